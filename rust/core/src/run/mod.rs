@@ -1,0 +1,18 @@
+//! How work runs: threads, progress, cancellation, memory, randomness and the CPU's features.
+
+mod buffer;
+pub mod cpu;
+mod job;
+pub mod math;
+mod pool;
+mod random;
+mod slices;
+mod system;
+mod workspace;
+
+pub use buffer::Buffer;
+pub use job::{Job, Progress};
+pub use pool::pool;
+pub use random::Random;
+pub use slices::{atomic, split_lengths};
+pub use workspace::Workspace;

@@ -1,0 +1,46 @@
+//! Thread pools that survive `fork`.
+
+use std::num::NonZero;
+use std::sync::{Arc, Mutex};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::job::lock;
+use crate::{Error, Result};
+
+const MAX_THREADS: usize = 4096;
+
+struct Pools {
+    process: u32,
+    by_request: Vec<(Option<usize>, Arc<ThreadPool>)>,
+}
+
+static POOLS: Mutex<Pools> = Mutex::new(Pools { process: 0, by_request: Vec::new() });
+
+/// This process's pool of `threads` threads, or of one per core that it may use.
+///
+/// The core's parallel loops run on whichever pool calls them, so run them inside this one.
+/// No other thread may be in this function during a `fork`; the bindings call it under the GIL.
+pub fn pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
+    if let Some(count) = threads.filter(|count| !(1..=MAX_THREADS).contains(count)) {
+        return Err(Error::Option(format!("threads must be from 1 to {MAX_THREADS}, not {count}")));
+    }
+    let mut pools = lock(&POOLS);
+    if pools.process != std::process::id() {
+        // A child inherits its parent's pools but not their threads: it can neither use nor join them.
+        std::mem::forget(std::mem::take(&mut pools.by_request));
+        pools.process = std::process::id();
+    }
+    if let Some((_, pool)) = pools.by_request.iter().find(|(request, _)| *request == threads) {
+        return Ok(Arc::clone(pool));
+    }
+    let count = threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZero::get));
+    let pool = ThreadPoolBuilder::new()
+        .num_threads(count)
+        .thread_name(|index| format!("corpuscle-{index}"))
+        .build()
+        .map_err(|error| Error::Option(format!("cannot start {count} threads ({error}); ask for fewer")))?;
+    let pool = Arc::new(pool);
+    pools.by_request.push((threads, Arc::clone(&pool)));
+    Ok(pool)
+}

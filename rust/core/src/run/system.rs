@@ -1,0 +1,32 @@
+//! How much memory this process may use.
+
+use std::fs::read_to_string;
+use std::path::Path;
+
+/// Assumed where the system does not say.
+const ASSUMED: usize = 8 << 30;
+
+/// Bytes that are free on the machine and allowed by the process's control groups.
+pub fn available_memory() -> usize {
+    let free = read_to_string("/proc/meminfo").ok().and_then(|table| {
+        let row = table.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
+        Some(row.split_whitespace().next()?.parse::<usize>().ok()?.saturating_mul(1024))
+    });
+    group_limits().into_iter().fold(free.unwrap_or(ASSUMED), usize::min)
+}
+
+/// The limit of each control group that holds the process, in version 1 or 2 of their interface.
+fn group_limits() -> Vec<usize> {
+    let mut limits = Vec::new();
+    for line in read_to_string("/proc/self/cgroup").unwrap_or_default().lines() {
+        let (root, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("/sys/fs/cgroup", "memory.max", group),
+            [_, "memory", group] => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            _ => continue,
+        };
+        limits.extend(Path::new(group.trim_start_matches('/')).ancestors().filter_map(|folder| {
+            read_to_string(Path::new(root).join(folder).join(file)).ok()?.trim().parse::<usize>().ok()
+        }));
+    }
+    limits
+}

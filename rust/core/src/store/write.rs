@@ -1,0 +1,91 @@
+//! Writing a model file.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use safetensors::Dtype;
+use serde::Serialize;
+use serde_json::json;
+
+use super::header::{ALIGNMENT, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum};
+use super::{Element, OutputFile};
+use crate::Result;
+use crate::run::Job;
+
+/// Everything that a model file will hold, borrowed from the model.
+pub struct Contents<'a> {
+    kind: &'static str,
+    description: serde_json::Value,
+    arrays: Vec<(String, Dtype, &'a [u8])>,
+}
+
+impl<'a> Contents<'a> {
+    /// No arrays yet. `description` is a struct of the model's options and sizes.
+    pub fn new(kind: &'static str, description: &impl Serialize) -> Self {
+        Self { kind, description: json!(description), arrays: Vec::new() }
+    }
+
+    /// Appends an array. The container allows no gaps, so padding is an array too.
+    pub fn add<T: Element>(&mut self, name: &str, items: &'a [T]) {
+        let bytes: &[u8] = bytemuck::cast_slice(items);
+        self.arrays.push((name.to_owned(), T::DTYPE, bytes));
+        let padding = bytes.len().next_multiple_of(ALIGNMENT) - bytes.len();
+        if padding > 0 {
+            self.arrays.push((format!("{name}.padding"), Dtype::U8, &[0; ALIGNMENT][..padding]));
+        }
+    }
+
+    /// The size of the file.
+    pub fn file_size(&self) -> usize {
+        self.header().len() + self.parts().map(<[u8]>::len).sum::<usize>()
+    }
+
+    /// Replaces `path` with the model file, or leaves it as it was.
+    pub fn save(&self, path: &Path, job: &Job) -> Result<()> {
+        let mut file = OutputFile::create(path)?;
+        self.write(job, |bytes| file.write(bytes))?;
+        file.commit(job)
+    }
+
+    /// Passes the bytes of the file to `sink`, in order.
+    pub fn write(&self, job: &Job, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        job.begin("saving", self.file_size());
+        let mut header = self.header();
+        let digits = checksum([&header[CHECKSUM.end..]].into_iter().chain(self.parts()), job)?;
+        header[CHECKSUM].copy_from_slice(digits.as_bytes());
+        for piece in [&header[..]].into_iter().chain(self.parts()).flat_map(|part| part.chunks(32 << 20)) {
+            sink(piece)?;
+            job.advance(piece.len())?;
+        }
+        Ok(())
+    }
+
+    fn parts(&self) -> impl Iterator<Item = &[u8]> {
+        self.arrays.iter().map(|&(_, _, bytes)| bytes)
+    }
+
+    /// The header with a blank checksum. The `safetensors` crate would reorder the arrays, and
+    /// cannot align them.
+    fn header(&self) -> Vec<u8> {
+        let metadata = Metadata {
+            checksum: "0".repeat(CHECKSUM.len()),
+            format_version: FORMAT_VERSION,
+            kind: self.kind.to_owned(),
+            description: self.description.clone(),
+        };
+        let entry = serde_json::to_string(&metadata).expect("a description is a JSON object");
+        let mut text = format!(r#"{{"__metadata__":{}"#, json!({ ENTRY: entry }));
+        let mut start = 0;
+        for (name, dtype, bytes) in &self.arrays {
+            let (numbers, end) = (bytes.len() * 8 / dtype.bitsize(), start + bytes.len());
+            let array = json!({"data_offsets": [start, end], "dtype": dtype, "shape": [numbers]});
+            let _ = write!(text, ",{}:{array}", json!(name));
+            start = end;
+        }
+        text.push('}');
+        let size = (8 + text.len()).next_multiple_of(ALIGNMENT);
+        let mut header = [&(size as u64 - 8).to_le_bytes(), text.as_bytes()].concat();
+        header.resize(size, b' ');
+        header
+    }
+}
