@@ -1,0 +1,127 @@
+//! Text as the core receives it: many lines at once, cut into pieces for the threads.
+
+use std::fmt::Display;
+
+use memchr::{memchr, memchr_iter};
+
+use crate::Error;
+
+/// Bytes of text in one piece of parallel work.
+const PIECE: usize = 48 << 10;
+
+/// Whole lines of a file, with their place in it.
+#[derive(Clone, Copy)]
+pub struct Block<'a> {
+    /// Lines that end in `\n`; the last need not.
+    pub text: &'a str,
+    /// The name of the file, for messages.
+    pub source: &'a str,
+    /// The number of the first line, from 1.
+    pub first_line: usize,
+    /// Whether each line is a document, whose sentences are separated by `\r`.
+    pub documents: bool,
+}
+
+impl<'a> Block<'a> {
+    /// Sentences that come from no file.
+    pub fn new(text: &'a str) -> Self {
+        Self { text, source: "the text", first_line: 1, documents: false }
+    }
+
+    /// The lines.
+    pub fn lines(&self) -> Lines<'a> {
+        Lines::Joined(self.text)
+    }
+
+    /// The number of the line on which `part`, a slice of the text, starts.
+    pub fn line_of(&self, part: &str) -> usize {
+        let offset = part.as_ptr().addr().saturating_sub(self.text.as_ptr().addr()).min(self.text.len());
+        self.first_line + memchr_iter(b'\n', &self.text.as_bytes()[..offset]).count()
+    }
+
+    /// An error that names the file and the line of `part`.
+    pub fn error_at(&self, part: &str, cause: impl Display) -> Error {
+        Error::Input(format!("{}, line {}: {cause}", self.source, self.line_of(part)))
+    }
+}
+
+/// An iterator over lines, without their line ends.
+#[derive(Clone)]
+pub enum Lines<'a> {
+    /// Lines that end in `\n`; the last need not.
+    Joined(&'a str),
+    /// One string for each.
+    Listed(&'a [&'a str]),
+}
+
+impl Lines<'_> {
+    /// Consecutive runs of lines. The cuts depend on the text alone.
+    pub fn pieces(mut self) -> Vec<Self> {
+        std::iter::from_fn(|| self.cut()).collect()
+    }
+
+    fn cut(&mut self) -> Option<Self> {
+        match self {
+            Self::Joined("") | Self::Listed([]) => None,
+            Self::Joined(text) => {
+                let end = text.as_bytes().get(PIECE..).and_then(|rest| memchr(b'\n', rest));
+                let (piece, rest) = text.split_at(end.map_or(text.len(), |end| PIECE + end + 1));
+                *text = rest;
+                Some(Self::Joined(piece))
+            }
+            Self::Listed(lines) => {
+                let mut bytes = 0;
+                let last = lines.iter().position(|line| {
+                    bytes += line.len() + 1;
+                    bytes > PIECE
+                });
+                let (piece, rest) = lines.split_at(last.map_or(lines.len(), |last| last + 1));
+                *lines = rest;
+                Some(Self::Listed(piece))
+            }
+        }
+    }
+}
+
+impl<'a> Iterator for Lines<'a> {
+    type Item = &'a str;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a str> {
+        match self {
+            Self::Joined("") => None,
+            Self::Joined(text) => {
+                let (line, rest) = text.split_at(memchr(b'\n', text.as_bytes()).unwrap_or(text.len()));
+                *text = rest.get(1..).unwrap_or(rest);
+                Some(line)
+            }
+            Self::Listed(lines) => {
+                let line = *lines.split_off_first()?;
+                Some(line.strip_suffix('\n').map_or(line, |line| line.strip_suffix('\r').unwrap_or(line)))
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_hold_every_line_once() {
+        let lines: Vec<String> = (0..5000).map(|index| "é".repeat(index % 40)).collect();
+        let lines: Vec<&str> = lines.iter().map(String::as_str).collect();
+        let joined = lines.join("\n");
+        for whole in [Lines::Joined(&joined), Lines::Listed(&lines)] {
+            let pieces = whole.pieces();
+            assert!(pieces.len() > 2);
+            assert_eq!(pieces.into_iter().flatten().collect::<Vec<_>>(), lines);
+        }
+    }
+
+    #[test]
+    fn an_error_names_its_line() {
+        let block = Block { first_line: 10, ..Block::new("a\n\nb\n") };
+        assert_eq!(block.error_at(block.lines().last().unwrap(), "bad").to_string(), "the text, line 12: bad");
+    }
+}

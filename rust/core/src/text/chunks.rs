@@ -1,0 +1,49 @@
+//! A growing store of ids that keeps to the job's memory budget.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::run::{Buffer, Job, split_lengths};
+
+/// Buffers double in length up to this, unless one piece needs more.
+const LARGEST: usize = 8 << 20;
+
+/// A sequence of pieces, each a run of `u32` that is never cut. They are the units of parallel work.
+#[derive(Default)]
+pub struct Chunks {
+    buffers: Vec<(Buffer<u32>, Vec<Range<usize>>)>,
+    len: usize,
+}
+
+impl Chunks {
+    /// The numbers in all pieces.
+    pub fn size(&self) -> usize {
+        self.len
+    }
+
+    /// Appends a piece of `len` zeros, to be filled in.
+    pub fn push(&mut self, len: usize, job: &Job) -> Result<&mut [u32]> {
+        let used = |pieces: &[Range<usize>]| pieces.last().map_or(0, |piece| piece.end);
+        if self.buffers.last().is_none_or(|(buffer, pieces)| used(pieces) + len > buffer.len()) {
+            self.buffers.push((job.buffer(self.len.min(LARGEST).max(len))?, Vec::new()));
+        }
+        self.len += len;
+        let last = self.buffers.len() - 1;
+        let (buffer, pieces) = &mut self.buffers[last];
+        let start = used(pieces);
+        pieces.push(start..start + len);
+        Ok(&mut buffer[start..start + len])
+    }
+
+    /// The pieces, in order.
+    pub fn pieces(&self) -> Vec<&[u32]> {
+        let pieces = self.buffers.iter().map(|(buffer, pieces)| pieces.iter().map(|piece| &buffer[piece.clone()]));
+        pieces.flatten().collect()
+    }
+
+    /// The pieces, in order, for changing.
+    pub fn pieces_mut(&mut self) -> Vec<&mut [u32]> {
+        let pieces = self.buffers.iter_mut().map(|(buffer, pieces)| split_lengths(buffer, pieces.iter().map(Range::len)));
+        pieces.flatten().collect()
+    }
+}

@@ -1,0 +1,89 @@
+//! Training text as word ids.
+
+use rayon::prelude::*;
+
+use super::{BEGIN, Block, Chunks, END, Edges, Interner, Lines, TextOptions, Tokens, WordId};
+use crate::Result;
+use crate::run::Job;
+
+/// Sentences, each stored as `<s>`, its words and `</s>`. No sentence spans two pieces.
+#[derive(Default)]
+pub struct Corpus {
+    /// The ids.
+    pub chunks: Chunks,
+    /// The number of sentences.
+    pub sentences: usize,
+}
+
+impl Corpus {
+    /// Appends the sentences of `block`. Blank lines count only with `keep_empty`.
+    pub fn read(
+        &mut self,
+        block: &Block,
+        text: TextOptions,
+        keep_empty: bool,
+        interner: &mut Interner,
+        job: &Job,
+    ) -> Result<()> {
+        let split = |lines: Lines, tokens: &mut Tokens| {
+            let mut lengths = Vec::new();
+            let mut add = |sentence| {
+                let first = tokens.len();
+                let marked = text.split_sentence(sentence, tokens) != Edges::default();
+                if tokens.len() > first || marked || keep_empty {
+                    lengths.push(tokens.len() - first);
+                }
+            };
+            if block.documents {
+                lines.flat_map(|line| line.split('\r')).for_each(&mut add);
+            } else {
+                lines.for_each(&mut add);
+            }
+            Ok(lengths)
+        };
+        for (ids, lengths) in interner.read(block.lines(), job, split)? {
+            self.sentences += lengths.len();
+            let (mut ids, mut piece) = (&ids[..], self.chunks.push(ids.len() + 2 * lengths.len(), job)?);
+            for length in lengths {
+                (piece[0], piece[length + 1]) = (BEGIN, END);
+                piece[1..=length].copy_from_slice(&ids[..length]);
+                (ids, piece) = (&ids[length..], &mut piece[length + 2..]);
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of words, without markers.
+    pub fn words(&self) -> usize {
+        self.chunks.size() - 2 * self.sentences
+    }
+
+    /// How often each id below `size` occurs.
+    pub fn frequencies(&self, size: usize, job: &Job) -> Result<Vec<u64>> {
+        let pieces = self.chunks.pieces();
+        // Each share has its own table, so there are few of them.
+        let share = pieces.len().div_ceil(rayon::current_num_threads().min(8)).max(1);
+        let count = |pieces: &[&[WordId]]| {
+            let mut counts = vec![0; size];
+            for piece in pieces {
+                job.check()?;
+                for &id in *piece {
+                    counts[id as usize] += 1;
+                }
+            }
+            Ok(counts)
+        };
+        let add = |a: Vec<u64>, b: Vec<u64>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
+        pieces.par_chunks(share).map(count).try_reduce_with(add).unwrap_or_else(|| Ok(vec![0; size]))
+    }
+
+    /// Replaces each id by `new_ids[id]`.
+    pub fn renumber(&mut self, new_ids: &[WordId], job: &Job) -> Result<()> {
+        self.chunks.pieces_mut().into_par_iter().try_for_each(|piece| {
+            for id in piece {
+                *id = new_ids[*id as usize];
+            }
+            job.check()
+        })
+    }
+}

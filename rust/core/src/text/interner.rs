@@ -1,0 +1,147 @@
+//! Gives ids to words while text is read.
+
+use rayon::prelude::*;
+
+use super::table::{Key, Slot, Table, index};
+use super::{Lines, MARKERS, Tokens, UNKNOWN, Vocabulary, WordId};
+use crate::run::Job;
+use crate::{Error, Result};
+
+const MISSING: WordId = WordId::MAX;
+
+/// A growing vocabulary. Ids follow the order in which words first appear.
+pub struct Interner {
+    slots: Vec<Slot>,
+    bytes: Vec<u8>,
+    offsets: Vec<u32>,
+}
+
+impl Default for Interner {
+    fn default() -> Self {
+        let (mut bytes, mut offsets) = (Vec::new(), vec![0]);
+        for marker in MARKERS {
+            bytes.extend_from_slice(marker.as_bytes());
+            offsets.push(bytes.len() as u32);
+        }
+        Self { slots: index(&bytes, &offsets, 64), bytes, offsets }
+    }
+}
+
+impl Interner {
+    /// The number of words, markers included.
+    pub fn size(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// The word with this id, in UTF-8.
+    pub fn word(&self, id: WordId) -> &[u8] {
+        self.table().word(id)
+    }
+
+    /// The id of `word`, if it has one.
+    pub fn find(&self, word: &str) -> Option<WordId> {
+        self.table().find(word.as_bytes())
+    }
+
+    /// The id of `word`, which gets the next one if it is new.
+    pub fn intern(&mut self, word: &[u8]) -> Result<WordId> {
+        if let Some(id) = self.table().find(word) {
+            return Ok(id);
+        }
+        let id = self.size() as WordId;
+        let end = u32::try_from(self.bytes.len() + word.len())
+            .map_err(|_| Error::Input("the distinct words pass 4 GiB; is the text split into words?".into()))?;
+        self.bytes.extend_from_slice(word);
+        self.offsets.push(end);
+        if self.offsets.len() * 2 > self.slots.len() {
+            self.slots = index(&self.bytes, &self.offsets, self.slots.len() * 2);
+        } else {
+            Key::of(word).insert(id, &mut self.slots);
+        }
+        Ok(id)
+    }
+
+    /// Runs `split` on each piece of `lines` in parallel, and returns the ids of the tokens that it
+    /// appended with what it returned. Only new words are handled by one thread.
+    pub fn read<'a, T: Send>(
+        &mut self,
+        lines: Lines<'a>,
+        job: &Job,
+        split: impl Fn(Lines<'a>, &mut Tokens) -> Result<T> + Sync,
+    ) -> Result<Vec<(Vec<WordId>, T)>> {
+        let mut done = Vec::new();
+        for wave in lines.pieces().chunks(32 * rayon::current_num_threads()) {
+            let table = self.table();
+            let look_up = |tokens: &mut Tokens, piece: &Lines<'a>| {
+                job.check()?;
+                tokens.clear();
+                let extra = split(piece.clone(), tokens)?;
+                let (mut ids, mut new_words, mut places) = (Vec::new(), Tokens::default(), Vec::new());
+                table.find_all(tokens, MISSING, &mut ids);
+                for (place, _) in ids.iter().enumerate().filter(|&(_, &id)| id == MISSING) {
+                    new_words.push(tokens.text(place));
+                    places.push(place);
+                }
+                Ok((ids, extra, new_words, places))
+            };
+            // Collecting first makes the error that is reported the earliest one.
+            for piece in wave.par_iter().map_init(Tokens::default, look_up).collect::<Vec<Result<_>>>() {
+                let (mut ids, extra, new_words, places) = piece?;
+                for (index, place) in places.into_iter().enumerate() {
+                    ids[place] = self.intern(new_words.get(index))?;
+                }
+                done.push((ids, extra));
+            }
+        }
+        Ok(done)
+    }
+
+    /// The ordinary words, by falling `weight` and then by their bytes. That order does not depend
+    /// on the order of the text.
+    pub fn ranked<W: Ord>(&self, weight: impl Fn(WordId) -> W + Sync) -> Vec<WordId> {
+        let mut ids: Vec<WordId> = (MARKERS.len() as WordId..self.size() as WordId).collect();
+        ids.par_sort_unstable_by(|&a, &b| weight(b).cmp(&weight(a)).then_with(|| self.word(a).cmp(self.word(b))));
+        ids
+    }
+
+    /// The vocabulary of the `kept` words in that order, and the new id of every old one.
+    pub fn finish(self, kept: &[WordId]) -> (Vocabulary, Vec<WordId>) {
+        let mut new_ids = vec![UNKNOWN; self.size()];
+        for (new, old) in (0..MARKERS.len() as WordId).chain(kept.iter().copied()).enumerate() {
+            new_ids[old as usize] = new as WordId;
+        }
+        (Vocabulary::new(kept.iter().map(|&id| self.word(id))), new_ids)
+    }
+
+    fn table(&self) -> Table<'_> {
+        Table { slots: &self.slots, bytes: &self.bytes, offsets: &self.offsets }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(100))]
+
+        #[test]
+        fn words_keep_their_identity(words in prop::collection::vec("(aaaaaaaaa)?[a\0é]{1,4}|<s>|<unk>", 0..200)) {
+            let (mut interner, text) = (Interner::default(), words.join("\n"));
+            let split = |lines: Lines, tokens: &mut Tokens| {
+                lines.for_each(|line| tokens.split(line));
+                Ok(())
+            };
+            let pieces = interner.read(Lines::Joined(&text), &Job::default(), split).unwrap();
+            let kept = interner.ranked(|_| 0);
+            let (vocabulary, new_ids) = interner.finish(&kept);
+            let ids: Vec<_> = pieces.into_iter().flat_map(|(ids, ())| ids).map(|id| new_ids[id as usize]).collect();
+            prop_assert_eq!(ids.iter().map(|&id| vocabulary.word(id)).collect::<Vec<_>>(), words.clone());
+            prop_assert_eq!(words.iter().map(|word| vocabulary.id(word)).collect::<Vec<_>>(), ids);
+            prop_assert_eq!(vocabulary.id("b"), UNKNOWN);
+        }
+    }
+}

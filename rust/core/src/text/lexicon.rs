@@ -1,0 +1,34 @@
+//! A vocabulary with the text options that it was made under.
+
+use std::borrow::Cow;
+
+use super::{MARKERS, TextOptions, Vocabulary, WordId};
+
+/// All that a model needs to turn text into ids and back.
+#[derive(Clone)]
+pub struct Lexicon {
+    /// How lines are split.
+    pub text: TextOptions,
+    /// The words.
+    pub vocabulary: Vocabulary,
+}
+
+impl Lexicon {
+    /// How the word is written in a list of words; see [`TextOptions::spell`].
+    pub fn spelling(&self, id: WordId) -> Cow<'_, str> {
+        MARKERS.get(id as usize).map_or_else(|| self.text.spell(self.vocabulary.word(id)), |&marker| marker.into())
+    }
+
+    /// The id of a word that is given on its own, where `<s>` and `</s>` are the markers.
+    pub fn id(&self, written: &str) -> WordId {
+        match MARKERS.iter().position(|&marker| marker == written) {
+            Some(marker) => marker as WordId,
+            None => self.vocabulary.id(&self.text.normalize_word(&self.text.unspell(written))),
+        }
+    }
+
+    /// The words as a line of text.
+    pub fn join(&self, ids: &[WordId]) -> String {
+        ids.iter().map(|&id| self.vocabulary.word(id)).collect::<Vec<_>>().join(self.text.separator())
+    }
+}

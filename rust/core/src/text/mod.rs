@@ -1,0 +1,34 @@
+//! From lines of text to word ids: tokenisers, vocabularies and corpora.
+
+mod block;
+mod chunks;
+mod corpus;
+mod interner;
+pub mod jsonl;
+mod lexicon;
+mod table;
+mod tokenize;
+mod tokens;
+mod vocabulary;
+mod words;
+
+pub use block::{Block, Lines};
+pub use chunks::Chunks;
+pub use corpus::Corpus;
+pub use interner::Interner;
+pub use lexicon::Lexicon;
+pub use tokenize::{Edges, TextOptions, Tokenize};
+pub use tokens::Tokens;
+pub use vocabulary::Vocabulary;
+
+/// A word's place in a [`Vocabulary`].
+pub type WordId = u32;
+
+/// `<unk>`, which stands for every word outside the vocabulary.
+pub const UNKNOWN: WordId = 0;
+/// `<s>`, the start of a sentence.
+pub const BEGIN: WordId = 1;
+/// `</s>`, the end of a sentence.
+pub const END: WordId = 2;
+/// How the three words that every vocabulary starts with are written, by id.
+pub const MARKERS: [&str; 3] = ["<unk>", "<s>", "</s>"];

@@ -1,0 +1,147 @@
+//! The hash table from words to ids, shared by the growing and the finished vocabulary.
+//!
+//! A slot is sixteen bytes: a key of twelve and the id. A word of up to eleven bytes is its own
+//! key, so most look-ups touch one cache line. A longer word's key is its hash and its length.
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::tokens::Span;
+use super::{Tokens, WordId};
+use crate::run::cpu::prefetch;
+use crate::run::math::scale;
+
+pub type Slot = [u64; 2];
+
+const INLINE: usize = 11;
+const LONG: u32 = 0xff << 24;
+/// How many look-ups are started before the first is finished.
+const GROUP: usize = 64;
+
+/// For each length, the bits of sixteen bytes that belong to the word.
+const MASKS: [u128; INLINE + 1] = {
+    let mut masks = [0; INLINE + 1];
+    let mut len = 0;
+    while len <= INLINE {
+        masks[len] = (1 << (8 * len)) - 1;
+        len += 1;
+    }
+    masks
+};
+
+#[derive(Clone, Copy, Default)]
+pub struct Key {
+    head: u64,
+    tail: u32,
+}
+
+impl Key {
+    pub fn of(word: &[u8]) -> Self {
+        if word.len() > INLINE {
+            return Self { head: xxh3_64(word), tail: LONG | word.len() as u32 };
+        }
+        let mut padded = [0; 16];
+        padded[..word.len()].copy_from_slice(word);
+        Self::inline(&padded, word.len())
+    }
+
+    #[inline(always)]
+    fn at(bytes: &[u8], Span { start, end }: Span) -> Self {
+        match bytes.get(start..start + 16).and_then(<[u8]>::first_chunk) {
+            Some(window) if end - start <= INLINE => Self::inline(window, end - start),
+            _ => Self::of(&bytes[start..end]),
+        }
+    }
+
+    /// The tail holds the length plus one, so that no key looks like an empty slot.
+    #[inline(always)]
+    fn inline(window: &[u8; 16], len: usize) -> Self {
+        let bits = u128::from_le_bytes(*window) & MASKS[len];
+        Self { head: bits as u64, tail: (bits >> 64) as u32 | (len as u32 + 1) << 24 }
+    }
+
+    #[inline(always)]
+    fn home(self, slots: usize) -> usize {
+        let product = u128::from(self.head ^ 0x243f_6a88_85a3_08d3)
+            * u128::from(u64::from(self.tail) ^ 0x9e37_79b9_7f4a_7c15);
+        scale((product as u64 ^ (product >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93), slots)
+    }
+
+    /// Puts `id` in the first free slot from this key's home. One must be free.
+    pub fn insert(self, id: WordId, slots: &mut [Slot]) {
+        let mut place = self.home(slots.len());
+        while slots[place][1] != 0 {
+            place = if place + 1 == slots.len() { 0 } else { place + 1 };
+        }
+        slots[place] = [self.head, u64::from(id) << 32 | u64::from(self.tail)];
+    }
+}
+
+/// A view of the table and of the words. Whatever they hold, nothing panics or loops.
+#[derive(Clone, Copy)]
+pub struct Table<'a> {
+    pub slots: &'a [Slot],
+    pub bytes: &'a [u8],
+    /// Where each word starts in `bytes`, and where the last ends.
+    pub offsets: &'a [u32],
+}
+
+impl<'a> Table<'a> {
+    #[inline]
+    pub fn word(self, id: WordId) -> &'a [u8] {
+        match self.offsets.get(id as usize..) {
+            Some(&[start, end, ..]) => self.bytes.get(start as usize..end as usize).unwrap_or_default(),
+            _ => &[],
+        }
+    }
+
+    pub fn find(self, word: &[u8]) -> Option<WordId> {
+        let key = Key::of(word);
+        self.probe(key, key.home(self.slots.len()), || word)
+    }
+
+    /// Replaces `ids` with the id of each token, or `missing`.
+    #[inline(always)]
+    pub fn find_all(self, tokens: &Tokens, missing: WordId, ids: &mut Vec<WordId>) {
+        ids.clear();
+        let mut keys = [(Key::default(), 0); GROUP];
+        for spans in tokens.spans.chunks(GROUP) {
+            for (&span, (key, home)) in spans.iter().zip(&mut keys) {
+                *key = Key::at(&tokens.bytes, span);
+                *home = key.home(self.slots.len());
+                prefetch(self.slots, *home);
+            }
+            ids.extend(spans.iter().zip(&keys).map(|(span, &(key, home))| {
+                self.probe(key, home, || &tokens.bytes[span.start..span.end]).unwrap_or(missing)
+            }));
+        }
+    }
+
+    #[inline(always)]
+    fn probe<'w>(self, key: Key, mut place: usize, word: impl Fn() -> &'w [u8]) -> Option<WordId> {
+        for _ in 0..self.slots.len() {
+            let &[head, rest] = self.slots.get(place)?;
+            let id = (rest >> 32) as WordId;
+            if (head ^ key.head) | u64::from(rest as u32 ^ key.tail) == 0
+                && (key.tail < LONG || self.word(id) == word())
+            {
+                return Some(id);
+            }
+            if rest == 0 {
+                break;
+            }
+            place = if place + 1 == self.slots.len() { 0 } else { place + 1 };
+        }
+        None
+    }
+}
+
+/// A table of `len` slots over the words that `offsets` marks out, apart from `<s>` and `</s>`:
+/// inside a line those are ordinary words, with ids of their own.
+pub fn index(bytes: &[u8], offsets: &[u32], len: usize) -> Vec<Slot> {
+    let mut slots = vec![[0; 2]; len];
+    let words = Table { slots: &[], bytes, offsets };
+    for id in (0..offsets.len() as WordId - 1).filter(|id| ![super::BEGIN, super::END].contains(id)) {
+        Key::of(words.word(id)).insert(id, &mut slots);
+    }
+    slots
+}

@@ -1,0 +1,67 @@
+//! The words of a model.
+
+use super::table::{Slot, Table, index};
+use super::{MARKERS, Tokens, UNKNOWN, WordId};
+use crate::store::{Array, Contents, ModelFile};
+use crate::{Error, Result};
+
+/// Maps words to ids and back. It starts with the [`MARKERS`].
+#[derive(Clone)]
+pub struct Vocabulary {
+    slots: Array<Slot>,
+    bytes: Array<u8>,
+    offsets: Array<u32>,
+}
+
+impl Vocabulary {
+    /// The markers, then `words`, which differ and fit in 4 GiB. Earlier words are found faster.
+    pub(super) fn new<'a>(words: impl Iterator<Item = &'a [u8]>) -> Self {
+        let (mut bytes, mut offsets) = (Vec::new(), vec![0]);
+        for word in MARKERS.map(str::as_bytes).into_iter().chain(words) {
+            bytes.extend_from_slice(word);
+            offsets.push(bytes.len() as u32);
+        }
+        let slots = index(&bytes, &offsets, offsets.len() * 5 / 3);
+        Self { slots: slots.into(), bytes: bytes.into(), offsets: offsets.into() }
+    }
+
+    /// The number of words, markers included.
+    pub fn size(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// The word with this id.
+    pub fn word(&self, id: WordId) -> &str {
+        std::str::from_utf8(self.table().word(id)).unwrap_or_default()
+    }
+
+    /// The id of a token from inside a line, or [`UNKNOWN`].
+    pub fn id(&self, word: &str) -> WordId {
+        self.table().find(word.as_bytes()).unwrap_or(UNKNOWN)
+    }
+
+    /// Replaces `ids` with [`Self::id`] of each token.
+    pub fn ids(&self, tokens: &Tokens, ids: &mut Vec<WordId>) {
+        self.table().find_all(tokens, UNKNOWN, ids);
+    }
+
+    fn table(&self) -> Table<'_> {
+        Table { slots: &self.slots, bytes: &self.bytes, offsets: &self.offsets }
+    }
+
+    /// Adds the arrays to a model file.
+    pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
+        contents.add("vocabulary.slots", &self.slots);
+        contents.add("vocabulary.offsets", &self.offsets);
+        contents.add("vocabulary.bytes", &self.bytes);
+    }
+
+    /// Uses the arrays of a model file.
+    pub fn read(file: &ModelFile) -> Result<Self> {
+        let offsets = file.array("vocabulary.offsets")?;
+        if !(MARKERS.len() + 1..WordId::MAX as usize).contains(&offsets.len()) {
+            return Err(Error::damaged("no vocabulary"));
+        }
+        Ok(Self { slots: file.array("vocabulary.slots")?, bytes: file.array("vocabulary.bytes")?, offsets })
+    }
+}

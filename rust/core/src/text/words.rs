@@ -1,0 +1,89 @@
+//! The `words` tokeniser. It needs no language to be named.
+//!
+//! A word is a run of letters, digits and underscores, with apostrophes between letters and points
+//! or commas between digits. Each other sign is a token, and so is each character of a script that
+//! is written without spaces. Combining marks stay with what they follow.
+
+use unicode_normalization::char::is_combining_mark;
+
+use super::MARKERS;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Class {
+    Space,
+    Letter,
+    Digit,
+    Mark,
+    Single,
+}
+
+#[inline]
+fn class(found: char) -> Class {
+    match found {
+        'a'..='z' | 'A'..='Z' | '_' => Class::Letter,
+        '0'..='9' => Class::Digit,
+        ' ' | '\t'..='\r' | '\u{200b}' | '\u{feff}' => Class::Space,
+        '\0'..='\x7f' => Class::Single,
+        '\u{ad}' | '\u{200c}' | '\u{200d}' | '\u{1f3fb}'..='\u{1f3ff}' => Class::Mark,
+        _ if is_combining_mark(found) => Class::Mark,
+        _ if found.is_whitespace() => Class::Space,
+        _ if is_unspaced(found) => Class::Single,
+        _ if found.is_alphabetic() => Class::Letter,
+        _ if found.is_numeric() => Class::Digit,
+        _ => Class::Single,
+    }
+}
+
+/// Thai and Lao, Myanmar, Khmer, kana, and the Han blocks.
+fn is_unspaced(found: char) -> bool {
+    matches!(u32::from(found),
+        0xe00..=0xeff | 0x1000..=0x109f | 0x1780..=0x17ff | 0x3005..=0x3007 | 0x3040..=0x30ff | 0xff66..=0xff9f
+        | 0x3400..=0x9fff | 0xf900..=0xfaff | 0x2_0000..=0x3_ffff)
+}
+
+/// Calls `emit` with the start and end of each token.
+pub fn split(line: &str, mut emit: impl FnMut(usize, usize)) {
+    let mut start = 0;
+    while let Some(first) = line[start..].chars().next() {
+        if class(first) == Class::Space {
+            start += first.len_utf8();
+            continue;
+        }
+        let rest = &line[start..];
+        let marker = if first == '<' { marker_length(rest) } else { None };
+        let end = start + marker.unwrap_or_else(|| token_length(first, rest));
+        emit(start, end);
+        start = end;
+    }
+}
+
+fn marker_length(text: &str) -> Option<usize> {
+    let starts = |marker: &&str| text.get(..marker.len()).is_some_and(|head| head.eq_ignore_ascii_case(marker));
+    MARKERS.into_iter().find(starts).map(str::len)
+}
+
+#[inline]
+fn token_length(first: char, text: &str) -> usize {
+    let mut last = class(first);
+    for (at, found) in text.char_indices().skip(1) {
+        let next = || text[at + found.len_utf8()..].chars().next().map(class);
+        match (last, class(found), found) {
+            (_, Class::Mark, _) => {}
+            (Class::Letter | Class::Digit, now @ (Class::Letter | Class::Digit), _) => last = now,
+            (Class::Letter, _, '\'' | '’') | (Class::Digit, _, '.' | ',') if next() == Some(last) => {}
+            _ => return at,
+        }
+    }
+    text.len()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn splits_words_numbers_signs_and_unspaced_scripts() {
+        let line = "Don't pay $1,200.50, 'x_2'…\u{a0}हिन्दी 中文ok <unk>-b";
+        let mut tokens = Vec::new();
+        super::split(line, |start, end| tokens.push(&line[start..end]));
+        assert_eq!(tokens.join(" "), "Don't pay $ 1,200.50 , ' x_2 ' … हिन्दी 中 文 ok <unk> - b");
+    }
+}
