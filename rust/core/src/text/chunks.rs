@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::Result;
 use crate::run::{Buffer, Job, split_lengths};
 
-/// Buffers double in length up to this, unless one piece needs more.
+/// Buffers double in length up to this, unless one call needs more.
 const LARGEST: usize = 8 << 20;
 
 /// A sequence of pieces, each a run of `u32` that is never cut. They are the units of parallel work.
@@ -21,8 +21,9 @@ impl Chunks {
         self.len
     }
 
-    /// Appends a piece of `len` zeros, to be filled in.
-    pub fn push(&mut self, len: usize, job: &Job) -> Result<&mut [u32]> {
+    /// Appends pieces of zeros with the given lengths, to be filled in.
+    pub fn extend(&mut self, lengths: &[usize], job: &Job) -> Result<Vec<&mut [u32]>> {
+        let len = lengths.iter().sum::<usize>();
         let used = |pieces: &[Range<usize>]| pieces.last().map_or(0, |piece| piece.end);
         if self.buffers.last().is_none_or(|(buffer, pieces)| used(pieces) + len > buffer.len()) {
             self.buffers.push((job.buffer(self.len.min(LARGEST).max(len))?, Vec::new()));
@@ -31,8 +32,10 @@ impl Chunks {
         let last = self.buffers.len() - 1;
         let (buffer, pieces) = &mut self.buffers[last];
         let start = used(pieces);
-        pieces.push(start..start + len);
-        Ok(&mut buffer[start..start + len])
+        for length in lengths {
+            pieces.push(used(pieces)..used(pieces) + length);
+        }
+        Ok(split_lengths(&mut buffer[start..], lengths.iter().copied()))
     }
 
     /// The pieces, in order.

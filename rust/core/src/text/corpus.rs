@@ -41,15 +41,17 @@ impl Corpus {
             }
             Ok(lengths)
         };
-        for (ids, lengths) in interner.read(block.lines(), job, split)? {
-            self.sentences += lengths.len();
-            let (mut ids, mut piece) = (&ids[..], self.chunks.push(ids.len() + 2 * lengths.len(), job)?);
+        let read = interner.read(block.lines(), job, split)?;
+        self.sentences += read.iter().map(|(_, lengths)| lengths.len()).sum::<usize>();
+        let sizes: Vec<usize> = read.iter().map(|(ids, lengths)| ids.len() + 2 * lengths.len()).collect();
+        self.chunks.extend(&sizes, job)?.into_par_iter().zip(read).for_each(|(mut piece, (ids, lengths))| {
+            let mut ids = &ids[..];
             for length in lengths {
                 (piece[0], piece[length + 1]) = (BEGIN, END);
                 piece[1..=length].copy_from_slice(&ids[..length]);
                 (ids, piece) = (&ids[length..], &mut piece[length + 2..]);
             }
-        }
+        });
         Ok(())
     }
 

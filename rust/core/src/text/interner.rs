@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::table::{Key, Slot, Table, index};
-use super::{Lines, MARKERS, Tokens, UNKNOWN, Vocabulary, WordId};
+use super::{Lines, MARKERS, Meaning, TextOptions, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::run::Job;
 use crate::{Error, Result};
 
@@ -59,6 +59,14 @@ impl Interner {
             Key::of(word).insert(id, &mut self.slots);
         }
         Ok(id)
+    }
+
+    /// The id of what a word from a list stands for; see [`TextOptions::meaning`].
+    pub fn intern_written(&mut self, written: &[u8], text: TextOptions) -> Result<WordId> {
+        match text.meaning(&String::from_utf8_lossy(written)) {
+            Meaning::Marker(id) => Ok(id),
+            Meaning::Token(token) => self.intern(token.as_bytes()),
+        }
     }
 
     /// Runs `split` on each piece of `lines` in parallel, and returns the ids of the tokens that it

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{MARKERS, TextOptions, Vocabulary, WordId};
+use super::{MARKERS, Meaning, TextOptions, Vocabulary, WordId};
 
 /// All that a model needs to turn text into ids and back.
 #[derive(Clone)]
@@ -21,9 +21,9 @@ impl Lexicon {
 
     /// The id of a word that is given on its own, where `<s>` and `</s>` are the markers.
     pub fn id(&self, written: &str) -> WordId {
-        match MARKERS.iter().position(|&marker| marker == written) {
-            Some(marker) => marker as WordId,
-            None => self.vocabulary.id(&self.text.normalize_word(&self.text.unspell(written))),
+        match self.text.meaning(written) {
+            Meaning::Marker(id) => id,
+            Meaning::Token(token) => self.vocabulary.id(&token),
         }
     }
 

@@ -17,7 +17,7 @@ pub use chunks::Chunks;
 pub use corpus::Corpus;
 pub use interner::Interner;
 pub use lexicon::Lexicon;
-pub use tokenize::{Edges, TextOptions, Tokenize};
+pub use tokenize::{Edges, Meaning, TextOptions, Tokenize};
 pub use tokens::Tokens;
 pub use vocabulary::Vocabulary;
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 use super::tokens::Span;
-use super::{BEGIN, END, MARKERS, Tokens, words};
+use super::{BEGIN, END, MARKERS, Tokens, WordId, words};
 use crate::run::cpu::is_space;
 
 /// How a line becomes tokens.
@@ -39,6 +39,14 @@ pub struct Edges {
     pub begin: bool,
     /// `</s>` comes last.
     pub end: bool,
+}
+
+/// See [`TextOptions::meaning`].
+pub enum Meaning<'a> {
+    /// One of the [`MARKERS`].
+    Marker(WordId),
+    /// An ordinary token, as the tokeniser would give it.
+    Token(Cow<'a, str>),
 }
 
 impl TextOptions {
@@ -86,14 +94,6 @@ impl TextOptions {
         if compose && is_nfc_quick(line.chars()) != IsNormalized::Yes { line.nfc().collect() } else { line }
     }
 
-    /// `word` as it would be after tokenising, for a word that is given on its own.
-    pub fn normalize_word(self, word: &str) -> Cow<'_, str> {
-        match self.normalize(word) {
-            word if self.lowercase && word.is_ascii() => word.to_ascii_lowercase().into(),
-            word => word,
-        }
-    }
-
     /// What goes between two tokens of output.
     pub fn separator(self) -> &'static str {
         if self.tokenize == Tokenize::Chars { "" } else { " " }
@@ -112,8 +112,21 @@ impl TextOptions {
         }
     }
 
+    /// What a word in a list, or one that is given on its own, stands for.
+    pub fn meaning(self, written: &str) -> Meaning<'_> {
+        let is = |marker: &&str| if self.lowercase { marker.eq_ignore_ascii_case(written) } else { *marker == written };
+        if let Some(marker) = MARKERS.iter().position(is) {
+            return Meaning::Marker(marker as WordId);
+        }
+        Meaning::Token(match self.unspell(written) {
+            token if self.lowercase && token.is_ascii() => token.to_ascii_lowercase().into(),
+            Cow::Borrowed(token) => self.normalize(token),
+            token @ Cow::Owned(_) => token,
+        })
+    }
+
     /// Undoes [`Self::spell`].
-    pub fn unspell(self, written: &str) -> Cow<'_, str> {
+    fn unspell(self, written: &str) -> Cow<'_, str> {
         if self.tokenize == Tokenize::Chars {
             let digits = written.strip_prefix("<U+").and_then(|rest| rest.strip_suffix('>'));
             let coded = digits.and_then(|digits| char::from_u32(u32::from_str_radix(digits, 16).ok()?));

@@ -1,0 +1,144 @@
+//! Fills the tables of the fast layout from a trie.
+//!
+//! Within a group, n-grams are inserted in the trie's order. Groups do not affect each other, so
+//! threads can take any ranges of them and the bytes stay the same.
+
+use rayon::prelude::*;
+
+use super::shape::{Bucket, Shape, TOP_LANES, filter_bit};
+use super::{AHEAD, Fast, Table};
+use crate::lm::trie::{BackoffTrie, Level, Span};
+use crate::run::cpu::{equal_mask, prefetch};
+use crate::run::{Buffer, Job, split_lengths};
+use crate::{Error, Result};
+
+/// The share of lanes that are used, in percent.
+const LOAD: usize = 82;
+
+/// An n-gram on its way into the table.
+#[derive(Clone, Copy)]
+struct Item {
+    /// Its home bucket within its shard; once it is inserted, its node.
+    place: u32,
+    key: u32,
+    prob: f32,
+    backoff: f32,
+    /// Its index in its span.
+    index: u32,
+}
+
+impl Fast {
+    /// Frees each level of `model` once it is copied.
+    pub fn new(mut model: BackoffTrie, job: &Job) -> Result<Self> {
+        let (order, words) = (model.trie.order(), model.trie.size(0));
+        job.begin("indexing", model.trie.sizes().iter().skip(1).sum());
+        let mut fast = Self { unigrams: model.unigrams().into(), tables: Vec::new() };
+        let mut parents = job.copy(&model.trie.levels[0].words[..words])?;
+        for level in 1..order {
+            let (blank, size) = (fast.next_shape(level + 1 == order), model.trie.size(level));
+            let mut nodes = job.buffer(if level + 1 == order { 0 } else { size })?;
+            let mut wanted = (size * 100).div_ceil(blank.lanes * LOAD);
+            let table = loop {
+                let shape = blank.with_room(wanted).ok_or_else(|| {
+                    Error::Input(format!("{size} n-grams of one order are too many; raise --min-count"))
+                })?;
+                let mut buckets = job.buffer(shape.buckets)?;
+                if fill(&model, level, &parents, shape, &mut buckets, &mut nodes, job)? {
+                    break Table { shape, buckets: buckets.into() };
+                }
+                wanted = shape.buckets + shape.buckets.div_ceil(4);
+            };
+            fast.tables.push(table);
+            parents = nodes;
+            model.trie.levels[level - 1] = Level::default();
+            model.trie.levels[level].words = Buffer::default();
+            (model.probs[level], model.backoffs[level]) = Default::default();
+        }
+        Ok(fast)
+    }
+}
+
+/// Inserts a level and notes its `nodes`, unless they are empty. Fails if a group overflows.
+fn fill(
+    model: &BackoffTrie,
+    level: usize,
+    parents: &[u32],
+    shape: Shape,
+    buckets: &mut [Bucket],
+    nodes: &mut [u32],
+    job: &Job,
+) -> Result<bool> {
+    let threads = rayon::current_num_threads();
+    let shard_bits = shape.buckets.div_ceil(4 * threads).max(shape.group).next_power_of_two().ilog2();
+    let shards = shape.buckets.div_ceil(1 << shard_bits);
+    let spans = model.trie.spans(level);
+    let keep = usize::from(!nodes.is_empty());
+    let mut nodes = split_lengths(nodes, spans.iter().map(|span| span.children.len() * keep));
+    let wave = 8 * threads;
+    let mut lists = vec![vec![Vec::new(); shards]; wave];
+    for (spans, nodes) in spans.chunks(wave).zip(nodes.chunks_mut(wave)) {
+        let lists = &mut lists[..spans.len()];
+        let deal = |(lists, span): (&mut Vec<Vec<Item>>, &Span)| {
+            lists.iter_mut().for_each(Vec::clear);
+            let (words, probs) = (&model.trie.levels[level].words, &model.probs[level]);
+            for (index, parent) in model.trie.parents(level, span).into_iter().enumerate() {
+                let child = span.children.start + index;
+                let (home, key) = shape.place(parents[parent as usize], words[child]);
+                let (prob, backoff) = (probs[child], model.backoffs[level].get(child).copied().unwrap_or(0.0));
+                let place = home as u32 & ((1 << shard_bits) - 1);
+                lists[home >> shard_bits].push(Item { place, key, prob, backoff, index: index as u32 });
+            }
+        };
+        lists.par_iter_mut().zip(spans).for_each(deal);
+
+        let mut by_shard: Vec<Vec<&mut Vec<Item>>> = (0..shards).map(|_| Vec::new()).collect();
+        for (shard, list) in lists.iter_mut().flat_map(|lists| lists.iter_mut().enumerate()) {
+            by_shard[shard].push(list);
+        }
+        let work = buckets.par_chunks_mut(1 << shard_bits).zip(by_shard).enumerate().with_max_len(1);
+        if !work.all(|(shard, (buckets, lists))| {
+            lists.into_iter().all(|items| insert(items, buckets, shard << shard_bits, shape))
+        }) {
+            return Ok(false);
+        }
+
+        lists.par_iter().zip(nodes).filter(|(_, nodes)| !nodes.is_empty()).for_each(|(lists, nodes)| {
+            for item in lists.iter().flatten() {
+                nodes[item.index as usize] = item.place;
+            }
+        });
+        job.advance(spans.iter().map(|span| span.children.len()).sum())?;
+    }
+    Ok(true)
+}
+
+/// Inserts into the shard that starts at bucket `base`.
+fn insert(items: &mut [Item], buckets: &mut [Bucket], base: usize, Shape { lanes, group, .. }: Shape) -> bool {
+    for index in 0..items.len() {
+        if let Some(ahead) = items.get(index + AHEAD) {
+            prefetch(buckets, ahead.place as usize);
+            prefetch(buckets, ahead.place as usize ^ 1);
+        }
+        let item = &mut items[index];
+        let mut step = 0;
+        loop {
+            let at = item.place as usize ^ step;
+            let bucket = &mut buckets[at];
+            let lane = equal_mask(bucket, 0).trailing_zeros() as usize;
+            if lane < lanes {
+                (bucket[lane], bucket[lanes + 1 + lane]) = (item.key, item.prob.to_bits());
+                if lanes != TOP_LANES {
+                    bucket[2 * lanes + 1 + lane] = item.backoff.to_bits();
+                }
+                item.place = ((base + at) * 8 + lane) as u32;
+                break;
+            }
+            bucket[lanes] |= filter_bit(item.key);
+            step += 1;
+            if step == group {
+                return false;
+            }
+        }
+    }
+    true
+}

@@ -1,0 +1,87 @@
+//! N-grams that a file lists one by one, each with a value: counts files and ARPA files.
+
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::run::Job;
+use crate::text::{Chunks, Interner, Lines, Tokens, WordId};
+
+/// The length and the two halves of the value come before an entry's words.
+const HEAD: usize = 3;
+
+/// A list of n-grams with a value of 64 bits each.
+#[derive(Default)]
+pub struct Entries(Chunks);
+
+impl Entries {
+    /// Appends the entries of `lines`, and returns their number. `parse` gets a line whose fields
+    /// are the tokens from the given index on. It leaves only the n-gram's words there and returns
+    /// the value, or nothing to pass the line over.
+    pub fn read(
+        &mut self,
+        lines: Lines,
+        interner: &mut Interner,
+        job: &Job,
+        parse: impl Fn(&str, &mut Tokens, usize) -> Result<Option<u64>> + Sync,
+    ) -> Result<usize> {
+        let split = |lines: Lines, tokens: &mut Tokens| {
+            let mut heads = Vec::new();
+            for line in lines {
+                let first = tokens.len();
+                tokens.split(line);
+                if tokens.len() > first {
+                    match parse(line, tokens, first)? {
+                        Some(value) => heads.push((tokens.len() - first, value)),
+                        None => tokens.truncate(first),
+                    }
+                }
+            }
+            Ok(heads)
+        };
+        let read = interner.read(lines, job, split)?;
+        self.extend(&read, job)?;
+        Ok(read.iter().map(|(_, heads)| heads.len()).sum())
+    }
+
+    /// Appends pieces, each given as its words and the length and value of its entries.
+    pub(super) fn extend(&mut self, pieces: &[(Vec<WordId>, Vec<(usize, u64)>)], job: &Job) -> Result<()> {
+        let sizes: Vec<usize> = pieces.iter().map(|(ids, heads)| ids.len() + HEAD * heads.len()).collect();
+        self.0.extend(&sizes, job)?.into_par_iter().zip(pieces).for_each(|(mut piece, (ids, heads))| {
+            let mut ids = &ids[..];
+            for &(len, value) in heads {
+                piece[..HEAD].copy_from_slice(&[len as u32, (value >> 32) as u32, value as u32]);
+                piece[HEAD..HEAD + len].copy_from_slice(&ids[..len]);
+                (ids, piece) = (&ids[len..], &mut piece[HEAD + len..]);
+            }
+        });
+        Ok(())
+    }
+
+    pub fn pieces(&self) -> Vec<&[u32]> {
+        self.0.pieces()
+    }
+
+    /// Calls `each` with the n-grams and values of one of the pieces.
+    #[inline(always)]
+    pub fn visit(mut piece: &[u32], mut each: impl FnMut(&[WordId], u64)) {
+        while let [len, high, low, rest @ ..] = piece {
+            let ngram;
+            (ngram, piece) = rest.split_at(*len as usize);
+            each(ngram, u64::from(*high) << 32 | u64::from(*low));
+        }
+    }
+
+    /// Replaces each id by `new_ids[id]`.
+    pub fn renumber(&mut self, new_ids: &[WordId], job: &Job) -> Result<()> {
+        self.0.pieces_mut().into_par_iter().try_for_each(|mut piece| {
+            while let [len, _, _, rest @ ..] = piece {
+                let ngram;
+                (ngram, piece) = rest.split_at_mut(*len as usize);
+                for id in ngram {
+                    *id = new_ids[*id as usize];
+                }
+            }
+            job.check()
+        })
+    }
+}
