@@ -1,0 +1,160 @@
+//! Reading ARPA files as the many tools write them.
+
+use memchr::{memchr_iter, memrchr};
+
+use super::OPTIONS_COMMENT;
+use super::complete::{complete, to_value};
+use crate::lm::trie::Entries;
+use crate::lm::{MAX_ORDER, NEVER, Ngram};
+use crate::run::Job;
+use crate::text::{Block, Interner, Lines, TextOptions, Tokens};
+use crate::{Error, Result};
+
+/// A file with more bytes than this before `\data\` is taken for something else.
+const LONGEST_PREAMBLE: usize = 1 << 20;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Part {
+    #[default]
+    Preamble,
+    Sizes,
+    /// The n-grams of this length.
+    Ngrams(usize),
+    End,
+}
+
+/// Takes an ARPA file block by block, and then gives the model.
+#[derive(Default)]
+pub struct ArpaReader {
+    source: String,
+    part: Part,
+    preamble: usize,
+    text: TextOptions,
+    /// For each order, the n-grams that the header states and those that were found.
+    sizes: Vec<(usize, usize)>,
+    entries: Entries,
+    words: Interner,
+    trailing: bool,
+}
+
+impl ArpaReader {
+    /// Reads the next lines.
+    pub fn read(&mut self, block: &Block, job: &Job) -> Result<()> {
+        block.source.clone_into(&mut self.source);
+        self.read_parts(block, job).map_err(|error| match error {
+            Error::Input(message) => Error::Model(message),
+            other => other,
+        })
+    }
+
+    fn read_parts(&mut self, block: &Block, job: &Job) -> Result<()> {
+        let mut rest = block.text;
+        while !rest.is_empty() {
+            if let Part::Ngrams(length) = self.part {
+                let section;
+                (section, rest) = rest.split_at(next_heading(rest));
+                let parse = |line: &str, tokens: &mut Tokens, first| {
+                    parse_entry(tokens, first, length).map(Some).map_err(|cause| block.error_at(line, cause))
+                };
+                self.sizes[length - 1].1 += self.entries.read(Lines::Joined(section), &mut self.words, job, parse)?;
+            }
+            let line;
+            (line, rest) = rest.split_once('\n').unwrap_or((rest, ""));
+            self.read_line(line.trim()).map_err(|cause| block.error_at(line, cause))?;
+            if self.part == Part::Preamble {
+                self.preamble += line.len() + 1;
+                if self.preamble > LONGEST_PREAMBLE {
+                    return Err(not_a_model(&self.source));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads any line but an n-gram's.
+    fn read_line(&mut self, line: &str) -> std::result::Result<(), String> {
+        let heading = line.strip_prefix('\\').and_then(|rest| rest.strip_suffix("-grams:")?.parse().ok());
+        match (self.part, line, heading) {
+            (_, "", _) => {}
+            (Part::Preamble, "\\data\\", _) => self.part = Part::Sizes,
+            (Part::Preamble, ..) => {
+                if let Some(options) = line.strip_prefix(OPTIONS_COMMENT) {
+                    self.text = serde_json::from_str(options).map_err(|error| format!("bad text options: {error}"))?;
+                }
+            }
+            (Part::End, ..) => self.trailing = true,
+            (_, "\\end\\", _) => self.part = Part::End,
+            (.., Some(length)) if (1..=self.sizes.len()).contains(&length) => self.part = Part::Ngrams(length),
+            (.., Some(length)) => return Err(format!("the header does not announce n-grams of order {length}")),
+            (Part::Sizes, ..) => {
+                let (order, size) = (self.sizes.len() + 1, line.strip_prefix("ngram").and_then(|rest| rest.split_once('=')));
+                let size = size.filter(|(stated, _)| stated.trim().parse() == Ok(order));
+                let size = size.and_then(|(_, size)| size.trim().parse().ok());
+                self.sizes.push((size.ok_or_else(|| format!("expected \"ngram {order}=COUNT\" or \"\\1-grams:\""))?, 0));
+                if order > MAX_ORDER {
+                    return Err(format!("orders above {MAX_ORDER} are not supported"));
+                }
+            }
+            (Part::Ngrams(_), ..) => return Err("expected a heading such as \"\\2-grams:\" or \"\\end\\\"".into()),
+        }
+        Ok(())
+    }
+
+    /// Builds the model.
+    pub fn finish(self, job: &Job) -> Result<Ngram> {
+        let source = &self.source;
+        if self.part == Part::Preamble {
+            return Err(not_a_model(source));
+        }
+        let wrong = (1..).zip(&self.sizes).find(|(_, (stated, found))| stated != found);
+        let wrong = wrong.map(|(order, (stated, found))| format!("{found} n-grams of order {order} where it states {stated}"));
+        match wrong {
+            _ if self.sizes.first().is_none_or(|&(_, found)| found == 0) => {
+                return Err(Error::Model(format!("{source}: the ARPA file has no unigrams; it may be cut short")));
+            }
+            _ if self.part != Part::End => {
+                let detail = wrong.map(|wrong| format!(", and {wrong}")).unwrap_or_default();
+                return Err(Error::Model(format!("{source}: the ARPA file is cut short: it has no \\end\\{detail}")));
+            }
+            Some(wrong) => job.warn(format!("{source} has {wrong}")),
+            None => {}
+        }
+        if self.trailing {
+            job.warn(format!("{source}: the text after \\end\\ was not read"));
+        }
+        complete(source, self.entries, &self.words, self.sizes.len(), self.text, job)
+    }
+}
+
+fn not_a_model(source: &str) -> Error {
+    Error::Model(format!("{source}: not a Corpuscle model or an ARPA file; to make one from text, use lm train"))
+}
+
+/// The start of the first line that begins with a backslash, or the end.
+fn next_heading(text: &str) -> usize {
+    let bytes = text.as_bytes();
+    let heading = memchr_iter(b'\\', bytes).find_map(|at| {
+        let start = memrchr(b'\n', &bytes[..at]).map_or(0, |end| end + 1);
+        bytes[start..at].trim_ascii().is_empty().then_some(start)
+    });
+    heading.unwrap_or(text.len())
+}
+
+/// Takes the probability and any back-off from around the words, and returns them as one value.
+#[inline]
+fn parse_entry(tokens: &mut Tokens, first: usize, length: usize) -> std::result::Result<u64, String> {
+    let number = |index: usize| match fast_float2::parse::<f32, _>(tokens.get(index)) {
+        Ok(f32::NEG_INFINITY) => Ok(NEVER),
+        Ok(value) if value.is_finite() => Ok(value),
+        _ => Err(format!("{:?} is not a log probability", tokens.text(index).chars().take(40).collect::<String>())),
+    };
+    let backoff = match tokens.len() - first {
+        fields if fields == length + 1 => 0.0,
+        fields if fields == length + 2 => number(first + length + 1)?,
+        fields => return Err(format!("expected a probability, {length} word(s) and perhaps a back-off, not {fields} fields")),
+    };
+    let value = to_value(number(first)?, backoff);
+    tokens.truncate(first + length + 1);
+    tokens.remove(first);
+    Ok(value)
+}

@@ -1,0 +1,173 @@
+//! The back-off n-gram model, in either layout.
+
+use serde::{Deserialize, Serialize};
+
+use super::compact::Compact;
+use super::fast::Fast;
+use super::layout::{self, NgramState};
+use super::trie::BackoffTrie;
+use super::{Batch, LanguageModel, MAX_ORDER, Score, Scorer, TrainOptions};
+use crate::run::Job;
+use crate::run::cpu::dispatch;
+use crate::store::{Contents, ModelFile};
+use crate::text::{Lexicon, TextOptions, Vocabulary, WordId};
+use crate::{Error, Result};
+
+/// How the n-grams are stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "layout", rename_all = "lowercase")]
+pub enum Storage {
+    /// Hash tables with exact scores.
+    Fast,
+    /// A compressed trie.
+    Compact {
+        /// The size of each quantised score, from 2 to 16.
+        #[serde(default = "default_bits")]
+        bits: u32,
+    },
+}
+
+fn default_bits() -> u32 {
+    8
+}
+
+/// How a model was trained.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Recipe {
+    /// The options.
+    pub options: TrainOptions,
+    /// Whether the words were given beforehand.
+    pub fixed_vocabulary: bool,
+    /// The sentences of the training text; none if it was trained from counts.
+    pub sentences: usize,
+    /// The words in them.
+    pub words: usize,
+}
+
+/// What a model file says about an n-gram model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Description {
+    /// The number of n-grams of each order.
+    pub ngrams: Vec<usize>,
+    /// The number of stored probabilities and back-offs.
+    pub parameters: usize,
+    /// The layout.
+    pub storage: Storage,
+    /// The text options.
+    pub text: TextOptions,
+    /// Unknown for a model that came from an ARPA file.
+    pub training: Option<Recipe>,
+}
+
+enum Tables {
+    Fast(Fast),
+    Compact(Compact),
+}
+
+/// A back-off n-gram model.
+pub struct Ngram {
+    lexicon: Lexicon,
+    tables: Tables,
+    description: Description,
+}
+
+/// Runs `$body` on whichever layout the model has, compiled for each and for the CPU at hand.
+macro_rules! on_layout {
+    ($model:expr, |$layout:ident| $body:expr) => {
+        match &$model.tables {
+            Tables::Fast($layout) => dispatch(
+                #[inline(always)]
+                || $body,
+            ),
+            Tables::Compact($layout) => dispatch(
+                #[inline(always)]
+                || $body,
+            ),
+        }
+    };
+}
+
+impl Ngram {
+    /// The `kind` of its model files.
+    pub const KIND: &str = "ngram";
+
+    pub(super) fn new(lexicon: Lexicon, model: BackoffTrie, training: Option<Recipe>, job: &Job) -> Result<Self> {
+        let (ngrams, parameters) = (model.trie.sizes(), model.parameters());
+        let description = Description { ngrams, parameters, storage: Storage::Fast, text: lexicon.text, training };
+        Ok(Self { lexicon, tables: Tables::Fast(Fast::new(model, job)?), description })
+    }
+
+    /// The options and sizes.
+    pub fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// The same model in another layout.
+    pub fn compile(&self, storage: Storage, job: &Job) -> Result<Self> {
+        let tables = match storage {
+            Storage::Fast => Tables::Fast(Fast::new(self.unpack(job)?, job)?),
+            Storage::Compact { bits: bits @ 2..=16 } => Tables::Compact(Compact::new(&self.unpack(job)?, bits, job)?),
+            Storage::Compact { bits } => return Err(Error::Option(format!("bits must be from 2 to 16, not {bits}"))),
+        };
+        let description = Description { storage, ..self.description.clone() };
+        Ok(Self { lexicon: self.lexicon.clone(), tables, description })
+    }
+
+    pub(super) fn unpack(&self, job: &Job) -> Result<BackoffTrie> {
+        let model = match &self.tables {
+            Tables::Fast(fast) => fast.unpack(job)?,
+            Tables::Compact(compact) => compact.unpack(job)?,
+        };
+        if model.trie.sizes() != self.description.ngrams || model.trie.size(0) != self.lexicon.vocabulary.size() {
+            return Err(Error::damaged("its sizes disagree"));
+        }
+        Ok(model)
+    }
+
+    /// What its model file holds.
+    pub fn contents(&self) -> Contents<'_> {
+        let mut contents = Contents::new(Self::KIND, &self.description);
+        self.lexicon.vocabulary.write(&mut contents);
+        match &self.tables {
+            Tables::Fast(fast) => fast.write(&mut contents),
+            Tables::Compact(compact) => compact.write(&mut contents),
+        }
+        contents
+    }
+
+    /// Uses the arrays of `file` in place.
+    pub fn read(file: &ModelFile) -> Result<Self> {
+        if file.kind() != Self::KIND {
+            return Err(Error::Model(format!("the model is of kind {}, not {}", file.kind(), Self::KIND)));
+        }
+        let description: Description = file.description()?;
+        let order = description.ngrams.len();
+        if !(1..=MAX_ORDER).contains(&order) {
+            return Err(Error::damaged("its order"));
+        }
+        let tables = match description.storage {
+            Storage::Fast => Tables::Fast(Fast::read(file, order)?),
+            Storage::Compact { .. } => Tables::Compact(Compact::read(file, order)?),
+        };
+        Ok(Self { lexicon: Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? }, tables, description })
+    }
+}
+
+impl Scorer for Ngram {
+    fn lexicon(&self) -> &Lexicon {
+        &self.lexicon
+    }
+
+    fn score_batch(&self, batch: &mut Batch) {
+        on_layout!(self, |tables| layout::score_batch(tables, batch));
+    }
+}
+
+impl LanguageModel for Ngram {
+    type State = NgramState;
+
+    #[inline]
+    fn score(&self, state: &NgramState, word: WordId) -> (Score, NgramState) {
+        on_layout!(self, |tables| layout::score(tables, state, word))
+    }
+}
