@@ -1,1 +1,28 @@
-//! The extension module.
+//! The extension module `corpuscle._core`. Each binding converts, releases the GIL and calls the core.
+//!
+//! `python/corpuscle/_core.pyi` states its types.
+
+// PyO3 passes arguments by value, and flags are keywords in Python.
+#![allow(clippy::needless_pass_by_value, clippy::fn_params_excessive_bools)]
+
+mod error;
+mod lm;
+mod once;
+mod run;
+mod store;
+mod text;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::lm::{ArpaReader, ArpaWriter, Ngram, Sampler, Scorer, State, Trainer, ngram_defaults};
+    #[pymodule_export]
+    use super::run::Job;
+    #[pymodule_export]
+    use super::store::{ModelFile, OutputFile, is_model, probe_output};
+    #[pymodule_export]
+    use super::text::{count_lines, extract_field, select_lines, valid_length};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

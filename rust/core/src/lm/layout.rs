@@ -74,6 +74,13 @@ pub struct NgramState {
 }
 
 impl NgramState {
+    /// The state with these [`Self::nodes`], if there are few enough.
+    pub fn from_nodes(nodes: &[u32]) -> Option<Self> {
+        let mut state = Self { len: nodes.len() as u8, ..Self::default() };
+        state.nodes.get_mut(..nodes.len())?.copy_from_slice(nodes);
+        Some(state)
+    }
+
     /// The nodes, from level 0 up.
     pub fn nodes(&self) -> &[u32] {
         &self.nodes[..usize::from(self.len)]

@@ -2,6 +2,7 @@
 
 use std::ops::{Add, Range};
 
+use memchr::memchr;
 use rayon::prelude::*;
 
 use super::{BREAK, Batch, LanguageModel, Scorer};
@@ -18,15 +19,15 @@ const BATCH: usize = 1024;
 pub struct Reading {
     /// The markers to add. One that the line already has at its edge counts anyway.
     pub edges: Edges,
-    /// Whether a line is a document, with `\n` or `\r` between its sentences.
-    pub documents: bool,
+    /// What separates the sentences, if a line is a document.
+    pub separator: Option<u8>,
     /// Whether `<s>` and `</s>` are scored as markers wherever they stand, as KenLM has it.
     pub markers_anywhere: bool,
 }
 
 impl Default for Reading {
     fn default() -> Self {
-        Self { edges: Edges { begin: true, end: true }, documents: false, markers_anywhere: false }
+        Self { edges: Edges::BOTH, separator: None, markers_anywhere: false }
     }
 }
 
@@ -181,10 +182,9 @@ impl Scratch {
                     self.sentences.push(Sentence { tokens: first..self.tokens.len(), places: 0..0, edges });
                 }
             };
-            if reading.documents {
-                line.split(['\n', '\r']).for_each(add);
-            } else {
-                add(line);
+            match reading.separator.filter(|&separator| memchr(separator, line.as_bytes()).is_some()) {
+                Some(separator) => line.split(char::from(separator)).for_each(|part| add(part.trim_end_matches('\r'))),
+                None => add(line),
             }
             let blank = self.sentences.len() == before;
             if blank {

@@ -36,13 +36,34 @@ impl<'a> Block<'a> {
     /// The number of the line on which `part`, a slice of the text, starts.
     pub fn line_of(&self, part: &str) -> usize {
         let offset = part.as_ptr().addr().saturating_sub(self.text.as_ptr().addr()).min(self.text.len());
-        self.first_line + memchr_iter(b'\n', &self.text.as_bytes()[..offset]).count()
+        self.first_line + count_lines(&self.text.as_bytes()[..offset])
     }
 
     /// An error that names the file and the line of `part`.
     pub fn error_at(&self, part: &str, cause: impl Display) -> Error {
         Error::Input(format!("{}, line {}: {cause}", self.source, self.line_of(part)))
     }
+}
+
+/// The longest start of `bytes` that is valid UTF-8.
+pub fn valid_start(bytes: &[u8]) -> &str {
+    let valid = simdutf8::compat::from_utf8;
+    valid(bytes).or_else(|error| valid(&bytes[..error.valid_up_to()])).unwrap_or_default()
+}
+
+/// The number of line ends in `bytes`.
+pub fn count_lines(bytes: &[u8]) -> usize {
+    memchr_iter(b'\n', bytes).count()
+}
+
+/// The lines of `text` whose entry in `keep` is true, each with a line end.
+pub fn select_lines(text: &str, keep: &[bool]) -> Vec<u8> {
+    let mut kept = Vec::with_capacity(text.len() + 1);
+    for (line, _) in Lines::Joined(text).zip(keep).filter(|&(_, &keep)| keep) {
+        kept.extend_from_slice(line.as_bytes());
+        kept.push(b'\n');
+    }
+    kept
 }
 
 /// An iterator over lines, without their line ends.

@@ -13,7 +13,7 @@ mod tokens;
 mod vocabulary;
 mod words;
 
-pub use block::{Block, Lines};
+pub use block::{Block, Lines, count_lines, select_lines, valid_start};
 pub use chunks::Chunks;
 pub use corpus::Corpus;
 pub use interner::Interner;

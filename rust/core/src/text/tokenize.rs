@@ -41,6 +41,11 @@ pub struct Edges {
     pub end: bool,
 }
 
+impl Edges {
+    /// A whole sentence.
+    pub const BOTH: Self = Self { begin: true, end: true };
+}
+
 /// See [`TextOptions::meaning`].
 pub enum Meaning<'a> {
     /// One of the [`MARKERS`].
@@ -154,9 +159,8 @@ mod tests {
 
     #[test]
     fn markers_count_only_at_the_edges() {
-        let both = Edges { begin: true, end: true };
-        assert_eq!(sentence(Tokenize::Whitespace, false, " <s> a </s> <s> </s>"), ("a|</s>|<s>".into(), both));
-        assert_eq!(sentence(Tokenize::Words, true, "<S> <unk> A. </s>"), ("<unk>|a|.".into(), both));
+        assert_eq!(sentence(Tokenize::Whitespace, false, " <s> a </s> <s> </s>"), ("a|</s>|<s>".into(), Edges::BOTH));
+        assert_eq!(sentence(Tokenize::Words, true, "<S> <unk> A. </s>"), ("<unk>|a|.".into(), Edges::BOTH));
         assert_eq!(sentence(Tokenize::Chars, true, "<s> É"), ("<|s|>| |é".into(), Edges::default()));
     }
 

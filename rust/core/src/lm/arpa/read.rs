@@ -38,9 +38,13 @@ pub struct ArpaReader {
 }
 
 impl ArpaReader {
+    /// For the file that messages call `source`.
+    pub fn new(source: String) -> Self {
+        Self { source, ..Self::default() }
+    }
+
     /// Reads the next lines.
     pub fn read(&mut self, block: &Block, job: &Job) -> Result<()> {
-        block.source.clone_into(&mut self.source);
         self.read_parts(block, job).map_err(|error| match error {
             Error::Input(message) => Error::Model(message),
             other => other,

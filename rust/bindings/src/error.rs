@@ -1,0 +1,38 @@
+//! The core's errors as the exceptions of `corpuscle.errors`.
+
+use std::io::ErrorKind;
+
+use corpuscle_core::Error;
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+use pyo3::{PyErr, import_exception};
+use serde::de::DeserializeOwned;
+
+import_exception!(corpuscle.errors, InputError);
+import_exception!(corpuscle.errors, ModelError);
+import_exception!(corpuscle.errors, OptionError);
+import_exception!(corpuscle.errors, FileError);
+import_exception!(corpuscle.errors, MissingFileError);
+
+pub fn to_python(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Input(_) => InputError::new_err(message),
+        Error::Model(_) => ModelError::new_err(message),
+        Error::Option(_) => OptionError::new_err(message),
+        Error::System { source, .. } => match source.kind() {
+            ErrorKind::NotFound => MissingFileError::new_err(message),
+            ErrorKind::BrokenPipe => source.into(),
+            _ => FileError::new_err(message),
+        },
+        Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+    }
+}
+
+/// Options travel as JSON, so that their names and defaults are stated once, in the core.
+pub fn options<T: DeserializeOwned>(json: &str) -> PyResult<T> {
+    serde_json::from_str(json).map_err(|error| {
+        let message = error.to_string();
+        OptionError::new_err(format!("bad option: {}", message.split(" at line ").next().unwrap_or_default()))
+    })
+}

@@ -1,0 +1,11 @@
+//! Language models.
+
+mod arpa;
+mod ngram;
+mod scorer;
+mod train;
+
+pub use arpa::{ArpaReader, ArpaWriter};
+pub use ngram::{Ngram, Sampler, State};
+pub use scorer::Scorer;
+pub use train::{Trainer, ngram_defaults};

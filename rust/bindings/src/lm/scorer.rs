@@ -1,0 +1,126 @@
+//! What every kind of language model does with text.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use corpuscle_core::lm::{self, Reading, Report, ScoredLine, Scratch, Totals};
+use corpuscle_core::text::{Edges, Lines, WordId};
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::error::options;
+use crate::run::Job;
+use crate::text::{Texts, join, string};
+
+/// Texts up to this many bytes are scored by the calling thread, which saves waking the pool.
+const SHORT: usize = 16 << 10;
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+#[pyclass(frozen, subclass, module = "corpuscle._core")]
+pub struct Scorer(pub Arc<dyn lm::Scorer + Send>);
+
+impl Scorer {
+    /// Scores one string. With `kenlm` it is one sentence, whatever it holds.
+    fn one<T: Default + Send>(
+        &self,
+        text: &Bound<'_, PyAny>,
+        edges: Edges,
+        kenlm: bool,
+        read: impl Fn(&ScoredLine) -> T + Sync,
+    ) -> PyResult<T> {
+        let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
+        let (lines, mut value) = ([string(text.as_borrowed(), None)?], T::default());
+        let mut score = |scratch: &mut Scratch| scratch.score(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line));
+        if lines[0].len() <= SHORT {
+            SCRATCH.with_borrow_mut(score);
+        } else {
+            text.py().detach(|| score(&mut Scratch::default()));
+        }
+        Ok(value)
+    }
+
+    /// Scores a tuple of strings or a block, and gives one value for each piece of it.
+    fn many<T: Default + Send>(
+        &self,
+        job: &Job,
+        texts: &Bound<'_, PyAny>,
+        edges: Edges,
+        fold: impl Fn(&mut T, &ScoredLine) + Sync,
+    ) -> PyResult<Vec<T>> {
+        job.run(texts.py(), {
+            let (texts, fold) = (Texts::new(texts)?, &fold);
+            move |job| {
+                let (lines, separator) = texts.lines()?;
+                lm::score_lines(&*self.0, lines, Reading { edges, separator, markers_anywhere: false }, job, fold)
+            }
+        })
+    }
+}
+
+#[pymethods]
+impl Scorer {
+    fn score(&self, text: &Bound<'_, PyAny>, begin: bool, end: bool, kenlm: bool) -> PyResult<f64> {
+        self.one(text, Edges { begin, end }, kenlm, |line| line.log_prob())
+    }
+
+    fn perplexity(&self, text: &Bound<'_, PyAny>) -> PyResult<f64> {
+        self.one(text, Edges::BOTH, false, |line| line.perplexity().unwrap_or(f64::NAN))
+    }
+
+    fn score_words(&self, text: &Bound<'_, PyAny>, begin: bool, end: bool, kenlm: bool) -> PyResult<Vec<(String, f32, u8, bool)>> {
+        let row = |word: lm::WordScore| (String::from_utf8_lossy(word.word).into_owned(), word.log_prob, word.length, word.oov);
+        self.one(text, Edges { begin, end }, kenlm, |line| line.words().map(row).collect())
+    }
+
+    fn score_batch<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>, begin: bool, end: bool) -> PyResult<Array<'py, f64>> {
+        let pieces = self.many(job, texts, Edges { begin, end }, |all: &mut Vec<f64>, line| all.push(line.log_prob()))?;
+        Ok(pieces.concat().into_pyarray(texts.py()))
+    }
+
+    fn perplexity_batch<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {
+        let push = |all: &mut Vec<f64>, line: &ScoredLine| all.push(line.perplexity().unwrap_or(f64::NAN));
+        Ok(self.many(job, texts, Edges::BOTH, push)?.concat().into_pyarray(texts.py()))
+    }
+
+    fn score_words_batch<'py>(
+        &self,
+        job: &Job,
+        texts: &Bound<'py, PyAny>,
+        begin: bool,
+        end: bool,
+    ) -> PyResult<(Array<'py, f32>, Array<'py, i64>)> {
+        let pieces = self.many(job, texts, Edges { begin, end }, |(scores, lengths): &mut (Vec<f32>, Vec<i64>), line| {
+            let before = scores.len();
+            scores.extend(line.words().map(|word| word.log_prob));
+            lengths.push((scores.len() - before) as i64);
+        })?;
+        let (scores, lengths): (Vec<_>, Vec<_>) = pieces.into_iter().unzip();
+        Ok((scores.concat().into_pyarray(texts.py()), lengths.concat().into_pyarray(texts.py())))
+    }
+
+    fn totals(&self, job: &Job, texts: &Bound<'_, PyAny>) -> PyResult<(f64, f64, usize, usize, usize)> {
+        let add = |sum: &mut Totals, line: &ScoredLine| *sum = if line.blank { *sum } else { *sum + line.totals() };
+        let sum = self.many(job, texts, Edges::BOTH, add)?.into_iter().fold(Totals::default(), |a, b| a + b);
+        Ok((sum.log_prob, sum.oov_log_prob, sum.tokens, sum.oov, sum.sentences))
+    }
+
+    fn report<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>, report: &str) -> PyResult<Bound<'py, PyBytes>> {
+        let report: Report = options(&format!("{report:?}"))?;
+        join(texts.py(), &self.many(job, texts, Edges::BOTH, |out, line| report.write(line, out))?)
+    }
+
+    fn vocabulary(&self) -> Vec<std::borrow::Cow<'_, str>> {
+        let lexicon = self.0.lexicon();
+        (0..lexicon.vocabulary.size() as WordId).map(|id| lexicon.spelling(id)).collect()
+    }
+
+    fn word_id(&self, word: &Bound<'_, PyAny>) -> PyResult<WordId> {
+        Ok(self.0.lexicon().id(string(word.as_borrowed(), None)?))
+    }
+}

@@ -1,0 +1,42 @@
+//! Training n-gram models.
+
+use corpuscle_core::lm::{self, TrainOptions};
+use pyo3::prelude::*;
+
+use super::Ngram;
+use crate::error::{self, to_python};
+use crate::once::Once;
+use crate::run::Job;
+use crate::text::Block;
+
+#[pyfunction]
+pub fn ngram_defaults() -> String {
+    serde_json::json!(TrainOptions::default()).to_string()
+}
+
+#[pyclass(module = "corpuscle._core")]
+pub struct Trainer(Once<lm::Trainer>);
+
+#[pymethods]
+impl Trainer {
+    #[new]
+    fn new(options: &str, vocabulary: Option<Vec<String>>) -> PyResult<Self> {
+        let words: Option<Vec<&str>> = vocabulary.as_ref().map(|words| words.iter().map(String::as_str).collect());
+        Ok(Self(lm::Trainer::new(error::options(options)?, words.as_deref()).map_err(to_python)?.into()))
+    }
+
+    fn read_text(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<()> {
+        let trainer = self.0.get()?;
+        job.run(py, |job| trainer.read_text(&block.view()?, job))
+    }
+
+    fn read_counts(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<()> {
+        let trainer = self.0.get()?;
+        job.run(py, |job| trainer.read_counts(&block.view()?, job))
+    }
+
+    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<Py<Ngram>> {
+        let trainer = self.0.take()?;
+        Ngram::wrap(py, job.run(py, |job| trainer.finish(job))?)
+    }
+}

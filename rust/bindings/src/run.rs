@@ -1,0 +1,71 @@
+//! Long calls: on the pool, without the GIL, and with an ear for Ctrl-C.
+
+use std::path::PathBuf;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use corpuscle_core::run::{self, Progress, Workspace};
+use corpuscle_core::{Error, Result};
+use pyo3::prelude::*;
+
+use crate::error::to_python;
+
+const POLL: Duration = Duration::from_millis(50);
+
+/// The threads, the memory and the listener for progress that a series of calls shares.
+#[pyclass(frozen, module = "corpuscle._core")]
+pub struct Job {
+    job: run::Job,
+    threads: Option<usize>,
+    progress: Option<Py<PyAny>>,
+}
+
+#[pymethods]
+impl Job {
+    #[new]
+    fn new(
+        threads: Option<usize>,
+        memory: Option<usize>,
+        temp_dir: Option<PathBuf>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
+        Ok(Self { job: run::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?), threads, progress })
+    }
+
+    fn take_warnings(&self) -> Vec<String> {
+        self.job.take_warnings()
+    }
+}
+
+impl Job {
+    /// Runs `work` on the pool. This thread waits, and now and then takes the GIL to handle signals
+    /// and to report progress; an exception from either cancels the work.
+    pub fn run<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&run::Job) -> Result<T> + Send) -> PyResult<T> {
+        let pool = run::pool(self.threads).map_err(to_python)?;
+        let (sender, receiver) = channel();
+        let result = py.detach(move || {
+            pool.in_place_scope(|scope| {
+                scope.spawn(move |_| drop(sender.send(work(&self.job))));
+                loop {
+                    match receiver.recv_timeout(POLL) {
+                        Ok(result) => return result.map_err(to_python),
+                        // The work panicked, and the end of the scope passes that on.
+                        Err(RecvTimeoutError::Disconnected) => return Err(to_python(Error::Interrupted)),
+                        Err(RecvTimeoutError::Timeout) => Python::attach(|py| self.poll(py)).inspect_err(|_| self.job.cancel())?,
+                    }
+                }
+            })
+        });
+        py.check_signals().and(result)
+    }
+
+    fn poll(&self, py: Python<'_>) -> PyResult<()> {
+        py.check_signals()?;
+        match (&self.progress, self.job.progress()) {
+            (Some(listener), Progress { stage, done, total }) if done < total => {
+                listener.call1(py, (stage, done, total)).map(drop)
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! Model files and atomic output.
+
+use std::path::PathBuf;
+
+use corpuscle_core::store::{self, Contents};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::error::to_python;
+use crate::once::Once;
+use crate::run::Job;
+
+#[pyfunction]
+pub fn is_model(head: &[u8]) -> bool {
+    store::is_model(head)
+}
+
+#[pyfunction]
+pub fn probe_output(path: PathBuf) -> PyResult<()> {
+    store::OutputFile::probe(&path).map_err(to_python)
+}
+
+pub fn to_bytes<'py>(py: Python<'py>, contents: &Contents, job: &Job) -> PyResult<Bound<'py, PyBytes>> {
+    PyBytes::new_with(py, contents.file_size(), |mut free| {
+        job.run(py, |job| {
+            contents.write(job, |piece| {
+                free.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
+                Ok(())
+            })
+        })
+    })
+}
+
+#[pyclass(frozen, module = "corpuscle._core")]
+pub struct ModelFile(pub store::ModelFile);
+
+#[pymethods]
+impl ModelFile {
+    #[staticmethod]
+    fn open(path: PathBuf) -> PyResult<Self> {
+        store::ModelFile::open(&path).map(Self).map_err(to_python)
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, job: &Job, data: &[u8]) -> PyResult<Self> {
+        job.run(py, |job| store::ModelFile::from_bytes(data, job)).map(Self)
+    }
+
+    fn verify(&self, py: Python<'_>, job: &Job) -> PyResult<()> {
+        job.run(py, |job| self.0.verify(job))
+    }
+
+    #[getter]
+    fn kind(&self) -> &str {
+        self.0.kind()
+    }
+
+    #[getter]
+    fn checksum(&self) -> &str {
+        self.0.checksum()
+    }
+}
+
+#[pyclass(module = "corpuscle._core")]
+pub struct OutputFile(Once<store::OutputFile>);
+
+#[pymethods]
+impl OutputFile {
+    #[new]
+    fn new(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| store::OutputFile::create(&path)).map(|file| Self(file.into())).map_err(to_python)
+    }
+
+    fn write(&mut self, py: Python<'_>, data: &[u8]) -> PyResult<()> {
+        let file = self.0.get()?;
+        py.detach(|| file.write(data)).map_err(to_python)
+    }
+
+    fn commit(&mut self, py: Python<'_>, job: &Job) -> PyResult<()> {
+        let file = self.0.take()?;
+        job.run(py, |job| file.commit(job))
+    }
+
+    fn discard(&mut self) {
+        drop(self.0.take());
+    }
+}

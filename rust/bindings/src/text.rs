@@ -1,0 +1,103 @@
+//! Blocks and lists of lines, as they come from Python.
+
+use corpuscle_core::text::{self, Lines, jsonl};
+use corpuscle_core::{Error, Result};
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::{PyBytes, PyString, PyTuple};
+
+use crate::error::{InputError, to_python};
+use crate::run::Job;
+
+/// A `corpuscle.io.Block`.
+#[derive(FromPyObject)]
+pub struct Block {
+    data: PyBackedBytes,
+    source: String,
+    first_line: usize,
+    documents: bool,
+}
+
+impl Block {
+    pub fn view(&self) -> Result<text::Block<'_>> {
+        let Self { source, first_line, documents, .. } = self;
+        Ok(text::Block { text: utf8(&self.data)?, source, first_line: *first_line, documents: *documents })
+    }
+}
+
+fn utf8(data: &[u8]) -> Result<&str> {
+    Some(text::valid_start(data)).filter(|text| text.len() == data.len()).ok_or_else(|| Error::Input("a block is not UTF-8".into()))
+}
+
+/// The text of item `index` of a list, or of a lone argument.
+pub fn string<'a>(item: Borrowed<'a, '_, PyAny>, index: Option<usize>) -> PyResult<&'a str> {
+    item.extract().or_else(|_| {
+        let what = index.map_or_else(|| "the text".to_owned(), |index| format!("item {index}"));
+        Err(InputError::new_err(if item.is_instance_of::<PyString>() {
+            format!("{what} holds a lone surrogate, so it is not valid Unicode")
+        } else {
+            format!("{what} is of type {}, not str", item.get_type().name()?)
+        }))
+    })
+}
+
+/// A tuple of strings, or a block.
+pub enum Texts<'a> {
+    Listed(Vec<&'a str>),
+    Block(Block),
+}
+
+impl<'a> Texts<'a> {
+    pub fn new(texts: &'a Bound<'_, PyAny>) -> PyResult<Self> {
+        let Ok(items) = texts.cast::<PyTuple>() else { return texts.extract().map(Self::Block) };
+        let mut lines = Vec::with_capacity(items.len());
+        for (index, item) in items.iter_borrowed().enumerate() {
+            lines.push(string(item, Some(index))?);
+        }
+        Ok(Self::Listed(lines))
+    }
+
+    /// The lines, and what separates the sentences within one.
+    pub fn lines(&self) -> Result<(Lines<'_>, Option<u8>)> {
+        match self {
+            Self::Listed(lines) => Ok((Lines::Listed(lines), Some(b'\n'))),
+            Self::Block(block) => Ok((block.view()?.lines(), block.documents.then_some(b'\r'))),
+        }
+    }
+}
+
+/// The parts as one `bytes`.
+pub fn join<'py>(py: Python<'py>, parts: &[Vec<u8>]) -> PyResult<Bound<'py, PyBytes>> {
+    PyBytes::new_with(py, parts.iter().map(Vec::len).sum(), |mut free| {
+        for part in parts {
+            free.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);
+        }
+        Ok(())
+    })
+}
+
+#[pyfunction]
+pub fn valid_length(data: &[u8]) -> usize {
+    text::valid_start(data).len()
+}
+
+#[pyfunction]
+pub fn count_lines(data: &[u8]) -> usize {
+    text::count_lines(data)
+}
+
+#[pyfunction]
+pub fn select_lines<'py>(py: Python<'py>, data: &[u8], keep: PyReadonlyArray1<bool>) -> PyResult<Bound<'py, PyBytes>> {
+    let keep = keep.as_slice()?;
+    let kept = py.detach(|| utf8(data).map(|text| text::select_lines(text, keep))).map_err(to_python)?;
+    Ok(PyBytes::new(py, &kept))
+}
+
+type Extracted<'py> = (Bound<'py, PyBytes>, usize, Option<(usize, String)>);
+
+#[pyfunction]
+pub fn extract_field<'py>(py: Python<'py>, job: &Job, block: Block, field: &str) -> PyResult<Extracted<'py>> {
+    let found = job.run(py, |_| Ok(jsonl::extract(&block.view()?, field)))?;
+    Ok((PyBytes::new(py, found.text.as_bytes()), found.faults, found.first_fault))
+}
