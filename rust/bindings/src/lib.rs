@@ -15,14 +15,16 @@ mod text;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use super::lm::{ArpaReader, ArpaWriter, Ngram, Sampler, Scorer, State, Trainer, ngram_defaults};
+    use super::lm::{ArpaReader, ArpaWriter, Ngram, Scorer, State, Trainer, ngram_defaults};
     #[pymodule_export]
     use super::run::Job;
     #[pymodule_export]
     use super::store::{ModelFile, OutputFile, is_model, probe_output};
     #[pymodule_export]
-    use super::text::{count_lines, extract_field, select_lines, valid_length};
+    use super::text::{count_lines, extract_field, join_lines, select_lines, valid_length};
 
+    #[pymodule_export]
+    const TOTALS_SCALE: i64 = corpuscle_core::lm::Totals::SCALE;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -29,7 +29,11 @@ impl Job {
         temp_dir: Option<PathBuf>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
-        Ok(Self { job: run::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?), threads, progress })
+        Ok(Self {
+            job: run::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?),
+            threads,
+            progress,
+        })
     }
 
     fn take_warnings(&self) -> Vec<String> {
@@ -40,7 +44,11 @@ impl Job {
 impl Job {
     /// Runs `work` on the pool. This thread waits, and now and then takes the GIL to handle signals
     /// and to report progress; an exception from either cancels the work.
-    pub fn run<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&run::Job) -> Result<T> + Send) -> PyResult<T> {
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&run::Job) -> Result<T> + Send,
+    ) -> PyResult<T> {
         let pool = run::pool(self.threads).map_err(to_python)?;
         let (sender, receiver) = channel();
         let result = py.detach(move || {
@@ -51,7 +59,9 @@ impl Job {
                         Ok(result) => return result.map_err(to_python),
                         // The work panicked, and the end of the scope passes that on.
                         Err(RecvTimeoutError::Disconnected) => return Err(to_python(Error::Interrupted)),
-                        Err(RecvTimeoutError::Timeout) => Python::attach(|py| self.poll(py)).inspect_err(|_| self.job.cancel())?,
+                        Err(RecvTimeoutError::Timeout) => {
+                            Python::attach(|py| self.poll(py)).inspect_err(|_| self.job.cancel())?
+                        }
                     }
                 }
             })

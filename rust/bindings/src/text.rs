@@ -27,19 +27,30 @@ impl Block {
 }
 
 fn utf8(data: &[u8]) -> Result<&str> {
-    Some(text::valid_start(data)).filter(|text| text.len() == data.len()).ok_or_else(|| Error::Input("a block is not UTF-8".into()))
+    Some(text::valid_start(data))
+        .filter(|text| text.len() == data.len())
+        .ok_or_else(|| Error::Input("a block is not UTF-8".into()))
 }
 
-/// The text of item `index` of a list, or of a lone argument.
-pub fn string<'a>(item: Borrowed<'a, '_, PyAny>, index: Option<usize>) -> PyResult<&'a str> {
+/// The text of a `str`, in place.
+#[inline]
+pub fn string<'a>(item: Borrowed<'a, '_, PyAny>) -> PyResult<&'a str> {
     item.extract().or_else(|_| {
-        let what = index.map_or_else(|| "the text".to_owned(), |index| format!("item {index}"));
+        let shown: String = item.repr()?.to_string().chars().take(60).collect();
         Err(InputError::new_err(if item.is_instance_of::<PyString>() {
-            format!("{what} holds a lone surrogate, so it is not valid Unicode")
+            format!("a text holds a lone surrogate, which is not valid Unicode: {shown}")
         } else {
-            format!("{what} is of type {}, not str", item.get_type().name()?)
+            format!("a text must be a str, not {}: {shown}", item.get_type().name()?)
         }))
     })
+}
+
+fn strings<'a>(items: &'a Bound<'_, PyTuple>) -> PyResult<Vec<&'a str>> {
+    let mut lines = Vec::with_capacity(items.len());
+    for item in items.iter_borrowed() {
+        lines.push(string(item)?);
+    }
+    Ok(lines)
 }
 
 /// A tuple of strings, or a block.
@@ -50,12 +61,11 @@ pub enum Texts<'a> {
 
 impl<'a> Texts<'a> {
     pub fn new(texts: &'a Bound<'_, PyAny>) -> PyResult<Self> {
-        let Ok(items) = texts.cast::<PyTuple>() else { return texts.extract().map(Self::Block) };
-        let mut lines = Vec::with_capacity(items.len());
-        for (index, item) in items.iter_borrowed().enumerate() {
-            lines.push(string(item, Some(index))?);
+        // A block is a named tuple.
+        match texts.cast_exact::<PyTuple>() {
+            Ok(items) => strings(items).map(Self::Listed),
+            Err(_) => texts.extract().map(Self::Block),
         }
-        Ok(Self::Listed(lines))
     }
 
     /// The lines, and what separates the sentences within one.
@@ -88,7 +98,21 @@ pub fn count_lines(data: &[u8]) -> usize {
 }
 
 #[pyfunction]
-pub fn select_lines<'py>(py: Python<'py>, data: &[u8], keep: PyReadonlyArray1<bool>) -> PyResult<Bound<'py, PyBytes>> {
+pub fn join_lines<'py>(lines: &Bound<'py, PyTuple>) -> PyResult<Bound<'py, PyBytes>> {
+    let mut joined = Vec::new();
+    for line in Lines::Listed(&strings(lines)?).flat_map(|item| item.split("\r\n")) {
+        joined.extend_from_slice(line.as_bytes());
+        joined.push(b'\n');
+    }
+    Ok(PyBytes::new(lines.py(), &joined))
+}
+
+#[pyfunction]
+pub fn select_lines<'py>(
+    py: Python<'py>,
+    data: &[u8],
+    keep: PyReadonlyArray1<bool>,
+) -> PyResult<Bound<'py, PyBytes>> {
     let keep = keep.as_slice()?;
     let kept = py.detach(|| utf8(data).map(|text| text::select_lines(text, keep))).map_err(to_python)?;
     Ok(PyBytes::new(py, &kept))

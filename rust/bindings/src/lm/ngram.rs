@@ -1,7 +1,7 @@
-//! The n-gram model, its states and its sampler.
+//! The n-gram model and its states.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use corpuscle_core::lm::{self, LanguageModel, NgramState, Scorer as _};
 use corpuscle_core::text::UNKNOWN;
@@ -16,7 +16,7 @@ use crate::store::{ModelFile, to_bytes};
 use crate::text::string;
 
 /// What a language model remembers of a history. A new one is the empty history.
-#[pyclass(eq, ord, skip_from_py_object, module = "corpuscle._core")]
+#[pyclass(eq, ord, module = "corpuscle._core")]
 #[derive(PartialEq, PartialOrd)]
 pub struct State(NgramState);
 
@@ -29,7 +29,10 @@ impl State {
     }
 
     fn __hash__(&self) -> u64 {
-        self.0.nodes().iter().fold(1, |hash: u64, &node| hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ u64::from(node))
+        self.0
+            .nodes()
+            .iter()
+            .fold(1, |hash: u64, &node| hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ u64::from(node))
     }
 
     fn __copy__(&self) -> Self {
@@ -45,13 +48,17 @@ impl State {
     }
 }
 
+/// A model, and its sampler once that has been needed.
 #[pyclass(frozen, extends = Scorer, module = "corpuscle._core")]
-pub struct Ngram(pub Arc<lm::Ngram>);
+pub struct Ngram(pub Arc<lm::Ngram>, OnceLock<lm::Sampler>);
 
 impl Ngram {
     pub fn wrap(py: Python<'_>, model: lm::Ngram) -> PyResult<Py<Self>> {
         let model = Arc::new(model);
-        Py::new(py, PyClassInitializer::from(Scorer(model.clone())).add_subclass(Self(model)))
+        Py::new(
+            py,
+            PyClassInitializer::from(Scorer(model.clone())).add_subclass(Self(model, OnceLock::new())),
+        )
     }
 }
 
@@ -84,7 +91,7 @@ impl Ngram {
     }
 
     fn next_words(&self, context: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<(String, f64)>> {
-        let text = string(context.as_borrowed(), None)?;
+        let text = string(context.as_borrowed())?;
         let words = context.py().detach(|| lm::next_words(&*self.0, text, count));
         Ok(words.into_iter().map(|(id, prob)| (self.0.lexicon().spelling(id).into_owned(), prob)).collect())
     }
@@ -94,25 +101,33 @@ impl Ngram {
     }
 
     /// `after` may be `before` itself.
-    fn step(&self, before: &Bound<'_, State>, word: &Bound<'_, PyAny>, after: &Bound<'_, State>) -> PyResult<(f32, u8, bool)> {
-        let id = self.0.lexicon().id(string(word.as_borrowed(), None)?);
+    fn step(
+        &self,
+        before: &Bound<'_, State>,
+        word: &Bound<'_, PyAny>,
+        after: &Bound<'_, State>,
+    ) -> PyResult<(f32, u8, bool)> {
+        let id = self.0.lexicon().id(string(word.as_borrowed())?);
         let (score, next) = self.0.score(&before.try_borrow()?.0, id);
         after.try_borrow_mut()?.0 = next;
         Ok((score.log_prob, score.length, id == UNKNOWN))
     }
-}
 
-#[pyclass(frozen, module = "corpuscle._core")]
-pub struct Sampler(lm::Sampler);
-
-#[pymethods]
-impl Sampler {
-    #[new]
-    fn new(py: Python<'_>, job: &Job, model: &Ngram) -> PyResult<Self> {
-        job.run(py, |job| lm::Sampler::new(&model.0, job)).map(Self)
-    }
-
-    fn sentences(&self, py: Python<'_>, job: &Job, seed: u64, start: usize, stop: usize, max_length: usize) -> PyResult<Vec<String>> {
-        job.run(py, |job| self.0.sentences(seed, start..stop, max_length, job))
+    fn sample(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        seed: u64,
+        start: usize,
+        stop: usize,
+        max_length: usize,
+    ) -> PyResult<Vec<String>> {
+        job.run(py, |job| {
+            let sampler = match self.1.get() {
+                Some(sampler) => sampler,
+                None => lm::Sampler::new(&self.0, job).map(|sampler| self.1.get_or_init(|| sampler))?,
+            };
+            sampler.sentences(seed, start..stop, max_length, job)
+        })
     }
 }

@@ -35,8 +35,10 @@ impl Scorer {
         read: impl Fn(&ScoredLine) -> T + Sync,
     ) -> PyResult<T> {
         let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
-        let (lines, mut value) = ([string(text.as_borrowed(), None)?], T::default());
-        let mut score = |scratch: &mut Scratch| scratch.score(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line));
+        let (lines, mut value) = ([string(text.as_borrowed())?], T::default());
+        let mut score = |scratch: &mut Scratch| {
+            scratch.score(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line))
+        };
         if lines[0].len() <= SHORT {
             SCRATCH.with_borrow_mut(score);
         } else {
@@ -57,7 +59,13 @@ impl Scorer {
             let (texts, fold) = (Texts::new(texts)?, &fold);
             move |job| {
                 let (lines, separator) = texts.lines()?;
-                lm::score_lines(&*self.0, lines, Reading { edges, separator, markers_anywhere: false }, job, fold)
+                lm::score_lines(
+                    &*self.0,
+                    lines,
+                    Reading { edges, separator, markers_anywhere: false },
+                    job,
+                    fold,
+                )
             }
         })
     }
@@ -73,13 +81,28 @@ impl Scorer {
         self.one(text, Edges::BOTH, false, |line| line.perplexity().unwrap_or(f64::NAN))
     }
 
-    fn score_words(&self, text: &Bound<'_, PyAny>, begin: bool, end: bool, kenlm: bool) -> PyResult<Vec<(String, f32, u8, bool)>> {
-        let row = |word: lm::WordScore| (String::from_utf8_lossy(word.word).into_owned(), word.log_prob, word.length, word.oov);
+    fn score_words(
+        &self,
+        text: &Bound<'_, PyAny>,
+        begin: bool,
+        end: bool,
+        kenlm: bool,
+    ) -> PyResult<Vec<(String, f32, u8, bool)>> {
+        let row = |word: lm::WordScore| {
+            (String::from_utf8_lossy(word.word).into_owned(), word.log_prob, word.length, word.oov)
+        };
         self.one(text, Edges { begin, end }, kenlm, |line| line.words().map(row).collect())
     }
 
-    fn score_batch<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>, begin: bool, end: bool) -> PyResult<Array<'py, f64>> {
-        let pieces = self.many(job, texts, Edges { begin, end }, |all: &mut Vec<f64>, line| all.push(line.log_prob()))?;
+    fn score_batch<'py>(
+        &self,
+        job: &Job,
+        texts: &Bound<'py, PyAny>,
+        begin: bool,
+        end: bool,
+    ) -> PyResult<Array<'py, f64>> {
+        let pieces = self
+            .many(job, texts, Edges { begin, end }, |all: &mut Vec<f64>, line| all.push(line.log_prob()))?;
         Ok(pieces.concat().into_pyarray(texts.py()))
     }
 
@@ -95,22 +118,33 @@ impl Scorer {
         begin: bool,
         end: bool,
     ) -> PyResult<(Array<'py, f32>, Array<'py, i64>)> {
-        let pieces = self.many(job, texts, Edges { begin, end }, |(scores, lengths): &mut (Vec<f32>, Vec<i64>), line| {
-            let before = scores.len();
-            scores.extend(line.words().map(|word| word.log_prob));
-            lengths.push((scores.len() - before) as i64);
-        })?;
+        let pieces = self.many(
+            job,
+            texts,
+            Edges { begin, end },
+            |(scores, lengths): &mut (Vec<f32>, Vec<i64>), line| {
+                let before = scores.len();
+                scores.extend(line.words().map(|word| word.log_prob));
+                lengths.push((scores.len() - before) as i64);
+            },
+        )?;
         let (scores, lengths): (Vec<_>, Vec<_>) = pieces.into_iter().unzip();
         Ok((scores.concat().into_pyarray(texts.py()), lengths.concat().into_pyarray(texts.py())))
     }
 
-    fn totals(&self, job: &Job, texts: &Bound<'_, PyAny>) -> PyResult<(f64, f64, usize, usize, usize)> {
-        let add = |sum: &mut Totals, line: &ScoredLine| *sum = if line.blank { *sum } else { *sum + line.totals() };
+    fn totals(&self, job: &Job, texts: &Bound<'_, PyAny>) -> PyResult<(i128, i128, usize, usize, usize)> {
+        let add =
+            |sum: &mut Totals, line: &ScoredLine| *sum = if line.blank { *sum } else { *sum + line.totals() };
         let sum = self.many(job, texts, Edges::BOTH, add)?.into_iter().fold(Totals::default(), |a, b| a + b);
         Ok((sum.log_prob, sum.oov_log_prob, sum.tokens, sum.oov, sum.sentences))
     }
 
-    fn report<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>, report: &str) -> PyResult<Bound<'py, PyBytes>> {
+    fn report<'py>(
+        &self,
+        job: &Job,
+        texts: &Bound<'py, PyAny>,
+        report: &str,
+    ) -> PyResult<Bound<'py, PyBytes>> {
         let report: Report = options(&format!("{report:?}"))?;
         join(texts.py(), &self.many(job, texts, Edges::BOTH, |out, line| report.write(line, out))?)
     }
@@ -121,6 +155,6 @@ impl Scorer {
     }
 
     fn word_id(&self, word: &Bound<'_, PyAny>) -> PyResult<WordId> {
-        Ok(self.0.lexicon().id(string(word.as_borrowed(), None)?))
+        Ok(self.0.lexicon().id(string(word.as_borrowed())?))
     }
 }

@@ -21,7 +21,8 @@ pub struct Trainer(Once<lm::Trainer>);
 impl Trainer {
     #[new]
     fn new(options: &str, vocabulary: Option<Vec<String>>) -> PyResult<Self> {
-        let words: Option<Vec<&str>> = vocabulary.as_ref().map(|words| words.iter().map(String::as_str).collect());
+        let words: Option<Vec<&str>> =
+            vocabulary.as_ref().map(|words| words.iter().map(String::as_str).collect());
         Ok(Self(lm::Trainer::new(error::options(options)?, words.as_deref()).map_err(to_python)?.into()))
     }
 

@@ -54,7 +54,8 @@ pub trait LanguageModel: Scorer {
 
     /// The log10 probability of each word of the vocabulary after `state`. `<s>` has none.
     fn distribution(&self, state: &Self::State) -> Vec<f32> {
-        let log_prob = |word| if word == BEGIN { f32::NEG_INFINITY } else { self.score(state, word).0.log_prob };
+        let log_prob =
+            |word| if word == BEGIN { f32::NEG_INFINITY } else { self.score(state, word).0.log_prob };
         (0..self.lexicon().vocabulary.size() as WordId).map(log_prob).collect()
     }
 }

@@ -59,6 +59,7 @@ pub struct Description {
     pub training: Option<Recipe>,
 }
 
+#[derive(Clone)]
 enum Tables {
     Fast(Fast),
     Compact(Compact),
@@ -91,9 +92,15 @@ impl Ngram {
     /// The `kind` of its model files.
     pub const KIND: &str = "ngram";
 
-    pub(super) fn new(lexicon: Lexicon, model: BackoffTrie, training: Option<Recipe>, job: &Job) -> Result<Self> {
+    pub(super) fn new(
+        lexicon: Lexicon,
+        model: BackoffTrie,
+        training: Option<Recipe>,
+        job: &Job,
+    ) -> Result<Self> {
         let (ngrams, parameters) = (model.trie.sizes(), model.parameters());
-        let description = Description { ngrams, parameters, storage: Storage::Fast, text: lexicon.text, training };
+        let description =
+            Description { ngrams, parameters, storage: Storage::Fast, text: lexicon.text, training };
         Ok(Self { lexicon, tables: Tables::Fast(Fast::new(model, job)?), description })
     }
 
@@ -105,9 +112,14 @@ impl Ngram {
     /// The same model in another layout.
     pub fn compile(&self, storage: Storage, job: &Job) -> Result<Self> {
         let tables = match storage {
+            _ if storage == self.description.storage => self.tables.clone(),
             Storage::Fast => Tables::Fast(Fast::new(self.unpack(job)?, job)?),
-            Storage::Compact { bits: bits @ 2..=16 } => Tables::Compact(Compact::new(&self.unpack(job)?, bits, job)?),
-            Storage::Compact { bits } => return Err(Error::Option(format!("bits must be from 2 to 16, not {bits}"))),
+            Storage::Compact { bits: bits @ 2..=16 } => {
+                Tables::Compact(Compact::new(&self.unpack(job)?, bits, job)?)
+            }
+            Storage::Compact { bits } => {
+                return Err(Error::Option(format!("bits must be from 2 to 16, not {bits}")));
+            }
         };
         let description = Description { storage, ..self.description.clone() };
         Ok(Self { lexicon: self.lexicon.clone(), tables, description })
@@ -118,7 +130,9 @@ impl Ngram {
             Tables::Fast(fast) => fast.unpack(job)?,
             Tables::Compact(compact) => compact.unpack(job)?,
         };
-        if model.trie.sizes() != self.description.ngrams || model.trie.size(0) != self.lexicon.vocabulary.size() {
+        if model.trie.sizes() != self.description.ngrams
+            || model.trie.size(0) != self.lexicon.vocabulary.size()
+        {
             return Err(Error::damaged("its sizes disagree"));
         }
         Ok(model)
@@ -149,7 +163,11 @@ impl Ngram {
             Storage::Fast => Tables::Fast(Fast::read(file, order)?),
             Storage::Compact { .. } => Tables::Compact(Compact::read(file, order)?),
         };
-        Ok(Self { lexicon: Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? }, tables, description })
+        Ok(Self {
+            lexicon: Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? },
+            tables,
+            description,
+        })
     }
 }
 

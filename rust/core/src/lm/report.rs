@@ -44,9 +44,9 @@ impl Report {
 }
 
 fn write_json(line: &ScoredLine, words: bool, out: &mut Vec<u8>) {
-    let Totals { log_prob, tokens, oov, .. } = line.totals();
+    let Totals { tokens, oov, .. } = line.totals();
     out.extend_from_slice(br#"{"log_prob": "#);
-    push_number(log_prob, out);
+    push_number(line.log_prob(), out);
     out.extend_from_slice(br#", "perplexity": "#);
     push_number(line.perplexity().unwrap_or_default(), out);
     let _ = write!(out, r#", "tokens": {tokens}, "oov": {oov}"#);

@@ -60,7 +60,13 @@ impl Sampler {
 
     /// The sentences with these numbers in the endless sequence that `seed` names. One that reaches
     /// `max_length` tokens is cut there.
-    pub fn sentences(&self, seed: u64, numbers: Range<usize>, max_length: usize, job: &Job) -> Result<Vec<String>> {
+    pub fn sentences(
+        &self,
+        seed: u64,
+        numbers: Range<usize>,
+        max_length: usize,
+        job: &Job,
+    ) -> Result<Vec<String>> {
         if max_length == 0 {
             return Err(Error::Option("the maximum length must be at least 1".into()));
         }
@@ -103,13 +109,16 @@ impl Sampler {
                 continue;
             }
             let word = trie.levels[level].words[nodes.start + random.pick(&self.sums[level][nodes])];
-            if word != BEGIN && contexts.get(level).is_none_or(|&longer| trie.find(level + 1, longer, word).is_none()) {
+            if word != BEGIN
+                && contexts.get(level).is_none_or(|&longer| trie.find(level + 1, longer, word).is_none())
+            {
                 return word;
             }
         }
         let mut total = 0.0;
         let running = (0..trie.size(0) as WordId).map(|word| {
-            total += f64::from(word != BEGIN) * exp10(f64::from(layout::score(&self.model, state, word).0.log_prob));
+            total += f64::from(word != BEGIN)
+                * exp10(f64::from(layout::score(&self.model, state, word).0.log_prob));
             total
         });
         random.pick(&running.collect::<Vec<_>>()) as WordId

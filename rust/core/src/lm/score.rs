@@ -31,19 +31,24 @@ impl Default for Reading {
     }
 }
 
-/// Sums over tokens.
+/// Sums over tokens. They are whole numbers, so they do not depend on how the text was cut up.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Totals {
-    /// The log10 probability.
-    pub log_prob: f64,
+    /// The log10 probability, times [`Self::SCALE`].
+    pub log_prob: i128,
     /// The part of it that is due to unknown words.
-    pub oov_log_prob: f64,
+    pub oov_log_prob: i128,
     /// The tokens, with `</s>`.
     pub tokens: usize,
     /// The unknown words among them.
     pub oov: usize,
     /// The sentences.
     pub sentences: usize,
+}
+
+impl Totals {
+    /// The units of a log probability in 1.
+    pub const SCALE: i64 = 1 << 32;
 }
 
 impl Add for Totals {
@@ -92,7 +97,9 @@ impl ScoredLine<'_> {
     #[inline]
     pub fn log_prob(&self) -> f64 {
         let sum = |sentence: &Sentence| {
-            self.scratch.batch.log_probs[sentence.places.clone()].iter().fold(0.0, |sum, &part| sum + f64::from(part))
+            self.scratch.batch.log_probs[sentence.places.clone()]
+                .iter()
+                .fold(0.0, |sum, &part| sum + f64::from(part))
         };
         self.sentences.iter().map(sum).sum()
     }
@@ -105,11 +112,14 @@ impl ScoredLine<'_> {
 
     /// All sums.
     pub fn totals(&self) -> Totals {
-        let mut totals = Totals { log_prob: self.log_prob(), sentences: self.sentences.len(), ..Totals::default() };
+        let mut totals = Totals { sentences: self.sentences.len(), ..Totals::default() };
         for word in self.words() {
+            let units = i128::from((word.log_prob * Totals::SCALE as f32) as i64);
             totals.tokens += 1;
+            totals.log_prob += units;
             if word.oov {
-                (totals.oov, totals.oov_log_prob) = (totals.oov + 1, totals.oov_log_prob + f64::from(word.log_prob));
+                totals.oov += 1;
+                totals.oov_log_prob += units;
             }
         }
         totals
@@ -144,7 +154,13 @@ pub struct Scratch {
 
 impl Scratch {
     /// Calls `each` with the scores of each line, in order.
-    pub fn score(&mut self, model: &dyn Scorer, mut lines: Lines, reading: Reading, mut each: impl FnMut(&ScoredLine)) {
+    pub fn score(
+        &mut self,
+        model: &dyn Scorer,
+        mut lines: Lines,
+        reading: Reading,
+        mut each: impl FnMut(&ScoredLine),
+    ) {
         loop {
             self.split(model, &mut lines, reading);
             if self.lines.is_empty() {
@@ -178,12 +194,17 @@ impl Scratch {
                     found = text.split_sentence(sentence, &mut self.tokens);
                 }
                 if self.tokens.len() > first || found != Edges::default() {
-                    let edges = Edges { begin: found.begin | reading.edges.begin, end: found.end | reading.edges.end };
+                    let edges = Edges {
+                        begin: found.begin | reading.edges.begin,
+                        end: found.end | reading.edges.end,
+                    };
                     self.sentences.push(Sentence { tokens: first..self.tokens.len(), places: 0..0, edges });
                 }
             };
             match reading.separator.filter(|&separator| memchr(separator, line.as_bytes()).is_some()) {
-                Some(separator) => line.split(char::from(separator)).for_each(|part| add(part.trim_end_matches('\r'))),
+                Some(separator) => {
+                    line.split(char::from(separator)).for_each(|part| add(part.trim_end_matches('\r')))
+                }
                 None => add(line),
             }
             let blank = self.sentences.len() == before;
@@ -243,7 +264,8 @@ pub fn next_words(model: &impl LanguageModel, context: &str, count: usize) -> Ve
     lexicon.vocabulary.ids(&tokens, &mut ids);
     ids.extend(edges.end.then_some(END));
     let state = ids.iter().fold(model.begin(), |state, &word| model.score(&state, word).1);
-    let mut words: Vec<(WordId, f32)> = (0..).zip(model.distribution(&state)).filter(|&(id, _)| id != BEGIN).collect();
+    let mut words: Vec<(WordId, f32)> =
+        (0..).zip(model.distribution(&state)).filter(|&(id, _)| id != BEGIN).collect();
     words.sort_by(|a, b| b.1.total_cmp(&a.1));
     words.into_iter().take(count).map(|(id, log_prob)| (id, exp10(f64::from(log_prob)))).collect()
 }

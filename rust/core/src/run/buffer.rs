@@ -54,7 +54,11 @@ impl<T: Pod> Buffer<T> {
 
     fn new(start: *mut u8, len: usize, owner: impl Send + Sync + 'static) -> Self {
         const { assert!(align_of::<T>() <= 64) };
-        Self { start: NonNull::new(start.cast()).expect("memory is never at null"), len, owner: Box::new(owner) }
+        Self {
+            start: NonNull::new(start.cast()).expect("memory is never at null"),
+            len,
+            owner: Box::new(owner),
+        }
     }
 
     /// The same bits as another type of the same size.

@@ -83,7 +83,8 @@ pub fn equal_mask(lanes: &[u32; 16], value: u32) -> u32 {
         // SAFETY: SSE2 is part of x86-64.
         unsafe {
             let value = x86::_mm_set1_epi32(value as i32);
-            let halves = x86::_mm_packs_epi32(x86::_mm_cmpeq_epi32(low, value), x86::_mm_cmpeq_epi32(high, value));
+            let halves =
+                x86::_mm_packs_epi32(x86::_mm_cmpeq_epi32(low, value), x86::_mm_cmpeq_epi32(high, value));
             x86::_mm_movemask_epi8(x86::_mm_packs_epi16(halves, x86::_mm_setzero_si128())) as u32
         }
     }

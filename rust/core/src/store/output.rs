@@ -80,7 +80,8 @@ impl OutputFile {
     fn flush_in_background(&mut self) -> io::Result<()> {
         if self.flusher.is_none() {
             let (file, (requests, inbox)) = (Arc::clone(&self.file), sync_channel(1));
-            let thread = std::thread::Builder::new().spawn(move || inbox.iter().try_for_each(|()| file.sync_data()))?;
+            let thread = std::thread::Builder::new()
+                .spawn(move || inbox.iter().try_for_each(|()| file.sync_data()))?;
             self.flusher = Some((requests, thread));
         }
         // A request that is already waiting covers this one.
@@ -124,7 +125,8 @@ impl OutputFile {
 }
 
 fn is_stream(path: &Path) -> bool {
-    let descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|at| path.starts_with(at));
+    let descriptor =
+        ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|at| path.starts_with(at));
     descriptor || fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
@@ -156,7 +158,8 @@ fn temporary_for(target: PathBuf) -> io::Result<(File, Staging)> {
     if let Some(file) = nameless::create(folder_of(&target)) {
         return Ok((file, Staging::Nameless(target)));
     }
-    let (file, temporary) = hidden_name().make_in(folder_of(&target), |name| File::create_new(name))?.into_parts();
+    let (file, temporary) =
+        hidden_name().make_in(folder_of(&target), |name| File::create_new(name))?.into_parts();
     Ok((file, Staging::Named(temporary, target)))
 }
 

@@ -130,7 +130,10 @@ mod tests {
         assert_eq!(pairs.as_ptr() as usize % 64, 0);
         assert!(file.array::<u32>("pairs").is_err());
         let bytes = sample();
-        assert_eq!(safetensors::SafeTensors::deserialize(&bytes).unwrap().tensor("bytes").unwrap().data(), b"abc");
+        assert_eq!(
+            safetensors::SafeTensors::deserialize(&bytes).unwrap().tensor("bytes").unwrap().data(),
+            b"abc"
+        );
     }
 
     #[test]

@@ -143,6 +143,9 @@ mod tests {
     #[test]
     fn an_error_names_its_line() {
         let block = Block { first_line: 10, ..Block::new("a\n\nb\n") };
-        assert_eq!(block.error_at(block.lines().last().unwrap(), "bad").to_string(), "the text, line 12: bad");
+        assert_eq!(
+            block.error_at(block.lines().last().unwrap(), "bad").to_string(),
+            "the text, line 12: bad"
+        );
     }
 }

@@ -40,13 +40,17 @@ impl Chunks {
 
     /// The pieces, in order.
     pub fn pieces(&self) -> Vec<&[u32]> {
-        let pieces = self.buffers.iter().map(|(buffer, pieces)| pieces.iter().map(|piece| &buffer[piece.clone()]));
+        let pieces =
+            self.buffers.iter().map(|(buffer, pieces)| pieces.iter().map(|piece| &buffer[piece.clone()]));
         pieces.flatten().collect()
     }
 
     /// The pieces, in order, for changing.
     pub fn pieces_mut(&mut self) -> Vec<&mut [u32]> {
-        let pieces = self.buffers.iter_mut().map(|(buffer, pieces)| split_lengths(buffer, pieces.iter().map(Range::len)));
+        let pieces = self
+            .buffers
+            .iter_mut()
+            .map(|(buffer, pieces)| split_lengths(buffer, pieces.iter().map(Range::len)));
         pieces.flatten().collect()
     }
 }

@@ -49,8 +49,9 @@ impl Interner {
             return Ok(id);
         }
         let id = self.size() as WordId;
-        let end = u32::try_from(self.bytes.len() + word.len())
-            .map_err(|_| Error::Input("the distinct words pass 4 GiB; is the text split into words?".into()))?;
+        let end = u32::try_from(self.bytes.len() + word.len()).map_err(|_| {
+            Error::Input("the distinct words pass 4 GiB; is the text split into words?".into())
+        })?;
         self.bytes.extend_from_slice(word);
         self.offsets.push(end);
         if self.offsets.len() * 2 > self.slots.len() {
@@ -108,7 +109,9 @@ impl Interner {
     /// on the order of the text.
     pub fn ranked<W: Ord>(&self, weight: impl Fn(WordId) -> W + Sync) -> Vec<WordId> {
         let mut ids: Vec<WordId> = (MARKERS.len() as WordId..self.size() as WordId).collect();
-        ids.par_sort_unstable_by(|&a, &b| weight(b).cmp(&weight(a)).then_with(|| self.word(a).cmp(self.word(b))));
+        ids.par_sort_unstable_by(|&a, &b| {
+            weight(b).cmp(&weight(a)).then_with(|| self.word(a).cmp(self.word(b)))
+        });
         ids
     }
 

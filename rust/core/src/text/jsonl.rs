@@ -87,7 +87,8 @@ impl<'de> Visitor<'de> for Field<'_> {
                 found = Some(record.next_value()?);
             } else if let Some(path) = self.0.strip_prefix(&name).and_then(|rest| rest.strip_prefix('.')) {
                 let outer: Value = record.next_value()?;
-                found = found.or_else(|| path.split('.').try_fold(&outer, |value, key| value.get(key)).cloned());
+                found =
+                    found.or_else(|| path.split('.').try_fold(&outer, |value, key| value.get(key)).cloned());
             } else {
                 record.next_value::<IgnoredAny>()?;
             }

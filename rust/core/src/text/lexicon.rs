@@ -16,7 +16,9 @@ pub struct Lexicon {
 impl Lexicon {
     /// How the word is written in a list of words; see [`TextOptions::spell`].
     pub fn spelling(&self, id: WordId) -> Cow<'_, str> {
-        MARKERS.get(id as usize).map_or_else(|| self.text.spell(self.vocabulary.word(id)), |&marker| marker.into())
+        MARKERS
+            .get(id as usize)
+            .map_or_else(|| self.text.spell(self.vocabulary.word(id)), |&marker| marker.into())
     }
 
     /// The id of a word that is given on its own, where `<s>` and `</s>` are the markers.

@@ -119,7 +119,9 @@ impl TextOptions {
 
     /// What a word in a list, or one that is given on its own, stands for.
     pub fn meaning(self, written: &str) -> Meaning<'_> {
-        let is = |marker: &&str| if self.lowercase { marker.eq_ignore_ascii_case(written) } else { *marker == written };
+        let is = |marker: &&str| {
+            if self.lowercase { marker.eq_ignore_ascii_case(written) } else { *marker == written }
+        };
         if let Some(marker) = MARKERS.iter().position(is) {
             return Meaning::Marker(marker as WordId);
         }
@@ -159,7 +161,10 @@ mod tests {
 
     #[test]
     fn markers_count_only_at_the_edges() {
-        assert_eq!(sentence(Tokenize::Whitespace, false, " <s> a </s> <s> </s>"), ("a|</s>|<s>".into(), Edges::BOTH));
+        assert_eq!(
+            sentence(Tokenize::Whitespace, false, " <s> a </s> <s> </s>"),
+            ("a|</s>|<s>".into(), Edges::BOTH)
+        );
         assert_eq!(sentence(Tokenize::Words, true, "<S> <unk> A. </s>"), ("<unk>|a|.".into(), Edges::BOTH));
         assert_eq!(sentence(Tokenize::Chars, true, "<s> É"), ("<|s|>| |é".into(), Edges::default()));
     }
@@ -173,7 +178,8 @@ mod tests {
     #[test]
     fn spelling_can_be_undone() {
         let chars = TextOptions { lowercase: false, tokenize: Tokenize::Chars };
-        let words = ["<s>", "\\</s>", "\\", "<space>", "<U+0020>", "\x01"].map(|token| (TextOptions::default(), token));
+        let words = ["<s>", "\\</s>", "\\", "<space>", "<U+0020>", "\x01"]
+            .map(|token| (TextOptions::default(), token));
         for (options, token) in [" ", "\t", "\\", "é"].map(|token| (chars, token)).into_iter().chain(words) {
             let written = options.spell(token);
             assert!(!written.bytes().any(is_space) && !MARKERS.contains(&&*written));

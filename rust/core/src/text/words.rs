@@ -58,7 +58,8 @@ pub fn split(line: &str, mut emit: impl FnMut(usize, usize)) {
 }
 
 fn marker_length(text: &str) -> Option<usize> {
-    let starts = |marker: &&str| text.get(..marker.len()).is_some_and(|head| head.eq_ignore_ascii_case(marker));
+    let starts =
+        |marker: &&str| text.get(..marker.len()).is_some_and(|head| head.eq_ignore_ascii_case(marker));
     MARKERS.into_iter().find(starts).map(str::len)
 }
 

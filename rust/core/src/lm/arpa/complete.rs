@@ -39,7 +39,8 @@ pub fn complete(
     if built.repeated > 0 {
         job.warn(format!("{source} repeats {} n-grams; each keeps its highest probability", built.repeated));
     }
-    let (trie, mut probs, backoffs) = (built.trie, to_scores(built.first, f32::NAN), to_scores(built.second, 0.0));
+    let (trie, mut probs, backoffs) =
+        (built.trie, to_scores(built.first, f32::NAN), to_scores(built.second, 0.0));
     complete_unigrams(source, &mut probs[0], job);
     job.begin("checking", trie.sizes().iter().skip(1).sum());
     for (level, links) in links.into_iter().enumerate().skip(1) {
@@ -57,7 +58,12 @@ pub fn complete(
 }
 
 /// The vocabulary, likeliest words first, with the entries renumbered to match.
-fn choose_words(entries: &mut Entries, written: &Interner, text: TextOptions, job: &Job) -> Result<Vocabulary> {
+fn choose_words(
+    entries: &mut Entries,
+    written: &Interner,
+    text: TextOptions,
+    job: &Job,
+) -> Result<Vocabulary> {
     let unigrams = |piece: &&[u32]| {
         let mut found = Vec::new();
         Entries::visit(piece, |ngram, value| found.extend((ngram.len() == 1).then(|| (ngram[0], value))));
@@ -67,7 +73,13 @@ fn choose_words(entries: &mut Entries, written: &Interner, text: TextOptions, jo
     let upper_case_unknown = written.find("<UNK>").filter(|_| unigrams.iter().all(|&(id, _)| id != UNKNOWN));
 
     let mut words = Interner::default();
-    let meaning = |id| if Some(id) == upper_case_unknown { Ok(UNKNOWN) } else { words.intern_written(written.word(id), text) };
+    let meaning = |id| {
+        if Some(id) == upper_case_unknown {
+            Ok(UNKNOWN)
+        } else {
+            words.intern_written(written.word(id), text)
+        }
+    };
     let meanings = (0..written.size() as WordId).map(meaning).collect::<Result<Vec<_>>>()?;
     let mut values = vec![0; words.size()];
     for (id, value) in unigrams {
@@ -87,9 +99,12 @@ fn complete_unigrams(source: &str, probs: &mut [f32], job: &Job) {
     if probs[BEGIN as usize].is_nan() {
         probs[BEGIN as usize] = NEVER;
     }
-    let (unknown, end) = (probs[UNKNOWN as usize], if probs[END as usize].is_nan() { ", </s> among them" } else { "" });
+    let (unknown, end) =
+        (probs[UNKNOWN as usize], if probs[END as usize].is_nan() { ", </s> among them" } else { "" });
     let missing = probs.iter_mut().filter(|prob| prob.is_nan()).map(|prob| *prob = unknown).count();
     if missing > 0 {
-        job.warn(format!("{source} has no unigram for {missing} word(s){end}; they get the probability of <unk>"));
+        job.warn(format!(
+            "{source} has no unigram for {missing} word(s){end}; they get the probability of <unk>"
+        ));
     }
 }

@@ -60,7 +60,8 @@ impl ArpaReader {
                 let parse = |line: &str, tokens: &mut Tokens, first| {
                     parse_entry(tokens, first, length).map(Some).map_err(|cause| block.error_at(line, cause))
                 };
-                self.sizes[length - 1].1 += self.entries.read(Lines::Joined(section), &mut self.words, job, parse)?;
+                self.sizes[length - 1].1 +=
+                    self.entries.read(Lines::Joined(section), &mut self.words, job, parse)?;
             }
             let line;
             (line, rest) = rest.split_once('\n').unwrap_or((rest, ""));
@@ -83,23 +84,34 @@ impl ArpaReader {
             (Part::Preamble, "\\data\\", _) => self.part = Part::Sizes,
             (Part::Preamble, ..) => {
                 if let Some(options) = line.strip_prefix(OPTIONS_COMMENT) {
-                    self.text = serde_json::from_str(options).map_err(|error| format!("bad text options: {error}"))?;
+                    self.text = serde_json::from_str(options)
+                        .map_err(|error| format!("bad text options: {error}"))?;
                 }
             }
             (Part::End, ..) => self.trailing = true,
             (_, "\\end\\", _) => self.part = Part::End,
-            (.., Some(length)) if (1..=self.sizes.len()).contains(&length) => self.part = Part::Ngrams(length),
-            (.., Some(length)) => return Err(format!("the header does not announce n-grams of order {length}")),
+            (.., Some(length)) if (1..=self.sizes.len()).contains(&length) => {
+                self.part = Part::Ngrams(length)
+            }
+            (.., Some(length)) => {
+                return Err(format!("the header does not announce n-grams of order {length}"));
+            }
             (Part::Sizes, ..) => {
-                let (order, size) = (self.sizes.len() + 1, line.strip_prefix("ngram").and_then(|rest| rest.split_once('=')));
+                let (order, size) =
+                    (self.sizes.len() + 1, line.strip_prefix("ngram").and_then(|rest| rest.split_once('=')));
                 let size = size.filter(|(stated, _)| stated.trim().parse() == Ok(order));
                 let size = size.and_then(|(_, size)| size.trim().parse().ok());
-                self.sizes.push((size.ok_or_else(|| format!("expected \"ngram {order}=COUNT\" or \"\\1-grams:\""))?, 0));
+                self.sizes.push((
+                    size.ok_or_else(|| format!("expected \"ngram {order}=COUNT\" or \"\\1-grams:\""))?,
+                    0,
+                ));
                 if order > MAX_ORDER {
                     return Err(format!("orders above {MAX_ORDER} are not supported"));
                 }
             }
-            (Part::Ngrams(_), ..) => return Err("expected a heading such as \"\\2-grams:\" or \"\\end\\\"".into()),
+            (Part::Ngrams(_), ..) => {
+                return Err("expected a heading such as \"\\2-grams:\" or \"\\end\\\"".into());
+            }
         }
         Ok(())
     }
@@ -111,14 +123,20 @@ impl ArpaReader {
             return Err(not_a_model(source));
         }
         let wrong = (1..).zip(&self.sizes).find(|(_, (stated, found))| stated != found);
-        let wrong = wrong.map(|(order, (stated, found))| format!("{found} n-grams of order {order} where it states {stated}"));
+        let wrong = wrong.map(|(order, (stated, found))| {
+            format!("{found} n-grams of order {order} where it states {stated}")
+        });
         match wrong {
             _ if self.sizes.first().is_none_or(|&(_, found)| found == 0) => {
-                return Err(Error::Model(format!("{source}: the ARPA file has no unigrams; it may be cut short")));
+                return Err(Error::Model(format!(
+                    "{source}: the ARPA file has no unigrams; it may be cut short"
+                )));
             }
             _ if self.part != Part::End => {
                 let detail = wrong.map(|wrong| format!(", and {wrong}")).unwrap_or_default();
-                return Err(Error::Model(format!("{source}: the ARPA file is cut short: it has no \\end\\{detail}")));
+                return Err(Error::Model(format!(
+                    "{source}: the ARPA file is cut short: it has no \\end\\{detail}"
+                )));
             }
             Some(wrong) => job.warn(format!("{source} has {wrong}")),
             None => {}
@@ -131,7 +149,9 @@ impl ArpaReader {
 }
 
 fn not_a_model(source: &str) -> Error {
-    Error::Model(format!("{source}: not a Corpuscle model or an ARPA file; to make one from text, use lm train"))
+    Error::Model(format!(
+        "{source}: not a Corpuscle model or an ARPA file; to make one from text, use lm train"
+    ))
 }
 
 /// The start of the first line that begins with a backslash, or the end.
@@ -150,12 +170,19 @@ fn parse_entry(tokens: &mut Tokens, first: usize, length: usize) -> std::result:
     let number = |index: usize| match fast_float2::parse::<f32, _>(tokens.get(index)) {
         Ok(f32::NEG_INFINITY) => Ok(NEVER),
         Ok(value) if value.is_finite() => Ok(value),
-        _ => Err(format!("{:?} is not a log probability", tokens.text(index).chars().take(40).collect::<String>())),
+        _ => Err(format!(
+            "{:?} is not a log probability",
+            tokens.text(index).chars().take(40).collect::<String>()
+        )),
     };
     let backoff = match tokens.len() - first {
         fields if fields == length + 1 => 0.0,
         fields if fields == length + 2 => number(first + length + 1)?,
-        fields => return Err(format!("expected a probability, {length} word(s) and perhaps a back-off, not {fields} fields")),
+        fields => {
+            return Err(format!(
+                "expected a probability, {length} word(s) and perhaps a back-off, not {fields} fields"
+            ));
+        }
     };
     let value = to_value(number(first)?, backoff);
     tokens.truncate(first + length + 1);

@@ -37,7 +37,8 @@ impl ArpaWriter {
             offsets.push(spellings.len());
         }
         for (level, size) in model.trie.sizes().into_iter().enumerate() {
-            pieces.extend((0..size.max(1)).step_by(PIECE).map(|start| (level, start..size.min(start + PIECE))));
+            pieces
+                .extend((0..size.max(1)).step_by(PIECE).map(|start| (level, start..size.min(start + PIECE))));
         }
         pieces.reverse();
         job.begin("writing", model.trie.sizes().iter().sum());
@@ -46,8 +47,11 @@ impl ArpaWriter {
 
     /// The next parts of the file, in order; none at its end.
     pub fn next_parts(&mut self, job: &Job) -> Result<Vec<Vec<u8>>> {
-        let pieces = self.pieces.split_off(self.pieces.len().saturating_sub(16 * rayon::current_num_threads()));
-        let format = |(level, nodes): (usize, Range<usize>)| job.advance(nodes.len()).map(|()| self.format(level, nodes));
+        let pieces =
+            self.pieces.split_off(self.pieces.len().saturating_sub(16 * rayon::current_num_threads()));
+        let format = |(level, nodes): (usize, Range<usize>)| {
+            job.advance(nodes.len()).map(|()| self.format(level, nodes))
+        };
         pieces.into_par_iter().rev().map(format).collect()
     }
 
@@ -64,7 +68,9 @@ impl ArpaWriter {
             out.extend_from_slice(number.format(self.model.probs[level][node]).as_bytes());
             let first_space = out.len();
             for &word in ngram {
-                out.extend_from_slice(&self.spellings[self.offsets[word as usize]..self.offsets[word as usize + 1]]);
+                out.extend_from_slice(
+                    &self.spellings[self.offsets[word as usize]..self.offsets[word as usize + 1]],
+                );
             }
             out[first_space] = b'\t';
             let backoff = self.model.backoff(level, node as u32);

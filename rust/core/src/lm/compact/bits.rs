@@ -4,7 +4,8 @@
 #[inline(always)]
 pub fn read(words: &[u64], start: usize, width: u32) -> u64 {
     let bytes: &[u8] = bytemuck::cast_slice(words);
-    let window = bytes.get(start / 8..).and_then(<[u8]>::first_chunk).map_or(0, |&eight| u64::from_le_bytes(eight));
+    let window =
+        bytes.get(start / 8..).and_then(<[u8]>::first_chunk).map_or(0, |&eight| u64::from_le_bytes(eight));
     window >> (start % 8) & !(u64::MAX << (width % 64))
 }
 

@@ -39,7 +39,8 @@ impl Compact {
                 (previous, next) = (parent, base + u64::from(label) + 1);
                 next - 1
             });
-            let backoffs = (level + 1 < trie.order()).then(|| Quantized::backoffs(&model.backoffs[level], bits, job));
+            let backoffs =
+                (level + 1 < trie.order()).then(|| Quantized::backoffs(&model.backoffs[level], bits, job));
             let compressed = Level {
                 starts: EliasFano::new(starts.iter().map(|&start| u64::from(start)), job)?,
                 labels: EliasFano::new(ascending, job)?,
@@ -58,8 +59,14 @@ impl Compact {
         let mut links = job.buffer(0)?;
         for (level, stored) in (1..).zip(&self.levels) {
             let mut starts = job.buffer(model.trie.size(level - 1) + 1)?;
-            starts.par_iter_mut().enumerate().for_each(|(node, start)| *start = stored.starts.get(node) as u32);
-            if starts[0] != 0 || !starts.is_sorted() || starts[starts.len() - 1] as usize > stored.labels.capacity() {
+            starts
+                .par_iter_mut()
+                .enumerate()
+                .for_each(|(node, start)| *start = stored.starts.get(node) as u32);
+            if starts[0] != 0
+                || !starts.is_sorted()
+                || starts[starts.len() - 1] as usize > stored.labels.capacity()
+            {
                 return Err(Error::damaged("its n-grams are out of order"));
             }
             model.push_level(starts, stored.backoffs.is_none(), job)?;
@@ -67,11 +74,14 @@ impl Compact {
             let (trie, mut column) = (&model.trie, job.buffer::<u32>(model.trie.size(level))?);
             trie.fill(level, &mut column, job, |span, column| {
                 let (mut previous, mut base, mut next) = (NONE, 0, stored.base(span.children.start));
-                for ((link, parent), node) in column.iter_mut().zip(trie.parents(level, span)).zip(span.children.clone()) {
+                for ((link, parent), node) in
+                    column.iter_mut().zip(trie.parents(level, span)).zip(span.children.clone())
+                {
                     base = if parent == previous { base } else { next };
                     let value = stored.labels.get(node);
                     (previous, next) = (parent, value.wrapping_add(1));
-                    *link = first_suffix(trie, level, &links, parent).wrapping_add(value.wrapping_sub(base) as u32);
+                    *link = first_suffix(trie, level, &links, parent)
+                        .wrapping_add(value.wrapping_sub(base) as u32);
                 }
             })?;
             links = column;
@@ -80,8 +90,15 @@ impl Compact {
             }
             let (below, own) = model.trie.levels.split_at_mut(level);
             let suffixes = &below[level - 1].words;
-            own[0].words.par_iter_mut().zip(&*links).for_each(|(word, &link)| *word = suffixes[link as usize]);
-            model.probs[level].par_iter_mut().enumerate().for_each(|(node, prob)| *prob = stored.probs.get(node));
+            own[0]
+                .words
+                .par_iter_mut()
+                .zip(&*links)
+                .for_each(|(word, &link)| *word = suffixes[link as usize]);
+            model.probs[level]
+                .par_iter_mut()
+                .enumerate()
+                .for_each(|(node, prob)| *prob = stored.probs.get(node));
             let backoffs = model.backoffs[level].par_iter_mut().enumerate();
             backoffs.for_each(|(node, backoff)| *backoff = stored.backoff(node as u32));
         }

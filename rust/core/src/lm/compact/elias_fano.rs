@@ -93,7 +93,11 @@ impl EliasFano {
     #[inline(always)]
     fn block(&self, number: usize) -> Block<'_> {
         let [first, place] = *self.headers.get(number).unwrap_or(&[0; 2]);
-        Block { first, width: place as u32 % 64, words: self.words.get((place >> 8) as usize..).unwrap_or_default() }
+        Block {
+            first,
+            width: place as u32 % 64,
+            words: self.words.get((place >> 8) as usize..).unwrap_or_default(),
+        }
     }
 
     #[inline(always)]
@@ -129,7 +133,8 @@ impl EliasFano {
     pub fn find(&self, start: usize, value: u64) -> Option<usize> {
         let block = self.block(start / BLOCK);
         let distance = value.checked_sub(block.first)?;
-        let (high, low) = (u32::try_from(distance >> block.width).ok()?, distance & !(u64::MAX << block.width));
+        let (high, low) =
+            (u32::try_from(distance >> block.width).ok()?, distance & !(u64::MAX << block.width));
         let mut place = if high == 0 { 0 } else { block.select(high - 1, u64::MAX)? + 1 };
         let mut index = place - high as usize;
         while index < BLOCK && block.is_set(place) {
@@ -162,7 +167,10 @@ impl EliasFano {
     }
 
     pub fn read(name: &str, file: &ModelFile) -> Result<Self> {
-        Ok(Self { headers: file.array(&format!("{name}.headers"))?, words: file.array(&format!("{name}.words"))? })
+        Ok(Self {
+            headers: file.array(&format!("{name}.headers"))?,
+            words: file.array(&format!("{name}.words"))?,
+        })
     }
 
     /// No more numbers than this are stored.

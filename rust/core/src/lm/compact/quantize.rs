@@ -37,7 +37,8 @@ impl Quantized {
 
     /// Back-offs. Most have one value, that of a context seen once, which takes a single bit.
     pub fn backoffs(scores: &[f32], bits: u32, job: &Job) -> Result<Self> {
-        let (book, code) = code_book(scores.iter().copied().filter(|&score| !is_dead_end(score)), (1 << bits) - 1);
+        let (book, code) =
+            code_book(scores.iter().copied().filter(|&score| !is_dead_end(score)), (1 << bits) - 1);
         let book = [DEAD_END].into_iter().chain(book.into_iter().map(|value| value + 0.0)).collect();
         let codes = || scores.iter().map(|&score| if is_dead_end(score) { 0 } else { code(score) + 1 });
         let mut uses = vec![0_usize; 1 << bits];
@@ -94,13 +95,18 @@ impl Quantized {
         if !book.len().is_power_of_two() {
             return Err(Error::damaged("a code book's size"));
         }
-        Ok(Self { book, flags: file.array(&format!("{name}.flags"))?, codes: file.array(&format!("{name}.codes"))? })
+        Ok(Self {
+            book,
+            flags: file.array(&format!("{name}.flags"))?,
+            codes: file.array(&format!("{name}.codes"))?,
+        })
     }
 }
 
 /// At most `size` values that stand for `scores`, and the function from a score to its code.
 fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32>, impl Fn(f32) -> u64) {
-    let widen = |(low, high, count): (f32, f32, usize), score: f32| (low.min(score), high.max(score), count + 1);
+    let widen =
+        |(low, high, count): (f32, f32, usize), score: f32| (low.min(score), high.max(score), count + 1);
     let (low, high, count) = scores.clone().fold((f32::MAX, f32::MIN, 0), widen);
     let bins = (count * 256).clamp(2, BINS);
     let factor = (bins - 1) as f32 / (high - low).max(1e-6);
@@ -122,7 +128,11 @@ fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32
     let mean_and_error = |range: &Range<usize>| {
         let (first, end) = (totals[used[range.start].0], totals[used[range.end - 1].0 + 1]);
         let [count, sum, squares] = std::array::from_fn(|index| end[index] - first[index]);
-        if range.len() == 1 { (used[range.start].1, 0.0) } else { (sum / count, (squares - sum * sum / count).max(1e-30)) }
+        if range.len() == 1 {
+            (used[range.start].1, 0.0)
+        } else {
+            (sum / count, (squares - sum * sum / count).max(1e-30))
+        }
     };
 
     // The bits of non-negative floats sort as the floats do.
@@ -130,7 +140,8 @@ fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32
     let mut ranges: BinaryHeap<_> = (!used.is_empty()).then(|| entry(0..used.len())).into_iter().collect();
     while let Some(&(_, start, end)) = ranges.peek().filter(|worst| worst.0 > 0 && ranges.len() < size) {
         let mean = mean_and_error(&(start..end)).0;
-        let cut = start + used[start..end].partition_point(|&(_, value)| value < mean).clamp(1, end - start - 1);
+        let cut =
+            start + used[start..end].partition_point(|&(_, value)| value < mean).clamp(1, end - start - 1);
         ranges.pop();
         ranges.extend([entry(start..cut), entry(cut..end)]);
     }
@@ -140,7 +151,9 @@ fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32
     for (code, range) in ranges.iter().enumerate() {
         used[range.clone()].iter().for_each(|&(at, _)| codes[at] = code as u16);
     }
-    (ranges.iter().map(|range| mean_and_error(range).0 as f32).collect(), move |score| u64::from(codes[bin(score)]))
+    (ranges.iter().map(|range| mean_and_error(range).0 as f32).collect(), move |score| {
+        u64::from(codes[bin(score)])
+    })
 }
 
 #[cfg(test)]

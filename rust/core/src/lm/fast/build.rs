@@ -84,7 +84,8 @@ fn fill(
             for (index, parent) in model.trie.parents(level, span).into_iter().enumerate() {
                 let child = span.children.start + index;
                 let (home, key) = shape.place(parents[parent as usize], words[child]);
-                let (prob, backoff) = (probs[child], model.backoffs[level].get(child).copied().unwrap_or(0.0));
+                let (prob, backoff) =
+                    (probs[child], model.backoffs[level].get(child).copied().unwrap_or(0.0));
                 let place = home as u32 & ((1 << shard_bits) - 1);
                 lists[home >> shard_bits].push(Item { place, key, prob, backoff, index: index as u32 });
             }
@@ -113,7 +114,12 @@ fn fill(
 }
 
 /// Inserts into the shard that starts at bucket `base`.
-fn insert(items: &mut [Item], buckets: &mut [Bucket], base: usize, Shape { lanes, group, .. }: Shape) -> bool {
+fn insert(
+    items: &mut [Item],
+    buckets: &mut [Bucket],
+    base: usize,
+    Shape { lanes, group, .. }: Shape,
+) -> bool {
     for index in 0..items.len() {
         if let Some(ahead) = items.get(index + AHEAD) {
             prefetch(buckets, ahead.place as usize);

@@ -153,7 +153,8 @@ impl Fast {
         for length in 2..=order {
             let buckets: Array<Bucket> = file.array(&format!("order{length}.buckets"))?;
             let shape = fast.next_shape(length == order).with_buckets(buckets.len());
-            fast.tables.push(Table { shape: shape.ok_or_else(|| Error::damaged("a table's size"))?, buckets });
+            fast.tables
+                .push(Table { shape: shape.ok_or_else(|| Error::damaged("a table's size"))?, buckets });
         }
         Ok(fast)
     }

@@ -54,7 +54,8 @@ impl Shape {
         let bits = (64 - names.leading_zeros()).max(KEY_BITS);
         let multiplier = GOLDEN >> (64 - bits) | 1;
         // Each of Newton's steps doubles the number of correct bits.
-        let refine = |inverse: u64, _| inverse.wrapping_mul(2_u64.wrapping_sub(multiplier.wrapping_mul(inverse)));
+        let refine =
+            |inverse: u64, _| inverse.wrapping_mul(2_u64.wrapping_sub(multiplier.wrapping_mul(inverse)));
         let inverse = (0..5).fold(multiplier, refine);
         Self { words: words as u64, bits, multiplier, inverse, lanes, buckets: 0, group: 0 }
     }

@@ -39,12 +39,16 @@ impl Fast {
                 values(&table.buckets[node / 8], table.shape.lanes, node % 8)
             });
             let columns = (&mut model.trie.levels[level].words[..], &mut model.probs[level][..], &found[..]);
-            columns.into_par_iter().for_each(|(word, prob, &found)| (*word, *prob) = ((found >> 32) as u32, value(found).0));
+            columns
+                .into_par_iter()
+                .for_each(|(word, prob, &found)| (*word, *prob) = ((found >> 32) as u32, value(found).0));
             job.check()?;
-            (&mut model.backoffs[level][..], &found[..]).into_par_iter().enumerate().for_each(|(index, (backoff, &found))| {
-                *backoff = value(found).1;
-                shared[found as u32 as usize].store(index as u32, Relaxed);
-            });
+            (&mut model.backoffs[level][..], &found[..]).into_par_iter().enumerate().for_each(
+                |(index, (backoff, &found))| {
+                    *backoff = value(found).1;
+                    shared[found as u32 as usize].store(index as u32, Relaxed);
+                },
+            );
         }
         Ok(model)
     }
@@ -52,7 +56,12 @@ impl Fast {
 
 impl Table {
     /// The starts of the level below, and each n-gram as `word << 32 | node`, grouped by parent.
-    fn group_by_parent(&self, indices: &[u32], parents: usize, job: &Job) -> Result<(Buffer<u32>, Buffer<u64>)> {
+    fn group_by_parent(
+        &self,
+        indices: &[u32],
+        parents: usize,
+        job: &Job,
+    ) -> Result<(Buffer<u32>, Buffer<u64>)> {
         let mut starts = job.buffer::<u32>(parents + 1)?;
         let ends = atomic(&mut starts);
         self.scan(indices, job, |listed| {
@@ -86,7 +95,9 @@ impl Table {
                 let first = piece * PIECE + group * self.shape.group;
                 let floor = self.shape.floor(first);
                 for (at, bucket) in (first..).zip(buckets) {
-                    for (lane, &key) in bucket[..self.shape.lanes].iter().enumerate().filter(|&(_, &key)| key != 0) {
+                    for (lane, &key) in
+                        bucket[..self.shape.lanes].iter().enumerate().filter(|&(_, &key)| key != 0)
+                    {
                         let (parent, word) = self.shape.name(floor, key);
                         prefetch(indices, parent);
                         listed.push((parent, [(at * 8 + lane) as u32, word]));

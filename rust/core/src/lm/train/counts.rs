@@ -29,7 +29,9 @@ pub fn add_extensions(trie: &Trie, level: usize, counts: &mut Columns<u32>, job:
         }));
         let sum_at = |start: u32| sums[start as usize - span.children.start];
         let mut raised = 0;
-        for (count, range) in counts.iter_mut().zip(trie.levels[level].starts[span.parents.start..].windows(2)) {
+        for (count, range) in
+            counts.iter_mut().zip(trie.levels[level].starts[span.parents.start..].windows(2))
+        {
             raised += usize::from(raise(count, sum_at(range[1]).wrapping_sub(sum_at(range[0]))));
         }
         job.check().map(|()| raised)
@@ -38,7 +40,12 @@ pub fn add_extensions(trie: &Trie, level: usize, counts: &mut Columns<u32>, job:
 }
 
 /// As [`add_extensions`], for the extensions to the left.
-pub fn add_left_extensions(links: &[u32], level: usize, counts: &mut Columns<u32>, job: &Job) -> Result<usize> {
+pub fn add_left_extensions(
+    links: &[u32],
+    level: usize,
+    counts: &mut Columns<u32>,
+    job: &Job,
+) -> Result<usize> {
     let mut sums = job.buffer::<u64>(counts[level].len())?;
     for (links, counts) in links.chunks(PIECE).zip(counts[level + 1].chunks(PIECE)) {
         for (&link, &count) in links.iter().zip(counts) {
@@ -60,7 +67,10 @@ fn raise(count: &mut u32, least: u64) -> bool {
 /// Marks the n-grams that are rarer than `least`. Nothing is allocated if none can be.
 pub fn rare(counts: &[u32], least: u64, job: &Job) -> Result<Buffer<u8>> {
     let mut marks = job.buffer(if least > 1 { counts.len() } else { 0 })?;
-    marks.par_iter_mut().zip(counts).for_each(|(mark, &bits)| *mark = u8::from(count_from_bits(bits) < least));
+    marks
+        .par_iter_mut()
+        .zip(counts)
+        .for_each(|(mark, &bits)| *mark = u8::from(count_from_bits(bits) < least));
     Ok(marks)
 }
 
@@ -83,7 +93,9 @@ pub fn adjust(trie: &Trie, links: &Columns<u32>, counts: &mut Columns<u32>, job:
         counts[starting.clone()].copy_from_slice(&raw);
         if level > 0 {
             // A counts file that was cut off may list an n-gram and nothing before it.
-            counts.par_chunks_mut(PIECE).for_each(|counts| counts.iter_mut().for_each(|count| *count = 1.max(*count)));
+            counts
+                .par_chunks_mut(PIECE)
+                .for_each(|counts| counts.iter_mut().for_each(|count| *count = 1.max(*count)));
         }
         let starts = &trie.levels[level].starts;
         starting = starts[starting.start] as usize..starts[starting.end] as usize;

@@ -24,9 +24,14 @@ impl CountsFile {
     pub fn read(&mut self, block: &Block, order: usize, job: &Job) -> Result<()> {
         let parse = |line: &str, tokens: &mut Tokens, first: usize| {
             let last = tokens.len() - 1;
-            let count = tokens.text(last).parse::<u64>().ok().filter(|&count| last > first && count < 1 << 56);
-            let count = count.ok_or_else(|| block.error_at(line, "expected an n-gram, then its count as a whole number"))?;
-            let is = |index, marker: WordId| tokens.get(index).eq_ignore_ascii_case(MARKERS[marker as usize].as_bytes());
+            let count =
+                tokens.text(last).parse::<u64>().ok().filter(|&count| last > first && count < 1 << 56);
+            let count = count.ok_or_else(|| {
+                block.error_at(line, "expected an n-gram, then its count as a whole number")
+            })?;
+            let is = |index, marker: WordId| {
+                tokens.get(index).eq_ignore_ascii_case(MARKERS[marker as usize].as_bytes())
+            };
             if (first + 1..last).any(|index| is(index, BEGIN) || is(index - 1, END)) {
                 return Err(block.error_at(line, "<s> can only start an n-gram, and </s> only end one"));
             }
@@ -38,7 +43,8 @@ impl CountsFile {
 
     /// Turns the written words into ids of `words`.
     pub fn resolve(&mut self, text: TextOptions, words: &mut Interner, job: &Job) -> Result<Summary> {
-        let ids = (0..self.written.size() as WordId).map(|id| words.intern_written(self.written.word(id), text));
+        let ids =
+            (0..self.written.size() as WordId).map(|id| words.intern_written(self.written.word(id), text));
         self.entries.renumber(&ids.collect::<Result<Vec<_>>>()?, job)?;
         let (mut frequencies, mut shortest, mut longest) = (vec![0_u64; words.size()], usize::MAX, 0);
         for piece in self.entries.pieces() {
@@ -56,7 +62,9 @@ impl CountsFile {
             job.check()?;
         }
         if longest == 0 {
-            return Err(Error::Input("there are no counts of n-grams within the order; raise --order".into()));
+            return Err(Error::Input(
+                "there are no counts of n-grams within the order; raise --order".into(),
+            ));
         }
         Ok(Summary { frequencies, longest })
     }

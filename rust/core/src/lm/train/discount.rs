@@ -28,7 +28,8 @@ impl Rule {
         let estimated = match smoothing {
             // D_k = k - (k + 1) Y t_{k+1} / t_k
             Smoothing::ModifiedKneserNey => {
-                valid((1..=3).map(|k| k as f64 - (k + 1) as f64 * y * t[k + 1] / t[k]).collect()).filter(|_| t[4] > 0.0)
+                valid((1..=3).map(|k| k as f64 - (k + 1) as f64 * y * t[k + 1] / t[k]).collect())
+                    .filter(|_| t[4] > 0.0)
             }
             Smoothing::KneserNey | Smoothing::Absolute => valid(vec![y]).filter(|_| t[2] > 0.0),
             Smoothing::WittenBell => Some(vec![0.0]),
@@ -39,7 +40,9 @@ impl Rule {
             _ => &FALLBACK,
         });
         Self {
-            discounts: std::array::from_fn(|count| if count == 0 { 0.0 } else { listed[count.min(listed.len()) - 1] }),
+            discounts: std::array::from_fn(|count| {
+                if count == 0 { 0.0 } else { listed[count.min(listed.len()) - 1] }
+            }),
             extra: f64::from(smoothing == Smoothing::WittenBell),
             interpolates: smoothing != Smoothing::Katz,
             fell_back: estimated.is_none(),
@@ -56,7 +59,10 @@ impl Rule {
 
 /// The discounts of counts 1, 2 and so on, if each is positive and no more than its count.
 fn valid(discounts: Vec<f64>) -> Option<Vec<f64>> {
-    (1..).zip(&discounts).all(|(count, &discount)| discount > 0.0 && discount <= f64::from(count)).then_some(discounts)
+    (1..)
+        .zip(&discounts)
+        .all(|(count, &discount)| discount > 0.0 && discount <= f64::from(count))
+        .then_some(discounts)
 }
 
 /// A count `r` up to `limit` keeps `(r* - m r) / (1 - m)`, where `r* = (r + 1) t_{r+1} / t_r` and

@@ -65,14 +65,19 @@ impl Trainer {
     pub fn finish(mut self, job: &Job) -> Result<Ngram> {
         let (sentences, words) = (self.corpus.sentences, self.corpus.words());
         let (vocabulary, built, links) = match self.counts.take() {
-            Some(_) if sentences > 0 => return Err(Error::Option("train on text or on counts, not both".into())),
+            Some(_) if sentences > 0 => {
+                return Err(Error::Option("train on text or on counts, not both".into()));
+            }
             Some(file) => self.count_listed(file, job)?,
-            None if words == 0 => return Err(Error::Input("there is no text to train on: no line has a word".into())),
+            None if words == 0 => {
+                return Err(Error::Input("there is no text to train on: no line has a word".into()));
+            }
             None => self.count_text(job)?,
         };
         let model = smooth::smooth(built.trie, built.first, links, &self.options, job)?;
         let lexicon = Lexicon { text: self.options.text(), vocabulary };
-        let recipe = Recipe { options: self.options, fixed_vocabulary: self.fixed.is_some(), sentences, words };
+        let recipe =
+            Recipe { options: self.options, fixed_vocabulary: self.fixed.is_some(), sentences, words };
         Ngram::new(lexicon, model, Some(recipe), job)
     }
 
@@ -80,7 +85,8 @@ impl Trainer {
         let mut corpus = std::mem::take(&mut self.corpus);
         let (vocabulary, new_ids) = self.choose_words(&corpus.frequencies(self.words.size(), job)?);
         corpus.renumber(&new_ids, job)?;
-        let mut built = Built::new(Source::Sentences(corpus.chunks), self.options.order, vocabulary.size(), job)?;
+        let mut built =
+            Built::new(Source::Sentences(corpus.chunks), self.options.order, vocabulary.size(), job)?;
         for level in (0..self.options.order - 1).rev() {
             counts::add_extensions(&built.trie, level, &mut built.first, job)?;
         }
@@ -105,7 +111,9 @@ impl Trainer {
             raised += counts::add_left_extensions(&links[level + 1], level, &mut built.first, job)?;
         }
         if raised > 0 {
-            job.warn(format!("raised {raised} counts that were below the total of the longer n-grams that hold them"));
+            job.warn(format!(
+                "raised {raised} counts that were below the total of the longer n-grams that hold them"
+            ));
         }
         Ok((vocabulary, built, links))
     }

@@ -47,7 +47,15 @@ impl Default for TrainOptions {
     fn default() -> Self {
         let TextOptions { lowercase, tokenize } = TextOptions::default();
         let smoothing = Smoothing::ModifiedKneserNey;
-        Self { order: 5, smoothing, min_count: vec![1], vocab_size: None, keep_empty: false, lowercase, tokenize }
+        Self {
+            order: 5,
+            smoothing,
+            min_count: vec![1],
+            vocab_size: None,
+            keep_empty: false,
+            lowercase,
+            tokenize,
+        }
     }
 }
 
@@ -66,7 +74,10 @@ impl TrainOptions {
         Err(Error::Option(if !(1..=MAX_ORDER).contains(&order) {
             format!("the order must be from 1 to {MAX_ORDER}, not {order}")
         } else if counts.len() > order {
-            format!("{} minimum counts are too many for order {order}; give at most one per order", counts.len())
+            format!(
+                "{} minimum counts are too many for order {order}; give at most one per order",
+                counts.len()
+            )
         } else if counts.contains(&0) {
             "a minimum count is at least 1, which keeps everything; for lmplz's --prune 0 1, give 1,2".into()
         } else if !counts.is_sorted() {

@@ -34,7 +34,8 @@ pub fn smooth(
         adjust(&trie, &links, &mut counts, job)?;
     }
     counts[0][BEGIN as usize] = 0;
-    let rules: Vec<Rule> = counts.iter().map(|counts| Rule::new(options.smoothing, &counts_of_counts(counts))).collect();
+    let rules: Vec<Rule> =
+        counts.iter().map(|counts| Rule::new(options.smoothing, &counts_of_counts(counts))).collect();
     warn_of_fallbacks(&trie, &rules, job);
 
     job.begin("smoothing", trie.sizes().iter().skip(1).sum());
@@ -123,7 +124,8 @@ fn context(rule: &Rule, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f3
     // Katz discounts no large count, so a context may need one more count to leave anything over.
     let total = if total - kept > 1e-9 { total } else { total + 1.0 };
     let (scale, spare) = (1.0 / total, (total - kept) / total);
-    let (share, backoff) = if rule.interpolates || unseen < LEAST_UNSEEN { (spare, spare) } else { (0.0, spare / unseen) };
+    let (share, backoff) =
+        if rule.interpolates || unseen < LEAST_UNSEEN { (spare, spare) } else { (0.0, spare / unseen) };
     for (bits, &lower) in values.iter_mut().zip(lower) {
         *bits = ((rule.weigh(count_from_bits(*bits)).1 * scale + share * f64::from(lower)) as f32).to_bits();
     }

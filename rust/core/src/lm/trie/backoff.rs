@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::{Columns, Level, SPAN, Trie};
 use crate::Result;
-use crate::run::{Buffer, Job};
 use crate::lm::layout::{DEAD_END, Entry, Layout, is_dead_end};
+use crate::run::{Buffer, Job};
 use crate::text::WordId;
 
 /// N-grams with their log10 probabilities and back-offs. It holds every suffix of each n-gram.
@@ -62,7 +62,12 @@ impl BackoffTrie {
     }
 
     fn entry(&self, level: usize, node: usize, label: WordId) -> Entry {
-        Entry { node: node as u32, label, prob: self.probs[level][node], backoff: self.backoff(level, node as u32) }
+        Entry {
+            node: node as u32,
+            label,
+            prob: self.probs[level][node],
+            backoff: self.backoff(level, node as u32),
+        }
     }
 }
 

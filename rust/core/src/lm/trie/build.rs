@@ -100,7 +100,12 @@ struct Part<'a> {
     filled: usize,
 }
 
-fn build<const N: usize>(source: Source, packing: &Packing, vocabulary_size: usize, job: &Job) -> Result<Built> {
+fn build<const N: usize>(
+    source: Source,
+    packing: &Packing,
+    vocabulary_size: usize,
+    job: &Job,
+) -> Result<Built> {
     let values = match source {
         Source::Sentences(_) => Values::Ones,
         Source::Counts(_) => Values::Counts,
@@ -115,12 +120,14 @@ fn build<const N: usize>(source: Source, packing: &Packing, vocabulary_size: usi
     });
     let sizes: Vec<Vec<usize>> = sorted.collect::<Result<_>>()?;
 
-    let totals: Vec<usize> = (0..packing.order).map(|at| sizes.iter().map(|bucket| bucket[at]).sum()).collect();
+    let totals: Vec<usize> =
+        (0..packing.order).map(|at| sizes.iter().map(|bucket| bucket[at]).sum()).collect();
     let mut built = allocate(&totals, values, job)?;
     let mut parts: Vec<Vec<Part>> = buckets.iter().map(|_| Vec::new()).collect();
     let columns = built.first.iter_mut().zip(&mut built.second);
     for (at, (level, (first, second))) in built.trie.levels.iter_mut().zip(columns).enumerate() {
-        let (mut columns, mut base) = ([&mut level.words, &mut level.starts, first, second].map(|all| &mut **all), 0);
+        let (mut columns, mut base) =
+            ([&mut level.words, &mut level.starts, first, second].map(|all| &mut **all), 0);
         for (bucket, sizes) in parts.iter_mut().zip(&sizes) {
             let [words, starts, first, second] =
                 columns.each_mut().map(|column| column.split_off_mut(..sizes[at]).unwrap_or_default());
@@ -128,9 +135,10 @@ fn build<const N: usize>(source: Source, packing: &Packing, vocabulary_size: usi
             base += sizes[at];
         }
     }
-    let filled = runs.par_iter().zip(parts).zip(&buckets).with_max_len(1).map(|((run, mut parts), bucket)| {
-        fill(run, packing, values, bucket.words.clone(), &mut parts, job)
-    });
+    let filled =
+        runs.par_iter().zip(parts).zip(&buckets).with_max_len(1).map(|((run, mut parts), bucket)| {
+            fill(run, packing, values, bucket.words.clone(), &mut parts, job)
+        });
     built.repeated = filled.try_reduce(|| 0, |a, b| Ok(a + b))?;
     Ok(built)
 }
@@ -153,7 +161,9 @@ fn allocate(totals: &[usize], values: Values, job: &Job) -> Result<Built> {
     for (at, &total) in totals.iter().enumerate() {
         if total >= NONE as usize {
             let order = at + 1;
-            return Err(Error::Input(format!("{total} n-grams of order {order} pass the limit of 2^32; lower --order")));
+            return Err(Error::Input(format!(
+                "{total} n-grams of order {order} pass the limit of 2^32; lower --order"
+            )));
         }
         let mut starts = Buffer::default();
         if let Some(&next) = totals.get(at + 1) {
@@ -161,7 +171,11 @@ fn allocate(totals: &[usize], values: Values, job: &Job) -> Result<Built> {
             starts[total] = next as u32;
         }
         built.first.push(job.buffer(total)?);
-        built.second.push(job.buffer(if values == Values::Pairs && !starts.is_empty() { total } else { 0 })?);
+        built.second.push(job.buffer(if values == Values::Pairs && !starts.is_empty() {
+            total
+        } else {
+            0
+        })?);
         built.trie.levels.push(Level { words: job.buffer(total)?, starts });
     }
     Ok(built)

@@ -35,7 +35,8 @@ impl Trie {
                 for (node, parent) in nodes.iter_mut().zip(self.parents(level, span)) {
                     *node = links[level - 1][parent as usize];
                 }
-                for (nodes, words) in nodes.chunks_mut(GROUP).zip(words[span.children.clone()].chunks(GROUP)) {
+                for (nodes, words) in nodes.chunks_mut(GROUP).zip(words[span.children.clone()].chunks(GROUP))
+                {
                     self.extend_all(level - 1, nodes, words);
                 }
             })?;
@@ -46,7 +47,8 @@ impl Trie {
 
     /// Replaces each node by its extension in `level` with the corresponding word.
     fn extend_all(&self, level: usize, nodes: &mut [u32], wanted: &[WordId]) {
-        let (starts, words): (&[u32], &[WordId]) = (&self.levels[level - 1].starts, &self.levels[level].words);
+        let (starts, words): (&[u32], &[WordId]) =
+            (&self.levels[level - 1].starts, &self.levels[level].words);
         for &node in &*nodes {
             prefetch(starts, node as usize);
         }

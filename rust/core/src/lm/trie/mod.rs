@@ -161,7 +161,8 @@ impl Trie {
 
 /// A copy of `column` without the items that are marked in `dropped`.
 pub fn without<T: Pod>(column: &[T], dropped: &[u8], job: &Job) -> Result<Buffer<T>> {
-    let kept = || column.iter().enumerate().filter(|&(index, _)| dropped.get(index).is_none_or(|&mark| mark == 0));
+    let kept =
+        || column.iter().enumerate().filter(|&(index, _)| dropped.get(index).is_none_or(|&mark| mark == 0));
     let mut copy = job.buffer(kept().count())?;
     for (place, (_, &item)) in copy.iter_mut().zip(kept()) {
         *place = item;

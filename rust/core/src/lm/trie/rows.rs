@@ -74,7 +74,8 @@ impl Packing {
         for index in (0..N).filter(|&index| index < self.key_len) {
             let position = |bit: u32| index * self.per_integer + usize::from(self.ids_in[bit as usize % 64]);
             let difference = previous[index] ^ row[index];
-            shared = shared.min(if difference == 0 { usize::MAX } else { position(difference.leading_zeros()) });
+            shared =
+                shared.min(if difference == 0 { usize::MAX } else { position(difference.leading_zeros()) });
             len = if row[index] == 0 { len } else { position(63 - row[index].trailing_zeros()) + 1 };
         }
         shared.min(len)..len
@@ -96,7 +97,8 @@ pub fn scatter<const N: usize>(
 ) -> Result<(Buffer<[u64; N]>, Vec<Bucket>)> {
     let pieces = source.pieces();
     let (bucket_of, mut buckets) = plan(source, &pieces, vocabulary_size);
-    let parts: Vec<_> = pieces.chunks(pieces.len().div_ceil(8 * rayon::current_num_threads()).max(1)).collect();
+    let parts: Vec<_> =
+        pieces.chunks(pieces.len().div_ceil(8 * rayon::current_num_threads()).max(1)).collect();
     let measure = |part: &&[&[u32]]| {
         let mut lengths = vec![0; buckets.len()];
         for piece in *part {

@@ -1,0 +1,5 @@
+"""`python -m corpuscle` is the `corpuscle` command."""
+
+from corpuscle.cli import main
+
+main()

@@ -1,0 +1,62 @@
+"""The `corpuscle` command. It holds no logic of its own."""
+
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from corpuscle import __version__
+from corpuscle.cli.info import info
+from corpuscle.cli.lm import lm
+from corpuscle.errors import CorpuscleError, OptionError
+
+
+@click.group(
+    commands=[info, lm], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, message="corpuscle %(version)s")
+def corpuscle() -> None:
+    """Train small statistical models on your own text, and apply them in bulk."""
+
+
+def run(arguments: list[str]) -> int:
+    """Runs a command, and returns its exit status."""
+    try:
+        with corpuscle.make_context("corpuscle", arguments) as context:
+            corpuscle.invoke(context)
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        hint = f"\nsee {error.ctx.command_path} --help" if error.ctx else ""
+        return _fail(error.format_message() + hint, 2)
+    except BrokenPipeError:
+        return 0
+    except (CorpuscleError, OSError) as error:
+        return _fail(str(error), 2 if isinstance(error, OptionError) else 1)
+    except MemoryError:
+        return _fail("out of memory", 1)
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"error: {message}", err=True)
+    return status
+
+
+def main() -> NoReturn:
+    """The entry point."""
+    # NumPy's linear algebra is never used here, and its threads would only compete with ours.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # The reader has gone. Python would try again on its way out, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

@@ -1,0 +1,159 @@
+"""The options that every command takes, and what commands do with them."""
+
+import functools
+import io
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import Any, BinaryIO, TypeVar
+
+import click
+
+from corpuscle.cli.progress import Display
+from corpuscle.errors import CorpuscleWarning, OptionError
+from corpuscle.io import TextFile, Write, open_output, open_source, probe_output
+from corpuscle.io.lines import ERRORS, FORMATS
+from corpuscle.jobs import on_progress, running
+from corpuscle.loading import load
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+@dataclass
+class Settings:
+    """The shared options of one command. The last four are for those that ask for them."""
+
+    threads: int | None
+    seed: int
+    encoding: str | None
+    errors: str
+    max_line: str
+    quiet: bool
+    format: str = "auto"
+    field: str | None = None
+    memory: str | None = None
+    temp_dir: str | None = None
+
+    def __post_init__(self) -> None:
+        self.display = Display(self.quiet)
+        self._input_taken = False
+
+    def file(self, name: str, **options: Any) -> TextFile:
+        """The file that an argument names, where `-` is standard input."""
+        file = self._standard_input() if name == "-" else name
+        return TextFile(file, encoding=self.encoding, errors=self.errors, max_line=self.max_line, **options)
+
+    def texts(self, names: Sequence[str]) -> list[TextFile]:
+        """The files that the arguments name, or standard input. A missing one is reported at once."""
+        for name in names:
+            if name != "-" and not os.access(name, os.R_OK):
+                with open_source(name):
+                    pass
+        return [self.file(name, format=self.format, field=self.field) for name in names or ["-"]]
+
+    def load(self, name: str) -> Any:
+        """The model that an argument names."""
+        return load(self.file(name), threads=self.threads, memory=self.memory, temp_dir=self.temp_dir)
+
+    @contextmanager
+    def output(self, path: str | None) -> Iterator[Write]:
+        """Writes to the file that `-o` names, or to standard output."""
+        path = None if path == "-" else path
+        if path is None and sys.stdout.isatty():
+            self.display.hide()
+        with running(self.threads) as job, open_output(path, job) as write:
+            yield write
+
+    def print_table(self, rows: Mapping[str, Any], as_json: bool, path: str | None) -> None:
+        """Prints named values as a small table, or as one JSON object."""
+        width = max(map(len, rows)) + 2
+        table = "\n".join(f"{name.replace('_', ' '):{width}}{_cell(value)}" for name, value in rows.items())
+        with self.output(path) as write:
+            write(f"{json.dumps(rows) if as_json else table}\n".encode())
+
+    def _standard_input(self) -> BinaryIO:
+        if self._input_taken:
+            raise OptionError("standard input can be read only once; name a file for the rest")
+        self._input_taken = True
+        if os.isatty(0):
+            self.display.hide()
+            self.display.say("reading standard input; end it with Ctrl-D")
+        return io.FileIO(0, closefd=False)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return " / ".join(map(_cell, value))
+    if value is None or isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        f"{value:,.3f}"
+        if isinstance(value, float)
+        else f"{value:,}"
+        if isinstance(value, int)
+        else str(value)
+    )
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """Several options as one decorator."""
+    return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
+
+
+def _writable(context: click.Context, _: click.Parameter, path: str | None) -> str | None:
+    if path not in (None, "-") and not context.resilient_parsing:
+        probe_output(str(path))
+    return path
+
+
+def output_option(
+    text: str = "Write here instead of to standard output.", required: bool = False
+) -> Callable[[Command], Command]:
+    """`-o`. A file that cannot be written is reported before any work."""
+    return click.option("-o", "--output", metavar="FILE", required=required, callback=_writable, help=text)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+record_options = options(
+    click.option("--field", metavar="NAME", help="The text field of JSON Lines.  [default: text]"),
+    click.option("--format", type=click.Choice(FORMATS), default="auto", help="Plain lines or JSON Lines."),
+)
+temp_dir_option = click.option("--temp-dir", metavar="DIR", help="Where temporary data goes.")
+memory_options = options(
+    click.option(
+        "--memory", metavar="SIZE", help="Spill to disk past this, as in 2G.  [default: half of what is free]"
+    ),
+    temp_dir_option,
+)
+_shared_options = options(
+    click.option("--threads", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]"),
+    click.option(
+        "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed for whatever is random."
+    ),
+    click.option("--encoding", metavar="NAME", help="Encoding of the input.  [default: detected]"),
+    click.option("--errors", type=click.Choice(ERRORS), default="strict", help="What to do with bad lines."),
+    click.option(
+        "--max-line", default=TextFile.max_line, metavar="SIZE", show_default=True, help="Longest line."
+    ),
+    click.option("-q", "--quiet", is_flag=True, help="No progress, summary or warnings."),
+)
+
+
+def with_settings(function: Callable[..., None]) -> Callable[..., None]:
+    """Adds the shared options, and passes them to `function` as its first argument."""
+
+    @functools.wraps(function)
+    def command(**given: Any) -> None:
+        settings = Settings(
+            **{field.name: given.pop(field.name) for field in fields(Settings) if field.name in given}
+        )
+        with settings.display as display, on_progress(display.update), warnings.catch_warnings():
+            warnings.simplefilter("always", CorpuscleWarning)
+            warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
+            function(settings, **given)
+
+    return _shared_options(command)

@@ -1,0 +1,15 @@
+"""`corpuscle info`."""
+
+import click
+
+from corpuscle.cli.common import Settings, json_option, output_option, with_settings
+
+
+@click.command()
+@click.argument("model")
+@json_option
+@output_option()
+@with_settings
+def info(settings: Settings, model: str, as_json: bool, output: str | None) -> None:
+    """Show the kind, options and sizes of a model."""
+    settings.print_table(settings.load(model).info(), as_json, output)

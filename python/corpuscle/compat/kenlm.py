@@ -1,0 +1,132 @@
+"""The interface of the `kenlm` module, on Corpuscle's models.
+
+    from corpuscle.compat import kenlm
+
+or, for a library that imports it itself, first `sys.modules["kenlm"] = corpuscle.compat.kenlm`.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+from warnings import catch_warnings, simplefilter
+
+import corpuscle
+from corpuscle._core import State
+from corpuscle.metrics.perplexity import perplexity
+
+__all__ = ["ARPALoadComplain", "Config", "FullScoreReturn", "LanguageModel", "LoadMethod", "Model", "State"]
+
+
+class LoadMethod(IntEnum):
+    """`LAZY` maps a model without reading it. All the others read it once, to check it."""
+
+    LAZY = 0
+    POPULATE_OR_LAZY = 1
+    POPULATE_OR_READ = 2
+    READ = 3
+    PARALLEL_READ = 4
+
+
+class ARPALoadComplain(IntEnum):
+    """`NONE` silences the warnings about an ARPA file."""
+
+    ALL = 0
+    EXPENSIVE = 1
+    NONE = 2
+
+
+class Config:
+    """How to load a model. With `show_progress`, loading reports to `corpuscle.on_progress`."""
+
+    def __init__(self) -> None:
+        self.load_method = LoadMethod.POPULATE_OR_READ
+        self.show_progress = True
+        self.arpa_complain = ARPALoadComplain.ALL
+
+
+class FullScoreReturn(NamedTuple):
+    """The score of one word."""
+
+    log_prob: float
+    ngram_length: int
+    oov: bool
+
+
+class Model:
+    """A Corpuscle language model or an ARPA file. Any failure to load it is an `OSError`."""
+
+    def __init__(self, path: str | bytes | os.PathLike[str], config: Config | None = None) -> None:
+        config, file = config or Config(), Path(os.fsdecode(path)).absolute()
+        with ExitStack() as stack:
+            if config.arpa_complain == ARPALoadComplain.NONE:
+                stack.enter_context(catch_warnings())
+                simplefilter("ignore", corpuscle.CorpuscleWarning)
+            if not config.show_progress:
+                stack.enter_context(corpuscle.on_progress(lambda *_: None))
+            try:
+                model: corpuscle.NgramModel = corpuscle.load(
+                    file, verify=config.load_method != LoadMethod.LAZY
+                )
+            except (corpuscle.ModelError, corpuscle.InputError) as error:
+                raise corpuscle.FileError(f"Cannot read model: {error}") from error
+        self.path = os.fsencode(file)
+        self.order: int = model.info()["order"]
+        self._config = config
+        self._model = model._model
+
+    def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
+        """The log10 probability of `sentence`."""
+        return self._model.score(_text(sentence), bool(bos), bool(eos), True)
+
+    def perplexity(self, sentence: str | bytes) -> float:
+        """The perplexity of `sentence`, with `</s>` as one of its words."""
+        scores = [log_prob for log_prob, _, _ in self.full_scores(sentence)]
+        return perplexity(sum(scores), len(scores))
+
+    def full_scores(
+        self, sentence: str | bytes, bos: bool = True, eos: bool = True
+    ) -> Iterator[tuple[float, int, bool]]:
+        """For each word: its log10 probability, the length of its n-gram, and whether it is unknown."""
+        return (row[1:] for row in self._model.score_words(_text(sentence), bool(bos), bool(eos), True))
+
+    def BeginSentenceWrite(self, state: State) -> None:
+        """Sets `state` to that after `<s>`."""
+        self._model.reset(state, True)
+
+    def NullContextWrite(self, state: State) -> None:
+        """Sets `state` to that of no history."""
+        self._model.reset(state, False)
+
+    def BaseScore(self, in_state: State, word: str | bytes, out_state: State) -> float:
+        """The log10 probability of `word` after `in_state`. The next state goes to `out_state`."""
+        return self._model.step(in_state, _text(word), out_state)[0]
+
+    def BaseFullScore(self, in_state: State, word: str | bytes, out_state: State) -> FullScoreReturn:
+        """As `BaseScore`, with the details."""
+        return FullScoreReturn(*self._model.step(in_state, _text(word), out_state))
+
+    def __contains__(self, word: str | bytes) -> bool:
+        return self._model.word_id(_text(word)) != 0
+
+    def __repr__(self) -> str:
+        return f"<Model from {os.fsencode(Path(os.fsdecode(self.path)).name)!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path, self._config)
+
+
+LanguageModel = Model
+
+
+def _text(text: str | bytes) -> str:
+    if not isinstance(text, bytes):
+        return text
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        raise corpuscle.InputError("the bytes are not valid UTF-8; decode them first") from None

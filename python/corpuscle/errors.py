@@ -1,0 +1,57 @@
+"""What Corpuscle raises and warns of. A message names the cause and, where there is one, the way out."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class CorpuscleError(Exception):
+    """The base of every error of this package."""
+
+
+class InputError(CorpuscleError, ValueError):
+    """The data cannot be used."""
+
+
+class ModelError(CorpuscleError, ValueError):
+    """A model file is cut, damaged, foreign or too new."""
+
+
+class OptionError(CorpuscleError, ValueError):
+    """An option is out of range or contradicts another."""
+
+
+class FileError(CorpuscleError, OSError):
+    """The system refused to read or write a file."""
+
+
+class MissingFileError(FileError, FileNotFoundError):
+    """A file or its folder does not exist."""
+
+
+class NotFittedError(CorpuscleError, ValueError, AttributeError):
+    """The model was used before `fit`."""
+
+
+class CorpuscleWarning(UserWarning):
+    """Something was guessed, mended or left out."""
+
+
+def file_error(name: str, action: str, error: OSError) -> FileError:
+    """The system's `error` from doing `action` to the file `name`."""
+    kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
+    return kind(f"{name}: cannot {action}: {error.strerror or error}")
+
+
+def warn(message: str) -> None:
+    """Warns, and points at the nearest caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and (
+        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals.get("__name__") == "contextlib"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CorpuscleWarning, stacklevel=level)

@@ -1,0 +1,28 @@
+"""Opening, decoding and writing files.
+
+Every command reads through here: `source` opens and decompresses, `encoding` turns any text into
+UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and Python strings alike.
+"""
+
+from corpuscle.io.data import Batch, Data, batches, blocks, files_of
+from corpuscle.io.lines import Block, TextFile, read_lines
+from corpuscle.io.output import Write, open_output, probe_output
+from corpuscle.io.source import Source, open_source
+from corpuscle.io.wordlist import read_words
+
+__all__ = [
+    "Batch",
+    "Block",
+    "Data",
+    "Source",
+    "TextFile",
+    "Write",
+    "batches",
+    "blocks",
+    "files_of",
+    "open_output",
+    "open_source",
+    "probe_output",
+    "read_lines",
+    "read_words",
+]

@@ -1,0 +1,41 @@
+"""Reading that overlaps with computing."""
+
+import queue
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+
+from corpuscle.io.lines import Block
+from corpuscle.jobs import report_progress
+
+
+def read_ahead(blocks: Generator[Block, None, None]) -> Iterator[Block]:
+    """Runs `blocks` one step ahead on a thread of its own, and reports their progress."""
+    handed: queue.Queue[Block | BaseException | None] = queue.Queue(1)
+    stopped = threading.Event()
+
+    def read() -> None:
+        last: BaseException | None = None
+        try:
+            with closing(blocks):
+                for block in blocks:
+                    handed.put(block)
+                    if stopped.is_set():
+                        return
+        except BaseException as error:
+            last = error
+        if not stopped.is_set():
+            handed.put(last)
+
+    # A daemon, since it may be waiting for a pipe when the program ends.
+    threading.Thread(target=read, name="corpuscle-reader", daemon=True).start()
+    try:
+        while (item := handed.get()) is not None:
+            if isinstance(item, BaseException):
+                raise item
+            yield item
+            report_progress("reading", *item.progress)
+    finally:
+        stopped.set()
+        with suppress(queue.Empty):
+            handed.get_nowait()

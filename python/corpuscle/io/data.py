@@ -1,0 +1,80 @@
+"""What callers may pass as data: a `str` is text, a `Path` is a file, and an iterable holds either."""
+
+import os
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from itertools import chain, islice
+from typing import Any
+
+from corpuscle import _core
+from corpuscle.errors import InputError
+from corpuscle.io.ahead import read_ahead
+from corpuscle.io.lines import Block, TextFile, read_texts
+from corpuscle.io.source import open_source
+
+File = os.PathLike[str] | TextFile
+Data = str | File | Iterable[str] | Iterable[File]
+#: What the core scores in one call.
+Batch = Block | tuple[str, ...]
+
+_BATCH_CHARACTERS = 4 << 20
+
+
+def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
+    """The files of `data` or its strings, whichever it has. A `str` is split into its lines."""
+    if isinstance(data, str):
+        return [], data.replace("\r\n", "\n").removesuffix("\n").split("\n") if data else []
+    items: Any = [data] if isinstance(data, os.PathLike | TextFile) else data
+    if (
+        isinstance(items, bytes | bytearray | Mapping)
+        or hasattr(items, "columns")
+        or not isinstance(items, Iterable)
+    ):
+        raise InputError(
+            f"the data is of type {type(data).__name__}; pass a Path, a str, or an iterable of str"
+        )
+    if isinstance(items, list | tuple):
+        first = list(items[:1])
+    else:
+        rest = iter(items)
+        first = list(islice(rest, 1))
+        items = chain(first, rest)
+    if not (first and isinstance(first[0], os.PathLike | TextFile)):
+        return [], items
+    files = list(items)
+    if not all(isinstance(file, os.PathLike | TextFile) for file in files):
+        raise InputError("the data mixes files with other things; a file is a Path, and a str is text")
+    return [file if isinstance(file, TextFile) else TextFile(file) for file in files], []
+
+
+def batches(data: Data, job: _core.Job) -> Iterator[Batch]:
+    """Blocks of the files' texts, or tuples of the strings."""
+    files, strings = files_of(data)
+    if files:
+        yield from read_ahead(_read_files(files, job))
+    elif isinstance(strings, list | tuple):
+        yield from (tuple(strings[start : start + (1 << 16)]) for start in range(0, len(strings), 1 << 16))
+    else:
+        items, size = iter(strings), 16
+        while batch := tuple(islice(items, size)):
+            yield batch
+            sample = [item for item in batch[:: len(batch) // 64 + 1] if isinstance(item, str)]
+            mean = sum(map(len, sample)) // max(len(sample), 1) + 32
+            size = min(4 * size, _BATCH_CHARACTERS // mean + 1)
+
+
+def blocks(data: Data, job: _core.Job) -> Iterator[Block]:
+    """`data` as blocks of lines. A string with line breaks gives several lines."""
+    line = 1
+    for batch in batches(data, job):
+        if isinstance(batch, Block):
+            yield batch
+        else:
+            joined = _core.join_lines(batch)
+            yield Block(joined, first_line=line)
+            line += _core.count_lines(joined)
+
+
+def _read_files(files: list[TextFile], job: _core.Job) -> Generator[Block, None, None]:
+    for file in files:
+        with open_source(file.file) as source:
+            yield from read_texts(source, file, job)

@@ -1,0 +1,87 @@
+"""Tells the encoding of text that does not state one.
+
+Each candidate is scored by the share of the non-ASCII characters that are common where it is used.
+That works on the one or two accents which a mostly ASCII file may have, and it refuses encodings
+outside the list instead of picking the nearest.
+"""
+
+import codecs
+import re
+
+_BOMS = [
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+# For each codec: its usual name, and the codes of its punctuation and its everyday characters.
+_ASIAN = {
+    "gb18030": ("GB18030", rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]"),
+    "cp950": ("Big5", rb"[\xa1\xa2\xa4-\xc6]."),
+    "cp932": ("Shift-JIS", rb"[\x81-\x83\x88-\x98]."),
+}
+_LETTER = "[ßœŒšŠžŽÀ-ÖØ-Ýà-öø-ý]"
+_WESTERN = (
+    rf"(?<=[A-Za-z])(?!(?<=[a-z])[À-Ý]){_LETTER}{{1,2}}(?![^\0-\x7f’”»…\xa0])"
+    rf"|(?<![^\0-\x7f‘’“«¿¡\xa0]){_LETTER}{{1,2}}(?=[A-Za-z])|\b[àáåèéíóöøÀÈÉ]\b"
+    r"|(?<![ÂÃâ])[‘’“”„–—…•€£¥¢°±§©®™«»¿¡·×µºª²¼½¾´\xa0\xad](?![^\0-\x7f]{3})"
+)
+_SURE = 0.8
+_SAMPLE = 8192
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """The codec that a byte-order mark names, or the UTF-16 or UTF-32 that the zero bytes suggest."""
+    if marked := next((codec for mark, codec in _BOMS if head.startswith(mark)), None):
+        return marked
+    sample = head[:_SAMPLE]
+    if b"\0" not in sample:
+        return None
+    scores = {}
+    for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        text = _decode(sample, codec)
+        if text and not re.search(r"[\0-\x08\ue000-\uf8ff]", text):
+            # In the right byte order a zero is the high half of a character, and some are white space.
+            scores[codec] = (len(re.findall(r"[ \n\r]", text)), len(re.findall(r"[ -\xff]", text)))
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if best and scores[best] > (0, 0) and sum(scores[best]) * 2 >= sample.count(0) // 2 else None
+
+
+def legacy_encoding(data: bytes) -> tuple[str, str] | None:
+    """The codec and the usual name of the encoding of `data`, or `None` for UTF-8 and when unsure."""
+    lines = (match[0] for match in re.finditer(rb"(?m)^[^\n\x80-\xff]*[\x80-\xff].*\n?", data))
+    sample = b"".join(line for line, _ in zip(lines, range(500), strict=False))[: 1 << 20]
+    text = sample.decode(errors="surrogateescape")
+    bad = len(re.findall("[\udc80-\udcff]", text))
+    if 2 * bad <= len(_non_ascii(text)):
+        return None
+    if (western := _decode(sample, "cp1252")) and _share(re.findall(_WESTERN, western), western) >= _SURE:
+        return "cp1252", "Windows-1252"
+    second, (score, codec) = sorted((_asian_share(sample, codec), codec) for codec in _ASIAN)[-2:]
+    return (codec, _ASIAN[codec][0]) if score >= _SURE and score > second[0] + 0.1 else None
+
+
+def _asian_share(sample: bytes, codec: str) -> float:
+    characters = _non_ascii(_decode(sample, codec))[:_SAMPLE]
+    codes = [character.encode(codec, "replace") for character in characters]
+    # Korean in EUC-KR reads as Chinese that never uses the second half of the alphabet.
+    if len(codes) < 2 or (codec == "gb18030" and len(codes) > 12 and max(codes) < b"\xc9"):
+        return 0
+    return sum(bool(re.fullmatch(_ASIAN[codec][1], code, re.DOTALL)) for code in codes) / len(codes)
+
+
+def _share(found: list[str], text: str) -> float:
+    return sum(map(len, found)) / max(len(_non_ascii(text)), 1)
+
+
+def _non_ascii(text: str) -> str:
+    return re.sub(r"[\0-\x7f]+", "", text)
+
+
+def _decode(sample: bytes, codec: str) -> str:
+    """Nothing if `sample`, which may end inside a character, is not valid."""
+    try:
+        return codecs.getincrementaldecoder(codec)().decode(sample)
+    except UnicodeError:
+        return ""

@@ -1,0 +1,178 @@
+"""A text file as blocks of whole, valid lines."""
+
+import codecs
+import json
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import BinaryIO, NamedTuple
+
+from corpuscle import _core
+from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.io.encoding import Transcoder, codec_name
+from corpuscle.io.source import Source
+from corpuscle.jobs import AnyPath
+from corpuscle.options import byte_size, choice
+
+ERRORS = ("strict", "replace", "skip")
+FORMATS = ("auto", "lines", "jsonl")
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file, and how to read it. A plain `Path` is read with these defaults.
+
+    Args:
+        file: A path, or a stream that is open in binary mode.
+        encoding: Its encoding. By default that is detected.
+        errors: For bytes that cannot be decoded: `strict` stops, `replace` puts U+FFFD there, and
+            `skip` reads the line as blank. The last two also read a faulty JSON record as blank.
+        format: `lines`, `jsonl`, or `auto`, which is `jsonl` if the first line is a JSON object or
+            `field` is given.
+        field: The field of each JSON record that holds its text; by default `text`. `a.b` reaches
+            into a nested object.
+        max_line: The size from which a line is refused.
+    """
+
+    file: AnyPath | BinaryIO
+    _: KW_ONLY
+    encoding: str | None = None
+    errors: str = "strict"
+    format: str = "auto"
+    field: str | None = None
+    max_line: int | str = "16M"
+
+    def __post_init__(self) -> None:
+        choice("errors", self.errors, ERRORS)
+        choice("format", self.format, FORMATS)
+        byte_size("max_line", self.max_line)
+        if self.encoding is not None:
+            codec_name(self.encoding)
+        if self.format == "lines" and self.field is not None:
+            raise OptionError("plain lines have no field; leave out the field or the format")
+
+
+class Block(NamedTuple):
+    """Whole lines in UTF-8, each ending in LF."""
+
+    data: bytes
+    source: str = "the text"
+    first_line: int = 1
+    #: The JSON records, line for line, if `data` holds their texts.
+    records: bytes | None = None
+    #: The bytes of the file that have been read, and its size if that is known.
+    progress: tuple[int, int] = (0, 0)
+
+    @property
+    def documents(self) -> bool:
+        """Whether each line is a document, with CR between its sentences."""
+        return self.records is not None
+
+
+class _Faults:
+    """Counts the lines that `errors` lets pass."""
+
+    def __init__(self, name: str, errors: str) -> None:
+        self._name, self._errors = name, errors
+        self._count, self._first = 0, ""
+
+    def add(self, count: int, line: int, cause: str, advice: str) -> None:
+        if self._errors == "strict":
+            raise InputError(f"{self._name}, line {line}: {cause}{advice}")
+        self._count += count
+        self._first = self._first or f"line {line}: {cause}"
+
+    def report(self, action: str) -> None:
+        if self._count:
+            warn(f"{self._name}: {action} {self._count:,} line(s); the first is {self._first}")
+
+
+def read_lines(source: Source, file: TextFile) -> Iterator[Block]:
+    """The lines of `source` as they stand, whatever the format."""
+    text, faults = Transcoder(source, file.encoding), _Faults(source.name, file.errors)
+    for data, first_line in _whole_lines(text.chunks(), source.name, file.max_line):
+        if (valid := _core.valid_length(data)) < len(data):
+            lines = data.split(b"\n")
+            bad = [index for index, line in enumerate(lines) if _core.valid_length(line) < len(line)]
+            advice = "; name the encoding with --encoding, or pass --errors replace or --errors skip"
+            faults.add(
+                len(bad), first_line + data.count(b"\n", 0, valid), f"not valid {text.encoding}", advice
+            )
+            for index in bad:
+                lines[index] = (
+                    b"" if file.errors == "skip" else lines[index].decode(errors="replace").encode()
+                )
+            data = b"\n".join(lines)
+        yield Block(data, source.name, first_line, progress=(source.position, source.size))
+    faults.report("skipped" if file.errors == "skip" else "replaced bad bytes in")
+
+
+def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block]:
+    """The lines of `source`, or for JSON Lines the text of each record."""
+    jsonl = True if file.field is not None else {"lines": False, "jsonl": True}.get(file.format)
+    faults = _Faults(source.name, file.errors)
+    for block in read_lines(source, file):
+        if jsonl is None and (start := block.data.lstrip()):
+            jsonl = _is_object(start[: start.index(b"\n")])
+        if not jsonl:
+            yield block
+            continue
+        data, count, first = _core.extract_field(job, block, "text" if file.field is None else file.field)
+        if first:
+            faults.add(
+                count, *first, " (--errors skip passes over such lines; --format lines reads plain text)"
+            )
+        yield block._replace(data=data, records=block.data)
+    faults.report("skipped")
+
+
+def _is_object(line: bytes) -> bool:
+    try:
+        return line.startswith(b"{") and bool(json.loads(line))
+    except (ValueError, RecursionError):
+        return line.startswith(b'{"') and b'":' in line
+
+
+def _whole_lines(chunks: Iterator[bytes], name: str, max_line: int | str) -> Iterator[tuple[bytes, int]]:
+    """Runs of lines with LF for their ends and no byte-order marks, and the number of each first line."""
+    limit, pending, line = byte_size("max_line", max_line), b"", 1
+    # Until the first LF, the file may yet prove to end its lines with CR alone.
+    carriage_returns = False
+    chunk: bytes | None = b""
+    while chunk is not None:
+        chunk = next(chunks, None)
+        more = chunk or b""
+        if line == 1 and b"\n" not in more and (chunk is None or len(pending) + len(more) > limit):
+            carriage_returns, pending, more = b"\r" in pending + more, b"", pending + more
+        if carriage_returns:
+            more = more.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if chunk is None and (pending or more) and not more.endswith(b"\n"):
+            more += b"\n"
+        if end := more.rfind(b"\n") + 1:
+            data, pending = b"".join((pending, memoryview(more)[:end])), more[end:]
+            _check_lengths(data, limit, name, line, max_line)
+            yield _tidy(data), line
+            line += _core.count_lines(data)
+        else:
+            pending += more
+        _check_lengths(pending, limit, name, line, max_line)
+
+
+def _check_lengths(data: bytes, limit: int, name: str, first_line: int, max_line: int | str) -> None:
+    start = 0
+    while len(data) - start > limit:
+        if not (end := data.rfind(b"\n", start, start + limit + 1) + 1):
+            line = first_line + data.count(b"\n", 0, start)
+            raise InputError(
+                f"{name}, line {line}: longer than the limit of {max_line} bytes; "
+                "put each sentence on a line of its own, or raise --max-line"
+            )
+        start = end
+
+
+def _tidy(data: bytes) -> bytes:
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n")
+    if codecs.BOM_UTF8[:1] in data:
+        # Files that were joined bring their marks along.
+        data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+    return data

@@ -1,0 +1,154 @@
+"""A file or a pipe as plain bytes, decompressed if its first bytes say so."""
+
+import io
+import os
+import re
+import select
+import stat
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, BinaryIO, Literal, cast
+
+from corpuscle.errors import InputError, file_error
+from corpuscle.jobs import AnyPath
+
+Compression = Literal["gz", "bz2", "xz", "zst"]
+
+_MAGIC: dict[Compression, bytes] = {
+    "gz": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zst": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+}
+_HEAD = 64
+# Enough for every core to get some dozens of pieces.
+_CHUNK = min(max(os.cpu_count() or 1, 2), 32) << 21
+# A pipe that stays empty for this many seconds has its lines handled at once.
+_PATIENCE = 0.005
+
+
+class _Stream(io.RawIOBase):
+    """Counts what is read, and can be handed its first bytes back."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self.position = 0
+        self.returned = b""
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1, /) -> bytes:
+        size = _CHUNK if size < 0 else size
+        if self.returned:
+            data, self.returned = self.returned[:size], self.returned[size:]
+            return data
+        data = self.file.read(size)
+        self.position += len(data)
+        return data
+
+    def readinto(self, buffer: Any, /) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+class Source:
+    """An open file's contents, in chunks."""
+
+    def __init__(self, file: BinaryIO, name: str, stack: ExitStack) -> None:
+        self.name = name
+        #: The size of a regular file, and otherwise 0.
+        self.size = 0
+        self._pipe = False
+        with suppress(OSError, AttributeError):
+            status = os.fstat(file.fileno())
+            self._pipe = not stat.S_ISREG(status.st_mode)
+            self.size = 0 if self._pipe else status.st_size
+        self._stream = _Stream(file)
+        self._reader: _Stream | BinaryIO = self._stream
+        self.compression: Compression | None = None
+        #: The first chunk, after decompression.
+        self.head = self._read_head()
+        self.compression = next((kind for kind, magic in _MAGIC.items() if re.match(magic, self.head)), None)
+        if self.compression:
+            from xopen import xopen
+
+            self._stream.returned, self._pipe = self.head, False
+            packed = cast(BinaryIO, io.BufferedReader(self._stream, 1 << 17))
+            self._reader = stack.enter_context(xopen(packed, "rb", threads=0, format=self.compression))
+            self.head = self._read()
+
+    @property
+    def position(self) -> int:
+        """How many of the file's own bytes have been read."""
+        return self._stream.position
+
+    def chunks(self) -> Iterator[bytes]:
+        """All the contents, from the head on."""
+        chunk = self.head
+        while chunk:
+            yield chunk
+            chunk = self._read()
+
+    def _read_head(self) -> bytes:
+        head = self._read()
+        # One short line of text is enough, since a pipe's writer may be waiting for the answer.
+        while (
+            len(head) < _HEAD and not (head.endswith(b"\n") and b"\0" not in head) and (more := self._read())
+        ):
+            head += more
+        return head
+
+    def _read(self) -> bytes:
+        try:
+            parts = [self._reader.read(_CHUNK)]
+            size = len(parts[0])
+            while self._pipe and parts[-1] and size < _CHUNK and self._is_ready():
+                parts.append(self._reader.read(1 << 20))
+                size += len(parts[-1])
+        except EOFError:
+            raise InputError(f"{self.name}: the compressed file is cut short; copy it again") from None
+        except MemoryError:
+            raise
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno:
+                raise file_error(self.name, "read", error) from None
+            # Each decompressor has error classes of its own.
+            if self.compression:
+                raise InputError(f"{self.name}: the compressed file is damaged ({error})") from None
+            raise
+        return b"".join(parts)
+
+    def _is_ready(self) -> bool:
+        try:
+            return bool(select.select([self._stream.file], [], [], _PATIENCE)[0])
+        except (OSError, ValueError):
+            return False
+
+
+def name_of(file: AnyPath | BinaryIO) -> str:
+    """What messages call a file."""
+    if isinstance(file, str | os.PathLike):
+        return os.fspath(file).encode(errors="backslashreplace").decode()
+    name = getattr(file, "name", None)
+    return (
+        "standard input"
+        if name in (0, "<stdin>")
+        else name_of(name)
+        if isinstance(name, str)
+        else "the stream"
+    )
+
+
+@contextmanager
+def open_source(file: AnyPath | BinaryIO) -> Iterator[Source]:
+    """Opens a path, or uses a binary stream and leaves it open."""
+    name = name_of(file)
+    with ExitStack() as stack:
+        if isinstance(file, str | os.PathLike):
+            try:
+                file = stack.enter_context(io.FileIO(file))
+            except OSError as error:
+                raise file_error(name, "read", error) from None
+        yield Source(file, name, stack)

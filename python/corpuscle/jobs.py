@@ -1,0 +1,50 @@
+"""Threads, memory, progress and warnings for calls into the core."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from corpuscle import _core
+from corpuscle.errors import warn
+from corpuscle.options import byte_size, whole_number
+
+Listener = Callable[[str, int, int], None]
+AnyPath = str | os.PathLike[str]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def on_progress(listener: Listener) -> Iterator[None]:
+    """Inside this block, long calls report to `listener(stage, done, total)`.
+
+    `total` is 0 where it is not known. An exception from the listener stops the call.
+    """
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report_progress(stage: str, done: int, total: int) -> None:
+    """Tells the current listener, if there is one."""
+    if listener := _listener.get():
+        listener(stage, done, total)
+
+
+@contextmanager
+def running(
+    threads: int | None = None, memory: int | str | None = None, temp_dir: AnyPath | None = None
+) -> Iterator[_core.Job]:
+    """A job for calls into the core. What they warn of is issued at the end."""
+    job = _core.Job(
+        None if threads is None else whole_number("threads", threads),
+        None if memory is None else byte_size("memory", memory),
+        temp_dir,
+        _listener.get(),
+    )
+    yield job
+    for message in job.take_warnings():
+        warn(message)

@@ -1,0 +1,40 @@
+"""ARPA files in and out."""
+
+import os
+import re
+
+from corpuscle import _core
+from corpuscle.errors import InputError, ModelError
+from corpuscle.io import Source, TextFile, open_output, read_lines
+from corpuscle.io.ahead import read_ahead
+from corpuscle.jobs import AnyPath
+
+_KENLM_MAGIC = b"mmap lm http://kheafield.com/code"
+
+
+def is_arpa_name(path: AnyPath) -> bool:
+    """Whether `path` ends in `.arpa`, before any suffix of compression."""
+    return bool(re.search(r"\.arpa(\.(gz|bz2|xz|zst))?$", os.fspath(path), re.IGNORECASE))
+
+
+def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
+    """The model in `source`, which is not a Corpuscle model file."""
+    if source.head.startswith(_KENLM_MAGIC):
+        raise ModelError(f"{source.name} is a KenLM binary file; use the ARPA file that it was built from")
+    reader, started = _core.ArpaReader(source.name), False
+    try:
+        for block in read_ahead(block for block in read_lines(source, file)):
+            reader.read(job, block)
+            started = True
+    except InputError:
+        if started or b"\\data\\" in source.head.replace(b"\0", b""):
+            raise
+    return reader.finish(job)
+
+
+def write_arpa(model: _core.Ngram, path: AnyPath | None, job: _core.Job) -> None:
+    """Writes to `path`, or to standard output."""
+    with open_output(path, job) as write:
+        writer = _core.ArpaWriter(job, model)
+        while data := writer.next_block(job):
+            write(data)

@@ -1,0 +1,135 @@
+"""What every language model does with text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from corpuscle import _core
+from corpuscle.errors import InputError
+from corpuscle.io import Data, batches
+from corpuscle.lm.filter import Filter
+from corpuscle.metrics import Perplexity
+from corpuscle.model import Model
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Core = TypeVar("Core", bound=_core.Ngram)
+
+
+class WordScore(NamedTuple):
+    """One scored token."""
+
+    word: str
+    log_prob: float
+    #: The length of the longest n-gram that matched.
+    ngram_length: int
+    #: Whether the word is outside the vocabulary.
+    oov: bool
+
+
+class LanguageModel(Model[Core]):
+    """The base of the language models.
+
+    A string is a sentence, or if it has line breaks a document, scored as the sum of its lines.
+    `bos` and `eos` say whether to start from `<s>` and to score `</s>` at the end.
+    """
+
+    def score(self, text: str, *, bos: bool = True, eos: bool = True) -> float:
+        """The log10 probability of `text`."""
+        return self._model.score(text, bos, eos, False)
+
+    def perplexity(self, text: str) -> float:
+        """The perplexity of `text`, or NaN if it is blank."""
+        return self._model.perplexity(text)
+
+    def score_words(self, text: str, *, bos: bool = True, eos: bool = True) -> list[WordScore]:
+        """The score of each token of `text`."""
+        return list(map(WordScore._make, self._model.score_words(text, bos, eos, False)))
+
+    def score_batch(self, data: Data, *, bos: bool = True, eos: bool = True) -> NDArray[np.float64]:
+        """`score` for each string, or each line of a file, on all cores."""
+        model = self._model
+        with self._running() as job:
+            return _join([model.score_batch(job, batch, bos, eos) for batch in batches(data, job)], "float64")
+
+    def perplexity_batch(self, data: Data) -> NDArray[np.float64]:
+        """`perplexity` for each string, or each line of a file, on all cores."""
+        model = self._model
+        with self._running() as job:
+            return _join([model.perplexity_batch(job, batch) for batch in batches(data, job)], "float64")
+
+    def score_words_batch(
+        self, data: Data, *, bos: bool = True, eos: bool = True
+    ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+        """The log10 probabilities of all tokens, and where each line's start and the last one's end."""
+        model = self._model
+        with self._running() as job:
+            parts = [model.score_words_batch(job, batch, bos, eos) for batch in batches(data, job)]
+        lengths = _join([[0], *(lengths for _, lengths in parts)], "int64")
+        return _join([scores for scores, _ in parts], "float32"), lengths.cumsum()
+
+    def evaluate(self, data: Data) -> Perplexity:
+        """The perplexity of `data` as a whole. Blank lines are passed over."""
+        model, sums = self._model, [0] * 5
+        with self._running() as job:
+            for batch in batches(data, job):
+                sums = [total + more for total, more in zip(sums, model.totals(job, batch), strict=True)]
+        log_prob, oov_log_prob, tokens, oov, sentences = sums
+        if not sentences:
+            raise InputError("there is no text to evaluate: no line has a word")
+        scale = _core.TOTALS_SCALE
+        return Perplexity.from_sums(log_prob / scale, oov_log_prob / scale, tokens, oov, sentences)
+
+    def report(self, data: Data, what: str = "score") -> Iterator[bytes]:
+        """What `corpuscle lm run` prints, a block of lines at a time.
+
+        `what` is `score`, `perplexity`, `words`, `json` or `json-words`.
+        """
+        model = self._model
+        with self._running() as job:
+            for batch in batches(data, job):
+                yield model.report(job, batch, what)
+
+    def filter(
+        self,
+        data: Data,
+        *,
+        max_perplexity: float | None = None,
+        min_perplexity: float | None = None,
+        keep: float | None = None,
+        against: LanguageModel[Any] | None = None,
+    ) -> Iterator[str]:
+        """The strings, lines or JSON records of `data` that pass, in order. Blank ones never do.
+
+        Args:
+            max_perplexity: Keeps those at or below this.
+            min_perplexity: Keeps those at or above this.
+            keep: Keeps this fraction, those with the lowest perplexity. It reads `data` twice.
+            against: A model of general text. The measure is then this model's perplexity over that
+                one's (Moore and Lewis 2010), and with no other option the limit is 1.
+        """
+        chosen = Filter(self._model, against and against._model, max_perplexity, min_perplexity, keep)
+        return self._kept(chosen, data)
+
+    def _kept(self, chosen: Filter, data: Data) -> Iterator[str]:
+        with self._running() as job:
+            for verdict in chosen.judge(data, job):
+                yield from verdict.strings()
+
+    @property
+    def vocabulary_(self) -> list[str]:
+        """`<unk>`, `<s>`, `</s>`, and then the words, the most frequent first."""
+        return self._model.vocabulary()
+
+    def __contains__(self, word: str) -> bool:
+        """Whether `word` is in the vocabulary and is not `<unk>`."""
+        return self._model.word_id(word) != 0
+
+
+def _join(parts: list[Any], dtype: str) -> NDArray[Any]:
+    import numpy as np
+
+    return np.asarray(parts[0], dtype) if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])

@@ -1,0 +1,138 @@
+"""Choosing lines by perplexity, in constant memory."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import compress
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from corpuscle import _core
+from corpuscle.errors import InputError, OptionError
+from corpuscle.io import Batch, Block, Data, TextFile, batches, files_of
+from corpuscle.io.spool import Spool
+from corpuscle.jobs import AnyPath
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+class Verdict(NamedTuple):
+    """Some lines, and which of them pass."""
+
+    batch: Batch
+    passed: NDArray[np.bool_]
+
+    def lines(self, passed: bool = True) -> bytes:
+        """The lines or whole records that passed, or the others."""
+        data = (
+            self.batch.records or self.batch.data
+            if isinstance(self.batch, Block)
+            else _core.join_lines(self.batch)
+        )
+        return _core.select_lines(data, self.passed if passed else ~self.passed)
+
+    def strings(self) -> Iterable[str]:
+        """Those that passed."""
+        if isinstance(self.batch, Block):
+            return self.lines().decode().split("\n")[:-1]
+        return compress(self.batch, self.passed)
+
+
+@dataclass(frozen=True)
+class Filter:
+    """The rule of `LanguageModel.filter`."""
+
+    model: _core.Scorer
+    against: _core.Scorer | None
+    high: float | None
+    low: float | None
+    keep: float | None
+
+    def __post_init__(self) -> None:
+        if self.keep is not None and self.high is not None:
+            raise OptionError("give a maximum perplexity or a fraction to keep, not both")
+        if self.keep is None and self.high is None and self.low is None and self.against is None:
+            raise OptionError("say which lines to keep, with --max-perplexity, --keep or --against")
+        if self.keep is not None and not 0 <= self.keep <= 1:
+            raise OptionError(f"the fraction to keep must be from 0 to 1, not {self.keep}")
+        if any(limit is not None and not limit >= 0 for limit in (self.low, self.high)):
+            raise OptionError("a limit on the perplexity must be a number from 0 up")
+        if self.low is not None and self.high is not None and self.low > self.high:
+            raise OptionError(f"the minimum perplexity {self.low} is above the maximum {self.high}")
+
+    def judge(self, data: Data, job: _core.Job, temp_dir: AnyPath | None = None) -> Iterator[Verdict]:
+        """A verdict on all of `data`, in order."""
+        if self.keep is not None:
+            yield from self._judge_by_rank(data, self.keep, job, temp_dir)
+            return
+        high = self.high if self.high is not None else 1 if self.low is None else math.inf
+        for batch in batches(data, job):
+            measures = self._measure(batch, job)
+            yield Verdict(batch, (measures <= high) & (measures >= (self.low or 0)))
+
+    def _measure(self, batch: Batch, job: _core.Job) -> NDArray[np.float64]:
+        """NaN for a blank line, which fails every comparison."""
+        measures = self.model.perplexity_batch(job, batch)
+        return measures if self.against is None else measures / self.against.perplexity_batch(job, batch)
+
+    def _judge_by_rank(
+        self, data: Data, keep: float, job: _core.Job, temp_dir: AnyPath | None
+    ) -> Iterator[Verdict]:
+        files, strings = files_of(data)
+        repeatable = all(map(_is_regular, files)) if files else isinstance(strings, list | tuple)
+        with ExitStack() as stack:
+            scores: Spool[NDArray[np.float64]] = stack.enter_context(Spool(temp_dir))
+            copies: Spool[Batch] = stack.enter_context(Spool(temp_dir))
+            lines = 0
+            for batch in batches(files or strings, job):
+                measures = self._measure(batch, job)
+                lines += int((measures >= 0).sum())
+                measures[measures < (self.low or 0)] = math.nan
+                scores.add(measures)
+                if not repeatable:
+                    copies.add(batch)
+            limit, ties = _rank(scores, math.floor(keep * lines + 0.5))
+            again = batches(files or strings, job) if repeatable else iter(copies)
+            for measures in scores:
+                second = next(again, None)
+                if second is None or _length(second) != len(measures):
+                    raise InputError("the input changed between the two passes")
+                tied = measures == limit
+                yield Verdict(second, (measures < limit) | (tied & (tied.cumsum() <= ties)))
+                ties -= int(tied.sum())
+            if next(again, None) is not None:
+                raise InputError("the input changed between the two passes")
+
+
+def _is_regular(file: TextFile) -> bool:
+    return isinstance(file.file, str | os.PathLike) and Path(file.file).is_file()
+
+
+def _length(batch: Batch) -> int:
+    return _core.count_lines(batch.data) if isinstance(batch, Block) else len(batch)
+
+
+def _rank(scores: Spool[NDArray[np.float64]], wanted: int) -> tuple[float, int]:
+    """The greatest of the `wanted` lowest scores, and how many scores of that value are among them.
+
+    Positive floats sort as their bits do, so four passes find sixteen bits each.
+    """
+    import numpy as np
+
+    prefix = 0
+    for shift in (48, 32, 16, 0):
+        counts = np.zeros(1 << 16, np.int64)
+        for measures in scores:
+            bits = measures[measures >= 0].view(np.int64) >> shift
+            counts += np.bincount(bits[bits >> 16 == prefix] & 0xFFFF, minlength=1 << 16)
+        digit = int(counts.cumsum().searchsorted(wanted))
+        if digit == len(counts):
+            return math.inf, wanted
+        prefix, wanted = prefix << 16 | digit, wanted - int(counts[:digit].sum())
+    return float(np.int64(prefix).view(np.float64)), wanted

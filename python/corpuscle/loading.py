@@ -1,0 +1,68 @@
+"""Opening any model by its content."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from corpuscle import _core
+from corpuscle.errors import ModelError
+from corpuscle.io import Source, TextFile, open_source
+from corpuscle.jobs import AnyPath, running
+from corpuscle.lm import NgramModel
+from corpuscle.lm.arpa import read_arpa
+from corpuscle.model import Model
+
+_CLASSES: dict[str, type[Model[Any]]] = {kind.kind: kind for kind in (NgramModel,)}
+
+
+def load(
+    path: AnyPath | TextFile,
+    *,
+    verify: bool = True,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    temp_dir: AnyPath | None = None,
+) -> Any:
+    """Opens a Corpuscle model of any kind, or an ARPA file, plain or compressed.
+
+    Args:
+        path: The file. A `TextFile` says how to decode an ARPA file.
+        verify: Whether to read a model file once to check its checksum. Without that, opening is
+            instant and pages are read as queries need them.
+        threads: The cores to use now and in the model's calls; by default, all.
+        memory: The budget for converting an ARPA file, as in `NgramModel`.
+        temp_dir: Where the rest goes.
+    """
+    file = path if isinstance(path, TextFile) else TextFile(path)
+    with running(threads, memory, temp_dir) as job, ExitStack() as stack:
+        source = stack.enter_context(open_source(file.file))
+        model: Model[Any]
+        if _core.is_model(source.head):
+            try:
+                model = _open_model(source, file, verify, job)
+            except ModelError as error:
+                raise ModelError(f"{source.name}: {error}") from None
+        else:
+            model = NgramModel._of(read_arpa(source, file, job))
+    budget = {"memory": memory, "temp_dir": temp_dir}
+    return model.set_params(
+        threads=threads, **{name: budget[name] for name in budget.keys() & model.get_params()}
+    )
+
+
+def _open_model(source: Source, file: TextFile, verify: bool, job: _core.Job) -> Model[Any]:
+    path = None
+    if isinstance(file.file, str | os.PathLike) and source.size and not source.compression:
+        path = Path(file.file).resolve()
+        stored = _core.ModelFile.open(file.file)
+    else:
+        stored = _core.ModelFile.from_bytes(job, b"".join(source.chunks()))
+    if verify:
+        stored.verify(job)
+    if stored.kind not in _CLASSES:
+        raise ModelError(f"this release has no models of kind {stored.kind!r}; upgrade Corpuscle")
+    kind = _CLASSES[stored.kind]
+    model = kind._of(kind._read(stored))
+    model._mapped = path and (path, stored.checksum)
+    return model

@@ -1,0 +1,134 @@
+"""What every model has: options, a file, and a way through `pickle`."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+
+from corpuscle import _core
+from corpuscle.errors import ModelError, NotFittedError, OptionError
+from corpuscle.io.output import compression_of, open_output
+from corpuscle.jobs import AnyPath, running
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Stored(Protocol):
+    """A trained model in the core."""
+
+    def save(self, job: _core.Job, path: AnyPath) -> None: ...
+    def to_bytes(self, job: _core.Job) -> bytes: ...
+    def description(self) -> str: ...
+    def file_size(self) -> int: ...
+
+
+Core = TypeVar("Core", bound=Stored)
+
+
+class Model(Generic[Core]):
+    """The base of all models. Options go to the constructor, and `fit` returns the model."""
+
+    #: What model files of this class are called inside.
+    kind: ClassVar[str]
+    #: The cores to use; by default, all that the process may.
+    threads: int | None = None
+
+    _read: ClassVar[Callable[[_core.ModelFile], Any]]
+    _trained: Core | None = None
+    #: The path and the checksum of the file that is mapped.
+    _mapped: tuple[Path, str] | None = None
+
+    @property
+    def _model(self) -> Core:
+        if self._trained is None:
+            raise NotFittedError(
+                f"this {type(self).__name__} is not trained; call fit, or use corpuscle.load"
+            )
+        return self._trained
+
+    def _running(self) -> AbstractContextManager[_core.Job]:
+        return running(self.threads)
+
+    def _use(self, trained: Core) -> Self:
+        self._trained, self._mapped = trained, None
+        return self
+
+    @classmethod
+    def _of(cls, trained: Core) -> Self:
+        """A model around `trained`, with the options that it was made under."""
+        raise NotImplementedError
+
+    def info(self) -> dict[str, Any]:
+        """The kind, options and sizes. `bytes` is the size of the model's file."""
+        return {"kind": self.kind, **json.loads(self._model.description()), "bytes": self._model.file_size()}
+
+    def save(self, path: AnyPath) -> None:
+        """Writes the model file. An earlier file stays as it was unless that succeeds."""
+        with self._running() as job:
+            if compression_of(path):
+                with open_output(path, job) as write:
+                    write(self._model.to_bytes(job))
+            else:
+                self._model.save(job, path)
+
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        return {name: option.default for name, option in inspect.signature(cls).parameters.items()}
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's options, as in scikit-learn."""
+        return {name: getattr(self, name) for name in self._defaults()}
+
+    def set_params(self, **options: Any) -> Self:
+        """Changes options for the next `fit`, as in scikit-learn."""
+        if unknown := options.keys() - self._defaults().keys():
+            raise OptionError(f"{type(self).__name__} has no option {min(unknown)!r}")
+        vars(self).update(options)
+        return self
+
+    def __repr__(self) -> str:
+        import reprlib
+
+        shown = {name: reprlib.repr(value) for name, value in self.get_params().items()}
+        changed = (
+            f"{name}={shown[name]}"
+            for name, usual in self._defaults().items()
+            if shown[name] != reprlib.repr(usual)
+        )
+        call = f"{type(self).__name__}({', '.join(changed)})"
+        return call if self._trained is None else f"<{call} with {self.info()['parameters']:,} parameters>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A mapped model travels as its path, so that all processes share one copy."""
+        state = {name: value for name, value in vars(self).items() if name not in ("_trained", "_mapped")}
+        if self._mapped and _checksum_at(self._mapped[0]) == self._mapped[1]:
+            state["_mapped"] = (os.fspath(self._mapped[0]), self._mapped[1])
+        elif self._trained is not None:
+            with self._running() as job:
+                state["_trained"] = self._trained.to_bytes(job)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_mapped" in state:
+            path, checksum = state["_mapped"]
+            file = _core.ModelFile.open(path)
+            if file.checksum != checksum:
+                raise ModelError(f"{path} holds another model than when this one was pickled")
+            self._trained, self._mapped = type(self)._read(file), (Path(path), checksum)
+        elif "_trained" in state:
+            with self._running() as job:
+                self._trained = type(self)._read(_core.ModelFile.from_bytes(job, state["_trained"]))
+
+
+def _checksum_at(path: Path) -> str | None:
+    try:
+        return _core.ModelFile.open(path).checksum
+    except (OSError, ModelError):
+        return None

@@ -1,0 +1,41 @@
+"""Checks of option values, with messages that name the option."""
+
+import operator
+import re
+from collections.abc import Collection
+from typing import Any
+
+from corpuscle.errors import OptionError
+
+_UNITS = "KMGT"
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """`value` as an `int` that the core can hold."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise OptionError(f"{name} must be a whole number, not {value!r}") from None
+    if not least <= number < 2**64:
+        raise OptionError(
+            f"{name} must be {f'at least {least}' if number < least else 'below 2^64'}, not {number}"
+        )
+    return number
+
+
+def choice(name: str, value: str, choices: Collection[str]) -> str:
+    """`value`, if it is one of `choices`."""
+    if value not in choices:
+        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def byte_size(name: str, value: int | str) -> int:
+    """A number of bytes, given as such or as `"300M"` or `"1.5G"`, where K is 1024."""
+    if not isinstance(value, str):
+        return whole_number(name, value)
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])I?)?B?", value.strip().upper())
+    if not match:
+        raise OptionError(f"{name} must be a size such as 300M or 2G, not {value!r}")
+    power = _UNITS.index(match[2]) + 1 if match[2] else 0
+    return whole_number(name, int(float(match[1]) * 1024**power))
