@@ -63,6 +63,6 @@ def _open_model(source: Source, file: TextFile, verify: bool, job: _core.Job) ->
     if stored.kind not in _CLASSES:
         raise ModelError(f"this release has no models of kind {stored.kind!r}; upgrade Corpuscle")
     kind = _CLASSES[stored.kind]
-    model = kind._of(kind._read(stored))
-    model._mapped = path and (path, stored.checksum)
+    model = kind._of(kind._stored_as.read(stored))
+    model._mapped = (path, stored.checksum) if path else None
     return model

@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import json
 import os
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
@@ -22,6 +21,8 @@ if TYPE_CHECKING:
 class Stored(Protocol):
     """A trained model in the core."""
 
+    @staticmethod
+    def read(file: _core.ModelFile) -> Any: ...
     def save(self, job: _core.Job, path: AnyPath) -> None: ...
     def to_bytes(self, job: _core.Job) -> bytes: ...
     def description(self) -> str: ...
@@ -39,7 +40,7 @@ class Model(Generic[Core]):
     #: The cores to use; by default, all that the process may.
     threads: int | None = None
 
-    _read: ClassVar[Callable[[_core.ModelFile], Any]]
+    _stored_as: ClassVar[type[Stored]]
     _trained: Core | None = None
     #: The path and the checksum of the file that is mapped.
     _mapped: tuple[Path, str] | None = None
@@ -121,10 +122,10 @@ class Model(Generic[Core]):
             file = _core.ModelFile.open(path)
             if file.checksum != checksum:
                 raise ModelError(f"{path} holds another model than when this one was pickled")
-            self._trained, self._mapped = type(self)._read(file), (Path(path), checksum)
+            self._trained, self._mapped = self._stored_as.read(file), (Path(path), checksum)
         elif "_trained" in state:
             with self._running() as job:
-                self._trained = type(self)._read(_core.ModelFile.from_bytes(job, state["_trained"]))
+                self._trained = self._stored_as.read(_core.ModelFile.from_bytes(job, state["_trained"]))
 
 
 def _checksum_at(path: Path) -> str | None:

@@ -48,7 +48,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
     """
 
     kind = "ngram"
-    _read = _core.Ngram.read
+    _stored_as = _core.Ngram
 
     def __init__(
         self,
