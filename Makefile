@@ -1,0 +1,41 @@
+# Needs Python 3.10 or later and Rust 1.89 or later. Everything else goes into .venv.
+PYTHON ?= python3
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
+BIN := .venv/bin
+
+.PHONY: demo build test lint format peers
+
+demo: build
+	@$(BIN)/python examples/demo.py
+
+build: .venv/ready
+	@command -v cargo > /dev/null || { echo "error: Rust is missing; get it from https://rustup.rs" >&2; exit 1; }
+	$(BIN)/maturin develop --release --locked --extras dev --quiet
+
+test: lint
+	cargo test --locked --quiet --package corpuscle-core
+	$(BIN)/pytest -q
+
+lint: build
+	cargo fmt --check
+	cargo clippy --locked --quiet --workspace --all-targets -- -D warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+
+format: build
+	cargo fmt
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+# The packages that some tests and the benchmarks compare with. KenLM needs a C++ compiler.
+# pyctcdecode asks for NumPy 1 but works with NumPy 2.
+peers: .venv/ready
+	$(BIN)/pip install --quiet kenlm pygtrie
+	$(BIN)/pip install --quiet --no-deps pyctcdecode
+
+.venv/ready:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet "maturin>=1.9.4,<2"
+	touch $@
