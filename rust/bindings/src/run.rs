@@ -15,7 +15,7 @@ const POLL: Duration = Duration::from_millis(50);
 /// The threads, the memory and the listener for progress that a series of calls shares.
 #[pyclass(frozen, module = "corpuscle._core")]
 pub struct Job {
-    job: run::Job,
+    core: run::Job,
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
 }
@@ -30,14 +30,14 @@ impl Job {
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
         Ok(Self {
-            job: run::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?),
+            core: run::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?),
             threads,
             progress,
         })
     }
 
     fn take_warnings(&self) -> Vec<String> {
-        self.job.take_warnings()
+        self.core.take_warnings()
     }
 }
 
@@ -53,14 +53,14 @@ impl Job {
         let (sender, receiver) = channel();
         let result = py.detach(move || {
             pool.in_place_scope(|scope| {
-                scope.spawn(move |_| drop(sender.send(work(&self.job))));
+                scope.spawn(move |_| drop(sender.send(work(&self.core))));
                 loop {
                     match receiver.recv_timeout(POLL) {
                         Ok(result) => return result.map_err(to_python),
                         // The work panicked, and the end of the scope passes that on.
                         Err(RecvTimeoutError::Disconnected) => return Err(to_python(Error::Interrupted)),
                         Err(RecvTimeoutError::Timeout) => {
-                            Python::attach(|py| self.poll(py)).inspect_err(|_| self.job.cancel())?
+                            Python::attach(|py| self.poll(py)).inspect_err(|_| self.core.cancel())?;
                         }
                     }
                 }
@@ -71,7 +71,7 @@ impl Job {
 
     fn poll(&self, py: Python<'_>) -> PyResult<()> {
         py.check_signals()?;
-        match (&self.progress, self.job.progress()) {
+        match (&self.progress, self.core.progress()) {
             (Some(listener), Progress { stage, done, total }) if done < total => {
                 listener.call1(py, (stage, done, total)).map(drop)
             }

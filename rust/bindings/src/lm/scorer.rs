@@ -37,7 +37,7 @@ impl Scorer {
         let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
         let (lines, mut value) = ([string(text.as_borrowed())?], T::default());
         let mut score = |scratch: &mut Scratch| {
-            scratch.score(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line))
+            scratch.score(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line));
         };
         if lines[0].len() <= SHORT {
             SCRATCH.with_borrow_mut(score);
@@ -73,6 +73,8 @@ impl Scorer {
 
 #[pymethods]
 impl Scorer {
+    // The method's own name would fix one lifetime.
+    #[allow(clippy::redundant_closure_for_method_calls)]
     fn score(&self, text: &Bound<'_, PyAny>, begin: bool, end: bool, kenlm: bool) -> PyResult<f64> {
         self.one(text, Edges { begin, end }, kenlm, |line| line.log_prob())
     }

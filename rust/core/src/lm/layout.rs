@@ -20,6 +20,7 @@ pub fn is_dead_end(backoff: f32) -> bool {
 
 /// A stored n-gram.
 #[derive(Clone, Copy, Default)]
+#[repr(C, align(16))]
 pub struct Entry {
     /// Its place in its level.
     pub node: u32,
@@ -38,13 +39,14 @@ impl Entry {
     }
 }
 
-/// One look-up of a batch. It goes in with the parent's node and the suffix's label, and comes out
-/// as the n-gram's own entry, or with [`NONE`] as its node.
-#[derive(Clone, Copy, Default)]
-pub struct Probe {
-    /// Where the n-gram ends in the batch.
-    pub place: u32,
-    pub entry: Entry,
+/// The working memory of [`score_batch`].
+#[derive(Default)]
+pub struct Probes {
+    /// The look-ups of one level, and where in the batch each n-gram ends.
+    entries: Vec<Entry>,
+    places: Vec<u32>,
+    /// For each level, the back-off of the n-gram that ends before each place.
+    backoffs: Vec<f32>,
 }
 
 /// Storage for n-grams, where level `k` holds those of `k + 1` words.
@@ -58,9 +60,11 @@ pub trait Layout: Sync {
 
     fn backoff(&self, level: usize, node: u32) -> f32;
 
-    /// [`Self::find`] for many at once, which lets a layout overlap its cache misses.
-    fn find_all(&self, level: usize, probes: &mut [Probe]) {
-        for Probe { entry, .. } in probes {
+    /// [`Self::find`] for many at once, which lets a layout overlap its cache misses. An entry goes
+    /// in with the parent's node and the suffix's label, and comes out as the n-gram's own, or with
+    /// [`NONE`] as its node.
+    fn find_all(&self, level: usize, entries: &mut [Entry]) {
+        for entry in entries {
             *entry = self.find(level, entry.node, entry.label).unwrap_or(Entry { node: NONE, ..*entry });
         }
     }
@@ -113,44 +117,52 @@ pub fn score(layout: &impl Layout, state: &NgramState, word: WordId) -> (Score, 
 /// them can be in flight together; and the loops have no branches that depend on the text.
 #[inline(always)]
 pub fn score_batch(layout: &impl Layout, batch: &mut Batch) {
-    let Batch { ids, log_probs, lengths, probes } = batch;
-    log_probs.resize(ids.len(), 0.0);
+    let Batch { ids, log_probs, lengths, probes: Probes { entries, places, backoffs } } = batch;
+    // Look-ups that miss write to the last of these places, which belongs to no word.
+    let (size, stride) = (ids.len() + 1, ids.len() + 2);
+    log_probs.resize(size, 0.0);
     lengths.clear();
-    lengths.resize(ids.len(), 1);
-    probes.resize(probes.len().max(ids.len() + 1), Probe::default());
-    let (log_probs, lengths, probes) = (&mut log_probs[..], &mut lengths[..], &mut probes[..]);
+    lengths.resize(size, 1);
+    entries.resize(entries.len().max(size), Entry::default());
+    places.resize(entries.len(), 0);
+    backoffs.clear();
+    backoffs.resize(stride, 0.0);
+    let (probs, entries, places) = (&mut log_probs[..size], &mut entries[..size], &mut places[..size]);
 
-    let mut hits = 0;
-    for (place, (&word, log_prob)) in ids.iter().zip(&mut *log_probs).enumerate() {
-        let entry = layout.unigram(word);
-        *log_prob = entry.prob;
-        probes[hits] = Probe { place: place as u32, entry };
-        hits += usize::from(word != BREAK);
+    let mut wanted = 0;
+    for (place, (pair, (prob, next_backoff))) in
+        ids.windows(2).zip(probs.iter_mut().zip(&mut backoffs[1..])).enumerate()
+    {
+        let unigram = layout.unigram(pair[0]);
+        (*prob, *next_backoff) = (unigram.prob, unigram.backoff);
+        (entries[wanted].node, entries[wanted].label, places[wanted]) = (pair[0], pair[1], place as u32 + 1);
+        wanted += usize::from((pair[1] != BREAK) & !is_dead_end(unigram.backoff));
     }
     for level in 1..layout.order() {
-        // Each hit is a context of the next word, and leads on if that word has a hit too.
-        probes[hits].place = 0;
-        let mut wanted = 0;
-        for index in 0..hits {
-            let (context, suffix) = (probes[index], probes[index + 1]);
-            let place = context.place + 1;
-            log_probs[place as usize] += context.entry.backoff;
-            probes[wanted] = Probe { place, entry: Entry { label: suffix.entry.label, ..context.entry } };
-            wanted += usize::from((suffix.place == place) & !is_dead_end(context.entry.backoff));
-        }
         if wanted == 0 {
             break;
         }
-        layout.find_all(level, &mut probes[..wanted]);
-        hits = 0;
-        for index in 0..wanted {
-            let probe = probes[index];
-            let (place, found) = (probe.place as usize, probe.entry.node != NONE);
-            let bits = select_unpredictable(found, probe.entry.prob.to_bits(), log_probs[place].to_bits());
-            log_probs[place] = f32::from_bits(bits);
-            lengths[place] += u8::from(found);
-            probes[hits] = probe;
-            hits += usize::from(found);
+        layout.find_all(level, &mut entries[..wanted]);
+        backoffs.resize((level + 1) * stride, 0.0);
+        let (next_backoffs, lengths) = (&mut backoffs[level * stride + 1..][..size], &mut lengths[..size]);
+        places[wanted] = 0;
+        for index in 0..std::mem::take(&mut wanted) {
+            // A hit is a context of the next word, and leads on if that word has a hit too.
+            let (own, next) = (entries[index], entries[index + 1]);
+            let place = select_unpredictable(own.node == NONE, size - 1, places[index] as usize);
+            let leads_on =
+                (places[index + 1] as usize == place + 1) & (next.node != NONE) & !is_dead_end(own.backoff);
+            (probs[place], next_backoffs[place], lengths[place]) = (own.prob, own.backoff, level as u8 + 1);
+            (entries[wanted].node, entries[wanted].label, places[wanted]) =
+                (own.node, next.label, place as u32 + 1);
+            wanted += usize::from(leads_on);
         }
     }
+    for (level, backoffs) in (0..layout.order() as u8 - 1).zip(backoffs.chunks_exact(stride)) {
+        for ((prob, &length), &backoff) in probs.iter_mut().zip(&*lengths).zip(backoffs) {
+            *prob += if length <= level + 1 { backoff } else { 0.0 };
+        }
+    }
+    log_probs.pop();
+    lengths.pop();
 }

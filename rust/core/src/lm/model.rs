@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use super::layout::Probe;
+use super::layout::Probes;
 use crate::text::{BEGIN, Lexicon, WordId};
 
 /// Follows each sentence of a [`Batch`].
@@ -17,7 +17,7 @@ pub struct Batch {
     pub log_probs: Vec<f32>,
     /// For each id, the length of the longest n-gram that ends there and that the model holds.
     pub lengths: Vec<u8>,
-    pub(super) probes: Vec<Probe>,
+    pub(super) probes: Probes,
 }
 
 /// How well one word fits.

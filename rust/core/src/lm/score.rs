@@ -203,7 +203,7 @@ impl Scratch {
             };
             match reading.separator.filter(|&separator| memchr(separator, line.as_bytes()).is_some()) {
                 Some(separator) => {
-                    line.split(char::from(separator)).for_each(|part| add(part.trim_end_matches('\r')))
+                    line.split(char::from(separator)).for_each(|part| add(part.trim_end_matches('\r')));
                 }
                 None => add(line),
             }

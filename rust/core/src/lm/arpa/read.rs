@@ -91,7 +91,7 @@ impl ArpaReader {
             (Part::End, ..) => self.trailing = true,
             (_, "\\end\\", _) => self.part = Part::End,
             (.., Some(length)) if (1..=self.sizes.len()).contains(&length) => {
-                self.part = Part::Ngrams(length)
+                self.part = Part::Ngrams(length);
             }
             (.., Some(length)) => {
                 return Err(format!("the header does not announce n-grams of order {length}"));

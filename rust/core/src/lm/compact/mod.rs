@@ -13,7 +13,7 @@ mod quantize;
 use elias_fano::EliasFano;
 use quantize::Quantized;
 
-use super::layout::{DEAD_END, Entry, Layout, Probe};
+use super::layout::{DEAD_END, Entry, Layout};
 use super::trie::NONE;
 use crate::Result;
 use crate::store::{Array, Contents, ModelFile};
@@ -114,27 +114,27 @@ impl Layout for Compact {
     }
 
     #[inline(always)]
-    fn find_all(&self, level: usize, probes: &mut [Probe]) {
+    fn find_all(&self, level: usize, entries: &mut [Entry]) {
         let (level, mut searches) = (&self.levels[level - 1], [Search::default(); GROUP]);
-        for probes in probes.chunks_mut(GROUP) {
-            for probe in &*probes {
-                level.starts.prefetch_header(probe.entry.node as usize);
+        for entries in entries.chunks_mut(GROUP) {
+            for entry in &*entries {
+                level.starts.prefetch_header(entry.node as usize);
             }
-            for probe in &*probes {
-                level.starts.prefetch_body(probe.entry.node as usize);
+            for entry in &*entries {
+                level.starts.prefetch_body(entry.node as usize);
             }
-            for (probe, search) in probes.iter().zip(&mut searches) {
-                *search = level.siblings(probe.entry.node, probe.entry.label);
+            for (entry, search) in entries.iter().zip(&mut searches) {
+                *search = level.siblings(entry.node, entry.label);
                 level.labels.prefetch_header(search.start.saturating_sub(1));
             }
-            for search in &searches[..probes.len()] {
+            for search in &searches[..entries.len()] {
                 level.labels.prefetch_body(search.start.saturating_sub(1));
             }
-            for (probe, search) in probes.iter().zip(&mut searches) {
-                level.locate(search, probe.entry.label);
+            for (entry, search) in entries.iter().zip(&mut searches) {
+                level.locate(search, entry.label);
                 level.labels.prefetch_body(search.block.max(search.start));
             }
-            for (Probe { entry, .. }, search) in probes.iter_mut().zip(&searches) {
+            for (entry, search) in entries.iter_mut().zip(&searches) {
                 (entry.node, entry.label) = level.finish(search);
                 if entry.node != NONE {
                     level.probs.prefetch_code(entry.node as usize);
@@ -142,11 +142,11 @@ impl Layout for Compact {
                 }
             }
             if let Some(backoffs) = &level.backoffs {
-                for probe in &*probes {
-                    backoffs.prefetch_code(probe.entry.node as usize);
+                for entry in &*entries {
+                    backoffs.prefetch_code(entry.node as usize);
                 }
             }
-            for Probe { entry, .. } in probes {
+            for entry in entries {
                 *entry = level.entry(entry.node, entry.label);
             }
         }

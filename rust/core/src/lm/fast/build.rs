@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::shape::{Bucket, Shape, TOP_LANES, filter_bit};
-use super::{AHEAD, Fast, Table};
+use super::{Fast, Table};
 use crate::lm::trie::{BackoffTrie, Level, Span};
 use crate::run::cpu::{equal_mask, prefetch};
 use crate::run::{Buffer, Job, split_lengths};
@@ -14,6 +14,8 @@ use crate::{Error, Result};
 
 /// The share of lanes that are used, in percent.
 const LOAD: usize = 82;
+/// Insertions whose buckets are fetched together.
+const GROUP: usize = 32;
 
 /// An n-gram on its way into the table.
 #[derive(Clone, Copy)]
@@ -86,8 +88,14 @@ fn fill(
                 let (home, key) = shape.place(parents[parent as usize], words[child]);
                 let (prob, backoff) =
                     (probs[child], model.backoffs[level].get(child).copied().unwrap_or(0.0));
-                let place = home as u32 & ((1 << shard_bits) - 1);
-                lists[home >> shard_bits].push(Item { place, key, prob, backoff, index: index as u32 });
+                let place = home & ((1 << shard_bits) - 1);
+                lists[home as usize >> shard_bits].push(Item {
+                    place,
+                    key,
+                    prob,
+                    backoff,
+                    index: index as u32,
+                });
             }
         };
         lists.par_iter_mut().zip(spans).for_each(deal);
@@ -121,9 +129,11 @@ fn insert(
     Shape { lanes, group, .. }: Shape,
 ) -> bool {
     for index in 0..items.len() {
-        if let Some(ahead) = items.get(index + AHEAD) {
-            prefetch(buckets, ahead.place as usize);
-            prefetch(buckets, ahead.place as usize ^ 1);
+        if index % GROUP == 0 {
+            for ahead in items.iter().skip(index + GROUP).take(GROUP) {
+                prefetch(buckets, ahead.place as usize);
+                prefetch(buckets, ahead.place as usize ^ 1);
+            }
         }
         let item = &mut items[index];
         let mut step = 0;

@@ -11,19 +11,21 @@ mod build;
 mod shape;
 mod unpack;
 
+use std::hint::select_unpredictable;
+
 use shape::{Bucket, MIDDLE_LANES, Shape, TOP_LANES};
 
-use super::layout::{DEAD_END, Entry, Layout, Probe};
+use super::layout::{DEAD_END, Entry, Layout};
 use super::trie::NONE;
 use crate::run::cpu::{equal_mask, prefetch};
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
 
-/// Look-ups whose second buckets are fetched together.
-const GROUP: usize = 128;
-/// How far the prefetching runs ahead of the look-ups.
-const AHEAD: usize = 24;
+/// Look-ups whose buckets are fetched together.
+const GROUP: usize = 32;
+/// Look-ups whose second buckets are.
+const ROUND: usize = 8 * GROUP;
 
 #[derive(Clone)]
 pub struct Fast {
@@ -38,65 +40,70 @@ struct Table {
     buckets: Array<Bucket>,
 }
 
-impl Table {
-    /// What bucket number `index` holds for `key`, and whether the search must go on.
-    #[inline(always)]
-    fn look<const LANES: usize>(&self, index: usize, key: u32, label: u32) -> (Entry, bool) {
-        let bucket = self.buckets.get(index).unwrap_or(&[0; 16]);
-        let matches = equal_mask(bucket, key) & ((1 << LANES) - 1);
-        let lane = (matches | 1 << (LANES - 1)).trailing_zeros() as usize;
-        let (prob, backoff) = shape::values(bucket, LANES, lane);
-        let node = (index * 8 + lane) as u32 | if matches == 0 { NONE } else { 0 };
-        (Entry { node, label, prob, backoff }, (matches == 0) & (bucket[LANES] & shape::filter_bit(key) != 0))
-    }
+/// What bucket number `index` holds for `key`, and whether the search must go on.
+#[inline(always)]
+fn look<const LANES: usize>(buckets: &[Bucket], index: u32, key: u32, entry: &mut Entry) -> bool {
+    let Some(bucket) = buckets.get(index as usize) else {
+        entry.node = NONE;
+        return false;
+    };
+    let lane = (equal_mask(bucket, key) | 1 << LANES).trailing_zeros();
+    let missed = lane == LANES as u32;
+    (entry.prob, entry.backoff) = shape::values(bucket, LANES, lane as usize);
+    entry.node = select_unpredictable(missed, NONE, index * 8 + lane);
+    missed & (bucket[LANES] & shape::filter_bit(key) != 0)
+}
 
+impl Table {
     #[inline(always)]
     fn find<const LANES: usize>(&self, parent: u32, word: WordId) -> Option<Entry> {
-        let (home, key) = self.shape.place(parent, word);
-        for step in 0..self.shape.group {
-            if let (entry, false) = self.look::<LANES>(home ^ step, key, word) {
-                return (entry.node != NONE).then_some(entry);
+        let ((home, key), mut entry) =
+            (self.shape.place(parent, word), Entry { label: word, ..Entry::default() });
+        for step in 0..self.shape.group as u32 {
+            if !look::<LANES>(&self.buckets, home ^ step, key, &mut entry) {
+                break;
             }
         }
-        None
+        (entry.node != NONE).then_some(entry)
     }
 
     #[inline(always)]
-    fn find_all<const LANES: usize>(&self, probes: &mut [Probe]) {
-        // Until a probe is answered, its node holds its home bucket and its probability its key.
-        let start = |Probe { entry, .. }: &mut Probe| {
-            let (home, key) = self.shape.place(entry.node, entry.label);
-            prefetch(&self.buckets, home);
-            (entry.node, entry.prob) = (home as u32, f32::from_bits(key));
-        };
-        probes.iter_mut().take(AHEAD).for_each(start);
-        let mut waiting = [[0; 3]; GROUP];
-        for first in (0..probes.len()).step_by(GROUP) {
-            let mut count = 0;
-            for index in first..probes.len().min(first + GROUP) {
-                if let Some(ahead) = probes.get_mut(index + AHEAD) {
-                    start(ahead);
-                }
-                let entry = &mut probes[index].entry;
-                let (home, key) = (entry.node, entry.prob.to_bits());
-                let unanswered;
-                (*entry, unanswered) = self.look::<LANES>(home as usize, key, entry.label);
-                prefetch(&self.buckets, home as usize ^ usize::from(unanswered));
-                waiting[count % GROUP] = [index as u32, home, key];
-                count += usize::from(unanswered);
+    fn find_all<const LANES: usize>(&self, entries: &mut [Entry]) {
+        let (shape, buckets) = (self.shape, &*self.buckets);
+        let (mut places, mut waiting) = ([(0, 0); ROUND], [0_u8; ROUND]);
+        for entries in entries.chunks_mut(ROUND) {
+            let places = &mut places[..entries.len()];
+            for (place, entry) in places.iter_mut().zip(&*entries) {
+                *place = shape.place(entry.node, entry.label);
             }
-            for step in 1..self.shape.group {
+            let fetch = |first: usize| {
+                for &(home, _) in places.iter().skip(first).take(GROUP) {
+                    prefetch(buckets, home as usize);
+                }
+            };
+            fetch(0);
+            let mut count = 0;
+            for (first, entries) in (0..).step_by(GROUP).zip(entries.chunks_mut(GROUP)) {
+                fetch(first + GROUP);
+                for (index, (entry, &(home, key))) in (first..).zip(entries.iter_mut().zip(&places[first..]))
+                {
+                    let unanswered = look::<LANES>(buckets, home, key, entry);
+                    waiting[count % ROUND] = index as u8;
+                    count += usize::from(unanswered);
+                }
+            }
+            for step in 1..shape.group as u32 {
                 if count == 0 {
                     break;
                 }
+                for &index in &waiting[..count] {
+                    prefetch(buckets, (places[usize::from(index)].0 ^ step) as usize);
+                }
                 for at in 0..std::mem::take(&mut count) {
-                    let [index, home, key] = waiting[at % GROUP];
-                    let entry = &mut probes[index as usize].entry;
-                    let unanswered;
-                    (*entry, unanswered) = self.look::<LANES>(home as usize ^ step, key, entry.label);
-                    prefetch(&self.buckets, home as usize ^ (step + usize::from(unanswered)));
-                    waiting[count % GROUP] = [index, home, key];
-                    count += usize::from(unanswered);
+                    let index = waiting[at % ROUND];
+                    let ((home, key), entry) = (places[usize::from(index)], &mut entries[usize::from(index)]);
+                    waiting[count % ROUND] = index;
+                    count += usize::from(look::<LANES>(buckets, home ^ step, key, entry));
                 }
             }
         }
@@ -132,10 +139,10 @@ impl Layout for Fast {
     }
 
     #[inline(always)]
-    fn find_all(&self, level: usize, probes: &mut [Probe]) {
+    fn find_all(&self, level: usize, entries: &mut [Entry]) {
         match &self.tables[level - 1] {
-            table if table.shape.lanes == TOP_LANES => table.find_all::<TOP_LANES>(probes),
-            table => table.find_all::<MIDDLE_LANES>(probes),
+            table if table.shape.lanes == TOP_LANES => table.find_all::<TOP_LANES>(entries),
+            table => table.find_all::<MIDDLE_LANES>(entries),
         }
     }
 }

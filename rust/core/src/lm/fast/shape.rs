@@ -78,10 +78,10 @@ impl Shape {
 
     /// The home bucket and the key. A key has its top bit set, so an empty lane is zero.
     #[inline(always)]
-    pub fn place(&self, parent: u32, word: WordId) -> (usize, u32) {
+    pub fn place(&self, parent: u32, word: WordId) -> (u32, u32) {
         let name = u64::from(parent).wrapping_mul(self.words).wrapping_add(u64::from(word));
         let scrambled = name.wrapping_mul(self.multiplier);
-        (scale(scrambled << (64 - self.bits), self.buckets), scrambled as u32 | 1 << KEY_BITS)
+        (scale(scrambled << (64 - self.bits), self.buckets) as u32, scrambled as u32 | 1 << KEY_BITS)
     }
 
     /// The least scrambled name whose home is in the group of `bucket`.

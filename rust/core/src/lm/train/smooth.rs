@@ -124,10 +124,10 @@ fn context(rule: &Rule, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f3
     // Katz discounts no large count, so a context may need one more count to leave anything over.
     let total = if total - kept > 1e-9 { total } else { total + 1.0 };
     let (scale, spare) = (1.0 / total, (total - kept) / total);
-    let (share, backoff) =
+    let (mixed, backoff) =
         if rule.interpolates || unseen < LEAST_UNSEEN { (spare, spare) } else { (0.0, spare / unseen) };
     for (bits, &lower) in values.iter_mut().zip(lower) {
-        *bits = ((rule.weigh(count_from_bits(*bits)).1 * scale + share * f64::from(lower)) as f32).to_bits();
+        *bits = ((rule.weigh(count_from_bits(*bits)).1 * scale + mixed * f64::from(lower)) as f32).to_bits();
     }
     backoff as f32
 }

@@ -9,6 +9,9 @@ use crate::text::{Chunks, Interner, Lines, Tokens, WordId};
 /// The length and the two halves of the value come before an entry's words.
 const HEAD: usize = 3;
 
+/// An entry's length and value.
+type Head = (usize, u64);
+
 /// A list of n-grams with a value of 64 bits each.
 #[derive(Default)]
 pub struct Entries(Chunks);
@@ -43,8 +46,8 @@ impl Entries {
         Ok(read.iter().map(|(_, heads)| heads.len()).sum())
     }
 
-    /// Appends pieces, each given as its words and the length and value of its entries.
-    pub(super) fn extend(&mut self, pieces: &[(Vec<WordId>, Vec<(usize, u64)>)], job: &Job) -> Result<()> {
+    /// Appends pieces, each given as the words and the heads of its entries.
+    pub(super) fn extend(&mut self, pieces: &[(Vec<WordId>, Vec<Head>)], job: &Job) -> Result<()> {
         let sizes: Vec<usize> = pieces.iter().map(|(ids, heads)| ids.len() + HEAD * heads.len()).collect();
         self.0.extend(&sizes, job)?.into_par_iter().zip(pieces).for_each(|(mut piece, (ids, heads))| {
             let mut ids = &ids[..];
