@@ -16,6 +16,7 @@ Data = str | File | Iterable[str] | Iterable[File]
 #: What the core scores in one call.
 Batch = Block | tuple[str, ...]
 
+_BATCH_STRINGS = 1 << 16
 _BATCH_CHARACTERS = 4 << 20
 
 
@@ -52,7 +53,8 @@ def batches(data: Data, job: _core.Job) -> Iterator[Batch]:
     if files:
         yield from read_ahead(_read_files(files, job))
     elif isinstance(strings, list | tuple):
-        yield from (tuple(strings[start : start + (1 << 16)]) for start in range(0, len(strings), 1 << 16))
+        whole = tuple(strings)
+        yield from (whole[start : start + _BATCH_STRINGS] for start in range(0, len(whole), _BATCH_STRINGS))
     else:
         items, size = iter(strings), 16
         while batch := tuple(islice(items, size)):

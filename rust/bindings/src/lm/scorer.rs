@@ -1,9 +1,8 @@
 //! What every kind of language model does with text.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
-use corpuscle_core::lm::{self, Reading, Report, ScoredLine, Scratch, Totals};
+use corpuscle_core::lm::{self, Reading, Report, ScoredLine, Totals};
 use corpuscle_core::text::{Edges, Lines, WordId};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -13,12 +12,8 @@ use crate::error::options;
 use crate::run::Job;
 use crate::text::{Texts, join, string};
 
-/// Texts up to this many bytes are scored by the calling thread, which saves waking the pool.
+/// Texts up to this many bytes are scored without letting go of the GIL, which would cost more.
 const SHORT: usize = 16 << 10;
-
-thread_local! {
-    static SCRATCH: RefCell<Scratch> = RefCell::default();
-}
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
@@ -36,13 +31,12 @@ impl Scorer {
     ) -> PyResult<T> {
         let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
         let (lines, mut value) = ([string(text.as_borrowed())?], T::default());
-        let mut score = |scratch: &mut Scratch| {
-            scratch.score(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line));
-        };
+        let mut score =
+            || lm::score_each(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line));
         if lines[0].len() <= SHORT {
-            SCRATCH.with_borrow_mut(score);
+            score();
         } else {
-            text.py().detach(|| score(&mut Scratch::default()));
+            text.py().detach(score);
         }
         Ok(value)
     }

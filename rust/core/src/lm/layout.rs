@@ -8,6 +8,7 @@ use std::hint::select_unpredictable;
 
 use super::trie::NONE;
 use super::{BREAK, Batch, MAX_ORDER, Score};
+use crate::run::cpu::prefetch;
 use crate::text::WordId;
 
 /// The back-off of an n-gram that cannot affect a later word. It adds as zero does.
@@ -30,13 +31,10 @@ pub struct Entry {
     pub backoff: f32,
 }
 
-impl Entry {
-    /// Word `word` of a dense array of probabilities and back-offs.
-    #[inline(always)]
-    pub fn unigram(unigrams: &[[f32; 2]], word: WordId) -> Self {
-        let [prob, backoff] = unigrams.get(word as usize).copied().unwrap_or([0.0, DEAD_END]);
-        Self { node: word, label: word, prob, backoff }
-    }
+#[inline(always)]
+pub fn unigram(unigrams: &[[f32; 2]], word: WordId) -> Entry {
+    let [prob, backoff] = *unigrams.get(word as usize).unwrap_or(&[0.0, DEAD_END]);
+    Entry { node: word, label: word, prob, backoff }
 }
 
 /// The working memory of [`score_batch`].
@@ -45,6 +43,7 @@ pub struct Probes {
     /// The look-ups of one level, and where in the batch each n-gram ends.
     entries: Vec<Entry>,
     places: Vec<u32>,
+    spare: Vec<[u32; 3]>,
     /// For each level, the back-off of the n-gram that ends before each place.
     backoffs: Vec<f32>,
 }
@@ -53,7 +52,8 @@ pub struct Probes {
 pub trait Layout: Sync {
     fn order(&self) -> usize;
 
-    fn unigram(&self, word: WordId) -> Entry;
+    /// The probability and the back-off of each word.
+    fn unigrams(&self) -> &[[f32; 2]];
 
     /// The n-gram of `level` whose prefix is `parent` and whose suffix has `label`.
     fn find(&self, level: usize, parent: u32, label: u32) -> Option<Entry>;
@@ -62,8 +62,8 @@ pub trait Layout: Sync {
 
     /// [`Self::find`] for many at once, which lets a layout overlap its cache misses. An entry goes
     /// in with the parent's node and the suffix's label, and comes out as the n-gram's own, or with
-    /// [`NONE`] as its node.
-    fn find_all(&self, level: usize, entries: &mut [Entry]) {
+    /// [`NONE`] as its node. `spare` is working memory of the same length.
+    fn find_all(&self, level: usize, entries: &mut [Entry], _spare: &mut [[u32; 3]]) {
         for entry in entries {
             *entry = self.find(level, entry.node, entry.label).unwrap_or(Entry { node: NONE, ..*entry });
         }
@@ -94,7 +94,7 @@ impl NgramState {
 #[inline(always)]
 pub fn score(layout: &impl Layout, state: &NgramState, word: WordId) -> (Score, NgramState) {
     let contexts = &state.nodes[..usize::from(state.len).min(layout.order() - 1)];
-    let (mut entry, mut level, mut next) = (layout.unigram(word), 0, NgramState::default());
+    let (mut entry, mut level, mut next) = (unigram(layout.unigrams(), word), 0, NgramState::default());
     loop {
         if level + 1 < layout.order() {
             next.nodes[level] = entry.node;
@@ -117,7 +117,7 @@ pub fn score(layout: &impl Layout, state: &NgramState, word: WordId) -> (Score, 
 /// them can be in flight together; and the loops have no branches that depend on the text.
 #[inline(always)]
 pub fn score_batch(layout: &impl Layout, batch: &mut Batch) {
-    let Batch { ids, log_probs, lengths, probes: Probes { entries, places, backoffs } } = batch;
+    let Batch { ids, log_probs, lengths, probes: Probes { entries, places, spare, backoffs } } = batch;
     // Look-ups that miss write to the last of these places, which belongs to no word.
     let (size, stride) = (ids.len() + 1, ids.len() + 2);
     log_probs.resize(size, 0.0);
@@ -125,15 +125,19 @@ pub fn score_batch(layout: &impl Layout, batch: &mut Batch) {
     lengths.resize(size, 1);
     entries.resize(entries.len().max(size), Entry::default());
     places.resize(entries.len(), 0);
+    spare.resize(entries.len(), [0; 3]);
     backoffs.clear();
     backoffs.resize(stride, 0.0);
     let (probs, entries, places) = (&mut log_probs[..size], &mut entries[..size], &mut places[..size]);
 
-    let mut wanted = 0;
+    let (unigrams, mut wanted) = (layout.unigrams(), 0);
+    for &word in &*ids {
+        prefetch(unigrams, word as usize);
+    }
     for (place, (pair, (prob, next_backoff))) in
         ids.windows(2).zip(probs.iter_mut().zip(&mut backoffs[1..])).enumerate()
     {
-        let unigram = layout.unigram(pair[0]);
+        let unigram = unigram(unigrams, pair[0]);
         (*prob, *next_backoff) = (unigram.prob, unigram.backoff);
         (entries[wanted].node, entries[wanted].label, places[wanted]) = (pair[0], pair[1], place as u32 + 1);
         wanted += usize::from((pair[1] != BREAK) & !is_dead_end(unigram.backoff));
@@ -142,7 +146,7 @@ pub fn score_batch(layout: &impl Layout, batch: &mut Batch) {
         if wanted == 0 {
             break;
         }
-        layout.find_all(level, &mut entries[..wanted]);
+        layout.find_all(level, &mut entries[..wanted], &mut spare[..wanted]);
         backoffs.resize((level + 1) * stride, 0.0);
         let (next_backoffs, lengths) = (&mut backoffs[level * stride + 1..][..size], &mut lengths[..size]);
         places[wanted] = 0;

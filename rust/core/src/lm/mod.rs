@@ -21,7 +21,7 @@ pub use model::{BREAK, Batch, LanguageModel, Score, Scorer};
 pub use ngram::{Description, Ngram, Recipe, Storage};
 pub use report::Report;
 pub use sample::Sampler;
-pub use score::{Reading, ScoredLine, Scratch, Totals, WordScore, next_words, score_lines};
+pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
 pub use train::{Smoothing, TrainOptions, Trainer};
 
 /// The length of the longest n-grams that a model can have.

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::layout::{self, Layout, NgramState};
+use super::layout::{self, Entry, Layout, NgramState};
 use super::trie::{BackoffTrie, Columns};
 use super::{MAX_ORDER, Ngram, Scorer};
 use crate::run::math::exp10;
@@ -23,6 +23,7 @@ const ATTEMPTS: usize = 200;
 pub struct Sampler {
     lexicon: Lexicon,
     model: BackoffTrie,
+    unigrams: Vec<[f32; 2]>,
     /// The probability of each n-gram plus those of its earlier siblings.
     sums: Columns<f64>,
 }
@@ -55,7 +56,7 @@ impl Sampler {
             }
             sums.push(column);
         }
-        Ok(Self { lexicon: ngram.lexicon().clone(), model, sums })
+        Ok(Self { lexicon: ngram.lexicon().clone(), unigrams: model.unigrams(), model, sums })
     }
 
     /// The sentences with these numbers in the endless sequence that `seed` names. One that reaches
@@ -72,7 +73,7 @@ impl Sampler {
         }
         let sentence = |number: usize| {
             let (mut random, mut words) = (Random::new(seed, number as u64), Vec::new());
-            let mut state = layout::score(&self.model, &NgramState::default(), BEGIN).1;
+            let mut state = layout::score(self, &NgramState::default(), BEGIN).1;
             while words.len() < max_length {
                 job.check()?;
                 let word = self.word(&state, &mut random);
@@ -80,7 +81,7 @@ impl Sampler {
                     break;
                 }
                 words.push(word);
-                state = layout::score(&self.model, &state, word).1;
+                state = layout::score(self, &state, word).1;
             }
             Ok(self.lexicon.join(&words))
         };
@@ -117,10 +118,33 @@ impl Sampler {
         }
         let mut total = 0.0;
         let running = (0..trie.size(0) as WordId).map(|word| {
-            total += f64::from(word != BEGIN)
-                * exp10(f64::from(layout::score(&self.model, state, word).0.log_prob));
+            total += f64::from(word != BEGIN) * exp10(f64::from(layout::score(self, state, word).0.log_prob));
             total
         });
         random.pick(&running.collect::<Vec<_>>()) as WordId
+    }
+}
+
+impl Layout for Sampler {
+    fn order(&self) -> usize {
+        self.model.trie.order()
+    }
+
+    fn unigrams(&self) -> &[[f32; 2]] {
+        &self.unigrams
+    }
+
+    fn find(&self, level: usize, parent: u32, label: u32) -> Option<Entry> {
+        let node = self.model.trie.find(level, parent, label)? as u32;
+        Some(Entry {
+            node,
+            label,
+            prob: self.model.probs[level][node as usize],
+            backoff: self.backoff(level, node),
+        })
+    }
+
+    fn backoff(&self, level: usize, node: u32) -> f32 {
+        self.model.backoff(level, node)
     }
 }

@@ -1,5 +1,6 @@
 //! Scoring lines of text with any [`Scorer`].
 
+use std::cell::Cell;
 use std::ops::{Add, Range};
 
 use memchr::memchr;
@@ -12,7 +13,7 @@ use crate::run::math::exp10;
 use crate::text::{BEGIN, END, Edges, Lines, MARKERS, Meaning, Tokens, UNKNOWN, WordId};
 
 /// Tokens that are scored together: enough to keep the memory busy, and few enough for the cache.
-const BATCH: usize = 1024;
+const BATCH: usize = 2048;
 
 /// How lines become sentences.
 #[derive(Clone, Copy)]
@@ -143,7 +144,7 @@ impl ScoredLine<'_> {
 
 /// Reusable memory for scoring on one thread.
 #[derive(Default)]
-pub struct Scratch {
+struct Scratch {
     tokens: Tokens,
     ids: Vec<WordId>,
     sentences: Vec<Sentence>,
@@ -153,8 +154,7 @@ pub struct Scratch {
 }
 
 impl Scratch {
-    /// Calls `each` with the scores of each line, in order.
-    pub fn score(
+    fn score(
         &mut self,
         model: &dyn Scorer,
         mut lines: Lines,
@@ -240,6 +240,17 @@ impl Scratch {
     }
 }
 
+/// Calls `each` with the scores of each line, in order, on this thread.
+pub fn score_each(model: &dyn Scorer, lines: Lines, reading: Reading, each: impl FnMut(&ScoredLine)) {
+    thread_local! {
+        static KEPT: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+    }
+    let mut scratch = KEPT.take().unwrap_or_default();
+    scratch.score(model, lines, reading, each);
+    // A very long line does not get to keep its memory.
+    KEPT.set((scratch.ids.capacity() <= 64 * BATCH).then_some(scratch));
+}
+
 /// Scores `lines` on every thread. `fold` gathers each piece's lines into one value, and the values
 /// come back in order.
 pub fn score_lines<T: Default + Send>(
@@ -249,12 +260,12 @@ pub fn score_lines<T: Default + Send>(
     job: &Job,
     fold: impl Fn(&mut T, &ScoredLine) + Sync,
 ) -> Result<Vec<T>> {
-    let score = |scratch: &mut Scratch, piece| {
+    let score = |piece| {
         let mut value = T::default();
-        scratch.score(model, piece, reading, |line| fold(&mut value, line));
+        score_each(model, piece, reading, |line| fold(&mut value, line));
         job.check().map(|()| value)
     };
-    lines.pieces().into_par_iter().with_max_len(4).map_init(Scratch::default, score).collect()
+    lines.pieces().into_par_iter().with_max_len(1).map(score).collect()
 }
 
 /// The `count` likeliest words after `<s>` and `context`, with their probabilities.

@@ -5,9 +5,10 @@ use std::fmt::Display;
 use memchr::{memchr, memchr_iter};
 
 use crate::Error;
+use crate::run::cpu::prefetch;
 
 /// Bytes of text in one piece of parallel work.
-const PIECE: usize = 48 << 10;
+const PIECE: usize = 32 << 10;
 
 /// Whole lines of a file, with their place in it.
 #[derive(Clone, Copy)]
@@ -118,6 +119,9 @@ impl<'a> Iterator for Lines<'a> {
             }
             Self::Listed(lines) => {
                 let line = *lines.split_off_first()?;
+                if let Some(ahead) = lines.get(4) {
+                    (0..3).for_each(|index| prefetch(ahead.as_bytes(), 64 * index));
+                }
                 Some(line.strip_suffix('\n').map_or(line, |line| line.strip_suffix('\r').unwrap_or(line)))
             }
         }

@@ -35,6 +35,7 @@ pub struct Key {
 }
 
 impl Key {
+    #[inline(never)]
     pub fn of(word: &[u8]) -> Self {
         if word.len() > INLINE {
             return Self { head: xxh3_64(word), tail: LONG | word.len() as u32 };
@@ -64,6 +65,11 @@ impl Key {
         let product = u128::from(self.head ^ 0x243f_6a88_85a3_08d3)
             * u128::from(u64::from(self.tail) ^ 0x9e37_79b9_7f4a_7c15);
         scale((product as u64 ^ (product >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93), slots)
+    }
+
+    #[inline(always)]
+    fn matches(self, [head, rest]: Slot) -> bool {
+        (head ^ self.head) | u64::from(rest as u32 ^ self.tail) == 0
     }
 
     /// Puts `id` in the first free slot from this key's home. One must be free.
@@ -96,34 +102,37 @@ impl<'a> Table<'a> {
 
     pub fn find(self, word: &[u8]) -> Option<WordId> {
         let key = Key::of(word);
-        self.probe(key, key.home(self.slots.len()), || word)
+        self.probe(key, key.home(self.slots.len()), word)
     }
 
     /// Replaces `ids` with the id of each token, or `missing`.
     #[inline(always)]
     pub fn find_all(self, tokens: &Tokens, missing: WordId, ids: &mut Vec<WordId>) {
-        ids.clear();
-        let mut keys = [(Key::default(), 0); GROUP];
-        for spans in tokens.spans.chunks(GROUP) {
+        ids.resize(tokens.len(), missing);
+        let (bytes, mut keys) = (&tokens.bytes[..], [(Key::default(), 0); GROUP]);
+        for (spans, ids) in tokens.spans.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
             for (&span, (key, home)) in spans.iter().zip(&mut keys) {
-                *key = Key::at(&tokens.bytes, span);
+                *key = Key::at(bytes, span);
                 *home = key.home(self.slots.len());
-                prefetch(self.slots, *home);
             }
-            ids.extend(spans.iter().zip(&keys).map(|(span, &(key, home))| {
-                self.probe(key, home, || &tokens.bytes[span.start..span.end]).unwrap_or(missing)
-            }));
+            for &(_, home) in &keys[..spans.len()] {
+                prefetch(self.slots, home);
+            }
+            for ((span, &(key, home)), id) in spans.iter().zip(&keys).zip(ids) {
+                *id = match self.slots.get(home) {
+                    Some(&slot) if key.matches(slot) && key.tail < LONG => (slot[1] >> 32) as WordId,
+                    _ => self.probe(key, home, &bytes[span.start..span.end]).unwrap_or(missing),
+                };
+            }
         }
     }
 
-    #[inline(always)]
-    fn probe<'w>(self, key: Key, mut place: usize, word: impl Fn() -> &'w [u8]) -> Option<WordId> {
+    #[inline(never)]
+    fn probe(self, key: Key, mut place: usize, word: &[u8]) -> Option<WordId> {
         for _ in 0..self.slots.len() {
-            let &[head, rest] = self.slots.get(place)?;
+            let slot @ [_, rest] = *self.slots.get(place)?;
             let id = (rest >> 32) as WordId;
-            if (head ^ key.head) | u64::from(rest as u32 ^ key.tail) == 0
-                && (key.tail < LONG || self.word(id) == word())
-            {
+            if key.matches(slot) && (key.tail < LONG || self.word(id) == word) {
                 return Some(id);
             }
             if rest == 0 {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::OPTIONS_COMMENT;
 use crate::Result;
-use crate::lm::layout::{Layout, is_dead_end};
+use crate::lm::layout::is_dead_end;
 use crate::lm::trie::BackoffTrie;
 use crate::lm::{Ngram, Scorer};
 use crate::run::Job;

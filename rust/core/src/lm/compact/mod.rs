@@ -13,11 +13,10 @@ mod quantize;
 use elias_fano::EliasFano;
 use quantize::Quantized;
 
-use super::layout::{DEAD_END, Entry, Layout};
+use super::layout::{DEAD_END, Entry, Layout, unigram};
 use super::trie::NONE;
 use crate::Result;
 use crate::store::{Array, Contents, ModelFile};
-use crate::text::WordId;
 
 /// Look-ups that take each step together, so that their cache misses overlap.
 const GROUP: usize = 48;
@@ -95,8 +94,8 @@ impl Layout for Compact {
     }
 
     #[inline(always)]
-    fn unigram(&self, word: WordId) -> Entry {
-        Entry::unigram(&self.unigrams, word)
+    fn unigrams(&self) -> &[[f32; 2]] {
+        &self.unigrams
     }
 
     #[inline(always)]
@@ -110,11 +109,11 @@ impl Layout for Compact {
 
     #[inline(always)]
     fn backoff(&self, level: usize, node: u32) -> f32 {
-        if level == 0 { self.unigram(node).backoff } else { self.levels[level - 1].backoff(node) }
+        if level == 0 { unigram(&self.unigrams, node).backoff } else { self.levels[level - 1].backoff(node) }
     }
 
     #[inline(always)]
-    fn find_all(&self, level: usize, entries: &mut [Entry]) {
+    fn find_all(&self, level: usize, entries: &mut [Entry], _spare: &mut [[u32; 3]]) {
         let (level, mut searches) = (&self.levels[level - 1], [Search::default(); GROUP]);
         for entries in entries.chunks_mut(GROUP) {
             for entry in &*entries {

@@ -13,7 +13,7 @@ use crate::run::{Buffer, Job, split_lengths};
 use crate::{Error, Result};
 
 /// The share of lanes that are used, in percent.
-const LOAD: usize = 82;
+const LOAD: usize = 78;
 /// Insertions whose buckets are fetched together.
 const GROUP: usize = 32;
 

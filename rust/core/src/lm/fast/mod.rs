@@ -12,20 +12,20 @@ mod shape;
 mod unpack;
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use shape::{Bucket, MIDDLE_LANES, Shape, TOP_LANES};
 
-use super::layout::{DEAD_END, Entry, Layout};
+use super::layout::{DEAD_END, Entry, Layout, unigram};
 use super::trie::NONE;
 use crate::run::cpu::{equal_mask, prefetch};
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
 
-/// Look-ups whose buckets are fetched together.
+/// Look-ups whose buckets are fetched in one burst. A prefetch that misses the TLB holds up the
+/// instructions after it, so prefetches overlap only if they stand close together.
 const GROUP: usize = 32;
-/// Look-ups whose second buckets are.
-const ROUND: usize = 8 * GROUP;
 
 #[derive(Clone)]
 pub struct Fast {
@@ -68,44 +68,46 @@ impl Table {
     }
 
     #[inline(always)]
-    fn find_all<const LANES: usize>(&self, entries: &mut [Entry]) {
+    fn find_all<const LANES: usize>(&self, entries: &mut [Entry], spare: &mut [[u32; 3]]) {
         let (shape, buckets) = (self.shape, &*self.buckets);
-        let (mut places, mut waiting) = ([(0, 0); ROUND], [0_u8; ROUND]);
-        for entries in entries.chunks_mut(ROUND) {
-            let places = &mut places[..entries.len()];
-            for (place, entry) in places.iter_mut().zip(&*entries) {
-                *place = shape.place(entry.node, entry.label);
+        // The columns of `spare` are each entry's home and key, and a list of the unanswered ones.
+        for (row, entry) in spare.iter_mut().zip(&*entries) {
+            (row[0], row[1]) = shape.place(entry.node, entry.label);
+        }
+        let fetch = |spare: &[[u32; 3]], first: usize| {
+            for row in spare.get(first..spare.len().min(first + GROUP)).unwrap_or_default() {
+                prefetch(buckets, row[0] as usize);
             }
-            let fetch = |first: usize| {
-                for &(home, _) in places.iter().skip(first).take(GROUP) {
-                    prefetch(buckets, home as usize);
-                }
-            };
-            fetch(0);
-            let mut count = 0;
-            for (first, entries) in (0..).step_by(GROUP).zip(entries.chunks_mut(GROUP)) {
-                fetch(first + GROUP);
-                for (index, (entry, &(home, key))) in (first..).zip(entries.iter_mut().zip(&places[first..]))
-                {
-                    let unanswered = look::<LANES>(buckets, home, key, entry);
-                    waiting[count % ROUND] = index as u8;
-                    count += usize::from(unanswered);
-                }
+        };
+        let fetch_again = |spare: &[[u32; 3]], waiting: Range<usize>, step: u32| {
+            for row in &spare[waiting] {
+                prefetch(buckets, (spare[row[2] as usize][0] ^ step) as usize);
             }
-            for step in 1..shape.group as u32 {
-                if count == 0 {
-                    break;
-                }
-                for &index in &waiting[..count] {
-                    prefetch(buckets, (places[usize::from(index)].0 ^ step) as usize);
-                }
-                for at in 0..std::mem::take(&mut count) {
-                    let index = waiting[at % ROUND];
-                    let ((home, key), entry) = (places[usize::from(index)], &mut entries[usize::from(index)]);
-                    waiting[count % ROUND] = index;
-                    count += usize::from(look::<LANES>(buckets, home ^ step, key, entry));
-                }
+        };
+        fetch(spare, 0);
+        let mut waiting = 0;
+        for (first, entries) in (0..).step_by(GROUP).zip(entries.chunks_mut(GROUP)) {
+            fetch(spare, first + GROUP);
+            let before = waiting;
+            for (index, entry) in (first..).zip(entries) {
+                let [home, key, _] = spare[index];
+                spare[waiting][2] = index as u32;
+                waiting += usize::from(look::<LANES>(buckets, home, key, entry));
             }
+            fetch_again(spare, before..waiting, 1);
+        }
+        for step in 1..shape.group as u32 {
+            for at in 0..std::mem::take(&mut waiting) {
+                let index = spare[at][2];
+                let [home, key, _] = spare[index as usize];
+                spare[waiting][2] = index;
+                waiting +=
+                    usize::from(look::<LANES>(buckets, home ^ step, key, &mut entries[index as usize]));
+            }
+            if waiting == 0 {
+                break;
+            }
+            fetch_again(spare, 0..waiting, step + 1);
         }
     }
 }
@@ -117,8 +119,8 @@ impl Layout for Fast {
     }
 
     #[inline(always)]
-    fn unigram(&self, word: WordId) -> Entry {
-        Entry::unigram(&self.unigrams, word)
+    fn unigrams(&self) -> &[[f32; 2]] {
+        &self.unigrams
     }
 
     #[inline(always)]
@@ -132,17 +134,17 @@ impl Layout for Fast {
     #[inline(always)]
     fn backoff(&self, level: usize, node: u32) -> f32 {
         if level == 0 {
-            return self.unigram(node).backoff;
+            return unigram(&self.unigrams, node).backoff;
         }
         let bucket = self.tables[level - 1].buckets.get(node as usize / 8);
         bucket.map_or(DEAD_END, |bucket| shape::values(bucket, MIDDLE_LANES, node as usize % 8).1)
     }
 
     #[inline(always)]
-    fn find_all(&self, level: usize, entries: &mut [Entry]) {
+    fn find_all(&self, level: usize, entries: &mut [Entry], spare: &mut [[u32; 3]]) {
         match &self.tables[level - 1] {
-            table if table.shape.lanes == TOP_LANES => table.find_all::<TOP_LANES>(entries),
-            table => table.find_all::<MIDDLE_LANES>(entries),
+            table if table.shape.lanes == TOP_LANES => table.find_all::<TOP_LANES>(entries, spare),
+            table => table.find_all::<MIDDLE_LANES>(entries, spare),
         }
     }
 }

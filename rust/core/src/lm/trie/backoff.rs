@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{Columns, Level, SPAN, Trie};
 use crate::Result;
-use crate::lm::layout::{DEAD_END, Entry, Layout, is_dead_end};
+use crate::lm::layout::{DEAD_END, is_dead_end};
 use crate::run::{Buffer, Job};
 use crate::text::WordId;
 
@@ -61,30 +61,8 @@ impl BackoffTrie {
         (0..self.trie.size(0)).map(|word| [self.probs[0][word], self.backoff(0, word as u32)]).collect()
     }
 
-    fn entry(&self, level: usize, node: usize, label: WordId) -> Entry {
-        Entry {
-            node: node as u32,
-            label,
-            prob: self.probs[level][node],
-            backoff: self.backoff(level, node as u32),
-        }
-    }
-}
-
-impl Layout for BackoffTrie {
-    fn order(&self) -> usize {
-        self.trie.order()
-    }
-
-    fn unigram(&self, word: WordId) -> Entry {
-        self.entry(0, word as usize, word)
-    }
-
-    fn find(&self, level: usize, parent: u32, label: u32) -> Option<Entry> {
-        self.trie.find(level, parent, label).map(|node| self.entry(level, node, label))
-    }
-
-    fn backoff(&self, level: usize, node: u32) -> f32 {
+    /// The back-off of an n-gram of any level.
+    pub fn backoff(&self, level: usize, node: u32) -> f32 {
         self.backoffs[level].get(node as usize).copied().unwrap_or(DEAD_END)
     }
 }
