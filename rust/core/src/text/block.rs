@@ -78,31 +78,29 @@ pub enum Lines<'a> {
 
 impl Lines<'_> {
     /// Consecutive runs of lines. The cuts depend on the text alone.
-    pub fn pieces(mut self) -> Vec<Self> {
-        std::iter::from_fn(|| self.cut()).collect()
-    }
-
-    fn cut(&mut self) -> Option<Self> {
+    pub fn pieces(self) -> Vec<Self> {
         match self {
-            Self::Joined("") | Self::Listed([]) => None,
-            Self::Joined(text) => {
-                let end = text.as_bytes().get(PIECE..).and_then(|rest| memchr(b'\n', rest));
-                let (piece, rest) = text.split_at(end.map_or(text.len(), |end| PIECE + end + 1));
-                *text = rest;
-                Some(Self::Joined(piece))
-            }
+            Self::Joined(text) => pieces(text).map(Self::Joined).collect(),
             Self::Listed(lines) => {
                 let mut bytes = 0;
-                let last = lines.iter().position(|line| {
-                    bytes += line.len() + 1;
+                let ends_piece = |line: &&str| {
+                    bytes = if bytes > PIECE { 0 } else { bytes } + line.len() + 1;
                     bytes > PIECE
-                });
-                let (piece, rest) = lines.split_at(last.map_or(lines.len(), |last| last + 1));
-                *lines = rest;
-                Some(Self::Listed(piece))
+                };
+                lines.split_inclusive(ends_piece).map(Self::Listed).collect()
             }
         }
     }
+}
+
+/// [`Lines::pieces`] of joined lines.
+pub(super) fn pieces(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let end = text.as_bytes().get(PIECE..).and_then(|rest| memchr(b'\n', rest));
+        let piece;
+        (piece, text) = text.split_at(end.map_or(text.len(), |end| PIECE + end + 1));
+        (!piece.is_empty()).then_some(piece)
+    })
 }
 
 impl<'a> Iterator for Lines<'a> {

@@ -25,8 +25,8 @@ impl Corpus {
         interner: &mut Interner,
         job: &Job,
     ) -> Result<()> {
-        let split = |lines: Lines, tokens: &mut Tokens| {
-            let mut lengths = Vec::new();
+        let split = |piece, tokens: &mut Tokens| {
+            let (lines, mut lengths) = (Lines::Joined(piece), Vec::new());
             let mut add = |sentence| {
                 let first = tokens.len();
                 let marked = text.split_sentence(sentence, tokens) != Edges::default();
@@ -41,7 +41,7 @@ impl Corpus {
             }
             Ok(lengths)
         };
-        let read = interner.read(block.lines(), job, split)?;
+        let read = interner.read(block.text, job, split)?;
         self.sentences += read.iter().map(|(_, lengths)| lengths.len()).sum::<usize>();
         let sizes: Vec<usize> = read.iter().map(|(ids, lengths)| ids.len() + 2 * lengths.len()).collect();
         self.chunks.extend(&sizes, job)?.into_par_iter().zip(read).for_each(|(mut piece, (ids, lengths))| {

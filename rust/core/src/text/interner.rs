@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
+use super::block::pieces;
 use super::table::{Key, Slot, Table, index};
-use super::{Lines, MARKERS, Meaning, TextOptions, Tokens, UNKNOWN, Vocabulary, WordId};
+use super::{MARKERS, Meaning, TextOptions, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::run::Job;
 use crate::{Error, Result};
 
@@ -70,21 +71,21 @@ impl Interner {
         }
     }
 
-    /// Runs `split` on each piece of `lines` in parallel, and returns the ids of the tokens that it
+    /// Runs `split` on each piece of `text` in parallel, and returns the ids of the tokens that it
     /// appended with what it returned. Only new words are handled by one thread.
     pub fn read<'a, T: Send>(
         &mut self,
-        lines: Lines<'a>,
+        text: &'a str,
         job: &Job,
-        split: impl Fn(Lines<'a>, &mut Tokens) -> Result<T> + Sync,
+        split: impl Fn(&'a str, &mut Tokens) -> Result<T> + Sync,
     ) -> Result<Vec<(Vec<WordId>, T)>> {
         let mut done = Vec::new();
-        for wave in lines.pieces().chunks(32 * rayon::current_num_threads()) {
+        for wave in pieces(text).collect::<Vec<_>>().chunks(64 * rayon::current_num_threads()) {
             let table = self.table();
-            let look_up = |tokens: &mut Tokens, piece: &Lines<'a>| {
+            let look_up = |tokens: &mut Tokens, piece: &&'a str| {
                 job.check()?;
                 tokens.clear();
-                let extra = split(piece.clone(), tokens)?;
+                let extra = split(piece, tokens)?;
                 let (mut ids, mut new_words, mut places) = (Vec::new(), Tokens::default(), Vec::new());
                 table.find_all(tokens, MISSING, &mut ids);
                 for (place, _) in ids.iter().enumerate().filter(|&(_, &id)| id == MISSING) {
@@ -142,11 +143,11 @@ mod tests {
         #[test]
         fn words_keep_their_identity(words in prop::collection::vec("(aaaaaaaaa)?[a\0é]{1,4}|<s>|<unk>", 0..200)) {
             let (mut interner, text) = (Interner::default(), words.join("\n"));
-            let split = |lines: Lines, tokens: &mut Tokens| {
-                lines.for_each(|line| tokens.split(line));
+            let split = |piece, tokens: &mut Tokens| {
+                tokens.split(piece);
                 Ok(())
             };
-            let pieces = interner.read(Lines::Joined(&text), &Job::default(), split).unwrap();
+            let pieces = interner.read(&text, &Job::default(), split).unwrap();
             let kept = interner.ranked(|_| 0);
             let (vocabulary, new_ids) = interner.finish(&kept);
             let ids: Vec<_> = pieces.into_iter().flat_map(|(ids, ())| ids).map(|id| new_ids[id as usize]).collect();

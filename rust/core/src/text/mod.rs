@@ -20,7 +20,7 @@ pub use interner::Interner;
 pub use lexicon::Lexicon;
 pub use number::push_number;
 pub use tokenize::{Edges, Meaning, TextOptions, Tokenize};
-pub use tokens::Tokens;
+pub use tokens::{Row, Tokens};
 pub use vocabulary::Vocabulary;
 
 /// A word's place in a [`Vocabulary`].

@@ -1,4 +1,4 @@
-//! Numbers in output.
+//! Numbers to and from text.
 
 use std::io::Write;
 
@@ -24,8 +24,47 @@ pub fn push_number(value: f64, out: &mut Vec<u8>) {
     out.extend_from_slice(&text[start..]);
 }
 
+/// The number in the first `len` of `bytes`, correctly rounded. It is faster if more bytes follow.
+#[inline]
+pub fn parse_number(bytes: &[u8], len: usize) -> Option<f32> {
+    parse_log_prob(bytes, len).or_else(|| fast_float2::parse(&bytes[..len]).ok())
+}
+
+/// Reads the usual form `-d.ddd`, with up to fourteen decimals, eight digits at a time.
+#[inline(always)]
+fn parse_log_prob(bytes: &[u8], len: usize) -> Option<f32> {
+    const ZEROS: u128 = u128::from_le_bytes([b'0'; 16]);
+    let ([b'-', whole @ b'0'..=b'9', b'.', rest @ ..], 3..=17) = (bytes, len) else { return None };
+    let digits = (u128::from_le_bytes(*rest.first_chunk()?) ^ ZEROS) & !(u128::MAX << (8 * (len - 3)));
+    if (digits | digits.wrapping_add(ZEROS / 8)) & (ZEROS * 5) != 0 {
+        return None;
+    }
+    let eight = |digits: u64| {
+        let pairs = (digits * 10 + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+        let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+        (fours * 10_000 + (fours >> 32)) & 0xffff_ffff
+    };
+    let units = (u64::from(whole - b'0') * 100_000_000 + eight(digits as u64)) * 1_000_000
+        + eight(((digits >> 64) as u64) << 16);
+    let value = units as i64 as f64 / -1e14;
+    // Rounding twice goes wrong only from exactly halfway between two `f32`.
+    (value.to_bits() << 35 != 1 << 63).then_some(value as f32)
+}
+
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(3000))]
+
+        #[test]
+        fn parses_as_the_standard_library_does(text in "-?[0-9]{1,2}\\.[0-9]{0,16}(e-3|[:/é]5)?") {
+            let found = super::parse_number(format!("{text} 12345678901234567").as_bytes(), text.len());
+            prop_assert_eq!(found.map(f32::to_bits), text.parse().ok().map(f32::to_bits));
+        }
+    }
+
     #[test]
     fn keeps_seven_digits() {
         let text = |value| {

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::number::parse_number;
+use crate::Result;
 use crate::run::cpu::space_mask;
 
 /// Spaces after the last token, so that a wide load at any token stays in bounds.
@@ -19,6 +21,36 @@ pub(super) struct Span {
 pub struct Tokens {
     pub(super) bytes: Vec<u8>,
     pub(super) spans: Vec<Span>,
+}
+
+/// The fields of one line; see [`Tokens::split_rows`].
+pub struct Row<'t, 'a> {
+    text: &'a str,
+    /// Where `text` starts in `bytes`.
+    base: usize,
+    bytes: &'t [u8],
+    spans: &'t [Span],
+}
+
+impl<'a> Row<'_, 'a> {
+    /// The number of fields, at least one.
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.spans.len()
+    }
+
+    /// A field, as a slice of the original text.
+    #[inline]
+    pub fn field(&self, index: usize) -> &'a str {
+        &self.text[self.spans[index].start - self.base..self.spans[index].end - self.base]
+    }
+
+    /// A field as a number.
+    #[inline]
+    pub fn number(&self, index: usize) -> Option<f32> {
+        let Span { start, end } = self.spans[index];
+        parse_number(&self.bytes[start..], end - start)
+    }
 }
 
 impl Tokens {
@@ -51,12 +83,12 @@ impl Tokens {
     }
 
     /// Keeps the first `len` tokens.
-    pub fn truncate(&mut self, len: usize) {
+    pub(super) fn truncate(&mut self, len: usize) {
         self.spans.truncate(len);
     }
 
     /// Takes one token out.
-    pub fn remove(&mut self, index: usize) {
+    pub(super) fn remove(&mut self, index: usize) {
         self.spans.remove(index);
     }
 
@@ -71,6 +103,36 @@ impl Tokens {
     pub fn split(&mut self, line: &str) {
         let range = self.store(line);
         self.split_stored(range);
+    }
+
+    /// Splits a table of many lines at once. `choose` gets each row that is not blank, and says
+    /// which of its fields to append.
+    #[inline]
+    pub fn split_rows<'a>(
+        &mut self,
+        text: &'a str,
+        mut choose: impl FnMut(&Row<'_, 'a>) -> Result<Range<usize>>,
+    ) -> Result<()> {
+        let (mut next, range) = (self.len(), self.store(text));
+        let (mut kept, base) = (next, range.start);
+        self.split_stored(range);
+        while next < self.len() {
+            let ends_row = |pair: &[Span]| {
+                let gap = &self.bytes[pair[0].end..pair[1].start];
+                if gap.len() == 1 { gap[0] == b'\n' } else { gap.contains(&b'\n') }
+            };
+            let len =
+                self.spans[next..].windows(2).position(ends_row).map_or(self.len() - next, |last| last + 1);
+            let chosen =
+                choose(&Row { text, base, bytes: &self.bytes, spans: &self.spans[next..next + len] })?;
+            for field in chosen {
+                self.spans[kept] = self.spans[next + field];
+                kept += 1;
+            }
+            next += len;
+        }
+        self.truncate(kept);
+        Ok(())
     }
 
     /// Copies `text` in, and returns its place.

@@ -7,7 +7,7 @@ use super::complete::{complete, to_value};
 use crate::lm::trie::Entries;
 use crate::lm::{MAX_ORDER, NEVER, Ngram};
 use crate::run::Job;
-use crate::text::{Block, Interner, Lines, TextOptions, Tokens};
+use crate::text::{Block, Interner, Row, TextOptions};
 use crate::{Error, Result};
 
 /// A file with more bytes than this before `\data\` is taken for something else.
@@ -57,11 +57,11 @@ impl ArpaReader {
             if let Part::Ngrams(length) = self.part {
                 let section;
                 (section, rest) = rest.split_at(next_heading(rest));
-                let parse = |line: &str, tokens: &mut Tokens, first| {
-                    parse_entry(tokens, first, length).map(Some).map_err(|cause| block.error_at(line, cause))
+                let parse = |row: &Row| match parse_entry(row, length) {
+                    Some(value) => Ok((1..length + 1, value)),
+                    None => Err(block.error_at(row.field(0), fault(row, length))),
                 };
-                self.sizes[length - 1].1 +=
-                    self.entries.read(Lines::Joined(section), &mut self.words, job, parse)?;
+                self.sizes[length - 1].1 += self.entries.read(section, &mut self.words, job, parse)?;
             }
             let line;
             (line, rest) = rest.split_once('\n').unwrap_or((rest, ""));
@@ -164,28 +164,22 @@ fn next_heading(text: &str) -> usize {
     heading.unwrap_or(text.len())
 }
 
-/// Takes the probability and any back-off from around the words, and returns them as one value.
-#[inline]
-fn parse_entry(tokens: &mut Tokens, first: usize, length: usize) -> std::result::Result<u64, String> {
-    let number = |index: usize| match fast_float2::parse::<f32, _>(tokens.get(index)) {
-        Ok(f32::NEG_INFINITY) => Ok(NEVER),
-        Ok(value) if value.is_finite() => Ok(value),
-        _ => Err(format!(
-            "{:?} is not a log probability",
-            tokens.text(index).chars().take(40).collect::<String>()
-        )),
+/// The probability and any back-off around the words, as one value.
+#[inline(always)]
+fn parse_entry(row: &Row, length: usize) -> Option<u64> {
+    let number =
+        |index| row.number(index).map(|value| if value == f32::NEG_INFINITY { NEVER } else { value });
+    let backoff = match row.width().checked_sub(length)? {
+        1 => 0.0,
+        2 => number(length + 1)?,
+        _ => return None,
     };
-    let backoff = match tokens.len() - first {
-        fields if fields == length + 1 => 0.0,
-        fields if fields == length + 2 => number(first + length + 1)?,
-        fields => {
-            return Err(format!(
-                "expected a probability, {length} word(s) and perhaps a back-off, not {fields} fields"
-            ));
-        }
-    };
-    let value = to_value(number(first)?, backoff);
-    tokens.truncate(first + length + 1);
-    tokens.remove(first);
-    Ok(value)
+    number(0).filter(|prob| prob.is_finite() && backoff.is_finite()).map(|prob| to_value(prob, backoff))
+}
+
+#[cold]
+fn fault(row: &Row, length: usize) -> String {
+    let fields: Vec<&str> = (0..row.width().min(length + 4)).map(|index| row.field(index)).collect();
+    let shown: String = fields.join(" ").chars().take(80).collect();
+    format!("expected a log probability, {length} word(s) and perhaps a back-off, but found {shown:?}")
 }

@@ -1,6 +1,6 @@
 //! Fills the tables of the fast layout from a trie.
 //!
-//! Within a group, n-grams are inserted in the trie's order. Groups do not affect each other, so
+//! The order of insertion within a group follows from the trie alone. Groups do not affect each other, so
 //! threads can take any ranges of them and the bytes stay the same.
 
 use rayon::prelude::*;
@@ -121,40 +121,44 @@ fn fill(
     Ok(true)
 }
 
-/// Inserts into the shard that starts at bucket `base`.
+/// Inserts into the shard that starts at bucket `base`: first all the items that fit in their home,
+/// then those that fit one step on, and so on.
 fn insert(
     items: &mut [Item],
     buckets: &mut [Bucket],
     base: usize,
     Shape { lanes, group, .. }: Shape,
 ) -> bool {
-    for index in 0..items.len() {
-        if index % GROUP == 0 {
-            for ahead in items.iter().skip(index + GROUP).take(GROUP) {
-                prefetch(buckets, ahead.place as usize);
-                prefetch(buckets, ahead.place as usize ^ 1);
+    let mut waiting: Vec<u32> = (0..items.len() as u32).collect();
+    for step in 0..group as u32 {
+        let mut left = 0;
+        for first in (0..waiting.len()).step_by(GROUP) {
+            let ahead = if first == 0 { 0 } else { first + GROUP };
+            for &index in waiting.get(ahead..waiting.len().min(first + 2 * GROUP)).unwrap_or_default() {
+                prefetch(buckets, (items[index as usize].place ^ step) as usize);
+            }
+            for at in first..waiting.len().min(first + GROUP) {
+                let item = &mut items[waiting[at] as usize];
+                let at_bucket = (item.place ^ step) as usize;
+                let bucket = &mut buckets[at_bucket];
+                let lane = equal_mask(bucket, 0).trailing_zeros() as usize;
+                if lane < lanes {
+                    (bucket[lane], bucket[lanes + 1 + lane]) = (item.key, item.prob.to_bits());
+                    if lanes != TOP_LANES {
+                        bucket[2 * lanes + 1 + lane] = item.backoff.to_bits();
+                    }
+                    item.place = ((base + at_bucket) * 8 + lane) as u32;
+                } else {
+                    bucket[lanes] |= filter_bit(item.key);
+                    waiting[left] = waiting[at];
+                    left += 1;
+                }
             }
         }
-        let item = &mut items[index];
-        let mut step = 0;
-        loop {
-            let at = item.place as usize ^ step;
-            let bucket = &mut buckets[at];
-            let lane = equal_mask(bucket, 0).trailing_zeros() as usize;
-            if lane < lanes {
-                (bucket[lane], bucket[lanes + 1 + lane]) = (item.key, item.prob.to_bits());
-                if lanes != TOP_LANES {
-                    bucket[2 * lanes + 1 + lane] = item.backoff.to_bits();
-                }
-                item.place = ((base + at) * 8 + lane) as u32;
-                break;
-            }
-            bucket[lanes] |= filter_bit(item.key);
-            step += 1;
-            if step == group {
-                return false;
-            }
+        waiting.truncate(left);
+        if waiting.is_empty() {
+            break;
         }
     }
-    true
+    waiting.is_empty()
 }

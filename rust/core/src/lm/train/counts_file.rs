@@ -2,7 +2,7 @@
 
 use crate::lm::trie::Entries;
 use crate::run::Job;
-use crate::text::{BEGIN, Block, END, Interner, MARKERS, TextOptions, Tokens, WordId};
+use crate::text::{BEGIN, Block, END, Interner, MARKERS, Row, TextOptions, WordId};
 use crate::{Error, Result};
 
 /// The lines read so far. Words stay as they are written until [`Self::resolve`].
@@ -22,23 +22,17 @@ pub struct Summary {
 impl CountsFile {
     /// Passes over n-grams that are longer than `order`.
     pub fn read(&mut self, block: &Block, order: usize, job: &Job) -> Result<()> {
-        let parse = |line: &str, tokens: &mut Tokens, first: usize| {
-            let last = tokens.len() - 1;
-            let count =
-                tokens.text(last).parse::<u64>().ok().filter(|&count| last > first && count < 1 << 56);
-            let count = count.ok_or_else(|| {
-                block.error_at(line, "expected an n-gram, then its count as a whole number")
-            })?;
-            let is = |index, marker: WordId| {
-                tokens.get(index).eq_ignore_ascii_case(MARKERS[marker as usize].as_bytes())
-            };
-            if (first + 1..last).any(|index| is(index, BEGIN) || is(index - 1, END)) {
-                return Err(block.error_at(line, "<s> can only start an n-gram, and </s> only end one"));
+        let parse = |row: &Row| {
+            let (length, fault) = (row.width() - 1, |cause| block.error_at(row.field(0), cause));
+            let count = row.field(length).parse::<u64>().ok().filter(|&count| length > 0 && count < 1 << 56);
+            let count = count.ok_or_else(|| fault("expected an n-gram, then its count as a whole number"))?;
+            let is = |index, marker: WordId| row.field(index).eq_ignore_ascii_case(MARKERS[marker as usize]);
+            if (1..length).any(|index| is(index, BEGIN) || is(index - 1, END)) {
+                return Err(fault("<s> can only start an n-gram, and </s> only end one"));
             }
-            tokens.truncate(last);
-            Ok((count > 0 && last - first <= order).then_some(count))
+            Ok((0..if count > 0 && length <= order { length } else { 0 }, count))
         };
-        self.entries.read(block.lines(), &mut self.written, job, parse).map(drop)
+        self.entries.read(block.text, &mut self.written, job, parse).map(drop)
     }
 
     /// Turns the written words into ids of `words`.

@@ -115,7 +115,7 @@ fn build<const N: usize>(
     drop(source);
     let mut runs = split_lengths(&mut rows, buckets.iter().map(|bucket| bucket.len));
     let sorted = runs.par_iter_mut().zip(&buckets).with_max_len(1).map(|(run, bucket)| {
-        sort(run, job)?;
+        sort(run, packing, job)?;
         Ok(measure(run, packing, bucket.words.len()))
     });
     let sizes: Vec<Vec<usize>> = sorted.collect::<Result<_>>()?;
@@ -212,14 +212,16 @@ fn fill<const N: usize>(
             (fresh.start.max(1)..fresh.end).for_each(|at| push(parts, at, packing.word(row, at)));
             let value = if values == Values::Ones { 1 } else { row[N - 1] };
             let part = &mut parts[fresh.end - 1];
+            let earlier = if fresh.is_empty() { total } else { 0 };
             if values == Values::Pairs {
-                repeated += usize::from(fresh.is_empty() && previous[N - 1] != 0);
-                part.first[part.filled - 1] = (value >> 32) as u32;
+                total = value.max(earlier);
+                repeated += usize::from(value.min(earlier) != 0);
+                part.first[part.filled - 1] = (total >> 32) as u32;
                 if let Some(second) = part.second.get_mut(part.filled - 1) {
-                    *second = value as u32;
+                    *second = total as u32;
                 }
             } else {
-                total = value.saturating_add(if fresh.is_empty() { total } else { 0 });
+                total = value.saturating_add(earlier);
                 part.first[part.filled - 1] = count_to_bits(total);
             }
             previous = row;

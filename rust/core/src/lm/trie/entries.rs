@@ -1,10 +1,12 @@
 //! N-grams that a file lists one by one, each with a value: counts files and ARPA files.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use crate::Result;
 use crate::run::Job;
-use crate::text::{Chunks, Interner, Lines, Tokens, WordId};
+use crate::text::{Chunks, Interner, Row, Tokens, WordId};
 
 /// The length and the two halves of the value come before an entry's words.
 const HEAD: usize = 3;
@@ -17,31 +19,25 @@ type Head = (usize, u64);
 pub struct Entries(Chunks);
 
 impl Entries {
-    /// Appends the entries of `lines`, and returns their number. `parse` gets a line whose fields
-    /// are the tokens from the given index on. It leaves only the n-gram's words there and returns
-    /// the value, or nothing to pass the line over.
+    /// Appends the entries of `text`, one to a line, and returns their number. `parse` tells which
+    /// fields of a row are the words, none to pass it over, and the value.
     pub fn read(
         &mut self,
-        lines: Lines,
+        text: &str,
         interner: &mut Interner,
         job: &Job,
-        parse: impl Fn(&str, &mut Tokens, usize) -> Result<Option<u64>> + Sync,
+        parse: impl Fn(&Row) -> Result<(Range<usize>, u64)> + Sync,
     ) -> Result<usize> {
-        let split = |lines: Lines, tokens: &mut Tokens| {
-            let mut heads = Vec::new();
-            for line in lines {
-                let first = tokens.len();
-                tokens.split(line);
-                if tokens.len() > first {
-                    match parse(line, tokens, first)? {
-                        Some(value) => heads.push((tokens.len() - first, value)),
-                        None => tokens.truncate(first),
-                    }
-                }
-            }
+        let split = |piece, tokens: &mut Tokens| {
+            let mut heads = Vec::with_capacity(1024);
+            tokens.split_rows(piece, |row| {
+                let (words, value) = parse(row)?;
+                heads.extend((!words.is_empty()).then_some((words.len(), value)));
+                Ok(words)
+            })?;
             Ok(heads)
         };
-        let read = interner.read(lines, job, split)?;
+        let read = interner.read(text, job, split)?;
         self.extend(&read, job)?;
         Ok(read.iter().map(|(_, heads)| heads.len()).sum())
     }

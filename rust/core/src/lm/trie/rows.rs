@@ -154,20 +154,28 @@ fn plan(source: &Source, pieces: &[&[u32]], vocabulary_size: usize) -> (Vec<u16>
     (bucket_of, buckets)
 }
 
-pub fn sort<const N: usize>(rows: &mut [[u64; N]], job: &Job) -> Result<()> {
+/// Rows of one n-gram end up in any order.
+pub fn sort<const N: usize>(rows: &mut [[u64; N]], packing: &Packing, job: &Job) -> Result<()> {
+    // Comparing two integers as one takes no branch.
+    let head = |row: &[u64; N]| u128::from(row[0]) << 64 | u128::from(*row.get(1).unwrap_or(&0));
+    if N <= 2 || (N == 3 && packing.key_len == 2) {
+        sort_by(rows, |a, b| head(a).cmp(&head(b)), job)
+    } else {
+        sort_by(rows, |a, b| if head(a) == head(b) { a.cmp(b) } else { head(a).cmp(&head(b)) }, job)
+    }
+}
+
+fn sort_by<T: Send>(
+    rows: &mut [T],
+    compare: impl Fn(&T, &T) -> Ordering + Copy + Sync,
+    job: &Job,
+) -> Result<()> {
     if rows.len() <= LONGEST_SORT {
         rows.sort_unstable_by(compare);
         return job.advance(rows.len());
     }
     job.check()?;
     let (low, _, high) = rows.select_nth_unstable_by(rows.len() / 2, compare);
-    let (low, high) = rayon::join(|| sort(low, job), || sort(high, job));
+    let (low, high) = rayon::join(|| sort_by(low, compare, job), || sort_by(high, compare, job));
     low.and(high)
-}
-
-/// The order of arrays, with no branch for the first two integers.
-#[inline(always)]
-fn compare<const N: usize>(a: &[u64; N], b: &[u64; N]) -> Ordering {
-    let head = |row: &[u64; N]| u128::from(row[0]) << 64 | u128::from(*row.get(1).unwrap_or(&0));
-    if N > 2 && head(a) == head(b) { a.cmp(b) } else { head(a).cmp(&head(b)) }
 }
