@@ -111,7 +111,9 @@ class LanguageModel(Model[Core]):
             against: A model of general text. The measure is then this model's perplexity over that
                 one's (Moore and Lewis 2010), and with no other option the limit is 1.
         """
-        chosen = Filter(self._model, None if against is None else against._model, max_perplexity, min_perplexity, keep)
+        chosen = Filter(
+            self._model, None if against is None else against._model, max_perplexity, min_perplexity, keep
+        )
         return self._kept(chosen, data)
 
     def _kept(self, chosen: Filter, data: Data) -> Iterator[str]:

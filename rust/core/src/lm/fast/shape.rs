@@ -97,3 +97,28 @@ impl Shape {
         ((name / self.words) as usize, (name % self.words) as WordId)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(2000))]
+
+        #[test]
+        fn a_key_anywhere_in_its_group_gives_its_name_back(
+            (parents, words, buckets) in (0_u32..32, 2_u32..27, 0_u32..28),
+            (parent, word, step) in any::<(u32, u32, u32)>(),
+        ) {
+            let size = |bits: u32| (1_u32 << bits) + step % (1 << bits) / 2;
+            let (parents, words) = (size(parents), size(words));
+            let shape = Shape::new(parents as usize, words as usize, TOP_LANES).with_room(size(buckets) as usize).unwrap();
+            let (home, key) = shape.place(parent % parents, word % words);
+            let bucket = (home ^ (step % shape.group as u32)) as usize;
+            prop_assert!(bucket < shape.buckets);
+            prop_assert_eq!(shape.name(shape.floor(bucket), key), ((parent % parents) as usize, word % words));
+        }
+    }
+}

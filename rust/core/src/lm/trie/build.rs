@@ -231,3 +231,53 @@ fn fill<const N: usize>(
     push_words(parts, words.end);
     Ok(repeated)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(60))]
+
+        /// The sizes of vocabulary and the orders reach every width of row.
+        #[test]
+        fn agrees_with_a_sorted_map(
+            listed in prop::collection::vec((prop::collection::vec(0_u32..3, 1..=20), 1_u64..9), 0..40),
+            order in 1_usize..=20,
+            size in prop::sample::select(vec![3_u32, 255, 256, 70_000]),
+        ) {
+            let (job, mut entries, mut expected) = (Job::default(), Entries::default(), BTreeMap::new());
+            expected.extend((0..size).map(|word| (vec![word], 0)));
+            for (ngram, count) in listed {
+                let ngram: Vec<WordId> = ngram.iter().take(order).map(|word| word * (size - 1) / 2).collect();
+                for len in 1..=ngram.len() {
+                    *expected.entry(ngram[..len].to_vec()).or_insert(0) += if len == ngram.len() { count } else { 0 };
+                }
+                entries.extend(&[(ngram.clone(), vec![(ngram.len(), count)])], &job).unwrap();
+            }
+            let built = Built::new(Source::Counts(entries), order, size as usize, &job).unwrap();
+            let links = built.trie.links(&job).unwrap();
+            for level in 0..order {
+                let ngrams = built.trie.ngrams(level, 0..built.trie.size(level));
+                let found = ngrams.chunks(level + 1).zip(built.first[level].iter().map(|&count| u64::from(count)));
+                let wanted = expected.iter().filter(|(ngram, _)| ngram.len() == level + 1);
+                prop_assert!(found.eq(wanted.map(|(ngram, &count)| (&ngram[..], count))));
+                for (ngram, &link) in ngrams.chunks(level + 1).zip(links[level].iter()).filter(|&(_, &link)| link != NONE) {
+                    prop_assert_eq!(built.trie.ngrams(level - 1, link as usize..link as usize + 1), &ngram[1..]);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn large_counts_keep_their_order_and_size() {
+        let counts = [0, (1 << 31) - 1, 1 << 31, 1 << 40, 1 << 55];
+        assert!(counts.map(count_to_bits).is_sorted());
+        assert_eq!(counts.map(count_to_bits).map(count_from_bits), counts);
+    }
+}

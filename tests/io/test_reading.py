@@ -1,0 +1,183 @@
+import bz2
+import gzip
+import io
+import lzma
+import random
+import warnings
+import zipfile
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import write
+from xopen import xopen
+
+from corpuscle import CorpuscleWarning, FileError, InputError, OptionError, TextFile
+from corpuscle.io import blocks
+from corpuscle.jobs import running
+
+PLAIN = "some plain text\n" * 20
+# Model-written.
+SAMPLES = {
+    "cp1252": [
+        "le café où l'élève a été reçu",
+        "Größe für 5 € – “schön”",
+        "it’s",
+        "¿Qué año? São Paulo, ação",
+    ],
+    "gb18030": ["今天天气很好，我们一起去公园散步。", "语言模型"],
+    "big5": ["今天天氣很好，我們一起去公園散步。", "這是一個語言模型"],
+    "shift_jis": ["今日はいい天気ですから、公園を散歩しましょう。", "これはモデルです"],
+}
+
+
+class Trickle(io.BytesIO):
+    """Gives a few bytes at a time, as a slow pipe does."""
+
+    def __init__(self, data, step):
+        super().__init__(data)
+        self.step = step
+
+    def read(self, size=-1):
+        return super().read(min(size, self.step))
+
+
+def read(content, **options):
+    file = write("text", content) if isinstance(content, str | bytes) else content
+    with running() as job:
+        return b"".join(block.data for block in blocks(TextFile(file, **options), job)).decode()
+
+
+def zstd(data):
+    with xopen("packed.zst", "wb", threads=0) as file:
+        file.write(data)
+    return Path("packed.zst").read_bytes()
+
+
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd]
+
+
+@given(
+    st.lists(st.text("ab é中😀\x85\u2028\x0c", max_size=9), max_size=8),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.booleans(),
+    st.sampled_from([bytes, *PACKERS]),
+    st.integers(1, 100),
+)
+def test_every_form_gives_the_clean_text(lines, encoding, end, final, pack, step):
+    lines = ["the first line", *lines, "the last"]
+    data = pack((end.join(lines) + end * final).encode(encoding))
+    assert read(Trickle(data, step)) == "".join(f"{line}\n" for line in lines)
+
+
+def test_a_lone_cr_ends_no_line_where_there_is_lf():
+    assert read("a\rb\nc\r\n") == "a\rb\nc\n"
+    assert read("a b\r" * 9, max_line=8) == "a b\n" * 9
+
+
+def test_joined_files_lose_their_marks_and_keep_their_lines():
+    assert read("é\n".encode("utf-8-sig") * 2) == "é\né\n"
+    assert all(read(pack(b"a\n") * 2) == "a\na\n" for pack in PACKERS)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "line"), [(name, line) for name, lines in SAMPLES.items() for line in lines]
+)
+def test_legacy_encodings_are_detected(encoding, line):
+    name = {"cp1252": "Windows-1252", "shift_jis": "Shift-JIS"}.get(encoding, encoding)
+    with pytest.warns(CorpuscleWarning, match=f"(?i){name}"):
+        assert read(f"{PLAIN}{line}\n".encode(encoding)) == f"{PLAIN}{line}\n"
+
+
+def test_detection_waits_for_the_first_accent():
+    text = PLAIN * 60_000 + "déjà vu\n"
+    with pytest.warns(CorpuscleWarning, match="Windows-1252"):
+        assert read(text.encode("cp1252")) == text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "line"),
+    [
+        ("cp1251", "Сегодня хорошая погода"),
+        ("euc_kr", "오늘은 날씨가 아주 좋아서 공원에 갑니다"),
+        ("euc_jp", "これはモデルです"),
+    ],
+)
+def test_other_encodings_must_be_named(encoding, line):
+    with pytest.raises(InputError, match=r"line 1: .*--encoding"):
+        read(line.encode(encoding))
+    assert read(line.encode(encoding), encoding=encoding) == f"{line}\n"
+
+
+@pytest.mark.parametrize("start", ["plain", "déjà été"])
+def test_a_bad_byte(start):
+    data = f"{start}\n".encode() + b"a \xff b\nend\n"
+    with pytest.raises(InputError, match=r"text, line 2: not valid UTF-8.*--errors"):
+        read(data)
+    for errors, line in (("replace", "a \ufffd b"), ("skip", "")):
+        with pytest.warns(CorpuscleWarning, match="1 line.*line 2"):
+            assert read(data, errors=errors) == f"{start}\n{line}\nend\n"
+
+
+def test_half_a_character_of_utf16():
+    with pytest.raises(InputError, match="line 2: not valid UTF-16"):
+        read("a\nb".encode("utf-16")[:-1])
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_cut_and_damaged_archives(pack):
+    data = pack(random.Random(0).randbytes(9000).hex().encode())
+    with pytest.raises(InputError, match="cut short"):
+        read(data[:-30])
+    with pytest.raises(InputError, match=r"damaged|cut short"):
+        read(data[:12] + bytes(40) + data[52:])
+
+
+def test_long_lines_are_refused():
+    assert read("a\n12345\n", max_line=5) == "a\n12345\n"
+    for text in ("a\n123456\nb\n", "a\n123456"):
+        with pytest.raises(InputError, match=r"line 2: .*--max-line"):
+            read(text, max_line=5)
+
+
+def test_what_is_not_text_is_named(model_file):
+    with zipfile.ZipFile("archive", "w") as archive:
+        archive.writestr("a.txt", PLAIN)
+    for file, what in ((Path("archive"), "zip"), (model_file, "model"), (bytes(range(256)) * 9, "binary")):
+        with pytest.raises(InputError, match=what):
+            read(file)
+    for path in ("missing", "."):
+        with pytest.raises(FileError, match="cannot read"):
+            read(Path(path))
+
+
+def test_json_lines():
+    records = '\n{"text": "a\\nb", "n": 1}\n{"body": "c"}\n'
+    with pytest.raises(InputError, match=r'line 3: .* no field "text".*--field'):
+        read(records)
+    with pytest.warns(CorpuscleWarning, match="skipped 1"):
+        assert read(records, errors="skip") == "\na\rb\n\n"
+    assert read(records, format="lines") == records
+    assert read("{laughs} yes\n") == "{laughs} yes\n"
+
+
+@given(st.binary(max_size=60), st.sampled_from([None, "utf-16", "shift_jis", "utf-7"]))
+def test_any_bytes_are_read_or_refused(data, encoding):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CorpuscleWarning)
+        try:
+            text = read(data, errors="replace", encoding=encoding)
+        except InputError:
+            return
+    assert text == "" or text.endswith("\n")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"encoding": "klingon"}, {"encoding": "hex"}, {"errors": "x"}, {"format": "lines", "field": "a"}],
+)
+def test_bad_options(options):
+    with pytest.raises(OptionError):
+        TextFile("text", **options)

@@ -1,0 +1,63 @@
+import io
+import json
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import prose, train, write
+
+from corpuscle import OptionError, TextFile
+
+texts = st.lists(st.sampled_from(["", " ", "w1", "w2", "w1 w7", "new words", "w3 w1 w2"]), max_size=20)
+
+
+@given(texts, st.floats(0, 1), st.sampled_from(["list", "generator", "file", "stream"]))
+def test_keep_takes_the_best_share_in_order(model, texts, share, form):
+    ranked = sorted((model.perplexity(text), index) for index, text in enumerate(texts) if text.strip())
+    best = sorted(index for _, index in ranked[: math.floor(share * len(ranked) + 0.5)])
+    path = write("text", texts)
+    data = {
+        "list": texts,
+        "generator": iter(texts),
+        "file": path,
+        "stream": TextFile(io.BytesIO(path.read_bytes())),
+    }
+    assert list(model.filter(data[form], keep=share)) == [texts[index] for index in best]
+
+
+def test_ties_are_shared_out_across_batches(model):
+    assert sum(1 for _ in model.filter(["w1", "w2"] * 70_000, keep=0.75)) == 105_000
+
+
+def test_limits_are_inclusive(model):
+    lines = prose(50, seed=1)
+    low, high = sorted(model.perplexity_batch(lines))[10:31:20]
+    kept = list(model.filter(["", *lines], min_perplexity=low, max_perplexity=high))
+    assert kept == [line for line in lines if low <= model.perplexity(line) <= high]
+    assert list(model.filter(lines, min_perplexity=low, keep=21 / 50)) == kept
+
+
+def test_against_keeps_what_is_nearer_the_domain():
+    pets, money = train(["the cat sat", "a dog ran"] * 3), train(["the bank fell", "a bond rose"] * 3)
+    assert list(pets.filter(["a bond fell", "the dog sat"], against=money)) == ["the dog sat"]
+
+
+def test_records_pass_through_whole(model):
+    records = ['{"id": 1.50,  "a": {"b": "w1\\nw2"}, "c": "\\u00e9"}', json.dumps({"a": {"b": "new new"}})]
+    assert list(model.filter(TextFile(write("records", records), field="a.b"), keep=0.5)) == records[:1]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"keep": 50},
+        {"keep": 0.5, "max_perplexity": 9},
+        {"max_perplexity": math.nan},
+        {"min_perplexity": 9, "max_perplexity": 3},
+    ],
+)
+def test_bad_options_fail_at_once(model, options):
+    with pytest.raises(OptionError):
+        model.filter([], **options)

@@ -1,0 +1,56 @@
+"""Text and models for the tests."""
+
+import random
+import warnings
+from itertools import accumulate
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from corpuscle import CorpuscleWarning, NgramModel, load
+
+sentences = st.lists(st.sampled_from([*"aaabbcde", "<unk>"]), min_size=1, max_size=9).map(" ".join)
+corpora = st.lists(sentences, min_size=1, max_size=25)
+queries = st.lists(st.lists(st.sampled_from("aabbcdez"), max_size=12).map(" ".join), min_size=1, max_size=6)
+
+
+def prose(count, seed=0, words=3000):
+    """Random sentences with Zipf's law and recurring phrases, so that discounts can be estimated."""
+    rng = random.Random(seed)
+    weights = list(accumulate(1 / rank**1.2 for rank in range(1, words + 1)))
+
+    def sentence():
+        ids = rng.choices(range(words), cum_weights=weights, k=rng.randint(1, 20))
+        for at in range(1, len(ids)):
+            if rng.random() < 0.4:
+                ids[at] = (ids[at - 1] * 7 + ids[at] % 3) % words
+        return " ".join(f"w{word}" if word % 9 else f"a-rather-long-wörd{word}" for word in ids)
+
+    return [sentence() for _ in range(count)]
+
+
+def train(data, counts=False, **options):
+    """Small corpora warn about their discounts."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CorpuscleWarning)
+        model = NgramModel(**options)
+        return model.fit_counts(data) if counts else model.fit(data)
+
+
+def write(name, content):
+    """A file of bytes, of a string, or of lines."""
+    text = content if isinstance(content, str | bytes) else "".join(f"{line}\n" for line in content)
+    path = Path(name)
+    path.write_bytes(text.encode() if isinstance(text, str) else text)
+    return path
+
+
+def saved(model, name="saved.model"):
+    model.save(name)
+    return Path(name).read_bytes()
+
+
+def load_quietly(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CorpuscleWarning)
+        return load(path)

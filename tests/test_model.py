@@ -1,0 +1,106 @@
+import copy
+import json
+import multiprocessing
+import pickle
+import random
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from support import prose, saved, train, write
+
+import corpuscle
+from corpuscle import ModelError, NgramModel, load
+
+GOLDEN = Path(__file__).parent / "golden"
+
+
+@pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "expected.json").read_text(encoding="utf-8"))))
+def test_files_of_every_format_version_open_whole(name):
+    expected, model = (
+        json.loads((GOLDEN / "expected.json").read_text(encoding="utf-8"))[name],
+        load(GOLDEN / name),
+    )
+    assert model.info().items() >= expected["info"].items()
+    assert {text: model.score(text) for text in expected["scores"]} == expected["scores"]
+    assert saved(model, "m.arpa").decode().splitlines() == expected["arpa"]
+
+
+@pytest.mark.parametrize("name", ["m.model", "m.model.gz"])
+def test_a_loaded_model_has_its_options_and_saves_the_same_bytes(name):
+    model = train(["A b", "b c"], order=2, smoothing="katz", min_count=[1, 2], lowercase=True)
+    original = saved(model, name)
+    assert load(name).get_params() == model.get_params()
+    assert saved(load(name), name) == original
+
+
+def test_repr():
+    model = train(["a"], order=2, lowercase=True)
+    assert repr(model) == "<NgramModel(order=2, lowercase=True) with 8 parameters>"
+    assert repr(NgramModel()) == "NgramModel()"
+
+
+def test_a_mapped_model_pickles_as_its_path(model):
+    model.save("m")
+    mapped = load("m")
+    small = pickle.dumps(mapped)
+    assert len(small) < 1000
+    assert pickle.loads(small).score("w1") == copy.deepcopy(model).score("w1") == model.score("w1")
+    train(["other"]).save("m")
+    assert pickle.loads(pickle.dumps(mapped)).score("w1") == mapped.score("w1") == model.score("w1")
+    with pytest.raises(ModelError, match="another model"):
+        pickle.loads(small)
+
+
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_worker_processes(model_file, lines, method):
+    model = load(model_file)
+    expected = model.score_batch(lines)
+    with multiprocessing.get_context(method).Pool(2) as pool:
+        assert all(
+            (found == expected).all() for found in pool.map_async(model.score_batch, [lines] * 2).get(60)
+        )
+
+
+def test_damage_is_named(model_file):
+    data = model_file.read_bytes()
+    cases = {"cut short": data[:-1], "checksum": data[:-99] + b"?" + data[-98:], "follow": data + b"?"}
+    for message, content in cases.items():
+        with pytest.raises(ModelError, match=f"^bad: .*{message}"):
+            load(write("bad", content))
+
+
+@pytest.mark.parametrize("layout", ["fast", "compact"])
+def test_unverified_damage_never_crashes(layout):
+    corpus, rng, survived = prose(30, words=40), random.Random(0), 0
+    data = saved(train(corpus, order=4).compile(layout))
+    for _ in range(400):
+        damaged = bytearray(data)
+        for _ in range(rng.choice([1, 5])):
+            damaged[rng.randrange(len(data))] = rng.choice([0, 255, rng.randrange(256)])
+        Path("bad").unlink(missing_ok=True)
+        with suppress(ModelError):
+            model = load(write("bad", bytes(damaged)), verify=False)
+            survived += len(model.score_batch(corpus)) == len(corpus)
+            model.evaluate(corpus), model.next_words(corpus[0]), model.sample(3, max_length=20)
+            model.compile("fast" if layout == "compact" else "compact")
+            model.export("bad.arpa")
+    assert survived > 50
+
+
+def test_progress_is_reported_and_can_stop_the_work(lines):
+    def stop(stage, done, total):
+        raise TimeoutError(stage, done, total)
+
+    size = write("text", lines).stat().st_size
+    with corpuscle.on_progress(stop), pytest.raises(TimeoutError) as stopped:
+        NgramModel().fit(Path("text"))
+    assert stopped.value.args == ("reading", size, size)
+
+
+def test_importing_leaves_heavy_packages_alone():
+    code = "import sys, corpuscle.cli; print([name for name in ('numpy', 'rich', 'xopen') if name in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -1,0 +1,35 @@
+"""The expected figures are KenLM 0.3.0's."""
+
+import gzip
+import math
+
+import pytest
+from support import load_quietly, train
+
+ARPA = {
+    "lmplz-3gram": 368.542,
+    "lmplz-3gram-pruned": 391.844,
+    "irstlm-3gram": 248.189,
+    "irstlm-3gram-pruned": 209.416,
+}
+
+
+@pytest.mark.parametrize(("order", "expected"), [(3, 148.281), (5, 141.186)])
+def test_perplexity_is_kenlms(data, order, expected):
+    def text(split):
+        return (
+            gzip.decompress((data / f"lm-small/{split}.txt.gz").read_bytes()).decode().replace("<unk>", "UNK")
+        )
+
+    assert train(text("train"), order=order).evaluate(text("test")).perplexity == pytest.approx(
+        expected, abs=1e-3
+    )
+
+
+def test_arpa_files_of_other_tools(data):
+    models = {path.name.removesuffix(".arpa.gz"): load_quietly(path) for path in data.glob("arpa/*.arpa.gz")}
+    found = {
+        name: model.evaluate(data / "arpa/sample-test.txt.gz").perplexity for name, model in models.items()
+    }
+    assert all(map(math.isfinite, found.values()))
+    assert {name: found[name] for name in ARPA} == pytest.approx(ARPA, abs=1e-3)
