@@ -93,10 +93,10 @@ def test_unverified_damage_never_crashes(layout):
 
 def test_progress_is_reported_and_can_stop_the_work(lines):
     def stop(stage, done, total):
-        raise TimeoutError(stage, done, total)
+        raise RuntimeError(stage, done, total)
 
     size = write("text", lines).stat().st_size
-    with corpuscle.on_progress(stop), pytest.raises(TimeoutError) as stopped:
+    with corpuscle.on_progress(stop), pytest.raises(RuntimeError) as stopped:
         NgramModel().fit(Path("text"))
     assert stopped.value.args == ("reading", size, size)
 

@@ -102,7 +102,7 @@ def test_what_is_mended_is_reported(old, new, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (TIDY[:-20], "line 13|cut short"),
+        (TIDY[:-20], "line 12: expected"),
         (TIDY[:-6], "cut short"),
         (TIDY.replace("-0.25", "nan"), "line 9: expected a log probability"),
         (TIDY.replace("<s> a", "a"), "line 12: expected .* 2 word"),

@@ -65,8 +65,10 @@ def legacy_encoding(data: bytes) -> tuple[str, str] | None:
 def _asian_share(sample: bytes, codec: str) -> float:
     characters = _non_ascii(_decode(sample, codec))[:_SAMPLE]
     codes = [character.encode(codec, "replace") for character in characters]
-    # Korean in EUC-KR reads as Chinese that never uses the second half of the alphabet.
-    if len(codes) < 2 or (codec == "gb18030" and len(codes) > 12 and max(codes) < b"\xc9"):
+    # Korean and Japanese in EUC decode too, but leave out codes that half of all Chinese has.
+    unlike_gb = codec == "gb18030" and len(codes) > 12 and max(codes) < b"\xc9"
+    unlike_big5 = codec == "cp950" and len(codes) > 6 and all(code[-1] > 0x7F for code in codes)
+    if len(codes) < 2 or unlike_gb or unlike_big5:
         return 0
     return sum(bool(re.fullmatch(_ASIAN[codec][1], code, re.DOTALL)) for code in codes) / len(codes)
 
