@@ -6,9 +6,8 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from measure import CORPUSCLE, command, data_folder, fastest, machine, require, table
-
 import corpuscle
+from measure import CORPUSCLE, command, data_folder, fastest, machine, require, table
 
 LM = (*CORPUSCLE, "lm")
 
@@ -73,9 +72,8 @@ def streaming() -> None:
     lines, model = text.decode().splitlines(), corpuscle.load("fast")
     size = tokens(lines)
     batch = fastest(3, batch=lambda: model.score_batch(lines))["batch"]
-    print(
-        f"\n| {size:.0f} M tokens | M tokens/s | Of `score_batch` | Memory without the model |\n|---|---|---|---|"
-    )
+    print(f"\n| {size:.0f} M tokens | M tokens/s | Of `score_batch` | Memory without the model |")
+    print("|---|---|---|---|")
     print(f"| `score_batch` | {size / batch:.1f} | | |")
     for verb, *options in (["run"], ["filter", "--max-perplexity", "200"], ["filter", "--keep", "0.5"]):
         used = min(command(*LM, verb, "fast", "long", *options) for _ in range(3))

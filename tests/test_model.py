@@ -9,10 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from support import prose, saved, train, write
 
 import corpuscle
 from corpuscle import ModelError, NgramModel, load
+from support import prose, saved, train, write
 
 GOLDEN = Path(__file__).parent / "golden"
 
@@ -102,5 +102,5 @@ def test_progress_is_reported_and_can_stop_the_work(lines):
 
 
 def test_importing_leaves_heavy_packages_alone():
-    code = "import sys, corpuscle.cli; print([name for name in ('numpy', 'rich', 'xopen') if name in sys.modules])"
+    code = "import sys, corpuscle.cli; print([*sys.modules.keys() & {'numpy', 'rich', 'xopen'}])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

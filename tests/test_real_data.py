@@ -4,6 +4,7 @@ import gzip
 import math
 
 import pytest
+
 from support import load_quietly, train
 
 ARPA = {

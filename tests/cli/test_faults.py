@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from support import write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")

@@ -3,13 +3,14 @@ import json
 from pathlib import Path
 
 import pytest
-from support import saved, train, write
 
 from corpuscle import load
+from support import saved, train, write
 
 
 def test_train_passes_every_option_on(cli, lines):
-    options = "--order 3 --smoothing absolute --min-count 1,2 --vocab-size 90 --lowercase --tokenize words --keep-empty"
+    options = "--order 3 --smoothing absolute --min-count 1,2 --vocab-size 90"
+    options += " --lowercase --tokenize words --keep-empty"
     done = cli(
         "lm",
         "train",

@@ -7,9 +7,9 @@ import sys
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import corpora, prose, train, write
 
 from corpuscle.compat import kenlm as ours
+from support import corpora, prose, train, write
 
 marked = st.lists(st.sampled_from([*"aabbcz", "<s>", "</s>", "<unk>", "\n", "\t"]), max_size=9).map(" ".join)
 DECODE = """

@@ -2,11 +2,11 @@ import gzip
 from pathlib import Path
 
 import pytest
-from support import write
 
 from corpuscle import FileError
 from corpuscle.io import open_output, probe_output
 from corpuscle.jobs import running
+from support import write
 
 
 def put(path, fail=False):

@@ -10,12 +10,12 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import write
 from xopen import xopen
 
 from corpuscle import CorpuscleWarning, FileError, InputError, OptionError, TextFile
 from corpuscle.io import blocks
 from corpuscle.jobs import running
+from support import write
 
 PLAIN = "some plain text\n" * 20
 # Model-written.

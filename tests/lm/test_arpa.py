@@ -1,12 +1,12 @@
 import gzip
 
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from support import load_quietly, prose, queries, saved, train, write
 
+import reference
 from corpuscle import CorpuscleWarning, ModelError, load
+from support import load_quietly, prose, queries, saved, train, write
 
 TIDY = """\\data\\
 ngram 1=4
@@ -61,7 +61,7 @@ def test_a_file_of_many_blocks():
 @pytest.mark.parametrize("options", [{}, {"tokenize": "chars"}, {"tokenize": "words", "lowercase": True}])
 def test_odd_words_and_text_options_survive(options):
     corpus = [
-        'a <s> b </s> \\<s> <UNK> <unk> ||| _ # "Q" \\data\\ \\end\\ \\2-grams: -1.5 x\u00a0y\tz\x01 <space> É'
+        'a <s> b </s> \\<s> <UNK> <unk> ||| _ # "Q" \\data\\ \\end\\ \\2-grams: -1 x\xa0y\tz\x01 <space> É'
     ]
     model = train(corpus, order=3, **options)
     model.export("m")

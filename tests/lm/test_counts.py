@@ -1,11 +1,11 @@
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from support import corpora, queries, train, write
 
+import reference
 from corpuscle import CorpuscleWarning, InputError, NgramModel
 from corpuscle.lm.ngram import SMOOTHINGS
+from support import corpora, queries, train, write
 
 
 def listing(counts, scale=1):

@@ -5,9 +5,9 @@ import math
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import prose, train, write
 
 from corpuscle import OptionError, TextFile
+from support import prose, train, write
 
 texts = st.lists(st.sampled_from(["", " ", "w1", "w2", "w1 w7", "new words", "w3 w1 w2"]), max_size=20)
 

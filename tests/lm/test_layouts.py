@@ -1,9 +1,9 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import corpora, prose, queries, saved, train
 
 from corpuscle import OptionError, load
+from support import corpora, prose, queries, saved, train
 
 
 @given(corpora, queries, st.integers(1, 6))

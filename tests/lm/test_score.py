@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import corpora, prose, queries, train, write
 
 from corpuscle import InputError
+from support import corpora, prose, queries, train, write
 
 
 @given(

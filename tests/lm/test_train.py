@@ -2,13 +2,13 @@ import math
 from pathlib import Path
 
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from support import corpora, prose, queries, saved, train, write
 
+import reference
 from corpuscle import CorpuscleWarning, InputError, NgramModel, NotFittedError, OptionError
 from corpuscle.lm.ngram import SMOOTHINGS
+from support import corpora, prose, queries, saved, train, write
 
 smoothings = st.sampled_from(SMOOTHINGS)
 

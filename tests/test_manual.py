@@ -1,0 +1,38 @@
+"""Runs the examples of the manual, in order."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page.name != "benchmarks.md"], ids=lambda page: page.name
+)
+def test_examples_run(page):
+    shutil.copytree(ROOT / "examples", "examples" if page.parent == ROOT else ".", dirs_exist_ok=True)
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    examples = re.findall(r"```(sh|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    assert examples
+    for language, code in examples:
+        # Setting up is what has already been done to get here.
+        code = re.sub(r"(?m)^(make|source|pip) .*", "", code)
+        command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+        done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PATH": path})
+        assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+def test_the_demo_runs():
+    printed = subprocess.check_output([sys.executable, ROOT / "examples/demo.py"], text=True)
+    fluent, scrambled, _ = map(float, re.findall(r"(?m)^ +(\d+\.\d)  ", printed))
+    assert fluent < scrambled
