@@ -10,19 +10,17 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [
-    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```" in page.read_text("utf-8")
-]
+PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted(ROOT.glob("docs/*.md")))]
+# The one has no examples, and the other's need the peers and their data.
+PAGES = [page for page in PAGES if page not in ("docs/model-files.md", "docs/benchmarks.md")]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.name != "benchmarks.md"], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", PAGES)
 def test_examples_run(page):
-    shutil.copytree(ROOT / "examples", "examples" if page.parent == ROOT else ".", dirs_exist_ok=True)
+    shutil.copytree(ROOT / "examples", "examples" if page == "README.md" else ".", dirs_exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    examples = re.findall(r"```(sh|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    examples = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert examples
     for language, code in examples:
         # Setting up is what has already been done to get here.

@@ -153,6 +153,19 @@ def test_what_is_not_text_is_named(model_file):
             read(Path(path))
 
 
+def test_a_stray_zero_is_not_utf16():
+    for text in (f"{PLAIN}a\0\n{PLAIN}", f"{PLAIN}ab\0\n{PLAIN}", "ab cd\0\n"):
+        assert read(text) == text
+    for text in ("Сегодня хорошая погода\n", "今天天气很好\n", "नमस्ते दुनिया\n"):
+        assert read(text.encode("utf-16-le")) == read(text.encode("utf-16-be")) == text
+
+
+@pytest.mark.parametrize("text", ['[{"text": "a"}]\n', '{\n "text": "a"\n}\n', '# note\n{"text": "a"}\n'])
+def test_other_json_is_pointed_out(text):
+    with pytest.warns(CorpuscleWarning, match="looks like JSON"):
+        assert read(text) == text
+
+
 def test_json_lines():
     records = '\n{"text": "a\\nb", "n": 1}\n{"body": "c"}\n'
     with pytest.raises(InputError, match=r'line 3: .* no field "text".*--field'):

@@ -36,7 +36,9 @@ def wide_encoding(head: bytes) -> str | None:
     if marked := next((codec for mark, codec in _BOMS if head.startswith(mark)), None):
         return marked
     sample = head[:_SAMPLE]
-    if b"\0" not in sample:
+    # A stray zero in text that reads well as it is proves nothing.
+    readable = _decode(sample, "utf-8") or len(re.findall(rb"[ -~\n]", sample)) > 0.9 * len(sample)
+    if sample.count(0) <= (len(sample) / 40 + (len(sample) > 2) if readable else 0):
         return None
     scores = {}
     for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import BinaryIO, NamedTuple
@@ -15,6 +16,8 @@ from corpuscle.options import byte_size, choice
 
 ERRORS = ("strict", "replace", "skip")
 FORMATS = ("auto", "lines", "jsonl")
+# An array of objects, an object over many lines, or records under a few other lines.
+_OTHER_JSON = rb'(?:.*\n){0,3}[\[\s]*\{\s*"[^"]*"\s*:'
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,11 @@ def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block
     for block in read_lines(source, file):
         if jsonl is None and (start := block.data.lstrip()):
             jsonl = _is_object(start[: start.index(b"\n")])
+            if not jsonl and re.match(_OTHER_JSON, start[:4096]):
+                warn(
+                    f"{source.name} looks like JSON but not like one object on every line, so it is read "
+                    "as plain text; convert it to JSON Lines, or pass --format lines"
+                )
         if not jsonl:
             yield block
             continue

@@ -24,7 +24,12 @@ impl CountsFile {
     pub fn read(&mut self, block: &Block, order: usize, job: &Job) -> Result<()> {
         let parse = |row: &Row| {
             let (length, fault) = (row.width() - 1, |cause| block.error_at(row.field(0), cause));
-            let count = row.field(length).parse::<u64>().ok().filter(|&count| length > 0 && count < 1 << 56);
+            let count = row
+                .field(length)
+                .trim_end_matches(".0")
+                .parse::<u64>()
+                .ok()
+                .filter(|&count| length > 0 && count < 1 << 56);
             let count = count.ok_or_else(|| fault("expected an n-gram, then its count as a whole number"))?;
             let is = |index, marker: WordId| row.field(index).eq_ignore_ascii_case(MARKERS[marker as usize]);
             if (1..length).any(|index| is(index, BEGIN) || is(index - 1, END)) {
