@@ -43,7 +43,8 @@ class CorpuscleWarning(UserWarning):
 def file_error(name: str, action: str, error: OSError) -> FileError:
     """The system's `error` from doing `action` to the file `name`."""
     kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
-    return kind(f"{name}: cannot {action}: {error.strerror or error}")
+    hint = "; name the files in it" if isinstance(error, IsADirectoryError) and action == "read" else ""
+    return kind(f"{name}: cannot {action}: {error.strerror or error}{hint}")
 
 
 def warn(message: str) -> None:

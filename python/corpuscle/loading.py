@@ -27,7 +27,7 @@ def load(
     """Opens a Corpuscle model of any kind, or an ARPA file, plain or compressed.
 
     Args:
-        path: The file. A `TextFile` says how to decode an ARPA file.
+        path: The file. A `TextFile` can name the encoding of an ARPA file that is not Unicode.
         verify: Whether to read a model file once to check its checksum. Without that, opening is
             instant and pages are read as queries need them.
         threads: The cores to use now and in the model's calls; by default, all.

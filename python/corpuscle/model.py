@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
 from corpuscle import _core
 from corpuscle.errors import ModelError, NotFittedError, OptionError
-from corpuscle.io.output import compression_of, open_output
+from corpuscle.io.output import is_plain_file, open_output
 from corpuscle.jobs import AnyPath, running
 
 if TYPE_CHECKING:
@@ -72,11 +72,11 @@ class Model(Generic[Core]):
     def save(self, path: AnyPath) -> None:
         """Writes the model file. An earlier file stays as it was unless that succeeds."""
         with self._running() as job:
-            if compression_of(path):
+            if is_plain_file(path):
+                self._model.save(job, path)
+            else:
                 with open_output(path, job) as write:
                     write(self._model.to_bytes(job))
-            else:
-                self._model.save(job, path)
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:

@@ -23,6 +23,13 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     return number
 
 
+def flag(name: str, value: object) -> bool:
+    """`value`, if it is true or false."""
+    if value not in (True, False):
+        raise OptionError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def choice(name: str, value: str, choices: Collection[str]) -> str:
     """`value`, if it is one of `choices`."""
     if value not in choices:
@@ -30,10 +37,10 @@ def choice(name: str, value: str, choices: Collection[str]) -> str:
     return value
 
 
-def byte_size(name: str, value: int | str) -> int:
+def byte_size(name: str, value: float | str) -> int:
     """A number of bytes, given as such or as `"300M"` or `"1.5G"`, where K is 1024."""
     if not isinstance(value, str):
-        return whole_number(name, value)
+        return whole_number(name, int(value) if isinstance(value, float) and value < 2**64 else value)
     match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])I?)?B?", value.strip().upper())
     if not match:
         raise OptionError(f"{name} must be a size such as 300M or 2G, not {value!r}")

@@ -24,6 +24,8 @@ def start(*arguments, **options):
         ("train missing -o no/out", 1, "no/out: cannot write"),
         ("train text -o out --temp-dir no", 1, "--temp-dir"),
         ("run text text -o out", 1, "not a Corpuscle model"),
+        ("train out -o ./out", 2, "both read and written"),
+        ("train text -o 5", 2, "--order 5"),
         ("train text", 2, "--output"),
         ("train text -o out --order 0", 2, "order"),
         ("train text -o out --min-count x", 2, "1,1,2"),

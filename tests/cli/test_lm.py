@@ -63,6 +63,16 @@ def test_next_and_sample(cli, model, model_file):
     )
 
 
+def test_the_encoding_of_the_text_does_not_garble_an_arpa_file(cli):
+    train(["le café"]).export("m.arpa")
+    assert (
+        json.loads(cli("lm", "eval", "m.arpa", "--encoding", "cp1252", "--json", stdin=b"le caf\xe9").stdout)[
+            "oov"
+        ]
+        == 0
+    )
+
+
 def test_export_into_compile(cli, model_file):
     cli(
         "lm",

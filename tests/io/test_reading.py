@@ -135,6 +135,22 @@ def test_cut_and_damaged_archives(pack):
         read(data[:12] + bytes(40) + data[52:])
 
 
+@pytest.mark.parametrize("pack", PACKERS)
+def test_damage_in_a_later_stream_is_no_end_of_file(pack):
+    part = pack(PLAIN.encode())
+    with pytest.raises(InputError, match=r"damaged|cut short"):
+        read(part + part[:14] + bytes(len(part) - 14) + part)
+
+
+def test_xz_streams_may_be_padded():
+    assert read((lzma.compress(b"a\n") + bytes(4)) * 2) == "a\na\n"
+
+
+def test_utf8_after_a_guess_is_not_garbled():
+    with pytest.warns(CorpuscleWarning), pytest.raises(InputError, match="goes on as UTF-8"):
+        read(Trickle(b"caf\xe9 noir\n" + (PLAIN * 3 + "déjà été\n" * 9).encode(), 200))
+
+
 def test_long_lines_are_refused():
     assert read("a\n12345\n", max_line=5) == "a\n12345\n"
     for text in ("a\n123456\nb\n", "a\n123456"):

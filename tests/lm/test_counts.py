@@ -33,6 +33,11 @@ def test_any_part_of_the_counts_gives_a_distribution(corpus, smoothing, scale, r
         assert sum(p for _, p in model.next_words(context, top=None)) == pytest.approx(1, abs=2e-3)
 
 
+def test_upper_case_markers_and_top_orders_alone():
+    model = train(["<S> The <UNK> 9", "The <UNK> sat 9", "<UNK> sat </S> 9"], True, order=3, min_count=2)
+    assert model.vocabulary_ == ["<unk>", "<s>", "</s>", "The", "sat"]
+
+
 def test_what_is_mended_is_reported():
     with pytest.warns(CorpuscleWarning) as caught:
         model = NgramModel(order=5).fit_counts(["a 1", "a b 4"])

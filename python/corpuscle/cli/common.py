@@ -19,13 +19,16 @@ from corpuscle.io import TextFile, Write, open_output, open_source, probe_output
 from corpuscle.io.lines import ERRORS, FORMATS
 from corpuscle.jobs import on_progress, running
 from corpuscle.loading import load
+from corpuscle.model import Model
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+_OUTPUTS = "corpuscle.outputs"
 
 
 @dataclass
 class Settings:
-    """The shared options of one command. The last four are for those that ask for them."""
+    """The shared options of one command. Those with a default are for the commands that ask for them."""
 
     threads: int | None
     seed: int
@@ -37,6 +40,8 @@ class Settings:
     field: str | None = None
     memory: str | None = None
     temp_dir: str | None = None
+    #: The files that the command will replace.
+    outputs: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.display = Display(self.quiet)
@@ -44,6 +49,10 @@ class Settings:
 
     def file(self, name: str, **options: Any) -> TextFile:
         """The file that an argument names, where `-` is standard input."""
+        if os.path.isfile(name) and any(
+            os.path.isfile(path) and os.path.samefile(path, name) for path in self.outputs
+        ):
+            raise OptionError(f"{name} is both read and written, which would destroy it; name another output")
         file = self._standard_input() if name == "-" else name
         return TextFile(file, encoding=self.encoding, errors=self.errors, max_line=self.max_line, **options)
 
@@ -68,6 +77,13 @@ class Settings:
         with running(self.threads) as job, open_output(path, job) as write:
             yield write
 
+    def save(self, model: Model[Any], path: str, summary: str) -> None:
+        """Saves a model where `-o` says."""
+        if path == "-" and sys.stdout.isatty():
+            raise OptionError("a model is binary, so it is not written to a terminal; name a file after -o")
+        model.save("/dev/stdout" if path == "-" else path)
+        self.display.say(f"saved {path}: {summary}")
+
     def print_table(self, rows: Mapping[str, Any], as_json: bool, path: str | None) -> None:
         """Prints named values as a small table, or as one JSON object."""
         width = max(map(len, rows)) + 2
@@ -90,13 +106,9 @@ def _cell(value: Any) -> str:
         return " / ".join(map(_cell, value))
     if value is None or isinstance(value, bool):
         return "yes" if value else "no"
-    return (
-        f"{value:,.3f}"
-        if isinstance(value, float)
-        else f"{value:,}"
-        if isinstance(value, int)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return f"{value:,.3f}" if value == 0 or 0.01 <= abs(value) < 1e12 else f"{value:.3e}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -107,6 +119,7 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
 def _writable(context: click.Context, _: click.Parameter, path: str | None) -> str | None:
     if path not in (None, "-") and not context.resilient_parsing:
         probe_output(str(path))
+        context.meta.setdefault(_OUTPUTS, []).append(path)
     return path
 
 
@@ -115,6 +128,11 @@ def output_option(
 ) -> Callable[[Command], Command]:
     """`-o`. A file that cannot be written is reported before any work."""
     return click.option("-o", "--output", metavar="FILE", required=required, callback=_writable, help=text)
+
+
+def file_option(name: str, text: str) -> Callable[[Command], Command]:
+    """Another file to write, checked as `-o` is."""
+    return click.option(name, metavar="FILE", callback=_writable, help=text)
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -151,6 +169,7 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
         settings = Settings(
             **{field.name: given.pop(field.name) for field in fields(Settings) if field.name in given}
         )
+        settings.outputs = click.get_current_context().meta.get(_OUTPUTS, ())
         with settings.display as display, on_progress(display.update), warnings.catch_warnings():
             warnings.simplefilter("always", CorpuscleWarning)
             warnings.showwarning = lambda message, *_, **__: display.warn(str(message))

@@ -8,6 +8,7 @@ import click
 
 from corpuscle.cli.common import (
     Settings,
+    file_option,
     json_option,
     memory_options,
     output_option,
@@ -16,9 +17,10 @@ from corpuscle.cli.common import (
     with_settings,
 )
 from corpuscle.cli.info import info
+from corpuscle.errors import FileError
 from corpuscle.jobs import running
 from corpuscle.lm import NgramModel
-from corpuscle.lm.filter import Filter
+from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.ngram import DEFAULTS, LAYOUTS, MAX_LENGTH, SMOOTHINGS, TOKENIZERS
 
 
@@ -39,10 +41,10 @@ def _counts(_: click.Context, __: click.Parameter, text: str) -> list[int]:
 
 
 def _save(settings: Settings, model: NgramModel, output: str) -> None:
-    model.save("/dev/stdout" if output == "-" else output)
     told = model.info()
-    sizes = f"order {told['order']}, {told['vocabulary']:,} words, {sum(told['ngrams']):,} n-grams"
-    settings.display.say(f"saved {output}: {sizes}")
+    settings.save(
+        model, output, f"order {told['order']}, {told['vocabulary']:,} words, {sum(told['ngrams']):,} n-grams"
+    )
 
 
 @lm.command(context_settings={"show_default": True})
@@ -72,6 +74,8 @@ def train(
     settings: Settings, text: tuple[str, ...], output: str, vocab: str | None, counts: bool, **options: Any
 ) -> None:
     """Train an n-gram model."""
+    if output.isdecimal():
+        raise click.UsageError(f"-o names the output file; for the order, pass --order {output}")
     files, words = settings.texts(text), None if vocab is None else settings.file(vocab)
     model = NgramModel(
         vocab=words, memory=settings.memory, temp_dir=settings.temp_dir, threads=settings.threads, **options
@@ -136,7 +140,7 @@ def evaluate(
     help="Judge by MODEL's perplexity over this model's. With no other limit, keep ratios up to 1.",
 )
 @output_option()
-@click.option("--rejected", metavar="FILE", help="Write the other lines here.")
+@file_option("--rejected", "Write the other lines here.")
 @temp_dir_option
 @record_options
 @with_settings
@@ -153,16 +157,21 @@ def filter_lines(
     if rejected is not None and os.path.realpath(rejected) == os.path.realpath(output or "-"):
         raise click.UsageError("kept and rejected lines need different files")
     files, kept, total = settings.texts(text), 0, 0
-    chosen = Filter(
-        settings.load(model)._model, None if against is None else settings.load(against)._model, **limits
-    )
+    chosen = settings.load(model)._filter(None if against is None else settings.load(against), **limits)
     with running(settings.threads) as job, ExitStack() as stack:
         write = stack.enter_context(settings.output(output))
         reject = None if rejected is None else stack.enter_context(settings.output(rejected))
         for verdict in chosen.judge(files, job, settings.temp_dir):
-            write(verdict.lines())
-            if reject:
-                reject(verdict.lines(passed=False))
+            try:
+                write(verdict.lines())
+                if reject:
+                    reject(verdict.lines(passed=False))
+            except BrokenPipeError:
+                if settings.outputs:
+                    raise FileError(
+                        f"the pipe was closed early, so {settings.outputs[0]} was not written"
+                    ) from None
+                raise
             kept, total = kept + int(verdict.passed.sum()), total + len(verdict.passed)
     settings.display.say(f"kept {kept:,} of {total:,} lines")
 
@@ -218,4 +227,8 @@ def export(settings: Settings, model: str, output: str | None) -> None:
 @with_settings
 def compile_model(settings: Settings, model: str, output: str, layout: str, bits: int | None) -> None:
     """Convert an ARPA file or a model to the fast or the compact layout."""
+    if is_arpa_name(output):
+        raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
+    # A model may be converted in place.
+    settings.outputs = ()
     _save(settings, settings.load(model).compile(layout, bits=bits), output)

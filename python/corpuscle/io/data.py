@@ -6,7 +6,7 @@ from itertools import chain, islice
 from typing import Any
 
 from corpuscle import _core
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, warn
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.lines import Block, TextFile, read_texts
 from corpuscle.io.source import open_source
@@ -22,6 +22,7 @@ _BATCH_CHARACTERS = 4 << 20
 
 def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     """The files of `data` or its strings, whichever it has. A `str` is split into its lines."""
+    _notice_file_name(data[0] if isinstance(data, list | tuple) and data else data)
     if isinstance(data, str):
         return [], data.replace("\r\n", "\n").removesuffix("\n").split("\n") if data else []
     items: Any = [data] if isinstance(data, os.PathLike | TextFile) else data
@@ -45,6 +46,11 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     if not all(isinstance(file, os.PathLike | TextFile) for file in files):
         raise InputError("the data mixes files with other things; a file is a Path, and a str is text")
     return [file if isinstance(file, TextFile) else TextFile(file) for file in files], []
+
+
+def _notice_file_name(text: object) -> None:
+    if isinstance(text, str) and len(text) < 1024 and "." in text[:-1] and os.path.isfile(text):
+        warn(f"{text!r} is read as text; to read the file, pass Path({text!r})")
 
 
 def batches(data: Data, job: _core.Job) -> Iterator[Batch]:
@@ -77,6 +83,10 @@ def blocks(data: Data, job: _core.Job) -> Iterator[Block]:
 
 
 def _read_files(files: list[TextFile], job: _core.Job) -> Generator[Block, None, None]:
+    sizes, done = [file.size() for file in files], 0
+    total = 0 if None in sizes else sum(filter(None, sizes))
     for file in files:
         with open_source(file.file) as source:
-            yield from read_texts(source, file, job)
+            for block in read_texts(source, file, job):
+                yield block._replace(progress=(done + block.progress[0], total))
+            done += source.position

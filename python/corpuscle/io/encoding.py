@@ -8,13 +8,13 @@ from itertools import chain
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io.guess import legacy_encoding, wide_encoding
+from corpuscle.io.guess import is_mostly_utf8, legacy_encoding, wide_encoding
 from corpuscle.io.source import Source
 
 _MARK = "corpuscle.mark"
 _NOT_TEXT = {
     rb"PK\x03\x04": "a zip archive or an office document; unpack it, or save it as plain text",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
+    rb"(?s).{257}ustar(\0|  \0)": "a tar archive; unpack it",
     rb"PAR1[\x00-\x1f]": "a Parquet file; export its text as lines or JSON Lines",
     rb"%PDF-\d": "a PDF file; extract its text",
     rb"\x1f\x8b": "compressed twice; decompress it once",
@@ -42,17 +42,21 @@ def codec_name(encoding: str) -> str:
 
 
 class Transcoder:
-    """Reads `source` in `encoding`, or in the one that it seems to have."""
+    """Reads `source` in `encoding`, or in the one that it seems to have.
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
-        self._source = source
-        self._codec = encoding and codec_name(encoding)
+    With `fallback`, `encoding` serves only if the text is not in a Unicode encoding.
+    """
+
+    def __init__(self, source: Source, encoding: str | None, fallback: bool = False) -> None:
+        self._source, self._guessed = source, False
+        self._codec = self._fallback = encoding and codec_name(encoding)
         found = wide_encoding(source.head)
-        if self._codec in ("utf-16", "utf-32"):
-            self._codec = found if found and found.startswith(self._codec) else f"{self._codec}-le"
-        elif self._codec is None:
+        if self._codec is None and not fallback:
             _refuse_binary(source, found)
+        if self._codec is None or fallback:
             self._codec = found
+        elif self._codec in ("utf-16", "utf-32"):
+            self._codec = found if found and found.startswith(self._codec) else f"{self._codec}-le"
 
     @property
     def encoding(self) -> str:
@@ -75,12 +79,19 @@ class Transcoder:
             return
         decoder = codecs.getincrementaldecoder(str(self._codec))(_MARK)
         for chunk in chain(chunks, [b""]):
+            if self._guessed and not chunk.isascii() and is_mostly_utf8(chunk, least=3):
+                raise InputError(
+                    f"{self._source.name} starts as {self.encoding} but goes on as UTF-8; "
+                    "pass --encoding utf-8 --errors replace, or convert its parts separately"
+                )
             yield decoder.decode(chunk, final=not chunk).encode(errors="surrogateescape")
 
     def _guess(self, data: bytes) -> str:
-        guess = None if _core.valid_length(data) == len(data) else legacy_encoding(data)
-        if guess is None:
+        if _core.valid_length(data) == len(data) or is_mostly_utf8(data):
             return "utf-8"
+        if self._fallback or not (guess := legacy_encoding(data)):
+            return self._fallback or "utf-8"
+        self._guessed = True
         warn(f"{self._source.name} is not UTF-8; reading it as {guess[1]} (or name it with --encoding)")
         return guess[0]
 

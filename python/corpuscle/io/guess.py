@@ -43,21 +43,29 @@ def wide_encoding(head: bytes) -> str | None:
     scores = {}
     for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         text = _decode(sample, codec)
-        if text and not re.search(r"[\0-\x08\ue000-\uf8ff]", text):
+        if text and not re.search(r"[\0-\x08]", text):
             # In the right byte order a zero is the high half of a character, and some are white space.
             scores[codec] = (len(re.findall(r"[ \n\r]", text)), len(re.findall(r"[ -\xff]", text)))
     best = max(scores, key=scores.__getitem__, default=None)
-    return best if best and scores[best] > (0, 0) and sum(scores[best]) * 2 >= sample.count(0) // 2 else None
+    return best if best and scores[best] > (0, 0) else None
+
+
+def _sample(data: bytes) -> bytes:
+    """The first lines that are not ASCII."""
+    lines = (match[0] for match in re.finditer(rb"(?m)^[^\n\x80-\xff]*[\x80-\xff].*\n?", data))
+    return b"".join(line for line, _ in zip(lines, range(500), strict=False))[: 1 << 20]
+
+
+def is_mostly_utf8(data: bytes, least: int = 0) -> bool:
+    """Whether no more bytes are invalid than non-ASCII characters valid, and there are `least` of those."""
+    text = _decode(_sample(data), "utf-8", "surrogateescape")
+    bad = len(re.findall("[\udc80-\udcff]", text))
+    return len(_non_ascii(text)) - bad >= max(bad, least)
 
 
 def legacy_encoding(data: bytes) -> tuple[str, str] | None:
-    """The codec and the usual name of the encoding of `data`, or `None` for UTF-8 and when unsure."""
-    lines = (match[0] for match in re.finditer(rb"(?m)^[^\n\x80-\xff]*[\x80-\xff].*\n?", data))
-    sample = b"".join(line for line, _ in zip(lines, range(500), strict=False))[: 1 << 20]
-    text = sample.decode(errors="surrogateescape")
-    bad = len(re.findall("[\udc80-\udcff]", text))
-    if 2 * bad <= len(_non_ascii(text)):
-        return None
+    """The codec and the usual name of the encoding of `data`, which is not UTF-8, or `None` if unsure."""
+    sample = _sample(data)
     if (western := _decode(sample, "cp1252")) and _share(re.findall(_WESTERN, western), western) >= _SURE:
         return "cp1252", "Windows-1252"
     second, (score, codec) = sorted((_asian_share(sample, codec), codec) for codec in _ASIAN)[-2:]
@@ -83,9 +91,9 @@ def _non_ascii(text: str) -> str:
     return re.sub(r"[\0-\x7f]+", "", text)
 
 
-def _decode(sample: bytes, codec: str) -> str:
+def _decode(sample: bytes, codec: str, errors: str = "strict") -> str:
     """Nothing if `sample`, which may end inside a character, is not valid."""
     try:
-        return codecs.getincrementaldecoder(codec)().decode(sample)
+        return codecs.getincrementaldecoder(codec)(errors).decode(sample)
     except UnicodeError:
         return ""

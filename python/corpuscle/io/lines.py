@@ -1,10 +1,13 @@
 """A text file as blocks of whole, valid lines."""
 
 import codecs
+import io
 import json
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from corpuscle import _core
@@ -45,6 +48,10 @@ class TextFile:
     max_line: int | str = "16M"
 
     def __post_init__(self) -> None:
+        if isinstance(self.file, io.TextIOBase) or not (
+            isinstance(self.file, str | os.PathLike) or hasattr(self.file, "read")
+        ):
+            raise OptionError(f"a file is a path or a stream in binary mode, not {type(self.file).__name__}")
         choice("errors", self.errors, ERRORS)
         choice("format", self.format, FORMATS)
         byte_size("max_line", self.max_line)
@@ -52,6 +59,11 @@ class TextFile:
             codec_name(self.encoding)
         if self.format == "lines" and self.field is not None:
             raise OptionError("plain lines have no field; leave out the field or the format")
+
+    def size(self) -> int | None:
+        """The size of a regular file, which can be read again. `None` for anything else."""
+        path = Path(self.file) if isinstance(self.file, str | os.PathLike) else None
+        return path.stat().st_size if path and os.path.isfile(path) else None
 
 
 class Block(NamedTuple):
@@ -89,9 +101,9 @@ class _Faults:
             warn(f"{self._name}: {action} {self._count:,} line(s); the first is {self._first}")
 
 
-def read_lines(source: Source, file: TextFile) -> Iterator[Block]:
-    """The lines of `source` as they stand, whatever the format."""
-    text, faults = Transcoder(source, file.encoding), _Faults(source.name, file.errors)
+def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Iterator[Block]:
+    """The lines of `source` as they stand, whatever the format. For `fallback`, see `Transcoder`."""
+    text, faults = Transcoder(source, file.encoding, fallback), _Faults(source.name, file.errors)
     for data, first_line in _whole_lines(text.chunks(), source.name, file.max_line):
         if (valid := _core.valid_length(data)) < len(data):
             lines = data.split(b"\n")
@@ -121,6 +133,8 @@ def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block
                     f"{source.name} looks like JSON but not like one object on every line, so it is read "
                     "as plain text; convert it to JSON Lines, or pass --format lines"
                 )
+            if start.startswith(b"\\data\\\nngram"):
+                warn(f"{source.name} looks like an ARPA model but is read as text; check the arguments")
         if not jsonl:
             yield block
             continue

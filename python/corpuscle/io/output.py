@@ -4,12 +4,13 @@ import io
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, BinaryIO, cast
 
 from corpuscle import _core
 from corpuscle.errors import file_error
-from corpuscle.io.source import Compression
+from corpuscle.io.unpack import Compression
 from corpuscle.jobs import AnyPath
 
 Write = Callable[[bytes], object]
@@ -36,7 +37,13 @@ def compression_of(path: AnyPath) -> Compression | None:
 
 def probe_output(path: AnyPath) -> None:
     """Fails if `path` cannot be written. Call it before long work."""
-    _core.probe_output(path)
+    if not _core.is_stream(path):
+        _core.OutputFile(path).discard()
+
+
+def is_plain_file(path: AnyPath) -> bool:
+    """Whether `path` is neither a pipe or a device nor to be compressed."""
+    return not (compression_of(path) or _core.is_stream(path))
 
 
 @contextmanager
@@ -45,21 +52,33 @@ def open_output(path: AnyPath | None, job: _core.Job) -> Iterator[Write]:
 
     A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed.
     """
-    if path is None:
-        yield _write_out
-        return
-    file = _core.OutputFile(path)
-    try:
-        if compression := compression_of(path):
+    with ExitStack() as stack:
+        write = stack.enter_context(_open_plain(path, job))
+        if compression := path and compression_of(path):
             from xopen import xopen
 
-            with xopen(cast(BinaryIO, _Sink(file.write)), "wb", threads=0, format=compression) as packed:
-                yield lambda data: _write_in_steps(packed, data)
-        else:
+            packed = stack.enter_context(
+                xopen(cast(BinaryIO, _Sink(write)), "wb", threads=0, format=compression)
+            )
+            write = partial(_write_in_steps, packed)
+        yield write
+
+
+@contextmanager
+def _open_plain(path: AnyPath | None, job: _core.Job) -> Iterator[Write]:
+    if path is None:
+        yield partial(_write_stream, sys.stdout.buffer, "standard output")
+    elif _core.is_stream(path):
+        # Python's own writes hear Ctrl-C while a pipe is full.
+        with io.FileIO(path, "a") as stream:
+            yield partial(_write_stream, stream, os.fspath(path))
+    else:
+        file = _core.OutputFile(path)
+        try:
             yield file.write
-        file.commit(job)
-    finally:
-        file.discard()
+            file.commit(job)
+        finally:
+            file.discard()
 
 
 def _write_in_steps(file: BinaryIO, data: bytes) -> None:
@@ -68,13 +87,13 @@ def _write_in_steps(file: BinaryIO, data: bytes) -> None:
         file.write(data[start : start + (1 << 18)])
 
 
-def _write_out(data: bytes) -> None:
+def _write_stream(stream: BinaryIO, name: str, data: bytes) -> None:
     try:
         rest = memoryview(data)
         while rest:
-            rest = rest[sys.stdout.buffer.write(rest) :]
-        sys.stdout.buffer.flush()
+            rest = rest[stream.write(rest) :]
+        stream.flush()
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise file_error("standard output", "write", error) from None
+        raise file_error(name, "write", error) from None

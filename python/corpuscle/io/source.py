@@ -2,24 +2,16 @@
 
 import io
 import os
-import re
 import select
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, BinaryIO, Literal, cast
+from typing import Any, BinaryIO
 
 from corpuscle.errors import InputError, file_error
+from corpuscle.io.unpack import Compression, Reader, compression_in, unpack
 from corpuscle.jobs import AnyPath
 
-Compression = Literal["gz", "bz2", "xz", "zst"]
-
-_MAGIC: dict[Compression, bytes] = {
-    "gz": rb"\x1f\x8b",
-    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
-    "xz": rb"\xfd7zXZ\x00",
-    "zst": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-}
 _HEAD = 64
 # Enough for every core to get some dozens of pieces.
 _CHUNK = min(max(os.cpu_count() or 1, 2), 32) << 21
@@ -66,23 +58,26 @@ class Source:
             self._pipe = not stat.S_ISREG(status.st_mode)
             self.size = 0 if self._pipe else status.st_size
         self._stream = _Stream(file)
-        self._reader: _Stream | BinaryIO = self._stream
+        self._reader: Reader = self._stream
         self.compression: Compression | None = None
         #: The first chunk, after decompression.
         self.head = self._read_head()
-        self.compression = next((kind for kind, magic in _MAGIC.items() if re.match(magic, self.head)), None)
+        self.compression = compression_in(self.head)
         if self.compression:
-            from xopen import xopen
-
             self._stream.returned, self._pipe = self.head, False
-            packed = cast(BinaryIO, io.BufferedReader(self._stream, 1 << 17))
-            self._reader = stack.enter_context(xopen(packed, "rb", threads=0, format=self.compression))
+            self._reader = stack.enter_context(unpack(self._stream, self.compression))
             self.head = self._read()
 
     @property
     def position(self) -> int:
         """How many of the file's own bytes have been read."""
         return self._stream.position
+
+    def peek(self, size: int) -> bytes:
+        """The first `size` bytes, before `chunks` is called."""
+        while len(self.head) < size and (more := self._read()):
+            self.head += more
+        return self.head[:size]
 
     def chunks(self) -> Iterator[bytes]:
         """All the contents, from the head on."""

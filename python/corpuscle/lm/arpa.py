@@ -4,12 +4,13 @@ import os
 import re
 
 from corpuscle import _core
-from corpuscle.errors import InputError, ModelError
+from corpuscle.errors import ModelError
 from corpuscle.io import Source, TextFile, open_output, read_lines
 from corpuscle.io.ahead import read_ahead
 from corpuscle.jobs import AnyPath
 
 _KENLM_MAGIC = b"mmap lm http://kheafield.com/code"
+_PREAMBLE = 1 << 20
 
 
 def is_arpa_name(path: AnyPath) -> bool:
@@ -21,14 +22,11 @@ def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
     """The model in `source`, which is not a Corpuscle model file."""
     if source.head.startswith(_KENLM_MAGIC):
         raise ModelError(f"{source.name} is a KenLM binary file; use the ARPA file that it was built from")
-    reader, started = _core.ArpaReader(source.name), False
-    try:
-        for block in read_ahead(block for block in read_lines(source, file)):
+    reader = _core.ArpaReader(source.name)
+    # Anything else is not worth decoding, and `finish` says what it is not.
+    if b"\\data\\" in source.peek(_PREAMBLE).replace(b"\0", b""):
+        for block in read_ahead(block for block in read_lines(source, file, fallback=True)):
             reader.read(job, block)
-            started = True
-    except InputError:
-        if started or b"\\data\\" in source.head.replace(b"\0", b""):
-            raise
     return reader.finish(job)
 
 

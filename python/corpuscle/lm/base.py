@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from corpuscle import _core
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Data, batches
 from corpuscle.lm.filter import Filter
 from corpuscle.metrics import Perplexity
@@ -111,10 +111,20 @@ class LanguageModel(Model[Core]):
             against: A model of general text. The measure is then this model's perplexity over that
                 one's (Moore and Lewis 2010), and with no other option the limit is 1.
         """
-        chosen = Filter(
-            self._model, None if against is None else against._model, max_perplexity, min_perplexity, keep
-        )
-        return self._kept(chosen, data)
+        return self._kept(self._filter(against, max_perplexity, min_perplexity, keep), data)
+
+    def _filter(
+        self, against: LanguageModel[Any] | None, high: float | None, low: float | None, keep: float | None
+    ) -> Filter:
+        if against is None:
+            return Filter(self._model, None, high, low, keep)
+        if not isinstance(against, LanguageModel):
+            raise OptionError(
+                f"against must be a language model, not {type(against).__name__}; see corpuscle.load"
+            )
+        if any(self.info()[option] != against.info()[option] for option in ("tokenize", "lowercase")):
+            warn("the two models have different text options, so their perplexities do not compare well")
+        return Filter(self._model, against._model, high, low, keep)
 
     def _kept(self, chosen: Filter, data: Data) -> Iterator[str]:
         with self._running() as job:

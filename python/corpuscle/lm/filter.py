@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import compress
-from pathlib import Path
+from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Batch, Block, Data, TextFile, batches, files_of
+from corpuscle.io import Batch, Block, Data, batches, files_of
 from corpuscle.io.spool import Spool
 from corpuscle.jobs import AnyPath
 
@@ -55,6 +54,8 @@ class Filter:
     keep: float | None
 
     def __post_init__(self) -> None:
+        if not all(value is None or isinstance(value, Real) for value in (self.high, self.low, self.keep)):
+            raise OptionError("the limits and the fraction to keep must be numbers")
         if self.keep is not None and self.high is not None:
             raise OptionError("give a maximum perplexity or a fraction to keep, not both")
         if self.keep is None and self.high is None and self.low is None and self.against is None:
@@ -85,7 +86,9 @@ class Filter:
         self, data: Data, keep: float, job: _core.Job, temp_dir: AnyPath | None
     ) -> Iterator[Verdict]:
         files, strings = files_of(data)
-        repeatable = all(map(_is_regular, files)) if files else isinstance(strings, list | tuple)
+        repeatable = (
+            all(file.size() is not None for file in files) if files else isinstance(strings, list | tuple)
+        )
         with ExitStack() as stack:
             scores: Spool[NDArray[np.float64]] = stack.enter_context(Spool(temp_dir))
             copies: Spool[Batch] = stack.enter_context(Spool(temp_dir))
@@ -108,10 +111,6 @@ class Filter:
                 ties -= int(tied.sum())
             if next(again, None) is not None:
                 raise InputError("the input changed between the two passes")
-
-
-def _is_regular(file: TextFile) -> bool:
-    return isinstance(file.file, str | os.PathLike) and Path(file.file).is_file()
 
 
 def _length(batch: Batch) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -11,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle._core import State
-from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Block, Data, blocks, files_of, read_words
 from corpuscle.jobs import AnyPath, report_progress, running
 from corpuscle.lm.arpa import is_arpa_name, write_arpa
 from corpuscle.lm.base import LanguageModel
-from corpuscle.options import choice, whole_number
+from corpuscle.options import choice, flag, whole_number
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -86,14 +85,13 @@ class NgramModel(LanguageModel[_core.Ngram]):
         if self.keep_empty:
             raise OptionError("counts have no blank sentences to keep; leave out keep_empty")
         files, strings = files_of(data)
+        if any(file.format == "jsonl" or file.field is not None for file in files):
+            raise OptionError("counts are plain lines, not JSON Lines; leave out the format and the field")
         return self._train(
             [replace(file, format="lines") for file in files] or strings, _core.Trainer.read_counts
         )
 
     def _train(self, data: Data, read: Callable[[_core.Trainer, _core.Job, Block], None]) -> Self:
-        for name, value in (("the data", data), ("vocab", self.vocab)):
-            if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113
-                warn(f"{name} {value!r} is read as text; to read the file, pass Path({value!r})")
         words = None if self.vocab is None else read_words(self.vocab)
         if words == []:
             raise InputError("the vocabulary has no words")
@@ -104,14 +102,15 @@ class NgramModel(LanguageModel[_core.Ngram]):
             return self._use(trainer.finish(job))
 
     def _options(self) -> dict[str, Any]:
-        counts = self.min_count if isinstance(self.min_count, Iterable) else [self.min_count]
+        counts: Any = self.min_count
+        counts = counts if isinstance(counts, Iterable) and not isinstance(counts, str) else [counts]
         return {
             "order": whole_number("order", self.order),
             "smoothing": choice("smoothing", self.smoothing, SMOOTHINGS),
             "min_count": [whole_number("min_count", count, 0) for count in counts],
             "vocab_size": None if self.vocab_size is None else whole_number("vocab_size", self.vocab_size),
-            "keep_empty": bool(self.keep_empty),
-            "lowercase": bool(self.lowercase),
+            "keep_empty": flag("keep_empty", self.keep_empty),
+            "lowercase": flag("lowercase", self.lowercase),
             "tokenize": choice("tokenize", self.tokenize, TOKENIZERS),
         }
 

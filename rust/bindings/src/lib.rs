@@ -19,7 +19,7 @@ mod _core {
     #[pymodule_export]
     use super::run::Job;
     #[pymodule_export]
-    use super::store::{ModelFile, OutputFile, is_model, probe_output};
+    use super::store::{ModelFile, OutputFile, is_model, is_stream};
     #[pymodule_export]
     use super::text::{count_lines, extract_field, join_lines, select_lines, valid_length};
 

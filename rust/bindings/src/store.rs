@@ -16,8 +16,8 @@ pub fn is_model(head: &[u8]) -> bool {
 }
 
 #[pyfunction]
-pub fn probe_output(path: PathBuf) -> PyResult<()> {
-    store::OutputFile::probe(&path).map_err(to_python)
+pub fn is_stream(path: PathBuf) -> bool {
+    store::is_stream(&path)
 }
 
 pub fn to_bytes<'py>(py: Python<'py>, contents: &Contents, job: &Job) -> PyResult<Bound<'py, PyBytes>> {

@@ -10,6 +10,6 @@ mod write;
 
 pub use array::{Array, Element};
 pub use header::{FORMAT_VERSION, is_model};
-pub use output::OutputFile;
+pub use output::{OutputFile, is_stream};
 pub use read::ModelFile;
 pub use write::Contents;

@@ -46,11 +46,6 @@ impl OutputFile {
         Ok(Self { path, file, staging, pending: Vec::new(), unflushed: 0, flusher: None })
     }
 
-    /// Fails if `path` cannot be written, without touching it.
-    pub fn probe(path: &Path) -> Result<()> {
-        if is_stream(path) { Ok(()) } else { Self::create(path).map(drop) }
-    }
-
     /// Appends `bytes`.
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.append(bytes).map_err(|error| Error::file(&self.path, "write", error))
@@ -124,7 +119,8 @@ impl OutputFile {
     }
 }
 
-fn is_stream(path: &Path) -> bool {
+/// Whether `path` is a pipe, a device or an open descriptor, which cannot be replaced.
+pub fn is_stream(path: &Path) -> bool {
     let descriptor =
         ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|at| path.starts_with(at));
     descriptor || fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())

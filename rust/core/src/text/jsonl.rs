@@ -12,7 +12,8 @@ use super::{Block, Lines};
 /// The documents of a block, one line for each of its lines.
 #[derive(Default)]
 pub struct Documents {
-    /// The texts, with their own line breaks turned into `\r`. A faulty record gives a blank line.
+    /// The texts, with their own line breaks turned into `\r`, and a lone `\r` into a space. A
+    /// faulty record gives a blank line.
     pub text: String,
     /// The number of faulty records.
     pub faults: usize,
@@ -51,7 +52,12 @@ fn push_document(document: &str, text: &mut String) {
         if index > 0 {
             text.push('\r');
         }
-        text.push_str(line.strip_suffix('\r').unwrap_or(line));
+        let line = line.strip_suffix('\r').unwrap_or(line);
+        if line.contains('\r') {
+            text.push_str(&line.replace('\r', " "));
+        } else {
+            text.push_str(line);
+        }
     }
 }
 
@@ -66,8 +72,26 @@ fn read_record(line: &str, field: &str) -> Result<String, String> {
             let names: Vec<_> = record.keys().take(12).collect();
             Err(format!("the record has no field {field:?}, only {names:?}; name one with --field"))
         }
-        Err(error) => Err(format!("not a JSON object ({})", error.to_string().replace("line 1 ", ""))),
+        Err(error) if error.to_string().contains("surrogate") || error.to_string().contains("hex escape") => {
+            Err("the text has an escape for half a character, such as a cut emoji".into())
+        }
+        Err(error) => match without_nan(line) {
+            mended if mended != line => read_record(&mended, field),
+            _ => Err(format!("not a JSON object ({})", error.to_string().replace("line 1 ", ""))),
+        },
     }
+}
+
+/// Python writes `NaN` and `Infinity`, which JSON lacks. Outside strings they become numbers.
+fn without_nan(line: &str) -> String {
+    let mut quoted = false;
+    let mend = |part: &str| {
+        let mended = if quoted { part.to_owned() } else { part.replace("NaN", "0").replace("Infinity", "0") };
+        let escapes = part.bytes().rev().skip(1).take_while(|&byte| byte == b'\\').count();
+        quoted = !quoted || escapes % 2 == 1;
+        mended
+    };
+    line.split_inclusive('"').map(mend).collect()
 }
 
 /// Builds only the value that is wanted, and skips the others.
@@ -103,7 +127,8 @@ mod tests {
 
     #[test]
     fn every_line_gives_one_line() {
-        let lines = [r#"{"n": [1], "a": {"b": "x\r\ny\n"}}"#, "", r#"{"c": 1}"#, "{", r#"{"a.b": "\u00e9"}"#];
+        let lines =
+            [r#"{"n": [NaN, "\""], "a": {"b": "x\r\ny\n"}}"#, "", r#"{"c": 1}"#, "{", r#"{"a.b": "\u00e9"}"#];
         let found = extract(&Block::new(&lines.join("\n")), "a.b");
         assert_eq!((found.text.as_str(), found.faults), ("x\ry\n\n\n\né\n", 2));
         let (line, cause) = found.first_fault.unwrap();

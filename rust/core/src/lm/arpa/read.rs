@@ -10,9 +10,6 @@ use crate::run::Job;
 use crate::text::{Block, Interner, Row, TextOptions};
 use crate::{Error, Result};
 
-/// A file with more bytes than this before `\data\` is taken for something else.
-const LONGEST_PREAMBLE: usize = 1 << 20;
-
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Part {
     #[default]
@@ -28,7 +25,6 @@ enum Part {
 pub struct ArpaReader {
     source: String,
     part: Part,
-    preamble: usize,
     text: TextOptions,
     /// For each order, the n-grams that the header states and those that were found.
     sizes: Vec<(usize, usize)>,
@@ -66,12 +62,6 @@ impl ArpaReader {
             let line;
             (line, rest) = rest.split_once('\n').unwrap_or((rest, ""));
             self.read_line(line.trim()).map_err(|cause| block.error_at(line, cause))?;
-            if self.part == Part::Preamble {
-                self.preamble += line.len() + 1;
-                if self.preamble > LONGEST_PREAMBLE {
-                    return Err(not_a_model(&self.source));
-                }
-            }
         }
         Ok(())
     }
@@ -120,7 +110,8 @@ impl ArpaReader {
     pub fn finish(self, job: &Job) -> Result<Ngram> {
         let source = &self.source;
         if self.part == Part::Preamble {
-            return Err(not_a_model(source));
+            let advice = "to make one from text, use lm train";
+            return Err(Error::Model(format!("{source}: not a Corpuscle model or an ARPA file; {advice}")));
         }
         let wrong = (1..).zip(&self.sizes).find(|(_, (stated, found))| stated != found);
         let wrong = wrong.map(|(order, (stated, found))| {
@@ -146,12 +137,6 @@ impl ArpaReader {
         }
         complete(source, self.entries, &self.words, self.sizes.len(), self.text, job)
     }
-}
-
-fn not_a_model(source: &str) -> Error {
-    Error::Model(format!(
-        "{source}: not a Corpuscle model or an ARPA file; to make one from text, use lm train"
-    ))
 }
 
 /// The start of the first line that begins with a backslash, or the end.

@@ -15,6 +15,8 @@ use crate::{Error, Result};
 
 /// Values are first gathered into at most this many bins of equal width.
 const BINS: usize = 1 << 18;
+/// Scores beyond this are stored as this, or one of them would stretch the bins for all.
+const EXTREME: f32 = 999.0;
 
 /// One score for each n-gram of a level.
 #[derive(Clone)]
@@ -105,6 +107,7 @@ impl Quantized {
 
 /// At most `size` values that stand for `scores`, and the function from a score to its code.
 fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32>, impl Fn(f32) -> u64) {
+    let scores = scores.map(|score| score.clamp(-EXTREME, EXTREME));
     let widen =
         |(low, high, count): (f32, f32, usize), score: f32| (low.min(score), high.max(score), count + 1);
     let (low, high, count) = scores.clone().fold((f32::MAX, f32::MIN, 0), widen);
