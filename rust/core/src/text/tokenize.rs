@@ -125,10 +125,14 @@ impl TextOptions {
         if let Some(marker) = MARKERS.iter().position(is) {
             return Meaning::Marker(marker as WordId);
         }
-        Meaning::Token(match self.unspell(written) {
-            token if self.lowercase && token.is_ascii() => token.to_ascii_lowercase().into(),
+        let token = match self.unspell(written) {
             Cow::Borrowed(token) => self.normalize(token),
-            token @ Cow::Owned(_) => token,
+            coded @ Cow::Owned(_) => coded,
+        };
+        Meaning::Token(if self.lowercase && token.is_ascii() {
+            token.to_ascii_lowercase().into()
+        } else {
+            token
         })
     }
 
