@@ -4,6 +4,7 @@ import sys
 import warnings
 from pathlib import Path
 from types import FrameType
+from typing import cast
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -14,6 +15,17 @@ class CorpuscleError(Exception):
 
 class InputError(CorpuscleError, ValueError):
     """The data cannot be used."""
+
+
+class RowError(InputError):
+    """One instance cannot be used. `row` counts from 0."""
+
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(row, cause)
+        self.row, self.cause = row, cause
+
+    def __str__(self) -> str:
+        return f"row {self.row}: {self.cause}"
 
 
 class ModelError(CorpuscleError, ValueError):
@@ -40,6 +52,16 @@ class CorpuscleWarning(UserWarning):
     """Something was guessed, mended or left out."""
 
 
+def not_fitted(message: str) -> NotFittedError:
+    """Where scikit-learn is in use, the error is also of its class, which its tools catch."""
+    if theirs := sys.modules.get("sklearn.exceptions"):
+        methods = {"__reduce__": lambda error: (not_fitted, error.args)}
+        return cast(
+            NotFittedError, type("NotFittedError", (NotFittedError, theirs.NotFittedError), methods)(message)
+        )
+    return NotFittedError(message)
+
+
 def file_error(name: str, action: str, error: OSError) -> FileError:
     """The system's `error` from doing `action` to the file `name`."""
     kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
@@ -47,7 +69,7 @@ def file_error(name: str, action: str, error: OSError) -> FileError:
     return kind(f"{name}: cannot {action}: {error.strerror or error}{hint}")
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = CorpuscleWarning) -> None:
     """Warns, and points at the nearest caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -55,4 +77,4 @@ def warn(message: str) -> None:
         frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals.get("__name__") == "contextlib"
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, CorpuscleWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from corpuscle import _core
+from corpuscle.classify import Classifier, ConfusableChecker
 from corpuscle.errors import ModelError
 from corpuscle.io import Source, TextFile, open_source
 from corpuscle.jobs import AnyPath, running
@@ -13,7 +14,9 @@ from corpuscle.lm import NgramModel
 from corpuscle.lm.arpa import read_arpa
 from corpuscle.model import Model
 
-_CLASSES: dict[str, type[Model[Any]]] = {kind.kind: kind for kind in (NgramModel,)}
+_CLASSES: dict[str, type[Model[Any]]] = {
+    kind.kind: kind for kind in (NgramModel, Classifier, ConfusableChecker)
+}
 
 
 def load(

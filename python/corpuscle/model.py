@@ -7,10 +7,10 @@ import json
 import os
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from corpuscle import _core
-from corpuscle.errors import ModelError, NotFittedError, OptionError
+from corpuscle.errors import ModelError, OptionError, not_fitted
 from corpuscle.io.output import is_plain_file, open_output
 from corpuscle.jobs import AnyPath, running
 
@@ -18,18 +18,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-class Stored(Protocol):
-    """A trained model in the core."""
-
-    @staticmethod
-    def read(file: _core.ModelFile) -> Any: ...
-    def save(self, job: _core.Job, path: AnyPath) -> None: ...
-    def to_bytes(self, job: _core.Job) -> bytes: ...
-    def description(self) -> str: ...
-    def file_size(self) -> int: ...
-
-
-Core = TypeVar("Core", bound=Stored)
+Core = TypeVar("Core", bound=_core.Stored)
 
 
 class Model(Generic[Core]):
@@ -40,7 +29,8 @@ class Model(Generic[Core]):
     #: The cores to use; by default, all that the process may.
     threads: int | None = None
 
-    _stored_as: ClassVar[type[Stored]]
+    #: The core's class, whose `read` opens them.
+    _stored_as: ClassVar[Any]
     _trained: Core | None = None
     #: The path and the checksum of the file that is mapped.
     _mapped: tuple[Path, str] | None = None
@@ -48,9 +38,7 @@ class Model(Generic[Core]):
     @property
     def _model(self) -> Core:
         if self._trained is None:
-            raise NotFittedError(
-                f"this {type(self).__name__} is not trained; call fit, or use corpuscle.load"
-            )
+            raise not_fitted(f"this {type(self).__name__} is not fitted; call fit, or use corpuscle.load")
         return self._trained
 
     def _running(self) -> AbstractContextManager[_core.Job]:

@@ -1,11 +1,15 @@
 """Checks of option values, with messages that name the option."""
 
+import math
 import operator
 import re
 from collections.abc import Collection
+from numbers import Real
 from typing import Any
 
 from corpuscle.errors import OptionError
+
+TOKENIZERS = ("whitespace", "words", "chars")
 
 _UNITS = "KMGT"
 
@@ -13,14 +17,21 @@ _UNITS = "KMGT"
 def whole_number(name: str, value: Any, least: int = 1) -> int:
     """`value` as an `int` that the core can hold."""
     try:
-        number = operator.index(value)
+        whole = operator.index(value)
     except TypeError:
         raise OptionError(f"{name} must be a whole number, not {value!r}") from None
-    if not least <= number < 2**64:
+    if not least <= whole < 2**64:
         raise OptionError(
-            f"{name} must be {f'at least {least}' if number < least else 'below 2^64'}, not {number}"
+            f"{name} must be {f'at least {least}' if whole < least else 'below 2^64'}, not {whole}"
         )
-    return number
+    return whole
+
+
+def number(name: str, value: object) -> float:
+    """`value` as a finite `float`."""
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise OptionError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
 
 
 def flag(name: str, value: object) -> bool:

@@ -7,13 +7,16 @@ from typing import NoReturn
 import click
 
 from corpuscle import __version__
+from corpuscle.cli.classify import classify
+from corpuscle.cli.confusables import confusables
 from corpuscle.cli.info import info
 from corpuscle.cli.lm import lm
 from corpuscle.errors import CorpuscleError, OptionError
 
 
 @click.group(
-    commands=[info, lm], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    commands=[classify, confusables, info, lm],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="corpuscle %(version)s")
 def corpuscle() -> None:

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, TypeVar
 import click
 
 from corpuscle.cli.progress import Display
-from corpuscle.errors import CorpuscleWarning, OptionError
+from corpuscle.errors import CorpuscleWarning, ModelError, OptionError
 from corpuscle.io import TextFile, Write, open_output, open_source, probe_output
 from corpuscle.io.lines import ERRORS, FORMATS
 from corpuscle.jobs import on_progress, running
@@ -23,6 +23,7 @@ from corpuscle.model import Model
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+Loaded = TypeVar("Loaded", bound=Model[Any])
 _OUTPUTS = "corpuscle.outputs"
 
 
@@ -64,9 +65,14 @@ class Settings:
                     pass
         return [self.file(name, format=self.format, field=self.field) for name in names or ["-"]]
 
-    def load(self, name: str) -> Any:
-        """The model that an argument names."""
-        return load(self.file(name), threads=self.threads, memory=self.memory, temp_dir=self.temp_dir)
+    def load(self, name: str, wanted: type[Loaded]) -> Loaded:
+        """The model that an argument names, if it is of the `wanted` class."""
+        model = load(self.file(name), threads=self.threads, memory=self.memory, temp_dir=self.temp_dir)
+        if not isinstance(model, wanted):
+            raise ModelError(
+                f"{name} is of kind {model.kind}, but this command needs one of kind {wanted.kind}"
+            )
+        return model
 
     @contextmanager
     def output(self, path: str | None) -> Iterator[Write]:
@@ -85,11 +91,19 @@ class Settings:
         self.display.say(f"saved {path}: {summary}")
 
     def print_table(self, rows: Mapping[str, Any], as_json: bool, path: str | None) -> None:
-        """Prints named values as a small table, or as one JSON object."""
-        width = max(map(len, rows)) + 2
-        table = "\n".join(f"{name.replace('_', ' '):{width}}{_cell(value)}" for name, value in rows.items())
+        """Prints named values as a table, or as one JSON object. A dict of dicts gets its own table."""
+        nested = {name: rows[name] for name in rows if isinstance(rows[name], Mapping)}
+        tables = [
+            aligned([[name.replace("_", " "), cell(rows[name])] for name in rows if name not in nested], "<")
+        ]
+        for name, table in nested.items():
+            header = [name, *(column.replace("_", " ") for column in next(iter(table.values())))]
+            tables.append(
+                aligned([header, *([cell(key), *map(cell, row.values())] for key, row in table.items())])
+            )
+        text = json.dumps(rows, ensure_ascii=False) if as_json else "\n\n".join(tables)
         with self.output(path) as write:
-            write(f"{json.dumps(rows) if as_json else table}\n".encode())
+            write(f"{text}\n".encode())
 
     def _standard_input(self) -> BinaryIO:
         if self._input_taken:
@@ -101,9 +115,19 @@ class Settings:
         return io.FileIO(0, closefd=False)
 
 
-def _cell(value: Any) -> str:
+def aligned(rows: Sequence[Sequence[str]], side: str = ">") -> str:
+    """Rows as lines. The first column is set left, and the others to `side`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ["<", *side * len(widths)]
+    return "\n".join(
+        "  ".join(f"{text:{sides[at]}{widths[at]}}" for at, text in enumerate(row)).rstrip() for row in rows
+    )
+
+
+def cell(value: Any) -> str:
+    """A value as a table shows it."""
     if isinstance(value, list):
-        return " / ".join(map(_cell, value))
+        return " / ".join(map(cell, value))
     if value is None or isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -133,6 +157,14 @@ def output_option(
 def file_option(name: str, text: str) -> Callable[[Command], Command]:
     """Another file to write, checked as `-o` is."""
     return click.option(name, metavar="FILE", callback=_writable, help=text)
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that the user typed."""
+    source = click.get_current_context().get_parameter_source
+    return {
+        name: value for name, value in options.items() if source(name) != click.core.ParameterSource.DEFAULT
+    }
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -165,14 +197,14 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
     """Adds the shared options, and passes them to `function` as its first argument."""
 
     @functools.wraps(function)
-    def command(**given: Any) -> None:
+    def command(**values: Any) -> None:
         settings = Settings(
-            **{field.name: given.pop(field.name) for field in fields(Settings) if field.name in given}
+            **{field.name: values.pop(field.name) for field in fields(Settings) if field.name in values}
         )
         settings.outputs = click.get_current_context().meta.get(_OUTPUTS, ())
         with settings.display as display, on_progress(display.update), warnings.catch_warnings():
             warnings.simplefilter("always", CorpuscleWarning)
             warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
-            function(settings, **given)
+            function(settings, **values)
 
     return _shared_options(command)

@@ -3,6 +3,7 @@
 import click
 
 from corpuscle.cli.common import Settings, json_option, output_option, with_settings
+from corpuscle.model import Model
 
 
 @click.command()
@@ -12,4 +13,4 @@ from corpuscle.cli.common import Settings, json_option, output_option, with_sett
 @with_settings
 def info(settings: Settings, model: str, as_json: bool, output: str | None) -> None:
     """Show the kind, options and sizes of a model."""
-    settings.print_table(settings.load(model).info(), as_json, output)
+    settings.print_table(settings.load(model, Model).info(), as_json, output)

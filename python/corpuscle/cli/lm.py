@@ -21,7 +21,8 @@ from corpuscle.errors import FileError
 from corpuscle.jobs import running
 from corpuscle.lm import NgramModel
 from corpuscle.lm.arpa import is_arpa_name
-from corpuscle.lm.ngram import DEFAULTS, LAYOUTS, MAX_LENGTH, SMOOTHINGS, TOKENIZERS
+from corpuscle.lm.ngram import DEFAULTS, LAYOUTS, MAX_LENGTH, SMOOTHINGS
+from corpuscle.options import TOKENIZERS
 
 
 @click.group(commands=[info])
@@ -107,7 +108,7 @@ def run(
     what = "words" if words else "perplexity" if perplexity else "score"
     if as_json:
         what = "json-words" if words else "json"
-    files, scorer = settings.texts(text), settings.load(model)
+    files, scorer = settings.texts(text), settings.load(model, NgramModel)
     with settings.output(output) as write:
         for lines in scorer.report(files, what):
             write(lines)
@@ -125,7 +126,7 @@ def evaluate(
 ) -> None:
     """Print the perplexity of a whole text."""
     files = settings.texts(text)
-    settings.print_table(settings.load(model).evaluate(files)._asdict(), as_json, output)
+    settings.print_table(settings.load(model, NgramModel).evaluate(files)._asdict(), as_json, output)
 
 
 @lm.command("filter")
@@ -157,7 +158,9 @@ def filter_lines(
     if rejected is not None and os.path.realpath(rejected) == os.path.realpath(output or "-"):
         raise click.UsageError("kept and rejected lines need different files")
     files, kept, total = settings.texts(text), 0, 0
-    chosen = settings.load(model)._filter(None if against is None else settings.load(against), **limits)
+    chosen = settings.load(model, NgramModel)._filter(
+        None if against is None else settings.load(against, NgramModel), **limits
+    )
     with running(settings.threads) as job, ExitStack() as stack:
         write = stack.enter_context(settings.output(output))
         reject = None if rejected is None else stack.enter_context(settings.output(rejected))
@@ -184,7 +187,7 @@ def filter_lines(
 @with_settings
 def next_words(settings: Settings, model: str, words: str, top: int, output: str | None) -> None:
     """Print the likeliest words after the start of a sentence, with their probabilities."""
-    rows = settings.load(model).next_words(words, top)
+    rows = settings.load(model, NgramModel).next_words(words, top)
     with settings.output(output) as write:
         write("".join(f"{word}\t{probability:#.7g}\n" for word, probability in rows).encode())
 
@@ -200,7 +203,7 @@ def next_words(settings: Settings, model: str, words: str, top: int, output: str
 @with_settings
 def sample(settings: Settings, model: str, count: int, max_length: int, output: str | None) -> None:
     """Draw sentences from a model."""
-    sampler = settings.load(model)
+    sampler = settings.load(model, NgramModel)
     with settings.output(output) as write:
         for sentences in sampler.sample_batches(count, seed=settings.seed, max_length=max_length):
             write("".join(f"{sentence}\n" for sentence in sentences).encode())
@@ -213,7 +216,7 @@ def sample(settings: Settings, model: str, count: int, max_length: int, output: 
 @with_settings
 def export(settings: Settings, model: str, output: str | None) -> None:
     """Write a model as an ARPA file."""
-    settings.load(model).export(None if output == "-" else output)
+    settings.load(model, NgramModel).export(None if output == "-" else output)
 
 
 @lm.command("compile")
@@ -231,4 +234,4 @@ def compile_model(settings: Settings, model: str, output: str, layout: str, bits
         raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
     # A model may be converted in place.
     settings.outputs = ()
-    _save(settings, settings.load(model).compile(layout, bits=bits), output)
+    _save(settings, settings.load(model, NgramModel).compile(layout, bits=bits), output)

@@ -2,19 +2,24 @@
 
 Every command reads through here: `source` opens and decompresses, `encoding` turns any text into
 UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and Python strings alike.
+`tables` splits lines into cells, and `labelled` finds the texts and labels among those.
 """
 
 from corpuscle.io.data import Batch, Data, batches, blocks, files_of
+from corpuscle.io.labelled import Examples, read_examples, read_unlabelled
 from corpuscle.io.lines import Block, TextFile, read_lines
 from corpuscle.io.output import Write, open_output, probe_output
 from corpuscle.io.source import Source, open_source
+from corpuscle.io.tables import Table
 from corpuscle.io.wordlist import read_words
 
 __all__ = [
     "Batch",
     "Block",
     "Data",
+    "Examples",
     "Source",
+    "Table",
     "TextFile",
     "Write",
     "batches",
@@ -23,6 +28,8 @@ __all__ = [
     "open_output",
     "open_source",
     "probe_output",
+    "read_examples",
     "read_lines",
+    "read_unlabelled",
     "read_words",
 ]

@@ -127,7 +127,7 @@ def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block
     faults = _Faults(source.name, file.errors)
     for block in read_lines(source, file):
         if jsonl is None and (start := block.data.lstrip()):
-            jsonl = _is_object(start[: start.index(b"\n")])
+            jsonl = is_json_object(start[: start.index(b"\n")])
             if not jsonl and re.match(_OTHER_JSON, start[:4096]):
                 warn(
                     f"{source.name} looks like JSON but not like one object on every line, so it is read "
@@ -147,7 +147,8 @@ def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block
     faults.report("skipped")
 
 
-def _is_object(line: bytes) -> bool:
+def is_json_object(line: bytes) -> bool:
+    """Whether `line` is a JSON record, or was meant to be one."""
     try:
         return line.startswith(b"{") and bool(json.loads(line))
     except (ValueError, RecursionError):

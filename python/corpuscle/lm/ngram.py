@@ -15,14 +15,13 @@ from corpuscle.io import Block, Data, blocks, files_of, read_words
 from corpuscle.jobs import AnyPath, report_progress, running
 from corpuscle.lm.arpa import is_arpa_name, write_arpa
 from corpuscle.lm.base import LanguageModel
-from corpuscle.options import choice, flag, whole_number
+from corpuscle.options import TOKENIZERS, choice, flag, whole_number
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 DEFAULTS: dict[str, Any] = json.loads(_core.ngram_defaults())
 SMOOTHINGS = ("modified-kneser-ney", "kneser-ney", "absolute", "witten-bell", "katz")
-TOKENIZERS = ("whitespace", "words", "chars")
 LAYOUTS = ("fast", "compact")
 MAX_LENGTH = 10_000
 

@@ -1,5 +1,6 @@
 """Measures of how good a model is."""
 
+from corpuscle.metrics.classification import Classification, ClassScores
 from corpuscle.metrics.perplexity import Perplexity
 
-__all__ = ["Perplexity"]
+__all__ = ["ClassScores", "Classification", "Perplexity"]

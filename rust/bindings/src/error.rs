@@ -9,6 +9,7 @@ use pyo3::{PyErr, import_exception};
 use serde::de::DeserializeOwned;
 
 import_exception!(corpuscle.errors, InputError);
+import_exception!(corpuscle.errors, RowError);
 import_exception!(corpuscle.errors, ModelError);
 import_exception!(corpuscle.errors, OptionError);
 import_exception!(corpuscle.errors, FileError);
@@ -18,6 +19,7 @@ pub fn to_python(error: Error) -> PyErr {
     let message = error.to_string();
     match error {
         Error::Input(_) => InputError::new_err(message),
+        Error::Row(row, cause) => RowError::new_err((row, cause)),
         Error::Model(_) => ModelError::new_err(message),
         Error::Option(_) => OptionError::new_err(message),
         Error::System { source, .. } => match source.kind() {

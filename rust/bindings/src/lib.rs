@@ -5,6 +5,7 @@
 // PyO3 passes arguments by value, and flags are keywords in Python.
 #![allow(clippy::needless_pass_by_value, clippy::fn_params_excessive_bools)]
 
+mod classify;
 mod error;
 mod lm;
 mod once;
@@ -15,11 +16,13 @@ mod text;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
+    use super::classify::{Classifier, Confusables, ConfusablesTrainer, classifier_defaults, encode_dicts};
+    #[pymodule_export]
     use super::lm::{ArpaReader, ArpaWriter, Ngram, Scorer, State, Trainer, ngram_defaults};
     #[pymodule_export]
     use super::run::Job;
     #[pymodule_export]
-    use super::store::{ModelFile, OutputFile, is_model, is_stream};
+    use super::store::{ModelFile, OutputFile, Stored, is_model, is_stream};
     #[pymodule_export]
     use super::text::{count_lines, extract_field, join_lines, select_lines, valid_length};
 

@@ -72,7 +72,9 @@ impl Job {
     fn poll(&self, py: Python<'_>) -> PyResult<()> {
         py.check_signals()?;
         match (&self.progress, self.core.progress()) {
-            (Some(listener), Progress { stage, done, total }) if done < total => {
+            (Some(listener), Progress { stage, done, total })
+                if done < total || (total == 0 && !stage.is_empty()) =>
+            {
                 listener.call1(py, (stage, done, total)).map(drop)
             }
             _ => Ok(()),

@@ -1,8 +1,9 @@
 //! Model files and atomic output.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use corpuscle_core::store::{self, Contents};
+use corpuscle_core::store;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -20,15 +21,35 @@ pub fn is_stream(path: PathBuf) -> bool {
     store::is_stream(&path)
 }
 
-pub fn to_bytes<'py>(py: Python<'py>, contents: &Contents, job: &Job) -> PyResult<Bound<'py, PyBytes>> {
-    PyBytes::new_with(py, contents.file_size(), |mut free| {
-        job.run(py, |job| {
-            contents.write(job, |piece| {
-                free.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
-                Ok(())
+/// The base of every trained model.
+#[pyclass(frozen, subclass, module = "corpuscle._core")]
+pub struct Stored(pub Arc<dyn store::Stored>);
+
+#[pymethods]
+impl Stored {
+    fn save(&self, py: Python<'_>, job: &Job, path: PathBuf) -> PyResult<()> {
+        job.run(py, |job| self.0.contents().save(&path, job))
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>, job: &Job) -> PyResult<Bound<'py, PyBytes>> {
+        let contents = self.0.contents();
+        PyBytes::new_with(py, contents.file_size(), |mut free| {
+            job.run(py, |job| {
+                contents.write(job, |piece| {
+                    free.split_off_mut(..piece.len()).unwrap_or_default().copy_from_slice(piece);
+                    Ok(())
+                })
             })
         })
-    })
+    }
+
+    fn description(&self) -> String {
+        self.0.contents().description().to_string()
+    }
+
+    fn file_size(&self) -> usize {
+        self.0.contents().file_size()
+    }
 }
 
 #[pyclass(frozen, module = "corpuscle._core")]

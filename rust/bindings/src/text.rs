@@ -45,7 +45,7 @@ pub fn string<'a>(item: Borrowed<'a, '_, PyAny>) -> PyResult<&'a str> {
     })
 }
 
-fn strings<'a>(items: &'a Bound<'_, PyTuple>) -> PyResult<Vec<&'a str>> {
+pub fn strings<'a>(items: &'a Bound<'_, PyTuple>) -> PyResult<Vec<&'a str>> {
     let mut lines = Vec::with_capacity(items.len());
     for item in items.iter_borrowed() {
         lines.push(string(item)?);

@@ -9,6 +9,9 @@ pub enum Error {
     /// The data cannot be used.
     #[error("{0}")]
     Input(String),
+    /// One instance of a list, counted from 0, cannot be used.
+    #[error("row {0}: {1}")]
+    Row(usize, String),
     /// A model file is cut, damaged, foreign or too new.
     #[error("{0}")]
     Model(String),

@@ -1,14 +1,20 @@
 //! The algorithms of Corpuscle. This crate knows nothing of Python.
 //!
-//! [`run`], [`store`] and [`text`] are shared by every task; each other module is one task.
+//! [`run`], [`store`], [`text`], [`sparse`] and [`optim`] are shared by the tasks. [`classify`]
+//! stands on [`maxent`] and [`rules`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
 #[cfg(target_endian = "big")]
 compile_error!("model files are little-endian and used in place");
 
+pub mod classify;
 mod error;
 pub mod lm;
+pub mod maxent;
+pub mod optim;
+pub mod rules;
 pub mod run;
+pub mod sparse;
 pub mod store;
 #[cfg(test)]
 mod testing;

@@ -1,18 +1,17 @@
 //! The n-gram model and its states.
 
-use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use corpuscle_core::lm::{self, LanguageModel, NgramState, Scorer as _};
 use corpuscle_core::text::UNKNOWN;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyType};
+use pyo3::types::PyType;
 
 use super::Scorer;
 use crate::error::{options, to_python};
 use crate::run::Job;
-use crate::store::{ModelFile, to_bytes};
+use crate::store::{ModelFile, Stored};
 use crate::text::string;
 
 /// What a language model remembers of a history. A new one is the empty history.
@@ -57,7 +56,9 @@ impl Ngram {
         let model = Arc::new(model);
         Py::new(
             py,
-            PyClassInitializer::from(Scorer(model.clone())).add_subclass(Self(model, OnceLock::new())),
+            PyClassInitializer::from(Stored(model.clone()))
+                .add_subclass(Scorer(model.clone()))
+                .add_subclass(Self(model, OnceLock::new())),
         )
     }
 }
@@ -67,22 +68,6 @@ impl Ngram {
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
         Self::wrap(py, lm::Ngram::read(&file.0).map_err(to_python)?)
-    }
-
-    fn save(&self, py: Python<'_>, job: &Job, path: PathBuf) -> PyResult<()> {
-        job.run(py, |job| self.0.contents().save(&path, job))
-    }
-
-    fn to_bytes<'py>(&self, py: Python<'py>, job: &Job) -> PyResult<Bound<'py, PyBytes>> {
-        to_bytes(py, &self.0.contents(), job)
-    }
-
-    fn description(&self) -> String {
-        serde_json::json!(self.0.description()).to_string()
-    }
-
-    fn file_size(&self) -> usize {
-        self.0.contents().file_size()
     }
 
     fn compile(&self, py: Python<'_>, job: &Job, storage: &str) -> PyResult<Py<Self>> {

@@ -10,6 +10,7 @@ use pyo3::types::PyBytes;
 
 use crate::error::options;
 use crate::run::Job;
+use crate::store::Stored;
 use crate::text::{Texts, join, string};
 
 /// Texts up to this many bytes are scored without letting go of the GIL, which would cost more.
@@ -17,7 +18,7 @@ const SHORT: usize = 16 << 10;
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
-#[pyclass(frozen, subclass, module = "corpuscle._core")]
+#[pyclass(frozen, subclass, extends = Stored, module = "corpuscle._core")]
 pub struct Scorer(pub Arc<dyn lm::Scorer + Send>);
 
 impl Scorer {

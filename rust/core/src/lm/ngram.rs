@@ -9,7 +9,7 @@ use super::trie::BackoffTrie;
 use super::{Batch, LanguageModel, MAX_ORDER, Score, Scorer, TrainOptions};
 use crate::run::Job;
 use crate::run::cpu::dispatch;
-use crate::store::{Contents, ModelFile};
+use crate::store::{Contents, ModelFile, Stored};
 use crate::text::{Lexicon, TextOptions, Vocabulary, WordId};
 use crate::{Error, Result};
 
@@ -138,23 +138,9 @@ impl Ngram {
         Ok(model)
     }
 
-    /// What its model file holds.
-    pub fn contents(&self) -> Contents<'_> {
-        let mut contents = Contents::new(Self::KIND, &self.description);
-        self.lexicon.vocabulary.write(&mut contents);
-        match &self.tables {
-            Tables::Fast(fast) => fast.write(&mut contents),
-            Tables::Compact(compact) => compact.write(&mut contents),
-        }
-        contents
-    }
-
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
-        if file.kind() != Self::KIND {
-            return Err(Error::Model(format!("the model is of kind {}, not {}", file.kind(), Self::KIND)));
-        }
-        let description: Description = file.description()?;
+        let description: Description = file.description_of(Self::KIND)?;
         let order = description.ngrams.len();
         if !(1..=MAX_ORDER).contains(&order) {
             return Err(Error::damaged("its order"));
@@ -187,5 +173,17 @@ impl LanguageModel for Ngram {
     #[inline]
     fn score(&self, state: &NgramState, word: WordId) -> (Score, NgramState) {
         on_layout!(self, |tables| layout::score(tables, state, word))
+    }
+}
+
+impl Stored for Ngram {
+    fn contents(&self) -> Contents<'_> {
+        let mut contents = Contents::new(Self::KIND, &self.description);
+        self.lexicon.vocabulary.write(&mut contents);
+        match &self.tables {
+            Tables::Fast(fast) => fast.write(&mut contents),
+            Tables::Compact(compact) => compact.write(&mut contents),
+        }
+        contents
     }
 }

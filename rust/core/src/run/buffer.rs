@@ -61,10 +61,22 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
+    /// Keeps the first `len` items, and all the memory.
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
     /// The same bits as another type of the same size.
     pub fn cast<U: Pod>(self) -> Buffer<U> {
         const { assert!(size_of::<U>() == size_of::<T>() && align_of::<U>() <= 64) };
         Buffer { start: self.start.cast(), len: self.len, owner: self.owner }
+    }
+}
+
+impl<T: Pod, const N: usize> Buffer<[T; N]> {
+    /// The items of all the arrays.
+    pub fn flatten(self) -> Buffer<T> {
+        Buffer { start: self.start.cast(), len: self.len * N, owner: self.owner }
     }
 }
 

@@ -46,7 +46,7 @@ impl Job {
         Ok(buffer)
     }
 
-    /// Starts a stage of `total` units of work.
+    /// Starts a stage of `total` units of work, or 0 if that is not known.
     pub fn begin(&self, stage: &'static str, total: usize) {
         self.done.store(0, Relaxed);
         *lock(&self.stage) = (stage, total as u64);

@@ -1,31 +1,80 @@
 //! Logarithms and powers that give the same bits on every platform, which the system's do not.
 
-use std::f64::consts::{LN_2, LOG2_10, LOG10_2, LOG10_E};
+use std::f64::consts::{LN_2, LN_10, LOG2_E, LOG10_2, LOG10_E};
 
 /// The base-10 logarithm of a positive, normal number. It vectorises.
 #[inline(always)]
 pub fn log10(x: f32) -> f32 {
-    // x = m 2^e with m within a factor of sqrt 2 from 1, and ln m = 2 atanh((m - 1) / (m + 1)).
-    const ROOT_HALF: i32 = std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32;
-    let bits = x.to_bits() as i32;
-    let exponent = (bits - ROOT_HALF) >> 23;
-    let m = f64::from(f32::from_bits((bits - (exponent << 23)) as u32));
+    let (exponent, m) = split(x);
+    let m = f64::from(m);
     let s = (m - 1.0) / (m + 1.0);
     let q = s * s;
     let atanh = s * (1.0 + q * (1.0 / 3.0 + q * (1.0 / 5.0 + q * (1.0 / 7.0 + q * (1.0 / 9.0)))));
     (f64::from(exponent) * LOG10_2 + 2.0 * LOG10_E * atanh) as f32
 }
 
-/// Ten to the power `x`, to about twelve digits; `x` is held within ±300.
+/// Ten to the power `x`, to about thirteen digits; `x` is held within ±300.
 #[inline(always)]
 pub fn exp10(x: f64) -> f64 {
-    // Adding and taking away 1.5 * 2^52 rounds to a whole number.
+    exp(x.clamp(-300.0, 300.0) * LN_10)
+}
+
+/// `e^x`, to about fourteen digits; `x` is held within ±700.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    // Adding 1.5 * 2^52 rounds to a whole number, and leaves that in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
-    let twos = x.clamp(-300.0, 300.0) * LOG2_10;
-    let whole = (twos + ROUNDER) - ROUNDER;
-    let rest = (twos - whole) * LN_2;
-    let series = (1..=10).rev().fold(1.0, |sum, term| 1.0 + sum * (rest * (1.0 / f64::from(term))));
-    series * f64::from_bits(((whole as i64 + 1023) as u64) << 52)
+    let x = x.clamp(-700.0, 700.0);
+    let shifted = x * LOG2_E + ROUNDER;
+    let r = x - (shifted - ROUNDER) * LN_2;
+    let pair = |first: f64, second: f64| 1.0 / first + r * (1.0 / second);
+    let (r2, r4) = (r * r, (r * r) * (r * r));
+    let low = pair(1.0, 1.0) + r2 * pair(2.0, 6.0);
+    let middle = pair(24.0, 120.0) + r2 * pair(720.0, 5040.0);
+    let high = pair(40_320.0, 362_880.0) + r2 * pair(3_628_800.0, 39_916_800.0);
+    (low + r4 * (middle + r4 * high)) * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
+}
+
+/// The natural logarithm of a positive, normal number, to about fourteen digits.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    const ROOT_HALF: i64 = std::f64::consts::FRAC_1_SQRT_2.to_bits() as i64;
+    let bits = x.to_bits() as i64;
+    let exponent = bits.wrapping_sub(ROOT_HALF) >> 52;
+    let m = f64::from_bits(bits.wrapping_sub(exponent << 52) as u64);
+    let s = (m - 1.0) / (m + 1.0);
+    let series = (0..9).rev().fold(0.0, |sum, term| 1.0 / f64::from(2 * term + 1) + s * s * sum);
+    exponent as f64 * LN_2 + 2.0 * s * series
+}
+
+/// [`exp`] to about six digits, with `x` held within ±80. It vectorises.
+#[inline(always)]
+pub fn exp32(x: f32) -> f32 {
+    const ROUNDER: f32 = 12_582_912.0;
+    let x = x.clamp(-80.0, 80.0);
+    let shifted = x * std::f32::consts::LOG2_E + ROUNDER;
+    let r = x - (shifted - ROUNDER) * std::f32::consts::LN_2;
+    let high = (1.0 / 24.0 + r * (1.0 / 120.0)) + r * r * (1.0 / 720.0);
+    let series = 1.0 + (r + r * r * ((0.5 + r * (1.0 / 6.0)) + r * r * high));
+    series * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
+}
+
+/// [`ln`] to about seven digits. It vectorises.
+#[inline(always)]
+pub fn ln32(x: f32) -> f32 {
+    let (exponent, m) = split(x);
+    let s = (m - 1.0) / (m + 1.0);
+    let q = s * s;
+    exponent as f32 * std::f32::consts::LN_2 + s * (2.0 + q * (2.0 / 3.0 + q * (2.0 / 5.0 + q * (2.0 / 7.0))))
+}
+
+/// `x = m 2^e`, with `m` within a factor of sqrt 2 from 1. Then `ln m = 2 atanh((m - 1) / (m + 1))`.
+#[inline(always)]
+fn split(x: f32) -> (i32, f32) {
+    const ROOT_HALF: i32 = std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32;
+    let bits = x.to_bits() as i32;
+    let exponent = bits.wrapping_sub(ROOT_HALF) >> 23;
+    (exponent, f32::from_bits(bits.wrapping_sub(exponent << 23) as u32))
 }
 
 /// The high half of the product: maps a hash evenly onto `0..range`.
@@ -45,6 +94,8 @@ mod tests {
             let power = f64::from(step) / 1000.0;
             let x = 10_f64.powf(power);
             assert!((exp10(power) / x - 1.0).abs() < 1e-11);
+            assert!((ln(x) - x.ln()).abs() < 1e-13 && (ln32(x as f32) - x.ln() as f32).abs() < 1e-5);
+            assert!((exp32(power as f32) / (power as f32).exp() - 1.0).abs() < 3e-6);
             let expected = f64::from(x as f32).log10();
             assert!((f64::from(log10(x as f32)) - expected).abs() <= expected.abs() * 7e-8);
         }

@@ -18,6 +18,13 @@ impl Random {
         (self.0.next_u64() >> 11) as f64 / (1_u64 << 53) as f64
     }
 
+    /// Puts `items` in a random order.
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in (1..items.len()).rev() {
+            items.swap(last, super::math::scale(self.0.next_u64(), last + 1));
+        }
+    }
+
     /// An index drawn in proportion to weights that are given as their running sums, at least one.
     pub fn pick(&mut self, running_sums: &[f64]) -> usize {
         let last = running_sums.len() - 1;

@@ -12,4 +12,4 @@ pub use array::{Array, Element};
 pub use header::{FORMAT_VERSION, is_model};
 pub use output::{OutputFile, is_stream};
 pub use read::ModelFile;
-pub use write::Contents;
+pub use write::{Contents, Stored};

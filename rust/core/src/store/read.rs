@@ -82,8 +82,11 @@ impl ModelFile {
         &self.metadata.checksum
     }
 
-    /// The description that the model was saved with.
-    pub fn description<T: DeserializeOwned>(&self) -> Result<T> {
+    /// The description that the model was saved with, if it is of this `kind`.
+    pub fn description_of<T: DeserializeOwned>(&self, kind: &str) -> Result<T> {
+        if self.kind() != kind {
+            return Err(Error::Model(format!("the model is of kind {}, not {kind}", self.kind())));
+        }
         T::deserialize(&self.metadata.description).map_err(Error::damaged)
     }
 

@@ -12,6 +12,12 @@ use super::{Element, OutputFile};
 use crate::Result;
 use crate::run::Job;
 
+/// A model that has a file.
+pub trait Stored: Send + Sync {
+    /// What its file holds.
+    fn contents(&self) -> Contents<'_>;
+}
+
 /// Everything that a model file will hold, borrowed from the model.
 pub struct Contents<'a> {
     kind: &'static str,
@@ -33,6 +39,11 @@ impl<'a> Contents<'a> {
         if padding > 0 {
             self.arrays.push((format!("{name}.padding"), Dtype::U8, &[0; ALIGNMENT][..padding]));
         }
+    }
+
+    /// The model's options and sizes.
+    pub fn description(&self) -> &serde_json::Value {
+        &self.description
     }
 
     /// The size of the file.

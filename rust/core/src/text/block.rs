@@ -34,6 +34,12 @@ impl<'a> Block<'a> {
         Lines::Joined(self.text)
     }
 
+    /// The sentences of some of the lines.
+    pub fn sentences<'l>(&self, lines: Lines<'l>) -> impl Iterator<Item = &'l str> + use<'l> {
+        let parts = if self.documents { usize::MAX } else { 1 };
+        lines.flat_map(move |line| line.splitn(parts, '\r'))
+    }
+
     /// The number of the line on which `part`, a slice of the text, starts.
     pub fn line_of(&self, part: &str) -> usize {
         let offset = part.as_ptr().addr().saturating_sub(self.text.as_ptr().addr()).min(self.text.len());
@@ -76,7 +82,18 @@ pub enum Lines<'a> {
     Listed(&'a [&'a str]),
 }
 
-impl Lines<'_> {
+impl<'a> Lines<'a> {
+    /// The [`Self::pieces`] of a list, each with the index of its first line.
+    pub fn numbered_pieces(lines: &'a [&'a str]) -> Vec<(usize, Self)> {
+        let mut next = 0;
+        let number = |piece: Self| {
+            let len = if let Self::Listed(lines) = piece { lines.len() } else { 0 };
+            next += len;
+            (next - len, piece)
+        };
+        Self::Listed(lines).pieces().into_iter().map(number).collect()
+    }
+
     /// Consecutive runs of lines. The cuts depend on the text alone.
     pub fn pieces(self) -> Vec<Self> {
         match self {

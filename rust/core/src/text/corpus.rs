@@ -26,18 +26,13 @@ impl Corpus {
         job: &Job,
     ) -> Result<()> {
         let split = |piece, tokens: &mut Tokens| {
-            let (lines, mut lengths) = (Lines::Joined(piece), Vec::new());
-            let mut add = |sentence| {
+            let mut lengths = Vec::new();
+            for sentence in block.sentences(Lines::Joined(piece)) {
                 let first = tokens.len();
                 let marked = text.split_sentence(sentence, tokens) != Edges::default();
                 if tokens.len() > first || marked || keep_empty {
                     lengths.push(tokens.len() - first);
                 }
-            };
-            if block.documents {
-                lines.flat_map(|line| line.split('\r')).for_each(&mut add);
-            } else {
-                lines.for_each(&mut add);
             }
             Ok(lengths)
         };

@@ -3,6 +3,7 @@
 mod block;
 mod chunks;
 mod corpus;
+pub mod features;
 mod interner;
 pub mod jsonl;
 mod lexicon;
@@ -22,6 +23,7 @@ pub use number::push_number;
 pub use tokenize::{Edges, Meaning, TextOptions, Tokenize};
 pub use tokens::{Row, Tokens};
 pub use vocabulary::Vocabulary;
+pub use words::split as split_words;
 
 /// A word's place in a [`Vocabulary`].
 pub type WordId = u32;

@@ -1,0 +1,18 @@
+"""Classifiers of texts, feature dicts and matrices."""
+
+from corpuscle.classify.base import Classifier, Explanation
+from corpuscle.classify.confusables import ConfusableChecker
+from corpuscle.classify.linear import MarginPerceptron, MaxentClassifier, MultilabelMaxent
+from corpuscle.classify.rules import DecisionList, Rule, TransformationList
+
+__all__ = [
+    "Classifier",
+    "ConfusableChecker",
+    "DecisionList",
+    "Explanation",
+    "MarginPerceptron",
+    "MaxentClassifier",
+    "MultilabelMaxent",
+    "Rule",
+    "TransformationList",
+]

@@ -1,0 +1,156 @@
+"""What callers may pass as instances, labels and weights.
+
+Some messages have the wording that scikit-learn's estimator checks look for.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from corpuscle import _core
+from corpuscle.errors import CorpuscleWarning, InputError, OptionError, RowError, warn
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+class Csr(NamedTuple):
+    """A matrix in compressed sparse rows."""
+
+    width: int
+    starts: NDArray[np.int64]
+    indices: NDArray[np.uint32]
+    values: NDArray[np.float32]
+
+
+class Instances(NamedTuple):
+    """Instances in the form that the core takes."""
+
+    #: `texts`, `dicts` or `matrix`.
+    kind: str
+    data: tuple[str, ...] | Csr
+
+    @property
+    def size(self) -> int:
+        """How many there are."""
+        return len(self.data.starts) - 1 if isinstance(self.data, Csr) else len(self.data)
+
+
+def as_instances(X: Any) -> Instances:
+    """Strings, dicts, or anything that is a matrix of numbers."""
+    if isinstance(X, str | bytes | Mapping):
+        raise InputError(f"X must be a list of instances, not one {type(X).__name__}")
+    if getattr(X, "ndim", 1) == 1 and not hasattr(X, "tocsr") and isinstance(X, Iterable):
+        X = tuple(X)
+        if any(isinstance(item, str) for item in X[:64]) or not X:
+            if not set(map(type, X)) <= {str} and (
+                bad := [at for at, item in enumerate(X) if not isinstance(item, str)]
+            ):
+                raise RowError(bad[0], f"the text is {X[bad[0]]!r}, not a string")
+            return Instances("texts", X)
+        if isinstance(X[0], Mapping):
+            return Instances("dicts", tuple(_core.encode_dicts(X)))
+    return Instances("matrix", as_csr(X))
+
+
+def as_csr(X: Any) -> Csr:
+    """A dense or a SciPy sparse matrix."""
+    import numpy as np
+
+    X = X if hasattr(X, "tocsr") else np.asarray(X)
+    if X.dtype.kind == "c":
+        raise InputError("Complex data not supported")
+    if X.ndim != 2:
+        raise InputError(f"a matrix needs 2 dimensions, not {X.ndim}. Reshape your data, or pass texts")
+    if not X.shape[1]:
+        raise InputError(f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required.")
+    with np.errstate(over="ignore"):
+        if hasattr(X, "tocsr"):
+            X = X.tocsr().astype(np.float32)
+            X.sum_duplicates()
+            return Csr(
+                X.shape[1],
+                X.indptr.astype(np.int64),
+                X.indices.astype(np.uint32),
+                np.ascontiguousarray(X.data),
+            )
+        try:
+            X = X.astype(np.float32)
+        except ValueError as error:
+            raise InputError(
+                f"a matrix must hold numbers ({error}); pass one column of texts as a list"
+            ) from None
+    rows, columns = X.nonzero()
+    return Csr(
+        X.shape[1],
+        rows.searchsorted(np.arange(len(X) + 1)).astype(np.int64),
+        columns.astype(np.uint32),
+        X[rows, columns],
+    )
+
+
+def as_labels(y: Any, size: int) -> NDArray[Any]:
+    """One label for each of `size` instances."""
+    import numpy as np
+
+    if y is None:
+        raise InputError("fit requires y to be passed, but the target y is None; or pass a table's Path")
+    y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
+    mixed = isinstance(y, list) and len({isinstance(label, str) for label in y}) > 1
+    labels = np.asarray(y, dtype=object if mixed else None)
+    if labels.ndim == 2 and labels.shape[1] == 1:
+        theirs = getattr(sys.modules.get("sklearn.exceptions"), "DataConversionWarning", CorpuscleWarning)
+        warn("A column-vector y was passed when a 1d array was expected.", theirs)
+        labels = labels[:, 0]
+    if labels.shape != (size,):
+        raise InputError(
+            f"y should be a 1d array of {size} labels, one for each instance, not of shape {labels.shape}"
+        )
+    if labels.dtype.kind in "OfU":
+        values = labels.tolist()
+        for row, label in enumerate(values):
+            if label is None or type(label).__name__ == "NAType" or label != label or label == "":
+                raise RowError(row, f"there is no label, only {label!r}; NaN is none")
+            if isinstance(label, str) != isinstance(values[0], str) or (
+                isinstance(label, float) and not label.is_integer()
+            ):
+                raise RowError(
+                    row, f"Unknown label type: {label!r} is continuous, infinite or unlike the first label"
+                )
+    if labels.dtype.kind not in "biufUO":
+        raise InputError(f"Unknown label type {labels.dtype}; labels are strings or whole numbers")
+    return labels
+
+
+def as_weights(weights: Any, size: int) -> NDArray[np.float64]:
+    """One weight for each of `size` instances."""
+    import numpy as np
+
+    found = np.ones(size) if weights is None else np.array(weights, dtype=np.float64)
+    if found.shape != (size,):
+        raise InputError(f"there must be {size} weights, one for each instance, not shape {found.shape}")
+    if len(bad := np.flatnonzero(~((found >= 0) & (found < 1e15)))):
+        raise RowError(int(bad[0]), f"the weight is {found[bad[0]]}, not a number from 0 to 1e15")
+    if not found.any():
+        raise InputError("all the weights are zero")
+    return found
+
+
+def class_factors(class_weight: Any, classes: NDArray[Any], totals: NDArray[Any]) -> NDArray[np.float64]:
+    """What the weights of each class are multiplied by, given their `totals`."""
+    import numpy as np
+
+    if class_weight == "balanced":
+        return np.asarray(totals.sum() / np.count_nonzero(totals) / np.maximum(totals, 1e-300))
+    if not isinstance(class_weight, Mapping):
+        raise OptionError(f"class_weight must be 'balanced' or a dict, not {class_weight!r}")
+    labels = classes.tolist()
+    # A fold of a cross-validation may lack a class, so only a dict that also leaves one out is suspect.
+    if (unknown := [label for label in class_weight if label not in labels]) and not set(
+        labels
+    ) <= class_weight.keys():
+        raise OptionError(f"class_weight names {unknown[0]!r}, which is not a label")
+    return np.array([class_weight.get(label, 1) for label in labels], dtype=np.float64)

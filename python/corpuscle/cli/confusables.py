@@ -1,0 +1,77 @@
+"""`corpuscle confusables`."""
+
+from typing import Any
+
+import click
+
+from corpuscle.classify import ConfusableChecker
+from corpuscle.classify.confusables import CONFIDENCE, SETS
+from corpuscle.cli.classify import method_options, untrained
+from corpuscle.cli.common import Settings, json_option, output_option, record_options, with_settings
+from corpuscle.cli.info import info
+
+
+@click.group(commands=[info])
+def confusables() -> None:
+    """Check then/than and the like, learned from plain text."""
+
+
+@confusables.command(context_settings={"show_default": True})
+@click.argument("text", nargs=-1)
+@output_option("The model file.", required=True)
+@click.option("--sets", metavar="FILE", help="One set a line, as in then/than.  [default: ten English sets]")
+@method_options
+@record_options
+@with_settings
+def train(
+    settings: Settings, text: tuple[str, ...], output: str, sets: str | None, method: str, **chosen: Any
+) -> None:
+    """Learn from text that is mostly correct."""
+    classifier = untrained(settings, method, chosen)
+    model = ConfusableChecker(
+        SETS if sets is None else settings.file(sets), classifier=classifier, threads=settings.threads
+    )
+    told = model.fit(settings.texts(text)).info()
+    settings.save(model, output, f"{len(told['sets'])} sets, {told['instances']:,} occurrences")
+
+
+@confusables.command()
+@click.argument("model")
+@click.argument("text", nargs=-1)
+@click.option(
+    "--confidence",
+    type=float,
+    metavar="P",
+    help=f"The probability that a change needs.  [default: {CONFIDENCE}]",
+)
+@output_option()
+@with_settings
+def run(
+    settings: Settings, model: str, text: tuple[str, ...], confidence: float | None, output: str | None
+) -> None:
+    """Print the text with its mistakes corrected."""
+    files, checker, total = settings.texts(text), settings.load(model, ConfusableChecker), 0
+    with settings.output(output) as write:
+        for lines, changes in checker.corrections(files, confidence=confidence):
+            write("\n".join([*lines, ""]).encode())
+            total += changes
+    settings.display.say(f"changed {total:,} word(s)")
+
+
+@confusables.command("eval")
+@click.argument("model")
+@click.argument("text", nargs=-1)
+@json_option
+@output_option()
+@record_options
+@with_settings
+def evaluate(
+    settings: Settings, model: str, text: tuple[str, ...], as_json: bool, output: str | None
+) -> None:
+    """Hide each member in correct text, and print the error rates in percent."""
+    scores = settings.load(model, ConfusableChecker).evaluate(settings.texts(text))
+    settings.print_table(
+        {**scores._asdict(), "sets": {name: own._asdict() for name, own in scores.sets.items()}},
+        as_json,
+        output,
+    )

@@ -1,0 +1,172 @@
+"""Finds a table's header, and the columns that hold its text, its label and its weight."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from corpuscle.errors import InputError, warn
+from corpuscle.io.tables import Row, Table
+
+# The first of each wins over the others.
+LABEL_NAMES = ("label", "labels", "class", "category", "target", "intent", "sentiment", "topic", "tag", "y")
+TEXT_NAMES = (
+    "text", "sentence", "review", "message", "body", "content", "utterance",
+    "query", "question", "comment", "document", "tweet",
+)  # fmt: skip
+
+# A header is no further down than this.
+_TITLE_ROWS = 12
+
+
+class Columns(NamedTuple):
+    """Where things are in each row."""
+
+    #: How many of the first rows are titles or the header.
+    skipped: int
+    names: list[str] | None
+    width: int
+    text: list[int]
+    label: int | None
+    weight: int | None
+
+
+def _folded(name: object) -> str:
+    return " ".join(str(name).split()).casefold()
+
+
+def _parts(option: str | int | None, names: Sequence[str] = ()) -> list[str]:
+    if option is None:
+        return []
+    return (
+        [_folded(option)]
+        if _folded(option) in map(_folded, names)
+        else [*map(_folded, str(option).split(","))]
+    )
+
+
+def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> int | None:
+    """The first of `head`'s rows to name a column that is asked for, `known`, or usual."""
+    asked = [part for option in (table.text_column, table.label_column) for part in _parts(option)]
+    wanted = {name for name in asked if not name.isdecimal()} | {
+        *map(_folded, known),
+        *LABEL_NAMES,
+        *TEXT_NAMES,
+    }
+    width = _usual_width(head)
+    for index, (_, cells) in enumerate(head[:_TITLE_ROWS]):
+        filled = [(at, _folded(cell)) for at, cell in enumerate(cells) if cell.strip()]
+        named = [(at, cell) for at, cell in filled if cell in wanted]
+        # A label such as "question" is no header: it comes again in its column.
+        again = any(
+            _folded(other[at]) == cell
+            for at, cell in named
+            for _, other in head[index + 1 :]
+            if at < len(other)
+        )
+        if len(named) > 1 or (
+            named and len(filled) >= min(width, 2) and not again and _could_be_names(cells)
+        ):
+            return index
+    return None
+
+
+def _could_be_names(cells: list[str]) -> bool:
+    return all(len(cell.split()) <= 4 and not re.fullmatch(r"[-+.\d]+", cell.strip()) for cell in cells)
+
+
+def _usual_width(head: list[Row]) -> int:
+    widths = Counter(
+        max(at for at, cell in enumerate(cells, 1) if cell.strip())
+        for _, cells in head
+        if any(map(str.strip, cells))
+    )
+    return widths.most_common(1)[0][0] if widths else 1
+
+
+def _unnamed_header(head: list[Row], name: str) -> int | None:
+    """A header in other words: a row of short names above a column of numbers or of recurring labels."""
+    full = [index for index, (_, cells) in enumerate(head) if sum(map(bool, map(str.strip, cells))) > 1]
+    if len(full) < 6 or not _could_be_names(first := head[full[0]].cells):
+        return None
+    for at, cell in enumerate(first):
+        below = Counter(head[index].cells[at] for index in full[1:] if at < len(head[index].cells))
+        if below and cell not in below and min(below.values()) > 1 and len(below) > 1:
+            warn(f"{name}, line {head[full[0]].line}: taking {first} for a header, not for a row")
+            return full[0]
+    return None
+
+
+def find_columns(
+    head: list[Row],
+    names: list[str] | None,
+    table: Table,
+    name: str,
+    *,
+    labelled: bool,
+    slots: bool,
+    known: Collection[str] = (),
+) -> Columns:
+    """Decides from the first rows. With `slots`, all the other columns are the text by default."""
+    header = None
+    if names is None:
+        header = find_header(head, table, known)
+        header = _unnamed_header(head, name) if header is None else header
+        names = None if header is None else [cell.strip() for cell in head[header].cells]
+    skipped = 0 if header is None else header + 1
+    body = [cells for _, cells in head[skipped:] if cells]
+    width = len(names) if names else _usual_width(head)
+    shown = [repr(names[at]) if names and names[at] else str(at + 1) for at in range(width)]
+
+    def locate(option: str | int | None) -> list[int]:
+        found = []
+        for part in _parts(option, names or ()):
+            matches = [at for at, own in enumerate(names or ()) if _folded(own) == part]
+            matches = matches or [int(part) - 1] * (part.isdecimal() and 1 <= int(part) <= width)
+            if len(matches) != 1:
+                raise InputError(
+                    f"{name} has {len(matches) or 'no'} columns {part!r}; it has {', '.join(shown)}"
+                )
+            found += matches
+        return found
+
+    def by_name(usual: Sequence[str], free: list[int]) -> list[int]:
+        folded = {at: _folded(names[at]) for at in free if names}
+        return [at for at in folded if folded[at] == usual[0]] or [at for at in folded if folded[at] in usual]
+
+    def one(candidates: list[int], what: str) -> int:
+        if len(candidates) != 1:
+            among = ", ".join(shown[at] for at in candidates or range(width))
+            raise InputError(
+                f"{name}: cannot tell which column is the {what} among {among}; name it with --{what}-column"
+            )
+        return candidates[0]
+
+    text, labels, weights = locate(table.text_column), locate(table.label_column), locate(table.weight_column)
+    # pandas writes its index under an empty name.
+    used = (
+        at
+        for at in range(width)
+        if (names[at] if names else any(cells[at : at + 1] != [""] for cells in body))
+    )
+    free = [at for at in used if at not in text + labels + weights]
+    remembered = [at for at in free if names and _folded(names[at]) in map(_folded, known)]
+    text = text or remembered or ([] if slots else by_name(TEXT_NAMES, free))
+    free = [at for at in free if at not in text]
+    if not labels and not (labels := by_name(LABEL_NAMES, free)) and labelled:
+        labels = (
+            free[:1] if slots and not names and not text else _likely_label(free, body) if not text else free
+        )
+    label = one(labels, "label") if labelled else None
+    if not (table.text_column is not None or remembered):
+        rest = [at for at in free if at not in labels]
+        text = rest if slots and rest else [one(text or rest, "text")]
+    return Columns(skipped, names, width, text, label, one(weights, "weight") if weights else None)
+
+
+def _likely_label(free: list[int], body: list[list[str]]) -> list[int]:
+    """Of two columns the first, unless the second clearly is."""
+    if len(free) != 2:
+        return free
+    first, second = (len({cells[at] for cells in body if at < len(cells)}) for at in free)
+    return [free[2 * second <= first and first > 2]]

@@ -1,0 +1,177 @@
+"""The texts of a table, with their labels or without."""
+
+import math
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+
+from corpuscle.errors import InputError, warn
+from corpuscle.io.columns import Columns, find_columns, find_header
+from corpuscle.io.lines import read_lines
+from corpuscle.io.source import open_source
+from corpuscle.io.tables import LABEL_PREFIX, Row, Table, split_rows
+from corpuscle.jobs import report_progress
+
+_HEAD = 1000
+_BATCH_CHARACTERS = 4 << 20
+
+
+@dataclass
+class Examples:
+    """Rows of one table."""
+
+    source: str
+    format: str
+    #: The names of the columns that the texts came from.
+    columns: list[str] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    weights: list[float] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+
+def read_examples(table: Table, *, slots: bool = False, known: Collection[str] = ()) -> Examples:
+    """All the labelled rows. The text of several columns is joined by tabs.
+
+    With `slots`, the text is by default all columns but the label. `known` are names that the text
+    columns had before.
+    """
+    file = table.text_file
+    with open_source(file.file) as source:
+        format, names, rows = split_rows(read_lines(source, file), source.name, table.format)
+        head, found, faults = list(islice(rows, _HEAD)), Examples(source.name, format), []
+        if format == "lines" and any(cells for _, cells in head):
+            forms = "label<TAB>text, CSV, JSON Lines, fastText or svmlight"
+            raise InputError(f"{source.name} has no labels, or no form that is known; it must be {forms}")
+        if any(cells for _, cells in head):
+            columns = find_columns(head, names, table, source.name, labelled=True, slots=slots, known=known)
+            found.columns = [columns.names[at] for at in columns.text] if columns.names else []
+            for row in chain(head[columns.skipped :], rows):
+                if row.cells and (fault := _add(found, row, columns)):
+                    if file.errors != "skip":
+                        raise InputError(
+                            f"{source.name}, line {row.line}: {fault} (--errors skip passes over such rows)"
+                        )
+                    faults.append(f"line {row.line}: {fault}")
+                if row.line % 4096 == 0:
+                    report_progress("reading", source.position, source.size)
+    if faults:
+        warn(f"{found.source}: skipped {len(faults):,} row(s); the first is {faults[0]}")
+    if not found.texts:
+        raise InputError(f"{found.source} has no usable rows")
+    return found
+
+
+def _cells(row: Row, columns: Columns, format: str) -> list[str] | None:
+    """As many cells as there are columns, if the row allows that."""
+    cells, width = row.cells, columns.width
+    if len(cells) > width and any(map(str.strip, cells[width:])):
+        # In TSV a tab in the last column's text can be nothing else.
+        return (
+            [*cells[: width - 1], " ".join(cells[width - 1 :])]
+            if format == "tsv" and columns.text == [width - 1]
+            else None
+        )
+    return cells + [""] * (width - len(cells))
+
+
+def _too_wide(row: Row, columns: Columns) -> str:
+    return f"the row has {len(row.cells)} cells, not {columns.width}; put a text with delimiters in quotes"
+
+
+def _add(found: Examples, row: Row, columns: Columns) -> str | None:
+    """Adds a row, or says what is wrong with it."""
+    if (cells := _cells(row, columns, found.format)) is None:
+        return _too_wide(row, columns)
+    if columns.names and [cell.strip() for cell in cells[: columns.width]] == columns.names:
+        # Files that were joined repeat their header.
+        return None
+    label = cells[columns.label or 0].strip().removeprefix(LABEL_PREFIX)
+    if not label or len(row.cells) == 1:
+        return "the row has no label"
+    if re.search(r"[\t\n\r]", label):
+        return "the label has a tab or a line break"
+    if columns.weight is not None:
+        try:
+            weight = float(cells[columns.weight])
+        except ValueError:
+            weight = math.nan
+        if not 0 <= weight < math.inf:
+            return f"the weight {cells[columns.weight]!r} is not a finite number from 0 up"
+        found.weights.append(weight)
+    found.texts.append("\t".join([cells[at] for at in columns.text]))
+    found.labels.append(label)
+    found.lines.append(row.line)
+    return None
+
+
+def read_unlabelled(
+    table: Table, *, slots: bool = False, known: Collection[str] = (), labels: Collection[str] = ()
+) -> Iterator[Examples]:
+    """The text of every row, some megabytes at a time; a blank row has an empty one.
+
+    The file is one text to a line, unless its form, a header, an option or a column of `labels`
+    shows it to be a table.
+    """
+    file = table.text_file
+    with open_source(file.file) as source:
+        blocks = read_lines(source, file)
+        first = list(islice(blocks, 1))
+        format, names, rows = split_rows(first, source.name, table.format)
+        columns = _columns_if_table(_head_of(rows), format, names, table, source.name, slots, known, labels)
+        if columns is None:
+            for block in chain(first, blocks):
+                texts = block.data.decode().split("\n")[:-1]
+                yield Examples(
+                    source.name,
+                    "lines",
+                    texts=texts,
+                    lines=list(range(block.first_line, block.first_line + len(texts))),
+                )
+                report_progress("reading", *block.progress)
+            return
+        found, size = Examples(source.name, format), 0
+        for row in islice(split_rows(chain(first, blocks), source.name, format).rows, columns.skipped, None):
+            if (cells := _cells(row, columns, format)) is None:
+                raise InputError(f"{source.name}, line {row.line}: {_too_wide(row, columns)}")
+            found.texts.append("\t".join([cells[at] for at in columns.text]))
+            found.lines.append(row.line)
+            if (size := size + len(found.texts[-1]) + 32) > _BATCH_CHARACTERS:
+                yield found
+                report_progress("reading", source.position, source.size)
+                found, size = Examples(source.name, format), 0
+        yield found
+
+
+def _head_of(rows: Iterator[Row]) -> list[Row]:
+    """Plain text need not parse as a table, and a real table's faults show when it is read."""
+    head = []
+    try:
+        for row in islice(rows, _HEAD):
+            head.append(row)
+    except InputError:
+        pass
+    return head
+
+
+def _columns_if_table(
+    head: list[Row],
+    format: str,
+    names: list[str] | None,
+    table: Table,
+    name: str,
+    slots: bool,
+    known: Collection[str],
+    labels: Collection[str],
+) -> Columns | None:
+    body = [cells for _, cells in head if cells]
+    if format == "lines" and table.text_column is not None:
+        raise InputError(f"{name} has no columns that can be told apart; name its form with --format")
+    if format == "lines" or not (body or names):
+        return None
+    has_labels = any(all(len(cells) > 1 and cells[at].strip() in labels for cells in body) for at in (0, -1))
+    stated = names or table.format != "auto" or table.text_column is not None
+    if not (stated or has_labels or find_header(head, table, known) is not None):
+        return None
+    return find_columns(head, names, table, name, labelled=has_labels and not names, slots=slots, known=known)

@@ -1,0 +1,93 @@
+"""Figures. They need the `plot` extra, which is imported only when one is drawn."""
+
+from __future__ import annotations
+
+import io
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from corpuscle.errors import OptionError, warn
+from corpuscle.io import open_output
+from corpuscle.jobs import AnyPath, running
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from corpuscle.metrics import Classification
+
+# Users' words are text, never mathematics; and the same figure gives the same bytes.
+_STYLE: Any = {"text.parse_math": False, "svg.hashsalt": "corpuscle", "svg.fonttype": "none"}
+
+
+def plot_format(path: AnyPath) -> str:
+    """`png` or `svg`. Fails if no figure can be drawn to `path`."""
+    format = os.fspath(path).rpartition(".")[2].lower()
+    if format not in ("png", "svg"):
+        raise OptionError(f"a plot's name must end in .png or .svg, not {os.fspath(path)!r}")
+    if not find_spec("matplotlib"):
+        raise OptionError("plots need matplotlib; pip install matplotlib")
+    return format
+
+
+@contextmanager
+def _figure(path: AnyPath, width: float, height: float) -> Iterator[Figure]:
+    format, image = plot_format(path), io.BytesIO()
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        figure.savefig(image, format=format, dpi=120, metadata={"Date": None} if format == "svg" else None)
+    if format == "png" and any("Glyph" in str(warning.message) for warning in caught):
+        warn("the plot's font lacks some characters of the labels; an SVG plot uses the viewer's fonts")
+    with running() as job, open_output(path, job) as write:
+        write(image.getvalue())
+
+
+def plot_training(path: AnyPath, traces: Mapping[str, Sequence[tuple[float, float]]], weights: Any) -> None:
+    """The objective against time for each named trace, and the histogram of `weights`.
+
+    On its logarithmic scale a triangle suggests the exponential prior, and a parabola the Gaussian.
+    """
+    from matplotlib.ticker import NullFormatter
+
+    with _figure(path, 10 if traces else 5, 4) as figure:
+        *left, right = figure.subplots(1, 1 + bool(traces), squeeze=False)[0]
+        for axes in left:
+            for name, trace in traces.items():
+                axes.plot(*zip(*trace, strict=True), marker=".", label=name)
+            axes.set(xlabel="seconds", ylabel="objective", title="Convergence")
+            axes.legend()
+        right.hist(weights, bins=80, log=len(weights) > 0)
+        right.yaxis.set_major_formatter("{x:,.0f}")
+        right.yaxis.set_minor_formatter(NullFormatter())
+        right.set(xlabel="weight", ylabel="features", title=f"{len(weights):,} weights")
+
+
+def plot_confusion(path: AnyPath, scores: Classification, most: int = 100) -> None:
+    """The confusion matrix of the `most` commonest labels, shaded by the share of each true label."""
+    common = set(sorted(scores.classes, key=lambda label: -scores.classes[label].support)[:most])
+    labels = [label for label in scores.classes if label in common]
+    counts = [[scores.confusion[true, chosen] for chosen in labels] for true in labels]
+    shares = [
+        [count / max(scores.classes[true].support, 1) for count in row]
+        for true, row in zip(labels, counts, strict=True)
+    ]
+    names, small = [str(label)[:40] for label in labels], len(labels) <= 25
+    side = 3 + len(labels) * (0.35 if small else 0.16) + max(map(len, names)) * 0.06
+    with _figure(path, side, side) as figure:
+        axes = figure.subplots()
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+        axes.set_xticks(range(len(names)), names, rotation=90, fontsize=9 if small else 7)
+        axes.set_yticks(range(len(names)), names, fontsize=9 if small else 7)
+        axes.set(xlabel="predicted", ylabel="true", title=f"Accuracy {scores.accuracy:.1f}%")
+        for y, x in ((y, x) for y in range(len(labels)) for x in range(len(labels)) if counts[y][x]):
+            colour = "white" if shares[y][x] > 0.5 else "black"
+            axes.text(
+                x, y, str(counts[y][x]), ha="center", va="center", color=colour, fontsize=8 if small else 5
+            )

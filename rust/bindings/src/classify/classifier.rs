@@ -1,0 +1,111 @@
+//! The classifier.
+
+use std::sync::Arc;
+
+use corpuscle_core::classify::{self, Reason, Targets, TrainOptions};
+use corpuscle_core::maxent::MaxentOptions;
+use corpuscle_core::rules::{ListOptions, PerceptronOptions};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use super::input::{Csr, Instances};
+use crate::error::{self, to_python};
+use crate::run::Job;
+use crate::store::{ModelFile, Stored};
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+type Explanation = (Vec<f64>, Option<usize>, Vec<Reason>);
+type Trace = Vec<(f64, f64)>;
+
+#[pyfunction]
+pub fn classifier_defaults() -> String {
+    let (maxent, list, perceptron) =
+        (MaxentOptions::default(), ListOptions::default(), PerceptronOptions::default());
+    serde_json::json!([TrainOptions::default(), maxent, list, perceptron]).to_string()
+}
+
+#[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
+pub struct Classifier(Arc<classify::Classifier>);
+
+impl Classifier {
+    pub fn wrap(py: Python<'_>, model: classify::Classifier) -> PyResult<Py<Self>> {
+        let model = Arc::new(model);
+        Py::new(py, PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model)))
+    }
+}
+
+#[pymethods]
+impl Classifier {
+    #[staticmethod]
+    fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
+        Self::wrap(py, classify::Classifier::read(&file.0).map_err(to_python)?)
+    }
+
+    /// `kept` is the JSON of the labels and the notes.
+    #[staticmethod]
+    fn train(
+        job: &Job,
+        input: &Bound<'_, PyAny>,
+        targets: &Bound<'_, PyAny>,
+        weights: PyReadonlyArray1<f32>,
+        kept: &str,
+        options: &str,
+    ) -> PyResult<(Py<Self>, Trace)> {
+        let (instances, weights) = (Instances::new(input)?, weights.to_vec()?);
+        let (kept, options) = (error::options(kept)?, error::options(options)?);
+        let (one, many);
+        let targets = if let Ok((matrix, hide_own)) = targets.extract::<(Csr, bool)>() {
+            many = matrix.to_matrix()?;
+            Targets::Many(&many, hide_own)
+        } else {
+            one = targets.extract::<PyReadonlyArray1<u32>>()?.to_vec()?;
+            Targets::One(&one)
+        };
+        let train =
+            |job: &_| classify::Classifier::train(instances.view(), targets, &weights, kept, &options, job);
+        let (model, trace) = job.run(input.py(), train)?;
+        Ok((Self::wrap(input.py(), model)?, trace))
+    }
+
+    fn probabilities<'py>(&self, job: &Job, input: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {
+        let instances = Instances::new(input)?;
+        Ok(job.run(input.py(), |job| self.0.probabilities(instances.view(), job))?.into_pyarray(input.py()))
+    }
+
+    fn predict<'py>(&self, job: &Job, input: &Bound<'py, PyAny>) -> PyResult<Array<'py, u32>> {
+        let instances = Instances::new(input)?;
+        Ok(job.run(input.py(), |job| self.0.predict(instances.view(), job))?.into_pyarray(input.py()))
+    }
+
+    fn rules(&self, first: usize, count: usize) -> Vec<(Option<String>, Vec<f64>)> {
+        self.0.rules(first).take(count).collect()
+    }
+
+    fn top_features(&self, py: Python<'_>, count: usize) -> Vec<Vec<Reason>> {
+        py.detach(|| self.0.top_features(count))
+    }
+
+    fn explain(&self, input: &Bound<'_, PyAny>) -> PyResult<Vec<Explanation>> {
+        let instances = Instances::new(input)?;
+        let explain = |at| self.0.explain(instances.view(), at);
+        input
+            .py()
+            .detach(|| (0..instances.view().size()).map(explain).collect::<Result<_, _>>())
+            .map_err(to_python)
+    }
+
+    fn names(&self) -> Vec<String> {
+        (0..self.0.description().attributes).map(|attribute| self.0.name(attribute)).collect()
+    }
+
+    /// The number of outputs, and the output, attribute and value of each weight that is not zero.
+    fn weights<'py>(&self, py: Python<'py>) -> (usize, Array<'py, u32>, Array<'py, u32>, Array<'py, f32>) {
+        let (mut count, mut entries) = (0, (Vec::new(), Vec::new(), Vec::new()));
+        if let Some(weights) = self.0.weights() {
+            count = weights.outputs();
+            let row = |at: usize| weights.row(at).map(move |(output, value)| (output, at as u32, value));
+            entries.extend((0..weights.attributes()).flat_map(row));
+        }
+        (count, entries.0.into_pyarray(py), entries.1.into_pyarray(py), entries.2.into_pyarray(py))
+    }
+}

@@ -1,0 +1,76 @@
+//! The confusable-word checker.
+
+use std::sync::Arc;
+
+use corpuscle_core::classify;
+use pyo3::prelude::*;
+use pyo3::types::PyTuple;
+
+use super::Classifier;
+use crate::error::{self, to_python};
+use crate::once::Once;
+use crate::run::Job;
+use crate::store::{ModelFile, Stored};
+use crate::text::{Block, strings};
+
+#[pyclass(module = "corpuscle._core")]
+pub struct ConfusablesTrainer(Once<classify::ConfusablesTrainer>);
+
+#[pymethods]
+impl ConfusablesTrainer {
+    #[new]
+    fn new(sets: Vec<Vec<String>>) -> PyResult<Self> {
+        Ok(Self(classify::ConfusablesTrainer::new(sets).map_err(to_python)?.into()))
+    }
+
+    fn read(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<()> {
+        let trainer = self.0.get()?;
+        job.run(py, |job| trainer.read(&block.view()?, job))
+    }
+
+    fn finish(&mut self, py: Python<'_>, job: &Job, options: &str) -> PyResult<Py<Confusables>> {
+        let (trainer, options) = (self.0.take()?, error::options(options)?);
+        Confusables::wrap(py, job.run(py, |job| trainer.finish(&options, job))?)
+    }
+}
+
+#[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
+pub struct Confusables(Arc<classify::Confusables>);
+
+impl Confusables {
+    fn wrap(py: Python<'_>, model: classify::Confusables) -> PyResult<Py<Self>> {
+        let model = Arc::new(model);
+        Py::new(py, PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model)))
+    }
+}
+
+#[pymethods]
+impl Confusables {
+    #[staticmethod]
+    fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
+        Self::wrap(py, classify::Confusables::read(&file.0).map_err(to_python)?)
+    }
+
+    fn classifiers(&self, py: Python<'_>) -> PyResult<Vec<Option<Py<Classifier>>>> {
+        self.0
+            .classifiers()
+            .iter()
+            .map(|own| own.clone().map(|own| Classifier::wrap(py, own)).transpose())
+            .collect()
+    }
+
+    fn correct(
+        &self,
+        job: &Job,
+        texts: &Bound<'_, PyTuple>,
+        confidence: f64,
+    ) -> PyResult<(Vec<String>, usize)> {
+        let lines = strings(texts)?;
+        job.run(texts.py(), |job| self.0.correct(&lines, confidence, job))
+    }
+
+    fn evaluate(&self, py: Python<'_>, job: &Job, block: Block) -> PyResult<Vec<(Vec<usize>, usize, u128)>> {
+        let sets = job.run(py, |job| self.0.evaluate(&block.view()?, job))?;
+        Ok(sets.into_iter().map(|set| (set.counts, set.errors, set.loss)).collect())
+    }
+}

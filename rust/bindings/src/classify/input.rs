@@ -1,0 +1,87 @@
+//! Instances as they come from Python: texts, matrices and dicts.
+
+use std::fmt::Write;
+
+use corpuscle_core::classify::Input;
+use corpuscle_core::sparse::Matrix;
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+use pyo3::types::{PyMapping, PyString, PyTuple};
+
+use crate::error::{RowError, to_python};
+use crate::text::strings;
+
+/// A `corpuscle.classify.inputs.Csr`.
+#[derive(FromPyObject)]
+pub struct Csr<'py> {
+    width: usize,
+    starts: PyReadonlyArray1<'py, i64>,
+    indices: PyReadonlyArray1<'py, u32>,
+    values: PyReadonlyArray1<'py, f32>,
+}
+
+impl Csr<'_> {
+    pub fn to_matrix(&self) -> PyResult<Matrix> {
+        let (starts, indices, values) =
+            (self.starts.as_slice()?, self.indices.as_slice()?, self.values.as_slice()?);
+        Matrix::from_csr(self.width, starts, indices, values).map_err(to_python)
+    }
+}
+
+pub enum Instances<'a> {
+    Texts(Vec<&'a str>),
+    Rows(Matrix),
+}
+
+impl<'a> Instances<'a> {
+    pub fn new(input: &'a Bound<'_, PyAny>) -> PyResult<Self> {
+        match input.cast_exact::<PyTuple>() {
+            Ok(texts) => strings(texts).map(Self::Texts),
+            Err(_) => input.extract::<Csr>()?.to_matrix().map(Self::Rows),
+        }
+    }
+
+    pub fn view(&self) -> Input<'_> {
+        match self {
+            Self::Texts(texts) => Input::Texts(texts),
+            Self::Rows(rows) => Input::Rows(rows),
+        }
+    }
+}
+
+/// Each dict as a line of `name:value`. A string value becomes `name=value:1`, as in scikit-learn.
+#[pyfunction]
+pub fn encode_dicts(rows: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+    let encode = |(number, row): (usize, PyResult<Bound<'_, PyAny>>)| {
+        let (row, mut line) = (row?, String::new());
+        let row = row
+            .cast::<PyMapping>()
+            .map_err(|_| RowError::new_err((number, "expected a dict, as in the first row")))?;
+        for item in row.items()? {
+            let (name, value): (Bound<PyAny>, Bound<PyAny>) = item.extract()?;
+            push_name(name.str()?.to_str()?, &mut line);
+            if let Ok(text) = value.cast::<PyString>() {
+                line.push('=');
+                push_name(text.to_str()?, &mut line);
+                line.push_str(":1 ");
+            } else if let Ok(value) = value.extract::<f64>() {
+                let _ = write!(line, ":{value:?} ");
+            } else {
+                return Err(RowError::new_err((
+                    number,
+                    format!("{name} is {value}, not a number or a string"),
+                )));
+            }
+        }
+        Ok(line)
+    };
+    rows.try_iter()?.enumerate().map(encode).collect()
+}
+
+/// White space becomes its symbol from Unicode's Control Pictures.
+fn push_name(name: &str, line: &mut String) {
+    let visible = |found: char| {
+        char::from_u32(0x2400 + u32::from(found)).filter(|_| found.is_ascii_whitespace()).unwrap_or(found)
+    };
+    line.extend(name.chars().map(visible));
+}

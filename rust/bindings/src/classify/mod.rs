@@ -1,0 +1,9 @@
+//! Classifiers and the confusable-word checker.
+
+mod classifier;
+mod confusables;
+mod input;
+
+pub use classifier::{Classifier, classifier_defaults};
+pub use confusables::{Confusables, ConfusablesTrainer};
+pub use input::encode_dicts;

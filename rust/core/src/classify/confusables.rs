@@ -1,0 +1,329 @@
+//! Confusable words (Golding and Roth 1999; Banko and Brill 2001): one classifier for each set of
+//! words, learned from text that is taken to be correct.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::predict::{Scratch, likeliest};
+use super::{Classifier, Description, Input, Link, Targets, TrainOptions};
+use crate::run::Job;
+use crate::run::math::ln;
+use crate::store::{Contents, ModelFile, Stored};
+use crate::text::features::Features;
+use crate::text::{Block, Lines, split_words};
+use crate::{Error, Result};
+
+/// The tokens on each side that a context has.
+const REACH: usize = 9;
+
+/// Finds the members of the sets in a line.
+struct Finder {
+    sets: Vec<Vec<String>>,
+    /// The set of each word, and its place there.
+    members: HashMap<String, (usize, usize), foldhash::fast::FixedState>,
+}
+
+/// One member in a line.
+struct Occurrence<'a> {
+    span: Range<usize>,
+    set: usize,
+    member: usize,
+    context: &'a str,
+}
+
+fn fold(word: &str, folded: &mut String) {
+    if word.is_ascii() {
+        let start = folded.len();
+        folded.push_str(word);
+        folded[start..].make_ascii_lowercase();
+    } else {
+        let lower = word.to_lowercase();
+        folded.extend(
+            unicode_normalization::UnicodeNormalization::nfc(&*lower)
+                .map(|c| if c == '’' { '\'' } else { c }),
+        );
+    }
+}
+
+impl Finder {
+    fn new(mut sets: Vec<Vec<String>>) -> Result<Self> {
+        let mut members = HashMap::default();
+        for (number, set) in sets.iter_mut().enumerate() {
+            if set.len() < 2 {
+                return Err(Error::Input(format!("the set {set:?} needs at least two words")));
+            }
+            for (place, word) in set.iter_mut().enumerate() {
+                let (given, mut tokens) = (std::mem::take(word), Vec::new());
+                fold(&given, word);
+                split_words(word, |start, end| tokens.push(end - start));
+                if tokens != [word.len()] || members.insert(word.clone(), (number, place)).is_some() {
+                    return Err(Error::Input(format!(
+                        "{given:?} must be a single word, and in only one set"
+                    )));
+                }
+            }
+        }
+        Ok(Self { sets, members })
+    }
+
+    /// In a context, every member of a set reads as the first, so one mistake causes no other.
+    fn each(&self, line: &str, mut each: impl FnMut(Occurrence) -> Result<()>) -> Result<()> {
+        let (mut words, mut starts, mut found) =
+            (String::with_capacity(2 * line.len()), Vec::with_capacity(64), Vec::new());
+        split_words(line, |start, end| {
+            let at = words.len();
+            fold(&line[start..end], &mut words);
+            if let Some(&(set, member)) = self.members.get(&words[at..]) {
+                found.push((starts.len(), start..end, set, member));
+                words.replace_range(at.., &self.sets[set][0]);
+            }
+            starts.push(at);
+            words.push(' ');
+        });
+        let count = starts.len();
+        starts.push(words.len());
+        found.into_iter().try_for_each(|(at, span, set, member)| {
+            let (before, after) = (at.min(REACH), (count - at - 1).min(REACH));
+            let (left, right) =
+                (&words[starts[at - before]..starts[at]], &words[starts[at + 1]..starts[at + 1 + after]]);
+            let context =
+                [&"<s> ".repeat(REACH - before), left, right, &"</s> ".repeat(REACH - after)].concat();
+            each(Occurrence { span, set, member, context: &context })
+        })
+    }
+}
+
+/// Takes text block by block, and then gives the checker.
+pub struct ConfusablesTrainer {
+    finder: Finder,
+    /// For each set, the contexts and which member each had.
+    examples: Vec<(Vec<String>, Vec<u32>)>,
+}
+
+impl ConfusablesTrainer {
+    /// For these sets of words.
+    pub fn new(sets: Vec<Vec<String>>) -> Result<Self> {
+        Ok(Self { examples: vec![Default::default(); sets.len()], finder: Finder::new(sets)? })
+    }
+
+    /// Collects the occurrences in `block`.
+    pub fn read(&mut self, block: &Block, job: &Job) -> Result<()> {
+        let collect = |lines: Lines| {
+            let mut found = Vec::new();
+            let mut keep = |at: Occurrence| {
+                found.push((at.set, at.member as u32, at.context.to_owned()));
+                Ok(())
+            };
+            block
+                .sentences(lines)
+                .try_for_each(|line| self.finder.each(line, &mut keep))
+                .and(job.check())
+                .map(|()| found)
+        };
+        for (set, member, context) in
+            block.lines().pieces().into_par_iter().map(collect).collect::<Result<Vec<_>>>()?.concat()
+        {
+            self.examples[set].0.push(context);
+            self.examples[set].1.push(member);
+        }
+        Ok(())
+    }
+
+    /// Trains the sets in parallel. One with fewer than two members in the text is left unchecked.
+    pub fn finish(self, options: &TrainOptions, job: &Job) -> Result<Confusables> {
+        let options = TrainOptions { features: Features::Context, ..options.clone() };
+        let train = |((contexts, labels), set): (&(Vec<String>, Vec<u32>), &Vec<String>)| {
+            let counts: Vec<usize> =
+                (0..set.len() as u32).map(|at| labels.iter().filter(|&&label| label == at).count()).collect();
+            if counts.iter().filter(|&&count| count > 0).count() < 2 {
+                return Ok(None);
+            }
+            let texts: Vec<&str> = contexts.iter().map(String::as_str).collect();
+            let (kept, weights) = (
+                (
+                    set.iter().map(|word| Value::from(&**word)).collect(),
+                    serde_json::json!({"counts": counts}),
+                ),
+                vec![1.0; texts.len()],
+            );
+            Ok(Some(
+                Classifier::train(Input::Texts(&texts), Targets::One(labels), &weights, kept, &options, job)?
+                    .0,
+            ))
+        };
+        let sets = self.examples.par_iter().zip(&self.finder.sets).with_max_len(1);
+        let classifiers: Vec<Option<Classifier>> = sets.map(train).collect::<Result<_>>()?;
+        let unchecked =
+            self.finder.sets.iter().zip(&classifiers).filter(|(_, classifier)| classifier.is_none());
+        let unchecked: Vec<String> = unchecked.map(|(set, _)| set.join("/")).collect();
+        if unchecked.len() == classifiers.len() {
+            return Err(Error::Input(
+                "the text has no two words of any set; give more text, or other sets".into(),
+            ));
+        } else if !unchecked.is_empty() {
+            job.warn(format!(
+                "the text has fewer than two words of {}; these will not be checked",
+                unchecked.join(", ")
+            ));
+        }
+        Ok(Confusables { finder: self.finder, classifiers })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Listing {
+    sets: Vec<Vec<String>>,
+    classifiers: Vec<Option<Description>>,
+}
+
+/// What hiding each member of a set showed.
+#[derive(Clone, Default)]
+pub struct Mistakes {
+    /// How often each member occurred.
+    pub counts: Vec<usize>,
+    /// How often another was chosen.
+    pub errors: usize,
+    /// The sum of `-ln p` of the right members, times 2^32.
+    pub loss: u128,
+}
+
+/// Checks the members of some sets of words.
+pub struct Confusables {
+    finder: Finder,
+    classifiers: Vec<Option<Classifier>>,
+}
+
+impl Confusables {
+    /// The `kind` of its model files.
+    pub const KIND: &str = "confusables";
+
+    /// The classifier of each set, unless that is unchecked.
+    pub fn classifiers(&self) -> &[Option<Classifier>] {
+        &self.classifiers
+    }
+
+    /// Calls `each` with the checked occurrences of `line`, and their members' probabilities.
+    fn judge(
+        &self,
+        line: &str,
+        scratch: &mut Scratch,
+        mut each: impl FnMut(&Occurrence, &[f64], bool),
+    ) -> Result<()> {
+        self.finder.each(line, |at| {
+            if let Some(classifier) = &self.classifiers[at.set] {
+                let scores = classifier.description.link == Link::Highest;
+                each(&at, classifier.answer(Input::Texts(&[at.context]), 0, scratch)?, scores);
+            }
+            Ok(())
+        })
+    }
+
+    /// Each text, with every member replaced by another that has at least this probability; and the
+    /// number of changes. All else stays byte for byte.
+    pub fn correct(&self, texts: &[&str], confidence: f64, job: &Job) -> Result<(Vec<String>, usize)> {
+        let correct = |scratch: &mut Scratch, text: &&str| {
+            let (mut fixed, mut copied, mut changes) = (String::new(), 0, 0);
+            for line in text.split('\n') {
+                let base = line.as_ptr().addr() - text.as_ptr().addr();
+                self.judge(line, scratch, |at, probs, scores| {
+                    let best = likeliest(probs);
+                    if probs[best] > probs[at.member] && (scores || probs[best] >= confidence) {
+                        fixed.push_str(&text[copied..base + at.span.start]);
+                        fixed.push_str(&styled(
+                            &self.finder.sets[at.set][best],
+                            &line[at.span.clone()],
+                            line,
+                        ));
+                        (copied, changes) = (base + at.span.end, changes + 1);
+                    }
+                })?;
+            }
+            job.check().map(|()| (fixed + &text[copied..], changes))
+        };
+        let done: Vec<(String, usize)> =
+            texts.par_iter().map_init(Scratch::default, correct).collect::<Result<_>>()?;
+        let changes = done.iter().map(|&(_, changes)| changes).sum();
+        Ok((done.into_iter().map(|(text, _)| text).collect(), changes))
+    }
+
+    /// Hides each member in `block` in turn.
+    pub fn evaluate(&self, block: &Block, job: &Job) -> Result<Vec<Mistakes>> {
+        let blank = || {
+            self.finder
+                .sets
+                .iter()
+                .map(|set| Mistakes { counts: vec![0; set.len()], ..Mistakes::default() })
+                .collect::<Vec<_>>()
+        };
+        let piece = |lines: Lines| {
+            let (mut found, mut scratch) = (blank(), Scratch::default());
+            for line in block.sentences(lines) {
+                self.judge(line, &mut scratch, |at, probs, _| {
+                    found[at.set].counts[at.member] += 1;
+                    found[at.set].errors += usize::from(likeliest(probs) != at.member);
+                    found[at.set].loss += (-ln(probs[at.member].max(1e-30)) * 4_294_967_296.0) as u128;
+                })?;
+            }
+            job.check().map(|()| found)
+        };
+        block.lines().pieces().into_par_iter().map(piece).try_reduce(blank, |mut sum, more| {
+            for (sum, more) in sum.iter_mut().zip(more) {
+                sum.counts.iter_mut().zip(more.counts).for_each(|(sum, more)| *sum += more);
+                (sum.errors, sum.loss) = (sum.errors + more.errors, sum.loss + more.loss);
+            }
+            Ok(sum)
+        })
+    }
+
+    fn description(&self) -> Listing {
+        let classifiers =
+            self.classifiers.iter().map(|own| own.as_ref().map(|own| own.description.clone())).collect();
+        Listing { sets: self.finder.sets.clone(), classifiers }
+    }
+
+    /// Uses the arrays of `file` in place.
+    pub fn read(file: &ModelFile) -> Result<Self> {
+        let Listing { sets, classifiers } = file.description_of(Self::KIND)?;
+        let agree = |(set, own): (&Vec<String>, &Option<Description>)| {
+            own.as_ref().is_none_or(|own| own.labels.len() == set.len())
+        };
+        if sets.len() != classifiers.len() || !sets.iter().zip(&classifiers).all(agree) {
+            return Err(Error::damaged("its sets of words"));
+        }
+        let read = |(set, own): (usize, Option<Description>)| {
+            own.map(|own| Classifier::read_part(&format!("set{set}."), own, file)).transpose()
+        };
+        let classifiers = classifiers.into_iter().enumerate().map(read).collect::<Result<_>>()?;
+        Ok(Self { finder: Finder::new(sets).map_err(Error::damaged)?, classifiers })
+    }
+}
+
+/// `word` in the case of `old`, and with the kind of apostrophe that `line` uses.
+fn styled(word: &str, old: &str, line: &str) -> String {
+    let word = if line.contains('’') && !line.contains('\'') {
+        word.replace('\'', "’")
+    } else {
+        word.to_owned()
+    };
+    let capitals = old.chars().filter(|letter| letter.is_uppercase()).count();
+    let mut letters = word.chars();
+    match letters.next() {
+        _ if capitals > 1 && !old.chars().any(char::is_lowercase) => word.to_uppercase(),
+        Some(first) if old.starts_with(char::is_uppercase) => first.to_uppercase().chain(letters).collect(),
+        _ => word,
+    }
+}
+
+impl Stored for Confusables {
+    fn contents(&self) -> Contents<'_> {
+        let mut contents = Contents::new(Self::KIND, &self.description());
+        for (set, classifier) in self.classifiers.iter().enumerate() {
+            classifier.iter().for_each(|classifier| classifier.write(&format!("set{set}."), &mut contents));
+        }
+        contents
+    }
+}

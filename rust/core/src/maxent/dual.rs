@@ -1,0 +1,223 @@
+//! Dual coordinate ascent for the Gaussian prior (Shalev-Shwartz and Zhang 2013).
+//!
+//! Each instance has a distribution `q` over the outputs, and the weights are
+//! `sum_j w_j x_j (label_j - q_j) / strength`. A visit gives one instance the best `q` with all the
+//! others fixed. On text, where attributes outnumber instances, that takes about ten passes.
+
+use super::{Problem, Run, Weights};
+use crate::Result;
+use crate::run::cpu::{dispatch, prefetch};
+use crate::run::math::{exp32, ln, ln32};
+use crate::run::{Buffer, Random};
+use crate::sparse::Sparse;
+
+/// Outputs are padded to whole vectors of this many.
+const LANES: usize = 8;
+/// The logarithm of a probability that counts as zero.
+const NOTHING: f32 = -60.0;
+
+type Lanes = [f32; LANES];
+
+struct State<'a> {
+    problem: Problem<'a>,
+    strength: f64,
+    /// Vectors for each attribute or instance.
+    stride: usize,
+    weights: Buffer<Lanes>,
+    /// `label - q` for each instance.
+    residuals: Buffer<Lanes>,
+    /// The squared norm of the weights.
+    norm: f64,
+    scores: Vec<Lanes>,
+    old: Vec<Lanes>,
+    new: Vec<Lanes>,
+    logs: Vec<Lanes>,
+    spare: Vec<Lanes>,
+}
+
+pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
+    let (rows, stride) = (&problem.data.rows, problem.outputs.div_ceil(LANES));
+    let vector = || vec![[0.0; LANES]; stride];
+    let mut state = State {
+        problem,
+        strength: run.options.strength.unwrap_or(1.0),
+        stride,
+        weights: run.job.buffer(rows.width() * stride)?,
+        residuals: run.job.buffer(rows.height() * stride)?,
+        norm: 0.0,
+        scores: vector(),
+        old: vector(),
+        new: vector(),
+        logs: vector(),
+        spare: vector(),
+    };
+    let norm = |row: Sparse| {
+        let hidden = row
+            .entries()
+            .find(|&(attribute, _)| problem.hidden == Some(attribute))
+            .map_or(0.0, |(_, value)| value);
+        row.squared_norm() - f64::from(hidden) * f64::from(hidden)
+    };
+    let used = rows.rows().enumerate().filter(|&(row, _)| problem.weights[row] > 0.0);
+    let mut order: Vec<(usize, f64)> = used.map(|(row, entries)| (row, norm(entries))).collect();
+    let mut random = Random::new(run.options.seed, 0);
+    loop {
+        random.shuffle(&mut order);
+        let (mut loss, mut gap) = (0.0, 0.0);
+        for (index, &(row, norm)) in order.iter().enumerate() {
+            let next = order.get(index + 1).map_or(row, |&(next, _)| next);
+            let (own_loss, own_gap) = dispatch(
+                #[inline(always)]
+                || state.visit(row, norm, next),
+            );
+            (loss, gap) = (loss + own_loss, gap + own_gap);
+            run.job.check()?;
+        }
+        // The loss is summed while the weights change, so it runs a little ahead of the true one.
+        let value = loss + state.strength / 2.0 * state.norm;
+        if !run.next(value, run.is_negligible(gap) || run.is_flat(value, 1))? {
+            return Ok(Weights::dense(problem.outputs, stride * LANES, state.weights.flatten()));
+        }
+    }
+}
+
+impl State<'_> {
+    /// Returns the instance's share of the loss and of the duality gap, before its update.
+    #[inline(always)]
+    fn visit(&mut self, row: usize, norm: f64, next: usize) -> (f64, f64) {
+        let (problem, stride) = (self.problem, self.stride);
+        let (entries, label) = (problem.data.rows.row(row), problem.labels[row] as usize);
+        self.scores.fill([0.0; LANES]);
+        for (attribute, value) in entries.entries() {
+            add(&mut self.scores, value, &self.weights[attribute * stride..][..stride]);
+        }
+        for &attribute in problem.data.rows.row(next).indices {
+            (0..stride)
+                .step_by(2)
+                .for_each(|part| prefetch(&self.weights, attribute as usize * stride + part));
+        }
+        (0..stride).step_by(2).for_each(|part| prefetch(&self.residuals, next * stride + part));
+
+        let residual = &mut self.residuals[row * stride..][..stride];
+        let [scores, old, new, logs, spare] =
+            [&mut self.scores, &mut self.old, &mut self.new, &mut self.logs, &mut self.spare]
+                .map(|all| all.as_flattened_mut());
+        scores[problem.outputs..].fill(f32::MIN);
+        let best = greatest(scores);
+        scores.iter_mut().for_each(|score| *score = at_least(*score - best, -1e9));
+        for (old, residual) in old.iter_mut().zip(residual.as_flattened()) {
+            *old = -residual;
+        }
+        old[label] += 1.0;
+        for (((log, q), own), (&old, &score)) in
+            logs.iter_mut().zip(&mut *new).zip(&mut *spare).zip(old.iter().zip(&*scores))
+        {
+            *q = at_least(old, 1e-26);
+            (*log, *own) = (ln32(*q), exp32(score));
+        }
+        let (log_z, weight) = (ln(f64::from(total(spare))), f64::from(problem.weights[row]));
+        let divergence = f64::from(dot(old, logs) - dot(old, scores)) + log_z;
+        let (loss, gap) = (weight * (log_z - f64::from(scores[label])), weight * divergence);
+
+        let rate = weight / self.strength;
+        best_distribution(scores, old, (rate * norm).clamp(1e-12, 1e20) as f32, logs, new, spare);
+        let (change, scale) = (old, 1.0 / total(new));
+        for (change, q) in change.iter_mut().zip(&*new) {
+            *change = if (*change - scale * q).abs() < 1e-15 { 0.0 } else { *change - scale * q };
+        }
+        // The label's own change follows from the others', which are known more precisely.
+        change[label] = 0.0;
+        change[label] = -total(change);
+        let (along, size) = (f64::from(dot(change, scores)), f64::from(dot(change, change)));
+        if size * (rate * norm + 1.0) * (rate * norm + 1.0) > 1e-12 {
+            self.norm += 2.0 * rate * along + rate * rate * norm * size;
+            add(residual, 1.0, &self.old);
+            for (attribute, value) in
+                entries.entries().filter(|&(attribute, _)| problem.hidden != Some(attribute))
+            {
+                add(&mut self.weights[attribute * stride..][..stride], value * rate as f32, &self.old);
+            }
+        }
+        (loss, gap)
+    }
+}
+
+/// Maximises `H(q) + scores . q - stiffness |q - old|^2 / 2` over distributions `q`, by Newton's
+/// method on `logs = ln q`, where `q` starts as `old`. At the optimum,
+/// `ln q + stiffness (q - old) - score` is the same for all outputs.
+#[inline(always)]
+fn best_distribution(
+    scores: &[f32],
+    old: &[f32],
+    stiffness: f32,
+    logs: &mut [f32],
+    q: &mut [f32],
+    give: &mut [f32],
+) {
+    let (size, softness) = (q.len(), 1.0 / stiffness);
+    let (scores, old, logs, give) = (&scores[..size], &old[..size], &mut logs[..size], &mut give[..size]);
+    for _ in 0..50 {
+        for at in 0..size {
+            give[at] = q[at] / (1.0 + stiffness * q[at]);
+        }
+        let (room, excess) = (total(give), total(q) - 1.0);
+        for at in 0..size {
+            give[at] *= scores[at] - logs[at] - stiffness * (q[at] - old[at]);
+        }
+        let (level, moved) = ((total(give) + excess) / room, &mut *give);
+        for at in 0..size {
+            let force = scores[at] - logs[at] - stiffness * (q[at] - old[at]) - level;
+            // Newton overshoots upwards, but the stiffness alone already limits the rise.
+            let ceiling = ln32(at_most(q[at] + at_least(force, 0.0) * softness, 1.0));
+            logs[at] = at_least(at_most(logs[at] + force / (1.0 + stiffness * q[at]), ceiling), NOTHING);
+            let next = exp32(logs[at]);
+            (moved[at], q[at]) = ((next - q[at]).abs(), next);
+        }
+        if total(moved) < at_least(0.1 / (1.0 + stiffness), 2e-6) {
+            break;
+        }
+    }
+}
+
+#[inline(always)]
+fn add(sums: &mut [Lanes], factor: f32, terms: &[Lanes]) {
+    for (sums, terms) in sums.iter_mut().zip(terms) {
+        *sums = std::array::from_fn(|lane| sums[lane] + factor * terms[lane]);
+    }
+}
+
+/// Combines the items in a fixed order that vectorises.
+#[inline(always)]
+fn reduce(start: f32, parts: impl Iterator<Item = Lanes>, join: impl Fn(f32, f32) -> f32) -> f32 {
+    let lanes =
+        parts.fold([start; LANES], |lanes, part| std::array::from_fn(|lane| join(lanes[lane], part[lane])));
+    let [a, b, c, d]: [f32; 4] = std::array::from_fn(|lane| join(lanes[lane], lanes[lane + 4]));
+    join(join(a, c), join(b, d))
+}
+
+#[inline(always)]
+fn total(items: &[f32]) -> f32 {
+    reduce(0.0, items.as_chunks().0.iter().copied(), |a, b| a + b)
+}
+
+#[inline(always)]
+fn greatest(items: &[f32]) -> f32 {
+    reduce(f32::MIN, items.as_chunks().0.iter().copied(), at_least)
+}
+
+#[inline(always)]
+fn dot(a: &[f32], b: &[f32]) -> f32 {
+    let pairs = a.as_chunks::<LANES>().0.iter().zip(b.as_chunks::<LANES>().0);
+    reduce(0.0, pairs.map(|(a, b)| std::array::from_fn(|lane| a[lane] * b[lane])), |a, b| a + b)
+}
+
+/// Unlike `max` and `min`, these two are one instruction each.
+#[inline(always)]
+fn at_least(value: f32, least: f32) -> f32 {
+    if value > least { value } else { least }
+}
+
+#[inline(always)]
+fn at_most(value: f32, most: f32) -> f32 {
+    if value < most { value } else { most }
+}

@@ -1,0 +1,150 @@
+//! The features that get a weight, with their observed sums and their discounts.
+
+use std::ops::Range;
+
+use super::{MaxentOptions, Pairs, Prior, Problem, Weights};
+
+/// Good-Turing estimates serve counts up to this.
+const RARE: usize = 7;
+
+/// Features in order of attribute, then of output.
+pub struct Features {
+    outputs: usize,
+    starts: Vec<usize>,
+    pub labels: Vec<u32>,
+    /// The sum of each over the training data.
+    pub observed: Vec<f64>,
+    /// The rate of the L1 penalty: none, one for all, or one for each.
+    pub rates: Vec<f64>,
+}
+
+impl Features {
+    /// Under a non-negative prior, a feature whose observed sum is within its discount stays at
+    /// zero, so it is left out.
+    pub fn new(problem: Problem, options: &MaxentOptions) -> Self {
+        let mut features = Self {
+            outputs: problem.outputs,
+            starts: vec![0],
+            labels: Vec::new(),
+            observed: Vec::new(),
+            rates: Vec::new(),
+        };
+        let discounts = (options.prior == Prior::GoodTuring).then(|| Discounts::new(problem));
+        if matches!(options.prior, Prior::Exponential | Prior::Laplace) {
+            features.rates.extend(options.strength);
+        }
+        let mut tally = Tally::new(problem.outputs);
+        for (attribute, column) in problem.data.columns().rows().enumerate() {
+            tally.count(problem, attribute);
+            let bounded = options.prior.is_non_negative() && column.values.iter().all(|&value| value > 0.0);
+            let all = options.pairs == Pairs::All && !bounded && !tally.seen.is_empty();
+            for index in 0..if all { problem.outputs } else { tally.seen.len() } {
+                let label = if all { index } else { tally.seen[index] };
+                let Sums { count, signed, absolute } = tally.sums[label];
+                let own = discounts.as_ref().map(|discounts| match count {
+                    0.0 => f64::MAX,
+                    _ => discounts.of(problem, attribute, count) * absolute / count,
+                });
+                if own != Some(f64::MAX) && (!bounded || signed > own.or(options.strength).unwrap_or(0.0)) {
+                    features.labels.push(label as u32);
+                    features.observed.push(signed);
+                    features.rates.extend(own);
+                }
+            }
+            features.starts.push(features.labels.len());
+        }
+        features
+    }
+
+    pub fn size(&self) -> usize {
+        self.labels.len()
+    }
+
+    /// The features of one attribute.
+    #[inline(always)]
+    pub fn of(&self, attribute: usize) -> Range<usize> {
+        self.starts[attribute]..self.starts[attribute + 1]
+    }
+
+    pub fn to_weights(&self, values: &[f64]) -> Weights {
+        let row =
+            |attribute| self.of(attribute).map(|feature| (self.labels[feature], values[feature] as f32));
+        Weights::from_rows(self.outputs, (0..self.starts.len() - 1).map(row))
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    count: f64,
+    signed: f64,
+    absolute: f64,
+}
+
+/// One attribute's sums for each output.
+struct Tally {
+    sums: Vec<Sums>,
+    /// The outputs that it occurs with, ascending.
+    seen: Vec<usize>,
+}
+
+impl Tally {
+    fn new(outputs: usize) -> Self {
+        Self { sums: vec![Sums::default(); outputs], seen: Vec::new() }
+    }
+
+    fn count(&mut self, problem: Problem, attribute: usize) {
+        for label in self.seen.drain(..) {
+            self.sums[label] = Sums::default();
+        }
+        let entries = problem.data.columns().row(attribute).entries();
+        for (row, value) in
+            entries.filter(|&(row, _)| problem.weights[row] > 0.0 && problem.hidden != Some(attribute))
+        {
+            let (label, weight) = (problem.labels[row] as usize, f64::from(problem.weights[row]));
+            let sums = &mut self.sums[label];
+            self.seen.extend((sums.count == 0.0).then_some(label));
+            sums.count += weight;
+            sums.signed += weight * f64::from(value);
+            sums.absolute += weight * f64::from(value.abs());
+        }
+        self.seen.sort_unstable();
+    }
+}
+
+/// For each type of attribute, how many features have each count.
+struct Discounts(Vec<[f64; RARE + 2]>);
+
+impl Discounts {
+    fn new(problem: Problem) -> Self {
+        let (mut tables, mut tally) = (vec![[0.0; RARE + 2]; 256], Tally::new(problem.outputs));
+        for attribute in 0..problem.data.rows.width() {
+            tally.count(problem, attribute);
+            for &label in &tally.seen {
+                if let Some(number) =
+                    tables[type_of(problem, attribute)].get_mut(whole(tally.sums[label].count))
+                {
+                    *number += 1.0;
+                }
+            }
+        }
+        Self(tables)
+    }
+
+    /// `c - c*`, with `c* = (c + 1) n_{c+1} / n_c`. Where that is not between 0 and `c`, and for
+    /// large counts, the absolute discount `n_1 / (n_1 + 2 n_2)` serves.
+    fn of(&self, problem: Problem, attribute: usize, count: f64) -> f64 {
+        let (n, c) = (&self.0[type_of(problem, attribute)], whole(count));
+        let estimate = (c <= RARE).then(|| c as f64 - (c + 1) as f64 * n[c + 1] / n[c]);
+        let constant = if n[1] > 0.0 && n[2] > 0.0 { n[1] / (n[1] + 2.0 * n[2]) } else { 0.5 };
+        estimate.filter(|&discount| discount > 0.0 && discount < c as f64).unwrap_or(constant)
+            * (count / c as f64).min(1.0)
+    }
+}
+
+fn whole(count: f64) -> usize {
+    ((count + 0.5) as usize).max(1)
+}
+
+fn type_of(problem: Problem, attribute: usize) -> usize {
+    problem.data.types.get(attribute).map_or(0, |&kind| usize::from(kind))
+}

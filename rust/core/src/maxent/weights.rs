@@ -1,0 +1,137 @@
+//! A trained weight for each attribute and output.
+
+use crate::run::Buffer;
+use crate::run::cpu::prefetch;
+use crate::run::math::exp;
+use crate::sparse::Sparse;
+use crate::store::{Array, Contents, ModelFile};
+use crate::{Error, Result};
+
+/// Stored as a dense table if most weights are in use, and otherwise as lists.
+#[derive(Clone)]
+pub struct Weights {
+    outputs: usize,
+    /// Where each attribute's list starts; empty for a table.
+    starts: Array<u64>,
+    labels: Array<u32>,
+    values: Array<f32>,
+}
+
+impl Weights {
+    /// From a table whose rows are `stride` apart.
+    pub fn dense(outputs: usize, stride: usize, mut table: Buffer<f32>) -> Self {
+        let attributes = table.len() / stride;
+        for attribute in 0..attributes {
+            table.copy_within(attribute * stride..attribute * stride + outputs, attribute * outputs);
+        }
+        table.truncate(attributes * outputs);
+        Self { outputs, starts: Vec::new().into(), labels: Vec::new().into(), values: table.into() }
+    }
+
+    /// From each attribute's outputs and weights.
+    pub fn from_rows<R: IntoIterator<Item = (u32, f32)>>(
+        outputs: usize,
+        rows: impl IntoIterator<Item = R>,
+    ) -> Self {
+        let (mut starts, mut labels, mut values) = (vec![0], Vec::new(), Vec::new());
+        for row in rows {
+            for (label, value) in row.into_iter().filter(|&(_, value)| value != 0.0) {
+                labels.push(label);
+                values.push(value);
+            }
+            starts.push(values.len() as u64);
+        }
+        let lists = Self { outputs, starts: starts.into(), labels: labels.into(), values: values.into() };
+        if 2 * lists.values.len() <= lists.attributes() * outputs {
+            return lists;
+        }
+        let mut table = Buffer::on_heap(lists.attributes() * outputs);
+        for (attribute, row) in table.chunks_mut(outputs).enumerate() {
+            lists.row(attribute).for_each(|(label, value)| row[label as usize] = value);
+        }
+        Self::dense(outputs, outputs, table)
+    }
+
+    /// The number of outputs.
+    pub fn outputs(&self) -> usize {
+        self.outputs
+    }
+
+    /// The number of attributes.
+    pub fn attributes(&self) -> usize {
+        self.starts.len().checked_sub(1).unwrap_or(self.values.len() / self.outputs)
+    }
+
+    /// All the stored weights, in no stated order and with some zeros.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    /// One attribute's outputs and weights, without the zeros.
+    pub fn row(&self, attribute: usize) -> impl Iterator<Item = (u32, f32)> {
+        let (labels, values) = self.parts(attribute);
+        let entries = values
+            .iter()
+            .enumerate()
+            .map(|(at, &value)| (labels.get(at).map_or(at as u32, |&label| label), value));
+        entries.filter(|&(label, value)| value != 0.0 && (label as usize) < self.outputs)
+    }
+
+    #[inline(always)]
+    fn parts(&self, attribute: usize) -> (&[u32], &[f32]) {
+        let range = match self.starts.get(attribute..) {
+            _ if self.starts.is_empty() => attribute * self.outputs..(attribute + 1) * self.outputs,
+            Some(&[start, end, ..]) => start as usize..end as usize,
+            _ => 0..0,
+        };
+        (self.labels.get(range.clone()).unwrap_or_default(), self.values.get(range).unwrap_or_default())
+    }
+
+    /// Adds the scores of an instance to `scores`, which has one for each output.
+    #[inline(always)]
+    pub fn add_scores(&self, instance: Sparse, scores: &mut [f32]) {
+        if self.starts.is_empty() {
+            for (index, (attribute, value)) in instance.entries().enumerate() {
+                if index % 16 == 0 {
+                    for &ahead in instance.indices.iter().skip(index + 16).take(16) {
+                        prefetch(&self.values, ahead as usize * self.outputs);
+                        prefetch(&self.values, (ahead as usize + 1) * self.outputs - 1);
+                    }
+                }
+                scores
+                    .iter_mut()
+                    .zip(self.parts(attribute).1)
+                    .for_each(|(score, weight)| *score += value * weight);
+            }
+        } else {
+            for (attribute, value) in instance.entries() {
+                self.row(attribute).for_each(|(label, weight)| scores[label as usize] += value * weight);
+            }
+        }
+    }
+
+    /// Adds the arrays to a model file.
+    pub fn write<'a>(&'a self, prefix: &str, contents: &mut Contents<'a>) {
+        contents.add(&format!("{prefix}weights.starts"), &self.starts);
+        contents.add(&format!("{prefix}weights.labels"), &self.labels);
+        contents.add(&format!("{prefix}weights.values"), &self.values);
+    }
+
+    /// Uses the arrays of a model file.
+    pub fn read(prefix: &str, outputs: usize, file: &ModelFile) -> Result<Self> {
+        if !(1..1 << 28).contains(&outputs) {
+            return Err(Error::damaged("its number of labels"));
+        }
+        let name = |part| format!("{prefix}weights.{part}");
+        let (starts, labels) = (file.array(&name("starts"))?, file.array(&name("labels"))?);
+        Ok(Self { outputs, starts, labels, values: file.array(&name("values"))? })
+    }
+}
+
+/// Turns scores into probabilities.
+pub fn softmax(scores: &mut [f64]) {
+    let best = scores.iter().copied().fold(f64::MIN, f64::max);
+    scores.iter_mut().for_each(|score| *score = exp(*score - best));
+    let total: f64 = scores.iter().sum();
+    scores.iter_mut().for_each(|score| *score /= total);
+}

@@ -1,0 +1,5 @@
+//! General optimisers.
+
+mod lbfgs;
+
+pub use lbfgs::{Lasso, Lbfgs};

@@ -1,0 +1,77 @@
+//! The averaged perceptron with a margin (Krauth and Mézard 1987; Freund and Schapire 1999).
+
+use serde::{Deserialize, Serialize};
+
+use crate::maxent::{Problem, Weights};
+use crate::run::{Job, Random};
+use crate::sparse::Sparse;
+use crate::{Error, Result};
+
+/// The options of [`train_perceptron`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PerceptronOptions {
+    /// The label must lead by more than this. By default, the mean squared norm of an instance.
+    pub margin: Option<f64>,
+    /// The passes over the data.
+    pub epochs: usize,
+    /// Decides the order of the instances.
+    pub seed: u64,
+}
+
+impl Default for PerceptronOptions {
+    fn default() -> Self {
+        Self { margin: None, epochs: 10, seed: 0 }
+    }
+}
+
+/// Returns the mean of the weights over all steps.
+pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job) -> Result<Weights> {
+    let (rows, outputs) = (&problem.data.rows, problem.outputs);
+    let margin = options
+        .margin
+        .unwrap_or_else(|| rows.rows().map(Sparse::squared_norm).sum::<f64>() / rows.height() as f64);
+    if !(margin >= 0.0 && options.epochs > 0) {
+        return Err(Error::Option(
+            "the margin must be at least 0, and there must be at least one epoch".into(),
+        ));
+    }
+    let (mut current, mut mean) =
+        (job.buffer::<f32>(rows.width() * outputs)?, job.buffer::<f32>(rows.width() * outputs)?);
+    let (mut order, mut random): (Vec<usize>, _) =
+        ((0..rows.height()).collect(), Random::new(options.seed, 0));
+    let (steps, mut scores) = (options.epochs.saturating_mul(order.len()), vec![0.0; outputs]);
+    job.begin("training", steps);
+    for step in 0..steps {
+        if step % order.len() == 0 {
+            random.shuffle(&mut order);
+        }
+        let row = order[step % order.len()];
+        let (instance, label) = (rows.row(row), problem.labels[row] as usize);
+        scores.fill(0.0);
+        for (attribute, value) in instance.entries() {
+            scores
+                .iter_mut()
+                .zip(&current[attribute * outputs..])
+                .for_each(|(score, weight)| *score += value * weight);
+        }
+        let rival =
+            (0..outputs).filter(|&other| other != label).max_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+        if let Some(rival) = rival.filter(|&rival| f64::from(scores[label] - scores[rival]) <= margin) {
+            // An update counts towards the mean for all the steps that are left.
+            let left = (steps - step) as f32 / steps as f32;
+            for (attribute, value) in
+                instance.entries().filter(|&(attribute, _)| problem.hidden != Some(attribute))
+            {
+                for (output, change) in
+                    [(label, value * problem.weights[row]), (rival, -value * problem.weights[row])]
+                {
+                    current[attribute * outputs + output] += change;
+                    mean[attribute * outputs + output] += change * left;
+                }
+            }
+        }
+        job.advance(1)?;
+    }
+    Ok(Weights::from_rows(outputs, mean.chunks(outputs).map(|row| (0..).zip(row.iter().copied()))))
+}

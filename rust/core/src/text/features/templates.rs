@@ -1,0 +1,283 @@
+//! Which features a text has.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Bag, Sink, extend, hash, key};
+use crate::sparse::Matrix;
+use crate::text::{TextOptions, Tokens};
+
+/// Pairs of nearby words come from this many tokens at the start of a text, which bounds their cost.
+const LEAD: usize = 32;
+const PAIR_REACH: usize = 4;
+const PREFIX_CHARS: usize = 4;
+/// With more slots than this, only pairs of them are joined.
+const ALL_SUBSETS: usize = 6;
+
+const WORD: u8 = 1;
+const PREFIX: u8 = 2;
+const PAIR: u8 = 3;
+const WINDOW: u8 = 4;
+/// Plus the length, for n-grams.
+const NGRAM: u8 = 8;
+/// Plus the number of the pattern, for slots and contexts.
+const PATTERN: u8 = 32;
+
+/// Offsets from the hidden word of a context, as whole words.
+const WORD_PATTERNS: [&[isize]; 13] = [
+    &[-1],
+    &[1],
+    &[-2],
+    &[2],
+    &[-2, -1],
+    &[-1, 1],
+    &[1, 2],
+    &[-3],
+    &[3],
+    &[-3, -2, -1],
+    &[-2, -1, 1],
+    &[-1, 1, 2],
+    &[1, 2, 3],
+];
+/// Offsets that are taken by their endings, which stand in for parts of speech, and then as words.
+const ENDING_PATTERNS: [(&[isize], &[isize]); 11] = [
+    (&[-1], &[]),
+    (&[1], &[]),
+    (&[-2], &[]),
+    (&[2], &[]),
+    (&[-2, -1], &[]),
+    (&[-1, 1], &[]),
+    (&[1, 2], &[]),
+    (&[-1], &[1]),
+    (&[1], &[-1]),
+    (&[-2], &[-1]),
+    (&[2], &[1]),
+];
+
+/// How a text is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Features {
+    /// Words and their n-grams, the starts of words, and pairs of nearby words.
+    Text,
+    /// Words and their n-grams alone.
+    Ngrams,
+    /// Slots between tabs, or else between spaces, and their conjunctions, exact and coarse.
+    Columns,
+    /// `name:value` between spaces, as in svmlight. A bare name has the value 1.
+    Values,
+    /// The tokens around a hidden word, as many on each side.
+    Context,
+}
+
+/// [`Features`] with their options.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Template {
+    /// The kind.
+    pub features: Features,
+    /// The longest n-grams, or the most slots in a conjunction.
+    pub ngrams: usize,
+    /// How words are found.
+    #[serde(flatten)]
+    pub text: TextOptions,
+}
+
+impl Template {
+    /// How much the feature counts beside a word, under tf-idf. Chosen by cross-validation.
+    pub(super) fn importance(key: u64) -> f32 {
+        match key as u8 {
+            PREFIX => 0.7,
+            PAIR | WINDOW => 0.4,
+            NGRAM..PATTERN => 0.6,
+            _ => 1.0,
+        }
+    }
+}
+
+/// Applies a [`Template`], with memory that is reused from text to text.
+#[derive(Default)]
+pub struct Extractor {
+    tokens: Tokens,
+    hashes: Vec<u64>,
+}
+
+impl Extractor {
+    /// Replaces the contents of `bag` with the features of `text`.
+    pub fn fill(&mut self, template: &Template, text: &str, bag: &mut Bag) -> Result<(), String> {
+        bag.clear();
+        self.extract(template, text, bag)?;
+        bag.merge();
+        Ok(())
+    }
+
+    /// Passes each occurrence of a feature to `sink`. Only a bad number can fail.
+    pub fn extract(&mut self, template: &Template, text: &str, sink: &mut impl Sink) -> Result<(), String> {
+        self.tokens.clear();
+        match template.features {
+            Features::Values => return values(text, sink),
+            Features::Text | Features::Ngrams => template.text.split(text, &mut self.tokens),
+            Features::Context => self.tokens.split(text),
+            Features::Columns => self.push_slots(text, template.text.lowercase),
+        }
+        self.hashes.clear();
+        self.hashes.extend((0..self.tokens.len()).map(|at| hash(self.tokens.get(at))));
+        match template.features {
+            Features::Columns => self.conjunctions(template.ngrams, sink),
+            Features::Context => self.context(sink),
+            _ => self.ngrams(template, sink),
+        }
+        if template.features == Features::Text {
+            self.prefixes_and_pairs(sink);
+        }
+        Ok(())
+    }
+
+    /// N-grams of two or more tokens may start with `<s>` and end with `</s>`.
+    fn ngrams(&self, template: &Template, sink: &mut impl Sink) {
+        let (tokens, hashes) = (&self.tokens, &self.hashes[..]);
+        for (at, &own) in hashes.iter().enumerate() {
+            sink.add(key(own, WORD), 1.0, || tokens.text(at).into());
+        }
+        let padded = |at: usize| hashes.get(at.wrapping_sub(1)).copied().unwrap_or(u64::from(at == 0) + 1);
+        let word = |at: usize| match at {
+            0 => "<s>",
+            _ if at > hashes.len() => "</s>",
+            _ => tokens.text(at - 1),
+        };
+        for length in 2..=template.ngrams.min(hashes.len() + 1) {
+            for first in 0..hashes.len() + 3 - length {
+                let joined = (first + 1..first + length).map(padded).fold(padded(first), extend);
+                let name =
+                    || (first..first + length).map(word).collect::<Vec<_>>().join(template.text.separator());
+                sink.add(key(joined, NGRAM + length as u8), 1.0, name);
+            }
+        }
+    }
+
+    fn prefixes_and_pairs(&self, sink: &mut impl Sink) {
+        let (tokens, hashes) = (&self.tokens, &self.hashes[..]);
+        for (at, word) in
+            (0..tokens.len()).map(|at| (at, tokens.get(at))).filter(|(_, word)| word.len() >= PREFIX_CHARS)
+        {
+            let mut starts =
+                (0..=word.len()).filter(|&byte| word.get(byte).is_none_or(|&found| found as i8 >= -0x40));
+            if let Some(end) = starts.nth(PREFIX_CHARS) {
+                sink.add(key(hash(&word[..end]), PREFIX), 1.0, || format!("{}*", &tokens.text(at)[..end]));
+            }
+        }
+        for first in 0..hashes.len().min(LEAD) {
+            for second in first + 1..hashes.len().min(first + 1 + PAIR_REACH) {
+                let (a, b) = (hashes[first], hashes[second]);
+                let name = || {
+                    let (a, b) = (tokens.text(first), tokens.text(second));
+                    format!("{} ~ {}", a.min(b), a.max(b))
+                };
+                sink.add(key(extend(a.min(b), a.max(b)), PAIR), 1.0, name);
+            }
+        }
+    }
+
+    /// The slots, and then a coarser form of each: `<number>`, `<Name>` or a word's first letters.
+    fn push_slots(&mut self, text: &str, lowercase: bool) {
+        let slots: Vec<&str> = if text.contains('\t') {
+            text.split('\t').map(str::trim).collect()
+        } else {
+            text.split_ascii_whitespace().collect()
+        };
+        for slot in &slots {
+            self.tokens.push(&if lowercase { slot.to_lowercase().into() } else { Cow::from(*slot) });
+        }
+        for (at, slot) in slots.iter().enumerate() {
+            let own = self.tokens.text(at);
+            let coarse = match own.char_indices().nth(PREFIX_CHARS - 1) {
+                _ if slot.contains(|found: char| found.is_ascii_digit()) => "<number>".into(),
+                _ if slot.starts_with(char::is_uppercase) => "<Name>".into(),
+                Some((last, found)) => format!("{}*", &own[..last + found.len_utf8()]),
+                None => own.to_owned(),
+            };
+            self.tokens.push(&coarse);
+        }
+    }
+
+    fn conjunctions(&self, most: usize, sink: &mut impl Sink) {
+        let (size, hashes) = (self.hashes.len() / 2, &self.hashes[..]);
+        let mut emit = |slots: &[usize], kind: usize| {
+            let differs = slots.iter().any(|&slot| hashes[slot] != hashes[size + slot]);
+            for base in [0, size].into_iter().take(1 + usize::from(differs)) {
+                let joined = slots
+                    .iter()
+                    .fold(0, |joined, &slot| extend(extend(joined, slot as u64 + 1), hashes[base + slot]));
+                let part = |&slot: &usize| format!("{}={}", slot + 1, self.tokens.text(base + slot));
+                sink.add(key(joined, PATTERN + kind as u8), 1.0, || {
+                    slots.iter().map(part).collect::<Vec<_>>().join(" & ")
+                });
+            }
+        };
+        if size <= ALL_SUBSETS {
+            let mut slots = Vec::new();
+            for subset in (1_usize..1 << size).filter(|subset| subset.count_ones() as usize <= most) {
+                slots.clear();
+                slots.extend((0..size).filter(|slot| subset >> slot & 1 == 1));
+                emit(&slots, subset);
+            }
+            return;
+        }
+        for first in 0..size {
+            emit(&[first], 64);
+            (first + 1..size.min(first + 64))
+                .filter(|_| most > 1)
+                .for_each(|second| emit(&[first, second], 65));
+        }
+    }
+
+    fn context(&self, sink: &mut impl Sink) {
+        let (tokens, middle) = (&self.tokens, self.hashes.len() as isize / 2);
+        if middle < 3 {
+            return;
+        }
+        let place = |offset: isize| (middle + offset - isize::from(offset > 0)) as usize;
+        let ending = |offset: isize| {
+            let word = tokens.text(place(offset));
+            if word.len() <= 4 {
+                word
+            } else {
+                word.char_indices().nth_back(1).map_or(word, |(at, _)| &word[at..])
+            }
+        };
+        let words = WORD_PATTERNS.into_iter().map(|words| (&[][..], words));
+        for (number, (endings, words)) in words.chain(ENDING_PATTERNS).enumerate() {
+            let hashes = endings
+                .iter()
+                .map(|&at| hash(ending(at).as_bytes()))
+                .chain(words.iter().map(|&at| self.hashes[place(at)]));
+            let name = || {
+                let endings = endings.iter().map(|&at| format!("{at:+}=*{}", ending(at)));
+                endings
+                    .chain(words.iter().map(|&at| format!("{at:+}={}", tokens.text(place(at)))))
+                    .collect::<Vec<_>>()
+                    .join(" & ")
+            };
+            sink.add(key(hashes.fold(number as u64 + 1, extend), PATTERN + number as u8), 1.0, name);
+        }
+        for (at, &own) in self.hashes.iter().enumerate() {
+            let side = if (at as isize) < middle { "before" } else { "after" };
+            sink.add(key(extend(side.len() as u64, own), WINDOW), 1.0, || {
+                format!("{side}={}", tokens.text(at))
+            });
+        }
+    }
+}
+
+fn values(text: &str, sink: &mut impl Sink) -> Result<(), String> {
+    for token in text.split_ascii_whitespace() {
+        let (name, value) = token.rsplit_once(':').unwrap_or((token, "1"));
+        let Some(value) = value.parse::<f32>().ok().filter(|value| value.abs() < Matrix::LARGEST) else {
+            return Err(format!(
+                "{name} has the value {value}; it must be a number below 1e15 in size, not NaN or infinite"
+            ));
+        };
+        sink.add(key(hash(name.as_bytes()), WORD), value, || name.into());
+    }
+    Ok(())
+}
