@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 DEFAULTS, MAXENT, LIST, PERCEPTRON = json.loads(_core.classifier_defaults())
-FEATURES = ("text", "ngrams", "columns", "values")
+FEATURES = ("text", "ngrams", "columns", "values", "context")
 WEIGHTINGS = ("tfidf", "binary", "count")
 
 _READING = ("features", "ngrams", "weighting", "min_count", "lowercase", "tokenize")
@@ -31,7 +31,7 @@ _READING = ("features", "ngrams", "weighting", "min_count", "lowercase", "tokeni
 _MEANINGFUL = {
     "columns": ("features", "ngrams", "weighting", "min_count", "lowercase"),
     "values": ("features", "weighting", "min_count"),
-    "context": ("weighting", "min_count"),
+    "context": ("features", "weighting", "min_count"),
     "matrix": (),
 }
 
@@ -55,7 +55,7 @@ class Classifier(Model[_core.Classifier]):
     Args:
         features: What a text is. `text` has words, their n-grams, their first four letters and pairs
             of nearby words; `ngrams` the first two alone; `columns` slots and their conjunctions;
-            `values` has `name:value` pairs.
+            `values` has `name:value` pairs; `context` is the tokens around a hidden word.
         ngrams: The longest n-grams, by default 2; or the most slots in a conjunction, by default all.
         weighting: `tfidf`, `binary` or `count`. By default tf-idf for texts, unless the method or
             prior makes small models.
@@ -91,6 +91,12 @@ class Classifier(Model[_core.Classifier]):
 
     def _options(self, features: str) -> dict[str, Any]:
         for name in _READING:
+            if (
+                name == "features"
+                and features == "context"
+                and self.features not in (DEFAULTS[name], features)
+            ):
+                raise OptionError(f"a checker's features are contexts, not {self.features!r}")
             if name not in _MEANINGFUL.get(features, _READING) and getattr(self, name) != DEFAULTS[name]:
                 raise OptionError(f"{name} has no effect on {features} input; leave it out")
         return {

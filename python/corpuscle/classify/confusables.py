@@ -24,7 +24,7 @@ SETS = (
     "accept/except", "affect/effect", "among/between", "its/it's", "peace/piece",
     "principal/principle", "then/than", "their/there", "weather/whether", "your/you're",
 )  # fmt: skip
-CONFIDENCE = 0.97
+CONFIDENCE = 0.98
 
 
 class SetScores(NamedTuple):
@@ -79,11 +79,16 @@ class ConfusableChecker(Model[_core.Confusables]):
         classifier = MaxentClassifier() if self.classifier is None else self.classifier
         if not isinstance(classifier, Classifier) or classifier.class_weight is not None:
             raise OptionError("classifier must be one of Corpuscle's, without class_weight")
-        options, trainer = classifier._options("context"), _core.ConfusablesTrainer(_read_sets(self.sets))
+        options = classifier._options("context")
         with self._running() as job:
-            for block in blocks(data, job):
-                trainer.read(job, block)
-            return self._use(trainer.finish(job, json.dumps(options)))
+            return self._use(_collect(_read_sets(self.sets), data, job).finish(job, json.dumps(options)))
+
+    def examples(self, data: Data) -> dict[str, tuple[list[str], list[str]]]:
+        """For each set, the contexts in `data` and their members, for a classifier with `features="context"`."""
+        sets = _read_sets(self.sets)
+        with self._running() as job:
+            found = zip(sets, _collect(sets, data, job).examples(), strict=True)
+        return {"/".join(words): (texts, [words[at] for at in members]) for words, (texts, members) in found}
 
     @classmethod
     def _of(cls, trained: _core.Confusables) -> Self:
@@ -125,7 +130,7 @@ class ConfusableChecker(Model[_core.Confusables]):
     def correct(self, text: str, *, confidence: float | None = None) -> str:
         """`text`, with each member replaced by another that has at least this probability there.
 
-        `confidence` is 0.97 by default. A method without probabilities takes none, and always decides.
+        `confidence` is 0.98 by default. A method without probabilities takes none, and always decides.
         """
         return self.correct_batch([text], confidence=confidence)[0]
 
@@ -180,6 +185,13 @@ class ConfusableChecker(Model[_core.Confusables]):
         return ConfusableScores(
             overall.error_rate, mean, *overall[1:], {name: scores(*own) for name, own in sums.items()}
         )
+
+
+def _collect(sets: list[list[str]], data: Data, job: _core.Job) -> _core.ConfusablesTrainer:
+    trainer = _core.ConfusablesTrainer(sets)
+    for block in blocks(data, job):
+        trainer.read(job, block)
+    return trainer
 
 
 def _read_sets(sets: Any) -> list[list[str]]:

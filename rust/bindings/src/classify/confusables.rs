@@ -28,6 +28,10 @@ impl ConfusablesTrainer {
         job.run(py, |job| trainer.read(&block.view()?, job))
     }
 
+    fn examples(&mut self) -> PyResult<Vec<(Vec<String>, Vec<u32>)>> {
+        Ok(self.0.get()?.examples().to_vec())
+    }
+
     fn finish(&mut self, py: Python<'_>, job: &Job, options: &str) -> PyResult<Py<Confusables>> {
         let (trainer, options) = (self.0.take()?, error::options(options)?);
         Confusables::wrap(py, job.run(py, |job| trainer.finish(&options, job))?)

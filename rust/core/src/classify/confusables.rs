@@ -100,7 +100,6 @@ impl Finder {
 /// Takes text block by block, and then gives the checker.
 pub struct ConfusablesTrainer {
     finder: Finder,
-    /// For each set, the contexts and which member each had.
     examples: Vec<(Vec<String>, Vec<u32>)>,
 }
 
@@ -131,6 +130,11 @@ impl ConfusablesTrainer {
             self.examples[set].1.push(member);
         }
         Ok(())
+    }
+
+    /// For each set, the contexts so far and which member each had.
+    pub fn examples(&self) -> &[(Vec<String>, Vec<u32>)] {
+        &self.examples
     }
 
     /// Trains the sets in parallel. One with fewer than two members in the text is left unchecked.

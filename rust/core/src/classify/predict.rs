@@ -91,11 +91,10 @@ impl Classifier {
                 rules.answer(rules.rule_for(instance), probs);
             }
             Predictor::Linear(weights) => {
-                scores.clear();
                 scores.resize(weights.outputs(), 0.0);
                 cpu::dispatch(
                     #[inline(always)]
-                    || weights.add_scores(instance, scores),
+                    || weights.scores(instance, scores),
                 );
                 probs.extend(scores.iter().map(|&score| f64::from(score)));
             }

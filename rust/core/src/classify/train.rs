@@ -80,7 +80,7 @@ impl TrainOptions {
         };
         let weighting = self.weighting.unwrap_or(match self.features {
             Features::Values => Weighting::Count,
-            Features::Columns => Weighting::Binary,
+            Features::Columns | Features::Context => Weighting::Binary,
             _ if small => Weighting::Binary,
             _ => Weighting::Tfidf,
         });

@@ -4,6 +4,7 @@
 //! `sum_j w_j x_j (label_j - q_j) / strength`. A visit gives one instance the best `q` with all the
 //! others fixed. On text, where attributes outnumber instances, that takes about ten passes.
 
+use super::weights::{fetch_rows, table_scores};
 use super::{Problem, Run, Weights};
 use crate::Result;
 use crate::run::cpu::{dispatch, prefetch};
@@ -21,6 +22,8 @@ type Lanes = [f32; LANES];
 struct State<'a> {
     problem: Problem<'a>,
     strength: f64,
+    /// A change that moves the instance's own score by less than this is not made.
+    negligible: f64,
     /// Vectors for each attribute or instance.
     stride: usize,
     weights: Buffer<Lanes>,
@@ -41,6 +44,7 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
     let mut state = State {
         problem,
         strength: run.options.strength.unwrap_or(1.0),
+        negligible: (40.0 * run.options.tolerance).clamp(1e-7, 0.05),
         stride,
         weights: run.job.buffer(rows.width() * stride)?,
         residuals: run.job.buffer(rows.height() * stride)?,
@@ -87,15 +91,8 @@ impl State<'_> {
     fn visit(&mut self, row: usize, norm: f64, next: usize) -> (f64, f64) {
         let (problem, stride) = (self.problem, self.stride);
         let (entries, label) = (problem.data.rows.row(row), problem.labels[row] as usize);
-        self.scores.fill([0.0; LANES]);
-        for (attribute, value) in entries.entries() {
-            add(&mut self.scores, value, &self.weights[attribute * stride..][..stride]);
-        }
-        for &attribute in problem.data.rows.row(next).indices {
-            (0..stride)
-                .step_by(2)
-                .for_each(|part| prefetch(&self.weights, attribute as usize * stride + part));
-        }
+        table_scores(self.weights.as_flattened(), stride * LANES, entries, self.scores.as_flattened_mut());
+        fetch_rows(self.weights.as_flattened(), stride * LANES, problem.data.rows.row(next).indices);
         (0..stride).step_by(2).for_each(|part| prefetch(&self.residuals, next * stride + part));
 
         let residual = &mut self.residuals[row * stride..][..stride];
@@ -117,28 +114,30 @@ impl State<'_> {
         }
         let (log_z, weight) = (ln(f64::from(total(spare))), f64::from(problem.weights[row]));
         let divergence = f64::from(dot(old, logs) - dot(old, scores)) + log_z;
-        let (loss, gap) = (weight * (log_z - f64::from(scores[label])), weight * divergence);
+        let shares = (weight * (log_z - f64::from(scores[label])), weight * divergence);
 
         let rate = weight / self.strength;
         best_distribution(scores, old, (rate * norm).clamp(1e-12, 1e20) as f32, logs, new, spare);
         let (change, scale) = (old, 1.0 / total(new));
+        let least = (self.negligible / (1.0 + rate * norm)) as f32;
         for (change, q) in change.iter_mut().zip(&*new) {
-            *change = if (*change - scale * q).abs() < 1e-15 { 0.0 } else { *change - scale * q };
+            *change = if (*change - scale * q).abs() < least { 0.0 } else { *change - scale * q };
         }
         // The label's own change follows from the others', which are known more precisely.
         change[label] = 0.0;
         change[label] = -total(change);
         let (along, size) = (f64::from(dot(change, scores)), f64::from(dot(change, change)));
-        if size * (rate * norm + 1.0) * (rate * norm + 1.0) > 1e-12 {
-            self.norm += 2.0 * rate * along + rate * rate * norm * size;
-            add(residual, 1.0, &self.old);
+        self.norm += 2.0 * rate * along + rate * rate * norm * size;
+        for (part, change) in self.old.iter().enumerate().filter(|&(_, change)| *change != [0.0; LANES]) {
+            let (table, change) = (&mut self.weights[part..], *change);
+            add(&mut residual[part], 1.0, change);
             for (attribute, value) in
                 entries.entries().filter(|&(attribute, _)| problem.hidden != Some(attribute))
             {
-                add(&mut self.weights[attribute * stride..][..stride], value * rate as f32, &self.old);
+                add(&mut table[attribute * stride], value * rate as f32, change);
             }
         }
-        (loss, gap)
+        shares
     }
 }
 
@@ -180,10 +179,8 @@ fn best_distribution(
 }
 
 #[inline(always)]
-fn add(sums: &mut [Lanes], factor: f32, terms: &[Lanes]) {
-    for (sums, terms) in sums.iter_mut().zip(terms) {
-        *sums = std::array::from_fn(|lane| sums[lane] + factor * terms[lane]);
-    }
+fn add(sums: &mut Lanes, factor: f32, terms: Lanes) {
+    *sums = std::array::from_fn(|lane| sums[lane] + factor * terms[lane]);
 }
 
 /// Combines the items in a fixed order that vectorises.

@@ -140,7 +140,7 @@ impl<'a> Objective<'a> {
                 rows.fold((0.0, 0.0), |(a, b), (mass, value)| (a + value * mass[0], b + value * mass[1]));
         } else if labels.len() == outputs {
             rows.for_each(|(mass, value)| {
-                expected.iter_mut().zip(mass).for_each(|(sum, mass)| *sum += value * mass)
+                expected.iter_mut().zip(mass).for_each(|(sum, mass)| *sum += value * mass);
             });
         } else {
             for (mass, value) in rows {

@@ -89,7 +89,7 @@ fn held_out_loss(problem: Problem, held: &[usize], options: &MaxentOptions, job:
     let model = solve(Problem { weights: &weights, ..problem }, options, job)?.weights;
     let loss = |&row: &usize| {
         let mut scores = vec![0.0; problem.outputs];
-        model.add_scores(problem.data.rows.row(row), &mut scores);
+        model.scores(problem.data.rows.row(row), &mut scores);
         let mut probs: Vec<f64> = scores.into_iter().map(f64::from).collect();
         softmax(&mut probs);
         -f64::from(problem.weights[row]) * ln(probs[problem.labels[row] as usize].max(1e-12))

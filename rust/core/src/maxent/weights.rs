@@ -87,26 +87,16 @@ impl Weights {
         (self.labels.get(range.clone()).unwrap_or_default(), self.values.get(range).unwrap_or_default())
     }
 
-    /// Adds the scores of an instance to `scores`, which has one for each output.
+    /// Fills `scores`, which has one for each output, with those of an instance.
     #[inline(always)]
-    pub fn add_scores(&self, instance: Sparse, scores: &mut [f32]) {
+    pub fn scores(&self, instance: Sparse, scores: &mut [f32]) {
         if self.starts.is_empty() {
-            for (index, (attribute, value)) in instance.entries().enumerate() {
-                if index % 16 == 0 {
-                    for &ahead in instance.indices.iter().skip(index + 16).take(16) {
-                        prefetch(&self.values, ahead as usize * self.outputs);
-                        prefetch(&self.values, (ahead as usize + 1) * self.outputs - 1);
-                    }
-                }
-                scores
-                    .iter_mut()
-                    .zip(self.parts(attribute).1)
-                    .for_each(|(score, weight)| *score += value * weight);
-            }
-        } else {
-            for (attribute, value) in instance.entries() {
-                self.row(attribute).for_each(|(label, weight)| scores[label as usize] += value * weight);
-            }
+            fetch_rows(&self.values, self.outputs, instance.indices);
+            return table_scores(&self.values, self.outputs, instance, scores);
+        }
+        scores.fill(0.0);
+        for (attribute, value) in instance.entries() {
+            self.row(attribute).for_each(|(label, weight)| scores[label as usize] += value * weight);
         }
     }
 
@@ -125,6 +115,47 @@ impl Weights {
         let name = |part| format!("{prefix}weights.{part}");
         let (starts, labels) = (file.array(&name("starts"))?, file.array(&name("labels"))?);
         Ok(Self { outputs, starts, labels, values: file.array(&name("values"))? })
+    }
+}
+
+/// Starts loading some rows of a table.
+#[inline(always)]
+pub(super) fn fetch_rows(table: &[f32], stride: usize, rows: &[u32]) {
+    for &row in rows {
+        let start = row as usize * stride;
+        prefetch(table, start);
+        prefetch(table, start + stride - 1);
+        (16..stride - 1).step_by(16).for_each(|offset| prefetch(table, start + offset));
+    }
+}
+
+/// Fills `scores` with the weighted sum of the instance's rows of a table.
+#[inline(always)]
+pub(super) fn table_scores(table: &[f32], stride: usize, instance: Sparse, scores: &mut [f32]) {
+    /// The sums stay in registers. A window may run into the next row, whose sums are dropped.
+    #[inline(always)]
+    fn block<const N: usize>(table: &[f32], stride: usize, instance: Sparse, scores: &mut [f32]) {
+        let mut sums = [0.0; N];
+        for (attribute, value) in instance.entries() {
+            let rest = table.get(attribute * stride..).unwrap_or_default();
+            let window = rest.first_chunk::<N>().copied().unwrap_or_else(|| padded(rest));
+            sums = std::array::from_fn(|lane| sums[lane] + value * window[lane]);
+        }
+        scores.copy_from_slice(&sums[..scores.len()]);
+    }
+
+    #[cold]
+    fn padded<const N: usize>(rest: &[f32]) -> [f32; N] {
+        std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0))
+    }
+
+    for (first, scores) in (0..).step_by(40).zip(scores.chunks_mut(40)) {
+        let table = table.get(first..).unwrap_or_default();
+        match scores.len() {
+            ..=8 => block::<8>(table, stride, instance, scores),
+            9..=24 => block::<24>(table, stride, instance, scores),
+            _ => block::<40>(table, stride, instance, scores),
+        }
     }
 }
 

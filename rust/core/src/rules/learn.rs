@@ -95,12 +95,12 @@ pub fn learn(problem: Problem, options: &ListOptions, job: &Job) -> Result<RuleL
     questions.reverse();
     questions.retain(|&question| !std::mem::replace(&mut seen[question as usize], true));
 
-    let last = (0..).zip(search.overall.iter().map(|&prob| prob as f32)).collect();
+    let otherwise = (0..).zip(search.overall.iter().map(|&prob| prob as f32)).collect();
     let answer = |&question: &u32| {
         search.ask(question as usize);
         search.own.iter().map(|&(label, prob)| (label, prob as f32)).collect::<Vec<_>>()
     };
-    let answers = Weights::from_rows(problem.outputs, questions.iter().map(answer).chain([last]));
+    let answers = Weights::from_rows(problem.outputs, questions.iter().map(answer).chain([otherwise]));
     Ok(RuleList::new(questions, seen.len(), answers))
 }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::features::{extend, hash};
 use super::number::parse_number;
 use crate::Result;
 use crate::run::cpu::space_mask;
@@ -74,6 +75,20 @@ impl Tokens {
     /// Token number `index`.
     pub fn text(&self, index: usize) -> &str {
         std::str::from_utf8(self.get(index)).unwrap_or_default()
+    }
+
+    /// A hash of a token's first `most` bytes. It takes no branch on the length of a short one.
+    #[inline(always)]
+    pub fn hash(&self, index: usize, most: usize) -> u64 {
+        let Span { start, end } = self.spans[index];
+        let len = most.min(end - start);
+        match self.bytes[start..].first_chunk() {
+            Some(&window) if len < 16 => {
+                let bits = u128::from_le_bytes(window) & !(u128::MAX << (8 * len));
+                extend(extend(extend(len as u64 + 3, bits as u64), (bits >> 64) as u64), 0)
+            }
+            _ => hash(&self.bytes[start..start + len]),
+        }
     }
 
     /// Forgets everything but keeps the memory.

@@ -7,6 +7,7 @@
 use unicode_normalization::char::is_combining_mark;
 
 use super::MARKERS;
+use crate::run::cpu::space_mask;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Class {
@@ -42,7 +43,46 @@ fn is_unspaced(found: char) -> bool {
 }
 
 /// Calls `emit` with the start and end of each token.
-pub fn split(line: &str, mut emit: impl FnMut(usize, usize)) {
+#[inline]
+pub fn split(line: &str, emit: impl FnMut(usize, usize)) {
+    let has_marker =
+        || memchr::memchr_iter(b'<', line.as_bytes()).any(|at| marker_length(&line[at..]).is_some());
+    if line.is_ascii() && !has_marker() { split_ascii(line.as_bytes(), emit) } else { split_any(line, emit) }
+}
+
+/// Classifies 64 bytes at a time, and finds the tokens in the bit masks.
+#[inline]
+fn split_ascii(line: &[u8], mut emit: impl FnMut(usize, usize)) {
+    // Two bytes on each side settle whether the first and the last are joined to their neighbours.
+    const STEP: usize = 60;
+    let mut open = None;
+    for offset in (0..line.len()).step_by(STEP) {
+        let (mut window, part) =
+            ([b' '; 64], &line[offset.saturating_sub(2)..line.len().min(offset + STEP + 2)]);
+        window[2 - offset.min(2)..][..part.len()].copy_from_slice(part);
+        let mask = |test: fn(u8) -> bool| space_mask(&window.map(|byte| if test(byte) { b' ' } else { 0 }));
+        let (letters, digits) =
+            (mask(|byte| byte.is_ascii_alphabetic() | (byte == b'_')), mask(|byte| byte.is_ascii_digit()));
+        let between = |class: u64| class << 1 & class >> 1;
+        let inner = mask(|byte| byte == b'\'') & between(letters)
+            | mask(|byte| (byte == b'.') | (byte == b',')) & between(digits);
+        let (word, filled) = (letters | digits | inner, !space_mask(&window));
+        let own = |bits: u64| bits >> 2 & ((1 << STEP) - 1);
+        let (mut starts, mut lasts) = (own(filled & !(word & word << 1)), own(filled & !(word & word >> 1)));
+        while lasts != 0 {
+            let start = open.take().unwrap_or_else(|| {
+                let start = offset + starts.trailing_zeros() as usize;
+                starts &= starts.wrapping_sub(1);
+                start
+            });
+            emit(start, offset + lasts.trailing_zeros() as usize + 1);
+            lasts &= lasts - 1;
+        }
+        open = open.or((starts != 0).then(|| offset + starts.trailing_zeros() as usize));
+    }
+}
+
+fn split_any(line: &str, mut emit: impl FnMut(usize, usize)) {
     let mut start = 0;
     while let Some(first) = line[start..].chars().next() {
         if class(first) == Class::Space {
@@ -80,6 +120,20 @@ fn token_length(first: char, text: &str) -> usize {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(1000))]
+
+        #[test]
+        fn the_ascii_path_equals_the_general_one(line in "([aZ_19'.,> \t\x01]|a{70}){0,130}") {
+            let (mut fast, mut slow) = (Vec::new(), Vec::new());
+            super::split_ascii(line.as_bytes(), |start, end| fast.push((start, end)));
+            super::split_any(&line, |start, end| slow.push((start, end)));
+            prop_assert_eq!(fast, slow);
+        }
+    }
+
     #[test]
     fn splits_words_numbers_signs_and_unspaced_scripts() {
         let line = "Don't pay $1,200.50, 'x_2'…\u{a0}हिन्दी 中文ok <unk>-b";

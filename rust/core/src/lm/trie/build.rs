@@ -262,12 +262,12 @@ mod tests {
             }
             let built = Built::new(Source::Counts(entries), order, size as usize, &job).unwrap();
             let links = built.trie.links(&job).unwrap();
-            for level in 0..order {
+            for (level, links) in links.iter().enumerate() {
                 let ngrams = built.trie.ngrams(level, 0..built.trie.size(level));
                 let found = ngrams.chunks(level + 1).zip(built.first[level].iter().map(|&count| u64::from(count)));
                 let wanted = expected.iter().filter(|(ngram, _)| ngram.len() == level + 1);
                 prop_assert!(found.eq(wanted.map(|(ngram, &count)| (&ngram[..], count))));
-                for (ngram, &link) in ngrams.chunks(level + 1).zip(links[level].iter()).filter(|&(_, &link)| link != NONE) {
+                for (ngram, &link) in ngrams.chunks(level + 1).zip(links.iter()).filter(|&(_, &link)| link != NONE) {
                     prop_assert_eq!(built.trie.ngrams(level - 1, link as usize..link as usize + 1), &ngram[1..]);
                 }
             }

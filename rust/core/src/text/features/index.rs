@@ -180,13 +180,13 @@ impl Draft {
         let names: Vec<OnceLock<Box<str>>> = columns.iter().map(|_| OnceLock::new()).collect();
         Lines::Listed(texts).pieces().into_par_iter().try_for_each(|lines| {
             let (mut extractor, mut keys) = (Extractor::default(), Bag::default());
-            let mut namer = Namer { wanted: Vec::new(), at: 0, names: &names };
+            let mut sink = Namer { wanted: Vec::new(), at: 0, names: &names };
             lines.into_iter().try_for_each(|text| {
                 keys.clear();
                 let _ = extractor.extract(&index.template, text, &mut keys);
-                namer.choose(&index.slots, &keys.keys);
-                if !namer.wanted.is_empty() {
-                    let _ = extractor.extract(&index.template, text, &mut namer);
+                sink.choose(&index.slots, &keys.keys);
+                if !sink.wanted.is_empty() {
+                    let _ = extractor.extract(&index.template, text, &mut sink);
                 }
                 job.advance(1)
             })

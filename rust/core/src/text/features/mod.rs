@@ -12,7 +12,7 @@ pub use templates::{Extractor, Features, Template};
 use xxhash_rust::xxh3::xxh3_64;
 
 /// The hash of a token or a name.
-#[inline]
+#[inline(always)]
 pub fn hash(bytes: &[u8]) -> u64 {
     xxh3_64(bytes)
 }
@@ -20,7 +20,8 @@ pub fn hash(bytes: &[u8]) -> u64 {
 /// The hash of a sequence, from that of its start and that of its last item.
 #[inline(always)]
 pub fn extend(start: u64, item: u64) -> u64 {
-    let mixed = (start.rotate_left(23) ^ item).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = (start.wrapping_mul(0xd6e8_feb8_6659_fd93).rotate_left(23) ^ item)
+        .wrapping_mul(0x9e37_79b9_7f4a_7c15);
     mixed ^ mixed >> 29
 }
 

@@ -121,7 +121,7 @@ impl Extractor {
             Features::Columns => self.push_slots(text, template.text.lowercase),
         }
         self.hashes.clear();
-        self.hashes.extend((0..self.tokens.len()).map(|at| hash(self.tokens.get(at))));
+        self.hashes.extend((0..self.tokens.len()).map(|at| self.tokens.hash(at, usize::MAX)));
         match template.features {
             Features::Columns => self.conjunctions(template.ngrams, sink),
             Features::Context => self.context(sink),
@@ -162,8 +162,9 @@ impl Extractor {
         {
             let mut starts =
                 (0..=word.len()).filter(|&byte| word.get(byte).is_none_or(|&found| found as i8 >= -0x40));
-            if let Some(end) = starts.nth(PREFIX_CHARS) {
-                sink.add(key(hash(&word[..end]), PREFIX), 1.0, || format!("{}*", &tokens.text(at)[..end]));
+            let plain = word[..PREFIX_CHARS].is_ascii().then_some(PREFIX_CHARS);
+            if let Some(end) = plain.or_else(|| starts.nth(PREFIX_CHARS)) {
+                sink.add(key(tokens.hash(at, end), PREFIX), 1.0, || format!("{}*", &tokens.text(at)[..end]));
             }
         }
         for first in 0..hashes.len().min(LEAD) {
