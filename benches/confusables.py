@@ -28,29 +28,27 @@ def sample(lines: list[str], words: int) -> list[str]:
 
 def solvers(lines: list[str]) -> None:
     """For each set, GIS runs until it is as low as SCGIS is after ten iterations."""
-    sums = {name: [0.0, 0.0] for name in ("scgis", "gis", "iis", "lbfgs")}
-    for name, examples in ConfusableChecker().examples(lines).items():
-        traces = {}
-        for solver in sums:
-            limit = 10 if solver == "scgis" else 1500
+    rows: dict[str, list[tuple[float, int, bool]]] = {name: [] for name in ("scgis", "gis", "iis", "lbfgs")}
+    for examples in ConfusableChecker().examples(lines).values():
+        target = None
+        for solver, row in rows.items():
+            limit = {"scgis": 10, "lbfgs": 200}.get(solver, 1000)
             options: dict[str, Any] = {
                 "solver": solver,
                 "strength": 1,
                 "tolerance": 0,
                 "max_iterations": limit,
             }
-            traces[solver] = MaxentClassifier(features="context", threads=1, **options).fit(*examples).trace_
-        target = traces["scgis"][-1][1]
-        for solver, trace in traces.items():
-            reached = next((at for at, (_, value) in enumerate(trace) if value <= target), None)
-            if reached is None:
-                print(f"({solver} did not get there on {name}, so its figure is too low)")
-            at = len(trace) - 1 if reached is None else reached
-            sums[solver] = [sums[solver][0] + trace[at][0], sums[solver][1] + at + 1]
-    print("\n| Solver | Iterations | Time | Over SCGIS's |\n|---|---|---|---|")
-    for solver, (seconds, iterations) in sums.items():
+            trace = MaxentClassifier(features="context", threads=1, **options).fit(*examples).trace_
+            target = target or trace[-1][1]
+            at = next((at for at, (_, value) in enumerate(trace) if value <= target), len(trace) - 1)
+            row.append((trace[at][0], at + 1, trace[at][1] <= target))
+    print("\n| Solver | Sets that got there | Iterations | Time | Over SCGIS's |\n|---|---|---|---|---|")
+    for solver, row in rows.items():
+        seconds, iterations, reached = map(sum, zip(*row, strict=True))
+        ratio = f"{'over ' * (reached < len(row))}{seconds / sum(own[0] for own in rows['scgis']):.1f}x"
         print(
-            f"| `{solver}` | {iterations:,.0f} | {seconds:.2f} s | {seconds / sums['scgis'][0]:.1f}x |",
+            f"| `{solver}` | {reached} of {len(row)} | {iterations:,} | {seconds:.2f} s | {ratio} |",
             flush=True,
         )
 

@@ -54,3 +54,29 @@ def load_quietly(path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CorpuscleWarning)
         return load(path)
+
+
+def topics(count, classes=4, seed=0):
+    """Random texts, each with some words of its own label, and those labels."""
+    rng = random.Random(seed)
+    labels = [rng.randrange(classes) for _ in range(count)]
+
+    def word(label):
+        return f"k{label}x{rng.randrange(12)}" if rng.random() < 0.3 else f"w{rng.randrange(150)}"
+
+    return [" ".join(word(label) for _ in range(10)) for label in labels], [f"t{label}" for label in labels]
+
+
+CHOICES = [
+    line.format(name)
+    for name in ("ann", "bob", "the cook", "a friend", "nobody", "my aunt", "he", "she") * 8
+    for line in (
+        "{} was far better than that",
+        "{} is older than you",
+        "it was better than that , said {}",
+        "then we left with {}",
+        "{} ate and then we left",
+        "{} saw that the dog wagged its tail",
+        "{} said i think it's raining",
+    )
+]

@@ -28,6 +28,18 @@ def test_files_of_every_format_version_open_whole(name):
     assert saved(model, "m.arpa").decode().splitlines() == expected["arpa"]
 
 
+@pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "classifiers.json").read_text("utf-8"))))
+def test_classifiers_of_every_format_version_open_whole(name):
+    expected, model = json.loads((GOLDEN / "classifiers.json").read_text("utf-8"))[name], load(GOLDEN / name)
+    assert model.info().items() >= expected["info"].items()
+    classifier = model.classifiers_["then/than"] if model.kind == "confusables" else model
+    assert (
+        json.loads(json.dumps(list(classifier.explain(expected["input"], top=None)))) == expected["explained"]
+    )
+    if model.kind == "confusables":
+        assert model.correct("Better then that", confidence=0.5) == "Better than that"
+
+
 @pytest.mark.parametrize("name", ["m.model", "m.model.gz"])
 def test_a_loaded_model_has_its_options_and_saves_the_same_bytes(name):
     model = train(["A b", "b c"], order=2, smoothing="katz", min_count=[1, 2], lowercase=True)

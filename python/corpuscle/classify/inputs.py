@@ -41,9 +41,11 @@ class Instances(NamedTuple):
 
 def as_instances(X: Any) -> Instances:
     """Strings, dicts, or anything that is a matrix of numbers."""
+    if hasattr(X, "tocsr"):
+        return Instances("matrix", as_csr(X))
     if isinstance(X, str | bytes | Mapping):
         raise InputError(f"X must be a list of instances, not one {type(X).__name__}")
-    if getattr(X, "ndim", 1) == 1 and not hasattr(X, "tocsr") and isinstance(X, Iterable):
+    if getattr(X, "ndim", 1) == 1 and isinstance(X, Iterable):
         X = tuple(X)
         if any(isinstance(item, str) for item in X[:64]) or not X:
             if not set(map(type, X)) <= {str} and (

@@ -9,7 +9,7 @@ from corpuscle.errors import InputError, warn
 from corpuscle.io.tables import Row, Table
 
 # The first of each wins over the others.
-LABEL_NAMES = ("label", "labels", "class", "category", "target", "intent", "sentiment", "topic", "tag", "y")
+LABEL_NAMES = ("label", "labels", "class", "category", "target", "intent", "sentiment", "topic", "tag")
 TEXT_NAMES = (
     "text", "sentence", "review", "message", "body", "content", "utterance",
     "query", "question", "comment", "document", "tweet",
@@ -53,21 +53,22 @@ def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> i
         *LABEL_NAMES,
         *TEXT_NAMES,
     }
-    width = _usual_width(head)
+    least, first = min(_usual_width(head), 2), True
     for index, (_, cells) in enumerate(head[:_TITLE_ROWS]):
         filled = [(at, _folded(cell)) for at, cell in enumerate(cells) if cell.strip()]
         named = [(at, cell) for at, cell in filled if cell in wanted]
-        # A label such as "question" is no header: it comes again in its column.
-        again = any(
+        below = (
             _folded(other[at]) == cell
             for at, cell in named
             for _, other in head[index + 1 :]
             if at < len(other)
         )
+        # One known name is enough in the first full row, unless it is a label, which comes again.
         if len(named) > 1 or (
-            named and len(filled) >= min(width, 2) and not again and _could_be_names(cells)
+            named and first and len(filled) >= least and _could_be_names(cells) and not any(below)
         ):
             return index
+        first = first and len(filled) < least
     return None
 
 
@@ -122,7 +123,8 @@ def find_columns(
         found = []
         for part in _parts(option, names or ()):
             matches = [at for at, own in enumerate(names or ()) if _folded(own) == part]
-            matches = matches or [int(part) - 1] * (part.isdecimal() and 1 <= int(part) <= width)
+            if not matches and part.isdecimal() and 1 <= int(part) <= width:
+                matches = [int(part) - 1]
             if len(matches) != 1:
                 raise InputError(
                     f"{name} has {len(matches) or 'no'} columns {part!r}; it has {', '.join(shown)}"

@@ -135,18 +135,22 @@ pub(super) fn table_scores(table: &[f32], stride: usize, instance: Sparse, score
     /// The sums stay in registers. A window may run into the next row, whose sums are dropped.
     #[inline(always)]
     fn block<const N: usize>(table: &[f32], stride: usize, instance: Sparse, scores: &mut [f32]) {
-        let mut sums = [0.0; N];
+        let (mut sums, mut at_the_end) = ([0.0; N], false);
+        let window = |attribute: usize| table.get(attribute * stride..attribute * stride + N);
         for (attribute, value) in instance.entries() {
-            let rest = table.get(attribute * stride..).unwrap_or_default();
-            let window = rest.first_chunk::<N>().copied().unwrap_or_else(|| padded(rest));
-            sums = std::array::from_fn(|lane| sums[lane] + value * window[lane]);
+            match window(attribute).and_then(<[f32]>::first_chunk::<N>) {
+                Some(window) => (0..N).for_each(|lane| sums[lane] += value * window[lane]),
+                None => at_the_end = true,
+            }
         }
-        scores.copy_from_slice(&sums[..scores.len()]);
-    }
-
-    #[cold]
-    fn padded<const N: usize>(rest: &[f32]) -> [f32; N] {
-        std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(0.0))
+        // Hiding which lanes are used keeps the compiler from splitting the vectors unevenly.
+        scores.copy_from_slice(&std::hint::black_box(sums)[..scores.len()]);
+        for (attribute, value) in
+            instance.entries().filter(|&(attribute, _)| at_the_end && window(attribute).is_none())
+        {
+            let row = table.get(attribute * stride..).unwrap_or_default();
+            scores.iter_mut().zip(row).for_each(|(score, weight)| *score += value * weight);
+        }
     }
 
     for (first, scores) in (0..).step_by(40).zip(scores.chunks_mut(40)) {

@@ -41,9 +41,20 @@ pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job
     let (mut order, mut random): (Vec<usize>, _) =
         ((0..rows.height()).collect(), Random::new(options.seed, 0));
     let (steps, mut scores) = (options.epochs.saturating_mul(order.len()), vec![0.0; outputs]);
+    let add = |sum: &mut f64, &weight: &f32| {
+        *sum += f64::from(weight);
+        Some(*sum)
+    };
+    let running: Vec<f64> = problem.weights.iter().scan(0.0, add).collect();
     job.begin("training", steps);
     for step in 0..steps {
         if step % order.len() == 0 {
+            // A pass visits each instance in proportion to its weight.
+            let (offset, size) = (random.uniform(), order.len() as f64);
+            for (at, row) in order.iter_mut().enumerate() {
+                let point = (at as f64 + offset) / size * running[running.len() - 1];
+                *row = running[..running.len() - 1].partition_point(|&sum| sum <= point);
+            }
             random.shuffle(&mut order);
         }
         let row = order[step % order.len()];
@@ -63,9 +74,7 @@ pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job
             for (attribute, value) in
                 instance.entries().filter(|&(attribute, _)| problem.hidden != Some(attribute))
             {
-                for (output, change) in
-                    [(label, value * problem.weights[row]), (rival, -value * problem.weights[row])]
-                {
+                for (output, change) in [(label, value), (rival, -value)] {
                     current[attribute * outputs + output] += change;
                     mean[attribute * outputs + output] += change * left;
                 }
