@@ -84,7 +84,7 @@ class ConfusableChecker(Model[_core.Confusables]):
             return self._use(_collect(_read_sets(self.sets), data, job).finish(job, json.dumps(options)))
 
     def examples(self, data: Data) -> dict[str, tuple[list[str], list[str]]]:
-        """For each set, the contexts in `data` and their members, for a classifier with `features="context"`."""
+        """For each set, the contexts in `data` and their members, to train on with `features="context"`."""
         sets = _read_sets(self.sets)
         with self._running() as job:
             found = zip(sets, _collect(sets, data, job).examples(), strict=True)

@@ -25,12 +25,13 @@ impl Default for PerceptronOptions {
     }
 }
 
-/// Returns the mean of the weights over all steps.
+/// Returns the mean of the weights over all steps. The last attribute is the bias.
 pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job) -> Result<Weights> {
     let (rows, outputs) = (&problem.data.rows, problem.outputs);
-    let margin = options
-        .margin
-        .unwrap_or_else(|| rows.rows().map(Sparse::squared_norm).sum::<f64>() / rows.height() as f64);
+    let squares: f64 = rows.rows().map(Sparse::squared_norm).sum();
+    let margin = options.margin.unwrap_or(squares / rows.height() as f64);
+    // Among large values, a bias that moved in steps of 1 would never catch up.
+    let bias_rate = (squares / rows.entries() as f64).max(1.0) as f32;
     if !(margin >= 0.0 && options.epochs > 0) {
         return Err(Error::Option(
             "the margin must be at least 0, and there must be at least one epoch".into(),
@@ -74,6 +75,7 @@ pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job
             for (attribute, value) in
                 instance.entries().filter(|&(attribute, _)| problem.hidden != Some(attribute))
             {
+                let value = if attribute + 1 == rows.width() { value * bias_rate } else { value };
                 for (output, change) in [(label, value), (rival, -value)] {
                     current[attribute * outputs + output] += change;
                     mean[attribute * outputs + output] += change * left;
