@@ -120,6 +120,18 @@ def test_reasons_add_up_to_the_lead():
     assert weight == model.coef_[0].max() == model.coef_[0, model.feature_names_.index(name)]
 
 
+def test_a_files_labels_match_numbers():
+    model = MaxentClassifier(class_weight={1: 2}).fit(write("table", ["1\ta", "2\tb"]))
+    assert model.score(["a", "b"], [1, 2]) == 1
+    assert model.evaluate(write("table", ["1.0\ta", "2.0\tb"])).accuracy == 100
+
+
+def test_a_frame_must_keep_its_columns():
+    frame = pytest.importorskip("pandas").DataFrame({"a": [1, 0], "b": [0, 1]})
+    with pytest.raises(InputError, match="trained on"):
+        MaxentClassifier().fit(frame, [0, 1]).predict(frame[["b", "a"]])
+
+
 def test_evaluation():
     model = MaxentClassifier(strength=1).fit(["a", "b"], ["x", "y"])
     with pytest.warns(CorpuscleWarning, match="'z'"):

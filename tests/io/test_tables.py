@@ -108,6 +108,30 @@ def test_refusals(content, options, message):
         read(content, **options)
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a\tx\nA.\ty\n", "'A.' and 'a'"),
+        ("a\tx\nb\t\nc\tz\n", "no text.*line 2"),
+        ('"a"\t"x"\n', "--format csv"),
+    ],
+)
+def test_oddities_are_pointed_out(content, message):
+    with pytest.warns(CorpuscleWarning, match=message):
+        read(content)
+
+
+def test_exports_of_pandas():
+    assert texts(",text\n0,x\n1,z\n") == texts("text\nx\nz\n", text_column="text") == ["x", "z"]
+    assert read('label\ttext\na\t"x\nz"\n', format="csv") == [("a", "x\nz")]
+    assert len(read(["0,1", *(f"w{at},{at % 2}" for at in range(8))])) == 8
+
+
+def test_slots_are_found_by_their_names():
+    (part,) = read_unlabelled(Table(write("table", "b,a\nx,z\n")), slots=True, known=["a", "b"])
+    assert part.texts == ["z\tx"]
+
+
 def test_bad_rows_can_be_skipped():
     with pytest.warns(CorpuscleWarning, match="skipped 1 row.*line 2"):
         assert read("a\tx\n\ty\nb\tz\n", errors="skip") == [("a", "x"), ("b", "z")]
@@ -118,6 +142,7 @@ def test_input_is_plain_lines_unless_it_shows_itself_a_table():
         ["well, yes", "", "no, never"],
         ['"a', "b\tc"],
         ["text", "me"],
+        ["Hello, message", "Paris, France"],
         ["one question, please", "go on, ask"],
     ):
         assert texts(plain) == plain

@@ -10,7 +10,15 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from corpuscle import _core
-from corpuscle.classify.inputs import Csr, Instances, as_instances, as_labels, as_weights, class_factors
+from corpuscle.classify.inputs import (
+    Csr,
+    Instances,
+    as_instances,
+    as_known,
+    as_labels,
+    as_weights,
+    class_factors,
+)
 from corpuscle.errors import InputError, OptionError, RowError, warn
 from corpuscle.io import Examples, Table, TextFile, read_examples, read_unlabelled
 from corpuscle.metrics import Classification
@@ -112,7 +120,7 @@ class Classifier(Model[_core.Classifier]):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Trains on instances and their labels, or on a table: a `Path` or a `Table`, with no `y`."""
         if not (tables := _tables(X)):
-            return self._fit(as_instances(X), y, sample_weight, [])
+            return self._fit(as_instances(X), y, sample_weight, _column_names(X))
         if y is not None or sample_weight is not None:
             raise InputError("a table has its own labels and weights; see corpuscle.Table")
         parts = [read_examples(table, slots=self.features == "columns") for table in tables]
@@ -155,7 +163,7 @@ class Classifier(Model[_core.Classifier]):
         options = self._options({"texts": features, "dicts": "values"}.get(instances.kind, "matrix"))
         class_weight: Any = self.class_weight
         if isinstance(class_weight, Mapping):
-            class_weight = [[label, float(class_weight.get(label, 1))] for label in labels]
+            class_weight = [[key, float(factor)] for key, factor in class_weight.items()]
         notes = {"columns": columns, "class_weight": class_weight}
         with self._running() as job:
             kept = json.dumps([labels, notes], default=lambda number: number.item())
@@ -242,6 +250,9 @@ class Classifier(Model[_core.Classifier]):
             if isinstance(data, Csr) and features == "matrix" and data.width != told["attributes"]:
                 expected = f"{type(self).__name__} is expecting {told['attributes']} features as input"
                 raise InputError(f"X has {data.width} features, but {expected}")
+            names, known = _column_names(X), told["notes"].get("columns")
+            if names and known and names != known:
+                raise InputError(f"X has the columns {names}, but the model was trained on {known}")
             if kind == "dicts" and features != "values":
                 raise InputError("the model was not trained on dicts")
             yield data, []
@@ -268,8 +279,11 @@ class Classifier(Model[_core.Classifier]):
         """The share of right labels, from 0 to 1, as in scikit-learn."""
         import numpy as np
 
-        predicted = self.predict(X)
-        return float(np.average(predicted == as_labels(y, len(predicted)), weights=sample_weight))
+        predicted = self.predict(X).tolist()
+        true = as_known(as_labels(y, len(predicted)).tolist(), self._told["labels"])
+        return float(
+            np.average([a == b for a, b in zip(predicted, true, strict=True)], weights=sample_weight)
+        )
 
     def evaluate(self, X: Any, y: Any = None) -> Classification:
         """Accuracy, entropy, and precision and recall for each label. `X` and `y` are as for `fit`."""
@@ -281,8 +295,7 @@ class Classifier(Model[_core.Classifier]):
             parts = [
                 read_examples(table, slots=slots, known=told["notes"].get("columns", ())) for table in tables
             ]
-            by_name = {str(label): label for label in labels}
-            true = [by_name.get(label, label) for part in parts for label in part.labels]
+            true = [label for part in parts for label in part.labels]
             with _lines_named(parts):
                 answers = self._answers([text for part in parts for text in part.texts])
             weights = [weight for part in parts for weight in part.weights]
@@ -295,6 +308,7 @@ class Classifier(Model[_core.Classifier]):
                 if true
                 else "there are no instances"
             )
+        true = as_known(true, labels)
         places = np.array([*map({label: at for at, label in enumerate(labels)}.get, true, [-1] * len(true))])
         if unseen := [label for label, place in zip(true, places, strict=True) if place < 0]:
             warn(f"{len(unseen):,} rows count as errors for a label that is new, such as {unseen[0]!r}")
@@ -353,6 +367,11 @@ class Classifier(Model[_core.Classifier]):
             classifier_tags=ClassifierTags(),
             input_tags=InputTags(sparse=True),
         )
+
+
+def _column_names(X: Any) -> list[str]:
+    """Those of a data frame."""
+    return [name for name in getattr(X, "columns", ()) if isinstance(name, str)]
 
 
 def _tables(X: Any) -> list[Table]:

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
+class _NotNumbersError(InputError, TypeError):
+    """scikit-learn expects a `TypeError` here."""
+
+
 class Csr(NamedTuple):
     """A matrix in compressed sparse rows."""
 
@@ -44,7 +48,7 @@ def as_instances(X: Any) -> Instances:
     if hasattr(X, "tocsr"):
         return Instances("matrix", as_csr(X))
     if isinstance(X, str | bytes | Mapping):
-        raise InputError(f"X must be a list of instances, not one {type(X).__name__}")
+        raise InputError(f"X must be a list of instances, not one {type(X).__name__}; a file is a Path")
     if getattr(X, "ndim", 1) == 1 and isinstance(X, Iterable):
         X = tuple(X)
         if any(isinstance(item, str) for item in X[:64]) or not X:
@@ -62,7 +66,10 @@ def as_csr(X: Any) -> Csr:
     """A dense or a SciPy sparse matrix."""
     import numpy as np
 
-    X = X if hasattr(X, "tocsr") else np.asarray(X)
+    try:
+        X = X if hasattr(X, "tocsr") else np.asarray(X)
+    except ValueError:
+        raise InputError("the rows differ in length; join tokens into one string, or pass dicts") from None
     if X.dtype.kind == "c":
         raise InputError("Complex data not supported")
     if X.ndim != 2:
@@ -81,6 +88,8 @@ def as_csr(X: Any) -> Csr:
             )
         try:
             X = X.astype(np.float32)
+        except TypeError as error:
+            raise _NotNumbersError(f"a matrix must hold numbers, with none missing ({error})") from None
         except ValueError as error:
             raise InputError(
                 f"a matrix must hold numbers ({error}); pass one column of texts as a list"
@@ -99,7 +108,9 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
     import numpy as np
 
     if y is None:
-        raise InputError("fit requires y to be passed, but the target y is None; or pass a table's Path")
+        raise InputError(
+            "this call requires y to be passed, but the target y is None; fit and evaluate also take a table"
+        )
     y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
     mixed = isinstance(y, list) and len({isinstance(label, str) for label in y}) > 1
     labels = np.asarray(y, dtype=object if mixed else None)
@@ -127,6 +138,15 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
     return labels
 
 
+def as_known(given: Iterable[Any], labels: list[Any]) -> list[Any]:
+    """Each of `given` as the one of `labels` that it spells: a file's `2` is Python's 2, and pandas' 2.0."""
+    by_name = {str(label).removesuffix(".0"): label for label in labels} | {
+        str(label): label for label in labels
+    }
+    own = set(labels)
+    return [label if label in own else by_name.get(str(label).removesuffix(".0"), label) for label in given]
+
+
 def as_weights(weights: Any, size: int) -> NDArray[np.float64]:
     """One weight for each of `size` instances."""
     import numpy as np
@@ -150,6 +170,7 @@ def class_factors(class_weight: Any, classes: NDArray[Any], totals: NDArray[Any]
     if not isinstance(class_weight, Mapping):
         raise OptionError(f"class_weight must be 'balanced' or a dict, not {class_weight!r}")
     labels = classes.tolist()
+    class_weight = dict(zip(as_known(class_weight, labels), class_weight.values(), strict=True))
     # A fold of a cross-validation may lack a class, so only a dict that also leaves one out is suspect.
     if (unknown := [label for label in class_weight if label not in labels]) and not set(
         labels

@@ -63,7 +63,7 @@ class LinearClassifier(Classifier):
         from corpuscle.plots import plot_training
 
         trace = getattr(self, "_trace", None)
-        plot_training(path, {self.info()["solver"]: trace} if trace else {}, self._model.weights()[3])
+        plot_training(path, {"objective": trace} if trace else {}, self._model.weights()[3])
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle.classify.base import LIST, Classifier
+from corpuscle.errors import OptionError
 from corpuscle.options import choice, number, whole_number
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class RuleClassifier(Classifier):
     threshold: float | None = LIST["threshold"]
 
     def _learning(self) -> dict[str, Any]:
+        if self.weighting is not None:
+            raise OptionError("a rule asks only whether a feature is there; leave out the weighting")
         threshold = None if self.threshold is None else number("threshold", self.threshold)
         return {"method": "decision-list", "threshold": threshold}
 

@@ -57,6 +57,8 @@ def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> i
     for index, (_, cells) in enumerate(head[:_TITLE_ROWS]):
         filled = [(at, _folded(cell)) for at, cell in enumerate(cells) if cell.strip()]
         named = [(at, cell) for at, cell in filled if cell in wanted]
+        # pandas leaves its index without a name.
+        full = bool(filled) and len(filled) + (filled[0][0] > 0) >= least
         below = (
             _folded(other[at]) == cell
             for at, cell in named
@@ -64,16 +66,14 @@ def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> i
             if at < len(other)
         )
         # One known name is enough in the first full row, unless it is a label, which comes again.
-        if len(named) > 1 or (
-            named and first and len(filled) >= least and _could_be_names(cells) and not any(below)
-        ):
+        if len(named) > 1 or (named and first and full and _could_be_names(cells) and not any(below)):
             return index
-        first = first and len(filled) < least
+        first = first and not full
     return None
 
 
-def _could_be_names(cells: list[str]) -> bool:
-    return all(len(cell.split()) <= 4 and not re.fullmatch(r"[-+.\d]+", cell.strip()) for cell in cells)
+def _could_be_names(cells: list[str], words: int = 4) -> bool:
+    return all(len(cell.split()) <= words and not re.fullmatch(r"[-+.\d]+", cell.strip()) for cell in cells)
 
 
 def _usual_width(head: list[Row]) -> int:
@@ -88,7 +88,13 @@ def _usual_width(head: list[Row]) -> int:
 def _unnamed_header(head: list[Row], name: str) -> int | None:
     """A header in other words: a row of short names above a column of numbers or of recurring labels."""
     full = [index for index, (_, cells) in enumerate(head) if sum(map(bool, map(str.strip, cells))) > 1]
-    if len(full) < 6 or not _could_be_names(first := head[full[0]].cells):
+    if len(full) < 6:
+        return None
+    first = head[full[0]].cells
+    # These are the names that pandas gives by default.
+    if first == [*map(str, range(len(first)))] and not all(map(str.isdecimal, head[full[1]].cells)):
+        return full[0]
+    if not _could_be_names(first, words=8):
         return None
     for at, cell in enumerate(first):
         below = Counter(head[index].cells[at] for index in full[1:] if at < len(head[index].cells))
@@ -152,7 +158,11 @@ def find_columns(
         if (names[at] if names else any(cells[at : at + 1] != [""] for cells in body))
     )
     free = [at for at in used if at not in text + labels + weights]
-    remembered = [at for at in free if names and _folded(names[at]) in map(_folded, known)]
+    remembered = [at for own in known for at in free if names and _folded(names[at]) == _folded(own)]
+    if remembered and not text and len(remembered) != len(known):
+        raise InputError(
+            f"{name} has {', '.join(shown)}, but the model's text is in {list(known)}; see --text-column"
+        )
     text = text or remembered or ([] if slots else by_name(TEXT_NAMES, free))
     free = [at for at in free if at not in text]
     if not labels and not (labels := by_name(LABEL_NAMES, free)) and labelled:

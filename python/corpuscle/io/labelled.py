@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -58,9 +59,24 @@ def read_examples(table: Table, *, slots: bool = False, known: Collection[str] =
                     report_progress("reading", source.position, source.size)
     if faults:
         warn(f"{found.source}: skipped {len(faults):,} row(s); the first is {faults[0]}")
-    if not found.texts:
+    if not any(map(str.strip, found.texts)) and not (found.texts and found.format == "svmlight"):
         raise InputError(f"{found.source} has no usable rows")
+    _notice_oddities(found, slots)
     return found
+
+
+def _notice_oddities(found: Examples, slots: bool) -> None:
+    if found.format != "svmlight":
+        if blank := [line for line, text in zip(found.lines, found.texts, strict=True) if not text.strip()]:
+            warn(f"{found.source}: {len(blank):,} row(s) have no text; the first is line {blank[0]}")
+        if not slots and all(re.fullmatch(r"[-+.\d]*", text) for text in found.texts):
+            warn(f"{found.source}: every text is a number; is that the right --text-column?")
+    spellings: dict[str, str] = {}
+    for label in sorted(set(found.labels)):
+        other = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip(".,;"), label)
+        if other != label:
+            warn(f"{found.source} has the labels {other!r} and {label!r}, which count as different")
+            break
 
 
 def _cells(row: Row, columns: Columns, format: str) -> list[str] | None:
@@ -101,7 +117,7 @@ def _add(found: Examples, row: Row, columns: Columns) -> str | None:
             return f"the weight {cells[columns.weight]!r} is not a finite number from 0 up"
         found.weights.append(weight)
     found.texts.append("\t".join([cells[at] for at in columns.text]))
-    found.labels.append(label)
+    found.labels.append(unicodedata.normalize("NFC", label))
     found.lines.append(row.line)
     return None
 
@@ -119,7 +135,20 @@ def read_unlabelled(
         blocks = read_lines(source, file)
         first = list(islice(blocks, 1))
         format, names, rows = split_rows(first, source.name, table.format)
-        columns = _columns_if_table(_head_of(rows), format, names, table, source.name, slots, known, labels)
+        # A table of one column has no delimiter to tell it by.
+        if (
+            format == "lines"
+            and table.format == "auto"
+            and (table.text_column or ".csv" in source.name.lower())
+        ):
+            format, names, rows = split_rows(first, source.name, "csv")
+        # Prose has a space after its commas.
+        prose = format == "csv" and bool(first and re.match(rb"[^,;\n]*[,;] ", first[0].data))
+        columns = None
+        if not (prose and table.format == "auto" and not table.text_column):
+            columns = _columns_if_table(
+                _head_of(rows), format, names, table, source.name, slots, known, labels
+            )
         if columns is None:
             for block in chain(first, blocks):
                 texts = block.data.decode().split("\n")[:-1]
@@ -167,11 +196,11 @@ def _columns_if_table(
 ) -> Columns | None:
     body = [cells for _, cells in head if cells]
     if format == "lines" and table.text_column is not None:
-        raise InputError(f"{name} has no columns that can be told apart; name its form with --format")
+        raise InputError(f"{name} is read as plain lines, which have no columns; leave out --text-column")
     if format == "lines" or not (body or names):
         return None
+    stated = bool(names) or table.format != "auto" or table.text_column is not None
     has_labels = any(all(len(cells) > 1 and cells[at].strip() in labels for cells in body) for at in (0, -1))
-    stated = names or table.format != "auto" or table.text_column is not None
     if not (stated or has_labels or find_header(head, table, known) is not None):
         return None
     return find_columns(head, names, table, name, labelled=has_labels and not names, slots=slots, known=known)

@@ -3,13 +3,14 @@
 import csv
 import json
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, warn
 from corpuscle.io.lines import Block, TextFile, is_json_object
 from corpuscle.jobs import AnyPath
 from corpuscle.options import choice
@@ -79,8 +80,12 @@ def split_rows(blocks: Iterable[Block], name: str, format: str) -> Rows:
             format, names, (Row(number, _json_cells(line, names, name, number)) for number, line in numbered)
         )
     if format == "csv":
-        return Rows(format, None, _csv_rows(lines_again, _delimiter(sample)[0], name))
+        return Rows(format, None, _csv_rows(lines_again, _delimiter(sample, ",;\t")[0], name))
     if format == "tsv":
+        if _is_quoted(sample):
+            warn(
+                f"{name} seems to quote its cells, but in TSV a quote is text; to unquote, pass --format csv"
+            )
         return Rows(
             format, None, (Row(number, line.split("\t") if line.strip() else []) for number, line in numbered)
         )
@@ -114,8 +119,15 @@ def _recognise(sample: list[str], name: str) -> str:
     return "csv" if regularity >= 0.5 else "lines"
 
 
-def _delimiter(sample: list[str]) -> tuple[str, float]:
-    """Comma or semicolon, and the share of rows that it gives one width above 1."""
+def _is_quoted(sample: list[str]) -> bool:
+    """Whether every cell of some TSV lines is in quotes, or a quote seems to hold a line break."""
+    whole = bool(sample) and all(re.fullmatch(r'"[^\t]*"(\t"[^\t]*")+', line) for line in sample)
+    ragged = len({line.count("\t") for line in sample}) > 1
+    return whole or (ragged and bool(re.search(r'(?m)(^|\t)"[^"\t]*\n[^"\t]*"(\t|$)', "\n".join(sample))))
+
+
+def _delimiter(sample: list[str], among: str = ",;") -> tuple[str, float]:
+    """The likeliest delimiter, and the share of rows that it gives one width above 1."""
     if sample and (declared := re.fullmatch(r'"?sep=([,;])"?', sample[0])):
         return declared[1], 1
 
@@ -126,14 +138,15 @@ def _delimiter(sample: list[str]) -> tuple[str, float]:
         tight = sum(not cell.startswith(" ") for row in rows for cell in row[1:2])
         return max(widths.values(), default=0) / max(len(rows), 1), tight
 
-    best = max(",;", key=regularity)
+    best = max(among, key=regularity)
     return best, regularity(best)[0]
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
     csv.field_size_limit(max(csv.field_size_limit(), 1 << 30))
     # The csv module takes a lone CR for a line end, and before Python 3.11 refuses NUL.
-    tidy = (line.replace("\r", " ").replace("\0", "\ufffd") + "\n" for line in lines)
+    zero = "\0" if sys.version_info >= (3, 11) else "\ufffd"
+    tidy = (line.replace("\r", " ").replace("\0", zero) + "\n" for line in lines)
     return csv.reader(tidy, delimiter=delimiter, strict=strict, skipinitialspace=strict)
 
 
