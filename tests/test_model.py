@@ -114,5 +114,10 @@ def test_progress_is_reported_and_can_stop_the_work(lines):
 
 
 def test_importing_leaves_heavy_packages_alone():
-    code = "import sys, corpuscle.cli; print([*sys.modules.keys() & {'numpy', 'rich', 'xopen'}])"
+    code = "import sys, corpuscle.cli.lm; print([*sys.modules.keys() & {'numpy', 'rich', 'xopen'}])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_every_public_name_can_be_reached():
+    code = "import corpuscle; from corpuscle import *; print(corpuscle.compat.kenlm.Model.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "Model"

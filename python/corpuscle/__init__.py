@@ -1,15 +1,9 @@
 """Train small statistical models on your own text, and apply them in bulk on CPUs."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from corpuscle import _core
-from corpuscle.classify import (
-    Classifier,
-    ConfusableChecker,
-    DecisionList,
-    MarginPerceptron,
-    MaxentClassifier,
-    MultilabelMaxent,
-    TransformationList,
-)
 from corpuscle.errors import (
     CorpuscleError,
     CorpuscleWarning,
@@ -20,11 +14,6 @@ from corpuscle.errors import (
     NotFittedError,
     OptionError,
 )
-from corpuscle.io import Table, TextFile
-from corpuscle.jobs import on_progress
-from corpuscle.lm import LanguageModel, NgramModel
-from corpuscle.loading import load
-from corpuscle.model import Model
 
 __version__ = _core.VERSION
 
@@ -52,3 +41,51 @@ __all__ = [
     "load",
     "on_progress",
 ]
+
+# Each module is imported when one of its names is first used, so that the package opens at once.
+_MODULES = {
+    "classify": (
+        "Classifier",
+        "ConfusableChecker",
+        "DecisionList",
+        "MarginPerceptron",
+        "MaxentClassifier",
+        "MultilabelMaxent",
+        "TransformationList",
+    ),
+    "compat": (),
+    "io": ("Table", "TextFile"),
+    "jobs": ("on_progress",),
+    "lm": ("LanguageModel", "NgramModel"),
+    "loading": ("load",),
+    "metrics": (),
+    "model": ("Model",),
+    "plots": (),
+}
+
+if TYPE_CHECKING:
+    from corpuscle.classify import (
+        Classifier,
+        ConfusableChecker,
+        DecisionList,
+        MarginPerceptron,
+        MaxentClassifier,
+        MultilabelMaxent,
+        TransformationList,
+    )
+    from corpuscle.io import Table, TextFile
+    from corpuscle.jobs import on_progress
+    from corpuscle.lm import LanguageModel, NgramModel
+    from corpuscle.loading import load
+    from corpuscle.model import Model
+else:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name == module or name in names:
+                found = import_module(f"corpuscle.{module}")
+                return globals().setdefault(name, found if name == module else getattr(found, name))
+        raise AttributeError(f"module 'corpuscle' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

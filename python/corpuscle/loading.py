@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import corpuscle
 from corpuscle import _core
-from corpuscle.classify import Classifier, ConfusableChecker
 from corpuscle.errors import ModelError
 from corpuscle.io import Source, TextFile, open_source
 from corpuscle.jobs import AnyPath, running
@@ -14,9 +14,8 @@ from corpuscle.lm import NgramModel
 from corpuscle.lm.arpa import read_arpa
 from corpuscle.model import Model
 
-_CLASSES: dict[str, type[Model[Any]]] = {
-    kind.kind: kind for kind in (NgramModel, Classifier, ConfusableChecker)
-}
+# The class of each kind of model, by its name in the package.
+_CLASSES = {"ngram": "NgramModel", "classifier": "Classifier", "confusables": "ConfusableChecker"}
 
 
 def load(
@@ -65,7 +64,7 @@ def _open_model(source: Source, file: TextFile, verify: bool, job: _core.Job) ->
         stored.verify(job)
     if stored.kind not in _CLASSES:
         raise ModelError(f"this release has no models of kind {stored.kind!r}; upgrade Corpuscle")
-    kind = _CLASSES[stored.kind]
+    kind: type[Model[Any]] = getattr(corpuscle, _CLASSES[stored.kind])
     model = kind._of(kind._stored_as.read(stored))
     model._mapped = (path, stored.checksum) if path else None
     return model

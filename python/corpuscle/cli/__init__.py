@@ -2,21 +2,41 @@
 
 import os
 import sys
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
 from corpuscle import __version__
-from corpuscle.cli.classify import classify
-from corpuscle.cli.confusables import confusables
-from corpuscle.cli.info import info
-from corpuscle.cli.lm import lm
 from corpuscle.errors import CorpuscleError, OptionError
+
+# Each is the command of that name in the module of that name.
+_COMMANDS = {
+    "classify": "Text classifiers: maximum entropy, decision lists, the perceptron.",
+    "confusables": "Check then/than and the like, learned from plain text.",
+    "info": "Show the kind, options and sizes of a model.",
+    "lm": "Language models: train, score, filter.",
+}
+
+
+class _LazyGroup(click.Group):
+    """Imports only the command that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return (
+            getattr(import_module(f"corpuscle.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+        )
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
 
 
 @click.group(
-    commands=[classify, confusables, info, lm],
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
 )
 @click.version_option(__version__, message="corpuscle %(version)s")
 def corpuscle() -> None:
