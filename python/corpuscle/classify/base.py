@@ -99,12 +99,6 @@ class Classifier(Model[_core.Classifier]):
 
     def _options(self, features: str) -> dict[str, Any]:
         for name in _READING:
-            if (
-                name == "features"
-                and features == "context"
-                and self.features not in (DEFAULTS[name], features)
-            ):
-                raise OptionError(f"a checker's features are contexts, not {self.features!r}")
             if name not in _MEANINGFUL.get(features, _READING) and getattr(self, name) != DEFAULTS[name]:
                 raise OptionError(f"{name} has no effect on {features} input; leave it out")
         return {

@@ -10,10 +10,10 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.classify.base import Classifier
+from corpuscle.classify.base import DEFAULTS, Classifier
 from corpuscle.classify.linear import MaxentClassifier
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Block, Data, batches, blocks, files_of, open_source, read_lines
+from corpuscle.io import Block, Data, all_items, batches, blocks
 from corpuscle.model import Model
 from corpuscle.options import number
 
@@ -79,6 +79,8 @@ class ConfusableChecker(Model[_core.Confusables]):
         classifier = MaxentClassifier() if self.classifier is None else self.classifier
         if not isinstance(classifier, Classifier) or classifier.class_weight is not None:
             raise OptionError("classifier must be one of Corpuscle's, without class_weight")
+        if classifier.features not in (DEFAULTS["features"], "context"):
+            raise OptionError(f"a checker's features are contexts, not {classifier.features!r}")
         options = classifier._options("context")
         with self._running() as job:
             return self._use(_collect(_read_sets(self.sets), data, job).finish(job, json.dumps(options)))
@@ -92,7 +94,7 @@ class ConfusableChecker(Model[_core.Confusables]):
 
     @classmethod
     def _of(cls, trained: _core.Confusables) -> Self:
-        model = cls(tuple(map("/".join, json.loads(trained.description())["sets"])))._use(trained)
+        model = cls(_set_names(trained))._use(trained)
         first = next(iter(model.classifiers_.values()))
         options = {
             field.name: getattr(first, field.name) for field in fields(first) if field.name != "features"
@@ -103,9 +105,8 @@ class ConfusableChecker(Model[_core.Confusables]):
     @property
     def classifiers_(self) -> dict[str, Any]:
         """The classifier of each set that is checked, to look at its rules or weights."""
-        sets = json.loads(self._model.description())["sets"]
-        found = zip(sets, self._model.classifiers(), strict=True)
-        return {"/".join(words): Classifier._of(own) for words, own in found if own is not None}
+        found = zip(_set_names(self._model), self._model.classifiers(), strict=True)
+        return {name: Classifier._of(own) for name, own in found if own is not None}
 
     def info(self) -> dict[str, Any]:
         """The method and the sizes."""
@@ -151,12 +152,12 @@ class ConfusableChecker(Model[_core.Confusables]):
                     raise InputError(
                         f"{batch.source} is JSON Lines, but only plain text can be corrected in place"
                     )
-                texts = tuple(batch.data.decode().split("\n")[:-1]) if isinstance(batch, Block) else batch
+                texts = tuple(batch.lines()) if isinstance(batch, Block) else batch
                 yield self._model.correct(job, texts, least)
 
     def evaluate(self, data: Data) -> ConfusableScores:
         """Hides each member in correct text, and counts how often another is chosen."""
-        classifiers, names = self.classifiers_, map("/".join, json.loads(self._model.description())["sets"])
+        classifiers, names = self.classifiers_, _set_names(self._model)
         with self._running() as job:
             parts = [self._model.evaluate(job, block) for block in blocks(data, job)]
         sums = {}
@@ -187,6 +188,10 @@ class ConfusableChecker(Model[_core.Confusables]):
         )
 
 
+def _set_names(trained: _core.Confusables) -> tuple[str, ...]:
+    return tuple(map("/".join, json.loads(trained.description())["sets"]))
+
+
 def _collect(sets: list[list[str]], data: Data, job: _core.Job) -> _core.ConfusablesTrainer:
     trainer = _core.ConfusablesTrainer(sets)
     for block in blocks(data, job):
@@ -195,14 +200,9 @@ def _collect(sets: list[list[str]], data: Data, job: _core.Job) -> _core.Confusa
 
 
 def _read_sets(sets: Any) -> list[list[str]]:
-    files, items = files_of(sets)
-    rows: list[Any] = list(items)
-    for file in files:
-        with open_source(file.file) as source:
-            rows += (line for block in read_lines(source, file) for line in block.data.decode().split("\n"))
     found = [
         re.findall(r'[^\s/,;|"]+', row.partition("#")[0]) if isinstance(row, str) else list(row)
-        for row in rows
+        for row in all_items(sets)
     ]
     if not any(found):
         raise InputError("there are no sets of words; give one to a line, as in then/than")

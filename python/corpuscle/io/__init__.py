@@ -5,7 +5,7 @@ UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and P
 `tables` splits lines into cells, and `labelled` finds the texts and labels among those.
 """
 
-from corpuscle.io.data import Batch, Data, batches, blocks, files_of
+from corpuscle.io.data import Batch, Data, all_items, batches, blocks, files_of
 from corpuscle.io.labelled import Examples, read_examples, read_unlabelled
 from corpuscle.io.lines import Block, TextFile, read_lines
 from corpuscle.io.output import Write, open_output, probe_output
@@ -22,6 +22,7 @@ __all__ = [
     "Table",
     "TextFile",
     "Write",
+    "all_items",
     "batches",
     "blocks",
     "files_of",

@@ -8,7 +8,7 @@ from typing import Any
 from corpuscle import _core
 from corpuscle.errors import InputError, warn
 from corpuscle.io.ahead import read_ahead
-from corpuscle.io.lines import Block, TextFile, read_texts
+from corpuscle.io.lines import Block, TextFile, read_lines, read_texts
 from corpuscle.io.source import open_source
 
 File = os.PathLike[str] | TextFile
@@ -80,6 +80,16 @@ def blocks(data: Data, job: _core.Job) -> Iterator[Block]:
             joined = _core.join_lines(batch)
             yield Block(joined, first_line=line)
             line += _core.count_lines(joined)
+
+
+def all_items(data: Data) -> list[str]:
+    """The strings, or the files' lines as they stand, all at once. For short lists."""
+    files, strings = files_of(data)
+    items = list(strings)
+    for file in files:
+        with open_source(file.file) as source:
+            items += (line for block in read_lines(source, file) for line in block.lines())
+    return items
 
 
 def _read_files(files: list[TextFile], job: _core.Job) -> Generator[Block, None, None]:

@@ -151,7 +151,7 @@ def read_unlabelled(
             )
         if columns is None:
             for block in chain(first, blocks):
-                texts = block.data.decode().split("\n")[:-1]
+                texts = block.lines()
                 yield Examples(
                     source.name,
                     "lines",

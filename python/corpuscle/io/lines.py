@@ -19,8 +19,6 @@ from corpuscle.options import byte_size, choice
 
 ERRORS = ("strict", "replace", "skip")
 FORMATS = ("auto", "lines", "jsonl")
-# An array of objects, an object over many lines, or records under a few other lines.
-_OTHER_JSON = rb'(?:.*\n){0,3}[\[\s]*\{\s*"[^"]*"\s*:'
 
 
 @dataclass(frozen=True)
@@ -82,6 +80,10 @@ class Block(NamedTuple):
         """Whether each line is a document, with CR between its sentences."""
         return self.records is not None
 
+    def lines(self) -> list[str]:
+        """The lines, without their ends."""
+        return self.data.decode().split("\n")[:-1]
+
 
 class _Faults:
     """Counts the lines that `errors` lets pass."""
@@ -128,7 +130,7 @@ def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block
     for block in read_lines(source, file):
         if jsonl is None and (start := block.data.lstrip()):
             jsonl = is_json_object(start[: start.index(b"\n")])
-            if not jsonl and re.match(_OTHER_JSON, start[:4096]):
+            if not jsonl and is_other_json(start):
                 warn(
                     f"{source.name} looks like JSON but not like one object on every line, so it is read "
                     "as plain text; convert it to JSON Lines, or pass --format lines"
@@ -153,6 +155,11 @@ def is_json_object(line: bytes) -> bool:
         return line.startswith(b"{") and bool(json.loads(line))
     except (ValueError, RecursionError):
         return line.startswith(b'{"') and b'":' in line
+
+
+def is_other_json(start: bytes) -> bool:
+    """Whether a file starts as an array of objects, an object over many lines, or records under a note."""
+    return bool(re.match(rb'(?:.*\n){0,3}[\[\s]*\{\s*"[^"]*"\s*:', start[:4096]))
 
 
 def _whole_lines(chunks: Iterator[bytes], name: str, max_line: int | str) -> Iterator[tuple[bytes, int]]:

@@ -11,7 +11,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from corpuscle.errors import InputError, warn
-from corpuscle.io.lines import Block, TextFile, is_json_object
+from corpuscle.io.lines import Block, TextFile, is_json_object, is_other_json
 from corpuscle.jobs import AnyPath
 from corpuscle.options import choice
 
@@ -69,7 +69,7 @@ class Rows(NamedTuple):
 
 def split_rows(blocks: Iterable[Block], name: str, format: str) -> Rows:
     """The rows of the file `name`."""
-    lines = (line for block in blocks for line in block.data.decode().split("\n")[:-1])
+    lines = (line for block in blocks for line in block.lines())
     head = list(islice(lines, _SAMPLE))
     sample, lines_again = [line.strip(" ") for line in head if line.strip()], chain(head, lines)
     format = _recognise(sample, name) if format == "auto" else format
@@ -105,7 +105,7 @@ def _recognise(sample: list[str], name: str) -> str:
 
     if any(is_json_object(line.encode()) for line in sample[:1]):
         return "jsonl"
-    if re.match(r'(?:.*\n){0,3}[\[\s]*\{\s*"[^"]*"\s*:', "\n".join(sample[:5])[:4096]):
+    if is_other_json("\n".join(sample[:5]).encode()):
         raise InputError(
             f"{name} looks like JSON, but not with one object on every line; convert it to JSON Lines"
         )

@@ -100,7 +100,7 @@ impl Classifier {
             }
         }
         match &self.description.link {
-            Link::Softmax => softmax(probs),
+            Link::Softmax => _ = softmax(probs),
             Link::Factored(groups) => factored_softmax(groups, probs),
             Link::Independent => probs.iter_mut().for_each(|score| *score = 1.0 / (1.0 + exp(-*score))),
             Link::Highest | Link::Rules => {}

@@ -3,10 +3,9 @@
 use rayon::prelude::*;
 
 use super::features::Features;
-use super::{MaxentOptions, Prior, Problem, Run};
+use super::{MaxentOptions, Prior, Problem, Run, softmax};
 use crate::Result;
 use crate::optim::{Lasso, Lbfgs};
-use crate::run::math::{exp, ln};
 use crate::run::{Job, split_lengths};
 use crate::sparse::Sparse;
 
@@ -68,12 +67,8 @@ impl<'a> Objective<'a> {
                 }
             }
         }
-        let (best, own) =
-            (probs.iter().copied().fold(f64::MIN, f64::max), probs[self.problem.labels[row] as usize]);
-        probs.iter_mut().for_each(|prob| *prob = exp(*prob - best));
-        let total: f64 = probs.iter().sum();
-        probs.iter_mut().for_each(|prob| *prob /= total);
-        ln(total) + best - own
+        let own = probs[self.problem.labels[row] as usize];
+        softmax(probs) - own
     }
 
     /// Fills `mass` with each instance's distribution times its weight. Returns the loss.
@@ -104,11 +99,11 @@ impl<'a> Objective<'a> {
     ) -> Result<()> {
         let width = self.problem.data.rows.width();
         // The frequent attributes tend to come first, so the first pieces are short.
-        let mut pieces = Vec::new();
-        while let Some(first) =
-            Some(pieces.last().map_or(0, |last: &std::ops::Range<usize>| last.end)).filter(|&at| at < width)
-        {
-            pieces.push(first..width.min(first + (first / 4).clamp(1, 4 * PIECE)));
+        let (mut pieces, mut first) = (Vec::new(), 0);
+        while first < width {
+            let end = width.min(first + (first / 4).clamp(1, 4 * PIECE));
+            pieces.push(first..end);
+            first = end;
         }
         let lengths = pieces
             .iter()

@@ -2,7 +2,7 @@
 
 use crate::run::Buffer;
 use crate::run::cpu::prefetch;
-use crate::run::math::exp;
+use crate::run::math::{exp, ln};
 use crate::sparse::Sparse;
 use crate::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
@@ -163,10 +163,12 @@ pub(super) fn table_scores(table: &[f32], stride: usize, instance: Sparse, score
     }
 }
 
-/// Turns scores into probabilities.
-pub fn softmax(scores: &mut [f64]) {
+/// Turns scores into probabilities, and returns the logarithm of the normaliser.
+#[inline]
+pub fn softmax(scores: &mut [f64]) -> f64 {
     let best = scores.iter().copied().fold(f64::MIN, f64::max);
     scores.iter_mut().for_each(|score| *score = exp(*score - best));
     let total: f64 = scores.iter().sum();
     scores.iter_mut().for_each(|score| *score /= total);
+    ln(total) + best
 }
