@@ -8,6 +8,7 @@
 compile_error!("model files are little-endian and used in place");
 
 pub mod classify;
+pub mod cluster;
 mod error;
 pub mod lm;
 pub mod maxent;
@@ -21,3 +22,6 @@ mod testing;
 pub mod text;
 
 pub use error::{Error, Result};
+
+/// Temporary.
+pub fn knob(name: &str, usual: f64) -> f64 { std::env::var(name).map_or(usual, |text| text.parse().unwrap()) }

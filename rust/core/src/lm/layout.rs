@@ -7,7 +7,7 @@
 use std::hint::select_unpredictable;
 
 use super::trie::NONE;
-use super::{BREAK, Batch, MAX_ORDER, Score};
+use super::{BREAK, Batch, Score, State};
 use crate::run::cpu::prefetch;
 use crate::text::WordId;
 
@@ -70,34 +70,14 @@ pub trait Layout: Sync {
     }
 }
 
-/// The end of a history: the nodes of its last word, its last two, and so on while they matter.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct NgramState {
-    len: u8,
-    nodes: [u32; MAX_ORDER - 1],
-}
-
-impl NgramState {
-    /// The state with these [`Self::nodes`], if there are few enough.
-    pub fn from_nodes(nodes: &[u32]) -> Option<Self> {
-        let mut state = Self { len: nodes.len() as u8, ..Self::default() };
-        state.nodes.get_mut(..nodes.len())?.copy_from_slice(nodes);
-        Some(state)
-    }
-
-    /// The nodes, from level 0 up.
-    pub fn nodes(&self) -> &[u32] {
-        &self.nodes[..usize::from(self.len)]
-    }
-}
-
+/// A state holds the nodes of the last word, the last two, and so on while they matter.
 #[inline(always)]
-pub fn score(layout: &impl Layout, state: &NgramState, word: WordId) -> (Score, NgramState) {
-    let contexts = &state.nodes[..usize::from(state.len).min(layout.order() - 1)];
-    let (mut entry, mut level, mut next) = (unigram(layout.unigrams(), word), 0, NgramState::default());
+pub fn score(layout: &impl Layout, state: &State, word: WordId) -> (Score, State) {
+    let contexts = &state.items[..usize::from(state.len).min(layout.order() - 1)];
+    let (mut entry, mut level, mut next) = (unigram(layout.unigrams(), word), 0, State::default());
     loop {
         if level + 1 < layout.order() {
-            next.nodes[level] = entry.node;
+            next.items[level] = entry.node;
             if !is_dead_end(entry.backoff) {
                 next.len = level as u8 + 1;
             }
@@ -107,7 +87,7 @@ pub fn score(layout: &impl Layout, state: &NgramState, word: WordId) -> (Score, 
             None => break,
         }
     }
-    next.nodes[usize::from(next.len)..].fill(0);
+    next.items[usize::from(next.len)..].fill(0);
     let unmatched = contexts.iter().enumerate().skip(level);
     let log_prob = unmatched.fold(entry.prob, |sum, (level, &context)| sum + layout.backoff(level, context));
     (Score { log_prob, length: level as u8 + 1 }, next)
@@ -117,7 +97,7 @@ pub fn score(layout: &impl Layout, state: &NgramState, word: WordId) -> (Score, 
 /// them can be in flight together; and the loops have no branches that depend on the text.
 #[inline(always)]
 pub fn score_batch(layout: &impl Layout, batch: &mut Batch) {
-    let Batch { ids, log_probs, lengths, probes: Probes { entries, places, spare, backoffs } } = batch;
+    let Batch { ids, log_probs, lengths, probes: Probes { entries, places, spare, backoffs }, .. } = batch;
     // Look-ups that miss write to the last of these places, which belongs to no word.
     let (size, stride) = (ids.len() + 1, ids.len() + 2);
     log_probs.resize(size, 0.0);

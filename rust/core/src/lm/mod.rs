@@ -5,10 +5,14 @@
 
 mod arpa;
 mod compact;
+mod factored;
 mod fast;
+mod layers;
 mod layout;
+mod mixture;
 mod model;
 mod ngram;
+mod prune;
 mod report;
 mod sample;
 mod score;
@@ -16,11 +20,13 @@ mod train;
 mod trie;
 
 pub use arpa::{ArpaReader, ArpaWriter};
-pub use layout::NgramState;
-pub use model::{BREAK, Batch, LanguageModel, Score, Scorer};
+pub use factored::{ClassOptions, Factored, Form, MaxentLmOptions, Texts};
+pub use mixture::Mixture;
+pub use prune::Target;
+pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model};
 pub use ngram::{Description, Ngram, Recipe, Storage};
 pub use report::Report;
-pub use sample::Sampler;
+pub use sample::sample;
 pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
 pub use train::{Smoothing, TrainOptions, Trainer};
 

@@ -1,9 +1,13 @@
 //! What every language model offers.
 
-use std::hash::Hash;
+use std::sync::Arc;
 
 use super::layout::Probes;
+use super::{Factored, MAX_ORDER, Mixture, Ngram, factored};
+use crate::run::{Job, Random};
+use crate::store::{ModelFile, Stored};
 use crate::text::{BEGIN, Lexicon, WordId};
+use crate::{Error, Result};
 
 /// Follows each sentence of a [`Batch`].
 pub const BREAK: WordId = WordId::MAX;
@@ -18,6 +22,9 @@ pub struct Batch {
     /// For each id, the length of the longest n-gram that ends there and that the model holds.
     pub lengths: Vec<u8>,
     pub(super) probes: Probes,
+    pub(super) walks: factored::Walks,
+    /// For the parts of a mixture.
+    pub(super) inner: Option<Box<Batch>>,
 }
 
 /// How well one word fits.
@@ -38,24 +45,82 @@ pub trait Scorer: Sync {
     fn score_batch(&self, batch: &mut Batch);
 }
 
+/// What a model remembers of a history. Histories with equal states have equal futures, and the
+/// default is the empty history.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct State {
+    pub(super) len: u8,
+    /// Zero past `len`.
+    pub(super) items: [u32; MAX_ORDER - 1],
+}
+
+impl State {
+    /// The state with these [`Self::items`], if there are few enough.
+    pub fn from_items(items: &[u32]) -> Option<Self> {
+        let mut state = Self { len: items.len() as u8, ..Self::default() };
+        state.items.get_mut(..items.len())?.copy_from_slice(items);
+        Some(state)
+    }
+
+    /// What it holds, which only its model can read.
+    #[inline(always)]
+    pub fn items(&self) -> &[u32] {
+        &self.items[..usize::from(self.len)]
+    }
+
+    /// The state that holds the words at the end of `history` that matter to a model of `order`.
+    pub(super) fn of_words(history: &[WordId], order: usize) -> Self {
+        let recent = &history[history.len().saturating_sub(order - 1)..];
+        Self::from_items(&recent[recent.iter().rposition(|&word| word == BEGIN).unwrap_or(0)..]).unwrap_or_default()
+    }
+
+    /// Such a state after one more word.
+    pub(super) fn and_word(&self, word: WordId, order: usize) -> Self {
+        let (mut words, len) = ([word; MAX_ORDER], usize::from(self.len));
+        words[..len].copy_from_slice(self.items());
+        Self::of_words(&words[..=len], order)
+    }
+}
+
 /// Scores from left to right, so that a search can extend hypotheses word by word.
-pub trait LanguageModel: Scorer {
-    /// What the model remembers of a history. Histories with equal states have equal futures, and
-    /// the default is the empty history.
-    type State: Copy + Default + Eq + Hash + Send + Sync;
+pub trait LanguageModel: Scorer + Stored {
+    /// One more than the number of words that it looks back.
+    fn order(&self) -> usize;
 
     /// The score of `word` after `state`, equal to the batch's, and the state that follows.
-    fn score(&self, state: &Self::State, word: WordId) -> (Score, Self::State);
+    fn score(&self, state: &State, word: WordId) -> (Score, State);
+
+    /// The state after these words.
+    fn state_after(&self, history: &[WordId]) -> State {
+        let recent = &history[history.len().saturating_sub(self.order() - 1)..];
+        recent.iter().fold(State::default(), |state, &word| self.score(&state, word).1)
+    }
 
     /// The state at the start of a sentence.
-    fn begin(&self) -> Self::State {
-        self.score(&Self::State::default(), BEGIN).1
+    fn begin(&self) -> State {
+        self.state_after(&[BEGIN])
     }
 
-    /// The log10 probability of each word of the vocabulary after `state`. `<s>` has none.
-    fn distribution(&self, state: &Self::State) -> Vec<f32> {
-        let log_prob =
-            |word| if word == BEGIN { f32::NEG_INFINITY } else { self.score(state, word).0.log_prob };
-        (0..self.lexicon().vocabulary.size() as WordId).map(log_prob).collect()
+    /// Builds whatever [`Self::draw`] needs, unless that has been done.
+    fn prepare_draws(&self, _job: &Job) -> Result<()> {
+        Ok(())
     }
+
+    /// A word drawn from the distribution after `history`, once draws are prepared.
+    fn draw(&self, history: &[WordId], random: &mut Random) -> WordId;
+
+    /// The model itself, if it is a back-off n-gram model.
+    fn as_ngram(&self) -> Option<&Ngram> {
+        None
+    }
+}
+
+/// A language model of whichever kind `file` holds.
+pub fn read_model(file: &ModelFile) -> Result<Arc<dyn LanguageModel>> {
+    Ok(match file.kind() {
+        Ngram::KIND => Arc::new(Ngram::read(file)?),
+        Factored::CLASS | Factored::MAXENT => Arc::new(Factored::read(file)?),
+        Mixture::KIND => Arc::new(Mixture::read(file)?),
+        kind => return Err(Error::Model(format!("this release has no language models of kind {kind}"))),
+    })
 }

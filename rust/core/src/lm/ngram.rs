@@ -1,16 +1,19 @@
 //! The back-off n-gram model, in either layout.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use super::compact::Compact;
 use super::fast::Fast;
-use super::layout::{self, NgramState};
+use super::layout;
+use super::sample::Sampler;
 use super::trie::BackoffTrie;
-use super::{Batch, LanguageModel, MAX_ORDER, Score, Scorer, TrainOptions};
-use crate::run::Job;
+use super::{Batch, LanguageModel, MAX_ORDER, Score, Scorer, State, Target, TrainOptions};
+use crate::run::{Job, Random};
 use crate::run::cpu::dispatch;
 use crate::store::{Contents, ModelFile, Stored};
-use crate::text::{Lexicon, TextOptions, Vocabulary, WordId};
+use crate::text::{END, Lexicon, TextOptions, Vocabulary, WordId};
 use crate::{Error, Result};
 
 /// How the n-grams are stored.
@@ -57,6 +60,9 @@ pub struct Description {
     pub text: TextOptions,
     /// Unknown for a model that came from an ARPA file.
     pub training: Option<Recipe>,
+    /// What it was last pruned to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pruned: Option<Target>,
 }
 
 #[derive(Clone)]
@@ -69,7 +75,8 @@ enum Tables {
 pub struct Ngram {
     lexicon: Lexicon,
     tables: Tables,
-    description: Description,
+    pub(super) description: Description,
+    sampler: OnceLock<Sampler>,
 }
 
 /// Runs `$body` on whichever layout the model has, compiled for each and for the CPU at hand.
@@ -100,8 +107,8 @@ impl Ngram {
     ) -> Result<Self> {
         let (ngrams, parameters) = (model.trie.sizes(), model.parameters());
         let description =
-            Description { ngrams, parameters, storage: Storage::Fast, text: lexicon.text, training };
-        Ok(Self { lexicon, tables: Tables::Fast(Fast::new(model, job)?), description })
+            Description { ngrams, parameters, storage: Storage::Fast, text: lexicon.text, training, pruned: None };
+        Ok(Self { lexicon, tables: Tables::Fast(Fast::new(model, job)?), description, sampler: OnceLock::new() })
     }
 
     /// The options and sizes.
@@ -122,7 +129,7 @@ impl Ngram {
             }
         };
         let description = Description { storage, ..self.description.clone() };
-        Ok(Self { lexicon: self.lexicon.clone(), tables, description })
+        Ok(Self { lexicon: self.lexicon.clone(), tables, description, sampler: OnceLock::new() })
     }
 
     pub(super) fn unpack(&self, job: &Job) -> Result<BackoffTrie> {
@@ -151,9 +158,7 @@ impl Ngram {
         };
         Ok(Self {
             lexicon: Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? },
-            tables,
-            description,
-        })
+            tables, description, sampler: OnceLock::new() })
     }
 }
 
@@ -168,11 +173,29 @@ impl Scorer for Ngram {
 }
 
 impl LanguageModel for Ngram {
-    type State = NgramState;
+    fn order(&self) -> usize {
+        self.description.ngrams.len()
+    }
 
     #[inline]
-    fn score(&self, state: &NgramState, word: WordId) -> (Score, NgramState) {
+    fn score(&self, state: &State, word: WordId) -> (Score, State) {
         on_layout!(self, |tables| layout::score(tables, state, word))
+    }
+
+    fn prepare_draws(&self, job: &Job) -> Result<()> {
+        if self.sampler.get().is_none() {
+            let sampler = Sampler::new(self.unpack(job)?, job)?;
+            self.sampler.get_or_init(|| sampler);
+        }
+        Ok(())
+    }
+
+    fn draw(&self, history: &[WordId], random: &mut Random) -> WordId {
+        self.sampler.get().map_or(END, |sampler| sampler.draw(history, random))
+    }
+
+    fn as_ngram(&self) -> Option<&Ngram> {
+        Some(self)
     }
 }
 

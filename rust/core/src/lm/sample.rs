@@ -1,4 +1,5 @@
-//! Drawing sentences from a back-off model, exactly, without visiting the whole vocabulary.
+//! Drawing sentences from any model, and words from a back-off model: exactly, and without visiting
+//! the whole vocabulary.
 //!
 //! A word is proposed from the stored n-grams of one of the contexts, each context weighted by its
 //! stored mass times the back-offs of the longer ones. The proposal stands unless a longer context
@@ -8,30 +9,47 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::layout::{self, Entry, Layout, NgramState};
 use super::trie::{BackoffTrie, Columns};
-use super::{MAX_ORDER, Ngram, Scorer};
+use super::{LanguageModel, MAX_ORDER};
 use crate::run::math::exp10;
-use crate::run::{Job, Random};
-use crate::text::{BEGIN, END, Lexicon, WordId};
+use crate::run::{Job, Random, running_sums};
+use crate::text::{BEGIN, END, WordId};
 use crate::{Error, Result};
 
 /// After this many refused proposals, the word is drawn from the whole distribution.
 const ATTEMPTS: usize = 200;
 
-/// Draws sentences from an n-gram model.
+/// The sentences with these numbers in the endless sequence that `seed` names. One that reaches
+/// `max_length` tokens is cut there.
+pub fn sample(model: &dyn LanguageModel, seed: u64, numbers: Range<usize>, max_length: usize, job: &Job) -> Result<Vec<String>> {
+    if max_length == 0 {
+        return Err(Error::Option("the maximum length must be at least 1".into()));
+    }
+    model.prepare_draws(job)?;
+    let sentence = |number: usize| {
+        let (mut random, mut words) = (Random::new(seed, number as u64), vec![BEGIN]);
+        while words.len() <= max_length {
+            job.check()?;
+            match model.draw(&words, &mut random) {
+                END => break,
+                word => words.push(word),
+            }
+        }
+        Ok(model.lexicon().join(&words[1..]))
+    };
+    numbers.into_par_iter().map(sentence).collect()
+}
+
+/// Draws words from an n-gram model.
 pub struct Sampler {
-    lexicon: Lexicon,
     model: BackoffTrie,
-    unigrams: Vec<[f32; 2]>,
     /// The probability of each n-gram plus those of its earlier siblings.
     sums: Columns<f64>,
 }
 
 impl Sampler {
-    /// Lists the model's n-grams by context, which takes about as much memory as the fast layout.
-    pub fn new(ngram: &Ngram, job: &Job) -> Result<Self> {
-        let model = ngram.unpack(job)?;
+    /// It takes about as much memory as the fast layout.
+    pub fn new(model: BackoffTrie, job: &Job) -> Result<Self> {
         let (trie, mut sums) = (&model.trie, Vec::new());
         job.begin("preparing", trie.sizes().iter().skip(1).sum());
         for level in 0..trie.order() {
@@ -56,40 +74,17 @@ impl Sampler {
             }
             sums.push(column);
         }
-        Ok(Self { lexicon: ngram.lexicon().clone(), unigrams: model.unigrams(), model, sums })
+        Ok(Self { model, sums })
     }
 
-    /// The sentences with these numbers in the endless sequence that `seed` names. One that reaches
-    /// `max_length` tokens is cut there.
-    pub fn sentences(
-        &self,
-        seed: u64,
-        numbers: Range<usize>,
-        max_length: usize,
-        job: &Job,
-    ) -> Result<Vec<String>> {
-        if max_length == 0 {
-            return Err(Error::Option("the maximum length must be at least 1".into()));
+    pub fn draw(&self, history: &[WordId], random: &mut Random) -> WordId {
+        let (trie, mut contexts, mut len) = (&self.model.trie, [0; MAX_ORDER], 0);
+        while len < history.len().min(trie.order() - 1)
+            && let Some(node) = trie.node(&history[history.len() - len - 1..])
+        {
+            (contexts[len], len) = (node, len + 1);
         }
-        let sentence = |number: usize| {
-            let (mut random, mut words) = (Random::new(seed, number as u64), Vec::new());
-            let mut state = layout::score(self, &NgramState::default(), BEGIN).1;
-            while words.len() < max_length {
-                job.check()?;
-                let word = self.word(&state, &mut random);
-                if word == END {
-                    break;
-                }
-                words.push(word);
-                state = layout::score(self, &state, word).1;
-            }
-            Ok(self.lexicon.join(&words))
-        };
-        numbers.into_par_iter().map(sentence).collect()
-    }
-
-    fn word(&self, state: &NgramState, random: &mut Random) -> WordId {
-        let (trie, contexts) = (&self.model.trie, state.nodes());
+        let contexts = &contexts[..len];
         let followers = |level: usize| match level.checked_sub(1) {
             Some(below) => trie.children(below, contexts[below] as usize),
             None => 0..trie.size(0),
@@ -116,35 +111,14 @@ impl Sampler {
                 return word;
             }
         }
-        let mut total = 0.0;
-        let running = (0..trie.size(0) as WordId).map(|word| {
-            total += f64::from(word != BEGIN) * exp10(f64::from(layout::score(self, state, word).0.log_prob));
-            total
-        });
-        random.pick(&running.collect::<Vec<_>>()) as WordId
-    }
-}
-
-impl Layout for Sampler {
-    fn order(&self) -> usize {
-        self.model.trie.order()
-    }
-
-    fn unigrams(&self) -> &[[f32; 2]] {
-        &self.unigrams
-    }
-
-    fn find(&self, level: usize, parent: u32, label: u32) -> Option<Entry> {
-        let node = self.model.trie.find(level, parent, label)? as u32;
-        Some(Entry {
-            node,
-            label,
-            prob: self.model.probs[level][node as usize],
-            backoff: self.backoff(level, node),
-        })
-    }
-
-    fn backoff(&self, level: usize, node: u32) -> f32 {
-        self.model.backoff(level, node)
+        let longer = |word: WordId, prob: f32, (below, &context): (usize, &u32)| match trie.find(below + 1, context, word) {
+            Some(node) => self.model.probs[below + 1][node],
+            None => prob + self.model.backoff(below, context),
+        };
+        let weight = |word: WordId| {
+            let prob = contexts.iter().enumerate().fold(self.model.probs[0][word as usize], |prob, context| longer(word, prob, context));
+            f64::from(word != BEGIN) * exp10(f64::from(prob))
+        };
+        random.pick(&running_sums((0..trie.size(0) as WordId).map(weight))) as WordId
     }
 }

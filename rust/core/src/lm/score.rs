@@ -269,14 +269,14 @@ pub fn score_lines<T: Default + Send>(
 }
 
 /// The `count` likeliest words after `<s>` and `context`, with their probabilities.
-pub fn next_words(model: &impl LanguageModel, context: &str, count: usize) -> Vec<(WordId, f64)> {
+pub fn next_words(model: &dyn LanguageModel, context: &str, count: usize) -> Vec<(WordId, f64)> {
     let (lexicon, mut tokens, mut ids) = (model.lexicon(), Tokens::default(), Vec::new());
     let edges = lexicon.text.split_sentence(context, &mut tokens);
     lexicon.vocabulary.ids(&tokens, &mut ids);
     ids.extend(edges.end.then_some(END));
     let state = ids.iter().fold(model.begin(), |state, &word| model.score(&state, word).1);
-    let mut words: Vec<(WordId, f32)> =
-        (0..).zip(model.distribution(&state)).filter(|&(id, _)| id != BEGIN).collect();
+    let all = (0..lexicon.vocabulary.size() as WordId).filter(|&id| id != BEGIN);
+ let mut words: Vec<(WordId, f32)> = all.map(|id| (id, model.score(&state, id).0.log_prob)).collect();
     words.sort_by(|a, b| b.1.total_cmp(&a.1));
     words.into_iter().take(count).map(|(id, log_prob)| (id, exp10(f64::from(log_prob)))).collect()
 }

@@ -112,28 +112,41 @@ impl Tally {
 }
 
 /// For each type of attribute, how many features have each count.
-struct Discounts(Vec<[f64; RARE + 2]>);
+struct Discounts(Vec<GoodTuring>);
 
 impl Discounts {
     fn new(problem: Problem) -> Self {
-        let (mut tables, mut tally) = (vec![[0.0; RARE + 2]; 256], Tally::new(problem.outputs));
+        let (mut tables, mut tally) = (vec![GoodTuring::default(); 256], Tally::new(problem.outputs));
         for attribute in 0..problem.data.rows.width() {
             tally.count(problem, attribute);
             for &label in &tally.seen {
-                if let Some(number) =
-                    tables[type_of(problem, attribute)].get_mut(whole(tally.sums[label].count))
-                {
-                    *number += 1.0;
-                }
+                tables[type_of(problem, attribute)].add(tally.sums[label].count);
             }
         }
         Self(tables)
     }
 
+    fn of(&self, problem: Problem, attribute: usize, count: f64) -> f64 {
+        self.0[type_of(problem, attribute)].discount(count)
+    }
+}
+
+/// For one type of feature, how many have each small count.
+#[derive(Clone, Default)]
+pub struct GoodTuring([f64; RARE + 2]);
+
+impl GoodTuring {
+    /// Notes a feature that was seen `count` times.
+    pub fn add(&mut self, count: f64) {
+        if let Some(number) = self.0.get_mut(whole(count)) {
+            *number += 1.0;
+        }
+    }
+
     /// `c - c*`, with `c* = (c + 1) n_{c+1} / n_c`. Where that is not between 0 and `c`, and for
     /// large counts, the absolute discount `n_1 / (n_1 + 2 n_2)` serves.
-    fn of(&self, problem: Problem, attribute: usize, count: f64) -> f64 {
-        let (n, c) = (&self.0[type_of(problem, attribute)], whole(count));
+    pub fn discount(&self, count: f64) -> f64 {
+        let (n, c) = (&self.0, whole(count));
         let estimate = (c <= RARE).then(|| c as f64 - (c + 1) as f64 * n[c + 1] / n[c]);
         let constant = if n[1] > 0.0 && n[2] > 0.0 { n[1] / (n[1] + 2.0 * n[2]) } else { 0.5 };
         estimate.filter(|&discount| discount > 0.0 && discount < c as f64).unwrap_or(constant)

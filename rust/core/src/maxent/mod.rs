@@ -18,6 +18,7 @@ use std::sync::OnceLock;
 use std::time::Instant;
 
 pub use factored::{balanced_groups, factored_softmax, train_factored, train_independent};
+pub use features::GoodTuring;
 pub use options::{MaxentOptions, Pairs, Prior, Solver};
 pub use weights::{Weights, softmax};
 

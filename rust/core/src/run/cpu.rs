@@ -76,10 +76,11 @@ pub fn space_mask(bytes: &[u8; 64]) -> u64 {
 
 /// Bit `i` tells whether `lanes[i]` equals `value`, for the first eight lanes.
 #[inline(always)]
-pub fn equal_mask(lanes: &[u32; 16], value: u32) -> u32 {
+pub fn equal_mask<const N: usize>(lanes: &[u32; N], value: u32) -> u32 {
+    let lanes: [u32; 8] = std::array::from_fn(|index| lanes[index]);
     #[cfg(target_arch = "x86_64")]
     {
-        let [low, high, ..]: [x86::__m128i; 4] = bytemuck::cast(*lanes);
+        let [low, high]: [x86::__m128i; 2] = bytemuck::cast(lanes);
         // SAFETY: SSE2 is part of x86-64.
         unsafe {
             let value = x86::_mm_set1_epi32(value as i32);
@@ -90,7 +91,7 @@ pub fn equal_mask(lanes: &[u32; 16], value: u32) -> u32 {
     }
     #[cfg(not(target_arch = "x86_64"))]
     {
-        mask_of(&lanes[..8], |lane| lane == value) as u32
+        mask_of(&lanes, |lane| lane == value) as u32
     }
 }
 
@@ -109,7 +110,7 @@ mod tests {
         for start in 0..=255_u8 {
             let bytes = std::array::from_fn(|index| start.wrapping_add(index as u8));
             assert_eq!(space_mask(&bytes), mask_of(&bytes, is_space));
-            let lanes = std::array::from_fn(|index| u32::from(start) >> (index % 8) & 1);
+            let lanes: [u32; 16] = std::array::from_fn(|index| u32::from(start) >> (index % 8) & 1);
             assert_eq!(u64::from(equal_mask(&lanes, 1)), mask_of(&lanes[..8], |lane| lane == 1));
         }
     }

@@ -13,6 +13,6 @@ mod workspace;
 pub use buffer::Buffer;
 pub use job::{Job, Progress};
 pub use pool::pool;
-pub use random::Random;
+pub use random::{Random, running_sums};
 pub use slices::{atomic, split_lengths};
 pub use workspace::Workspace;

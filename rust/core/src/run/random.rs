@@ -32,3 +32,12 @@ impl Random {
         running_sums[..last].partition_point(|&sum| sum <= point)
     }
 }
+
+/// What [`Random::pick`] takes.
+pub fn running_sums(weights: impl Iterator<Item = f64>) -> Vec<f64> {
+    let add = |sum: &mut f64, weight| {
+        *sum += weight;
+        Some(*sum)
+    };
+    weights.scan(0.0, add).collect()
+}

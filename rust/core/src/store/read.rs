@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use safetensors::tensor::{Metadata as Index, TensorInfo};
 use serde::de::DeserializeOwned;
@@ -16,8 +17,10 @@ use crate::{Error, Result};
 pub struct ModelFile {
     bytes: Array<u8>,
     data_start: usize,
-    index: Index,
+    index: Arc<Index>,
     metadata: Metadata,
+    /// What the names of its arrays start with, if it is part of a larger model.
+    prefix: String,
 }
 
 impl ModelFile {
@@ -56,7 +59,7 @@ impl ModelFile {
         match data_start.saturating_add(index.data_len()) {
             size if size > bytes.len() => Err(cut(size)),
             size if size < bytes.len() => Err(Error::damaged("bytes follow its last array")),
-            _ => Ok(Self { bytes, data_start, index, metadata }),
+            _ => Ok(Self { bytes, data_start, index: index.into(), metadata, prefix: String::new() }),
         }
     }
 
@@ -90,10 +93,24 @@ impl ModelFile {
         T::deserialize(&self.metadata.description).map_err(Error::damaged)
     }
 
+    /// The model that [`super::Contents::add_part`] nested under `name`.
+    pub fn part(&self, name: &str) -> Result<Self> {
+        let description = self.metadata.description[name].clone();
+        let kind = description["kind"].as_str().ok_or_else(|| Error::damaged(format_args!("no part {name}")))?;
+        let (checksum, format_version) = (self.checksum().into(), self.metadata.format_version);
+        Ok(Self {
+            bytes: self.bytes.clone(),
+            data_start: self.data_start,
+            index: Arc::clone(&self.index),
+            metadata: Metadata { checksum, format_version, kind: kind.into(), description },
+            prefix: format!("{}{name}.", self.prefix),
+        })
+    }
+
     /// The array `name`, in place.
     pub fn array<T: Element>(&self, name: &str) -> Result<Array<T>> {
         self.index
-            .info(name)
+            .info(&format!("{}{name}", self.prefix))
             .filter(|info| info.dtype == T::DTYPE)
             .and_then(|info| self.bytes.view(self.range(info)))
             .ok_or_else(|| Error::damaged(format_args!("no valid array {name}")))

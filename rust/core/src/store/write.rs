@@ -41,6 +41,14 @@ impl<'a> Contents<'a> {
         }
     }
 
+    /// Nests a whole model. Its arrays' names start with `name`, and its description goes under that.
+    pub fn add_part(&mut self, name: &str, mut part: Self) {
+        part.description["kind"] = part.kind.into();
+        self.description[name] = part.description;
+        let renamed = |(own, dtype, bytes)| (format!("{name}.{own}"), dtype, bytes);
+        self.arrays.extend(part.arrays.into_iter().map(renamed));
+    }
+
     /// The model's options and sizes.
     pub fn description(&self) -> &serde_json::Value {
         &self.description

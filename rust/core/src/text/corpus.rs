@@ -55,6 +55,11 @@ impl Corpus {
         self.chunks.size() - 2 * self.sentences
     }
 
+    /// All sentences in one array.
+    pub fn into_ids(self) -> Vec<WordId> {
+        self.chunks.pieces().concat()
+    }
+
     /// How often each id below `size` occurs.
     pub fn frequencies(&self, size: usize, job: &Job) -> Result<Vec<u64>> {
         let pieces = self.chunks.pieces();

@@ -2,6 +2,7 @@
 
 mod block;
 mod chunks;
+mod collector;
 mod corpus;
 pub mod features;
 mod interner;
@@ -16,6 +17,7 @@ mod words;
 
 pub use block::{Block, Lines, count_lines, select_lines, valid_start};
 pub use chunks::Chunks;
+pub use collector::{Collector, WordOptions};
 pub use corpus::Corpus;
 pub use interner::Interner;
 pub use lexicon::Lexicon;

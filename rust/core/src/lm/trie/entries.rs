@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::{SPAN, Trie};
 use crate::Result;
 use crate::run::Job;
 use crate::text::{Chunks, Interner, Row, Tokens, WordId};
@@ -53,6 +54,19 @@ impl Entries {
                 (ids, piece) = (&ids[len..], &mut piece[HEAD + len..]);
             }
         });
+        Ok(())
+    }
+
+    /// Appends the n-grams of `trie`, with `new_ids` for its words and 1 as their value.
+    pub fn add_trie(&mut self, trie: &Trie, new_ids: &[WordId], job: &Job) -> Result<()> {
+        for (level, size) in trie.sizes().into_iter().enumerate() {
+            for start in (0..size).step_by(SPAN) {
+                let range = start..size.min(start + SPAN);
+                let ids = trie.ngrams(level, range.clone()).into_iter().map(|id| new_ids[id as usize]);
+                self.extend(&[(ids.collect(), vec![(level + 1, 1); range.len()])], job)?;
+                job.check()?;
+            }
+        }
         Ok(())
     }
 

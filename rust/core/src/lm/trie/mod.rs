@@ -54,6 +54,36 @@ pub struct Span {
     pub children: Range<usize>,
 }
 
+impl Span {
+    /// Pieces of work over the parents whose children begin at `starts`.
+    pub fn all(starts: &[u32]) -> Vec<Self> {
+        let (mut spans, mut first) = (Vec::new(), 0);
+        while first + 1 < starts.len() {
+            let ahead = &starts[first + 1..starts.len().min(first + SPAN)];
+            let limit = starts[first] as usize + SPAN;
+            let end = first + ahead.partition_point(|&start| start as usize <= limit).max(1);
+            spans.push(Self { parents: first..end, children: starts[first] as usize..starts[end] as usize });
+            first = end;
+        }
+        spans
+    }
+
+    /// The parent of each child.
+    pub fn owners(&self, starts: &[u32]) -> Vec<u32> {
+        let mut parents = vec![0; self.children.len() + 1];
+        for (parent, &start) in self.parents.clone().zip(&starts[self.parents.clone()]) {
+            parents[start as usize - self.children.start] = parent as u32;
+        }
+        parents.pop();
+        let mut current = 0;
+        for parent in &mut parents {
+            current = current.max(*parent);
+            *parent = current;
+        }
+        parents
+    }
+}
+
 impl Trie {
     pub fn order(&self) -> usize {
         self.levels.len()
@@ -82,16 +112,12 @@ impl Trie {
 
     /// Cuts `level` and the level of its parents into pieces of work.
     pub fn spans(&self, level: usize) -> Vec<Span> {
-        let (starts, mut spans) = (&self.levels[level - 1].starts, Vec::new());
-        let mut first = 0;
-        while first + 1 < starts.len() {
-            let ahead = &starts[first + 1..starts.len().min(first + SPAN)];
-            let limit = starts[first] as usize + SPAN;
-            let end = first + ahead.partition_point(|&start| start as usize <= limit).max(1);
-            spans.push(Span { parents: first..end, children: starts[first] as usize..starts[end] as usize });
-            first = end;
-        }
-        spans
+        Span::all(&self.levels[level - 1].starts)
+    }
+
+    /// The n-gram with these words, of which there is at least one.
+    pub fn node(&self, words: &[WordId]) -> Option<u32> {
+        (1..).zip(&words[1..]).try_fold(words[0], |parent, (level, &word)| Some(self.find(level, parent, word)? as u32))
     }
 
     /// Runs `work` on each span of `level` in parallel, with its part of a column of that level.
@@ -112,18 +138,7 @@ impl Trie {
 
     /// The parent of each child in a span of `level`.
     pub fn parents(&self, level: usize, span: &Span) -> Vec<u32> {
-        let mut parents = vec![0; span.children.len() + 1];
-        let starts = &self.levels[level - 1].starts[span.parents.clone()];
-        for (parent, &start) in span.parents.clone().zip(starts) {
-            parents[start as usize - span.children.start] = parent as u32;
-        }
-        parents.pop();
-        let mut current = 0;
-        for parent in &mut parents {
-            current = current.max(*parent);
-            *parent = current;
-        }
-        parents
+        span.owners(&self.levels[level - 1].starts)
     }
 
     /// The words of some n-grams of `level`, `level + 1` for each.

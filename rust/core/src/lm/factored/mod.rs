@@ -1,0 +1,191 @@
+//! Models that predict a word's class and then the word: `p(w|h) = p(W|h) p(w|h, W)`.
+//!
+//! The class model and the maximum-entropy model are trained differently and stored alike.
+
+mod cells;
+mod class;
+mod classes;
+mod count;
+mod factor;
+mod maxent;
+mod pack;
+mod search;
+mod smooth;
+mod texts;
+
+use std::collections::BTreeMap;
+use std::f32::consts::LOG10_E;
+
+use serde::{Deserialize, Serialize};
+
+pub use class::{ClassOptions, Form};
+pub use factor::Walks;
+pub use maxent::MaxentLmOptions;
+pub use texts::Texts;
+
+use super::{BREAK, Batch, LanguageModel, MAX_ORDER, NEVER, Score, Scorer, State};
+use crate::run::cpu::dispatch;
+use crate::run::math::exp32;
+use crate::run::{Random, running_sums};
+use crate::store::{Contents, ModelFile, Stored};
+use crate::text::{BEGIN, END, Lexicon, Vocabulary, WordId, WordOptions};
+use crate::{Error, Result};
+use classes::{Outcomes, Part};
+use factor::{Factor, StoredStep};
+
+#[derive(Serialize, Deserialize)]
+struct Description {
+    order: usize,
+    /// As they were given, and what training chose.
+    options: serde_json::Value,
+    chosen: serde_json::Value,
+    words: WordOptions,
+    training_sentences: usize,
+    training_words: usize,
+    vocabulary: usize,
+    parameters: usize,
+    /// The steps of each chain, of the class factor and of the word factor.
+    factors: [Vec<Vec<StoredStep>>; 2],
+}
+
+/// A class model or a maximum-entropy model.
+pub struct Factored {
+    kind: &'static str,
+    lexicon: Lexicon,
+    outcomes: Outcomes,
+    factors: [Factor; 2],
+    description: Description,
+}
+
+const PARTS: [Part; 2] = [Part::Class, Part::Word];
+const NAMES: [&str; 2] = ["class", "word"];
+
+/// What training gives.
+struct Trained {
+    outcomes: Outcomes,
+    /// Each with its number of parameters.
+    factors: [(Factor, usize); 2],
+    chosen: serde_json::Value,
+}
+
+fn check_order(order: usize) -> Result<()> {
+    if (1..=MAX_ORDER).contains(&order) {
+        Ok(())
+    } else {
+        Err(Error::Option(format!("the order must be from 1 to {MAX_ORDER}, not {order}")))
+    }
+}
+
+impl Factored {
+    /// The `kind` of a class model's files.
+    pub const CLASS: &str = "class";
+    /// The `kind` of a maximum-entropy model's files.
+    pub const MAXENT: &str = "maxent";
+
+    fn new(kind: &'static str, texts: &Texts, order: usize, options: &impl Serialize, trained: Trained) -> Self {
+        let (Trained { outcomes, factors, chosen }, (training_sentences, training_words)) = (trained, texts.sizes());
+        let description = Description {
+            order,
+            options: serde_json::json!(options),
+            chosen,
+            words: texts.words,
+            training_sentences,
+            training_words,
+            vocabulary: texts.lexicon.vocabulary.size(),
+            parameters: factors[0].1 + factors[1].1,
+            factors: factors.each_ref().map(|(factor, _)| factor.describe()),
+        };
+        Self { kind, lexicon: texts.lexicon.clone(), outcomes, factors: factors.map(|(factor, _)| factor), description }
+    }
+
+    /// Uses the arrays of `file` in place.
+    pub fn read(file: &ModelFile) -> Result<Self> {
+        let kind = if file.kind() == Self::MAXENT { Self::MAXENT } else { Self::CLASS };
+        let (description, outcomes): (Description, _) = (file.description_of(kind)?, Outcomes::read(file)?);
+        let lexicon = Lexicon { text: description.words.text, vocabulary: Vocabulary::read(file)? };
+        if check_order(description.order).is_err() || outcomes.members.iter().any(|&word| word as usize >= lexicon.vocabulary.size()) {
+            return Err(Error::damaged("its sizes disagree"));
+        }
+        let factor = |at: usize| Factor::read(NAMES[at], &description.factors[at], outcomes.groups(PARTS[at]), file);
+        Ok(Self { kind, lexicon, factors: [factor(0)?, factor(1)?], outcomes, description })
+    }
+}
+
+impl Scorer for Factored {
+    fn lexicon(&self) -> &Lexicon {
+        &self.lexicon
+    }
+
+    fn score_batch(&self, batch: &mut Batch) {
+        let Batch { ids, log_probs, lengths, walks, .. } = batch;
+        let mut reach = 0_u8;
+        walks.reaches.clear();
+        walks.reaches.extend(ids.iter().map(|&word| {
+            let (own, next) = if word == BREAK { (0, 0) } else if word == BEGIN { (0, 1) } else { (reach, reach.saturating_add(1)) };
+            reach = next;
+            own
+        }));
+        log_probs.clear();
+        log_probs.resize(ids.len(), 0.0);
+        lengths.resize(ids.len(), 1);
+        for (factor, part) in self.factors.iter().zip(PARTS) {
+            walks.targets.clear();
+            walks.targets.extend(ids.iter().map(|&word| self.outcomes.target(part, word)));
+            dispatch(
+                #[inline(always)]
+                || factor.score_batch(ids, walks, log_probs, lengths),
+            );
+        }
+        log_probs.iter_mut().zip(ids).for_each(|(log, word)| *log = if *word == BEGIN { NEVER } else { log.min(0.0) * LOG10_E });
+    }
+}
+
+impl LanguageModel for Factored {
+    fn order(&self) -> usize {
+        self.description.order
+    }
+
+    fn score(&self, state: &State, word: WordId) -> (Score, State) {
+        let mut score = Score { log_prob: NEVER, length: 1 };
+        if word != BEGIN {
+            let mut sum = 0.0;
+            for (factor, part) in self.factors.iter().zip(PARTS) {
+                let (log, length) = dispatch(
+                    #[inline(always)]
+                    || factor.score(state.items(), self.outcomes.target(part, word)),
+                );
+                (sum, score.length) = (sum + log, length);
+            }
+            score.log_prob = f32::min(sum, 0.0) * LOG10_E;
+        }
+        (score, state.and_word(word, self.order()))
+    }
+
+    fn state_after(&self, history: &[WordId]) -> State {
+        State::of_words(history, self.order())
+    }
+
+    fn draw(&self, history: &[WordId], random: &mut Random) -> WordId {
+        let mut scores = Vec::new();
+        let mut pick = |factor: &Factor, group: usize| {
+            factor.scores(history, group as u32, &mut scores);
+            random.pick(&running_sums(scores.iter().map(|&score| f64::from(exp32(score)))))
+        };
+        let class = pick(&self.factors[0], 0);
+        self.outcomes.members.get(self.outcomes.starts[class] as usize + pick(&self.factors[1], class)).copied().unwrap_or(END)
+    }
+}
+
+impl Stored for Factored {
+    fn contents(&self) -> Contents<'_> {
+        let mut contents = Contents::new(self.kind, &self.description);
+        self.lexicon.vocabulary.write(&mut contents);
+        self.outcomes.write(&mut contents);
+        let partitions = self.factors.iter().flat_map(Factor::steps).filter_map(|step| step.partition.as_ref());
+        for (classes, class_of) in partitions.map(|own| (own.classes, &own.class_of)).collect::<BTreeMap<_, _>>() {
+            contents.add(&format!("partition{classes}"), class_of);
+        }
+        self.factors.iter().zip(NAMES).for_each(|(factor, name)| factor.write(name, &mut contents));
+        contents
+    }
+}

@@ -1,0 +1,99 @@
+//! Gathers a text block by block, and then chooses its vocabulary.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Block, Corpus, Interner, Lexicon, MARKERS, TextOptions, Vocabulary, WordId};
+use crate::run::Job;
+use crate::{Error, Result};
+
+/// Which words and sentences a model is trained on.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct WordOptions {
+    /// Rarer words become `<unk>`.
+    pub min_count: u64,
+    /// Keeps only this many words, the most frequent.
+    pub vocab_size: Option<usize>,
+    /// Whether a blank line is a sentence.
+    pub keep_empty: bool,
+    /// How lines are split.
+    #[serde(flatten)]
+    pub text: TextOptions,
+}
+
+impl From<TextOptions> for WordOptions {
+    /// Every word, and no blank line.
+    fn from(text: TextOptions) -> Self {
+        Self { min_count: 1, vocab_size: None, keep_empty: false, text }
+    }
+}
+
+/// A text on its way in.
+pub struct Collector {
+    /// The options that it was made with.
+    pub options: WordOptions,
+    pub(crate) words: Interner,
+    /// With a fixed vocabulary, its words have the ids below this.
+    fixed: Option<usize>,
+    pub(crate) corpus: Corpus,
+}
+
+impl Collector {
+    /// With `vocabulary`, the model has exactly those words, and any other is `<unk>`.
+    pub fn new(options: WordOptions, vocabulary: Option<&[&str]>) -> Result<Self> {
+        if vocabulary.is_some() && options.vocab_size.is_some() {
+            return Err(Error::Option("give a vocabulary or a vocabulary size, not both".into()));
+        }
+        let mut words = Interner::default();
+        for word in vocabulary.unwrap_or_default() {
+            words.intern_written(word.as_bytes(), options.text)?;
+        }
+        let fixed = vocabulary.map(|_| words.size());
+        Ok(Self { options, words, fixed, corpus: Corpus::default() })
+    }
+
+    /// Whether the words were given beforehand.
+    pub fn is_fixed(&self) -> bool {
+        self.fixed.is_some()
+    }
+
+    /// Adds sentences.
+    pub fn read(&mut self, block: &Block, job: &Job) -> Result<()> {
+        self.corpus.read(block, self.options.text, self.options.keep_empty, &mut self.words, job)
+    }
+
+    /// The vocabulary, by falling frequency, and the text in its ids.
+    pub fn finish(mut self, job: &Job) -> Result<(Lexicon, Corpus)> {
+        if self.corpus.words() == 0 {
+            return Err(Error::Input("there is no text to train on: no line has a word".into()));
+        }
+        let (vocabulary, new_ids) = self.choose_words(&self.corpus.frequencies(self.words.size(), job)?);
+        self.corpus.renumber(&new_ids, job)?;
+        Ok((Lexicon { text: self.options.text, vocabulary }, self.corpus))
+    }
+
+    /// A development text, in the ids of a model's vocabulary.
+    pub fn finish_as(mut self, vocabulary: &Vocabulary, job: &Job) -> Result<Corpus> {
+        if self.corpus.words() == 0 {
+            return Err(Error::Input("the development text is empty: no line has a word".into()));
+        }
+        let known = |id: WordId| vocabulary.id(&String::from_utf8_lossy(self.words.word(id)));
+        let new_id = |id: WordId| if (id as usize) < MARKERS.len() { id } else { known(id) };
+        let new_ids: Vec<WordId> = (0..self.words.size() as WordId).map(new_id).collect();
+        self.corpus.renumber(&new_ids, job)?;
+        Ok(self.corpus)
+    }
+
+    /// The vocabulary, by falling frequency, and the new id of every word.
+    pub(crate) fn choose_words(&mut self, frequencies: &[u64]) -> (Vocabulary, Vec<WordId>) {
+        let words = std::mem::take(&mut self.words);
+        let frequency = |id: WordId| frequencies[id as usize];
+        let mut kept = words.ranked(frequency);
+        match (self.fixed, self.options.min_count) {
+            (Some(fixed), _) => kept.retain(|&id| (id as usize) < fixed),
+            (None, 1) => {}
+            (None, least) => kept.retain(|&id| frequency(id) >= least),
+        }
+        kept.truncate(self.options.vocab_size.unwrap_or(usize::MAX));
+        words.finish(&kept)
+    }
+}
