@@ -18,8 +18,10 @@ from corpuscle.errors import (
 __version__ = _core.VERSION
 
 __all__ = [
+    "ClassModel",
     "Classifier",
     "ConfusableChecker",
+    "Converter",
     "CorpuscleError",
     "CorpuscleWarning",
     "DecisionList",
@@ -28,7 +30,9 @@ __all__ = [
     "LanguageModel",
     "MarginPerceptron",
     "MaxentClassifier",
+    "MaxentModel",
     "MissingFileError",
+    "MixtureModel",
     "Model",
     "ModelError",
     "MultilabelMaxent",
@@ -38,6 +42,7 @@ __all__ = [
     "Table",
     "TextFile",
     "TransformationList",
+    "WordClusters",
     "load",
     "on_progress",
 ]
@@ -53,10 +58,12 @@ _MODULES = {
         "MultilabelMaxent",
         "TransformationList",
     ),
+    "cluster": ("WordClusters",),
     "compat": (),
+    "convert": ("Converter",),
     "io": ("Table", "TextFile"),
     "jobs": ("on_progress",),
-    "lm": ("LanguageModel", "NgramModel"),
+    "lm": ("ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel"),
     "loading": ("load",),
     "metrics": (),
     "model": ("Model",),
@@ -73,9 +80,11 @@ if TYPE_CHECKING:
         MultilabelMaxent,
         TransformationList,
     )
+    from corpuscle.cluster import WordClusters
+    from corpuscle.convert import Converter
     from corpuscle.io import Table, TextFile
     from corpuscle.jobs import on_progress
-    from corpuscle.lm import LanguageModel, NgramModel
+    from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel
     from corpuscle.loading import load
     from corpuscle.model import Model
 else:

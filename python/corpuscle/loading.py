@@ -15,7 +15,24 @@ from corpuscle.lm.arpa import read_arpa
 from corpuscle.model import Model
 
 # The class of each kind of model, by its name in the package.
-_CLASSES = {"ngram": "NgramModel", "classifier": "Classifier", "confusables": "ConfusableChecker"}
+_CLASSES = {
+    "class": "ClassModel",
+    "classifier": "Classifier",
+    "clusters": "WordClusters",
+    "confusables": "ConfusableChecker",
+    "converter": "Converter",
+    "maxent": "MaxentModel",
+    "mixture": "MixtureModel",
+    "ngram": "NgramModel",
+}
+
+
+def class_of(kind: str) -> type[Model[Any]]:
+    """The class of the models of `kind`."""
+    if kind not in _CLASSES:
+        raise ModelError(f"this release has no models of kind {kind!r}; upgrade Corpuscle")
+    found: type[Model[Any]] = getattr(corpuscle, _CLASSES[kind])
+    return found
 
 
 def load(
@@ -62,9 +79,7 @@ def _open_model(source: Source, file: TextFile, verify: bool, job: _core.Job) ->
         stored = _core.ModelFile.from_bytes(job, b"".join(source.chunks()))
     if verify:
         stored.verify(job)
-    if stored.kind not in _CLASSES:
-        raise ModelError(f"this release has no models of kind {stored.kind!r}; upgrade Corpuscle")
-    kind: type[Model[Any]] = getattr(corpuscle, _CLASSES[stored.kind])
+    kind = class_of(stored.kind)
     model = kind._of(kind._stored_as.read(stored))
     model._mapped = (path, stored.checksum) if path else None
     return model

@@ -29,6 +29,8 @@ class Model(Generic[Core]):
     #: The cores to use; by default, all that the process may.
     threads: int | None = None
 
+    #: What a message calls the models of a class that has several kinds.
+    _called: ClassVar[str | None] = None
     #: The core's class, whose `read` opens them.
     _stored_as: ClassVar[Any]
     _trained: Core | None = None

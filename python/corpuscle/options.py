@@ -1,5 +1,6 @@
 """Checks of option values, with messages that name the option."""
 
+import json
 import math
 import operator
 import re
@@ -7,8 +8,11 @@ from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
+from corpuscle import _core
 from corpuscle.errors import OptionError
 
+#: The core's defaults for each kind of model.
+KIND_DEFAULTS: dict[str, dict[str, Any]] = json.loads(_core.defaults())
 TOKENIZERS = ("whitespace", "words", "chars")
 
 _UNITS = "KMGT"
@@ -25,6 +29,11 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
             f"{name} must be {f'at least {least}' if whole < least else 'below 2^64'}, not {whole}"
         )
     return whole
+
+
+def optional_whole(name: str, value: Any, least: int = 1) -> int | None:
+    """`whole_number`, or `None`."""
+    return None if value is None else whole_number(name, value, least)
 
 
 def number(name: str, value: object) -> float:
@@ -57,3 +66,11 @@ def byte_size(name: str, value: float | str) -> int:
         raise OptionError(f"{name} must be a size such as 300M or 2G, not {value!r}")
     power = _UNITS.index(match[2]) + 1 if match[2] else 0
     return whole_number(name, int(float(match[1]) * 1024**power))
+
+
+def text_options(model: Any) -> dict[str, Any]:
+    """The `lowercase` and `tokenize` of `model`."""
+    return {
+        "lowercase": flag("lowercase", model.lowercase),
+        "tokenize": choice("tokenize", model.tokenize, TOKENIZERS),
+    }

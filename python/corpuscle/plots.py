@@ -91,3 +91,14 @@ def plot_confusion(path: AnyPath, scores: Classification, most: int = 100) -> No
             axes.text(
                 x, y, str(counts[y][x]), ha="center", va="center", color=colour, fontsize=8 if small else 5
             )
+
+
+def plot_sizes(path: AnyPath, curves: Mapping[str, Sequence[tuple[int, float]]]) -> None:
+    """Perplexity against parameters, a line for each named curve."""
+    with _figure(path, 6.5, 4.5) as figure:
+        axes = figure.subplots()
+        for name, curve in curves.items():
+            axes.plot([size for size, _ in curve], [own for _, own in curve], marker=".", label=name)
+        axes.set(xscale="log", xlabel="parameters", ylabel="development perplexity")
+        axes.grid(alpha=0.3)
+        axes.legend()

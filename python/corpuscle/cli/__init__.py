@@ -13,9 +13,11 @@ from corpuscle.errors import CorpuscleError, OptionError
 # Each is the command of that name in the module of that name.
 _COMMANDS = {
     "classify": "Text classifiers: maximum entropy, decision lists, the perceptron.",
+    "cluster": "Classes of words that are used alike.",
     "confusables": "Check then/than and the like, learned from plain text.",
+    "convert": "Kana-kanji conversion.",
     "info": "Show the kind, options and sizes of a model.",
-    "lm": "Language models: train, score, filter.",
+    "lm": "Language models: train, score, filter, prune, mix.",
 }
 
 

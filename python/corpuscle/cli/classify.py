@@ -11,6 +11,7 @@ from corpuscle.classify.linear import PAIRS, PRIORS, SOLVERS, LinearClassifier
 from corpuscle.classify.rules import LEARNERS, RuleClassifier
 from corpuscle.cli.common import (
     Settings,
+    configured,
     file_option,
     given,
     json_option,
@@ -73,10 +74,7 @@ _label_option = click.option("--label-column", metavar="C", help="Its name or it
 
 def untrained(settings: Settings, method: str, chosen: dict[str, Any]) -> Classifier:
     """The classifier of `method`, with the options that the user typed."""
-    model, chosen = Classifier._classes[method](threads=settings.threads), given(chosen)
-    if foreign := sorted(chosen.keys() - model.get_params().keys()):
-        raise click.UsageError(f"--{foreign[0].replace('_', '-')} is not an option of --method {method}")
-    return model.set_params(**chosen, **({"seed": settings.seed} if hasattr(model, "seed") else {}))
+    return configured(settings, Classifier._classes[method](), given(chosen), f"--method {method}")
 
 
 def _tables(settings: Settings, names: Sequence[str], form: str, **columns: str | None) -> list[Table]:

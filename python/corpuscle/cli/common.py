@@ -20,6 +20,7 @@ from corpuscle.io.lines import ERRORS, FORMATS
 from corpuscle.jobs import on_progress, running
 from corpuscle.loading import load
 from corpuscle.model import Model
+from corpuscle.options import TOKENIZERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -69,9 +70,8 @@ class Settings:
         """The model that an argument names, if it is of the `wanted` class."""
         model = load(self.file(name), threads=self.threads, memory=self.memory, temp_dir=self.temp_dir)
         if not isinstance(model, wanted):
-            raise ModelError(
-                f"{name} is of kind {model.kind}, but this command needs one of kind {wanted.kind}"
-            )
+            needed = wanted._called or f"one of kind {wanted.kind}"
+            raise ModelError(f"{name} is of kind {model.kind}, but this command needs {needed}")
         return model
 
     @contextmanager
@@ -167,7 +167,45 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def configured(settings: Settings, model: Loaded, chosen: Mapping[str, Any], selector: str) -> Loaded:
+    """`model` with the `chosen` options, which must all be its own. `selector` is what picked its class."""
+    own = model.get_params()
+    if foreign := sorted(chosen.keys() - own.keys()):
+        option = next(
+            found for found in click.get_current_context().command.params if found.name == foreign[0]
+        )
+        raise click.UsageError(f"{option.opts[0]} is not an option of {selector}")
+    return model.set_params(
+        **chosen, threads=settings.threads, **({"seed": settings.seed} if "seed" in own else {})
+    )
+
+
+def listed(convert: Callable[[str], Any], example: str) -> Callable[..., list[Any] | None]:
+    """The callback of an option whose values are separated by commas."""
+
+    def split(_: click.Context, __: click.Parameter, text: str | None) -> list[Any] | None:
+        try:
+            return None if text is None else [convert(item) for item in text.split(",")]
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not a list such as {example}") from None
+
+    return split
+
+
+def distinct(*outputs: str | None) -> None:
+    """Fails if two of the outputs are one file."""
+    named = [os.path.realpath(path) for path in outputs if path is not None]
+    if len(set(named)) < len(named):
+        raise click.UsageError("the outputs need different files")
+
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+text_options = options(
+    click.option(
+        "--lowercase", is_flag=True, help="Put text in lower case, now and whenever the model is used."
+    ),
+    click.option("--tokenize", type=click.Choice(TOKENIZERS), default=TOKENIZERS[0]),
+)
 record_options = options(
     click.option("--field", metavar="NAME", help="The text field of JSON Lines.  [default: text]"),
     click.option("--format", type=click.Choice(FORMATS), default="auto", help="Plain lines or JSON Lines."),

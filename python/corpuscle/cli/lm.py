@@ -2,7 +2,6 @@
 
 import os
 from contextlib import ExitStack
-from typing import Any
 
 import click
 
@@ -17,71 +16,21 @@ from corpuscle.cli.common import (
     with_settings,
 )
 from corpuscle.cli.info import info
+from corpuscle.cli.lm_derive import compile_model, export, mix, prune
+from corpuscle.cli.lm_train import train
 from corpuscle.errors import FileError
 from corpuscle.jobs import running
-from corpuscle.lm import NgramModel
-from corpuscle.lm.arpa import is_arpa_name
-from corpuscle.lm.ngram import DEFAULTS, LAYOUTS, MAX_LENGTH, SMOOTHINGS
-from corpuscle.options import TOKENIZERS
+from corpuscle.lm import LanguageModel
+from corpuscle.lm.base import MAX_LENGTH
 
 
-@click.group(commands=[info])
+@click.group(commands=[compile_model, export, info, mix, prune, train])
 def lm() -> None:
-    """Language models: train, score, filter.
+    """Language models: train, score, filter, prune, mix.
 
     TEXT is files with one sentence a line, or JSON Lines, plain or compressed; by default it is
     standard input. MODEL is a Corpuscle model or an ARPA file.
     """
-
-
-def _counts(_: click.Context, __: click.Parameter, text: str) -> list[int]:
-    try:
-        return [int(count) for count in text.split(",")]
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a list of counts such as 1,1,2") from None
-
-
-def _save(settings: Settings, model: NgramModel, output: str) -> None:
-    told = model.info()
-    settings.save(
-        model, output, f"order {told['order']}, {told['vocabulary']:,} words, {sum(told['ngrams']):,} n-grams"
-    )
-
-
-@lm.command(context_settings={"show_default": True})
-@click.argument("text", nargs=-1)
-@output_option("The model file. A name that ends in .arpa gets an ARPA file.", required=True)
-@click.option(
-    "--order", type=int, default=DEFAULTS["order"], metavar="N", help="The longest n-grams, up to 20."
-)
-@click.option("--smoothing", type=click.Choice(SMOOTHINGS), default=DEFAULTS["smoothing"])
-@click.option(
-    "--min-count",
-    default=str(DEFAULTS["min_count"][0]),
-    metavar="C1,C2,..",
-    callback=_counts,
-    help="The count that an n-gram needs, from unigrams up; the last serves the higher orders.",
-)
-@click.option("--vocab", metavar="FILE", help="Use exactly these words; others become <unk>.")
-@click.option("--vocab-size", type=int, metavar="N", help="Keep the N most frequent words.")
-@click.option("--lowercase", is_flag=True, help="Put text in lower case, now and whenever the model is used.")
-@click.option("--tokenize", type=click.Choice(TOKENIZERS), default=DEFAULTS["tokenize"])
-@click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as lmplz does.")
-@click.option("--counts", is_flag=True, help="TEXT holds an n-gram and its count on each line.")
-@memory_options
-@record_options
-@with_settings
-def train(
-    settings: Settings, text: tuple[str, ...], output: str, vocab: str | None, counts: bool, **options: Any
-) -> None:
-    """Train an n-gram model."""
-    if output.isdecimal():
-        raise click.UsageError(f"-o names the output file; for the order, pass --order {output}")
-    files, words = settings.texts(text), None if vocab is None else settings.file(vocab)
-    model = NgramModel(
-        vocab=words, memory=settings.memory, temp_dir=settings.temp_dir, threads=settings.threads, **options
-    )
-    _save(settings, model.fit_counts(files) if counts else model.fit(files), output)
 
 
 @lm.command()
@@ -108,7 +57,7 @@ def run(
     what = "words" if words else "perplexity" if perplexity else "score"
     if as_json:
         what = "json-words" if words else "json"
-    files, scorer = settings.texts(text), settings.load(model, NgramModel)
+    files, scorer = settings.texts(text), settings.load(model, LanguageModel)
     with settings.output(output) as write:
         for lines in scorer.report(files, what):
             write(lines)
@@ -126,7 +75,7 @@ def evaluate(
 ) -> None:
     """Print the perplexity of a whole text."""
     files = settings.texts(text)
-    settings.print_table(settings.load(model, NgramModel).evaluate(files)._asdict(), as_json, output)
+    settings.print_table(settings.load(model, LanguageModel).evaluate(files)._asdict(), as_json, output)
 
 
 @lm.command("filter")
@@ -158,8 +107,8 @@ def filter_lines(
     if rejected is not None and os.path.realpath(rejected) == os.path.realpath(output or "-"):
         raise click.UsageError("kept and rejected lines need different files")
     files, kept, total = settings.texts(text), 0, 0
-    chosen = settings.load(model, NgramModel)._filter(
-        None if against is None else settings.load(against, NgramModel), **limits
+    chosen = settings.load(model, LanguageModel)._filter(
+        None if against is None else settings.load(against, LanguageModel), **limits
     )
     with running(settings.threads) as job, ExitStack() as stack:
         write = stack.enter_context(settings.output(output))
@@ -187,7 +136,7 @@ def filter_lines(
 @with_settings
 def next_words(settings: Settings, model: str, words: str, top: int, output: str | None) -> None:
     """Print the likeliest words after the start of a sentence, with their probabilities."""
-    rows = settings.load(model, NgramModel).next_words(words, top)
+    rows = settings.load(model, LanguageModel).next_words(words, top)
     with settings.output(output) as write:
         write("".join(f"{word}\t{probability:#.7g}\n" for word, probability in rows).encode())
 
@@ -203,35 +152,7 @@ def next_words(settings: Settings, model: str, words: str, top: int, output: str
 @with_settings
 def sample(settings: Settings, model: str, count: int, max_length: int, output: str | None) -> None:
     """Draw sentences from a model."""
-    sampler = settings.load(model, NgramModel)
+    sampler = settings.load(model, LanguageModel)
     with settings.output(output) as write:
         for sentences in sampler.sample_batches(count, seed=settings.seed, max_length=max_length):
             write("".join(f"{sentence}\n" for sentence in sentences).encode())
-
-
-@lm.command()
-@click.argument("model")
-@output_option("The ARPA file, compressed if it ends in .gz, .bz2, .xz or .zst.  [default: standard output]")
-@memory_options
-@with_settings
-def export(settings: Settings, model: str, output: str | None) -> None:
-    """Write a model as an ARPA file."""
-    settings.load(model, NgramModel).export(None if output == "-" else output)
-
-
-@lm.command("compile")
-@click.argument("model")
-@output_option("The model file.", required=True)
-@click.option("--layout", type=click.Choice(LAYOUTS), default="fast", show_default=True)
-@click.option(
-    "--bits", type=int, metavar="N", help="Bits for each score of the compact layout, 2 to 16.  [default: 8]"
-)
-@memory_options
-@with_settings
-def compile_model(settings: Settings, model: str, output: str, layout: str, bits: int | None) -> None:
-    """Convert an ARPA file or a model to the fast or the compact layout."""
-    if is_arpa_name(output):
-        raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
-    # A model may be converted in place.
-    settings.outputs = ()
-    _save(settings, settings.load(model, NgramModel).compile(layout, bits=bits), output)

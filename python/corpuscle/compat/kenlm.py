@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from warnings import catch_warnings, simplefilter
 
 import corpuscle
+from corpuscle import _core
 from corpuscle._core import State
 from corpuscle.metrics.perplexity import perplexity
 
@@ -69,15 +70,17 @@ class Model:
             if not config.show_progress:
                 stack.enter_context(corpuscle.on_progress(lambda *_: None))
             try:
-                model: corpuscle.NgramModel = corpuscle.load(
-                    file, verify=config.load_method != LoadMethod.LAZY
-                )
+                model = corpuscle.load(file, verify=config.load_method != LoadMethod.LAZY)
             except (corpuscle.ModelError, corpuscle.InputError) as error:
                 raise corpuscle.FileError(f"Cannot read model: {error}") from error
+        if not isinstance(model, corpuscle.LanguageModel):
+            raise corpuscle.FileError(
+                f"Cannot read model: {file} is of kind {model.kind}, not a language model"
+            )
         self.path = os.fsencode(file)
         self.order: int = model.info()["order"]
         self._config = config
-        self._model = model._model
+        self._model: _core.LanguageModel = model._model
 
     def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
         """The log10 probability of `sentence`."""

@@ -5,13 +5,14 @@ UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and P
 `tables` splits lines into cells, and `labelled` finds the texts and labels among those.
 """
 
+from corpuscle.io.collect import collect
 from corpuscle.io.data import Batch, Data, all_items, batches, blocks, files_of
 from corpuscle.io.labelled import Examples, read_examples, read_unlabelled
 from corpuscle.io.lines import Block, TextFile, read_lines
 from corpuscle.io.output import Write, open_output, probe_output
 from corpuscle.io.source import Source, open_source
 from corpuscle.io.tables import Table
-from corpuscle.io.wordlist import read_words
+from corpuscle.io.wordlist import read_vocabulary, read_words
 
 __all__ = [
     "Batch",
@@ -25,6 +26,7 @@ __all__ = [
     "all_items",
     "batches",
     "blocks",
+    "collect",
     "files_of",
     "open_output",
     "open_source",
@@ -32,5 +34,6 @@ __all__ = [
     "read_examples",
     "read_lines",
     "read_unlabelled",
+    "read_vocabulary",
     "read_words",
 ]

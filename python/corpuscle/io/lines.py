@@ -85,7 +85,7 @@ class Block(NamedTuple):
         return self.data.decode().split("\n")[:-1]
 
 
-class _Faults:
+class Faults:
     """Counts the lines that `errors` lets pass."""
 
     def __init__(self, name: str, errors: str) -> None:
@@ -105,7 +105,7 @@ class _Faults:
 
 def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Iterator[Block]:
     """The lines of `source` as they stand, whatever the format. For `fallback`, see `Transcoder`."""
-    text, faults = Transcoder(source, file.encoding, fallback), _Faults(source.name, file.errors)
+    text, faults = Transcoder(source, file.encoding, fallback), Faults(source.name, file.errors)
     for data, first_line in _whole_lines(text.chunks(), source.name, file.max_line):
         if (valid := _core.valid_length(data)) < len(data):
             lines = data.split(b"\n")
@@ -126,7 +126,7 @@ def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Iterat
 def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block]:
     """The lines of `source`, or for JSON Lines the text of each record."""
     jsonl = True if file.field is not None else {"lines": False, "jsonl": True}.get(file.format)
-    faults = _Faults(source.name, file.errors)
+    faults = Faults(source.name, file.errors)
     for block in read_lines(source, file):
         if jsonl is None and (start := block.data.lstrip()):
             jsonl = is_json_object(start[: start.index(b"\n")])

@@ -2,6 +2,7 @@
 
 import re
 
+from corpuscle.errors import InputError
 from corpuscle.io.data import Data, all_items
 
 
@@ -12,3 +13,11 @@ def read_words(data: Data) -> list[str]:
     if 2 * sum(numbered) > len(rows):
         rows = [row[:1] if has_number else row for row, has_number in zip(rows, numbered, strict=True)]
     return [word for row in rows for word in row]
+
+
+def read_vocabulary(data: Data | None) -> list[str] | None:
+    """The words of a fixed vocabulary, if one is given."""
+    words = None if data is None else read_words(data)
+    if words == []:
+        raise InputError("the vocabulary has no words")
+    return words

@@ -2,6 +2,8 @@
 
 from corpuscle._core import State
 from corpuscle.lm.base import LanguageModel, WordScore
+from corpuscle.lm.factored import ClassModel, MaxentModel
+from corpuscle.lm.mixture import MixtureModel
 from corpuscle.lm.ngram import NgramModel
 
-__all__ = ["LanguageModel", "NgramModel", "State", "WordScore"]
+__all__ = ["ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel", "State", "WordScore"]

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from corpuscle import _core
+from corpuscle._core import State
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Data, batches
+from corpuscle.jobs import AnyPath, report_progress
+from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.filter import Filter
 from corpuscle.metrics import Perplexity
 from corpuscle.model import Model
+from corpuscle.options import whole_number
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-Core = TypeVar("Core", bound=_core.Ngram)
+Core = TypeVar("Core", bound=_core.LanguageModel)
+MAX_LENGTH = 10_000
 
 
 class WordScore(NamedTuple):
@@ -36,6 +42,9 @@ class LanguageModel(Model[Core]):
     A string is a sentence, or if it has line breaks a document, scored as the sum of its lines.
     `bos` and `eos` say whether to start from `<s>` and to score `</s>` at the end.
     """
+
+    _stored_as = _core.LanguageModel
+    _called: ClassVar[str | None] = "a language model"
 
     def score(self, text: str, *, bos: bool = True, eos: bool = True) -> float:
         """The log10 probability of `text`."""
@@ -118,10 +127,7 @@ class LanguageModel(Model[Core]):
     ) -> Filter:
         if against is None:
             return Filter(self._model, None, high, low, keep)
-        if not isinstance(against, LanguageModel):
-            raise OptionError(
-                f"against must be a language model, not {type(against).__name__}; see corpuscle.load"
-            )
+        language_model("against", against)
         if any(self.info()[option] != against.info()[option] for option in ("tokenize", "lowercase")):
             warn("the two models have different text options, so their perplexities do not compare well")
         return Filter(self._model, against._model, high, low, keep)
@@ -131,6 +137,54 @@ class LanguageModel(Model[Core]):
             for verdict in chosen.judge(data, job):
                 yield from verdict.strings()
 
+    def start(self, *, bos: bool = True) -> State:
+        """The state after `<s>`, or that of no history at all."""
+        state = State()
+        self._model.reset(state, bos)
+        return state
+
+    def advance(self, state: State, word: str) -> tuple[float, State]:
+        """The log10 probability of `word` after `state`, and the next state. `</s>` ends a sentence."""
+        after = State()
+        return self._model.step(state, word, after)[0], after
+
+    def next_words(self, context: str = "", top: int | None = 10) -> list[tuple[str, float]]:
+        """The likeliest words after `<s>` and `context`, with their probabilities (not logarithms)."""
+        return self._model.next_words(context, 2**32 if top is None else whole_number("top", top))
+
+    def sample(self, count: int = 1, *, seed: int = 0, max_length: int = MAX_LENGTH) -> list[str]:
+        """Sentences drawn from the model. One that reaches `max_length` tokens is cut there."""
+        return [
+            sentence
+            for part in self.sample_batches(count, seed=seed, max_length=max_length)
+            for sentence in part
+        ]
+
+    def sample_batches(
+        self, count: int, *, seed: int = 0, max_length: int = MAX_LENGTH
+    ) -> Iterator[list[str]]:
+        """The sentences of `sample`, some thousands at a time."""
+        count, seed = whole_number("count", count, 0), whole_number("seed", seed, 0)
+        max_length, step = whole_number("max_length", max_length), 1 << 14
+        with self._budgeted() as job:
+            for start in range(0, count, step):
+                yield self._model.sample(job, seed, start, min(start + step, count), max_length)
+                report_progress("sampling", min(start + step, count), count)
+
+    def save(self, path: AnyPath) -> None:
+        """Writes the model file, or an ARPA file if the name ends in `.arpa` or `.arpa.gz` and the like."""
+        if is_arpa_name(path):
+            self.export(path)
+        else:
+            super().save(path)
+
+    def export(self, path: AnyPath | None) -> None:
+        """Writes an ARPA file. Only n-gram models and their mixtures have that form."""
+        raise OptionError(f"a {self.kind} model has no ARPA form; keep it as a model file")
+
+    def _budgeted(self) -> AbstractContextManager[_core.Job]:
+        return self._running()
+
     @property
     def vocabulary_(self) -> list[str]:
         """`<unk>`, `<s>`, `</s>`, and then the words, the most frequent first."""
@@ -139,6 +193,20 @@ class LanguageModel(Model[Core]):
     def __contains__(self, word: str) -> bool:
         """Whether `word` is in the vocabulary and is not `<unk>`."""
         return self._model.word_id(word) != 0
+
+
+def language_model(name: str, value: object) -> LanguageModel[Any]:
+    """`value`, if it is a language model."""
+    if not isinstance(value, LanguageModel):
+        raise OptionError(f"{name} must be a language model, not {type(value).__name__}; see corpuscle.load")
+    return value
+
+
+def wrap(trained: _core.LanguageModel) -> LanguageModel[Any]:
+    """A part of another model, in the class of its kind."""
+    from corpuscle.loading import class_of
+
+    return language_model("a part", class_of(trained.kind())._of(trained))
 
 
 def _join(parts: list[Any], dtype: str) -> NDArray[Any]:

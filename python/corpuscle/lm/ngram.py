@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle._core import State
-from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Block, Data, blocks, files_of, read_words
-from corpuscle.jobs import AnyPath, report_progress, running
-from corpuscle.lm.arpa import is_arpa_name, write_arpa
+from corpuscle.errors import OptionError
+from corpuscle.io import Block, Data, blocks, files_of, read_vocabulary
+from corpuscle.jobs import AnyPath, running
+from corpuscle.lm.arpa import write_arpa
 from corpuscle.lm.base import LanguageModel
-from corpuscle.options import TOKENIZERS, choice, flag, whole_number
+from corpuscle.options import (
+    KIND_DEFAULTS,
+    byte_size,
+    choice,
+    flag,
+    number,
+    optional_whole,
+    text_options,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-DEFAULTS: dict[str, Any] = json.loads(_core.ngram_defaults())
+DEFAULTS: dict[str, Any] = KIND_DEFAULTS["ngram"]
 SMOOTHINGS = ("modified-kneser-ney", "kneser-ney", "absolute", "witten-bell", "katz")
 LAYOUTS = ("fast", "compact")
-MAX_LENGTH = 10_000
 
 
 class NgramModel(LanguageModel[_core.Ngram]):
@@ -46,7 +53,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
     """
 
     kind = "ngram"
-    _stored_as = _core.Ngram
+    _called = None
 
     def __init__(
         self,
@@ -91,10 +98,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
         )
 
     def _train(self, data: Data, read: Callable[[_core.Trainer, _core.Job, Block], None]) -> Self:
-        words = None if self.vocab is None else read_words(self.vocab)
-        if words == []:
-            raise InputError("the vocabulary has no words")
-        trainer = _core.Trainer(json.dumps(self._options()), words)
+        trainer = _core.Trainer(json.dumps(self._options()), read_vocabulary(self.vocab))
         with self._budgeted() as job:
             for block in blocks(data, job):
                 read(trainer, job, block)
@@ -107,10 +111,9 @@ class NgramModel(LanguageModel[_core.Ngram]):
             "order": whole_number("order", self.order),
             "smoothing": choice("smoothing", self.smoothing, SMOOTHINGS),
             "min_count": [whole_number("min_count", count, 0) for count in counts],
-            "vocab_size": None if self.vocab_size is None else whole_number("vocab_size", self.vocab_size),
+            "vocab_size": optional_whole("vocab_size", self.vocab_size),
             "keep_empty": flag("keep_empty", self.keep_empty),
-            "lowercase": flag("lowercase", self.lowercase),
-            "tokenize": choice("tokenize", self.tokenize, TOKENIZERS),
+            **text_options(self),
         }
 
     def _budgeted(self) -> AbstractContextManager[_core.Job]:
@@ -142,6 +145,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
                 f"training_{name}" if name in ("sentences", "words") else name: training[name]
                 for name in training
             },
+            **{f"pruned_to_{name}": value for name, value in told.get("pruned", {}).items()},
             "vocabulary": told["ngrams"][0],
             **{name: told[name] for name in ("ngrams", "parameters", "bytes")},
         }
@@ -151,13 +155,6 @@ class NgramModel(LanguageModel[_core.Ngram]):
         """The number of n-grams of each order."""
         return list(self.info()["ngrams"])
 
-    def save(self, path: AnyPath) -> None:
-        """Writes the model file, or an ARPA file if the name ends in `.arpa` or `.arpa.gz` and the like."""
-        if is_arpa_name(path):
-            self.export(path)
-        else:
-            super().save(path)
-
     def export(self, path: AnyPath | None) -> None:
         """Writes an ARPA file, compressed if its name says so; with `None`, to standard output."""
         with self._budgeted() as job:
@@ -165,44 +162,51 @@ class NgramModel(LanguageModel[_core.Ngram]):
 
     def compile(self, layout: str = "fast", *, bits: int | None = None) -> Self:
         """A copy in another layout: `fast`, or `compact` with scores of `bits` bits, by default 8."""
-        storage: dict[str, Any] = {"layout": choice("layout", layout, LAYOUTS)}
-        if bits is not None:
-            if layout == "fast":
-                raise OptionError("only the compact layout has a choice of bits; add --layout compact")
-            storage["bits"] = min(whole_number("bits", bits, 2), 2**32 - 1)
         with self._budgeted() as job:
-            return type(self)(**self.get_params())._use(self._model.compile(job, json.dumps(storage)))
+            return self._copy(self._model.compile(job, _storage(layout, bits)))
 
-    def start(self, *, bos: bool = True) -> State:
-        """The state after `<s>`, or that of no history at all."""
-        state = State()
-        self._model.reset(state, bos)
-        return state
+    def prune(
+        self,
+        *,
+        max_params: int | None = None,
+        threshold: float | None = None,
+        max_size: int | str | None = None,
+        layout: str | None = None,
+        bits: int | None = None,
+    ) -> Self:
+        """A smaller copy, by entropy pruning. Give one of the first three.
 
-    def advance(self, state: State, word: str) -> tuple[float, State]:
-        """The log10 probability of `word` after `state`, and the next state. `</s>` ends a sentence."""
-        after = State()
-        return self._model.step(state, word, after)[0], after
-
-    def next_words(self, context: str = "", top: int | None = 10) -> list[tuple[str, float]]:
-        """The likeliest words after `<s>` and `context`, with their probabilities (not logarithms)."""
-        return self._model.next_words(context, 2**32 if top is None else whole_number("top", top))
-
-    def sample(self, count: int = 1, *, seed: int = 0, max_length: int = MAX_LENGTH) -> list[str]:
-        """Sentences drawn from the model. One that reaches `max_length` tokens is cut there."""
-        return [
-            sentence
-            for part in self.sample_batches(count, seed=seed, max_length=max_length)
-            for sentence in part
-        ]
-
-    def sample_batches(
-        self, count: int, *, seed: int = 0, max_length: int = MAX_LENGTH
-    ) -> Iterator[list[str]]:
-        """The sentences of `sample`, some thousands at a time."""
-        count, seed = whole_number("count", count, 0), whole_number("seed", seed, 0)
-        max_length, step = whole_number("max_length", max_length), 1 << 14
+        Args:
+            max_params: The most probabilities and back-offs to keep.
+            threshold: Drops the n-grams without which perplexity would rise by less than this share.
+            max_size: The most bytes that its model file may take, or a size such as `"20M"`.
+            layout: As for `compile`; by default, this model's.
+            bits: As for `compile`.
+        """
+        targets = {
+            "max_params": optional_whole("max_params", max_params),
+            "threshold": None if threshold is None else number("threshold", threshold),
+            "max_size": None if max_size is None else byte_size("max_size", max_size),
+        }
+        target = {name: value for name, value in targets.items() if value is not None}
+        if len(target) != 1:
+            raise OptionError("say how far to prune with one of --max-params, --threshold and --max-size")
+        if target.get("threshold", 0) < 0:
+            raise OptionError(f"threshold must be at least 0, not {threshold}")
+        told = self.info()
+        if layout is None:
+            layout, bits = told["layout"], told.get("bits") if bits is None else bits
         with self._budgeted() as job:
-            for start in range(0, count, step):
-                yield self._model.sample(job, seed, start, min(start + step, count), max_length)
-                report_progress("sampling", min(start + step, count), count)
+            return self._copy(self._model.prune(job, json.dumps(target), _storage(layout, bits)))
+
+    def _copy(self, trained: _core.Ngram) -> Self:
+        return type(self)(**self.get_params())._use(trained)
+
+
+def _storage(layout: str, bits: int | None) -> str:
+    storage: dict[str, Any] = {"layout": choice("layout", layout, LAYOUTS)}
+    if bits is not None:
+        if layout == "fast":
+            raise OptionError("only the compact layout has a choice of bits; add --layout compact")
+        storage["bits"] = min(whole_number("bits", bits, 2), 2**32 - 1)
+    return json.dumps(storage)

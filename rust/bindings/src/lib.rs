@@ -6,9 +6,13 @@
 #![allow(clippy::needless_pass_by_value, clippy::fn_params_excessive_bools)]
 
 mod classify;
+mod cluster;
+mod collector;
+mod convert;
 mod error;
 mod lm;
 mod once;
+mod options;
 mod run;
 mod store;
 mod text;
@@ -18,7 +22,15 @@ mod _core {
     #[pymodule_export]
     use super::classify::{Classifier, Confusables, ConfusablesTrainer, classifier_defaults, encode_dicts};
     #[pymodule_export]
-    use super::lm::{ArpaReader, ArpaWriter, Ngram, Scorer, State, Trainer, ngram_defaults};
+    use super::cluster::Clusters;
+    #[pymodule_export]
+    use super::collector::Collector;
+    #[pymodule_export]
+    use super::convert::{Converter, ConverterTrainer, split_pairs};
+    #[pymodule_export]
+    use super::lm::{ArpaReader, ArpaWriter, LanguageModel, Mixture, Ngram, Scorer, State, Texts, Trainer};
+    #[pymodule_export]
+    use super::options::{check_factored, defaults};
     #[pymodule_export]
     use super::run::Job;
     #[pymodule_export]

@@ -43,6 +43,10 @@ impl Stored {
         })
     }
 
+    fn kind(&self) -> &'static str {
+        self.0.contents().kind()
+    }
+
     fn description(&self) -> String {
         self.0.contents().description().to_string()
     }

@@ -53,6 +53,10 @@ pub fn strings<'a>(items: &'a Bound<'_, PyTuple>) -> PyResult<Vec<&'a str>> {
     Ok(lines)
 }
 
+pub fn borrowed(strings: &[String]) -> Vec<&str> {
+    strings.iter().map(String::as_str).collect()
+}
+
 /// A tuple of strings, or a block.
 pub enum Texts<'a> {
     Listed(Vec<&'a str>),

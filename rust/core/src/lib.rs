@@ -1,7 +1,7 @@
 //! The algorithms of Corpuscle. This crate knows nothing of Python.
 //!
-//! [`run`], [`store`], [`text`], [`sparse`] and [`optim`] are shared by the tasks. [`classify`]
-//! stands on [`maxent`] and [`rules`].
+//! [`run`], [`store`], [`text`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
+//! [`classify`] stands on [`maxent`] and [`rules`], [`lm`] on [`cluster`], and [`convert`] on [`lm`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
 #[cfg(target_endian = "big")]
@@ -9,7 +9,9 @@ compile_error!("model files are little-endian and used in place");
 
 pub mod classify;
 pub mod cluster;
+pub mod convert;
 mod error;
+pub mod lattice;
 pub mod lm;
 pub mod maxent;
 pub mod optim;
@@ -24,4 +26,6 @@ pub mod text;
 pub use error::{Error, Result};
 
 /// Temporary.
-pub fn knob(name: &str, usual: f64) -> f64 { std::env::var(name).map_or(usual, |text| text.parse().unwrap()) }
+pub fn knob(name: &str, usual: f64) -> f64 {
+    std::env::var(name).map_or(usual, |text| text.parse().unwrap())
+}

@@ -1,11 +1,17 @@
 //! Language models.
 
 mod arpa;
+mod factored;
+mod mixture;
+mod model;
 mod ngram;
 mod scorer;
 mod train;
 
 pub use arpa::{ArpaReader, ArpaWriter};
-pub use ngram::{Ngram, State};
+pub use factored::Texts;
+pub use mixture::Mixture;
+pub use model::{LanguageModel, State};
+pub use ngram::Ngram;
 pub use scorer::Scorer;
-pub use train::{Trainer, ngram_defaults};
+pub use train::Trainer;

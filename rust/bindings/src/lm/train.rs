@@ -1,6 +1,6 @@
 //! Training n-gram models.
 
-use corpuscle_core::lm::{self, TrainOptions};
+use corpuscle_core::lm;
 use pyo3::prelude::*;
 
 use super::Ngram;
@@ -9,11 +9,6 @@ use crate::once::Once;
 use crate::run::Job;
 use crate::text::Block;
 
-#[pyfunction]
-pub fn ngram_defaults() -> String {
-    serde_json::json!(TrainOptions::default()).to_string()
-}
-
 #[pyclass(module = "corpuscle._core")]
 pub struct Trainer(Once<lm::Trainer>);
 
@@ -21,8 +16,7 @@ pub struct Trainer(Once<lm::Trainer>);
 impl Trainer {
     #[new]
     fn new(options: &str, vocabulary: Option<Vec<String>>) -> PyResult<Self> {
-        let words: Option<Vec<&str>> =
-            vocabulary.as_ref().map(|words| words.iter().map(String::as_str).collect());
+        let words = vocabulary.as_deref().map(crate::text::borrowed);
         Ok(Self(lm::Trainer::new(error::options(options)?, words.as_deref()).map_err(to_python)?.into()))
     }
 

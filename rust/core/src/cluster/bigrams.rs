@@ -24,7 +24,9 @@ impl Bigrams {
     /// Counts in `ids`, which are sentences with both markers, over a vocabulary of `size`.
     pub fn new(ids: &[WordId], size: usize, job: &Job) -> Result<Self> {
         if ids.len() >= 1 << 30 {
-            return Err(Error::Input("word clusters take up to a billion tokens; use part of the text".into()));
+            return Err(Error::Input(
+                "word clusters take up to a billion tokens; use part of the text".into(),
+            ));
         }
         job.begin("counting", ids.len());
         let mut counts = vec![0_u32; size];

@@ -27,7 +27,9 @@ impl Row {
     pub fn get(&self, class: u32) -> u32 {
         match self {
             Self::Dense(counts, _) => counts[class as usize],
-            Self::Sparse(cells) => cells.binary_search_by_key(&class, |cell| cell.0).map_or(0, |at| cells[at].1),
+            Self::Sparse(cells) => {
+                cells.binary_search_by_key(&class, |cell| cell.0).map_or(0, |at| cells[at].1)
+            }
         }
     }
 
@@ -50,7 +52,9 @@ impl Row {
     #[inline(always)]
     pub fn add_gains(&self, count: u32, gains: &mut [f32], entropy: Entropy) {
         match self {
-            Self::Dense(_, ones) if count == 1 => gains.iter_mut().zip(ones).for_each(|(sum, one)| *sum += one),
+            Self::Dense(_, ones) if count == 1 => {
+                gains.iter_mut().zip(ones).for_each(|(sum, one)| *sum += one);
+            }
             Self::Dense(counts, _) => {
                 gains.iter_mut().zip(counts).for_each(|(sum, &n)| *sum += rough_gain(n, count as f32));
             }

@@ -6,7 +6,8 @@ use crate::run::math::{ln, ln32};
 
 const TABLE: usize = 1 << 16;
 
-static SMALL: LazyLock<Vec<f64>> = LazyLock::new(|| (0..TABLE).map(|n| n as f64 * ln(n.max(1) as f64)).collect());
+static SMALL: LazyLock<Vec<f64>> =
+    LazyLock::new(|| (0..TABLE).map(|n| n as f64 * ln(n.max(1) as f64)).collect());
 
 /// Looks `n ln n` up where it can.
 #[derive(Clone, Copy)]

@@ -38,7 +38,14 @@ pub struct Contexts {
 impl Contexts {
     /// Takes those of `word`, given every word's class, of which there are `width`.
     #[inline(always)]
-    pub fn gather(&mut self, bigrams: &Bigrams, metric: Metric, class_of: &[u32], width: usize, word: WordId) {
+    pub fn gather(
+        &mut self,
+        bigrams: &Bigrams,
+        metric: Metric,
+        class_of: &[u32],
+        width: usize,
+        word: WordId,
+    ) {
         let (before, after) = (bigrams.before.row(word as usize), bigrams.after.row(word as usize));
         self.found.clear();
         self.repeats = 0;
@@ -72,8 +79,13 @@ impl Contexts {
     pub fn with_repeats(&self, class: u32) -> impl Iterator<Item = (u32, u32)> {
         let own = [2 * class, 2 * class + 1];
         let more = move |context| if own.contains(&context) { self.repeats } else { 0 };
-        let absent = own.into_iter().filter(|&side| self.repeats > 0 && self.found.iter().all(|cell| cell.0 != side));
-        self.found.iter().copied().chain(absent.map(|side| (side, 0))).map(move |(context, count)| (context, count + more(context)))
+        let absent =
+            own.into_iter().filter(|&side| self.repeats > 0 && self.found.iter().all(|cell| cell.0 != side));
+        self.found
+            .iter()
+            .copied()
+            .chain(absent.map(|side| (side, 0)))
+            .map(move |(context, count)| (context, count + more(context)))
     }
 }
 
@@ -100,7 +112,9 @@ impl<'a> Exchange<'a> {
         }
         let row = |tally: &mut Vec<u32>, context: usize| {
             let (words, side) = match metric {
-                Metric::Symmetric => (&members[context / 2][..], [&bigrams.after, &bigrams.before][context % 2]),
+                Metric::Symmetric => {
+                    (&members[context / 2][..], [&bigrams.after, &bigrams.before][context % 2])
+                }
                 Metric::Predictive => (&[context][..], &bigrams.after),
                 Metric::Conditional => (&[context][..], &bigrams.before),
             };
@@ -111,7 +125,9 @@ impl<'a> Exchange<'a> {
             }
             let mut row = Row::new(classes + 1, found.len());
             found.sort_unstable();
-            found.into_iter().for_each(|class| row.add(class, std::mem::take(&mut tally[class as usize]) as i32));
+            found
+                .into_iter()
+                .for_each(|class| row.add(class, std::mem::take(&mut tally[class as usize]) as i32));
             row
         };
         let contexts = if metric == Metric::Symmetric { 2 * members.len() } else { class_of.len() };
@@ -129,11 +145,12 @@ impl<'a> Exchange<'a> {
     /// Offers each of `words` a move, and returns the gain. Those that moved or nearly did are
     /// appended to `restless`.
     pub fn pass(&mut self, mut words: &[WordId], restless: &mut Vec<WordId>, job: &Job) -> Result<f64> {
-        let (mut gain, mut contexts) = (0.0, Contexts::default()); 
+        let (mut gain, mut contexts) = (0.0, Contexts::default());
         while !words.is_empty() {
             let mut work = 0;
             let full = |&word: &WordId| {
-                work += (self.bigrams.after.row(word as usize).indices.len() + 2).min(200) * (self.classes + 64);
+                work +=
+                    (self.bigrams.after.row(word as usize).indices.len() + 2).min(200) * (self.classes + 64);
                 work > BATCH
             };
             let batch;
@@ -174,7 +191,10 @@ impl<'a> Exchange<'a> {
         contexts.gather(self.bigrams, self.metric, self.class_of, self.classes + 1, word);
         let (gains, sides) = (&mut contexts.gains, self.metric.sides() as f32);
         gains.resize(self.classes + 1, 0.0);
-        gains.iter_mut().zip(&self.totals).for_each(|(gain, &n)| *gain = -sides * rough_gain(n, count as f32));
+        gains
+            .iter_mut()
+            .zip(&self.totals)
+            .for_each(|(gain, &n)| *gain = -sides * rough_gain(n, count as f32));
         for &(context, count) in &contexts.found {
             self.rows[context as usize].add_gains(count, gains, self.entropy);
         }
@@ -254,8 +274,13 @@ impl<'a> Exchange<'a> {
 fn greatest(values: &[f32]) -> usize {
     let larger = |a: f32, b: f32| if b > a { b } else { a };
     let (chunks, rest) = values.as_chunks::<8>();
-    let lanes = chunks.iter().fold([f32::NEG_INFINITY; 8], |most, chunk| std::array::from_fn(|at| larger(most[at], chunk[at])));
+    let lanes = chunks
+        .iter()
+        .fold([f32::NEG_INFINITY; 8], |most, chunk| std::array::from_fn(|at| larger(most[at], chunk[at])));
     let most = lanes.iter().chain(rest).copied().fold(f32::NEG_INFINITY, larger);
-    let first = 8 * chunks.iter().position(|chunk| chunk.iter().fold(false, |any, &value| any | (value == most))).unwrap_or(chunks.len());
+    let first = 8 * chunks
+        .iter()
+        .position(|chunk| chunk.iter().fold(false, |any, &value| any | (value == most)))
+        .unwrap_or(chunks.len());
     first + values[first..].iter().position(|&value| value == most).unwrap_or(0)
 }

@@ -74,8 +74,10 @@ impl Clusters {
         let information = information(&bigrams, options.metric, &mut class_of, classes);
         let mut sorted = paths.clone();
         sorted.sort();
-        let numbers: Vec<usize> = paths.iter().map(|path| sorted.partition_point(|other| other < path)).collect();
-        let entry = |(&class, &count): (&u32, &u32)| [*numbers.get(class as usize).unwrap_or(&classes) as u32, count];
+        let numbers: Vec<usize> =
+            paths.iter().map(|path| sorted.partition_point(|other| other < path)).collect();
+        let entry =
+            |(&class, &count): (&u32, &u32)| [*numbers.get(class as usize).unwrap_or(&classes) as u32, count];
         let entries: Vec<[u32; 2]> = class_of.iter().zip(&bigrams.counts).map(entry).collect();
         let description = Description { options, words, parameters, information, paths: sorted };
         Ok(Self { lexicon, entries: entries.into(), description })
@@ -88,7 +90,10 @@ impl Clusters {
 
     /// The class and the count of a word, unless it is a marker or did not occur.
     pub fn entry(&self, word: WordId) -> Option<[u32; 2]> {
-        self.entries.get(word as usize).copied().filter(|entry| (entry[0] as usize) < self.description.paths.len())
+        self.entries
+            .get(word as usize)
+            .copied()
+            .filter(|entry| (entry[0] as usize) < self.description.paths.len())
     }
 
     /// Uses the arrays of `file` in place.

@@ -55,8 +55,11 @@ impl Members {
     fn grow(&self, seeds: [usize; 2], sides: f64, job: &Job) -> Result<(f64, Vec<u8>)> {
         const NEITHER: u8 = 2;
         let (entropy, size) = (Entropy::new(), self.counts.len());
-        let (mut halves, mut table, mut totals) = (vec![NEITHER; size], vec![[0; 2]; self.used.len()], [0; 2]);
-        let cells = |word: usize| &self.cells[word.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[word]];
+        let (mut halves, mut table, mut totals) =
+            (vec![NEITHER; size], vec![[0; 2]; self.used.len()], [0; 2]);
+        let cells = |word: usize| {
+            &self.cells[word.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[word]]
+        };
         for pass in 0..PASSES {
             let mut gained = 0.0;
             for word in seeds.into_iter().take(if pass == 0 { 2 } else { 0 }).chain(0..size) {
@@ -68,7 +71,10 @@ impl Members {
                     let without = |half: u8| pair[usize::from(half)] - if old == half { count } else { 0 };
                     entropy.gain(without(1), count) - entropy.gain(without(0), count)
                 };
-                let leaning = cells(word).iter().map(|&(context, count)| gain(table[context as usize], count)).sum::<f64>()
+                let leaning = cells(word)
+                    .iter()
+                    .map(|&(context, count)| gain(table[context as usize], count))
+                    .sum::<f64>()
                     - sides * gain(totals, count);
                 let new = totals.iter().position(|&total| total == 0).unwrap_or(usize::from(leaning > 0.0));
                 if new != usize::from(old) {
@@ -76,7 +82,9 @@ impl Members {
                         pair[new] += count;
                         pair[1 - new] -= if old == NEITHER { 0 } else { count };
                     };
-                    cells(word).iter().for_each(|&(context, count)| shift(&mut table[context as usize], count));
+                    cells(word)
+                        .iter()
+                        .for_each(|&(context, count)| shift(&mut table[context as usize], count));
                     shift(&mut totals, count);
                     (halves[word], gained) = (new as u8, gained + leaning.abs());
                 }

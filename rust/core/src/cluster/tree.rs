@@ -103,7 +103,7 @@ impl<'a> Tree<'a> {
         let mut members = vec![Vec::new(); classes];
         self.words.iter().for_each(|&word| members[self.class_of[word as usize] as usize].push(word));
         self.rounds += 1;
-        
+
         let own: Vec<u32> = (0..self.class_of.len() as u32).collect();
         let (neighbours, width) =
             if classes < FEW { (&own, own.len()) } else { (&self.class_of, classes + 1) };
@@ -114,7 +114,7 @@ impl<'a> Tree<'a> {
                 table.push(bigrams.counts[word as usize], contexts.with_repeats(neighbours[word as usize]));
             }
             let mut random = Random::new(self.seed, self.rounds << 32 | class as u64);
-            let (gain, halves) = table.split(self.metric.sides(),  &mut random, job)?;
+            let (gain, halves) = table.split(self.metric.sides(), &mut random, job)?;
             Ok((class, gain, halves))
         };
         let divisible = members.par_iter().enumerate().filter(|(_, words)| words.len() > 1);
@@ -136,7 +136,8 @@ impl<'a> Tree<'a> {
     /// Merges the cheapest pairs that share no class, until `classes` are left.
     fn merge(&mut self, classes: usize, job: &Job) -> Result<()> {
         let (size, entropy) = (self.paths.len(), Entropy::new());
-        let Exchange { rows, totals, .. } = Exchange::new(self.bigrams, self.metric, &mut self.class_of, size);
+        let Exchange { rows, totals, .. } =
+            Exchange::new(self.bigrams, self.metric, &mut self.class_of, size);
         let rows: Vec<Vec<(u32, u32)>> = rows.iter().map(super::cells::Row::cells).collect();
         let mut columns = vec![Vec::new(); size + 1];
         for row in &rows {
@@ -145,9 +146,12 @@ impl<'a> Tree<'a> {
         let together = |a: u32, b: u32| entropy.of(a + b) - entropy.of(a) - entropy.of(b);
         let partners = |class: usize| {
             let sides = self.metric.sides();
-            let mut losses: Vec<f64> = totals.iter().map(|&total| sides * together(totals[class], total)).collect();
+            let mut losses: Vec<f64> =
+                totals.iter().map(|&total| sides * together(totals[class], total)).collect();
             for cells in &columns[class] {
-                cells[1..].iter().for_each(|&(other, count)| losses[other as usize] -= together(cells[0].1, count));
+                cells[1..]
+                    .iter()
+                    .for_each(|&(other, count)| losses[other as usize] -= together(cells[0].1, count));
             }
             let pairs = (class + 1..size).map(|other| (losses[other], class, other));
             job.check().map(|()| pairs.collect::<Vec<_>>())
@@ -155,7 +159,8 @@ impl<'a> Tree<'a> {
         let mut pairs = (0..size).into_par_iter().map(partners).collect::<Result<Vec<_>>>()?.concat();
         pairs.par_sort_by(|a, b| a.0.total_cmp(&b.0));
 
-        let (mut target, mut taken, mut left): (Vec<usize>, _, _) = ((0..=size).collect(), vec![false; size], size);
+        let (mut target, mut taken, mut left): (Vec<usize>, _, _) =
+            ((0..=size).collect(), vec![false; size], size);
         for (_, a, b) in pairs {
             if left > classes && !taken[a] && !taken[b] {
                 let (kept, gone) = if totals[a] >= totals[b] { (a, b) } else { (b, a) };
@@ -164,7 +169,8 @@ impl<'a> Tree<'a> {
             }
         }
         let survivors: Vec<usize> = (0..=size).filter(|&class| target[class] == class).collect();
-        let numbers: Vec<usize> = target.iter().map(|kept| survivors.partition_point(|class| class < kept)).collect();
+        let numbers: Vec<usize> =
+            target.iter().map(|kept| survivors.partition_point(|class| class < kept)).collect();
         self.class_of.iter_mut().for_each(|class| *class = numbers[*class as usize] as u32);
         self.paths = survivors[..left].iter().map(|&class| self.paths[class].clone()).collect();
         Ok(())
@@ -174,7 +180,9 @@ impl<'a> Tree<'a> {
     fn remove_leaf(&mut self, class: usize) {
         let mut parent = std::mem::take(&mut self.paths[class]);
         parent.pop();
-        for path in self.paths.iter_mut().filter(|path| path.len() > parent.len() && path.starts_with(&parent)) {
+        for path in
+            self.paths.iter_mut().filter(|path| path.len() > parent.len() && path.starts_with(&parent))
+        {
             path.remove(parent.len());
         }
     }

@@ -2,6 +2,8 @@
 //!
 //! Text, counts and ARPA files all become a sorted trie, from which a layout for queries is built.
 //! Either layout gives the trie back, for exporting, sampling and converting.
+//! Pruning works on `layers`, a form of the trie with links between the orders, which the factors of
+//! class and maximum-entropy models are trained in too.
 
 mod arpa;
 mod compact;
@@ -22,9 +24,9 @@ mod trie;
 pub use arpa::{ArpaReader, ArpaWriter};
 pub use factored::{ClassOptions, Factored, Form, MaxentLmOptions, Texts};
 pub use mixture::Mixture;
-pub use prune::Target;
 pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model};
 pub use ngram::{Description, Ngram, Recipe, Storage};
+pub use prune::Target;
 pub use report::Report;
 pub use sample::sample;
 pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};

@@ -71,7 +71,8 @@ impl State {
     /// The state that holds the words at the end of `history` that matter to a model of `order`.
     pub(super) fn of_words(history: &[WordId], order: usize) -> Self {
         let recent = &history[history.len().saturating_sub(order - 1)..];
-        Self::from_items(&recent[recent.iter().rposition(|&word| word == BEGIN).unwrap_or(0)..]).unwrap_or_default()
+        Self::from_items(&recent[recent.iter().rposition(|&word| word == BEGIN).unwrap_or(0)..])
+            .unwrap_or_default()
     }
 
     /// Such a state after one more word.
@@ -83,7 +84,7 @@ impl State {
 }
 
 /// Scores from left to right, so that a search can extend hypotheses word by word.
-pub trait LanguageModel: Scorer + Stored {
+pub trait LanguageModel: Scorer + Stored + std::any::Any {
     /// One more than the number of words that it looks back.
     fn order(&self) -> usize;
 
@@ -108,11 +109,6 @@ pub trait LanguageModel: Scorer + Stored {
 
     /// A word drawn from the distribution after `history`, once draws are prepared.
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId;
-
-    /// The model itself, if it is a back-off n-gram model.
-    fn as_ngram(&self) -> Option<&Ngram> {
-        None
-    }
 }
 
 /// A language model of whichever kind `file` holds.

@@ -10,8 +10,8 @@ use super::layout;
 use super::sample::Sampler;
 use super::trie::BackoffTrie;
 use super::{Batch, LanguageModel, MAX_ORDER, Score, Scorer, State, Target, TrainOptions};
-use crate::run::{Job, Random};
 use crate::run::cpu::dispatch;
+use crate::run::{Job, Random};
 use crate::store::{Contents, ModelFile, Stored};
 use crate::text::{END, Lexicon, TextOptions, Vocabulary, WordId};
 use crate::{Error, Result};
@@ -106,9 +106,20 @@ impl Ngram {
         job: &Job,
     ) -> Result<Self> {
         let (ngrams, parameters) = (model.trie.sizes(), model.parameters());
-        let description =
-            Description { ngrams, parameters, storage: Storage::Fast, text: lexicon.text, training, pruned: None };
-        Ok(Self { lexicon, tables: Tables::Fast(Fast::new(model, job)?), description, sampler: OnceLock::new() })
+        let description = Description {
+            ngrams,
+            parameters,
+            storage: Storage::Fast,
+            text: lexicon.text,
+            training,
+            pruned: None,
+        };
+        Ok(Self {
+            lexicon,
+            tables: Tables::Fast(Fast::new(model, job)?),
+            description,
+            sampler: OnceLock::new(),
+        })
     }
 
     /// The options and sizes.
@@ -158,7 +169,10 @@ impl Ngram {
         };
         Ok(Self {
             lexicon: Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? },
-            tables, description, sampler: OnceLock::new() })
+            tables,
+            description,
+            sampler: OnceLock::new(),
+        })
     }
 }
 
@@ -192,10 +206,6 @@ impl LanguageModel for Ngram {
 
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId {
         self.sampler.get().map_or(END, |sampler| sampler.draw(history, random))
-    }
-
-    fn as_ngram(&self) -> Option<&Ngram> {
-        Some(self)
     }
 }
 

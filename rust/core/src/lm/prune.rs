@@ -49,22 +49,36 @@ impl Ngram {
             job.begin("pruning", 0);
             let mut model = layers.pruned(limit, job)?.into_trie(job)?;
             // What is too small to compute with stays as it was.
-            model.probs[0].iter_mut().zip(&unigrams).filter(|(_, old)| **old < -30.0).for_each(|(new, old)| *new = *old);
-            let mut pruned = Self::new(self.lexicon().clone(), model, self.description().training.clone(), job)?;
+            model.probs[0]
+                .iter_mut()
+                .zip(&unigrams)
+                .filter(|(_, old)| **old < -30.0)
+                .for_each(|(new, old)| *new = *old);
+            let mut pruned =
+                Self::new(self.lexicon().clone(), model, self.description().training.clone(), job)?;
             pruned.description.pruned = Some(target);
             pruned.compile(storage, job)
         };
         match target {
-            Target::Threshold(least) => pruned(Limit::Cost(ln(1.0 + least).max(least.min(1e-12)).min(1e30) as f32)),
+            Target::Threshold(least) => {
+                pruned(Limit::Cost(ln(1.0 + least).max(least.min(1e-12)).min(1e30) as f32))
+            }
             Target::MaxParams(most) => pruned(Limit::Parameters(most)),
-            Target::MaxSize(most) => largest_within(most, words, (parameters, whole), |size| pruned(Limit::Parameters(size))),
+            Target::MaxSize(most) => {
+                largest_within(most, words, (parameters, whole), |size| pruned(Limit::Parameters(size)))
+            }
         }
     }
 }
 
 /// The model of `pruned` whose file comes closest to `most` bytes, found by false position between
 /// `words` parameters and the parameters and bytes that are too `large`.
-fn largest_within(most: usize, words: usize, mut large: (usize, usize), pruned: impl Fn(usize) -> Result<Ngram>) -> Result<Ngram> {
+fn largest_within(
+    most: usize,
+    words: usize,
+    mut large: (usize, usize),
+    pruned: impl Fn(usize) -> Result<Ngram>,
+) -> Result<Ngram> {
     let mut best = pruned(words)?;
     let mut small = (words, best.contents().file_size());
     if small.1 > most {
@@ -94,7 +108,8 @@ impl Layers {
         let BackoffTrie { trie, probs, mut backoffs } = model;
         let (links, words) = (trie.links(job)?, trie.size(0));
         let linear = |mut values: Buffer<f32>| {
-            let power = |log: f32| if log < -34.0 { 0.0 } else { exp32(log.min(9.0) * std::f32::consts::LN_10) };
+            let power =
+                |log: f32| if log < -34.0 { 0.0 } else { exp32(log.min(9.0) * std::f32::consts::LN_10) };
             update(&mut values, job, |_, log| power(log)).map(|()| values)
         };
         let (mut layers, mut starts): (Vec<Layer>, _) = (Vec::new(), job.copy(&[0, words as u32])?);
@@ -103,7 +118,8 @@ impl Layers {
                 return Err(Error::damaged("an n-gram has no suffix"));
             }
             let starts = std::mem::replace(&mut starts, level.starts);
-            let mut layer = Layer { starts, outcomes: level.words, links, probs: linear(probs)?, ..Layer::default() };
+            let mut layer =
+                Layer { starts, outcomes: level.words, links, probs: linear(probs)?, ..Layer::default() };
             if let Some(lower) = layers.last() {
                 layer.parents = if depth == 1 { job.buffer(words)? } else { job.copy(&lower.links)? };
                 layer.names = column(lower.entries(), job, |entry| entry as u32)?;
@@ -118,7 +134,7 @@ impl Layers {
     /// Weighs by the model's own stationary distribution (Roark et al. 2013): the text that it would
     /// write, some words after starting from no history. The masses of one layer sum to 1.
     fn weigh_by_text(&mut self, job: &Job) -> Result<()> {
-        let steps = self.layers.len() + crate::knob("STEPS", 1.0) as usize;
+        let steps = self.layers.len() + 4;
         job.begin("weighing", steps);
         let mut visits = vec![job.copy(&[1.0])?];
         for _ in 1..steps {
@@ -126,12 +142,15 @@ impl Layers {
             let depth = (visits.len() + 1).min(self.layers.len());
             visits = vec![job.copy(&[if depth == 1 { 1.0 } else { 0.0 }])?];
             for (below, layer) in self.layers[..depth - 1].iter().enumerate() {
-                let goes_on = |entry: usize| if layer.outcomes[entry] == END { 0.0 } else { layer.masses[entry] };
+                let goes_on =
+                    |entry: usize| if layer.outcomes[entry] == END { 0.0 } else { layer.masses[entry] };
                 let mut own = column(layer.entries(), job, goes_on)?;
                 if below == 0 {
                     own[BEGIN as usize] = layer.masses[END as usize];
                 } else {
-                    scatter(&mut visits[below], &layer.links, |entry, shorter| *shorter = (*shorter - own[entry]).max(0.0));
+                    scatter(&mut visits[below], &layer.links, |entry, shorter| {
+                        *shorter = (*shorter - own[entry]).max(0.0);
+                    });
                 }
                 visits.push(own);
             }
@@ -143,7 +162,12 @@ impl Layers {
     /// Undoes [`Self::from_trie`], less any levels that have become empty.
     pub(super) fn into_trie(mut self, job: &Job) -> Result<BackoffTrie> {
         self.layers.retain(|layer| layer.entries() > 0);
-        let logs = |values: &[f32]| column(values.len(), job, |at| if values[at] < f32::MIN_POSITIVE { NEVER } else { log10(values[at]) });
+        let logs =
+            |values: &[f32]| {
+                column(values.len(), job, |at| {
+                    if values[at] < f32::MIN_POSITIVE { NEVER } else { log10(values[at]) }
+                })
+            };
         let (mut levels, mut probs, mut backoffs) = (Vec::new(), Vec::new(), Vec::new());
         for depth in 0..self.layers.len() {
             let (mut level, mut own) = (Level::default(), Buffer::default());

@@ -21,7 +21,13 @@ const ATTEMPTS: usize = 200;
 
 /// The sentences with these numbers in the endless sequence that `seed` names. One that reaches
 /// `max_length` tokens is cut there.
-pub fn sample(model: &dyn LanguageModel, seed: u64, numbers: Range<usize>, max_length: usize, job: &Job) -> Result<Vec<String>> {
+pub fn sample(
+    model: &dyn LanguageModel,
+    seed: u64,
+    numbers: Range<usize>,
+    max_length: usize,
+    job: &Job,
+) -> Result<Vec<String>> {
     if max_length == 0 {
         return Err(Error::Option("the maximum length must be at least 1".into()));
     }
@@ -111,12 +117,19 @@ impl Sampler {
                 return word;
             }
         }
-        let longer = |word: WordId, prob: f32, (below, &context): (usize, &u32)| match trie.find(below + 1, context, word) {
+        let longer = |word: WordId, prob: f32, (below, &context): (usize, &u32)| match trie.find(
+            below + 1,
+            context,
+            word,
+        ) {
             Some(node) => self.model.probs[below + 1][node],
             None => prob + self.model.backoff(below, context),
         };
         let weight = |word: WordId| {
-            let prob = contexts.iter().enumerate().fold(self.model.probs[0][word as usize], |prob, context| longer(word, prob, context));
+            let prob = contexts
+                .iter()
+                .enumerate()
+                .fold(self.model.probs[0][word as usize], |prob, context| longer(word, prob, context));
             f64::from(word != BEGIN) * exp10(f64::from(prob))
         };
         random.pick(&running_sums((0..trie.size(0) as WordId).map(weight))) as WordId

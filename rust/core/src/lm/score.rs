@@ -276,7 +276,7 @@ pub fn next_words(model: &dyn LanguageModel, context: &str, count: usize) -> Vec
     ids.extend(edges.end.then_some(END));
     let state = ids.iter().fold(model.begin(), |state, &word| model.score(&state, word).1);
     let all = (0..lexicon.vocabulary.size() as WordId).filter(|&id| id != BEGIN);
- let mut words: Vec<(WordId, f32)> = all.map(|id| (id, model.score(&state, id).0.log_prob)).collect();
+    let mut words: Vec<(WordId, f32)> = all.map(|id| (id, model.score(&state, id).0.log_prob)).collect();
     words.sort_by(|a, b| b.1.total_cmp(&a.1));
     words.into_iter().take(count).map(|(id, log_prob)| (id, exp10(f64::from(log_prob)))).collect()
 }

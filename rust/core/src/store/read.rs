@@ -96,7 +96,8 @@ impl ModelFile {
     /// The model that [`super::Contents::add_part`] nested under `name`.
     pub fn part(&self, name: &str) -> Result<Self> {
         let description = self.metadata.description[name].clone();
-        let kind = description["kind"].as_str().ok_or_else(|| Error::damaged(format_args!("no part {name}")))?;
+        let kind =
+            description["kind"].as_str().ok_or_else(|| Error::damaged(format_args!("no part {name}")))?;
         let (checksum, format_version) = (self.checksum().into(), self.metadata.format_version);
         Ok(Self {
             bytes: self.bytes.clone(),

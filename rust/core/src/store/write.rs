@@ -16,6 +16,11 @@ use crate::run::Job;
 pub trait Stored: Send + Sync {
     /// What its file holds.
     fn contents(&self) -> Contents<'_>;
+
+    /// How many learned numbers it holds, which every description tells.
+    fn parameters(&self) -> u64 {
+        self.contents().description["parameters"].as_u64().unwrap_or(0)
+    }
 }
 
 /// Everything that a model file will hold, borrowed from the model.
@@ -47,6 +52,11 @@ impl<'a> Contents<'a> {
         self.description[name] = part.description;
         let renamed = |(own, dtype, bytes)| (format!("{name}.{own}"), dtype, bytes);
         self.arrays.extend(part.arrays.into_iter().map(renamed));
+    }
+
+    /// What its files are called inside.
+    pub fn kind(&self) -> &'static str {
+        self.kind
     }
 
     /// The model's options and sizes.

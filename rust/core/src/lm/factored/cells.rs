@@ -2,42 +2,57 @@
 //!
 //! A node is its `ln Z`, a cell with the shapes of its two rows, the row of its extensions and the
 //! row of its weights. A row is dense, and indexed by symbol or outcome, where that is no larger.
-//! Otherwise each of its slots holds a key of 24 bits above a weight of 8; up to eight slots are
-//! searched at once, and more are a hash table with eight to a bucket. The slots of a row of
-//! extensions are followed by as many offsets.
+//! Otherwise it is a hash table whose slots hold a key of 24 bits above a weight of 8. Every key is
+//! within eight slots of its home, so a look-up is one comparison of vectors and has no branch. The
+//! slots of a row of extensions are followed by as many offsets.
 
-use crate::run::cpu::{equal_mask, prefetch};
-use crate::run::math::scale;
+use std::hint::select_unpredictable;
+
+use crate::run::cpu::equal_mask;
 
 /// No node. Offset 0 is a node without rows.
 pub const ABSENT: u32 = 0;
 /// The cells before the first node, and after the last.
-pub const MARGIN: usize = 8;
-const LANES: usize = 8;
+pub const MARGIN: usize = 16;
+const LANES: u32 = 8;
 const DENSE: u32 = 1 << 15;
 /// A length of this or more is stored in units of 4096.
 const LONG: u32 = 1 << 14;
 
 /// A row's kind and length, in 16 bits.
 #[derive(Clone, Copy)]
-pub struct Shape(u32);
+struct Shape(u32);
 
 impl Shape {
-    /// For `used` keys below `width`. A dense row takes a cell for every `per_cell` keys, and each
-    /// slot of a sparse one takes `per_slot` cells.
-    fn new(used: usize, width: usize, per_cell: usize, per_slot: usize) -> Self {
-        let code = |len: usize| if len < LONG as usize { len as u32 } else { LONG | len.div_ceil(4096) as u32 };
-        let slots = if used <= LANES { used } else { (used * 4 / 3).next_multiple_of(LANES) };
-        let cells = width.div_ceil(per_cell);
-        Self(if used > 0 && cells <= slots * per_slot { DENSE | code(cells) } else { code(slots) })
+    fn of_len(len: usize) -> Self {
+        Self(if len < LONG as usize { len as u32 } else { LONG | len.div_ceil(4096) as u32 })
     }
 
-    pub fn of_children(used: usize, width: usize) -> Self {
-        Self::new(used, width, 1, 2)
+    /// For `keys`, where a dense row would take `cells`, and a sparse one takes `per_slot` a slot.
+    fn new(keys: &(impl Iterator<Item = u32> + Clone), cells: usize, per_slot: usize) -> Self {
+        let used = keys.clone().count();
+        let mut shape = Self::of_len(if used <= LANES as usize { used } else { used + used / 4 });
+        while (shape.len() as usize) * per_slot < cells.max(1) {
+            if used <= LANES as usize || shape.firsts(keys.clone()).is_some() {
+                return shape;
+            }
+            shape = Self::of_len(shape.len() as usize * 9 / 8 + 1);
+        }
+        Self(DENSE | Self::of_len(cells).0)
     }
 
-    pub fn of_weights(used: usize, width: usize) -> Self {
-        Self::new(used, width, 4, 1)
+    /// For each home, the first slot that its keys take, if all fit.
+    fn firsts(self, keys: impl Iterator<Item = u32>) -> Option<Vec<u32>> {
+        let (mut firsts, mut free) = (vec![0; (self.len() - LANES + 1) as usize], 0);
+        keys.for_each(|key| firsts[self.home(key) as usize] += 1);
+        for (home, first) in (0..).zip(&mut firsts) {
+            free = free.max(home);
+            free += std::mem::replace(first, free);
+            if free > home + LANES {
+                return None;
+            }
+        }
+        Some(firsts)
     }
 
     #[inline(always)]
@@ -47,140 +62,213 @@ impl Shape {
 
     /// The slots, or the cells of a dense row.
     #[inline(always)]
-    fn len(self) -> usize {
-        ((self.0 & (LONG - 1)) << (12 * (self.0 >> 14 & 1))) as usize
+    fn len(self) -> u32 {
+        (self.0 & (LONG - 1)) << (12 * (self.0 >> 14 & 1))
     }
 
     /// Where the search for `key` starts in a sparse row.
     #[inline(always)]
-    fn home(self, key: u32) -> usize {
-        LANES * scale(u64::from(key.wrapping_add(1)).wrapping_mul(0x9e37_79b9_7f4a_7c15), self.len() / LANES)
+    fn home(self, key: u32) -> u32 {
+        ((u64::from(key.wrapping_mul(0x9e37_79b9)) * u64::from(self.len().saturating_sub(LANES - 1))) >> 32)
+            as u32
     }
 
-    /// The place and the content of the slot that holds `key`, in the row that starts `cells`.
+    /// The search for `key` in the row at `start`, where a dense row has it in `cell`. An empty row
+    /// is searched for in the margin, as a dense one.
     #[inline(always)]
-    fn find(self, cells: &[u32], key: u32) -> Option<(usize, u32)> {
-        let (len, mut at) = (self.len(), self.home(key));
-        for _ in 0..=len / LANES {
-            let bucket: &[u32; LANES] = cells.get(at..)?.first_chunk()?;
-            let lane = equal_mask(&bucket.map(|slot| slot >> 8), key.wrapping_add(1)).trailing_zeros() as usize;
-            if lane < len.min(LANES) {
-                return Some((at + lane, bucket[lane % LANES]));
-            }
-            if (len <= LANES) | (bucket[LANES - 1] == 0) {
-                break;
-            }
-            at = if at + LANES == len { 0 } else { at + LANES };
-        }
-        None
+    fn probe(self, start: u32, key: u32, cell: u32) -> Probe {
+        let slots = select_unpredictable(self.is_dense(), 0, self.len());
+        let at = start.wrapping_add(select_unpredictable(self.is_dense(), cell, self.home(key)));
+        let at = select_unpredictable((self.0 == 0) | (key == u32::MAX), ABSENT, at);
+        Probe { at, key: key.wrapping_add(1), stop: 1 << slots.min(LANES), slots }
     }
 
-    /// Puts `key` in a free slot, and returns its place.
-    fn insert(self, row: &mut [u32], key: u32, weight: i8) -> usize {
-        let mut at = self.home(key);
-        while row[at] != 0 {
-            at = (at + 1) % self.len();
+    /// Calls `put` with each item and the slot that it gets in a sparse row.
+    fn place<T>(self, items: impl Iterator<Item = (u32, T)> + Clone, mut put: impl FnMut(usize, u32, T)) {
+        let mut firsts =
+            (self.len() > LANES).then(|| self.firsts(items.clone().map(|item| item.0))).flatten();
+        for (index, (key, value)) in items.enumerate() {
+            let next = |firsts: &mut Vec<u32>| {
+                firsts[self.home(key) as usize] += 1;
+                firsts[self.home(key) as usize] as usize - 1
+            };
+            put(firsts.as_mut().map_or(index, next), (key + 1) << 8, value);
         }
-        row[at] = (key + 1) << 8 | u32::from(weight as u8);
-        at
     }
 }
 
 /// The shapes of a node's two rows.
-#[derive(Clone, Copy)]
-pub struct Node {
-    pub children: Shape,
-    pub weights: Shape,
-}
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub struct Node(pub u32);
 
 impl Node {
+    /// For extensions by some of so many `symbols`, and weights for some of so many `outcomes`.
+    pub fn new(
+        extensions: &(impl Iterator<Item = u32> + Clone),
+        symbols: usize,
+        weighted: &(impl Iterator<Item = u32> + Clone),
+        outcomes: usize,
+    ) -> Self {
+        Self(Shape::new(extensions, symbols, 2).0 << 16 | Shape::new(weighted, outcomes.div_ceil(4), 1).0)
+    }
+
     #[inline(always)]
-    pub fn at(cells: &[u32], offset: u32) -> Self {
-        let shapes = cells.get(offset as usize + 1).copied().unwrap_or(0);
-        Self { children: Shape(shapes >> 16), weights: Shape(shapes & 0xffff) }
+    fn children(self) -> Shape {
+        Shape(self.0 >> 16)
+    }
+
+    #[inline(always)]
+    fn weights(self) -> Shape {
+        Shape(self.0 & 0xffff)
     }
 
     /// How far into the node its weights start.
     #[inline(always)]
-    fn skip(self) -> usize {
-        2 + (self.children.len() << usize::from(!self.children.is_dense()))
+    fn skip(self) -> u32 {
+        2 + (self.children().len() << u32::from(!self.children().is_dense()))
     }
 
     /// The cells that it takes.
-    pub fn size(self) -> usize {
-        self.skip() + self.weights.len()
+    #[inline(always)]
+    pub fn size(self) -> u32 {
+        self.skip() + self.weights().len()
     }
 
     /// Writes the node into its own `cells`.
-    pub fn write(self, cells: &mut [u32], log_z: f32, children: impl Iterator<Item = (u32, u32)>, weights: impl Iterator<Item = (u32, i8)>) {
-        cells[..2].copy_from_slice(&[log_z.to_bits(), self.children.0 << 16 | self.weights.0]);
-        let (row, rest) = cells[2..].split_at_mut(self.skip() - 2);
-        for (symbol, offset) in children {
-            let at = if self.children.is_dense() { symbol as usize } else { self.children.insert(row, symbol, 0) + self.children.len() };
-            row[at] = offset;
+    pub fn write(
+        self,
+        cells: &mut [u32],
+        log_z: f32,
+        children: impl Iterator<Item = (u32, u32)> + Clone,
+        weights: impl Iterator<Item = (u32, i8)> + Clone,
+    ) {
+        cells[..2].copy_from_slice(&[log_z.to_bits(), self.0]);
+        let (row, rest) = cells[2..].split_at_mut(self.skip() as usize - 2);
+        if self.children().is_dense() {
+            children.for_each(|(symbol, offset)| row[symbol as usize] = offset);
+        } else {
+            self.children()
+                .place(children, |at, key, offset| (row[at], row[row.len() / 2 + at]) = (key, offset));
         }
-        for (outcome, weight) in weights {
-            if self.weights.is_dense() {
-                bytemuck::cast_slice_mut(rest)[outcome as usize] = weight;
-            } else {
-                self.weights.insert(rest, outcome, weight);
-            }
+        if self.weights().is_dense() {
+            weights.for_each(|(outcome, weight)| bytemuck::cast_slice_mut(rest)[outcome as usize] = weight);
+        } else {
+            self.weights().place(weights, |at, key, weight| rest[at] = key | u32::from(weight as u8));
         }
     }
-}
 
-/// The `ln Z` of the node at `offset`. It is NaN if it depends on more than this tree knows.
-#[inline(always)]
-pub fn log_z(cells: &[u32], offset: u32) -> f32 {
-    f32::from_bits(cells.get(offset as usize).copied().unwrap_or(0))
-}
+    /// The search for an outcome's weight, in this node at `offset`.
+    #[inline(always)]
+    pub fn weight(self, offset: u32, outcome: u32) -> Probe {
+        self.weights().probe(offset.wrapping_add(self.skip()), outcome, outcome >> 2)
+    }
 
-/// The extension by `symbol` of the node at `offset`, or [`ABSENT`].
-#[inline(always)]
-pub fn child(cells: &[u32], offset: u32, symbol: u32) -> u32 {
-    let (shape, row) = (Node::at(cells, offset).children, cells.get(offset as usize + 2..).unwrap_or_default());
-    let at = if shape.is_dense() { Some(symbol as usize) } else { shape.find(row, symbol).map(|(at, _)| at + shape.len()) };
-    at.and_then(|at| row.get(at)).copied().unwrap_or(ABSENT)
-}
-
-/// The weight of `outcome` in the node at `offset`, or zero.
-#[inline(always)]
-pub fn weight(cells: &[u32], offset: u32, outcome: u32) -> i8 {
-    let node = Node::at(cells, offset);
-    let row = cells.get(offset as usize + node.skip()..).unwrap_or_default();
-    if node.weights.is_dense() {
-        bytemuck::cast_slice(row).get(outcome as usize).copied().unwrap_or(0)
-    } else {
-        node.weights.find(row, outcome).map_or(0, |(_, slot)| slot as i8)
+    /// The search for the extension by `symbol`.
+    #[inline(always)]
+    pub fn child(self, offset: u32, symbol: u32) -> Probe {
+        self.children().probe(offset.wrapping_add(2), symbol, symbol)
     }
 }
 
-/// Fetches what [`weight`] will read, and what [`child`] will for `symbol`.
-#[inline(always)]
-pub fn fetch(cells: &[u32], offset: u32, outcome: u32, symbol: u32) {
-    let (node, start) = (Node::at(cells, offset), offset as usize);
-    let within = |shape: Shape, key: u32, shift: u32| std::hint::select_unpredictable(shape.is_dense(), (key >> shift) as usize, shape.home(key));
-    prefetch(cells, start + node.skip() + within(node.weights, outcome, 2));
-    if symbol != u32::MAX {
-        let at = start + 2 + within(node.children, symbol, 0);
-        prefetch(cells, at);
-        prefetch(cells, at + node.children.len() * usize::from(!node.children.is_dense()));
+/// A look-up in one row.
+#[derive(Clone, Copy)]
+pub struct Probe {
+    /// The first cell that it reads.
+    pub at: u32,
+    /// As a slot would hold it.
+    pub key: u32,
+    /// The bit of the lane where the search ends at the latest.
+    pub stop: u32,
+    /// The row's slots, or 0 if it is dense.
+    pub slots: u32,
+}
+
+impl Probe {
+    /// Whether the row has the key, if the search ended at `lane`.
+    #[inline(always)]
+    pub fn found(self, lane: u32) -> bool {
+        (self.slots == 0) | (1 << lane != self.stop)
+    }
+
+    /// The weight, if the search ended at `lane`, which holds `cell`.
+    #[inline(always)]
+    pub fn weight(self, lane: u32, cell: u32) -> i32 {
+        let byte = select_unpredictable(self.slots == 0, self.key.wrapping_sub(1) % 4, 0);
+        select_unpredictable(self.found(lane), (cell << (24 - 8 * byte)) as i32 >> 24, 0)
     }
 }
 
-/// Adds `unit` times each weight of the node at `offset` to its outcome's score.
-#[inline(always)]
-pub fn add_weights(cells: &[u32], offset: u32, unit: f32, scores: &mut [f32]) {
-    let node = Node::at(cells, offset);
-    let row = cells.get(offset as usize + node.skip()..offset as usize + node.size()).unwrap_or_default();
-    if node.weights.is_dense() {
-        let weights: &[i8] = bytemuck::cast_slice(row);
-        scores.iter_mut().zip(weights).for_each(|(score, &weight)| *score += unit * f32::from(weight));
-    } else {
-        // A free slot adds nothing, to the first outcome.
-        for &slot in row {
-            if let Some(score) = scores.get_mut((slot >> 8).saturating_sub(1) as usize) {
-                *score += unit * f32::from(slot as i8);
+/// The array of all nodes. Reading stays within it, whatever it holds.
+#[derive(Clone, Copy)]
+pub struct Cells<'a>(&'a [u32]);
+
+impl<'a> Cells<'a> {
+    #[inline(always)]
+    pub fn new(cells: &'a [u32]) -> Self {
+        Self(if cells.len() < MARGIN { &[0; MARGIN] } else { cells })
+    }
+
+    #[inline(always)]
+    fn from<const N: usize>(self, at: u32) -> &'a [u32; N] {
+        self.0.get(at as usize..).and_then(<[u32]>::first_chunk).unwrap_or(&[0; N])
+    }
+
+    /// The `ln Z` and the shapes of the node at `offset`. The first is NaN if it depends on more than
+    /// this tree knows.
+    #[inline(always)]
+    pub fn node(self, offset: u32) -> (f32, Node) {
+        let &[log_z, shapes] = self.from(offset);
+        (f32::from_bits(log_z), Node(shapes))
+    }
+
+    /// The lane at which the search for `key` ends.
+    #[inline(always)]
+    pub fn lane(self, at: u32, key: u32, stop: u32) -> u32 {
+        let slots: &[u32; 8] = self.from(at);
+        (equal_mask(&slots.map(|slot| slot >> 8), key) | stop).trailing_zeros()
+    }
+
+    #[inline(always)]
+    pub fn cell(self, at: u32) -> u32 {
+        self.from::<1>(at)[0]
+    }
+
+    /// The weight that `probe` finds, or zero.
+    #[inline(always)]
+    pub fn weight(self, probe: Probe) -> i32 {
+        let lane = self.lane(probe.at, probe.key, probe.stop);
+        probe.weight(lane, self.cell(probe.at.wrapping_add(lane)))
+    }
+
+    /// The extension that `probe` finds, or [`ABSENT`].
+    #[inline(always)]
+    pub fn child(self, probe: Probe) -> u32 {
+        let lane = self.lane(probe.at, probe.key, probe.stop);
+        select_unpredictable(
+            probe.found(lane),
+            self.cell(probe.at.wrapping_add(probe.slots).wrapping_add(lane)),
+            ABSENT,
+        )
+    }
+
+    /// Adds `unit` times each weight of the node at `offset` to its outcome's score.
+    #[inline(always)]
+    pub fn add_weights(self, offset: u32, unit: f32, scores: &mut [f32]) {
+        let node = self.node(offset).1;
+        let row = self
+            .0
+            .get(offset as usize + node.skip() as usize..offset as usize + node.size() as usize)
+            .unwrap_or_default();
+        if node.weights().is_dense() {
+            let weights: &[i8] = bytemuck::cast_slice(row);
+            scores.iter_mut().zip(weights).for_each(|(score, &weight)| *score += unit * f32::from(weight));
+        } else {
+            // A free slot adds nothing, to the first outcome.
+            for &slot in row {
+                if let Some(score) = scores.get_mut((slot >> 8).saturating_sub(1) as usize) {
+                    *score += unit * f32::from(slot as i8);
+                }
             }
         }
     }

@@ -62,7 +62,15 @@ pub struct ClassOptions {
 
 impl Default for ClassOptions {
     fn default() -> Self {
-        Self { order: 3, form: Form::Asymmetric, max_params: None, predicted_level: None, class_levels: None, word_levels: None, seed: 0 }
+        Self {
+            order: 3,
+            form: Form::Asymmetric,
+            max_params: None,
+            predicted_level: None,
+            class_levels: None,
+            word_levels: None,
+            seed: 0,
+        }
     }
 }
 
@@ -70,11 +78,23 @@ impl ClassOptions {
     /// Fails if the options contradict each other.
     pub fn validate(&self) -> Result<()> {
         let lists = || [&self.class_levels, &self.word_levels].into_iter().flatten();
-        let ascends = |levels: &Levels| levels.iter().map(|level| level.unwrap_or(u8::MAX)).is_sorted_by(|a, b| a < b);
+        let ascends =
+            |levels: &Levels| levels.iter().map(|level| level.unwrap_or(u8::MAX)).is_sorted_by(|a, b| a < b);
         let message = match self.form {
-            Form::Predictive | Form::Ibm if lists().next().is_some() => "the predictive and ibm forms fix the levels of the contexts; leave those out",
-            Form::Conditional if self.predicted_level.is_some() || self.class_levels.is_some() => "the conditional form predicts no cluster; give only the word levels",
-            _ if lists().flatten().chain([&self.predicted_level]).flatten().any(|level| !(1..=DEEPEST).contains(level)) => "a level must be from 1 to 16",
+            Form::Predictive | Form::Ibm if lists().next().is_some() => {
+                "the predictive and ibm forms fix the levels of the contexts; leave those out"
+            }
+            Form::Conditional if self.predicted_level.is_some() || self.class_levels.is_some() => {
+                "the conditional form predicts no cluster; give only the word levels"
+            }
+            _ if lists()
+                .flatten()
+                .chain([&self.predicted_level])
+                .flatten()
+                .any(|level| !(1..=DEEPEST).contains(level)) =>
+            {
+                "a level must be from 1 to 16"
+            }
             _ if !lists().all(ascends) => "levels must go from coarse to fine, as in 6,all",
             _ => return check_order(self.order),
         };
@@ -91,7 +111,13 @@ pub struct Clusterings {
 
 impl Clusterings {
     /// Level 0 of `predicted` is one class, which holds `</s>` too.
-    pub fn new(text: &Text, options: &ClassOptions, predicted: &[u8], contexts: &[u8], job: &Job) -> Result<Self> {
+    pub fn new(
+        text: &Text,
+        options: &ClassOptions,
+        predicted: &[u8],
+        contexts: &[u8],
+        job: &Job,
+    ) -> Result<Self> {
         let cut = |metric: Metric, levels: &[u8]| {
             let (mut tree, mut found) = (Tree::new(&text.bigrams, metric, options.seed), BTreeMap::new());
             found.insert(0, Partition::whole(text.bigrams.counts.len()));
@@ -102,12 +128,14 @@ impl Clusterings {
             }
             Ok::<_, Error>(found)
         };
-        job.begin("clustering", [predicted, contexts].iter().map(|levels| 1 << levels.iter().max().unwrap_or(&0)).sum());
-        let metric = |name, usual| [Metric::Symmetric, Metric::Predictive, Metric::Conditional][crate::knob(name, usual) as usize];
+        job.begin(
+            "clustering",
+            [predicted, contexts].iter().map(|levels| 1 << levels.iter().max().unwrap_or(&0)).sum(),
+        );
         let (predicted, contexts) = if options.form == Form::Ibm {
             cut(Metric::Symmetric, predicted).map(|both| (both.clone(), both))?
         } else {
-            (cut(metric("PM", 1.0), predicted)?, cut(metric("CM", 2.0), contexts)?)
+            (cut(Metric::Predictive, predicted)?, cut(Metric::Conditional, contexts)?)
         };
         Ok(Self { order: options.order, predicted, contexts })
     }
@@ -117,7 +145,8 @@ impl Clusterings {
     }
 
     pub fn steps(&self, levels: &Levels) -> Vec<Step> {
-        let views: Vec<_> = levels.iter().map(|level| level.map(|level| self.contexts[&level].clone())).collect();
+        let views: Vec<_> =
+            levels.iter().map(|level| level.map(|level| self.contexts[&level].clone())).collect();
         Step::chain(self.order, &views)
     }
 }
@@ -132,38 +161,41 @@ impl Factored {
         let clusterings = if trial.part.is_none() {
             search.clusterings
         } else {
-            let contexts: Vec<u8> = factors.iter().flat_map(|factor| factor.levels.iter().flatten().copied()).collect();
+            let contexts: Vec<u8> =
+                factors.iter().flat_map(|factor| factor.levels.iter().flatten().copied()).collect();
             Clusterings::new(&texts.whole, options, &[level], &contexts, job)?
         };
 
         job.begin("estimating", 2);
         let (outcomes, words) = (clusterings.outcomes(level), texts.lexicon.vocabulary.size());
-        let mut spare = options.max_params.map(|most| most.saturating_sub(outcomes.classes() + outcomes.members.len()));
+        let mut left =
+            options.max_params.map(|most| most.saturating_sub(outcomes.classes() + outcomes.members.len()));
         let mut build = |at: usize| {
             let steps = clusterings.steps(&factors[at].levels);
             let adjusted = Adjusted::new(Counted::new(&texts.whole.ids, &outcomes, PARTS[at], &steps, job)?);
             let (mut layers, visits) = adjusted.smooth(&factors[at].discounts, job)?;
-            if let Some(spare) = &mut spare {
-                let (first, share) = (layers.layers[0].entries(), if PARTS[at] == Part::Class { class_share } else { 1.0 });
-                let most = first + (*spare as f64 * share) as usize;
+            if let Some(left) = &mut left {
+                let (first, share) =
+                    (layers.layers[0].entries(), if PARTS[at] == Part::Class { class_share } else { 1.0 });
+                let most = first + (*left as f64 * share) as usize;
                 if layers.parameters() > most {
                     layers.weigh(visits, job)?;
                     layers = layers.pruned(Limit::Parameters(most), job)?;
                 }
-                *spare -= layers.parameters() - first;
+                *left -= layers.parameters() - first;
             }
             let (parameters, weights) = (layers.parameters(), layers.weights(job)?);
             job.advance(1)?;
             Ok::<_, Error>((Factor::nested(layers, weights, &steps, words, job)?, parameters))
         };
-        let built = [build(0)?, build(1)?];
+        let both = [build(0)?, build(1)?];
         let chosen = serde_json::json!({
             "classes": outcomes.classes(),
             "predicted_level": level,
             "class_levels": factors[0].levels,
             "word_levels": factors[1].levels,
         });
-        Ok(Self::new(Self::CLASS, texts, options.order, options, Trained { outcomes, factors: built, chosen }))
+        Ok(Self::new(Self::CLASS, texts, options.order, options, Trained { outcomes, factors: both, chosen }))
     }
 
     /// The best development perplexity that the search finds at a range of sizes, as pairs of

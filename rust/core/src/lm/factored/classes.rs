@@ -19,8 +19,13 @@ impl Partition {
         let (outside, mut sizes) = (tree.paths.len(), vec![0; tree.paths.len() + 1]);
         tree.class_of.iter().for_each(|&class| sizes[class as usize] += 1);
         let largest = (0..outside).max_by_key(|&class| sizes[class]).unwrap_or(0) as u32;
-        let class = |(word, &class): (WordId, &u32)| if class as usize == outside && word != BEGIN && word != END { largest } else { class };
-        Self { classes: outside as u32 + 1, class_of: (0..).zip(&tree.class_of).map(class).collect::<Vec<_>>().into() }
+        let class = |(word, &class): (WordId, &u32)| {
+            if class as usize == outside && word != BEGIN && word != END { largest } else { class }
+        };
+        Self {
+            classes: outside as u32 + 1,
+            class_of: (0..).zip(&tree.class_of).map(class).collect::<Vec<_>>().into(),
+        }
     }
 
     /// One class for all.
@@ -40,12 +45,16 @@ pub struct Step {
 impl Step {
     /// For each earlier word of an n-gram of `order`, from the last, each of `views` of it.
     pub fn chain(order: usize, views: &[Option<Partition>]) -> Vec<Self> {
-        (1..order).flat_map(|back| views.iter().map(move |view| Self { back, partition: view.clone() })).collect()
+        (1..order)
+            .flat_map(|back| views.iter().map(move |view| Self { back, partition: view.clone() }))
+            .collect()
     }
 
     #[inline(always)]
     pub fn view(&self, word: WordId) -> u32 {
-        self.partition.as_ref().map_or(word, |partition| partition.class_of.get(word as usize).copied().unwrap_or(0))
+        self.partition
+            .as_ref()
+            .map_or(word, |partition| partition.class_of.get(word as usize).copied().unwrap_or(0))
     }
 
     /// What it says of `history`, unless it would look past the start of the sentence.
@@ -78,10 +87,13 @@ pub enum Part {
 
 impl Outcomes {
     pub fn new(partition: &Partition) -> Self {
-        let mut members: Vec<WordId> = (0..partition.class_of.len() as WordId).filter(|&word| word != BEGIN).collect();
+        let mut members: Vec<WordId> =
+            (0..partition.class_of.len() as WordId).filter(|&word| word != BEGIN).collect();
         members.sort_by_key(|&word| partition.class_of[word as usize]);
         let (mut places, mut starts) = (vec![[0; 2]; partition.class_of.len()], vec![0]);
-        for (class, words) in (0..).zip(members.chunk_by(|&a, &b| partition.class_of[a as usize] == partition.class_of[b as usize])) {
+        for (class, words) in (0..)
+            .zip(members.chunk_by(|&a, &b| partition.class_of[a as usize] == partition.class_of[b as usize]))
+        {
             (0..).zip(words).for_each(|(index, &word)| places[word as usize] = [class, index]);
             starts.push(starts[class as usize] + words.len() as u32);
         }
@@ -111,8 +123,14 @@ impl Outcomes {
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let own = Self { places: file.array("outcomes.places")?, members: file.array("outcomes.members")?, starts: file.array("outcomes.starts")? };
-        let sound = own.starts.len() > 1 && own.starts.is_sorted_by(|a, b| a < b) && own.starts.last() == Some(&(own.members.len() as u32));
+        let own = Self {
+            places: file.array("outcomes.places")?,
+            members: file.array("outcomes.members")?,
+            starts: file.array("outcomes.starts")?,
+        };
+        let sound = own.starts.len() > 1
+            && own.starts.is_sorted_by(|a, b| a < b)
+            && own.starts.last() == Some(&(own.members.len() as u32));
         if sound { Ok(own) } else { Err(Error::damaged("its classes")) }
     }
 }

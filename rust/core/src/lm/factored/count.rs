@@ -47,13 +47,17 @@ impl Counted {
         for (depth, step) in steps.iter().enumerate() {
             // Once a step has seen `<s>`, a closer look at it says nothing new.
             let again = depth > 0 && steps[depth - 1].back == step.back;
-            let symbol = |place: usize| step.symbol(&ids[..place]).filter(|_| !again || ids[place - step.back] != BEGIN);
+            let symbol = |place: usize| {
+                step.symbol(&ids[..place]).filter(|_| !again || ids[place - step.back] != BEGIN)
+            };
             let spans = Span::all(&bounds);
             let pieces = split_lengths(&mut rows, spans.iter().map(|span| span.children.len()));
             let split = |(span, mut rows): (&Span, &mut [Row])| {
                 let mut share = Share::default();
                 for parent in span.parents.clone() {
-                    let rows = rows.split_off_mut(..(bounds[parent + 1] - bounds[parent]) as usize).unwrap_or_default();
+                    let rows = rows
+                        .split_off_mut(..(bounds[parent + 1] - bounds[parent]) as usize)
+                        .unwrap_or_default();
                     rows.iter_mut().for_each(|row| row[0] = symbol(row[2] as usize).unwrap_or(NONE));
                     share.add(parent, rows);
                 }
@@ -70,15 +74,26 @@ impl Counted {
     }
 
     /// With the rows by group, and where each group's start.
-    fn first_layer(ids: &[WordId], outcomes: &Outcomes, part: Part, job: &Job) -> Result<(Self, Buffer<Row>, Buffer<u32>)> {
+    fn first_layer(
+        ids: &[WordId],
+        outcomes: &Outcomes,
+        part: Part,
+        job: &Job,
+    ) -> Result<(Self, Buffer<Row>, Buffer<u32>)> {
         let starts = outcomes.groups(part);
         let (groups, size) = (starts.len() - 1, starts[starts.len() - 1] as usize);
-        let targets = || (0..).zip(ids).filter(|&(_, &word)| word != BEGIN).map(|(place, &word)| (place, outcomes.target(part, word)));
+        let targets = || {
+            (0..)
+                .zip(ids)
+                .filter(|&(_, &word)| word != BEGIN)
+                .map(|(place, &word)| (place, outcomes.target(part, word)))
+        };
         let mut counts = job.buffer::<u32>(size)?;
         targets().for_each(|(_, [group, index])| counts[(starts[group as usize] + index) as usize] += 1);
         let mut bounds = job.buffer::<u32>(groups + 1)?;
         for group in 0..groups {
-            bounds[group + 1] = bounds[group] + counts[starts[group] as usize..starts[group + 1] as usize].iter().sum::<u32>();
+            bounds[group + 1] = bounds[group]
+                + counts[starts[group] as usize..starts[group + 1] as usize].iter().sum::<u32>();
         }
         let (mut rows, mut next) = (job.buffer(bounds[groups] as usize)?, bounds.to_vec());
         for (place, [group, index]) in targets() {
@@ -86,9 +101,14 @@ impl Counted {
             next[group as usize] += 1;
         }
         let indices: Vec<u32> = starts.windows(2).flat_map(|pair| 0..pair[1] - pair[0]).collect();
-        let layer = Layer { starts: job.copy(&starts)?, outcomes: job.copy(&indices)?, ..Layer::default() }.with_owners(job)?;
+        let layer = Layer { starts: job.copy(&starts)?, outcomes: job.copy(&indices)?, ..Layer::default() }
+            .with_owners(job)?;
         let layers = Layers { layers: vec![layer], chained: false };
-        Ok((Self { layers, counts: vec![counts], ends: Vec::new(), examples: vec![job.buffer(groups)?] }, rows, bounds))
+        Ok((
+            Self { layers, counts: vec![counts], ends: Vec::new(), examples: vec![job.buffer(groups)?] },
+            rows,
+            bounds,
+        ))
     }
 
     /// Adds a layer, and returns where its contexts' rows start.
@@ -112,7 +132,14 @@ impl Counted {
         starts[context] = base;
         let lower = &self.layers.layers[self.counts.len() - 1].outcomes;
         let outcomes = crate::lm::layers::gather(lower, &links, job)?;
-        let layer = Layer { starts, parents: joined(|share| &share.parents)?, names, outcomes, links, ..Layer::default() };
+        let layer = Layer {
+            starts,
+            parents: joined(|share| &share.parents)?,
+            names,
+            outcomes,
+            links,
+            ..Layer::default()
+        };
         self.layers.layers.push(layer.with_owners(job)?);
         self.counts.push(joined(|share| &share.counts)?);
         self.ends.push(joined(|share| &share.ends)?);
@@ -150,7 +177,10 @@ impl Share {
 /// The rows that have a context in the new layer, with their entries numbered within all of it.
 fn going_on(rows: &[Row], spans: &[Span], shares: &[Share], job: &Job) -> Result<Buffer<Row>> {
     let sizes: Vec<usize> = shares.iter().map(|share| share.sizes.iter().sum::<u32>() as usize).collect();
-    let bases: Vec<u32> = shares.iter().scan(0, |sum, share| Some(std::mem::replace(sum, *sum + share.links.len() as u32))).collect();
+    let bases: Vec<u32> = shares
+        .iter()
+        .scan(0, |sum, share| Some(std::mem::replace(sum, *sum + share.links.len() as u32)))
+        .collect();
     let mut kept = job.buffer(sizes.iter().sum())?;
     split_lengths(&mut kept, sizes).into_par_iter().zip(spans).zip(bases).for_each(|((kept, span), base)| {
         let rows = rows[span.children.clone()].iter().filter(|row| row[0] != NONE);
@@ -199,9 +229,11 @@ impl<'a> Finder<'a> {
 
     /// The probability of an outcome after `history`.
     pub fn prob(&self, history: &[WordId], [group, outcome]: [u32; 2]) -> f32 {
-        self.contexts(history, group).fold(0.0, |lower, (depth, context)| match self.entry(depth, context, outcome) {
-            Some(entry) => self.layers[depth].probs[entry],
-            None => lower * self.layers[depth].backoffs[context],
+        self.contexts(history, group).fold(0.0, |lower, (depth, context)| {
+            match self.entry(depth, context, outcome) {
+                Some(entry) => self.layers[depth].probs[entry],
+                None => lower * self.layers[depth].backoffs[context],
+            }
         })
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! The class model and the maximum-entropy model are trained differently and stored alike.
 
+mod batch;
 mod cells;
 mod class;
 mod classes;
@@ -18,12 +19,12 @@ use std::f32::consts::LOG10_E;
 
 use serde::{Deserialize, Serialize};
 
+pub use batch::Walks;
 pub use class::{ClassOptions, Form};
-pub use factor::Walks;
 pub use maxent::MaxentLmOptions;
 pub use texts::Texts;
 
-use super::{BREAK, Batch, LanguageModel, MAX_ORDER, NEVER, Score, Scorer, State};
+use super::{Batch, LanguageModel, MAX_ORDER, NEVER, Score, Scorer, State};
 use crate::run::cpu::dispatch;
 use crate::run::math::exp32;
 use crate::run::{Random, running_sums};
@@ -82,8 +83,15 @@ impl Factored {
     /// The `kind` of a maximum-entropy model's files.
     pub const MAXENT: &str = "maxent";
 
-    fn new(kind: &'static str, texts: &Texts, order: usize, options: &impl Serialize, trained: Trained) -> Self {
-        let (Trained { outcomes, factors, chosen }, (training_sentences, training_words)) = (trained, texts.sizes());
+    fn new(
+        kind: &'static str,
+        texts: &Texts,
+        order: usize,
+        options: &impl Serialize,
+        trained: Trained,
+    ) -> Self {
+        let (Trained { outcomes, factors, chosen }, (training_sentences, training_words)) =
+            (trained, texts.sizes());
         let description = Description {
             order,
             options: serde_json::json!(options),
@@ -95,7 +103,13 @@ impl Factored {
             parameters: factors[0].1 + factors[1].1,
             factors: factors.each_ref().map(|(factor, _)| factor.describe()),
         };
-        Self { kind, lexicon: texts.lexicon.clone(), outcomes, factors: factors.map(|(factor, _)| factor), description }
+        Self {
+            kind,
+            lexicon: texts.lexicon.clone(),
+            outcomes,
+            factors: factors.map(|(factor, _)| factor),
+            description,
+        }
     }
 
     /// Uses the arrays of `file` in place.
@@ -103,10 +117,13 @@ impl Factored {
         let kind = if file.kind() == Self::MAXENT { Self::MAXENT } else { Self::CLASS };
         let (description, outcomes): (Description, _) = (file.description_of(kind)?, Outcomes::read(file)?);
         let lexicon = Lexicon { text: description.words.text, vocabulary: Vocabulary::read(file)? };
-        if check_order(description.order).is_err() || outcomes.members.iter().any(|&word| word as usize >= lexicon.vocabulary.size()) {
+        if check_order(description.order).is_err()
+            || outcomes.members.iter().any(|&word| word as usize >= lexicon.vocabulary.size())
+        {
             return Err(Error::damaged("its sizes disagree"));
         }
-        let factor = |at: usize| Factor::read(NAMES[at], &description.factors[at], outcomes.groups(PARTS[at]), file);
+        let factor =
+            |at: usize| Factor::read(NAMES[at], &description.factors[at], outcomes.groups(PARTS[at]), file);
         Ok(Self { kind, lexicon, factors: [factor(0)?, factor(1)?], outcomes, description })
     }
 }
@@ -118,13 +135,7 @@ impl Scorer for Factored {
 
     fn score_batch(&self, batch: &mut Batch) {
         let Batch { ids, log_probs, lengths, walks, .. } = batch;
-        let mut reach = 0_u8;
-        walks.reaches.clear();
-        walks.reaches.extend(ids.iter().map(|&word| {
-            let (own, next) = if word == BREAK { (0, 0) } else if word == BEGIN { (0, 1) } else { (reach, reach.saturating_add(1)) };
-            reach = next;
-            own
-        }));
+        walks.start(ids);
         log_probs.clear();
         log_probs.resize(ids.len(), 0.0);
         lengths.resize(ids.len(), 1);
@@ -136,7 +147,10 @@ impl Scorer for Factored {
                 || factor.score_batch(ids, walks, log_probs, lengths),
             );
         }
-        log_probs.iter_mut().zip(ids).for_each(|(log, word)| *log = if *word == BEGIN { NEVER } else { log.min(0.0) * LOG10_E });
+        log_probs
+            .iter_mut()
+            .zip(ids)
+            .for_each(|(log, word)| *log = if *word == BEGIN { NEVER } else { log.min(0.0) * LOG10_E });
     }
 }
 
@@ -172,7 +186,11 @@ impl LanguageModel for Factored {
             random.pick(&running_sums(scores.iter().map(|&score| f64::from(exp32(score)))))
         };
         let class = pick(&self.factors[0], 0);
-        self.outcomes.members.get(self.outcomes.starts[class] as usize + pick(&self.factors[1], class)).copied().unwrap_or(END)
+        self.outcomes
+            .members
+            .get(self.outcomes.starts[class] as usize + pick(&self.factors[1], class))
+            .copied()
+            .unwrap_or(END)
     }
 }
 
@@ -181,8 +199,11 @@ impl Stored for Factored {
         let mut contents = Contents::new(self.kind, &self.description);
         self.lexicon.vocabulary.write(&mut contents);
         self.outcomes.write(&mut contents);
-        let partitions = self.factors.iter().flat_map(Factor::steps).filter_map(|step| step.partition.as_ref());
-        for (classes, class_of) in partitions.map(|own| (own.classes, &own.class_of)).collect::<BTreeMap<_, _>>() {
+        let partitions =
+            self.factors.iter().flat_map(Factor::steps).filter_map(|step| step.partition.as_ref());
+        for (classes, class_of) in
+            partitions.map(|own| (own.classes, &own.class_of)).collect::<BTreeMap<_, _>>()
+        {
             contents.add(&format!("partition{classes}"), class_of);
         }
         self.factors.iter().zip(NAMES).for_each(|(factor, name)| factor.write(name, &mut contents));

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::cells::{MARGIN, Node, Shape};
+use super::cells::{MARGIN, Node};
 use super::classes::Step;
 use super::count::Finder;
 use super::factor::{Chain, Factor};
@@ -34,7 +34,11 @@ impl Layers {
         let log = |value: f32| ln32(value.max(1e-30));
         let of_layer = |depth: usize| {
             let (layer, lower) = (&self.layers[depth], depth.checked_sub(1).map(|below| &self.layers[below]));
-            let backed_off = |entry: usize| lower.map_or(1.0, |lower| layer.backoffs[layer.owners[entry] as usize] * lower.probs[layer.links[entry] as usize]);
+            let backed_off = |entry: usize| {
+                lower.map_or(1.0, |lower| {
+                    layer.backoffs[layer.owners[entry] as usize] * lower.probs[layer.links[entry] as usize]
+                })
+            };
             column(layer.entries(), job, |entry| log(layer.probs[entry]) - log(backed_off(entry)))
         };
         (0..self.layers.len()).map(of_layer).collect()
@@ -45,11 +49,11 @@ impl Layers {
     pub(super) fn set_weights(&mut self, depth: usize, weights: &[f32], job: &Job) -> Result<()> {
         let (below, own) = self.layers.split_at_mut(depth);
         let layer = &mut own[0];
-        if layer.probs.len() != layer.entries() {
+        if (layer.probs.len(), layer.backoffs.len()) != (layer.entries(), layer.contexts()) {
             (layer.probs, layer.backoffs) = (job.buffer(layer.entries())?, job.buffer(layer.contexts())?);
         }
         exponentiate(weights, &mut layer.probs);
-each_context(&layer.starts, &mut layer.backoffs, &mut layer.probs, job, |_, range, backoff, probs| {
+        each_context(&layer.starts, &mut layer.backoffs, &mut layer.probs, job, |_, range, backoff, probs| {
             let (mut listed, mut rest) = (0.0, if depth == 0 { 0.0 } else { 1.0 });
             for (prob, entry) in probs.iter_mut().zip(range) {
                 let lower = below.last().map_or(1.0, |lower| lower.probs[layer.links[entry] as usize]);
@@ -64,8 +68,15 @@ each_context(&layer.starts, &mut layer.backoffs, &mut layer.probs, job, |_, rang
 
 impl Factor {
     /// A factor of one chain, whose steps can say `symbols` things if they look at words.
-    pub fn nested(mut layers: Layers, mut weights: Columns<f32>, steps: &[Step], symbols: usize, job: &Job) -> Result<Self> {
-        let (mut units, mut log_zs, mut errors): (_, Columns<f32>, Buffer<f32>) = (Vec::new(), Vec::new(), job.buffer(weights[0].len())?);
+    pub fn nested(
+        mut layers: Layers,
+        mut weights: Columns<f32>,
+        steps: &[Step],
+        symbols: usize,
+        job: &Job,
+    ) -> Result<Self> {
+        let (mut units, mut log_zs, mut errors): (_, Columns<f32>, Buffer<f32>) =
+            (Vec::new(), Vec::new(), job.buffer(weights[0].len())?);
         for (depth, weights) in weights.iter_mut().enumerate() {
             if depth > 0 {
                 // An entry makes up for what rounding did to the one below.
@@ -78,12 +89,20 @@ impl Factor {
             }
             layers.set_weights(depth, weights, job)?;
             let layer = &layers.layers[depth];
-            let inherited = |context: usize| log_zs.last().map_or(0.0, |lower| lower[layer.parents[context] as usize]);
-            log_zs.push(column(layer.contexts(), job, |context| inherited(context) - ln(f64::from(layer.backoffs[context])) as f32)?);
+            let inherited =
+                |context: usize| log_zs.last().map_or(0.0, |lower| lower[layer.parents[context] as usize]);
+            log_zs.push(column(layer.contexts(), job, |context| {
+                inherited(context) - ln(f64::from(layer.backoffs[context])) as f32
+            })?);
         }
         let steps = steps.iter().cloned().zip(units).collect();
-        let chain = Chain::new(&layers, &weights, steps, symbols, job, |depth, context| log_zs[depth][context])?;
-        Ok(Self { groups: layers.layers[0].starts.to_vec(), base: weights.swap_remove(0).into(), chains: vec![chain] })
+        let chain =
+            Chain::new(&layers, &weights, steps, symbols, job, |depth, context| log_zs[depth][context])?;
+        Ok(Self {
+            groups: layers.layers[0].starts.to_vec(),
+            base: weights.swap_remove(0).into(),
+            chains: vec![chain],
+        })
     }
 }
 
@@ -100,40 +119,65 @@ impl Chain {
         let finder = Finder::new(layers, &[]);
         let (mut widths, mut offsets, mut total) = (Columns::<u32>::new(), Columns::<u32>::new(), MARGIN);
         for layer in &layers.layers {
-            let width = |context: usize| widths.last().map_or(layer.range(context).len() as u32, |lower| lower[layer.parents[context] as usize]);
+            let width = |context: usize| {
+                widths
+                    .last()
+                    .map_or(layer.range(context).len() as u32, |lower| lower[layer.parents[context] as usize])
+            };
             widths.push(column(layer.contexts(), job, width)?);
         }
         let stored = |depth: usize, context: usize| {
             let (layer, unit) = (&layers.layers[depth], depth.checked_sub(1).map(|step| steps[step].1));
             let entries = if unit.is_some() { layer.range(context) } else { 0..0 };
-            let coded = entries.map(move |entry| (layer.outcomes[entry], (weights[depth][entry] / unit.unwrap_or(1.0)).round() as i8));
+            let coded = entries.map(move |entry| {
+                (layer.outcomes[entry], (weights[depth][entry] / unit.unwrap_or(1.0)).round() as i8)
+            });
             coded.filter(|&(_, code)| code != 0)
         };
         let node = |depth: usize, context: usize| {
             let partition = steps.get(depth).and_then(|(step, _)| step.partition.as_ref());
-            Node {
-                children: Shape::of_children(finder.children(depth, context).len(), partition.map_or(symbols, |own| own.classes as usize)),
-                weights: Shape::of_weights(stored(depth, context).count(), widths[depth][context] as usize),
-            }
+            let extensions =
+                finder.children(depth, context).map(|child| layers.layers[depth + 1].names[child]);
+            let weighted = stored(depth, context).map(|(outcome, _)| outcome);
+            Node::new(
+                &extensions,
+                partition.map_or(symbols, |own| own.classes as usize),
+                &weighted,
+                widths[depth][context] as usize,
+            )
         };
+        let mut nodes = Columns::<Node>::new();
         for (depth, layer) in layers.layers.iter().enumerate() {
-            let size = |context: usize| if context < layer.contexts() { node(depth, context).size() as u32 } else { 0 };
-            let mut own = column(layer.contexts() + 1, job, size)?;
+            nodes.push(column(layer.contexts(), job, |context| node(depth, context))?);
+            let mut own = column(layer.contexts() + 1, job, |context| {
+                nodes[depth].get(context).map_or(0, |node| node.size())
+            })?;
             own.iter_mut().for_each(|size| total += std::mem::replace(size, total as u32) as usize);
             offsets.push(own);
         }
         if total >= u32::MAX as usize {
-            return Err(Error::Input("the model passes its limit of 16 GiB a part; lower --order or set --max-params".into()));
+            return Err(Error::Input(
+                "the model passes its limit of 16 GiB a part; lower --order or set --max-params".into(),
+            ));
         }
         let mut cells = job.buffer(total + MARGIN)?;
         for (depth, own) in offsets.iter().enumerate() {
             let spans = Span::all(own);
-            let parts = split_lengths(&mut cells[own[0] as usize..], spans.iter().map(|span| span.children.len()));
+            let parts =
+                split_lengths(&mut cells[own[0] as usize..], spans.iter().map(|span| span.children.len()));
             spans.par_iter().zip(parts).try_for_each(|(span, mut cells)| {
                 for context in span.parents.clone() {
-                    let children = finder.children(depth, context).map(|child| (layers.layers[depth + 1].names[child], offsets[depth + 1][child]));
-                    let cells = cells.split_off_mut(..(own[context + 1] - own[context]) as usize).unwrap_or_default();
-                    node(depth, context).write(cells, log_z(depth, context), children, stored(depth, context));
+                    let children = finder
+                        .children(depth, context)
+                        .map(|child| (layers.layers[depth + 1].names[child], offsets[depth + 1][child]));
+                    let cells =
+                        cells.split_off_mut(..(own[context + 1] - own[context]) as usize).unwrap_or_default();
+                    nodes[depth][context].write(
+                        cells,
+                        log_z(depth, context),
+                        children,
+                        stored(depth, context),
+                    );
                 }
                 job.check()
             })?;

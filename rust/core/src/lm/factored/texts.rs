@@ -53,7 +53,9 @@ impl Texts {
         let words = text.options;
         let (lexicon, corpus) = text.finish(job)?;
         if lexicon.vocabulary.size() > MOST_WORDS {
-            return Err(Error::Input(format!("this kind of model takes up to {MOST_WORDS} distinct words; set --vocab-size")));
+            return Err(Error::Input(format!(
+                "this kind of model takes up to {MOST_WORDS} distinct words; set --vocab-size"
+            )));
         }
         let dev = dev.map(|dev| dev.finish_as(&lexicon.vocabulary, job)).transpose()?;
         let whole = Text::new(corpus.into_ids(), lexicon.vocabulary.size(), job)?;
@@ -115,8 +117,12 @@ impl Trial<'_> {
     /// The development tokens, less the words that are not in the training text: models differ by
     /// accident in what they give those.
     pub fn events(&self, outcomes: &Outcomes, part: Part) -> Vec<Event<'_>> {
-        let known = |&(_, &word): &(usize, &WordId)| word != BEGIN && self.train().bigrams.counts[word as usize] > 0;
-        let event = |(place, &word): (usize, &WordId)| Event { history: &self.dev[..place], target: outcomes.target(part, word) };
+        let known =
+            |&(_, &word): &(usize, &WordId)| word != BEGIN && self.train().bigrams.counts[word as usize] > 0;
+        let event = |(place, &word): (usize, &WordId)| Event {
+            history: &self.dev[..place],
+            target: outcomes.target(part, word),
+        };
         self.dev.iter().enumerate().filter(known).map(event).collect()
     }
 }

@@ -137,8 +137,7 @@ impl Layer {
         self.owners = owners;
         Ok(self)
     }
-
-    }
+}
 
 impl Layers {
     /// The probabilities and the back-offs that matter.
@@ -162,7 +161,9 @@ impl Layers {
     /// Sets the masses of the first layers, given how often each of their contexts is the longest
     /// that a history has. Each of those `flows` gains what backs off into it.
     pub fn spread(&mut self, flows: &mut Columns<f32>, job: &Job) -> Result<()> {
-        for layer in self.layers[..flows.len()].iter_mut().filter(|layer| layer.masses.len() != layer.entries()) {
+        for layer in
+            self.layers[..flows.len()].iter_mut().filter(|layer| layer.masses.len() != layer.entries())
+        {
             layer.masses = job.buffer(layer.entries())?;
         }
         // For each entry, the masses of the longer ones, and the flow that backs off from their contexts.
@@ -177,9 +178,15 @@ impl Layers {
                 mass + (flow[owners[entry] as usize] - taken).max(0.0) * probs[entry]
             })?;
             let (Some(lower), Some(lower_flow)) = (below.last(), lower_flows.last_mut()) else { break };
-            let (sums, passed) = (listed.insert(job.buffer(lower.entries())?), |context: usize| flow[context] * backoffs[context]);
+            let (sums, passed) = (listed.insert(job.buffer(lower.entries())?), |context: usize| {
+                flow[context] * backoffs[context]
+            });
             rayon::join(
-                || scatter(sums, links, |entry, sum| *sum = [sum[0] + masses[entry], sum[1] + passed(owners[entry] as usize)]),
+                || {
+                    scatter(sums, links, |entry, sum| {
+                        *sum = [sum[0] + masses[entry], sum[1] + passed(owners[entry] as usize)];
+                    });
+                },
                 || scatter(lower_flow, parents, |context, sum| *sum += passed(context)),
             );
         }

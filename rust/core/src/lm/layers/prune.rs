@@ -4,15 +4,15 @@
 //! share `s` of them that the layer below gives it. That costs
 //! `D = n ln(n / (s (n + m))) + m ln(m / ((1 - s) (n + m)))`, which is Stolcke's formula. The masses
 //! come from the whole model, not from the chain rule, which Kneser-Ney's lower orders would spoil
-//! (Chelba et al. 2010). Costs change as entries go, so they go in rounds.
+//! (Chelba et al. 2010). Costs change as entries go, so they go in two rounds.
 
 use rayon::prelude::*;
 
 use super::{Layer, Layers, PIECE, column, each_context, gather, scatter, update};
+use crate::Result;
 use crate::lm::trie::{Columns, NONE};
 use crate::run::math::ln32;
 use crate::run::{Buffer, Job, cpu, split_lengths};
-use crate::{Result, knob};
 
 /// When pruning stops.
 #[derive(Clone, Copy)]
@@ -29,14 +29,12 @@ impl Layers {
         let round = |layers: &Self, slack: f64| match limit {
             Limit::Parameters(most) => {
                 let first = self.layers[0].entries();
-                layers.cut(Limit::Parameters(first + (most.saturating_sub(first) as f64 * slack) as usize), job)
+                layers
+                    .cut(Limit::Parameters(first + (most.saturating_sub(first) as f64 * slack) as usize), job)
             }
             Limit::Cost(least) => layers.cut(Limit::Cost(least / (slack * slack) as f32), job),
         };
-        let (a, b) = (knob("R1", 1.8), knob("R2", 1.25));
-        if a == 1.0 { return round(self, 1.0); }
-        if b == 1.0 { return round(&round(self, a)?, 1.0); }
-        round(&round(&round(self, a)?, b)?, 1.0)
+        round(&round(self, 1.4)?, 1.0)
     }
 
     /// One round.
@@ -45,7 +43,8 @@ impl Layers {
         let threshold = match limit {
             Limit::Cost(least) => least,
             Limit::Parameters(most) => {
-                let columns: Vec<&[f32]> = entries[1..].iter().chain(&contexts[1..]).map(|all| &**all).collect();
+                let columns: Vec<&[f32]> =
+                    entries[1..].iter().chain(&contexts[1..]).map(|all| &**all).collect();
                 threshold_for(&columns, most.saturating_sub(self.layers[0].entries()))
             }
         };
@@ -64,12 +63,18 @@ impl Layers {
                 None => column(layer.entries(), job, |_| f32::INFINITY)?,
             };
             if per_parameter && depth > 0 {
-                each_context(&layer.starts, &mut best, &mut values, job, |_, _, _, costs| share_backoff(costs))?;
+                each_context(&layer.starts, &mut best, &mut values, job, |_, _, _, costs| {
+                    share_backoff(costs);
+                })?;
             }
-            if let (Some(above), Some(longer), Some(extended)) = (self.layers.get(depth + 1), entries.last(), contexts.last()) {
+            if let (Some(above), Some(longer), Some(extended)) =
+                (self.layers.get(depth + 1), entries.last(), contexts.last())
+            {
                 scatter(&mut values, &above.links, |entry, value| *value = value.max(longer[entry]));
                 if self.chained {
-                    scatter(&mut values, &above.names, |context, value| *value = value.max(extended[context]));
+                    scatter(&mut values, &above.names, |context, value| {
+                        *value = value.max(extended[context]);
+                    });
                 }
             }
             scatter(&mut best, &layer.owners, |entry, best| *best = best.max(values[entry]));
@@ -83,17 +88,27 @@ impl Layers {
     }
 
     /// The entries and contexts whose priorities pass `threshold`.
-    fn retain(&self, entries: &Columns<f32>, contexts: &Columns<f32>, threshold: f32, job: &Job) -> Result<Self> {
+    fn retain(
+        &self,
+        entries: &Columns<f32>,
+        contexts: &Columns<f32>,
+        threshold: f32,
+        job: &Job,
+    ) -> Result<Self> {
         let (mut layers, mut below): (Vec<Layer>, Option<[Buffer<u32>; 2]>) = (Vec::new(), None);
         for (old, (entries, contexts)) in self.layers.iter().zip(entries.iter().zip(contexts)) {
             let (kept_entries, entry_places) = passing(entries, threshold, job)?;
             let (kept_contexts, context_places) = passing(contexts, threshold, job)?;
-            let owners = column(kept_entries.len(), job, |at| context_places[old.owners[kept_entries[at] as usize] as usize])?;
+            let owners = column(kept_entries.len(), job, |at| {
+                context_places[old.owners[kept_entries[at] as usize] as usize]
+            })?;
             let mut starts = job.buffer(kept_contexts.len() + 1)?;
             (1..).zip(&*owners).for_each(|(end, &owner)| starts[owner as usize + 1] = end);
             let escape = |at: usize| {
                 let context = kept_contexts[at] as usize;
-                let dropped = old.range(context).map(|entry| if entries[entry] > threshold { 0.0 } else { f64::from(old.masses[entry]) });
+                let dropped = old
+                    .range(context)
+                    .map(|entry| if entries[entry] > threshold { 0.0 } else { f64::from(old.masses[entry]) });
                 old.escapes[context] + dropped.sum::<f64>() as f32
             };
             let mut layer = Layer {
@@ -125,7 +140,8 @@ impl Layer {
     fn costs(&self, lower: &Self, job: &Job) -> Result<Buffer<f32>> {
         let mut costs = gather(&lower.probs, &self.links, job)?;
         let unseen = super::remainders(&self.starts, job, |entry| costs[entry])?;
-        let pieces = costs.par_chunks_mut(1024).zip(self.owners.par_chunks(1024)).zip(self.masses.par_chunks(1024));
+        let pieces =
+            costs.par_chunks_mut(1024).zip(self.owners.par_chunks(1024)).zip(self.masses.par_chunks(1024));
         pieces.for_each(|((costs, owners), masses)| {
             let (mut escapes, mut rests) = ([0.0; 1024], [0.0; 1024]);
             for ((escape, rest), &owner) in escapes.iter_mut().zip(&mut rests).zip(owners) {
@@ -134,9 +150,12 @@ impl Layer {
             cpu::dispatch(
                 #[inline(always)]
                 || {
-                    for ((cost, &n), (&m, &rest)) in costs.iter_mut().zip(masses).zip(escapes.iter().zip(&rests)) {
+                    for ((cost, &n), (&m, &rest)) in
+                        costs.iter_mut().zip(masses).zip(escapes.iter().zip(&rests))
+                    {
                         let scale = (n + m) / (*cost + rest);
-                        *cost = (divergence(n, *cost * scale) + divergence(m, rest * scale)).max(f32::MIN_POSITIVE);
+                        *cost = (divergence(n, *cost * scale) + divergence(m, rest * scale))
+                            .max(f32::MIN_POSITIVE);
                     }
                 },
             );
@@ -159,7 +178,9 @@ fn divergence(a: f32, b: f32) -> f32 {
 fn share_backoff(costs: &mut [f32]) {
     let mut worth = costs.iter().fold(0.0, |most: f32, &cost| most.max(cost)) / 2.0;
     for _ in 0..if costs.len() > 1 { 2 } else { 0 } {
-        let add = |(sum, count): (f32, f32), &cost: &f32| if cost > worth { (sum + cost, count + 1.0) } else { (sum, count) };
+        let add = |(sum, count): (f32, f32), &cost: &f32| {
+            if cost > worth { (sum + cost, count + 1.0) } else { (sum, count) }
+        };
         let (sum, count) = costs.iter().fold((0.0, 1.0), add);
         worth = worth.max(sum / count);
     }
@@ -172,14 +193,23 @@ fn threshold_for(columns: &[&[f32]], mut most: usize) -> f32 {
     let mut found = 0_u32;
     for shift in [16, 0] {
         let tally = |mut counts: Vec<usize>, values: &[f32]| {
-            for bits in values.iter().map(|value| value.to_bits()).filter(|bits| shift > 0 || bits >> 16 == found >> 16) {
+            for bits in values
+                .iter()
+                .map(|value| value.to_bits())
+                .filter(|bits| shift > 0 || bits >> 16 == found >> 16)
+            {
                 counts[usize::from((bits >> shift) as u16)] += 1;
             }
             counts
         };
         let pieces: Vec<&[f32]> = columns.iter().flat_map(|values| values.chunks(PIECE)).collect();
         let add = |a: Vec<usize>, b: Vec<usize>| a.iter().zip(b).map(|(a, b)| a + b).collect();
-        let counts = pieces.into_par_iter().with_min_len(64).fold(|| vec![0; 1 << 16], tally).reduce_with(add).unwrap_or_default();
+        let counts = pieces
+            .into_par_iter()
+            .with_min_len(64)
+            .fold(|| vec![0; 1 << 16], tally)
+            .reduce_with(add)
+            .unwrap_or_default();
         let mut digit = counts.len().saturating_sub(1);
         while digit > 0 && counts[digit] <= most {
             (most, digit) = (most - counts[digit], digit - 1);
@@ -194,7 +224,8 @@ fn passing(values: &[f32], threshold: f32, job: &Job) -> Result<(Buffer<u32>, Bu
     let count = |values: &[f32]| values.iter().filter(|&&value| value > threshold).count();
     let counts: Vec<usize> = values.par_chunks(PIECE).map(count).collect();
     let (mut kept, mut places) = (job.buffer(counts.iter().sum())?, job.buffer(values.len())?);
-    let firsts: Vec<usize> = counts.iter().scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count))).collect();
+    let firsts: Vec<usize> =
+        counts.iter().scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count))).collect();
     let parts = split_lengths(&mut kept, counts).into_par_iter().zip(places.par_chunks_mut(PIECE));
     parts.enumerate().for_each(|(piece, (kept, places))| {
         let mut len = 0;

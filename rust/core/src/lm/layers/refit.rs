@@ -33,22 +33,29 @@ impl Layer {
         scatter(&mut own, &above.links, |entry, own| *own -= above.masses[entry]);
         update(&mut own, job, |entry, own| own.max(1e-5 * self.masses[entry]))?;
         // How often each context is the longest that a history has.
-        let total = |context: usize| self.range(context).map(|entry| f64::from(own[entry])).sum::<f64>() + f64::from(self.escapes[context]);
+        let total = |context: usize| {
+            self.range(context).map(|entry| f64::from(own[entry])).sum::<f64>()
+                + f64::from(self.escapes[context])
+        };
         let mut visits = column(self.contexts(), job, total)?;
         scatter(&mut visits, &above.parents, |context, visits| *visits -= f64::from(above.escapes[context]));
 
-        let (mut probs, mut flows, mut taken) = (job.copy(&self.probs)?, job.buffer(self.contexts())?, job.buffer(self.entries())?);
-        for _ in 0..if above.entries() == 0 { 1 } else { crate::knob("TURNS", 4.0) as usize } {
+        let (mut probs, mut flows, mut taken) =
+            (job.copy(&self.probs)?, job.buffer(self.contexts())?, job.buffer(self.entries())?);
+        for _ in 0..if above.entries() == 0 { 1 } else { 2 } {
             let mut passed = remainders(&above.starts, job, |entry| probs[above.links[entry] as usize])?;
             update(&mut passed, job, |context, unseen| above.escapes[context] / unseen)?;
             update(&mut flows, job, |context, _| visits[context].max(1e-30))?;
             scatter(&mut flows, &above.parents, |context, flow| *flow += f64::from(passed[context]));
             taken.fill(0.0);
-            scatter(&mut taken, &above.links, |entry, taken: &mut f32| *taken += passed[above.owners[entry] as usize]);
+            scatter(&mut taken, &above.links, |entry, taken: &mut f32| {
+                *taken += passed[above.owners[entry] as usize];
+            });
             each_context(&self.starts, &mut flows, &mut probs, job, |context, range, &mut flow, probs| {
                 let (flow, mut sum) = (flow as f32, f64::from(self.escapes[context]) / flow);
                 for (prob, entry) in probs.iter_mut().zip(range) {
-                    *prob = (own[entry] + INERTIA * flow * *prob) / ((flow - taken[entry]).max(0.0) + INERTIA * flow);
+                    *prob = (own[entry] + INERTIA * flow * *prob)
+                        / ((flow - taken[entry]).max(0.0) + INERTIA * flow);
                     sum += f64::from(*prob);
                 }
                 let scale = 1.0 / sum.max(1e-30) as f32;

@@ -38,7 +38,8 @@ impl Trainer {
     pub fn new(options: TrainOptions, vocabulary: Option<&[&str]>) -> Result<Self> {
         options.validate()?;
         let TrainOptions { vocab_size, keep_empty, .. } = options;
-        let words = WordOptions { min_count: options.min_count(0), vocab_size, keep_empty, text: options.text() };
+        let words =
+            WordOptions { min_count: options.min_count(0), vocab_size, keep_empty, text: options.text() };
         Ok(Self { options, text: Collector::new(words, vocabulary)?, counts: None })
     }
 
@@ -55,7 +56,8 @@ impl Trainer {
     /// Estimates the model.
     pub fn finish(self, job: &Job) -> Result<Ngram> {
         let Self { mut options, text, counts } = self;
-        let (sentences, words, fixed_vocabulary) = (text.corpus.sentences, text.corpus.words(), text.is_fixed());
+        let (sentences, words, fixed_vocabulary) =
+            (text.corpus.sentences, text.corpus.words(), text.is_fixed());
         let (vocabulary, built, links) = match counts {
             Some(_) if sentences > 0 => {
                 return Err(Error::Option("train on text or on counts, not both".into()));
@@ -81,7 +83,12 @@ fn count_text(text: Collector, order: usize, job: &Job) -> Result<Counted> {
     Ok((vocabulary, built, links))
 }
 
-fn count_listed(mut file: CountsFile, mut text: Collector, options: &mut TrainOptions, job: &Job) -> Result<Counted> {
+fn count_listed(
+    mut file: CountsFile,
+    mut text: Collector,
+    options: &mut TrainOptions,
+    job: &Job,
+) -> Result<Counted> {
     let summary = file.resolve(options.text(), &mut text.words, job)?;
     if summary.longest < options.order {
         job.warn(format!("the counts end at order {0}, so the model has order {0}", summary.longest));
@@ -90,14 +97,17 @@ fn count_listed(mut file: CountsFile, mut text: Collector, options: &mut TrainOp
     }
     let (vocabulary, new_ids) = text.choose_words(&summary.frequencies);
     file.entries.renumber(&new_ids, job)?;
-    let (mut built, links) = Built::closed(file.entries, Source::Counts, options.order, vocabulary.size(), job)?;
+    let (mut built, links) =
+        Built::closed(file.entries, Source::Counts, options.order, vocabulary.size(), job)?;
     let mut raised = 0;
     for level in (0..options.order - 1).rev() {
         raised += counts::add_extensions(&built.trie, level, &mut built.first, job)?;
         raised += counts::add_left_extensions(&links[level + 1], level, &mut built.first, job)?;
     }
     if raised > 0 {
-        job.warn(format!("raised {raised} counts that were below the total of the longer n-grams that hold them"));
+        job.warn(format!(
+            "raised {raised} counts that were below the total of the longer n-grams that hold them"
+        ));
     }
     Ok((vocabulary, built, links))
 }

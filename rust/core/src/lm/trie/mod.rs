@@ -117,7 +117,9 @@ impl Trie {
 
     /// The n-gram with these words, of which there is at least one.
     pub fn node(&self, words: &[WordId]) -> Option<u32> {
-        (1..).zip(&words[1..]).try_fold(words[0], |parent, (level, &word)| Some(self.find(level, parent, word)? as u32))
+        (1..)
+            .zip(&words[1..])
+            .try_fold(words[0], |parent, (level, &word)| Some(self.find(level, parent, word)? as u32))
     }
 
     /// Runs `work` on each span of `level` in parallel, with its part of a column of that level.

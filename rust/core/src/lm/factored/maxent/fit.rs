@@ -8,13 +8,12 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::MaxentLmOptions;
+use crate::Result;
 use crate::lm::factored::factor::Factor;
 use crate::lm::factored::texts::Event;
 use crate::maxent::{GoodTuring, Prior};
 use crate::optim::{Lasso, Lbfgs};
 use crate::run::Job;
-
-use crate::{Result, knob};
 
 const PIECE: usize = 1 << 14;
 
@@ -50,9 +49,8 @@ pub struct Fit {
 impl Fit {
     pub fn new(features: Box<dyn Features>, options: &MaxentLmOptions, strengths: Option<Vec<f64>>) -> Self {
         let (kinds, observed) = (features.kinds(), features.observed());
-        let usual = options.strength.unwrap_or(if options.prior == Prior::Gaussian { knob("S0", 1.0) } else { 0.7 });
-        let (strengths, mut weights) = (strengths.unwrap_or(vec![usual; kinds.len()]), vec![0.0; observed.len()]);
-        let _ = &mut weights;
+        let usual = options.strength.unwrap_or(if options.prior == Prior::Gaussian { 1.0 } else { 0.7 });
+        let (strengths, weights) = (strengths.unwrap_or(vec![usual; kinds.len()]), vec![0.0; observed.len()]);
         Self { features, prior: options.prior, kinds, observed, strengths, weights }
     }
 
@@ -76,22 +74,38 @@ impl Fit {
     fn descend(&mut self, steps: usize, enough: f64, tilt: Option<&[f32]>, job: &Job) -> Result<()> {
         let (gaussian, rates) = (self.prior == Prior::Gaussian, self.rates());
         let Self { features, observed, weights, .. } = self;
-        let (pw, off) = (knob("PW", 0.5) as f32, knob("OFF", 1.0) as f32);
-        let units: Vec<f32> = observed.par_iter().zip(&rates).map(|(count, rate)| (count + off * rate.max(0.1)).powf(-pw)).collect();
+        let units: Vec<f32> = observed
+            .par_iter()
+            .zip(&rates)
+            .map(|(count, rate)| 1.0 / (count + 3.0 * rate.max(0.1)).sqrt())
+            .collect();
         let scaled = |values: &[f32], scale: fn(f32, f32) -> f32| -> Vec<f64> {
             values.par_iter().zip(&units).map(|(&value, &unit)| f64::from(scale(value, unit))).collect()
         };
-        let (start, penalties) = (scaled(weights, |weight, unit| weight / unit), scaled(if gaussian { &[] } else { &rates }, |rate, unit| rate * unit));
-        let lasso = (!gaussian).then_some(Lasso { rates: &penalties, non_negative: self.prior != Prior::Laplace });
+        let (start, penalties) = (
+            scaled(weights, |weight, unit| weight / unit),
+            scaled(if gaussian { &[] } else { &rates }, |rate, unit| rate * unit),
+        );
+        let lasso =
+            (!gaussian).then_some(Lasso { rates: &penalties, non_negative: self.prior != Prior::Laplace });
         let mut expected = vec![0.0; units.len()];
-        let set = |weights: &mut [f32], x: &[f64]| weights.par_iter_mut().zip(x).zip(&units).for_each(|((weight, &x), unit)| *weight = x as f32 * unit);
+        let set = |weights: &mut [f32], x: &[f64]| {
+            weights
+                .par_iter_mut()
+                .zip(x)
+                .zip(&units)
+                .for_each(|((weight, &x), unit)| *weight = x as f32 * unit);
+        };
         let objective = |x: &[f64], gradient: &mut [f64]| {
             set(weights, x);
             let value = features.expect(weights, false, &mut expected, job)?;
             let rest = gradient.par_chunks_mut(PIECE).enumerate().map(|(piece, gradient)| {
                 let mut sum = 0.0;
                 for (at, slope) in (piece * PIECE..).zip(gradient) {
-                    let (linear, pull) = (tilt.map_or(0.0, |tilt| tilt[at]) - observed[at], if gaussian { rates[at] * weights[at] } else { 0.0 });
+                    let (linear, pull) = (
+                        tilt.map_or(0.0, |tilt| tilt[at]) - observed[at],
+                        if gaussian { rates[at] * weights[at] } else { 0.0 },
+                    );
                     *slope = f64::from((expected[at] + linear + pull) * units[at]);
                     sum += f64::from(weights[at]) * (f64::from(linear) + f64::from(pull) / 2.0);
                 }
@@ -100,12 +114,13 @@ impl Fit {
             Ok(value + rest.collect::<Vec<_>>().iter().sum::<f64>())
         };
         let (mut search, mut values) = (Lbfgs::new(start, lasso, objective)?, Vec::new());
-        while values.len() < steps && values.iter().rev().nth(4).is_none_or(|earlier| earlier - search.value > enough) {
+        while values.len() < steps
+            && values.iter().rev().nth(4).is_none_or(|earlier| earlier - search.value > enough)
+        {
             values.push(search.value);
             search.step()?;
             job.advance(1)?;
         }
-        if knob("LOG", 0.0) > 0.0 { eprintln!("{} features, {} steps to {:.0}", units.len(), values.len(), search.value); }
         let x = search.x;
         set(weights, &x);
         Ok(())
@@ -118,18 +133,15 @@ impl Fit {
     /// Trains to the end.
     pub fn converge(&mut self, job: &Job) -> Result<()> {
         job.begin("training", 0);
-        self.descend(knob("ITER", 200.0) as usize, knob("END", 5e-4) * self.tokens(), None, job)
+        self.descend(200, 5e-4 * self.tokens(), None, job)
     }
 
-    /// The loss of one text, and its gradient.
-    fn slopes(&mut self, observed: Option<&[f32]>, job: &Job) -> Result<(f64, Vec<f32>)> {
+    /// The gradient of the loss of the training text, or of the text in which features were `observed`.
+    fn slopes(&mut self, observed: Option<&[f32]>, job: &Job) -> Result<Vec<f32>> {
         let mut slopes = vec![0.0; self.weights.len()];
-        let mut loss = self.features.expect(&self.weights, observed.is_some(), &mut slopes, job)?;
-        for ((slope, &count), &weight) in slopes.iter_mut().zip(observed.unwrap_or(&self.observed)).zip(&self.weights) {
-            *slope -= count;
-            loss -= f64::from(count) * f64::from(weight);
-        }
-        Ok((loss, slopes))
+        self.features.expect(&self.weights, observed.is_some(), &mut slopes, job)?;
+        slopes.iter_mut().zip(observed.unwrap_or(&self.observed)).for_each(|(slope, count)| *slope -= count);
+        Ok(slopes)
     }
 
     /// Moves each strength, in steps that shrink when it turns, the way that helps `dev`.
@@ -138,31 +150,48 @@ impl Fit {
     /// steps on an objective that is tilted by the gradient of `dev` give `-H^-1` times that gradient,
     /// and so the effect of every strength at once.
     pub fn tune(&mut self, dev: &[Event], job: &Job) -> Result<()> {
-        let (rounds, steps, probes) = (knob("ROUNDS", 5.0) as usize, knob("TS", 15.0) as usize, knob("PS", 8.0) as usize);
+        let (rounds, steps, probes) = (5, 15, 8);
         job.begin("tuning", rounds * (steps + probes) + steps);
         let (observed, mut moves) = (self.features.set_dev(dev, job)?, vec![0.0_f64; self.kinds.len()]);
         let gaussian = self.prior == Prior::Gaussian;
         for round in 0..if dev.is_empty() { 0 } else { rounds } {
             self.descend(if round == 0 { 2 * steps } else { steps }, 1e-4 * self.tokens(), None, job)?;
-            let ((loss, mut tilt), (_, slopes)) = (self.slopes(Some(&observed), job)?, self.slopes(None, job)?);
+            let (mut tilt, slopes) = (self.slopes(Some(&observed), job)?, self.slopes(None, job)?);
             let (before, rates) = (self.weights.clone(), self.rates());
-            let pull = |at: usize| rates[at] * if gaussian { before[at] } else { f32::from(before[at] > 0.0) - f32::from(before[at] < 0.0) };
+            let pull = |at: usize| {
+                rates[at]
+                    * if gaussian {
+                        before[at]
+                    } else {
+                        f32::from(before[at] > 0.0) - f32::from(before[at] < 0.0)
+                    }
+            };
             let scale = (0.02 * self.tokens() / dev.len() as f64).min(1.0) as f32;
             // What training has still to do is taken out, so that only the tilt moves the weights.
             for (at, tilt) in tilt.iter_mut().enumerate() {
-                let excess = if self.prior == Prior::Laplace { slopes[at] - slopes[at].clamp(-rates[at], rates[at]) } else { (slopes[at] + rates[at]).min(0.0) };
-                *tilt = scale * *tilt - if gaussian || before[at] != 0.0 { slopes[at] + pull(at) } else { excess };
+                let excess = if self.prior == Prior::Laplace {
+                    slopes[at] - slopes[at].clamp(-rates[at], rates[at])
+                } else {
+                    (slopes[at] + rates[at]).min(0.0)
+                };
+                *tilt = scale * *tilt
+                    - if gaussian || before[at] != 0.0 { slopes[at] + pull(at) } else { excess };
             }
             self.descend(probes, 0.0, Some(&tilt), job)?;
-            let mut effects = Vec::new();
-            for ((kind, strength), step) in self.kinds.iter().zip(&mut self.strengths).zip(&mut moves).skip(1) {
-                let effect: f64 = kind.clone().map(|at| f64::from((self.weights[at] - before[at]) * pull(at))).sum();
-                let length = if *step == 0.0 { if gaussian { 0.6 } else { 0.25 } } else if *step * effect > 0.0 { step.abs() / 2.0 } else { step.abs() };
+            for ((kind, strength), step) in self.kinds.iter().zip(&mut self.strengths).zip(&mut moves).skip(1)
+            {
+                let effect: f64 =
+                    kind.clone().map(|at| f64::from((self.weights[at] - before[at]) * pull(at))).sum();
+                let length = if *step == 0.0 {
+                    if gaussian { 0.6 } else { 0.25 }
+                } else if *step * effect > 0.0 {
+                    step.abs() / 2.0
+                } else {
+                    step.abs()
+                };
                 *step = if effect == 0.0 { 0.0 } else { -length.copysign(effect) };
                 *strength *= crate::run::math::exp(*step);
-                effects.push(effect / f64::from(scale));
             }
-            if knob("LOG", 0.0) > 0.0 { eprintln!("dev {:.4} {effects:.0?} -> {:.2?}", loss / dev.len() as f64, self.strengths); }
             self.weights = before;
         }
         Ok(())

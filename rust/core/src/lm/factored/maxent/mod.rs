@@ -16,7 +16,7 @@ use super::{Factored, NAMES, PARTS, Trained, check_order};
 use crate::cluster::{Metric, Tree};
 use crate::maxent::{MaxentOptions, Prior};
 use crate::run::Job;
-use crate::{Error, Result, knob};
+use crate::{Error, Result};
 use fit::{Features, Fit};
 
 /// Strengths are tuned on at most about this many tokens; they vary little with the size of a text.
@@ -44,7 +44,15 @@ pub struct MaxentLmOptions {
 
 impl Default for MaxentLmOptions {
     fn default() -> Self {
-        Self { order: 3, prior: Prior::Gaussian, strength: None, class_features: true, skip_features: true, classes: None, seed: 0 }
+        Self {
+            order: 3,
+            prior: Prior::Gaussian,
+            strength: None,
+            class_features: true,
+            skip_features: true,
+            classes: None,
+            seed: 0,
+        }
     }
 }
 
@@ -52,9 +60,12 @@ impl MaxentLmOptions {
     /// Fails if the options contradict each other.
     pub fn validate(&self) -> Result<()> {
         if self.prior == Prior::None {
-            return Err(Error::Option("a language model needs a prior, or new text would get no probability".into()));
+            return Err(Error::Option(
+                "a language model needs a prior, or new text would get no probability".into(),
+            ));
         }
-        MaxentOptions { prior: self.prior, strength: self.strength, ..MaxentOptions::default() }.validate()?;
+        MaxentOptions { prior: self.prior, strength: self.strength, ..MaxentOptions::default() }
+            .validate()?;
         check_order(self.order)
     }
 }
@@ -84,9 +95,8 @@ impl<'a> Problem<'a> {
         let MaxentLmOptions { order, class_features, skip_features, .. } = *self.options;
         let (mut words, class) = (Step::chain(order, &[None]), Some(self.partition.clone()));
         if part == Part::Word {
-            if class_features && order > 1 && knob("WC", 1.0) > 0.0 {
-                words.insert(0, Step { back: 1, partition: class.clone() });
-                if knob("WC", 1.0) > 1.0 { words = Step::chain(order, &[class, None]); }
+            if class_features && order > 1 {
+                words.insert(0, Step { back: 1, partition: class });
             }
             return Ok(Box::new(nested::Nested::new(&self.text.ids, &self.outcomes, words, job)?));
         }
@@ -110,7 +120,7 @@ impl Factored {
     /// Clusters the words, tunes the prior's strengths unless they are given, and trains the model.
     pub fn train_maxent(texts: &Texts, options: &MaxentLmOptions, job: &Job) -> Result<Self> {
         options.validate()?;
-        let tuned = options.strength.is_none() && options.prior.has_strength() && knob("TUNE", 1.0) > 0.0;
+        let tuned = options.strength.is_none() && options.prior.has_strength();
         let mut trial = tuned.then(|| texts.trial(TUNING_TOKENS, options.seed, job)).transpose()?;
         let mut strengths = [None, None];
         if let Some(trial) = trial.take_if(|trial| trial.part.is_some()) {
@@ -127,9 +137,15 @@ impl Factored {
             if options.prior.has_strength() {
                 chosen[format!("{}_strengths", NAMES[at])] = fit.strengths.clone().into();
             }
-            fit.finish( texts.lexicon.vocabulary.size(), job)
+            fit.finish(texts.lexicon.vocabulary.size(), job)
         };
         let factors = [build(0)?, build(1)?];
-        Ok(Self::new(Self::MAXENT, texts, options.order, options, Trained { outcomes: problem.outcomes, factors, chosen }))
+        Ok(Self::new(
+            Self::MAXENT,
+            texts,
+            options.order,
+            options,
+            Trained { outcomes: problem.outcomes, factors, chosen },
+        ))
     }
 }

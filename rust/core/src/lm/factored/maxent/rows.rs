@@ -10,13 +10,13 @@ use rayon::prelude::*;
 
 use super::fit::{Features, ranges};
 use crate::Result;
+use crate::lm::MAX_ORDER;
 use crate::lm::factored::classes::{Outcomes, Part, Step};
 use crate::lm::factored::count::{Counted, Finder};
 use crate::lm::factored::factor::{Chain, Factor, log_sum};
 use crate::lm::factored::pack::{exponentiate, round};
 use crate::lm::factored::texts::Event;
 use crate::lm::layers::{Layer, Layers, column, each_context};
-use crate::lm::MAX_ORDER;
 use crate::run::math::ln;
 use crate::run::{Buffer, Job, cpu};
 use crate::text::{BEGIN, WordId};
@@ -50,7 +50,7 @@ pub struct Rows {
     kinds: Vec<Kind>,
     outcomes: Vec<u32>,
     observed: Vec<f32>,
-    
+
     /// Those of the training text and of the development text.
     shares: [Vec<Share>; 2],
     powers: Buffer<f32>,
@@ -66,26 +66,31 @@ impl Rows {
             kinds: Vec::new(),
             outcomes: (0..classes as u32).collect(),
             observed: Vec::new(),
-            
+
             shares: Default::default(),
             powers: Buffer::default(),
         };
         let mut histories = Vec::new();
         for (chain, steps) in chains.into_iter().enumerate() {
-            let Counted { mut layers, counts, ends, examples } = Counted::new(ids, outcomes, Part::Class, &steps, job)?;
+            let Counted { mut layers, counts, ends, examples } =
+                Counted::new(ids, outcomes, Part::Class, &steps, job)?;
             if chain == 0 {
                 own.observed.extend(counts[0].iter().map(|&count| count as f32));
                 for (ends, examples) in ends.iter().zip(&examples) {
                     let whole = examples.iter().zip(&**ends).filter(|&(_, &count)| count > 0);
                     histories.extend(whole.map(|(&place, &count)| (&ids[..place as usize], count as f32)));
                 }
-                
             }
             for (depth, step) in (1..).zip(&steps) {
                 let (layer, start) = (&mut layers.layers[depth], own.observed.len());
                 own.observed.extend_from_slice(&fill_rows(layer, &counts[depth], classes, job)?);
                 own.outcomes.extend_from_slice(&layer.outcomes);
-                own.kinds.push(Kind { chain, depth, features: start..own.observed.len(), shared: step.back == 1 });
+                own.kinds.push(Kind {
+                    chain,
+                    depth,
+                    features: start..own.observed.len(),
+                    shared: step.back == 1,
+                });
             }
             own.chains.push((layers, steps));
         }
@@ -95,20 +100,28 @@ impl Rows {
     }
 
     fn share_out(&self, histories: &[(&[WordId], f32)]) -> Vec<Share> {
-        let finders: Vec<Finder> = self.chains.iter().map(|(layers, steps)| Finder::new(layers, steps)).collect();
+        let finders: Vec<Finder> =
+            self.chains.iter().map(|(layers, steps)| Finder::new(layers, steps)).collect();
         let share = |histories: &[(&[WordId], f32)]| {
             let mut rows = vec![[0; 2]; histories.len() * self.kinds.len()];
-            let mut spans = vec![usize::MAX..0; self.kinds.len()];
+            let mut spans = vec![Range { start: usize::MAX, end: 0 }; self.kinds.len()];
             for (rows, (history, _)) in rows.chunks_mut(self.kinds.len().max(1)).zip(histories) {
                 for (first, kind) in self.kinds.iter().enumerate().filter(|(_, kind)| kind.depth == 1) {
-                    for (at, (depth, context)) in (first..).zip(finders[kind.chain].contexts(history, 0).skip(1)) {
-                        let (range, base) = (self.chains[kind.chain].0.layers[depth].range(context), self.kinds[at].features.start);
+                    for (at, (depth, context)) in
+                        (first..).zip(finders[kind.chain].contexts(history, 0).skip(1))
+                    {
+                        let (range, base) = (
+                            self.chains[kind.chain].0.layers[depth].range(context),
+                            self.kinds[at].features.start,
+                        );
                         rows[at] = [(base + range.start) as u32, (base + range.end) as u32];
-                        spans[at] = spans[at].start.min(base + range.start)..spans[at].end.max(base + range.end);
+                        spans[at] =
+                            spans[at].start.min(base + range.start)..spans[at].end.max(base + range.end);
                     }
                 }
             }
-            let sums = spans.into_iter().map(|span| (span.start.min(span.end), vec![0.0; span.len()])).collect();
+            let sums =
+                spans.into_iter().map(|span| (span.start.min(span.end), vec![0.0; span.len()])).collect();
             Share { counts: histories.iter().map(|history| history.1).collect(), rows, sums }
         };
         histories.par_chunks(histories.len().div_ceil(SHARES).max(1)).map(share).collect()
@@ -118,17 +131,18 @@ impl Rows {
 /// Gives a feature for every class to each context that has many of them. Such a row is quick to
 /// multiply, and it learns from the classes that never follow. Returns the new counts.
 fn fill_rows(layer: &mut Layer, counts: &[u32], classes: usize, job: &Job) -> Result<Buffer<f32>> {
-    let (mut starts, fill) = (job.buffer::<u32>(layer.contexts() + 1)?, crate::knob("FILL", 4.0) as usize);
+    let mut starts = job.buffer::<u32>(layer.contexts() + 1)?;
     for context in 0..layer.contexts() {
         let len = layer.range(context).len();
-        starts[context + 1] = starts[context] + if len * fill >= classes { classes } else { len } as u32;
+        starts[context + 1] = starts[context] + if 4 * len >= classes { classes } else { len } as u32;
     }
     let mut entries = job.buffer::<[u32; 2]>(starts[layer.contexts()] as usize)?;
     each_context(&starts, &mut vec![(); layer.contexts()], &mut entries, job, |context, _, (), entries| {
         let full = entries.len() == classes;
         (0..).zip(&mut *entries).for_each(|(class, entry)| *entry = [class, 0]);
         for (at, old) in layer.range(context).enumerate() {
-            entries[if full { layer.outcomes[old] as usize } else { at }] = [layer.outcomes[old], counts[old]];
+            entries[if full { layer.outcomes[old] as usize } else { at }] =
+                [layer.outcomes[old], counts[old]];
         }
     })?;
     layer.outcomes = column(entries.len(), job, |entry| entries[entry][0])?;
@@ -163,14 +177,23 @@ impl Pass<'_> {
 
     /// Adds `scale` times `vector` to the sums of the same rows.
     #[inline(always)]
-    fn credit(self, rows: &[[u32; 2]], shared: bool, vector: &[f32], scale: f32, sums: &mut [(usize, Vec<f32>)]) {
+    fn credit(
+        self,
+        rows: &[[u32; 2]],
+        shared: bool,
+        vector: &[f32],
+        scale: f32,
+        sums: &mut [(usize, Vec<f32>)],
+    ) {
         for ((&[start, end], kind), (base, sums)) in rows.iter().zip(self.kinds).zip(sums) {
             if kind.shared == shared && start < end {
                 let sums = &mut sums[start as usize - *base..end as usize - *base];
                 if sums.len() == self.classes {
                     sums.iter_mut().zip(vector).for_each(|(sum, own)| *sum += scale * own);
                 } else {
-                    sums.iter_mut().zip(&self.outcomes[start as usize..]).for_each(|(sum, &class)| *sum += scale * vector[class as usize]);
+                    sums.iter_mut()
+                        .zip(&self.outcomes[start as usize..])
+                        .for_each(|(sum, &class)| *sum += scale * vector[class as usize]);
                 }
             }
         }
@@ -183,15 +206,20 @@ impl Pass<'_> {
         let (mut total, mut overall, mut history) = (0.0, vec![0.0; classes], 0);
         let [mut base, mut vector, mut group] = [(); 3].map(|()| vec![0.0_f32; classes]);
         share.sums.iter_mut().for_each(|(_, sums)| sums.fill(0.0));
-        let rows = |history: usize| share.rows.get(history * width..(history + 1) * width).unwrap_or_default();
+        let rows =
+            |history: usize| share.rows.get(history * width..(history + 1) * width).unwrap_or_default();
         while history < share.counts.len() {
             let first = rows(history);
             base.copy_from_slice(&self.powers[..classes]);
             self.multiply(first, true, &mut base);
             group.fill(0.0);
-            let same = |own: &[[u32; 2]]| own.iter().zip(first).zip(self.kinds).all(|((a, b), kind)| !kind.shared || a == b);
- while let Some(&count) = share.counts.get(history).filter(|_| same(rows(history))) {
-                for ((&[start, _], kind), (base, sums)) in rows(history + 3).iter().zip(self.kinds).zip(&share.sums) {
+            let same = |own: &[[u32; 2]]| {
+                own.iter().zip(first).zip(self.kinds).all(|((a, b), kind)| !kind.shared || a == b)
+            };
+            while let Some(&count) = share.counts.get(history).filter(|_| same(rows(history))) {
+                for ((&[start, _], kind), (base, sums)) in
+                    rows(history + 3).iter().zip(self.kinds).zip(&share.sums)
+                {
                     if !kind.shared {
                         cpu::prefetch(self.powers, start as usize);
                         cpu::prefetch(self.outcomes, start as usize);
@@ -248,7 +276,12 @@ impl Features for Rows {
 
     fn expect(&mut self, weights: &[f32], dev: bool, expected: &mut [f32], job: &Job) -> Result<f64> {
         exponentiate(weights, &mut self.powers);
-        let pass = Pass { classes: self.classes, kinds: &self.kinds, outcomes: &self.outcomes, powers: &self.powers };
+        let pass = Pass {
+            classes: self.classes,
+            kinds: &self.kinds,
+            outcomes: &self.outcomes,
+            powers: &self.powers,
+        };
         let shares = &mut self.shares[usize::from(dev)];
         let run = |share: &mut Share| {
             cpu::dispatch(
@@ -256,12 +289,14 @@ impl Features for Rows {
                 || pass.run(share, job),
             )
         };
-        let totals: Vec<(f64, Vec<f64>)> = shares.par_iter_mut().with_max_len(1).map(run).collect::<Result<_>>()?;
+        let totals: Vec<(f64, Vec<f64>)> =
+            shares.par_iter_mut().with_max_len(1).map(run).collect::<Result<_>>()?;
         expected.par_chunks_mut(1 << 13).enumerate().for_each(|(piece, expected)| {
             expected.fill(0.0);
             for (base, sums) in shares.iter().flat_map(|share| &share.sums) {
                 let own = expected.iter_mut().skip(base.saturating_sub(piece << 13));
-                own.zip(sums.get((piece << 13).saturating_sub(*base)..).unwrap_or_default()).for_each(|(own, sum)| *own += sum);
+                own.zip(sums.get((piece << 13).saturating_sub(*base)..).unwrap_or_default())
+                    .for_each(|(own, sum)| *own += sum);
             }
         });
         for (class, own) in expected[..self.classes].iter_mut().enumerate() {
@@ -285,8 +320,13 @@ impl Features for Rows {
         let pack = |chain: usize, log_z: &(dyn Fn(usize, usize) -> f32 + Sync)| {
             Chain::new(&self.chains[chain].0, &rounded[chain].0, rounded[chain].1.clone(), words, job, log_z)
         };
-        let chains = (0..self.chains.len()).map(|chain| pack(chain, &|_, _| f32::NAN)).collect::<Result<_>>()?;
-        let mut factor = Factor { groups: vec![0, self.classes as u32], base: weights[..self.classes].to_vec().into(), chains };
+        let chains =
+            (0..self.chains.len()).map(|chain| pack(chain, &|_, _| f32::NAN)).collect::<Result<_>>()?;
+        let mut factor = Factor {
+            groups: vec![0, self.classes as u32],
+            base: weights[..self.classes].to_vec().into(),
+            chains,
+        };
         // `Z` is stored for each whole history; with no other chain, for each context.
         let (layers, alone) = (&self.chains[0].0.layers, self.chains.len() == 1);
         let log_z = |depth: usize, mut context: usize| {

@@ -1,0 +1,82 @@
+"""`corpuscle cluster`."""
+
+from typing import Any
+
+import click
+
+from corpuscle.cli.common import (
+    Settings,
+    distinct,
+    file_option,
+    output_option,
+    record_options,
+    text_options,
+    with_settings,
+)
+from corpuscle.cli.info import info
+from corpuscle.cluster import DEFAULTS, METRICS, WORDS, WordClusters
+
+_classes_option = output_option("Write word<TAB>class lines here instead of to standard output.")
+_paths_option = file_option("--paths", "Also write bits<TAB>word<TAB>count lines, as Brown clustering does.")
+
+
+@click.group(commands=[info])
+def cluster() -> None:
+    """Classes of words that are used alike.
+
+    TEXT is files with one sentence a line, or JSON Lines; by default it is standard input.
+    """
+
+
+def _write(model: WordClusters, output: str | None, paths: str | None, level: int | None) -> None:
+    if paths is not None:
+        model.export_paths(None if paths == "-" else paths)
+    model.export(None if output == "-" else output, level=level)
+
+
+@cluster.command(context_settings={"show_default": True})
+@click.argument("text", nargs=-1)
+@_classes_option
+@click.option("--classes", type=int, default=DEFAULTS["classes"], metavar="N", help="How many.")
+@click.option("--metric", type=click.Choice(METRICS), default=DEFAULTS["metric"])
+@_paths_option
+@file_option("--model", "Also save the model, for cluster export and for Python.")
+@click.option("--rounds", type=int, metavar="N", help="Rounds of refinement.  [default: up to 4]")
+@click.option(
+    "--min-count", type=int, default=WORDS["min_count"][0], metavar="N", help="Rarer words become <unk>."
+)
+@text_options
+@record_options
+@with_settings
+def train(
+    settings: Settings,
+    text: tuple[str, ...],
+    output: str | None,
+    paths: str | None,
+    model: str | None,
+    **options: Any,
+) -> None:
+    """Cluster the words of a text."""
+    distinct(output or "-", paths, model)
+    clusters = WordClusters(seed=settings.seed, threads=settings.threads, **options).fit(settings.texts(text))
+    told = clusters.info()
+    summary = "{parameters:,} words in {classes:,} classes, {information:.4f} bits a bigram".format(**told)
+    if model is None:
+        settings.display.say(summary)
+    else:
+        settings.save(clusters, model, summary)
+    _write(clusters, output, paths, None)
+
+
+@cluster.command()
+@click.argument("model")
+@_classes_option
+@click.option(
+    "--level", type=click.IntRange(0), metavar="L", help="Cut the tree here, for at most 2^L classes."
+)
+@_paths_option
+@with_settings
+def export(settings: Settings, model: str, output: str | None, level: int | None, paths: str | None) -> None:
+    """Write the classes of a saved model, at any level of its tree."""
+    distinct(output or "-", paths)
+    _write(settings.load(model, WordClusters), output, paths, level)

@@ -1,0 +1,134 @@
+"""`corpuscle lm train`."""
+
+from typing import Any
+
+import click
+
+from corpuscle.cli.common import (
+    Settings,
+    configured,
+    distinct,
+    file_option,
+    given,
+    listed,
+    memory_options,
+    output_option,
+    record_options,
+    text_options,
+    with_settings,
+)
+from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, NgramModel
+from corpuscle.lm.arpa import is_arpa_name
+from corpuscle.lm.factored import CLASS, FORMS, MAXENT, PRIORS
+from corpuscle.lm.ngram import DEFAULTS, SMOOTHINGS
+from corpuscle.plots import plot_format
+
+_KINDS: dict[str, type[NgramModel | ClassModel | MaxentModel]] = {
+    "ngram": NgramModel,
+    "class": ClassModel,
+    "maxent": MaxentModel,
+}
+_levels = listed(lambda level: level if level == "all" else int(level), "6,all")
+
+
+def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
+    """Saves a language model, and says how large it is."""
+    told = model.info()
+    ngrams = f"{sum(told['ngrams']):,} n-grams, " if "ngrams" in told else ""
+    settings.save(
+        model,
+        output,
+        f"order {told['order']}, {told['vocabulary']:,} words, {ngrams}{told['parameters']:,} parameters",
+    )
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("text", nargs=-1)
+@output_option("The model file. A name that ends in .arpa gets an ARPA file.", required=True)
+@click.option("--kind", type=click.Choice(list(_KINDS)), default="ngram")
+@click.option(
+    "--order",
+    type=int,
+    metavar="N",
+    help=f"The longest n-grams.  [default: {DEFAULTS['order']}; class and maxent: {CLASS['order']}]",
+)
+@click.option(
+    "--min-count",
+    default=str(DEFAULTS["min_count"][0]),
+    metavar="C1,C2,..",
+    callback=listed(int, "1,1,2"),
+    help="The count that an n-gram needs, from unigrams up; the last serves the higher orders. "
+    "class and maxent: one count, for words.",
+)
+@click.option("--vocab", metavar="FILE", help="Use exactly these words; others become <unk>.")
+@click.option("--vocab-size", type=int, metavar="N", help="Keep the N most frequent words.")
+@text_options
+@click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as lmplz does.")
+@click.option("--smoothing", type=click.Choice(SMOOTHINGS), default=DEFAULTS["smoothing"], help="ngram.")
+@click.option("--counts", is_flag=True, help="ngram: TEXT holds an n-gram and its count on each line.")
+@click.option(
+    "--max-params", type=int, metavar="N", help="ngram, class: the most probabilities and back-offs."
+)
+@click.option("--dev", metavar="TEXT", help="class, maxent: tune on this.  [default: held-out text]")
+@click.option("--form", type=click.Choice(FORMS), default=CLASS["form"], help="class.")
+@click.option("--predicted-level", type=int, metavar="L", help="class: predict up to 2^L clusters.")
+@click.option(
+    "--class-levels",
+    metavar="L,..",
+    callback=_levels,
+    help="class: the history's levels for the cluster, as in 6,all.",
+)
+@click.option("--word-levels", metavar="L,..", callback=_levels, help="class: the same for the word.")
+@file_option("--plot", "class: draw perplexity against size for each form, as .png or .svg.")
+@click.option("--prior", type=click.Choice(PRIORS), default=MAXENT["prior"], help="maxent.")
+@click.option("--strength", type=float, metavar="X", help="maxent: of the prior.  [default: tuned]")
+@click.option("--classes", type=int, metavar="N", help="maxent: how many word classes.")
+@click.option("--class-features/--no-class-features", default=MAXENT["class_features"], help="maxent.")
+@click.option("--skip-features/--no-skip-features", default=MAXENT["skip_features"], help="maxent.")
+@memory_options
+@record_options
+@with_settings
+def train(
+    settings: Settings,
+    text: tuple[str, ...],
+    output: str,
+    kind: str,
+    counts: bool,
+    dev: str | None,
+    plot: str | None,
+    **options: Any,
+) -> None:
+    """Train an n-gram, class or maximum-entropy model."""
+    if output.isdecimal():
+        raise click.UsageError(f"-o names the output file; for the order, pass --order {output}")
+    for name, used, kinds in (
+        ("--counts", counts, ["ngram"]),
+        ("--dev", dev, ["class", "maxent"]),
+        ("--plot", plot, ["class"]),
+        ("an ARPA file", is_arpa_name(output), ["ngram"]),
+    ):
+        if used and kind not in kinds:
+            raise click.UsageError(f"{name} needs --kind {' or '.join(kinds)}")
+    distinct(output, plot)
+    if plot:
+        plot_format(plot)
+    chosen = given(options | {"memory": settings.memory, "temp_dir": settings.temp_dir})
+    files, tuning = settings.texts(text), None if dev is None else settings.texts([dev])
+    if "vocab" in chosen:
+        chosen["vocab"] = settings.file(chosen["vocab"])
+    if kind != "ngram" and "min_count" in chosen:
+        chosen["min_count"], *more = chosen["min_count"]
+        if more:
+            raise click.UsageError(f"--kind {kind} takes one minimum count, for words")
+    most = chosen.pop("max_params", None) if kind == "ngram" else None
+    model = configured(settings, _KINDS[kind](), chosen, f"--kind {kind}")
+    if isinstance(model, NgramModel):
+        model = model.fit_counts(files) if counts else model.fit(files)
+        model = model if most is None else model.prune(max_params=most)
+    elif isinstance(model, ClassModel):
+        model.fit(files, tuning, curves=bool(plot))
+    else:
+        model.fit(files, tuning)
+    save(settings, model, output)
+    if plot and isinstance(model, ClassModel):
+        model.plot(plot)

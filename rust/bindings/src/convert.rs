@@ -1,0 +1,81 @@
+//! Kana-kanji conversion.
+
+use std::sync::Arc;
+
+use corpuscle_core::convert::{self, Candidate, Faults};
+use pyo3::prelude::*;
+
+use crate::error::{self, to_python};
+use crate::lm::LanguageModel;
+use crate::once::Once;
+use crate::run::Job;
+use crate::store::{ModelFile, Stored};
+use crate::text::{Block, Texts};
+
+/// How many lines are malformed, and what is wrong with the first.
+type Told = (usize, Option<(usize, String)>);
+
+fn told(faults: Faults) -> Told {
+    (faults.count, faults.first)
+}
+
+#[pyfunction]
+pub fn split_pairs(block: Block) -> PyResult<(Vec<(String, String)>, Told)> {
+    let (sentences, faults) = convert::split_pairs(&block.view().map_err(to_python)?);
+    Ok((sentences, told(faults)))
+}
+
+#[pyclass(module = "corpuscle._core")]
+pub struct ConverterTrainer(Once<convert::ConverterTrainer>);
+
+#[pymethods]
+impl ConverterTrainer {
+    #[new]
+    fn new() -> Self {
+        Self(convert::ConverterTrainer::default().into())
+    }
+
+    fn read(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<Told> {
+        let trainer = self.0.get()?;
+        job.run(py, |_| Ok(told(trainer.read(&block.view()?))))
+    }
+
+    fn finish(
+        &mut self,
+        py: Python<'_>,
+        job: &Job,
+        options: &str,
+        words: Option<&LanguageModel>,
+    ) -> PyResult<Py<Converter>> {
+        let (trainer, options, words) =
+            (self.0.take()?, error::options(options)?, words.map(|model| model.0.clone()));
+        Converter::wrap(py, job.run(py, |job| trainer.finish(options, words, job))?)
+    }
+}
+
+#[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
+pub struct Converter(Arc<convert::Converter>);
+
+impl Converter {
+    fn wrap(py: Python<'_>, model: convert::Converter) -> PyResult<Py<Self>> {
+        let model = Arc::new(model);
+        Py::new(py, PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model)))
+    }
+}
+
+#[pymethods]
+impl Converter {
+    #[staticmethod]
+    fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
+        Self::wrap(py, convert::Converter::read(&file.0).map_err(to_python)?)
+    }
+
+    fn convert(&self, job: &Job, texts: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<Vec<Candidate>>> {
+        let own = Texts::new(texts)?;
+        job.run(texts.py(), |job| self.0.convert(own.lines()?.0, count, job))
+    }
+
+    fn words(&self, py: Python<'_>) -> PyResult<Py<PyAny>> {
+        LanguageModel::wrap(py, self.0.words().clone())
+    }
+}

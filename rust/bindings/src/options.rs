@@ -1,0 +1,32 @@
+//! The options of each kind of model, whose defaults and rules the core alone states.
+
+use corpuscle_core::cluster::{ClusterOptions, Clusters};
+use corpuscle_core::convert::{Converter, ConverterOptions};
+use corpuscle_core::lm::{ClassOptions, Factored, MaxentLmOptions, Ngram, TrainOptions};
+use pyo3::prelude::*;
+use serde_json::json;
+
+use crate::error::{options, to_python};
+
+#[pyfunction]
+pub fn defaults() -> String {
+    json!({
+        Ngram::KIND: TrainOptions::default(),
+        Factored::CLASS: ClassOptions::default(),
+        Factored::MAXENT: MaxentLmOptions::default(),
+        Clusters::KIND: ClusterOptions::default(),
+        Converter::KIND: ConverterOptions::default(),
+    })
+    .to_string()
+}
+
+/// Lets a factored model refuse its options before its text is read.
+#[pyfunction]
+pub fn check_factored(kind: &str, json: &str) -> PyResult<()> {
+    if kind == Factored::CLASS {
+        options::<ClassOptions>(json)?.validate()
+    } else {
+        options::<MaxentLmOptions>(json)?.validate()
+    }
+    .map_err(to_python)
+}

@@ -1,0 +1,115 @@
+//! Left-to-right search through a lattice, under any scorer that has a state: Viterbi with a beam,
+//! the N best paths, and the posterior of each arc. Scores are log10 and add along a path.
+//!
+//! A hypothesis is a node with a state. Paths that reach the same one are recombined, and each
+//! way in is kept as a link, so the search leaves a graph that holds every path within the beam.
+
+mod best;
+mod posteriors;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use std::hash::Hash;
+use std::ops::Range;
+
+pub use best::Path;
+pub use search::Search;
+
+/// An arc between two nodes, with whatever its scorer needs to know of it.
+#[derive(Clone, Copy, Debug)]
+pub struct Arc<L> {
+    /// The node that it leaves.
+    pub from: u32,
+    /// A later node.
+    pub to: u32,
+    /// What it stands for.
+    pub label: L,
+}
+
+/// Scores the paths of a lattice.
+pub trait Scoring {
+    /// What an arc stands for.
+    type Label;
+    /// Paths to one node with equal states have equal futures.
+    type State: Copy + Eq + Hash;
+
+    /// The state at node 0.
+    fn start(&self) -> Self::State;
+
+    /// The score of an arc after `state`, and the next state; or nothing, if the arc cannot follow.
+    /// A score below `floor` is of no use, so the scorer may give up once it is sure of one.
+    fn step(&self, state: &Self::State, label: &Self::Label, floor: f32) -> Option<(f32, Self::State)>;
+
+    /// The score of ending in `state`, if a path may.
+    fn end(&self, state: &Self::State) -> Option<f32>;
+}
+
+/// No state: an arc's label is its score, with anything else that the caller needs.
+pub struct Weights<T>(std::marker::PhantomData<T>);
+
+impl<T> Default for Weights<T> {
+    fn default() -> Self {
+        Self(std::marker::PhantomData)
+    }
+}
+
+impl<T> Scoring for Weights<T> {
+    type Label = (f32, T);
+    type State = ();
+
+    fn start(&self) {}
+
+    fn step(&self, (): &(), label: &(f32, T), _: f32) -> Option<(f32, ())> {
+        Some((label.0, ()))
+    }
+
+    fn end(&self, (): &()) -> Option<f32> {
+        Some(0.0)
+    }
+}
+
+/// Which hypotheses go on from a node.
+#[derive(Clone, Copy, Debug)]
+pub struct Beam {
+    /// Those within this much of the best.
+    pub margin: f32,
+    /// And at most this many.
+    pub width: usize,
+}
+
+impl Beam {
+    /// Every one.
+    pub const EXACT: Self = Self { margin: f32::INFINITY, width: usize::MAX };
+}
+
+/// One way into a hypothesis.
+#[derive(Clone, Copy)]
+struct Link {
+    from: u32,
+    /// Its place in the lattice's arcs; [`NO_ARC`] for a link into the goal.
+    arc: u32,
+    score: f32,
+}
+
+const NO_ARC: u32 = u32::MAX;
+
+struct Hypothesis {
+    /// Of the best path to it.
+    score: f32,
+    links: Range<u32>,
+}
+
+/// What a search leaves. The first hypothesis is the start, the last is the goal, and links lead forward.
+#[derive(Default)]
+pub struct Graph {
+    hypotheses: Vec<Hypothesis>,
+    links: Vec<Link>,
+}
+
+impl Graph {
+    fn links_of(&self, hypothesis: usize) -> &[Link] {
+        let Range { start, end } = self.hypotheses[hypothesis].links;
+        &self.links[start as usize..end as usize]
+    }
+}
