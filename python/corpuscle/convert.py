@@ -39,7 +39,8 @@ class Converter(Model[_core.Converter]):
 
     Args:
         lm: The language model of the words: `ngram`, `class` or `maxent`, to train one on the
-            pairs; or any fitted language model, of words or of characters.
+            pairs; or any fitted language model, of words or of characters. `class` and `maxent`
+            serve the spelling of unknown words too, and are more accurate but slower.
         order: The order of the model to train; by default 3.
         seed: Decides its clusters, and what it holds out.
         threads: The cores to use; by default, all. It never changes a result.

@@ -24,8 +24,3 @@ mod testing;
 pub mod text;
 
 pub use error::{Error, Result};
-
-/// Temporary.
-pub fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name).map_or(usual, |text| text.parse().unwrap())
-}

@@ -75,7 +75,7 @@ pub fn align<'a>(pairs: &[Unit<'a>], job: &Job) -> Result<Vec<Vec<Unit<'a>>>> {
     for _ in 0..ROUNDS {
         let expect = |search: &mut Search<()>, cuts: &Cuts| {
             let mut shares = Vec::new();
-            let graph = search.run(&cuts.arcs, cuts.last, &Weights::default(), Beam::EXACT);
+            let graph = search.run(&cuts.arcs, cuts.last, &mut Weights, Beam::EXACT);
             graph.posteriors(|arc, share| {
                 shares.extend(cuts.arcs[arc as usize].label.1.1.map(|number| (number, share)));
             });
@@ -92,7 +92,7 @@ pub fn align<'a>(pairs: &[Unit<'a>], job: &Job) -> Result<Vec<Vec<Unit<'a>>>> {
         job.advance(1)?;
     }
     let best = |search: &mut Search<()>, cuts: &Cuts<'a>| {
-        let paths = search.run(&cuts.arcs, cuts.last, &Weights::default(), Beam::EXACT).best(1, |_| &[]);
+        let paths = search.run(&cuts.arcs, cuts.last, &mut Weights, Beam::EXACT).best(1, |_| &[]);
         paths.iter().flat_map(|path| &path.arcs).map(|&arc| cuts.arcs[arc as usize].label.1.0).collect()
     };
     Ok(all.par_iter().map_init(Search::default, best).collect())

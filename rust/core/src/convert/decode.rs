@@ -3,13 +3,20 @@
 use rayon::prelude::*;
 
 use super::Converter;
-use super::dictionary::{Entry, ends};
+use super::dictionary::{Dictionary, Entry, ends};
 use super::kana::{fold, shape};
+use crate::Result;
 use crate::lattice::{Arc, Beam, Scoring, Search, Weights};
-use crate::lm::{LanguageModel, Scorer, State};
+use crate::lm::{Memo, StateId};
 use crate::run::Job;
-use crate::text::{END, Lines, Tokenize, UNKNOWN, WordId};
-use crate::{Result, knob};
+use crate::text::{END, Lexicon, Lines, Tokenize, UNKNOWN, WordId};
+
+/// What the model of the units counts for, beside those of the words and of spelling.
+const UNIT_WEIGHT: f32 = 0.7;
+/// An unfinished word pays this in advance for its place in the sentence, to compete fairly.
+const DEPOSIT: f32 = 1.5;
+/// For the best text alone.
+const BEAM: Beam = Beam { margin: 4.5, width: 24 };
 
 /// An input of more bytes is converted in parts.
 pub const LONGEST: usize = 3000;
@@ -28,26 +35,25 @@ struct Label<'a> {
 /// What each model remembers.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct History {
-    words: State,
-    units: State,
+    words: StateId,
+    units: StateId,
     /// Inside a word that is being spelled out.
-    spelling: Option<State>,
+    spelling: Option<StateId>,
 }
 
-struct Paths<'a> {
-    model: &'a Converter,
-    /// Whether the model of the words sees characters, and so spells by itself.
-    by_chars: bool,
-    blank: State,
-    bound: Vec<WordId>,
-    beam: Beam,
+/// The scores of paths.
+struct Models<'a> {
+    words: Memo<'a>,
+    units: Memo<'a>,
+    /// None if the model of the words sees characters, and so spells by itself.
+    spelling: Option<Memo<'a>>,
 }
 
 /// Adds `weight` times the score of each of `ids` to `sum`, unless that falls below `floor`.
 #[inline(always)]
-fn follow<M: LanguageModel + ?Sized>(
-    model: &M,
-    state: &mut State,
+fn follow(
+    model: &mut Memo,
+    state: &mut StateId,
     ids: &[WordId],
     weight: f32,
     sum: &mut f32,
@@ -57,89 +63,90 @@ fn follow<M: LanguageModel + ?Sized>(
         if *sum < floor {
             return None;
         }
-        let (score, next) = model.score(state, id);
-        (*sum, *state) = (*sum + weight * score.log_prob.max(-99.0), next);
+        let (score, next) = model.score(*state, id);
+        (*sum, *state) = (*sum + weight * score, next);
     }
     Some(())
 }
 
-impl<'a> Scoring for Paths<'a> {
-    type Label = Label<'a>;
+impl Scoring<Label<'_>> for Models<'_> {
     type State = History;
 
     fn start(&self) -> History {
-        History { words: self.model.words.begin(), units: self.model.units.begin(), spelling: None }
+        History { words: Memo::BEGIN, units: Memo::BEGIN, spelling: None }
     }
 
     #[inline(always)]
-    fn step(&self, before: &History, &Label { entry, closes }: &Label, floor: f32) -> Option<(f32, History)> {
-        let (model, weights, inside) =
-            (self.model, self.model.description.weights, before.spelling.is_some());
-        let mut sum = entry.score + if entry.letter.is_some() && !inside { weights.unknown } else { 0.0 };
-        if sum < floor || (inside && entry.letter.is_none()) {
+    fn step(
+        &mut self,
+        before: &History,
+        &Label { entry, closes }: &Label,
+        floor: f32,
+    ) -> Option<(f32, History)> {
+        let (mut after, inside) = (*before, before.spelling.is_some());
+        if inside && entry.is_word() {
             return None;
         }
-        let mut after = *before;
-        if let Some(letter) = entry.letter.filter(|_| !self.by_chars) {
-            let state = after.spelling.get_or_insert(self.blank);
-            follow(
-                &model.spelling,
-                state,
-                &[letter, END][..=usize::from(closes)],
-                weights.spelling,
-                &mut sum,
-                floor,
-            )?;
+        let mut sum = if closes { entry.score } else { -DEPOSIT } + if inside { DEPOSIT } else { 0.0 };
+        if let Some((letter, model)) = entry.letter.zip(self.spelling.as_mut()) {
+            let state = after.spelling.get_or_insert(Memo::BEGIN);
+            follow(model, state, &[letter, END][..=usize::from(closes)], 1.0, &mut sum, floor)?;
             after.spelling.take_if(|_| closes);
         }
-        follow(&model.units, &mut after.units, entry.units, weights.units, &mut sum, floor)?;
-        if entry.letter.is_some() && closes {
-            follow(&model.units, &mut after.units, &self.bound, weights.units, &mut sum, floor)?;
+        if closes {
+            follow(&mut self.words, &mut after.words, entry.words, 1.0, &mut sum, floor)?;
         }
-        if !inside {
-            follow(&*model.words, &mut after.words, entry.words, 1.0, &mut sum, floor)?;
-        }
+        follow(&mut self.units, &mut after.units, entry.units, UNIT_WEIGHT, &mut sum, floor)?;
         Some((sum, after))
     }
 
-    fn end(&self, last: &History) -> Option<f32> {
-        let Converter { words, units, description, .. } = self.model;
-        last.spelling.is_none().then(|| {
-            words.score(&last.words, END).0.log_prob.max(-99.0)
-                + description.weights.units * units.score(&last.units, END).0.log_prob
-        })
+    fn end(&mut self, last: &History) -> Option<f32> {
+        let score = self.words.score(last.words, END).0 + UNIT_WEIGHT * self.units.score(last.units, END).0;
+        last.spelling.is_none().then_some(score)
     }
+}
+
+/// What one thread converts with.
+struct Decoder<'a> {
+    dictionary: &'a Dictionary,
+    lexicon: &'a Lexicon,
+    models: Models<'a>,
+    search: Search<History>,
+    beam: Beam,
 }
 
 impl Converter {
     /// The `count` best texts for each line, or as many as the search finds, which is at least one.
     pub fn convert(&self, lines: Lines, count: usize, job: &Job) -> Result<Vec<Vec<Candidate>>> {
-        let by_chars = self.words.lexicon().text.tokenize == Tokenize::Chars;
-        let bound = self.units.lexicon().vocabulary.id("|");
-        let paths = Paths {
-            model: self,
-            by_chars,
-            blank: self.spelling.begin(),
-            bound: if bound == 0 { vec![] } else { vec![bound] },
-            beam: Beam { margin: knob("MARGIN", 8.0) as f32, width: knob("WIDTH", 30.0) as usize },
+        let beam = if count > 1 { Beam { margin: 10.0, width: BEAM.width + count.min(100) } } else { BEAM };
+        let decoder = || {
+            let (lexicon, words, units) =
+                (self.words.lexicon(), Memo::new(&*self.words), Memo::new(&*self.units));
+            let spelling = (lexicon.text.tokenize != Tokenize::Chars).then(|| Memo::new(&*self.spelling));
+            Decoder {
+                dictionary: &self.dictionary,
+                lexicon,
+                models: Models { words, units, spelling },
+                search: Search::default(),
+                beam,
+            }
         };
-        let line = |search: &mut Search<History>, line: &str| {
+        let line = |decoder: &mut Decoder, line: &str| {
             let folded = fold(line);
-            let parts =
-                parts(&folded).map(|part| job.check().map(|()| paths.candidates(part, count, search)));
+            let parts = parts(&folded).map(|part| job.check().map(|()| decoder.candidates(part, count)));
             Ok(join(parts.collect::<Result<_>>()?, count))
         };
-        lines.collect::<Vec<_>>().into_par_iter().map_init(Search::default, line).collect()
+        lines.collect::<Vec<_>>().into_par_iter().with_min_len(16).map_init(decoder, line).collect()
     }
 }
 
-impl Paths<'_> {
-    fn candidates(&self, input: &str, count: usize, search: &mut Search<History>) -> Vec<Candidate> {
-        let lexicon = self.model.words.lexicon();
+impl Decoder<'_> {
+    fn candidates(&mut self, input: &str, count: usize) -> Vec<Candidate> {
+        let (lexicon, by_chars) = (self.lexicon, self.models.spelling.is_none());
         let characters: Vec<(usize, usize)> =
             input.char_indices().map(|(at, _)| at).zip(ends(input)).collect();
         let token = |&(start, end): &(usize, usize)| {
-            [lexicon.id(if self.by_chars { &input[start..end] } else { shape(&input[start..end]) })]
+            [if by_chars { lexicon.id(&input[start..end]) } else { lexicon.id(&shape(&input[start..end])) }]
         };
         let tokens: Vec<[WordId; 1]> = characters.iter().map(token).collect();
         let (mut arcs, mut spelled) = (Vec::new(), Vec::new());
@@ -156,11 +163,11 @@ impl Paths<'_> {
                 spelled.push(arc(true));
                 // A word goes on only where it can, so that the beam is never left without a way forward.
                 let next = characters.get((from + len) as usize);
-                if !self.by_chars && next.is_some_and(|&(start, end)| !input[start..end].trim().is_empty()) {
+                if !by_chars && next.is_some_and(|&(start, end)| !input[start..end].trim().is_empty()) {
                     spelled.push(arc(false));
                 }
             };
-            for (len, entry) in self.model.dictionary.matches(&input[start..]) {
+            for (len, entry) in self.dictionary.matches(&input[start..]) {
                 stays |= len == 1 && entry.letter.is_some() && entry.text == own.as_bytes();
                 push(len, entry);
             }
@@ -170,15 +177,17 @@ impl Paths<'_> {
         }
         arcs.append(&mut spelled);
         let text = |arc: u32| arcs[arc as usize].label.entry.text;
-        let run = |search: &mut Search<History>, beam| {
-            search.run(&arcs, characters.len() as u32, self, beam).best(count, text)
-        };
-        let paths = run(search, self.beam);
+        let paths =
+            self.search.run(&arcs, characters.len() as u32, &mut self.models, self.beam).best(count, text);
+        let Models { words, units, spelling } = &mut self.models;
+        [words, units].into_iter().chain(spelling).for_each(Memo::trim);
         let written = |arcs: &[u32]| {
             String::from_utf8_lossy(&arcs.iter().flat_map(|&arc| text(arc)).copied().collect::<Vec<_>>())
                 .into_owned()
         };
-        paths.iter().map(|path| (written(&path.arcs), path.score)).collect()
+        let found: Vec<Candidate> = paths.iter().map(|path| (written(&path.arcs), path.score)).collect();
+        // Only scores that are not numbers leave no path.
+        if found.is_empty() { vec![(input.into(), 0.0)] } else { found }
     }
 }
 
@@ -213,7 +222,7 @@ fn join(mut parts: Vec<Vec<Candidate>>, count: usize) -> Vec<Candidate> {
     let arcs: Vec<_> = arcs.collect();
     let text = |arc: u32| arcs[arc as usize].label.1;
     let paths = Search::default()
-        .run(&arcs, parts.len() as u32, &Weights::default(), Beam::EXACT)
+        .run(&arcs, parts.len() as u32, &mut Weights, Beam::EXACT)
         .best(count, |arc| text(arc).as_bytes());
     paths.into_iter().map(|path| (path.arcs.into_iter().map(text).collect(), path.score)).collect()
 }

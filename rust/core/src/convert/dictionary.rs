@@ -8,13 +8,13 @@ use crate::{Error, Result};
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     pub text: &'a [u8],
-    /// Its tokens in the model of the words. A unit has those of a word that starts with it.
+    /// Its tokens in the model of the words. A unit has those of a word that ends with it.
     pub words: &'a [WordId],
     /// Its units in the model of running text.
     pub units: &'a [WordId],
     /// For a unit, its id in the model of spelling.
     pub letter: Option<WordId>,
-    /// The log10 probability of the reading and the text, given the tokens.
+    /// What it adds where it ends a word. For a word, `log10 p(word, reading | tokens)`.
     pub score: f32,
 }
 
@@ -67,6 +67,10 @@ impl Dictionary {
         rows.push([text.len() as u32, ids.len() as u32, ids.len() as u32, NO_LETTER, 0]);
         let prefixes = prefixes.finish(&(MARKERS.len() as WordId..size).collect::<Vec<_>>()).0;
         Ok(Self { prefixes, starts: starts.into(), rows: rows.into(), text: text.into(), ids: ids.into() })
+    }
+
+    pub fn size(&self) -> usize {
+        self.rows.len().saturating_sub(1)
     }
 
     /// The entries whose readings start `input`, each with the length of that in characters.

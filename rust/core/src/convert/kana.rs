@@ -38,14 +38,16 @@ pub fn is_dependent(kana: char) -> bool {
     "ぁぃぅぇぉゃゅょゎっんー".contains(kana)
 }
 
-/// The token that stands for the rare words that start as `word` does.
-pub fn shape(word: &str) -> &'static str {
-    match word.chars().next().unwrap_or(' ') {
-        'ぁ'..='ゖ' => "<hiragana>",
-        'ァ'..='ヺ' => "<katakana>",
-        '\u{3400}'..='\u{9fff}' | '\u{f900}'..='\u{faff}' | '\u{20000}'..='\u{3ffff}' => "<kanji>",
-        '0'..='9' | '０'..='９' => "<number>",
-        _ => "<other>",
+/// The token that stands for the rare words that end as `word` does. A last hiragana is an inflection.
+pub fn shape(word: &str) -> String {
+    match word.chars().next_back().unwrap_or(' ') {
+        last @ 'ぁ'..='ゖ' => format!("<{last}>"),
+        'ァ'..='ヺ' | 'ー' => "<katakana>".into(),
+        '々' | '\u{3400}'..='\u{9fff}' | '\u{f900}'..='\u{faff}' | '\u{20000}'..='\u{3ffff}' => {
+            "<kanji>".into()
+        }
+        '0'..='9' | '０'..='９' => "<number>".into(),
+        _ => "<other>".into(),
     }
 }
 

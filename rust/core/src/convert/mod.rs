@@ -8,6 +8,7 @@
 mod align;
 mod decode;
 mod dictionary;
+mod entries;
 mod kana;
 mod pairs;
 mod train;
@@ -21,26 +22,14 @@ pub use pairs::{Faults, split_pairs};
 pub use train::{ConverterOptions, ConverterTrainer, Kind};
 
 use crate::Result;
-use crate::lm::{LanguageModel, Ngram, read_model};
+use crate::lm::{LanguageModel, read_model};
 use crate::store::{Contents, ModelFile, Stored};
 use dictionary::Dictionary;
-
-/// What each part of a path's score counts for, where the model of the words counts for 1.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Weights {
-    /// The model of the units of running text.
-    units: f32,
-    /// The model of how words are spelled.
-    spelling: f32,
-    /// Added for each word that is spelled out.
-    unknown: f32,
-}
 
 #[derive(Serialize, Deserialize)]
 struct Description {
     /// None if the model of the words was given.
     options: Option<ConverterOptions>,
-    weights: Weights,
     training_sentences: usize,
     training_words: usize,
     /// The pairs of a word and a reading.
@@ -52,8 +41,8 @@ struct Description {
 pub struct Converter {
     dictionary: Dictionary,
     words: Arc<dyn LanguageModel>,
-    units: Ngram,
-    spelling: Ngram,
+    units: Arc<dyn LanguageModel>,
+    spelling: Arc<dyn LanguageModel>,
     description: Description,
 }
 
@@ -72,8 +61,8 @@ impl Converter {
             description: file.description_of(Self::KIND)?,
             dictionary: Dictionary::read(file)?,
             words: read_model(&file.part("words")?)?,
-            units: Ngram::read(&file.part("units")?)?,
-            spelling: Ngram::read(&file.part("spelling")?)?,
+            units: read_model(&file.part("units")?)?,
+            spelling: read_model(&file.part("spelling")?)?,
         })
     }
 }

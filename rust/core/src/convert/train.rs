@@ -1,27 +1,27 @@
 //! From sentences of words and readings to a converter.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::align::{Unit, align};
-use super::decode::LONGEST;
-use super::dictionary::{Dictionary, Entry};
-use super::kana::{HIRAGANA, fold, shape, to_katakana};
+use super::entries::{Entries, Pair, name};
+use super::kana::{fold, shape};
 use super::pairs::{Faults, each_sentence};
-use super::{Converter, Description, Weights};
+use super::{Converter, Description};
 use crate::lm::{
-    ClassOptions, Factored, LanguageModel, MaxentLmOptions, Ngram, Scorer, Texts, TrainOptions, Trainer,
+    ClassOptions, Factored, LanguageModel, MaxentLmOptions, Texts, TrainOptions, Trainer, check_order,
 };
 use crate::run::Job;
-use crate::run::math::log10;
-use crate::store::Stored;
-use crate::text::{Block, Collector, Lexicon, TextOptions, Tokenize, Tokens, UNKNOWN, WordId};
-use crate::{Error, Result, knob};
+use crate::text::{Block, Collector, TextOptions};
+use crate::{Error, Result};
 
-/// What kind of model of the words to train.
+/// Words that occur up to this often are trained as their shapes, which teaches the model where
+/// unknown words go.
+const RARE: usize = 3;
+
+/// What kind of language models to train.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
@@ -37,11 +37,11 @@ pub enum Kind {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ConverterOptions {
-    /// The kind of the model of the words.
+    /// The kind of the models of words, units and spelling.
     pub kind: Kind,
-    /// Its order.
+    /// The order of the first.
     pub order: usize,
-    /// Decides its clusters and what it holds out.
+    /// Decides their clusters and what they hold out.
     pub seed: u64,
 }
 
@@ -81,151 +81,72 @@ impl ConverterTrainer {
         if self.sentences.is_empty() {
             return Err(Error::Input("there is no text to train on: no line has a word".into()));
         }
-        let mut pairs = vec![("", ""); self.numbers.len()];
-        self.numbers.iter().for_each(|((word, reading), &number)| pairs[number as usize] = (word, reading));
-        let (mut counts, mut totals) = (vec![0_usize; pairs.len()], HashMap::<&str, usize>::default());
+        check_order(options.order)?;
+        let mut written = vec![("", ""); self.numbers.len()];
+        self.numbers.iter().for_each(|((word, reading), &number)| written[number as usize] = (word, reading));
+        let (mut counts, mut totals) = (vec![0_usize; written.len()], HashMap::<&str, usize>::default());
         self.sentences.iter().flatten().for_each(|&number| counts[number as usize] += 1);
-        pairs.iter().zip(&counts).for_each(|(pair, count)| *totals.entry(pair.0).or_default() += count);
+        written.iter().zip(&counts).for_each(|(pair, count)| *totals.entry(pair.0).or_default() += count);
+        let (cuts, own) = (align(&written, job)?, given.is_none());
+        let pairs = written.into_iter().zip(cuts).zip(counts).map(|((whole, units), count)| {
+            let rare = own && totals[whole.0] <= RARE;
+            let token = if rare { shape(whole.0) } else { whole.0.into() };
+            Pair {
+                whole,
+                count,
+                rare,
+                token,
+                spelled: units.iter().map(|&unit| name(unit)).collect::<Vec<_>>().join(" "),
+                units,
+            }
+        });
+        let pairs: Vec<Pair> = pairs.collect();
 
-        let cuts = align(&pairs, job)?;
-        let spelled: Vec<String> =
-            cuts.iter().map(|units| units.iter().map(|&unit| name(unit) + " ").collect()).collect();
-        let bound = knob("BOUND", 0.0) > 0.0;
-        let running: Vec<String> =
-            spelled.iter().map(|own| if bound { format!("{own} | ") } else { own.clone() }).collect();
-        let units = ngram(&self.text(|number| &running[number]), knob("UO", 4.0) as usize, job)?;
-        let spelling = ngram(&spelled.join("\n"), knob("SO", 3.0) as usize, job)?;
+        let units = train(
+            &self.text(|number| &pairs[number].spelled),
+            ConverterOptions { order: 3, ..options },
+            job,
+        )?;
+        let types: String = pairs.iter().flat_map(|pair| [&pair.spelled, "\n"]).collect();
+        let spelling = train(&types, ConverterOptions { order: 2, ..options }, job)?;
         // That these two are small is nothing that a user can act on.
         job.take_warnings();
-
-        // Words that occur once teach the model where unknown words go.
-        let rare = knob("RARE", 1.0) as usize;
-        let tokens: Vec<String> = pairs
-            .iter()
-            .map(|&(word, _)| format!("{} ", if totals[word] > rare { word } else { shape(word) }))
-            .collect();
-        let own = given.is_none();
         let words =
-            given.map_or_else(|| word_model(&self.text(|number| &tokens[number]), options, job), Ok)?;
-        let by_chars = words.lexicon().text.tokenize == Tokenize::Chars;
+            given.map_or_else(|| train(&self.text(|number| &pairs[number].token), options, job), Ok)?;
 
-        let word_ids =
-            |word: &str, known: bool| ids(words.lexicon(), if own && !known { shape(word) } else { word });
-        let mut made: Vec<Made> = Vec::new();
-        for (number, &pair) in pairs.iter().enumerate().filter(|(_, pair)| pair.1.len() <= LONGEST) {
-            let (words, units) =
-                (word_ids(pair.0, totals[pair.0] > rare), ids(units.lexicon(), &running[number]));
-            made.push(Made { unit: pair, words, units, letter: None, count: counts[number] });
-        }
-        // Where words share one token, each has its share of that token's count.
-        let mut shared = HashMap::<&[WordId], usize>::default();
-        made.iter().for_each(|made| *shared.entry(&made.words).or_default() += made.count);
-        let scores: Vec<f32> = made
-            .iter()
-            .map(|made| {
-                log10(made.count as f32 / shared[&*made.words] as f32)
-                    + if totals[made.unit.0] <= rare { knob("SING", 0.0) as f32 } else { 0.0 }
-            })
-            .collect();
-
-        let kana: Vec<[String; 2]> =
-            HIRAGANA.map(|own| [own.to_string(), to_katakana(own).to_string()]).collect();
-        let mut inventory = BTreeMap::<Unit, usize>::new();
-        let plain =
-            kana.iter().flat_map(|[hiragana, katakana]| [(&**hiragana, &**hiragana), (katakana, hiragana)]);
-        cuts.iter()
-            .flatten()
-            .copied()
-            .chain(plain)
-            .filter(|unit| unit.1.len() <= LONGEST)
-            .for_each(|unit| *inventory.entry(unit).or_default() += 1);
-        let first = made.len();
-        for (&unit, &count) in &inventory {
-            let words = if own || by_chars { word_ids(unit.0, false) } else { vec![UNKNOWN] };
-            let letter = Some(spelling.lexicon().vocabulary.id(&name(unit)));
-            made.push(Made { unit, words, units: ids(units.lexicon(), &name(unit)), letter, count });
-        }
-        let mut written = HashMap::<&str, usize>::default();
-        inventory.iter().for_each(|(unit, count)| *written.entry(unit.0).or_default() += count);
-        let unit_scores = made[first..]
-            .iter()
-            .map(|made| if by_chars { log10(made.count as f32 / written[made.unit.0] as f32) } else { 0.0 });
-        let mut entries: Vec<(usize, (&str, Entry))> = made
-            .iter()
-            .zip(scores.into_iter().chain(unit_scores))
-            .map(|(made, score)| (made.count, made.entry(score)))
-            .collect();
-        entries.sort_by_key(|(count, (_, entry))| (entry.letter.is_some(), std::cmp::Reverse(*count)));
-        let entries: Vec<_> = entries.into_iter().map(|(_, entry)| entry).collect();
-
-        let models: [&dyn Stored; 3] = [&*words, &units, &spelling];
+        let entries = Entries {
+            pairs: &pairs,
+            words: words.lexicon(),
+            has_shapes: own,
+            units: units.lexicon(),
+            spelling: spelling.lexicon(),
+        };
+        let dictionary = entries.dictionary()?;
         let description = Description {
             options: own.then_some(options),
-            weights: Weights {
-                units: knob("UW", 0.7) as f32,
-                spelling: knob("SW", 1.0) as f32,
-                unknown: knob("UNK", 0.0) as f32,
-            },
             training_sentences: self.sentences.len(),
-            training_words: counts.iter().sum(),
-            dictionary: first,
-            parameters: entries.len() as u64 + models.iter().map(|model| model.parameters()).sum::<u64>(),
+            training_words: pairs.iter().map(|pair| pair.count).sum(),
+            dictionary: pairs.len(),
+            parameters: dictionary.size() as u64
+                + words.parameters()
+                + units.parameters()
+                + spelling.parameters(),
         };
-        Ok(Converter { dictionary: Dictionary::new(&entries)?, words, units, spelling, description })
+        Ok(Converter { dictionary, words, units, spelling, description })
     }
 
     /// The sentences, with each pair as it is `written`.
     fn text<'a>(&self, written: impl Fn(usize) -> &'a str) -> String {
         self.sentences
             .iter()
-            .flat_map(|numbers| numbers.iter().map(|&number| written(number as usize)).chain(["\n"]))
+            .flat_map(|numbers| {
+                numbers.iter().flat_map(|&number| [written(number as usize), " "]).chain(["\n"])
+            })
             .collect()
     }
 }
 
-/// An entry that owns its ids.
-struct Made<'a> {
-    unit: Unit<'a>,
-    words: Vec<WordId>,
-    units: Vec<WordId>,
-    letter: Option<WordId>,
-    count: usize,
-}
-
-impl Made<'_> {
-    fn entry(&self, score: f32) -> (&str, Entry<'_>) {
-        (
-            self.unit.1,
-            Entry {
-                text: self.unit.0.as_bytes(),
-                words: &self.words,
-                units: &self.units,
-                letter: self.letter,
-                score,
-            },
-        )
-    }
-}
-
-/// A unit as a token.
-fn name((text, reading): Unit) -> String {
-    format!("{text}_{reading}")
-}
-
-fn ids(lexicon: &Lexicon, text: &str) -> Vec<WordId> {
-    let (mut tokens, mut ids) = (Tokens::default(), Vec::new());
-    lexicon.text.split(text, &mut tokens);
-    lexicon.vocabulary.ids(&tokens, &mut ids);
-    ids
-}
-
-fn ngram(text: &str, order: usize, job: &Job) -> Result<Ngram> {
-    let mut trainer = Trainer::new(TrainOptions { order, ..TrainOptions::default() }, None)?;
-    trainer.read_text(&Block::new(text), job)?;
-    trainer.finish(job)
-}
-
-fn word_model(
+fn train(
     text: &str,
     ConverterOptions { kind, order, seed }: ConverterOptions,
     job: &Job,
@@ -236,7 +157,11 @@ fn word_model(
         Texts::new(collector, None, job)
     };
     Ok(match kind {
-        Kind::Ngram => Arc::new(ngram(text, order, job)?),
+        Kind::Ngram => {
+            let mut trainer = Trainer::new(TrainOptions { order, ..TrainOptions::default() }, None)?;
+            trainer.read_text(&Block::new(text), job)?;
+            Arc::new(trainer.finish(job)?)
+        }
         Kind::Class => Arc::new(Factored::train_class(
             &texts()?,
             &ClassOptions { order, seed, ..ClassOptions::default() },

@@ -27,10 +27,8 @@ pub struct Arc<L> {
     pub label: L,
 }
 
-/// Scores the paths of a lattice.
-pub trait Scoring {
-    /// What an arc stands for.
-    type Label;
+/// Scores the paths of a lattice whose arcs have labels of type `L`.
+pub trait Scoring<L> {
     /// Paths to one node with equal states have equal futures.
     type State: Copy + Eq + Hash;
 
@@ -39,32 +37,25 @@ pub trait Scoring {
 
     /// The score of an arc after `state`, and the next state; or nothing, if the arc cannot follow.
     /// A score below `floor` is of no use, so the scorer may give up once it is sure of one.
-    fn step(&self, state: &Self::State, label: &Self::Label, floor: f32) -> Option<(f32, Self::State)>;
+    fn step(&mut self, state: &Self::State, label: &L, floor: f32) -> Option<(f32, Self::State)>;
 
     /// The score of ending in `state`, if a path may.
-    fn end(&self, state: &Self::State) -> Option<f32>;
+    fn end(&mut self, state: &Self::State) -> Option<f32>;
 }
 
 /// No state: an arc's label is its score, with anything else that the caller needs.
-pub struct Weights<T>(std::marker::PhantomData<T>);
+pub struct Weights;
 
-impl<T> Default for Weights<T> {
-    fn default() -> Self {
-        Self(std::marker::PhantomData)
-    }
-}
-
-impl<T> Scoring for Weights<T> {
-    type Label = (f32, T);
+impl<T> Scoring<(f32, T)> for Weights {
     type State = ();
 
     fn start(&self) {}
 
-    fn step(&self, (): &(), label: &(f32, T), _: f32) -> Option<(f32, ())> {
+    fn step(&mut self, (): &(), label: &(f32, T), _: f32) -> Option<(f32, ())> {
         Some((label.0, ()))
     }
 
-    fn end(&self, (): &()) -> Option<f32> {
+    fn end(&mut self, (): &()) -> Option<f32> {
         Some(0.0)
     }
 }

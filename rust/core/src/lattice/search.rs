@@ -38,11 +38,11 @@ impl<S> Default for Search<S> {
 impl<S: Copy + Eq + std::hash::Hash> Search<S> {
     /// Searches the paths from node 0 to node `last`. Arcs into one node are tried in their order, and
     /// the beam bites sooner if the likely ones come first.
-    pub fn run<M: Scoring<State = S>>(
+    pub fn run<L, M: Scoring<L, State = S>>(
         &mut self,
-        arcs: &[Arc<M::Label>],
+        arcs: &[Arc<L>],
         last: u32,
-        scoring: &M,
+        scoring: &mut M,
         beam: Beam,
     ) -> &Graph {
         self.graph.hypotheses.clear();
@@ -78,11 +78,11 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
 
     /// Takes each hypothesis of the arc's first node along it.
     #[inline(always)]
-    fn extend<M: Scoring<State = S>>(
+    fn extend<L, M: Scoring<L, State = S>>(
         &mut self,
         index: u32,
-        arc: &Arc<M::Label>,
-        scoring: &M,
+        arc: &Arc<L>,
+        scoring: &mut M,
         margin: f32,
         best: &mut f32,
     ) {

@@ -6,26 +6,25 @@ use crate::testing::seeded;
 /// A bigram model over three letters, in which `c` cannot end a path.
 struct Bigrams(Vec<f32>);
 
-impl Scoring for Bigrams {
-    type Label = u8;
+impl Scoring<u8> for Bigrams {
     type State = u8;
 
     fn start(&self) -> u8 {
         0
     }
 
-    fn step(&self, state: &u8, label: &u8, _: f32) -> Option<(f32, u8)> {
+    fn step(&mut self, state: &u8, label: &u8, _: f32) -> Option<(f32, u8)> {
         Some((self.0[usize::from(3 * state + label)], *label))
     }
 
-    fn end(&self, state: &u8) -> Option<f32> {
+    fn end(&mut self, state: &u8) -> Option<f32> {
         (*state != 2).then_some(-0.5)
     }
 }
 
 const LAST: u32 = 5;
 
-fn every_path(arcs: &[Arc<u8>], model: &Bigrams, node: u32, state: u8) -> Vec<Path> {
+fn every_path(arcs: &[Arc<u8>], model: &mut Bigrams, node: u32, state: u8) -> Vec<Path> {
     if node == LAST {
         return model.end(&state).map(|score| Path { score, arcs: Vec::new() }).into_iter().collect();
     }
@@ -54,13 +53,13 @@ proptest! {
 
     #[test]
     fn the_best_outputs_are_those_of_enumeration((arcs, scores) in lattices(), count in 1..8_usize) {
-        let (model, mut search) = (Bigrams(scores), Search::default());
+        let (mut model, mut search) = (Bigrams(scores), Search::default());
         let text = |path: &Path| path.arcs.iter().map(|&arc| arcs[arc as usize].label).collect::<Vec<_>>();
-        let mut all = every_path(&arcs, &model, 0, 0);
+        let mut all = every_path(&arcs, &mut model, 0, 0);
         all.sort_by(|a, b| b.score.total_cmp(&a.score));
         let mut seen = std::collections::HashSet::new();
         let expected: Vec<_> = all.iter().filter(|path| seen.insert(text(path))).take(count).collect();
-        let found = search.run(&arcs, LAST, &model, Beam::EXACT).best(count, |arc| std::slice::from_ref(&arcs[arc as usize].label));
+        let found = search.run(&arcs, LAST, &mut model, Beam::EXACT).best(count, |arc| std::slice::from_ref(&arcs[arc as usize].label));
         prop_assert_eq!(found.len(), expected.len());
         seen.clear();
         for (found, expected) in found.iter().zip(expected) {
@@ -72,9 +71,9 @@ proptest! {
 
     #[test]
     fn posteriors_are_those_of_enumeration((arcs, scores) in lattices()) {
-        let (model, mut search, mut shares) = (Bigrams(scores), Search::default(), vec![0.0; arcs.len()]);
-        let total = search.run(&arcs, LAST, &model, Beam::EXACT).posteriors(|arc, share| shares[arc as usize] += share);
-        let all = every_path(&arcs, &model, 0, 0);
+        let (mut model, mut search, mut shares) = (Bigrams(scores), Search::default(), vec![0.0; arcs.len()]);
+        let total = search.run(&arcs, LAST, &mut model, Beam::EXACT).posteriors(|arc, share| shares[arc as usize] += share);
+        let all = every_path(&arcs, &mut model, 0, 0);
         let mass = |arc: Option<u32>| -> f64 {
             let using = all.iter().filter(|path| arc.is_none_or(|arc| path.arcs.contains(&arc)));
             using.map(|path| 10_f64.powf(path.score.into())).sum()
@@ -88,9 +87,9 @@ proptest! {
 
     #[test]
     fn a_narrow_beam_gives_true_paths((arcs, scores) in lattices(), width in 1..3_usize) {
-        let (model, mut search) = (Bigrams(scores), Search::default());
-        let all = every_path(&arcs, &model, 0, 0);
-        for found in search.run(&arcs, LAST, &model, Beam { margin: 1.0, width }).best(3, |_| b"x") {
+        let (mut model, mut search) = (Bigrams(scores), Search::default());
+        let all = every_path(&arcs, &mut model, 0, 0);
+        for found in search.run(&arcs, LAST, &mut model, Beam { margin: 1.0, width }).best(3, |_| b"x") {
             prop_assert!(all.iter().any(|path| path.arcs == found.arcs && (path.score - found.score).abs() < 1e-4));
         }
     }

@@ -11,6 +11,7 @@ mod factored;
 mod fast;
 mod layers;
 mod layout;
+mod memo;
 mod mixture;
 mod model;
 mod ngram;
@@ -23,6 +24,7 @@ mod trie;
 
 pub use arpa::{ArpaReader, ArpaWriter};
 pub use factored::{ClassOptions, Factored, Form, MaxentLmOptions, Texts};
+pub use memo::{Memo, StateId};
 pub use mixture::Mixture;
 pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model};
 pub use ngram::{Description, Ngram, Recipe, Storage};
@@ -37,3 +39,11 @@ pub const MAX_ORDER: usize = 20;
 
 /// What ARPA files write for the logarithm of zero.
 const NEVER: f32 = -99.0;
+
+pub(crate) fn check_order(order: usize) -> crate::Result<()> {
+    if (1..=MAX_ORDER).contains(&order) {
+        Ok(())
+    } else {
+        Err(crate::Error::Option(format!("the order must be from 1 to {MAX_ORDER}, not {order}")))
+    }
+}

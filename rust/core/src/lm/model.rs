@@ -1,5 +1,6 @@
 //! What every language model offers.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::layout::Probes;
@@ -47,11 +48,18 @@ pub trait Scorer: Sync {
 
 /// What a model remembers of a history. Histories with equal states have equal futures, and the
 /// default is the empty history.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct State {
     pub(super) len: u8,
     /// Zero past `len`.
     pub(super) items: [u32; MAX_ORDER - 1],
+}
+
+impl Hash for State {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.items().iter().for_each(|&item| hasher.write_u32(item));
+    }
 }
 
 impl State {

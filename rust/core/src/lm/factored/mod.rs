@@ -24,7 +24,7 @@ pub use class::{ClassOptions, Form};
 pub use maxent::MaxentLmOptions;
 pub use texts::Texts;
 
-use super::{Batch, LanguageModel, MAX_ORDER, NEVER, Score, Scorer, State};
+use super::{Batch, LanguageModel, NEVER, Score, Scorer, State, check_order};
 use crate::run::cpu::dispatch;
 use crate::run::math::exp32;
 use crate::run::{Random, running_sums};
@@ -67,14 +67,6 @@ struct Trained {
     /// Each with its number of parameters.
     factors: [(Factor, usize); 2],
     chosen: serde_json::Value,
-}
-
-fn check_order(order: usize) -> Result<()> {
-    if (1..=MAX_ORDER).contains(&order) {
-        Ok(())
-    } else {
-        Err(Error::Option(format!("the order must be from 1 to {MAX_ORDER}, not {order}")))
-    }
 }
 
 impl Factored {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::lm::MAX_ORDER;
+use crate::lm::check_order;
 use crate::text::{TextOptions, Tokenize};
 use crate::{Error, Result};
 
@@ -71,9 +71,8 @@ impl TrainOptions {
 
     pub(super) fn validate(&self) -> Result<()> {
         let (order, counts) = (self.order, &self.min_count);
-        Err(Error::Option(if !(1..=MAX_ORDER).contains(&order) {
-            format!("the order must be from 1 to {MAX_ORDER}, not {order}")
-        } else if counts.len() > order {
+        check_order(order)?;
+        Err(Error::Option(if counts.len() > order {
             format!(
                 "{} minimum counts are too many for order {order}; give at most one per order",
                 counts.len()
