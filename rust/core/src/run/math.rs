@@ -68,6 +68,18 @@ pub fn ln32(x: f32) -> f32 {
     exponent as f32 * std::f32::consts::LN_2 + s * (2.0 + q * (2.0 / 3.0 + q * (2.0 / 5.0 + q * (2.0 / 7.0))))
 }
 
+/// The sum, in an order that is fixed and vectorises.
+#[inline(always)]
+pub fn sum32(values: &[f32]) -> f32 {
+    let (chunks, rest) = values.as_chunks::<8>();
+    let mut lanes = [0.0; 8];
+    for chunk in chunks {
+        lanes = std::array::from_fn(|at| lanes[at] + chunk[at]);
+    }
+    let halves: [f32; 4] = std::array::from_fn(|at| lanes[at] + lanes[at + 4]);
+    rest.iter().fold((halves[0] + halves[2]) + (halves[1] + halves[3]), |sum, value| sum + value)
+}
+
 /// `x = m 2^e`, with `m` within a factor of sqrt 2 from 1. Then `ln m = 2 atanh((m - 1) / (m + 1))`.
 #[inline(always)]
 fn split(x: f32) -> (i32, f32) {

@@ -3,38 +3,33 @@
 
 use std::hint::select_unpredictable;
 
-use super::cells::{ABSENT, Cells, Node, Probe};
+use super::cells::{ABSENT, Cells, Node, add_row};
 use super::classes::Step;
 use super::factor::{Chain, Factor, log_sum};
-use crate::lm::{BREAK, MAX_ORDER};
+use super::head::Head;
+use super::probes::{GROUP, Probes};
+use crate::lm::BREAK;
 use crate::run::cpu::prefetch;
 use crate::text::{BEGIN, WordId};
 
-/// Look-ups whose cells are fetched in one burst.
-const GROUP: usize = 32;
-
-/// What a word has gathered so far.
-#[derive(Clone, Copy, Default)]
-struct Total {
-    sum: f32,
-    log_z: f32,
-    outcome: u32,
-    length: u8,
-}
-
-/// The working memory of a batch.
+/// The working memory of a batch. A place is an index into its words, and one more belongs to no word.
 #[derive(Default)]
 pub struct Walks {
     /// For each place, how many earlier words its sentence has.
     reaches: Vec<u8>,
     /// For each place, its group and outcome.
     pub(super) targets: Vec<[u32; 2]>,
-    totals: Vec<Total>,
-    /// For each place, what the next step says of its history.
+    /// For each place, where its outcome is among those of all groups.
+    columns: Vec<u32>,
+    /// What each place has gathered so far.
+    sums: Vec<f32>,
+    log_zs: Vec<f32>,
+    lengths: Vec<u8>,
+    /// For each step of a chain, what it says of each place's history.
     symbols: Vec<u32>,
     /// The places that are still walking, each with its node.
     active: Vec<[u32; 2]>,
-    /// For each step of each chain, the node that each place reached.
+    /// For each step of each chain, each place's context in its table or its node in the tree.
     trail: Vec<u32>,
     scores: Vec<f32>,
 }
@@ -50,168 +45,195 @@ impl Walks {
         }));
     }
 
-    /// Sets the symbols, to all ones where `step` would look past the start.
+    /// Sets the symbols, to all ones where a step would look past the start.
     #[inline(always)]
-    fn look(&mut self, step: Option<&(Step, f32)>, ids: &[WordId]) {
-        let back = step.map_or(MAX_ORDER, |(step, _)| step.back).min(ids.len());
+    fn look(&mut self, steps: &[(Step, f32)], ids: &[WordId]) {
         self.symbols.clear();
-        self.symbols.resize(if step.is_some() { back } else { ids.len() }, u32::MAX);
-        let pairs = ids.iter().zip(&self.reaches[back..]);
-        let within = |symbol: u32, reach: u8| select_unpredictable(reach < back as u8, u32::MAX, symbol);
-        match step.map(|(step, _)| step.partition.as_ref().map(|partition| &*partition.class_of)) {
-            Some(Some(class_of @ [_, ..])) => self.symbols.extend(
-                pairs.map(|(&word, &reach)| within(class_of[(word as usize).min(class_of.len() - 1)], reach)),
-            ),
-            Some(_) => self.symbols.extend(pairs.map(|(&word, &reach)| within(word, reach))),
-            None => {}
+        self.symbols.resize(steps.len() * (ids.len() + 1), u32::MAX);
+        for ((step, _), symbols) in steps.iter().zip(self.symbols.chunks_exact_mut(ids.len() + 1)) {
+            let back = step.back.min(ids.len());
+            let (symbols, ids) = (&mut symbols[back..ids.len()], &ids[..ids.len() - back]);
+            match step.partition.as_ref().map(|partition| &*partition.class_of) {
+                Some(class_of @ [_, ..]) => {
+                    for (symbol, &word) in symbols.iter_mut().zip(ids) {
+                        *symbol = class_of[(word as usize).min(class_of.len() - 1)];
+                    }
+                }
+                _ => symbols.copy_from_slice(ids),
+            }
+            for (symbol, &reach) in symbols.iter_mut().zip(&self.reaches[back..]) {
+                *symbol |= u32::from(reach < back as u8).wrapping_neg();
+            }
         }
-        self.symbols.push(u32::MAX);
     }
 }
 
 impl Factor {
+    /// The head of each chain, for a vocabulary of so many `words`.
+    pub fn heads(&self, words: usize) -> Vec<Head> {
+        let cells = self.chains.iter().map(|chain| chain.cells.len()).sum();
+        self.chains.iter().map(|chain| Head::new(chain, &self.groups, words, cells)).collect()
+    }
+
     /// Adds [`Self::score`] to `log_probs`, and sets `lengths`.
     #[inline(always)]
-    pub fn score_batch(&self, ids: &[WordId], walks: &mut Walks, log_probs: &mut [f32], lengths: &mut [u8]) {
-        let (first, cells) = (&self.chains[0], Cells::new(&self.chains[0].cells));
-        walks.totals.clear();
-        walks.totals.extend(walks.targets.iter().map(|&[group, outcome]| Total {
-            sum: self.base_weight(group, outcome),
-            log_z: cells.node(first.root(group)).0,
-            outcome,
-            length: 1,
-        }));
-        walks.totals.push(Total::default());
+    pub fn score_batch(
+        &self,
+        heads: &[Head],
+        ids: &[WordId],
+        walks: &mut Walks,
+        log_probs: &mut [f32],
+        lengths: &mut [u8],
+    ) {
+        let places = ids.len() + 1;
+        walks.targets.push([0; 2]);
+        walks.columns.resize(places, 0);
+        walks.sums.resize(places, 0.0);
+        walks.log_zs.resize(places, 0.0);
+        walks.lengths.clear();
+        walks.lengths.resize(places, 1);
+        walks.active.resize(places + GROUP, [0; 2]);
         walks.trail.clear();
-        for (index, chain) in self.chains.iter().enumerate() {
-            chain.walk(ids, index == 0, self.chains.len() > 1, walks);
+        let (groups, base) = (&*self.groups, &*self.base);
+        for ((column, sum), &[group, outcome]) in
+            walks.columns.iter_mut().zip(&mut walks.sums).zip(&walks.targets)
+        {
+            *column = groups[(group as usize).min(groups.len() - 1)]
+                .wrapping_add(outcome)
+                .min(base.len() as u32 - 1);
+            *sum = base[*column as usize];
+        }
+        for (index, (chain, head)) in self.chains.iter().zip(heads).enumerate() {
+            walks.look(&chain.steps, ids);
+            let walking = self.read_head(chain, head, index == 0, walks);
+            chain.walk(head.tables.len(), walking, index == 0, self.chains.len() > 1, walks);
         }
         if self.chains.len() > 1 {
-            self.complete(walks);
+            self.complete(heads, walks);
         }
-        for ((log_prob, length), total) in log_probs.iter_mut().zip(lengths).zip(&walks.totals) {
-            (*log_prob, *length) = (*log_prob + (total.sum - total.log_z), total.length);
+        for ((log_prob, sum), log_z) in log_probs.iter_mut().zip(&walks.sums).zip(&walks.log_zs) {
+            *log_prob += sum - log_z;
         }
+        lengths.copy_from_slice(&walks.lengths[..ids.len()]);
+    }
+
+    /// Takes the steps that have tables, and tells how many places are active after them.
+    #[inline(always)]
+    fn read_head(&self, chain: &Chain, head: &Head, holds_z: bool, walks: &mut Walks) -> usize {
+        let Walks { targets, columns, sums, log_zs, lengths, symbols, active, trail, scores, .. } = walks;
+        let (places, width, groups) = (sums.len(), self.base.len(), self.groups.len() - 1);
+        scores.resize(places, 0.0);
+        for (table, (step, unit)) in head.tables.iter().zip(&chain.steps) {
+            trail.resize(trail.len() + places, 0);
+            let contexts = trail.rchunks_exact_mut(places).next().unwrap_or_default();
+            for (&(none, stride), symbols) in table.digits.iter().zip(symbols.chunks_exact(places)) {
+                for (context, &symbol) in contexts.iter_mut().zip(symbols) {
+                    *context += symbol.min(none) * stride;
+                }
+            }
+            for ((code, &context), &column) in scores.iter_mut().zip(&*contexts).zip(&*columns) {
+                *code = f32::from(table.weights[context as usize * width + column as usize]);
+            }
+            for ((sum, length), &code) in sums.iter_mut().zip(&mut *lengths).zip(&*scores) {
+                *sum += unit * code;
+                *length = (*length).max((step.back as u8 + 1) * u8::from(code != 0.0));
+            }
+        }
+        let mut len = 0;
+        if holds_z || head.tables.len() < chain.steps.len() {
+            let contexts = if head.tables.is_empty() { &[][..] } else { &trail[trail.len() - places..] };
+            for (place, (&[group, _], log_z)) in targets[..places - 1].iter().zip(log_zs).enumerate() {
+                let context = contexts.get(place).map_or(0, |&context| context as usize);
+                let [node, bits] = head.nodes[context * groups + (group as usize).min(groups - 1)];
+                *log_z = if holds_z { f32::from_bits(bits) } else { *log_z };
+                active[len] = [place as u32, node];
+                len += usize::from(node != ABSENT);
+            }
+        }
+        len
     }
 
     /// Works out `Z` for the histories that have none stored.
     #[inline(always)]
-    fn complete(&self, Walks { targets, totals, active, trail, scores, .. }: &mut Walks) {
-        let mut len = 0;
-        for (place, total) in totals.iter().enumerate() {
+    fn complete(&self, heads: &[Head], Walks { targets, log_zs, active, trail, scores, .. }: &mut Walks) {
+        let (places, width, mut len) = (log_zs.len(), self.base.len(), 0);
+        for (place, log_z) in log_zs[..places - 1].iter().enumerate() {
             active[len][0] = place as u32;
-            len += usize::from(total.log_z.is_nan());
+            len += usize::from(log_z.is_nan());
         }
-        for &[place, _] in &active[..len] {
-            scores.clear();
-            scores.extend_from_slice(self.base(targets[place as usize][0]));
-            let mut at = place as usize;
-            for chain in &self.chains {
-                for (_, unit) in &chain.steps {
-                    Cells::new(&chain.cells).add_weights(trail[at], *unit, scores);
-                    at += totals.len();
+        for (index, &[place, _]) in active[..len].iter().enumerate() {
+            let (place, ahead) = (place as usize, active[(index + 2).min(len - 1)][0] as usize);
+            let base = self.base(targets[place][0]);
+            let first = self.groups.get(targets[place][0] as usize).map_or(0, |&start| start as usize);
+            scores.resize(base.len(), 0.0);
+            scores.copy_from_slice(base);
+            let mut trails = trail.chunks_exact(places);
+            for (chain, head) in self.chains.iter().zip(heads) {
+                for ((depth, (_, unit)), trail) in chain.steps.iter().enumerate().zip(&mut trails) {
+                    if let Some(table) = head.tables.get(depth) {
+                        (0..=base.len() / 64).for_each(|line| {
+                            prefetch(&table.weights, trail[ahead] as usize * width + first + 64 * line)
+                        });
+                        add_row(&table.weights[trail[place] as usize * width + first..], *unit, scores);
+                    } else if trail[place] != ABSENT {
+                        Cells::new(&chain.cells).add_weights(trail[place], *unit, scores);
+                    }
                 }
             }
-            totals[place as usize].log_z = log_sum(scores);
+            log_zs[place] = log_sum(scores);
         }
-    }
-}
-
-/// The look-ups of a group, field by field, so that working them out vectorises.
-#[derive(Clone, Copy, Default)]
-struct Probes {
-    at: [u32; GROUP],
-    keys: [u32; GROUP],
-    stops: [u32; GROUP],
-    slots: [u32; GROUP],
-}
-
-impl Probes {
-    #[inline(always)]
-    fn set(&mut self, probe: impl Fn(usize) -> Probe) {
-        for index in 0..GROUP {
-            let Probe { at, key, stop, slots } = probe(index);
-            (self.at[index], self.keys[index], self.stops[index], self.slots[index]) = (at, key, stop, slots);
-        }
-    }
-
-    #[inline(always)]
-    fn get(&self, index: usize) -> Probe {
-        Probe { at: self.at[index], key: self.keys[index], stop: self.stops[index], slots: self.slots[index] }
-    }
-
-    /// Fetches the eight cells from each one's first, or from that of its offsets.
-    #[inline(always)]
-    fn fetch(&self, array: &[u32], offsets: bool) {
-        for (&at, &slots) in self.at.iter().zip(&self.slots) {
-            let at = at as usize + if offsets { slots as usize } else { 0 };
-            prefetch(array, at);
-            prefetch(array, at + 7);
-        }
-    }
-
-    /// Where each search ends, and the cell or the offset there.
-    #[inline(always)]
-    fn search(&self, cells: Cells, offsets: bool) -> [[u32; GROUP]; 2] {
-        let [mut lanes, mut found] = [[0; GROUP]; 2];
-        for index in 0..GROUP {
-            let Probe { at, key, stop, slots } = self.get(index);
-            lanes[index] = cells.lane(at, key, stop);
-            found[index] =
-                cells.cell(at.wrapping_add(lanes[index]).wrapping_add(if offsets { slots } else { 0 }));
-        }
-        [lanes, found]
     }
 }
 
 impl Chain {
+    /// Takes the steps after the first `taken`, with the first `len` of the active places.
     #[inline(always)]
-    fn walk(&self, ids: &[WordId], holds_z: bool, leaves_trail: bool, walks: &mut Walks) {
-        let (array, cells, mut len) = (&*self.cells, Cells::new(&self.cells), 0);
-        // The last group is filled up with a place that belongs to no word.
-        let idle = [ids.len() as u32, ABSENT];
-        walks.active.resize(ids.len() + GROUP, idle);
-        walks.look(self.steps.first(), ids);
-        for (place, (target, &symbol)) in walks.targets.iter().zip(&walks.symbols).enumerate() {
-            let node = self.first(target[0], symbol);
-            walks.active[len] = [place as u32, node];
-            len += usize::from(node != ABSENT);
-        }
-        for (depth, (step, unit)) in self.steps.iter().enumerate() {
-            walks.look(self.steps.get(depth + 1), ids);
-            let Walks { totals, symbols, active, trail, .. } = walks;
-            let (totals, symbols) = (&mut totals[..=ids.len()], &symbols[..=ids.len()]);
-            let (found, goes_on, length) =
-                (std::mem::take(&mut len), depth + 1 < self.steps.len(), step.back as u8 + 1);
-            if leaves_trail {
+    fn walk(&self, taken: usize, mut len: usize, holds_z: bool, leaves_trail: bool, walks: &mut Walks) {
+        let Walks { targets, sums, log_zs, lengths, symbols, active, trail, .. } = walks;
+        let (array, cells, places) = (&*self.cells, Cells::new(&self.cells), sums.len());
+        let (targets, sums, log_zs, lengths) =
+            (&targets[..places], &mut sums[..places], &mut log_zs[..places], &mut lengths[..places]);
+        // Each round reads the weights of nodes at `depth`, and finds their extensions.
+        for depth in (taken..=self.steps.len()).filter(|_| taken < self.steps.len()) {
+            let weighted =
+                (depth > taken).then(|| (self.steps[depth - 1].1, self.steps[depth - 1].0.back as u8 + 1));
+            let (found, goes_on) = (std::mem::take(&mut len), depth < self.steps.len());
+            let symbols = &symbols[depth.min(self.steps.len() - 1) * places..][..places];
+            if leaves_trail && depth > taken {
                 let start = trail.len();
-                trail.resize(start + totals.len(), ABSENT);
+                trail.resize(start + places, ABSENT);
                 active[..found].iter().for_each(|&[place, node]| trail[start + place as usize] = node);
             }
             let groups = found.div_ceil(GROUP);
-            active[found..groups * GROUP].fill(idle);
+            active[found..groups * GROUP].fill([places as u32 - 1, ABSENT]);
             // Three groups are under way: one's nodes are fetched, one's rows, and one is read.
             let mut probes = [[Probes::default(); 2]; 2];
             for number in 0..groups + 2 {
-                let group = |behind: usize| {
-                    active.as_chunks::<GROUP>().0[..groups].get(number.wrapping_sub(behind)).copied()
-                };
-                let (fetched, read) = (group(1), group(2));
-                group(0).iter().flatten().for_each(|&[_, node]| prefetch(array, node as usize));
-                if let Some(group) = fetched {
+                let group =
+                    |behind: usize| active.as_chunks::<GROUP>().0[..groups].get(number.wrapping_sub(behind));
+                if let Some(group) = group(0) {
+                    for &[_, node] in group {
+                        prefetch(array, node as usize);
+                    }
+                }
+                if let Some(group) = group(1) {
                     let [mut offsets, mut shapes, mut outcomes, mut next] = [[0; GROUP]; 4];
-                    for (index, [place, offset]) in group.into_iter().enumerate() {
-                        let ((log_z, node), total) = (cells.node(offset), &mut totals[place as usize]);
+                    for (index, &[place, offset]) in group.iter().enumerate() {
+                        let ((log_z, node), place) = (cells.node(offset), place as usize);
                         (offsets[index], shapes[index], outcomes[index], next[index]) =
-                            (offset, node.0, total.outcome, symbols[place as usize]);
-                        total.log_z = if holds_z { log_z } else { total.log_z };
+                            (offset, node.0, targets[place][1], symbols[place]);
+                        if holds_z {
+                            log_zs[place] = log_z;
+                        }
                     }
                     let [weights, children] = &mut probes[number % 2];
-                    weights.set(
-                        #[inline(always)]
-                        |index| Node(shapes[index]).weight(offsets[index], outcomes[index]),
-                    );
-                    weights.fetch(array, false);
+                    if weighted.is_some() {
+                        weights.set(
+                            #[inline(always)]
+                            |index| Node(shapes[index]).weight(offsets[index], outcomes[index]),
+                        );
+                        weights.fetch(array, false);
+                    }
                     if goes_on {
                         children.set(
                             #[inline(always)]
@@ -221,20 +243,25 @@ impl Chain {
                         children.fetch(array, true);
                     }
                 }
-                let (Some(group), [weights, children]) = (read, &probes[(number + 1) % 2]) else { continue };
-                let ([lanes, found], mut codes) = (weights.search(cells, false), [0; GROUP]);
-                (0..GROUP)
-                    .for_each(|index| codes[index] = weights.get(index).weight(lanes[index], found[index]));
-                for ([place, _], code) in group.into_iter().zip(codes) {
-                    let total = &mut totals[place as usize];
-                    total.sum += unit * code as f32;
-                    total.length = total.length.max(length * u8::from(code != 0));
+                let (Some(group), [weights, children]) = (group(2), &probes[(number + 1) % 2]) else {
+                    continue;
+                };
+                let group: [u32; GROUP] = std::array::from_fn(|index| group[index][0]);
+                if let Some((unit, length)) = weighted {
+                    let ([lanes, found], mut codes) = (weights.search(cells, false), [0; GROUP]);
+                    (0..GROUP).for_each(|index| {
+                        codes[index] = weights.get(index).weight(lanes[index], found[index])
+                    });
+                    for (&place, &code) in group.iter().zip(&codes) {
+                        sums[place as usize] += unit * code as f32;
+                        lengths[place as usize] = lengths[place as usize].max(length * u8::from(code != 0));
+                    }
                 }
                 if goes_on {
                     let [lanes, mut nodes] = children.search(cells, true);
                     (0..GROUP)
                         .for_each(|index| nodes[index] *= u32::from(children.get(index).found(lanes[index])));
-                    for ([place, _], node) in group.into_iter().zip(nodes) {
+                    for (&place, &node) in group.iter().zip(&nodes) {
                         active[len] = [place, node];
                         len += usize::from(node != ABSENT);
                     }

@@ -241,9 +241,10 @@ impl<'a> Cells<'a> {
         probe.weight(lane, self.cell(probe.at.wrapping_add(lane)))
     }
 
-    /// The extension that `probe` finds, or [`ABSENT`].
+    /// The extension by `symbol` of the node at `offset`, or [`ABSENT`].
     #[inline(always)]
-    pub fn child(self, probe: Probe) -> u32 {
+    pub fn extension(self, offset: u32, symbol: u32) -> u32 {
+        let probe = self.node(offset).1.child(offset, symbol);
         let lane = self.lane(probe.at, probe.key, probe.stop);
         select_unpredictable(
             probe.found(lane),
@@ -252,17 +253,38 @@ impl<'a> Cells<'a> {
         )
     }
 
+    #[inline(always)]
+    fn row(self, offset: u32) -> (Shape, &'a [u32]) {
+        let (node, start) = (self.node(offset).1, offset as usize);
+        (
+            node.weights(),
+            self.0.get(start + node.skip() as usize..start + node.size() as usize).unwrap_or_default(),
+        )
+    }
+
+    /// Sets the outcomes that the node at `offset` has weights for.
+    pub fn copy_weights(self, offset: u32, weights: &mut [i8]) {
+        let (shape, row) = self.row(offset);
+        if shape.is_dense() {
+            weights
+                .iter_mut()
+                .zip(bytemuck::cast_slice::<_, i8>(row))
+                .for_each(|(own, &weight)| *own = weight);
+        } else {
+            for &slot in row {
+                if let Some(own) = weights.get_mut((slot >> 8).wrapping_sub(1) as usize) {
+                    *own = slot as i8;
+                }
+            }
+        }
+    }
+
     /// Adds `unit` times each weight of the node at `offset` to its outcome's score.
     #[inline(always)]
     pub fn add_weights(self, offset: u32, unit: f32, scores: &mut [f32]) {
-        let node = self.node(offset).1;
-        let row = self
-            .0
-            .get(offset as usize + node.skip() as usize..offset as usize + node.size() as usize)
-            .unwrap_or_default();
-        if node.weights().is_dense() {
-            let weights: &[i8] = bytemuck::cast_slice(row);
-            scores.iter_mut().zip(weights).for_each(|(score, &weight)| *score += unit * f32::from(weight));
+        let (shape, row) = self.row(offset);
+        if shape.is_dense() {
+            add_row(bytemuck::cast_slice(row), unit, scores);
         } else {
             // A free slot adds nothing, to the first outcome.
             for &slot in row {
@@ -271,5 +293,13 @@ impl<'a> Cells<'a> {
                 }
             }
         }
+    }
+}
+
+/// Adds `unit` times each weight to its score.
+#[inline(always)]
+pub fn add_row(weights: &[i8], unit: f32, scores: &mut [f32]) {
+    for (score, &weight) in scores.iter_mut().zip(weights) {
+        *score += unit * f32::from(weight);
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::cells::{ABSENT, Cells};
 use super::classes::{Partition, Step};
 
-use crate::run::math::{exp32, ln32};
+use crate::run::math::{exp32, ln32, sum32};
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
@@ -44,17 +44,9 @@ impl Chain {
     #[inline(always)]
     fn nodes(&self, history: &[WordId], group: u32) -> impl Iterator<Item = (u32, &(Step, f32))> {
         self.steps.iter().scan(self.root(group), move |node, step| {
-            let cells = Cells::new(&self.cells);
-            *node = cells.child(cells.node(*node).1.child(*node, step.0.symbol(history)?));
+            *node = Cells::new(&self.cells).extension(*node, step.0.symbol(history)?);
             (*node != ABSENT).then_some((*node, step))
         })
-    }
-
-    /// The node after one step.
-    #[inline(always)]
-    pub fn first(&self, group: u32, symbol: u32) -> u32 {
-        let (cells, root) = (Cells::new(&self.cells), self.root(group));
-        cells.child(cells.node(root).1.child(root, symbol))
     }
 
     #[inline(always)]
@@ -106,7 +98,7 @@ impl Factor {
         if log_z.is_nan() {
             let mut scores = Vec::new();
             self.scores(history, group, &mut scores);
-            log_z = log_sum(&scores);
+            log_z = log_sum(&mut scores);
         }
         (sum - log_z, length)
     }
@@ -160,16 +152,11 @@ impl Factor {
     }
 }
 
-/// The natural log of the sum of the exponentials.
+/// The natural log of the sum of the exponentials, which replace the scores.
 #[inline(always)]
-pub fn log_sum(scores: &[f32]) -> f32 {
-    let (chunks, rest) = scores.as_chunks::<8>();
-    let mut lanes = [0.0; 8];
-    for chunk in chunks {
-        lanes.iter_mut().zip(chunk).for_each(|(lane, &score)| *lane += exp32(score));
+pub fn log_sum(scores: &mut [f32]) -> f32 {
+    for score in &mut *scores {
+        *score = exp32(*score);
     }
-    let halves: [f32; 4] = std::array::from_fn(|at| lanes[at] + lanes[at + 4]);
-    ln32(
-        rest.iter().fold((halves[0] + halves[2]) + (halves[1] + halves[3]), |sum, &score| sum + exp32(score)),
-    )
+    ln32(sum32(scores))
 }

@@ -8,14 +8,17 @@ mod class;
 mod classes;
 mod count;
 mod factor;
+mod head;
 mod maxent;
 mod pack;
+mod probes;
 mod search;
 mod smooth;
 mod texts;
 
 use std::collections::BTreeMap;
 use std::f32::consts::LOG10_E;
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +36,7 @@ use crate::text::{BEGIN, END, Lexicon, Vocabulary, WordId, WordOptions};
 use crate::{Error, Result};
 use classes::{Outcomes, Part};
 use factor::{Factor, StoredStep};
+use head::Head;
 
 #[derive(Serialize, Deserialize)]
 struct Description {
@@ -55,6 +59,8 @@ pub struct Factored {
     lexicon: Lexicon,
     outcomes: Outcomes,
     factors: [Factor; 2],
+    /// Of each chain of each factor.
+    heads: OnceLock<[Vec<Head>; 2]>,
     description: Description,
 }
 
@@ -100,6 +106,7 @@ impl Factored {
             lexicon: texts.lexicon.clone(),
             outcomes,
             factors: factors.map(|(factor, _)| factor),
+            heads: OnceLock::new(),
             description,
         }
     }
@@ -116,7 +123,14 @@ impl Factored {
         }
         let factor =
             |at: usize| Factor::read(NAMES[at], &description.factors[at], outcomes.groups(PARTS[at]), file);
-        Ok(Self { kind, lexicon, factors: [factor(0)?, factor(1)?], outcomes, description })
+        Ok(Self {
+            kind,
+            lexicon,
+            factors: [factor(0)?, factor(1)?],
+            heads: OnceLock::new(),
+            outcomes,
+            description,
+        })
     }
 }
 
@@ -131,12 +145,15 @@ impl Scorer for Factored {
         log_probs.clear();
         log_probs.resize(ids.len(), 0.0);
         lengths.resize(ids.len(), 1);
-        for (factor, part) in self.factors.iter().zip(PARTS) {
+        let heads = self.heads.get_or_init(|| {
+            self.factors.each_ref().map(|factor| factor.heads(self.lexicon.vocabulary.size()))
+        });
+        for ((factor, heads), part) in self.factors.iter().zip(heads).zip(PARTS) {
             walks.targets.clear();
             walks.targets.extend(ids.iter().map(|&word| self.outcomes.target(part, word)));
             dispatch(
                 #[inline(always)]
-                || factor.score_batch(ids, walks, log_probs, lengths),
+                || factor.score_batch(heads, ids, walks, log_probs, lengths),
             );
         }
         log_probs

@@ -17,7 +17,7 @@ use crate::lm::factored::factor::{Chain, Factor, log_sum};
 use crate::lm::factored::pack::{exponentiate, round};
 use crate::lm::factored::texts::Event;
 use crate::lm::layers::{Layer, Layers, column, each_context};
-use crate::run::math::ln;
+use crate::run::math::{ln, sum32};
 use crate::run::{Buffer, Job, cpu};
 use crate::text::{BEGIN, WordId};
 
@@ -228,7 +228,7 @@ impl Pass<'_> {
                 }
                 vector.copy_from_slice(&base);
                 self.multiply(rows(history), false, &mut vector);
-                let z = sum(&vector).clamp(1e-30, 1e30);
+                let z = sum32(&vector).clamp(1e-30, 1e30);
                 total += f64::from(count) * ln(f64::from(z));
                 group.iter_mut().zip(&vector).for_each(|(sum, own)| *sum += count / z * own);
                 self.credit(rows(history), false, &vector, count / z, &mut share.sums);
@@ -240,14 +240,6 @@ impl Pass<'_> {
         }
         Ok((total, overall))
     }
-}
-
-#[inline(always)]
-fn sum(values: &[f32]) -> f32 {
-    let (chunks, rest) = values.as_chunks::<8>();
-    let mut lanes = [0.0; 8];
-    chunks.iter().for_each(|chunk| lanes.iter_mut().zip(chunk).for_each(|(lane, value)| *lane += value));
-    lanes.iter().chain(rest).sum()
 }
 
 impl Features for Rows {
@@ -341,7 +333,7 @@ impl Features for Rows {
                 #[inline(always)]
                 || {
                     factor.scores(&history[..depth], 0, &mut scores);
-                    log_sum(&scores)
+                    log_sum(&mut scores)
                 },
             )
         };
