@@ -59,6 +59,18 @@ pub fn exp32(x: f32) -> f32 {
     series * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
 }
 
+/// [`exp32`] to about five digits, in two thirds of the steps: a minimax polynomial for `2^r`.
+#[inline(always)]
+pub fn rough_exp32(x: f32) -> f32 {
+    const ROUNDER: f32 = 12_582_912.0;
+    const TERMS: [f32; 5] = [0.999_999_3, 0.693_121_8, 0.240_247_44, 0.055_917_863, 0.009_570_102];
+    let power = x.clamp(-80.0, 80.0) * std::f32::consts::LOG2_E;
+    let shifted = power + ROUNDER;
+    let r = power - (shifted - ROUNDER);
+    let series = (TERMS[0] + r * TERMS[1]) + r * r * ((TERMS[2] + r * TERMS[3]) + r * r * TERMS[4]);
+    f32::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 23))
+}
+
 /// [`ln`] to about seven digits. It vectorises.
 #[inline(always)]
 pub fn ln32(x: f32) -> f32 {
@@ -108,6 +120,7 @@ mod tests {
             assert!((exp10(power) / x - 1.0).abs() < 1e-11);
             assert!((ln(x) - x.ln()).abs() < 1e-13 && (ln32(x as f32) - x.ln() as f32).abs() < 1e-5);
             assert!((exp32(power as f32) / (power as f32).exp() - 1.0).abs() < 3e-6);
+            assert!((rough_exp32(power as f32) / (power as f32).exp() - 1.0).abs() < 1e-5);
             let expected = f64::from(x as f32).log10();
             assert!((f64::from(log10(x as f32)) - expected).abs() <= expected.abs() * 7e-8);
         }

@@ -5,11 +5,12 @@ use std::hint::select_unpredictable;
 
 use super::cells::{ABSENT, Cells, Node, add_row};
 use super::classes::Step;
-use super::factor::{Chain, Factor, log_sum};
+use super::factor::{Chain, Factor, raise};
 use super::head::Head;
 use super::probes::{GROUP, Probes};
 use crate::lm::BREAK;
 use crate::run::cpu::prefetch;
+use crate::run::math::{ln32, sum32};
 use crate::text::{BEGIN, WordId};
 
 /// The working memory of a batch. A place is an index into its words, and one more belongs to no word.
@@ -109,7 +110,7 @@ impl Factor {
             chain.walk(head.tables.len(), walking, index == 0, self.chains.len() > 1, walks);
         }
         if self.chains.len() > 1 {
-            self.complete(heads, walks);
+            self.complete(heads, ids, walks);
         }
         for ((log_prob, sum), log_z) in log_probs.iter_mut().zip(&walks.sums).zip(&walks.log_zs) {
             *log_prob += sum - log_z;
@@ -131,8 +132,16 @@ impl Factor {
                     *context += symbol.min(none) * stride;
                 }
             }
-            for ((code, &context), &column) in scores.iter_mut().zip(&*contexts).zip(&*columns) {
-                *code = f32::from(table.weights[context as usize * width + column as usize]);
+            let (weights, place) = (&*table.weights, |(&context, &column): (&u32, &u32)| {
+                context as usize * width + column as usize
+            });
+            for ((codes, contexts), columns) in
+                scores.chunks_mut(256).zip(contexts.chunks(256)).zip(columns.chunks(256))
+            {
+                contexts.iter().zip(columns).for_each(|pair| prefetch(weights, place(pair)));
+                for (code, pair) in codes.iter_mut().zip(contexts.iter().zip(columns)) {
+                    *code = f32::from(weights[place(pair)]);
+                }
             }
             for ((sum, length), &code) in sums.iter_mut().zip(&mut *lengths).zip(&*scores) {
                 *sum += unit * code;
@@ -155,32 +164,50 @@ impl Factor {
 
     /// Works out `Z` for the histories that have none stored.
     #[inline(always)]
-    fn complete(&self, heads: &[Head], Walks { targets, log_zs, active, trail, scores, .. }: &mut Walks) {
+    fn complete(
+        &self,
+        heads: &[Head],
+        ids: &[WordId],
+        Walks { log_zs, active, trail, scores, .. }: &mut Walks,
+    ) {
+        /// Histories that are summed side by side.
+        const SIDE: usize = 8;
         let (places, width, mut len) = (log_zs.len(), self.base.len(), 0);
-        for (place, log_z) in log_zs[..places - 1].iter().enumerate() {
+        for (place, (log_z, &word)) in log_zs.iter().zip(ids).enumerate() {
             active[len][0] = place as u32;
-            len += usize::from(log_z.is_nan());
+            len += usize::from(log_z.is_nan() & (word != BREAK) & (word != BEGIN));
         }
-        for (index, &[place, _]) in active[..len].iter().enumerate() {
-            let (place, ahead) = (place as usize, active[(index + 2).min(len - 1)][0] as usize);
-            let base = self.base(targets[place][0]);
-            let first = self.groups.get(targets[place][0] as usize).map_or(0, |&start| start as usize);
-            scores.resize(base.len(), 0.0);
-            scores.copy_from_slice(base);
-            let mut trails = trail.chunks_exact(places);
+        active[len..len + 2 * SIDE].fill([0; 2]);
+        scores.resize(SIDE * width, 0.0);
+        for start in (0..len).step_by(SIDE) {
+            let (own, ahead) = (&active[start..len.min(start + SIDE)], &active[start + SIDE..][..SIDE]);
+            let (scores, mut trails) = (&mut scores[..own.len() * width], trail.chunks_exact(places));
+            scores.chunks_exact_mut(width).for_each(|row| row.copy_from_slice(&self.base));
             for (chain, head) in self.chains.iter().zip(heads) {
                 for ((depth, (_, unit)), trail) in chain.steps.iter().enumerate().zip(&mut trails) {
-                    if let Some(table) = head.tables.get(depth) {
-                        (0..=base.len() / 64).for_each(|line| {
-                            prefetch(&table.weights, trail[ahead] as usize * width + first + 64 * line)
-                        });
-                        add_row(&table.weights[trail[place] as usize * width + first..], *unit, scores);
-                    } else if trail[place] != ABSENT {
-                        Cells::new(&chain.cells).add_weights(trail[place], *unit, scores);
+                    for ((&[place, _], &[next, _]), row) in
+                        own.iter().zip(ahead).zip(scores.chunks_exact_mut(width))
+                    {
+                        let (reached, next) = (trail[place as usize], trail[next as usize] as usize);
+                        if let Some(table) = head.tables.get(depth) {
+                            (0..width.div_ceil(64))
+                                .for_each(|line| prefetch(&table.weights, next * width + 64 * line));
+                            add_row(&table.weights[reached as usize * width..], *unit, row);
+                        } else if reached != ABSENT {
+                            Cells::new(&chain.cells).add_weights(reached, *unit, row);
+                        }
                     }
                 }
             }
-            log_zs[place] = log_sum(scores);
+            raise(scores);
+            let mut totals = [1.0; SIDE];
+            for (total, row) in totals.iter_mut().zip(scores.chunks_exact(width)) {
+                *total = sum32(row);
+            }
+            for total in &mut totals {
+                *total = ln32(*total);
+            }
+            own.iter().zip(totals).for_each(|(&[place, _], log_z)| log_zs[place as usize] = log_z);
         }
     }
 }

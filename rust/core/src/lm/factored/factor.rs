@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::cells::{ABSENT, Cells};
 use super::classes::{Partition, Step};
 
-use crate::run::math::{exp32, ln32, sum32};
+use crate::run::math::{ln32, rough_exp32, sum32};
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
@@ -23,6 +23,7 @@ pub struct Chain {
 }
 
 /// The weights of the empty context, and one or more chains. The first chain's nodes hold `Z`.
+/// A factor with several chains has one group.
 pub struct Factor {
     /// Where each group's outcomes start.
     pub groups: Vec<u32>,
@@ -146,6 +147,7 @@ impl Factor {
             chains: (1..).zip(chains).map(chain).collect::<Result<_>>()?,
         };
         let sound = !own.chains.is_empty()
+            && (own.chains.len() == 1 || own.groups.len() == 2)
             && own.groups.last() == Some(&(own.base.len() as u32))
             && own.steps().all(|step| (1..crate::lm::MAX_ORDER).contains(&step.back));
         if sound { Ok(own) } else { Err(Error::damaged("a factor's shape")) }
@@ -155,8 +157,14 @@ impl Factor {
 /// The natural log of the sum of the exponentials, which replace the scores.
 #[inline(always)]
 pub fn log_sum(scores: &mut [f32]) -> f32 {
-    for score in &mut *scores {
-        *score = exp32(*score);
-    }
+    raise(scores);
     ln32(sum32(scores))
+}
+
+/// Replaces each score by `e` to its power.
+#[inline(always)]
+pub fn raise(scores: &mut [f32]) {
+    for score in scores {
+        *score = rough_exp32(*score);
+    }
 }

@@ -3,6 +3,7 @@
 
 use super::cells::{ABSENT, Cells};
 use super::factor::Chain;
+use crate::run::{Buffer, Workspace};
 
 /// A table may take this many bytes, or as many as half of its factor does.
 const BYTES: usize = 4 << 20;
@@ -13,7 +14,7 @@ pub struct Table {
     /// word before the start; and the stride, which is zero where a later symbol tells this one.
     pub digits: Vec<(u32, u32)>,
     /// For each context, the weight of each outcome of each group.
-    pub weights: Vec<i8>,
+    pub weights: Buffer<i8>,
 }
 
 pub struct Head {
@@ -53,8 +54,8 @@ impl Head {
             if contexts.saturating_mul(width + 8 * roots.len()) > BYTES.max(2 * cells).min(1 << 30) {
                 break;
             }
-            let (mut weights, mut nodes) =
-                (vec![0; contexts * width], Vec::with_capacity(contexts * roots.len()));
+            let Ok(mut weights) = Workspace::default().buffer(contexts * width) else { break };
+            let mut nodes = Vec::with_capacity(contexts * roots.len());
             for context in 0..contexts as u32 {
                 let symbol = |at: usize| {
                     let (symbols, stride) = digits[tellers[at]];
