@@ -26,6 +26,8 @@ pub struct Walks {
     sums: Vec<f32>,
     log_zs: Vec<f32>,
     lengths: Vec<u8>,
+    /// Whether the lengths matter.
+    pub(super) measures: bool,
     /// For each step of a chain, what it says of each place's history.
     symbols: Vec<u32>,
     /// The places that are still walking, each with its node.
@@ -150,12 +152,24 @@ impl Factor {
         }
         let mut len = 0;
         if holds_z || head.tables.len() < chain.steps.len() {
+            let found = &mut active[..places - 1];
+            for (own, &[group, _]) in found.iter_mut().zip(&*targets) {
+                own[0] = group.min(groups as u32 - 1);
+            }
             let contexts = if head.tables.is_empty() { &[][..] } else { &trail[trail.len() - places..] };
-            for (place, (&[group, _], log_z)) in targets[..places - 1].iter().zip(log_zs).enumerate() {
-                let context = contexts.get(place).map_or(0, |&context| context as usize);
-                let [node, bits] = head.nodes[context * groups + (group as usize).min(groups - 1)];
-                *log_z = if holds_z { f32::from_bits(bits) } else { *log_z };
-                active[len] = [place as u32, node];
+            for (own, &context) in found.iter_mut().zip(contexts) {
+                own[0] += context * groups as u32;
+                prefetch(&head.nodes, own[0] as usize);
+            }
+            for own in &mut *found {
+                *own = head.nodes[own[0] as usize];
+            }
+            for (log_z, own) in log_zs.iter_mut().zip(if holds_z { &*found } else { &[] }) {
+                *log_z = f32::from_bits(own[1]);
+            }
+            for place in 0..found.len() {
+                let node = found[place][0];
+                found[len] = [place as u32, node];
                 len += usize::from(node != ABSENT);
             }
         }
@@ -216,6 +230,7 @@ impl Chain {
     /// Takes the steps after the first `taken`, with the first `len` of the active places.
     #[inline(always)]
     fn walk(&self, taken: usize, mut len: usize, holds_z: bool, leaves_trail: bool, walks: &mut Walks) {
+        let measures = walks.measures;
         let Walks { targets, sums, log_zs, lengths, symbols, active, trail, .. } = walks;
         let (array, cells, places) = (&*self.cells, Cells::new(&self.cells), sums.len());
         let (targets, sums, log_zs, lengths) =
@@ -259,33 +274,33 @@ impl Chain {
                             #[inline(always)]
                             |index| Node(shapes[index]).weight(offsets[index], outcomes[index]),
                         );
-                        weights.fetch(array, false);
                     }
                     if goes_on {
                         children.set(
                             #[inline(always)]
                             |index| Node(shapes[index]).child(offsets[index], next[index]),
                         );
-                        children.fetch(array, false);
-                        children.fetch(array, true);
                     }
                 }
-                let (Some(group), [weights, children]) = (group(2), &probes[(number + 1) % 2]) else {
-                    continue;
-                };
+                let ([weights, children], [next_weights, next_children]) =
+                    (&probes[(number + 1) % 2], &probes[number % 2]);
+                let Some(group) = group(2) else { continue };
                 let group: [u32; GROUP] = std::array::from_fn(|index| group[index][0]);
                 if let Some((unit, length)) = weighted {
-                    let ([lanes, found], mut codes) = (weights.search(cells, false), [0; GROUP]);
+                    let ([lanes, found], mut codes) =
+                        (weights.search(next_weights, array, false), [0; GROUP]);
                     (0..GROUP).for_each(|index| {
                         codes[index] = weights.get(index).weight(lanes[index], found[index])
                     });
                     for (&place, &code) in group.iter().zip(&codes) {
                         sums[place as usize] += unit * code as f32;
+                    }
+                    for (&place, &code) in group.iter().zip(&codes).filter(|_| measures) {
                         lengths[place as usize] = lengths[place as usize].max(length * u8::from(code != 0));
                     }
                 }
                 if goes_on {
-                    let [lanes, mut nodes] = children.search(cells, true);
+                    let [lanes, mut nodes] = children.search(next_children, array, true);
                     (0..GROUP)
                         .for_each(|index| nodes[index] *= u32::from(children.get(index).found(lanes[index])));
                     for (&place, &node) in group.iter().zip(&nodes) {

@@ -116,6 +116,16 @@ impl Outcomes {
         if part == Part::Class { [0, place[0]] } else { place }
     }
 
+    /// Replaces `targets` with the [`Self::target`] of each word.
+    pub fn targets(&self, part: Part, words: &[WordId], targets: &mut Vec<[u32; 2]>) {
+        let places = &*self.places;
+        targets.resize(words.len(), [0; 2]);
+        for (target, &word) in targets.iter_mut().zip(words) {
+            let place = places[(word as usize).min(places.len() - 1)];
+            *target = if part == Part::Class { [0, place[0]] } else { place };
+        }
+    }
+
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         contents.add("outcomes.places", &self.places);
         contents.add("outcomes.members", &self.members);
@@ -128,7 +138,8 @@ impl Outcomes {
             members: file.array("outcomes.members")?,
             starts: file.array("outcomes.starts")?,
         };
-        let sound = own.starts.len() > 1
+        let sound = !own.places.is_empty()
+            && own.starts.len() > 1
             && own.starts.is_sorted_by(|a, b| a < b)
             && own.starts.last() == Some(&(own.members.len() as u32));
         if sound { Ok(own) } else { Err(Error::damaged("its classes")) }

@@ -149,8 +149,8 @@ impl Scorer for Factored {
             self.factors.each_ref().map(|factor| factor.heads(self.lexicon.vocabulary.size()))
         });
         for ((factor, heads), part) in self.factors.iter().zip(heads).zip(PARTS) {
-            walks.targets.clear();
-            walks.targets.extend(ids.iter().map(|&word| self.outcomes.target(part, word)));
+            self.outcomes.targets(part, ids, &mut walks.targets);
+            walks.measures = part == Part::Word;
             dispatch(
                 #[inline(always)]
                 || factor.score_batch(heads, ids, walks, log_probs, lengths),

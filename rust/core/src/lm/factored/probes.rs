@@ -29,21 +29,20 @@ impl Probes {
         Probe { at: self.at[index], key: self.keys[index], stop: self.stops[index], slots: self.slots[index] }
     }
 
-    /// Fetches the eight cells from each one's first, or from that of its offsets.
+    /// Where each search ends, and the cell or the offset there. Meanwhile it fetches what the `next`
+    /// look-ups will read: a burst of so many fetches would be partly dropped.
     #[inline(always)]
-    pub fn fetch(&self, array: &[u32], offsets: bool) {
-        for (&at, &slots) in self.at.iter().zip(&self.slots) {
-            let at = at as usize + if offsets { slots as usize } else { 0 };
-            prefetch(array, at);
-            prefetch(array, at + 7);
-        }
-    }
-
-    /// Where each search ends, and the cell or the offset there.
-    #[inline(always)]
-    pub fn search(&self, cells: Cells, offsets: bool) -> [[u32; GROUP]; 2] {
+    pub fn search(&self, next: &Self, array: &[u32], offsets: bool) -> [[u32; GROUP]; 2] {
+        let cells = Cells::new(array);
         let [mut lanes, mut found] = [[0; GROUP]; 2];
         for index in 0..GROUP {
+            let ahead = next.at[index] as usize;
+            prefetch(array, ahead);
+            prefetch(array, ahead + 7);
+            if offsets {
+                prefetch(array, ahead + next.slots[index] as usize);
+                prefetch(array, ahead + next.slots[index] as usize + 7);
+            }
             let Probe { at, key, stop, slots } = self.get(index);
             lanes[index] = cells.lane(at, key, stop);
             found[index] =
