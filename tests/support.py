@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from contextlib import contextmanager
 from itertools import accumulate
 from pathlib import Path
 
@@ -29,12 +30,41 @@ def prose(count, seed=0, words=3000):
     return [sentence() for _ in range(count)]
 
 
-def train(data, counts=False, **options):
+def templated(count, seed=0, kinds="abcd"):
+    """Random sentences of one word of each of these kinds."""
+    rng = random.Random(seed)
+    return [" ".join(f"{kind}{rng.randrange(20)}" for kind in kinds) for _ in range(count)]
+
+
+@contextmanager
+def quietly():
     """Small corpora warn about their discounts."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CorpuscleWarning)
+        yield
+
+
+def train(data, counts=False, **options):
+    with quietly():
         model = NgramModel(**options)
         return model.fit_counts(data) if counts else model.fit(data)
+
+
+def arpa_table(model):
+    """Each n-gram's log probability and back-off."""
+    rows = [line.split("\t") for line in saved(model, "table.arpa").decode().splitlines() if "\t" in line]
+    return {tuple(row[1].split()): (float(row[0]), float([*row, 0][2])) for row in rows}
+
+
+def damaged_files(data, count):
+    """Files with a few bytes changed."""
+    rng = random.Random(0)
+    for _ in range(count):
+        damaged = bytearray(data)
+        for _ in range(rng.choice([1, 5])):
+            damaged[rng.randrange(len(data))] = rng.choice([0, 255, rng.randrange(256)])
+        Path("bad").unlink(missing_ok=True)
+        yield write("bad", bytes(damaged))
 
 
 def write(name, content):
@@ -51,8 +81,7 @@ def saved(model, name="saved.model"):
 
 
 def load_quietly(path):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CorpuscleWarning)
+    with quietly():
         return load(path)
 
 
@@ -80,3 +109,14 @@ CHOICES = [
         "{} said i think it's raining",
     )
 ]
+
+PAIRS = [
+    f"{who} は_は {what} 。_。"
+    for who in ("私_わたし", "猫_ねこ", "学生_がくせい", "先生_せんせい")
+    for what in (
+        "橋_はし を_を 渡る_わたる",
+        "箸_はし で_で 食べる_たべる",
+        "大学_だいがく に_に 行く_いく",
+        "パン_ぱん を_を 食べる_たべる",
+    )
+] * 2 + ["大_だい 発見_はっけん だ_だ", "テスト_てすと だ_だ", "ネットワーク_ねっとわーく だ_だ"]

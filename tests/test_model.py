@@ -2,7 +2,6 @@ import copy
 import json
 import multiprocessing
 import pickle
-import random
 import subprocess
 import sys
 from contextlib import suppress
@@ -12,7 +11,7 @@ import pytest
 
 import corpuscle
 from corpuscle import ModelError, NgramModel, load
-from support import prose, saved, train, write
+from support import damaged_files, prose, saved, train, write
 
 GOLDEN = Path(__file__).parent / "golden"
 
@@ -38,6 +37,14 @@ def test_classifiers_of_every_format_version_open_whole(name):
     )
     if model.kind == "confusables":
         assert model.correct("Better then that", confidence=0.5) == "Better than that"
+
+
+@pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "calls.json").read_text("utf-8"))))
+def test_other_kinds_of_every_format_version_open_whole(name):
+    expected, model = json.loads((GOLDEN / "calls.json").read_text("utf-8"))[name], load(GOLDEN / name)
+    assert model.info().items() >= expected["info"].items()
+    for method, arguments, result in expected["calls"]:
+        assert json.loads(json.dumps(getattr(model, method)(*arguments))) == result
 
 
 @pytest.mark.parametrize("name", ["m.model", "m.model.gz"])
@@ -87,15 +94,10 @@ def test_damage_is_named(model_file):
 
 @pytest.mark.parametrize("layout", ["fast", "compact"])
 def test_unverified_damage_never_crashes(layout):
-    corpus, rng, survived = prose(30, words=40), random.Random(0), 0
-    data = saved(train(corpus, order=4).compile(layout))
-    for _ in range(400):
-        damaged = bytearray(data)
-        for _ in range(rng.choice([1, 5])):
-            damaged[rng.randrange(len(data))] = rng.choice([0, 255, rng.randrange(256)])
-        Path("bad").unlink(missing_ok=True)
+    corpus, survived = prose(30, words=40), 0
+    for bad in damaged_files(saved(train(corpus, order=4).compile(layout)), 400):
         with suppress(ModelError):
-            model = load(write("bad", bytes(damaged)), verify=False)
+            model = load(bad, verify=False)
             survived += len(model.score_batch(corpus)) == len(corpus)
             model.evaluate(corpus), model.next_words(corpus[0]), model.sample(3, max_length=20)
             model.compile("fast" if layout == "compact" else "compact")

@@ -65,3 +65,14 @@ def test_other_methods_and_files(classifier):
 def test_bad_sets(sets):
     with pytest.raises(InputError):
         ConfusableChecker(sets).fit(CHOICES)
+
+
+def test_clusters_carry_over_to_words_never_seen_beside_a_member():
+    adjectives, verbs = [f"j{at}x" for at in range(12)], [f"v{at}x" for at in range(12)]
+    text = [f"it is {word} now" for word in adjectives] + [f"we all {word} here" for word in verbs]
+    text += [f"{word} than so" for word in adjectives[:8]] + [f"{word} then so" for word in verbs[:8]]
+    test = [f"{word} than so" for word in adjectives[8:]] + [f"{word} then so" for word in verbs[8:]]
+    models = [ConfusableChecker(["then/than"], classes=classes).fit(text * 9) for classes in (0, 10)]
+    assert [model.evaluate(test).error_rate for model in models] == [50, 0]
+    saved(models[1])
+    assert (load("saved.model").classes, load("saved.model").evaluate(test).error_rate) == (10, 0)

@@ -15,7 +15,7 @@ from corpuscle.classify.linear import MaxentClassifier
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Block, Data, all_items, batches, blocks
 from corpuscle.model import Model
-from corpuscle.options import number
+from corpuscle.options import KIND_DEFAULTS, number, whole_number
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -25,6 +25,7 @@ SETS = (
     "principal/principle", "then/than", "their/there", "weather/whether", "your/you're",
 )  # fmt: skip
 CONFIDENCE = 0.98
+CLASSES: int = KIND_DEFAULTS["confusables"]["classes"]
 
 
 class SetScores(NamedTuple):
@@ -57,6 +58,7 @@ class ConfusableChecker(Model[_core.Confusables]):
         sets: Lists of words, strings such as `"then/than"`, or a file with one set to a line.
         classifier: An untrained classifier, whose method and options serve for each set. By default,
             `MaxentClassifier()`.
+        classes: How many clusters of the text's words the features look at; 0 for none.
         threads: The cores to use; by default, all. It never changes a result.
     """
 
@@ -68,10 +70,12 @@ class ConfusableChecker(Model[_core.Confusables]):
         sets: Data | Iterable[Sequence[str]] = SETS,
         *,
         classifier: Classifier | None = None,
+        classes: int = CLASSES,
         threads: int | None = None,
     ) -> None:
         self.sets = sets
         self.classifier = classifier
+        self.classes = classes
         self.threads = threads
 
     def fit(self, data: Data) -> Self:
@@ -81,20 +85,25 @@ class ConfusableChecker(Model[_core.Confusables]):
             raise OptionError("classifier must be one of Corpuscle's, without class_weight")
         if classifier.features not in (DEFAULTS["features"], "context"):
             raise OptionError(f"a checker's features are contexts, not {classifier.features!r}")
-        options = classifier._options("context")
+        options, classes = classifier._options("context"), whole_number("classes", self.classes, 0)
         with self._running() as job:
-            return self._use(_collect(_read_sets(self.sets), data, job).finish(job, json.dumps(options)))
+            return self._use(
+                _collect(_read_sets(self.sets), classes, data, job).finish(job, json.dumps(options))
+            )
 
     def examples(self, data: Data) -> dict[str, tuple[list[str], list[str]]]:
         """For each set, the contexts in `data` and their members, to train on with `features="context"`."""
         sets = _read_sets(self.sets)
         with self._running() as job:
-            found = zip(sets, _collect(sets, data, job).examples(), strict=True)
+            found = zip(sets, _collect(sets, 0, data, job).examples(), strict=True)
         return {"/".join(words): (texts, [words[at] for at in members]) for words, (texts, members) in found}
 
     @classmethod
     def _of(cls, trained: _core.Confusables) -> Self:
-        model = cls(_set_names(trained))._use(trained)
+        clusters = json.loads(trained.description()).get("clusters")
+        model = cls(_set_names(trained), classes=clusters["options"]["classes"] if clusters else 0)._use(
+            trained
+        )
         first = next(iter(model.classifiers_.values()))
         options = {
             field.name: getattr(first, field.name) for field in fields(first) if field.name != "features"
@@ -123,6 +132,7 @@ class ConfusableChecker(Model[_core.Confusables]):
                 for key in ("method", "prior", "solver", "learner", "weighting")
                 if key in first
             },
+            "classes": len(json.loads(self._model.description()).get("clusters", {}).get("paths", ())),
             **{key: sum(own[key] for own in sets.values()) for key in ("instances", "parameters")},
             "bytes": self._model.file_size(),
             "sets": sets,
@@ -192,8 +202,8 @@ def _set_names(trained: _core.Confusables) -> tuple[str, ...]:
     return tuple(map("/".join, json.loads(trained.description())["sets"]))
 
 
-def _collect(sets: list[list[str]], data: Data, job: _core.Job) -> _core.ConfusablesTrainer:
-    trainer = _core.ConfusablesTrainer(sets)
+def _collect(sets: list[list[str]], classes: int, data: Data, job: _core.Job) -> _core.ConfusablesTrainer:
+    trainer = _core.ConfusablesTrainer(sets, classes)
     for block in blocks(data, job):
         trainer.read(job, block)
     return trainer

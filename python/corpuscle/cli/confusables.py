@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from corpuscle.classify import ConfusableChecker
-from corpuscle.classify.confusables import CONFIDENCE, SETS
+from corpuscle.classify.confusables import CLASSES, CONFIDENCE, SETS
 from corpuscle.cli.classify import method_options, untrained
 from corpuscle.cli.common import Settings, json_option, output_option, record_options, with_settings
 from corpuscle.cli.info import info
@@ -20,16 +20,26 @@ def confusables() -> None:
 @click.argument("text", nargs=-1)
 @output_option("The model file.", required=True)
 @click.option("--sets", metavar="FILE", help="One set a line, as in then/than.  [default: ten English sets]")
+@click.option("--classes", default=CLASSES, metavar="N", help="Word clusters for the features; 0 for none.")
 @method_options
 @record_options
 @with_settings
 def train(
-    settings: Settings, text: tuple[str, ...], output: str, sets: str | None, method: str, **chosen: Any
+    settings: Settings,
+    text: tuple[str, ...],
+    output: str,
+    sets: str | None,
+    method: str,
+    classes: int,
+    **chosen: Any,
 ) -> None:
     """Learn from text that is mostly correct."""
     classifier = untrained(settings, method, chosen)
     model = ConfusableChecker(
-        SETS if sets is None else settings.file(sets), classifier=classifier, threads=settings.threads
+        SETS if sets is None else settings.file(sets),
+        classifier=classifier,
+        classes=classes,
+        threads=settings.threads,
     )
     told = model.fit(settings.texts(text)).info()
     settings.save(model, output, f"{len(told['sets'])} sets, {told['instances']:,} occurrences")

@@ -1,5 +1,6 @@
 //! The options of each kind of model, whose defaults and rules the core alone states.
 
+use corpuscle_core::classify::{Confusables, ConfusablesTrainer};
 use corpuscle_core::cluster::{ClusterOptions, Clusters};
 use corpuscle_core::convert::{Converter, ConverterOptions};
 use corpuscle_core::lm::{ClassOptions, Factored, MaxentLmOptions, Ngram, TrainOptions};
@@ -15,6 +16,7 @@ pub fn defaults() -> String {
         Factored::CLASS: ClassOptions::default(),
         Factored::MAXENT: MaxentLmOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
+        Confusables::KIND: {"classes": ConfusablesTrainer::CLASSES},
         Converter::KIND: ConverterOptions::default(),
     })
     .to_string()

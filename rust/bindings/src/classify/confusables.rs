@@ -19,8 +19,8 @@ pub struct ConfusablesTrainer(Once<classify::ConfusablesTrainer>);
 #[pymethods]
 impl ConfusablesTrainer {
     #[new]
-    fn new(sets: Vec<Vec<String>>) -> PyResult<Self> {
-        Ok(Self(classify::ConfusablesTrainer::new(sets).map_err(to_python)?.into()))
+    fn new(sets: Vec<Vec<String>>, classes: usize) -> PyResult<Self> {
+        Ok(Self(classify::ConfusablesTrainer::new(sets, classes).map_err(to_python)?.into()))
     }
 
     fn read(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<()> {

@@ -1,135 +1,64 @@
 //! Confusable words (Golding and Roth 1999; Banko and Brill 2001): one classifier for each set of
 //! words, learned from text that is taken to be correct.
 
-use std::collections::HashMap;
-use std::ops::Range;
-
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::contexts::{Finder, Occurrence, add_clusters};
 use super::predict::{Scratch, likeliest};
 use super::{Classifier, Description, Input, Link, Targets, TrainOptions};
+use crate::cluster::{ClusterOptions, Clusters};
 use crate::run::Job;
 use crate::run::math::ln;
 use crate::store::{Contents, ModelFile, Stored};
 use crate::text::features::Features;
-use crate::text::{Block, Lines, split_words};
+use crate::text::{Block, Collector, Lines, TextOptions, WordOptions};
 use crate::{Error, Result};
-
-/// The tokens on each side that a context has.
-const REACH: usize = 9;
-
-/// Finds the members of the sets in a line.
-struct Finder {
-    sets: Vec<Vec<String>>,
-    /// The set of each word, and its place there.
-    members: HashMap<String, (usize, usize), foldhash::fast::FixedState>,
-}
-
-/// One member in a line.
-struct Occurrence<'a> {
-    span: Range<usize>,
-    set: usize,
-    member: usize,
-    context: &'a str,
-}
-
-fn fold(word: &str, folded: &mut String) {
-    if word.is_ascii() {
-        let start = folded.len();
-        folded.push_str(word);
-        folded[start..].make_ascii_lowercase();
-    } else {
-        let lower = word.to_lowercase();
-        folded.extend(
-            unicode_normalization::UnicodeNormalization::nfc(&*lower)
-                .map(|c| if c == '’' { '\'' } else { c }),
-        );
-    }
-}
-
-impl Finder {
-    fn new(mut sets: Vec<Vec<String>>) -> Result<Self> {
-        let mut members = HashMap::default();
-        for (number, set) in sets.iter_mut().enumerate() {
-            if set.len() < 2 {
-                return Err(Error::Input(format!("the set {set:?} needs at least two words")));
-            }
-            for (place, word) in set.iter_mut().enumerate() {
-                let (given, mut tokens) = (std::mem::take(word), Vec::new());
-                fold(&given, word);
-                split_words(word, |start, end| tokens.push(end - start));
-                if tokens != [word.len()] || members.insert(word.clone(), (number, place)).is_some() {
-                    return Err(Error::Input(format!(
-                        "{given:?} must be a single word, and in only one set"
-                    )));
-                }
-            }
-        }
-        Ok(Self { sets, members })
-    }
-
-    /// In a context, every member of a set reads as the first, so one mistake causes no other.
-    fn each(&self, line: &str, mut each: impl FnMut(Occurrence) -> Result<()>) -> Result<()> {
-        let (mut words, mut starts, mut found) =
-            (String::with_capacity(2 * line.len()), Vec::with_capacity(64), Vec::new());
-        split_words(line, |start, end| {
-            let at = words.len();
-            fold(&line[start..end], &mut words);
-            if let Some(&(set, member)) = self.members.get(&words[at..]) {
-                found.push((starts.len(), start..end, set, member));
-                words.replace_range(at.., &self.sets[set][0]);
-            }
-            starts.push(at);
-            words.push(' ');
-        });
-        let count = starts.len();
-        starts.push(words.len());
-        found.into_iter().try_for_each(|(at, span, set, member)| {
-            let (before, after) = (at.min(REACH), (count - at - 1).min(REACH));
-            let (left, right) =
-                (&words[starts[at - before]..starts[at]], &words[starts[at + 1]..starts[at + 1 + after]]);
-            let context =
-                [&"<s> ".repeat(REACH - before), left, right, &"</s> ".repeat(REACH - after)].concat();
-            each(Occurrence { span, set, member, context: &context })
-        })
-    }
-}
 
 /// Takes text block by block, and then gives the checker.
 pub struct ConfusablesTrainer {
     finder: Finder,
     examples: Vec<(Vec<String>, Vec<u32>)>,
+    /// The text to cluster, and into how many classes.
+    text: Option<(Collector, usize)>,
 }
 
 impl ConfusablesTrainer {
-    /// For these sets of words.
-    pub fn new(sets: Vec<Vec<String>>) -> Result<Self> {
-        Ok(Self { examples: vec![Default::default(); sets.len()], finder: Finder::new(sets)? })
+    /// The usual number of word clusters.
+    pub const CLASSES: usize = 256;
+
+    /// For these sets of words, with features on so many word clusters, which may be none.
+    pub fn new(sets: Vec<Vec<String>>, classes: usize) -> Result<Self> {
+        // Words that occur once share a class, which unknown words then get.
+        let text = Collector::new(WordOptions { min_count: 2, ..TextOptions::default().into() }, None)?;
+        Ok(Self {
+            examples: vec![Default::default(); sets.len()],
+            finder: Finder::new(sets)?,
+            text: (classes > 0).then_some((text, classes)),
+        })
     }
 
     /// Collects the occurrences in `block`.
     pub fn read(&mut self, block: &Block, job: &Job) -> Result<()> {
         let collect = |lines: Lines| {
-            let mut found = Vec::new();
+            let (mut found, mut text) = (Vec::new(), String::new());
             let mut keep = |at: Occurrence| {
                 found.push((at.set, at.member as u32, at.context.to_owned()));
                 Ok(())
             };
-            block
-                .sentences(lines)
-                .try_for_each(|line| self.finder.each(line, &mut keep))
-                .and(job.check())
-                .map(|()| found)
+            for line in block.sentences(lines) {
+                text.extend([&self.finder.each(line, &mut keep)?, "\n"]);
+            }
+            job.check().map(|()| (found, text))
         };
-        for (set, member, context) in
-            block.lines().pieces().into_par_iter().map(collect).collect::<Result<Vec<_>>>()?.concat()
-        {
+        let (found, texts): (Vec<_>, Vec<_>) =
+            block.lines().pieces().into_par_iter().map(collect).collect::<Result<_>>()?;
+        for (set, member, context) in found.into_iter().flatten() {
             self.examples[set].0.push(context);
             self.examples[set].1.push(member);
         }
-        Ok(())
+        self.text.as_mut().map_or(Ok(()), |(text, _)| text.read(&Block::new(&texts.concat()), job))
     }
 
     /// For each set, the contexts so far and which member each had.
@@ -138,7 +67,23 @@ impl ConfusablesTrainer {
     }
 
     /// Trains the sets in parallel. One with fewer than two members in the text is left unchecked.
-    pub fn finish(self, options: &TrainOptions, job: &Job) -> Result<Confusables> {
+    pub fn finish(mut self, options: &TrainOptions, job: &Job) -> Result<Confusables> {
+        let text = self.text.filter(|_| self.examples.iter().any(|(contexts, _)| !contexts.is_empty()));
+        let cluster = |(text, classes)| {
+            Clusters::train(
+                text,
+                ClusterOptions { classes, rounds: Some(0), ..ClusterOptions::default() },
+                job,
+            )
+        };
+        let clusters = text.map(cluster).transpose()?;
+        if let Some(clusters) = &clusters {
+            // A small text has fewer classes, which needs no warning here.
+            job.take_warnings();
+            self.examples.iter_mut().for_each(|(contexts, _)| {
+                contexts.par_iter_mut().for_each(|context| add_clusters(context, clusters));
+            });
+        }
         let options = TrainOptions { features: Features::Context, ..options.clone() };
         let train = |((contexts, labels), set): (&(Vec<String>, Vec<u32>), &Vec<String>)| {
             let counts: Vec<usize> =
@@ -174,7 +119,7 @@ impl ConfusablesTrainer {
                 unchecked.join(", ")
             ));
         }
-        Ok(Confusables { finder: self.finder, classifiers })
+        Ok(Confusables { finder: self.finder, classifiers, clusters })
     }
 }
 
@@ -182,6 +127,9 @@ impl ConfusablesTrainer {
 struct Listing {
     sets: Vec<Vec<String>>,
     classifiers: Vec<Option<Description>>,
+    /// The description of that part, if there is one.
+    #[serde(default, skip_serializing)]
+    clusters: Option<Value>,
 }
 
 /// What hiding each member of a set showed.
@@ -199,6 +147,7 @@ pub struct Mistakes {
 pub struct Confusables {
     finder: Finder,
     classifiers: Vec<Option<Classifier>>,
+    clusters: Option<Clusters>,
 }
 
 impl Confusables {
@@ -217,13 +166,16 @@ impl Confusables {
         scratch: &mut Scratch,
         mut each: impl FnMut(&Occurrence, &[f64], bool),
     ) -> Result<()> {
-        self.finder.each(line, |at| {
+        let judge = |at: Occurrence| {
             if let Some(classifier) = &self.classifiers[at.set] {
-                let scores = classifier.description.link == Link::Highest;
-                each(&at, classifier.answer(Input::Texts(&[at.context]), 0, scratch)?, scores);
+                let (scores, mut context) =
+                    (classifier.description.link == Link::Highest, at.context.to_owned());
+                self.clusters.iter().for_each(|clusters| add_clusters(&mut context, clusters));
+                each(&at, classifier.answer(Input::Texts(&[&context]), 0, scratch)?, scores);
             }
             Ok(())
-        })
+        };
+        self.finder.each(line, judge).map(drop)
     }
 
     /// Each text, with every member replaced by another that has at least this probability; and the
@@ -286,12 +238,12 @@ impl Confusables {
     fn description(&self) -> Listing {
         let classifiers =
             self.classifiers.iter().map(|own| own.as_ref().map(|own| own.description.clone())).collect();
-        Listing { sets: self.finder.sets.clone(), classifiers }
+        Listing { sets: self.finder.sets.clone(), classifiers, clusters: None }
     }
 
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let Listing { sets, classifiers } = file.description_of(Self::KIND)?;
+        let Listing { sets, classifiers, clusters } = file.description_of(Self::KIND)?;
         let agree = |(set, own): (&Vec<String>, &Option<Description>)| {
             own.as_ref().is_none_or(|own| own.labels.len() == set.len())
         };
@@ -302,7 +254,8 @@ impl Confusables {
             own.map(|own| Classifier::read_part(&format!("set{set}."), own, file)).transpose()
         };
         let classifiers = classifiers.into_iter().enumerate().map(read).collect::<Result<_>>()?;
-        Ok(Self { finder: Finder::new(sets).map_err(Error::damaged)?, classifiers })
+        let clusters = clusters.map(|_| Clusters::read(&file.part("clusters")?)).transpose()?;
+        Ok(Self { finder: Finder::new(sets).map_err(Error::damaged)?, classifiers, clusters })
     }
 }
 
@@ -328,6 +281,7 @@ impl Stored for Confusables {
         for (set, classifier) in self.classifiers.iter().enumerate() {
             classifier.iter().for_each(|classifier| classifier.write(&format!("set{set}."), &mut contents));
         }
+        self.clusters.iter().for_each(|clusters| contents.add_part("clusters", clusters.contents()));
         contents
     }
 }

@@ -1,6 +1,7 @@
 //! Classifiers of texts and of matrix rows, by any method, and the confusable-word checker.
 
 mod confusables;
+mod contexts;
 mod instances;
 mod predict;
 mod train;

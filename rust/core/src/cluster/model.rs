@@ -96,6 +96,12 @@ impl Clusters {
             .filter(|entry| (entry[0] as usize) < self.description.paths.len())
     }
 
+    /// The way from the root to the class of `word`, or to that of `<unk>`.
+    pub fn path(&self, word: &str) -> Option<&str> {
+        self.entry(self.lexicon.vocabulary.id(word))
+            .map(|[class, _]| &*self.description.paths[class as usize])
+    }
+
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let description: Description = file.description_of(Self::KIND)?;

@@ -1,4 +1,4 @@
-//! Kana-kanji conversion (Mori et al. 1999).
+//! Kana-kanji conversion.
 //!
 //! A dictionary of readings spans a lattice over the input, and a path scores `p(words)` times each
 //! `p(reading|word)`. A word that is not in the dictionary is spelled out of units: characters, each

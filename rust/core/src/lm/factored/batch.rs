@@ -290,7 +290,7 @@ impl Chain {
                     let ([lanes, found], mut codes) =
                         (weights.search(next_weights, array, false), [0; GROUP]);
                     (0..GROUP).for_each(|index| {
-                        codes[index] = weights.get(index).weight(lanes[index], found[index])
+                        codes[index] = weights.get(index).weight(lanes[index], found[index]);
                     });
                     for (&place, &code) in group.iter().zip(&codes) {
                         sums[place as usize] += unit * code as f32;

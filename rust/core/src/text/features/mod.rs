@@ -8,7 +8,7 @@ mod templates;
 
 pub use bag::Bag;
 pub use index::{FeatureIndex, Weighting};
-pub use templates::{Extractor, Features, Template};
+pub use templates::{CLUSTERS, Extractor, Features, Template};
 use xxhash_rust::xxh3::xxh3_64;
 
 /// The hash of a token or a name.

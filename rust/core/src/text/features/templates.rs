@@ -55,6 +55,11 @@ const ENDING_PATTERNS: [(&[isize], &[isize]); 11] = [
     (&[2], &[1]),
 ];
 
+/// In a context, what follows this token is the cluster of each word from -3 to 3, as a path of bits.
+pub const CLUSTERS: &str = "<clusters>";
+/// Clusters are seen at these depths of their tree.
+const DEPTHS: [usize; 2] = [5, usize::MAX];
+
 /// How a text is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -67,7 +72,7 @@ pub enum Features {
     Columns,
     /// `name:value` between spaces, as in svmlight. A bare name has the value 1.
     Values,
-    /// The tokens around a hidden word, as many on each side.
+    /// The tokens around a hidden word, as many on each side, and perhaps [`CLUSTERS`].
     Context,
 }
 
@@ -233,7 +238,10 @@ impl Extractor {
     }
 
     fn context(&self, sink: &mut impl Sink) {
-        let (tokens, middle) = (&self.tokens, self.hashes.len() as isize / 2);
+        let tokens = &self.tokens;
+        let marker = tokens.len().checked_sub(7).filter(|&at| tokens.text(at) == CLUSTERS);
+        let window = &self.hashes[..marker.unwrap_or(tokens.len())];
+        let middle = window.len() as isize / 2;
         if middle < 3 {
             return;
         }
@@ -261,11 +269,38 @@ impl Extractor {
             };
             sink.add(key(hashes.fold(number as u64 + 1, extend), PATTERN + number as u8), 1.0, name);
         }
-        for (at, &own) in self.hashes.iter().enumerate() {
+        if let Some(marker) = marker {
+            self.clusters(marker + 1, sink);
+        }
+        for (at, &own) in window.iter().enumerate() {
             let side = if (at as isize) < middle { "before" } else { "after" };
             sink.add(key(extend(side.len() as u64, own), WINDOW), 1.0, || {
                 format!("{side}={}", tokens.text(at))
             });
+        }
+    }
+
+    /// The word patterns, on the six paths from token `first` on.
+    fn clusters(&self, first: usize, sink: &mut impl Sink) {
+        let mut number = WORD_PATTERNS.len() + ENDING_PATTERNS.len();
+        let place = |offset: isize| (3 + offset - isize::from(offset > 0)) as usize;
+        for depth in DEPTHS {
+            let paths: [&str; 6] = std::array::from_fn(|at| self.tokens.text(first + at))
+                .map(|path| path.get(..depth).unwrap_or(path));
+            let hashes = paths.map(|path| hash(path.as_bytes()));
+            for pattern in WORD_PATTERNS {
+                let joined = pattern.iter().map(|&at| hashes[place(at)]).fold(number as u64 + 1, extend);
+                let mark = if depth == usize::MAX { "" } else { "*" };
+                let name = || {
+                    pattern
+                        .iter()
+                        .map(|&at| format!("{at:+}=#{}{mark}", paths[place(at)]))
+                        .collect::<Vec<_>>()
+                        .join(" & ")
+                };
+                sink.add(key(joined, PATTERN + number as u8), 1.0, name);
+                number += 1;
+            }
         }
     }
 }

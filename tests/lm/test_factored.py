@@ -1,0 +1,165 @@
+from collections import Counter, defaultdict
+from math import log, log10
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import logsumexp
+
+from corpuscle import ClassModel, InputError, MaxentModel, OptionError
+from support import prose, templated, train
+
+BANDS = (1, 2, 3, 5, 9, 17)
+
+
+def kneser_ney(events, outcomes):
+    """Events are a group, a context and an outcome. `outcomes` counts those of each group."""
+    raw = Counter(
+        (group, context[:depth], y) for group, context, y in events for depth in range(len(context) + 1)
+    )
+    counts = Counter(raw)
+    for (group, context, y), count in raw.items():
+        if context:
+            counts[group, context[:-1], y] -= count - 1
+    rows, numbers = defaultdict(dict), Counter((len(key[1]), count) for key, count in counts.items())
+    for (group, context, y), count in counts.items():
+        rows[group, context][y] = count
+
+    def discount(depth, count):
+        ones, twos = numbers[depth, 1], numbers[depth, 2]
+        y = min(max((ones + 1) / (ones + 2 * twos + 2), 0.1), 0.95)
+        return y * (1 + 0.6 * log(max(band for band in BANDS if band <= count))) if count else 0
+
+    def prob(group, context, y):
+        lower, row = prob(group, context[:-1], y) if context else 1 / outcomes[group], rows[group, context]
+        spare = 0.3 + sum(discount(len(context), count) for count in row.values())
+        own = row.get(y, 0)
+        return (own - discount(len(context), own) + spare * lower) / (sum(row.values()) + 0.3)
+
+    return prob
+
+
+def test_a_class_model_is_two_smoothed_factors():
+    # From one sentence nothing can be held out, so the discounts are those that the counts suggest.
+    text = " ".join(templated(300, kinds="ab")).replace("a0", "<unk>")
+    model = ClassModel(3, predicted_level=1, class_levels=[1, "all"], word_levels=[1]).fit(text)
+    classes = {word: word[0] for word in text.split()} | {"<unk>": "a", "<s>": "marker", "</s>": "marker"}
+
+    def events(line):
+        words = ["<s>", *line.split(), "</s>"]
+        for at, word in enumerate(words[1:], 1):
+            history = words[:at][:-3:-1]
+            both = tuple(view for earlier in history for view in (classes[earlier], earlier))
+            yield (0, both, classes[word]), (classes[word], tuple(map(classes.get, history)), word)
+
+    sizes = Counter(own for word, own in classes.items() if word != "<s>")
+    first, second = zip(*events(text), strict=True)
+    class_prob, word_prob = kneser_ney(first, {0: len(sizes)}), kneser_ney(second, sizes)
+    for line in [
+        "b1 b2 a2 a3",
+        *(line.replace("a0", "<unk>") for line in templated(20, seed=1, kinds="abab")),
+    ]:
+        expected = [log10(class_prob(*one) * word_prob(*other)) for one, other in events(line)]
+        assert [word.log_prob for word in model.score_words(line)] == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize("prior", ["gaussian", "exponential"])
+def test_maxent_weights_are_the_optimum(prior):
+    lines, options = prose(60, words=8), {"class_features": False, "skip_features": False}
+    model = MaxentModel(3, prior=prior, strength=0.6, classes=1, **options).fit(lines)
+    # With one class, the word factor is a plain maximum-entropy model over the words.
+    words = [word for word in model.vocabulary_ if word not in ("<s>", "</s>")]
+    padded = [("<s>", *line.split()) for line in lines]
+    events = [(own[max(at - 2, 0) : at], own[at]) for own in padded for at in range(1, len(own))]
+    grams = {(*history[start:], word) for history, word in events for start in range(3)}
+    numbers = {gram: at for at, gram in enumerate(sorted(grams | {(word,) for word in words}))}
+    active = np.zeros((len(events), len(words), len(numbers)))
+    for row, (history, _) in enumerate(events):
+        for column, word in enumerate(words):
+            found = {(*history[start:], word) for start in range(3)} & numbers.keys()
+            active[row, column, [numbers[gram] for gram in found]] = 1
+    right = (range(len(events)), [words.index(word) for _, word in events])
+
+    def logs(weights):
+        scores = active @ weights
+        return scores - logsumexp(scores, axis=1, keepdims=True)
+
+    def loss(weights):
+        slope = np.tensordot(np.exp(logs(weights)), active) - active[right].sum(0)
+        penalty, pull = (
+            (0.3 * weights @ weights, 0.6 * weights) if prior == "gaussian" else (0.6 * weights.sum(), 0.6)
+        )
+        return penalty - logs(weights)[right].sum(), slope + pull
+
+    bounds = [(0 if prior == "exponential" else None, None)] * len(numbers)
+    best = np.exp(logs(minimize(loss, np.zeros(len(numbers)), jac=True, bounds=bounds).x))
+    for (history, _), expected in list(zip(events, best, strict=True))[::7]:
+        found = dict(model.next_words(" ".join(history).removeprefix("<s>"), None))
+        assert [found[word] / (1 - found["</s>"]) for word in words] == pytest.approx(expected, abs=0.02)
+
+
+def test_the_ibm_form_ranks_the_words_of_a_cluster_alike_everywhere(lines):
+    model = ClassModel(form="ibm", predicted_level=3).fit(lines)
+    one, other = (dict(model.next_words(context, None)) for context in ("w1 w2", "w3"))
+    assert len({round(log(one[word] / other[word]), 3) for word in one}) in range(5, 12)
+
+
+def test_the_search_keeps_to_its_size_and_more_room_helps(lines):
+    dev = prose(300, seed=1)
+    models = [ClassModel(max_params=size).fit(lines, dev) for size in (2500, 6000)]
+    assert [model.info()["parameters"] for model in models] == pytest.approx([2450, 5950], abs=50)
+    small, large = (model.evaluate(prose(300, seed=2)).perplexity for model in models)
+    assert large < small
+
+
+@pytest.mark.parametrize("kind", [ClassModel, MaxentModel])
+def test_classes_beat_kneser_ney_where_words_have_them(kind):
+    lines, test = templated(600), templated(200, seed=1)
+    found, usual = (own.evaluate(test).perplexity for own in (kind().fit(lines), train(lines, order=3)))
+    assert found < 0.9 * usual
+
+
+@pytest.mark.parametrize("kind", [ClassModel, MaxentModel])
+def test_vocabulary_and_text_options(kind):
+    options = {"lowercase": True, "tokenize": "words", "vocab": ["a", "b", "z"], "keep_empty": True}
+    model = kind(2, **options).fit(["A b.", "", "b c"])
+    assert model.vocabulary_ == train(["A b.", "", "b c"], order=2, **options).vocabulary_
+    assert (model.info()["training_sentences"], model.score("A.")) == (3, model.score("a <unk>"))
+
+
+def test_curves_fall_and_are_drawn(tmp_path):
+    model = ClassModel().fit(prose(400, words=200), curves=True)
+    assert list(model.curves_) == ["asymmetric", "predictive", "conditional", "ibm", "words"]
+    for curve in model.curves_.values():
+        assert curve == sorted(curve)
+        assert curve[-1][1] <= curve[0][1] < 200
+    model.plot("sizes.svg")
+    assert "predictive" in (tmp_path / "sizes.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (ClassModel(21), "order"),
+        (ClassModel(max_params=3), "need .* parameters.*vocab-size"),
+        (ClassModel(word_levels=["all", 3]), "coarse to fine"),
+        (ClassModel(predicted_level=400), "from 1 to 16"),
+        (ClassModel(class_levels="some"), "whole number"),
+        (ClassModel(form="ibm", word_levels=[3]), "leave those out"),
+        (MaxentModel(prior="none"), "prior must be one of"),
+        (MaxentModel(strength=-1), "strength"),
+        (MaxentModel(prior="good-turing", strength=1), "strength"),
+    ],
+)
+def test_bad_options(model, message):
+    with pytest.raises(OptionError, match=message):
+        model.fit(["a b c d"])
+
+
+def test_bad_texts():
+    with pytest.raises(InputError, match="no text to train on"):
+        MaxentModel().fit([""])
+    with pytest.raises(InputError, match="development text is empty"):
+        ClassModel().fit(["a"], [" "])
+    with pytest.raises(OptionError, match="nothing to tune"):
+        MaxentModel(strength=1).fit(["a"], ["a"])
