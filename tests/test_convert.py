@@ -109,3 +109,8 @@ def test_unverified_damage_never_crashes(converter):
         with suppress(ModelError):
             survived += bool(load(bad, verify=False).candidates("".join(KANA), 3))
     assert survived > 50
+
+
+def test_a_model_of_other_words_is_warned_of(model):
+    with pytest.warns(CorpuscleWarning, match="knows only 0% of the words"):
+        Converter(model).fit(PAIRS)

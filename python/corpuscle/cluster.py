@@ -90,8 +90,9 @@ class WordClusters(Model[_core.Clusters]):
             **{name: told[name] for name in ("information", "parameters", "bytes")},
         }
 
-    def _paths(self) -> list[str]:
-        return list(super().info()["paths"])
+    def _paths(self, level: int | None = None) -> list[str]:
+        level = optional_whole("level", level, 0)
+        return [path[:level] for path in super().info()["paths"]]
 
     @property
     def classes_(self) -> dict[str, int]:
@@ -106,8 +107,7 @@ class WordClusters(Model[_core.Clusters]):
 
     def cut(self, level: int | None) -> dict[str, int]:
         """The classes `level` steps from the root of the tree, of which there are at most `2 ** level`."""
-        level = optional_whole("level", level, 0)
-        paths = [path[:level] for path in self._paths()]
+        paths = self._paths(level)
         numbers = {path: number for number, path in enumerate(dict.fromkeys(paths))}
         return {word: numbers[paths[own]] for word, own, _ in self._model.entries()}
 
@@ -119,9 +119,9 @@ class WordClusters(Model[_core.Clusters]):
         """Writes `word<TAB>class` lines, as mkcls does; with `None`, to standard output."""
         self._write(path, [f"{word}\t{own}\n" for word, own in self.cut(level).items()])
 
-    def export_paths(self, path: AnyPath | None) -> None:
+    def export_paths(self, path: AnyPath | None, *, level: int | None = None) -> None:
         """Writes `bits<TAB>word<TAB>count` lines, as Brown clustering does, a class at a time."""
-        paths, entries = self._paths(), sorted(self._model.entries(), key=lambda entry: entry[1])
+        paths, entries = self._paths(level), sorted(self._model.entries(), key=lambda entry: entry[1])
         self._write(path, [f"{paths[own]}\t{word}\t{count}\n" for word, own, count in entries])
 
     def _write(self, path: AnyPath | None, lines: list[str]) -> None:

@@ -29,7 +29,7 @@ class Model(Generic[Core]):
     #: The cores to use; by default, all that the process may.
     threads: int | None = None
 
-    #: What a message calls the models of a class that has several kinds.
+    #: What a message calls them, if the kind does not say enough.
     _called: ClassVar[str | None] = None
     #: The core's class, whose `read` opens them.
     _stored_as: ClassVar[Any]

@@ -76,3 +76,10 @@ def test_clusters_carry_over_to_words_never_seen_beside_a_member():
     assert [model.evaluate(test).error_rate for model in models] == [50, 0]
     saved(models[1])
     assert (load("saved.model").classes, load("saved.model").evaluate(test).error_rate) == (10, 0)
+
+
+def test_addresses_stay_and_phrases_are_refused(checker):
+    text = "far better.then.that@x.org http://x.org/better/then/that"
+    assert checker.correct(f"{text} better then that", confidence=0.5) == f"{text} better than that"
+    with pytest.raises(InputError, match='"a lot" must be a single word'):
+        ConfusableChecker(["a lot/alot"]).fit(["a lot"])

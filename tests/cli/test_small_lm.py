@@ -81,7 +81,8 @@ def test_cluster(cli):
     assert load("m").paths_ == model.paths_
     cli("cluster", "export", "m", "--level", 1, "-o", "cut", "--paths", "again")
     assert {line[-1] for line in Path("cut").read_text("utf-8").splitlines()} == {"0", "1"}
-    assert Path("again").read_bytes() == Path("paths").read_bytes()
+    whole, short = (Path(name).read_text("utf-8").splitlines() for name in ("paths", "again"))
+    assert short == [line[0] + line.lstrip("01") for line in whole]
     assert "different files" in cli("cluster", "train", "text", "-o", "x", "--paths", "x", status=2).stderr
     assert "needs a language model" in cli("lm", "run", "m", status=1).stderr
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
-from corpuscle import ClassModel, InputError, MaxentModel, OptionError
+from corpuscle import ClassModel, CorpuscleWarning, InputError, MaxentModel, OptionError
 from support import prose, templated, train
 
 BANDS = (1, 2, 3, 5, 9, 17)
@@ -39,6 +39,7 @@ def kneser_ney(events, outcomes):
     return prob
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing is tuned")
 def test_a_class_model_is_two_smoothed_factors():
     # From one sentence nothing can be held out, so the discounts are those that the counts suggest.
     text = " ".join(templated(300, kinds="ab")).replace("a0", "<unk>")
@@ -144,7 +145,7 @@ def test_curves_fall_and_are_drawn(tmp_path):
         (ClassModel(max_params=3), "need .* parameters.*vocab-size"),
         (ClassModel(word_levels=["all", 3]), "coarse to fine"),
         (ClassModel(predicted_level=400), "from 1 to 16"),
-        (ClassModel(class_levels="some"), "whole number"),
+        (ClassModel(class_levels="6,all"), "list of levels"),
         (ClassModel(form="ibm", word_levels=[3]), "leave those out"),
         (MaxentModel(prior="none"), "prior must be one of"),
         (MaxentModel(strength=-1), "strength"),
@@ -163,3 +164,13 @@ def test_bad_texts():
         ClassModel().fit(["a"], [" "])
     with pytest.raises(OptionError, match="nothing to tune"):
         MaxentModel(strength=1).fit(["a"], ["a"])
+
+
+@pytest.mark.parametrize("kind", [ClassModel, MaxentModel])
+def test_a_text_of_one_line_is_tuned_too(kind):
+    text, test = templated(3000), " ".join(templated(500, seed=1))
+    one, many = " ".join(text), [" ".join(text[start : start + 100]) for start in range(0, 3000, 100)]
+    found, usual = (kind().fit(own).evaluate(test).perplexity for own in (one, many))
+    assert found == pytest.approx(usual, rel=0.03)
+    with pytest.warns(CorpuscleWarning, match="nothing is tuned"):
+        kind().fit("a b")

@@ -12,6 +12,8 @@ from corpuscle import ClassModel, MaxentModel, MixtureModel, ModelError, OptionE
 from corpuscle.compat import kenlm
 from support import corpora, damaged_files, prose, queries, saved, train
 
+pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
+
 
 def pruned(lines, order, **options):
     whole = train(lines, order=order, **options)
@@ -67,15 +69,16 @@ def test_probabilities_sum_to_one_and_steps_equal_batches(kind, corpus, order, l
 
 
 @pytest.mark.parametrize("kind", ["asymmetric", "gaussian"])
-def test_steps_equal_batches_where_rows_are_hashed(kind):
+@pytest.mark.parametrize("bos", [True, False])
+def test_steps_equal_batches_where_rows_are_hashed(kind, bos):
     model, lines = KINDS[kind](prose(4000, words=30_000), 4), prose(150, seed=1, words=30_000)
     stepped = []
     for line in lines:
-        state = model.start()
+        state = model.start(bos=bos)
         for word in [*line.split(), "</s>"]:
             log_prob, state = model.advance(state, word)
             stepped.append(log_prob)
-    assert stepped == model.score_words_batch(lines)[0].tolist()
+    assert stepped == model.score_words_batch(lines, bos=bos)[0].tolist()
     assert sum(prob for _, prob in model.next_words(lines[0], None)) == pytest.approx(1, abs=1e-4)
 
 

@@ -81,8 +81,12 @@ class ConfusableChecker(Model[_core.Confusables]):
     def fit(self, data: Data) -> Self:
         """Trains on text that is mostly correct."""
         classifier = MaxentClassifier() if self.classifier is None else self.classifier
-        if not isinstance(classifier, Classifier) or classifier.class_weight is not None:
-            raise OptionError("classifier must be one of Corpuscle's, without class_weight")
+        if not isinstance(classifier, Classifier):
+            raise OptionError(
+                f"classifier must be one of Corpuscle's, such as DecisionList(), not {classifier!r}"
+            )
+        if classifier.class_weight is not None:
+            raise OptionError("a checker's classifier must be without class_weight")
         if classifier.features not in (DEFAULTS["features"], "context"):
             raise OptionError(f"a checker's features are contexts, not {classifier.features!r}")
         options, classes = classifier._options("context"), whole_number("classes", self.classes, 0)
@@ -210,10 +214,17 @@ def _collect(sets: list[list[str]], classes: int, data: Data, job: _core.Job) ->
 
 
 def _read_sets(sets: Any) -> list[list[str]]:
-    found = [
-        re.findall(r'[^\s/,;|"]+', row.partition("#")[0]) if isinstance(row, str) else list(row)
-        for row in all_items(sets)
-    ]
+    found = [_members(row) if isinstance(row, str) else list(row) for row in all_items(sets)]
     if not any(found):
         raise InputError("there are no sets of words; give one to a line, as in then/than")
     return [words for words in found if words]
+
+
+def _members(line: str) -> list[str]:
+    """Spaces separate the words only where nothing else does, so that `a lot/alot` is not three."""
+    parts = [
+        part.strip()
+        for part in re.split(r"[/,;|\t]", line.partition("#")[0].replace('"', " "))
+        if part.strip()
+    ]
+    return parts[0].split() if len(parts) == 1 else parts

@@ -30,7 +30,7 @@ def cluster() -> None:
 
 def _write(model: WordClusters, output: str | None, paths: str | None, level: int | None) -> None:
     if paths is not None:
-        model.export_paths(None if paths == "-" else paths)
+        model.export_paths(None if paths == "-" else paths, level=level)
     model.export(None if output == "-" else output, level=level)
 
 

@@ -14,7 +14,7 @@ from corpuscle.lm import LanguageModel
 def convert() -> None:
     """Kana-kanji conversion.
 
-    PAIRS is files with a sentence of word_reading tokens on each line. KANA is hiragana or katakana,
+    PAIRS is files with a sentence of word_reading tokens on each line. A FILE has hiragana or katakana,
     a sentence a line. Both are by default standard input.
     """
 
@@ -53,7 +53,7 @@ def _line(found: list[Candidate], as_json: bool) -> str:
 
 @convert.command()
 @click.argument("model")
-@click.argument("kana", nargs=-1)
+@click.argument("kana", nargs=-1, metavar="[FILE]...")
 @click.option(
     "--nbest",
     type=click.IntRange(1, MAX_NBEST),

@@ -76,11 +76,12 @@ def prune(settings: Settings, model: str, output: str, **options: Any) -> None:
 @click.command()
 @click.argument("models", nargs=-1, required=True)
 @output_option("The model file. A name that ends in .arpa gets a flattened ARPA file.", required=True)
-@click.option("--dev", metavar="TEXT", help="Find the weights under which this is likeliest.")
+@click.option("--dev", metavar="TEXT", help="Find the weights that suit the known words of this text.")
 @click.option("--weights", metavar="W1,W2,..", callback=listed(float, "0.7,0.3"), help="Or use these.")
 @click.option(
     "--flatten", is_flag=True, help="Merge n-gram models into one, which is faster and can be pruned."
 )
+@memory_options
 @record_options
 @with_settings
 def mix(
@@ -96,6 +97,8 @@ def mix(
         None if dev is None else settings.texts([dev]),
         [settings.load(name, LanguageModel) for name in models],
     )
-    mixed = MixtureModel(parts, weights=weights, threads=settings.threads).fit(text)
+    mixed = MixtureModel(
+        parts, weights=weights, memory=settings.memory, temp_dir=settings.temp_dir, threads=settings.threads
+    ).fit(text)
     settings.display.say(f"weights: {cell(mixed.weights_)}")
     save(settings, mixed.flatten() if flatten or is_arpa_name(output) else mixed, output)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from corpuscle import _core
 from corpuscle._core import State
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Data, batches
-from corpuscle.jobs import AnyPath, report_progress
+from corpuscle.jobs import AnyPath, report_progress, running
 from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.filter import Filter
 from corpuscle.metrics import Perplexity
@@ -43,8 +43,11 @@ class LanguageModel(Model[Core]):
     `bos` and `eos` say whether to start from `<s>` and to score `</s>` at the end.
     """
 
+    memory: int | str | None = None
+    temp_dir: AnyPath | None = None
+
     _stored_as = _core.LanguageModel
-    _called: ClassVar[str | None] = "a language model"
+    _called = "a language model"
 
     def score(self, text: str, *, bos: bool = True, eos: bool = True) -> float:
         """The log10 probability of `text`."""
@@ -183,11 +186,11 @@ class LanguageModel(Model[Core]):
         raise OptionError(f"a {self.kind} model has no ARPA form; keep it as a model file")
 
     def _budgeted(self) -> AbstractContextManager[_core.Job]:
-        return self._running()
+        return running(self.threads, self.memory, self.temp_dir)
 
     @property
     def vocabulary_(self) -> list[str]:
-        """`<unk>`, `<s>`, `</s>`, and then the words, the most frequent first."""
+        """`<unk>`, `<s>`, `</s>`, and then the words: the most frequent first, or in a mixture part by part."""
         return self._model.vocabulary()
 
     def __contains__(self, word: str) -> bool:

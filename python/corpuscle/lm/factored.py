@@ -63,6 +63,8 @@ class _Factored(LanguageModel[_core.LanguageModel]):
         told = super().info()
         sizes = ("training_sentences", "training_words", "vocabulary", "parameters", "bytes")
         options = _named_levels({"order": told["order"], **told["options"], **told["chosen"]})
+        if options.get("strength", 0) is None:
+            del options["strength"]
         return {"kind": self.kind, **options, **told["words"], **{name: told[name] for name in sizes}}
 
 
@@ -245,6 +247,8 @@ def _level(name: str, level: Any) -> int:
 def _levels(name: str, levels: Any) -> list[int | None] | None:
     if levels is None:
         return None
+    if isinstance(levels, str) and levels != "all":
+        raise OptionError(f'{name} must be a list of levels such as [6, "all"], not {levels!r}')
     listed = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
     return [None if level == "all" else _level(name, level) for level in listed]
 

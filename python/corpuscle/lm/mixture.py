@@ -24,6 +24,8 @@ class MixtureModel(LanguageModel[_core.Mixture]):
     Args:
         models: Fitted models with the same text options.
         weights: One for each, in any scale. By default `fit` finds them.
+        memory: The budget for flattening and sampling, as in `NgramModel`.
+        temp_dir: Where the rest goes.
         threads: The cores to use; by default, all. It never changes a result.
     """
 
@@ -34,14 +36,18 @@ class MixtureModel(LanguageModel[_core.Mixture]):
         models: Sequence[LanguageModel[Any]] = (),
         *,
         weights: Sequence[float] | None = None,
+        memory: int | str | None = None,
+        temp_dir: AnyPath | None = None,
         threads: int | None = None,
     ) -> None:
         self.models = models
         self.weights = weights
+        self.memory = memory
+        self.temp_dir = temp_dir
         self.threads = threads
 
     def fit(self, dev: Data | None = None) -> Self:
-        """Mixes, with the weights under which `dev` is likeliest. Given weights need no `dev`."""
+        """Mixes, with the weights under which the known words of `dev` are likeliest, or those given."""
         if not isinstance(self.models, Sequence) or len(self.models) < 2:
             raise OptionError("a mixture needs a list of at least two models")
         if (dev is None) == (self.weights is None):
@@ -61,7 +67,9 @@ class MixtureModel(LanguageModel[_core.Mixture]):
 
     @classmethod
     def _of(cls, trained: _core.Mixture) -> Self:
-        return cls([wrap(part) for part in trained.models()])._use(trained)
+        return cls(
+            [wrap(part) for part in trained.models()], weights=json.loads(trained.description())["weights"]
+        )._use(trained)
 
     def __getstate__(self) -> dict[str, Any]:
         """The parts travel once, inside the mixture."""
@@ -94,8 +102,9 @@ class MixtureModel(LanguageModel[_core.Mixture]):
 
         Those n-grams keep their mixed probabilities; what backs off is only close to the mixture.
         """
-        with self._running() as job:
-            return NgramModel._of(self._model.flatten(job)).set_params(threads=self.threads)
+        with self._budgeted() as job:
+            flat = NgramModel._of(self._model.flatten(job))
+        return flat.set_params(memory=self.memory, temp_dir=self.temp_dir, threads=self.threads)
 
     def export(self, path: AnyPath | None) -> None:
         """Writes the model of `flatten` as an ARPA file; with `None`, to standard output."""

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.errors import OptionError
 from corpuscle.io import Block, Data, blocks, files_of, read_vocabulary
-from corpuscle.jobs import AnyPath, running
+from corpuscle.jobs import AnyPath
 from corpuscle.lm.arpa import write_arpa
 from corpuscle.lm.base import LanguageModel
 from corpuscle.options import (
@@ -53,7 +52,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
     """
 
     kind = "ngram"
-    _called = None
+    _called = "one of kind ngram, as lm train and lm mix --flatten make"
 
     def __init__(
         self,
@@ -115,9 +114,6 @@ class NgramModel(LanguageModel[_core.Ngram]):
             "keep_empty": flag("keep_empty", self.keep_empty),
             **text_options(self),
         }
-
-    def _budgeted(self) -> AbstractContextManager[_core.Job]:
-        return running(self.threads, self.memory, self.temp_dir)
 
     @classmethod
     def _of(cls, trained: _core.Ngram) -> Self:
@@ -194,7 +190,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
         if target.get("threshold", 0) < 0:
             raise OptionError(f"threshold must be at least 0, not {threshold}")
         told = self.info()
-        if layout is None:
+        if layout is None or layout == told["layout"]:
             layout, bits = told["layout"], told.get("bits") if bits is None else bits
         with self._budgeted() as job:
             return self._copy(self._model.prune(job, json.dumps(target), _storage(layout, bits)))

@@ -187,7 +187,10 @@ impl Confusables {
                 let base = line.as_ptr().addr() - text.as_ptr().addr();
                 self.judge(line, scratch, |at, probs, scores| {
                     let best = likeliest(probs);
-                    if probs[best] > probs[at.member] && (scores || probs[best] >= confidence) {
+                    if probs[best] > probs[at.member]
+                        && (scores || probs[best] >= confidence)
+                        && !is_address(line, at.span.start)
+                    {
                         fixed.push_str(&text[copied..base + at.span.start]);
                         fixed.push_str(&styled(
                             &self.finder.sets[at.set][best],
@@ -257,6 +260,16 @@ impl Confusables {
         let clusters = clusters.map(|_| Clusters::read(&file.part("clusters")?)).transpose()?;
         Ok(Self { finder: Finder::new(sets).map_err(Error::damaged)?, classifiers, clusters })
     }
+}
+
+/// Whether the text between spaces around byte `at` is a web or e-mail address.
+fn is_address(line: &str, at: usize) -> bool {
+    const NEAR: usize = 2000;
+    let (before, after) = line.as_bytes().split_at(at);
+    let inside = |byte: &&u8| !byte.is_ascii_whitespace();
+    let own = &line.as_bytes()[at - before.iter().rev().take(NEAR).take_while(inside).count()
+        ..at + after.iter().take(NEAR).take_while(inside).count()];
+    own.contains(&b'@') || own.starts_with(b"www.") || own.windows(3).any(|part| part == b"://")
 }
 
 /// `word` in the case of `old`, and with the kind of apostrophe that `line` uses.

@@ -65,7 +65,9 @@ impl<'a> Tree<'a> {
             let mut trial = self.clone();
             trial.split(extra, job)?;
             trial.settle(4.0 * TOLERANCE, job)?;
-            trial.merge(classes, job)?;
+            while trial.paths.len() > classes {
+                trial.merge(classes, job)?;
+            }
             let value = trial.settle(TOLERANCE, job)?;
             self.rounds = trial.rounds;
             if value > best {
@@ -133,7 +135,7 @@ impl<'a> Tree<'a> {
         Ok(())
     }
 
-    /// Merges the cheapest pairs that share no class, until `classes` are left.
+    /// Merges the cheapest pairs that share no class, until `classes` are left or no such pair is.
     fn merge(&mut self, classes: usize, job: &Job) -> Result<()> {
         let (size, entropy) = (self.paths.len(), Entropy::new());
         let Exchange { rows, totals, .. } =
@@ -153,8 +155,15 @@ impl<'a> Tree<'a> {
                     .iter()
                     .for_each(|&(other, count)| losses[other as usize] -= together(cells[0].1, count));
             }
-            let pairs = (class + 1..size).map(|other| (losses[other], class, other));
-            job.check().map(|()| pairs.collect::<Vec<_>>())
+            let mut pairs: Vec<_> = (class + 1..size).map(|other| (losses[other], class, other)).collect();
+            // With many classes, only each one's cheapest partners are kept.
+            let most = ((1 << 22) / size).max(16);
+            if pairs.len() > most {
+                pairs.select_nth_unstable_by(most, |a, b| a.0.total_cmp(&b.0).then(a.2.cmp(&b.2)));
+                pairs = pairs[..most].to_vec();
+                pairs.sort_by_key(|pair| pair.2);
+            }
+            job.check().map(|()| pairs)
         };
         let mut pairs = (0..size).into_par_iter().map(partners).collect::<Result<Vec<_>>>()?.concat();
         pairs.par_sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -166,6 +175,7 @@ impl<'a> Tree<'a> {
                 let (kept, gone) = if totals[a] >= totals[b] { (a, b) } else { (b, a) };
                 (taken[a], taken[b], target[gone], left) = (true, true, kept, left - 1);
                 self.remove_leaf(gone);
+                job.check()?;
             }
         }
         let survivors: Vec<usize> = (0..=size).filter(|&class| target[class] == class).collect();

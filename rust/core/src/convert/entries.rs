@@ -66,6 +66,13 @@ impl Entries<'_> {
         Dictionary::new(&entries.collect::<Vec<_>>())
     }
 
+    /// The share of the running words that the model of the words knows.
+    pub fn coverage(&self) -> f64 {
+        let known = self.pairs.iter().filter(|pair| !ids(self.words, &pair.token).contains(&UNKNOWN));
+        known.map(|pair| pair.count).sum::<usize>() as f64
+            / self.pairs.iter().map(|pair| pair.count).sum::<usize>() as f64
+    }
+
     /// Each has its share of the count of its tokens.
     fn made_words(&self) -> Vec<Made<'_>> {
         let tokens: Vec<Vec<WordId>> = self.pairs.iter().map(|pair| ids(self.words, &pair.token)).collect();

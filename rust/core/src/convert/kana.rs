@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use unicode_normalization::char::{compose, decompose_compatible};
 
 /// Each has its katakana at [`SHIFT`] past it.
-pub const HIRAGANA: RangeInclusive<char> = 'ぁ'..='ゖ';
+pub const HIRAGANA: RangeInclusive<char> = 'ぁ'..='ゔ';
 const SHIFT: u32 = 0x60;
 
 pub fn to_katakana(hiragana: char) -> char {
@@ -24,7 +24,12 @@ pub fn fold(text: &str) -> String {
             decompose_compatible(found, |wide| found = wide);
         }
         let last = folded.chars().next_back().filter(|last| HIRAGANA.contains(last));
-        if let Some(voiced) = last.and_then(|last| compose(last, found)) {
+        let mark = match found {
+            '゛' => '\u{3099}',
+            '゜' => '\u{309a}',
+            other => other,
+        };
+        if let Some(voiced) = last.and_then(|last| compose(to_katakana(last), mark)) {
             folded.pop();
             found = voiced;
         }
@@ -56,6 +61,7 @@ mod tests {
     #[test]
     fn every_form_of_kana_folds_and_nothing_else() {
         assert_eq!(super::fold("ガッコウ ｶﾞｯｺｰ｡ か\u{3099}ハ\u{309a}ヴ"), "がっこう がっこー。 がぱゔ");
+        assert_eq!(super::fold("ﾜﾞか゛あ゛ヶ"), "ヷがあ゛ヶ");
         assert_eq!(super::fold("漢Ａe\u{301}\u{fa19}ヷ"), "漢Ａe\u{301}\u{fa19}ヷ");
     }
 }

@@ -122,6 +122,9 @@ impl ConverterTrainer {
             spelling: spelling.lexicon(),
         };
         let dictionary = entries.dictionary()?;
+        if !own && entries.coverage() < 0.5 {
+            job.warn(format!("the language model knows only {:.0}% of the words of the pairs; train it on text that is cut into the same words, or with --tokenize chars", 100.0 * entries.coverage()));
+        }
         let description = Description {
             options: own.then_some(options),
             training_sentences: self.sentences.len(),

@@ -143,6 +143,7 @@ impl Mixture {
     /// since a probability of `<unk>` says little about a model.
     pub fn best_weights(&self, dev: Collector, job: &Job) -> Result<Vec<f64>> {
         let (ids, count) = (dev.finish_as(&self.lexicon.vocabulary, job)?.into_ids(), self.parts.len());
+        job.begin("mixing", 0);
         let sentences: Vec<&[WordId]> = ids.split_inclusive(|&id| id == END).collect();
         let rows = |sentences: &[&[WordId]]| {
             let words: Vec<WordId> =

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 
 use crate::Result;
+use crate::run::cpu::dispatch;
 
 const MEMORY: usize = 8;
 const PIECE: usize = 1 << 14;
@@ -47,10 +48,13 @@ impl Lasso<'_> {
 }
 
 /// One past step and the change of gradient that it caused.
+#[derive(Default)]
 struct Curvature {
     step: Vec<f32>,
     change: Vec<f32>,
     product: f64,
+    /// The product over the square of the change.
+    scale: f64,
 }
 
 /// Minimises `smooth(x, gradient)` plus any [`Lasso`], one step for each call.
@@ -63,6 +67,10 @@ pub struct Lbfgs<'a, F> {
     pub value: f64,
     gradient: Vec<f64>,
     history: VecDeque<Curvature>,
+    /// Room for a direction, a point and its gradient: fresh memory would cost more than the arithmetic.
+    spare: [Vec<f64>; 3],
+    /// The same for a curvature.
+    dropped: Option<Curvature>,
 }
 
 impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
@@ -70,15 +78,17 @@ impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
     pub fn new(x: Vec<f64>, lasso: Option<Lasso<'a>>, mut smooth: F) -> Result<Self> {
         let mut gradient = vec![0.0; x.len()];
         let value = smooth(&x, &mut gradient)? + lasso.map_or(0.0, |lasso| lasso.value(&x));
-        Ok(Self { smooth, lasso, x, value, gradient, history: VecDeque::new() })
+        let spare = [(); 3].map(|()| vec![0.0; x.len()]);
+        Ok(Self { smooth, lasso, x, value, gradient, history: VecDeque::new(), spare, dropped: None })
     }
 
-    /// Lowers the objective, unless no step along the search direction can.
+    /// Lowers the objective, unless no step along the search direction can. After an error, the search is over.
     pub fn step(&mut self) -> Result<()> {
+        let [mut direction, mut next, mut next_gradient] = std::mem::take(&mut self.spare);
         let (x, gradient, lasso) = (&self.x, &self.gradient, self.lasso);
         let slope = |at: usize| lasso.map_or(gradient[at], |lasso| lasso.slope(at, x[at], gradient[at]));
-        let direction = self.direction(&slope);
-        let (mut next, mut next_gradient, mut length) = (vec![0.0; x.len()], vec![0.0; x.len()], 1.0);
+        self.direction(&slope, &mut direction);
+        let mut length = 1.0;
         for _ in 0..60 {
             update(&mut next, |at, _| {
                 let moved = x[at] + length * direction[at];
@@ -86,56 +96,85 @@ impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
                 let side = if x[at] == 0.0 { -slope(at) } else { x[at] };
                 if lasso.is_some() && moved * side <= 0.0 { 0.0 } else { moved }
             });
+            next_gradient.par_chunks_mut(PIECE).for_each(|piece| piece.fill(0.0));
             let value =
                 (self.smooth)(&next, &mut next_gradient)? + lasso.map_or(0.0, |lasso| lasso.value(&next));
             if value <= self.value + 1e-4 * sum(x.len(), |at| slope(at) * (next[at] - x[at])).min(0.0) {
-                self.accept(next, next_gradient, value);
+                self.accept(&mut next, &mut next_gradient, value);
                 break;
             }
             length *= 0.4;
         }
+        self.spare = [direction, next, next_gradient];
         Ok(())
     }
 
-    /// The two-loop recursion, over the coordinates that are free to move.
-    fn direction(&self, slope: &(impl Fn(usize) -> f64 + Sync)) -> Vec<f64> {
-        let size = self.x.len();
-        let mut direction = vec![0.0; size];
-        update(&mut direction, |at, _| -slope(at));
-        let mut shares = Vec::new();
-        for Curvature { step, change, product } in self.history.iter().rev() {
-            let share = sum(size, |at| f64::from(step[at]) * direction[at]) / product;
-            update(&mut direction, |at, old| old - share * f64::from(change[at]));
-            shares.push(share);
-        }
-        let scale = match self.history.back() {
-            Some(last) => {
-                last.product / sum(size, |at| f64::from(last.change[at]) * f64::from(last.change[at]))
-            }
-            None => 1.0 / sum(size, |at| direction[at] * direction[at]).sqrt().max(1e-300),
+    /// The two-loop recursion, over the coordinates that are free to move. Each pass over `direction`
+    /// also takes the product that the next one needs.
+    fn direction(&self, slope: &(impl Fn(usize) -> f64 + Sync), direction: &mut [f64]) {
+        let history = &self.history;
+        update(direction, |at, _| -slope(at));
+        let Some(last) = history.back() else {
+            let scale = 1.0 / sum(direction.len(), |at| direction[at] * direction[at]).sqrt().max(1e-300);
+            return update(direction, |_, old| old * scale);
         };
-        update(&mut direction, |_, old| old * scale);
-        for (Curvature { step, change, product }, share) in self.history.iter().zip(shares.into_iter().rev())
-        {
-            let correction = share - sum(size, |at| f64::from(change[at]) * direction[at]) / product;
-            update(&mut direction, |at, old| old + correction * f64::from(step[at]));
+        let (mut along, mut shares) =
+            (add_and_dot(direction, 0.0, &last.step, 1.0, &last.step), vec![0.0; history.len()]);
+        for (at, own) in history.iter().enumerate().rev() {
+            shares[at] = along / own.product;
+            let (scale, next) =
+                if at == 0 { (last.scale, &own.change) } else { (1.0, &history[at - 1].step) };
+            along = add_and_dot(direction, -shares[at], &own.change, scale, next);
         }
-        direction
+        for (at, own) in history.iter().enumerate() {
+            let next = history.get(at + 1).map_or(&own.step, |next| &next.change);
+            along = add_and_dot(direction, shares[at] - along / own.product, &own.step, 1.0, next);
+        }
     }
 
-    fn accept(&mut self, x: Vec<f64>, gradient: Vec<f64>, value: f64) {
-        let step: Vec<f32> = x.par_iter().zip(&self.x).map(|(new, old)| (new - old) as f32).collect();
+    /// Moves to `x`, and leaves the old point and gradient in the arguments.
+    fn accept(&mut self, x: &mut Vec<f64>, gradient: &mut Vec<f64>, value: f64) {
+        let Curvature { mut step, mut change, .. } = self.dropped.take().unwrap_or_default();
+        x.par_iter().zip(&self.x).map(|(new, old)| (new - old) as f32).collect_into_vec(&mut step);
         // A coordinate that is held at zero says nothing about the curvature among the others.
         let held = |at: usize| self.lasso.is_some() && step[at] == 0.0;
-        let change = |at: usize| if held(at) { 0.0 } else { (gradient[at] - self.gradient[at]) as f32 };
-        let change: Vec<f32> = (0..x.len()).into_par_iter().map(change).collect();
+        let changed = |at: usize| if held(at) { 0.0 } else { (gradient[at] - self.gradient[at]) as f32 };
+        (0..x.len()).into_par_iter().map(changed).collect_into_vec(&mut change);
         let product = sum(x.len(), |at| f64::from(step[at]) * f64::from(change[at]));
         if product > 0.0 && product.is_finite() {
-            self.history.drain(..(self.history.len() + 1).saturating_sub(MEMORY));
-            self.history.push_back(Curvature { step, change, product });
+            let scale = product / sum(x.len(), |at| f64::from(change[at]) * f64::from(change[at]));
+            self.dropped = if self.history.len() == MEMORY { self.history.pop_front() } else { None };
+            self.history.push_back(Curvature { step, change, product, scale });
         }
-        (self.x, self.gradient, self.value) = (x, gradient, value);
+        std::mem::swap(&mut self.x, x);
+        std::mem::swap(&mut self.gradient, gradient);
+        self.value = value;
     }
+}
+
+/// Sets `vector` to `(vector + times added) scale`, and returns its product with `other`.
+fn add_and_dot(vector: &mut [f64], times: f64, added: &[f32], scale: f64, other: &[f32]) -> f64 {
+    let pieces = vector.par_chunks_mut(PIECE).zip(added.par_chunks(PIECE)).zip(other.par_chunks(PIECE));
+    let parts = pieces.map(|((vector, added), other)| {
+        dispatch(
+            #[inline(always)]
+            || {
+                for (own, &added) in vector.iter_mut().zip(added) {
+                    *own = (*own + times * f64::from(added)) * scale;
+                }
+                let ((fours, rest), (others, other_rest), mut lanes) =
+                    (vector.as_chunks::<4>(), other.as_chunks::<4>(), [0.0; 4]);
+                for (own, other) in fours.iter().zip(others) {
+                    lanes = std::array::from_fn(|at| lanes[at] + own[at] * f64::from(other[at]));
+                }
+                for ((lane, own), &other) in lanes.iter_mut().zip(rest).zip(other_rest) {
+                    *lane += own * f64::from(other);
+                }
+                lanes.iter().sum::<f64>()
+            },
+        )
+    });
+    parts.collect::<Vec<_>>().iter().sum()
 }
 
 fn update(vector: &mut [f64], value: impl Fn(usize, f64) -> f64 + Sync) {

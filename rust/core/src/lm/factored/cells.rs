@@ -73,11 +73,11 @@ impl Shape {
             as u32
     }
 
-    /// The search for `key` in the row at `start`, where a dense row has it in `cell`. An empty row
-    /// is searched for in the margin, as a dense one.
+    /// The search for `key` in the row at `start`, where a dense row has it in `cell`. An empty row,
+    /// and the key of all ones, are searched for in the margin, as in a dense row.
     #[inline(always)]
     fn probe(self, start: u32, key: u32, cell: u32) -> Probe {
-        let slots = select_unpredictable(self.is_dense(), 0, self.len());
+        let slots = select_unpredictable(self.is_dense() | (key == u32::MAX), 0, self.len());
         let at = start.wrapping_add(select_unpredictable(self.is_dense(), cell, self.home(key)));
         let at = select_unpredictable((self.0 == 0) | (key == u32::MAX), ABSENT, at);
         Probe { at, key: key.wrapping_add(1), stop: 1 << slots.min(LANES), slots }

@@ -90,6 +90,7 @@ impl Counted {
         };
         let mut counts = job.buffer::<u32>(size)?;
         targets().for_each(|(_, [group, index])| counts[(starts[group as usize] + index) as usize] += 1);
+        job.check()?;
         let mut bounds = job.buffer::<u32>(groups + 1)?;
         for group in 0..groups {
             bounds[group + 1] = bounds[group]

@@ -117,7 +117,12 @@ impl<'a> Search<'a> {
             (1..40).map(|step| whole >> step).take_while(|&size| size > fixed / 8).collect()
         };
         let rows = self.rows(halves, job)?;
-        let tokens = self.trial.events(&self.clusterings.outcomes(0), Part::Class).len().max(1) as f64;
+        let tokens = self.trial.events(&self.clusterings.outcomes(0), Part::Class).len() as f64;
+        if tokens == 0.0 {
+            return Err(Error::Input(
+                "the text is too short to hold any out for a plot; give more, or --dev".into(),
+            ));
+        }
         let best = |most: usize| {
             rows.iter()
                 .filter(|row| row.fixed <= most)

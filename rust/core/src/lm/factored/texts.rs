@@ -8,6 +8,8 @@ use crate::{Error, Result};
 
 /// Settings are chosen on at most about this many tokens.
 const DEV_TOKENS: usize = 100_000;
+/// A sentence may be cut after this many tokens, so that a text of one line has parts to hold out.
+const LONG: usize = 1000;
 /// Symbols are stored in 24 bits.
 const MOST_WORDS: usize = (1 << 24) - 2;
 
@@ -77,6 +79,11 @@ impl Texts {
             None if runs.len() > 1 => take(&mut runs, DEV_TOKENS.min(whole.ids.len() / 10), &mut dev),
             None => {}
         }
+        if dev.is_empty() {
+            job.warn(
+                "the text is too short to hold any out, so nothing is tuned; give more, or --dev".into(),
+            );
+        }
         let mut ids = Vec::new();
         if whole.ids.len() > most || (self.dev.is_none() && !dev.is_empty()) {
             take(&mut runs, most, &mut ids);
@@ -92,7 +99,7 @@ impl Texts {
 fn runs_of<'a>(ids: &'a [WordId], random: &mut Random) -> Vec<&'a [WordId]> {
     let (mut len, least) = (0, ids.len() / 400);
     let ends_run = |&id: &WordId| {
-        len = if id == END && len >= least { 0 } else { len + 1 };
+        len = if (id == END && len >= least) || (len >= least + LONG && id != BEGIN) { 0 } else { len + 1 };
         len == 0
     };
     let mut runs: Vec<&[WordId]> = ids.split_inclusive(ends_run).collect();
@@ -105,7 +112,9 @@ fn take(runs: &mut Vec<&[WordId]>, tokens: usize, ids: &mut Vec<WordId>) {
     while ids.len() < tokens
         && let Some(run) = runs.pop()
     {
+        ids.extend((run[0] != BEGIN).then_some(BEGIN));
         ids.extend_from_slice(run);
+        ids.extend((run[run.len() - 1] != END).then_some(END));
     }
 }
 

@@ -144,7 +144,7 @@ impl Fit {
         Ok(slopes)
     }
 
-    /// Moves each strength, in steps that shrink when it turns, the way that helps `dev`.
+    /// Moves each strength, in steps that grow until it turns and then shrink, the way that helps `dev`.
     ///
     /// A stronger prior moves the weights by `-H^-1` times its slope, with `H` the curvature. A few
     /// steps on an objective that is tilted by the gradient of `dev` give `-H^-1` times that gradient,
@@ -182,12 +182,12 @@ impl Fit {
             {
                 let effect: f64 =
                     kind.clone().map(|at| f64::from((self.weights[at] - before[at]) * pull(at))).sum();
-                let length = if *step == 0.0 {
-                    if gaussian { 0.6 } else { 0.25 }
-                } else if *step * effect > 0.0 {
-                    step.abs() / 2.0
-                } else {
-                    step.abs()
+                let first = if gaussian { 0.6 } else { 0.25 };
+                let length = match step.abs() {
+                    0.0 => first,
+                    last if *step * effect > 0.0 => last / 2.0,
+                    last if round > 1 && last >= first => last * 1.5,
+                    last => last,
                 };
                 *step = if effect == 0.0 { 0.0 } else { -length.copysign(effect) };
                 *strength *= crate::run::math::exp(*step);

@@ -64,6 +64,9 @@ impl MaxentLmOptions {
                 "a language model needs a prior, or new text would get no probability".into(),
             ));
         }
+        if let Some(strength) = self.strength.filter(|&strength| strength <= 0.0) {
+            return Err(Error::Option(format!("the strength must be above 0, not {strength}")));
+        }
         MaxentOptions { prior: self.prior, strength: self.strength, ..MaxentOptions::default() }
             .validate()?;
         check_order(self.order)
@@ -86,7 +89,7 @@ impl<'a> Problem<'a> {
         let classes = options.classes.unwrap_or(usual).min(tree.capacity());
         job.begin("clustering", 2 * classes);
         tree.grow(classes, job)?;
-        tree.refine(1, job)?;
+        tree.refine(usize::from(classes <= 2048), job)?;
         let partition = Partition::new(&tree);
         Ok(Self { text, options, outcomes: Outcomes::new(&partition), partition })
     }
@@ -130,6 +133,11 @@ impl Factored {
             }
         }
         let problem = Problem::new(&texts.whole, options, job)?;
+        if options.classes.is_some_and(|classes| classes >= problem.outcomes.classes()) {
+            job.warn(
+                "the text has fewer distinct words than classes, so each gets a class of its own".into(),
+            );
+        }
         let mut chosen = serde_json::json!({"classes": problem.outcomes.classes()});
         let mut build = |at: usize| -> Result<(Factor, usize)> {
             let mut fit = problem.fit(PARTS[at], strengths[at].take(), trial.as_ref(), job)?;
