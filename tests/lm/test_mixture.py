@@ -42,7 +42,7 @@ def test_flattening_keeps_every_ngram_at_its_mixed_probability():
 
 
 def test_mixtures_nest_and_give_back_their_parts(model):
-    inner = MixtureModel([model, ClassModel().fit(["a b", "b"])], weights=[1, 1]).fit()
+    inner = MixtureModel([model, ClassModel().fit(prose(50))], weights=[1, 1]).fit()
     MixtureModel([inner, model], weights=[3, 1]).fit().save("m")
     loaded = load("m")
     assert (loaded.weights_, loaded.info()["models"]) == ([0.75, 0.25], ["mixture", "ngram"])

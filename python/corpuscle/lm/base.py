@@ -190,7 +190,7 @@ class LanguageModel(Model[Core]):
 
     @property
     def vocabulary_(self) -> list[str]:
-        """`<unk>`, `<s>`, `</s>`, and then the words: the most frequent first, or in a mixture part by part."""
+        """`<unk>`, `<s>`, `</s>`, and then the words: most frequent first, or in a mixture by part."""
         return self._model.vocabulary()
 
     def __contains__(self, word: str) -> bool:
