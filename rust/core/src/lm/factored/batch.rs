@@ -1,5 +1,5 @@
 //! Scoring many words with a factor. All take one step of a chain together, in loops whose branches
-//! do not depend on the text, with the cells that they will read fetched in bursts.
+//! do not depend on the text, with the cells that they will read fetched ahead.
 
 use std::hint::select_unpredictable;
 
@@ -32,6 +32,8 @@ pub struct Walks {
     symbols: Vec<u32>,
     /// The places that are still walking, each with its node.
     active: Vec<[u32; 2]>,
+    /// For each place, the shapes of the node that the tables led to.
+    first_shapes: Vec<u32>,
     /// For each step of each chain, each place's context in its table or its node in the tree.
     trail: Vec<u32>,
     scores: Vec<f32>,
@@ -123,7 +125,19 @@ impl Factor {
     /// Takes the steps that have tables, and tells how many places are active after them.
     #[inline(always)]
     fn read_head(&self, chain: &Chain, head: &Head, holds_z: bool, walks: &mut Walks) -> usize {
-        let Walks { targets, columns, sums, log_zs, lengths, symbols, active, trail, scores, .. } = walks;
+        let Walks {
+            targets,
+            columns,
+            sums,
+            log_zs,
+            lengths,
+            symbols,
+            active,
+            first_shapes,
+            trail,
+            scores,
+            ..
+        } = walks;
         let (places, width, groups) = (sums.len(), self.base.len(), self.groups.len() - 1);
         scores.resize(places, 0.0);
         for (table, (step, unit)) in head.tables.iter().zip(&chain.steps) {
@@ -161,8 +175,10 @@ impl Factor {
                 own[0] += context * groups as u32;
                 prefetch(&head.nodes, own[0] as usize);
             }
-            for own in &mut *found {
-                *own = head.nodes[own[0] as usize];
+            first_shapes.resize(places, 0);
+            first_shapes[places - 1] = 0;
+            for (own, shapes) in found.iter_mut().zip(first_shapes) {
+                [own[0], *shapes, own[1]] = head.nodes[own[0] as usize];
             }
             for (log_z, own) in log_zs.iter_mut().zip(if holds_z { &*found } else { &[] }) {
                 *log_z = f32::from_bits(own[1]);
@@ -231,7 +247,7 @@ impl Chain {
     #[inline(always)]
     fn walk(&self, taken: usize, mut len: usize, holds_z: bool, leaves_trail: bool, walks: &mut Walks) {
         let measures = walks.measures;
-        let Walks { targets, sums, log_zs, lengths, symbols, active, trail, .. } = walks;
+        let Walks { targets, sums, log_zs, lengths, symbols, active, first_shapes, trail, .. } = walks;
         let (array, cells, places) = (&*self.cells, Cells::new(&self.cells), sums.len());
         let (targets, sums, log_zs, lengths) =
             (&targets[..places], &mut sums[..places], &mut log_zs[..places], &mut lengths[..places]);
@@ -253,17 +269,22 @@ impl Chain {
             for number in 0..groups + 2 {
                 let group =
                     |behind: usize| active.as_chunks::<GROUP>().0[..groups].get(number.wrapping_sub(behind));
-                if let Some(group) = group(0) {
-                    for &[_, node] in group {
-                        prefetch(array, node as usize);
-                    }
+                let ahead = group(0).filter(|_| depth > taken).unwrap_or(&[[0; 2]; GROUP]);
+                if number == 0 {
+                    ahead.iter().for_each(|own| prefetch(array, own[1] as usize));
                 }
                 if let Some(group) = group(1) {
                     let [mut offsets, mut shapes, mut outcomes, mut next] = [[0; GROUP]; 4];
                     for (index, &[place, offset]) in group.iter().enumerate() {
-                        let ((log_z, node), place) = (cells.node(offset), place as usize);
-                        (offsets[index], shapes[index], outcomes[index], next[index]) =
-                            (offset, node.0, targets[place][1], symbols[place]);
+                        let place = place as usize;
+                        (offsets[index], next[index]) = (offset, symbols[place]);
+                        if depth == taken {
+                            shapes[index] = first_shapes[place];
+                            continue;
+                        }
+                        prefetch(array, ahead[index][1] as usize);
+                        let (log_z, node) = cells.node(offset);
+                        (shapes[index], outcomes[index]) = (node.0, targets[place][1]);
                         if holds_z {
                             log_zs[place] = log_z;
                         }
@@ -287,8 +308,7 @@ impl Chain {
                 let Some(group) = group(2) else { continue };
                 let group: [u32; GROUP] = std::array::from_fn(|index| group[index][0]);
                 if let Some((unit, length)) = weighted {
-                    let ([lanes, found], mut codes) =
-                        (weights.search(next_weights, array, false), [0; GROUP]);
+                    let ([lanes, found], mut codes) = (weights.search::<1>(next_weights, array), [0; GROUP]);
                     (0..GROUP).for_each(|index| {
                         codes[index] = weights.get(index).weight(lanes[index], found[index]);
                     });
@@ -300,7 +320,7 @@ impl Chain {
                     }
                 }
                 if goes_on {
-                    let [lanes, mut nodes] = children.search(next_children, array, true);
+                    let [lanes, mut nodes] = children.search::<2>(next_children, array);
                     (0..GROUP)
                         .for_each(|index| nodes[index] *= u32::from(children.get(index).found(lanes[index])));
                     for (&place, &node) in group.iter().zip(&nodes) {

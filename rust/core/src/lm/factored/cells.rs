@@ -3,8 +3,8 @@
 //! A node is its `ln Z`, a cell with the shapes of its two rows, the row of its extensions and the
 //! row of its weights. A row is dense, and indexed by symbol or outcome, where that is no larger.
 //! Otherwise it is a hash table whose slots hold a key of 24 bits above a weight of 8. Every key is
-//! within eight slots of its home, so a look-up is one comparison of vectors and has no branch. The
-//! slots of a row of extensions are followed by as many offsets.
+//! within eight slots of its home, so a look-up is one comparison of vectors and has no branch. Each
+//! slot of a row of extensions is followed by its offset.
 
 use std::hint::select_unpredictable;
 
@@ -73,14 +73,20 @@ impl Shape {
             as u32
     }
 
-    /// The search for `key` in the row at `start`, where a dense row has it in `cell`. An empty row,
-    /// and the key of all ones, are searched for in the margin, as in a dense row.
+    /// The search for `key` in the row at `start`, where a dense row has it in `cell` and a sparse one
+    /// has `STRIDE` cells a slot. An empty row, and the key of all ones, are read in the margin.
     #[inline(always)]
-    fn probe(self, start: u32, key: u32, cell: u32) -> Probe {
-        let slots = select_unpredictable(self.is_dense() | (key == u32::MAX), 0, self.len());
-        let at = start.wrapping_add(select_unpredictable(self.is_dense(), cell, self.home(key)));
-        let at = select_unpredictable((self.0 == 0) | (key == u32::MAX), ABSENT, at);
-        Probe { at, key: key.wrapping_add(1), stop: 1 << slots.min(LANES), slots }
+    fn probe<const STRIDE: u32>(self, start: u32, key: u32, cell: u32) -> Probe {
+        let nothing = (self.0 == 0) | (key == u32::MAX);
+        let direct = nothing | self.is_dense();
+        let window = start.wrapping_add(STRIDE * self.home(key));
+        let own = select_unpredictable(nothing, ABSENT, start.wrapping_add(cell));
+        Probe {
+            window: select_unpredictable(direct, 0, window),
+            at: select_unpredictable(direct, own, window.wrapping_add(STRIDE - 1)),
+            key: key.wrapping_add(1),
+            stop: 1 << select_unpredictable(direct, 0, self.len().min(LANES)),
+        }
     }
 
     /// Calls `put` with each item and the slot that it gets in a sparse row.
@@ -148,8 +154,7 @@ impl Node {
         if self.children().is_dense() {
             children.for_each(|(symbol, offset)| row[symbol as usize] = offset);
         } else {
-            self.children()
-                .place(children, |at, key, offset| (row[at], row[row.len() / 2 + at]) = (key, offset));
+            self.children().place(children, |at, key, offset| (row[2 * at], row[2 * at + 1]) = (key, offset));
         }
         if self.weights().is_dense() {
             weights.for_each(|(outcome, weight)| bytemuck::cast_slice_mut(rest)[outcome as usize] = weight);
@@ -161,40 +166,40 @@ impl Node {
     /// The search for an outcome's weight, in this node at `offset`.
     #[inline(always)]
     pub fn weight(self, offset: u32, outcome: u32) -> Probe {
-        self.weights().probe(offset.wrapping_add(self.skip()), outcome, outcome >> 2)
+        self.weights().probe::<1>(offset.wrapping_add(self.skip()), outcome, outcome >> 2)
     }
 
     /// The search for the extension by `symbol`.
     #[inline(always)]
     pub fn child(self, offset: u32, symbol: u32) -> Probe {
-        self.children().probe(offset.wrapping_add(2), symbol, symbol)
+        self.children().probe::<2>(offset.wrapping_add(2), symbol, symbol)
     }
 }
 
 /// A look-up in one row.
 #[derive(Clone, Copy)]
 pub struct Probe {
-    /// The first cell that it reads.
+    /// The first of the slots that it compares, or 0 if the row is dense.
+    pub window: u32,
+    /// The cell that holds the answer of the first lane.
     pub at: u32,
     /// As a slot would hold it.
     pub key: u32,
     /// The bit of the lane where the search ends at the latest.
     pub stop: u32,
-    /// The row's slots, or 0 if it is dense.
-    pub slots: u32,
 }
 
 impl Probe {
     /// Whether the row has the key, if the search ended at `lane`.
     #[inline(always)]
     pub fn found(self, lane: u32) -> bool {
-        (self.slots == 0) | (1 << lane != self.stop)
+        (self.window == 0) | (1 << lane != self.stop)
     }
 
     /// The weight, if the search ended at `lane`, which holds `cell`.
     #[inline(always)]
     pub fn weight(self, lane: u32, cell: u32) -> i32 {
-        let byte = select_unpredictable(self.slots == 0, self.key.wrapping_sub(1) % 4, 0);
+        let byte = select_unpredictable(self.window == 0, self.key.wrapping_sub(1) % 4, 0);
         select_unpredictable(self.found(lane), (cell << (24 - 8 * byte)) as i32 >> 24, 0)
     }
 }
@@ -222,35 +227,32 @@ impl<'a> Cells<'a> {
         (f32::from_bits(log_z), Node(shapes))
     }
 
-    /// The lane at which the search for `key` ends.
+    /// The lane at which the search ends among slots of `STRIDE` cells, and the cell with its answer.
     #[inline(always)]
-    pub fn lane(self, at: u32, key: u32, stop: u32) -> u32 {
-        let slots: &[u32; 8] = self.from(at);
-        (equal_mask(&slots.map(|slot| slot >> 8), key) | stop).trailing_zeros()
-    }
-
-    #[inline(always)]
-    pub fn cell(self, at: u32) -> u32 {
-        self.from::<1>(at)[0]
+    pub fn search<const STRIDE: u32>(self, Probe { window, at, key, stop }: Probe) -> [u32; 2] {
+        let keys: [u32; 8] = if STRIDE == 1 {
+            self.from(window).map(|slot| slot >> 8)
+        } else {
+            let slots: &[u32; 16] = self.from(window);
+            std::array::from_fn(|lane| slots[2 * lane] >> 8)
+        };
+        let lane = (equal_mask(&keys, key) | stop).trailing_zeros();
+        [lane, self.from::<1>(at.wrapping_add(STRIDE * (lane % LANES)))[0]]
     }
 
     /// The weight that `probe` finds, or zero.
     #[inline(always)]
     pub fn weight(self, probe: Probe) -> i32 {
-        let lane = self.lane(probe.at, probe.key, probe.stop);
-        probe.weight(lane, self.cell(probe.at.wrapping_add(lane)))
+        let [lane, cell] = self.search::<1>(probe);
+        probe.weight(lane, cell)
     }
 
     /// The extension by `symbol` of the node at `offset`, or [`ABSENT`].
     #[inline(always)]
     pub fn extension(self, offset: u32, symbol: u32) -> u32 {
         let probe = self.node(offset).1.child(offset, symbol);
-        let lane = self.lane(probe.at, probe.key, probe.stop);
-        select_unpredictable(
-            probe.found(lane),
-            self.cell(probe.at.wrapping_add(probe.slots).wrapping_add(lane)),
-            ABSENT,
-        )
+        let [lane, node] = self.search::<2>(probe);
+        select_unpredictable(probe.found(lane), node, ABSENT)
     }
 
     #[inline(always)]

@@ -19,16 +19,16 @@ pub struct Table {
 
 pub struct Head {
     pub tables: Vec<Table>,
-    /// For each context of the last table and each group: its node, and the bits of its `ln Z` or of
-    /// that of its longest part.
-    pub nodes: Vec<[u32; 2]>,
+    /// For each context of the last table and each group: its node, that node's shapes, and the bits
+    /// of its `ln Z` or of that of its longest part.
+    pub nodes: Vec<[u32; 3]>,
 }
 
 impl Head {
     /// `groups` tells where the outcomes of each group start, and `cells` the size of the factor.
     pub fn new(chain: &Chain, groups: &[u32], words: usize, cells: usize) -> Self {
         let (tree, width) = (Cells::new(&chain.cells), groups[groups.len() - 1] as usize);
-        let entry = |node: u32| [node, tree.node(node).0.to_bits()];
+        let entry = |node: u32| [node, tree.node(node).1.0, tree.node(node).0.to_bits()];
         let mut own = Self {
             tables: Vec::new(),
             nodes: (0..groups.len() as u32 - 1).map(|group| entry(chain.root(group))).collect(),
@@ -51,7 +51,7 @@ impl Head {
                 digits.push((symbols, if tellers[at] == at { contexts as u32 } else { 0 }));
                 contexts = contexts.saturating_mul(if tellers[at] == at { symbols as usize + 1 } else { 1 });
             }
-            if contexts.saturating_mul(width + 8 * roots.len()) > BYTES.max(2 * cells).min(1 << 30) {
+            if contexts.saturating_mul(width + 12 * roots.len()) > BYTES.max(2 * cells).min(1 << 30) {
                 break;
             }
             let Ok(mut weights) = Workspace::default().buffer(contexts * width) else { break };
@@ -69,11 +69,12 @@ impl Head {
                     }
                 };
                 for (&root, bounds) in roots.iter().zip(groups.windows(2)) {
-                    let last =
-                        (0..=depth).fold(root, |[node, log_z], at| match tree.extension(node, symbol(at)) {
-                            ABSENT => [ABSENT, log_z],
+                    let last = (0..=depth).fold(root, |[node, _, log_z], at| {
+                        match tree.extension(node, symbol(at)) {
+                            ABSENT => [ABSENT, 0, log_z],
                             next => entry(next),
-                        });
+                        }
+                    });
                     tree.copy_weights(
                         last[0],
                         &mut weights[context as usize * width..][bounds[0] as usize..bounds[1] as usize],

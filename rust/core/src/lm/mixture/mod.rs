@@ -3,20 +3,18 @@
 //! The vocabulary is the union of the parts'. A part shares its probability of `<unk>` evenly
 //! between that and the words that it lacks, so it still sums to 1.
 
+mod flatten;
+mod weights;
+
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::layers::Layers;
-use super::trie::{BackoffTrie, Built, Entries, Source};
-use super::{BREAK, Batch, LanguageModel, MAX_ORDER, Ngram, Score, Scorer, State, read_model};
+use super::{BREAK, Batch, LanguageModel, MAX_ORDER, Score, Scorer, State, read_model};
 use crate::run::math::{exp32, log10};
 use crate::run::{Job, Random, cpu, running_sums};
 use crate::store::{Array, Contents, ModelFile, Stored};
-use crate::text::{
-    BEGIN, Collector, END, Interner, Lexicon, MARKERS, TextOptions, UNKNOWN, Vocabulary, WordId,
-};
+use crate::text::{Interner, Lexicon, MARKERS, TextOptions, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
 
 /// Sentences or n-grams that are scored together.
@@ -137,102 +135,6 @@ impl Mixture {
     /// The parts.
     pub fn models(&self) -> impl Iterator<Item = &Arc<dyn LanguageModel>> {
         self.parts.iter().map(|part| &part.model)
-    }
-
-    /// The weights under which `dev` is likeliest, by EM. Words that no part knows are left out,
-    /// since a probability of `<unk>` says little about a model.
-    pub fn best_weights(&self, dev: Collector, job: &Job) -> Result<Vec<f64>> {
-        let (ids, count) = (dev.finish_as(&self.lexicon.vocabulary, job)?.into_ids(), self.parts.len());
-        job.begin("mixing", 0);
-        let sentences: Vec<&[WordId]> = ids.split_inclusive(|&id| id == END).collect();
-        let rows = |sentences: &[&[WordId]]| {
-            let words: Vec<WordId> =
-                sentences.iter().flat_map(|words| words.iter().copied().chain([BREAK])).collect();
-            let (mut batch, mut logs) = (Batch::default(), vec![0.0; words.len() * count]);
-            for (index, part) in self.parts.iter().enumerate() {
-                part.score_batch(&words, &mut batch);
-                logs[index..]
-                    .iter_mut()
-                    .step_by(count)
-                    .zip(&batch.log_probs)
-                    .for_each(|(own, &log)| *own = log);
-            }
-            let scored =
-                logs.chunks(count).zip(&words).filter(|(_, word)| ![UNKNOWN, BEGIN, BREAK].contains(word));
-            let relative = scored.flat_map(|(row, _)| {
-                let best = row.iter().copied().fold(f32::MIN, f32::max);
-                row.iter().map(move |log| exp32((log - best) * std::f32::consts::LN_10))
-            });
-            job.check().map(|()| relative.collect::<Vec<f32>>())
-        };
-        let pieces: Vec<Vec<f32>> = sentences.par_chunks(PIECE).map(rows).collect::<Result<_>>()?;
-        let mut weights = vec![1.0 / count as f64; count];
-        for _ in 0..1000 {
-            let shares = |piece: &Vec<f32>| {
-                let mut sums = vec![0.0; count];
-                for row in piece.chunks(count) {
-                    let scale = 1.0
-                        / row
-                            .iter()
-                            .zip(&*weights)
-                            .map(|(&prob, weight)| f64::from(prob) * weight)
-                            .sum::<f64>();
-                    sums.iter_mut().zip(row).for_each(|(sum, &prob)| *sum += f64::from(prob) * scale);
-                }
-                sums
-            };
-            let sums: Vec<Vec<f64>> = pieces.par_iter().map(shares).collect();
-            let masses: Vec<f64> = (0..count)
-                .map(|part| weights[part] * sums.iter().map(|sums| sums[part]).sum::<f64>())
-                .collect();
-            let total: f64 = masses.iter().sum();
-            let change =
-                |(weight, mass): (&mut f64, f64)| (std::mem::replace(weight, mass / total) - *weight).abs();
-            if weights.iter_mut().zip(masses).map(change).sum::<f64>() < 1e-5 {
-                break;
-            }
-            job.check()?;
-        }
-        Ok(weights)
-    }
-
-    /// One back-off model with every part's n-grams at their mixed probabilities. What backs off is
-    /// only close to the mixture.
-    pub fn flatten(&self, job: &Job) -> Result<Ngram> {
-        let mut entries = Entries::default();
-        for (number, part) in (1..).zip(&self.parts) {
-            let model = (&*part.model as &dyn std::any::Any).downcast_ref::<Ngram>().ok_or_else(|| {
-                Error::Input(format!("model {number} of the mixture is not an n-gram model, so there is no ARPA form; save it as a model file"))
-            })?;
-            entries.add_trie(&model.unpack(job)?.trie, &part.back, job)?;
-        }
-        let trie =
-            Built::new(Source::Counts(entries), self.order(), self.lexicon.vocabulary.size(), job)?.trie;
-        job.begin("mixing", trie.sizes().iter().sum());
-        let (mut probs, mut backoffs) = (Vec::new(), Vec::new());
-        for level in 0..trie.order() {
-            let mut own = job.buffer(trie.size(level))?;
-            own.par_chunks_mut(PIECE).enumerate().try_for_each_init(
-                Batch::default,
-                |batch, (piece, own)| {
-                    let ngrams = trie.ngrams(level, piece * PIECE..piece * PIECE + own.len());
-                    batch.ids.clear();
-                    batch.ids.extend(
-                        ngrams.chunks(level + 1).flat_map(|words| words.iter().copied().chain([BREAK])),
-                    );
-                    self.score_batch(batch);
-                    own.iter_mut()
-                        .zip(batch.log_probs.chunks(level + 2))
-                        .for_each(|(own, logs)| *own = logs[level]);
-                    job.advance(own.len())
-                },
-            )?;
-            backoffs.push(job.buffer(own.len())?);
-            probs.push(own);
-        }
-        let mut layers = Layers::from_trie(BackoffTrie { trie, probs, backoffs }, job)?;
-        layers.normalize(job)?;
-        Ngram::new(self.lexicon.clone(), layers.into_trie(job)?, None, job)
     }
 
     /// The parts with the log10 of their weights, less those of weight zero.
