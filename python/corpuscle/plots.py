@@ -95,10 +95,14 @@ def plot_confusion(path: AnyPath, scores: Classification, most: int = 100) -> No
 
 def plot_sizes(path: AnyPath, curves: Mapping[str, Sequence[tuple[int, float]]]) -> None:
     """Perplexity against parameters, a line for each named curve."""
+    from matplotlib.ticker import LogFormatter
+
     with _figure(path, 6.5, 4.5) as figure:
         axes = figure.subplots()
         for name, curve in curves.items():
             axes.plot([size for size, _ in curve], [own for _, own in curve], marker=".", label=name)
         axes.set(xscale="log", xlabel="parameters", ylabel="development perplexity")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
         axes.grid(alpha=0.3)
         axes.legend()

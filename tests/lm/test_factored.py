@@ -135,7 +135,9 @@ def test_curves_fall_and_are_drawn(tmp_path):
         assert curve == sorted(curve)
         assert curve[-1][1] <= curve[0][1] < 200
     model.plot("sizes.svg")
-    assert "predictive" in (tmp_path / "sizes.svg").read_text()
+    drawn = (tmp_path / "sizes.svg").read_text("utf-8")
+    assert "predictive" in drawn
+    assert "$" not in drawn
 
 
 @pytest.mark.parametrize(
