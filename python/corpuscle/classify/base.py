@@ -23,14 +23,16 @@ from corpuscle.errors import InputError, OptionError, RowError, warn
 from corpuscle.io import Examples, Table, TextFile, read_examples, read_unlabelled
 from corpuscle.metrics import Classification
 from corpuscle.model import Model
-from corpuscle.options import TOKENIZERS, choice, flag, whole_number
+from corpuscle.options import KIND_DEFAULTS, choice, text_options, whole_number
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
     from typing_extensions import Self
 
-DEFAULTS, MAXENT, LIST, PERCEPTRON = json.loads(_core.classifier_defaults())
+DEFAULTS, MAXENT, LIST, PERCEPTRON = (
+    KIND_DEFAULTS["classifier"][part] for part in ("shared", "maxent", "list", "perceptron")
+)
 FEATURES = ("text", "ngrams", "columns", "values", "context")
 WEIGHTINGS = ("tfidf", "binary", "count")
 
@@ -107,8 +109,7 @@ class Classifier(Model[_core.Classifier]):
             "ngrams": None if self.ngrams is None else whole_number("ngrams", self.ngrams),
             "weighting": None if self.weighting is None else choice("weighting", self.weighting, WEIGHTINGS),
             "min_count": None if self.min_count is None else whole_number("min_count", self.min_count),
-            "lowercase": flag("lowercase", self.lowercase),
-            "tokenize": choice("tokenize", self.tokenize, TOKENIZERS),
+            **text_options(self),
         }
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:

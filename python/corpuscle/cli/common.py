@@ -192,11 +192,11 @@ def listed(convert: Callable[[str], Any], example: str) -> Callable[..., list[An
     return split
 
 
-def distinct(*outputs: str | None) -> None:
+def distinct(*outputs: str | None, called: str = "the outputs") -> None:
     """Fails if two of the outputs are one file."""
     named = [os.path.realpath(path) for path in outputs if path is not None]
     if len(set(named)) < len(named):
-        raise click.UsageError("the outputs need different files")
+        raise click.UsageError(f"{called} need different files")
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -1,12 +1,12 @@
 """`corpuscle lm`."""
 
-import os
 from contextlib import ExitStack
 
 import click
 
 from corpuscle.cli.common import (
     Settings,
+    distinct,
     file_option,
     json_option,
     memory_options,
@@ -104,8 +104,7 @@ def filter_lines(
     **limits: float | None,
 ) -> None:
     """Keep the lines or JSON records that the model finds likely."""
-    if rejected is not None and os.path.realpath(rejected) == os.path.realpath(output or "-"):
-        raise click.UsageError("kept and rejected lines need different files")
+    distinct(output or "-", rejected, called="kept and rejected lines")
     files, kept, total = settings.texts(text), 0, 0
     chosen = settings.load(model, LanguageModel)._filter(
         None if against is None else settings.load(against, LanguageModel), **limits

@@ -16,24 +16,17 @@ use crate::text::string;
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Clusters(Arc<cluster::Clusters>);
 
-impl Clusters {
-    fn wrap(py: Python<'_>, model: cluster::Clusters) -> PyResult<Py<Self>> {
-        let model = Arc::new(model);
-        Py::new(py, PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model)))
-    }
-}
-
 #[pymethods]
 impl Clusters {
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
-        Self::wrap(py, cluster::Clusters::read(&file.0).map_err(to_python)?)
+        Stored::wrap(py, cluster::Clusters::read(&file.0).map_err(to_python)?, Self)
     }
 
     #[staticmethod]
     fn train(py: Python<'_>, job: &Job, text: &mut Collector, options: &str) -> PyResult<Py<Self>> {
         let (text, options) = (text.0.take()?, error::options(options)?);
-        Self::wrap(py, job.run(py, |job| cluster::Clusters::train(text, options, job))?)
+        Stored::wrap(py, job.run(py, |job| cluster::Clusters::train(text, options, job))?, Self)
     }
 
     fn entries(&self) -> Vec<(Cow<'_, str>, u32, u32)> {

@@ -49,25 +49,18 @@ impl ConverterTrainer {
     ) -> PyResult<Py<Converter>> {
         let (trainer, options, words) =
             (self.0.take()?, error::options(options)?, words.map(|model| model.0.clone()));
-        Converter::wrap(py, job.run(py, |job| trainer.finish(options, words, job))?)
+        Stored::wrap(py, job.run(py, |job| trainer.finish(options, words, job))?, Converter)
     }
 }
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Converter(Arc<convert::Converter>);
 
-impl Converter {
-    fn wrap(py: Python<'_>, model: convert::Converter) -> PyResult<Py<Self>> {
-        let model = Arc::new(model);
-        Py::new(py, PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model)))
-    }
-}
-
 #[pymethods]
 impl Converter {
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
-        Self::wrap(py, convert::Converter::read(&file.0).map_err(to_python)?)
+        Stored::wrap(py, convert::Converter::read(&file.0).map_err(to_python)?, Self)
     }
 
     fn convert(&self, job: &Job, texts: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<Vec<Candidate>>> {

@@ -20,7 +20,7 @@ mod text;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use super::classify::{Classifier, Confusables, ConfusablesTrainer, classifier_defaults, encode_dicts};
+    use super::classify::{Classifier, Confusables, ConfusablesTrainer, encode_dicts};
     #[pymodule_export]
     use super::cluster::Clusters;
     #[pymodule_export]

@@ -1,9 +1,11 @@
 //! The options of each kind of model, whose defaults and rules the core alone states.
 
-use corpuscle_core::classify::{Confusables, ConfusablesTrainer};
+use corpuscle_core::classify::{self, Classifier, Confusables, ConfusablesTrainer};
 use corpuscle_core::cluster::{ClusterOptions, Clusters};
 use corpuscle_core::convert::{Converter, ConverterOptions};
 use corpuscle_core::lm::{ClassOptions, Factored, MaxentLmOptions, Ngram, TrainOptions};
+use corpuscle_core::maxent::MaxentOptions;
+use corpuscle_core::rules::{ListOptions, PerceptronOptions};
 use pyo3::prelude::*;
 use serde_json::json;
 
@@ -16,6 +18,12 @@ pub fn defaults() -> String {
         Factored::CLASS: ClassOptions::default(),
         Factored::MAXENT: MaxentLmOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
+        Classifier::KIND: {
+            "shared": classify::TrainOptions::default(),
+            "maxent": MaxentOptions::default(),
+            "list": ListOptions::default(),
+            "perceptron": PerceptronOptions::default(),
+        },
         Confusables::KIND: {"classes": ConfusablesTrainer::CLASSES},
         Converter::KIND: ConverterOptions::default(),
     })

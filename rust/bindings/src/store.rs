@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use corpuscle_core::store;
+use pyo3::PyClass;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -24,6 +25,18 @@ pub fn is_stream(path: PathBuf) -> bool {
 /// The base of every trained model.
 #[pyclass(frozen, subclass, module = "corpuscle._core")]
 pub struct Stored(pub Arc<dyn store::Stored>);
+
+impl Stored {
+    /// `model` as an object of the subclass that `own` makes.
+    pub fn wrap<M: store::Stored + 'static, T: PyClass<BaseType = Self>>(
+        py: Python<'_>,
+        model: M,
+        own: fn(Arc<M>) -> T,
+    ) -> PyResult<Py<T>> {
+        let model = Arc::new(model);
+        Py::new(py, PyClassInitializer::from(Self(model.clone())).add_subclass(own(model)))
+    }
+}
 
 #[pymethods]
 impl Stored {

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::classify::{self, Reason, Targets, TrainOptions};
-use corpuscle_core::maxent::MaxentOptions;
-use corpuscle_core::rules::{ListOptions, PerceptronOptions};
+use corpuscle_core::classify::{self, Reason, Targets};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -17,28 +15,14 @@ type Array<'py, T> = Bound<'py, PyArray1<T>>;
 type Explanation = (Vec<f64>, Option<usize>, Vec<Reason>);
 type Trace = Vec<(f64, f64)>;
 
-#[pyfunction]
-pub fn classifier_defaults() -> String {
-    let (maxent, list, perceptron) =
-        (MaxentOptions::default(), ListOptions::default(), PerceptronOptions::default());
-    serde_json::json!([TrainOptions::default(), maxent, list, perceptron]).to_string()
-}
-
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
-pub struct Classifier(Arc<classify::Classifier>);
-
-impl Classifier {
-    pub fn wrap(py: Python<'_>, model: classify::Classifier) -> PyResult<Py<Self>> {
-        let model = Arc::new(model);
-        Py::new(py, PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model)))
-    }
-}
+pub struct Classifier(pub(super) Arc<classify::Classifier>);
 
 #[pymethods]
 impl Classifier {
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
-        Self::wrap(py, classify::Classifier::read(&file.0).map_err(to_python)?)
+        Stored::wrap(py, classify::Classifier::read(&file.0).map_err(to_python)?, Self)
     }
 
     /// `kept` is the JSON of the labels and the notes.
@@ -64,7 +48,7 @@ impl Classifier {
         let train =
             |job: &_| classify::Classifier::train(instances.view(), targets, &weights, kept, &options, job);
         let (model, trace) = job.run(input.py(), train)?;
-        Ok((Self::wrap(input.py(), model)?, trace))
+        Ok((Stored::wrap(input.py(), model, Self)?, trace))
     }
 
     fn probabilities<'py>(&self, job: &Job, input: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {

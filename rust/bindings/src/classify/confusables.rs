@@ -34,32 +34,25 @@ impl ConfusablesTrainer {
 
     fn finish(&mut self, py: Python<'_>, job: &Job, options: &str) -> PyResult<Py<Confusables>> {
         let (trainer, options) = (self.0.take()?, error::options(options)?);
-        Confusables::wrap(py, job.run(py, |job| trainer.finish(&options, job))?)
+        Stored::wrap(py, job.run(py, |job| trainer.finish(&options, job))?, Confusables)
     }
 }
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Confusables(Arc<classify::Confusables>);
 
-impl Confusables {
-    fn wrap(py: Python<'_>, model: classify::Confusables) -> PyResult<Py<Self>> {
-        let model = Arc::new(model);
-        Py::new(py, PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model)))
-    }
-}
-
 #[pymethods]
 impl Confusables {
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
-        Self::wrap(py, classify::Confusables::read(&file.0).map_err(to_python)?)
+        Stored::wrap(py, classify::Confusables::read(&file.0).map_err(to_python)?, Self)
     }
 
     fn classifiers(&self, py: Python<'_>) -> PyResult<Vec<Option<Py<Classifier>>>> {
         self.0
             .classifiers()
             .iter()
-            .map(|own| own.clone().map(|own| Classifier::wrap(py, own)).transpose())
+            .map(|own| own.clone().map(|own| Stored::wrap(py, own, Classifier)).transpose())
             .collect()
     }
 

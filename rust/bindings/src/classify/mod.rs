@@ -4,6 +4,6 @@ mod classifier;
 mod confusables;
 mod input;
 
-pub use classifier::{Classifier, classifier_defaults};
+pub use classifier::Classifier;
 pub use confusables::{Confusables, ConfusablesTrainer};
 pub use input::encode_dicts;

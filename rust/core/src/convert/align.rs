@@ -36,13 +36,15 @@ impl<'a> Cuts<'a> {
         let (chars, kana) = (bounds(word), bounds(reading));
         let node = |i: usize, j: usize| (i * kana.len() + j) as u32;
         let (n, m) = (chars.len() - 1, kana.len() - 1);
-        let last = if n.max(m) > LONGEST { 1 } else { node(n, m) };
-        let mut arcs =
-            vec![Arc { from: 0, to: last, label: (IRREGULAR * (n + 1) as f32, ((word, reading), None)) }];
+        let whole =
+            |to| vec![Arc { from: 0, to, label: (IRREGULAR * (n + 1) as f32, ((word, reading), None)) }];
+        if n.max(m) > LONGEST {
+            return Self { arcs: whole(1), last: 1 };
+        }
+        let last = node(n, m);
+        let mut arcs = whole(last);
         // Only a first character starts the reading, and only a last one ends it.
-        let places = (0..n)
-            .flat_map(|i| (0..m).map(move |j| (i, j)))
-            .filter(|&(i, j)| (i == 0) == (j == 0) && n.max(m) <= LONGEST);
+        let places = (0..n).flat_map(|i| (0..m).map(move |j| (i, j))).filter(|&(i, j)| (i == 0) == (j == 0));
         for (i, j) in places {
             for (k, l) in (i + 1..=n.min(i + 3)).flat_map(|k| (j + 1..=m.min(j + PIECE)).map(move |l| (k, l)))
             {

@@ -110,7 +110,8 @@ impl Entries<'_> {
     }
 }
 
-fn totals<K: Eq + Hash>(counts: impl Iterator<Item = (K, usize)>) -> HashMap<K, usize> {
+/// The sum of the counts of each key.
+pub fn totals<K: Eq + Hash>(counts: impl Iterator<Item = (K, usize)>) -> HashMap<K, usize> {
     let mut totals = HashMap::default();
     counts.for_each(|(key, count)| *totals.entry(key).or_default() += count);
     totals

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::align::{Unit, align};
-use super::entries::{Entries, Pair, name};
+use super::entries::{Entries, Pair, name, totals};
 use super::kana::{fold, shape};
 use super::pairs::{Faults, each_sentence};
 use super::{Converter, Description};
@@ -84,9 +84,9 @@ impl ConverterTrainer {
         check_order(options.order)?;
         let mut written = vec![("", ""); self.numbers.len()];
         self.numbers.iter().for_each(|((word, reading), &number)| written[number as usize] = (word, reading));
-        let (mut counts, mut totals) = (vec![0_usize; written.len()], HashMap::<&str, usize>::default());
+        let mut counts = vec![0_usize; written.len()];
         self.sentences.iter().flatten().for_each(|&number| counts[number as usize] += 1);
-        written.iter().zip(&counts).for_each(|(pair, count)| *totals.entry(pair.0).or_default() += count);
+        let totals = totals(written.iter().map(|pair| pair.0).zip(counts.iter().copied()));
         let (cuts, own) = (align(&written, job)?, given.is_none());
         let pairs = written.into_iter().zip(cuts).zip(counts).map(|((whole, units), count)| {
             let rare = own && totals[whole.0] <= RARE;
@@ -122,8 +122,8 @@ impl ConverterTrainer {
             spelling: spelling.lexicon(),
         };
         let dictionary = entries.dictionary()?;
-        if !own && entries.coverage() < 0.5 {
-            job.warn(format!("the language model knows only {:.0}% of the words of the pairs; train it on text that is cut into the same words, or with --tokenize chars", 100.0 * entries.coverage()));
+        if let Some(coverage) = (!own).then(|| entries.coverage()).filter(|&share| share < 0.5) {
+            job.warn(format!("the language model knows only {:.0}% of the words of the pairs; train it on text that is cut into the same words, or with --tokenize chars", 100.0 * coverage));
         }
         let description = Description {
             options: own.then_some(options),
