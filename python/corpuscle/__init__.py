@@ -18,8 +18,10 @@ from corpuscle.errors import (
 __version__ = _core.VERSION
 
 __all__ = [
+    "CRF",
     "ClassModel",
     "Classifier",
+    "ColumnFile",
     "ConfusableChecker",
     "Converter",
     "CorpuscleError",
@@ -39,6 +41,7 @@ __all__ = [
     "NgramModel",
     "NotFittedError",
     "OptionError",
+    "Segmenter",
     "Table",
     "TextFile",
     "TransformationList",
@@ -61,13 +64,15 @@ _MODULES = {
     "cluster": ("WordClusters",),
     "compat": (),
     "convert": ("Converter",),
-    "io": ("Table", "TextFile"),
+    "io": ("ColumnFile", "Table", "TextFile"),
     "jobs": ("on_progress",),
     "lm": ("ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel"),
     "loading": ("load",),
     "metrics": (),
     "model": ("Model",),
     "plots": (),
+    "segment": ("Segmenter",),
+    "tag": ("CRF",),
 }
 
 if TYPE_CHECKING:
@@ -82,11 +87,13 @@ if TYPE_CHECKING:
     )
     from corpuscle.cluster import WordClusters
     from corpuscle.convert import Converter
-    from corpuscle.io import Table, TextFile
+    from corpuscle.io import ColumnFile, Table, TextFile
     from corpuscle.jobs import on_progress
     from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel
     from corpuscle.loading import load
     from corpuscle.model import Model
+    from corpuscle.segment import Segmenter
+    from corpuscle.tag import CRF
 else:
 
     def __getattr__(name: str) -> object:

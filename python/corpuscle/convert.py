@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Block, Data, batches, blocks, files_of
-from corpuscle.io.lines import Faults
+from corpuscle.io.lines import Faults, Told
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics import CharacterErrors
 from corpuscle.model import Model
@@ -21,9 +21,6 @@ if TYPE_CHECKING:
 DEFAULTS = KIND_DEFAULTS["converter"]
 KINDS = ("ngram", "class", "maxent")
 MAX_NBEST = 1000
-
-#: How many lines are malformed, and the number and the fault of the first.
-_Faults = tuple[int, tuple[int, str] | None]
 
 
 class Candidate(NamedTuple):
@@ -119,7 +116,7 @@ class Converter(Model[_core.Converter]):
         words: list[str] = []
         found: list[str] = []
 
-        def read(block: Block) -> _Faults:
+        def read(block: Block) -> Told:
             sentences, faults = _core.split_pairs(block)
             words.extend(own for own, _ in sentences)
             found.extend(own[0][0] for own in model.convert(job, tuple(kana for _, kana in sentences), 1))
@@ -137,7 +134,7 @@ def _text(kana: object) -> str:
     return kana
 
 
-def _read_pairs(data: Data, job: _core.Job, read: Callable[[Block], _Faults]) -> None:
+def _read_pairs(data: Data, job: _core.Job, read: Callable[[Block], Told]) -> None:
     """Passes each block to `read`, and treats malformed lines as their file's `errors` says."""
     files, strings = files_of(data)
     sources: list[tuple[Data, str]] = [(file, file.errors) for file in files]
@@ -145,8 +142,6 @@ def _read_pairs(data: Data, job: _core.Job, read: Callable[[Block], _Faults]) ->
         faults = None
         for block in blocks(source, job):
             faults = faults or Faults(block.source, errors)
-            count, first = read(block)
-            if first:
-                faults.add(count, *first, "; mend it, or pass --errors skip")
+            faults.take(read(block))
         if faults:
             faults.report("skipped")

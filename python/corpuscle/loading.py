@@ -21,9 +21,11 @@ _CLASSES = {
     "clusters": "WordClusters",
     "confusables": "ConfusableChecker",
     "converter": "Converter",
+    "crf": "CRF",
     "maxent": "MaxentModel",
     "mixture": "MixtureModel",
     "ngram": "NgramModel",
+    "segmenter": "Segmenter",
 }
 
 
@@ -62,6 +64,10 @@ def load(
                 model = _open_model(source, file, verify, job)
             except ModelError as error:
                 raise ModelError(f"{source.name}: {error}") from None
+        elif source.head.startswith(b"lCRF"):
+            raise ModelError(
+                f"{source.name} is CRFsuite's own file, which cannot be read; train the model again"
+            )
         else:
             model = NgramModel._of(read_arpa(source, file, job))
     budget = {"memory": memory, "temp_dir": temp_dir}

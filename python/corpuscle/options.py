@@ -1,15 +1,21 @@
 """Checks of option values, with messages that name the option."""
 
+from __future__ import annotations
+
 import json
 import math
 import operator
 import re
 from collections.abc import Collection
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.errors import OptionError
+from corpuscle.errors import InputError, OptionError, RowError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 #: The core's defaults for each kind of model.
 KIND_DEFAULTS: dict[str, dict[str, Any]] = json.loads(_core.defaults())
@@ -66,6 +72,20 @@ def byte_size(name: str, value: float | str) -> int:
         raise OptionError(f"{name} must be a size such as 300M or 2G, not {value!r}")
     power = _UNITS.index(match[2]) + 1 if match[2] else 0
     return whole_number(name, int(float(match[1]) * 1024**power))
+
+
+def as_weights(weights: Any, size: int) -> NDArray[np.float64]:
+    """One weight for each of `size` instances."""
+    import numpy as np
+
+    found = np.ones(size) if weights is None else np.array(weights, dtype=np.float64)
+    if found.shape != (size,):
+        raise InputError(f"there must be {size} weights, one for each instance, not shape {found.shape}")
+    if len(bad := np.flatnonzero(~((found >= 0) & (found < 1e15)))):
+        raise RowError(int(bad[0]), f"the weight is {found[bad[0]]}, not a number from 0 to 1e15")
+    if not found.any():
+        raise InputError("all the weights are zero")
+    return found
 
 
 def text_options(model: Any) -> dict[str, Any]:

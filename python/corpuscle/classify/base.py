@@ -16,14 +16,13 @@ from corpuscle.classify.inputs import (
     as_instances,
     as_known,
     as_labels,
-    as_weights,
     class_factors,
 )
 from corpuscle.errors import InputError, OptionError, RowError, warn
 from corpuscle.io import Examples, Table, TextFile, read_examples, read_unlabelled
 from corpuscle.metrics import Classification
 from corpuscle.model import Model
-from corpuscle.options import KIND_DEFAULTS, choice, text_options, whole_number
+from corpuscle.options import KIND_DEFAULTS, as_weights, choice, text_options, whole_number
 
 if TYPE_CHECKING:
     import numpy as np

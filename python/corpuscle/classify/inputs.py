@@ -147,20 +147,6 @@ def as_known(given: Iterable[Any], labels: list[Any]) -> list[Any]:
     return [label if label in own else by_name.get(str(label).removesuffix(".0"), label) for label in given]
 
 
-def as_weights(weights: Any, size: int) -> NDArray[np.float64]:
-    """One weight for each of `size` instances."""
-    import numpy as np
-
-    found = np.ones(size) if weights is None else np.array(weights, dtype=np.float64)
-    if found.shape != (size,):
-        raise InputError(f"there must be {size} weights, one for each instance, not shape {found.shape}")
-    if len(bad := np.flatnonzero(~((found >= 0) & (found < 1e15)))):
-        raise RowError(int(bad[0]), f"the weight is {found[bad[0]]}, not a number from 0 to 1e15")
-    if not found.any():
-        raise InputError("all the weights are zero")
-    return found
-
-
 def class_factors(class_weight: Any, classes: NDArray[Any], totals: NDArray[Any]) -> NDArray[np.float64]:
     """What the weights of each class are multiplied by, given their `totals`."""
     import numpy as np

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 from corpuscle.classify.base import DEFAULTS, MAXENT, PERCEPTRON, Classifier
-from corpuscle.classify.inputs import as_csr, as_instances, as_weights
+from corpuscle.classify.inputs import as_csr, as_instances
 from corpuscle.errors import InputError, OptionError
 from corpuscle.jobs import AnyPath
-from corpuscle.options import choice, number, whole_number
+from corpuscle.options import as_weights, choice, number, whole_number
 
 if TYPE_CHECKING:
     import numpy as np

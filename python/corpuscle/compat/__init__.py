@@ -1,5 +1,5 @@
 """Modules that stand in for other packages."""
 
-from corpuscle.compat import kenlm
+from corpuscle.compat import kenlm, pycrfsuite
 
-__all__ = ["kenlm"]
+__all__ = ["kenlm", "pycrfsuite"]

@@ -2,7 +2,8 @@
 
 Every command reads through here: `source` opens and decompresses, `encoding` turns any text into
 UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and Python strings alike.
-`tables` splits lines into cells, and `labelled` finds the texts and labels among those.
+`tables` splits lines into cells, and `labelled` finds the texts and labels among those. `sentences`
+finds the columns of a file of tokens.
 """
 
 from corpuscle.io.collect import collect
@@ -10,13 +11,15 @@ from corpuscle.io.data import Batch, Data, all_items, batches, blocks, files_of
 from corpuscle.io.labelled import Examples, read_examples, read_unlabelled
 from corpuscle.io.lines import Block, TextFile, read_lines
 from corpuscle.io.output import Write, open_output, probe_output
+from corpuscle.io.sentences import ColumnFile
 from corpuscle.io.source import Source, open_source
 from corpuscle.io.tables import Table
-from corpuscle.io.wordlist import read_vocabulary, read_words
+from corpuscle.io.wordlist import read_dictionary, read_vocabulary, read_words
 
 __all__ = [
     "Batch",
     "Block",
+    "ColumnFile",
     "Data",
     "Examples",
     "Source",
@@ -31,6 +34,7 @@ __all__ = [
     "open_output",
     "open_source",
     "probe_output",
+    "read_dictionary",
     "read_examples",
     "read_lines",
     "read_unlabelled",

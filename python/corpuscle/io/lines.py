@@ -19,6 +19,8 @@ from corpuscle.options import byte_size, choice
 
 ERRORS = ("strict", "replace", "skip")
 FORMATS = ("auto", "lines", "jsonl")
+#: How many lines are malformed, and the number and the fault of the first.
+Told = tuple[int, tuple[int, str] | None]
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,14 @@ class Faults:
         self._count += count
         self._first = self._first or f"line {line}: {cause}"
 
-    def report(self, action: str) -> None:
+    def take(self, told: Told) -> None:
+        """Adds the malformed lines that the core has left out."""
+        if first := told[1]:
+            self.add(told[0], *first, "; mend it, or pass --errors skip")
+
+    def report(self, action: str, unit: str = "line") -> None:
         if self._count:
-            warn(f"{self._name}: {action} {self._count:,} line(s); the first is {self._first}")
+            warn(f"{self._name}: {action} {self._count:,} {unit}(s); the first is {self._first}")
 
 
 def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Iterator[Block]:

@@ -5,10 +5,12 @@ import re
 from corpuscle.errors import InputError
 from corpuscle.io.data import Data, all_items
 
+_WORD = re.compile(r"[^ \t-\r]+")
+
 
 def read_words(data: Data) -> list[str]:
     """The words between ASCII white space. If most lines are a word and a number, not the numbers."""
-    rows = [row for line in all_items(data) if (row := re.findall(r"[^ \t-\r]+", line))]
+    rows = [row for line in all_items(data) if (row := _WORD.findall(line))]
     numbered = [len(row) == 2 and bool(re.fullmatch(r"-?\d+(\.\d+)?(e-?\d+)?", row[1])) for row in rows]
     if 2 * sum(numbered) > len(rows):
         rows = [row[:1] if has_number else row for row, has_number in zip(rows, numbered, strict=True)]
@@ -20,4 +22,13 @@ def read_vocabulary(data: Data | None) -> list[str] | None:
     words = None if data is None else read_words(data)
     if words == []:
         raise InputError("the vocabulary has no words")
+    return words
+
+
+def read_dictionary(data: Data) -> list[str]:
+    """The words between ASCII white space, without a count and a tag after the first of a line, as jieba has."""
+    entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[A-Za-z]+)?\s*", re.ASCII)
+    lines = (found[1] if (found := entry.fullmatch(line)) else line for line in all_items(data))
+    if not (words := [word for line in lines for word in _WORD.findall(line)]):
+        raise InputError("the dictionary has no words")
     return words

@@ -3,5 +3,6 @@
 from corpuscle.metrics.classification import Classification, ClassScores
 from corpuscle.metrics.error_rate import CharacterErrors
 from corpuscle.metrics.perplexity import Perplexity
+from corpuscle.metrics.spans import Segmentation, Tagging
 
-__all__ = ["CharacterErrors", "ClassScores", "Classification", "Perplexity"]
+__all__ = ["CharacterErrors", "ClassScores", "Classification", "Perplexity", "Segmentation", "Tagging"]

@@ -14,6 +14,16 @@ class ClassScores(NamedTuple):
     #: The instances that truly have the label.
     support: int
 
+    @classmethod
+    def of(cls, right: int, picks: int, support: int) -> "ClassScores":
+        """From the instances that were given the label rightly, that were given it, and that have it."""
+        return cls(
+            100 * right / max(picks, 1),
+            100 * right / max(support, 1),
+            200 * right / max(picks + support, 1),
+            support,
+        )
+
 
 class Classification(NamedTuple):
     """The scores of a classifier."""
@@ -43,10 +53,7 @@ class Classification(NamedTuple):
         for label in sorted(
             supports.keys() | chosen.keys(), key=lambda label: (isinstance(label, str), label)
         ):
-            right, support, picks = 100 * confusion[label, label], supports[label], chosen[label]
-            classes[label] = ClassScores(
-                right / max(picks, 1), right / max(support, 1), 2 * right / (picks + support), support
-            )
+            classes[label] = ClassScores.of(confusion[label, label], chosen[label], supports[label])
         accuracy = 100 * sum(confusion[label, label] for label in classes) / len(true)
         return cls(
             accuracy,

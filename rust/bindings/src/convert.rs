@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::convert::{self, Candidate, Faults};
+use corpuscle_core::convert::{self, Candidate};
 use pyo3::prelude::*;
 
 use crate::error::{self, to_python};
@@ -10,14 +10,7 @@ use crate::lm::LanguageModel;
 use crate::once::Once;
 use crate::run::Job;
 use crate::store::{ModelFile, Stored};
-use crate::text::{Block, Texts};
-
-/// How many lines are malformed, and what is wrong with the first.
-type Told = (usize, Option<(usize, String)>);
-
-fn told(faults: Faults) -> Told {
-    (faults.count, faults.first)
-}
+use crate::text::{Block, Texts, Told, told};
 
 #[pyfunction]
 pub fn split_pairs(block: Block) -> PyResult<(Vec<(String, String)>, Told)> {

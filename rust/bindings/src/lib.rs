@@ -14,7 +14,9 @@ mod lm;
 mod once;
 mod options;
 mod run;
+mod segment;
 mod store;
+mod tag;
 mod text;
 
 #[pyo3::pymodule]
@@ -34,7 +36,11 @@ mod _core {
     #[pymodule_export]
     use super::run::Job;
     #[pymodule_export]
+    use super::segment::{Segmenter, SegmenterTrainer, gold_words, strip_markup};
+    #[pymodule_export]
     use super::store::{ModelFile, OutputFile, Stored, is_model, is_stream};
+    #[pymodule_export]
+    use super::tag::{Sequences, Tagger, TaggerTrainer};
     #[pymodule_export]
     use super::text::{count_lines, extract_field, join_lines, select_lines, valid_length};
 

@@ -3,9 +3,12 @@
 use corpuscle_core::classify::{self, Classifier, Confusables, ConfusablesTrainer};
 use corpuscle_core::cluster::{ClusterOptions, Clusters};
 use corpuscle_core::convert::{Converter, ConverterOptions};
+use corpuscle_core::crf::CrfOptions;
 use corpuscle_core::lm::{ClassOptions, Factored, MaxentLmOptions, Ngram, TrainOptions};
 use corpuscle_core::maxent::MaxentOptions;
 use corpuscle_core::rules::{ListOptions, PerceptronOptions};
+use corpuscle_core::segment::{Segmenter, SegmenterOptions};
+use corpuscle_core::tag::Tagger;
 use pyo3::prelude::*;
 use serde_json::json;
 
@@ -26,6 +29,8 @@ pub fn defaults() -> String {
         },
         Confusables::KIND: {"classes": ConfusablesTrainer::CLASSES},
         Converter::KIND: ConverterOptions::default(),
+        Tagger::KIND: CrfOptions::default(),
+        Segmenter::KIND: SegmenterOptions::default(),
     })
     .to_string()
 }

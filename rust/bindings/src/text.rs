@@ -1,6 +1,6 @@
 //! Blocks and lists of lines, as they come from Python.
 
-use corpuscle_core::text::{self, Lines, jsonl};
+use corpuscle_core::text::{self, Faults, Lines, jsonl};
 use corpuscle_core::{Error, Result};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -24,6 +24,13 @@ impl Block {
         let Self { source, first_line, documents, .. } = self;
         Ok(text::Block { text: utf8(&self.data)?, source, first_line: *first_line, documents: *documents })
     }
+}
+
+/// How many lines are malformed, and what is wrong with the first.
+pub type Told = (usize, Option<(usize, String)>);
+
+pub fn told(faults: Faults) -> Told {
+    (faults.count, faults.first)
 }
 
 fn utf8(data: &[u8]) -> Result<&str> {

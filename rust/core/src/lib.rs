@@ -1,7 +1,8 @@
 //! The algorithms of Corpuscle. This crate knows nothing of Python.
 //!
 //! [`run`], [`store`], [`text`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
-//! [`classify`] stands on [`maxent`] and [`rules`], [`lm`] on [`cluster`], and [`convert`] on [`lm`].
+//! [`classify`] stands on [`maxent`] and [`rules`], [`lm`] on [`cluster`], [`convert`] on [`lm`],
+//! [`tag`] on [`crf`], and [`segment`] on [`crf`] and [`lm`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
 #[cfg(target_endian = "big")]
@@ -10,6 +11,7 @@ compile_error!("model files are little-endian and used in place");
 pub mod classify;
 pub mod cluster;
 pub mod convert;
+pub mod crf;
 mod error;
 pub mod lattice;
 pub mod lm;
@@ -17,10 +19,22 @@ pub mod maxent;
 pub mod optim;
 pub mod rules;
 pub mod run;
+pub mod segment;
 pub mod sparse;
 pub mod store;
+pub mod tag;
 #[cfg(test)]
 mod testing;
 pub mod text;
 
 pub use error::{Error, Result};
+
+pub(crate) fn knob(name: &str, usual: f32) -> f32 {
+    static ALL: std::sync::OnceLock<Vec<(String, f32)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
+            .collect()
+    });
+    all.iter().find(|own| own.0 == name).map_or(usual, |own| own.1)
+}

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use decode::Candidate;
-pub use pairs::{Faults, split_pairs};
+pub use pairs::split_pairs;
 pub use train::{ConverterOptions, ConverterTrainer, Kind};
 
 use crate::Result;

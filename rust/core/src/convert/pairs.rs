@@ -1,16 +1,6 @@
 //! Sentences of `word_reading` tokens.
 
-use crate::run::cpu::is_space;
-use crate::text::Block;
-
-/// The lines that were left out for a malformed token.
-#[derive(Default)]
-pub struct Faults {
-    /// How many.
-    pub count: usize,
-    /// The number of the first, and what is wrong with it.
-    pub first: Option<(usize, String)>,
-}
+use crate::text::{Block, Faults, split_spaces};
 
 /// A token's word and reading. It is cut at its last `_`, unless it is one thing twice, like `a_b_a_b`.
 fn pair(token: &str) -> Option<(&str, &str)> {
@@ -24,17 +14,14 @@ fn pair(token: &str) -> Option<(&str, &str)> {
 pub fn each_sentence<'a>(block: &Block<'a>, mut take: impl FnMut(&[(&'a str, &'a str)])) -> Faults {
     let mut faults = Faults::default();
     for sentence in block.sentences(block.lines()) {
-        let tokens =
-            sentence.split(|found| u8::try_from(found).is_ok_and(is_space)).filter(|token| !token.is_empty());
-        match tokens.map(|token| pair(token).ok_or(token)).collect::<Result<Vec<_>, _>>() {
+        match split_spaces(sentence).map(|token| pair(token).ok_or(token)).collect::<Result<Vec<_>, _>>() {
             Ok(pairs) if pairs.is_empty() => {}
             Ok(pairs) => take(&pairs),
             Err(token) => {
                 let shown: String = token.chars().take(40).collect();
-                faults.first.get_or_insert_with(|| {
+                faults.add(|| {
                     (block.line_of(token), format!("{shown:?} is not a word and its reading, as in 猫_ねこ"))
                 });
-                faults.count += 1;
             }
         }
     }

@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 use super::align::{Unit, align};
 use super::entries::{Entries, Pair, name, totals};
 use super::kana::{fold, shape};
-use super::pairs::{Faults, each_sentence};
+use super::pairs::each_sentence;
 use super::{Converter, Description};
 use crate::lm::{
     ClassOptions, Factored, LanguageModel, MaxentLmOptions, Texts, TrainOptions, Trainer, check_order,
 };
 use crate::run::Job;
-use crate::text::{Block, Collector, TextOptions};
+use crate::text::{Block, Collector, Faults, TextOptions};
 use crate::{Error, Result};
 
 /// Words that occur up to this often are trained as their shapes, which teaches the model where

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use memchr::{memchr, memchr_iter};
 
 use crate::Error;
-use crate::run::cpu::prefetch;
+use crate::run::cpu::{is_space, prefetch};
 
 /// Bytes of text in one piece of parallel work.
 const PIECE: usize = 32 << 10;
@@ -52,10 +52,44 @@ impl<'a> Block<'a> {
     }
 }
 
+/// The lines that were left out as malformed.
+#[derive(Default)]
+pub struct Faults {
+    /// How many.
+    pub count: usize,
+    /// The number of the first, and what is wrong with it.
+    pub first: Option<(usize, String)>,
+}
+
+impl Faults {
+    /// Counts one, which `describe` tells of if it is the first.
+    pub fn add(&mut self, describe: impl FnOnce() -> (usize, String)) {
+        self.count += 1;
+        self.first.get_or_insert_with(describe);
+    }
+
+    /// Adds those of later lines.
+    pub fn extend(&mut self, later: Self) {
+        self.count += later.count;
+        self.first = self.first.take().or(later.first);
+    }
+}
+
 /// The longest start of `bytes` that is valid UTF-8.
 pub fn valid_start(bytes: &[u8]) -> &str {
     let valid = simdutf8::compat::from_utf8;
     valid(bytes).or_else(|error| valid(&bytes[..error.valid_up_to()])).unwrap_or_default()
+}
+
+/// The parts of `line` between ASCII white space.
+#[inline]
+pub fn split_spaces(mut line: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        line = &line[line.bytes().position(|byte| !is_space(byte))?..];
+        let word;
+        (word, line) = line.split_at(line.bytes().position(is_space).unwrap_or(line.len()));
+        Some(word)
+    })
 }
 
 /// The number of line ends in `bytes`.

@@ -4,10 +4,12 @@
 
 mod bag;
 mod index;
+mod keys;
 mod templates;
 
 pub use bag::Bag;
 pub use index::{FeatureIndex, Weighting};
+pub use keys::KeyTable;
 pub use templates::{CLUSTERS, Extractor, Features, Template};
 use xxhash_rust::xxh3::xxh3_64;
 

@@ -1,0 +1,233 @@
+"""Files of sentences to tag: a token a line in columns, CoNLL-U, or a sentence a line."""
+
+import json
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import chain
+from typing import Any, NamedTuple
+
+from corpuscle import _core
+from corpuscle.errors import InputError, OptionError
+from corpuscle.io.data import blocks
+from corpuscle.io.lines import Block, TextFile
+from corpuscle.jobs import AnyPath
+from corpuscle.options import choice, flag
+
+FORMATS = ("auto", "columns", "conllu", "lines")
+CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
+#: The lines at the start of a file that its layout is worked out from.
+_SAMPLE = 2000
+_CONLLU_LINE = re.compile(rb"\d+([-.]\d+)?(\t[^\t]*){9}")
+_TOKEN_LINE = re.compile(rb"(?m)^[ \t]*[^#\s]")
+_UP_TO_A_BLANK_LINE = re.compile(rb"(?s)(?:.*\n)?[ \t\f\r]*\n")
+
+
+@dataclass(frozen=True)
+class ColumnFile:
+    """A file of sentences, and which of its columns to use. What is left open is worked out.
+
+    Args:
+        file: A path, or a `TextFile` for its encoding and the like.
+        format: `columns`, a token a line with a blank line after each sentence; `conllu`; or
+            `lines`, a sentence of words a line.
+        columns: Those that a template sees: numbers from 1 or names of CoNLL-U, as a list or with
+            commas. By default all but the label's, or in CoNLL-U the form.
+        label_column: The same for the label. By default the last, or in CoNLL-U `upos`.
+        literal_labels: Whether `?` and `A|B` are labels like any other, and not partly known ones.
+    """
+
+    file: AnyPath | TextFile
+    _: KW_ONLY
+    format: str = "auto"
+    columns: str | int | Sequence[str | int] | None = None
+    label_column: str | int | None = None
+    literal_labels: bool = False
+
+    def __post_init__(self) -> None:
+        choice("format", self.format, FORMATS)
+        flag("literal_labels", self.literal_labels)
+        if self.format == "lines" and (self.columns is not None or self.label_column is not None):
+            raise OptionError("plain lines have no columns; leave out the columns or the format")
+
+    @property
+    def text_file(self) -> TextFile:
+        """The file, and how to decode it."""
+        return replace(self.file if isinstance(self.file, TextFile) else TextFile(self.file), format="lines")
+
+
+class Fields(NamedTuple):
+    """A file's layout, as the core takes it. Columns count from 0."""
+
+    format: str
+    width: int
+    inputs: list[int]
+    label: int | None
+    unknown: str | None = None
+    alternatives: bool = False
+
+    def json(self) -> str:
+        return json.dumps(self._asdict())
+
+
+class Expected(NamedTuple):
+    """What a model, or the files before, lead one to expect of a file."""
+
+    #: The columns of a token.
+    columns: int
+    #: The layout of the first training file.
+    trained: Fields | None
+    labels: Collection[str] = ()
+
+
+def column_files(data: Any) -> list[ColumnFile]:
+    """The files that `data` is, if it is any."""
+    items = data if isinstance(data, list | tuple) else [data]
+    if not (items and all(isinstance(item, os.PathLike | TextFile | ColumnFile) for item in items)):
+        return []
+    return [item if isinstance(item, ColumnFile) else ColumnFile(item) for item in items]
+
+
+def read_sentences(
+    file: ColumnFile, job: _core.Job, labelled: bool, expected: Expected | None
+) -> Iterator[tuple[Block, Fields]]:
+    """Blocks of whole sentences, with their layout. Unless something is `expected`, they are `labelled`."""
+    rest, head = blocks(file.text_file, job), []
+    for block in rest:
+        head.append(block)
+        if _TOKEN_LINE.search(block.data):
+            break
+    start = b"".join(block.data for block in head).lstrip().split(b"\n", _SAMPLE)[:_SAMPLE]
+    if lines := [line for line in start if line.strip()]:
+        fields = _layout(file, head[0].source, lines, labelled, expected)
+        whole = chain(head, rest)
+        yield from ((block, fields) for block in (whole if fields.format == "lines" else _paragraphs(whole)))
+    elif expected and not labelled:
+        fields = Fields(
+            "lines" if file.format == "lines" else "columns",
+            expected.columns,
+            [*range(expected.columns)],
+            None,
+        )
+        yield from ((block, fields) for block in head)
+
+
+def _paragraphs(parts: Iterator[Block]) -> Iterator[Block]:
+    """The same lines, in blocks that end with a blank line or with the file."""
+    held: list[Block] = []
+
+    def joined(last: bytes) -> Block:
+        return held[0]._replace(data=b"".join([*(own.data for own in held[:-1]), last]))
+
+    for block in parts:
+        held.append(block)
+        if found := _UP_TO_A_BLANK_LINE.match(block.data):
+            yield joined(found[0])
+            held = [
+                block._replace(
+                    data=block.data[found.end() :], first_line=block.first_line + _core.count_lines(found[0])
+                )
+            ]
+    if any(block.data for block in held):
+        yield joined(held[-1].data)
+
+
+def _layout(
+    file: ColumnFile, name: str, lines: list[bytes], labelled: bool, expected: Expected | None
+) -> Fields:
+    form, trained = file.format, expected and expected.trained
+    tokens = [line for line in lines if not line.startswith(b"#")][:20]
+    if form == "conllu" or (
+        form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens)
+    ):
+        usual = trained if trained and trained.format == "conllu" else Fields("conllu", len(CONLLU), [1], 3)
+        fields = _chosen(file, name, usual, labelled, expected)
+        return fields._replace(
+            unknown=None if file.literal_labels or fields.label not in (3, 4) else "_", alternatives=False
+        )
+    rows = [line.split() for line in lines]
+    widths, tabs = Counter(map(len, rows)), {line.count(b"\t") for line in lines}
+    width = 1 + max(tabs) if len(widths) > 1 and len(tabs) == 1 and max(tabs) else widths.most_common(1)[0][0]
+    if (
+        form == "auto"
+        and expected
+        and expected.columns == 1
+        and not labelled
+        and tabs == {0}
+        and widths.keys() != {1}
+    ):
+        cells = [
+            row[min(trained.label or 0, width - 1) if trained and trained.width == width else -1]
+            for row in rows
+            if len(row) == width
+        ]
+        has_labels = width > 1 and 2 * sum(cell.decode() in expected.labels for cell in cells) > len(rows)
+        form = (
+            "columns" if has_labels or file.columns is not None or file.label_column is not None else "lines"
+        )
+    if form == "lines":
+        if labelled or (expected and expected.columns > 1):
+            raise OptionError(
+                f"plain lines have only words, but {'labels' if labelled else 'more columns'} are needed"
+            )
+        return Fields("lines", 1, [0], None)
+    if labelled and width == 1:
+        raise InputError(f"{name} has one column; a line needs a token and its label, between spaces or tabs")
+    fields = _chosen(file, name, _usual_columns(width, labelled, expected), labelled, expected)
+    literal = file.literal_labels or bool(
+        trained and trained.format == "columns" and not trained.alternatives
+    )
+    known = expected.labels if expected else ()
+    return fields._replace(
+        unknown=None if literal else "?",
+        alternatives=not literal and not any("|" in label for label in known),
+    )
+
+
+def _usual_columns(width: int, labelled: bool, expected: Expected | None) -> Fields:
+    """As in the training file, with or without its label; or else the inputs, and then any label."""
+    trained = expected and expected.trained
+    if trained and trained.format == "columns" and trained.label is not None:
+        if width == trained.width:
+            return trained
+        if width == trained.width - 1 and not labelled:
+            return Fields(
+                "columns", width, [column - (column > trained.label) for column in trained.inputs], None
+            )
+    inputs = width if not labelled and expected and width != expected.columns + 1 else width - 1
+    return Fields("columns", width, [*range(inputs)], width - 1 if inputs < width else None)
+
+
+def _chosen(file: ColumnFile, name: str, usual: Fields, labelled: bool, expected: Expected | None) -> Fields:
+    """`usual`, with the columns that the user named."""
+
+    def number(column: str | int) -> int:
+        text = str(column).strip().lower()
+        if usual.format == "conllu" and text in CONLLU:
+            return CONLLU.index(text)
+        if text.isdecimal() and 1 <= int(text) <= usual.width:
+            return int(text) - 1
+        named = f", or one of {', '.join(CONLLU)}" if usual.format == "conllu" else ""
+        raise InputError(f"{name} has no column {column!r}; give a number from 1 to {usual.width}{named}")
+
+    label, inputs = usual.label if file.label_column is None else number(file.label_column), usual.inputs
+    if file.columns is not None:
+        listed = str(file.columns).split(",") if isinstance(file.columns, str | int) else file.columns
+        inputs = [number(column) for column in listed]
+    elif label != usual.label and usual.format == "columns":
+        inputs = [column for column in range(usual.width) if column != label]
+    if not inputs or (labelled and label in inputs):
+        raise OptionError("the columns must be at least one, and not that of the label")
+    if expected and len(inputs) != expected.columns:
+        found = (
+            f"{usual.width} column(s)"
+            if usual.format == "columns" and file.columns is None
+            else f"{len(inputs)} chosen"
+        )
+        raise InputError(
+            f"{name}: each token needs {expected.columns} column(s){' and a label' * labelled}, "
+            f"but has {found}; name them with --columns"
+        )
+    return usual._replace(inputs=inputs, label=label)

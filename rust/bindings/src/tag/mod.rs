@@ -1,0 +1,7 @@
+//! Taggers.
+
+mod input;
+mod tagger;
+
+pub use input::Sequences;
+pub use tagger::{Tagger, TaggerTrainer};

@@ -1,0 +1,185 @@
+//! Trainers that step after each sequence: `AdaGrad` (Duchi et al. 2011), and the averaged perceptron
+//! (Collins 2002). They use one core.
+
+use super::chain::stride;
+use super::hits::AHEAD;
+use super::pairs::Layout;
+use super::problem::{Problem, Scratch};
+use super::{Algorithm, Chain, CrfOptions, MARGIN};
+use crate::Result;
+use crate::run::cpu::{dispatch, prefetch};
+use crate::run::{Buffer, Job, Random};
+
+/// How one weight moves against its slope.
+#[derive(Clone, Copy)]
+struct Step {
+    rate: f32,
+    /// The parts of the two penalties that fall to this occurrence.
+    l1: f32,
+    l2: f32,
+}
+
+impl Step {
+    /// `squares` sums those of the weight's slopes. Infinity there holds it still.
+    #[inline(always)]
+    fn adaptive(self, weight: f32, centre: f32, squares: &mut f32, slope: f32) -> f32 {
+        let slope = slope + self.l2 * (weight - centre);
+        *squares += slope * slope;
+        let rate = self.rate / squares.sqrt();
+        let moved = (weight - centre) - rate * slope;
+        let shrunk = moved.abs() - rate * self.l1;
+        centre + if shrunk > 0.0 { shrunk.copysign(moved) } else { 0.0 }
+    }
+}
+
+pub(super) struct Online<'a> {
+    problem: &'a Problem,
+    layout: &'a Layout,
+    options: &'a CrfOptions,
+    job: &'a Job,
+    perceptron: bool,
+    weights: Buffer<f32>,
+    /// For each weight, its squared slopes; or for the perceptron, its changes times when they came.
+    history: Buffer<f32>,
+    /// For each hit, one over the occurrences of its attribute. A penalty is spread over those.
+    shares: Vec<f32>,
+    steps: usize,
+    random: Random,
+}
+
+impl<'a> Online<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        layout: &'a Layout,
+        options: &'a CrfOptions,
+        job: &'a Job,
+    ) -> Result<Self> {
+        let (perceptron, mut history) =
+            (options.algorithm == Algorithm::Perceptron, job.buffer(layout.live.len())?);
+        for &(attribute, place) in &layout.attributes {
+            history[place.start as usize] = 1.0 / layout.occurrences.of(attribute).len().max(1) as f32;
+        }
+        let shares = problem.hits.iter().map(|hit| history[hit.start as usize]).collect();
+        let first = if perceptron { 0.0 } else { crate::knob("G0", 0.1) };
+        history
+            .iter_mut()
+            .zip(&layout.live)
+            .for_each(|(own, &live)| *own = if live { first } else { f32::INFINITY });
+        let (weights, random) = (job.copy(&layout.start)?, Random::new(options.seed, 0));
+        Ok(Self { problem, layout, options, job, perceptron, weights, history, shares, steps: 0, random })
+    }
+
+    /// Writes the weights so far; for the perceptron, their mean over all steps.
+    pub fn read(&self, weights: &mut [f32]) {
+        weights.copy_from_slice(&self.weights);
+        if self.perceptron {
+            let learned = weights.iter_mut().zip(&*self.history).filter(|(_, history)| history.is_finite());
+            learned.for_each(|(weight, history)| *weight -= history / self.steps.max(1) as f32);
+        }
+    }
+
+    /// Pass `number` of `count` over the sequences, or over those that are `full`, in a random order.
+    /// The rate falls to zero over all passes. Returns the sum of the losses as they were met.
+    pub fn pass(&mut self, number: usize, count: usize, full: bool) -> Result<f64> {
+        let (problem, stride) = (self.problem, stride(self.problem.labels()));
+        let mut order: Vec<_> = problem.sequences.iter().filter(|own| own.weight() > 0.0).collect();
+        let share = 1.0 / order.len() as f32;
+        order.retain(|own| !full || problem.targets.is_full(own));
+        self.random.shuffle(&mut order);
+        let (mut chain, mut scratch, mut total) = (problem.chain(&self.weights), Scratch::default(), 0.0);
+        let (mut residuals, mut counts) = (Vec::new(), vec![0.0; Chain::size(problem.labels())]);
+        let top = crate::knob("RATE", 0.3);
+        for (at, &sequence) in order.iter().enumerate() {
+            residuals.clear();
+            residuals.resize((sequence.positions.len() + 2 * MARGIN) * stride, 0.0);
+            counts.fill(0.0);
+            problem.score(sequence, &self.weights, &mut scratch.trellis);
+            let learn = if self.perceptron { Problem::correct } else { Problem::learn };
+            let loss = learn(
+                problem,
+                sequence,
+                &chain,
+                &mut scratch,
+                &mut residuals[MARGIN * stride..],
+                &mut counts,
+            );
+            if !self.perceptron || loss > 0.0 {
+                let rate = top * (1.0 - (number as f32 + at as f32 / order.len() as f32) / count as f32);
+                dispatch(
+                    #[inline(always)]
+                    || {
+                        self.move_attributes(sequence.hits.clone(), &residuals, stride, rate);
+                        let step = self.step(rate, share);
+                        for (slot, &count) in (problem.slots..).zip(&counts) {
+                            self.move_one(slot, count as f32, step);
+                        }
+                    },
+                );
+                chain.set(&self.weights[problem.slots..]);
+            }
+            (total, self.steps) = (total + loss, self.steps + 1);
+            self.job.check()?;
+        }
+        Ok(total)
+    }
+
+    #[inline(always)]
+    fn step(&self, rate: f32, share: f32) -> Step {
+        Step { rate, l1: self.options.c1 as f32 * share, l2: 2.0 * self.options.c2 as f32 * share }
+    }
+
+    #[inline(always)]
+    fn move_attributes(&mut self, hits: std::ops::Range<usize>, residuals: &[f32], stride: usize, rate: f32) {
+        let (problem, plain) = (self.problem, !self.perceptron && !self.options.anchor);
+        for at in hits {
+            if let Some(ahead) = problem.hits.get(at + AHEAD) {
+                prefetch(&self.history, ahead.start as usize);
+            }
+            let hit = &problem.hits[at];
+            // A large value would turn a step of the usual size into a leap of its scores.
+            let (step, rows) = (
+                self.step(rate / hit.value.abs().max(1.0), self.shares[at]),
+                &residuals[hit.row as usize * stride..],
+            );
+            if hit.dense && plain {
+                let own = self.weights[hit.slots()]
+                    .as_chunks_mut::<4>()
+                    .0
+                    .iter_mut()
+                    .zip(self.history[hit.slots()].as_chunks_mut::<4>().0);
+                for ((weights, history), row) in own.zip(rows.as_chunks::<4>().0) {
+                    let (before, mut squares, row) = (*weights, *history, *row);
+                    *weights = std::array::from_fn(|at| {
+                        step.adaptive(before[at], 0.0, &mut squares[at], hit.value * row[at])
+                    });
+                    *history = squares;
+                    std::hint::black_box(());
+                }
+            } else {
+                for (place, slot) in hit.slots().enumerate() {
+                    let cell = if hit.dense { place } else { problem.cells[slot].into() };
+                    self.move_one(slot, hit.value * rows[cell], step);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn move_one(&mut self, slot: usize, slope: f32, step: Step) {
+        let (weight, history) = (&mut self.weights[slot], &mut self.history[slot]);
+        if *history == f32::INFINITY {
+            return;
+        }
+        if self.perceptron {
+            *weight -= slope;
+            *history -= self.steps as f32 * slope;
+        } else {
+            *weight = step.adaptive(
+                *weight,
+                if self.options.anchor { self.layout.start[slot] } else { 0.0 },
+                history,
+                slope,
+            );
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! From texts to a segmenter.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use serde::Deserialize;
+
+use super::characters::{self, Characters, Lesson};
+use super::lexicon::Lexicon;
+use super::run::Engine;
+use super::units::{Gap, Sentence};
+use super::words::Words;
+use super::{Description, Method, Segmenter, SegmenterOptions, cotrain, joined, natural};
+use crate::crf::Role;
+use crate::run::Job;
+use crate::text::{Block, split_spaces};
+use crate::{Error, Result};
+
+/// A dictionary is learned from if the segmented text has this many of its words.
+const LEARNABLE: usize = 200;
+
+/// What a text is for.
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Text {
+    /// Segmented, to train on.
+    Labelled,
+    /// Segmented, to tell when to stop and how to mix.
+    Dev,
+    /// Raw.
+    Unlabelled,
+    /// With spaces at some of its boundaries, as [`super::strip_markup`] gives it.
+    Partial,
+}
+
+/// The words of a segmented line. White space outside ASCII separates them too, unless it stands alone.
+pub fn gold_words(line: &str) -> impl Iterator<Item = &str> {
+    split_spaces(line).flat_map(|token| {
+        let alone = token.trim().is_empty();
+        token
+            .split_inclusive(char::is_whitespace)
+            .map(move |part| if alone { part } else { part.trim() })
+            .filter(|part| !part.is_empty())
+    })
+}
+
+/// What every CRF of one training shares.
+pub(super) struct Course<'a> {
+    pub options: &'a SegmenterOptions,
+    pub labelled: &'a [Sentence],
+    pub dev: &'a [Sentence],
+    /// The words of a dictionary that is learned from.
+    pub listed: &'a [Sentence],
+    pub job: &'a Job,
+}
+
+impl Course<'_> {
+    /// A CRF of the labelled text, of text that a model has `guessed` the words of, and of one `more` lesson.
+    pub fn train(&self, guessed: &[Sentence], more: Option<Lesson>, favoured: bool) -> Result<Characters> {
+        let texts = if self.options.word_features { [self.labelled, guessed] } else { [&[][..]; 2] };
+        let (lexicon, folds) = Lexicon::learn(texts, self.listed, self.job)?;
+        let mut lessons = vec![
+            Lesson { favoured, ..Lesson::new(self.labelled) },
+            Lesson { favoured, role: Role::Train(crate::knob("GW", 1.0)), ..Lesson::new(guessed) },
+            Lesson { favoured, graded: false, role: Role::HeldOut, ..Lesson::new(self.dev) },
+        ];
+        lessons.extend(more);
+        let model = characters::train(&lessons, (&lexicon, &folds), &self.options.crf(), self.job)?;
+        Ok(Characters { lexicon, model, mixed: None })
+    }
+}
+
+/// Takes texts block by block, and then gives the segmenter.
+pub struct SegmenterTrainer {
+    options: SegmenterOptions,
+    /// By [`Text`].
+    texts: [Vec<Sentence>; 4],
+    known: HashSet<String>,
+    words: usize,
+}
+
+impl SegmenterTrainer {
+    /// No text yet.
+    pub fn new(options: SegmenterOptions) -> Result<Self> {
+        options.crf().validate()?;
+        if !(options.select > 0.0 && options.select <= 1.0) {
+            return Err(Error::Option(format!(
+                "select must be above 0 and at most 1, not {}",
+                options.select
+            )));
+        }
+        Ok(Self { options, texts: Default::default(), known: HashSet::default(), words: 0 })
+    }
+
+    /// Adds the lines of a block that are not blank. Returns how many sentences that text now has.
+    pub fn read(&mut self, block: &Block, text: Text, job: &Job) -> Result<usize> {
+        let (mut sentence, mut places, mut tidy) = (Sentence::default(), Vec::new(), String::new());
+        for mut line in block.sentences(block.lines()) {
+            let segmented = matches!(text, Text::Labelled | Text::Dev);
+            if segmented {
+                tidy.clear();
+                for word in gold_words(line) {
+                    tidy.extend([word, " "]);
+                    self.words += usize::from(text == Text::Labelled);
+                    if text == Text::Labelled && !self.known.contains(word) {
+                        self.known.insert(word.into());
+                    }
+                }
+                line = &tidy;
+            }
+            sentence.read(line, self.options.keep_whole, &mut places);
+            if segmented {
+                self.texts[text as usize].extend((sentence.len() > 0).then(|| sentence.clone()));
+            } else {
+                self.texts[text as usize].extend(sentence.pieces());
+            }
+            job.check()?;
+        }
+        Ok(self.texts[text as usize].len())
+    }
+
+    /// Trains, with the words of a `dictionary`.
+    pub fn finish(self, dictionary: &[&str], job: &Job) -> Result<Segmenter> {
+        let Self { options, texts: [labelled, dev, pool, partial], known, words } = self;
+        if labelled.is_empty() {
+            return Err(Error::Input("there is no text to train on: no line has a word".into()));
+        }
+        if !labelled.iter().any(|sentence| sentence.gaps[1..].contains(&Gap::Cut)) {
+            return Err(Error::Input(
+                "no line of the training text has two words; put spaces between its words".into(),
+            ));
+        }
+        let dictionary: BTreeSet<&str> = dictionary.iter().copied().collect();
+        let learnable = dictionary.iter().filter(|&&word| known.contains(word)).count() >= LEARNABLE;
+        let units = |word: &&str| {
+            let mut sentence = Sentence::default();
+            sentence.read(word, options.keep_whole, &mut Vec::new());
+            sentence
+        };
+        let listed: Vec<_> = dictionary.iter().filter(|_| learnable).map(units).collect();
+        let course = Course { options: &options, labelled: &labelled, dev: &dev, listed: &listed, job };
+        let (engine, adapted_share, partial_sentences): (Arc<dyn Engine>, _, _) =
+            if options.method == Method::Word {
+                (Arc::new(Words::train(labelled.iter(), &listed, job)?), None, 0)
+            } else {
+                let guessed = if pool.is_empty() { Vec::new() } else { cotrain::label(&course, &pool)? };
+                let base = course.train(&guessed, None, false)?;
+                let (own, kept) = if partial.is_empty() {
+                    (base, 0)
+                } else {
+                    natural::learn(&course, &guessed, base, partial)?
+                };
+                let share = own.mixed.as_ref().map(|&(_, share)| share);
+                (Arc::new(own), share, kept)
+            };
+        let description = Description {
+            options,
+            training_sentences: labelled.len(),
+            training_words: words,
+            unlabelled_sentences: pool.len(),
+            partial_sentences,
+            dictionary_words: dictionary.len(),
+            adapted_share,
+            parameters: engine.parameters(),
+        };
+        let kept_whole = joined(dictionary.into_iter().filter(|_| !learnable));
+        Segmenter::new(engine, joined(known.iter().map(String::as_str)), kept_whole, description, job)
+    }
+}

@@ -1,0 +1,187 @@
+//! Sentences in files: a token a line with a blank line after each sentence, or a sentence a line.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::sentence::Sentence;
+use crate::text::{Block, Lines, split_spaces};
+use crate::{Error, Result};
+
+/// Bytes of text in one piece of parallel work.
+const PIECE: usize = 32 << 10;
+
+/// How a file writes its sentences.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    /// Columns between white space; or between tabs, where only that gives the right number.
+    Columns,
+    /// CoNLL-U. Comments, multiword ranges and empty nodes are not tokens.
+    Conllu,
+    /// Words between white space.
+    Lines,
+}
+
+/// A format, and which of its columns are used. They count from 0.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fields {
+    /// The format.
+    pub format: Format,
+    /// The columns of a line.
+    pub width: usize,
+    /// Those that a template sees, in its order.
+    pub inputs: Vec<usize>,
+    /// That of the label, if there is one.
+    pub label: Option<usize>,
+    /// The label that allows any, if there is one.
+    pub unknown: Option<String>,
+    /// Whether `A|B` allows either.
+    pub alternatives: bool,
+}
+
+/// A sentence of a file.
+#[derive(Default)]
+pub(super) struct Paragraph<'a> {
+    /// Its lines, with the blank one after them.
+    pub text: &'a str,
+    pub sentence: Sentence<'a>,
+    /// For each token, its label; or if there is none, nothing, at the place where one would go.
+    pub labels: Vec<&'a str>,
+    /// For each token, its line, or the word itself if a line is a sentence.
+    pub lines: Vec<&'a str>,
+    /// The first line that is malformed, and its number of columns.
+    ragged: Option<(&'a str, usize)>,
+    row: Vec<&'a str>,
+}
+
+impl Paragraph<'_> {
+    /// Where a slice of the text lies in it.
+    pub fn place(&self, part: &str) -> Range<usize> {
+        let start = part.as_ptr().addr() - self.text.as_ptr().addr();
+        start..start + part.len()
+    }
+}
+
+fn is_blank(line: &str) -> bool {
+    line.trim_ascii_start().is_empty()
+}
+
+impl Fields {
+    /// Fails unless the columns exist, and the inputs are as many as a model has.
+    pub(super) fn check(&self, columns: Option<usize>) -> Result<()> {
+        if self.inputs.iter().chain(&self.label).any(|&column| column >= self.width) {
+            return Err(Error::Option(format!("a column is beyond the {} of the file", self.width)));
+        }
+        match columns {
+            Some(columns) if columns == self.inputs.len() => Ok(()),
+            Some(columns) => Err(Error::Input(format!(
+                "the model takes {columns} column(s) for each token, not {}",
+                self.inputs.len()
+            ))),
+            None => Err(Error::Input(
+                "the model was trained on features from Python, so it cannot read files".into(),
+            )),
+        }
+    }
+
+    /// The labels that a cell allows; none stands for all.
+    pub(super) fn allowed<'a>(&self, cell: &'a str) -> impl Iterator<Item = &'a str> + Clone + use<'a> {
+        let parts = match () {
+            () if self.unknown.as_deref() == Some(cell) => 0,
+            () if self.alternatives && cell.contains('|') && !cell.split('|').any(str::is_empty) => {
+                usize::MAX
+            }
+            () => 1,
+        };
+        cell.splitn(parts, '|')
+    }
+
+    /// `text` in runs of whole sentences.
+    pub(super) fn pieces<'a>(&self, mut text: &'a str) -> Vec<&'a str> {
+        let mut pieces = Vec::new();
+        while !text.is_empty() {
+            let next = text.as_bytes().get(PIECE..).and_then(|rest| memchr::memchr(b'\n', rest));
+            let mut end = next.map_or(text.len(), |end| PIECE + end + 1);
+            for line in text[end..].split_inclusive('\n').take_while(|_| self.format != Format::Lines) {
+                end += line.len();
+                if is_blank(line) {
+                    break;
+                }
+            }
+            pieces.push(&text[..end]);
+            text = &text[end..];
+        }
+        pieces
+    }
+
+    /// Moves the first sentence of `text` into `own`. False if there is no more text.
+    pub(super) fn next<'a>(&self, text: &mut &'a str, own: &mut Paragraph<'a>) -> bool {
+        own.sentence.clear();
+        own.labels.clear();
+        own.lines.clear();
+        own.ragged = None;
+        let mut end = 0;
+        for line in Lines::Joined(text) {
+            end += line.len() + 1;
+            if self.format == Format::Lines {
+                split_spaces(line).for_each(|word| self.push(word, &[word], own));
+            }
+            if self.format == Format::Lines || is_blank(line) {
+                break;
+            }
+            self.read_line(line, own);
+        }
+        (own.text, *text) = text.split_at(end.min(text.len()));
+        end > 0
+    }
+
+    #[inline(always)]
+    fn read_line<'a>(&self, line: &'a str, own: &mut Paragraph<'a>) {
+        if self.format == Format::Conllu && line.starts_with('#') {
+            return;
+        }
+        let mut row = std::mem::take(&mut own.row);
+        row.clear();
+        if self.format == Format::Columns {
+            row.extend(split_spaces(line));
+        }
+        let spaced = row.len();
+        if spaced != self.width {
+            row.clear();
+            row.extend(line.split('\t').map(|cell| cell.trim_matches(' ')));
+        }
+        let has_label = |row: &[&str]| self.label.is_none_or(|label| !row[label].is_empty());
+        if row.len() != self.width || !has_label(&row) {
+            let found = if self.format == Format::Columns {
+                spaced
+            } else {
+                row.iter().filter(|cell| !cell.is_empty()).count()
+            };
+            own.ragged.get_or_insert((line, found));
+        } else if self.format == Format::Columns || !row[0].contains(['-', '.']) {
+            self.push(line, &row, own);
+        }
+        own.row = row;
+    }
+
+    #[inline(always)]
+    fn push<'a>(&self, line: &'a str, row: &[&'a str], own: &mut Paragraph<'a>) {
+        own.sentence.cells.extend(self.inputs.iter().map(|&column| (row[column], 1.0)));
+        own.sentence.ends.push(own.sentence.cells.len());
+        own.labels.push(self.label.map_or(&line[line.len()..], |label| row[label]));
+        own.lines.push(line);
+    }
+
+    /// If the sentence has a malformed line, a way to that line's number and fault.
+    pub(super) fn fault<'a>(
+        &'a self,
+        block: &'a Block,
+        own: &Paragraph<'a>,
+    ) -> Option<impl FnOnce() -> (usize, String) + use<'a>> {
+        let (line, found) = own.ragged?;
+        Some(move || {
+            (block.line_of(line), format!("{found} column(s), where the others have {}", self.width))
+        })
+    }
+}

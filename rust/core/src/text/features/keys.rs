@@ -1,0 +1,90 @@
+//! A table from 64-bit keys to numbers, where a look-up reads one cache line and rarely branches.
+
+use crate::Result;
+use crate::run::cpu::{equal_mask, prefetch};
+use crate::run::math::scale;
+use crate::run::{Buffer, Job};
+
+/// Eight checks, then their eight values. Zero marks a free place, and those come last.
+type Bucket = [u32; 16];
+
+/// Made once. It holds 31 bits of each key beside those that choose its bucket, so about one
+/// look-up in a billion finds a key that is not there.
+pub struct KeyTable {
+    buckets: Buffer<Bucket>,
+}
+
+impl KeyTable {
+    /// Of keys that differ, and their values.
+    pub fn new(entries: &[(u64, u32)], job: &Job) -> Result<Self> {
+        let mut spare = 1;
+        loop {
+            let mut table =
+                Self { buckets: job.buffer(entries.len() / 4 + entries.len() / 64 * (spare - 1) + spare)? };
+            let mut apart = true;
+            for (at, &(key, value)) in entries.iter().enumerate() {
+                table.prefetch(entries.get(at + 16).map_or(key, |ahead| ahead.0));
+                apart &= table.insert(key, value);
+            }
+            // Two keys that look alike in one table almost surely do not in the next.
+            if apart || spare == 3 {
+                return Ok(table);
+            }
+            spare += 1;
+        }
+    }
+
+    fn insert(&mut self, key: u64, value: u32) -> bool {
+        let (new, mut place) = (self.get(key).is_none(), scale(key, self.buckets.len()));
+        while self.buckets[place][7] != 0 {
+            place = (place + 1) % self.buckets.len();
+        }
+        let lane = equal_mask(&self.buckets[place], 0).trailing_zeros() as usize;
+        (self.buckets[place][lane], self.buckets[place][8 + lane]) = (key as u32 | 1, value);
+        new
+    }
+
+    /// Starts loading what [`Self::get`] will read.
+    #[inline(always)]
+    pub fn prefetch(&self, key: u64) {
+        prefetch(&self.buckets, scale(key, self.buckets.len()));
+    }
+
+    /// The value of `key`.
+    #[inline(always)]
+    pub fn get(&self, key: u64) -> Option<u32> {
+        let (value, found) = self.probe(key);
+        found.then_some(value)
+    }
+
+    /// A value, and whether it is that of `key`: for callers that must not branch on it.
+    #[inline(always)]
+    pub fn probe(&self, key: u64) -> (u32, bool) {
+        let mut place = scale(key, self.buckets.len());
+        loop {
+            let bucket = &self.buckets[place];
+            let equal = equal_mask(bucket, key as u32 | 1);
+            if (equal | u32::from(bucket[7] == 0)) != 0 {
+                return (bucket[8 + (equal.trailing_zeros() & 7) as usize], equal != 0);
+            }
+            place = if place + 1 == self.buckets.len() { 0 } else { place + 1 };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::extend;
+    use super::*;
+
+    #[test]
+    fn finds_its_keys_and_no_others() {
+        for size in [0, 1, 7, 8, 9, 5000] {
+            let entries: Vec<_> = (0..size).map(|number| (extend(1, number.into()), number)).collect();
+            let table = KeyTable::new(&entries, &Job::default()).unwrap();
+            for number in 0..2 * size + 1 {
+                assert_eq!(table.get(extend(1, number.into())), (number < size).then_some(number));
+            }
+        }
+    }
+}
