@@ -44,6 +44,9 @@ class Segmenter(Model[_core.Segmenter]):
         partial_method: How it learns from marked-up text: as partial `labels`, or by `decoding`
             within its boundaries and training on the result.
         select: The share of that text's sentences to use: those that the model gets most wrong.
+        partial_weight: How much each of those counts. By default they count together as the
+            segmented text does, but each at most 10 times.
+        link_words: Whether the text of a link is one word, unless it is a phrase of known ones.
         adapt: `easy` and `interpolate` keep that text from harming the segmented text's domain.
         seed: Decides the order of stochastic passes.
         threads: The cores to use; by default, all. It never changes a result.
@@ -67,6 +70,8 @@ class Segmenter(Model[_core.Segmenter]):
         rounds: int = DEFAULTS["rounds"],
         partial_method: str = DEFAULTS["partial_method"],
         select: float = DEFAULTS["select"],
+        partial_weight: float | None = None,
+        link_words: bool = DEFAULTS["link_words"],
         adapt: str = DEFAULTS["adapt"],
         seed: int = DEFAULTS["seed"],
         threads: int | None = None,
@@ -83,6 +88,8 @@ class Segmenter(Model[_core.Segmenter]):
         self.rounds = rounds
         self.partial_method = partial_method
         self.select = select
+        self.partial_weight = partial_weight
+        self.link_words = link_words
         self.adapt = adapt
         self.seed = seed
         self.threads = threads
@@ -98,6 +105,8 @@ class Segmenter(Model[_core.Segmenter]):
             "rounds": whole_number("rounds", self.rounds),
             "partial_method": choice("partial_method", self.partial_method, PARTIAL_METHODS),
             "select": number("select", self.select),
+            "partial_weight": None if self.partial_weight is None else number("partial_weight", self.partial_weight),
+            "link_words": flag("link_words", self.link_words),
             "adapt": choice("adapt", self.adapt, ADAPTATIONS),
         }
         changed = {name for name, value in options.items() if value != DEFAULTS[name]} | texts.keys()
@@ -105,7 +114,7 @@ class Segmenter(Model[_core.Segmenter]):
             (self.method == "crf", "the method crf", changed - {"method", "keep_whole", "seed", "labelled"}),
             ("unlabelled" in texts, "unlabelled text", {"unlabelled_method", "rounds"}),
             (self.unlabelled_method == "co-training", "co-training", {"rounds"}),
-            ("partial" in texts, "partial text", {"partial_method", "select", "adapt"}),
+            ("partial" in texts, "partial text", {"partial_method", "select", "partial_weight", "link_words", "adapt"}),
         )
         for met, need, names in needs:
             if not met and names & changed:

@@ -50,6 +50,8 @@ def segment() -> None:
 @click.option(
     "--select", type=float, default=DEFAULTS["select"], metavar="X", help="The share of its sentences to use."
 )
+@click.option("--partial-weight", type=float, metavar="X", help="How much each counts.  [default: to balance]")
+@click.option("--link-words/--no-link-words", default=DEFAULTS["link_words"], help="Take a link for one word, unless it is a known phrase.")
 @click.option(
     "--adapt",
     type=click.Choice(ADAPTATIONS),

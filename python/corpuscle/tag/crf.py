@@ -52,7 +52,7 @@ class CRF(Model[_core.Tagger]):
         patience: With a development set, stop after so many iterations without fewer errors on it.
         min_freq: A pair of a feature and a label needs this sum of values to get a weight.
         all_possible_states: Whether pairs that never occur get one. By default they do for the
-            features that occur with an eighth of the labels.
+            features that occur with a quarter of the labels.
         all_possible_transitions: Whether transitions that never occur do, and first and last labels.
         scheme: `bio` or `bioes` forbids what would make a chunk malformed. `auto` does so if all the
             training data keep to one of them.

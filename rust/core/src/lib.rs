@@ -28,13 +28,3 @@ mod testing;
 pub mod text;
 
 pub use error::{Error, Result};
-
-pub(crate) fn knob(name: &str, usual: f32) -> f32 {
-    static ALL: std::sync::OnceLock<Vec<(String, f32)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    all.iter().find(|own| own.0 == name).map_or(usual, |own| own.1)
-}

@@ -90,10 +90,7 @@ impl<'a> Batch<'a> {
                 }
                 problem.score(sequence, weights, &mut scratch.trellis);
                 if curved {
-                    scratch.trellis.expect(
-                        &chain,
-                        Some((&mut counts, f64::from(weight) * f64::from(crate::knob("TC", 0.05)))),
-                    );
+                    scratch.trellis.expect(&chain, Some((&mut counts, weight.into())));
                     rows.iter_mut()
                         .zip(&scratch.trellis.marginals)
                         .for_each(|(own, share)| *own = weight * (share * (1.0 - share)).abs());
@@ -154,12 +151,14 @@ impl<'a> Batch<'a> {
         })
     }
 
-    /// Takes `weights` to the optimum. Each is measured in a unit that evens out the curvature.
+    /// Takes `weights` to the optimum. Each is measured in a unit that evens out some of the curvature.
     pub fn minimize(&mut self, weights: &mut [f32], options: &CrfOptions, watch: &mut Watch) -> Result<()> {
         self.evaluate(weights, true)?;
         let live: Vec<usize> = (0..weights.len()).filter(|&slot| self.layout.live[slot]).collect();
-        let (a, b, p) = (crate::knob("CA", 1.0), crate::knob("CB", 0.1), crate::knob("CP", 0.5));
-        let unit = |&slot: &usize| 1.0 / (2.0 * options.c2 as f32 + b + a * self.slopes[slot]).powf(p);
+        // Features overlap, so many directions have no curvature but the penalty's. The full square
+        // root would slow those down more than it speeds up the rest.
+        let unit =
+            |&slot: &usize| 1.0 / (2.0 * options.c2 as f32 + 0.1 + self.slopes[slot]).sqrt().sqrt().sqrt();
         let units: Vec<f32> = live.iter().map(unit).collect();
         let centres: Vec<f32> =
             live.iter().map(|&slot| if options.anchor { self.layout.start[slot] } else { 0.0 }).collect();

@@ -31,9 +31,9 @@ impl Hit {
     }
 }
 
-/// Whether an attribute with `cells` weights is stored in all of its `slots`.
-pub(super) fn is_dense(cells: usize, slots: usize) -> bool {
-    8 * cells >= slots
+/// Whether an attribute with `cells` weights is stored densely.
+pub(super) fn is_dense(cells: usize, span: usize, stride: usize) -> bool {
+    stride == 4 || 8 * cells >= span * stride
 }
 
 /// `sums += times added`, over whole vectors. A load must match the store before it to be fast, so

@@ -50,7 +50,7 @@ impl Model {
         let malformed = || Error::damaged("its attributes are malformed");
         let place = |own: &Attribute, sizes: &mut [usize; 2]| {
             let slots = usize::from(own.span) * stride;
-            let dense = is_dense(own.cells.len(), slots);
+            let dense = is_dense(own.cells.len(), own.span.into(), stride);
             sizes[usize::from(dense)] += if dense { slots } else { own.cells.len() + 1 };
             (dense, sizes[usize::from(dense)] - if dense { slots } else { own.cells.len() })
         };

@@ -10,6 +10,11 @@ use crate::Result;
 use crate::run::cpu::{dispatch, prefetch};
 use crate::run::{Buffer, Job, Random};
 
+/// The first rate, and the squares that a weight starts with.
+const ADAPTIVE: (f32, f32) = (0.3, 0.3);
+/// The same before L-BFGS. Nearly equal steps keep the weights out of directions that only the penalty sees.
+const EVEN: (f32, f32) = (1.0, 100.0);
+
 /// How one weight moves against its slope.
 #[derive(Clone, Copy)]
 struct Step {
@@ -38,6 +43,7 @@ pub(super) struct Online<'a> {
     options: &'a CrfOptions,
     job: &'a Job,
     perceptron: bool,
+    rate: f32,
     weights: Buffer<f32>,
     /// For each weight, its squared slopes; or for the perceptron, its changes times when they came.
     history: Buffer<f32>,
@@ -60,13 +66,29 @@ impl<'a> Online<'a> {
             history[place.start as usize] = 1.0 / layout.occurrences.of(attribute).len().max(1) as f32;
         }
         let shares = problem.hits.iter().map(|hit| history[hit.start as usize]).collect();
-        let first = if perceptron { 0.0 } else { crate::knob("G0", 0.1) };
+        let (rate, first) = match options.algorithm {
+            Algorithm::Lbfgs => EVEN,
+            Algorithm::Sgd => ADAPTIVE,
+            Algorithm::Perceptron => (1.0, 0.0),
+        };
         history
             .iter_mut()
             .zip(&layout.live)
             .for_each(|(own, &live)| *own = if live { first } else { f32::INFINITY });
         let (weights, random) = (job.copy(&layout.start)?, Random::new(options.seed, 0));
-        Ok(Self { problem, layout, options, job, perceptron, weights, history, shares, steps: 0, random })
+        Ok(Self {
+            problem,
+            layout,
+            options,
+            job,
+            perceptron,
+            rate,
+            weights,
+            history,
+            shares,
+            steps: 0,
+            random,
+        })
     }
 
     /// Writes the weights so far; for the perceptron, their mean over all steps.
@@ -88,7 +110,6 @@ impl<'a> Online<'a> {
         self.random.shuffle(&mut order);
         let (mut chain, mut scratch, mut total) = (problem.chain(&self.weights), Scratch::default(), 0.0);
         let (mut residuals, mut counts) = (Vec::new(), vec![0.0; Chain::size(problem.labels())]);
-        let top = crate::knob("RATE", 0.3);
         for (at, &sequence) in order.iter().enumerate() {
             residuals.clear();
             residuals.resize((sequence.positions.len() + 2 * MARGIN) * stride, 0.0);
@@ -104,7 +125,8 @@ impl<'a> Online<'a> {
                 &mut counts,
             );
             if !self.perceptron || loss > 0.0 {
-                let rate = top * (1.0 - (number as f32 + at as f32 / order.len() as f32) / count as f32);
+                let rate =
+                    self.rate * (1.0 - (number as f32 + at as f32 / order.len() as f32) / count as f32);
                 dispatch(
                     #[inline(always)]
                     || {

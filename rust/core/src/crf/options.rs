@@ -23,7 +23,7 @@ pub enum Algorithm {
 pub enum Pairs {
     /// Those that occur.
     Seen,
-    /// Those, and all pairs of an attribute for which an eighth of them occur.
+    /// Those, and all pairs of an attribute for which a quarter of them occur.
     Common,
     /// All.
     All,

@@ -103,7 +103,9 @@ impl Layout {
         let chosen = choose(data, &targets, &occurrences, inherited, options, job)?;
         let slots_of = |attribute: usize| data.names.span(attribute / 2) * stride(labels);
         let dense = |attribute: usize| {
-            chosen[attribute].as_ref().is_none_or(|own| is_dense(own.len(), slots_of(attribute)))
+            chosen[attribute]
+                .as_ref()
+                .is_none_or(|own| is_dense(own.len(), data.names.span(attribute / 2), stride(labels)))
         };
         let kept = (0..chosen.len())
             .filter(|&attribute| chosen[attribute].as_ref().is_none_or(|own| !own.is_empty()));
@@ -224,7 +226,7 @@ fn choose(
         }
         let all = match options.pairs {
             Pairs::Seen => false,
-            Pairs::Common => crate::knob("COMMON", 8.0) as usize * seen.len() >= span * labels,
+            Pairs::Common => 4 * seen.len() >= span * labels,
             Pairs::All => !found.is_empty(),
         };
         let every = (0..span * stride).filter(|slot| slot % stride < labels).map(|slot| slot as u16);

@@ -74,7 +74,7 @@ pub fn train(
     job.begin("training", if exact { 0 } else { options.iterations() });
     if start.is_none() || !exact {
         let mut online = Online::new(&problem, &layout, options, job)?;
-        let passes = if exact { crate::knob("WARM", WARM_UP as f32) as usize } else { options.iterations() };
+        let passes = if exact { WARM_UP } else { options.iterations() };
         // With partial labels the objective has local optima, so the full labels lead the way.
         if start.is_none()
             && !problem.sequences.iter().all(|own| own.weight() == 0.0 || problem.targets.is_full(own))

@@ -1,7 +1,7 @@
 //! Segmenting by labelling: each unit begins a word, is in its middle, ends it, or is one.
 
 use super::features;
-use super::lexicon::{Grades, Lexicon, fold_of};
+use super::lexicon::{Grades, Lexicon};
 use super::matcher::Matches;
 use super::run::{Cutter, Engine};
 use super::units::{Gap, Sentence};
@@ -27,17 +27,17 @@ pub(super) struct Lesson<'a> {
     pub sentences: &'a [Sentence],
     /// Whether words may also start where there is no cut.
     pub partial: bool,
-    /// Whether their words are in the lexicon.
-    pub graded: bool,
-    /// See [`Dataset::favoured`].
-    pub favoured: bool,
+    /// If the lexicon was learned from them, the fold of each.
+    pub folds: Option<&'a [usize]>,
+    /// Whether they are of another domain, so that the other lessons are [`Dataset::favoured`].
+    pub foreign: bool,
     pub role: Role,
 }
 
 impl<'a> Lesson<'a> {
-    /// Segmented sentences, whose words are in the lexicon.
+    /// Segmented sentences that the lexicon does not come from.
     pub fn new(sentences: &'a [Sentence]) -> Self {
-        Self { sentences, partial: false, graded: true, favoured: false, role: Role::Train(1.0) }
+        Self { sentences, partial: false, folds: None, foreign: false, role: Role::Train(1.0) }
     }
 }
 
@@ -55,18 +55,15 @@ pub(super) fn train(
         |before, after| (0..4).filter(move |&label| fits(label, before, after)).map(|label| LABELS[label]);
     let targets = gaps.map(|before| gaps.map(|after| data.target(allowed(before, after))));
     for lesson in lessons {
-        data.favoured = lesson.favoured;
+        data.favoured = !lesson.foreign && lessons.iter().any(|other| other.foreign);
         for (number, sentence) in lesson.sentences.iter().enumerate() {
             features::of_symbols(sentence, &mut padded, &mut data);
             words.0.matcher.find(&sentence.symbols, &mut matches);
-            let grades = if lesson.graded {
-                &words.1[fold_of(number, lesson.sentences.len())][..]
-            } else {
-                &words.0.grades
-            };
+            let grades = lesson.folds.map_or(&words.0.grades[..], |folds| &words.1[folds[number]]);
             features::of_words(&matches.found, grades, &mut data);
             let gap = |at: usize| match sentence.gaps.get(at) {
-                Some(Gap::Open) if !lesson.partial => Gap::Joined,
+                Some(Gap::Open | Gap::Linked) if lesson.partial => Gap::Open,
+                Some(Gap::Open | Gap::Linked) => Gap::Joined,
                 known => known.copied().unwrap_or(Gap::Cut),
             };
             let own: Vec<_> =

@@ -1,15 +1,15 @@
 //! Learning from raw text by co-training (Yang and Vozila 2013).
 //!
-//! A CRF that sees only characters finds new words, and a model that sees only words is consistent
+//! A CRF that labels characters finds new words, and a model that sees only words is consistent
 //! about known ones. In each round both segment the pool and rank it by their confidence. Where one
 //! ranks a sentence far above the other, the other trains on its segmentation.
 
+use super::UnlabelledMethod;
 use super::characters::{Characters, Lesson};
+use super::course::Course;
 use super::run::Engine;
-use super::train::Course;
-use super::units::Sentence;
+use super::units::{Gap, Sentence};
 use super::words::Words;
-use super::{SegmenterOptions, UnlabelledMethod};
 use crate::Result;
 
 /// The place of each sentence from the least confident up.
@@ -23,28 +23,31 @@ fn ranks(answers: &[(Sentence, f64)]) -> Vec<isize> {
 /// The `pool`, segmented.
 pub(super) fn label(course: &Course, pool: &[Sentence]) -> Result<Vec<Sentence>> {
     let teacher = match course.options.unlabelled_method {
-        UnlabelledMethod::SelfTraining => course.train(&[], None, false)?,
+        UnlabelledMethod::SelfTraining => course.train(&[], None)?,
         UnlabelledMethod::CoTraining => co_train(course, pool)?,
     };
-    let mut guessed: Vec<Sentence> = teacher.label(pool, course.job)?;
-    for _ in 0..crate::knob("AGAIN", 0.0) as usize {
-        let teacher = course.train(&guessed, None, false)?;
-        guessed = teacher.label(pool, course.job)?;
-    }
-    Ok(guessed)
+    teacher.label(pool, course.job)
+}
+
+/// A sentence of the word model as partial labels. That model cuts every new word into single units,
+/// and a CRF that learned this would lose what it is best at, so only its longer words count.
+fn longer_words(found: &Sentence) -> Sentence {
+    let is_single = |at: usize| found.is_cut(at) && found.is_cut(at + 1);
+    let gap = |at: usize| match found.is_cut(at) {
+        false => Gap::Joined,
+        true if at > 0 && (is_single(at - 1) || is_single(at)) => Gap::Open,
+        true => Gap::Cut,
+    };
+    Sentence { gaps: (0..found.len()).map(gap).collect(), ..found.clone() }
 }
 
 fn co_train(course: &Course, pool: &[Sentence]) -> Result<Characters> {
-    let (job, options) = (
-        course.job,
-        SegmenterOptions { word_features: crate::knob("CWF", 0.0) > 0.0, ..course.options.clone() },
-    );
-    let course = Course { options: &options, ..*course };
+    let job = course.job;
     let (mut pool, mut for_crf, mut for_words) = (pool.to_vec(), Vec::new(), Vec::new());
-    let mut rounds = options.rounds;
+    let mut rounds = course.options.rounds;
     loop {
-        let taught = Lesson { graded: false, ..Lesson::new(&for_crf) };
-        let crf = course.train(&[], Some(taught), false)?;
+        let taught = Lesson { partial: true, ..Lesson::new(&for_crf) };
+        let crf = course.train(&[], Some(taught))?;
         if pool.is_empty() || rounds == 0 {
             return Ok(crf);
         }
@@ -56,7 +59,7 @@ fn co_train(course: &Course, pool: &[Sentence]) -> Result<Characters> {
         let taken = pool.len().div_ceil(rounds);
         let (low, rest) = order.split_at(taken / 2);
         let (left, high) = rest.split_at(pool.len() - taken);
-        for_crf.extend(low.iter().map(|&(_, at)| by_words[at].0.clone()));
+        for_crf.extend(low.iter().map(|&(_, at)| longer_words(&by_words[at].0)));
         for_words.extend(high.iter().map(|&(_, at)| by_crf[at].0.clone()));
         (pool, rounds) = (left.iter().map(|&(_, at)| std::mem::take(&mut pool[at])).collect(), rounds - 1);
     }

@@ -34,9 +34,8 @@ pub(super) fn of_symbols(sentence: &Sentence, padded: &mut Vec<char>, sink: &mut
     let inner = &padded[1..padded.len() - 1];
     (-3..).zip(inner).for_each(|(first, &own)| add(sink, SYMBOL, first, [own]));
     (-2..).zip(inner.windows(2)).for_each(|(first, pair)| add(sink, PAIR, first, [pair[0], pair[1]]));
-    if crate::knob("AROUND", 1.0) > 0.0 {
-        (0..).zip(inner.windows(3)).for_each(|(at, near)| add(sink, AROUND, at, [near[0], near[2]]));
-    }
+
+    (0..).zip(inner.windows(3)).for_each(|(at, near)| add(sink, AROUND, at, [near[0], near[2]]));
     let class = |at: usize| sentence.classes.get(at).map_or(OUTSIDE, |&class| char::from(class as u8));
     for (at, near) in padded.windows(3).take(sentence.len()).enumerate() {
         let repeats = char::from(b'0' + u8::from(near[2] == near[1]) + 2 * u8::from(near[2] == near[0]));

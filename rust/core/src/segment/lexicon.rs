@@ -9,7 +9,8 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::matcher::{Matcher, Matches};
-use super::units::{Gap, Sentence};
+use super::strings::Strings;
+use super::units::Sentence;
 use crate::run::Job;
 use crate::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
@@ -18,8 +19,9 @@ pub(super) const FOLDS: usize = 10;
 /// Longer words are left out.
 pub(super) const LONGEST: usize = 32;
 
-/// From the labelled text, from the text that a model segmented, and from a list. Zero is none.
-pub(super) type Grades = [u8; 3];
+/// From the labelled text, from the text that a model segmented, from a list, and the two of
+/// [`Strings`]. Zero is none.
+pub(super) type Grades = [u8; 5];
 
 pub(super) struct Lexicon {
     /// Their symbols, with a line end after each.
@@ -48,12 +50,20 @@ impl Lexicon {
     pub fn learn(
         texts: [&[Sentence]; 2],
         listed: &[Sentence],
+        strings: &Strings,
         job: &Job,
     ) -> Result<(Self, Vec<Vec<Grades>>)> {
         let (mut numbers, mut words) = (HashMap::<&[char], usize>::default(), Vec::new());
         let usable = |word: &&[char]| (2..=LONGEST).contains(&word.len());
         let listed = || listed.iter().map(|word| &word.symbols[..]).filter(usable);
-        for word in texts.into_iter().flatten().flat_map(Sentence::words).filter(usable).chain(listed()) {
+        for word in texts
+            .into_iter()
+            .flatten()
+            .flat_map(Sentence::words)
+            .filter(usable)
+            .chain(listed())
+            .chain(strings.iter().map(|own| &own.0[..]))
+        {
             numbers.entry(word).or_insert_with(|| {
                 words.push(word);
                 words.len() - 1
@@ -69,8 +79,8 @@ impl Lexicon {
                 {
                     matcher.find(&sentence.symbols, &mut matches);
                     for own in &matches.found {
-                        let is_cut = |at: usize| sentence.gaps.get(at).is_none_or(|&gap| gap == Gap::Cut);
-                        let is_word = (0..=own.len).all(|at| is_cut(own.start + at) == (at % own.len == 0));
+                        let is_word =
+                            (0..=own.len).all(|at| sentence.is_cut(own.start + at) == (at % own.len == 0));
                         counts[own.word] =
                             [counts[own.word][0] + u32::from(is_word), counts[own.word][1] + 1];
                     }
@@ -89,6 +99,9 @@ impl Lexicon {
             }
         }
         listed().for_each(|word| grades.iter_mut().for_each(|grades| grades[numbers[word]][2] = 1));
+        for (string, own) in strings {
+            grades.iter_mut().for_each(|grades| grades[numbers[&string[..]]][3..].copy_from_slice(own));
+        }
         let text: String = words.iter().flat_map(|word| word.iter().chain(&['\n'])).collect();
         Ok((
             Self {

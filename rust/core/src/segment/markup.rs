@@ -1,12 +1,14 @@
 //! Wikitext and HTML as plain text, with a space wherever the markup shows a boundary.
 //!
 //! Links, emphasis and other inline tags leave their text between spaces. Templates, tables, files and
-//! formulas leave a line end, since the words on either side were never neighbours. References and
-//! comments leave nothing but a boundary.
+//! formulas leave a line end, since the words on either side were never neighbours. References leave
+//! a space, and comments nothing.
 
 use crate::run::Job;
 use crate::text::{Block, Faults};
 
+/// The white space that stands before the text of a link.
+pub(super) const LINK: char = '\t';
 /// What opens and closes each construct that may nest.
 const NESTED: [(&str, &str); 4] = [("{{", "}}"), ("{|", "|}"), ("[[", "]]"), ("-{", "}-")];
 /// An opening that is not closed within this many bytes is taken for unbalanced.
@@ -16,7 +18,7 @@ const DEEPEST: usize = 8;
 /// Elements whose content is not running text.
 const HIDDEN: &str = "ref references math chem score gallery timeline imagemap syntaxhighlight source pre code script style svg rt rp";
 /// Elements that leave their line whole. Any other is a block.
-const INLINE: &str = "a abbr b bdi big cite del dfn em font i ins kbd mark nowiki q ref rp rt ruby rb s small span strong sub sup time tt u var wbr";
+const INLINE: &str = "a abbr b bdi big cite del dfn em font i ins kbd mark nowiki q ref s small span strong sub sup time tt u var wbr";
 /// Links into these namespaces show no text where they stand.
 const NAMESPACES: &str =
     "file image media category 文件 档案 檔案 图像 圖像 分类 分類 ファイル 画像 カテゴリ ไฟล์ หมวดหมู่";
@@ -38,7 +40,7 @@ pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)>
                 place.split_once(['\n', '\r']).map_or("", |(_, rest)| rest)
             }
         };
-        out.truncate(start + out[start..].trim_end_matches(['=', ' ']).len());
+        out.truncate(start + out[start..].trim_end_matches(['=', ' ', LINK]).len());
         out.push('\n');
         job.check()?;
     }
@@ -53,7 +55,7 @@ fn strip<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a st
     loop {
         let plain =
             text.find(['\n', '\r', '{', '}', '[', ']', '<', '&', '\'', '-', '_']).unwrap_or(text.len());
-        out.push_str(&text[..plain]);
+        out.extend(text[..plain].chars().map(|found| if found == LINK { ' ' } else { found }));
         text = &text[plain..];
         let Some(first) = text.chars().next().filter(|&first| first != '\n' && first != '\r') else {
             return Ok(text.get(1..).unwrap_or(""));
@@ -63,14 +65,14 @@ fn strip<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a st
         {
             let inner = enclosed(text, open, close).filter(|_| depth < DEEPEST).ok_or((text, open))?;
             match if open == "[[" { link_text(inner) } else { (open == "-{").then(|| variant(inner)) } {
-                Some(shown) => strip_inner(shown, depth, if open == "[[" { " " } else { "" }, out)?,
+                Some(shown) => strip_inner(shown, depth, open == "[[", out)?,
                 None => out.push('\n'),
             }
             open.len() + inner.len() + close.len()
         } else if text.starts_with("]]") || text.starts_with("}}") {
             return Err((text, &text[..2]));
         } else if let Some(inner) = external_link(text) {
-            strip_inner(inner.split_once(' ').map_or("", |(_, shown)| shown), depth, " ", out)?;
+            strip_inner(inner.split_once(' ').map_or("", |(_, shown)| shown), depth, true, out)?;
             inner.len() + 2
         } else if text.starts_with("''") {
             out.push(' ');
@@ -88,14 +90,14 @@ fn strip<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a st
 fn strip_inner<'a>(
     mut text: &'a str,
     depth: usize,
-    edge: &str,
+    link: bool,
     out: &mut String,
 ) -> Result<(), Unbalanced<'a>> {
-    out.push_str(edge);
+    out.extend(link.then_some(LINK));
     while !text.is_empty() {
         text = strip(text, depth + 1, out)?;
-        out.push_str(edge);
     }
+    out.extend(link.then_some(' '));
     Ok(())
 }
 
@@ -192,14 +194,12 @@ fn tag<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<
         let close = memchr::memmem::find_iter(near, "</").find(closes).ok_or((text, &text[..=name.len()]))?;
         end = close + name.len() + 3;
     }
-    // A reading sits above single characters, so it shows no boundary.
-    out.push_str(if listed("rt rp rb ruby", name) {
-        ""
-    } else if listed(INLINE, name) {
-        " "
-    } else {
-        "\n"
-    });
+    match name {
+        "a" | "A" if !text.starts_with("</") => out.push(LINK),
+        // A reading sits above single characters, so it shows no boundary.
+        _ if listed("rt rp rb ruby", name) => {}
+        _ => out.push(if listed(INLINE, name) { ' ' } else { '\n' }),
+    }
     Ok(Some(end))
 }
 

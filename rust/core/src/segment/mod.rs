@@ -5,6 +5,7 @@
 
 mod characters;
 mod cotrain;
+mod course;
 mod features;
 mod lexicon;
 mod markup;
@@ -12,6 +13,7 @@ mod matcher;
 mod natural;
 mod options;
 mod run;
+mod strings;
 mod train;
 mod units;
 mod user;

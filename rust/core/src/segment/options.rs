@@ -72,6 +72,10 @@ pub struct SegmenterOptions {
     pub partial_method: PartialMethod,
     /// The share of its sentences to keep: those whose boundaries the base model misses most.
     pub select: f64,
+    /// How much each of those counts; by default, so that all together count as the segmented text does.
+    pub partial_weight: Option<f32>,
+    /// Whether the text of a link is one word, unless it is a phrase of known ones.
+    pub link_words: bool,
     /// See [`Adapt`].
     pub adapt: Adapt,
     /// See [`CrfOptions`].
@@ -85,13 +89,15 @@ impl Default for SegmenterOptions {
             keep_whole: true,
             word_features: true,
             algorithm: Algorithm::Sgd,
-            c1: 0.0,
+            c1: 0.05,
             c2: 0.1,
             max_iterations: None,
             unlabelled_method: UnlabelledMethod::CoTraining,
-            rounds: 5,
+            rounds: 4,
             partial_method: PartialMethod::Labels,
             select: 0.5,
+            partial_weight: None,
+            link_words: true,
             adapt: Adapt::None,
             seed: 0,
         }

@@ -6,13 +6,11 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use serde::Deserialize;
 
-use super::characters::{self, Characters, Lesson};
-use super::lexicon::Lexicon;
+use super::course::Course;
 use super::run::Engine;
 use super::units::{Gap, Sentence};
 use super::words::Words;
-use super::{Description, Method, Segmenter, SegmenterOptions, cotrain, joined, natural};
-use crate::crf::Role;
+use super::{Description, Method, Segmenter, SegmenterOptions, cotrain, joined, natural, strings};
 use crate::run::Job;
 use crate::text::{Block, split_spaces};
 use crate::{Error, Result};
@@ -45,32 +43,6 @@ pub fn gold_words(line: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// What every CRF of one training shares.
-pub(super) struct Course<'a> {
-    pub options: &'a SegmenterOptions,
-    pub labelled: &'a [Sentence],
-    pub dev: &'a [Sentence],
-    /// The words of a dictionary that is learned from.
-    pub listed: &'a [Sentence],
-    pub job: &'a Job,
-}
-
-impl Course<'_> {
-    /// A CRF of the labelled text, of text that a model has `guessed` the words of, and of one `more` lesson.
-    pub fn train(&self, guessed: &[Sentence], more: Option<Lesson>, favoured: bool) -> Result<Characters> {
-        let texts = if self.options.word_features { [self.labelled, guessed] } else { [&[][..]; 2] };
-        let (lexicon, folds) = Lexicon::learn(texts, self.listed, self.job)?;
-        let mut lessons = vec![
-            Lesson { favoured, ..Lesson::new(self.labelled) },
-            Lesson { favoured, role: Role::Train(crate::knob("GW", 1.0)), ..Lesson::new(guessed) },
-            Lesson { favoured, graded: false, role: Role::HeldOut, ..Lesson::new(self.dev) },
-        ];
-        lessons.extend(more);
-        let model = characters::train(&lessons, (&lexicon, &folds), &self.options.crf(), self.job)?;
-        Ok(Characters { lexicon, model, mixed: None })
-    }
-}
-
 /// Takes texts block by block, and then gives the segmenter.
 pub struct SegmenterTrainer {
     options: SegmenterOptions,
@@ -89,6 +61,9 @@ impl SegmenterTrainer {
                 "select must be above 0 and at most 1, not {}",
                 options.select
             )));
+        }
+        if options.partial_weight.is_some_and(|weight| !(1e-6..=1e6).contains(&weight)) {
+            return Err(Error::Option("the partial weight must be from 1e-6 to 1e6".into()));
         }
         Ok(Self { options, texts: Default::default(), known: HashSet::default(), words: 0 })
     }
@@ -110,6 +85,9 @@ impl SegmenterTrainer {
                 line = &tidy;
             }
             sentence.read(line, self.options.keep_whole, &mut places);
+            if text == Text::Partial && self.options.link_words {
+                natural::mark_links(line, &places, &mut sentence);
+            }
             if segmented {
                 self.texts[text as usize].extend((sentence.len() > 0).then(|| sentence.clone()));
             } else {
@@ -139,17 +117,27 @@ impl SegmenterTrainer {
             sentence
         };
         let listed: Vec<_> = dictionary.iter().filter(|_| learnable).map(units).collect();
-        let course = Course { options: &options, labelled: &labelled, dev: &dev, listed: &listed, job };
+        let raw = labelled.iter().chain(&pool);
+        let strings =
+            if pool.is_empty() || !options.word_features { Vec::new() } else { strings::measure(raw, job)? };
+        let course = Course {
+            options: &options,
+            labelled: &labelled,
+            dev: &dev,
+            listed: &listed,
+            strings: &strings,
+            job,
+        };
         let (engine, adapted_share, partial_sentences): (Arc<dyn Engine>, _, _) =
             if options.method == Method::Word {
                 (Arc::new(Words::train(labelled.iter(), &listed, job)?), None, 0)
             } else {
                 let guessed = if pool.is_empty() { Vec::new() } else { cotrain::label(&course, &pool)? };
-                let base = course.train(&guessed, None, false)?;
+                let base = course.train(&guessed, None)?;
                 let (own, kept) = if partial.is_empty() {
                     (base, 0)
                 } else {
-                    natural::learn(&course, &guessed, base, partial)?
+                    natural::learn(&course, guessed, &base, partial)?
                 };
                 let share = own.mixed.as_ref().map(|&(_, share)| share);
                 (Arc::new(own), share, kept)

@@ -78,6 +78,8 @@ pub(super) enum Gap {
     Cut,
     /// None does.
     Joined,
+    /// Nothing, but it lies within a link.
+    Linked,
 }
 
 /// The units of one line. In a segmented one, words start exactly at the cuts.
@@ -118,17 +120,29 @@ impl Sentence {
         }
     }
 
-    /// The same units, as they would be read without spaces.
+    /// The same units, as they would be read without spaces or markup.
     pub fn uncut(&self) -> Self {
-        let starts: Vec<_> =
-            (0..self.len()).map(|at| at == 0 || self.classes[at - 1..=at].contains(&Class::Space)).collect();
-        self.cut_at(&starts)
+        let gap = |at: usize| match self.classes[at] {
+            _ if at == 0 || self.classes[at - 1..=at].contains(&Class::Space) => Gap::Cut,
+            Class::Mark => Gap::Joined,
+            _ => Gap::Open,
+        };
+        Self {
+            gaps: (0..self.len()).map(gap).collect(),
+            symbols: self.symbols.clone(),
+            classes: self.classes.clone(),
+        }
     }
 
     /// The units between each two cuts.
     pub fn words(&self) -> impl Iterator<Item = &[char]> {
         let mut rest = &self.symbols[..];
         self.gaps.chunk_by(|_, &next| next != Gap::Cut).filter_map(move |gaps| rest.split_off(..gaps.len()))
+    }
+
+    /// Whether a word ends before unit `at`, or the sentence does.
+    pub fn is_cut(&self, at: usize) -> bool {
+        self.gaps.get(at).is_none_or(|&gap| gap == Gap::Cut)
     }
 
     /// Its parts, cut after the signs that end a sentence.

@@ -7,7 +7,7 @@ use crate::run::Job;
 use crate::text::features::extend;
 
 /// A listed word is passed over where the model gives a cut at one of its ends less than this.
-const LEAST_CHANCE: f32 = 0.01;
+const LEAST_CHANCE: f32 = 0.001;
 
 /// Words, matched by the text of their units and not by their symbols.
 pub(super) struct UserWords(Matcher);
@@ -44,14 +44,12 @@ impl UserWords {
         }
         let chances = chances(sentence);
         let chance = |start: usize, len: usize| {
-            chances[start].min(chances.get(start + len).copied().unwrap_or(1.0)).min(crate::knob("UTOP", 0.5))
+            chances[start].min(chances.get(start + len).copied().unwrap_or(1.0)).min(0.5)
         };
         let mut found: Vec<_> =
             matches.found.iter().map(|own| (chance(own.start, own.len), own.len, own.start)).collect();
         found.sort_by(|a, b| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
-        for (_, len, start) in
-            found.into_iter().take_while(|own| own.0 >= crate::knob("ULEAST", LEAST_CHANCE))
-        {
+        for (_, len, start) in found.into_iter().take_while(|own| own.0 >= LEAST_CHANCE) {
             let wanted = |at: usize| if at % len == 0 { Gap::Cut } else { Gap::Joined };
             let gaps = sentence.gaps[start..].iter_mut().take(len + 1);
             let gaps: Vec<_> = gaps.enumerate().collect();

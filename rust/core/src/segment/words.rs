@@ -16,7 +16,7 @@ use crate::store::{Contents, ModelFile};
 use crate::text::{Block, END, MARKERS, UNKNOWN, WordId};
 
 /// What each word costs beside its probability, in log10.
-const PENALTY: f32 = 0.0;
+const PENALTY: f32 = 0.25;
 
 pub(super) struct Words {
     model: Shared<dyn LanguageModel>,
@@ -85,7 +85,7 @@ impl Scoring<WordId> for &Words {
     #[inline]
     fn step(&mut self, state: &State, &word: &WordId, _: f32) -> Option<(f32, State)> {
         let (score, next) = self.model.score(state, word);
-        Some((score.log_prob.clamp(-99.0, 0.0) - crate::knob("PEN", PENALTY), next))
+        Some((score.log_prob.clamp(-99.0, 0.0) - PENALTY, next))
     }
 
     fn end(&mut self, state: &State) -> Option<f32> {

@@ -62,9 +62,6 @@ impl Form {
 
 /// The template for so many columns, of which the first holds the words.
 pub(super) fn built_in(columns: usize) -> String {
-    if let Ok(path) = std::env::var("TEMPLATE") {
-        return std::fs::read_to_string(path).unwrap();
-    }
     let mut text = "B\nUbias\n".to_owned();
     // A pattern is a macro, an offset and a column for each part, and is moved by each of `shifts`.
     let mut add = |pattern: &[(&str, isize, usize)], shifts: std::ops::RangeInclusive<isize>| {
