@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use corpuscle_core::segment;
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyList};
+use pyo3::types::{PyBytes, PyList, PyString};
 
 use crate::error::{options, to_python};
 use crate::once::Once;
@@ -64,8 +65,13 @@ fn listed<'py>(
     words: &[Range<usize>],
     offsets: bool,
 ) -> PyResult<Bound<'py, PyList>> {
-    if !offsets {
-        return PyList::new(py, words.iter().map(|word| &line[word.clone()]));
+    if !offsets && !words.is_empty() {
+        // Python splits one string several times as fast as it decodes many.
+        let mut spaced = Vec::with_capacity(2 * line.len());
+        segment::push_spaced(line, words, &mut spaced);
+        return Ok(PyString::from_bytes(py, &spaced)?
+            .call_method1(intern!(py, "split"), (intern!(py, " "),))?
+            .cast_into()?);
     }
     let (mut bytes, mut characters) = (0, 0);
     let mut count = |to: usize| {
@@ -87,7 +93,7 @@ impl Segmenter {
     }
 
     fn with_words(&self, py: Python<'_>, job: &Job, words: Vec<String>) -> PyResult<Py<Self>> {
-        Stored::wrap(py, job.run(py, |job| self.0.with_words(&borrowed(&words), job))?, Self)
+        Stored::wrap(py, job.run(py, |_| Ok(self.0.with_words(&borrowed(&words))))?, Self)
     }
 
     fn split<'py>(&self, text: &Bound<'py, PyAny>, offsets: bool) -> PyResult<Bound<'py, PyList>> {

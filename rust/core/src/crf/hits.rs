@@ -75,7 +75,11 @@ impl Trellis {
                 add_scaled::<LANES>(scores, own, hit.value);
             } else {
                 for (&cell, weight) in cells[hit.slots()].iter().zip(own) {
-                    scores[usize::from(cell)] += hit.value * weight;
+                    // Only a look-up that found the wrong attribute can reach past the margin.
+                    scores
+                        .get_mut(usize::from(cell))
+                        .into_iter()
+                        .for_each(|score| *score += hit.value * weight);
                 }
             }
         }

@@ -8,6 +8,7 @@
 mod batch;
 mod chain;
 mod dataset;
+mod decoder;
 mod hits;
 mod marginals;
 mod model;
@@ -25,7 +26,8 @@ mod trellis;
 
 pub use chain::Chain;
 pub use dataset::{Dataset, Role, Target};
-pub use model::{Decoder, Model};
+pub use decoder::Decoder;
+pub use model::Model;
 pub use options::{Algorithm, CrfOptions, Pairs, Transitions};
 pub use packed::Attribute;
 pub use scheme::Scheme;

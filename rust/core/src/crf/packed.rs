@@ -71,7 +71,8 @@ impl Attribute<'_> {
         Group { id: self.group, span: self.span }
     }
 
-    pub(super) fn key(&self) -> u64 {
+    /// Its [`Group::key`].
+    pub fn key(&self) -> u64 {
         self.group().key(self.parts.iter().map(|part| super::hash_part(part)))
     }
 }

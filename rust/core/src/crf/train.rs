@@ -101,7 +101,7 @@ pub fn train(
         (layout.pack(&data.names, &problem, &weights), weights[problem.slots..].to_vec());
     let (labels, shapes) = (problem.targets.labels.clone(), data.names.shapes.clone());
     drop((data, layout, problem, weights));
-    Ok((Model::new(labels, shapes, transitions.into(), packed, job)?, Outcome { scheme, iterations, trace }))
+    Ok((Model::new(labels, shapes, transitions.into(), packed)?, Outcome { scheme, iterations, trace }))
 }
 
 pub(super) fn prepare(

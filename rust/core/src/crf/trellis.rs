@@ -37,6 +37,11 @@ impl Trellis {
         &mut self.scores[(MARGIN + position) * self.stride..][..self.labels]
     }
 
+    /// The scores at all positions. A row has four for up to four labels, and else a multiple of eight.
+    pub fn rows_mut(&mut self) -> &mut [f32] {
+        &mut self.scores[MARGIN * self.stride..][..self.len * self.stride]
+    }
+
     /// Forbids at `position` every label that is not `allowed`.
     #[inline(always)]
     pub fn restrict(&mut self, position: usize, allowed: impl Fn(usize) -> bool) {

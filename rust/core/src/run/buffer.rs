@@ -37,6 +37,11 @@ impl<T: Pod> Buffer<T> {
         Self::new(lines.as_mut_ptr().cast(), len, lines)
     }
 
+    /// A buffer outside any job's budget, in huge pages if it is large.
+    pub fn resident(len: usize) -> Self {
+        super::Workspace::default().buffer(len).unwrap_or_else(|_| Self::on_heap(len))
+    }
+
     pub(super) fn in_memory(len: usize, lease: Lease) -> io::Result<Self> {
         let mut map = MmapMut::map_anon((len * size_of::<T>()).next_multiple_of(HUGE_PAGE))?;
         #[cfg(target_os = "linux")]

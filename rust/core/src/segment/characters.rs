@@ -1,11 +1,12 @@
 //! Segmenting by labelling: each unit begins a word, is in its middle, ends it, or is one.
 
 use super::features;
+use super::folded::{Folded, Room};
 use super::lexicon::{Grades, Lexicon};
 use super::matcher::Matches;
 use super::run::{Cutter, Engine};
 use super::units::{Gap, Sentence};
-use crate::crf::{self, Chain, CrfOptions, Dataset, Decoder, LabelId, Model, Pairs, Role, Scheme, Trellis};
+use crate::crf::{self, Chain, CrfOptions, Dataset, LabelId, Model, Pairs, Role, Scheme, Trellis};
 use crate::run::Job;
 use crate::run::math::{exp, ln32};
 use crate::store::{Contents, ModelFile, Stored};
@@ -76,12 +77,24 @@ pub(super) fn train(
     Ok(crf::train(data, &options, None, |_, _| Ok(()), job)?.0)
 }
 
+/// A CRF over the features of [`features`].
+pub(super) struct Weights {
+    pub model: Model,
+    folded: Folded,
+}
+
+impl Weights {
+    pub fn new(model: Model, lexicon: &Lexicon) -> Self {
+        Self { folded: Folded::new(&model, lexicon), model }
+    }
+}
+
 /// A CRF and its lexicon.
 pub(super) struct Characters {
     pub lexicon: Lexicon,
-    pub model: Model,
+    pub weights: Weights,
     /// A second CRF over the same lexicon, and its share in a mixture of their marginals.
-    pub mixed: Option<(Model, f32)>,
+    pub mixed: Option<(Weights, f32)>,
 }
 
 impl Engine for Characters {
@@ -90,13 +103,13 @@ impl Engine for Characters {
     }
 
     fn parameters(&self) -> u64 {
-        self.model.parameters() + self.mixed.as_ref().map_or(0, |(model, _)| model.parameters())
+        self.weights.model.parameters() + self.mixed.as_ref().map_or(0, |(own, _)| own.model.parameters())
     }
 
     fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         self.lexicon.write(contents);
-        contents.add_part("weights", self.model.contents());
-        if let Some((model, _)) = &self.mixed {
+        contents.add_part("weights", self.weights.model.contents());
+        if let Some((Weights { model, .. }, _)) = &self.mixed {
             contents.add_part("adapted", model.contents());
         }
     }
@@ -104,73 +117,62 @@ impl Engine for Characters {
 
 impl Characters {
     pub fn read(file: &ModelFile, share: Option<f32>) -> Result<Self> {
+        let lexicon = Lexicon::read(file)?;
         let part = |name| {
             let model = Model::read(&file.part(name)?)?;
             if model.labels() == LABELS {
-                Ok(model)
+                Ok(Weights::new(model, &lexicon))
             } else {
                 Err(Error::damaged("its labels are not those of a segmenter"))
             }
         };
         let mixed = share.map(|share| part("adapted").map(|model| (model, share))).transpose()?;
-        Ok(Self { lexicon: Lexicon::read(file)?, model: part("weights")?, mixed })
+        Ok(Self { weights: part("weights")?, lexicon, mixed })
     }
 }
 
 /// One thread's memory.
 struct Labeller<'a> {
     own: &'a Characters,
-    decoder: Decoder<'a>,
-    /// The decoder of the second CRF, and transitions that only keep labels in order.
-    mixed: Option<Box<(Decoder<'a>, Chain)>>,
-    padded: Vec<char>,
-    matches: Matches,
+    trellis: Trellis,
+    /// The trellis of the second CRF, and transitions that only keep labels in order.
+    mixed: Option<(Trellis, Chain)>,
+    room: Room,
     path: Vec<LabelId>,
 }
 
 impl<'a> Labeller<'a> {
     fn new(own: &'a Characters) -> Self {
-        let mixed = own.mixed.as_ref().map(|(model, _)| {
+        let mixed = own.mixed.as_ref().map(|(Weights { model, .. }, _)| {
             let links: Vec<_> = model
                 .transitions()
                 .iter()
                 .map(|&weight| if weight.is_finite() { 0.0 } else { weight })
                 .collect();
-            Box::new((Decoder::new(model), Chain::new(LABELS.len(), &links)))
+            (Trellis::default(), Chain::new(LABELS.len(), &links))
         });
-        Self {
-            own,
-            decoder: Decoder::new(&own.model),
-            mixed,
-            padded: Vec::new(),
-            matches: Matches::default(),
-            path: Vec::new(),
-        }
+        Self { own, trellis: Trellis::default(), mixed, room: Room::default(), path: Vec::new() }
     }
 
     /// The scores of a sentence within what its gaps allow, with the transitions that go with them.
     fn score(&mut self, sentence: &Sentence) -> (&mut Trellis, &Chain, &mut Vec<LabelId>) {
-        let Self { own, decoder, mixed, padded, matches, path } = self;
-        own.lexicon.matcher.find(&sentence.symbols, matches);
+        let Self { own, trellis, mixed, room, path } = self;
         let restrict = |trellis: &mut Trellis| {
             for (at, &gap) in sentence.gaps.iter().enumerate().filter(|&(_, &gap)| gap != Gap::Open) {
                 trellis.restrict(at, |label| fits(label, gap, Gap::Open));
             }
         };
-        for decoder in std::iter::once(&mut *decoder).chain(mixed.as_mut().map(|mixed| &mut mixed.0)) {
-            restrict(decoder.score(sentence.len(), |sink| {
-                features::of_symbols(sentence, padded, sink);
-                features::of_words(&matches.found, &own.lexicon.grades, sink);
-            }));
-        }
-        let (trellis, chain) = (&mut decoder.trellis, own.model.chain());
-        let Some(((other, plain), (model, share))) = mixed.as_deref_mut().zip(own.mixed.as_ref()) else {
-            return (trellis, chain, path);
+        own.weights.folded.score(sentence, &own.lexicon, room, trellis);
+        restrict(trellis);
+        let Some(((other, plain), (second, share))) = mixed.as_mut().zip(own.mixed.as_ref()) else {
+            return (trellis, own.weights.model.chain(), path);
         };
-        trellis.log_total(chain);
-        other.trellis.log_total(model.chain());
+        second.folded.score(sentence, &own.lexicon, room, other);
+        restrict(other);
+        trellis.log_total(own.weights.model.chain());
+        other.log_total(second.model.chain());
         for at in 0..sentence.len() {
-            let (first, second) = (trellis.marginals(at), other.trellis.marginals(at));
+            let (first, second) = (trellis.marginals(at), other.marginals(at));
             let scores: [f32; 4] = std::array::from_fn(|label| {
                 ln32(((1.0 - share) * first[label] + share * second[label]).max(1e-20))
             });

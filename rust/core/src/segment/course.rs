@@ -1,7 +1,7 @@
 //! What every CRF of one training shares.
 
 use super::SegmenterOptions;
-use super::characters::{self, Characters, Lesson};
+use super::characters::{self, Characters, Lesson, Weights};
 use super::lexicon::{Lexicon, fold_of};
 use super::strings::Strings;
 use super::units::Sentence;
@@ -35,6 +35,6 @@ impl Course<'_> {
         ];
         let lessons: Vec<_> = own.into_iter().chain(more).collect();
         let model = characters::train(&lessons, (&lexicon, &folds), &self.options.crf(), self.job)?;
-        Ok(Characters { lexicon, model, mixed: None })
+        Ok(Characters { weights: Weights::new(model, &lexicon), lexicon, mixed: None })
     }
 }

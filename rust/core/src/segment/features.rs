@@ -6,16 +6,16 @@ use super::units::{OUTSIDE, Sentence};
 use crate::crf::{Group, Sink};
 
 /// A symbol, seen from two places on either side.
-const SYMBOL: Group = Group { id: 0, span: 5 };
+pub(super) const SYMBOL: Group = Group { id: 0, span: 5 };
 /// Two neighbours, seen from one place on either side.
-const PAIR: Group = Group { id: 1, span: 4 };
+pub(super) const PAIR: Group = Group { id: 1, span: 4 };
 /// The two symbols around a unit.
-const AROUND: Group = Group { id: 2, span: 1 };
+pub(super) const AROUND: Group = Group { id: 2, span: 1 };
 /// The classes of a unit and its neighbours, and whether it repeats the one or two before.
-const KINDS: Group = Group { id: 3, span: 1 };
+pub(super) const KINDS: Group = Group { id: 3, span: 1 };
 /// Plus the length, for a word of up to [`SHORT`] units: a source and its grade.
 const WORD: u16 = 4;
-const SHORT: usize = 6;
+pub(super) const SHORT: usize = 6;
 /// The same for one unit of a longer word, with its place there.
 const LONG_WORD: Group = Group { id: WORD + SHORT as u16 + 1, span: 1 };
 
@@ -24,22 +24,33 @@ fn add<const N: usize>(sink: &mut impl Sink, group: Group, first: isize, parts: 
     sink.add(group, group.key(parts.map(u64::from)), first, 1.0, || parts.map(String::from).into());
 }
 
-/// `padded` is working memory.
-#[inline(always)]
-pub(super) fn of_symbols(sentence: &Sentence, padded: &mut Vec<char>, sink: &mut impl Sink) {
+/// Replaces `padded` with the symbols, and two more on either side.
+pub(super) fn pad(sentence: &Sentence, padded: &mut Vec<char>) {
     padded.clear();
     padded.extend([OUTSIDE; 2]);
     padded.extend_from_slice(&sentence.symbols);
     padded.extend([OUTSIDE; 2]);
-    let inner = &padded[1..padded.len() - 1];
-    (-3..).zip(inner).for_each(|(first, &own)| add(sink, SYMBOL, first, [own]));
-    (-2..).zip(inner.windows(2)).for_each(|(first, pair)| add(sink, PAIR, first, [pair[0], pair[1]]));
+}
 
-    (0..).zip(inner.windows(3)).for_each(|(at, near)| add(sink, AROUND, at, [near[0], near[2]]));
-    let class = |at: usize| sentence.classes.get(at).map_or(OUTSIDE, |&class| char::from(class as u8));
-    for (at, near) in padded.windows(3).take(sentence.len()).enumerate() {
-        let repeats = char::from(b'0' + u8::from(near[2] == near[1]) + 2 * u8::from(near[2] == near[0]));
-        add(sink, KINDS, at as isize, [class(at.wrapping_sub(1)), class(at), class(at + 1), repeats]);
+/// The parts of a unit's [`KINDS`]. `recent` is the two symbols before it, and its own.
+#[inline(always)]
+pub(super) fn kinds(sentence: &Sentence, at: usize, recent: &[char]) -> ([u8; 3], u8) {
+    let class = |at: usize| sentence.classes.get(at).map_or(OUTSIDE as u8, |&class| class as u8);
+    (
+        [class(at.wrapping_sub(1)), class(at), class(at + 1)],
+        b'0' + u8::from(recent[2] == recent[1]) + 2 * u8::from(recent[2] == recent[0]),
+    )
+}
+
+/// `padded` is working memory.
+pub(super) fn of_symbols(sentence: &Sentence, padded: &mut Vec<char>, sink: &mut impl Sink) {
+    pad(sentence, padded);
+    (-4..).zip(&*padded).for_each(|(first, &own)| add(sink, SYMBOL, first, [own]));
+    (-3..).zip(padded.windows(2)).for_each(|(first, pair)| add(sink, PAIR, first, [pair[0], pair[1]]));
+    for (at, near) in padded.windows(4).take(sentence.len()).enumerate() {
+        let ([before, own, after], repeats) = kinds(sentence, at, near);
+        add(sink, AROUND, at as isize, [near[1], near[3]]);
+        add(sink, KINDS, at as isize, [before, own, after, repeats].map(char::from));
     }
 }
 

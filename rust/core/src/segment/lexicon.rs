@@ -69,7 +69,7 @@ impl Lexicon {
                 words.len() - 1
             });
         }
-        let matcher = Matcher::new(words.iter().map(|word| word.iter().copied()), job)?;
+        let matcher = Matcher::new(words.iter().map(|word| word.iter().copied()));
         let mut grades = vec![vec![Grades::default(); words.len()]; FOLDS + 1];
         for (source, text) in texts.into_iter().enumerate() {
             let count = |fold: usize| {
@@ -113,6 +113,11 @@ impl Lexicon {
         ))
     }
 
+    /// The symbols of each word.
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        super::lines(&self.words)
+    }
+
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         contents.add("lexicon.words", &self.words);
         contents.add("lexicon.grades", &self.grades);
@@ -121,11 +126,10 @@ impl Lexicon {
     pub fn read(file: &ModelFile) -> Result<Self> {
         let (words, grades): (Array<u8>, Array<Grades>) =
             (file.array("lexicon.words")?, file.array("lexicon.grades")?);
-        let text = std::str::from_utf8(&words)
-            .ok()
-            .filter(|text| text.split_terminator('\n').count() == grades.len());
-        let text = text.ok_or_else(|| Error::damaged("its words are malformed"))?;
-        let matcher = Matcher::new(text.split_terminator('\n').map(str::chars), &Job::default())?;
+        if super::lines(&words).count() != grades.len() {
+            return Err(Error::damaged("its words are malformed"));
+        }
+        let matcher = Matcher::new(super::lines(&words).map(str::chars));
         Ok(Self { words, grades, matcher })
     }
 }

@@ -5,8 +5,6 @@
 
 use foldhash::HashMap;
 
-use crate::Result;
-use crate::run::Job;
 use crate::text::features::{KeyTable, extend};
 
 /// In a value, that a longer word starts this way. The rest is the number of the word plus one, or zero.
@@ -37,10 +35,7 @@ pub(super) struct Matches {
 
 impl Matcher {
     /// A word is a series of symbols, or of any other numbers.
-    pub fn new<S: Into<u64>>(
-        words: impl Iterator<Item = impl IntoIterator<Item = S>>,
-        job: &Job,
-    ) -> Result<Self> {
+    pub fn new<S: Into<u64>>(words: impl Iterator<Item = impl IntoIterator<Item = S>>) -> Self {
         let (mut values, mut shortest) = (HashMap::<u64, u32>::default(), usize::MAX);
         for (number, word) in (1..).zip(words) {
             let (mut key, mut len) = (SEED, 0);
@@ -51,22 +46,31 @@ impl Matcher {
             let value = values.entry(key).or_default();
             (*value, shortest) = (*value & LONGER | number, shortest.min(len.max(1)));
         }
-        let mut entries: Vec<_> = values.into_iter().collect();
-        entries.sort_unstable();
-        Ok(Self { starts: KeyTable::new(&entries, job)?, shortest })
+        Self { starts: KeyTable::from_map(values), shortest }
     }
 
+    pub fn find<S: Copy + Into<u64>>(&self, symbols: &[S], matches: &mut Matches) {
+        self.find_at(symbols, 0..symbols.len(), self.shortest, matches);
+    }
+
+    /// Only the words of at least `len` symbols at these `starts`.
     #[inline]
-    pub fn find<S: Copy + Into<u64>>(&self, symbols: &[S], Matches { found, open }: &mut Matches) {
+    pub fn find_at<S: Copy + Into<u64>>(
+        &self,
+        symbols: &[S],
+        starts: impl Iterator<Item = usize>,
+        mut len: usize,
+        Matches { found, open }: &mut Matches,
+    ) {
         found.clear();
         open.clear();
-        let opening = |(start, first): (usize, &[S])| {
-            let key = first.iter().fold(SEED, |key, &symbol| extend(key, symbol.into()));
+        let opening = |start: usize| {
+            let key =
+                symbols[start..].get(..len)?.iter().fold(SEED, |key, &symbol| extend(key, symbol.into()));
             self.starts.prefetch(key);
-            (start, key)
+            Some((start, key))
         };
-        open.extend(symbols.windows(self.shortest).enumerate().map(opening));
-        let mut len = self.shortest;
+        open.extend(starts.filter_map(opening));
         while !open.is_empty() {
             let (mut words, mut longer) = (found.len(), 0);
             found.resize(words + open.len(), Match::default());

@@ -7,6 +7,7 @@ mod characters;
 mod cotrain;
 mod course;
 mod features;
+mod folded;
 mod lexicon;
 mod markup;
 mod matcher;
@@ -26,10 +27,9 @@ use serde::{Deserialize, Serialize};
 
 pub use markup::strip_markup;
 pub use options::{Adapt, Method, PartialMethod, SegmenterOptions, UnlabelledMethod};
-pub use run::Splitter;
+pub use run::{Splitter, push_spaced};
 pub use train::{SegmenterTrainer, Text, gold_words};
 
-use crate::run::Job;
 use crate::store::{Array, Contents, ModelFile, Stored};
 use crate::{Error, Result};
 use characters::Characters;
@@ -75,16 +75,10 @@ impl Segmenter {
     /// The `kind` of its model files.
     pub const KIND: &str = "segmenter";
 
-    fn new(
-        engine: Arc<dyn Engine>,
-        known: Array<u8>,
-        listed: Array<u8>,
-        description: Description,
-        job: &Job,
-    ) -> Result<Self> {
+    fn new(engine: Arc<dyn Engine>, known: Array<u8>, listed: Array<u8>, description: Description) -> Self {
         let user =
-            (!listed.is_empty()).then(|| UserWords::new(lines(&listed), description.options.keep_whole, job));
-        Ok(Self { engine, user: user.transpose()?, known, listed, description })
+            (!listed.is_empty()).then(|| UserWords::new(lines(&listed), description.options.keep_whole));
+        Self { engine, known, listed, user, description }
     }
 
     /// Opens the model of `file`.
@@ -97,7 +91,7 @@ impl Segmenter {
             Method::Crf => Arc::new(Characters::read(file, description.adapted_share)?),
             Method::Word => Arc::new(Words::read(file)?),
         };
-        Self::new(engine, file.array("known")?, file.array("listed")?, description, &Job::default())
+        Ok(Self::new(engine, file.array("known")?, file.array("listed")?, description))
     }
 
     /// The words of the segmented text that it was trained on.
@@ -106,11 +100,12 @@ impl Segmenter {
     }
 
     /// The same model, which also keeps these words whole.
-    pub fn with_words(&self, words: &[&str], job: &Job) -> Result<Self> {
+    #[must_use]
+    pub fn with_words(&self, words: &[&str]) -> Self {
         let (listed, mut description) =
             (joined(lines(&self.listed).chain(words.iter().copied())), self.description.clone());
         description.dictionary_words += lines(&listed).count().saturating_sub(lines(&self.listed).count());
-        Self::new(Arc::clone(&self.engine), self.known.clone(), listed, description, job)
+        Self::new(Arc::clone(&self.engine), self.known.clone(), listed, description)
     }
 }
 

@@ -117,7 +117,7 @@ pub(super) fn learn(
     }
     // Both CRFs of a pair need the same lexicon.
     let pair = |course: &Course, adapted: Characters| {
-        course.train(&guessed, None).map(|base| Characters { mixed: Some((adapted.model, 0.0)), ..base })
+        course.train(&guessed, None).map(|base| Characters { mixed: Some((adapted.weights, 0.0)), ..base })
     };
     let mut whole = pair(course, adapted)?;
     let share = if course.dev.is_empty() {

@@ -115,18 +115,23 @@ impl Segmenter {
     /// Each line as its words with one space between them, in pieces.
     pub fn report(&self, lines: Lines, job: &Job) -> Result<Vec<Vec<u8>>> {
         self.each_line(lines, job, |line, words, out: &mut Vec<u8>| {
-            for word in words {
-                let (end, rest) = (out.len() + word.len(), &line.as_bytes()[word.start..]);
-                // A copy of fixed size is far faster than one of the word's.
-                match rest.first_chunk::<16>() {
-                    Some(window) if word.len() <= 16 => out.extend_from_slice(window),
-                    _ => out.extend_from_slice(&rest[..word.len()]),
-                }
-                out.truncate(end);
-                out.push(b' ');
-            }
-            out.truncate(out.len() - usize::from(!words.is_empty()));
+            push_spaced(line, words, out);
             out.push(b'\n');
         })
     }
+}
+
+/// Appends the `words` of `line`, with one space between them.
+pub fn push_spaced(line: &str, words: &[Range<usize>], out: &mut Vec<u8>) {
+    for word in words {
+        let (end, rest) = (out.len() + word.len(), &line.as_bytes()[word.start..]);
+        // A copy of fixed size is far faster than one of the word's.
+        match rest.first_chunk::<16>() {
+            Some(window) if word.len() <= 16 => out.extend_from_slice(window),
+            _ => out.extend_from_slice(&rest[..word.len()]),
+        }
+        out.truncate(end);
+        out.push(b' ');
+    }
+    out.truncate(out.len() - usize::from(!words.is_empty()));
 }

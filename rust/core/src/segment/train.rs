@@ -153,6 +153,6 @@ impl SegmenterTrainer {
             parameters: engine.parameters(),
         };
         let kept_whole = joined(dictionary.into_iter().filter(|_| !learnable));
-        Segmenter::new(engine, joined(known.iter().map(String::as_str)), kept_whole, description, job)
+        Ok(Segmenter::new(engine, joined(known.iter().map(String::as_str)), kept_whole, description))
     }
 }

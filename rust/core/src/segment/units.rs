@@ -34,6 +34,22 @@ pub(super) enum Class {
     Space = b'_',
 }
 
+impl Class {
+    pub const ALL: [Self; 11] = [
+        Self::Han,
+        Self::Numeral,
+        Self::Hiragana,
+        Self::Katakana,
+        Self::Script,
+        Self::Sign,
+        Self::Letter,
+        Self::Digit,
+        Self::Emoji,
+        Self::Mark,
+        Self::Space,
+    ];
+}
+
 fn classify(found: char) -> Class {
     match u32::from(found) {
         _ if "〇○零一二两兩三四五六七八九十百千万萬亿億".contains(found) => {

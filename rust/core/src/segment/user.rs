@@ -2,8 +2,6 @@
 
 use super::matcher::{Matcher, Matches};
 use super::units::{Gap, Sentence, fold};
-use crate::Result;
-use crate::run::Job;
 use crate::text::features::extend;
 
 /// A listed word is passed over where the model gives a cut at one of its ends less than this.
@@ -19,13 +17,13 @@ fn hashes<'a>(line: &'a str, places: &'a [(usize, usize)]) -> impl Iterator<Item
 }
 
 impl UserWords {
-    pub fn new<'a>(words: impl Iterator<Item = &'a str>, whole: bool, job: &Job) -> Result<Self> {
+    pub fn new<'a>(words: impl Iterator<Item = &'a str>, whole: bool) -> Self {
         let (mut sentence, mut places) = (Sentence::default(), Vec::new());
         let units = |word| {
             sentence.read(word, whole, &mut places);
             hashes(word, &places).collect::<Vec<_>>()
         };
-        Matcher::new(words.map(units), job).map(Self)
+        Self(Matcher::new(words.map(units)))
     }
 
     /// Fixes the gaps of each word that is in the line. `chances` gives the probability of a cut

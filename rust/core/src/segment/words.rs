@@ -25,11 +25,11 @@ pub(super) struct Words {
 }
 
 impl Words {
-    fn new(model: Shared<dyn LanguageModel>, job: &Job) -> Result<Self> {
+    fn new(model: Shared<dyn LanguageModel>) -> Self {
         let vocabulary = &model.lexicon().vocabulary;
         let words = (MARKERS.len()..vocabulary.size())
             .map(|id| vocabulary.word(id as WordId).chars().take(LONGEST + 1));
-        Ok(Self { matcher: Matcher::new(words, job)?, model })
+        Self { matcher: Matcher::new(words), model }
     }
 
     /// Each `listed` word counts as a sentence.
@@ -48,11 +48,11 @@ impl Words {
         let model = trainer.finish(job)?;
         // That its discounts are guessed is nothing that a user can act on.
         job.take_warnings();
-        Self::new(Shared::new(model), job)
+        Ok(Self::new(Shared::new(model)))
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
-        Self::new(read_model(&file.part("words")?)?, &Job::default())
+        read_model(&file.part("words")?).map(Self::new)
     }
 }
 

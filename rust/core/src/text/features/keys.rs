@@ -1,9 +1,8 @@
 //! A table from 64-bit keys to numbers, where a look-up reads one cache line and rarely branches.
 
-use crate::Result;
+use crate::run::Buffer;
 use crate::run::cpu::{equal_mask, prefetch};
 use crate::run::math::scale;
-use crate::run::{Buffer, Job};
 
 /// Eight checks, then their eight values. Zero marks a free place, and those come last.
 type Bucket = [u32; 16];
@@ -16,11 +15,12 @@ pub struct KeyTable {
 
 impl KeyTable {
     /// Of keys that differ, and their values.
-    pub fn new(entries: &[(u64, u32)], job: &Job) -> Result<Self> {
+    pub fn new(entries: &[(u64, u32)]) -> Self {
         let mut spare = 1;
         loop {
-            let mut table =
-                Self { buckets: job.buffer(entries.len() / 4 + entries.len() / 64 * (spare - 1) + spare)? };
+            let mut table = Self {
+                buckets: Buffer::resident(entries.len() / 3 + entries.len() / 64 * (spare - 1) + spare),
+            };
             let mut apart = true;
             for (at, &(key, value)) in entries.iter().enumerate() {
                 table.prefetch(entries.get(at + 16).map_or(key, |ahead| ahead.0));
@@ -28,10 +28,17 @@ impl KeyTable {
             }
             // Two keys that look alike in one table almost surely do not in the next.
             if apart || spare == 3 {
-                return Ok(table);
+                return table;
             }
             spare += 1;
         }
+    }
+
+    /// The same table, whatever the order of the map.
+    pub fn from_map(map: foldhash::HashMap<u64, u32>) -> Self {
+        let mut entries: Vec<_> = map.into_iter().collect();
+        entries.sort_unstable();
+        Self::new(&entries)
     }
 
     fn insert(&mut self, key: u64, value: u32) -> bool {
@@ -81,7 +88,7 @@ mod tests {
     fn finds_its_keys_and_no_others() {
         for size in [0, 1, 7, 8, 9, 5000] {
             let entries: Vec<_> = (0..size).map(|number| (extend(1, number.into()), number)).collect();
-            let table = KeyTable::new(&entries, &Job::default()).unwrap();
+            let table = KeyTable::new(&entries);
             for number in 0..2 * size + 1 {
                 assert_eq!(table.get(extend(1, number.into())), (number < size).then_some(number));
             }
