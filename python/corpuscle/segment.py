@@ -105,7 +105,9 @@ class Segmenter(Model[_core.Segmenter]):
             "rounds": whole_number("rounds", self.rounds),
             "partial_method": choice("partial_method", self.partial_method, PARTIAL_METHODS),
             "select": number("select", self.select),
-            "partial_weight": None if self.partial_weight is None else number("partial_weight", self.partial_weight),
+            "partial_weight": None
+            if self.partial_weight is None
+            else number("partial_weight", self.partial_weight),
             "link_words": flag("link_words", self.link_words),
             "adapt": choice("adapt", self.adapt, ADAPTATIONS),
         }
@@ -114,7 +116,11 @@ class Segmenter(Model[_core.Segmenter]):
             (self.method == "crf", "the method crf", changed - {"method", "keep_whole", "seed", "labelled"}),
             ("unlabelled" in texts, "unlabelled text", {"unlabelled_method", "rounds"}),
             (self.unlabelled_method == "co-training", "co-training", {"rounds"}),
-            ("partial" in texts, "partial text", {"partial_method", "select", "partial_weight", "link_words", "adapt"}),
+            (
+                "partial" in texts,
+                "partial text",
+                {"partial_method", "select", "partial_weight", "link_words", "adapt"},
+            ),
         )
         for met, need, names in needs:
             if not met and names & changed:
@@ -227,7 +233,7 @@ class Segmenter(Model[_core.Segmenter]):
 
 
 def strip_markup(data: Data) -> list[str]:
-    """Wikitext or HTML as `Segmenter.fit` reads it: lines with a space at each boundary that the markup shows."""
+    """The text of wikitext or HTML, with a space at each boundary that its markup shows."""
     with running() as job:
         lines = (line for block in _without_markup(data, job) for line in block.data.split(b"\n"))
         return [b" ".join(parts).decode() for line in lines if (parts := line.split())]

@@ -50,8 +50,14 @@ def segment() -> None:
 @click.option(
     "--select", type=float, default=DEFAULTS["select"], metavar="X", help="The share of its sentences to use."
 )
-@click.option("--partial-weight", type=float, metavar="X", help="How much each counts.  [default: to balance]")
-@click.option("--link-words/--no-link-words", default=DEFAULTS["link_words"], help="Take a link for one word, unless it is a known phrase.")
+@click.option(
+    "--partial-weight", type=float, metavar="X", help="How much each counts.  [default: to balance]"
+)
+@click.option(
+    "--link-words/--no-link-words",
+    default=DEFAULTS["link_words"],
+    help="Take a link for one word, unless it is a known phrase.",
+)
 @click.option(
     "--adapt",
     type=click.Choice(ADAPTATIONS),
@@ -129,6 +135,6 @@ def evaluate(
     as_json: bool,
     output: str | None,
 ) -> None:
-    """Segment the lines again without their spaces, and print the F1 of the words in percent."""
+    """Segment the lines again without their spaces, and print the F1 in percent."""
     files = settings.texts(segmented)
     settings.print_table(_open(settings, model, dictionary).evaluate(files)._asdict(), as_json, output)

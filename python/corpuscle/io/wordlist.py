@@ -26,7 +26,7 @@ def read_vocabulary(data: Data | None) -> list[str] | None:
 
 
 def read_dictionary(data: Data) -> list[str]:
-    """The words between ASCII white space, without a count and a tag after the first of a line, as jieba has."""
+    """The words between ASCII white space. A line may also be a word, a count and a tag, as jieba's are."""
     entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[A-Za-z]+)?\s*", re.ASCII)
     lines = (found[1] if (found := entry.fullmatch(line)) else line for line in all_items(data))
     if not (words := [word for line in lines for word in _WORD.findall(line)]):

@@ -27,6 +27,7 @@ fn add<const N: usize>(sink: &mut impl Sink, group: Group, first: isize, parts: 
 /// Replaces `padded` with the symbols, and two more on either side.
 pub(super) fn pad(sentence: &Sentence, padded: &mut Vec<char>) {
     padded.clear();
+    padded.reserve(sentence.len() + 4);
     padded.extend([OUTSIDE; 2]);
     padded.extend_from_slice(&sentence.symbols);
     padded.extend([OUTSIDE; 2]);

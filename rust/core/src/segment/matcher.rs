@@ -64,6 +64,7 @@ impl Matcher {
     ) {
         found.clear();
         open.clear();
+        open.reserve(starts.size_hint().1.unwrap_or(0));
         let opening = |start: usize| {
             let key =
                 symbols[start..].get(..len)?.iter().fold(SEED, |key, &symbol| extend(key, symbol.into()));

@@ -178,10 +178,14 @@ impl Sentence {
     /// is a cut, and other white space a unit between cuts. `whole` tells whether numbers, words and
     /// URLs are units.
     pub fn read(&mut self, line: &str, whole: bool, places: &mut Vec<(usize, usize)>) {
-        self.symbols.clear();
-        self.classes.clear();
-        self.gaps.clear();
-        places.clear();
+        fn empty<T>(list: &mut Vec<T>, line: &str) {
+            list.clear();
+            list.reserve(line.len() / 3 + 8);
+        }
+        empty(&mut self.symbols, line);
+        empty(&mut self.classes, line);
+        empty(&mut self.gaps, line);
+        empty(places, line);
         let (classes, mut rest, mut gap) = (&CLASSES[..], line.chars(), Gap::Cut);
         loop {
             let text = rest.as_str();
