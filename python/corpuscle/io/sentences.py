@@ -158,15 +158,8 @@ def _layout(
         and tabs == {0}
         and widths.keys() != {1}
     ):
-        cells = [
-            row[min(trained.label or 0, width - 1) if trained and trained.width == width else -1]
-            for row in rows
-            if len(row) == width
-        ]
-        has_labels = width > 1 and 2 * sum(cell.decode() in expected.labels for cell in cells) > len(rows)
-        form = (
-            "columns" if has_labels or file.columns is not None or file.label_column is not None else "lines"
-        )
+        named = file.columns is not None or file.label_column is not None
+        form = "columns" if named or _has_labels(rows, width, expected) else "lines"
     if form == "lines":
         if labelled or (expected and expected.columns > 1):
             raise OptionError(
@@ -184,6 +177,19 @@ def _layout(
         unknown=None if literal else "?",
         alternatives=not literal and not any("|" in label for label in known),
     )
+
+
+def _has_labels(rows: list[list[bytes]], width: int, expected: Expected) -> bool:
+    """Whether the rows are words with their labels. A sign does not count, since it may be its own label."""
+    trained = expected.trained
+    place = trained.label if trained and trained.width == width else {2: 1}.get(width)
+    cells = [row[place].decode() for row in rows if place is not None and len(row) == width]
+    marked = [
+        cell
+        for cell in cells
+        if cell == "?" or (cell.split("|")[0] in expected.labels and re.search(r"\w", cell))
+    ]
+    return 2 * len(marked) > len(rows)
 
 
 def _usual_columns(width: int, labelled: bool, expected: Expected | None) -> Fields:
