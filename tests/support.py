@@ -120,3 +120,42 @@ PAIRS = [
         "パン_ぱん を_を 食べる_たべる",
     )
 ] * 2 + ["大_だい 発見_はっけん だ_だ", "テスト_てすと だ_だ", "ネットワーク_ねっとわーく だ_だ"]
+
+
+def chunked(count, seed=0):
+    """Random sentences of a word, a part of speech and a chunk label, which takes some context to tell."""
+    rng = random.Random(seed)
+
+    def sentence():
+        rows = []
+        for _ in range(rng.randint(1, 5)):
+            kind, tags = rng.choice(
+                [("NP", "DN"), ("NP", "DAN"), ("NP", "N"), ("VP", "V"), ("VP", "MV"), ("", "P")]
+            )
+            for at, tag in enumerate(tags):
+                label = f"{'BI'[at > 0]}-{kind}" if kind else "O"
+                rows.append((f"{tag.lower()}{rng.randrange(15)}", rng.choice([tag] * 9 + ["X"]), label))
+        return rows
+
+    return [sentence() for _ in range(count)]
+
+
+def columns(sentences, separator=" "):
+    """The text of a column file."""
+    return "".join("".join(f"{separator.join(row)}\n" for row in rows) + "\n" for rows in sentences)
+
+
+def split_labels(sentences):
+    return [[row[:-1] for row in rows] for rows in sentences], [
+        [row[-1] for row in rows] for rows in sentences
+    ]
+
+
+def segmented(count, seed=0, words=slice(150)):
+    """Random lines of made-up words in Han characters, from a slice of one vocabulary."""
+    rng = random.Random(0)
+    vocabulary = [
+        "".join(chr(0x5400 + rng.randrange(250)) for _ in range(rng.choice([1, 2, 2, 3]))) for _ in range(400)
+    ]
+    rng = random.Random(seed)
+    return [" ".join([*rng.choices(vocabulary[words], k=rng.randint(3, 10)), "。"]) for _ in range(count)]

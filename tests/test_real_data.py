@@ -1,10 +1,11 @@
-"""The expected figures are KenLM 0.3.0's."""
+"""The expected figures are those of KenLM 0.3.0 and of python-crfsuite."""
 
 import gzip
 import math
 
 import pytest
 
+from corpuscle import CRF, Segmenter
 from support import load_quietly, train
 
 ARPA = {
@@ -34,3 +35,15 @@ def test_arpa_files_of_other_tools(data):
     }
     assert all(map(math.isfinite, found.values()))
     assert {name: found[name] for name in ARPA} == pytest.approx(ARPA, abs=1e-3)
+
+
+def test_chunking_has_crfsuites_features_and_objective(data):
+    options = {"all_possible_states": False, "all_possible_transitions": False, "scheme": "none", "c2": 1}
+    crf = CRF(template=data / "conll2000/template.txt.gz", **options).fit(data / "conll2000/train.txt.gz")
+    assert crf.info()["parameters"] == 653_566
+    assert crf.info()["objective"] == pytest.approx(13191.65, rel=1e-3)
+    assert crf.evaluate(data / "conll2000/test.txt.gz").f1 == pytest.approx(93.37, abs=0.1)
+
+
+def test_segmenting_beats_a_character_crfsuite(data):
+    assert Segmenter().fit(data / "zh-gsd/train.txt.gz").evaluate(data / "zh-gsd/test.txt.gz").f1 > 91.37

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,8 @@ METHODS = ("crf", "word")
 UNLABELLED_METHODS = ("co-training", "self-training")
 PARTIAL_METHODS = ("labels", "decoding")
 ADAPTATIONS = ("none", "interpolate", "easy")
+_SPELLINGS = {"c1": "c1 (--l1)", "c2": "c2 (--l2)"}
+_REFERENCE = re.compile(r"&#?\w{1,32};", re.ASCII)
 
 
 class Segmenter(Model[_core.Segmenter]):
@@ -114,6 +117,7 @@ class Segmenter(Model[_core.Segmenter]):
         changed = {name for name, value in options.items() if value != DEFAULTS[name]} | texts.keys()
         needs = (
             (self.method == "crf", "the method crf", changed - {"method", "keep_whole", "seed", "labelled"}),
+            (self.word_features, "word features", {"unlabelled"}),
             ("unlabelled" in texts, "unlabelled text", {"unlabelled_method", "rounds"}),
             (self.unlabelled_method == "co-training", "co-training", {"rounds"}),
             (
@@ -124,7 +128,8 @@ class Segmenter(Model[_core.Segmenter]):
         )
         for met, need, names in needs:
             if not met and names & changed:
-                raise OptionError(f"{min(names & changed).replace('_', ' ')} needs {need}")
+                name = min(names & changed)
+                raise OptionError(f"the option {_SPELLINGS.get(name, name)} needs {need}")
         return options
 
     def fit(
@@ -245,4 +250,10 @@ def _without_markup(data: Data, job: _core.Job) -> Iterator[Block]:
         text, (count, first) = _core.strip_markup(job, Block(b"".join(block.data for block in group), source))
         if first:
             warn(f"{source}: skipped {count:,} line(s); the first is line {first[0]}: {first[1]}")
-        yield Block(text.encode(), source)
+        yield Block(_REFERENCE.sub(_character, text).encode(), source)
+
+
+def _character(reference: re.Match[str]) -> str:
+    import html
+
+    return html.unescape(reference[0]).strip() or " "

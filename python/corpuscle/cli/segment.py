@@ -98,7 +98,7 @@ def train(
     settings.save(
         model,
         output,
-        f"{told['training_sentences']:,} lines, {told['training_words']:,} words, {told['parameters']:,} parameters",
+        f"{told['training_words']:,} words, {told['parameters']:,} parameters",
     )
 
 
@@ -137,4 +137,7 @@ def evaluate(
 ) -> None:
     """Segment the lines again without their spaces, and print the F1 in percent."""
     files = settings.texts(segmented)
-    settings.print_table(_open(settings, model, dictionary).evaluate(files)._asdict(), as_json, output)
+    scores = _open(settings, model, dictionary).evaluate(files)._asdict()
+    settings.print_table(
+        {name: own for name, own in scores.items() if as_json or own is not None}, as_json, output
+    )

@@ -135,13 +135,19 @@ def train(
     if template is not None:
         chosen["template"] = settings.file(template)
     model = CRF() if warm_start is None else settings.load(warm_start, CRF).set_params(warm_start=True)
+    if chosen.get("algorithm", model.algorithm) != model.algorithm:
+        unfit = ["delta", "period", "max_iterations", *["c1", "c2"] * (chosen["algorithm"] == "perceptron")]
+        model.set_params(**{name: DEFAULTS[name] for name in unfit})
     model.set_params(**chosen, seed=settings.seed, threads=settings.threads)
     held_out = None if dev is None else _files(settings, [dev], form, layout)
     told = model.fit(files, X_dev=held_out, sample_weight=weights or None).info()
     sizes = (
         f"{told['training_sequences']:,} sentences, {told['labels']:,} labels, {told['parameters']:,} weights"
     )
-    settings.save(model, output, f"{sizes}, {told['iterations']:,} iterations")
+    partial = f"; {told['partial_tokens']:,} token(s) had a partial label"
+    settings.save(
+        model, output, f"{sizes}, {told['iterations']:,} iterations{partial * bool(told['partial_tokens'])}"
+    )
 
 
 @tag.command()

@@ -122,7 +122,7 @@ class Trainer:
         name = {"averaged-perceptron": "ap"}.get(algorithm.lower(), algorithm.lower())
         if name not in _PARAMETERS or type != "crf1d":
             raise OptionError(
-                f"the algorithm must be one of {', '.join(_PARAMETERS)} on a crf1d, not {algorithm!r} on a {type}"
+                f"there is no {algorithm} for {type}; choose one of {', '.join(_PARAMETERS)} for crf1d"
             )
         self._algorithm, self._parameters = name, dict(_PARAMETERS[name])
 

@@ -34,7 +34,7 @@ class ColumnFile:
         format: `columns`, a token a line with a blank line after each sentence; `conllu`; or
             `lines`, a sentence of words a line.
         columns: Those that a template sees: numbers from 1 or names of CoNLL-U, as a list or with
-            commas. By default all but the label's, or in CoNLL-U the form.
+            commas. By default those before the label, or after it if it is first; in CoNLL-U the form.
         label_column: The same for the label. By default the last, or in CoNLL-U `upos`.
         literal_labels: Whether `?` and `A|B` are labels like any other, and not partly known ones.
     """
@@ -65,6 +65,7 @@ class Fields(NamedTuple):
     width: int
     inputs: list[int]
     label: int | None
+    tabs: bool = False
     unknown: str | None = None
     alternatives: bool = False
 
@@ -142,24 +143,21 @@ def _layout(
     if form == "conllu" or (
         form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens)
     ):
-        usual = trained if trained and trained.format == "conllu" else Fields("conllu", len(CONLLU), [1], 3)
+        usual = (
+            trained if trained and trained.format == "conllu" else Fields("conllu", len(CONLLU), [1], 3, True)
+        )
         fields = _chosen(file, name, usual, labelled, expected)
         return fields._replace(
             unknown=None if file.literal_labels or fields.label not in (3, 4) else "_", alternatives=False
         )
     rows = [line.split() for line in lines]
-    widths, tabs = Counter(map(len, rows)), {line.count(b"\t") for line in lines}
-    width = 1 + max(tabs) if len(widths) > 1 and len(tabs) == 1 and max(tabs) else widths.most_common(1)[0][0]
-    if (
-        form == "auto"
-        and expected
-        and expected.columns == 1
-        and not labelled
-        and tabs == {0}
-        and widths.keys() != {1}
-    ):
+    width, tabs = _width(lines, rows)
+    if expected and expected.columns == 1 and not labelled and not any(b"\t" in line for line in lines):
         named = file.columns is not None or file.label_column is not None
-        form = "columns" if named or _has_labels(rows, width, expected) else "lines"
+        if form == "auto" and not named and not _are_tokens(rows, width, expected):
+            form = "lines"
+        elif trained and trained.tabs and not named and not _are_tokens(rows, width, expected):
+            width, tabs = 1, True
     if form == "lines":
         if labelled or (expected and expected.columns > 1):
             raise OptionError(
@@ -169,19 +167,34 @@ def _layout(
     if labelled and width == 1:
         raise InputError(f"{name} has one column; a line needs a token and its label, between spaces or tabs")
     fields = _chosen(file, name, _usual_columns(width, labelled, expected), labelled, expected)
-    literal = file.literal_labels or bool(
-        trained and trained.format == "columns" and not trained.alternatives
-    )
+    literal = file.literal_labels or bool(trained and trained.format == "columns" and not trained.unknown)
     known = expected.labels if expected else ()
     return fields._replace(
-        unknown=None if literal else "?",
+        tabs=tabs,
+        unknown=None if literal or "?" in known else "?",
         alternatives=not literal and not any("|" in label for label in known),
     )
 
 
-def _has_labels(rows: list[list[bytes]], width: int, expected: Expected) -> bool:
-    """Whether the rows are words with their labels. A sign does not count, since it may be its own label."""
+def _width(lines: list[bytes], rows: list[list[bytes]]) -> tuple[int, bool]:
+    """The usual number of columns, and whether it is tabs that give it."""
+    tabs = Counter(line.rstrip().count(b"\t") for line in lines)
+    usual, widths = max(tabs, key=lambda count: (tabs[count], count)), Counter(map(len, rows))
+    spaced = widths.most_common(1)[0][0]
+    # The last column alone may follow a tab, as another tagger's output does.
+    if usual and not (spaced > usual + 1 and widths[spaced] > 0.9 * len(rows)):
+        return usual + 1, True
+    return spaced, False
+
+
+def _are_tokens(rows: list[list[bytes]], width: int, expected: Expected) -> bool:
+    """Whether the rows are single words, or are laid out as the training file was, with labels or without."""
     trained = expected.trained
+    if all(len(row) == width for row in rows) and (
+        width == 1 or (trained and trained.width == width + 1 and len(rows) > 2)
+    ):
+        return True
+    # A sign does not count, since it may be its own label.
     place = trained.label if trained and trained.width == width else {2: 1}.get(width)
     cells = [row[place].decode() for row in rows if place is not None and len(row) == width]
     marked = [
@@ -223,7 +236,7 @@ def _chosen(file: ColumnFile, name: str, usual: Fields, labelled: bool, expected
         listed = str(file.columns).split(",") if isinstance(file.columns, str | int) else file.columns
         inputs = [number(column) for column in listed]
     elif label != usual.label and usual.format == "columns":
-        inputs = [column for column in range(usual.width) if column != label]
+        inputs = [*range(label)] if label else [*range(1, usual.width)]
     if not inputs or (labelled and label in inputs):
         raise OptionError("the columns must be at least one, and not that of the label")
     if expected and len(inputs) != expected.columns:
@@ -234,6 +247,6 @@ def _chosen(file: ColumnFile, name: str, usual: Fields, labelled: bool, expected
         )
         raise InputError(
             f"{name}: each token needs {expected.columns} column(s){' and a label' * labelled}, "
-            f"but has {found}; name them with --columns"
+            f"but has {found}; put a token on each line, or name the columns with --columns"
         )
     return usual._replace(inputs=inputs, label=label)

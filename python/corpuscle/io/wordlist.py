@@ -2,7 +2,7 @@
 
 import re
 
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, warn
 from corpuscle.io.data import Data, all_items
 
 _WORD = re.compile(r"[^ \t-\r]+")
@@ -27,8 +27,13 @@ def read_vocabulary(data: Data | None) -> list[str] | None:
 
 def read_dictionary(data: Data) -> list[str]:
     """The words between ASCII white space. A line may also be a word, a count and a tag, as jieba's are."""
-    entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[A-Za-z]+)?\s*", re.ASCII)
-    lines = (found[1] if (found := entry.fullmatch(line)) else line for line in all_items(data))
-    if not (words := [word for line in lines for word in _WORD.findall(line)]):
+    entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[a-z]{1,4})?\s*", re.ASCII)
+    rows = [_WORD.findall(found[1] if (found := entry.fullmatch(line)) else line) for line in all_items(data)]
+    if not any(rows):
         raise InputError("the dictionary has no words")
-    return words
+    if several := [" ".join(row) for row in rows if len(row) > 1]:
+        warn(
+            f"{len(several):,} line(s) of the dictionary, such as {several[0][:40]!r}, are taken for "
+            "several words, since a space is always a boundary"
+        )
+    return [word for row in rows for word in row]

@@ -162,6 +162,8 @@ class CRF(Model[_core.Tagger]):
         options = {
             name: value for name, value in told["options"].items() if name not in ("pairs", "transitions")
         }
+        if options["algorithm"] == "perceptron":
+            del options["c1"], options["c2"]
         return cls(
             **{**options, "anchor": False, "forbid": tuple(map(tuple, options["forbid"]))},
             template=None if told["built_in"] else told["template"],
@@ -176,6 +178,7 @@ class CRF(Model[_core.Tagger]):
             "scheme",
             "training_sequences",
             "training_tokens",
+            "partial_tokens",
             "iterations",
             "objective",
             "parameters",
@@ -217,12 +220,22 @@ class CRF(Model[_core.Tagger]):
             if own and math.isfinite(own)
         }
 
+    @property
+    def attributes_(self) -> list[str]:
+        """The features that have a weight."""
+        return list(dict.fromkeys(name for name, _, _ in self._model.weights()))
+
+    @property
+    def size_(self) -> int:
+        """The bytes of the model's file."""
+        return self._model.file_size()
+
     def top_features(self, count: int = 10) -> dict[str, list[tuple[str, float]]]:
         """For each label, the features that speak for it most, with their weights."""
         return dict(zip(self.classes_, self._model.top_features(whole_number("count", count)), strict=True))
 
     def predict(self, X: Any, constraints: Any = None) -> list[list[str]]:
-        """The likeliest labels of each sequence, on all cores. `constraints` are partial labels to keep to."""
+        """The likeliest labels of each sequence, on all cores. `constraints` are partial labels."""
         return self._answers(X, constraints, None, False)
 
     def predict_marginals(self, X: Any, constraints: Any = None) -> list[list[dict[str, float]]]:
@@ -251,10 +264,17 @@ class CRF(Model[_core.Tagger]):
 
     def evaluate(self, X: Any, y: Any = None) -> Tagging:
         """Compares with the true labels: those of `y`, or of the files."""
-        if not (files := labelled_files(X, y)):
-            return Tagging.of([list(labels) for labels in listed("y", y)], self.predict(X))
-        pairs = list(self._read_answers(files, True, None, False))
-        whole = [(true, found) for found, true in pairs if true is not None]
+        if files := labelled_files(X, y):
+            pairs = list(self._read_answers(files, True, None, False))
+        else:
+            found, labels = self.predict(X), [list(own) for own in listed("y", y)]
+            if len(found) != len(labels):
+                raise InputError(f"there are {len(found)} sequences but {len(labels)} lists of labels")
+            pairs = [
+                (own, true if all(isinstance(label, str) for label in true) else None)
+                for own, true in zip(found, labels, strict=True)
+            ]
+        whole = [(true, own) for own, true in pairs if true is not None]
         if len(whole) < len(pairs):
             warn(f"left out {len(pairs) - len(whole):,} sentence(s) whose labels are only partly known")
         return Tagging.of([true for true, _ in whole], [found for _, found in whole])

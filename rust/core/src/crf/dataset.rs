@@ -93,6 +93,11 @@ impl Dataset {
         })
     }
 
+    /// Whether `target` allows one label alone.
+    pub fn is_single(&self, target: Target) -> bool {
+        target != Target::ANY && self.sets[target.0 as usize - 1].len() == 1
+    }
+
     /// The labels that occur only among alternatives.
     pub fn never_alone(&self) -> impl Iterator<Item = &str> {
         let alone = |label: LabelId| self.set_ids.contains_key(&[label][..]);

@@ -55,9 +55,9 @@ impl Trellis {
             #[inline(always)]
             || {
                 if self.stride == 4 {
-                    self.add_by::<4>(hits, weights, cells)
+                    self.add_by::<4>(hits, weights, cells);
                 } else {
-                    self.add_by::<8>(hits, weights, cells)
+                    self.add_by::<8>(hits, weights, cells);
                 }
             },
         );

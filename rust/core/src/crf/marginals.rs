@@ -9,8 +9,8 @@ use crate::run::math::{exp, exp32, ln};
 
 /// A row that keeps less than this of the one before may rest on numbers that were lost.
 const LEAST_SCALE: f32 = 1e-12;
-/// Keeps labels that no path reaches from overflowing.
-const MOST_BACKWARD: f32 = 1e20;
+/// So may a label whose future is worth this many times that of the others.
+const MOST_BACKWARD: f32 = 1e12;
 /// Positions whose transitions are summed in single precision.
 const RUN: usize = 256;
 
@@ -108,16 +108,20 @@ impl Trellis {
         backward.iter_mut().zip(&chain.factors.end).for_each(|(own, end)| *own = end * last_scale);
         let given = self.forward.chunks_exact(stride).zip(&self.scales);
         let rows = self.factors.chunks_exact_mut(stride).zip(self.marginals.chunks_exact_mut(stride));
+        let mut tops = [0.0; 4];
         for ((factors, marginals), (forward, &scale)) in rows.zip(given).rev() {
             for at in 0..stride {
-                let own = if backward[at] < MOST_BACKWARD { backward[at] } else { MOST_BACKWARD };
-                marginals[at] = forward[at] * own;
-                factors[at] *= scale * own;
+                marginals[at] = forward[at] * backward[at];
+                factors[at] *= scale * backward[at];
             }
+            tops = backward
+                .as_chunks::<4>()
+                .0
+                .iter()
+                .fold(tops, |tops, own| std::array::from_fn(|at| larger(own[at], tops[at])));
             product(&factors[..labels].iter().copied(), links, backward, 0.0, sum_of_products);
         }
-        // Whatever was lost on the way is missing from the first row.
-        ((reduce(&self.marginals[..stride], |a, b| a + b) - 1.0).abs() < 1e-3).then_some(())
+        (reduce(&tops, larger) < MOST_BACKWARD).then_some(())
     }
 
     /// The expected count of `i, j` is `link[i][j] sum_t forward[t - 1][i] factor[t][j]`.

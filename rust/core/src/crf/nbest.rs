@@ -39,8 +39,8 @@ impl Trellis {
                 queue = std::iter::from_fn(|| queue.pop()).take(count).collect();
             }
             let Some(Reverse(detour)) = queue.pop() else { break };
-            paths.push(path);
-            path = paths[detour.parent].clone();
+            paths.push(path.clone());
+            path.clone_from(&paths[detour.parent]);
             (open, regret, path[detour.position]) =
                 (detour.position, f32::from_bits(detour.regret), detour.label as LabelId);
             for position in (0..open).rev() {

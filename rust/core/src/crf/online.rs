@@ -47,8 +47,9 @@ pub(super) struct Online<'a> {
     weights: Buffer<f32>,
     /// For each weight, its squared slopes; or for the perceptron, its changes times when they came.
     history: Buffer<f32>,
-    /// For each hit, one over the occurrences of its attribute. A penalty is spread over those.
-    shares: Vec<f32>,
+    /// For each hit, one over the occurrences of its attribute, among which a penalty is spread; and one
+    /// over its largest value, which would otherwise turn a step of the usual size into a leap of scores.
+    shares: Vec<[f32; 2]>,
     steps: usize,
     random: Random,
 }
@@ -62,10 +63,18 @@ impl<'a> Online<'a> {
     ) -> Result<Self> {
         let (perceptron, mut history) =
             (options.algorithm == Algorithm::Perceptron, job.buffer(layout.live.len())?);
+        let mut weights = job.buffer(layout.live.len())?;
+        // Until training starts, these two hold the shares by slot.
         for &(attribute, place) in &layout.attributes {
-            history[place.start as usize] = 1.0 / layout.occurrences.of(attribute).len().max(1) as f32;
+            let (own, start) = (layout.occurrences.of(attribute), place.start as usize);
+            history[start] = 1.0 / own.len().max(1) as f32;
+            weights[start] = 1.0 / own.iter().fold(1.0, |top, &(_, value)| value.abs().max(top));
         }
-        let shares = problem.hits.iter().map(|hit| history[hit.start as usize]).collect();
+        let shares = problem
+            .hits
+            .iter()
+            .map(|hit| [history[hit.start as usize], weights[hit.start as usize]])
+            .collect();
         let (rate, first) = match options.algorithm {
             Algorithm::Lbfgs => EVEN,
             Algorithm::Sgd => ADAPTIVE,
@@ -75,7 +84,8 @@ impl<'a> Online<'a> {
             .iter_mut()
             .zip(&layout.live)
             .for_each(|(own, &live)| *own = if live { first } else { f32::INFINITY });
-        let (weights, random) = (job.copy(&layout.start)?, Random::new(options.seed, 0));
+        weights.copy_from_slice(&layout.start);
+        let random = Random::new(options.seed, 0);
         Ok(Self {
             problem,
             layout,
@@ -158,9 +168,8 @@ impl<'a> Online<'a> {
                 prefetch(&self.history, ahead.start as usize);
             }
             let hit = &problem.hits[at];
-            // A large value would turn a step of the usual size into a leap of its scores.
             let (step, rows) = (
-                self.step(rate / hit.value.abs().max(1.0), self.shares[at]),
+                self.step(rate * self.shares[at][1], self.shares[at][0]),
                 &residuals[hit.row as usize * stride..],
             );
             if hit.dense && plain {

@@ -6,7 +6,7 @@ use super::batch::Batch;
 use super::online::Online;
 use super::pairs::{Inherited, Layout};
 use super::problem::{Problem, Targets};
-use super::{Algorithm, CrfOptions, Dataset, Model, Role, Scheme};
+use super::{Algorithm, CrfOptions, Dataset, Model, Role, Scheme, Target};
 use crate::run::Job;
 use crate::{Error, Result};
 
@@ -114,6 +114,11 @@ pub(super) fn prepare(
     options.validate()?;
     let targets = Targets::new(data)?;
     let labels = &targets.labels;
+    let mut held_out = data.sequences.iter().filter(|own| own.role == Role::HeldOut).peekable();
+    let tells = |&target: &Target| (1..labels.len()).contains(&targets.set(target).len());
+    if held_out.peek().is_some() && !held_out.flat_map(|own| targets.of(own)).any(tells) {
+        return Err(Error::Input("no token of the development set has a label of the training data".into()));
+    }
     let dead_ends = |forbidden: &[bool]| -> Vec<(usize, usize)> {
         let trained = data.sequences.iter().enumerate().filter(|(_, own)| own.weight() > 0.0);
         trained.filter_map(|(number, own)| Some((number, targets.dead_end(own, forbidden)?))).collect()

@@ -123,7 +123,7 @@ impl Folded {
                     around.extend(rows::<1>(own));
                 }
                 id if id == KINDS.id => {
-                    [kinds[kind([0, 1, 2].map(|at| part(at) as u8), part(3) as u8)]] = rows(own)
+                    [kinds[kind([0, 1, 2].map(|at| part(at) as u8), part(3) as u8)]] = rows(own);
                 }
                 _ => _ = graded.insert(own.key(), rows(own)),
             }

@@ -15,9 +15,9 @@ use crate::run::Job;
 use crate::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
 
-pub(super) const FOLDS: usize = 10;
+const FOLDS: usize = 10;
 /// Longer words are left out.
-pub(super) const LONGEST: usize = 32;
+const LONGEST: usize = 32;
 
 /// From the labelled text, from the text that a model segmented, from a list, and the two of
 /// [`Strings`]. Zero is none.
@@ -73,12 +73,12 @@ impl Lexicon {
         let mut grades = vec![vec![Grades::default(); words.len()]; FOLDS + 1];
         for (source, text) in texts.into_iter().enumerate() {
             let count = |fold: usize| {
-                let (mut counts, mut matches) = (vec![[0_u32; 2]; words.len()], Matches::default());
+                let (mut counts, mut own) = (vec![[0_u32; 2]; words.len()], Matches::default());
                 for (_, sentence) in
                     text.iter().enumerate().filter(|&(number, _)| fold_of(number, text.len()) == fold)
                 {
-                    matcher.find(&sentence.symbols, &mut matches);
-                    for own in &matches.found {
+                    matcher.find(&sentence.symbols, &mut own);
+                    for own in &own.found {
                         let is_word =
                             (0..=own.len).all(|at| sentence.is_cut(own.start + at) == (at % own.len == 0));
                         counts[own.word] =

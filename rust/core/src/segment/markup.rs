@@ -2,7 +2,7 @@
 //!
 //! Links, emphasis and other inline tags leave their text between spaces. Templates, tables, files and
 //! formulas leave a line end, since the words on either side were never neighbours. References leave
-//! a space, and comments nothing.
+//! a space, and comments nothing. Character references, such as `&amp;`, stay.
 
 use crate::run::Job;
 use crate::text::{Block, Faults};
@@ -23,6 +23,9 @@ const INLINE: &str = "a abbr b bdi big cite del dfn em font i ins kbd mark nowik
 const NAMESPACES: &str =
     "file image media category 文件 档案 檔案 图像 圖像 分类 分類 ファイル 画像 カテゴリ ไฟล์ หมวดหมู่";
 
+/// After `#`, these make a line a redirect.
+const REDIRECTS: &str = "redirect 重定向 重新導向 転送 เปลี่ยนทาง";
+
 fn listed(list: &str, name: &str) -> bool {
     list.split(' ').any(|own| own.eq_ignore_ascii_case(name))
 }
@@ -32,15 +35,21 @@ pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)>
     let (mut out, mut faults, mut rest) = (String::new(), Faults::default(), block.text);
     while !rest.is_empty() {
         let (start, line) = (out.len(), rest.trim_start_matches(['*', '#', ':', ';', '=', ' ', '\t']));
+        let redirect = rest.starts_with('#')
+            && line.split_once(['[', '\n']).is_some_and(|(word, _)| listed(REDIRECTS, word.trim()));
         rest = match strip(line, 0, &mut out) {
             Ok(rest) => rest,
             Err((place, mark)) => {
                 faults.add(|| (block.line_of(place), format!("unbalanced {mark}")));
                 out.truncate(start);
-                place.split_once(['\n', '\r']).map_or("", |(_, rest)| rest)
+                block.text[place.as_ptr().addr() - block.text.as_ptr().addr()..]
+                    .split_once(['\n', '\r'])
+                    .map_or("", |(_, rest)| rest)
             }
         };
-        out.truncate(start + out[start..].trim_end_matches(['=', ' ', LINK]).len());
+        out.truncate(
+            start + if redirect { 0 } else { out[start..].trim_end_matches(['=', ' ', LINK]).len() },
+        );
         out.push('\n');
         job.check()?;
     }
@@ -53,12 +62,11 @@ type Unbalanced<'a> = (&'a str, &'a str);
 /// Appends the plain text up to the first line end outside any markup, and returns what follows that.
 fn strip<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a str, Unbalanced<'a>> {
     loop {
-        let plain =
-            text.find(['\n', '\r', '{', '}', '[', ']', '<', '&', '\'', '-', '_']).unwrap_or(text.len());
+        let plain = text.find(['\n', '\r', '{', '}', '[', ']', '<', '\'', '-', '_']).unwrap_or(text.len());
         out.extend(text[..plain].chars().map(|found| if found == LINK { ' ' } else { found }));
         text = &text[plain..];
         let Some(first) = text.chars().next().filter(|&first| first != '\n' && first != '\r') else {
-            return Ok(text.get(1..).unwrap_or(""));
+            return Ok(&text[text.len().min(1)..]);
         };
         let len = if let Some(&(open, close)) =
             NESTED.iter().find(|(open, _)| text.starts_with(open) && !text.starts_with("-{{"))
@@ -77,7 +85,7 @@ fn strip<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a st
         } else if text.starts_with("''") {
             out.push(' ');
             text.len() - text.trim_start_matches('\'').len()
-        } else if let Some(len) = tag(text, out)?.or_else(|| entity(text, out)).or_else(|| switch(text)) {
+        } else if let Some(len) = tag(text, out)?.or_else(|| switch(text)) {
             len
         } else {
             out.push(first);
@@ -104,8 +112,8 @@ fn strip_inner<'a>(
 /// What lies between the `open` that `text` starts with and its `close`. Only a file's link may hold a line end.
 fn enclosed<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
     let (bytes, mut at, mut depth) = (text.as_bytes(), open.len(), 1);
-    let one_line = open == "-{" || (open == "[[" && link_text(&text[2..]).is_some());
-    while at < bytes.len().min(REACH) && !(one_line && b"\n\r".contains(&bytes[at])) {
+    let one_line = open == "-{" || (open == "[[" && !listed(NAMESPACES, namespace(&text[2..])));
+    while at < bytes.len().min(REACH) && depth <= 4 * DEEPEST && !(one_line && b"\n\r".contains(&bytes[at])) {
         // A caption may end with an external link, and a table may hold a template that ends with a bar.
         let rest = &bytes[at..];
         let inner = rest.starts_with(b"|}}")
@@ -125,10 +133,16 @@ fn enclosed<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
     None
 }
 
+/// What stands before the colon of a link, if it has one.
+fn namespace(link: &str) -> &str {
+    link.find(['|', ']', ':', '\n'])
+        .filter(|&end| link[end..].starts_with(':'))
+        .map_or("", |end| link[..end].trim())
+}
+
 /// What a link shows, unless it is a file, a category or another language's page.
 fn link_text(inner: &str) -> Option<&str> {
-    let end = inner.find(['|', ']', ':', '\n']).filter(|&end| inner[end..].starts_with(':'));
-    let space = end.map_or("", |end| inner[..end].trim());
+    let space = namespace(inner);
     let language = space.split('-').next().is_some_and(|code| {
         (2..=3).contains(&code.len()) && code.bytes().all(|byte| byte.is_ascii_lowercase())
     });
@@ -176,26 +190,30 @@ fn tag<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<
     }
     let Some(rest) = text.strip_prefix('<') else { return Ok(None) };
     let rest = rest.trim_start_matches(['/', '!', '?']);
-    let name = &rest[..rest.find(|found: char| !found.is_ascii_alphanumeric()).unwrap_or(rest.len())];
+    let name = &rest[..rest
+        .find(|found: char| !found.is_ascii_alphanumeric() && !"-:".contains(found))
+        .unwrap_or(rest.len())];
     let is_tag =
         name.starts_with(char::is_alphabetic) && rest[name.len()..].starts_with([' ', '\t', '\n', '/', '>']);
-    let Some(mut end) = memchr::memchr2(b'<', b'>', &near[1..])
-        .map(|end| end + 2)
-        .filter(|&end| is_tag && near[end - 1] == b'>')
-    else {
-        return Ok(None);
-    };
+    let Some(mut end) = is_tag.then(|| tag_length(near)).flatten() else { return Ok(None) };
     if listed(HIDDEN, name) && !text.starts_with("</") && !text[..end].ends_with("/>") {
-        let closes = |at: &usize| {
-            near[at + 2..]
-                .get(..=name.len())
-                .is_some_and(|own| own.eq_ignore_ascii_case(format!("{name}>").as_bytes()))
+        // Such an element never holds its like, so the next tag of its name must close it.
+        let named = |at: usize| {
+            near.get(at..=at + name.len()).is_some_and(|own| {
+                own[..name.len()].eq_ignore_ascii_case(name.as_bytes())
+                    && !own[name.len()].is_ascii_alphanumeric()
+            })
         };
-        let close = memchr::memmem::find_iter(near, "</").find(closes).ok_or((text, &text[..=name.len()]))?;
-        end = close + name.len() + 3;
+        let closes = |at: usize| near.get(at + 1) == Some(&b'/');
+        let next =
+            memchr::memchr_iter(b'<', near).find(|&at| at >= end && named(at + 1 + usize::from(closes(at))));
+        end = next
+            .filter(|&at| closes(at))
+            .and_then(|at| Some(at + tag_length(&near[at..])?))
+            .ok_or((text, &text[..=name.len()]))?;
     }
     match name {
-        "a" | "A" if !text.starts_with("</") => out.push(LINK),
+        "a" | "A" if !text.starts_with("</") && !text[..end].ends_with("/>") => out.push(LINK),
         // A reading sits above single characters, so it shows no boundary.
         _ if listed("rt rp rb ruby", name) => {}
         _ => out.push(if listed(INLINE, name) { ' ' } else { '\n' }),
@@ -203,36 +221,15 @@ fn tag<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<
     Ok(Some(end))
 }
 
-/// The length of the character reference that `text` starts with.
-fn entity(text: &str, out: &mut String) -> Option<usize> {
-    const NAMED: [(&str, char); 14] = [
-        ("amp", '&'),
-        ("lt", '<'),
-        ("gt", '>'),
-        ("quot", '"'),
-        ("apos", '\''),
-        ("mdash", '—'),
-        ("ndash", '–'),
-        ("middot", '·'),
-        ("hellip", '…'),
-        ("times", '×'),
-        ("ldquo", '“'),
-        ("rdquo", '”'),
-        ("lsquo", '‘'),
-        ("rsquo", '’'),
-    ];
-    let rest = text.strip_prefix('&')?;
-    let name = &rest[..rest.bytes().take(12).position(|byte| byte == b';')?];
-    let found = match name.strip_prefix('#') {
-        Some(code) => char::from_u32(
-            code.strip_prefix(['x', 'X'])
-                .map_or_else(|| code.parse(), |hex| u32::from_str_radix(hex, 16))
-                .ok()?,
-        )?,
-        None if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric()) => return None,
-        // Spaces, and rare signs, are boundaries.
-        None => NAMED.iter().find(|own| own.0 == name).map_or(' ', |own| own.1),
-    };
-    out.push(found);
-    Some(name.len() + 2)
+/// The bytes of the tag that `bytes` starts with, whose quoted values may hold anything.
+fn tag_length(bytes: &[u8]) -> Option<usize> {
+    let mut at = 1;
+    loop {
+        match bytes[at..] {
+            [] | [b'<', ..] => return None,
+            [b'>', ..] => return Some(at + 1),
+            [b'=', quote @ (b'"' | b'\''), ..] => at += 3 + memchr::memchr(quote, &bytes[at + 2..])?,
+            _ => at += 1,
+        }
+    }
 }

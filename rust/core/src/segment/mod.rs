@@ -15,6 +15,8 @@ mod natural;
 mod options;
 mod run;
 mod strings;
+#[cfg(test)]
+mod tests;
 mod train;
 mod units;
 mod user;

@@ -22,7 +22,7 @@ pub(super) fn mark_links(line: &str, places: &[(usize, usize)], sentence: &mut S
     let mut inside = false;
     for (gap, &(start, _)) in sentence.gaps.iter_mut().zip(places) {
         match gap {
-            Gap::Cut => inside = line[..start].trim_end_matches(' ').ends_with(LINK),
+            Gap::Cut => inside = line[..start].ends_with(LINK),
             Gap::Open if inside => *gap = Gap::Linked,
             _ => {}
         }
@@ -52,7 +52,7 @@ fn cut_at_signs(labelled: &[Sentence], partial: &mut [Sentence]) {
     let mut balances = HashMap::<char, f64>::default();
     for word in labelled.iter().flat_map(Sentence::words) {
         word.iter().for_each(|&symbol| {
-            *balances.entry(symbol).or_default() += INSIDE - f64::from(u8::from(word.len() > 1))
+            *balances.entry(symbol).or_default() += INSIDE - f64::from(u8::from(word.len() > 1));
         });
     }
     for Sentence { symbols, classes, gaps } in partial {

@@ -9,6 +9,11 @@ use std::sync::LazyLock;
 
 use unicode_normalization::char::is_combining_mark;
 
+/// The zero of each script's decimal digits.
+const ZEROS: [u32; 20] = [
+    0x30, 0x660, 0x6f0, 0x966, 0x9e6, 0xa66, 0xae6, 0xb66, 0xbe6, 0xc66, 0xce6, 0xd66, 0xde6, 0xe50, 0xed0,
+    0xf20, 0x1040, 0x17e0, 0x1810, 0xff10,
+];
 const URL: char = 'u';
 const EMOJI: char = '😀';
 const JOINER: char = '\u{200d}';
@@ -56,14 +61,20 @@ fn classify(found: char) -> Class {
             Class::Numeral
         }
         0x3005..=0x3007 | 0x3400..=0x9fff | 0xf900..=0xfaff | 0x2_0000..=0x3_ffff => Class::Han,
-        0xad | 0x200c | 0x200d | 0xff9e | 0xff9f | 0x1_f3fb..=0x1_f3ff | 0xe_0020..=0xe_007f => Class::Mark,
+        0xad
+        | 0xe33
+        | 0xeb3
+        | 0x200c
+        | 0x200d
+        | 0xff9e
+        | 0xff9f
+        | 0x1_f3fb..=0x1_f3ff
+        | 0xe_0020..=0xe_007f => Class::Mark,
         _ if is_combining_mark(found) => Class::Mark,
         0x3041..=0x309f => Class::Hiragana,
         0x30a1..=0x30fa | 0x30fc..=0x30ff | 0xff66..=0xff9d => Class::Katakana,
         0x231a..=0x23ff | 0x2600..=0x27bf | 0x2b00..=0x2bff | 0x1_f000..=0x1_faff => Class::Emoji,
-        0x30..=0x39 | 0xff10..=0xff19 | 0xe50..=0xe59 | 0xed0..=0xed9 | 0x1040..=0x1049 | 0x17e0..=0x17e9 => {
-            Class::Digit
-        }
+        _ if ZEROS.iter().any(|zero| u32::from(found).wrapping_sub(*zero) < 10) => Class::Digit,
         _ if found.is_whitespace() => Class::Space,
         _ if found.is_numeric() => Class::Numeral,
         _ if found.is_lowercase() || found.is_uppercase() => Class::Letter,
@@ -99,7 +110,7 @@ pub(super) enum Gap {
 }
 
 /// The units of one line. In a segmented one, words start exactly at the cuts.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Sentence {
     pub symbols: Vec<char>,
     pub classes: Vec<Class>,
@@ -212,6 +223,10 @@ impl Sentence {
                 };
                 if let Some((own, len)) = run {
                     (symbol, rest) = (own, text[len..].chars());
+                    // Few training texts have these. A bare sign of three bytes, such as a star, may be part of a word.
+                    if own == URL || (own == EMOJI && len > 3) {
+                        (gap, after) = (Gap::Cut, Gap::Cut);
+                    }
                 }
             }
             self.symbols.push(symbol);

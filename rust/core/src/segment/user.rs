@@ -48,7 +48,7 @@ impl UserWords {
             matches.found.iter().map(|own| (chance(own.start, own.len), own.len, own.start)).collect();
         found.sort_by(|a, b| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
         for (_, len, start) in found.into_iter().take_while(|own| own.0 >= LEAST_CHANCE) {
-            let wanted = |at: usize| if at % len == 0 { Gap::Cut } else { Gap::Joined };
+            let wanted = |at: usize| if at.is_multiple_of(len) { Gap::Cut } else { Gap::Joined };
             let gaps = sentence.gaps[start..].iter_mut().take(len + 1);
             let gaps: Vec<_> = gaps.enumerate().collect();
             if gaps.iter().all(|(at, gap)| [Gap::Open, wanted(*at)].contains(gap)) {

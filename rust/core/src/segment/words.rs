@@ -3,7 +3,6 @@
 
 use std::sync::Arc as Shared;
 
-use super::lexicon::LONGEST;
 use super::matcher::{Matcher, Matches};
 use super::run::{Cutter, Engine};
 use super::units::{Gap, Sentence};
@@ -27,8 +26,7 @@ pub(super) struct Words {
 impl Words {
     fn new(model: Shared<dyn LanguageModel>) -> Self {
         let vocabulary = &model.lexicon().vocabulary;
-        let words = (MARKERS.len()..vocabulary.size())
-            .map(|id| vocabulary.word(id as WordId).chars().take(LONGEST + 1));
+        let words = (MARKERS.len()..vocabulary.size()).map(|id| vocabulary.word(id as WordId).chars());
         Self { matcher: Matcher::new(words), model }
     }
 
@@ -107,7 +105,7 @@ impl Searcher<'_> {
         let is_free = |at: usize| sentence.gaps.get(at) != Some(&Gap::Joined);
         // The end of the shortest word that may start at each unit, until a known word is that.
         let mut shortest: Vec<_> = (0..sentence.len())
-            .map(|at| is_free(at).then(|| (at + 1..).find(|&end| is_free(end)))?)
+            .map(|at| is_free(at).then(|| (at + 1..=sentence.len()).find(|&end| is_free(end)))?)
             .collect();
         self.arcs.clear();
         for own in &self.matches.found {
@@ -143,5 +141,19 @@ impl Cutter for Searcher<'_> {
         let ((graph, arcs), mut chances) = (self.search(sentence), vec![0.0; sentence.len()]);
         graph.posteriors(|arc, share| chances[arcs[arc as usize].from as usize] += share as f32);
         chances
+    }
+}
+
+#[cfg(test)]
+impl Words {
+    /// The score of a segmented sentence, unless it has an unknown word of several units.
+    pub fn score(mut self: &Self, sentence: &Sentence) -> Option<f32> {
+        let (mut state, mut sum) = (self.start(), 0.0);
+        for word in sentence.words() {
+            let id = self.model.lexicon().vocabulary.id(&word.iter().collect::<String>());
+            let (score, next) = self.step(&state, &id, 0.0).filter(|_| id != UNKNOWN || word.len() == 1)?;
+            (state, sum) = (next, sum + score);
+        }
+        Some(sum + self.end(&state)?)
     }
 }

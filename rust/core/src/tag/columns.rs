@@ -30,6 +30,8 @@ pub struct Fields {
     pub format: Format,
     /// The columns of a line.
     pub width: usize,
+    /// Whether a line with tabs is cut at those alone.
+    pub tabs: bool,
     /// Those that a template sees, in its order.
     pub inputs: Vec<usize>,
     /// That of the label, if there is one.
@@ -143,21 +145,19 @@ impl Fields {
         }
         let mut row = std::mem::take(&mut own.row);
         row.clear();
-        if self.format == Format::Columns {
+        let tabbed = self.tabs && (self.width == 1 || line.contains('\t'));
+        if !tabbed {
             row.extend(split_spaces(line));
         }
         let spaced = row.len();
         if spaced != self.width {
             row.clear();
             row.extend(line.split('\t').map(|cell| cell.trim_matches(' ')));
+            while row.len() > self.width && row.pop_if(|cell| cell.is_empty()).is_some() {}
         }
         let has_label = |row: &[&str]| self.label.is_none_or(|label| !row[label].is_empty());
         if row.len() != self.width || !has_label(&row) {
-            let found = if self.format == Format::Columns {
-                spaced
-            } else {
-                row.iter().filter(|cell| !cell.is_empty()).count()
-            };
+            let found = if tabbed { row.iter().filter(|cell| !cell.is_empty()).count() } else { spaced };
             own.ragged.get_or_insert((line, found));
         } else if self.format == Format::Columns || !row[0].contains(['-', '.']) {
             self.push(line, &row, own);

@@ -35,6 +35,8 @@ struct Description {
     scheme: Scheme,
     training_sequences: usize,
     training_tokens: usize,
+    /// Those among them that may have several labels.
+    partial_tokens: usize,
     iterations: usize,
     /// None unless L-BFGS trained it.
     objective: Option<f64>,

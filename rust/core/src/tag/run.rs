@@ -145,7 +145,8 @@ impl Tagger {
         self.each_listed(sequences, job, |worker, number, _| {
             let all = worker.decoder.trellis.log_total(self.model.chain());
             worker.restrict(names(&labels[number]))?;
-            Ok((worker.decoder.trellis.log_total(self.model.chain()) - all).min(0.0))
+            let allowed = worker.decoder.trellis.log_total(self.model.chain());
+            Ok(if allowed.is_finite() { (allowed - all).min(0.0) } else { allowed })
         })
     }
 

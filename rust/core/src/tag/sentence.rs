@@ -48,18 +48,18 @@ pub struct Sequences {
     cells: Vec<usize>,
     values: Vec<f32>,
     tokens: Vec<usize>,
-    sequences: Vec<usize>,
+    ends: Vec<usize>,
 }
 
 impl Sequences {
     /// The number of sequences.
     pub fn size(&self) -> usize {
-        self.sequences.len()
+        self.ends.len()
     }
 
     /// The tokens of one.
     pub fn len_of(&self, sequence: usize) -> usize {
-        range(&self.sequences, sequence).len()
+        range(&self.ends, sequence).len()
     }
 
     /// Appends a cell, whose text is that of all `parts`.
@@ -76,7 +76,7 @@ impl Sequences {
 
     /// Makes a sequence of the tokens since the last.
     pub fn end_sequence(&mut self) {
-        self.sequences.push(self.tokens.len());
+        self.ends.push(self.tokens.len());
     }
 
     /// Appends the sequences of `other`.
@@ -93,7 +93,7 @@ impl Sequences {
     /// The cells of each token of one sequence.
     pub fn tokens(&self, sequence: usize) -> impl Iterator<Item = impl Iterator<Item = (&str, f32)>> {
         let cell = |cell| (&self.text[range(&self.cells, cell)], self.values[cell]);
-        range(&self.sequences, sequence).map(move |token| range(&self.tokens, token).map(cell))
+        range(&self.ends, sequence).map(move |token| range(&self.tokens, token).map(cell))
     }
 
     /// Replaces `sentence` with one sequence, whose tokens must each have `columns` cells if that is given.

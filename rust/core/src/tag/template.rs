@@ -49,7 +49,7 @@ impl Template {
             match line.chars().next() {
                 None | Some('#') => {}
                 Some('U') if lines.len() < MAX_LINES => {
-                    lines.push(parse_line(line, columns, &mut views).map_err(fault)?)
+                    lines.push(parse_line(line, columns, &mut views).map_err(fault)?);
                 }
                 Some('U') => return Err(fault(format!("a template may have {MAX_LINES} features at most"))),
                 Some('B') if !line.contains('%') => has_transitions = true,

@@ -8,7 +8,7 @@ use super::columns::Paragraph;
 use super::forms::built_in;
 use super::sentence::Sentence;
 use super::{Allowed, Description, Fields, Sequences, Tagger, Template};
-use crate::crf::{self, Algorithm, CrfOptions, Dataset, Role, Target, Transitions};
+use crate::crf::{self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, Transitions};
 use crate::run::Job;
 use crate::store::Stored;
 use crate::text::{Block, Faults, count_lines};
@@ -79,7 +79,10 @@ impl TaggerTrainer {
             .filter(|_| options.anchor)
             .map(|tagger| Dataset::with_labels(tagger.model.labels()));
         let description = Description {
-            scheme: options.scheme,
+            // The new data may be too few to tell the scheme.
+            scheme: earlier
+                .filter(|_| options.anchor && options.scheme == Scheme::Auto)
+                .map_or(options.scheme, |own| own.scheme),
             options,
             template: named.map(|(_, text)| text),
             built_in: is_built_in,
@@ -87,6 +90,7 @@ impl TaggerTrainer {
             fields: None,
             training_sequences: 0,
             training_tokens: 0,
+            partial_tokens: 0,
             iterations: 0,
             objective: None,
             parameters: 0,
@@ -170,6 +174,8 @@ impl TaggerTrainer {
         if role != Role::HeldOut && !targets.is_empty() {
             self.description.training_sequences += 1;
             self.description.training_tokens += targets.len();
+            self.description.partial_tokens +=
+                targets.iter().filter(|&&target| !self.data.is_single(target)).count();
         }
         self.origins.push(origin);
         self.data.end(targets, role)
@@ -182,7 +188,8 @@ impl TaggerTrainer {
         if let Some(label) = data.never_alone().next().filter(|_| description.fields.is_some()) {
             job.warn(format!("the label {label:?} occurs only as one of several, as in A|B; if | is part of your labels, pass --literal-labels"));
         }
-        let (mut skipped, mut first) = (0, None);
+        let (options, mut skipped, mut first) =
+            (CrfOptions { scheme: description.scheme, ..description.options.clone() }, 0, None);
         let dead_end = |number: usize, position: usize| match &origins[number] {
             Origin::Row(row) => Err(Error::Row(*row, format!("token {position}: {DEAD_END}"))),
             Origin::File(source, lines) => {
@@ -195,13 +202,8 @@ impl TaggerTrainer {
                 })
             }
         };
-        let (model, outcome) = crf::train(
-            data,
-            &description.options,
-            start.as_ref().map(|tagger| &tagger.model),
-            dead_end,
-            job,
-        )?;
+        let (model, outcome) =
+            crf::train(data, &options, start.as_ref().map(|tagger| &tagger.model), dead_end, job)?;
         if let Some(first) = first {
             job.warn(format!(
                 "skipped {skipped} sentence(s) whose labels allow no path; the first is at {first}"

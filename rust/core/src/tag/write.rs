@@ -45,7 +45,7 @@ impl Tagger {
                 None => out.extend_from_slice(own.text.as_bytes()),
                 Some(_) if report.json && own.lines.is_empty() && fields.format != Format::Lines => {}
                 Some(answer) if report.json => self.write_json(own, &answer, report, out),
-                Some(answer) => self.write_labels(own, &answer, fields.format, report, out),
+                Some(answer) => self.write_labels(own, &answer, fields, report, out),
             },
         )
     }
@@ -54,18 +54,21 @@ impl Tagger {
         &self,
         own: &Paragraph,
         answer: &Answer,
-        format: Format,
+        fields: &Fields,
         report: Report,
         out: &mut Vec<u8>,
     ) {
         let (labels, mut done) = (self.model.labels(), 0);
         for (position, (&line, &label)) in own.lines.iter().zip(&own.labels).enumerate() {
-            let (replaced, separator) = match format {
+            let (replaced, separator) = match fields.format {
                 Format::Conllu => (label, ""),
                 Format::Lines => (label, "/"),
                 Format::Columns => {
                     let kept = line.trim_end_matches(' ');
-                    (&line[kept.len()..], if kept.contains(' ') && !kept.contains('\t') { " " } else { "\t" })
+                    (
+                        &line[kept.len()..],
+                        if fields.tabs || fields.width == 1 || kept.contains('\t') { "\t" } else { " " },
+                    )
                 }
             };
             out.extend_from_slice(&own.text.as_bytes()[done..own.place(replaced).start]);

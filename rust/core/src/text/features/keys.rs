@@ -89,7 +89,7 @@ mod tests {
         for size in [0, 1, 7, 8, 9, 5000] {
             let entries: Vec<_> = (0..size).map(|number| (extend(1, number.into()), number)).collect();
             let table = KeyTable::new(&entries);
-            for number in 0..2 * size + 1 {
+            for number in 0..=(2 * size) {
                 assert_eq!(table.get(extend(1, number.into())), (number < size).then_some(number));
             }
         }
