@@ -82,6 +82,10 @@ def test_marks_stay_with_their_letter_and_letters_can_be_cut():
     assert Segmenter(keep_whole=False).fit(tags).segment("hellomorningmoon") == ["hello", "morning", "moon"]
 
 
+def test_a_text_on_one_line_trains_as_well():
+    assert Segmenter().fit([" ".join(TEXT)]).evaluate(TEST).f1 > 97
+
+
 def test_full_width_forms_are_folded(segmenter):
     assert segmenter.offsets(f"{raw(TEXT)[0]}12ab!") == segmenter.offsets(f"{raw(TEXT)[0]}１２ａｂ！")
 

@@ -204,6 +204,13 @@ def test_bad_training_files(cli, text, arguments, message):
     assert message in cli("tag", "train", *arguments, "-o", "m", stdin=text, status=1).stderr
 
 
+def test_a_header_and_foreign_labels_are_warned_of():
+    with pytest.warns(CorpuscleWarning, match="looks like a header"):
+        crf = CRF().fit(write("text", "Word Tag\na x\n"))
+    with pytest.warns(CorpuscleWarning, match="1 token.* lacks, such as 'z'"):
+        crf.evaluate(write("text", "a x\nb z\n"))
+
+
 def test_too_few_columns(cli, chunker):
     assert "needs 2 column(s)" in cli("tag", "run", chunker, stdin="d1\n", status=1).stderr
 

@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io.data import blocks
 from corpuscle.io.lines import Block, TextFile
 from corpuscle.jobs import AnyPath
@@ -20,6 +20,7 @@ FORMATS = ("auto", "columns", "conllu", "lines")
 CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 #: The lines at the start of a file that its layout is worked out from.
 _SAMPLE = 2000
+_HEADINGS = b"word token form text lemma pos upos xpos chunk tag label ner entity".split()
 _CONLLU_LINE = re.compile(rb"\d+([-.]\d+)?(\t[^\t]*){9}")
 _TOKEN_LINE = re.compile(rb"(?m)^[ \t]*[^#\s]")
 _UP_TO_A_BLANK_LINE = re.compile(rb"(?s)(?:.*\n)?[ \t\f\r]*\n")
@@ -152,6 +153,8 @@ def _layout(
         )
     rows = [line.split() for line in lines]
     width, tabs = _width(lines, rows)
+    if len(rows[0]) > 1 and all(cell.lower() in _HEADINGS for cell in rows[0]):
+        warn(f"{name}: the first line looks like a header, but is read as a token; a column file has none")
     if expected and expected.columns == 1 and not labelled and not any(b"\t" in line for line in lines):
         named = file.columns is not None or file.label_column is not None
         if form == "auto" and not named and not _are_tokens(rows, width, expected):

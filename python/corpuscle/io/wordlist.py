@@ -5,12 +5,10 @@ import re
 from corpuscle.errors import InputError, warn
 from corpuscle.io.data import Data, all_items
 
-_WORD = re.compile(r"[^ \t-\r]+")
-
 
 def read_words(data: Data) -> list[str]:
     """The words between ASCII white space. If most lines are a word and a number, not the numbers."""
-    rows = [row for line in all_items(data) if (row := _WORD.findall(line))]
+    rows = [row for line in all_items(data) if (row := re.findall(r"[^ \t-\r]+", line))]
     numbered = [len(row) == 2 and bool(re.fullmatch(r"-?\d+(\.\d+)?(e-?\d+)?", row[1])) for row in rows]
     if 2 * sum(numbered) > len(rows):
         rows = [row[:1] if has_number else row for row, has_number in zip(rows, numbered, strict=True)]
@@ -26,9 +24,9 @@ def read_vocabulary(data: Data | None) -> list[str] | None:
 
 
 def read_dictionary(data: Data) -> list[str]:
-    """The words between ASCII white space. A line may also be a word, a count and a tag, as jieba's are."""
-    entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[a-z]{1,4})?\s*", re.ASCII)
-    rows = [_WORD.findall(found[1] if (found := entry.fullmatch(line)) else line) for line in all_items(data)]
+    """The words between white space. A line may also be a word, a count and a tag, as jieba's are."""
+    entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[a-z]{1,4})?\s*")
+    rows = [[found[1]] if (found := entry.fullmatch(line)) else line.split() for line in all_items(data)]
     if not any(rows):
         raise InputError("the dictionary has no words")
     if several := [" ".join(row) for row in rows if len(row) > 1]:

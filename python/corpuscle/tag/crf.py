@@ -277,6 +277,9 @@ class CRF(Model[_core.Tagger]):
         whole = [(true, own) for own, true in pairs if true is not None]
         if len(whole) < len(pairs):
             warn(f"left out {len(pairs) - len(whole):,} sentence(s) whose labels are only partly known")
+        known = set(self.classes_)
+        if foreign := [label for true, _ in whole for label in true if label not in known]:
+            warn(f"{len(foreign):,} token(s) have a label that the model lacks, such as {foreign[0]!r}")
         return Tagging.of([true for true, _ in whole], [found for _, found in whole])
 
     def score(self, X: Any, y: Any = None) -> float:

@@ -2,6 +2,7 @@
 //! (Collins 2002). They use one core.
 
 use super::chain::stride;
+use super::dataset::Sequence;
 use super::hits::AHEAD;
 use super::pairs::Layout;
 use super::problem::{Problem, Scratch};
@@ -14,6 +15,10 @@ use crate::run::{Buffer, Job, Random};
 const ADAPTIVE: (f32, f32) = (0.3, 0.3);
 /// The same before L-BFGS. Nearly equal steps keep the weights out of directions that only the penalty sees.
 const EVEN: (f32, f32) = (1.0, 100.0);
+
+/// All steps of a sequence rest on the scores from before the first. In a longer one than this they
+/// would overshoot together, so they are shortened.
+const LONG: f32 = 256.0;
 
 /// How one weight moves against its slope.
 #[derive(Clone, Copy)]
@@ -110,13 +115,13 @@ impl<'a> Online<'a> {
         }
     }
 
-    /// Pass `number` of `count` over the sequences, or over those that are `full`, in a random order.
+    /// Pass `number` of `count` over the `wanted` sequences, in a random order.
     /// The rate falls to zero over all passes. Returns the sum of the losses as they were met.
-    pub fn pass(&mut self, number: usize, count: usize, full: bool) -> Result<f64> {
+    pub fn pass(&mut self, number: usize, count: usize, wanted: impl Fn(&Sequence) -> bool) -> Result<f64> {
         let (problem, stride) = (self.problem, stride(self.problem.labels()));
         let mut order: Vec<_> = problem.sequences.iter().filter(|own| own.weight() > 0.0).collect();
         let share = 1.0 / order.len() as f32;
-        order.retain(|own| !full || problem.targets.is_full(own));
+        order.retain(|own| wanted(own));
         self.random.shuffle(&mut order);
         let (mut chain, mut scratch, mut total) = (problem.chain(&self.weights), Scratch::default(), 0.0);
         let (mut residuals, mut counts) = (Vec::new(), vec![0.0; Chain::size(problem.labels())]);
@@ -135,8 +140,9 @@ impl<'a> Online<'a> {
                 &mut counts,
             );
             if !self.perceptron || loss > 0.0 {
-                let rate =
-                    self.rate * (1.0 - (number as f32 + at as f32 / order.len() as f32) / count as f32);
+                let rate = self.rate
+                    * (1.0 - (number as f32 + at as f32 / order.len() as f32) / count as f32)
+                    * (LONG / sequence.positions.len() as f32).min(1.0).sqrt();
                 dispatch(
                     #[inline(always)]
                     || {

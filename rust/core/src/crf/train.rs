@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::batch::Batch;
+use super::dataset::Sequence;
 use super::online::Online;
 use super::pairs::{Inherited, Layout};
 use super::problem::{Problem, Targets};
@@ -12,6 +13,8 @@ use crate::{Error, Result};
 
 /// Stochastic passes before L-BFGS. They save it several times their cost.
 const WARM_UP: usize = 3;
+/// Steps on longer sequences are too rough to help it.
+const WARM_UP_LENGTH: usize = 1000;
 
 /// How training went.
 pub struct Outcome {
@@ -75,14 +78,15 @@ pub fn train(
     if start.is_none() || !exact {
         let mut online = Online::new(&problem, &layout, options, job)?;
         let passes = if exact { WARM_UP } else { options.iterations() };
+        let is_used = |own: &Sequence| !exact || own.positions.len() <= WARM_UP_LENGTH;
         // With partial labels the objective has local optima, so the full labels lead the way.
         if start.is_none()
             && !problem.sequences.iter().all(|own| own.weight() == 0.0 || problem.targets.is_full(own))
         {
-            online.pass(0, passes, true)?;
+            online.pass(0, passes, |own| is_used(own) && problem.targets.is_full(own))?;
         }
         for number in 0..passes {
-            let loss = online.pass(number, passes, false)?;
+            let loss = online.pass(number, passes, is_used)?;
             online.read(&mut weights);
             if !exact && !watch.goes_on(loss, &weights)? {
                 break;

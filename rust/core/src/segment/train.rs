@@ -18,6 +18,9 @@ use crate::{Error, Result};
 /// A dictionary is learned from if the segmented text has this many of its words.
 const LEARNABLE: usize = 200;
 
+/// A longer line is trained on in parts of about this many units, which stochastic steps need.
+const LONGEST: usize = 500;
+
 /// What a text is for.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -89,9 +92,12 @@ impl SegmenterTrainer {
                 natural::mark_links(line, &places, &mut sentence);
             }
             if segmented {
-                self.texts[text as usize].extend((sentence.len() > 0).then(|| sentence.clone()));
+                self.texts[text as usize]
+                    .extend(sentence.parts(|start, end| end - start >= LONGEST && sentence.is_cut(end)));
             } else {
-                self.texts[text as usize].extend(sentence.pieces());
+                self.texts[text as usize].extend(sentence.parts(|start, end| {
+                    sentence.ends_at(end) || (end - start >= LONGEST && sentence.gaps[end] != Gap::Joined)
+                }));
             }
             job.check()?;
         }

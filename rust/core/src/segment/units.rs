@@ -172,17 +172,20 @@ impl Sentence {
         self.gaps.get(at).is_none_or(|&gap| gap == Gap::Cut)
     }
 
-    /// Its parts, cut after the signs that end a sentence.
-    pub fn pieces(&self) -> impl Iterator<Item = Self> {
-        let ends = |at: usize| {
-            "。!?;".contains(self.symbols[at - 1])
-                && self.classes[at] != Class::Sign
-                && self.gaps[at] != Gap::Joined
-        };
+    /// Whether the signs before unit `at` end a sentence there.
+    pub fn ends_at(&self, at: usize) -> bool {
+        "。!?;".contains(self.symbols[at - 1])
+            && self.classes[at] != Class::Sign
+            && self.gaps[at] != Gap::Joined
+    }
+
+    /// Its parts. `ends` gets the start of one and a later unit, and tells whether the next starts there.
+    pub fn parts(&self, ends: impl Fn(usize, usize) -> bool) -> impl Iterator<Item = Self> {
         let mut start = 0;
-        (1..=self.len())
-            .filter(move |&at| at == self.len() || ends(at))
-            .map(move |end| self.part(std::mem::replace(&mut start, end)..end))
+        (1..=self.len()).filter_map(move |end| {
+            (end == self.len() || ends(start, end))
+                .then(|| self.part(std::mem::replace(&mut start, end)..end))
+        })
     }
 
     /// Replaces the units with those of `line`, and `places` with the bytes of each. ASCII white space
