@@ -211,6 +211,13 @@ def test_a_header_and_foreign_labels_are_warned_of():
         crf.evaluate(write("text", "a x\nb z\n"))
 
 
+def test_a_late_sentence_is_not_taken_for_one_token(cli, tagger):
+    assert (
+        "line 2002: 2 column(s)"
+        in cli("tag", "run", tagger, stdin="d1\n" * 2001 + "d1 n2\n", status=1).stderr
+    )
+
+
 def test_too_few_columns(cli, chunker):
     assert "needs 2 column(s)" in cli("tag", "run", chunker, stdin="d1\n", status=1).stderr
 

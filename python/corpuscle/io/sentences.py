@@ -153,8 +153,6 @@ def _layout(
         )
     rows = [line.split() for line in lines]
     width, tabs = _width(lines, rows)
-    if len(rows[0]) > 1 and all(cell.lower() in _HEADINGS for cell in rows[0]):
-        warn(f"{name}: the first line looks like a header, but is read as a token; a column file has none")
     if expected and expected.columns == 1 and not labelled and not any(b"\t" in line for line in lines):
         named = file.columns is not None or file.label_column is not None
         if form == "auto" and not named and not _are_tokens(rows, width, expected):
@@ -167,6 +165,8 @@ def _layout(
                 f"plain lines have only words, but {'labels' if labelled else 'more columns'} are needed"
             )
         return Fields("lines", 1, [0], None)
+    if len(rows[0]) > 1 and all(cell.lower() in _HEADINGS for cell in rows[0]):
+        warn(f"{name}: the first line looks like a header, but is read as a token; a column file has none")
     if labelled and width == 1:
         raise InputError(f"{name} has one column; a line needs a token and its label, between spaces or tabs")
     fields = _chosen(file, name, _usual_columns(width, labelled, expected), labelled, expected)

@@ -150,7 +150,7 @@ impl Fields {
             row.extend(split_spaces(line));
         }
         let spaced = row.len();
-        if spaced != self.width {
+        if spaced != self.width && (tabbed || line.contains('\t')) {
             row.clear();
             row.extend(line.split('\t').map(|cell| cell.trim_matches(' ')));
             while row.len() > self.width && row.pop_if(|cell| cell.is_empty()).is_some() {}
