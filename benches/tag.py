@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import pycrfsuite
@@ -100,6 +101,7 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*that the model lacks")
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))

@@ -37,6 +37,7 @@ def test_arpa_files_of_other_tools(data):
     assert {name: found[name] for name in ARPA} == pytest.approx(ARPA, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:2 token.*I-LST")
 def test_chunking_has_crfsuites_features_and_objective(data):
     options = {"all_possible_states": False, "all_possible_transitions": False, "scheme": "none", "c2": 1}
     crf = CRF(template=data / "conll2000/template.txt.gz", **options).fit(data / "conll2000/train.txt.gz")

@@ -185,6 +185,7 @@ def test_a_development_set_stops_training_at_its_best():
     assert "unseen" not in crf.classes_
 
 
+@pytest.mark.filterwarnings("ignore:.*that the model lacks")
 @pytest.mark.parametrize("algorithm", ["lbfgs", "sgd"])
 def test_a_warm_start_goes_on_and_an_anchor_remembers(crf, algorithm):
     crf.save("m")

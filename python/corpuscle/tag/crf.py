@@ -40,8 +40,8 @@ class CRF(Model[_core.Tagger]):
     that it may be, or `None` if it is not known.
 
     Args:
-        algorithm: `lbfgs` finds the optimum, on all cores. `sgd` gets close to it sooner, and
-            `perceptron` sooner still, but its probabilities mean little.
+        algorithm: `lbfgs` finds the optimum, on all cores. `sgd` gets close to it in a few passes.
+            `perceptron` is the quickest, but its probabilities mean little.
         c1: Adds `c1 * sum(abs(w))` to the objective, which makes the model smaller.
         c2: Adds `c2 * sum(w ** 2)`.
         template: A CRF++ template, as text or as a `Path`. By default words and columns get

@@ -181,10 +181,11 @@ impl Sentence {
 
     /// Its parts. `ends` gets the start of one and a later unit, and tells whether the next starts there.
     pub fn parts(&self, ends: impl Fn(usize, usize) -> bool) -> impl Iterator<Item = Self> {
-        let mut start = 0;
-        (1..=self.len()).filter_map(move |end| {
-            (end == self.len() || ends(start, end))
-                .then(|| self.part(std::mem::replace(&mut start, end)..end))
+        let mut next = 0;
+        std::iter::from_fn(move || {
+            let start = next;
+            next = (start + 1..=self.len()).find(|&end| end == self.len() || ends(start, end))?;
+            Some(self.part(start..next))
         })
     }
 
