@@ -155,10 +155,11 @@ def _layout(
     width, tabs = _width(lines, rows)
     if expected and expected.columns == 1 and not labelled and not any(b"\t" in line for line in lines):
         named = file.columns is not None or file.label_column is not None
-        if form == "auto" and not named and not _are_tokens(rows, width, expected):
-            form = "lines"
-        elif trained and trained.tabs and not named and not _are_tokens(rows, width, expected):
-            width, tabs = 1, True
+        if not named and not _are_tokens(rows, width, expected):
+            if form == "auto":
+                form = "lines"
+            elif trained and trained.tabs:
+                width, tabs = 1, True
     if form == "lines":
         if labelled or (expected and expected.columns > 1):
             raise OptionError(

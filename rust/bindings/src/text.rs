@@ -39,11 +39,16 @@ fn utf8(data: &[u8]) -> Result<&str> {
         .ok_or_else(|| Error::Input("a block is not UTF-8".into()))
 }
 
+/// The start of an object's `repr`, for a message.
+pub fn shown(item: &Bound<'_, PyAny>) -> PyResult<String> {
+    Ok(item.repr()?.to_string().chars().take(60).collect())
+}
+
 /// The text of a `str`, in place.
 #[inline]
 pub fn string<'a>(item: Borrowed<'a, '_, PyAny>) -> PyResult<&'a str> {
     item.extract().or_else(|_| {
-        let shown: String = item.repr()?.to_string().chars().take(60).collect();
+        let shown = shown(&item)?;
         Err(InputError::new_err(if item.is_instance_of::<PyString>() {
             format!("a text holds a lone surrogate, which is not valid Unicode: {shown}")
         } else {
@@ -134,5 +139,5 @@ type Extracted<'py> = (Bound<'py, PyBytes>, usize, Option<(usize, String)>);
 #[pyfunction]
 pub fn extract_field<'py>(py: Python<'py>, job: &Job, block: Block, field: &str) -> PyResult<Extracted<'py>> {
     let found = job.run(py, |_| Ok(jsonl::extract(&block.view()?, field)))?;
-    Ok((PyBytes::new(py, found.text.as_bytes()), found.faults, found.first_fault))
+    Ok((PyBytes::new(py, found.text.as_bytes()), found.faults.count, found.faults.first))
 }

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyFrozenSet, PyList, PyMapping, PySet, PyString, PyTuple};
 
 use crate::error::RowError;
+use crate::text::shown;
 
 /// Dicts within dicts, beyond which one probably holds itself.
 const DEEPEST: usize = 32;
@@ -13,15 +14,12 @@ const DEEPEST: usize = 32;
 /// What is wrong with a token.
 type Fault = String;
 
-fn shown(item: &Bound<'_, PyAny>) -> String {
-    item.repr().map(|text| text.to_string().chars().take(60).collect()).unwrap_or_default()
-}
-
 /// The text of a `str`, or of `bytes` in UTF-8.
 fn text<'a>(item: &'a Bound<'_, PyAny>, what: &str) -> Result<&'a str, Fault> {
     let own = item.cast::<PyString>().ok().and_then(|own| own.to_str().ok());
-    own.or_else(|| std::str::from_utf8(item.cast::<PyBytes>().ok()?.as_bytes()).ok())
-        .ok_or_else(|| format!("{what} must be a str of valid Unicode, not {}", shown(item)))
+    own.or_else(|| std::str::from_utf8(item.cast::<PyBytes>().ok()?.as_bytes()).ok()).ok_or_else(|| {
+        format!("{what} must be a str of valid Unicode, not {}", shown(item).unwrap_or_default())
+    })
 }
 
 fn is_text(item: &Bound<'_, PyAny>) -> bool {
@@ -30,7 +28,7 @@ fn is_text(item: &Bound<'_, PyAny>) -> bool {
 
 /// The items of anything iterable but a text or a dict.
 fn items<'py>(list: &Bound<'py, PyAny>, what: &str) -> Result<Vec<Bound<'py, PyAny>>, Fault> {
-    let wrong = || format!("expected a list of {what}, not {}", shown(list));
+    let wrong = || format!("expected a list of {what}, not {}", shown(list).unwrap_or_default());
     let iterator = list
         .try_iter()
         .ok()
@@ -62,7 +60,10 @@ fn push_features(
             out.push(
                 &[prefix, key],
                 number.ok_or_else(|| {
-                    format!("{key} is {}, not a string or a number below 1e15 in size", shown(&value))
+                    format!(
+                        "{key} is {}, not a string or a number below 1e15 in size",
+                        shown(&value).unwrap_or_default()
+                    )
                 })?,
             );
         }

@@ -52,7 +52,7 @@ fn co_train(course: &Course, pool: &[Sentence]) -> Result<Characters> {
             return Ok(crf);
         }
         let words = Words::train(course.labelled.iter().chain(&for_words), course.listed, job)?;
-        let (by_crf, by_words) = (crf.cut_all(&pool, job)?, words.cut_all(&pool, job)?);
+        let (by_crf, by_words) = (crf.cut_all(&pool, true, job)?, words.cut_all(&pool, true, job)?);
         let leads = ranks(&by_crf).into_iter().zip(ranks(&by_words)).map(|(crf, words)| crf - words);
         let mut order: Vec<(isize, usize)> = leads.zip(0..).collect();
         order.sort_unstable();

@@ -30,11 +30,11 @@ pub(super) trait Engine: Send + Sync {
     /// Adds its arrays to a model file.
     fn write<'a>(&'a self, contents: &mut Contents<'a>);
 
-    /// Each sentence as it is segmented within its gaps, with the confidence in that.
-    fn cut_all(&self, sentences: &[Sentence], job: &Job) -> Result<Vec<(Sentence, f64)>> {
+    /// Each sentence as it is segmented within its gaps, with what [`Cutter::cut`] returns.
+    fn cut_all(&self, sentences: &[Sentence], sure: bool, job: &Job) -> Result<Vec<(Sentence, f64)>> {
         job.begin("segmenting", sentences.len());
         let one = |(cutter, starts): &mut (Box<dyn Cutter + '_>, Vec<bool>), sentence: &Sentence| {
-            let confidence = cutter.cut(sentence, true, starts);
+            let confidence = cutter.cut(sentence, sure, starts);
             job.advance(1).map(|()| (sentence.cut_at(starts), confidence))
         };
         sentences.par_iter().map_init(|| (self.cutter(), Vec::new()), one).collect()
@@ -42,7 +42,7 @@ pub(super) trait Engine: Send + Sync {
 
     /// The same without the confidences.
     fn label(&self, sentences: &[Sentence], job: &Job) -> Result<Vec<Sentence>> {
-        Ok(self.cut_all(sentences, job)?.into_iter().map(|(sentence, _)| sentence).collect())
+        Ok(self.cut_all(sentences, false, job)?.into_iter().map(|(sentence, _)| sentence).collect())
     }
 }
 

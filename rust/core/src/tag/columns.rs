@@ -5,11 +5,8 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::sentence::Sentence;
-use crate::text::{Block, Lines, split_spaces};
+use crate::text::{Block, Lines, piece_end, split_spaces};
 use crate::{Error, Result};
-
-/// Bytes of text in one piece of parallel work.
-const PIECE: usize = 32 << 10;
 
 /// How a file writes its sentences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -103,8 +100,7 @@ impl Fields {
     pub(super) fn pieces<'a>(&self, mut text: &'a str) -> Vec<&'a str> {
         let mut pieces = Vec::new();
         while !text.is_empty() {
-            let next = text.as_bytes().get(PIECE..).and_then(|rest| memchr::memchr(b'\n', rest));
-            let mut end = next.map_or(text.len(), |end| PIECE + end + 1);
+            let mut end = piece_end(text);
             for line in text[end..].split_inclusive('\n').take_while(|_| self.format != Format::Lines) {
                 end += line.len();
                 if is_blank(line) {

@@ -144,12 +144,17 @@ impl<'a> Lines<'a> {
     }
 }
 
+/// Where the first piece of parallel work ends in joined lines.
+pub fn piece_end(text: &str) -> usize {
+    let end = text.as_bytes().get(PIECE..).and_then(|rest| memchr(b'\n', rest));
+    end.map_or(text.len(), |end| PIECE + end + 1)
+}
+
 /// [`Lines::pieces`] of joined lines.
 pub(super) fn pieces(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
-        let end = text.as_bytes().get(PIECE..).and_then(|rest| memchr(b'\n', rest));
         let piece;
-        (piece, text) = text.split_at(end.map_or(text.len(), |end| PIECE + end + 1));
+        (piece, text) = text.split_at(piece_end(text));
         (!piece.is_empty()).then_some(piece)
     })
 }

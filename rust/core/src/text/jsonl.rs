@@ -7,7 +7,7 @@ use serde::Deserializer;
 use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde_json::Value;
 
-use super::{Block, Lines};
+use super::{Block, Faults, Lines};
 
 /// The documents of a block, one line for each of its lines.
 #[derive(Default)]
@@ -15,36 +15,30 @@ pub struct Documents {
     /// The texts, with their own line breaks turned into `\r`, and a lone `\r` into a space. A
     /// faulty record gives a blank line.
     pub text: String,
-    /// The number of faulty records.
-    pub faults: usize,
-    /// The line of the first and what is wrong with it.
-    pub first_fault: Option<(usize, String)>,
+    /// The faulty records.
+    pub faults: Faults,
 }
 
 /// The string at `field` of each record. `a.b` names a field `a.b`, or else `b` inside `a`.
 pub fn extract(block: &Block, field: &str) -> Documents {
     let read = |lines: Lines<'_>| {
-        let (mut text, mut faults, mut first) = (String::new(), 0, None);
+        let (mut text, mut faults) = (String::new(), Faults::default());
         for line in lines {
             if !line.trim_ascii().is_empty() {
                 match read_record(line, field) {
                     Ok(found) => push_document(&found, &mut text),
-                    Err(cause) => {
-                        faults += 1;
-                        first = first.or_else(|| Some((block.line_of(line), cause)));
-                    }
+                    Err(cause) => faults.add(|| (block.line_of(line), cause)),
                 }
             }
             text.push('\n');
         }
-        Documents { text, faults, first_fault: first }
+        Documents { text, faults }
     };
     let pieces: Vec<Documents> = block.lines().pieces().into_par_iter().map(read).collect();
-    Documents {
-        text: pieces.iter().map(|piece| piece.text.as_str()).collect::<Vec<_>>().concat(),
-        faults: pieces.iter().map(|piece| piece.faults).sum(),
-        first_fault: pieces.into_iter().find_map(|piece| piece.first_fault),
-    }
+    let text = pieces.iter().map(|piece| piece.text.as_str()).collect::<Vec<_>>().concat();
+    let mut faults = Faults::default();
+    pieces.into_iter().for_each(|piece| faults.extend(piece.faults));
+    Documents { text, faults }
 }
 
 fn push_document(document: &str, text: &mut String) {
@@ -130,8 +124,8 @@ mod tests {
         let lines =
             [r#"{"n": [NaN, "\""], "a": {"b": "x\r\ny\n"}}"#, "", r#"{"c": 1}"#, "{", r#"{"a.b": "\u00e9"}"#];
         let found = extract(&Block::new(&lines.join("\n")), "a.b");
-        assert_eq!((found.text.as_str(), found.faults), ("x\ry\n\n\n\né\n", 2));
-        let (line, cause) = found.first_fault.unwrap();
+        assert_eq!((found.text.as_str(), found.faults.count), ("x\ry\n\n\n\né\n", 2));
+        let (line, cause) = found.faults.first.unwrap();
         assert!(line == 3 && cause.contains(r#"only ["c"]"#));
     }
 }
