@@ -41,7 +41,9 @@ __all__ = [
     "NgramModel",
     "NotFittedError",
     "OptionError",
+    "Rescorer",
     "Segmenter",
+    "SentenceModel",
     "Table",
     "TextFile",
     "TransformationList",
@@ -66,11 +68,12 @@ _MODULES = {
     "convert": ("Converter",),
     "io": ("ColumnFile", "Table", "TextFile"),
     "jobs": ("on_progress",),
-    "lm": ("ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel"),
+    "lm": ("ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel", "SentenceModel"),
     "loading": ("load",),
     "metrics": (),
     "model": ("Model",),
     "plots": (),
+    "rescore": ("Rescorer",),
     "segment": ("Segmenter",),
     "tag": ("CRF",),
 }
@@ -89,9 +92,10 @@ if TYPE_CHECKING:
     from corpuscle.convert import Converter
     from corpuscle.io import ColumnFile, Table, TextFile
     from corpuscle.jobs import on_progress
-    from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel
+    from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel, SentenceModel
     from corpuscle.loading import load
     from corpuscle.model import Model
+    from corpuscle.rescore import Rescorer
     from corpuscle.segment import Segmenter
     from corpuscle.tag import CRF
 else:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Block, Data, batches, blocks, files_of
-from corpuscle.io.lines import Faults, Told
+from corpuscle.io import Block, Data, batches, feed
+from corpuscle.io.lines import Told
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics import CharacterErrors
 from corpuscle.model import Model
@@ -62,7 +62,9 @@ class Converter(Model[_core.Converter]):
     def fit(self, data: Data) -> Self:
         """Trains on sentences of `word_reading` tokens."""
         options: dict[str, Any] = {"seed": whole_number("seed", self.seed, 0)}
-        given = None if isinstance(self.lm, str) else language_model("lm", self.lm)._model
+        given = (
+            None if isinstance(self.lm, str) else language_model("lm", self.lm)._left_to_right("conversion")
+        )
         if isinstance(self.lm, str):
             options["kind"] = choice("lm", self.lm, KINDS)
         if self.order is not None:
@@ -71,7 +73,7 @@ class Converter(Model[_core.Converter]):
             options["order"] = whole_number("order", self.order)
         trainer = _core.ConverterTrainer()
         with self._running() as job:
-            _read_pairs(data, job, lambda block: trainer.read(job, block))
+            feed(data, job, lambda block: trainer.read(job, block))
             return self._use(trainer.finish(job, json.dumps(options), given))
 
     @classmethod
@@ -124,7 +126,7 @@ class Converter(Model[_core.Converter]):
 
         model = self._model
         with self._running() as job:
-            _read_pairs(data, job, read)
+            feed(data, job, read)
         return CharacterErrors.between(zip(found, words, strict=True))
 
 
@@ -132,16 +134,3 @@ def _text(kana: object) -> str:
     if not isinstance(kana, str):
         raise InputError(f"a text must be a str, not {type(kana).__name__}; for many, use convert_batch")
     return kana
-
-
-def _read_pairs(data: Data, job: _core.Job, read: Callable[[Block], Told]) -> None:
-    """Passes each block to `read`, and treats malformed lines as their file's `errors` says."""
-    files, strings = files_of(data)
-    sources: list[tuple[Data, str]] = [(file, file.errors) for file in files]
-    for source, errors in sources or [(strings, "strict")]:
-        faults = None
-        for block in blocks(source, job):
-            faults = faults or Faults(block.source, errors)
-            faults.take(read(block))
-        if faults:
-            faults.report("skipped")

@@ -12,6 +12,7 @@ from corpuscle.io import Source, TextFile, open_source
 from corpuscle.jobs import AnyPath, running
 from corpuscle.lm import NgramModel
 from corpuscle.lm.arpa import read_arpa
+from corpuscle.lm.functions import Functions, by_name
 from corpuscle.model import Model
 
 # The class of each kind of model, by its name in the package.
@@ -25,7 +26,9 @@ _CLASSES = {
     "maxent": "MaxentModel",
     "mixture": "MixtureModel",
     "ngram": "NgramModel",
+    "rescorer": "Rescorer",
     "segmenter": "Segmenter",
+    "sentence": "SentenceModel",
 }
 
 
@@ -40,6 +43,7 @@ def class_of(kind: str) -> type[Model[Any]]:
 def load(
     path: AnyPath | TextFile,
     *,
+    functions: Functions | None = None,
     verify: bool = True,
     threads: int | None = None,
     memory: int | str | None = None,
@@ -49,19 +53,34 @@ def load(
 
     Args:
         path: The file. A `TextFile` can name the encoding of an ARPA file that is not Unicode.
+        functions: The Python features of a `SentenceModel`, or of one inside a `Rescorer`: a list, or
+            a dict by the names that they were trained under.
         verify: Whether to read a model file once to check its checksum. Without that, opening is
             instant and pages are read as queries need them.
         threads: The cores to use now and in the model's calls; by default, all.
         memory: The budget for converting an ARPA file, as in `NgramModel`.
         temp_dir: Where the rest goes.
     """
+    named, model = by_name(functions), open_model(path, verify, threads, memory, temp_dir)
+    model._attach(named)
+    return model
+
+
+def open_model(
+    path: AnyPath | TextFile,
+    verify: bool,
+    threads: int | None,
+    memory: int | str | None,
+    temp_dir: AnyPath | None,
+) -> Model[Any]:
+    """`load`, for a caller that attaches the functions, or needs none."""
     file = path if isinstance(path, TextFile) else TextFile(path)
     with running(threads, memory, temp_dir) as job, ExitStack() as stack:
         source = stack.enter_context(open_source(file.file))
         model: Model[Any]
         if _core.is_model(source.head):
             try:
-                model = _open_model(source, file, verify, job)
+                model = _read_stored(source, file, verify, job)
             except ModelError as error:
                 raise ModelError(f"{source.name}: {error}") from None
         elif source.head.startswith(b"lCRF"):
@@ -76,7 +95,7 @@ def load(
     )
 
 
-def _open_model(source: Source, file: TextFile, verify: bool, job: _core.Job) -> Model[Any]:
+def _read_stored(source: Source, file: TextFile, verify: bool, job: _core.Job) -> Model[Any]:
     path = None
     if isinstance(file.file, str | os.PathLike) and source.size and not source.compression:
         path = Path(file.file).resolve()

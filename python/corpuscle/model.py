@@ -5,8 +5,10 @@ from __future__ import annotations
 import inspect
 import json
 import os
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from corpuscle import _core
@@ -33,7 +35,11 @@ class Model(Generic[Core]):
     _called: ClassVar[str | None] = None
     #: The core's class, whose `read` opens them.
     _stored_as: ClassVar[Any]
+    #: The options that hold other models, which a fitted model has inside it; see `_parts`.
+    _inner: ClassVar[tuple[str, ...]] = ()
     _trained: Core | None = None
+    #: The user's functions that the fitted model calls, by name.
+    _functions: Mapping[str, Any] = MappingProxyType({})
     #: The path and the checksum of the file that is mapped.
     _mapped: tuple[Path, str] | None = None
 
@@ -54,6 +60,24 @@ class Model(Generic[Core]):
     def _of(cls, trained: Core) -> Self:
         """A model around `trained`, with the options that it was made under."""
         raise NotImplementedError
+
+    @classmethod
+    def _parts(cls, trained: Core) -> dict[str, Any]:
+        """The values of the options of `_inner`."""
+        return {}
+
+    def _function_names(self) -> list[str]:
+        return []
+
+    def _attach(self, functions: Mapping[str, Any]) -> None:
+        """Gives a model that was read the functions that its file only names."""
+        if missing := [name for name in self._function_names() if name not in functions]:
+            raise OptionError(
+                f"the model needs its Python function(s) {', '.join(missing)}, which a file never holds; "
+                f"pass functions={{{missing[0]!r}: ...}} to load, or --function FILE.py:{missing[0]}"
+            )
+        if names := self._function_names():
+            self._functions = {name: functions[name] for name in names}
 
     def info(self) -> dict[str, Any]:
         """The kind, options and sizes. `bytes` is the size of the model's file."""
@@ -98,6 +122,9 @@ class Model(Generic[Core]):
     def __getstate__(self) -> dict[str, Any]:
         """A mapped model travels as its path, so that all processes share one copy."""
         state = {name: value for name, value in vars(self).items() if name not in ("_trained", "_mapped")}
+        if self._trained is not None:
+            # Its parts travel once, inside it.
+            state |= {name: () for name in self._inner if state[name] is not None}
         if self._mapped and _checksum_at(self._mapped[0]) == self._mapped[1]:
             state["_mapped"] = (os.fspath(self._mapped[0]), self._mapped[1])
         elif self._trained is not None:
@@ -116,6 +143,11 @@ class Model(Generic[Core]):
         elif "_trained" in state:
             with self._running() as job:
                 self._trained = self._stored_as.read(_core.ModelFile.from_bytes(job, state["_trained"]))
+        if self._trained is not None:
+            vars(self).update(
+                (name, part) for name, part in self._parts(self._trained).items() if state[name] == ()
+            )
+            self._attach(self._functions)
 
 
 def _checksum_at(path: Path) -> str | None:

@@ -17,6 +17,7 @@ from corpuscle.jobs import AnyPath, running
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from corpuscle.lm import Discrepancy
     from corpuscle.metrics import Classification
 
 # Users' words are text, never mathematics; and the same figure gives the same bytes.
@@ -106,3 +107,24 @@ def plot_sizes(path: AnyPath, curves: Mapping[str, Sequence[tuple[int, float]]])
         axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
         axes.grid(alpha=0.3)
         axes.legend()
+
+
+def plot_discrepancies(path: AnyPath, rows: Sequence[Discrepancy]) -> None:
+    """For each feature, its discrepancy, and its count in the text and under both models."""
+    rows = rows[:200]
+    names, places = [row.feature[:50] for row in rows], range(len(rows))
+    with _figure(path, 8 + max(map(len, names), default=0) * 0.07, 1.6 + 0.24 * len(rows)) as figure:
+        left, right = figure.subplots(1, 2, sharey=True)
+        left.barh(places, [row.z for row in rows], color=["C0" if row.z > 0 else "C3" for row in rows])
+        left.set_yticks(places, names)
+        left.set(xlabel="z: rarer (left) or commoner in the text", ylim=(max(len(rows), 1) - 0.4, -0.6))
+        for field, label, marker in (
+            ("real", "text", "o"),
+            ("base", "base model", "x"),
+            ("model", "this model", "+"),
+        ):
+            right.plot([getattr(row, field) for row in rows], places, marker, label=label, fillstyle="none")
+        right.set(xscale="symlog", xlabel="sentences")
+        right.xaxis.set_major_formatter("{x:,.0f}")
+        right.grid(alpha=0.3)
+        figure.legend(loc="outside upper right", ncols=3)

@@ -18,7 +18,8 @@ from corpuscle.errors import CorpuscleWarning, ModelError, OptionError
 from corpuscle.io import TextFile, Write, open_output, open_source, probe_output
 from corpuscle.io.lines import ERRORS, FORMATS
 from corpuscle.jobs import on_progress, running
-from corpuscle.loading import load
+from corpuscle.lm.functions import import_functions
+from corpuscle.loading import open_model
 from corpuscle.model import Model
 from corpuscle.options import TOKENIZERS
 
@@ -42,12 +43,17 @@ class Settings:
     field: str | None = None
     memory: str | None = None
     temp_dir: str | None = None
+    #: Where the user's functions are.
+    function: Sequence[str] | None = None
     #: The files that the command will replace.
     outputs: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.display = Display(self.quiet)
         self._input_taken = False
+        self.functions = import_functions(self.function or ())
+        #: Those that no model has asked for.
+        self.unused = set(self.functions)
 
     def file(self, name: str, **options: Any) -> TextFile:
         """The file that an argument names, where `-` is standard input."""
@@ -68,10 +74,13 @@ class Settings:
 
     def load(self, name: str, wanted: type[Loaded]) -> Loaded:
         """The model that an argument names, if it is of the `wanted` class."""
-        model = load(self.file(name), threads=self.threads, memory=self.memory, temp_dir=self.temp_dir)
+        model = open_model(self.file(name), True, self.threads, self.memory, self.temp_dir)
         if not isinstance(model, wanted):
             needed = wanted._called or f"one of kind {wanted.kind}"
             raise ModelError(f"{name} is of kind {model.kind}, but this command needs {needed}")
+        if self.function is not None:
+            model._attach(self.functions)
+            self.unused -= model._functions.keys()
         return model
 
     @contextmanager
@@ -127,7 +136,7 @@ def aligned(rows: Sequence[Sequence[str]], side: str = ">") -> str:
 def cell(value: Any) -> str:
     """A value as a table shows it."""
     if isinstance(value, list):
-        return " / ".join(map(cell, value))
+        return " / ".join(map(cell, value)) or "none"
     if value is None or isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -210,6 +219,12 @@ record_options = options(
     click.option("--field", metavar="NAME", help="The text field of JSON Lines.  [default: text]"),
     click.option("--format", type=click.Choice(FORMATS), default="auto", help="Plain lines or JSON Lines."),
 )
+function_option = click.option(
+    "--function",
+    multiple=True,
+    metavar="FILE.py:NAME",
+    help="A Python feature of a sentence model; or MODULE:NAME. Repeat it for each.",
+)
 temp_dir_option = click.option("--temp-dir", metavar="DIR", help="Where temporary data goes.")
 memory_options = options(
     click.option(
@@ -244,5 +259,7 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("always", CorpuscleWarning)
             warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
             function(settings, **values)
+            if settings.unused:
+                display.warn(f"no model has a function called {', '.join(sorted(settings.unused))}")
 
     return _shared_options(command)

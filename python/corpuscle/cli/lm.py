@@ -8,6 +8,7 @@ from corpuscle.cli.common import (
     Settings,
     distinct,
     file_option,
+    function_option,
     json_option,
     memory_options,
     output_option,
@@ -17,6 +18,7 @@ from corpuscle.cli.common import (
 )
 from corpuscle.cli.info import info
 from corpuscle.cli.lm_derive import compile_model, export, mix, prune
+from corpuscle.cli.lm_explain import explain
 from corpuscle.cli.lm_train import train
 from corpuscle.errors import FileError
 from corpuscle.jobs import running
@@ -24,7 +26,7 @@ from corpuscle.lm import LanguageModel
 from corpuscle.lm.base import MAX_LENGTH
 
 
-@click.group(commands=[compile_model, export, info, mix, prune, train])
+@click.group(commands=[compile_model, explain, export, info, mix, prune, train])
 def lm() -> None:
     """Language models: train, score, filter, prune, mix.
 
@@ -40,6 +42,7 @@ def lm() -> None:
 @click.option("--perplexity", is_flag=True, help="Print each line's perplexity.")
 @json_option
 @output_option()
+@function_option
 @record_options
 @with_settings
 def run(
@@ -68,6 +71,7 @@ def run(
 @click.argument("text", nargs=-1)
 @json_option
 @output_option()
+@function_option
 @record_options
 @with_settings
 def evaluate(
@@ -75,7 +79,8 @@ def evaluate(
 ) -> None:
     """Print the perplexity of a whole text."""
     files = settings.texts(text)
-    settings.print_table(settings.load(model, LanguageModel).evaluate(files)._asdict(), as_json, output)
+    found = settings.load(model, LanguageModel).evaluate(files)._asdict()
+    settings.print_table({name: own for name, own in found.items() if own is not None}, as_json, output)
 
 
 @lm.command("filter")
@@ -91,6 +96,7 @@ def evaluate(
 )
 @output_option()
 @file_option("--rejected", "Write the other lines here.")
+@function_option
 @temp_dir_option
 @record_options
 @with_settings
@@ -147,11 +153,12 @@ def next_words(settings: Settings, model: str, words: str, top: int, output: str
     "--max-length", type=click.IntRange(1), default=MAX_LENGTH, metavar="N", help="Cut after N tokens."
 )
 @output_option()
+@function_option
 @memory_options
 @with_settings
 def sample(settings: Settings, model: str, count: int, max_length: int, output: str | None) -> None:
     """Draw sentences from a model."""
     sampler = settings.load(model, LanguageModel)
     with settings.output(output) as write:
-        for sentences in sampler.sample_batches(count, seed=settings.seed, max_length=max_length):
-            write("".join(f"{sentence}\n" for sentence in sentences).encode())
+        for lines in sampler._sample_lines(count, settings.seed, max_length):
+            write(lines)

@@ -9,6 +9,7 @@ from corpuscle.cli.common import (
     configured,
     distinct,
     file_option,
+    function_option,
     given,
     listed,
     memory_options,
@@ -17,16 +18,19 @@ from corpuscle.cli.common import (
     text_options,
     with_settings,
 )
-from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, NgramModel
+from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, NgramModel, SentenceModel
 from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.factored import CLASS, FORMS, MAXENT, PRIORS
 from corpuscle.lm.ngram import DEFAULTS, SMOOTHINGS
+from corpuscle.lm.sentence import BASE_ORDER, FEATURES, SAMPLERS
+from corpuscle.lm.sentence import DEFAULTS as SENTENCE
 from corpuscle.plots import plot_format
 
-_KINDS: dict[str, type[NgramModel | ClassModel | MaxentModel]] = {
+_KINDS: dict[str, type[NgramModel | ClassModel | MaxentModel | SentenceModel]] = {
     "ngram": NgramModel,
     "class": ClassModel,
     "maxent": MaxentModel,
+    "sentence": SentenceModel,
 }
 _levels = listed(lambda level: level if level == "all" else int(level), "6,all")
 
@@ -35,6 +39,10 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     """Saves a language model, and says how large it is."""
     told = model.info()
     ngrams = f"{sum(told['ngrams']):,} n-grams, " if "ngrams" in told else ""
+    if "log10_z" in told:
+        ngrams = (
+            f"{told['weights']:,} features, log10 Z {told['log10_z']:.4f} +- {told['log10_z_error']:.4f}, "
+        )
     settings.save(
         model,
         output,
@@ -50,7 +58,8 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     "--order",
     type=int,
     metavar="N",
-    help=f"The longest n-grams.  [default: {DEFAULTS['order']}; class and maxent: {CLASS['order']}]",
+    help=f"The longest n-grams.  [default: {DEFAULTS['order']}; class and maxent: {CLASS['order']}; "
+    f"the base of sentence: {BASE_ORDER}]",
 )
 @click.option(
     "--min-count",
@@ -69,7 +78,11 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
 @click.option(
     "--max-params", type=int, metavar="N", help="ngram, class: the most probabilities and back-offs."
 )
-@click.option("--dev", metavar="TEXT", help="class, maxent: tune on this.  [default: held-out text]")
+@click.option(
+    "--dev",
+    metavar="TEXT",
+    help="class, maxent, sentence: tune on this.  [default: held-out text]",
+)
 @click.option("--form", type=click.Choice(FORMS), default=CLASS["form"], help="class.")
 @click.option("--predicted-level", type=int, metavar="L", help="class: predict up to 2^L clusters.")
 @click.option(
@@ -79,12 +92,42 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     help="class: the history's levels for the cluster, as in 6,all.",
 )
 @click.option("--word-levels", metavar="L,..", callback=_levels, help="class: the same for the word.")
-@file_option("--plot", "class: draw perplexity against size for each form, as .png or .svg.")
+@file_option("--plot", "A .png or .svg. class: perplexity against size. sentence: the largest discrepancies.")
 @click.option("--prior", type=click.Choice(PRIORS), default=MAXENT["prior"], help="maxent.")
 @click.option("--strength", type=float, metavar="X", help="maxent: of the prior.  [default: tuned]")
 @click.option("--classes", type=int, metavar="N", help="maxent: how many word classes.")
 @click.option("--class-features/--no-class-features", default=MAXENT["class_features"], help="maxent.")
 @click.option("--skip-features/--no-skip-features", default=MAXENT["skip_features"], help="maxent.")
+@click.option(
+    "--base", metavar="LM", help="sentence: the model to correct.  [default: an n-gram model of TEXT]"
+)
+@click.option(
+    "--features",
+    metavar="KIND,..",
+    callback=listed(str, "ngram,length"),
+    help=f"sentence: any of {', '.join(FEATURES)}; or none.  [default: all, chunk only with --chunker]",
+)
+@function_option
+@click.option("--chunker", metavar="MODEL", help="sentence: a tagger of chunks, from tag train.")
+@click.option(
+    "--tagger", metavar="MODEL", help="sentence: a tagger of the parts of speech that the chunker reads."
+)
+@click.option(
+    "--threshold",
+    type=float,
+    default=SENTENCE["threshold"],
+    metavar="Z",
+    help="sentence: the least discrepancy.",
+)
+@click.option("--max-features", type=int, default=SENTENCE["max_features"], metavar="N", help="sentence.")
+@click.option(
+    "--rounds", type=int, default=SENTENCE["rounds"], metavar="N", help="sentence: of adding features."
+)
+@click.option("--sampler", type=click.Choice(SAMPLERS), default=SENTENCE["sampler"], help="sentence.")
+@click.option(
+    "--samples", type=int, metavar="N", help="sentence: sentences to draw at a time.  [default: by the text]"
+)
+@click.option("--variance", type=float, metavar="X", help="sentence: of the prior.  [default: tuned]")
 @memory_options
 @record_options
 @with_settings
@@ -98,13 +141,14 @@ def train(
     plot: str | None,
     **options: Any,
 ) -> None:
-    """Train an n-gram, class or maximum-entropy model."""
+    """Train an n-gram, class, maximum-entropy or whole-sentence model."""
     if output.isdecimal():
         raise click.UsageError(f"-o names the output file; for the order, pass --order {output}")
     for name, used, kinds in (
         ("--counts", counts, ["ngram"]),
-        ("--dev", dev, ["class", "maxent"]),
-        ("--plot", plot, ["class"]),
+        ("--dev", dev, ["class", "maxent", "sentence"]),
+        ("--plot", plot, ["class", "sentence"]),
+        ("--function", settings.function, ["sentence"]),
         ("an ARPA file", is_arpa_name(output), ["ngram"]),
     ):
         if used and kind not in kinds:
@@ -116,7 +160,7 @@ def train(
     files, tuning = settings.texts(text), None if dev is None else settings.texts([dev])
     if "vocab" in chosen:
         chosen["vocab"] = settings.file(chosen["vocab"])
-    if kind != "ngram" and "min_count" in chosen:
+    if kind in ("class", "maxent") and "min_count" in chosen:
         chosen["min_count"], *more = chosen["min_count"]
         if more:
             raise click.UsageError(f"--kind {kind} takes one minimum count, for words")
@@ -127,8 +171,24 @@ def train(
         model = model if most is None else model.prune(max_params=most)
     elif isinstance(model, ClassModel):
         model.fit(files, tuning, curves=bool(plot))
+    elif isinstance(model, SentenceModel):
+        _load_parts(settings, model).fit(files, tuning)
     else:
         model.fit(files, tuning)
     save(settings, model, output)
-    if plot and isinstance(model, ClassModel):
+    if plot and isinstance(model, ClassModel | SentenceModel):
         model.plot(plot)
+
+
+def _load_parts(settings: Settings, model: SentenceModel) -> SentenceModel:
+    """Replaces the names of files among the options with their models."""
+    from corpuscle.tag import CRF
+
+    names, settings.function = model.get_params(), None
+    for option, wanted in (("base", LanguageModel), ("chunker", CRF), ("tagger", CRF)):
+        if names[option] is not None:
+            model.set_params(**{option: settings.load(names[option], wanted)})
+    settings.unused.clear()
+    return model.set_params(
+        functions=settings.functions, features=[] if model.features == ["none"] else model.features
+    )

@@ -71,11 +71,15 @@ class Model:
                 stack.enter_context(corpuscle.on_progress(lambda *_: None))
             try:
                 model = corpuscle.load(file, verify=config.load_method != LoadMethod.LAZY)
-            except (corpuscle.ModelError, corpuscle.InputError) as error:
+            except (corpuscle.ModelError, corpuscle.InputError, corpuscle.OptionError) as error:
                 raise corpuscle.FileError(f"Cannot read model: {error}") from error
         if not isinstance(model, corpuscle.LanguageModel):
             raise corpuscle.FileError(
                 f"Cannot read model: {file} is of kind {model.kind}, not a language model"
+            )
+        if not isinstance(model._model, _core.LanguageModel):
+            raise corpuscle.FileError(
+                f"Cannot read model: {file} scores whole sentences only; open it with corpuscle.load"
             )
         self.path = os.fsencode(file)
         self.order: int = model.info()["order"]

@@ -7,7 +7,7 @@ finds the columns of a file of tokens.
 """
 
 from corpuscle.io.collect import collect
-from corpuscle.io.data import Batch, Data, all_items, batches, blocks, files_of
+from corpuscle.io.data import Batch, Data, all_items, batches, blocks, feed, feeding, files_of
 from corpuscle.io.labelled import Examples, read_examples, read_unlabelled
 from corpuscle.io.lines import Block, TextFile, read_lines
 from corpuscle.io.output import Write, open_output, probe_output
@@ -30,6 +30,8 @@ __all__ = [
     "batches",
     "blocks",
     "collect",
+    "feed",
+    "feeding",
     "files_of",
     "open_output",
     "open_source",

@@ -1,14 +1,14 @@
 """What callers may pass as data: a `str` is text, a `Path` is a file, and an iterable holds either."""
 
 import os
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 
 from corpuscle import _core
 from corpuscle.errors import InputError, warn
 from corpuscle.io.ahead import read_ahead
-from corpuscle.io.lines import Block, TextFile, read_lines, read_texts
+from corpuscle.io.lines import Block, Faults, TextFile, Told, read_lines, read_texts
 from corpuscle.io.source import open_source
 
 File = os.PathLike[str] | TextFile
@@ -80,6 +80,26 @@ def blocks(data: Data, job: _core.Job) -> Iterator[Block]:
             joined = _core.join_lines(batch)
             yield Block(joined, first_line=line)
             line += _core.count_lines(joined)
+
+
+def feeding(data: Data, job: _core.Job, read: Callable[[Block], Told]) -> Iterator[None]:
+    """Passes a block to `read` at each step, and treats malformed lines as their file's `errors` says."""
+    files, strings = files_of(data)
+    sources: list[tuple[Data, str]] = [(file, file.errors) for file in files]
+    for source, errors in sources or [(strings, "strict")]:
+        faults = None
+        for block in blocks(source, job):
+            faults = faults or Faults(block.source, errors)
+            faults.take(read(block))
+            yield
+        if faults:
+            faults.report("skipped")
+
+
+def feed(data: Data, job: _core.Job, read: Callable[[Block], Told]) -> None:
+    """All of `feeding` at once."""
+    for _ in feeding(data, job, read):
+        pass
 
 
 def all_items(data: Data) -> list[str]:

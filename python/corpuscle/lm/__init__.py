@@ -5,5 +5,16 @@ from corpuscle.lm.base import LanguageModel, WordScore
 from corpuscle.lm.factored import ClassModel, MaxentModel
 from corpuscle.lm.mixture import MixtureModel
 from corpuscle.lm.ngram import NgramModel
+from corpuscle.lm.sentence import Discrepancy, SentenceModel
 
-__all__ = ["ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel", "State", "WordScore"]
+__all__ = [
+    "ClassModel",
+    "Discrepancy",
+    "LanguageModel",
+    "MaxentModel",
+    "MixtureModel",
+    "NgramModel",
+    "SentenceModel",
+    "State",
+    "WordScore",
+]

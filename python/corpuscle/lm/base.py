@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from itertools import chain
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from corpuscle import _core
 from corpuscle._core import State
-from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.errors import InputError, ModelError, OptionError, warn
 from corpuscle.io import Data, batches
 from corpuscle.jobs import AnyPath, report_progress, running
 from corpuscle.lm.arpa import is_arpa_name
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-Core = TypeVar("Core", bound=_core.LanguageModel)
+Core = TypeVar("Core", bound=_core.LanguageModel | _core.Sentence)
 MAX_LENGTH = 10_000
 
 
@@ -46,8 +47,17 @@ class LanguageModel(Model[Core]):
     memory: int | str | None = None
     temp_dir: AnyPath | None = None
 
-    _stored_as = _core.LanguageModel
+    _stored_as: ClassVar[Any] = _core.LanguageModel
     _called = "a language model"
+
+    def _left_to_right(self, purpose: str) -> _core.LanguageModel:
+        model = self._model
+        if not isinstance(model, _core.LanguageModel):
+            raise ModelError(
+                f"{purpose} needs a left-to-right model, but one of kind {self.kind} scores only whole "
+                "sentences; use its base model"
+            )
+        return model
 
     def score(self, text: str, *, bos: bool = True, eos: bool = True) -> float:
         """The log10 probability of `text`."""
@@ -59,7 +69,8 @@ class LanguageModel(Model[Core]):
 
     def score_words(self, text: str, *, bos: bool = True, eos: bool = True) -> list[WordScore]:
         """The score of each token of `text`."""
-        return list(map(WordScore._make, self._model.score_words(text, bos, eos, False)))
+        model = self._left_to_right("scoring each word")
+        return list(map(WordScore._make, model.score_words(text, bos, eos, False)))
 
     def score_batch(self, data: Data, *, bos: bool = True, eos: bool = True) -> NDArray[np.float64]:
         """`score` for each string, or each line of a file, on all cores."""
@@ -77,7 +88,7 @@ class LanguageModel(Model[Core]):
         self, data: Data, *, bos: bool = True, eos: bool = True
     ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
         """The log10 probabilities of all tokens, and where each line's start and the last one's end."""
-        model = self._model
+        model = self._left_to_right("scoring each word")
         with self._running() as job:
             parts = [model.score_words_batch(job, batch, bos, eos) for batch in batches(data, job)]
         lengths = _join([[0], *(lengths for _, lengths in parts)], "int64")
@@ -100,7 +111,7 @@ class LanguageModel(Model[Core]):
 
         `what` is `score`, `perplexity`, `words`, `json` or `json-words`.
         """
-        model = self._model
+        model = self._left_to_right("scoring each word") if what.endswith("words") else self._model
         with self._running() as job:
             for batch in batches(data, job):
                 yield model.report(job, batch, what)
@@ -143,30 +154,33 @@ class LanguageModel(Model[Core]):
     def start(self, *, bos: bool = True) -> State:
         """The state after `<s>`, or that of no history at all."""
         state = State()
-        self._model.reset(state, bos)
+        self._left_to_right("a state").reset(state, bos)
         return state
 
     def advance(self, state: State, word: str) -> tuple[float, State]:
         """The log10 probability of `word` after `state`, and the next state. `</s>` ends a sentence."""
         after = State()
-        return self._model.step(state, word, after)[0], after
+        return self._left_to_right("a state").step(state, word, after)[0], after
 
     def next_words(self, context: str = "", top: int | None = 10) -> list[tuple[str, float]]:
         """The likeliest words after `<s>` and `context`, with their probabilities (not logarithms)."""
-        return self._model.next_words(context, 2**32 if top is None else whole_number("top", top))
+        model = self._left_to_right("predicting the next word")
+        return model.next_words(context, 2**32 if top is None else whole_number("top", top))
 
     def sample(self, count: int = 1, *, seed: int = 0, max_length: int = MAX_LENGTH) -> list[str]:
         """Sentences drawn from the model. One that reaches `max_length` tokens is cut there."""
-        return [
-            sentence
-            for part in self.sample_batches(count, seed=seed, max_length=max_length)
-            for sentence in part
-        ]
+        return list(chain.from_iterable(self.sample_batches(count, seed=seed, max_length=max_length)))
 
     def sample_batches(
         self, count: int, *, seed: int = 0, max_length: int = MAX_LENGTH
     ) -> Iterator[list[str]]:
         """The sentences of `sample`, some thousands at a time."""
+        return (
+            lines.decode(errors="replace").split("\n")[:-1]
+            for lines in self._sample_lines(count, seed, max_length)
+        )
+
+    def _sample_lines(self, count: int, seed: int, max_length: int) -> Iterator[bytes]:
         count, seed = whole_number("count", count, 0), whole_number("seed", seed, 0)
         max_length, step = whole_number("max_length", max_length), 1 << 14
         with self._budgeted() as job:
@@ -205,7 +219,7 @@ def language_model(name: str, value: object) -> LanguageModel[Any]:
     return value
 
 
-def wrap(trained: _core.LanguageModel) -> LanguageModel[Any]:
+def wrap(trained: _core.Scorer) -> LanguageModel[Any]:
     """A part of another model, in the class of its kind."""
     from corpuscle.loading import class_of
 

@@ -39,7 +39,7 @@ class _Factored(LanguageModel[_core.LanguageModel]):
     def _options(self) -> dict[str, Any]:
         order, seed = whole_number("order", self.order), whole_number("seed", self.seed, 0)
         options = {"order": order, "seed": seed, **self._own_options()}
-        _core.check_factored(self.kind, json.dumps(options))
+        _core.check_options(self.kind, json.dumps(options))
         return options
 
     def _read(self, data: Data, dev: Data | None, job: _core.Job) -> _core.Texts:

@@ -30,6 +30,7 @@ class MixtureModel(LanguageModel[_core.Mixture]):
     """
 
     kind = "mixture"
+    _inner = ("models",)
 
     def __init__(
         self,
@@ -54,7 +55,9 @@ class MixtureModel(LanguageModel[_core.Mixture]):
             raise OptionError("give either a development text (--dev) or the weights (--weights)")
         if not isinstance(self.weights, Iterable | None):
             raise OptionError(f"weights must be a list of numbers, not {self.weights!r}")
-        parts = [language_model("each of the models", model)._model for model in self.models]
+        parts = [
+            language_model("each of the models", model)._left_to_right("a mixture") for model in self.models
+        ]
         weights = (
             [1.0] * len(parts) if self.weights is None else [number("a weight", own) for own in self.weights]
         )
@@ -67,18 +70,11 @@ class MixtureModel(LanguageModel[_core.Mixture]):
 
     @classmethod
     def _of(cls, trained: _core.Mixture) -> Self:
-        return cls(
-            [wrap(part) for part in trained.models()], weights=json.loads(trained.description())["weights"]
-        )._use(trained)
+        return cls(**cls._parts(trained), weights=json.loads(trained.description())["weights"])._use(trained)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """The parts travel once, inside the mixture."""
-        return super().__getstate__() | ({} if self._trained is None else {"models": ()})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if self._trained is not None:
-            self.models = [wrap(part) for part in self._trained.models()]
+    @classmethod
+    def _parts(cls, trained: _core.Mixture) -> dict[str, Any]:
+        return {"models": [wrap(part) for part in trained.models()]}
 
     def info(self) -> dict[str, Any]:
         """The kinds and weights of the parts, the text options and the sizes."""

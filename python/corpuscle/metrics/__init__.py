@@ -3,6 +3,15 @@
 from corpuscle.metrics.classification import Classification, ClassScores
 from corpuscle.metrics.error_rate import CharacterErrors
 from corpuscle.metrics.perplexity import Perplexity
+from corpuscle.metrics.rescoring import Rescoring
 from corpuscle.metrics.spans import Segmentation, Tagging
 
-__all__ = ["CharacterErrors", "ClassScores", "Classification", "Perplexity", "Segmentation", "Tagging"]
+__all__ = [
+    "CharacterErrors",
+    "ClassScores",
+    "Classification",
+    "Perplexity",
+    "Rescoring",
+    "Segmentation",
+    "Tagging",
+]

@@ -17,6 +17,8 @@ class Perplexity(NamedTuple):
     sentences: int
     #: The log10 probability of the whole text.
     log_prob: float
+    #: That of the perplexity, for a model whose normaliser is estimated.
+    standard_error: float | None = None
 
     @classmethod
     def from_sums(

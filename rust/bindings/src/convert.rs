@@ -6,7 +6,7 @@ use corpuscle_core::convert::{self, Candidate};
 use pyo3::prelude::*;
 
 use crate::error::{self, to_python};
-use crate::lm::LanguageModel;
+use crate::lm::{LanguageModel, Scorer};
 use crate::once::Once;
 use crate::run::Job;
 use crate::store::{ModelFile, Stored};
@@ -62,6 +62,6 @@ impl Converter {
     }
 
     fn words(&self, py: Python<'_>) -> PyResult<Py<PyAny>> {
-        LanguageModel::wrap(py, self.0.words().clone())
+        Scorer::wrap(py, self.0.words().clone())
     }
 }

@@ -27,6 +27,9 @@ pub fn to_python(error: Error) -> PyErr {
             ErrorKind::BrokenPipe => source.into(),
             _ => FileError::new_err(message),
         },
+        Error::Foreign(error) => {
+            error.downcast().map_or_else(|_| InputError::new_err(message), |raised| *raised)
+        }
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
     }
 }

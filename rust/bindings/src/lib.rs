@@ -13,6 +13,7 @@ mod error;
 mod lm;
 mod once;
 mod options;
+mod rescore;
 mod run;
 mod segment;
 mod store;
@@ -30,9 +31,13 @@ mod _core {
     #[pymodule_export]
     use super::convert::{Converter, ConverterTrainer, split_pairs};
     #[pymodule_export]
-    use super::lm::{ArpaReader, ArpaWriter, LanguageModel, Mixture, Ngram, Scorer, State, Texts, Trainer};
+    use super::lm::{
+        ArpaReader, ArpaWriter, LanguageModel, Mixture, Ngram, Scorer, Sentence, State, Texts, Trainer,
+    };
     #[pymodule_export]
-    use super::options::{check_factored, defaults};
+    use super::options::{check_options, defaults};
+    #[pymodule_export]
+    use super::rescore::{ListReader, Rescorer};
     #[pymodule_export]
     use super::run::Job;
     #[pymodule_export]

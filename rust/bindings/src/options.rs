@@ -4,8 +4,11 @@ use corpuscle_core::classify::{self, Classifier, Confusables, ConfusablesTrainer
 use corpuscle_core::cluster::{ClusterOptions, Clusters};
 use corpuscle_core::convert::{Converter, ConverterOptions};
 use corpuscle_core::crf::CrfOptions;
-use corpuscle_core::lm::{ClassOptions, Factored, MaxentLmOptions, Ngram, TrainOptions};
+use corpuscle_core::lm::{
+    ClassOptions, Factored, MaxentLmOptions, Ngram, SentenceModel, SentenceOptions, TrainOptions,
+};
 use corpuscle_core::maxent::MaxentOptions;
+use corpuscle_core::rescore::{Rescorer, RescorerOptions};
 use corpuscle_core::rules::{ListOptions, PerceptronOptions};
 use corpuscle_core::segment::{Segmenter, SegmenterOptions};
 use corpuscle_core::tag::Tagger;
@@ -20,6 +23,8 @@ pub fn defaults() -> String {
         Ngram::KIND: TrainOptions::default(),
         Factored::CLASS: ClassOptions::default(),
         Factored::MAXENT: MaxentLmOptions::default(),
+        SentenceModel::KIND: SentenceOptions::default(),
+        Rescorer::KIND: RescorerOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
         Classifier::KIND: {
             "shared": classify::TrainOptions::default(),
@@ -35,13 +40,13 @@ pub fn defaults() -> String {
     .to_string()
 }
 
-/// Lets a factored model refuse its options before its text is read.
+/// Lets a language model refuse its options before its text is read.
 #[pyfunction]
-pub fn check_factored(kind: &str, json: &str) -> PyResult<()> {
-    if kind == Factored::CLASS {
-        options::<ClassOptions>(json)?.validate()
-    } else {
-        options::<MaxentLmOptions>(json)?.validate()
+pub fn check_options(kind: &str, json: &str) -> PyResult<()> {
+    match kind {
+        Factored::CLASS => options::<ClassOptions>(json)?.validate(),
+        Factored::MAXENT => options::<MaxentLmOptions>(json)?.validate(),
+        _ => options::<SentenceOptions>(json)?.validate(),
     }
     .map_err(to_python)
 }

@@ -33,7 +33,15 @@ impl Stored {
         model: M,
         own: fn(Arc<M>) -> T,
     ) -> PyResult<Py<T>> {
-        let model = Arc::new(model);
+        Self::share(py, Arc::new(model), own)
+    }
+
+    /// The same for a model that is part of another.
+    pub fn share<M: store::Stored + 'static, T: PyClass<BaseType = Self>>(
+        py: Python<'_>,
+        model: Arc<M>,
+        own: fn(Arc<M>) -> T,
+    ) -> PyResult<Py<T>> {
         Py::new(py, PyClassInitializer::from(Self(model.clone())).add_subclass(own(model)))
     }
 }

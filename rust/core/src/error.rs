@@ -26,6 +26,9 @@ pub enum Error {
         /// The system's answer.
         source: io::Error,
     },
+    /// A function of the caller's failed.
+    #[error("{0}")]
+    Foreign(Box<dyn std::error::Error + Send + Sync>),
     /// The job was cancelled.
     #[error("interrupted")]
     Interrupted,

@@ -2,8 +2,10 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::lm::{Ngram, TrainOptions, Trainer};
 use crate::run::Job;
 use crate::store::Contents;
+use crate::text::Block;
 
 /// Property tests run the same `cases` every time.
 pub fn seeded(cases: u32) -> Config {
@@ -18,4 +20,12 @@ pub fn file_bytes(contents: &Contents) -> Vec<u8> {
     };
     contents.write(&Job::default(), sink).unwrap();
     bytes
+}
+
+/// An n-gram model of `text`.
+pub fn ngram(text: &str, order: usize) -> Ngram {
+    let (mut trainer, job) =
+        (Trainer::new(TrainOptions { order, ..Default::default() }, None).unwrap(), Job::default());
+    trainer.read_text(&Block::new(text), &job).unwrap();
+    trainer.finish(&job).unwrap()
 }

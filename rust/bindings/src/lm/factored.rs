@@ -5,7 +5,7 @@ use std::sync::Arc;
 use corpuscle_core::lm::{self, Factored};
 use pyo3::prelude::*;
 
-use super::LanguageModel;
+use super::Scorer;
 use crate::collector::Collector;
 use crate::error;
 use crate::run::Job;
@@ -23,12 +23,12 @@ impl Texts {
 
     fn train_class(&self, py: Python<'_>, job: &Job, options: &str) -> PyResult<Py<PyAny>> {
         let options = error::options(options)?;
-        LanguageModel::wrap(py, Arc::new(job.run(py, |job| Factored::train_class(&self.0, &options, job))?))
+        Scorer::wrap(py, Arc::new(job.run(py, |job| Factored::train_class(&self.0, &options, job))?))
     }
 
     fn train_maxent(&self, py: Python<'_>, job: &Job, options: &str) -> PyResult<Py<PyAny>> {
         let options = error::options(options)?;
-        LanguageModel::wrap(py, Arc::new(job.run(py, |job| Factored::train_maxent(&self.0, &options, job))?))
+        Scorer::wrap(py, Arc::new(job.run(py, |job| Factored::train_maxent(&self.0, &options, job))?))
     }
 
     fn class_curve(&self, py: Python<'_>, job: &Job, options: &str) -> PyResult<Vec<(usize, f64)>> {

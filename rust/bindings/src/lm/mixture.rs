@@ -5,7 +5,7 @@ use std::sync::Arc;
 use corpuscle_core::lm;
 use pyo3::prelude::*;
 
-use super::{LanguageModel, Ngram};
+use super::{LanguageModel, Ngram, Scorer};
 use crate::collector::Collector;
 use crate::run::Job;
 
@@ -22,7 +22,7 @@ impl Mixture {
         weights: Vec<f64>,
     ) -> PyResult<Py<PyAny>> {
         let models = models.iter().map(|model| model.get().0.clone()).collect();
-        LanguageModel::wrap(py, Arc::new(job.run(py, |_| lm::Mixture::new(models, &weights))?))
+        Scorer::wrap(py, Arc::new(job.run(py, |_| lm::Mixture::new(models, &weights))?))
     }
 
     fn best_weights(&self, py: Python<'_>, job: &Job, dev: &mut Collector) -> PyResult<Vec<f64>> {
@@ -31,7 +31,7 @@ impl Mixture {
     }
 
     fn models(&self, py: Python<'_>) -> PyResult<Vec<Py<PyAny>>> {
-        self.0.models().map(|model| LanguageModel::wrap(py, model.clone())).collect()
+        self.0.models().map(|model| Scorer::wrap(py, model.clone())).collect()
     }
 
     fn flatten(&self, py: Python<'_>, job: &Job) -> PyResult<Py<Ngram>> {

@@ -6,6 +6,7 @@ mod mixture;
 mod model;
 mod ngram;
 mod scorer;
+mod sentence;
 mod train;
 
 pub use arpa::{ArpaReader, ArpaWriter};
@@ -14,4 +15,5 @@ pub use mixture::Mixture;
 pub use model::{LanguageModel, State};
 pub use ngram::Ngram;
 pub use scorer::Scorer;
+pub use sentence::Sentence;
 pub use train::Trainer;

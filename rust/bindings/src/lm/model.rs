@@ -6,13 +6,13 @@ use corpuscle_core::lm;
 use corpuscle_core::text::UNKNOWN;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyType;
+use pyo3::types::{PyBytes, PyType};
 
-use super::{Mixture, Ngram, Scorer};
+use super::Scorer;
 use crate::error::to_python;
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
-use crate::text::string;
+use crate::store::ModelFile;
+use crate::text::{join, string};
 
 /// What a language model remembers of a history. A new one is the empty history.
 #[pyclass(eq, ord, module = "corpuscle._core")]
@@ -52,19 +52,7 @@ pub struct LanguageModel(pub Arc<dyn lm::LanguageModel>);
 
 impl LanguageModel {
     pub fn start(model: Arc<dyn lm::LanguageModel>) -> PyClassInitializer<Self> {
-        PyClassInitializer::from(Stored(model.clone()))
-            .add_subclass(Scorer(model.clone()))
-            .add_subclass(Self(model))
-    }
-
-    /// The model as an object of the narrowest class that fits it.
-    pub fn wrap(py: Python<'_>, model: Arc<dyn lm::LanguageModel>) -> PyResult<Py<PyAny>> {
-        let (any, base) = (model.clone() as Arc<dyn std::any::Any + Send + Sync>, Self::start(model));
-        Ok(match any.downcast().map_err(Arc::downcast) {
-            Ok(own) => Py::new(py, base.add_subclass(Ngram(own)))?.into_any(),
-            Err(Ok(own)) => Py::new(py, base.add_subclass(Mixture(own)))?.into_any(),
-            Err(Err(_)) => Py::new(py, base)?.into_any(),
-        })
+        Scorer::start(model.clone()).add_subclass(Self(model))
     }
 }
 
@@ -72,7 +60,7 @@ impl LanguageModel {
 impl LanguageModel {
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<PyAny>> {
-        Self::wrap(py, lm::read_model(&file.0).map_err(to_python)?)
+        Scorer::wrap(py, lm::read_model(&file.0).map_err(to_python)?)
     }
 
     fn next_words(&self, context: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<(String, f64)>> {
@@ -98,15 +86,20 @@ impl LanguageModel {
         Ok((score.log_prob, score.length, id == UNKNOWN))
     }
 
-    fn sample(
+    fn sample<'py>(
         &self,
-        py: Python<'_>,
+        py: Python<'py>,
         job: &Job,
         seed: u64,
         start: usize,
         stop: usize,
         max_length: usize,
-    ) -> PyResult<Vec<String>> {
-        job.run(py, |job| lm::sample(&*self.0, seed, start..stop, max_length, job))
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        join(
+            py,
+            &job.run(py, |job| {
+                lm::sample(&*self.0, &lm::Order { seed, numbers: start..stop, max_length }, job)
+            })?,
+        )
     }
 }

@@ -8,7 +8,8 @@ use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::error::options;
+use super::{LanguageModel, Mixture, Ngram, Sentence};
+use crate::error::{options, to_python};
 use crate::run::Job;
 use crate::store::Stored;
 use crate::text::{Texts, join, string};
@@ -19,9 +20,29 @@ const SHORT: usize = 16 << 10;
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(frozen, subclass, extends = Stored, module = "corpuscle._core")]
-pub struct Scorer(pub Arc<dyn lm::Scorer + Send>);
+pub struct Scorer(pub Arc<dyn lm::Scorer>);
 
 impl Scorer {
+    pub fn start(model: Arc<dyn lm::Scorer>) -> PyClassInitializer<Self> {
+        PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model))
+    }
+
+    /// The model as an object of the narrowest class that fits it.
+    pub fn wrap(py: Python<'_>, model: Arc<dyn lm::Scorer>) -> PyResult<Py<PyAny>> {
+        let any = model.clone() as Arc<dyn std::any::Any + Send + Sync>;
+        Ok(if let Ok(own) = any.clone().downcast::<lm::Ngram>() {
+            Py::new(py, LanguageModel::start(own.clone()).add_subclass(Ngram(own)))?.into_any()
+        } else if let Ok(own) = any.clone().downcast::<lm::Mixture>() {
+            Py::new(py, LanguageModel::start(own.clone()).add_subclass(Mixture(own)))?.into_any()
+        } else if let Ok(own) = any.clone().downcast::<lm::Factored>() {
+            Py::new(py, LanguageModel::start(own))?.into_any()
+        } else if let Ok(own) = any.downcast() {
+            Py::new(py, Self::start(model).add_subclass(Sentence(own)))?.into_any()
+        } else {
+            Py::new(py, Self::start(model))?.into_any()
+        })
+    }
+
     /// Scores one string. With `kenlm` it is one sentence, whatever it holds.
     fn one<T: Default + Send>(
         &self,
@@ -34,11 +55,7 @@ impl Scorer {
         let (lines, mut value) = ([string(text.as_borrowed())?], T::default());
         let mut score =
             || lm::score_each(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line));
-        if lines[0].len() <= SHORT {
-            score();
-        } else {
-            text.py().detach(score);
-        }
+        if lines[0].len() <= SHORT { score() } else { text.py().detach(score) }.map_err(to_python)?;
         Ok(value)
     }
 

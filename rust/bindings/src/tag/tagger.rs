@@ -68,7 +68,7 @@ impl TaggerTrainer {
 }
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
-pub struct Tagger(Arc<tag::Tagger>);
+pub struct Tagger(pub Arc<tag::Tagger>);
 
 /// What Python wants of each sequence.
 #[derive(Clone, Copy)]

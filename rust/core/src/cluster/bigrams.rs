@@ -68,7 +68,7 @@ impl Bigrams {
     }
 
     /// The words that occur, less the two markers, the most frequent first.
-    pub(super) fn words(&self) -> Vec<WordId> {
+    pub fn words(&self) -> Vec<WordId> {
         let occurs = |&word: &WordId| word != BEGIN && word != END && self.counts[word as usize] > 0;
         let mut words: Vec<WordId> = (0..self.counts.len() as WordId).filter(occurs).collect();
         words.sort_by_key(|&word| std::cmp::Reverse(self.counts[word as usize]));

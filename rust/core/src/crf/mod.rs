@@ -30,7 +30,7 @@ pub use decoder::Decoder;
 pub use model::Model;
 pub use options::{Algorithm, CrfOptions, Pairs, Transitions};
 pub use packed::Attribute;
-pub use scheme::Scheme;
+pub use scheme::{Scheme, split_label};
 pub use train::{Outcome, train};
 pub use trellis::Trellis;
 

@@ -20,7 +20,7 @@ pub enum Scheme {
 }
 
 /// The letter of a label, as BIOES writes it, and the type of its chunk.
-fn split(label: &str) -> Option<(char, &str)> {
+pub fn split_label(label: &str) -> Option<(char, &str)> {
     let (letter, kind) = label.split_at_checked(1)?;
     let letter = ["B", "IM", "O", "EL", "SU"].iter().find(|forms| forms.contains(letter))?.chars().next()?;
     (kind.is_empty() || (letter != 'O' && kind.starts_with(['-', '_']))).then_some((letter, kind))
@@ -29,7 +29,7 @@ fn split(label: &str) -> Option<(char, &str)> {
 impl Scheme {
     /// What `Auto` would try for these labels.
     pub(super) fn guess(labels: &[String]) -> Self {
-        let letters: Option<String> = labels.iter().map(|label| Some(split(label)?.0)).collect();
+        let letters: Option<String> = labels.iter().map(|label| Some(split_label(label)?.0)).collect();
         match letters.filter(|letters| letters.contains('B')) {
             Some(letters) if !letters.contains(['E', 'S']) => Self::Bio,
             // Without a label that stands alone, some lengths would have no path.
@@ -47,7 +47,7 @@ impl Scheme {
         };
         let parse = |label| {
             let foreign = || Error::Input(format!("the label {label:?} is not of the {letters} scheme"));
-            split(label).filter(|&(letter, _)| letters.contains(letter)).ok_or_else(foreign)
+            split_label(label).filter(|&(letter, _)| letters.contains(letter)).ok_or_else(foreign)
         };
         let parts = labels.iter().map(|label| parse(label)).collect::<Result<Vec<_>>>()?;
         let barred = |(earlier, kind): (char, &str), (later, next): (char, &str)| {

@@ -7,6 +7,7 @@
 
 mod arpa;
 mod compact;
+mod draw;
 mod factored;
 mod fast;
 mod layers;
@@ -19,6 +20,7 @@ mod prune;
 mod report;
 mod sample;
 mod score;
+mod sentence;
 mod train;
 mod trie;
 
@@ -26,12 +28,13 @@ pub use arpa::{ArpaReader, ArpaWriter};
 pub use factored::{ClassOptions, Factored, Form, MaxentLmOptions, Texts};
 pub use memo::{Memo, StateId};
 pub use mixture::Mixture;
-pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model};
+pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model, read_scorer};
 pub use ngram::{Description, Ngram, Recipe, Storage};
 pub use prune::Target;
 pub use report::Report;
-pub use sample::sample;
+pub use sample::{Order, sample};
 pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
+pub use sentence::{Discrepancy, Function, Kind, Method, Parts, SentenceModel, SentenceOptions};
 pub use train::{Smoothing, TrainOptions, Trainer};
 
 /// The length of the longest n-grams that a model can have.

@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::layout::Probes;
-use super::{Factored, MAX_ORDER, Mixture, Ngram, factored};
+use super::{Factored, MAX_ORDER, Mixture, Ngram, Order, SentenceModel, factored, sentence};
 use crate::run::{Job, Random};
 use crate::store::{ModelFile, Stored};
 use crate::text::{BEGIN, Lexicon, WordId};
@@ -22,6 +22,9 @@ pub struct Batch {
     pub log_probs: Vec<f32>,
     /// For each id, the length of the longest n-gram that ends there and that the model holds.
     pub lengths: Vec<u8>,
+    /// Why there are no scores, which only a user's own function can bring about.
+    pub(super) failure: Option<Error>,
+    pub(super) sentence: sentence::Room,
     pub(super) probes: Probes,
     pub(super) walks: factored::Walks,
     /// For the parts of a mixture.
@@ -38,7 +41,7 @@ pub struct Score {
 }
 
 /// Scores whole sentences. This is all that scoring, evaluating and filtering text need.
-pub trait Scorer: Sync {
+pub trait Scorer: Stored + std::any::Any {
     /// The words and the text options.
     fn lexicon(&self) -> &Lexicon;
 
@@ -92,7 +95,7 @@ impl State {
 }
 
 /// Scores from left to right, so that a search can extend hypotheses word by word.
-pub trait LanguageModel: Scorer + Stored + std::any::Any {
+pub trait LanguageModel: Scorer {
     /// One more than the number of words that it looks back.
     fn order(&self) -> usize;
 
@@ -117,9 +120,23 @@ pub trait LanguageModel: Scorer + Stored + std::any::Any {
 
     /// A word drawn from the distribution after `history`, once draws are prepared.
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId;
+
+    /// Whole sentences of such draws, laid out as in a [`Batch`], on this thread.
+    fn draw_sentences(&self, order: &Order, job: &Job) -> Result<Vec<WordId>> {
+        super::sample::word_by_word(self, order, job)
+    }
 }
 
 /// A language model of whichever kind `file` holds.
+pub fn read_scorer(file: &ModelFile) -> Result<Arc<dyn Scorer>> {
+    Ok(if file.kind() == SentenceModel::KIND {
+        Arc::new(SentenceModel::read(file)?)
+    } else {
+        read_model(file)?
+    })
+}
+
+/// A left-to-right model of whichever kind `file` holds.
 pub fn read_model(file: &ModelFile) -> Result<Arc<dyn LanguageModel>> {
     Ok(match file.kind() {
         Ngram::KIND => Arc::new(Ngram::read(file)?),

@@ -5,11 +5,11 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::compact::Compact;
+use super::draw::Sampler;
 use super::fast::Fast;
 use super::layout;
-use super::sample::Sampler;
 use super::trie::BackoffTrie;
-use super::{Batch, LanguageModel, MAX_ORDER, Score, Scorer, State, Target, TrainOptions};
+use super::{Batch, LanguageModel, MAX_ORDER, Order, Score, Scorer, State, Target, TrainOptions};
 use crate::run::cpu::dispatch;
 use crate::run::{Job, Random};
 use crate::store::{Contents, ModelFile, Stored};
@@ -198,14 +198,21 @@ impl LanguageModel for Ngram {
 
     fn prepare_draws(&self, job: &Job) -> Result<()> {
         if self.sampler.get().is_none() {
-            let sampler = Sampler::new(self.unpack(job)?, job)?;
+            let sampler = Sampler::new(&self.unpack(job)?, job)?;
             self.sampler.get_or_init(|| sampler);
         }
         Ok(())
     }
 
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId {
-        self.sampler.get().map_or(END, |sampler| sampler.draw(history, random))
+        self.sampler.get().map_or(END, |sampler| sampler.draw(self, history, random))
+    }
+
+    fn draw_sentences(&self, order: &Order, job: &Job) -> Result<Vec<WordId>> {
+        match self.sampler.get() {
+            Some(sampler) => sampler.draw_sentences(self, order, job),
+            None => super::sample::word_by_word(self, order, job),
+        }
     }
 }
 

@@ -111,6 +111,12 @@ impl ScoredLine<'_> {
         (!self.blank).then(|| exp10(-self.log_prob() / tokens.max(1) as f64))
     }
 
+    /// The words that were scored as `<unk>`.
+    pub fn unknown(&self) -> usize {
+        let ids = self.sentences.iter().flat_map(|sentence| &self.scratch.batch.ids[sentence.places.clone()]);
+        ids.filter(|&&id| id == UNKNOWN).count()
+    }
+
     /// All sums.
     pub fn totals(&self) -> Totals {
         let mut totals = Totals { sentences: self.sentences.len(), ..Totals::default() };
@@ -160,14 +166,15 @@ impl Scratch {
         mut lines: Lines,
         reading: Reading,
         mut each: impl FnMut(&ScoredLine),
-    ) {
+    ) -> Result<()> {
         loop {
             self.split(model, &mut lines, reading);
             if self.lines.is_empty() {
-                return;
+                return Ok(());
             }
             self.encode(model, reading);
             model.score_batch(&mut self.batch);
+            self.batch.failure.take().map_or(Ok(()), Err)?;
             let mut first = 0;
             for &(end, blank) in &self.lines {
                 each(&ScoredLine { scratch: self, sentences: &self.sentences[first..end], blank });
@@ -241,14 +248,20 @@ impl Scratch {
 }
 
 /// Calls `each` with the scores of each line, in order, on this thread.
-pub fn score_each(model: &dyn Scorer, lines: Lines, reading: Reading, each: impl FnMut(&ScoredLine)) {
+pub fn score_each(
+    model: &dyn Scorer,
+    lines: Lines,
+    reading: Reading,
+    each: impl FnMut(&ScoredLine),
+) -> Result<()> {
     thread_local! {
         static KEPT: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
     }
     let mut scratch = KEPT.take().unwrap_or_default();
-    scratch.score(model, lines, reading, each);
+    let outcome = scratch.score(model, lines, reading, each);
     // A very long line does not get to keep its memory.
     KEPT.set((scratch.ids.capacity() <= 64 * BATCH).then_some(scratch));
+    outcome
 }
 
 /// Scores `lines` on every thread. `fold` gathers each piece's lines into one value, and the values
@@ -262,7 +275,7 @@ pub fn score_lines<T: Default + Send>(
 ) -> Result<Vec<T>> {
     let score = |piece| {
         let mut value = T::default();
-        score_each(model, piece, reading, |line| fold(&mut value, line));
+        score_each(model, piece, reading, |line| fold(&mut value, line))?;
         job.check().map(|()| value)
     };
     lines.pieces().into_par_iter().with_max_len(1).map(score).collect()

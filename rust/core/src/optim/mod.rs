@@ -1,5 +1,9 @@
 //! General optimisers.
 
 mod lbfgs;
+mod nbest;
+mod powell;
+mod smooth;
 
 pub use lbfgs::{Lasso, Lbfgs};
+pub use nbest::{Lists, Loss, Tuning};

@@ -12,7 +12,7 @@ mod workspace;
 
 pub use buffer::Buffer;
 pub use job::{Job, Progress};
-pub use pool::pool;
+pub use pool::{aside, pool};
 pub use random::{Random, running_sums};
 pub use slices::{atomic, split_lengths};
 pub use workspace::Workspace;

@@ -1,5 +1,6 @@
 //! Thread pools that survive `fork`.
 
+use std::cell::Cell;
 use std::num::NonZero;
 use std::sync::{Arc, Mutex};
 
@@ -17,6 +18,10 @@ struct Pools {
 
 static POOLS: Mutex<Pools> = Mutex::new(Pools { process: 0, by_request: Vec::new() });
 
+thread_local! {
+    static ASIDE: Cell<bool> = const { Cell::new(false) };
+}
+
 /// This process's pool of `threads` threads, or of one per core that it may use.
 ///
 /// The core's parallel loops run on whichever pool calls them, so run them inside this one.
@@ -24,6 +29,9 @@ static POOLS: Mutex<Pools> = Mutex::new(Pools { process: 0, by_request: Vec::new
 pub fn pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     if let Some(count) = threads.filter(|count| !(1..=MAX_THREADS).contains(count)) {
         return Err(Error::Option(format!("threads must be from 1 to {MAX_THREADS}, not {count}")));
+    }
+    if ASIDE.get() {
+        return new_pool(threads);
     }
     let mut pools = lock(&POOLS);
     if pools.process != std::process::id() {
@@ -34,13 +42,33 @@ pub fn pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     if let Some((_, pool)) = pools.by_request.iter().find(|(request, _)| *request == threads) {
         return Ok(Arc::clone(pool));
     }
+    let pool = new_pool(threads)?;
+    pools.by_request.push((threads, Arc::clone(&pool)));
+    Ok(pool)
+}
+
+fn new_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     let count = threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZero::get));
     let pool = ThreadPoolBuilder::new()
         .num_threads(count)
         .thread_name(|index| format!("corpuscle-{index}"))
         .build()
         .map_err(|error| Error::Option(format!("cannot start {count} threads ({error}); ask for fewer")))?;
-    let pool = Arc::new(pool);
-    pools.by_request.push((threads, Arc::clone(&pool)));
-    Ok(pool)
+    Ok(Arc::new(pool))
+}
+
+/// Runs foreign code that may itself call the core.
+///
+/// Every thread of this pool may be waiting for that code, so it runs on a thread of no pool, and
+/// [`pool`] gives it new ones.
+pub fn aside<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    if rayon::current_thread_index().is_none() {
+        return work();
+    }
+    let marked = || {
+        ASIDE.set(true);
+        work()
+    };
+    std::thread::scope(|scope| scope.spawn(marked).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

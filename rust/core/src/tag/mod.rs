@@ -11,7 +11,7 @@ mod write;
 use serde::{Deserialize, Serialize};
 
 pub use columns::{Fields, Format};
-pub use run::{Answer, Question};
+pub use run::{Answer, Labeller, Question};
 pub use sentence::{Allowed, Sequences};
 pub use train::{Features, TaggerTrainer};
 pub use write::Report;

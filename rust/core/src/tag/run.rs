@@ -92,6 +92,33 @@ impl<'a> Worker<'a> {
     }
 }
 
+/// Labels one sentence after another on one thread, for a model that builds on a tagger.
+pub struct Labeller<'a> {
+    worker: Worker<'a>,
+    sentence: Sentence<'a>,
+    path: Vec<LabelId>,
+}
+
+impl<'a> Labeller<'a> {
+    /// For a tagger that has columns.
+    pub fn new(tagger: &'a Tagger) -> Self {
+        Self { worker: Worker::new(tagger), sentence: Sentence::default(), path: Vec::new() }
+    }
+
+    /// The best labels for the cells of a sentence, token by token; none if no path is allowed.
+    pub fn label(&mut self, cells: impl Iterator<Item = &'a str>) -> &[LabelId] {
+        let (tagger, sentence) = (self.worker.tagger, &mut self.sentence);
+        let columns = tagger.description.columns.max(1);
+        sentence.clear();
+        sentence.cells.extend(cells.map(|cell| (cell, 1.0)));
+        sentence.ends.extend((columns..=sentence.cells.len()).step_by(columns));
+        if !self.worker.score(sentence).best(tagger.model.chain(), &mut self.path) {
+            self.path.clear();
+        }
+        &self.path
+    }
+}
+
 fn names(labels: &[Allowed]) -> impl Iterator<Item = impl Iterator<Item = &str>> {
     labels.iter().map(|own| own.iter().map(String::as_str))
 }

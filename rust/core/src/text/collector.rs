@@ -61,17 +61,23 @@ impl Collector {
         self.corpus.read(block, self.options.text, self.options.keep_empty, &mut self.words, job)
     }
 
-    /// The vocabulary, by falling frequency, and the text in its ids.
-    pub fn finish(mut self, job: &Job) -> Result<(Lexicon, Corpus)> {
+    /// Fails unless there is something to train on.
+    pub(crate) fn check_text(&self) -> Result<()> {
         if self.corpus.words() == 0 {
             return Err(Error::Input("there is no text to train on: no line has a word".into()));
         }
+        Ok(())
+    }
+
+    /// The vocabulary, by falling frequency, and the text in its ids.
+    pub fn finish(mut self, job: &Job) -> Result<(Lexicon, Corpus)> {
+        self.check_text()?;
         let (vocabulary, new_ids) = self.choose_words(&self.corpus.frequencies(self.words.size(), job)?);
         self.corpus.renumber(&new_ids, job)?;
         Ok((Lexicon { text: self.options.text, vocabulary }, self.corpus))
     }
 
-    /// A development text, in the ids of a model's vocabulary.
+    /// The text in the ids of a model's vocabulary, as for a development text.
     pub fn finish_as(mut self, vocabulary: &Vocabulary, job: &Job) -> Result<Corpus> {
         if self.corpus.words() == 0 {
             return Err(Error::Input("the development text is empty: no line has a word".into()));

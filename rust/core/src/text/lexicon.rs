@@ -31,6 +31,20 @@ impl Lexicon {
 
     /// The words as a line of text.
     pub fn join(&self, ids: &[WordId]) -> String {
-        ids.iter().map(|&id| self.vocabulary.word(id)).collect::<Vec<_>>().join(self.text.separator())
+        let mut line = Vec::with_capacity(8 * ids.len());
+        self.write(ids, &mut line);
+        String::from_utf8(line).unwrap_or_default()
+    }
+
+    /// Appends what [`Self::join`] gives.
+    #[inline]
+    pub fn write(&self, ids: &[WordId], out: &mut Vec<u8>) {
+        let separator = self.text.separator().len();
+        for &id in ids {
+            self.vocabulary.append(id, out);
+            out.push(b' ');
+            out.truncate(out.len() - 1 + separator);
+        }
+        out.truncate(out.len() - separator.min(ids.len()));
     }
 }

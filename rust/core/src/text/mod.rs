@@ -4,6 +4,7 @@ mod block;
 mod chunks;
 mod collector;
 mod corpus;
+mod distance;
 pub mod features;
 mod interner;
 pub mod jsonl;
@@ -19,6 +20,7 @@ pub use block::{Block, Faults, Lines, count_lines, piece_end, select_lines, spli
 pub use chunks::Chunks;
 pub use collector::{Collector, WordOptions};
 pub use corpus::Corpus;
+pub use distance::edit_distance;
 pub use interner::Interner;
 pub use lexicon::Lexicon;
 pub use number::push_number;

@@ -35,6 +35,21 @@ impl Vocabulary {
         std::str::from_utf8(self.table().word(id)).unwrap_or_default()
     }
 
+    /// Appends the word with this id.
+    #[inline(always)]
+    pub(super) fn append(&self, id: WordId, out: &mut Vec<u8>) {
+        let (word, start) =
+            (self.table().word(id), self.offsets.get(id as usize).map_or(0, |&start| start as usize));
+        // A copy of fixed length needs neither a call nor a branch on the word's.
+        match self.bytes.get(start..).and_then(<[u8]>::first_chunk::<16>).filter(|_| word.len() <= 16) {
+            Some(chunk) => {
+                out.extend_from_slice(chunk);
+                out.truncate(out.len() - 16 + word.len());
+            }
+            None => out.extend_from_slice(word),
+        }
+    }
+
     /// The id of a token from inside a line, or [`UNKNOWN`].
     pub fn id(&self, word: &str) -> WordId {
         self.table().find(word.as_bytes()).unwrap_or(UNKNOWN)

@@ -104,22 +104,9 @@ impl Trie {
         starts[node] as usize..starts[node + 1] as usize
     }
 
-    /// The n-gram of `level` that extends `parent` by `word`.
-    pub fn find(&self, level: usize, parent: u32, word: WordId) -> Option<usize> {
-        let range = self.children(level - 1, parent as usize);
-        Some(range.start + self.levels[level].words[range.clone()].binary_search(&word).ok()?)
-    }
-
     /// Cuts `level` and the level of its parents into pieces of work.
     pub fn spans(&self, level: usize) -> Vec<Span> {
         Span::all(&self.levels[level - 1].starts)
-    }
-
-    /// The n-gram with these words, of which there is at least one.
-    pub fn node(&self, words: &[WordId]) -> Option<u32> {
-        (1..)
-            .zip(&words[1..])
-            .try_fold(words[0], |parent, (level, &word)| Some(self.find(level, parent, word)? as u32))
     }
 
     /// Runs `work` on each span of `level` in parallel, with its part of a column of that level.

@@ -1,0 +1,98 @@
+//! Rescoring N-best lists.
+
+use std::sync::Arc;
+
+use corpuscle_core::rescore::{self, Outcome};
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+
+use crate::error::{options, to_python};
+use crate::lm::Scorer;
+use crate::run::Job;
+use crate::store::{ModelFile, Stored};
+use crate::text::{Block, Told, told};
+
+#[pyclass(module = "corpuscle._core")]
+pub struct ListReader(rescore::ListReader);
+
+#[pymethods]
+impl ListReader {
+    #[new]
+    fn new(model: Option<&Rescorer>) -> Self {
+        Self(model.map(|model| model.0.reader()).unwrap_or_default())
+    }
+
+    fn read(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<Told> {
+        job.run(py, |job| self.0.read(&block.view()?, job)).map(told)
+    }
+
+    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<()> {
+        job.run(py, |job| {
+            self.0.finish(job);
+            Ok(())
+        })
+    }
+
+    fn ids(&self) -> Vec<&str> {
+        self.0.lists.iter().map(|list| &*list.id).collect()
+    }
+
+    fn is_moses(&self) -> bool {
+        self.0.columns.as_ref().is_some_and(|columns| columns.moses)
+    }
+}
+
+#[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
+pub struct Rescorer(Arc<rescore::Rescorer>);
+
+#[pymethods]
+impl Rescorer {
+    #[staticmethod]
+    fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
+        Stored::wrap(py, rescore::Rescorer::read(&file.0).map_err(to_python)?, Self)
+    }
+
+    #[staticmethod]
+    fn train(
+        py: Python<'_>,
+        job: &Job,
+        models: Vec<Py<Scorer>>,
+        reader: &ListReader,
+        references: Vec<Option<String>>,
+        json: &str,
+    ) -> PyResult<(Py<Self>, Vec<Outcome>)> {
+        let (models, options) = (models.iter().map(|model| model.get().0.clone()).collect(), options(json)?);
+        let (model, outcomes) =
+            job.run(py, |job| rescore::Rescorer::train(models, &reader.0, &references, options, job))?;
+        Ok((Stored::wrap(py, model, Self)?, outcomes))
+    }
+
+    fn models(&self, py: Python<'_>) -> PyResult<Vec<Py<PyAny>>> {
+        self.0.models().iter().map(|model| Scorer::wrap(py, model.clone())).collect()
+    }
+
+    /// Takes the reader's whole lists.
+    fn rank<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        reader: &mut ListReader,
+        count: usize,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let lists = std::mem::take(&mut reader.0.lists);
+        PyList::new(
+            py,
+            lists.iter().map(|list| &list.id).zip(job.run(py, |job| self.0.rank(&lists, count, job))?),
+        )
+    }
+
+    fn evaluate(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        reader: &ListReader,
+        references: Vec<Option<String>>,
+    ) -> PyResult<Vec<Outcome>> {
+        job.run(py, |job| self.0.evaluate(&reader.0.lists, &references, job))
+    }
+}

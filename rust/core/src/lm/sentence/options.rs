@@ -1,0 +1,93 @@
+//! What a user can choose when training a whole-sentence model.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+/// A family of features.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    /// Word n-grams.
+    Ngram,
+    /// Word n-grams with a gap.
+    Skip,
+    /// N-grams of word classes.
+    Class,
+    /// A word that the sentence has had before.
+    Repeat,
+    /// The number of words.
+    Length,
+    /// The sequence, the set and the trigrams of chunk types.
+    Chunk,
+    /// A function of the user's.
+    Function,
+}
+
+/// How sentences are drawn from a model whose normaliser is unknown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    /// Weights the base model's sentences.
+    Importance,
+    /// A chain that proposes whole sentences of the base model.
+    Independence,
+    /// A chain that proposes one word at a time.
+    Metropolis,
+    /// A chain that draws one word at a time from the whole vocabulary.
+    Gibbs,
+}
+
+/// The options of [`super::SentenceModel::train`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SentenceOptions {
+    /// The families that features are chosen from.
+    pub features: Vec<Kind>,
+    /// The least `|z|` of a chosen feature.
+    pub threshold: f64,
+    /// The most features to choose.
+    pub max_features: usize,
+    /// How often to choose features and fit the weights.
+    pub rounds: usize,
+    /// The sampler.
+    pub sampler: Method,
+    /// The sentences in a sample; by default, it depends on the text and the sampler.
+    pub samples: Option<usize>,
+    /// The variance of the Gaussian prior; by default, the one that suits the development text.
+    pub variance: Option<f64>,
+    /// Decides the samples and the classes.
+    pub seed: u64,
+}
+
+impl Default for SentenceOptions {
+    fn default() -> Self {
+        Self {
+            features: vec![Kind::Ngram, Kind::Skip, Kind::Class, Kind::Repeat, Kind::Length],
+            threshold: 2.0,
+            max_features: 200_000,
+            rounds: 1,
+            sampler: Method::Importance,
+            samples: None,
+            variance: None,
+            seed: 0,
+        }
+    }
+}
+
+impl SentenceOptions {
+    /// Fails unless they are in range.
+    pub fn validate(&self) -> Result<()> {
+        Err(Error::Option(if self.threshold < 0.0 {
+            format!("the threshold must be at least 0, not {}", self.threshold)
+        } else if let Some(variance) = self.variance.filter(|variance| !(1e-9..=1e9).contains(variance)) {
+            format!("the variance must be from 1e-9 to 1e9, not {variance}")
+        } else if let Some(samples) = self.samples.filter(|samples| !(100..=1 << 31).contains(samples)) {
+            format!("a sample must have from 100 to 2^31 sentences, not {samples}")
+        } else if !(1..=100).contains(&self.rounds) {
+            format!("the rounds must be from 1 to 100, not {}", self.rounds)
+        } else {
+            return Ok(());
+        }))
+    }
+}

@@ -1,0 +1,403 @@
+import math
+import pickle
+import random
+import re
+from collections import Counter
+from itertools import groupby, pairwise, product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import corpuscle
+from corpuscle import CRF, CorpuscleWarning, InputError, ModelError, OptionError, SentenceModel, load
+from corpuscle.lm.sentence import SAMPLERS
+from support import chunked, damaged_files, prose, quietly, saved, split_labels, train
+
+
+def talk(count, seed=0):
+    """Short sentences over a and b that mostly end as they begin, which no bigram model can know."""
+    rng = random.Random(seed)
+    rows = [rng.choices("aab", k=rng.choice([1, 1, 1, 1, 1, 1, 3, 3, 4])) for _ in range(count)]
+    return [" ".join([*row[:-1], row[0]] if rng.random() < 0.9 else row) for row in rows]
+
+
+def framed(sentences):
+    return [sentence[:1] == sentence[-1:] for sentence in sentences]
+
+
+def balance(sentences):
+    return [1000 + 50 * (sentence.count("b") - sentence.count("a")) for sentence in sentences]
+
+
+TEXT = talk(3000)
+EVERY = [" ".join(words) for size in range(16) for words in product("ab", repeat=size)]
+
+
+def fit(base, text=TEXT, dev=None, **options):
+    with quietly():
+        return SentenceModel(base, **{"samples": 20_000, **options}).fit(text, dev)
+
+
+@pytest.fixture(scope="module")
+def base():
+    return train(TEXT, order=2)
+
+
+@pytest.fixture(scope="module")
+def tiny(base):
+    return fit(base, functions=[framed, balance], samples=100_000, variance=1)
+
+
+@pytest.fixture(scope="module")
+def exact(tiny):
+    return 10 ** tiny.score_batch(EVERY)
+
+
+def test_z_agrees_with_enumeration(tiny, base, exact):
+    assert (10 ** base.score_batch(EVERY)).sum() > 0.998
+    error = tiny.info()["log10_z_error"]
+    assert 0 < error < 0.004
+    assert abs(math.log10(exact.sum())) < 4 * error
+    found = tiny.evaluate(TEXT)
+    moved = 10 ** (-(found.log_prob - error * found.sentences) / found.tokens)
+    assert found.standard_error == pytest.approx(moved - found.perplexity, rel=0.01)
+    assert base.evaluate(TEXT).standard_error is None
+
+
+@pytest.mark.parametrize("sampler", [*SAMPLERS, None])
+def test_each_sampler_agrees_with_enumeration(tiny, exact, sampler):
+    if sampler is None:
+        sentences, weights = tiny.sample(20_000, seed=1), [1 / 20_000] * 20_000
+    else:
+        sentences, weights = tiny.weighted_sample(
+            30_000 if sampler == "gibbs" else 120_000, sampler=sampler, seed=1
+        )
+    found = Counter()
+    for sentence, weight in zip(sentences, weights, strict=True):
+        found[sentence] += weight
+    assert sum(abs(found[own] - share / exact.sum()) for own, share in zip(EVERY, exact, strict=True)) < 0.07
+
+
+def test_word_samplers_move_between_lengths(base):
+    model = fit(base, features=[], functions=[framed])
+    for sampler in ("metropolis", "gibbs"):
+        # So few sentences are those of one chain.
+        chains = [model.weighted_sample(16, sampler=sampler, seed=seed)[0] for seed in range(20)]
+        steps = {len(new.split()) - len(old.split()) for own in chains for old, new in pairwise(own)}
+        assert steps >= {-1, 0, 1}
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_training_meets_its_constraints(base, sampler):
+    options = {"features": ["length"], "functions": [framed, balance], "variance": 1000, "threshold": 0}
+    model = fit(base, sampler=sampler, samples=20_000 if sampler == "gibbs" else 60_000, **options)
+    shares = 10 ** model.score_batch(EVERY)
+    for feature in (
+        framed,
+        balance,
+        *(lambda own, n=n: [len(s.split()) == n for s in own] for n in (1, 3, 4)),
+    ):
+        wanted = np.array(feature(TEXT), float)
+        assert shares @ feature(EVERY) / shares.sum() == pytest.approx(wanted.mean(), abs=0.06 * wanted.std())
+    row = next(row for row in model.discrepancies() if row.feature == "framed")
+    assert row.real == sum(framed(TEXT))
+    assert row.z > 10
+    assert row.model == pytest.approx(row.real, rel=0.02)
+
+
+def within(bin_name, value):
+    low, high = (*bin_name.replace("+", "-99999").split("-"), bin_name)[:2]
+    return int(low) <= value <= int(high)
+
+
+def occurrences(name, words, lengths):
+    """How often the feature of this name stands in a sentence, if each word is a class of its own."""
+    name, marked = re.sub(r"[][{}]", "", name), ["<s>", *words, "</s>"]
+    if found := re.fullmatch(r"length (.*)", name):
+        return within(found[1], len(words))
+    if found := re.fullmatch(r"(\S+) again after (.*)", name):
+        places = [at for at, word in enumerate(words) if word == found[1]]
+        return sum(within(found[2], later - earlier) for earlier, later in pairwise(places))
+    pattern, _, backoff = name.partition(" (")
+    pattern, count = pattern.split(), 0
+    for end in range(max(1, len(pattern) - 1), len(marked)):
+        own = "no back-off)" if lengths[end - 1] == min(3, end + 1) else f"back-off to {lengths[end - 1]})"
+        window = zip(pattern, marked[end + 1 - len(pattern) :], strict=False)
+        count += all(wanted in ("_", word) for wanted, word in window) and backoff in ("", own)
+    return count
+
+
+def letters(count, seed):
+    return [
+        " ".join(f"w{len(word) * sum(word.encode()) % 14}" for word in line.split())
+        for line in prose(count, seed)
+    ]
+
+
+@pytest.mark.parametrize("own_text", [True, False])
+def test_scores_and_counts_equal_a_reading_of_the_features_names(own_text):
+    text = letters(150, 0)
+    base = train(text if own_text else text + letters(20, 1), order=3)
+    model = fit(base, text, variance=0.02, threshold=1.5, max_features=600, rounds=2)
+    rows = model.discrepancies(None)
+    assert {row.kind for row in rows} == {"ngram", "skip", "class", "repeat", "length"}
+    assert any("back-off" in row.feature for row in rows) == own_text
+
+    def rest(line):
+        lengths = [word.ngram_length for word in base.score_words(line)]
+        exponent = sum(row.weight * occurrences(row.feature, line.split(), lengths) for row in rows)
+        return model.score(line) - base.score(line) - exponent
+
+    assert np.ptp([rest(line) for line in ["", *letters(25, 2)]]) < 1e-4
+
+    marked = [["<s>", *line.split(), "</s>"] for line in text]
+    counts = Counter(
+        tuple(own[at : at + n]) for own in marked for n in (2, 3) for at in range(len(own) - n + 1)
+    )
+
+    def left_out(own):
+        return [
+            1 + sum(counts[tuple(own[end + 1 - n : end + 1])] > 1 for n in (2, 3) if n <= end + 1)
+            for end in range(1, len(own))
+        ]
+
+    for row in rows[::15]:
+        assert row.real == sum(occurrences(row.feature, own[1:-1], left_out(own)) > 0 for own in marked)
+        pooled = (row.real + row.base / 150 * 5000) / 5150
+        spread = math.sqrt(pooled * (1 - pooled) * (1 / 150 + 1 / 5000))
+        assert row.z == pytest.approx((row.real - row.base) / 150 / spread, abs=1e-3)
+
+
+def test_chunk_features_count_what_the_taggers_find():
+    sentences = chunked(300)
+    tokens, labels = split_labels(sentences)
+    chunker = CRF().fit(tokens, labels)
+    tagger = CRF().fit(
+        [[row[:1] for row in rows] for rows in sentences], [[row[1] for row in rows] for rows in sentences]
+    )
+    text = [" ".join(row[0] for row in rows) for rows in sentences]
+    model = fit(
+        train(text, order=1),
+        text,
+        features=["chunk"],
+        chunker=chunker,
+        tagger=tagger,
+        variance=1,
+        samples=5000,
+    )
+    words = [[[word] for word in line.split()] for line in text]
+    tagged = [
+        [(*word, tag) for word, tag in zip(*own, strict=True)]
+        for own in zip(words, tagger.predict(words), strict=True)
+    ]
+    shown = Counter()
+    for own in chunker.predict(tagged):
+        runs = [
+            label for label, run in groupby(own) for _ in (run if label[0] == "B" else [0]) if label[0] != "I"
+        ]
+        types = ["<s>", *(label.removeprefix("B-") for label in runs), "</s>"]
+        shown.update({" ".join(types[max(0, end - 3) : end]) for end in range(2, len(types) + 1)})
+        shown.update([f"exactly {' '.join(types[1:-1])}", frozenset(types[1:-1])])
+    rows = model.discrepancies(None)
+    assert {row.feature.split()[0] for row in rows} >= {"only", "exactly", "<s>", "NP"}
+    for row in rows:
+        assert (
+            row.real
+            == shown[frozenset(row.feature[5:].split(", ")) if row.feature[:4] == "only" else row.feature]
+        )
+    saved(model)
+    again = pickle.loads(pickle.dumps(load("saved.model")))
+    assert list(again.score_batch(text)) == list(model.score_batch(text))
+    assert again.chunker.predict(tagged) == chunker.predict(tagged)
+    for options, message in [
+        ({"chunker": chunker}, "--tagger"),
+        ({"tagger": tagger}, "--chunker"),
+        ({"chunker": tagger, "tagger": tagger}, "needs no tagger"),
+        ({"chunker": chunker, "tagger": chunker}, "one column"),
+        ({"chunker": tagger, "features": ["ngram"]}, "add chunk"),
+    ]:
+        with pytest.raises(OptionError, match=message):
+            fit(None, text, **options)
+
+
+@pytest.mark.parametrize("kind", ["given", "none", "class", "mixture"])
+def test_it_beats_any_base_on_new_text(base, kind):
+    with quietly():
+        other = corpuscle.ClassModel(2).fit(TEXT)
+    mixture = corpuscle.MixtureModel([base, other], weights=[1, 1]).fit()
+    chosen = {"given": base, "none": None, "class": other, "mixture": mixture}[kind]
+    model = fit(chosen, iter(TEXT), talk(500, 1) if kind == "given" else None)
+    assert model.evaluate(talk(2000, 2)).perplexity < 0.97 * model.base_.evaluate(talk(2000, 2)).perplexity
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_the_seed_alone_decides(base, sampler):
+    options = {"sampler": sampler, "samples": 5000, "rounds": 2}
+    usual = fit(base, threads=1, **options)
+    assert saved(usual) == saved(fit(base, threads=3, **options)) == saved(load("saved.model"))
+    assert saved(usual) != saved(fit(base, seed=1, **options))
+    assert usual.sample(40, seed=3)[:21] == usual.set_params(threads=2).sample(21, seed=3)
+
+
+def test_a_collapsed_sample_is_drawn_again():
+    def rare(sentences):
+        calls.append(len(sentences))
+        return [sentence.count("b") >= 5 for sentence in sentences]
+
+    calls, base = [], train(TEXT, order=1)
+    model = fit(base, ["b b b b b", "a"] * 500, features=[], functions=[rare], samples=200_000)
+    assert sum(calls) > 4 * 200_000
+    shares = 10 ** model.score_batch(EVERY)
+    assert shares @ rare(EVERY) > 0.3 > 30 * (10 ** base.score_batch(EVERY) @ rare(EVERY))
+
+
+def test_a_feature_that_never_fires_in_the_sample_is_named_and_does_no_harm(base):
+    functions = {"long": lambda own: [500 * (len(s) > 150) for s in own], "flat": lambda own: [7] * len(own)}
+    with pytest.warns(CorpuscleWarning) as caught:
+        model = SentenceModel(base, features=[], functions=functions, samples=20_000).fit(
+            [*TEXT, "a b " * 50]
+        )
+    assert [re.search(r'"(.*)".*(guess|nothing)', str(own.message)).groups() for own in caught] == [
+        ("long", "guess"),
+        ("flat", "nothing"),
+    ]
+    assert model.score("a b a") == pytest.approx(base.score("a b a"), abs=1e-3)
+    assert 0 < model.score("a b " * 50) - base.score("a b " * 50) < 2.2
+
+
+def test_a_file_names_its_functions(tiny):
+    saved(tiny)
+    assert tiny.info()["functions"] == ["framed", "balance"]
+    with pytest.raises(OptionError, match=r"function\(s\) balance,"):
+        load("saved.model", functions=[framed])
+    again = load("saved.model", functions={"balance": balance, "framed": framed})
+    for model in (again, pickle.loads(pickle.dumps(again)), pickle.loads(pickle.dumps(tiny))):
+        assert list(model.score_batch(EVERY[:99])) == list(tiny.score_batch(EVERY[:99]))
+        assert model.base.score("a") == tiny.base.score("a")
+    assert tiny.score("a b\nb") == pytest.approx(tiny.score("a b") + tiny.score("b"))
+
+
+def test_a_function_may_call_other_models(base):
+    other = train(TEXT, order=4)
+    model = fit(
+        base, features=[], functions={"gap": lambda own: other.score_batch(own) - base.score_batch(own)}
+    )
+    assert model.discrepancies()[0].weight == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize(
+    ("function", "error", "message"),
+    [
+        (lambda own: 1 / 0, ZeroDivisionError, "division"),
+        (lambda own: True, InputError, "'f' must take a list"),
+        (lambda own: own, InputError, "'f' must take a list"),
+        (lambda own: [1], InputError, '"f" gave 1 values for'),
+        (lambda own: [math.nan] * len(own), InputError, '"f" gave NaN for "[ab]'),
+    ],
+)
+def test_a_faulty_function(base, tiny, function, error, message):
+    with pytest.raises(error, match=message):
+        fit(base, functions={"f": function})
+    saved(tiny)
+    with pytest.raises(error):
+        load("saved.model", functions={"framed": function, "balance": balance}).score_batch(["a", "b"])
+
+
+def test_what_needs_a_left_to_right_model_says_so(tiny, base):
+    for call in (
+        lambda: tiny.next_words("a"),
+        lambda: tiny.score_words("a"),
+        lambda: tiny.score_words_batch(["a"]),
+        lambda: tiny.score("a", eos=False),
+        lambda: tiny.score_batch(["a"], bos=False),
+        tiny.start,
+        lambda: corpuscle.MixtureModel([base, tiny], weights=[1, 1]).fit(),
+        lambda: corpuscle.Converter(tiny).fit(["a_あ"]),
+        lambda: fit(tiny),
+    ):
+        with pytest.raises(ModelError, match="needs a left-to-right model"):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"features": "ngram"}, "must be a list"),
+        ({"features": ["parse"]}, "one of ngram"),
+        ({"features": [framed]}, "as functions"),
+        ({"features": []}, "at least one"),
+        ({"features": ["chunk"]}, "need a chunker"),
+        ({"functions": [lambda own: own]}, "name of its own"),
+        ({"chunker": "chunks.model"}, "fitted CRF"),
+        ({"order": 4}, "its own order"),
+        ({"variance": 0}, "variance"),
+        ({"samples": 5}, "from 100"),
+        ({"threshold": -1}, "threshold"),
+    ],
+)
+def test_bad_options(base, options, message):
+    with pytest.raises(OptionError, match=message):
+        fit(base, **options)
+
+
+def test_little_or_no_text(base):
+    with pytest.raises(InputError, match="no text to train on"):
+        fit(base, ["", " "])
+    assert math.isfinite(fit(None, ["a"]).score("a z"))
+    assert fit(base, threshold=1e9).score("a b") == pytest.approx(base.score("a b"), abs=1e-3)
+
+
+def test_no_damaged_file_crashes():
+    opened = 0
+    for path in damaged_files(saved(fit(None, TEXT[:60], max_features=20, samples=500)), 150):
+        try:
+            model = load(path, verify=False)
+            model.score_batch(["a b a a", "z"]), model.discrepancies(), model.sample(2, max_length=9)
+            opened += 1
+        except corpuscle.CorpuscleError:
+            pass
+    assert opened
+
+
+def test_commands(cli, base):
+    base.save("base")
+    Path("text").write_text("\n".join(TEXT))
+    Path("own.py").write_text("def framed(all): return [s[:1] == s[-1:] for s in all]\ndef bad(all): 1 / 0")
+    own = ("--function", "own.py:framed")
+    cli(
+        "lm",
+        "train",
+        "text",
+        "--kind",
+        "sentence",
+        "--base",
+        "base",
+        "--samples",
+        9000,
+        *own,
+        "-o",
+        "m",
+        "--plot",
+        "p.svg",
+    )
+    assert "framed" in Path("p.svg").read_text()
+    assert "framed" in cli("info", "m").stdout
+    assert cli("lm", "explain", "m", "--kind", "function").stdout.split("\n")[1].startswith("framed")
+    scores = cli("lm", "run", "m", *own, stdin="a b a\n\na b b\n").stdout.split("\n")
+    assert scores[1] == ""
+    assert float(scores[0]) == pytest.approx(load("m", functions=[framed]).score("a b a"))
+    assert "standard error" in cli("lm", "eval", "m", "text", "--function", "own:framed").stdout
+    assert cli("lm", "filter", "m", "--keep", 0.5, *own, stdin="a b\na\n").stdout == "a\n"
+    assert cli("lm", "sample", "m", "--count", 7, *own).stdout.count("\n") == 7
+    assert "--function FILE.py:framed" in cli("lm", "run", "m", "text", status=2).stderr
+    assert (
+        "ZeroDivisionError"
+        in cli("lm", "run", "m", "text", "--function", "framed=own.py:bad", status=1).stderr
+    )
+    assert "left-to-right" in cli("lm", "next", "m", status=1).stderr
+    assert "left-to-right" in cli("lm", "run", "m", "text", "--words", *own, status=1).stderr
+    assert "no model has" in cli("lm", "run", "base", "text", *own).stderr
+    assert (
+        "--rounds is not an option" in cli("lm", "train", "text", "--rounds", 2, "-o", "x", status=2).stderr
+    )

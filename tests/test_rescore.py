@@ -1,0 +1,245 @@
+import json
+import math
+import pickle
+import random
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from rapidfuzz.distance.Levenshtein import distance
+
+from corpuscle import CorpuscleWarning, InputError, Rescorer, SentenceModel, TextFile, load
+from corpuscle.metrics.significance import paired_bootstrap
+from support import prose, quietly, saved, write
+
+
+def recognised(count, seed):
+    """Lists with a noisy score and a useless one, and their references."""
+    rng, lists, references = random.Random(seed), {}, {}
+    for number, line in enumerate(prose(count, seed)):
+        spoken, own = [rng.choice([word] * 6 + ["w77"]) for word in line.split()], []
+        for _ in range(rng.randint(1, 8)):
+            words = " ".join(
+                rng.choice([a, b, b, f"w{rng.randrange(4000)}", ""])
+                for a, b in zip(spoken, line.split(), strict=True)
+            ).split()
+            own.append(
+                (
+                    " ".join(words),
+                    round(rng.gauss(-distance(words, line.split()), 3), 3),
+                    round(rng.random(), 3),
+                )
+            )
+        lists[f"u{number}"], references[f"u{number}"] = sorted(own, key=lambda row: -row[1]), line
+    return lists, references
+
+
+def as_tsv(lists):
+    return [
+        "\t".join(map(str, [key, rank, *row[1:], row[0]]))
+        for key, rows in lists.items()
+        for rank, row in enumerate(rows, 1)
+    ]
+
+
+DEV, TEST = recognised(200, 1), recognised(300, 2)
+
+
+@pytest.fixture(scope="module")
+def rescorer(model):
+    return Rescorer([model]).fit(*DEV)
+
+
+def bigrams(text):
+    words = ["<s>", *text.split(), "</s>"]
+    return Counter(pairwise(words))
+
+
+def test_scores_and_figures_equal_the_obvious_ones(rescorer, model):
+    lists, references = TEST
+    ranked, totals = rescorer.rerank(lists), Counter()
+    for key, rows in lists.items():
+
+        def score(text, *scores, rows=rows):
+            shared = sum(
+                2 * (bigrams(text) & bigrams(other[0])).total() - bigrams(text).total() for other in rows
+            )
+            unknown = sum(word not in model for word in text.split())
+            values = [
+                *scores,
+                model.score(text),
+                unknown,
+                len(text.split()),
+                len(text.replace(" ", "")),
+                shared / len(rows),
+            ]
+            return np.dot(values, list(rescorer.weights_.values()))
+
+        assert [own.score for own in ranked[key]] == pytest.approx(
+            sorted((score(*row) for row in rows), reverse=True)
+        )
+        before, after = (
+            [distance(own[0].split(), references[key].split()) for own in order]
+            for order in (rows, ranked[key])
+        )
+        totals.update(
+            wer=after[0], first_pass_wer=before[0], oracle_wer=min(after), words=len(references[key].split())
+        )
+        totals.update(
+            mean_rank=after.index(min(after)) + 1, first_pass_mean_rank=before.index(min(after)) + 1
+        )
+    found = rescorer.evaluate(*TEST)
+    for name in totals.keys() - {"words"}:
+        assert getattr(found, name) == pytest.approx(
+            totals[name] / (totals["words"] / 100 if "wer" in name else 300)
+        )
+    assert 0 < found.gain_low < found.gain < found.gain_high
+    assert found.p_value < 0.01
+
+
+@pytest.mark.parametrize("tune", ["powell", "smooth"])
+def test_tuning_gains_and_repeats(model, tune):
+    usual = Rescorer(model, tune=tune, threads=1).fit(*DEV)
+    found = usual.evaluate(*TEST)
+    assert found.gain > 0.5 * (found.first_pass_wer - found.oracle_wer)
+    assert (
+        saved(usual) == saved(Rescorer([model], tune=tune, threads=3).fit(*DEV)) == saved(load("saved.model"))
+    )
+    assert pickle.loads(pickle.dumps(usual)).rescore(TEST[0]) == load("saved.model").rescore(TEST[0])
+
+
+def test_the_interval_is_that_of_the_normal_approximation():
+    rows = np.random.default_rng(0).integers(-3, 5, (2000, 1))
+    low, high, _ = paired_bootstrap(rows, lambda sums: sums[0] / 2000)
+    assert [low, high] == pytest.approx(
+        rows.mean() + np.array([-1.96, 1.96]) * rows.std() / 2000**0.5, abs=0.01
+    )
+
+
+def odd(sentences):
+    return [len(sentence) % 2 for sentence in sentences]
+
+
+def test_models_of_any_kind_or_none(model, lines):
+    with quietly():
+        whole = SentenceModel(model, functions=[odd], samples=2000).fit(lines)
+    both = Rescorer([whole, model]).fit(*DEV)
+    saved(both)
+    with pytest.raises(ValueError, match="odd"):
+        load("saved.model")
+    for again in (load("saved.model", functions=[odd]), pickle.loads(pickle.dumps(both))):
+        assert again.rerank(TEST[0]) == both.rerank(TEST[0])
+        assert again.info()["models"] == [
+            "sentence",
+            "ngram",
+        ]
+    bare = {key: [row[0] for row in rows] for key, rows in DEV[0].items()}
+    assert Rescorer().fit(bare, DEV[1]).weights_["log rank"] < 0
+
+
+def test_every_form_of_list_gives_the_same(rescorer, model):
+    lists, references = DEV
+    lines, wanted = as_tsv(lists), list(rescorer.weights_.values())
+    moses = [
+        f"{key[1:]} ||| {text} ||| A0= {a} {b} |||" for key, rows in lists.items() for text, a, b in rows
+    ]
+    backwards = sorted(lines, key=lambda line: (int(line.split()[0][1:]), -int(line.split()[1])))
+    for given, right, names in [
+        (
+            ["ID\tRank\tam\tx\ttext", *lines],
+            [f"{key} {text}" for key, text in references.items()],
+            ["am", "x"],
+        ),
+        (
+            [line.rstrip() for line in backwards],
+            [f"{key}\t{text}" for key, text in references.items()],
+            ["score1", "score2"],
+        ),
+        (moses, references.values(), ["A0.1", "A0.2"]),
+    ]:
+        weights = Rescorer(model).fit(write("n", given), write("r", right)).weights_
+        assert list(weights.values()) == wanted
+        assert list(weights)[:2] == names
+    assert rescorer.rescore(iter(lines)) == rescorer.rescore(lists)
+    assert rescorer.rescore({7: [("", 0, 0)]}) == {7: ""}
+    assert rescorer.rescore([]) == {}
+
+
+def test_infinite_scores_lose(rescorer, model):
+    lists = {"a": [("w1", -math.inf, 0), ("x y z", -99, 0)], "b": [("x", -math.inf, 0), ("w1", -math.inf, 0)]}
+    with pytest.warns(CorpuscleWarning, match=r"3 hypothesis.*utterance a"):
+        assert rescorer.rescore(lists) == {"a": "x y z", "b": "w1"}
+    with pytest.warns(CorpuscleWarning, match="infinite"):
+        weights = Rescorer(model).fit(DEV[0] | lists, DEV[1] | {"a": "w1", "b": "w1"}).weights_
+    assert all(map(math.isfinite, weights.values()))
+
+
+def test_missing_references_are_named(rescorer):
+    references = {key: text for key, text in TEST[1].items() if key != "u7"} | {"extra": "a"}
+    with pytest.warns(CorpuscleWarning) as caught:
+        assert rescorer.evaluate(TEST[0], references).utterances == 299
+    assert [str(own.message).split(": ")[1] for own in caught] == ["u7", "extra"]
+    with pytest.raises(InputError, match=r"lists have u0, u1, u2, \.\.\., and the references have x"):
+        rescorer.evaluate(TEST[0], {"x": "a"})
+    with pytest.raises(InputError, match="u0 has two references"):
+        rescorer.evaluate(TEST[0], ["u0\ta", "u0\tb"])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("b\t1\t-1\tx y", "utterance b has 1 score, but the others have 2"),
+        ("b\t1\t-1\t2\t3\tx", "utterance b has 3 scores"),
+        ("b\t1\tnan\t2\tx", 'the score "nan"'),
+        ("b\t-1.5\t1\t2\tx", "whole number"),
+        ("just words", "with tabs between"),
+    ],
+)
+def test_a_malformed_line(rescorer, line, message):
+    path = write("n", ["a\t1\t0\t0\tx", "a\t2\t0\t0\ty", line, "c\t1\t0\t0\tz"])
+    with pytest.raises(InputError, match=f"n, line 3: .*{message}"):
+        rescorer.rescore(path)
+    with pytest.warns(CorpuscleWarning, match="skipped 1 line"):
+        assert list(rescorer.rescore(TextFile(path, errors="skip"))) == ["a", "c"]
+
+
+@pytest.mark.parametrize(
+    ("lists", "message"),
+    [
+        (["a\t1\t0\tx"], "have 1 score, but the model takes 2"),
+        (["a\t1\t0\t0\tx", "b\t1\t0\t0\tx", "a\t2\t0\t0\tx"], "line 3: utterance a came earlier"),
+        (["a cat"], "not an N-best list"),
+        ({"a": []}, "a has no hypothesis"),
+        ({"a": [(1, 2, "x")]}, "its words and then its scores"),
+        ({"a": [("x", 1, 2)], "b": [("x", 1)]}, "b has 1 score"),
+    ],
+)
+def test_bad_lists(rescorer, lists, message):
+    with pytest.raises(InputError, match=message):
+        rescorer.rescore(lists)
+
+
+def test_nothing_to_tune_on():
+    with pytest.raises(InputError, match="no N-best list"):
+        Rescorer().fit([], {})
+    with pytest.raises(InputError, match="nothing to tune"):
+        Rescorer().fit({"a": ["x"], "b": ["y", "z"]}, {"a": "x", "b": "x"})
+
+
+def test_errors_in_characters_and_without_case():
+    lists, references = {"a": ["abcd", "abxx"], "b": ["ef", "e"]}, {"a": "ABCX", "b": "EF"}
+    found = Rescorer(lowercase=True, tokenize="chars").fit(lists, references).training_
+    assert (found.errors, found.words) == (1, 6)
+
+
+def test_commands(cli, rescorer, model_file):
+    for name, (lists, references) in (("dev", DEV), ("test", TEST)):
+        write(name, as_tsv(lists)), write(f"{name}.ref", map("\t".join, references.items()))
+    cli("rescore", "train", "dev", "--references", "dev.ref", "--lm", model_file, model_file, "-o", "m")
+    assert json.loads(cli("info", "m", "--json").stdout)["features"]["model2"]["weight"] == 0
+    best = cli("rescore", "run", "m", stdin="\n".join(as_tsv(TEST[0]))).stdout
+    assert best == "".join(f"{key}\t{text}\n" for key, text in rescorer.rescore(TEST[0]).items())
+    assert cli("rescore", "run", "m", "test", "--nbest", 9).stdout.count("\n") == len(as_tsv(TEST[0]))
+    found = cli("rescore", "eval", "m", "test", "--references", "test.ref", "--json").stdout
+    assert json.loads(found) == rescorer.evaluate(*TEST)._asdict()
