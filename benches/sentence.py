@@ -9,6 +9,7 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,9 @@ def features(folder: Path) -> None:
     usual = base.evaluate(text("test")).perplexity
     print("\n| Features | Chosen | Perplexity | Gain | Training |\n|---|---|---|---|---|")
     print(f"| None: the trigram | | {usual:.2f} | | |")
-    rows = {f"`{kind}`": {"features": [kind]} for kind in ("length", "ngram", "repeat", "skip", "class")}
+    rows: dict[str, dict[str, Any]] = {
+        f"`{kind}`": {"features": [kind]} for kind in ("length", "ngram", "repeat", "skip", "class")
+    }
     rows |= {"`chunk`": {"features": ["chunk"], **taggers}, "All but `chunk`": {}, "All": taggers}
     for name, options in rows.items():
         start = time.perf_counter()
@@ -146,11 +149,11 @@ def rescoring(folder: Path) -> None:
             f"{own.first_pass_mean_rank:.2f} to {own.mean_rank:.2f} |"
         )
     books.save(folder / "books")
-    dev, references = lists("dev-other")
+    path, references = lists("dev-other")
     train = (
         "rescore",
         "train",
-        dev,
+        path,
         "--references",
         references,
         "--lm",

@@ -142,7 +142,9 @@ def test_every_form_of_list_gives_the_same(rescorer, model):
     lists, references = DEV
     lines, wanted = as_tsv(lists), list(rescorer.weights_.values())
     moses = [
-        f"{key[1:]} ||| {text} ||| A0= {a} {b} |||" for key, rows in lists.items() for text, a, b in rows
+        f"{int(key[1:]) + 1} ||| {text} ||| A0= {a} {b} |||"
+        for key, rows in lists.items()
+        for text, a, b in rows
     ]
     backwards = sorted(lines, key=lambda line: (int(line.split()[0][1:]), -int(line.split()[1])))
     for given, right, names in [
@@ -154,6 +156,11 @@ def test_every_form_of_list_gives_the_same(rescorer, model):
         (
             [line.rstrip() for line in backwards],
             [f"{key}\t{text}" for key, text in references.items()],
+            ["score1", "score2"],
+        ),
+        (
+            [f"{line}\t" for line in lines],
+            [f"{text} ({key})" for key, text in references.items()],
             ["score1", "score2"],
         ),
         (moses, references.values(), ["A0.1", "A0.2"]),
@@ -175,6 +182,21 @@ def test_infinite_scores_lose(rescorer, model):
     assert all(map(math.isfinite, weights.values()))
 
 
+@pytest.mark.parametrize("score", [-1e5, -1e30])
+def test_one_huge_score_does_not_set_the_scale(model, score):
+    with quietly():
+        usual, spoiled = (
+            Rescorer(model, tune="smooth").fit(DEV[0] | {"u0": DEV[0]["u0"] + more}, DEV[1])
+            for more in ([], [("x", score, 0)])
+        )
+    assert spoiled.weights_["score1"] == pytest.approx(usual.weights_["score1"], rel=0.1)
+
+
+def test_lists_in_another_case_than_the_model_are_noticed(rescorer):
+    with pytest.warns(CorpuscleWarning, match="language model 1 lacks most words"):
+        rescorer.rescore(line.upper() for line in as_tsv(TEST[0]))
+
+
 def test_missing_references_are_named(rescorer):
     references = {key: text for key, text in TEST[1].items() if key != "u7"} | {"extra": "a"}
     with pytest.warns(CorpuscleWarning) as caught:
@@ -184,6 +206,8 @@ def test_missing_references_are_named(rescorer):
         rescorer.evaluate(TEST[0], {"x": "a"})
     with pytest.raises(InputError, match="u0 has two references"):
         rescorer.evaluate(TEST[0], ["u0\ta", "u0\tb"])
+    with pytest.raises(InputError, match="line 1: more than two columns"):
+        rescorer.evaluate(TEST[0], ["u0\tspeaker\ta"])
 
 
 @pytest.mark.parametrize(
@@ -193,6 +217,7 @@ def test_missing_references_are_named(rescorer):
         ("b\t1\t-1\t2\t3\tx", "utterance b has 3 scores"),
         ("b\t1\tnan\t2\tx", 'the score "nan"'),
         ("b\t-1.5\t1\t2\tx", "whole number"),
+        ("b\t1\t-1\t1984", "utterance b has 1 score"),
         ("just words", "with tabs between"),
     ],
 )

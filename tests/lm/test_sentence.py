@@ -3,6 +3,7 @@ import pickle
 import random
 import re
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby, pairwise, product
 from pathlib import Path
 
@@ -92,14 +93,17 @@ def test_word_samplers_move_between_lengths(base):
 def test_training_meets_its_constraints(base, sampler):
     options = {"features": ["length"], "functions": [framed, balance], "variance": 1000, "threshold": 0}
     model = fit(base, sampler=sampler, samples=20_000 if sampler == "gibbs" else 60_000, **options)
-    shares = 10 ** model.score_batch(EVERY)
+    # Word by word, a chain hardly gets past the length 2, which the text never has.
+    shares, slack = 10 ** model.score_batch(EVERY), 0.06 if sampler[0] == "i" else 0.15
     for feature in (
         framed,
         balance,
         *(lambda own, n=n: [len(s.split()) == n for s in own] for n in (1, 3, 4)),
     ):
         wanted = np.array(feature(TEXT), float)
-        assert shares @ feature(EVERY) / shares.sum() == pytest.approx(wanted.mean(), abs=0.06 * wanted.std())
+        assert shares @ feature(EVERY) / shares.sum() == pytest.approx(
+            wanted.mean(), abs=slack * wanted.std()
+        )
     row = next(row for row in model.discrepancies() if row.feature == "framed")
     assert row.real == sum(framed(TEXT))
     assert row.z > 10
@@ -252,6 +256,24 @@ def test_a_collapsed_sample_is_drawn_again():
     assert shares @ rare(EVERY) > 0.3 > 30 * (10 ** base.score_batch(EVERY) @ rare(EVERY))
 
 
+def test_samples_have_rare_heavy_sentences_and_are_only_cut(base):
+    def rare(sentences):
+        return [sentence == "b b b b b" for sentence in sentences]
+
+    model = fit(base, TEXT + ["b b b b b"] * 300, features=[], functions=[rare], samples=400_000)
+    drawn = model.sample(2000)
+    assert np.mean(rare(drawn)) == pytest.approx(10 ** model.score("b b b b b"), abs=0.015)
+    assert np.mean(rare(drawn)) > 0.03
+    assert model.sample(50, max_length=2) == [own[:3] for own in drawn[:50]]
+
+
+def test_a_base_that_has_seen_the_text_is_noticed_and_new_words_stay_likely(lines, model):
+    with pytest.warns(CorpuscleWarning, match="seems to have seen this text"):
+        whole = SentenceModel(model, samples=60_000).fit(lines[:500])
+    new = prose(1000, 5)
+    assert whole.evaluate(new).perplexity < 1.05 * model.evaluate(new).perplexity
+
+
 def test_a_feature_that_never_fires_in_the_sample_is_named_and_does_no_harm(base):
     functions = {"long": lambda own: [500 * (len(s) > 150) for s in own], "flat": lambda own: [7] * len(own)}
     with pytest.warns(CorpuscleWarning) as caught:
@@ -280,9 +302,9 @@ def test_a_file_names_its_functions(tiny):
 
 def test_a_function_may_call_other_models(base):
     other = train(TEXT, order=4)
-    model = fit(
-        base, features=[], functions={"gap": lambda own: other.score_batch(own) - base.score_batch(own)}
-    )
+    with ThreadPoolExecutor(1) as pool:
+        gap = {"gap": lambda own: pool.submit(other.score_batch, own).result() - base.score_batch(own)}
+        model = fit(base, features=[], functions=gap)
     assert model.discrepancies()[0].weight == pytest.approx(1, abs=0.25)
 
 

@@ -41,7 +41,7 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     ngrams = f"{sum(told['ngrams']):,} n-grams, " if "ngrams" in told else ""
     if "log10_z" in told:
         ngrams = (
-            f"{told['weights']:,} features, log10 Z {told['log10_z']:.4f} +- {told['log10_z_error']:.4f}, "
+            f"{told['weights']:,} feature(s), log10 Z {told['log10_z']:.4f} +- {told['log10_z_error']:.4f}, "
         )
     settings.save(
         model,

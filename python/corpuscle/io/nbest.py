@@ -1,6 +1,7 @@
 """N-best lists and their references. The core reads the lines of the lists."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ Lists = Data | Mapping[Any, Iterable[str | Sequence[Any]]]
 #: A file or its lines; or the words of each utterance.
 References = Data | Mapping[Any, str]
 
+_SCLITE = re.compile(r"(.*)\((\S+)\)")
 _SPACES = str.maketrans("\t\n\r", "   ")
 
 
@@ -50,7 +52,7 @@ def _lines(lists: Mapping[Any, Iterable[str | Sequence[Any]]]) -> Iterator[str]:
 
 
 def references_for(ids: Sequence[str], references: References, numbered: bool) -> list[str | None]:
-    """The reference of each of `ids`, if it has one. With `numbered`, plain lines have the ids 0, 1, ..."""
+    """The reference of each of `ids`, if it has one. With `numbered`, they may be plain lines in order."""
     if not ids:
         raise InputError("there is no N-best list: no line has a hypothesis")
     known = _read_references(references, set(ids), numbered)
@@ -74,20 +76,34 @@ def _read_references(references: References, wanted: set[str], numbered: bool) -
     lines = all_items(references)
     if not all(isinstance(line, str) for line in lines):
         raise InputError("the references must be a file, lines of an id and words, or a dict of str")
-    filled = [line for line in lines if line.strip()]
-    tabbed = 2 * sum("\t" in line for line in filled) > len(filled)
-    if numbered and not tabbed and not all(line.split(None, 1)[0] in wanted for line in filled):
+    filled = [(number, line.rstrip()) for number, line in enumerate(lines, 1) if line.strip()]
+
+    def most(test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(line)) for _, line in filled) > len(filled)
+
+    tabbed, keyed = most(lambda line: "\t" in line), most(lambda line: line.split()[0] in wanted)
+    trailing = not keyed and most(lambda line: (own := _SCLITE.fullmatch(line)) and own[2] in wanted)
+    if numbered and not (tabbed or keyed or trailing):
         if len(lines) != len(wanted):
             raise InputError(
                 f"there are {len(wanted):,} lists but {len(lines):,} lines of references; "
                 "give one line for each list, or write the id and a tab before each"
             )
-        return {str(number): line for number, line in enumerate(lines)}
+        return dict(zip(sorted(wanted, key=lambda key: (len(key), key)), lines, strict=True))
     known: dict[str, str] = {}
-    for line in filled:
-        key, words = (*line.split("\t" if tabbed and "\t" in line else None, 1), "")[:2]
-        if known.setdefault(key.strip(), words) != words:
-            raise InputError(f"utterance {key.strip()} has two references that differ; keep one")
+    for number, line in filled:
+        if own := trailing and _SCLITE.fullmatch(line):
+            words, key = own.groups()
+        else:
+            key, words = (*line.split("\t" if tabbed and "\t" in line else None, 1), "")[:2]
+        if "\t" in words.strip():
+            raise InputError(
+                f"the references, line {number}: more than two columns; write only the id and the words"
+            )
+        if known.setdefault(key := key.strip(), words) != words and key in wanted:
+            raise InputError(
+                f"the references, line {number}: utterance {key} has two references that differ; keep one"
+            )
     return known
 
 

@@ -102,7 +102,8 @@ def _reporting(context: str, function: Callable[[Any], Any]) -> Callable[[Any], 
         try:
             result = function(argument)
             return list(result) if hasattr(result, "__next__") else result
-        except Exception as error:
-            raise InputError(f"{context}: {type(error).__name__}: {error}") from error
+        except (Exception, SystemExit) as error:
+            hint = "; note that a sentence may be empty" * (isinstance(argument, list) and "" in argument)
+            raise InputError(f"{context}: {type(error).__name__}: {error}{hint}") from error
 
     return call

@@ -17,7 +17,7 @@ class Interval(NamedTuple):
     #: The middle 95% of the resampled gains.
     low: float
     high: float
-    #: The share of the resamples without a gain.
+    #: The share of the resamples without a gain, counting one more of those.
     p_value: float
 
 

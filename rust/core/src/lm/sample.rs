@@ -43,7 +43,8 @@ impl Order {
             let ids = draw(&Self { numbers: first..self.numbers.end.min(first + size), ..*self })?;
             let mut lines = Vec::with_capacity(8 * ids.len());
             for sentence in sentences(&ids) {
-                lexicon.write(words(sentence), &mut lines);
+                let own = words(sentence);
+                lexicon.write(&own[..own.len().min(self.max_length)], &mut lines);
                 lines.push(b'\n');
             }
             Ok(lines)

@@ -107,8 +107,12 @@ impl ScoredLine<'_> {
 
     /// The perplexity, which a blank line lacks.
     pub fn perplexity(&self) -> Option<f64> {
-        let tokens: usize = self.sentences.iter().map(|sentence| sentence.places.len()).sum();
-        (!self.blank).then(|| exp10(-self.log_prob() / tokens.max(1) as f64))
+        (!self.blank).then(|| exp10(-self.log_prob() / self.tokens().max(1) as f64))
+    }
+
+    /// The tokens that were scored, with `</s>`.
+    pub fn tokens(&self) -> usize {
+        self.sentences.iter().map(|sentence| sentence.places.len()).sum()
     }
 
     /// The words that were scored as `<unk>`.

@@ -78,6 +78,8 @@ pub struct Table {
     pub rows: Vec<Vec<f64>>,
     /// Whether a hypothesis has no more infinite scores than any other.
     pub possible: Vec<bool>,
+    /// For each model, the words that it lacks less those that it has.
+    pub strangers: Vec<isize>,
     tokens: Vec<Vec<u64>>,
     text: TextOptions,
 }
@@ -92,10 +94,13 @@ impl Table {
             row
         };
         let mut rows: Vec<Vec<f64>> = (0..lines.len()).map(row).collect();
-        for model in models {
+        let mut strangers = vec![0; models.len()];
+        for (model, strangers) in models.iter().zip(&mut strangers) {
             let mut rows = rows.iter_mut();
             score_each(&**model, Lines::Listed(&lines), Reading::default(), |line| {
-                rows.next().into_iter().for_each(|row| row.extend([line.log_prob(), line.unknown() as f64]));
+                let unknown = line.unknown();
+                rows.next().into_iter().for_each(|row| row.extend([line.log_prob(), unknown as f64]));
+                *strangers += 2 * unknown as isize + 1 - line.tokens() as isize;
             })?;
         }
         let mut room = Tokens::default();
@@ -117,7 +122,7 @@ impl Table {
             row.extend([own.len() as f64, size as f64, agreement]);
         }
 
-        let finite = |value: &f64| value.abs() <= HUGE;
+        let finite = |value: &f64| value.abs() < HUGE;
         let flaws: Vec<usize> =
             rows.iter().map(|row| row.iter().filter(|value| !finite(value)).count()).collect();
         let flawed = flaws.iter().any(|&count| count > 0);
@@ -127,7 +132,13 @@ impl Table {
             rows.iter_mut().for_each(|row| row[column] = row[column].max(low).min(high));
         }
         let fewest = flaws.iter().min();
-        Ok(Self { rows, possible: flaws.iter().map(|count| Some(count) == fewest).collect(), tokens, text })
+        Ok(Self {
+            rows,
+            possible: flaws.iter().map(|count| Some(count) == fewest).collect(),
+            strangers,
+            tokens,
+            text,
+        })
     }
 
     /// The tokens of `reference`, and the errors of each hypothesis.
@@ -150,4 +161,30 @@ impl Table {
         ranking.sort_by(|a, b| b.1.total_cmp(&a.1));
         ranking
     }
+}
+
+/// For each table, whether each hypothesis is fit to tune on: it is possible, and has no score so far
+/// from the rest of its list that it would set the scale for all.
+pub fn usual(tables: &[&Table]) -> Vec<Vec<bool>> {
+    const FAR: f64 = 50.0;
+    let mut usual: Vec<Vec<bool>> = tables.iter().map(|table| table.possible.clone()).collect();
+    let quantile = |mut values: Vec<f64>, share: f64| {
+        let at = (values.len() as f64 * share) as usize;
+        if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(at, f64::total_cmp).1 }
+    };
+    for column in 0..tables.first().map_or(0, |table| table.rows[0].len()) {
+        let distances = |table: &&Table| {
+            let middle = quantile(table.rows.iter().map(|row| row[column]).collect(), 0.5);
+            table.rows.iter().map(|row| (row[column] - middle).abs()).collect::<Vec<_>>()
+        };
+        let distances: Vec<_> = tables.iter().map(distances).collect();
+        let limit =
+            FAR * quantile(distances.iter().flatten().copied().filter(|&own| own > 0.0).collect(), 0.9);
+        usual
+            .iter_mut()
+            .flatten()
+            .zip(distances.iter().flatten())
+            .for_each(|(usual, &own)| *usual &= own <= limit);
+    }
+    usual
 }

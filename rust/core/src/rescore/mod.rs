@@ -18,6 +18,9 @@ use crate::text::TextOptions;
 use crate::{Error, Result};
 use features::Table;
 
+/// So many more unknown than known words may be chance.
+const FEW: isize = 20;
+
 /// The options of [`Rescorer::train`].
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default)]
@@ -70,6 +73,30 @@ impl Rescorer {
     /// The `kind` of its model files.
     pub const KIND: &str = "rescorer";
 
+    /// Applies `work` to some lists in parallel, with their features and whatever goes with them.
+    fn each<'a, E: Send, T: Send>(
+        &self,
+        lists: Vec<(&'a List, E)>,
+        job: &Job,
+        work: impl Fn(&'a List, Table, E) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let one = |(list, extra)| {
+            let table = Table::new(list, &self.models, self.description.options.text)?;
+            job.advance(1).map(|()| (table.strangers.clone(), work(list, table, extra)))
+        };
+        let (strangers, found): (Vec<_>, _) =
+            lists.into_par_iter().map(one).collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        for model in (0..self.models.len())
+            .filter(|&model| strangers.iter().map(|own| own[model]).sum::<isize>() > FEW)
+        {
+            job.warn(format!(
+                "language model {} lacks most words of the lists; if they differ in case or spacing, train it with --lowercase or --tokenize",
+                model + 1
+            ));
+        }
+        Ok(found)
+    }
+
     /// Applies `work` to each list that has a reference, with its features and errors.
     fn judged<T: Send>(
         &self,
@@ -79,17 +106,12 @@ impl Rescorer {
         work: impl Fn(Table, (usize, Vec<usize>)) -> T + Sync,
     ) -> Result<Vec<T>> {
         job.begin("scoring", lists.len());
-        let one = |(list, reference): (&List, &String)| {
-            let table = Table::new(list, &self.models, self.description.options.text)?;
+        let known =
+            lists.iter().zip(references).filter_map(|(list, own)| Some((list, own.as_ref()?))).collect();
+        self.each(known, job, |_, table, reference| {
             let errors = table.errors(reference);
-            job.advance(1).map(|()| work(table, errors))
-        };
-        lists
-            .par_iter()
-            .zip(references)
-            .filter_map(|(list, own)| Some((list, own.as_ref()?)))
-            .map(one)
-            .collect()
+            work(table, errors)
+        })
     }
 
     /// Tunes on those of the reader's lists that have a reference, and tells how each then fares.
@@ -114,8 +136,9 @@ impl Rescorer {
         let mut rescorer = Self { models, description };
         let judged = rescorer.judged(&reader.lists, references, job, |table, errors| (table, errors))?;
         let mut telling = false;
-        for (table, (_, errors)) in &judged {
-            let possible = (0..errors.len()).filter(|&at| table.possible[at]);
+        let usual = features::usual(&judged.iter().map(|own| &own.0).collect::<Vec<_>>());
+        for ((table, (_, errors)), usual) in judged.iter().zip(usual) {
+            let possible = (0..errors.len()).filter(|&at| usual[at]);
             let own: Vec<f32> = possible.clone().map(|at| errors[at] as f32).collect();
             lists.push(&possible.flat_map(|at| &table.rows[at]).copied().collect::<Vec<_>>(), &own);
             telling |= own.iter().any(|errors| errors.total_cmp(&own[0]).is_ne());
@@ -143,14 +166,10 @@ impl Rescorer {
 
     /// For each list, up to `count` hypotheses with their scores, the best first.
     pub fn rank<'a>(&self, lists: &'a [List], count: usize, job: &Job) -> Result<Vec<Vec<(&'a str, f64)>>> {
-        let one = |list: &'a List| {
-            let ranking = Table::new(list, &self.models, self.description.options.text)?
-                .ranking(&self.description.weights);
-            job.check().map(|()| {
-                ranking.into_iter().take(count).map(|(at, score)| (list.words(at), score)).collect()
-            })
-        };
-        lists.par_iter().map(one).collect()
+        self.each(lists.iter().map(|list| (list, ())).collect(), job, |list, table, ()| {
+            let ranking = table.ranking(&self.description.weights);
+            ranking.into_iter().take(count).map(|(at, score)| (list.words(at), score)).collect()
+        })
     }
 
     /// How each list that has a reference fares.

@@ -12,8 +12,8 @@ use crate::text::{Block, Faults, split_spaces};
 
 /// The width of a table is the commonest among this many lines.
 const LOOKED_AT: usize = 200;
-/// A finite score above this in size would overflow sums of squares, and counts as infinite.
-pub const HUGE: f64 = 1e30;
+/// A score of this size counts as infinite: recognisers write such numbers for the logarithm of zero.
+pub const HUGE: f64 = 1e10;
 
 /// One hypothesis.
 pub(super) struct Entry {
@@ -77,6 +77,14 @@ fn number(cell: &str) -> Option<f64> {
     fast_float2::parse(cell.trim()).ok().filter(|own: &f64| !own.is_nan())
 }
 
+/// The cells of a line. Empty ones at its end do not count, but an empty hypothesis after a score does.
+fn width(line: &str) -> usize {
+    let filled = line.trim_ascii_end();
+    let last = filled.rsplit('\t').next().unwrap_or_default();
+    let ends_in_tab = line[filled.len()..].contains('\t');
+    filled.split('\t').count() + usize::from(ends_in_tab && number(last).is_some())
+}
+
 fn counted(count: usize) -> String {
     format!("{count} score{}", if count == 1 { "" } else { "s" })
 }
@@ -103,13 +111,13 @@ impl Columns {
         if let Some((_, _, scores)) = moses_fields(lines[0]).filter(|_| moses) {
             return Ok((Self { names: scores.iter().map(|own| own.0.into()).collect(), moses }, false));
         }
-        let cells: Vec<&str> = lines[0].split('\t').collect();
+        let cells: Vec<&str> = lines[0].trim_end().split('\t').collect();
         if cells.len() >= 3 && cells[1..].iter().all(|cell| number(cell).is_none()) {
             let names = cells[2..cells.len() - 1].iter().map(|name| name.trim().into()).collect();
             return Ok((Self { names, moses: false }, true));
         }
         let mut widths = HashMap::new();
-        lines.iter().for_each(|line| *widths.entry(line.split('\t').count()).or_insert(0) += 1);
+        lines.iter().for_each(|line| *widths.entry(width(line)).or_insert(0) += 1);
         match widths.into_iter().max_by_key(|&(width, count)| (count, width)) {
             Some((width @ 3.., _)) => Ok((Self { names: vec![String::new(); width - 3], moses: false }, false)),
             _ => Err("not an N-best list; write the id, the rank, any scores and the words with tabs between, or use the format of Moses".into()),
@@ -146,9 +154,12 @@ impl Columns {
             return Ok((id, 0.0, words.trim_ascii()));
         }
         let (width, mut cells) = (line.split('\t').count(), line.split('\t').skip(1));
-        // An empty hypothesis may have lost its last tab.
-        let cut = width == wanted + 2 && line.rsplit('\t').next().and_then(number).is_some();
-        if width != wanted + 3 && !cut {
+        // An empty hypothesis may have lost its last tab, but bare digits may as well be its words.
+        let last = line.rsplit('\t').next().unwrap_or_default();
+        let cut = width == wanted + 2 && number(last).is_some() && (wanted == 0 || last.contains(['.', '-']));
+        let padded =
+            width > wanted + 3 && line.split('\t').skip(wanted + 3).all(|cell| cell.trim().is_empty());
+        if width != wanted + 3 && !cut && !padded {
             return Err(if width < 3 {
                 "expected the id, the rank, the scores and the words, with tabs between".into()
             } else {
@@ -228,7 +239,7 @@ impl ListReader {
                 self.close();
                 self.open.id = id.into();
             }
-            if scores.iter().any(|score| score.abs() > HUGE) {
+            if scores.iter().any(|score| score.abs() >= HUGE) {
                 self.infinite.0 += 1;
                 self.infinite.1.extend((self.infinite.0 == 1).then_some(id));
             }

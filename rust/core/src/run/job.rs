@@ -74,9 +74,12 @@ impl Job {
         Progress { stage, done: self.done.load(Relaxed).min(total), total }
     }
 
-    /// Leaves a message for the user.
+    /// Leaves a message for the user, unless the same one is waiting.
     pub fn warn(&self, message: String) {
-        lock(&self.warnings).push(message);
+        let mut warnings = lock(&self.warnings);
+        if !warnings.contains(&message) {
+            warnings.push(message);
+        }
     }
 
     /// The messages left since the last call.

@@ -1,7 +1,7 @@
 //! Thread pools that survive `fork`.
 
-use std::cell::Cell;
 use std::num::NonZero;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -18,9 +18,8 @@ struct Pools {
 
 static POOLS: Mutex<Pools> = Mutex::new(Pools { process: 0, by_request: Vec::new() });
 
-thread_local! {
-    static ASIDE: Cell<bool> = const { Cell::new(false) };
-}
+/// The calls of [`aside`] that hold up a thread of some pool.
+static ASIDE: AtomicUsize = AtomicUsize::new(0);
 
 /// This process's pool of `threads` threads, or of one per core that it may use.
 ///
@@ -30,7 +29,7 @@ pub fn pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     if let Some(count) = threads.filter(|count| !(1..=MAX_THREADS).contains(count)) {
         return Err(Error::Option(format!("threads must be from 1 to {MAX_THREADS}, not {count}")));
     }
-    if ASIDE.get() {
+    if ASIDE.load(SeqCst) > 0 {
         return new_pool(threads);
     }
     let mut pools = lock(&POOLS);
@@ -60,15 +59,13 @@ fn new_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
 /// Runs foreign code that may itself call the core.
 ///
 /// Every thread of this pool may be waiting for that code, so it runs on a thread of no pool, and
-/// [`pool`] gives it new ones.
+/// [`pool`] makes new ones meanwhile.
 pub fn aside<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     if rayon::current_thread_index().is_none() {
         return work();
     }
-    let marked = || {
-        ASIDE.set(true);
-        work()
-    };
-    std::thread::scope(|scope| scope.spawn(marked).join())
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    ASIDE.fetch_add(1, SeqCst);
+    let outcome = std::thread::scope(|scope| scope.spawn(work).join());
+    ASIDE.fetch_sub(1, SeqCst);
+    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -7,8 +7,10 @@
 //! Chains advance together, so that taggers and the user's functions get sentences in batches.
 
 use std::f64::consts::LN_10;
+use std::ops::Range;
 
-use super::{Method, SentenceModel};
+use super::draws::MAX_LENGTH;
+use super::{Method, Normaliser, SentenceModel};
 use crate::Result;
 use crate::lm::sample::{sentences, words};
 use crate::lm::{BREAK, Batch, Order, Scorer, State};
@@ -19,8 +21,8 @@ use crate::text::{BEGIN, END, WordId};
 
 /// Ids that are scored together.
 const BATCH: usize = 1 << 13;
-/// A chain starts with enough proposals of whole sentences to be this many effective ones.
-const SETTLE: f64 = 8.0;
+/// A chain that has refused this many first sentences takes the next. No sound model gets there.
+const REFUSALS: usize = 1 << 19;
 
 /// The words that the Metropolis sampler proposes: the base model's unigrams, `</s>` included.
 pub struct Proposal {
@@ -30,7 +32,9 @@ pub struct Proposal {
 
 struct Chain {
     words: Vec<WordId>,
+    /// Its own sequence of the base model's sentences, and how many of them it has been offered.
     seed: u64,
+    offered: usize,
     random: Random,
     exponent: f32,
     /// The logarithm of its sentence's probability times `Z`, once the word samplers need it.
@@ -41,9 +45,6 @@ struct Chain {
 pub struct Chains<'a> {
     model: &'a SentenceModel,
     all: Vec<Chain>,
-    max_length: usize,
-    /// The whole sentences that each has been offered.
-    offered: usize,
     batch: Batch,
     job: &'a Job,
 }
@@ -85,50 +86,52 @@ impl Chain {
 }
 
 impl<'a> Chains<'a> {
-    /// One chain for each number of `order`, each at a sentence that is nearly a draw from the model.
-    pub fn new(model: &'a SentenceModel, order: &Order, job: &'a Job) -> Result<Self> {
+    /// One chain for each number, at a draw from the model: a sentence of the base model that is
+    /// accepted in proportion to its weight.
+    pub fn new(model: &'a SentenceModel, seed: u64, numbers: Range<usize>, job: &'a Job) -> Result<Self> {
         let chain = |number: usize| Chain {
             words: Vec::new(),
-            seed: extend(order.seed, number as u64),
-            random: order.random(number),
-            exponent: f32::NEG_INFINITY,
+            seed: extend(seed, number as u64),
+            offered: 0,
+            random: Random::new(seed, number as u64),
+            exponent: 0.0,
             score: 0.0,
         };
-        let chains = order.numbers.clone().map(chain).collect();
-        let mut all = Self {
-            model,
-            all: chains,
-            max_length: order.max_length,
-            offered: 0,
-            batch: Batch::default(),
-            job,
-        };
-        let normaliser = &model.description.normaliser;
-        let steps = SETTLE * normaliser.samples as f64 / normaliser.effective.max(1.0);
-        all.offer((steps as usize).clamp(32, 512), |_| {})?;
-        Ok(all)
+        let mut chains = Self { model, all: numbers.map(chain).collect(), batch: Batch::default(), job };
+        let Normaliser { top, log_z, .. } = model.description.normaliser;
+        let (mut waiting, count): (Vec<usize>, _) =
+            ((0..chains.all.len()).collect(), (exp(top - log_z) as usize / 4).clamp(1, 256));
+        while !waiting.is_empty() {
+            let mut done = vec![false; chains.all.len()];
+            chains.offer(&waiting, count, |at, chain, own, exponent| {
+                if !done[at] && (chain.accepts(f64::from(exponent) - top) || chain.offered > REFUSALS) {
+                    (chain.words, chain.exponent, done[at]) = (own.to_vec(), exponent, true);
+                }
+            })?;
+            waiting.retain(|&at| !done[at]);
+        }
+        Ok(chains)
     }
 
-    /// Offers each chain `count` whole sentences, and shows it to `visit` after each.
-    fn offer(&mut self, count: usize, mut visit: impl FnMut(&Chain)) -> Result<()> {
-        let numbers = self.offered..self.offered + count;
+    /// Shows `visit` the next `count` sentences of the base model for some chains, with their exponents.
+    fn offer(
+        &mut self,
+        some: &[usize],
+        count: usize,
+        mut visit: impl FnMut(usize, &mut Chain, &[WordId], f32),
+    ) -> Result<()> {
         self.batch.ids.clear();
-        for chain in &self.all {
-            let order = Order { seed: chain.seed, numbers: numbers.clone(), max_length: self.max_length };
+        for &at in some {
+            let Chain { seed, offered, .. } = &mut self.all[at];
+            let order = Order { seed: *seed, numbers: *offered..*offered + count, max_length: MAX_LENGTH };
             self.batch.ids.extend(self.model.base.draw_sentences(&order, self.job)?);
+            *offered += count;
         }
         let exponents = self.model.weigh(&mut self.batch)?;
-        let mut offers = sentences(&self.batch.ids).zip(exponents);
-        for chain in &mut self.all {
-            for (sentence, exponent) in offers.by_ref().take(count) {
-                if chain.accepts(f64::from(exponent - chain.exponent)) {
-                    words(sentence).clone_into(&mut chain.words);
-                    chain.exponent = exponent;
-                }
-                visit(chain);
-            }
+        for (number, (sentence, exponent)) in sentences(&self.batch.ids).zip(exponents).enumerate() {
+            let at = some[number / count];
+            visit(at, &mut self.all[at], words(sentence), exponent);
         }
-        self.offered = numbers.end;
         Ok(())
     }
 
@@ -137,7 +140,7 @@ impl<'a> Chains<'a> {
         let batch = &mut self.batch;
         let exponents = self.model.weigh(batch)?;
         batch.ids.clear();
-        let score = |(span, exponent): (&std::ops::Range<usize>, f32)| {
+        let score = |(span, exponent): (&Range<usize>, f32)| {
             let base: f64 = batch.log_probs[span.start + 1..span.end].iter().map(|&own| f64::from(own)).sum();
             (base * LN_10 + f64::from(exponent), exponent)
         };
@@ -204,14 +207,20 @@ impl<'a> Chains<'a> {
     pub fn run(mut self, method: Method, steps: usize, proposal: &Proposal) -> Result<Vec<WordId>> {
         let mut ids = Vec::new();
         if method == Method::Independence {
-            self.offer(steps, |chain| chain.write(chain.words.len(), END, &mut ids))?;
+            self.offer(&(0..self.all.len()).collect::<Vec<_>>(), steps, |_, chain, own, exponent| {
+                if chain.accepts(f64::from(exponent - chain.exponent)) {
+                    own.clone_into(&mut chain.words);
+                    chain.exponent = exponent;
+                }
+                chain.write(chain.words.len(), END, &mut ids);
+            })?;
             return Ok(ids);
         }
         self.batch.ids = self.sentences();
         let scored = self.score()?;
         self.all.iter_mut().zip(scored).for_each(|(chain, own)| chain.score = own.0);
         for _ in 0..steps {
-            for position in 0..self.max_length {
+            for position in 0..MAX_LENGTH {
                 match method {
                     _ if self.all.iter().all(|chain| chain.words.len() < position) => break,
                     Method::Gibbs => self.gibbs(position)?,

@@ -23,6 +23,7 @@ pub struct Mass {
     pub count: usize,
     pub sum: f64,
     pub squares: f64,
+    greatest: f64,
 }
 
 impl Mass {
@@ -35,7 +36,7 @@ impl Mass {
     #[inline(always)]
     pub fn of(weights: impl Iterator<Item = f64>) -> Self {
         weights
-            .map(|weight| Self { count: 1, sum: weight, squares: weight * weight })
+            .map(|weight| Self { count: 1, sum: weight, squares: weight * weight, greatest: weight })
             .fold(Self::default(), Self::and)
     }
 
@@ -45,6 +46,7 @@ impl Mass {
             count: self.count + other.count,
             sum: self.sum + other.sum,
             squares: self.squares + other.squares,
+            greatest: self.greatest.max(other.greatest),
         }
     }
 
@@ -60,6 +62,7 @@ impl Mass {
             log_z: ln(self.sum / count),
             error: (1.0 / effective - 1.0 / count).max(0.0).sqrt(),
             samples: self.count,
+            top: ln(self.greatest),
             effective,
         }
     }
@@ -160,8 +163,8 @@ impl SentenceModel {
     pub(super) fn draw(&self, method: Method, seed: u64, count: usize, job: &Job) -> Result<Vec<Piece>> {
         let (chains, steps) = match method {
             Method::Importance => return self.draw_base(seed, count, job, |piece, _, _| piece),
-            Method::Independence => (1, PIECE),
-            Method::Metropolis => (32, 32),
+            Method::Independence => (1, 4 * PIECE),
+            Method::Metropolis => (16, 128),
             Method::Gibbs => ((512 / self.lexicon().vocabulary.size()).clamp(1, 32), 16),
         };
         self.base.prepare_draws(job)?;
@@ -169,9 +172,12 @@ impl SentenceModel {
         job.begin("sampling", count);
         let draw = |room: &mut Room, first: usize| {
             let (wanted, chain) = (size.min(count - first), first / steps);
-            let order =
-                Order { seed, numbers: chain..chain + wanted.div_ceil(steps), max_length: MAX_LENGTH };
-            let ids = Chains::new(self, &order, job)?.run(method, steps.min(wanted), &proposal)?;
+
+            let ids = Chains::new(self, seed, chain..chain + wanted.div_ceil(steps), job)?.run(
+                method,
+                steps.min(wanted),
+                &proposal,
+            )?;
             let mut piece = self.piece(sentences(&ids).take(wanted).flatten().copied().collect())?;
             piece.offsets = self.exponents(&piece.ids, &piece.notes, room);
             job.advance(wanted).map(|()| piece)
@@ -202,9 +208,11 @@ impl SentenceModel {
         Ok((texts.collect(), weights))
     }
 
-    /// Independent sentences: each is where a chain of the independence sampler has settled.
+    /// Independent sentences, by rejection sampling.
     pub fn sample(&self, order: &Order, job: &Job) -> Result<Vec<Vec<u8>>> {
         self.base.prepare_draws(job)?;
-        order.as_text(16, self.lexicon(), |part| Ok(Chains::new(self, part, job)?.sentences()))
+        order.as_text(16, self.lexicon(), |part| {
+            Ok(Chains::new(self, part.seed, part.numbers.clone(), job)?.sentences())
+        })
     }
 }

@@ -88,10 +88,12 @@ impl Features {
                     "the function {name:?} gave {found} values for {wanted} sentences; it must give one for each"
                 )));
             }
-            if let Some((value, text)) = values.iter().zip(&texts).find(|(value, _)| !value.is_finite()) {
+            if let Some((value, text)) =
+                values.iter().zip(&texts).find(|(value, _)| value.is_nan() || value.abs() > 1e18)
+            {
                 let text: String = text.chars().take(60).collect();
                 return Err(Error::Input(format!(
-                    "the function {name:?} gave {value} for {text:?}; it must give finite numbers"
+                    "the function {name:?} gave {value:?} for {text:?}; it must give numbers from -1e18 to 1e18"
                 )));
             }
         }

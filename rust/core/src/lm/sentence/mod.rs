@@ -51,6 +51,8 @@ struct Normaliser {
     /// The sentences of the sample, and its effective size once they are weighted.
     samples: usize,
     effective: f64,
+    /// The greatest exponent among them.
+    top: f64,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -60,6 +62,8 @@ struct Description {
     functions: Vec<Named>,
     /// The variance of the prior, given or chosen.
     variance: f64,
+    /// The sentences of a sample that the weights were fitted to.
+    samples: usize,
     /// What the fitted weights were multiplied by, to suit the development text.
     scale: f32,
     /// Is added to every exponent, to bring `Z` near 1.

@@ -8,9 +8,10 @@ use super::fit::Problem;
 use super::rows::{Rows, Weights};
 use super::{Method, Room, SentenceModel, select};
 use crate::Result;
-use crate::lm::{Order, Scorer};
+use crate::lm::{BREAK, Batch, Order, Scorer};
 use crate::run::Job;
 use crate::run::math::{exp, ln};
+use crate::text::BEGIN;
 use crate::text::features::extend;
 
 /// A sample has this many times the tokens of the text, within these bounds.
@@ -28,8 +29,12 @@ const OVERFIT: f32 = 0.8;
 const WIDE: f64 = 10.0;
 /// A difference on the development text counts from this many nats.
 const EVIDENCE: f64 = 2.0;
-/// Without a development text, one piece in ten is held out, up to this many.
+/// Without a development text, one piece in ten is held out, up to this many, in a few runs.
 const HELD_OUT: usize = 20;
+const RUNS: usize = 4;
+
+/// A base model has seen a text whose cross-entropy is below this share of its own entropy.
+const SEEN: f64 = 0.9;
 
 /// A model in training.
 pub struct Rounds<'a> {
@@ -87,13 +92,34 @@ impl<'a> Rounds<'a> {
             && model.description.options.variance.is_none()
             && !model.features.templates.is_empty();
         let held_out = if tuned { (real.len() / 10).min(HELD_OUT) } else { 0 };
-        let (len, step) = (real.len(), real.len() / held_out.max(1));
-        (0..held_out).for_each(|at| real.swap(len - 1 - at * step, len - 1 - at));
+        // A few long runs, since neighbouring sentences are more alike than new text will be.
+        let (len, run) = (real.len(), held_out.div_ceil(RUNS).max(1));
+        (0..held_out).for_each(|at| real.swap(len - 1 - at / run * (len / RUNS) - at % run, len - 1 - at));
         let mut rounds =
             Self { model, real, held_out, dev, check: Vec::new(), sizes, draws: 0, collapsed: false, job };
         rounds.check = rounds.draw_by(Method::Importance, sizes[0].div_ceil(4))?;
         rounds.measure_functions();
         Ok(rounds)
+    }
+
+    /// Warns if held-out text cannot judge, because the base model finds it likelier than its own sentences.
+    pub fn warn_if_seen(&self) {
+        let fit = |pieces: &[Piece]| {
+            let (mut batch, mut sum, mut count) = (Batch::default(), 0.0, 0.0);
+            for piece in pieces.iter().step_by(pieces.len().div_ceil(32).max(1)) {
+                batch.ids.clone_from(&piece.ids);
+                self.model.base.score_batch(&mut batch);
+                for (_, &own) in
+                    piece.ids.iter().zip(&batch.log_probs).filter(|&(&id, _)| id != BEGIN && id != BREAK)
+                {
+                    (sum, count) = (sum + f64::from(own), count + 1.0);
+                }
+            }
+            sum / count
+        };
+        if self.dev.is_none() && fit(&self.real) > fit(&self.check) * SEEN {
+            self.job.warn("the base model seems to have seen this text, so features may only repeat what it has learned and make it worse; pass --dev with text that it has not seen".into());
+        }
     }
 
     fn seed(&mut self) -> u64 {
@@ -132,10 +158,10 @@ impl<'a> Rounds<'a> {
                 let outcome = if seen.squares > 0.0 {
                     "but not for all of the text, so its weight is only a guess; raise --samples"
                 } else {
-                    "and for all of the text, so it changes nothing"
+                    "and for all of the text, so there is little or nothing to learn"
                 };
                 self.job.warn(format!(
-                    "the function {name:?} gives {} for all of {count} sampled sentences, {outcome}",
+                    "the function {name:?} gives {} for all of a sample of {count} sentences, {outcome}",
                     own.centre
                 ));
             }
@@ -243,7 +269,18 @@ impl<'a> Rounds<'a> {
                 "no feature helps on the development text, so the model scores as its base does".into(),
             );
         }
-        self.model.description.variance = variance;
+        let only_functions = self.model.keys.is_empty() && !self.model.weights.is_empty();
+        self.model.description.variance =
+            options.variance.unwrap_or(if only_functions { WIDE } else { variance });
+        self.model.description.samples = self.sizes[1];
+        let exponents = self.exponents(&self.real);
+        let capped = exponents.iter().filter(|&&own| own >= self.model.description.cap).count();
+        if capped * 20 > exponents.len() && judged.0 > 0.9 {
+            self.job.warn(format!(
+                "{}% of the text's sentences gain all that the sample's size allows, so the model falls short of the text; raise --samples, or use a closer base",
+                100 * capped / exponents.len()
+            ));
+        }
         self.finish(judged.0)
     }
 

@@ -10,7 +10,7 @@ use crate::lm::BREAK;
 use crate::run::cpu::dispatch;
 use crate::store::Array;
 use crate::text::features::{extend, hash};
-use crate::text::{BEGIN, END, Lexicon, MARKERS, WordId};
+use crate::text::{BEGIN, END, Lexicon, MARKERS, UNKNOWN, WordId};
 
 /// The key of no feature.
 pub const NONE: u64 = 0;
@@ -82,22 +82,21 @@ pub struct Views {
     pub spans: Vec<Range<usize>>,
 }
 
-/// For each word, the commonest words of its fine and its coarse class.
-pub type Classes = Array<[WordId; 2]>;
+/// For each word, its symbol in each of [`VIEWS`]: itself, and the commonest words of its classes.
+pub type Classes = Array<[WordId; 3]>;
 
 impl Views {
     /// Turns to `ids`.
-    pub fn set(&mut self, ids: &[WordId], backoffs: &[u8], classes: &[[WordId; 2]], repeats: bool) {
+    pub fn set(&mut self, ids: &[WordId], backoffs: &[u8], classes: &[[WordId; 3]], repeats: bool) {
         let Self { symbols, depths, sentences, spans, .. } = self;
         symbols.iter_mut().for_each(|view| view.resize(WIDEST + ids.len(), 0));
         let [words, fine, coarse, backed] = symbols.each_mut().map(|view| &mut view[WIDEST..]);
-        words.copy_from_slice(ids);
         backed.iter_mut().zip(backoffs).for_each(|(own, &length)| *own = length.into());
         depths.resize(ids.len(), 0);
         sentences.resize(ids.len(), 0);
         let (mut depth, mut ends, mut count) = (0, vec![0; ids.len() + 1], 0);
         for (at, &id) in ids.iter().enumerate() {
-            [fine[at], coarse[at]] =
+            [words[at], fine[at], coarse[at]] =
                 classes.get((id as usize).min(classes.len().wrapping_sub(1))).copied().unwrap_or_default();
             let inside = u32::from(id != BREAK);
             (depths[at], depth) = (depth * inside, (depth + 1) * inside);
@@ -108,12 +107,12 @@ impl Views {
         spans
             .extend(ends[..count].iter().scan(0, |start, &end| Some(std::mem::replace(start, end + 1)..end)));
         if repeats {
-            self.find_repeats();
+            self.find_repeats(ids);
         }
     }
 
-    fn find_repeats(&mut self) {
-        let (words, depths, repeats) = (&self.symbols[0][WIDEST..], &self.depths, &mut self.repeats);
+    fn find_repeats(&mut self, words: &[WordId]) {
+        let (depths, repeats) = (&self.depths, &mut self.repeats);
         repeats.clear();
         repeats.resize(words.len(), 0);
         dispatch(
@@ -127,7 +126,7 @@ impl Views {
                     }
                 }
                 for ((found, &depth), &word) in repeats.iter_mut().zip(depths).zip(words) {
-                    *found = if u32::from(*found) <= depth && word > END { *found } else { 0 };
+                    *found = if u32::from(*found) <= depth && word != UNKNOWN { *found } else { 0 };
                 }
             },
         );
@@ -273,7 +272,7 @@ impl Template {
         let symbol = |view: usize, place: usize| {
             let (id, marks) = (views.symbol(view, place), [("", ""), ("[", "]"), ("{", "}")][view]);
             let (open, close) = if id == BEGIN || id == END { ("", "") } else { marks };
-            format!("{open}{}{close}", lexicon.spelling(id))
+            if id == UNKNOWN { "<rare>".into() } else { format!("{open}{}{close}", lexicon.spelling(id)) }
         };
         let spell =
             |types: Vec<u32>| types.iter().map(|&kind| &*names[kind as usize - 1]).collect::<Vec<_>>();

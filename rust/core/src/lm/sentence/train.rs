@@ -15,7 +15,7 @@ use crate::cluster::{Bigrams, Metric, Tree};
 use crate::lm::{BREAK, LanguageModel};
 use crate::run::Job;
 use crate::tag::Tagger;
-use crate::text::{BEGIN, Collector, END, UNKNOWN, WordId};
+use crate::text::{Collector, END, UNKNOWN, WordId};
 use crate::{Error, Result};
 
 /// The numbers of fine and of coarse classes.
@@ -35,19 +35,29 @@ pub struct Parts {
     pub functions: Vec<(String, Function)>,
 }
 
-/// The classes of the words of `ids`. A word that is not there has the class `<unk>`.
-fn cluster(ids: &[WordId], size: usize, seed: u64, job: &Job) -> Result<Classes> {
-    let bigrams = Bigrams::new(ids, size, job)?;
-    let (mut tree, mut classes) = (Tree::new(&bigrams, Metric::Symmetric, seed), vec![[UNKNOWN; 2]; size]);
-    job.begin("clustering", CLASSES[0]);
-    for view in [1, 0] {
-        tree.grow(CLASSES[view], job)?;
-        let mut heads = vec![None; tree.paths.len() + 1];
-        for word in bigrams.words() {
-            classes[word as usize][view] = *heads[tree.class_of[word as usize] as usize].get_or_insert(word);
+/// The symbols of the words of `ids`, with classes if there is a `seed` for them.
+///
+/// A word that occurs once looks like `<unk>`, and so does one that does not occur. Features could
+/// otherwise learn that new words never come, which holds only for this text.
+fn symbols(ids: &[WordId], size: usize, seed: Option<u64>, job: &Job) -> Result<Classes> {
+    let mut counts = vec![0_u8; size];
+    ids.iter().for_each(|&id| counts[id as usize] = counts[id as usize].saturating_add(1));
+    let own = |(id, &count): (WordId, &u8)| [if count > 1 || id <= END { id } else { UNKNOWN }; 3];
+    let mut classes: Vec<[WordId; 3]> = (0..).zip(&counts).map(own).collect();
+    let common: Vec<WordId> = ids.iter().map(|&id| classes[id as usize][0]).collect();
+    if let Some(seed) = seed {
+        let bigrams = Bigrams::new(&common, size, job)?;
+        let mut tree = Tree::new(&bigrams, Metric::Symmetric, seed);
+        job.begin("clustering", CLASSES[0]);
+        for view in [2, 1] {
+            tree.grow(CLASSES[view - 1], job)?;
+            let mut heads = vec![None; tree.paths.len() + 1];
+            for word in bigrams.words().into_iter().filter(|&word| word != UNKNOWN) {
+                classes[word as usize][view] =
+                    *heads[tree.class_of[word as usize] as usize].get_or_insert(word);
+            }
         }
     }
-    [BEGIN, END].into_iter().for_each(|marker| classes[marker as usize] = [marker; 2]);
     Ok(classes.into())
 }
 
@@ -121,9 +131,8 @@ impl SentenceModel {
                 100 * unknown / words
             ));
         }
-        if kinds.iter().any(|kind| matches!(kind, Kind::Class | Kind::Repeat)) {
-            model.features.classes = cluster(&ids, vocabulary.size(), seed, job)?;
-        }
+        let clustered = kinds.iter().any(|kind| matches!(kind, Kind::Class | Kind::Repeat));
+        model.features.classes = symbols(&ids, vocabulary.size(), clustered.then_some(seed), job)?;
         let text = cut(&ids);
         drop(ids);
         let left_out = backoffs::left_out(&*base, &text, job)?;
@@ -136,7 +145,12 @@ impl SentenceModel {
 
         let (mut real, dev) =
             (model.pieces(text, job)?, dev.map(|dev| model.pieces(cut(&dev.into_ids()), job)).transpose()?);
+        let exact = left_out.is_some();
         real.iter_mut().zip(left_out.unwrap_or_default()).for_each(|(piece, own)| piece.notes.backoffs = own);
-        Rounds::new(model, real, dev, job)?.run()
+        let rounds = Rounds::new(model, real, dev, job)?;
+        if !exact {
+            rounds.warn_if_seen();
+        }
+        rounds.run()
     }
 }
