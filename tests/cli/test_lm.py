@@ -49,6 +49,7 @@ def test_run_answers_each_line(cli, model, model_file):
 def test_eval_and_info(cli, model, model_file, lines):
     assert (
         json.loads(cli("lm", "eval", model_file, write("text", lines), "--json").stdout)
+        | {"standard_error": None}
         == model.evaluate(lines)._asdict()
     )
     assert json.loads(cli("info", model_file, "--json").stdout) == model.info()
