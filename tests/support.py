@@ -159,3 +159,52 @@ def segmented(count, seed=0, words=slice(150)):
     ]
     rng = random.Random(seed)
     return [" ".join([*rng.choices(vocabulary[words], k=rng.randint(3, 10)), "。"]) for _ in range(count)]
+
+
+def treebank(count, seed=0):
+    """Random trees as rows of a word, a tag, a head and a relation. Verbs and nouns have their own prepositions."""
+    rng = random.Random(seed)
+
+    def word(tag, relation, left=(), right=(), form=None):
+        return {
+            "row": (form or f"{tag[:3].lower()}{chr(97 + rng.randrange(26))}", tag, relation),
+            "left": left,
+            "right": right,
+        }
+
+    def noun(relation, case=None):
+        left = [word("ADP", "case", form=case)] * bool(case) + [
+            word("DET", "det", form=rng.choice(["the", "a"]))
+        ]
+        left += [word("ADJ", "amod") for _ in range(rng.choice([0, 0, 1, 2]))]
+        return word("NOUN", relation, left, [noun("nmod", "of")] if not case and rng.random() < 0.3 else [])
+
+    def flatten(node, head):
+        left, right = (
+            [pair for own in node[side] for pair in flatten(own, node)] for side in ("left", "right")
+        )
+        return [*left, (node, head), *right]
+
+    def sentence():
+        right = [noun("obj")] * rng.randrange(2) + [noun("obl", "in")] * rng.randrange(2)
+        pairs = flatten(
+            word("VERB", "root", [noun("nsubj")], [*right, word("PUNCT", "punct", form=".")]), None
+        )
+        places = {id(node): place for place, (node, _) in enumerate(pairs, 1)}
+        return [(*node["row"][:2], places.get(id(head), 0), node["row"][2]) for node, head in pairs]
+
+    return [sentence() for _ in range(count)]
+
+
+def conllu(trees):
+    """The text of such trees."""
+    return columns(
+        [
+            [
+                (str(at), form, "_", tag, "_", "_", str(head), relation, "_", "_")
+                for at, (form, tag, head, relation) in enumerate(rows, 1)
+            ]
+            for rows in trees
+        ],
+        "\t",
+    )

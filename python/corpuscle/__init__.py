@@ -41,6 +41,7 @@ __all__ = [
     "NgramModel",
     "NotFittedError",
     "OptionError",
+    "Parser",
     "Rescorer",
     "Segmenter",
     "SentenceModel",
@@ -72,6 +73,7 @@ _MODULES = {
     "loading": ("load",),
     "metrics": (),
     "model": ("Model",),
+    "parse": ("Parser",),
     "plots": (),
     "rescore": ("Rescorer",),
     "segment": ("Segmenter",),
@@ -95,6 +97,7 @@ if TYPE_CHECKING:
     from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel, SentenceModel
     from corpuscle.loading import load
     from corpuscle.model import Model
+    from corpuscle.parse import Parser
     from corpuscle.rescore import Rescorer
     from corpuscle.segment import Segmenter
     from corpuscle.tag import CRF

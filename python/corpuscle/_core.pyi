@@ -11,6 +11,7 @@ from corpuscle.io import Batch, Block
 _Path = str | os.PathLike[str]
 _Input = tuple[str, ...] | Csr
 _Faults = tuple[int, tuple[int, str] | None]
+_Tree = tuple[list[str], list[str], list[int], list[str], list[list[tuple[int, float]]]]
 _Function = Callable[[list[str]], NDArray[np.float64]]
 
 TOTALS_SCALE: int
@@ -133,6 +134,25 @@ class Sentence(Scorer):
     def weighted_sample(
         self, job: Job, sampler: str, seed: int, count: int
     ) -> tuple[list[str], NDArray[np.float64]]: ...
+
+@final
+class Treebank:
+    def __new__(cls, json: str, trees: bool) -> Treebank: ...
+    def read(self, job: Job, block: Block, conllu: bool) -> _Faults: ...
+    def train(self, job: Job) -> tuple[Parser, list[float]]: ...
+
+@final
+class Parser(Stored):
+    @staticmethod
+    def read(file: ModelFile) -> Parser: ...
+    def parse(
+        self, job: Job, sentences: Sequence[tuple[tuple[str, ...], tuple[str, ...]]], request: str
+    ) -> list[_Tree]: ...
+    def parse_block(
+        self, job: Job, block: Block, conllu: bool, request: str
+    ) -> tuple[list[_Tree], _Faults]: ...
+    def annotate(self, job: Job, block: Block, conllu: bool, request: str) -> tuple[bytes, _Faults]: ...
+    def evaluate(self, job: Job, block: Block, request: str, judging: str) -> tuple[str, _Faults]: ...
 
 @final
 class ListReader:

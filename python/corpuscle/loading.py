@@ -26,6 +26,7 @@ _CLASSES = {
     "maxent": "MaxentModel",
     "mixture": "MixtureModel",
     "ngram": "NgramModel",
+    "parser": "Parser",
     "rescorer": "Rescorer",
     "segmenter": "Segmenter",
     "sentence": "SentenceModel",

@@ -18,6 +18,7 @@ _COMMANDS = {
     "convert": "Kana-kanji conversion.",
     "info": "Show the kind, options and sizes of a model.",
     "lm": "Language models: train, score, filter, prune, mix.",
+    "parse": "Find the head of each word: dependency trees.",
     "rescore": "Choose better from a recogniser's N-best lists.",
     "segment": "Cut Chinese, Japanese and other unspaced text into words.",
     "tag": "Label each token with a CRF: parts of speech, chunks, names.",

@@ -22,7 +22,7 @@ CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "dep
 _SAMPLE = 2000
 _HEADINGS = b"word token form text lemma pos upos xpos chunk tag label ner entity".split()
 _CONLLU_LINE = re.compile(rb"\d+([-.]\d+)?(\t[^\t]*){9}")
-_TOKEN_LINE = re.compile(rb"(?m)^[ \t]*[^#\s]")
+TOKEN_LINE = re.compile(rb"(?m)^[ \t]*[^#\s]")
 _UP_TO_A_BLANK_LINE = re.compile(rb"(?s)(?:.*\n)?[ \t\f\r]*\n")
 
 
@@ -99,13 +99,13 @@ def read_sentences(
     rest, head = blocks(file.text_file, job), []
     for block in rest:
         head.append(block)
-        if _TOKEN_LINE.search(block.data):
+        if TOKEN_LINE.search(block.data):
             break
     start = b"".join(block.data for block in head).lstrip().split(b"\n", _SAMPLE)[:_SAMPLE]
     if lines := [line for line in start if line.strip()]:
         fields = _layout(file, head[0].source, lines, labelled, expected)
         whole = chain(head, rest)
-        yield from ((block, fields) for block in (whole if fields.format == "lines" else _paragraphs(whole)))
+        yield from ((block, fields) for block in (whole if fields.format == "lines" else paragraphs(whole)))
     elif expected and not labelled:
         fields = Fields(
             "lines" if file.format == "lines" else "columns",
@@ -116,7 +116,7 @@ def read_sentences(
         yield from ((block, fields) for block in head)
 
 
-def _paragraphs(parts: Iterator[Block]) -> Iterator[Block]:
+def paragraphs(parts: Iterator[Block]) -> Iterator[Block]:
     """The same lines, in blocks that end with a blank line or with the file."""
     held: list[Block] = []
 

@@ -13,6 +13,7 @@ mod error;
 mod lm;
 mod once;
 mod options;
+mod parse;
 mod rescore;
 mod run;
 mod segment;
@@ -36,6 +37,8 @@ mod _core {
     };
     #[pymodule_export]
     use super::options::{check_options, defaults};
+    #[pymodule_export]
+    use super::parse::{Parser, Treebank};
     #[pymodule_export]
     use super::rescore::{ListReader, Rescorer};
     #[pymodule_export]

@@ -8,6 +8,7 @@ use corpuscle_core::lm::{
     ClassOptions, Factored, MaxentLmOptions, Ngram, SentenceModel, SentenceOptions, TrainOptions,
 };
 use corpuscle_core::maxent::MaxentOptions;
+use corpuscle_core::parse::{Parser, ParserOptions, Request};
 use corpuscle_core::rescore::{Rescorer, RescorerOptions};
 use corpuscle_core::rules::{ListOptions, PerceptronOptions};
 use corpuscle_core::segment::{Segmenter, SegmenterOptions};
@@ -24,6 +25,7 @@ pub fn defaults() -> String {
         Factored::CLASS: ClassOptions::default(),
         Factored::MAXENT: MaxentLmOptions::default(),
         SentenceModel::KIND: SentenceOptions::default(),
+        Parser::KIND: {"training": ParserOptions::default(), "max_length": Request::MAX_LENGTH},
         Rescorer::KIND: RescorerOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
         Classifier::KIND: {

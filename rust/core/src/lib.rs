@@ -1,7 +1,7 @@
 //! The algorithms of Corpuscle. This crate knows nothing of Python.
 //!
 //! [`run`], [`store`], [`text`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
-//! [`classify`] stands on [`maxent`] and [`rules`], [`tag`] on [`crf`], [`lm`] on [`cluster`] and
+//! [`classify`] stands on [`maxent`] and [`rules`], [`tag`] on [`crf`], [`lm`] and [`parse`] on [`cluster`] and
 //! [`tag`], [`convert`] and [`rescore`] on [`lm`], and [`segment`] on [`crf`] and [`lm`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
@@ -17,6 +17,7 @@ pub mod lattice;
 pub mod lm;
 pub mod maxent;
 pub mod optim;
+pub mod parse;
 pub mod rescore;
 pub mod rules;
 pub mod run;

@@ -41,10 +41,10 @@ pub struct Fields {
 
 /// A sentence of a file.
 #[derive(Default)]
-pub(super) struct Paragraph<'a> {
+pub(crate) struct Paragraph<'a> {
     /// Its lines, with the blank one after them.
     pub text: &'a str,
-    pub sentence: Sentence<'a>,
+    pub(super) sentence: Sentence<'a>,
     /// For each token, its label; or if there is none, nothing, at the place where one would go.
     pub labels: Vec<&'a str>,
     /// For each token, its line, or the word itself if a line is a sentence.
@@ -54,7 +54,13 @@ pub(super) struct Paragraph<'a> {
     row: Vec<&'a str>,
 }
 
-impl Paragraph<'_> {
+impl<'a> Paragraph<'a> {
+    /// One of the inputs, which are counted token by token.
+    #[inline]
+    pub fn cell(&self, number: usize) -> &'a str {
+        self.sentence.cells[number].0
+    }
+
     /// Where a slice of the text lies in it.
     pub fn place(&self, part: &str) -> Range<usize> {
         let start = part.as_ptr().addr() - self.text.as_ptr().addr();
@@ -97,7 +103,7 @@ impl Fields {
     }
 
     /// `text` in runs of whole sentences.
-    pub(super) fn pieces<'a>(&self, mut text: &'a str) -> Vec<&'a str> {
+    pub(crate) fn pieces<'a>(&self, mut text: &'a str) -> Vec<&'a str> {
         let mut pieces = Vec::new();
         while !text.is_empty() {
             let mut end = piece_end(text);
@@ -114,7 +120,7 @@ impl Fields {
     }
 
     /// Moves the first sentence of `text` into `own`. False if there is no more text.
-    pub(super) fn next<'a>(&self, text: &mut &'a str, own: &mut Paragraph<'a>) -> bool {
+    pub(crate) fn next<'a>(&self, text: &mut &'a str, own: &mut Paragraph<'a>) -> bool {
         own.sentence.clear();
         own.labels.clear();
         own.lines.clear();
@@ -170,7 +176,7 @@ impl Fields {
     }
 
     /// If the sentence has a malformed line, a way to that line's number and fault.
-    pub(super) fn fault<'a>(
+    pub(crate) fn fault<'a>(
         &'a self,
         block: &'a Block,
         own: &Paragraph<'a>,

@@ -10,6 +10,7 @@ mod write;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use columns::Paragraph;
 pub use columns::{Fields, Format};
 pub use run::{Answer, Labeller, Question};
 pub use sentence::{Allowed, Sequences};

@@ -1,0 +1,142 @@
+"""`corpuscle parse`."""
+
+from typing import Any
+
+import click
+
+from corpuscle.cli.common import (
+    Settings,
+    distinct,
+    file_option,
+    json_option,
+    options,
+    output_option,
+    with_settings,
+)
+from corpuscle.cli.info import info
+from corpuscle.io.trees import FORMATS
+from corpuscle.parse.parser import DEFAULTS, INDUCED, MAX_LENGTH, MODELS, Parser
+from corpuscle.parse.tree import Tree, from_conllu, to_svg
+
+#: The sentences that `--plot` draws.
+_DRAWN = 50
+
+_format_option = click.option(
+    "--format", "form", type=click.Choice(FORMATS), default="auto", help="How sentences are written."
+)
+_tags_option = click.option(
+    "--use-tags", is_flag=True, help="Take the tags of the input instead of guessing."
+)
+_shared_options = options(
+    output_option("The model file.", required=True),
+    click.option(
+        "--vocab-size", type=int, metavar="N", help="bigram: the words to tell apart.  [default: 10000]"
+    ),
+)
+
+
+@click.group(commands=[info])
+def parse() -> None:
+    """Find the head of each word: dependency trees.
+
+    CONLLU is files of trees. TEXT is CoNLL-U too, or a sentence a line with spaces between its words.
+    Both are by default standard input.
+    """
+
+
+def _save(settings: Settings, model: Parser, output: str) -> None:
+    told = model.info()
+    settings.save(
+        model, output, f"{told['training_sentences']:,} sentences, {told['parameters']:,} parameters"
+    )
+
+
+@parse.command(context_settings={"show_default": True})
+@click.argument("conllu", nargs=-1)
+@click.option("--model", type=click.Choice(MODELS), default=DEFAULTS["model"])
+@_shared_options
+@click.option("--iterations", type=int, metavar="N", help="discriminative: the passes.  [default: 8]")
+@click.option("--max-length", type=int, metavar="N", help=f"Skip longer sentences.  [default: {MAX_LENGTH}]")
+@with_settings
+def train(settings: Settings, conllu: tuple[str, ...], output: str, **chosen: Any) -> None:
+    """Learn from trees."""
+    _save(
+        settings,
+        Parser(**chosen, seed=settings.seed, threads=settings.threads).fit(settings.texts(conllu)),
+        output,
+    )
+
+
+@parse.command(context_settings={"show_default": True})
+@click.argument("text", nargs=-1)
+@click.option("--model", type=click.Choice(MODELS[1:]), default=INDUCED)
+@_shared_options
+@click.option("--iterations", type=int, metavar="N", help="The passes of EM.  [default: 20; bigram: 10]")
+@click.option("--max-length", type=int, metavar="N", help="Skip longer sentences.  [default: 30; bigram: 40]")
+@_format_option
+@with_settings
+def induce(settings: Settings, text: tuple[str, ...], output: str, form: str, **chosen: Any) -> None:
+    """Learn from sentences without trees."""
+    model = Parser(**chosen, seed=settings.seed, threads=settings.threads).induce(
+        settings.texts(text), format=form
+    )
+    trace = model.likelihoods_ or [0]
+    settings.display.say(
+        f"log likelihood before the first pass {trace[0]:,.0f}, before the last {trace[-1]:,.0f}"
+    )
+    _save(settings, model, output)
+
+
+@parse.command(context_settings={"show_default": True})
+@click.argument("model")
+@click.argument("text", nargs=-1)
+@_tags_option
+@click.option("--posteriors", is_flag=True, help="Add the probability of each link, as HeadProb in MISC.")
+@click.option(
+    "--max-length", type=int, default=MAX_LENGTH, metavar="N", help="Parse longer sentences in parts."
+)
+@_format_option
+@file_option("--plot", f"Draw the first {_DRAWN} trees too, as .svg.")
+@output_option()
+@with_settings
+def run(
+    settings: Settings,
+    model: str,
+    text: tuple[str, ...],
+    form: str,
+    plot: str | None,
+    output: str | None,
+    **how: Any,
+) -> None:
+    """Print the trees as CoNLL-U."""
+    distinct(output, plot)
+    if plot and not plot.lower().endswith(".svg"):
+        raise click.UsageError("trees are drawn only as SVG; name a file that ends in .svg")
+    files, parser = settings.texts(text), settings.load(model, Parser)
+    drawn: list[Tree] = []
+    with settings.output(output) as write:
+        for block in parser.annotate(files, format=form, **how):
+            write(block)
+            if plot and len(drawn) < _DRAWN:
+                drawn += map(from_conllu, block.decode().split("\n\n")[:-1][: _DRAWN - len(drawn)])
+    if plot:
+        with settings.output(plot) as write:
+            write(to_svg(drawn).encode())
+
+
+@parse.command("eval")
+@click.argument("model")
+@click.argument("conllu", nargs=-1)
+@_tags_option
+@click.option("--punctuation", is_flag=True, help="Count punctuation too.")
+@click.option("--longest", type=int, metavar="N", help="Only sentences of up to N words that count.")
+@json_option
+@output_option()
+@with_settings
+def evaluate(
+    settings: Settings, model: str, conllu: tuple[str, ...], as_json: bool, output: str | None, **how: Any
+) -> None:
+    """Print the percentages of right links, beside those of two baselines."""
+    files = settings.texts(conllu)
+    found = settings.load(model, Parser).evaluate(files, **how)._asdict()
+    settings.print_table({name: own for name, own in found.items() if own is not None}, as_json, output)

@@ -1,0 +1,58 @@
+//! What the parsers see of a word.
+
+use crate::text::features::hash;
+
+/// Whether `word` is only punctuation. Signs that are read out, such as `$` and `%`, are words.
+pub fn is_punctuation(word: &str) -> bool {
+    let mark = |own: char| match own {
+        '$' | '%' | '&' | '#' | '@' | '+' | '=' => false,
+        '¡' | '«' | '·' | '»' | '¿' | '،' | '؛' | '؟' | '।' | '॥' | '！' | '（' | '）' | '，' | '．'
+        | '：' | '；' | '？' => true,
+        '\u{2010}'..='\u{2027}'
+        | '\u{2039}'
+        | '\u{203a}'
+        | '\u{3001}'
+        | '\u{3002}'
+        | '\u{3008}'..='\u{3011}' => true,
+        _ => own.is_ascii_punctuation(),
+    };
+    word.chars().all(mark) || matches!(word, "-LRB-" | "-RRB-" | "-LCB-" | "-RCB-" | "-LSB-" | "-RSB-")
+}
+
+/// `word` in lower case, or one symbol for all numbers.
+pub fn normalized<'a>(word: &'a str, room: &'a mut String) -> &'a str {
+    if word.contains(char::is_numeric) && !word.contains(char::is_alphabetic) {
+        return "0";
+    }
+    if word.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
+        return word;
+    }
+    room.clear();
+    room.extend(word.chars().flat_map(char::to_lowercase));
+    room
+}
+
+/// Hashes of the forms of a word.
+#[derive(Clone, Copy, Default)]
+pub struct Word {
+    /// It is [`normalized`].
+    pub whole: u64,
+    /// The first five characters of that, and the last two with the word's case.
+    pub stem: u64,
+    pub ending: u64,
+    pub punctuation: bool,
+}
+
+impl Word {
+    pub fn new(word: &str, room: &mut String) -> Self {
+        let own = normalized(word, room);
+        let stem = own.char_indices().nth(5).map_or(own, |(end, _)| &own[..end]);
+        let ending = own.char_indices().nth_back(1).map_or(own, |(start, _)| &own[start..]);
+        Self {
+            whole: hash(own.as_bytes()),
+            stem: hash(stem.as_bytes()),
+            ending: hash(ending.as_bytes()) ^ u64::from(word.starts_with(char::is_uppercase)),
+            punctuation: is_punctuation(word),
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Trees as CoNLL-U.
+
+use std::io::Write;
+
+use super::read::{DEPREL, HEAD, MISC, Read, WIDTH};
+use super::{Parsed, Parser, Request};
+use crate::Result;
+use crate::run::Job;
+use crate::text::{Block, Faults};
+
+/// The key in the column MISC for the probability of a word's link.
+const POSTERIOR: &str = "HeadProb=";
+
+impl Parser {
+    /// Appends the row of one word, without its line end.
+    fn write_row(&self, cells: [&str; WIDTH], word: usize, parsed: &Parsed, out: &mut Vec<u8>) {
+        for (column, cell) in cells.into_iter().enumerate() {
+            out.extend((column > 0).then_some(b'\t'));
+            let _ = match column {
+                HEAD => write!(out, "{}", parsed.heads[word]),
+                DEPREL => out.write_all(parsed.relations[word].as_bytes()),
+                MISC if !parsed.posteriors.is_empty() => {
+                    let others = cell
+                        .split('|')
+                        .filter(|own| !matches!(*own, "_" | "") && !own.starts_with(POSTERIOR));
+                    let share = parsed.posteriors[word]
+                        .iter()
+                        .find(|own| own.0 == parsed.heads[word])
+                        .map_or(0.0, |own| own.1);
+                    write!(
+                        out,
+                        "{}{POSTERIOR}{share:.4}",
+                        others.flat_map(|own| [own, "|"]).collect::<String>()
+                    )
+                }
+                _ if Some(column) == self.description.column => out.write_all(parsed.tags[word].as_bytes()),
+                _ => out.write_all(if cell.is_empty() { b"_" } else { cell.as_bytes() }),
+            };
+        }
+    }
+
+    /// The CoNLL-U of a block of whole sentences, in pieces. All that is not predicted passes through.
+    pub fn annotate(
+        &self,
+        block: &Block,
+        conllu: bool,
+        request: Request,
+        job: &Job,
+    ) -> Result<(Vec<Vec<u8>>, Faults)> {
+        let take = |own: &Read, parsed: Parsed, (out, line): &mut (Vec<u8>, Option<usize>)| {
+            let (paragraph, mut done) = (&own.paragraph, 0);
+            if conllu {
+                for (word, place) in paragraph.lines.iter().map(|line| paragraph.place(line)).enumerate() {
+                    out.extend_from_slice(
+                        &paragraph.text.as_bytes()[std::mem::replace(&mut done, place.end)..place.start],
+                    );
+                    self.write_row(
+                        std::array::from_fn(|column| paragraph.cell(word * WIDTH + column)),
+                        word,
+                        &parsed,
+                        out,
+                    );
+                }
+                out.extend_from_slice(paragraph.text[done..].trim_ascii_end().as_bytes());
+                out.extend_from_slice(if paragraph.text.trim_ascii().is_empty() { b"" } else { b"\n\n" });
+                return;
+            }
+            let number = *line.insert(line.map_or_else(|| block.line_of(paragraph.text), |last| last + 1));
+            if own.len() > 0 {
+                let _ = writeln!(out, "# sent_id = {number}\n# text = {}", paragraph.lines.join(" "));
+                for (word, form) in paragraph.lines.iter().enumerate() {
+                    let (id, mut cells) = ((word + 1).to_string(), ["_"; WIDTH]);
+                    cells[..2].copy_from_slice(&[&id, form]);
+                    self.write_row(cells, word, &parsed, out);
+                    out.push(b'\n');
+                }
+                out.push(b'\n');
+            }
+        };
+        let (pieces, faults) = self.each_parsed(block, [conllu, false], request, job, take)?;
+        Ok((pieces.into_iter().map(|own| own.0).collect(), faults))
+    }
+}
