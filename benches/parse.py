@@ -59,16 +59,18 @@ def speed(folder: Path) -> None:
         theirs=lambda: theirs.process(text),
     )
     with table("UDPipe 1") as row:
-        for name, own in (("one core", "ours"), ("two cores", "both")):
+        for name, key in (("one core", "ours"), ("two cores", "both")):
             row(
                 f"Lines to CoNLL-U, {name}",
-                words / seconds[own] / 1e3,
+                words / seconds[key] / 1e3,
                 words / seconds["theirs"] / 1e3,
                 "k words/s",
             )
 
     print(
-        "\n| `ud-ewt` | Tags | Directed | Undirected | Labelled | Directed, up to 10 words |\n|---|---|---|---|---|---|"
+        "\n| `ud-ewt` | Tags | Directed | Undirected | Labelled | Directed, up to 10 words |\n"
+        + "|---" * 6
+        + "|"
     )
     for name, parser in (
         ("discriminative", both),
@@ -84,7 +86,8 @@ def speed(folder: Path) -> None:
                 f"{own.labelled:.1f}" if own.labelled else "",
             )
             print(
-                f"| {name} | {tags} | {own.directed:.1f} | {own.undirected:.1f} | {labelled} | {short.directed:.1f} |"
+                f"| {name} | {tags} | {own.directed:.1f} | {own.undirected:.1f} | "
+                f"{labelled} | {short.directed:.1f} |"
             )
 
 
@@ -93,7 +96,8 @@ def induction(folder: Path) -> None:
     one, four = (command(*induce, "--iterations", passes, "-o", folder / "bigram") for passes in (1, 4))
     each = (four.seconds - one.seconds) / 3
     print(
-        f"\nEM over lm-large: {one.seconds:.1f} s and {one.resident:,.0f} MB for one pass, {each:.1f} s for each further one"
+        f"\nEM over lm-large: {one.seconds:.1f} s and {one.resident:,.0f} MB for one pass, "
+        f"{each:.1f} s for each further one"
     )
 
 

@@ -162,7 +162,7 @@ def segmented(count, seed=0, words=slice(150)):
 
 
 def treebank(count, seed=0):
-    """Random trees as rows of a word, a tag, a head and a relation. Verbs and nouns have their own prepositions."""
+    """Random trees as rows of a word, a tag, a head and a relation."""
     rng = random.Random(seed)
 
     def word(tag, relation, left=(), right=(), form=None):

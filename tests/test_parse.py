@@ -122,6 +122,15 @@ def test_em_never_lowers_the_likelihood(model, text):
     assert all(later >= earlier - 1e-4 for earlier, later in pairwise(trace))
 
 
+def test_em_keeps_sentences_whose_sums_underflow():
+    trees = [
+        [(f"w{at * 7 % 12}", f"T{at * 7 % 12}", 0, "_") for at in range(size)] for size in (8, 8, 60, 90, 100)
+    ]
+    trace = Parser(max_length=150, iterations=4).induce(conllu(trees)).likelihoods_
+    assert trace == sorted(trace)
+    assert trace[-1] < -1000
+
+
 def test_the_figures_of_eval_equal_the_obvious_ones():
     gold = [rows for rows in treebank(200, 2) if len(rows) <= 7]
     parser, sums = trained("bigram"), Counter()
@@ -189,6 +198,7 @@ def test_all_that_is_not_predicted_passes_through():
     assert found == f"{wanted}\n\n" * 2
     once = b"".join(parser.annotate(found, posteriors=True, use_tags=True)).decode()
     assert b"".join(parser.annotate(once, posteriors=True)).decode() == once
+    assert b"".join(parser.annotate(once)).decode() == found
     assert conllu_library.parse(once)[0][1]["misc"].keys() == {"SpaceAfter", "HeadProb"}
 
 
@@ -199,6 +209,18 @@ def test_plain_lines_keep_their_numbers():
         own for own in enumerate(text, 1) if own[1]
     ]
     assert parser.parse_batch(Path("t")) == parser.parse_batch(text)
+    twice = b"".join(parser.annotate([write("t", "1 2 3 4 5 6 7 8 9 10"), Path("t")])).decode()
+    assert [(own.metadata["sent_id"], len(own)) for own in conllu_library.parse(twice)] == [
+        ("1", 10),
+        ("2", 10),
+    ]
+
+
+def test_a_row_with_a_bad_byte_drops_its_whole_sentence():
+    text = conllu(TRAIN[:2]).encode().replace(b"\t.\t", b"\t\xff\t", 1)
+    with quietly():
+        found = trained("bigram").parse_batch(TextFile(write("t", text), encoding="utf-8", errors="skip"))
+    assert [" ".join(tree.words) for tree in found] == lines_of(TRAIN[1:2])
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -47,7 +47,7 @@ def parse() -> None:
 def _save(settings: Settings, model: Parser, output: str) -> None:
     told = model.info()
     settings.save(
-        model, output, f"{told['training_sentences']:,} sentences, {told['parameters']:,} parameters"
+        model, output, f"{told['training_sentences']:,} sentence(s), {told['parameters']:,} parameters"
     )
 
 
@@ -82,7 +82,7 @@ def induce(settings: Settings, text: tuple[str, ...], output: str, form: str, **
     )
     trace = model.likelihoods_ or [0]
     settings.display.say(
-        f"log likelihood before the first pass {trace[0]:,.0f}, before the last {trace[-1]:,.0f}"
+        f"log score of the text before the first pass {trace[0]:,.0f}, before the last {trace[-1]:,.0f}"
     )
     _save(settings, model, output)
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, ClassVar, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, warn
@@ -46,6 +46,8 @@ class TextFile:
     format: str = "auto"
     field: str | None = None
     max_line: int | str = "16M"
+    #: What a skipped line is read as.
+    _skipped: ClassVar[bytes] = b""
 
     def __post_init__(self) -> None:
         if isinstance(self.file, io.TextIOBase) or not (
@@ -123,7 +125,7 @@ def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Iterat
             )
             for index in bad:
                 lines[index] = (
-                    b"" if file.errors == "skip" else lines[index].decode(errors="replace").encode()
+                    file._skipped if file.errors == "skip" else lines[index].decode(errors="replace").encode()
                 )
             data = b"\n".join(lines)
         yield Block(data, source.name, first_line, progress=(source.position, source.size))

@@ -2,21 +2,27 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import chain
 from typing import TypeVar
 
 from corpuscle import _core
 from corpuscle.errors import InputError
 from corpuscle.io.data import Data, blocks, files_of
-from corpuscle.io.lines import Block, Faults, Told
+from corpuscle.io.lines import Block, Faults, TextFile, Told
 from corpuscle.io.sentences import TOKEN_LINE, paragraphs
 from corpuscle.options import choice
 
 FORMATS = ("auto", "conllu", "lines")
 
 Result = TypeVar("Result")
-_ROW = re.compile(rb"\d+([-.]\d+)?(\t|( +\S+){5} +(\d+|_)( +\S+){3}\s*$)")
+# An id, and then several tabs; or spaces, with columns that are empty.
+_ROW = re.compile(rb"\d+([-.]\d+)?((\t[^\t]*){3}|(?=.* _ .*_)( +\S+){7})")
+
+
+class _Rows(TextFile):
+    """A line that is skipped for its bytes must spoil its sentence, and not end it."""
+
+    _skipped = b"\0"
 
 
 def each_block(
@@ -28,7 +34,10 @@ def each_block(
     """
     choice("format", format, FORMATS)
     files, strings = files_of(data)
-    sources: list[tuple[Data, str]] = [(replace(file, format="lines"), file.errors) for file in files]
+    sources: list[tuple[Data, str]] = [
+        (_Rows(**vars(file) | {"format": "lines"}), file.errors) for file in files
+    ]
+    lines = 0
     for source, errors in sources or [(strings, "strict")]:
         rest, head = blocks(source, job), []
         for block in rest:
@@ -44,10 +53,15 @@ def each_block(
         if trees and not conllu:
             raise InputError(
                 f"{head[0].source} is not CoNLL-U, which has a word a line in ten columns between tabs; "
-                "to learn from text without trees, use induce"
+                "only run and induce take plain lines"
             )
         faults, whole = Faults(head[0].source, errors), chain(head, rest)
         for block in paragraphs(whole) if conllu else whole:
+            if not conllu:
+                # Their numbers become ids, so they run on through all files.
+                blank = re.sub(rb"(?m)^\0$", b"", block.data) if _Rows._skipped in block.data else block.data
+                block = block._replace(data=blank, first_line=lines + 1)
+                lines += _core.count_lines(blank)
             result, told = work(block, conllu)
             faults.take(told)
             yield result

@@ -13,14 +13,14 @@ class Attachment(NamedTuple):
     directed: float
     #: Those whose true link was found, in either direction.
     undirected: float
-    #: Those with the right head and relation, if the model names relations.
+    #: Those with the right head and relation, if the model and the treebank name relations.
     labelled: float | None
-    #: Those with the right tag, if the model guessed tags.
+    #: Those with the right tag, if the model guessed tags and the treebank has some.
     tags: float | None
     #: The first two if each word were under the next.
     next_word_directed: float
     next_word_undirected: float
-    #: Their exact means over all projective trees.
+    #: Their means over all projective trees.
     random_directed: float
     random_undirected: float
     words: int
@@ -31,7 +31,9 @@ class Attachment(NamedTuple):
         """From the core's sums over parts of a treebank."""
         listed = list(parts)
         if not (words := sum(part["words"] for part in listed)):
-            raise InputError("there is nothing to evaluate: no sentence has a word that counts")
+            raise InputError(
+                "there is nothing to evaluate: no sentence has a word that counts, within any --longest"
+            )
 
         def percent(name: str, index: int | None = None) -> float:
             return float(
@@ -41,8 +43,8 @@ class Attachment(NamedTuple):
         return cls(
             percent("links", 0),
             percent("links", 1),
-            percent("labelled") if labelled else None,
-            percent("tagged") if tagged else None,
+            percent("labelled") if labelled and percent("given", 0) else None,
+            percent("tagged") if tagged and percent("given", 1) else None,
             percent("next", 0),
             percent("next", 1),
             percent("random", 0),

@@ -48,11 +48,11 @@ pub fn fill<S: Semiring>(table: &Table, words: &[Word], chart: &mut Chart<S>) {
     chart.reset(ids.len());
     for (word, &id) in ids.iter().enumerate() {
         let floor = table.probability(&[context([ANY])], id.into(), 1.0 / (others + 1.0));
-        for head in 0..ids.len() {
+        for (head, &above) in ids.iter().enumerate() {
             let own = if head == word {
                 head_context(None, 0)
             } else {
-                head_context(Some(ids[head]), side(head, word))
+                head_context(Some(above), side(head, word))
             };
             let score = ln32(table.probability(&[own], id.into(), floor).max(f32::MIN_POSITIVE))
                 - NEARER * head.abs_diff(word) as f32;
@@ -163,7 +163,7 @@ impl Induction {
             (scales[earlier], scales[later]) =
                 (scales[earlier].max(left.into()), scales[later].max(right.into()));
         });
-        let scaled: f64 = scales.iter().map(|&scale| ln(scale)).sum();
+        let removed: f64 = scales.iter().map(|&scale| ln(scale)).sum();
         scales.iter_mut().for_each(|scale| *scale = scale.recip());
         pairs().for_each(|(earlier, later)| {
             let [left, right] = self.probabilities[again()];
@@ -174,7 +174,7 @@ impl Induction {
             .for_each(|word| chart.set_link(ROOT, word, Real(self.roots[ids[word] as usize] * scales[word])));
         let total = chart.inside_outside(&()).0;
         if total.is_normal() {
-            found.likelihood += ln(total) + scaled;
+            found.likelihood += ln(total) + removed;
             found.roots.extend((0..ids.len()).map(|word| (ids[word], chart.link_share(ROOT, word))));
             pairs().for_each(|(earlier, later)| {
                 let (slot, shares) = (
@@ -255,6 +255,7 @@ pub fn induce(
         state.pairs.each().enumerate().for_each(|(slot, heads)| {
             (0..2).for_each(|side| totals[heads[side]][side] += counts[slot][side]);
         });
+        job.check()?;
         // What is left of a dying link would only be slow to compute with.
         let normalised =
             |count: f64, total: f64| Some((count / total) as f32).filter(|&own| own > 1e-20).unwrap_or(0.0);
@@ -267,7 +268,12 @@ pub fn induce(
     for (id, share) in (0..).zip(&state.roots) {
         plain.add(&[head_context(None, 0)], id, share * sentences.len() as f64);
     }
+    let mut seen = vec![0.0; size];
+    sentences.iter().copied().flatten().for_each(|&id| seen[id as usize] += 1.0);
+    (0..).zip(seen).for_each(|(id, count)| plain.add(&[context([ANY])], id, count));
     entries.extend(plain.smoothed(SMOOTHING));
+    drop(state.probabilities);
+    job.check()?;
     let total = |head: usize, side: usize| totals[head][side] + SMOOTHING;
     entries.extend(
         (0..2 * size).map(|at| {
@@ -283,5 +289,7 @@ pub fn induce(
         };
         entries.extend((0..2).filter(|&side| counts[side] >= LEAST).map(entry));
     }
+    drop(counts);
+    job.check()?;
     Ok((Table::new(entries), trace))
 }

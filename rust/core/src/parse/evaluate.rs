@@ -34,6 +34,8 @@ pub struct Counted {
     /// The words with the right head and relation, and those with the right tag.
     labelled: usize,
     tagged: usize,
+    /// Those for which the treebank has a relation, and a tag.
+    given: [usize; 2],
     /// If each word that counts were under the next, and on average over all projective trees of them.
     next: [f64; 2],
     random: [f64; 2],
@@ -73,6 +75,10 @@ impl Parser {
             credit(own.heads[word], word, |head, word| found(head, word).into(), &mut sums.links);
             sums.labelled +=
                 usize::from(found(own.heads[word], word) && parsed.relations[word] == relations[word]);
+            sums.given = [
+                sums.given[0] + usize::from(relations[word] != "_"),
+                sums.given[1] + usize::from(tags[word] != "_"),
+            ];
             sums.tagged += usize::from(parsed.tags.get(word) == Some(&tags[word]));
             credit(head, at, |head, word| f64::from(head.min(len) == word + 1), &mut sums.next);
             let random = |head: usize, word: usize| {

@@ -29,8 +29,8 @@ use crate::{Error, Result};
 use discriminative::{Discriminative, Settings};
 use table::Table;
 
-/// No chart is made for more words than this.
-const LONGEST: usize = 1000;
+/// No chart is made for more words than this, since it cannot be interrupted.
+const LONGEST: usize = 500;
 
 /// A model of trees.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

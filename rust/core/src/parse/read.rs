@@ -56,14 +56,20 @@ impl<'a> Read<'a> {
                 return Err((
                     word,
                     format!(
-                        "the id is {:?} where {} should be; a blank line must end each sentence",
+                        "the id is {:?} where {} should be; words count from 1, and a blank line ends each sentence",
                         cell(0),
                         word + 1
                     ),
                 ));
             }
             if needs.tags.is_some_and(|column| matches!(cell(column), "_" | "")) {
-                return Err((word, "the word has no tag, which --use-tags needs".into()));
+                return Err((
+                    word,
+                    format!(
+                        "the word has no tag in {}, which --use-tags needs",
+                        if needs.tags == Some(XPOS) { "XPOS" } else { "UPOS" }
+                    ),
+                ));
             }
             match cell(HEAD).parse::<usize>() {
                 _ if !needs.tree => {}

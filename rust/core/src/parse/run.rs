@@ -204,8 +204,12 @@ impl<'a> Worker<'a> {
 impl Parser {
     /// The column that `request` takes tags from, if it does. Fails if it does not fit the model.
     fn given_column(&self, request: Request) -> Result<Option<usize>> {
-        if !(1..=LONGEST).contains(&request.max_length) {
-            return Err(Error::Option(format!("the maximum length must be from 1 to {LONGEST}")));
+        if !(1..=if request.posteriors { Request::MAX_LENGTH } else { LONGEST }).contains(&request.max_length)
+        {
+            return Err(Error::Option(format!(
+                "the maximum length must be from 1 to {LONGEST}, or with posteriors to {}",
+                Request::MAX_LENGTH
+            )));
         }
         if request.use_tags && self.description.column.is_none() {
             return Err(Error::Option(
@@ -216,7 +220,7 @@ impl Parser {
     }
 
     fn warn_of_strange(&self, tags: &[&str], job: &Job) {
-        if tags.iter().all(|tag| !self.description.tags.iter().any(|own| own == tag)) && tags.len() > 2 {
+        if tags.iter().all(|tag| !self.description.tags.iter().any(|own| own == tag)) && !tags.is_empty() {
             job.warn(format!(
                 "some sentences have none of the model's tags, which are {}",
                 self.description.tags.join(" ")

@@ -16,6 +16,10 @@ pub trait Semiring: Copy + Default + PartialOrd + Send {
 pub trait Summing: Semiring {
     /// This over `total`, as a plain number.
     fn share(self, total: Self) -> f64;
+    /// From a positive number.
+    fn of(number: f64) -> Self;
+    /// The natural logarithm, unless the sum has left the range where it is exact.
+    fn logarithm(self) -> Option<f64>;
 }
 
 /// The best logarithm.
@@ -75,6 +79,15 @@ impl Summing for Real {
     fn share(self, total: Self) -> f64 {
         self.0 * total.0.recip()
     }
+
+    #[inline(always)]
+    fn of(number: f64) -> Self {
+        Self(number)
+    }
+
+    fn logarithm(self) -> Option<f64> {
+        (1e-200..1e200).contains(&self.0).then(|| ln(self.0))
+    }
 }
 
 impl Semiring for Log {
@@ -101,5 +114,13 @@ impl Semiring for Log {
 impl Summing for Log {
     fn share(self, total: Self) -> f64 {
         exp(self.0 - total.0)
+    }
+
+    fn of(number: f64) -> Self {
+        Self(ln(number.max(f64::MIN_POSITIVE)))
+    }
+
+    fn logarithm(self) -> Option<f64> {
+        Some(self.0)
     }
 }

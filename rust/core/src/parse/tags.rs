@@ -141,9 +141,17 @@ impl Tagged {
         if self.column.is_none() {
             return Ok((None, guessed));
         }
-        let (folds, fold_of) = (if sentences.len() < 2 * folds { 0 } else { folds }, |number: usize| {
-            number * folds / sentences.len()
-        });
+        let fold_of = |number: usize| number * folds / sentences.len();
+        // Each fold's tagger needs two tags from the others.
+        let mut varied = sentences
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| self.tags[(*own).clone()].windows(2).any(|pair| pair[0] != pair[1]));
+        let apart = varied
+            .next()
+            .zip(varied.next_back())
+            .is_some_and(|(first, last)| fold_of(first.0) != fold_of(last.0));
+        let folds = if apart { folds } else { 0 };
         let train = |task: usize| {
             let kept: Vec<_> = sentences
                 .iter()

@@ -35,7 +35,7 @@ impl<'a> Text<'a> {
             let cause = if long > 0 {
                 format!("every sentence has over {most} words; raise --max-length")
             } else {
-                "no sentence has a word".into()
+                format!("no sentence has a word{}", if punctuation { "" } else { " that is not punctuation" })
             };
             return Err(Error::Input(format!("there is nothing to train on: {cause}")));
         }
@@ -132,16 +132,15 @@ impl Parser {
             training_words: text.sentences.iter().map(Range::len).sum(),
             ..Description::default()
         };
-        let (mut tagger, mut classes) = (None, Table::new(Vec::new()));
+        let (mut labeller, mut classes) = (None, Table::new(Vec::new()));
         let (grammar, trace) = if kind == Kind::Bigram {
             let (table, trace) = text.bigram(&options, passes, job)?;
             (Grammar::Counted(table), trace)
         } else {
-            let (tagged, guessed) = (Tagged::new(bank, seed, job)?, kind == Kind::Discriminative);
-            let tagging: Vec<_> = if guessed { text.sentences.clone() } else { bank.sentences().collect() };
-            let (own, guesses) =
-                tagged.taggers(bank, &tagging, if guessed { FOLDS } else { 0 }, seed, job)?;
-            let found = if guessed {
+            let (tagged, weighted) = (Tagged::new(bank, seed, job)?, kind == Kind::Discriminative);
+            let spans: Vec<_> = if weighted { text.sentences.clone() } else { bank.sentences().collect() };
+            let (own, guesses) = tagged.taggers(bank, &spans, if weighted { FOLDS } else { 0 }, seed, job)?;
+            let found = if weighted {
                 let (model, relations) = text.discriminative([&tagged.tags, &guesses], passes, seed, job)?;
                 (description.relations, description.stages) = (relations, Some(model.settings.clone()));
                 (Grammar::Weighted(Box::new(model)), Vec::new())
@@ -149,7 +148,7 @@ impl Parser {
                 let (table, trace) = text.valence(&tagged, passes, job)?;
                 (Grammar::Counted(table), trace)
             };
-            (tagger, classes, description.tags, description.column) =
+            (labeller, classes, description.tags, description.column) =
                 (own, tagged.classes, tagged.names, tagged.column);
             found
         };
@@ -158,7 +157,7 @@ impl Parser {
             Grammar::Weighted(model) => model.parameters(),
         };
         description.parameters =
-            (own + classes.size()) as u64 + tagger.as_ref().map_or(0, Stored::parameters);
-        Ok((Self { grammar, tagger, classes, description }, trace))
+            (own + classes.size()) as u64 + labeller.as_ref().map_or(0, Stored::parameters);
+        Ok((Self { grammar, tagger: labeller, classes, description }, trace))
     }
 }

@@ -8,7 +8,7 @@
 use rayon::prelude::*;
 
 use super::chart::{Chart, LEFT, RIGHT, ROOT, side};
-use super::semiring::{Real, Semiring};
+use super::semiring::{Log, Real, Semiring, Summing};
 use super::table::{Counts, Table};
 use super::treebank::Symbol;
 use super::valence::{bias_key, length_key, root_context, stop_context, tag_context};
@@ -97,45 +97,43 @@ impl Biases {
     }
 }
 
-fn expect(
+/// Adds the expected counts of a sentence and gives its log likelihood, unless `S` cannot hold that.
+fn expect<S: Summing>(
     model: &Choices,
     (links, lengths): &(Vec<Vec<f64>>, Vec<f64>),
     tags: &[Symbol],
-    chart: &mut Chart<Real>,
+    chart: &mut Chart<S>,
     counts: &mut Choices,
-) -> f64 {
-    let (len, size, cells) = (tags.len(), model.size, &model.cells);
-    // Every word has one head, so its links may share any scale. This one keeps the sums in range.
-    let scale = size as f64;
+) -> Option<f64> {
+    let (len, kinds, cells) = (tags.len(), model.size, &model.cells);
+    // Every word has one head, so its links may share any scale. This one keeps most sums in range.
+    let scale = kinds as f64;
     chart.reset(len);
     for (head, &tag) in tags.iter().enumerate() {
         chart.set_link(
             ROOT,
             head,
-            Real(scale * cells[model.root() + usize::from(tag)] * links[size][usize::from(tag)]),
+            S::of(scale * cells[model.root() + usize::from(tag)] * links[kinds][usize::from(tag)]),
         );
         for (side, words) in [(LEFT, 0..head), (RIGHT, head + 1..len)] {
             let [first, later] = [false, true].map(|later| model.row(tag, side, later));
-            chart.set_stops(head, side, [Real(cells[first + size]), Real(cells[later + size])]);
+            chart.set_stops(head, side, [S::of(cells[first + kinds]), S::of(cells[later + kinds])]);
             for (word, own) in words.map(|word| (word, usize::from(tags[word]))) {
                 chart.set_link(
                     head,
                     word,
-                    Real(
+                    S::of(
                         scale
                             * cells[later + own]
                             * links[usize::from(tag)][own]
                             * lengths[head.abs_diff(word)],
                     ),
                 );
-                chart.set_first(head, word, Real(cells[first + own] / cells[later + own]));
+                chart.set_first(head, word, S::of(cells[first + own] / cells[later + own]));
             }
         }
     }
-    let total = chart.inside_outside(&()).0;
-    if !total.is_normal() {
-        return 0.0;
-    }
+    let total = chart.inside_outside(&()).logarithm()?;
     for (head, &tag) in tags.iter().enumerate() {
         counts.cells[model.root() + usize::from(tag)] += chart.link_share(ROOT, head);
         let mut some = [0.0; 2];
@@ -147,11 +145,11 @@ fn expect(
             some[side] += first;
         }
         for (side, some) in some.into_iter().enumerate() {
-            counts.cells[model.row(tag, side, false) + size] += (1.0 - some).max(0.0);
-            counts.cells[model.row(tag, side, true) + size] += some;
+            counts.cells[model.row(tag, side, false) + kinds] += (1.0 - some).max(0.0);
+            counts.cells[model.row(tag, side, true) + kinds] += some;
         }
     }
-    ln(total) - len as f64 * ln(scale)
+    Some(total - len as f64 * ln(scale))
 }
 
 /// The model, and the biased log likelihood before each of the `passes` over all `sentences`.
@@ -179,7 +177,10 @@ pub fn induce(
         let share = |part: &[&[Symbol]]| {
             let (mut chart, mut counts, mut likelihood) = (Chart::default(), Choices::new(size, 0.0), 0.0);
             for tags in part {
-                likelihood += expect(&model, &factors, tags, &mut chart, &mut counts);
+                let fast = expect::<Real>(&model, &factors, tags, &mut chart, &mut counts);
+                likelihood += fast
+                    .or_else(|| expect::<Log>(&model, &factors, tags, &mut Chart::default(), &mut counts))
+                    .unwrap_or(0.0);
                 job.advance(1)?;
             }
             Ok((likelihood, counts))

@@ -5,18 +5,12 @@ use crate::text::features::hash;
 /// Whether `word` is only punctuation. Signs that are read out, such as `$` and `%`, are words.
 pub fn is_punctuation(word: &str) -> bool {
     let mark = |own: char| match own {
-        '$' | '%' | '&' | '#' | '@' | '+' | '=' => false,
-        '¡' | '«' | '·' | '»' | '¿' | '،' | '؛' | '؟' | '।' | '॥' | '！' | '（' | '）' | '，' | '．'
-        | '：' | '；' | '？' => true,
-        '\u{2010}'..='\u{2027}'
-        | '\u{2039}'
-        | '\u{203a}'
-        | '\u{3001}'
-        | '\u{3002}'
-        | '\u{3008}'..='\u{3011}' => true,
-        _ => own.is_ascii_punctuation(),
+        '\0'..='\x7f' => own.is_ascii_punctuation() && !"$%&#@+=".contains(own),
+        '\u{1361}'..='\u{1368}' | '\u{2010}'..='\u{2027}' | '\u{3008}'..='\u{3011}' => true,
+        _ => "¡«·»¿‹›։،؛؟۔।॥།၊။។、。！（），．：；？".contains(own),
     };
-    word.chars().all(mark) || matches!(word, "-LRB-" | "-RRB-" | "-LCB-" | "-RCB-" | "-LSB-" | "-RSB-")
+    let bracket = |name: &&str| word.eq_ignore_ascii_case(name);
+    word.chars().all(mark) || ["-LRB-", "-RRB-", "-LCB-", "-RCB-", "-LSB-", "-RSB-"].iter().any(bracket)
 }
 
 /// `word` in lower case, or one symbol for all numbers.

@@ -11,6 +11,11 @@ use crate::text::{Block, Faults};
 /// The key in the column MISC for the probability of a word's link.
 const POSTERIOR: &str = "HeadProb=";
 
+/// The items of a cell of MISC, less the probability of an earlier link.
+fn others(cell: &str) -> impl Iterator<Item = &str> {
+    cell.split('|').filter(|own| !matches!(*own, "_" | "") && !own.starts_with(POSTERIOR))
+}
+
 impl Parser {
     /// Appends the row of one word, without its line end.
     fn write_row(&self, cells: [&str; WIDTH], word: usize, parsed: &Parsed, out: &mut Vec<u8>) {
@@ -20,9 +25,6 @@ impl Parser {
                 HEAD => write!(out, "{}", parsed.heads[word]),
                 DEPREL => out.write_all(parsed.relations[word].as_bytes()),
                 MISC if !parsed.posteriors.is_empty() => {
-                    let others = cell
-                        .split('|')
-                        .filter(|own| !matches!(*own, "_" | "") && !own.starts_with(POSTERIOR));
                     let share = parsed.posteriors[word]
                         .iter()
                         .find(|own| own.0 == parsed.heads[word])
@@ -30,8 +32,12 @@ impl Parser {
                     write!(
                         out,
                         "{}{POSTERIOR}{share:.4}",
-                        others.flat_map(|own| [own, "|"]).collect::<String>()
+                        others(cell).flat_map(|own| [own, "|"]).collect::<String>()
                     )
+                }
+                MISC if cell.contains(POSTERIOR) => {
+                    let kept: Vec<&str> = others(cell).collect();
+                    write!(out, "{}", if kept.is_empty() { "_".into() } else { kept.join("|") })
                 }
                 _ if Some(column) == self.description.column => out.write_all(parsed.tags[word].as_bytes()),
                 _ => out.write_all(if cell.is_empty() { b"_" } else { cell.as_bytes() }),

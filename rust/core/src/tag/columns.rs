@@ -183,7 +183,8 @@ impl Fields {
     ) -> Option<impl FnOnce() -> (usize, String) + use<'a>> {
         let (line, found) = own.ragged?;
         Some(move || {
-            (block.line_of(line), format!("{found} column(s), where the others have {}", self.width))
+            let others = if self.format == Format::Conllu { "CoNLL-U has" } else { "the others have" };
+            (block.line_of(line), format!("{found} column(s), where {others} {}", self.width))
         })
     }
 }

@@ -106,7 +106,7 @@ impl Discriminative {
     }
 
     pub fn read(settings: Settings, file: &ModelFile) -> Result<Self> {
-        let [rough, fine, relations] = STAGES.map(|name| Packed::read(name, file));
-        Ok(Self { settings, weights: [rough?, fine?, relations?] })
+        let [first, second, third] = STAGES.map(|name| Packed::read(name, file));
+        Ok(Self { settings, weights: [first?, second?, third?] })
     }
 }

@@ -85,7 +85,7 @@ pub struct Learner {
     /// For each weight, the sum of its squared gradients, and that of its changes times their step.
     sums: Vec<[f32; 2]>,
     rate: f32,
-    step: f32,
+    step: f64,
 }
 
 impl Learner {
@@ -101,7 +101,7 @@ impl Learner {
         *squares += gradient * gradient;
         let change = self.rate * gradient / squares.sqrt();
         self.weights[at] += change;
-        *timed += self.step * change;
+        *timed += self.step as f32 * change;
     }
 
     /// Ends a step.
@@ -110,7 +110,11 @@ impl Learner {
     }
 
     pub fn averaged(&self) -> Vec<f32> {
-        self.weights.iter().zip(&self.sums).map(|(weight, sums)| weight - sums[1] / self.step).collect()
+        self.weights
+            .iter()
+            .zip(&self.sums)
+            .map(|(weight, sums)| weight - sums[1] / self.step as f32)
+            .collect()
     }
 }
 
