@@ -14,7 +14,7 @@ use crate::run::math::{ln, ln32};
 use crate::run::{Buffer, Job};
 use crate::text::features::extend;
 
-/// What an unseen link gets, as a share of each distinct dependent's count.
+/// What the links that induction has lost get, as a count.
 const SMOOTHING: f64 = 0.1;
 /// Of equally likely trees, the one with shorter links wins.
 const NEARER: f32 = 1e-3;
@@ -61,7 +61,7 @@ pub fn fill<S: Semiring>(table: &Table, words: &[Word], chart: &mut Chart<S>) {
     }
 }
 
-/// Relative frequencies in some trees.
+/// Relative frequencies in some trees, with Witten-Bell smoothing.
 pub fn train(
     vocabulary: &[u64],
     trees: impl Iterator<Item = (Vec<u32>, Vec<usize>)>,
@@ -78,7 +78,7 @@ pub fn train(
         }
         job.check()?;
     }
-    Ok(Table::new(numbers(vocabulary).chain(counts.smoothed(SMOOTHING)).collect()))
+    Ok(Table::new(numbers(vocabulary).chain(counts.smoothed(1.0)).collect()))
 }
 
 /// The pairs of an earlier and a later word that share a sentence, numbered in order.
