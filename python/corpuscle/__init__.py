@@ -19,6 +19,7 @@ __version__ = _core.VERSION
 
 __all__ = [
     "CRF",
+    "Aligner",
     "ClassModel",
     "Classifier",
     "ColumnFile",
@@ -48,6 +49,7 @@ __all__ = [
     "Table",
     "TextFile",
     "TransformationList",
+    "Translator",
     "WordClusters",
     "load",
     "on_progress",
@@ -55,6 +57,7 @@ __all__ = [
 
 # Each module is imported when one of its names is first used, so that the package opens at once.
 _MODULES = {
+    "align": ("Aligner",),
     "classify": (
         "Classifier",
         "ConfusableChecker",
@@ -78,9 +81,11 @@ _MODULES = {
     "rescore": ("Rescorer",),
     "segment": ("Segmenter",),
     "tag": ("CRF",),
+    "translate": ("Translator",),
 }
 
 if TYPE_CHECKING:
+    from corpuscle.align import Aligner
     from corpuscle.classify import (
         Classifier,
         ConfusableChecker,
@@ -101,6 +106,7 @@ if TYPE_CHECKING:
     from corpuscle.rescore import Rescorer
     from corpuscle.segment import Segmenter
     from corpuscle.tag import CRF
+    from corpuscle.translate import Translator
 else:
 
     def __getattr__(name: str) -> object:

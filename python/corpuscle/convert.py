@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import OptionError
 from corpuscle.io import Block, Data, batches, feed
 from corpuscle.io.lines import Told
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics import CharacterErrors
 from corpuscle.model import Model
-from corpuscle.options import KIND_DEFAULTS, choice, whole_number
+from corpuscle.options import KIND_DEFAULTS, choice, one_text, whole_number
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -94,7 +94,7 @@ class Converter(Model[_core.Converter]):
 
     def convert(self, kana: str) -> str:
         """The likeliest text. Each line of `kana` is a sentence."""
-        return "\n".join(self.convert_batch(_text(kana).split("\n")))
+        return "\n".join(self.convert_batch(one_text(kana, "convert_batch").split("\n")))
 
     def convert_batch(self, data: Data) -> list[str]:
         """The likeliest text for each string, or each line of a file, on all cores."""
@@ -102,7 +102,7 @@ class Converter(Model[_core.Converter]):
 
     def candidates(self, kana: str, nbest: int = 10) -> list[Candidate]:
         """Up to `nbest` different texts for one sentence, the best first."""
-        return next(self.candidate_batches([_text(kana)], nbest))[0]
+        return next(self.candidate_batches([one_text(kana, "convert_batch")], nbest))[0]
 
     def candidate_batches(self, data: Data, nbest: int) -> Iterator[list[list[Candidate]]]:
         """`candidates` for each string, or each line of a file, many at a time."""
@@ -128,9 +128,3 @@ class Converter(Model[_core.Converter]):
         with self._running() as job:
             feed(data, job, read)
         return CharacterErrors.between(zip(found, words, strict=True))
-
-
-def _text(kana: object) -> str:
-    if not isinstance(kana, str):
-        raise InputError(f"a text must be a str, not {type(kana).__name__}; for many, use convert_batch")
-    return kana

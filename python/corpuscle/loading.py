@@ -17,6 +17,7 @@ from corpuscle.model import Model
 
 # The class of each kind of model, by its name in the package.
 _CLASSES = {
+    "aligner": "Aligner",
     "class": "ClassModel",
     "classifier": "Classifier",
     "clusters": "WordClusters",
@@ -30,6 +31,7 @@ _CLASSES = {
     "rescorer": "Rescorer",
     "segmenter": "Segmenter",
     "sentence": "SentenceModel",
+    "translator": "Translator",
 }
 
 

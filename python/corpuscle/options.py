@@ -24,12 +24,14 @@ TOKENIZERS = ("whitespace", "words", "chars")
 _UNITS = "KMGT"
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """`value` as an `int` that the core can hold."""
     try:
         whole = operator.index(value)
     except TypeError:
         raise OptionError(f"{name} must be a whole number, not {value!r}") from None
+    if most is not None and not least <= whole <= most:
+        raise OptionError(f"{name} must be from {least:,} to {most:,}, not {whole}")
     if not least <= whole < 2**64:
         raise OptionError(
             f"{name} must be {f'at least {least}' if whole < least else 'below 2^64'}, not {whole}"
@@ -94,3 +96,10 @@ def text_options(model: Any) -> dict[str, Any]:
         "lowercase": flag("lowercase", model.lowercase),
         "tokenize": choice("tokenize", model.tokenize, TOKENIZERS),
     }
+
+
+def one_text(text: object, for_many: str) -> str:
+    """`text`, if it is a `str`. `for_many` is the method that takes more."""
+    if not isinstance(text, str):
+        raise InputError(f"a text must be a str, not {type(text).__name__}; for many, use {for_many}")
+    return text

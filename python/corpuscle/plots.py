@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from corpuscle.errors import OptionError, warn
+from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import open_output
 from corpuscle.jobs import AnyPath, running
 
@@ -128,3 +128,28 @@ def plot_discrepancies(path: AnyPath, rows: Sequence[Discrepancy]) -> None:
         right.xaxis.set_major_formatter("{x:,.0f}")
         right.grid(alpha=0.3)
         figure.legend(loc="outside upper right", ncols=3)
+
+
+def plot_alignment(
+    path: AnyPath,
+    source: Sequence[str],
+    target: Sequence[str],
+    posteriors: Any,
+    links: Sequence[tuple[int, int]],
+    most: int = 100,
+) -> None:
+    """The posteriors as shades and the links as rings, with a row for each source token."""
+    if not (source and target):
+        raise InputError("there is nothing to draw: a side of the pair is empty")
+    if max(len(source), len(target)) > most:
+        warn(f"the plot shows only the first {most} tokens of each side")
+    rows, columns = ([word[:30] for word in side[:most]] for side in (source, target))
+    margins = [1 + 0.09 * max(map(len, side)) for side in (rows, columns)]
+    with _figure(path, margins[0] + 0.3 * len(columns), margins[1] + 0.3 * len(rows)) as figure:
+        axes = figure.subplots()
+        axes.imshow(posteriors[:most, :most], cmap="Blues", vmin=0, vmax=1)
+        shown = [link for link in links if max(link) < most]
+        axes.plot([j for _, j in shown], [i for i, _ in shown], "o", color="C1", fillstyle="none", mew=1.5)
+        axes.set_xticks(range(len(columns)), columns, rotation=90)
+        axes.set_yticks(range(len(rows)), rows)
+        axes.xaxis.tick_top()

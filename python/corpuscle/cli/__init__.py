@@ -12,6 +12,7 @@ from corpuscle.errors import CorpuscleError, OptionError
 
 # Each is the command of that name in the module of that name.
 _COMMANDS = {
+    "align": "Link the words of sentences to those of their translations.",
     "classify": "Text classifiers: maximum entropy, decision lists, the perceptron.",
     "cluster": "Classes of words that are used alike.",
     "confusables": "Check then/than and the like, learned from plain text.",
@@ -22,6 +23,7 @@ _COMMANDS = {
     "rescore": "Choose better from a recogniser's N-best lists.",
     "segment": "Cut Chinese, Japanese and other unspaced text into words.",
     "tag": "Label each token with a CRF: parts of speech, chunks, names.",
+    "translate": "Phrase-based translation, learned from parallel text.",
 }
 
 

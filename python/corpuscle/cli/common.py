@@ -72,6 +72,12 @@ class Settings:
                     pass
         return [self.file(name, format=self.format, field=self.field) for name in names or ["-"]]
 
+    def parallel(self, source: str, target: str | None) -> tuple[TextFile, TextFile | None]:
+        """The files of both sides, or one of `source ||| target`."""
+        self.format = "lines"
+        first, *rest = self.texts([source] if target is None else [source, target])
+        return first, next(iter(rest), None)
+
     def load(self, name: str, wanted: type[Loaded]) -> Loaded:
         """The model that an argument names, if it is of the `wanted` class."""
         model = open_model(self.file(name), True, self.threads, self.memory, self.temp_dir)
@@ -215,6 +221,7 @@ text_options = options(
     ),
     click.option("--tokenize", type=click.Choice(TOKENIZERS), default=TOKENIZERS[0]),
 )
+parallel_arguments = options(click.argument("source", default="-"), click.argument("target", required=False))
 record_options = options(
     click.option("--field", metavar="NAME", help="The text field of JSON Lines.  [default: text]"),
     click.option("--format", type=click.Choice(FORMATS), default="auto", help="Plain lines or JSON Lines."),

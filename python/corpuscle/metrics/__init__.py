@@ -1,13 +1,16 @@
 """Measures of how good a model is."""
 
+from corpuscle.metrics.alignment import AlignmentErrors
 from corpuscle.metrics.attachment import Attachment
 from corpuscle.metrics.classification import Classification, ClassScores
 from corpuscle.metrics.error_rate import CharacterErrors
 from corpuscle.metrics.perplexity import Perplexity
 from corpuscle.metrics.rescoring import Rescoring
 from corpuscle.metrics.spans import Segmentation, Tagging
+from corpuscle.metrics.translation import TranslationScores, score_translations
 
 __all__ = [
+    "AlignmentErrors",
     "Attachment",
     "CharacterErrors",
     "ClassScores",
@@ -16,4 +19,6 @@ __all__ = [
     "Rescoring",
     "Segmentation",
     "Tagging",
+    "TranslationScores",
+    "score_translations",
 ]

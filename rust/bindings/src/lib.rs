@@ -5,6 +5,7 @@
 // PyO3 passes arguments by value, and flags are keywords in Python.
 #![allow(clippy::needless_pass_by_value, clippy::fn_params_excessive_bools)]
 
+mod align;
 mod classify;
 mod cluster;
 mod collector;
@@ -13,6 +14,7 @@ mod error;
 mod lm;
 mod once;
 mod options;
+mod parallel;
 mod parse;
 mod rescore;
 mod run;
@@ -20,9 +22,14 @@ mod segment;
 mod store;
 mod tag;
 mod text;
+mod translate;
 
 #[pyo3::pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::align::{Aligner, Bitext};
+    #[pymodule_export]
+    use super::parallel::{Links, Parallel, line_end, split_sides};
     #[pymodule_export]
     use super::classify::{Classifier, Confusables, ConfusablesTrainer, encode_dicts};
     #[pymodule_export]
@@ -51,6 +58,8 @@ mod _core {
     use super::tag::{Sequences, Tagger, TaggerTrainer};
     #[pymodule_export]
     use super::text::{count_lines, extract_field, join_lines, select_lines, valid_length};
+    #[pymodule_export]
+    use super::translate::{Importer, Translator, TranslatorTrainer, nist};
 
     #[pymodule_export]
     const TOTALS_SCALE: i64 = corpuscle_core::lm::Totals::SCALE;

@@ -1,5 +1,6 @@
 //! The options of each kind of model, whose defaults and rules the core alone states.
 
+use corpuscle_core::align::{self, Aligner, AlignerOptions};
 use corpuscle_core::classify::{self, Classifier, Confusables, ConfusablesTrainer};
 use corpuscle_core::cluster::{ClusterOptions, Clusters};
 use corpuscle_core::convert::{Converter, ConverterOptions};
@@ -13,6 +14,7 @@ use corpuscle_core::rescore::{Rescorer, RescorerOptions};
 use corpuscle_core::rules::{ListOptions, PerceptronOptions};
 use corpuscle_core::segment::{Segmenter, SegmenterOptions};
 use corpuscle_core::tag::Tagger;
+use corpuscle_core::translate::{Translator, TranslatorOptions};
 use pyo3::prelude::*;
 use serde_json::json;
 
@@ -26,6 +28,8 @@ pub fn defaults() -> String {
         Factored::MAXENT: MaxentLmOptions::default(),
         SentenceModel::KIND: SentenceOptions::default(),
         Parser::KIND: {"training": ParserOptions::default(), "max_length": Request::MAX_LENGTH},
+        Aligner::KIND: {"training": AlignerOptions::default(), "request": align::Request::default()},
+        Translator::KIND: TranslatorOptions::default(),
         Rescorer::KIND: RescorerOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
         Classifier::KIND: {

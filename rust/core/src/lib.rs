@@ -1,13 +1,15 @@
 //! The algorithms of Corpuscle. This crate knows nothing of Python.
 //!
-//! [`run`], [`store`], [`text`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
+//! [`run`], [`store`], [`text`], [`ragged`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
 //! [`classify`] stands on [`maxent`] and [`rules`], [`tag`] on [`crf`], [`lm`] and [`parse`] on [`cluster`] and
-//! [`tag`], [`convert`] and [`rescore`] on [`lm`], and [`segment`] on [`crf`] and [`lm`].
+//! [`tag`], [`convert`] and [`rescore`] on [`lm`], [`segment`] on [`crf`] and [`lm`], and [`translate`] on
+//! [`align`], [`cluster`] and [`lm`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
 #[cfg(target_endian = "big")]
 compile_error!("model files are little-endian and used in place");
 
+pub mod align;
 pub mod classify;
 pub mod cluster;
 pub mod convert;
@@ -18,6 +20,7 @@ pub mod lm;
 pub mod maxent;
 pub mod optim;
 pub mod parse;
+pub mod ragged;
 pub mod rescore;
 pub mod rules;
 pub mod run;
@@ -28,5 +31,6 @@ pub mod tag;
 #[cfg(test)]
 mod testing;
 pub mod text;
+pub mod translate;
 
 pub use error::{Error, Result};

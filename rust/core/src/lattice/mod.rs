@@ -99,6 +99,32 @@ pub struct Graph {
 }
 
 impl Graph {
+    /// Leaves only the start. With the next three, this lets another search build the graph.
+    pub fn restart(&mut self) {
+        self.links.clear();
+        self.hypotheses.clear();
+        self.close(0.0);
+    }
+
+    /// Adds a way into the next hypothesis.
+    #[inline]
+    pub fn link(&mut self, from: u32, arc: u32, score: f32) {
+        self.links.push(Link { from, arc, score });
+    }
+
+    /// Adds that hypothesis. `score` must be exactly that of its best way in.
+    #[inline]
+    pub fn close(&mut self, score: f32) {
+        let first = self.hypotheses.last().map_or(0, |own| own.links.end);
+        self.hypotheses.push(Hypothesis { score, links: first..self.links.len() as u32 });
+    }
+
+    /// Adds the goal, after the hypotheses that are complete.
+    pub fn finish(&mut self, complete: Range<usize>) {
+        complete.clone().for_each(|from| self.link(from as u32, NO_ARC, 0.0));
+        self.close(self.hypotheses[complete].iter().fold(f32::NEG_INFINITY, |best, own| best.max(own.score)));
+    }
+
     fn links_of(&self, hypothesis: usize) -> &[Link] {
         let Range { start, end } = self.hypotheses[hypothesis].links;
         &self.links[start as usize..end as usize]

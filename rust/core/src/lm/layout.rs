@@ -60,6 +60,10 @@ pub trait Layout: Sync {
 
     fn backoff(&self, level: usize, node: u32) -> f32;
 
+    /// Starts loading what `word` after `parent` will need, if the layout can tell from those.
+    #[inline(always)]
+    fn prefetch(&self, _level: usize, _parent: u32, _word: WordId) {}
+
     /// [`Self::find`] for many at once, which lets a layout overlap its cache misses. An entry goes
     /// in with the parent's node and the suffix's label, and comes out as the n-gram's own, or with
     /// [`NONE`] as its node. `spare` is working memory of the same length.
@@ -67,6 +71,15 @@ pub trait Layout: Sync {
         for entry in entries {
             *entry = self.find(level, entry.node, entry.label).unwrap_or(Entry { node: NONE, ..*entry });
         }
+    }
+}
+
+/// Starts loading all that [`score`] may look at.
+#[inline(always)]
+pub fn prefetch_score(layout: &impl Layout, state: &State, word: WordId) {
+    prefetch(layout.unigrams(), word as usize);
+    for (level, &context) in (1..layout.order()).zip(state.items()) {
+        layout.prefetch(level, context, word);
     }
 }
 

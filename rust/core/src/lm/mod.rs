@@ -26,7 +26,7 @@ mod trie;
 
 pub use arpa::{ArpaReader, ArpaWriter};
 pub use factored::{ClassOptions, Factored, Form, MaxentLmOptions, Texts};
-pub use memo::{Memo, StateId};
+pub use memo::{FLOOR, Memo, StateId};
 pub use mixture::Mixture;
 pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model, read_scorer};
 pub use ngram::{Description, Ngram, Recipe, Storage};

@@ -102,6 +102,9 @@ pub trait LanguageModel: Scorer {
     /// The score of `word` after `state`, equal to the batch's, and the state that follows.
     fn score(&self, state: &State, word: WordId) -> (Score, State);
 
+    /// Starts loading what [`Self::score`] will need, if that helps.
+    fn prefetch(&self, _state: &State, _word: WordId) {}
+
     /// The state after these words.
     fn state_after(&self, history: &[WordId]) -> State {
         let recent = &history[history.len().saturating_sub(self.order() - 1)..];

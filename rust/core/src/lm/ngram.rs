@@ -196,6 +196,12 @@ impl LanguageModel for Ngram {
         on_layout!(self, |tables| layout::score(tables, state, word))
     }
 
+    fn prefetch(&self, state: &State, word: WordId) {
+        if let Tables::Fast(tables) = &self.tables {
+            layout::prefetch_score(tables, state, word);
+        }
+    }
+
     fn prepare_draws(&self, job: &Job) -> Result<()> {
         if self.sampler.get().is_none() {
             let sampler = Sampler::new(&self.unpack(job)?, job)?;

@@ -7,3 +7,5 @@ mod smooth;
 
 pub use lbfgs::{Lasso, Lbfgs};
 pub use nbest::{Lists, Loss, Tuning};
+#[cfg(test)]
+pub(crate) use smooth::tests::check_gradient;

@@ -10,45 +10,69 @@ use rayon::prelude::*;
 
 use super::nbest::{Loss, Whitened};
 use crate::Result;
+use crate::run::cpu::dispatch;
 use crate::run::{Job, Random};
 
-const STARTS: usize = 32;
+/// The starts if they are random, and if they are given.
+const STARTS: [usize; 2] = [32, 8];
 /// The most cycles through the directions from one start.
 const CYCLES: usize = 20;
 
-fn normalised(mut vector: Vec<f64>) -> Vec<f64> {
-    let length = vector.iter().map(|own| own * own).sum::<f64>().sqrt().max(f64::MIN_POSITIVE);
-    vector.iter_mut().for_each(|own| *own /= length);
-    vector
+fn length(vector: &[f64]) -> f64 {
+    vector.iter().map(|own| own * own).sum::<f64>().sqrt().max(f64::MIN_POSITIVE)
+}
+
+fn normalised(vector: Vec<f64>) -> Vec<f64> {
+    let length = length(&vector);
+    vector.into_iter().map(|own| own / length).collect()
+}
+
+/// The least of some numbers, in an order that vectorises.
+#[inline(always)]
+fn least(values: &[f32]) -> f32 {
+    let ((chunks, rest), lower) = (values.as_chunks::<8>(), |a: f32, b: f32| if b < a { b } else { a });
+    let lanes = chunks.iter().fold([f32::INFINITY; 8], |lanes, own| std::array::from_fn(|at| lower(lanes[at], own[at])));
+    lanes.iter().chain(rest).copied().fold(f32::INFINITY, lower)
 }
 
 /// Shows `visit` each line of the upper envelope from the left, with the place where it takes over.
-#[inline]
-fn envelope(heights: &[f32], slopes: &[f32], mut visit: impl FnMut(usize, f32)) {
-    let flatter = |best: usize, own: usize| {
-        if (slopes[own], -heights[own]) < (slopes[best], -heights[best]) { own } else { best }
-    };
-    let mut next = Some(((1..slopes.len()).fold(0, flatter), f32::NEG_INFINITY));
-    while let Some((line, place)) = next.take() {
-        visit(line, place);
-        let mut nearest = f32::INFINITY;
-        for (other, (height, slope)) in heights.iter().zip(slopes).enumerate() {
-            let meeting = (heights[line] - height) / (slope - slopes[line]);
-            if (*slope > slopes[line]) & (meeting < nearest) {
-                (nearest, next) = (meeting, Some((other, meeting.max(place))));
-            }
+#[inline(always)]
+fn envelope(heights: &[f32], slopes: &[f32], meetings: &mut Vec<f32>, mut visit: impl FnMut(usize, f32)) {
+    let flattest = least(slopes);
+    let first = (0..slopes.len()).filter(|&own| slopes[own] == flattest);
+    let (mut line, mut place) = (first.reduce(|best, own| if heights[own] > heights[best] { own } else { best }), f32::NEG_INFINITY);
+    meetings.resize(slopes.len(), 0.0);
+    while let Some(own) = line {
+        visit(own, place);
+        let (own_height, own_slope) = (heights[own], slopes[own]);
+        for (meeting, (height, &slope)) in meetings.iter_mut().zip(heights.iter().zip(slopes)) {
+            let found = (own_height - height) / (slope - own_slope);
+            *meeting = if slope > own_slope { found } else { f32::INFINITY };
         }
+        let nearest = least(meetings);
+        line = (nearest < f32::INFINITY).then(|| meetings.iter().position(|&own| own == nearest)).flatten();
+        place = place.max(nearest);
     }
 }
 
 impl Whitened<'_> {
-    /// The best step from `point` along `direction`, and the loss there. Each list counts `times` times.
-    fn line_search(&self, point: &[f64], direction: &[f64], times: &[f64], loss: &impl Loss) -> (f64, f64) {
-        let (lists, heights, slopes) = (self.lists, self.scores(point), self.scores(direction));
-        let (mut sums, mut corners) = (vec![0.0; lists.width], Vec::new());
+    /// The score of each hypothesis.
+    #[inline(always)]
+    fn scores(&self, weights: &[f64]) -> Vec<f32> {
+        let mut scores = Vec::with_capacity(self.pieces.last().map_or(0, |piece| piece.rows.end));
+        self.pieces.iter().for_each(#[inline(always)] |piece| piece.scores(weights, &mut scores));
+        scores
+    }
+
+    /// The best step along `direction` from a point with these `heights`, and the loss there. Each list
+    /// counts `times` times.
+    #[inline(always)]
+    fn line_search(&self, heights: &[f32], direction: &[f64], times: &[f64], loss: &impl Loss) -> (f64, f64) {
+        let (lists, slopes) = (self.lists, self.scores(direction));
+        let (mut sums, mut corners, mut meetings) = (vec![0.0; lists.width], Vec::new(), Vec::new());
         for (span, &times) in lists.spans.iter().zip(times).filter(|(_, times)| **times > 0.0) {
             let mut last = None;
-            envelope(&heights[span.clone()], &slopes[span.clone()], |line, place| {
+            envelope(&heights[span.clone()], &slopes[span.clone()], &mut meetings, |line, place| {
                 let own = span.start + line;
                 match last.replace(own) {
                     None => lists.add(own, times, &mut sums),
@@ -85,15 +109,17 @@ impl Whitened<'_> {
         let size = point.len();
         let mut directions: Vec<Vec<f64>> =
             (0..size).map(|axis| (0..size).map(|at| f64::from(at == axis)).collect()).collect();
-        let mut value = self.line_search(&point, &[], times, loss).1;
-        let search = |point: &mut Vec<f64>, direction: &[f64], value: &mut f64| {
-            let (step, found) = self.line_search(point, direction, times, loss);
+        let mut heights = self.scores(&point);
+        let mut value = self.line_search(&heights, &[], times, loss).1;
+        let mut search = |point: &mut Vec<f64>, direction: &[f64], value: &mut f64| {
+            let (step, found) = dispatch(#[inline(always)] || self.line_search(&heights, direction, times, loss));
             let gain = (*value - found).max(0.0);
             if gain > 0.0 {
                 (*point, *value) = (
                     normalised(point.iter().zip(direction).map(|(own, along)| own + step * along).collect()),
                     found,
                 );
+                heights = dispatch(#[inline(always)] || self.scores(point));
             }
             job.check().map(|()| gain)
         };
@@ -113,22 +139,20 @@ impl Whitened<'_> {
         Ok(point)
     }
 
-    pub(super) fn powell(&self, loss: &impl Loss, seed: u64, job: &Job) -> Result<Vec<f64>> {
-        let (size, lists) = (self.columns.len(), self.lists.spans.len());
-        job.begin("tuning", STARTS);
+    /// The result is as long as `from`, or of length 1.
+    pub(super) fn powell(&self, loss: &impl Loss, from: Option<&[f64]>, seed: u64, job: &Job) -> Result<Vec<f64>> {
+        let (size, lists, starts) = (self.basis.len(), self.lists.spans.len(), STARTS[usize::from(from.is_some())]);
+        job.begin("tuning", starts);
         let start = |number: usize| {
             let (mut random, mut times) = (Random::new(seed, number as u64), vec![0.0; lists]);
             (0..lists).for_each(|_| times[(random.uniform() * lists as f64) as usize] += 1.0);
-            let found = self.descend(
-                normalised((0..size).map(|_| random.uniform() - 0.5).collect()),
-                &times,
-                loss,
-                job,
-            )?;
+            let point = from.map_or_else(|| (0..size).map(|_| random.uniform() - 0.5).collect(), <[f64]>::to_vec);
+            let found = self.descend(normalised(point), &times, loss, job)?;
             job.advance(1).map(|()| found)
         };
-        let ends: Vec<_> = (0..STARTS).into_par_iter().with_max_len(1).map(start).collect::<Result<_>>()?;
-        Ok(normalised((0..size).map(|at| ends.iter().map(|own| own[at]).sum()).collect()))
+        let ends: Vec<_> = (0..starts).into_par_iter().with_max_len(1).map(start).collect::<Result<_>>()?;
+        let mean = normalised((0..size).map(|at| ends.iter().map(|own| own[at]).sum()).collect());
+        Ok(mean.iter().map(|own| own * from.map_or(1.0, length)).collect())
     }
 }
 
@@ -148,14 +172,14 @@ mod tests {
         ) {
             let mut lists = Lists::new(0, 1);
             all.iter().for_each(|own| lists.push(&[], &own.iter().map(|row| f32::from(row.2)).collect::<Vec<_>>()));
-            let mut space = lists.whiten();
-            space.columns = vec![all.iter().flatten().map(|row| row.0.into()).collect(), all.iter().flatten().map(|row| row.1.into()).collect()];
+            let mut space = lists.whiten(0.0);
+            space.pieces[0].columns = vec![all.iter().flatten().map(|row| row.0.into()).collect(), all.iter().flatten().map(|row| row.1.into()).collect()];
             let at = |step: f64| {
                 let score = |row: &&(i8, i8, u8)| f64::from(row.0) + step * f64::from(row.1);
                 all.iter().map(|own| f64::from(own.iter().rev().max_by(|a, b| score(a).total_cmp(&score(b))).unwrap().2)).sum::<f64>()
             };
             let least = (-800..800).map(|step| at(f64::from(step) / 100.0 + 0.001)).fold(f64::MAX, f64::min);
-            let (step, found) = space.line_search(&[1.0, 0.0], &[0.0, 1.0], &vec![1.0; all.len()], &|sums: &[f64]| sums[0]);
+            let (step, found) = space.line_search(&space.scores(&[1.0, 0.0]), &[0.0, 1.0], &vec![1.0; all.len()], &|sums: &[f64]| sums[0]);
             prop_assert_eq!([found, at(step)], [least; 2]);
         }
     }

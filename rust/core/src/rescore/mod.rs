@@ -148,7 +148,7 @@ impl Rescorer {
                 "there is nothing to tune on: in no list do the hypotheses differ in their errors".into(),
             ));
         }
-        let weights = lists.tune(&|sums: &[f64]| sums[0], options.tune, options.seed, job)?;
+        let weights = lists.tune(&|sums: &[f64]| sums[0], options.tune, None, options.seed, job)?;
         let outcomes = judged.iter().map(|(table, errors)| outcome(table, errors, &weights)).collect();
         rescorer.description.weights = weights;
         Ok((rescorer, outcomes))

@@ -97,6 +97,11 @@ pub fn count_lines(bytes: &[u8]) -> usize {
     memchr_iter(b'\n', bytes).count()
 }
 
+/// Where the first `lines` lines of `bytes` end.
+pub fn line_end(bytes: &[u8], lines: usize) -> usize {
+    memchr_iter(b'\n', bytes).take(lines).fold(0, |_, at| at + 1)
+}
+
 /// The lines of `text` whose entry in `keep` is true, each with a line end.
 pub fn select_lines(text: &str, keep: &[bool]) -> Vec<u8> {
     let mut kept = Vec::with_capacity(text.len() + 1);

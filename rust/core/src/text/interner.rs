@@ -11,6 +11,7 @@ use crate::{Error, Result};
 const MISSING: WordId = WordId::MAX;
 
 /// A growing vocabulary. Ids follow the order in which words first appear.
+#[derive(Clone)]
 pub struct Interner {
     slots: Vec<Slot>,
     bytes: Vec<u8>,
@@ -117,12 +118,17 @@ impl Interner {
     }
 
     /// The vocabulary of the `kept` words in that order, and the new id of every old one.
-    pub fn finish(self, kept: &[WordId]) -> (Vocabulary, Vec<WordId>) {
+    pub fn finish(&self, kept: &[WordId]) -> (Vocabulary, Vec<WordId>) {
         let mut new_ids = vec![UNKNOWN; self.size()];
         for (new, old) in (0..MARKERS.len() as WordId).chain(kept.iter().copied()).enumerate() {
             new_ids[old as usize] = new as WordId;
         }
         (Vocabulary::new(kept.iter().map(|&id| self.word(id))), new_ids)
+    }
+
+    /// The vocabulary of all words, with the ids that they have.
+    pub fn finish_in_order(&self) -> Vocabulary {
+        Vocabulary::new((MARKERS.len()..self.size()).map(|id| self.word(id as WordId)))
     }
 
     fn table(&self) -> Table<'_> {

@@ -10,13 +10,14 @@ mod interner;
 pub mod jsonl;
 mod lexicon;
 mod number;
+mod parallel;
 mod table;
 mod tokenize;
 mod tokens;
 mod vocabulary;
 mod words;
 
-pub use block::{Block, Faults, Lines, count_lines, piece_end, select_lines, split_spaces, valid_start};
+pub use block::{Block, Faults, Lines, count_lines, line_end, piece_end, select_lines, split_spaces, valid_start};
 pub use chunks::Chunks;
 pub use collector::{Collector, WordOptions};
 pub use corpus::Corpus;
@@ -24,10 +25,11 @@ pub use distance::edit_distance;
 pub use interner::Interner;
 pub use lexicon::Lexicon;
 pub use number::push_number;
+pub use parallel::{Bitext, Side, read_pairs, split_sides, usable_pairs};
 pub use tokenize::{Edges, Meaning, TextOptions, Tokenize};
 pub use tokens::{Row, Tokens};
 pub use vocabulary::Vocabulary;
-pub use words::split as split_words;
+pub use words::{is_unspaced, split as split_words};
 
 /// A word's place in a [`Vocabulary`].
 pub type WordId = u32;

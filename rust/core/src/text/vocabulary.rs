@@ -66,17 +66,28 @@ impl Vocabulary {
 
     /// Adds the arrays to a model file.
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
-        contents.add("vocabulary.slots", &self.slots);
-        contents.add("vocabulary.offsets", &self.offsets);
-        contents.add("vocabulary.bytes", &self.bytes);
+        self.write_as("vocabulary", contents);
+    }
+
+    /// The same under another name.
+    pub fn write_as<'a>(&'a self, name: &str, contents: &mut Contents<'a>) {
+        contents.add(&format!("{name}.slots"), &self.slots);
+        contents.add(&format!("{name}.offsets"), &self.offsets);
+        contents.add(&format!("{name}.bytes"), &self.bytes);
     }
 
     /// Uses the arrays of a model file.
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let offsets = file.array("vocabulary.offsets")?;
+        Self::read_as("vocabulary", file)
+    }
+
+    /// The same under another name.
+    pub fn read_as(name: &str, file: &ModelFile) -> Result<Self> {
+        let offsets = file.array(&format!("{name}.offsets"))?;
         if !(MARKERS.len() + 1..WordId::MAX as usize).contains(&offsets.len()) {
             return Err(Error::damaged("no vocabulary"));
         }
-        Ok(Self { slots: file.array("vocabulary.slots")?, bytes: file.array("vocabulary.bytes")?, offsets })
+        let (slots, bytes) = (file.array(&format!("{name}.slots"))?, file.array(&format!("{name}.bytes"))?);
+        Ok(Self { slots, bytes, offsets })
     }
 }

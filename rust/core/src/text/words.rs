@@ -35,8 +35,8 @@ fn class(found: char) -> Class {
     }
 }
 
-/// Thai and Lao, Myanmar, Khmer, kana, and the Han blocks.
-fn is_unspaced(found: char) -> bool {
+/// Whether it is of a script without spaces: Thai and Lao, Myanmar, Khmer, kana, and the Han blocks.
+pub fn is_unspaced(found: char) -> bool {
     matches!(u32::from(found),
         0xe00..=0xeff | 0x1000..=0x109f | 0x1780..=0x17ff | 0x3005..=0x3007 | 0x3040..=0x30ff | 0xff66..=0xff9f
         | 0x3400..=0x9fff | 0xf900..=0xfaff | 0x2_0000..=0x3_ffff)

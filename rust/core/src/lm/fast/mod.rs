@@ -114,6 +114,12 @@ impl Table {
 
 impl Layout for Fast {
     #[inline(always)]
+    fn prefetch(&self, level: usize, parent: u32, word: WordId) {
+        let table = &self.tables[level - 1];
+        prefetch(&table.buckets, table.shape.place(parent, word).0 as usize);
+    }
+
+    #[inline(always)]
     fn order(&self) -> usize {
         self.tables.len() + 1
     }

@@ -1,0 +1,234 @@
+"""`corpuscle translate`."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from corpuscle.cli.common import (
+    Settings,
+    given,
+    json_option,
+    options,
+    output_option,
+    parallel_arguments,
+    text_options,
+    with_settings,
+)
+from corpuscle.cli.info import info
+from corpuscle.lm import LanguageModel
+from corpuscle.metrics import TranslationScores, score_translations
+from corpuscle.options import TOKENIZERS
+from corpuscle.translate import Translation, Translator
+from corpuscle.translate.translator import CEPTS, DEFAULTS, MAX_NBEST, TUNERS
+
+_SEARCH = {
+    "beam": "The most hypotheses that go on from a stack.",
+    "threshold": "How far behind the best one may be.",
+    "distortion_limit": "The longest jump in the source; 0 keeps its order.",
+    "table_limit": "The most translations of a source phrase.",
+    "max_length": "Longer sentences are skipped in training, and translated in parts.",
+}
+
+
+def _number(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
+    kind = type(DEFAULTS[name])
+    return click.option(
+        f"--{name.replace('_', '-')}", type=kind, metavar="N" if kind is int else "X", help=text, **more
+    )
+
+
+_search_options = options(*(_number(name, f"{text}  [default: the model's]") for name, text in _SEARCH.items()))
+_against_option = click.option(
+    "--against", metavar="FILE", help="Another system's output, to compare with by a paired bootstrap."
+)
+
+
+@click.group(commands=[info])
+def translate() -> None:
+    """Phrase-based translation, learned from parallel text.
+
+    SOURCE, TARGET and each REFERENCE have a sentence a line. In train, SOURCE alone may have lines of
+    "source ||| target".
+    """
+
+
+def _save(settings: Settings, model: Translator, output: str) -> None:
+    told = model.info()
+    settings.save(model, output, f"{told['phrase_pairs']:,} pairs of phrases, {told['gapped_pairs']:,} with gaps")
+
+
+@translate.command(context_settings={"show_default": True})
+@parallel_arguments
+@output_option("The model file.", required=True)
+@click.option(
+    "--dev", nargs=2, metavar="SOURCE TARGET", help="Pairs to tune on.  [default: up to 1,000 are held out]"
+)
+@click.option("--dev-reference", multiple=True, metavar="FILE", help="A further reference for those.")
+@click.option("--lm", metavar="MODEL", help="The language model of the target's words.  [default: trained]")
+@click.option("--order", type=int, metavar="N", help=f"The order to train.  [default: {DEFAULTS['order']}]")
+@click.option("--links", metavar="FILE", help="Use these word links instead of finding them.")
+@_number("max_phrase", "The most words on a side of a pair.", default=DEFAULTS["max_phrase"])
+@_number("max_gaps", "The most gaps on a side, each for one word.", default=DEFAULTS["max_gaps"])
+@click.option("--cepts", type=click.Choice(CEPTS), default=DEFAULTS["cepts"], help="What gapped pairs are made of.")
+@click.option(
+    "--split-words/--no-split-words",
+    default=DEFAULTS["split_words"],
+    help="Take rare and unknown source words apart into known ones.",
+)
+@click.option("--tune", type=click.Choice(TUNERS), default=DEFAULTS["tune"])
+@_number("rounds", "The most rounds of tuning.", default=DEFAULTS["rounds"])
+@options(*(_number(name, text, default=DEFAULTS[name]) for name, text in _SEARCH.items()))
+@text_options
+@with_settings
+def train(
+    settings: Settings,
+    source: str,
+    target: str | None,
+    output: str,
+    dev: tuple[str, str] | None,
+    dev_reference: tuple[str, ...],
+    lm: str | None,
+    links: str | None,
+    **chosen: Any,
+) -> None:
+    """Align, extract phrases, train language models and tune."""
+    if dev_reference and not dev:
+        raise click.UsageError("--dev-reference adds to --dev; give that too")
+    files = settings.parallel(source, target)
+    words = None if lm is None else settings.load(lm, LanguageModel)
+    model = Translator(words, **chosen, seed=settings.seed, threads=settings.threads).fit(
+        *files,
+        dev=settings.texts([*dev, *dev_reference]) if dev else None,
+        links=None if links is None else settings.texts([links]),
+    )
+    if scores := model.dev_scores_:
+        measure = "NIST" if model.tune == "smooth-nist" else "BLEU"
+        settings.display.say(f"development {measure} {scores[0]:.2f} before tuning, {max(scores):.2f} after")
+    _save(settings, model, output)
+
+
+def _lines(number: int, found: list[Translation], nbest: bool, trace: bool, as_json: bool) -> str:
+    if as_json:
+        records = [{**own._asdict(), "phrases": [pair._asdict() for pair in own.phrases]} for own in found]
+        return json.dumps(records if nbest else records[0], ensure_ascii=False)
+    if not nbest:
+        return "\t".join([found[0].text, *(f"{pair.source} => {pair.target}" for pair in found[0].phrases)])
+
+    def places(own: Translation) -> str:
+        sides = ((",".join(map(str, side)) for side in pair[2:]) for pair in own.phrases)
+        return f" ||| {' '.join(map('='.join, sides))}" * trace
+
+    return "\n".join(own.to_moses(number) + places(own) for own in found)
+
+
+@translate.command()
+@click.argument("model")
+@click.argument("text", nargs=-1)
+@click.option(
+    "--nbest",
+    type=click.IntRange(1, MAX_NBEST),
+    metavar="K",
+    help="Print up to K translations a line with their features, as a Moses N-best list.",
+)
+@click.option("--trace", is_flag=True, help="Add the pairs of phrases that were used.")
+@_search_options
+@json_option
+@output_option()
+@with_settings
+def run(
+    settings: Settings,
+    model: str,
+    text: tuple[str, ...],
+    nbest: int | None,
+    trace: bool,
+    as_json: bool,
+    output: str | None,
+    **search: Any,
+) -> None:
+    """Print the translation of each line of TEXT, by default standard input."""
+    settings.format = "lines"
+    files, translator, done = settings.texts(text), settings.load(model, Translator), 0
+    with settings.output(output) as write:
+        if not (nbest or trace or as_json):
+            for lines in translator.translation_batches(files, **given(search)):
+                write("".join(f"{line}\n" for line in lines).encode())
+            return
+        for batch in translator.candidate_batches(files, nbest or 1, phrases=trace or as_json, **given(search)):
+            lines = [_lines(done + at, found, bool(nbest), trace, as_json) for at, found in enumerate(batch)]
+            write("".join(f"{line}\n" for line in lines).encode())
+            done += len(batch)
+
+
+def _print(settings: Settings, scores: TranslationScores, as_json: bool, output: str | None) -> None:
+    settings.print_table({name: own for name, own in scores._asdict().items() if own is not None}, as_json, output)
+
+
+@translate.command("eval")
+@click.argument("model")
+@click.argument("source")
+@click.argument("references", nargs=-1, required=True, metavar="REFERENCE...")
+@_against_option
+@_search_options
+@json_option
+@output_option()
+@with_settings
+def evaluate(
+    settings: Settings,
+    model: str,
+    source: str,
+    references: tuple[str, ...],
+    against: str | None,
+    as_json: bool,
+    output: str | None,
+    **search: Any,
+) -> None:
+    """Translate SOURCE, and print BLEU, NIST, chrF and TER."""
+    settings.format = "lines"
+    files, other = settings.texts([source, *references]), settings.texts([against]) if against else None
+    found = settings.load(model, Translator).evaluate(*files, against=other, seed=settings.seed, **given(search))
+    _print(settings, found, as_json, output)
+
+
+@translate.command(context_settings={"show_default": True})
+@click.argument("translations")
+@click.argument("references", nargs=-1, required=True, metavar="REFERENCE...")
+@_against_option
+@click.option("--lowercase", is_flag=True, help="Ignore case.")
+@click.option("--tokenize", type=click.Choice(TOKENIZERS), default=TOKENIZERS[0], help="words is mteval-v13a's.")
+@json_option
+@output_option()
+@with_settings
+def score(
+    settings: Settings,
+    translations: str,
+    references: tuple[str, ...],
+    against: str | None,
+    as_json: bool,
+    output: str | None,
+    **how: Any,
+) -> None:
+    """Print the same scores for any system's output."""
+    settings.format = "lines"
+    files, other = settings.texts([translations, *references]), settings.texts([against]) if against else None
+    _print(settings, score_translations(*files, against=other, seed=settings.seed, **how), as_json, output)
+
+
+@translate.command("export")
+@click.argument("model")
+@click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write into.")
+@with_settings
+def export(settings: Settings, model: str, output: str) -> None:
+    """Write moses.ini, its tables and its ARPA files."""
+    settings.load(model, Translator).export(output)
+    settings.display.say(f"saved moses.ini and its files in {output}")
+
+
+@translate.command("import")
+@click.argument("ini", metavar="MOSES_INI")
+@output_option("The model file.", required=True)
+@with_settings
+def import_moses(settings: Settings, ini: str, output: str) -> None:
+    """Make one model file of a moses.ini and the files that it names."""
+    _save(settings, Translator.from_moses(settings.file(ini), threads=settings.threads), output)

@@ -1,0 +1,282 @@
+"""The translator."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from corpuscle import _core
+from corpuscle.errors import InputError, OptionError
+from corpuscle.io import Block, Data, TextFile
+from corpuscle.io.parallel import line_blocks, named_references, pair_blocks, read_in_step, read_links
+from corpuscle.jobs import AnyPath, report_progress
+from corpuscle.lm.base import LanguageModel, language_model, wrap
+from corpuscle.metrics.translation import TranslationScores, score_translations
+from corpuscle.model import Model
+from corpuscle.options import KIND_DEFAULTS, choice, flag, number, one_text, text_options, whole_number
+from corpuscle.translate.results import Phrase, Translation, feature_slices
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+DEFAULTS = KIND_DEFAULTS["translator"]
+CEPTS = ("links", "factors")
+TUNERS = ("mert", "smooth-nist", "smooth-bleu", "none")
+#: The options that a call may set anew.
+SEARCH = ("beam", "threshold", "distortion_limit", "table_limit", "max_length")
+MAX_NBEST = 10_000
+#: About this many translations are made at a time.
+_STEP = 50_000
+
+
+def _search_options(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    if foreign := chosen.keys() - SEARCH:
+        raise OptionError(f"the search has no option {min(foreign)!r}; it has {', '.join(SEARCH)}")
+    return {
+        name: number(name, value) if name == "threshold" else whole_number(name, value, 0)
+        for name, value in chosen.items()
+    }
+
+
+class Translator(Model[_core.Translator]):
+    """Translates by phrases, which it learns from parallel text.
+
+    The five options from `beam` on steer the search. They serve in tuning, and afterwards unless a call
+    gives them anew as keywords.
+
+    Args:
+        lm: A fitted left-to-right language model of the target language; by default one is trained.
+        order: The order of the model to train; by default 5.
+        max_phrase: The most words on a side of a pair of phrases.
+        max_gaps: The most gaps on a side, each of which stands for one word.
+        cepts: What gapped pairs are made of: the connected `links`, or `factors` of the posteriors.
+        split_words: Whether to take rare and unknown source words apart into known ones.
+        tune: `smooth-bleu`, `smooth-nist`, `mert` or `none`.
+        rounds: The most rounds of tuning.
+        beam: The most hypotheses that go on from a stack.
+        threshold: How far behind the best one may be, over the sum of the weights' sizes.
+        distortion_limit: The longest jump in the source; 0 keeps its order.
+        table_limit: The most translations of a source phrase.
+        max_length: A longer sentence is left out of training, and translated in parts. Up to 127.
+        lowercase: Whether to put text in lower case, now and whenever the model is used.
+        tokenize: `whitespace` for text that is split already, `words` for ordinary text, or `chars`.
+        seed: Decides the word classes, what is held out, and the samples of `mert`.
+        threads: The cores to use; by default, all. It never changes a result.
+
+    Attributes:
+        dev_scores_: After `fit`, the development score of the tuner before tuning and after each round.
+    """
+
+    kind = "translator"
+    _stored_as = _core.Translator
+    _inner = ("lm",)
+    dev_scores_: Sequence[float] = ()
+
+    def __init__(
+        self,
+        lm: LanguageModel[Any] | None = None,
+        *,
+        order: int | None = None,
+        max_phrase: int = DEFAULTS["max_phrase"],
+        max_gaps: int = DEFAULTS["max_gaps"],
+        cepts: str = DEFAULTS["cepts"],
+        split_words: bool = DEFAULTS["split_words"],
+        tune: str = DEFAULTS["tune"],
+        rounds: int = DEFAULTS["rounds"],
+        beam: int = DEFAULTS["beam"],
+        threshold: float = DEFAULTS["threshold"],
+        distortion_limit: int = DEFAULTS["distortion_limit"],
+        table_limit: int = DEFAULTS["table_limit"],
+        max_length: int = DEFAULTS["max_length"],
+        lowercase: bool = DEFAULTS["lowercase"],
+        tokenize: str = DEFAULTS["tokenize"],
+        seed: int = DEFAULTS["seed"],
+        threads: int | None = None,
+    ) -> None:
+        self.lm = lm
+        self.order = order
+        self.max_phrase = max_phrase
+        self.max_gaps = max_gaps
+        self.cepts = cepts
+        self.split_words = split_words
+        self.tune = tune
+        self.rounds = rounds
+        self.beam = beam
+        self.threshold = threshold
+        self.distortion_limit = distortion_limit
+        self.table_limit = table_limit
+        self.max_length = max_length
+        self.lowercase = lowercase
+        self.tokenize = tokenize
+        self.seed = seed
+        self.threads = threads
+
+    def _options(self) -> dict[str, Any]:
+        options = {
+            **{name: whole_number(name, getattr(self, name), 0) for name in ("max_phrase", "max_gaps", "rounds", "seed")},
+            **_search_options({name: getattr(self, name) for name in SEARCH}),
+            **text_options(self),
+            "cepts": choice("cepts", self.cepts, CEPTS),
+            "split_words": flag("split_words", self.split_words),
+            "tune": choice("tune", self.tune, TUNERS),
+        }
+        if self.lm is not None and self.order is not None:
+            raise OptionError("a language model that is given has its own order; leave out the order")
+        if self.cepts != DEFAULTS["cepts"] and not self.max_gaps:
+            raise OptionError("cepts serve only pairs with gaps; raise max_gaps, or leave the cepts out")
+        if self.tune == "none" and self.rounds != DEFAULTS["rounds"]:
+            raise OptionError("without tuning there are no rounds; leave them out")
+        if self.lm is not None or self.order is not None:
+            options["order"] = None if self.order is None else whole_number("order", self.order)
+        return options
+
+    def fit(
+        self,
+        source: Data,
+        target: Data | None = None,
+        *,
+        dev: Sequence[Data] | None = None,
+        links: Data | None = None,
+    ) -> Self:
+        """Trains and tunes.
+
+        Args:
+            source: A sentence a line, or without `target`, lines of `source ||| target`.
+            target: Their translations.
+            dev: Other sentences to tune on, and then one or more texts of their references. By default
+                up to 1,000 pairs are held out until the weights are found.
+            links: A line such as `0-0 1-2` for each pair, in place of the built-in aligner's.
+        """
+        given = None if self.lm is None else language_model("lm", self.lm)._left_to_right("translation")
+        trainer = _core.TranslatorTrainer(json.dumps(self._options()), given)
+        with self._running() as job:
+            development = ([], []) if dev is None else self._read_dev(dev, job)
+            for blocks in pair_blocks(source, target, job):
+                trainer.read(job, *blocks)
+            if links is not None:
+                trainer.use_links(read_links(links, job))
+            model, self.dev_scores_ = trainer.finish(job, *development)
+        return self._use(model)
+
+    def _read_dev(self, dev: Sequence[Data], job: _core.Job) -> tuple[list[str], list[list[str]]]:
+        if self.tune == "none":
+            raise OptionError("the development text serves only tuning; leave it out, or choose a tuner")
+        if isinstance(dev, str) or not isinstance(dev, Sequence) or len(dev) < 2:
+            raise OptionError("dev must hold the source text and then at least one text of references")
+        texts = read_in_step([("the development source", dev[0]), *named_references(dev[1:])], job)
+        rows = [row for row in zip(*texts, strict=True) if row[0].strip() and any(map(str.strip, row[1:]))]
+        if not rows:
+            raise InputError("the development text is empty: no line has words on both sides")
+        return [row[0] for row in rows], [list(row[1:]) for row in rows]
+
+    @classmethod
+    def from_moses(cls, path: AnyPath | TextFile, *, threads: int | None = None) -> Self:
+        """Reads a `moses.ini`, and the tables and ARPA files that it names."""
+        from corpuscle.translate.moses import read_moses
+
+        with cls(threads=threads)._running() as job:
+            model = read_moses(path if isinstance(path, TextFile) else TextFile(path), job, threads)
+        return cls._of(model).set_params(threads=threads)
+
+    def export(self, folder: AnyPath) -> None:
+        """Writes `moses.ini`, its tables and its ARPA files into `folder`, which is made if need be."""
+        from corpuscle.translate.moses import write_moses
+
+        models = [wrap(own).set_params(threads=self.threads) for own in self._model.models()]
+        with self._running() as job:
+            write_moses(self._model, models, Path(folder), job)
+
+    @classmethod
+    def _of(cls, trained: _core.Translator) -> Self:
+        told = json.loads(trained.description())
+        options = told["options"] or {**told["search"], **told["text"]}
+        if told["options"] and options["order"] is None:
+            options |= cls._parts(trained)
+        elif options.get("order") == DEFAULTS["order"]:
+            del options["order"]
+        return cls(**options)._use(trained)
+
+    @classmethod
+    def _parts(cls, trained: _core.Translator) -> dict[str, Any]:
+        return {"lm": wrap(own) for own in trained.models()[:1]}
+
+    def info(self) -> dict[str, Any]:
+        """The options and sizes."""
+        told = super().info()
+        sizes = ("training_pairs", "phrase_pairs", "gapped_pairs", "parameters", "bytes")
+        return {
+            "kind": self.kind,
+            "imported": told["options"] is None,
+            **{name: own for name, own in (told["options"] or {}).items() if own is not None},
+            **told["search"],
+            **told["text"],
+            "language_models": [name for name, _ in told["layout"]["models"]],
+            **{name: told[name] for name in sizes},
+        }
+
+    @property
+    def weights_(self) -> dict[str, list[float]]:
+        """The weights, as `Translation.features` has the values."""
+        told = json.loads(self._model.description())
+        return {name: told["weights"][own] for name, own in feature_slices(told["layout"]).items()}
+
+    def translate(self, text: str, **search: Any) -> str:
+        """The best translation. Each line of `text` is a sentence."""
+        return "\n".join(self.translate_batch(one_text(text, "translate_batch").split("\n"), **search))
+
+    def translate_batch(self, data: Data, **search: Any) -> list[str]:
+        """The best translation of each string, or each line of a file, on all cores."""
+        return [text for batch in self.translation_batches(data, **search) for text in batch]
+
+    def translation_batches(self, data: Data, **search: Any) -> Iterator[list[str]]:
+        """`translate_batch`, many lines at a time."""
+        return ([found[0][0] for found in batch] for batch in self._batches(data, 1, False, search))
+
+    def candidates(self, text: str, nbest: int = 10, **search: Any) -> list[Translation]:
+        """Up to `nbest` different translations of one sentence, the best first."""
+        return next(self.candidate_batches([one_text(text, "translate_batch")], nbest, **search))[0]
+
+    def candidate_batches(
+        self, data: Data, nbest: int, *, phrases: bool = True, **search: Any
+    ) -> Iterator[list[list[Translation]]]:
+        """`candidates` for each string, or each line of a file, many at a time. `phrases` may be left out."""
+        slices = feature_slices(json.loads(self._model.description())["layout"]).items()
+        for batch in self._batches(data, whole_number("nbest", nbest, most=MAX_NBEST), phrases, search):
+            yield [
+                [
+                    Translation(
+                        text,
+                        score,
+                        {name: values[own] for name, own in slices},
+                        [Phrase._make((*texts, *places)) for texts, places in used],
+                    )
+                    for text, score, values, used in found
+                ]
+                for found in batch
+            ]
+
+    def evaluate(
+        self, source: Data, *references: Data, against: Data | None = None, seed: int = 0, **search: Any
+    ) -> TranslationScores:
+        """Translates `source`, and scores that as `metrics.score_translations` does with the model's options."""
+        others = [] if against is None else [("the other translation", against)]
+        with self._running() as job:
+            sources, *texts = read_in_step([("the source", source), *named_references(references), *others], job)
+        other, options = texts.pop() if others else None, json.loads(self._model.description())["text"]
+        return score_translations(self.translate_batch(sources, **search), *texts, against=other, seed=seed, **options)
+
+    def _batches(
+        self, data: Data, count: int, trace: bool, search: Mapping[str, Any]
+    ) -> Iterator[list[list[Any]]]:
+        model, step = self._model, max(_STEP // (count + 9), 16)
+        usual = json.loads(model.description())["search"]
+        request = json.dumps({**usual, **_search_options(search), "count": count, "trace": trace})
+        with self._running() as job:
+            for block in line_blocks(data, job):
+                rest, done, total = block.data, 0, _core.count_lines(block.data)
+                while end := _core.line_end(rest, step):
+                    yield model.translate(job, Block(rest[:end]), request)
+                    rest, done = rest[end:], min(done + step, total)
+                    report_progress("translating", done, total)

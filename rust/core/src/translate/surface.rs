@@ -1,0 +1,119 @@
+//! Capitals and spaces, which the `words` tokeniser takes out of ordinary text and which output needs back.
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::text::{Side, is_unspaced, split_words};
+
+const LETTER: u32 = 'a' as u32;
+/// Marks the second of two straight quotes.
+const CLOSING: u32 = 1 << 24;
+
+/// `word` with its first letter in upper or in lower case.
+pub fn recased(word: &str, upper: bool) -> String {
+    let mut letters = word.chars();
+    let first = letters.next().map(|own| if upper { own.to_uppercase().to_string() } else { own.to_lowercase().to_string() });
+    first.unwrap_or_default() + letters.as_str()
+}
+
+/// Whether a token can be the one that has a capital for being first.
+pub fn is_word(token: &str) -> bool {
+    token.starts_with(char::is_alphanumeric)
+}
+
+/// Puts the first word of each sentence in lower case, where that is its commoner form elsewhere. Tells
+/// whether most of them had a capital.
+pub fn truecase(side: &mut Side) -> bool {
+    let first = |at: usize| side.sentences.range(at).find(|&place| is_word(side.word(side.sentences.items[place])));
+    let firsts: Vec<usize> = (0..side.sentences.size()).filter_map(first).collect();
+    let (mut inner, mut capitals) = (vec![0_usize; side.words.size()], 0);
+    side.sentences.items.iter().for_each(|&word| inner[word as usize] += 1);
+    firsts.iter().for_each(|&place| inner[side.sentences.items[place] as usize] -= 1);
+    for &place in &firsts {
+        let word = side.sentences.items[place];
+        capitals += usize::from(side.word(word).starts_with(char::is_uppercase));
+        let lower = side.words.find(&recased(side.word(word), false));
+        side.sentences.items[place] = lower.filter(|&own| inner[own as usize] > inner[word as usize]).unwrap_or(word);
+    }
+    2 * capitals > firsts.len()
+}
+
+/// Gives each token of a line its kind: a word, a number, a character of an unspaced script, or one sign.
+#[derive(Default)]
+struct Kinds {
+    open: [bool; 2],
+}
+
+impl Kinds {
+    fn of(&mut self, token: &str) -> u32 {
+        match token.chars().next().unwrap_or('a') {
+            first if is_unspaced(first) => '字'.into(),
+            first if first.is_numeric() => '0'.into(),
+            first if first.is_alphabetic() || first == '_' || (first == '<' && token.len() > 1) => LETTER,
+            first @ ('"' | '\'') => {
+                let open = &mut self.open[usize::from(first == '"')];
+                *open = !*open;
+                u32::from(first) + if *open { 0 } else { CLOSING }
+            }
+            first => first.into(),
+        }
+    }
+}
+
+/// For two kinds of token, how much more often they touch than not.
+#[derive(Default)]
+pub struct Touches(HashMap<[u32; 2], i64>);
+
+impl Touches {
+    pub fn read(&mut self, line: &str) {
+        let (mut kinds, mut before) = (Kinds::default(), None);
+        split_words(line, |start, end| {
+            let kind = kinds.of(&line[start..end]);
+            if let Some((earlier, last)) = before.replace((kind, end))
+                && [earlier, kind] != [LETTER; 2]
+            {
+                *self.0.entry([earlier, kind]).or_default() += if last == start { 1 } else { -1 };
+            }
+        });
+    }
+
+    pub fn finish(&self, capitals: bool) -> Surface {
+        let mut touching: Vec<_> = self.0.iter().map(|(&kinds, &lead)| (kinds, lead > 0)).collect();
+        touching.sort_unstable();
+        Surface { capitals, touching }
+    }
+}
+
+/// How the target language is written.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Surface {
+    /// Whether its sentences start with a capital.
+    pub capitals: bool,
+    /// For the kinds of token that were seen side by side, in order, whether no space parts them.
+    touching: Vec<([u32; 2], bool)>,
+}
+
+impl Surface {
+    fn touch(&self, kinds: [u32; 2]) -> bool {
+        let seen = |kinds| self.touching.binary_search_by_key(&kinds, |own| own.0).ok().map(|at| self.touching[at].1);
+        let among = |kind: u32, signs: &str| signs.chars().any(|sign| u32::from(sign) == kind);
+        let opens = || seen([kinds[0], LETTER]).unwrap_or_else(|| among(kinds[0], "([{\"'$£¿¡‘“„-/"));
+        let closes = || seen([LETTER, kinds[1]]).unwrap_or_else(|| kinds[1] > CLOSING || among(kinds[1], ".,;:!?)]}%…’”-/"));
+        kinds != [LETTER; 2] && seen(kinds).unwrap_or_else(|| opens() || closes())
+    }
+
+    /// The tokens as ordinary text, with a `capital` on the first word.
+    pub fn join<'t>(&self, tokens: impl Iterator<Item = &'t str>, mut capital: bool) -> String {
+        let (mut text, mut kinds, mut before) = (String::new(), Kinds::default(), None);
+        for token in tokens {
+            let kind = kinds.of(token);
+            text.extend(before.replace(kind).filter(|&earlier| !self.touch([earlier, kind])).map(|_| ' '));
+            if is_word(token) && std::mem::take(&mut capital) {
+                text.push_str(&recased(token, true));
+            } else {
+                text.push_str(token);
+            }
+        }
+        text
+    }
+}

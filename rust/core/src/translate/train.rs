@@ -1,0 +1,197 @@
+//! The course of training.
+
+use std::sync::Arc;
+
+use super::cepts::{Cept, factored};
+use super::features::{Layout, Reordering};
+use super::library::{COLUMNS, library};
+use super::linked::Linked;
+use super::surface::{Surface, Touches, truecase};
+use super::table::Table;
+use super::tune::normalised;
+use super::unknown::{endings, split_rare};
+use super::{Cepts, Description, Development, GAP, Translator, TranslatorOptions, Tuner, views};
+use crate::align::{Aligned, Aligner, AlignerOptions, Request, Symmetrize};
+use crate::lm::LanguageModel;
+use crate::ragged::Ragged;
+use crate::run::{Job, Random, knob};
+use crate::text::{Bitext, Block, Side, Tokenize, usable_pairs};
+use crate::{Error, Result};
+
+/// One pair in so many is held out for tuning, but no more than the second number.
+const HELD_OUT: [usize; 2] = [10, 1000];
+/// Fewer sentences are too few to tune on.
+const FEWEST: usize = 20;
+/// Lines from which the spaces of the target language are learned.
+const SPACED: usize = 200_000;
+
+/// Takes parallel text block by block, and then gives the translator.
+pub struct Trainer {
+    options: TranslatorOptions,
+    sides: [Side; 2],
+    touches: Touches,
+    /// The language model of the target's words, unless it is to be trained.
+    pub model: Option<Arc<dyn LanguageModel>>,
+    /// The links of each line, unless they are to be found.
+    pub links: Option<Ragged<([u32; 2], bool)>>,
+}
+
+impl Trainer {
+    /// Fails if an option is out of range.
+    pub fn new(options: TranslatorOptions) -> Result<Self> {
+        options.validate()?;
+        Ok(Self { options, sides: Default::default(), touches: Touches::default(), model: None, links: None })
+    }
+
+    /// Adds two blocks of equally many lines.
+    pub fn read(&mut self, blocks: &[Block; 2], job: &Job) -> Result<()> {
+        let text = self.options.text;
+        if text.tokenize == Tokenize::Words {
+            let wanted = SPACED.saturating_sub(self.sides[1].sentences.size());
+            blocks[1].lines().take(wanted).for_each(|line| self.touches.read(line));
+        }
+        let split = |line: &str, tokens: &mut _| _ = text.split_sentence(line, tokens);
+        self.sides.iter_mut().zip(blocks).try_for_each(|(side, block)| side.read(block, split, job))
+    }
+
+    /// Trains and tunes. Without a development text it holds pairs out, and trains again on all once the weights
+    /// are found. Also returns the development score before tuning and after each round.
+    pub fn finish(mut self, mut text: Development, job: &Job) -> Result<(Translator, Vec<f64>)> {
+        let options = self.options;
+        let used = usable_pairs(self.sides.each_ref().map(|side| &side.sentences), options.search.max_length, job)?;
+        self.check_links()?;
+        let mut rest = used.clone();
+        if options.tune != Tuner::None && text.sources.is_empty() {
+            text = self.hold_out(&mut rest, job);
+        } else if options.tune != Tuner::None && text.sources.len() < FEWEST {
+            job.warn(format!("the weights may be poor: {} development sentence(s) are few to tune on", text.sources.len()));
+        }
+        let cased = options.text.tokenize == Tokenize::Words && !options.text.lowercase;
+        let surface = self.touches.finish(cased && self.sides.each_mut().map(truecase)[1]);
+        let (mut model, first) = self.build(rest.clone(), &surface, job)?;
+        if options.tune == Tuner::None || text.sources.is_empty() {
+            return Ok((model, Vec::new()));
+        }
+        let trace = model.tune(&text, &first, &options, job)?;
+        if rest.len() < used.len() {
+            let weights = std::mem::take(&mut model.description.weights);
+            drop(model);
+            model = self.build(used, &surface, job)?.0;
+            model.description.weights = weights;
+        }
+        Ok((model, trace))
+    }
+
+    /// Takes a random few out of `pairs`.
+    fn hold_out(&self, pairs: &mut Vec<u32>, job: &Job) -> Development {
+        let count = (pairs.len() / HELD_OUT[0]).min(HELD_OUT[1]);
+        if count < FEWEST {
+            job.warn(format!("the weights are not tuned: {} pair(s) are too few to hold any out; give --dev, or --tune none", pairs.len()));
+            return Development::default();
+        }
+        Random::new(self.options.seed, 0).shuffle(pairs);
+        let held = pairs.split_off(pairs.len() - count);
+        pairs.sort_unstable();
+        let line = |side: &Side, pair: u32| {
+            side.sentences[pair as usize].iter().map(|&id| side.word(id)).collect::<Vec<_>>().join(self.options.text.separator())
+        };
+        let (sources, references) = held.iter().map(|&pair| (line(&self.sides[0], pair), vec![line(&self.sides[1], pair)])).unzip();
+        Development { sources, references }
+    }
+
+    fn check_links(&self) -> Result<()> {
+        let (Some(links), lines) = (&self.links, self.sides[0].sentences.size()) else { return Ok(()) };
+        if links.size() != lines {
+            return Err(Error::Input(format!("the text has {lines} line(s) but its links have {}", links.size())));
+        }
+        for (at, links) in links.lists().enumerate() {
+            let sizes = self.sides.each_ref().map(|side| side.sentences[at].len());
+            if let Some(([i, j], _)) = links.iter().find(|own| (0..2).any(|side| own.0[side] as usize >= sizes[side])) {
+                return Err(Error::Input(format!(
+                    "the links, line {}: {i}-{j} is outside a pair of {} and {} tokens; positions count from 0, the source's first",
+                    at + 1, sizes[0], sizes[1]
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// The links of the pairs that are used, and their cepts if those are factors.
+    fn align(&self, text: &Bitext, job: &Job) -> Result<(Ragged<[u8; 2]>, Option<Ragged<Cept>>)> {
+        let mut links = Ragged::default();
+        let factors = self.options.cepts == Cepts::Factors && self.options.max_gaps > 0;
+        if let Some(given) = &self.links {
+            if factors {
+                return Err(Error::Option("cepts from factors need posteriors, which given links lack".into()));
+            }
+            text.used.iter().for_each(|&pair| links.push(given[pair as usize].iter().map(|own| own.0.map(|at| at as u8))));
+            return Ok((links, None));
+        }
+        let aligner = Aligner::train(text, AlignerOptions::default(), job)?;
+        let threshold = knob("LINK", 0.3);
+        let request = if threshold > 0.0 { Request { threshold, ..Request::default() } } else { Request { symmetrize: Symmetrize::GrowDiagFinalAnd, threshold } };
+        let add = |all: &mut Ragged<_>, own: &Aligned| all.push(own.links.iter().map(|link| link.words.map(|at| at as u8)));
+        job.begin("linking words", text.used.len() * (1 + usize::from(factors)));
+        aligner.align_own(&text.sides, &text.used, request, add, job)?.iter().for_each(|piece| links.append(piece));
+        if !factors {
+            return Ok((links, None));
+        }
+        let (mut cepts, request) = (Ragged::default(), Request { threshold: 0.02, ..Request::default() });
+        let add = |all: &mut Ragged<_>, own: &Aligned| all.push(factored(own.sizes, &own.links));
+        aligner.align_own(&text.sides, &text.used, request, add, job)?.iter().for_each(|piece| cepts.append(piece));
+        Ok((links, Some(cepts)))
+    }
+
+    /// A translator from the `used` pairs, and its first weights at a scale that makes them log probabilities.
+    fn build(&self, used: Vec<u32>, surface: &Surface, job: &Job) -> Result<(Translator, Vec<f64>)> {
+        let (options, mut sides) = (&self.options, self.sides.clone());
+        let counts = sides[0].counts(&used);
+        let endings = (options.split_words && options.text.tokenize != Tokenize::Chars).then(|| endings(&sides[0], &counts));
+        if endings.is_some() && self.links.is_none() {
+            split_rare(&mut sides[0], &counts, options.search.max_length);
+        }
+        let text = Bitext::new(sides, used);
+        let (links, cepts) = self.align(&text, job)?;
+        let linked = Linked::new(&text, links, job)?;
+        let (models, views) = views::train(&linked, self.model.clone(), options, job)?;
+        let columns = &COLUMNS[..COLUMNS.len() - if options.max_gaps > 0 { 0 } else { 2 }];
+        let layout = Layout {
+            models: models.iter().enumerate().map(|(at, own)| (own.0.into(), at == 0)).collect(),
+            columns: columns.iter().map(|own| own.0.into()).collect(),
+            reordering: Some(Reordering { columns: [0, 1, 2, 3], ways: [true; 2], blocks: knob("BLOCKS", 1.0) > 0.0 }),
+        };
+        let first = [-2.0, 0.0, 1.0, 0.2].into_iter().chain(models.iter().map(|own| own.1)).chain(columns.iter().map(|own| own.1));
+        let first: Vec<f64> = first.chain([0.3; 8]).map(f64::from).collect();
+        let models: Vec<_> = models.into_iter().map(|own| own.2).collect();
+        let mut parts = library(&linked, cepts.as_ref(), options, [columns.len(), layout.row()], job)?;
+        views::estimate(&mut parts, layout.row(), &views, &models, job)?;
+        let table = Table::new(&parts, layout.row(), job)?;
+        if table.size() == 0 {
+            return Err(Error::Input("no pair of phrases was found, since no words are linked; train on more text".into()));
+        }
+        let mut counts = vec![0; text.counts[0].len()];
+        for source in table.sources() {
+            if let [word] = *table.source(source)
+                && table.pairs(source).any(|pair| !table.target(pair).contains(&GAP))
+            {
+                counts[word as usize] = text.counts[0][word as usize];
+            }
+        }
+        let description = Description {
+            options: Some(*options),
+            text: options.text,
+            search: options.search,
+            layout,
+            weights: normalised(&first),
+            surface: surface.clone(),
+            endings,
+            input_factor: None,
+            training_pairs: text.used.len(),
+            phrase_pairs: 0,
+            gapped_pairs: 0,
+            parameters: 0,
+        };
+        let vocabularies = text.vocabularies.clone();
+        Ok((Translator { vocabularies, counts: counts.into(), views: views.into(), table, models, description }.measured(), first))
+    }
+}

@@ -1,0 +1,108 @@
+//! Source words that training saw seldom or never, as runs of commoner ones: the parts of a compound (Koehn
+//! and Knight 2003), or the same word with another ending or capital. Nothing here knows a language.
+
+use foldhash::HashMap;
+
+use super::surface::recased;
+use crate::ragged::Ragged;
+use crate::run::knob;
+use crate::run::math::ln32;
+use crate::text::{Side, WordId};
+
+/// The most letters of a word that is taken apart.
+const LONGEST: usize = 48;
+/// The endings to try.
+const ENDINGS: usize = 12;
+
+pub struct Splitter<'a, K> {
+    /// The id and the count of a word that may be a part.
+    pub known: K,
+    pub endings: &'a [String],
+}
+
+impl<K: Fn(&str) -> Option<(WordId, u32)>> Splitter<'_, K> {
+    /// The commoner of a word's two cases, and the logarithm of its count.
+    fn find(&self, word: &str) -> Option<(WordId, f32)> {
+        let other = recased(word, !word.starts_with(char::is_uppercase));
+        let best = [(self.known)(&other), (self.known)(word)].into_iter().flatten().max_by_key(|own| own.1);
+        best.map(|(id, count)| (id, ln32(count as f32)))
+    }
+
+    /// The known word that some letters stand for, if need be without their last one or two. The `last`
+    /// part may take another ending.
+    fn part(&self, letters: &str, last: bool, shortest: usize) -> Option<(WordId, f32)> {
+        let (mut best, mut stem): (Option<(WordId, f32)>, _) = (None, letters);
+        for dropped in 0..3 {
+            let size = stem.chars().count();
+            let endings = self.endings.iter().map(String::as_str).filter(|_| last && size > shortest);
+            for ending in [""].into_iter().chain(endings).filter(|_| size >= shortest + usize::from(dropped > 0)) {
+                let cost = 2.0 * (dropped + ending.chars().count()) as f32;
+                let found = self.find(&[stem, ending].concat()).map(|(id, merit)| (id, merit - cost));
+                best = [found, best].into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1));
+            }
+            stem = &stem[..stem.char_indices().last()?.0];
+        }
+        best
+    }
+
+    /// The fewest and commonest parts that make up `word`.
+    pub fn split(&self, word: &str) -> Option<Vec<WordId>> {
+        static KNOBS: std::sync::LazyLock<[f32; 2]> = std::sync::LazyLock::new(|| [knob("PART", 12.0), knob("SHORTEST", 3.0)]);
+        let [part_cost, shortest] = *KNOBS;
+        let shortest = shortest as usize;
+        let cuts: Vec<usize> = word.char_indices().map(|own| own.0).chain([word.len()]).take(LONGEST + 2).collect();
+        if !(shortest + 1..LONGEST + 2).contains(&cuts.len()) || word.contains(char::is_numeric) {
+            return None;
+        }
+        // For each cut, the best parts before it.
+        let mut best: Vec<Option<(f32, Vec<WordId>)>> = vec![None; cuts.len()];
+        best[0] = Some((0.0, Vec::new()));
+        for start in 0..cuts.len() - 1 {
+            let Some((before, parts)) = best[start].clone() else { continue };
+            for end in start + shortest..cuts.len() {
+                let letters = word[cuts[start]..cuts[end]].trim_end_matches('-');
+                let hyphen = if letters.len() < cuts[end] - cuts[start] { 4.0 } else { 0.0 };
+                if let Some((id, merit)) = self.part(letters, end + 1 == cuts.len(), shortest)
+                    && best[end].as_ref().is_none_or(|own| before + merit + hyphen - part_cost > own.0)
+                {
+                    best[end] = Some((before + merit + hyphen - part_cost, [&parts[..], &[id]].concat()));
+                }
+            }
+        }
+        let letters = cuts.len() - 1;
+        best.pop()?.filter(|own| own.0 + part_cost > -knob("PERL", 1.2) * letters as f32).map(|own| own.1)
+    }
+}
+
+/// The letters that most often turn one word of the text into another.
+pub fn endings(side: &Side, counts: &[u32]) -> Vec<String> {
+    let mut found: HashMap<&str, usize> = HashMap::default();
+    for word in (0..).zip(counts).filter(|own| *own.1 > 0).map(|own| side.word(own.0)) {
+        for (stem, ending) in word.char_indices().skip(4).map(|own| word.split_at(own.0)) {
+            if ending.chars().count() <= 2 && side.words.find(stem).is_some_and(|id| counts[id as usize] > 0) {
+                *found.entry(ending).or_default() += 1;
+            }
+        }
+    }
+    let mut found: Vec<_> = found.into_iter().filter(|own| own.0.chars().all(char::is_alphabetic)).collect();
+    found.sort_unstable_by_key(|&(ending, count)| (std::cmp::Reverse(count), ending));
+    found.into_iter().take(ENDINGS).map(|own| own.0.to_owned()).collect()
+}
+
+/// Replaces each rare word that is made of commoner ones by those, in sentences that stay short enough.
+pub fn split_rare(side: &mut Side, counts: &[u32], max_length: usize) {
+    use rayon::prelude::*;
+    let (rare, ratio) = (knob("RARE", 2.0) as u32, knob("RATIO", 3.0) as u32);
+    let parts_of = |word: usize| {
+        let count = Some(counts[word]).filter(|count| (1..=rare).contains(count))?;
+        let known = |part: &str| side.words.find(part).map(|id| (id, counts[id as usize])).filter(|own| own.1 >= ratio * count);
+        Splitter { known, endings: &[] }.split(side.word(word as WordId)).filter(|parts| parts.len() > 1)
+    };
+    let parts: Vec<_> = (0..counts.len()).into_par_iter().map(parts_of).collect();
+    let mut split = Ragged::default();
+    for sentence in side.sentences.lists() {
+        let words = sentence.iter().flat_map(|word| parts[*word as usize].as_deref().unwrap_or(std::slice::from_ref(word)));
+        if words.clone().count() <= max_length { split.push(words.copied()) } else { split.push(sentence.iter().copied()) }
+    }
+    side.sentences = split;
+}
