@@ -208,3 +208,30 @@ def conllu(trees):
         ],
         "\t",
     )
+
+
+def bilingual(count, seed=0):
+    """Random sentences, their translations and the true links. Adjectives move, and `ne _ pas` is `not`."""
+    rng = random.Random(seed)
+
+    def word(kind, size):
+        letter = chr(97 + rng.randrange(size))
+        return f"{kind}{letter}", f"{letter}{kind}".upper()
+
+    def pair():
+        source, target, links = [], [], set()
+
+        def add(words, order):
+            links.update((len(source) + i, len(target) + j) for j, own in enumerate(order) for i in own)
+            source.extend(own[0] for own in words)
+            target.extend(words[own[0]][1] for own in order)
+
+        for verb in (True, False):
+            noun = [word("d", 2), word("n", 20), word("a", 8)]
+            add(*rng.choice([(noun, [[0], [2], [1]]), (noun[:2], [[0], [1]])]))
+            denied = [("ne", "NOT"), word("v", 12), ("pas", "")]
+            if verb:
+                add(*rng.choice([(denied, [[0, 2], [1]]), (denied[1:2], [[0]])]))
+        return " ".join(source), " ".join(target), " ".join(f"{i}-{j}" for i, j in sorted(links))
+
+    return tuple(map(list, zip(*(pair() for _ in range(count)), strict=True)))

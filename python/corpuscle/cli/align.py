@@ -139,7 +139,9 @@ def evaluate(
 @align.command(context_settings={"show_default": True})
 @click.argument("model")
 @click.option("--top", type=int, default=5, metavar="N", help="The most translations of a word.")
-@click.option("--min-probability", type=float, default=0.05, metavar="P", help="The least p(target | source).")
+@click.option(
+    "--min-probability", type=float, default=0.05, metavar="P", help="The least p(target | source)."
+)
 @output_option()
 @with_settings
 def lexicon(settings: Settings, model: str, output: str | None, **how: Any) -> None:

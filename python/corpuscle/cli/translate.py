@@ -39,7 +39,9 @@ def _number(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
     )
 
 
-_search_options = options(*(_number(name, f"{text}  [default: the model's]") for name, text in _SEARCH.items()))
+_search_options = options(
+    *(_number(name, f"{text}  [default: the model's]") for name, text in _SEARCH.items())
+)
 _against_option = click.option(
     "--against", metavar="FILE", help="Another system's output, to compare with by a paired bootstrap."
 )
@@ -56,7 +58,9 @@ def translate() -> None:
 
 def _save(settings: Settings, model: Translator, output: str) -> None:
     told = model.info()
-    settings.save(model, output, f"{told['phrase_pairs']:,} pairs of phrases, {told['gapped_pairs']:,} with gaps")
+    settings.save(
+        model, output, f"{told['phrase_pairs']:,} pairs of phrases, {told['gapped_pairs']:,} with gaps"
+    )
 
 
 @translate.command(context_settings={"show_default": True})
@@ -71,7 +75,9 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
 @click.option("--links", metavar="FILE", help="Use these word links instead of finding them.")
 @_number("max_phrase", "The most words on a side of a pair.", default=DEFAULTS["max_phrase"])
 @_number("max_gaps", "The most gaps on a side, each for one word.", default=DEFAULTS["max_gaps"])
-@click.option("--cepts", type=click.Choice(CEPTS), default=DEFAULTS["cepts"], help="What gapped pairs are made of.")
+@click.option(
+    "--cepts", type=click.Choice(CEPTS), default=DEFAULTS["cepts"], help="What gapped pairs are made of."
+)
 @click.option(
     "--split-words/--no-split-words",
     default=DEFAULTS["split_words"],
@@ -155,14 +161,18 @@ def run(
             for lines in translator.translation_batches(files, **given(search)):
                 write("".join(f"{line}\n" for line in lines).encode())
             return
-        for batch in translator.candidate_batches(files, nbest or 1, phrases=trace or as_json, **given(search)):
+        for batch in translator.candidate_batches(
+            files, nbest or 1, phrases=trace or as_json, **given(search)
+        ):
             lines = [_lines(done + at, found, bool(nbest), trace, as_json) for at, found in enumerate(batch)]
             write("".join(f"{line}\n" for line in lines).encode())
             done += len(batch)
 
 
 def _print(settings: Settings, scores: TranslationScores, as_json: bool, output: str | None) -> None:
-    settings.print_table({name: own for name, own in scores._asdict().items() if own is not None}, as_json, output)
+    settings.print_table(
+        {name: own for name, own in scores._asdict().items() if own is not None}, as_json, output
+    )
 
 
 @translate.command("eval")
@@ -187,7 +197,9 @@ def evaluate(
     """Translate SOURCE, and print BLEU, NIST, chrF and TER."""
     settings.format = "lines"
     files, other = settings.texts([source, *references]), settings.texts([against]) if against else None
-    found = settings.load(model, Translator).evaluate(*files, against=other, seed=settings.seed, **given(search))
+    found = settings.load(model, Translator).evaluate(
+        *files, against=other, seed=settings.seed, **given(search)
+    )
     _print(settings, found, as_json, output)
 
 
@@ -196,7 +208,9 @@ def evaluate(
 @click.argument("references", nargs=-1, required=True, metavar="REFERENCE...")
 @_against_option
 @click.option("--lowercase", is_flag=True, help="Ignore case.")
-@click.option("--tokenize", type=click.Choice(TOKENIZERS), default=TOKENIZERS[0], help="words is mteval-v13a's.")
+@click.option(
+    "--tokenize", type=click.Choice(TOKENIZERS), default=TOKENIZERS[0], help="words is mteval-v13a's."
+)
 @json_option
 @output_option()
 @with_settings

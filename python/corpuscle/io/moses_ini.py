@@ -72,7 +72,9 @@ class MosesIni:
             elif text:
                 lines.append(Line(self.name, number, text))
         if "feature" not in self.sections:
-            old = "; convert an older one with convert-moses-ini-to-v2.perl" * ("ttable-file" in self.sections)
+            old = "; convert an older one with convert-moses-ini-to-v2.perl" * (
+                "ttable-file" in self.sections
+            )
             raise InputError(f"{self.name} has no [feature] section{old}")
 
     def features(self) -> list[Feature]:

@@ -63,7 +63,9 @@ def score_translations(
         raise InputError("there is nothing to compare with: no reference has a word")
     outputs = [[row[at] for row in kept] for at in range(len(systems))]
     truths = [[line for line in row[len(systems) :] if line.strip()] for row in kept]
-    streams: Any = [[own[at] if at < len(own) else None for own in truths] for at in range(max(map(len, truths)))]
+    streams: Any = [
+        [own[at] if at < len(own) else None for own in truths] for at in range(max(map(len, truths)))
+    ]
 
     bleu = BLEU(lowercase=lowercase, tokenize=theirs, force=True)
     whole = bleu.corpus_score(outputs[0], streams)
@@ -86,7 +88,9 @@ def score_translations(
 
     single = BLEU(lowercase=lowercase, tokenize=theirs, force=True, effective_order=True)
     found = [map(single.sentence_score, output, truths) for output in outputs]
-    table = np.hstack([[[*own.counts, *own.totals, own.sys_len, own.ref_len] for own in side] for side in found])
+    table = np.hstack(
+        [[[*own.counts, *own.totals, own.sys_len, own.ref_len] for own in side] for side in found]
+    )
 
     def of_sums(sums: NDArray[Any]) -> float:
         return BLEU.compute_bleu(sums[:4].tolist(), sums[4:8].tolist(), sums[8], sums[9], "exp").score
@@ -95,4 +99,6 @@ def score_translations(
     low, high, p_value = paired_bootstrap(
         table, lambda sums: of_sums(sums[:10]) - of_sums(sums[10:]), whole_number("seed", seed, 0)
     )
-    return scores._replace(other_bleu=other, gain=whole.score - other, gain_low=low, gain_high=high, p_value=p_value)
+    return scores._replace(
+        other_bleu=other, gain=whole.score - other, gain_low=low, gain_high=high, p_value=p_value
+    )

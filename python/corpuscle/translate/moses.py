@@ -147,7 +147,10 @@ def _configuration(ini: MosesIni, roles: Mapping[str, Sequence[Feature]]) -> dic
 def read_moses(file: TextFile, job: _core.Job, threads: int | None) -> _core.Translator:
     """The translator that a `moses.ini` describes. The files that it names are read as it is."""
     ini = MosesIni(file)
-    roles, folder = _by_role(ini), Path(file.file).parent if isinstance(file.file, str | os.PathLike) else Path()
+    roles, folder = (
+        _by_role(ini),
+        Path(file.file).parent if isinstance(file.file, str | os.PathLike) else Path(),
+    )
     configuration = _configuration(ini, roles)
     if unused := sorted(ini.sections.keys() - _SECTIONS):
         warn(f"{ini.name}: these sections are not used: {', '.join(f'[{name}]' for name in unused)}")
@@ -194,7 +197,9 @@ def _ini(told: Mapping[str, Any]) -> str:
         "mapping": ["0 T 0"],
         "distortion-limit": [search["distortion_limit"]],
         "feature": features,
-        "weight": [f"{name}= {numbers(told['weights'][own], 9)}" for name, own in feature_slices(layout).items()],
+        "weight": [
+            f"{name}= {numbers(told['weights'][own], 9)}" for name, own in feature_slices(layout).items()
+        ],
     }
     own = {"text": told["text"], "surface": told["surface"], **{name: search[name] for name in _SEARCH}}
     written = (f"\n[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items())
@@ -222,6 +227,6 @@ def write_moses(
     with open_output(folder / "moses.ini", job) as write:
         write(_ini(told).encode())
     if told["gapped_pairs"]:
-        warn(f"left out {told['gapped_pairs']:,} gapped pair(s), which Moses cannot use; train with --max-gaps 0")
+        warn(f"left out {told['gapped_pairs']:,} gapped pair(s), which Moses cannot use; see --max-gaps")
     if told["endings"] is not None:
         warn("Moses will copy the rare words that this model takes apart; train with --no-split-words")

@@ -115,7 +115,10 @@ class Translator(Model[_core.Translator]):
 
     def _options(self) -> dict[str, Any]:
         options = {
-            **{name: whole_number(name, getattr(self, name), 0) for name in ("max_phrase", "max_gaps", "rounds", "seed")},
+            **{
+                name: whole_number(name, getattr(self, name), 0)
+                for name in ("max_phrase", "max_gaps", "rounds", "seed")
+            },
             **_search_options({name: getattr(self, name) for name in SEARCH}),
             **text_options(self),
             "cepts": choice("cepts", self.cepts, CEPTS),
@@ -200,7 +203,7 @@ class Translator(Model[_core.Translator]):
 
     @classmethod
     def _parts(cls, trained: _core.Translator) -> dict[str, Any]:
-        return {"lm": wrap(own) for own in trained.models()[:1]}
+        return dict(zip(cls._inner, map(wrap, trained.models()), strict=False))
 
     def info(self) -> dict[str, Any]:
         """The options and sizes."""
@@ -241,7 +244,7 @@ class Translator(Model[_core.Translator]):
     def candidate_batches(
         self, data: Data, nbest: int, *, phrases: bool = True, **search: Any
     ) -> Iterator[list[list[Translation]]]:
-        """`candidates` for each string, or each line of a file, many at a time. `phrases` may be left out."""
+        """`candidates` for each string or line of a file, many at a time, with or without `phrases`."""
         slices = feature_slices(json.loads(self._model.description())["layout"]).items()
         for batch in self._batches(data, whole_number("nbest", nbest, most=MAX_NBEST), phrases, search):
             yield [
@@ -263,9 +266,13 @@ class Translator(Model[_core.Translator]):
         """Translates `source`, and scores that as `metrics.score_translations` does with the model's options."""
         others = [] if against is None else [("the other translation", against)]
         with self._running() as job:
-            sources, *texts = read_in_step([("the source", source), *named_references(references), *others], job)
+            sources, *texts = read_in_step(
+                [("the source", source), *named_references(references), *others], job
+            )
         other, options = texts.pop() if others else None, json.loads(self._model.description())["text"]
-        return score_translations(self.translate_batch(sources, **search), *texts, against=other, seed=seed, **options)
+        return score_translations(
+            self.translate_batch(sources, **search), *texts, against=other, seed=seed, **options
+        )
 
     def _batches(
         self, data: Data, count: int, trace: bool, search: Mapping[str, Any]

@@ -41,9 +41,13 @@ fn pairs<'a>(source: &'a Block, target: &'a Block) -> Result<Vec<[&'a str; 2]>> 
 
 impl Aligner {
     fn one(&self, lines: &[Bound<'_, PyAny>; 2], request: &str) -> PyResult<Aligned> {
-        let (texts, request) = ([string(lines[0].as_borrowed())?, string(lines[1].as_borrowed())?], options(request)?);
+        let (texts, request) =
+            ([string(lines[0].as_borrowed())?, string(lines[1].as_borrowed())?], options(request)?);
         let mut room = Room::default();
-        lines[0].py().detach(|| self.0.align(texts, request, &mut room, &run::Job::default())).map_err(to_python)?;
+        lines[0]
+            .py()
+            .detach(|| self.0.align(texts, request, &mut room, &run::Job::default()))
+            .map_err(to_python)?;
         Ok(room.aligned)
     }
 }
@@ -76,12 +80,23 @@ impl Aligner {
 
     /// The sizes, and each link with its posteriors.
     #[allow(clippy::type_complexity)]
-    fn weigh(&self, lines: [Bound<'_, PyAny>; 2], request: &str) -> PyResult<([usize; 2], Vec<([u32; 2], [f32; 2])>)> {
+    fn weigh(
+        &self,
+        lines: [Bound<'_, PyAny>; 2],
+        request: &str,
+    ) -> PyResult<([usize; 2], Vec<([u32; 2], [f32; 2])>)> {
         let aligned = self.one(&lines, request)?;
         Ok((aligned.sizes, aligned.links.iter().map(|link| (link.words, link.posteriors)).collect()))
     }
 
-    fn align_blocks(&self, py: Python<'_>, job: &Job, source: Block, target: Block, request: &str) -> PyResult<Vec<Found>> {
+    fn align_blocks(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        source: Block,
+        target: Block,
+        request: &str,
+    ) -> PyResult<Vec<Found>> {
         let (request, add) = (options(request)?, |all: &mut Vec<_>, own: &Aligned| all.push(found(own)));
         let pieces = job.run(py, |job| self.0.align_lines(&pairs(&source, &target)?, request, add, job))?;
         Ok(pieces.into_iter().flatten().collect())

@@ -29,8 +29,6 @@ mod _core {
     #[pymodule_export]
     use super::align::{Aligner, Bitext};
     #[pymodule_export]
-    use super::parallel::{Links, Parallel, line_end, split_sides};
-    #[pymodule_export]
     use super::classify::{Classifier, Confusables, ConfusablesTrainer, encode_dicts};
     #[pymodule_export]
     use super::cluster::Clusters;
@@ -44,6 +42,8 @@ mod _core {
     };
     #[pymodule_export]
     use super::options::{check_options, defaults};
+    #[pymodule_export]
+    use super::parallel::{Links, Parallel, line_end, split_sides};
     #[pymodule_export]
     use super::parse::{Parser, Treebank};
     #[pymodule_export]

@@ -43,7 +43,10 @@ impl Links {
     }
 
     fn lists<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        PyList::new(py, self.0.lists().map(|own| own.iter().map(|&([i, j], sure)| (i, j, sure)).collect::<Vec<_>>()))
+        PyList::new(
+            py,
+            self.0.lists().map(|own| own.iter().map(|&([i, j], sure)| (i, j, sure)).collect::<Vec<_>>()),
+        )
     }
 }
 
@@ -54,7 +57,11 @@ pub fn line_end(data: &[u8], lines: usize) -> usize {
 }
 
 #[pyfunction]
-pub fn split_sides<'py>(py: Python<'py>, job: &Job, block: Block) -> PyResult<([Bound<'py, PyBytes>; 2], Told)> {
+pub fn split_sides<'py>(
+    py: Python<'py>,
+    job: &Job,
+    block: Block,
+) -> PyResult<([Bound<'py, PyBytes>; 2], Told)> {
     let (sides, faults) = job.run(py, |_| Ok(text::split_sides(&block.view()?)))?;
     Ok((sides.map(|side| PyBytes::new(py, &side)), told(faults)))
 }

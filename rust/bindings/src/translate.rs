@@ -41,7 +41,13 @@ impl TranslatorTrainer {
         Ok(())
     }
 
-    fn finish(&mut self, py: Python<'_>, job: &Job, sources: Vec<String>, references: Vec<Vec<String>>) -> PyResult<(Py<Translator>, Vec<f64>)> {
+    fn finish(
+        &mut self,
+        py: Python<'_>,
+        job: &Job,
+        sources: Vec<String>,
+        references: Vec<Vec<String>>,
+    ) -> PyResult<(Py<Translator>, Vec<f64>)> {
         let trainer = self.0.take()?;
         let (model, trace) = job.run(py, |job| trainer.finish(Development { sources, references }, job))?;
         Ok((Stored::wrap(py, model, Translator)?, trace))
@@ -94,9 +100,15 @@ impl Translator {
 
     fn translate(&self, py: Python<'_>, job: &Job, block: Block, request: &str) -> PyResult<Vec<Vec<Found>>> {
         let request: Request = options(request)?;
-        let all = job.run(py, |job| self.0.translate(&block.view()?.lines().collect::<Vec<_>>(), &request, job))?;
+        let all =
+            job.run(py, |job| self.0.translate(&block.view()?.lines().collect::<Vec<_>>(), &request, job))?;
         let found = |own: Translation| {
-            (own.text, own.score, own.values, own.phrases.into_iter().map(|own| (own.texts, own.places)).collect())
+            (
+                own.text,
+                own.score,
+                own.values,
+                own.phrases.into_iter().map(|own| (own.texts, own.places)).collect(),
+            )
         };
         Ok(all.into_iter().map(|list| list.into_iter().map(found).collect()).collect())
     }

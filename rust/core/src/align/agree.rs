@@ -4,14 +4,15 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::cells::Cells;
 use super::hmm::Trellis;
 use super::jumps::{JumpCounts, Jumps};
-use super::lexicon::{Cells, Lexicon, UNIT};
+use super::lexicon::{Lexicon, UNIT};
 use super::pairs::{Paired, hash};
-use crate::text::Bitext;
 use crate::Result;
 use crate::run::Job;
 use crate::run::cpu::dispatch;
+use crate::text::Bitext;
 
 /// Links that are less likely are not counted.
 const LEAST: f32 = 0.02;
@@ -72,7 +73,8 @@ pub fn pass(
     level: usize,
     job: &Job,
 ) -> Result<Vec<Paired<u64>>> {
-    let mut workers: Vec<Worker> = (0..WAVE.min(text.used.len().div_ceil(PIECE))).map(|_| Worker::default()).collect();
+    let mut workers: Vec<Worker> =
+        (0..WAVE.min(text.used.len().div_ceil(PIECE))).map(|_| Worker::default()).collect();
     let mut shares: [HashMap<u64, u64>; SHARES] = Default::default();
     let stride = text.sides[0].items.len() / SAMPLE + 1;
     for wave in text.used.chunks(WAVE * PIECE) {
@@ -81,7 +83,9 @@ pub fn pass(
                 dispatch(
                     #[inline(always)]
                     || {
-                        (0..2).for_each(|side| lexicon.load(side, &text.sides[side][pair as usize], &mut worker.cells));
+                        (0..2).for_each(|side| {
+                            lexicon.load(side, &text.sides[side][pair as usize], &mut worker.cells);
+                        });
                         worker.expect(lexicon, jumps, level, at % stride == 0);
                     },
                 );

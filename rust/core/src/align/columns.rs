@@ -10,12 +10,12 @@ use rayon::prelude::*;
 
 use super::NULL;
 use super::hmm::relative;
-use crate::text::Bitext;
 use crate::Result;
 use crate::ragged::Ragged;
 use crate::run::cpu::{dispatch, prefetch};
 use crate::run::math::{exp32, sum32};
 use crate::run::{Buffer, Job};
+use crate::text::Bitext;
 
 /// Occurrences in one piece of parallel work.
 const PIECE: usize = 1 << 15;
@@ -59,7 +59,8 @@ pub struct Columns {
 /// Where the other sentence starts, its length, the word's place, and the length of its own sentence.
 #[inline(always)]
 fn unpack(occurrence: u64) -> [usize; 4] {
-    [occurrence >> 27, occurrence >> 18 & 511, occurrence >> 9 & 511, occurrence & 511].map(|own| own as usize)
+    [occurrence >> 27, occurrence >> 18 & 511, occurrence >> 9 & 511, occurrence & 511]
+        .map(|own| own as usize)
 }
 
 /// The pull to the diagonal: `e^(-t |a - b|) = min(e^ta e^-tb, e^-ta e^tb)`.
@@ -117,9 +118,20 @@ struct Pass<'a> {
 impl Pass<'_> {
     /// Counts the links of one word. `cells` has the probability and the count for each `y`.
     #[inline(always)]
-    fn expect(&self, word: usize, null: f32, cells: &mut [[f32; 2]], met: &mut Vec<u32>, moments: &mut [f64; 2]) -> f32 {
+    fn expect(
+        &self,
+        word: usize,
+        null: f32,
+        cells: &mut [[f32; 2]],
+        met: &mut Vec<u32>,
+        moments: &mut [f64; 2],
+    ) -> f32 {
         let (mut priors, mut unlinked) = ([0.0; 512], 0.0);
-        let stride = if self.state.plan.tension > 0.0 { (self.occurrences.len() / SAMPLE).next_power_of_two() } else { 0 };
+        let stride = if self.state.plan.tension > 0.0 {
+            (self.occurrences.len() / SAMPLE).next_power_of_two()
+        } else {
+            0
+        };
         for at in self.starts[word]..self.starts[word + 1] {
             let ahead = unpack(self.occurrences.get(at + 8).copied().unwrap_or(0));
             prefetch(self.given, ahead[0]);
@@ -140,7 +152,8 @@ impl Pass<'_> {
                 unlinked += f64::from(NULL);
                 continue;
             }
-            let sum: f32 = given.iter().zip(&priors).map(|(&other, prior)| cells[other as usize][0] * prior).sum();
+            let sum: f32 =
+                given.iter().zip(&priors).map(|(&other, prior)| cells[other as usize][0] * prior).sum();
             let alone = null * all * (NULL / (1.0 - NULL));
             let unit = (sum + alone).recip();
             for (&other, prior) in given.iter().zip(&priors) {
@@ -153,7 +166,8 @@ impl Pass<'_> {
                 for (partner, (&other, prior)) in given.iter().zip(&priors).enumerate() {
                     let distance = (relative(partner, size) - relative(own, own_size)).abs();
                     found += cells[other as usize][0] * prior * unit * distance;
-                    (mean, square) = (mean + prior / all * distance, square + prior / all * distance * distance);
+                    (mean, square) =
+                        (mean + prior / all * distance, square + prior / all * distance * distance);
                 }
                 moments[0] += f64::from(sum * unit * mean - found);
                 moments[1] += f64::from(sum * unit * (square - mean * mean));
@@ -190,9 +204,18 @@ impl Pass<'_> {
 
 impl Columns {
     /// Trains on the words of `text`, after `ids` has mapped those of each side to numbers below `size`.
-    pub fn train(text: &Bitext, ids: [&[u32]; 2], size: usize, direction: usize, plan: Plan, job: &Job) -> Result<Self> {
+    pub fn train(
+        text: &Bitext,
+        ids: [&[u32]; 2],
+        size: usize,
+        direction: usize,
+        plan: Plan,
+        job: &Job,
+    ) -> Result<Self> {
         let (given, explained) = (&text.sides[direction], &text.sides[1 - direction]);
-        let words = |pair: u32| explained[pair as usize].iter().map(|&word| ids[1 - direction][word as usize] as usize);
+        let words = |pair: u32| {
+            explained[pair as usize].iter().map(|&word| ids[1 - direction][word as usize] as usize)
+        };
         let mut starts = vec![0; size + 2];
         text.used.iter().flat_map(|&pair| words(pair)).for_each(|word| starts[word + 2] += 1);
         (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
@@ -200,7 +223,8 @@ impl Columns {
         for &pair in &text.used {
             let (other, own) = (given.range(pair as usize), explained[pair as usize].len());
             for (at, word) in words(pair).enumerate() {
-                occurrences[starts[word + 1]] = (other.start as u64) << 27 | (other.len() << 18 | at << 9 | own) as u64;
+                occurrences[starts[word + 1]] =
+                    (other.start as u64) << 27 | (other.len() << 18 | at << 9 | own) as u64;
                 starts[word + 1] += 1;
             }
             longest = longest.max(own).max(other.len());
@@ -218,8 +242,16 @@ impl Columns {
             }
         }
         for number in 0..plan.passes {
-            let (mut pieces, pull) = (std::mem::take(&mut state.pieces), Pull::new(state.plan.tension, longest));
-            let pass = Pass { state: &state, given: &mapped, occurrences: &occurrences, starts: &starts, pull, first: number == 0 };
+            let (mut pieces, pull) =
+                (std::mem::take(&mut state.pieces), Pull::new(state.plan.tension, longest));
+            let pass = Pass {
+                state: &state,
+                given: &mapped,
+                occurrences: &occurrences,
+                starts: &starts,
+                pull,
+                first: number == 0,
+            };
             pieces.par_iter_mut().try_for_each_init(
                 || vec![[0.0; 2]; size],
                 |cells, piece| {
@@ -240,8 +272,17 @@ impl Columns {
         let (mut totals, mut moments) = (vec![0.0_f64; self.units.len()], [0.0; 2]);
         let (extra, none) = (if self.plan.sparse { ALPHA } else { 0.0 }, totals.len() - 1);
         for piece in &self.pieces {
-            piece.columns.items.iter().for_each(|&(other, count)| totals[other as usize] += f64::from(count + extra));
-            totals[none] += piece.nulls.iter().filter(|&&count| count > 0.0).map(|&count| f64::from(count + extra)).sum::<f64>();
+            piece
+                .columns
+                .items
+                .iter()
+                .for_each(|&(other, count)| totals[other as usize] += f64::from(count + extra));
+            totals[none] += piece
+                .nulls
+                .iter()
+                .filter(|&&count| count > 0.0)
+                .map(|&count| f64::from(count + extra))
+                .sum::<f64>();
             moments = [moments[0] + piece.moments[0], moments[1] + piece.moments[1]];
         }
         for (unit, total) in self.units.iter_mut().zip(totals) {
@@ -250,7 +291,8 @@ impl Columns {
         }
         if moments[1] > 0.0 {
             // A step of Newton's method.
-            self.plan.tension = (f64::from(self.plan.tension) + moments[0] / moments[1]).clamp(0.1, MOST_TENSION) as f32;
+            self.plan.tension =
+                (f64::from(self.plan.tension) + moments[0] / moments[1]).clamp(0.1, MOST_TENSION) as f32;
         }
     }
 
@@ -268,7 +310,9 @@ impl Columns {
     pub fn entries(&self) -> impl Iterator<Item = ([u32; 2], f32, f32)> {
         let columns = self.pieces.iter().flat_map(|piece| piece.words.clone().zip(piece.columns.lists()));
         columns.flat_map(move |(word, column)| {
-            column.iter().map(move |&(other, count)| ([other, word as u32], count, self.probability(other, count)))
+            column
+                .iter()
+                .map(move |&(other, count)| ([other, word as u32], count, self.probability(other, count)))
         })
     }
 

@@ -6,8 +6,8 @@
 use std::array::from_fn;
 
 use super::NULL;
+use super::cells::{Cells, Lane};
 use super::jumps::{JumpCounts, Jumps, START, class};
-use super::lexicon::{Cells, Lane};
 use crate::run::math::{exp32, ln, sum32};
 
 /// The prior probability that a word comes from none.
@@ -76,7 +76,8 @@ impl Trellis {
         for (word, row) in self.posteriors.chunks_exact_mut(lanes).enumerate() {
             let (own, mut priors, mut sums) = (relative(word, explained.size()), [0.0; 8], [0.0; 8]);
             for (first, lane) in (0..).step_by(8).zip(row.iter_mut()) {
-                let pull = |at: usize| exp32(-tension * (((first + at as i32) as f32 - 0.5) / size - own).abs());
+                let pull =
+                    |at: usize| exp32(-tension * (((first + at as i32) as f32 - 0.5) / size - own).abs());
                 let prior = from_fn(|at| if lane[at] > 0.0 { pull(at) } else { 0.0 });
                 *lane = times(*lane, prior);
                 (priors, sums) = (plus(priors, prior), plus(sums, *lane));
@@ -98,7 +99,9 @@ impl Trellis {
         self.ends.resize(lanes, [0.0; 8]);
         self.moved.resize(lanes, [0.0; 8]);
         let is_word = &mut self.moved;
-        (0..).zip(is_word.as_flattened_mut()).for_each(|(at, own)| *own = f32::from((1..places).contains(&at)));
+        (0..)
+            .zip(is_word.as_flattened_mut())
+            .for_each(|(at, own)| *own = f32::from((1..places).contains(&at)));
         let arriving = arriving.as_flattened_mut();
         for (from, row) in leaving.chunks_exact_mut(lanes).enumerate() {
             let weights = jumps.row(if from == 0 { START } else { class(words[from - 1]) }, from);
@@ -207,4 +210,52 @@ impl Trellis {
 #[inline(always)]
 pub fn relative(word: usize, size: usize) -> f32 {
     (word as f32 + 0.5) / size as f32
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::super::{Aligner, AlignerOptions};
+    use super::*;
+    use crate::run::Job;
+    use crate::text::{Bitext, Block, Side, TextOptions, read_pairs};
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(40))]
+
+        #[test]
+        fn forward_backward_equals_enumeration(source in "([a-e] ){1,18}", target in "([c-h] ){1,3}") {
+            let (mut sides, job) = (<[Side; 2]>::default(), Job::default());
+            let texts = [format!("{source}\na b c\nb a\nd"), format!("{target}\nf g c\ng f\nh h")];
+            read_pairs(&mut sides, &texts.each_ref().map(|text| Block::new(text)), TextOptions::default(), &job).unwrap();
+            let text = Bitext::new(sides, vec![0, 1, 2, 3]);
+            let (model, mut cells) = (Aligner::train(&text, AlignerOptions::default(), &job).unwrap(), Cells::default());
+            (0..2).for_each(|side| model.lexicon.load(side, text.pair(0)[side], &mut cells));
+            model.lexicon.fill(&mut cells);
+            let (jumps, mut trellis) = (&model.jumps.unwrap()[0], Trellis::default());
+            trellis.hmm(&cells, 0, jumps);
+
+            let ([given, explained], width) = (&cells.sentences, 8 * cells.sentences[0].lanes());
+            let (places, words) = (given.size() + 1, explained.size());
+            let jump = |from: usize, to: usize| {
+                let row = jumps.row(if from == 0 { START } else { class(given.ids[0][from - 1]) }, from);
+                f64::from((1.0 - STAY) * row[to] / row[1..=places].iter().sum::<f32>())
+            };
+            let (mut total, mut expected) = (0.0, vec![0.0; words * width]);
+            for number in 0..places.pow(words as u32) {
+                let path = (0..words).map(|word| (word, number / places.pow(word as u32) % places));
+                let (last, weight) = path.clone().fold((0, 1.0), |(from, weight), (word, to)| match to {
+                    0 => (from, weight * f64::from(STAY * explained.null(word))),
+                    _ => (to, weight * jump(from, to) * f64::from(cells.ratios[0].as_flattened()[word * width + to])),
+                });
+                total += weight * jump(last, places);
+                path.filter(|own| own.1 > 0).for_each(|(word, to)| expected[word * width + to] += weight * jump(last, places));
+            }
+            prop_assert!((trellis.log_ratio() - total.ln()).abs() < 1e-4);
+            for (&found, expected) in trellis.posteriors.as_flattened().iter().zip(expected) {
+                prop_assert!((f64::from(found) - expected / total).abs() < 1e-4);
+            }
+        }
+    }
 }

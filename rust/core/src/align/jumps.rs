@@ -52,7 +52,12 @@ impl Default for JumpCounts {
 impl JumpCounts {
     pub fn add(&mut self, other: &Self) {
         let others = other.0.as_flattened().as_flattened();
-        self.0.as_flattened_mut().as_flattened_mut().iter_mut().zip(others).for_each(|(sum, own)| *sum += own);
+        self.0
+            .as_flattened_mut()
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(others)
+            .for_each(|(sum, own)| *sum += own);
     }
 }
 

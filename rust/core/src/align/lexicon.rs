@@ -10,10 +10,9 @@ use std::borrow::Cow;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::pairs::{PairTable, Paired, half_hash, hash};
+use super::pairs::{PairTable, Paired};
 use super::{Method, SIDES};
 use crate::Result;
-use crate::run::cpu::prefetch;
 use crate::run::math::exp32;
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::{Interner, MARKERS, Vocabulary, WordId};
@@ -132,17 +131,17 @@ impl Level {
             *own = [0, 1].map(|side| own[side] / (mass(side) * share(1 - side, ids[1 - side])));
         }
         let singles = [0, 1].map(|side| {
-            let spare = |sum: &[f64; 2]| (sum[0] - sum[1]) as f32 + strength;
+            let rest = |sum: &[f64; 2]| (sum[0] - sum[1]) as f32 + strength;
             let seen = sums[side].iter().zip(&counts[side]).filter(|own| *own.1 > 0);
-            let all_spare = seen.map(|own| f64::from(spare(own.0))).sum::<f64>() as f32 + strength;
+            let all_rests = seen.map(|own| f64::from(rest(own.0))).sum::<f64>() as f32 + strength;
             let linked = sums[side].iter().map(|sum| sum[0]).sum::<f64>() as f32;
             let unlinked = (1.0 - linked / totals[side]).max(0.01);
             let single = |(id, sum): (u32, &[f64; 2])| {
                 let (count, share) = (counts[side][id as usize] as f32, share(side, id));
                 let alone = ((count - sum[0] as f32).max(0.0) + USUAL * unlinked) / (count + USUAL);
                 Single {
-                    rest: spare(sum) / (sum[0] as f32 + strength),
-                    base: (1.0 - COPY) * spare(sum) / all_spare / share,
+                    rest: rest(sum) / (sum[0] as f32 + strength),
+                    base: (1.0 - COPY) * rest(sum) / all_rests / share,
                     copied: COPY / share,
                     null: alone / unlinked,
                 }
@@ -170,7 +169,7 @@ impl Level {
     }
 
     #[inline(always)]
-    fn single(&self, side: usize, id: u32) -> Single {
+    pub fn single(&self, side: usize, id: u32) -> Single {
         let singles = &self.singles[side];
         singles.get(id as usize).or(singles.first()).copied().unwrap_or(bytemuck::Zeroable::zeroed())
     }
@@ -183,118 +182,7 @@ pub struct Lexicon {
     pub levels: [Level; 2],
 }
 
-/// Eight numbers, which the compiler keeps in one register.
-pub type Lane = [f32; 8];
-
-/// A sentence, with a place before its first word and padding after its last.
-#[derive(Default)]
-pub struct Sentence {
-    /// The ids of the words, and of their stems. A stem that the model lacks has a number past them all.
-    pub ids: [Vec<u32>; 2],
-    hashes: Vec<u64>,
-    rests: Vec<f32>,
-    /// The product of both levels' rests.
-    spare: Vec<f32>,
-    singles: Vec<Single>,
-}
-
-impl Sentence {
-    #[inline(always)]
-    pub fn size(&self) -> usize {
-        self.ids[0].len()
-    }
-
-    /// The lanes that hold a number for the start and for each word.
-    #[inline(always)]
-    pub fn lanes(&self) -> usize {
-        self.size() / 8 + 1
-    }
-
-    #[inline(always)]
-    pub fn null(&self, word: usize) -> f32 {
-        self.singles[word].null
-    }
-}
-
-/// A pair of sentences, and the ratios of their words.
-#[derive(Default)]
-pub struct Cells {
-    pub sentences: [Sentence; 2],
-    /// For each direction, a row for each word to explain: a zero, then a ratio for each possible partner.
-    pub ratios: [Vec<Lane>; 2],
-    hits: Vec<[u16; 2]>,
-}
-
 impl Lexicon {
-    /// Sets one sentence of `cells`.
-    #[inline(always)]
-    pub fn load(&self, side: usize, words: &[WordId], cells: &mut Cells) {
-        let (stems, [own, own_stems]) = (&*self.stems.of_words[side], &mut cells.sentences[side].ids);
-        own.clear();
-        own.extend_from_slice(words);
-        own_stems.clear();
-        own_stems.extend(words.iter().map(|&word| stems.get(word as usize).copied().unwrap_or(0)));
-        for (level, ids) in self.levels.iter().zip([own, own_stems]) {
-            ids.iter().for_each(|&id| prefetch(&level.singles[side], id as usize));
-        }
-    }
-
-    /// Fills in the ratios of the sentences of `cells`.
-    #[inline(always)]
-    pub fn fill(&self, cells: &mut Cells) {
-        let (Cells { sentences, ratios, hits }, [words, stems]) = (cells, &self.levels);
-        for (side, own) in sentences.iter_mut().enumerate() {
-            let (size, width) = (own.size(), 8 * own.lanes());
-            own.hashes.resize(size, 0);
-            own.rests.resize(size, 0.0);
-            own.singles.resize(size, bytemuck::Zeroable::zeroed());
-            own.spare.clear();
-            own.spare.resize(width, 0.0);
-            for (at, (&word, &stem)) in own.ids[0].iter().zip(&own.ids[1]).enumerate() {
-                (own.hashes[at], own.rests[at]) = (half_hash(side, stem), words.single(side, word).rest);
-                own.singles[at] = stems.single(side, stem);
-                own.spare[at + 1] = own.rests[at] * own.singles[at].rest;
-            }
-        }
-        let [source, target] = &*sentences;
-        hits.resize(hits.len().max(source.size() * target.size() + 1), [0; 2]);
-        let mut found = 0;
-        for (i, (&first, &stem)) in source.hashes.iter().zip(&source.ids[1]).enumerate() {
-            for (j, (&second, &other)) in target.hashes.iter().zip(&target.ids[1]).enumerate() {
-                hits[found] = [i as u16, j as u16];
-                found += usize::from(stems.own.may_hold(first.wrapping_add(second)) | (stem == other));
-            }
-        }
-        let places = || hits[..found].iter().map(|hit| hit.map(usize::from));
-        let ids = |level: usize, [i, j]: [usize; 2]| [source.ids[level][i], target.ids[level][j]];
-        for [i, j] in places() {
-            stems.own.prefetch(source.hashes[i].wrapping_add(target.hashes[j]));
-            if words.size > 0 {
-                words.own.prefetch(hash(ids(0, [i, j])));
-            }
-        }
-        for (ratios, [given, explained]) in ratios.iter_mut().zip([[source, target], [target, source]]) {
-            ratios.resize(given.lanes() * explained.size(), [0.0; 8]);
-            for (row, word) in ratios.chunks_exact_mut(given.lanes()).zip(&explained.singles) {
-                for (lane, spare) in row.iter_mut().zip(given.spare.as_chunks::<8>().0) {
-                    *lane = spare.map(|spare| if spare > 0.0 { spare * word.base + FLOOR } else { 0.0 });
-                }
-            }
-        }
-        let [forward, reverse] = ratios.each_mut().map(|ratios| ratios.as_flattened_mut());
-        let widths = [source.spare.len(), target.spare.len()];
-        for [i, j] in places() {
-            let (both, whole) = (ids(1, [i, j]), ids(0, [i, j]));
-            let own = stems.own.get(both, source.hashes[i].wrapping_add(target.hashes[j]));
-            let exact = if words.size > 0 { words.own.get(whole, hash(whole)) } else { [0.0; 2] };
-            let same = f32::from(both[0] == both[1]);
-            forward[j * widths[0] + i + 1] +=
-                exact[0] + source.rests[i] * own[0] + same * source.spare[i + 1] * target.singles[j].copied;
-            reverse[i * widths[1] + j + 1] +=
-                exact[1] + target.rests[j] * own[1] + same * target.spare[j + 1] * source.singles[i].copied;
-        }
-    }
-
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         self.stems.names.write_as("stems", contents);
         for (side, stems) in SIDES.iter().zip(&self.stems.of_words) {
@@ -302,7 +190,10 @@ impl Lexicon {
         }
         for (name, level) in LEVELS.iter().zip(&self.levels) {
             level.own.write(name, contents);
-            SIDES.iter().zip(&level.singles).for_each(|(side, own)| contents.add(&format!("{name}.{side}"), own));
+            SIDES
+                .iter()
+                .zip(&level.singles)
+                .for_each(|(side, own)| contents.add(&format!("{name}.{side}"), own));
         }
     }
 

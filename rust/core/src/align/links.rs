@@ -93,9 +93,12 @@ impl Symmetrize {
 pub fn read_links(block: &Block, links: &mut Ragged<([u32; 2], bool)>) -> Result<()> {
     for line in block.lines() {
         for written in split_spaces(line) {
-            let link = written.split_once(['-', '?', 'p']).and_then(|(i, j)| Some([i.parse().ok()?, j.parse().ok()?]));
+            let link = written
+                .split_once(['-', '?', 'p'])
+                .and_then(|(i, j)| Some([i.parse().ok()?, j.parse().ok()?]));
             let shown = || written.chars().take(40).collect::<String>();
-            let fault = || block.error_at(written, format_args!("{:?} is not a link such as 0-1 or 0?1", shown()));
+            let fault =
+                || block.error_at(written, format_args!("{:?} is not a link such as 0-1 or 0?1", shown()));
             links.items.push((link.ok_or_else(fault)?, written.contains('-')));
         }
         links.close();

@@ -4,6 +4,7 @@
 //! All of them leave a [`lexicon::Lexicon`].
 
 mod agree;
+mod cells;
 mod columns;
 mod hmm;
 mod jumps;
@@ -116,7 +117,12 @@ impl Aligner {
             _ => None,
         };
         let vocabularies = [Vocabulary::read_as(SIDES[0], file)?, Vocabulary::read_as(SIDES[1], file)?];
-        Ok(Self { vocabularies, lexicon: Lexicon::read(file, [description.word_pairs, description.stem_pairs])?, jumps, description })
+        Ok(Self {
+            vocabularies,
+            lexicon: Lexicon::read(file, [description.word_pairs, description.stem_pairs])?,
+            jumps,
+            description,
+        })
     }
 }
 

@@ -5,8 +5,9 @@ use std::io::Write;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::cells::Cells;
 use super::hmm::Trellis;
-use super::lexicon::{Cells, stem};
+use super::lexicon::stem;
 use super::links::Partners;
 use super::{Aligner, Link, Symmetrize};
 use crate::Result;
@@ -123,7 +124,10 @@ impl Room {
         for ((partners, rows), width) in self.partners.iter_mut().zip(rows).zip(widths) {
             let best = |row: &[f32]| {
                 let none = (None, 1.0 - crate::run::math::sum32(row));
-                (0..).zip(&row[1..]).fold(none, |best, (at, &own)| if own > best.1 { (Some(at), own) } else { best }).0
+                (0..)
+                    .zip(&row[1..])
+                    .fold(none, |best, (at, &own)| if own > best.1 { (Some(at), own) } else { best })
+                    .0
             };
             partners.clear();
             partners.extend(rows.chunks_exact(width).map(best));
@@ -158,7 +162,9 @@ impl Aligner {
                     for (direction, trellis) in room.trellises.iter_mut().enumerate() {
                         match &self.jumps {
                             Some(jumps) => trellis.hmm(&room.cells, direction, &jumps[direction]),
-                            None => trellis.diagonal(&room.cells, direction, self.description.tension[direction]),
+                            None => {
+                                trellis.diagonal(&room.cells, direction, self.description.tension[direction]);
+                            }
                         }
                         sums[direction] += trellis.log_ratio();
                     }
@@ -168,7 +174,8 @@ impl Aligner {
             job.check()?;
         }
         let [forward, reverse] = [0, 1].map(|direction| sums[direction] / sizes[1 - direction] as f64);
-        (room.aligned.sizes, room.aligned.score) = (sizes, (forward.min(reverse) * std::f64::consts::LOG10_E) as f32);
+        (room.aligned.sizes, room.aligned.score) =
+            (sizes, (forward.min(reverse) * std::f64::consts::LOG10_E) as f32);
         Ok(())
     }
 
@@ -252,10 +259,18 @@ impl Aligner {
         let ([words, stems], mut cells) = (&self.lexicon.levels, Cells::default());
         let mut pairs: Vec<[u32; 2]> = words.own.keys().collect();
         if self.jumps.is_none() {
-            let inverse = self.lexicon.stems.of_words.each_ref().map(|stems| {
-                stems.iter().copied().zip(0..).collect::<foldhash::HashMap<u32, WordId>>()
-            });
-            pairs.extend(stems.own.keys().filter_map(|ids| Some([*inverse[0].get(&ids[0])?, *inverse[1].get(&ids[1])?])));
+            let inverse = self
+                .lexicon
+                .stems
+                .of_words
+                .each_ref()
+                .map(|stems| stems.iter().copied().zip(0..).collect::<foldhash::HashMap<u32, WordId>>());
+            pairs.extend(
+                stems
+                    .own
+                    .keys()
+                    .filter_map(|ids| Some([*inverse[0].get(&ids[0])?, *inverse[1].get(&ids[1])?])),
+            );
         }
         let share = |side: usize, id: u32| words.singles[side].get(id as usize).map_or(0.0, |own| own.base);
         let weigh = |ids: [u32; 2]| {
@@ -264,7 +279,9 @@ impl Aligner {
             (ids, [0, 1].map(|side| cells.ratios[side][0][1] * share(1 - side, ids[1 - side])))
         };
         let mut found: Vec<_> = pairs.into_iter().map(weigh).filter(|own| own.1[0] >= least).collect();
-        found.par_sort_unstable_by(|a, b| a.0[0].cmp(&b.0[0]).then(b.1[0].total_cmp(&a.1[0])).then(a.0.cmp(&b.0)));
+        found.par_sort_unstable_by(|a, b| {
+            a.0[0].cmp(&b.0[0]).then(b.1[0].total_cmp(&a.1[0])).then(a.0.cmp(&b.0))
+        });
         let [source, target] = &self.vocabularies;
         let best = found.chunk_by(|a, b| a.0[0] == b.0[0]).flat_map(|own| own.iter().take(top));
         best.map(|(ids, own)| (source.word(ids[0]), target.word(ids[1]), own[0], own[1])).collect()

@@ -54,22 +54,31 @@ impl Trainer<'_> {
     /// IBM model 1 or the diagonal model, with its tensions.
     fn simple(&self, options: &AlignerOptions) -> Result<([Level; 2], [f32; 2])> {
         let sparse = options.model == Method::Diagonal;
-        let plan = Plan { passes: options.iterations.unwrap_or(5), tension: if sparse { TENSION } else { 0.0 }, sparse, least: if sparse { 0.02 } else { 1e-3 } };
+        let plan = Plan {
+            passes: options.iterations.unwrap_or(5),
+            tension: if sparse { TENSION } else { 0.0 },
+            sparse,
+            least: if sparse { 0.02 } else { 1e-3 },
+        };
         let totals = self.text.counts.each_ref().map(|own| total(own));
         let rarity = |side: usize, id: u32| totals[side] / self.counts[side][id as usize].max(1) as f32;
         let (mut tension, mut singles) = ([0.0; 2], [Vec::new(), Vec::new()]);
         let entries = self.both_ways(
             plan,
-            |direction, word, count, probability| (count > 0.01).then(|| probability * rarity(1 - direction, word)),
+            |direction, word, count, probability| {
+                (count > 0.01).then(|| probability * rarity(1 - direction, word))
+            },
             |direction, columns| {
                 let single = |(id, null): (u32, f32)| {
                     let null = (null * rarity(1 - direction, id)).max(FLOOR);
                     Single { rest: 1.0, base: 0.0, copied: 0.0, null }
                 };
-                (tension[direction], singles[1 - direction]) = (columns.tension(), (0..).zip(columns.nulls()).map(single).collect());
+                (tension[direction], singles[1 - direction]) =
+                    (columns.tension(), (0..).zip(columns.nulls()).map(single).collect());
             },
         )?;
-        let stems = Level { own: PairTable::new(&entries), singles: singles.map(Into::into), size: entries.len() };
+        let stems =
+            Level { own: PairTable::new(&entries), singles: singles.map(Into::into), size: entries.len() };
         Ok(([Level::transparent(&self.text.counts), stems], tension))
     }
 
@@ -77,10 +86,12 @@ impl Trainer<'_> {
     fn hmm(&self, passes: usize) -> Result<([Level; 2], [Jumps; 2])> {
         let plan = Plan { passes: 2, tension: TENSION, sparse: false, least: 0.02 };
         let both = self.both_ways(plan, |_, _, count, _| (count > 0.05).then_some(count), |_, _| {})?;
-        let start: Vec<_> = both.into_iter().map(|(ids, [a, b])| (ids, ((a * b).sqrt() / UNIT) as u64)).collect();
+        let start: Vec<_> =
+            both.into_iter().map(|(ids, [a, b])| (ids, ((a * b).sqrt() / UNIT) as u64)).collect();
         let stems = |links: &[Paired<u64>]| Level::estimate(links, &self.counts, BY_STEM);
         let levels = [Level::transparent(&self.text.counts), stems(&start)];
-        let (mut lexicon, mut jumps) = (Lexicon { stems: self.stems.clone(), levels }, <[Jumps; 2]>::default());
+        let (mut lexicon, mut jumps) =
+            (Lexicon { stems: self.stems.clone(), levels }, <[Jumps; 2]>::default());
         drop(start);
         self.job.begin("aligning", passes.saturating_mul(self.text.used.len()));
         let add = |a, b| a + b;
@@ -94,7 +105,10 @@ impl Trainer<'_> {
             let stem = |ids: [u32; 2]| [0, 1].map(|side| self.stems.of_words[side][ids[side] as usize]);
             let of_stems = links.iter().map(|&(ids, count)| (stem(ids), count)).collect();
             lexicon.levels = rayon::join(
-                || Level::estimate(&merged(links, add), &self.text.counts, BY_WORD).with_shares(&self.text.counts),
+                || {
+                    Level::estimate(&merged(links, add), &self.text.counts, BY_WORD)
+                        .with_shares(&self.text.counts)
+                },
                 || stems(&merged(of_stems, add)),
             )
             .into();
@@ -111,7 +125,9 @@ impl Aligner {
         let counts = [0, 1].map(|side| stems.counts(side, &text.counts[side]));
         let trainer = Trainer { text, stems: &stems, counts, job };
         let (levels, tension, jumps) = if options.model == Method::Hmm {
-            trainer.hmm(options.iterations.unwrap_or(3)).map(|(levels, jumps)| (levels, [0.0; 2], Some(jumps)))?
+            trainer
+                .hmm(options.iterations.unwrap_or(3))
+                .map(|(levels, jumps)| (levels, [0.0; 2], Some(jumps)))?
         } else {
             trainer.simple(&options).map(|(levels, tension)| (levels, tension, None))?
         };

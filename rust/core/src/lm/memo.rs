@@ -36,7 +36,12 @@ impl<'a> Memo<'a> {
     /// An empty cache.
     pub fn new(model: &'a dyn LanguageModel) -> Self {
         let states = vec![State::default(), model.begin()];
-        Self { model, ids: states.iter().map(hash).zip(0..).collect(), states, answers: vec![(u64::MAX, 0.0, 0); SLOTS] }
+        Self {
+            model,
+            ids: states.iter().map(hash).zip(0..).collect(),
+            states,
+            answers: vec![(u64::MAX, 0.0, 0); SLOTS],
+        }
     }
 
     /// Bounds the memory. Call it between searches, since it may void all states but the first two.

@@ -11,6 +11,9 @@ use crate::run::cpu::dispatch;
 
 /// A feature that adds less than this share of its variance to the earlier ones is left out.
 const REDUNDANT: f64 = 1e-6;
+/// Lists that were made under some weights may hardly show a feature that other weights would bring out.
+/// This much more variance for each keeps the smooth tuner's prior from letting its weight grow.
+const RIDGE: f64 = 1.0;
 /// Lists in one piece of parallel work.
 const PIECE: usize = 16;
 
@@ -93,14 +96,26 @@ impl Lists {
             .for_each(|(sum, &own)| *sum += times * f64::from(own));
     }
 
-    /// Weights for which `loss` is low. The search also sets out from `start`, if that is given. A feature
-    /// that the earlier ones determine keeps its weight from there, or else gets zero.
-    pub fn tune(&self, loss: &impl Loss, method: Tuning, start: Option<&[f64]>, seed: u64, job: &Job) -> Result<Vec<f64>> {
-        let space = self.whiten(if start.is_some() && method == Tuning::Smooth { crate::run::knob("RIDGE", 1.0).into() } else { 0.0 });
-        let from: Option<Vec<f64>> = start.map(|start| space.covariances.iter().map(|own| dot(own, start)).collect());
+    /// Weights for which `loss` is low. The search also sets out from `start`, if that is given. Without
+    /// one, a feature that the earlier ones determine gets zero.
+    pub fn tune(
+        &self,
+        loss: &impl Loss,
+        method: Tuning,
+        start: Option<&[f64]>,
+        seed: u64,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        let space = self.whiten(if start.is_some() && method == Tuning::Smooth {
+            RIDGE * f64::from(crate::run::knob("RIDGE", 1.0))
+        } else {
+            0.0
+        });
+        let from: Option<Vec<f64>> =
+            start.map(|start| space.covariances.iter().map(|own| dot(own, start)).collect());
         let mut step = match method {
             Tuning::Powell => space.powell(loss, from.as_deref(), seed, job)?,
-            Tuning::Smooth => space.smooth(loss, from.as_deref(), job)?,
+            Tuning::Smooth => space.smooth(loss, from.as_deref(), seed, job)?,
         };
         step.iter_mut().zip(from.iter().flatten()).for_each(|(own, from)| *own -= from);
         let change = |at: usize| space.basis.iter().zip(&step).map(|(own, step)| own[at] * step).sum::<f64>();
@@ -115,7 +130,9 @@ impl Lists {
             let (rows, mut sums) = (&self.features[span.start * size..span.end * size], vec![0.0; size]);
             // Taking the first off first leaves exact zeros where a feature does not vary.
             for row in rows.chunks_exact(size) {
-                sums.iter_mut().zip(row.iter().zip(rows)).for_each(|(sum, (value, first))| *sum += value - first);
+                sums.iter_mut()
+                    .zip(row.iter().zip(rows))
+                    .for_each(|(sum, (value, first))| *sum += value - first);
             }
             sums.iter_mut().for_each(|sum| *sum /= span.len() as f64);
             for row in rows.chunks_exact(size) {
@@ -132,20 +149,27 @@ impl Lists {
             dispatch(
                 #[inline(always)]
                 || {
-                    self.centred(spans, #[inline(always)] |row| {
-                        for (sums, first) in sums.chunks_exact_mut(row.len()).zip(row) {
-                            sums.iter_mut().zip(row).for_each(|(sum, second)| *sum += first * second);
-                        }
-                    });
+                    self.centred(
+                        spans,
+                        #[inline(always)]
+                        |row| {
+                            for (sums, first) in sums.chunks_exact_mut(row.len()).zip(row) {
+                                sums.iter_mut().zip(row).for_each(|(sum, second)| *sum += first * second);
+                            }
+                        },
+                    );
                 },
             );
             sums
         };
-        let (pieces, count) = (self.spans.par_chunks(PIECE).map(piece).collect::<Vec<_>>(), self.statistics.len() / self.width);
-        (0..self.dimensions.pow(2)).map(|at| pieces.iter().map(|own| own[at]).sum::<f64>() / count as f64).collect()
+        let (pieces, count) =
+            (self.spans.par_chunks(PIECE).map(piece).collect::<Vec<_>>(), self.statistics.len() / self.width);
+        (0..self.dimensions.pow(2))
+            .map(|at| pieces.iter().map(|own| own[at]).sum::<f64>() / count as f64)
+            .collect()
     }
 
-    /// Gram-Schmidt.
+    /// Gram-Schmidt, with `ridge` added to each variance.
     pub(super) fn whiten(&self, ridge: f64) -> Whitened<'_> {
         let (mut all, size) = (self.covariances(), self.dimensions);
         all.iter_mut().step_by(size + 1).for_each(|variance| *variance += ridge);
@@ -170,17 +194,29 @@ impl Lists {
             dispatch(
                 #[inline(always)]
                 || {
-                    self.centred(spans, #[inline(always)] |row| {
-                        for (value, weights) in row.iter().zip(by_old.chunks_exact(new.len().max(1))) {
-                            new.iter_mut().zip(weights).for_each(|(own, weight)| *own += value * weight);
-                        }
-                        columns.iter_mut().zip(&mut new).for_each(|(column, own)| column.push(std::mem::take(own) as f32));
-                    });
+                    self.centred(
+                        spans,
+                        #[inline(always)]
+                        |row| {
+                            for (value, weights) in row.iter().zip(by_old.chunks_exact(new.len().max(1))) {
+                                new.iter_mut().zip(weights).for_each(|(own, weight)| *own += value * weight);
+                            }
+                            columns
+                                .iter_mut()
+                                .zip(&mut new)
+                                .for_each(|(column, own)| column.push(std::mem::take(own) as f32));
+                        },
+                    );
                 },
             );
             Piece { spans, rows, columns }
         };
-        Whitened { lists: self, pieces: self.spans.par_chunks(PIECE).map(piece).collect(), basis, covariances }
+        Whitened {
+            lists: self,
+            pieces: self.spans.par_chunks(PIECE).map(piece).collect(),
+            basis,
+            covariances,
+        }
     }
 }
 
@@ -227,9 +263,9 @@ mod tests {
             };
             assert!(rows.iter().map(chosen).sum::<f32>() <= 6.0, "{method:?}");
             assert_eq!(weights[3..], [0.0; 2]);
-            let start = [weights[0], weights[1], weights[2], 0.0, 5.0];
-            let again = lists.tune(&|sums: &[f64]| sums[0], method, Some(&start), 1, &Job::default()).unwrap();
-            assert!((again[0] / again[1] / (weights[0] / weights[1]) - 1.0).abs() < 0.1 && again[4] == 5.0);
+            let again =
+                lists.tune(&|sums: &[f64]| sums[0], method, Some(&weights), 1, &Job::default()).unwrap();
+            assert!(again[0] + again[3] > 0.0 && again[1] + 7.0 * again[3] < 0.0, "{method:?}");
         }
     }
 }

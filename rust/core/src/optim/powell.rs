@@ -31,7 +31,9 @@ fn normalised(vector: Vec<f64>) -> Vec<f64> {
 #[inline(always)]
 fn least(values: &[f32]) -> f32 {
     let ((chunks, rest), lower) = (values.as_chunks::<8>(), |a: f32, b: f32| if b < a { b } else { a });
-    let lanes = chunks.iter().fold([f32::INFINITY; 8], |lanes, own| std::array::from_fn(|at| lower(lanes[at], own[at])));
+    let lanes = chunks
+        .iter()
+        .fold([f32::INFINITY; 8], |lanes, own| std::array::from_fn(|at| lower(lanes[at], own[at])));
     lanes.iter().chain(rest).copied().fold(f32::INFINITY, lower)
 }
 
@@ -40,7 +42,8 @@ fn least(values: &[f32]) -> f32 {
 fn envelope(heights: &[f32], slopes: &[f32], meetings: &mut Vec<f32>, mut visit: impl FnMut(usize, f32)) {
     let flattest = least(slopes);
     let first = (0..slopes.len()).filter(|&own| slopes[own] == flattest);
-    let (mut line, mut place) = (first.reduce(|best, own| if heights[own] > heights[best] { own } else { best }), f32::NEG_INFINITY);
+    let (mut line, mut place) =
+        (first.reduce(|best, own| if heights[own] > heights[best] { own } else { best }), f32::NEG_INFINITY);
     meetings.resize(slopes.len(), 0.0);
     while let Some(own) = line {
         visit(own, place);
@@ -60,7 +63,10 @@ impl Whitened<'_> {
     #[inline(always)]
     fn scores(&self, weights: &[f64]) -> Vec<f32> {
         let mut scores = Vec::with_capacity(self.pieces.last().map_or(0, |piece| piece.rows.end));
-        self.pieces.iter().for_each(#[inline(always)] |piece| piece.scores(weights, &mut scores));
+        self.pieces.iter().for_each(
+            #[inline(always)]
+            |piece| piece.scores(weights, &mut scores),
+        );
         scores
     }
 
@@ -112,14 +118,20 @@ impl Whitened<'_> {
         let mut heights = self.scores(&point);
         let mut value = self.line_search(&heights, &[], times, loss).1;
         let mut search = |point: &mut Vec<f64>, direction: &[f64], value: &mut f64| {
-            let (step, found) = dispatch(#[inline(always)] || self.line_search(&heights, direction, times, loss));
+            let (step, found) = dispatch(
+                #[inline(always)]
+                || self.line_search(&heights, direction, times, loss),
+            );
             let gain = (*value - found).max(0.0);
             if gain > 0.0 {
                 (*point, *value) = (
                     normalised(point.iter().zip(direction).map(|(own, along)| own + step * along).collect()),
                     found,
                 );
-                heights = dispatch(#[inline(always)] || self.scores(point));
+                heights = dispatch(
+                    #[inline(always)]
+                    || self.scores(point),
+                );
             }
             job.check().map(|()| gain)
         };
@@ -140,13 +152,21 @@ impl Whitened<'_> {
     }
 
     /// The result is as long as `from`, or of length 1.
-    pub(super) fn powell(&self, loss: &impl Loss, from: Option<&[f64]>, seed: u64, job: &Job) -> Result<Vec<f64>> {
-        let (size, lists, starts) = (self.basis.len(), self.lists.spans.len(), STARTS[usize::from(from.is_some())]);
+    pub(super) fn powell(
+        &self,
+        loss: &impl Loss,
+        from: Option<&[f64]>,
+        seed: u64,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        let (size, lists, starts) =
+            (self.basis.len(), self.lists.spans.len(), STARTS[usize::from(from.is_some())]);
         job.begin("tuning", starts);
         let start = |number: usize| {
             let (mut random, mut times) = (Random::new(seed, number as u64), vec![0.0; lists]);
             (0..lists).for_each(|_| times[(random.uniform() * lists as f64) as usize] += 1.0);
-            let point = from.map_or_else(|| (0..size).map(|_| random.uniform() - 0.5).collect(), <[f64]>::to_vec);
+            let point =
+                from.map_or_else(|| (0..size).map(|_| random.uniform() - 0.5).collect(), <[f64]>::to_vec);
             let found = self.descend(normalised(point), &times, loss, job)?;
             job.advance(1).map(|()| found)
         };

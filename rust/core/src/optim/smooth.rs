@@ -44,16 +44,25 @@ impl Piece<'_> {
         let mut costs = Vec::new();
         for span in self.spans {
             let own = &mut shares[span.start - self.rows.start..][..span.len()];
-            let cost = |hypothesis| lists.statistics(hypothesis).iter().zip(slopes).map(|(own, slope)| own * slope).sum::<f32>();
+            let cost = |hypothesis| {
+                lists.statistics(hypothesis).iter().zip(slopes).map(|(own, slope)| own * slope).sum::<f32>()
+            };
             costs.clear();
-            costs.extend(span.clone().zip(&*own).map(|(hypothesis, &share)| if share > 0.0 { cost(hypothesis) } else { 0.0 }));
+            costs.extend(
+                span.clone()
+                    .zip(&*own)
+                    .map(|(hypothesis, &share)| if share > 0.0 { cost(hypothesis) } else { 0.0 }),
+            );
             let mean: f32 = own.iter().zip(&costs).map(|(share, cost)| share * cost).sum();
             own.iter_mut().zip(&costs).for_each(|(share, cost)| *share *= cost - mean);
         }
         costs.resize(shares.len(), 0.0);
         let mut gradient = Vec::with_capacity(self.columns.len());
         for column in &self.columns {
-            costs.iter_mut().zip(column.iter().zip(&*shares)).for_each(|(own, (value, share))| *own = value * share);
+            costs
+                .iter_mut()
+                .zip(column.iter().zip(&*shares))
+                .for_each(|(own, (value, share))| *own = value * share);
             gradient.push(sum32(&costs));
         }
         gradient
@@ -61,46 +70,113 @@ impl Piece<'_> {
 }
 
 impl Whitened<'_> {
-    /// `shares` is room for each piece.
-    fn expected_loss(&self, loss: &impl Loss, weights: &[f64], shares: &mut [Vec<f32>], gradient: &mut [f64]) -> f64 {
-        let expect = |(piece, shares): (&Piece, &mut Vec<f32>)| dispatch(#[inline(always)] || piece.expect(self.lists, weights, shares));
-        let parts: Vec<_> = self.pieces.par_iter().zip(&mut *shares).map(expect).collect();
-        let sums: Vec<f64> = (0..self.lists.width).map(|at| parts.iter().map(|own| own[at]).sum()).collect();
+    /// Each piece counts `times` times, and the prior is about `centre`. `shares` is room for each piece.
+    fn expected_loss(
+        &self,
+        loss: &impl Loss,
+        weights: &[f64],
+        (times, centre): (&[f64], &[f64]),
+        shares: &mut [Vec<f32>],
+        gradient: &mut [f64],
+    ) -> f64 {
+        let expect = |((piece, shares), &times): ((&Piece, &mut Vec<f32>), &f64)| {
+            (
+                times,
+                dispatch(
+                    #[inline(always)]
+                    || piece.expect(self.lists, weights, shares),
+                ),
+            )
+        };
+        let parts: Vec<_> = self
+            .pieces
+            .par_iter()
+            .zip(&mut *shares)
+            .zip(times)
+            .filter(|own| *own.1 > 0.0)
+            .map(expect)
+            .collect();
+        let sums: Vec<f64> =
+            (0..self.lists.width).map(|at| parts.iter().map(|(times, own)| times * own[at]).sum()).collect();
         let slope = |at: usize| {
             let step = 1e-5 * sums[at].abs().max(1.0);
             let moved = |by: f64| loss(&[&sums[..at], &[sums[at] + by], &sums[at + 1..]].concat());
             ((moved(step) - moved(-step)) / (2.0 * step)) as f32
         };
         let slopes: Vec<f32> = (0..sums.len()).map(slope).collect();
-        let own = |(piece, shares): (&Piece, &mut Vec<f32>)| dispatch(#[inline(always)] || piece.gradient(self.lists, &slopes, shares));
-        let parts: Vec<_> = self.pieces.par_iter().zip(shares).map(own).collect();
-        for (at, (slope, weight)) in gradient.iter_mut().zip(weights).enumerate() {
-            *slope = weight + parts.iter().map(|own| f64::from(own[at])).sum::<f64>();
+        let own = |((piece, shares), &times): ((&Piece, &mut Vec<f32>), &f64)| {
+            (
+                times,
+                dispatch(
+                    #[inline(always)]
+                    || piece.gradient(self.lists, &slopes, shares),
+                ),
+            )
+        };
+        let parts: Vec<_> =
+            self.pieces.par_iter().zip(shares).zip(times).filter(|own| *own.1 > 0.0).map(own).collect();
+        let mut prior = 0.0;
+        for (at, slope) in gradient.iter_mut().enumerate() {
+            let off = weights[at] - centre[at];
+            *slope = off + parts.iter().map(|(times, own)| times * f64::from(own[at])).sum::<f64>();
+            prior += off * off / 2.0;
         }
-        loss(&sums) + weights.iter().map(|weight| weight * weight).sum::<f64>() / 2.0
+        loss(&sums) + prior
     }
 
-    /// The better of the descents from zero and from `from`.
-    pub(super) fn smooth(&self, loss: &impl Loss, from: Option<&[f64]>, job: &Job) -> Result<Vec<f64>> {
-        job.begin("tuning", 0);
-        let (mut shares, mut best) = (vec![Vec::new(); self.pieces.len()], (f64::INFINITY, Vec::new()));
-        for start in [&vec![0.0; self.basis.len()][..]].into_iter().chain(from) {
-            let objective = |weights: &[f64], gradient: &mut [f64]| {
-                job.check().map(|()| self.expected_loss(loss, weights, &mut shares, gradient))
-            };
-            let mut search = Lbfgs::new(start.to_vec(), None, objective)?;
-            for _ in 0..STEPS {
-                let before = search.value;
-                search.step()?;
-                if before - search.value < 1e-3 {
-                    break;
-                }
-            }
-            if search.value < best.0 || best.1.is_empty() {
-                best = (search.value, search.x);
+    /// A local minimum from `start`.
+    fn settle(
+        &self,
+        loss: &impl Loss,
+        start: Vec<f64>,
+        sample: (&[f64], &[f64]),
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        let mut shares = vec![Vec::new(); self.pieces.len()];
+        let objective = |weights: &[f64], gradient: &mut [f64]| {
+            job.check().map(|()| self.expected_loss(loss, weights, sample, &mut shares, gradient))
+        };
+        let mut search = Lbfgs::new(start, None, objective)?;
+        for _ in 0..STEPS {
+            let before = search.value;
+            search.step()?;
+            if before - search.value < 1e-3 {
+                break;
             }
         }
-        Ok(best.1)
+        Ok(search.x)
+    }
+
+    /// The descent from zero; or with `from`, the mean of several from there and from zero.
+    pub(super) fn smooth(
+        &self,
+        loss: &impl Loss,
+        from: Option<&[f64]>,
+        seed: u64,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        job.begin("tuning", 0);
+        let (zero, size) = (vec![0.0; self.basis.len()], self.pieces.len());
+        let Some(from) = from else { return self.settle(loss, zero.clone(), (&vec![1.0; size], &zero), job) };
+        let centre: Vec<f64> =
+            from.iter().map(|own| own * f64::from(crate::run::knob("CENTRE", 0.0))).collect();
+        let (starts, spread) =
+            (crate::run::knob("STARTS", 2.0) as u64, f64::from(crate::run::knob("SPREAD", 0.0)));
+        let (mut mean, mut times) = (zero.clone(), vec![1.0; size]);
+        for number in 0..starts {
+            let mut random = crate::run::Random::new(seed, number / 2);
+            times.iter_mut().for_each(|own| {
+                *own = if (random.bits() ^ number) & 1 == 0 { 1.0 + spread } else { 1.0 - spread }
+            });
+            let found = self.settle(
+                loss,
+                if number % 2 == 0 { from } else { &zero }.to_vec(),
+                (&times, &centre),
+                job,
+            )?;
+            mean.iter_mut().zip(found).for_each(|(mean, own)| *mean += own / starts as f64);
+        }
+        Ok(mean)
     }
 }
 
@@ -112,16 +188,20 @@ pub(crate) mod tests {
     pub fn check_gradient(lists: &Lists, loss: &impl Loss) {
         let space = lists.whiten(0.0);
         let point: Vec<f64> = (0..space.basis.len()).map(|at| 0.7 - 0.4 * at as f64).collect();
+        let sample = (&vec![1.0; space.pieces.len()][..], &vec![0.0; point.len()][..]);
         let (mut shares, mut gradient) = (vec![Vec::new(); space.pieces.len()], point.clone());
-        space.expected_loss(loss, &point, &mut shares, &mut gradient);
+        space.expected_loss(loss, &point, sample, &mut shares, &mut gradient);
         assert!(gradient.iter().zip(&point).any(|(slope, prior)| (slope - prior).abs() > 1.0));
         for at in 0..point.len() {
             let mut moved = |by: f64| {
                 let moved = [&point[..at], &[point[at] + by], &point[at + 1..]].concat();
-                space.expected_loss(loss, &moved, &mut shares, &mut point.clone())
+                space.expected_loss(loss, &moved, sample, &mut shares, &mut point.clone())
             };
             let expected = (moved(0.01) - moved(-0.01)) / 0.02;
-            assert!((gradient[at] - expected).abs() < 0.01 * expected.abs().max(1.0), "{gradient:?} {expected}");
+            assert!(
+                (gradient[at] - expected).abs() < 0.01 * expected.abs().max(1.0),
+                "{gradient:?} {expected}"
+            );
         }
     }
 }

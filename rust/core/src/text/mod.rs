@@ -17,7 +17,9 @@ mod tokens;
 mod vocabulary;
 mod words;
 
-pub use block::{Block, Faults, Lines, count_lines, line_end, piece_end, select_lines, split_spaces, valid_start};
+pub use block::{
+    Block, Faults, Lines, count_lines, line_end, piece_end, select_lines, split_spaces, valid_start,
+};
 pub use chunks::Chunks;
 pub use collector::{Collector, WordOptions};
 pub use corpus::Corpus;

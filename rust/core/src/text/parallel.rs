@@ -76,7 +76,12 @@ impl Bitext {
         };
         let [source, target] = sides;
         let (source, target) = rayon::join(|| finish(source), || finish(target));
-        Self { vocabularies: [source.0, target.0], sides: [source.1, target.1], used, counts: [source.2, target.2] }
+        Self {
+            vocabularies: [source.0, target.0],
+            sides: [source.1, target.1],
+            used,
+            counts: [source.2, target.2],
+        }
     }
 
     /// The sentences of a pair.
@@ -119,7 +124,8 @@ pub fn usable_pairs(sides: [&Ragged<WordId>; 2], max_length: usize, job: &Job) -
         format!("with one side over {UNEQUAL} times as long as the other"),
     ];
     let told = faults.iter().zip(causes).filter(|(fault, _)| fault.0 > 0);
-    let told = told.map(|((count, line), cause)| format!("{count} pair(s) {cause}, the first on line {line}"));
+    let told =
+        told.map(|((count, line), cause)| format!("{count} pair(s) {cause}, the first on line {line}"));
     if kept.is_empty() {
         let told = Some(told.collect::<Vec<_>>().join("; ")).filter(|told| !told.is_empty());
         let cause = told.map_or("no line has a word".into(), |told| format!("there are only {told}"));
@@ -143,7 +149,9 @@ pub fn split_sides(block: &Block) -> ([Vec<u8>; 2], Faults) {
                 sides[1].extend_from_slice(target.strip_prefix(b" ").unwrap_or(target));
             }
             (None, _) if line.iter().all(|&byte| is_space(byte)) => {}
-            (None, _) => faults.add(|| (number, "no ||| between source and target (or give two files)".into())),
+            (None, _) => {
+                faults.add(|| (number, "no ||| between source and target (or give two files)".into()));
+            }
             _ => faults.add(|| (number, "more than one ||| (with two files it may be a word)".into())),
         }
         sides.iter_mut().for_each(|side| side.push(b'\n'));

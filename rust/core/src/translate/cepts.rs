@@ -52,7 +52,8 @@ pub fn factored(sizes: [usize; 2], links: &[Link]) -> Vec<Cept> {
         let (mut next, mut totals) = (sizes.map(|size| vec![1e-9; size * count]), vec![1e-9; count]);
         for link in links {
             let [i, j] = link.words.map(|word| word as usize * count);
-            (0..count).for_each(|cept| parts[cept] = shares[0][i + cept] * shares[1][j + cept] / masses[cept]);
+            (0..count)
+                .for_each(|cept| parts[cept] = shares[0][i + cept] * shares[1][j + cept] / masses[cept]);
             let unit = link.probability() / parts.iter().sum::<f32>();
             for (cept, part) in parts.iter().enumerate() {
                 next[0][i + cept] += part * unit;
@@ -79,7 +80,8 @@ mod tests {
 
     #[test]
     fn factors_part_what_a_weak_link_connects() {
-        let links = [([0, 0], 0.9), ([2, 0], 0.6), ([1, 1], 0.9), ([1, 2], 0.7), ([2, 1], 0.3), ([3, 3], 0.05)];
+        let links =
+            [([0, 0], 0.9), ([2, 0], 0.6), ([1, 1], 0.9), ([1, 2], 0.7), ([2, 1], 0.3), ([3, 3], 0.05)];
         let mut grid = Grid::default();
         grid.set([4, 4], &links[..5].iter().map(|own| own.0).collect::<Vec<_>>());
         assert_eq!(connected(&grid), [[0b111, 0b111]]);

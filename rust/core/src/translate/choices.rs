@@ -175,12 +175,26 @@ impl<'a> Choices<'a> {
     }
 
     #[inline(always)]
-    fn push(&mut self, mask: Mask, tokens: &'a [u32], values: &'a [f32], supply: &Supply, features: &impl Feature) {
+    fn push(
+        &mut self,
+        mask: Mask,
+        tokens: &'a [u32],
+        values: &'a [f32],
+        supply: &Supply,
+        features: &impl Feature,
+    ) {
         let whole = between(0, tokens.len().min(WIDEST)) as u32;
-        let shape = tokens.iter().take(WIDEST).enumerate().fold(0, |shape, (at, &own)| shape | u32::from(own != GAP) << at);
+        let shape = tokens
+            .iter()
+            .take(WIDEST)
+            .enumerate()
+            .fold(0, |shape, (at, &own)| shape | u32::from(own != GAP) << at);
         let (gapped, run) = (shape != whole, first_run(mask).map(|own| own as u8));
         if !gapped || (supply.gaps[1] && tokens.len() <= WIDEST) {
-            let (choice, mut sum) = (Choice { mask, tokens, values, shape, run, gapped, ..Choice::default() }, Sum::new(supply.weights));
+            let (choice, mut sum) = (
+                Choice { mask, tokens, values, shape, run, gapped, ..Choice::default() },
+                Sum::new(supply.weights),
+            );
             features.of_choice(&choice, &mut sum);
             self.all.push(Choice { score: sum.score, estimate: sum.score + sum.hope, ..choice });
         }
@@ -193,7 +207,14 @@ impl<'a> Choices<'a> {
         if let [best, ..] = self.all[first..] {
             let (mask, end) = (best.mask, ends(best.mask)[1] as u8);
             let (words, gapped) = (mask.count_ones() as u8, end != best.run[1]);
-            self.groups.items.push(Group { mask, first: first as u32, estimate: best.estimate, words, end, gapped });
+            self.groups.items.push(Group {
+                mask,
+                first: first as u32,
+                estimate: best.estimate,
+                words,
+                end,
+                gapped,
+            });
             self.all.last_mut().into_iter().for_each(|choice| choice.last = true);
         }
     }

@@ -77,7 +77,8 @@ impl Course {
             let [low, high] = ends(linked);
             if linked != 0 {
                 let found = Orientation::of(own, [low, high], covered);
-                let whole = between(low, high) & !(linked | covered) == 0 && (low >= own[1] || high <= own[0]);
+                let whole =
+                    between(low, high) & !(linked | covered) == 0 && (low >= own[1] || high <= own[0]);
                 if whole && matches!(found, Orientation::Monotone | Orientation::Swap) {
                     return [backward, found];
                 }
@@ -129,7 +130,8 @@ mod tests {
         let (mut grid, mut course) = (Grid::default(), Course::default());
         grid.set([4, 4], &[[0, 0], [2, 1], [1, 2], [3, 3]]);
         course.set(&grid);
-        let found = [(0, 0), (2, 1), (1, 2), (3, 3)].map(|(i, j)| course.orientations(&grid, [1 << i, 1 << j]).map(|own| own as u8));
+        let found = [(0, 0), (2, 1), (1, 2), (3, 3)]
+            .map(|(i, j)| course.orientations(&grid, [1 << i, 1 << j]).map(|own| own as u8));
         assert_eq!(found, [[0, 0], [3, 1], [1, 0], [0, 0]]);
     }
 }

@@ -42,7 +42,7 @@ impl Reordering {
 }
 
 /// Which features a translator has.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Layout {
     /// The name of each language model, and whether it sees the words themselves.
     pub models: Vec<(String, bool)>,
@@ -120,7 +120,8 @@ impl Tally for Sum<'_> {
 
     #[inline(always)]
     fn add_all(&mut self, first: usize, values: &[f32]) {
-        self.score += self.weights[first..].iter().zip(values).map(|(weight, value)| weight * value).sum::<f32>();
+        self.score +=
+            self.weights[first..].iter().zip(values).map(|(weight, value)| weight * value).sum::<f32>();
     }
 }
 
@@ -245,7 +246,10 @@ impl Feature for Models<'_> {
 
     #[inline(always)]
     fn of_word(&mut self, states: &mut Self::State, view: &View, tally: &mut impl Tally) {
-        self.0.iter().zip(&*states).zip(view).for_each(#[inline(always)] |((memo, &state), &word)| memo.prefetch(state, word));
+        self.0.iter().zip(&*states).zip(view).for_each(
+            #[inline(always)]
+            |((memo, &state), &word)| memo.prefetch(state, word),
+        );
         for (number, (memo, state)) in self.0.iter_mut().zip(states).enumerate() {
             let score;
             (score, *state) = memo.score(*state, view[number]);
@@ -263,10 +267,14 @@ impl Translator {
         let mut order = Order { places: [[usize::MAX; 4]; 2], first, passable: 0 };
         if let Some(reordering) = layout.reordering {
             for (at, way) in (0..2).filter(|&way| reordering.ways[way]).enumerate() {
-                order.places[way] = reordering.columns.map(|own| columns + at * reordering.width() + usize::from(own));
+                order.places[way] =
+                    reordering.columns.map(|own| columns + at * reordering.width() + usize::from(own));
             }
             order.passable = if reordering.blocks { Mask::MAX } else { 0 };
         }
-        ((Scores { first, columns }, order), Models(self.models.iter().map(|own| Memo::new(&**own)).collect()))
+        (
+            (Scores { first, columns }, order),
+            Models(self.models.iter().map(|own| Memo::new(&**own)).collect()),
+        )
     }
 }

@@ -74,7 +74,8 @@ impl<'a> Linked<'a> {
             for (side, weights) in weights.iter_mut().enumerate() {
                 weights.push(words[side].iter().zip(&grid[side]).map(|(&word, &mask)| {
                     let given = |other: WordId| {
-                        counts[&if side == 0 { [word, other] } else { [other, word] }] / totals[1 - side][other as usize] as f32
+                        counts[&if side == 0 { [word, other] } else { [other, word] }]
+                            / totals[1 - side][other as usize] as f32
                     };
                     if mask == 0 {
                         return [ln32(given(UNKNOWN)), 1.0];

@@ -10,6 +10,7 @@ mod features;
 mod library;
 mod linked;
 mod moses;
+mod occurrences;
 mod options;
 mod pending;
 mod quality;
@@ -50,7 +51,7 @@ const GAP: u32 = u32::MAX;
 /// The most language models of one translator.
 const MODELS: usize = 4;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Description {
     /// An imported model has none.
     options: Option<TranslatorOptions>,
@@ -68,6 +69,13 @@ struct Description {
     gapped_pairs: usize,
     /// The numbers of the pairs, the weights, and the parameters of the language models.
     parameters: u64,
+}
+
+impl Description {
+    /// With the usual search, and nothing known of the text.
+    fn new(layout: Layout, weights: Vec<f32>) -> Self {
+        Self { layout, weights, ..Self::default() }
+    }
 }
 
 /// Translates sentences.
@@ -93,7 +101,8 @@ impl Translator {
     /// Fills in the sizes of its description.
     fn measured(mut self) -> Self {
         let own = self.table.size() * self.description.layout.row() + self.description.weights.len();
-        self.description.parameters = self.models.iter().map(|own| own.parameters()).sum::<u64>() + own as u64;
+        self.description.parameters =
+            self.models.iter().map(|own| own.parameters()).sum::<u64>() + own as u64;
         self.description.phrase_pairs = self.table.size();
         self.description.gapped_pairs = self.table.gapped();
         self
@@ -104,7 +113,8 @@ impl Translator {
         let description: Description = file.description_of(Self::KIND)?;
         let layout = &description.layout;
         layout.validate(&description.weights).and(description.search.validate()).map_err(Error::damaged)?;
-        let models = (1..=layout.models.len()).map(|number| read_model(&file.part(&format!("model{number}"))?));
+        let models =
+            (1..=layout.models.len()).map(|number| read_model(&file.part(&format!("model{number}"))?));
         Ok(Self {
             vocabularies: [Vocabulary::read_as("source", file)?, Vocabulary::read_as("target", file)?],
             counts: file.array("source.counts")?,
@@ -124,7 +134,9 @@ impl Stored for Translator {
         contents.add("source.counts", &self.counts);
         contents.add("views", &self.views);
         self.table.write(&mut contents);
-        (1..).zip(&self.models).for_each(|(at, own)| contents.add_part(&format!("model{at}"), own.contents()));
+        (1..)
+            .zip(&self.models)
+            .for_each(|(at, own)| contents.add_part(&format!("model{at}"), own.contents()));
         contents
     }
 }

@@ -34,7 +34,19 @@ fn escape(word: &str) -> Cow<'_, str> {
     if !word.contains(['|', '&']) {
         return word.into();
     }
-    let pieces = word.split('&').enumerate().map(|(at, own)| [if at == 0 { "" } else if is_bar(own) { "&amp;" } else { "&" }, own].concat());
+    let pieces = word.split('&').enumerate().map(|(at, own)| {
+        [
+            if at == 0 {
+                ""
+            } else if is_bar(own) {
+                "&amp;"
+            } else {
+                "&"
+            },
+            own,
+        ]
+        .concat()
+    });
     pieces.collect::<String>().replace('|', "&#124;").into()
 }
 
@@ -56,14 +68,18 @@ impl Translator {
     /// The lines of the phrase table and of the reordering table for some sources, without gapped pairs.
     pub fn export(&self, sources: Range<usize>) -> [Vec<u8>; 2] {
         let (Description { layout, text, .. }, mut tables) = (&self.description, [Vec::new(), Vec::new()]);
-        let word = |side: usize, id: WordId| escape(&text.spell(self.vocabularies[side].word(id))).into_owned();
+        let word =
+            |side: usize, id: WordId| escape(&text.spell(self.vocabularies[side].word(id))).into_owned();
         let token = |&token: &u32| {
             let view = self.views.get(token as usize).copied().unwrap_or_default();
             let others = self.models.iter().zip(&layout.models).zip(view).filter(|own| !own.0.1.1);
-            others.fold(word(1, view[MODELS]), |written, ((model, _), id)| format!("{written}|{}", escape(&model.lexicon().spelling(id))))
+            others.fold(word(1, view[MODELS]), |written, ((model, _), id)| {
+                format!("{written}|{}", escape(&model.lexicon().spelling(id)))
+            })
         };
         for source in sources.filter(|&own| own < self.sources() && !self.table.source(own).contains(&GAP)) {
-            let written = self.table.source(source).iter().map(|&id| word(0, id)).collect::<Vec<_>>().join(" ");
+            let written =
+                self.table.source(source).iter().map(|&id| word(0, id)).collect::<Vec<_>>().join(" ");
             for pair in self.table.pairs(source).filter(|&pair| !self.table.target(pair).contains(&GAP)) {
                 let target = self.table.target(pair).iter().map(token).collect::<Vec<_>>().join(" ");
                 let (scores, rest) = self.table.values(pair).split_at(layout.columns.len());
@@ -118,11 +134,17 @@ pub struct Importer {
 fn read_scores(field: &str, count: usize, out: &mut Vec<f32>) -> std::result::Result<(), String> {
     let first = out.len();
     for written in split_spaces(field) {
-        let score = fast_float2::parse::<f64, _>(written).ok().filter(|own| (0.0..f64::INFINITY).contains(own));
-        let score = score.ok_or_else(|| format!("{:?} is not a score", written.chars().take(40).collect::<String>()))?;
+        let score =
+            fast_float2::parse::<f64, _>(written).ok().filter(|own| (0.0..f64::INFINITY).contains(own));
+        let score = score
+            .ok_or_else(|| format!("{:?} is not a score", written.chars().take(40).collect::<String>()))?;
         out.push((ln(score.max(1e-300)) as f32).max(-100.0));
     }
-    if out.len() - first == count { Ok(()) } else { Err(format!("{} scores, but moses.ini says {count}", out.len() - first)) }
+    if out.len() - first == count {
+        Ok(())
+    } else {
+        Err(format!("{} scores, but moses.ini says {count}", out.len() - first))
+    }
 }
 
 /// The first fields of a line, each without the spaces at its ends.
@@ -131,7 +153,10 @@ fn fields(line: &str, count: usize) -> std::result::Result<Vec<&str>, String> {
     if found.len() == count && split_spaces(found[0]).next().is_some() {
         Ok(found)
     } else {
-        Err(format!("not a source{} and scores, with ||| between them", if count == 3 { ", a target" } else { "" }))
+        Err(format!(
+            "not a source{} and scores, with ||| between them",
+            if count == 3 { ", a target" } else { "" }
+        ))
     }
 }
 
@@ -142,17 +167,32 @@ impl Importer {
         configuration.search.validate()?;
         let (places, orientations, parts) = Default::default();
         let views = vec![View::default(); MARKERS.len()];
-        Ok(Self { configuration, models, words: Default::default(), views, places, orientations, parts, unordered: 0 })
+        Ok(Self {
+            configuration,
+            models,
+            words: Default::default(),
+            views,
+            places,
+            orientations,
+            parts,
+            unordered: 0,
+        })
     }
 
     /// The hash of a pair, as far as the reordering table tells pairs apart.
     fn key<'l>(&self, source: &str, target: impl Iterator<Item = &'l str>) -> u64 {
         let add = |key, word: &str| extend(key, hash(word.as_bytes()));
-        target.filter(|_| self.configuration.reordering_targets.is_some()).fold(extend(split_spaces(source).fold(1, add), 0), add)
+        target
+            .filter(|_| self.configuration.reordering_targets.is_some())
+            .fold(extend(split_spaces(source).fold(1, add), 0), add)
     }
 
     /// Passes each line that is not blank to `read`, and counts those that it refuses.
-    fn each(block: &Block, job: &Job, mut read: impl FnMut(&str) -> Result<std::result::Result<(), String>>) -> Result<Faults> {
+    fn each(
+        block: &Block,
+        job: &Job,
+        mut read: impl FnMut(&str) -> Result<std::result::Result<(), String>>,
+    ) -> Result<Faults> {
         let mut faults = Faults::default();
         for (number, line) in (block.first_line..).zip(block.lines()).filter(|own| !own.1.trim().is_empty()) {
             read(line)?.unwrap_or_else(|cause| faults.add(|| (number, cause)));
@@ -163,7 +203,10 @@ impl Importer {
 
     /// Adds lines of the reordering table.
     pub fn read_reordering(&mut self, block: &Block, job: &Job) -> Result<Faults> {
-        let (count, size) = (2 + usize::from(self.configuration.reordering_targets.is_some()), self.configuration.layout.orientations());
+        let (count, size) = (
+            2 + usize::from(self.configuration.reordering_targets.is_some()),
+            self.configuration.layout.orientations(),
+        );
         Self::each(block, job, |line| {
             Ok(fields(line, count).and_then(|fields| {
                 let first = self.orientations.len();
@@ -185,9 +228,15 @@ impl Importer {
             let factors: Vec<&str> = written.splitn(self.configuration.factors, '|').collect();
             let mut view = [self.intern(1, factors[0])?; MODELS + 1];
             let word = String::from_utf8_lossy(self.words[1].word(view[MODELS]));
-            for ((id, model), &factor) in view.iter_mut().zip(&self.models).zip(&self.configuration.model_factors) {
+            for ((id, model), &factor) in
+                view.iter_mut().zip(&self.models).zip(&self.configuration.model_factors)
+            {
                 let own = factors.get(factor).copied().unwrap_or_default();
-                *id = if factor == 0 { id_in(&**model, &word, self.configuration.text) } else { model.lexicon().id(own) };
+                *id = if factor == 0 {
+                    id_in(&**model, &word, self.configuration.text)
+                } else {
+                    model.lexicon().id(own)
+                };
             }
             self.views.push(view);
         }
@@ -199,18 +248,24 @@ impl Importer {
         let (mut part, layout) = (Pairs::default(), self.configuration.layout.clone());
         let faults = Self::each(block, job, |line| {
             part.values.truncate(part.targets.size() * layout.row());
-            let scored = fields(line, 3).and_then(|own| read_scores(own[2], layout.columns.len(), &mut part.values).map(|()| own));
+            let scored = fields(line, 3)
+                .and_then(|own| read_scores(own[2], layout.columns.len(), &mut part.values).map(|()| own));
             let [source, target] = match scored {
                 Ok(fields) => [fields[0], fields[1]],
                 Err(cause) => return Ok(Err(cause)),
             };
-            let whole = self.configuration.factors == 1 || self.configuration.reordering_targets == Some(true);
-            let seen = split_spaces(target).map(|own| if whole { own } else { own.split('|').next().unwrap_or(own) });
+            let whole =
+                self.configuration.factors == 1 || self.configuration.reordering_targets == Some(true);
+            let seen = split_spaces(target)
+                .map(|own| if whole { own } else { own.split('|').next().unwrap_or(own) });
             match self.places.get(&self.key(source, seen)) {
-                Some(&first) => part.values.extend_from_slice(&self.orientations[first..][..layout.orientations()]),
+                Some(&first) => {
+                    part.values.extend_from_slice(&self.orientations[first..][..layout.orientations()]);
+                }
                 None => self.unordered += usize::from(layout.reordering.is_some()),
             }
-            part.sources.push(split_spaces(source).map(|word| self.intern(0, word)).collect::<Result<Vec<_>>>()?);
+            part.sources
+                .push(split_spaces(source).map(|word| self.intern(0, word)).collect::<Result<Vec<_>>>()?);
             part.targets.push(split_spaces(target).map(|word| self.token(word)).collect::<Result<Vec<_>>>()?);
             part.values.resize(part.targets.size() * layout.row(), 0.0);
             Ok(Ok(()))
@@ -228,26 +283,33 @@ impl Importer {
             return Err(Error::Input("the phrase table is empty".into()));
         }
         if self.unordered > 0 {
-            job.warn(format!("{} pair(s) are not in the reordering table; as in Moses, their orientations score 0", self.unordered));
+            job.warn(format!(
+                "{} pair(s) are not in the reordering table; as in Moses, their orientations score 0",
+                self.unordered
+            ));
         }
         let vocabularies = [0, 1].map(|side| self.words[side].finish_in_order());
         let mut counts = vec![0; vocabularies[0].size()];
-        table.sources().filter_map(|source| <[_; 1]>::try_from(table.source(source)).ok()).for_each(|[word]| counts[word as usize] = 1);
+        table
+            .sources()
+            .filter_map(|source| <[_; 1]>::try_from(table.source(source)).ok())
+            .for_each(|[word]| counts[word as usize] = 1);
         let description = Description {
-            options: None,
             text,
             search,
-            layout,
-            weights,
             surface: surface.unwrap_or_default(),
-            endings: None,
             input_factor,
-            training_pairs: 0,
-            phrase_pairs: 0,
-            gapped_pairs: 0,
-            parameters: 0,
+            ..Description::new(layout, weights)
         };
-        Ok(Translator { vocabularies, counts: counts.into(), views: self.views.into(), table, models: self.models, description }.measured())
+        Ok(Translator {
+            vocabularies,
+            counts: counts.into(),
+            views: self.views.into(),
+            table,
+            models: self.models,
+            description,
+        }
+        .measured())
     }
 }
 

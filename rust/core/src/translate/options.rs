@@ -52,7 +52,7 @@ pub struct SearchOptions {
 
 impl Default for SearchOptions {
     fn default() -> Self {
-        Self { beam: 20, threshold: 0.7, distortion_limit: 8, table_limit: 20, max_length: 100 }
+        Self { beam: 20, threshold: 1.5, distortion_limit: 8, table_limit: 20, max_length: 100 }
     }
 }
 

@@ -42,7 +42,7 @@ impl Pending {
     #[inline(always)]
     pub fn fits(&self, number: u32, choice: &Choice, last: bool) -> bool {
         let shape = self.all[number as usize].1;
-        shape & choice.shape == 0 && !(last && !((shape | choice.shape) + 1).is_power_of_two())
+        shape & choice.shape == 0 && (!last || ((shape | choice.shape) + 1).is_power_of_two())
     }
 
     /// Places tokens that fit. Gives the result and how many of its words now have no gap before them,

@@ -38,6 +38,16 @@ impl Measure {
     }
 }
 
+impl Measure {
+    /// The score with the corner of BLEU's brevity penalty rounded off, at which a gradient search would stall.
+    pub fn rounded(self, sums: &[f64], width: f64) -> f64 {
+        let excess = (sums[sums.len() - 1] / sums[self.order()].max(1e-9) - 1.0).abs();
+        let penalty =
+            if self == Self::Bleu && width > 0.0 { width * ln(1.0 + exp(-excess / width)) } else { 0.0 };
+        self.score(sums) * exp(-penalty)
+    }
+}
+
 /// The references of one sentence.
 #[derive(Default)]
 struct Reference {
@@ -66,7 +76,9 @@ impl Judge {
         let (mut counts, mut tokens) = (HashMap::<u64, (f64, u64)>::default(), Tokens::default());
         let mut read = |lines: &Vec<String>| {
             let mut reference = Reference::default();
-            for words in lines.iter().map(|line| hashes(line, text, &mut tokens)).filter(|words| !words.is_empty()) {
+            for words in
+                lines.iter().map(|line| hashes(line, text, &mut tokens)).filter(|words| !words.is_empty())
+            {
                 let mut own = HashMap::<u64, u32>::default();
                 counts.entry(1).or_default().0 += words.len() as f64;
                 for start in 0..words.len() {
@@ -87,7 +99,9 @@ impl Judge {
             reference
         };
         let mut references: Vec<Reference> = references.iter().map(&mut read).collect();
-        for (key, own) in references.iter_mut().flat_map(|own| &mut own.ngrams).filter(|_| measure == Measure::Nist) {
+        for (key, own) in
+            references.iter_mut().flat_map(|own| &mut own.ngrams).filter(|_| measure == Measure::Nist)
+        {
             let (count, shorter) = counts[key];
             own.2 = (ln(counts[&shorter].0 / count) * std::f64::consts::LOG2_E) as f32;
         }
@@ -97,7 +111,8 @@ impl Judge {
     /// Appends the statistics of a translation of one sentence.
     pub fn statistics(&self, sentence: usize, translation: &str, tokens: &mut Tokens, out: &mut Vec<f32>) {
         let (Reference { ngrams, lengths }, order) = (&self.references[sentence], self.measure.order());
-        let (words, mut used, mut matches) = (hashes(translation, self.text, tokens), vec![0; ngrams.len()], [0.0; 5]);
+        let (words, mut used, mut matches) =
+            (hashes(translation, self.text, tokens), vec![0; ngrams.len()], [0.0; 5]);
         for start in 0..words.len() {
             let mut key = 1;
             for (&word, matches) in words[start..].iter().zip(&mut matches[..order]) {
@@ -110,14 +125,18 @@ impl Judge {
         out.extend_from_slice(&matches[..order]);
         out.extend((0..order).map(|less| words.len().saturating_sub(less) as f32));
         out.push(match self.measure {
-            Measure::Bleu => lengths.iter().min_by_key(|&&own| (own.abs_diff(words.len()), own)).map_or(0.0, |&own| own as f32),
+            Measure::Bleu => lengths
+                .iter()
+                .min_by_key(|&&own| (own.abs_diff(words.len()), own))
+                .map_or(0.0, |&own| own as f32),
             Measure::Nist => lengths.iter().sum::<usize>() as f32 / lengths.len().max(1) as f32,
         });
     }
 
     /// The score of a translation of each sentence.
     pub fn score<'a>(&self, translations: impl Iterator<Item = &'a str>) -> f64 {
-        let (mut sums, mut tokens, mut own) = (vec![0.0; self.measure.width()], Tokens::default(), Vec::new());
+        let (mut sums, mut tokens, mut own) =
+            (vec![0.0; self.measure.width()], Tokens::default(), Vec::new());
         for (sentence, translation) in translations.take(self.references.len()).enumerate() {
             self.statistics(sentence, translation, &mut tokens, &mut own);
             sums.iter_mut().zip(own.drain(..)).for_each(|(sum, own)| *sum += f64::from(own));
@@ -128,5 +147,6 @@ impl Judge {
 
 /// NIST's score of lines with spaces between their tokens. `references` has those of each line.
 pub fn nist(translations: &[String], references: &[Vec<String>]) -> f64 {
-    Judge::new(Measure::Nist, references, TextOptions::default()).score(translations.iter().map(String::as_str))
+    Judge::new(Measure::Nist, references, TextOptions::default())
+        .score(translations.iter().map(String::as_str))
 }

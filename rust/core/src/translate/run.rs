@@ -76,7 +76,9 @@ impl Translator {
         source.tokens.clear();
         self.description.text.split_sentence(line, &mut source.tokens);
         let count = |id: WordId| self.counts.get(id as usize).copied().unwrap_or(0);
-        let known = |word: &str| Some(self.vocabularies[0].id(word)).map(|id| (id, count(id))).filter(|own| own.1 > 0);
+        let known = |word: &str| {
+            Some(self.vocabularies[0].id(word)).map(|id| (id, count(id))).filter(|own| own.1 > 0)
+        };
         let (mut words, mut origins, mut first) = (Vec::new(), Vec::new(), self.is_cased());
         for (at, token) in (0..source.tokens.len()).map(|at| (at, self.token(source, at))) {
             let mut id = self.vocabularies[0].id(token);
@@ -103,7 +105,11 @@ impl Translator {
         let (mut parts, mut start) = (Vec::new(), 0);
         while start < source.words.len() {
             let latest = start + most;
-            let end = if latest < source.words.len() { (latest - most / 2..=latest).max_by_key(strength) } else { None };
+            let end = if latest < source.words.len() {
+                (latest - most / 2..=latest).max_by_key(strength)
+            } else {
+                None
+            };
             parts.push(start..end.unwrap_or(source.words.len()));
             start = end.unwrap_or(source.words.len());
         }
@@ -112,7 +118,12 @@ impl Translator {
 
     /// Joins a derivation of each part of a line, where that part starts.
     fn write(&self, source: &Source, parts: &[(usize, &Derivation)], trace: bool) -> Translation {
-        let mut found = Translation { text: String::new(), score: 0.0, values: vec![0.0; self.description.weights.len()], phrases: Vec::new() };
+        let mut found = Translation {
+            text: String::new(),
+            score: 0.0,
+            values: vec![0.0; self.description.weights.len()],
+            phrases: Vec::new(),
+        };
         let (mut words, separator) = (Vec::with_capacity(32), self.description.text.separator());
         let seen = |at: usize| match source.words[at] {
             UNKNOWN => self.token(source, source.origins[at]),
@@ -120,19 +131,27 @@ impl Translator {
         };
         for &(start, own) in parts {
             let earlier = words.len();
-            words.extend(own.words.iter().map(|&word| match word.checked_sub(COPY).and_then(|at| source.origins.get(start + at as usize)) {
-                Some(&origin) => self.token(source, origin),
-                None => self.vocabularies[1].word(word),
+            words.extend(own.words.iter().map(|&word| {
+                match word.checked_sub(COPY).and_then(|at| source.origins.get(start + at as usize)) {
+                    Some(&origin) => self.token(source, origin),
+                    None => self.vocabularies[1].word(word),
+                }
             }));
             found.score += own.score;
             found.values.iter_mut().zip(&own.values).for_each(|(sum, own)| *sum += own);
             for &(mask, first, shape) in own.phrases.iter().filter(|_| trace) {
-                let mut places: [Vec<usize>; 2] = [(start, mask), (earlier + first, shape)].map(|(from, mask)| positions(mask).map(|at| from + at).collect());
+                let mut places: [Vec<usize>; 2] = [(start, mask), (earlier + first, shape)]
+                    .map(|(from, mask)| positions(mask).map(|at| from + at).collect());
                 let texts = [0, 1].map(|side| {
                     let own = &places[side];
-                    let all = own.first().zip(own.last()).into_iter().flat_map(|(&first, &last)| first..=last);
-                    let word = |at: usize| if side == 0 { seen(at) } else { words.get(at).copied().unwrap_or_default() };
-                    all.map(|at| if own.contains(&at) { word(at) } else { "_" }).collect::<Vec<_>>().join(separator)
+                    let all =
+                        own.first().zip(own.last()).into_iter().flat_map(|(&first, &last)| first..=last);
+                    let word = |at: usize| {
+                        if side == 0 { seen(at) } else { words.get(at).copied().unwrap_or_default() }
+                    };
+                    all.map(|at| if own.contains(&at) { word(at) } else { "_" })
+                        .collect::<Vec<_>>()
+                        .join(separator)
                 });
                 places[0].iter_mut().for_each(|at| *at = source.origins[*at]);
                 places[0].dedup();
@@ -140,26 +159,48 @@ impl Translator {
             }
         }
         found.text = if self.description.text.tokenize == Tokenize::Words {
-            let (surface, first) = (&self.description.surface, (0..source.tokens.len()).map(|at| source.tokens.text(at)).find(|own| is_word(own)));
-            surface.join(words.into_iter(), surface.capitals && !first.is_some_and(|own| own.starts_with(char::is_lowercase)))
+            let (surface, first) = (
+                &self.description.surface,
+                (0..source.tokens.len()).map(|at| source.tokens.text(at)).find(|own| is_word(own)),
+            );
+            surface.join(
+                words.into_iter(),
+                surface.capitals && !first.is_some_and(|own| own.starts_with(char::is_lowercase)),
+            )
         } else {
             words.join(separator)
         };
         found
     }
 
-    fn translate_line(&self, line: &str, request: &Request, (search, source): &mut (Search<Usual>, Source), job: &Job) -> Result<Vec<Translation>> {
+    fn translate_line(
+        &self,
+        line: &str,
+        request: &Request,
+        (search, source): &mut (Search<Usual>, Source),
+        job: &Job,
+    ) -> Result<Vec<Translation>> {
         self.read_source(line, source);
         let mut lists = Vec::new();
         for part in self.parts(source, request.search.max_length) {
             let copy = |at: usize| {
-                let (token, mut view) = (self.token(source, source.origins[part.start + at]), [UNKNOWN; MODELS + 1]);
-                for ((id, model), _) in view.iter_mut().zip(&self.models).zip(&self.description.layout.models).filter(|own| own.1.1) {
+                let (token, mut view) =
+                    (self.token(source, source.origins[part.start + at]), [UNKNOWN; MODELS + 1]);
+                for ((id, model), _) in view
+                    .iter_mut()
+                    .zip(&self.models)
+                    .zip(&self.description.layout.models)
+                    .filter(|own| own.1.1)
+                {
                     *id = id_in(&**model, token, self.description.text);
                 }
                 view
             };
-            let found = search.best(Sentence { words: &source.words[part.clone()], copy: &copy }, request.count, job)?;
+            let found = search.best(
+                Sentence { words: &source.words[part.clone()], copy: &copy },
+                request.count,
+                job,
+            )?;
             if found.is_empty() {
                 return Err(Error::damaged("its scores are not numbers"));
             }
@@ -167,7 +208,13 @@ impl Translator {
         }
         // Each of the others differs from the best in one part.
         let mut best: Vec<_> = lists.iter().map(|(start, found)| (*start, &found[0])).collect();
-        let mut others: Vec<_> = lists.iter().enumerate().flat_map(|(part, own)| own.1[1..].iter().map(move |other| (own.1[0].score - other.score, part, other))).collect();
+        let mut others: Vec<_> = lists
+            .iter()
+            .enumerate()
+            .flat_map(|(part, own)| {
+                own.1[1..].iter().map(move |other| (own.1[0].score - other.score, part, other))
+            })
+            .collect();
         others.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut found = vec![self.write(source, &best, request.trace)];
         for &(_, part, other) in others.iter().take(request.count.saturating_sub(1)) {
@@ -186,8 +233,14 @@ impl Translator {
         let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
         let piece = |lines: &[&str]| {
             let taken = idle().pop();
-            let mut worker = taken.unwrap_or_else(|| (Search::new(self.features(), self.supply(&request.search), request.search), Source::default()));
-            let found: Result<Vec<_>> = lines.iter().map(|line| self.translate_line(line, request, &mut worker, job)).collect();
+            let mut worker = taken.unwrap_or_else(|| {
+                (
+                    Search::new(self.features(), self.supply(&request.search), request.search),
+                    Source::default(),
+                )
+            });
+            let found: Result<Vec<_>> =
+                lines.iter().map(|line| self.translate_line(line, request, &mut worker, job)).collect();
             idle().push(worker);
             found
         };

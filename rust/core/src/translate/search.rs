@@ -16,9 +16,12 @@ use super::{GAP, MODELS, SearchOptions};
 use crate::Result;
 use crate::lattice::Graph;
 use crate::ragged::Ragged;
+use crate::run::Job;
 use crate::run::cpu::dispatch;
-use crate::run::{Job, knob};
 use crate::text::{END, WordId};
+
+/// A stack takes this many offers for each hypothesis that may go on.
+const TAKEN: usize = 3;
 
 /// All that the rest of a translation depends on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -86,7 +89,6 @@ pub struct Search<'a, F: Feature> {
     supply: Supply<'a>,
     options: SearchOptions,
     margin: f32,
-    pops: usize,
     choices: Choices<'a>,
     pending: Pending,
     /// All the source words.
@@ -109,7 +111,6 @@ impl<'a, F: Feature> Search<'a, F> {
         Self {
             features,
             margin: options.threshold * sizes.sum::<f32>(),
-            pops: (options.beam as f32 * knob("POPS", 3.0)) as usize,
             supply,
             options,
             choices: Choices::default(),
@@ -137,7 +138,9 @@ impl<'a, F: Feature> Search<'a, F> {
             self.supply.gaps = gaps;
             // Otherwise each hypothesis in the beam had a gap that nothing fills.
             if found? {
-                let words = |arc: u32| if count > 1 { bytemuck::cast_slice(&self.arcs.1[arc as usize]) } else { &[][..] };
+                let words = |arc: u32| {
+                    if count > 1 { bytemuck::cast_slice(&self.arcs.1[arc as usize]) } else { &[][..] }
+                };
                 let paths = self.graph.best(count, words);
                 let mut found: Vec<_> = paths.iter().map(|path| self.replay(&path.arcs)).collect();
                 found[1..].sort_by(|a, b| b.score.total_cmp(&a.score));
@@ -160,7 +163,12 @@ impl<'a, F: Feature> Search<'a, F> {
             *best = f32::NEG_INFINITY;
         }
         self.hypotheses.clear();
-        self.hypotheses.push(Hypothesis { key: Key { coverage: 0, state, pending: 0, choice: 0 }, score: 0.0, rank: 0.0, way: 0 });
+        self.hypotheses.push(Hypothesis {
+            key: Key { coverage: 0, state, pending: 0, choice: 0 },
+            score: 0.0,
+            rank: 0.0,
+            way: 0,
+        });
         self.graph.restart();
         self.arcs.0.clear();
         self.arcs.1.clear();
@@ -182,7 +190,8 @@ impl<'a, F: Feature> Search<'a, F> {
     #[inline(always)]
     fn expand(&mut self, from: u32, covered: usize) {
         let (own, limit) = (self.hypotheses[from as usize], self.options.distortion_limit);
-        let (position, free) = (self.choices.all[own.key.choice as usize].run()[1], self.whole & !own.key.coverage);
+        let (position, free) =
+            (self.choices.all[own.key.choice as usize].run()[1], self.whole & !own.key.coverage);
         let (first_free, future) = (free.trailing_zeros() as usize, self.choices.future_of(free));
         let (base, mut rest) = (own.score + self.pending.hope(own.key.pending), free);
         while rest != 0 {
@@ -195,10 +204,16 @@ impl<'a, F: Feature> Search<'a, F> {
                     let group = self.choices.groups.items[at];
                     let end = usize::from(group.end);
                     // The first word that is passed over must stay within reach.
-                    if group.mask & !free != 0 || ((start != first_free || group.gapped) && end - first_free > limit) {
+                    if group.mask & !free != 0
+                        || ((start != first_free || group.gapped) && end - first_free > limit)
+                    {
                         continue;
                     }
-                    let future = if group.gapped { self.choices.future_of(free & !group.mask) } else { others + self.choices.future(end, high) };
+                    let future = if group.gapped {
+                        self.choices.future_of(free & !group.mask)
+                    } else {
+                        others + self.choices.future(end, high)
+                    };
                     let stack = covered + usize::from(group.words);
                     let least = self.offers[stack].1 - self.margin;
                     if base + group.estimate + future >= least
@@ -219,22 +234,34 @@ impl<'a, F: Feature> Search<'a, F> {
     fn offer(&self, from: u32, mut next: u32, future: f32) -> Option<(f32, Offer)> {
         let (own, all) = (&self.hypotheses[from as usize], &self.choices.all);
         let coverage = own.key.coverage | all[next as usize].mask;
-        while self.supply.gaps[1] && !self.pending.fits(own.key.pending, &all[next as usize], coverage == self.whole) {
+        while self.supply.gaps[1]
+            && !self.pending.fits(own.key.pending, &all[next as usize], coverage == self.whole)
+        {
             next = (!all[next as usize].last).then_some(next + 1)?;
         }
         let (choice, mut sum) = (&all[next as usize], Sum::new(self.supply.weights));
         self.features.of_step(&Step { before: &all[own.key.choice as usize], choice, coverage }, &mut sum);
-        let price = own.score + self.pending.hope(own.key.pending) + choice.estimate + sum.score + sum.hope + future;
+        let price =
+            own.score + self.pending.hope(own.key.pending) + choice.estimate + sum.score + sum.hope + future;
         Some((price, Offer::new(price, from, next, future)))
     }
 
     /// Places a choice. `emit` gets the words that then have no gap before them.
     #[inline(always)]
-    fn advance(&mut self, key: &Key<F::State>, next: u32, tally: &mut impl Tally, mut emit: impl FnMut(WordId)) -> Key<F::State> {
+    fn advance(
+        &mut self,
+        key: &Key<F::State>,
+        next: u32,
+        tally: &mut impl Tally,
+        mut emit: impl FnMut(WordId),
+    ) -> Key<F::State> {
         let Self { features, choices, .. } = self;
         let choice = &choices.all[next as usize];
         let mut new = Key { coverage: key.coverage | choice.mask, choice: next, ..*key };
-        features.of_step(&Step { before: &choices.all[key.choice as usize], choice, coverage: new.coverage }, tally);
+        features.of_step(
+            &Step { before: &choices.all[key.choice as usize], choice, coverage: new.coverage },
+            tally,
+        );
         let (placed, mut tokens);
         tokens = choice.tokens;
         if choice.gapped || key.pending != 0 {
@@ -264,24 +291,31 @@ impl<'a, F: Feature> Search<'a, F> {
     #[inline(always)]
     fn fill(&mut self, covered: usize) {
         let least = self.offers[covered].1 - self.margin;
-        let (mut offers, floor) = (std::mem::take(&mut self.offers[covered].0), Offer::new(least, u32::MAX, u32::MAX, 0.0));
+        let (mut offers, floor) =
+            (std::mem::take(&mut self.offers[covered].0), Offer::new(least, u32::MAX, u32::MAX, 0.0));
         offers.retain(|&offer| offer >= floor);
         let mut heap = BinaryHeap::from(offers);
         self.stack.clear();
         self.places.clear();
         self.ways.clear();
-        while self.ways.len() < self.pops
+        while self.ways.len() < TAKEN * self.options.beam
             && let Some(mut top) = heap.peek_mut()
         {
             let (from, choice, future) = top.parts();
-            let following = (!self.choices.all[choice as usize].last).then(|| self.offer(from, choice + 1, future));
+            let following =
+                (!self.choices.all[choice as usize].last).then(|| self.offer(from, choice + 1, future));
             match following.flatten().filter(|own| own.0 >= least) {
                 Some((_, offer)) => *top = offer,
                 None => drop(std::collections::binary_heap::PeekMut::pop(top)),
             }
             let (before, mut sum) = (self.hypotheses[from as usize], Sum::new(self.supply.weights));
             let key = self.advance(&before.key, choice, &mut sum, |_| {});
-            let mut way = Way { from, choice, score: self.choices.all[choice as usize].score + sum.score, other: u32::MAX };
+            let mut way = Way {
+                from,
+                choice,
+                score: self.choices.all[choice as usize].score + sum.score,
+                other: u32::MAX,
+            };
             let score = before.score + way.score;
             let rank = score + sum.hope + self.pending.hope(key.pending) + future;
             let new = Hypothesis { key, score, rank, way: self.ways.len() as u32 };
@@ -303,13 +337,19 @@ impl<'a, F: Feature> Search<'a, F> {
         self.stack.retain(|own| own.rank >= least);
         self.stack.sort_unstable_by(|a, b| b.rank.total_cmp(&a.rank).then(a.way.cmp(&b.way)));
         for own in self.stack.iter().take(self.options.beam) {
-            let ways = std::iter::successors(self.ways.get(own.way as usize), |way| self.ways.get(way.other as usize));
+            let ways = std::iter::successors(self.ways.get(own.way as usize), |way| {
+                self.ways.get(way.other as usize)
+            });
             for way in ways.take(if all_ways { usize::MAX } else { 1 }) {
                 self.graph.link(way.from, self.arcs.0.len() as u32, way.score);
                 self.arcs.0.push(way.choice);
                 if all_ways {
-                    let (choice, pending) = (&self.choices.all[way.choice as usize], self.hypotheses[way.from as usize].key.pending);
-                    let placed = (choice.gapped || pending != 0).then(|| self.pending.place(pending, choice.tokens));
+                    let (choice, pending) = (
+                        &self.choices.all[way.choice as usize],
+                        self.hypotheses[way.from as usize].key.pending,
+                    );
+                    let placed =
+                        (choice.gapped || pending != 0).then(|| self.pending.place(pending, choice.tokens));
                     let tokens = placed.as_ref().map_or(choice.tokens, |placed| &placed.0[..placed.1]);
                     self.arcs.1.push(tokens.iter().map(|&token| self.choices.view(token)[MODELS]));
                 }
@@ -326,12 +366,14 @@ impl<'a, F: Feature> Search<'a, F> {
         for &arc in arcs {
             let next = self.arcs.0[arc as usize];
             let choice = self.choices.all[next as usize];
-            let shape = if choice.gapped { choice.shape.into() } else { between(0, choice.tokens.len().min(127)) };
+            let shape =
+                if choice.gapped { choice.shape.into() } else { between(0, choice.tokens.len().min(127)) };
             found.phrases.push((choice.mask, found.words.len(), shape));
             self.features.of_choice(&choice, &mut found.values);
             key = self.advance(&key, next, &mut found.values, |word| found.words.push(word));
         }
-        found.score = found.values.iter().zip(self.supply.weights).map(|(value, weight)| value * weight).sum();
+        found.score =
+            found.values.iter().zip(self.supply.weights).map(|(value, weight)| value * weight).sum();
         found
     }
 }

@@ -12,7 +12,9 @@ const CLOSING: u32 = 1 << 24;
 /// `word` with its first letter in upper or in lower case.
 pub fn recased(word: &str, upper: bool) -> String {
     let mut letters = word.chars();
-    let first = letters.next().map(|own| if upper { own.to_uppercase().to_string() } else { own.to_lowercase().to_string() });
+    let first = letters
+        .next()
+        .map(|own| if upper { own.to_uppercase().to_string() } else { own.to_lowercase().to_string() });
     first.unwrap_or_default() + letters.as_str()
 }
 
@@ -24,7 +26,8 @@ pub fn is_word(token: &str) -> bool {
 /// Puts the first word of each sentence in lower case, where that is its commoner form elsewhere. Tells
 /// whether most of them had a capital.
 pub fn truecase(side: &mut Side) -> bool {
-    let first = |at: usize| side.sentences.range(at).find(|&place| is_word(side.word(side.sentences.items[place])));
+    let first =
+        |at: usize| side.sentences.range(at).find(|&place| is_word(side.word(side.sentences.items[place])));
     let firsts: Vec<usize> = (0..side.sentences.size()).filter_map(first).collect();
     let (mut inner, mut capitals) = (vec![0_usize; side.words.size()], 0);
     side.sentences.items.iter().for_each(|&word| inner[word as usize] += 1);
@@ -33,7 +36,8 @@ pub fn truecase(side: &mut Side) -> bool {
         let word = side.sentences.items[place];
         capitals += usize::from(side.word(word).starts_with(char::is_uppercase));
         let lower = side.words.find(&recased(side.word(word), false));
-        side.sentences.items[place] = lower.filter(|&own| inner[own as usize] > inner[word as usize]).unwrap_or(word);
+        side.sentences.items[place] =
+            lower.filter(|&own| inner[own as usize] > inner[word as usize]).unwrap_or(word);
     }
     2 * capitals > firsts.len()
 }
@@ -95,10 +99,15 @@ pub struct Surface {
 
 impl Surface {
     fn touch(&self, kinds: [u32; 2]) -> bool {
-        let seen = |kinds| self.touching.binary_search_by_key(&kinds, |own| own.0).ok().map(|at| self.touching[at].1);
+        let seen = |kinds| {
+            self.touching.binary_search_by_key(&kinds, |own| own.0).ok().map(|at| self.touching[at].1)
+        };
         let among = |kind: u32, signs: &str| signs.chars().any(|sign| u32::from(sign) == kind);
         let opens = || seen([kinds[0], LETTER]).unwrap_or_else(|| among(kinds[0], "([{\"'$£¿¡‘“„-/"));
-        let closes = || seen([LETTER, kinds[1]]).unwrap_or_else(|| kinds[1] > CLOSING || among(kinds[1], ".,;:!?)]}%…’”-/"));
+        let closes = || {
+            seen([LETTER, kinds[1]])
+                .unwrap_or_else(|| kinds[1] > CLOSING || among(kinds[1], ".,;:!?)]}%…’”-/"))
+        };
         kinds != [LETTER; 2] && seen(kinds).unwrap_or_else(|| opens() || closes())
     }
 

@@ -39,14 +39,17 @@ impl Table {
         // The first three ids settle most comparisons.
         let key = |source: &[WordId]| {
             let word = |at: usize| source.get(at).map_or(0, |&id| u64::from(id) + 1);
-            let clipped = |(key, exact): (u64, bool), at| (key << 21 | if exact { word(at).min(0x1f_ffff) } else { 0 }, exact && word(at) < 0x1f_ffff);
+            let clipped = |(key, exact): (u64, bool), at| {
+                (key << 21 | if exact { word(at).min(0x1f_ffff) } else { 0 }, exact && word(at) < 0x1f_ffff)
+            };
             (0..3).fold((0, true), clipped).0
         };
         let mut order = Vec::new();
         for (number, part) in (0..).zip(parts) {
             order.extend((0..).zip(part.sources.lists()).map(|(at, source)| (key(source), number, at)));
         }
-        order.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| source(a).cmp(source(b))).then(a.cmp(b)));
+        order
+            .par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| source(a).cmp(source(b))).then(a.cmp(b)));
         let (mut sources, mut targets, mut firsts) = (Ragged::default(), Ragged::default(), Vec::new());
         let mut values = job.buffer(order.len() * row)?;
         job.check()?;
@@ -54,7 +57,9 @@ impl Table {
             for same in order.chunk_by(|a, b| a.0 == b.0 && source(a) == source(b)) {
                 firsts.push(targets.size() as u32);
                 sources.push(source(&same[0]).iter().copied());
-                same.iter().for_each(|own| targets.push(parts[own.1 as usize].targets[own.2 as usize].iter().copied()));
+                same.iter().for_each(|own| {
+                    targets.push(parts[own.1 as usize].targets[own.2 as usize].iter().copied());
+                });
             }
         };
         let copy_values = || {
@@ -64,7 +69,13 @@ impl Table {
         };
         rayon::join(copy_phrases, copy_values);
         firsts.push(targets.size() as u32);
-        Ok(Self { sources: Rows::new(sources)?, firsts: firsts.into(), targets: Rows::new(targets)?, values: values.into(), row })
+        Ok(Self {
+            sources: Rows::new(sources)?,
+            firsts: firsts.into(),
+            targets: Rows::new(targets)?,
+            values: values.into(),
+            row,
+        })
     }
 
     /// The number of pairs.

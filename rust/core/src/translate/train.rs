@@ -11,10 +11,10 @@ use super::table::Table;
 use super::tune::normalised;
 use super::unknown::{endings, split_rare};
 use super::{Cepts, Description, Development, GAP, Translator, TranslatorOptions, Tuner, views};
-use crate::align::{Aligned, Aligner, AlignerOptions, Request, Symmetrize};
+use crate::align::{Aligned, Aligner, AlignerOptions, Request};
 use crate::lm::LanguageModel;
 use crate::ragged::Ragged;
-use crate::run::{Job, Random, knob};
+use crate::run::{Job, Random};
 use crate::text::{Bitext, Block, Side, Tokenize, usable_pairs};
 use crate::{Error, Result};
 
@@ -24,6 +24,9 @@ const HELD_OUT: [usize; 2] = [10, 1000];
 const FEWEST: usize = 20;
 /// Lines from which the spaces of the target language are learned.
 const SPACED: usize = 200_000;
+
+/// The links of the pairs that are used, and their cepts if those are factors.
+type Alignment = (Ragged<[u8; 2]>, Option<Ragged<Cept>>);
 
 /// Takes parallel text block by block, and then gives the translator.
 pub struct Trainer {
@@ -58,13 +61,17 @@ impl Trainer {
     /// are found. Also returns the development score before tuning and after each round.
     pub fn finish(mut self, mut text: Development, job: &Job) -> Result<(Translator, Vec<f64>)> {
         let options = self.options;
-        let used = usable_pairs(self.sides.each_ref().map(|side| &side.sentences), options.search.max_length, job)?;
+        let used =
+            usable_pairs(self.sides.each_ref().map(|side| &side.sentences), options.search.max_length, job)?;
         self.check_links()?;
         let mut rest = used.clone();
         if options.tune != Tuner::None && text.sources.is_empty() {
             text = self.hold_out(&mut rest, job);
         } else if options.tune != Tuner::None && text.sources.len() < FEWEST {
-            job.warn(format!("the weights may be poor: {} development sentence(s) are few to tune on", text.sources.len()));
+            job.warn(format!(
+                "the weights may be poor: {} development sentence(s) are few to tune on",
+                text.sources.len()
+            ));
         }
         let cased = options.text.tokenize == Tokenize::Words && !options.text.lowercase;
         let surface = self.touches.finish(cased && self.sides.each_mut().map(truecase)[1]);
@@ -93,52 +100,73 @@ impl Trainer {
         let held = pairs.split_off(pairs.len() - count);
         pairs.sort_unstable();
         let line = |side: &Side, pair: u32| {
-            side.sentences[pair as usize].iter().map(|&id| side.word(id)).collect::<Vec<_>>().join(self.options.text.separator())
+            side.sentences[pair as usize]
+                .iter()
+                .map(|&id| side.word(id))
+                .collect::<Vec<_>>()
+                .join(self.options.text.separator())
         };
-        let (sources, references) = held.iter().map(|&pair| (line(&self.sides[0], pair), vec![line(&self.sides[1], pair)])).unzip();
+        let (sources, references) =
+            held.iter().map(|&pair| (line(&self.sides[0], pair), vec![line(&self.sides[1], pair)])).unzip();
         Development { sources, references }
     }
 
     fn check_links(&self) -> Result<()> {
-        let (Some(links), lines) = (&self.links, self.sides[0].sentences.size()) else { return Ok(()) };
-        if links.size() != lines {
-            return Err(Error::Input(format!("the text has {lines} line(s) but its links have {}", links.size())));
+        let (Some(links), count) = (&self.links, self.sides[0].sentences.size()) else { return Ok(()) };
+        if links.size() != count {
+            return Err(Error::Input(format!(
+                "the text has {count} line(s) but its links have {}",
+                links.size()
+            )));
         }
         for (at, links) in links.lists().enumerate() {
             let sizes = self.sides.each_ref().map(|side| side.sentences[at].len());
-            if let Some(([i, j], _)) = links.iter().find(|own| (0..2).any(|side| own.0[side] as usize >= sizes[side])) {
+            if let Some(([i, j], _)) =
+                links.iter().find(|own| (0..2).any(|side| own.0[side] as usize >= sizes[side]))
+            {
                 return Err(Error::Input(format!(
                     "the links, line {}: {i}-{j} is outside a pair of {} and {} tokens; positions count from 0, the source's first",
-                    at + 1, sizes[0], sizes[1]
+                    at + 1,
+                    sizes[0],
+                    sizes[1]
                 )));
             }
         }
         Ok(())
     }
 
-    /// The links of the pairs that are used, and their cepts if those are factors.
-    fn align(&self, text: &Bitext, job: &Job) -> Result<(Ragged<[u8; 2]>, Option<Ragged<Cept>>)> {
+    fn align(&self, text: &Bitext, job: &Job) -> Result<Alignment> {
         let mut links = Ragged::default();
         let factors = self.options.cepts == Cepts::Factors && self.options.max_gaps > 0;
         if let Some(given) = &self.links {
             if factors {
-                return Err(Error::Option("cepts from factors need posteriors, which given links lack".into()));
+                return Err(Error::Option(
+                    "cepts from factors need posteriors, which given links lack".into(),
+                ));
             }
-            text.used.iter().for_each(|&pair| links.push(given[pair as usize].iter().map(|own| own.0.map(|at| at as u8))));
+            text.used.iter().for_each(|&pair| {
+                links.push(given[pair as usize].iter().map(|own| own.0.map(|at| at as u8)));
+            });
             return Ok((links, None));
         }
         let aligner = Aligner::train(text, AlignerOptions::default(), job)?;
-        let threshold = knob("LINK", 0.3);
-        let request = if threshold > 0.0 { Request { threshold, ..Request::default() } } else { Request { symmetrize: Symmetrize::GrowDiagFinalAnd, threshold } };
-        let add = |all: &mut Ragged<_>, own: &Aligned| all.push(own.links.iter().map(|link| link.words.map(|at| at as u8)));
+        let add = |all: &mut Ragged<_>, own: &Aligned| {
+            all.push(own.links.iter().map(|link| link.words.map(|at| at as u8)));
+        };
         job.begin("linking words", text.used.len() * (1 + usize::from(factors)));
-        aligner.align_own(&text.sides, &text.used, request, add, job)?.iter().for_each(|piece| links.append(piece));
+        aligner
+            .align_own(&text.sides, &text.used, Request::default(), add, job)?
+            .iter()
+            .for_each(|piece| links.append(piece));
         if !factors {
             return Ok((links, None));
         }
         let (mut cepts, request) = (Ragged::default(), Request { threshold: 0.02, ..Request::default() });
         let add = |all: &mut Ragged<_>, own: &Aligned| all.push(factored(own.sizes, &own.links));
-        aligner.align_own(&text.sides, &text.used, request, add, job)?.iter().for_each(|piece| cepts.append(piece));
+        aligner
+            .align_own(&text.sides, &text.used, request, add, job)?
+            .iter()
+            .for_each(|piece| cepts.append(piece));
         Ok((links, Some(cepts)))
     }
 
@@ -146,7 +174,8 @@ impl Trainer {
     fn build(&self, used: Vec<u32>, surface: &Surface, job: &Job) -> Result<(Translator, Vec<f64>)> {
         let (options, mut sides) = (&self.options, self.sides.clone());
         let counts = sides[0].counts(&used);
-        let endings = (options.split_words && options.text.tokenize != Tokenize::Chars).then(|| endings(&sides[0], &counts));
+        let endings = (options.split_words && options.text.tokenize != Tokenize::Chars)
+            .then(|| endings(&sides[0], &counts));
         if endings.is_some() && self.links.is_none() {
             split_rare(&mut sides[0], &counts, options.search.max_length);
         }
@@ -154,20 +183,25 @@ impl Trainer {
         let (links, cepts) = self.align(&text, job)?;
         let linked = Linked::new(&text, links, job)?;
         let (models, views) = views::train(&linked, self.model.clone(), options, job)?;
-        let columns = &COLUMNS[..COLUMNS.len() - if options.max_gaps > 0 { 0 } else { 2 }];
+        let columns = &COLUMNS[..COLUMNS.len() - if options.max_gaps > 0 { 0 } else { 3 }];
         let layout = Layout {
             models: models.iter().enumerate().map(|(at, own)| (own.0.into(), at == 0)).collect(),
             columns: columns.iter().map(|own| own.0.into()).collect(),
-            reordering: Some(Reordering { columns: [0, 1, 2, 3], ways: [true; 2], blocks: knob("BLOCKS", 1.0) > 0.0 }),
+            reordering: Some(Reordering { columns: [0, 1, 2, 3], ways: [true; 2], blocks: true }),
         };
-        let first = [-2.0, 0.0, 1.0, 0.2].into_iter().chain(models.iter().map(|own| own.1)).chain(columns.iter().map(|own| own.1));
+        let first = [-2.0, 0.0, 1.0, 0.2]
+            .into_iter()
+            .chain(models.iter().map(|own| own.1))
+            .chain(columns.iter().map(|own| own.1));
         let first: Vec<f64> = first.chain([0.3; 8]).map(f64::from).collect();
         let models: Vec<_> = models.into_iter().map(|own| own.2).collect();
         let mut parts = library(&linked, cepts.as_ref(), options, [columns.len(), layout.row()], job)?;
         views::estimate(&mut parts, layout.row(), &views, &models, job)?;
         let table = Table::new(&parts, layout.row(), job)?;
         if table.size() == 0 {
-            return Err(Error::Input("no pair of phrases was found, since no words are linked; train on more text".into()));
+            return Err(Error::Input(
+                "no pair of phrases was found, since no words are linked; train on more text".into(),
+            ));
         }
         let mut counts = vec![0; text.counts[0].len()];
         for source in table.sources() {
@@ -181,17 +215,23 @@ impl Trainer {
             options: Some(*options),
             text: options.text,
             search: options.search,
-            layout,
-            weights: normalised(&first),
             surface: surface.clone(),
             endings,
-            input_factor: None,
             training_pairs: text.used.len(),
-            phrase_pairs: 0,
-            gapped_pairs: 0,
-            parameters: 0,
+            ..Description::new(layout, normalised(&first))
         };
         let vocabularies = text.vocabularies.clone();
-        Ok((Translator { vocabularies, counts: counts.into(), views: views.into(), table, models, description }.measured(), first))
+        Ok((
+            Translator {
+                vocabularies,
+                counts: counts.into(),
+                views: views.into(),
+                table,
+                models,
+                description,
+            }
+            .measured(),
+            first,
+        ))
     }
 }

@@ -9,9 +9,14 @@ use super::quality::{Judge, Measure};
 use super::{Request, Translator, TranslatorOptions, Tuner};
 use crate::Result;
 use crate::optim::{Lists, Tuning};
-use crate::run::{Job, knob};
+use crate::run::Job;
 use crate::text::Tokens;
 use crate::text::features::hash;
+
+/// The translations of a sentence in each round.
+const NBEST: usize = 100;
+/// About what one more wrong word costs, against the prior. NIST's scores are some 15 times those of BLEU.
+const SCALE: f64 = 3.0;
 
 /// Sentences to tune on.
 #[derive(Default)]
@@ -32,26 +37,38 @@ struct List {
 
 /// Weights whose sizes sum to 1, but for that of the copies, which stays 1.
 pub fn normalised(weights: &[f64]) -> Vec<f32> {
-    let sum = (weights.iter().map(|own| own.abs()).sum::<f64>() - weights[COPIES].abs()).max(f64::MIN_POSITIVE);
+    let sum =
+        (weights.iter().map(|own| own.abs()).sum::<f64>() - weights[COPIES].abs()).max(f64::MIN_POSITIVE);
     weights.iter().enumerate().map(|(at, own)| if at == COPIES { 1.0 } else { (own / sum) as f32 }).collect()
 }
 
 impl Translator {
     /// Keeps the weights that did best. Returns the score before tuning and after each round.
-    pub(super) fn tune(&mut self, text: &Development, first: &[f64], options: &TranslatorOptions, job: &Job) -> Result<Vec<f64>> {
+    pub(super) fn tune(
+        &mut self,
+        text: &Development,
+        first: &[f64],
+        options: &TranslatorOptions,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
         let measure = if options.tune == Tuner::SmoothNist { Measure::Nist } else { Measure::Bleu };
         let method = if options.tune == Tuner::Mert { Tuning::Powell } else { Tuning::Smooth };
-        let (judge, sources) = (Judge::new(measure, &text.references, options.text), text.sources.iter().map(String::as_str).collect::<Vec<_>>());
+        let (judge, sources) = (
+            Judge::new(measure, &text.references, options.text),
+            text.sources.iter().map(String::as_str).collect::<Vec<_>>(),
+        );
         let mut lists: Vec<List> = sources.iter().map(|_| List::default()).collect();
-        let (mut weights, mut trace, mut best) = (first.to_vec(), Vec::new(), (f64::NEG_INFINITY, Vec::new()));
+        let (mut weights, mut trace, mut best) =
+            (first.to_vec(), Vec::new(), (f64::NEG_INFINITY, Vec::new()));
         for round in 0..=options.rounds {
             self.description.weights = normalised(&weights);
             job.begin("translating the development text", sources.len());
-            let count = if round == options.rounds { 1 } else { knob("NBEST", 100.0) as usize };
-            let found = self.translate(&sources, &Request { count, trace: false, search: options.search }, job)?;
+            let count = if round == options.rounds { 1 } else { NBEST };
+            let found =
+                self.translate(&sources, &Request { count, trace: false, search: options.search }, job)?;
             let score = judge.score(found.iter().map(|own| &*own[0].text));
             trace.push(if measure == Measure::Bleu { 100.0 * score } else { score });
-            if score >= best.0 {
+            if score + f64::from(crate::run::knob("LAST", 0.0)) >= best.0 {
                 best = (score, self.description.weights.clone());
             }
             let merge = |tokens: &mut Tokens, (sentence, (list, found)): (usize, (&mut List, Vec<_>))| {
@@ -65,17 +82,28 @@ impl Translator {
                 }
                 list.seen.len() - before
             };
-            if round == options.rounds || lists.par_iter_mut().zip(found).enumerate().map_init(Tokens::default, merge).sum::<usize>() == 0 {
+            if round == options.rounds
+                || lists.par_iter_mut().zip(found).enumerate().map_init(Tokens::default, merge).sum::<usize>()
+                    == 0
+            {
                 break;
             }
             let mut all = Lists::new(weights.len(), measure.width());
             lists.iter().for_each(|list| all.push(&list.values, &list.statistics));
             let words: f64 = lists.iter().map(|list| f64::from(list.statistics[measure.width() - 1])).sum();
-            // One more wrong word then costs about 1.
-            let scale = words * f64::from(knob("SCALE", 1.0)) / if measure == Measure::Bleu { 1.0 } else { 15.0 };
-            let new = all.tune(&|sums: &[f64]| -scale * measure.score(sums), method, Some(&weights), options.seed.wrapping_add(round as u64), job)?;
-            let (keep, size) = (f64::from(knob("DAMP", 0.0)), new.iter().map(|own| own.abs()).sum::<f64>() - new[COPIES].abs());
-            weights = new.iter().zip(&self.description.weights).map(|(new, &old)| (1.0 - keep) * new + keep * size * f64::from(old)).collect();
+            let tau = f64::from(crate::run::knob("TAU", 0.0));
+            let old = weights.clone();
+            let scale = words * SCALE * f64::from(crate::run::knob("SCALE", 1.0))
+                / if measure == Measure::Bleu { 1.0 } else { 15.0 };
+            weights = all.tune(
+                &|sums: &[f64]| -scale * measure.rounded(sums, tau),
+                method,
+                Some(&weights),
+                options.seed.wrapping_add(round as u64),
+                job,
+            )?;
+            let share = 1.0 / (round as f64 + 1.0 - f64::from(crate::run::knob("AVG", 99.0))).max(1.0);
+            weights.iter_mut().zip(old).for_each(|(new, old)| *new = old + share * (*new - old));
         }
         self.description.weights = best.1;
         Ok(trace)

@@ -2,15 +2,24 @@
 //! and Knight 2003), or the same word with another ending or capital. Nothing here knows a language.
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use super::surface::recased;
 use crate::ragged::Ragged;
-use crate::run::knob;
 use crate::run::math::ln32;
 use crate::text::{Side, WordId};
 
 /// The most letters of a word that is taken apart.
 const LONGEST: usize = 48;
+/// The fewest of a part.
+const SHORTEST: usize = 3;
+/// A part is worth the logarithm of its count, less the first of these, and the second for each letter that
+/// is dropped or added. The parts beyond the first may cost the third for each letter of the word.
+const PART: f32 = 12.0;
+const CHANGE: f32 = 2.0;
+const LETTER: f32 = 1.2;
+/// Training takes apart the words that it sees no more often.
+const RARE: u32 = 2;
 /// The endings to try.
 const ENDINGS: usize = 12;
 
@@ -30,13 +39,15 @@ impl<K: Fn(&str) -> Option<(WordId, u32)>> Splitter<'_, K> {
 
     /// The known word that some letters stand for, if need be without their last one or two. The `last`
     /// part may take another ending.
-    fn part(&self, letters: &str, last: bool, shortest: usize) -> Option<(WordId, f32)> {
+    fn part(&self, letters: &str, last: bool) -> Option<(WordId, f32)> {
         let (mut best, mut stem): (Option<(WordId, f32)>, _) = (None, letters);
         for dropped in 0..3 {
             let size = stem.chars().count();
-            let endings = self.endings.iter().map(String::as_str).filter(|_| last && size > shortest);
-            for ending in [""].into_iter().chain(endings).filter(|_| size >= shortest + usize::from(dropped > 0)) {
-                let cost = 2.0 * (dropped + ending.chars().count()) as f32;
+            let endings = self.endings.iter().map(String::as_str).filter(|_| last && size > SHORTEST);
+            for ending in
+                [""].into_iter().chain(endings).filter(|_| size >= SHORTEST + usize::from(dropped > 0))
+            {
+                let cost = CHANGE * (dropped + ending.chars().count()) as f32;
                 let found = self.find(&[stem, ending].concat()).map(|(id, merit)| (id, merit - cost));
                 best = [found, best].into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1));
             }
@@ -47,11 +58,9 @@ impl<K: Fn(&str) -> Option<(WordId, u32)>> Splitter<'_, K> {
 
     /// The fewest and commonest parts that make up `word`.
     pub fn split(&self, word: &str) -> Option<Vec<WordId>> {
-        static KNOBS: std::sync::LazyLock<[f32; 2]> = std::sync::LazyLock::new(|| [knob("PART", 12.0), knob("SHORTEST", 3.0)]);
-        let [part_cost, shortest] = *KNOBS;
-        let shortest = shortest as usize;
-        let cuts: Vec<usize> = word.char_indices().map(|own| own.0).chain([word.len()]).take(LONGEST + 2).collect();
-        if !(shortest + 1..LONGEST + 2).contains(&cuts.len()) || word.contains(char::is_numeric) {
+        let cuts: Vec<usize> =
+            word.char_indices().map(|own| own.0).chain([word.len()]).take(LONGEST + 2).collect();
+        if !(SHORTEST + 1..LONGEST + 2).contains(&cuts.len()) || word.contains(char::is_numeric) {
             return None;
         }
         // For each cut, the best parts before it.
@@ -59,18 +68,18 @@ impl<K: Fn(&str) -> Option<(WordId, u32)>> Splitter<'_, K> {
         best[0] = Some((0.0, Vec::new()));
         for start in 0..cuts.len() - 1 {
             let Some((before, parts)) = best[start].clone() else { continue };
-            for end in start + shortest..cuts.len() {
+            for end in start + SHORTEST..cuts.len() {
                 let letters = word[cuts[start]..cuts[end]].trim_end_matches('-');
-                let hyphen = if letters.len() < cuts[end] - cuts[start] { 4.0 } else { 0.0 };
-                if let Some((id, merit)) = self.part(letters, end + 1 == cuts.len(), shortest)
-                    && best[end].as_ref().is_none_or(|own| before + merit + hyphen - part_cost > own.0)
+                let hyphen = if letters.len() < cuts[end] - cuts[start] { 2.0 * CHANGE } else { 0.0 };
+                if let Some((id, merit)) = self.part(letters, end + 1 == cuts.len())
+                    && best[end].as_ref().is_none_or(|own| before + merit + hyphen - PART > own.0)
                 {
-                    best[end] = Some((before + merit + hyphen - part_cost, [&parts[..], &[id]].concat()));
+                    best[end] = Some((before + merit + hyphen - PART, [&parts[..], &[id]].concat()));
                 }
             }
         }
         let letters = cuts.len() - 1;
-        best.pop()?.filter(|own| own.0 + part_cost > -knob("PERL", 1.2) * letters as f32).map(|own| own.1)
+        best.pop()?.filter(|own| own.0 + PART > -LETTER * letters as f32).map(|own| own.1)
     }
 }
 
@@ -79,7 +88,8 @@ pub fn endings(side: &Side, counts: &[u32]) -> Vec<String> {
     let mut found: HashMap<&str, usize> = HashMap::default();
     for word in (0..).zip(counts).filter(|own| *own.1 > 0).map(|own| side.word(own.0)) {
         for (stem, ending) in word.char_indices().skip(4).map(|own| word.split_at(own.0)) {
-            if ending.chars().count() <= 2 && side.words.find(stem).is_some_and(|id| counts[id as usize] > 0) {
+            if ending.chars().count() <= 2 && side.words.find(stem).is_some_and(|id| counts[id as usize] > 0)
+            {
                 *found.entry(ending).or_default() += 1;
             }
         }
@@ -91,18 +101,24 @@ pub fn endings(side: &Side, counts: &[u32]) -> Vec<String> {
 
 /// Replaces each rare word that is made of commoner ones by those, in sentences that stay short enough.
 pub fn split_rare(side: &mut Side, counts: &[u32], max_length: usize) {
-    use rayon::prelude::*;
-    let (rare, ratio) = (knob("RARE", 2.0) as u32, knob("RATIO", 3.0) as u32);
     let parts_of = |word: usize| {
-        let count = Some(counts[word]).filter(|count| (1..=rare).contains(count))?;
-        let known = |part: &str| side.words.find(part).map(|id| (id, counts[id as usize])).filter(|own| own.1 >= ratio * count);
+        let count = Some(counts[word]).filter(|count| (1..=RARE).contains(count))?;
+        let known = |part: &str| {
+            side.words.find(part).map(|id| (id, counts[id as usize])).filter(|own| own.1 >= 3 * count)
+        };
         Splitter { known, endings: &[] }.split(side.word(word as WordId)).filter(|parts| parts.len() > 1)
     };
     let parts: Vec<_> = (0..counts.len()).into_par_iter().map(parts_of).collect();
     let mut split = Ragged::default();
     for sentence in side.sentences.lists() {
-        let words = sentence.iter().flat_map(|word| parts[*word as usize].as_deref().unwrap_or(std::slice::from_ref(word)));
-        if words.clone().count() <= max_length { split.push(words.copied()) } else { split.push(sentence.iter().copied()) }
+        let words = sentence
+            .iter()
+            .flat_map(|word| parts[*word as usize].as_deref().unwrap_or(std::slice::from_ref(word)));
+        if words.clone().count() <= max_length {
+            split.push(words.copied());
+        } else {
+            split.push(sentence.iter().copied());
+        }
     }
     side.sentences = split;
 }

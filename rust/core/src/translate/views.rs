@@ -1,23 +1,26 @@
 //! The language models of a translator. Each sees a target token in its own way: as the word, as the word's
-//! class, or as the word with the source words that it translates (Niehues et al. 2011).
+//! class, as the word with the source words that it translates (Niehues et al. 2011), or as the classes of both
+//! (Stewart et al. 2014).
 
-use std::fmt::Write;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::linked::Linked;
+use super::options::ORDER;
 use super::table::Pairs;
 use super::{GAP, MODELS, TranslatorOptions};
 use crate::Result;
 use crate::cluster::{ClusterOptions, Clusters};
-use crate::lm::{BREAK, Batch, FLOOR, LanguageModel, Smoothing, TrainOptions, Trainer};
-use crate::run::{Job, knob};
-use crate::text::{Block, Collector, MARKERS, TextOptions, WordId, WordOptions};
+use crate::lm::{BREAK, Batch, FLOOR, LanguageModel, TrainOptions, Trainer};
+use crate::run::Job;
+use crate::text::{Block, Collector, MARKERS, TextOptions, UNKNOWN, WordId, WordOptions};
 
 /// A token's id in each language model, and last that of its word.
 pub type View = [WordId; MODELS + 1];
 
+/// The classes of the target words alone, and of the words of each side together.
+const CLASSES: [usize; 2] = [200, 100];
 /// Sentences in one block of text.
 const BLOCK: usize = 1 << 15;
 
@@ -46,13 +49,21 @@ fn as_text<'a>(
 /// The class of each word of a side. Words that were seen once share the last.
 fn classes(text: &Linked, side: usize, classes: usize, seed: u64, job: &Job) -> Result<Vec<u32>> {
     let counts = &text.text.counts[side];
-    let names: Vec<String> = (0..counts.len()).map(|word| if counts[word] > 1 { word.to_string() } else { "0".into() }).collect();
+    let names: Vec<String> =
+        (0..counts.len()).map(|word| if counts[word] > 1 { word.to_string() } else { "0".into() }).collect();
     let mut collector = Collector::new(WordOptions::from(TextOptions::default()), None)?;
-    as_text((0..text.links.size()).map(|pair| text.words(pair)[side]), &names, |block| collector.read(block, job))?;
-    let options = ClusterOptions { classes, rounds: Some(knob("CR", 0.0) as usize), seed, ..ClusterOptions::default() };
+    as_text((0..text.links.size()).map(|pair| text.words(pair)[side]), &names, |block| {
+        collector.read(block, job)
+    })?;
+    let options = ClusterOptions { classes, rounds: Some(0), seed, ..ClusterOptions::default() };
     let clusters = Clusters::train(collector, options, job)?;
-    let class = |name: &String| clusters.entry(clusters.lexicon().vocabulary.id(name)).map_or(0, |own| own[0]);
-    Ok(names.iter().zip(counts).map(|(name, &count)| if count > 1 { class(name) } else { classes as u32 }).collect())
+    let class =
+        |name: &String| clusters.entry(clusters.lexicon().vocabulary.id(name)).map_or(0, |own| own[0]);
+    Ok(names
+        .iter()
+        .zip(counts)
+        .map(|(name, &count)| if count > 1 { class(name) } else { classes as u32 })
+        .collect())
 }
 
 /// A model with its name, and its first weight.
@@ -79,41 +90,46 @@ pub fn train(
     };
     // What these trainers warn of, such as too little text for their discounts, is nothing to act on.
     let earlier = job.take_warnings();
-    let words: Vec<String> = tokens.iter().map(|own| options.text.spell(vocabulary.word(own[0])).into_owned()).collect();
-    let own = || train(&words, TrainOptions { order: options.order.unwrap_or(super::options::ORDER), ..TrainOptions::default() });
+    let words: Vec<String> =
+        tokens.iter().map(|own| options.text.spell(vocabulary.word(own[0])).into_owned()).collect();
+    let own =
+        || train(&words, TrainOptions { order: options.order.unwrap_or(ORDER), ..TrainOptions::default() });
     add("words", 0.6, &words, given.map_or_else(own, Ok)?);
-    let spell = |parts: &[u32]| parts.iter().fold(String::new(), |mut name, part| {
-        let _ = write!(name, "{}{part}", if name.is_empty() { "" } else { "-" });
-        name
-    });
-    let smoothing = if knob("WB", 0.0) > 0.0 { Smoothing::WittenBell } else { Smoothing::ModifiedKneserNey };
-    for count in [knob("C1", 200.0) as usize, knob("C2", 0.0) as usize].into_iter().filter(|&count| count > 0) {
-        let classes = classes(text, 1, count, options.seed, job)?;
-        let names: Vec<String> = tokens.iter().map(|own| spell(&[classes[own[0] as usize]])).collect();
-        add("classes", 0.3, &names, train(&names, TrainOptions { order: knob("CO", 6.0) as usize, smoothing, ..TrainOptions::default() })?);
-    }
-    if knob("BI", 1.0) > 0.0 {
-        let names: Vec<String> = (0..tokens.len() as u32).map(|token| spell(&[token])).collect();
-        let min_count = vec![knob("BI", 1.0) as u64];
-        add("bilingual", 0.2, &names, train(&names, TrainOptions { order: knob("BO", 4.0) as usize, min_count, ..TrainOptions::default() })?);
-    }
-    if knob("BC", 100.0) > 0.0 {
-        let count = knob("BC", 100.0) as usize;
-        let [source, target] = [classes(text, 0, count, options.seed, job)?, classes(text, 1, count, options.seed, job)?];
-        let names: Vec<String> = tokens.iter().map(|own| spell(&[target[own[0] as usize], if own[1] == 0 { 9999 } else { source[own[1] as usize] }])).collect();
-        add("bilingual_classes", 0.1, &names, train(&names, TrainOptions { order: knob("BCO", 5.0) as usize, ..TrainOptions::default() })?);
-    }
+    let order = |order| TrainOptions { order, ..TrainOptions::default() };
+    let fine = classes(text, 1, CLASSES[0], options.seed, job)?;
+    let names: Vec<String> = tokens.iter().map(|own| fine[own[0] as usize].to_string()).collect();
+    add("classes", 0.3, &names, train(&names, order(6))?);
+    let names: Vec<String> = (0..tokens.len()).map(|token| token.to_string()).collect();
+    add("bilingual", 0.2, &names, train(&names, order(4))?);
+    let [source, target] = [0, 1].map(|side| classes(text, side, CLASSES[1], options.seed, job));
+    let (source, target) = (source?, target?);
+    let name = |&[word, partner]: &[WordId; 2]| match partner {
+        UNKNOWN => target[word as usize].to_string(),
+        _ => format!("{}-{}", target[word as usize], source[partner as usize]),
+    };
+    let names: Vec<String> = tokens.iter().map(name).collect();
+    add("bilingual_classes", 0.1, &names, train(&names, order(5))?);
     job.take_warnings();
     earlier.into_iter().for_each(|message| job.warn(message));
-    let unknown = text.tokens.items.iter().filter(|&&token| (views[token as usize][0] as usize) < MARKERS.len());
+    let unknown =
+        text.tokens.items.iter().filter(|&&token| (views[token as usize][0] as usize) < MARKERS.len());
     if 2 * unknown.count() > text.tokens.items.len() {
-        job.warn("the language model lacks most words of the target text; check its language, case and tokens".into());
+        job.warn(
+            "the language model lacks most words of the target text; check its language, case and tokens"
+                .into(),
+        );
     }
     Ok((models, views))
 }
 
 /// Ends each row of values with what each model makes of the pair's target alone, in nats.
-pub fn estimate(parts: &mut [Pairs], row: usize, views: &[View], models: &[Arc<dyn LanguageModel>], job: &Job) -> Result<()> {
+pub fn estimate(
+    parts: &mut [Pairs],
+    row: usize,
+    views: &[View],
+    models: &[Arc<dyn LanguageModel>],
+    job: &Job,
+) -> Result<()> {
     job.begin("scoring targets", parts.len());
     parts.par_iter_mut().try_for_each_init(Batch::default, |batch, part| {
         for (number, model) in models.iter().enumerate() {
@@ -124,7 +140,8 @@ pub fn estimate(parts: &mut [Pairs], row: usize, views: &[View], models: &[Arc<d
             let mut scores = batch.ids.iter().zip(&batch.log_probs);
             for (target, values) in part.targets.lists().zip(part.values.chunks_exact_mut(row)) {
                 let own = scores.by_ref().take(target.len() + 1).filter(|own| *own.0 != BREAK);
-                values[row - models.len() + number] = own.map(|own| own.1.max(FLOOR)).sum::<f32>() * std::f32::consts::LN_10;
+                values[row - models.len() + number] =
+                    own.map(|own| own.1.max(FLOOR)).sum::<f32>() * std::f32::consts::LN_10;
             }
         }
         job.advance(1)

@@ -1,0 +1,64 @@
+import math
+from collections import Counter
+
+import pytest
+import sacrebleu
+from hypothesis import given
+from hypothesis import strategies as st
+
+from corpuscle import InputError
+from corpuscle.metrics import score_translations
+from support import bilingual
+
+lines = st.lists(st.sampled_from("aabbcd"), min_size=1, max_size=8).map(" ".join)
+
+
+def plain_nist(rows):
+    def ngrams(line, n):
+        words = line.split()
+        return Counter(tuple(words[at : at + n]) for at in range(len(words) - n + 1))
+
+    references = [line for row in rows for line in row[1:]]
+    counts = sum((ngrams(line, n) for line in references for n in range(1, 6)), Counter())
+    counts[()] = sum(len(line.split()) for line in references)
+    score = 0
+    for n in range(1, 6):
+        matches = sum((ngrams(own, n) & (ngrams(a, n) | ngrams(b, n)) for own, a, b in rows), Counter())
+        information = sum(count * math.log2(counts[key[:-1]] / counts[key]) for key, count in matches.items())
+        score += information / max(sum(ngrams(row[0], n).total() for row in rows), 1)
+    ratio = min(sum(len(row[0].split()) for row in rows) / (counts[()] / 2), 1)
+    return score * 0.5 ** ((math.log(ratio) / math.log(1.5)) ** 2)
+
+
+@given(st.lists(st.tuples(lines, lines, lines), min_size=1, max_size=5))
+def test_scores_equal_their_definitions(rows):
+    own, *references = map(list, zip(*rows, strict=True))
+    found = score_translations(own, *references)
+    assert found.nist == pytest.approx(plain_nist(rows), abs=1e-4)
+    assert found.bleu == sacrebleu.corpus_bleu(own, references, tokenize="none").score
+    assert found.chrf == sacrebleu.corpus_chrf(own, references).score
+    assert found.ter == sacrebleu.corpus_ter(own, references).score
+
+
+def test_text_options_and_blank_references():
+    own, truth = ["The cat sat down, too.", "x"], ["the cat sat down , too .", ""]
+    assert score_translations(own, truth).bleu < 50
+    found = score_translations(own, truth, ["", ""], lowercase=True, tokenize="words")
+    assert (found.bleu, found.ter, found.sentences) == (pytest.approx(100), 0, 1)
+    with pytest.raises(InputError, match="no reference has a word"):
+        score_translations(["a"], [" "])
+
+
+def test_the_bootstrap_tells_a_gain_from_chance():
+    truth = bilingual(80)[1]
+    half, other_half = (
+        [f"x {line[2:]}" if at % 2 == odd else line for at, line in enumerate(truth)] for odd in (0, 1)
+    )
+    clear, even = (
+        score_translations(truth, truth, against=half),
+        score_translations(other_half, truth, against=half),
+    )
+    assert clear.other_bleu == pytest.approx(score_translations(half, truth).bleu)
+    assert 0 < clear.gain_low < clear.gain < clear.gain_high
+    assert even.gain_low < 0 < even.gain_high
+    assert clear.p_value < 0.01 < even.p_value
