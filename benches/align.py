@@ -2,15 +2,13 @@
 
 import gzip
 import sys
-import tempfile
 import timeit
-import warnings
 from pathlib import Path
 
 import corpuscle
 from corpuscle.align import MODELS
 from corpuscle.metrics import AlignmentErrors
-from measure import CORPUSCLE, command, data_folder, machine, require, table
+from measure import CORPUSCLE, command, data_folder, require, run_parts, table
 
 #: Both directions with the options that fast_align's README gives, and then the links of every pair.
 FAST_ALIGN = """
@@ -95,14 +93,14 @@ def main(folder: Path) -> None:
             f"{seconds:.1f} s | {memory:.0f} MB |"
         )
     print(f"| eflomal | {' | '.join(f'{eflomal(own)[2]:.1f}' for own in sizes[:2])} | | | | |")
-    aligner, pairs = corpuscle.load(model), list(zip(lines("test.fr"), lines("test.en"), strict=True))
+    aligner, pairs = (
+        corpuscle.Aligner().fit(*whole[:2]),
+        list(zip(lines("test.fr"), lines("test.en"), strict=True)),
+    )
     seconds = min(timeit.repeat(lambda: [aligner.align(*pair) for pair in pairs], number=1, repeat=5))
     print(f"\nOne call of align: {seconds / len(pairs) * 1e6:.0f} microseconds")
 
 
 if __name__ == "__main__":
     require("eflomal-align")
-    print(machine())
-    warnings.simplefilter("ignore", corpuscle.CorpuscleWarning)
-    with tempfile.TemporaryDirectory() as name:
-        main(Path(name))
+    run_parts(main)

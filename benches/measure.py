@@ -5,11 +5,15 @@ import platform
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
+
+from corpuscle import CorpuscleWarning
 
 CORPUSCLE = (sys.executable, "-m", "corpuscle")
 
@@ -82,3 +86,13 @@ def machine() -> str:
     names = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
     cpu = names[0].partition(": ")[2] if names else platform.machine()
     return f"{cpu}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}"
+
+
+def run_parts(*parts: Callable[[Path], None]) -> None:
+    """Runs those that the arguments name, or all, with one temporary folder."""
+    named = {part.__name__: part for part in parts}
+    print(machine())
+    warnings.simplefilter("ignore", CorpuscleWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or named:
+            named[name](Path(folder))

@@ -4,16 +4,13 @@ Give the names of some parts to run only those.
 """
 
 import gzip
-import sys
-import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 from ufal import udpipe
 
 import corpuscle
-from measure import CORPUSCLE, command, data_folder, fastest, machine, table
+from measure import CORPUSCLE, command, data_folder, fastest, run_parts, table
 
 #: UDPipe learns from this many sentences for one pass. That gives a network of its usual size and speed.
 PEER_SENTENCES = 1500
@@ -120,9 +117,4 @@ def paskin(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, induction, paskin)}
-    print(machine())
-    warnings.simplefilter("ignore", corpuscle.CorpuscleWarning)
-    with tempfile.TemporaryDirectory() as name:
-        for part in sys.argv[1:] or parts:
-            parts[part](Path(name))
+    run_parts(speed, induction, paskin)

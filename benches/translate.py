@@ -6,15 +6,13 @@ Give the names of some parts to run only those. `THOT_PYTHON` may name a Python 
 import gzip
 import os
 import sys
-import tempfile
-import warnings
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
 import corpuscle
 from corpuscle.metrics import score_translations
-from measure import CORPUSCLE, command, data_folder, fastest, machine, table
+from measure import CORPUSCLE, command, data_folder, fastest, run_parts, table
 
 #: Trains and tunes as sil-machine's own jobs do, translates, and writes the seconds of each.
 THOT = """
@@ -85,7 +83,7 @@ def compare(rows: dict[str, dict[str, Any]]) -> None:
                     *files("train", pair), dev=files("val", pair)
                 )
                 dev = (
-                    max(model.dev_scores_)
+                    model.dev_scores_[-1]
                     if model.tune != "smooth-nist"
                     else model.evaluate(*files("val", pair)).bleu
                 )
@@ -108,9 +106,4 @@ def tuners(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, libraries, tuners)}
-    print(machine())
-    warnings.simplefilter("ignore", corpuscle.CorpuscleWarning)
-    with tempfile.TemporaryDirectory() as name:
-        for part in sys.argv[1:] or parts:
-            parts[part](Path(name))
+    run_parts(speed, libraries, tuners)

@@ -100,6 +100,7 @@ def test_translations_score_above_other_pairs(aligner):
     true, false = aligner.score_batch(*TEST[:2]), aligner.score_batch(TEST[0], TEST[1][::-1])
     assert true.min() > max(0, np.percentile(false, 90))
     assert aligner.score(TEST[0][0], TEST[1][0]) == true[0]
+    assert aligner.score("da", "AD " * 500) > -math.inf
     assert aligner.score("", "AD") == -math.inf
     assert math.isnan(aligner.score("", " "))
 

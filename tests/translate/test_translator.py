@@ -37,10 +37,10 @@ def test_each_tuner_learns_and_repeats(tune):
     # These references keep the order of the source, which the first weights do not favour.
     dev = [DEV[0], [" ".join(w[::-1].upper() for w in line.split() if len(w) == 2) for line in DEV[0]]]
     model = Translator(tune=tune, rounds=3, threads=1).fit(*TRAIN[:2], dev=dev)
-    assert max(model.dev_scores_) > 1.02 * model.dev_scores_[0]
+    assert model.dev_scores_[-1] > 1.02 * model.dev_scores_[0]
     assert saved(model) == saved(Translator(tune=tune, rounds=3, threads=3).fit(*TRAIN[:2], dev=dev))
     scores = load("saved.model").evaluate(*dev)
-    assert max(model.dev_scores_) == pytest.approx(
+    assert model.dev_scores_[-1] == pytest.approx(
         scores.nist if tune == "smooth-nist" else scores.bleu, abs=0.05
     )
 
@@ -55,7 +55,7 @@ def test_it_translates_and_travels(translator):
 
 def test_pairs_are_held_out_and_then_used():
     model = Translator(rounds=1).fit(*TRAIN[:2])
-    assert len(model.dev_scores_) == 2
+    assert len(model.dev_scores_) >= 2
     assert model.info()["training_pairs"] == 400
     assert model.info()["phrase_pairs"] == untuned(*TRAIN[:2]).info()["phrase_pairs"]
     with pytest.warns(CorpuscleWarning, match="not tuned: 30 pair"):
@@ -142,6 +142,7 @@ def test_rare_words_are_taken_apart():
         [1],
         [1],
     ]
+    assert model.translate_batch(text, split_words=False) == text
     assert untuned(source, target, split_words=False).translate_batch(text) == text
 
 
@@ -157,6 +158,9 @@ def test_ordinary_text_goes_in_and_comes_out():
     ]
     model = untuned(*texts[0], tokenize="words")
     assert sum(map(str.__eq__, model.translate_batch(texts[1][0]), texts[1][1])) >= 32
+    assert (
+        model.translate("Da Paris! Db nc (10:30 a@b.fr) 東京都.") == "Ad Paris! Bd cn (10:30 a@b.fr) 東京都."
+    )
     assert model.translate("da nb vc Paris!") == "ad bn cv Paris!"
     assert (
         untuned(
@@ -168,6 +172,30 @@ def test_ordinary_text_goes_in_and_comes_out():
         ).translate("c ba")
         == "C BA"
     )
+
+
+def test_markers_are_no_words_and_phrases_outrank_parts():
+    source, target = (
+        ["<s> a b </s>", "<unk>", "pommes frites", "pomme", "frite"],
+        ["x y", "z", "chips", "apple", "fried"],
+    )
+    model = untuned(source, target, links=["0-0 1-0 2-1 3-1", "0-0", "0-0 1-0", "0-0", "0-0"])
+    assert model.translate_batch(["a", "b", "<unk>", "new", "pommes frites", "pommes"]) == [
+        "x",
+        "y",
+        "z",
+        "new",
+        "chips",
+        "apple",
+    ]
+    assert len(model.candidates("new new")) == 1
+
+
+def test_a_poor_development_text_is_reported():
+    with pytest.warns(CorpuscleWarning) as caught:
+        Translator(rounds=1).fit(*TRAIN[:2], dev=[["", *TRAIN[0][:30]], ["AD", *TRAIN[1][:30]]])
+    assert "1 pair(s) with an empty side" in str(caught[0].message)
+    assert "30 of the development sentences are in the training text" in str(caught[1].message)
 
 
 def test_each_stage_reports_and_can_be_stopped():
@@ -197,6 +225,8 @@ def test_each_stage_reports_and_can_be_stopped():
         (lambda own: Translator().fit(["a"], ["b"], dev=[["a"]]), OptionError, "at least one text"),
         (lambda own: Translator().fit(["a"], ["b"], dev=[["a"], [""]]), InputError, "is empty"),
         (lambda own: own.translate("a", beam=0), OptionError, "beam must be from 1"),
+        (lambda own: own.translate("a", table_limit=21), OptionError, "only be lowered"),
+        (lambda own: own.translate("a", threshold=1e39), OptionError, "finite"),
         (lambda own: own.translate("a", width=3), OptionError, "no option 'width'"),
         (lambda own: own.translate(["a"]), InputError, "translate_batch"),
         (lambda own: own.evaluate(["a"], ["b"], ["b", "c"]), InputError, "reference 2 has 2"),
@@ -225,6 +255,7 @@ def test_the_command_line(cli, translator):
     )
     assert Path("m").read_bytes() == saved(translator)
     assert cli("translate", "run", "m", stdin="da nb\n\nq").stdout == "AD BN\n\nq\n"
+    assert cli("translate", "run", "m", "--no-split-words", stdin="Nepas").stdout == "Nepas\n"
     assert cli("translate", "run", "m", "--trace", stdin="q\n\n").stdout == "q\tq => q\n\n"
     assert json.loads(cli("translate", "run", "m", "--json", stdin="q").stdout)["phrases"][0]["target"] == "q"
     rows = [
@@ -244,7 +275,7 @@ def test_the_command_line(cli, translator):
     )
     assert own["gain_low"] > 50
     cli("translate", "export", "m", "-o", "moses")
-    cli("translate", "import", "moses/moses.ini", "-o", "back")
+    cli("translate", "import", "moses", "-o", "back")
     assert json.loads(cli("info", "back", "--json").stdout)["imported"]
     assert (
         "400 line(s) but dev.t has 40" in cli("translate", "train", "s", "dev.t", "-o", "x", status=1).stderr

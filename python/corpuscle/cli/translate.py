@@ -40,7 +40,10 @@ def _number(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
 
 
 _search_options = options(
-    *(_number(name, f"{text}  [default: the model's]") for name, text in _SEARCH.items())
+    *(_number(name, f"{text}  [default: the model's]") for name, text in _SEARCH.items()),
+    click.option(
+        "--no-split-words", "split_words", flag_value=False, default=None, help="Copy every unknown word."
+    ),
 )
 _against_option = click.option(
     "--against", metavar="FILE", help="Another system's output, to compare with by a paired bootstrap."
@@ -59,7 +62,7 @@ def translate() -> None:
 def _save(settings: Settings, model: Translator, output: str) -> None:
     told = model.info()
     settings.save(
-        model, output, f"{told['phrase_pairs']:,} pairs of phrases, {told['gapped_pairs']:,} with gaps"
+        model, output, f"{told['phrase_pairs']:,} pair(s) of phrases, {told['gapped_pairs']:,} with gaps"
     )
 
 
@@ -111,7 +114,7 @@ def train(
     )
     if scores := model.dev_scores_:
         measure = "NIST" if model.tune == "smooth-nist" else "BLEU"
-        settings.display.say(f"development {measure} {scores[0]:.2f} before tuning, {max(scores):.2f} after")
+        settings.display.say(f"development {measure} {scores[0]:.2f} before tuning, {scores[-1]:.2f} after")
     _save(settings, model, output)
 
 
@@ -131,7 +134,7 @@ def _lines(number: int, found: list[Translation], nbest: bool, trace: bool, as_j
 
 @translate.command()
 @click.argument("model")
-@click.argument("text", nargs=-1)
+@click.argument("text", nargs=-1, metavar="[FILE]...")
 @click.option(
     "--nbest",
     type=click.IntRange(1, MAX_NBEST),
@@ -153,7 +156,7 @@ def run(
     output: str | None,
     **search: Any,
 ) -> None:
-    """Print the translation of each line of TEXT, by default standard input."""
+    """Print the translation of each line of the files, by default standard input."""
     settings.format = "lines"
     files, translator, done = settings.texts(text), settings.load(model, Translator), 0
     with settings.output(output) as write:

@@ -70,7 +70,7 @@ class MosesIni:
             elif text and not self.sections:
                 raise Line(self.name, number, text).error("not a moses.ini, which starts with a [section]")
             elif text:
-                lines.append(Line(self.name, number, text))
+                lines.append(Line(self.name, number, text.partition(" #")[0].rstrip()))
         if "feature" not in self.sections:
             old = "; convert an older one with convert-moses-ini-to-v2.perl" * (
                 "ttable-file" in self.sections

@@ -77,7 +77,9 @@ def score_translations(
         whole.score,
         _core.nist(split(outputs[0]), list(map(split, truths))),
         CHRF(lowercase=lowercase).corpus_score(outputs[0], streams).score,
-        TER(normalized=tokenize != "whitespace", asian_support=True).corpus_score(outputs[0], streams).score,
+        TER(normalized=tokenize != "whitespace", asian_support=True, case_sensitive=not lowercase)
+        .corpus_score(outputs[0], streams)
+        .score,
         whole.ratio,
         len(kept),
     )

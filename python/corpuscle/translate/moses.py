@@ -229,4 +229,4 @@ def write_moses(
     if told["gapped_pairs"]:
         warn(f"left out {told['gapped_pairs']:,} gapped pair(s), which Moses cannot use; see --max-gaps")
     if told["endings"] is not None:
-        warn("Moses will copy the rare words that this model takes apart; train with --no-split-words")
+        warn("the export copies the rare words that this model takes apart; see --no-split-words")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Block, Data, TextFile
 from corpuscle.io.parallel import line_blocks, named_references, pair_blocks, read_in_step, read_links
 from corpuscle.jobs import AnyPath, report_progress
@@ -44,7 +46,7 @@ class Translator(Model[_core.Translator]):
     """Translates by phrases, which it learns from parallel text.
 
     The five options from `beam` on steer the search. They serve in tuning, and afterwards unless a call
-    gives them anew as keywords.
+    gives them anew as keywords. A call may also pass `split_words=False`.
 
     Args:
         lm: A fitted left-to-right language model of the target language; by default one is trained.
@@ -67,6 +69,7 @@ class Translator(Model[_core.Translator]):
 
     Attributes:
         dev_scores_: After `fit`, the development score of the tuner before tuning and after each round.
+            The last is that of the weights that were kept.
     """
 
     kind = "translator"
@@ -169,18 +172,30 @@ class Translator(Model[_core.Translator]):
         if isinstance(dev, str) or not isinstance(dev, Sequence) or len(dev) < 2:
             raise OptionError("dev must hold the source text and then at least one text of references")
         texts = read_in_step([("the development source", dev[0]), *named_references(dev[1:])], job)
-        rows = [row for row in zip(*texts, strict=True) if row[0].strip() and any(map(str.strip, row[1:]))]
+        rows, halves = [], []
+        for line, row in enumerate(zip(*texts, strict=True), 1):
+            if row[0].strip() and any(map(str.strip, row[1:])):
+                rows.append(row)
+            elif any(map(str.strip, row)):
+                halves.append(line)
         if not rows:
             raise InputError("the development text is empty: no line has words on both sides")
+        if halves:
+            warn(
+                f"left out of tuning: {len(halves)} pair(s) with an empty side, the first on line {halves[0]}"
+            )
         return [row[0] for row in rows], [list(row[1:]) for row in rows]
 
     @classmethod
     def from_moses(cls, path: AnyPath | TextFile, *, threads: int | None = None) -> Self:
-        """Reads a `moses.ini`, and the tables and ARPA files that it names."""
+        """Reads a `moses.ini` or that of a folder, and the tables and ARPA files that it names."""
         from corpuscle.translate.moses import read_moses
 
+        file = path if isinstance(path, TextFile) else TextFile(path)
+        if isinstance(file.file, str | os.PathLike) and Path(file.file).is_dir():
+            file = replace(file, file=Path(file.file, "moses.ini"))
         with cls(threads=threads)._running() as job:
-            model = read_moses(path if isinstance(path, TextFile) else TextFile(path), job, threads)
+            model = read_moses(file, job, threads)
         return cls._of(model).set_params(threads=threads)
 
     def export(self, folder: AnyPath) -> None:
@@ -244,7 +259,7 @@ class Translator(Model[_core.Translator]):
     def candidate_batches(
         self, data: Data, nbest: int, *, phrases: bool = True, **search: Any
     ) -> Iterator[list[list[Translation]]]:
-        """`candidates` for each string or line of a file, many at a time, with or without `phrases`."""
+        """`candidates` for each string, or each line of a file, many at a time."""
         slices = feature_slices(json.loads(self._model.description())["layout"]).items()
         for batch in self._batches(data, whole_number("nbest", nbest, most=MAX_NBEST), phrases, search):
             yield [
@@ -263,7 +278,7 @@ class Translator(Model[_core.Translator]):
     def evaluate(
         self, source: Data, *references: Data, against: Data | None = None, seed: int = 0, **search: Any
     ) -> TranslationScores:
-        """Translates `source`, and scores that as `metrics.score_translations` does with the model's options."""
+        """Translates `source`, and passes that to `metrics.score_translations` with the model's options."""
         others = [] if against is None else [("the other translation", against)]
         with self._running() as job:
             sources, *texts = read_in_step(
@@ -274,12 +289,22 @@ class Translator(Model[_core.Translator]):
             self.translate_batch(sources, **search), *texts, against=other, seed=seed, **options
         )
 
+    def _request(self, split_words: bool | None = None, **search: Any) -> dict[str, Any]:
+        told = json.loads(self._model.description())
+        request = {**told["search"], **_search_options(search)}
+        if told["options"] and request["table_limit"] > (kept := told["search"]["table_limit"]):
+            raise OptionError(
+                f"training kept {kept} translations of a phrase, so table_limit can only be lowered"
+            )
+        if split_words and told["endings"] is None:
+            raise OptionError("this model was not trained to split words")
+        return {**request, "split_words": split_words is None or flag("split_words", split_words)}
+
     def _batches(
         self, data: Data, count: int, trace: bool, search: Mapping[str, Any]
     ) -> Iterator[list[list[Any]]]:
         model, step = self._model, max(_STEP // (count + 9), 16)
-        usual = json.loads(model.description())["search"]
-        request = json.dumps({**usual, **_search_options(search), "count": count, "trace": trace})
+        request = json.dumps({**self._request(**search), "count": count, "trace": trace})
         with self._running() as job:
             for block in line_blocks(data, job):
                 rest, done, total = block.data, 0, _core.count_lines(block.data)

@@ -144,11 +144,13 @@ impl Aligner {
         let (parts, mut sums) = (sizes[0].max(sizes[1]).div_ceil(self.options().max_length), [0.0; 2]);
         room.aligned.links.clear();
         for part in 0..parts {
-            let ranges = sizes.map(|size| size * part / parts..size * (part + 1) / parts);
-            if ranges.iter().any(std::ops::Range::is_empty) {
+            if sizes.contains(&0) {
                 sums = [f64::NEG_INFINITY; 2];
-                continue;
+                break;
             }
+            // A very short side serves several parts with one word.
+            let ranges = sizes
+                .map(|size| size * part / parts..(size * (part + 1) / parts).max(size * part / parts + 1));
             for ((sentence, ids), range) in room.cells.sentences.iter_mut().zip(&room.ids).zip(&ranges) {
                 for (own, ids) in sentence.ids.iter_mut().zip(ids) {
                     own.clear();

@@ -106,11 +106,7 @@ impl Lists {
         seed: u64,
         job: &Job,
     ) -> Result<Vec<f64>> {
-        let space = self.whiten(if start.is_some() && method == Tuning::Smooth {
-            RIDGE * f64::from(crate::run::knob("RIDGE", 1.0))
-        } else {
-            0.0
-        });
+        let space = self.whiten(if start.is_some() && method == Tuning::Smooth { RIDGE } else { 0.0 });
         let from: Option<Vec<f64>> =
             start.map(|start| space.covariances.iter().map(|own| dot(own, start)).collect());
         let mut step = match method {

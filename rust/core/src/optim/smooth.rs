@@ -7,11 +7,13 @@ use rayon::prelude::*;
 use super::Lbfgs;
 use super::nbest::{Lists, Loss, Piece, Whitened};
 use crate::Result;
-use crate::run::Job;
 use crate::run::cpu::dispatch;
 use crate::run::math::{exp32, sum32};
+use crate::run::{Job, Random};
 
 const STEPS: usize = 200;
+/// Fewer pieces are not halved.
+const FEWEST: usize = 16;
 /// Less likely hypotheses are left out of the expectations.
 const LEAST: f32 = 1e-7;
 
@@ -147,7 +149,8 @@ impl Whitened<'_> {
         Ok(search.x)
     }
 
-    /// The descent from zero; or with `from`, the mean of several from there and from zero.
+    /// The descent from zero. With `from`, the prior is about the point halfway there, and the result is the
+    /// mean of two descents, from there and from zero, each on a random half of the lists.
     pub(super) fn smooth(
         &self,
         loss: &impl Loss,
@@ -158,25 +161,15 @@ impl Whitened<'_> {
         job.begin("tuning", 0);
         let (zero, size) = (vec![0.0; self.basis.len()], self.pieces.len());
         let Some(from) = from else { return self.settle(loss, zero.clone(), (&vec![1.0; size], &zero), job) };
-        let centre: Vec<f64> =
-            from.iter().map(|own| own * f64::from(crate::run::knob("CENTRE", 0.0))).collect();
-        let (starts, spread) =
-            (crate::run::knob("STARTS", 2.0) as u64, f64::from(crate::run::knob("SPREAD", 0.0)));
-        let (mut mean, mut times) = (zero.clone(), vec![1.0; size]);
-        for number in 0..starts {
-            let mut random = crate::run::Random::new(seed, number / 2);
-            times.iter_mut().for_each(|own| {
-                *own = if (random.bits() ^ number) & 1 == 0 { 1.0 + spread } else { 1.0 - spread }
-            });
-            let found = self.settle(
-                loss,
-                if number % 2 == 0 { from } else { &zero }.to_vec(),
-                (&times, &centre),
-                job,
-            )?;
-            mean.iter_mut().zip(found).for_each(|(mean, own)| *mean += own / starts as f64);
-        }
-        Ok(mean)
+        let (centre, mut random): (Vec<f64>, _) =
+            (from.iter().map(|own| own / 2.0).collect(), Random::new(seed, 0));
+        let mut times: Vec<f64> =
+            (0..size).map(|at| if size < FEWEST { 1.0 } else { 2.0 * (at % 2) as f64 }).collect();
+        random.shuffle(&mut times);
+        let first = self.settle(loss, from.to_vec(), (&times, &centre), job)?;
+        times.iter_mut().for_each(|own| *own = 2.0 - *own);
+        let second = self.settle(loss, zero, (&times, &centre), job)?;
+        Ok(first.iter().zip(second).map(|(first, second)| first.midpoint(second)).collect())
     }
 }
 

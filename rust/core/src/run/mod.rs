@@ -16,8 +16,3 @@ pub use pool::{aside, pool};
 pub use random::{Random, running_sums};
 pub use slices::{atomic, split_lengths};
 pub use workspace::Workspace;
-
-/// knob
-pub fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}

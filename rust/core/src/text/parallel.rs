@@ -150,7 +150,9 @@ pub fn split_sides(block: &Block) -> ([Vec<u8>; 2], Faults) {
             }
             (None, _) if line.iter().all(|&byte| is_space(byte)) => {}
             (None, _) => {
-                faults.add(|| (number, "no ||| between source and target (or give two files)".into()));
+                faults.add(|| {
+                    (number, "no ||| between spaces to part source and target (or give two files)".into())
+                });
             }
             _ => faults.add(|| (number, "more than one ||| (with two files it may be a word)".into())),
         }

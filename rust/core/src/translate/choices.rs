@@ -74,6 +74,8 @@ pub struct Group {
 #[derive(Clone, Copy)]
 pub struct Sentence<'s> {
     pub words: &'s [WordId],
+    /// The words that no other may be moved past.
+    pub walls: Mask,
     /// How the language models see the word at a place, if it is copied.
     pub copy: &'s dyn Fn(usize) -> View,
 }

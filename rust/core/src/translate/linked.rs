@@ -8,7 +8,10 @@ use crate::ragged::Ragged;
 use crate::run::Job;
 use crate::run::math::ln32;
 use crate::text::features::extend;
-use crate::text::{Bitext, UNKNOWN, WordId};
+use crate::text::{BEGIN, Bitext, WordId};
+
+/// Stands for no word. No sentence holds it.
+pub const NONE: WordId = BEGIN;
 
 /// The links of one pair: for each side and word, the words that it is linked to.
 #[derive(Default)]
@@ -48,7 +51,6 @@ impl<'a> Linked<'a> {
                 job.advance(1)
             })
         };
-        // `<unk>` stands for no word here.
         let mut counts: HashMap<[WordId; 2], f32> = HashMap::default();
         let mut totals = text.counts.each_ref().map(|counts| vec![0.0_f64; counts.len()]);
         let (mut ids, mut tokens, mut token_words) = (HashMap::default(), Ragged::default(), Vec::new());
@@ -57,13 +59,13 @@ impl<'a> Linked<'a> {
                 *counts.entry(words).or_default() += 1.0;
                 (0..2).for_each(|side| totals[side][words[side] as usize] += 1.0);
             };
-            source.iter().zip(&grid[0]).filter(|own| *own.1 == 0).for_each(|own| count([*own.0, UNKNOWN]));
+            source.iter().zip(&grid[0]).filter(|own| *own.1 == 0).for_each(|own| count([*own.0, NONE]));
             for (&word, &mask) in target.iter().zip(&grid[1]) {
                 let partners = positions(mask).map(|at| source[at]);
-                partners.clone().chain((mask == 0).then_some(UNKNOWN)).for_each(|own| count([own, word]));
+                partners.clone().chain((mask == 0).then_some(NONE)).for_each(|own| count([own, word]));
                 let key = partners.clone().fold(extend(1, word.into()), |key, own| extend(key, own.into()));
                 tokens.items.push(*ids.entry(key).or_insert_with(|| {
-                    token_words.push([word, partners.clone().next().unwrap_or(UNKNOWN)]);
+                    token_words.push([word, partners.clone().next().unwrap_or(NONE)]);
                     token_words.len() as u32 - 1
                 }));
             }
@@ -78,7 +80,7 @@ impl<'a> Linked<'a> {
                             / totals[1 - side][other as usize] as f32
                     };
                     if mask == 0 {
-                        return [ln32(given(UNKNOWN)), 1.0];
+                        return [ln32(given(NONE)), 1.0];
                     }
                     let sum: f32 = positions(mask).map(|at| given(words[1 - side][at])).sum();
                     [ln32(sum / mask.count_ones() as f32), 0.0]

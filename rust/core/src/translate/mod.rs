@@ -16,6 +16,7 @@ mod pending;
 mod quality;
 mod run;
 mod search;
+mod source;
 mod span;
 mod surface;
 mod table;

@@ -67,8 +67,11 @@ fn within(name: &str, value: usize, least: usize, most: usize) -> Result<()> {
 impl SearchOptions {
     /// Fails if one is out of range.
     pub fn validate(&self) -> Result<()> {
-        if self.threshold <= 0.0 {
-            return Err(Error::Option(format!("threshold must be above 0, not {}", self.threshold)));
+        if !(self.threshold > 0.0 && self.threshold.is_finite()) {
+            return Err(Error::Option(format!(
+                "threshold must be above 0 and finite, not {}",
+                self.threshold
+            )));
         }
         within("beam", self.beam, 1, 100_000)?;
         within("distortion_limit", self.distortion_limit, 0, LONGEST)?;

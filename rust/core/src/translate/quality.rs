@@ -36,14 +36,12 @@ impl Measure {
             orders.map(|(matches, total)| matches / total.max(1.0)).sum::<f64>() * penalty
         }
     }
-}
 
-impl Measure {
     /// The score with the corner of BLEU's brevity penalty rounded off, at which a gradient search would stall.
-    pub fn rounded(self, sums: &[f64], width: f64) -> f64 {
+    pub fn rounded(self, sums: &[f64]) -> f64 {
+        const WIDTH: f64 = 0.003;
         let excess = (sums[sums.len() - 1] / sums[self.order()].max(1e-9) - 1.0).abs();
-        let penalty =
-            if self == Self::Bleu && width > 0.0 { width * ln(1.0 + exp(-excess / width)) } else { 0.0 };
+        let penalty = if self == Self::Bleu { WIDTH * ln(1.0 + exp(-excess / WIDTH)) } else { 0.0 };
         self.score(sums) * exp(-penalty)
     }
 }

@@ -1,21 +1,21 @@
 //! From lines of text to their translations.
 
-use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 use serde::Deserialize;
 
 use super::choices::{COPY, Sentence, Supply};
 use super::features::Usual;
 use super::search::{Derivation, Search};
+use super::source::{NEW, Source};
 use super::span::positions;
-use super::surface::{is_word, recased};
-use super::unknown::Splitter;
 use super::views::id_in;
 use super::{MODELS, SearchOptions, Translator};
 use crate::run::Job;
-use crate::text::{Tokenize, Tokens, UNKNOWN, WordId};
+use crate::text::features::hash;
+use crate::text::{Tokenize, UNKNOWN};
 use crate::{Error, Result};
 
 /// Lines in one piece of parallel work.
@@ -28,6 +28,8 @@ pub struct Request {
     pub count: usize,
     /// Whether to tell their phrases.
     pub trace: bool,
+    /// Whether to take unknown words apart, if the model was trained to.
+    pub split_words: bool,
     /// How hard to search.
     #[serde(flatten)]
     pub search: SearchOptions,
@@ -53,69 +55,7 @@ pub struct Translation {
     pub phrases: Vec<Phrase>,
 }
 
-/// A line as the decoder sees it.
-#[derive(Default)]
-struct Source {
-    tokens: Tokens,
-    words: Vec<WordId>,
-    /// For each word, the token that it is or is part of.
-    origins: Vec<usize>,
-}
-
 impl Translator {
-    fn token<'s>(&self, source: &'s Source, at: usize) -> &'s str {
-        let token = source.tokens.text(at);
-        self.description.input_factor.and_then(|factor| token.split('|').nth(factor)).unwrap_or(token)
-    }
-
-    fn is_cased(&self) -> bool {
-        self.description.text.tokenize == Tokenize::Words && !self.description.text.lowercase
-    }
-
-    fn read_source(&self, line: &str, source: &mut Source) {
-        source.tokens.clear();
-        self.description.text.split_sentence(line, &mut source.tokens);
-        let count = |id: WordId| self.counts.get(id as usize).copied().unwrap_or(0);
-        let known = |word: &str| {
-            Some(self.vocabularies[0].id(word)).map(|id| (id, count(id))).filter(|own| own.1 > 0)
-        };
-        let (mut words, mut origins, mut first) = (Vec::new(), Vec::new(), self.is_cased());
-        for (at, token) in (0..source.tokens.len()).map(|at| (at, self.token(source, at))) {
-            let mut id = self.vocabularies[0].id(token);
-            if is_word(token) && std::mem::take(&mut first) {
-                id = known(&recased(token, false)).filter(|own| own.1 > count(id)).map_or(id, |own| own.0);
-            }
-            let endings = self.description.endings.as_ref().filter(|_| count(id) == 0);
-            match endings.and_then(|endings| Splitter { known, endings }.split(token)) {
-                Some(parts) => words.extend(parts),
-                None => words.push(id),
-            }
-            origins.resize(words.len(), at);
-        }
-        (source.words, source.origins) = (words, origins);
-    }
-
-    /// Cuts a line into parts that are short enough, at the strongest punctuation in their second halves.
-    fn parts(&self, source: &Source, most: usize) -> Vec<Range<usize>> {
-        let strength = |end: &usize| match self.token(source, source.origins[end - 1]) {
-            "." | "!" | "?" | "。" | "！" | "？" | "।" => 3,
-            ";" | ":" => 2,
-            token => u8::from(!is_word(token)),
-        };
-        let (mut parts, mut start) = (Vec::new(), 0);
-        while start < source.words.len() {
-            let latest = start + most;
-            let end = if latest < source.words.len() {
-                (latest - most / 2..=latest).max_by_key(strength)
-            } else {
-                None
-            };
-            parts.push(start..end.unwrap_or(source.words.len()));
-            start = end.unwrap_or(source.words.len());
-        }
-        parts
-    }
-
     /// Joins a derivation of each part of a line, where that part starts.
     fn write(&self, source: &Source, parts: &[(usize, &Derivation)], trace: bool) -> Translation {
         let mut found = Translation {
@@ -125,17 +65,23 @@ impl Translator {
             phrases: Vec::new(),
         };
         let (mut words, separator) = (Vec::with_capacity(32), self.description.text.separator());
+        let mut capitals = Vec::new();
         let seen = |at: usize| match source.words[at] {
-            UNKNOWN => self.token(source, source.origins[at]),
+            NEW => source.written(at),
             id => self.vocabularies[0].word(id),
         };
         for &(start, own) in parts {
             let earlier = words.len();
+            let sentence = source.sentences.binary_search_by_key(&start, |own| own.0);
+            capitals.extend(
+                (self.description.surface.capitals && sentence.is_ok_and(|at| !source.sentences[at].1))
+                    .then_some(earlier),
+            );
+            let copied = |word: u32| {
+                word.checked_sub(COPY).map(|at| start + at as usize).filter(|&at| at < source.words.len())
+            };
             words.extend(own.words.iter().map(|&word| {
-                match word.checked_sub(COPY).and_then(|at| source.origins.get(start + at as usize)) {
-                    Some(&origin) => self.token(source, origin),
-                    None => self.vocabularies[1].word(word),
-                }
+                copied(word).map_or_else(|| self.vocabularies[1].word(word), |at| source.written(at))
             }));
             found.score += own.score;
             found.values.iter_mut().zip(&own.values).for_each(|(sum, own)| *sum += own);
@@ -159,14 +105,7 @@ impl Translator {
             }
         }
         found.text = if self.description.text.tokenize == Tokenize::Words {
-            let (surface, first) = (
-                &self.description.surface,
-                (0..source.tokens.len()).map(|at| source.tokens.text(at)).find(|own| is_word(own)),
-            );
-            surface.join(
-                words.into_iter(),
-                surface.capitals && !first.is_some_and(|own| own.starts_with(char::is_lowercase)),
-            )
+            self.description.surface.join(&words, &capitals)
         } else {
             words.join(separator)
         };
@@ -180,12 +119,11 @@ impl Translator {
         (search, source): &mut (Search<Usual>, Source),
         job: &Job,
     ) -> Result<Vec<Translation>> {
-        self.read_source(line, source);
+        source.read(self, line, request.split_words);
         let mut lists = Vec::new();
-        for part in self.parts(source, request.search.max_length) {
+        for part in source.parts(request.search.max_length) {
             let copy = |at: usize| {
-                let (token, mut view) =
-                    (self.token(source, source.origins[part.start + at]), [UNKNOWN; MODELS + 1]);
+                let (token, mut view) = (source.written(part.start + at), [UNKNOWN; MODELS + 1]);
                 for ((id, model), _) in view
                     .iter_mut()
                     .zip(&self.models)
@@ -197,7 +135,11 @@ impl Translator {
                 view
             };
             let found = search.best(
-                Sentence { words: &source.words[part.clone()], copy: &copy },
+                Sentence {
+                    words: &source.words[part.clone()],
+                    walls: source.walls(part.clone()),
+                    copy: &copy,
+                },
                 request.count,
                 job,
             )?;
@@ -222,6 +164,9 @@ impl Translator {
             found.push(self.write(source, &best, request.trace));
             best[part].1 = kept;
         }
+        // Copies of one word, or two words that differ by a capital, may read the same.
+        let mut seen = HashSet::default();
+        found.retain(|own| seen.insert(hash(own.text.as_bytes())));
         job.advance(1).map(|()| found)
     }
 

@@ -175,7 +175,7 @@ impl<'a, F: Feature> Search<'a, F> {
         let mut first = 0;
         for covered in 1..=size {
             for from in first..self.hypotheses.len() {
-                self.expand(from as u32, covered - 1);
+                self.expand(from as u32, covered - 1, sentence.walls);
             }
             first = self.hypotheses.len();
             self.fill(covered);
@@ -188,24 +188,27 @@ impl<'a, F: Feature> Search<'a, F> {
 
     /// Makes the offers of a hypothesis.
     #[inline(always)]
-    fn expand(&mut self, from: u32, covered: usize) {
+    fn expand(&mut self, from: u32, covered: usize, walls: Mask) {
         let (own, limit) = (self.hypotheses[from as usize], self.options.distortion_limit);
         let (position, free) =
             (self.choices.all[own.key.choice as usize].run()[1], self.whole & !own.key.coverage);
         let (first_free, future) = (free.trailing_zeros() as usize, self.choices.future_of(free));
         let (base, mut rest) = (own.score + self.pending.hope(own.key.pending), free);
+        let wall = (walls & free).trailing_zeros() as usize;
         while rest != 0 {
             let [low, high] = first_run(rest);
             rest &= Mask::MAX << high;
             let others = future - self.choices.future(low, high);
-            for start in low.max(position.saturating_sub(limit))..high.min(position + limit + 1) {
+            for start in low.max(position.saturating_sub(limit))
+                ..high.min(position + limit + 1).min(wall.max(first_free + 1))
+            {
                 let others = others + self.choices.future(low, start);
                 for at in self.choices.groups.range(start) {
                     let group = self.choices.groups.items[at];
                     let end = usize::from(group.end);
                     // The first word that is passed over must stay within reach.
                     if group.mask & !free != 0
-                        || ((start != first_free || group.gapped) && end - first_free > limit)
+                        || ((start != first_free || group.gapped) && end > wall.min(first_free + limit))
                     {
                         continue;
                     }

@@ -3,11 +3,36 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::text::{Side, is_unspaced, split_words};
+use crate::text::{Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced, split_spaces, split_words};
 
 const LETTER: u32 = 'a' as u32;
+const UNSPACED: u32 = '字' as u32;
 /// Marks the second of two straight quotes.
 const CLOSING: u32 = 1 << 24;
+
+/// Whether it looks like a web or mail address, a time or a fraction.
+pub fn is_whole(text: &str) -> bool {
+    let joined = |own: &[u8]| match own[1] {
+        b':' | b'/' => own[0].is_ascii_digit() && own[2].is_ascii_digit() || own == b"://",
+        b'@' => own[0].is_ascii_alphanumeric() && own[2].is_ascii_alphanumeric(),
+        _ => own == b"ww.",
+    };
+    text.is_ascii() && text.as_bytes().windows(3).any(joined)
+}
+
+/// [`TextOptions::split_sentence`], but `words` leaves in one piece what [`is_whole`].
+pub fn split_line(text: TextOptions, line: &str, tokens: &mut Tokens) -> Edges {
+    let cores =
+        split_spaces(line).map(|own| own.trim_matches(|sign: char| !sign.is_alphanumeric() && sign != '/'));
+    let mut done = 0;
+    for core in cores.take_while(|_| text.tokenize == Tokenize::Words).filter(|core| is_whole(core)) {
+        let start = core.as_ptr().addr() - line.as_ptr().addr();
+        text.split(&line[done..start], tokens);
+        TextOptions { tokenize: Tokenize::Whitespace, ..text }.split(core, tokens);
+        done = start + core.len();
+    }
+    text.split_sentence(&line[done..], tokens)
+}
 
 /// `word` with its first letter in upper or in lower case.
 pub fn recased(word: &str, upper: bool) -> String {
@@ -51,7 +76,7 @@ struct Kinds {
 impl Kinds {
     fn of(&mut self, token: &str) -> u32 {
         match token.chars().next().unwrap_or('a') {
-            first if is_unspaced(first) => '字'.into(),
+            first if is_unspaced(first) => UNSPACED,
             first if first.is_numeric() => '0'.into(),
             first if first.is_alphabetic() || first == '_' || (first == '<' && token.len() > 1) => LETTER,
             first @ ('"' | '\'') => {
@@ -108,16 +133,17 @@ impl Surface {
             seen([LETTER, kinds[1]])
                 .unwrap_or_else(|| kinds[1] > CLOSING || among(kinds[1], ".,;:!?)]}%…’”-/"))
         };
-        kinds != [LETTER; 2] && seen(kinds).unwrap_or_else(|| opens() || closes())
+        kinds != [LETTER; 2] && seen(kinds).unwrap_or_else(|| kinds == [UNSPACED; 2] || opens() || closes())
     }
 
-    /// The tokens as ordinary text, with a `capital` on the first word.
-    pub fn join<'t>(&self, tokens: impl Iterator<Item = &'t str>, mut capital: bool) -> String {
-        let (mut text, mut kinds, mut before) = (String::new(), Kinds::default(), None);
-        for token in tokens {
+    /// The tokens as ordinary text. The first word from each of the `capitals` on gets a capital.
+    pub fn join(&self, tokens: &[&str], capitals: &[usize]) -> String {
+        let (mut text, mut kinds, mut before, mut capital) = (String::new(), Kinds::default(), None, false);
+        for (at, &token) in tokens.iter().enumerate() {
             let kind = kinds.of(token);
             text.extend(before.replace(kind).filter(|&earlier| !self.touch([earlier, kind])).map(|_| ' '));
-            if is_word(token) && std::mem::take(&mut capital) {
+            capital |= capitals.binary_search(&at).is_ok();
+            if is_word(token) && std::mem::take(&mut capital) && !is_whole(token) {
                 text.push_str(&recased(token, true));
             } else {
                 text.push_str(token);

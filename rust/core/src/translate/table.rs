@@ -123,6 +123,15 @@ impl Table {
         start..first_past(start..sources.end, u64::from(next) + 1)
     }
 
+    /// Whether these words are a source.
+    pub fn has(&self, words: &[WordId]) -> bool {
+        let found = words
+            .iter()
+            .enumerate()
+            .fold(self.sources(), |sources, (depth, &word)| self.narrow(&sources, depth, word));
+        !found.is_empty() && self.source(found.start).len() == words.len()
+    }
+
     /// The pairs of a source.
     #[inline]
     pub fn pairs(&self, source: usize) -> Range<usize> {

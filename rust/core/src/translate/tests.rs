@@ -144,7 +144,7 @@ proptest! {
         let options = SearchOptions { beam: 100_000, threshold: 1e9, distortion_limit: limit, ..SearchOptions::default() };
         let mut search = Search::new(model.features(), model.supply(&options), options);
         for count in [1, 20] {
-            let found = search.best(Sentence { words: &words, copy: &|_| unreachable!() }, count, &Job::default()).unwrap();
+            let found = search.best(Sentence { words: &words, walls: 0, copy: &|_| unreachable!() }, count, &Job::default()).unwrap();
             prop_assert_eq!(found.len(), count.min(scores.len()));
             for (own, score) in found.iter().zip(&scores) {
                 prop_assert!((own.score - score).abs() < 1e-3 && (own.score - expected[&own.words]).abs() < 1e-3);
@@ -172,6 +172,6 @@ fn the_smoothed_gradients_equal_finite_differences() {
             }
             lists.push(&values, &statistics);
         }
-        check_gradient(&lists, &|sums: &[f64]| -400.0 * measure.score(sums));
+        check_gradient(&lists, &|sums: &[f64]| -400.0 * measure.rounded(sums));
     }
 }

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use foldhash::{HashMap, HashSet};
+
 use super::cepts::{Cept, factored};
 use super::features::{Layout, Reordering};
 use super::library::{COLUMNS, library};
 use super::linked::Linked;
-use super::surface::{Surface, Touches, truecase};
+use super::surface::{Surface, Touches, split_line, truecase};
 use super::table::Table;
 use super::tune::normalised;
 use super::unknown::{endings, split_rare};
@@ -15,7 +17,7 @@ use crate::align::{Aligned, Aligner, AlignerOptions, Request};
 use crate::lm::LanguageModel;
 use crate::ragged::Ragged;
 use crate::run::{Job, Random};
-use crate::text::{Bitext, Block, Side, Tokenize, usable_pairs};
+use crate::text::{Bitext, Block, Edges, Side, Tokenize, Tokens, usable_pairs};
 use crate::{Error, Result};
 
 /// One pair in so many is held out for tuning, but no more than the second number.
@@ -32,6 +34,8 @@ type Alignment = (Ragged<[u8; 2]>, Option<Ragged<Cept>>);
 pub struct Trainer {
     options: TranslatorOptions,
     sides: [Side; 2],
+    /// For each side, the lines that may have lost a marker, which given links still count.
+    marked: [HashMap<usize, Edges>; 2],
     touches: Touches,
     /// The language model of the target's words, unless it is to be trained.
     pub model: Option<Arc<dyn LanguageModel>>,
@@ -43,7 +47,14 @@ impl Trainer {
     /// Fails if an option is out of range.
     pub fn new(options: TranslatorOptions) -> Result<Self> {
         options.validate()?;
-        Ok(Self { options, sides: Default::default(), touches: Touches::default(), model: None, links: None })
+        Ok(Self {
+            options,
+            sides: Default::default(),
+            marked: Default::default(),
+            touches: Touches::default(),
+            model: None,
+            links: None,
+        })
     }
 
     /// Adds two blocks of equally many lines.
@@ -53,7 +64,11 @@ impl Trainer {
             let wanted = SPACED.saturating_sub(self.sides[1].sentences.size());
             blocks[1].lines().take(wanted).for_each(|line| self.touches.read(line));
         }
-        let split = |line: &str, tokens: &mut _| _ = text.split_sentence(line, tokens);
+        let split = |line: &str, tokens: &mut _| _ = split_line(text, line, tokens);
+        for ((side, block), marked) in self.sides.iter().zip(blocks).zip(&mut self.marked) {
+            let lines = (side.sentences.size()..).zip(block.lines()).filter(|own| own.1.contains('<'));
+            marked.extend(lines.map(|(at, line)| (at, split_line(text, line, &mut Tokens::default()))));
+        }
         self.sides.iter_mut().zip(blocks).try_for_each(|(side, block)| side.read(block, split, job))
     }
 
@@ -63,7 +78,8 @@ impl Trainer {
         let options = self.options;
         let used =
             usable_pairs(self.sides.each_ref().map(|side| &side.sentences), options.search.max_length, job)?;
-        self.check_links()?;
+        self.links = self.links.as_ref().map(|links| self.fitted(links)).transpose()?;
+        self.check_unseen(&text, job);
         let mut rest = used.clone();
         if options.tune != Tuner::None && text.sources.is_empty() {
             text = self.hold_out(&mut rest, job);
@@ -111,18 +127,38 @@ impl Trainer {
         Development { sources, references }
     }
 
-    fn check_links(&self) -> Result<()> {
-        let (Some(links), count) = (&self.links, self.sides[0].sentences.size()) else { return Ok(()) };
-        if links.size() != count {
+    /// Warns if most of the development text is in the training text.
+    fn check_unseen(&self, text: &Development, job: &Job) {
+        let (side, mut tokens) = (&self.sides[0], Tokens::default());
+        let ids = |line: &String| {
+            tokens.clear();
+            split_line(self.options.text, line, &mut tokens);
+            (0..tokens.len()).map(|at| side.words.find(tokens.text(at))).collect::<Option<Vec<_>>>()
+        };
+        let mut unseen: HashSet<_> = text.sources.iter().filter_map(ids).collect();
+        let seen = side.sentences.lists().filter(|own| unseen.remove(*own)).count();
+        if 2 * seen > text.sources.len() {
+            job.warn(format!(
+                "the weights may be poor: {seen} of the development sentences are in the training text"
+            ));
+        }
+    }
+
+    /// The given links in the places of the words, without those of the markers.
+    fn fitted(&self, given: &Ragged<([u32; 2], bool)>) -> Result<Ragged<([u32; 2], bool)>> {
+        let (mut links, count) = (Ragged::default(), self.sides[0].sentences.size());
+        if given.size() != count {
             return Err(Error::Input(format!(
                 "the text has {count} line(s) but its links have {}",
-                links.size()
+                given.size()
             )));
         }
-        for (at, links) in links.lists().enumerate() {
-            let sizes = self.sides.each_ref().map(|side| side.sentences[at].len());
-            if let Some(([i, j], _)) =
-                links.iter().find(|own| (0..2).any(|side| own.0[side] as usize >= sizes[side]))
+        for (at, own) in given.lists().enumerate() {
+            let edges = self.marked.each_ref().map(|marked| marked.get(&at).copied().unwrap_or_default());
+            let words = self.sides.each_ref().map(|side| side.sentences[at].len() as u32);
+            let sizes =
+                [0, 1].map(|side| words[side] + u32::from(edges[side].begin) + u32::from(edges[side].end));
+            if let Some(([i, j], _)) = own.iter().find(|link| (0..2).any(|side| link.0[side] >= sizes[side]))
             {
                 return Err(Error::Input(format!(
                     "the links, line {}: {i}-{j} is outside a pair of {} and {} tokens; positions count from 0, the source's first",
@@ -131,8 +167,12 @@ impl Trainer {
                     sizes[1]
                 )));
             }
+            let shifted = own
+                .iter()
+                .map(|link| ([0, 1].map(|side| link.0[side].wrapping_sub(edges[side].begin.into())), link.1));
+            links.push(shifted.filter(|link| (0..2).all(|side| link.0[side] < words[side])));
         }
-        Ok(())
+        Ok(links)
     }
 
     fn align(&self, text: &Bitext, job: &Job) -> Result<Alignment> {

@@ -16,7 +16,10 @@ use crate::text::features::hash;
 /// The translations of a sentence in each round.
 const NBEST: usize = 100;
 /// About what one more wrong word costs, against the prior. NIST's scores are some 15 times those of BLEU.
-const SCALE: f64 = 3.0;
+const SCALE: f64 = 1.5;
+
+/// A score that is this share of the best may be as good.
+const CLOSE: f64 = 0.99;
 
 /// Sentences to tune on.
 #[derive(Default)]
@@ -43,7 +46,8 @@ pub fn normalised(weights: &[f64]) -> Vec<f32> {
 }
 
 impl Translator {
-    /// Keeps the weights that did best. Returns the score before tuning and after each round.
+    /// Keeps the last weights that do about as well as any. Returns the score before tuning and after each
+    /// round, ending with that of those weights.
     pub(super) fn tune(
         &mut self,
         text: &Development,
@@ -64,12 +68,15 @@ impl Translator {
             self.description.weights = normalised(&weights);
             job.begin("translating the development text", sources.len());
             let count = if round == options.rounds { 1 } else { NBEST };
-            let found =
-                self.translate(&sources, &Request { count, trace: false, search: options.search }, job)?;
+            let found = self.translate(
+                &sources,
+                &Request { count, trace: false, split_words: true, search: options.search },
+                job,
+            )?;
             let score = judge.score(found.iter().map(|own| &*own[0].text));
             trace.push(if measure == Measure::Bleu { 100.0 * score } else { score });
-            if score + f64::from(crate::run::knob("LAST", 0.0)) >= best.0 {
-                best = (score, self.description.weights.clone());
+            if trace.iter().all(|earlier| trace[round] >= CLOSE * earlier) {
+                best = (trace[round], self.description.weights.clone());
             }
             let merge = |tokens: &mut Tokens, (sentence, (list, found)): (usize, (&mut List, Vec<_>))| {
                 let before = list.seen.len();
@@ -91,21 +98,15 @@ impl Translator {
             let mut all = Lists::new(weights.len(), measure.width());
             lists.iter().for_each(|list| all.push(&list.values, &list.statistics));
             let words: f64 = lists.iter().map(|list| f64::from(list.statistics[measure.width() - 1])).sum();
-            let tau = f64::from(crate::run::knob("TAU", 0.0));
-            let old = weights.clone();
-            let scale = words * SCALE * f64::from(crate::run::knob("SCALE", 1.0))
-                / if measure == Measure::Bleu { 1.0 } else { 15.0 };
-            weights = all.tune(
-                &|sums: &[f64]| -scale * measure.rounded(sums, tau),
-                method,
-                Some(&weights),
-                options.seed.wrapping_add(round as u64),
-                job,
-            )?;
-            let share = 1.0 / (round as f64 + 1.0 - f64::from(crate::run::knob("AVG", 99.0))).max(1.0);
-            weights.iter_mut().zip(old).for_each(|(new, old)| *new = old + share * (*new - old));
+            let scale = words * SCALE / if measure == Measure::Bleu { 1.0 } else { 15.0 };
+            let (loss, seed) =
+                (|sums: &[f64]| -scale * measure.rounded(sums), options.seed.wrapping_add(round as u64));
+            let new = all.tune(&loss, method, Some(&weights), seed, job)?;
+            // One round's weights are noisy, so all but the first are averaged.
+            weights.iter_mut().zip(new).for_each(|(mean, new)| *mean += (new - *mean) / round.max(1) as f64);
         }
         self.description.weights = best.1;
+        trace.extend(trace.last().filter(|&&last| last != best.0).map(|_| best.0));
         Ok(trace)
     }
 }

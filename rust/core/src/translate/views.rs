@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::linked::Linked;
+use super::linked::{Linked, NONE};
 use super::options::ORDER;
 use super::table::Pairs;
 use super::{GAP, MODELS, TranslatorOptions};
@@ -14,7 +14,7 @@ use crate::Result;
 use crate::cluster::{ClusterOptions, Clusters};
 use crate::lm::{BREAK, Batch, FLOOR, LanguageModel, TrainOptions, Trainer};
 use crate::run::Job;
-use crate::text::{Block, Collector, MARKERS, TextOptions, UNKNOWN, WordId, WordOptions};
+use crate::text::{Block, Collector, MARKERS, TextOptions, WordId, WordOptions};
 
 /// A token's id in each language model, and last that of its word.
 pub type View = [WordId; MODELS + 1];
@@ -104,7 +104,7 @@ pub fn train(
     let [source, target] = [0, 1].map(|side| classes(text, side, CLASSES[1], options.seed, job));
     let (source, target) = (source?, target?);
     let name = |&[word, partner]: &[WordId; 2]| match partner {
-        UNKNOWN => target[word as usize].to_string(),
+        NONE => target[word as usize].to_string(),
         _ => format!("{}-{}", target[word as usize], source[partner as usize]),
     };
     let names: Vec<String> = tokens.iter().map(name).collect();
