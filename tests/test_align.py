@@ -96,6 +96,12 @@ def test_new_words_align_by_spelling_and_by_stem(aligner):
     assert model.align("Maisons bleues", "colours buildings") == [(0, 1), (1, 0)]
 
 
+def test_a_pair_whose_posteriors_are_spread_still_gets_links():
+    model, pair = Aligner("ibm1").fit(*TRAIN[:2]), ("nb nb nb", "BN BN BN")
+    assert model.align(*pair, threshold=0.5) == []
+    assert model.align(*pair) == model.align(*pair, symmetrize="grow-diag-final-and") != []
+
+
 def test_translations_score_above_other_pairs(aligner):
     true, false = aligner.score_batch(*TEST[:2]), aligner.score_batch(TEST[0], TEST[1][::-1])
     assert true.min() > max(0, np.percentile(false, 90))

@@ -100,6 +100,14 @@ def test_both_sources_of_cepts_give_gapped_pairs(cepts):
     assert model.evaluate(*TEST[:2]).bleu > 90
 
 
+def test_gaps_are_tuned_after_the_rest(translator):
+    model = Translator(max_gaps=2).fit(*TRAIN[:2], dev=DEV[:2])
+    assert model.dev_scores_[: len(translator.dev_scores_)] == translator.dev_scores_
+    assert model.evaluate(*DEV[:2]).bleu == pytest.approx(model.dev_scores_[-1], abs=0.05)
+    ratios = [model.weights_[name][0] / translator.weights_[name][0] for name in ("LM0", "Distortion0")]
+    assert ratios[0] == pytest.approx(ratios[1], rel=1e-4)
+
+
 def test_a_gap_that_nothing_fills_still_gives_a_translation():
     model = untuned(["not x", "not y"], ["ne X pas", "ne Y pas"], links=["0-0 0-2 1-1"] * 2, max_gaps=1)
     assert model.translate_batch(["not z", "not"], beam=1) == ["ne z pas", "not"]

@@ -33,7 +33,7 @@ _link_options = options(
         "--threshold",
         type=float,
         metavar="P",
-        help=f"posterior: the least mean posterior of a link.  [default: {DEFAULTS['threshold']}]",
+        help="posterior: the least mean posterior of a link.  [default: 0.5]",
     ),
 )
 

@@ -26,13 +26,14 @@ const PIECE: usize = 256;
 pub struct Request {
     /// How the directions are joined.
     pub symmetrize: Symmetrize,
-    /// For `posterior`, the least mean posterior of a link.
-    pub threshold: f32,
+    /// For `posterior`, the least mean posterior of a link. By default it is a half, and a pair that has no
+    /// such link, as when one word is repeated, gets those of `grow-diag-final-and`.
+    pub threshold: Option<f32>,
 }
 
 impl Default for Request {
     fn default() -> Self {
-        Self { symmetrize: Symmetrize::Posterior, threshold: 0.5 }
+        Self { symmetrize: Symmetrize::Posterior, threshold: None }
     }
 }
 
@@ -111,15 +112,20 @@ impl Room {
             words: [(starts[0] + i) as u32, (starts[1] + j) as u32],
             posteriors: [rows[0][j * widths[0] + i + 1], rows[1][i * widths[1] + j + 1]],
         };
-        if request.symmetrize == Symmetrize::Posterior {
+        let (mut method, earlier, least) =
+            (request.symmetrize, self.aligned.links.len(), request.threshold.unwrap_or(0.5));
+        if method == Symmetrize::Posterior {
             for i in 0..self.cells.sentences[0].size() {
                 for link in (0..self.cells.sentences[1].size()).map(|j| link(i, j)) {
-                    if link.posteriors[0] + link.posteriors[1] >= 2.0 * request.threshold {
+                    if link.posteriors[0] + link.posteriors[1] >= 2.0 * least {
                         self.aligned.links.push(link);
                     }
                 }
             }
-            return;
+            if request.threshold.is_some() || self.aligned.links.len() > earlier {
+                return;
+            }
+            method = Symmetrize::GrowDiagFinalAnd;
         }
         for ((partners, rows), width) in self.partners.iter_mut().zip(rows).zip(widths) {
             let best = |row: &[f32]| {
@@ -132,7 +138,7 @@ impl Room {
             partners.clear();
             partners.extend(rows.chunks_exact(width).map(best));
         }
-        let links = request.symmetrize.apply(&self.partners);
+        let links = method.apply(&self.partners);
         self.aligned.links.extend(links.iter().map(|&[i, j]| link(i as usize, j as usize)));
     }
 }

@@ -16,7 +16,7 @@ use crate::ragged::Ragged;
 use crate::run::Job;
 use crate::run::math::ln32;
 
-/// The names of a pair's scores, and their first weights. The last three are only for libraries with gaps.
+/// The names of a pair's scores, and their first weights.
 pub const COLUMNS: [(&str, f32); 10] = [
     ("source_given_target", 0.3),
     ("lexical_source_given_target", 0.2),
@@ -29,6 +29,9 @@ pub const COLUMNS: [(&str, f32); 10] = [
     ("target_gaps", -0.3),
     ("gapped", -0.5),
 ];
+
+/// How many of them a library without gaps has.
+pub const WITHOUT_GAPS: usize = 7;
 
 /// How many occurrences the prior of the orientations is worth: to a word, to a source, and to a pair.
 const STRENGTHS: [f32; 3] = [20.0, 10.0, 5.0];
@@ -170,7 +173,8 @@ impl<'a> Library<'a> {
         ]
     }
 
-    /// Adds the best `limit` of the pairs of one source, which start at number `first`. A gapped
+    /// Adds the best `limit` with gaps, and as many without, of the pairs of one source,
+    /// which start at number `first`. A gapped
     /// pair that was seen once is dropped.
     fn add(
         &self,
@@ -197,7 +201,12 @@ impl<'a> Library<'a> {
         found.sort_by(|a, b| b.0.total_cmp(&a.0));
         let of_source = [false, true]
             .map(|all| tally(pairs.iter().filter(|own| all || !own[0].is_gapped()).copied().flatten()));
-        for (_, usual, values, counts) in found.into_iter().take(limit) {
+        let mut taken = [0; 2];
+        found.retain(|own| {
+            taken[usize::from(own.1.is_gapped())] += 1;
+            taken[usize::from(own.1.is_gapped())] <= limit
+        });
+        for (_, usual, values, counts) in found {
             let (edges, masks, sentence) = (usual.edges(self.text), usual.masks(), usual.sentence as usize);
             let of_words = [0, 1].map(|way| {
                 std::array::from_fn(|at| {

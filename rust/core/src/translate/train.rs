@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::cepts::{Cept, factored};
 use super::features::{Layout, Reordering};
-use super::library::{COLUMNS, library};
+use super::library::{COLUMNS, WITHOUT_GAPS, library};
 use super::linked::Linked;
 use super::surface::{Surface, Touches, split_line, truecase};
 use super::table::Table;
@@ -201,7 +201,8 @@ impl Trainer {
         if !factors {
             return Ok((links, None));
         }
-        let (mut cepts, request) = (Ragged::default(), Request { threshold: 0.02, ..Request::default() });
+        let (mut cepts, request) =
+            (Ragged::default(), Request { threshold: Some(0.02), ..Request::default() });
         let add = |all: &mut Ragged<_>, own: &Aligned| all.push(factored(own.sizes, &own.links));
         aligner
             .align_own(&text.sides, &text.used, request, add, job)?
@@ -223,7 +224,7 @@ impl Trainer {
         let (links, cepts) = self.align(&text, job)?;
         let linked = Linked::new(&text, links, job)?;
         let (models, views) = views::train(&linked, self.model.clone(), options, job)?;
-        let columns = &COLUMNS[..COLUMNS.len() - if options.max_gaps > 0 { 0 } else { 3 }];
+        let columns = &COLUMNS[..if options.max_gaps > 0 { COLUMNS.len() } else { WITHOUT_GAPS }];
         let layout = Layout {
             models: models.iter().enumerate().map(|(at, own)| (own.0.into(), at == 0)).collect(),
             columns: columns.iter().map(|own| own.0.into()).collect(),

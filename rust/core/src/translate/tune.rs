@@ -4,9 +4,10 @@
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::features::COPIES;
+use super::features::{COPIES, FIXED};
+use super::library::WITHOUT_GAPS;
 use super::quality::{Judge, Measure};
-use super::{Request, Translator, TranslatorOptions, Tuner};
+use super::{Request, Translation, Translator, TranslatorOptions, Tuner};
 use crate::Result;
 use crate::optim::{Lists, Tuning};
 use crate::run::Job;
@@ -38,16 +39,52 @@ struct List {
     statistics: Vec<f32>,
 }
 
-/// Weights whose sizes sum to 1, but for that of the copies, which stays 1.
+/// The sum of the weights' sizes, but for that of the copies.
+fn size(weights: &[f64]) -> f64 {
+    (weights.iter().map(|own| own.abs()).sum::<f64>() - weights[COPIES].abs()).max(f64::MIN_POSITIVE)
+}
+
+/// Weights of [`size`] 1. That of the copies is 1 too.
 pub fn normalised(weights: &[f64]) -> Vec<f32> {
-    let sum =
-        (weights.iter().map(|own| own.abs()).sum::<f64>() - weights[COPIES].abs()).max(f64::MIN_POSITIVE);
+    let sum = size(weights);
     weights.iter().enumerate().map(|(at, own)| if at == COPIES { 1.0 } else { (own / sum) as f32 }).collect()
 }
 
+/// The weights to search among: sums of multiples of some directions.
+struct Stage {
+    directions: Vec<Vec<f64>>,
+    /// The multiples to start from.
+    start: Vec<f64>,
+    rounds: usize,
+    /// It keeps the last weights whose score is this share of the best.
+    close: f64,
+}
+
+impl Stage {
+    fn weights(&self, multiples: &[f64]) -> Vec<f64> {
+        let weight =
+            |at: usize| self.directions.iter().zip(multiples).map(|(own, times)| own[at] * times).sum();
+        (0..self.directions[0].len()).map(weight).collect()
+    }
+
+    /// How fast a translation's score grows in each direction. Copies are not tuned.
+    fn slopes(&self, values: &[f32]) -> impl Iterator<Item = f64> {
+        self.directions.iter().map(move |own| {
+            own.iter()
+                .zip(values)
+                .enumerate()
+                .filter(|own| own.0 != COPIES)
+                .map(|(_, (own, &value))| own * f64::from(value))
+                .sum()
+        })
+    }
+}
+
 impl Translator {
-    /// Keeps the last weights that do about as well as any. Returns the score before tuning and after each
-    /// round, ending with that of those weights.
+    /// Returns the score before tuning and after each round, ending with that of the weights that are kept.
+    ///
+    /// The weights of gaps come last, with the others held in proportion. Few translations have a gap, so
+    /// what gaps gain is less than the noise of tuning everything anew.
     pub(super) fn tune(
         &mut self,
         text: &Development,
@@ -56,57 +93,84 @@ impl Translator {
         job: &Job,
     ) -> Result<Vec<f64>> {
         let measure = if options.tune == Tuner::SmoothNist { Measure::Nist } else { Measure::Bleu };
-        let method = if options.tune == Tuner::Mert { Tuning::Powell } else { Tuning::Smooth };
-        let (judge, sources) = (
-            Judge::new(measure, &text.references, options.text),
-            text.sources.iter().map(String::as_str).collect::<Vec<_>>(),
+        let (judge, mut trace) = (Judge::new(measure, &text.references, options.text), Vec::new());
+        let sources: Vec<&str> = text.sources.iter().map(String::as_str).collect();
+        let columns = FIXED + self.models.len();
+        let of_gaps = columns + WITHOUT_GAPS..columns + self.description.layout.columns.len();
+        let axis = |axis: usize| (0..first.len()).map(|at| f64::from(at == axis)).collect::<Vec<_>>();
+        let (directions, start) =
+            (0..first.len()).filter(|at| !of_gaps.contains(at)).map(|at| (axis(at), first[at])).unzip();
+        let (stage, gapped) = (
+            Stage { directions, start, rounds: options.rounds, close: CLOSE },
+            std::mem::take(&mut self.description.gapped_pairs),
         );
+        let mut weights = self.tune_stage(&stage, (&sources, &judge), options, &mut trace, job)?;
+        self.description.gapped_pairs = gapped;
+        if gapped > 0 {
+            let growth = size(&weights) / size(&stage.weights(&stage.start));
+            let (directions, start) =
+                [(weights, 1.0)].into_iter().chain(of_gaps.map(|at| (axis(at), growth * first[at]))).unzip();
+            let stage = Stage { directions, start, rounds: options.rounds.div_ceil(2), close: 1.0 };
+            weights = self.tune_stage(&stage, (&sources, &judge), options, &mut trace, job)?;
+        }
+        self.description.weights = normalised(&weights);
+        Ok(trace)
+    }
+
+    fn tune_stage(
+        &mut self,
+        stage: &Stage,
+        (sources, judge): (&[&str], &Judge),
+        options: &TranslatorOptions,
+        trace: &mut Vec<f64>,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        let (measure, method) =
+            (judge.measure, if options.tune == Tuner::Mert { Tuning::Powell } else { Tuning::Smooth });
         let mut lists: Vec<List> = sources.iter().map(|_| List::default()).collect();
-        let (mut weights, mut trace, mut best) =
-            (first.to_vec(), Vec::new(), (f64::NEG_INFINITY, Vec::new()));
-        for round in 0..=options.rounds {
-            self.description.weights = normalised(&weights);
+        let (mut point, earlier, mut kept) = (stage.start.clone(), trace.len(), (0.0, stage.start.clone()));
+        for round in 0..=stage.rounds {
+            self.description.weights = normalised(&stage.weights(&point));
             job.begin("translating the development text", sources.len());
-            let count = if round == options.rounds { 1 } else { NBEST };
+            let count = if round == stage.rounds { 1 } else { NBEST };
             let found = self.translate(
-                &sources,
+                sources,
                 &Request { count, trace: false, split_words: true, search: options.search },
                 job,
             )?;
-            let score = judge.score(found.iter().map(|own| &*own[0].text));
-            trace.push(if measure == Measure::Bleu { 100.0 * score } else { score });
-            if trace.iter().all(|earlier| trace[round] >= CLOSE * earlier) {
-                best = (trace[round], self.description.weights.clone());
+            let score = judge.score(found.iter().map(|own| &*own[0].text))
+                * if measure == Measure::Bleu { 100.0 } else { 1.0 };
+            if trace[earlier..].iter().all(|other| score >= stage.close * other) {
+                kept = (score, point.clone());
             }
+            trace.push(score);
             let merge = |tokens: &mut Tokens, (sentence, (list, found)): (usize, (&mut List, Vec<_>))| {
                 let before = list.seen.len();
-                for super::Translation { text, mut values, .. } in found {
+                for Translation { text, values, .. } in found {
                     if list.seen.insert(hash(text.as_bytes()) ^ hash(bytemuck::cast_slice(&values))) {
-                        values[COPIES] = 0.0;
-                        list.values.extend(values.into_iter().map(f64::from));
+                        list.values.extend(stage.slopes(&values));
                         judge.statistics(sentence, &text, tokens, &mut list.statistics);
                     }
                 }
                 list.seen.len() - before
             };
-            if round == options.rounds
+            if round == stage.rounds
                 || lists.par_iter_mut().zip(found).enumerate().map_init(Tokens::default, merge).sum::<usize>()
                     == 0
             {
                 break;
             }
-            let mut all = Lists::new(weights.len(), measure.width());
+            let mut all = Lists::new(point.len(), measure.width());
             lists.iter().for_each(|list| all.push(&list.values, &list.statistics));
             let words: f64 = lists.iter().map(|list| f64::from(list.statistics[measure.width() - 1])).sum();
             let scale = words * SCALE / if measure == Measure::Bleu { 1.0 } else { 15.0 };
             let (loss, seed) =
                 (|sums: &[f64]| -scale * measure.rounded(sums), options.seed.wrapping_add(round as u64));
-            let new = all.tune(&loss, method, Some(&weights), seed, job)?;
+            let new = all.tune(&loss, method, Some(&point), seed, job)?;
             // One round's weights are noisy, so all but the first are averaged.
-            weights.iter_mut().zip(new).for_each(|(mean, new)| *mean += (new - *mean) / round.max(1) as f64);
+            point.iter_mut().zip(new).for_each(|(mean, new)| *mean += (new - *mean) / round.max(1) as f64);
         }
-        self.description.weights = best.1;
-        trace.extend(trace.last().filter(|&&last| last != best.0).map(|_| best.0));
-        Ok(trace)
+        trace.extend(trace.last().filter(|&&last| last != kept.0).map(|_| kept.0));
+        Ok(stage.weights(&kept.1))
     }
 }
