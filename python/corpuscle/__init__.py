@@ -27,6 +27,7 @@ __all__ = [
     "Converter",
     "CorpuscleError",
     "CorpuscleWarning",
+    "Decipherer",
     "DecisionList",
     "FileError",
     "InputError",
@@ -70,6 +71,7 @@ _MODULES = {
     "cluster": ("WordClusters",),
     "compat": (),
     "convert": ("Converter",),
+    "decipher": ("Decipherer",),
     "io": ("ColumnFile", "Table", "TextFile"),
     "jobs": ("on_progress",),
     "lm": ("ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel", "SentenceModel"),
@@ -97,6 +99,7 @@ if TYPE_CHECKING:
     )
     from corpuscle.cluster import WordClusters
     from corpuscle.convert import Converter
+    from corpuscle.decipher import Decipherer
     from corpuscle.io import ColumnFile, Table, TextFile
     from corpuscle.jobs import on_progress
     from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel, SentenceModel

@@ -24,6 +24,7 @@ _CLASSES = {
     "confusables": "ConfusableChecker",
     "converter": "Converter",
     "crf": "CRF",
+    "decipherer": "Decipherer",
     "maxent": "MaxentModel",
     "mixture": "MixtureModel",
     "ngram": "NgramModel",

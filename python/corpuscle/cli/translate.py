@@ -1,7 +1,7 @@
 """`corpuscle translate`."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
@@ -10,6 +10,7 @@ from corpuscle.cli.common import (
     Settings,
     given,
     json_option,
+    listed,
     options,
     output_option,
     parallel_arguments,
@@ -17,11 +18,14 @@ from corpuscle.cli.common import (
     with_settings,
 )
 from corpuscle.cli.info import info
+from corpuscle.errors import InputError
+from corpuscle.io.parallel import line_blocks
+from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
 from corpuscle.metrics import TranslationScores, score_translations
 from corpuscle.options import TOKENIZERS
-from corpuscle.translate import Translation, Translator
-from corpuscle.translate.translator import CEPTS, DEFAULTS, MAX_NBEST, TUNERS
+from corpuscle.translate import RankedWord, Translation, Translator
+from corpuscle.translate.translator import CEPTS, DEFAULTS, LEXICONS, MAX_NBEST, PHRASE_CHOICES, TUNERS
 
 _SEARCH = {
     "beam": "The most hypotheses that go on from a stack.",
@@ -36,6 +40,15 @@ def _number(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
     kind = type(DEFAULTS[name])
     return click.option(
         f"--{name.replace('_', '-')}", type=kind, metavar="N" if kind is int else "X", help=text, **more
+    )
+
+
+def _choice(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(
+        f"--{name.replace('_', '-')}",
+        type=click.Choice(PHRASE_CHOICES[name]),
+        default=DEFAULTS[name],
+        help=text,
     )
 
 
@@ -81,6 +94,18 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
 @click.option(
     "--cepts", type=click.Choice(CEPTS), default=DEFAULTS["cepts"], help="What gapped pairs are made of."
 )
+@_choice("phrases", "Count all that the links allow, or what the decoder uses, or both.")
+@_choice("leave_out", "Forced alignment: the worth of a pair that only one sentence has.")
+@_choice("estimate", "Forced alignment: how a sentence's alignments share its count.")
+@_number("passes", "Forced alignment: its passes.", default=DEFAULTS["passes"])
+@_choice("interpolation", "How interpolated phrases weigh the two estimates.")
+@click.option(
+    "--lexicons",
+    default=",".join(DEFAULTS["lexicons"]),
+    metavar="NAMES",
+    callback=listed(str.strip, "triplet,dwl"),
+    help=f"Score words by the whole sentence: none, or any of {','.join(LEXICONS)}.",
+)
 @click.option(
     "--split-words/--no-split-words",
     default=DEFAULTS["split_words"],
@@ -112,6 +137,11 @@ def train(
         dev=settings.texts([*dev, *dev_reference]) if dev else None,
         links=None if links is None else settings.texts([links]),
     )
+    if "reached" in (told := model.info()):
+        settings.display.say(
+            f"forced alignment reached {told['reached']:.1%} of the pairs, "
+            f"with {told['mean_phrase_length']:.2f} source words in a phrase"
+        )
     if scores := model.dev_scores_:
         measure = "NIST" if model.tune == "smooth-nist" else "BLEU"
         settings.display.say(f"development {measure} {scores[0]:.2f} before tuning, {scores[-1]:.2f} after")
@@ -170,6 +200,53 @@ def run(
             lines = [_lines(done + at, found, bool(nbest), trace, as_json) for at, found in enumerate(batch)]
             write("".join(f"{line}\n" for line in lines).encode())
             done += len(batch)
+
+
+def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bool) -> Iterator[str]:
+    found = [own._replace(triggers=own.triggers[:triggers]) for own in found]
+    if as_json:
+        records = [{**own._asdict(), "triggers": [one._asdict() for one in own.triggers]} for own in found]
+        yield json.dumps(records, ensure_ascii=False)
+        return
+    for word, probability, why in found:
+        causes = (f"{' '.join(words) or '(any)'} {weight:+.2f}" for words, weight in why)
+        yield "\t".join([str(number), word, f"{probability:.4f}", *causes])
+
+
+@translate.command(context_settings={"show_default": True})
+@click.argument("model")
+@click.argument("text", nargs=-1, metavar="[FILE]...")
+@click.option("--lexicon", type=click.Choice(LEXICONS), help="[default: the model's last of these]")
+@click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="The most words for a line.")
+@click.option(
+    "--triggers", type=click.IntRange(0), default=3, metavar="N", help="The most reasons for a word."
+)
+@json_option
+@output_option()
+@with_settings
+def words(
+    settings: Settings,
+    model: str,
+    text: tuple[str, ...],
+    triggers: int,
+    as_json: bool,
+    output: str | None,
+    **how: Any,
+) -> None:
+    """Print the target words that a lexicon expects for each line, and the source words that say so.
+
+    Between tabs: the line's number from 1, the word, its probability, and its triggers with their weights.
+    """
+    settings.format = "lines"
+    files, translator = settings.texts(text), settings.load(model, Translator)
+    with running(settings.threads) as job, settings.output(output) as write:
+        lines = (line for block in line_blocks(files, job) for line in block.lines())
+        for number, line in enumerate(lines, 1):
+            try:
+                found = translator.rank_words(line, **how)
+            except InputError as error:
+                raise InputError(f"line {number:,}: {error}") from None
+            write("".join(f"{own}\n" for own in _word_lines(number, found, triggers, as_json)).encode())
 
 
 def _print(settings: Settings, scores: TranslationScores, as_json: bool, output: str | None) -> None:

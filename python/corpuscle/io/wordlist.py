@@ -1,6 +1,7 @@
 """Lists of words."""
 
 import re
+from collections.abc import Mapping
 
 from corpuscle.errors import InputError, warn
 from corpuscle.io.data import Data, all_items
@@ -35,3 +36,27 @@ def read_dictionary(data: Data) -> list[str]:
             "several words, since a space is always a boundary"
         )
     return [word for row in rows for word in row]
+
+
+def read_translations(data: Data | Mapping[str, str]) -> list[tuple[str, str]]:
+    """A word and a translation from each line: its first two fields between tabs, or else its two words."""
+    if isinstance(data, Mapping):
+        if not all(isinstance(word, str) for pair in data.items() for word in pair):
+            raise InputError("a dict must map each word to one word; for several translations, pass lines")
+        return list(data.items())
+    pairs = []
+    for number, line in enumerate(all_items(data), 1):
+        if not isinstance(line, str):
+            raise InputError(
+                f"the dictionary must be a dict or lines, not items of type {type(line).__name__}"
+            )
+        fields = line.rstrip("\r\n").split("\t")[:2] if "\t" in line else line.split()
+        if len(fields) == 2 and all(fields):
+            pairs.append((fields[0].strip() or fields[0], fields[1].strip() or fields[1]))
+        elif line.strip() and not (len(fields) == 2 and fields[0]):
+            raise InputError(
+                f"the dictionary, line {number:,}: {line[:40]!r} is not a word, a tab and its translation"
+            )
+    if not pairs:
+        raise InputError("the dictionary has no words with translations")
+    return pairs

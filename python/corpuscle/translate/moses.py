@@ -173,7 +173,7 @@ def read_moses(file: TextFile, job: _core.Job, threads: int | None) -> _core.Tra
 
 
 def _ini(told: Mapping[str, Any]) -> str:
-    layout, search = told["layout"], told["search"]
+    layout, search = {**told["layout"], "lexicons": ()}, told["search"]
     factors = [0]
     features = [f"{name} name={name}0" for name in FIXED]
     for number, (_, words) in enumerate(layout["models"]):
@@ -228,5 +228,7 @@ def write_moses(
         write(_ini(told).encode())
     if told["gapped_pairs"]:
         warn(f"left out {told['gapped_pairs']:,} gapped pair(s), which Moses cannot use; see --max-gaps")
+    if told["layout"]["lexicons"]:
+        warn("left out the lexicons, which the other weights were tuned with; train with --lexicons none")
     if told["endings"] is not None:
         warn("the export copies the rare words that this model takes apart; see --no-split-words")

@@ -34,6 +34,25 @@ class Translation(NamedTuple):
         return f"{number} ||| {self.text.replace('|', '&#124;')} ||| {values} ||| {self.score:.7g}"
 
 
+class Trigger(NamedTuple):
+    """Source words that speak for or against a target word."""
+
+    #: One or two; or none, for what the target word has in any sentence.
+    words: tuple[str, ...]
+    #: Their share of the probability; or in `dwl`, what they add to the log odds.
+    weight: float
+
+
+class RankedWord(NamedTuple):
+    """A target word that a lexicon expects."""
+
+    word: str
+    #: That a word of the translation is this one; or in `dwl`, that the translation has it.
+    probability: float
+    #: The strongest first.
+    triggers: list[Trigger]
+
+
 def numbers(values: list[float], digits: int = 7) -> str:
     """With spaces between them, and no negative zero."""
     return " ".join(f"{value + 0:.{digits}g}" for value in values)
@@ -51,6 +70,7 @@ def feature_slices(layout: Mapping[str, Any]) -> dict[str, slice]:
         **{f"LM{number}": 1 for number in range(len(layout["models"]))},
         "TranslationModel0": len(layout["columns"]),
         "LexicalReordering0": orientations(layout["reordering"]),
+        **{f"{name.title()}Lexicon0": 1 + (name == "dwl") for name in layout.get("lexicons", ())},
     }
     slices, start = {}, 0
     for name, size in sizes.items():

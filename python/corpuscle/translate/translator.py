@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics.translation import TranslationScores, score_translations
 from corpuscle.model import Model
 from corpuscle.options import KIND_DEFAULTS, choice, flag, number, one_text, text_options, whole_number
-from corpuscle.translate.results import Phrase, Translation, feature_slices
+from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, feature_slices
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -28,6 +28,19 @@ CEPTS = ("links", "factors")
 TUNERS = ("mert", "smooth-nist", "smooth-bleu", "none")
 #: The options that a call may set anew.
 SEARCH = ("beam", "threshold", "distortion_limit", "table_limit", "max_length")
+LEXICONS = ("ibm1", "triplet", "dwl")
+#: The options of the phrase table's probabilities that are a choice.
+PHRASE_CHOICES = {
+    "phrases": ("heuristic", "forced", "interpolated"),
+    "leave_out": ("length", "standard", "none"),
+    "estimate": ("count", "weighted", "full"),
+    "interpolation": ("fixed", "features"),
+}
+#: The kinds of phrases that these options are for.
+_SERVES = {
+    **dict.fromkeys(("leave_out", "estimate", "passes"), ("forced", "interpolated")),
+    "interpolation": ("interpolated",),
+}
 MAX_NBEST = 10_000
 #: About this many translations are made at a time.
 _STEP = 50_000
@@ -42,6 +55,15 @@ def _search_options(chosen: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _lexicons(chosen: object) -> list[str]:
+    names = [chosen] if isinstance(chosen, str) else chosen
+    if not isinstance(names, Collection):
+        raise OptionError(f"lexicons must be a list of names, or () for none, not {chosen!r}")
+    if list(names) == ["none"]:
+        return []
+    return sorted({choice("each lexicon", name, LEXICONS) for name in names}, key=LEXICONS.index)
+
+
 class Translator(Model[_core.Translator]):
     """Translates by phrases, which it learns from parallel text.
 
@@ -54,6 +76,15 @@ class Translator(Model[_core.Translator]):
         max_phrase: The most words on a side of a pair of phrases.
         max_gaps: The most gaps on a side, each of which stands for one word.
         cepts: What gapped pairs are made of: the connected `links`, or `factors` of the posteriors.
+        phrases: Where the pairs' probabilities come from: `heuristic` counts of all that the links allow,
+            `forced` alignment of the training pairs by the decoder, or both, `interpolated`.
+        leave_out: What a pair that no other sentence has is worth in forced alignment: less by its `length`,
+            a `standard` small amount, or with `none`, what the whole text gives it.
+        estimate: How a sentence's alignments share its count: the best 100 `count` alike, or are `weighted`,
+            or all are weighted, in the `full` model.
+        passes: The passes of forced alignment.
+        interpolation: One `fixed` share for the two estimates, or separate `features`.
+        lexicons: Any of `ibm1`, `triplet` and `dwl`, which score a word by the whole source sentence.
         split_words: Whether to take rare and unknown source words apart into known ones.
         tune: `smooth-bleu`, `smooth-nist`, `mert` or `none`.
         rounds: The most rounds of tuning.
@@ -85,6 +116,12 @@ class Translator(Model[_core.Translator]):
         max_phrase: int = DEFAULTS["max_phrase"],
         max_gaps: int = DEFAULTS["max_gaps"],
         cepts: str = DEFAULTS["cepts"],
+        phrases: str = DEFAULTS["phrases"],
+        leave_out: str = DEFAULTS["leave_out"],
+        estimate: str = DEFAULTS["estimate"],
+        passes: int = DEFAULTS["passes"],
+        interpolation: str = DEFAULTS["interpolation"],
+        lexicons: Collection[str] = tuple(DEFAULTS["lexicons"]),
         split_words: bool = DEFAULTS["split_words"],
         tune: str = DEFAULTS["tune"],
         rounds: int = DEFAULTS["rounds"],
@@ -103,6 +140,12 @@ class Translator(Model[_core.Translator]):
         self.max_phrase = max_phrase
         self.max_gaps = max_gaps
         self.cepts = cepts
+        self.phrases = phrases
+        self.leave_out = leave_out
+        self.estimate = estimate
+        self.passes = passes
+        self.interpolation = interpolation
+        self.lexicons = lexicons
         self.split_words = split_words
         self.tune = tune
         self.rounds = rounds
@@ -120,11 +163,13 @@ class Translator(Model[_core.Translator]):
         options = {
             **{
                 name: whole_number(name, getattr(self, name), 0)
-                for name in ("max_phrase", "max_gaps", "rounds", "seed")
+                for name in ("max_phrase", "max_gaps", "passes", "rounds", "seed")
             },
             **_search_options({name: getattr(self, name) for name in SEARCH}),
             **text_options(self),
             "cepts": choice("cepts", self.cepts, CEPTS),
+            **{name: choice(name, getattr(self, name), own) for name, own in PHRASE_CHOICES.items()},
+            "lexicons": _lexicons(self.lexicons),
             "split_words": flag("split_words", self.split_words),
             "tune": choice("tune", self.tune, TUNERS),
         }
@@ -132,6 +177,9 @@ class Translator(Model[_core.Translator]):
             raise OptionError("a language model that is given has its own order; leave out the order")
         if self.cepts != DEFAULTS["cepts"] and not self.max_gaps:
             raise OptionError("cepts serve only pairs with gaps; raise max_gaps, or leave the cepts out")
+        for name, served in _SERVES.items():
+            if options[name] != DEFAULTS[name] and self.phrases not in served:
+                raise OptionError(f"{name} serves only phrases that are {' or '.join(served)}")
         if self.tune == "none" and self.rounds != DEFAULTS["rounds"]:
             raise OptionError("without tuning there are no rounds; leave them out")
         if self.lm is not None or self.order is not None:
@@ -214,6 +262,7 @@ class Translator(Model[_core.Translator]):
             options |= cls._parts(trained)
         elif options.get("order") == DEFAULTS["order"]:
             del options["order"]
+        options["lexicons"] = tuple(told["layout"]["lexicons"])
         return cls(**options)._use(trained)
 
     @classmethod
@@ -221,16 +270,23 @@ class Translator(Model[_core.Translator]):
         return dict(zip(cls._inner, map(wrap, trained.models()), strict=False))
 
     def info(self) -> dict[str, Any]:
-        """The options and sizes."""
+        """The options and sizes.
+
+        After forced alignment, also the share of the training pairs that it `reached`, and its
+        `mean_phrase_length` in source words.
+        """
         told = super().info()
         sizes = ("training_pairs", "phrase_pairs", "gapped_pairs", "parameters", "bytes")
+        options = told["options"] or {}
+        idle = [name for name, served in _SERVES.items() if options.get("phrases") not in served]
         return {
             "kind": self.kind,
             "imported": told["options"] is None,
-            **{name: own for name, own in (told["options"] or {}).items() if own is not None},
+            **{name: own for name, own in options.items() if own is not None and name not in idle},
             **told["search"],
             **told["text"],
             "language_models": [name for name, _ in told["layout"]["models"]],
+            **(told["forced"] or {}),
             **{name: told[name] for name in sizes},
         }
 
@@ -274,6 +330,21 @@ class Translator(Model[_core.Translator]):
                 ]
                 for found in batch
             ]
+
+    def rank_words(self, text: str, top: int = 10, *, lexicon: str | None = None) -> list[RankedWord]:
+        """The target words that a lexicon expects most in the translation of one sentence, and why.
+
+        The `lexicon` is by default the model's last of `ibm1`, `triplet` and `dwl`.
+        """
+        own = json.loads(self._model.description())["layout"]["lexicons"]
+        if not own:
+            raise OptionError("this model has no lexicon to rank words with; train it with lexicons")
+        kind = json.dumps(own[-1] if lexicon is None else choice("this model's lexicon", lexicon, own))
+        found = self._model.rank_words(one_text(text, "a loop"), kind, whole_number("top", top))
+        return [
+            RankedWord(word, probability, [Trigger(tuple(words), weight) for words, weight in triggers])
+            for word, probability, triggers in found
+        ]
 
     def evaluate(
         self, source: Data, *references: Data, against: Data | None = None, seed: int = 0, **search: Any

@@ -10,6 +10,7 @@ mod classify;
 mod cluster;
 mod collector;
 mod convert;
+mod decipher;
 mod error;
 mod lm;
 mod once;
@@ -36,6 +37,8 @@ mod _core {
     use super::collector::Collector;
     #[pymodule_export]
     use super::convert::{Converter, ConverterTrainer, split_pairs};
+    #[pymodule_export]
+    use super::decipher::{DecipherTexts, DecipherTrainer, Decipherer};
     #[pymodule_export]
     use super::lm::{
         ArpaReader, ArpaWriter, LanguageModel, Mixture, Ngram, Scorer, Sentence, State, Texts, Trainer,

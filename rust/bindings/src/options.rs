@@ -5,6 +5,7 @@ use corpuscle_core::classify::{self, Classifier, Confusables, ConfusablesTrainer
 use corpuscle_core::cluster::{ClusterOptions, Clusters};
 use corpuscle_core::convert::{Converter, ConverterOptions};
 use corpuscle_core::crf::CrfOptions;
+use corpuscle_core::decipher::{DecipherOptions, Decipherer};
 use corpuscle_core::lm::{
     ClassOptions, Factored, MaxentLmOptions, Ngram, SentenceModel, SentenceOptions, TrainOptions,
 };
@@ -30,6 +31,7 @@ pub fn defaults() -> String {
         Parser::KIND: {"training": ParserOptions::default(), "max_length": Request::MAX_LENGTH},
         Aligner::KIND: {"training": AlignerOptions::default(), "request": align::Request::default()},
         Translator::KIND: TranslatorOptions::default(),
+        Decipherer::KIND: DecipherOptions::default(),
         Rescorer::KIND: RescorerOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
         Classifier::KIND: {

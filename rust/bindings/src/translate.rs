@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::translate::{self, Development, Request, Translation};
+use corpuscle_core::translate::{self, Development, Ranked, Request, Translation};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -111,6 +111,11 @@ impl Translator {
             )
         };
         Ok(all.into_iter().map(|list| list.into_iter().map(found).collect()).collect())
+    }
+
+    fn rank_words(&self, py: Python<'_>, line: &str, kind: &str, top: usize) -> PyResult<Vec<Ranked>> {
+        let kind = options(kind)?;
+        py.detach(|| self.0.rank_words(line, kind, top)).map_err(to_python)
     }
 
     fn sources(&self) -> usize {

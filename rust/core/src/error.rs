@@ -54,3 +54,12 @@ fn plain(error: &io::Error) -> String {
     let message = error.to_string();
     message.split(" (os error").next().unwrap_or_default().to_owned()
 }
+
+/// Fails unless the option with this name is from `least` to `most`.
+pub fn within(name: &str, value: usize, least: usize, most: usize) -> Result<()> {
+    if (least..=most).contains(&value) {
+        Ok(())
+    } else {
+        Err(Error::Option(format!("{name} must be from {least} to {most}, not {value}")))
+    }
+}

@@ -2,7 +2,7 @@
 //!
 //! [`run`], [`store`], [`text`], [`ragged`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
 //! [`classify`] stands on [`maxent`] and [`rules`], [`tag`] on [`crf`], [`lm`] and [`parse`] on [`cluster`] and
-//! [`tag`], [`convert`] and [`rescore`] on [`lm`], [`segment`] on [`crf`] and [`lm`], and [`translate`] on
+//! [`tag`], [`convert`], [`rescore`] and [`decipher`] on [`lm`], [`segment`] on [`crf`] and [`lm`], and [`translate`] on
 //! [`align`], [`cluster`] and [`lm`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
@@ -14,6 +14,7 @@ pub mod classify;
 pub mod cluster;
 pub mod convert;
 pub mod crf;
+pub mod decipher;
 mod error;
 pub mod lattice;
 pub mod lm;

@@ -7,6 +7,7 @@ pub mod math;
 mod pool;
 mod random;
 mod slices;
+mod spares;
 mod system;
 mod workspace;
 
@@ -15,4 +16,5 @@ pub use job::{Job, Progress};
 pub use pool::{aside, pool};
 pub use random::{Random, running_sums};
 pub use slices::{atomic, split_lengths};
+pub use spares::Spares;
 pub use workspace::Workspace;

@@ -4,11 +4,13 @@ use std::fmt::Display;
 
 use memchr::{memchr, memchr_iter};
 
-use crate::Error;
 use crate::run::cpu::{is_space, prefetch};
+use crate::{Error, Result};
 
 /// Bytes of text in one piece of parallel work.
 const PIECE: usize = 32 << 10;
+/// Sentences in one block of [`as_text`].
+const SENTENCES: usize = 1 << 15;
 
 /// Whole lines of a file, with their place in it.
 #[derive(Clone, Copy)]
@@ -73,6 +75,23 @@ impl Faults {
         self.count += later.count;
         self.first = self.first.take().or(later.first);
     }
+}
+
+/// Passes `sentences` to `read` as text, with each item written as its name.
+pub fn as_text<'a>(
+    sentences: impl Iterator<Item = &'a [u32]>,
+    names: &[String],
+    mut read: impl FnMut(&Block) -> Result<()>,
+) -> Result<()> {
+    let mut text = String::new();
+    for (count, sentence) in (1..).zip(sentences) {
+        sentence.iter().for_each(|&item| text.extend([&names[item as usize], " "]));
+        text.push('\n');
+        if count % SENTENCES == 0 {
+            read(&Block::new(&std::mem::take(&mut text)))?;
+        }
+    }
+    read(&Block::new(&text))
 }
 
 /// The longest start of `bytes` that is valid UTF-8.

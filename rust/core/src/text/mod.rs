@@ -11,6 +11,7 @@ pub mod jsonl;
 mod lexicon;
 mod number;
 mod parallel;
+pub(crate) mod surface;
 mod table;
 mod tokenize;
 mod tokens;
@@ -18,7 +19,7 @@ mod vocabulary;
 mod words;
 
 pub use block::{
-    Block, Faults, Lines, count_lines, line_end, piece_end, select_lines, split_spaces, valid_start,
+    Block, Faults, Lines, as_text, count_lines, line_end, piece_end, select_lines, split_spaces, valid_start,
 };
 pub use chunks::Chunks;
 pub use collector::{Collector, WordOptions};

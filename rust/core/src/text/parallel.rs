@@ -41,6 +41,15 @@ impl Side {
         std::str::from_utf8(self.words.word(id)).unwrap_or_default()
     }
 
+    /// Numbers the words by falling `counts`: gives the vocabulary, the sentences and the counts in the new numbers.
+    pub fn ranked(mut self, counts: Vec<u32>) -> (Vocabulary, Ragged<WordId>, Vec<u32>) {
+        let (vocabulary, new_ids) = self.words.finish(&self.words.ranked(|id| counts[id as usize]));
+        let mut new_counts = vec![0; vocabulary.size()];
+        new_ids.iter().zip(counts).for_each(|(&id, count)| new_counts[id as usize] = count);
+        self.sentences.items.iter_mut().for_each(|id| *id = new_ids[*id as usize]);
+        (vocabulary, self.sentences, new_counts)
+    }
+
     /// How often each word occurs in these sentences.
     pub fn counts(&self, sentences: &[u32]) -> Vec<u32> {
         let mut counts = vec![0_u32; self.words.size()];
@@ -66,13 +75,9 @@ pub struct Bitext {
 impl Bitext {
     /// `used` are some of the [`usable_pairs`].
     pub fn new(sides: [Side; 2], used: Vec<u32>) -> Self {
-        let finish = |mut side: Side| {
+        let finish = |side: Side| {
             let counts = side.counts(&used);
-            let (vocabulary, new_ids) = side.words.finish(&side.words.ranked(|id| counts[id as usize]));
-            let mut new_counts = vec![0; vocabulary.size()];
-            new_ids.iter().zip(counts).for_each(|(&id, count)| new_counts[id as usize] = count);
-            side.sentences.items.iter_mut().for_each(|id| *id = new_ids[*id as usize]);
-            (vocabulary, side.sentences, new_counts)
+            side.ranked(counts)
         };
         let [source, target] = sides;
         let (source, target) = rayon::join(|| finish(source), || finish(target));

@@ -154,7 +154,7 @@ impl<'a> Choices<'a> {
         words: &[WordId],
         (place, depth, mask): (usize, usize, Mask),
         sources: &Range<usize>,
-        features: &impl Feature,
+        features: &mut impl Feature,
     ) {
         let (Some(&word), table) = (words.get(place), supply.table) else { return };
         let (narrower, wider) = (table.narrow(sources, depth, word), mask | 1 << place);
@@ -183,7 +183,7 @@ impl<'a> Choices<'a> {
         tokens: &'a [u32],
         values: &'a [f32],
         supply: &Supply,
-        features: &impl Feature,
+        features: &mut impl Feature,
     ) {
         let whole = between(0, tokens.len().min(WIDEST)) as u32;
         let shape = tokens
@@ -197,8 +197,11 @@ impl<'a> Choices<'a> {
                 Choice { mask, tokens, values, shape, run, gapped, ..Choice::default() },
                 Sum::new(supply.weights),
             );
-            features.of_choice(&choice, &mut sum);
-            self.all.push(Choice { score: sum.score, estimate: sum.score + sum.hope, ..choice });
+            // A copy stays in any case, so that each word has a choice.
+            if values.is_empty() || features.allows(&choice) {
+                features.of_choice(&choice, &mut sum);
+                self.all.push(Choice { score: sum.score, estimate: sum.score + sum.hope, ..choice });
+            }
         }
     }
 

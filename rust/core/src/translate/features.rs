@@ -7,16 +7,19 @@ use std::hash::Hash;
 use serde::{Deserialize, Serialize};
 
 use super::choices::Choice;
+use super::lexicon::Lexicons;
 use super::span::{Mask, Orientation};
 use super::views::View;
-use super::{MODELS, Translator};
+use super::{LexiconKind, MODELS, Translator};
 use crate::lm::{Memo, StateId};
+use crate::text::WordId;
 use crate::{Error, Result};
 
-/// The features that every translator has. Then come the models, the table's columns and the orientations.
+/// The features that every translator has. Then come the models, the table's columns, the orientations and
+/// the lexicons.
 pub const FIXED: usize = 4;
-const WORDS: usize = 0;
-const PHRASES: usize = 1;
+pub const WORDS: usize = 0;
+pub const PHRASES: usize = 1;
 pub const COPIES: usize = 2;
 const DISTANCE: usize = 3;
 
@@ -49,6 +52,8 @@ pub struct Layout {
     /// The names of the table's scores.
     pub columns: Vec<String>,
     pub reordering: Option<Reordering>,
+    #[serde(default)]
+    pub lexicons: Vec<LexiconKind>,
 }
 
 impl Layout {
@@ -61,11 +66,17 @@ impl Layout {
         self.columns.len() + self.orientations() + self.models.len()
     }
 
+    /// The feature of the table's score with this name.
+    pub fn feature(&self, column: &str) -> Option<usize> {
+        self.columns.iter().position(|own| own == column).map(|at| FIXED + self.models.len() + at)
+    }
+
     pub fn validate(&self, weights: &[f32]) -> Result<()> {
         if self.models.len() > MODELS {
             return Err(Error::Model(format!("a translator has at most {MODELS} language models")));
         }
-        if weights.len() != FIXED + self.row() || self.columns.is_empty() {
+        let lexicons: usize = self.lexicons.iter().map(|kind| kind.first_weights().len()).sum();
+        if weights.len() != FIXED + self.row() + lexicons || self.columns.is_empty() {
             return Err(Error::Model("the weights do not match the features".into()));
         }
         Ok(())
@@ -140,8 +151,18 @@ pub trait Feature {
     type State: Copy + Default + Eq + Hash;
 
     /// Gets ready for a sentence, and gives the state at its start.
-    fn start(&mut self) -> Self::State {
+    fn start(&mut self, _source: &[WordId]) -> Self::State {
         Self::State::default()
+    }
+
+    /// Whether a pair may be used in this sentence.
+    fn allows(&mut self, _choice: &Choice) -> bool {
+        true
+    }
+
+    /// Whether a step may be taken. `waiting` has a bit for each target word beyond the first gap, counted from there.
+    fn permits(&self, _state: &Self::State, _step: &Step, _waiting: u32) -> bool {
+        true
     }
 
     /// What a pair adds wherever it is placed.
@@ -157,8 +178,18 @@ pub trait Feature {
 impl<A: Feature, B: Feature> Feature for (A, B) {
     type State = (A::State, B::State);
 
-    fn start(&mut self) -> Self::State {
-        (self.0.start(), self.1.start())
+    fn start(&mut self, source: &[WordId]) -> Self::State {
+        (self.0.start(source), self.1.start(source))
+    }
+
+    #[inline(always)]
+    fn allows(&mut self, choice: &Choice) -> bool {
+        self.0.allows(choice) && self.1.allows(choice)
+    }
+
+    #[inline(always)]
+    fn permits(&self, state: &Self::State, step: &Step, waiting: u32) -> bool {
+        self.0.permits(&state.0, step, waiting) && self.1.permits(&state.1, step, waiting)
     }
 
     #[inline(always)]
@@ -233,7 +264,7 @@ pub struct Models<'a>(Vec<Memo<'a>>);
 impl Feature for Models<'_> {
     type State = [StateId; MODELS];
 
-    fn start(&mut self) -> Self::State {
+    fn start(&mut self, _: &[WordId]) -> Self::State {
         self.0.iter_mut().for_each(Memo::trim);
         [Memo::BEGIN; MODELS]
     }
@@ -258,10 +289,16 @@ impl Feature for Models<'_> {
     }
 }
 
-pub type Usual<'a> = ((Scores, Order), Models<'a>);
+pub type Usual<'a> = ((Scores, Order), (Models<'a>, Lexicons<'a>));
 
 impl Translator {
     pub(super) fn features(&self) -> Usual<'_> {
+        let models = Models(self.models.iter().map(|own| Memo::new(&**own)).collect());
+        (self.phrase_features(), (models, Lexicons::new(self)))
+    }
+
+    /// Those that tell apart the ways to one translation.
+    pub(super) fn phrase_features(&self) -> (Scores, Order) {
         let layout = &self.description.layout;
         let (first, columns) = (FIXED + layout.models.len(), layout.columns.len());
         let mut order = Order { places: [[usize::MAX; 4]; 2], first, passable: 0 };
@@ -272,9 +309,6 @@ impl Translator {
             }
             order.passable = if reordering.blocks { Mask::MAX } else { 0 };
         }
-        (
-            (Scores { first, columns }, order),
-            Models(self.models.iter().map(|own| Memo::new(&**own)).collect()),
-        )
+        (Scores { first, columns }, order)
     }
 }

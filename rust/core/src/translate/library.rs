@@ -6,13 +6,11 @@
 use rayon::prelude::*;
 
 use super::TranslatorOptions;
-use super::cepts::Cept;
 use super::linked::Linked;
 use super::occurrences::{Occurrence, occurrences, phrase};
 use super::span::{gaps, positions};
 use super::table::Pairs;
 use crate::Result;
-use crate::ragged::Ragged;
 use crate::run::Job;
 use crate::run::math::ln32;
 
@@ -29,6 +27,10 @@ pub const COLUMNS: [(&str, f32); 10] = [
     ("target_gaps", -0.3),
     ("gapped", -0.5),
 ];
+
+/// The columns of the probability given the source and of that given the target, and that of the count.
+pub const PROBABILITIES: [usize; 2] = [2, 0];
+pub const RARITY: usize = 4;
 
 /// How many of them a library without gaps has.
 pub const WITHOUT_GAPS: usize = 7;
@@ -234,12 +236,11 @@ impl<'a> Library<'a> {
 /// The pairs of `text`. Each has a row of `row` values, which starts with `columns` scores and its orientations.
 pub fn library(
     text: &Linked,
-    cepts: Option<&Ragged<Cept>>,
     options: &TranslatorOptions,
     [columns, row]: [usize; 2],
     job: &Job,
 ) -> Result<Vec<Pairs>> {
-    let all = occurrences(text, cepts, options, job)?;
+    let all = occurrences(text, options, job)?;
     let library = Library::new(text, &all, job)?;
     let (pairs, same) =
         (&library.pairs, |a: &&[Occurrence], b: &&[Occurrence]| a[0].hashes[0] == b[0].hashes[0]);

@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::cepts::Cept;
 use super::span::{Mask, positions};
 use crate::Result;
 use crate::ragged::Ragged;
@@ -27,10 +28,15 @@ impl Grid {
     }
 }
 
+/// The links of the pairs that are used, and their cepts if those are factors.
+pub type Alignment = (Ragged<[u8; 2]>, Option<Ragged<Cept>>);
+
 /// Lists here follow the order of `text.used`.
 pub struct Linked<'a> {
     pub text: &'a Bitext,
     pub links: Ragged<[u8; 2]>,
+    /// The cepts, if they are not the connected parts of the links.
+    cepts: Option<Ragged<Cept>>,
     /// For each side and word, the log of its mean probability given each word that it is linked to, or
     /// given none (Koehn, Och and Marcu 2003); and 1 if it has no link.
     pub weights: [Ragged<[f32; 2]>; 2],
@@ -41,7 +47,7 @@ pub struct Linked<'a> {
 }
 
 impl<'a> Linked<'a> {
-    pub fn new(text: &'a Bitext, links: Ragged<[u8; 2]>, job: &Job) -> Result<Self> {
+    pub fn new(text: &'a Bitext, (links, cepts): Alignment, job: &Job) -> Result<Self> {
         job.begin("weighing words", 2 * links.size());
         let each = |visit: &mut dyn FnMut([&[WordId]; 2], &Grid)| {
             let mut grid = Grid::default();
@@ -87,7 +93,12 @@ impl<'a> Linked<'a> {
                 }));
             }
         })?;
-        Ok(Self { text, links, weights, tokens, token_words })
+        Ok(Self { text, links, cepts, weights, tokens, token_words })
+    }
+
+    /// The cepts of a pair, if they are factors.
+    pub fn cepts_of(&self, pair: usize) -> Option<&[Cept]> {
+        self.cepts.as_ref().map(|cepts| &cepts[pair])
     }
 
     /// The words of a pair.

@@ -2,11 +2,14 @@
 //!
 //! Training aligns the text, [`extract`]s pairs of phrases, scores them in [`library`], and trains the
 //! language models of [`views`]. [`search`] combines the pairs under [`features`], whose weights [`tune`] finds.
+//! [`forced`] estimates the pairs anew, and a [`lexicon`] scores words by the whole source sentence.
 
 mod cepts;
 mod choices;
 mod extract;
 mod features;
+mod forced;
+mod lexicon;
 mod library;
 mod linked;
 mod moses;
@@ -18,7 +21,6 @@ mod run;
 mod search;
 mod source;
 mod span;
-mod surface;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -26,13 +28,17 @@ mod train;
 mod tune;
 mod unknown;
 mod views;
+mod weighing;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use lexicon::Ranked;
 pub use moses::{Configuration, Importer};
-pub use options::{Cepts, SearchOptions, TranslatorOptions, Tuner};
+pub use options::{
+    Cepts, Estimate, Interpolation, LeaveOut, LexiconKind, Phrases, SearchOptions, TranslatorOptions, Tuner,
+};
 pub use quality::nist;
 pub use run::{Phrase, Request, Translation};
 pub use train::Trainer;
@@ -40,10 +46,11 @@ pub use tune::Development;
 
 use crate::lm::{LanguageModel, read_model};
 use crate::store::{Array, Contents, ModelFile, Stored};
+use crate::text::surface::Surface;
 use crate::text::{TextOptions, Vocabulary};
 use crate::{Error, Result};
 use features::Layout;
-use surface::Surface;
+use lexicon::Lexicon;
 use table::Table;
 use views::View;
 
@@ -68,7 +75,9 @@ struct Description {
     training_pairs: usize,
     phrase_pairs: usize,
     gapped_pairs: usize,
-    /// The numbers of the pairs, the weights, and the parameters of the language models.
+    /// How forced alignment went, if there was any.
+    forced: Option<forced::Report>,
+    /// The numbers of the pairs and of the lexicons, the weights, and the parameters of the language models.
     parameters: u64,
 }
 
@@ -87,6 +96,7 @@ pub struct Translator {
     views: Array<View>,
     table: Table,
     models: Vec<Arc<dyn LanguageModel>>,
+    lexicons: Vec<Lexicon>,
     description: Description,
 }
 
@@ -100,12 +110,18 @@ impl Translator {
     }
 
     /// Fills in the sizes of its description.
-    fn measured(mut self) -> Self {
-        let own = self.table.size() * self.description.layout.row() + self.description.weights.len();
+    fn measure(&mut self) {
+        let own = self.table.size() * self.description.layout.row()
+            + self.description.weights.len()
+            + self.lexicons.iter().map(Lexicon::size).sum::<usize>();
         self.description.parameters =
             self.models.iter().map(|own| own.parameters()).sum::<u64>() + own as u64;
         self.description.phrase_pairs = self.table.size();
         self.description.gapped_pairs = self.table.gapped();
+    }
+
+    fn measured(mut self) -> Self {
+        self.measure();
         self
     }
 
@@ -122,6 +138,7 @@ impl Translator {
             views: file.array("views")?,
             table: Table::read(file, layout.row())?,
             models: models.collect::<Result<_>>()?,
+            lexicons: layout.lexicons.iter().map(|&kind| Lexicon::read(kind, file)).collect::<Result<_>>()?,
             description,
         })
     }
@@ -135,6 +152,7 @@ impl Stored for Translator {
         contents.add("source.counts", &self.counts);
         contents.add("views", &self.views);
         self.table.write(&mut contents);
+        self.lexicons.iter().for_each(|own| own.write(&mut contents));
         (1..)
             .zip(&self.models)
             .for_each(|(at, own)| contents.add_part(&format!("model{at}"), own.contents()));

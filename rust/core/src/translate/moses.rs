@@ -11,7 +11,6 @@ use foldhash::HashMap;
 use serde::Deserialize;
 
 use super::features::Layout;
-use super::surface::Surface;
 use super::table::{Pairs, Table};
 use super::views::{View, estimate, id_in};
 use super::{Description, GAP, MODELS, SearchOptions, Translator};
@@ -19,6 +18,7 @@ use crate::lm::LanguageModel;
 use crate::run::Job;
 use crate::run::math::{exp, ln};
 use crate::text::features::{extend, hash};
+use crate::text::surface::Surface;
 use crate::text::{Block, Faults, Interner, MARKERS, TextOptions, WordId, split_spaces};
 use crate::{Error, Result};
 
@@ -307,6 +307,7 @@ impl Importer {
             views: self.views.into(),
             table,
             models: self.models,
+            lexicons: Vec::new(),
             description,
         }
         .measured())

@@ -8,7 +8,6 @@ use super::linked::{Grid, Linked};
 use super::span::{Mask, ends};
 use super::{GAP, TranslatorOptions};
 use crate::Result;
-use crate::ragged::Ragged;
 use crate::run::{Buffer, Job, split_lengths};
 use crate::text::features::extend;
 
@@ -55,16 +54,36 @@ impl Occurrence {
     }
 }
 
+/// Tells apart phrases, of words or of tokens.
+#[inline(always)]
+pub fn phrase_hash(items: impl Iterator<Item = u32>) -> u64 {
+    items.fold(1, |key, item| extend(key, item.into()))
+}
+
+/// Shows `visit` the pairs of phrases in one pair of sentences. `cepts` are by default the connected parts of the links.
+#[inline(always)]
+pub fn extract(
+    grid: &Grid,
+    cepts: Option<&[Cept]>,
+    options: &TranslatorOptions,
+    mut visit: impl FnMut([Mask; 2]),
+) {
+    contiguous(grid, options.max_phrase, &mut visit);
+    if options.max_gaps > 0 {
+        gapped(
+            &cepts.map_or_else(|| connected(grid), <[_]>::to_vec),
+            options.max_phrase,
+            options.max_gaps,
+            visit,
+        );
+    }
+}
+
 /// Sees a pair in the sentences with this number.
 type Visitor<'a> = &'a mut dyn FnMut(usize, &Grid, &Course, [Mask; 2]);
 
-/// All occurrences, sorted. `cepts` are by default the connected parts of the links.
-pub fn occurrences(
-    text: &Linked,
-    cepts: Option<&Ragged<Cept>>,
-    options: &TranslatorOptions,
-    job: &Job,
-) -> Result<Buffer<Occurrence>> {
+/// All occurrences, sorted.
+pub fn occurrences(text: &Linked, options: &TranslatorOptions, job: &Job) -> Result<Buffer<Occurrence>> {
     let size = text.links.size();
     job.begin("extracting phrases", 2 * size);
     let each = |piece: usize, visit: Visitor| {
@@ -72,13 +91,7 @@ pub fn occurrences(
         (piece * SENTENCES..size.min((piece + 1) * SENTENCES)).try_for_each(|at| {
             grid.set(text.words(at).map(<[_]>::len), &text.links[at]);
             course.set(&grid);
-            contiguous(&grid, options.max_phrase, |masks| visit(at, &grid, &course, masks));
-            if options.max_gaps > 0 {
-                let cepts = cepts.map_or_else(|| connected(&grid), |cepts| cepts[at].to_vec());
-                gapped(&cepts, options.max_phrase, options.max_gaps, |masks| {
-                    visit(at, &grid, &course, masks);
-                });
-            }
+            extract(&grid, text.cepts_of(at), options, |masks| visit(at, &grid, &course, masks));
             job.advance(1)
         })
     };
@@ -90,9 +103,7 @@ pub fn occurrences(
         (0..size.div_ceil(SENTENCES)).into_par_iter().map(count).collect::<Result<_>>()?;
     let mut all: Buffer<Occurrence> = job.buffer(counts.iter().sum())?;
     split_lengths(&mut all, counts).into_par_iter().enumerate().try_for_each(|(piece, free)| {
-        let (mut free, hash) = (free.iter_mut(), |items, mask| {
-            phrase(items, mask).fold(1, |key, item| extend(key, item.into()))
-        });
+        let (mut free, hash) = (free.iter_mut(), |items, mask| phrase_hash(phrase(items, mask)));
         each(piece, &mut |at, grid, course, masks| {
             let (words, starts) = (text.words(at), masks.map(Mask::trailing_zeros));
             let found = Occurrence {

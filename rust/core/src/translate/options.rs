@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::span::{LONGEST, WIDEST};
+use crate::error::within;
 use crate::lm::check_order;
 use crate::text::TextOptions;
 use crate::{Error, Result};
@@ -34,6 +35,64 @@ pub enum Tuner {
     None,
 }
 
+/// Where the probabilities of the pairs come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Phrases {
+    /// The counts of all that the links allow.
+    Heuristic,
+    /// The counts of those that the decoder uses for the training pairs (Wuebker, Mauser and Ney 2010).
+    Forced,
+    /// Both.
+    Interpolated,
+}
+
+/// What a pair is worth in forced alignment, if only the sentence at hand has it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LeaveOut {
+    /// `e^-5` for each of its words.
+    Length,
+    /// `e^-20`.
+    Standard,
+    /// Its probability in the whole text: nothing is left out.
+    None,
+}
+
+/// How the alignments of a sentence share its count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Estimate {
+    /// The best hundred, equally.
+    Count,
+    /// The best hundred, by their probabilities.
+    Weighted,
+    /// All within the beam, by their probabilities.
+    Full,
+}
+
+/// How the two estimates of a pair are weighed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Interpolation {
+    /// With one share for both directions, and the other weights as they were.
+    Fixed,
+    /// As separate features.
+    Features,
+}
+
+/// A model of the target words given the whole source sentence (Mauser, Hasan and Ney 2009).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LexiconKind {
+    /// One source word triggers a target word.
+    Ibm1,
+    /// Two do.
+    Triplet,
+    /// For each target word, a maxent model of whether it is in the translation.
+    Dwl,
+}
+
 /// How hard the decoder searches.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -56,14 +115,6 @@ impl Default for SearchOptions {
     }
 }
 
-fn within(name: &str, value: usize, least: usize, most: usize) -> Result<()> {
-    if (least..=most).contains(&value) {
-        Ok(())
-    } else {
-        Err(Error::Option(format!("{name} must be from {least} to {most}, not {value}")))
-    }
-}
-
 impl SearchOptions {
     /// Fails if one is out of range.
     pub fn validate(&self) -> Result<()> {
@@ -81,7 +132,7 @@ impl SearchOptions {
 }
 
 /// The options of [`super::Trainer`].
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct TranslatorOptions {
     /// The most words on a side of a pair.
@@ -90,6 +141,18 @@ pub struct TranslatorOptions {
     pub max_gaps: usize,
     /// What gapped pairs are made of.
     pub cepts: Cepts,
+    /// Where the probabilities of the pairs come from.
+    pub phrases: Phrases,
+    /// How forced alignment leaves a sentence out.
+    pub leave_out: LeaveOut,
+    /// How it counts.
+    pub estimate: Estimate,
+    /// Its passes over the text.
+    pub passes: usize,
+    /// How interpolated phrases weigh its estimates.
+    pub interpolation: Interpolation,
+    /// The lexicons to add.
+    pub lexicons: Vec<LexiconKind>,
     /// The order of the language model of words. There is none if that is given.
     pub order: Option<usize>,
     /// Whether rare and unknown source words are taken apart into known ones.
@@ -114,6 +177,12 @@ impl Default for TranslatorOptions {
             max_phrase: 7,
             max_gaps: 0,
             cepts: Cepts::Links,
+            phrases: Phrases::Heuristic,
+            leave_out: LeaveOut::Length,
+            estimate: Estimate::Count,
+            passes: 1,
+            interpolation: Interpolation::Fixed,
+            lexicons: vec![LexiconKind::Triplet, LexiconKind::Dwl],
             order: Some(ORDER),
             split_words: true,
             tune: Tuner::SmoothBleu,
@@ -130,6 +199,7 @@ impl TranslatorOptions {
     pub fn validate(&self) -> Result<()> {
         within("max_phrase", self.max_phrase, 1, WIDEST)?;
         within("max_gaps", self.max_gaps, 0, WIDEST - 2)?;
+        within("passes", self.passes, 1, 100)?;
         within("rounds", self.rounds, 1, 1000)?;
         self.order.map_or(Ok(()), check_order)?;
         self.search.validate()

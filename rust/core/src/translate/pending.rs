@@ -38,10 +38,16 @@ impl Pending {
         self.all[number as usize].2
     }
 
+    /// A bit for each word that waits.
+    #[inline(always)]
+    pub fn shape(&self, number: u32) -> u32 {
+        self.all[number as usize].1
+    }
+
     /// Whether `choice` can be placed. As the `last` it must leave no gap.
     #[inline(always)]
     pub fn fits(&self, number: u32, choice: &Choice, last: bool) -> bool {
-        let shape = self.all[number as usize].1;
+        let shape = self.shape(number);
         shape & choice.shape == 0 && (!last || ((shape | choice.shape) + 1).is_power_of_two())
     }
 

@@ -1,7 +1,5 @@
 //! From lines of text to their translations.
 
-use std::sync::{Mutex, PoisonError};
-
 use foldhash::HashSet;
 use rayon::prelude::*;
 use serde::Deserialize;
@@ -13,7 +11,7 @@ use super::source::{NEW, Source};
 use super::span::positions;
 use super::views::id_in;
 use super::{MODELS, SearchOptions, Translator};
-use crate::run::Job;
+use crate::run::{Job, Spares};
 use crate::text::features::hash;
 use crate::text::{Tokenize, UNKNOWN};
 use crate::{Error, Result};
@@ -174,20 +172,14 @@ impl Translator {
     pub fn translate(&self, lines: &[&str], request: &Request, job: &Job) -> Result<Vec<Vec<Translation>>> {
         request.search.validate()?;
         // A decoder remembers what the language models have answered, so each is used again.
-        let idle = Mutex::new(Vec::new());
-        let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let piece = |lines: &[&str]| {
-            let taken = idle().pop();
-            let mut worker = taken.unwrap_or_else(|| {
-                (
-                    Search::new(self.features(), self.supply(&request.search), request.search),
-                    Source::default(),
-                )
-            });
-            let found: Result<Vec<_>> =
-                lines.iter().map(|line| self.translate_line(line, request, &mut worker, job)).collect();
-            idle().push(worker);
-            found
+        let spares = Spares::default();
+        let make = || {
+            (Search::new(self.features(), self.supply(&request.search), request.search), Source::default())
+        };
+        let piece = |lines: &[&str]| -> Result<Vec<_>> {
+            spares.lend(make, |worker| {
+                lines.iter().map(|line| self.translate_line(line, request, worker, job)).collect()
+            })
         };
         let pieces: Vec<_> = lines.par_chunks(PIECE).with_max_len(1).map(piece).collect::<Result<_>>()?;
         Ok(pieces.into_iter().flatten().collect())

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
-use super::choices::{Choices, Sentence, Supply};
+use super::choices::{Choice, Choices, Sentence, Supply};
 use super::features::{COPIES, Feature, Step, Sum, Tally};
 use super::pending::Pending;
 use super::span::{Mask, between, first_run};
@@ -83,9 +83,12 @@ pub struct Derivation {
     pub phrases: Vec<(Mask, usize, Mask)>,
 }
 
+/// See [`Search::ways`].
+pub type Ways<'s, 'a> = (&'s Graph, &'s [u32], &'s [Choice<'a>]);
+
 /// A decoder for one thread.
 pub struct Search<'a, F: Feature> {
-    features: F,
+    pub features: F,
     supply: Supply<'a>,
     options: SearchOptions,
     margin: f32,
@@ -150,10 +153,19 @@ impl<'a, F: Feature> Search<'a, F> {
         Ok(Vec::new())
     }
 
+    /// Every way within the beam, if there is one: the graph, the choice of each of its arcs, and the choices.
+    pub fn ways(&mut self, sentence: Sentence, job: &Job) -> Result<Option<Ways<'_, 'a>>> {
+        let found = dispatch(
+            #[inline(always)]
+            || self.search(sentence, true, job),
+        )?;
+        Ok(found.then_some((&self.graph, &self.arcs.0, &self.choices.all)))
+    }
+
     /// Fills the graph, and tells whether it has a translation.
     #[inline(always)]
     fn search(&mut self, sentence: Sentence, all_ways: bool, job: &Job) -> Result<bool> {
-        let (size, state) = (sentence.words.len(), self.features.start());
+        let (size, state) = (sentence.words.len(), self.features.start(sentence.words));
         self.choices.collect(&self.supply, sentence, &mut self.features);
         self.pending.clear();
         self.whole = between(0, size);
@@ -237,13 +249,17 @@ impl<'a, F: Feature> Search<'a, F> {
     fn offer(&self, from: u32, mut next: u32, future: f32) -> Option<(f32, Offer)> {
         let (own, all) = (&self.hypotheses[from as usize], &self.choices.all);
         let coverage = own.key.coverage | all[next as usize].mask;
-        while self.supply.gaps[1]
-            && !self.pending.fits(own.key.pending, &all[next as usize], coverage == self.whole)
+        let step =
+            |next: u32| Step { before: &all[own.key.choice as usize], choice: &all[next as usize], coverage };
+        let waiting = if self.supply.gaps[1] { self.pending.shape(own.key.pending) } else { 0 };
+        while (self.supply.gaps[1]
+            && !self.pending.fits(own.key.pending, &all[next as usize], coverage == self.whole))
+            || !self.features.permits(&own.key.state, &step(next), waiting)
         {
             next = (!all[next as usize].last).then_some(next + 1)?;
         }
         let (choice, mut sum) = (&all[next as usize], Sum::new(self.supply.weights));
-        self.features.of_step(&Step { before: &all[own.key.choice as usize], choice, coverage }, &mut sum);
+        self.features.of_step(&step(next), &mut sum);
         let price =
             own.score + self.pending.hope(own.key.pending) + choice.estimate + sum.score + sum.hope + future;
         Some((price, Offer::new(price, from, next, future)))

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::span::Mask;
-use super::surface::{is_whole, is_word, recased, split_line};
 use super::unknown::Splitter;
 use super::{GAP, Translator};
+use crate::text::surface::{is_whole, is_word, recased, split_line};
 use crate::text::{MARKERS, Tokenize, Tokens, UNKNOWN, WordId, is_unspaced};
 
 /// A word that the vocabulary lacks. Unlike `<unk>`, it is in no phrase.

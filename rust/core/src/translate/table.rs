@@ -78,6 +78,34 @@ impl Table {
         })
     }
 
+    /// A table with rows of another length, of the pairs that `change` keeps. That takes a source, one of its pairs
+    /// and the new rows, to which it adds one or none.
+    pub fn rewrite(
+        &self,
+        row: usize,
+        change: impl Fn(usize, usize, &mut Vec<f32>) + Sync,
+        job: &Job,
+    ) -> Result<Self> {
+        let piece = |sources: Vec<usize>| {
+            let mut part = Pairs::default();
+            for (source, pair) in
+                sources.into_iter().flat_map(|source| self.pairs(source).map(move |pair| (source, pair)))
+            {
+                change(source, pair, &mut part.values);
+                if part.values.len() > part.targets.size() * row {
+                    part.sources.push(self.source(source).iter().copied());
+                    part.targets.push(self.target(pair).iter().copied());
+                }
+            }
+            job.check().map(|()| part)
+        };
+        Self::new(
+            &self.sources().into_par_iter().chunks(1 << 14).map(piece).collect::<Result<Vec<_>>>()?,
+            row,
+            job,
+        )
+    }
+
     /// The number of pairs.
     pub fn size(&self) -> usize {
         self.targets.size()

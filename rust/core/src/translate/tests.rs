@@ -7,14 +7,16 @@ use proptest::prelude::*;
 
 use super::choices::Sentence;
 use super::features::{FIXED, Layout, Reordering};
+use super::linked::Linked;
 use super::quality::{Judge, Measure};
 use super::search::Search;
 use super::table::{Pairs, Table};
 use super::*;
 use crate::optim::{Lists, check_gradient};
+use crate::ragged::Ragged;
 use crate::run::{Job, Random};
 use crate::testing::{ngram, seeded};
-use crate::text::{END, Tokens};
+use crate::text::{Bitext, Block, END, Tokens, read_pairs};
 
 /// One score, eight orientations, and the model's estimate.
 const ROW: usize = 10;
@@ -31,7 +33,12 @@ fn translator(pairs: &[[Vec<u32>; 2]], blocks: bool, seed: u64) -> Translator {
     }
     let model = ngram("a b c a\nb b a\nc a b c\na a\n", 3);
     let reordering = Some(Reordering { columns: [0, 1, 2, 3], ways: [true; 2], blocks });
-    let layout = Layout { models: vec![(String::new(), true)], columns: vec![String::new()], reordering };
+    let layout = Layout {
+        models: vec![(String::new(), true)],
+        columns: vec![String::new()],
+        reordering,
+        lexicons: Vec::new(),
+    };
     let description =
         Description::new(layout, (0..FIXED + ROW).map(|_| 0.3 + number()).map(|own| -own).collect());
     let vocabulary = &crate::lm::Scorer::lexicon(&model).vocabulary;
@@ -41,6 +48,7 @@ fn translator(pairs: &[[Vec<u32>; 2]], blocks: bool, seed: u64) -> Translator {
         views: (0..6).map(|word| [word; MODELS + 1]).collect::<Vec<_>>().into(),
         table: Table::new(&[part], ROW, &job).unwrap(),
         models: vec![Arc::new(model)],
+        lexicons: Vec::new(),
         description,
     }
     .measured()
@@ -173,5 +181,52 @@ fn the_smoothed_gradients_equal_finite_differences() {
             lists.push(&values, &statistics);
         }
         check_gradient(&lists, &|sums: &[f64]| -400.0 * measure.rounded(sums));
+    }
+}
+
+/// Two sentences and their links.
+type Pair = ([Vec<u8>; 2], Vec<[u8; 2]>);
+
+#[derive(Debug)]
+pub struct Corpus(pub Vec<Pair>);
+
+impl Corpus {
+    /// The first words of a pair are linked, and so are the last.
+    pub fn any() -> impl Strategy<Value = Self> {
+        let sentence = || prop::collection::vec(0_u8..3, 1..6);
+        let pair = ([sentence(), sentence()], prop::collection::vec([0_u8..60, 0_u8..60], 0..4));
+        let fit = |(words, mut links): Pair| {
+            links.extend([[0, 0], [59, 59]]);
+            links.iter_mut().for_each(|link| *link = [0, 1].map(|side| link[side] % words[side].len() as u8));
+            links.sort_unstable();
+            links.dedup();
+            (words, links)
+        };
+        prop::collection::vec(pair.prop_map(fit), 2..8).prop_map(Self)
+    }
+
+    pub fn lines(&self, side: usize) -> String {
+        let line = |words: &[u8]| {
+            words.iter().flat_map(|word| [char::from(b'a' + word), ' ']).chain(['\n']).collect::<String>()
+        };
+        self.0.iter().map(|own| line(&own.0[side])).collect()
+    }
+
+    pub fn bitext(&self) -> Bitext {
+        let (mut sides, lines) = (Default::default(), [0, 1].map(|side| self.lines(side)));
+        read_pairs(
+            &mut sides,
+            &lines.each_ref().map(|own| Block::new(own)),
+            TextOptions::default(),
+            &Job::default(),
+        )
+        .unwrap();
+        Bitext::new(sides, (0..self.0.len() as u32).collect())
+    }
+
+    pub fn linked<'a>(&self, text: &'a Bitext) -> Linked<'a> {
+        let mut links = Ragged::default();
+        self.0.iter().for_each(|own| links.push(own.1.iter().copied()));
+        Linked::new(text, (links, None), &Job::default()).unwrap()
     }
 }

@@ -4,19 +4,21 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::cepts::{Cept, factored};
+use super::cepts::factored;
 use super::features::{Layout, Reordering};
+use super::lexicon::Lexicon;
 use super::library::{COLUMNS, WITHOUT_GAPS, library};
-use super::linked::Linked;
-use super::surface::{Surface, Touches, split_line, truecase};
+use super::linked::{Alignment, Linked};
 use super::table::Table;
-use super::tune::normalised;
+use super::tune::{Tuning, normalised};
 use super::unknown::{endings, split_rare};
+use super::weighing::Weighing;
 use super::{Cepts, Description, Development, GAP, Translator, TranslatorOptions, Tuner, views};
 use crate::align::{Aligned, Aligner, AlignerOptions, Request};
 use crate::lm::LanguageModel;
 use crate::ragged::Ragged;
 use crate::run::{Job, Random};
+use crate::text::surface::{Surface, Touches, split_line, truecase};
 use crate::text::{Bitext, Block, Edges, Side, Tokenize, Tokens, usable_pairs};
 use crate::{Error, Result};
 
@@ -24,11 +26,6 @@ use crate::{Error, Result};
 const HELD_OUT: [usize; 2] = [10, 1000];
 /// Fewer sentences are too few to tune on.
 const FEWEST: usize = 20;
-/// Lines from which the spaces of the target language are learned.
-const SPACED: usize = 200_000;
-
-/// The links of the pairs that are used, and their cepts if those are factors.
-type Alignment = (Ragged<[u8; 2]>, Option<Ragged<Cept>>);
 
 /// Takes parallel text block by block, and then gives the translator.
 pub struct Trainer {
@@ -61,8 +58,7 @@ impl Trainer {
     pub fn read(&mut self, blocks: &[Block; 2], job: &Job) -> Result<()> {
         let text = self.options.text;
         if text.tokenize == Tokenize::Words {
-            let wanted = SPACED.saturating_sub(self.sides[1].sentences.size());
-            blocks[1].lines().take(wanted).for_each(|line| self.touches.read(line));
+            self.touches.read_block(&blocks[1], self.sides[1].sentences.size());
         }
         let split = |line: &str, tokens: &mut _| _ = split_line(text, line, tokens);
         for ((side, block), marked) in self.sides.iter().zip(blocks).zip(&mut self.marked) {
@@ -75,7 +71,7 @@ impl Trainer {
     /// Trains and tunes. Without a development text it holds pairs out, and trains again on all once the weights
     /// are found. Also returns the development score before tuning and after each round.
     pub fn finish(mut self, mut text: Development, job: &Job) -> Result<(Translator, Vec<f64>)> {
-        let options = self.options;
+        let options = self.options.clone();
         let used =
             usable_pairs(self.sides.each_ref().map(|side| &side.sentences), options.search.max_length, job)?;
         self.links = self.links.as_ref().map(|links| self.fitted(links)).transpose()?;
@@ -91,18 +87,15 @@ impl Trainer {
         }
         let cased = options.text.tokenize == Tokenize::Words && !options.text.lowercase;
         let surface = self.touches.finish(cased && self.sides.each_mut().map(truecase)[1]);
-        let (mut model, first) = self.build(rest.clone(), &surface, job)?;
-        if options.tune == Tuner::None || text.sources.is_empty() {
-            return Ok((model, Vec::new()));
-        }
-        let trace = model.tune(&text, &first, &options, job)?;
+        let mut tuning =
+            (options.tune != Tuner::None && !text.sources.is_empty()).then(|| Tuning::new(&text, &options));
+        let mut weighing = Weighing { tuning: tuning.as_mut(), found: [None, None] };
+        let mut model = self.build(rest.clone(), &surface, &mut weighing, job)?;
         if rest.len() < used.len() {
-            let weights = std::mem::take(&mut model.description.weights);
             drop(model);
-            model = self.build(used, &surface, job)?.0;
-            model.description.weights = weights;
+            model = self.build(used, &surface, &mut weighing, job)?;
         }
-        Ok((model, trace))
+        Ok((model, tuning.map(|own| own.trace).unwrap_or_default()))
     }
 
     /// Takes a random few out of `pairs`.
@@ -211,8 +204,14 @@ impl Trainer {
         Ok((links, Some(cepts)))
     }
 
-    /// A translator from the `used` pairs, and its first weights at a scale that makes them log probabilities.
-    fn build(&self, used: Vec<u32>, surface: &Surface, job: &Job) -> Result<(Translator, Vec<f64>)> {
+    /// A translator from the `used` pairs.
+    fn build(
+        &self,
+        used: Vec<u32>,
+        surface: &Surface,
+        weighing: &mut Weighing,
+        job: &Job,
+    ) -> Result<Translator> {
         let (options, mut sides) = (&self.options, self.sides.clone());
         let counts = sides[0].counts(&used);
         let endings = (options.split_words && options.text.tokenize != Tokenize::Chars)
@@ -221,24 +220,29 @@ impl Trainer {
             split_rare(&mut sides[0], &counts, options.search.max_length);
         }
         let text = Bitext::new(sides, used);
-        let (links, cepts) = self.align(&text, job)?;
-        let linked = Linked::new(&text, links, job)?;
+        let linked = Linked::new(&text, self.align(&text, job)?, job)?;
         let (models, views) = views::train(&linked, self.model.clone(), options, job)?;
         let columns = &COLUMNS[..if options.max_gaps > 0 { COLUMNS.len() } else { WITHOUT_GAPS }];
         let layout = Layout {
             models: models.iter().enumerate().map(|(at, own)| (own.0.into(), at == 0)).collect(),
             columns: columns.iter().map(|own| own.0.into()).collect(),
             reordering: Some(Reordering { columns: [0, 1, 2, 3], ways: [true; 2], blocks: true }),
+            lexicons: options.lexicons.clone(),
         };
         let first = [-2.0, 0.0, 1.0, 0.2]
             .into_iter()
             .chain(models.iter().map(|own| own.1))
             .chain(columns.iter().map(|own| own.1));
-        let first: Vec<f64> = first.chain([0.3; 8]).map(f64::from).collect();
+        let first: Vec<f64> = first
+            .chain([0.3; 8])
+            .chain(options.lexicons.iter().flat_map(|kind| kind.first_weights()).copied())
+            .map(f64::from)
+            .collect();
         let models: Vec<_> = models.into_iter().map(|own| own.2).collect();
-        let mut parts = library(&linked, cepts.as_ref(), options, [columns.len(), layout.row()], job)?;
+        let mut parts = library(&linked, options, [columns.len(), layout.row()], job)?;
         views::estimate(&mut parts, layout.row(), &views, &models, job)?;
         let table = Table::new(&parts, layout.row(), job)?;
+        drop(parts);
         if table.size() == 0 {
             return Err(Error::Input(
                 "no pair of phrases was found, since no words are linked; train on more text".into(),
@@ -253,7 +257,7 @@ impl Trainer {
             }
         }
         let description = Description {
-            options: Some(*options),
+            options: Some(options.clone()),
             text: options.text,
             search: options.search,
             surface: surface.clone(),
@@ -262,17 +266,18 @@ impl Trainer {
             ..Description::new(layout, normalised(&first))
         };
         let vocabularies = text.vocabularies.clone();
-        Ok((
-            Translator {
-                vocabularies,
-                counts: counts.into(),
-                views: views.into(),
-                table,
-                models,
-                description,
-            }
-            .measured(),
-            first,
-        ))
+        let lexicons =
+            options.lexicons.iter().map(|&kind| Lexicon::train(kind, &linked, job)).collect::<Result<_>>()?;
+        let mut model = Translator {
+            vocabularies,
+            counts: counts.into(),
+            views: views.into(),
+            table,
+            models,
+            lexicons,
+            description,
+        }
+        .measured();
+        weighing.settle(&mut model, first, &linked, options, job).map(|()| model)
     }
 }

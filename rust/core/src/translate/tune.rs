@@ -4,12 +4,12 @@
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::features::{COPIES, FIXED};
-use super::library::WITHOUT_GAPS;
+use super::features::COPIES;
+use super::library::{COLUMNS, WITHOUT_GAPS};
 use super::quality::{Judge, Measure};
 use super::{Request, Translation, Translator, TranslatorOptions, Tuner};
 use crate::Result;
-use crate::optim::{Lists, Tuning};
+use crate::optim::{self, Lists};
 use crate::run::Job;
 use crate::text::Tokens;
 use crate::text::features::hash;
@@ -80,60 +80,90 @@ impl Stage {
     }
 }
 
-impl Translator {
-    /// Returns the score before tuning and after each round, ending with that of the weights that are kept.
+/// The direction of one feature.
+pub fn axis(feature: usize, features: usize) -> Vec<f64> {
+    (0..features).map(|at| f64::from(at == feature)).collect()
+}
+
+/// Finds weights on a development text. Weights here are at a scale that makes scores log probabilities.
+pub struct Tuning<'a> {
+    sources: Vec<&'a str>,
+    judge: Judge,
+    options: &'a TranslatorOptions,
+    /// The score before tuning and after each round, ending with that of the weights that are kept.
+    pub trace: Vec<f64>,
+}
+
+impl<'a> Tuning<'a> {
+    pub fn new(text: &'a Development, options: &'a TranslatorOptions) -> Self {
+        let measure = if options.tune == Tuner::SmoothNist { Measure::Nist } else { Measure::Bleu };
+        let (sources, judge) = (
+            text.sources.iter().map(String::as_str).collect(),
+            Judge::new(measure, &text.references, options.text),
+        );
+        Self { sources, judge, options, trace: Vec::new() }
+    }
+
+    /// All the weights.
     ///
     /// The weights of gaps come last, with the others held in proportion. Few translations have a gap, so
     /// what gaps gain is less than the noise of tuning everything anew.
-    pub(super) fn tune(
-        &mut self,
-        text: &Development,
-        first: &[f64],
-        options: &TranslatorOptions,
-        job: &Job,
-    ) -> Result<Vec<f64>> {
-        let measure = if options.tune == Tuner::SmoothNist { Measure::Nist } else { Measure::Bleu };
-        let (judge, mut trace) = (Judge::new(measure, &text.references, options.text), Vec::new());
-        let sources: Vec<&str> = text.sources.iter().map(String::as_str).collect();
-        let columns = FIXED + self.models.len();
-        let of_gaps = columns + WITHOUT_GAPS..columns + self.description.layout.columns.len();
-        let axis = |axis: usize| (0..first.len()).map(|at| f64::from(at == axis)).collect::<Vec<_>>();
-        let (directions, start) =
-            (0..first.len()).filter(|at| !of_gaps.contains(at)).map(|at| (axis(at), first[at])).unzip();
+    pub fn all(&mut self, model: &mut Translator, first: &[f64], job: &Job) -> Result<Vec<f64>> {
+        let of_gaps: Vec<_> = COLUMNS[WITHOUT_GAPS..]
+            .iter()
+            .filter_map(|own| model.description.layout.feature(own.0))
+            .collect();
+        let (directions, start) = (0..first.len())
+            .filter(|at| !of_gaps.contains(at))
+            .map(|at| (axis(at, first.len()), first[at]))
+            .unzip();
         let (stage, gapped) = (
-            Stage { directions, start, rounds: options.rounds, close: CLOSE },
-            std::mem::take(&mut self.description.gapped_pairs),
+            Stage { directions, start, rounds: self.options.rounds, close: CLOSE },
+            std::mem::take(&mut model.description.gapped_pairs),
         );
-        let mut weights = self.tune_stage(&stage, (&sources, &judge), options, &mut trace, job)?;
-        self.description.gapped_pairs = gapped;
-        if gapped > 0 {
-            let growth = size(&weights) / size(&stage.weights(&stage.start));
-            let (directions, start) =
-                [(weights, 1.0)].into_iter().chain(of_gaps.map(|at| (axis(at), growth * first[at]))).unzip();
-            let stage = Stage { directions, start, rounds: options.rounds.div_ceil(2), close: 1.0 };
-            weights = self.tune_stage(&stage, (&sources, &judge), options, &mut trace, job)?;
+        let weights = self.stage(model, &stage, job)?;
+        model.description.gapped_pairs = gapped;
+        if gapped == 0 {
+            return Ok(weights);
         }
-        self.description.weights = normalised(&weights);
-        Ok(trace)
+        let growth = size(&weights) / size(&stage.weights(&stage.start));
+        self.along(
+            model,
+            weights,
+            of_gaps.into_iter().map(|at| (axis(at, first.len()), growth * first[at])),
+            job,
+        )
     }
 
-    fn tune_stage(
+    /// Adds multiples of some directions, each with its first, to weights that are held in proportion.
+    pub fn along(
         &mut self,
-        stage: &Stage,
-        (sources, judge): (&[&str], &Judge),
-        options: &TranslatorOptions,
-        trace: &mut Vec<f64>,
+        model: &mut Translator,
+        held: Vec<f64>,
+        others: impl IntoIterator<Item = (Vec<f64>, f64)>,
         job: &Job,
     ) -> Result<Vec<f64>> {
-        let (measure, method) =
-            (judge.measure, if options.tune == Tuner::Mert { Tuning::Powell } else { Tuning::Smooth });
+        let (directions, start) = [(held, 1.0)].into_iter().chain(others).unzip();
+        self.stage(
+            model,
+            &Stage { directions, start, rounds: self.options.rounds.div_ceil(2), close: 1.0 },
+            job,
+        )
+    }
+
+    fn stage(&mut self, model: &mut Translator, stage: &Stage, job: &Job) -> Result<Vec<f64>> {
+        let Self { sources, judge, options, trace } = self;
+        let (measure, method) = (
+            judge.measure,
+            if options.tune == Tuner::Mert { optim::Tuning::Powell } else { optim::Tuning::Smooth },
+        );
         let mut lists: Vec<List> = sources.iter().map(|_| List::default()).collect();
         let (mut point, earlier, mut kept) = (stage.start.clone(), trace.len(), (0.0, stage.start.clone()));
         for round in 0..=stage.rounds {
-            self.description.weights = normalised(&stage.weights(&point));
+            model.description.weights = normalised(&stage.weights(&point));
             job.begin("translating the development text", sources.len());
             let count = if round == stage.rounds { 1 } else { NBEST };
-            let found = self.translate(
+            let found = model.translate(
                 sources,
                 &Request { count, trace: false, split_words: true, search: options.search },
                 job,

@@ -4,9 +4,9 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::surface::recased;
 use crate::ragged::Ragged;
 use crate::run::math::ln32;
+use crate::text::surface::recased;
 use crate::text::{Side, WordId};
 
 /// The most letters of a word that is taken apart.

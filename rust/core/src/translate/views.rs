@@ -12,38 +12,19 @@ use super::table::Pairs;
 use super::{GAP, MODELS, TranslatorOptions};
 use crate::Result;
 use crate::cluster::{ClusterOptions, Clusters};
-use crate::lm::{BREAK, Batch, FLOOR, LanguageModel, TrainOptions, Trainer};
+use crate::lm::{BREAK, Batch, FLOOR, LanguageModel, Ngram};
 use crate::run::Job;
-use crate::text::{Block, Collector, MARKERS, TextOptions, WordId, WordOptions};
+use crate::text::{Collector, MARKERS, TextOptions, WordId, WordOptions, as_text};
 
 /// A token's id in each language model, and last that of its word.
 pub type View = [WordId; MODELS + 1];
 
 /// The classes of the target words alone, and of the words of each side together.
 const CLASSES: [usize; 2] = [200, 100];
-/// Sentences in one block of text.
-const BLOCK: usize = 1 << 15;
 
 /// The id in `model` of a token that `text` has made.
 pub fn id_in(model: &dyn LanguageModel, token: &str, text: TextOptions) -> WordId {
     model.lexicon().id(&text.spell(token))
-}
-
-/// Passes `sentences` to `read` as text, with each item written as its name.
-fn as_text<'a>(
-    sentences: impl Iterator<Item = &'a [u32]>,
-    names: &[String],
-    mut read: impl FnMut(&Block) -> Result<()>,
-) -> Result<()> {
-    let mut text = String::new();
-    for (count, sentence) in (1..).zip(sentences) {
-        sentence.iter().for_each(|&item| text.extend([&names[item as usize], " "]));
-        text.push('\n');
-        if count % BLOCK == 0 {
-            read(&Block::new(&std::mem::take(&mut text)))?;
-        }
-    }
-    read(&Block::new(&text))
 }
 
 /// The class of each word of a side. Words that were seen once share the last.
@@ -76,10 +57,8 @@ pub fn train(
     options: &TranslatorOptions,
     job: &Job,
 ) -> Result<(Vec<Named>, Vec<View>)> {
-    let train = |names: &[String], options: TrainOptions| -> Result<Arc<dyn LanguageModel>> {
-        let mut trainer = Trainer::new(options, None)?;
-        as_text(text.tokens.lists(), names, |block| trainer.read_text(block, job))?;
-        Ok(Arc::new(trainer.finish(job)?))
+    let train = |names: &[String], order: usize| -> Result<Arc<dyn LanguageModel>> {
+        Ok(Arc::new(Ngram::of_items(&text.tokens, names, order, job)?))
     };
     let (tokens, vocabulary) = (&text.token_words, &text.text.vocabularies[1]);
     let mut views: Vec<View> = tokens.iter().map(|own| [own[0]; MODELS + 1]).collect();
@@ -88,19 +67,17 @@ pub fn train(
         views.iter_mut().zip(names).for_each(|(view, name)| view[models.len()] = model.lexicon().id(name));
         models.push((name, weight, model));
     };
-    // What these trainers warn of, such as too little text for their discounts, is nothing to act on.
+    // What clustering warns of, such as fewer words than classes, is nothing to act on.
     let earlier = job.take_warnings();
     let words: Vec<String> =
         tokens.iter().map(|own| options.text.spell(vocabulary.word(own[0])).into_owned()).collect();
-    let own =
-        || train(&words, TrainOptions { order: options.order.unwrap_or(ORDER), ..TrainOptions::default() });
+    let own = || train(&words, options.order.unwrap_or(ORDER));
     add("words", 0.6, &words, given.map_or_else(own, Ok)?);
-    let order = |order| TrainOptions { order, ..TrainOptions::default() };
     let fine = classes(text, 1, CLASSES[0], options.seed, job)?;
     let names: Vec<String> = tokens.iter().map(|own| fine[own[0] as usize].to_string()).collect();
-    add("classes", 0.3, &names, train(&names, order(6))?);
+    add("classes", 0.3, &names, train(&names, 6)?);
     let names: Vec<String> = (0..tokens.len()).map(|token| token.to_string()).collect();
-    add("bilingual", 0.2, &names, train(&names, order(4))?);
+    add("bilingual", 0.2, &names, train(&names, 4)?);
     let [source, target] = [0, 1].map(|side| classes(text, side, CLASSES[1], options.seed, job));
     let (source, target) = (source?, target?);
     let name = |&[word, partner]: &[WordId; 2]| match partner {
@@ -108,7 +85,7 @@ pub fn train(
         _ => format!("{}-{}", target[word as usize], source[partner as usize]),
     };
     let names: Vec<String> = tokens.iter().map(name).collect();
-    add("bilingual_classes", 0.1, &names, train(&names, order(5))?);
+    add("bilingual_classes", 0.1, &names, train(&names, 5)?);
     job.take_warnings();
     earlier.into_iter().for_each(|message| job.warn(message));
     let unknown =

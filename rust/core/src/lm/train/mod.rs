@@ -11,8 +11,9 @@ pub use options::{Smoothing, TrainOptions};
 
 use super::trie::{Built, Columns, Source};
 use super::{Ngram, Recipe};
+use crate::ragged::Ragged;
 use crate::run::Job;
-use crate::text::{Block, Collector, Lexicon, Vocabulary, WordOptions};
+use crate::text::{Block, Collector, Lexicon, Vocabulary, WordOptions, as_text};
 use crate::{Error, Result};
 
 /// Takes text or counts block by block, and then gives the model.
@@ -31,6 +32,20 @@ pub struct Trainer {
     options: TrainOptions,
     text: Collector,
     counts: Option<CountsFile>,
+}
+
+impl Ngram {
+    /// A model of `sentences`, whose items are written as their `names`. It is for use inside another model, so
+    /// it gives no warnings: too little text for its discounts is nothing that a user could act on.
+    pub fn of_items(sentences: &Ragged<u32>, names: &[String], order: usize, job: &Job) -> Result<Self> {
+        let (mut trainer, earlier) =
+            (Trainer::new(TrainOptions { order, ..TrainOptions::default() }, None)?, job.take_warnings());
+        as_text(sentences.lists(), names, |block| trainer.read_text(block, job))?;
+        let model = trainer.finish(job);
+        job.take_warnings();
+        earlier.into_iter().for_each(|message| job.warn(message));
+        model
+    }
 }
 
 impl Trainer {

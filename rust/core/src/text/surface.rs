@@ -3,8 +3,10 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::text::{Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced, split_spaces, split_words};
+use super::{Block, Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced, split_spaces, split_words};
 
+/// Lines from which the spaces of a language are learned.
+const SPACED: usize = 200_000;
 const LETTER: u32 = 'a' as u32;
 const UNSPACED: u32 = '字' as u32;
 /// Marks the second of two straight quotes.
@@ -94,7 +96,12 @@ impl Kinds {
 pub struct Touches(HashMap<[u32; 2], i64>);
 
 impl Touches {
-    pub fn read(&mut self, line: &str) {
+    /// Takes the lines of a block that follows so many `earlier` ones, while more are of use.
+    pub fn read_block(&mut self, block: &Block, earlier: usize) {
+        block.lines().take(SPACED.saturating_sub(earlier)).for_each(|line| self.read(line));
+    }
+
+    fn read(&mut self, line: &str) {
         let (mut kinds, mut before) = (Kinds::default(), None);
         split_words(line, |start, end| {
             let kind = kinds.of(&line[start..end]);

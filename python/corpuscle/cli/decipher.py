@@ -1,0 +1,132 @@
+"""`corpuscle decipher`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from corpuscle.cli.common import Settings, json_option, output_option, text_options, with_settings
+from corpuscle.cli.info import info
+from corpuscle.decipher import DEFAULTS, Decipherer
+from corpuscle.io.output import is_plain_file
+
+
+@click.group(commands=[info])
+def decipher() -> None:
+    """Learn a dictionary and a translator from two unrelated texts, or solve a substitution cipher.
+
+    SOURCE and TARGET have a sentence a line, and need not be translations of each other. A dictionary has
+    a word, a tab and a translation on each line.
+    """
+
+
+def _number(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(
+        f"--{name.replace('_', '-')}", type=int, default=DEFAULTS[name], metavar="N", help=text
+    )
+
+
+@decipher.command(context_settings={"show_default": True})
+@click.argument("source")
+@click.argument("target")
+@output_option("The model file, which is saved after each round.", required=True)
+@click.option("--resume", is_flag=True, help="Go on from the rounds in that file.")
+@click.option("--dictionary", metavar="FILE", help="Translations that are known already.")
+@click.option("--seed-identical", is_flag=True, help="Take words that are spelled alike for translations.")
+@_number("rounds", "The most rounds, each with new candidates.")
+@_number("candidates", "The most translations of a word in a round.  [default: 50; chars: 200]")
+@_number("iterations", "Passes of EM in a round.  [default: 40 over the number of batches]")
+@_number("batch", "Source words between updates; 0 is the whole text.")
+@_number("max_words", "Match only the commonest so many words of each text.")
+@_number("order", "The order of the target's language model.  [default: 3; chars: 5]")
+@click.option(
+    "--edits/--no-edits", default=None, help="Insert, delete and swap words.  [default: yes; chars: no]"
+)
+@_number("restarts", "Tries of the first round.  [default: 1; chars: 16]")
+@_number("beam", "The most hypotheses at a place.  [default: 6; chars: 30]")
+@text_options
+@with_settings
+def train(
+    settings: Settings,
+    source: str,
+    target: str,
+    output: str,
+    resume: bool,
+    dictionary: str | None,
+    **chosen: Any,
+) -> None:
+    """Find the dictionary under which SOURCE reads most like TARGET."""
+    texts, lasting = settings.texts([source, target]), output != "-" and is_plain_file(output)
+    known = None if dictionary is None else settings.file(dictionary)
+    if resume and not lasting:
+        raise click.UsageError("--resume needs a plain file after -o")
+    # From here on, reading the output is meant.
+    settings.outputs = ()
+    earlier = settings.load(output, Decipherer) if resume else None
+    model = Decipherer(**chosen, seed=settings.seed, threads=settings.threads)
+    for _ in model.fit_rounds(*texts, dictionary=known, resume=earlier):
+        if lasting:
+            model.save(output)
+        scores = model.log_likelihoods_
+        settings.display.say(f"round {len(scores)}: log-likelihood {scores[-1]:.4f} for each word")
+    settings.save(model, output, f"{len(model.lexicon(1)):,} word(s) with translations")
+
+
+@decipher.command()
+@click.argument("model")
+@click.argument("text", nargs=-1, metavar="[FILE]...")
+@output_option()
+@with_settings
+def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None) -> None:
+    """Print the translation of each line of the files, by default standard input."""
+    settings.format = "lines"
+    files, decipherer = settings.texts(text), settings.load(model, Decipherer)
+    with settings.output(output) as write:
+        for lines in decipherer.translation_batches(files):
+            write("".join(f"{line}\n" for line in lines).encode())
+
+
+@decipher.command("eval")
+@click.argument("model")
+@click.argument("files", nargs=-1, metavar="[SOURCE REFERENCE...]")
+@click.option("--dictionary", metavar="FILE", help="True translations of words, to compare the lexicon with.")
+@click.option("--words", type=int, metavar="N", help="Judge only the commonest so many of its words.")
+@json_option
+@output_option()
+@with_settings
+def evaluate(
+    settings: Settings,
+    model: str,
+    files: tuple[str, ...],
+    dictionary: str | None,
+    words: int | None,
+    as_json: bool,
+    output: str | None,
+) -> None:
+    """Print BLEU and other scores of the translation of SOURCE, and the lexicon's precision at 1 and 5."""
+    if len(files) == 1 or not (files or dictionary):
+        raise click.UsageError("name a source text and its references, or a --dictionary, or both")
+    if words is not None and dictionary is None:
+        raise click.UsageError("--words counts those of --dictionary; give that too")
+    settings.format = "lines"
+    decipherer, rows = settings.load(model, Decipherer), {}
+    if files:
+        rows |= decipherer.evaluate(*settings.texts(files))._asdict()
+    if dictionary is not None:
+        rows |= decipherer.evaluate_lexicon(settings.file(dictionary), words=words)._asdict()
+    settings.print_table({name: own for name, own in rows.items() if own is not None}, as_json, output)
+
+
+@decipher.command(context_settings={"show_default": True})
+@click.argument("model")
+@click.option("--top", type=int, default=5, metavar="N", help="The most translations of a word.")
+@output_option()
+@with_settings
+def lexicon(settings: Settings, model: str, top: int, output: str | None) -> None:
+    """Print the dictionary: source, target, p(target | source) and the expected count, between tabs.
+
+    The target is empty where a word translates to nothing.
+    """
+    entries = settings.load(model, Decipherer).lexicon(top)
+    with settings.output(output) as write:
+        write("".join("{}\t{}\t{:.4f}\t{:.2f}\n".format(*entry) for entry in entries).encode())

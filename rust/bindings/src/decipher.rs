@@ -1,0 +1,70 @@
+//! Decipherment.
+
+use std::sync::Arc;
+
+use corpuscle_core::decipher;
+use pyo3::prelude::*;
+
+use crate::error::{options, to_python};
+use crate::once::Once;
+use crate::run::Job;
+use crate::store::{ModelFile, Stored};
+use crate::text::Block;
+
+#[pyclass(module = "corpuscle._core")]
+pub struct DecipherTexts(Once<decipher::Texts>);
+
+#[pymethods]
+impl DecipherTexts {
+    #[new]
+    fn new(json: &str) -> PyResult<Self> {
+        Ok(Self(decipher::Texts::new(options(json)?).map_err(to_python)?.into()))
+    }
+
+    fn read(&mut self, py: Python<'_>, job: &Job, side: usize, block: Block) -> PyResult<()> {
+        let texts = self.0.get()?;
+        job.run(py, |job| texts.read(side, &block.view()?, job))
+    }
+
+    fn seed(&mut self, source: &str, target: &str) -> PyResult<bool> {
+        self.0.get()?.seed([source, target]).map_err(to_python)
+    }
+
+    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<DecipherTrainer> {
+        let texts = self.0.take()?;
+        job.run(py, |_| texts.finish()).map(DecipherTrainer)
+    }
+}
+
+#[pyclass(module = "corpuscle._core")]
+pub struct DecipherTrainer(decipher::Trainer);
+
+#[pymethods]
+impl DecipherTrainer {
+    fn resume(&mut self, py: Python<'_>, job: &Job, earlier: &Decipherer) -> PyResult<Py<Decipherer>> {
+        Stored::wrap(py, job.run(py, |job| self.0.resume(&earlier.0, job))?, Decipherer)
+    }
+
+    fn round(&mut self, py: Python<'_>, job: &Job) -> PyResult<Option<Py<Decipherer>>> {
+        job.run(py, |job| self.0.round(job))?.map(|model| Stored::wrap(py, model, Decipherer)).transpose()
+    }
+}
+
+#[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
+pub struct Decipherer(Arc<decipher::Decipherer>);
+
+#[pymethods]
+impl Decipherer {
+    #[staticmethod]
+    fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
+        Stored::wrap(py, decipher::Decipherer::read(&file.0).map_err(to_python)?, Self)
+    }
+
+    fn translate(&self, py: Python<'_>, job: &Job, block: Block) -> PyResult<Vec<String>> {
+        job.run(py, |job| self.0.translate(&block.view()?.lines().collect::<Vec<_>>(), job))
+    }
+
+    fn lexicon(&self, top: usize) -> Vec<(&str, &str, f32, f32)> {
+        self.0.lexicon(top)
+    }
+}
