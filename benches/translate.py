@@ -1,17 +1,21 @@
-"""The translator, beside Thot; and each library and tuner.
+"""The translator, beside Thot; and each library, tuner, phrase model and lexicon.
 
 Give the names of some parts to run only those. `THOT_PYTHON` may name a Python that has Thot.
 """
 
 import gzip
+import math
 import os
 import sys
+import tempfile
+from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 from statistics import mean
-from typing import Any
 
 import corpuscle
 from corpuscle.metrics import score_translations
+from corpuscle.translate.translator import LEXICONS
 from measure import CORPUSCLE, command, data_folder, fastest, run_parts, table
 
 #: Trains and tunes as sil-machine's own jobs do, translates, and writes the seconds of each.
@@ -71,39 +75,88 @@ def speed(folder: Path) -> None:
     )
 
 
-def compare(rows: dict[str, dict[str, Any]]) -> None:
-    pairs = ("de-en", "en-de")
-    print(f"\n| | {' | '.join(f'{pair}: dev BLEU | BLEU | NIST' for pair in pairs)} |\n|---{'|---' * 6}|")
-    for name, options in rows.items():
-        cells = []
-        for pair in pairs:
-            found = []
-            for seed in SEEDS:
-                model = corpuscle.Translator(**options, seed=seed).fit(
-                    *files("train", pair), dev=files("val", pair)
-                )
-                dev = (
-                    model.dev_scores_[-1]
-                    if model.tune != "smooth-nist"
-                    else model.evaluate(*files("val", pair)).bleu
-                )
-                found.append((dev, *model.evaluate(*files("test2016", pair))[:2]))
-            cells += [f"{mean(own):.2f}" for own in zip(*found, strict=True)]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+@cache
+def means(pair: str, flags: str) -> dict[str, float]:
+    """The scores and sizes of a translator with these flags, over the seeds."""
+    found = []
+    for seed in SEEDS:
+        with tempfile.TemporaryDirectory() as folder:
+            texts = (*files("train", pair), "--dev", *files("val", pair))
+            used = command(
+                *CORPUSCLE, "translate", "train", *texts, *flags.split(), "--seed", seed, "-o", f"{folder}/m"
+            )
+            model = corpuscle.load(f"{folder}/m")
+            test, told = model.evaluate(*files("test2016", pair)), model.info()
+            found.append(
+                {
+                    "Dev BLEU": model.evaluate(*files("val", pair)).bleu,
+                    "BLEU": test.bleu,
+                    "NIST": test.nist,
+                    "Pairs, millions": told["phrase_pairs"] / 1e6,
+                    "Reached, %": 100 * told.get("reached", math.nan),
+                    "Phrase length": told.get("mean_phrase_length", math.nan),
+                    "Seconds": used.seconds,
+                }
+            )
+    return {name: mean(own[name] for own in found) for name in found[0]}
+
+
+def compare(pair: str, rows: Sequence[str], *more: str) -> None:
+    columns = ("Dev BLEU", "BLEU", "NIST", *more, "Seconds")
+    print(f"\n| {pair} | {' | '.join(columns)} |\n|{'---|' * (1 + len(columns))}")
+    for flags in rows:
+        cells = (f"{means(pair, flags)[name]:.2f}".replace("nan", "") for name in columns)
+        print(f"| {f'`{flags}`' if flags else 'The default'} | {' | '.join(cells)} |", flush=True)
 
 
 def libraries(_: Path) -> None:
-    gapped = {
-        f"`--max-gaps {gaps} --cepts {cepts}`": {"max_gaps": gaps, "cepts": cepts}
-        for gaps in (1, 3)
-        for cepts in ("links", "factors")
-    }
-    compare({"`--max-gaps 0`": {"max_gaps": 0}, **gapped})
+    gapped = (f"--max-gaps {gaps} --cepts {cepts}" for gaps in (1, 3) for cepts in ("links", "factors"))
+    compare("en-de", ["", *gapped], "Pairs, millions")
 
 
 def tuners(_: Path) -> None:
-    compare({f"`--tune {tune}`": {"tune": tune} for tune in ("mert", "smooth-nist")})
+    compare("de-en", ["", "--tune mert", "--tune smooth-nist"])
+
+
+def phrases(_: Path) -> None:
+    forced = (
+        "",
+        " --leave-out standard",
+        " --leave-out none",
+        " --estimate weighted",
+        " --estimate full",
+        " --passes 2",
+    )
+    both = ("--phrases interpolated", "--phrases interpolated --interpolation features")
+    rows = ["", *(f"--phrases forced{own}" for own in forced), *both]
+    compare("de-en", rows, "Pairs, millions", "Reached, %", "Phrase length")
+
+
+def lexicons(_: Path) -> None:
+    for pair in ("de-en", "en-de"):
+        compare(pair, [*(f"--lexicons {own}" for own in ("none", *LEXICONS)), ""])
+
+
+def costs(folder: Path) -> None:
+    """What forced alignment and each lexicon add to a translator without them."""
+    train = (*CORPUSCLE, "translate", "train", *files("train", "de-en"), "-o")
+    rows = ("--lexicons none", "--lexicons none --phrases forced", *(f"--lexicons {own}" for own in LEXICONS))
+    used = {
+        own: min(command(*train, folder / "m", "--tune", "none", *own.split()) for _ in range(3))
+        for own in rows
+    }
+    print("\n| Without tuning | Seconds | Added | Peak memory |\n|---|---|---|---|")
+    for flags, own in used.items():
+        added = own.seconds - used[rows[0]].seconds
+        print(f"| `{flags}` | {own.seconds:.1f} | {added:.1f} | {own.resident:,.0f} MB |")
+    models, source = {}, files("test2016", "de-en")[0]
+    for name in ("triplet,dwl", "none"):
+        command(*train, folder / name, "--dev", *files("val", "de-en"), "--lexicons", name)
+        models[name] = partial(corpuscle.load(folder / name, threads=1).translate_batch, source)
+    size, seconds = len(models["none"]()), fastest(5, **models)
+    with table("Without lexicons") as row:
+        row("Translating, one core", size / seconds["triplet,dwl"], size / seconds["none"], "sentences/s")
 
 
 if __name__ == "__main__":
-    run_parts(speed, libraries, tuners)
+    run_parts(speed, costs, libraries, tuners, phrases, lexicons)

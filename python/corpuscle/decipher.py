@@ -130,7 +130,8 @@ class Decipherer(Model[_core.Decipherer]):
         Args:
             source: Sentences of the language to translate from.
             target: Any sentences of the other; the closer their subject, the better.
-            dictionary: Translations that are known already. They are hints, which the texts can overrule.
+            dictionary: Translations that are known already. The texts can overrule them for common words,
+                but not in a cipher.
             resume: A model of fewer rounds, from the same texts and options, to go on from. The result is
                 that of an unbroken run.
         """
@@ -153,7 +154,8 @@ class Decipherer(Model[_core.Decipherer]):
         earlier, pairs = resume and resume._model, [] if dictionary is None else read_translations(dictionary)
         if unfit := [pair for pair in pairs if not texts.seed(*pair)]:
             warn(
-                f"left out {len(unfit):,} pair(s) of the dictionary that are not one token each, such as {unfit[0]}"
+                f"left out {len(unfit):,} pair(s) of the dictionary that are not one token each, "
+                f"such as {unfit[0]}"
             )
         with self._running() as job:
             for side, text in enumerate((source, target)):
@@ -186,7 +188,7 @@ class Decipherer(Model[_core.Decipherer]):
 
     @property
     def log_likelihoods_(self) -> list[float]:
-        """That of the source text in each round's last pass, in nats for each word."""
+        """That of the source text in each round's last pass, or under a cipher's key; in nats a word."""
         return [own["log_likelihood"] for own in json.loads(self._model.description())["rounds"]]
 
     def translate(self, text: str) -> str:
@@ -224,8 +226,8 @@ class Decipherer(Model[_core.Decipherer]):
         known = {source for source, _ in truth}
         hits: dict[str, list[bool]] = {}
         for entry in self.lexicon(6):
-            if entry.source in known and entry.target:
-                hits.setdefault(entry.source, []).append(entry[:2] in truth)
+            if entry.source in known:
+                hits.setdefault(entry.source, []).extend([entry[:2] in truth] if entry.target else [])
         if not (judged := list(hits.values())[: optional_whole("words", words)]):
             raise InputError("the model has none of the dictionary's words; the source word comes first")
         first, five = (100 * sum(any(own[:top]) for own in judged) / len(judged) for top in (1, 5))

@@ -57,7 +57,7 @@ def test_a_translator_survives_export_and_import(tokenize):
     odd = ["|||", "a|b", "&#124;", "_", "<s>", "[x]", "#", "&amp;"]
     source += [f"da {word} nb" for word in odd] * 3
     target += [f"AD {word} BN" for word in odd] * 3
-    model = Translator(tune="none", max_gaps=0, split_words=False, tokenize=tokenize).fit(source, target)
+    model = Translator(tune="none", lexicons=(), split_words=False, tokenize=tokenize).fit(source, target)
     model.export("out/moses")
     back = Translator.from_moses("out/moses/moses.ini")
     assert back.info()["phrase_pairs"] == model.info()["phrase_pairs"]
@@ -72,6 +72,8 @@ def test_what_moses_cannot_use_is_counted():
         model.export("out")
     told = model.info()
     assert f"left out {told['gapped_pairs']:,} gapped" in str(caught[0].message)
+    assert "left out the lexicons" in str(caught[1].message)
+    assert "DwlLexicon0" not in Translator.from_moses("out").weights_
     assert (
         len(Path("out/phrase-table").read_text().splitlines()) == told["phrase_pairs"] - told["gapped_pairs"]
     )
@@ -140,7 +142,7 @@ def test_the_recorded_features_of_a_factored_model(data):
 
 def test_the_recorded_phrases_of_moses(data):
     folder = data / "moses-sample/extract"
-    model = Translator(tune="none", max_gaps=0, split_words=False)
+    model = Translator(tune="none", lexicons=(), split_words=False)
     model.fit(folder / "fr.gz", folder / "en.gz", links=folder / "align.fr-en.gz").export("out")
     rows = (line.split(" ||| ") for line in Path("out/phrase-table").read_text("utf-8").splitlines())
     found = {(row[0], " ".join(word.split("|")[0] for word in row[1].split())) for row in rows}

@@ -249,7 +249,9 @@ def test_a_damaged_file_never_crashes():
     opened = 0
     for path in damaged_files(saved(untuned(TRAIN[0][:12], TRAIN[1][:12], max_gaps=2)), 300):
         with suppress(CorpuscleError):
-            opened += len(list(load(path, verify=False).candidate_batches(TRAIN[0][:12], 3)))
+            model = load(path, verify=False)
+            opened += len(list(model.candidate_batches(TRAIN[0][:12], 3)))
+            model.rank_words(TRAIN[0][0])
     assert opened > 100
 
 

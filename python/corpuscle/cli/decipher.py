@@ -109,7 +109,8 @@ def evaluate(
     if words is not None and dictionary is None:
         raise click.UsageError("--words counts those of --dictionary; give that too")
     settings.format = "lines"
-    decipherer, rows = settings.load(model, Decipherer), {}
+    decipherer = settings.load(model, Decipherer)
+    rows: dict[str, Any] = {}
     if files:
         rows |= decipherer.evaluate(*settings.texts(files))._asdict()
     if dictionary is not None:

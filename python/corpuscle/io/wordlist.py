@@ -1,7 +1,8 @@
 """Lists of words."""
 
+import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from corpuscle.errors import InputError, warn
 from corpuscle.io.data import Data, all_items
@@ -38,24 +39,35 @@ def read_dictionary(data: Data) -> list[str]:
     return [word for row in rows for word in row]
 
 
+def _fields(lines: list[str]) -> Iterable[list[str]]:
+    """Split at tabs, or in two at white space; or as CSV, if all the lines are written so."""
+    full = [line for line in lines if line.strip()]
+    if all(re.match(r'".*"\t"', line) for line in full):
+        return csv.reader(lines, delimiter="\t")
+    if not any("\t" in line for line in full) and any(len(line.split()) != 2 for line in full):
+        for sign in ";,":
+            if all(sign in line for line in full):
+                return csv.reader(lines, delimiter=sign)
+    return (line.split("\t") if "\t" in line or len(line.split()) != 2 else line.split() for line in lines)
+
+
 def read_translations(data: Data | Mapping[str, str]) -> list[tuple[str, str]]:
-    """A word and a translation from each line: its first two fields between tabs, or else its two words."""
+    """The first two fields of each line. One whose second field is empty has no translation."""
     if isinstance(data, Mapping):
         if not all(isinstance(word, str) for pair in data.items() for word in pair):
             raise InputError("a dict must map each word to one word; for several translations, pass lines")
         return list(data.items())
-    pairs = []
-    for number, line in enumerate(all_items(data), 1):
-        if not isinstance(line, str):
+    lines, pairs = all_items(data), []
+    if not all(isinstance(line, str) for line in lines):
+        raise InputError("the dictionary must be a dict, a file, or lines of text")
+    for number, fields in enumerate(_fields([line.rstrip("\r\n") for line in lines]), 1):
+        if len(fields) >= 2 and fields[0]:
+            # Under `chars`, a space is a word.
+            pairs += [(fields[0].strip() or fields[0], fields[1].strip() or fields[1])] if fields[1] else []
+        elif "".join(fields).strip():
             raise InputError(
-                f"the dictionary must be a dict or lines, not items of type {type(line).__name__}"
-            )
-        fields = line.rstrip("\r\n").split("\t")[:2] if "\t" in line else line.split()
-        if len(fields) == 2 and all(fields):
-            pairs.append((fields[0].strip() or fields[0], fields[1].strip() or fields[1]))
-        elif line.strip() and not (len(fields) == 2 and fields[0]):
-            raise InputError(
-                f"the dictionary, line {number:,}: {line[:40]!r} is not a word, a tab and its translation"
+                f"the dictionary, line {number:,}: {lines[number - 1][:40]!r} "
+                "is not a word, a tab and its translation"
             )
     if not pairs:
         raise InputError("the dictionary has no words with translations")

@@ -180,6 +180,8 @@ class Translator(Model[_core.Translator]):
         for name, served in _SERVES.items():
             if options[name] != DEFAULTS[name] and self.phrases not in served:
                 raise OptionError(f"{name} serves only phrases that are {' or '.join(served)}")
+        if self.tune == "none" and self.interpolation != DEFAULTS["interpolation"]:
+            raise OptionError("only tuning tells the features of an interpolation apart; choose a tuner")
         if self.tune == "none" and self.rounds != DEFAULTS["rounds"]:
             raise OptionError("without tuning there are no rounds; leave them out")
         if self.lm is not None or self.order is not None:

@@ -32,7 +32,7 @@ impl DecipherTexts {
 
     fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<DecipherTrainer> {
         let texts = self.0.take()?;
-        job.run(py, |_| texts.finish()).map(DecipherTrainer)
+        job.run(py, |job| texts.finish(job)).map(DecipherTrainer)
     }
 }
 

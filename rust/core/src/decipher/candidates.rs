@@ -51,7 +51,7 @@ impl Chooser<'_> {
     }
 
     /// The best few of the `earlier` round, and then the `nearest`, in the order of their merits over all source words. A target
-    /// word that has had far more than its share is passed over.
+    /// word that has had far more than its share is passed over, unless a word has no other.
     pub fn by_context(&self, earlier: Option<&Dictionary>, nearest: &[Nearest]) -> Vec<Candidates> {
         let weight = |source: usize, merit: f32| exp32((merit - nearest[source][0].0) / HEAT).max(1e-3);
         let best = |source: usize| {
@@ -62,7 +62,7 @@ impl Chooser<'_> {
             let best = row
                 .iter()
                 .filter(|own| own.target != NULL && own.count >= least)
-                .take(KEPT.min(self.most.div_ceil(2)));
+                .take(KEPT.min(self.most / 2));
             best.map(|own| (own.target, weight(source, merit(own.target)))).collect()
         };
         let mut rows: Vec<Candidates> = (0..self.sizes[0]).map(best).collect();
@@ -75,10 +75,16 @@ impl Chooser<'_> {
         let mut room = vec![CAP * self.most * self.sizes[0].div_ceil(self.sizes[1]); self.sizes[1]];
         for (merit, source, target) in offers {
             let row = &mut rows[source];
-            if room[target as usize] > 0 && row.len() < self.most && row.iter().all(|own| own.0 != target) {
+            if room[target as usize] > 0
+                && row.len() < self.most
+                && row.iter().take(KEPT).all(|own| own.0 != target)
+            {
                 room[target as usize] -= 1;
                 row.push((target, weight(source, merit)));
             }
+        }
+        for (row, own) in rows.iter_mut().zip(nearest).filter(|own| own.0.is_empty()) {
+            row.push((own[0].1, 1.0));
         }
         rows
     }
@@ -132,7 +138,8 @@ impl Chooser<'_> {
                 let at = row.iter().position(|own| own.target == target).unwrap_or(row.len());
                 row.extend((at == row.len()).then_some(Entry { target, count: 0.0, prior: 0.0 }));
                 row[at].prior += SEED / own.len() as f32;
-                row[at].count += count.max(0.5) / own.len() as f32;
+                // A word that the text lacks must take next to nothing from those that it has.
+                row[at].count += count.max(1e-3) / own.len() as f32;
             }
             rows.push(row);
         }

@@ -33,11 +33,12 @@ fn runs<'s, 't>(mut sentences: &'s [&'t [WordId]], words: usize) -> Vec<&'s [&'t
 
 /// Moves the counts of a word by `step` towards the `sums`, which it clears. The priors shift the shares of its translations,
 /// but leave their total, and so how often it translates to nothing.
-fn update(row: &mut [Entry], sums: &mut [f32], step: f32) {
+fn update(row: &mut [Entry], sums: &mut [f64], step: f32) {
     let prior: f32 = row.iter().map(|own| own.prior).sum();
-    let translated: f32 = row.iter().zip(&*sums).filter(|own| own.0.target != NULL).map(|own| own.1).sum();
+    let translated: f32 =
+        row.iter().zip(&*sums).filter(|own| own.0.target != NULL).map(|own| *own.1 as f32).sum();
     let shrink = if prior > 0.0 { translated / (translated + prior) } else { 1.0 };
-    for (own, sum) in row.iter_mut().zip(sums.iter_mut().map(std::mem::take)) {
+    for (own, sum) in row.iter_mut().zip(sums.iter_mut().map(|own| std::mem::take(own) as f32)) {
         own.count = (1.0 - step) * own.count
             + step * if own.target == NULL { sum } else { shrink * (own.prior + sum) };
     }
@@ -62,7 +63,7 @@ impl Em<'_> {
         &self,
         dictionary: &Dictionary,
         sentences: &[&[WordId]],
-        sums: &mut [f32],
+        sums: &mut [f64],
         job: &Job,
     ) -> Result<f64> {
         let piece = |story: &mut Story, sentences: &[&[WordId]]| {
@@ -88,7 +89,7 @@ impl Em<'_> {
                 self.stories.lend(|| Story::new(self.model, self.ids), |story| piece(story, own))
             };
             for (found, own) in pieces.par_iter().with_max_len(1).map(lend).collect::<Result<Vec<_>>>()? {
-                found.into_iter().for_each(|(entry, share)| sums[entry as usize] += share);
+                found.into_iter().for_each(|(entry, share)| sums[entry as usize] += f64::from(share));
                 likelihood += own;
             }
         }
@@ -117,7 +118,7 @@ impl Em<'_> {
                     (MEMORY[0] * all).min(MEMORY[1])
                 };
                 let range = dictionary.rows.range(source);
-                sums[range.clone()].iter_mut().for_each(|own| *own *= all / seen);
+                sums[range.clone()].iter_mut().for_each(|own| *own *= f64::from(all / seen));
                 update(
                     &mut dictionary.rows.items[range.clone()],
                     &mut sums[range],

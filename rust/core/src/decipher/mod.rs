@@ -2,11 +2,13 @@
 //!
 //! The source text is taken to be sentences of a target language model, changed word by word as in [`story`]. [`em`] finds
 //! the dictionary under which it is likeliest, among a few [`candidates`] for each word, which [`contexts`] renew.
+//! A substitution cipher ends with a [`key`].
 
 mod candidates;
 mod contexts;
 mod dictionary;
 mod em;
+mod key;
 mod options;
 mod story;
 #[cfg(test)]
@@ -37,7 +39,7 @@ const PIECE: usize = 64;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Round {
-    /// Of its language model.
+    /// Of the language model in its EM.
     order: usize,
     /// In nats for each source word.
     log_likelihood: f64,
@@ -56,15 +58,14 @@ struct Description {
 }
 
 impl Description {
-    /// How translations are found. With edits, `p(target | source)` counts too, and a reward makes up for what a word costs
-    /// in the language model. For a cipher the key is cubed, as in Knight et al. (2006).
+    /// How translations are found. `p(target | source)` counts too, and with edits a reward makes up for what a word costs
+    /// in the language model.
     fn decoding(&self) -> Settings {
-        let edits = self.options.edits();
         Settings {
             beam: Beam { margin: 5.0, width: 4 * self.options.beam() },
             least: [0.01, 0.1, 0.02],
-            swap: edits.then_some(-1.0),
-            weights: if edits { [0.8, 1.0, 0.5] } else { [3.0, 0.0, 0.0] },
+            swap: self.options.edits().then_some(-1.0),
+            weights: [0.8, 1.0, 0.5],
         }
     }
 }
@@ -167,9 +168,9 @@ impl Decipherer {
         for (source, row) in (0..).zip(self.dictionary.rows.lists()).skip(MARKERS.len()) {
             let (source, total) = (self.vocabularies[0].word(source), total(row));
             let target = |word| if word == NULL { "" } else { self.vocabularies[1].word(word) };
-            found.extend(
-                row.iter().take(top).map(|own| (source, target(own.target), own.count / total, own.count)),
-            );
+            found.extend(row.iter().take(top).map(|own| {
+                (source, target(own.target), own.count / total.max(f32::MIN_POSITIVE), own.count)
+            }));
         }
         found
     }

@@ -82,6 +82,13 @@ impl DecipherOptions {
         self.beam.unwrap_or(self.usual(6, 30))
     }
 
+    /// The same with the usual values filled in, and without the number of rounds.
+    pub(super) fn of_a_round(&self) -> Self {
+        let [candidates, order, restarts, beam] =
+            [self.candidates(), self.order(), self.restarts(), self.beam()].map(Some);
+        Self { candidates, order, restarts, beam, edits: Some(self.edits()), rounds: 0, ..*self }
+    }
+
     /// Fails if one is out of range.
     pub fn validate(&self) -> Result<()> {
         within("candidates", self.candidates(), 1, 100_000)?;

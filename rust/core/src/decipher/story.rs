@@ -10,12 +10,12 @@ use crate::run::math::log10;
 use crate::text::{END, UNKNOWN, WordId};
 
 /// The most words of a lattice. A longer line is taken in parts.
-pub const LONGEST: usize = 256;
+pub const LONGEST: usize = 2048;
 /// In place of an entry, or of a word of the language model.
 pub const NONE: u32 = u32::MAX;
 
 /// A sentence asks the language model of many words in few states, so it pays to remember `2^16` answers.
-const MEMO_BITS: u32 = 16;
+pub const MEMO_BITS: u32 = 16;
 
 /// What an arc does.
 #[derive(Clone, Copy)]

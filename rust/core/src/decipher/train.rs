@@ -1,5 +1,6 @@
 //! The course of training: rounds of EM, each with new candidates.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -8,6 +9,7 @@ use super::candidates::{Candidates, Chooser};
 use super::contexts::{Contexts, anchors, without_hubs};
 use super::dictionary::Dictionary;
 use super::em::Em;
+use super::key::Cipher;
 use super::story::{LONGEST, Settings, Stories};
 use super::{DecipherOptions, Decipherer, Description, Round, ids_in};
 use crate::lattice::Beam;
@@ -23,6 +25,28 @@ use crate::{Error, Result};
 const STEPS: usize = 40;
 /// A smaller gain in two rounds ends training: in nats for each source word.
 const SETTLED: f64 = 0.01;
+
+/// The most candidates of all words together.
+const MOST_PAIRS: usize = 30_000_000;
+
+/// On each side, the id below which words are matched.
+fn matched(counts: &[Vec<u32>; 2], options: &DecipherOptions) -> Result<[usize; 2]> {
+    // One context tells too little of a word, but each sign of a cipher has to be read.
+    let cipher = options.text.tokenize == Tokenize::Chars;
+    let common =
+        |counts: &Vec<u32>| counts[MARKERS.len()..].partition_point(|&count| count > u32::from(!cipher));
+    let [sources, mut targets] = counts.each_ref().map(|own| common(own).clamp(1, options.max_words));
+    // A cipher is too short for contexts to choose its candidates.
+    if cipher {
+        targets = targets.min(options.candidates());
+    }
+    if sources * targets.min(options.candidates()) > MOST_PAIRS {
+        return Err(Error::Option(format!(
+            "{sources} words with so many candidates are over {MOST_PAIRS} pairs; lower candidates or max_words"
+        )));
+    }
+    Ok([sources, targets].map(|own| MARKERS.len() + own))
+}
 
 /// Takes the two texts block by block.
 pub struct Texts {
@@ -66,7 +90,7 @@ impl Texts {
     }
 
     /// Gets ready for the first round.
-    pub fn finish(mut self) -> Result<Trainer> {
+    pub fn finish(mut self, job: &Job) -> Result<Trainer> {
         let options = self.options;
         let cased = options.text.tokenize == Tokenize::Words && !options.text.lowercase;
         let surface = self.touches.finish(cased && self.sides.each_mut().map(truecase)[1]);
@@ -97,6 +121,14 @@ impl Texts {
         target.1.lists().filter(|own| !own.is_empty()).for_each(|own| texts[1].push(own.iter().copied()));
         let mut seeds: Vec<_> =
             seeds.iter().map(|own| [0, 1].map(|side| vocabularies[side].id(&own[side]))).collect();
+        if !seeds.is_empty()
+            && seeds.iter().all(|own| (0..2).any(|side| counts[side][own[side] as usize] == 0))
+        {
+            job.warn(
+                "no pair of the dictionary has both its words in the texts; the source word comes first"
+                    .into(),
+            );
+        }
         let alike = (MARKERS.len()..vocabularies[0].size())
             .map(|id| [id as WordId, vocabularies[1].id(vocabularies[0].word(id as WordId))]);
         seeds.extend(alike.filter(|own| options.seed_identical && own[1] != UNKNOWN));
@@ -118,14 +150,7 @@ impl Texts {
             rounds: Vec::new(),
             parameters: 0,
         };
-        // One context tells too little of a word, but each sign of a cipher has to be read.
-        let fewest = if options.text.tokenize == Tokenize::Chars { 1 } else { 2 };
-        let sizes = counts.each_ref().map(|counts| {
-            MARKERS.len()
-                + counts[MARKERS.len()..]
-                    .partition_point(|&count| count >= fewest)
-                    .clamp(1, options.max_words)
-        });
+        let sizes = matched(&counts, &options)?;
         Ok(Trainer {
             vocabularies,
             texts,
@@ -158,7 +183,7 @@ impl Trainer {
     /// Goes on from a model of the same texts and options, but for the number of rounds. Returns the same model with that number.
     pub fn resume(&mut self, earlier: &Decipherer, job: &Job) -> Result<Decipherer> {
         let (own, old) = (&mut self.description, &earlier.description);
-        if (DecipherOptions { rounds: own.options.rounds, ..old.options }) != own.options {
+        if old.options.of_a_round() != own.options.of_a_round() {
             return Err(Error::Option(
                 "the model to resume was trained with other options; only the rounds may change".into(),
             ));
@@ -228,7 +253,7 @@ impl Trainer {
         let (options, round, words) =
             (self.description.options, self.description.rounds.len(), self.texts[0].items.len());
         let order = options.order().min(2 + if options.edits() { round / 2 } else { round });
-        let model = self.model(order, job)?;
+        let (model, whole) = (self.model(order, job)?, self.model(options.order(), job)?);
         let ids = ids_in(&*model, &self.vocabularies[1], options.text);
         let (beam, swap) = (Beam { margin: 3.0, width: options.beam() }, options.edits().then_some(-1.5));
         let settings = Settings { beam, least: [0.002, 0.2, 0.05], swap, weights: [1.0, 0.0, 0.0] };
@@ -249,34 +274,47 @@ impl Trainer {
             most: options.candidates(),
             edits: options.edits(),
         };
+        let cipher = Cipher {
+            text: em.text,
+            counts: em.counts,
+            model: &*whole,
+            ids: &ids_in(&*whole, &self.vocabularies[1], options.text),
+            sizes: self.sizes,
+            seeds: &self.seeds,
+        };
+        let cipher = (options.text.tokenize == Tokenize::Chars && !options.edits()).then_some(cipher);
         let candidates = self.candidates(&chooser, job)?;
         let passes = options.iterations.unwrap_or(STEPS.div_ceil((words / batch).max(1)));
         let restarts = if round == 0 { options.restarts() } else { 1 };
         job.begin("matching words", restarts * passes * words);
         let run = |restart: usize| {
             let mut random = Random::new(options.seed, (round << 32 | restart) as u64);
-            let (mut dictionary, mut likelihood) = (
-                chooser.start(
-                    &candidates,
-                    self.dictionary.as_ref(),
-                    (restart > 0).then(|| Random::new(random.bits(), 0)),
-                ),
-                0.0,
-            );
+            let noise = (restart > 0).then(|| Random::new(random.bits(), 0));
+            let (mut dictionary, mut likelihood) =
+                (chooser.start(&candidates, self.dictionary.as_ref(), noise), 0.0);
             for _ in 0..passes {
                 likelihood = em.pass(&mut dictionary, &mut random, job)?;
                 dictionary = dictionary.sorted(1e-6);
             }
-            Ok((likelihood, std::cmp::Reverse(restart), dictionary))
+            if let Some(cipher) = &cipher {
+                (likelihood, dictionary) = cipher.solve(&dictionary, job)?;
+            }
+            Ok((likelihood, Reverse(restart), dictionary))
         };
         let better = |a: (f64, _, _), b: (f64, _, _)| {
             Ok(if a.0.total_cmp(&b.0).then(Ord::cmp(&a.1, &b.1)).is_ge() { a } else { b })
         };
-        let Some((likelihood, _, dictionary)) =
+        let Some((mut likelihood, _, mut dictionary)) =
             (0..restarts).into_par_iter().map(run).try_reduce_with(better).transpose()?
         else {
             return Ok(None);
         };
+        if let Some((cipher, earlier)) = cipher.zip(self.dictionary.as_ref()) {
+            let earlier = cipher.solve(earlier, job)?;
+            if earlier.0 >= likelihood {
+                (likelihood, dictionary) = earlier;
+            }
+        }
         drop(em);
         self.description
             .rounds

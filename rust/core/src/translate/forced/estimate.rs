@@ -43,9 +43,12 @@ pub fn retrain(
     let change = |source: usize, pair: usize, out: &mut Vec<f32>| {
         let (key, old, first) = (key_of(source, pair), table.values(pair), out.len());
         let counts = used.of(key);
-        let unbroken = |&pair: &usize| !table.target(pair).contains(&GAP);
+        let unbroken = || table.pairs(source).filter(|&pair| !table.target(pair).contains(&GAP));
+        let is_unused = |pair: usize| used.of(key_of(source, pair))[2] == 0.0;
         // No word loses its last translation.
-        let is_last = || table.source(source).len() == 1 && table.pairs(source).find(unbroken) == Some(pair);
+        let is_last = || {
+            table.source(source).len() == 1 && unbroken().next() == Some(pair) && unbroken().all(is_unused)
+        };
         if both || counts[2] > 0.0 || is_last() {
             let new = [0, 1].map(|side| {
                 ln32((counts[2] + PRIOR * exp32(old[PROBABILITIES[side]])) / (counts[side] + PRIOR))

@@ -1,0 +1,95 @@
+"""Decipherment: its cost, its BLEU by round beside supervised systems, and its speed beside full EM.
+
+Give the names of some parts to run only those.
+"""
+
+import gzip
+import time
+from collections import Counter
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+import corpuscle
+from measure import CORPUSCLE, command, data_folder, run_parts, table
+
+SEEDS = range(3)
+#: Plain EM for the passes of one round of the paper, in which each word may have any translation.
+FULL: dict[str, Any] = {"candidates": 500, "batch": 0, "rounds": 1, "iterations": 30}
+
+
+def file(name: str) -> Path:
+    return data_folder() / f"tatoeba/{name}.gz"
+
+
+def lines(name: str) -> list[str]:
+    return gzip.decompress(file(name).read_bytes()).decode().splitlines()
+
+
+def speed(folder: Path) -> None:
+    train = (*CORPUSCLE, "decipher", "train", file("mono.es"), file("mono.en"), "-o", folder / "m")
+    print("\n| | Seconds | Peak memory | Rounds | BLEU |\n|---|---|---|---|---|")
+    for flags in ((), ("--seed-identical",)):
+        used, model = command(*train, *flags), corpuscle.load(folder / "m")
+        scores = (
+            f"{len(model.log_likelihoods_)} | {model.evaluate(file('test.es'), file('test.en')).bleu:.2f}"
+        )
+        print(
+            f"| {''.join(flags) or 'The default'} | {used.seconds:.0f} | {used.resident:,.0f} MB | {scores} |"
+        )
+
+
+def rounds(_: Path) -> None:
+    def scores(model: corpuscle.Decipherer) -> tuple[float, ...]:
+        precision = model.evaluate_lexicon(file("dict.es-en.tsv"), words=1000)
+        return (
+            model.log_likelihoods_[-1],
+            model.evaluate(file("test.es"), file("test.en")).bleu,
+            *precision[:2],
+        )
+
+    runs = [
+        [scores(own) for own in corpuscle.Decipherer(seed=seed).fit_rounds(file("mono.es"), file("mono.en"))]
+        for seed in SEEDS
+    ]
+    print("\n| Round | Log-likelihood | BLEU | Precision at 1 | At 5 |\n|---|---|---|---|---|")
+    for at in range(max(map(len, runs))):
+        columns = zip(*(own[: at + 1][-1] for own in runs), strict=True)
+        print(f"| {at + 1} | {' | '.join(f'{mean(own):.2f}' for own in columns)} |")
+    systems: dict[str, dict[str, Any]] = {"word by word": {"max_phrase": 1, "lexicons": ()}, "by phrases": {}}
+    for name, options in systems.items():
+        bleu = mean(
+            corpuscle.Translator(**options, seed=seed)
+            .fit(file("mono.es"), file("supervised-only.en"), dev=[file("dev.es"), file("dev.en")])
+            .evaluate(file("test.es"), file("test.en"))
+            .bleu
+            for seed in SEEDS
+        )
+        print(f"| Supervised, {name} | | {bleu:.2f} | | |", flush=True)
+
+
+def small(_: Path) -> None:
+    """Only the sentences that keep to the 500 commonest words of their language."""
+    texts = [lines("mono.es"), lines("mono.en")]
+    words = [{word for word, _ in Counter(" ".join(text).split()).most_common(500)} for text in texts]
+    texts = [
+        [line for line in text if own.issuperset(line.split())]
+        for text, own in zip(texts, words, strict=True)
+    ]
+    pairs = zip(lines("test.es"), lines("test.en"), strict=True)
+    test = list(zip(*(pair for pair in pairs if words[0].issuperset(pair[0].split())), strict=True))
+    found = []
+    for options in ({}, FULL):
+        start, model = time.perf_counter(), corpuscle.Decipherer(**options).fit(*texts)
+        seconds = time.perf_counter() - start
+        found.append((seconds, model.evaluate(*test).bleu, model.evaluate_lexicon(file("dict.es-en.tsv"))[0]))
+    print(f"\n{len(texts[0]):,} and {len(texts[1]):,} sentences, and {len(test[0])} to test on")
+    with table("Full EM") as row:
+        for name, unit, ours, theirs in zip(
+            ("Training", "BLEU", "Precision at 1"), "s%%", *found, strict=True
+        ):
+            row(name, ours, theirs, unit)
+
+
+if __name__ == "__main__":
+    run_parts(speed, rounds, small)
