@@ -11,11 +11,18 @@ from statistics import mean
 from typing import Any
 
 import corpuscle
-from measure import CORPUSCLE, command, data_folder, run_parts, table
+from measure import CORPUSCLE, command, data_folder, run_parts
 
 SEEDS = range(3)
 #: Plain EM for the passes of one round of the paper, in which each word may have any translation.
-FULL: dict[str, Any] = {"candidates": 500, "batch": 0, "rounds": 1, "iterations": 30}
+FULL: dict[str, Any] = {"candidates": 500, "batch": 0, "rounds": 1, "iterations": 20}
+#: A beam of 500 has room for every state of the bigram model.
+SMALL: dict[str, dict[str, Any]] = {
+    "Full lexicon, every state": FULL | {"beam": 500},
+    "Full lexicon, the default beam": FULL,
+    "One round": {"rounds": 1},
+    "The default": {},
+}
 
 
 def file(name: str) -> Path:
@@ -78,17 +85,14 @@ def small(_: Path) -> None:
     ]
     pairs = zip(lines("test.es"), lines("test.en"), strict=True)
     test = list(zip(*(pair for pair in pairs if words[0].issuperset(pair[0].split())), strict=True))
-    found = []
-    for options in ({}, FULL):
-        start, model = time.perf_counter(), corpuscle.Decipherer(**options).fit(*texts)
-        seconds = time.perf_counter() - start
-        found.append((seconds, model.evaluate(*test).bleu, model.evaluate_lexicon(file("dict.es-en.tsv"))[0]))
     print(f"\n{len(texts[0]):,} and {len(texts[1]):,} sentences, and {len(test[0])} to test on")
-    with table("Full EM") as row:
-        for name, unit, ours, theirs in zip(
-            ("Training", "BLEU", "Precision at 1"), "s%%", *found, strict=True
-        ):
-            row(name, ours, theirs, unit)
+    print("\n| | Seconds | Times as fast | BLEU | Precision at 1 |\n|---|---|---|---|---|")
+    times = []
+    for name, options in SMALL.items():
+        start, model = time.perf_counter(), corpuscle.Decipherer(**options).fit(*texts)
+        times.append(time.perf_counter() - start)
+        scores = f"{model.evaluate(*test).bleu:.2f} | {model.evaluate_lexicon(file('dict.es-en.tsv'))[0]:.1f}"
+        print(f"| {name} | {times[-1]:.1f} | {times[0] / times[-1]:.1f} | {scores} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -71,11 +71,13 @@ def test_a_short_substitution_cipher_is_solved():
     assert sum(map(str.__eq__, model.translate_batch(secret), clear)) >= 54
     assert {own.probability for own in model.lexicon()} == {1}
     assert model.log_likelihoods_ == sorted(model.log_likelihoods_)
-    wrong = Decipherer(tokenize="chars", restarts=1).fit(secret, other, dictionary={"T": "b"})
-    assert wrong.translate("T") == "b"
+    wrong = Decipherer(tokenize="chars", restarts=1).fit(secret, other, dictionary=["T\t ", " \tb"])
+    assert wrong.translate("T T") == " b "
+    with pytest.warns(CorpuscleWarning, match="needs --tokenize chars"):
+        Decipherer(rounds=1).fit(secret, other)
 
 
-@pytest.mark.parametrize("form", ["{} {}", "{}\t{}\t0.5", '"{}"\t"{}"', "{},{}", '"{}";"{}"'])
+@pytest.mark.parametrize("form", ["{} {}", "{}\t{}\t0.5", '"{}"\t"{}"', "{},{}", "{}, {}", '"{}";"{}"'])
 def test_a_dictionary_may_be_saved_in_many_forms(decipherer, form):
     lines = ["", *(form.format(*pair) for pair in KEY.items())]
     assert decipherer.evaluate_lexicon(write("key", lines)) == decipherer.evaluate_lexicon(KEY)
@@ -180,7 +182,7 @@ def test_it_can_be_stopped():
         (lambda own: Decipherer().fit(["a"], ["x"], dictionary=["a x", "a,x"]), InputError, "line 2: 'a,x'"),
         (lambda own: Decipherer().fit(["a"], ["x"], dictionary={"a": ["x"]}), InputError, "to one word"),
         (lambda own: Decipherer().fit(["a"], ["x"], dictionary=[""]), InputError, "has no words"),
-        (lambda own: Decipherer().fit(SECRET, OTHER, resume=own), OptionError, "other options"),
+        (lambda own: Decipherer().fit(SECRET, OTHER, resume=own), OptionError, "with candidates 10"),
         (lambda own: Decipherer(**QUICK).fit(SECRET, CLEAR, resume=own), InputError, "other texts"),
         (
             lambda own: Decipherer(**{**QUICK, "rounds": 2}).fit(SECRET, OTHER, resume=own),

@@ -16,7 +16,7 @@ def decipher() -> None:
     """Learn a dictionary and a translator from two unrelated texts, or solve a substitution cipher.
 
     SOURCE and TARGET have a sentence a line, and need not be translations of each other. A dictionary has
-    a word, a tab and a translation on each line.
+    a word and a translation on each line: between tabs, between spaces, or as CSV.
     """
 
 
@@ -64,12 +64,14 @@ def train(
     settings.outputs = ()
     earlier = settings.load(output, Decipherer) if resume else None
     model = Decipherer(**chosen, seed=settings.seed, threads=settings.threads)
+    unit = "sign" if model.tokenize == "chars" else "word"
     for _ in model.fit_rounds(*texts, dictionary=known, resume=earlier):
         if lasting:
             model.save(output)
         scores = model.log_likelihoods_
-        settings.display.say(f"round {len(scores)}: log-likelihood {scores[-1]:.4f} for each word")
-    settings.save(model, output, f"{len(model.lexicon(1)):,} word(s) with translations")
+        kept = "; saved for --resume" * lasting
+        settings.display.say(f"round {len(scores)}: log-likelihood {scores[-1]:.4f} for each {unit}{kept}")
+    settings.save(model, output, f"{len(model.lexicon(1)):,} {unit}(s) with translations")
 
 
 @decipher.command()

@@ -44,10 +44,11 @@ def _fields(lines: list[str]) -> Iterable[list[str]]:
     full = [line for line in lines if line.strip()]
     if all(re.match(r'".*"\t"', line) for line in full):
         return csv.reader(lines, delimiter="\t")
-    if not any("\t" in line for line in full) and any(len(line.split()) != 2 for line in full):
+    if not any("\t" in line for line in full):
+        paired = all(len(line.split()) == 2 for line in full)
         for sign in ";,":
-            if all(sign in line for line in full):
-                return csv.reader(lines, delimiter=sign)
+            if all(re.match(rf"\S+{sign} ", line) if paired else sign in line for line in full):
+                return csv.reader(lines, delimiter=sign, skipinitialspace=True)
     return (line.split("\t") if "\t" in line or len(line.split()) != 2 else line.split() for line in lines)
 
 
@@ -67,7 +68,7 @@ def read_translations(data: Data | Mapping[str, str]) -> list[tuple[str, str]]:
         elif "".join(fields).strip():
             raise InputError(
                 f"the dictionary, line {number:,}: {lines[number - 1][:40]!r} "
-                "is not a word, a tab and its translation"
+                "is not a word and its translation; put a tab between the two"
             )
     if not pairs:
         raise InputError("the dictionary has no words with translations")

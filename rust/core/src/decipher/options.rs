@@ -83,10 +83,17 @@ impl DecipherOptions {
     }
 
     /// The same with the usual values filled in, and without the number of rounds.
-    pub(super) fn of_a_round(&self) -> Self {
+    fn of_a_round(&self) -> Self {
         let [candidates, order, restarts, beam] =
             [self.candidates(), self.order(), self.restarts(), self.beam()].map(Some);
         Self { candidates, order, restarts, beam, edits: Some(self.edits()), rounds: 0, ..*self }
+    }
+
+    /// The name and value of an option that makes a round differ from one of `other`.
+    pub(super) fn difference(&self, other: &Self) -> Option<String> {
+        let [own, other] = [self, other].map(|own| serde_json::json!(own.of_a_round()));
+        let (name, value) = own.as_object()?.iter().find(|(name, value)| other[name] != **value)?;
+        Some(if value.is_null() { format!("the default {name}") } else { format!("{name} {value}") })
     }
 
     /// Fails if one is out of range.

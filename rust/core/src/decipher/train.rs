@@ -74,11 +74,15 @@ impl Texts {
 
     /// Adds a source word and a translation of it. Tells whether each was one token, as it must be.
     pub fn seed(&mut self, words: [&str; 2]) -> Result<bool> {
-        let mut tokens = [Tokens::default(), Tokens::default()];
-        tokens
-            .iter_mut()
-            .zip(words)
-            .for_each(|(tokens, word)| _ = split_line(self.options.text, word, tokens));
+        let (text, mut tokens) = (self.options.text, [Tokens::default(), Tokens::default()]);
+        for (tokens, word) in tokens.iter_mut().zip(words) {
+            // On its own, a cipher's space would be a blank line.
+            if text.tokenize == Tokenize::Chars && word == " " {
+                tokens.push(word);
+            } else {
+                split_line(text, word, tokens);
+            }
+        }
         let fits = tokens.iter().all(|own| own.len() == 1 && !MARKERS.contains(&own.text(0)));
         if fits {
             self.seeds.push([
@@ -125,7 +129,8 @@ impl Texts {
             && seeds.iter().all(|own| (0..2).any(|side| counts[side][own[side] as usize] == 0))
         {
             job.warn(
-                "no pair of the dictionary has both its words in the texts; the source word comes first"
+                "the dictionary is used, but none of its pairs has both words in the texts; the source word comes \
+                 first, and case counts"
                     .into(),
             );
         }
@@ -151,6 +156,14 @@ impl Texts {
             parameters: 0,
         };
         let sizes = matched(&counts, &options)?;
+        let copied = texts[0].items.iter().filter(|&&word| word as usize >= sizes[0]).count();
+        if seeds.is_empty() && 3 * copied > texts[0].items.len() {
+            job.warn(format!(
+                "{}% of the source's words are too rare to match, and will be copied; a substitution cipher needs \
+                 --tokenize chars",
+                100 * copied / texts[0].items.len()
+            ));
+        }
         Ok(Trainer {
             vocabularies,
             texts,
@@ -183,10 +196,10 @@ impl Trainer {
     /// Goes on from a model of the same texts and options, but for the number of rounds. Returns the same model with that number.
     pub fn resume(&mut self, earlier: &Decipherer, job: &Job) -> Result<Decipherer> {
         let (own, old) = (&mut self.description, &earlier.description);
-        if old.options.of_a_round() != own.options.of_a_round() {
-            return Err(Error::Option(
-                "the model to resume was trained with other options; only the rounds may change".into(),
-            ));
+        if let Some(option) = old.options.difference(&own.options) {
+            return Err(Error::Option(format!(
+                "the model to resume was trained with {option}; only the rounds may change"
+            )));
         } else if own.texts != old.texts
             || (0..2).any(|side| self.vocabularies[side].size() != earlier.vocabularies[side].size())
         {

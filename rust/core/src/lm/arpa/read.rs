@@ -110,7 +110,7 @@ impl ArpaReader {
     pub fn finish(self, job: &Job) -> Result<Ngram> {
         let source = &self.source;
         if self.part == Part::Preamble {
-            let advice = "to make one from text, use lm train";
+            let advice = "a train command makes a model from text";
             return Err(Error::Model(format!("{source}: not a Corpuscle model or an ARPA file; {advice}")));
         }
         let wrong = (1..).zip(&self.sizes).find(|(_, (stated, found))| stated != found);
