@@ -145,6 +145,7 @@ def test_every_line_gets_an_answer(decipherer):
     assert len(found[3].split()) == pytest.approx(len(" ".join(CLEAR[:100]).split()), rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:.*too rare to match")
 @pytest.mark.parametrize(
     "options", [{}, {"candidates": 1}, {"max_words": 1}, {"order": 1}, {"beam": 1}], ids=str
 )
