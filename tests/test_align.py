@@ -53,7 +53,7 @@ def test_ibm1_equals_a_plain_one(pairs, iterations):
         )
 
 
-@pytest.mark.parametrize(("name", "most"), zip(MODELS, (25, 12, 6), strict=True))
+@pytest.mark.parametrize(("name", "most"), list(zip(MODELS, (25, 12, 6), strict=True)))
 def test_each_model_learns_and_repeats(name, most):
     model = Aligner(name, threads=1).fit(*TRAIN[:2], links="own.links")
     assert model.evaluate(*TEST).aer < most
