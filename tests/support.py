@@ -235,3 +235,76 @@ def bilingual(count, seed=0):
         return " ".join(source), " ".join(target), " ".join(f"{i}-{j}" for i, j in sorted(links))
 
     return tuple(map(list, zip(*(pair() for _ in range(count)), strict=True)))
+
+
+_ONES = (
+    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen sixteen "
+    "seventeen eighteen nineteen"
+)
+_TENS = "twenty thirty forty fifty sixty seventy eighty ninety"
+
+
+def say(value):
+    """A number below a million, in words."""
+    for scale, name in ((1000, "thousand"), (100, "hundred"), (20, "")):
+        if value >= scale:
+            times, rest = divmod(value, scale if name else 10)
+            head = f"{say(times)} {name}" if name else _TENS.split()[times - 2]
+            return f"{head} {say(rest)}" if rest else head
+    return _ONES.split()[value]
+
+
+def dictations(count, seed=0):
+    """Made-up clinic notes, as they were said and as they were written."""
+    rng, notes = random.Random(seed), []
+    troubles = ["headache", "fever", "nausea", "hypertension", "asthma", "back pain", "a cough"]
+    days = {
+        "may third": "05/03",
+        "june twelfth": "06/12",
+        "october twenty first": "10/21",
+        "march first": "03/01",
+    }
+    for _ in range(count):
+        age, dose, high, low = (rng.randrange(*ends) for ends in ((18, 90), (10, 900), (100, 170), (60, 99)))
+        (a, b, c), who, day = rng.sample(troubles, 3), rng.choice(["he", "she"]), rng.choice(list(days))
+        drug, year, tenths = (
+            rng.choice(["Tylenol", "aspirin", "Motrin"]),
+            rng.randrange(10, 30),
+            rng.randrange(10),
+        )
+        story = [
+            (f"{who} reports {a} {b} and {c}", f"{who} reports {a}, {b}, and {c}"),
+            (f"{who} denies {b}", f"{who} denies {b}"),
+            (f"i saw the patient on {day} twenty {say(year)}", f"I saw the patient on {days[day]}/20{year}"),
+            (f"blood pressure is {say(high)} over {say(low)}", f"blood pressure is {high}/{low}"),
+            (f"temperature is {say(low)} point {say(tenths)}", f"temperature is {low}.{tenths}"),
+            (f"however the ct shows no {c}", f"however, the CT shows no {c}"),
+        ]
+        steps = [
+            (f"start {drug.lower()} {say(dose)} milligrams daily", f"Start {drug} {dose} mg daily."),
+            (f"return in {say(year)} days", f"Return in {year} days."),
+            (f"call if {a} returns", f"Call if {a} returns."),
+        ]
+        story, steps = rng.sample(story, rng.randint(2, 4)), rng.sample(steps, rng.randint(2, 3))
+        opening = f"history the patient is a {say(age)} year old with {a}"
+        said = " ".join([opening, *(own for own, _ in story), "plan", " next ".join(own for own, _ in steps)])
+        stumbles = (
+            rng.choices(
+                [f"{word} ", f"uh {word} ", f"um {word} ", f"{word} {word} "],
+                [40, 2, 1, word in ("the", "is", "with", who) and 8],
+            )[0]
+            for word in said.split()
+        )
+        text = " ".join(f"{own[0].upper()}{own[1:]}." for _, own in story)
+        plan = "".join(f"\n{number}. {own}" for number, (_, own) in enumerate(steps, 1))
+        notes.append(
+            (
+                "".join(stumbles).strip(),
+                f"HISTORY: The patient is a {age}-year-old with {a}. {text}\n\nPLAN:{plan}",
+            )
+        )
+    return [own for own, _ in notes], [own for _, own in notes]
+
+
+def as_lines(documents):
+    return [own.replace("\n", " <nl> ").replace("  ", " ") for own in documents]

@@ -29,6 +29,7 @@ __all__ = [
     "CorpuscleWarning",
     "Decipherer",
     "DecisionList",
+    "Editor",
     "FileError",
     "InputError",
     "LanguageModel",
@@ -72,6 +73,7 @@ _MODULES = {
     "compat": (),
     "convert": ("Converter",),
     "decipher": ("Decipherer",),
+    "edit": ("Editor",),
     "io": ("ColumnFile", "Table", "TextFile"),
     "jobs": ("on_progress",),
     "lm": ("ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel", "SentenceModel"),
@@ -100,6 +102,7 @@ if TYPE_CHECKING:
     from corpuscle.cluster import WordClusters
     from corpuscle.convert import Converter
     from corpuscle.decipher import Decipherer
+    from corpuscle.edit import Editor
     from corpuscle.io import ColumnFile, Table, TextFile
     from corpuscle.jobs import on_progress
     from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel, SentenceModel

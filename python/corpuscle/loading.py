@@ -25,6 +25,7 @@ _CLASSES = {
     "converter": "Converter",
     "crf": "CRF",
     "decipherer": "Decipherer",
+    "editor": "Editor",
     "maxent": "MaxentModel",
     "mixture": "MixtureModel",
     "ngram": "NgramModel",

@@ -18,6 +18,7 @@ _COMMANDS = {
     "confusables": "Check then/than and the like, learned from plain text.",
     "convert": "Kana-kanji conversion.",
     "decipher": "A dictionary from two unrelated texts; substitution ciphers.",
+    "edit": "Turn speech transcripts into finished documents.",
     "info": "Show the kind, options and sizes of a model.",
     "lm": "Language models: train, score, filter, prune, mix.",
     "parse": "Find the head of each word: dependency trees.",

@@ -107,18 +107,8 @@ class Settings:
 
     def print_table(self, rows: Mapping[str, Any], as_json: bool, path: str | None) -> None:
         """Prints named values as a table, or as one JSON object. A dict of dicts gets its own table."""
-        nested = {name: rows[name] for name in rows if isinstance(rows[name], Mapping)}
-        tables = [
-            aligned([[name.replace("_", " "), cell(rows[name])] for name in rows if name not in nested], "<")
-        ]
-        for name, table in nested.items():
-            header = [name, *(column.replace("_", " ") for column in next(iter(table.values())))]
-            tables.append(
-                aligned([header, *([cell(key), *map(cell, row.values())] for key, row in table.items())])
-            )
-        text = json.dumps(rows, ensure_ascii=False) if as_json else "\n\n".join(tables)
         with self.output(path) as write:
-            write(f"{text}\n".encode())
+            write(f"{json.dumps(rows, ensure_ascii=False) if as_json else _tables(rows)}\n".encode())
 
     def _standard_input(self) -> BinaryIO:
         if self._input_taken:
@@ -128,6 +118,19 @@ class Settings:
             self.display.hide()
             self.display.say("reading standard input; end it with Ctrl-D")
         return io.FileIO(0, closefd=False)
+
+
+def _tables(rows: Mapping[str, Any]) -> str:
+    nested = {name: rows[name] for name in rows if isinstance(rows[name], Mapping)}
+    tables = [
+        aligned([[name.replace("_", " "), cell(rows[name])] for name in rows if name not in nested], "<")
+    ]
+    for name, table in nested.items():
+        header = [name, *(column.replace("_", " ") for column in next(iter(table.values())))]
+        tables.append(
+            aligned([header, *([cell(key), *map(cell, row.values())] for key, row in table.items())])
+        )
+    return "\n\n".join(filter(None, tables))
 
 
 def aligned(rows: Sequence[Sequence[str]], side: str = ">") -> str:

@@ -3,6 +3,7 @@
 from corpuscle.metrics.alignment import AlignmentErrors
 from corpuscle.metrics.attachment import Attachment
 from corpuscle.metrics.classification import Classification, ClassScores
+from corpuscle.metrics.editing import Editing, TokenErrors
 from corpuscle.metrics.error_rate import CharacterErrors
 from corpuscle.metrics.perplexity import Perplexity
 from corpuscle.metrics.rescoring import Rescoring
@@ -15,10 +16,12 @@ __all__ = [
     "CharacterErrors",
     "ClassScores",
     "Classification",
+    "Editing",
     "Perplexity",
     "Rescoring",
     "Segmentation",
     "Tagging",
+    "TokenErrors",
     "TranslationScores",
     "score_translations",
 ]

@@ -11,6 +11,7 @@ mod cluster;
 mod collector;
 mod convert;
 mod decipher;
+mod edit;
 mod error;
 mod lm;
 mod once;
@@ -39,6 +40,8 @@ mod _core {
     use super::convert::{Converter, ConverterTrainer, split_pairs};
     #[pymodule_export]
     use super::decipher::{DecipherTexts, DecipherTrainer, Decipherer};
+    #[pymodule_export]
+    use super::edit::{Editor, check_editing, compare_documents, document_tokens, render_tokens};
     #[pymodule_export]
     use super::lm::{
         ArpaReader, ArpaWriter, LanguageModel, Mixture, Ngram, Scorer, Sentence, State, Texts, Trainer,

@@ -6,6 +6,7 @@ use corpuscle_core::cluster::{ClusterOptions, Clusters};
 use corpuscle_core::convert::{Converter, ConverterOptions};
 use corpuscle_core::crf::CrfOptions;
 use corpuscle_core::decipher::{DecipherOptions, Decipherer};
+use corpuscle_core::edit::{self, Editor, EditorOptions};
 use corpuscle_core::lm::{
     ClassOptions, Factored, MaxentLmOptions, Ngram, SentenceModel, SentenceOptions, TrainOptions,
 };
@@ -32,6 +33,7 @@ pub fn defaults() -> String {
         Aligner::KIND: {"training": AlignerOptions::default(), "request": align::Request::default()},
         Translator::KIND: TranslatorOptions::default(),
         Decipherer::KIND: DecipherOptions::default(),
+        Editor::KIND: {"training": EditorOptions::default(), "request": edit::Request::default()},
         Rescorer::KIND: RescorerOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
         Classifier::KIND: {

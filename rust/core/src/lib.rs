@@ -2,8 +2,8 @@
 //!
 //! [`run`], [`store`], [`text`], [`ragged`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
 //! [`classify`] stands on [`maxent`] and [`rules`], [`tag`] on [`crf`], [`lm`] and [`parse`] on [`cluster`] and
-//! [`tag`], [`convert`], [`rescore`] and [`decipher`] on [`lm`], [`segment`] on [`crf`] and [`lm`], and [`translate`] on
-//! [`align`], [`cluster`] and [`lm`].
+//! [`tag`], [`convert`], [`rescore`] and [`decipher`] on [`lm`], [`segment`] on [`crf`] and [`lm`], [`edit`] on
+//! those and [`cluster`], and [`translate`] on [`align`], [`cluster`] and [`lm`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
 #[cfg(target_endian = "big")]
@@ -15,6 +15,7 @@ pub mod cluster;
 pub mod convert;
 pub mod crf;
 pub mod decipher;
+pub mod edit;
 mod error;
 pub mod lattice;
 pub mod lm;

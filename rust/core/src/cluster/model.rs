@@ -7,7 +7,7 @@ use super::exchange::Exchange;
 use super::{Bigrams, Metric, Tree};
 use crate::run::Job;
 use crate::store::{Array, Contents, ModelFile, Stored};
-use crate::text::{BEGIN, Collector, Lexicon, Vocabulary, WordId, WordOptions};
+use crate::text::{BEGIN, Collector, Lexicon, TextOptions, Vocabulary, WordId, WordOptions, as_text};
 use crate::{Error, Result};
 
 /// The options of [`Clusters::train`].
@@ -81,6 +81,30 @@ impl Clusters {
         let entries: Vec<[u32; 2]> = class_of.iter().zip(&bigrams.counts).map(entry).collect();
         let description = Description { options, words, parameters, information, paths: sorted };
         Ok(Self { lexicon, entries: entries.into(), description })
+    }
+
+    /// The class of each item of `sentences`, for use inside another model. Items whose `counts` are below two
+    /// share the class after the last.
+    pub fn of_items<'a>(
+        sentences: impl Iterator<Item = &'a [u32]>,
+        counts: &[u32],
+        classes: usize,
+        seed: u64,
+        job: &Job,
+    ) -> Result<Vec<u32>> {
+        let name = |item: usize| if counts[item] > 1 { item.to_string() } else { "0".into() };
+        let names: Vec<String> = (0..counts.len()).map(name).collect();
+        let mut collector = Collector::new(WordOptions::from(TextOptions::default()), None)?;
+        as_text(sentences, &names, |block| collector.read(block, job))?;
+        let options = ClusterOptions { classes, rounds: Some(0), seed, ..ClusterOptions::default() };
+        let clusters = job.quietly(|| Self::train(collector, options, job))?;
+        let class =
+            |name: &String| clusters.entry(clusters.lexicon.vocabulary.id(name)).map_or(0, |own| own[0]);
+        Ok(names
+            .iter()
+            .zip(counts)
+            .map(|(name, &count)| if count > 1 { class(name) } else { classes as u32 })
+            .collect())
     }
 
     /// The words and the text options.

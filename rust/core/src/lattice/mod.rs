@@ -39,6 +39,10 @@ pub trait Scoring<L> {
     /// A score below `floor` is of no use, so the scorer may give up once it is sure of one.
     fn step(&mut self, state: &Self::State, label: &L, floor: f32) -> Option<(f32, Self::State)>;
 
+    /// Starts loading what [`Self::step`] will need, if that helps.
+    #[inline(always)]
+    fn prefetch(&self, _state: &Self::State, _label: &L) {}
+
     /// The score of ending in `state`, if a path may.
     fn end(&mut self, state: &Self::State) -> Option<f32>;
 }

@@ -4,6 +4,9 @@ use foldhash::HashMap;
 
 use super::{Arc, Beam, Graph, Hypothesis, Link, NO_ARC, Scoring};
 
+/// So many candidates for a node are found faster one by one than by hashing or sorting.
+const FEW: usize = 8;
+
 /// The working memory of a search. Reuse one to save allocations.
 pub struct Search<S> {
     graph: Graph,
@@ -13,7 +16,7 @@ pub struct Search<S> {
     starts: Vec<usize>,
     /// The arcs by the node that they enter.
     entering: Vec<u32>,
-    /// The candidates for one node: their places by state, their scores and states, and their links.
+    /// The candidates for one node: the places of all but the first few by state, their scores and states, and their links.
     places: HashMap<S, u32>,
     candidates: Vec<(f32, S)>,
     links: Vec<(u32, Link)>,
@@ -58,9 +61,17 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
         let mut next = 0;
         for node in 1..=last {
             let mut best = f32::NEG_INFINITY;
-            while let Some(&arc) = self.entering.get(next).filter(|&&arc| arcs[arc as usize].to == node) {
-                self.extend(arc, &arcs[arc as usize], scoring, beam.margin, &mut best);
+            let first = next;
+            while let Some(arc) =
+                self.entering.get(next).map(|&arc| &arcs[arc as usize]).filter(|arc| arc.to == node)
+            {
+                let leaving = self.starts[arc.from as usize]..self.starts[arc.from as usize + 1];
+                self.states[leaving].iter().for_each(|state| scoring.prefetch(state, &arc.label));
                 next += 1;
+            }
+            for at in first..next {
+                let arc = self.entering[at];
+                self.extend(arc, &arcs[arc as usize], scoring, beam.margin, &mut best);
             }
             self.keep(best - beam.margin, beam.width);
         }
@@ -92,10 +103,15 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
             if let Some((score, state)) =
                 scoring.step(&self.states[from], &arc.label, floor).filter(|step| step.0 >= floor)
             {
-                let place = *self.places.entry(state).or_insert_with(|| {
+                let new = self.candidates.len();
+                let place = match self.candidates.iter().take(FEW).position(|own| own.1 == state) {
+                    Some(place) => place as u32,
+                    None if new < FEW => new as u32,
+                    None => *self.places.entry(state).or_insert(new as u32),
+                };
+                if place as usize == new {
                     self.candidates.push((f32::NEG_INFINITY, state));
-                    self.candidates.len() as u32 - 1
-                });
+                }
                 let own = &mut self.candidates[place as usize].0;
                 (*own, *best) = (own.max(before + score), best.max(before + score));
                 self.links.push((place, Link { from: from as u32, arc: index, score }));
@@ -109,13 +125,15 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
         ranking.clear();
         ranking.extend((0..candidates.len() as u32).filter(|&place| candidates[place as usize].0 >= floor));
         ranking.sort_by(|&a, &b| candidates[b as usize].0.total_cmp(&candidates[a as usize].0));
-        links.sort_by_key(|&(place, _)| place);
+        let is_sorted = candidates.len() > FEW;
+        if is_sorted {
+            links.sort_by_key(|&(place, _)| place);
+        }
         for &place in ranking.iter().take(width) {
             let (first, (score, state)) = (graph.links.len() as u32, candidates[place as usize]);
-            let own = links[links.partition_point(|link| link.0 < place)..]
-                .iter()
-                .take_while(|link| link.0 == place);
-            graph.links.extend(own.map(|&(_, link)| link));
+            let start = if is_sorted { links.partition_point(|link| link.0 < place) } else { 0 };
+            let near = links[start..].iter().take_while(|link| !is_sorted || link.0 == place);
+            graph.links.extend(near.filter(|link| link.0 == place).map(|&(_, link)| link));
             graph.hypotheses.push(Hypothesis { score, links: first..graph.links.len() as u32 });
             self.states.push(state);
         }

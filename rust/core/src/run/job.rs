@@ -82,6 +82,14 @@ impl Job {
         }
     }
 
+    /// Drops what `work` warns of: too little text for a part of a model is nothing that a user could act on.
+    pub fn quietly<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (earlier, result) = (self.take_warnings(), work());
+        self.take_warnings();
+        earlier.into_iter().for_each(|message| self.warn(message));
+        result
+    }
+
     /// The messages left since the last call.
     pub fn take_warnings(&self) -> Vec<String> {
         std::mem::take(&mut lock(&self.warnings))

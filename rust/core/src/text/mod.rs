@@ -4,6 +4,7 @@ mod block;
 mod chunks;
 mod collector;
 mod corpus;
+mod diff;
 mod distance;
 pub mod features;
 mod interner;
@@ -24,6 +25,7 @@ pub use block::{
 pub use chunks::Chunks;
 pub use collector::{Collector, WordOptions};
 pub use corpus::Corpus;
+pub use diff::{Op, diff};
 pub use distance::edit_distance;
 pub use interner::Interner;
 pub use lexicon::Lexicon;

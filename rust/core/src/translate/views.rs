@@ -11,10 +11,10 @@ use super::options::ORDER;
 use super::table::Pairs;
 use super::{GAP, MODELS, TranslatorOptions};
 use crate::Result;
-use crate::cluster::{ClusterOptions, Clusters};
+use crate::cluster::Clusters;
 use crate::lm::{BREAK, Batch, FLOOR, LanguageModel, Ngram};
 use crate::run::Job;
-use crate::text::{Collector, MARKERS, TextOptions, WordId, WordOptions, as_text};
+use crate::text::{MARKERS, TextOptions, WordId};
 
 /// A token's id in each language model, and last that of its word.
 pub type View = [WordId; MODELS + 1];
@@ -29,22 +29,8 @@ pub fn id_in(model: &dyn LanguageModel, token: &str, text: TextOptions) -> WordI
 
 /// The class of each word of a side. Words that were seen once share the last.
 fn classes(text: &Linked, side: usize, classes: usize, seed: u64, job: &Job) -> Result<Vec<u32>> {
-    let counts = &text.text.counts[side];
-    let names: Vec<String> =
-        (0..counts.len()).map(|word| if counts[word] > 1 { word.to_string() } else { "0".into() }).collect();
-    let mut collector = Collector::new(WordOptions::from(TextOptions::default()), None)?;
-    as_text((0..text.links.size()).map(|pair| text.words(pair)[side]), &names, |block| {
-        collector.read(block, job)
-    })?;
-    let options = ClusterOptions { classes, rounds: Some(0), seed, ..ClusterOptions::default() };
-    let clusters = Clusters::train(collector, options, job)?;
-    let class =
-        |name: &String| clusters.entry(clusters.lexicon().vocabulary.id(name)).map_or(0, |own| own[0]);
-    Ok(names
-        .iter()
-        .zip(counts)
-        .map(|(name, &count)| if count > 1 { class(name) } else { classes as u32 })
-        .collect())
+    let sentences = (0..text.links.size()).map(|pair| text.words(pair)[side]);
+    Clusters::of_items(sentences, &text.text.counts[side], classes, seed, job)
 }
 
 /// A model with its name, and its first weight.
@@ -67,8 +53,6 @@ pub fn train(
         views.iter_mut().zip(names).for_each(|(view, name)| view[models.len()] = model.lexicon().id(name));
         models.push((name, weight, model));
     };
-    // What clustering warns of, such as fewer words than classes, is nothing to act on.
-    let earlier = job.take_warnings();
     let words: Vec<String> =
         tokens.iter().map(|own| options.text.spell(vocabulary.word(own[0])).into_owned()).collect();
     let own = || train(&words, options.order.unwrap_or(ORDER));
@@ -86,8 +70,6 @@ pub fn train(
     };
     let names: Vec<String> = tokens.iter().map(name).collect();
     add("bilingual_classes", 0.1, &names, train(&names, 5)?);
-    job.take_warnings();
-    earlier.into_iter().for_each(|message| job.warn(message));
     let unknown =
         text.tokens.items.iter().filter(|&&token| (views[token as usize][0] as usize) < MARKERS.len());
     if 2 * unknown.count() > text.tokens.items.len() {

@@ -36,15 +36,11 @@ pub struct Trainer {
 
 impl Ngram {
     /// A model of `sentences`, whose items are written as their `names`. It is for use inside another model, so
-    /// it gives no warnings: too little text for its discounts is nothing that a user could act on.
+    /// it gives no warnings.
     pub fn of_items(sentences: &Ragged<u32>, names: &[String], order: usize, job: &Job) -> Result<Self> {
-        let (mut trainer, earlier) =
-            (Trainer::new(TrainOptions { order, ..TrainOptions::default() }, None)?, job.take_warnings());
+        let mut trainer = Trainer::new(TrainOptions { order, ..TrainOptions::default() }, None)?;
         as_text(sentences.lists(), names, |block| trainer.read_text(block, job))?;
-        let model = trainer.finish(job);
-        job.take_warnings();
-        earlier.into_iter().for_each(|message| job.warn(message));
-        model
+        job.quietly(|| trainer.finish(job))
     }
 }
 

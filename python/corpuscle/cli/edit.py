@@ -1,0 +1,278 @@
+"""`corpuscle edit`."""
+
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+from corpuscle.cli.common import (
+    Settings,
+    distinct,
+    file_option,
+    given,
+    json_option,
+    options,
+    output_option,
+    record_options,
+    with_settings,
+)
+from corpuscle.cli.info import info
+from corpuscle.edit.editor import DECODINGS, DEFAULTS, GRAMMARS, METHODS, Editor
+from corpuscle.errors import OptionError, file_error
+from corpuscle.io import TextFile, probe_output
+from corpuscle.io.documents import Documents, whole_text
+from corpuscle.metrics import TokenErrors
+
+pair_arguments = options(click.argument("spoken"), click.argument("written"))
+speaker_options = options(
+    click.option(
+        "--speakers", metavar="FILE", help="A speaker for each line; for folders, lines of name<TAB>speaker."
+    ),
+    click.option("--speaker", metavar="NAME", help="One speaker for all."),
+)
+request_options = options(
+    click.option(
+        "--decoding",
+        type=click.Choice(DECODINGS),
+        default=DEFAULTS["decoding"],
+        show_default=True,
+        help="The fewest expected errors, or the likeliest path.",
+    ),
+    click.option(
+        "--deletion-cost",
+        default=DEFAULTS["deletion_cost"],
+        metavar="X",
+        show_default=True,
+        help="How many errors it counts as to delete a word that should stay.",
+    ),
+)
+
+
+@click.group(commands=[info])
+def edit() -> None:
+    """Turn speech transcripts into finished documents, as past edits teach.
+
+    SPOKEN and WRITTEN are two files with a whole document on each line and <nl> for a line break, or two
+    folders of like-named text files.
+    """
+
+
+def _speakers(settings: Settings, file: str | None, name: str | None = None) -> TextFile | str | None:
+    if file is not None and name is not None:
+        raise click.UsageError("give --speakers or --speaker, not both")
+    return name if file is None else settings.file(file, format="lines")
+
+
+@edit.command(context_settings={"show_default": True})
+@pair_arguments
+@output_option("The model file.", required=True)
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default=DEFAULTS["method"],
+    help="Rules are less accurate, but readable.",
+)
+@speaker_options
+@click.option("--dev", nargs=2, metavar="SPOKEN WRITTEN", help="Held-out pairs to tune on.")
+@click.option(
+    "--dev-speakers", metavar="FILE", help="Their speakers, to tune how much a speaker's model counts."
+)
+@click.option(
+    "--numbers",
+    type=click.Choice(GRAMMARS),
+    default=DEFAULTS["numbers"],
+    help="The language of spoken numbers.",
+)
+@click.option(
+    "--order", type=int, metavar="N", help=f"joint: the order of the n-grams.  [default: {DEFAULTS['order']}]"
+)
+@click.option(
+    "--min-gain",
+    type=int,
+    metavar="N",
+    help=f"rules: the errors that a rule must save.  [default: {DEFAULTS['min_gain']}]",
+)
+@record_options
+@with_settings
+def train(
+    settings: Settings,
+    spoken: str,
+    written: str,
+    output: str,
+    speakers: str | None,
+    speaker: str | None,
+    dev: tuple[str, str] | None,
+    dev_speakers: str | None,
+    **chosen: Any,
+) -> None:
+    """Learn from transcripts and their documents."""
+    if dev_speakers is not None and (
+        dev is None or (speakers is None and speaker is None) or chosen["method"] != "joint"
+    ):
+        raise click.UsageError("--dev-speakers needs --dev, --speakers and the method joint")
+    first, second, *rest = settings.texts([spoken, written, *(dev or ())])
+    model = Editor(**chosen, seed=settings.seed, threads=settings.threads).fit(
+        first,
+        second,
+        _speakers(settings, speakers, speaker),
+        dev=(rest[0], rest[1], _speakers(settings, dev_speakers)) if rest else None,
+    )
+    told = model.info()
+    settings.save(
+        model,
+        output,
+        f"{told['training_pairs']:,} pairs, {told['training_words']:,} words, {told['speakers']:,} speakers",
+    )
+
+
+@edit.command()
+@click.argument("model")
+@pair_arguments
+@output_option("The new model file, which may be MODEL.", required=True)
+@speaker_options
+@record_options
+@with_settings
+def add(
+    settings: Settings,
+    model: str,
+    spoken: str,
+    written: str,
+    output: str,
+    speakers: str | None,
+    speaker: str | None,
+) -> None:
+    """Add documents of new or known speakers, without training again."""
+    names, (first, second) = _speakers(settings, speakers, speaker), settings.texts([spoken, written])
+    if names is None:
+        raise click.UsageError("name who spoke with --speaker or --speakers")
+    settings.outputs = ()
+    editor = settings.load(model, Editor).add_speakers(first, second, names)
+    settings.save(editor, output, f"{len(editor.speakers_):,} speakers")
+
+
+@edit.command()
+@click.argument("model")
+@click.argument("spoken", nargs=-1, metavar="[SPOKEN]...")
+@speaker_options
+@request_options
+@click.option("--whole", is_flag=True, help="SPOKEN is one document, whatever its lines.")
+@click.option(
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Print JSON, with each token's source words and each edit's confidence.",
+)
+@click.option("-o", "--output", metavar="PATH", help="Write to this file; or for a folder, to this folder.")
+@record_options
+@with_settings
+def run(
+    settings: Settings,
+    model: str,
+    spoken: tuple[str, ...],
+    speakers: str | None,
+    speaker: str | None,
+    whole: bool,
+    as_json: bool,
+    output: str | None,
+    **request: Any,
+) -> None:
+    """Print the document for each line, or write one for each file of a folder."""
+    settings.outputs = [output] if output else []
+    files = settings.texts(spoken)
+    documents = Documents(files, "the text")
+    if whole and (documents.files or len(files) > 1 or given({"field": None, "format": None})):
+        raise click.UsageError("--whole takes one file of plain text")
+    targets = _targets(documents, output, ".json" * as_json) if documents.files else []
+    if not targets and output not in (None, "-"):
+        probe_output(output)
+    editor, names = settings.load(model, Editor).set_params(**request), _speakers(settings, speakers, speaker)
+    if whole:
+        documents = Documents([whole_text(files[0])], "the text")
+    batches = editor._batches(
+        documents, names, "detail" if as_json else "text" if whole or targets else "line"
+    )
+    if targets:
+        for target, text in zip(targets, chain.from_iterable(batches), strict=True):
+            _write(settings, str(target), [[text]])
+    else:
+        _write(settings, output, batches)
+
+
+def _write(settings: Settings, path: str | None, batches: Iterable[list[str]]) -> None:
+    with settings.output(path) as write:
+        for batch in batches:
+            write("\n".join([*batch, ""]).encode())
+
+
+def _targets(documents: Documents, folder: str | None, suffix: str) -> list[Path]:
+    """Where the files of a folder go. Their folders are made."""
+    if folder is None or folder == "-":
+        raise click.UsageError(f"{documents.name} is a folder, so name a folder for its documents with -o")
+    own, other = Path(documents.name).resolve(), Path(folder).resolve()
+    if other.is_relative_to(own) or any((other / name).is_relative_to(own) for name in documents.files):
+        raise OptionError(
+            f"the documents would go among their transcripts in {documents.name}; name another folder"
+        )
+    targets = [Path(folder, name + suffix) for name in documents.files]
+    for parent in sorted({target.parent for target in targets}):
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise file_error(str(parent), "make the folder", error) from None
+    return targets
+
+
+def _column(errors: TokenErrors) -> dict[str, Any]:
+    rows = errors.as_dict()
+    for kind in ("punctuation", "headings"):
+        shares = rows.pop(kind)
+        rows |= {f"{kind} {name}": shares[name] for name in ("precision", "recall") if shares["count"]}
+    return rows
+
+
+@edit.command("eval")
+@click.argument("model")
+@pair_arguments
+@speaker_options
+@request_options
+@file_option("--html", "Write a coloured diff against the documents here.")
+@json_option
+@output_option()
+@record_options
+@with_settings
+def evaluate(
+    settings: Settings,
+    model: str,
+    spoken: str,
+    written: str,
+    speakers: str | None,
+    speaker: str | None,
+    html: str | None,
+    as_json: bool,
+    output: str | None,
+    **request: Any,
+) -> None:
+    """Print the token errors in percent, with and without editing."""
+    distinct(html, output)
+    (first, second), editor = (
+        settings.texts([spoken, written]),
+        settings.load(model, Editor).set_params(**request),
+    )
+    scores = editor.evaluate(first, second, _speakers(settings, speakers, speaker), html=html)
+    edited, unedited = map(_column, scores)
+    table = {name.replace("_", " "): {"edited": edited[name], "unedited": unedited[name]} for name in edited}
+    nested = scores.edited.as_dict() | {"unedited": scores.unedited.as_dict()}
+    settings.print_table(nested if as_json else {"": table}, as_json, output)
+
+
+@edit.command()
+@click.argument("model")
+@click.option("--speaker", metavar="NAME", help="Those that follow the general rules for this speaker.")
+@output_option()
+@with_settings
+def rules(settings: Settings, model: str, speaker: str | None, output: str | None) -> None:
+    """Print the rules in order, each after the errors that it mended and caused."""
+    found = settings.load(model, Editor).rules(speaker)
+    _write(settings, output, [[f"+{rule.mended:<6} -{rule.caused:<6} {rule.text}" for rule in found]])

@@ -1,0 +1,42 @@
+"""A coloured diff of edited documents against their references, as one HTML page."""
+
+from collections.abc import Iterable, Iterator
+from html import escape
+
+from corpuscle.metrics.editing import Change, Editing
+
+_HEAD = """<!doctype html>
+<html>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width">
+<title>Edited text against its reference</title>
+<style>
+body { font: 16px/1.6 system-ui, sans-serif; max-width: 52em; margin: 2em auto; padding: 0 1em; color: #222 }
+h2 { font-size: .85em; color: #666; border-top: 1px solid #ddd; margin: 1.5em 0 0; padding-top: .5em }
+section p { white-space: pre-wrap; overflow-wrap: anywhere; margin: .3em 0 }
+del { background: #ffd7d5; color: #82071e } ins { background: #ccf2d4; color: #055d20 }
+</style>
+<h1>Edited text against its reference</h1>
+"""
+
+
+def _marked(tag: str, text: str) -> str:
+    """A line break that differs is shown as a sign, and breaks the line only if the reference has it."""
+    shown = escape(text).replace("\n", "¶\n" if tag == "ins" else "¶")
+    return f"<{tag}>{shown}</{tag}>" if text else ""
+
+
+def page(scores: Editing, documents: Iterable[tuple[str, list[Change]]]) -> Iterator[str]:
+    """The parts of the page, from the name and the stretches of each document."""
+    yield _HEAD
+    yield (
+        f"<p>Token errors: {scores.token_error_rate:.2f}%, and {scores.unedited.token_error_rate:.2f}% "
+        "unedited. <del>The model wrote this</del>; <ins>the reference has this</ins>.</p>\n"
+    )
+    for name, changes in documents:
+        text = "".join(
+            escape(own) if wanted is None else _marked("del", own) + _marked("ins", wanted)
+            for own, wanted in changes
+        )
+        yield f'<section><h2>{escape(name)}</h2><p dir="auto">{text}</p></section>\n'
+    yield "</html>\n"

@@ -1,0 +1,157 @@
+//! The *label* of a word: the gap before it, and whether it gets capitals or becomes digits.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::align::{Example, Look, Pair, Shape, each_example};
+use super::dictionary::Dictionary;
+use super::english::{Reading, fallback, readings};
+use super::letters::{Case, is_blank};
+use super::spoken::Word;
+use crate::Result;
+use crate::run::Job;
+
+/// A mark that transcripts had this often is one that the model has learned to judge.
+const LEARNED: u32 = 20;
+
+/// What follows a gap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Next {
+    Word(Case),
+    Number,
+    End,
+}
+
+/// How the documents are written, and what the transcripts came with.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Style {
+    /// For each gap, how often each case surely followed.
+    cases: BTreeMap<String, [u32; 4]>,
+    /// The forms of the numbers, in order.
+    pub forms: Vec<String>,
+    /// The gaps that transcripts often had.
+    given_gaps: BTreeSet<String>,
+    /// Whether they often had capitals.
+    given_case: bool,
+}
+
+/// The cases that turn `word` into `look`; or else the nearest.
+fn fitting(word: &Word, look: &Look) -> [bool; 4] {
+    let base = word.base();
+    if base == look.text && base.starts_with(|first: char| first.is_ascii_lowercase()) {
+        return [true, false, false, false];
+    }
+    let capitals = |text: &str| text.chars().map(char::is_uppercase).collect::<Vec<_>>();
+    let wanted = capitals(look.text);
+    let mut fits = Case::ALL.map(|case| capitals(&case.apply(base)) == wanted);
+    fits[Case::Lower as usize] &= !fits[Case::Usual as usize];
+    if !fits.contains(&true) {
+        fits[usize::from(look.text.starts_with(char::is_uppercase))] = true;
+    }
+    fits
+}
+
+impl Style {
+    pub fn train(pairs: &[Pair], dictionary: &Dictionary, job: &Job) -> Result<Self> {
+        let (mut style, mut forms, mut given, mut cased) =
+            (Self::default(), BTreeSet::new(), BTreeMap::<String, u32>::new(), 0);
+        job.begin("counting marks", pairs.len());
+        each_example(
+            pairs,
+            job,
+            |example| dictionary.annotate(example, true),
+            |_, Example { words, looks, .. }| {
+                for (word, look) in words.iter().zip(&looks) {
+                    cased += u32::from(word.cased);
+                    if !is_blank(&word.gap) {
+                        *given.entry(word.gap.to_string()).or_default() += 1;
+                    }
+                    match look.shape {
+                        Shape::Number(form, _) => _ = forms.insert(form),
+                        Shape::Word => {
+                            let fits = fitting(word, look);
+                            if let (Some(case), 1) =
+                                (fits.iter().position(|&own| own), fits.iter().filter(|&&own| own).count())
+                            {
+                                match style.cases.get_mut(&*look.gap) {
+                                    Some(own) => own[case] += 1,
+                                    None => style.cases.entry(look.gap.to_string()).or_default()[case] += 1,
+                                }
+                            }
+                        }
+                        _ => {}
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        style.cases.retain(|_, own| own.iter().sum::<u32>() > 1);
+        style.forms = forms.into_iter().map(String::from).collect();
+        style.given_gaps = given.into_iter().filter(|own| own.1 >= LEARNED).map(|own| own.0).collect();
+        style.given_case = cased >= LEARNED;
+        Ok(style)
+    }
+
+    /// Of the cases that `fit`, the commonest after `gap`.
+    pub fn commonest(&self, gap: &str, fits: [bool; 4]) -> Case {
+        let counts = self.cases.get(gap).copied().unwrap_or_default();
+        Case::ALL
+            .into_iter()
+            .rev()
+            .filter(|&case| fits[case as usize])
+            .max_by_key(|&case| counts[case as usize])
+            .unwrap_or(Case::Usual)
+    }
+
+    /// The second half of a word's label, unless it is inside a number.
+    pub fn next(&self, word: &Word, look: &Look) -> Option<Next> {
+        match look.shape {
+            Shape::Word => Some(Next::Word(match fitting(word, look) {
+                [true, false, false, false] => Case::Usual,
+                fits => self.commonest(&look.gap, fits),
+            })),
+            Shape::Number(..) => Some(Next::Number),
+            Shape::Inside => None,
+            Shape::End => Some(Next::End),
+        }
+    }
+
+    /// Whether a gap that was given has marks which the model cannot judge, so that they must stay.
+    #[inline]
+    pub fn must_keep(&self, gap: &str) -> bool {
+        !is_blank(gap) && !self.given_gaps.contains(gap)
+    }
+
+    /// `case`, unless it would take away capitals that the model cannot judge.
+    #[inline]
+    pub fn allowed(&self, word: &Word, case: Case) -> Case {
+        if case == Case::Lower && word.cased && !self.given_case { Case::Usual } else { case }
+    }
+
+    /// The place of a form.
+    pub fn form(&self, name: &str) -> Option<usize> {
+        self.forms.binary_search_by(|own| own.as_str().cmp(name)).ok()
+    }
+
+    /// Replaces `found` with the readings from the first of `words` on that the documents use, or that are of a
+    /// size that they never had. Each comes with the place of the form that it counts as.
+    #[inline]
+    pub fn readings(&self, words: &[Word], found: &mut Vec<(Reading, usize)>) {
+        let mut all = Vec::new();
+        readings(words, &mut all);
+        found.clear();
+        all.retain(|own| self.form(own.form).map(|form| found.push((own.clone(), form))).is_none());
+        for own in all {
+            let mut others = std::iter::successors(fallback(own.form), |form| fallback(form));
+            if let Some(form) = others.find_map(|form| self.form(form))
+                && !found
+                    .iter()
+                    .any(|other| other.0.len == own.len && !other.0.form.contains([':', '/', ' ']))
+            {
+                found.push((own, form));
+            }
+        }
+    }
+}
