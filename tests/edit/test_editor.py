@@ -113,14 +113,39 @@ def test_each_token_and_edit_has_its_words(method):
         ("She reports fever, uh, nausea, and asthma.", "She reports fever, nausea, and asthma."),
         ("Um, she denies fever. Uh. He denies asthma?", "She denies fever. He denies asthma?"),
         ('She denies "McBurney" (iPhone) pain!', 'She denies "McBurney" (iPhone) pain!'),
+        ('She denies "um" fever at 3:30 p.m. on Friday.', "She denies fever at 3:30 p.m. on Friday."),
+        ("She denies pre- or post-war asthma. www.a.org", "She denies pre- or post-war asthma. www.a.org."),
+        (
+            "Plan. Return in ten days.\nnext call if fever returns",
+            "\n\nPLAN:\n1. Return in 10 days.\n2. Call if fever returns.",
+        ),
         ("blood pressure is 120/80. she denies fever", "Blood pressure is 120/80. She denies fever."),
     ],
 )
 def test_marks_and_capitals_that_are_given_stay_and_are_not_doubled(method, said, wanted):
-    assert (
-        trained(method).edit(f"History, the patient is a 40 year old with asthma. {said}".replace(",", "", 1))
-        == f"{OPENING} {wanted}"
+    found = trained(method).edit(
+        f"History the patient is a 40 year old with asthma. {said}".replace(".\n", "\n")
     )
+    assert found == f"{OPENING} {wanted}".replace(" \n", "\n")
+
+
+@both
+def test_no_value_is_changed(method):
+    found = trained(method).edit(
+        f"{START} blood pressure is 4 4 7 7 plan start aspirin two hundred and five milligrams"
+    )
+    assert " 4 4 7 7" in found.replace(",", "")
+    assert " 205 mg" in found
+    assert " 98.05" in trained(method).edit(f"{START} temperature is ninety eight point oh five plan")
+    chatty = Editor(method).fit(
+        ["oh it is is so", "five five cats oh"] * 20, ["It is so.", "Five cats."] * 20
+    )
+    assert "five five five oh five" in chatty.edit("it is five five five oh five").lower()
+
+
+def test_swapped_sides_are_noticed():
+    with pytest.warns(CorpuscleWarning, match="are the two swapped"):
+        Editor().fit(WRITTEN[:20], SPOKEN[:20])
 
 
 @both
@@ -256,7 +281,7 @@ def test_one_word_is_enough_to_train_on(method):
         (lambda: Editor().fit(["a"], ["A."], dev="a"), OptionError, "dev must be"),
         (lambda: Editor("neural").fit([], []), OptionError, "method must be one of"),
         (lambda: Editor("rules", order=2).fit([], []), OptionError, "order is an option of the method joint"),
-        (lambda: Editor(order=99).fit([], []), OptionError, "order must be from 1 to 8"),
+        (lambda: Editor(order=99).fit([], []), OptionError, "order must be from 1 to 5"),
         (lambda: Editor("rules", deletion_cost=2).fit([], []), OptionError, "rules have no decoding"),
         (lambda: Editor(deletion_cost=0).fit([], []), OptionError, "must be from 0.001 to 1000"),
         (lambda: Editor(deletion_cost=2, decoding="viterbi").fit([], []), OptionError, "not for viterbi"),
@@ -299,3 +324,11 @@ def test_real_earnings_calls(data):
     )
     edited, unedited = Editor().fit(*train).evaluate(*dev)
     assert edited.token_error_rate < 0.65 * unedited.token_error_rate
+
+
+@both
+def test_unspaced_words_stay_so_and_blank_lines_at_the_end_are_no_mismatch(method):
+    assert "東京タワー" in trained(method).edit(f"{START} 東京タワー")
+    expected = trained(method).evaluate(NEW, WANTED)
+    assert trained(method).evaluate([*NEW, ""], WANTED, [""] * 43) == expected
+    assert trained(method).evaluate(NEW, [*WANTED, " "]) == expected

@@ -123,7 +123,7 @@ def train(
     settings.save(
         model,
         output,
-        f"{told['training_pairs']:,} pairs, {told['training_words']:,} words, {told['speakers']:,} speakers",
+        f"{told['training_pairs']:,} pairs, {told['training_words']:,} words, {told['speakers']:,} speaker(s)",
     )
 
 
@@ -149,7 +149,7 @@ def add(
         raise click.UsageError("name who spoke with --speaker or --speakers")
     settings.outputs = ()
     editor = settings.load(model, Editor).add_speakers(first, second, names)
-    settings.save(editor, output, f"{len(editor.speakers_):,} speakers")
+    settings.save(editor, output, f"{len(editor.speakers_):,} speaker(s)")
 
 
 @edit.command()

@@ -26,6 +26,15 @@ def whole_text(file: TextFile) -> str:
     return "\n".join(all_items(file))
 
 
+def _has_text(lines: tuple[str, ...]) -> bool:
+    """Blank lines at the end of one of two parallel texts are no mismatch."""
+    return any(str(line).strip() for line in lines)
+
+
+def _fitted(lines: tuple[str, ...], count: int) -> tuple[str, ...]:
+    return lines[:count] + ("",) * (count - len(lines))
+
+
 def _stem(name: str) -> str:
     path = Path(name)
     return (path.with_suffix("") if compression_of(name) else path).with_suffix("").as_posix()
@@ -93,14 +102,18 @@ class Documents:
         if speakers is None:
             yield from zip(self.batches(job), repeat(()))
             return
-        (called, names), counts = self._speakers(speakers, job), [0, 0]
+        (called, names), counts, short = self._speakers(speakers, job), [0, 0], False
         for batch in self.batches(job):
             own = tuple(islice(names, len(batch)))
-            counts = [counts[0] + len(batch), counts[1] + len(own)]
-            if counts[0] == counts[1]:
-                yield batch, own
-        counts[1] += 0 if isinstance(speakers, str) else sum(1 for _ in names)
-        if counts[0] != counts[1]:
+            counts, short = (
+                [counts[0] + len(batch), counts[1] + len(own)],
+                short or _has_text(batch[len(own) :]),
+            )
+            if not short:
+                yield batch, _fitted(own, len(batch))
+        rest = () if isinstance(speakers, str) else tuple(names)
+        counts[1] += len(rest)
+        if short or _has_text(rest):
             raise unequal([self.name, called], counts)
 
     def _speakers(self, speakers: Speakers, job: _core.Job) -> tuple[str, Iterator[str]]:
@@ -116,7 +129,7 @@ class Documents:
         lines = (line for batch in listed.batches(job) for line in batch)
         if not self.files:
             return listed.name, map(_name, lines)
-        rows = [line.split("\t") for line in map(_name, lines) if line]
+        rows = [line.split("\t") for line in lines if _name(line)]
         if wrong := next((row for row in rows if len(row) != 2), None):
             raise InputError(
                 f"{listed.name}: for a folder, each line is a file's name, a tab and a speaker, "
@@ -158,9 +171,9 @@ def read_pairs(spoken: Data, written: Data, speakers: Speakers | None, job: _cor
     read = list(first.with_speakers(speakers, job))
     texts, names = (tuple(item for batch in read for item in batch[side]) for side in (0, 1))
     documents = tuple(item for batch in second.batches(job) for item in batch)
-    if len(texts) != len(documents):
+    if _has_text(texts[len(documents) :] + documents[len(texts) :]):
         raise unequal([first.name, second.name], [len(texts), len(documents)])
-    return Pairs((texts, documents, names), first)
+    return Pairs((texts, _fitted(documents, len(texts)), names), first)
 
 
 def _matched(first: Documents, second: Documents) -> dict[str, TextFile]:

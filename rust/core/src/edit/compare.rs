@@ -8,7 +8,7 @@ use super::letters::normalized;
 use super::tokens::{Kind, spans};
 use crate::Result;
 use crate::run::Job;
-use crate::text::features::hash;
+use crate::text::features::{extend, hash};
 use crate::text::{Op, diff};
 
 /// Documents of up to 4,096 tokens are aligned in one table.
@@ -63,7 +63,8 @@ fn compare_one(texts: [&str; 2], listed: bool) -> (Counts, Vec<Change>) {
                 Kind::Break | Kind::Item => LAYOUT,
                 _ => WORDS,
             };
-            hash(texts[side][span.range.clone()].as_bytes()) << 2 | group
+            let parts = texts[side][span.range.clone()].split_whitespace();
+            parts.fold(1, |key, part| extend(key, hash(part.as_bytes()))) << 2 | group
         });
         keys.collect::<Vec<u64>>()
     });

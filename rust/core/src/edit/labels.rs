@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::align::{Example, Look, Pair, Shape, each_example};
 use super::dictionary::Dictionary;
-use super::english::{Reading, fallback, readings};
+use super::english::{Reading, fallback, is_decimal_oh, is_inner_and, readings};
+use super::given::Given;
 use super::letters::{Case, is_blank};
-use super::spoken::Word;
+use super::spoken::{Follows, Replacement, Word};
 use crate::Result;
 use crate::run::Job;
 
@@ -35,6 +36,8 @@ pub struct Style {
     given_gaps: BTreeSet<String>,
     /// Whether they often had capitals.
     given_case: bool,
+    /// Whether they often had an "and" as in "a hundred and five".
+    given_and: bool,
 }
 
 /// The cases that turn `word` into `look`; or else the nearest.
@@ -57,15 +60,21 @@ impl Style {
     pub fn train(pairs: &[Pair], dictionary: &Dictionary, job: &Job) -> Result<Self> {
         let (mut style, mut forms, mut given, mut cased) =
             (Self::default(), BTreeSet::new(), BTreeMap::<String, u32>::new(), 0);
+        let (mut ands, mut marks) = (0, [0; 2]);
         job.begin("counting marks", pairs.len());
         each_example(
             pairs,
             job,
             |example| dictionary.annotate(example, true),
             |_, Example { words, looks, .. }| {
-                for (word, look) in words.iter().zip(&looks) {
+                for (at, (word, look)) in words.iter().zip(&looks).enumerate() {
                     cased += u32::from(word.cased);
-                    if !is_blank(&word.gap) {
+                    ands += u32::from(is_inner_and(&words, at));
+                    marks = [
+                        marks[0] + usize::from(!is_blank(&word.gap)),
+                        marks[1] + usize::from(!is_blank(&look.gap)),
+                    ];
+                    if !is_blank(&word.gap) || (word.gap.is_empty() && at > 0 && look.shape != Shape::End) {
                         *given.entry(word.gap.to_string()).or_default() += 1;
                     }
                     match look.shape {
@@ -90,7 +99,12 @@ impl Style {
         style.cases.retain(|_, own| own.iter().sum::<u32>() > 1);
         style.forms = forms.into_iter().map(String::from).collect();
         style.given_gaps = given.into_iter().filter(|own| own.1 >= LEARNED).map(|own| own.0).collect();
-        style.given_case = cased >= LEARNED;
+        (style.given_case, style.given_and) = (cased >= LEARNED, ands >= LEARNED);
+        if marks[0] > 10 * marks[1] + LEARNED as usize {
+            job.warn(
+                "the transcripts have far more punctuation than the documents; are the two swapped?".into(),
+            );
+        }
         Ok(style)
     }
 
@@ -118,16 +132,47 @@ impl Style {
         }
     }
 
-    /// Whether a gap that was given has marks which the model cannot judge, so that they must stay.
+    /// What the gap that was given before `word` leaves to the model.
     #[inline]
-    pub fn must_keep(&self, gap: &str) -> bool {
-        !is_blank(gap) && !self.given_gaps.contains(gap)
+    pub fn given(&self, word: &Word) -> Given {
+        if is_blank(&word.gap) || self.given_gaps.contains(&*word.gap) {
+            Given::Nothing
+        } else {
+            Given::of(word)
+        }
     }
 
-    /// `case`, unless it would take away capitals that the model cannot judge.
+    /// Whether the model can judge where to put a space between words that were given without one.
+    pub fn judges_spaces(&self) -> bool {
+        self.given_gaps.contains("")
+    }
+
+    /// `case`, unless the word is an address, or was given in a way that the model cannot judge.
     #[inline]
     pub fn allowed(&self, word: &Word, case: Case) -> Case {
-        if case == Case::Lower && word.cased && !self.given_case { Case::Usual } else { case }
+        let is_barred = match case {
+            Case::Usual => false,
+            Case::Lower => word.cased && !self.given_case,
+            _ if word.folded.contains('.')
+                && (word.folded.contains(['@', '/']) || word.folded.starts_with("www.")) =>
+            {
+                true
+            }
+            _ => {
+                word.follows == Follows::Abbreviation && word.gap == ". " && self.given(word) == Given::Exact
+            }
+        };
+        if is_barred { Case::Usual } else { case }
+    }
+
+    /// What makes the word `at` of a number look as the model knows it, if the documents write such numbers in digits.
+    #[inline]
+    pub fn respelled(&self, words: &[Word], at: usize) -> Option<Replacement<'static>> {
+        if is_inner_and(words, at) {
+            (!self.given_and && self.form("999").is_some()).then_some(Replacement::Delete)
+        } else {
+            (is_decimal_oh(words, at) && self.form("9.9").is_some()).then(|| Replacement::Text("zero".into()))
+        }
     }
 
     /// The place of a form.

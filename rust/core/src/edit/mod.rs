@@ -8,6 +8,8 @@ mod align;
 mod compare;
 mod dictionary;
 mod english;
+mod given;
+mod guards;
 mod joint;
 mod labels;
 mod letters;

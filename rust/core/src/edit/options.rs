@@ -5,6 +5,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::within;
 use crate::{Error, Result};
 
+/// The highest order of the n-grams of pairs.
+pub const MOST_ORDER: usize = 5;
+
 /// What makes the decisions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -50,7 +53,7 @@ impl Default for EditorOptions {
 impl EditorOptions {
     /// Fails if a number is out of range.
     pub fn validate(&self) -> Result<()> {
-        within("the order", self.order, 1, 8)?;
+        within("the order", self.order, 1, MOST_ORDER)?;
         within("the least gain", self.min_gain, 1, 1 << 30)
     }
 }

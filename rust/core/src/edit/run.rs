@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::dictionary::unit;
+use super::guards::keep_apart;
 use super::joint::{Voice, Worker};
 use super::letters::normalized;
 use super::render::{Decisions, Edited};
@@ -72,26 +73,29 @@ impl Editor {
                 .reword(&spoken, &speaker.voice, job)?,
             Decider::Rules(rules, _) => rules.reword(&spoken, &speaker.profile.rules, job)?,
         };
-        for (at, replacement) in replacements
-            .iter_mut()
-            .enumerate()
-            .filter(|own| self.description.abbreviates && spoken[own.0].entry.id == UNKNOWN)
-        {
-            if let (Replacement::Keep, Some(symbol)) = (&replacement, unit(&spoken, at)) {
-                *replacement = Replacement::Text(symbol.into());
+        for (at, replacement) in replacements.iter_mut().enumerate() {
+            let is_new = self.description.abbreviates && spoken[at].entry.id == UNKNOWN;
+            let symbol = || {
+                unit(&spoken, at)
+                    .filter(|_| *replacement == Replacement::Keep)
+                    .map(|own| Replacement::Text(own.into()))
+            };
+            if let Some(own) = style.respelled(&spoken, at).or_else(|| is_new.then(symbol).flatten()) {
+                *replacement = own;
             }
         }
         let mut words = reword(&spoken, &replacements, grammar);
         let is_new =
             |word: &&mut Word| matches!(replacements.get(word.origin as usize), Some(Replacement::Text(_)));
         words.iter_mut().filter(is_new).for_each(|word| self.look_up(word, speaker));
-        let pieces = match &self.decider {
+        let mut pieces = match &self.decider {
             _ if words.len() == 1 => Vec::new(),
             Decider::Joint(joint) => worker
                 .get_or_insert_with(|| Worker::new(joint, style, request))
                 .format(&spoken, &words, &speaker.voice, job)?,
             Decider::Rules(rules, _) => rules.format(&spoken, &words, style, &speaker.profile.rules, job)?,
         };
+        keep_apart(&mut pieces, &words, style);
         Ok(Decisions {
             spoken: &spoken,
             replacements: &replacements,

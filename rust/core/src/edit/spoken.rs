@@ -9,11 +9,34 @@ use super::dictionary::Entry;
 use super::english::Lexeme;
 use super::letters::{atoms, fold, is_blank, is_comma, is_stop};
 use crate::crf::hash_part;
+use crate::text::is_unspaced;
 use crate::text::surface::recased;
-use crate::text::{UNKNOWN, is_unspaced};
 
 /// How many words later a word may be said again, for the first to count as a false start.
 pub const REACH: usize = 8;
+
+/// What the word before makes of a point after it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Follows {
+    /// It is a number at the start of a line.
+    Item,
+    /// It is like `p.m`.
+    Abbreviation,
+    Other,
+}
+
+impl Follows {
+    #[inline]
+    fn of(before: &Word) -> Self {
+        match before.folded.as_bytes() {
+            _ if before.lexeme == Lexeme::Digits && (before.origin == 0 || before.gap.contains('\n')) => {
+                Self::Item
+            }
+            [.., b'.', last] if last.is_ascii_alphabetic() => Self::Abbreviation,
+            _ => Self::Other,
+        }
+    }
+}
 
 /// A word. The last of a document is empty, and is there for its gap.
 #[derive(Clone)]
@@ -27,8 +50,7 @@ pub struct Word<'a> {
     pub gap: Cow<'a, str>,
     /// Whether it was given with capitals that mean something.
     pub cased: bool,
-    /// Whether the word before is the number of an item, at the start of a line.
-    pub follows_item: bool,
+    pub follows: Follows,
     pub lexeme: Lexeme,
     /// What the dictionary says, once it has been asked.
     pub entry: Entry<'a>,
@@ -53,7 +75,7 @@ impl<'a> Word<'a> {
             hash,
             gap,
             cased: false,
-            follows_item: false,
+            follows: Follows::Other,
             lexeme,
             entry: Entry::default(),
             source: 0,
@@ -100,9 +122,7 @@ pub fn words(text: &str, grammar: Grammar) -> Vec<Word<'_>> {
             gap.split(|own: char| !own.is_whitespace()).filter(|run| !run.is_empty()).count() as u32
         };
         let mut word = Word::new(own.into(), gap.into(), grammar);
-        word.follows_item = found.last().is_some_and(|last| {
-            last.lexeme == Lexeme::Digits && (last.origin == 0 || last.gap.contains('\n'))
-        });
+        word.follows = found.last().map_or(Follows::Other, Follows::of);
         if own != word.folded && own.contains(char::is_uppercase) {
             word.cased = cased;
             if !cased {
@@ -128,12 +148,6 @@ pub fn repeat(words: &[Word], at: usize) -> Option<usize> {
         .take(REACH)
         .position(|later| later.hash == words[at].hash)
         .map(|between| between + 1)
-}
-
-/// Whether the word `at` may be deleted. One that training never saw is kept, unless it was broken off or is
-/// said again.
-pub fn is_expendable(words: &[Word], at: usize) -> bool {
-    words[at].entry.id != UNKNOWN || words[at].is_fragment() || repeat(words, at).is_some()
 }
 
 /// What becomes of a spoken word.
@@ -201,14 +215,9 @@ fn mended(words: &[Word], at_start: bool) -> String {
             gap = format!("{}{rest}", gap.trim_end_matches(' '));
         }
     }
+    for empty in ["\"\"", "()", "[]", "“”"] {
+        gap = gap.replace(&format!(" {empty}"), "");
+    }
     let spaced = words.iter().any(|word| word.gap.contains(char::is_whitespace));
     if gap.is_empty() && spaced { " ".into() } else { gap }
-}
-
-/// Whether a model may ever make this replacement. It must not turn a number into another.
-pub fn may_become(word: &Word, replacement: &Replacement) -> bool {
-    let Replacement::Text(text) = replacement else { return true };
-    let is_number =
-        |own: &str| own.contains(char::is_numeric) || Lexeme::of(own, Grammar::English).is_number();
-    !word.lexeme.is_number() || !text.split(' ').any(|own| own != word.folded && is_number(own))
 }

@@ -73,6 +73,12 @@ impl State {
         Some(state)
     }
 
+    /// The same from the first `len` of a few items, of which the others are zero.
+    #[inline(always)]
+    pub fn from_start<const N: usize>(items: [u32; N], len: u8) -> Self {
+        Self { len, items: std::array::from_fn(|at| items.get(at).copied().unwrap_or(0)) }
+    }
+
     /// What it holds, which only its model can read.
     #[inline(always)]
     pub fn items(&self) -> &[u32] {

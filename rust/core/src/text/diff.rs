@@ -72,7 +72,7 @@ impl<F: Fn(u64, u64) -> bool> Differ<F> {
                 } else {
                     (diagonal + if (self.may_replace)(own, other) { 1 } else { 3 }, Op::Replace)
                 };
-                let aside = if *cell <= left { (*cell + 1, Op::Delete) } else { (left + 1, Op::Insert) };
+                let aside = if *cell < left { (*cell + 1, Op::Delete) } else { (left + 1, Op::Insert) };
                 (left, *step) = if across.0 <= aside.0 { across } else { aside };
                 diagonal = std::mem::replace(cell, left);
             }

@@ -73,6 +73,36 @@ pub fn readings(words: &[Word], found: &mut Vec<Reading>) {
     }
 }
 
+/// Whether the word `at` is the "and" of "a hundred and five", and not that of "one hundred and five hundred".
+#[inline]
+pub fn is_inner_and(words: &[Word], at: usize) -> bool {
+    let lexeme = |at: usize| words.get(at).filter(|word| is_blank(&word.gap)).map(|word| word.lexeme);
+    let after = || (at + 1..words.len()).map(lexeme).find(|own| !matches!(own, Some(L::Small(_)))).flatten();
+    words[at].lexeme == L::And
+        && lexeme(at).is_some()
+        && matches!(lexeme(at + 1), Some(L::Small(1..)))
+        && words[..at].last().is_some_and(|before| {
+            matches!(before.lexeme, L::Hundred | L::Scale(3)) && after() != Some(before.lexeme)
+        })
+}
+
+/// Whether it is an "oh" among the digits after a point.
+#[inline]
+pub fn is_decimal_oh(words: &[Word], at: usize) -> bool {
+    let before = || {
+        words[..at]
+            .iter()
+            .rev()
+            .take(LONGEST)
+            .map(|word| word.lexeme)
+            .find(|own| !matches!(own, L::Oh | L::Small(0..=9)))
+    };
+    let is_last = || {
+        !matches!(words[at + 1].lexeme, L::Oh | L::Small(_)) && (at < 2 || !words[at - 2].lexeme.is_number())
+    };
+    words[at].lexeme == L::Oh && before() == Some(L::Point) && !is_last()
+}
+
 fn read(said: &[L], found: &mut Vec<Reading>) {
     let plain = quantities(said);
     for own in &plain {

@@ -8,14 +8,17 @@ use super::search::{Choice, Lattice, NONE};
 use super::table::{INSIDE, Label, MOST, Table, rare_class};
 use crate::crf::{Decoder, Trellis};
 use crate::edit::english::Reading;
+use crate::edit::given::Given;
 use crate::edit::labels::{Next, Style};
-use crate::edit::letters::{Case, is_boundary, is_comma};
+use crate::edit::letters::{Case, is_stop};
 use crate::edit::spoken::Word;
 use crate::lattice::Arc;
 use crate::run::math::log10;
 use crate::text::features::hash;
 
-/// A label is tried if the CRF finds its class this likely, and the label itself this likely.
+/// A label of the CRF's own is tried if it is this likely. A rare one, of which the n-gram model knows more, needs less:
+/// for its class, and for itself.
+const LEAST_OWN: f32 = 0.07;
 const LEAST: f32 = 0.04;
 const LEAST_LABEL: f32 = 0.003;
 /// The log10 probability of a word among the rare ones.
@@ -28,23 +31,6 @@ const BARRED: f32 = 30.0;
 
 /// A number: the place of its first word, its reading, and the place of its form.
 pub type Number = (usize, Reading, usize);
-
-/// What a transcript's own gap binds the model to.
-#[derive(Clone, Copy, PartialEq)]
-enum Given {
-    Nothing,
-    /// It is a comma or a full stop, which another mark may replace.
-    Some,
-    /// It stays as it is.
-    Exact,
-}
-
-impl Given {
-    #[inline]
-    fn allows(self, gap: &str) -> bool {
-        self != Self::Some || is_boundary(gap) || gap.contains(|own| is_comma(own) || own == ';')
-    }
-}
 
 fn first_mark(gap: &str) -> Option<char> {
     gap.chars().find(|&own| own != ' ')
@@ -76,7 +62,7 @@ impl Format {
         let mut first = 0;
         for (at, word) in words.iter().enumerate() {
             let own = first..first + numbers[first..].iter().take_while(|own| own.0 == at).count();
-            let (marginals, start, given) = (trellis.marginals(at), lattice.len(), self.given(word, style));
+            let (marginals, start, given) = (trellis.marginals(at), lattice.len(), style.given(word));
             let fits = |label: &Label| {
                 (label.next == Next::End) == word.folded.is_empty()
                     && (at > 0 || label.may_start)
@@ -124,7 +110,7 @@ impl Format {
             {
                 let likely = members.iter().map(|&place| (place, posterior * self.table.labels[place].share));
                 likely
-                    .take_while(|own| own.1 >= LEAST_LABEL)
+                    .take_while(|own| own.1 >= if members.len() == 1 { LEAST_OWN } else { LEAST_LABEL })
                     .filter(|own| fits(&self.table.labels[own.0]))
                     .for_each(|own| offer(own.0, own.1, lattice));
             }
@@ -180,43 +166,32 @@ impl Format {
             reach = own.iter().fold(reach, |reach, own| reach.max(at + own.1.len));
             let scores = trellis.scores_mut(at);
             scores.iter_mut().zip(&penalties[row]).for_each(|(score, own)| *score += own);
-            if style.must_keep(&word.gap) {
-                let (given, mark) = (self.given(word, style), first_mark(&word.gap));
-                for (score, members) in scores.iter_mut().zip(members) {
-                    *score -= match members[..] {
-                        [only] if first_mark(&labels[only].gap) == mark => 0.0,
-                        [only] if given == Given::Exact || !given.allows(&labels[only].gap) => 0.5 * BARRED,
-                        _ => OVERRULING,
-                    };
-                }
+            if matches!(style.given(word), Given::Pause | Given::Exact) {
+                self.favour(word, style.given(word), scores);
             }
         }
     }
 
-    #[inline]
-    fn given(&self, word: &Word, style: &Style) -> Given {
-        if !style.must_keep(&word.gap) {
-            return Given::Nothing;
+    /// Favours the labels that start with the mark that was given, or with a full stop in place of another stop.
+    fn favour(&self, word: &Word, given: Given, scores: &mut [f32]) {
+        let Table { labels, members, .. } = &self.table;
+        let gap = |members: &[usize]| if let [only] = *members { &*labels[only].gap } else { " " };
+        let marks = [first_mark(&word.gap), word.gap.contains(is_stop).then_some('.')];
+        let mark = marks
+            .into_iter()
+            .flatten()
+            .find(|&mark| members.iter().any(|own| first_mark(gap(own)) == Some(mark)));
+        for (score, own) in
+            scores.iter_mut().zip(members).filter(|own| mark.is_some() && first_mark(gap(own.1)) != mark)
+        {
+            *score -= if given == Given::Pause && given.allows(gap(own)) { OVERRULING } else { 0.5 * BARRED };
         }
-        let is_known = || {
-            self.table.labels.iter().any(|own| {
-                own.gap == word.gap && own.share == 1.0 && (own.next == Next::End) == word.folded.is_empty()
-            })
-        };
-        let mut marks = word.gap.trim_end_matches(' ').chars();
-        let is_plain = marks.next().is_some_and(|own| is_comma(own) || matches!(own, '.' | '。'))
-            && marks.next().is_none();
-        if is_plain && !word.follows_item && is_known() { Given::Some } else { Given::Exact }
     }
 
     /// The gap that a choice for `word` writes.
     #[inline]
-    pub fn gap<'a>(&'a self, word: &'a Word, choice: &Choice, style: &Style) -> &'a str {
-        if self.given(word, style) == Given::Exact {
-            &word.gap
-        } else {
-            &self.table.labels[choice.what[0] as usize].gap
-        }
+    pub fn gap<'a>(&'a self, word: &'a Word, choice: &Choice, style: &Style) -> Cow<'a, str> {
+        style.given(word).gap(word, &self.table.labels[choice.what[0] as usize].gap)
     }
 
     /// The text that it writes.

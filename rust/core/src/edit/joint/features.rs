@@ -194,7 +194,7 @@ impl<'a> Features<'a> {
             let [a, b] = [0, 1].map(|later| self.view(at + later));
             out.add(0, at, -2..4, [a.word]);
             out.add(1, at, -1..4, [a.word, b.word]);
-            out.add(2, at, -3..5, [a.cluster]);
+            out.add(2, at, -2..4, [a.cluster]);
             out.add(3, at, -1..4, [a.cluster, b.cluster]);
             out.add(4, at, -1..3, [a.ending]);
             out.add(5, at, 0..3, [a.shape, b.shape]);
@@ -210,23 +210,24 @@ impl<'a> Features<'a> {
                 out.add(9, at, 0..1, [Part::own(first), Part::own(last)]);
                 out.add(10, at, 0..1, [Part::own(first), a.cluster]);
                 out.add(11, at, 0..1, [Part::own(first), self.view(at - 1).cluster]);
+                out.add(12, at, 0..1, [Part::own(last)]);
             }
             let last = self.words.len() - 1;
             let rough =
                 |count: usize| Part::code(if count < 8 { count } else { 5 + count.ilog2().min(7) as usize });
-            out.add(12, at, 0..1, [rough(at as usize), rough(last - at as usize)]);
+            out.add(13, at, 0..1, [rough(at as usize), rough(last - at as usize)]);
             if at as usize == last {
                 let [a, b, c] = [0, 1, 2].map(|place| self.view(place).word);
-                out.add(13, at, 0..1, [a, rough(last)]);
-                out.add(14, at, 0..1, [a, b]);
-                out.add(15, at, 0..1, [b, c]);
+                out.add(14, at, 0..1, [a, rough(last)]);
+                out.add(15, at, 0..1, [a, b]);
+                out.add(16, at, 0..1, [b, c]);
             }
             if a.word.hash != word.hash && at as usize != last {
-                out.add(16, at, 0..2, [Part::own(word), self.place_in_list(at as usize)]);
-                out.add(17, at, 0..2, [Part::own(word), b.word]);
+                out.add(17, at, 0..2, [Part::own(word), self.place_in_list(at as usize)]);
+                out.add(18, at, 0..2, [Part::own(word), b.word]);
             }
             if word.lexeme.is_number() {
-                out.add(18, at, 0..2, [a.word, self.place_in_list(at as usize)]);
+                out.add(19, at, 0..2, [a.word, self.place_in_list(at as usize)]);
             }
         }
     }

@@ -193,7 +193,7 @@ impl<'a> Worker<'a> {
             let (arc, numbers) = (&self.lattice[place], &self.numbers);
             let word = &words[arc.from as usize];
             let (gap, text) =
-                (format.gap(word, &arc.label, style).into(), format.text(word, &arc.label, style, numbers));
+                (format.gap(word, &arc.label, style), format.text(word, &arc.label, style, numbers));
             Piece { gap, text, words: arc.from as usize..arc.to as usize, confidence }
         };
         Ok(taken.into_iter().map(piece).collect())

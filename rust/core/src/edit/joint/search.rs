@@ -12,9 +12,10 @@ use serde::{Deserialize, Serialize};
 
 use super::mixing::Bigrams;
 use crate::Result;
+use crate::edit::options::MOST_ORDER;
 use crate::edit::{Decoding, Request};
 use crate::lattice::{Arc, Beam, Scoring, Search};
-use crate::lm::{LanguageModel, Memo, Ngram, Scorer, StateId};
+use crate::lm::{self, LanguageModel, Ngram, Scorer};
 use crate::ragged::Ragged;
 use crate::run::Job;
 use crate::run::math::{exp32, log10};
@@ -106,12 +107,31 @@ impl Stored for Pass {
     }
 }
 
-/// The n-gram model's state, and the last item if there is a speaker.
-type State = (StateId, u32);
+/// What the n-gram model remembers, in less room than its own state takes; and the last item if there is a speaker.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct State {
+    history: [u32; MOST_ORDER],
+    len: u8,
+    last: u32,
+}
+
+impl State {
+    #[inline(always)]
+    fn new(full: &lm::State, last: u32) -> Self {
+        let items = full.items();
+        let history = std::array::from_fn(|at| items.get(at).copied().unwrap_or(0));
+        Self { history, len: items.len().min(MOST_ORDER) as u8, last }
+    }
+
+    #[inline(always)]
+    fn full(&self) -> lm::State {
+        lm::State::from_start(self.history, self.len)
+    }
+}
 
 struct Scores<'a> {
     ids: &'a [WordId],
-    memo: Memo<'a>,
+    ngram: &'a Ngram,
     weights: Weights,
     speaker: Option<&'a Bigrams>,
     start: State,
@@ -120,16 +140,21 @@ struct Scores<'a> {
 }
 
 impl Scores<'_> {
+    #[inline(always)]
+    fn id(&self, item: u32) -> WordId {
+        self.ids.get(item as usize).copied().unwrap_or(UNKNOWN)
+    }
+
     /// The weighted score of an item.
     #[inline(always)]
-    fn follow(&mut self, state: &mut State, item: u32) -> f32 {
-        let id = self.ids.get(item as usize).copied().unwrap_or(UNKNOWN);
-        let (score, next) = self.memo.score(state.0, id);
+    fn follow(&self, state: &mut State, item: u32) -> f32 {
+        let (score, next) = self.ngram.score(&state.full(), self.id(item));
         let gain = self.speaker.map_or(0.0, |own| {
-            own.gain(std::mem::replace(&mut state.1, item), item, score, self.memo.score(0, id).0)
+            let alone = self.ngram.score(&lm::State::default(), self.id(item)).0;
+            own.gain(state.last, item, score.log_prob, alone.log_prob)
         });
-        state.0 = next;
-        self.weights[0] * score + self.weights[4] * gain
+        *state = State::new(&next, if self.speaker.is_some() { item } else { NONE });
+        self.weights[0] * score.log_prob + self.weights[4] * gain
     }
 }
 
@@ -160,11 +185,15 @@ impl Scoring<Choice> for Scores<'_> {
     #[inline(always)]
     fn prefetch(&self, state: &State, choice: &Choice) {
         let item = if choice.items[0] == NONE { choice.items[1] } else { choice.items[0] };
-        self.memo.prefetch(state.0, self.ids.get(item as usize).copied().unwrap_or(UNKNOWN));
+        self.ngram.prefetch(&state.full(), self.id(item));
     }
 
     fn end(&mut self, state: &State) -> Option<f32> {
-        Some(if self.is_last { self.weights[0] * self.memo.score(state.0, END).0 } else { 0.0 })
+        Some(if self.is_last {
+            self.weights[0] * self.ngram.score(&state.full(), END).0.log_prob
+        } else {
+            0.0
+        })
     }
 }
 
@@ -187,10 +216,10 @@ impl<'a> Searcher<'a> {
     pub fn new(pass: &'a Pass, weights: Weights) -> Self {
         let scores = Scores {
             ids: &pass.ids,
-            memo: Memo::new(&*pass.ngram),
+            ngram: &pass.ngram,
             weights,
             speaker: None,
-            start: (0, NONE),
+            start: State::default(),
             is_last: false,
         };
         let (memory, search) = (pass.ngram.order().max(2) - 1, Search::default());
@@ -252,13 +281,13 @@ impl<'a> Searcher<'a> {
         taken: &mut Vec<Taken>,
     ) {
         let (first, offset) = (range.start, lattice[range.start].from);
-        self.scores.memo.trim();
-        let mut state = (if first < self.memory { Memo::BEGIN } else { 0 }, NONE);
-        for item in lattice[first.saturating_sub(self.memory)..first]
-            .iter()
-            .flat_map(|arc| arc.label.items)
-            .filter(|&item| item != NONE)
-        {
+
+        let mut state = State::new(
+            &if first < self.memory { self.scores.ngram.begin() } else { lm::State::default() },
+            NONE,
+        );
+        let before = lattice[first.saturating_sub(self.memory)..first].iter();
+        for item in before.flat_map(|arc| arc.label.items).filter(|&item| item != NONE) {
             self.scores.follow(&mut state, item);
         }
         (self.scores.start, self.scores.is_last) = (state, range.end == lattice.len());

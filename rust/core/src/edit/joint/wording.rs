@@ -15,8 +15,9 @@ use crate::crf::{self, Decoder};
 use crate::edit::EditorOptions;
 use crate::edit::align::{Example, Pair, each_example};
 use crate::edit::dictionary::Dictionary;
+use crate::edit::guards::{is_expendable, is_value, may_become};
 use crate::edit::letters::{is_blank, is_boundary};
-use crate::edit::spoken::{Replacement, Word, is_expendable, may_become};
+use crate::edit::spoken::{Replacement, Word};
 use crate::lattice::Arc;
 use crate::ragged::{Ragged, Rows};
 use crate::run::Job;
@@ -288,7 +289,7 @@ impl Wording {
                 push(choice(1, deleted.unwrap_or(1.0)));
             }
             (2..row.len()).filter(|&place| share(place) >= LEAST).for_each(|place| push(choice(place, kept)));
-            if let Some((name, odds)) = exceptions.get(&word.hash) {
+            if let Some((name, odds)) = exceptions.get(&word.hash).filter(|_| !is_value(words, at)) {
                 let text = if name.is_empty() { DELETED } else { DELETED - 1 };
                 push(Choice { bonus: *odds, text, what: [0, NONE], ..choice(0, kept) });
             }

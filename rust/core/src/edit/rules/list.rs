@@ -16,7 +16,7 @@ use crate::text::features::{extend, hash};
 pub enum Field {
     Word,
     Tag,
-    /// In the first pass, how it is repeated; in the second, the first word that was deleted before it.
+    /// In the first pass, how it is repeated; in the second, the last word that was deleted before it.
     Repair,
     /// Its ending, or what else it is like.
     Kind,

@@ -15,10 +15,11 @@ pub use show::{Shown, show};
 
 use super::align::{Pair, each_example};
 use super::dictionary::Dictionary;
+use super::guards::{is_expendable, is_value};
 use super::labels::Style;
-use super::letters::{Case, is_boundary};
+use super::letters::Case;
 use super::render::Piece;
-use super::spoken::{Replacement, Word, is_expendable};
+use super::spoken::{Replacement, Word};
 use crate::Result;
 use crate::run::Job;
 use learn::Course;
@@ -158,7 +159,7 @@ impl Rules {
     ) -> Result<(Vec<Replacement<'a>>, Vec<f32>)> {
         let names_word = |rule: &Rule| rule.when.iter().any(|own| (own.0, own.1) == (0, Field::Word));
         let decide = |(at, rule): (usize, Option<&'a Rule>)| match rule
-            .filter(|rule| is_expendable(spoken, at) || names_word(rule))
+            .filter(|rule| is_expendable(spoken, at) || (names_word(rule) && !is_value(spoken, at)))
         {
             Some(rule) => (units::replacement(&rule.to), rule.precision()),
             None => (Replacement::Keep, self.accuracy[0]),
@@ -181,9 +182,7 @@ impl Rules {
             let (gap, look) = units::label(rule.map_or(&unit.fields[Field::Tag as usize], |rule| &rule.to));
             let (first, confidence) =
                 (&words[unit.words.start], [rule.map_or(self.accuracy[1], Rule::precision); 2]);
-            let is_kept = style.must_keep(&first.gap)
-                && !(first.gap.trim() == gap.trim() || (is_boundary(gap) && first.gap == ". "));
-            let gap: Cow<str> = if is_kept { Cow::from(&*first.gap) } else { gap.to_owned().into() };
+            let (chosen, gap) = (gap, Cow::from(style.given(first).gap(first, gap).into_owned()));
             if let (Err(form), false) = (look, unit.readings.is_empty()) {
                 let text = unit
                     .readings
@@ -192,7 +191,10 @@ impl Rules {
                 pieces.push(Piece { gap, text: text.into(), words: unit.words, confidence });
                 continue;
             }
-            let mut label = Some((gap, style.allowed(first, look.unwrap_or(Case::Usual))));
+            let is_overruled = gap.trim_end() != chosen.trim_end() && unit.words.start > 0;
+            let case =
+                if is_overruled { style.commonest(&gap, units::PLAIN) } else { look.unwrap_or(Case::Usual) };
+            let mut label = Some((gap, style.allowed(first, case)));
             for at in unit.words {
                 let (gap, case) = label.take().unwrap_or((Cow::from(&*words[at].gap), Case::Usual));
                 pieces.push(Piece { gap, text: case.apply(words[at].base()), words: at..at + 1, confidence });

@@ -8,12 +8,16 @@ use std::ops::Range;
 
 use crate::edit::align::{Example, Shape};
 use crate::edit::english::Reading;
+use crate::edit::given::Given;
+use crate::edit::guards::may_become;
 use crate::edit::labels::{Next, Style};
 use crate::edit::letters::{Case, is_blank};
-use crate::edit::spoken::{Replacement, Word, may_become, repeat};
+use crate::edit::spoken::{Replacement, Word, repeat};
 
 /// Several words are one number if those like them were at least this often.
 const LIKELY: f32 = 0.25;
+/// The cases that a gap alone can call for.
+pub const PLAIN: [bool; 4] = [true, true, false, false];
 const CASES: [&str; 4] = ["usual", "capital", "upper", "lower"];
 
 /// A word, or the words of a number.
@@ -96,14 +100,16 @@ pub fn written<'a>(spoken: &'a [Word], words: &'a [Word], style: &Style, rates: 
             Some(number) if len > 1 => format!("<{}>", style.forms[number.1]).into(),
             _ => word.lexeme.class().unwrap_or(&word.folded).into(),
         };
-        let case = if is_blank(&word.gap) || word.folded.is_empty() {
+        // The rules know nothing of marks that training never had, so they see the words without them.
+        let given = if style.given(word) == Given::Nothing { &*word.gap } else { " " };
+        let case = if is_blank(given) || word.folded.is_empty() {
             Case::Usual
         } else {
-            style.commonest(&word.gap, [true, true, false, false])
+            style.commonest(given, PLAIN)
         };
-        let gap = if is_blank(&word.gap) && (at == 0 || word.folded.is_empty()) { "" } else { &word.gap };
+        let gap = if is_blank(given) && (at == 0 || word.folded.is_empty()) { "" } else { given };
         let dropped = spoken[word.dropped.start as usize..word.dropped.end as usize]
-            .first()
+            .last()
             .map_or("NONE", |own| &own.folded);
         let fields = [name, format!("{}|{gap}", CASES[case as usize]).into(), dropped.into(), ending(word)];
         units.push(Seen {
