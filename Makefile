@@ -15,7 +15,7 @@ build: .venv/ready
 
 test: lint
 	cargo test --locked --quiet --package corpuscle-core
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses auto
 
 lint: build
 	cargo fmt --check

@@ -20,8 +20,9 @@ METHODS = ("joint", "rules")
 #: A word, and the marks and line breaks after it.
 WRITTEN = re.compile(r"(\w+(?:['’]\w+)*)((?:<nl>|\W)*)")
 CASES = {"lower": str.lower, "capital": str.capitalize, "upper": str.upper}
-#: The peer's labels are the commonest so many, and its L-BFGS takes so many steps.
-LABELS, STEPS = 28, 50
+#: The peer's labels are the commonest so many, and it takes so many passes. Its perceptron is as accurate
+#: here as its other trainers, and the fastest.
+LABELS, PASSES = 28, 10
 
 
 def files(name: str, part: str) -> tuple[Path, Path]:
@@ -83,7 +84,7 @@ def speed(folder: Path) -> None:
         (said.split(), labels(said.split(), text)) for said, text in zip(*map(lines, train), strict=True)
     ]
     common = dict(Counter(label for _, own in sequences for label in own).most_common(LABELS))
-    trainer = pycrfsuite.Trainer(params={"c2": 1, "max_iterations": STEPS}, verbose=False)
+    trainer = pycrfsuite.Trainer("ap", {"max_iterations": PASSES}, verbose=False)
     for words, own in sequences:
         trainer.append(features(words), [label if label in common else "lower| " for label in own])
     start = time.perf_counter()

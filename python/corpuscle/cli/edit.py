@@ -120,11 +120,8 @@ def train(
         dev=(rest[0], rest[1], _speakers(settings, dev_speakers)) if rest else None,
     )
     told = model.info()
-    settings.save(
-        model,
-        output,
-        f"{told['training_pairs']:,} pairs, {told['training_words']:,} words, {told['speakers']:,} speaker(s)",
-    )
+    known = f", {told['speakers']:,} speaker(s)" if told["speakers"] else ""
+    settings.save(model, output, f"{told['training_pairs']:,} pairs, {told['training_words']:,} words{known}")
 
 
 @edit.command()
