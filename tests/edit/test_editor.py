@@ -328,7 +328,7 @@ def test_real_earnings_calls(data):
 
 @both
 def test_unspaced_words_stay_so_and_blank_lines_at_the_end_are_no_mismatch(method):
-    assert "東京タワー" in trained(method).edit(f"{START} 東京タワー")
+    assert "東京。タワー" in trained(method).edit(f"{START} 東京。タワー")
     expected = trained(method).evaluate(NEW, WANTED)
     assert trained(method).evaluate([*NEW, ""], WANTED, [""] * 43) == expected
     assert trained(method).evaluate(NEW, [*WANTED, " "]) == expected

@@ -57,7 +57,8 @@ impl Given {
             // A full stop never becomes a comma, since the capital after it would stay.
             Self::Pause if self.allows(chosen) && (is_boundary(chosen) || !is_boundary(&word.gap)) => {
                 let is_spaced = chosen.contains(char::is_whitespace) || !word.gap.ends_with(' ');
-                if is_spaced { chosen } else { &word.gap }.into()
+                let is_same_script = chosen.starts_with(|mark: char| mark.is_ascii()) == word.gap.is_ascii();
+                if is_spaced && is_same_script { chosen } else { &word.gap }.into()
             }
             _ => Cow::Borrowed(&word.gap),
         }
