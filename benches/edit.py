@@ -1,6 +1,5 @@
 """The editor beside a python-crfsuite tagger for deletion, case and punctuation; and its errors."""
 
-import gzip
 import re
 import time
 from collections import Counter
@@ -13,7 +12,7 @@ from rapidfuzz.distance import Indel
 import corpuscle
 from corpuscle.jobs import running
 from corpuscle.metrics import TokenErrors
-from measure import CORPUSCLE, command, data_folder, fastest, run_parts, table
+from measure import CORPUSCLE, command, data_folder, fastest, gzip_lines, run_parts, table
 
 SETS = ("reports", "disfluency", "earnings", "earnings-edited")
 METHODS = ("joint", "rules")
@@ -27,10 +26,6 @@ LABELS, PASSES = 28, 10
 
 def files(name: str, part: str) -> tuple[Path, Path]:
     return data_folder() / f"{name}/{part}.src.gz", data_folder() / f"{name}/{part}.tgt.gz"
-
-
-def lines(path: Path) -> list[str]:
-    return gzip.decompress(path.read_bytes()).decode().split("\n")[:-1]
 
 
 def features(words: list[str]) -> list[list[str]]:
@@ -79,9 +74,9 @@ def apply(words: list[str], found: list[str]) -> str:
 
 def speed(folder: Path) -> None:
     """Training and editing on `reports`."""
-    train, (spoken, wanted) = files("reports", "train"), map(lines, files("reports", "test"))
+    train, (spoken, wanted) = files("reports", "train"), map(gzip_lines, files("reports", "test"))
     sequences = [
-        (said.split(), labels(said.split(), text)) for said, text in zip(*map(lines, train), strict=True)
+        (said.split(), labels(said.split(), text)) for said, text in zip(*map(gzip_lines, train), strict=True)
     ]
     common = dict(Counter(label for _, own in sequences for label in own).most_common(LABELS))
     trainer = pycrfsuite.Trainer("ap", {"max_iterations": PASSES}, verbose=False)
@@ -145,7 +140,7 @@ def speed(folder: Path) -> None:
 
 def length(folder: Path) -> None:
     """The first 200,000 words of `reports`, as documents of several lengths."""
-    spoken, written = (lines(path)[:384] for path in files("reports", "train"))
+    spoken, written = (gzip_lines(path)[:384] for path in files("reports", "train"))
     print("\n| Words in a document | Training | Peak memory | Editing | Peak memory |\n|---|---|---|---|---|")
     for joined in (1, 48, 384):
         for name, texts, between in (("spoken", spoken, " "), ("written", written, " <nl> <nl> ")):
@@ -179,7 +174,7 @@ def accuracy(_: Path) -> None:
     for name, method in ((name, method) for name in SETS for method in METHODS):
         kind = {"reports": "specialty", "disfluency": "speaker"}.get(name)
         names = {
-            part: [own.partition("|")[0] for own in lines(data_folder() / f"{name}/{part}.{kind}.gz")]
+            part: [own.partition("|")[0] for own in gzip_lines(data_folder() / f"{name}/{part}.{kind}.gz")]
             if kind
             else None
             for part in ("train", "dev", "test")

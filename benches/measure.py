@@ -1,5 +1,6 @@
 """What the benchmarks share: the data folder, timing, memory and the table."""
 
+import gzip
 import os
 import platform
 import shutil
@@ -31,6 +32,11 @@ class Usage(NamedTuple):
 def data_folder() -> Path:
     """The folder that `CORPUSCLE_DATA` names."""
     return Path(os.environ.get("CORPUSCLE_DATA") or sys.exit("set CORPUSCLE_DATA; see docs/benchmarks.md"))
+
+
+def gzip_lines(path: Path) -> list[str]:
+    """The lines of a compressed file, which only LF ends."""
+    return gzip.decompress(path.read_bytes()).decode().split("\n")[:-1]
 
 
 def require(*programs: str) -> None:

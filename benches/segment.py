@@ -3,7 +3,6 @@
 The arguments choose among the parts `speed`, `training`, `raw`, `partial` and `corpora`.
 """
 
-import gzip
 import os
 import re
 import sys
@@ -17,11 +16,11 @@ from typing import Any
 import corpuscle
 from corpuscle import Segmenter
 from corpuscle.metrics import Segmentation
-from measure import CORPUSCLE, command, data_folder, fastest, machine, table
+from measure import CORPUSCLE, command, data_folder, fastest, gzip_lines, machine, table
 
 
 def read(name: str) -> list[str]:
-    return gzip.decompress((data_folder() / f"{name}.txt.gz").read_bytes()).decode().split("\n")[:-1]
+    return gzip_lines(data_folder() / f"{name}.txt.gz")
 
 
 def unspaced(lines: list[str]) -> list[str]:

@@ -207,17 +207,10 @@ class Editor(Model[_core.Editor]):
             )
             scores = Editing(edited, TokenErrors.between(texts, wanted, job)[0])
             if html is not None:
+                places = origin.files or map(origin.place, range(len(texts)))
+                text = "".join(page(scores, zip(places, changes, strict=True)))
                 with open_output(html, job) as write:
-                    write(
-                        "".join(
-                            page(
-                                scores,
-                                zip(
-                                    origin.files or map(origin.place, range(len(texts))), changes, strict=True
-                                ),
-                            )
-                        ).encode(errors="replace")
-                    )
+                    write(text.encode(errors="replace"))
         return scores
 
     def _request(self) -> str:

@@ -18,8 +18,6 @@ from corpuscle.io.source import name_of
 #: One name for all documents, a name for each, or for a folder, the name for each file's name.
 Speakers = Data | Mapping[str, str]
 
-_BATCH_CHARACTERS = 4 << 20
-
 
 def whole_text(file: TextFile) -> str:
     """A file as one string, without the last line's end."""
@@ -73,16 +71,7 @@ class Documents:
 
     def batches(self, job: _core.Job) -> Iterator[tuple[str, ...]]:
         """Many documents at a time."""
-        if self.files:
-            texts, size = [], 0
-            for number, file in enumerate(self.files.values(), 1):
-                texts.append(whole_text(file))
-                size += len(texts[-1])
-                if size > _BATCH_CHARACTERS or number == len(self.files):
-                    yield tuple(texts)
-                    texts, size = [], 0
-            return
-        for batch in batches(self._data, job):
+        for batch in batches(map(whole_text, self.files.values()) if self.files else self._data, job):
             if isinstance(batch, Block):
                 batch = (
                     tuple(line.replace("\r", "\n") for line in batch.lines())

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError
+from corpuscle.metrics.classification import ClassScores
 
 #: A stretch of a text, and what the reference has there if that differs.
 Change = tuple[str, str | None]
@@ -48,8 +49,8 @@ class TokenErrors(NamedTuple):
             raise InputError("there is no text to evaluate: no document has a word")
 
         def kind(name: str) -> Found:
-            right, given, count = map(sum, zip(*(own[name] for own in counts), strict=True))
-            return Found(100 * right / max(given, 1), 100 * right / max(count, 1), count)
+            scores = ClassScores.of(*map(sum, zip(*(own[name] for own in counts), strict=True)))
+            return Found(scores.precision, scores.recall, scores.support)
 
         rate = 100 * sum(errors) / tokens
         return cls._make((rate, *errors, tokens, kind("punctuation"), kind("headings"))), changes

@@ -106,7 +106,7 @@ impl Dictionary {
             pairs,
             job,
             |example| example,
-            |_, example| {
+            |example| {
                 spellings.add(&example);
                 let mut tally = |word: &Word, at: usize, count: &dyn Fn(&mut Tally)| -> Result<WordId> {
                     let id = words.intern(word.folded.as_bytes())?;

@@ -41,12 +41,17 @@ pub fn is_expendable(words: &[Word], at: usize) -> bool {
         }
 }
 
-/// Whether a model may ever make this replacement. It must not turn a number into another.
-pub fn may_become(word: &Word, replacement: &Replacement) -> bool {
-    let Replacement::Text(text) = replacement else { return true };
+/// The name of what a model may learn from this replacement. One that turns a number into another counts as keeping it.
+pub fn learnable<'a>(word: &Word, replacement: &'a Replacement) -> &'a str {
     let is_number =
         |own: &str| own.contains(char::is_numeric) || Lexeme::of(own, Grammar::English).is_number();
-    !word.lexeme.is_number() || !text.split(' ').any(|own| own != word.folded && is_number(own))
+    let is_other_number = |text: &str| text.split(' ').any(|own| own != word.folded && is_number(own));
+    match replacement {
+        Replacement::Text(text) if word.lexeme.is_number() && is_other_number(text) => {
+            Replacement::Keep.name()
+        }
+        _ => replacement.name(),
+    }
 }
 
 /// Takes back the gaps that would make one number of two, or part words that were given without a space.

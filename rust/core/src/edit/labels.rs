@@ -66,7 +66,7 @@ impl Style {
             pairs,
             job,
             |example| dictionary.annotate(example, true),
-            |_, Example { words, looks, .. }| {
+            |Example { words, looks, .. }| {
                 for (at, (word, look)) in words.iter().zip(&looks).enumerate() {
                     cased += u32::from(word.cased);
                     ands += u32::from(is_inner_and(&words, at));
@@ -184,11 +184,16 @@ impl Style {
     /// size that they never had. Each comes with the place of the form that it counts as.
     #[inline]
     pub fn readings(&self, words: &[Word], found: &mut Vec<(Reading, usize)>) {
-        let mut all = Vec::new();
+        let (mut all, mut unseen) = (Vec::new(), Vec::new());
         readings(words, &mut all);
         found.clear();
-        all.retain(|own| self.form(own.form).map(|form| found.push((own.clone(), form))).is_none());
         for own in all {
+            match self.form(own.form) {
+                Some(form) => found.push((own, form)),
+                None => unseen.push(own),
+            }
+        }
+        for own in unseen {
             let mut others = std::iter::successors(fallback(own.form), |form| fallback(form));
             if let Some(form) = others.find_map(|form| self.form(form))
                 && !found

@@ -151,7 +151,7 @@ pub fn repeat(words: &[Word], at: usize) -> Option<usize> {
 }
 
 /// What becomes of a spoken word.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Replacement<'a> {
     Keep,
     Delete,

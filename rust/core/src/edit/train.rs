@@ -139,7 +139,7 @@ impl Editor {
             pairs,
             job,
             |example| dictionary.annotate(example, false),
-            |_, example| {
+            |example| {
                 spellings.add(&example);
                 worker.as_mut().map_or(Ok(()), |own| own.count(&example, &mut profile.usage, job))
             },

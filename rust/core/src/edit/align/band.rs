@@ -39,7 +39,6 @@ pub struct Edge {
 }
 
 /// Edges in the order of the cells that they leave.
-#[derive(Default)]
 pub struct Band {
     pub edges: Vec<Edge>,
     cells: usize,

@@ -146,14 +146,14 @@ pub fn each_example<'a, T: Send>(
     pairs: &'a [Pair],
     job: &Job,
     prepare: impl Fn(Example<'a>) -> T + Sync,
-    mut take: impl FnMut(&'a Pair, T) -> Result<()>,
+    mut take: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
     let mut rest = pairs;
     while !rest.is_empty() {
         let sizes = rest.iter().scan(0, |sum, pair| Some(std::mem::replace(sum, *sum + pair.steps.len())));
         let wave = rest.split_off(..sizes.take_while(|&sum| sum < WAVE).count()).unwrap_or_default();
         let prepared: Vec<T> = wave.par_iter().map(|pair| prepare(pair.example())).collect();
-        wave.iter().zip(prepared).try_for_each(|(pair, own)| take(pair, own))?;
+        prepared.into_iter().try_for_each(&mut take)?;
         job.advance(wave.len())?;
     }
     Ok(())

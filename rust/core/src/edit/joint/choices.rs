@@ -10,7 +10,7 @@ use crate::crf::{Decoder, Trellis};
 use crate::edit::english::Reading;
 use crate::edit::given::Given;
 use crate::edit::labels::{Next, Style};
-use crate::edit::letters::{Case, is_stop};
+use crate::edit::letters::is_stop;
 use crate::edit::spoken::Word;
 use crate::lattice::Arc;
 use crate::run::math::log10;
@@ -206,7 +206,7 @@ impl Format {
         match (self.table.labels[choice.what[0] as usize].next, numbers.get(choice.what[1] as usize)) {
             (_, Some(number)) => Cow::Borrowed(&number.1.text),
             (Next::Word(case), _) => style.allowed(word, case).apply(word.base()),
-            _ => Case::Usual.apply(word.base()),
+            _ => word.base().into(),
         }
     }
 }

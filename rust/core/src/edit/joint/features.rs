@@ -82,7 +82,6 @@ impl<'a> View<'a> {
         Self {
             word: class.unwrap_or(Part::own(word)),
             cluster: class.unwrap_or(cluster),
-
             ending,
             shape: Part::code(shape),
         }

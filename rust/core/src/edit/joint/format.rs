@@ -100,7 +100,7 @@ impl Format {
             own
         };
         job.begin("finding features", 2 * pairs.len());
-        each_example(pairs, job, count, |_, own| {
+        each_example(pairs, job, count, |own| {
             for ((gap, next), [all, first]) in own {
                 let counts = counts.entry((gap.into(), next)).or_default();
                 *counts = [counts[0] + all, counts[1] + first];
@@ -114,7 +114,7 @@ impl Format {
             let example = dictionary.annotate(example, true);
             (encode(&table, style, &example), example)
         };
-        each_example(pairs, job, prepare, |_, ((items, classes), example)| {
+        each_example(pairs, job, prepare, |((items, classes), example)| {
             documents.push(items);
             let features = Features::new(&example.words);
             lessons.teach(&classes, |range, sink| features.labels(&example.spoken, range, sink))

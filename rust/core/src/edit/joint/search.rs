@@ -226,7 +226,6 @@ impl<'a> Searcher<'a> {
         Self {
             scores,
             memory,
-
             beam: BEAM,
             search,
             stretch: Vec::new(),

@@ -15,7 +15,7 @@ use crate::crf::{self, Decoder};
 use crate::edit::EditorOptions;
 use crate::edit::align::{Example, Pair, each_example};
 use crate::edit::dictionary::Dictionary;
-use crate::edit::guards::{is_expendable, is_value, may_become};
+use crate::edit::guards::{is_expendable, is_value, learnable};
 use crate::edit::letters::{is_blank, is_boundary};
 use crate::edit::spoken::{Replacement, Word};
 use crate::lattice::Arc;
@@ -84,9 +84,9 @@ fn labels(example: &Example) -> Vec<u32> {
     labels
 }
 
-/// Counts a replacement of `word`. One that is never to be made counts as keeping it.
+/// Counts a replacement of `word`.
 pub fn tally(counts: &mut BTreeMap<String, u32>, word: &Word, replacement: &Replacement) {
-    let name = if may_become(word, replacement) { replacement.name() } else { Replacement::Keep.name() };
+    let name = learnable(word, replacement);
     match counts.get_mut(name) {
         Some(count) => *count = count.saturating_add(1),
         None => _ = counts.insert(name.into(), 1),
@@ -131,7 +131,7 @@ fn allowed(
     Ok((Rows::new(rows)?, texts.finish_in_order(), items))
 }
 
-/// The replacements of a word, before the models exist.
+/// The replacements of a word.
 #[inline]
 fn row<'a>(allowed: &'a Rows<[u32; 4]>, word: &Word) -> &'a [[u32; 4]] {
     const PLAIN: [[u32; 4]; 2] = [[0; 4], [0, 1, 0, 0]];
@@ -177,7 +177,7 @@ impl Wording {
             pairs,
             job,
             |example| dictionary.annotate(example, false),
-            |_, example| {
+            |example| {
                 for (word, replacement) in example.spoken.iter().zip(&example.replacements) {
                     is_fragment[word.entry.id as usize] = word.is_fragment();
                     (deleted, total) =
@@ -196,7 +196,7 @@ impl Wording {
                 Features::new(&spoken).repairs(0..spoken.len() - 1, &mut &census);
             };
             job.begin("finding repairs", 2 * pairs.len());
-            each_example(pairs, job, count, |_, ()| Ok(()))?;
+            each_example(pairs, job, count, |()| Ok(()))?;
             lessons = Some(Lessons::new(&LABELS, census));
         }
         let mut documents = Ragged::default();
@@ -204,7 +204,7 @@ impl Wording {
             pairs,
             job,
             |example| dictionary.annotate(example, true),
-            |_, example| {
+            |example| {
                 documents.push(items(&allowed, &texts, &example));
                 let Some(lessons) = &mut lessons else { return Ok(()) };
                 let features = Features::new(&example.spoken);

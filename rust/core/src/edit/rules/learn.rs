@@ -73,12 +73,11 @@ impl Course {
         self.wanted[at] != 0 && self.wanted[at] != self.units[at][Tag as usize]
     }
 
-    /// Applies a round, and counts the errors that are left.
-    pub fn apply(&mut self, round: &Round) -> usize {
+    /// Changes the tags as a round of rules says.
+    pub fn apply(&mut self, round: &Round) {
         round.apply(&mut self.units, |_, rule| {
             _ = self.names.entry(hashed(&rule.to)).or_insert_with(|| rule.to.clone());
         });
-        self.errors()
     }
 
     pub fn errors(&self) -> usize {
@@ -210,18 +209,19 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(seeded(100))]
+            #![proptest_config(seeded(100))]
 
-        #[test]
-        fn rules_gain_what_they_claim(documents in prop::collection::vec(prop::collection::vec(("[abc]", "[xxyz]"), 0..12), 1..8)) {
-            let list = course(&documents).learn(2, &Job::default()).unwrap();
-            let (mut fast, mut tags) = (course(&documents), documents.iter().map(|own| vec!["x".to_owned(); own.len()]).collect::<Vec<_>>());
-            for round in &list.rounds {
-                let expected = round.rules.iter().fold(fast.errors() as u32, |errors, rule| errors + rule.counts[2] - rule.counts[1]) as usize;
-                tags = documents.iter().zip(&tags).map(|(words, tags)| slowly(round, words, tags)).collect();
-                let errors = documents.iter().flatten().zip(tags.iter().flatten()).filter(|(word, tag)| word.1 != **tag).count();
-                prop_assert_eq!((errors, fast.apply(round)), (expected, expected));
+            #[test]
+            fn rules_gain_what_they_claim(documents in prop::collection::vec(prop::collection::vec(("[abc]", "[xxyz]"), 0..12), 1..8)) {
+                let list = course(&documents).learn(2, &Job::default()).unwrap();
+                let (mut fast, mut tags) = (course(&documents), documents.iter().map(|own| vec!["x".to_owned(); own.len()]).collect::<Vec<_>>());
+                for round in &list.rounds {
+                    let expected = round.rules.iter().fold(fast.errors() as u32, |errors, rule| errors + rule.counts[2] - rule.counts[1]) as usize;
+                    tags = documents.iter().zip(&tags).map(|(words, tags)| slowly(round, words, tags)).collect();
+                    let errors = documents.iter().flatten().zip(tags.iter().flatten()).filter(|(word, tag)| word.1 != **tag).count();
+                    fast.apply(round);
+    prop_assert_eq!((errors, fast.errors()), (expected, expected));
+                }
             }
         }
-    }
 }

@@ -52,7 +52,7 @@ impl Rules {
             pairs,
             job,
             |example| example,
-            |_, example| {
+            |example| {
                 units::count_forms(&example, style, &mut counts);
                 Ok(())
             },
@@ -68,13 +68,15 @@ impl Rules {
             let mut list = course.learn(least, job)?;
             rules.accuracy[pass] = course.accuracy();
             if !held_out.is_empty() {
-                let first = (test.errors(), test.accuracy());
-                let steps = std::iter::once(first)
-                    .chain(list.rounds.iter().map(|round| (test.apply(round), test.accuracy())));
-                let best = steps
-                    .enumerate()
-                    .min_by_key(|&(rounds, (errors, _))| (errors, std::cmp::Reverse(rounds)));
-                let (rounds, (_, accuracy)) = best.unwrap_or((0, first));
+                let mut best = (test.errors(), 0, test.accuracy());
+                for (rounds, round) in (1..).zip(&list.rounds) {
+                    test.apply(round);
+                    let errors = test.errors();
+                    if errors <= best.0 {
+                        best = (errors, rounds, test.accuracy());
+                    }
+                }
+                let (_, rounds, accuracy) = best;
                 list.rounds.truncate(rounds);
                 rules.accuracy[pass] = accuracy;
             }
@@ -96,7 +98,7 @@ impl Rules {
             pairs,
             job,
             |example| dictionary.annotate(example, seem_new),
-            |_, example| {
+            |example| {
                 for unit in units::spoken(&example.spoken) {
                     let (wanted, specific) = units::right_replacement(&example, &unit);
                     courses[0].push(unit.values(), &wanted, specific);
@@ -125,7 +127,7 @@ impl Rules {
         for ((mut course, general), own) in
             self.courses(pairs, dictionary, style, false, job)?.into_iter().zip(&self.lists).zip(own)
         {
-            general.rounds.iter().chain(&own.rounds).for_each(|round| _ = course.apply(round));
+            general.rounds.iter().chain(&own.rounds).for_each(|round| course.apply(round));
             own.rounds.extend(course.learn(least, job)?.rounds);
         }
         Ok(())

@@ -9,7 +9,7 @@ use std::ops::Range;
 use crate::edit::align::{Example, Shape};
 use crate::edit::english::Reading;
 use crate::edit::given::Given;
-use crate::edit::guards::may_become;
+use crate::edit::guards::learnable;
 use crate::edit::labels::{Next, Style};
 use crate::edit::letters::{Case, is_blank};
 use crate::edit::spoken::{Replacement, Word, repeat};
@@ -66,7 +66,7 @@ pub fn spoken<'a>(words: &'a [Word]) -> Vec<Seen<'a>> {
 /// The right tag for one of those, and whether only a rule for this word may give it.
 pub fn right_replacement(example: &Example, unit: &Seen) -> (String, bool) {
     let (word, replacement) = (&example.spoken[unit.words.start], &example.replacements[unit.words.start]);
-    let name = if may_become(word, replacement) { replacement.name() } else { Replacement::Keep.name() };
+    let name = learnable(word, replacement);
     (format!(">{name}"), matches!(replacement, Replacement::Text(_)))
 }
 
