@@ -212,6 +212,8 @@ def test_a_speaker_is_added_without_changing_anyone_else(method):
     assert own < 0.5 * general
     with pytest.warns(CorpuscleWarning, match="knows none of the speakers, such as 'cy'"):
         editor.edit(START, "cy")
+    with pytest.warns(CorpuscleWarning, match="knows none of the speakers"):
+        editor.analyze(START, "cy")
 
 
 def test_rules_can_be_read():

@@ -187,7 +187,8 @@ class Editor(Model[_core.Editor]):
 
     def analyze(self, text: str, speaker: str | None = None) -> Edited:
         """`edit`, with the source words of each token and the confidence in each edit."""
-        return next(self.analyze_batch([one_text(text, "analyze_batch")], speaker))
+        (edited,) = self.analyze_batch([one_text(text, "analyze_batch")], speaker)
+        return edited
 
     def analyze_batch(self, data: Data, speakers: Speakers | None = None) -> Iterator[Edited]:
         """`analyze` for each transcript."""
