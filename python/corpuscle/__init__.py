@@ -52,6 +52,7 @@ __all__ = [
     "TextFile",
     "TransformationList",
     "Translator",
+    "Trends",
     "WordClusters",
     "load",
     "on_progress",
@@ -86,6 +87,7 @@ _MODULES = {
     "segment": ("Segmenter",),
     "tag": ("CRF",),
     "translate": ("Translator",),
+    "trends": ("Trends",),
 }
 
 if TYPE_CHECKING:
@@ -113,6 +115,7 @@ if TYPE_CHECKING:
     from corpuscle.segment import Segmenter
     from corpuscle.tag import CRF
     from corpuscle.translate import Translator
+    from corpuscle.trends import Trends
 else:
 
     def __getattr__(name: str) -> object:

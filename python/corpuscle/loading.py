@@ -34,6 +34,7 @@ _CLASSES = {
     "segmenter": "Segmenter",
     "sentence": "SentenceModel",
     "translator": "Translator",
+    "trends": "Trends",
 }
 
 

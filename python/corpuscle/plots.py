@@ -19,9 +19,15 @@ if TYPE_CHECKING:
 
     from corpuscle.lm import Discrepancy
     from corpuscle.metrics import Classification
+    from corpuscle.trends import Pair
 
 # Users' words are text, never mathematics; and the same figure gives the same bytes.
-_STYLE: Any = {"text.parse_math": False, "svg.hashsalt": "corpuscle", "svg.fonttype": "none"}
+_STYLE: Any = {
+    "text.parse_math": False,
+    "svg.hashsalt": "corpuscle",
+    "svg.fonttype": "none",
+    "date.converter": "concise",
+}
 
 
 def plot_format(path: AnyPath) -> str:
@@ -68,6 +74,17 @@ def plot_training(path: AnyPath, traces: Mapping[str, Sequence[tuple[float, floa
         right.yaxis.set_major_formatter("{x:,.0f}")
         right.yaxis.set_minor_formatter(NullFormatter())
         right.set(xlabel="weight", ylabel="features", title=f"{len(weights):,} weights")
+
+
+def plot_curve(path: AnyPath, curve: Sequence[Pair]) -> None:
+    """The count and the mutual information of one pair in each period."""
+    periods: Any = [own.period for own in curve]
+    with _figure(path, 9, 4.5) as figure:
+        upper, lower = figure.subplots(2, 1, sharex=True)
+        upper.vlines(periods, 0, [own.count for own in curve])
+        upper.set(ylabel="texts", title=f"{curve[0].word1} {curve[0].word2}", ylim=0)
+        lower.plot(periods, [own.mi for own in curve], marker=".", markersize=3, linewidth=0.8)
+        lower.set(ylabel="mutual information")
 
 
 def plot_confusion(path: AnyPath, scores: Classification, most: int = 100) -> None:

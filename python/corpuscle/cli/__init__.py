@@ -26,6 +26,7 @@ _COMMANDS = {
     "segment": "Cut Chinese, Japanese and other unspaced text into words.",
     "tag": "Label each token with a CRF: parts of speech, chunks, names.",
     "translate": "Phrase-based translation, learned from parallel text.",
+    "trends": "Find and describe the events in dated text.",
 }
 
 

@@ -77,7 +77,7 @@ def untrained(settings: Settings, method: str, chosen: dict[str, Any]) -> Classi
     return configured(settings, Classifier._classes[method](), given(chosen), f"--method {method}")
 
 
-def _tables(settings: Settings, names: Sequence[str], form: str, **columns: str | None) -> list[Table]:
+def _tables(settings: Settings, names: Sequence[str], form: str, **columns: Any) -> list[Table]:
     return [Table(file, format=form, **columns) for file in settings.texts(names)]
 
 

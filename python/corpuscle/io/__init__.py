@@ -2,8 +2,8 @@
 
 Every command reads through here: `source` opens and decompresses, `encoding` turns any text into
 UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and Python strings alike.
-`tables` splits lines into cells, and `labelled` finds the texts and labels among those. `sentences`
-finds the columns of a file of tokens.
+`tables` splits lines into cells, `labelled` finds the texts and labels among those, and `dated` the
+texts and dates. `sentences` finds the columns of a file of tokens.
 """
 
 from corpuscle.io.collect import collect

@@ -2,14 +2,14 @@
 
 import queue
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing, suppress
 
 from corpuscle.io.lines import Block
 from corpuscle.jobs import report_progress
 
 
-def read_ahead(blocks: Generator[Block, None, None]) -> Iterator[Block]:
+def read_ahead(blocks: Generator[Block, None, None]) -> Generator[Block, None, None]:
     """Runs `blocks` one step ahead on a thread of its own, and reports their progress."""
     handed: queue.Queue[Block | BaseException | None] = queue.Queue(1)
     stopped = threading.Event()

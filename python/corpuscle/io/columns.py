@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from corpuscle.errors import InputError, warn
+from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io.tables import Row, Table
 
 # The first of each wins over the others.
@@ -15,8 +15,10 @@ TEXT_NAMES = (
     "query", "question", "comment", "document", "tweet",
 )  # fmt: skip
 
-# A header is no further down than this.
-_TITLE_ROWS = 12
+#: How many of the first rows decide what the columns are.
+HEAD = 1000
+#: A header is no further down than this.
+TITLE_ROWS = 12
 
 
 class Columns(NamedTuple):
@@ -45,6 +47,55 @@ def _parts(option: str | int | None, names: Sequence[str] = ()) -> list[str]:
     )
 
 
+class Header(NamedTuple):
+    """The columns of the file `source`, with their names if they have any."""
+
+    source: str
+    names: list[str] | None
+    width: int
+
+    def shown(self, columns: Sequence[int] = ()) -> str:
+        """Those columns, or all, as a message lists them."""
+        names = self.names or [""] * self.width
+        return ", ".join(repr(names[at]) if names[at] else str(at + 1) for at in columns or range(self.width))
+
+    def used(self, body: list[list[str]]) -> list[int]:
+        """Those that are not empty. pandas writes its index under an empty name."""
+        return [
+            at
+            for at in range(self.width)
+            if (self.names[at] if self.names else any(cells[at : at + 1] != [""] for cells in body))
+        ]
+
+    def locate(self, option: str | int | None) -> list[int]:
+        """Those that an option names."""
+        found = []
+        for part in _parts(option, self.names or ()):
+            matches = [at for at, own in enumerate(self.names or ()) if _folded(own) == part]
+            if not matches and part.isdecimal() and 1 <= int(part) <= self.width:
+                matches = [int(part) - 1]
+            if len(matches) != 1:
+                raise InputError(
+                    f"{self.source} has {len(matches) or 'no'} columns {part!r}; it has {self.shown()}"
+                )
+            found += matches
+        return found
+
+    def by_name(self, usual: Sequence[str], free: list[int]) -> list[int]:
+        """Those of `free` that have the first of the `usual` names, or else any."""
+        folded = {at: _folded(self.names[at]) for at in free if self.names}
+        return [at for at in folded if folded[at] == usual[0]] or [at for at in folded if folded[at] in usual]
+
+    def one(self, candidates: list[int], what: str) -> int:
+        """The only candidate."""
+        if len(candidates) != 1:
+            raise InputError(
+                f"{self.source}: cannot tell which column is the {what} among {self.shown(candidates)}; "
+                f"name it with --{what}-column"
+            )
+        return candidates[0]
+
+
 def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> int | None:
     """The first of `head`'s rows to name a column that is asked for, `known`, or usual."""
     asked = [part for option in (table.text_column, table.label_column) for part in _parts(option)]
@@ -53,8 +104,8 @@ def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> i
         *LABEL_NAMES,
         *TEXT_NAMES,
     }
-    least, first = min(_usual_width(head), 2), True
-    for index, (_, cells) in enumerate(head[:_TITLE_ROWS]):
+    least, first = min(usual_width(head), 2), True
+    for index, (_, cells) in enumerate(head[:TITLE_ROWS]):
         filled = [(at, _folded(cell)) for at, cell in enumerate(cells) if cell.strip()]
         named = [(at, cell) for at, cell in filled if cell in wanted]
         # pandas leaves its index without a name.
@@ -66,17 +117,19 @@ def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> i
             if at < len(other)
         )
         # One known name is enough in the first full row, unless it is a label, which comes again.
-        if len(named) > 1 or (named and first and full and _could_be_names(cells) and not any(below)):
+        if len(named) > 1 or (named and first and full and could_be_names(cells) and not any(below)):
             return index
         first = first and not full
     return None
 
 
-def _could_be_names(cells: list[str], words: int = 4) -> bool:
+def could_be_names(cells: list[str], words: int = 4) -> bool:
+    """Whether the cells are short, and no numbers."""
     return all(len(cell.split()) <= words and not re.fullmatch(r"[-+.\d]+", cell.strip()) for cell in cells)
 
 
-def _usual_width(head: list[Row]) -> int:
+def usual_width(head: list[Row]) -> int:
+    """The number of columns that most rows fill."""
     widths = Counter(
         max(at for at, cell in enumerate(cells, 1) if cell.strip())
         for _, cells in head
@@ -94,7 +147,7 @@ def _unnamed_header(head: list[Row], name: str) -> int | None:
     # These are the names that pandas gives by default.
     if first == [*map(str, range(len(first)))] and not all(map(str.isdecimal, head[full[1]].cells)):
         return full[0]
-    if not _could_be_names(first, words=8):
+    if not could_be_names(first, words=8):
         return None
     for at, cell in enumerate(first):
         below = Counter(head[index].cells[at] for index in full[1:] if at < len(head[index].cells))
@@ -115,6 +168,8 @@ def find_columns(
     known: Collection[str] = (),
 ) -> Columns:
     """Decides from the first rows. With `slots`, all the other columns are the text by default."""
+    if table.date_column is not None or table.day_first is not None:
+        raise OptionError("a classifier uses no dates; leave out date_column and day_first")
     header = None
     if names is None:
         header = find_header(head, table, known)
@@ -122,46 +177,15 @@ def find_columns(
         names = None if header is None else [cell.strip() for cell in head[header].cells]
     skipped = 0 if header is None else header + 1
     body = [cells for _, cells in head[skipped:] if cells]
-    width = len(names) if names else _usual_width(head)
-    shown = [repr(names[at]) if names and names[at] else str(at + 1) for at in range(width)]
-
-    def locate(option: str | int | None) -> list[int]:
-        found = []
-        for part in _parts(option, names or ()):
-            matches = [at for at, own in enumerate(names or ()) if _folded(own) == part]
-            if not matches and part.isdecimal() and 1 <= int(part) <= width:
-                matches = [int(part) - 1]
-            if len(matches) != 1:
-                raise InputError(
-                    f"{name} has {len(matches) or 'no'} columns {part!r}; it has {', '.join(shown)}"
-                )
-            found += matches
-        return found
-
-    def by_name(usual: Sequence[str], free: list[int]) -> list[int]:
-        folded = {at: _folded(names[at]) for at in free if names}
-        return [at for at in folded if folded[at] == usual[0]] or [at for at in folded if folded[at] in usual]
-
-    def one(candidates: list[int], what: str) -> int:
-        if len(candidates) != 1:
-            among = ", ".join(shown[at] for at in candidates or range(width))
-            raise InputError(
-                f"{name}: cannot tell which column is the {what} among {among}; name it with --{what}-column"
-            )
-        return candidates[0]
-
+    width = len(names) if names else usual_width(head)
+    own = Header(name, names, width)
+    locate, by_name, one = own.locate, own.by_name, own.one
     text, labels, weights = locate(table.text_column), locate(table.label_column), locate(table.weight_column)
-    # pandas writes its index under an empty name.
-    used = (
-        at
-        for at in range(width)
-        if (names[at] if names else any(cells[at : at + 1] != [""] for cells in body))
-    )
-    free = [at for at in used if at not in text + labels + weights]
-    remembered = [at for own in known for at in free if names and _folded(names[at]) == _folded(own)]
+    free = [at for at in own.used(body) if at not in text + labels + weights]
+    remembered = [at for usual in known for at in free if names and _folded(names[at]) == _folded(usual)]
     if remembered and not text and len(remembered) != len(known):
         raise InputError(
-            f"{name} has {', '.join(shown)}, but the model's text is in {list(known)}; see --text-column"
+            f"{name} has {own.shown()}, but the model's text is in {list(known)}; see --text-column"
         )
     text = text or remembered or ([] if slots else by_name(TEXT_NAMES, free))
     free = [at for at in free if at not in text]

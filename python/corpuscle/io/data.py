@@ -22,7 +22,7 @@ _BATCH_CHARACTERS = 4 << 20
 
 def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     """The files of `data` or its strings, whichever it has. A `str` is split into its lines."""
-    _notice_file_name(data[0] if isinstance(data, list | tuple) and data else data)
+    notice_file_name(data[0] if isinstance(data, list | tuple) and data else data)
     if isinstance(data, str):
         return [], data.replace("\r\n", "\n").removesuffix("\n").split("\n") if data else []
     items: Any = [data] if isinstance(data, os.PathLike | TextFile) else data
@@ -48,7 +48,8 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     return [file if isinstance(file, TextFile) else TextFile(file) for file in files], []
 
 
-def _notice_file_name(text: object) -> None:
+def notice_file_name(text: object) -> None:
+    """Warns of a `str` that was probably meant as a path."""
     if isinstance(text, str) and len(text) < 1024 and "." in text[:-1] and os.path.isfile(text):
         warn(f"{text!r} is read as text; to read the file, pass Path({text!r})")
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from corpuscle.errors import InputError, warn
-from corpuscle.io.columns import Columns, find_columns, find_header
+from corpuscle.io.columns import HEAD, Columns, find_columns, find_header
 from corpuscle.io.lines import read_lines
 from corpuscle.io.source import open_source
-from corpuscle.io.tables import LABEL_PREFIX, Row, Table, split_rows
+from corpuscle.io.tables import LABEL_PREFIX, Row, Table, split_rows, too_wide
 from corpuscle.jobs import report_progress
 
-_HEAD = 1000
 _BATCH_CHARACTERS = 4 << 20
 
 
@@ -41,7 +40,7 @@ def read_examples(table: Table, *, slots: bool = False, known: Collection[str] =
     file = table.text_file
     with open_source(file.file) as source:
         format, names, rows = split_rows(read_lines(source, file), source.name, table.format)
-        head, found, faults = list(islice(rows, _HEAD)), Examples(source.name, format), []
+        head, found, faults = list(islice(rows, HEAD)), Examples(source.name, format), []
         if format == "lines" and any(cells for _, cells in head):
             forms = "label<TAB>text, CSV, JSON Lines, fastText or svmlight"
             raise InputError(f"{source.name} has no labels, or no form that is known; it must be {forms}")
@@ -92,14 +91,10 @@ def _cells(row: Row, columns: Columns, format: str) -> list[str] | None:
     return cells + [""] * (width - len(cells))
 
 
-def _too_wide(row: Row, columns: Columns) -> str:
-    return f"the row has {len(row.cells)} cells, not {columns.width}; put a text with delimiters in quotes"
-
-
 def _add(found: Examples, row: Row, columns: Columns) -> str | None:
     """Adds a row, or says what is wrong with it."""
     if (cells := _cells(row, columns, found.format)) is None:
-        return _too_wide(row, columns)
+        return too_wide(row.cells, columns.width)
     if columns.names and [cell.strip() for cell in cells[: columns.width]] == columns.names:
         # Files that were joined repeat their header.
         return None
@@ -163,7 +158,7 @@ def read_unlabelled(
         found, size = Examples(source.name, format), 0
         for row in islice(split_rows(chain(first, blocks), source.name, format).rows, columns.skipped, None):
             if (cells := _cells(row, columns, format)) is None:
-                raise InputError(f"{source.name}, line {row.line}: {_too_wide(row, columns)}")
+                raise InputError(f"{source.name}, line {row.line}: {too_wide(row.cells, columns.width)}")
             found.texts.append("\t".join([cells[at] for at in columns.text]))
             found.lines.append(row.line)
             if (size := size + len(found.texts[-1]) + 32) > _BATCH_CHARACTERS:
@@ -177,7 +172,7 @@ def _head_of(rows: Iterator[Row]) -> list[Row]:
     """Plain text need not parse as a table, and a real table's faults show when it is read."""
     head = []
     try:
-        for row in islice(rows, _HEAD):
+        for row in islice(rows, HEAD):
             head.append(row)
     except InputError:
         pass

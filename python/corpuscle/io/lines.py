@@ -5,7 +5,7 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import BinaryIO, ClassVar, NamedTuple
@@ -112,7 +112,7 @@ class Faults:
             warn(f"{self._name}: {action} {self._count:,} {unit}(s); the first is {self._first}")
 
 
-def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Iterator[Block]:
+def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Generator[Block, None, None]:
     """The lines of `source` as they stand, whatever the format. For `fallback`, see `Transcoder`."""
     text, faults = Transcoder(source, file.encoding, fallback), Faults(source.name, file.errors)
     for data, first_line in _whole_lines(text.chunks(), source.name, file.max_line):

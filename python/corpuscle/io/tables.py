@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from corpuscle.errors import InputError, warn
 from corpuscle.io.lines import Block, TextFile, is_json_object, is_other_json
 from corpuscle.jobs import AnyPath
-from corpuscle.options import choice
+from corpuscle.options import choice, flag
 
 FORMATS = ("auto", "tsv", "csv", "jsonl", "fasttext", "svmlight", "lines")
 LABEL_PREFIX = "__label__"
@@ -33,6 +33,8 @@ class Table:
         text_column: A column's name in any letter case, or its number from 1; or several, with commas.
         label_column: The same for the label.
         weight_column: The same for a number that says how much each row counts.
+        date_column: The same for the date.
+        day_first: Whether `01/02/2020` is in February. By default the whole column decides.
     """
 
     file: AnyPath | TextFile
@@ -41,9 +43,13 @@ class Table:
     text_column: str | int | None = None
     label_column: str | int | None = None
     weight_column: str | int | None = None
+    date_column: str | int | None = None
+    day_first: bool | None = None
 
     def __post_init__(self) -> None:
         choice("format", self.format, FORMATS)
+        if self.day_first is not None:
+            flag("day_first", self.day_first)
 
     @property
     def text_file(self) -> TextFile:
@@ -97,6 +103,11 @@ def split_rows(blocks: Iterable[Block], name: str, format: str) -> Rows:
     return Rows(
         format, ["label", "text"], (Row(number, split(line, name, number)) for number, line in numbered)
     )
+
+
+def too_wide(cells: list[str], width: int) -> str:
+    """What is wrong with a row of more cells than there are columns."""
+    return f"the row has {len(cells)} cells, not {width}; put a text with delimiters in quotes"
 
 
 def _recognise(sample: list[str], name: str) -> str:

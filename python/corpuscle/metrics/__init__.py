@@ -5,6 +5,7 @@ from corpuscle.metrics.attachment import Attachment
 from corpuscle.metrics.classification import Classification, ClassScores
 from corpuscle.metrics.editing import Editing, TokenErrors
 from corpuscle.metrics.error_rate import CharacterErrors
+from corpuscle.metrics.events import EventRecall
 from corpuscle.metrics.perplexity import Perplexity
 from corpuscle.metrics.rescoring import Rescoring
 from corpuscle.metrics.spans import Segmentation, Tagging
@@ -17,6 +18,7 @@ __all__ = [
     "ClassScores",
     "Classification",
     "Editing",
+    "EventRecall",
     "Perplexity",
     "Rescoring",
     "Segmentation",

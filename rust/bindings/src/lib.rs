@@ -10,6 +10,7 @@ mod classify;
 mod cluster;
 mod collector;
 mod convert;
+mod dated;
 mod decipher;
 mod edit;
 mod error;
@@ -25,6 +26,7 @@ mod store;
 mod tag;
 mod text;
 mod translate;
+mod trends;
 
 #[pyo3::pymodule]
 mod _core {
@@ -38,6 +40,8 @@ mod _core {
     use super::collector::Collector;
     #[pymodule_export]
     use super::convert::{Converter, ConverterTrainer, split_pairs};
+    #[pymodule_export]
+    use super::dated::{Dated, read_date};
     #[pymodule_export]
     use super::decipher::{DecipherTexts, DecipherTrainer, Decipherer};
     #[pymodule_export]
@@ -66,6 +70,8 @@ mod _core {
     use super::text::{count_lines, extract_field, join_lines, select_lines, valid_length};
     #[pymodule_export]
     use super::translate::{Importer, Translator, TranslatorTrainer, nist};
+    #[pymodule_export]
+    use super::trends::{Trends, TrendsTrainer};
 
     #[pymodule_export]
     const TOTALS_SCALE: i64 = corpuscle_core::lm::Totals::SCALE;

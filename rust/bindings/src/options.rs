@@ -17,6 +17,7 @@ use corpuscle_core::rules::{ListOptions, PerceptronOptions};
 use corpuscle_core::segment::{Segmenter, SegmenterOptions};
 use corpuscle_core::tag::Tagger;
 use corpuscle_core::translate::{Translator, TranslatorOptions};
+use corpuscle_core::trends::{Growth, Scoring, Trends, TrendsOptions};
 use pyo3::prelude::*;
 use serde_json::json;
 
@@ -34,6 +35,11 @@ pub fn defaults() -> String {
         Translator::KIND: TranslatorOptions::default(),
         Decipherer::KIND: DecipherOptions::default(),
         Editor::KIND: {"training": EditorOptions::default(), "request": edit::Request::default()},
+        Trends::KIND: {
+            "training": TrendsOptions::default(),
+            "scoring": Scoring::default(),
+            "growth": Growth::default(),
+        },
         Rescorer::KIND: RescorerOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
         Classifier::KIND: {

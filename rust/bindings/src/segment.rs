@@ -56,7 +56,7 @@ impl SegmenterTrainer {
 }
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
-pub struct Segmenter(Arc<segment::Segmenter>);
+pub struct Segmenter(pub Arc<segment::Segmenter>);
 
 /// The words, or where each starts and ends in characters.
 fn listed<'py>(

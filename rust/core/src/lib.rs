@@ -3,7 +3,7 @@
 //! [`run`], [`store`], [`text`], [`ragged`], [`sparse`], [`optim`] and [`lattice`] are shared by the tasks.
 //! [`classify`] stands on [`maxent`] and [`rules`], [`tag`] on [`crf`], [`lm`] and [`parse`] on [`cluster`] and
 //! [`tag`], [`convert`], [`rescore`] and [`decipher`] on [`lm`], [`segment`] on [`crf`] and [`lm`], [`edit`] on
-//! those and [`cluster`], and [`translate`] on [`align`], [`cluster`] and [`lm`].
+//! those and [`cluster`], [`translate`] on [`align`], [`cluster`] and [`lm`], and [`trends`] on [`segment`].
 //! Everywhere, the same input and seed give the same bytes at any thread count and memory budget.
 
 #[cfg(target_endian = "big")]
@@ -34,5 +34,6 @@ pub mod tag;
 mod testing;
 pub mod text;
 pub mod translate;
+pub mod trends;
 
 pub use error::{Error, Result};

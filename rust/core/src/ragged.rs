@@ -2,6 +2,9 @@
 
 use std::ops::{Index, Range};
 
+use rayon::prelude::*;
+
+use crate::run::{Job, split_lengths};
 use crate::store::{Array, Contents, Element, ModelFile};
 use crate::{Error, Result};
 
@@ -20,6 +23,21 @@ impl<T> Default for Ragged<T> {
 }
 
 impl<T: Copy> Ragged<T> {
+    /// Lists of these lengths, to be filled in.
+    pub fn sized(lengths: impl IntoIterator<Item = usize>, blank: T) -> Self {
+        let mut starts = vec![0];
+        starts.extend(lengths.into_iter().scan(0, |end, length| {
+            *end += length;
+            Some(*end)
+        }));
+        Self { items: vec![blank; starts[starts.len() - 1]], starts }
+    }
+
+    /// The lists, for changing.
+    pub fn lists_mut(&mut self) -> Vec<&mut [T]> {
+        split_lengths(&mut self.items, self.starts.windows(2).map(|ends| ends[1] - ends[0]))
+    }
+
     /// The number of lists.
     pub fn size(&self) -> usize {
         self.starts.len() - 1
@@ -78,19 +96,41 @@ pub struct Rows<T> {
     starts: Array<u32>,
 }
 
+fn check_size(items: usize) -> Result<()> {
+    let message = "the model would pass 4 billion entries; train on less text";
+    u32::try_from(items).map(drop).map_err(|_| Error::Input(message.into()))
+}
+
 impl<T: Element> Rows<T> {
     /// Fails if there are 2^32 items or more.
     pub fn new(lists: Ragged<T>) -> Result<Self> {
-        if u32::try_from(lists.items.len()).is_err() {
-            return Err(Error::Input("the model would pass 4 billion entries; train on less text".into()));
-        }
+        check_size(lists.items.len())?;
         let starts: Vec<u32> = lists.starts.iter().map(|&start| start as u32).collect();
         Ok(Self { items: lists.items.into(), starts: starts.into() })
+    }
+
+    /// The lists of all `parts`, copied on all cores.
+    pub fn join(parts: &[&Ragged<T>], job: &Job) -> Result<Self> {
+        let lengths = || parts.iter().map(|part| part.items.len());
+        check_size(lengths().sum())?;
+        let (mut items, mut starts) = (job.buffer(lengths().sum())?, vec![0]);
+        let copy = |(own, part): (&mut [T], &&Ragged<T>)| own.copy_from_slice(&part.items);
+        split_lengths(&mut items, lengths()).into_par_iter().zip(parts).for_each(copy);
+        for part in parts {
+            let first = starts[starts.len() - 1];
+            starts.extend(part.starts[1..].iter().map(|&start| first + start as u32));
+        }
+        Ok(Self { items: items.into(), starts: starts.into() })
     }
 
     /// The number of lists.
     pub fn size(&self) -> usize {
         self.starts.len().saturating_sub(1)
+    }
+
+    /// The items of all lists.
+    pub fn items(&self) -> &[T] {
+        &self.items
     }
 
     /// One list.

@@ -62,21 +62,7 @@ impl Corpus {
 
     /// How often each id below `size` occurs.
     pub fn frequencies(&self, size: usize, job: &Job) -> Result<Vec<u64>> {
-        let pieces = self.chunks.pieces();
-        // Each share has its own table, so there are few of them.
-        let share = pieces.len().div_ceil(rayon::current_num_threads().min(8)).max(1);
-        let count = |pieces: &[&[WordId]]| {
-            let mut counts = vec![0; size];
-            for piece in pieces {
-                job.check()?;
-                for &id in *piece {
-                    counts[id as usize] += 1;
-                }
-            }
-            Ok(counts)
-        };
-        let add = |a: Vec<u64>, b: Vec<u64>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
-        pieces.par_chunks(share).map(count).try_reduce_with(add).unwrap_or_else(|| Ok(vec![0; size]))
+        frequencies(&self.chunks.pieces(), size, job)
     }
 
     /// Replaces each id by `new_ids[id]`.
@@ -88,4 +74,22 @@ impl Corpus {
             job.check()
         })
     }
+}
+
+/// How often each id below `size` occurs in `pieces`.
+pub fn frequencies(pieces: &[&[WordId]], size: usize, job: &Job) -> Result<Vec<u64>> {
+    // Each share has its own table, so there are few of them.
+    let share = pieces.len().div_ceil(rayon::current_num_threads().min(8)).max(1);
+    let count = |pieces: &[&[WordId]]| {
+        let mut counts = vec![0; size];
+        for piece in pieces {
+            job.check()?;
+            for &id in *piece {
+                counts[id as usize] += 1;
+            }
+        }
+        Ok(counts)
+    };
+    let add = |a: Vec<u64>, b: Vec<u64>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
+    pieces.par_chunks(share).map(count).try_reduce_with(add).unwrap_or_else(|| Ok(vec![0; size]))
 }

@@ -1,9 +1,11 @@
 //! From lines of text to word ids: tokenisers, vocabularies and corpora.
 
 mod block;
+pub mod calendar;
 mod chunks;
 mod collector;
 mod corpus;
+mod dated;
 mod diff;
 mod distance;
 pub mod features;
@@ -24,7 +26,8 @@ pub use block::{
 };
 pub use chunks::Chunks;
 pub use collector::{Collector, WordOptions};
-pub use corpus::Corpus;
+pub use corpus::{Corpus, frequencies};
+pub use dated::{Dated, DatedLayout};
 pub use diff::{Op, diff};
 pub use distance::edit_distance;
 pub use interner::Interner;

@@ -1,0 +1,316 @@
+"""`corpuscle trends`."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+
+import corpuscle
+from corpuscle.cli.common import (
+    Settings,
+    aligned,
+    distinct,
+    file_option,
+    json_option,
+    options,
+    output_option,
+    with_settings,
+)
+from corpuscle.cli.info import info
+from corpuscle.io import Table
+from corpuscle.io.dated import FORMATS
+from corpuscle.options import TOKENIZERS
+from corpuscle.plots import plot_curve, plot_format
+from corpuscle.trends import Event, Pair, Trends
+from corpuscle.trends.options import DEFAULTS, GROWTH, GROWTHS, PERIODS, SCORES, SCORING
+from corpuscle.trends.trends import REPORTED, TOP_EVENTS, TOP_PAIRS
+
+_SHOWN = {"show_default": True}
+_table_options = options(
+    click.option("--date-column", metavar="C", help="Its name or its number from 1."),
+    click.option("--text-column", metavar="C", help="The same; or several, with commas."),
+    click.option(
+        "--day-first/--month-first",
+        default=None,
+        help="How to read 01/02/2020.  [default: as the other dates]",
+    ),
+    click.option(
+        "--format", "form", type=click.Choice(FORMATS), default="auto", help="The form of the table."
+    ),
+)
+_scoring_options = options(
+    click.option("--score", type=click.Choice(SCORES), default=SCORING["score"], help="What ranks pairs."),
+    click.option("--incremental", is_flag=True, help="Take mutual information from all periods so far."),
+    click.option(
+        "--history",
+        type=int,
+        metavar="N",
+        help="Periods to compare with.  [default: 91 days, 26 weeks, 12 months]",
+    ),
+    click.option(
+        "--damping", default=SCORING["damping"], metavar="X", help="More favours common pairs over new."
+    ),
+    click.option(
+        "--significance",
+        default=SCORING["significance"],
+        metavar="G",
+        help="The least G of a rise; 0 asks for none.",
+    ),
+    click.option("--seasonal/--no-seasonal", default=True, help="Set weekly and yearly pairs apart."),
+)
+_listing_options = options(
+    _scoring_options,
+    click.option(
+        "--min-count", default=SCORING["min_count"], metavar="N", help="The fewest texts of a pair."
+    ),
+)
+_growth_options = options(
+    click.option(
+        "--grow", type=click.Choice(GROWTHS), default=GROWTH["grow"], help="What picks a network's pairs."
+    ),
+    click.option(
+        "--threshold", default=GROWTH["threshold"], metavar="X", help="Its least mean weight, over its best."
+    ),
+    click.option("--max-pairs", default=GROWTH["max_pairs"], metavar="N", help="Its most pairs."),
+    click.option("--examples", default=GROWTH["examples"], metavar="N", help="The most example texts."),
+)
+_recurring_option = click.option(
+    "--recurring", is_flag=True, help="List what comes back each week or year instead."
+)
+_top_pairs = click.option("--top", default=TOP_PAIRS, metavar="N", help="The most pairs of a period.")
+_top_events = click.option("--top", default=TOP_EVENTS, metavar="N", help="The most events of a period.")
+
+
+@click.group(commands=[info])
+def trends() -> None:
+    """Find what happened when in dated posts, headlines or tickets, and describe it.
+
+    DATED is a table with a date and a text column, in any order of time: TSV, CSV or JSON Lines.
+    """
+
+
+def _tables(settings: Settings, names: Sequence[str], chosen: dict[str, Any]) -> list[Table]:
+    """Takes the options of `_table_options` out of `chosen`."""
+    columns = {name: chosen.pop(name) for name in ("date_column", "text_column", "day_first")}
+    form = chosen.pop("form")
+    return [Table(file, format=form, **columns) for file in settings.texts(names)]
+
+
+def _save(settings: Settings, model: Trends, output: str) -> None:
+    told = model.info()
+    if stop_words := " ".join(told["stop_words"][:30]) + " ..." * (len(told["stop_words"]) > 30):
+        settings.display.say(f"stop words: {stop_words}")
+    span = f"{told['periods']:,} {told['period']}(s), {told['first_period']} to {told['last_period']}"
+    settings.save(
+        model, output, f"{told['texts']:,} texts in {span}, without {told['duplicates']:,} duplicate(s)"
+    )
+
+
+def _print(settings: Settings, output: str | None, lines: Iterable[str]) -> None:
+    with settings.output(output) as write:
+        write("".join(f"{line}\n" for line in lines).encode())
+
+
+def _tsv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterable[str]:
+    yield "\t".join(names)
+    for row in rows:
+        cells = row[: len(names)]
+        yield "\t".join(
+            f"{own:.6g}" if isinstance(own, float) else "" if own is None else str(own) for own in cells
+        )
+
+
+def _record(event: Event) -> dict[str, Any]:
+    parts = {"network": event.network, "examples": event.examples}
+    return event._asdict() | {name: [own._asdict() for own in part] for name, part in parts.items()}
+
+
+def _json(record: dict[str, Any]) -> str:
+    return json.dumps(record, ensure_ascii=False, default=str)
+
+
+def _notice_nothing(settings: Settings, found: Sequence[object], recurring: bool) -> None:
+    if not found:
+        settings.display.warn(
+            "no pair recurs; that takes three weeks by day, or more than a year"
+            if recurring
+            else "no pair rose enough; train with a longer --period, or lower --min-count and --significance"
+        )
+
+
+@trends.command(context_settings=_SHOWN)
+@click.argument("dated", nargs=-1)
+@output_option("The model file.", required=True)
+@click.option(
+    "--period", type=click.Choice(PERIODS), default=DEFAULTS["period"], help="Weeks start on Monday."
+)
+@_table_options
+@click.option(
+    "--window", default=DEFAULTS["window"], metavar="N", help="How far apart a pair's words may be."
+)
+@click.option(
+    "--stop-words",
+    metavar="FILE|N",
+    help="A list, or how many of the commonest.  [default: common, short, steady]",
+)
+@click.option("--keep-duplicates", is_flag=True, help="Count each text of a period that has the same words.")
+@click.option("--segmenter", metavar="MODEL", help="What finds the words of text without spaces.")
+@click.option("--lowercase/--no-lowercase", default=DEFAULTS["lowercase"], help="Put text in lower case.")
+@click.option("--tokenize", type=click.Choice(TOKENIZERS), default=DEFAULTS["tokenize"])
+@with_settings
+def train(
+    settings: Settings,
+    dated: tuple[str, ...],
+    output: str,
+    stop_words: str | None,
+    segmenter: str | None,
+    **chosen: Any,
+) -> None:
+    """Count the pairs of words in each period of the files, by default standard input."""
+    tables = _tables(settings, dated, chosen)
+    if stop_words is not None:
+        chosen["stop_words"] = int(stop_words) if stop_words.isdecimal() else settings.file(stop_words)
+    if segmenter is not None:
+        chosen["segmenter"] = settings.load(segmenter, corpuscle.Segmenter)
+    _save(settings, Trends(**chosen, threads=settings.threads).fit(tables), output)
+
+
+@trends.command(context_settings=_SHOWN)
+@click.argument("model")
+@click.argument("dated", nargs=-1)
+@output_option("The new model file, which may be MODEL.", required=True)
+@_table_options
+@with_settings
+def add(settings: Settings, model: str, dated: tuple[str, ...], output: str, **chosen: Any) -> None:
+    """Add texts of any dates, with the same result as training on everything."""
+    tables, settings.outputs = _tables(settings, dated, chosen), ()
+    _save(settings, settings.load(model, Trends).add(tables), output)
+
+
+@trends.command(context_settings=_SHOWN)
+@click.argument("model")
+@_top_pairs
+@_recurring_option
+@click.option("--details", is_flag=True, help="Add a column for each score.")
+@_listing_options
+@output_option()
+@with_settings
+def run(settings: Settings, model: str, details: bool, output: str | None, **chosen: Any) -> None:
+    """Print the pairs that are news in each period, best first: period, word1, word2, score and count."""
+    found = settings.load(model, Trends).top(**chosen)
+    _notice_nothing(settings, found, chosen["recurring"])
+    _print(settings, output, _tsv(Pair._fields if details else Pair._fields[:5], found))
+
+
+@trends.command(context_settings=_SHOWN)
+@click.argument("model")
+@_top_events
+@_recurring_option
+@_listing_options
+@_growth_options
+@click.option("--json", "as_json", is_flag=True, help="Print each whole, as JSON Lines.")
+@output_option()
+@with_settings
+def events(settings: Settings, model: str, as_json: bool, output: str | None, **chosen: Any) -> None:
+    """Print each event once, with its seed pair, the words of its network and an example."""
+    found = settings.load(model, Trends).events(**chosen)
+    _notice_nothing(settings, found, chosen["recurring"])
+    rows = (
+        (*own[:5], " ".join(own.words), "".join(line.excerpt(own.words) for line in own.examples[:1]))
+        for own in found
+    )
+    lines = (
+        (_json(_record(own)) for own in found)
+        if as_json
+        else _tsv((*Event._fields[:5], "words", "example"), rows)
+    )
+    _print(settings, output, lines)
+
+
+@trends.command("eval", context_settings=_SHOWN)
+@click.argument("model")
+@click.argument("known", metavar="EVENTS")
+@_top_pairs
+@click.option("--lag", default=1, metavar="N", help="How many periods late an event may be listed.")
+@_listing_options
+@_table_options
+@json_option
+@output_option()
+@with_settings
+def evaluate(
+    settings: Settings, model: str, known: str, as_json: bool, output: str | None, **chosen: Any
+) -> None:
+    """Print how many known events `run` lists. EVENTS has a date and pairs, as in nepal quake|quake toll."""
+    tables = _tables(settings, [known], chosen)
+    settings.print_table(settings.load(model, Trends).evaluate(tables, **chosen)._asdict(), as_json, output)
+
+
+@trends.command(context_settings=_SHOWN)
+@click.argument("model")
+@click.argument("words", nargs=2, metavar="WORD WORD")
+@click.option("--at", metavar="DATE", help="A day of the period.  [default: that of the pair's best score]")
+@_scoring_options
+@_growth_options
+@file_option("--curve", "Write its scores in every period here, as TSV.")
+@file_option("--plot", "Draw its curve to this .png or .svg file.")
+@json_option
+@output_option()
+@with_settings
+def describe(
+    settings: Settings,
+    model: str,
+    words: tuple[str, str],
+    curve: str | None,
+    plot: str | None,
+    as_json: bool,
+    output: str | None,
+    **chosen: Any,
+) -> None:
+    """Print the network and some texts of the event around a pair, and the pair's counts at the time."""
+    distinct(curve, plot, output)
+    if plot is not None:
+        plot_format(plot)
+    loaded = settings.load(model, Trends)
+    event = loaded.describe(*words, **chosen)
+    scores = loaded.curve(*words, **{name: chosen[name] for name in chosen.keys() & SCORING.keys()})
+    if curve is not None:
+        _print(settings, curve, _tsv(Pair._fields, scores))
+    if plot is not None:
+        plot_curve(plot, scores)
+    whole = _record(event) | {"curve": [own._asdict() for own in scores]}
+    _print(settings, output, [_json(whole)] if as_json else _description(event, scores, loaded.period))
+
+
+def _description(event: Event, curve: list[Pair], period: str) -> Iterable[str]:
+    season = f", recurring {event.recurring}" if event.recurring else ""
+    facts = f"{period} of {event.period}, {event.count:,} texts, score {event.score:.3g}{season}"
+    yield f"{event.word1} {event.word2}: {facts}\n"
+    links = ([f"{own.word1} {own.word2}", f"{own.count:,}", f"{own.weight:.3g}"] for own in event.network)
+    yield aligned([["pair", "texts", "weight"], *links]) + "\n"
+    yield from (f"{own.day}  {own.excerpt(event.words)}" for own in event.examples)
+    at = [own.period for own in curve].index(event.period)
+    near = curve[max(at - 4, 0) : at + 7]
+    most = max(own.count for own in near)
+    yield ""
+    yield from (
+        f"{own.period}  {own.count:{len(str(most))}} {'#' * -(-40 * own.count // most)}".rstrip()
+        for own in near
+    )
+
+
+@trends.command(context_settings=_SHOWN)
+@click.argument("model")
+@output_option("The HTML file.", required=True)
+@_top_events
+@click.option(
+    "--limit", default=REPORTED, metavar="N", help="The most new events, and the most recurring ones."
+)
+@click.option("--title", default="Events", metavar="TEXT", help="The heading of the page.")
+@_listing_options
+@_growth_options
+@with_settings
+def report(settings: Settings, model: str, output: str, **chosen: Any) -> None:
+    """Write one HTML page with a timeline, and each event's curve, network and texts. It uses no network."""
+    settings.load(model, Trends).report(None if output == "-" else output, **chosen)
+    settings.display.say(f"saved {output}")

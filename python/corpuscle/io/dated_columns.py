@@ -1,0 +1,109 @@
+"""Finds the header of a table of dated texts, and the columns of the date and the text."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from corpuscle import _core
+from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.io.columns import TEXT_NAMES, TITLE_ROWS, Header, could_be_names, usual_width
+from corpuscle.io.tables import Row, Table
+
+# The first of each wins over the others.
+DATE_NAMES = (
+    "date", "day", "time", "datetime", "timestamp", "created", "created_at", "created at", "created_utc",
+    "published", "published_at", "publish_date", "posted", "when",
+)  # fmt: skip
+
+
+class TextColumn(NamedTuple):
+    """How to tell the column of the text."""
+
+    #: Those of a later list count only if no column has one of an earlier.
+    names: Sequence[Sequence[str]]
+    #: Failing those, what most of its cells hold.
+    pattern: str
+
+
+POSTS = TextColumn(
+    (TEXT_NAMES, ("headline", "headline_text", "title", "subject", "post", "description", "summary")),
+    r"\S\s+\S+\s+\S|[^\0-\u0dff]{6}",
+)
+
+
+class DatedColumns(NamedTuple):
+    """Where things are in each row."""
+
+    #: How many of the first rows are titles or the header.
+    skipped: int
+    width: int
+    date: int
+    text: list[int]
+    #: What the header has above the dates.
+    name: str | None
+
+
+def _is_date(cell: str) -> bool:
+    return len(cell) < 100 and any(_core.read_date(cell.encode(errors="replace").decode()))
+
+
+def _find_header(head: list[Row], table: Table, usual: Sequence[str], source: str) -> int | None:
+    """The last row above the dates that could name the columns. One with other names must have no digit."""
+    options = (table.date_column, table.text_column)
+    asked = {part.strip().casefold() for option in options for part in [str(option), *str(option).split(",")]}
+    known, least = {*DATE_NAMES, *usual, *(name for name in asked if not name.isdecimal())} - {"none"}, 2
+    above = []
+    for index, (_, cells) in enumerate(head[:TITLE_ROWS]):
+        names = [cell.strip().casefold() for cell in cells if cell.strip()]
+        if any(map(_is_date, names)) and len(cells) >= usual_width(head) and len(names) >= least:
+            break
+        above += [(index, names)] * (len(names) >= least)
+    for index, names in reversed(above):
+        numbered = names == [*map(str, range(len(names)))]
+        if numbered or len(known.intersection(names)) >= (1 if could_be_names(names, words=8) else 2):
+            return index
+    for index, names in above[-1:]:
+        if could_be_names(names) and not re.search(r"\d", "".join(names)):
+            warn(f"{source}, line {head[index].line}: taking {head[index].cells} for a header, not for a row")
+            return index
+    return None
+
+
+def find_dated_columns(
+    head: list[Row], names: list[str] | None, table: Table, source: str, usual: TextColumn
+) -> DatedColumns:
+    """Decides from the first rows."""
+    if table.label_column is not None or table.weight_column is not None:
+        raise OptionError("dated texts have no labels or weights; leave out label_column and weight_column")
+    at = None if names else _find_header(head, table, [name for own in usual.names for name in own], source)
+    names = names if at is None else [cell.strip() for cell in head[at].cells]
+    skipped = 0 if at is None else at + 1
+    body = [cells for _, cells in head[skipped:] if cells]
+    header = Header(source, names, len(names) if names else max(usual_width(head), 2))
+
+    def those(columns: list[int], test: Callable[[str], object]) -> list[int]:
+        """The columns in which most of the cells that are filled pass."""
+        filled = {at: [cells[at] for cells in body if "".join(cells[at : at + 1]).strip()] for at in columns}
+        return [at for at in columns if 2 * sum(bool(test(cell)) for cell in filled[at]) > len(filled[at])]
+
+    dates, text = header.locate(table.date_column), header.locate(table.text_column)
+    free = [at for at in header.used(body) if at not in text]
+    if not dates:
+        dates = those(free, _is_date)
+        # A column of long numbers may be Unix times, but is more often ids.
+        spelled = those(dates, lambda cell: not cell.strip().isdecimal())
+        dates = header.by_name(DATE_NAMES, dates) or spelled or dates or header.by_name(DATE_NAMES, free)
+        dates = dates or free[:1] * (header.width == 2)
+    if not dates:
+        raise InputError(
+            f"{source}: none of the columns {header.shown()} has dates such as 2006-05-14; see --date-column"
+        )
+    date = header.one(dates, "date")
+    if date in text:
+        raise InputError(f"{source}: column {header.shown([date])} cannot be both the date and the text")
+    if not text:
+        free = [at for at in free if at != date]
+        named = next(filter(None, (header.by_name(own, free) for own in usual.names)), None)
+        likely = those(free, lambda cell: re.search(usual.pattern, cell) and not _is_date(cell))
+        text = [header.one(named or likely or free, "text")]
+    return DatedColumns(skipped, header.width, date, text, None if at is None or not names else names[date])

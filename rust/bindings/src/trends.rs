@@ -1,0 +1,174 @@
+//! Events in dated text.
+
+use std::sync::Arc;
+
+use corpuscle_core::text::calendar::Day;
+use corpuscle_core::trends::{self, Scores};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+
+use crate::dated::Dated;
+use crate::error::{options, to_python};
+use crate::once::Once;
+use crate::run::Job;
+use crate::segment::Segmenter;
+use crate::store::{ModelFile, Stored};
+
+#[pyclass(module = "corpuscle._core")]
+pub struct TrendsTrainer(Once<trends::Trainer>);
+
+#[pymethods]
+impl TrendsTrainer {
+    #[new]
+    fn new(json: &str, segmenter: Option<&Segmenter>) -> PyResult<Self> {
+        let trainer = trends::Trainer::new(options(json)?, segmenter.map(|own| Arc::clone(&own.0)));
+        Ok(Self(trainer.map_err(to_python)?.into()))
+    }
+
+    fn read(&mut self, py: Python<'_>, job: &Job, dated: &Dated) -> PyResult<()> {
+        let trainer = self.0.get()?;
+        job.run(py, |job| trainer.read(&dated.0, job))
+    }
+
+    /// Leaves `dated` empty.
+    fn finish(&mut self, py: Python<'_>, job: &Job, dated: &mut Dated) -> PyResult<Py<Trends>> {
+        let (trainer, dated) = (self.0.take()?, std::mem::take(&mut dated.0));
+        Stored::wrap(py, job.run(py, |job| trainer.finish(dated, job))?, Trends)
+    }
+}
+
+/// The fields of a `corpuscle.trends.Pair`, with the period as its place among those that have text.
+type Record<'a> = (usize, &'a str, &'a str, f64, u32, f64, f64, f64, f64, f64, Option<&'static str>);
+type Told<'a> = (Vec<Record<'a>>, Vec<f64>, usize, Vec<(Day, &'a str)>, Vec<usize>);
+/// The words; then a row of five whole numbers, and one of six scores, for each pair.
+type Columns<'a, 'py> = (Vec<&'a str>, Bound<'py, PyArray1<u32>>, Bound<'py, PyArray1<f64>>);
+
+#[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
+pub struct Trends(Arc<trends::Trends>);
+
+impl Trends {
+    fn record(&self, own: &Scores) -> Record<'_> {
+        let ([first, second], season) = (own.pair.map(|id| self.0.word(id)), own.season);
+        let Scores { period, score, count, mi, change, relative, significance, .. } = *own;
+        (period, first, second, score, count, mi, change, relative, significance, season.index, season.cycle)
+    }
+
+    fn records(&self, all: Vec<Scores>) -> Vec<Record<'_>> {
+        all.iter().map(|own| self.record(own)).collect()
+    }
+
+    fn told<'a>(&'a self, event: trends::Event<'a>) -> Told<'a> {
+        let (pairs, weights) = event.pairs.iter().map(|(own, weight)| (self.record(own), weight)).unzip();
+        (pairs, weights, event.count, event.examples, event.periods)
+    }
+}
+
+#[pymethods]
+impl Trends {
+    #[staticmethod]
+    fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
+        Stored::wrap(py, trends::Trends::read(&file.0).map_err(to_python)?, Self)
+    }
+
+    fn resume(&self, py: Python<'_>, job: &Job) -> PyResult<(TrendsTrainer, Dated)> {
+        let (trainer, dated) = job.run(py, |_| trends::Trainer::resume(&self.0))?;
+        Ok((TrendsTrainer(trainer.into()), Dated(dated)))
+    }
+
+    fn segmenter(&self, py: Python<'_>) -> PyResult<Option<Py<Segmenter>>> {
+        self.0.segmenter().map(|own| Stored::share(py, Arc::clone(own), Segmenter)).transpose()
+    }
+
+    fn split(&self, text: &str) -> Vec<String> {
+        self.0.split(text)
+    }
+
+    fn stop_words(&self) -> Vec<&str> {
+        self.0.stop_words()
+    }
+
+    fn periods(&self) -> Vec<(Day, usize)> {
+        self.0.periods()
+    }
+
+    fn period_number(&self, day: Day) -> u32 {
+        self.0.period_number(day)
+    }
+
+    fn top(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        json: &str,
+        top: usize,
+        recurring: bool,
+    ) -> PyResult<Vec<Record<'_>>> {
+        let scoring = options(json)?;
+        Ok(self.records(job.run(py, |job| self.0.top(scoring, top, recurring, job))?))
+    }
+
+    fn curve(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        json: &str,
+        first: &str,
+        second: &str,
+    ) -> PyResult<Vec<Record<'_>>> {
+        let scoring = options(json)?;
+        Ok(self.records(job.run(py, |job| self.0.curve([first, second], scoring, job))?))
+    }
+
+    fn occurrences(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        first: &str,
+        second: &str,
+    ) -> PyResult<Vec<(usize, u32)>> {
+        job.run(py, |job| self.0.occurrences([first, second], job))
+    }
+
+    fn scores<'py>(&self, py: Python<'py>, job: &Job, json: &str) -> PyResult<Columns<'_, 'py>> {
+        let scoring = options(json)?;
+        let all = job.run(py, |job| self.0.scores(scoring, job))?;
+        let last = all.iter().flat_map(|own| own.pair).max().unwrap_or(0).min(self.0.vocabulary_size());
+        let whole = |own: &Scores| {
+            let [first, second] = own.pair.map(|id| id.min(last));
+            let cycle = own.season.cycle.map_or(0, |name| 1 + u32::from(name == "yearly"));
+            [own.period as u32, first, second, own.count, cycle]
+        };
+        let real =
+            |own: &Scores| [own.score, own.mi, own.change, own.relative, own.significance, own.season.index];
+        Ok((
+            (0..=last).map(|id| self.0.word(id)).collect(),
+            PyArray1::from_iter(py, all.iter().flat_map(whole)),
+            PyArray1::from_iter(py, all.iter().flat_map(real)),
+        ))
+    }
+
+    fn events(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        json: &str,
+        top: usize,
+        recurring: bool,
+    ) -> PyResult<Vec<Told<'_>>> {
+        let (scoring, growth) = (options(json)?, options(json)?);
+        let events = job.run(py, |job| self.0.events(scoring, growth, top, recurring, job))?;
+        Ok(events.into_iter().map(|event| self.told(event)).collect())
+    }
+
+    fn describe(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        json: &str,
+        words: [String; 2],
+        at: Option<Day>,
+    ) -> PyResult<Told<'_>> {
+        let (scoring, growth) = (options(json)?, options(json)?);
+        Ok(self.told(job.run(py, |job| self.0.describe([&words[0], &words[1]], at, scoring, growth, job))?))
+    }
+}

@@ -1,0 +1,184 @@
+//! The texts of a model by period, in an order that does not depend on how they were read.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::read::Reader;
+use super::{Period, TrendsOptions};
+use crate::ragged::{Ragged, Rows};
+use crate::run::{Job, split_lengths};
+use crate::store::{Array, Contents, ModelFile};
+use crate::text::calendar::{Day, LAST_DAY};
+use crate::text::{Dated, END, Lines, Vocabulary, WordId, frequencies};
+use crate::{Error, Result};
+
+/// A period is known by its place among those that have text.
+pub struct Archive {
+    pub period: Period,
+    /// By falling frequency.
+    pub vocabulary: Vocabulary,
+    /// Those of each text, with [`END`] after each sentence.
+    pub words: Rows<WordId>,
+    /// The [`Period::number`] of each period.
+    pub numbers: Array<u32>,
+    /// The first text of each, and the number of texts.
+    firsts: Array<u32>,
+    days: Array<Day>,
+    bytes: Array<u8>,
+    /// Where each text starts in `bytes`, and where the last ends.
+    offsets: Array<u64>,
+}
+
+struct Row<'a> {
+    day: Day,
+    text: &'a str,
+    words: &'a [WordId],
+}
+
+impl Row<'_> {
+    fn plain_words(&self) -> impl Iterator<Item = &WordId> {
+        self.words.iter().filter(|&&id| id != END)
+    }
+}
+
+impl Archive {
+    /// Also returns how often each word occurs, and how many rows have none. Of duplicates the earliest stays.
+    pub fn new(
+        dated: &Dated,
+        reader: &Reader,
+        options: &TrendsOptions,
+        job: &Job,
+    ) -> Result<(Self, Vec<u64>, usize)> {
+        let count = u32::try_from(dated.days().len())
+            .map_err(|_| Error::Input("there are over 4 billion rows".into()))?;
+        let (mut rows, mut order, mut last) =
+            (Vec::with_capacity(count as usize), Vec::with_capacity(count as usize), (0, 0));
+        let lists = reader.pieces.iter().flat_map(|piece| piece.words.lists().zip(&piece.hashes));
+        for ((&day, text), (words, &hash)) in dated.days().iter().zip(Lines::Joined(dated.texts())).zip(lists)
+        {
+            if last.0 != day {
+                last = (day, options.period.number(day));
+            }
+            if !words.is_empty() {
+                order.push((last.1, hash, rows.len() as u32));
+                rows.push(Row { day, text, words });
+            }
+        }
+        if rows.is_empty() {
+            return Err(Error::Input("there is no text to train on: no row has a word".into()));
+        }
+        let row = |key: &(u32, u64, u32)| &rows[key.2 as usize];
+        let content = |key: &(u32, u64, u32)| (row(key).day, row(key).text);
+        order.par_sort_unstable_by(|a, b| {
+            (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| content(a).cmp(&content(b)))
+        });
+        job.check()?;
+        let pieces: Vec<&[WordId]> = reader.pieces.iter().map(|piece| &piece.words.items[..]).collect();
+        let mut frequencies = frequencies(&pieces, reader.words.size(), job)?;
+        order.dedup_by(|later, kept| {
+            let same = !options.keep_duplicates
+                && (later.0, later.1) == (kept.0, kept.1)
+                && row(later).plain_words().eq(row(kept).plain_words());
+            if same {
+                row(later).words.iter().for_each(|&id| frequencies[id as usize] -= 1);
+            }
+            same
+        });
+        let mut ranked = reader.words.ranked(|id| frequencies[id as usize]);
+        ranked.retain(|&id| frequencies[id as usize] > 0);
+        let (vocabulary, new_ids) = reader.words.finish(&ranked);
+        job.check()?;
+
+        let kept: Vec<&Row> = order.iter().map(row).collect();
+        let mut words = Ragged::sized(kept.iter().map(|row| row.words.len()), END);
+        let offsets: Vec<u64> = running(kept.iter().map(|row| row.text.len() as u64));
+        let mut bytes = job.buffer(offsets[kept.len()] as usize)?;
+        let texts = split_lengths(&mut bytes, kept.iter().map(|row| row.text.len()));
+        (&kept, words.lists_mut(), texts).into_par_iter().for_each(|(row, words, text)| {
+            words.iter_mut().zip(row.words).for_each(|(new, &old)| *new = new_ids[old as usize]);
+            text.copy_from_slice(row.text.as_bytes());
+        });
+        let periods = || order.chunk_by(|a, b| a.0 == b.0);
+        let archive = Self {
+            period: options.period,
+            vocabulary,
+            words: Rows::new(words)?,
+            numbers: periods().map(|own| own[0].0).collect::<Vec<_>>().into(),
+            firsts: running(periods().map(|own| own.len() as u32)).into(),
+            days: kept.iter().map(|row| row.day).collect::<Vec<_>>().into(),
+            bytes: bytes.into(),
+            offsets: offsets.into(),
+        };
+        let markers = std::iter::repeat_n(0, archive.vocabulary.size() - ranked.len());
+        let frequencies = markers.chain(ranked.iter().map(|&id| frequencies[id as usize])).collect();
+        Ok((archive, frequencies, count as usize - rows.len()))
+    }
+
+    /// The number of texts.
+    pub fn size(&self) -> usize {
+        self.days.len()
+    }
+
+    /// The number of periods.
+    pub fn periods(&self) -> usize {
+        self.numbers.len()
+    }
+
+    /// The texts of a period.
+    pub fn texts(&self, period: usize) -> Range<usize> {
+        self.firsts[period] as usize..self.firsts[period + 1] as usize
+    }
+
+    /// The first day of a period.
+    pub fn start(&self, period: usize) -> Day {
+        self.period.start(self.numbers[period])
+    }
+
+    /// A text as it was read, with `\r` for its line breaks, and its day.
+    pub fn text(&self, index: usize) -> (Day, &str) {
+        let bytes = self.bytes.get(self.offsets[index] as usize..self.offsets[index + 1] as usize);
+        (self.days[index].clamp(1, LAST_DAY), crate::text::valid_start(bytes.unwrap_or_default()))
+    }
+
+    pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
+        self.vocabulary.write(contents);
+        self.words.write("texts.words", contents);
+        contents.add("texts.days", &self.days);
+        contents.add("texts.bytes", &self.bytes);
+        contents.add("texts.offsets", &self.offsets);
+        contents.add("periods.numbers", &self.numbers);
+        contents.add("periods.firsts", &self.firsts);
+    }
+
+    pub fn read(file: &ModelFile, period: Period) -> Result<Self> {
+        let archive = Self {
+            period,
+            vocabulary: Vocabulary::read(file)?,
+            words: Rows::read("texts.words", file)?,
+            numbers: file.array("periods.numbers")?,
+            firsts: file.array("periods.firsts")?,
+            days: file.array("texts.days")?,
+            bytes: file.array("texts.bytes")?,
+            offsets: file.array("texts.offsets")?,
+        };
+        let sound = archive.periods() > 0
+            && [archive.offsets.len(), archive.words.size() + 1] == [archive.size() + 1; 2]
+            && archive.firsts.len() == archive.periods() + 1
+            && archive.firsts.is_sorted()
+            && archive.firsts[archive.periods()] as usize == archive.size()
+            && archive.numbers.is_sorted_by(|a, b| a < b)
+            && archive.numbers[archive.periods() - 1] <= LAST_DAY;
+        if sound { Ok(archive) } else { Err(Error::damaged("its texts and periods do not agree")) }
+    }
+}
+
+/// Zero, and the sum after each of `items`.
+pub fn running<T: Copy + Default + std::ops::Add<Output = T>>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut sums = vec![T::default()];
+    sums.extend(items.scan(T::default(), |sum, item| {
+        *sum = *sum + item;
+        Some(*sum)
+    }));
+    sums
+}

@@ -1,0 +1,128 @@
+//! The words and the sentence ends in a stretch of text between spaces.
+
+use crate::segment::Splitter;
+use crate::text::{TextOptions, Tokenize, Tokens, split_words};
+
+/// The token that stands for the end of a sentence.
+pub const FULL_STOP: &str = ".";
+
+/// The text after any `RT @name:`, which marks a copy of another's post.
+pub fn without_retweet(mut text: &str) -> &str {
+    while let Some((_, rest)) = text.strip_prefix("RT @").and_then(|rest| rest.split_once(' ')) {
+        text = rest;
+    }
+    text
+}
+
+/// Splits as the text options say, but leaves out signs and links, and keeps `U.S.` whole.
+pub struct Cutter<'a> {
+    text: TextOptions,
+    segmenter: Option<Splitter<'a>>,
+    spans: Vec<(usize, usize)>,
+    tidy: Tokens,
+}
+
+impl<'a> Cutter<'a> {
+    pub fn new(text: TextOptions, segmenter: Option<Splitter<'a>>) -> Self {
+        Self { text, segmenter, spans: Vec::new(), tidy: Tokens::default() }
+    }
+
+    /// Appends the words of `chunk`, which has no ASCII white space, and a [`FULL_STOP`] where a sentence ends.
+    pub fn cut(&mut self, chunk: &str, tokens: &mut Tokens) {
+        let by_rule = self.segmenter.is_none() && self.text.tokenize != Tokenize::Chars;
+        if by_rule && chunk.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+            return TextOptions { tokenize: Tokenize::Whitespace, ..self.text }.split(chunk, tokens);
+        }
+        let link = chunk.find("http://").or_else(|| chunk.find("https://"));
+        let link =
+            link.or(chunk.starts_with("www.").then_some(0)).filter(|_| self.text.tokenize == Tokenize::Words);
+        let Some(start) = link else { return self.cut_plain(chunk, tokens) };
+        // Where there are no spaces, the text goes on right after a link.
+        let length = chunk[start..].bytes().take_while(u8::is_ascii).count();
+        self.cut_plain(&chunk[..start], tokens);
+        self.cut_plain(&chunk[start + length..], tokens);
+    }
+
+    fn cut_plain(&mut self, chunk: &str, tokens: &mut Tokens) {
+        let mut spans = std::mem::take(&mut self.spans);
+        spans.clear();
+        match (&mut self.segmenter, self.text.tokenize) {
+            (Some(segmenter), _) => {
+                spans.extend(segmenter.split(chunk).iter().map(|word| (word.start, word.end)));
+            }
+            (None, Tokenize::Words) => split_words(chunk, |start, end| spans.push((start, end))),
+            (None, Tokenize::Whitespace) => spans.push((0, chunk.len())),
+            (None, Tokenize::Chars) => {
+                spans.extend(chunk.char_indices().map(|(at, sign)| (at, at + sign.len_utf8())));
+            }
+        }
+        let token = |at: usize| spans.get(at).map_or("", |&(start, end)| &chunk[start..end]);
+        let is_word = |at: usize| token(at).chars().any(char::is_alphanumeric);
+        let is_initial = |at: usize| token(at).chars().count() == 1 && token(at).chars().all(is_cased);
+        let last_word = (0..spans.len()).rfind(|&at| is_word(at));
+        let mut at = 0;
+        while at < spans.len() {
+            let mut last = at;
+            while self.text.tokenize == Tokenize::Words
+                && is_initial(last)
+                && token(last + 1) == "."
+                && is_initial(last + 2)
+            {
+                last += 2;
+            }
+            if last > at {
+                self.push(&format!("{}.", &chunk[spans[at].0..spans[last].1]), tokens);
+                last += usize::from(token(last + 1) == ".");
+            } else if is_word(at) {
+                self.push(token(at), tokens);
+            } else {
+                let closes = Some(at) > last_word && !(at > 0 && is_abbreviation(token(at - 1)));
+                if token(at).contains(['!', '?', '…', '。', '！', '？', '؟', '۔', '।', '።'])
+                    || closes && token(at).contains('.')
+                {
+                    tokens.push(FULL_STOP);
+                }
+            }
+            at = last + 1;
+        }
+        self.spans = spans;
+    }
+
+    fn push(&mut self, word: &str, tokens: &mut Tokens) {
+        let whole = TextOptions { tokenize: Tokenize::Whitespace, ..self.text };
+        if word.is_ascii() || self.text.tokenize != Tokenize::Words {
+            return whole.split(word, tokens);
+        }
+        self.tidy.clear();
+        self.text.split(&word.replace('’', "'"), &mut self.tidy);
+        tokens.push(&(0..self.tidy.len()).map(|part| self.tidy.text(part)).collect::<String>());
+    }
+}
+
+fn is_cased(sign: char) -> bool {
+    sign.is_lowercase() || sign.is_uppercase()
+}
+
+/// Such as `Mr`, `Gov`, `J` and `vs`.
+fn is_abbreviation(word: &str) -> bool {
+    let mut rest = word.chars().skip(1);
+    ["v", "vs"].contains(&word)
+        || word.starts_with(char::is_uppercase) && word.chars().count() <= 3 && rest.all(char::is_lowercase)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::TrendsOptions;
+    use super::*;
+
+    #[test]
+    fn finds_words_and_the_ends_of_sentences() {
+        let line = "RT @a: Mr. O’Neil’s U.S.-led (N.A.T.O) plan, 3.5%... ok.” example.com (https://t.co/x) CAFE\u{301}! 中文。a";
+        let (mut cutter, mut tokens) = (Cutter::new(TrendsOptions::default().text, None), Tokens::default());
+        without_retweet(line).split(' ').for_each(|chunk| cutter.cut(chunk, &mut tokens));
+        assert_eq!(
+            (0..tokens.len()).map(|at| tokens.text(at)).collect::<Vec<_>>().join(" "),
+            "mr o'neil's u.s. led n.a.t.o. plan 3.5 . . . ok . example com café . 中 文 . a"
+        );
+    }
+}
