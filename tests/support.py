@@ -3,6 +3,7 @@
 import random
 import warnings
 from contextlib import contextmanager
+from datetime import date, timedelta
 from itertools import accumulate
 from pathlib import Path
 
@@ -308,3 +309,20 @@ def dictations(count, seed=0):
 
 def as_lines(documents):
     return [own.replace("\n", " <nl> ").replace("  ", " ") for own in documents]
+
+
+def posts(days, seed=0, each=30, start=date(2021, 1, 4)):
+    """Dated lines in which nothing happens. The first day is a Monday."""
+    rng = random.Random(seed)
+    words = ["the", "of", *(f"word{at}" for at in range(400))]
+    weights = [1 / (at + 3) for at in range(len(words))]
+    return [
+        (start + timedelta(day), " ".join(rng.choices(words, weights, k=rng.randint(3, 9))))
+        for day in range(days)
+        for _ in range(each)
+    ]
+
+
+def story(day, text, count):
+    """So many different lines of one day that have `text`."""
+    return [(day, f"{text}. x{day.toordinal()}n{at}") for at in range(count)]

@@ -52,6 +52,9 @@ _scoring_options = options(
         "--damping", default=SCORING["damping"], metavar="X", help="More favours common pairs over new."
     ),
     click.option(
+        "--apart", default=SCORING["apart"], metavar="X", help="The weight of words never side by side."
+    ),
+    click.option(
         "--significance",
         default=SCORING["significance"],
         metavar="G",
@@ -122,7 +125,7 @@ def _tsv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterable[str]:
 
 
 def _record(event: Event) -> dict[str, Any]:
-    parts = {"network": event.network, "examples": event.examples}
+    parts: dict[str, Sequence[Any]] = {"network": event.network, "examples": event.examples}
     return event._asdict() | {name: [own._asdict() for own in part] for name, part in parts.items()}
 
 

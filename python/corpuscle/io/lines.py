@@ -211,7 +211,7 @@ def _check_lengths(data: bytes, limit: int, name: str, first_line: int, max_line
 def _tidy(data: bytes) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n")
-    if codecs.BOM_UTF8[:1] in data:
+    if _core.has_mark(data):
         # Files that were joined bring their marks along.
         data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
     return data

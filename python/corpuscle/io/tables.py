@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+from corpuscle import _core
 from corpuscle.errors import InputError, warn
 from corpuscle.io.lines import Block, TextFile, is_json_object, is_other_json
 from corpuscle.jobs import AnyPath
@@ -75,7 +76,7 @@ class Rows(NamedTuple):
 
 def split_rows(blocks: Iterable[Block], name: str, format: str) -> Rows:
     """The rows of the file `name`."""
-    lines = (line for block in blocks for line in block.lines())
+    lines = (line for block in blocks for part in _halves(block) for line in part.lines())
     head = list(islice(lines, _SAMPLE))
     sample, lines_again = [line.strip(" ") for line in head if line.strip()], chain(head, lines)
     format = _recognise(sample, name) if format == "auto" else format
@@ -103,6 +104,13 @@ def split_rows(blocks: Iterable[Block], name: str, format: str) -> Rows:
     return Rows(
         format, ["label", "text"], (Row(number, split(line, name, number)) for number, line in numbered)
     )
+
+
+def _halves(block: Block) -> Iterator[Block]:
+    """A caller that wants only the first rows need not wait for the rest to be decoded."""
+    end = _core.line_end(block.data, 10 * _SAMPLE)
+    yield block._replace(data=block.data[:end])
+    yield block._replace(data=block.data[end:])
 
 
 def too_wide(cells: list[str], width: int) -> str:

@@ -23,6 +23,7 @@ class Axis:
         ends = list(accumulate((min(gap, most) for gap in gaps), initial=0))
         self.days, self.step = days, 1 / (ends[-1] + 1)
         self.places = [(end + 0.5) * self.step for end in ends]
+        self._scales: dict[tuple[int, int, int], str] = {}
         self.breaks = [sum(self.places[at : at + 2]) / 2 for at, gap in enumerate(gaps) if gap > most]
 
     def bars(self, counts: Sequence[tuple[int, int]], most: int, width: int, height: int, style: str) -> str:
@@ -36,15 +37,17 @@ class Axis:
 
     def scale(self, width: int, height: int, labels: int) -> str:
         """The line at `height`, with dates under it and a mark at each long gap."""
+        if known := self._scales.get((width, height, labels)):
+            return known
         parts, last = [f'<path class="axis" d="M0 {height}h{width}"/>'], -math.inf
         for day, place in zip(self.days, self.places, strict=True):
             middle = min(max(place * width, 32), width - 32)
-            if middle - last >= (width - 64) / labels:
+            if middle - last >= (width - 64) / (labels + 0.3):
                 parts.append(f'<path class="axis" d="M{place * width:.1f} {height}v4"/>')
                 parts.append(_centred(middle, height + 16, str(day)))
                 last = middle
         parts += (_centred(place * width, height + 4, "//") for place in self.breaks)
-        return "".join(parts)
+        return self._scales.setdefault((width, height, labels), "".join(parts))
 
 
 def _centred(x: float, y: float, text: str) -> str:
@@ -89,7 +92,8 @@ def timeline(axis: Axis, texts: Sequence[int], events: Sequence[Event]) -> str:
 def curve(axis: Axis, event: Event, counts: Sequence[tuple[int, int]]) -> str:
     """The texts with the seed in each period. Those of the event stand out."""
     width, height, most = 380, 110, max((count for _, count in counts), default=1) or 1
-    own = [(at, count) for at, count in counts if axis.days[at] in event.periods]
+    found = set(event.periods)
+    own = [(at, count) for at, count in counts if axis.days[at] in found]
     content = (
         f'<text y="9">texts with the pair, at most {most:,}</text>{axis.scale(width, height, 3)}'
         f"{axis.bars(counts, most, width, height, 'other')}{axis.bars(own, most, width, height, 'own')}"

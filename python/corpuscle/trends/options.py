@@ -29,8 +29,10 @@ class Scoring(TypedDict, total=False):
     min_count: int
     #: The least G statistic of its rise; by default 10.83. With 0 it need not rise.
     significance: float
-    #: Higher values make relative change favour common pairs over new ones.
+    #: Higher values make relative change favour common pairs over new ones; by default 2.
     damping: float
+    #: What a change is multiplied by if the words are never side by side; by default 0.4.
+    apart: float
     #: Whether pairs that come back each week or year are set apart, as by default.
     seasonal: bool
 
@@ -40,11 +42,11 @@ class Growing(Scoring, total=False):
 
     #: What the next pair of a network is chosen by: `mi-change` (the default) or `mi`.
     grow: str
-    #: A network ends before its mean weight falls under this share of its highest.
+    #: A network ends before its mean weight falls under this share of its highest; by default 0.1.
     threshold: float
-    #: The most pairs of a network.
+    #: The most pairs of a network; by default 12.
     max_pairs: int
-    #: The most example texts.
+    #: The most example texts; by default 3.
     examples: int
 
 
@@ -55,6 +57,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "min_count": partial(whole_number, most=2**32 - 1),
     "significance": number,
     "damping": number,
+    "apart": number,
     "seasonal": flag,
     "grow": partial(choice, choices=GROWTHS),
     "threshold": number,

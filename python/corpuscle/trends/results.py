@@ -16,7 +16,7 @@ class Pair(NamedTuple):
     #: In the order that they mostly have.
     word1: str
     word2: str
-    #: The one of the following that was asked for.
+    #: What ranks it: one of the next four, and for a change less if the words stand apart.
     score: float
     #: The texts that have the pair.
     count: int  # type: ignore[assignment]
@@ -26,6 +26,8 @@ class Pair(NamedTuple):
     relative: float
     #: The G statistic of its count against the periods before; negative for a fall.
     significance: float
+    #: The share of its occurrences, in all periods, with no word between the two.
+    adjacent: float
     #: Its rate at this point of other weeks or years over its usual rate; 0 where there are none.
     seasonal_index: float
     #: `weekly` or `yearly` if that accounts for its count.

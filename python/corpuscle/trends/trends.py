@@ -41,7 +41,7 @@ class Trends(Model[_core.Trends]):
         period: `day`, `week` (from Monday) or `month`.
         window: The furthest that a pair's second word is from its first.
         stop_words: The words that are in no pair: a list, a `Path`, or how many of the commonest. By default,
-            those that are common, short and never burst, and the numbers that dates are made of.
+            those that are common, short and steady, and the numbers that dates are made of.
         keep_duplicates: Count each of the texts of a period that have the same words, not just one.
         segmenter: What finds the words of text without spaces. It becomes part of the model.
         lowercase: Put text in lower case.
@@ -158,7 +158,7 @@ class Trends(Model[_core.Trends]):
         with self._running() as job:
             words, whole, real = self._model.scores(job, request(scoring))
         period, first, second, count, cycle = whole.reshape(-1, 5).T
-        names, (score, *others) = np.array(words, dtype=object), real.reshape(-1, 6).T
+        names, (score, *others) = np.array(words, dtype=object), real.reshape(-1, 7).T
         days, cycles = np.array(self._days(), dtype="datetime64[D]"), np.array([None, "weekly", "yearly"])
         columns = (
             days[period],

@@ -67,7 +67,7 @@ mod _core {
     #[pymodule_export]
     use super::tag::{Sequences, Tagger, TaggerTrainer};
     #[pymodule_export]
-    use super::text::{count_lines, extract_field, join_lines, select_lines, valid_length};
+    use super::text::{count_lines, extract_field, has_mark, join_lines, select_lines, valid_length};
     #[pymodule_export]
     use super::translate::{Importer, Translator, TranslatorTrainer, nist};
     #[pymodule_export]

@@ -109,6 +109,11 @@ pub fn valid_length(data: &[u8]) -> usize {
 }
 
 #[pyfunction]
+pub fn has_mark(data: &[u8]) -> bool {
+    text::has_mark(data)
+}
+
+#[pyfunction]
 pub fn count_lines(data: &[u8]) -> usize {
     text::count_lines(data)
 }

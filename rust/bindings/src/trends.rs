@@ -38,9 +38,9 @@ impl TrendsTrainer {
 }
 
 /// The fields of a `corpuscle.trends.Pair`, with the period as its place among those that have text.
-type Record<'a> = (usize, &'a str, &'a str, f64, u32, f64, f64, f64, f64, f64, Option<&'static str>);
+type Record<'a> = (usize, &'a str, &'a str, f64, u32, f64, f64, f64, f64, f64, f64, Option<&'static str>);
 type Told<'a> = (Vec<Record<'a>>, Vec<f64>, usize, Vec<(Day, &'a str)>, Vec<usize>);
-/// The words; then a row of five whole numbers, and one of six scores, for each pair.
+/// The words; then a row of five whole numbers, and one of seven scores, for each pair.
 type Columns<'a, 'py> = (Vec<&'a str>, Bound<'py, PyArray1<u32>>, Bound<'py, PyArray1<f64>>);
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
@@ -49,8 +49,21 @@ pub struct Trends(Arc<trends::Trends>);
 impl Trends {
     fn record(&self, own: &Scores) -> Record<'_> {
         let ([first, second], season) = (own.pair.map(|id| self.0.word(id)), own.season);
-        let Scores { period, score, count, mi, change, relative, significance, .. } = *own;
-        (period, first, second, score, count, mi, change, relative, significance, season.index, season.cycle)
+        let Scores { period, score, count, mi, change, relative, significance, adjacent, .. } = *own;
+        (
+            period,
+            first,
+            second,
+            score,
+            count,
+            mi,
+            change,
+            relative,
+            significance,
+            adjacent,
+            season.index,
+            season.cycle,
+        )
     }
 
     fn records(&self, all: Vec<Scores>) -> Vec<Record<'_>> {
@@ -138,8 +151,9 @@ impl Trends {
             let cycle = own.season.cycle.map_or(0, |name| 1 + u32::from(name == "yearly"));
             [own.period as u32, first, second, own.count, cycle]
         };
-        let real =
-            |own: &Scores| [own.score, own.mi, own.change, own.relative, own.significance, own.season.index];
+        let real = |own: &Scores| {
+            [own.score, own.mi, own.change, own.relative, own.significance, own.adjacent, own.season.index]
+        };
         Ok((
             (0..=last).map(|id| self.0.word(id)).collect(),
             PyArray1::from_iter(py, all.iter().flat_map(whole)),

@@ -23,21 +23,6 @@ impl<T> Default for Ragged<T> {
 }
 
 impl<T: Copy> Ragged<T> {
-    /// Lists of these lengths, to be filled in.
-    pub fn sized(lengths: impl IntoIterator<Item = usize>, blank: T) -> Self {
-        let mut starts = vec![0];
-        starts.extend(lengths.into_iter().scan(0, |end, length| {
-            *end += length;
-            Some(*end)
-        }));
-        Self { items: vec![blank; starts[starts.len() - 1]], starts }
-    }
-
-    /// The lists, for changing.
-    pub fn lists_mut(&mut self) -> Vec<&mut [T]> {
-        split_lengths(&mut self.items, self.starts.windows(2).map(|ends| ends[1] - ends[0]))
-    }
-
     /// The number of lists.
     pub fn size(&self) -> usize {
         self.starts.len() - 1
@@ -107,6 +92,12 @@ impl<T: Element> Rows<T> {
         check_size(lists.items.len())?;
         let starts: Vec<u32> = lists.starts.iter().map(|&start| start as u32).collect();
         Ok(Self { items: lists.items.into(), starts: starts.into() })
+    }
+
+    /// The lists that lie between `starts`.
+    pub fn between(items: Array<T>, starts: &[u64]) -> Result<Self> {
+        check_size(items.len())?;
+        Ok(Self { items, starts: starts.iter().map(|&start| start as u32).collect::<Vec<_>>().into() })
     }
 
     /// The lists of all `parts`, copied on all cores.

@@ -116,6 +116,11 @@ pub fn count_lines(bytes: &[u8]) -> usize {
     memchr_iter(b'\n', bytes).count()
 }
 
+/// Whether `bytes` hold a byte-order mark.
+pub fn has_mark(bytes: &[u8]) -> bool {
+    memchr::memmem::find(bytes, "\u{feff}".as_bytes()).is_some()
+}
+
 /// Where the first `lines` lines of `bytes` end.
 pub fn line_end(bytes: &[u8], lines: usize) -> usize {
     memchr_iter(b'\n', bytes).take(lines).fold(0, |_, at| at + 1)

@@ -1,9 +1,11 @@
 //! Gives ids to words while text is read.
 
+use std::cmp::Reverse;
+
 use rayon::prelude::*;
 
 use super::block::pieces;
-use super::table::{Key, Slot, Table, index};
+use super::table::{Key, Slot, Table, doubled, index};
 use super::{MARKERS, Meaning, TextOptions, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::run::Job;
 use crate::{Error, Result};
@@ -56,10 +58,9 @@ impl Interner {
         })?;
         self.bytes.extend_from_slice(word);
         self.offsets.push(end);
+        Key::of(word).insert(id, &mut self.slots);
         if self.offsets.len() * 2 > self.slots.len() {
-            self.slots = index(&self.bytes, &self.offsets, self.slots.len() * 2);
-        } else {
-            Key::of(word).insert(id, &mut self.slots);
+            self.slots = doubled(&self.slots);
         }
         Ok(id)
     }
@@ -99,6 +100,7 @@ impl Interner {
             for piece in wave.par_iter().map_init(Tokens::default, look_up).collect::<Vec<Result<_>>>() {
                 let (mut ids, extra, new_words, places) = piece?;
                 for (index, place) in places.into_iter().enumerate() {
+                    self.table().expect(&new_words, index + 8);
                     ids[place] = self.intern(new_words.get(index))?;
                 }
                 done.push((ids, extra));
@@ -109,12 +111,17 @@ impl Interner {
 
     /// The ordinary words, by falling `weight` and then by their bytes. That order does not depend
     /// on the order of the text.
-    pub fn ranked<W: Ord>(&self, weight: impl Fn(WordId) -> W + Sync) -> Vec<WordId> {
-        let mut ids: Vec<WordId> = (MARKERS.len() as WordId..self.size() as WordId).collect();
-        ids.par_sort_unstable_by(|&a, &b| {
-            weight(b).cmp(&weight(a)).then_with(|| self.word(a).cmp(self.word(b)))
-        });
-        ids
+    pub fn ranked<W: Ord + Send>(&self, weight: impl Fn(WordId) -> W + Sync) -> Vec<WordId> {
+        // With their first bytes at hand, few words need to be fetched again.
+        let key = |id: WordId| {
+            let (word, mut start) = (self.word(id), [0; 8]);
+            start.iter_mut().zip(word).for_each(|(own, &byte)| *own = byte);
+            ((Reverse(weight(id)), u64::from_be_bytes(start)), id)
+        };
+        let mut keys: Vec<_> =
+            (MARKERS.len() as WordId..self.size() as WordId).into_par_iter().map(key).collect();
+        keys.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| self.word(a.1).cmp(self.word(b.1))));
+        keys.into_iter().map(|own| own.1).collect()
     }
 
     /// The vocabulary of the `kept` words in that order, and the new id of every old one.

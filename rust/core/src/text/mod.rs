@@ -22,7 +22,8 @@ mod vocabulary;
 mod words;
 
 pub use block::{
-    Block, Faults, Lines, as_text, count_lines, line_end, piece_end, select_lines, split_spaces, valid_start,
+    Block, Faults, Lines, as_text, count_lines, has_mark, line_end, piece_end, select_lines, split_spaces,
+    valid_start,
 };
 pub use chunks::Chunks;
 pub use collector::{Collector, WordOptions};

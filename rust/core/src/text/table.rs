@@ -105,6 +105,14 @@ impl<'a> Table<'a> {
         self.probe(key, key.home(self.slots.len()), word)
     }
 
+    /// Starts to fetch the slot of a token that will soon be looked up, if there is such a token.
+    #[inline(always)]
+    pub fn expect(self, tokens: &Tokens, index: usize) {
+        if let Some(&span) = tokens.spans.get(index) {
+            prefetch(self.slots, Key::at(&tokens.bytes, span).home(self.slots.len()));
+        }
+    }
+
     /// Replaces `ids` with the id of each token, or `missing`.
     #[inline(always)]
     pub fn find_all(self, tokens: &Tokens, missing: WordId, ids: &mut Vec<WordId>) {
@@ -142,6 +150,15 @@ impl<'a> Table<'a> {
         }
         None
     }
+}
+
+/// The same entries in twice as many slots. They keep their order, so both tables are walked once.
+pub fn doubled(slots: &[Slot]) -> Vec<Slot> {
+    let mut larger = vec![[0; 2]; 2 * slots.len()];
+    for &[head, rest] in slots.iter().filter(|slot| slot[1] != 0) {
+        Key { head, tail: rest as u32 }.insert((rest >> 32) as WordId, &mut larger);
+    }
+    larger
 }
 
 /// A table of `len` slots over the words that `offsets` marks out, apart from `<s>` and `</s>`:

@@ -1,6 +1,7 @@
 //! The text options that a model stores and applies to all that it reads.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
@@ -71,6 +72,16 @@ impl TextOptions {
             Tokenize::Chars if line.bytes().all(is_space) => {}
             Tokenize::Chars => line.char_indices().for_each(|(at, found)| emit(at, at + found.len_utf8())),
         }
+    }
+
+    /// Appends `word` as one token, in the form that [`Self::split`] would give it.
+    #[inline]
+    pub fn push_word(self, word: &str, tokens: &mut Tokens) {
+        let Range { start, end } = tokens.store(&self.normalize(word));
+        if self.lowercase {
+            tokens.bytes[start..end].make_ascii_lowercase();
+        }
+        tokens.spans.push(Span { start, end });
     }
 
     /// As [`Self::split`], less a first `<s>` and a last `</s>`; tells which of them were there.

@@ -6,9 +6,9 @@ use rayon::prelude::*;
 
 use super::read::Reader;
 use super::{Period, TrendsOptions};
-use crate::ragged::{Ragged, Rows};
+use crate::ragged::Rows;
 use crate::run::{Job, split_lengths};
-use crate::store::{Array, Contents, ModelFile};
+use crate::store::{Array, Contents, Element, ModelFile};
 use crate::text::calendar::{Day, LAST_DAY};
 use crate::text::{Dated, END, Lines, Vocabulary, WordId, frequencies};
 use crate::{Error, Result};
@@ -85,29 +85,25 @@ impl Archive {
             }
             same
         });
-        let mut ranked = reader.words.ranked(|id| frequencies[id as usize]);
-        ranked.retain(|&id| frequencies[id as usize] > 0);
-        let (vocabulary, new_ids) = reader.words.finish(&ranked);
-        job.check()?;
-
-        let kept: Vec<&Row> = order.iter().map(row).collect();
-        let mut words = Ragged::sized(kept.iter().map(|row| row.words.len()), END);
-        let offsets: Vec<u64> = running(kept.iter().map(|row| row.text.len() as u64));
-        let mut bytes = job.buffer(offsets[kept.len()] as usize)?;
-        let texts = split_lengths(&mut bytes, kept.iter().map(|row| row.text.len()));
-        (&kept, words.lists_mut(), texts).into_par_iter().for_each(|(row, words, text)| {
-            words.iter_mut().zip(row.words).for_each(|(new, &old)| *new = new_ids[old as usize]);
-            text.copy_from_slice(row.text.as_bytes());
-        });
+        let words = || {
+            let mut ranked = reader.words.ranked(|id| frequencies[id as usize]);
+            ranked.retain(|&id| frequencies[id as usize] > 0);
+            let (vocabulary, new_ids) = reader.words.finish(&ranked);
+            let words = gather(&order, |key| row(key).words, |id| new_ids[id as usize], job);
+            (ranked, vocabulary, words)
+        };
+        let texts = || gather(&order, |key| row(key).text.as_bytes(), |byte| byte, job);
+        let ((ranked, vocabulary, words), texts) = rayon::join(words, texts);
+        let ((words, starts), (bytes, offsets)) = (words?, texts?);
         let periods = || order.chunk_by(|a, b| a.0 == b.0);
         let archive = Self {
             period: options.period,
             vocabulary,
-            words: Rows::new(words)?,
+            words: Rows::between(words, &starts)?,
             numbers: periods().map(|own| own[0].0).collect::<Vec<_>>().into(),
             firsts: running(periods().map(|own| own.len() as u32)).into(),
-            days: kept.iter().map(|row| row.day).collect::<Vec<_>>().into(),
-            bytes: bytes.into(),
+            days: order.iter().map(|key| row(key).day).collect::<Vec<_>>().into(),
+            bytes,
             offsets: offsets.into(),
         };
         let markers = std::iter::repeat_n(0, archive.vocabulary.size() - ranked.len());
@@ -171,6 +167,30 @@ impl Archive {
             && archive.numbers[archive.periods() - 1] <= LAST_DAY;
         if sound { Ok(archive) } else { Err(Error::damaged("its texts and periods do not agree")) }
     }
+}
+
+/// The `list` of each of `keys` in one array, with each item changed; and where each starts, and the last ends.
+fn gather<'a, K: Sync, T: Element>(
+    keys: &[K],
+    list: impl Fn(&K) -> &'a [T] + Sync,
+    change: impl Fn(T) -> T + Sync,
+    job: &Job,
+) -> Result<(Array<T>, Vec<u64>)> {
+    const TEXTS: usize = 4096;
+    let starts = running(keys.iter().map(|key| list(key).len() as u64));
+    let mut items = job.buffer(starts[keys.len()] as usize)?;
+    let lengths =
+        (0..keys.len()).step_by(TEXTS).map(|at| (starts[keys.len().min(at + TEXTS)] - starts[at]) as usize);
+    split_lengths(&mut items, lengths).into_par_iter().zip(keys.par_chunks(TEXTS)).try_for_each(
+        |(mut free, keys)| {
+            for own in keys.iter().map(&list) {
+                let new = free.split_off_mut(..own.len()).unwrap_or_default();
+                new.iter_mut().zip(own).for_each(|(new, &old)| *new = change(old));
+            }
+            job.check()
+        },
+    )?;
+    Ok((items.into(), starts))
 }
 
 /// Zero, and the sum after each of `items`.

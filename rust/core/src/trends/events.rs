@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::count::key;
 use super::network::{Network, Scene};
+use super::pairs::key;
 use super::{Growth, Scores, Scoring, Trends};
 use crate::Result;
 use crate::run::Job;
@@ -60,27 +60,33 @@ impl Trends {
             .par_chunk_by(|a, b| a.period == b.period)
             .map(grow)
             .collect::<Result<Vec<Vec<Network>>>>()?;
-        let mut events =
-            self.joined(networks.into_iter().flatten(), if recurring { u32::MAX } else { LAPSE });
+        let mut events = self.joined(networks.into_iter().flatten(), recurring);
         events.sort_by(|a, b| self.order(&a.pairs[0].0, &b.pairs[0].0));
         Ok(events)
     }
 
-    /// Networks in the order of time are one event if the seed of either is in the other.
-    fn joined(&self, networks: impl Iterator<Item = Network>, lapse: u32) -> Vec<Event<'_>> {
+    /// Networks in the order of time are one event if either has a pair of the other's core. Those that
+    /// recur may be any time apart, but their cores must share it, or one season would run into the next.
+    fn joined(&self, networks: impl Iterator<Item = Network>, recurring: bool) -> Vec<Event<'_>> {
         let mut chains: Vec<(Network, Vec<usize>)> = Vec::new();
-        // The last chain and period in which each pair was a member, and in which it was the seed.
-        let (mut members, mut seeds) = (HashMap::new(), HashMap::new());
+        // The last chain and period in which each pair was a member, and of the core.
+        let [mut members, mut cores]: [HashMap<u64, (usize, u32)>; 2] = Default::default();
         for network in networks {
             let seed = network.pairs[0].0;
-            let keys: Vec<u64> = network.pairs.iter().map(|own| key(own.0.pair)).collect();
-            let now = self.archive.numbers[seed.period];
-            let mut known =
-                members.get(&keys[0]).into_iter().chain(keys.iter().filter_map(|key| seeds.get(key)));
-            let chain =
-                known.find(|&&(_, then)| now - then <= lapse).map_or(chains.len(), |&(chain, _)| chain);
-            members.extend(keys.iter().map(|&key| (key, (chain, now))));
-            seeds.insert(keys[0], (chain, now));
+            let all: Vec<u64> = network.pairs.iter().map(|own| key(own.0.pair)).collect();
+            let (core, now) = (network.core.iter().map(|&pair| key(pair)), self.archive.numbers[seed.period]);
+            let mut known = core
+                .clone()
+                .filter_map(|key| members.get(&key))
+                .chain(all.iter().filter_map(|key| cores.get(key)));
+            let earlier = if recurring {
+                core.clone().find_map(|key| cores.get(&key))
+            } else {
+                known.find(|&&(_, then)| now - then <= LAPSE)
+            };
+            let chain = earlier.map_or(chains.len(), |own| own.0);
+            members.extend(all.iter().map(|&key| (key, (chain, now))));
+            cores.extend(core.map(|key| (key, (chain, now))));
             if let Some((peak, periods)) = chains.get_mut(chain) {
                 periods.push(seed.period);
                 periods.dedup();

@@ -8,12 +8,15 @@ mod count;
 mod events;
 mod network;
 mod options;
+mod pairs;
 mod period;
+mod places;
 mod query;
 mod read;
 mod score;
 mod season;
 mod stop;
+mod tally;
 mod train;
 mod words;
 
@@ -34,7 +37,8 @@ use crate::text::calendar::Day;
 use crate::text::{MARKERS, TextOptions, Tokens, WordId, split_spaces};
 use crate::{Error, Result};
 use archive::Archive;
-use count::{Counts, Pairing};
+use count::Counts;
+use pairs::Pairing;
 use words::{Cutter, FULL_STOP};
 
 /// A pair's counts are kept if so many texts of some period have it. Others are counted when asked for.

@@ -2,18 +2,17 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::count::{Pair, Pairing, key};
-use super::score::{Scorer, Scores, rise};
+use super::pairs::{Pair, Pairing, key};
+use super::score::{Scorer, Scores, is_burst};
 use super::{Grow, Growth};
 use crate::text::WordId;
-
-/// A word is news if it has so many times its earlier rate.
-const NEWS: f64 = 3.0;
 
 /// The pairs of one event in one period.
 pub struct Network {
     /// The seed first, each with what it was chosen by.
     pub pairs: Vec<(Scores, f64)>,
+    /// The seed, and those of the pairs that are in half its texts.
+    pub core: Vec<Pair>,
     /// Those that have any of the pairs.
     pub texts: BTreeSet<u32>,
     /// Some of those.
@@ -37,7 +36,7 @@ impl<'a> Scene<'a> {
     pub fn new(scorer: &'a Scorer<'a>, pairing: Pairing, growth: Growth, period: usize) -> Self {
         let (mut texts, mut partners) = (Vec::new(), HashMap::<_, Vec<_>>::new());
         for text in scorer.archive.texts(period) {
-            pairing.each(scorer.archive.words.get(text), |pair| texts.push((key(pair), text as u32)));
+            pairing.each(scorer.archive.words.get(text), |pair, _| texts.push((key(pair), text as u32)));
         }
         texts.sort_unstable();
         texts.dedup();
@@ -63,24 +62,23 @@ impl<'a> Scene<'a> {
 
     fn is_news(&self, word: WordId) -> bool {
         let [own, before] = self.scorer.rates(self.scorer.counts.word(word), self.period);
-        before[1] > 0
-            && own[0] as f64 * before[1] as f64 >= NEWS * before[0] as f64 * own[1] as f64
-            && rise(own, before) >= self.scorer.scoring.significance
+        is_burst(own, before, self.scorer.scoring.significance)
     }
 
-    /// Whether a pair tells of the event: half its texts do, or one of its words is the seed's and is news.
+    /// Whether a pair tells of the event: half its texts do, or one of its words is of the core and is news.
     /// Else any everyday word would join all the events that have it.
     pub fn tells_of(&self, pair: Pair, network: &Network) -> bool {
         let texts = self.texts(pair);
         texts.len() <= 2 * texts.filter(|text| network.texts.contains(text)).count()
-            || pair.iter().any(|word| network.pairs[0].0.pair.contains(word) && self.is_news(*word))
+            || pair.iter().any(|word| network.core.as_flattened().contains(word) && self.is_news(*word))
     }
 
     pub fn grow(&mut self, seed: Scores) -> Network {
-        let mut network = Network { pairs: Vec::new(), texts: BTreeSet::new(), examples: Vec::new() };
+        let mut network =
+            Network { pairs: Vec::new(), core: Vec::new(), texts: BTreeSet::new(), examples: Vec::new() };
         let (mut next, mut offered, mut words) =
             (Some((seed, self.weight(&seed))), Vec::new(), HashSet::new());
-        let (mut sum, mut best) = (0.0, 0.0_f64);
+        let (mut sum, mut best, first) = (0.0, 0.0_f64, self.texts(seed.pair).collect::<Vec<_>>());
         while let Some((scores, weight)) = next {
             (sum, best) = (sum + weight, best.max(weight));
             let size = network.pairs.len();
@@ -90,6 +88,10 @@ impl<'a> Scene<'a> {
                 break;
             }
             network.pairs.push((scores, weight));
+            let shared = self.texts(scores.pair).filter(|text| first.binary_search(text).is_ok()).count();
+            if 2 * shared >= first.len() {
+                network.core.push(scores.pair);
+            }
             network.texts.extend(self.texts(scores.pair));
             self.taken.insert(key(scores.pair));
             for word in scores.pair.into_iter().filter(|&word| words.insert(word)) {
@@ -108,8 +110,7 @@ impl<'a> Scene<'a> {
         let (counts, partners) =
             (self.scorer.counts, self.partners.get(&word).map_or(&[][..], Vec::as_slice));
         let found = partners.iter().filter_map(move |&other| counts.find([word, other]));
-        let scored =
-            found.map(|index| self.scorer.scores(counts.pairs[index], counts.series(index), self.period));
+        let scored = found.map(|counted| self.scorer.scores(counted, self.period));
         scored.map(|scores| (scores, self.weight(&scores))).filter(|own| own.1 > 0.0)
     }
 

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum StopWords {
-    /// The commonest so many. With no number, those that are common, short and never burst, and the numbers of dates.
+    /// The commonest so many. With no number, those that are common, short and steady, and the numbers of dates.
     Commonest(Option<usize>),
     /// These.
     Listed(Vec<String>),
@@ -74,6 +74,8 @@ pub struct Scoring {
     pub significance: f64,
     /// The `eps` of relative change, in units of the mutual information of two words that occur once.
     pub damping: f64,
+    /// What a change is multiplied by if the words are never side by side. Phrases name events better.
+    pub apart: f64,
     /// Whether pairs that come back each week or year are set apart.
     pub seasonal: bool,
 }
@@ -88,6 +90,7 @@ impl Default for Scoring {
             // One in a thousand, for one degree of freedom.
             significance: 10.83,
             damping: 2.0,
+            apart: 0.4,
             seasonal: true,
         }
     }
@@ -97,6 +100,7 @@ impl Scoring {
     pub(super) fn validate(&self) -> Result<()> {
         within("history", self.history.unwrap_or(1), 1, 1_000_000)?;
         require(self.significance >= 0.0, "significance must be 0 or more")?;
+        require(self.apart > 0.0 && self.apart <= 1.0, "apart must be above 0 and at most 1")?;
         require(self.damping > 0.0, "damping must be above 0")
     }
 }

@@ -4,8 +4,9 @@ use std::cmp::Ordering;
 
 use rayon::prelude::*;
 
-use super::count::{Counts, Pair, Series, add_text, key};
+use super::count::Counts;
 use super::network::Scene;
+use super::pairs::{Counted, Pair, Series, Stance, add_text, key};
 use super::score::Scorer;
 use super::{Event, Growth, KEPT, Scores, Scoring, Trends};
 use crate::run::Job;
@@ -42,30 +43,25 @@ impl Trends {
             .then(|| Counts::new(&self.archive, self.pairing(), 1, job))
             .transpose()?;
         let scorer = Scorer { counts: all.as_ref().unwrap_or(&self.counts), ..scorer };
-        job.begin("scoring", scorer.counts.pairs.len());
-        let score = |(part, pairs): (usize, &[Pair])| {
-            let mut found = Vec::new();
-            for (index, &pair) in (part * PAIRS..).zip(pairs) {
-                let series = scorer.counts.series(index);
-                let common = series
+        let pairs = scorer.counts.pairs();
+        job.begin("scoring", pairs);
+        let score = |part: usize| {
+            let (mut found, indices) = (Vec::new(), part * PAIRS..pairs.min((part + 1) * PAIRS));
+            for counted in indices.clone().map(|index| scorer.counts.pair(index)) {
+                let common = counted
+                    .series
                     .counts()
                     .filter(|&(period, count)| count >= scoring.min_count && period < self.archive.periods());
                 found.extend(
                     common
-                        .map(|(period, _)| scorer.scores(pair, series, period))
+                        .map(|(period, _)| scorer.scores(counted, period))
                         .filter(|own| wanted(&scorer, own)),
                 );
             }
-            job.advance(pairs.len()).map(|()| found)
+            job.advance(indices.len()).map(|()| found)
         };
-        let mut found = scorer
-            .counts
-            .pairs
-            .par_chunks(PAIRS)
-            .enumerate()
-            .map(score)
-            .collect::<Result<Vec<_>>>()?
-            .concat();
+        let mut found =
+            (0..pairs.div_ceil(PAIRS)).into_par_iter().map(score).collect::<Result<Vec<_>>>()?.concat();
         found.par_sort_unstable_by(|a, b| self.order(a, b));
         Ok(found)
     }
@@ -104,61 +100,54 @@ impl Trends {
         Err(Error::Input(format!("{written:?} {cause}")))
     }
 
-    /// A pair in its usual order, and its series, which the texts give if it is too rare to have been kept.
-    fn look_up(&self, words: [&str; 2], job: &Job) -> Result<(Pair, Vec<[u32; 2]>)> {
-        let pair = [self.id(words[0])?, self.id(words[1])?];
+    /// If the pair is too rare to have been kept, the texts give its series, which `spare` then holds.
+    fn look_up<'a>(
+        &'a self,
+        words: [&str; 2],
+        spare: &'a mut Vec<[u32; 2]>,
+        job: &Job,
+    ) -> Result<Counted<'a>> {
+        let pair: Pair = [self.id(words[0])?, self.id(words[1])?];
         if pair[0] == pair[1] {
             return Err(Error::Input(format!("a pair has two different words, not {:?} twice", words[0])));
         }
-        if let Some(index) = self.counts.find(pair) {
-            return Ok((self.counts.pairs[index], self.counts.series(index).0.to_vec()));
+        if let Some(counted) = self.counts.find(pair) {
+            return Ok(counted);
         }
-        let (mut series, mut lead, usual) = (Vec::new(), 0_i64, [pair[0].min(pair[1]), pair[0].max(pair[1])]);
-        for period in (0..self.archive.periods())
-            .filter(|&period| pair.iter().all(|&word| self.counts.word(word).at(period) > 0))
-        {
-            for words in self
-                .archive
-                .texts(period)
-                .map(|text| self.archive.words.get(text))
-                .filter(|words| words.contains(&usual[1]))
-            {
+        let mut stance = Stance::default();
+        let has_both = |&period: &usize| pair.iter().all(|&word| self.counts.word(word).at(period) > 0);
+        for period in (0..self.archive.periods()).filter(has_both) {
+            let texts = self.archive.texts(period).map(|text| self.archive.words.get(text));
+            for words in texts.filter(|words| pair.iter().all(|word| words.contains(word))) {
                 let mut found = false;
-                self.pairing().each(words, |own| {
+                self.pairing().each(words, |own, adjacent| {
                     if key(own) == key(pair) {
-                        (found, lead) = (true, lead + if own == usual { 1 } else { -1 });
+                        found = true;
+                        stance.add(own[0] < own[1], adjacent);
                     }
                 });
                 if found {
-                    add_text(&mut series, 0, period as u32);
+                    add_text(spare, 0, period as u32);
                 }
             }
             job.check()?;
         }
-        Ok((
-            if series.is_empty() {
-                pair
-            } else if lead >= 0 {
-                usual
-            } else {
-                [usual[1], usual[0]]
-            },
-            series,
-        ))
+        let (usual, adjacent) = stance.settle(pair);
+        Ok(Counted { pair: if spare.is_empty() { pair } else { usual }, adjacent, series: Series(spare) })
     }
 
     /// The scores of a pair in every period that has text.
     pub fn curve(&self, words: [&str; 2], scoring: Scoring, job: &Job) -> Result<Vec<Scores>> {
-        let (scorer, (pair, series)) = (self.scorer(scoring)?, self.look_up(words, job)?);
-        Ok((0..self.archive.periods())
-            .into_par_iter()
-            .map(|period| scorer.scores(pair, Series(&series), period))
-            .collect())
+        let (scorer, mut spare) = (self.scorer(scoring)?, Vec::new());
+        let counted = self.look_up(words, &mut spare, job)?;
+        Ok((0..self.archive.periods()).into_par_iter().map(|period| scorer.scores(counted, period)).collect())
     }
 
     /// The periods that have a pair, each with its count.
     pub fn occurrences(&self, words: [&str; 2], job: &Job) -> Result<Vec<(usize, u32)>> {
-        Ok(Series(&self.look_up(words, job)?.1)
+        Ok(self
+            .look_up(words, &mut Vec::new(), job)?
+            .series
             .counts()
             .filter(|own| own.0 < self.archive.periods())
             .collect())

@@ -7,7 +7,8 @@
 use std::ops::Range;
 
 use super::archive::Archive;
-use super::count::{Counts, Pair, Series};
+use super::count::Counts;
+use super::pairs::{Counted, Pair, Series};
 use super::season::{self, Season};
 use super::{Score, Scoring};
 use crate::run::math::ln;
@@ -25,6 +26,11 @@ pub fn rise(own: Rate, other: Rate) -> f64 {
     if own[0] as f64 * other[1] as f64 >= other[0] as f64 * own[1] as f64 { statistic } else { -statistic }
 }
 
+/// Whether a rate is three times another, with a G statistic of `sure`.
+pub fn is_burst(own: Rate, other: Rate, sure: f64) -> bool {
+    own[0] as f64 * other[1] as f64 > 3.0 * other[0] as f64 * own[1] as f64 && rise(own, other) >= sure
+}
+
 /// A pair in one period.
 #[derive(Clone, Copy, Debug)]
 pub struct Scores {
@@ -32,7 +38,7 @@ pub struct Scores {
     pub period: usize,
     /// The words.
     pub pair: Pair,
-    /// The one of the following that ranks it.
+    /// What ranks it.
     pub score: f64,
     /// The texts that have it.
     pub count: u32,
@@ -44,6 +50,8 @@ pub struct Scores {
     pub relative: f64,
     /// The G statistic of its count against the periods before.
     pub significance: f64,
+    /// The share of its occurrences, in all periods, with no word between the two.
+    pub adjacent: f64,
     /// What it does at this point of other weeks or years.
     pub season: Season,
 }
@@ -55,12 +63,11 @@ pub struct Scorer<'a> {
 }
 
 impl Scorer<'_> {
-    /// A period and those that it is compared with. The first few have too little past, and make it up
-    /// from the periods after them.
+    /// A period and those that it is compared with. The very first have too little past, and make up a
+    /// sixth of it from the periods after them; with more, a story that goes on would hide its own start.
     fn window(&self, period: usize) -> Range<usize> {
         let history = self.scoring.history.unwrap_or(self.archive.period.history());
-        let start = period.saturating_sub(history);
-        start..self.archive.periods().min(start + history + 1)
+        period.saturating_sub(history)..self.archive.periods().min(period.max(history.div_ceil(6)) + 1)
     }
 
     /// The rate in a period, and in those that it is compared with.
@@ -69,7 +76,7 @@ impl Scorer<'_> {
         [own, [series.sum(window.clone()).saturating_sub(own[0]), self.counts.size(window) - own[1]]]
     }
 
-    pub fn scores(&self, pair: Pair, series: Series, period: usize) -> Scores {
+    pub fn scores(&self, Counted { pair, adjacent, series }: Counted, period: usize) -> Scores {
         let all = [series, self.counts.word(pair[0]), self.counts.word(pair[1])];
         let rates = self.rates(series, period);
         let sides = if self.scoring.incremental {
@@ -82,10 +89,11 @@ impl Scorer<'_> {
         let size = sides[0][0][1].max(2) as f64;
         let change = mi - before;
         let relative = change / (before.max(0.0) + self.scoring.damping * ln(size) / size);
-        let count = rates[0][0] as u32;
+        let (count, adjacent) = (rates[0][0] as u32, f64::from(adjacent));
+        let weight = 1.0 - (1.0 - self.scoring.apart) * (1.0 - adjacent);
         let score = match self.scoring.score {
-            Score::Relative => relative,
-            Score::Change => change,
+            Score::Relative => relative * weight,
+            Score::Change => change * weight,
             Score::Mi => mi,
             Score::Count => count.into(),
         };
@@ -101,6 +109,7 @@ impl Scorer<'_> {
             relative,
             significance: rise(rates[0], rates[1]),
             season,
+            adjacent,
         }
     }
 

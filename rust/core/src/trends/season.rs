@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Period;
-use super::count::Series;
+use super::pairs::Series;
 use super::score::{Rate, Scorer, rise};
 
 /// The least seasonal index of a pair that recurs.
@@ -68,22 +68,23 @@ impl Cycle {
         };
         let own = over(period..period + 1);
         let (mut others, mut cycles, mut alike) = ([0, 0], 0, 0);
-        for step in (-self.reach..=self.reach).filter(|&step| step != 0) {
-            let Some(peak) = near(step).map(|other| over(other..other + 1)).max() else { continue };
-            // A period with so little text cannot show whether the pair came back.
-            if peak[1] as f64 * rate(own) >= 1.0 || own[0] == 0 {
-                (others, cycles) = ([others[0] + peak[0], others[1] + peak[1]], cycles + 1);
-                alike += usize::from(peak[0] >= 2 && EXCESS * rate(peak) >= rate(own));
+        for periods in (-self.reach..=self.reach).filter(|&step| step != 0).map(near) {
+            let there = over(periods.clone());
+            // With too little text, a cycle cannot show whether the pair came back.
+            if there[1] > 0 && (there[1] as f64 * rate(own) >= periods.len() as f64 || own[0] == 0) {
+                (others, cycles) = ([others[0] + there[0], others[1] + there[1]], cycles + 1);
+                let is_alike = |other: usize| EXCESS * rate(over(other..other + 1)) >= rate(own);
+                alike += usize::from(there[0] >= 2 && periods.into_iter().any(is_alike));
             }
         }
         let whole = over(near(-self.reach).start..near(self.reach).end);
         if cycles < self.least || whole[0] == 0 {
             return Season::default();
         }
-        let (index, season) = (rate(others) / rate(whole), [others[0] + own[0], others[1] + own[1]]);
-        let rest = [whole[0].saturating_sub(season[0]), whole[1].saturating_sub(season[1])];
+        let (index, rest) =
+            (rate(others) / rate(whole), [0, 1].map(|at| whole[at].saturating_sub(others[at] + own[at])));
         let recurs =
-            index >= INDEX && 2 * alike > cycles && rise(season, rest) >= scorer.scoring.significance;
+            index >= INDEX && 2 * alike > cycles && rise(others, rest) >= scorer.scoring.significance;
         Season { index, cycle: recurs.then_some(self.name) }
     }
 }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::StopWords;
 use super::archive::Archive;
-use super::score::rise;
+use super::score::is_burst;
 use crate::text::calendar::civil;
 use crate::text::{END, MARKERS, WordId};
 
@@ -15,9 +15,9 @@ const SHARE: u64 = 400;
 const LEAST: u64 = 20;
 /// It has no more letters than this. To keep a long function word costs far less than to lose a topic.
 const LETTERS: usize = 4;
-/// A word bursts if in some period it has so many times its usual rate, with this G statistic.
-const BURST: f64 = 3.0;
-const SURE: f64 = 25.0;
+/// Fewer than one in so many of its occurrences are in bursts, which have this G statistic.
+const IN_BURSTS: u64 = 100;
+const SURE: f64 = 10.83;
 
 /// For each word, 1 if it is in pairs. `listed` are the user's stop words as the tokeniser gives them.
 pub fn paired(archive: &Archive, frequencies: &[u64], choice: &StopWords, listed: &[String]) -> Vec<u8> {
@@ -41,22 +41,25 @@ fn calendar(archive: &Archive) -> impl Iterator<Item = String> {
     (1..=31).chain(years).flat_map(|number| [number.to_string(), format!("{number:02}")])
 }
 
-/// The words that are common and short, and never burst.
+/// The words that are common and short, and hardly ever burst.
 fn steady(archive: &Archive, frequencies: &[u64]) -> Vec<usize> {
     let total: u64 = frequencies.iter().sum();
     let common = |&&count: &&u64| count >= LEAST && count * SHARE >= total;
     let end = MARKERS.len() + frequencies[MARKERS.len()..].iter().take_while(common).count();
-    let bursting = |period| {
+    let excesses = |period| {
         let mut counts = vec![0_u64; end + 1];
         let words = archive.texts(period).flat_map(|text| archive.words.get(text));
         words.for_each(|&id| counts[end.min(id as usize)] += 1);
         let size = counts.iter().sum::<u64>() - counts[END as usize];
-        (MARKERS.len()..end).filter(move |&id| {
-            let (own, rest) = ([counts[id], size], [frequencies[id] - counts[id], total - size]);
-            own[0] as f64 * rest[1] as f64 > BURST * rest[0] as f64 * size as f64 && rise(own, rest) >= SURE
-        })
+        let excess = |id: usize| {
+            let (own, rest) =
+                ([counts[id], size], [frequencies[id].saturating_sub(counts[id]), total - size]);
+            if id >= MARKERS.len() && is_burst(own, rest, SURE) { own[0] } else { 0 }
+        };
+        (0..end).map(excess).collect::<Vec<_>>()
     };
-    let bursts: BTreeSet<usize> = (0..archive.periods()).into_par_iter().flat_map_iter(bursting).collect();
+    let add = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+    let bursts = (0..archive.periods()).into_par_iter().map(excesses).reduce(|| vec![0; end], add);
     let is_short = |id: usize| archive.vocabulary.word(id as WordId).chars().count() <= LETTERS;
-    (MARKERS.len()..end).filter(|id| is_short(*id) && !bursts.contains(id)).collect()
+    (MARKERS.len()..end).filter(|&id| is_short(id) && bursts[id] * IN_BURSTS < frequencies[id]).collect()
 }

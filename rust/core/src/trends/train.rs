@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::archive::Archive;
-use super::count::{Counts, Pairing};
+use super::count::Counts;
+use super::pairs::Pairing;
 use super::read::Reader;
 use super::{Description, KEPT, MAX_WINDOW, StopWords, Trends, TrendsOptions, split, stop};
 use crate::error::within;
@@ -108,7 +109,7 @@ impl Trainer {
             periods: archive.periods(),
             first_period: iso(archive.start(0)),
             last_period: iso(archive.start(archive.periods() - 1)),
-            pairs: counts.pairs.len(),
+            pairs: counts.pairs(),
             segmented: segmenter.is_some(),
             parameters: counts.parameters(),
         };
@@ -119,7 +120,7 @@ impl Trainer {
 fn notice_shortcomings(archive: &Archive, frequencies: &[u64], by_rule: bool, job: &Job) {
     if archive.periods() == 1 {
         job.warn(format!(
-            "all the texts are of one {}, so nothing can be compared, and pairs are ranked by their mutual information alone",
+            "all the texts are of one {}, so nothing can be compared, and its strongest pairs are listed, new or not",
             archive.period.name()
         ));
     }

@@ -1,5 +1,7 @@
 //! The words and the sentence ends in a stretch of text between spaces.
 
+use std::borrow::Cow;
+
 use crate::segment::Splitter;
 use crate::text::{TextOptions, Tokenize, Tokens, split_words};
 
@@ -19,21 +21,26 @@ pub struct Cutter<'a> {
     text: TextOptions,
     segmenter: Option<Splitter<'a>>,
     spans: Vec<(usize, usize)>,
-    tidy: Tokens,
 }
 
 impl<'a> Cutter<'a> {
     pub fn new(text: TextOptions, segmenter: Option<Splitter<'a>>) -> Self {
-        Self { text, segmenter, spans: Vec::new(), tidy: Tokens::default() }
+        Self { text, segmenter, spans: Vec::new() }
     }
 
     /// Appends the words of `chunk`, which has no ASCII white space, and a [`FULL_STOP`] where a sentence ends.
     pub fn cut(&mut self, chunk: &str, tokens: &mut Tokens) {
         let by_rule = self.segmenter.is_none() && self.text.tokenize != Tokenize::Chars;
-        if by_rule && chunk.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
-            return TextOptions { tokenize: Tokenize::Whitespace, ..self.text }.split(chunk, tokens);
+        let bare = if self.text.tokenize == Tokenize::Words {
+            chunk.trim_matches([',', ':', ';', '‘', '’', '“', '”'])
+        } else {
+            chunk
+        };
+        if by_rule && !bare.is_empty() && bare.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+            return self.push(bare, tokens);
         }
-        let link = chunk.find("http://").or_else(|| chunk.find("https://"));
+        let link =
+            chunk.contains('/').then(|| chunk.find("http://").or_else(|| chunk.find("https://"))).flatten();
         let link =
             link.or(chunk.starts_with("www.").then_some(0)).filter(|_| self.text.tokenize == Tokenize::Words);
         let Some(start) = link else { return self.cut_plain(chunk, tokens) };
@@ -88,14 +95,9 @@ impl<'a> Cutter<'a> {
         self.spans = spans;
     }
 
-    fn push(&mut self, word: &str, tokens: &mut Tokens) {
-        let whole = TextOptions { tokenize: Tokenize::Whitespace, ..self.text };
-        if word.is_ascii() || self.text.tokenize != Tokenize::Words {
-            return whole.split(word, tokens);
-        }
-        self.tidy.clear();
-        self.text.split(&word.replace('’', "'"), &mut self.tidy);
-        tokens.push(&(0..self.tidy.len()).map(|part| self.tidy.text(part)).collect::<String>());
+    fn push(&self, word: &str, tokens: &mut Tokens) {
+        let curly = self.text.tokenize == Tokenize::Words && !word.is_ascii();
+        self.text.push_word(&if curly { word.replace('’', "'").into() } else { Cow::from(word) }, tokens);
     }
 }
 

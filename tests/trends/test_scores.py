@@ -1,0 +1,163 @@
+"""Counts and scores against a plain reference."""
+
+import math
+import random
+from collections import Counter, defaultdict
+from datetime import date, timedelta
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from corpuscle import Trends
+from corpuscle.trends import Pair
+from support import posts, saved
+
+pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
+
+SENTENCES = st.lists(st.lists(st.sampled_from("abcdef"), min_size=1, max_size=8), min_size=1, max_size=2)
+ROWS = st.lists(st.tuples(st.integers(0, 6), SENTENCES), min_size=1, max_size=40)
+STEPS = {"day": 1, "week": 3, "month": 13}
+STARTS = {
+    "day": lambda day: day,
+    "week": lambda day: day - timedelta(day.weekday()),
+    "month": lambda day: day.replace(day=1),
+}
+
+
+def dated(rows, period):
+    return [(date(2019, 12, 20) + timedelta(STEPS[period] * at), sentences) for at, sentences in rows]
+
+
+def written(rows):
+    return [(day, " ".join(", ".join(words) + "!" for words in sentences)) for day, sentences in rows]
+
+
+def count(rows, period, window, keep_duplicates):
+    """For each period, the texts that have each word and each pair. `f` is the stop word."""
+    counts, seen = defaultdict(Counter), set()
+    for day, sentences in sorted(rows, key=lambda row: written([row])):
+        start, words = STARTS[period](day), tuple(word for own in sentences for word in own)
+        if keep_duplicates or (start, words) not in seen:
+            seen.add((start, words))
+            near = {
+                frozenset((a, b))
+                for own in sentences
+                for at, a in enumerate(own)
+                for b in own[at:][: window + 1]
+            }
+            counts[start].update(own for own in near if "f" not in own)
+    return dict(sorted(counts.items()))
+
+
+def size(counts):
+    return sum(own for key, own in counts.items() if len(key) == 1)
+
+
+def information(counts, pair):
+    if not counts[pair]:
+        return 0
+    joint, first, second = (counts[frozenset(key)] / size(counts) for key in (pair, *pair))
+    return joint * math.log(joint / (first * second))
+
+
+def g_statistic(now, before, pair):
+    pooled = (now[pair] + before[pair]) / (size(now) + size(before))
+    terms = [own[pair] * math.log(own[pair] / (pooled * size(own))) for own in (now, before) if own[pair]]
+    return math.copysign(2 * sum(terms), now[pair] * size(before) - before[pair] * size(now))
+
+
+def reference(counts, history, incremental, damping):
+    periods, found = list(counts.values()), {}
+    for at, (start, own) in enumerate(counts.items()):
+        least = math.ceil(history / 6)
+        others = [other for other in range(len(periods)) if other != at][
+            max(at - history, 0) : max(at, least)
+        ]
+        window = sum((periods[other] for other in others), Counter())
+        now, before = (
+            (sum(periods[:end], Counter()) for end in (at + 1, at)) if incremental else (own, window)
+        )
+        for pair in (key for key in own if len(key) == 2):
+            mi, earlier = information(now, pair), information(before, pair)
+            relative = (mi - earlier) / (max(earlier, 0) + damping * math.log(size(now)) / size(now))
+            found[start, pair] = (own[pair], mi, mi - earlier, relative, g_statistic(own, window, pair))
+    return found
+
+
+@given(
+    ROWS,
+    st.sampled_from(list(STEPS)),
+    st.integers(1, 5),
+    st.booleans(),
+    st.sampled_from([1, 2, 4, 13]),
+    st.booleans(),
+)
+def test_counts_and_scores_equal_the_reference(rows, period, window, keep, history, incremental):
+    rows, scoring = dated(rows, period), {"history": history, "incremental": incremental, "damping": 1.5}
+    model = Trends(period, window=window, stop_words=["F"], keep_duplicates=keep).fit(written(rows))
+    expected = reference(count(rows, period, window, keep), **scoring)
+    for least in (1, 2):
+        table = pd.DataFrame(model.scores(min_count=least, **scoring))
+        found = {(own[0].date(), frozenset(own[1:3])): own[4:9] for own in table.itertuples(index=False)}
+        assert len(found) == len(table)
+        assert found == {
+            key: pytest.approx(own, abs=1e-9) for key, own in expected.items() if own[0] >= least
+        }
+    for pair in {pair for _, pair in expected}:
+        curve = model.curve(*sorted(pair), **scoring)
+        assert [own.period for own in curve] == list(model.periods_)
+        assert {own.period: own[4:9] for own in curve if own.count} == {
+            start: pytest.approx(own, abs=1e-9) for (start, key), own in expected.items() if key == pair
+        }
+
+
+@given(ROWS, st.sampled_from(list(STEPS)), st.booleans(), st.randoms(), st.integers(1, 39))
+def test_order_and_adding_change_nothing(rows, period, keep, rng, cut):
+    rows, model = written(dated(rows, period)), Trends(period, keep_duplicates=keep, stop_words=1)
+    whole = saved(model.fit(rows))
+    rng.shuffle(rows)
+    assert saved(model.fit(rows[:cut]).add(rows[cut:])) == whole
+
+
+def test_threads_and_order_change_nothing_in_many_pieces():
+    rows = posts(60, each=400)
+    one = Trends(threads=1).fit(rows)
+    random.Random(0).shuffle(rows)
+    three = Trends(threads=3).fit(rows[:9000]).add(rows[9000:])
+    assert saved(one) == saved(three)
+    assert one.events(significance=4) == three.events(significance=4) != []
+    texts = {(day, text) for day, text in rows}
+    near = (
+        day
+        for day, text in texts
+        if any({"word0", "word9"} <= {*text.split()[at : at + 6]} for at in range(9))
+    )
+    assert {own.period: own.count for own in one.curve("word9", "word0") if own.count} == Counter(near)
+
+
+@pytest.mark.parametrize("score", ["relative", "change", "mi", "count"])
+def test_the_top_pairs_are_the_best_of_those_that_rose(score):
+    model = Trends().fit(posts(20, each=100))
+    table = pd.DataFrame(model.scores(score=score, significance=3))
+    weight = 0.4 + 0.6 * table.adjacent if score in ("relative", "change") else 1
+    assert table.score.tolist() == pytest.approx((table[score] * weight).tolist())
+    risen = table[(table.significance >= 3) & (table.change > 0) & table.recurring.isna()]
+    best = (
+        risen.sort_values(["period", "score"], ascending=[True, False], kind="stable")
+        .groupby("period")
+        .head(2)
+    )
+    top = pd.DataFrame(model.top(2, score=score, significance=3))
+    assert list(top) == list(table) == list(Pair._fields)
+    assert top[["word1", "word2", "score"]].to_numpy().tolist() == best.iloc[:, 1:4].to_numpy().tolist() != []
+
+
+@pytest.mark.parametrize("spread", [0, 1])
+def test_how_the_words_of_a_pair_stand(spread):
+    texts = ["york new", "new york a", "new b york", "new york c", "york york york"]
+    model = Trends().fit(texts, [date(2020, 1, 1 + spread * at) for at in range(5)])
+    assert model.curve("york", "new")[0][1:3] == model.curve("new", "york")[0][1:3] == ("new", "york")
+    assert model.curve("york", "new")[0].adjacent == 0.75
+    assert all(own.score == own.relative for own in model.curve("york", "new", apart=1))
