@@ -44,7 +44,7 @@ def test_other_kinds_of_every_format_version_open_whole(name):
     expected, model = json.loads((GOLDEN / "calls.json").read_text("utf-8"))[name], load(GOLDEN / name)
     assert model.info().items() >= expected["info"].items()
     for method, arguments, result in expected["calls"]:
-        assert json.loads(json.dumps(getattr(model, method)(*arguments))) == result
+        assert json.loads(json.dumps(getattr(model, method)(*arguments), default=str)) == result
 
 
 @pytest.mark.parametrize("name", ["m.model", "m.model.gz"])

@@ -22,12 +22,7 @@ if TYPE_CHECKING:
     from corpuscle.trends import Pair
 
 # Users' words are text, never mathematics; and the same figure gives the same bytes.
-_STYLE: Any = {
-    "text.parse_math": False,
-    "svg.hashsalt": "corpuscle",
-    "svg.fonttype": "none",
-    "date.converter": "concise",
-}
+_STYLE: Any = {"text.parse_math": False, "svg.hashsalt": "corpuscle", "svg.fonttype": "none"}
 
 
 def plot_format(path: AnyPath) -> str:
@@ -76,15 +71,16 @@ def plot_training(path: AnyPath, traces: Mapping[str, Sequence[tuple[float, floa
         right.set(xlabel="weight", ylabel="features", title=f"{len(weights):,} weights")
 
 
-def plot_curve(path: AnyPath, curve: Sequence[Pair]) -> None:
-    """The count and the mutual information of one pair in each period."""
-    periods: Any = [own.period for own in curve]
+def plot_curve(path: AnyPath, curve: Sequence[Pair], places: Sequence[float]) -> None:
+    """The count and the mutual information of one pair in each period, at that period's place."""
+    step = -(-len(curve) // 7)
     with _figure(path, 9, 4.5) as figure:
         upper, lower = figure.subplots(2, 1, sharex=True)
-        upper.vlines(periods, 0, [own.count for own in curve])
+        upper.vlines(places, 0, [own.count for own in curve])
         upper.set(ylabel="texts", title=f"{curve[0].word1} {curve[0].word2}", ylim=0)
-        lower.plot(periods, [own.mi for own in curve], marker=".", markersize=3, linewidth=0.8)
+        lower.plot(places, [own.mi for own in curve], marker=".", markersize=3, linewidth=0.8)
         lower.set(ylabel="mutual information")
+        lower.set_xticks(places[::step], [str(own.period) for own in curve[::step]])
 
 
 def plot_confusion(path: AnyPath, scores: Classification, most: int = 100) -> None:

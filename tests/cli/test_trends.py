@@ -19,7 +19,7 @@ def test_training_and_adding_give_pythons_model(cli):
     flags = ["--period", "week", "--window", 3, "--stop-words", write("stop", "the of"), "--no-lowercase"]
     cli("trends", "train", "-o", "m", *flags, "--day-first", stdin=lines(ROWS[:100]))
     told = cli("trends", "add", "m", write("more", lines(ROWS[100:])), "-o", "m").stderr
-    assert "stop words: the of\nsaved m: 848 texts in 4 week(s), 2021-01-04 to 2021-01-25" in told
+    assert "stop words: the of\nsaved m: 848 text(s) in 4 week(s), 2021-01-04 to 2021-01-25" in told
     expected = Trends("week", window=3, stop_words=["of", "the"], lowercase=False).fit(ROWS)
     assert Path("m").read_bytes() == saved(expected)
     with quietly():
@@ -41,17 +41,13 @@ def test_questions(cli):
     event = json.loads(cli("trends", "events", "m", "--significance", 30, "--json").stdout)
     assert (len(event["network"]), event["examples"][0]["day"]) == (3, "2021-01-20")
     told = cli("trends", "describe", "m", "erupts", "Volcano", "--curve", "c.tsv", "--plot", "c.svg").stdout
-    assert told.startswith("volcano erupts: day of 2021-01-20, 8 texts")
+    assert told.startswith("volcano erupts: day of 2021-01-20, 8 text(s)")
     assert (len(Path("c.tsv").read_text().splitlines()), "volcano erupts" in Path("c.svg").read_text()) == (
         29,
         True,
     )
     assert (
-        len(
-            json.loads(cli("trends", "describe", "m", "erupts", "again", "--at", DAY, "--json").stdout)[
-                "curve"
-            ]
-        )
+        len(json.loads(cli("trends", "describe", "m", "erupts again", "--at", DAY, "--json").stdout)["curve"])
         == 28
     )
     known = write("known", ["date,event,pairs", "2021-01-19,Eruption,volcano erupts", "2021-01-05,Other,a b"])
@@ -66,6 +62,8 @@ def test_questions(cli):
         ("train unclear --month-first --date-column 3 -o out", 1, "no columns '3'"),
         ("train unclear --day-first --segmenter m -o out", 1, "of kind trends"),
         ("add m out -o out", 2, "both read and written"),
+        ("describe m volcano -o out", 2, "two words"),
+        ("train unclear --stop-words empty -o out", 1, "is empty"),
         ("run m --top 0 -o out", 2, "top must be"),
         ("describe m volcano zebra -o out", 1, "none of the texts"),
         ("describe m volcano erupts --plot c.gif -o out", 2, ".png or .svg"),
@@ -74,6 +72,6 @@ def test_questions(cli):
 )
 def test_an_error_is_short_and_harms_nothing(cli, arguments, status, message):
     Trends().fit(ROWS).save("m")
-    write("unclear", ["01/02/2020\tone two"]), write("out", "precious")
+    write("unclear", ["01/02/2020\tone two"]), write("out", "precious"), write("empty", "")
     error = cli("trends", *arguments.split(), status=status).stderr
     assert (message in error, error.count("\n") <= 2, Path("out").read_text()) == (True, True, "precious")

@@ -47,10 +47,11 @@ SPELLINGS = """2006-05-14|2006-5-14|2006/05/14|2006.05.14.|20060514|20060514.0|2
 14th of May, 2006|14. May 2006|May 14, 2006|May 14th 2006 at 9:30 PM|Sunday, May 14, 2006|May 14, 2006 9am
 2006 May 14|5/14/2006|5/14/06 9:30|05-14-2006|14.05.2006|14.5.2006 09.30|14/05/2006 21:30:05
 Sun, 14 May 2006 09:30:00 -0700 (PDT)|Sun May 14 20:19:24 +0000 2006|Sun May 14 20:19:24 UTC 2006
+2006-05-14T093000Z|2006-05-14T09|09:30 14-05-2006
 2006年5月14日|1147599000|1147599000.25|1147599000000|1147599000000000|1147599000000000000
  2006-05-14\u00a0|"2006-05-14"|'2006-05-14"""
 NO_DATES = """yesterday|2006|May 2006|2006-05|2006-02-30|2006-13-01|0000-00-00|38851|14 Mai 2006
-13/13/2006|2006-05-14 to 2006-05-20|2006-05-14 maybe|May 14|14 May June 2006|NaT|20061301|11475990000
+13/13/2006|2006-05-14 to 2006-05-20|2006-05-14 maybe|May 14|14 May June 2006|20061301|11475990000
 1/2/3|2006-05-14 7"""
 
 
@@ -115,10 +116,6 @@ FORMS = {
     "joined": lambda: write(
         "t", [own for day, text in ROWS for own in ("day\tpost", f"{day}\t{text}", "\t")]
     ),
-    "ids": lambda: table([(1147599000 + at, *row, "ann") for at, row in enumerate(ROWS)]),
-    "named": lambda: table(
-        [("updated", "created_at", "title", "body"), *((DAY, d, "a b c", t) for d, t in ROWS)]
-    ),
     "pandas": lambda: write("t", pd.DataFrame(ROWS, columns=["when", "headline"]).to_csv()),
     "pandas unnamed": lambda: write("t", pd.DataFrame(ROWS).to_csv(index=False)),
     "jsonl": lambda: write("t", [json.dumps({"id": 1, "text": t, "meta": {"at": str(d)}}) for d, t in ROWS]),
@@ -139,6 +136,32 @@ def test_every_form_gives_the_same_rows(form):
 def test_a_header_in_other_words_is_told_of():
     with pytest.warns(CorpuscleWarning, match="line 1: taking .*Datum.* for a header"):
         assert read(table([("Datum", "Meldung"), *ROWS])) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("rows", "told"),
+    [
+        (
+            [(1147599000 + at, *row, "ann") for at, row in enumerate(ROWS)],
+            "column 2 and the text from 3, not from 1",
+        ),
+        (
+            [("updated", "created_at", "title", "body"), *((DAY, day, "a b c", text) for day, text in ROWS)],
+            "'created_at' and the text from 'body', not from 'updated', 'title'",
+        ),
+        ([(f"{day:%d-%m-%y}", text) for day, text in ROWS], "year is taken to come last"),
+    ],
+)
+def test_a_choice_is_told_of(rows, told):
+    with pytest.warns(CorpuscleWarning, match=told):
+        assert read(table(rows)) == ROWS
+
+
+def test_ids_do_not_stand_in_for_dates():
+    with pytest.raises(InputError, match=r"line 2: .*spreadsheet"):
+        read(table([("id", "date", "text"), (1147599000, 38851, "a")]))
+    with pytest.raises(InputError, match="none of the columns 'id', 'text' has dates"):
+        read(table([("id", "text"), (1147599000, "a")]))
 
 
 def test_columns_can_be_named():
@@ -196,6 +219,7 @@ def test_data_in_python():
         "row 0: 'a' is not a date and a text": (["a"],),
         "row 0: a text must be a str": ([(DAY, None)],),
         "row 0: the row has no date": ([(None, "a")],),
+        "row 0: the date is missing": ([(pd.NaT, "a")],),
         "the dates end after 1": (["a", "b"], [DAY]),
         "one date for each": (["a"], "2006-05-14"),
         "of type int": (3,),

@@ -63,6 +63,30 @@ def test_a_moving_feast_is_yearly_unless_it_is_far_above_itself(period):
         assert [own.period.year for own in model.top() if "mothers" in own] == [2022]
 
 
+@pytest.mark.parametrize("weekdays", [(5, 6), (0, 2, 4), range(5)])
+def test_a_pattern_of_several_days_is_weekly(weekdays):
+    days = [day for at in range(70) if (day := MONDAY + timedelta(at)).weekday() in weekdays]
+    model = Trends().fit(posts(70) + [row for day in days for row in story(day, "big sale", 20)])
+    assert not [own for own in model.top() if "sale" in own]
+    assert [own.recurring for own in model.events(recurring=True) if "sale" in own.words] == ["weekly"]
+
+
+def test_an_anniversary_makes_no_season():
+    rows = (
+        posts(500, each=8) + story(DAY, "power outage", 12) + story(DAY + timedelta(365), "power outage", 3)
+    )
+    assert DAY in [own.period for own in Trends().fit(rows).events() if "outage" in own.words]
+
+
+def test_one_week_is_enough():
+    rows = (
+        posts(7, each=9)
+        + story(MONDAY + timedelta(4), "power cut", 6)
+        + story(MONDAY + timedelta(5), "power cut", 4)
+    )
+    assert (MONDAY + timedelta(4), "power", "cut") in [own[:3] for own in Trends().fit(rows).top(1)]
+
+
 def test_a_long_story_is_not_weekly():
     days = [DAY + timedelta(at) for at in range(60)]
     model = Trends().fit(posts(400, each=5) + [row for day in days for row in story(day, "virus spreads", 4)])
@@ -112,6 +136,8 @@ def test_describe_finds_the_period_or_says_why_not(model):
         ("aid", 3): "two words",
         ("nepal", "quake", "01/02/2021"): "at must be a date",
     }
+    with pytest.raises(OptionError, match="min_count"):
+        model.curve("nepal", "quake", min_count=5)
     for arguments, message in cases.items():
         with pytest.raises(CorpuscleError, match=message):
             model.describe(*arguments)
@@ -149,6 +175,13 @@ def test_pairs_end_with_their_sentence():
         table = Trends(window=1).fit([(DAY, text)]).scores(min_count=1)
     found = {f"{first} {second}" for first, second in zip(table["word1"], table["word2"], strict=True)}
     assert found == {"mr li's", "li's u.s.", "u.s. trip", "trip ended", "rain fell", "sun rose"}
+
+
+def test_a_short_name_that_comes_to_stay_is_no_stop_word():
+    rows = posts(120) + [
+        row for at in range(70, 120) for row in story(MONDAY + timedelta(at), "gulf war", 10)
+    ]
+    assert Trends().fit(rows).stop_words_ == ["the", "of"]
 
 
 def test_stop_words():
@@ -216,7 +249,14 @@ def test_gaps_and_a_stray_date_hide_nothing():
 
 @pytest.mark.parametrize(
     "options",
-    [{"period": "year"}, {"window": 0}, {"window": 101}, {"stop_words": -1}, {"segmenter": "zh.model"}],
+    [
+        {"period": "year"},
+        {"window": 0},
+        {"window": 101},
+        {"stop_words": -1},
+        {"stop_words": "english"},
+        {"segmenter": "zh.model"},
+    ],
 )
 def test_bad_training_options(options):
     with pytest.raises(OptionError, match=next(iter(options))):

@@ -32,6 +32,9 @@ const seen = {
 };
 all(".timeline a")[0].dispatchEvent(new Event("click"));
 seen.after_click = texts("h3").length;
+all("select")[0].selectedIndex = 1;
+all("select")[0].dispatchEvent(new Event("change"));
+seen.scores = all("article.new").map((own) => +own.dataset.score);
 document.body.append(Object.assign(document.createElement("pre"), { textContent: JSON.stringify(seen) }));
 </script>"""
 
@@ -65,6 +68,7 @@ def test_a_browser_draws_the_page_and_markup_stays_text(model):
     assert {f"{word[:15]}…" for word in WORDS} <= set(seen["labels"])
     assert seen["searches"] == [[["café erupts"], 1], [["quiz night"], 1], [[], 0]]
     assert seen["after_click"] == 3
+    assert seen["scores"][0] > seen["scores"][1]
 
 
 def test_the_page_is_whole_and_always_the_same(model):

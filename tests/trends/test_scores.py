@@ -71,7 +71,7 @@ def g_statistic(now, before, pair):
 def reference(counts, history, incremental, damping):
     periods, found = list(counts.values()), {}
     for at, (start, own) in enumerate(counts.items()):
-        least = math.ceil(history / 6)
+        least = min(history, 3)
         others = [other for other in range(len(periods)) if other != at][
             max(at - history, 0) : max(at, least)
         ]

@@ -23,6 +23,7 @@ from corpuscle.io.dated import FORMATS
 from corpuscle.options import TOKENIZERS
 from corpuscle.plots import plot_curve, plot_format
 from corpuscle.trends import Event, Pair, Trends
+from corpuscle.trends.drawing import Axis
 from corpuscle.trends.options import DEFAULTS, GROWTH, GROWTHS, PERIODS, SCORES, SCORING
 from corpuscle.trends.trends import REPORTED, TOP_EVENTS, TOP_PAIRS
 
@@ -104,10 +105,10 @@ def _save(settings: Settings, model: Trends, output: str) -> None:
     told = model.info()
     if stop_words := " ".join(told["stop_words"][:30]) + " ..." * (len(told["stop_words"]) > 30):
         settings.display.say(f"stop words: {stop_words}")
+    if told["duplicates"]:
+        settings.display.say(f"left out {told['duplicates']:,} duplicate(s); see --keep-duplicates")
     span = f"{told['periods']:,} {told['period']}(s), {told['first_period']} to {told['last_period']}"
-    settings.save(
-        model, output, f"{told['texts']:,} texts in {span}, without {told['duplicates']:,} duplicate(s)"
-    )
+    settings.save(model, output, f"{told['texts']:,} text(s) in {span}")
 
 
 def _print(settings: Settings, output: str | None, lines: Iterable[str]) -> None:
@@ -138,7 +139,7 @@ def _notice_nothing(settings: Settings, found: Sequence[object], recurring: bool
         settings.display.warn(
             "no pair recurs; that takes three weeks by day, or more than a year"
             if recurring
-            else "no pair rose enough; train with a longer --period, or lower --min-count and --significance"
+            else "no pair is common and new enough; try a longer --period, or lower --significance"
         )
 
 
@@ -251,7 +252,7 @@ def evaluate(
 
 @trends.command(context_settings=_SHOWN)
 @click.argument("model")
-@click.argument("words", nargs=2, metavar="WORD WORD")
+@click.argument("words", nargs=-1, metavar="WORD WORD")
 @click.option("--at", metavar="DATE", help="A day of the period.  [default: that of the pair's best score]")
 @_scoring_options
 @_growth_options
@@ -263,7 +264,7 @@ def evaluate(
 def describe(
     settings: Settings,
     model: str,
-    words: tuple[str, str],
+    words: tuple[str, ...],
     curve: str | None,
     plot: str | None,
     as_json: bool,
@@ -271,23 +272,25 @@ def describe(
     **chosen: Any,
 ) -> None:
     """Print the network and some texts of the event around a pair, and the pair's counts at the time."""
+    if len(pair := " ".join(words).split()) != 2:
+        raise click.UsageError(f"name the two words of a pair, not {len(pair)}")
     distinct(curve, plot, output)
     if plot is not None:
         plot_format(plot)
     loaded = settings.load(model, Trends)
-    event = loaded.describe(*words, **chosen)
-    scores = loaded.curve(*words, **{name: chosen[name] for name in chosen.keys() & SCORING.keys()})
+    event = loaded.describe(pair[0], pair[1], **chosen)
+    scores = loaded.curve(*pair, **{name: chosen[name] for name in chosen.keys() & SCORING.keys()})
     if curve is not None:
         _print(settings, curve, _tsv(Pair._fields, scores))
     if plot is not None:
-        plot_curve(plot, scores)
+        plot_curve(plot, scores, Axis(list(loaded.periods_), loaded.period).places)
     whole = _record(event) | {"curve": [own._asdict() for own in scores]}
     _print(settings, output, [_json(whole)] if as_json else _description(event, scores, loaded.period))
 
 
 def _description(event: Event, curve: list[Pair], period: str) -> Iterable[str]:
     season = f", recurring {event.recurring}" if event.recurring else ""
-    facts = f"{period} of {event.period}, {event.count:,} texts, score {event.score:.3g}{season}"
+    facts = f"{period} of {event.period}, {event.count:,} text(s), score {event.score:.3g}{season}"
     yield f"{event.word1} {event.word2}: {facts}\n"
     links = ([f"{own.word1} {own.word2}", f"{own.count:,}", f"{own.weight:.3g}"] for own in event.network)
     yield aligned([["pair", "texts", "weight"], *links]) + "\n"

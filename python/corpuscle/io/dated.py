@@ -120,7 +120,7 @@ def _read_pairs(
                 raise RowError(row, f"{pair!r:.60} is not a date and a text; pass {_FORMS}")
             date, text = pair
             if not isinstance(text, str):
-                raise RowError(row, f"a text must be a str, not {type(text).__name__}")
+                raise RowError(row, f"a text must be a str, not {text!r:.40}; drop the rows that have none")
             last = last if date is last[0] else (date, _cell(_written(date)))
             lines.append(f"{last[1]}\t{_cell(text)}\n")
         if first := into.read(job, _block(lines)._replace(first_line=batch[0][0]), layout, [])[1]:

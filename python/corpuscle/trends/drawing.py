@@ -60,7 +60,8 @@ def _svg(style: str, width: int, height: int, label: str, content: str) -> str:
 
 def timeline(axis: Axis, texts: Sequence[int], events: Sequence[Event]) -> str:
     """A dot for each event, as high as it has texts, above the bars of all the texts."""
-    width, height, parts = 1000, 190, []
+    width, height = 1000, 190
+    parts: list[str] = []
     most, index = (
         max((event.count for event in events), default=1),
         {day: at for at, day in enumerate(axis.days)},
@@ -68,6 +69,7 @@ def timeline(axis: Axis, texts: Sequence[int], events: Sequence[Event]) -> str:
     places = [
         (axis.places[index[own.period]] * width, 150 - 132 * math.sqrt(own.count / most)) for own in events
     ]
+    labelled: list[str] = []
     named: list[tuple[float, float, float]] = []
     for at in sorted(range(len(events)), key=lambda at: -events[at].count):
         event, (x, y) = events[at], places[at]
@@ -79,14 +81,14 @@ def timeline(axis: Axis, texts: Sequence[int], events: Sequence[Event]) -> str:
         ):
             named.append((middle, y, half))
             label = _centred(middle, y - 7, name)
-        parts.append(
+        (labelled if label else parts).append(
             f'<a href="#e{at}" id="d{at}" class="{"recurring" if event.recurring else "new"}">'
             f"<title>{event.period}: {escape(' '.join(event.words[:6]))} ({event.count:,} texts)</title>"
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.5"/>{label}</a>'
         )
     volume = axis.bars(list(enumerate(texts)), max(*texts, 1), width, 40, "volume")
     content = f'<g transform="translate(0 {height - 40})">{volume}</g>{axis.scale(width, height, 8)}'
-    return _svg("timeline", width, height + 22, "Timeline", content + "".join(reversed(parts)))
+    return _svg("timeline", width, height + 22, "Timeline", content + "".join(reversed(labelled + parts)))
 
 
 def curve(axis: Axis, event: Event, counts: Sequence[tuple[int, int]]) -> str:

@@ -27,6 +27,12 @@ for (const { card, dot } of events) {
     }
   });
 }
+document.getElementById("order").addEventListener("change", ({ target }) => {
+  const rank = ({ card }) => (target.selectedIndex ? -card.dataset.score : +card.id.slice(1));
+  for (const { card } of [...events].sort((a, b) => rank(a) - rank(b))) {
+    card.parentNode.append(card);
+  }
+});
 box.addEventListener("input", search);
 box.value = new URLSearchParams(location.search).get("q") ?? box.value;
 search();

@@ -59,8 +59,9 @@ class Report(NamedTuple):
 {days[0]} to {days[-1]}; {told} event(s).
 A dot is a <b class="new">new</b> or a <b class="recurring">recurring</b> event, and is higher
 for more texts. The bars are all texts.</p>
-{drawing.timeline(axis, list(self.texts.values()), [event for event, _ in shown])}
+<figure>{drawing.timeline(axis, list(self.texts.values()), [event for event, _ in shown])}</figure>
 <nav><input id="search" type="search" placeholder="Search words, texts and dates" aria-label="Search">
+<select id="order" aria-label="Order"><option>By date<option>Strongest first</select>
 <output id="matches"></output><a href="#">Timeline</a></nav>
 {sections or "<p>No pair rose enough to be an event. With little text, try a longer period.</p>"}
 <script>{_part("report.js")}</script>
@@ -81,7 +82,7 @@ for more texts. The bars are all texts.</p>
         )
         return (
             f'<article id="e{index}" class="{"recurring" if event.recurring else "new"}" '
-            f'data-words="{escape(" ".join(event.words))}">'
+            f'data-score="{event.score:.6g}" data-words="{escape(" ".join(event.words))}">'
             f'<header><h3 dir="auto">{escape(event.word1)} {escape(event.word2)}</h3> '
             f"<p>{' · '.join(facts)}</p></header>"
             f"{drawing.curve(axis, event, counts)}{drawing.network(event)}<ul>{lines}</ul></article>\n"

@@ -57,7 +57,9 @@ class Example(NamedTuple):
             return text
         found = next(filter(None, (re.search(re.escape(word), text, re.IGNORECASE) for word in words)), None)
         start = min(max(found.start() - _EXCERPT // 3 if found else 0, 0), len(text) - _EXCERPT)
-        return "…" * (start > 0) + text[start : start + _EXCERPT] + "…" * (start + _EXCERPT < len(text))
+        part = text[start : start + _EXCERPT]
+        part = re.sub(r"^\S{0,20} |^", "…", part, count=1) if start else part
+        return re.sub(r" \S{0,20}$|$", "…", part, count=1) if start + _EXCERPT < len(text) else part
 
 
 class Event(NamedTuple):

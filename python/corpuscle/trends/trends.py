@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from datetime import date
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import corpuscle
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Data, open_output, probe_output, read_words
+from corpuscle.io import Data, TextFile, open_output, probe_output, read_words
 from corpuscle.io.dated import Dated, When, read_day, reading
 from corpuscle.jobs import AnyPath
 from corpuscle.metrics import EventRecall
@@ -92,7 +93,7 @@ class Trends(Model[_core.Trends]):
         )
 
     def add(self, data: Dated, dates: Iterable[When] | None = None, *, day_first: bool | None = None) -> Self:
-        """Adds texts of any dates. The model becomes what `fit` would have made of all its texts."""
+        """Adds texts of any dates, with the same result as if the last `fit` had been given them too."""
         with self._running() as job:
             trainer, rows = self._model.resume(job)
         return self._count(trainer, rows, data, dates, day_first)
@@ -174,7 +175,7 @@ class Trends(Model[_core.Trends]):
     def curve(self, word1: str, word2: str, **scoring: Unpack[Scoring]) -> list[Pair]:
         """One pair in each period that has texts. The order of the words does not matter."""
         with self._running() as job:
-            return self._pairs(self._model.curve(job, request(scoring), *_words(word1, word2)))
+            return self._pairs(self._model.curve(job, request(_of_one(scoring)), *_words(word1, word2)))
 
     def events(
         self, top: int = TOP_EVENTS, *, recurring: bool = False, **growing: Unpack[Growing]
@@ -189,7 +190,9 @@ class Trends(Model[_core.Trends]):
         """The event around a pair in the period that holds `at`; by default in that of its best score."""
         day = None if at is None else read_day("at", at)
         with self._running() as job:
-            found = self._model.describe(job, request(growing, SCORING | GROWTH), _words(word1, word2), day)
+            found = self._model.describe(
+                job, request(_of_one(growing), SCORING | GROWTH), _words(word1, word2), day
+            )
         return _event(found, self._days())
 
     def evaluate(
@@ -239,7 +242,18 @@ class Trends(Model[_core.Trends]):
 def _stop_words(given: Any) -> int | list[str] | None:
     if given is None or isinstance(given, Integral):
         return optional_whole("stop_words", given, 0)
-    return read_words(given)
+    words = read_words(given)
+    if isinstance(given, str) and len(words) == 1:
+        raise OptionError(f"stop_words has no list called {given!r}; pass a list of words, or a Path")
+    if not words and isinstance(given, os.PathLike | TextFile):
+        raise InputError("the file of stop words is empty; to have none, pass 0")
+    return words
+
+
+def _of_one(chosen: Mapping[str, Any]) -> Mapping[str, Any]:
+    if "min_count" in chosen:
+        raise OptionError("min_count chooses among pairs, so it is no option for a given one")
+    return chosen
 
 
 def _words(first: str, second: str) -> tuple[str, str]:

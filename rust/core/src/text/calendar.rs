@@ -94,13 +94,16 @@ fn named(names: &[&str], word: &str) -> Option<u32> {
 /// Three numbers, or two and the name of a month.
 fn spelled(mut rest: &str) -> Option<[Day; 2]> {
     let (mut numbers, mut count, mut month, mut timed) = ([""; 3], 0, None, false);
+    let whole = rest;
     while let Some(first) = rest.chars().next() {
+        let before = whole[..whole.len() - rest.len()].chars().next_back();
         let complete = count + usize::from(month.is_some()) == 3;
         if first.is_ascii_digit() {
             let (digits, after) = split_digits(rest);
             rest = after;
             if after.starts_with(':') || complete {
                 // After the date, only a time may follow.
+                timed |= before == Some('T');
                 let hour = after.starts_with([':', '.', 'h']) || timed || is_half_day(after.trim_start());
                 timed = (hour && (timed || number(digits) <= 24)).then_some(true)?;
                 rest =
@@ -123,7 +126,7 @@ fn spelled(mut rest: &str) -> Option<[Day; 2]> {
             }
         } else {
             rest = &rest[first.len_utf8()..];
-            let offset = matches!(first, '+' | '-') && (timed || complete);
+            let offset = matches!(first, '+' | '-') && (complete || timed && before == Some(' '));
             if offset && rest.get(2..3).is_none_or(|next| next == ":" || timed) {
                 rest = rest.trim_start_matches(|sign: char| sign.is_ascii_digit() || sign == ':');
             } else if first.is_alphabetic() && !"年月日년월일".contains(first) {

@@ -81,6 +81,18 @@ impl DatedLayout {
         let shown = || date.chars().take(40).collect::<String>();
         match self.day_first.map_or(both, |day_first| [both[usize::from(!day_first)]; 2]) {
             [0, 0] if date.is_empty() => Err("the row has no date".into()),
+            [0, 0] if ["nan", "NaT", "<NA>"].contains(&date) => Err("the date is missing".into()),
+            [0, 0]
+                if date
+                    .split('.')
+                    .next()
+                    .is_some_and(|whole| whole.len() == 5 && whole.parse::<u32>().is_ok()) =>
+            {
+                Err(format!(
+                    "{:?} is not a date, unless a spreadsheet's; give that column a date format",
+                    shown()
+                ))
+            }
             [0, 0] if both == [0, 0] => Err(format!("{:?} is not a date such as 2006-05-14", shown())),
             [0, 0] => Err(format!(
                 "{:?} is no date with the {} first",

@@ -66,7 +66,9 @@ impl Archive {
             }
         }
         if rows.is_empty() {
-            return Err(Error::Input("there is no text to train on: no row has a word".into()));
+            return Err(Error::Input(
+                "there is no text to train on: no row has a word; is that the right --text-column?".into(),
+            ));
         }
         let row = |key: &(u32, u64, u32)| &rows[key.2 as usize];
         let content = |key: &(u32, u64, u32)| (row(key).day, row(key).text);

@@ -46,12 +46,11 @@ impl Trends {
         job.begin("describing", seeds.len());
         let grow = |seeds: &[Scores]| {
             let (mut scene, mut networks) =
-                (Scene::new(&scorer, self.pairing(), growth, seeds[0].period), Vec::new());
+                (Scene::new(&scorer, self.pairing(), growth, seeds[0].period, job)?, Vec::new());
             for &seed in seeds {
                 job.advance(1)?;
-                if networks.len() < top && !networks.iter().any(|network| scene.tells_of(seed.pair, network))
-                {
-                    networks.push(scene.grow(seed));
+                if networks.len() < top && scene.is_fresh(seed.pair, &networks)? {
+                    networks.push(scene.grow(seed)?);
                 }
             }
             Ok(networks)

@@ -1,11 +1,18 @@
 //! An event as a collocation network: from a seed, add the best pair that shares a word with those so far.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
+
+use foldhash::{HashMap, HashSet};
 
 use super::pairs::{Pair, Pairing, key};
 use super::score::{Scorer, Scores, is_burst};
 use super::{Grow, Growth};
+use crate::Result;
+use crate::run::Job;
 use crate::text::WordId;
+
+/// A word is news if it has so many times its earlier rate.
+const NEWS: f64 = 3.0;
 
 /// The pairs of one event in one period.
 pub struct Network {
@@ -24,33 +31,68 @@ pub struct Scene<'a> {
     scorer: &'a Scorer<'a>,
     growth: Growth,
     period: usize,
-    /// The key of each pair with each of its texts, in order.
-    texts: Vec<(u64, u32)>,
-    /// The words that each is paired with in two texts or more.
-    partners: HashMap<WordId, Vec<WordId>>,
+    job: &'a Job,
+    pairing: Pairing<'a>,
+    /// The texts of each word.
+    places: HashMap<WordId, Vec<u32>>,
+    /// For each word that has been met: its partners, each with the texts of that pair.
+    partners: HashMap<WordId, BTreeMap<WordId, Vec<u32>>>,
     /// The pairs that are in a network.
     taken: HashSet<u64>,
 }
 
 impl<'a> Scene<'a> {
-    pub fn new(scorer: &'a Scorer<'a>, pairing: Pairing, growth: Growth, period: usize) -> Self {
-        let (mut texts, mut partners) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+    pub fn new(
+        scorer: &'a Scorer<'a>,
+        pairing: Pairing<'a>,
+        growth: Growth,
+        period: usize,
+        job: &'a Job,
+    ) -> Result<Self> {
+        let mut places = HashMap::<_, Vec<_>>::default();
         for text in scorer.archive.texts(period) {
-            pairing.each(scorer.archive.words.get(text), |pair, _| texts.push((key(pair), text as u32)));
+            for &word in scorer.archive.words.get(text).iter().filter(|&&word| pairing.has(word)) {
+                add_once(places.entry(word).or_default(), text as u32);
+            }
+            job.check()?;
         }
-        texts.sort_unstable();
-        texts.dedup();
-        for same in texts.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() > 1) {
-            let (a, b) = ((same[0].0 >> 32) as WordId, same[0].0 as WordId);
-            partners.entry(a).or_default().push(b);
-            partners.entry(b).or_default().push(a);
-        }
-        Self { scorer, growth, period, texts, partners, taken: HashSet::new() }
+        Ok(Self {
+            scorer,
+            growth,
+            period,
+            job,
+            pairing,
+            places,
+            partners: HashMap::default(),
+            taken: HashSet::default(),
+        })
     }
 
-    fn texts(&self, pair: Pair) -> impl ExactSizeIterator<Item = u32> {
-        let rest = &self.texts[self.texts.partition_point(|own| own.0 < key(pair))..];
-        rest[..rest.partition_point(|own| own.0 == key(pair))].iter().map(|own| own.1)
+    /// Finds the pairs of a word.
+    fn meet(&mut self, word: WordId) -> Result<()> {
+        let Some(texts) = self.places.remove(&word) else { return Ok(()) };
+        let partners = self.partners.entry(word).or_default();
+        for text in texts {
+            self.pairing.each(self.scorer.archive.words.get(text as usize), |[a, b], _| {
+                if a == word || b == word {
+                    add_once(partners.entry(a ^ b ^ word).or_default(), text);
+                }
+            });
+            self.job.check()?;
+        }
+        Ok(())
+    }
+
+    /// One of the words must have been met.
+    fn texts(&self, [a, b]: Pair) -> impl ExactSizeIterator<Item = u32> {
+        let known = |word, other| self.partners.get(&word)?.get(&other);
+        known(a, b).or_else(|| known(b, a)).map_or(&[][..], Vec::as_slice).iter().copied()
+    }
+
+    /// Whether a pair tells of none of the `networks`.
+    pub fn is_fresh(&mut self, pair: Pair, networks: &[Network]) -> Result<bool> {
+        self.meet(pair[0].max(pair[1]))?;
+        Ok(!networks.iter().any(|network| self.tells_of(pair, network)))
     }
 
     fn weight(&self, scores: &Scores) -> f64 {
@@ -62,22 +104,23 @@ impl<'a> Scene<'a> {
 
     fn is_news(&self, word: WordId) -> bool {
         let [own, before] = self.scorer.rates(self.scorer.counts.word(word), self.period);
-        is_burst(own, before, self.scorer.scoring.significance)
+        is_burst(own, before, NEWS, self.scorer.scoring.significance)
     }
 
     /// Whether a pair tells of the event: half its texts do, or one of its words is of the core and is news.
     /// Else any everyday word would join all the events that have it.
-    pub fn tells_of(&self, pair: Pair, network: &Network) -> bool {
+    fn tells_of(&self, pair: Pair, network: &Network) -> bool {
         let texts = self.texts(pair);
         texts.len() <= 2 * texts.filter(|text| network.texts.contains(text)).count()
             || pair.iter().any(|word| network.core.as_flattened().contains(word) && self.is_news(*word))
     }
 
-    pub fn grow(&mut self, seed: Scores) -> Network {
+    pub fn grow(&mut self, seed: Scores) -> Result<Network> {
+        self.meet(seed.pair[0])?;
         let mut network =
             Network { pairs: Vec::new(), core: Vec::new(), texts: BTreeSet::new(), examples: Vec::new() };
         let (mut next, mut offered, mut words) =
-            (Some((seed, self.weight(&seed))), Vec::new(), HashSet::new());
+            (Some((seed, self.weight(&seed))), Vec::new(), HashSet::default());
         let (mut sum, mut best, first) = (0.0, 0.0_f64, self.texts(seed.pair).collect::<Vec<_>>());
         while let Some((scores, weight)) = next {
             (sum, best) = (sum + weight, best.max(weight));
@@ -95,6 +138,7 @@ impl<'a> Scene<'a> {
             network.texts.extend(self.texts(scores.pair));
             self.taken.insert(key(scores.pair));
             for word in scores.pair.into_iter().filter(|&word| words.insert(word)) {
+                self.meet(word)?;
                 offered.extend(self.offers(word));
             }
             offered.retain(|own: &(Scores, f64)| !self.taken.contains(&key(own.0.pair)));
@@ -102,14 +146,13 @@ impl<'a> Scene<'a> {
             next = offered.iter().copied().find(|own| self.tells_of(own.0.pair, &network));
         }
         network.examples = self.examples(&network);
-        network
+        Ok(network)
     }
 
     /// The pairs of `word` that a network could gain by.
     fn offers(&self, word: WordId) -> impl Iterator<Item = (Scores, f64)> {
-        let (counts, partners) =
-            (self.scorer.counts, self.partners.get(&word).map_or(&[][..], Vec::as_slice));
-        let found = partners.iter().filter_map(move |&other| counts.find([word, other]));
+        let partners = self.partners.get(&word).into_iter().flatten().filter(|(_, texts)| texts.len() > 1);
+        let found = partners.filter_map(move |(&other, _)| self.scorer.counts.find([word, other]));
         let scored = found.map(|counted| self.scorer.scores(counted, self.period));
         scored.map(|scores| (scores, self.weight(&scores))).filter(|own| own.1 > 0.0)
     }
@@ -117,7 +160,7 @@ impl<'a> Scene<'a> {
     /// One after another, the text with the most weight of pairs, where those already shown count half.
     fn examples(&self, network: &Network) -> Vec<u32> {
         let mut weights: Vec<f64> = network.pairs.iter().map(|own| own.1.abs().sqrt()).collect();
-        let mut held: HashMap<u32, Vec<usize>> = HashMap::new();
+        let mut held: HashMap<u32, Vec<usize>> = HashMap::default();
         for (index, (scores, _)) in network.pairs.iter().enumerate() {
             self.texts(scores.pair).for_each(|text| held.entry(text).or_default().push(index));
         }
@@ -136,5 +179,12 @@ impl<'a> Scene<'a> {
             chosen.push(text);
         }
         chosen
+    }
+}
+
+/// Texts come in order, so a repeat is the last.
+fn add_once(texts: &mut Vec<u32>, text: u32) {
+    if texts.last() != Some(&text) {
+        texts.push(text);
     }
 }

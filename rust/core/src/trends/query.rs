@@ -182,6 +182,9 @@ impl Trends {
             )));
         }
         let scorer = self.scorer(scoring)?;
-        Ok(self.event(Scene::new(&scorer, self.pairing(), growth, seed.period).grow(seed), vec![seed.period]))
+        Ok(self.event(
+            Scene::new(&scorer, self.pairing(), growth, seed.period, job)?.grow(seed)?,
+            vec![seed.period],
+        ))
     }
 }

@@ -26,9 +26,9 @@ pub fn rise(own: Rate, other: Rate) -> f64 {
     if own[0] as f64 * other[1] as f64 >= other[0] as f64 * own[1] as f64 { statistic } else { -statistic }
 }
 
-/// Whether a rate is three times another, with a G statistic of `sure`.
-pub fn is_burst(own: Rate, other: Rate, sure: f64) -> bool {
-    own[0] as f64 * other[1] as f64 > 3.0 * other[0] as f64 * own[1] as f64 && rise(own, other) >= sure
+/// Whether a rate is so many `times` another, with a G statistic of `sure`.
+pub fn is_burst(own: Rate, other: Rate, times: f64, sure: f64) -> bool {
+    own[0] as f64 * other[1] as f64 > times * other[0] as f64 * own[1] as f64 && rise(own, other) >= sure
 }
 
 /// A pair in one period.
@@ -63,11 +63,11 @@ pub struct Scorer<'a> {
 }
 
 impl Scorer<'_> {
-    /// A period and those that it is compared with. The very first have too little past, and make up a
-    /// sixth of it from the periods after them; with more, a story that goes on would hide its own start.
+    /// A period and those that it is compared with. The very first have too little past, and make it up to
+    /// three from the periods after them; with more, a story that goes on would hide its own start.
     fn window(&self, period: usize) -> Range<usize> {
         let history = self.scoring.history.unwrap_or(self.archive.period.history());
-        period.saturating_sub(history)..self.archive.periods().min(period.max(history.div_ceil(6)) + 1)
+        period.saturating_sub(history)..self.archive.periods().min(period.max(history.min(3)) + 1)
     }
 
     /// The rate in a period, and in those that it is compared with.

@@ -6,8 +6,6 @@ use super::Period;
 use super::pairs::Series;
 use super::score::{Rate, Scorer, rise};
 
-/// The least seasonal index of a pair that recurs.
-const INDEX: f64 = 2.5;
 /// A peak of more times its height in other cycles is news in spite of its season.
 const EXCESS: f64 = 4.0;
 
@@ -29,12 +27,14 @@ struct Cycle {
     /// How many cycles are looked at on each side, and the fewest in all that are evidence.
     reach: i32,
     least: usize,
+    /// The least seasonal index of a pair that recurs. That of all five working days is 1.4.
+    index: f64,
 }
 
-const WEEK: Cycle = Cycle { name: "weekly", length: 7.0, slack: 0, reach: 8, least: 2 };
+const WEEK: Cycle = Cycle { name: "weekly", length: 7.0, slack: 0, reach: 8, least: 2, index: 1.25 };
 
 const fn year(length: f64, slack: i64) -> Cycle {
-    Cycle { name: "yearly", length, slack, reach: 5, least: 1 }
+    Cycle { name: "yearly", length, slack, reach: 5, least: 1, index: 2.5 }
 }
 
 /// The cycle in which the pair recurs, or else the one with the highest index.
@@ -67,24 +67,28 @@ impl Cycle {
             before(middle - self.slack)..before(middle + self.slack + 1)
         };
         let own = over(period..period + 1);
-        let (mut others, mut cycles, mut alike) = ([0, 0], 0, 0);
+        let (mut others, mut peaks) = ([0, 0], Vec::new());
         for periods in (-self.reach..=self.reach).filter(|&step| step != 0).map(near) {
             let there = over(periods.clone());
             // With too little text, a cycle cannot show whether the pair came back.
             if there[1] > 0 && (there[1] as f64 * rate(own) >= periods.len() as f64 || own[0] == 0) {
-                (others, cycles) = ([others[0] + there[0], others[1] + there[1]], cycles + 1);
-                let is_alike = |other: usize| EXCESS * rate(over(other..other + 1)) >= rate(own);
-                alike += usize::from(there[0] >= 2 && periods.into_iter().any(is_alike));
+                others = [others[0] + there[0], others[1] + there[1]];
+                let peak = || periods.map(|other| rate(over(other..other + 1))).fold(0.0, f64::max);
+                peaks.push(if there[0] >= 2 { peak() } else { 0.0 });
             }
         }
         let whole = over(near(-self.reach).start..near(self.reach).end);
-        if cycles < self.least || whole[0] == 0 {
+        if peaks.len() < self.least || whole[0] == 0 {
             return Season::default();
         }
         let (index, rest) =
             (rate(others) / rate(whole), [0, 1].map(|at| whole[at].saturating_sub(others[at] + own[at])));
-        let recurs =
-            index >= INDEX && 2 * alike > cycles && rise(others, rest) >= scorer.scoring.significance;
+        // A weak season accounts for less, and so does a single other cycle, which may be an anniversary.
+        let excess = index.clamp(1.5, if peaks.len() == 1 { EXCESS / 2.0 } else { EXCESS });
+        let alike = peaks.iter().filter(|&&peak| peak > 0.0 && excess * peak >= rate(own)).count();
+        let recurs = index >= self.index
+            && 2 * alike > peaks.len()
+            && rise(others, rest) >= scorer.scoring.significance;
         Season { index, cycle: recurs.then_some(self.name) }
     }
 }

@@ -6,7 +6,8 @@ use rayon::prelude::*;
 
 use super::StopWords;
 use super::archive::Archive;
-use super::score::is_burst;
+use super::score::{Rate, is_burst};
+use crate::run::math::exp;
 use crate::text::calendar::civil;
 use crate::text::{END, MARKERS, WordId};
 
@@ -15,8 +16,11 @@ const SHARE: u64 = 400;
 const LEAST: u64 = 20;
 /// It has no more letters than this. To keep a long function word costs far less than to lose a topic.
 const LETTERS: usize = 4;
-/// Fewer than one in so many of its occurrences are in bursts, which have this G statistic.
-const IN_BURSTS: u64 = 100;
+/// The most of the text that is in its lulls, and of its occurrences that are in its bursts.
+const IN_LULLS: f64 = 0.2;
+const IN_BURSTS: f64 = 0.02;
+/// A burst has so many times its usual rate, with this G statistic.
+const BURST: f64 = 5.0;
 const SURE: f64 = 10.83;
 
 /// For each word, 1 if it is in pairs. `listed` are the user's stop words as the tokeniser gives them.
@@ -41,25 +45,35 @@ fn calendar(archive: &Archive) -> impl Iterator<Item = String> {
     (1..=31).chain(years).flat_map(|number| [number.to_string(), format!("{number:02}")])
 }
 
-/// The words that are common and short, and hardly ever burst.
+/// The words that are common and short, and neither burst nor go away.
 fn steady(archive: &Archive, frequencies: &[u64]) -> Vec<usize> {
     let total: u64 = frequencies.iter().sum();
     let common = |&&count: &&u64| count >= LEAST && count * SHARE >= total;
     let end = MARKERS.len() + frequencies[MARKERS.len()..].iter().take_while(common).count();
-    let excesses = |period| {
+    let is_short = |&id: &usize| archive.vocabulary.word(id as WordId).chars().count() <= LETTERS;
+    let candidates: Vec<usize> = (MARKERS.len()..end).filter(is_short).collect();
+    let count = |period| {
         let mut counts = vec![0_u64; end + 1];
         let words = archive.texts(period).flat_map(|text| archive.words.get(text));
         words.for_each(|&id| counts[end.min(id as usize)] += 1);
         let size = counts.iter().sum::<u64>() - counts[END as usize];
-        let excess = |id: usize| {
-            let (own, rest) =
-                ([counts[id], size], [frequencies[id].saturating_sub(counts[id]), total - size]);
-            if id >= MARKERS.len() && is_burst(own, rest, SURE) { own[0] } else { 0 }
-        };
-        (0..end).map(excess).collect::<Vec<_>>()
+        candidates.iter().map(|&id| [counts[id], size]).collect()
     };
-    let add = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
-    let bursts = (0..archive.periods()).into_par_iter().map(excesses).reduce(|| vec![0; end], add);
-    let is_short = |id: usize| archive.vocabulary.word(id as WordId).chars().count() <= LETTERS;
-    (MARKERS.len()..end).filter(|&id| is_short(id) && bursts[id] * IN_BURSTS < frequencies[id]).collect()
+    let rates: Vec<Vec<Rate>> = (0..archive.periods()).into_par_iter().map(count).collect();
+    let keeps =
+        |&(at, &id): &(usize, &usize)| is_steady(rates.iter().map(|own| own[at]), [frequencies[id], total]);
+    candidates.iter().enumerate().filter(keeps).map(|(_, &id)| id).collect()
+}
+
+fn is_steady(periods: impl Iterator<Item = Rate>, whole: Rate) -> bool {
+    let (mut bursts, mut lulls) = (0, 0.0);
+    for own @ [count, size] in periods {
+        let rest = [whole[0].saturating_sub(count), whole[1].saturating_sub(size)];
+        bursts += if is_burst(own, rest, BURST, SURE) { count } else { 0 };
+        // A lull has under a quarter of the expected count. A small period often has one by chance.
+        let expected = whole[0] as f64 * size as f64 / whole[1] as f64;
+        let chance = exp(if expected <= 4.0 { -expected } else { -0.4 * expected });
+        lulls += size as f64 * (f64::from(4.0 * (count as f64) < expected) - chance);
+    }
+    (bursts as f64) < IN_BURSTS * whole[0] as f64 && lulls < IN_LULLS * whole[1] as f64
 }

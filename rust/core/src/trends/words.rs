@@ -10,7 +10,9 @@ pub const FULL_STOP: &str = ".";
 
 /// The text after any `RT @name:`, which marks a copy of another's post.
 pub fn without_retweet(mut text: &str) -> &str {
-    while let Some((_, rest)) = text.strip_prefix("RT @").and_then(|rest| rest.split_once(' ')) {
+    while let Some((_, rest)) =
+        text.strip_prefix("RT @").or_else(|| text.strip_prefix("rt @")).and_then(|rest| rest.split_once(' '))
+    {
         text = rest;
     }
     text
@@ -80,6 +82,9 @@ impl<'a> Cutter<'a> {
             if last > at {
                 self.push(&format!("{}.", &chunk[spans[at].0..spans[last].1]), tokens);
                 last += usize::from(token(last + 1) == ".");
+            } else if token(at) == "&" && token(at + 2) == ";" {
+                // An entity of HTML, as in posts from the web.
+                last += 2;
             } else if is_word(at) {
                 self.push(token(at), tokens);
             } else {
@@ -119,7 +124,7 @@ mod tests {
 
     #[test]
     fn finds_words_and_the_ends_of_sentences() {
-        let line = "RT @a: Mr. O’Neil’s U.S.-led (N.A.T.O) plan, 3.5%... ok.” example.com (https://t.co/x) CAFE\u{301}! 中文。a";
+        let line = "RT @a: Mr. O’Neil’s U.S.-led (N.A.T.O) plan, 3.5%... ok.” &amp; example.com (https://t.co/x) CAFE\u{301}! 中文。a";
         let (mut cutter, mut tokens) = (Cutter::new(TrendsOptions::default().text, None), Tokens::default());
         without_retweet(line).split(' ').for_each(|chunk| cutter.cut(chunk, &mut tokens));
         assert_eq!(
