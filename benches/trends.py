@@ -4,7 +4,6 @@ Give the names of some parts to run only those.
 """
 
 import random
-import re
 from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
@@ -15,7 +14,6 @@ from corpuscle.trends import Pair
 from measure import CORPUSCLE, command, data_folder, fastest, gzip_lines, run_parts, table
 
 TIMES = 10
-WORD = re.compile(r"\w+(?:['’]\w+)*")
 RANKINGS: dict[str, dict[str, Any]] = {
     "Relative change": {},
     "Relative change, `--apart 1`": {"apart": 1},
@@ -55,16 +53,16 @@ def texts(folder: Path) -> dict[str, Path]:
 
 def sentences(path: Path) -> Iterator[list[str]]:
     with path.open(encoding="utf-8") as lines:
-        yield from (WORD.findall(line.partition("\t")[2].lower()) for line in lines)
+        yield from (line.partition("\t")[2].lower().split() for line in lines)
 
 
 def compare(name: str, path: Path, rounds: int) -> None:
-    """Both count all neighbouring words; we do so for each week."""
+    """Both count all neighbours between spaces; we do so for each week."""
     from gensim.models.phrases import Phrases
 
     def same(threads: int | None = None) -> corpuscle.Trends:
         options: dict[str, Any] = {"window": 1, "stop_words": 0, "keep_duplicates": True}
-        return corpuscle.Trends("week", **options, threads=threads).fit(path)
+        return corpuscle.Trends("week", tokenize="whitespace", **options, threads=threads).fit(path)
 
     split = list(sentences(path))
     times = fastest(
@@ -79,7 +77,7 @@ def compare(name: str, path: Path, rounds: int) -> None:
         row("From the file", times["ours"], times["file"], "s")
         row("The same on one core", times["one"], times["file"], "s")
         row("gensim is given lists of words", times["ours"], times["split"], "s")
-        row("The default window of 5, against its 1", times["usual"], times["file"], "s")
+        row("Our defaults, with a window of 5", times["usual"], times["file"], "s")
     found = same().scores(min_count=1, seasonal=False)
     ours = set(map(frozenset, zip(found["word1"], found["word2"], strict=True)))
     theirs = {frozenset(key.split(" ")) for key in Phrases(split, delimiter=" ").vocab if " " in key}
