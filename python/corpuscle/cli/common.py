@@ -6,7 +6,7 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any, BinaryIO, TypeVar
@@ -104,6 +104,12 @@ class Settings:
             raise OptionError("a model is binary, so it is not written to a terminal; name a file after -o")
         model.save("/dev/stdout" if path == "-" else path)
         self.display.say(f"saved {path}: {summary}")
+
+    def print_lines(self, path: str | None, batches: Iterable[Iterable[str]]) -> None:
+        """Writes each batch of lines as it comes, to where `-o` says."""
+        with self.output(path) as write:
+            for batch in batches:
+                write("\n".join([*batch, ""]).encode())
 
     def print_table(self, rows: Mapping[str, Any], as_json: bool, path: str | None) -> None:
         """Prints named values as a table, or as one JSON object. A dict of dicts gets its own table."""

@@ -83,9 +83,7 @@ def run(settings: Settings, model: str, text: tuple[str, ...], output: str | Non
     """Print the translation of each line of the files, by default standard input."""
     settings.format = "lines"
     files, decipherer = settings.texts(text), settings.load(model, Decipherer)
-    with settings.output(output) as write:
-        for lines in decipherer.translation_batches(files):
-            write("".join(f"{line}\n" for line in lines).encode())
+    settings.print_lines(output, decipherer.translation_batches(files))
 
 
 @decipher.command("eval")

@@ -1,6 +1,5 @@
 """`corpuscle edit`."""
 
-from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -192,15 +191,9 @@ def run(
     )
     if targets:
         for target, text in zip(targets, chain.from_iterable(batches), strict=True):
-            _write(settings, str(target), [[text]])
+            settings.print_lines(str(target), [[text]])
     else:
-        _write(settings, output, batches)
-
-
-def _write(settings: Settings, path: str | None, batches: Iterable[list[str]]) -> None:
-    with settings.output(path) as write:
-        for batch in batches:
-            write("\n".join([*batch, ""]).encode())
+        settings.print_lines(output, batches)
 
 
 def _targets(documents: Documents, folder: str | None, suffix: str) -> list[Path]:
@@ -272,4 +265,4 @@ def evaluate(
 def rules(settings: Settings, model: str, speaker: str | None, output: str | None) -> None:
     """Print the rules in order, each after the errors that it mended and caused."""
     found = settings.load(model, Editor).rules(speaker)
-    _write(settings, output, [[f"+{rule.mended:<6} -{rule.caused:<6} {rule.text}" for rule in found]])
+    settings.print_lines(output, [[f"+{rule.mended:<6} -{rule.caused:<6} {rule.text}" for rule in found]])

@@ -189,11 +189,10 @@ def run(
     """Print the translation of each line of the files, by default standard input."""
     settings.format = "lines"
     files, translator, done = settings.texts(text), settings.load(model, Translator), 0
+    if not (nbest or trace or as_json):
+        settings.print_lines(output, translator.translation_batches(files, **given(search)))
+        return
     with settings.output(output) as write:
-        if not (nbest or trace or as_json):
-            for lines in translator.translation_batches(files, **given(search)):
-                write("".join(f"{line}\n" for line in lines).encode())
-            return
         for batch in translator.candidate_batches(
             files, nbest or 1, phrases=trace or as_json, **given(search)
         ):

@@ -111,11 +111,6 @@ def _save(settings: Settings, model: Trends, output: str) -> None:
     settings.save(model, output, f"{told['texts']:,} text(s) in {span}")
 
 
-def _print(settings: Settings, output: str | None, lines: Iterable[str]) -> None:
-    with settings.output(output) as write:
-        write("".join(f"{line}\n" for line in lines).encode())
-
-
 def _tsv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterable[str]:
     yield "\t".join(names)
     for row in rows:
@@ -204,7 +199,7 @@ def run(settings: Settings, model: str, details: bool, output: str | None, **cho
     """Print the pairs that are news in each period, best first: period, word1, word2, score and count."""
     found = settings.load(model, Trends).top(**chosen)
     _notice_nothing(settings, found, chosen["recurring"])
-    _print(settings, output, _tsv(Pair._fields if details else Pair._fields[:5], found))
+    settings.print_lines(output, [_tsv(Pair._fields if details else Pair._fields[:5], found)])
 
 
 @trends.command(context_settings=_SHOWN)
@@ -229,7 +224,7 @@ def events(settings: Settings, model: str, as_json: bool, output: str | None, **
         if as_json
         else _tsv((*Event._fields[:5], "words", "example"), rows)
     )
-    _print(settings, output, lines)
+    settings.print_lines(output, [lines])
 
 
 @trends.command("eval", context_settings=_SHOWN)
@@ -281,11 +276,14 @@ def describe(
     event = loaded.describe(pair[0], pair[1], **chosen)
     scores = loaded.curve(*pair, **{name: chosen[name] for name in chosen.keys() & SCORING.keys()})
     if curve is not None:
-        _print(settings, curve, _tsv(Pair._fields, scores))
+        settings.print_lines(curve, [_tsv(Pair._fields, scores)])
     if plot is not None:
         plot_curve(plot, scores, Axis(list(loaded.periods_), loaded.period).places)
-    whole = _record(event) | {"curve": [own._asdict() for own in scores]}
-    _print(settings, output, [_json(whole)] if as_json else _description(event, scores, loaded.period))
+    if as_json:
+        whole = _record(event) | {"curve": [own._asdict() for own in scores]}
+        settings.print_lines(output, [[_json(whole)]])
+    else:
+        settings.print_lines(output, [_description(event, scores, loaded.period)])
 
 
 def _description(event: Event, curve: list[Pair], period: str) -> Iterable[str]:
