@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from corpuscle import _core
 from corpuscle.errors import (
+    ClusterError,
     CorpuscleError,
     CorpuscleWarning,
     FileError,
@@ -22,6 +23,7 @@ __all__ = [
     "Aligner",
     "ClassModel",
     "Classifier",
+    "ClusterError",
     "ColumnFile",
     "ConfusableChecker",
     "Converter",
@@ -74,6 +76,7 @@ _MODULES = {
     "compat": (),
     "convert": ("Converter",),
     "decipher": ("Decipherer",),
+    "distributed": (),
     "edit": ("Editor",),
     "io": ("ColumnFile", "Table", "TextFile"),
     "jobs": ("on_progress",),

@@ -2,11 +2,15 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import cast
 
 _PACKAGE = str(Path(__file__).parent)
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class CorpuscleError(Exception):
@@ -44,6 +48,10 @@ class MissingFileError(FileError, FileNotFoundError):
     """A file or its folder does not exist."""
 
 
+class ClusterError(CorpuscleError):
+    """A scheduler cannot be reached, or its workers cannot do the job."""
+
+
 class NotFittedError(CorpuscleError, ValueError, AttributeError):
     """The model was used before `fit`."""
 
@@ -69,8 +77,22 @@ def file_error(name: str, action: str, error: OSError) -> FileError:
     return kind(f"{name}: cannot {action}: {error.strerror or error}{hint}")
 
 
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Inside this block, and for this thread alone, `warn` adds to the list instead."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning] = CorpuscleWarning) -> None:
     """Warns, and points at the nearest caller outside this package."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and (

@@ -13,6 +13,7 @@ Listener = Callable[[str, int, int], None]
 AnyPath = str | os.PathLike[str]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_most_threads: ContextVar[int | None] = ContextVar("most_threads", default=None)
 
 
 @contextmanager
@@ -34,13 +35,29 @@ def report_progress(stage: str, done: int, total: int) -> None:
         listener(stage, done, total)
 
 
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def at_most_threads(most: int) -> Iterator[None]:
+    """Inside this block no job has more."""
+    token = _most_threads.set(most)
+    try:
+        yield
+    finally:
+        _most_threads.reset(token)
+
+
 @contextmanager
 def running(
     threads: int | None = None, memory: int | str | None = None, temp_dir: AnyPath | None = None
 ) -> Iterator[_core.Job]:
     """A job for calls into the core. What they warn of is issued at the end."""
+    limits = [None if threads is None else whole_number("threads", threads), _most_threads.get()]
     job = _core.Job(
-        None if threads is None else whole_number("threads", threads),
+        min(filter(None, limits), default=None),
         None if memory is None else byte_size("memory", memory),
         temp_dir,
         _listener.get(),

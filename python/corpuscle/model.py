@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from types import MappingProxyType
@@ -118,6 +118,15 @@ class Model(Generic[Core]):
         )
         call = f"{type(self).__name__}({', '.join(changed)})"
         return call if self._trained is None else f"<{call} with {self.info()['parameters']:,} parameters>"
+
+    def _with_file(self, new_file: Callable[[], Path]) -> Self:
+        """This model if it pickles as its path, or else a twin that does, saved to a `new_file`."""
+        if self._mapped and _checksum_at(self._mapped[0]) == self._mapped[1]:
+            return self
+        twin, path = object.__new__(type(self)), new_file()
+        Model.save(self, path)
+        vars(twin).update(vars(self), _mapped=(path, _core.ModelFile.open(path).checksum))
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         """A mapped model travels as its path, so that all processes share one copy."""

@@ -229,15 +229,21 @@ class Classifier(Model[_core.Classifier]):
             "bytes": self._model.file_size(),
         }
 
+    def _hints(self) -> dict[str, Any]:
+        """What training tells of the tables to come."""
+        told = self._description
+        return {
+            "slots": bool(told["reading"]) and told["reading"][0]["features"] == "columns",
+            "known": told["notes"].get("columns", ()),
+            "labels": [str(label) for label in told["labels"]],
+        }
+
     def _batches(self, X: Any) -> Iterator[tuple[tuple[str, ...] | Csr, list[Examples]]]:
         """`X` in the core's form, and where it came from if that is a file."""
         told = self._description
         features = told["reading"][0]["features"] if told["reading"] else "matrix"
         for table in (tables := _tables(X)):
-            labels = [str(label) for label in told["labels"]]
-            for part in read_unlabelled(
-                table, slots=features == "columns", known=told["notes"].get("columns", ()), labels=labels
-            ):
+            for part in read_unlabelled(table, **self._hints()):
                 yield tuple(part.texts), [part]
         if not tables:
             kind, data = as_instances(X)

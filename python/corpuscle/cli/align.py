@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from corpuscle.align import DEFAULTS, MODELS, SYMMETRIZATIONS, Aligner
+from corpuscle.cli.answering import answer, only_here, results_options
 from corpuscle.cli.common import (
     Settings,
     distinct,
@@ -81,7 +82,7 @@ def train(settings: Settings, source: str, target: str | None, output: str, **ch
 @click.option("--posteriors", is_flag=True, help="Add each link's mean posterior, as in 0-1:0.973.")
 @click.option("--scores", is_flag=True, help="Print how well each pair fits instead; below 0 is suspect.")
 @file_option("--plot", "Draw the first pair with words on both sides too, as .png or .svg.")
-@output_option()
+@results_options
 @with_settings
 def run(
     settings: Settings,
@@ -98,12 +99,13 @@ def run(
     if posteriors and scores:
         raise click.UsageError("give --posteriors or --scores, not both")
     distinct(output, plot)
+    only_here(settings, "--plot", plot)
     format = "scores" if scores else "posteriors" if posteriors else "links"
     files, aligner = settings.parallel(source, target), settings.load(model, Aligner)
     if plot is None:
-        with settings.output(output) as write:
-            for block in aligner.annotate(*files, format=format, **how):
-                write(block)
+        answer(
+            settings, output, lambda *own: aligner.annotate(*own, format=format, **how), [files[0]], files[1]
+        )
         return
     plot_format(plot)
     drawn = None

@@ -9,6 +9,7 @@ from corpuscle.classify import Classifier
 from corpuscle.classify.base import DEFAULTS, FEATURES, LIST, MAXENT, PERCEPTRON, WEIGHTINGS
 from corpuscle.classify.linear import PAIRS, PRIORS, SOLVERS, LinearClassifier
 from corpuscle.classify.rules import LEARNERS, RuleClassifier
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.common import (
     Settings,
     configured,
@@ -20,7 +21,8 @@ from corpuscle.cli.common import (
     with_settings,
 )
 from corpuscle.cli.info import info
-from corpuscle.io import Table
+from corpuscle.io import Table, TextFile
+from corpuscle.io.labelled import boundary_of
 from corpuscle.io.tables import FORMATS
 from corpuscle.options import TOKENIZERS
 from corpuscle.plots import plot_confusion, plot_format
@@ -135,17 +137,31 @@ def train(
 @click.option(
     "--top", type=click.IntRange(1), metavar="K", help="Print the K best labels, each with its probability."
 )
-@output_option()
+@results_options
 @_text_options
 @with_settings
 def run(
-    settings: Settings, model: str, text: tuple[str, ...], top: int | None, output: str | None, **reading: Any
+    settings: Settings,
+    model: str,
+    text: tuple[str, ...],
+    top: int | None,
+    output: str | None,
+    form: str,
+    **columns: Any,
 ) -> None:
     """Print the label of each line or row."""
-    tables, classifier = _tables(settings, text, **reading), settings.load(model, Classifier)
-    with settings.output(output) as write:
-        for lines in classifier.report(tables, top):
-            write(lines.encode())
+    files, classifier = settings.texts(text), settings.load(model, Classifier)
+
+    def table(file: TextFile) -> Table:
+        return Table(file, format=form, **columns)
+
+    answer(
+        settings,
+        output,
+        lambda files: classifier.report(list(map(table, files)), top),
+        files,
+        boundary=lambda file: boundary_of(table(file), **classifier._hints()),
+    )
 
 
 @classify.command("eval")

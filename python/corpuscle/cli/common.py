@@ -7,21 +7,26 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields
-from typing import Any, BinaryIO, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 import click
 
+from corpuscle.answers import encoded
 from corpuscle.cli.progress import Display
 from corpuscle.errors import CorpuscleWarning, ModelError, OptionError
 from corpuscle.io import TextFile, Write, open_output, open_source, probe_output
 from corpuscle.io.lines import ERRORS, FORMATS
+from corpuscle.io.output import names_folder
 from corpuscle.jobs import on_progress, running
 from corpuscle.lm.functions import import_functions
 from corpuscle.loading import open_model
 from corpuscle.model import Model
 from corpuscle.options import TOKENIZERS
+
+if TYPE_CHECKING:
+    from corpuscle.distributed import Cluster
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -43,6 +48,9 @@ class Settings:
     field: str | None = None
     memory: str | None = None
     temp_dir: str | None = None
+    scheduler: str | None = None
+    shard_size: str | None = None
+    shared_dir: str | None = None
     #: Where the user's functions are.
     function: Sequence[str] | None = None
     #: The files that the command will replace.
@@ -54,6 +62,21 @@ class Settings:
         self.functions = import_functions(self.function or ())
         #: Those that no model has asked for.
         self.unused = set(self.functions)
+        #: What ends with the command.
+        self.stack = ExitStack()
+        if self.scheduler is None and (self.shard_size, self.shared_dir) != (None, None):
+            raise click.UsageError("--shard-size and --shared-dir need --scheduler")
+
+    @functools.cached_property
+    def cluster(self) -> "Cluster":
+        """That of `--scheduler`."""
+        from corpuscle.distributed import Cluster
+
+        return self.stack.enter_context(
+            Cluster(
+                self.scheduler, threads=self.threads, shard_size=self.shard_size, shared_dir=self.shared_dir
+            )
+        )
 
     def file(self, name: str, **options: Any) -> TextFile:
         """The file that an argument names, where `-` is standard input."""
@@ -109,7 +132,7 @@ class Settings:
         """Writes each batch of lines as it comes, to where `-o` says."""
         with self.output(path) as write:
             for batch in batches:
-                write("\n".join([*batch, ""]).encode())
+                write(encoded(batch))
 
     def print_table(self, rows: Mapping[str, Any], as_json: bool, path: str | None) -> None:
         """Prints named values as a table, or as one JSON object. A dict of dicts gets its own table."""
@@ -164,9 +187,16 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
 
 
-def _writable(context: click.Context, _: click.Parameter, path: str | None) -> str | None:
-    if path not in (None, "-") and not context.resilient_parsing:
-        probe_output(str(path))
+def _writable(
+    context: click.Context, _: click.Parameter, path: str | None, folder: bool = False
+) -> str | None:
+    if path is not None and path != "-" and not context.resilient_parsing:
+        if not (folder and names_folder(path)):
+            probe_output(path)
+        elif context.params.get("scheduler") is None:
+            raise click.UsageError(
+                f"{path} is a folder; name a file, or add --scheduler local for a file a shard"
+            )
         context.meta.setdefault(_OUTPUTS, []).append(path)
     return path
 
@@ -178,9 +208,11 @@ def output_option(
     return click.option("-o", "--output", metavar="FILE", required=required, callback=_writable, help=text)
 
 
-def file_option(name: str, text: str) -> Callable[[Command], Command]:
-    """Another file to write, checked as `-o` is."""
-    return click.option(name, metavar="FILE", callback=_writable, help=text)
+def file_option(names: str, text: str, folder: bool = False) -> Callable[[Command], Command]:
+    """Another file to write, checked as `-o` is. On a cluster it may be a `folder`."""
+    return click.option(
+        *names.split(), metavar="FILE", callback=functools.partial(_writable, folder=folder), help=text
+    )
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -274,7 +306,8 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
         with settings.display as display, on_progress(display.update), warnings.catch_warnings():
             warnings.simplefilter("always", CorpuscleWarning)
             warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
-            function(settings, **values)
+            with settings.stack:
+                function(settings, **values)
             if settings.unused:
                 display.warn(f"no model has a function called {', '.join(sorted(settings.unused))}")
 

@@ -4,11 +4,14 @@ from typing import Any
 
 import click
 
+from corpuscle.answers import Answer, Answers, encoded
 from corpuscle.classify import ConfusableChecker
 from corpuscle.classify.confusables import CLASSES, CONFIDENCE, SETS
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.classify import method_options, untrained
 from corpuscle.cli.common import Settings, json_option, output_option, record_options, with_settings
 from corpuscle.cli.info import info
+from corpuscle.io import TextFile
 
 
 @click.group(commands=[info])
@@ -54,18 +57,19 @@ def train(
     metavar="P",
     help=f"The probability that a change needs.  [default: {CONFIDENCE}]",
 )
-@output_option()
+@results_options
 @with_settings
 def run(
     settings: Settings, model: str, text: tuple[str, ...], confidence: float | None, output: str | None
 ) -> None:
     """Print the text with its mistakes corrected."""
-    files, checker, total = settings.texts(text), settings.load(model, ConfusableChecker), 0
-    with settings.output(output) as write:
+    files, checker = settings.texts(text), settings.load(model, ConfusableChecker)
+
+    def correct(files: list[TextFile]) -> Answers:
         for lines, changes in checker.corrections(files, confidence=confidence):
-            write("\n".join([*lines, ""]).encode())
-            total += changes
-    settings.display.say(f"changed {total:,} word(s)")
+            yield Answer([encoded(lines)], {"changes": changes})
+
+    settings.display.say(f"changed {answer(settings, output, correct, files)['changes']:,} word(s)")
 
 
 @confusables.command("eval")

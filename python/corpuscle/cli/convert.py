@@ -4,9 +4,12 @@ import json
 
 import click
 
+from corpuscle.answers import Answers
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.common import Settings, given, json_option, output_option, record_options, with_settings
 from corpuscle.cli.info import info
 from corpuscle.convert import DEFAULTS, KINDS, MAX_NBEST, Candidate, Converter
+from corpuscle.io import TextFile
 from corpuscle.lm import LanguageModel
 
 
@@ -62,7 +65,7 @@ def _line(found: list[Candidate], as_json: bool) -> str:
     help="Up to K candidates a line, between tabs.",
 )
 @json_option
-@output_option()
+@results_options
 @with_settings
 def run(
     settings: Settings, model: str, kana: tuple[str, ...], nbest: int, as_json: bool, output: str | None
@@ -70,9 +73,13 @@ def run(
     """Print the text that each line of kana stands for."""
     settings.format = "lines"
     files, converter = settings.texts(kana), settings.load(model, Converter)
-    with settings.output(output) as write:
-        for batch in converter.candidate_batches(files, nbest):
-            write("".join(f"{_line(found, as_json)}\n" for found in batch).encode())
+
+    def lines(files: list[TextFile]) -> Answers:
+        return (
+            [_line(found, as_json) for found in batch] for batch in converter.candidate_batches(files, nbest)
+        )
+
+    answer(settings, output, lines, files)
 
 
 @convert.command("eval")

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.common import Settings, json_option, output_option, text_options, with_settings
 from corpuscle.cli.info import info
 from corpuscle.decipher import DEFAULTS, Decipherer
@@ -77,13 +78,13 @@ def train(
 @decipher.command()
 @click.argument("model")
 @click.argument("text", nargs=-1, metavar="[FILE]...")
-@output_option()
+@results_options
 @with_settings
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None) -> None:
     """Print the translation of each line of the files, by default standard input."""
     settings.format = "lines"
     files, decipherer = settings.texts(text), settings.load(model, Decipherer)
-    settings.print_lines(output, decipherer.translation_batches(files))
+    answer(settings, output, decipherer.translation_batches, files)
 
 
 @decipher.command("eval")

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from corpuscle.answers import Answers
+from corpuscle.cli.answering import answer, cluster_options, job_key
 from corpuscle.cli.common import (
     Settings,
     distinct,
@@ -19,9 +21,11 @@ from corpuscle.cli.common import (
 )
 from corpuscle.cli.info import info
 from corpuscle.edit.editor import DECODINGS, DEFAULTS, GRAMMARS, METHODS, Editor
-from corpuscle.errors import OptionError, file_error
+from corpuscle.errors import OptionError
 from corpuscle.io import TextFile, probe_output
 from corpuscle.io.documents import Documents, whole_text
+from corpuscle.io.output import make_folders, names_folder
+from corpuscle.jobs import running
 from corpuscle.metrics import TokenErrors
 
 pair_arguments = options(click.argument("spoken"), click.argument("written"))
@@ -161,6 +165,7 @@ def add(
     help="Print JSON, with each token's source words and each edit's confidence.",
 )
 @click.option("-o", "--output", metavar="PATH", help="Write to this file; or for a folder, to this folder.")
+@cluster_options
 @record_options
 @with_settings
 def run(
@@ -180,38 +185,67 @@ def run(
     documents = Documents(files, "the text")
     if whole and (documents.files or len(files) > 1 or given({"field": None, "format": None})):
         raise click.UsageError("--whole takes one file of plain text")
-    targets = _targets(documents, output, ".json" * as_json) if documents.files else []
-    if not targets and output not in (None, "-"):
+    if not documents.files and output and output != "-" and not (settings.scheduler and names_folder(output)):
         probe_output(output)
     editor, names = settings.load(model, Editor).set_params(**request), _speakers(settings, speakers, speaker)
-    if whole:
-        documents = Documents([whole_text(files[0])], "the text")
-    batches = editor._batches(
-        documents, names, "detail" if as_json else "text" if whole or targets else "line"
-    )
-    if targets:
-        for target, text in zip(targets, chain.from_iterable(batches), strict=True):
-            settings.print_lines(str(target), [[text]])
-    else:
-        settings.print_lines(output, batches)
+    form = "detail" if as_json else "text" if whole or documents.files else "line"
+    if documents.files:
+        return _edit_folder(settings, editor, documents, names, form, output)
+
+    def edited(files: list[TextFile], partner: TextFile | None = None) -> Answers:
+        return editor._batches(
+            Documents([whole_text(files[0])] if whole else files, "the text"), partner or speaker, form
+        )
+
+    partner = names if isinstance(names, TextFile) else None
+    answer(settings, output, edited, files, partner, (lambda _: None) if whole else None)
+    return None
 
 
-def _targets(documents: Documents, folder: str | None, suffix: str) -> list[Path]:
-    """Where the files of a folder go. Their folders are made."""
-    if folder is None or folder == "-":
+def _edit_folder(
+    settings: Settings,
+    editor: Editor,
+    documents: Documents,
+    speakers: TextFile | str | None,
+    form: str,
+    output: str | None,
+) -> None:
+    if output is None or output == "-":
         raise click.UsageError(f"{documents.name} is a folder, so name a folder for its documents with -o")
+    targets = _targets(documents, output, ".json" * (form == "detail"))
+    if settings.scheduler is None:
+        make_folders(targets)
+        for target, text in zip(
+            targets, chain.from_iterable(editor._batches(documents, speakers, form)), strict=True
+        ):
+            settings.print_lines(str(target), [[text]])
+        return
+    from corpuscle.distributed.documents import edit_into
+    from corpuscle.distributed.folder import Folder
+
+    if settings.shard_size is not None:
+        raise click.UsageError("the documents of a folder are not cut; leave out --shard-size")
+    with running(settings.threads) as job:
+        names = None if speakers is None else documents.speakers_by_file(speakers, job)
+    written = edit_into(
+        settings.cluster._workers,
+        Folder(output),
+        lambda part: editor._batches(part, names, form),
+        documents,
+        targets,
+        [job_key(), names],
+    )
+    settings.display.say(f"wrote {written:,} of {len(targets):,} document(s)")
+
+
+def _targets(documents: Documents, folder: str, suffix: str) -> list[Path]:
+    """Where the files of a folder go."""
     own, other = Path(documents.name).resolve(), Path(folder).resolve()
     if other.is_relative_to(own) or any((other / name).is_relative_to(own) for name in documents.files):
         raise OptionError(
             f"the documents would go among their transcripts in {documents.name}; name another folder"
         )
-    targets = [Path(folder, name + suffix) for name in documents.files]
-    for parent in sorted({target.parent for target in targets}):
-        try:
-            parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise file_error(str(parent), "make the folder", error) from None
-    return targets
+    return [Path(folder, name + suffix) for name in documents.files]
 
 
 def _column(errors: TokenErrors) -> dict[str, Any]:

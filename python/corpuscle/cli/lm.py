@@ -1,9 +1,8 @@
 """`corpuscle lm`."""
 
-from contextlib import ExitStack
-
 import click
 
+from corpuscle.cli.answering import answer, job_key, on_cluster, results_options, write_all
 from corpuscle.cli.common import (
     Settings,
     distinct,
@@ -20,8 +19,6 @@ from corpuscle.cli.info import info
 from corpuscle.cli.lm_derive import compile_model, export, mix, prune
 from corpuscle.cli.lm_explain import explain
 from corpuscle.cli.lm_train import train
-from corpuscle.errors import FileError
-from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
 from corpuscle.lm.base import MAX_LENGTH
 
@@ -41,7 +38,7 @@ def lm() -> None:
 @click.option("--words", is_flag=True, help="Print the score of each token, and of </s> last.")
 @click.option("--perplexity", is_flag=True, help="Print each line's perplexity.")
 @json_option
-@output_option()
+@results_options
 @function_option
 @record_options
 @with_settings
@@ -61,9 +58,7 @@ def run(
     if as_json:
         what = "json-words" if words else "json"
     files, scorer = settings.texts(text), settings.load(model, LanguageModel)
-    with settings.output(output) as write:
-        for lines in scorer.report(files, what):
-            write(lines)
+    answer(settings, output, lambda files: scorer.report(files, what), files)
 
 
 @lm.command("eval")
@@ -86,16 +81,16 @@ def evaluate(
 @lm.command("filter")
 @click.argument("model")
 @click.argument("text", nargs=-1)
-@click.option("--max-perplexity", "high", type=float, metavar="P", help="Keep lines at or below this.")
-@click.option("--min-perplexity", "low", type=float, metavar="P", help="Keep lines at or above this.")
+@click.option("--max-perplexity", type=float, metavar="P", help="Keep lines at or below this.")
+@click.option("--min-perplexity", type=float, metavar="P", help="Keep lines at or above this.")
 @click.option("--keep", type=float, metavar="FRACTION", help="Keep this share, the lowest in perplexity.")
 @click.option(
     "--against",
     metavar="GENERAL_LM",
     help="Judge by MODEL's perplexity over this model's. With no other limit, keep ratios up to 1.",
 )
-@output_option()
-@file_option("--rejected", "Write the other lines here.")
+@results_options
+@file_option("--rejected", "Write the other lines here.", folder=True)
 @function_option
 @temp_dir_option
 @record_options
@@ -111,26 +106,17 @@ def filter_lines(
 ) -> None:
     """Keep the lines or JSON records that the model finds likely."""
     distinct(output or "-", rejected, called="kept and rejected lines")
-    files, kept, total = settings.texts(text), 0, 0
+    files, outputs = settings.texts(text), [output] if rejected is None else [output, rejected]
     chosen = settings.load(model, LanguageModel)._filter(
         None if against is None else settings.load(against, LanguageModel), **limits
     )
-    with running(settings.threads) as job, ExitStack() as stack:
-        write = stack.enter_context(settings.output(output))
-        reject = None if rejected is None else stack.enter_context(settings.output(rejected))
-        for verdict in chosen.judge(files, job, settings.temp_dir):
-            try:
-                write(verdict.lines())
-                if reject:
-                    reject(verdict.lines(passed=False))
-            except BrokenPipeError:
-                if settings.outputs:
-                    raise FileError(
-                        f"the pipe was closed early, so {settings.outputs[0]} was not written"
-                    ) from None
-                raise
-            kept, total = kept + int(verdict.passed.sum()), total + len(verdict.passed)
-    settings.display.say(f"kept {kept:,} of {total:,} lines")
+    if settings.scheduler is None:
+        counts = write_all(settings, outputs, chosen.answers(files, rejected is not None, settings.temp_dir))
+    else:
+        from corpuscle.distributed.filtering import filtering
+
+        counts = on_cluster(settings, outputs, filtering(chosen, files, rejected is not None, job_key()))
+    settings.display.say(f"kept {counts['kept']:,} of {counts['lines']:,} lines")
 
 
 @lm.command("next")

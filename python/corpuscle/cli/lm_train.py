@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from corpuscle.cli.answering import cluster_options, only_here
 from corpuscle.cli.common import (
     Settings,
     configured,
@@ -129,6 +130,7 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
 )
 @click.option("--variance", type=float, metavar="X", help="sentence: of the prior.  [default: tuned]")
 @memory_options
+@cluster_options
 @record_options
 @with_settings
 def train(
@@ -153,6 +155,8 @@ def train(
     ):
         if used and kind not in kinds:
             raise click.UsageError(f"{name} needs --kind {' or '.join(kinds)}")
+    only_here(settings, f"--kind {kind}", kind != "ngram")
+    only_here(settings, "--counts", counts)
     distinct(output, plot)
     if plot:
         plot_format(plot)
@@ -167,7 +171,10 @@ def train(
     most = chosen.pop("max_params", None) if kind == "ngram" else None
     model = configured(settings, _KINDS[kind](), chosen, f"--kind {kind}")
     if isinstance(model, NgramModel):
-        model = model.fit_counts(files) if counts else model.fit(files)
+        if settings.scheduler is None:
+            model = model.fit_counts(files) if counts else model.fit(files)
+        else:
+            model = settings.cluster.fit(model, files)
         model = model if most is None else model.prune(max_params=most)
     elif isinstance(model, ClassModel):
         model.fit(files, tuning, curves=bool(plot))

@@ -4,6 +4,8 @@ from typing import Any
 
 import click
 
+from corpuscle.answers import Answers
+from corpuscle.cli.answering import answer, only_here, results_options
 from corpuscle.cli.common import (
     Settings,
     distinct,
@@ -14,7 +16,8 @@ from corpuscle.cli.common import (
     with_settings,
 )
 from corpuscle.cli.info import info
-from corpuscle.io.trees import FORMATS
+from corpuscle.io import TextFile
+from corpuscle.io.trees import FORMATS, boundary_of
 from corpuscle.parse.parser import DEFAULTS, INDUCED, MAX_LENGTH, MODELS, Parser
 from corpuscle.parse.tree import Tree, from_conllu, to_svg
 
@@ -97,7 +100,7 @@ def induce(settings: Settings, text: tuple[str, ...], output: str, form: str, **
 )
 @_format_option
 @file_option("--plot", f"Draw the first {_DRAWN} trees too, as .svg.")
-@output_option()
+@results_options
 @with_settings
 def run(
     settings: Settings,
@@ -110,15 +113,19 @@ def run(
 ) -> None:
     """Print the trees as CoNLL-U."""
     distinct(output, plot)
+    only_here(settings, "--plot", plot)
     if plot and not plot.lower().endswith(".svg"):
         raise click.UsageError("trees are drawn only as SVG; name a file that ends in .svg")
     files, parser = settings.texts(text), settings.load(model, Parser)
     drawn: list[Tree] = []
-    with settings.output(output) as write:
+
+    def trees(files: list[TextFile]) -> Answers:
         for block in parser.annotate(files, format=form, **how):
-            write(block)
+            yield block
             if plot and len(drawn) < _DRAWN:
-                drawn += map(from_conllu, block.decode().split("\n\n")[:-1][: _DRAWN - len(drawn)])
+                drawn.extend(map(from_conllu, block.decode().split("\n\n")[:-1][: _DRAWN - len(drawn)]))
+
+    answer(settings, output, trees, files, boundary=lambda file: boundary_of(file, form))
     if plot:
         with settings.output(plot) as write:
             write(to_svg(drawn).encode())

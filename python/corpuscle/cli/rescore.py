@@ -4,8 +4,11 @@ from typing import Any
 
 import click
 
+from corpuscle.answers import Answers
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.common import Settings, function_option, json_option, output_option, with_settings
 from corpuscle.cli.info import info
+from corpuscle.io import TextFile
 from corpuscle.lm import LanguageModel
 from corpuscle.options import TOKENIZERS
 from corpuscle.rescore import DEFAULTS, TUNERS, Rescorer
@@ -71,7 +74,7 @@ def train(
 @click.option(
     "--nbest", type=click.IntRange(1), metavar="K", help="Print the best K: id, new rank, score, words."
 )
-@output_option()
+@results_options
 @function_option
 @with_settings
 def run(
@@ -80,14 +83,16 @@ def run(
     """Print the id and the best words of each utterance."""
     settings.format = "lines"
     files, rescorer = settings.texts(lists), settings.load(model, Rescorer)
-    with settings.output(output) as write:
+
+    def best(files: list[TextFile]) -> Answers:
         for batch in rescorer.rerank_batches(files, nbest or 1):
-            lines = (
-                f"{key}\t{rank}\t{score:.6f}\t{text}\n" if nbest else f"{key}\t{text}\n"
+            yield [
+                f"{key}\t{rank}\t{score:.6f}\t{text}" if nbest else f"{key}\t{text}"
                 for key, found in batch
                 for rank, (text, score) in enumerate(found, 1)
-            )
-            write("".join(lines).encode())
+            ]
+
+    answer(settings, output, best, files)
 
 
 @rescore.command("eval")

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.common import Settings, json_option, output_option, record_options, with_settings
 from corpuscle.cli.info import info
 from corpuscle.cli.tag import trainer_options
@@ -106,7 +107,7 @@ def train(
 @click.argument("model")
 @click.argument("raw", nargs=-1)
 @_dictionary_option
-@output_option()
+@results_options
 @with_settings
 def run(
     settings: Settings, model: str, raw: tuple[str, ...], dictionary: tuple[str, ...], output: str | None
@@ -114,9 +115,7 @@ def run(
     """Print each line with one space between its words."""
     settings.format = "lines"
     files, segmenter = settings.texts(raw), _open(settings, model, dictionary)
-    with settings.output(output) as write:
-        for lines in segmenter.spaced(files):
-            write(lines)
+    answer(settings, output, segmenter.spaced, files)
 
 
 @segment.command("eval")

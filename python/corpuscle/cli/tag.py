@@ -2,14 +2,17 @@
 
 import json
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import click
 
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.common import Command, Settings, given, json_option, options, output_option, with_settings
 from corpuscle.cli.info import info
 from corpuscle.errors import ModelError
-from corpuscle.io.sentences import FORMATS, ColumnFile
+from corpuscle.io import TextFile
+from corpuscle.io.sentences import FORMATS, ColumnFile, boundary_of
 from corpuscle.tag import CRF
 from corpuscle.tag.options import ALGORITHMS, DEFAULTS, MAX_NBEST, PAIRS, SCHEMES
 
@@ -163,7 +166,7 @@ def train(
 @click.option("--marginals", is_flag=True, help="Put its probability after each label.")
 @click.option("--constrained", is_flag=True, help="Keep to the labels of the input: A, A|B or ?.")
 @json_option
-@output_option()
+@results_options
 @_layout_options(FORMATS)
 @with_settings
 def run(
@@ -179,12 +182,21 @@ def run(
     **layout: Any,
 ) -> None:
     """Add a column of labels, fill in CoNLL-U, or turn lines of words into word/LABEL."""
-    files, crf = _files(settings, inputs, form, layout), settings.load(model, CRF)
-    with settings.output(output) as write:
-        for lines in crf.tag_files(
-            files, nbest=nbest, marginals=marginals, constrained=constrained, as_json=as_json
-        ):
-            write(lines)
+    files, crf = settings.texts(inputs), settings.load(model, CRF)
+
+    def columns(file: TextFile) -> ColumnFile:
+        return ColumnFile(file, format=form, **layout)
+
+    tagged = partial(
+        crf.tag_files, nbest=nbest, marginals=marginals, constrained=constrained, as_json=as_json
+    )
+    answer(
+        settings,
+        output,
+        lambda files: tagged(list(map(columns, files))),
+        files,
+        boundary=lambda file: boundary_of(columns(file), crf._expected(), constrained),
+    )
 
 
 @tag.command("eval")

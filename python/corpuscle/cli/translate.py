@@ -2,10 +2,13 @@
 
 import json
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import click
 
+from corpuscle.answers import Answers
+from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.common import (
     Settings,
     given,
@@ -19,6 +22,7 @@ from corpuscle.cli.common import (
 )
 from corpuscle.cli.info import info
 from corpuscle.errors import InputError
+from corpuscle.io import TextFile
 from corpuscle.io.parallel import line_blocks
 from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
@@ -174,7 +178,7 @@ def _lines(number: int, found: list[Translation], nbest: bool, trace: bool, as_j
 @click.option("--trace", is_flag=True, help="Add the pairs of phrases that were used.")
 @_search_options
 @json_option
-@output_option()
+@results_options
 @with_settings
 def run(
     settings: Settings,
@@ -188,17 +192,18 @@ def run(
 ) -> None:
     """Print the translation of each line of the files, by default standard input."""
     settings.format = "lines"
-    files, translator, done = settings.texts(text), settings.load(model, Translator), 0
-    if not (nbest or trace or as_json):
-        settings.print_lines(output, translator.translation_batches(files, **given(search)))
-        return
-    with settings.output(output) as write:
-        for batch in translator.candidate_batches(
-            files, nbest or 1, phrases=trace or as_json, **given(search)
-        ):
-            lines = [_lines(done + at, found, bool(nbest), trace, as_json) for at, found in enumerate(batch)]
-            write("".join(f"{line}\n" for line in lines).encode())
+    files, translator, search = settings.texts(text), settings.load(model, Translator), given(search)
+
+    def candidates(files: list[TextFile]) -> Answers:
+        done = files[0]._lines_before
+        for batch in translator.candidate_batches(files, nbest or 1, phrases=trace or as_json, **search):
+            yield [_lines(done + at, found, bool(nbest), trace, as_json) for at, found in enumerate(batch)]
             done += len(batch)
+
+    plain = not (nbest or trace or as_json)
+    answer(
+        settings, output, partial(translator.translation_batches, **search) if plain else candidates, files
+    )
 
 
 def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bool) -> Iterator[str]:

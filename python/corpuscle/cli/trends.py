@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import corpuscle
+from corpuscle.cli.answering import cluster_options, scheduler_options
 from corpuscle.cli.common import (
     Settings,
     aligned,
@@ -157,6 +158,7 @@ def _notice_nothing(settings: Settings, found: Sequence[object], recurring: bool
 @click.option("--segmenter", metavar="MODEL", help="What finds the words of text without spaces.")
 @click.option("--lowercase/--no-lowercase", default=DEFAULTS["lowercase"], help="Put text in lower case.")
 @click.option("--tokenize", type=click.Choice(TOKENIZERS), default=DEFAULTS["tokenize"])
+@cluster_options
 @with_settings
 def train(
     settings: Settings,
@@ -172,7 +174,12 @@ def train(
         chosen["stop_words"] = int(stop_words) if stop_words.isdecimal() else settings.file(stop_words)
     if segmenter is not None:
         chosen["segmenter"] = settings.load(segmenter, corpuscle.Segmenter)
-    _save(settings, Trends(**chosen, threads=settings.threads).fit(tables), output)
+    model = Trends(**chosen, threads=settings.threads)
+    _save(
+        settings,
+        model.fit(tables) if settings.scheduler is None else settings.cluster.fit(model, tables),
+        output,
+    )
 
 
 @trends.command(context_settings=_SHOWN)
@@ -194,10 +201,12 @@ def add(settings: Settings, model: str, dated: tuple[str, ...], output: str, **c
 @click.option("--details", is_flag=True, help="Add a column for each score.")
 @_listing_options
 @output_option()
+@scheduler_options
 @with_settings
 def run(settings: Settings, model: str, details: bool, output: str | None, **chosen: Any) -> None:
     """Print the pairs that are news in each period, best first: period, word1, word2, score and count."""
-    found = settings.load(model, Trends).top(**chosen)
+    counted = settings.load(model, Trends)
+    found = counted.top(**chosen) if settings.scheduler is None else settings.cluster.top(counted, **chosen)
     _notice_nothing(settings, found, chosen["recurring"])
     settings.print_lines(output, [_tsv(Pair._fields if details else Pair._fields[:5], found)])
 

@@ -4,6 +4,7 @@ import queue
 import threading
 from collections.abc import Generator
 from contextlib import closing, suppress
+from contextvars import copy_context
 
 from corpuscle.io.lines import Block
 from corpuscle.jobs import report_progress
@@ -28,7 +29,7 @@ def read_ahead(blocks: Generator[Block, None, None]) -> Generator[Block, None, N
             handed.put(last)
 
     # A daemon, since it may be waiting for a pipe when the program ends.
-    threading.Thread(target=read, name="corpuscle-reader", daemon=True).start()
+    threading.Thread(target=copy_context().run, args=[read], name="corpuscle-reader", daemon=True).start()
     try:
         while (item := handed.get()) is not None:
             if isinstance(item, BaseException):

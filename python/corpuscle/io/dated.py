@@ -16,9 +16,10 @@ from corpuscle.io.ahead import read_ahead
 from corpuscle.io.columns import HEAD
 from corpuscle.io.data import File, notice_file_name
 from corpuscle.io.dated_columns import POSTS, DatedColumns, TextColumn, find_dated_columns
-from corpuscle.io.lines import Block, Faults, TextFile, read_lines
-from corpuscle.io.source import open_source
-from corpuscle.io.tables import Row, Table, split_rows, too_wide
+from corpuscle.io.lines import Block, Faults, TextFile, blocks_until, first_blocks, read_lines
+from corpuscle.io.source import name_of, open_source
+from corpuscle.io.span import Boundary
+from corpuscle.io.tables import Row, Rows, Table, split_rows, too_wide
 
 #: A date, a time, a string in any spelling that a file may have, or Unix time.
 When = datetime.date | str | float
@@ -59,9 +60,10 @@ def reading(
         if not isinstance(file, os.PathLike | TextFile | Table):
             raise InputError("the data mixes files with other things; a file is a Path or a Table")
         table = file if isinstance(file, Table) else Table(file)
-        yield from _read_table(
+        yield from read_rows(
             into, job, table if day_first is None else replace(table, day_first=day_first), usual
         )
+        end_table(into, name_of(table.text_file.file))
 
 
 def read_day(name: str, value: When) -> int:
@@ -129,34 +131,57 @@ def _read_pairs(
     into.end_file("")
 
 
-def _read_table(into: _core.Dated, job: _core.Job, table: Table, usual: TextColumn) -> Iterator[None]:
+def _is_past_the_head(block: Block) -> bool:
+    return block.first_line + _core.count_lines(block.data) > HEAD + 1
+
+
+def _form_of(blocks: Iterable[Block], table: Table, usual: TextColumn) -> tuple[Rows, DatedColumns]:
+    name = name_of(table.text_file.file)
+    format, names, rows = split_rows(blocks, name, table.format)
+    head = list(islice(rows, HEAD))
+    if not any(cells for _, cells in head):
+        raise InputError(f"{name} has no rows")
+    if format not in FORMATS:
+        raise InputError(
+            f"{name} is no table of dates and texts; it must be date<TAB>text, CSV or JSON Lines"
+        )
+    return Rows(format, names, chain(head, rows)), find_dated_columns(head, names, table, name, usual)
+
+
+def boundary_of(table: Table) -> Boundary | None:
+    """Where a table may be cut. A cell of CSV may hold line breaks."""
+    with open_source(table.text_file.file) as source:
+        found = split_rows(read_lines(source, table.text_file), source.name, table.format)
+    return None if found.format == "csv" else "line"
+
+
+def read_rows(into: _core.Dated, job: _core.Job, table: Table, usual: TextColumn = POSTS) -> Iterator[None]:
+    """Adds some rows of a table, or of a part of one, at each step. `end_table` follows the last part."""
     file = table.text_file
     with open_source(file.file) as source, closing(read_ahead(read_lines(source, file))) as blocks:
-        name, faults = source.name, Faults(source.name, "skip" if file.errors == "skip" else "strict")
-        first: list[Block] = []
-        for block in blocks:
-            first.append(block)
-            if block.first_line + _core.count_lines(block.data) > HEAD + 1:
-                break
-        format, names, rows = split_rows(chain(first, blocks), name, table.format)
-        head = list(islice(rows, HEAD))
-        if not any(cells for _, cells in head):
-            raise InputError(f"{name} has no rows")
-        if format not in FORMATS:
-            raise InputError(
-                f"{name} is no table of dates and texts; it must be date<TAB>text, CSV or JSON Lines"
-            )
-        columns = find_dated_columns(head, names, table, name, usual)
+        faults = Faults(source.name, "skip" if file.errors == "skip" else "strict")
+        first = blocks_until(blocks, _is_past_the_head)
+        if whole := file._whole:
+            (format, names, _), columns = _form_of(first_blocks(whole, _is_past_the_head), table, usual)
+            rows = split_rows(chain(first, blocks), source.name, format, names, source.first_line).rows
+        else:
+            (format, _, rows), columns = _form_of(chain(first, blocks), table, usual)
         parts: Iterator[tuple[Block, list[int]]]
         if format == "tsv":
             parts = ((block, []) for block in _after(columns.skipped, chain(first, blocks)))
         else:
-            parts = _as_tsv(chain(head[columns.skipped :], rows), columns, faults)
+            parts = _as_tsv(
+                islice(rows, max(columns.skipped + 1 - source.first_line, 0), None), columns, faults
+            )
             columns = columns._replace(width=2, date=0, text=[1])
         for block, lines in parts:
             faults.take(into.read(job, block, _layout(columns, table.day_first), lines))
             yield
     faults.report("skipped", "row")
+
+
+def end_table(into: _core.Dated, name: str) -> None:
+    """Settles the order of day and month."""
     if not into.end_file(name):
         raise InputError(f"{name} has no usable rows")
 

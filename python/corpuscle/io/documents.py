@@ -105,6 +105,10 @@ class Documents:
         if short or _has_text(rest):
             raise unequal([self.name, called], counts)
 
+    def speakers_by_file(self, speakers: Speakers, job: _core.Job) -> dict[str, str]:
+        """For a folder, the speaker of each of its files."""
+        return dict(zip(self.files, self._speakers(speakers, job)[1], strict=False))
+
     def _speakers(self, speakers: Speakers, job: _core.Job) -> tuple[str, Iterator[str]]:
         if isinstance(speakers, str):
             return "", repeat(speakers.strip())

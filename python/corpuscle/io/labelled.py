@@ -9,8 +9,9 @@ from itertools import chain, islice
 
 from corpuscle.errors import InputError, warn
 from corpuscle.io.columns import HEAD, Columns, find_columns, find_header
-from corpuscle.io.lines import read_lines
-from corpuscle.io.source import open_source
+from corpuscle.io.lines import Block, first_blocks, read_lines
+from corpuscle.io.source import name_of, open_source
+from corpuscle.io.span import Boundary
 from corpuscle.io.tables import LABEL_PREFIX, Row, Table, split_rows, too_wide
 from corpuscle.jobs import report_progress
 
@@ -129,21 +130,8 @@ def read_unlabelled(
     with open_source(file.file) as source:
         blocks = read_lines(source, file)
         first = list(islice(blocks, 1))
-        format, names, rows = split_rows(first, source.name, table.format)
-        # A table of one column has no delimiter to tell it by.
-        if (
-            format == "lines"
-            and table.format == "auto"
-            and (table.text_column or ".csv" in source.name.lower())
-        ):
-            format, names, rows = split_rows(first, source.name, "csv")
-        # Prose has a space after its commas.
-        prose = format == "csv" and bool(first and re.match(rb"[^,;\n]*[,;] ", first[0].data))
-        columns = None
-        if not (prose and table.format == "auto" and not table.text_column):
-            columns = _columns_if_table(
-                _head_of(rows), format, names, table, source.name, slots, known, labels
-            )
+        start = first_blocks(whole, bool) if (whole := file._whole) else first
+        format, names, columns = _form_of(start, table, source.name, slots, known, labels)
         if columns is None:
             for block in chain(first, blocks):
                 texts = block.lines()
@@ -156,7 +144,8 @@ def read_unlabelled(
                 report_progress("reading", *block.progress)
             return
         found, size = Examples(source.name, format), 0
-        for row in islice(split_rows(chain(first, blocks), source.name, format).rows, columns.skipped, None):
+        rows = split_rows(chain(first, blocks), source.name, format, names, source.first_line).rows
+        for row in islice(rows, max(columns.skipped + 1 - source.first_line, 0), None):
             if (cells := _cells(row, columns, format)) is None:
                 raise InputError(f"{source.name}, line {row.line}: {too_wide(row.cells, columns.width)}")
             found.texts.append("\t".join([cells[at] for at in columns.text]))
@@ -166,6 +155,30 @@ def read_unlabelled(
                 report_progress("reading", source.position, source.size)
                 found, size = Examples(source.name, format), 0
         yield found
+
+
+def boundary_of(
+    table: Table, *, slots: bool = False, known: Collection[str] = (), labels: Collection[str] = ()
+) -> Boundary | None:
+    """Where the input of `read_unlabelled` may be cut. A cell of CSV may hold line breaks."""
+    file = table.text_file
+    format, _, columns = _form_of(first_blocks(file, bool), table, name_of(file.file), slots, known, labels)
+    return None if columns and format == "csv" else "line"
+
+
+def _form_of(
+    first: list[Block], table: Table, name: str, slots: bool, known: Collection[str], labels: Collection[str]
+) -> tuple[str, list[str] | None, Columns | None]:
+    """The format, any names that it gives, and the columns unless the file is one text to a line."""
+    format, names, rows = split_rows(first, name, table.format)
+    # A table of one column has no delimiter to tell it by.
+    if format == "lines" and table.format == "auto" and (table.text_column or ".csv" in name.lower()):
+        format, names, rows = split_rows(first, name, "csv")
+    # Prose has a space after its commas.
+    prose = format == "csv" and bool(first and re.match(rb"[^,;\n]*[,;] ", first[0].data))
+    if prose and table.format == "auto" and not table.text_column:
+        return format, names, None
+    return format, names, _columns_if_table(_head_of(rows), format, names, table, name, slots, known, labels)
 
 
 def _head_of(rows: Iterator[Row]) -> list[Row]:

@@ -5,15 +5,17 @@ import io
 import json
 import os
 import re
-from collections.abc import Generator, Iterator
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, ClassVar, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io.encoding import Transcoder, codec_name
-from corpuscle.io.source import Source
+from corpuscle.io.source import Source, open_source
+from corpuscle.io.span import Span
 from corpuscle.jobs import AnyPath
 from corpuscle.options import byte_size, choice
 
@@ -64,8 +66,21 @@ class TextFile:
 
     def size(self) -> int | None:
         """The size of a regular file, which can be read again. `None` for anything else."""
+        if isinstance(self.file, Span):
+            return self.file.length
         path = Path(self.file) if isinstance(self.file, str | os.PathLike) else None
         return path.stat().st_size if path and os.path.isfile(path) else None
+
+    @property
+    def _whole(self) -> "TextFile | None":
+        """The file that this is a part of, whose start tells its form."""
+        cut = self.file
+        return replace(self, file=cut.whole()) if isinstance(cut, Span) and cut.end is not None else None
+
+    @property
+    def _lines_before(self) -> int:
+        """Those of the input that other workers read."""
+        return self.file.before if isinstance(self.file, Span) else 0
 
 
 class Block(NamedTuple):
@@ -115,7 +130,7 @@ class Faults:
 def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Generator[Block, None, None]:
     """The lines of `source` as they stand, whatever the format. For `fallback`, see `Transcoder`."""
     text, faults = Transcoder(source, file.encoding, fallback), Faults(source.name, file.errors)
-    for data, first_line in _whole_lines(text.chunks(), source.name, file.max_line):
+    for data, first_line in whole_lines(text.chunks(), source, file.max_line):
         if (valid := _core.valid_length(data)) < len(data):
             lines = data.split(b"\n")
             bad = [index for index, line in enumerate(lines) if _core.valid_length(line) < len(line)]
@@ -132,20 +147,30 @@ def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Genera
     faults.report("skipped" if file.errors == "skip" else "replaced bad bytes in")
 
 
+def first_blocks(file: TextFile, enough: Callable[[Block], object]) -> list[Block]:
+    """Those of a file that can be read again, up to the one that is `enough`."""
+    with open_source(file.file) as source, closing(read_lines(source, file)) as blocks:
+        return blocks_until(blocks, enough)
+
+
+def blocks_until(blocks: Iterator[Block], enough: Callable[[Block], object]) -> list[Block]:
+    """Takes blocks, up to the one that is `enough`."""
+    head = []
+    for block in blocks:
+        head.append(block)
+        if enough(block):
+            break
+    return head
+
+
 def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block]:
     """The lines of `source`, or for JSON Lines the text of each record."""
     jsonl = True if file.field is not None else {"lines": False, "jsonl": True}.get(file.format)
     faults = Faults(source.name, file.errors)
+    if jsonl is None and (whole := file._whole):
+        jsonl = _is_jsonl(first_blocks(whole, lambda block: not block.data.isspace())[-1])
     for block in read_lines(source, file):
-        if jsonl is None and (start := block.data.lstrip()):
-            jsonl = is_json_object(start[: start.index(b"\n")])
-            if not jsonl and is_other_json(start):
-                warn(
-                    f"{source.name} looks like JSON but not like one object on every line, so it is read "
-                    "as plain text; convert it to JSON Lines, or pass --format lines"
-                )
-            if start.startswith(b"\\data\\\nngram"):
-                warn(f"{source.name} looks like an ARPA model but is read as text; check the arguments")
+        jsonl = _is_jsonl(block) if jsonl is None else jsonl
         if not jsonl:
             yield block
             continue
@@ -156,6 +181,21 @@ def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block
             )
         yield block._replace(data=data, records=block.data)
     faults.report("skipped")
+
+
+def _is_jsonl(block: Block) -> bool | None:
+    """What the first lines of a file show, unless they are blank."""
+    if not (start := block.data.lstrip()):
+        return None
+    jsonl = is_json_object(start[: start.index(b"\n")])
+    if not jsonl and is_other_json(start):
+        warn(
+            f"{block.source} looks like JSON but not like one object on every line, so it is read "
+            "as plain text; convert it to JSON Lines, or pass --format lines"
+        )
+    if start.startswith(b"\\data\\\nngram"):
+        warn(f"{block.source} looks like an ARPA model but is read as text; check the arguments")
+    return jsonl
 
 
 def is_json_object(line: bytes) -> bool:
@@ -171,9 +211,9 @@ def is_other_json(start: bytes) -> bool:
     return bool(re.match(rb'(?:.*\n){0,3}[\[\s]*\{\s*"[^"]*"\s*:', start[:4096]))
 
 
-def _whole_lines(chunks: Iterator[bytes], name: str, max_line: int | str) -> Iterator[tuple[bytes, int]]:
+def whole_lines(chunks: Iterator[bytes], source: Source, max_line: int | str) -> Iterator[tuple[bytes, int]]:
     """Runs of lines with LF for their ends and no byte-order marks, and the number of each first line."""
-    limit, pending, line = byte_size("max_line", max_line), b"", 1
+    limit, pending, name, line = byte_size("max_line", max_line), b"", source.name, source.first_line
     # Until the first LF, the file may yet prove to end its lines with CR alone.
     carriage_returns = False
     chunk: bytes | None = b""

@@ -3,9 +3,10 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from corpuscle import _core
@@ -39,6 +40,20 @@ def probe_output(path: AnyPath) -> None:
     """Fails if `path` cannot be written. Call it before long work."""
     if not _core.is_stream(path):
         _core.OutputFile(path).discard()
+
+
+def names_folder(path: str) -> bool:
+    """Whether `path` is a folder, or ends as only a folder's name does."""
+    return path.endswith(("/", os.sep)) or os.path.isdir(path)
+
+
+def make_folders(files: Iterable[Path]) -> None:
+    """Makes those that will hold the files."""
+    for parent in sorted({file.parent for file in files}):
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise file_error(str(parent), "make the folder", error) from None
 
 
 def is_plain_file(path: AnyPath) -> bool:

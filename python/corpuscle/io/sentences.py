@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io.data import blocks
-from corpuscle.io.lines import Block, TextFile
+from corpuscle.io.lines import Block, TextFile, blocks_until, first_blocks
+from corpuscle.io.source import name_of
+from corpuscle.io.span import Boundary
 from corpuscle.jobs import AnyPath
 from corpuscle.options import choice, flag
 
@@ -22,7 +24,7 @@ CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "dep
 _SAMPLE = 2000
 _HEADINGS = b"word token form text lemma pos upos xpos chunk tag label ner entity".split()
 _CONLLU_LINE = re.compile(rb"\d+([-.]\d+)?(\t[^\t]*){9}")
-TOKEN_LINE = re.compile(rb"(?m)^[ \t]*[^#\s]")
+_TOKEN_LINE = re.compile(rb"(?m)^[ \t]*[^#\s]")
 _UP_TO_A_BLANK_LINE = re.compile(rb"(?s)(?:.*\n)?[ \t\f\r]*\n")
 
 
@@ -92,17 +94,43 @@ def column_files(data: Any) -> list[ColumnFile]:
     return [item if isinstance(item, ColumnFile) else ColumnFile(item) for item in items]
 
 
+def _has_tokens(block: Block) -> object:
+    return _TOKEN_LINE.search(block.data)
+
+
+def _sample(head: list[Block]) -> list[bytes]:
+    start = b"".join(block.data for block in head).lstrip().split(b"\n", _SAMPLE)[:_SAMPLE]
+    return [line for line in start if line.strip()]
+
+
+def first_lines(file: TextFile) -> list[bytes]:
+    """Those that show the form of a file that can be read again."""
+    return _sample(first_blocks(file, _has_tokens))
+
+
+def opening(rest: Iterator[Block], file: object) -> tuple[list[Block], list[bytes]]:
+    """Takes the first blocks of `file`. Also gives the lines that show its form."""
+    head = blocks_until(rest, _has_tokens)
+    return head, first_lines(whole) if isinstance(file, TextFile) and (whole := file._whole) else _sample(
+        head
+    )
+
+
+def boundary_of(file: ColumnFile, expected: Expected, labelled: bool = False) -> Boundary:
+    """Where a file to be tagged may be cut."""
+    lines, name = first_lines(file.text_file), name_of(file.text_file.file)
+    return (
+        "line" if lines and _layout(file, name, lines, labelled, expected).format == "lines" else "paragraph"
+    )
+
+
 def read_sentences(
     file: ColumnFile, job: _core.Job, labelled: bool, expected: Expected | None
 ) -> Iterator[tuple[Block, Fields]]:
     """Blocks of whole sentences, with their layout. Unless something is `expected`, they are `labelled`."""
-    rest, head = blocks(file.text_file, job), []
-    for block in rest:
-        head.append(block)
-        if TOKEN_LINE.search(block.data):
-            break
-    start = b"".join(block.data for block in head).lstrip().split(b"\n", _SAMPLE)[:_SAMPLE]
-    if lines := [line for line in start if line.strip()]:
+    rest = blocks(file.text_file, job)
+    head, lines = opening(rest, file.text_file)
+    if lines:
         fields = _layout(file, head[0].source, lines, labelled, expected)
         whole = chain(head, rest)
         yield from ((block, fields) for block in (whole if fields.format == "lines" else paragraphs(whole)))

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, BinaryIO
 
 from corpuscle.errors import InputError, file_error
+from corpuscle.io.span import Span
 from corpuscle.io.unpack import Compression, Reader, compression_in, unpack
 from corpuscle.jobs import AnyPath
 
@@ -22,8 +23,8 @@ _PATIENCE = 0.005
 class _Stream(io.RawIOBase):
     """Counts what is read, and can be handed its first bytes back."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self.file = file
+    def __init__(self, file: BinaryIO, length: int | None) -> None:
+        self.file, self._length = file, length
         self.position = 0
         self.returned = b""
 
@@ -35,7 +36,7 @@ class _Stream(io.RawIOBase):
         if self.returned:
             data, self.returned = self.returned[:size], self.returned[size:]
             return data
-        data = self.file.read(size)
+        data = self.file.read(size if self._length is None else min(size, self._length - self.position))
         self.position += len(data)
         return data
 
@@ -48,21 +49,22 @@ class _Stream(io.RawIOBase):
 class Source:
     """An open file's contents, in chunks."""
 
-    def __init__(self, file: BinaryIO, name: str, stack: ExitStack) -> None:
+    def __init__(self, file: BinaryIO, name: str, stack: ExitStack, part: Span | None = None) -> None:
         self.name = name
+        self.first_line = part.first_line if part else 1
         #: The size of a regular file, and otherwise 0.
         self.size = 0
         self._pipe = False
         with suppress(OSError, AttributeError):
             status = os.fstat(file.fileno())
             self._pipe = not stat.S_ISREG(status.st_mode)
-            self.size = 0 if self._pipe else status.st_size
-        self._stream = _Stream(file)
+            self.size = 0 if self._pipe else part.length if part else status.st_size
+        self._stream = _Stream(file, part.length if part else None)
         self._reader: Reader = self._stream
         self.compression: Compression | None = None
         #: The first chunk, after decompression.
         self.head = self._read_head()
-        self.compression = compression_in(self.head)
+        self.compression = None if part else compression_in(self.head)
         if self.compression:
             self._stream.returned, self._pipe = self.head, False
             self._reader = stack.enter_context(unpack(self._stream, self.compression))
@@ -124,6 +126,8 @@ class Source:
 
 def name_of(file: AnyPath | BinaryIO) -> str:
     """What messages call a file."""
+    if isinstance(file, Span):
+        return file.name
     if isinstance(file, str | os.PathLike):
         return os.fspath(file).encode(errors="backslashreplace").decode()
     name = getattr(file, "name", None)
@@ -139,11 +143,13 @@ def name_of(file: AnyPath | BinaryIO) -> str:
 @contextmanager
 def open_source(file: AnyPath | BinaryIO) -> Iterator[Source]:
     """Opens a path, or uses a binary stream and leaves it open."""
-    name = name_of(file)
+    name, part = name_of(file), file if isinstance(file, Span) and file.end is not None else None
     with ExitStack() as stack:
         if isinstance(file, str | os.PathLike):
             try:
                 file = stack.enter_context(io.FileIO(file))
+                if part:
+                    file.seek(part.start)
             except OSError as error:
                 raise file_error(name, "read", error) from None
-        yield Source(file, name, stack)
+        yield Source(file, name, stack, part)

@@ -74,15 +74,17 @@ class Rows(NamedTuple):
     rows: Iterator[Row]
 
 
-def split_rows(blocks: Iterable[Block], name: str, format: str) -> Rows:
-    """The rows of the file `name`."""
+def split_rows(
+    blocks: Iterable[Block], name: str, format: str, names: list[str] | None = None, first_line: int = 1
+) -> Rows:
+    """The rows of the file `name`. For a part of it, the last two arguments tell what came before."""
     lines = (line for block in blocks for part in _halves(block) for line in part.lines())
     head = list(islice(lines, _SAMPLE))
     sample, lines_again = [line.strip(" ") for line in head if line.strip()], chain(head, lines)
     format = _recognise(sample, name) if format == "auto" else format
-    numbered = enumerate(lines_again, 1)
+    numbered = enumerate(lines_again, first_line)
     if format == "jsonl":
-        names = list({key: None for line in sample for key in _leaves(_lenient_record(line))})
+        names = names or list({key: None for line in sample for key in _leaves(_lenient_record(line))})
         return Rows(
             format, names, (Row(number, _json_cells(line, names, name, number)) for number, line in numbered)
         )

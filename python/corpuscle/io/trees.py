@@ -9,7 +9,8 @@ from corpuscle import _core
 from corpuscle.errors import InputError
 from corpuscle.io.data import Data, blocks, files_of
 from corpuscle.io.lines import Block, Faults, TextFile, Told
-from corpuscle.io.sentences import TOKEN_LINE, paragraphs
+from corpuscle.io.sentences import first_lines, opening, paragraphs
+from corpuscle.io.span import Boundary
 from corpuscle.options import choice
 
 FORMATS = ("auto", "conllu", "lines")
@@ -25,6 +26,17 @@ class _Rows(TextFile):
     _skipped = b"\0"
 
 
+def _is_conllu(lines: list[bytes], format: str, trees: bool) -> bool:
+    rows = [line for line in lines if not line.startswith(b"#")][:20]
+    looks = 2 * sum(bool(_ROW.match(line)) for line in rows) > len(rows) or (trees and not rows)
+    return looks if format == "auto" else format == "conllu"
+
+
+def boundary_of(file: TextFile, format: str) -> Boundary:
+    """Where a file to be parsed may be cut."""
+    return "paragraph" if _is_conllu(first_lines(_Rows(**vars(file))), format, False) else "line"
+
+
 def each_block(
     data: Data, format: str, trees: bool, job: _core.Job, work: Callable[[Block, bool], tuple[Result, Told]]
 ) -> Iterator[Result]:
@@ -37,19 +49,13 @@ def each_block(
     sources: list[tuple[Data, str]] = [
         (_Rows(**vars(file) | {"format": "lines"}), file.errors) for file in files
     ]
-    lines = 0
+    lines = files[0]._lines_before if files else 0
     for source, errors in sources or [(strings, "strict")]:
-        rest, head = blocks(source, job), []
-        for block in rest:
-            head.append(block)
-            if TOKEN_LINE.search(block.data):
-                break
+        rest = blocks(source, job)
+        head, start = opening(rest, source)
         if not head:
             continue
-        start = b"".join(block.data for block in head).lstrip().split(b"\n", 2000)[:2000]
-        rows = [line for line in start if line.strip() and not line.startswith(b"#")][:20]
-        looks = 2 * sum(bool(_ROW.match(line)) for line in rows) > len(rows) or (trees and not rows)
-        conllu = looks if format == "auto" else format == "conllu"
+        conllu = _is_conllu(start, format, trees)
         if trees and not conllu:
             raise InputError(
                 f"{head[0].source} is not CoNLL-U, which has a word a line in ten columns between tabs; "

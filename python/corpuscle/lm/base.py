@@ -134,17 +134,24 @@ class LanguageModel(Model[Core]):
             against: A model of general text. The measure is then this model's perplexity over that
                 one's (Moore and Lewis 2010), and with no other option the limit is 1.
         """
-        return self._kept(self._filter(against, max_perplexity, min_perplexity, keep), data)
+        limits = {"max_perplexity": max_perplexity, "min_perplexity": min_perplexity, "keep": keep}
+        return self._kept(self._filter(against, **limits), data)
 
     def _filter(
-        self, against: LanguageModel[Any] | None, high: float | None, low: float | None, keep: float | None
+        self,
+        against: LanguageModel[Any] | None = None,
+        *,
+        max_perplexity: float | None = None,
+        min_perplexity: float | None = None,
+        keep: float | None = None,
     ) -> Filter:
-        if against is None:
-            return Filter(self._model, None, high, low, keep)
-        language_model("against", against)
-        if any(self.info()[option] != against.info()[option] for option in ("tokenize", "lowercase")):
-            warn("the two models have different text options, so their perplexities do not compare well")
-        return Filter(self._model, against._model, high, low, keep)
+        told = self.info()
+        if against is not None:
+            theirs = language_model("against", against).info()
+            if any(told[option] != theirs[option] for option in ("tokenize", "lowercase")):
+                warn("the two models have different text options, so their perplexities do not compare well")
+        model: LanguageModel[Any] = self
+        return Filter(model, against, max_perplexity, min_perplexity, keep)
 
     def _kept(self, chosen: Filter, data: Data) -> Iterator[str]:
         with self._running() as job:

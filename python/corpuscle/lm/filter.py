@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 from corpuscle import _core
+from corpuscle.answers import Answer
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Batch, Block, Data, batches, files_of
 from corpuscle.io.spool import Spool
@@ -19,6 +21,8 @@ from corpuscle.jobs import AnyPath
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+    from corpuscle.lm.base import LanguageModel
 
 
 class Verdict(NamedTuple):
@@ -43,12 +47,25 @@ class Verdict(NamedTuple):
         return compress(self.batch, self.passed)
 
 
+class Cutoff(NamedTuple):
+    """Lines below the limit pass, and the first so many at it."""
+
+    limit: float
+    ties: int
+
+    def apply(self, measures: NDArray[np.float64]) -> tuple[NDArray[np.bool_], Cutoff]:
+        """Which pass, and what holds for the lines after them."""
+        tied = measures == self.limit
+        passed = (measures < self.limit) | (tied & (tied.cumsum() <= self.ties))
+        return passed, Cutoff(self.limit, self.ties - int(tied.sum()))
+
+
 @dataclass(frozen=True)
 class Filter:
     """The rule of `LanguageModel.filter`."""
 
-    model: _core.Scorer
-    against: _core.Scorer | None
+    model: LanguageModel[_core.LanguageModel]
+    against: LanguageModel[_core.LanguageModel] | None
     high: float | None
     low: float | None
     keep: float | None
@@ -67,10 +84,26 @@ class Filter:
         if self.low is not None and self.high is not None and self.low > self.high:
             raise OptionError(f"the minimum perplexity {self.low} is above the maximum {self.high}")
 
-    def judge(self, data: Data, job: _core.Job, temp_dir: AnyPath | None = None) -> Iterator[Verdict]:
-        """A verdict on all of `data`, in order."""
+    def answers(
+        self, data: Data, both: bool, temp_dir: AnyPath | None = None, cutoff: Cutoff | None = None
+    ) -> Iterator[Answer]:
+        """The lines that pass, and with `both` the others too."""
+        with self.model._running() as job:
+            for verdict in self.judge(data, job, temp_dir, cutoff):
+                counts = {"kept": int(verdict.passed.sum()), "lines": len(verdict.passed)}
+                yield Answer([verdict.lines(), verdict.lines(False)] if both else [verdict.lines()], counts)
+
+    def judge(
+        self, data: Data, job: _core.Job, temp_dir: AnyPath | None = None, cutoff: Cutoff | None = None
+    ) -> Iterator[Verdict]:
+        """A verdict on all of `data`, in order. For a shard, `cutoff` is its share of what is kept."""
+        if cutoff is not None:
+            for batch in batches(data, job):
+                passed, cutoff = cutoff.apply(self.ranked(batch, job)[0])
+                yield Verdict(batch, passed)
+            return
         if self.keep is not None:
-            yield from self._judge_by_rank(data, self.keep, job, temp_dir)
+            yield from self._judge_by_rank(data, job, temp_dir)
             return
         high = self.high if self.high is not None else 1 if self.low is None else math.inf
         for batch in batches(data, job):
@@ -79,12 +112,23 @@ class Filter:
 
     def _measure(self, batch: Batch, job: _core.Job) -> NDArray[np.float64]:
         """NaN for a blank line, which fails every comparison."""
-        measures = self.model.perplexity_batch(job, batch)
-        return measures if self.against is None else measures / self.against.perplexity_batch(job, batch)
+        measures = self.model._model.perplexity_batch(job, batch)
+        return (
+            measures if self.against is None else measures / self.against._model.perplexity_batch(job, batch)
+        )
 
-    def _judge_by_rank(
-        self, data: Data, keep: float, job: _core.Job, temp_dir: AnyPath | None
-    ) -> Iterator[Verdict]:
+    def ranked(self, batch: Batch, job: _core.Job) -> tuple[NDArray[np.float64], int]:
+        """The measures with NaN for those below the minimum too, and how many lines are not blank."""
+        measures = self._measure(batch, job)
+        lines = int((measures >= 0).sum())
+        measures[measures < (self.low or 0)] = math.nan
+        return measures, lines
+
+    def wanted(self, lines: int) -> int:
+        """How many of so many are kept."""
+        return math.floor((self.keep or 0) * lines + 0.5)
+
+    def _judge_by_rank(self, data: Data, job: _core.Job, temp_dir: AnyPath | None) -> Iterator[Verdict]:
         files, strings = files_of(data)
         repeatable = (
             all(file.size() is not None for file in files) if files else isinstance(strings, list | tuple)
@@ -94,21 +138,19 @@ class Filter:
             copies: Spool[Batch] = stack.enter_context(Spool(temp_dir))
             lines = 0
             for batch in batches(files or strings, job):
-                measures = self._measure(batch, job)
-                lines += int((measures >= 0).sum())
-                measures[measures < (self.low or 0)] = math.nan
+                measures, more = self.ranked(batch, job)
+                lines += more
                 scores.add(measures)
                 if not repeatable:
                     copies.add(batch)
-            limit, ties = _rank(scores, math.floor(keep * lines + 0.5))
+            cutoff = find_cutoff(partial(histogram, scores), self.wanted(lines))
             again = batches(files or strings, job) if repeatable else iter(copies)
             for measures in scores:
                 second = next(again, None)
                 if second is None or _length(second) != len(measures):
                     raise InputError("the input changed between the two passes")
-                tied = measures == limit
-                yield Verdict(second, (measures < limit) | (tied & (tied.cumsum() <= ties)))
-                ties -= int(tied.sum())
+                passed, cutoff = cutoff.apply(measures)
+                yield Verdict(second, passed)
             if next(again, None) is not None:
                 raise InputError("the input changed between the two passes")
 
@@ -117,8 +159,19 @@ def _length(batch: Batch) -> int:
     return _core.count_lines(batch.data) if isinstance(batch, Block) else len(batch)
 
 
-def _rank(scores: Spool[NDArray[np.float64]], wanted: int) -> tuple[float, int]:
-    """The greatest of the `wanted` lowest scores, and how many scores of that value are among them.
+def histogram(scores: Iterable[NDArray[np.float64]], prefix: int, shift: int) -> NDArray[np.int64]:
+    """Counts the sixteen bits from `shift` up, in the scores whose higher bits are `prefix`."""
+    import numpy as np
+
+    counts = np.zeros(1 << 16, np.int64)
+    for measures in scores:
+        bits = measures[measures >= 0].view(np.int64) >> shift
+        counts += np.bincount(bits[bits >> 16 == prefix] & 0xFFFF, minlength=1 << 16)
+    return counts
+
+
+def find_cutoff(count: Callable[[int, int], NDArray[np.int64]], wanted: int) -> Cutoff:
+    """What lets the `wanted` lowest scores pass. `count` is the `histogram` of them all.
 
     Positive floats sort as their bits do, so four passes find sixteen bits each.
     """
@@ -126,12 +179,9 @@ def _rank(scores: Spool[NDArray[np.float64]], wanted: int) -> tuple[float, int]:
 
     prefix = 0
     for shift in (48, 32, 16, 0):
-        counts = np.zeros(1 << 16, np.int64)
-        for measures in scores:
-            bits = measures[measures >= 0].view(np.int64) >> shift
-            counts += np.bincount(bits[bits >> 16 == prefix] & 0xFFFF, minlength=1 << 16)
+        counts = count(prefix, shift)
         digit = int(counts.cumsum().searchsorted(wanted))
         if digit == len(counts):
-            return math.inf, wanted
+            return Cutoff(math.inf, wanted)
         prefix, wanted = prefix << 16 | digit, wanted - int(counts[:digit].sum())
-    return float(np.int64(prefix).view(np.float64)), wanted
+    return Cutoff(float(np.int64(prefix).view(np.float64)), wanted)

@@ -78,6 +78,10 @@ class Trends(Model[_core.Trends]):
             dates: The date of each of those texts.
             day_first: Whether `01/02/2020` is in February. By default the other dates of each file decide.
         """
+        options, segmenter = self._options(), None if self.segmenter is None else self.segmenter._model
+        return self._count(_core.TrendsTrainer(options, segmenter), _core.Dated(), data, dates, day_first)
+
+    def _options(self) -> str:
         if not (self.segmenter is None or isinstance(self.segmenter, corpuscle.Segmenter)):
             raise OptionError(f"segmenter must be a Segmenter, not {self.segmenter!r}; see corpuscle.load")
         options = {
@@ -87,10 +91,7 @@ class Trends(Model[_core.Trends]):
             "keep_duplicates": flag("keep_duplicates", self.keep_duplicates),
             **text_options(self),
         }
-        segmenter = None if self.segmenter is None else self.segmenter._model
-        return self._count(
-            _core.TrendsTrainer(json.dumps(options), segmenter), _core.Dated(), data, dates, day_first
-        )
+        return json.dumps(options)
 
     def add(self, data: Dated, dates: Iterable[When] | None = None, *, day_first: bool | None = None) -> Self:
         """Adds texts of any dates, with the same result as if the last `fit` had been given them too."""
@@ -147,10 +148,15 @@ class Trends(Model[_core.Trends]):
 
     def top(self, top: int = TOP_PAIRS, *, recurring: bool = False, **scoring: Unpack[Scoring]) -> list[Pair]:
         """The best pairs of each period, of those that are news or else of those that are `recurring`."""
+        return self._top((0, 1), top, recurring, **scoring)
+
+    def _top(
+        self, share: tuple[int, int], top: int, recurring: bool, **scoring: Unpack[Scoring]
+    ) -> list[Pair]:
+        """For every `share[1]`th period, from number `share[0]` on."""
+        top, recurring = whole_number("top", top), flag("recurring", recurring)
         with self._running() as job:
-            return self._pairs(
-                self._model.top(job, request(scoring), whole_number("top", top), flag("recurring", recurring))
-            )
+            return self._pairs(self._model.top(job, request(scoring), top, recurring, share))
 
     def scores(self, **scoring: Unpack[Scoring]) -> dict[str, NDArray[Any]]:
         """All pairs with `min_count` texts in a period, risen or not: an array for each field of `Pair`."""

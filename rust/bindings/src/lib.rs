@@ -48,7 +48,8 @@ mod _core {
     use super::edit::{Editor, check_editing, compare_documents, document_tokens, render_tokens};
     #[pymodule_export]
     use super::lm::{
-        ArpaReader, ArpaWriter, LanguageModel, Mixture, Ngram, Scorer, Sentence, State, Texts, Trainer,
+        ArpaReader, ArpaWriter, Assembly, LanguageModel, Mixture, Ngram, Plan, Scorer, Sentence, State,
+        Texts, Trainer, add_censuses, census,
     };
     #[pymodule_export]
     use super::options::{check_options, defaults};
@@ -71,7 +72,7 @@ mod _core {
     #[pymodule_export]
     use super::translate::{Importer, Translator, TranslatorTrainer, nist};
     #[pymodule_export]
-    use super::trends::{Trends, TrendsTrainer};
+    use super::trends::{Gathered, Trends, TrendsTrainer};
 
     #[pymodule_export]
     const TOTALS_SCALE: i64 = corpuscle_core::lm::Totals::SCALE;

@@ -69,6 +69,10 @@ pub fn borrowed(strings: &[String]) -> Vec<&str> {
     strings.iter().map(String::as_str).collect()
 }
 
+pub fn slices(parts: &[PyBackedBytes]) -> Vec<&[u8]> {
+    parts.iter().map(|part| &part[..]).collect()
+}
+
 /// A tuple of strings, or a block.
 pub enum Texts<'a> {
     Listed(Vec<&'a str>),

@@ -1,11 +1,13 @@
 //! Events in dated text.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use corpuscle_core::text::calendar::Day;
 use corpuscle_core::trends::{self, Scores};
 use numpy::PyArray1;
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 
 use crate::dated::Dated;
 use crate::error::{options, to_python};
@@ -13,6 +15,7 @@ use crate::once::Once;
 use crate::run::Job;
 use crate::segment::Segmenter;
 use crate::store::{ModelFile, Stored};
+use crate::text::slices;
 
 #[pyclass(module = "corpuscle._core")]
 pub struct TrendsTrainer(Once<trends::Trainer>);
@@ -34,6 +37,49 @@ impl TrendsTrainer {
     fn finish(&mut self, py: Python<'_>, job: &Job, dated: &mut Dated) -> PyResult<Py<Trends>> {
         let (trainer, dated) = (self.0.take()?, std::mem::take(&mut dated.0));
         Stored::wrap(py, job.run(py, |job| trainer.finish(dated, job))?, Trends)
+    }
+
+    fn pack(&mut self, py: Python<'_>, job: &Job, dated: &Dated) -> PyResult<Vec<u8>> {
+        let trainer = self.0.get()?;
+        job.run(py, |job| trainer.to_bytes(&dated.0, job))
+    }
+
+    fn absorb(&mut self, py: Python<'_>, job: &Job, dated: &mut Dated, bytes: &[u8]) -> PyResult<()> {
+        let trainer = self.0.get()?;
+        job.run(py, |job| trainer.absorb(&mut dated.0, bytes, job))
+    }
+
+    /// Leaves `dated` empty.
+    fn gather(&mut self, py: Python<'_>, job: &Job, dated: &mut Dated) -> PyResult<Gathered> {
+        let (trainer, dated) = (self.0.take()?, std::mem::take(&mut dated.0));
+        Ok(Gathered(job.run(py, |job| trainer.gather(dated, job))?.into()))
+    }
+}
+
+#[pyclass(module = "corpuscle._core")]
+pub struct Gathered(Once<trends::Gathered>);
+
+#[pymethods]
+impl Gathered {
+    fn share(&mut self, py: Python<'_>, job: &Job, path: PathBuf, ranges: usize) -> PyResult<Vec<usize>> {
+        let gathered = self.0.get()?;
+        job.run(py, |job| gathered.share(&path, ranges, job))
+    }
+
+    #[staticmethod]
+    fn count_range(
+        py: Python<'_>,
+        job: &Job,
+        file: &ModelFile,
+        start: usize,
+        end: usize,
+    ) -> PyResult<Vec<u8>> {
+        job.run(py, |job| trends::Gathered::count_range(&file.0, start..end, job))
+    }
+
+    fn join(&mut self, py: Python<'_>, job: &Job, ranges: Vec<PyBackedBytes>) -> PyResult<Py<Trends>> {
+        let gathered = self.0.take()?;
+        Stored::wrap(py, job.run(py, |job| gathered.join(&slices(&ranges), job))?, Trends)
     }
 }
 
@@ -115,9 +161,10 @@ impl Trends {
         json: &str,
         top: usize,
         recurring: bool,
+        share: [usize; 2],
     ) -> PyResult<Vec<Record<'_>>> {
         let scoring = options(json)?;
-        Ok(self.records(job.run(py, |job| self.0.top(scoring, top, recurring, job))?))
+        Ok(self.records(job.run(py, |job| self.0.top_of(share, scoring, top, recurring, job))?))
     }
 
     fn curve(

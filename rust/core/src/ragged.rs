@@ -124,6 +124,14 @@ impl<T: Element> Rows<T> {
         &self.items
     }
 
+    /// A copy that can grow.
+    pub fn to_ragged(&self) -> Ragged<T> {
+        Ragged {
+            items: self.items.to_vec(),
+            starts: self.starts.iter().map(|&start| start as usize).collect(),
+        }
+    }
+
     /// One list.
     #[inline(always)]
     pub fn get(&self, list: usize) -> &[T] {

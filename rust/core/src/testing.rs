@@ -13,13 +13,7 @@ pub fn seeded(cases: u32) -> Config {
 }
 
 pub fn file_bytes(contents: &Contents) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    let sink = |piece: &[u8]| {
-        bytes.extend_from_slice(piece);
-        Ok(())
-    };
-    contents.write(&Job::default(), sink).unwrap();
-    bytes
+    contents.to_bytes(&Job::default()).unwrap()
 }
 
 /// An n-gram model of `text`.

@@ -7,6 +7,7 @@ mod model;
 mod ngram;
 mod scorer;
 mod sentence;
+mod sharded;
 mod train;
 
 pub use arpa::{ArpaReader, ArpaWriter};
@@ -16,4 +17,5 @@ pub use model::{LanguageModel, State};
 pub use ngram::Ngram;
 pub use scorer::Scorer;
 pub use sentence::Sentence;
+pub use sharded::{Assembly, Plan, add_censuses, census};
 pub use train::Trainer;

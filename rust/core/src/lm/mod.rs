@@ -35,7 +35,7 @@ pub use report::Report;
 pub use sample::{Order, sample};
 pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
 pub use sentence::{Discrepancy, Function, Kind, Method, Parts, SentenceModel, SentenceOptions};
-pub use train::{Smoothing, TrainOptions, Trainer};
+pub use train::{Smoothing, TrainOptions, Trainer, sharded};
 
 /// The length of the longest n-grams that a model can have.
 pub const MAX_ORDER: usize = 20;

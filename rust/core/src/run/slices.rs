@@ -20,3 +20,18 @@ pub fn atomic(slice: &mut [u32]) -> &[AtomicU32] {
     // borrow rules out any plain access for as long as the atomic view lives.
     unsafe { &*(std::ptr::from_mut(slice) as *const [AtomicU32]) }
 }
+
+/// Where about `parts` runs of about equal weight start, and where the last ends. No item is cut.
+pub fn even_cuts(weights: &[u64], parts: usize) -> Vec<usize> {
+    let (share, mut weight, mut cuts) =
+        (weights.iter().sum::<u64>().div_ceil(parts.max(1) as u64), 0, vec![0]);
+    for (at, &more) in weights.iter().enumerate() {
+        if weight > 0 && weight + more / 2 >= share {
+            cuts.push(at);
+            weight = 0;
+        }
+        weight += more;
+    }
+    cuts.push(weights.len());
+    cuts
+}

@@ -36,6 +36,11 @@ impl<'a> Contents<'a> {
         Self { kind, description: json!(description), arrays: Vec::new() }
     }
 
+    /// The same container for arrays that only travel between processes.
+    pub fn message() -> Self {
+        Self::new("message", &json!({}))
+    }
+
     /// Appends an array. The container allows no gaps, so padding is an array too.
     pub fn add<T: Element>(&mut self, name: &str, items: &'a [T]) {
         let bytes: &[u8] = bytemuck::cast_slice(items);
@@ -74,6 +79,16 @@ impl<'a> Contents<'a> {
         let mut file = OutputFile::create(path)?;
         self.write(job, |bytes| file.write(bytes))?;
         file.commit(job)
+    }
+
+    /// The bytes of the file.
+    pub fn to_bytes(&self, job: &Job) -> Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(self.file_size());
+        self.write(job, |piece| {
+            bytes.extend_from_slice(piece);
+            Ok(())
+        })?;
+        Ok(bytes)
     }
 
     /// Passes the bytes of the file to `sink`, in order.

@@ -37,6 +37,10 @@ pub struct Collector {
     pub(crate) corpus: Corpus,
 }
 
+pub(crate) fn no_text() -> Error {
+    Error::Input("there is no text to train on: no line has a word".into())
+}
+
 impl Collector {
     /// With `vocabulary`, the model has exactly those words, and any other is `<unk>`.
     pub fn new(options: WordOptions, vocabulary: Option<&[&str]>) -> Result<Self> {
@@ -63,10 +67,7 @@ impl Collector {
 
     /// Fails unless there is something to train on.
     pub(crate) fn check_text(&self) -> Result<()> {
-        if self.corpus.words() == 0 {
-            return Err(Error::Input("there is no text to train on: no line has a word".into()));
-        }
-        Ok(())
+        if self.corpus.words() == 0 { Err(no_text()) } else { Ok(()) }
     }
 
     /// The vocabulary, by falling frequency, and the text in its ids.
@@ -78,10 +79,15 @@ impl Collector {
     }
 
     /// The text in the ids of a model's vocabulary, as for a development text.
-    pub fn finish_as(mut self, vocabulary: &Vocabulary, job: &Job) -> Result<Corpus> {
+    pub fn finish_as(self, vocabulary: &Vocabulary, job: &Job) -> Result<Corpus> {
         if self.corpus.words() == 0 {
             return Err(Error::Input("the development text is empty: no line has a word".into()));
         }
+        self.into_ids_of(vocabulary, job)
+    }
+
+    /// The same for a text that may be empty.
+    pub(crate) fn into_ids_of(mut self, vocabulary: &Vocabulary, job: &Job) -> Result<Corpus> {
         let known = |id: WordId| vocabulary.id(&String::from_utf8_lossy(self.words.word(id)));
         let new_id = |id: WordId| if (id as usize) < MARKERS.len() { id } else { known(id) };
         let new_ids: Vec<WordId> = (0..self.words.size() as WordId).map(new_id).collect();

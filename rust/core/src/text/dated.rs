@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::calendar::{Day, iso, read_date};
 use super::{Block, Faults, Lines, count_lines};
 use crate::run::Job;
+use crate::store::{Contents, ModelFile};
 use crate::{Error, Result};
 
 /// How to read lines of cells between tabs.
@@ -35,7 +36,7 @@ pub struct Dated {
     /// Both readings for each of the others.
     open: Vec<[Day; 2]>,
     /// The line of each row in its file.
-    lines: Vec<usize>,
+    lines: Vec<u64>,
     /// Each file's name, and where its rows end.
     files: Vec<(String, usize)>,
 }
@@ -44,7 +45,7 @@ pub struct Dated {
 struct Piece {
     texts: String,
     readings: Vec<[Day; 2]>,
-    lines: Vec<usize>,
+    lines: Vec<u64>,
     faults: Faults,
 }
 
@@ -121,7 +122,7 @@ impl DatedLayout {
                         piece.texts.push(if place + 1 < self.text.len() { '\r' } else { '\n' });
                     }
                     piece.readings.push(readings);
-                    piece.lines.push(number(index));
+                    piece.lines.push(number(index) as u64);
                 }
                 Err(cause) => piece.faults.add(|| (number(index), cause)),
             }
@@ -163,6 +164,21 @@ impl Dated {
             faults.extend(piece.faults);
         }
         Ok(faults)
+    }
+
+    /// Adds the rows of a file that has not ended to a message, for [`Self::absorb`].
+    pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
+        contents.add("texts", self.texts.as_bytes());
+        contents.add("readings", &self.open);
+        contents.add("lines", &self.lines);
+    }
+
+    /// Adds rows of the current file that were read elsewhere.
+    pub fn absorb(&mut self, message: &ModelFile) -> Result<()> {
+        self.texts.push_str(super::valid_start(&message.array::<u8>("texts")?));
+        self.open.extend_from_slice(&message.array("readings")?);
+        self.lines.extend_from_slice(&message.array("lines")?);
+        Ok(())
     }
 
     /// Settles the order of day and month for the rows since the last call, and returns their number.
@@ -249,6 +265,6 @@ impl Dated {
     }
 }
 
-fn place(name: &str, line: usize) -> String {
+fn place(name: &str, line: u64) -> String {
     if name.is_empty() { format!("row {line}") } else { format!("{name}, line {line}") }
 }

@@ -8,6 +8,7 @@ use super::block::pieces;
 use super::table::{Key, Slot, Table, doubled, index};
 use super::{MARKERS, Meaning, TextOptions, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::run::Job;
+use crate::store::{Contents, ModelFile};
 use crate::{Error, Result};
 
 const MISSING: WordId = WordId::MAX;
@@ -136,6 +137,21 @@ impl Interner {
     /// The vocabulary of all words, with the ids that they have.
     pub fn finish_in_order(&self) -> Vocabulary {
         Vocabulary::new((MARKERS.len()..self.size()).map(|id| self.word(id as WordId)))
+    }
+
+    /// Adds the words to a message, for [`Self::absorb`].
+    pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
+        contents.add("words.bytes", &self.bytes);
+        contents.add("words.offsets", &self.offsets);
+    }
+
+    /// Interns the words of another, and returns the id that each has here.
+    pub fn absorb(&mut self, message: &ModelFile, job: &Job) -> Result<Vec<WordId>> {
+        let (bytes, offsets) = (message.array::<u8>("words.bytes")?, message.array::<u32>("words.offsets")?);
+        let words =
+            offsets[MARKERS.len()..].windows(2).map(|ends| &bytes[ends[0] as usize..ends[1] as usize]);
+        let markers = (0..MARKERS.len() as WordId).map(Ok);
+        markers.chain(words.map(|word| job.check().and_then(|()| self.intern(word)))).collect()
     }
 
     fn table(&self) -> Table<'_> {

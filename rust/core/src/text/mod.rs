@@ -2,6 +2,7 @@
 
 mod block;
 pub mod calendar;
+mod census;
 mod chunks;
 mod collector;
 mod corpus;
@@ -25,7 +26,9 @@ pub use block::{
     Block, Faults, Lines, as_text, count_lines, has_mark, line_end, piece_end, select_lines, split_spaces,
     valid_start,
 };
+pub use census::Census;
 pub use chunks::Chunks;
+pub(crate) use collector::no_text;
 pub use collector::{Collector, WordOptions};
 pub use corpus::{Corpus, frequencies};
 pub use dated::{Dated, DatedLayout};

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::read::Reader;
 use super::{Period, TrendsOptions};
 use crate::ragged::Rows;
-use crate::run::{Job, split_lengths};
+use crate::run::{Job, sort_by, split_lengths};
 use crate::store::{Array, Contents, Element, ModelFile};
 use crate::text::calendar::{Day, LAST_DAY};
 use crate::text::{Dated, END, Lines, Vocabulary, WordId, frequencies};
@@ -72,10 +72,11 @@ impl Archive {
         }
         let row = |key: &(u32, u64, u32)| &rows[key.2 as usize];
         let content = |key: &(u32, u64, u32)| (row(key).day, row(key).text);
-        order.par_sort_unstable_by(|a, b| {
-            (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| content(a).cmp(&content(b)))
-        });
-        job.check()?;
+        sort_by(
+            &mut order,
+            |a, b| (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| content(a).cmp(&content(b))),
+            job,
+        )?;
         let pieces: Vec<&[WordId]> = reader.pieces.iter().map(|piece| &piece.words.items[..]).collect();
         let mut frequencies = frequencies(&pieces, reader.words.size(), job)?;
         order.dedup_by(|later, kept| {

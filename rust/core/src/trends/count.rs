@@ -34,12 +34,23 @@ pub struct Counts {
 impl Counts {
     /// Keeps the pairs that are in `least` texts of some period.
     pub fn new(archive: &Archive, pairing: Pairing, least: u32, job: &Job) -> Result<Self> {
-        let (places, starts) = places(archive, pairing, job)?;
+        Self::of(0..pairing.paired.len(), archive, pairing, least, job)
+    }
+
+    /// The same for some `words`, and their pairs with commoner ones.
+    pub fn of(
+        words: Range<usize>,
+        archive: &Archive,
+        pairing: Pairing,
+        least: u32,
+        job: &Job,
+    ) -> Result<Self> {
+        let (places, starts) = places(archive, pairing, &words, job)?;
         let mut periods = vec![0; archive.size()];
         (0..archive.periods()).for_each(|period| periods[archive.texts(period)].fill(period as u32));
-        let mut cuts = vec![0];
-        for word in 1..=pairing.paired.len() {
-            if word == pairing.paired.len() || starts[word] - starts[cuts[cuts.len() - 1]] >= PLACES {
+        let mut cuts = vec![words.start];
+        for word in words.start + 1..=words.end {
+            if word == words.end || starts[word] - starts[cuts[cuts.len() - 1]] >= PLACES {
                 cuts.push(word);
             }
         }
@@ -62,11 +73,16 @@ impl Counts {
         };
         let parts = cuts.par_windows(2).with_max_len(1).map(count).collect::<Result<Vec<_>>>()?;
         drop(places);
+        Self::join(&parts, archive.periods(), job)
+    }
+
+    /// From the parts of consecutive words.
+    pub fn join(parts: &[Part], periods: usize, job: &Job) -> Result<Self> {
         let join = |lists: fn(&Part) -> &Ragged<[u32; 2]>| {
             Rows::join(&parts.iter().map(lists).collect::<Vec<_>>(), job)
         };
         let words = join(|part| &part.words)?;
-        let mut sizes = vec![0; archive.periods()];
+        let mut sizes = vec![0; periods];
         for word in 0..words.size() {
             Series(words.get(word)).counts().for_each(|(period, count)| sizes[period] += u64::from(count));
         }
@@ -77,6 +93,12 @@ impl Counts {
             adjacent: parts.iter().flat_map(|part| &part.adjacent).copied().collect::<Vec<_>>().into(),
             sizes: running(sizes.into_iter()).into(),
         })
+    }
+
+    /// A copy for [`Self::join`].
+    pub fn part(&self) -> Part {
+        let (pairs, adjacent) = (self.pairs.to_vec(), self.adjacent.to_vec());
+        Part { words: self.words.to_ragged(), pairs, adjacent, series: self.series.to_ragged() }
     }
 
     pub fn word(&self, word: WordId) -> Series<'_> {

@@ -6,6 +6,7 @@
 mod archive;
 mod count;
 mod events;
+mod gathered;
 mod network;
 mod options;
 mod pairs;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use events::Event;
+pub use gathered::Gathered;
 pub use options::{Grow, Growth, Score, Scoring, StopWords, TrendsOptions};
 pub use period::Period;
 pub use score::Scores;

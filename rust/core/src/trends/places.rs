@@ -10,8 +10,14 @@ use super::pairs::Pairing;
 use crate::run::{Buffer, Job, atomic};
 use crate::{Error, Result};
 
-/// The index among all words and the text of each occurrence, by word, and where each word's start.
-pub fn places(archive: &Archive, pairing: Pairing, job: &Job) -> Result<(Buffer<[u32; 2]>, Vec<usize>)> {
+/// The index among all words and the text of each occurrence, by word, and where each word's start. Only
+/// the `wanted` words have any.
+pub fn places(
+    archive: &Archive,
+    pairing: Pairing,
+    wanted: &Range<usize>,
+    job: &Job,
+) -> Result<(Buffer<[u32; 2]>, Vec<usize>)> {
     // Each share has its own table, so there are few of them. They leave no trace in the result.
     let share = archive.size().div_ceil(rayon::current_num_threads().min(8));
     let shares: Vec<_> =
@@ -21,6 +27,9 @@ pub fn places(archive: &Archive, pairing: Pairing, job: &Job) -> Result<(Buffer<
         for &word in texts.clone().flat_map(|text| archive.words.get(text)) {
             *counts.get_mut(word as usize).ok_or_else(|| Error::damaged("a word is out of range"))? += 1;
             words += 1;
+            if words % (1 << 20) == 0 {
+                job.check()?;
+            }
         }
         Ok((counts, words))
     };
@@ -33,7 +42,8 @@ pub fn places(archive: &Archive, pairing: Pairing, job: &Job) -> Result<(Buffer<
     for (word, &paired) in pairing.paired.iter().enumerate() {
         let mut next = starts[word];
         for (counts, _) in &mut tallies {
-            next += std::mem::replace(&mut counts[word], next) * usize::from(paired != 0);
+            next += std::mem::replace(&mut counts[word], next)
+                * usize::from(paired != 0 && wanted.contains(&word));
         }
         starts.push(next);
     }
@@ -42,7 +52,7 @@ pub fn places(archive: &Archive, pairing: Pairing, job: &Job) -> Result<(Buffer<
     (shares, tallies, firsts).into_par_iter().try_for_each(|(texts, (mut next, _), mut place)| {
         for text in texts {
             for &word in archive.words.get(text) {
-                if pairing.has(word) {
+                if pairing.has(word) & wanted.contains(&(word as usize)) {
                     let at = &mut next[word as usize];
                     cells[2 * *at].store(place as u32, Relaxed);
                     cells[2 * *at + 1].store(text as u32, Relaxed);

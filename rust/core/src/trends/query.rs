@@ -9,13 +9,17 @@ use super::network::Scene;
 use super::pairs::{Counted, Pair, Series, Stance, add_text, key};
 use super::score::Scorer;
 use super::{Event, Growth, KEPT, Scores, Scoring, Trends};
-use crate::run::Job;
+use crate::run::{Job, sort_by};
 use crate::text::calendar::{Day, iso};
 use crate::text::{UNKNOWN, WordId};
 use crate::{Error, Result};
 
 /// The pairs in one piece of parallel work.
 const PAIRS: usize = 512;
+
+/// `[k, n]` is every `n`th period, from number `k` on.
+type Share = [usize; 2];
+const ALL: Share = [0, 1];
 
 impl Trends {
     pub(super) fn scorer(&self, scoring: Scoring) -> Result<Scorer<'_>> {
@@ -35,6 +39,7 @@ impl Trends {
     fn select(
         &self,
         scoring: Scoring,
+        [share, shares]: Share,
         job: &Job,
         wanted: impl Fn(&Scorer, &Scores) -> bool + Sync,
     ) -> Result<Vec<Scores>> {
@@ -51,7 +56,8 @@ impl Trends {
                 let common = counted
                     .series
                     .counts()
-                    .filter(|&(period, count)| count >= scoring.min_count && period < self.archive.periods());
+                    .filter(|&(period, count)| count >= scoring.min_count && period < self.archive.periods())
+                    .filter(|&(period, _)| period % shares.max(1) == share);
                 found.extend(
                     common
                         .map(|(period, _)| scorer.scores(counted, period))
@@ -62,23 +68,36 @@ impl Trends {
         };
         let mut found =
             (0..pairs.div_ceil(PAIRS)).into_par_iter().map(score).collect::<Result<Vec<_>>>()?.concat();
-        found.par_sort_unstable_by(|a, b| self.order(a, b));
+        job.begin("ranking", found.len());
+        sort_by(&mut found, |a, b| self.order(a, b), job)?;
         Ok(found)
     }
 
     /// Every pair in every period in which it has the least count, by period and then best first.
     pub fn scores(&self, scoring: Scoring, job: &Job) -> Result<Vec<Scores>> {
-        self.select(scoring, job, |_, _| true)
+        self.select(scoring, ALL, job, |_, _| true)
     }
 
     /// The best `top` of each period, of the pairs that are new or of those that recur.
     pub fn top(&self, scoring: Scoring, top: usize, recurring: bool, job: &Job) -> Result<Vec<Scores>> {
+        self.top_of(ALL, scoring, top, recurring, job)
+    }
+
+    /// The same for a share of the periods.
+    pub fn top_of(
+        &self,
+        share: Share,
+        scoring: Scoring,
+        top: usize,
+        recurring: bool,
+        job: &Job,
+    ) -> Result<Vec<Scores>> {
         if recurring && !scoring.seasonal {
             return Err(Error::Option(
                 "without the seasonal index no pair is recurring; leave out one of the two".into(),
             ));
         }
-        let found = self.select(scoring, job, |scorer, scores| scorer.lists(scores, recurring))?;
+        let found = self.select(scoring, share, job, |scorer, scores| scorer.lists(scores, recurring))?;
         Ok(found
             .chunk_by(|a, b| a.period == b.period)
             .flat_map(|own| own.iter().take(top).copied())

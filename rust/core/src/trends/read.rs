@@ -4,9 +4,10 @@ use rayon::prelude::*;
 
 use super::words::{Cutter, FULL_STOP, without_retweet};
 use crate::Result;
-use crate::ragged::Ragged;
+use crate::ragged::{Ragged, Rows};
 use crate::run::Job;
 use crate::segment::Segmenter;
+use crate::store::ModelFile;
 use crate::text::features::{extend, hash};
 use crate::text::{END, Interner, Lines, TextOptions, Tokens, WordId};
 
@@ -62,6 +63,25 @@ impl Reader {
         self.learn_chunks(segmenter, job)?;
         let pieces: Vec<_> = read.into_par_iter().map(|(chunks, ends)| self.expand(&chunks, &ends)).collect();
         self.pieces.extend(pieces);
+        Ok(())
+    }
+
+    /// All texts so far as one piece.
+    pub fn joined(&self) -> Piece {
+        let mut all = Piece::default();
+        for piece in &self.pieces {
+            all.words.append(&piece.words);
+            all.hashes.extend_from_slice(&piece.hashes);
+        }
+        all
+    }
+
+    /// Adds the texts of another reader, from a message with its words and its piece.
+    pub fn absorb(&mut self, message: &ModelFile, job: &Job) -> Result<()> {
+        let ids = self.words.absorb(message, job)?;
+        let mut words = Rows::<WordId>::read("ids", message)?.to_ragged();
+        words.items.iter_mut().for_each(|id| *id = ids[*id as usize]);
+        self.pieces.push(Piece { words, hashes: message.array("hashes")?.to_vec() });
         Ok(())
     }
 

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::archive::Archive;
-use super::count::Counts;
-use super::pairs::Pairing;
 use super::read::Reader;
-use super::{Description, KEPT, MAX_WINDOW, StopWords, Trends, TrendsOptions, split, stop};
+use super::{Description, Gathered, MAX_WINDOW, StopWords, Trends, TrendsOptions, split, stop};
 use crate::error::within;
+use crate::ragged::Rows;
 use crate::run::Job;
 use crate::segment::Segmenter;
+use crate::store::{Contents, ModelFile};
 use crate::text::calendar::iso;
 use crate::text::{Dated, Tokenize, WordId, is_unspaced};
 use crate::{Error, Result};
@@ -67,8 +67,34 @@ impl Trainer {
         Ok(())
     }
 
+    /// The rows of a part of one file and their words, for another trainer to [`Self::absorb`].
+    pub fn to_bytes(&mut self, dated: &Dated, job: &Job) -> Result<Vec<u8>> {
+        self.read(dated, job)?;
+        let piece = self.reader.joined();
+        let (ids, mut contents) = (Rows::new(piece.words)?, Contents::message());
+        dated.write(&mut contents);
+        self.reader.words.write(&mut contents);
+        ids.write("ids", &mut contents);
+        contents.add("hashes", &piece.hashes);
+        contents.to_bytes(job)
+    }
+
+    /// Adds rows that were split elsewhere to the current file of `dated`.
+    pub fn absorb(&mut self, dated: &mut Dated, bytes: &[u8], job: &Job) -> Result<()> {
+        self.read(dated, job)?;
+        let message = ModelFile::from_bytes(bytes, job)?;
+        dated.absorb(&message)?;
+        self.done = dated.texts().len();
+        self.reader.absorb(&message, job)
+    }
+
     /// Counts.
-    pub fn finish(mut self, dated: Dated, job: &Job) -> Result<Trends> {
+    pub fn finish(self, dated: Dated, job: &Job) -> Result<Trends> {
+        self.gather(dated, job)?.count(job)
+    }
+
+    /// Does all but the counting.
+    pub fn gather(mut self, dated: Dated, job: &Job) -> Result<Gathered> {
         self.read(&dated, job)?;
         job.begin("sorting", 0);
         dated.notice_strays(job);
@@ -80,16 +106,11 @@ impl Trainer {
         if let StopWords::Listed(words) = &options.stop_words {
             for word in words {
                 // A segmenter may cut a word on its own that it keeps whole in a sentence.
-                let whole = split(word, options.text, None).concat();
-                listed.extend(if segmenter.is_some() {
-                    vec![whole]
-                } else {
-                    split(word, options.text, None)
-                });
+                let parts = split(word, options.text, None);
+                listed.extend(if segmenter.is_some() { vec![parts.concat()] } else { parts });
             }
         }
         let paired = stop::paired(&archive, &frequencies, &options.stop_words, &listed);
-        let counts = Counts::new(&archive, Pairing { window: options.window, paired: &paired }, KEPT, job)?;
         if without_words > 0 {
             job.warn(format!("{without_words} row(s) have no word, and are left out"));
         }
@@ -109,11 +130,11 @@ impl Trainer {
             periods: archive.periods(),
             first_period: iso(archive.start(0)),
             last_period: iso(archive.start(archive.periods() - 1)),
-            pairs: counts.pairs(),
+            pairs: 0,
             segmented: segmenter.is_some(),
-            parameters: counts.parameters(),
+            parameters: 0,
         };
-        Ok(Trends { description, archive, counts, paired: paired.into(), segmenter })
+        Ok(Gathered { description, archive, paired, frequencies, segmenter })
     }
 }
 

@@ -4,6 +4,7 @@ mod counts;
 mod counts_file;
 mod discount;
 mod options;
+pub mod sharded;
 mod smooth;
 
 use counts_file::CountsFile;

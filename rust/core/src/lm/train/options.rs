@@ -22,6 +22,13 @@ pub enum Smoothing {
     Katz,
 }
 
+impl Smoothing {
+    /// Whether the lower orders count distinct left neighbours.
+    pub(super) fn adjusts_counts(self) -> bool {
+        matches!(self, Self::ModifiedKneserNey | Self::KneserNey)
+    }
+}
+
 /// The options of [`super::Trainer`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

@@ -6,9 +6,9 @@
 
 use rayon::prelude::*;
 
+use super::TrainOptions;
 use super::counts::{adjust, counts_of_counts, rare};
 use super::discount::Rule;
-use super::{Smoothing, TrainOptions};
 use crate::Result;
 use crate::lm::NEVER;
 use crate::lm::trie::{BackoffTrie, Columns, Trie, count_from_bits, without};
@@ -30,21 +30,19 @@ pub fn smooth(
     let least = |level| if level == 0 { 1 } else { options.min_count(level) };
     let marks = counts.iter().enumerate().map(|(level, counts)| rare(counts, least(level), job));
     let dropped: Columns<u8> = marks.collect::<Result<_>>()?;
-    if matches!(options.smoothing, Smoothing::ModifiedKneserNey | Smoothing::KneserNey) {
+    if options.smoothing.adjusts_counts() {
         adjust(&trie, &links, &mut counts, job)?;
     }
     counts[0][BEGIN as usize] = 0;
     let rules: Vec<Rule> =
         counts.iter().map(|counts| Rule::new(options.smoothing, &counts_of_counts(counts))).collect();
-    warn_of_fallbacks(&trie, &rules, job);
+    warn_of_fallbacks(&trie.sizes(), &rules, job);
 
     job.begin("smoothing", trie.sizes().iter().skip(1).sum());
     let (mut probs, mut backoffs): (Columns<f32>, Columns<f32>) = Default::default();
     for (level, (mut values, rule)) in counts.into_iter().zip(rules).enumerate() {
         if level == 0 {
-            let mut uniform = vec![1.0 / (values.len() - 1) as f32; values.len()];
-            uniform[BEGIN as usize] = 0.0;
-            context(&Rule { interpolates: true, ..rule }, &mut values, &uniform, &[]);
+            unigrams(&rule, &mut values);
         } else {
             let links = std::mem::take(&mut links[level]);
             let lower = Lower { probs: &probs[level - 1], links: &links };
@@ -63,13 +61,26 @@ pub fn smooth(
         column.par_chunks_mut(1 << 16).try_for_each(|values| {
             cpu::dispatch(
                 #[inline(always)]
-                || values.iter_mut().for_each(|value| *value = log10(value.max(f32::MIN_POSITIVE))),
+                || values.iter_mut().for_each(|value| *value = logarithm(*value)),
             );
             job.check()
         })?;
     }
     probs[0][BEGIN as usize] = NEVER;
     Ok(BackoffTrie::new(trie, probs, backoffs))
+}
+
+/// What a model stores for a probability or a back-off.
+#[inline(always)]
+pub fn logarithm(value: f32) -> f32 {
+    log10(value.max(f32::MIN_POSITIVE))
+}
+
+/// [`context`] for all words, over the uniform distribution.
+pub fn unigrams(rule: &Rule, values: &mut [u32]) {
+    let mut uniform = vec![1.0 / (values.len() - 1) as f32; values.len()];
+    uniform[BEGIN as usize] = 0.0;
+    context(&Rule { interpolates: true, ..*rule }, values, &uniform, &[]);
 }
 
 /// The finished level below, and the way to it from each n-gram.
@@ -109,7 +120,7 @@ fn contexts(
 /// Replaces the counts of one context's n-grams by the bits of their probabilities, and returns
 /// the back-off. Those marked in `dropped` give all their mass to it.
 #[inline(always)]
-fn context(rule: &Rule, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f32 {
+pub fn context(rule: &Rule, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f32 {
     let (mut total, mut kept, mut unseen, mut stored) = (0.0, 0.0, 1.0, false);
     for (index, (&bits, &lower)) in values.iter().zip(lower).enumerate() {
         let (weight, own) = rule.weigh(count_from_bits(bits));
@@ -132,8 +143,9 @@ fn context(rule: &Rule, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f3
     backoff as f32
 }
 
-fn warn_of_fallbacks(trie: &Trie, rules: &[Rule], job: &Job) {
-    let levels = (0..rules.len()).filter(|&level| rules[level].fell_back && trie.size(level) > 0);
+/// `sizes` are the numbers of n-grams that were counted.
+pub fn warn_of_fallbacks(sizes: &[usize], rules: &[Rule], job: &Job) {
+    let levels = (0..rules.len()).filter(|&level| rules[level].fell_back && sizes[level] > 0);
     let orders: Vec<String> = levels.map(|level| (level + 1).to_string()).collect();
     if !orders.is_empty() {
         job.warn(format!(

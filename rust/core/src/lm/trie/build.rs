@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::rows::{Packing, scatter, sort};
 use super::{Columns, Entries, Level, NONE, Trie};
+use crate::lm::MAX_ORDER;
 use crate::run::{Buffer, Job, split_lengths};
 use crate::text::{Chunks, END, WordId};
 use crate::{Error, Result};
@@ -15,30 +16,54 @@ use crate::{Error, Result};
 pub enum Source {
     /// Each position of each sentence counts once, for the longest n-gram that starts there.
     Sentences(Chunks),
+    /// Each word and `</s>` counts once, for the longest n-gram that ends there, whose words are in the order:
+    /// the last but one, the last, and the rest backwards. The order must be at least 2.
+    Windows(Chunks),
     /// Values are counts, and those of equal n-grams add up.
     Counts(Entries),
     /// Values are two numbers of 32 bits. Of equal n-grams the greatest value is kept.
     Pairs(Entries),
+    /// As pairs, but each of the two numbers comes in an entry of its own, with zero for the other.
+    Halves(Entries),
 }
 
 impl Source {
     pub(super) fn pieces(&self) -> Vec<&[u32]> {
         match self {
-            Self::Sentences(chunks) => chunks.pieces(),
-            Self::Counts(entries) | Self::Pairs(entries) => entries.pieces(),
+            Self::Sentences(chunks) | Self::Windows(chunks) => chunks.pieces(),
+            Self::Counts(entries) | Self::Pairs(entries) | Self::Halves(entries) => entries.pieces(),
         }
     }
 
     /// Calls `each` with the n-grams of `piece` and their values, which sentences lack.
     #[inline(always)]
     pub(super) fn visit(&self, piece: &[u32], order: usize, mut each: impl FnMut(&[WordId], u64)) {
-        if !matches!(self, Self::Sentences(_)) {
+        if self.values() != Values::Ones {
             return Entries::visit(piece, each);
         }
+        let (turned, mut window) = (matches!(self, Self::Windows(_)), [0; MAX_ORDER]);
         for sentence in piece.split_inclusive(|&id| id == END) {
-            for start in 0..sentence.len() {
-                each(&sentence[start..sentence.len().min(start + order)], 0);
+            for at in usize::from(turned)..sentence.len() {
+                let ngram = if turned {
+                    let len = order.min(at + 1);
+                    (2..len).for_each(|back| window[back] = sentence[at - back]);
+                    window[..2].copy_from_slice(&sentence[at - 1..=at]);
+                    &window[..len]
+                } else {
+                    &sentence[at..sentence.len().min(at + order)]
+                };
+                each(ngram, 0);
             }
+        }
+    }
+
+    #[inline(always)]
+    fn values(&self) -> Values {
+        match self {
+            Self::Sentences(_) | Self::Windows(_) => Values::Ones,
+            Self::Counts(_) => Values::Counts,
+            Self::Pairs(_) => Values::Pairs,
+            Self::Halves(_) => Values::Halves,
         }
     }
 }
@@ -70,7 +95,7 @@ impl Built {
     /// The n-grams of `source`, which are no longer than `order`, and their prefixes.
     pub fn new(source: Source, order: usize, vocabulary_size: usize, job: &Job) -> Result<Self> {
         let packing = Packing::new(order, vocabulary_size);
-        let build = match packing.key_len + usize::from(!matches!(source, Source::Sentences(_))) {
+        let build = match packing.key_len + usize::from(source.values() != Values::Ones) {
             1 => build::<1>,
             2 => build::<2>,
             3 => build::<3>,
@@ -80,6 +105,11 @@ impl Built {
         };
         build(source, &packing, vocabulary_size, job)
     }
+
+    /// Room for so many n-grams in each level, with pairs.
+    pub fn blank(sizes: &[usize], job: &Job) -> Result<Self> {
+        allocate(sizes, Values::Pairs, job)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -87,6 +117,14 @@ enum Values {
     Ones,
     Counts,
     Pairs,
+    Halves,
+}
+
+impl Values {
+    #[inline(always)]
+    fn are_two(self) -> bool {
+        matches!(self, Self::Pairs | Self::Halves)
+    }
 }
 
 /// One bucket's share of one level.
@@ -106,11 +144,7 @@ fn build<const N: usize>(
     vocabulary_size: usize,
     job: &Job,
 ) -> Result<Built> {
-    let values = match source {
-        Source::Sentences(_) => Values::Ones,
-        Source::Counts(_) => Values::Counts,
-        Source::Pairs(_) => Values::Pairs,
-    };
+    let values = source.values();
     let (mut rows, buckets) = scatter::<N>(&source, packing, vocabulary_size, job)?;
     drop(source);
     let mut runs = split_lengths(&mut rows, buckets.iter().map(|bucket| bucket.len));
@@ -171,11 +205,7 @@ fn allocate(totals: &[usize], values: Values, job: &Job) -> Result<Built> {
             starts[total] = next as u32;
         }
         built.first.push(job.buffer(total)?);
-        built.second.push(job.buffer(if values == Values::Pairs && !starts.is_empty() {
-            total
-        } else {
-            0
-        })?);
+        built.second.push(job.buffer(if values.are_two() && !starts.is_empty() { total } else { 0 })?);
         built.trie.levels.push(Level { words: job.buffer(total)?, starts });
     }
     Ok(built)
@@ -213,8 +243,8 @@ fn fill<const N: usize>(
             let value = if values == Values::Ones { 1 } else { row[N - 1] };
             let part = &mut parts[fresh.end - 1];
             let earlier = if fresh.is_empty() { total } else { 0 };
-            if values == Values::Pairs {
-                total = value.max(earlier);
+            if values.are_two() {
+                total = if values == Values::Pairs { value.max(earlier) } else { value | earlier };
                 repeated += usize::from(value.min(earlier) != 0);
                 part.first[part.filled - 1] = (total >> 32) as u32;
                 if let Some(second) = part.second.get_mut(part.filled - 1) {

@@ -44,7 +44,7 @@ impl Entries {
     }
 
     /// Appends pieces, each given as the words and the heads of its entries.
-    pub(super) fn extend(&mut self, pieces: &[(Vec<WordId>, Vec<Head>)], job: &Job) -> Result<()> {
+    pub fn extend(&mut self, pieces: &[(Vec<WordId>, Vec<Head>)], job: &Job) -> Result<()> {
         let sizes: Vec<usize> = pieces.iter().map(|(ids, heads)| ids.len() + HEAD * heads.len()).collect();
         self.0.extend(&sizes, job)?.into_par_iter().zip(pieces).for_each(|(mut piece, (ids, heads))| {
             let mut ids = &ids[..];

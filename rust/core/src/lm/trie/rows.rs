@@ -3,19 +3,16 @@
 //! One pass scatters the rows into buckets by their first word; each bucket is then sorted on its
 //! own, in the cache. The rows are one buffer, written and read in runs, so they spill well.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::Source;
 use crate::Result;
-use crate::run::{Buffer, Job, split_lengths};
+use crate::run::{Buffer, Job, sort_by, split_lengths};
 use crate::text::WordId;
 
 const BUCKETS: usize = 1024;
-/// Longer buckets are halved first, to share the work and to notice cancellation.
-const LONGEST_SORT: usize = 1 << 20;
 
 /// A row holds each id plus one, from the high bits down and padded with zeros, so rows compare as
 /// their n-grams do, with a prefix before its extensions. A listed n-gram's value comes last.
@@ -163,19 +160,4 @@ pub fn sort<const N: usize>(rows: &mut [[u64; N]], packing: &Packing, job: &Job)
     } else {
         sort_by(rows, |a, b| if head(a) == head(b) { a.cmp(b) } else { head(a).cmp(&head(b)) }, job)
     }
-}
-
-fn sort_by<T: Send>(
-    rows: &mut [T],
-    compare: impl Fn(&T, &T) -> Ordering + Copy + Sync,
-    job: &Job,
-) -> Result<()> {
-    if rows.len() <= LONGEST_SORT {
-        rows.sort_unstable_by(compare);
-        return job.advance(rows.len());
-    }
-    job.check()?;
-    let (low, _, high) = rows.select_nth_unstable_by(rows.len() / 2, compare);
-    let (low, high) = rayon::join(|| sort_by(low, compare, job), || sort_by(high, compare, job));
-    low.and(high)
 }

@@ -1,0 +1,124 @@
+"""Training an n-gram model. The core's `lm::sharded` explains the steps."""
+
+from __future__ import annotations
+
+import json
+from operator import getitem
+from typing import TYPE_CHECKING, Any
+
+from corpuscle import _core
+from corpuscle.distributed.shuffle import Bundle, add_up, join, shuffle, size
+from corpuscle.distributed.tasks import noting, unchanged
+from corpuscle.distributed.workers import Future, Workers, warn_all
+from corpuscle.io import TextFile, collect, read_vocabulary
+from corpuscle.jobs import running
+from corpuscle.lm import NgramModel
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    Totals = NDArray[np.uint64]
+
+#: A census, and the warnings of its shards.
+Noted = tuple[bytes, list[str]]
+
+
+def settle(model: NgramModel) -> tuple[str, list[str] | None]:
+    """The options and the vocabulary, checked before any work."""
+    settled = json.dumps(model._options()), read_vocabulary(model.vocab)
+    _core.Trainer(*settled)
+    return settled
+
+
+def train(
+    workers: Workers, model: NgramModel, options: str, vocabulary: list[str] | None, shards: list[TextFile]
+) -> list[int]:
+    """Returns the bytes that were shuffled: the counts, and then the probabilities."""
+    import numpy as np
+
+    reading = {name: json.loads(options)[name] for name in ("lowercase", "tokenize", "keep_empty")}
+    chosen = _plan(workers, json.dumps(reading), options, vocabulary, shards)
+    with model._budgeted() as job:
+        plan = _core.Plan(job, workers.result(chosen))
+        totals, sizes, moved = np.zeros(0, np.uint64), [], [0, 0]
+        branches: list[Future] = []
+        if ranges := plan.ranges():
+            counted = (workers.spread(_count, chosen, json.dumps(reading), shard) for shard in shards)
+            merged, moved[0] = _exchange(workers, "counting", list(counted), _merge, chosen, ranges)
+            summed = add_up(workers, _add_totals, [workers.submit(getitem, own, 1) for own in merged])
+            estimated = [workers.submit(_estimate, chosen, own, summed) for own in merged]
+            del merged
+            branches, moved[1] = _exchange(workers, "smoothing", estimated, _arrange, chosen, ranges)
+            totals = workers.result(summed)
+            sizes = list(workers.results("sorting", [workers.submit(getitem, own, 1) for own in branches]))
+        assembly = _core.Assembly(job, plan, totals, sizes)
+        for branch, _ in workers.results("gathering", branches):
+            assembly.add(job, branch)
+        branches.clear()
+        model._use(assembly.finish(job))
+    return moved
+
+
+def _plan(
+    workers: Workers, reading: str, options: str, vocabulary: list[str] | None, shards: list[TextFile]
+) -> Future:
+    least = 2 * workers.slots()
+    censuses = [workers.submit(noting, _census, reading, shard) for shard in shards]
+    notes = [workers.submit(getitem, own, 1) for own in censuses]
+    census = add_up(workers, _add_censuses, censuses)
+    del censuses
+    for warnings in workers.results("finding words", notes):
+        warn_all(warnings)
+    # As one string, the words are not searched for futures.
+    return workers.submit(_choose, options, json.dumps(vocabulary), census, least)
+
+
+def _exchange(
+    workers: Workers, stage: str, bundles: list[Future], take: Any, plan: Future, ranges: int
+) -> tuple[list[Future], int]:
+    """`take` of each range, and the size of `bundles`. They are let go, so that workers can free them."""
+    sizes = [workers.submit(size, bundle) for bundle in bundles]
+    taken = [workers.spread(take, plan, at, own) for at, own in enumerate(shuffle(workers, bundles, ranges))]
+    bundles.clear()
+    return taken, sum(workers.results(stage, sizes))
+
+
+def _census(reading: str, shard: TextFile) -> bytes:
+    with running() as job:
+        return _core.census(job, collect(unchanged(shard), job, json.loads(reading)))
+
+
+def _add_censuses(parts: list[Noted]) -> Noted:
+    with running() as job:
+        return _core.add_censuses(job, [census for census, _ in parts]), []
+
+
+def _choose(options: str, vocabulary: str, census: Noted, least: int) -> bytes:
+    with running() as job:
+        return _core.Plan.choose(job, options, json.loads(vocabulary), [census[0]], least)
+
+
+def _count(plan: bytes, reading: str, shard: TextFile) -> Bundle:
+    with running() as job:
+        text = collect(unchanged(shard), job, json.loads(reading))
+        return [[parcel] for parcel in _core.Plan(job, plan).count(job, text)]
+
+
+def _merge(plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, Totals]:
+    with running() as job:
+        return _core.Plan(job, plan).merge(job, at, join(bundles)[0])
+
+
+def _add_totals(parts: list[Totals]) -> Totals:
+    return sum(parts[1:], parts[0])
+
+
+def _estimate(plan: bytes, merged: tuple[bytes, Totals], totals: Totals) -> Bundle:
+    with running() as job:
+        return [[parcel] for parcel in _core.Plan(job, plan).estimate(job, merged[0], totals)]
+
+
+def _arrange(plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, list[int]]:
+    with running() as job:
+        return _core.Plan(job, plan).arrange(job, at, join(bundles)[0])

@@ -1,0 +1,141 @@
+"""Applying models to shards."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from corpuscle import _core
+from corpuscle.answers import Answer, Answers, deliver
+from corpuscle.distributed import spans
+from corpuscle.distributed.folder import Folder
+from corpuscle.distributed.shards import Cutter
+from corpuscle.distributed.tasks import Shipped, ship, unchanged
+from corpuscle.distributed.workers import Workers
+from corpuscle.errors import InputError
+from corpuscle.io import ColumnFile, Table, TextFile, labelled, open_output, sentences, trees
+from corpuscle.io.source import name_of
+from corpuscle.io.span import Boundary
+from corpuscle.jobs import running
+from corpuscle.model import Model
+
+#: The kinds of model whose output has the numbers of its lines.
+_NUMBERING = ("parser", "translator")
+
+
+@dataclass(frozen=True)
+class Run:
+    """What to do with some files."""
+
+    #: Takes a list of files, and then any partner, and then any result of `prepare`.
+    work: Callable[..., Answers]
+    files: Sequence[TextFile]
+    #: A file with a line for each of theirs.
+    partner: TextFile | None = None
+    #: Where a file may be cut. By default the models of `work` decide.
+    boundary: Callable[[TextFile], Boundary | None] | None = None
+    #: Looks at all shards first, and gives something for each that JSON can hold.
+    prepare: Callable[[Workers, list[TextFile]], list[Any]] | None = None
+    #: What else tells this job from another.
+    key: object = None
+
+
+class Started:
+    """A run whose input has been cut."""
+
+    def __init__(self, workers: Workers, run: Run, size: int | None) -> None:
+        self._workers, self._run, self._cutter = workers, run, Cutter(workers, size)
+        self._work, models = ship(run.work, workers.new_file)
+        numbered = run.partner is not None or any(model.kind in _NUMBERING for model in models)
+        where = run.boundary or (lambda file: _boundary(models, file))
+        self._shards = list(
+            chain.from_iterable(self._cutter.cut(run.files, lambda _, file: where(file), numbered))
+        )
+        if len(self._shards) > 1 and any(model.kind == "rescorer" for model in models):
+            _check_utterances(workers, self._shards)
+        self._partners = [] if run.partner is None else [self._cutter.follow(run.partner, self._shards)]
+        self._job = [_core.VERSION, run.key, checksums(models), self._cutter.marks, self._cutter.size]
+
+    def _calls(self, prepared: list[Any] | None = None) -> tuple[list[list[Any]], list[Any] | None]:
+        if self._run.prepare and prepared is None:
+            prepared = self._run.prepare(self._workers, self._shards)
+        columns = [self._shards, *self._partners, *([] if prepared is None else [prepared])]
+        return [list(call) for call in zip(*columns, strict=True)], prepared
+
+    def answers(self, outputs: int) -> Iterator[Answer]:
+        """That of each shard, in order."""
+        return self._workers.map("running", _hold, [(self._work, call, outputs) for call in self._calls()[0]])
+
+    def fill(self, folders: Sequence[Folder]) -> tuple[Counter[str], int, int]:
+        """Writes the lacking shards. Gives the sum of their counts, their number, and that of all."""
+        for folder in folders:
+            folder.claim([*self._job, len(folders), folders.index(folder)], shard_size=self._cutter.size)
+        calls, prepared = self._calls(folders[0].record.get("prepared"))
+        folders[0].note(shards=len(calls), prepared=prepared)
+        targets = ([os.fspath(folder.part(at)) for folder in folders] for at in range(len(calls)))
+        lacking = [
+            (self._work, call, paths)
+            for call, paths in zip(calls, targets, strict=True)
+            if not all(map(os.path.isfile, paths))
+        ]
+        counts: Counter[str] = Counter()
+        for folder in folders:
+            folder.finish(not lacking)
+        for more in self._workers.map("running", _write, lacking, None):
+            counts.update(more)
+        for folder in folders:
+            folder.finish()
+        return counts, len(lacking), len(calls)
+
+
+def checksums(models: Sequence[Model[Any]]) -> list[str]:
+    """Of models that `ship` gave."""
+    return [model._mapped[1] for model in models if model._mapped]
+
+
+def _boundary(models: Sequence[Any], file: TextFile) -> Boundary | None:
+    for model in models:
+        if model.kind == "crf":
+            return sentences.boundary_of(ColumnFile(file), model._expected())
+        if model.kind == "classifier":
+            return labelled.boundary_of(Table(file), **model._hints())
+        if model.kind == "parser":
+            return trees.boundary_of(file, "auto")
+        if model.kind == "rescorer":
+            return "utterance"
+    return "line"
+
+
+def _check_utterances(workers: Workers, shards: list[TextFile]) -> None:
+    """Fails if two shards would each answer for a part of one list."""
+    seen: set[int] = set()
+    for shard, ids in zip(
+        shards, workers.map("surveying", spans.utterances, [[own] for own in shards]), strict=True
+    ):
+        if again := next((own for own in ids if hash(own) in seen), None):
+            raise InputError(
+                f"{name_of(shard.file)}: utterance {again.decode()} came earlier too; "
+                "put its hypotheses together, as sort -s -k1,1 does"
+            )
+        seen.update(map(hash, ids))
+
+
+def _answers(work: Shipped[Answers], call: list[Any]) -> Answers:
+    shard, *rest = (unchanged(own) if isinstance(own, TextFile) else own for own in call)
+    return work([shard], *rest)
+
+
+def _hold(work: Shipped[Answers], call: list[Any], outputs: int) -> Answer:
+    held: list[list[bytes]] = [[] for _ in range(outputs)]
+    counts = deliver(_answers(work, call), [own.append for own in held])
+    return Answer([b"".join(own) for own in held], counts)
+
+
+def _write(work: Shipped[Answers], call: list[Any], paths: list[str]) -> Counter[str]:
+    with running() as job, ExitStack() as stack:
+        return deliver(_answers(work, call), [stack.enter_context(open_output(path, job)) for path in paths])

@@ -1,0 +1,152 @@
+"""Cuts files into shards, each of which gives what its lines would in the whole file."""
+
+import hashlib
+import os
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import cast
+
+from corpuscle.distributed import spans
+from corpuscle.distributed.workers import Future, Workers
+from corpuscle.io import TextFile, open_output, open_source
+from corpuscle.io.encoding import Transcoder
+from corpuscle.io.lines import whole_lines
+from corpuscle.io.parallel import unequal
+from corpuscle.io.source import name_of
+from corpuscle.io.span import Boundary, Span
+from corpuscle.jobs import report_progress, running
+from corpuscle.options import byte_size
+
+#: Unless it is given, the size of a shard is such that each slot gets a few, within these bounds.
+SMALLEST, LARGEST, PER_SLOT = 256 << 10, 64 << 20, 4
+#: A file that cannot be cut as it is gets a plain copy if it is more than one in so many of all bytes.
+_DOMINANT = 8
+
+#: Where the file with this index may be cut, if at all.
+Boundaries = Callable[[int, TextFile], Boundary | None]
+
+
+def span_of(file: TextFile) -> Span:
+    return cast(Span, file.file)
+
+
+class Cutter:
+    """Serves one job."""
+
+    def __init__(self, workers: Workers, size: int | None) -> None:
+        self._workers, self.size = workers, size
+        #: What tells this input from any other.
+        self.marks: list[object] = []
+        #: The lines that `cut` has counted.
+        self._lines = 0
+
+    def located(self, file: TextFile) -> TextFile:
+        """`file` as workers can open it. A pipe is copied."""
+        reading = [file.encoding, file.errors, file.format, file.field]
+        if file.size() is None or _is_descriptor(file):
+            digest = hashlib.blake2b()
+            file = self._copy(file, digest.update)
+            self.marks.append([digest.hexdigest(), *reading])
+            return file
+        path = Path(cast(str, file.file)).resolve()
+        status = path.stat()
+        self.marks.append([os.fspath(path), status.st_size, status.st_mtime_ns, *reading])
+        return replace(file, file=Span(os.fspath(path), name_of(file.file), status.st_size))
+
+    def _copy(self, file: TextFile, see: Callable[[bytes], object] = len) -> TextFile:
+        """In UTF-8 with LF, and with its bad bytes still bad."""
+        path = self._workers.new_file()
+        with running() as job, open_source(file.file) as source, open_output(path, job) as write:
+            for data, _ in whole_lines(Transcoder(source, file.encoding).chunks(), source, file.max_line):
+                write(data)
+                see(data)
+                report_progress("copying", source.position, source.size)
+        return replace(file, file=Span(os.fspath(path), source.name, path.stat().st_size), encoding="utf-8")
+
+    def cut(
+        self, files: Sequence[TextFile], boundaries: Boundaries = lambda *_: "line", numbered: bool = False
+    ) -> list[list[TextFile]]:
+        """The shards of each file. With `numbered`, each knows how many plain lines come `before` it."""
+        files = [self.located(file) for file in files]
+        least = max(self.size or SMALLEST, sum(span_of(file).size for file in files) // _DOMINANT)
+        files = [
+            self._copy(file) if span_of(file).size > least and not spans.is_plain(file) else file
+            for file in files
+        ]
+        even = sum(span_of(file).size for file in files) // (PER_SLOT * self._workers.slots())
+        self.size = size = self.size or min(max(even, SMALLEST), LARGEST)
+        where = [
+            boundaries(at, file) if numbered or span_of(file).size > size else None
+            for at, file in enumerate(files)
+        ]
+        begun = [self._begin(file, own, numbered) for file, own in zip(files, where, strict=True)]
+        found = []
+        for file, boundary, (parts, futures) in zip(files, where, begun, strict=True):
+            surveys = list(self._workers.results("surveying", futures))
+            if _is_legacy(file, surveys):
+                copied = span_of(file).size > least
+                file = self._copy(file) if copied else file
+                parts, futures = self._begin(file, boundary, numbered, whole=not copied)
+                surveys = list(self._workers.results("surveying", futures))
+            found.append(_numbered(file, parts, [own.lines for own in surveys], self._lines))
+            self._lines += sum(own.lines for own in surveys) * (boundary == "line")
+        return found
+
+    def _begin(
+        self, file: TextFile, boundary: Boundary | None, numbered: bool, whole: bool = False
+    ) -> tuple[list[Span], list[Future]]:
+        span, size = span_of(file), self.size or LARGEST
+        if boundary and not whole and span.size > size and spans.is_plain(file):
+            parts = spans.split(span, boundary, size, byte_size("max_line", file.max_line))
+            return parts, [self._workers.submit(spans.survey, part) for part in parts]
+        return [span], [
+            self._workers.submit(spans.survey_whole, file)
+        ] if numbered and boundary == "line" else []
+
+    def follow(self, file: TextFile, leaders: Sequence[TextFile]) -> list[TextFile]:
+        """Cuts a parallel file at the same lines as the numbered shards of `cut`."""
+        file = self.located(file)
+        return (
+            [file]
+            if len(leaders) == 1
+            else self._follow(file if spans.is_plain(file) else self._copy(file), leaders)
+        )
+
+    def _follow(self, file: TextFile, leaders: Sequence[TextFile]) -> list[TextFile]:
+        parts = spans.split(span_of(file), "line", self.size or LARGEST, byte_size("max_line", file.max_line))
+        surveys = list(self._workers.map("surveying", spans.survey, [[part] for part in parts], None))
+        if _is_legacy(file, surveys):
+            return self._follow(self._copy(file), leaders)
+        firsts, starts = (
+            [0, *accumulate(own.lines for own in surveys)],
+            [span_of(own).before for own in leaders],
+        )
+        if firsts[-1] != self._lines:
+            names = " + ".join({span_of(own).name: None for own in leaders})
+            raise unequal([names, span_of(file).name], [self._lines, firsts[-1]])
+        places = (min(bisect_right(firsts, start), len(parts)) - 1 for start in starts)
+        calls = [(parts[at], start - firsts[at]) for at, start in zip(places, starts, strict=True)]
+        offsets = [*self._workers.map("surveying", spans.offset, calls, None), span_of(file).size]
+        parts = [replace(span_of(file), start=start, end=end) for start, end in pairwise(offsets)]
+        return _numbered(file, parts, [end - start for start, end in pairwise(starts)], 0)
+
+
+def _is_descriptor(file: TextFile) -> bool:
+    """Whether its name means something else in another process."""
+    return os.fspath(cast(str, file.file)).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/"))
+
+
+def _is_legacy(file: TextFile, surveys: Sequence[spans.Survey]) -> bool:
+    """Whether its encoding must be guessed, which shards would each do in their own way."""
+    return file.encoding is None and not next((own.utf8 for own in surveys if own.utf8 is not None), True)
+
+
+def _numbered(file: TextFile, parts: Sequence[Span], lines: Sequence[int], before: int) -> list[TextFile]:
+    encoding = file.encoding or (None if parts[0].end is None else "utf-8")
+    return [
+        replace(file, file=replace(part, first_line=own + 1, before=before + own), encoding=encoding)
+        for part, own in zip(parts, accumulate(lines, initial=0), strict=False)
+    ]

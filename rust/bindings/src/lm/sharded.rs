@@ -1,0 +1,118 @@
+//! The steps of training an n-gram model on a cluster.
+
+use corpuscle_core::lm::sharded;
+use corpuscle_core::text::{Census, Interner};
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+
+use super::Ngram;
+use crate::collector::Collector;
+use crate::error;
+use crate::once::Once;
+use crate::run::Job;
+use crate::text::{borrowed, slices};
+
+#[pyfunction]
+pub fn census(py: Python<'_>, job: &Job, text: &mut Collector) -> PyResult<Vec<u8>> {
+    let text = text.0.take()?;
+    job.run(py, |job| Census::of(text, job)?.to_bytes(job))
+}
+
+#[pyfunction]
+pub fn add_censuses(py: Python<'_>, job: &Job, parts: Vec<PyBackedBytes>) -> PyResult<Vec<u8>> {
+    job.run(py, |job| Census::sum(Interner::default(), &slices(&parts), job)?.to_bytes(job))
+}
+
+#[pyclass(frozen, module = "corpuscle._core")]
+pub struct Plan(sharded::Plan);
+
+#[pymethods]
+impl Plan {
+    #[staticmethod]
+    fn choose(
+        py: Python<'_>,
+        job: &Job,
+        options: &str,
+        vocabulary: Option<Vec<String>>,
+        censuses: Vec<PyBackedBytes>,
+        least: usize,
+    ) -> PyResult<Vec<u8>> {
+        let (options, words) = (error::options(options)?, vocabulary.as_deref().map(borrowed));
+        job.run(py, |job| sharded::Plan::choose(options, words.as_deref(), &slices(&censuses), least, job))
+    }
+
+    #[new]
+    fn new(py: Python<'_>, job: &Job, bytes: &[u8]) -> PyResult<Self> {
+        job.run(py, |job| sharded::Plan::read(bytes, job)).map(Self)
+    }
+
+    fn ranges(&self) -> usize {
+        self.0.ranges()
+    }
+
+    fn count(&self, py: Python<'_>, job: &Job, text: &mut Collector) -> PyResult<Vec<Vec<u8>>> {
+        let text = text.0.take()?;
+        job.run(py, |job| self.0.count(text, job))
+    }
+
+    fn merge<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        range: usize,
+        parcels: Vec<PyBackedBytes>,
+    ) -> PyResult<(Vec<u8>, Bound<'py, PyArray1<u64>>)> {
+        let (merged, totals) = job.run(py, |job| self.0.merge(range, &slices(&parcels), job))?;
+        Ok((merged, PyArray1::from_vec(py, totals)))
+    }
+
+    fn estimate(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        merged: &[u8],
+        totals: PyReadonlyArray1<u64>,
+    ) -> PyResult<Vec<Vec<u8>>> {
+        let totals = totals.as_array().to_vec();
+        job.run(py, |job| self.0.estimate(merged, &totals, job))
+    }
+
+    fn arrange(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        range: usize,
+        parcels: Vec<PyBackedBytes>,
+    ) -> PyResult<(Vec<u8>, Vec<usize>)> {
+        job.run(py, |job| self.0.arrange(range, &slices(&parcels), job))
+    }
+}
+
+#[pyclass(module = "corpuscle._core")]
+pub struct Assembly(Once<sharded::Assembly>);
+
+#[pymethods]
+impl Assembly {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        job: &Job,
+        plan: &Plan,
+        totals: PyReadonlyArray1<u64>,
+        sizes: Vec<Vec<usize>>,
+    ) -> PyResult<Self> {
+        let totals = totals.as_array().to_vec();
+        Ok(Self(job.run(py, |job| sharded::Assembly::new(plan.0.clone(), &totals, &sizes, job))?.into()))
+    }
+
+    fn add(&mut self, py: Python<'_>, job: &Job, branch: &[u8]) -> PyResult<()> {
+        let assembly = self.0.get()?;
+        job.run(py, |job| assembly.add(branch, job))
+    }
+
+    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<Py<Ngram>> {
+        let assembly = self.0.take()?;
+        Ngram::wrap(py, job.run(py, |job| assembly.finish(job))?)
+    }
+}

@@ -1,0 +1,93 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from clusters import LOOPBACK, until
+from corpuscle import ClusterError, NgramModel, on_progress
+from corpuscle.distributed import Cluster, workers
+from support import saved, train, write
+
+pytest.importorskip("distributed")
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
+
+
+def test_a_worker_dies_in_the_middle_of_a_shard(cluster, processes, model, lines):
+    text, fuse = write("text", lines), write("fuse", "").resolve()
+
+    def work(files):
+        yield from model.report(files)
+        if files[0].file.first_line > 1000:
+            try:
+                fuse.unlink()
+            except FileNotFoundError:
+                return
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    cluster.run_into("out", work, text)
+    assert sorted(worker.poll() or 0 for worker in processes.workers) == [-signal.SIGKILL, 0]
+    assert b"".join(part.read_bytes() for part in sorted(Path("out").glob("part-*"))) == b"".join(
+        model.report(text)
+    )
+    assert {own.name[:5] for own in Path("out").iterdir()} == {"part-", "_SUCC", ".corp"}
+
+
+def test_a_worker_dies_with_counts_that_others_need(cluster, processes, lines):
+    def kill(stage, done, total):
+        if (stage, done) == ("smoothing", 1):
+            processes.workers[0].kill()
+            processes.workers[0].wait()
+
+    text = write("text", lines)
+    with on_progress(kill):
+        spread = cluster.fit(NgramModel(order=3), text)
+    assert processes.workers[0].poll() == -signal.SIGKILL
+    assert saved(spread) == saved(train(text, order=3))
+
+
+def test_the_last_local_worker_dies():
+    with Cluster(threads=1) as cluster, pytest.raises(ClusterError, match="all the local workers have ended"):
+        list(cluster.run(lambda _: os.kill(os.getpid(), signal.SIGKILL), write("text", "a")))
+
+
+def test_no_scheduler_answers(monkeypatch):
+    monkeypatch.setattr(workers, "_PATIENCE", 0.2)
+    with socket.socket() as taken:
+        taken.bind((LOOPBACK, 0))
+        with pytest.raises(ClusterError, match="no scheduler answers"):
+            Cluster(f"tcp://{LOOPBACK}:{taken.getsockname()[1]}")
+
+
+def test_ctrl_c_ends_a_local_cluster_and_leaves_nothing(model_file):
+    import psutil
+
+    Path("temp").mkdir()
+    with subprocess.Popen(
+        [
+            sys.executable,
+            "-m",
+            "corpuscle",
+            "lm",
+            "run",
+            model_file,
+            "--scheduler",
+            "local",
+            "--threads",
+            "1",
+        ],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env={**os.environ, "TMPDIR": str(Path("temp").resolve())},
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdin.write(b"w1\n" * 99_999)
+        children = until(psutil.Process(process.pid).children)
+        os.killpg(process.pid, signal.SIGINT)
+        assert (process.wait(60), process.stderr.read()) == (130, b"")
+    assert not any(child.is_running() for child in children)
+    assert not list(Path("temp").glob("corpuscle*"))

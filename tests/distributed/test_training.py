@@ -1,0 +1,74 @@
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+from corpuscle import ClassModel, NgramModel, OptionError, Trends
+from corpuscle.distributed import shuffle
+from support import posts, saved, segmented, story, train, write
+
+GOLDEN = Path(__file__).parents[1] / "golden"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "",
+        "--order 1 --vocab-size 50",
+        "--order 3 --smoothing katz --min-count 2,2,3 --keep-empty --lowercase --tokenize words",
+        "--order 2 --vocab words --max-params 40",
+    ],
+)
+def test_an_ngram_model_has_the_bytes_of_one_machine(alike, lines, options):
+    files = (
+        write("a", [*lines[:900], ""] + [""] * 30_000),
+        write("b", gzip.compress("\n".join(lines[900:]).encode())),
+    )
+    write("words", [f"w{at}" for at in range(30)])
+    alone, spread = alike("lm", "train", *files, *options.split(), size="25K")
+    assert alone == spread
+
+
+def test_many_ranges_are_shuffled_in_rounds(cluster, lines, monkeypatch):
+    monkeypatch.setattr(shuffle, "FAN", 2)
+    text = write("text", lines)
+    assert saved(cluster.fit(NgramModel(order=3), text)) == saved(train(text, order=3))
+    assert all(moved > 0 for moved in cluster.shuffled_)
+
+
+def test_faults_are_those_of_one_machine(alike, cluster):
+    for arguments in (["blank"], ["bad"], ["bad", "--errors", "skip", "--order", 2], ["bad", "--order", 99]):
+        write("blank", "\n" * 999), write("bad", "é b\n".encode() * 200 + b"\xff\n")
+        status = 0 if "skip" in arguments else 2 if 99 in arguments else 1
+        assert len(set(alike("lm", "train", *arguments, status=status))) == 1
+    with pytest.raises(OptionError, match="NgramModel"):
+        cluster.fit(ClassModel(), Path("bad"))
+
+
+def test_trends_have_the_bytes_of_one_machine(alike):
+    rows = posts(40, each=8)
+    rows += story(rows[99][0], "big storm", 9) + rows[:5]
+    # Only some shards of the first tell its order of day and month.
+    write(
+        "tsv",
+        ["Export", "text\tdate", *(f"{text}\t{day:%d/%m/%Y}" for day, text in rows), "stray\t01/01/1980"],
+    )
+    write("jsonl", [json.dumps({"date": str(day), "text": f"{text}\nagain"}) for day, text in rows[::2]])
+    write("csv", ["date,text", *(f'{day},"{text}\nmore"' for day, text in rows[::3])])
+    assert len(set(alike("trends", "train", "tsv", "jsonl", "csv", "--period", "day", size="2K"))) == 1
+    write("unclear", [f"0{1 + at % 9}/01/2020\tsome words" for at in range(99)])
+    assert len(set(alike("trends", "train", "unclear", status=1))) == 1
+
+
+def test_trends_with_a_segmenter_from_python(cluster):
+    from corpuscle import load
+
+    days = [day for day, _ in posts(30)]
+    table = write(
+        "tsv", [f"{day}\t{text.replace(' ', '')}" for day, text in zip(days, segmented(900), strict=True)]
+    )
+    options = {"segmenter": load(GOLDEN / "v1-segmenter.model"), "stop_words": 3}
+    spread, alone = cluster.fit(Trends(**options), table), Trends(**options).fit(table)
+    assert saved(spread) == saved(alone)
+    assert cluster.top(spread, 3, significance=0) == alone.top(3, significance=0) != []
