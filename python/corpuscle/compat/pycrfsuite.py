@@ -11,13 +11,12 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from corpuscle import _core
 from corpuscle.errors import CorpuscleError, InputError, ModelError, OptionError, warn
-from corpuscle.io import TextFile
-from corpuscle.jobs import AnyPath
+from corpuscle.io import TextFile, open_output, probe_output
+from corpuscle.jobs import AnyPath, running
 from corpuscle.loading import load
 from corpuscle.tag import CRF
 
@@ -178,6 +177,8 @@ class Trainer:
 
     def train(self, model: AnyPath, holdout: int = -1) -> None:
         """Trains on all groups but `holdout`, and saves to `model` unless that is empty."""
+        if model:
+            probe_output(model)
         options = {
             _OPTIONS[name][0]: value for name, value in self._parameters.items() if self._has_effect(name)
         }
@@ -321,4 +322,5 @@ class Tagger:
         if filename is None:
             sys.stdout.write(text)
         else:
-            Path(filename).write_text(text, encoding="utf-8")
+            with running() as job, open_output(filename, job) as write:
+                write(text.encode())

@@ -7,6 +7,7 @@ from operator import getitem
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
+from corpuscle.distributed.shards import PER_SLOT
 from corpuscle.distributed.shuffle import Bundle, add_up, join, shuffle, size
 from corpuscle.distributed.tasks import noting, unchanged
 from corpuscle.distributed.workers import Future, Workers, warn_all
@@ -63,7 +64,7 @@ def train(
 def _plan(
     workers: Workers, reading: str, options: str, vocabulary: list[str] | None, shards: list[TextFile]
 ) -> Future:
-    least = 2 * workers.slots()
+    least = PER_SLOT * workers.slots()
     censuses = [workers.submit(noting, _census, reading, shard) for shard in shards]
     notes = [workers.submit(getitem, own, 1) for own in censuses]
     census = add_up(workers, _add_censuses, censuses)

@@ -175,9 +175,10 @@ def warn_all(warnings: Iterable[str]) -> None:
 @contextmanager
 def _explained() -> Iterator[None]:
     """Turns Dask's errors into ours."""
-    from distributed import KilledWorker
     from distributed.client import ClosedClientError
     from distributed.comm.core import CommClosedError
+
+    from distributed import KilledWorker
 
     try:
         yield

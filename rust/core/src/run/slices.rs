@@ -21,17 +21,28 @@ pub fn atomic(slice: &mut [u32]) -> &[AtomicU32] {
     unsafe { &*(std::ptr::from_mut(slice) as *const [AtomicU32]) }
 }
 
-/// Where about `parts` runs of about equal weight start, and where the last ends. No item is cut.
+/// Where up to `parts` runs of about equal weight start, and where the last ends. No item is cut.
 pub fn even_cuts(weights: &[u64], parts: usize) -> Vec<usize> {
-    let (share, mut weight, mut cuts) =
-        (weights.iter().sum::<u64>().div_ceil(parts.max(1) as u64), 0, vec![0]);
+    let (mut rest, mut weight, mut cuts) = (weights.iter().sum::<u64>(), 0, vec![0]);
     for (at, &more) in weights.iter().enumerate() {
-        if weight > 0 && weight + more / 2 >= share {
+        let left = parts.saturating_sub(cuts.len()) as u64;
+        if left > 0 && weight > 0 && 2 * weight + more > 2 * rest / (left + 1) {
             cuts.push(at);
-            weight = 0;
+            (rest, weight) = (rest - weight, 0);
         }
         weight += more;
     }
     cuts.push(weights.len());
     cuts
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_heavy_item_leaves_the_other_runs_even() {
+        assert_eq!(even_cuts(&[0, 90, 1, 1, 1, 1, 1, 1], 4), [0, 2, 4, 6, 8]);
+        assert_eq!(even_cuts(&[5, 5], 9), [0, 1, 2]);
+    }
 }

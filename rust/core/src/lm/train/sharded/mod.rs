@@ -47,7 +47,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The bytes of a plan with about `least` ranges or more. The other arguments are as for [`Trainer::new`].
+    /// The bytes of a plan with `least` ranges or more, if there are so many words. The other arguments are as for [`Trainer::new`].
     pub fn choose(
         options: TrainOptions,
         vocabulary: Option<&[&str]>,
