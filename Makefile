@@ -32,7 +32,7 @@ format: build
 # The packages that some tests and the benchmarks compare with. KenLM needs a C++ compiler.
 # pyctcdecode asks for NumPy 1 but works with NumPy 2.
 peers: .venv/ready
-	$(BIN)/pip install --quiet kenlm pygtrie python-crfsuite rjieba ufal.udpipe
+	$(BIN)/pip install --quiet datasets kenlm pygtrie python-crfsuite rjieba ufal.udpipe
 	$(BIN)/pip install --quiet --no-deps pyctcdecode
 
 .venv/ready:

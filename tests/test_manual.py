@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted(ROOT.glob("docs/*.md")))]
 # The one has no examples, and the other's need the peers and their data.
 PAGES = [page for page in PAGES if page not in ("docs/model-files.md", "docs/benchmarks.md")]
+MISSING = [name for name in ("datasets", "pyspark", "ray") if not find_spec(name)]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")
@@ -23,6 +25,8 @@ def test_examples_run(page):
     examples = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert examples
     for language, code in examples:
+        if any(f"import {name}" in code or f"from {name}" in code for name in MISSING):
+            continue
         # Setting up is what has already been done to get here.
         code = re.sub(r"(?m)^(make|source|pip) .*", "", code)
         command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]

@@ -84,6 +84,22 @@ def test_worker_processes(model_file, lines, method):
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_datasets_map(model_file, lines):
+    datasets = pytest.importorskip("datasets")
+
+    def scored(model):
+        return datasets.Dataset.from_dict({"text": lines}).map(
+            lambda batch: {"score": model.score_batch(batch["text"])}, batched=True, num_proc=2
+        )
+
+    model = load(model_file)
+    expected, first = model.score_batch(lines).tolist(), scored(model)
+    assert list(first["score"]) == expected
+    # Its cache knows a model again.
+    assert datasets.fingerprint.Hasher.hash(load(model_file)) == datasets.fingerprint.Hasher.hash(model)
+
+
 def test_damage_is_named(model_file):
     data = model_file.read_bytes()
     cases = {"cut short": data[:-1], "checksum": data[:-99] + b"?" + data[-98:], "follow": data + b"?"}

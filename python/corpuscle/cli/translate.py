@@ -23,6 +23,7 @@ from corpuscle.cli.common import (
 from corpuscle.cli.info import info
 from corpuscle.errors import InputError
 from corpuscle.io import TextFile
+from corpuscle.io.output import probe_folder
 from corpuscle.io.parallel import line_blocks
 from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
@@ -319,6 +320,7 @@ def score(
 @with_settings
 def export(settings: Settings, model: str, output: str) -> None:
     """Write moses.ini, its tables and its ARPA files."""
+    probe_folder(output)
     settings.load(model, Translator).export(output)
     settings.display.say(f"saved moses.ini and its files in {output}")
 

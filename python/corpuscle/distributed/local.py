@@ -27,7 +27,7 @@ class LocalWorkers:
     def __init__(self, count: int, stack: ExitStack) -> None:
         from distributed import LocalCluster
 
-        scheduler = LocalCluster(  # type: ignore[no-untyped-call]
+        scheduler = LocalCluster(
             n_workers=0,
             host=_HOST,
             protocol="tcp",

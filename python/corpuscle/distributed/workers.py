@@ -69,7 +69,7 @@ class Workers:
                 f"the scheduler must be local or an address such as tcp://HOST:8786, not {scheduler!r}"
             )
         try:
-            return Client(scheduler, timeout=_PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
+            return Client(scheduler, timeout=_PATIENCE, set_as_default=False)
         except (ValueError, TypeError) as error:
             raise OptionError(f"{scheduler} is not the address of a scheduler: {error}") from None
         except OSError:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from corpuscle import _core
-from corpuscle.errors import file_error
+from corpuscle.errors import FileError, file_error
 from corpuscle.io.unpack import Compression
 from corpuscle.jobs import AnyPath
 
@@ -40,6 +40,14 @@ def probe_output(path: AnyPath) -> None:
     """Fails if `path` cannot be written. Call it before long work."""
     if not _core.is_stream(path):
         _core.OutputFile(path).discard()
+
+
+def probe_folder(path: AnyPath) -> None:
+    """Fails if `path` is no folder that can be written to, and cannot be made one."""
+    nearest = next(own for own in (Path(path), *Path(path).absolute().parents) if os.path.exists(own))  # noqa: PTH110
+    if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):
+        cause = "it is write-protected" if os.path.isdir(nearest) else "it is not a folder"
+        raise FileError(f"{os.fspath(path)}: cannot write in {nearest}: {cause}")
 
 
 def names_folder(path: str) -> bool:

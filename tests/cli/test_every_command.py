@@ -1,0 +1,91 @@
+"""What holds for all commands and all kinds of model. They are walked, so that none is missed."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+from corpuscle import FileError, cli, load
+from support import write
+
+GOLDEN = sorted((Path(__file__).parents[1] / "golden").glob("*.model"))
+OUTPUTS = ("--output", "--plot", "--links", "--paths", "--model", "--rejected", "--html", "--curve")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
+
+
+def commands(group=cli.corpuscle, path=()):
+    for name in group.list_commands(None):
+        found = group.get_command(None, name)
+        yield from (
+            commands(found, (*path, name)) if isinstance(found, click.Group) else [((*path, name), found)]
+        )
+
+
+def test_an_unwritable_output_is_reported_before_anything_is_read(capsys):
+    tried = 0
+    write("junk", b"\xff\0\1\2\3\4")
+    for path, command in commands():
+        options = [own for own in command.params if isinstance(own, click.Option)]
+        needed = ["junk" for own in command.params if isinstance(own, click.Argument) and own.required]
+        needed += [word for own in options if own.required for word in (own.opts[-1], "other")]
+        for option in options:
+            if option.opts[-1] in OUTPUTS and not isinstance(option.type, click.Choice):
+                status = cli.run([*path, *needed, option.opts[-1], "junk/out.svg"])
+                assert (status, capsys.readouterr().err[:29]) == (1, "error: junk/out.svg: cannot w"), path
+                tried += 1
+    assert tried > 70
+    assert list(Path().iterdir()) == [Path("junk")]
+
+
+def test_every_run_takes_a_scheduler():
+    runs = [command for path, command in commands() if path[-1] == "run"]
+    assert len(runs) == 13
+    assert all("scheduler" in [own.name for own in command.params] for command in runs)
+
+
+def in_a_child(work, *, killed):
+    """With files of at most 500 bytes. Writing more fails, or with `killed` ends the process on the spot."""
+    import resource
+
+    if not (child := os.fork()):
+        signal.signal(signal.SIGXFSZ, signal.SIG_DFL if killed else signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+        try:
+            work()
+        except FileError as error:
+            os._exit(1 if "cannot write" in str(error) else 2)
+        finally:
+            os._exit(3)
+    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_save_that_ends_halfway_leaves_the_earlier_file(killed):
+    earlier = write("out", "precious")
+    for path in GOLDEN:
+        model = load(path)
+        assert in_a_child(lambda: model.save("out"), killed=killed) == (-signal.SIGXFSZ if killed else 1)  # noqa: B023
+        assert earlier.read_text() == "precious"
+    assert sys.platform != "linux" or list(Path().iterdir()) == [earlier]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_standard_output_is_an_error(model_file):
+    with Path("/dev/full").open("wb") as full:
+        done = subprocess.run(
+            [sys.executable, "-m", "corpuscle", "lm", "run", model_file],
+            input=b"a\n",
+            stdout=full,
+            stderr=subprocess.PIPE,
+        )
+    assert (done.returncode, done.stderr) == (
+        1,
+        b"error: standard output: cannot write: No space left on device\n",
+    )
