@@ -78,10 +78,21 @@ def test_odd_words_and_text_options_survive(options):
         TIDY.replace("\n\n", "\n").replace("-1.5", "-15e-1").rstrip(),
         TIDY.replace("ngram 2=2", "ngram 2=2\nngram 3=0"),
         TIDY.encode("utf-16"),
+        TIDY.replace("\n\\", "\n \t\\"),
     ],
 )
 def test_forms_from_other_tools(text):
     assert load(write("model", text)).score_batch(["a", "a a b"]).tolist() == [-1.5, -2.75]
+
+
+def test_the_lowest_float_stands_for_zero():
+    assert load(write("model", TIDY.replace("-1.5", "-3.4e38"))).score("b b") == -199.25
+
+
+def test_a_word_of_millions_of_backslashes():
+    word = "b" + "\\" * 4_000_000
+    text = TIDY.replace("1=4", "1=5").replace("-0.75", f"-3 {word}\n-0.75")
+    assert load(write("model", text)).score(word) == -4.25
 
 
 @pytest.mark.parametrize(
@@ -91,6 +102,7 @@ def test_forms_from_other_tools(text):
         ("-0.75\t</s>", "-0.75\tb", "</s> among them"),
         ("ngram 2=2", "ngram 2=3", "2 n-grams of order 2 where it states 3"),
         ("a </s>", "<s> a", "repeats 1"),
+        ("-1\ta </s>", "0.5\ta </s>", "1 n-gram.* above 1"),
         ("\\end\\", "\\end\\\nmore", "not read"),
     ],
 )
@@ -105,6 +117,10 @@ def test_what_is_mended_is_reported(old, new, message):
         (TIDY[:-20], "line 12: expected"),
         (TIDY[:-6], "cut short"),
         (TIDY.replace("-0.25", "nan"), "line 9: expected a log probability"),
+        (TIDY.replace("0.125", "3e38"), "line 9: expected a log probability"),
+        ("iARPA\n\n" + TIDY, "line 1: .*compile-lm"),
+        (b"SRILM_BINARY_NGRAM_002\nmaxorder 3\n\0", "an SRILM binary file"),
+        (b"blmt 2 4 2\n\0", "an IRSTLM binary file"),
         (TIDY.replace("<s> a", "a"), "line 12: expected .* 2 word"),
         (TIDY.replace("\\2", "\\3"), "line 11: .* order 3"),
         (TIDY.replace("2=2", "2=x"), "line 3: expected"),

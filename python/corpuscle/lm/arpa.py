@@ -9,7 +9,11 @@ from corpuscle.io import Source, TextFile, open_output, read_lines
 from corpuscle.io.ahead import read_ahead
 from corpuscle.jobs import AnyPath
 
-_KENLM_MAGIC = b"mmap lm http://kheafield.com/code"
+_BINARIES = {
+    b"mmap lm http://kheafield.com/code": "a KenLM",
+    b"SRILM_BINARY_NGRAM_": "an SRILM",
+    b"blmt": "an IRSTLM",
+}
 _PREAMBLE = 1 << 20
 
 
@@ -20,8 +24,9 @@ def is_arpa_name(path: AnyPath) -> bool:
 
 def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
     """The model in `source`, which is not a Corpuscle model file."""
-    if source.head.startswith(_KENLM_MAGIC):
-        raise ModelError(f"{source.name} is a KenLM binary file; use the ARPA file that it was built from")
+    for magic, tool in _BINARIES.items():
+        if source.head.startswith(magic):
+            raise ModelError(f"{source.name} is {tool} binary file; use the ARPA file that it was built from")
     reader = _core.ArpaReader(source.name)
     # Anything else is not worth decoding, and `finish` says what it is not.
     if b"\\data\\" in source.peek(_PREAMBLE).replace(b"\0", b""):

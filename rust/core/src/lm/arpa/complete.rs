@@ -41,6 +41,10 @@ pub fn complete(
     }
     let (trie, mut probs, backoffs) =
         (built.trie, to_scores(built.first, f32::NAN), to_scores(built.second, 0.0));
+    let positive: usize = probs.iter().map(|own| own.par_iter().filter(|&&prob| prob > 0.0).count()).sum();
+    if positive > 0 {
+        job.warn(format!("{source} gives {positive} n-gram(s) a probability above 1; they keep it"));
+    }
     complete_unigrams(source, &mut probs[0], job);
     job.begin("checking", trie.sizes().iter().skip(1).sum());
     for (level, links) in links.into_iter().enumerate().skip(1) {

@@ -1,6 +1,6 @@
 //! Reading ARPA files as the many tools write them.
 
-use memchr::{memchr_iter, memrchr};
+use memchr::memchr_iter;
 
 use super::OPTIONS_COMMENT;
 use super::complete::{complete, to_value};
@@ -9,6 +9,9 @@ use crate::lm::{MAX_ORDER, NEVER, Ngram};
 use crate::run::Job;
 use crate::text::{Block, Interner, Row, TextOptions};
 use crate::{Error, Result};
+
+/// Sums of numbers beyond this could overflow. A lower one stands for the logarithm of zero.
+const HUGE: f32 = 1e25;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Part {
@@ -72,6 +75,12 @@ impl ArpaReader {
         match (self.part, line, heading) {
             (_, "", _) => {}
             (Part::Preamble, "\\data\\", _) => self.part = Part::Sizes,
+            (Part::Preamble, "iARPA", _) => {
+                return Err(
+                    "IRSTLM's iARPA has other numbers than ARPA; convert it with compile-lm --text yes"
+                        .into(),
+                );
+            }
             (Part::Preamble, ..) => {
                 if let Some(options) = line.strip_prefix(OPTIONS_COMMENT) {
                     self.text = serde_json::from_str(options)
@@ -143,8 +152,8 @@ impl ArpaReader {
 fn next_heading(text: &str) -> usize {
     let bytes = text.as_bytes();
     let heading = memchr_iter(b'\\', bytes).find_map(|at| {
-        let start = memrchr(b'\n', &bytes[..at]).map_or(0, |end| end + 1);
-        bytes[start..at].trim_ascii().is_empty().then_some(start)
+        let before = bytes[..at].iter().rposition(|&byte| byte == b'\n' || !byte.is_ascii_whitespace());
+        before.map_or(Some(0), |end| (bytes[end] == b'\n').then_some(end + 1))
     });
     heading.unwrap_or(text.len())
 }
@@ -152,14 +161,13 @@ fn next_heading(text: &str) -> usize {
 /// The probability and any back-off around the words, as one value.
 #[inline(always)]
 fn parse_entry(row: &Row, length: usize) -> Option<u64> {
-    let number =
-        |index| row.number(index).map(|value| if value == f32::NEG_INFINITY { NEVER } else { value });
+    let number = |index| row.number(index).map(|value| if value < -HUGE { NEVER } else { value });
     let backoff = match row.width().checked_sub(length)? {
         1 => 0.0,
         2 => number(length + 1)?,
         _ => return None,
     };
-    number(0).filter(|prob| prob.is_finite() && backoff.is_finite()).map(|prob| to_value(prob, backoff))
+    number(0).filter(|&prob| prob < HUGE && backoff < HUGE).map(|prob| to_value(prob, backoff))
 }
 
 #[cold]
