@@ -54,16 +54,27 @@ def test_features_are_those_of_moses():
 @pytest.mark.parametrize("tokenize", ["whitespace", "words", "chars"])
 def test_a_translator_survives_export_and_import(tokenize):
     source, target, _ = bilingual(60)
-    odd = ["|||", "a|b", "&#124;", "_", "<s>", "[x]", "#", "&amp;"]
+    odd = ["|||", "a|b", "&#124;", "_", "<s>", "[x]", "&#91;x&#93;", "#", "&amp;"]
     source += [f"da {word} nb" for word in odd] * 3
     target += [f"AD {word} BN" for word in odd] * 3
     model = Translator(tune="none", lexicons=(), split_words=False, tokenize=tokenize).fit(source, target)
     model.export("out/moses")
+    assert "[x]" not in Path("out/moses/phrase-table").read_text("utf-8").split()
     back = Translator.from_moses("out/moses/moses.ini")
     assert back.info()["phrase_pairs"] == model.info()["phrase_pairs"]
-    for line in [*bilingual(5, seed=1)[0], *source[-8:]]:
+    for line in [*bilingual(5, seed=1)[0], *source[-len(odd) :]]:
         first, second = (own.candidates(line, 1)[0] for own in (model, back))
         assert (second.text, second.score) == (first.text, pytest.approx(first.score, abs=1e-3))
+
+
+def test_a_comment_may_start_anywhere():
+    ini = INI.replace("\n", "#note\n").replace("path=table", "filterable=false path=table")
+    assert imported(ini).candidates("a b") == imported().candidates("a b")
+
+
+def test_a_huge_score_is_exported_as_a_number():
+    imported(table=TABLE.replace("0.25", "1e99")).export("out")
+    assert Translator.from_moses("out").translate("a") == "x"
 
 
 def test_what_moses_cannot_use_is_counted():
@@ -94,6 +105,9 @@ def test_what_moses_cannot_use_is_counted():
         ("= 1 2", "= 1 x", "line 13: .* not all numbers"),
         ("words=", "LM0=", "line 12: no feature is called LM0"),
         ("path=table", "path=none", "line 7: there is no file none"),
+        pytest.param("path=table", "path=" + "x" * 300, "line 7: there is no file x", id="long path"),
+        pytest.param("[dist", "# corpuscle: " + "[" * 100_000 + "\n[dist", "line 1: .* damaged", id="deep"),
+        ("[dist", '# corpuscle: {"beam": "x"}\n[dist', "moses.ini: .* damaged"),
         ("-1\n[", "far\n[", "line 2: 'far' is not"),
         ("[feature]", "[ttable-file]", "convert an older one"),
         ("[distortion-limit]", "hello", "line 1: not a moses.ini"),
@@ -106,7 +120,12 @@ def test_a_bad_configuration_is_named(old, new, message):
 
 @pytest.mark.parametrize(
     ("line", "cause"),
-    [("c ||| z", "not a source"), ("c ||| z ||| 1", "1 scores"), ("c ||| z ||| 1 -2", "not a score")],
+    [
+        ("c ||| z", "not a source"),
+        ("c ||| z ||| 1", "1 scores"),
+        ("c ||| z ||| 1 -2", "not a score"),
+        ("c [X] ||| z [X] ||| 1 1", "hierarchical"),
+    ],
 )
 def test_a_bad_table_is_named_or_counted(line, cause):
     with pytest.raises(CorpuscleError, match=f"table, line 1: .*{cause}"):

@@ -1,6 +1,7 @@
 """The sections and feature lines of a `moses.ini`, whatever they mean."""
 
 import math
+import os
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,7 +50,7 @@ class Feature:
         named = Path(self.arguments["path"])
         for place in (folder / named, named, folder / named.name):
             for path in (place, Path(f"{place}.gz")):
-                if path.is_file():
+                if os.path.isfile(path):
                     return path
         raise MissingFileError(str(self.line.error(f"there is no file {named}; correct the path")))
 
@@ -62,15 +63,16 @@ class MosesIni:
         self.comments: list[Line] = []
         self.sections: dict[str, list[Line]] = {}
         lines: list[Line] = []
-        for number, text in enumerate(map(str.strip, all_items(file)), 1):
-            if text.startswith("#"):
-                self.comments.append(Line(self.name, number, text))
-            elif text.startswith("[") and text.endswith("]"):
-                lines = self.sections.setdefault(text[1:-1], [])
+        for number, whole in enumerate(map(str.strip, all_items(file)), 1):
+            text = whole.partition("#")[0].rstrip()
+            if whole.startswith("#"):
+                self.comments.append(Line(self.name, number, whole))
+            elif text.startswith("[") and "]" in text:
+                lines = self.sections.setdefault(text[1 : text.index("]")], [])
             elif text and not self.sections:
                 raise Line(self.name, number, text).error("not a moses.ini, which starts with a [section]")
             elif text:
-                lines.append(Line(self.name, number, text.partition(" #")[0].rstrip()))
+                lines.append(Line(self.name, number, text))
         if "feature" not in self.sections:
             old = "; convert an older one with convert-moses-ini-to-v2.perl" * (
                 "ttable-file" in self.sections

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from corpuscle import _core
-from corpuscle.errors import InputError, ModelError, file_error, warn
+from corpuscle.errors import InputError, ModelError, OptionError, file_error, warn
 from corpuscle.io import TextFile, feed, open_output
 from corpuscle.io.moses_ini import Feature, MosesIni
 from corpuscle.jobs import report_progress
@@ -28,7 +28,7 @@ _ROLES = {
 }
 #: The arguments that are followed, or that change no translation.
 _ARGUMENTS = {"path", "factor", "input-factor", "output-factor", "type", "table-limit", "num-features"}
-_ARGUMENTS |= {"order", "lazyken", "load", "tuneable"}
+_ARGUMENTS |= {"order", "lazyken", "load", "tuneable", "filterable"}
 _SECTIONS = {"feature", "weight", "input-factors", "mapping", "distortion-limit"}
 #: For each kind of reordering table, the columns of monotone, swap, further left and further right.
 _ORIENTATIONS = {
@@ -93,7 +93,7 @@ def _own_settings(ini: MosesIni) -> dict[str, Any]:
         if line.text.startswith(_OWN):
             try:
                 return dict(json.loads(line.text.removeprefix(_OWN)))
-            except (ValueError, TypeError):
+            except (ValueError, TypeError, RecursionError):
                 raise line.error("this comment of Corpuscle's is damaged; delete it") from None
     return {}
 
@@ -166,7 +166,10 @@ def read_moses(file: TextFile, job: _core.Job, threads: int | None) -> _core.Tra
         if not isinstance(model, LanguageModel):
             raise ModelError(f"{own.file} is of kind {model.kind}, not a language model")
         models.append(model._left_to_right("translation"))
-    importer = _core.Importer(json.dumps(configuration), models)
+    try:
+        importer = _core.Importer(json.dumps(configuration), models)
+    except OptionError as error:
+        raise InputError(f"{ini.name}: the comment of Corpuscle's is damaged ({error}); delete it") from None
     for role, read in (("reordering", importer.read_reordering), ("table", importer.read_phrases)):
         feed(files[role], job, partial(read, job))
     return importer.finish(job)

@@ -30,7 +30,35 @@ fn is_bar(text: &str) -> bool {
     text.trim_start_matches("amp;").starts_with(BAR)
 }
 
+/// What stands between the brackets of a word that has them at both ends. Moses takes it for a non-terminal.
+fn bracketed(word: &str) -> Option<&str> {
+    word.strip_prefix('[')?.strip_suffix(']')
+}
+
+/// If `word` is such a word that has been escaped once or more, what follows its first ampersand.
+fn escaped_brackets(word: &str) -> Option<&str> {
+    let rest = word.strip_prefix('&')?;
+    (rest.trim_start_matches("amp;").starts_with("#91;") && rest.ends_with("&#93;")).then_some(rest)
+}
+
 fn escape(word: &str) -> Cow<'_, str> {
+    let word = escape_bars(word);
+    match (bracketed(&word), escaped_brackets(&word)) {
+        (Some(inner), _) => format!("&#91;{inner}&#93;").into(),
+        (_, Some(rest)) => format!("&amp;{rest}").into(),
+        _ => word,
+    }
+}
+
+fn unescape(word: &str) -> String {
+    unescape_bars(&match escaped_brackets(word).map(|rest| (rest, rest.strip_prefix("amp;"))) {
+        Some((_, Some(rest))) => format!("&{rest}"),
+        Some((rest, None)) => format!("[{}]", &rest["#91;".len()..rest.len() - "&#93;".len()]),
+        None => word.to_owned(),
+    })
+}
+
+fn escape_bars(word: &str) -> Cow<'_, str> {
     if !word.contains(['|', '&']) {
         return word.into();
     }
@@ -50,7 +78,7 @@ fn escape(word: &str) -> Cow<'_, str> {
     pieces.collect::<String>().replace('|', "&#124;").into()
 }
 
-fn unescape(word: &str) -> String {
+fn unescape_bars(word: &str) -> String {
     let piece = |(at, own): (usize, &str)| match own.strip_prefix(BAR) {
         _ if at == 0 => own.to_owned(),
         Some(rest) => ["|", rest].concat(),
@@ -87,7 +115,7 @@ impl Translator {
                     let _ = write!(table, "{written} ||| {target} |||");
                     for &value in values {
                         table.push(b' ');
-                        let number = exp(value.into()).max(1e-44) as f32;
+                        let number = exp(value.into()).clamp(1e-44, f32::MAX.into()) as f32;
                         table.extend_from_slice(ryu::Buffer::new().format(number).as_bytes());
                     }
                     table.push(b'\n');
@@ -106,7 +134,7 @@ pub struct Configuration {
     search: SearchOptions,
     text: TextOptions,
     surface: Option<Surface>,
-    /// Whether the tables are our own, in which `&#124;` stands for a bar of the text.
+    /// Whether the tables are our own, in which bars and brackets of the text are escaped.
     escaped: bool,
     input_factor: Option<usize>,
     /// The factors of a target word, and which of them each language model sees. The first is the word.
@@ -234,6 +262,8 @@ impl Importer {
                 let own = factors.get(factor).copied().unwrap_or_default();
                 *id = if factor == 0 {
                     id_in(&**model, &word, self.configuration.text)
+                } else if self.configuration.escaped {
+                    model.lexicon().id(&unescape(own))
                 } else {
                     model.lexicon().id(own)
                 };
@@ -254,6 +284,9 @@ impl Importer {
                 Ok(fields) => [fields[0], fields[1]],
                 Err(cause) => return Ok(Err(cause)),
             };
+            if [source, target].iter().all(|own| split_spaces(own).last().and_then(bracketed).is_some()) {
+                return Ok(Err("a rule of a hierarchical model, not a pair of phrases".into()));
+            }
             let whole =
                 self.configuration.factors == 1 || self.configuration.reordering_targets == Some(true);
             let seen = split_spaces(target)
@@ -322,7 +355,8 @@ mod tests {
         #![proptest_config(crate::testing::seeded(500))]
 
         #[test]
-        fn escaping_can_be_undone(word in r"(\||&|amp;|#124;|a){0,7}") {
+        fn escaping_can_be_undone(word in r"(\[|&(amp;)?#91;)?(\||&|amp;|#124;|#91;|a){0,7}(]|&#93;)?") {
+            prop_assert!(super::bracketed(&super::escape(&word)).is_none());
             prop_assert!(!super::escape(&word).contains('|'));
             prop_assert_eq!(super::unescape(&super::escape(&word)), word);
         }
