@@ -69,7 +69,18 @@ def legacy_encoding(data: bytes) -> tuple[str, str] | None:
     if (western := _decode(sample, "cp1252")) and _share(re.findall(_WESTERN, western), western) >= _SURE:
         return "cp1252", "Windows-1252"
     second, (score, codec) = sorted((_asian_share(sample, codec), codec) for codec in _ASIAN)[-2:]
-    return (codec, _ASIAN[codec][0]) if score >= _SURE and score > second[0] + 0.1 else None
+    if score >= _SURE and score > second[0] + 0.1:
+        return codec, _ASIAN[codec][0]
+    return ("gb18030", "GB18030") if score < _SURE and _is_traditional_gb(sample) else None
+
+
+def _is_traditional_gb(sample: bytes) -> bool:
+    """Whether it reads in GB18030 as the everyday characters of Big5."""
+    characters = _non_ascii(_decode(sample, "gb18030"))[:_SAMPLE]
+    # Text that the simplified set alone could write has been judged already.
+    added = len(characters) - len(characters.encode("gb2312", "ignore")) // 2
+    codes = [character.encode("cp950", "replace") for character in characters]
+    return len(codes) >= 8 and added > len(codes) / 10 and _everyday(codes, "cp950") >= 0.9
 
 
 def _asian_share(sample: bytes, codec: str) -> float:
@@ -80,6 +91,10 @@ def _asian_share(sample: bytes, codec: str) -> float:
     unlike_big5 = codec == "cp950" and len(codes) > 6 and all(code[-1] > 0x7F for code in codes)
     if len(codes) < 2 or unlike_gb or unlike_big5:
         return 0
+    return _everyday(codes, codec)
+
+
+def _everyday(codes: list[bytes], codec: str) -> float:
     return sum(bool(re.fullmatch(_ASIAN[codec][1], code, re.DOTALL)) for code in codes) / len(codes)
 
 
