@@ -219,6 +219,16 @@ def test_any_markup_gives_no_more_text_than_it_has(markup):
     assert "".join(strip_markup(markup)).count("甲") <= markup.count("甲")
 
 
+@pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
+@pytest.mark.parametrize("part", ["[[a\r", "#a\r"])
+def test_markup_looks_no_further_than_a_carriage_return(part):
+    assert strip_markup(write("wiki", ["前", part * 300_000, "后"]))[-1] == "后"
+
+
+def test_a_tag_has_a_limited_number_of_values():
+    assert [strip_markup("<b" + ' a="b"' * count + ">甲")[0][0] for count in (200, 201)] == ["甲", "<"]
+
+
 def test_scores():
     scores = Segmentation.between([(["a", "b", "cd"], ["ab", "cd"]), (["e"], ["e"])], {"e"})
     assert scores == pytest.approx((400 / 7, 50, 200 / 3, 50, 200 / 3, 3, 2))

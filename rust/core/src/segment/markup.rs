@@ -15,6 +15,8 @@ const NESTED: [(&str, &str); 4] = [("{{", "}}"), ("{|", "|}"), ("[[", "]]"), ("-
 const REACH: usize = 1 << 17;
 /// Links and conversions within each other, beyond which they are taken for unbalanced.
 const DEEPEST: usize = 8;
+/// What has more quoted values than this is no tag.
+const VALUES: usize = 200;
 /// Elements whose content is not running text.
 const HIDDEN: &str = "ref references math chem score gallery timeline imagemap syntaxhighlight source pre code script style svg rt rp";
 /// Elements that leave their line whole. Any other is a block.
@@ -36,7 +38,7 @@ pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)>
     while !rest.is_empty() {
         let (start, line) = (out.len(), rest.trim_start_matches(['*', '#', ':', ';', '=', ' ', '\t']));
         let redirect = rest.starts_with('#')
-            && line.split_once(['[', '\n']).is_some_and(|(word, _)| listed(REDIRECTS, word.trim()));
+            && line.split_once(['[', '\n', '\r']).is_some_and(|(word, _)| listed(REDIRECTS, word.trim()));
         rest = match strip(line, 0, &mut out) {
             Ok(rest) => rest,
             Err((place, mark)) => {
@@ -111,13 +113,13 @@ fn strip_inner<'a>(
 
 /// What lies between the `open` that `text` starts with and its `close`. Only a file's link may hold a line end.
 fn enclosed<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
-    let (bytes, mut at, mut depth) = (text.as_bytes(), open.len(), 1);
+    let (bytes, mut at, mut depth, mut external) = (text.as_bytes(), open.len(), 1, false);
     let one_line = open == "-{" || (open == "[[" && !listed(NAMESPACES, namespace(&text[2..])));
     while at < bytes.len().min(REACH) && depth <= 4 * DEEPEST && !(one_line && b"\n\r".contains(&bytes[at])) {
         // A caption may end with an external link, and a table may hold a template that ends with a bar.
         let rest = &bytes[at..];
-        let inner = rest.starts_with(b"|}}")
-            || (depth == 1 && rest.starts_with(b"]]]") && text[..at].contains("[http"));
+        external |= bytes[..at].ends_with(b"[http");
+        let inner = rest.starts_with(b"|}}") || (depth == 1 && external && rest.starts_with(b"]]]"));
         if rest.starts_with(close.as_bytes()) && !inner {
             depth -= 1;
             if depth == 0 {
@@ -135,7 +137,7 @@ fn enclosed<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
 
 /// What stands before the colon of a link, if it has one.
 fn namespace(link: &str) -> &str {
-    link.find(['|', ']', ':', '\n'])
+    link.find(['|', ']', ':', '\n', '\r'])
         .filter(|&end| link[end..].starts_with(':'))
         .map_or("", |end| link[..end].trim())
 }
@@ -223,13 +225,16 @@ fn tag<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<
 
 /// The bytes of the tag that `bytes` starts with, whose quoted values may hold anything.
 fn tag_length(bytes: &[u8]) -> Option<usize> {
-    let mut at = 1;
-    loop {
+    let (mut at, mut values) = (1, 0);
+    while values <= VALUES {
         match bytes[at..] {
             [] | [b'<', ..] => return None,
             [b'>', ..] => return Some(at + 1),
-            [b'=', quote @ (b'"' | b'\''), ..] => at += 3 + memchr::memchr(quote, &bytes[at + 2..])?,
+            [b'=', quote @ (b'"' | b'\''), ..] => {
+                (at, values) = (at + 3 + memchr::memchr(quote, &bytes[at + 2..])?, values + 1);
+            }
             _ => at += 1,
         }
     }
+    None
 }
