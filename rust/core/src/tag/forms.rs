@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 /// The name of a macro, without its `%`.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Form {
     /// `x`: the cell as it is.
     Whole,

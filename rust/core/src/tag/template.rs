@@ -4,6 +4,8 @@
 //! attributes that spans their positions. Model files hold the numbers of the groups, so how they are
 //! formed and numbered must not change.
 
+use foldhash::HashMap;
+
 use super::forms::Form;
 use super::sentence::Sentence;
 use crate::crf::{Attribute, Group, MAX_SPAN, Sink, hash_part};
@@ -43,13 +45,13 @@ fn outside(position: isize, len: usize) -> String {
 impl Template {
     /// For tokens of so many columns. `source` is what messages call it.
     pub fn parse(text: &str, source: &str, columns: usize) -> Result<Self> {
-        let (mut views, mut lines, mut has_transitions) = (Vec::new(), Vec::new(), false);
+        let (mut places, mut lines, mut has_transitions) = (HashMap::default(), Vec::new(), false);
         for (number, line) in (1..).zip(text.lines().map(str::trim)) {
             let fault = |cause: String| Error::Input(format!("{source}, line {number}: {cause}"));
             match line.chars().next() {
                 None | Some('#') => {}
                 Some('U') if lines.len() < MAX_LINES => {
-                    lines.push(parse_line(line, columns, &mut views).map_err(fault)?);
+                    lines.push(parse_line(line, columns, &mut places).map_err(fault)?);
                 }
                 Some('U') => return Err(fault(format!("a template may have {MAX_LINES} features at most"))),
                 Some('B') if !line.contains('%') => has_transitions = true,
@@ -67,6 +69,8 @@ impl Template {
                 "{source} has no features; a feature is a line such as U01:%x[0,0]"
             )));
         }
+        let mut views = vec![(0, Form::Whole); places.len()];
+        places.into_iter().for_each(|(view, place)| views[place] = view);
         let reach =
             lines.iter().flat_map(|line| &line.cells).map(|cell| cell.0.unsigned_abs()).max().unwrap_or(0);
         let outside =
@@ -79,9 +83,9 @@ impl Template {
 
     fn fold(&mut self, lines: &[Line]) {
         // Lines with the same text around their macros share their attributes, as a bag of words does.
-        let alike =
-            |line: &Line| (0..lines.len()).filter(|&other| lines[other].literals == line.literals).collect();
-        let bags: Vec<Vec<usize>> = lines.iter().map(alike).collect();
+        let mut alike: HashMap<_, Vec<usize>> = HashMap::default();
+        lines.iter().enumerate().for_each(|(at, line)| alike.entry(&line.literals).or_default().push(at));
+        let bags: Vec<&[usize]> = lines.iter().map(|line| &alike[&line.literals][..]).collect();
         let mut free = vec![true; lines.len()];
         for first in 0..lines.len() {
             if !std::mem::take(&mut free[first]) {
@@ -104,7 +108,7 @@ impl Template {
             }
             let group = Group { id: self.literals.len() as u16, span: span.len() as u8 };
             self.literals.push(span.iter().map(|&line| lines[line].literals.clone()).collect());
-            for &line in &bags[span[0]] {
+            for &line in bags[span[0]] {
                 free[line] = false;
                 self.sources.push((group, lines[line].cells.clone()));
             }
@@ -154,7 +158,7 @@ impl Template {
 fn parse_line(
     line: &str,
     columns: usize,
-    views: &mut Vec<(usize, Form)>,
+    places: &mut HashMap<(usize, Form), usize>,
 ) -> std::result::Result<Line, String> {
     let mut pieces = line.split('%');
     let mut parsed =
@@ -184,9 +188,8 @@ fn parse_line(
         if !(-MAX_OFFSET..=MAX_OFFSET).contains(&offset) {
             return Err(format!("the row {offset} is more than {MAX_OFFSET} tokens away"));
         }
-        let view = views.iter().position(|&own| own == (column, form)).unwrap_or(views.len());
-        views.extend((view == views.len()).then_some((column, form)));
-        parsed.cells.push((offset, view));
+        let next = places.len();
+        parsed.cells.push((offset, *places.entry((column, form)).or_insert(next)));
         parsed.literals.push(literal.into());
     }
     Ok(parsed)
