@@ -229,6 +229,12 @@ def test_a_thousand_words_get_a_tree(kind):
     assert is_projective_tree(trained(kind).parse(words).heads)
 
 
+def test_a_last_empty_node_keeps_its_columns():
+    node = "1.1\tb\t_\t_\t_\t_\t_\t_\t1:obj\t\n\n"
+    text = conllu([[("a", "X", 0, "_")]])[:-1] + node
+    assert b"".join(trained("bigram").annotate(write("text", text))).decode().endswith(node)
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
@@ -246,6 +252,7 @@ def test_a_thousand_words_get_a_tree(kind):
             conllu([[("a", "X", 0, "_")]] * 2).replace("\n\n", "\n", 1),
             'line 7: the id is "1" where 2 should be',
         ),
+        (conllu([[("a", "X", 0, "_"), ("b", "X", 1, "_")]]).replace("\n2", "\n2."), 'line 7: the id is "2."'),
     ],
 )
 def test_a_malformed_sentence(rows, message):

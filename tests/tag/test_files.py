@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from corpuscle import CRF, ColumnFile, CorpuscleWarning, InputError, TextFile, load
+from corpuscle import CRF, ColumnFile, CorpuscleWarning, InputError, OptionError, TextFile, load
 from corpuscle.io import source
 from corpuscle.metrics import Tagging
 from support import chunked, columns, saved, split_labels, write
@@ -56,6 +56,24 @@ def test_plain_lines_and_conllu(cli, tagger):
     assert (found["tokens"], found["labels"], len(found["nbest"])) == (["d1", "n2"], ["D", "N"], 2)
     assert found["marginals"][0]["D"] >= found["probability"] > 0.5
     assert "add --json" in cli("tag", "run", tagger, "--marginals", stdin="d1 n2", status=2).stderr
+
+
+def test_conllu_ends_with_a_blank_line(tagger):
+    file = write("text", CONLLU.format("_", "_").rstrip())
+    assert b"".join(load(tagger).tag_files([file, file])).decode() == CONLLU.format("D", "N") * 2
+
+
+def test_a_label_with_a_tab_makes_no_column():
+    crf, file = CRF().fit([["a", "b"]], [["x", "y\tz"]]), write("text", "a\nb\n")
+    with pytest.raises(OptionError, match="add --json"):
+        list(crf.tag_files(file))
+    assert json.loads(b"".join(crf.tag_files(file, as_json=True)))["labels"] == ["x", "y\tz"]
+
+
+def test_only_ranges_and_empty_nodes_are_passed_over(tagger):
+    assert load(tagger).predict(write("text", CONLLU.format("_", "_").replace("\n2\t", "\n2.\t"))) == [
+        ["D", "N"]
+    ]
 
 
 def test_chosen_columns_are_remembered():

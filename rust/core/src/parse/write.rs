@@ -67,8 +67,12 @@ impl Parser {
                         out,
                     );
                 }
-                out.extend_from_slice(paragraph.text[done..].trim_ascii_end().as_bytes());
-                out.extend_from_slice(if paragraph.text.trim_ascii().is_empty() { b"" } else { b"\n\n" });
+                if !paragraph.text.trim_ascii().is_empty() {
+                    // The last line stays whole, even if its last cell is blank.
+                    let (rest, blank) =
+                        paragraph.text[done..].split_at(paragraph.text[done..].trim_ascii_end().len());
+                    let _ = writeln!(out, "{rest}{}\n", blank.lines().next().unwrap_or_default());
+                }
                 return;
             }
             let number = *line.insert(line.map_or_else(|| block.line_of(paragraph.text), |last| last + 1));

@@ -61,11 +61,22 @@ impl<'a> Paragraph<'a> {
         self.sentence.cells[number].0
     }
 
+    /// Whether its file ends without a blank line after it.
+    pub fn is_open(&self) -> bool {
+        !self.text.lines().next_back().is_none_or(is_blank)
+    }
+
     /// Where a slice of the text lies in it.
     pub fn place(&self, part: &str) -> Range<usize> {
         let start = part.as_ptr().addr() - self.text.as_ptr().addr();
         start..start + part.len()
     }
+}
+
+/// Whether an id of CoNLL-U is a range, such as `1-2`, or that of an empty node, such as `1.1`.
+fn is_no_word(id: &str) -> bool {
+    let is_number = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    id.split_once(['-', '.']).is_some_and(|(first, second)| is_number(first) && is_number(second))
 }
 
 fn is_blank(line: &str) -> bool {
@@ -161,7 +172,7 @@ impl Fields {
         if row.len() != self.width || !has_label(&row) {
             let found = if tabbed { row.iter().filter(|cell| !cell.is_empty()).count() } else { spaced };
             own.ragged.get_or_insert((line, found));
-        } else if self.format == Format::Columns || !row[0].contains(['-', '.']) {
+        } else if self.format == Format::Columns || !is_no_word(row[0]) {
             self.push(line, &row, own);
         }
         own.row = row;

@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::columns::Paragraph;
 use super::{Answer, Fields, Format, Question, Tagger};
-use crate::Result;
 use crate::run::Job;
 use crate::text::{Block, Faults};
+use crate::{Error, Result};
 
 /// What is written for each sentence.
 #[derive(Clone, Copy, Deserialize)]
@@ -34,6 +34,10 @@ impl Tagger {
         report: Report,
         job: &Job,
     ) -> Result<(Vec<Vec<u8>>, Faults)> {
+        if let Some(label) = self.model.labels().iter().find(|own| !report.json && own.contains(['\t', '\n']))
+        {
+            return Err(Error::Option(format!("the label {label:?} does not fit in a column; add --json")));
+        }
         let question = Question { paths: report.nbest, probabilities: report.marginals || report.json };
         self.each_read(
             block,
@@ -88,6 +92,8 @@ impl Tagger {
             }
         }
         out.extend_from_slice(&own.text.as_bytes()[done..]);
+        // Without a blank line, the next file would go on with this sentence.
+        out.extend((fields.format == Format::Conllu && own.is_open()).then_some(b'\n'));
     }
 
     fn write_json(&self, own: &Paragraph, answer: &Answer, report: Report, out: &mut Vec<u8>) {
