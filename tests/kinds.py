@@ -1,0 +1,321 @@
+"""For each golden file, a function that calls all of its model's public methods."""
+
+import pickle
+from collections.abc import Iterator
+from copy import copy
+from datetime import date
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+import corpuscle
+
+GOLDEN = Path(__file__).parent / "golden"
+NAMES = sorted(path.stem for path in GOLDEN.glob("*.model"))
+
+TEXT = ["a b c", "d z a b a", "the cat ate the fish", "A dog saw the extraordinarily long dog", "b"]
+LISTS = {"u": [("a b", -1), ("a z a b", -2), ("", -3)], "v": [("the cat ate", -2), ("b c", -1)]}
+TRUTHS = {"u": "a b", "v": "the cat ate"}
+READINGS = ["猫_ねこ だ_だ", "私_わたし は_は 猫_ねこ だ_だ", "テスト_てすと だ_だ"]
+CHINESE = [
+    "他们 今天 在 学校 看 书 。",
+    "我 的 朋友 在 北京 的 大学 学习 历史 。",
+    "他 用 Rust 写 ３０ 个 程序 😀",
+]
+FRENCH = ["le chef ne coupe pas la carotte rouge .", "Ma tante prend les poires vertes , a b", "il"]
+ENGLISH = ["the cook does not cut the red carrot .", "My aunt takes the green pears , x y", "he"]
+SPOKEN = [
+    "history the uh patient is a forty two year old with zoster plan return in eleven days",
+    "i um saw the the patient on june twelfth twenty eighteen temperature is seventy seven point eight",
+    "Uh, 5? a- start tylenol ten milligrams daily next call if fever returns",
+]
+WRITTEN = [
+    "HISTORY: The patient is a 42-year-old with zoster.\n\nPLAN:\n1. Return in 11 days.",
+    "I saw the patient on 06/12/2018. Temperature is 77.8.",
+    "1. Start Tylenol 10 mg daily.\n2. Call if fever returns.",
+]
+TREE = [
+    ("The", "DET", 2, "det"),
+    ("cook", "NOUN", 3, "nsubj"),
+    ("ate", "VERB", 0, "root"),
+    (".", "PUNCT", 3, "punct"),
+]
+
+
+def lengths(sentences):
+    """The function of the sentence model that has one."""
+    return [len(own) % 3 for own in sentences]
+
+
+def load(path, **options):
+    return corpuscle.load(path, functions=[lengths], **options)
+
+
+def golden(name, **options):
+    return load(GOLDEN / f"{name}.model", **options)
+
+
+def written(write, name="file"):
+    """What `write(path)` leaves in a file or a folder."""
+    with TemporaryDirectory() as folder:
+        write(Path(folder, name))
+        return [path.read_bytes() for path in sorted(Path(folder).rglob("*")) if path.is_file()]
+
+
+def with_file(text, read):
+    with TemporaryDirectory() as folder:
+        Path(folder, "file").write_text(text, "utf-8")
+        return plain(read(Path(folder, "file")))
+
+
+def any_model(model):
+    yield model.info
+    yield lambda: repr(model).partition("functions=")[0]
+    yield lambda: written(model.save)
+    yield lambda: pickle.loads(pickle.dumps(model)).info()
+
+
+def scorer(model):
+    yield lambda: (model.score(TEXT[1]), model.perplexity(TEXT[2]), "a" in model, model.vocabulary_)
+    yield lambda: (model.score_batch(TEXT * 8), model.perplexity_batch(TEXT))
+    yield lambda: model.evaluate(TEXT)
+    yield lambda: model.report(TEXT)
+    yield lambda: model.filter(TEXT, keep=0.5)
+    yield lambda: model.sample(3, max_length=12)
+    yield lambda: corpuscle.Rescorer([model]).fit(LISTS, TRUTHS).rerank(LISTS)
+
+
+def left_to_right(model):
+    yield from scorer(model)
+    yield lambda: (model.score_words(TEXT[1]), model.score_words_batch(TEXT, bos=False))
+    yield lambda: model.report(TEXT, "words")
+    yield lambda: model.advance(model.advance(model.start(), "a")[1], "b")[0]
+    yield lambda: [model.next_words(context, None) for context in ("", "a b", "z")]
+    other = golden("v1-ngram-fast" if model.info()["lowercase"] else "v1-pruned")
+    yield lambda: corpuscle.MixtureModel([model, other]).fit(TEXT).score_batch(TEXT)
+    yield lambda: corpuscle.Converter(model).fit(READINGS).candidates("ねこだ", 3)
+    yield lambda: corpuscle.SentenceModel(model, samples=100, rounds=1).fit(TEXT).score(TEXT[0])
+    yield lambda: corpuscle.Translator(model, tune="none", lexicons=()).fit(TEXT, TEXT).translate(TEXT[1])
+
+
+def ngram(model):
+    yield from left_to_right(model)
+    yield lambda: written(model.export)
+    yield lambda: model.compile("fast").score_batch(TEXT)
+    yield lambda: model.compile("compact", bits=4).score_batch(TEXT)
+    yield lambda: model.prune(threshold=1e-3).ngrams_
+    yield lambda: model.prune(max_params=20).ngrams_
+    yield lambda: model.prune(max_size="4K", layout="fast").ngrams_
+    yield lambda: corpuscle.MixtureModel([model, model], weights=[1, 2]).fit().flatten().ngrams_
+
+
+def mixture(model):
+    yield from left_to_right(model)
+    yield lambda: model.weights_
+    if set(model.info()["models"]) == {"ngram"}:
+        yield lambda: written(model.export)
+
+
+def sentence(model):
+    yield from scorer(model)
+    yield lambda: (model.discrepancies(None), model.discrepancies(2, "ngram"), model.base_.score(TEXT[0]))
+    for sampler in ("importance", "independence", "metropolis", "gibbs"):
+        yield partial(model.weighted_sample, 3, sampler=sampler)
+
+
+def rescorer(model):
+    yield lambda: (model.weights_, model.rescore(LISTS), model.rerank(LISTS))
+    yield lambda: model.evaluate(LISTS, TRUTHS)
+
+
+def clusters(model):
+    yield lambda: (model.classes_, model.paths_, model.cut(1))
+    yield lambda: [model.class_of(word) for word in "abcdz"]
+    yield lambda: written(model.export)
+    yield lambda: written(model.export_paths)
+
+
+def converter(model):
+    yield lambda: (model.convert("わたしはねこだ"), model.candidates("ねここだてすとぱんx", 5))
+    yield lambda: model.evaluate(READINGS)
+
+
+def classifier(model, inputs):
+    yield lambda: (model.classes_, model.predict(inputs))
+    yield lambda: model.explain(inputs, None)
+    yield lambda: model.report(inputs, 2 if model.has_probabilities else None)
+    if model.method != "multilabel-maxent":
+        yield lambda: model.evaluate(inputs, [0] * len(inputs))
+        yield lambda: model.score(inputs, [0] * len(inputs))
+    for name in {"predict_proba", "decision_function"} & set(dir(model)):
+        yield partial(getattr(model, name), inputs)
+    if hasattr(model, "rules"):
+        yield lambda: list(map(str, model.rules()))
+    else:
+        yield model.top_features
+        yield lambda: (model.coef_, model.intercept_)
+        yield lambda: model.feature_names_
+
+
+def confusables(model):
+    text = ["Better then that", "older than you , and then we left", "its tail , it's raining"]
+    yield lambda: model.correct_batch(text, confidence=0.5)
+    yield lambda: model.evaluate(text)
+    yield lambda: model.examples(text)
+    for own in model.classifiers_.values():
+        yield from classifier(own, ["<s> " * 8 + "better that " + "</s> " * 8])
+
+
+def tagger(model, inputs, labels):
+    yield lambda: (model.predict(inputs), model.predict_marginals(inputs), model.predict_nbest(inputs, 3))
+    yield lambda: model.predict(inputs, [[own[0], *[None] * len(own[1:])] for own in labels])
+    yield lambda: model.log_probabilities(inputs, labels)
+    yield lambda: model.evaluate(inputs, labels)
+    yield lambda: (model.state_features_, model.transition_features_, model.attributes_, model.top_features())
+    yield (
+        lambda: copy(model).set_params(warm_start=True, max_iterations=2).fit(inputs, labels).predict(inputs)
+    )
+
+
+def chunker(model):
+    rows = [["The", "DT", "B-NP"], ["dog", "NN", "I-NP"], ["will", "MD", "B-VP"], ["eat", "VB", "I-VP"]]
+    yield from tagger(model, [[row[:2] for row in rows]], [[row[2] for row in rows]])
+    text = "".join(" ".join(row) + "\n" for row in rows)
+    yield lambda: with_file(text, model.evaluate)
+    yield lambda: with_file(text, partial(model.tag_files, nbest=2, marginals=True))
+    yield lambda: with_file(text, partial(model.tag_files, constrained=True, as_json=True))
+
+
+def segmenter(model):
+    raw = [line.replace(" ", "") for line in CHINESE]
+    yield lambda: (model.segment(raw[0]), model.offsets_batch(raw), model.spaced(raw))
+    yield lambda: model.evaluate(CHINESE)
+    yield lambda: model.with_dictionary(["今天在", "历史"]).segment_batch(raw)
+    yield lambda: corpuscle.Trends(segmenter=model).fit(raw, [date(2024, 1, day) for day in (1, 2, 3)]).info()
+
+
+def parser(model):
+    text = ["The cook will add red salt to the onions .", "b a z c , She chopped 7 a", "a"]
+    rows = (
+        f"{at}\t{own[0]}\t_\t{own[1]}\t_\t_\t{own[2]}\t{own[3]}\t_\t_\n" for at, own in enumerate(TREE, 1)
+    )
+    tree = "".join(rows)
+    yield lambda: model.parse_batch(text)
+    yield lambda: model.parse(text[0], max_length=4)._repr_svg_()
+    yield lambda: model.annotate(text, posteriors=True)
+    yield lambda: with_file(tree, model.evaluate)
+    if model.info()["tags_from"] == "upos":
+        yield lambda: model.parse("The cook ate", "DET NOUN VERB", posteriors=True)
+
+
+def aligner(model):
+    pair = FRENCH[0], ENGLISH[0]
+    yield lambda: (model.align(*pair), model.score(*pair), model.posteriors(*pair), model.tokens(pair[0]))
+    yield lambda: model.align_batch(FRENCH, ENGLISH, symmetrize="grow-diag-final-and")
+    yield lambda: model.score_batch(FRENCH, ENGLISH)
+    yield lambda: model.annotate(FRENCH, ENGLISH, format="posteriors")
+    yield lambda: model.evaluate(FRENCH, ENGLISH, ["0-0"] * 3)
+    yield model.lexicon
+
+
+def translator(model):
+    yield lambda: model.weights_
+    yield lambda: model.translate_batch(FRENCH)
+    yield lambda: model.candidates(FRENCH[1], 3)
+    yield lambda: model.evaluate(FRENCH[2:], ENGLISH[2:])
+    for lexicon in model.lexicons:
+        yield partial(model.rank_words, FRENCH[0], lexicon=lexicon)
+    yield lambda: written(model.export)
+
+
+def decipherer(model):
+    yield lambda: (model.translate_batch(FRENCH), model.log_likelihoods_)
+    yield model.lexicon
+    yield lambda: model.evaluate(FRENCH[2:], ENGLISH[2:])
+    yield lambda: model.evaluate_lexicon({"le": "the", "l": "t"})
+
+
+def editor(model):
+    yield lambda: (model.speakers_, model.edit_batch(SPOKEN, ["ada", "", "ada"]))
+    yield lambda: model.analyze(SPOKEN[1], "ada")
+    yield lambda: written(lambda path: model.evaluate(SPOKEN, WRITTEN, html=path))
+    if model.method == "rules":
+        yield lambda: list(map(str, [*model.rules(), *model.rules("ada")]))
+    else:
+        yield lambda: copy(model).set_params(decoding="viterbi").edit_batch(SPOKEN)
+    yield lambda: copy(model).add_speakers(SPOKEN, WRITTEN, "bob").edit_batch(SPOKEN, "bob")
+
+
+def trends(model, pair):
+    day = date(2024, 1, 11)
+    yield lambda: (model.periods_, model.stop_words_, model.top(), model.top(recurring=True))
+    yield lambda: model.scores(min_count=1, significance=0)
+    yield lambda: model.events(significance=0)
+    yield lambda: model.curve(*pair)
+    yield lambda: (model.describe(*pair), model.describe(*pair, day))
+    yield lambda: model.evaluate([(day, " ".join(pair))])
+    yield lambda: written(model.report)
+    yield lambda: copy(model).add([(day, " ".join(pair))]).top()
+
+
+def plain(result):
+    """A result in a form that compares exactly."""
+    if isinstance(result, np.ndarray):
+        return plain(result.tolist())
+    if isinstance(result, dict):
+        return plain(list(result.items()))
+    return list(map(plain, result)) if isinstance(result, list | tuple | Iterator) else repr(result)
+
+
+def use(calls, model, refusals=()):
+    """The result of each call. One that raises one of `refusals` does not stop the others."""
+    results = []
+    for group in (any_model, calls):
+        for call in group(model):
+            try:
+                results.append(plain(call()))
+            except refusals as error:
+                results.append(type(error))
+    return results
+
+
+_TEXTS = partial(classifier, inputs=["Café open, extraordinarily long café", "shut 2 days", "open now"])
+_CALLS = {
+    "aligner": aligner,
+    "class": left_to_right,
+    "clusters": clusters,
+    "confusables": confusables,
+    "converter": converter,
+    "crf": chunker,
+    "crf-features": partial(tagger, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
+    "decipherer": decipherer,
+    "editor": editor,
+    "factored": partial(classifier, inputs=["Ann 1", "bobby x"]),
+    "maxent": _TEXTS,
+    "maxent-lm": left_to_right,
+    "mixture": mixture,
+    "multilabel": partial(classifier, inputs=[[1, 0, 0], [0, 1, 1]]),
+    "ngram": ngram,
+    "parser": parser,
+    "perceptron": partial(classifier, inputs=[[1, 2], [0, 1]]),
+    "pruned": ngram,
+    "rescorer": rescorer,
+    "rules": partial(classifier, inputs=[{"a": 1}, {"b": "x"}]),
+    "segmenter": segmenter,
+    "sentence": sentence,
+    "tbl": _TEXTS,
+    "translator": translator,
+    "trends": partial(trends, pair=("bridge", "closed")),
+    "trends-segmenter": partial(trends, pair=("北京", "大学")),
+}
+
+
+def _calls(name):
+    own = name.partition("-")[2]
+    return _CALLS.get(own) or _CALLS[own.partition("-")[0]]
+
+
+#: `USES[name](model)` gives results that compare; `USES[name](model, CorpuscleError)` goes on after errors.
+USES = {name: partial(use, _calls(name)) for name in NAMES}
