@@ -57,17 +57,6 @@ def arpa_table(model):
     return {tuple(row[1].split()): (float(row[0]), float([*row, 0][2])) for row in rows}
 
 
-def damaged_files(data, count):
-    """Files with a few bytes changed."""
-    rng = random.Random(0)
-    for _ in range(count):
-        damaged = bytearray(data)
-        for _ in range(rng.choice([1, 5])):
-            damaged[rng.randrange(len(data))] = rng.choice([0, 255, rng.randrange(256)])
-        Path("bad").unlink(missing_ok=True)
-        yield write("bad", bytes(damaged))
-
-
 def write(name, content):
     """A file of bytes, of a string, or of lines."""
     text = content if isinstance(content, str | bytes) else "".join(f"{line}\n" for line in content)

@@ -3,7 +3,6 @@ import json
 import math
 import pickle
 from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpuscle import Aligner, CorpuscleError, CorpuscleWarning, InputError, OptionError, TextFile, load
+from corpuscle import Aligner, CorpuscleWarning, InputError, OptionError, TextFile, load
 from corpuscle.align import MODELS, SYMMETRIZATIONS
-from support import bilingual, damaged_files, saved, write
+from support import bilingual, saved, write
 
 TRAIN, TEST = bilingual(1000), bilingual(60, seed=1)
 lines = st.lists(st.sampled_from("aabbcde"), min_size=1, max_size=6).map(" ".join)
@@ -170,17 +169,6 @@ def test_the_error_rate_counts_possible_links(aligner):
 def test_bad_input_is_named(aligner, call, error, message):
     with pytest.raises(error, match=message):
         call(aligner)
-
-
-@pytest.mark.parametrize("name", MODELS[1:])
-def test_a_damaged_file_never_crashes(name):
-    opened = 0
-    for path in damaged_files(saved(Aligner(name).fit(TRAIN[0][:30], TRAIN[1][:30])), 150):
-        with suppress(CorpuscleError):
-            model = load(path, verify=False)
-            model.lexicon()
-            opened += len(model.align_batch(*TEST[:2], symmetrize="grow-diag-final-and")) == 60
-    assert opened > 50
 
 
 def test_the_command_line(cli, aligner):

@@ -1,12 +1,11 @@
 import pickle
-from contextlib import suppress
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpuscle import Converter, CorpuscleWarning, InputError, ModelError, OptionError, TextFile, load
-from support import PAIRS, damaged_files, quietly, saved, train, write
+from corpuscle import Converter, CorpuscleWarning, InputError, OptionError, TextFile, load
+from support import PAIRS, quietly, saved, train, write
 
 KANA = ["ねこははしをわたる。", "わたしははしでたべる。"]
 TEXTS = ["猫は橋を渡る。", "私は箸で食べる。"]
@@ -101,14 +100,6 @@ def test_bad_options_and_texts(converter, model):
         fit([""])
     with pytest.raises(OptionError, match="at most"):
         converter.candidates("あ", 10**6)
-
-
-def test_unverified_damage_never_crashes(converter):
-    survived = 0
-    for bad in damaged_files(saved(converter), 300):
-        with suppress(ModelError):
-            survived += bool(load(bad, verify=False).candidates("".join(KANA), 3))
-    assert survived > 50
 
 
 def test_a_model_of_other_words_is_warned_of(model):

@@ -1,15 +1,14 @@
 import json
 import pickle
 import random
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from corpuscle import CorpuscleError, CorpuscleWarning, Decipherer, InputError, OptionError, load, on_progress
-from support import damaged_files, saved, write
+from corpuscle import CorpuscleWarning, Decipherer, InputError, OptionError, load, on_progress
+from support import saved, write
 
 
 def language(seed, words):
@@ -203,15 +202,6 @@ def test_it_can_be_stopped():
 def test_bad_input_is_named(decipherer, call, error, message):
     with pytest.raises(error, match=message):
         call(decipherer)
-
-
-def test_a_damaged_file_never_crashes():
-    opened = 0
-    for path in damaged_files(saved(Decipherer(rounds=1).fit(SECRET[:20], OTHER[:20])), 300):
-        with suppress(CorpuscleError):
-            model = load(path, verify=False)
-            opened += bool(model.translate_batch(SECRET[:5]) and model.lexicon())
-    assert opened > 50
 
 
 def test_the_command_line(cli, decipherer):

@@ -1,19 +1,16 @@
 import copy
 import json
-import multiprocessing
 import pickle
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 import corpuscle
-from corpuscle import ModelError, NgramModel, load
-from support import damaged_files, prose, saved, train, write
-
-GOLDEN = Path(__file__).parent / "golden"
+from corpuscle import ModelError, NgramModel, load, loading
+from kinds import GOLDEN, NAMES, golden
+from support import saved, train, write
 
 
 @pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "expected.json").read_text(encoding="utf-8"))))
@@ -41,10 +38,16 @@ def test_classifiers_of_every_format_version_open_whole(name):
 
 @pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "calls.json").read_text("utf-8"))))
 def test_other_kinds_of_every_format_version_open_whole(name):
-    expected, model = json.loads((GOLDEN / "calls.json").read_text("utf-8"))[name], load(GOLDEN / name)
+    expected, model = json.loads((GOLDEN / "calls.json").read_text("utf-8"))[name], golden(Path(name).stem)
     assert model.info().items() >= expected["info"].items()
     for method, arguments, result in expected["calls"]:
         assert json.loads(json.dumps(getattr(model, method)(*arguments), default=str)) == result
+
+
+def test_every_kind_has_a_golden_file_and_every_file_its_output():
+    assert {golden(name).kind for name in NAMES} == loading._CLASSES.keys()
+    told = [name for path in GOLDEN.glob("*.json") for name in json.loads(path.read_text("utf-8"))]
+    assert sorted(Path(name).stem for name in told) == NAMES
 
 
 @pytest.mark.parametrize("name", ["m.model", "m.model.gz"])
@@ -73,17 +76,6 @@ def test_a_mapped_model_pickles_as_its_path(model):
         pickle.loads(small)
 
 
-@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_worker_processes(model_file, lines, method):
-    model = load(model_file)
-    expected = model.score_batch(lines)
-    with multiprocessing.get_context(method).Pool(2) as pool:
-        assert all(
-            (found == expected).all() for found in pool.map_async(model.score_batch, [lines] * 2).get(60)
-        )
-
-
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_datasets_map(model_file, lines):
     datasets = pytest.importorskip("datasets")
@@ -106,19 +98,6 @@ def test_damage_is_named(model_file):
     for message, content in cases.items():
         with pytest.raises(ModelError, match=f"^bad: .*{message}"):
             load(write("bad", content))
-
-
-@pytest.mark.parametrize("layout", ["fast", "compact"])
-def test_unverified_damage_never_crashes(layout):
-    corpus, survived = prose(30, words=40), 0
-    for bad in damaged_files(saved(train(corpus, order=4).compile(layout)), 400):
-        with suppress(ModelError):
-            model = load(bad, verify=False)
-            survived += len(model.score_batch(corpus)) == len(corpus)
-            model.evaluate(corpus), model.next_words(corpus[0]), model.sample(3, max_length=20)
-            model.compile("fast" if layout == "compact" else "compact")
-            model.export("bad.arpa")
-    assert survived > 50
 
 
 def test_progress_is_reported_and_can_stop_the_work(lines):

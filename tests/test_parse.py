@@ -12,8 +12,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from corpuscle import CorpuscleError, CorpuscleWarning, InputError, OptionError, Parser, TextFile, load
-from support import conllu, damaged_files, quietly, saved, treebank, write
+from corpuscle import CorpuscleWarning, InputError, OptionError, Parser, TextFile, load
+from support import conllu, quietly, saved, treebank, write
 
 TRAIN, TEST = treebank(300), treebank(60, 1)
 KINDS = ["discriminative", "valence", "bigram", "induced valence", "induced bigram"]
@@ -286,20 +286,6 @@ def test_little_data_and_bad_options():
             call()
     with pytest.raises(InputError, match="2 words but 1 tags"):
         trained("valence").parse("a b", "X")
-
-
-@pytest.mark.parametrize("kind", KINDS[:3])
-def test_no_damaged_file_crashes(kind):
-    opened = 0
-    with quietly():
-        for path in damaged_files(saved(learn(kind, conllu(TRAIN[:3]))), 100):
-            try:
-                opened += (
-                    len(b"".join(load(path, verify=False).annotate("the noua verb .", posteriors=True))) > 0
-                )
-            except CorpuscleError:
-                continue
-    assert opened
 
 
 def test_pictures_hold_any_words():

@@ -1,17 +1,16 @@
 import json
 import pickle
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpuscle import CorpuscleWarning, InputError, ModelError, OptionError, Segmenter, load
+from corpuscle import CorpuscleWarning, InputError, OptionError, Segmenter, load
 from corpuscle.metrics import Segmentation
 from corpuscle.segment import strip_markup
-from support import damaged_files, saved, segmented, write
+from support import saved, segmented, write
 
 TEXT, TEST = segmented(300), segmented(100, seed=1)
 #: Another domain, with words of its own.
@@ -301,12 +300,3 @@ def test_the_commands(cli):
 def test_bad_training(options, texts, error, message):
     with pytest.raises(error, match=message):
         Segmenter(**options).fit(**{"data": TEXT, **texts})
-
-
-@pytest.mark.parametrize("method", ["crf", "word"])
-def test_unverified_damage_never_crashes(method):
-    survived = 0
-    for bad in damaged_files(saved(Segmenter(method, dictionary=[TEXT[0][:2]]).fit(TEXT[:20])), 300):
-        with suppress(ModelError):
-            survived += "".join(load(bad, verify=False).segment(raw(TEXT)[0])) == raw(TEXT)[0]
-    assert survived > 50

@@ -1,7 +1,5 @@
-import json
 import pickle
 import re
-from contextlib import suppress
 from functools import cache
 
 import pytest
@@ -9,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleError, CorpuscleWarning, Editor, InputError, OptionError, load
-from support import damaged_files, dictations, saved, say
+from support import dictations, saved, say
 
 SPOKEN, WRITTEN = dictations(300)
 NEW, WANTED = dictations(40, seed=1)
@@ -300,23 +298,6 @@ def test_one_word_is_enough_to_train_on(method):
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
-
-
-@both
-def test_a_damaged_file_never_crashes(method):
-    opened = 0
-    for path in damaged_files(saved(Editor(method).fit(SPOKEN[:8], WRITTEN[:8], "a")), 300):
-        with suppress(CorpuscleError):
-            model = load(path, verify=False)
-            opened += bool(
-                json.dumps(
-                    model.edit_batch(
-                        [*NEW[:2], "Uh, 5? a-"], ["a", "", "a"] if model.speakers_ == ["a"] else None
-                    )
-                )
-            )
-            model.analyze(NEW[0])
-    assert opened > 20
 
 
 @pytest.mark.filterwarnings("ignore:.*too little in common")

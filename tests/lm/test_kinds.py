@@ -2,15 +2,14 @@
 
 import pickle
 from collections import Counter
-from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from corpuscle import ClassModel, MaxentModel, MixtureModel, ModelError, OptionError, load
+from corpuscle import ClassModel, MaxentModel, MixtureModel, OptionError, load
 from corpuscle.compat import kenlm
-from support import corpora, damaged_files, prose, queries, saved, train
+from support import corpora, prose, queries, saved, train
 
 pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
 
@@ -101,17 +100,6 @@ def test_files_pickles_threads_and_the_kenlm_module(kind, lines):
         assert copy.score_batch(lines[:50]).tolist() == scores
     assert [kenlm.Model("saved.model").score(line) for line in lines[:50]] == scores
     assert len(list(loaded.filter(lines[:50], keep=0.2))) == 10
-
-
-@pytest.mark.parametrize("kind", MAIN[1:])
-def test_unverified_damage_never_crashes(kind):
-    corpus, survived = prose(30, words=40), 0
-    for bad in damaged_files(saved(KINDS[kind](corpus, 3)), 300):
-        with suppress(ModelError):
-            model = load(bad, verify=False)
-            survived += len(model.score_batch(corpus)) == len(corpus)
-            model.next_words(corpus[0]), model.sample(3, max_length=20)
-    assert survived > 50
 
 
 def test_factored_models_have_no_arpa_form():

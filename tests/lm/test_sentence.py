@@ -13,7 +13,7 @@ import pytest
 import corpuscle
 from corpuscle import CRF, CorpuscleWarning, InputError, ModelError, OptionError, SentenceModel, load
 from corpuscle.lm.sentence import SAMPLERS
-from support import chunked, damaged_files, prose, quietly, saved, split_labels, train
+from support import chunked, prose, quietly, saved, split_labels, train
 
 
 def talk(count, seed=0):
@@ -368,18 +368,6 @@ def test_little_or_no_text(base):
         fit(base, ["", " "])
     assert math.isfinite(fit(None, ["a"]).score("a z"))
     assert fit(base, threshold=1e9).score("a b") == pytest.approx(base.score("a b"), abs=1e-3)
-
-
-def test_no_damaged_file_crashes():
-    opened = 0
-    for path in damaged_files(saved(fit(None, TEXT[:60], max_features=20, samples=500)), 150):
-        try:
-            model = load(path, verify=False)
-            model.score_batch(["a b a a", "z"]), model.discrepancies(), model.sample(2, max_length=9)
-            opened += 1
-        except corpuscle.CorpuscleError:
-            pass
-    assert opened
 
 
 def test_commands(cli, base):

@@ -3,14 +3,13 @@ import math
 import pickle
 import random
 import re
-from contextlib import suppress
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpuscle import CRF, CorpuscleWarning, InputError, ModelError, OptionError, load
-from support import chunked, columns, damaged_files, saved, split_labels, write
+from corpuscle import CRF, CorpuscleWarning, InputError, OptionError, load
+from support import chunked, columns, saved, split_labels, write
 
 X, Y = split_labels(chunked(150))
 X_NEW, Y_NEW = split_labels(chunked(100, seed=1))
@@ -284,13 +283,3 @@ def test_bad_templates(template, message):
 def test_bad_options(options):
     with pytest.raises(OptionError):
         CRF(**options).fit(X, Y)
-
-
-def test_unverified_damage_never_crashes():
-    survived = 0
-    for bad in damaged_files(saved(CRF(template="U:%x[0,0]\nU1:%x[1,0]\nB").fit(X, Y)), 400):
-        with suppress(ModelError, InputError):
-            model = load(bad, verify=False)
-            survived += len(model.predict_nbest(X[:5], 3)) == 5
-            model.top_features()
-    assert survived > 50

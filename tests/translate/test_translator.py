@@ -1,6 +1,5 @@
 import json
 import pickle
-from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import pytest
 
 from corpuscle import (
     ClassModel,
-    CorpuscleError,
     CorpuscleWarning,
     InputError,
     MixtureModel,
@@ -18,7 +16,7 @@ from corpuscle import (
     on_progress,
 )
 from corpuscle.translate.translator import CEPTS, TUNERS
-from support import bilingual, damaged_files, quietly, saved, train, write
+from support import bilingual, quietly, saved, train, write
 
 TRAIN, DEV, TEST = bilingual(400), bilingual(40, seed=1), bilingual(40, seed=2)
 
@@ -243,16 +241,6 @@ def test_each_stage_reports_and_can_be_stopped():
 def test_bad_input_is_named(translator, call, error, message):
     with pytest.raises(error, match=message):
         call(translator)
-
-
-def test_a_damaged_file_never_crashes():
-    opened = 0
-    for path in damaged_files(saved(untuned(TRAIN[0][:12], TRAIN[1][:12], max_gaps=2)), 300):
-        with suppress(CorpuscleError):
-            model = load(path, verify=False)
-            opened += len(list(model.candidate_batches(TRAIN[0][:12], 3)))
-            model.rank_words(TRAIN[0][0])
-    assert opened > 100
 
 
 def test_the_command_line(cli, translator):

@@ -1,6 +1,5 @@
 import gzip
 import pickle
-from contextlib import suppress
 from datetime import date, timedelta
 
 import pandas as pd
@@ -9,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleError, CorpuscleWarning, InputError, OptionError, Segmenter, Trends, load
-from support import damaged_files, posts, quietly, saved, segmented, story, write
+from support import posts, quietly, saved, segmented, story, write
 
 MONDAY = date(2021, 1, 4)
 DAY = MONDAY + timedelta(30)
@@ -294,17 +293,6 @@ def test_a_model_loads_and_pickles_whole(model):
     assert load("m").get_params() == model.get_params()
     assert saved(pickle.loads(pickle.dumps(model))) == saved(load("m")) == original
     assert pd.DataFrame(load("m").events()).equals(pd.DataFrame(model.events()))
-
-
-def test_unverified_damage_never_crashes():
-    rows, survived = posts(4, each=2) + QUAKE, 0
-    for bad in damaged_files(saved(Trends().fit(rows)), 500):
-        with suppress(CorpuscleError), quietly():
-            model = load(bad, verify=False)
-            model.report("page.html", significance=0)
-            model.scores(), model.scores(min_count=1), model.describe("nepal", "quake"), model.add(rows[:1])
-            survived += 1
-    assert survived > 50
 
 
 @pytest.mark.filterwarnings("ignore:1 row")

@@ -345,7 +345,7 @@ class Classifier(Model[_core.Classifier]):
             with _lines_named(parts):
                 explained = self._model.explain(data)
             for answers, rule, reasons in explained:
-                best, second = sorted(range(len(labels)), key=lambda at: -answers[at])[:2]
+                best, second = (sorted(range(len(labels)), key=lambda at: -answers[at]) * 2)[:2]
                 if rule is not None:
                     reasons = [(self._model.rules(rule, 1)[0][0] or "otherwise", rule + 1)]
                 yield Explanation(

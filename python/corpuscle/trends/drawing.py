@@ -63,7 +63,7 @@ def timeline(axis: Axis, texts: Sequence[int], events: Sequence[Event]) -> str:
     width, height = 1000, 190
     parts: list[str] = []
     most, index = (
-        max((event.count for event in events), default=1),
+        max((event.count for event in events), default=1) or 1,
         {day: at for at, day in enumerate(axis.days)},
     )
     places = [

@@ -53,8 +53,36 @@ pub struct Description {
     pub parameters: usize,
     /// See [`Link`].
     pub link: Link,
-    /// Whatever else the caller wants kept.
+    /// What else is kept: see `Notes`.
     pub notes: Value,
+}
+
+/// The names of a table's columns, the option `class_weight`, and a checker's count of each label.
+#[derive(Deserialize)]
+struct Notes {
+    #[serde(default, rename = "columns")]
+    _columns: Vec<String>,
+    class_weight: Option<Value>,
+    counts: Option<Vec<u64>>,
+}
+
+impl Description {
+    /// Whether its labels, its notes, its method and its link go together.
+    fn is_sound(&self) -> bool {
+        let is_label = |own: &Value| own.is_string() || own.is_number() || own.is_boolean();
+        let is_factor = |own: &Value| (is_label(&own[0]) || own[0].is_null()) && own[1].is_number() && own.get(2).is_none();
+        let notes = Notes::deserialize(&self.notes).is_ok_and(|own| {
+            own.counts.is_none_or(|counts| counts.len() == self.labels.len())
+                && own.class_weight.as_ref().and_then(Value::as_array).is_none_or(|own| own.iter().all(is_factor))
+        });
+        let linked = match self.options.learning {
+            Method::Maxent(_) => !matches!(self.link, Link::Highest | Link::Rules),
+            Method::DecisionList(_) => self.link == Link::Rules,
+            Method::Perceptron(_) => self.link == Link::Highest,
+        };
+        let labelled = self.labels.iter().all(is_label) && (self.labels.len() > 1 || self.link == Link::Independent);
+        self.notes.is_object() && notes && linked && labelled
+    }
 }
 
 #[derive(Clone)]
@@ -111,6 +139,9 @@ impl Classifier {
     }
 
     fn read_part(prefix: &str, description: Description, file: &ModelFile) -> Result<Self> {
+        if !description.is_sound() {
+            return Err(Error::damaged("its labels and options disagree"));
+        }
         let labels = description.labels.len();
         let predictor = match &description.link {
             Link::Rules => Predictor::Rules(RuleList::read(prefix, labels, file)?),
@@ -125,6 +156,13 @@ impl Classifier {
             }
             _ => Predictor::Linear(Weights::read(prefix, labels, file)?),
         };
+        let attributes = match &predictor {
+            Predictor::Linear(weights) => weights.attributes().checked_sub(1),
+            Predictor::Rules(rules) => Some(rules.attributes()),
+        };
+        if attributes != Some(description.attributes) {
+            return Err(Error::damaged("its sizes disagree"));
+        }
         let index = description
             .reading
             .map(|(template, weighting)| FeatureIndex::read(prefix, template, weighting, file));

@@ -84,6 +84,8 @@ impl Graph {
             for link in self.links_of(tail.hypothesis as usize) {
                 let loss = self.hypotheses[tail.hypothesis as usize].score
                     - (self.hypotheses[link.from as usize].score + link.score);
+                // Scores that are no numbers tie, so that a damaged model still has a path.
+                let loss = if loss.is_nan() { 0.0 } else { loss };
                 if count > 1 || loss == 0.0 {
                     let bytes = if link.arc == NO_ARC { &[] } else { output(link.arc) };
                     let output = bytes.iter().copied().rev().fold(tail.output, mix);

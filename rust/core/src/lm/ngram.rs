@@ -167,12 +167,11 @@ impl Ngram {
             Storage::Fast => Tables::Fast(Fast::read(file, order)?),
             Storage::Compact { .. } => Tables::Compact(Compact::read(file, order)?),
         };
-        Ok(Self {
-            lexicon: Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? },
-            tables,
-            description,
-            sampler: OnceLock::new(),
-        })
+        let lexicon = Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? };
+        if file.array::<[f32; 2]>("unigrams")?.len() != lexicon.vocabulary.size() {
+            return Err(Error::damaged("its sizes disagree"));
+        }
+        Ok(Self { lexicon, tables, description, sampler: OnceLock::new() })
     }
 }
 

@@ -52,12 +52,20 @@ impl Vocabulary {
 
     /// The id of a token from inside a line, or [`UNKNOWN`].
     pub fn id(&self, word: &str) -> WordId {
-        self.table().find(word.as_bytes()).unwrap_or(UNKNOWN)
+        self.table().find(word.as_bytes()).map_or(UNKNOWN, |id| self.sound(id))
     }
 
     /// Replaces `ids` with [`Self::id`] of each token.
     pub fn ids(&self, tokens: &Tokens, ids: &mut Vec<WordId>) {
         self.table().find_all(tokens, UNKNOWN, ids);
+        ids.iter_mut().for_each(|id| *id = self.sound(*id));
+    }
+
+    /// Whatever a damaged table holds, a token's id is below the size and no sentence marker.
+    #[inline(always)]
+    fn sound(&self, id: WordId) -> WordId {
+        const FIRST: WordId = MARKERS.len() as WordId;
+        if id.wrapping_sub(FIRST) < self.size() as WordId - FIRST { id } else { UNKNOWN }
     }
 
     fn table(&self) -> Table<'_> {

@@ -146,7 +146,7 @@ impl<'a, F: Feature> Search<'a, F> {
                 };
                 let paths = self.graph.best(count, words);
                 let mut found: Vec<_> = paths.iter().map(|path| self.replay(&path.arcs)).collect();
-                found[1..].sort_by(|a, b| b.score.total_cmp(&a.score));
+                found.get_mut(1..).unwrap_or_default().sort_by(|a, b| b.score.total_cmp(&a.score));
                 return Ok(found);
             }
         }

@@ -94,6 +94,9 @@ impl Trends {
         if description.options.window > MAX_WINDOW || paired.len() != archive.vocabulary.size() {
             return Err(Error::damaged("its window or its stop words are out of range"));
         }
+        if !(0..archive.periods()).map(|period| archive.start(period)).is_sorted_by(|a, b| a < b) {
+            return Err(Error::damaged("its periods are not in the calendar"));
+        }
         let segmenter = description
             .segmented
             .then(|| Segmenter::read(&file.part("segmenter")?).map(Arc::new))

@@ -278,6 +278,7 @@ impl Wording {
             let mut push = |label| lattice.push(Arc { from, to: from + 1, label });
             let share = |place: usize| f32::from_bits(row[place][3]);
             let deleted = trellis.map(|own| own.marginals(at).iter().skip(KEPT).sum::<f32>());
+            let deleted = deleted.filter(|own| !own.is_nan());
             let kept = 1.0 - deleted.unwrap_or(0.0);
 
             if kept * deletion_cost.max(1.0) >= LEAST || !is_expendable(words, at) {

@@ -20,6 +20,7 @@ use std::collections::BTreeMap;
 use std::f32::consts::LOG10_E;
 use std::sync::OnceLock;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 pub use batch::Walks;
@@ -51,6 +52,18 @@ struct Description {
     parameters: usize,
     /// The steps of each chain, of the class factor and of the word factor.
     factors: [Vec<Vec<StoredStep>>; 2],
+}
+
+impl Description {
+    /// Gives the options the types of `T`, and fails unless what was chosen is numbers and lists.
+    fn check<T: Serialize + DeserializeOwned>(&mut self) -> Result<()> {
+        self.options = serde_json::json!(T::deserialize(&self.options).map_err(Error::damaged)?);
+        let fits = |(name, own): (&String, &serde_json::Value)| {
+            if matches!(&**name, "classes" | "predicted_level") { own.is_u64() } else { own.is_array() }
+        };
+        let sound = self.chosen.as_object().is_some_and(|own| own.iter().all(fits));
+        if sound { Ok(()) } else { Err(Error::damaged("its chosen options")) }
+    }
 }
 
 /// A class model or a maximum-entropy model.
@@ -114,7 +127,11 @@ impl Factored {
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let kind = if file.kind() == Self::MAXENT { Self::MAXENT } else { Self::CLASS };
-        let (description, outcomes): (Description, _) = (file.description_of(kind)?, Outcomes::read(file)?);
+        let (mut description, outcomes): (Description, _) = (file.description_of(kind)?, Outcomes::read(file)?);
+        match kind {
+            Self::MAXENT => description.check::<MaxentLmOptions>()?,
+            _ => description.check::<ClassOptions>()?,
+        }
         let lexicon = Lexicon { text: description.words.text, vocabulary: Vocabulary::read(file)? };
         if check_order(description.order).is_err()
             || outcomes.members.iter().any(|&word| word as usize >= lexicon.vocabulary.size())

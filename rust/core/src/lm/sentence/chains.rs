@@ -21,8 +21,8 @@ use crate::text::{BEGIN, END, WordId};
 
 /// Ids that are scored together.
 const BATCH: usize = 1 << 13;
-/// A chain that has refused this many first sentences takes the next. No sound model gets there.
-const REFUSALS: usize = 1 << 19;
+/// A chain that has refused this many batches of first sentences takes the next. No sound model gets there.
+const REFUSALS: usize = 1 << 11;
 
 /// The words that the Metropolis sampler proposes: the base model's unigrams, `</s>` included.
 pub struct Proposal {
@@ -104,7 +104,7 @@ impl<'a> Chains<'a> {
         while !waiting.is_empty() {
             let mut done = vec![false; chains.all.len()];
             chains.offer(&waiting, count, |at, chain, own, exponent| {
-                if !done[at] && (chain.accepts(f64::from(exponent) - top) || chain.offered > REFUSALS) {
+                if !done[at] && (chain.accepts(f64::from(exponent) - top) || chain.offered > REFUSALS * count) {
                     (chain.words, chain.exponent, done[at]) = (own.to_vec(), exponent, true);
                 }
             })?;

@@ -5,12 +5,12 @@ use rayon::prelude::*;
 use super::chains::{Chains, Proposal};
 use super::features::{Notes, Piece};
 use super::{Method, Normaliser, Room, SentenceModel, backoffs};
-use crate::Result;
 use crate::lm::sample::{sentences, words};
 use crate::lm::{BREAK, Batch, Order, Scorer};
 use crate::run::math::{exp, ln};
 use crate::run::{Job, Random};
 use crate::text::WordId;
+use crate::{Error, Result};
 
 /// Sentences in one piece of parallel work.
 pub const PIECE: usize = 1024;
@@ -98,6 +98,30 @@ impl Piece {
 }
 
 impl SentenceModel {
+    /// Makes the base model ready to draw from, and gives the mean length of its sentences with their markers.
+    /// One whose sentences often do not end would keep every sampler busy for hours.
+    pub(super) fn prepare_draws(&self, job: &Job) -> Result<usize> {
+        const PILOT: usize = 256;
+        if let Some(&length) = self.base_length.get() {
+            return Ok(length);
+        }
+        self.base.prepare_draws(job)?;
+        let (mut tokens, mut cut) = (0, 0);
+        for first in (0..PILOT).step_by(PILOT / 16) {
+            let order = Order { seed: 0, numbers: first..first + PILOT / 16, max_length: MAX_LENGTH };
+            let ids = self.base.draw_sentences(&order, job)?;
+            tokens += ids.len();
+            cut += sentences(&ids).filter(|own| words(own).len() >= MAX_LENGTH).count();
+            if cut > PILOT / 32 {
+                return Err(Error::Model(format!(
+                    "the base model's sentences run on past {MAX_LENGTH} tokens; it is damaged, or needs \
+                     training on one sentence a line"
+                )));
+            }
+        }
+        Ok(*self.base_length.get_or_init(|| tokens / PILOT - 1))
+    }
+
     /// `ids` as drawn from the base model.
     pub(super) fn piece(&self, ids: Vec<WordId>) -> Result<Piece> {
         let offsets = vec![0.0; ids.iter().filter(|&&id| id == BREAK).count()];
@@ -128,7 +152,7 @@ impl SentenceModel {
         job: &Job,
         take: impl Fn(Piece, usize, &mut Room) -> T + Sync,
     ) -> Result<Vec<T>> {
-        self.base.prepare_draws(job)?;
+        self.prepare_draws(job)?;
         job.begin("sampling", count);
         let draw = |room: &mut Room, first: usize| {
             let order = Order { seed, numbers: first..count.min(first + PIECE), max_length: MAX_LENGTH };
@@ -167,7 +191,7 @@ impl SentenceModel {
             Method::Metropolis => (16, 128),
             Method::Gibbs => ((512 / self.lexicon().vocabulary.size()).clamp(1, 32), 16),
         };
-        self.base.prepare_draws(job)?;
+        self.prepare_draws(job)?;
         let (proposal, size) = (Proposal::new(self), chains * steps);
         job.begin("sampling", count);
         let draw = |room: &mut Room, first: usize| {
@@ -210,7 +234,7 @@ impl SentenceModel {
 
     /// Independent sentences, by rejection sampling.
     pub fn sample(&self, order: &Order, job: &Job) -> Result<Vec<Vec<u8>>> {
-        self.base.prepare_draws(job)?;
+        self.prepare_draws(job)?;
         order.as_text(16, self.lexicon(), |part| {
             Ok(Chains::new(self, part.seed, part.numbers.clone(), job)?.sentences())
         })

@@ -97,6 +97,8 @@ pub struct Discrepancy<'a> {
 /// A language model that scores only whole sentences.
 pub struct SentenceModel {
     base: Arc<dyn LanguageModel>,
+    /// See [`Self::prepare_draws`].
+    base_length: OnceLock<usize>,
     features: Features,
     keys: Array<u64>,
     weights: Array<f32>,
@@ -221,6 +223,7 @@ impl SentenceModel {
         };
         let mut model = Self {
             base: read_model(&file.part("base")?)?,
+            base_length: OnceLock::new(),
             features,
             keys: file.array("keys")?,
             weights: file.array("weights")?,

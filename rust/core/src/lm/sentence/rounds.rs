@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::draws::{MAX_LENGTH, Mass};
+use super::draws::Mass;
 use super::features::Piece;
 use super::fit::Problem;
 use super::rows::{Rows, Weights};
 use super::{Method, Room, SentenceModel, select};
 use crate::Result;
-use crate::lm::{BREAK, Batch, Order, Scorer};
+use crate::lm::{BREAK, Batch, Scorer};
 use crate::run::Job;
 use crate::run::math::{exp, ln};
 use crate::text::BEGIN;
@@ -55,13 +55,8 @@ pub struct Rounds<'a> {
 
 /// The sizes of [`Rounds`]. Every method gets about the same time.
 fn sizes(model: &SentenceModel, job: &Job) -> Result<[usize; 2]> {
-    const PILOT: usize = 256;
     let (features, description) = (&model.features, &model.description);
-    model.base.prepare_draws(job)?;
-    let length =
-        model.base.draw_sentences(&Order { seed: 0, numbers: 0..PILOT, max_length: MAX_LENGTH }, job)?.len()
-            / PILOT
-            - 1;
+    let length = model.prepare_draws(job)?;
     let slow = if features.chunker.is_some() || !features.named.is_empty() { 2 } else { 1 };
     let tokens = (TIMES * (description.training_words + description.training_sentences) / slow)
         .clamp(TOKENS[0], TOKENS[1] / slow);

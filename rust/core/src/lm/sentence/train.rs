@@ -87,6 +87,7 @@ impl SentenceModel {
         let (named, functions): (Vec<_>, Vec<_>) = parts.functions.into_iter().map(named).unzip();
         Ok(Self {
             base: parts.base,
+            base_length: OnceLock::new(),
             keys: Vec::new().into(),
             weights: vec![0.0; named.len()].into(),
             table: Finder::new([].into_iter()),
