@@ -234,7 +234,12 @@ def decipherer(model):
     yield lambda: (model.translate_batch(FRENCH), model.log_likelihoods_)
     yield model.lexicon
     yield lambda: model.evaluate(FRENCH[2:], ENGLISH[2:])
-    yield lambda: model.evaluate_lexicon({"le": "the", "l": "t"})
+    yield lambda: model.evaluate_lexicon({"le": "the", ".": "."})
+
+
+def resumable(model):
+    yield from decipherer(model)
+    yield lambda: copy(model).set_params(rounds=2).fit(FRENCH, ENGLISH, resume=model).lexicon()
 
 
 def editor(model):
@@ -291,6 +296,8 @@ _CALLS = {
     "crf": chunker,
     "crf-features": partial(tagger, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
     "decipherer": decipherer,
+    "decipherer-letters": resumable,
+    "decipherer-words": resumable,
     "editor": editor,
     "factored": partial(classifier, inputs=["Ann 1", "bobby x"]),
     "maxent": _TEXTS,

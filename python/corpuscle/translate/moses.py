@@ -41,6 +41,7 @@ _WAYS = {"backward": [True, False], "forward": [False, True], "bidirectional": [
 #: Close to the search of Moses with its defaults.
 _SEARCH = {"beam": 200, "threshold": 3.0, "max_length": 127}
 _STEP = 1 << 14
+_FACTORS = 1000
 
 
 def _by_role(ini: MosesIni) -> dict[str, list[Feature]]:
@@ -182,15 +183,18 @@ def _ini(told: Mapping[str, Any]) -> str:
     for number, (_, words) in enumerate(layout["models"]):
         factors += [] if words else [len(factors)]
         features.append(f"KENLM name=LM{number} factor={0 if words else factors[-1]} path=lm{number}.arpa")
-    source = told["input_factor"] or 0
+    if (source := told["input_factor"] or 0) >= _FACTORS:
+        raise ModelError(f"the model reads input factor {source}, which Moses cannot have")
     both = f"input-factor={source} output-factor={','.join(map(str, factors))}"
     features.append(
         f"PhraseDictionaryMemory name=TranslationModel0 num-features={len(layout['columns'])} {both} "
         f"table-limit={search['table_limit']} path=phrase-table"
     )
     if reordering := layout["reordering"]:
-        kind = next(name for name, own in _ORIENTATIONS.items() if own == reordering["columns"])
-        ways = next(name for name, own in _WAYS.items() if own == reordering["ways"])
+        kind = next((name for name, own in _ORIENTATIONS.items() if own == reordering["columns"]), None)
+        ways = next((name for name, own in _WAYS.items() if own == reordering["ways"]), None)
+        if not (kind and ways):
+            raise ModelError("the model is damaged (its type of reordering); copy or train it again")
         features.append(
             f"LexicalReordering name=LexicalReordering0 num-features={orientations(reordering)} {both} "
             f"type={'hier' if reordering['blocks'] else 'wbe'}-{kind}-{ways}-fe-allff path=reordering-table"

@@ -249,10 +249,15 @@ impl Confusables {
         let Listing { sets, classifiers, clusters } = file.description_of(Self::KIND)?;
         let agree = |(set, own): (&Vec<String>, &Option<Description>)| {
             own.as_ref().is_none_or(|own| {
-                own.labels.len() == set.len() && own.link != Link::Independent && own.notes["counts"].is_array()
+                own.labels.len() == set.len()
+                    && own.link != Link::Independent
+                    && own.notes["counts"].is_array()
             })
         };
-        if sets.len() != classifiers.len() || classifiers.iter().all(Option::is_none) || !sets.iter().zip(&classifiers).all(agree) {
+        if sets.len() != classifiers.len()
+            || classifiers.iter().all(Option::is_none)
+            || !sets.iter().zip(&classifiers).all(agree)
+        {
             return Err(Error::damaged("its sets of words"));
         }
         let read = |(set, own): (usize, Option<Description>)| {

@@ -70,17 +70,24 @@ impl Description {
     /// Whether its labels, its notes, its method and its link go together.
     fn is_sound(&self) -> bool {
         let is_label = |own: &Value| own.is_string() || own.is_number() || own.is_boolean();
-        let is_factor = |own: &Value| (is_label(&own[0]) || own[0].is_null()) && own[1].is_number() && own.get(2).is_none();
+        let is_factor = |own: &Value| {
+            (is_label(&own[0]) || own[0].is_null()) && own[1].is_number() && own.get(2).is_none()
+        };
         let notes = Notes::deserialize(&self.notes).is_ok_and(|own| {
             own.counts.is_none_or(|counts| counts.len() == self.labels.len())
-                && own.class_weight.as_ref().and_then(Value::as_array).is_none_or(|own| own.iter().all(is_factor))
+                && own
+                    .class_weight
+                    .as_ref()
+                    .and_then(Value::as_array)
+                    .is_none_or(|own| own.iter().all(is_factor))
         });
         let linked = match self.options.learning {
             Method::Maxent(_) => !matches!(self.link, Link::Highest | Link::Rules),
             Method::DecisionList(_) => self.link == Link::Rules,
             Method::Perceptron(_) => self.link == Link::Highest,
         };
-        let labelled = self.labels.iter().all(is_label) && (self.labels.len() > 1 || self.link == Link::Independent);
+        let labelled =
+            self.labels.iter().all(is_label) && (self.labels.len() > 1 || self.link == Link::Independent);
         self.notes.is_object() && notes && linked && labelled
     }
 }

@@ -112,6 +112,7 @@ impl Editor {
     pub fn read(file: &ModelFile) -> Result<Self> {
         let (description, style): (Description, Array<u8>) =
             (file.description_of(Self::KIND)?, file.array("style")?);
+        description.options.validate().map_err(Error::damaged)?;
         let decider = match description.options.method {
             Method::Joint => Decider::Joint(Joint::read(file)?.into()),
             Method::Rules => {

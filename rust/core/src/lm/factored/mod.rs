@@ -127,7 +127,8 @@ impl Factored {
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let kind = if file.kind() == Self::MAXENT { Self::MAXENT } else { Self::CLASS };
-        let (mut description, outcomes): (Description, _) = (file.description_of(kind)?, Outcomes::read(file)?);
+        let (mut description, outcomes): (Description, _) =
+            (file.description_of(kind)?, Outcomes::read(file)?);
         match kind {
             Self::MAXENT => description.check::<MaxentLmOptions>()?,
             _ => description.check::<ClassOptions>()?,

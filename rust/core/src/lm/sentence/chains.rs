@@ -11,13 +11,13 @@ use std::ops::Range;
 
 use super::draws::MAX_LENGTH;
 use super::{Method, Normaliser, SentenceModel};
-use crate::Result;
 use crate::lm::sample::{sentences, words};
 use crate::lm::{BREAK, Batch, Order, Scorer, State};
 use crate::run::math::{exp, exp10, ln};
 use crate::run::{Job, Random, running_sums};
 use crate::text::features::extend;
 use crate::text::{BEGIN, END, WordId};
+use crate::{Error, Result};
 
 /// Ids that are scored together.
 const BATCH: usize = 1 << 13;
@@ -104,7 +104,8 @@ impl<'a> Chains<'a> {
         while !waiting.is_empty() {
             let mut done = vec![false; chains.all.len()];
             chains.offer(&waiting, count, |at, chain, own, exponent| {
-                if !done[at] && (chain.accepts(f64::from(exponent) - top) || chain.offered > REFUSALS * count) {
+                if !done[at] && (chain.accepts(f64::from(exponent) - top) || chain.offered > REFUSALS * count)
+                {
                     (chain.words, chain.exponent, done[at]) = (own.to_vec(), exponent, true);
                 }
             })?;
@@ -142,9 +143,15 @@ impl<'a> Chains<'a> {
         batch.ids.clear();
         let score = |(span, exponent): (&Range<usize>, f32)| {
             let base: f64 = batch.log_probs[span.start + 1..span.end].iter().map(|&own| f64::from(own)).sum();
-            (base * LN_10 + f64::from(exponent), exponent)
+            // A chain that gains by every word would grow to the greatest length, very slowly.
+            if base < 1.0 && !exponent.is_nan() {
+                Ok((base * LN_10 + f64::from(exponent), exponent))
+            } else {
+                Err(Error::damaged("its scores are not probabilities"))
+            }
         };
-        self.job.check().map(|()| batch.sentence.views.spans.iter().zip(exponents).map(score).collect())
+        self.job.check()?;
+        batch.sentence.views.spans.iter().zip(exponents).map(score).collect()
     }
 
     fn metropolis(&mut self, position: usize, proposal: &Proposal) -> Result<()> {
