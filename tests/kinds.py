@@ -234,12 +234,12 @@ def decipherer(model):
     yield lambda: (model.translate_batch(FRENCH), model.log_likelihoods_)
     yield model.lexicon
     yield lambda: model.evaluate(FRENCH[2:], ENGLISH[2:])
-    yield lambda: model.evaluate_lexicon({"le": "the", ".": "."})
+    yield lambda: model.evaluate_lexicon({"le": "the", "l": "t"})
 
 
 def resumable(model):
     yield from decipherer(model)
-    yield lambda: copy(model).set_params(rounds=2).fit(FRENCH, ENGLISH, resume=model).lexicon()
+    yield lambda: copy(model).set_params(rounds=2).fit(FRENCH * 2, ENGLISH * 2, resume=model).lexicon()
 
 
 def editor(model):

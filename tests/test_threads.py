@@ -7,10 +7,21 @@ from threading import Barrier
 
 import pytest
 
-from kinds import NAMES, USES, golden, load
+import kinds
+from kinds import USES, golden, load
 
 pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
 THREADS = 8
+# Each kind, and the variants that build something of their own when they are first used.
+VARIANTS = (
+    "maxent-lm",
+    "ngram-compact",
+    "editor-rules",
+    "parser-valence",
+    "segmenter-word",
+    "sentence-functions",
+)
+NAMES = [name for name in kinds.NAMES if name.count("-") == 1 or name.endswith(VARIANTS)]
 
 
 @cache
@@ -33,9 +44,9 @@ def test_threads_share_a_fresh_model(name):
 @pytest.mark.parametrize("method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_worker_processes(method):
-    """A mapped model travels as its path, and one that was unpacked travels whole."""
     expected, models = [alone(name) for name in NAMES], [golden(name) for name in NAMES]
     if method == "fork":
+        # Unlike a mapped model, one that was unpacked travels whole.
         for at, model in enumerate(models):
             model.save("packed.gz")
             models[at] = load("packed.gz")

@@ -131,7 +131,7 @@ impl Clusters {
         let description: Description = file.description_of(Self::KIND)?;
         let lexicon = Lexicon { text: description.words.text, vocabulary: Vocabulary::read(file)? };
         let entries = file.array("entries")?;
-        if entries.len() != lexicon.vocabulary.size() {
+        if entries.len() != lexicon.vocabulary.size() || description.paths.is_empty() {
             return Err(Error::damaged("its sizes disagree"));
         }
         Ok(Self { lexicon, entries, description })

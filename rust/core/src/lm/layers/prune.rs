@@ -48,7 +48,8 @@ impl Layers {
                 threshold_for(&columns, most.saturating_sub(self.layers[0].entries()))
             }
         };
-        let mut smaller = self.retain(&entries, &contexts, threshold, job)?;
+        // The first layer stays, even if damaged probabilities make other costs infinite too.
+        let mut smaller = self.retain(&entries, &contexts, threshold.min(f32::MAX), job)?;
         smaller.refit(job).map(|()| smaller)
     }
 
