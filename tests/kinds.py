@@ -310,6 +310,7 @@ _CALLS = {
     "pruned": ngram,
     "rescorer": rescorer,
     "rules": partial(classifier, inputs=[{"a": 1}, {"b": "x"}]),
+    "rules-matrix": partial(classifier, inputs=[[1, 2], [0, 1]]),
     "segmenter": segmenter,
     "sentence": sentence,
     "tbl": _TEXTS,

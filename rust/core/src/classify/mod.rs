@@ -163,11 +163,9 @@ impl Classifier {
             }
             _ => Predictor::Linear(Weights::read(prefix, labels, file)?),
         };
-        let attributes = match &predictor {
-            Predictor::Linear(weights) => weights.attributes().checked_sub(1),
-            Predictor::Rules(rules) => Some(rules.attributes()),
-        };
-        if attributes != Some(description.attributes) {
+        if let Predictor::Linear(weights) = &predictor
+            && weights.attributes().checked_sub(1) != Some(description.attributes)
+        {
             return Err(Error::damaged("its sizes disagree"));
         }
         let index = description

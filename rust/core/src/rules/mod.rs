@@ -39,11 +39,6 @@ impl RuleList {
         &self.questions
     }
 
-    /// The number of attributes that it knows of.
-    pub fn attributes(&self) -> usize {
-        self.ranks.len()
-    }
-
     /// The same list for data whose attribute `k` is the question of rule `k`.
     #[must_use]
     pub fn renumbered(self) -> Self {
