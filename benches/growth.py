@@ -38,7 +38,7 @@ COMMANDS = [
     "align train @hansards/train.fr @hansards/train.en -o %aligner",
     "align run %aligner @hansards/train.fr @hansards/train.en",
     "translate train @multi30k/train.de @multi30k/train.en -o %translator "
-"--dev =multi30k/val.de =multi30k/val.en",
+    "--dev =multi30k/val.de =multi30k/val.en",
     "translate run %translator @multi30k/test2016.de",
     "decipher train @tatoeba/mono.es @tatoeba/mono.en -o %decipherer",
     "decipher run %decipherer @multi30k/val.fr",

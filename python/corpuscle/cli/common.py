@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 import click
 
 from corpuscle.answers import encoded
+from corpuscle.cli.interrupt import ending_promptly
 from corpuscle.cli.progress import Display
 from corpuscle.errors import CorpuscleWarning, ModelError, OptionError
 from corpuscle.io import TextFile, Write, open_output, open_source, probe_output
@@ -307,6 +308,9 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("always", CorpuscleWarning)
             warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
             with settings.stack:
+                # A cluster has copies to remove, and does its own work in small steps.
+                if settings.scheduler is None:
+                    settings.stack.enter_context(ending_promptly(display))
                 function(settings, **values)
             if settings.unused:
                 display.warn(f"no model has a function called {', '.join(sorted(settings.unused))}")

@@ -19,6 +19,8 @@ TEXT_NAMES = (
 HEAD = 1000
 #: A header is no further down than this.
 TITLE_ROWS = 12
+#: The most columns that a message lists.
+_SHOWN = 30
 
 
 class Columns(NamedTuple):
@@ -57,7 +59,9 @@ class Header(NamedTuple):
     def shown(self, columns: Sequence[int] = ()) -> str:
         """Those columns, or all, as a message lists them."""
         names = self.names or [""] * self.width
-        return ", ".join(repr(names[at]) if names[at] else str(at + 1) for at in columns or range(self.width))
+        listed = columns or range(self.width)
+        first = ", ".join(repr(names[at][:60]) if names[at] else str(at + 1) for at in listed[:_SHOWN])
+        return f"{first} and {len(listed) - _SHOWN:,} more" if len(listed) > _SHOWN else first
 
     def used(self, body: list[list[str]]) -> list[int]:
         """Those that are not empty. pandas writes its index under an empty name."""
@@ -123,6 +127,11 @@ def find_header(head: list[Row], table: Table, known: Collection[str] = ()) -> i
     return None
 
 
+def notice_header(row: Row, source: str) -> None:
+    """Warns of a header that has no name that is known."""
+    warn(f"{source}, line {row.line}: taking {row.cells[:_SHOWN]} for a header, not for a row")
+
+
 def could_be_names(cells: list[str], words: int = 4) -> bool:
     """Whether the cells are short, and no numbers."""
     return all(len(cell.split()) <= words and not re.fullmatch(r"[-+.\d]+", cell.strip()) for cell in cells)
@@ -152,7 +161,7 @@ def _unnamed_header(head: list[Row], name: str) -> int | None:
     for at, cell in enumerate(first):
         below = Counter(head[index].cells[at] for index in full[1:] if at < len(head[index].cells))
         if below and cell not in below and min(below.values()) > 1 and len(below) > 1:
-            warn(f"{name}, line {head[full[0]].line}: taking {first} for a header, not for a row")
+            notice_header(head[full[0]], name)
             return full[0]
     return None
 

@@ -137,7 +137,7 @@ def _is_past_the_head(block: Block) -> bool:
 
 def _form_of(blocks: Iterable[Block], table: Table, usual: TextColumn) -> tuple[Rows, DatedColumns]:
     name = name_of(table.text_file.file)
-    format, names, rows = split_rows(blocks, name, table.format)
+    format, names, rows = split_rows(blocks, table)
     head = list(islice(rows, HEAD))
     if not any(cells for _, cells in head):
         raise InputError(f"{name} has no rows")
@@ -151,7 +151,7 @@ def _form_of(blocks: Iterable[Block], table: Table, usual: TextColumn) -> tuple[
 def boundary_of(table: Table) -> Boundary | None:
     """Where a table may be cut. A cell of CSV may hold line breaks."""
     with open_source(table.text_file.file) as source:
-        found = split_rows(read_lines(source, table.text_file), source.name, table.format)
+        found = split_rows(read_lines(source, table.text_file), table)
     return None if found.format == "csv" else "line"
 
 
@@ -163,7 +163,7 @@ def read_rows(into: _core.Dated, job: _core.Job, table: Table, usual: TextColumn
         first = blocks_until(blocks, _is_past_the_head)
         if whole := file._whole:
             (format, names, _), columns = _form_of(first_blocks(whole, _is_past_the_head), table, usual)
-            rows = split_rows(chain(first, blocks), source.name, format, names, source.first_line).rows
+            rows = split_rows(chain(first, blocks), table, format, names, source.first_line).rows
         else:
             (format, _, rows), columns = _form_of(chain(first, blocks), table, usual)
         parts: Iterator[tuple[Block, list[int]]]

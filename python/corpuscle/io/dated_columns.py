@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io.columns import TEXT_NAMES, TITLE_ROWS, Header, could_be_names, usual_width
+from corpuscle.io.columns import TEXT_NAMES, TITLE_ROWS, Header, could_be_names, notice_header, usual_width
 from corpuscle.io.tables import Row, Table
 
 # The first of each wins over the others.
@@ -73,7 +73,7 @@ def _find_header(head: list[Row], width: int, table: Table, usual: Sequence[str]
             return index
     for index, names in above[-1:]:
         if could_be_names(names) and not re.search(r"\d", "".join(names)):
-            warn(f"{source}, line {head[index].line}: taking {head[index].cells} for a header, not for a row")
+            notice_header(head[index], source)
             return index
     return None
 

@@ -40,7 +40,7 @@ def read_examples(table: Table, *, slots: bool = False, known: Collection[str] =
     """
     file = table.text_file
     with open_source(file.file) as source:
-        format, names, rows = split_rows(read_lines(source, file), source.name, table.format)
+        format, names, rows = split_rows(read_lines(source, file), table)
         head, found, faults = list(islice(rows, HEAD)), Examples(source.name, format), []
         if format == "lines" and any(cells for _, cells in head):
             forms = "label<TAB>text, CSV, JSON Lines, fastText or svmlight"
@@ -144,7 +144,7 @@ def read_unlabelled(
                 report_progress("reading", *block.progress)
             return
         found, size = Examples(source.name, format), 0
-        rows = split_rows(chain(first, blocks), source.name, format, names, source.first_line).rows
+        rows = split_rows(chain(first, blocks), table, format, names, source.first_line).rows
         for row in islice(rows, max(columns.skipped + 1 - source.first_line, 0), None):
             if (cells := _cells(row, columns, format)) is None:
                 raise InputError(f"{source.name}, line {row.line}: {too_wide(row.cells, columns.width)}")
@@ -170,10 +170,10 @@ def _form_of(
     first: list[Block], table: Table, name: str, slots: bool, known: Collection[str], labels: Collection[str]
 ) -> tuple[str, list[str] | None, Columns | None]:
     """The format, any names that it gives, and the columns unless the file is one text to a line."""
-    format, names, rows = split_rows(first, name, table.format)
+    format, names, rows = split_rows(first, table)
     # A table of one column has no delimiter to tell it by.
     if format == "lines" and table.format == "auto" and (table.text_column or ".csv" in name.lower()):
-        format, names, rows = split_rows(first, name, "csv")
+        format, names, rows = split_rows(first, table, "csv")
     # Prose has a space after its commas.
     prose = format == "csv" and bool(first and re.match(rb"[^,;\n]*[,;] ", first[0].data))
     if prose and table.format == "auto" and not table.text_column:

@@ -16,7 +16,7 @@ from corpuscle.io.lines import Block, TextFile, blocks_until, first_blocks
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Boundary
 from corpuscle.jobs import AnyPath
-from corpuscle.options import choice, flag
+from corpuscle.options import byte_size, choice, flag
 
 FORMATS = ("auto", "columns", "conllu", "lines")
 CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
@@ -133,7 +133,8 @@ def read_sentences(
     if lines:
         fields = _layout(file, head[0].source, lines, labelled, expected)
         whole = chain(head, rest)
-        yield from ((block, fields) for block in (whole if fields.format == "lines" else paragraphs(whole)))
+        parts = whole if fields.format == "lines" else paragraphs(whole, file.text_file.max_line)
+        yield from ((block, fields) for block in parts)
     elif expected and not labelled:
         fields = Fields(
             "lines" if file.format == "lines" else "columns",
@@ -144,9 +145,10 @@ def read_sentences(
         yield from ((block, fields) for block in head)
 
 
-def paragraphs(parts: Iterator[Block]) -> Iterator[Block]:
-    """The same lines, in blocks that end with a blank line or with the file."""
+def paragraphs(parts: Iterator[Block], max_line: int | str) -> Iterator[Block]:
+    """The same lines, in blocks that end with a blank line or the file. A sentence has a line's limit."""
     held: list[Block] = []
+    limit = byte_size("max_line", max_line)
 
     def joined(last: bytes) -> Block:
         return held[0]._replace(data=b"".join([*(own.data for own in held[:-1]), last]))
@@ -160,6 +162,11 @@ def paragraphs(parts: Iterator[Block]) -> Iterator[Block]:
                     data=block.data[found.end() :], first_line=block.first_line + _core.count_lines(found[0])
                 )
             ]
+        if sum(len(own.data) for own in held) > limit:
+            raise InputError(
+                f"{block.source}, line {held[0].first_line}: the sentence is longer than the limit of "
+                f"{max_line} bytes; put a blank line after each sentence, or raise --max-line"
+            )
     if any(block.data for block in held):
         yield joined(held[-1].data)
 

@@ -13,15 +13,18 @@ from typing import Any, NamedTuple
 from corpuscle import _core
 from corpuscle.errors import InputError, warn
 from corpuscle.io.lines import Block, TextFile, is_json_object, is_other_json
+from corpuscle.io.source import name_of
 from corpuscle.jobs import AnyPath
-from corpuscle.options import choice, flag
+from corpuscle.options import byte_size, choice, flag
 
 FORMATS = ("auto", "tsv", "csv", "jsonl", "fasttext", "svmlight", "lines")
 LABEL_PREFIX = "__label__"
 
 _SAMPLE = 200
-_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+|nan|inf\w*)(e[-+]?\d+)?"
-_SVMLIGHT = rf"(?i)([^\s:]+\s+)?(qid:\d+\s+)?(\d+:{_NUMBER}\s*)+(#.*)?"
+#: Of a longer line, the two ends tell its form.
+_GLIMPSE = 2000
+_NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+|nan|inf(inity)?)(e[-+]?\d+)?"
+_SVMLIGHT = rf"(?i)([^\s:]+\s+)?(qid:\d+\s+)?\d+:{_NUMBER}(\s+\d+:{_NUMBER})*\s*(#.*)?"
 
 
 @dataclass(frozen=True)
@@ -75,9 +78,14 @@ class Rows(NamedTuple):
 
 
 def split_rows(
-    blocks: Iterable[Block], name: str, format: str, names: list[str] | None = None, first_line: int = 1
+    blocks: Iterable[Block],
+    table: Table,
+    format: str = "",
+    names: list[str] | None = None,
+    first_line: int = 1,
 ) -> Rows:
-    """The rows of the file `name`. For a part of it, the last two arguments tell what came before."""
+    """The rows of `table`. For a part of it, the last three arguments tell what came before."""
+    name, format = name_of(table.text_file.file), format or table.format
     lines = (line for block in blocks for part in _halves(block) for line in part.lines())
     head = list(islice(lines, _SAMPLE))
     sample, lines_again = [line.strip(" ") for line in head if line.strip()], chain(head, lines)
@@ -89,7 +97,7 @@ def split_rows(
             format, names, (Row(number, _json_cells(line, names, name, number)) for number, line in numbered)
         )
     if format == "csv":
-        return Rows(format, None, _csv_rows(lines_again, _delimiter(sample, ",;\t")[0], name))
+        return Rows(format, None, _csv_rows(lines_again, _delimiter(sample, ",;\t")[0], table.text_file))
     if format == "tsv":
         if _is_quoted(sample):
             warn(
@@ -122,7 +130,7 @@ def too_wide(cells: list[str], width: int) -> str:
 
 def _recognise(sample: list[str], name: str) -> str:
     def most(lines: list[str], pattern: str) -> bool:
-        return 2 * sum(bool(re.fullmatch(pattern, line)) for line in lines) > len(lines)
+        return 2 * sum(bool(re.fullmatch(pattern, _ends(line))) for line in lines) > len(lines)
 
     if any(is_json_object(line.encode()) for line in sample[:1]):
         return "jsonl"
@@ -138,6 +146,14 @@ def _recognise(sample: list[str], name: str) -> str:
     if most(sample, r".*\t.*") and not (regularity > 0.9 and most(sample, rf'.*(^|{delimiter})".*\t.*')):
         return "tsv"
     return "csv" if regularity >= 0.5 else "lines"
+
+
+def _ends(line: str) -> str:
+    """A long line without the words in its middle, but for a tab among them."""
+    if len(line) <= 2 * _GLIMPSE:
+        return line
+    start, end = line[:_GLIMPSE].rsplit(" ", 1)[0], line[-_GLIMPSE:].split(" ", 1)[-1]
+    return start + ("\t" if "\t" in line else " ") + end
 
 
 def _is_quoted(sample: list[str]) -> bool:
@@ -171,13 +187,25 @@ def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
     return csv.reader(tidy, delimiter=delimiter, strict=strict, skipinitialspace=strict)
 
 
-def _csv_rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
-    reader, start = _reader(lines, delimiter, strict=True), 1
+def _csv_rows(lines: Iterable[str], delimiter: str, file: TextFile) -> Iterator[Row]:
+    name, limit, start, size = name_of(file.file), byte_size("max_line", file.max_line), 1, 0
+
+    def bounded() -> Iterator[str]:
+        nonlocal size
+        for line in lines:
+            if (size := size + len(line) + 1) > limit + 1:
+                raise InputError(
+                    f"{name}, line {start}: the row is longer than the limit of {file.max_line} bytes; "
+                    "close its quote, or raise --max-line"
+                )
+            yield line
+
+    reader = _reader(bounded(), delimiter, strict=True)
     try:
         for cells in reader:
             if not (start == 1 and cells[:1] in (["sep="], [f"sep={delimiter}"])):
                 yield Row(start, cells if any(map(str.strip, cells)) else [])
-            start = reader.line_num + 1
+            start, size = reader.line_num + 1, 0
     except csv.Error as error:
         cause = f'a quote is not closed or not doubled ({error}); in a quoted cell, write " as ""'
         raise InputError(f"{name}, line {start}: {cause}") from None

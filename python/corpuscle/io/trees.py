@@ -1,6 +1,7 @@
 """Sentences to parse or to learn from: CoNLL-U, or a sentence of words a line."""
 
 import re
+import sys
 from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import TypeVar
@@ -62,7 +63,8 @@ def each_block(
                 "only run and induce take plain lines"
             )
         faults, whole = Faults(head[0].source, errors), chain(head, rest)
-        for block in paragraphs(whole) if conllu else whole:
+        max_line = source.max_line if isinstance(source, TextFile) else sys.maxsize
+        for block in paragraphs(whole, max_line) if conllu else whole:
             if not conllu:
                 # Their numbers become ids, so they run on through all files.
                 blank = re.sub(rb"(?m)^\0$", b"", block.data) if _Rows._skipped in block.data else block.data

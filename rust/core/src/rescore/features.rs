@@ -5,11 +5,15 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashMapExt};
 
 use super::read::{HUGE, List};
-use crate::Result;
 use crate::lm::{Reading, Scorer, score_each};
+use crate::run::Job;
 use crate::run::math::ln;
 use crate::text::features::{extend, hash};
 use crate::text::{Lines, TextOptions, Tokens, edit_distance};
+use crate::{Error, Result};
+
+/// Counting errors takes time with the square of the length.
+const MAX_COMPARED: usize = 20_000;
 
 /// The names of the features, given those of the recogniser's scores. Without any, the rank stands in.
 pub fn names(scores: &[String], models: usize) -> Vec<String> {
@@ -142,9 +146,16 @@ impl Table {
     }
 
     /// The tokens of `reference`, and the errors of each hypothesis.
-    pub fn errors(&self, reference: &str) -> (usize, Vec<usize>) {
+    pub fn errors(&self, id: &str, reference: &str, job: &Job) -> Result<(usize, Vec<usize>)> {
         let wanted = tokens(reference, self.text, &mut Tokens::default());
-        (wanted.len(), self.tokens.iter().map(|own| edit_distance(own, &wanted)).collect())
+        if let Some(long) = self.tokens.iter().chain([&wanted]).find(|own| own.len() > MAX_COMPARED) {
+            return Err(Error::Input(format!(
+                "utterance {id} has {} tokens, but errors are counted in {MAX_COMPARED} at most; cut it into parts",
+                long.len()
+            )));
+        }
+        let errors = self.tokens.iter().map(|own| job.check().map(|()| edit_distance(own, &wanted)));
+        Ok((wanted.len(), errors.collect::<Result<_>>()?))
     }
 
     /// The hypotheses with their scores, the best first. Equals keep their order.

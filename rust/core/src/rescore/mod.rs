@@ -108,10 +108,11 @@ impl Rescorer {
         job.begin("scoring", lists.len());
         let known =
             lists.iter().zip(references).filter_map(|(list, own)| Some((list, own.as_ref()?))).collect();
-        self.each(known, job, |_, table, reference| {
-            let errors = table.errors(reference);
-            work(table, errors)
-        })
+        self.each(known, job, |list, table, reference| {
+            table.errors(&list.id, reference, job).map(|errors| work(table, errors))
+        })?
+        .into_iter()
+        .collect()
     }
 
     /// Tunes on those of the reader's lists that have a reference, and tells how each then fares.

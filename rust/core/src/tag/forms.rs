@@ -60,6 +60,9 @@ impl Form {
     }
 }
 
+/// The most for which [`built_in`] stays within the lines that a template may have.
+pub(super) const BUILT_IN_COLUMNS: usize = 250;
+
 /// The template for so many columns, of which the first holds the words.
 pub(super) fn built_in(columns: usize) -> String {
     let mut text = "B\nUbias\n".to_owned();

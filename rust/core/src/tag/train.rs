@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::columns::Paragraph;
-use super::forms::built_in;
+use super::forms::{BUILT_IN_COLUMNS, built_in};
 use super::sentence::Sentence;
 use super::{Allowed, Description, Fields, Sequences, Tagger, Template};
 use crate::crf::{self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, Transitions};
@@ -57,6 +57,12 @@ impl TaggerTrainer {
         let (columns, named, is_built_in) = match features {
             Features::Given => (0, None, false),
             Features::Template { columns, own: Some(own) } => (columns, Some(own), false),
+            Features::Template { columns, own: None } if columns > BUILT_IN_COLUMNS => {
+                return Err(Error::Input(format!(
+                    "a token has {columns} columns, but the built-in features take {BUILT_IN_COLUMNS} at most; \
+                     put a token on each line, or pass --columns or --template"
+                )));
+            }
             Features::Template { columns, own: None } => {
                 let text = earlier.and_then(|own| own.template.clone()).unwrap_or_else(|| built_in(columns));
                 (columns, Some(("the template".into(), text)), earlier.is_none_or(|own| own.built_in))

@@ -87,8 +87,9 @@ impl<K: Fn(&str) -> Option<(WordId, u32)>> Splitter<'_, K> {
 pub fn endings(side: &Side, counts: &[u32]) -> Vec<String> {
     let mut found: HashMap<&str, usize> = HashMap::default();
     for word in (0..).zip(counts).filter(|own| *own.1 > 0).map(|own| side.word(own.0)) {
-        for (stem, ending) in word.char_indices().skip(4).map(|own| word.split_at(own.0)) {
-            if ending.chars().count() <= 2 && side.words.find(stem).is_some_and(|id| counts[id as usize] > 0)
+        for (stem, ending) in word.char_indices().rev().take(2).map(|own| word.split_at(own.0)) {
+            if stem.chars().nth(3).is_some()
+                && side.words.find(stem).is_some_and(|id| counts[id as usize] > 0)
             {
                 *found.entry(ending).or_default() += 1;
             }
