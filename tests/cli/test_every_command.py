@@ -9,10 +9,10 @@ from pathlib import Path
 import click
 import pytest
 
-from corpuscle import FileError, cli, load
+from corpuscle import FileError, cli
+from kinds import NAMES, golden
 from support import write
 
-GOLDEN = sorted((Path(__file__).parents[1] / "golden").glob("*.model"))
 OUTPUTS = ("--output", "--plot", "--links", "--paths", "--model", "--rejected", "--html", "--curve")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
@@ -33,7 +33,8 @@ def test_an_unwritable_output_is_reported_before_anything_is_read(capsys):
         needed = ["junk" for own in command.params if isinstance(own, click.Argument) and own.required]
         needed += [word for own in options if own.required for word in (own.opts[-1], "other")]
         for option in options:
-            if option.opts[-1] in OUTPUTS and not isinstance(option.type, click.Choice):
+            is_read = (*path, option.opts[-1]) == ("translate", "train", "--links")
+            if option.opts[-1] in OUTPUTS and not (is_read or isinstance(option.type, click.Choice)):
                 status = cli.run([*path, *needed, option.opts[-1], "junk/out.svg"])
                 assert (status, capsys.readouterr().err[:29]) == (1, "error: junk/out.svg: cannot w"), path
                 tried += 1
@@ -69,8 +70,7 @@ def in_a_child(work, *, killed):
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_save_that_ends_halfway_leaves_the_earlier_file(killed):
     earlier = write("out", "precious")
-    for path in GOLDEN:
-        model = load(path)
+    for model in map(golden, NAMES):
         assert in_a_child(lambda: model.save("out"), killed=killed) == (-signal.SIGXFSZ if killed else 1)  # noqa: B023
         assert earlier.read_text() == "precious"
     assert sys.platform != "linux" or list(Path().iterdir()) == [earlier]

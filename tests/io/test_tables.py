@@ -149,3 +149,14 @@ def test_input_is_plain_lines_unless_it_shows_itself_a_table():
     assert texts('id,text\n1,"x\ny"\n\n2,z\n') == ["x\ny", "", "z"]
     assert texts("a\tx\nb\ty\n", labels=["a", "b"]) == texts("7\tx\n8\ty\n", text_column=2) == ["x", "y"]
     assert texts('{"text": "x"}\n') == texts("__label__a x\n") == ["x"]
+
+
+def test_svmlight_labels_are_numbers_and_a_row_may_have_no_features():
+    found = read_examples(Table(write("table", "# a comment\n+1\n-1.0\n1.\n2.5 qid:3 sid:1 1:2 # why\n")))
+    assert (found.labels, found.texts) == (["1", "-1", "1", "2.5"], ["", "", "", "1:2"])
+
+
+@pytest.mark.parametrize(("row", "message"), [("1,2 1:1", "several labels"), ("1 cost:2 1:1", "cost:")])
+def test_svmlight_that_cannot_be_followed(row, message):
+    with pytest.raises(InputError, match=f"line 3: .*{message}"):
+        read(f"1 1:1\n2 2:1\n{row}\n")

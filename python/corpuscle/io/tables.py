@@ -24,7 +24,7 @@ _SAMPLE = 200
 #: Of a longer line, the two ends tell its form.
 _GLIMPSE = 2000
 _NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+|nan|inf(inity)?)(e[-+]?\d+)?"
-_SVMLIGHT = rf"(?i)([^\s:]+\s+)?(qid:\d+\s+)?\d+:{_NUMBER}(\s+\d+:{_NUMBER})*\s*(#.*)?"
+_SVMLIGHT = rf"(?i)([^\s:]+\s+)?((qid|sid|cost):\S+\s+)*\d+:{_NUMBER}(\s+\d+:{_NUMBER})*\s*(#.*)?"
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,8 @@ def _recognise(sample: list[str], name: str) -> str:
     delimiter, regularity = _delimiter(sample)
     if most(sample, rf"{LABEL_PREFIX}\S+(\s.*)?|.*\s{LABEL_PREFIX}\S+\s*"):
         return "fasttext"
-    if most([line for line in sample if not line.startswith("#")], _SVMLIGHT):
+    # A row of zeros is its label alone.
+    if most([line for line in sample if not re.fullmatch(r"#.*|[-+.\d]{1,20}", line)], _SVMLIGHT):
         return "svmlight"
     if most(sample, r".*\t.*") and not (regularity > 0.9 and most(sample, rf'.*(^|{delimiter})".*\t.*')):
         return "tsv"
@@ -240,16 +241,28 @@ def _json_cells(line: str, names: list[str], name: str, number: int) -> list[str
     ]
 
 
+def _several_labels(name: str, number: int) -> InputError:
+    return InputError(f"{name}, line {number}: the row has several labels, but a classifier gives one")
+
+
 def _fasttext_cells(line: str, name: str, number: int) -> list[str]:
     parts = re.split(rf"(?<!\S){LABEL_PREFIX}(\S*)", line)
     if len(parts) > 3:
-        raise InputError(f"{name}, line {number}: the row has several labels, but a classifier gives one")
+        raise _several_labels(name, number)
     return [parts[1] if len(parts) > 1 else "", " ".join(parts[::2]).strip()] if line.strip() else []
 
 
 def _svmlight_cells(line: str, name: str, number: int) -> list[str]:
-    fields = [field for field in line.partition("#")[0].split() if not field.startswith("qid:")]
+    fields = [field for field in line.partition("#")[0].split() if not field.startswith(("qid:", "sid:"))]
     label = fields.pop(0) if fields and ":" not in fields[0] else ""
     if bad := next((field for field in fields if ":" not in field), None):
         raise InputError(f"{name}, line {number}: expected index:value, not {bad!r}")
-    return [label.removeprefix("+"), " ".join(fields)] if label or fields else []
+    if any(field.startswith("cost:") for field in fields):
+        raise InputError(
+            f"{name}, line {number}: cost: is not read; remove it, or use a table with --weight-column"
+        )
+    if re.fullmatch(r"\d+(,\d+)+", label):
+        raise _several_labels(name, number)
+    # A label is a number, however it is written.
+    label = re.sub(r"^(-?\d+)\.0*$", r"\1", label.removeprefix("+"))
+    return [label, " ".join(fields)] if label or fields else []

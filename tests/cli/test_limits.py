@@ -1,0 +1,98 @@
+"""Input past a limit is refused, and hard input within it is answered, in bounded memory and time."""
+
+import gzip
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from kinds import GOLDEN
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on memory")
+
+TREE = "1\ta\t_\tX\t_\t_\t0\troot\t_\t_\n"
+TABLE = "label,text\n" + "a,b c\nd,e f\n" * 200
+
+
+def endless(unit, start=""):
+    """Two gigabytes, in a small file."""
+    return gzip.compress(start.encode()) + gzip.compress(unit.encode() * (2**20 // len(unit))) * 2048
+
+
+def numbered(line, count):
+    return "".join(line.format(at) for at in range(count))
+
+
+def cap():
+    import resource
+
+    for kind, most in ((resource.RLIMIT_DATA, 1 << 30), (resource.RLIMIT_CPU, 30)):
+        resource.setrlimit(kind, (most, most))
+
+
+CASES = {
+    "lm train x -o out": (lambda: endless("a"), "line 1: longer than the limit of 16M"),
+    "lm run x": (lambda: endless("a", "\\data\\\nngram 1=1\n"), "longer than the limit"),
+    "lm eval x x": (lambda: "\\data\\\nngram 1=4000000000\n\\1-grams:\n-1 a\n\\end\\\n", "x"),
+    "lm train x -o out --order 21": (lambda: "a", "20"),
+    "tag train x -o out": (lambda: endless("a B\n", "a B\n\n"), "line 3: the sentence is longer"),
+    "tag train x -o out -q": (lambda: numbered("a L{}\n\n", 50_000), "more than 4096 different labels"),
+    "tag train x -o out --l2 1": (lambda: "a " * 300_000, "built-in features take 250"),
+    "parse run v1-parser x": (lambda: endless(TREE, f"{TREE}\n"), "the sentence is longer"),
+    "classify train x -o out": (
+        lambda: endless("g,h i\n" * 9, f'{TABLE}a,"b\n'),
+        "line 402: the row is longer",
+    ),
+    "classify train x -o out -q": (lambda: ("a," * 50_000 + "b\n") * 3, "30 and 49,971 more"),
+    "classify train x -o out --ngrams 13": (lambda: TABLE, "12"),
+    "trends train x -o out": (lambda: f"1:{'1' * 100_000}x\n{'111:' * 99}x\n", "no table of dates"),
+    "rescore train x --references y -o out": (
+        lambda: f"u\t1\t0\t{'a ' * 100_000}\nu\t2\t0\tb",
+        "20000 at most",
+    ),
+    "edit run v1-editor x --max-line 1G": (lambda: "a " * 2**23 + "a", "16 MiB"),
+    "translate train x x -o out": (lambda: "a" * 4_000_000 + "\nb c\n", None),
+    "translate run v1-translator x": (lambda: "le chef " * 5000, None),
+    "parse run v1-parser x --max-length 50": (lambda: "the cook " * 5000, None),
+    "align run v1-aligner x x": (lambda: "le chef " * 5000, None),
+}
+
+
+@pytest.mark.parametrize("command", CASES)
+def test_under_a_cap(cli, command):
+    make, message = CASES[command]
+    data = make()
+    Path("x").write_bytes(data if isinstance(data, bytes) else data.encode())
+    Path("y").write_text("u\ta b\n")
+    for name in filter(lambda word: word.startswith("v1-"), command.split()):
+        shutil.copy(GOLDEN / f"{name}.model", name)
+    status = 0 if message is None else 2 if "--order" in command or "--ngrams" in command else 1
+    done = cli(*command.split(), "--threads", 2, status=status, preexec_fn=cap)
+    assert message in done.stderr if message else done.stdout or Path("out").exists()
+    assert len(done.stderr) < 1000
+
+
+def test_work_that_does_not_hear_ctrl_c_is_ended():
+    script = """
+import time
+from corpuscle.cli.interrupt import ending_promptly
+from corpuscle.cli.progress import Display
+with ending_promptly(Display(True)):
+    try:
+        print(flush=True)
+        time.sleep(60)
+    finally:
+        time.sleep(60)
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script],
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdout.readline()
+        os.kill(process.pid, signal.SIGINT)
+        assert process.wait(30) == 130
