@@ -7,9 +7,10 @@ import sys
 import time
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
-from measure import CORPUSCLE, command, data_folder, gzip_lines, run_parts
+from measure import CORPUSCLE, Usage, command, data_folder, gzip_lines, run_parts
 
 #: The commands, in order. `@` marks a file that grows, `=` one that does not, and `%` a model.
 COMMANDS = [
@@ -84,6 +85,11 @@ def arguments(line: str, folder: Path, times: int) -> list[str]:
     return [*CORPUSCLE, *found]
 
 
+@cache
+def usage(line: str, folder: Path, times: int) -> Usage:
+    return command(*arguments(line, folder, times))
+
+
 def label(line: str) -> str:
     return "`" + " ".join(line.split()[:2] + re.findall(r"--kind \w+|--order \d", line)) + "`"
 
@@ -91,7 +97,7 @@ def label(line: str) -> str:
 def tenfold(folder: Path) -> None:
     print("\n| | Time | Tenfold | Ratio | Memory | Tenfold | Ratio |\n|---|---|---|---|---|---|---|")
     for line in COMMANDS:
-        one, ten = (command(*arguments(line, folder, times)) for times in (1, 10))
+        one, ten = (usage(line, folder, times) for times in (1, 10))
         print(
             f"| {label(line)} | {one.seconds:.1f} s | {ten.seconds:.1f} s | {ten.seconds / one.seconds:.1f} "
             f"| {one.private:,.0f} MB | {ten.private:,.0f} MB | {ten.private / one.private:.1f} |",
@@ -103,7 +109,7 @@ def interrupt(folder: Path) -> None:
     print("\n| | The longest of three waits after Ctrl-C |\n|---|---|")
     for line in COMMANDS:
         own, waits = arguments(line, folder, 1), []
-        whole = command(*own).seconds
+        whole = usage(line, folder, 1).seconds
         for share in (0.15, 0.4, 0.7):
             with subprocess.Popen(
                 own,

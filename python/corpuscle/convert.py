@@ -71,6 +71,7 @@ class Converter(Model[_core.Converter]):
             if given is not None:
                 raise OptionError("a language model that is given has its own order; leave out the order")
             options["order"] = whole_number("order", self.order)
+        _core.check_options(self.kind, json.dumps(options))
         trainer = _core.ConverterTrainer()
         with self._running() as job:
             feed(data, job, lambda block: trainer.read(job, block))

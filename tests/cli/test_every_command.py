@@ -42,6 +42,20 @@ def test_an_unwritable_output_is_reported_before_anything_is_read(capsys):
     assert list(Path().iterdir()) == [Path("junk")]
 
 
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("classify train --strength 0", "strength must be"),
+        ("classify train --method decision-list --discount 2", "discount must be"),
+        ("confusables train --method perceptron --margin -1", "margin must be"),
+        ("convert train --order 21", "order must be"),
+    ],
+)
+def test_a_bad_option_is_reported_before_anything_is_read(capsys, line, message):
+    assert cli.run([*line.split(), str(write("junk", b"\xff\0\1\2\3\4")), "-o", "out"]) == 2
+    assert message in capsys.readouterr().err
+
+
 def test_every_run_takes_a_scheduler():
     runs = [command for path, command in commands() if path[-1] == "run"]
     assert len(runs) == 13

@@ -117,6 +117,7 @@ class Classifier(Model[_core.Classifier]):
             return self._fit(as_instances(X), y, sample_weight, _column_names(X))
         if y is not None or sample_weight is not None:
             raise InputError("a table has its own labels and weights; see corpuscle.Table")
+        _core.check_options(self.kind, json.dumps({"learning": self._learning()}))
         parts = [read_examples(table, slots=self.features == "columns") for table in tables]
         kinds = {"dicts" if part.format == "svmlight" else "texts" for part in parts}
         if len(kinds) > 1:

@@ -90,6 +90,7 @@ class ConfusableChecker(Model[_core.Confusables]):
         if classifier.features not in (DEFAULTS["features"], "context"):
             raise OptionError(f"a checker's features are contexts, not {classifier.features!r}")
         options, classes = classifier._options("context"), whole_number("classes", self.classes, 0)
+        _core.check_options(classifier.kind, json.dumps(options))
         with self._running() as job:
             return self._use(
                 _collect(_read_sets(self.sets), classes, data, job).finish(job, json.dumps(options))

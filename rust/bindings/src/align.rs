@@ -129,6 +129,6 @@ impl Aligner {
     }
 
     fn word_list(&self, py: Python<'_>, job: &Job, top: usize, least: f32) -> PyResult<Vec<Entry<'_>>> {
-        job.run(py, |_| Ok(self.0.word_list(top, least)))
+        job.run(py, |job| self.0.word_list(top, least, job))
     }
 }

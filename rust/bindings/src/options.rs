@@ -1,5 +1,6 @@
 //! The options of each kind of model, whose defaults and rules the core alone states.
 
+use corpuscle_core::Error;
 use corpuscle_core::align::{self, Aligner, AlignerOptions};
 use corpuscle_core::classify::{self, Classifier, Confusables, ConfusablesTrainer};
 use corpuscle_core::cluster::{ClusterOptions, Clusters};
@@ -56,13 +57,16 @@ pub fn defaults() -> String {
     .to_string()
 }
 
-/// Lets a language model refuse its options before its text is read.
+/// Lets a model refuse its options before its text is read.
 #[pyfunction]
 pub fn check_options(kind: &str, json: &str) -> PyResult<()> {
     match kind {
         Factored::CLASS => options::<ClassOptions>(json)?.validate(),
         Factored::MAXENT => options::<MaxentLmOptions>(json)?.validate(),
-        _ => options::<SentenceOptions>(json)?.validate(),
+        SentenceModel::KIND => options::<SentenceOptions>(json)?.validate(),
+        Classifier::KIND => options::<classify::TrainOptions>(json)?.validate(),
+        Converter::KIND => options::<ConverterOptions>(json)?.validate(),
+        _ => Err(Error::Option(format!("the trainer of a model of kind {kind} checks its options"))),
     }
     .map_err(to_python)
 }

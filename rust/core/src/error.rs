@@ -55,6 +55,11 @@ fn plain(error: &io::Error) -> String {
     message.split(" (os error").next().unwrap_or_default().to_owned()
 }
 
+/// Fails with this message about the options, unless the condition `holds`.
+pub fn require(holds: bool, message: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::Option(message.into())) }
+}
+
 /// Fails unless the option with this name is from `least` to `most`.
 pub fn within(name: &str, value: usize, least: usize, most: usize) -> Result<()> {
     if (least..=most).contains(&value) {

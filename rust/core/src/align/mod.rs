@@ -19,6 +19,7 @@ use serde::{Deserialize, Serialize};
 pub use links::{Link, Symmetrize, read_links};
 pub use run::{Aligned, Entry, Format, Request, Room};
 
+use crate::error::{require, within};
 use crate::store::{Contents, ModelFile, Stored};
 use crate::text::{TextOptions, Vocabulary};
 use crate::{Error, Result};
@@ -66,13 +67,8 @@ impl Default for AlignerOptions {
 impl AlignerOptions {
     /// Fails if one is out of range.
     pub fn validate(&self) -> Result<()> {
-        if self.iterations == Some(0) {
-            return Err(Error::Option("iterations must be at least 1".into()));
-        }
-        if !(1..=LONGEST).contains(&self.max_length) {
-            return Err(Error::Option(format!("max_length must be from 1 to {LONGEST}")));
-        }
-        Ok(())
+        require(self.iterations != Some(0), "iterations must be at least 1")?;
+        within("max_length", self.max_length, 1, LONGEST)
     }
 }
 

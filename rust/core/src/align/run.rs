@@ -12,8 +12,8 @@ use super::links::Partners;
 use super::{Aligner, Link, Symmetrize};
 use crate::Result;
 use crate::ragged::Ragged;
-use crate::run::Job;
 use crate::run::cpu::dispatch;
+use crate::run::{Job, sort_by};
 use crate::text::features::hash;
 use crate::text::{Tokens, UNKNOWN, WordId};
 
@@ -263,7 +263,7 @@ impl Aligner {
     }
 
     /// For each source word from the commonest on, up to `top` translations of at least `least`, the likeliest first.
-    pub fn word_list(&self, top: usize, least: f32) -> Vec<Entry<'_>> {
+    pub fn word_list(&self, top: usize, least: f32, job: &Job) -> Result<Vec<Entry<'_>>> {
         let ([words, stems], mut cells) = (&self.lexicon.levels, Cells::default());
         let mut pairs: Vec<[u32; 2]> = words.own.keys().collect();
         if self.jumps.is_none() {
@@ -281,17 +281,23 @@ impl Aligner {
             );
         }
         let share = |side: usize, id: u32| words.singles[side].get(id as usize).map_or(0.0, |own| own.base);
-        let weigh = |ids: [u32; 2]| {
+        let mut weigh = |ids: [u32; 2]| {
             (0..2).for_each(|side| self.lexicon.load(side, &ids[side..=side], &mut cells));
             self.lexicon.fill(&mut cells);
             (ids, [0, 1].map(|side| cells.ratios[side][0][1] * share(1 - side, ids[1 - side])))
         };
-        let mut found: Vec<_> = pairs.into_iter().map(weigh).filter(|own| own.1[0] >= least).collect();
-        found.par_sort_unstable_by(|a, b| {
-            a.0[0].cmp(&b.0[0]).then(b.1[0].total_cmp(&a.1[0])).then(a.0.cmp(&b.0))
-        });
+        let mut found = Vec::new();
+        for piece in pairs.chunks(1 << 16) {
+            found.extend(piece.iter().copied().map(&mut weigh).filter(|own| own.1[0] >= least));
+            job.check()?;
+        }
+        sort_by(
+            &mut found,
+            |a, b| a.0[0].cmp(&b.0[0]).then(b.1[0].total_cmp(&a.1[0])).then(a.0.cmp(&b.0)),
+            job,
+        )?;
         let [source, target] = &self.vocabularies;
         let best = found.chunk_by(|a, b| a.0[0] == b.0[0]).flat_map(|own| own.iter().take(top));
-        best.map(|(ids, own)| (source.word(ids[0]), target.word(ids[1]), own[0], own[1])).collect()
+        Ok(best.map(|(ids, own)| (source.word(ids[0]), target.word(ids[1]), own[0], own[1])).collect())
     }
 }

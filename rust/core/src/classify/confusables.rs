@@ -76,10 +76,9 @@ impl ConfusablesTrainer {
                 job,
             )
         };
-        let clusters = text.map(cluster).transpose()?;
+        // A small text has fewer classes, which needs no warning here.
+        let clusters = job.quietly(|| text.map(cluster).transpose())?;
         if let Some(clusters) = &clusters {
-            // A small text has fewer classes, which needs no warning here.
-            job.take_warnings();
             self.examples.iter_mut().for_each(|(contexts, _)| {
                 contexts.par_iter_mut().for_each(|context| add_clusters(context, clusters));
             });

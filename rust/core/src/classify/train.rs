@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::instances::{Instances, with_bias};
 use super::{Classifier, Description, Input, Link, Predictor};
+use crate::error::within;
 use crate::maxent::{self, Data, MaxentOptions, Prior, Problem, Solution, Weights};
 use crate::rules::{ListOptions, PerceptronOptions, learn, train_perceptron};
 use crate::run::Job;
@@ -67,12 +68,19 @@ impl Default for TrainOptions {
 }
 
 impl TrainOptions {
-    fn reading(&self, texts: usize) -> Result<(Template, Weighting, usize)> {
+    /// Fails if one is out of range, or contradicts another.
+    pub fn validate(&self) -> Result<()> {
+        within("ngrams", self.ngrams.unwrap_or(1), 1, MAX_NGRAMS)?;
+        match &self.learning {
+            Method::Maxent(options) => options.validate(),
+            Method::DecisionList(options) => options.validate(),
+            Method::Perceptron(options) => options.validate(),
+        }
+    }
+
+    fn reading(&self, texts: usize) -> (Template, Weighting, usize) {
         let words = matches!(self.features, Features::Text | Features::Ngrams);
         let ngrams = self.ngrams.unwrap_or(if words { 2 } else { MAX_NGRAMS });
-        if !(1..=MAX_NGRAMS).contains(&ngrams) {
-            return Err(Error::Option(format!("ngrams must be from 1 to {MAX_NGRAMS}, not {ngrams}")));
-        }
         let small = match &self.learning {
             Method::Maxent(options) => !matches!(options.prior, Prior::Gaussian | Prior::None),
             Method::DecisionList(_) => true,
@@ -89,7 +97,7 @@ impl TrainOptions {
             .min_count
             .unwrap_or(if (words || self.features == Features::Context) && texts >= 1000 { 2 } else { 1 });
         let text = TextOptions { lowercase: self.lowercase, tokenize: self.tokenize };
-        Ok((Template { features: self.features, ngrams, text }, weighting, min_count))
+        (Template { features: self.features, ngrams, text }, weighting, min_count)
     }
 }
 
@@ -115,6 +123,7 @@ impl Classifier {
         options: &TrainOptions,
         job: &Job,
     ) -> Result<Trained> {
+        options.validate()?;
         let (instances, outputs) = (input.size(), labels.len());
         let fits = match targets {
             Targets::One(given) => {
@@ -130,7 +139,7 @@ impl Classifier {
         let (draft, rows) = match input {
             Input::Rows(rows) => (None, Cow::Borrowed(rows)),
             Input::Texts(texts) => {
-                let (template, weighting, min_count) = options.reading(instances)?;
+                let (template, weighting, min_count) = options.reading(instances);
                 let (draft, rows) = FeatureIndex::fit(template, weighting, min_count, texts, job)?;
                 if rows.width() == 0 {
                     return Err(Error::Input(format!(

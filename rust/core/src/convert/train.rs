@@ -10,12 +10,12 @@ use super::entries::{Entries, Pair, name, totals};
 use super::kana::{fold, shape};
 use super::pairs::each_sentence;
 use super::{Converter, Description};
+use crate::Result;
 use crate::lm::{
     ClassOptions, Factored, LanguageModel, MaxentLmOptions, Texts, TrainOptions, Trainer, check_order,
 };
 use crate::run::Job;
-use crate::text::{Block, Collector, Faults, TextOptions};
-use crate::{Error, Result};
+use crate::text::{Block, Collector, Faults, TextOptions, no_text};
 
 /// Words that occur up to this often are trained as their shapes, which teaches the model where
 /// unknown words go.
@@ -51,6 +51,13 @@ impl Default for ConverterOptions {
     }
 }
 
+impl ConverterOptions {
+    /// Fails if one is out of range.
+    pub fn validate(&self) -> Result<()> {
+        check_order(self.order)
+    }
+}
+
 /// Takes sentences block by block, and then gives the converter.
 #[derive(Default)]
 pub struct ConverterTrainer {
@@ -79,9 +86,9 @@ impl ConverterTrainer {
         job: &Job,
     ) -> Result<Converter> {
         if self.sentences.is_empty() {
-            return Err(Error::Input("there is no text to train on: no line has a word".into()));
+            return Err(no_text());
         }
-        check_order(options.order)?;
+        options.validate()?;
         let mut written = vec![("", ""); self.numbers.len()];
         self.numbers.iter().for_each(|((word, reading), &number)| written[number as usize] = (word, reading));
         let mut counts = vec![0_usize; written.len()];
@@ -102,15 +109,11 @@ impl ConverterTrainer {
         });
         let pairs: Vec<Pair> = pairs.collect();
 
-        let units = train(
-            &self.text(|number| &pairs[number].spelled),
-            ConverterOptions { order: 3, ..options },
-            job,
-        )?;
-        let types: String = pairs.iter().flat_map(|pair| [&pair.spelled, "\n"]).collect();
-        let spelling = train(&types, ConverterOptions { order: 2, ..options }, job)?;
         // That these two are small is nothing that a user can act on.
-        job.take_warnings();
+        let small =
+            |text: &str, order| job.quietly(|| train(text, ConverterOptions { order, ..options }, job));
+        let units = small(&self.text(|number| &pairs[number].spelled), 3)?;
+        let spelling = small(&pairs.iter().flat_map(|pair| [&pair.spelled, "\n"]).collect::<String>(), 2)?;
         let words =
             given.map_or_else(|| train(&self.text(|number| &pairs[number].token), options, job), Ok)?;
 

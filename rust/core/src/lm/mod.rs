@@ -44,9 +44,5 @@ pub const MAX_ORDER: usize = 20;
 const NEVER: f32 = -99.0;
 
 pub(crate) fn check_order(order: usize) -> crate::Result<()> {
-    if (1..=MAX_ORDER).contains(&order) {
-        Ok(())
-    } else {
-        Err(crate::Error::Option(format!("the order must be from 1 to {MAX_ORDER}, not {order}")))
-    }
+    crate::error::within("the order", order, 1, MAX_ORDER)
 }

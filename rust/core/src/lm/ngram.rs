@@ -10,6 +10,7 @@ use super::fast::Fast;
 use super::layout;
 use super::trie::BackoffTrie;
 use super::{Batch, LanguageModel, MAX_ORDER, Order, Score, Scorer, State, Target, TrainOptions};
+use crate::error::within;
 use crate::run::cpu::dispatch;
 use crate::run::{Job, Random};
 use crate::store::{Contents, ModelFile, Stored};
@@ -28,6 +29,16 @@ pub enum Storage {
         #[serde(default = "default_bits")]
         bits: u32,
     },
+}
+
+impl Storage {
+    /// Fails if its bits are out of range.
+    pub fn validate(self) -> Result<()> {
+        match self {
+            Self::Fast => Ok(()),
+            Self::Compact { bits } => within("bits", bits as usize, 2, 16),
+        }
+    }
 }
 
 fn default_bits() -> u32 {
@@ -129,15 +140,11 @@ impl Ngram {
 
     /// The same model in another layout.
     pub fn compile(&self, storage: Storage, job: &Job) -> Result<Self> {
+        storage.validate()?;
         let tables = match storage {
             _ if storage == self.description.storage => self.tables.clone(),
             Storage::Fast => Tables::Fast(Fast::new(self.unpack(job)?, job)?),
-            Storage::Compact { bits: bits @ 2..=16 } => {
-                Tables::Compact(Compact::new(&self.unpack(job)?, bits, job)?)
-            }
-            Storage::Compact { bits } => {
-                return Err(Error::Option(format!("bits must be from 2 to 16, not {bits}")));
-            }
+            Storage::Compact { bits } => Tables::Compact(Compact::new(&self.unpack(job)?, bits, job)?),
         };
         let description = Description { storage, ..self.description.clone() };
         Ok(Self { lexicon: self.lexicon.clone(), tables, description, sampler: OnceLock::new() })

@@ -26,6 +26,7 @@ pub enum Target {
 impl Ngram {
     /// A smaller model in the layout `storage`.
     pub fn prune(&self, target: Target, storage: Storage, job: &Job) -> Result<Self> {
+        storage.validate()?;
         let (words, parameters) = (self.description().ngrams[0], self.description().parameters);
         let whole = match target {
             Target::MaxParams(most) if most < words => {

@@ -13,10 +13,11 @@ use std::collections::BinaryHeap;
 use serde::{Deserialize, Serialize};
 
 use super::RuleList;
+use crate::Result;
+use crate::error::require;
 use crate::maxent::{Problem, Weights};
 use crate::run::Job;
 use crate::run::math::ln;
-use crate::{Error, Result};
 
 /// Costs are whole numbers of this fraction of a bit or an error, so that sums are exact.
 const UNIT: f64 = 1_048_576.0;
@@ -53,6 +54,20 @@ impl Default for ListOptions {
     }
 }
 
+impl ListOptions {
+    /// Fails if one is out of range, or has no effect.
+    pub fn validate(&self) -> Result<()> {
+        require(
+            self.discount > 0.0 && self.discount < 1.0 && self.threshold.is_none_or(|least| least > 0.0),
+            "the discount must be between 0 and 1, and the threshold above 0",
+        )?;
+        require(
+            self.learner != Learner::Sorted || self.threshold.is_none(),
+            "the sorted list keeps every question, so it takes no threshold",
+        )
+    }
+}
+
 struct Search<'a> {
     problem: Problem<'a>,
     certain: bool,
@@ -67,12 +82,8 @@ struct Search<'a> {
 
 /// Learns a list.
 pub fn learn(problem: Problem, options: &ListOptions, job: &Job) -> Result<RuleList> {
+    options.validate()?;
     let threshold = options.threshold.unwrap_or(if options.learner == Learner::Tbl { 2.0 } else { 3.0 });
-    if !(options.discount > 0.0 && options.discount < 1.0 && threshold > 0.0) {
-        return Err(Error::Option("the discount must be between 0 and 1, and the threshold above 0".into()));
-    } else if options.learner == Learner::Sorted && options.threshold.is_some() {
-        return Err(Error::Option("the sorted list keeps every question, so it takes no threshold".into()));
-    }
     let (mut search, least) = (Search::new(problem, options), ((threshold * UNIT) as i64).max(1));
     job.begin("learning rules", 0);
     let mut questions = match options.learner {

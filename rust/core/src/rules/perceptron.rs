@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Result;
+use crate::error::require;
 use crate::maxent::{Problem, Weights};
 use crate::run::{Job, Random};
 use crate::sparse::Sparse;
-use crate::{Error, Result};
 
 /// The options of [`train_perceptron`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -25,18 +26,24 @@ impl Default for PerceptronOptions {
     }
 }
 
+impl PerceptronOptions {
+    /// Fails if one is out of range.
+    pub fn validate(&self) -> Result<()> {
+        require(
+            self.margin.is_none_or(|margin| margin >= 0.0) && self.epochs > 0,
+            "the margin must be at least 0, and there must be at least one epoch",
+        )
+    }
+}
+
 /// Returns the mean of the weights over all steps. The last attribute is the bias.
 pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job) -> Result<Weights> {
+    options.validate()?;
     let (rows, outputs) = (&problem.data.rows, problem.outputs);
     let squares: f64 = rows.rows().map(Sparse::squared_norm).sum();
     let margin = options.margin.unwrap_or(squares / rows.height() as f64);
     // Among large values, a bias that moved in steps of 1 would never catch up.
     let bias_rate = (squares / rows.entries() as f64).max(1.0) as f32;
-    if !(margin >= 0.0 && options.epochs > 0) {
-        return Err(Error::Option(
-            "the margin must be at least 0, and there must be at least one epoch".into(),
-        ));
-    }
     let (mut current, mut mean) =
         (job.buffer::<f32>(rows.width() * outputs)?, job.buffer::<f32>(rows.width() * outputs)?);
     let (mut order, mut random): (Vec<usize>, _) =

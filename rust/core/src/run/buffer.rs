@@ -9,7 +9,7 @@ use std::ptr::NonNull;
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::workspace::Lease;
+use super::workspace::{Lease, SMALL};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -37,12 +37,13 @@ impl<T: Pod> Buffer<T> {
         Self::new(lines.as_mut_ptr().cast(), len, lines)
     }
 
-    /// A buffer outside any job's budget, in huge pages if it is large.
+    /// A buffer outside any job's budget, which never spills. It is in huge pages if it is large.
     pub fn resident(len: usize) -> Self {
-        super::Workspace::default().buffer(len).unwrap_or_else(|_| Self::on_heap(len))
+        let is_large = len.saturating_mul(size_of::<T>()) >= SMALL;
+        is_large.then(|| Self::in_memory(len, None).ok()).flatten().unwrap_or_else(|| Self::on_heap(len))
     }
 
-    pub(super) fn in_memory(len: usize, lease: Lease) -> io::Result<Self> {
+    pub(super) fn in_memory(len: usize, lease: Option<Lease>) -> io::Result<Self> {
         let mut map = MmapMut::map_anon((len * size_of::<T>()).next_multiple_of(HUGE_PAGE))?;
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::job::lock;
+use crate::error::within;
 use crate::{Error, Result};
 
 const MAX_THREADS: usize = 4096;
@@ -26,9 +27,7 @@ static ASIDE: AtomicUsize = AtomicUsize::new(0);
 /// The core's parallel loops run on whichever pool calls them, so run them inside this one.
 /// No other thread may be in this function during a `fork`; the bindings call it under the GIL.
 pub fn pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
-    if let Some(count) = threads.filter(|count| !(1..=MAX_THREADS).contains(count)) {
-        return Err(Error::Option(format!("threads must be from 1 to {MAX_THREADS}, not {count}")));
-    }
+    within("threads", threads.unwrap_or(1), 1, MAX_THREADS)?;
     if ASIDE.load(SeqCst) > 0 {
         return new_pool(threads);
     }

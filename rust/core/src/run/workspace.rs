@@ -16,7 +16,7 @@ use super::system::available_memory;
 use crate::{Error, Result};
 
 /// Arrays under this many bytes come from the heap and are not counted.
-const SMALL: usize = 1 << 20;
+pub(super) const SMALL: usize = 1 << 20;
 
 /// Hands out [`Buffer`]s. The default keeps half of the available memory and spills to the
 /// system's temporary folder.
@@ -57,7 +57,7 @@ impl Workspace {
             return Ok(Buffer::on_heap(len));
         }
         // A limit that the budget does not know of, such as `ulimit -d`, is also a reason to spill.
-        let in_memory = self.lease(bytes).and_then(|lease| Buffer::in_memory(len, lease).ok());
+        let in_memory = self.lease(bytes).and_then(|lease| Buffer::in_memory(len, Some(lease)).ok());
         in_memory.map_or_else(|| self.spill(len, bytes), Ok)
     }
 

@@ -43,10 +43,8 @@ impl Words {
         text.extend(listed.iter().flat_map(|word| word.symbols.iter().chain(&['\n'])));
         let mut trainer = Trainer::new(TrainOptions { order: 2, ..TrainOptions::default() }, None)?;
         trainer.read_text(&Block::new(&text), job)?;
-        let model = trainer.finish(job)?;
         // That its discounts are guessed is nothing that a user can act on.
-        job.take_warnings();
-        Ok(Self::new(Shared::new(model)))
+        job.quietly(|| trainer.finish(job)).map(|model| Self::new(Shared::new(model)))
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {

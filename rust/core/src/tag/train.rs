@@ -45,7 +45,8 @@ pub struct TaggerTrainer {
     description: Description,
     /// The name of each file, and whether its faulty sentences are skipped.
     sources: Vec<(String, bool)>,
-    origins: Vec<Origin>,
+    /// Of each sequence, with how many of its tokens are trained on, and how many of those have several labels.
+    origins: Vec<(Origin, [usize; 2])>,
     hashes: Vec<u64>,
 }
 
@@ -177,13 +178,12 @@ impl TaggerTrainer {
             Some(template) => template.extract(sentence, &mut self.hashes, &mut self.data),
             None => sentence.as_features(&mut self.data),
         }
-        if role != Role::HeldOut && !targets.is_empty() {
-            self.description.training_sequences += 1;
-            self.description.training_tokens += targets.len();
-            self.description.partial_tokens +=
-                targets.iter().filter(|&&target| !self.data.is_single(target)).count();
-        }
-        self.origins.push(origin);
+        let trained = if role == Role::HeldOut { &[] } else { targets };
+        let partial = trained.iter().filter(|&&target| !self.data.is_single(target)).count();
+        self.description.training_sequences += usize::from(!trained.is_empty());
+        self.description.training_tokens += trained.len();
+        self.description.partial_tokens += partial;
+        self.origins.push((origin, [trained.len(), partial]));
         self.data.end(targets, role)
     }
 
@@ -197,11 +197,13 @@ impl TaggerTrainer {
         let (options, mut skipped, mut first) =
             (CrfOptions { scheme: description.scheme, ..description.options.clone() }, 0, None);
         let dead_end = |number: usize, position: usize| match &origins[number] {
-            Origin::Row(row) => Err(Error::Row(*row, format!("token {position}: {DEAD_END}"))),
-            Origin::File(source, lines) => {
+            (Origin::Row(row), _) => Err(Error::Row(*row, format!("token {position}: {DEAD_END}"))),
+            (Origin::File(source, lines), [tokens, partial]) => {
                 let ((name, skip), line) = (&sources[*source], lines[position]);
-                (skipped, description.training_tokens) =
-                    (skipped + 1, description.training_tokens - lines.len());
+                skipped += 1;
+                description.training_sequences -= usize::from(*tokens > 0);
+                description.training_tokens -= tokens;
+                description.partial_tokens -= partial;
                 first.get_or_insert_with(|| format!("{name}, line {line}"));
                 skip.then_some(()).ok_or_else(|| {
                     Error::Input(format!("{name}, line {line}: {DEAD_END}; mend it, or pass --errors skip"))
@@ -215,7 +217,6 @@ impl TaggerTrainer {
                 "skipped {skipped} sentence(s) whose labels allow no path; the first is at {first}"
             ));
         }
-        description.training_sequences -= skipped;
         (description.scheme, description.iterations, description.parameters) =
             (outcome.scheme, outcome.iterations, model.parameters());
         description.objective = (description.options.algorithm == Algorithm::Lbfgs)

@@ -11,8 +11,8 @@ use super::occurrences::{Occurrence, occurrences, phrase};
 use super::span::{gaps, positions};
 use super::table::Pairs;
 use crate::Result;
-use crate::run::Job;
 use crate::run::math::ln32;
+use crate::run::{Job, sort_by};
 
 /// The names of a pair's scores, and their first weights.
 pub const COLUMNS: [(&str, f32); 10] = [
@@ -91,8 +91,8 @@ impl<'a> Library<'a> {
         let mut library =
             Self { text, pairs, discounts, sizes, targets: Vec::new(), edges: Default::default() };
         job.check()?;
-        (library.targets, library.edges) =
-            rayon::join(|| library.target_marginals(), || library.edge_orientations());
+        let (targets, edges) = rayon::join(|| library.target_marginals(job), || library.edge_orientations());
+        (library.targets, library.edges) = (targets?, edges);
         job.check().map(|()| library)
     }
 
@@ -112,18 +112,18 @@ impl<'a> Library<'a> {
         sums.map(|sums| Marginal(sums.map(|sum| sum as f32)))
     }
 
-    fn target_marginals(&self) -> Vec<Marginal> {
+    fn target_marginals(&self, job: &Job) -> Result<Vec<Marginal>> {
         let entry = |(at, own): (usize, &&[Occurrence])| {
             (own[0].hashes[1], at as u32, own.len() as u32, own[0].is_gapped())
         };
         let mut order: Vec<_> = self.pairs.par_iter().enumerate().map(entry).collect();
-        order.par_sort_unstable_by_key(|own| (own.0, own.1));
+        sort_by(&mut order, |a, b| (a.0, a.1).cmp(&(b.0, b.1)), job)?;
         let mut marginals = vec![Marginal::default(); order.len()];
         for same in order.chunk_by(|a, b| a.0 == b.0) {
             let both = self.marginals(same.iter().map(|own| (own.2 as usize, own.3)));
             same.iter().for_each(|own| marginals[own.1 as usize] = both[usize::from(own.3)]);
         }
-        marginals
+        Ok(marginals)
     }
 
     fn edge_orientations(&self) -> [Vec<Orientations>; 2] {

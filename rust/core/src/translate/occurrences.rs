@@ -8,7 +8,7 @@ use super::linked::{Grid, Linked};
 use super::span::{Mask, ends};
 use super::{GAP, TranslatorOptions};
 use crate::Result;
-use crate::run::{Buffer, Job, split_lengths};
+use crate::run::{Buffer, Job, sort_by, split_lengths};
 use crate::text::features::extend;
 
 /// Sentences in one piece of parallel work.
@@ -118,6 +118,5 @@ pub fn occurrences(text: &Linked, options: &TranslatorOptions, job: &Job) -> Res
         })
     })?;
     job.begin("counting phrases", 0);
-    all.par_sort_unstable();
-    job.check().map(|()| all)
+    sort_by(&mut all, Ord::cmp, job).map(|()| all)
 }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::GAP;
 use crate::ragged::{Ragged, Rows};
-use crate::run::Job;
+use crate::run::{Job, sort_by};
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
@@ -48,8 +48,7 @@ impl Table {
         for (number, part) in (0..).zip(parts) {
             order.extend((0..).zip(part.sources.lists()).map(|(at, source)| (key(source), number, at)));
         }
-        order
-            .par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| source(a).cmp(source(b))).then(a.cmp(b)));
+        sort_by(&mut order, |a, b| a.0.cmp(&b.0).then_with(|| source(a).cmp(source(b))).then(a.cmp(b)), job)?;
         let (mut sources, mut targets, mut firsts) = (Ragged::default(), Ragged::default(), Vec::new());
         let mut values = job.buffer(order.len() * row)?;
         job.check()?;

@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Period;
-use crate::error::within;
+use crate::Result;
+use crate::error::{require, within};
 use crate::text::{TextOptions, Tokenize};
-use crate::{Error, Result};
 
 /// The words that are in no pair.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -139,8 +139,4 @@ impl Growth {
         within("max_pairs", self.max_pairs, 1, 200)?;
         require((0.0..=1.0).contains(&self.threshold), "threshold must be from 0 to 1")
     }
-}
-
-fn require(holds: bool, message: &str) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::Option(message.into())) }
 }

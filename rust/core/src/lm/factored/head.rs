@@ -3,7 +3,7 @@
 
 use super::cells::{ABSENT, Cells};
 use super::factor::Chain;
-use crate::run::{Buffer, Workspace};
+use crate::run::Buffer;
 
 /// A table may take this many bytes, or as many as half of its factor does.
 const BYTES: usize = 4 << 20;
@@ -54,7 +54,7 @@ impl Head {
             if contexts.saturating_mul(width + 12 * roots.len()) > BYTES.max(2 * cells).min(1 << 30) {
                 break;
             }
-            let Ok(mut weights) = Workspace::default().buffer(contexts * width) else { break };
+            let mut weights = Buffer::resident(contexts * width);
             let mut nodes = Vec::with_capacity(contexts * roots.len());
             for context in 0..contexts as u32 {
                 let symbol = |at: usize| {

@@ -108,7 +108,7 @@ impl<'a> Search<'a> {
         };
         let rows = self.rows(sizes, job)?;
         let choices = rows.iter().map(|row| row.best(most.unwrap_or(usize::MAX)));
-        choices.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, choice)| choice).ok_or(Error::Interrupted)
+        Ok(choices.min_by(|a, b| a.0.total_cmp(&b.0)).expect("some clustering is always tried").1)
     }
 
     /// The lowest perplexity at sizes that double, up to that of the best unpruned model.
