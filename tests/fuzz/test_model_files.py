@@ -51,6 +51,7 @@ FOUND = [
     # Scores that are no numbers or no probabilities.
     ("v1-translator-imported", ("put", "table.values", 11, inf)),
     ("v1-translator", ("put", "model1.unigrams", 42, 3e38, 1)),
+    ("v1-translator", ("set", "weights/7", 1e300)),
     (
         "v1-editor",
         ("resize", "wording.allowed.items", 568),

@@ -79,6 +79,9 @@ impl Layout {
         if weights.len() != FIXED + self.row() + lexicons || self.columns.is_empty() {
             return Err(Error::Model("the weights do not match the features".into()));
         }
+        if !weights.iter().all(|weight| weight.is_finite()) {
+            return Err(Error::Model("a weight is not a finite number".into()));
+        }
         Ok(())
     }
 }
