@@ -87,3 +87,9 @@ def test_a_write_that_fails_leaves_the_old_output(cli, lines):
     )
     assert "out: cannot write" in done.stderr
     assert (out.read_text(), set(Path().iterdir())) == ("precious", {text, out})
+
+
+def test_ctrl_c_while_the_command_is_imported():
+    write("click.py", "raise KeyboardInterrupt")
+    done = subprocess.run([sys.executable, "-m", "corpuscle", "--help"], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")

@@ -1,9 +1,6 @@
 """The `corpuscle` command. It holds no logic of its own."""
 
-import os
-import sys
 from importlib import import_module
-from typing import NoReturn
 
 import click
 
@@ -73,24 +70,9 @@ def run(arguments: list[str]) -> int:
         return _fail(str(error), 2 if isinstance(error, OptionError) else 1)
     except MemoryError:
         return _fail("out of memory", 1)
-    except KeyboardInterrupt:
-        return 130
     return 0
 
 
 def _fail(message: str, status: int) -> int:
     click.echo(f"error: {message}", err=True)
     return status
-
-
-def main() -> NoReturn:
-    """The entry point."""
-    # NumPy's linear algebra is never used here, and its threads would only compete with ours.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    status = run(sys.argv[1:])
-    try:
-        sys.stdout.flush()
-    except OSError:
-        # The reader has gone. Python would try again on its way out, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    sys.exit(status)

@@ -53,6 +53,9 @@ method_options = options(
     click.option("--max-iterations", default=MAXENT["max_iterations"], metavar="N", help="maxent."),
     click.option("--learner", type=click.Choice(LEARNERS), default=LIST["learner"], help="decision-list."),
     click.option(
+        "--discount", default=LIST["discount"], metavar="X", help="decision-list: what each count gives up."
+    ),
+    click.option(
         "--threshold",
         type=float,
         metavar="X",
