@@ -102,7 +102,7 @@ impl Aligner {
         Ok(pieces.into_iter().flatten().collect())
     }
 
-    fn annotate<'py>(
+    fn run<'py>(
         &self,
         py: Python<'py>,
         job: &Job,
@@ -115,7 +115,7 @@ impl Aligner {
         join(py, &job.run(py, |job| self.0.align_lines(&pairs(&blocks[0], &blocks[1])?, request, add, job))?)
     }
 
-    fn annotate_own<'py>(
+    fn run_on_own<'py>(
         &self,
         py: Python<'py>,
         job: &Job,

@@ -9,7 +9,7 @@ use corpuscle_core::crf::CrfOptions;
 use corpuscle_core::decipher::{DecipherOptions, Decipherer};
 use corpuscle_core::edit::{self, Editor, EditorOptions};
 use corpuscle_core::lm::{
-    ClassOptions, Factored, MaxentLmOptions, Ngram, SentenceModel, SentenceOptions, TrainOptions,
+    ClassOptions, Factored, MaxentLmOptions, Ngram, NgramOptions, SentenceModel, SentenceOptions,
 };
 use corpuscle_core::maxent::MaxentOptions;
 use corpuscle_core::parse::{Parser, ParserOptions, Request};
@@ -27,7 +27,7 @@ use crate::error::{options, to_python};
 #[pyfunction]
 pub fn defaults() -> String {
     json!({
-        Ngram::KIND: TrainOptions::default(),
+        Ngram::KIND: NgramOptions::default(),
         Factored::CLASS: ClassOptions::default(),
         Factored::MAXENT: MaxentLmOptions::default(),
         SentenceModel::KIND: SentenceOptions::default(),
@@ -44,7 +44,7 @@ pub fn defaults() -> String {
         Rescorer::KIND: RescorerOptions::default(),
         Clusters::KIND: ClusterOptions::default(),
         Classifier::KIND: {
-            "shared": classify::TrainOptions::default(),
+            "shared": classify::ClassifierOptions::default(),
             "maxent": MaxentOptions::default(),
             "list": ListOptions::default(),
             "perceptron": PerceptronOptions::default(),
@@ -64,7 +64,7 @@ pub fn check_options(kind: &str, json: &str) -> PyResult<()> {
         Factored::CLASS => options::<ClassOptions>(json)?.validate(),
         Factored::MAXENT => options::<MaxentLmOptions>(json)?.validate(),
         SentenceModel::KIND => options::<SentenceOptions>(json)?.validate(),
-        Classifier::KIND => options::<classify::TrainOptions>(json)?.validate(),
+        Classifier::KIND => options::<classify::ClassifierOptions>(json)?.validate(),
         Converter::KIND => options::<ConverterOptions>(json)?.validate(),
         _ => Err(Error::Option(format!("the trainer of a model of kind {kind} checks its options"))),
     }

@@ -79,7 +79,7 @@ impl Parser {
         Ok((trees(py, found.into_iter())?, told(faults)))
     }
 
-    fn annotate<'py>(
+    fn run<'py>(
         &self,
         py: Python<'py>,
         job: &Job,
@@ -88,7 +88,7 @@ impl Parser {
         request: &str,
     ) -> PyResult<(Bound<'py, PyBytes>, Told)> {
         let request = options(request)?;
-        let (pieces, faults) = job.run(py, |job| self.0.annotate(&block.view()?, conllu, request, job))?;
+        let (pieces, faults) = job.run(py, |job| self.0.run(&block.view()?, conllu, request, job))?;
         Ok((join(py, &pieces)?, told(faults)))
     }
 

@@ -115,8 +115,8 @@ impl Segmenter {
         pieces.into_iter().flatten().map(|(line, words)| listed(py, line, &words, offsets)).collect()
     }
 
-    fn report<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
+    fn run<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
         let own = Texts::new(texts)?;
-        join(texts.py(), &job.run(texts.py(), |job| self.0.report(own.lines()?.0, job))?)
+        join(texts.py(), &job.run(texts.py(), |job| self.0.run(own.lines()?.0, job))?)
     }
 }

@@ -2,7 +2,7 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::lm::{Ngram, TrainOptions, Trainer};
+use crate::lm::{Ngram, NgramOptions, Trainer};
 use crate::run::Job;
 use crate::store::Contents;
 use crate::text::Block;
@@ -19,7 +19,7 @@ pub fn file_bytes(contents: &Contents) -> Vec<u8> {
 /// An n-gram model of `text`.
 pub fn ngram(text: &str, order: usize) -> Ngram {
     let (mut trainer, job) =
-        (Trainer::new(TrainOptions { order, ..Default::default() }, None).unwrap(), Job::default());
+        (Trainer::new(NgramOptions { order, ..Default::default() }, None).unwrap(), Job::default());
     trainer.read_text(&Block::new(text), &job).unwrap();
     trainer.finish(&job).unwrap()
 }

@@ -98,7 +98,7 @@ impl LanguageModel {
         join(
             py,
             &job.run(py, |job| {
-                lm::sample(&*self.0, &lm::Order { seed, numbers: start..stop, max_length }, job)
+                lm::sample(&*self.0, &lm::SampleRequest { seed, numbers: start..stop, max_length }, job)
             })?,
         )
     }

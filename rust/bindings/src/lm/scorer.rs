@@ -153,12 +153,7 @@ impl Scorer {
         Ok((sum.log_prob, sum.oov_log_prob, sum.tokens, sum.oov, sum.sentences))
     }
 
-    fn report<'py>(
-        &self,
-        job: &Job,
-        texts: &Bound<'py, PyAny>,
-        report: &str,
-    ) -> PyResult<Bound<'py, PyBytes>> {
+    fn run<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>, report: &str) -> PyResult<Bound<'py, PyBytes>> {
         let report: Report = options(&format!("{report:?}"))?;
         join(texts.py(), &self.many(job, texts, Edges::BOTH, |out, line| report.write(line, out))?)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::lm::{self, Function, Order, Parts, SentenceModel};
+use corpuscle_core::lm::{self, Function, Parts, SampleRequest, SentenceModel};
 use corpuscle_core::{Error, run};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -70,9 +70,9 @@ impl Sentence {
             .collect()
     }
 
-    fn discrepancies(&self, count: usize, kind: Option<&str>) -> PyResult<String> {
+    fn explain(&self, count: usize, kind: Option<&str>) -> PyResult<String> {
         let kind = kind.map(|kind| options(&format!("{kind:?}"))).transpose()?;
-        Ok(serde_json::json!(self.0.discrepancies(count, kind)).to_string())
+        Ok(serde_json::json!(self.0.explain(count, kind)).to_string())
     }
 
     fn sample<'py>(
@@ -84,7 +84,12 @@ impl Sentence {
         stop: usize,
         max_length: usize,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        join(py, &job.run(py, |job| self.0.sample(&Order { seed, numbers: start..stop, max_length }, job))?)
+        join(
+            py,
+            &job.run(py, |job| {
+                self.0.sample(&SampleRequest { seed, numbers: start..stop, max_length }, job)
+            })?,
+        )
     }
 
     fn weighted_sample<'py>(

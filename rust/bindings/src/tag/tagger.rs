@@ -172,7 +172,7 @@ impl Tagger {
         Ok((found.collect::<PyResult<_>>()?, told(faults)))
     }
 
-    fn report<'py>(
+    fn run<'py>(
         &self,
         py: Python<'py>,
         job: &Job,
@@ -181,7 +181,7 @@ impl Tagger {
         report: &str,
     ) -> PyResult<(Bound<'py, PyBytes>, Told)> {
         let (fields, report) = (options(fields)?, options(report)?);
-        let (pieces, faults) = job.run(py, |job| self.0.report(&block.view()?, &fields, report, job))?;
+        let (pieces, faults) = job.run(py, |job| self.0.run(&block.view()?, &fields, report, job))?;
         Ok((join(py, &pieces)?, told(faults)))
     }
 

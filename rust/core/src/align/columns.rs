@@ -8,12 +8,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::NULL;
+use super::NULL_PRIOR;
 use super::hmm::relative;
 use crate::Result;
 use crate::ragged::Ragged;
 use crate::run::cpu::{dispatch, prefetch};
 use crate::run::math::{exp32, sum32};
+use crate::run::ranges_of;
 use crate::run::{Buffer, Job};
 use crate::text::Bitext;
 
@@ -146,15 +147,15 @@ impl Pass<'_> {
                     let count = &mut cells[other as usize][1];
                     met[end] = other;
                     end += usize::from(*count == 0.0);
-                    *count += prior * ((1.0 - NULL) / all);
+                    *count += prior * ((1.0 - NULL_PRIOR) / all);
                 }
                 met.truncate(end);
-                unlinked += f64::from(NULL);
+                unlinked += f64::from(NULL_PRIOR);
                 continue;
             }
             let sum: f32 =
                 given.iter().zip(&priors).map(|(&other, prior)| cells[other as usize][0] * prior).sum();
-            let alone = null * all * (NULL / (1.0 - NULL));
+            let alone = null * all * (NULL_PRIOR / (1.0 - NULL_PRIOR));
             let unit = (sum + alone).recip();
             for (&other, prior) in given.iter().zip(&priors) {
                 let cell = &mut cells[other as usize];
@@ -233,14 +234,10 @@ impl Columns {
         let mut mapped = Buffer::<u32>::resident(given.items.len());
         mapped.iter_mut().zip(&given.items).for_each(|(own, &word)| *own = ids[direction][word as usize]);
 
-        let (mut state, mut first) = (Self { pieces: Vec::new(), units: vec![0.0; size + 1], plan }, 0);
-        for end in 1..=size {
-            // A rare word costs more than its occurrences, since most of its pairs are new.
-            if end == size || starts[end] - starts[first] + 8 * (end - first) >= PIECE {
-                state.pieces.push(Piece { words: first..end, ..Piece::default() });
-                first = end;
-            }
-        }
+        // A rare word costs more than its occurrences, since most of its pairs are new.
+        let costs = (0..size).map(|word| starts[word + 1] - starts[word] + 8);
+        let pieces = ranges_of(costs, PIECE).into_iter().map(|words| Piece { words, ..Piece::default() });
+        let mut state = Self { pieces: pieces.collect(), units: vec![0.0; size + 1], plan };
         for number in 0..plan.passes {
             let (mut pieces, pull) =
                 (std::mem::take(&mut state.pieces), Pull::new(state.plan.tension, longest));

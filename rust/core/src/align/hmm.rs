@@ -5,7 +5,7 @@
 
 use std::array::from_fn;
 
-use super::NULL;
+use super::NULL_PRIOR;
 use super::cells::{Cells, Lane};
 use super::jumps::{JumpCounts, Jumps, START, class};
 use crate::run::math::{exp32, ln, sum32};
@@ -82,8 +82,8 @@ impl Trellis {
                 *lane = times(*lane, prior);
                 (priors, sums) = (plus(priors, prior), plus(sums, *lane));
             }
-            let unit = (1.0 - NULL) / sum32(&priors);
-            let scale = unit * sum32(&sums) + NULL * explained.null(word);
+            let unit = (1.0 - NULL_PRIOR) / sum32(&priors);
+            let scale = unit * sum32(&sums) + NULL_PRIOR * explained.null(word);
             row.iter_mut().for_each(|lane| *lane = times(*lane, [unit / scale; 8]));
             self.scales.push(scale);
         }

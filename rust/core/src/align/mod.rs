@@ -29,7 +29,7 @@ use lexicon::Lexicon;
 /// The most that [`AlignerOptions::max_length`] may be.
 const LONGEST: usize = 500;
 /// The prior probability that a word comes from none, in the simple models.
-const NULL: f32 = 0.08;
+const NULL_PRIOR: f32 = 0.08;
 
 /// What decides where a word's partner is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -2,15 +2,17 @@
 
 mod confusables;
 mod contexts;
+mod examples;
 mod instances;
 mod predict;
 mod train;
 
-pub use confusables::{Confusables, ConfusablesTrainer, Mistakes};
+pub use confusables::{Confusables, Mistakes};
+pub use examples::ConfusablesTrainer;
 pub use predict::{Input, Reason};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-pub use train::{Method, Targets, TrainOptions, Trained};
+pub use train::{ClassifierOptions, Method, Targets, Trained};
 
 use crate::maxent::Weights;
 use crate::rules::RuleList;
@@ -40,7 +42,7 @@ pub struct Description {
     /// The labels, as the caller knows them.
     pub labels: Vec<Value>,
     /// The options as they were given.
-    pub options: TrainOptions,
+    pub options: ClassifierOptions,
     /// The prior's strength, as given or chosen.
     pub strength: Option<f64>,
     /// How texts are read; nothing for a model of matrix rows.

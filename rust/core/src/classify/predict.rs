@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::{Classifier, Link, Predictor};
 use crate::maxent::{factored_softmax, softmax};
 use crate::run::math::exp;
+use crate::run::math::first_greatest;
 use crate::run::{Job, cpu, split_lengths};
 use crate::sparse::{Matrix, Sparse};
 use crate::text::Lines;
@@ -143,7 +144,7 @@ impl Classifier {
 
     /// The likeliest label of each instance.
     pub fn predict(&self, input: Input, job: &Job) -> Result<Vec<u32>> {
-        self.map(input, 1, job, |probs, out| out[0] = likeliest(probs) as u32)
+        self.map(input, 1, job, |probs, out| out[0] = first_greatest(probs) as u32)
     }
 
     /// The list's rules from `first` on: each question, or nothing for the last, and its distribution.
@@ -199,9 +200,9 @@ impl Classifier {
         if let Predictor::Rules(rules) = &self.predictor {
             return Ok((probs, Some(rules.rule_for(instance)), Vec::new()));
         }
-        let (best, mut others, mut scores) = (likeliest(&probs), probs.clone(), Vec::new());
+        let (best, mut others, mut scores) = (first_greatest(&probs), probs.clone(), Vec::new());
         others[best] = f64::NEG_INFINITY;
-        let second = likeliest(&others);
+        let second = first_greatest(&others);
         let reason = |(attribute, value): (usize, f32)| {
             self.label_weights(attribute, &mut scores);
             (self.name(attribute), f64::from(value) * (scores[best] - scores[second]))
@@ -211,9 +212,4 @@ impl Classifier {
         reasons.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
         Ok((probs, None, reasons))
     }
-}
-
-/// The place of the first greatest value.
-pub(super) fn likeliest(probs: &[f64]) -> usize {
-    (0..probs.len()).fold(0, |best, at| if probs[at] > probs[best] { at } else { best })
 }

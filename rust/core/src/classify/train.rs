@@ -33,7 +33,7 @@ pub enum Method {
 /// The options of [`Classifier::train`]. Where one is left open, it follows from the others.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
-pub struct TrainOptions {
+pub struct ClassifierOptions {
     /// The method.
     pub learning: Method,
     /// Which features a text has.
@@ -52,7 +52,7 @@ pub struct TrainOptions {
     pub groups: Option<usize>,
 }
 
-impl Default for TrainOptions {
+impl Default for ClassifierOptions {
     fn default() -> Self {
         Self {
             learning: Method::Maxent(MaxentOptions::default()),
@@ -67,7 +67,7 @@ impl Default for TrainOptions {
     }
 }
 
-impl TrainOptions {
+impl ClassifierOptions {
     /// Fails if one is out of range, or contradicts another.
     pub fn validate(&self) -> Result<()> {
         within("ngrams", self.ngrams.unwrap_or(1), 1, MAX_NGRAMS)?;
@@ -120,7 +120,7 @@ impl Classifier {
         targets: Targets,
         weights: &[f32],
         (labels, notes): (Vec<Value>, Value),
-        options: &TrainOptions,
+        options: &ClassifierOptions,
         job: &Job,
     ) -> Result<Trained> {
         options.validate()?;
@@ -224,7 +224,7 @@ impl Learned {
     }
 }
 
-fn learn_one(problem: Problem, options: &TrainOptions, job: &Job) -> Result<Learned> {
+fn learn_one(problem: Problem, options: &ClassifierOptions, job: &Job) -> Result<Learned> {
     let plain = |predictor, link| Learned { predictor, link, strength: None, trace: Vec::new() };
     Ok(match (&options.learning, options.groups) {
         (Method::Maxent(options), None) => {

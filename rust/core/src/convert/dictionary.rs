@@ -1,7 +1,7 @@
 //! What each reading may be written as.
 
 use crate::store::{Array, Contents, ModelFile};
-use crate::text::{Interner, MARKERS, UNKNOWN, Vocabulary, WordId};
+use crate::text::{Interner, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
 
 /// A word, or a unit to spell words with.
@@ -65,7 +65,7 @@ impl Dictionary {
             ids.extend(entry.words.iter().chain(entry.units));
         }
         rows.push([text.len() as u32, ids.len() as u32, ids.len() as u32, NO_LETTER, 0]);
-        let prefixes = prefixes.finish(&(MARKERS.len() as WordId..size).collect::<Vec<_>>()).0;
+        let prefixes = prefixes.finish_in_order();
         Ok(Self { prefixes, starts: starts.into(), rows: rows.into(), text: text.into(), ids: ids.into() })
     }
 

@@ -12,7 +12,7 @@ use super::pairs::each_sentence;
 use super::{Converter, Description};
 use crate::Result;
 use crate::lm::{
-    ClassOptions, Factored, LanguageModel, MaxentLmOptions, Texts, TrainOptions, Trainer, check_order,
+    ClassOptions, Factored, LanguageModel, MaxentLmOptions, NgramOptions, Texts, Trainer, check_order,
 };
 use crate::run::Job;
 use crate::text::{Block, Collector, Faults, TextOptions, no_text};
@@ -164,7 +164,7 @@ fn train(
     };
     Ok(match kind {
         Kind::Ngram => {
-            let mut trainer = Trainer::new(TrainOptions { order, ..TrainOptions::default() }, None)?;
+            let mut trainer = Trainer::new(NgramOptions { order, ..NgramOptions::default() }, None)?;
             trainer.read_text(&Block::new(text), job)?;
             Arc::new(trainer.finish(job)?)
         }

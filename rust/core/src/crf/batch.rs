@@ -16,26 +16,12 @@ use super::{Chain, CrfOptions, MARGIN};
 use crate::Result;
 use crate::optim::{Lasso, Lbfgs};
 use crate::run::cpu::{dispatch, prefetch};
+use crate::run::ranges_of;
 use crate::run::{Buffer, Job, split_lengths};
 
 /// Occurrences that are summed before their sum joins the rest, which keeps single precision enough.
 const RUN: usize = 1024;
 const PIECE: usize = 1 << 14;
-
-/// Consecutive ranges of about `size` in all, given the size of each item.
-fn cut(sizes: impl Iterator<Item = usize>, size: usize) -> Vec<Range<usize>> {
-    let (mut ranges, mut sum) = (Vec::<Range<usize>>::new(), size);
-    for (at, own) in sizes.enumerate() {
-        match ranges.last_mut() {
-            Some(last) if sum < size => (last.end, sum) = (at + 1, sum + own),
-            _ => {
-                ranges.push(at..at + 1);
-                sum = own;
-            }
-        }
-    }
-    ranges
-}
 
 pub(super) struct Batch<'a> {
     problem: &'a Problem,
@@ -61,8 +47,11 @@ impl<'a> Batch<'a> {
             problem,
             layout,
             job,
-            sequences: cut(problem.sequences.iter().map(|own| own.positions.len()), (rows / pieces).max(512)),
-            attributes: cut(work, 1 << 20),
+            sequences: ranges_of(
+                problem.sequences.iter().map(|own| own.positions.len()),
+                (rows / pieces).max(512),
+            ),
+            attributes: ranges_of(work, 1 << 20),
             table: job.buffer(rows * stride(problem.labels()))?,
             slopes: vec![0.0; layout.live.len()],
         })

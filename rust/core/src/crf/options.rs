@@ -108,7 +108,7 @@ impl CrfOptions {
         let numbers = [("the L1 penalty", self.c1), ("the L2 penalty", self.c2), ("delta", self.delta)];
         match numbers.into_iter().find(|(_, value)| !(0.0..=1e12).contains(value)) {
             Some((name, value)) => Err(Error::Option(format!("{name} must be from 0 to 1e12, not {value}"))),
-            None => Ok(()),
+            None => crate::error::within("period", self.period, 1, 1 << 20),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The candidates of a round, and their first counts.
 
 use super::contexts::Nearest;
-use super::dictionary::{Dictionary, Entry, NOTHING, NULL, total};
+use super::dictionary::{Dictionary, Entry, NO_WORD, NOTHING, total};
 use crate::ragged::Ragged;
 use crate::run::Random;
 use crate::run::math::exp32;
@@ -61,7 +61,7 @@ impl Chooser<'_> {
             });
             let best = row
                 .iter()
-                .filter(|own| own.target != NULL && own.count >= least)
+                .filter(|own| own.target != NO_WORD && own.count >= least)
                 .take(KEPT.min(self.most / 2));
             best.map(|own| (own.target, weight(source, merit(own.target)))).collect()
         };
@@ -115,7 +115,7 @@ impl Chooser<'_> {
             };
             let null = (self.edits
                 && (MARKERS.len()..(MARKERS.len() + INSERTED.0).min(self.sizes[0])).contains(&source))
-            .then_some((NULL, INSERTED.1));
+            .then_some((NO_WORD, INSERTED.1));
             let mut draw =
                 || random.as_mut().map_or(1.0, |random| (random.uniform() * random.uniform()) as f32 + 1e-3);
             let mut row: Vec<Entry> = targets
@@ -130,7 +130,7 @@ impl Chooser<'_> {
             for own in &mut row {
                 let (share, old) = (own.count / sum, before.iter().find(|old| old.target == own.target));
                 own.count = fresh * share + old.map_or(0.0, |old| WARM * old.count);
-                if !self.takes_all() && source != NOTHING as usize && own.target != NULL {
+                if !self.takes_all() && source != NOTHING as usize && own.target != NO_WORD {
                     own.prior = (PRIOR + count) * share;
                 }
             }

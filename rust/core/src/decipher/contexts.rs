@@ -6,7 +6,7 @@
 
 use rayon::prelude::*;
 
-use super::dictionary::{Dictionary, NULL};
+use super::dictionary::{Dictionary, NO_WORD};
 use crate::Result;
 use crate::ragged::Ragged;
 use crate::run::Job;
@@ -44,7 +44,7 @@ struct Neighbours {
 }
 
 impl Neighbours {
-    /// Of the words below the id `size`. In a context, a word stands as `seen_as` says; [`NULL`] takes no place.
+    /// Of the words below the id `size`. In a context, a word stands as `seen_as` says; [`NO_WORD`] takes no place.
     fn new(
         text: &Ragged<WordId>,
         seen_as: impl Fn(WordId) -> WordId,
@@ -58,7 +58,7 @@ impl Neighbours {
             words.push(BEGIN as usize);
             for &owner in sentence {
                 let (before, word) = (words.len(), seen_as(owner));
-                words.extend((word != NULL).then_some(word as usize));
+                words.extend((word != NO_WORD).then_some(word as usize));
                 owners.push((owner as usize, before, words.len()));
             }
             words.push(END as usize);

@@ -6,7 +6,7 @@ use crate::text::{BEGIN, END, WordId};
 use crate::{Error, Result};
 
 /// The target of a source word that translates none.
-pub const NULL: WordId = BEGIN;
+pub const NO_WORD: WordId = BEGIN;
 /// The source of a target word that has no translation.
 pub const NOTHING: WordId = END;
 
@@ -38,12 +38,12 @@ impl Dictionary {
         let mut totals = vec![0.0; self.scales.len()];
         self.rows.items.iter().for_each(|own| totals[own.target as usize] += f64::from(own.count));
         let all = totals.iter().sum::<f64>().max(1e-30);
-        let words = 1.0 - totals[NULL as usize] / all;
+        let words = 1.0 - totals[NO_WORD as usize] / all;
         self.scales
             .iter_mut()
             .zip(totals)
             .for_each(|(scale, total)| *scale = (words / total.max(1e-30)) as f32);
-        self.scales[NULL as usize] = (1.0 / all) as f32;
+        self.scales[NO_WORD as usize] = (1.0 / all) as f32;
     }
 
     /// Puts the likeliest candidates of each word first, and drops those with under this share of its count.

@@ -5,11 +5,12 @@
 
 use rayon::prelude::*;
 
-use super::dictionary::{Dictionary, Entry, NOTHING, NULL};
+use super::dictionary::{Dictionary, Entry, NO_WORD, NOTHING};
 use super::story::{NONE, Settings, Stories, Story};
 use crate::Result;
 use crate::lm::LanguageModel;
 use crate::ragged::Ragged;
+use crate::run::ranges_of;
 use crate::run::{Job, Random};
 use crate::text::WordId;
 
@@ -21,14 +22,8 @@ const HELD: usize = 64;
 const MEMORY: [f32; 2] = [0.3, 50.0];
 
 /// Cuts `sentences` into runs of at least `words` words, but for the last.
-fn runs<'s, 't>(mut sentences: &'s [&'t [WordId]], words: usize) -> Vec<&'s [&'t [WordId]]> {
-    let mut runs = Vec::new();
-    while !sentences.is_empty() {
-        let mut sum = 0;
-        let size = sentences.iter().take_while(|own| (sum < words, sum += own.len()).0).count();
-        runs.extend(sentences.split_off(..size));
-    }
-    runs
+fn runs<'s, 't>(sentences: &'s [&'t [WordId]], words: usize) -> Vec<&'s [&'t [WordId]]> {
+    ranges_of(sentences.iter().map(|own| own.len()), words).into_iter().map(|run| &sentences[run]).collect()
 }
 
 /// Moves the counts of a word by `step` towards the `sums`, which it clears. The priors shift the shares of its translations,
@@ -36,11 +31,11 @@ fn runs<'s, 't>(mut sentences: &'s [&'t [WordId]], words: usize) -> Vec<&'s [&'t
 fn update(row: &mut [Entry], sums: &mut [f64], step: f32) {
     let prior: f32 = row.iter().map(|own| own.prior).sum();
     let translated: f32 =
-        row.iter().zip(&*sums).filter(|own| own.0.target != NULL).map(|own| *own.1 as f32).sum();
+        row.iter().zip(&*sums).filter(|own| own.0.target != NO_WORD).map(|own| *own.1 as f32).sum();
     let shrink = if prior > 0.0 { translated / (translated + prior) } else { 1.0 };
     for (own, sum) in row.iter_mut().zip(sums.iter_mut().map(|own| std::mem::take(own) as f32)) {
         own.count = (1.0 - step) * own.count
-            + step * if own.target == NULL { sum } else { shrink * (own.prior + sum) };
+            + step * if own.target == NO_WORD { sum } else { shrink * (own.prior + sum) };
     }
 }
 

@@ -31,7 +31,7 @@ use crate::store::{Contents, ModelFile, Stored};
 use crate::text::surface::{Surface, is_word, recased, split_line};
 use crate::text::{MARKERS, TextOptions, Tokenize, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
-use dictionary::{Dictionary, NULL, total};
+use dictionary::{Dictionary, NO_WORD, total};
 use story::{LONGEST, Settings, Stories, Story};
 
 /// Lines in one piece of parallel work.
@@ -133,7 +133,7 @@ impl Decipherer {
         for (words, tokens) in words.chunks(LONGEST).zip(tokens.chunks(LONGEST)) {
             found.extend(story.best(&self.dictionary, words, settings).into_iter().filter_map(
                 |(word, place)| match word {
-                    NULL => None,
+                    NO_WORD => None,
                     UNKNOWN => tokens.get(place as usize).copied(),
                     _ => Some(self.vocabularies[1].word(word)),
                 },
@@ -167,7 +167,7 @@ impl Decipherer {
         let mut found = Vec::new();
         for (source, row) in (0..).zip(self.dictionary.rows.lists()).skip(MARKERS.len()) {
             let (source, total) = (self.vocabularies[0].word(source), total(row));
-            let target = |word| if word == NULL { "" } else { self.vocabularies[1].word(word) };
+            let target = |word| if word == NO_WORD { "" } else { self.vocabularies[1].word(word) };
             found.extend(row.iter().take(top).map(|own| {
                 (source, target(own.target), own.count / total.max(f32::MIN_POSITIVE), own.count)
             }));

@@ -3,7 +3,7 @@
 //! Each place has four nodes: arrived; after a target word without a translation; ready, after up to two of those; and
 //! between the two words of a swap.
 
-use super::dictionary::{Dictionary, NOTHING, NULL, total};
+use super::dictionary::{Dictionary, NO_WORD, NOTHING, total};
 use crate::lattice::{Arc, Beam, Graph, Scoring, Search};
 use crate::lm::{LanguageModel, Memo, StateId};
 use crate::run::math::log10;
@@ -107,7 +107,7 @@ impl<'a> Story<'a> {
                 score += direct * log10(own.count / total);
             }
             let (word, reward) =
-                if own.target == NULL { (NONE, 0.0) } else { (self.ids[own.target as usize], reward) };
+                if own.target == NO_WORD { (NONE, 0.0) } else { (self.ids[own.target as usize], reward) };
             // To swap with nothing is no swap.
             if word != NONE || to - from == 2 {
                 self.arcs.push(Arc { from, to, label: Label { score: score + reward, word, entry, place } });

@@ -17,7 +17,7 @@ fn random_dictionary(edits: bool, random: &mut Random) -> Dictionary {
     let mut rows = Ragged::default();
     for source in 0..6 {
         let targets = WORDS.into_iter().filter(|_| WORDS.contains(&source) || (edits && source == NOTHING));
-        let targets = targets.chain((edits && WORDS.contains(&source)).then_some(NULL));
+        let targets = targets.chain((edits && WORDS.contains(&source)).then_some(NO_WORD));
         rows.push(targets.map(|target| Entry { target, count: 0.1 + random.uniform() as f32, prior: 0.0 }));
     }
     Dictionary::new(rows, 6)

@@ -1,8 +1,9 @@
 //! What a transcript's own marks bind a model to, if training has not taught it to judge them.
 
+use crate::text::surface::is_stop;
 use std::borrow::Cow;
 
-use super::letters::{is_blank, is_boundary, is_comma, is_stop};
+use super::letters::{is_blank, is_boundary, is_comma};
 use super::spoken::{Follows, Word};
 
 /// How much of the gap before a word is the model's to choose.

@@ -1,5 +1,6 @@
 //! Kinds of character, capitals, and the *atoms* that both sides of a pair are cut into.
 
+use crate::text::surface::is_stop;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -21,29 +22,6 @@ pub fn is_mark(found: char) -> bool {
         | '«' | '»' | '¡' | '¿' | '،' | '؛' | '؟' | '۔' | '।' | '॥' | '։' | '።' | '፣' | '။' | '၊' | '។' | '・'
         | '\u{2010}'..='\u{2027}' | '‹' | '›' | '、' | '。' | '\u{3008}'..='\u{3011}'
         | '！' | '（' | '）' | '，' | '．' | '：' | '；' | '？')
-}
-
-/// Whether it is a mark that can end a sentence.
-#[inline]
-pub fn is_stop(found: char) -> bool {
-    matches!(
-        found,
-        '.' | '?'
-            | '!'
-            | '…'
-            | '。'
-            | '！'
-            | '？'
-            | '．'
-            | '؟'
-            | '۔'
-            | '।'
-            | '॥'
-            | '։'
-            | '።'
-            | '။'
-            | '។'
-    )
 }
 
 /// Whether it is a comma, in any script.

@@ -1,13 +1,14 @@
 //! The words of a transcript, with whatever marks and capitals it came with, and the words that are left of
 //! them once some are deleted or replaced.
 
+use crate::text::surface::is_stop;
 use std::borrow::Cow;
 use std::ops::Range;
 
 use super::Grammar;
 use super::dictionary::Entry;
 use super::english::Lexeme;
-use super::letters::{atoms, fold, is_blank, is_comma, is_stop};
+use super::letters::{atoms, fold, is_blank, is_comma};
 use crate::crf::hash_part;
 use crate::text::is_unspaced;
 use crate::text::surface::recased;

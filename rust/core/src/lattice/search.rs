@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Arc, Beam, Graph, Hypothesis, Link, NO_ARC, Scoring};
+use super::{Arc, Beam, Graph, Link, NO_ARC, Scoring};
 
 /// So many candidates for a node are found faster one by one than by hashing or sorting.
 const FEW: usize = 8;
@@ -48,9 +48,7 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
         scoring: &mut M,
         beam: Beam,
     ) -> &Graph {
-        self.graph.hypotheses.clear();
-        self.graph.hypotheses.push(Hypothesis { score: 0.0, links: 0..0 });
-        self.graph.links.clear();
+        self.graph.restart();
         self.states.clear();
         self.states.push(scoring.start());
         self.starts.clear();
@@ -76,14 +74,13 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
             self.keep(best - beam.margin, beam.width);
         }
         let (Graph { hypotheses, links }, mut best) = (&mut self.graph, f32::NEG_INFINITY);
-        let first = links.len() as u32;
         for (from, hypothesis) in hypotheses.iter().enumerate().skip(self.starts[last as usize]) {
             if let Some(score) = scoring.end(&self.states[from]) {
                 links.push(Link { from: from as u32, arc: NO_ARC, score });
                 best = best.max(hypothesis.score + score);
             }
         }
-        hypotheses.push(Hypothesis { score: best, links: first..links.len() as u32 });
+        self.graph.close(best);
         &self.graph
     }
 
@@ -130,11 +127,11 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
             links.sort_by_key(|&(place, _)| place);
         }
         for &place in ranking.iter().take(width) {
-            let (first, (score, state)) = (graph.links.len() as u32, candidates[place as usize]);
+            let (score, state) = candidates[place as usize];
             let start = if is_sorted { links.partition_point(|link| link.0 < place) } else { 0 };
             let near = links[start..].iter().take_while(|link| !is_sorted || link.0 == place);
             graph.links.extend(near.filter(|link| link.0 == place).map(|&(_, link)| link));
-            graph.hypotheses.push(Hypothesis { score, links: first..graph.links.len() as u32 });
+            graph.close(score);
             self.states.push(state);
         }
         self.starts.push(self.states.len());

@@ -13,7 +13,7 @@ use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::trie::BackoffTrie;
-use super::{BREAK, LanguageModel, Order};
+use super::{BREAK, LanguageModel, SampleRequest};
 use crate::run::cpu::prefetch;
 use crate::run::math::exp10;
 use crate::run::{Buffer, Job, Random, running_sums};
@@ -306,7 +306,12 @@ impl Sampler {
     }
 
     /// What [`super::sample::word_by_word`] gives, many times faster.
-    pub fn draw_sentences(&self, model: &dyn LanguageModel, order: &Order, job: &Job) -> Result<Vec<WordId>> {
+    pub fn draw_sentences(
+        &self,
+        model: &dyn LanguageModel,
+        order: &SampleRequest,
+        job: &Job,
+    ) -> Result<Vec<WordId>> {
         let (mut numbers, begin) = (order.numbers.clone(), self.context_after(&[BEGIN]));
         let start = |number, ids| Lane::new(number, order.random(number), ids, begin);
         let mut lanes: Vec<Lane> =
@@ -398,7 +403,7 @@ mod tests {
     fn lanes_draw_what_single_words_do() {
         for order in 1..5 {
             let (model, job) = (ngram("a b c a\nb b a\nc\na b a b d\n", order), Job::default());
-            let wanted = Order { seed: 3, numbers: 7..400, max_length: 6 };
+            let wanted = SampleRequest { seed: 3, numbers: 7..400, max_length: 6 };
             model.prepare_draws(&job).unwrap();
             assert_eq!(
                 model.draw_sentences(&wanted, &job).unwrap(),

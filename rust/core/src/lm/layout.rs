@@ -67,11 +67,7 @@ pub trait Layout: Sync {
     /// [`Self::find`] for many at once, which lets a layout overlap its cache misses. An entry goes
     /// in with the parent's node and the suffix's label, and comes out as the n-gram's own, or with
     /// [`NONE`] as its node. `spare` is working memory of the same length.
-    fn find_all(&self, level: usize, entries: &mut [Entry], _spare: &mut [[u32; 3]]) {
-        for entry in entries {
-            *entry = self.find(level, entry.node, entry.label).unwrap_or(Entry { node: NONE, ..*entry });
-        }
-    }
+    fn find_all(&self, level: usize, entries: &mut [Entry], spare: &mut [[u32; 3]]);
 }
 
 /// Starts loading all that [`score`] may look at.

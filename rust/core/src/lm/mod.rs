@@ -10,6 +10,7 @@ mod compact;
 mod draw;
 mod factored;
 mod fast;
+mod layered;
 mod layers;
 mod layout;
 mod memo;
@@ -32,10 +33,10 @@ pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model, r
 pub use ngram::{Description, Ngram, Recipe, Storage};
 pub use prune::Target;
 pub use report::Report;
-pub use sample::{Order, sample};
+pub use sample::{SampleRequest, sample};
 pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
 pub use sentence::{Discrepancy, Function, Kind, Method, Parts, SentenceModel, SentenceOptions};
-pub use train::{Smoothing, TrainOptions, Trainer, sharded};
+pub use train::{NgramOptions, Smoothing, Trainer, sharded};
 
 /// The length of the longest n-grams that a model can have.
 pub const MAX_ORDER: usize = 20;

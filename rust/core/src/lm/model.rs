@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::layout::Probes;
-use super::{Factored, MAX_ORDER, Mixture, Ngram, Order, SentenceModel, factored, sentence};
+use super::{Factored, MAX_ORDER, Mixture, Ngram, SampleRequest, SentenceModel, factored, sentence};
 use crate::run::{Job, Random};
 use crate::store::{ModelFile, Stored};
 use crate::text::{BEGIN, Lexicon, WordId};
@@ -131,7 +131,7 @@ pub trait LanguageModel: Scorer {
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId;
 
     /// Whole sentences of such draws, laid out as in a [`Batch`], on this thread.
-    fn draw_sentences(&self, order: &Order, job: &Job) -> Result<Vec<WordId>> {
+    fn draw_sentences(&self, order: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
         super::sample::word_by_word(self, order, job)
     }
 }

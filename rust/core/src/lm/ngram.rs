@@ -9,7 +9,7 @@ use super::draw::Sampler;
 use super::fast::Fast;
 use super::layout;
 use super::trie::BackoffTrie;
-use super::{Batch, LanguageModel, MAX_ORDER, Order, Score, Scorer, State, Target, TrainOptions};
+use super::{Batch, LanguageModel, MAX_ORDER, NgramOptions, SampleRequest, Score, Scorer, State, Target};
 use crate::error::within;
 use crate::run::cpu::dispatch;
 use crate::run::{Job, Random};
@@ -49,7 +49,7 @@ fn default_bits() -> u32 {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Recipe {
     /// The options.
-    pub options: TrainOptions,
+    pub options: NgramOptions,
     /// Whether the words were given beforehand.
     pub fixed_vocabulary: bool,
     /// The sentences of the training text; none if it was trained from counts.
@@ -220,7 +220,7 @@ impl LanguageModel for Ngram {
         self.sampler.get().map_or(END, |sampler| sampler.draw(self, history, random))
     }
 
-    fn draw_sentences(&self, order: &Order, job: &Job) -> Result<Vec<WordId>> {
+    fn draw_sentences(&self, order: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
         match self.sampler.get() {
             Some(sampler) => sampler.draw_sentences(self, order, job),
             None => super::sample::word_by_word(self, order, job),

@@ -14,7 +14,7 @@ const PIECE: usize = 1024;
 
 /// Which sentences to draw. A seed names an endless sequence, so any stretch can be drawn alone.
 #[derive(Clone)]
-pub struct Order {
+pub struct SampleRequest {
     /// The sequence.
     pub seed: u64,
     /// The places in it.
@@ -23,7 +23,7 @@ pub struct Order {
     pub max_length: usize,
 }
 
-impl Order {
+impl SampleRequest {
     /// The random numbers of one sentence.
     pub(super) fn random(&self, number: usize) -> Random {
         Random::new(self.seed, number as u64)
@@ -66,7 +66,7 @@ pub(super) fn words(sentence: &[WordId]) -> &[WordId] {
 }
 
 /// The sentences of `order`, as blocks of lines.
-pub fn sample(model: &dyn LanguageModel, order: &Order, job: &Job) -> Result<Vec<Vec<u8>>> {
+pub fn sample(model: &dyn LanguageModel, order: &SampleRequest, job: &Job) -> Result<Vec<Vec<u8>>> {
     model.prepare_draws(job)?;
     order.as_text(PIECE, model.lexicon(), |part| model.draw_sentences(part, job))
 }
@@ -74,7 +74,7 @@ pub fn sample(model: &dyn LanguageModel, order: &Order, job: &Job) -> Result<Vec
 /// [`LanguageModel::draw_sentences`] for a model with no faster way.
 pub(super) fn word_by_word(
     model: &(impl LanguageModel + ?Sized),
-    order: &Order,
+    order: &SampleRequest,
     job: &Job,
 ) -> Result<Vec<WordId>> {
     let mut ids = Vec::new();

@@ -8,7 +8,7 @@ use super::weights::{fetch_rows, table_scores};
 use super::{Problem, Run, Weights};
 use crate::Result;
 use crate::run::cpu::{dispatch, prefetch};
-use crate::run::math::{exp32, ln, ln32};
+use crate::run::math::{exp32, ln, ln32, sum32};
 use crate::run::{Buffer, Random};
 use crate::sparse::Sparse;
 
@@ -112,20 +112,20 @@ impl State<'_> {
             *q = at_least(old, 1e-26);
             (*log, *own) = (ln32(*q), exp32(score));
         }
-        let (log_z, weight) = (ln(f64::from(total(spare))), f64::from(problem.weights[row]));
+        let (log_z, weight) = (ln(f64::from(sum32(spare))), f64::from(problem.weights[row]));
         let divergence = f64::from(dot(old, logs) - dot(old, scores)) + log_z;
         let shares = (weight * (log_z - f64::from(scores[label])), weight * divergence);
 
         let rate = weight / self.strength;
         best_distribution(scores, old, (rate * norm).clamp(1e-12, 1e20) as f32, logs, new, spare);
-        let (change, scale) = (old, 1.0 / total(new));
+        let (change, scale) = (old, 1.0 / sum32(new));
         let least = (self.negligible / (1.0 + rate * norm)) as f32;
         for (change, q) in change.iter_mut().zip(&*new) {
             *change = if (*change - scale * q).abs() < least { 0.0 } else { *change - scale * q };
         }
         // The label's own change follows from the others', which are known more precisely.
         change[label] = 0.0;
-        change[label] = -total(change);
+        change[label] = -sum32(change);
         let (along, size) = (f64::from(dot(change, scores)), f64::from(dot(change, change)));
         self.norm += 2.0 * rate * along + rate * rate * norm * size;
         for (part, change) in self.old.iter().enumerate().filter(|&(_, change)| *change != [0.0; LANES]) {
@@ -159,11 +159,11 @@ fn best_distribution(
         for at in 0..size {
             give[at] = q[at] / (1.0 + stiffness * q[at]);
         }
-        let (room, excess) = (total(give), total(q) - 1.0);
+        let (room, excess) = (sum32(give), sum32(q) - 1.0);
         for at in 0..size {
             give[at] *= scores[at] - logs[at] - stiffness * (q[at] - old[at]);
         }
-        let (level, moved) = ((total(give) + excess) / room, &mut *give);
+        let (level, moved) = ((sum32(give) + excess) / room, &mut *give);
         for at in 0..size {
             let force = scores[at] - logs[at] - stiffness * (q[at] - old[at]) - level;
             // Newton overshoots upwards, but the stiffness alone already limits the rise.
@@ -172,7 +172,7 @@ fn best_distribution(
             let next = exp32(logs[at]);
             (moved[at], q[at]) = ((next - q[at]).abs(), next);
         }
-        if total(moved) < at_least(0.1 / (1.0 + stiffness), 2e-6) {
+        if sum32(moved) < at_least(0.1 / (1.0 + stiffness), 2e-6) {
             break;
         }
     }
@@ -190,11 +190,6 @@ fn reduce(start: f32, parts: impl Iterator<Item = Lanes>, join: impl Fn(f32, f32
         parts.fold([start; LANES], |lanes, part| std::array::from_fn(|lane| join(lanes[lane], part[lane])));
     let [a, b, c, d]: [f32; 4] = std::array::from_fn(|lane| join(lanes[lane], lanes[lane + 4]));
     join(join(a, c), join(b, d))
-}
-
-#[inline(always)]
-fn total(items: &[f32]) -> f32 {
-    reduce(0.0, items.as_chunks().0.iter().copied(), |a, b| a + b)
 }
 
 #[inline(always)]

@@ -1,6 +1,7 @@
 //! Dependency parsers: three models on one chart.
 
 mod bigram;
+mod bigram_em;
 mod chart;
 mod discriminative;
 mod evaluate;

@@ -280,12 +280,7 @@ impl Parser {
             .into_par_iter()
             .map_init(|| Worker::new(self, request), piece)
             .collect::<Result<_>>()?;
-        let mut all = Faults::default();
-        let outputs = pieces.into_iter().map(|(output, faults)| {
-            all.extend(faults);
-            output
-        });
-        Ok((outputs.collect(), all))
+        Ok(Faults::gather(pieces))
     }
 
     /// The words and the tree of each well-formed sentence of a block. A blank line of plain text counts as one.

@@ -1,5 +1,6 @@
 //! What a chart adds and multiplies with.
 
+use crate::run::math::log_add;
 use crate::run::math::{exp, ln};
 
 /// Scores of parts are multiplied, and those of alternatives added.
@@ -97,7 +98,7 @@ impl Semiring for Log {
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        Self(self.0.max(other.0) + ln(1.0 + exp(-(self.0 - other.0).abs())))
+        Self(log_add(self.0, other.0))
     }
 
     #[inline(always)]

@@ -72,8 +72,9 @@ impl<'a> Text<'a> {
             (self.bank, self.bank.ranked(options.vocab_size.unwrap_or(ParserOptions::VOCABULARY), 1, false)?);
         let id = |at: usize| places[bank.words[at] as usize];
         if !bank.trees {
-            return self
-                .without_punctuation(id, |sentences| bigram::induce(&vocabulary, sentences, passes, job));
+            return self.without_punctuation(id, |sentences| {
+                super::bigram_em::induce(&vocabulary, sentences, passes, job)
+            });
         }
         let tree = |own: &Range<usize>| {
             let kept: Vec<usize> = self.kept(own).map(|at| at - own.start).collect();

@@ -72,7 +72,6 @@ impl Choices {
 pub struct Biases {
     /// For each tag of a head, and last for the root, that for each tag of a dependent.
     links: Vec<Vec<f32>>,
-    length: f32,
 }
 
 impl Biases {
@@ -92,7 +91,6 @@ impl Biases {
         };
         Self {
             links: (0..=names.len()).map(|head| names.iter().map(|tag| bias(head, tag)).collect()).collect(),
-            length: LENGTH_BIAS,
         }
     }
 }
@@ -162,7 +160,7 @@ pub fn induce(
     let (size, longest) = (biases.links.len() - 1, sentences.iter().map(|own| own.len()).max().unwrap_or(0));
     let factors = (
         biases.links.iter().map(|row| row.iter().map(|&bias| Real::lift(bias).0).collect()).collect(),
-        (0..longest).map(|distance| Real::lift(biases.length * distance as f32).0).collect(),
+        (0..longest).map(|distance| Real::lift(LENGTH_BIAS * distance as f32).0).collect(),
     );
     let mut short: Vec<&[Symbol]> = sentences.iter().copied().filter(|own| own.len() <= SHORT).collect();
     if short.len() * 20 < sentences.len() {
@@ -213,6 +211,6 @@ pub fn induce(
             (0..).zip(row).map(|(tag, &bias)| (bias_key((head < size).then_some(head as Symbol), tag), bias)),
         );
     }
-    entries.push((length_key(), biases.length));
+    entries.push((length_key(), LENGTH_BIAS));
     Ok((Table::new(entries), trace))
 }

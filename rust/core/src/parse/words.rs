@@ -1,6 +1,7 @@
 //! What the parsers see of a word.
 
 use crate::text::features::hash;
+use crate::text::surface::lowered;
 
 /// Whether `word` is only punctuation. Signs that are read out, such as `$` and `%`, are words.
 pub fn is_punctuation(word: &str) -> bool {
@@ -18,12 +19,8 @@ pub fn normalized<'a>(word: &'a str, room: &'a mut String) -> &'a str {
     if word.contains(char::is_numeric) && !word.contains(char::is_alphabetic) {
         return "0";
     }
-    if word.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
-        return word;
-    }
     room.clear();
-    room.extend(word.chars().flat_map(char::to_lowercase));
-    room
+    lowered(word, room)
 }
 
 /// Hashes of the forms of a word.

@@ -46,7 +46,7 @@ impl Parser {
     }
 
     /// The CoNLL-U of a block of whole sentences, in pieces. All that is not predicted passes through.
-    pub fn annotate(
+    pub fn run(
         &self,
         block: &Block,
         conllu: bool,

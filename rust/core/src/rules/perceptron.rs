@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::error::require;
 use crate::maxent::{Problem, Weights};
+use crate::run::running_sums;
 use crate::run::{Job, Random};
 use crate::sparse::Sparse;
 
@@ -49,11 +50,7 @@ pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job
     let (mut order, mut random): (Vec<usize>, _) =
         ((0..rows.height()).collect(), Random::new(options.seed, 0));
     let (steps, mut scores) = (options.epochs.saturating_mul(order.len()), vec![0.0; outputs]);
-    let add = |sum: &mut f64, &weight: &f32| {
-        *sum += f64::from(weight);
-        Some(*sum)
-    };
-    let running: Vec<f64> = problem.weights.iter().scan(0.0, add).collect();
+    let running = running_sums(problem.weights.iter().map(|&weight| f64::from(weight)));
     job.begin("training", steps);
     for step in 0..steps {
         if step % order.len() == 0 {

@@ -107,6 +107,18 @@ pub fn scale(hash: u64, range: usize) -> usize {
     ((u128::from(hash) * range as u128) >> 64) as usize
 }
 
+/// `ln(e^a + e^b)`, of which one at least is finite.
+#[inline(always)]
+pub fn log_add(a: f64, b: f64) -> f64 {
+    a.max(b) + ln(1.0 + exp(-(a - b).abs()))
+}
+
+/// The place of the first greatest value, or 0 if there is none.
+#[inline]
+pub fn first_greatest<T: PartialOrd>(values: &[T]) -> usize {
+    (0..values.len()).fold(0, |best, at| if values[at] > values[best] { at } else { best })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

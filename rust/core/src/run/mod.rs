@@ -16,7 +16,7 @@ pub use buffer::Buffer;
 pub use job::{Job, Progress};
 pub use pool::{aside, pool};
 pub use random::{Random, running_sums};
-pub use slices::{atomic, even_cuts, split_lengths};
+pub use slices::{atomic, even_cuts, prefix_sums, ranges_of, split_lengths};
 pub use sort::sort_by;
 pub use spares::Spares;
 pub use workspace::Workspace;

@@ -1,5 +1,6 @@
 //! Sharing one array among threads.
 
+use std::ops::Range;
 use std::sync::atomic::AtomicU32;
 
 /// Cuts consecutive pieces of the given lengths off the front of `slice`.
@@ -34,6 +35,31 @@ pub fn even_cuts(weights: &[u64], parts: usize) -> Vec<usize> {
     }
     cuts.push(weights.len());
     cuts
+}
+
+/// Zero, and the sum after each of `items`.
+pub fn prefix_sums<T: Copy + Default + std::ops::Add<Output = T>>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut sums = vec![T::default()];
+    sums.extend(items.scan(T::default(), |sum, item| {
+        *sum = *sum + item;
+        Some(*sum)
+    }));
+    sums
+}
+
+/// Consecutive ranges that each just reach `size` in all, but for the last, given the size of each item.
+pub fn ranges_of(sizes: impl Iterator<Item = usize>, size: usize) -> Vec<Range<usize>> {
+    let (mut ranges, mut sum) = (Vec::<Range<usize>>::new(), size);
+    for (at, own) in sizes.enumerate() {
+        match ranges.last_mut() {
+            Some(last) if sum < size => (last.end, sum) = (at + 1, sum + own),
+            _ => {
+                ranges.push(at..at + 1);
+                sum = own;
+            }
+        }
+    }
+    ranges
 }
 
 #[cfg(test)]

@@ -87,7 +87,9 @@ fn reserve(file: &File, bytes: u64) -> io::Result<()> {
         Err(rustix::io::Errno::OPNOTSUPP) => {}
         result => return Ok(result?),
     }
-    io::copy(&mut io::Read::take(io::repeat(0), bytes), &mut io::BufWriter::with_capacity(SMALL, file))?;
+    let mut zeros = io::BufWriter::with_capacity(SMALL, file);
+    io::copy(&mut io::Read::take(io::repeat(0), bytes), &mut zeros)?;
+    io::Write::flush(&mut zeros)?;
     file.set_len(bytes)
 }
 

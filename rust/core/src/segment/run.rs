@@ -113,7 +113,7 @@ impl Segmenter {
     }
 
     /// Each line as its words with one space between them, in pieces.
-    pub fn report(&self, lines: Lines, job: &Job) -> Result<Vec<Vec<u8>>> {
+    pub fn run(&self, lines: Lines, job: &Job) -> Result<Vec<Vec<u8>>> {
         self.each_line(lines, job, |line, words, out: &mut Vec<u8>| {
             push_spaced(line, words, out);
             out.push(b'\n');

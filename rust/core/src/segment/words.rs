@@ -8,7 +8,7 @@ use super::run::{Cutter, Engine};
 use super::units::{Gap, Sentence};
 use crate::Result;
 use crate::lattice::{Arc, Beam, Graph, Scoring, Search};
-use crate::lm::{LanguageModel, State, TrainOptions, Trainer, read_model};
+use crate::lm::{LanguageModel, NgramOptions, State, Trainer, read_model};
 use crate::run::Job;
 use crate::run::math::exp10;
 use crate::store::{Contents, ModelFile};
@@ -41,7 +41,7 @@ impl Words {
             text.extend(sentence.words().flat_map(|word| word.iter().chain(&[' '])).chain(&['\n']));
         }
         text.extend(listed.iter().flat_map(|word| word.symbols.iter().chain(&['\n'])));
-        let mut trainer = Trainer::new(TrainOptions { order: 2, ..TrainOptions::default() }, None)?;
+        let mut trainer = Trainer::new(NgramOptions { order: 2, ..NgramOptions::default() }, None)?;
         trainer.read_text(&Block::new(&text), job)?;
         // That its discounts are guessed is nothing that a user can act on.
         job.quietly(|| trainer.finish(job)).map(|model| Self::new(Shared::new(model)))

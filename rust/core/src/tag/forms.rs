@@ -1,5 +1,6 @@
 //! What a template can see of a cell, and the template for those who bring none.
 
+use crate::text::surface::lowered;
 use std::fmt::Write;
 
 /// The name of a macro, without its `%`.
@@ -52,11 +53,7 @@ impl Form {
                 cell.char_indices().nth_back(size - 1).map_or(cell, |(start, _)| &cell[start..])
             }
         };
-        if part.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
-            return part;
-        }
-        room.extend(part.chars().flat_map(char::to_lowercase));
-        room
+        lowered(part, room)
     }
 }
 

@@ -214,12 +214,7 @@ impl Tagger {
             .into_par_iter()
             .map_init(|| Worker::new(self), piece)
             .collect::<Result<_>>()?;
-        let (mut outputs, mut faults) = (Vec::new(), Faults::default());
-        for (output, own) in pieces {
-            outputs.push(output);
-            faults.extend(own);
-        }
-        Ok((outputs, faults))
+        Ok(Faults::gather(pieces))
     }
 
     /// For each well-formed sentence of a block, its answer, and the labels that it has there unless

@@ -27,7 +27,7 @@ pub struct Report {
 impl Tagger {
     /// The lines of a block of whole sentences, with their labels, in pieces. A faulty sentence stays
     /// as it is, or is `null`.
-    pub fn report(
+    pub fn run(
         &self,
         block: &Block,
         fields: &Fields,
@@ -46,7 +46,7 @@ impl Tagger {
             job,
             |own, answer, out: &mut Vec<u8>| match answer {
                 None if report.json => out.extend_from_slice(b"null\n"),
-                None => out.extend_from_slice(own.text.as_bytes()),
+                None => finish(own, 0, fields, out),
                 Some(_) if report.json && own.lines.is_empty() && fields.format != Format::Lines => {}
                 Some(answer) if report.json => self.write_json(own, &answer, report, out),
                 Some(answer) => self.write_labels(own, &answer, fields, report, out),
@@ -91,9 +91,7 @@ impl Tagger {
                 }
             }
         }
-        out.extend_from_slice(&own.text.as_bytes()[done..]);
-        // Without a blank line, the next file would go on with this sentence.
-        out.extend((fields.format == Format::Conllu && own.is_open()).then_some(b'\n'));
+        finish(own, done, fields, out);
     }
 
     fn write_json(&self, own: &Paragraph, answer: &Answer, report: Report, out: &mut Vec<u8>) {
@@ -121,4 +119,11 @@ impl Tagger {
         }
         let _ = writeln!(out, "{object}");
     }
+}
+
+/// Copies a sentence's text from byte `done` on.
+fn finish(own: &Paragraph, done: usize, fields: &Fields, out: &mut Vec<u8>) {
+    out.extend_from_slice(&own.text.as_bytes()[done..]);
+    // Without a blank line, the next file would go on with this sentence.
+    out.extend((fields.format == Format::Conllu && own.is_open()).then_some(b'\n'));
 }

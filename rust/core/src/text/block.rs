@@ -70,6 +70,14 @@ impl Faults {
         self.first.get_or_insert_with(describe);
     }
 
+    /// The outputs of consecutive pieces, and the faults of them all.
+    pub fn gather<T>(pieces: Vec<(T, Self)>) -> (Vec<T>, Self) {
+        let (outputs, faults): (_, Vec<_>) = pieces.into_iter().unzip();
+        let mut all = Self::default();
+        faults.into_iter().for_each(|own| all.extend(own));
+        (outputs, all)
+    }
+
     /// Adds those of later lines.
     pub fn extend(&mut self, later: Self) {
         self.count += later.count;

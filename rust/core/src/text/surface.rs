@@ -159,3 +159,36 @@ impl Surface {
         text
     }
 }
+
+/// Whether it is a mark that can end a sentence.
+#[inline]
+pub fn is_stop(found: char) -> bool {
+    matches!(
+        found,
+        '.' | '?'
+            | '!'
+            | '…'
+            | '。'
+            | '！'
+            | '？'
+            | '．'
+            | '؟'
+            | '۔'
+            | '।'
+            | '॥'
+            | '։'
+            | '።'
+            | '။'
+            | '។'
+    )
+}
+
+/// `word` in lower case. It is written to the empty `room` only if that may change it.
+#[inline]
+pub fn lowered<'a>(word: &'a str, room: &'a mut String) -> &'a str {
+    if word.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
+        return word;
+    }
+    room.extend(word.chars().flat_map(char::to_lowercase));
+    room
+}

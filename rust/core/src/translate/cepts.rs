@@ -3,6 +3,7 @@
 use super::linked::Grid;
 use super::span::{Mask, positions};
 use crate::align::Link;
+use crate::run::math::first_greatest;
 
 /// The source words and the target words.
 pub type Cept = [Mask; 2];
@@ -66,7 +67,7 @@ pub fn factored(sizes: [usize; 2], links: &[Link]) -> Vec<Cept> {
     let mut cepts = vec![[0; 2]; count];
     for (side, shares) in shares.iter().enumerate() {
         for (word, own) in shares.chunks_exact(count.max(1)).enumerate() {
-            let best = (0..count).fold(0, |best, cept| if own[cept] > own[best] { cept } else { best });
+            let best = first_greatest(own);
             cepts[best][side] |= Mask::from(own[best] >= LEAST) << word;
         }
     }

@@ -9,6 +9,7 @@ mod choices;
 mod extract;
 mod features;
 mod forced;
+mod import;
 mod lexicon;
 mod library;
 mod linked;
@@ -34,8 +35,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use import::{Configuration, Importer};
 pub use lexicon::Ranked;
-pub use moses::{Configuration, Importer};
 pub use options::{
     Cepts, Estimate, Interpolation, LeaveOut, LexiconKind, Phrases, SearchOptions, TranslatorOptions, Tuner,
 };

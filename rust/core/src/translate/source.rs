@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::span::Mask;
 use super::unknown::Splitter;
 use super::{GAP, Translator};
+use crate::text::surface::is_stop;
 use crate::text::surface::{is_whole, is_word, recased, split_line};
 use crate::text::{MARKERS, Tokenize, Tokens, UNKNOWN, WordId, is_unspaced};
 
@@ -40,7 +41,7 @@ impl Source {
     fn starts_sentence(&self, at: usize) -> bool {
         let ends = |word: &str, sign: &str| match sign {
             "." => word.chars().count() > 3,
-            _ => matches!(sign, "!" | "?" | "。" | "！" | "？" | "।"),
+            _ => sign.parse().is_ok_and(is_stop),
         };
         let opens = |first: char| first.is_alphabetic() && !first.is_lowercase();
         self.ordinary
@@ -98,7 +99,7 @@ impl Source {
     /// Cuts its sentences into parts that are short enough, at the strongest punctuation in their second halves.
     pub fn parts(&self, most: usize) -> Vec<Range<usize>> {
         let strength = |end: &usize| match self.written(end - 1) {
-            "." | "!" | "?" | "。" | "！" | "？" | "।" => 3,
+            token if token.parse().is_ok_and(is_stop) => 3,
             ";" | ":" => 2,
             token => u8::from(!is_word(token)),
         };

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::read::Reader;
 use super::{Period, TrendsOptions};
 use crate::ragged::Rows;
+use crate::run::prefix_sums;
 use crate::run::{Job, sort_by, split_lengths};
 use crate::store::{Array, Contents, Element, ModelFile};
 use crate::text::calendar::{Day, LAST_DAY};
@@ -104,7 +105,7 @@ impl Archive {
             vocabulary,
             words: Rows::between(words, &starts)?,
             numbers: periods().map(|own| own[0].0).collect::<Vec<_>>().into(),
-            firsts: running(periods().map(|own| own.len() as u32)).into(),
+            firsts: prefix_sums(periods().map(|own| own.len() as u32)).into(),
             days: order.iter().map(|key| row(key).day).collect::<Vec<_>>().into(),
             bytes,
             offsets: offsets.into(),
@@ -180,7 +181,7 @@ fn gather<'a, K: Sync, T: Element>(
     job: &Job,
 ) -> Result<(Array<T>, Vec<u64>)> {
     const TEXTS: usize = 4096;
-    let starts = running(keys.iter().map(|key| list(key).len() as u64));
+    let starts = prefix_sums(keys.iter().map(|key| list(key).len() as u64));
     let mut items = job.buffer(starts[keys.len()] as usize)?;
     let lengths =
         (0..keys.len()).step_by(TEXTS).map(|at| (starts[keys.len().min(at + TEXTS)] - starts[at]) as usize);
@@ -194,14 +195,4 @@ fn gather<'a, K: Sync, T: Element>(
         },
     )?;
     Ok((items.into(), starts))
-}
-
-/// Zero, and the sum after each of `items`.
-pub fn running<T: Copy + Default + std::ops::Add<Output = T>>(items: impl Iterator<Item = T>) -> Vec<T> {
-    let mut sums = vec![T::default()];
-    sums.extend(items.scan(T::default(), |sum, item| {
-        *sum = *sum + item;
-        Some(*sum)
-    }));
-    sums
 }

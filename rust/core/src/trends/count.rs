@@ -7,12 +7,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::archive::{Archive, running};
+use super::archive::Archive;
 use super::pairs::{Counted, Pair, Pairing, Series, key};
 use super::places::places;
 use super::tally::{Part, Tally};
 use crate::ragged::{Ragged, Rows};
 use crate::run::{Job, Spares};
+use crate::run::{prefix_sums, ranges_of};
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
@@ -48,19 +49,14 @@ impl Counts {
         let (places, starts) = places(archive, pairing, &words, job)?;
         let mut periods = vec![0; archive.size()];
         (0..archive.periods()).for_each(|period| periods[archive.texts(period)].fill(period as u32));
-        let mut cuts = vec![words.start];
-        for word in words.start + 1..=words.end {
-            if word == words.end || starts[word] - starts[cuts[cuts.len() - 1]] >= PLACES {
-                cuts.push(word);
-            }
-        }
+        let cuts = ranges_of(words.clone().map(|word| starts[word + 1] - starts[word]), PLACES);
         job.begin("counting", places.len());
         let tallies = Spares::default();
         let new_tally = || Tally::new(archive.words.items(), &periods, pairing, least);
-        let count = |cut: &[usize]| {
-            let mut part = Part::default();
+        let count = |cut: &Range<usize>| {
+            let (own, mut part) = (words.start + cut.start..words.start + cut.end, Part::default());
             tallies.lend(new_tally, |tally| {
-                for word in cut[0]..cut[1] {
+                for word in own.clone() {
                     tally.count(
                         word as WordId,
                         &places[starts[word]..],
@@ -69,9 +65,9 @@ impl Counts {
                     );
                 }
             });
-            job.advance(starts[cut[1]] - starts[cut[0]]).map(|()| part)
+            job.advance(starts[own.end] - starts[own.start]).map(|()| part)
         };
-        let parts = cuts.par_windows(2).with_max_len(1).map(count).collect::<Result<Vec<_>>>()?;
+        let parts = cuts.par_iter().with_max_len(1).map(count).collect::<Result<Vec<_>>>()?;
         drop(places);
         Self::join(&parts, archive.periods(), job)
     }
@@ -91,7 +87,7 @@ impl Counts {
             series: join(|part| &part.series)?,
             pairs: parts.iter().map(|part| &part.pairs[..]).collect::<Vec<_>>().concat().into(),
             adjacent: parts.iter().flat_map(|part| &part.adjacent).copied().collect::<Vec<_>>().into(),
-            sizes: running(sizes.into_iter()).into(),
+            sizes: prefix_sums(sizes.into_iter()).into(),
         })
     }
 

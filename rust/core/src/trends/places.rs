@@ -5,8 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::archive::{Archive, running};
+use super::archive::Archive;
 use super::pairs::Pairing;
+use crate::run::prefix_sums;
 use crate::run::{Buffer, Job, atomic};
 use crate::{Error, Result};
 
@@ -34,7 +35,7 @@ pub fn places(
         Ok((counts, words))
     };
     let mut tallies = shares.par_iter().map(tally).collect::<Result<Vec<(Vec<usize>, usize)>>>()?;
-    let firsts = running(tallies.iter().map(|own| own.1));
+    let firsts = prefix_sums(tallies.iter().map(|own| own.1));
     if firsts[shares.len()] != archive.words.items().len() {
         return Err(Error::damaged("its texts overlap"));
     }

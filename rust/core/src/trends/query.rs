@@ -21,6 +21,15 @@ const PAIRS: usize = 512;
 type Share = [usize; 2];
 const ALL: Share = [0, 1];
 
+/// Leaves the first `most` of each run of one period.
+fn keep_first(found: &mut Vec<Scores>, most: usize) {
+    let (mut period, mut rank) = (None, 0);
+    found.retain(|own| {
+        rank = if period.replace(own.period) == Some(own.period) { rank + 1 } else { 0 };
+        rank < most
+    });
+}
+
 impl Trends {
     pub(super) fn scorer(&self, scoring: Scoring) -> Result<Scorer<'_>> {
         scoring.validate().map(|()| Scorer { archive: &self.archive, counts: &self.counts, scoring })
@@ -36,10 +45,12 @@ impl Trends {
             .then_with(|| words(a).cmp(&words(b)))
     }
 
+    /// The best `most` of each period, of those that are `wanted`.
     fn select(
         &self,
         scoring: Scoring,
         [share, shares]: Share,
+        most: usize,
         job: &Job,
         wanted: impl Fn(&Scorer, &Scores) -> bool + Sync,
     ) -> Result<Vec<Scores>> {
@@ -50,8 +61,9 @@ impl Trends {
         let scorer = Scorer { counts: all.as_ref().unwrap_or(&self.counts), ..scorer };
         let pairs = scorer.counts.pairs();
         job.begin("scoring", pairs);
-        let score = |part: usize| {
-            let (mut found, indices) = (Vec::new(), part * PAIRS..pairs.min((part + 1) * PAIRS));
+        let room = self.archive.periods().saturating_mul(most).saturating_mul(2).max(PAIRS);
+        let score = |mut found: Vec<Scores>, part: usize| {
+            let indices = part * PAIRS..pairs.min((part + 1) * PAIRS);
             for counted in indices.clone().map(|index| scorer.counts.pair(index)) {
                 let common = counted
                     .series
@@ -64,18 +76,25 @@ impl Trends {
                         .filter(|own| wanted(&scorer, own)),
                 );
             }
+            if found.len() > room {
+                found.sort_by(|a, b| self.order(a, b));
+                keep_first(&mut found, most);
+            }
             job.advance(indices.len()).map(|()| found)
         };
-        let mut found =
-            (0..pairs.div_ceil(PAIRS)).into_par_iter().map(score).collect::<Result<Vec<_>>>()?.concat();
+        // The order is total, so how the parts are shared changes nothing.
+        let parts = pairs.div_ceil(PAIRS);
+        let shared = (0..parts).into_par_iter().with_min_len(parts / (8 * rayon::current_num_threads()) + 1);
+        let mut found = shared.try_fold(Vec::new, score).collect::<Result<Vec<_>>>()?.concat();
         job.begin("ranking", found.len());
         sort_by(&mut found, |a, b| self.order(a, b), job)?;
+        keep_first(&mut found, most);
         Ok(found)
     }
 
     /// Every pair in every period in which it has the least count, by period and then best first.
     pub fn scores(&self, scoring: Scoring, job: &Job) -> Result<Vec<Scores>> {
-        self.select(scoring, ALL, job, |_, _| true)
+        self.select(scoring, ALL, usize::MAX, job, |_, _| true)
     }
 
     /// The best `top` of each period, of the pairs that are new or of those that recur.
@@ -97,11 +116,7 @@ impl Trends {
                 "without the seasonal index no pair is recurring; leave out one of the two".into(),
             ));
         }
-        let found = self.select(scoring, share, job, |scorer, scores| scorer.lists(scores, recurring))?;
-        Ok(found
-            .chunk_by(|a, b| a.period == b.period)
-            .flat_map(|own| own.iter().take(top).copied())
-            .collect())
+        self.select(scoring, share, top, job, |scorer, scores| scorer.lists(scores, recurring))
     }
 
     fn id(&self, written: &str) -> Result<WordId> {

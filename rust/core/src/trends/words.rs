@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::segment::Splitter;
+use crate::text::surface::is_stop;
 use crate::text::{TextOptions, Tokenize, Tokens, split_words};
 
 /// The token that stands for the end of a sentence.
@@ -82,14 +83,14 @@ impl<'a> Cutter<'a> {
             if last > at {
                 self.push(&format!("{}.", &chunk[spans[at].0..spans[last].1]), tokens);
                 last += usize::from(token(last + 1) == ".");
-            } else if token(at) == "&" && token(at + 2) == ";" {
-                // An entity of HTML, as in posts from the web.
+            } else if token(at) == "&" && token(at + 1).len() > 1 && token(at + 2) == ";" {
+                // An entity of HTML, as in posts from the web. None has one letter, as the end of `AT&T;` does.
                 last += 2;
             } else if is_word(at) {
                 self.push(token(at), tokens);
             } else {
                 let closes = Some(at) > last_word && !(at > 0 && is_abbreviation(token(at - 1)));
-                if token(at).contains(['!', '?', '…', '。', '！', '？', '؟', '۔', '।', '።'])
+                if token(at).contains(|sign| is_stop(sign) && !matches!(sign, '.' | '．'))
                     || closes && token(at).contains('.')
                 {
                     tokens.push(FULL_STOP);

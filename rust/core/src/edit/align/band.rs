@@ -10,6 +10,7 @@ use crate::crf::hash_part;
 use crate::edit::english::{Lexeme, readings};
 use crate::edit::letters::fold;
 use crate::edit::spoken::Word;
+use crate::run::prefix_sums;
 use crate::text::features::{extend, hash};
 use crate::text::{Op, diff};
 
@@ -100,8 +101,7 @@ impl Band {
         let Written { text, atoms, items } = *written;
         let hashes: Vec<u64> = atoms.iter().map(|atom| hash_part(&fold(&text[atom.clone()]))).collect();
         let rows = rows(&words[..words.len() - 1].iter().map(|word| word.hash).collect::<Vec<_>>(), &hashes);
-        let starts: Vec<usize> =
-            rows.iter().scan(0, |sum, row| Some(std::mem::replace(sum, *sum + row.len()))).collect();
+        let starts = prefix_sums(rows.iter().map(ExactSizeIterator::len));
         let cell = |row: usize, column: usize| {
             rows.get(row)
                 .filter(|own| own.contains(&column))

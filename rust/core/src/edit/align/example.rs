@@ -11,6 +11,7 @@ use crate::edit::letters::{fold, is_blank};
 use crate::edit::render::{FIRST_ITEM, NEXT_ITEM};
 use crate::edit::spoken::{Replacement, Word, reword, words};
 use crate::run::Job;
+use crate::run::ranges_of;
 
 /// The words whose examples are made at once.
 const WAVE: usize = 1 << 14;
@@ -148,10 +149,8 @@ pub fn each_example<'a, T: Send>(
     prepare: impl Fn(Example<'a>) -> T + Sync,
     mut take: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
-    let mut rest = pairs;
-    while !rest.is_empty() {
-        let sizes = rest.iter().scan(0, |sum, pair| Some(std::mem::replace(sum, *sum + pair.steps.len())));
-        let wave = rest.split_off(..sizes.take_while(|&sum| sum < WAVE).count()).unwrap_or_default();
+    for wave in ranges_of(pairs.iter().map(|pair| pair.steps.len()), WAVE) {
+        let wave = &pairs[wave];
         let prepared: Vec<T> = wave.par_iter().map(|pair| prepare(pair.example())).collect();
         prepared.into_iter().try_for_each(&mut take)?;
         job.advance(wave.len())?;

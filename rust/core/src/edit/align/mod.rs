@@ -18,6 +18,7 @@ use super::letters::{atoms, normalized};
 use super::spoken::words;
 use super::tokens::{Kind, spans};
 use crate::run::Job;
+use crate::run::math::log_add;
 use crate::run::math::{exp, ln};
 use crate::{Error, Result};
 use band::{Band, Edge, Written};
@@ -211,7 +212,7 @@ fn estimate(drafts: &mut [Draft], job: &Job) -> Result<Vec<f64>> {
     }
     let mut scores: Vec<f64> = pairs.iter().map(|pair| ln(10.0 * pair.2)).collect();
     let log_sum = |a: f64, b: f64| {
-        if a.min(b) == f64::NEG_INFINITY { a.max(b) } else { a.max(b) + ln(1.0 + exp(-(a - b).abs())) }
+        if a.min(b) == f64::NEG_INFINITY { a.max(b) } else { log_add(a, b) }
     };
     for _ in 0..ITERATIONS {
         // Whole numbers add up the same in any order.

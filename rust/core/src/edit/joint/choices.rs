@@ -1,5 +1,6 @@
 //! The choices of the second pass, and what each of them writes.
 
+use crate::text::surface::is_stop;
 use std::borrow::Cow;
 
 use super::features::Features;
@@ -10,7 +11,6 @@ use crate::crf::{Decoder, Trellis};
 use crate::edit::english::Reading;
 use crate::edit::given::Given;
 use crate::edit::labels::{Next, Style};
-use crate::edit::letters::is_stop;
 use crate::edit::spoken::Word;
 use crate::lattice::Arc;
 use crate::run::math::log10;

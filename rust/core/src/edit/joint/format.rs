@@ -7,8 +7,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::features::Features;
-use super::lessons::{Census, Lessons};
-use super::search::{Pass, Weights};
+use super::lessons::{Lessons, Sieve};
+use super::pass::Pass;
+use super::search::Weights;
 use super::table::{INSIDE, Label, MOST, Table, rare_class};
 use crate::crf;
 use crate::edit::EditorOptions;
@@ -86,11 +87,11 @@ impl Format {
         job: &Job,
     ) -> Result<(Table, Pass, Lessons)> {
         let mut counts = BTreeMap::<(String, Next), [u32; 2]>::new();
-        let census = Census::new(pairs.iter().map(Pair::words).sum());
+        let sieve = Sieve::new(pairs.iter().map(Pair::words).sum());
         let count = |example| {
             let (Example { spoken, words, looks, .. }, mut own) =
                 (dictionary.annotate(example, true), BTreeMap::<_, [u32; 2]>::new());
-            Features::new(&words).labels(&spoken, 0..words.len(), &mut &census);
+            Features::new(&words).labels(&spoken, 0..words.len(), &mut &sieve);
             for (at, (word, look)) in words.iter().zip(looks).enumerate() {
                 if let Some(next) = style.next(word, &look) {
                     let counts = own.entry((look.gap, next)).or_default();
@@ -109,7 +110,7 @@ impl Format {
         })?;
         let table = Table::choose(counts);
         let names: Vec<String> = (0..table.members.len()).map(|class| class.to_string()).collect();
-        let (mut lessons, mut documents) = (Lessons::new(&names, census), Ragged::default());
+        let (mut lessons, mut documents) = (Lessons::new(&names, sieve), Ragged::default());
         let prepare = |example| {
             let example = dictionary.annotate(example, true);
             (encode(&table, style, &example), example)

@@ -13,13 +13,13 @@ const PART: usize = 64;
 /// The passes over a text. A small one gets more, until it has been about so many words.
 const PASSES: [usize; 2] = [3, 20];
 const WORDS: usize = 200_000;
-/// The cells of a census for each word.
+/// The cells of a sieve for each word.
 const CELLS: usize = 48;
 
 /// Counts features up to two, by their keys alone. A few that occur once will pass for more.
-pub struct Census(Vec<AtomicU8>);
+pub struct Sieve(Vec<AtomicU8>);
 
-impl Census {
+impl Sieve {
     /// For a text of so many words.
     pub fn new(words: usize) -> Self {
         Self((0..CELLS * words.max(1) / 4).map(|_| AtomicU8::new(0)).collect())
@@ -32,7 +32,7 @@ impl Census {
     }
 }
 
-impl Sink for &Census {
+impl Sink for &Sieve {
     #[inline(always)]
     fn add(&mut self, _: Group, key: u64, _: isize, _: f32, _: impl FnOnce() -> Vec<String>) {
         let (cell, once) = self.cell(key);
@@ -47,14 +47,14 @@ impl Sink for &Census {
 pub struct Lessons {
     data: Dataset,
     words: usize,
-    census: Census,
+    sieve: Sieve,
     targets: Vec<Target>,
 }
 
 impl Sink for Lessons {
     #[inline(always)]
     fn add(&mut self, group: Group, key: u64, first: isize, value: f32, parts: impl FnOnce() -> Vec<String>) {
-        let (cell, once) = self.census.cell(key);
+        let (cell, once) = self.sieve.cell(key);
         if cell.load(Ordering::Relaxed) & once << 1 != 0 {
             self.data.add(group, key, first, value, parts);
         }
@@ -62,11 +62,11 @@ impl Sink for Lessons {
 }
 
 impl Lessons {
-    /// `census` has seen all the documents.
-    pub fn new(labels: &[impl AsRef<str>], census: Census) -> Self {
+    /// `sieve` has seen all the documents.
+    pub fn new(labels: &[impl AsRef<str>], sieve: Sieve) -> Self {
         let mut data = Dataset::with_labels(labels);
         let targets = labels.iter().map(|name| data.target([name.as_ref()])).collect();
-        Self { data, words: 0, census, targets }
+        Self { data, words: 0, sieve, targets }
     }
 
     /// Adds a document in parts, since a stochastic step on a long sequence is too rough. Their features see past

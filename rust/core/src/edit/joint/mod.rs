@@ -7,6 +7,7 @@ mod features;
 mod format;
 mod lessons;
 mod mixing;
+mod pass;
 mod search;
 mod table;
 #[cfg(test)]

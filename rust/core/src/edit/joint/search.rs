@@ -6,20 +6,16 @@
 
 use std::f32::consts::LN_10;
 use std::ops::Range;
-use std::sync::Arc as Shared;
-
-use serde::{Deserialize, Serialize};
 
 use super::mixing::Bigrams;
+use super::pass::Pass;
 use crate::Result;
 use crate::edit::options::MOST_ORDER;
 use crate::edit::{Decoding, Request};
 use crate::lattice::{Arc, Beam, Scoring, Search};
-use crate::lm::{self, LanguageModel, Ngram, Scorer};
-use crate::ragged::Ragged;
+use crate::lm::{self, LanguageModel, Ngram};
 use crate::run::Job;
 use crate::run::math::{exp32, log10};
-use crate::store::{Array, Contents, ModelFile, Stored};
 use crate::text::{END, UNKNOWN, WordId};
 
 const BEAM: Beam = Beam { margin: 1.7, width: 16 };
@@ -56,56 +52,6 @@ pub type Weights = [f32; 5];
 
 /// A choice that was taken, with the probabilities that its gap and its text are right.
 pub type Taken = (usize, [f32; 2]);
-
-#[derive(Serialize, Deserialize)]
-struct Description {
-    weights: Weights,
-    parameters: u64,
-}
-
-/// The n-gram model of a pass, and its weights.
-#[derive(Clone)]
-pub struct Pass {
-    ngram: Shared<Ngram>,
-    /// The model's id of each item.
-    ids: Array<WordId>,
-    pub weights: Weights,
-}
-
-impl Pass {
-    const KIND: &str = "pass";
-
-    /// Of documents of items below `size`.
-    pub fn train(
-        items: &Ragged<u32>,
-        size: usize,
-        order: usize,
-        weights: Weights,
-        job: &Job,
-    ) -> Result<Self> {
-        let names: Vec<String> = (0..size).map(|item| item.to_string()).collect();
-        let ngram = Ngram::of_items(items, &names, order, job)?;
-        let ids: Vec<WordId> = names.iter().map(|name| ngram.lexicon().id(name)).collect();
-        Ok(Self { ngram: Shared::new(ngram), ids: ids.into(), weights })
-    }
-
-    pub fn read(file: &ModelFile) -> Result<Self> {
-        let Description { weights, .. } = file.description_of(Self::KIND)?;
-        Ok(Self { ngram: Shared::new(Ngram::read(&file.part("ngram")?)?), ids: file.array("ids")?, weights })
-    }
-}
-
-impl Stored for Pass {
-    fn contents(&self) -> Contents<'_> {
-        let mut contents = Contents::new(
-            Self::KIND,
-            &Description { weights: self.weights, parameters: self.ngram.parameters() },
-        );
-        contents.add("ids", &self.ids);
-        contents.add_part("ngram", self.ngram.contents());
-        contents
-    }
-}
 
 /// What the n-gram model remembers, in less room than its own state takes; and the last item if there is a speaker.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]

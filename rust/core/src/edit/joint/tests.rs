@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
-use super::search::{Choice, DELETED, Lattice, NONE, Pass, Searcher, Weights};
+use super::pass::Pass;
+use super::search::{Choice, DELETED, Lattice, NONE, Searcher, Weights};
 use crate::edit::{Decoding, Request};
 use crate::lattice::{Arc, Beam};
 use crate::lm::{LanguageModel, Ngram, Scorer};

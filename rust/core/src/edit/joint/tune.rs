@@ -3,7 +3,8 @@
 
 use rayon::prelude::*;
 
-use super::search::{Lattice, Pass, Searcher, Weights};
+use super::pass::Pass;
+use super::search::{Lattice, Searcher, Weights};
 use super::{Joint, Voice, Worker};
 use crate::Result;
 use crate::edit::Request;

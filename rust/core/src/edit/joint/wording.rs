@@ -8,8 +8,9 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::features::Features;
-use super::lessons::{Census, Lessons};
-use super::search::{Choice, DELETED, Lattice, NONE, Pass, Weights};
+use super::lessons::{Lessons, Sieve};
+use super::pass::Pass;
+use super::search::{Choice, DELETED, Lattice, NONE, Weights};
 use crate::Result;
 use crate::crf::{self, Decoder};
 use crate::edit::EditorOptions;
@@ -190,14 +191,14 @@ impl Wording {
         let (allowed, texts, size) = allowed(&counts, &is_fragment)?;
         let mut lessons = None;
         if deleted as f32 >= REPAIRS * total as f32 {
-            let census = Census::new(total);
+            let sieve = Sieve::new(total);
             let count = |example| {
                 let Example { spoken, .. } = dictionary.annotate(example, true);
-                Features::new(&spoken).repairs(0..spoken.len() - 1, &mut &census);
+                Features::new(&spoken).repairs(0..spoken.len() - 1, &mut &sieve);
             };
             job.begin("finding repairs", 2 * pairs.len());
             each_example(pairs, job, count, |()| Ok(()))?;
-            lessons = Some(Lessons::new(&LABELS, census));
+            lessons = Some(Lessons::new(&LABELS, sieve));
         }
         let mut documents = Ragged::default();
         each_example(

@@ -8,6 +8,7 @@ mod class;
 mod classes;
 mod count;
 mod factor;
+mod find;
 mod head;
 mod maxent;
 mod pack;

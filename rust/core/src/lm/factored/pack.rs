@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::cells::{MARGIN, Node};
 use super::classes::Step;
-use super::count::Finder;
 use super::factor::{Chain, Factor};
+use super::find::Finder;
 use crate::lm::layers::{Layers, column, each_context, update};
 use crate::lm::trie::{Columns, Span};
 use crate::run::math::{exp32, ln, ln32};

@@ -7,7 +7,8 @@
 use rayon::prelude::*;
 
 use super::classes::Step;
-use super::count::{Counted, Finder};
+use super::count::Counted;
+use super::find::Finder;
 use super::texts::Event;
 use crate::Result;
 use crate::lm::layers::{Layers, column, each_context, scatter};

@@ -12,6 +12,7 @@ use super::{Layer, Layers, PIECE, column, each_context, gather, scatter, update}
 use crate::Result;
 use crate::lm::trie::{Columns, NONE};
 use crate::run::math::ln32;
+use crate::run::prefix_sums;
 use crate::run::{Buffer, Job, cpu, split_lengths};
 
 /// When pruning stops.
@@ -225,8 +226,7 @@ fn passing(values: &[f32], threshold: f32, job: &Job) -> Result<(Buffer<u32>, Bu
     let count = |values: &[f32]| values.iter().filter(|&&value| value > threshold).count();
     let counts: Vec<usize> = values.par_chunks(PIECE).map(count).collect();
     let (mut kept, mut places) = (job.buffer(counts.iter().sum())?, job.buffer(values.len())?);
-    let firsts: Vec<usize> =
-        counts.iter().scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count))).collect();
+    let firsts = prefix_sums(counts.iter().copied());
     let parts = split_lengths(&mut kept, counts).into_par_iter().zip(places.par_chunks_mut(PIECE));
     parts.enumerate().for_each(|(piece, (kept, places))| {
         let mut len = 0;

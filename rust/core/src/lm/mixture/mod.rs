@@ -112,8 +112,7 @@ impl Mixture {
             (0..own.size() as WordId).map(id).collect::<Result<Vec<_>>>()
         };
         let backs = models.iter().map(&mut own_ids).collect::<Result<Vec<_>>>()?;
-        let (all, size): (Vec<WordId>, _) =
-            ((MARKERS.len() as WordId..words.size() as WordId).collect(), words.size());
+        let size = words.size();
         let description = Description {
             order: models.iter().map(|model| model.order()).max().unwrap_or(1),
             weights: weights.iter().map(|weight| weight / total).collect(),
@@ -128,7 +127,7 @@ impl Mixture {
                 (0..size as WordId).filter(|&word| ids[word as usize] == UNKNOWN).collect();
             Part { model, ids: ids.into(), back: back.into(), unknown: unknown.into() }
         };
-        let lexicon = Lexicon { text, vocabulary: words.finish(&all).0 };
+        let lexicon = Lexicon { text, vocabulary: words.finish_in_order() };
         Ok(Self { lexicon, parts: models.into_iter().zip(backs).map(part).collect(), description })
     }
 

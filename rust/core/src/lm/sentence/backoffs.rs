@@ -11,6 +11,7 @@ use super::finder::Finder;
 use crate::Result;
 use crate::lm::{BREAK, Batch, LanguageModel, Ngram};
 use crate::run::Job;
+use crate::run::sort_by;
 use crate::text::WordId;
 use crate::text::features::extend;
 
@@ -46,7 +47,6 @@ pub fn left_out(base: &dyn LanguageModel, pieces: &[Vec<WordId>], job: &Job) -> 
     };
     let (mut found, mut distinct): (Vec<(Vec<u64>, Vec<u8>)>, _) =
         (pieces.par_iter().map(first).collect(), 0);
-    job.begin("counting", order - 1);
     for length in 2..=order {
         found.par_iter_mut().zip(pieces).for_each(|((keys, _), ids)| {
             keys.iter_mut().zip(ids).fold(0, |shorter, (key, &id)| {
@@ -58,14 +58,14 @@ pub fn left_out(base: &dyn LanguageModel, pieces: &[Vec<WordId>], job: &Job) -> 
         });
         let mut all: Vec<u64> =
             found.iter().flat_map(|own| &own.0).copied().filter(|&key| key != 0).collect();
-        all.par_sort_unstable();
+        job.begin("counting", all.len());
+        sort_by(&mut all, Ord::cmp, job)?;
         distinct = all.chunk_by(|a, b| a == b).count();
         let common =
             Finder::new(all.chunk_by(|a, b| a == b).filter(|run| run.len() > 1).map(|run| (run[0], 0)));
         found.par_iter_mut().for_each_init(Vec::new, |room, (keys, lengths)| {
             common.find(keys, room, |place, _| lengths[place] = length as u8);
         });
-        job.advance(1)?;
     }
     let same = ngram.description().ngrams.last() == Some(&distinct);
     Ok(same.then(|| pieces.iter().zip(&found).map(|(ids, own)| of(ids, &own.1, order)).collect()))

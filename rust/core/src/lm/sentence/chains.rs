@@ -12,7 +12,7 @@ use std::ops::Range;
 use super::draws::MAX_LENGTH;
 use super::{Method, Normaliser, SentenceModel};
 use crate::lm::sample::{sentences, words};
-use crate::lm::{BREAK, Batch, Order, Scorer, State};
+use crate::lm::{BREAK, Batch, SampleRequest, Scorer, State};
 use crate::run::math::{exp, exp10, ln};
 use crate::run::{Job, Random, running_sums};
 use crate::text::features::extend;
@@ -124,7 +124,8 @@ impl<'a> Chains<'a> {
         self.batch.ids.clear();
         for &at in some {
             let Chain { seed, offered, .. } = &mut self.all[at];
-            let order = Order { seed: *seed, numbers: *offered..*offered + count, max_length: MAX_LENGTH };
+            let order =
+                SampleRequest { seed: *seed, numbers: *offered..*offered + count, max_length: MAX_LENGTH };
             self.batch.ids.extend(self.model.base.draw_sentences(&order, self.job)?);
             *offered += count;
         }

@@ -6,7 +6,7 @@ use super::chains::{Chains, Proposal};
 use super::features::{Notes, Piece};
 use super::{Method, Normaliser, Room, SentenceModel, backoffs};
 use crate::lm::sample::{sentences, words};
-use crate::lm::{BREAK, Batch, Order, Scorer};
+use crate::lm::{BREAK, Batch, SampleRequest, Scorer};
 use crate::run::math::{exp, ln};
 use crate::run::{Job, Random};
 use crate::text::WordId;
@@ -108,7 +108,7 @@ impl SentenceModel {
         self.base.prepare_draws(job)?;
         let (mut tokens, mut cut) = (0, 0);
         for first in (0..PILOT).step_by(PILOT / 16) {
-            let order = Order { seed: 0, numbers: first..first + PILOT / 16, max_length: MAX_LENGTH };
+            let order = SampleRequest { seed: 0, numbers: first..first + PILOT / 16, max_length: MAX_LENGTH };
             let ids = self.base.draw_sentences(&order, job)?;
             tokens += ids.len();
             cut += sentences(&ids).filter(|own| words(own).len() >= MAX_LENGTH).count();
@@ -155,7 +155,8 @@ impl SentenceModel {
         self.prepare_draws(job)?;
         job.begin("sampling", count);
         let draw = |room: &mut Room, first: usize| {
-            let order = Order { seed, numbers: first..count.min(first + PIECE), max_length: MAX_LENGTH };
+            let order =
+                SampleRequest { seed, numbers: first..count.min(first + PIECE), max_length: MAX_LENGTH };
             let taken = take(self.piece(self.base.draw_sentences(&order, job)?)?, first, room);
             job.advance(order.numbers.len()).map(|()| taken)
         };
@@ -233,7 +234,7 @@ impl SentenceModel {
     }
 
     /// Independent sentences, by rejection sampling.
-    pub fn sample(&self, order: &Order, job: &Job) -> Result<Vec<Vec<u8>>> {
+    pub fn sample(&self, order: &SampleRequest, job: &Job) -> Result<Vec<Vec<u8>>> {
         self.prepare_draws(job)?;
         order.as_text(16, self.lexicon(), |part| {
             Ok(Chains::new(self, part.seed, part.numbers.clone(), job)?.sentences())

@@ -136,7 +136,7 @@ impl SentenceModel {
     }
 
     /// The `count` features that the base model gets most wrong, the worst first; of any kind, or of one.
-    pub fn discrepancies(&self, count: usize, wanted: Option<Kind>) -> Vec<Discrepancy<'_>> {
+    pub fn explain(&self, count: usize, wanted: Option<Kind>) -> Vec<Discrepancy<'_>> {
         let Features { named, templates, .. } = &self.features;
         let names =
             self.names.split(|&byte| byte == b'\n').map(|name| std::str::from_utf8(name).unwrap_or_default());

@@ -8,7 +8,7 @@ pub mod sharded;
 mod smooth;
 
 use counts_file::CountsFile;
-pub use options::{Smoothing, TrainOptions};
+pub use options::{NgramOptions, Smoothing};
 
 use super::trie::{Built, Columns, Source};
 use super::{Ngram, Recipe};
@@ -20,17 +20,17 @@ use crate::{Error, Result};
 /// Takes text or counts block by block, and then gives the model.
 ///
 /// ```
-/// use corpuscle_core::lm::{Trainer, TrainOptions};
+/// use corpuscle_core::lm::{Trainer, NgramOptions};
 /// use corpuscle_core::{run::Job, text::Block};
 ///
 /// let job = Job::default();
-/// let mut trainer = Trainer::new(TrainOptions { order: 2, ..Default::default() }, None)?;
+/// let mut trainer = Trainer::new(NgramOptions { order: 2, ..Default::default() }, None)?;
 /// trainer.read_text(&Block::new("a cat\na dog\n"), &job)?;
 /// assert_eq!(trainer.finish(&job)?.description().ngrams, [6, 5]);
 /// # Ok::<(), corpuscle_core::Error>(())
 /// ```
 pub struct Trainer {
-    options: TrainOptions,
+    options: NgramOptions,
     text: Collector,
     counts: Option<CountsFile>,
 }
@@ -39,7 +39,7 @@ impl Ngram {
     /// A model of `sentences`, whose items are written as their `names`. It is for use inside another model, so
     /// it gives no warnings.
     pub fn of_items(sentences: &Ragged<u32>, names: &[String], order: usize, job: &Job) -> Result<Self> {
-        let mut trainer = Trainer::new(TrainOptions { order, ..TrainOptions::default() }, None)?;
+        let mut trainer = Trainer::new(NgramOptions { order, ..NgramOptions::default() }, None)?;
         as_text(sentences.lists(), names, |block| trainer.read_text(block, job))?;
         job.quietly(|| trainer.finish(job))
     }
@@ -47,9 +47,9 @@ impl Ngram {
 
 impl Trainer {
     /// With `vocabulary`, the model has exactly those words, and any other is `<unk>`.
-    pub fn new(options: TrainOptions, vocabulary: Option<&[&str]>) -> Result<Self> {
+    pub fn new(options: NgramOptions, vocabulary: Option<&[&str]>) -> Result<Self> {
         options.validate()?;
-        let TrainOptions { vocab_size, keep_empty, .. } = options;
+        let NgramOptions { vocab_size, keep_empty, .. } = options;
         let words =
             WordOptions { min_count: options.min_count(0), vocab_size, keep_empty, text: options.text() };
         Ok(Self { options, text: Collector::new(words, vocabulary)?, counts: None })
@@ -98,7 +98,7 @@ fn count_text(text: Collector, order: usize, job: &Job) -> Result<Counted> {
 fn count_listed(
     mut file: CountsFile,
     mut text: Collector,
-    options: &mut TrainOptions,
+    options: &mut NgramOptions,
     job: &Job,
 ) -> Result<Counted> {
     let summary = file.resolve(options.text(), &mut text.words, job)?;

@@ -32,7 +32,7 @@ impl Smoothing {
 /// The options of [`super::Trainer`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct TrainOptions {
+pub struct NgramOptions {
     /// The length of the longest n-grams.
     pub order: usize,
     /// The smoothing.
@@ -50,7 +50,7 @@ pub struct TrainOptions {
     pub tokenize: Tokenize,
 }
 
-impl Default for TrainOptions {
+impl Default for NgramOptions {
     fn default() -> Self {
         let TextOptions { lowercase, tokenize } = TextOptions::default();
         let smoothing = Smoothing::ModifiedKneserNey;
@@ -66,7 +66,7 @@ impl Default for TrainOptions {
     }
 }
 
-impl TrainOptions {
+impl NgramOptions {
     /// The options that the model applies to all text.
     pub fn text(&self) -> TextOptions {
         TextOptions { lowercase: self.lowercase, tokenize: self.tokenize }

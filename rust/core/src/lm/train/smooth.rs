@@ -6,7 +6,7 @@
 
 use rayon::prelude::*;
 
-use super::TrainOptions;
+use super::NgramOptions;
 use super::counts::{adjust, counts_of_counts, rare};
 use super::discount::Rule;
 use crate::Result;
@@ -24,7 +24,7 @@ pub fn smooth(
     mut trie: Trie,
     mut counts: Columns<u32>,
     mut links: Columns<u32>,
-    options: &TrainOptions,
+    options: &NgramOptions,
     job: &Job,
 ) -> Result<BackoffTrie> {
     let least = |level| if level == 0 { 1 } else { options.min_count(level) };

@@ -133,7 +133,7 @@ impl FeatureIndex {
             }
             if let Some(found) = find(&self.slots, key) {
                 let value = match self.weighting {
-                    Weighting::Binary => 1.0,
+                    Weighting::Binary => f32::from(sum != 0.0),
                     Weighting::Count => sum,
                     Weighting::Tfidf => {
                         f32::from_bits(found as u32) * if sum > 1.0 { 1.0 + ln32(sum) } else { sum }

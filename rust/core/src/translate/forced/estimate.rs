@@ -4,7 +4,7 @@ use super::super::features::FIXED;
 use super::super::library::PROBABILITIES;
 use super::super::linked::Linked;
 use super::super::{GAP, Phrases, Translator, TranslatorOptions};
-use super::Aligner;
+use super::ForcedAligner;
 use super::counts::key;
 use crate::Result;
 use crate::run::Job;
@@ -29,7 +29,7 @@ pub fn retrain(
     weights: &mut Vec<f64>,
     job: &Job,
 ) -> Result<()> {
-    let ([extracted, used], report) = Aligner::new(model, text, options, weights).run(job)?;
+    let ([extracted, used], report) = ForcedAligner::new(model, text, options, weights).run(job)?;
     let (table, layout) = (&model.table, &mut model.description.layout);
     let (columns, both) = (layout.columns.len(), options.phrases == Phrases::Interpolated);
     if both {

@@ -65,7 +65,7 @@ impl Used {
 
 type Forced<'a> = Search<'a, ((Scores, Order), Target<'a>)>;
 
-struct Aligner<'a> {
+struct ForcedAligner<'a> {
     model: &'a Translator,
     text: &'a Linked<'a>,
     options: &'a TranslatorOptions,
@@ -73,7 +73,7 @@ struct Aligner<'a> {
     weights: Vec<f32>,
 }
 
-impl<'a> Aligner<'a> {
+impl<'a> ForcedAligner<'a> {
     fn new(
         model: &'a Translator,
         text: &'a Linked<'a>,

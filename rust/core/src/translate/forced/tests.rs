@@ -68,7 +68,7 @@ proptest! {
         let (bitext, options) = (corpus.bitext(), options(gaps));
         let (text, model) = (corpus.linked(&bitext), translator(&corpus, &options));
         let weights: Vec<_> = model.description.weights.iter().map(|&own| f64::from(own)).collect();
-        let (aligner, counts) = (Aligner::new(&model, &text, &options, &weights), counted(&text, 0..corpus.0.len(), &options));
+        let (aligner, counts) = (ForcedAligner::new(&model, &text, &options, &weights), counted(&text, 0..corpus.0.len(), &options));
         let mut search = aligner.search(&counts);
         for sentence in 0..corpus.0.len() {
             let words = text.words(sentence);

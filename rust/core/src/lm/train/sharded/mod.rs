@@ -23,7 +23,7 @@ use branch::Branch;
 pub use estimate::Totals;
 use parcel::{Parcel, unpack};
 
-use super::{TrainOptions, Trainer, counts};
+use super::{NgramOptions, Trainer, counts};
 use crate::Result;
 use crate::lm::Recipe;
 use crate::lm::trie::{Built, Source, count_from_bits};
@@ -49,7 +49,7 @@ pub struct Plan {
 impl Plan {
     /// The bytes of a plan with `least` ranges or more, if there are so many words. The other arguments are as for [`Trainer::new`].
     pub fn choose(
-        options: TrainOptions,
+        options: NgramOptions,
         vocabulary: Option<&[&str]>,
         censuses: &[&[u8]],
         least: usize,
@@ -160,7 +160,7 @@ mod tests {
     }
 
     fn sharded(
-        options: &TrainOptions,
+        options: &NgramOptions,
         words: Option<&[&str]>,
         shards: &[String],
         least: usize,
@@ -206,7 +206,7 @@ mod tests {
             min_count.sort_unstable();
             min_count.truncate(order);
             let vocab_size = (words == 1).then_some(4);
-            let options = TrainOptions { order, smoothing, min_count, vocab_size, keep_empty, ..Default::default() };
+            let options = NgramOptions { order, smoothing, min_count, vocab_size, keep_empty, ..Default::default() };
             let words = (words == 0).then_some(&["z", "b", "c"][..]);
             let (mut alone, job) = (Trainer::new(options.clone(), words).unwrap(), Job::default());
             alone.read_text(&Block::new(&shards.concat()), &job).unwrap();
