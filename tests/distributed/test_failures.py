@@ -20,7 +20,7 @@ def test_a_worker_dies_in_the_middle_of_a_shard(cluster, processes, model, lines
     text, fuse = write("text", lines), write("fuse", "").resolve()
 
     def work(files):
-        yield from model.report(files)
+        yield from model.run(files)
         if files[0].file.first_line > 1000:
             try:
                 fuse.unlink()
@@ -31,7 +31,7 @@ def test_a_worker_dies_in_the_middle_of_a_shard(cluster, processes, model, lines
     cluster.run_into("out", work, text)
     assert sorted(worker.poll() or 0 for worker in processes.workers) == [-signal.SIGKILL, 0]
     assert b"".join(part.read_bytes() for part in sorted(Path("out").glob("part-*"))) == b"".join(
-        model.report(text)
+        model.run(text)
     )
     assert {own.name[:5] for own in Path("out").iterdir()} == {"part-", "_SUCC", ".corp"}
 

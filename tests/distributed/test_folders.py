@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from corpuscle import InputError, OptionError, load
+from corpuscle.distributed import shards
 from support import train, write
 
 
@@ -19,7 +20,7 @@ def test_a_stopped_job_resumes_at_the_shards_it_lacks(cluster, model, lines):
         if brake.exists() and files[0].file.first_line > 1000:
             yield b"half\n"
             raise InputError("stopped")
-        yield from model.report(files)
+        yield from model.run(files)
 
     with pytest.raises(InputError, match="stopped"):
         cluster.run_into("out", work, text)
@@ -29,9 +30,21 @@ def test_a_stopped_job_resumes_at_the_shards_it_lacks(cluster, model, lines):
     brake.unlink()
     assert cluster.run_into("out", work, text) == len(list(Path("out").glob("part-*"))) - len(earlier)
     assert earlier == {part: part.stat().st_ino for part in earlier}
-    assert joined("out") == b"".join(model.report(text))
+    assert joined("out") == b"".join(model.run(text))
     assert Path("out/_SUCCESS").exists()
     assert cluster.run_into("out", work, text) == 0
+
+
+def test_compressed_files_are_cut_alike_on_resuming(command, processes, model_file, lines, monkeypatch):
+    """The size that the first run chooses is above that of the files, and below that of their text."""
+    monkeypatch.setattr(shards, "SMALLEST", 1000)
+    files = [write(f"{at}.gz", gzip.compress("\n".join(lines[at::5]).encode())) for at in range(5)]
+    spread = ("lm", "run", model_file, *files, "-o", "out/", "--scheduler", processes.address)
+    assert "wrote 10 shard(s)" in command(*spread)
+    whole = joined("out")
+    Path("out/part-000003").unlink()
+    assert "wrote 1 shard(s)" in command(*spread)
+    assert joined("out") == whole
 
 
 def test_a_filter_keeps_its_limit_and_its_shards(command, processes, model_file, lines):
@@ -59,5 +72,5 @@ def test_the_folder_of_another_job_is_left_alone(cluster, model_file, lines):
     with pytest.raises(OptionError, match="another model"):
         cluster.filter_into("out", model, text, max_perplexity=99)
     with pytest.raises(OptionError, match="other files"):
-        cluster.run_into(".", model.report, text)
+        cluster.run_into(".", model.run, text)
     assert joined("out") == before

@@ -1,6 +1,7 @@
 import gzip
 import json
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -154,16 +155,16 @@ def test_a_folder_of_documents(command, processes):
 
 def test_python(cluster, model, lines):
     text = write("text", lines)
-    assert b"".join(cluster.run(model.report, text)) == b"".join(model.report(text))
+    assert b"".join(cluster.run(model.run, text)) == b"".join(model.run(text))
     assert b"".join(cluster.filter(model, text, keep=0.3)).decode().splitlines() == list(
         model.filter(text, keep=0.3)
     )
     with text.open("rb") as stream:
-        assert len(list(cluster.run(model.report, TextFile(stream)))) > 3
+        assert len(list(cluster.run(model.run, TextFile(stream)))) > 3
     crf, tokens = load(GOLDEN / "v1-crf.model"), write("columns", columns(chunked(900)))
-    assert b"".join(cluster.run(crf.tag_files, [tokens])) == b"".join(crf.tag_files(tokens))
+    assert b"".join(cluster.run(crf.run, [tokens])) == b"".join(crf.run(tokens))
     with pytest.raises(InputError, match="works on files"):
-        cluster.run(model.report, lines)
+        cluster.run(model.run, lines)
 
 
 def test_a_worker_maps_a_model_from_its_one_file(cluster, model_file, lines):
@@ -176,11 +177,11 @@ def test_a_worker_maps_a_model_from_its_one_file(cluster, model_file, lines):
 
 def test_what_a_worker_cannot_see_is_named(cluster, model_file, lines):
     model, text = load(shutil.copy(model_file, "model")), write("text", lines)
-    blocks = cluster.run(model.report, text)
+    blocks = cluster.run(model.run, text)
     write("text", lines[1:])
     with pytest.raises(InputError, match="text has changed"):
         list(blocks)
-    blocks = cluster.run(lambda files: model.report(files), text)
+    blocks = cluster.run(lambda files: model.run(files), text)
     Path("model").unlink()
     with pytest.raises(ClusterError, match="under the same paths"):
         list(blocks)
@@ -211,6 +212,10 @@ def test_a_client_of_the_caller_stays_open(processes, model):
     with Client(processes.address, set_as_default=False) as client:
         Path("shared").mkdir()
         with Cluster(client, shared_dir="shared") as cluster:
-            assert len(list(cluster.run(model.report, write("text", "w1")))) == 1
+            assert len(list(cluster.run(model.run, write("text", "w1")))) == 1
             assert list(Path("shared").iterdir())
         assert (client.submit(abs, -1).result(), list(Path("shared").iterdir())) == (1, [])
+
+
+def test_a_task_may_take_longer_than_one_wait(cluster):
+    assert list(cluster.run(lambda _: [time.sleep(1.2) or b"late\n"], write("text", "a"))) == [b"late\n"]

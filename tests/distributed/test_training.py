@@ -1,10 +1,11 @@
 import gzip
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
-from corpuscle import ClassModel, NgramModel, OptionError, Trends
+from corpuscle import ClassModel, CorpuscleError, NgramModel, OptionError, Trends, on_progress
 from corpuscle.distributed import shuffle
 from support import posts, saved, segmented, story, train, write
 
@@ -72,3 +73,17 @@ def test_trends_with_a_segmenter_from_python(cluster):
     spread, alone = cluster.fit(Trends(**options), table), Trends(**options).fit(table)
     assert saved(spread) == saved(alone)
     assert cluster.top(spread, 3, significance=0) == alone.top(3, significance=0) != []
+
+
+def test_workers_keep_to_the_memory_and_the_temporary_folder(cluster, lines):
+    """The folder goes once the calling process has tried it, so only a worker can miss it."""
+
+    def remove_it(stage, *_):
+        if stage == "finding words":
+            shutil.rmtree("scratch", ignore_errors=True)
+
+    text, model = write("text", lines), NgramModel(order=3, memory="1M", temp_dir="scratch")
+    Path("scratch").mkdir()
+    assert saved(cluster.fit(model, text)) == saved(train(text, order=3))
+    with on_progress(remove_it), pytest.raises(CorpuscleError, match="scratch"):
+        cluster.fit(model, text)

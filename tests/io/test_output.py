@@ -1,10 +1,13 @@
+import base64
 import gzip
+import random
 from pathlib import Path
 
 import pytest
 
-from corpuscle import FileError
-from corpuscle.io import open_output, probe_output
+from corpuscle import FileError, InputError
+from corpuscle.io import all_items, open_output, probe_output
+from corpuscle.io.compression import compression_in
 from corpuscle.jobs import running
 from support import write
 
@@ -42,3 +45,17 @@ def test_gzip_holds_no_name_or_time():
 def test_a_probe_finds_what_cannot_be_written(path):
     with pytest.raises(FileError, match="cannot write"):
         probe_output(path)
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zst"])
+def test_a_compressed_output_is_valid_when_empty_and_shows_damage(suffix):
+    path = Path(f"out.{suffix}")
+    with running() as job, open_output(path, job):
+        pass
+    assert (compression_in(path.read_bytes()), all_items(path)) == (suffix, [])
+    with running() as job, open_output(path, job) as add:
+        add(base64.encodebytes(random.Random(0).randbytes(3000)))
+    data = path.read_bytes()
+    path.write_bytes(data[:2000] + bytes([data[2000] ^ 1]) + data[2001:])
+    with pytest.raises(InputError, match="compressed file is"):
+        all_items(path)

@@ -77,7 +77,7 @@ class Cluster:
         """The output of `work` on each shard of the files, in order.
 
         Args:
-            work: Takes a list of files, and yields blocks of text or lists of lines, as `lm.report` does. The
+            work: Takes a list of files, and yields blocks of text or lists of lines, as `lm.run` does. The
                 models that it uses decide where a file may be cut.
             partner: A parallel file, whose lines of each shard `work` takes as its second argument.
         """

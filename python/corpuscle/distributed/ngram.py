@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from operator import getitem
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
@@ -25,6 +28,21 @@ if TYPE_CHECKING:
 Noted = tuple[bytes, list[str]]
 
 
+@dataclass(frozen=True)
+class _Terms:
+    """How every task reads, and the room that it has."""
+
+    reading: str
+    memory: int | str | None
+    temp_dir: str | None
+
+    def running(self) -> AbstractContextManager[_core.Job]:
+        return running(None, self.memory, self.temp_dir)
+
+    def text(self, shard: TextFile, job: _core.Job) -> _core.Collector:
+        return collect(unchanged(shard), job, json.loads(self.reading))
+
+
 def settle(model: NgramModel) -> tuple[str, list[str] | None]:
     """The options and the vocabulary, checked before any work."""
     settled = json.dumps(model._options()), read_vocabulary(model.vocab)
@@ -39,18 +57,20 @@ def train(
     import numpy as np
 
     reading = {name: json.loads(options)[name] for name in ("lowercase", "tokenize", "keep_empty")}
-    chosen = _plan(workers, json.dumps(reading), options, vocabulary, shards)
+    folder = None if model.temp_dir is None else str(Path(model.temp_dir).absolute())
+    terms = _Terms(json.dumps(reading), model.memory, folder)
     with model._budgeted() as job:
+        chosen = _plan(workers, terms, options, vocabulary, shards)
         plan = _core.Plan(job, workers.result(chosen))
         totals, sizes, moved = np.zeros(0, np.uint64), [], [0, 0]
         branches: list[Future] = []
         if ranges := plan.ranges():
-            counted = (workers.spread(_count, chosen, json.dumps(reading), shard) for shard in shards)
-            merged, moved[0] = _exchange(workers, "counting", list(counted), _merge, chosen, ranges)
+            counted = (workers.spread(_count, terms, chosen, shard) for shard in shards)
+            merged, moved[0] = _exchange(workers, "counting", list(counted), ranges, _merge, terms, chosen)
             summed = add_up(workers, _add_totals, [workers.submit(getitem, own, 1) for own in merged])
-            estimated = [workers.submit(_estimate, chosen, own, summed) for own in merged]
+            estimated = [workers.submit(_estimate, terms, chosen, own, summed) for own in merged]
             del merged
-            branches, moved[1] = _exchange(workers, "smoothing", estimated, _arrange, chosen, ranges)
+            branches, moved[1] = _exchange(workers, "smoothing", estimated, ranges, _arrange, terms, chosen)
             totals = workers.result(summed)
             sizes = list(workers.results("sorting", [workers.submit(getitem, own, 1) for own in branches]))
         assembly = _core.Assembly(job, plan, totals, sizes)
@@ -62,10 +82,10 @@ def train(
 
 
 def _plan(
-    workers: Workers, reading: str, options: str, vocabulary: list[str] | None, shards: list[TextFile]
+    workers: Workers, terms: _Terms, options: str, vocabulary: list[str] | None, shards: list[TextFile]
 ) -> Future:
     least = PER_SLOT * workers.slots()
-    censuses = [workers.submit(noting, _census, reading, shard) for shard in shards]
+    censuses = [workers.submit(noting, _census, terms, shard) for shard in shards]
     notes = [workers.submit(getitem, own, 1) for own in censuses]
     census = add_up(workers, _add_censuses, censuses)
     del censuses
@@ -76,18 +96,23 @@ def _plan(
 
 
 def _exchange(
-    workers: Workers, stage: str, bundles: list[Future], take: Any, plan: Future, ranges: int
+    workers: Workers, stage: str, bundles: list[Future], ranges: int, take: Any, *first: Any
 ) -> tuple[list[Future], int]:
-    """`take` of each range, and the size of `bundles`. They are let go, so that workers can free them."""
+    """`take` of the `first` arguments and each range, and the size of `bundles`.
+
+    Those are let go, so that workers can free them.
+    """
     sizes = [workers.submit(size, bundle) for bundle in bundles]
-    taken = [workers.spread(take, plan, at, own) for at, own in enumerate(shuffle(workers, bundles, ranges))]
+    taken = [
+        workers.spread(take, *first, at, own) for at, own in enumerate(shuffle(workers, bundles, ranges))
+    ]
     bundles.clear()
     return taken, sum(workers.results(stage, sizes))
 
 
-def _census(reading: str, shard: TextFile) -> bytes:
-    with running() as job:
-        return _core.census(job, collect(unchanged(shard), job, json.loads(reading)))
+def _census(terms: _Terms, shard: TextFile) -> bytes:
+    with terms.running() as job:
+        return _core.census(job, terms.text(shard, job))
 
 
 def _add_censuses(parts: list[Noted]) -> Noted:
@@ -100,14 +125,13 @@ def _choose(options: str, vocabulary: str, census: Noted, least: int) -> bytes:
         return _core.Plan.choose(job, options, json.loads(vocabulary), [census[0]], least)
 
 
-def _count(plan: bytes, reading: str, shard: TextFile) -> Bundle:
-    with running() as job:
-        text = collect(unchanged(shard), job, json.loads(reading))
-        return [[parcel] for parcel in _core.Plan(job, plan).count(job, text)]
+def _count(terms: _Terms, plan: bytes, shard: TextFile) -> Bundle:
+    with terms.running() as job:
+        return [[parcel] for parcel in _core.Plan(job, plan).count(job, terms.text(shard, job))]
 
 
-def _merge(plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, Totals]:
-    with running() as job:
+def _merge(terms: _Terms, plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, Totals]:
+    with terms.running() as job:
         return _core.Plan(job, plan).merge(job, at, join(bundles)[0])
 
 
@@ -115,11 +139,11 @@ def _add_totals(parts: list[Totals]) -> Totals:
     return sum(parts[1:], parts[0])
 
 
-def _estimate(plan: bytes, merged: tuple[bytes, Totals], totals: Totals) -> Bundle:
-    with running() as job:
+def _estimate(terms: _Terms, plan: bytes, merged: tuple[bytes, Totals], totals: Totals) -> Bundle:
+    with terms.running() as job:
         return [[parcel] for parcel in _core.Plan(job, plan).estimate(job, merged[0], totals)]
 
 
-def _arrange(plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, list[int]]:
-    with running() as job:
+def _arrange(terms: _Terms, plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, list[int]]:
+    with terms.running() as job:
         return _core.Plan(job, plan).arrange(job, at, join(bundles)[0])

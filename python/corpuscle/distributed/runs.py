@@ -14,7 +14,7 @@ from corpuscle import _core
 from corpuscle.answers import Answer, Answers, deliver
 from corpuscle.distributed import spans
 from corpuscle.distributed.folder import Folder
-from corpuscle.distributed.shards import Cutter
+from corpuscle.distributed.shards import Cutter, span_of
 from corpuscle.distributed.tasks import Shipped, ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.errors import InputError
@@ -59,7 +59,8 @@ class Started:
         if len(self._shards) > 1 and any(model.kind == "rescorer" for model in models):
             _check_utterances(workers, self._shards)
         self._partners = [] if run.partner is None else [self._cutter.follow(run.partner, self._shards)]
-        self._job = [_core.VERSION, run.key, checksums(models), self._cutter.marks, self._cutter.size]
+        cuts = [(span_of(shard).start, span_of(shard).end) for shard in self._shards]
+        self._job = [_core.VERSION, run.key, checksums(models), self._cutter.marks, self._cutter.size, cuts]
 
     def _calls(self, prepared: list[Any] | None = None) -> tuple[list[list[Any]], list[Any] | None]:
         if self._run.prepare and prepared is None:

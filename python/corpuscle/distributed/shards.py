@@ -71,7 +71,10 @@ class Cutter:
     ) -> list[list[TextFile]]:
         """The shards of each file. With `numbered`, each knows how many plain lines come `before` it."""
         files = [self.located(file) for file in files]
-        least = max(self.size or SMALLEST, sum(span_of(file).size for file in files) // _DOMINANT)
+        # A job that resumes knows the size that it chose at first, and must cut as it did then.
+        least = max(
+            min(self.size or SMALLEST, SMALLEST), sum(span_of(file).size for file in files) // _DOMINANT
+        )
         files = [
             self._copy(file) if span_of(file).size > least and not spans.is_plain(file) else file
             for file in files

@@ -7,6 +7,7 @@ again.
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import os
 import tempfile
@@ -131,7 +132,7 @@ class Workers:
             while not future.done():
                 try:
                     future.exception(timeout=1)
-                except TimeoutError:
+                except asyncio.TimeoutError:  # The built-in one only from Python 3.11 on.
                     self.slots()
             if future.status != "finished":
                 future.result()

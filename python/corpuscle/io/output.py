@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO
 
 from corpuscle import _core
 from corpuscle.errors import FileError, file_error
-from corpuscle.io.unpack import Compression
+from corpuscle.io.compression import Compression, pack
 from corpuscle.jobs import AnyPath
 
 Write = Callable[[bytes], object]
@@ -78,12 +78,7 @@ def open_output(path: AnyPath | None, job: _core.Job) -> Iterator[Write]:
     with ExitStack() as stack:
         write = stack.enter_context(_open_plain(path, job))
         if compression := path and compression_of(path):
-            from xopen import xopen
-
-            packed = stack.enter_context(
-                xopen(cast(BinaryIO, _Sink(write)), "wb", threads=0, format=compression)
-            )
-            write = partial(_write_in_steps, packed)
+            write = partial(_write_in_steps, stack.enter_context(pack(_Sink(write), compression)))
         yield write
 
 

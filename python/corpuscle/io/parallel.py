@@ -54,16 +54,23 @@ class _Text:
         self.waiting -= lines
         return block._replace(data=block.data[:end], records=None)
 
+    def ends_with_text(self) -> bool:
+        """Reads to the end, and tells whether any of that was not blank."""
+        found = False
+        while self.fill():
+            found |= not self.take(self.waiting).data.isspace()
+        return found
+
 
 def in_step(texts: Sequence[tuple[str, Data]], job: _core.Job) -> Iterator[list[Block]]:
-    """A block of equally many lines from each text, again and again. The names are for strings."""
+    """A block of equally many lines from each text, again and again. The names are for strings.
+
+    Further blank lines at the end of some are no mismatch.
+    """
     readers = [_Text(data, job, name) for name, data in texts]
     while lines := min([reader.fill() for reader in readers]):
         yield [reader.take(lines) for reader in readers]
-    for reader in readers:
-        while reader.fill():
-            reader.waiting = 0
-    if len({reader.seen for reader in readers}) > 1:
+    if any([reader.ends_with_text() for reader in readers]):  # noqa: C419
         raise unequal([reader.name for reader in readers], [reader.seen for reader in readers])
 
 

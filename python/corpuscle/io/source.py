@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, BinaryIO
 
 from corpuscle.errors import InputError, file_error
+from corpuscle.io.compression import Compression, Reader, compression_in, unpack
 from corpuscle.io.span import Span
-from corpuscle.io.unpack import Compression, Reader, compression_in, unpack
 from corpuscle.jobs import AnyPath
 
 _HEAD = 64

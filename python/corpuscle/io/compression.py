@@ -1,9 +1,11 @@
-"""Decompression, chosen by a file's first bytes."""
+"""Compression, and decompression as a file's first bytes ask for it."""
 
 import io
 import re
+import sys
 from contextlib import AbstractContextManager, closing
-from typing import Any, BinaryIO, Literal, Protocol
+from importlib import import_module
+from typing import Any, BinaryIO, Literal, Protocol, cast
 
 Compression = Literal["gz", "bz2", "xz", "zst"]
 
@@ -35,6 +37,18 @@ def unpack(packed: io.RawIOBase, compression: Compression) -> AbstractContextMan
 
     buffered: BinaryIO = io.BufferedReader(packed, _STEP)
     return xopen(buffered, "rb", threads=0, format=compression)
+
+
+def pack(sink: io.RawIOBase, compression: Compression) -> BinaryIO:
+    """A file that compresses into `sink`, with a checksum. It is valid even if nothing is written."""
+    if compression != "zst":
+        from xopen import xopen
+
+        return xopen(cast(BinaryIO, sink), "wb", threads=0, format=compression)
+    zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+    file: BinaryIO = zstd.ZstdFile(sink, "wb", options={zstd.CompressionParameter.checksum_flag: 1})
+    file.write(b"")
+    return file
 
 
 class _Streams:
