@@ -81,7 +81,7 @@ def scorer(model):
     yield lambda: (model.score(TEXT[1]), model.perplexity(TEXT[2]), "a" in model, model.vocabulary_)
     yield lambda: (model.score_batch(TEXT * 8), model.perplexity_batch(TEXT))
     yield lambda: model.evaluate(TEXT)
-    yield lambda: model.report(TEXT)
+    yield lambda: model.run(TEXT)
     yield lambda: model.filter(TEXT, keep=0.5)
     yield lambda: model.sample(3, max_length=12)
     yield lambda: corpuscle.Rescorer([model]).fit(LISTS, TRUTHS).rerank(LISTS)
@@ -90,7 +90,7 @@ def scorer(model):
 def left_to_right(model):
     yield from scorer(model)
     yield lambda: (model.score_words(TEXT[1]), model.score_words_batch(TEXT, bos=False))
-    yield lambda: model.report(TEXT, "words")
+    yield lambda: model.run(TEXT, words=True)
     yield lambda: model.advance(model.advance(model.start(), "a")[1], "b")[0]
     yield lambda: [model.next_words(context, None) for context in ("", "a b", "z")]
     other = golden("v1-ngram-fast" if model.info()["lowercase"] else "v1-pruned")
@@ -120,7 +120,7 @@ def mixture(model):
 
 def sentence(model):
     yield from scorer(model)
-    yield lambda: (model.discrepancies(None), model.discrepancies(2, "ngram"), model.base_.score(TEXT[0]))
+    yield lambda: (model.explain(None), model.explain(2, "ngram"), model.base_.score(TEXT[0]))
     for sampler in ("importance", "independence", "metropolis", "gibbs"):
         yield partial(model.weighted_sample, 3, sampler=sampler)
 
@@ -145,7 +145,7 @@ def converter(model):
 def classifier(model, inputs):
     yield lambda: (model.classes_, model.predict(inputs))
     yield lambda: model.explain(inputs, None)
-    yield lambda: model.report(inputs, 2 if model.has_probabilities else None)
+    yield lambda: model.run(inputs, top=2 if model.has_probabilities else None)
     if model.method != "multilabel-maxent":
         yield lambda: model.evaluate(inputs, [0] * len(inputs))
         yield lambda: model.score(inputs, [0] * len(inputs))
@@ -184,13 +184,13 @@ def chunker(model):
     yield from tagger(model, [[row[:2] for row in rows]], [[row[2] for row in rows]])
     text = "".join(" ".join(row) + "\n" for row in rows)
     yield lambda: with_file(text, model.evaluate)
-    yield lambda: with_file(text, partial(model.tag_files, nbest=2, marginals=True))
-    yield lambda: with_file(text, partial(model.tag_files, constrained=True, as_json=True))
+    yield lambda: with_file(text, partial(model.run, nbest=2, marginals=True))
+    yield lambda: with_file(text, partial(model.run, constrained=True, as_json=True))
 
 
 def segmenter(model):
     raw = [line.replace(" ", "") for line in CHINESE]
-    yield lambda: (model.segment(raw[0]), model.offsets_batch(raw), model.spaced(raw))
+    yield lambda: (model.segment(raw[0]), model.offsets_batch(raw), model.run(raw))
     yield lambda: model.evaluate(CHINESE)
     yield lambda: model.with_dictionary(["今天在", "历史"]).segment_batch(raw)
     yield lambda: corpuscle.Trends(segmenter=model).fit(raw, [date(2024, 1, day) for day in (1, 2, 3)]).info()
@@ -204,7 +204,7 @@ def parser(model):
     tree = "".join(rows)
     yield lambda: model.parse_batch(text)
     yield lambda: model.parse(text[0], max_length=4)._repr_svg_()
-    yield lambda: model.annotate(text, posteriors=True)
+    yield lambda: model.run(text, posteriors=True)
     yield lambda: with_file(tree, model.evaluate)
     if model.info()["tags_from"] == "upos":
         yield lambda: model.parse("The cook ate", "DET NOUN VERB", posteriors=True)
@@ -215,7 +215,7 @@ def aligner(model):
     yield lambda: (model.align(*pair), model.score(*pair), model.posteriors(*pair), model.tokens(pair[0]))
     yield lambda: model.align_batch(FRENCH, ENGLISH, symmetrize="grow-diag-final-and")
     yield lambda: model.score_batch(FRENCH, ENGLISH)
-    yield lambda: model.annotate(FRENCH, ENGLISH, format="posteriors")
+    yield lambda: model.run(FRENCH, ENGLISH, posteriors=True)
     yield lambda: model.evaluate(FRENCH, ENGLISH, ["0-0"] * 3)
     yield model.lexicon
 
@@ -250,7 +250,7 @@ def editor(model):
         yield lambda: list(map(str, [*model.rules(), *model.rules("ada")]))
     else:
         yield lambda: copy(model).set_params(decoding="viterbi").edit_batch(SPOKEN)
-    yield lambda: copy(model).add_speakers(SPOKEN, WRITTEN, "bob").edit_batch(SPOKEN, "bob")
+    yield lambda: copy(model).add(SPOKEN, WRITTEN, "bob").edit_batch(SPOKEN, "bob")
 
 
 def trends(model, pair):

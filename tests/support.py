@@ -7,9 +7,10 @@ from datetime import date, timedelta
 from itertools import accumulate
 from pathlib import Path
 
+import click
 from hypothesis import strategies as st
 
-from corpuscle import CorpuscleWarning, NgramModel, load
+from corpuscle import CorpuscleWarning, NgramModel, cli, load
 
 sentences = st.lists(st.sampled_from([*"aaabbcde", "<unk>"]), min_size=1, max_size=9).map(" ".join)
 corpora = st.lists(sentences, min_size=1, max_size=25)
@@ -315,3 +316,12 @@ def posts(days, seed=0, each=30, start=date(2021, 1, 4)):
 def story(day, text, count):
     """So many different lines of one day that have `text`."""
     return [(day, f"{text}. x{day.toordinal()}n{at}") for at in range(count)]
+
+
+def commands(group=cli.corpuscle, path=()):
+    """Every command, after the words that call it."""
+    for name in group.list_commands(None):
+        found = group.get_command(None, name)
+        yield from (
+            commands(found, (*path, name)) if isinstance(found, click.Group) else [((*path, name), found)]
+        )

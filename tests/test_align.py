@@ -57,7 +57,7 @@ def test_each_model_learns_and_repeats(name, most):
     model = Aligner(name, threads=1).fit(*TRAIN[:2], links="own.links")
     assert model.evaluate(*TEST).aer < most
     assert saved(model) == saved(Aligner(name, threads=3).fit(*map(iter, TRAIN[:2])))
-    assert Path("own.links").read_bytes() == b"".join(load("saved.model").annotate(*TRAIN[:2]))
+    assert Path("own.links").read_bytes() == b"".join(load("saved.model").run(*TRAIN[:2]))
     assert load("saved.model").get_params() == {**model.get_params(), "threads": None}
     assert pickle.loads(pickle.dumps(model)).align_batch(*TEST[:2]) == model.align_batch(*TEST[:2])
     best = {entry.source: entry for entry in model.lexicon(top=1)}
@@ -124,7 +124,7 @@ def test_no_line_shifts():
     assert found[:2] == [[], []]
     assert (299, 299) in found[2]
     assert found[4:7] == [[(at, at) for at in range(5)], [(0, 0), (1, 1)], []]
-    assert Path("links").read_bytes() == b"".join(model.annotate(source, target))
+    assert Path("links").read_bytes() == b"".join(model.run(source, target))
 
 
 def test_files_of_any_form_stay_parallel(aligner, monkeypatch):
@@ -188,3 +188,10 @@ def test_the_command_line(cli, aligner):
     assert (
         "1,000 line(s) but test.t has 60" in cli("align", "train", "s", "test.t", "-o", "x", status=1).stderr
     )
+
+
+def test_blank_lines_at_the_end_of_one_side_are_no_mismatch():
+    model = Aligner().fit(["a b", "a c", "", " "], ["x y", "x z"])
+    assert len(model.align_batch(["a b"], ["x y", ""])) == 1
+    with pytest.raises(InputError, match=r"1 line\(s\) but the target has 3"):
+        model.align_batch(["a b"], ["x y", "", "x"])

@@ -98,7 +98,7 @@ def test_bad_options_and_texts(converter, model):
             fit(**options)
     with pytest.raises(InputError, match="no text to train on"):
         fit([""])
-    with pytest.raises(OptionError, match="at most"):
+    with pytest.raises(OptionError, match="from 1 to 1,000"):
         converter.candidates("あ", 10**6)
 
 

@@ -12,13 +12,13 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted(ROOT.glob("docs/*.md")))]
-# The one has no examples, and the other's need the peers and their data.
-PAGES = [page for page in PAGES if page not in ("docs/model-files.md", "docs/benchmarks.md")]
+# The examples of the first two need the peers or a build, and the others have none.
+SILENT = ("benchmarks", "installation", "architecture", "model-files", "papers")
 MISSING = [name for name in ("datasets", "pyspark", "ray") if not find_spec(name)]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", [page for page in PAGES if Path(page).stem not in SILENT])
 def test_examples_run(page):
     shutil.copytree(ROOT / "examples", "examples" if page == "README.md" else ".", dirs_exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -32,6 +32,18 @@ def test_examples_run(page):
         command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PATH": path})
         assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+def test_every_link_leads_somewhere_and_every_page_is_listed():
+    def anchors(path):
+        titles = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    for page in (ROOT / name for name in (*PAGES, "CONTRIBUTING.md")):
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert anchor in anchors(target) if anchor else target.exists(), (page.name, name, anchor)
+    assert [page for page in PAGES[1:] if f"({page})" not in (ROOT / "README.md").read_text("utf-8")] == []
 
 
 def test_the_demo_runs():

@@ -104,7 +104,7 @@ def test_bigram_em_equals_em_over_all_trees(text):
                 totals[link[0]] += weight / total
         chance = {link: count / (totals[link[0]] or 1) for link, count in counts.items()}
         wanted.append(likelihood)
-    assert Parser("bigram", iterations=4).induce(map(" ".join, text)).likelihoods_ == pytest.approx(
+    assert Parser("bigram", iterations=4).induce(map(" ".join, text)).log_likelihoods_ == pytest.approx(
         wanted, abs=1e-4
     )
 
@@ -117,7 +117,7 @@ def test_bigram_em_equals_em_over_all_trees(text):
     )
 )
 def test_em_never_lowers_the_likelihood(model, text):
-    trace = Parser(model, iterations=12).induce(text).likelihoods_
+    trace = Parser(model, iterations=12).induce(text).log_likelihoods_
     assert len(trace) == 12
     assert all(later >= earlier - 1e-4 for earlier, later in pairwise(trace))
 
@@ -126,7 +126,7 @@ def test_em_keeps_sentences_whose_sums_underflow():
     trees = [
         [(f"w{at * 7 % 12}", f"T{at * 7 % 12}", 0, "_") for at in range(size)] for size in (8, 8, 60, 90, 100)
     ]
-    trace = Parser(max_length=150, iterations=4).induce(conllu(trees)).likelihoods_
+    trace = Parser(max_length=150, iterations=4).induce(conllu(trees)).log_likelihoods_
     assert trace == sorted(trace)
     assert trace[-1] < -1000
 
@@ -190,26 +190,26 @@ FULL = """# sent_id = 1
 
 def test_all_that_is_not_predicted_passes_through():
     parser = trained("discriminative")
-    found = b"".join(parser.annotate(f"\n{FULL}\n\n\n{FULL}")).decode()
+    found = b"".join(parser.run(f"\n{FULL}\n\n\n{FULL}")).decode()
     wanted = FULL.replace("X\tDT\tA=b\t9\told", "DET\tDT\tA=b\t2\tdet")
     wanted = wanted.replace("X\t_\t_\t_\t_", "NOUN\t_\t_\t3\tnsubj", 1).replace(
         "X\t_\t_\t_\t_", "VERB\t_\t_\t0\troot"
     )
     assert found == f"{wanted}\n\n" * 2
-    once = b"".join(parser.annotate(found, posteriors=True, use_tags=True)).decode()
-    assert b"".join(parser.annotate(once, posteriors=True)).decode() == once
-    assert b"".join(parser.annotate(once)).decode() == found
+    once = b"".join(parser.run(found, posteriors=True, use_tags=True)).decode()
+    assert b"".join(parser.run(once, posteriors=True)).decode() == once
+    assert b"".join(parser.run(once)).decode() == found
     assert conllu_library.parse(once)[0][1]["misc"].keys() == {"SpaceAfter", "HeadProb"}
 
 
 def test_plain_lines_keep_their_numbers():
     parser, text = trained("valence"), ["# a b", "", *lines_of(TRAIN) * 5]
-    found = conllu_library.parse(b"".join(parser.annotate(write("t", text))).decode())
+    found = conllu_library.parse(b"".join(parser.run(write("t", text))).decode())
     assert [(int(own.metadata["sent_id"]), own.metadata["text"]) for own in found] == [
         own for own in enumerate(text, 1) if own[1]
     ]
     assert parser.parse_batch(Path("t")) == parser.parse_batch(text)
-    twice = b"".join(parser.annotate([write("t", "1 2 3 4 5 6 7 8 9 10"), Path("t")])).decode()
+    twice = b"".join(parser.run([write("t", "1 2 3 4 5 6 7 8 9 10"), Path("t")])).decode()
     assert [(own.metadata["sent_id"], len(own)) for own in conllu_library.parse(twice)] == [
         ("1", 10),
         ("2", 10),
@@ -232,7 +232,7 @@ def test_a_thousand_words_get_a_tree(kind):
 def test_a_last_empty_node_keeps_its_columns():
     node = "1.1\tb\t_\t_\t_\t_\t_\t_\t1:obj\t\n\n"
     text = conllu([[("a", "X", 0, "_")]])[:-1] + node
-    assert b"".join(trained("bigram").annotate(write("text", text))).decode().endswith(node)
+    assert b"".join(trained("bigram").run(write("text", text))).decode().endswith(node)
 
 
 @pytest.mark.parametrize(

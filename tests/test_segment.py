@@ -42,7 +42,7 @@ def test_no_character_changes_and_spaces_are_boundaries(segmenter, text):
         assert "".join(words) == "".join(parts)
         assert [text[start:end] for start, end in model.offsets(text)] == words
         assert model.segment_batch([text]) == [words]
-        assert b"".join(model.spaced([text])).decode() == " ".join(words) + "\n"
+        assert b"".join(model.run([text])).decode() == " ".join(words) + "\n"
 
 
 def test_it_learns_and_its_copies_agree(segmenter):

@@ -32,7 +32,6 @@ SYMMETRIZATIONS = (
     "grow-diag-final",
     "grow-diag-final-and",
 )
-FORMATS = ("links", "posteriors", "scores")
 DIRECTIONS = ("mean", "forward", "reverse")
 LONGEST = 500
 #: Pairs whose links are written at a time.
@@ -124,7 +123,7 @@ class Aligner(Model[_core.Aligner]):
                 with open_output(links, job) as write:
                     for start in range(0, len(text), _STEP):
                         report_progress("writing links", start, len(text))
-                        write(model.annotate_own(job, text, [start, min(start + _STEP, len(text))], request))
+                        write(model.run_on_own(job, text, [start, min(start + _STEP, len(text))], request))
         return self._use(model)
 
     @classmethod
@@ -201,22 +200,31 @@ class Aligner(Model[_core.Aligner]):
 
         return np.fromiter((own[2] for own in self._each(source, target, _request(threshold=1))), np.float64)
 
-    def annotate(
+    def run(
         self,
         source: Data,
         target: Data | None = None,
         *,
-        format: str = "links",
+        posteriors: bool = False,
+        scores: bool = False,
         symmetrize: str = DEFAULTS["symmetrize"],
         threshold: float | None = None,
     ) -> Iterator[bytes]:
-        """A line of `links`, of links with their `posteriors`, or of `scores` for each pair, in blocks."""
+        """What `corpuscle align run` prints, a block of lines at a time: by default each pair's links.
+
+        Args:
+            posteriors: Adds each link's mean posterior.
+            scores: Each pair's `score` instead.
+        """
         model, request = self._model, _request(symmetrize, threshold)
-        if choice("format", format, FORMATS) == "scores" and request != _request():
+        if posteriors and scores:
+            raise OptionError("give --posteriors or --scores, not both")
+        if scores and request != _request():
             raise OptionError("a score does not depend on symmetrize or threshold; leave them out")
+        what = json.dumps("scores" if scores else "posteriors" if posteriors else "links")
         with self._running() as job:
             for blocks in pair_blocks(source, target, job):
-                yield model.annotate(job, blocks, request, json.dumps(format))
+                yield model.run(job, blocks, request, what)
 
     def lexicon(self, top: int = 5, min_probability: float = 0.05) -> list[WordPair]:
         """For each source word, the commonest first, up to `top` translations."""

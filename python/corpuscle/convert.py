@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
+from corpuscle.answers import encoded
 from corpuscle.errors import OptionError
 from corpuscle.io import Block, Data, batches, feed
 from corpuscle.io.lines import Told
@@ -107,12 +108,15 @@ class Converter(Model[_core.Converter]):
 
     def candidate_batches(self, data: Data, nbest: int) -> Iterator[list[list[Candidate]]]:
         """`candidates` for each string, or each line of a file, many at a time."""
-        if whole_number("nbest", nbest) > MAX_NBEST:
-            raise OptionError(f"nbest must be at most {MAX_NBEST}, not {nbest}")
-        model = self._model
+        model, nbest = self._model, whole_number("nbest", nbest, most=MAX_NBEST)
         with self._running() as job:
             for batch in batches(data, job):
                 yield [list(map(Candidate._make, found)) for found in model.convert(job, batch, nbest)]
+
+    def run(self, data: Data, *, nbest: int = 1, as_json: bool = False) -> Iterator[bytes]:
+        """What `corpuscle convert run` prints, a block of lines at a time."""
+        for batch in self.candidate_batches(data, nbest):
+            yield encoded(_line(found, as_json) for found in batch)
 
     def evaluate(self, data: Data) -> CharacterErrors:
         """Converts the readings of sentences of `word_reading` tokens, and compares with their words."""
@@ -129,3 +133,11 @@ class Converter(Model[_core.Converter]):
         with self._running() as job:
             feed(data, job, read)
         return CharacterErrors.between(zip(found, words, strict=True))
+
+
+def _line(found: list[Candidate], as_json: bool) -> str:
+    if as_json:
+        return json.dumps(
+            [{"text": text, "score": round(score, 4)} for text, score in found], ensure_ascii=False
+        )
+    return "\t".join(text for text, _ in found)

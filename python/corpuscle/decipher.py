@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
+from corpuscle.answers import encoded
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Data
 from corpuscle.io.data import blocks
@@ -48,19 +49,18 @@ class Precision(NamedTuple):
 class Decipherer(Model[_core.Decipherer]):
     """Learns to translate word by word from a text of each language. They need not be translations.
 
-    The options that are `None` suit words; with `tokenize="chars"` they suit a substitution cipher, and
-    have the values in brackets.
+    The defaults suit words. With `tokenize="chars"` those in brackets hold, which suit a substitution cipher.
 
     Args:
-        candidates: The most translations that a word has to choose from in a round: 50 (200).
+        candidates: The most translations that a word has to choose from in a round; by default 50 (200).
         rounds: The most rounds, each with new candidates. It stops sooner if the likelihood settles.
         iterations: The passes of EM in a round; by default 40 over the number of batches.
         batch: The dictionary changes after about this many source words; 0 waits for the whole text.
         max_words: The commonest so many words of each text are matched, and the others copied.
-        order: The order of the target's language model, which starts at 2: 3 (5).
-        edits: Whether words may be inserted, deleted and swapped: true (false).
-        restarts: How often the first round is run, of which the likeliest goes on: 1 (16).
-        beam: The most hypotheses that go on from a place in training: 6 (30).
+        order: The order of the target's language model, which starts at 2; by default 3 (5).
+        edits: Whether words may be inserted, deleted and swapped; by default true (false).
+        restarts: How often the first round is run, of which the likeliest goes on; by default 1 (16).
+        beam: The most hypotheses that go on from a place in training; by default 6 (30).
         seed_identical: Whether words that are spelled alike are likely translations.
         lowercase: Whether to put text in lower case, now and whenever the model is used.
         tokenize: `whitespace` for text that is split already, `words` for ordinary text, or `chars`.
@@ -197,10 +197,13 @@ class Decipherer(Model[_core.Decipherer]):
 
     def translate_batch(self, data: Data) -> list[str]:
         """The best translation of each string, or each line of a file, on all cores."""
-        return [text for batch in self.translation_batches(data) for text in batch]
+        return [text for batch in self._batches(data) for text in batch]
 
-    def translation_batches(self, data: Data) -> Iterator[list[str]]:
-        """`translate_batch`, many lines at a time."""
+    def run(self, data: Data) -> Iterator[bytes]:
+        """What `corpuscle decipher run` prints, a block of lines at a time."""
+        return map(encoded, self._batches(data))
+
+    def _batches(self, data: Data) -> Iterator[list[str]]:
         model = self._model
         with self._running() as job:
             for block in line_blocks(data, job):

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
+from corpuscle.answers import encoded
 from corpuscle.errors import OptionError, warn
 from corpuscle.io import feed, feeding
 from corpuscle.io.nbest import Lists, References, as_lines, id_of, references_for
@@ -158,6 +159,15 @@ class Rescorer(Model[_core.Rescorer]):
                 yield ranked()
             reader.finish(job)
             yield ranked()
+
+    def run(self, lists: Lists, *, nbest: int | None = None) -> Iterator[bytes]:
+        """What `corpuscle rescore run` prints, a block of lines at a time."""
+        for batch in self.rerank_batches(lists, 1 if nbest is None else nbest):
+            yield encoded(
+                f"{key}\t{text}" if nbest is None else f"{key}\t{rank}\t{score:.6f}\t{text}"
+                for key, found in batch
+                for rank, (text, score) in enumerate(found, 1)
+            )
 
     def evaluate(self, lists: Lists, references: References, *, seed: int = 0) -> Rescoring:
         """The error rates before and after rescoring, and whether the gain is more than chance."""

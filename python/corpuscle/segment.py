@@ -36,12 +36,13 @@ class Segmenter(Model[_core.Segmenter]):
         method: `crf` labels characters, and finds new words. `word` searches among known words
             under a bigram model; it trains at once, and takes only the next two options.
         dictionary: Words to learn from, or if the text has fewer than 200 of them, to keep whole.
+            By default, none.
         keep_whole: Whether numbers, words in an alphabet with case, and URLs are never cut.
         word_features: Whether the CRF sees the words of its training text.
         algorithm: How the CRF is trained; this and the next three are as in `CRF`.
         c1: The L1 penalty.
         c2: The L2 penalty.
-        max_iterations: The most steps or passes.
+        max_iterations: The most steps or passes, with the same default.
         unlabelled_method: How `fit` learns from raw text: `co-training` or `self-training`.
         rounds: The rounds of co-training.
         partial_method: How it learns from marked-up text: as partial `labels`, or by `decoding`
@@ -218,11 +219,11 @@ class Segmenter(Model[_core.Segmenter]):
         with self._running() as job:
             return [words for batch in batches(data, job) for words in model.split_batch(job, batch, offsets)]
 
-    def spaced(self, data: Data) -> Iterator[bytes]:
-        """Each line with one space between its words, in UTF-8, many at a time. This is the fastest way."""
+    def run(self, data: Data) -> Iterator[bytes]:
+        """What `corpuscle segment run` prints, a block of lines at a time. This is the fastest way."""
         model = self._model
         with self._running() as job:
-            yield from (model.report(job, batch) for batch in batches(data, job))
+            yield from (model.run(job, batch) for batch in batches(data, job))
 
     def evaluate(self, data: Data) -> Segmentation:
         """Segments segmented lines again without their spaces, and compares."""

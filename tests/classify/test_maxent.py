@@ -175,3 +175,9 @@ def test_many_problems_equal_each_alone(prior):
 def test_bad_options(options):
     with pytest.raises(OptionError):
         MaxentClassifier(**options).fit(np.eye(2), ["a", "b"])
+
+
+def test_a_value_of_zero_is_absent_under_binary_weighting():
+    model = MaxentClassifier(weighting="binary", strength=1).fit([{"a": 2}, {"b": 3}] * 3, ["x", "y"] * 3)
+    first, second = model.predict_proba(["a:0 b:1", "b:1"]).tolist()
+    assert first == second

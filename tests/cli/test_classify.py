@@ -21,7 +21,7 @@ def test_train_passes_its_options_on(cli, table):
         table,
         "-o",
         "m",
-        "--keep-case",
+        "--no-lowercase",
         *(f"--{name}={value}" for name, value in options.items()),
     )
     ours = MaxentClassifier(lowercase=False, **options).fit(table)

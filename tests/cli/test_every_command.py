@@ -11,18 +11,10 @@ import pytest
 
 from corpuscle import FileError, cli
 from kinds import NAMES, golden
-from support import write
+from support import commands, write
 
 OUTPUTS = ("--output", "--plot", "--links", "--paths", "--model", "--rejected", "--html", "--curve")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
-
-
-def commands(group=cli.corpuscle, path=()):
-    for name in group.list_commands(None):
-        found = group.get_command(None, name)
-        yield from (
-            commands(found, (*path, name)) if isinstance(found, click.Group) else [((*path, name), found)]
-        )
 
 
 def test_an_unwritable_output_is_reported_before_anything_is_read(capsys):

@@ -193,8 +193,8 @@ def test_a_speaker_is_added_without_changing_anyone_else(method):
 
     editor, (spoken, written) = copy(method), dictations(120, seed=3)
     before, wanted = editor.edit_batch(NEW), list(map(own_style, WANTED))
-    editor.add_speakers(spoken[:60], list(map(own_style, written[:60])), "ada")
-    editor.add_speakers(spoken[60:], list(map(own_style, written[60:])), ["ada"] * 59 + ["bo"])
+    editor.add(spoken[:60], list(map(own_style, written[:60])), "ada")
+    editor.add(spoken[60:], list(map(own_style, written[60:])), ["ada"] * 59 + ["bo"])
     editor.save("m")
     editor = load("m")
     assert editor.speakers_ == ["ada", "bo"]
@@ -292,7 +292,7 @@ def test_one_word_is_enough_to_train_on(method):
         (lambda: trained("joint").rules(), OptionError, "only an editor of the method rules"),
         (lambda: trained("rules").rules("x"), InputError, 'no speaker "x"'),
         (lambda: trained("rules").evaluate([""], [""]), InputError, "no text to evaluate"),
-        (lambda: copy("joint").add_speakers(["a"], ["A."], [""]), InputError, "transcript 1 has no speaker"),
+        (lambda: copy("joint").add(["a"], ["A."], [""]), InputError, "transcript 1 has no speaker"),
     ],
 )
 def test_bad_input_is_named(call, error, message):

@@ -224,7 +224,7 @@ def test_trees(text, errors, model, given):
     attempt(lambda: parser().evaluate(file, use_tags=given))
     for own in filter(None, [parser(), attempt(Parser(model, iterations=1).fit, file)]):
         with suppress(CorpuscleError):
-            written = b"".join(own.annotate(file, use_tags=given, posteriors=not given, max_length=20))
+            written = b"".join(own.run(file, use_tags=given, posteriors=not given, max_length=20))
             assert all(line.count(b"\t") == 9 for line in written.split(b"\n") if line[:1].isdigit())
 
 
@@ -248,7 +248,7 @@ def test_columns(text, errors, format, constrained):
         with suppress(CorpuscleError):
             crf.evaluate(file)
         with suppress(CorpuscleError):
-            b"".join(crf.tag_files(file, constrained=constrained)).decode()
+            b"".join(crf.run(file, constrained=constrained)).decode()
         with suppress(CorpuscleError):
-            for part in crf.tag_files(file, constrained=constrained, nbest=2, marginals=True, as_json=True):
+            for part in crf.run(file, constrained=constrained, nbest=2, marginals=True, as_json=True):
                 assert all(json.loads(line) != {} for line in part.splitlines())

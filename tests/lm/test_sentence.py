@@ -104,7 +104,7 @@ def test_training_meets_its_constraints(base, sampler):
         assert shares @ feature(EVERY) / shares.sum() == pytest.approx(
             wanted.mean(), abs=slack * wanted.std()
         )
-    row = next(row for row in model.discrepancies() if row.feature == "framed")
+    row = next(row for row in model.explain() if row.feature == "framed")
     assert row.real == sum(framed(TEXT))
     assert row.z > 10
     assert row.model == pytest.approx(row.real, rel=0.02)
@@ -144,7 +144,7 @@ def test_scores_and_counts_equal_a_reading_of_the_features_names(own_text):
     text = letters(150, 0)
     base = train(text if own_text else text + letters(20, 1), order=3)
     model = fit(base, text, variance=0.02, threshold=1.5, max_features=600, rounds=2)
-    rows = model.discrepancies(None)
+    rows = model.explain(None)
     assert {row.kind for row in rows} == {"ngram", "skip", "class", "repeat", "length"}
     assert any("back-off" in row.feature for row in rows) == own_text
 
@@ -203,7 +203,7 @@ def test_chunk_features_count_what_the_taggers_find():
         types = ["<s>", *(label.removeprefix("B-") for label in runs), "</s>"]
         shown.update({" ".join(types[max(0, end - 3) : end]) for end in range(2, len(types) + 1)})
         shown.update([f"exactly {' '.join(types[1:-1])}", frozenset(types[1:-1])])
-    rows = model.discrepancies(None)
+    rows = model.explain(None)
     assert {row.feature.split()[0] for row in rows} >= {"only", "exactly", "<s>", "NP"}
     for row in rows:
         assert (
@@ -305,7 +305,7 @@ def test_a_function_may_call_other_models(base):
     with ThreadPoolExecutor(1) as pool:
         gap = {"gap": lambda own: pool.submit(other.score_batch, own).result() - base.score_batch(own)}
         model = fit(base, features=[], functions=gap)
-    assert model.discrepancies()[0].weight == pytest.approx(1, abs=0.25)
+    assert model.explain()[0].weight == pytest.approx(1, abs=0.25)
 
 
 @pytest.mark.parametrize(

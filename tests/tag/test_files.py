@@ -60,14 +60,20 @@ def test_plain_lines_and_conllu(cli, tagger):
 
 def test_conllu_ends_with_a_blank_line(tagger):
     file = write("text", CONLLU.format("_", "_").rstrip())
-    assert b"".join(load(tagger).tag_files([file, file])).decode() == CONLLU.format("D", "N") * 2
+    assert b"".join(load(tagger).run([file, file])).decode() == CONLLU.format("D", "N") * 2
+
+
+def test_so_does_a_sentence_that_is_skipped(tagger):
+    text = f"{CONLLU.format('_', '_')}1\tshort\n"
+    with pytest.warns(CorpuscleWarning, match="did not tag 1"):
+        assert b"".join(load(tagger).run(TextFile(write("text", text), errors="skip"))).endswith(b"short\n\n")
 
 
 def test_a_label_with_a_tab_makes_no_column():
     crf, file = CRF().fit([["a", "b"]], [["x", "y\tz"]]), write("text", "a\nb\n")
     with pytest.raises(OptionError, match="add --json"):
-        list(crf.tag_files(file))
-    assert json.loads(b"".join(crf.tag_files(file, as_json=True)))["labels"] == ["x", "y\tz"]
+        list(crf.run(file))
+    assert json.loads(b"".join(crf.run(file, as_json=True)))["labels"] == ["x", "y\tz"]
 
 
 def test_only_ranges_and_empty_nodes_are_passed_over(tagger):
@@ -86,7 +92,7 @@ def test_chosen_columns_are_remembered():
 def test_tokens_between_tabs_may_hold_spaces():
     crf = CRF().fit(write("train", "New York\tLOC\nis\tO\nbig\tO\n"))
     new = ColumnFile(write("new", "New York\nSan Jose\n"), format="columns")
-    assert b"".join(crf.tag_files(new)).startswith(b"New York\tLOC\nSan Jose\t")
+    assert b"".join(crf.run(new)).startswith(b"New York\tLOC\nSan Jose\t")
     with pytest.raises(InputError, match="line 2: 2 column"):
         CRF().fit(write("train", "a\tD\tO\nNew York\tN\nb\tD\tx\n"))
 
@@ -183,10 +189,10 @@ def test_partial_labels_in_a_file_are_those_of_python():
 def test_sentences_go_on_across_blocks(monkeypatch):
     file = write("text", columns(chunked(3000), "\t").replace("d1\t", "d 1\t"))
     whole = CRF("perceptron", max_iterations=1).fit(file)
-    output = b"".join(whole.tag_files(file))
+    output = b"".join(whole.run(file))
     monkeypatch.setattr(source, "_CHUNK", 3000)
     assert saved(CRF("perceptron", max_iterations=1).fit(file)) == saved(whole)
-    assert b"".join(whole.tag_files(file)) == output
+    assert b"".join(whole.run(file)) == output
     assert [line.rpartition("\t")[0] for line in output.decode().split("\n")] == file.read_text().split("\n")
 
 

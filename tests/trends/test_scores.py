@@ -161,3 +161,8 @@ def test_how_the_words_of_a_pair_stand(spread):
     assert model.curve("york", "new")[0][1:3] == model.curve("new", "york")[0][1:3] == ("new", "york")
     assert model.curve("york", "new")[0].adjacent == 0.75
     assert all(own.score == own.relative for own in model.curve("york", "new", apart=1))
+
+
+def test_an_ampersand_between_words_is_no_entity():
+    model = Trends(stop_words=0).fit([("2021-01-20", "sold AT&T; bought &amp; sold")])
+    assert model.curve("at", "t")[0].count == model.curve("bought", "sold")[0].count == 1

@@ -10,6 +10,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
+from corpuscle.answers import encoded
 from corpuscle.classify.base import DEFAULTS, Classifier
 from corpuscle.classify.linear import MaxentClassifier
 from corpuscle.errors import InputError, OptionError
@@ -152,10 +153,14 @@ class ConfusableChecker(Model[_core.Confusables]):
 
     def correct_batch(self, data: Data, *, confidence: float | None = None) -> list[str]:
         """`correct` for each string, or each line of a file."""
-        return [text for texts, _ in self.corrections(data, confidence=confidence) for text in texts]
+        return [text for texts, _ in self._corrections(data, confidence) for text in texts]
 
-    def corrections(self, data: Data, *, confidence: float | None = None) -> Iterator[tuple[list[str], int]]:
-        """The texts of `correct_batch`, a block at a time, with the number of changes in it."""
+    def run(self, data: Data, *, confidence: float | None = None) -> Iterator[bytes]:
+        """What `corpuscle confusables run` prints, a block of lines at a time."""
+        return (encoded(texts) for texts, _ in self._corrections(data, confidence))
+
+    def _corrections(self, data: Data, confidence: float | None) -> Iterator[tuple[list[str], int]]:
+        """Each block's texts, and the number of changes in it."""
         if confidence is not None and not next(iter(self.classifiers_.values())).has_probabilities:
             raise OptionError("this model's method gives no probabilities; leave out the confidence")
         least = CONFIDENCE if confidence is None else number("confidence", confidence)

@@ -5,12 +5,15 @@ Some messages have the wording that scikit-learn's estimator checks look for.
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import CorpuscleWarning, InputError, OptionError, RowError, warn
+from corpuscle.io import Examples, Table, TextFile
 
 if TYPE_CHECKING:
     import numpy as np
@@ -163,3 +166,28 @@ def class_factors(class_weight: Any, classes: NDArray[Any], totals: NDArray[Any]
     ) <= class_weight.keys():
         raise OptionError(f"class_weight names {unknown[0]!r}, which is not a label")
     return np.array([class_weight.get(label, 1) for label in labels], dtype=np.float64)
+
+
+def column_names(X: Any) -> list[str]:
+    """Those of a data frame."""
+    return [name for name in getattr(X, "columns", ()) if isinstance(name, str)]
+
+
+def as_tables(X: Any) -> list[Table]:
+    """The files that `X` is, if it is any."""
+    items = X if isinstance(X, list | tuple) else [X]
+    if not (items and isinstance(items[0], os.PathLike | TextFile | Table)):
+        return []
+    return [item if isinstance(item, Table) else Table(item) for item in items]
+
+
+@contextmanager
+def lines_named(parts: list[Examples]) -> Iterator[None]:
+    """Turns an error about a row into one about its line, if the rows came from files."""
+    try:
+        yield
+    except RowError as error:
+        if not parts:
+            raise
+        source, line = [(part.source, line) for part in parts for line in part.lines][error.row]
+        raise InputError(f"{source}, line {line}: {error.cause}") from None

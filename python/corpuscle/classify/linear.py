@@ -48,15 +48,10 @@ class LinearClassifier(Classifier):
         table[outputs, attributes] = values
         return table
 
-    def top_features(self, count: int = 10) -> dict[Any, list[tuple[str, float]]]:
-        """For each label, the features with the greatest weights."""
-        return dict(
-            zip(
-                self._description["labels"],
-                self._model.top_features(whole_number("count", count)),
-                strict=True,
-            )
-        )
+    def top_features(self, top: int = 10) -> dict[Any, list[tuple[str, float]]]:
+        """For each label, the `top` features with the greatest weights."""
+        labels = self._description["labels"]
+        return dict(zip(labels, self._model.top_features(whole_number("top", top)), strict=True))
 
     def plot(self, path: AnyPath) -> None:
         """Draws the histogram of the weights and, if it is known, how training converged."""
@@ -78,6 +73,7 @@ class MaxentClassifier(LinearClassifier):
             where that applies, and otherwise `scgis`.
         pairs: `all` gives each feature a weight for every label, and `seen` for those it occurs with.
         groups: Factors the labels through this many groups, which is faster if they are very many.
+            By default there are none.
         tolerance: Training ends when the last iterations gain less than this share of the labels' entropy.
         max_iterations: It also ends after this many, with a warning.
         seed: Decides the order of updates and the held-out data.

@@ -44,10 +44,10 @@ class RuleClassifier(Classifier):
         threshold = None if self.threshold is None else number("threshold", self.threshold)
         return {"method": "decision-list", "threshold": threshold}
 
-    def rules(self, count: int | None = None) -> list[Rule]:
-        """The first `count` rules, or all, in the order in which they are asked."""
+    def rules(self, top: int | None = None) -> list[Rule]:
+        """The first `top` rules, or all, in the order in which they are asked."""
         labels, found = self._description["labels"], []
-        for question, probs in self._model.rules(0, 2**40 if count is None else whole_number("count", count)):
+        for question, probs in self._model.rules(0, 2**40 if top is None else whole_number("top", top)):
             best = max(probs)
             found.append(Rule(question, labels[probs.index(best)], best if self.has_probabilities else None))
         return found

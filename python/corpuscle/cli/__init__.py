@@ -1,5 +1,6 @@
 """The `corpuscle` command. It holds no logic of its own."""
 
+import os
 from importlib import import_module
 
 import click
@@ -7,11 +8,14 @@ import click
 from corpuscle import __version__
 from corpuscle.errors import CorpuscleError, OptionError
 
+#: The variable through which a shell asks for completions.
+COMPLETE = "_CORPUSCLE_COMPLETE"
 # Each is the command of that name in the module of that name.
 _COMMANDS = {
     "align": "Link the words of sentences to those of their translations.",
     "classify": "Text classifiers: maximum entropy, decision lists, the perceptron.",
     "cluster": "Classes of words that are used alike.",
+    "completion": "Print the script that lets Tab complete commands, options and files.",
     "confusables": "Check then/than and the like, learned from plain text.",
     "convert": "Kana-kanji conversion.",
     "decipher": "A dictionary from two unrelated texts; substitution ciphers.",
@@ -44,7 +48,8 @@ class _LazyGroup(click.Group):
 
 
 @click.group(
-    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100, "show_default": True},
 )
 @click.version_option(__version__, message="corpuscle %(version)s")
 def corpuscle() -> None:
@@ -54,6 +59,9 @@ def corpuscle() -> None:
 def run(arguments: list[str]) -> int:
     """Runs a command, and returns its exit status."""
     try:
+        if instruction := os.environ.get(COMPLETE):
+            import_module("corpuscle.cli.completion").complete(instruction, corpuscle)
+            return 0
         with corpuscle.make_context("corpuscle", arguments) as context:
             corpuscle.invoke(context)
     except click.exceptions.Exit as done:

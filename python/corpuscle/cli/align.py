@@ -1,13 +1,14 @@
 """`corpuscle align`."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from corpuscle.align import DEFAULTS, MODELS, SYMMETRIZATIONS, Aligner
 from corpuscle.cli.answering import answer, only_here, results_options
-from corpuscle.cli.common import (
-    Settings,
+from corpuscle.cli.info import info
+from corpuscle.cli.options import (
     distinct,
     file_option,
     json_option,
@@ -15,9 +16,8 @@ from corpuscle.cli.common import (
     output_option,
     parallel_arguments,
     text_options,
-    with_settings,
 )
-from corpuscle.cli.info import info
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.errors import InputError
 from corpuscle.io.parallel import pair_blocks
 from corpuscle.jobs import running
@@ -48,10 +48,15 @@ def align() -> None:
     """
 
 
-@align.command(context_settings={"show_default": True})
+@align.command()
 @parallel_arguments
 @output_option("The model file.", required=True)
-@click.option("--model", type=click.Choice(MODELS), default=DEFAULTS["model"])
+@click.option(
+    "--model",
+    type=click.Choice(MODELS),
+    default=DEFAULTS["model"],
+    help="hmm is the most accurate; diagonal is fast_align's.",
+)
 @click.option("--iterations", type=int, metavar="N", help="Passes of EM.  [default: 5; hmm: 3]")
 @click.option(
     "--max-length",
@@ -75,7 +80,7 @@ def train(settings: Settings, source: str, target: str | None, output: str, **ch
     settings.save(model, output, f"{told['training_pairs']:,} pair(s), {told['parameters']:,} parameters")
 
 
-@align.command(context_settings={"show_default": True})
+@align.command()
 @click.argument("model")
 @parallel_arguments
 @_link_options
@@ -89,38 +94,31 @@ def run(
     model: str,
     source: str,
     target: str | None,
-    posteriors: bool,
-    scores: bool,
     plot: str | None,
     output: str | None,
     **how: Any,
 ) -> None:
     """Print the links of each pair."""
-    if posteriors and scores:
-        raise click.UsageError("give --posteriors or --scores, not both")
     distinct(output, plot)
     only_here(settings, "--plot", plot)
-    format = "scores" if scores else "posteriors" if posteriors else "links"
     files, aligner = settings.parallel(source, target), settings.load(model, Aligner)
     if plot is None:
-        answer(
-            settings, output, lambda *own: aligner.annotate(*own, format=format, **how), [files[0]], files[1]
-        )
+        answer(settings, output, partial(aligner.run, **how), [files[0]], files[1])
         return
     plot_format(plot)
     drawn = None
     with running(settings.threads) as job, settings.output(output) as write:
         for blocks in pair_blocks(*files, job):
             sources, targets = (block.lines() for block in blocks)
-            write(b"".join(aligner.annotate(sources, targets, format=format, **how)))
+            write(b"".join(aligner.run(sources, targets, **how)))
             full = (pair for pair in zip(sources, targets, strict=True) if all(map(aligner.tokens, pair)))
             drawn = drawn or next(full, None)
     if drawn is None:
         raise InputError("there is nothing to draw: no pair has words on both sides")
-    aligner.plot(*drawn, plot, **how)
+    aligner.plot(*drawn, plot, symmetrize=how["symmetrize"], threshold=how["threshold"])
 
 
-@align.command("eval", context_settings={"show_default": True})
+@align.command("eval")
 @click.argument("model")
 @click.argument("files", nargs=-1, metavar="SOURCE [TARGET] GOLD")
 @_link_options
@@ -133,12 +131,12 @@ def evaluate(
     """Print the alignment error rate. In GOLD, 0-1 is a sure link and 0?1 a possible one."""
     if len(files) not in (2, 3):
         raise click.UsageError("name the text, in one or two files, and then its true links")
-    text, gold = settings.parallel(files[0], files[1] if files[2:] else None), settings.texts(files[-1:])
+    text, gold = settings.parallel(files[0], files[1] if files[2:] else None), settings.lines(files[-1:])
     found = settings.load(model, Aligner).evaluate(*text, gold, **how)
-    settings.print_table(found._asdict(), as_json, output)
+    settings.print_table(found, as_json, output)
 
 
-@align.command(context_settings={"show_default": True})
+@align.command()
 @click.argument("model")
 @click.option("--top", type=int, default=5, metavar="N", help="The most translations of a word.")
 @click.option(
@@ -149,5 +147,4 @@ def evaluate(
 def lexicon(settings: Settings, model: str, output: str | None, **how: Any) -> None:
     """Print a word list: source, target, p(target | source) and p(source | target), between tabs."""
     entries = settings.load(model, Aligner).lexicon(**how)
-    with settings.output(output) as write:
-        write("".join("{}\t{}\t{:.4f}\t{:.4f}\n".format(*entry) for entry in entries).encode())
+    settings.print_lines(output, [("{}\t{}\t{:.4f}\t{:.4f}".format(*entry) for entry in entries)])

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from corpuscle.answers import Answers, deliver
-from corpuscle.cli.common import Settings, file_option, options
+from corpuscle.cli.options import file_option, options
+from corpuscle.cli.settings import Settings
 from corpuscle.errors import FileError
 from corpuscle.io import TextFile
 from corpuscle.io.output import names_folder
@@ -24,8 +25,17 @@ if TYPE_CHECKING:
 _INCIDENTAL = ("threads", "quiet", "scheduler", "shard_size", "shared_dir", "temp_dir", "output", "rejected")
 
 scheduler_options = options(
-    click.option("--scheduler", metavar="local|ADDRESS", is_eager=True, help="Work on a Dask cluster."),
-    click.option("--shared-dir", metavar="DIR", help="A folder that all workers see, for copies."),
+    click.option(
+        "--scheduler",
+        metavar="local|ADDRESS",
+        is_eager=True,
+        help="Work on a Dask cluster.  [default: this process]",
+    ),
+    click.option(
+        "--shared-dir",
+        metavar="DIR",
+        help="A folder that all workers see, for copies.  [default: the temporary folder]",
+    ),
 )
 cluster_options = options(
     scheduler_options,
@@ -34,8 +44,9 @@ cluster_options = options(
 results_options = options(
     file_option(
         "-o --output",
-        "Write here instead of to standard output. On a cluster, DIR/ lets a stopped job resume.",
+        "Where to write. On a cluster, DIR/ lets a stopped job resume.",
         True,
+        "standard output",
     ),
     cluster_options,
 )

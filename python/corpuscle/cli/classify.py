@@ -10,17 +10,9 @@ from corpuscle.classify.base import DEFAULTS, FEATURES, LIST, MAXENT, PERCEPTRON
 from corpuscle.classify.linear import PAIRS, PRIORS, SOLVERS, LinearClassifier
 from corpuscle.classify.rules import LEARNERS, RuleClassifier
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.common import (
-    Settings,
-    configured,
-    file_option,
-    given,
-    json_option,
-    options,
-    output_option,
-    with_settings,
-)
 from corpuscle.cli.info import info
+from corpuscle.cli.options import file_option, given, json_option, options, output_option
+from corpuscle.cli.settings import Settings, configured, with_settings
 from corpuscle.io import Table, TextFile
 from corpuscle.io.labelled import boundary_of
 from corpuscle.io.tables import FORMATS
@@ -30,7 +22,7 @@ from corpuscle.plots import plot_confusion, plot_format
 METHODS = ("maxent", "decision-list", "tbl", "perceptron")
 
 method_options = options(
-    click.option("--method", type=click.Choice(METHODS), default=METHODS[0]),
+    click.option("--method", type=click.Choice(METHODS), default=METHODS[0], help="How to learn."),
     click.option(
         "--prior", type=click.Choice(PRIORS), default=MAXENT["prior"], help="maxent: the penalty on weights."
     ),
@@ -40,7 +32,12 @@ method_options = options(
         metavar="X",
         help="maxent: its strength.  [default: chosen on held-out rows]",
     ),
-    click.option("--solver", type=click.Choice(SOLVERS), default=MAXENT["solver"], help="maxent."),
+    click.option(
+        "--solver",
+        type=click.Choice(SOLVERS),
+        default=MAXENT["solver"],
+        help="maxent: how the optimum is found.",
+    ),
     click.option(
         "--pairs",
         type=click.Choice(PAIRS),
@@ -50,8 +47,15 @@ method_options = options(
     click.option(
         "--tolerance", default=MAXENT["tolerance"], metavar="X", help="maxent: the gain at which to stop."
     ),
-    click.option("--max-iterations", default=MAXENT["max_iterations"], metavar="N", help="maxent."),
-    click.option("--learner", type=click.Choice(LEARNERS), default=LIST["learner"], help="decision-list."),
+    click.option(
+        "--max-iterations", default=MAXENT["max_iterations"], metavar="N", help="maxent: the most iterations."
+    ),
+    click.option(
+        "--learner",
+        type=click.Choice(LEARNERS),
+        default=LIST["learner"],
+        help="decision-list: how its rules are chosen.",
+    ),
     click.option(
         "--discount", default=LIST["discount"], metavar="X", help="decision-list: what each count gives up."
     ),
@@ -61,20 +65,38 @@ method_options = options(
         metavar="X",
         help="Rules: the least gain.  [default: 3 bits; tbl: 2 errors]",
     ),
-    click.option("--margin", type=float, metavar="X", help="perceptron: the lead that a label must have."),
-    click.option("--epochs", default=PERCEPTRON["epochs"], metavar="N", help="perceptron."),
-    click.option("--weighting", type=click.Choice(WEIGHTINGS), help="The values of features."),
-    click.option("--min-count", type=int, metavar="N", help="Use the features that N or more texts have."),
+    click.option(
+        "--margin",
+        type=float,
+        metavar="X",
+        help="perceptron: the lead that a label must have.  [default: a row's mean squared length]",
+    ),
+    click.option("--epochs", default=PERCEPTRON["epochs"], metavar="N", help="perceptron: its passes."),
+    click.option(
+        "--weighting",
+        type=click.Choice(WEIGHTINGS),
+        help="The values of features.  [default: tfidf; for small models binary]",
+    ),
+    click.option(
+        "--min-count",
+        type=int,
+        metavar="N",
+        help="Use the features that N or more texts have.  [default: 2 from 1,000 texts on, else 1]",
+    ),
 )
 _text_options = options(
     click.option(
         "--format", "form", type=click.Choice(FORMATS), default="auto", help="The form of the input."
     ),
     click.option(
-        "--text-column", metavar="C", help="Its name or its number from 1; or several, with commas."
+        "--text-column",
+        metavar="C",
+        help="Its name or its number from 1; or several, with commas.  [default: detected]",
     ),
 )
-_label_option = click.option("--label-column", metavar="C", help="Its name or its number from 1.")
+_label_option = click.option(
+    "--label-column", metavar="C", help="Its name or its number from 1.  [default: detected]"
+)
 
 
 def untrained(settings: Settings, method: str, chosen: dict[str, Any]) -> Classifier:
@@ -95,21 +117,31 @@ def classify() -> None:
     """
 
 
-@classify.command(context_settings={"show_default": True})
+@classify.command()
 @click.argument("data", nargs=-1)
 @output_option("The model file.", required=True)
 @method_options
-@click.option("--groups", type=int, metavar="N", help="maxent: factor many labels through N groups.")
+@click.option(
+    "--groups", type=int, metavar="N", help="maxent: factor many labels through N groups.  [default: none]"
+)
 @click.option("--features", type=click.Choice(FEATURES), default=DEFAULTS["features"], help="What a text is.")
 @click.option(
     "--ngrams", type=int, metavar="N", help="The longest n-grams or conjunctions.  [default: 2; all]"
 )
-@click.option("--lowercase/--keep-case", default=DEFAULTS["lowercase"])
-@click.option("--tokenize", type=click.Choice(TOKENIZERS), default=DEFAULTS["tokenize"])
-@click.option("--class-weight", type=click.Choice(["balanced"]), help="Make all labels count alike.")
+@click.option("--lowercase/--no-lowercase", default=DEFAULTS["lowercase"], help="Put texts in lower case.")
+@click.option(
+    "--tokenize", type=click.Choice(TOKENIZERS), default=DEFAULTS["tokenize"], help="What a token is."
+)
+@click.option(
+    "--class-weight",
+    type=click.Choice(["balanced"]),
+    help="Make all labels count alike.  [default: each row counts once]",
+)
 @_text_options
 @_label_option
-@click.option("--weight-column", metavar="C", help="A column that says how much each row counts.")
+@click.option(
+    "--weight-column", metavar="C", help="A column that says how much each row counts.  [default: none]"
+)
 @file_option("--plot", "Draw the convergence and the weights, as .png or .svg.")
 @with_settings
 def train(
@@ -138,7 +170,10 @@ def train(
 @click.argument("model")
 @click.argument("text", nargs=-1)
 @click.option(
-    "--top", type=click.IntRange(1), metavar="K", help="Print the K best labels, each with its probability."
+    "--top",
+    type=click.IntRange(1),
+    metavar="K",
+    help="Print the K best labels, each with its probability.  [default: the label alone]",
 )
 @results_options
 @_text_options
@@ -161,7 +196,7 @@ def run(
     answer(
         settings,
         output,
-        lambda files: classifier.report(list(map(table, files)), top),
+        lambda files: classifier.run(list(map(table, files)), top=top),
         files,
         boundary=lambda file: boundary_of(table(file), **classifier._hints()),
     )
@@ -189,10 +224,7 @@ def evaluate(
     if plot:
         plot_format(plot)
     scores = settings.load(model, Classifier).evaluate(_tables(settings, data, **reading))
-    rows = {
-        **scores._asdict(),
-        "classes": {str(label): own._asdict() for label, own in scores.classes.items()},
-    }
+    rows = scores._asdict()
     del rows["confusion"]
     settings.print_table(rows, as_json, output)
     if plot:

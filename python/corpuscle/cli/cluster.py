@@ -4,19 +4,12 @@ from typing import Any
 
 import click
 
-from corpuscle.cli.common import (
-    Settings,
-    distinct,
-    file_option,
-    output_option,
-    record_options,
-    text_options,
-    with_settings,
-)
 from corpuscle.cli.info import info
+from corpuscle.cli.options import distinct, file_option, output_option, record_options, text_options
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cluster import DEFAULTS, METRICS, WORDS, WordClusters
 
-_classes_option = output_option("Write word<TAB>class lines here instead of to standard output.")
+_classes_option = output_option("Write word<TAB>class lines here.")
 _paths_option = file_option("--paths", "Also write bits<TAB>word<TAB>count lines, as Brown clustering does.")
 
 
@@ -34,11 +27,16 @@ def _write(model: WordClusters, output: str | None, paths: str | None, level: in
     model.export(None if output == "-" else output, level=level)
 
 
-@cluster.command(context_settings={"show_default": True})
+@cluster.command()
 @click.argument("text", nargs=-1)
 @_classes_option
 @click.option("--classes", type=int, default=DEFAULTS["classes"], metavar="N", help="How many.")
-@click.option("--metric", type=click.Choice(METRICS), default=DEFAULTS["metric"])
+@click.option(
+    "--metric",
+    type=click.Choice(METRICS),
+    default=DEFAULTS["metric"],
+    help="What the classes are good for; symmetric is that of Brown and mkcls.",
+)
 @_paths_option
 @file_option("--model", "Also save the model, for cluster export and for Python.")
 @click.option("--rounds", type=int, metavar="N", help="Rounds of refinement.  [default: up to 4]")
@@ -72,7 +70,10 @@ def train(
 @click.argument("model")
 @_classes_option
 @click.option(
-    "--level", type=click.IntRange(0), metavar="L", help="Cut the tree here, for at most 2^L classes."
+    "--level",
+    type=click.IntRange(0),
+    metavar="L",
+    help="Cut the tree here, for at most 2^L classes.  [default: its leaves]",
 )
 @_paths_option
 @with_settings

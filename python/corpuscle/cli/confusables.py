@@ -9,8 +9,9 @@ from corpuscle.classify import ConfusableChecker
 from corpuscle.classify.confusables import CLASSES, CONFIDENCE, SETS
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.classify import method_options, untrained
-from corpuscle.cli.common import Settings, json_option, output_option, record_options, with_settings
 from corpuscle.cli.info import info
+from corpuscle.cli.options import json_option, output_option, record_options
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
 
 
@@ -19,7 +20,7 @@ def confusables() -> None:
     """Check then/than and the like, learned from plain text."""
 
 
-@confusables.command(context_settings={"show_default": True})
+@confusables.command()
 @click.argument("text", nargs=-1)
 @output_option("The model file.", required=True)
 @click.option("--sets", metavar="FILE", help="One set a line, as in then/than.  [default: ten English sets]")
@@ -45,7 +46,7 @@ def train(
         threads=settings.threads,
     )
     told = model.fit(settings.texts(text)).info()
-    settings.save(model, output, f"{len(told['sets'])} sets, {told['instances']:,} occurrences")
+    settings.save(model, output, f"{len(told['sets'])} set(s), {told['instances']:,} occurrences")
 
 
 @confusables.command()
@@ -66,7 +67,7 @@ def run(
     files, checker = settings.texts(text), settings.load(model, ConfusableChecker)
 
     def correct(files: list[TextFile]) -> Answers:
-        for lines, changes in checker.corrections(files, confidence=confidence):
+        for lines, changes in checker._corrections(files, confidence):
             yield Answer([encoded(lines)], {"changes": changes})
 
     settings.display.say(f"changed {answer(settings, output, correct, files)['changes']:,} word(s)")
@@ -83,9 +84,5 @@ def evaluate(
     settings: Settings, model: str, text: tuple[str, ...], as_json: bool, output: str | None
 ) -> None:
     """Hide each member in correct text, and print the error rates in percent."""
-    scores = settings.load(model, ConfusableChecker).evaluate(settings.texts(text))
-    settings.print_table(
-        {**scores._asdict(), "sets": {name: own._asdict() for name, own in scores.sets.items()}},
-        as_json,
-        output,
-    )
+    files = settings.texts(text)
+    settings.print_table(settings.load(model, ConfusableChecker).evaluate(files), as_json, output)

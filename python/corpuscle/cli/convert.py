@@ -1,15 +1,15 @@
 """`corpuscle convert`."""
 
-import json
+from functools import partial
+from typing import Any
 
 import click
 
-from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.common import Settings, given, json_option, output_option, record_options, with_settings
 from corpuscle.cli.info import info
-from corpuscle.convert import DEFAULTS, KINDS, MAX_NBEST, Candidate, Converter
-from corpuscle.io import TextFile
+from corpuscle.cli.options import given, json_option, output_option, record_options
+from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.convert import DEFAULTS, KINDS, MAX_NBEST, Converter
 from corpuscle.lm import LanguageModel
 
 
@@ -22,14 +22,14 @@ def convert() -> None:
     """
 
 
-@convert.command(context_settings={"show_default": True})
+@convert.command()
 @click.argument("pairs", nargs=-1)
 @output_option("The model file.", required=True)
 @click.option(
     "--kind", type=click.Choice(KINDS), default=DEFAULTS["kind"], help="The language model to train."
 )
 @click.option("--order", type=int, metavar="N", help=f"Its order.  [default: {DEFAULTS['order']}]")
-@click.option("--lm", metavar="MODEL", help="Use this language model instead.")
+@click.option("--lm", metavar="MODEL", help="Use this language model instead.  [default: trained]")
 @record_options
 @with_settings
 def train(
@@ -46,14 +46,6 @@ def train(
     )
 
 
-def _line(found: list[Candidate], as_json: bool) -> str:
-    if as_json:
-        return json.dumps(
-            [{"text": text, "score": round(score, 4)} for text, score in found], ensure_ascii=False
-        )
-    return "\t".join(text for text, _ in found)
-
-
 @convert.command()
 @click.argument("model")
 @click.argument("kana", nargs=-1, metavar="[FILE]...")
@@ -67,19 +59,10 @@ def _line(found: list[Candidate], as_json: bool) -> str:
 @json_option
 @results_options
 @with_settings
-def run(
-    settings: Settings, model: str, kana: tuple[str, ...], nbest: int, as_json: bool, output: str | None
-) -> None:
+def run(settings: Settings, model: str, kana: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the text that each line of kana stands for."""
-    settings.format = "lines"
-    files, converter = settings.texts(kana), settings.load(model, Converter)
-
-    def lines(files: list[TextFile]) -> Answers:
-        return (
-            [_line(found, as_json) for found in batch] for batch in converter.candidate_batches(files, nbest)
-        )
-
-    answer(settings, output, lines, files)
+    files, converter = settings.lines(kana), settings.load(model, Converter)
+    answer(settings, output, partial(converter.run, **how), files)
 
 
 @convert.command("eval")
@@ -94,4 +77,4 @@ def evaluate(
 ) -> None:
     """Convert the readings, and print the character error rate in percent."""
     files = settings.texts(pairs)
-    settings.print_table(settings.load(model, Converter).evaluate(files)._asdict(), as_json, output)
+    settings.print_table(settings.load(model, Converter).evaluate(files), as_json, output)

@@ -1,13 +1,14 @@
 """`corpuscle decipher`."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
 
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.common import Settings, json_option, output_option, text_options, with_settings
 from corpuscle.cli.info import info
+from corpuscle.cli.options import json_option, model_option, output_option, text_options
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.decipher import DEFAULTS, Decipherer
 from corpuscle.io.output import is_plain_file
 
@@ -21,30 +22,27 @@ def decipher() -> None:
     """
 
 
-def _number(name: str, text: str) -> Callable[[Any], Any]:
-    return click.option(
-        f"--{name.replace('_', '-')}", type=int, default=DEFAULTS[name], metavar="N", help=text
-    )
+_option = partial(model_option, DEFAULTS)
 
 
-@decipher.command(context_settings={"show_default": True})
+@decipher.command()
 @click.argument("source")
 @click.argument("target")
 @output_option("The model file, which is saved after each round.", required=True)
 @click.option("--resume", is_flag=True, help="Go on from the rounds in that file.")
-@click.option("--dictionary", metavar="FILE", help="Translations that are known already.")
+@click.option("--dictionary", metavar="FILE", help="Translations that are known already.  [default: none]")
 @click.option("--seed-identical", is_flag=True, help="Take words that are spelled alike for translations.")
-@_number("rounds", "The most rounds, each with new candidates.")
-@_number("candidates", "The most translations of a word in a round.  [default: 50; chars: 200]")
-@_number("iterations", "Passes of EM in a round.  [default: 40 over the number of batches]")
-@_number("batch", "Source words between updates; 0 is the whole text.")
-@_number("max_words", "Match only the commonest so many words of each text.")
-@_number("order", "The order of the target's language model.  [default: 3; chars: 5]")
+@_option("rounds", "The most rounds, each with new candidates.")
+@_option("candidates", "The most translations of a word in a round.", default="50; chars: 200")
+@_option("iterations", "Passes of EM in a round.", default="40 over the number of batches")
+@_option("batch", "Source words between updates; 0 is the whole text.")
+@_option("max_words", "Match only the commonest so many words of each text.")
+@_option("order", "The order of the target's language model.", default="3; chars: 5")
 @click.option(
     "--edits/--no-edits", default=None, help="Insert, delete and swap words.  [default: yes; chars: no]"
 )
-@_number("restarts", "Tries of the first round.  [default: 1; chars: 16]")
-@_number("beam", "The most hypotheses at a place.  [default: 6; chars: 30]")
+@_option("restarts", "Tries of the first round.", default="1; chars: 16")
+@_option("beam", "The most hypotheses at a place.", default="6; chars: 30")
 @text_options
 @with_settings
 def train(
@@ -82,16 +80,21 @@ def train(
 @with_settings
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None) -> None:
     """Print the translation of each line of the files, by default standard input."""
-    settings.format = "lines"
-    files, decipherer = settings.texts(text), settings.load(model, Decipherer)
-    answer(settings, output, decipherer.translation_batches, files)
+    files, decipherer = settings.lines(text), settings.load(model, Decipherer)
+    answer(settings, output, decipherer.run, files)
 
 
 @decipher.command("eval")
 @click.argument("model")
 @click.argument("files", nargs=-1, metavar="[SOURCE REFERENCE...]")
-@click.option("--dictionary", metavar="FILE", help="True translations of words, to compare the lexicon with.")
-@click.option("--words", type=int, metavar="N", help="Judge only the commonest so many of its words.")
+@click.option(
+    "--dictionary",
+    metavar="FILE",
+    help="True translations of words, to compare the lexicon with.  [default: none]",
+)
+@click.option(
+    "--words", type=int, metavar="N", help="Judge only the commonest so many of its words.  [default: all]"
+)
 @json_option
 @output_option()
 @with_settings
@@ -109,17 +112,16 @@ def evaluate(
         raise click.UsageError("name a source text and its references, or a --dictionary, or both")
     if words is not None and dictionary is None:
         raise click.UsageError("--words counts those of --dictionary; give that too")
-    settings.format = "lines"
     decipherer = settings.load(model, Decipherer)
     rows: dict[str, Any] = {}
     if files:
-        rows |= decipherer.evaluate(*settings.texts(files))._asdict()
+        rows |= decipherer.evaluate(*settings.lines(files))._asdict()
     if dictionary is not None:
         rows |= decipherer.evaluate_lexicon(settings.file(dictionary), words=words)._asdict()
-    settings.print_table({name: own for name, own in rows.items() if own is not None}, as_json, output)
+    settings.print_table(rows, as_json, output)
 
 
-@decipher.command(context_settings={"show_default": True})
+@decipher.command()
 @click.argument("model")
 @click.option("--top", type=int, default=5, metavar="N", help="The most translations of a word.")
 @output_option()
@@ -130,5 +132,4 @@ def lexicon(settings: Settings, model: str, top: int, output: str | None) -> Non
     The target is empty where a word translates to nothing.
     """
     entries = settings.load(model, Decipherer).lexicon(top)
-    with settings.output(output) as write:
-        write("".join("{}\t{}\t{:.4f}\t{:.2f}\n".format(*entry) for entry in entries).encode())
+    settings.print_lines(output, [("{}\t{}\t{:.4f}\t{:.2f}".format(*entry) for entry in entries)])

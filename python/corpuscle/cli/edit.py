@@ -8,8 +8,8 @@ import click
 
 from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, cluster_options, job_key
-from corpuscle.cli.common import (
-    Settings,
+from corpuscle.cli.info import info
+from corpuscle.cli.options import (
     distinct,
     file_option,
     given,
@@ -17,9 +17,8 @@ from corpuscle.cli.common import (
     options,
     output_option,
     record_options,
-    with_settings,
 )
-from corpuscle.cli.info import info
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.edit.editor import DECODINGS, DEFAULTS, GRAMMARS, METHODS, Editor
 from corpuscle.errors import OptionError
 from corpuscle.io import TextFile, probe_output
@@ -31,23 +30,23 @@ from corpuscle.metrics import TokenErrors
 pair_arguments = options(click.argument("spoken"), click.argument("written"))
 speaker_options = options(
     click.option(
-        "--speakers", metavar="FILE", help="A speaker for each line; for folders, lines of name<TAB>speaker."
+        "--speakers",
+        metavar="FILE",
+        help="A speaker for each line; for folders, lines of name<TAB>speaker.  [default: none]",
     ),
-    click.option("--speaker", metavar="NAME", help="One speaker for all."),
+    click.option("--speaker", metavar="NAME", help="One speaker for all.  [default: none]"),
 )
 request_options = options(
     click.option(
         "--decoding",
         type=click.Choice(DECODINGS),
         default=DEFAULTS["decoding"],
-        show_default=True,
         help="The fewest expected errors, or the likeliest path.",
     ),
     click.option(
         "--deletion-cost",
         default=DEFAULTS["deletion_cost"],
         metavar="X",
-        show_default=True,
         help="How many errors it counts as to delete a word that should stay.",
     ),
 )
@@ -68,7 +67,7 @@ def _speakers(settings: Settings, file: str | None, name: str | None = None) -> 
     return name if file is None else settings.file(file, format="lines")
 
 
-@edit.command(context_settings={"show_default": True})
+@edit.command()
 @pair_arguments
 @output_option("The model file.", required=True)
 @click.option(
@@ -78,9 +77,11 @@ def _speakers(settings: Settings, file: str | None, name: str | None = None) -> 
     help="Rules are less accurate, but readable.",
 )
 @speaker_options
-@click.option("--dev", nargs=2, metavar="SPOKEN WRITTEN", help="Held-out pairs to tune on.")
+@click.option("--dev", nargs=2, metavar="SPOKEN WRITTEN", help="Held-out pairs to tune on.  [default: none]")
 @click.option(
-    "--dev-speakers", metavar="FILE", help="Their speakers, to tune how much a speaker's model counts."
+    "--dev-speakers",
+    metavar="FILE",
+    help="Their speakers, to tune how much a speaker's model counts.  [default: none]",
 )
 @click.option(
     "--numbers",
@@ -148,7 +149,7 @@ def add(
     if names is None:
         raise click.UsageError("name who spoke with --speaker or --speakers")
     settings.outputs = ()
-    editor = settings.load(model, Editor).add_speakers(first, second, names)
+    editor = settings.load(model, Editor).add(first, second, names)
     settings.save(editor, output, f"{len(editor.speakers_):,} speaker(s)")
 
 
@@ -164,7 +165,12 @@ def add(
     is_flag=True,
     help="Print JSON, with each token's source words and each edit's confidence.",
 )
-@click.option("-o", "--output", metavar="PATH", help="Write to this file; or for a folder, to this folder.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="PATH",
+    help="Write to this file; or for a folder, to this folder.  [default: standard output]",
+)
 @cluster_options
 @record_options
 @with_settings
@@ -188,14 +194,14 @@ def run(
     if not documents.files and output and output != "-" and not (settings.scheduler and names_folder(output)):
         probe_output(output)
     editor, names = settings.load(model, Editor).set_params(**request), _speakers(settings, speakers, speaker)
-    form = "detail" if as_json else "text" if whole or documents.files else "line"
+    form = "detail" if as_json else "text"
     if documents.files:
         return _edit_folder(settings, editor, documents, names, form, output)
 
     def edited(files: list[TextFile], partner: TextFile | None = None) -> Answers:
-        return editor._batches(
-            Documents([whole_text(files[0])] if whole else files, "the text"), partner or speaker, form
-        )
+        if whole:
+            return editor._batches(Documents([whole_text(files[0])], "the text"), partner or speaker, form)
+        return editor.run(files, partner or speaker, as_json=as_json)
 
     partner = names if isinstance(names, TextFile) else None
     answer(settings, output, edited, files, partner, (lambda _: None) if whole else None)
@@ -293,7 +299,9 @@ def evaluate(
 
 @edit.command()
 @click.argument("model")
-@click.option("--speaker", metavar="NAME", help="Those that follow the general rules for this speaker.")
+@click.option(
+    "--speaker", metavar="NAME", help="Those that follow the general rules for this speaker.  [default: none]"
+)
 @output_option()
 @with_settings
 def rules(settings: Settings, model: str, speaker: str | None, output: str | None) -> None:

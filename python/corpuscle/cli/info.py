@@ -2,7 +2,8 @@
 
 import click
 
-from corpuscle.cli.common import Settings, json_option, output_option, with_settings
+from corpuscle.cli.options import json_option, output_option
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.model import Model
 
 

@@ -1,10 +1,16 @@
 """`corpuscle lm`."""
 
+from functools import partial
+from typing import Any
+
 import click
 
 from corpuscle.cli.answering import answer, job_key, on_cluster, results_options, write_all
-from corpuscle.cli.common import (
-    Settings,
+from corpuscle.cli.info import info
+from corpuscle.cli.lm_derive import compile_model, export, mix, prune
+from corpuscle.cli.lm_explain import explain
+from corpuscle.cli.lm_train import train
+from corpuscle.cli.options import (
     distinct,
     file_option,
     function_option,
@@ -13,12 +19,8 @@ from corpuscle.cli.common import (
     output_option,
     record_options,
     temp_dir_option,
-    with_settings,
 )
-from corpuscle.cli.info import info
-from corpuscle.cli.lm_derive import compile_model, export, mix, prune
-from corpuscle.cli.lm_explain import explain
-from corpuscle.cli.lm_train import train
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.lm import LanguageModel
 from corpuscle.lm.base import MAX_LENGTH
 
@@ -42,23 +44,12 @@ def lm() -> None:
 @function_option
 @record_options
 @with_settings
-def run(
-    settings: Settings,
-    model: str,
-    text: tuple[str, ...],
-    words: bool,
-    perplexity: bool,
-    as_json: bool,
-    output: str | None,
-) -> None:
+def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the log10 probability of each line."""
-    if words and perplexity and not as_json:
+    if how["words"] and how["perplexity"] and not how["as_json"]:
         raise click.UsageError("give --words or --perplexity, or add --json for both")
-    what = "words" if words else "perplexity" if perplexity else "score"
-    if as_json:
-        what = "json-words" if words else "json"
     files, scorer = settings.texts(text), settings.load(model, LanguageModel)
-    answer(settings, output, lambda files: scorer.report(files, what), files)
+    answer(settings, output, partial(scorer.run, **how), files)
 
 
 @lm.command("eval")
@@ -74,20 +65,29 @@ def evaluate(
 ) -> None:
     """Print the perplexity of a whole text."""
     files = settings.texts(text)
-    found = settings.load(model, LanguageModel).evaluate(files)._asdict()
-    settings.print_table({name: own for name, own in found.items() if own is not None}, as_json, output)
+    settings.print_table(settings.load(model, LanguageModel).evaluate(files), as_json, output)
 
 
 @lm.command("filter")
 @click.argument("model")
 @click.argument("text", nargs=-1)
-@click.option("--max-perplexity", type=float, metavar="P", help="Keep lines at or below this.")
-@click.option("--min-perplexity", type=float, metavar="P", help="Keep lines at or above this.")
-@click.option("--keep", type=float, metavar="FRACTION", help="Keep this share, the lowest in perplexity.")
+@click.option(
+    "--max-perplexity", type=float, metavar="P", help="Keep lines at or below this.  [default: no limit]"
+)
+@click.option(
+    "--min-perplexity", type=float, metavar="P", help="Keep lines at or above this.  [default: no limit]"
+)
+@click.option(
+    "--keep",
+    type=float,
+    metavar="FRACTION",
+    help="Keep this share, the lowest in perplexity.  [default: by the limits]",
+)
 @click.option(
     "--against",
     metavar="GENERAL_LM",
-    help="Judge by MODEL's perplexity over this model's. With no other limit, keep ratios up to 1.",
+    help="Judge by MODEL's perplexity over this model's. With no other limit, keep ratios up to 1.  "
+    "[default: none]",
 )
 @results_options
 @file_option("--rejected", "Write the other lines here.", folder=True)
@@ -122,17 +122,16 @@ def filter_lines(
 @lm.command("next")
 @click.argument("model")
 @click.argument("words", default="")
-@click.option("--top", type=click.IntRange(1), default=10, metavar="N", show_default=True, help="How many.")
+@click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="How many.")
 @output_option()
 @with_settings
 def next_words(settings: Settings, model: str, words: str, top: int, output: str | None) -> None:
     """Print the likeliest words after the start of a sentence, with their probabilities."""
     rows = settings.load(model, LanguageModel).next_words(words, top)
-    with settings.output(output) as write:
-        write("".join(f"{word}\t{probability:#.7g}\n" for word, probability in rows).encode())
+    settings.print_lines(output, [(f"{word}\t{probability:#.7g}" for word, probability in rows)])
 
 
-@lm.command(context_settings={"show_default": True})
+@lm.command()
 @click.argument("model")
 @click.option("--count", type=click.IntRange(0), default=10, metavar="N", help="How many sentences.")
 @click.option(

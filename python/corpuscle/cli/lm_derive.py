@@ -4,16 +4,10 @@ from typing import Any
 
 import click
 
-from corpuscle.cli.common import (
-    Settings,
-    cell,
-    listed,
-    memory_options,
-    output_option,
-    record_options,
-    with_settings,
-)
 from corpuscle.cli.lm_train import save
+from corpuscle.cli.options import listed, memory_options, output_option, record_options
+from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.cli.tables import cell
 from corpuscle.lm import LanguageModel, MixtureModel, NgramModel
 from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.ngram import LAYOUTS
@@ -25,7 +19,7 @@ _bits_option = click.option(
 
 @click.command()
 @click.argument("model")
-@output_option("The ARPA file, compressed if it ends in .gz, .bz2, .xz or .zst.  [default: standard output]")
+@output_option("The ARPA file, compressed if it ends in .gz, .bz2, .xz or .zst.")
 @memory_options
 @with_settings
 def export(settings: Settings, model: str, output: str | None) -> None:
@@ -36,7 +30,13 @@ def export(settings: Settings, model: str, output: str | None) -> None:
 @click.command("compile")
 @click.argument("model")
 @output_option("The model file.", required=True)
-@click.option("--layout", type=click.Choice(LAYOUTS), default="fast", show_default=True)
+@click.option(
+    "--layout",
+    type=click.Choice(LAYOUTS),
+    default="fast",
+    show_default=True,
+    help="fast has exact scores; compact is far smaller.",
+)
 @_bits_option
 @memory_options
 @with_settings
@@ -52,14 +52,19 @@ def compile_model(settings: Settings, model: str, output: str, layout: str, bits
 @click.command()
 @click.argument("model")
 @output_option("The model file. A name that ends in .arpa gets an ARPA file.", required=True)
-@click.option("--max-params", type=int, metavar="N", help="The most probabilities and back-offs to keep.")
+@click.option(
+    "--max-params",
+    type=int,
+    metavar="N",
+    help="The most probabilities and back-offs to keep.  [default: no limit]",
+)
 @click.option(
     "--threshold",
     type=float,
     metavar="T",
-    help="Drop n-grams worth less than this share of perplexity, as in 1e-7.",
+    help="Drop n-grams worth less than this share of perplexity, as in 1e-7.  [default: none]",
 )
-@click.option("--max-size", metavar="SIZE", help="The largest model file, as in 20M.")
+@click.option("--max-size", metavar="SIZE", help="The largest model file, as in 20M.  [default: no limit]")
 @click.option("--layout", type=click.Choice(LAYOUTS), help="The layout.  [default: that of MODEL]")
 @_bits_option
 @memory_options
@@ -76,8 +81,15 @@ def prune(settings: Settings, model: str, output: str, **options: Any) -> None:
 @click.command()
 @click.argument("models", nargs=-1, required=True)
 @output_option("The model file. A name that ends in .arpa gets a flattened ARPA file.", required=True)
-@click.option("--dev", metavar="TEXT", help="Find the weights that suit the known words of this text.")
-@click.option("--weights", metavar="W1,W2,..", callback=listed(float, "0.7,0.3"), help="Or use these.")
+@click.option(
+    "--dev", metavar="TEXT", help="Find the weights that suit the known words of this text.  [default: none]"
+)
+@click.option(
+    "--weights",
+    metavar="W1,W2,..",
+    callback=listed(float, "0.7,0.3"),
+    help="Or use these.  [default: from --dev]",
+)
 @click.option(
     "--flatten", is_flag=True, help="Merge n-gram models into one, which is faster and can be pruned."
 )

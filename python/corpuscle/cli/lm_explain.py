@@ -4,15 +4,9 @@ import json
 
 import click
 
-from corpuscle.cli.common import (
-    Settings,
-    aligned,
-    distinct,
-    file_option,
-    json_option,
-    output_option,
-    with_settings,
-)
+from corpuscle.cli.options import distinct, file_option, json_option, output_option
+from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.cli.tables import aligned
 from corpuscle.lm.sentence import FEATURES, Discrepancy, SentenceModel
 from corpuscle.plots import plot_format
 
@@ -32,10 +26,12 @@ def table(rows: list[Discrepancy]) -> str:
     return aligned([Discrepancy._fields, *cells])
 
 
-@click.command(context_settings={"show_default": True})
+@click.command()
 @click.argument("model")
 @click.option("--top", type=click.IntRange(1), default=20, metavar="N", help="How many features.")
-@click.option("--kind", type=click.Choice([*FEATURES, "function"]), help="Only features of this kind.")
+@click.option(
+    "--kind", type=click.Choice([*FEATURES, "function"]), help="Only features of this kind.  [default: all]"
+)
 @file_option("--plot", "Draw them too, as .png or .svg.")
 @json_option
 @output_option()
@@ -58,9 +54,8 @@ def explain(
     if plot:
         plot_format(plot)
     loaded = settings.load(model, SentenceModel)
-    rows = loaded.discrepancies(top, kind)
+    rows = loaded.explain(top, kind)
     if plot:
         loaded.plot(plot, top, kind)
     text = json.dumps([row._asdict() for row in rows], ensure_ascii=False) if as_json else table(rows)
-    with settings.output(output) as write:
-        write(f"{text}\n".encode())
+    settings.print_lines(output, [[text]])

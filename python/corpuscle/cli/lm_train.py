@@ -5,9 +5,7 @@ from typing import Any
 import click
 
 from corpuscle.cli.answering import cluster_options, only_here
-from corpuscle.cli.common import (
-    Settings,
-    configured,
+from corpuscle.cli.options import (
     distinct,
     file_option,
     function_option,
@@ -17,8 +15,8 @@ from corpuscle.cli.common import (
     output_option,
     record_options,
     text_options,
-    with_settings,
 )
+from corpuscle.cli.settings import Settings, configured, with_settings
 from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, NgramModel, SentenceModel
 from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.factored import CLASS, FORMS, MAXENT, PRIORS
@@ -51,10 +49,15 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     )
 
 
-@click.command(context_settings={"show_default": True})
+@click.command()
 @click.argument("text", nargs=-1)
 @output_option("The model file. A name that ends in .arpa gets an ARPA file.", required=True)
-@click.option("--kind", type=click.Choice(list(_KINDS)), default="ngram")
+@click.option(
+    "--kind",
+    type=click.Choice(list(_KINDS)),
+    default="ngram",
+    help="Which model. The help of an option starts with the kinds that take it, unless all do.",
+)
 @click.option(
     "--order",
     type=int,
@@ -70,35 +73,69 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     help="The count that an n-gram needs, from unigrams up; the last serves the higher orders. "
     "class and maxent: one count, for words.",
 )
-@click.option("--vocab", metavar="FILE", help="Use exactly these words; others become <unk>.")
-@click.option("--vocab-size", type=int, metavar="N", help="Keep the N most frequent words.")
+@click.option(
+    "--vocab", metavar="FILE", help="Use exactly these words; others become <unk>.  [default: those of TEXT]"
+)
+@click.option("--vocab-size", type=int, metavar="N", help="Keep the N most frequent words.  [default: all]")
 @text_options
 @click.option("--keep-empty", is_flag=True, help="Count blank lines as sentences, as lmplz does.")
-@click.option("--smoothing", type=click.Choice(SMOOTHINGS), default=DEFAULTS["smoothing"], help="ngram.")
+@click.option(
+    "--smoothing",
+    type=click.Choice(SMOOTHINGS),
+    default=DEFAULTS["smoothing"],
+    help="ngram: how counts are discounted.",
+)
 @click.option("--counts", is_flag=True, help="ngram: TEXT holds an n-gram and its count on each line.")
 @click.option(
-    "--max-params", type=int, metavar="N", help="ngram, class: the most probabilities and back-offs."
+    "--max-params",
+    type=int,
+    metavar="N",
+    help="ngram, class: the most probabilities and back-offs.  [default: no limit]",
 )
 @click.option(
     "--dev",
     metavar="TEXT",
     help="class, maxent, sentence: tune on this.  [default: held-out text]",
 )
-@click.option("--form", type=click.Choice(FORMS), default=CLASS["form"], help="class.")
-@click.option("--predicted-level", type=int, metavar="L", help="class: predict up to 2^L clusters.")
+@click.option(
+    "--form",
+    type=click.Choice(FORMS),
+    default=CLASS["form"],
+    help="class: the whole model, or a special case of it.",
+)
+@click.option(
+    "--predicted-level", type=int, metavar="L", help="class: predict up to 2^L clusters.  [default: searched]"
+)
 @click.option(
     "--class-levels",
     metavar="L,..",
     callback=_levels,
-    help="class: the history's levels for the cluster, as in 6,all.",
+    help="class: the history's levels for the cluster, as in 6,all.  [default: searched]",
 )
-@click.option("--word-levels", metavar="L,..", callback=_levels, help="class: the same for the word.")
+@click.option(
+    "--word-levels",
+    metavar="L,..",
+    callback=_levels,
+    help="class: the same for the word.  [default: searched]",
+)
 @file_option("--plot", "A .png or .svg. class: perplexity against size. sentence: the largest discrepancies.")
-@click.option("--prior", type=click.Choice(PRIORS), default=MAXENT["prior"], help="maxent.")
+@click.option(
+    "--prior", type=click.Choice(PRIORS), default=MAXENT["prior"], help="maxent: the penalty on weights."
+)
 @click.option("--strength", type=float, metavar="X", help="maxent: of the prior.  [default: tuned]")
-@click.option("--classes", type=int, metavar="N", help="maxent: how many word classes.")
-@click.option("--class-features/--no-class-features", default=MAXENT["class_features"], help="maxent.")
-@click.option("--skip-features/--no-skip-features", default=MAXENT["skip_features"], help="maxent.")
+@click.option(
+    "--classes", type=int, metavar="N", help="maxent: how many word classes.  [default: by the vocabulary]"
+)
+@click.option(
+    "--class-features/--no-class-features",
+    default=MAXENT["class_features"],
+    help="maxent: look at the classes of the history.",
+)
+@click.option(
+    "--skip-features/--no-skip-features",
+    default=MAXENT["skip_features"],
+    help="maxent: look at each earlier word alone.",
+)
 @click.option(
     "--base", metavar="LM", help="sentence: the model to correct.  [default: an n-gram model of TEXT]"
 )
@@ -109,9 +146,13 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     help=f"sentence: any of {', '.join(FEATURES)}; or none.  [default: all, chunk only with --chunker]",
 )
 @function_option
-@click.option("--chunker", metavar="MODEL", help="sentence: a tagger of chunks, from tag train.")
 @click.option(
-    "--tagger", metavar="MODEL", help="sentence: a tagger of the parts of speech that the chunker reads."
+    "--chunker", metavar="MODEL", help="sentence: a tagger of chunks, from tag train.  [default: none]"
+)
+@click.option(
+    "--tagger",
+    metavar="MODEL",
+    help="sentence: a tagger of the parts of speech that the chunker reads.  [default: none]",
 )
 @click.option(
     "--threshold",
@@ -120,11 +161,22 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
     metavar="Z",
     help="sentence: the least discrepancy.",
 )
-@click.option("--max-features", type=int, default=SENTENCE["max_features"], metavar="N", help="sentence.")
+@click.option(
+    "--max-features",
+    type=int,
+    default=SENTENCE["max_features"],
+    metavar="N",
+    help="sentence: the most features.",
+)
 @click.option(
     "--rounds", type=int, default=SENTENCE["rounds"], metavar="N", help="sentence: of adding features."
 )
-@click.option("--sampler", type=click.Choice(SAMPLERS), default=SENTENCE["sampler"], help="sentence.")
+@click.option(
+    "--sampler",
+    type=click.Choice(SAMPLERS),
+    default=SENTENCE["sampler"],
+    help="sentence: how sentences are drawn.",
+)
 @click.option(
     "--samples", type=int, metavar="N", help="sentence: sentences to draw at a time.  [default: by the text]"
 )

@@ -6,16 +6,9 @@ import click
 
 from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, only_here, results_options
-from corpuscle.cli.common import (
-    Settings,
-    distinct,
-    file_option,
-    json_option,
-    options,
-    output_option,
-    with_settings,
-)
 from corpuscle.cli.info import info
+from corpuscle.cli.options import distinct, file_option, json_option, options, output_option
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
 from corpuscle.io.trees import FORMATS, boundary_of
 from corpuscle.parse.parser import DEFAULTS, INDUCED, MAX_LENGTH, MODELS, Parser
@@ -54,9 +47,14 @@ def _save(settings: Settings, model: Parser, output: str) -> None:
     )
 
 
-@parse.command(context_settings={"show_default": True})
+@parse.command()
 @click.argument("conllu", nargs=-1)
-@click.option("--model", type=click.Choice(MODELS), default=DEFAULTS["model"])
+@click.option(
+    "--model",
+    type=click.Choice(MODELS),
+    default=DEFAULTS["model"],
+    help="discriminative is by far the most accurate.",
+)
 @_shared_options
 @click.option("--iterations", type=int, metavar="N", help="discriminative: the passes.  [default: 8]")
 @click.option("--max-length", type=int, metavar="N", help=f"Skip longer sentences.  [default: {MAX_LENGTH}]")
@@ -70,9 +68,14 @@ def train(settings: Settings, conllu: tuple[str, ...], output: str, **chosen: An
     )
 
 
-@parse.command(context_settings={"show_default": True})
+@parse.command()
 @click.argument("text", nargs=-1)
-@click.option("--model", type=click.Choice(MODELS[1:]), default=INDUCED)
+@click.option(
+    "--model",
+    type=click.Choice(MODELS[1:]),
+    default=INDUCED,
+    help="valence uses tags or classes, and bigram words.",
+)
 @_shared_options
 @click.option("--iterations", type=int, metavar="N", help="The passes of EM.  [default: 20; bigram: 10]")
 @click.option("--max-length", type=int, metavar="N", help="Skip longer sentences.  [default: 30; bigram: 40]")
@@ -83,14 +86,14 @@ def induce(settings: Settings, text: tuple[str, ...], output: str, form: str, **
     model = Parser(**chosen, seed=settings.seed, threads=settings.threads).induce(
         settings.texts(text), format=form
     )
-    trace = model.likelihoods_ or [0]
+    trace = model.log_likelihoods_ or [0]
     settings.display.say(
         f"log score of the text before the first pass {trace[0]:,.0f}, before the last {trace[-1]:,.0f}"
     )
     _save(settings, model, output)
 
 
-@parse.command(context_settings={"show_default": True})
+@parse.command()
 @click.argument("model")
 @click.argument("text", nargs=-1)
 @_tags_option
@@ -120,7 +123,7 @@ def run(
     drawn: list[Tree] = []
 
     def trees(files: list[TextFile]) -> Answers:
-        for block in parser.annotate(files, format=form, **how):
+        for block in parser.run(files, format=form, **how):
             yield block
             if plot and len(drawn) < _DRAWN:
                 drawn.extend(map(from_conllu, block.decode().split("\n\n")[:-1][: _DRAWN - len(drawn)]))
@@ -136,7 +139,9 @@ def run(
 @click.argument("conllu", nargs=-1)
 @_tags_option
 @click.option("--punctuation", is_flag=True, help="Count punctuation too.")
-@click.option("--longest", type=int, metavar="N", help="Only sentences of up to N words that count.")
+@click.option(
+    "--longest", type=int, metavar="N", help="Only sentences of up to N words that count.  [default: all]"
+)
 @json_option
 @output_option()
 @with_settings
@@ -145,5 +150,4 @@ def evaluate(
 ) -> None:
     """Print the percentages of right links, beside those of two baselines."""
     files = settings.texts(conllu)
-    found = settings.load(model, Parser).evaluate(files, **how)._asdict()
-    settings.print_table({name: own for name, own in found.items() if own is not None}, as_json, output)
+    settings.print_table(settings.load(model, Parser).evaluate(files, **how), as_json, output)

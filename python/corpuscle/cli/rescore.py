@@ -1,14 +1,14 @@
 """`corpuscle rescore`."""
 
+from functools import partial
 from typing import Any
 
 import click
 
-from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.common import Settings, function_option, json_option, output_option, with_settings
 from corpuscle.cli.info import info
-from corpuscle.io import TextFile
+from corpuscle.cli.options import function_option, json_option, output_option
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.lm import LanguageModel
 from corpuscle.options import TOKENIZERS
 from corpuscle.rescore import DEFAULTS, TUNERS, Rescorer
@@ -27,10 +27,15 @@ def rescore() -> None:
     """
 
 
-@rescore.command(context_settings={"show_default": True})
+@rescore.command()
 @click.argument("nbest", nargs=-1, metavar="[NBEST]")
 @_references_option
-@click.option("--lm", multiple=True, metavar="MODEL...", help="Language models of any kinds, or ARPA files.")
+@click.option(
+    "--lm",
+    multiple=True,
+    metavar="MODEL...",
+    help="Language models of any kinds, or ARPA files.  [default: none]",
+)
 @output_option("The model file. It holds the language models too.", required=True)
 @click.option(
     "--tune",
@@ -58,8 +63,7 @@ def train(
     """Tune the weights of the scores for word errors."""
     if nbest[1:] and not lm:
         raise click.UsageError("give one file of lists; language models follow --lm")
-    settings.format = "lines"
-    lists, wanted = settings.texts(nbest[:1]), settings.texts([references])
+    lists, wanted = settings.lines(nbest[:1]), settings.lines([references])
     models = [settings.load(name, LanguageModel) for name in (*lm, *nbest[1:])]
     model = Rescorer(models, **options, seed=settings.seed, threads=settings.threads).fit(lists, wanted)
     found = model.training_
@@ -72,7 +76,10 @@ def train(
 @click.argument("model")
 @click.argument("lists", nargs=-1, metavar="[NBEST]...")
 @click.option(
-    "--nbest", type=click.IntRange(1), metavar="K", help="Print the best K: id, new rank, score, words."
+    "--nbest",
+    type=click.IntRange(1),
+    metavar="K",
+    help="Print the best K: id, new rank, score, words.  [default: the best words alone]",
 )
 @results_options
 @function_option
@@ -81,18 +88,8 @@ def run(
     settings: Settings, model: str, lists: tuple[str, ...], nbest: int | None, output: str | None
 ) -> None:
     """Print the id and the best words of each utterance."""
-    settings.format = "lines"
-    files, rescorer = settings.texts(lists), settings.load(model, Rescorer)
-
-    def best(files: list[TextFile]) -> Answers:
-        for batch in rescorer.rerank_batches(files, nbest or 1):
-            yield [
-                f"{key}\t{rank}\t{score:.6f}\t{text}" if nbest else f"{key}\t{text}"
-                for key, found in batch
-                for rank, (text, score) in enumerate(found, 1)
-            ]
-
-    answer(settings, output, best, files)
+    files, rescorer = settings.lines(lists), settings.load(model, Rescorer)
+    answer(settings, output, partial(rescorer.run, nbest=nbest), files)
 
 
 @rescore.command("eval")
@@ -107,7 +104,6 @@ def evaluate(
     settings: Settings, model: str, nbest: tuple[str, ...], references: str, as_json: bool, output: str | None
 ) -> None:
     """Print the first-pass, rescored and oracle error rates, and the gain with its 95% interval."""
-    settings.format = "lines"
-    lists, wanted = settings.texts(nbest), settings.texts([references])
+    lists, wanted = settings.lines(nbest), settings.lines([references])
     found = settings.load(model, Rescorer).evaluate(lists, wanted, seed=settings.seed)
-    settings.print_table(found._asdict(), as_json, output)
+    settings.print_table(found, as_json, output)

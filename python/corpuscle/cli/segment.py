@@ -5,13 +5,14 @@ from typing import Any
 import click
 
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.common import Settings, json_option, output_option, record_options, with_settings
 from corpuscle.cli.info import info
+from corpuscle.cli.options import json_option, output_option, record_options
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tag import trainer_options
 from corpuscle.segment import ADAPTATIONS, DEFAULTS, METHODS, PARTIAL_METHODS, UNLABELLED_METHODS, Segmenter
 
 _dictionary_option = click.option(
-    "--dictionary", multiple=True, metavar="FILE", help="Your words, one a line."
+    "--dictionary", multiple=True, metavar="FILE", help="Your words, one a line.  [default: none]"
 )
 
 
@@ -29,7 +30,7 @@ def segment() -> None:
     """
 
 
-@segment.command(context_settings={"show_default": True})
+@segment.command()
 @click.argument("segmented", nargs=-1)
 @output_option("The model file.", required=True)
 @click.option(
@@ -39,15 +40,31 @@ def segment() -> None:
     help="Label characters, or search among known words.",
 )
 @_dictionary_option
-@click.option("--unlabelled", multiple=True, metavar="RAW", help="Learn from raw text too. May be repeated.")
 @click.option(
-    "--unlabelled-method", type=click.Choice(UNLABELLED_METHODS), default=DEFAULTS["unlabelled_method"]
+    "--unlabelled",
+    multiple=True,
+    metavar="RAW",
+    help="Learn from raw text too. May be repeated.  [default: none]",
+)
+@click.option(
+    "--unlabelled-method",
+    type=click.Choice(UNLABELLED_METHODS),
+    default=DEFAULTS["unlabelled_method"],
+    help="How to learn from it.",
 )
 @click.option("--rounds", type=int, default=DEFAULTS["rounds"], metavar="N", help="Of co-training.")
 @click.option(
-    "--partial", multiple=True, metavar="WIKI", help="Learn from wikitext or HTML too. May be repeated."
+    "--partial",
+    multiple=True,
+    metavar="WIKI",
+    help="Learn from wikitext or HTML too. May be repeated.  [default: none]",
 )
-@click.option("--partial-method", type=click.Choice(PARTIAL_METHODS), default=DEFAULTS["partial_method"])
+@click.option(
+    "--partial-method",
+    type=click.Choice(PARTIAL_METHODS),
+    default=DEFAULTS["partial_method"],
+    help="How to learn from it.",
+)
 @click.option(
     "--select", type=float, default=DEFAULTS["select"], metavar="X", help="The share of its sentences to use."
 )
@@ -65,7 +82,9 @@ def segment() -> None:
     default=DEFAULTS["adapt"],
     help="Protect the domain of SEGMENTED from it.",
 )
-@click.option("--dev", metavar="SEGMENTED", help="Tells when to stop, and how to interpolate.")
+@click.option(
+    "--dev", metavar="SEGMENTED", help="Tells when to stop, and how to interpolate.  [default: none]"
+)
 @click.option(
     "--keep-whole/--no-keep-whole",
     default=DEFAULTS["keep_whole"],
@@ -113,9 +132,8 @@ def run(
     settings: Settings, model: str, raw: tuple[str, ...], dictionary: tuple[str, ...], output: str | None
 ) -> None:
     """Print each line with one space between its words."""
-    settings.format = "lines"
-    files, segmenter = settings.texts(raw), _open(settings, model, dictionary)
-    answer(settings, output, segmenter.spaced, files)
+    files, segmenter = settings.lines(raw), _open(settings, model, dictionary)
+    answer(settings, output, segmenter.run, files)
 
 
 @segment.command("eval")
@@ -136,7 +154,4 @@ def evaluate(
 ) -> None:
     """Segment the lines again without their spaces, and print the F1 in percent."""
     files = settings.texts(segmented)
-    scores = _open(settings, model, dictionary).evaluate(files)._asdict()
-    settings.print_table(
-        {name: own for name, own in scores.items() if as_json or own is not None}, as_json, output
-    )
+    settings.print_table(_open(settings, model, dictionary).evaluate(files), as_json, output)

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.common import Command, Settings, given, json_option, options, output_option, with_settings
 from corpuscle.cli.info import info
+from corpuscle.cli.options import Command, given, json_option, model_option, options, output_option
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.errors import ModelError
 from corpuscle.io import TextFile
 from corpuscle.io.sentences import FORMATS, ColumnFile, boundary_of
@@ -26,10 +27,22 @@ def trainer_options(defaults: dict[str, Any]) -> Callable[[Command], Command]:
             "--algorithm", type=click.Choice(ALGORITHMS), default=defaults["algorithm"], help="The trainer."
         ),
         click.option(
-            "--l1", "c1", type=float, default=defaults["c1"], metavar="X", help="Adds X times the sum of |w|."
+            "--l1",
+            "--c1",
+            "c1",
+            type=float,
+            default=defaults["c1"],
+            metavar="X",
+            help="Adds X times the sum of |w|.",
         ),
         click.option(
-            "--l2", "c2", type=float, default=defaults["c2"], metavar="X", help="Adds X times the sum of w^2."
+            "--l2",
+            "--c2",
+            "c2",
+            type=float,
+            default=defaults["c2"],
+            metavar="X",
+            help="Adds X times the sum of w^2.",
         ),
         click.option(
             "--max-iterations",
@@ -46,9 +59,13 @@ def _layout_options(formats: Sequence[str]) -> Callable[[Command], Command]:
             "--format", "form", type=click.Choice(formats), default="auto", help="How sentences are written."
         ),
         click.option(
-            "--columns", metavar="C,..", help="The input columns: numbers from 1, or names of CoNLL-U."
+            "--columns",
+            metavar="C,..",
+            help="The input columns: numbers from 1, or names of CoNLL-U.  [default: those beside the label]",
         ),
-        click.option("--label-column", metavar="C", help="By default the last, or upos."),
+        click.option(
+            "--label-column", metavar="C", help="The column of labels.  [default: the last, or upos]"
+        ),
         click.option("--literal-labels", is_flag=True, help="? and A|B are labels, not partly known ones."),
     )
 
@@ -66,7 +83,7 @@ def tag() -> None:
     """
 
 
-@tag.command(context_settings={"show_default": True})
+@tag.command()
 @click.argument("conll", nargs=-1)
 @output_option("The model file.", required=True)
 @click.option("--template", metavar="FILE", help="Features in the syntax of CRF++.  [default: built-in]")
@@ -76,14 +93,18 @@ def tag() -> None:
     type=float,
     default=DEFAULTS["delta"],
     metavar="X",
-    help="Stop once ten steps gain less than this share.",
+    help="Stop once --period steps gain less than this share.",
 )
-@click.option("--dev", metavar="CONLL", help="Keep the iteration that does best on this.")
+@model_option(DEFAULTS, "period", "See --delta.")
+@click.option("--dev", metavar="CONLL", help="Keep the iteration that does best on this.  [default: none]")
 @click.option(
     "--patience", type=int, default=DEFAULTS["patience"], metavar="N", help="Stop N iterations after it."
 )
 @click.option(
-    "--min-freq", type=float, metavar="N", help="Drop pairs of a feature and a label that are rarer."
+    "--min-freq",
+    type=float,
+    metavar="N",
+    help="Drop pairs of a feature and a label that are rarer.  [default: none]",
 )
 @click.option(
     "--pairs",
@@ -101,7 +122,11 @@ def tag() -> None:
     "--scheme", type=click.Choice(SCHEMES), default=DEFAULTS["scheme"], help="Forbid malformed chunks."
 )
 @click.option(
-    "--forbid", nargs=2, multiple=True, metavar="A B", help="Forbid label B after A. May be repeated."
+    "--forbid",
+    nargs=2,
+    multiple=True,
+    metavar="A B",
+    help="Forbid label B after A. May be repeated.  [default: none]",
 )
 @click.option(
     "--weight",
@@ -109,9 +134,11 @@ def tag() -> None:
     type=float,
     multiple=True,
     metavar="X",
-    help="How much a file counts; one for each.",
+    help="How much a file counts; one for each.  [default: 1]",
 )
-@click.option("--warm-start", metavar="MODEL", help="Start from its weights, template and options.")
+@click.option(
+    "--warm-start", metavar="MODEL", help="Start from its weights, template and options.  [default: none]"
+)
 @click.option("--anchor", is_flag=True, help="Measure the penalties from those weights.")
 @_layout_options(FORMATS[:-1])
 @with_settings
@@ -187,9 +214,7 @@ def run(
     def columns(file: TextFile) -> ColumnFile:
         return ColumnFile(file, format=form, **layout)
 
-    tagged = partial(
-        crf.tag_files, nbest=nbest, marginals=marginals, constrained=constrained, as_json=as_json
-    )
+    tagged = partial(crf.run, nbest=nbest, marginals=marginals, constrained=constrained, as_json=as_json)
     answer(
         settings,
         output,
@@ -217,9 +242,7 @@ def evaluate(
 ) -> None:
     """Print the accuracy of the tokens and the F1 of the chunks, in percent, as conlleval does."""
     files = _files(settings, conll, form, layout)
-    scores = settings.load(model, CRF).evaluate(files)._asdict()
-    types = {kind: own._asdict() for kind, own in scores.pop("types").items()}
-    settings.print_table({**scores, "types": types} if types else scores, as_json, output)
+    settings.print_table(settings.load(model, CRF).evaluate(files), as_json, output)
 
 
 @tag.command()
@@ -228,7 +251,6 @@ def evaluate(
     "--top",
     type=click.IntRange(1),
     default=10,
-    show_default=True,
     metavar="N",
     help="Features for each label.",
 )

@@ -1,35 +1,33 @@
 """`corpuscle translate`."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import click
 
-from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.common import (
-    Settings,
+from corpuscle.cli.info import info
+from corpuscle.cli.options import (
     given,
     json_option,
     listed,
+    model_option,
     options,
     output_option,
     parallel_arguments,
     text_options,
-    with_settings,
 )
-from corpuscle.cli.info import info
+from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.errors import InputError
-from corpuscle.io import TextFile
 from corpuscle.io.output import probe_folder
 from corpuscle.io.parallel import line_blocks
 from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
-from corpuscle.metrics import TranslationScores, score_translations
+from corpuscle.metrics import score_translations
 from corpuscle.options import TOKENIZERS
-from corpuscle.translate import RankedWord, Translation, Translator
+from corpuscle.translate import RankedWord, Translator
 from corpuscle.translate.translator import CEPTS, DEFAULTS, LEXICONS, MAX_NBEST, PHRASE_CHOICES, TUNERS
 
 _SEARCH = {
@@ -41,30 +39,17 @@ _SEARCH = {
 }
 
 
-def _number(name: str, text: str, **more: Any) -> Callable[[Any], Any]:
-    kind = type(DEFAULTS[name])
-    return click.option(
-        f"--{name.replace('_', '-')}", type=kind, metavar="N" if kind is int else "X", help=text, **more
-    )
-
-
-def _choice(name: str, text: str) -> Callable[[Any], Any]:
-    return click.option(
-        f"--{name.replace('_', '-')}",
-        type=click.Choice(PHRASE_CHOICES[name]),
-        default=DEFAULTS[name],
-        help=text,
-    )
-
-
+_option = partial(model_option, DEFAULTS)
 _search_options = options(
-    *(_number(name, f"{text}  [default: the model's]") for name, text in _SEARCH.items()),
+    *(_option(name, text, default="the model's") for name, text in _SEARCH.items()),
     click.option(
         "--no-split-words", "split_words", flag_value=False, default=None, help="Copy every unknown word."
     ),
 )
 _against_option = click.option(
-    "--against", metavar="FILE", help="Another system's output, to compare with by a paired bootstrap."
+    "--against",
+    metavar="FILE",
+    help="Another system's output, to compare with by a paired bootstrap.  [default: none]",
 )
 
 
@@ -84,26 +69,40 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
     )
 
 
-@translate.command(context_settings={"show_default": True})
+@translate.command()
 @parallel_arguments
 @output_option("The model file.", required=True)
 @click.option(
     "--dev", nargs=2, metavar="SOURCE TARGET", help="Pairs to tune on.  [default: up to 1,000 are held out]"
 )
-@click.option("--dev-reference", multiple=True, metavar="FILE", help="A further reference for those.")
+@click.option(
+    "--dev-reference", multiple=True, metavar="FILE", help="A further reference for those.  [default: none]"
+)
 @click.option("--lm", metavar="MODEL", help="The language model of the target's words.  [default: trained]")
 @click.option("--order", type=int, metavar="N", help=f"The order to train.  [default: {DEFAULTS['order']}]")
-@click.option("--links", metavar="FILE", help="Use these word links instead of finding them.")
-@_number("max_phrase", "The most words on a side of a pair.", default=DEFAULTS["max_phrase"])
-@_number("max_gaps", "The most gaps on a side, each for one word.", default=DEFAULTS["max_gaps"])
+@click.option(
+    "--links", metavar="FILE", help="Use these word links instead of finding them.  [default: found]"
+)
+@_option("max_phrase", "The most words on a side of a pair.")
+@_option("max_gaps", "The most gaps on a side, each for one word.")
 @click.option(
     "--cepts", type=click.Choice(CEPTS), default=DEFAULTS["cepts"], help="What gapped pairs are made of."
 )
-@_choice("phrases", "Count all that the links allow, or what the decoder uses, or both.")
-@_choice("leave_out", "Forced alignment: the worth of a pair that only one sentence has.")
-@_choice("estimate", "Forced alignment: how a sentence's alignments share its count.")
-@_number("passes", "Forced alignment: its passes.", default=DEFAULTS["passes"])
-@_choice("interpolation", "How interpolated phrases weigh the two estimates.")
+@_option(
+    "phrases", "Count all that the links allow, or what the decoder uses, or both.", PHRASE_CHOICES["phrases"]
+)
+@_option(
+    "leave_out",
+    "Forced alignment: the worth of a pair that only one sentence has.",
+    PHRASE_CHOICES["leave_out"],
+)
+@_option(
+    "estimate", "Forced alignment: how a sentence's alignments share its count.", PHRASE_CHOICES["estimate"]
+)
+@_option("passes", "Forced alignment: its passes.")
+@_option(
+    "interpolation", "How interpolated phrases weigh the two estimates.", PHRASE_CHOICES["interpolation"]
+)
 @click.option(
     "--lexicons",
     default=",".join(DEFAULTS["lexicons"]),
@@ -116,9 +115,11 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
     default=DEFAULTS["split_words"],
     help="Take rare and unknown source words apart into known ones.",
 )
-@click.option("--tune", type=click.Choice(TUNERS), default=DEFAULTS["tune"])
-@_number("rounds", "The most rounds of tuning.", default=DEFAULTS["rounds"])
-@options(*(_number(name, text, default=DEFAULTS[name]) for name, text in _SEARCH.items()))
+@click.option(
+    "--tune", type=click.Choice(TUNERS), default=DEFAULTS["tune"], help="What the weights are tuned for."
+)
+@_option("rounds", "The most rounds of tuning.")
+@options(*(_option(name, text) for name, text in _SEARCH.items()))
 @text_options
 @with_settings
 def train(
@@ -139,8 +140,8 @@ def train(
     words = None if lm is None else settings.load(lm, LanguageModel)
     model = Translator(words, **chosen, seed=settings.seed, threads=settings.threads).fit(
         *files,
-        dev=settings.texts([*dev, *dev_reference]) if dev else None,
-        links=None if links is None else settings.texts([links]),
+        dev=settings.lines([*dev, *dev_reference]) if dev else None,
+        links=None if links is None else settings.lines([links]),
     )
     if "reached" in (told := model.info()):
         settings.display.say(
@@ -153,20 +154,6 @@ def train(
     _save(settings, model, output)
 
 
-def _lines(number: int, found: list[Translation], nbest: bool, trace: bool, as_json: bool) -> str:
-    if as_json:
-        records = [{**own._asdict(), "phrases": [pair._asdict() for pair in own.phrases]} for own in found]
-        return json.dumps(records if nbest else records[0], ensure_ascii=False)
-    if not nbest:
-        return "\t".join([found[0].text, *(f"{pair.source} => {pair.target}" for pair in found[0].phrases)])
-
-    def places(own: Translation) -> str:
-        sides = ((",".join(map(str, side)) for side in pair[2:]) for pair in own.phrases)
-        return f" ||| {' '.join(map('='.join, sides))}" * trace
-
-    return "\n".join(own.to_moses(number) + places(own) for own in found)
-
-
 @translate.command()
 @click.argument("model")
 @click.argument("text", nargs=-1, metavar="[FILE]...")
@@ -174,37 +161,18 @@ def _lines(number: int, found: list[Translation], nbest: bool, trace: bool, as_j
     "--nbest",
     type=click.IntRange(1, MAX_NBEST),
     metavar="K",
-    help="Print up to K translations a line with their features, as a Moses N-best list.",
+    help="Print up to K translations a line with their features, as a Moses N-best list.  "
+    "[default: the best text alone]",
 )
 @click.option("--trace", is_flag=True, help="Add the pairs of phrases that were used.")
 @_search_options
 @json_option
 @results_options
 @with_settings
-def run(
-    settings: Settings,
-    model: str,
-    text: tuple[str, ...],
-    nbest: int | None,
-    trace: bool,
-    as_json: bool,
-    output: str | None,
-    **search: Any,
-) -> None:
+def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the translation of each line of the files, by default standard input."""
-    settings.format = "lines"
-    files, translator, search = settings.texts(text), settings.load(model, Translator), given(search)
-
-    def candidates(files: list[TextFile]) -> Answers:
-        done = files[0]._lines_before
-        for batch in translator.candidate_batches(files, nbest or 1, phrases=trace or as_json, **search):
-            yield [_lines(done + at, found, bool(nbest), trace, as_json) for at, found in enumerate(batch)]
-            done += len(batch)
-
-    plain = not (nbest or trace or as_json)
-    answer(
-        settings, output, partial(translator.translation_batches, **search) if plain else candidates, files
-    )
+    files, translator = settings.lines(text), settings.load(model, Translator)
+    answer(settings, output, partial(translator.run, **given(how)), files)
 
 
 def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bool) -> Iterator[str]:
@@ -218,10 +186,12 @@ def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bo
         yield "\t".join([str(number), word, f"{probability:.4f}", *causes])
 
 
-@translate.command(context_settings={"show_default": True})
+@translate.command()
 @click.argument("model")
 @click.argument("text", nargs=-1, metavar="[FILE]...")
-@click.option("--lexicon", type=click.Choice(LEXICONS), help="[default: the model's last of these]")
+@click.option(
+    "--lexicon", type=click.Choice(LEXICONS), help="Which to ask.  [default: the model's last of these]"
+)
 @click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="The most words for a line.")
 @click.option(
     "--triggers", type=click.IntRange(0), default=3, metavar="N", help="The most reasons for a word."
@@ -242,8 +212,7 @@ def words(
 
     Between tabs: the line's number from 1, the word, its probability, and its triggers with their weights.
     """
-    settings.format = "lines"
-    files, translator = settings.texts(text), settings.load(model, Translator)
+    files, translator = settings.lines(text), settings.load(model, Translator)
     with running(settings.threads) as job, settings.output(output) as write:
         lines = (line for block in line_blocks(files, job) for line in block.lines())
         for number, line in enumerate(lines, 1):
@@ -252,12 +221,6 @@ def words(
             except InputError as error:
                 raise InputError(f"line {number:,}: {error}") from None
             write("".join(f"{own}\n" for own in _word_lines(number, found, triggers, as_json)).encode())
-
-
-def _print(settings: Settings, scores: TranslationScores, as_json: bool, output: str | None) -> None:
-    settings.print_table(
-        {name: own for name, own in scores._asdict().items() if own is not None}, as_json, output
-    )
 
 
 @translate.command("eval")
@@ -280,15 +243,14 @@ def evaluate(
     **search: Any,
 ) -> None:
     """Translate SOURCE, and print BLEU, NIST, chrF and TER."""
-    settings.format = "lines"
-    files, other = settings.texts([source, *references]), settings.texts([against]) if against else None
+    files, other = settings.lines([source, *references]), settings.lines([against]) if against else None
     found = settings.load(model, Translator).evaluate(
         *files, against=other, seed=settings.seed, **given(search)
     )
-    _print(settings, found, as_json, output)
+    settings.print_table(found, as_json, output)
 
 
-@translate.command(context_settings={"show_default": True})
+@translate.command()
 @click.argument("translations")
 @click.argument("references", nargs=-1, required=True, metavar="REFERENCE...")
 @_against_option
@@ -309,9 +271,10 @@ def score(
     **how: Any,
 ) -> None:
     """Print the same scores for any system's output."""
-    settings.format = "lines"
-    files, other = settings.texts([translations, *references]), settings.texts([against]) if against else None
-    _print(settings, score_translations(*files, against=other, seed=settings.seed, **how), as_json, output)
+    files, other = settings.lines([translations, *references]), settings.lines([against]) if against else None
+    settings.print_table(
+        score_translations(*files, against=other, seed=settings.seed, **how), as_json, output
+    )
 
 
 @translate.command("export")

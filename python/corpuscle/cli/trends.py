@@ -8,17 +8,10 @@ import click
 
 import corpuscle
 from corpuscle.cli.answering import cluster_options, scheduler_options
-from corpuscle.cli.common import (
-    Settings,
-    aligned,
-    distinct,
-    file_option,
-    json_option,
-    options,
-    output_option,
-    with_settings,
-)
 from corpuscle.cli.info import info
+from corpuscle.cli.options import distinct, file_option, json_option, options, output_option
+from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.cli.tables import aligned
 from corpuscle.io import Table
 from corpuscle.io.dated import FORMATS
 from corpuscle.options import TOKENIZERS
@@ -28,10 +21,11 @@ from corpuscle.trends.drawing import Axis
 from corpuscle.trends.options import DEFAULTS, GROWTH, GROWTHS, PERIODS, SCORES, SCORING
 from corpuscle.trends.trends import REPORTED, TOP_EVENTS, TOP_PAIRS
 
-_SHOWN = {"show_default": True}
 _table_options = options(
-    click.option("--date-column", metavar="C", help="Its name or its number from 1."),
-    click.option("--text-column", metavar="C", help="The same; or several, with commas."),
+    click.option("--date-column", metavar="C", help="Its name or its number from 1.  [default: detected]"),
+    click.option(
+        "--text-column", metavar="C", help="The same; or several, with commas.  [default: detected]"
+    ),
     click.option(
         "--day-first/--month-first",
         default=None,
@@ -139,7 +133,7 @@ def _notice_nothing(settings: Settings, found: Sequence[object], recurring: bool
         )
 
 
-@trends.command(context_settings=_SHOWN)
+@trends.command()
 @click.argument("dated", nargs=-1)
 @output_option("The model file.", required=True)
 @click.option(
@@ -155,9 +149,13 @@ def _notice_nothing(settings: Settings, found: Sequence[object], recurring: bool
     help="A list, or how many of the commonest.  [default: common, short, steady]",
 )
 @click.option("--keep-duplicates", is_flag=True, help="Count each text of a period that has the same words.")
-@click.option("--segmenter", metavar="MODEL", help="What finds the words of text without spaces.")
+@click.option(
+    "--segmenter", metavar="MODEL", help="What finds the words of text without spaces.  [default: none]"
+)
 @click.option("--lowercase/--no-lowercase", default=DEFAULTS["lowercase"], help="Put text in lower case.")
-@click.option("--tokenize", type=click.Choice(TOKENIZERS), default=DEFAULTS["tokenize"])
+@click.option(
+    "--tokenize", type=click.Choice(TOKENIZERS), default=DEFAULTS["tokenize"], help="What a word is."
+)
 @cluster_options
 @with_settings
 def train(
@@ -182,7 +180,7 @@ def train(
     )
 
 
-@trends.command(context_settings=_SHOWN)
+@trends.command()
 @click.argument("model")
 @click.argument("dated", nargs=-1)
 @output_option("The new model file, which may be MODEL.", required=True)
@@ -194,7 +192,7 @@ def add(settings: Settings, model: str, dated: tuple[str, ...], output: str, **c
     _save(settings, settings.load(model, Trends).add(tables), output)
 
 
-@trends.command(context_settings=_SHOWN)
+@trends.command()
 @click.argument("model")
 @_top_pairs
 @_recurring_option
@@ -211,7 +209,7 @@ def run(settings: Settings, model: str, details: bool, output: str | None, **cho
     settings.print_lines(output, [_tsv(Pair._fields if details else Pair._fields[:5], found)])
 
 
-@trends.command(context_settings=_SHOWN)
+@trends.command()
 @click.argument("model")
 @_top_events
 @_recurring_option
@@ -236,7 +234,7 @@ def events(settings: Settings, model: str, as_json: bool, output: str | None, **
     settings.print_lines(output, [lines])
 
 
-@trends.command("eval", context_settings=_SHOWN)
+@trends.command("eval")
 @click.argument("model")
 @click.argument("known", metavar="EVENTS")
 @_top_pairs
@@ -251,10 +249,10 @@ def evaluate(
 ) -> None:
     """Print how many known events `run` lists. EVENTS has a date and pairs, as in nepal quake|quake toll."""
     tables = _tables(settings, [known], chosen)
-    settings.print_table(settings.load(model, Trends).evaluate(tables, **chosen)._asdict(), as_json, output)
+    settings.print_table(settings.load(model, Trends).evaluate(tables, **chosen), as_json, output)
 
 
-@trends.command(context_settings=_SHOWN)
+@trends.command()
 @click.argument("model")
 @click.argument("words", nargs=-1, metavar="WORD WORD")
 @click.option("--at", metavar="DATE", help="A day of the period.  [default: that of the pair's best score]")
@@ -312,7 +310,7 @@ def _description(event: Event, curve: list[Pair], period: str) -> Iterable[str]:
     )
 
 
-@trends.command(context_settings=_SHOWN)
+@trends.command()
 @click.argument("model")
 @output_option("The HTML file.", required=True)
 @_top_events

@@ -1,5 +1,15 @@
-"""Modules that stand in for other packages."""
+"""Modules that stand in for other packages: `kenlm` and `pycrfsuite`. Each is imported when it is used."""
 
-from corpuscle.compat import kenlm, pycrfsuite
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __all__ = ["kenlm", "pycrfsuite"]
+
+if TYPE_CHECKING:
+    from corpuscle.compat import kenlm, pycrfsuite
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module(f"{__name__}.{name}")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
+from corpuscle.answers import encoded
 from corpuscle.edit.diff import page
 from corpuscle.edit.results import Edited, Rule
 from corpuscle.errors import OptionError, warn
@@ -63,7 +64,7 @@ class Editor(Model[_core.Editor]):
         threads: The cores to use; by default, all. It never changes a result.
 
     Attributes:
-        skipped_: The indices of the pairs that the last `fit` or `add_speakers` left out.
+        skipped_: The indices of the pairs that the last `fit` or `add` left out.
     """
 
     kind = "editor"
@@ -133,7 +134,7 @@ class Editor(Model[_core.Editor]):
             _report(held_out, skipped[1])
         return self._use(trained)
 
-    def add_speakers(self, spoken: Data, written: Data, speakers: Speakers) -> Self:
+    def add(self, spoken: Data, written: Data, speakers: Speakers) -> Self:
         """Learns more documents of new or known speakers. Nothing changes for anyone else."""
         model = self._model
         with self._running() as job:
@@ -184,6 +185,12 @@ class Editor(Model[_core.Editor]):
         return [
             text for batch in self._batches(Documents(data, "the text"), speakers, "text") for text in batch
         ]
+
+    def run(self, data: Data, speakers: Speakers | None = None, *, as_json: bool = False) -> Iterator[bytes]:
+        """What `corpuscle edit run` prints, a block at a time: a line for each document, with `<nl>`."""
+        return map(
+            encoded, self._batches(Documents(data, "the text"), speakers, "detail" if as_json else "line")
+        )
 
     def analyze(self, text: str, speaker: str | None = None) -> Edited:
         """`edit`, with the source words of each token and the confidence in each edit."""

@@ -106,15 +106,25 @@ class LanguageModel(Model[Core]):
         scale = _core.TOTALS_SCALE
         return Perplexity.from_sums(log_prob / scale, oov_log_prob / scale, tokens, oov, sentences)
 
-    def report(self, data: Data, what: str = "score") -> Iterator[bytes]:
-        """What `corpuscle lm run` prints, a block of lines at a time.
+    def run(
+        self, data: Data, *, words: bool = False, perplexity: bool = False, as_json: bool = False
+    ) -> Iterator[bytes]:
+        """What `corpuscle lm run` prints, a block of lines at a time: by default each line's score.
 
-        `what` is `score`, `perplexity`, `words`, `json` or `json-words`.
+        Args:
+            words: The score of each token instead.
+            perplexity: Each line's perplexity instead.
+            as_json: An object with the score and the perplexity, and with `words` those too.
         """
-        model = self._left_to_right("scoring each word") if what.endswith("words") else self._model
+        if words and perplexity and not as_json:
+            raise OptionError("give --words or --perplexity, or add --json for both")
+        what = "words" if words else "perplexity" if perplexity else "score"
+        if as_json:
+            what = "json-words" if words else "json"
+        model = self._left_to_right("scoring each word") if words else self._model
         with self._running() as job:
             for batch in batches(data, job):
-                yield model.report(job, batch, what)
+                yield model.run(job, batch, what)
 
     def filter(
         self,

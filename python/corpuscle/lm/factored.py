@@ -78,11 +78,11 @@ class ClassModel(_Factored):
         order: The length of the longest n-grams.
         form: `asymmetric`, or a special case: `predictive` (histories are words), `conditional` (no
             cluster is predicted) or `ibm` (one clustering, and a word depends on its cluster alone).
-        max_params: The most probabilities and back-offs to store.
-        predicted_level: The level of the clusters that are predicted.
+        max_params: The most probabilities and back-offs to store; by default, no limit.
+        predicted_level: The level of the clusters that are predicted; by default, searched for.
         class_levels: How the cluster's factor sees each earlier word, as in `[6, "all"]`: at these
-            levels from coarse to fine, where `"all"` is the word itself.
-        word_levels: The same for the word's factor.
+            levels from coarse to fine, where `"all"` is the word itself. By default, searched for.
+        word_levels: The same for the word's factor, with the same default.
         min_count: Rarer words become `<unk>`.
         seed: Decides the clusters, and what is held out.
 

@@ -24,8 +24,8 @@ class MixtureModel(LanguageModel[_core.Mixture]):
     Args:
         models: Fitted models with the same text options.
         weights: One for each, in any scale. By default `fit` finds them.
-        memory: The budget for flattening and sampling, as in `NgramModel`.
-        temp_dir: Where the rest goes.
+        memory: The budget for flattening and sampling, with the default of `NgramModel`.
+        temp_dir: Where the rest goes; by default, the system's temporary folder.
         threads: The cores to use; by default, all. It never changes a result.
     """
 

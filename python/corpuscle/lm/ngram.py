@@ -40,8 +40,9 @@ class NgramModel(LanguageModel[_core.Ngram]):
         smoothing: `modified-kneser-ney`, `kneser-ney`, `absolute`, `witten-bell` or `katz`.
         min_count: The count that an n-gram needs: one number, or one for each order from unigrams
             up, the last serving the rest. Rarer words become `<unk>`.
-        vocab: The words of the model, as strings or a file. All others become `<unk>`.
-        vocab_size: Keeps only this many words, the most frequent.
+        vocab: The words of the model, as strings or a file. All others become `<unk>`. By default,
+            those of the text.
+        vocab_size: Keeps only this many words, the most frequent; by default, all.
         keep_empty: Whether a blank line counts as a sentence.
         lowercase: Whether to put all text in lower case, in training and afterwards.
         tokenize: `whitespace`, `words` or `chars`.

@@ -64,8 +64,10 @@ class SentenceModel(LanguageModel[_core.Sentence]):
             By default, all but `chunk`, which joins them if there is a chunker.
         functions: Your own features, in a list or by name in a dict. Each takes a list of sentences
             and gives a number for each. A file holds only their names; pass them to `load` again.
+            By default, none.
         chunker: A `CRF` that labels chunks, from the word, or from the word and its part of speech.
-        tagger: For the second kind, a `CRF` that labels parts of speech.
+            By default, none.
+        tagger: For the second kind, a `CRF` that labels parts of speech; by default, none.
         threshold: The least discrepancy `|z|` of a chosen feature.
         max_features: The most features to choose, beside the functions.
         rounds: How often to choose features and fit the weights.
@@ -249,17 +251,17 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         found, error = super().evaluate(data), json.loads(self._model.description())["normaliser"]["error"]
         return found._replace(standard_error=found.perplexity * error * found.sentences / found.tokens)
 
-    def discrepancies(self, top: int | None = 20, kind: str | None = None) -> list[Discrepancy]:
+    def explain(self, top: int | None = 20, kind: str | None = None) -> list[Discrepancy]:
         """The features that the base model gets most wrong, the worst first; all, or those of one kind."""
         wanted = None if kind is None else choice("kind", kind, (*FEATURES, "function"))
         count = 2**32 if top is None else whole_number("top", top)
-        return [Discrepancy(**row) for row in json.loads(self._model.discrepancies(count, wanted))]
+        return [Discrepancy(**row) for row in json.loads(self._model.explain(count, wanted))]
 
     def plot(self, path: AnyPath, top: int = 20, kind: str | None = None) -> None:
-        """Draws those `discrepancies`, as PNG or SVG."""
+        """Draws the rows of `explain`, as PNG or SVG."""
         from corpuscle.plots import plot_discrepancies
 
-        plot_discrepancies(path, self.discrepancies(top, kind))
+        plot_discrepancies(path, self.explain(top, kind))
 
     def weighted_sample(
         self, count: int, *, sampler: str = DEFAULTS["sampler"], seed: int = 0

@@ -50,7 +50,7 @@ class Parser(Model[_core.Parser]):
     kind = "parser"
     _stored_as = _core.Parser
     #: After `induce`: the natural logarithm of the text's likelihood before each pass.
-    likelihoods_: list[float] | None = None
+    log_likelihoods_: list[float] | None = None
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class Parser(Model[_core.Parser]):
         with self._running() as job:
             list(each_block(data, format, trees, job, lambda *block: (None, bank.read(job, *block))))
             trained, trace = bank.train(job)
-        self.likelihoods_ = trace or None
+        self.log_likelihoods_ = trace or None
         return self._use(trained)
 
     @classmethod
@@ -169,7 +169,7 @@ class Parser(Model[_core.Parser]):
             for words, tags, heads, names, links in found
         ]
 
-    def annotate(
+    def run(
         self,
         data: Data,
         *,
@@ -182,7 +182,7 @@ class Parser(Model[_core.Parser]):
         model, request = self._model, _request(use_tags, posteriors, max_length)
         with self._running() as job:
             yield from each_block(
-                data, format, False, job, lambda own, conllu: model.annotate(job, own, conllu, request)
+                data, format, False, job, lambda own, conllu: model.run(job, own, conllu, request)
             )
 
     def evaluate(

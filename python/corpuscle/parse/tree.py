@@ -31,7 +31,7 @@ class Tree(NamedTuple):
 
 
 def from_conllu(sentence: str) -> Tree:
-    """The tree of one sentence as `Parser.annotate` writes it."""
+    """The tree of one sentence as `Parser.run` writes it."""
     rows = [row for line in sentence.split("\n") if (row := line.split("\t"))[0].isdecimal()]
     tags = [row[4] if row[3] == "_" else row[3] for row in rows]
     return Tree(

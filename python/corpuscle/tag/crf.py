@@ -46,11 +46,11 @@ class CRF(Model[_core.Tagger]):
         c2: Adds `c2 * sum(w ** 2)`.
         template: A CRF++ template, as text or as a `Path`. By default words and columns get
             built-in features.
-        max_iterations: The steps of L-BFGS (1,000), or the passes of the others (15).
+        max_iterations: The steps of L-BFGS, by default 1,000; or the passes of the others, by default 15.
         delta: L-BFGS stops once `period` steps lower the objective by less than this share of it.
         period: See `delta`.
         patience: With a development set, stop after so many iterations without fewer errors on it.
-        min_freq: A pair of a feature and a label needs this sum of values to get a weight.
+        min_freq: A pair of a feature and a label needs this sum of values to get a weight; by default, any.
         all_possible_states: Whether pairs that never occur get one. By default they do for the
             features that occur with a quarter of the labels.
         all_possible_transitions: Whether transitions that never occur do, and first and last labels.
@@ -230,9 +230,9 @@ class CRF(Model[_core.Tagger]):
         """The bytes of the model's file."""
         return self._model.file_size()
 
-    def top_features(self, count: int = 10) -> dict[str, list[tuple[str, float]]]:
+    def top_features(self, top: int = 10) -> dict[str, list[tuple[str, float]]]:
         """For each label, the features that speak for it most, with their weights."""
-        return dict(zip(self.classes_, self._model.top_features(whole_number("count", count)), strict=True))
+        return dict(zip(self.classes_, self._model.top_features(whole_number("top", top)), strict=True))
 
     def predict(self, X: Any, constraints: Any = None) -> list[list[str]]:
         """The likeliest labels of each sequence, on all cores. `constraints` are partial labels."""
@@ -244,9 +244,8 @@ class CRF(Model[_core.Tagger]):
 
     def predict_nbest(self, X: Any, nbest: int = 10, constraints: Any = None) -> list[list[Labelling]]:
         """Up to `nbest` labellings of each sequence, the likeliest first."""
-        return [
-            list(map(Labelling._make, own)) for own in self._answers(X, constraints, _nbest(nbest), False)
-        ]
+        count = whole_number("nbest", nbest, most=MAX_NBEST)
+        return [list(map(Labelling._make, own)) for own in self._answers(X, constraints, count, False)]
 
     def predict_single(self, xseq: Any) -> list[str]:
         """`predict` for one sequence."""
@@ -286,7 +285,7 @@ class CRF(Model[_core.Tagger]):
         """The share of tokens with the right label, from 0 to 1, as in scikit-learn."""
         return self.evaluate(X, y).accuracy / 100
 
-    def tag_files(
+    def run(
         self,
         files: Any,
         *,
@@ -297,7 +296,7 @@ class CRF(Model[_core.Tagger]):
     ) -> Iterator[bytes]:
         """What `corpuscle tag run` prints: the lines of the files with their labels, many at a time."""
         report = {
-            "nbest": _nbest(nbest),
+            "nbest": whole_number("nbest", nbest, most=MAX_NBEST),
             "marginals": bool(marginals),
             "constrained": bool(constrained),
             "json": bool(as_json),
@@ -308,7 +307,7 @@ class CRF(Model[_core.Tagger]):
         def write(job: _core.Job, block: Block, fields: Fields) -> tuple[bytes, Told]:
             if fields.format != "columns" and (nbest > 1 or marginals) and not as_json:
                 raise OptionError(f"the format {fields.format} has room for one label a token; add --json")
-            return self._model.report(job, block, fields.json(), json.dumps(report))
+            return self._model.run(job, block, fields.json(), json.dumps(report))
 
         return self._read(found, constrained, write, "did not tag")
 
@@ -324,7 +323,7 @@ class CRF(Model[_core.Tagger]):
     def _answers(self, X: Any, constraints: Any, paths: int | None, marginals: bool) -> list[Any]:
         if files := column_files(X):
             if constraints is not None:
-                raise InputError("constraints go with sequences; for those in a file, use tag_files")
+                raise InputError("constraints go with sequences; for those in a file, use run")
             return [found for found, _ in self._read_answers(files, False, paths, marginals)]
         sequences, allowed = (
             self._sequences(X),
@@ -367,9 +366,3 @@ class CRF(Model[_core.Tagger]):
         return Tags(
             None, TargetTags(required=True), input_tags=InputTags(two_d_array=False, dict=True, string=True)
         )
-
-
-def _nbest(count: int) -> int:
-    if whole_number("nbest", count) > MAX_NBEST:
-        raise OptionError(f"nbest must be at most {MAX_NBEST:,}, not {count}")
-    return int(count)

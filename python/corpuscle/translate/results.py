@@ -1,5 +1,6 @@
 """Translations with their scores, and the names of the features."""
 
+import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -51,6 +52,21 @@ class RankedWord(NamedTuple):
     probability: float
     #: The strongest first.
     triggers: list[Trigger]
+
+
+def printed(number: int, found: list[Translation], nbest: bool, trace: bool, as_json: bool) -> str:
+    """What `translate run` prints under these flags for the sentence with this number."""
+    if as_json:
+        records = [{**own._asdict(), "phrases": [pair._asdict() for pair in own.phrases]} for own in found]
+        return json.dumps(records if nbest else records[0], ensure_ascii=False)
+    if not nbest:
+        return "\t".join([found[0].text, *(f"{pair.source} => {pair.target}" for pair in found[0].phrases)])
+
+    def places(own: Translation) -> str:
+        sides = ((",".join(map(str, side)) for side in pair[2:]) for pair in own.phrases)
+        return f" ||| {' '.join(map('='.join, sides))}" * trace
+
+    return "\n".join(own.to_moses(number) + places(own) for own in found)
 
 
 def numbers(values: list[float], digits: int = 7) -> str:

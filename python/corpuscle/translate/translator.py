@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -10,15 +11,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
+from corpuscle.answers import encoded
 from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io import Block, Data, TextFile
+from corpuscle.io import Block, Data, TextFile, files_of
 from corpuscle.io.parallel import line_blocks, named_references, pair_blocks, read_in_step, read_links
 from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics.translation import TranslationScores, score_translations
 from corpuscle.model import Model
 from corpuscle.options import KIND_DEFAULTS, choice, flag, number, one_text, text_options, whole_number
-from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, feature_slices
+from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, feature_slices, printed
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -304,11 +306,35 @@ class Translator(Model[_core.Translator]):
 
     def translate_batch(self, data: Data, **search: Any) -> list[str]:
         """The best translation of each string, or each line of a file, on all cores."""
-        return [text for batch in self.translation_batches(data, **search) for text in batch]
+        return [found[0][0] for batch in self._batches(data, 1, False, search) for found in batch]
 
-    def translation_batches(self, data: Data, **search: Any) -> Iterator[list[str]]:
-        """`translate_batch`, many lines at a time."""
-        return ([found[0][0] for found in batch] for batch in self._batches(data, 1, False, search))
+    def run(
+        self,
+        data: Data,
+        *,
+        nbest: int | None = None,
+        trace: bool = False,
+        as_json: bool = False,
+        **search: Any,
+    ) -> Iterator[bytes]:
+        """What `corpuscle translate run` prints, a block of lines at a time.
+
+        Args:
+            nbest: Up to so many translations of each line, as a Moses N-best list.
+            trace: Adds the pairs of phrases that were used.
+            as_json: The text, score, features and pairs, in JSON.
+        """
+        if nbest is None and not (trace or as_json):
+            for plain in self._batches(data, 1, False, search):
+                yield encoded(found[0][0] for found in plain)
+            return
+        files, strings = files_of(data)
+        numbers, count = (
+            itertools.count(files[0]._lines_before if files else 0),
+            1 if nbest is None else nbest,
+        )
+        for batch in self.candidate_batches(files or strings, count, phrases=trace or as_json, **search):
+            yield encoded(printed(next(numbers), found, nbest is not None, trace, as_json) for found in batch)
 
     def candidates(self, text: str, nbest: int = 10, **search: Any) -> list[Translation]:
         """Up to `nbest` different translations of one sentence, the best first."""

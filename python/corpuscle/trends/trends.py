@@ -45,6 +45,7 @@ class Trends(Model[_core.Trends]):
             those that are common, short and steady, and the numbers that dates are made of.
         keep_duplicates: Count each of the texts of a period that have the same words, not just one.
         segmenter: What finds the words of text without spaces. It becomes part of the model.
+            By default, none.
         lowercase: Put text in lower case.
         tokenize: `words`, `whitespace` or `chars`.
         threads: The cores to use; by default, all.

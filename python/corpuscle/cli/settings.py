@@ -1,38 +1,36 @@
-"""The options that every command takes, and what commands do with them."""
+"""The options that every command takes, and the reading and writing that follow from them."""
 
 import functools
 import io
 import json
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 import click
 
 from corpuscle.answers import encoded
 from corpuscle.cli.interrupt import ending_promptly
+from corpuscle.cli.options import OUTPUTS, options
 from corpuscle.cli.progress import Display
+from corpuscle.cli.tables import as_dict, tables
 from corpuscle.errors import CorpuscleWarning, ModelError, OptionError
-from corpuscle.io import TextFile, Write, open_output, open_source, probe_output
-from corpuscle.io.lines import ERRORS, FORMATS
-from corpuscle.io.output import names_folder
+from corpuscle.io import TextFile, Write, open_output, open_source
+from corpuscle.io.lines import ERRORS
 from corpuscle.jobs import on_progress, running
 from corpuscle.lm.functions import import_functions
 from corpuscle.loading import open_model
 from corpuscle.model import Model
-from corpuscle.options import TOKENIZERS
 
 if TYPE_CHECKING:
     from corpuscle.distributed import Cluster
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-
 Loaded = TypeVar("Loaded", bound=Model[Any])
-_OUTPUTS = "corpuscle.outputs"
 
 
 @dataclass
@@ -96,10 +94,13 @@ class Settings:
                     pass
         return [self.file(name, format=self.format, field=self.field) for name in names or ["-"]]
 
+    def lines(self, names: Sequence[str]) -> list[TextFile]:
+        """`texts` that are never taken for JSON Lines."""
+        return [replace(file, format="lines") for file in self.texts(names)]
+
     def parallel(self, source: str, target: str | None) -> tuple[TextFile, TextFile | None]:
         """The files of both sides, or one of `source ||| target`."""
-        self.format = "lines"
-        first, *rest = self.texts([source] if target is None else [source, target])
+        first, *rest = self.lines([source] if target is None else [source, target])
         return first, next(iter(rest), None)
 
     def load(self, name: str, wanted: type[Loaded]) -> Loaded:
@@ -135,10 +136,11 @@ class Settings:
             for batch in batches:
                 write(encoded(batch))
 
-    def print_table(self, rows: Mapping[str, Any], as_json: bool, path: str | None) -> None:
-        """Prints named values as a table, or as one JSON object. A dict of dicts gets its own table."""
-        with self.output(path) as write:
-            write(f"{json.dumps(rows, ensure_ascii=False) if as_json else _tables(rows)}\n".encode())
+    def print_table(self, values: Any, as_json: bool, path: str | None) -> None:
+        """Prints a dict or a named tuple as one JSON object, or as tables without what has no value."""
+        rows = as_dict(values)
+        known = {name: own for name, own in rows.items() if own not in (None, {})}
+        self.print_lines(path, [[json.dumps(rows, ensure_ascii=False) if as_json else tables(known)]])
 
     def _standard_input(self) -> BinaryIO:
         if self._input_taken:
@@ -148,80 +150,6 @@ class Settings:
             self.display.hide()
             self.display.say("reading standard input; end it with Ctrl-D")
         return io.FileIO(0, closefd=False)
-
-
-def _tables(rows: Mapping[str, Any]) -> str:
-    nested = {name: rows[name] for name in rows if isinstance(rows[name], Mapping)}
-    tables = [
-        aligned([[name.replace("_", " "), cell(rows[name])] for name in rows if name not in nested], "<")
-    ]
-    for name, table in nested.items():
-        header = [name, *(column.replace("_", " ") for column in next(iter(table.values())))]
-        tables.append(
-            aligned([header, *([cell(key), *map(cell, row.values())] for key, row in table.items())])
-        )
-    return "\n\n".join(filter(None, tables))
-
-
-def aligned(rows: Sequence[Sequence[str]], side: str = ">") -> str:
-    """Rows as lines. The first column is set left, and the others to `side`."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = ["<", *side * len(widths)]
-    return "\n".join(
-        "  ".join(f"{text:{sides[at]}{widths[at]}}" for at, text in enumerate(row)).rstrip() for row in rows
-    )
-
-
-def cell(value: Any) -> str:
-    """A value as a table shows it."""
-    if isinstance(value, list):
-        return " / ".join(map(cell, value)) or "none"
-    if value is None or isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:,.3f}" if value == 0 or 0.01 <= abs(value) < 1e12 else f"{value:.3e}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    """Several options as one decorator."""
-    return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
-
-
-def _writable(
-    context: click.Context, _: click.Parameter, path: str | None, folder: bool = False
-) -> str | None:
-    if path is not None and path != "-" and not context.resilient_parsing:
-        if not (folder and names_folder(path)):
-            probe_output(path)
-        elif context.params.get("scheduler") is None:
-            raise click.UsageError(
-                f"{path} is a folder; name a file, or add --scheduler local for a file a shard"
-            )
-        context.meta.setdefault(_OUTPUTS, []).append(path)
-    return path
-
-
-def output_option(
-    text: str = "Write here instead of to standard output.", required: bool = False
-) -> Callable[[Command], Command]:
-    """`-o`. A file that cannot be written is reported before any work."""
-    return click.option("-o", "--output", metavar="FILE", required=required, callback=_writable, help=text)
-
-
-def file_option(names: str, text: str, folder: bool = False) -> Callable[[Command], Command]:
-    """Another file to write, checked as `-o` is. On a cluster it may be a `folder`."""
-    return click.option(
-        *names.split(), metavar="FILE", callback=functools.partial(_writable, folder=folder), help=text
-    )
-
-
-def given(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that the user typed."""
-    source = click.get_current_context().get_parameter_source
-    return {
-        name: value for name, value in options.items() if source(name) != click.core.ParameterSource.DEFAULT
-    }
 
 
 def configured(settings: Settings, model: Loaded, chosen: Mapping[str, Any], selector: str) -> Loaded:
@@ -237,50 +165,6 @@ def configured(settings: Settings, model: Loaded, chosen: Mapping[str, Any], sel
     )
 
 
-def listed(convert: Callable[[str], Any], example: str) -> Callable[..., list[Any] | None]:
-    """The callback of an option whose values are separated by commas."""
-
-    def split(_: click.Context, __: click.Parameter, text: str | None) -> list[Any] | None:
-        try:
-            return None if text is None else [convert(item) for item in text.split(",")]
-        except ValueError:
-            raise click.BadParameter(f"{text!r} is not a list such as {example}") from None
-
-    return split
-
-
-def distinct(*outputs: str | None, called: str = "the outputs") -> None:
-    """Fails if two of the outputs are one file."""
-    named = [os.path.realpath(path) for path in outputs if path is not None]
-    if len(set(named)) < len(named):
-        raise click.UsageError(f"{called} need different files")
-
-
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-text_options = options(
-    click.option(
-        "--lowercase", is_flag=True, help="Put text in lower case, now and whenever the model is used."
-    ),
-    click.option("--tokenize", type=click.Choice(TOKENIZERS), default=TOKENIZERS[0]),
-)
-parallel_arguments = options(click.argument("source", default="-"), click.argument("target", required=False))
-record_options = options(
-    click.option("--field", metavar="NAME", help="The text field of JSON Lines.  [default: text]"),
-    click.option("--format", type=click.Choice(FORMATS), default="auto", help="Plain lines or JSON Lines."),
-)
-function_option = click.option(
-    "--function",
-    multiple=True,
-    metavar="FILE.py:NAME",
-    help="A Python feature of a sentence model; or MODULE:NAME. Repeat it for each.",
-)
-temp_dir_option = click.option("--temp-dir", metavar="DIR", help="Where temporary data goes.")
-memory_options = options(
-    click.option(
-        "--memory", metavar="SIZE", help="Spill to disk past this, as in 2G.  [default: half of what is free]"
-    ),
-    temp_dir_option,
-)
 _shared_options = options(
     click.option("--threads", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]"),
     click.option(
@@ -288,11 +172,19 @@ _shared_options = options(
     ),
     click.option("--encoding", metavar="NAME", help="Encoding of the input.  [default: detected]"),
     click.option("--errors", type=click.Choice(ERRORS), default="strict", help="What to do with bad lines."),
-    click.option(
-        "--max-line", default=TextFile.max_line, metavar="SIZE", show_default=True, help="Longest line."
-    ),
+    click.option("--max-line", default=TextFile.max_line, metavar="SIZE", help="Longest line."),
     click.option("-q", "--quiet", is_flag=True, help="No progress, summary or warnings."),
 )
+
+
+def _with_flags(message: str) -> str:
+    """A class's message, with this command's flags for the options that it surely speaks of."""
+    own = click.get_current_context().command.params
+    flags = {option.name: max(option.opts, key=len) for option in own if isinstance(option, click.Option)}
+    names = r"^\w+(?= must )|(?<![^ ])[a-z]+(?:_[a-z]+)+(?![^ ,;])"
+    return re.sub(
+        names, lambda name: name[0] if os.path.lexists(name[0]) else flags.get(name[0], name[0]), message
+    )
 
 
 def with_settings(function: Callable[..., None]) -> Callable[..., None]:
@@ -303,7 +195,7 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
         settings = Settings(
             **{field.name: values.pop(field.name) for field in fields(Settings) if field.name in values}
         )
-        settings.outputs = click.get_current_context().meta.get(_OUTPUTS, ())
+        settings.outputs = click.get_current_context().meta.get(OUTPUTS, ())
         with settings.display as display, on_progress(display.update), warnings.catch_warnings():
             warnings.simplefilter("always", CorpuscleWarning)
             warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
@@ -311,7 +203,10 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
                 # A cluster has copies to remove, and does its own work in small steps.
                 if settings.scheduler is None:
                     settings.stack.enter_context(ending_promptly(display))
-                function(settings, **values)
+                try:
+                    function(settings, **values)
+                except OptionError as error:
+                    raise OptionError(_with_flags(str(error))) from None
             if settings.unused:
                 display.warn(f"no model has a function called {', '.join(sorted(settings.unused))}")
 

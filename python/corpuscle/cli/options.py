@@ -1,0 +1,129 @@
+"""The options that several commands have, and the means to declare them."""
+
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from corpuscle.io import probe_output
+from corpuscle.io.lines import FORMATS
+from corpuscle.io.output import names_folder
+from corpuscle.options import TOKENIZERS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+#: Where a context lists the files that its command will replace.
+OUTPUTS = "corpuscle.outputs"
+
+
+def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """Several options as one decorator."""
+    return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
+
+
+def model_option(
+    defaults: Mapping[str, Any], name: str, text: str, choices: Sequence[str] = (), default: str | None = None
+) -> Callable[[Command], Command]:
+    """The flag of a model's option `name`: a number or one of `choices`, with its value in `defaults`.
+
+    Where that is left open, `default` tells what happens then.
+    """
+    kind = float if isinstance(defaults[name], float) else int
+    return click.option(
+        f"--{name.replace('_', '-')}",
+        type=click.Choice(choices) if choices else kind,
+        default=defaults[name] if default is None else None,
+        metavar=None if choices else "N" if kind is int else "X",
+        help=text if default is None else f"{text}  [default: {default}]",
+    )
+
+
+def _writable(
+    context: click.Context, _: click.Parameter, path: str | None, folder: bool = False
+) -> str | None:
+    if path is not None and path != "-" and not context.resilient_parsing:
+        if not (folder and names_folder(path)):
+            probe_output(path)
+        elif context.params.get("scheduler") is None:
+            raise click.UsageError(
+                f"{path} is a folder; name a file, or add --scheduler local for a file a shard"
+            )
+        context.meta.setdefault(OUTPUTS, []).append(path)
+    return path
+
+
+def output_option(text: str = "Where to write.", required: bool = False) -> Callable[[Command], Command]:
+    """`-o`. A file that cannot be written is reported before any work."""
+    text = text if required else f"{text}  [default: standard output]"
+    return click.option("-o", "--output", metavar="FILE", required=required, callback=_writable, help=text)
+
+
+def file_option(
+    names: str, text: str, folder: bool = False, default: str = "none"
+) -> Callable[[Command], Command]:
+    """Another file to write, checked as `-o` is. On a cluster it may be a `folder`."""
+    check = functools.partial(_writable, folder=folder)
+    return click.option(*names.split(), metavar="FILE", callback=check, help=f"{text}  [default: {default}]")
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that the user typed."""
+    source = click.get_current_context().get_parameter_source
+    return {
+        name: value for name, value in options.items() if source(name) != click.core.ParameterSource.DEFAULT
+    }
+
+
+def listed(convert: Callable[[str], Any], example: str) -> Callable[..., list[Any] | None]:
+    """The callback of an option whose values are separated by commas."""
+
+    def split(_: click.Context, __: click.Parameter, text: str | None) -> list[Any] | None:
+        try:
+            return None if text is None else [convert(item) for item in text.split(",")]
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not a list such as {example}") from None
+
+    return split
+
+
+def distinct(*outputs: str | None, called: str = "the outputs") -> None:
+    """Fails if two of the outputs are one file."""
+    named = [os.path.realpath(path) for path in outputs if path is not None]
+    if len(set(named)) < len(named):
+        raise click.UsageError(f"{called} need different files")
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+text_options = options(
+    click.option(
+        "--lowercase", is_flag=True, help="Put text in lower case, now and whenever the model is used."
+    ),
+    click.option(
+        "--tokenize",
+        type=click.Choice(TOKENIZERS),
+        default=TOKENIZERS[0],
+        help="What a token is, now and whenever the model is used.",
+    ),
+)
+parallel_arguments = options(click.argument("source", default="-"), click.argument("target", required=False))
+record_options = options(
+    click.option("--field", metavar="NAME", help="The text field of JSON Lines.  [default: text]"),
+    click.option("--format", type=click.Choice(FORMATS), default="auto", help="Plain lines or JSON Lines."),
+)
+function_option = click.option(
+    "--function",
+    multiple=True,
+    metavar="FILE.py:NAME",
+    help="A Python feature of a sentence model; or MODULE:NAME. Repeat it for each.  [default: none]",
+)
+temp_dir_option = click.option(
+    "--temp-dir", metavar="DIR", help="Where temporary data goes.  [default: the system's]"
+)
+memory_options = options(
+    click.option(
+        "--memory", metavar="SIZE", help="Spill to disk past this, as in 2G.  [default: half of what is free]"
+    ),
+    temp_dir_option,
+)
