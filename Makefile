@@ -4,7 +4,7 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 BIN := .venv/bin
 
-.PHONY: demo build test lint format peers
+.PHONY: demo build test lint format peers wheel
 
 demo: build
 	@$(BIN)/python examples/demo.py
@@ -28,6 +28,11 @@ format: build
 	cargo fmt
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
+
+wheel: .venv/ready
+	rm -rf dist
+	$(BIN)/maturin build --release --locked --sdist --out dist
+	$(BIN)/python tests/try_install.py dist
 
 # The packages that some tests and the benchmarks compare with. KenLM needs a C++ compiler.
 # pyctcdecode asks for NumPy 1 but works with NumPy 2.
