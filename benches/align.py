@@ -1,14 +1,14 @@
 """The aligners, beside eflomal and fast_align."""
 
-import gzip
 import sys
-import timeit
+from functools import cache
 from pathlib import Path
 
 import corpuscle
 from corpuscle.align import MODELS
 from corpuscle.metrics import AlignmentErrors
-from measure import CORPUSCLE, command, data_folder, require, run_parts, table
+from measure import Usage, command, fastest, lines, ours, require
+from record import beside, header, row, run_parts
 
 #: Both directions with the options that fast_align's README gives, and then the links of every pair.
 FAST_ALIGN = """
@@ -27,16 +27,18 @@ with open(links, "w") as out:
 Links = list[set[tuple[int, int]]]
 
 
-def lines(name: str) -> list[str]:
-    return gzip.decompress((data_folder() / f"hansards/{name}.gz").read_bytes()).decode().splitlines()
+def hansards(name: str) -> list[str]:
+    return lines(f"hansards/{name}")
 
 
-def corpus(folder: Path, pairs: int | None) -> list[Path]:
+@cache
+def corpus(pairs: int | None) -> list[Path]:
     """The test pairs, the development pairs and some training pairs: each side, and both in one file."""
     sides = [
-        lines(f"test.{own}") + lines(f"dev.{own}") + lines(f"train.{own}")[:pairs] for own in ("fr", "en")
+        hansards(f"test.{own}") + hansards(f"dev.{own}") + hansards(f"train.{own}")[:pairs]
+        for own in ("fr", "en")
     ]
-    paths = [folder / f"{pairs}.{own}" for own in ("fr", "en", "both")]
+    paths = [Path(f"{pairs}.{own}") for own in ("fr", "en", "both")]
     for path, own in zip(paths, [*sides, list(map(" ||| ".join, zip(*sides, strict=True)))], strict=True):
         path.write_text("".join(f"{line}\n" for line in own))
     return paths
@@ -49,58 +51,56 @@ def parse(text: list[str], marks: str = "-") -> Links:
     ]
 
 
-def error_rate(*paths: Path) -> float:
+def error_rate(*paths: str) -> float:
     """Of the links that all these files have."""
-    gold = lines("test.fr-en.gold")
-    each = [parse(path.read_text().splitlines()[: len(gold)]) for path in paths]
+    gold = hansards("test.fr-en.gold")
+    each = [parse(Path(path).read_text().splitlines()[: len(gold)]) for path in paths]
     found = [set.intersection(*own) for own in zip(*each, strict=True)]
     return AlignmentErrors.between(zip(found, parse(gold), parse(gold, "-?"), strict=True)).aer
 
 
-def main(folder: Path) -> None:
-    links, reverse, model = folder / "links", folder / "reverse", folder / "model"
+def align(pairs: int | None, model: str, rounds: int = 1) -> tuple[Usage, float]:
+    train = ("align", "train", *corpus(pairs)[:2], "--model", model, "-o", "model", "--links", "links")
+    return ours(*train, rounds=rounds), error_rate("links")
 
-    def ours(paths: list[Path], name: str, rounds: int = 3) -> tuple[float, float, float]:
-        train = (*CORPUSCLE, "align", "train", *paths[:2], "--model", name, "-o", model, "--links", links)
-        return *min(command(*train) for _ in range(rounds))[:2], error_rate(links)
 
-    def eflomal(paths: list[Path]) -> tuple[float, float, float]:
-        used = command(
-            "eflomal-align", "-s", paths[0], "-t", paths[1], "-f", links, "-r", reverse, "--overwrite"
-        )
-        return *used[:2], error_rate(links, reverse)
+@cache
+def eflomal(pairs: int) -> tuple[Usage, float]:
+    require("eflomal-align")
+    source, target, _ = corpus(pairs)
+    used = command("eflomal-align", "-s", source, "-t", target, "-f", "links", "-r", "reverse", "--overwrite")
+    return used, error_rate("links", "reverse")
 
-    def fast_align(paths: list[Path]) -> tuple[float, float, float]:
-        used = command(sys.executable, "-c", FAST_ALIGN, paths[2], folder / "forward", reverse, links)
-        return *used[:2], error_rate(links)
 
-    usual, whole = corpus(folder, 100_000), corpus(folder, None)
+def fast_align(pairs: int) -> tuple[Usage, float]:
+    used = command(sys.executable, "-c", FAST_ALIGN, corpus(pairs)[2], "forward", "reverse", "links")
+    return used, error_rate("links")
+
+
+def peers() -> None:
+    compare = beside("Peer", "100,000 pairs")
     for name, peer in (("hmm", eflomal), ("diagonal", fast_align)):
-        own, theirs = ours(usual, name), peer(usual)
-        with table(peer.__name__) as row:
-            row(f"`{name}`, 100,000 pairs", own[0], theirs[0], "s")
-            row("Its error rate", own[2], theirs[2], "%")
-    print(
-        "\n| Error rate | 1,000 pairs | 10,000 | 100,000 | All | Time for all | Memory |\n|---"
-        + "|---" * 6
-        + "|"
-    )
-    sizes = [corpus(folder, 1000), corpus(folder, 10_000), usual]
+        own, theirs = align(100_000, name, 3), peer(100_000)
+        compare(f"`{name}` and {peer.__name__}: time", own[0].seconds, theirs[0].seconds, "s")
+        compare("Alignment error rate", own[1], theirs[1], "%")
+
+
+def sizes() -> None:
+    header("Error rate, %", "1,000 pairs", "10,000", "100,000", "All", "Time for all", "Memory")
     for name in MODELS:
-        rates, (seconds, memory, rate) = [ours(own, name, 1)[2] for own in sizes], ours(whole, name, 1)
-        print(
-            f"| `{name}` | {' | '.join(f'{own:.1f}' for own in (*rates, rate))} | "
-            f"{seconds:.1f} s | {memory:.0f} MB |"
+        found = [align(pairs, name) for pairs in (1000, 10_000, 100_000, None)]
+        whole = found[-1][0]
+        row(
+            f"`{name}`",
+            *(f"{own:.1f}" for _, own in found),
+            f"{whole.seconds:.1f} s",
+            f"{whole.resident:.0f} MB",
         )
-    print(f"| eflomal | {' | '.join(f'{eflomal(own)[2]:.1f}' for own in sizes[:2])} | | | | |")
-    aligner, pairs = (
-        corpuscle.Aligner().fit(*whole[:2]),
-        list(zip(lines("test.fr"), lines("test.en"), strict=True)),
-    )
-    seconds = min(timeit.repeat(lambda: [aligner.align(*pair) for pair in pairs], number=1, repeat=5))
-    print(f"\nOne call of align: {seconds / len(pairs) * 1e6:.0f} microseconds")
+    row("eflomal", *(f"{eflomal(pairs)[1]:.1f}" for pairs in (1000, 10_000, 100_000)), "", "", "")
+    aligner, test = corpuscle.load("model"), list(zip(hansards("test.fr"), hansards("test.en"), strict=True))
+    seconds = fastest(5, each=lambda: [aligner.align(*pair) for pair in test])["each"]
+    print(f"\nOne call of `align` from Python takes {seconds / len(test) * 1e6:.0f} µs.")
 
 
 if __name__ == "__main__":
-    require("eflomal-align")
-    run_parts(main)
+    run_parts(peers, sizes)

@@ -1,19 +1,18 @@
-"""Classifiers beside LIBLINEAR and fastText. `docs/benchmarks.md` gives the method and the set-up."""
+"""Classifiers beside LIBLINEAR and fastText."""
 
-import gzip
+import multiprocessing
 import os
 import random
 import re
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import corpuscle
-from measure import data_folder, fastest, machine
+from measure import fastest, lines
+from record import beside, header, row, run_parts
 
 Predict = Callable[[list[str]], list[str]]
 Labelled = tuple[list[str], list[str]]
@@ -23,8 +22,7 @@ STRENGTH = 0.002
 
 
 def read(name: str, split: str) -> Labelled:
-    with gzip.open(data_folder() / name / f"{split}.tsv.gz", "rt", encoding="utf-8", newline="\n") as file:
-        rows = [line.rstrip("\n").split("\t", 1) for line in file]
+    rows = [line.split("\t", 1) for line in lines(f"{name}/{split}.tsv")]
     return [text for _, text in rows], [label for label, _ in rows]
 
 
@@ -75,8 +73,14 @@ TOOLS: dict[str, Callable[[list[str], list[str]], Predict]] = {
 }
 
 
-def compare(name: str, tool: str) -> None:
-    """Prints one row. Each runs in a process of its own, for the sake of its memory."""
+class Result(NamedTuple):
+    accuracy: float
+    seconds: float
+    peak: float
+    speed: float
+
+
+def measured(name: str, tool: str) -> Result:
     (texts, labels), trained = read(name, "train"), []
     seconds = fastest(1, train=lambda: trained.append(TOOLS[tool](texts, labels)))["train"]
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
@@ -84,17 +88,31 @@ def compare(name: str, tool: str) -> None:
         seconds = min(seconds, fastest(2, train=lambda: TOOLS[tool](texts, labels))["train"])
     texts, labels = read(name, "test")
     accuracy = 100 * sum(a == b for a, b in zip(trained[0](texts), labels, strict=True)) / len(labels)
-    speed = len(texts) / fastest(3, predict=lambda: trained[0](texts))["predict"]
-    print(f"| {name} | {tool} | {accuracy:.2f}% | {seconds:.2f} s | {peak:,.0f} MB | {speed:,.0f} |")
+    return Result(
+        accuracy, seconds, peak, len(texts) / fastest(3, predict=lambda: trained[0](texts))["predict"]
+    )
 
 
-def main() -> None:
-    print(f"{machine()}\n\n| Data | Tool | Accuracy | Training | Peak memory | Texts/s, one core |")
-    print("|---|---|---|---|---|---|", flush=True)
-    for name in ("banking77", "newsgroups"):
-        for tool in TOOLS:
-            subprocess.run([sys.executable, __file__, name, tool], check=True)
+def tools() -> None:
+    header("Data", "Tool", "Accuracy", "Training", "Peak memory", "Texts/s, one core")
+    found: dict[str, list[Result]] = {"banking77": [], "newsgroups": []}
+    for name, tool in ((name, tool) for name in found for tool in TOOLS):
+        # Each has a process of its own, for the sake of its memory.
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            found[name].append(own := pool.apply(measured, (name, tool)))
+        row(
+            name,
+            tool,
+            f"{own.accuracy:.2f}%",
+            f"{own.seconds:.2f} s",
+            f"{own.peak:,.0f} MB",
+            f"{own.speed:,.0f}",
+        )
+    compare = beside("The faster peer")
+    for name, (fixed, _, *peers) in found.items():
+        compare(f"{name}: training", fixed.seconds, min(own.seconds for own in peers), "s")
+        compare(f"{name}: labelling, one core", fixed.speed, max(own.speed for own in peers), "texts/s")
 
 
 if __name__ == "__main__":
-    compare(*sys.argv[1:]) if sys.argv[1:] else main()
+    run_parts(tools)

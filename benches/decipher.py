@@ -1,9 +1,5 @@
-"""Decipherment: its cost, its BLEU by round beside supervised systems, and its speed beside full EM.
+"""Decipherment: its cost, its BLEU by round beside supervised systems, and its speed beside full EM."""
 
-Give the names of some parts to run only those.
-"""
-
-import gzip
 import time
 from collections import Counter
 from pathlib import Path
@@ -11,7 +7,8 @@ from statistics import mean
 from typing import Any
 
 import corpuscle
-from measure import CORPUSCLE, command, data_folder, run_parts
+from measure import data, lines, ours
+from record import header, row, run_parts
 
 SEEDS = range(3)
 #: Plain EM for the passes of one round of the paper, in which each word may have any translation.
@@ -26,27 +23,25 @@ SMALL: dict[str, dict[str, Any]] = {
 
 
 def file(name: str) -> Path:
-    return data_folder() / f"tatoeba/{name}.gz"
+    return data(f"tatoeba/{name}")
 
 
-def lines(name: str) -> list[str]:
-    return gzip.decompress(file(name).read_bytes()).decode().splitlines()
-
-
-def speed(folder: Path) -> None:
-    train = (*CORPUSCLE, "decipher", "train", file("mono.es"), file("mono.en"), "-o", folder / "m")
-    print("\n| | Seconds | Peak memory | Rounds | BLEU |\n|---|---|---|---|---|")
+def speed() -> None:
+    header("", "Time", "Peak memory", "Rounds", "BLEU")
     for flags in ((), ("--seed-identical",)):
-        used, model = command(*train, *flags), corpuscle.load(folder / "m")
-        scores = (
-            f"{len(model.log_likelihoods_)} | {model.evaluate(file('test.es'), file('test.en')).bleu:.2f}"
-        )
-        print(
-            f"| {''.join(flags) or 'The default'} | {used.seconds:.0f} | {used.resident:,.0f} MB | {scores} |"
+        used = ours("decipher", "train", file("mono.es"), file("mono.en"), "-o", "model", *flags)
+        model, name = corpuscle.load("model"), f"`{flags[0]}`" if flags else "The default"
+        bleu = model.evaluate(file("test.es"), file("test.en")).bleu
+        row(
+            name,
+            f"{used.seconds:.0f} s",
+            f"{used.resident:,.0f} MB",
+            len(model.log_likelihoods_),
+            f"{bleu:.2f}",
         )
 
 
-def rounds(_: Path) -> None:
+def rounds() -> None:
     def scores(model: corpuscle.Decipherer) -> tuple[float, ...]:
         precision = model.evaluate_lexicon(file("dict.es-en.tsv"), words=1000)
         return (
@@ -59,10 +54,10 @@ def rounds(_: Path) -> None:
         [scores(own) for own in corpuscle.Decipherer(seed=seed).fit_rounds(file("mono.es"), file("mono.en"))]
         for seed in SEEDS
     ]
-    print("\n| Round | Log-likelihood | BLEU | Precision at 1 | At 5 |\n|---|---|---|---|---|")
+    header("Round", "Log-likelihood", "BLEU", "Precision at 1", "At 5")
     for at in range(max(map(len, runs))):
         columns = zip(*(own[: at + 1][-1] for own in runs), strict=True)
-        print(f"| {at + 1} | {' | '.join(f'{mean(own):.2f}' for own in columns)} |")
+        row(at + 1, *(f"{mean(own):.2f}" for own in columns))
     systems: dict[str, dict[str, Any]] = {"word by word": {"max_phrase": 1, "lexicons": ()}, "by phrases": {}}
     for name, options in systems.items():
         bleu = mean(
@@ -72,27 +67,30 @@ def rounds(_: Path) -> None:
             .bleu
             for seed in SEEDS
         )
-        print(f"| Supervised, {name} | | {bleu:.2f} | | |", flush=True)
+        row(f"Supervised, {name}", "", f"{bleu:.2f}", "", "")
 
 
-def small(_: Path) -> None:
+def small() -> None:
     """Only the sentences that keep to the 500 commonest words of their language."""
-    texts = [lines("mono.es"), lines("mono.en")]
+    texts = [lines("tatoeba/mono.es"), lines("tatoeba/mono.en")]
     words = [{word for word, _ in Counter(" ".join(text).split()).most_common(500)} for text in texts]
     texts = [
         [line for line in text if own.issuperset(line.split())]
         for text, own in zip(texts, words, strict=True)
     ]
-    pairs = zip(lines("test.es"), lines("test.en"), strict=True)
+    pairs = zip(lines("tatoeba/test.es"), lines("tatoeba/test.en"), strict=True)
     test = list(zip(*(pair for pair in pairs if words[0].issuperset(pair[0].split())), strict=True))
-    print(f"\n{len(texts[0]):,} and {len(texts[1]):,} sentences, and {len(test[0])} to test on")
-    print("\n| | Seconds | Times as fast | BLEU | Precision at 1 |\n|---|---|---|---|---|")
+    print(
+        f"\nThere are {len(texts[0]):,} and {len(texts[1]):,} sentences to train on, "
+        f"and {len(test[0])} to test on."
+    )
+    header("", "Time", "Times as fast", "BLEU", "Precision at 1")
     times = []
     for name, options in SMALL.items():
         start, model = time.perf_counter(), corpuscle.Decipherer(**options).fit(*texts)
         times.append(time.perf_counter() - start)
-        scores = f"{model.evaluate(*test).bleu:.2f} | {model.evaluate_lexicon(file('dict.es-en.tsv'))[0]:.1f}"
-        print(f"| {name} | {times[-1]:.1f} | {times[0] / times[-1]:.1f} | {scores} |", flush=True)
+        bleu, precision = model.evaluate(*test).bleu, model.evaluate_lexicon(file("dict.es-en.tsv"))[0]
+        row(name, f"{times[-1]:.1f} s", f"{times[0] / times[-1]:.1f}", f"{bleu:.2f}", f"{precision:.1f}")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import re
 import time
 from collections import Counter
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import pycrfsuite
@@ -12,7 +13,8 @@ from rapidfuzz.distance import Indel
 import corpuscle
 from corpuscle.jobs import running
 from corpuscle.metrics import TokenErrors
-from measure import CORPUSCLE, command, data_folder, fastest, gzip_lines, run_parts, table
+from measure import data, fastest, lines, ours
+from record import beside, header, row, run_parts
 
 SETS = ("reports", "disfluency", "earnings", "earnings-edited")
 METHODS = ("joint", "rules")
@@ -25,7 +27,11 @@ LABELS, PASSES = 28, 10
 
 
 def files(name: str, part: str) -> tuple[Path, Path]:
-    return data_folder() / f"{name}/{part}.src.gz", data_folder() / f"{name}/{part}.tgt.gz"
+    return data(f"{name}/{part}.src"), data(f"{name}/{part}.tgt")
+
+
+def reports(part: str) -> tuple[list[str], list[str]]:
+    return lines(f"reports/{part}.src"), lines(f"reports/{part}.tgt")
 
 
 def features(words: list[str]) -> list[list[str]]:
@@ -72,41 +78,25 @@ def apply(words: list[str], found: list[str]) -> str:
     return "".join(CASES[case](word) + (gap or " ") for word, case, gap in kept)
 
 
-def speed(folder: Path) -> None:
+def speed() -> None:
     """Training and editing on `reports`."""
-    train, (spoken, wanted) = files("reports", "train"), map(gzip_lines, files("reports", "test"))
+    spoken, wanted = reports("test")
     sequences = [
-        (said.split(), labels(said.split(), text)) for said, text in zip(*map(gzip_lines, train), strict=True)
+        (said.split(), labels(said.split(), text)) for said, text in zip(*reports("train"), strict=True)
     ]
     common = dict(Counter(label for _, own in sequences for label in own).most_common(LABELS))
     trainer = pycrfsuite.Trainer("ap", {"max_iterations": PASSES}, verbose=False)
     for words, own in sequences:
         trainer.append(features(words), [label if label in common else "lower| " for label in own])
     start = time.perf_counter()
-    trainer.train(str(folder / "peer"))
+    trainer.train("peer")
     seconds = time.perf_counter() - start
     del trainer, sequences
 
-    usage = {
-        method: command(
-            *CORPUSCLE,
-            "edit",
-            "train",
-            *train,
-            "--dev",
-            *files("reports", "dev"),
-            "--method",
-            method,
-            "-o",
-            folder / method,
-        )
-        for method in METHODS
-    }
-    models, tagger = (
-        {method: corpuscle.load(folder / method, threads=1) for method in METHODS},
-        pycrfsuite.Tagger(),
-    )
-    tagger.open(str(folder / "peer"))
+    train = ("edit", "train", *files("reports", "train"), "--dev", *files("reports", "dev"))
+    usage = {method: ours(*train, "--method", method, "-o", method) for method in METHODS}
+    models, tagger = {method: corpuscle.load(method, threads=1) for method in METHODS}, pycrfsuite.Tagger()
+    tagger.open("peer")
     split = [said.split() for said in spoken]
     ready, thousands = list(map(features, split)), sum(map(len, split)) / 1e3
 
@@ -117,78 +107,60 @@ def speed(folder: Path) -> None:
         7,
         peer=peer,
         bare=lambda: [tagger.tag(own) for own in ready],
-        both=partial(corpuscle.load(folder / "joint").edit_batch, spoken),
+        both=partial(corpuscle.load("joint").edit_batch, spoken),
         **{method: partial(model.edit_batch, spoken) for method, model in models.items()},
     )
     rate = {name: thousands / own for name, own in best.items()}
-    with table("CRFsuite") as row:
-        for method in METHODS:
-            row(
-                f"Training `{method}`, in {usage[method].resident:,.0f} MB",
-                usage[method].seconds,
-                seconds,
-                "s",
-            )
-        for method in METHODS:
-            row(f"Editing with `{method}`, one core", rate[method], rate["peer"], "k words/s")
-        row("`joint`, against the peer with its features ready", rate["joint"], rate["bare"], "k words/s")
-        row("`joint`, two cores", rate["both"], rate["peer"], "k words/s")
-        with running() as job:
-            theirs = TokenErrors.between(peer(), tuple(wanted), job)[0].token_error_rate
-        row("Token errors of `joint`", models["joint"].evaluate(spoken, wanted).token_error_rate, theirs, "%")
+    compare = beside("CRFsuite")
+    for method, used in usage.items():
+        compare(f"Training `{method}`, in {used.resident:,.0f} MB", used.seconds, seconds, "s")
+    for method in METHODS:
+        compare(f"Editing with `{method}`, one core", rate[method], rate["peer"], "k words/s")
+    compare("`joint`, against the peer with its features ready", rate["joint"], rate["bare"], "k words/s")
+    compare("`joint`, two cores", rate["both"], rate["peer"], "k words/s")
+    with running() as job:
+        theirs = TokenErrors.between(peer(), tuple(wanted), job)[0].token_error_rate
+    compare("Token errors of `joint`", models["joint"].evaluate(spoken, wanted).token_error_rate, theirs, "%")
 
 
-def length(folder: Path) -> None:
+def length() -> None:
     """The first 200,000 words of `reports`, as documents of several lengths."""
-    spoken, written = (gzip_lines(path)[:384] for path in files("reports", "train"))
-    print("\n| Words in a document | Training | Peak memory | Editing | Peak memory |\n|---|---|---|---|---|")
+    spoken, written = (own[:384] for own in reports("train"))
+    header("Words in a document", "Training", "Peak memory", "Editing", "Peak memory")
     for joined in (1, 48, 384):
         for name, texts, between in (("spoken", spoken, " "), ("written", written, " <nl> <nl> ")):
             documents = (
                 between.join(texts[start : start + joined]) for start in range(0, len(texts), joined)
             )
-            (folder / name).write_text("".join(f"{own}\n" for own in documents), "utf-8")
-        training = command(
-            *CORPUSCLE,
-            "edit",
-            "train",
-            folder / "spoken",
-            folder / "written",
-            "-o",
-            folder / "long",
-            "--threads",
-            1,
-        )
-        editing = command(*CORPUSCLE, "edit", "run", folder / "long", folder / "spoken", "--threads", 1)
+            Path(name).write_text("".join(f"{own}\n" for own in documents), "utf-8")
+        training = ours("edit", "train", "spoken", "written", "-o", "long", "--threads", 1)
+        editing = ours("edit", "run", "long", "spoken", "--threads", 1)
         words = sum(len(own.split()) for own in spoken) * joined / len(spoken)
-        cells = " | ".join(f"{own.seconds:.2f} s | {own.resident:,.0f} MB" for own in (training, editing))
-        print(f"| {words:,.0f} | {cells} |")
+        cells = ((f"{own.seconds:.2f} s", f"{own.resident:,.0f} MB") for own in (training, editing))
+        row(f"{words:,.0f}", *chain.from_iterable(cells))
 
 
-def accuracy(_: Path) -> None:
+def accuracy() -> None:
     """Both methods on each test set, and with speakers where the training set knows some."""
-    print(
-        "\n| Data | Method | Unedited | Token errors | With speakers | Punctuation P / R | Headings P / R |"
+    header(
+        "Data", "Method", "Unedited", "Token errors", "With speakers", "Punctuation P / R", "Headings P / R"
     )
-    print("|---|---|---|---|---|---|---|")
     for name, method in ((name, method) for name in SETS for method in METHODS):
         kind = {"reports": "specialty", "disfluency": "speaker"}.get(name)
         names = {
-            part: [own.partition("|")[0] for own in gzip_lines(data_folder() / f"{name}/{part}.{kind}.gz")]
-            if kind
-            else None
+            part: [own.partition("|")[0] for own in lines(f"{name}/{part}.{kind}")] if kind else None
             for part in ("train", "dev", "test")
         }
         dev = (*files(name, "dev"), names["dev"] if method == "joint" else None)
         editor = corpuscle.Editor(method).fit(*files(name, "train"), names["train"], dev=dev)
         edited, unedited = editor.evaluate(*files(name, "test"))
         mixed = f"{editor.evaluate(*files(name, 'test'), names['test']).token_error_rate:.2f}" if kind else ""
-        shares = " | ".join(
+        shares = (
             f"{own.precision:.1f} / {own.recall:.1f}" if own.count > 100 else ""
             for own in (edited.punctuation, edited.headings)
         )
-        rates = f"{unedited.token_error_rate:.2f} | {edited.token_error_rate:.2f}"
-        print(f"| `{name}` | `{method}` | {rates} | {mixed} | {shares} |", flush=True)
+        rates = (f"{own.token_error_rate:.2f}" for own in (unedited, edited))
+        row(f"`{name}`" + " (synthetic)" * (name == "reports"), f"`{method}`", *rates, mixed, *shares)
 
 
 if __name__ == "__main__":

@@ -10,15 +10,18 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from measure import CORPUSCLE, Usage, command, data_folder, gzip_lines, run_parts
+from measure import CORPUSCLE, Usage, command, lines
+from record import header, row, run_parts
 
 #: The commands, in order. `@` marks a file that grows, `=` one that does not, and `%` a model.
-COMMANDS = [
+NGRAMS = [
     "lm train @lm-large/train.txt -o %ngram",
     "lm run %ngram @lm-large/train.txt",
     "lm train @lm-small/train.txt --order 3 -o %small",
     "lm prune %small --threshold 1e-7 -o %pruned",
     "lm compile %small --layout compact -o %compact",
+]
+OTHERS = [
     "lm train @lm-small/train.txt --kind class -o %class",
     "lm train @lm-small/train.txt --kind maxent -o %maxent",
     "lm train @lm-small/train.txt --kind sentence -o %sentence",
@@ -45,6 +48,8 @@ COMMANDS = [
     "decipher run %decipherer @multi30k/val.fr",
     "edit train @reports/train.src @reports/train.tgt -o %editor",
     "edit run %editor @reports/test.src",
+]
+EVENTS = [
     "trends train @headlines/headlines.tsv -o %trends",
     "trends run %trends",
 ]
@@ -54,8 +59,8 @@ _WORD = re.compile(r"[A-Za-z]{4,}|[一-龥]")
 def copies(name: str, times: int) -> Iterator[str]:
     """The lines of a file, so many times. Each further copy renames a fifth of the words, so that it has
     new words and n-grams as more text would."""
-    lines = gzip_lines(data_folder() / f"{name}.gz")
-    yield from lines
+    text = lines(name)
+    yield from text
     # The one cell that holds words.
     separator, cell = (" ", 0) if "conll2000" in name else ("\t", 1 if name.endswith("conllu") else -1)
     for copy in range(1, times):
@@ -65,19 +70,19 @@ def copies(name: str, times: int) -> Iterator[str]:
                 return word[0]
             return word[0] + chr(97 + copy) if word[0].isascii() else chr(ord(word[0]) ^ copy)
 
-        for line in lines:
+        for line in text:
             cells = line.split(separator)
             if len(cells) > cell:
                 cells[cell] = _WORD.sub(rename, cells[cell])
             yield f"{copy}-" * name.startswith("nbest") + separator.join(cells)
 
 
-def arguments(line: str, folder: Path, times: int) -> list[str]:
-    """A command of `COMMANDS`, with its files made."""
+def arguments(line: str, times: int) -> list[str]:
+    """One of the commands, with its files made."""
     found = []
     for word in line.split():
         mark, name = word[0], word[1:]
-        path = folder / f"{times}-{name.replace('/', '-')}"
+        path = Path(f"{times}-{name.replace('/', '-')}")
         if mark in "@=" and not path.exists():
             with path.open("w", encoding="utf-8") as file:
                 file.writelines(f"{own}\n" for own in copies(name, times if mark == "@" else 1))
@@ -86,30 +91,48 @@ def arguments(line: str, folder: Path, times: int) -> list[str]:
 
 
 @cache
-def usage(line: str, folder: Path, times: int) -> Usage:
-    return command(*arguments(line, folder, times))
+def usage(line: str, times: int) -> Usage:
+    """Runs a command once, after those that make its models."""
+    for other in (*NGRAMS, *OTHERS, *EVENTS):
+        if other != line and any(model in line.split() for model in re.findall(r"-o (%\w+)", other)):
+            usage(other, times)
+    return command(*arguments(line, times))
 
 
 def label(line: str) -> str:
     return "`" + " ".join(line.split()[:2] + re.findall(r"--kind \w+|--order \d", line)) + "`"
 
 
-def tenfold(folder: Path) -> None:
-    print("\n| | Time | Tenfold | Ratio | Memory | Tenfold | Ratio |\n|---|---|---|---|---|---|---|")
-    for line in COMMANDS:
-        one, ten = (usage(line, folder, times) for times in (1, 10))
-        print(
-            f"| {label(line)} | {one.seconds:.1f} s | {ten.seconds:.1f} s | {ten.seconds / one.seconds:.1f} "
-            f"| {one.private:,.0f} MB | {ten.private:,.0f} MB | {ten.private / one.private:.1f} |",
-            flush=True,
+def tenfold(commands: list[str]) -> None:
+    header("", "Time", "Tenfold", "Ratio", "Memory", "Tenfold", "Ratio")
+    for line in commands:
+        one, ten = (usage(line, times) for times in (1, 10))
+        times = f"{one.seconds:.1f} s", f"{ten.seconds:.1f} s", f"{ten.seconds / one.seconds:.1f}"
+        row(
+            label(line),
+            *times,
+            f"{one.private:,.0f} MB",
+            f"{ten.private:,.0f} MB",
+            f"{ten.private / one.private:.1f}",
         )
 
 
-def interrupt(folder: Path) -> None:
-    print("\n| | The longest of three waits after Ctrl-C |\n|---|---|")
-    for line in COMMANDS:
-        own, waits = arguments(line, folder, 1), []
-        whole = usage(line, folder, 1).seconds
+def ngrams() -> None:
+    tenfold(NGRAMS)
+
+
+def others() -> None:
+    tenfold(OTHERS)
+
+
+def events() -> None:
+    tenfold(EVENTS)
+
+
+def interrupt() -> None:
+    waits = []
+    for line in (*NGRAMS, *OTHERS, *EVENTS):
+        whole, own = usage(line, 1).seconds, arguments(line, 1)
         for share in (0.15, 0.4, 0.7):
             with subprocess.Popen(
                 own,
@@ -122,9 +145,10 @@ def interrupt(folder: Path) -> None:
                 process.send_signal(signal.SIGINT)
                 if process.wait() not in (0, 130, -signal.SIGINT):
                     sys.exit(f"failed: {line}")
-                waits.append(time.perf_counter() - start)
-        print(f"| {label(line)} | {max(waits):.2f} s |", flush=True)
+                waits.append((time.perf_counter() - start, label(line)))
+    longest, name = max(waits)
+    print(f"\nThe longest of {len(waits)} waits is {longest:.2f} s, in {name}.")
 
 
 if __name__ == "__main__":
-    run_parts(tenfold, interrupt)
+    run_parts(ngrams, others, events, interrupt)

@@ -1,101 +1,103 @@
-"""N-gram models beside KenLM. `docs/benchmarks.md` gives the method and the set-up."""
+"""N-gram models beside KenLM."""
 
-import gzip
-import os
-import tempfile
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 import corpuscle
-from measure import CORPUSCLE, command, data_folder, fastest, machine, require, table
+from measure import Usage, command, fastest, lines, ours, plain, require
+from record import beside, header, row, run_parts
 
-LM = (*CORPUSCLE, "lm")
 
-
-def tokens(lines: list[str]) -> float:
+def tokens(text: list[str]) -> float:
     """Millions of tokens, with one `</s>` for each line."""
-    return sum(len(line.split()) + 1 for line in lines) / 1e6
+    return sum(len(line.split()) + 1 for line in text) / 1e6
 
 
 def megabytes(name: str) -> float:
     return Path(name).stat().st_size / 1e6
 
 
-def building() -> None:
-    estimate = command("lmplz", "-o", 5, "-S", "2G", "-T", ".", "--text", "train", "--arpa", "arpa")
-    convert = min(command("build_binary", "arpa", "probing") for _ in range(2))
+@cache
+def train_ours() -> Usage:
+    used = ours("lm", "train", plain("lm-large/train.txt"), "-o", "fast", rounds=3)
+    ours("lm", "compile", "fast", "-o", "compact", "--layout", "compact")
+    return used
+
+
+@cache
+def train_theirs() -> tuple[Usage, Usage]:
+    require("lmplz", "build_binary")
+    text = plain("lm-large/train.txt")
+    estimate = command("lmplz", "-o", 5, "-S", "2G", "-T", ".", "--text", text, "--arpa", "arpa")
     command("build_binary", "-q", 8, "-b", 8, "-a", 22, "-T", "./", "trie", "arpa", "trie")
-    train = min(command(*LM, "train", "train", "-o", "fast") for _ in range(3))
-    spilled = command(*LM, "train", "train", "-o", "other", "--memory", "300M", "--temp-dir", ".")
-    read = min(command(*LM, "compile", "arpa", "-o", "other") for _ in range(3))
-    command(*LM, "compile", "fast", "-o", "compact", "--layout", "compact")
+    return estimate, min(command("build_binary", "arpa", "probing") for _ in range(2))
+
+
+def building() -> None:
+    (estimate, convert), train = train_theirs(), train_ours()
+    spilled = ours(
+        "lm", "train", plain("lm-large/train.txt"), "-o", "other", "--memory", "300M", "--temp-dir", "."
+    )
+    read = ours("lm", "compile", "arpa", "-o", "other", rounds=3)
     theirs, peak = estimate.seconds + convert.seconds, max(estimate.resident, convert.resident)
-    with table("KenLM") as row:
-        row("Text to a usable model", train.seconds, theirs, "s")
-        row("Its peak memory", train.resident, peak, "MB")
-        row("The same with `--memory 300M`", spilled.seconds, theirs, "s")
-        row("Its peak memory, without mapped files", spilled.private, peak, "MB")
-        row("ARPA file to a usable model", read.seconds, convert.seconds, "s")
-        row("Its peak memory", read.resident, convert.resident, "MB")
-        row("Size: fast layout, probing", megabytes("fast"), megabytes("probing"), "MB")
-        row("Size: compact layout, 8-bit trie", megabytes("compact"), megabytes("trie"), "MB")
+    compare = beside("KenLM")
+    compare("Text to a usable model", train.seconds, theirs, "s")
+    compare("Peak memory in training", train.resident, peak, "MB")
+    compare("The same with `--memory 300M`", spilled.seconds, theirs, "s")
+    compare("Its peak memory, without mapped files", spilled.private, peak, "MB")
+    compare("ARPA file to a usable model", read.seconds, convert.seconds, "s")
+    compare("Peak memory in reading", read.resident, convert.resident, "MB")
+    compare("Size: fast layout, probing", megabytes("fast"), megabytes("probing"), "MB")
+    compare("Size: compact layout, 8-bit trie", megabytes("compact"), megabytes("trie"), "MB")
 
 
-def scoring(layout: str, structure: str) -> None:
-    test = Path("test").read_text(encoding="utf-8").splitlines()
-    lines = Path("valid").read_text(encoding="utf-8").splitlines() + test
+def score_with(layout: str, structure: str) -> None:
+    test = lines("lm-large/test.txt")
+    text = lines("lm-large/valid.txt") + test
     one, two = corpuscle.load(layout, threads=1), corpuscle.load(layout, threads=2)
     theirs = import_module("kenlm").Model(structure)
     seconds = fastest(
         25,
-        theirs=lambda: [theirs.score(line) for line in lines],
-        single=lambda: [one.score(line) for line in lines],
-        one=lambda: one.score_batch(lines),
-        two=lambda: two.score_batch(lines),
+        theirs=lambda: [theirs.score(line) for line in text],
+        single=lambda: [one.score(line) for line in text],
+        one=lambda: one.score_batch(text),
+        two=lambda: two.score_batch(text),
     )
-    speed = {name: tokens(lines) / value for name, value in seconds.items()}
-    with table(f"KenLM {structure}") as row:
-        for name, key in (
-            ("`score_batch`, one core", "one"),
-            ("`score_batch`, two cores", "two"),
-            ("`score` in a loop", "single"),
-        ):
-            row(f"{layout}: {name}", speed[key], speed["theirs"], "M tokens/s")
-        perplexity = 10 ** (-sum(map(theirs.score, test)) / tokens(test) / 1e6)
-        row(f"{layout}: perplexity", one.evaluate(test).perplexity, perplexity, "")
+    speed = {name: tokens(text) / value for name, value in seconds.items()}
+    compare = beside(f"KenLM {structure}")
+    for name, key in (
+        ("`score_batch`, one core", "one"),
+        ("`score_batch`, two cores", "two"),
+        ("`score` in a loop", "single"),
+    ):
+        compare(f"{layout}: {name}", speed[key], speed["theirs"], "M tokens/s")
+    perplexity = 10 ** (-sum(map(theirs.score, test)) / tokens(test) / 1e6)
+    compare(f"{layout}: perplexity", one.evaluate(test).perplexity, perplexity, "")
+
+
+def scoring() -> None:
+    train_theirs()
+    train_ours()
+    score_with("fast", "probing")
+    score_with("compact", "trie")
 
 
 def streaming() -> None:
     """The commands, with their start-up, against `score_batch` on the same lines in memory."""
-    text = (Path("valid").read_bytes() + Path("test").read_bytes()) * 250
-    Path("long").write_bytes(text)
-    lines, model = text.decode().splitlines(), corpuscle.load("fast")
-    size = tokens(lines)
-    batch = fastest(3, batch=lambda: model.score_batch(lines))["batch"]
-    print(f"\n| {size:.0f} M tokens | M tokens/s | Of `score_batch` | Memory without the model |")
-    print("|---|---|---|---|")
-    print(f"| `score_batch` | {size / batch:.1f} | | |")
+    train_ours()
+    whole = (plain("lm-large/valid.txt").read_bytes() + plain("lm-large/test.txt").read_bytes()) * 250
+    Path("long").write_bytes(whole)
+    text, model = whole.decode().splitlines(), corpuscle.load("fast")
+    size, batch = tokens(text), fastest(3, batch=lambda: model.score_batch(text))["batch"]
+    header(f"{size:.0f} M tokens", "M tokens/s", "Of `score_batch`", "Memory without the model")
+    row("`score_batch`", f"{size / batch:.1f}", "", "")
     for verb, *options in (["run"], ["filter", "--max-perplexity", "200"], ["filter", "--keep", "0.5"]):
-        used = min(command(*LM, verb, "fast", "long", *options) for _ in range(3))
-        name = " ".join(["lm", verb, *options])
-        print(
-            f"| `{name}` | {size / used.seconds:.1f} | {batch / used.seconds:.0%} | {used.private:.0f} MB |"
+        used, name = ours("lm", verb, "fast", "long", *options, rounds=3), " ".join(["lm", verb, *options])
+        row(
+            f"`{name}`", f"{size / used.seconds:.1f}", f"{batch / used.seconds:.0%}", f"{used.private:.0f} MB"
         )
 
 
-def main() -> None:
-    require("lmplz", "build_binary")
-    data = data_folder().resolve() / "lm-large"
-    print(machine())
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        for split in ("train", "valid", "test"):
-            Path(split).write_bytes(gzip.decompress((data / f"{split}.txt.gz").read_bytes()))
-        building()
-        scoring("fast", "probing")
-        scoring("compact", "trie")
-        streaming()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(building, scoring, streaming)

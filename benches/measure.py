@@ -1,20 +1,16 @@
-"""What the benchmarks share: the data folder, timing, memory and the table."""
+"""What the benchmarks share: the data, timing and memory."""
 
 import gzip
 import os
-import platform
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
-
-from corpuscle import CorpuscleWarning
 
 CORPUSCLE = (sys.executable, "-m", "corpuscle")
 
@@ -29,14 +25,29 @@ class Usage(NamedTuple):
     private: float
 
 
+@cache
 def data_folder() -> Path:
     """The folder that `CORPUSCLE_DATA` names."""
-    return Path(os.environ.get("CORPUSCLE_DATA") or sys.exit("set CORPUSCLE_DATA; see docs/benchmarks.md"))
+    named = os.environ.get("CORPUSCLE_DATA") or sys.exit("set CORPUSCLE_DATA; see docs/benchmarks.md")
+    return Path(named).resolve()
 
 
-def gzip_lines(path: Path) -> list[str]:
-    """The lines of a compressed file, which only LF ends."""
-    return gzip.decompress(path.read_bytes()).decode().split("\n")[:-1]
+def data(name: str) -> Path:
+    """The compressed file of this name in that folder."""
+    return data_folder() / f"{name}.gz"
+
+
+def lines(name: str) -> list[str]:
+    """Its lines, which only LF ends."""
+    return gzip.decompress(data(name).read_bytes()).decode().split("\n")[:-1]
+
+
+def plain(name: str, times: int = 1) -> Path:
+    """Its text so many times over, in the current folder."""
+    path = Path(f"{times}-{name.replace('/', '-')}").resolve()
+    if not path.exists():
+        path.write_bytes(gzip.decompress(data(name).read_bytes()) * times)
+    return path
 
 
 def require(*programs: str) -> None:
@@ -63,6 +74,22 @@ def command(*arguments: object) -> Usage:
     return Usage(time.perf_counter() - start, peaks["VmHWM"] * 1024 / 1e6, peaks["RssAnon"] * 1024 / 1e6)
 
 
+def ours(*arguments: object, rounds: int = 1) -> Usage:
+    """The quickest of some runs of a Corpuscle command."""
+    return min(command(*CORPUSCLE, *arguments) for _ in range(rounds))
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Inside this block the calling thread keeps to one core."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def fastest(rounds: int, **calls: Callable[[], object]) -> dict[str, float]:
     """The least seconds of each call. They take turns, so that a slow spell hits all alike."""
     best = dict.fromkeys(calls, float("inf"))
@@ -72,33 +99,3 @@ def fastest(rounds: int, **calls: Callable[[], object]) -> dict[str, float]:
             call()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
-
-
-@contextmanager
-def table(peer: str) -> Iterator[Callable[[str, float, float, str], None]]:
-    """Prints a Markdown table. A row has a name, our figure, the peer's, and their unit."""
-
-    def row(name: str, ours: float, theirs: float, unit: str) -> None:
-        ratio = f"{theirs / ours:.1f}x" if unit == "s" else f"{ours / theirs:.2f}" + "x" * unit.endswith("/s")
-        digits = 0 if unit == "MB" else 2
-        print(f"| {name} | {ours:,.{digits}f} {unit} | {theirs:,.{digits}f} {unit} | {ratio} |", flush=True)
-
-    print(f"\n| | Corpuscle | {peer} | Ratio |\n|---|---|---|---|")
-    yield row
-
-
-def machine() -> str:
-    """The hardware and the Python."""
-    names = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
-    cpu = names[0].partition(": ")[2] if names else platform.machine()
-    return f"{cpu}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}"
-
-
-def run_parts(*parts: Callable[[Path], None]) -> None:
-    """Runs those that the arguments name, or all, with one temporary folder."""
-    named = {part.__name__: part for part in parts}
-    print(machine())
-    warnings.simplefilter("ignore", CorpuscleWarning)
-    with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or named:
-            named[name](Path(folder))

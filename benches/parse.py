@@ -1,16 +1,14 @@
-"""The parsers, beside UDPipe 1; and Paskin's experiments.
+"""The parsers, beside UDPipe 1; and Paskin's experiments."""
 
-Give the names of some parts to run only those.
-"""
-
-import gzip
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ufal import udpipe
 
 import corpuscle
-from measure import CORPUSCLE, command, data_folder, fastest, run_parts, table
+from measure import Usage, data, fastest, ours, plain
+from record import beside, header, row, run_parts
 
 #: UDPipe learns from this many sentences for one pass. That gives a network of its usual size and speed.
 PEER_SENTENCES = 1500
@@ -20,101 +18,86 @@ PEER_TAGGER = (
 
 
 def treebank(name: str) -> Path:
-    return data_folder() / f"{name}.conllu.gz"
+    return data(f"{name}.conllu")
 
 
-def peer(folder: Path) -> Any:
+def peer() -> Any:
     reader, sentences = udpipe.InputFormat.newConlluInputFormat(), udpipe.Sentences()
-    reader.setText(gzip.decompress(treebank("ud-ewt/train").read_bytes()).decode())
+    reader.setText(plain("ud-ewt/train.conllu").read_text("utf-8"))
     while len(sentences) < PEER_SENTENCES and reader.nextSentence(sentence := udpipe.Sentence()):
         sentences.push_back(sentence)
     model = udpipe.Trainer.train(
         "morphodita_parsito", sentences, udpipe.Sentences(), "none", PEER_TAGGER, "iterations=1"
     )
-    (folder / "peer").write_bytes(
-        model if isinstance(model, bytes) else model.encode(errors="surrogateescape")
-    )
-    return udpipe.Model.load(str(folder / "peer"))
+    Path("peer").write_bytes(model if isinstance(model, bytes) else model.encode(errors="surrogateescape"))
+    return udpipe.Model.load("peer")
 
 
-def speed(folder: Path) -> None:
-    used = command(*CORPUSCLE, "parse", "train", treebank("ud-ewt/train"), "-o", folder / "ours")
-    size = (folder / "ours").stat().st_size / 1e6
-    print(f"\nTraining: {used.seconds:.0f} s, {used.resident:,.0f} MB, a model of {size:.1f} MB", flush=True)
-    ours, model = corpuscle.load(folder / "ours", threads=1), peer(folder)
+@cache
+def train() -> Usage:
+    return ours("parse", "train", treebank("ud-ewt/train"), "-o", "ours")
+
+
+def speed() -> None:
+    used, model = train(), peer()
+    one, both = corpuscle.load("ours", threads=1), corpuscle.load("ours", threads=2)
     theirs = udpipe.Pipeline(model, "horizontal", udpipe.Pipeline.DEFAULT, udpipe.Pipeline.DEFAULT, "conllu")
-    trees = ours.parse_batch(treebank("ud-ewt/test"))
-    text, words = (
-        "".join(" ".join(tree.words) + "\n" for tree in trees),
-        sum(len(tree.words) for tree in trees),
-    )
-    both = corpuscle.load(folder / "ours", threads=2)
+    text = "".join(" ".join(tree.words) + "\n" for tree in one.parse_batch(treebank("ud-ewt/test")))
     seconds = fastest(
         5,
-        ours=lambda: list(ours.annotate(text)),
-        both=lambda: list(both.annotate(text)),
+        one=lambda: list(one.run(text)),
+        both=lambda: list(both.run(text)),
         theirs=lambda: theirs.process(text),
     )
-    with table("UDPipe 1") as row:
-        for name, key in (("one core", "ours"), ("two cores", "both")):
-            row(
-                f"Lines to CoNLL-U, {name}",
-                words / seconds[key] / 1e3,
-                words / seconds["theirs"] / 1e3,
-                "k words/s",
-            )
-
+    rate, compare = {name: len(text.split()) / own / 1e3 for name, own in seconds.items()}, beside("UDPipe")
+    compare("Tagging and parsing, one core", rate["one"], rate["theirs"], "k words/s")
+    compare("Two cores", rate["both"], rate["theirs"], "k words/s")
     print(
-        "\n| `ud-ewt` | Tags | Directed | Undirected | Labelled | Directed, up to 10 words |\n"
-        + "|---" * 6
-        + "|"
+        f"\nTraining the default parser takes {used.seconds:.0f} s and {used.resident:,.0f} MB, "
+        f"and gives a model of {one.info()['bytes'] / 1e6:.1f} MB."
     )
+
+
+def accuracy() -> None:
+    train()
+    header("Model", "Tags", "Directed", "Undirected", "Labelled", "Directed, up to 10 words")
     for name, parser in (
-        ("discriminative", both),
-        ("valence", corpuscle.Parser("valence").fit(treebank("ud-ewt/train"))),
-        ("valence, induced", corpuscle.Parser("valence").induce(treebank("ud-ewt/train"))),
+        ("`discriminative`", corpuscle.load("ours")),
+        ("`valence`", corpuscle.Parser("valence").fit(treebank("ud-ewt/train"))),
+        ("`valence`, induced", corpuscle.Parser("valence").induce(treebank("ud-ewt/train"))),
     ):
         for given in (True, False):
             own, short = (
                 parser.evaluate(treebank("ud-ewt/test"), use_tags=given, longest=most) for most in (None, 10)
             )
-            tags, labelled = (
-                "given" if given else f"own, {own.tags:.1f}% right",
-                f"{own.labelled:.1f}" if own.labelled else "",
-            )
-            print(
-                f"| {name} | {tags} | {own.directed:.1f} | {own.undirected:.1f} | "
-                f"{labelled} | {short.directed:.1f} |"
-            )
+            scores = (own.directed, own.undirected, own.labelled, short.directed)
+            tags = "given" if given else f"its own, {own.tags:.1f}% right"
+            row(name * given, tags, *(f"{score:.1f}" if score else "" for score in scores))
 
 
-def induction(folder: Path) -> None:
-    induce = (*CORPUSCLE, "parse", "induce", data_folder() / "lm-large/train.txt.gz", "--model", "bigram")
-    one, four = (command(*induce, "--iterations", passes, "-o", folder / "bigram") for passes in (1, 4))
-    each = (four.seconds - one.seconds) / 3
+def induction() -> None:
+    induce = ("parse", "induce", data("lm-large/train.txt"), "--model", "bigram")
+    one, four = (ours(*induce, "--iterations", passes, "-o", "bigram") for passes in (1, 4))
     print(
-        f"\nEM over lm-large: {one.seconds:.1f} s and {one.resident:,.0f} MB for one pass, "
-        f"{each:.1f} s for each further one"
+        f"\nInducing `bigram` from `lm-large` takes {one.seconds:.1f} s and {one.resident:,.0f} MB "
+        f"for one pass, and {(four.seconds - one.seconds) / 3:.1f} s for each further one."
     )
 
 
-def paskin(_: Path) -> None:
-    train, test, raw = (
-        treebank("wsj-sample/train"),
-        treebank("wsj-sample/test"),
-        data_folder() / "lm-small/train.txt.gz",
-    )
-    print("\n| Undirected (directed) | Retention | Unseen | Induced |\n|---|---|---|---|")
+def paskin() -> None:
+    trees, test, raw = treebank("wsj-sample/train"), treebank("wsj-sample/test"), data("lm-small/train.txt")
+    header("Undirected (directed)", "Retention", "Unseen", "Induced")
     for model in ("bigram", "valence", "discriminative"):
-        parsers = [corpuscle.Parser(model).fit([train, test]), corpuscle.Parser(model).fit(train)]
+        parsers = [corpuscle.Parser(model).fit([trees, test]), corpuscle.Parser(model).fit(trees)]
         parsers += [corpuscle.Parser(model).induce(raw) for _ in range(model != "discriminative")]
         found = [parser.evaluate(test) for parser in parsers]
-        cells = [f"{own.undirected:.1f} ({own.directed:.1f})" for own in found]
-        print(f"| {model} | {' | '.join([*cells, ''][:3])} |", flush=True)
+        row(f"`{model}`", *[*(f"{own.undirected:.1f} ({own.directed:.1f})" for own in found), ""][:3])
     own = found[0]
-    print(f"\nRandom trees: {own.random_undirected:.1f} ({own.random_directed:.1f})")
-    print(f"Next word: {own.next_word_undirected:.1f} ({own.next_word_directed:.1f})")
+    print(
+        f"\nRandom trees score {own.random_undirected:.1f} ({own.random_directed:.1f}), and linking "
+        f"each word to the next {own.next_word_undirected:.1f} ({own.next_word_directed:.1f})."
+    )
 
 
 if __name__ == "__main__":
-    run_parts(speed, induction, paskin)
+    run_parts(speed, induction, accuracy, paskin)

@@ -1,12 +1,7 @@
-"""The segmenter beside rjieba and python-crfsuite, and what raw and marked-up text gain.
+"""The segmenter beside rjieba and python-crfsuite, and what raw and marked-up text gain."""
 
-The arguments choose among the parts `speed`, `training`, `raw`, `partial` and `corpora`.
-"""
-
-import os
 import re
 import sys
-import tempfile
 import time
 from collections import deque
 from collections.abc import Callable
@@ -16,24 +11,25 @@ from typing import Any
 import corpuscle
 from corpuscle import Segmenter
 from corpuscle.metrics import Segmentation
-from measure import CORPUSCLE, command, data_folder, fastest, gzip_lines, machine, table
+from measure import command, data, fastest, lines, one_core, ours
+from record import beside, header, row, run_parts
 
 
 def read(name: str) -> list[str]:
-    return gzip_lines(data_folder() / f"{name}.txt.gz")
+    return lines(f"{name}.txt")
 
 
-def unspaced(lines: list[str]) -> list[str]:
-    return [line.replace(" ", "") for line in lines]
+def unspaced(sentences: list[str]) -> list[str]:
+    return [line.replace(" ", "") for line in sentences]
 
 
-def f1(segment: Callable[[str], list[str]], lines: list[str]) -> float:
-    return Segmentation.between((segment(line.replace(" ", "")), line.split()) for line in lines).f1
+def f1(segment: Callable[[str], list[str]], sentences: list[str]) -> float:
+    return Segmentation.between((segment(line.replace(" ", "")), line.split()) for line in sentences).f1
 
 
-def timed(model: Segmenter, lines: list[str], **texts: Any) -> tuple[Segmenter, float]:
+def timed(model: Segmenter, sentences: list[str], **texts: Any) -> tuple[Segmenter, float]:
     start = time.perf_counter()
-    return model.fit(lines, **texts), time.perf_counter() - start
+    return model.fit(sentences, **texts), time.perf_counter() - start
 
 
 def peer_features(line: str) -> list[list[str]]:
@@ -59,50 +55,52 @@ def train_peer(model: str) -> None:
     Path(f"{model}.seconds").write_text(str(time.perf_counter() - start))
 
 
-def training(folder: Path) -> None:
+def training() -> None:
     import pycrfsuite
 
     def segment(line: str) -> list[str]:
         labelled = zip(line, tagger.tag(peer_features(line)), strict=True)
         return "".join(f" {own}" if label in "BS" else own for own, label in labelled).split()
 
-    train = (*CORPUSCLE, "segment", "train", data_folder() / "pku/train.txt.gz", "-o")
-    ours, exact = (
-        min(command(*train, folder / "sgd") for _ in range(3)),
-        command(*train, folder / "lbfgs", "--algorithm", "lbfgs"),
-    )
-    peer, tagger = command(sys.executable, __file__, "--peer", folder / "peer"), pycrfsuite.Tagger()
-    seconds, test = float((folder / "peer.seconds").read_text()), read("pku/test")
-    tagger.open(str(folder / "peer"))
-    with table("CRFsuite") as row:
-        for name, used in (("sgd", ours), ("lbfgs", exact)):
-            row(f"Training, `{name}`", used.seconds, seconds, "s")
-            row("Its peak memory", used.resident, peer.resident, "MB")
-            row("Its F1", corpuscle.load(folder / name).evaluate(test).f1, f1(segment, test), "%")
+    train = ("segment", "train", data("pku/train.txt"), "-o")
+    usual, exact = ours(*train, "sgd", rounds=3), ours(*train, "lbfgs", "--algorithm", "lbfgs")
+    peer, tagger = command(sys.executable, __file__, "--peer", "peer"), pycrfsuite.Tagger()
+    seconds, test = float(Path("peer.seconds").read_text()), read("pku/test")
+    tagger.open("peer")
+    header("Training", "Time", "Times as fast", "Peak memory", "F1")
+    row("CRFsuite", f"{seconds:,.0f} s", "", f"{peer.resident:,.0f} MB", f"{f1(segment, test):.2f}")
+    for name, model, used in (("Default", "sgd", usual), ("`--algorithm lbfgs`", "lbfgs", exact)):
+        score = corpuscle.load(model).evaluate(test).f1
+        row(
+            name,
+            f"{used.seconds:.1f} s",
+            f"{seconds / used.seconds:.0f}",
+            f"{used.resident:,.0f} MB",
+            f"{score:.2f}",
+        )
 
 
-def speed(_: Path) -> None:
+def speed() -> None:
     import rjieba
 
     model, test = Segmenter().fit(read("pku/train")).set_params(threads=1), read("pku/test")
-    lines, cores = unspaced(test), os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    best = fastest(
-        60,
-        peer=lambda: deque(map(rjieba.cut, lines), 0),
-        loop=lambda: deque(map(model.segment, lines), 0),
-        peer_text=lambda: "\n".join(" ".join(rjieba.cut(line)) for line in lines).encode(),
-        text=lambda: b"".join(model.spaced(lines)),
-    )
-    os.sched_setaffinity(0, cores)
-    rates = {name: sum(map(len, lines)) / 1e6 / seconds for name, seconds in best.items()}
-    with table("rjieba") as row:
-        row("Lines to spaced text, one core", rates["text"], rates["peer_text"], "M characters/s")
-        row("A list of words for each call", rates["loop"], rates["peer"], "M characters/s")
-        row("F1", model.evaluate(test).f1, f1(rjieba.cut, test), "%")
+    text = unspaced(test)
+    with one_core():
+        best = fastest(
+            60,
+            peer=lambda: deque(map(rjieba.cut, text), 0),
+            loop=lambda: deque(map(model.segment, text), 0),
+            peer_text=lambda: "\n".join(" ".join(rjieba.cut(line)) for line in text).encode(),
+            text=lambda: b"".join(model.run(text)),
+        )
+    rates = {name: sum(map(len, text)) / 1e6 / seconds for name, seconds in best.items()}
+    compare = beside("rjieba")
+    compare("Lines to spaced text, one core", rates["text"], rates["peer_text"], "M characters/s")
+    compare("A list of words for each call", rates["loop"], rates["peer"], "M characters/s")
+    compare("F1", model.evaluate(test).f1, f1(rjieba.cut, test), "")
 
 
-def raw(_: Path) -> None:
+def raw() -> None:
     text, test = read("pku/train"), read("pku/test")
     tenth, pool = text[::10], unspaced([line for at, line in enumerate(text) if at % 10])
     models = {
@@ -112,47 +110,45 @@ def raw(_: Path) -> None:
         "CEILING: all the true labels": timed(Segmenter(), text),
     }
     scores = [model.evaluate(test).f1 for model, _ in models.values()]
-    print("\n| | F1 | Gap closed | Training |\n|---|---|---|---|")
+    header("", "F1", "Gap closed", "Training")
     for (name, (_model, seconds)), score in zip(models.items(), scores, strict=True):
         closed = (score - scores[0]) / (scores[-1] - scores[0])
-        print(f"| {name} | {score:.2f} | {closed:.0%} | {seconds:.1f} s |")
+        row(name, f"{score:.2f}", f"{closed:.0%}", f"{seconds:.1f} s")
 
 
-def partial(_: Path) -> None:
+def partial() -> None:
     text, linked, tests = read("pku/train"), read("zh-wiki/linked"), [read("pku/test"), read("zh-gsd/test")]
 
-    def row(name: str, model: Segmenter) -> None:
+    def report(name: str, model: Segmenter) -> None:
         source, target = (model.evaluate(test).f1 for test in tests)
         share = f" (share {told['adapted_share']:.1f})" if "adapted_share" in (told := model.info()) else ""
-        print(f"| {name}{share} | {source:.2f} | {target:.2f} |", flush=True)
+        row(name + share, f"{source:.2f}", f"{target:.2f}")
 
-    print("\n| | Source: `pku` | Target: `zh-gsd` |\n|---|---|---|")
-    row("Without the marked-up text", Segmenter().fit(text))
+    header("F1", "Source: `pku`", "Target: `zh-gsd`")
+    report("Without the marked-up text", Segmenter().fit(text))
     for method, name in (("labels", "Partial labels"), ("decoding", "Constrained decoding")):
         for adapt in ("none", "interpolate", "easy"):
-            row(f"{name}, `{adapt}`", Segmenter(partial_method=method, adapt=adapt).fit(text, partial=linked))
-    row("Partial labels, `none`, `--no-link-words`", Segmenter(link_words=False).fit(text, partial=linked))
+            report(
+                f"{name}, `{adapt}`", Segmenter(partial_method=method, adapt=adapt).fit(text, partial=linked)
+            )
+    report("Partial labels, `none`, `--no-link-words`", Segmenter(link_words=False).fit(text, partial=linked))
 
 
-def corpora(_: Path) -> None:
+def corpora() -> None:
     def words(name: str) -> list[str]:
         return [re.sub(r"_[^ _]+( |$)", r"\1", line) for line in read(name)] if "kana" in name else read(name)
 
-    print("\n| | `crf` | Its recall of new words | `word` |\n|---|---|---|---|")
+    header("F1, trained on the same corpus", "`crf`", "Its recall of new words", "`word`")
     for name, start in (("pku", "pku/"), ("zh-gsd", "zh-gsd/"), ("KWDLC (Japanese)", "kana-kanji/kwdlc-")):
         crf, word = (
             Segmenter(method).fit(words(f"{start}train")).evaluate(words(f"{start}test"))
             for method in ("crf", "word")
         )
-        print(f"| {name} | {crf.f1:.2f} | {crf.oov_recall:.1f} | {word.f1:.2f} |")
+        row(name, f"{crf.f1:.2f}", f"{crf.oov_recall:.1f}", f"{word.f1:.2f}")
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--peer"]:
         train_peer(sys.argv[2])
     else:
-        print(machine())
-        parts = {part.__name__: part for part in (speed, training, raw, partial, corpora)}
-        for chosen in sys.argv[1:] or parts:
-            with tempfile.TemporaryDirectory() as scratch:
-                parts[chosen](Path(scratch))
+        run_parts(speed, training, corpora, raw, partial)

@@ -1,30 +1,24 @@
 """The CRF beside python-crfsuite, on the chunks of CoNLL-2000."""
 
-import gzip
-import os
 import re
-import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import pycrfsuite
 
 import corpuscle
 from corpuscle.metrics import Tagging
-from measure import CORPUSCLE, command, data_folder, fastest, machine, table
+from measure import data, fastest, lines, one_core, ours
+from record import beside, header, row, run_parts
 
 Rows = list[list[str]]
 #: These give exactly CRFsuite's features, and so its objective.
 SAME_FEATURES = ("--pairs", "seen", "--seen-transitions", "--scheme", "none")
 
 
-def read(name: str) -> str:
-    return gzip.decompress((data_folder() / f"conll2000/{name}.txt.gz").read_bytes()).decode()
-
-
 def sentences(name: str) -> list[Rows]:
-    return [[line.split() for line in block.split("\n")] for block in read(name).strip().split("\n\n")]
+    text = "\n".join(lines(f"conll2000/{name}.txt")).strip()
+    return [[line.split() for line in block.split("\n")] for block in text.split("\n\n")]
 
 
 def features(template: list[str], rows: Rows) -> Rows:
@@ -37,71 +31,58 @@ def features(template: list[str], rows: Rows) -> Rows:
     return [[expand(line, at) for line in template] for at in range(len(rows))]
 
 
-def main(folder: Path) -> None:
-    template = [line for line in read("template").splitlines() if line.startswith("U")]
+def chunks() -> None:
+    template = [line for line in lines("conll2000/template.txt") if line.startswith("U")]
     trainer = pycrfsuite.Trainer(params={"c2": 1}, verbose=False)
     for rows in sentences("train"):
-        trainer.append(features(template, rows), [row[-1] for row in rows])
+        trainer.append(features(template, rows), [token[-1] for token in rows])
     start = time.perf_counter()
-    trainer.train(str(folder / "peer"))
+    trainer.train("peer")
     seconds, steps = time.perf_counter() - start, trainer.logparser.iterations
     objective = steps[-1]["loss"]
     close = seconds - sum(step["time"] for step in steps if step["loss"] <= 1.001 * objective)
 
-    data = data_folder() / "conll2000"
     train = (
-        *CORPUSCLE,
         "tag",
         "train",
-        data / "train.txt.gz",
+        data("conll2000/train.txt"),
         "--template",
-        data / "template.txt.gz",
+        data("conll2000/template.txt"),
         "--l2",
         1,
     )
     variants = {"same": SAME_FEATURES, "default": (), "sgd": ("--algorithm", "sgd"), "l1": ("--l1", 0.1)}
-    times = {
-        name: min(command(*train, *own, "-o", folder / name).seconds for _ in range(3))
-        for name, own in variants.items()
-    }
-    models = {name: corpuscle.load(folder / name, threads=1) for name in variants}
+    times = {name: ours(*train, *own, "-o", name, rounds=3).seconds for name, own in variants.items()}
+    models = {name: corpuscle.load(name, threads=1) for name in variants}
 
     test, tagger = sentences("test"), pycrfsuite.Tagger()
-    tagger.open(str(folder / "peer"))
+    tagger.open("peer")
     ready, tokens = [features(template, rows) for rows in test], sum(map(len, test)) / 1e6
     converted = [pycrfsuite.ItemSequence(own) for own in ready]
-    raw = folder / "raw"
-    raw.write_text("".join(f"{' '.join(line.split()[:-1])}\n" for line in read("test").splitlines()))
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    best = fastest(
-        15,
-        ours=lambda: list(models["default"].tag_files(raw)),
-        peer=lambda: [tagger.tag(own) for own in ready],
-        converted=lambda: [tagger.tag(own) for own in converted],
-    )
-    f1 = Tagging.of([[row[-1] for row in rows] for rows in test], [tagger.tag(own) for own in ready]).f1
-    size = (folder / "peer").stat().st_size / 1e6
-    with table("CRFsuite") as row:
-        row("Training, the same features", times["same"], seconds, "s")
-        row("The same, against CRFsuite's time to 0.1%", times["same"], close, "s")
-        row("Tagging, one core", tokens / best["ours"], tokens / best["peer"], "M tokens/s")
-        row(
-            "The same, against `ItemSequence`",
-            tokens / best["ours"],
-            tokens / best["converted"],
-            "M tokens/s",
+    raw = Path("raw")
+    raw.write_text("".join(f"{' '.join(line.split()[:-1])}\n" for line in lines("conll2000/test.txt")))
+    with one_core():
+        best = fastest(
+            15,
+            ours=lambda: list(models["default"].run(raw)),
+            peer=lambda: [tagger.tag(own) for own in ready],
+            converted=lambda: [tagger.tag(own) for own in converted],
         )
-    print("\n| | Training | Objective | F1 | Size | Of CRFsuite's |\n|---|---|---|---|---|---|")
-    print(f"| CRFsuite | {seconds:.1f} s | {objective:,.1f} | {f1:.2f} | {size:.1f} MB | |")
+    rate, size = {name: tokens / own for name, own in best.items()}, Path("peer").stat().st_size / 1e6
+    f1 = Tagging.of([[token[-1] for token in rows] for rows in test], [tagger.tag(own) for own in ready]).f1
+    compare = beside("CRFsuite")
+    compare("Training on two cores, the same weights", times["same"], seconds, "s")
+    compare("The same, against CRFsuite's time to within 0.1% of its optimum", times["same"], close, "s")
+    compare("Tagging, one core", rate["ours"], rate["peer"], "M tokens/s")
+    compare("The same, against a ready `ItemSequence`", rate["ours"], rate["converted"], "M tokens/s")
+    header("", "Training", "Objective", "F1", "Size", "Of CRFsuite's")
+    row("CRFsuite", f"{seconds:.1f} s", f"{objective:,.1f}", f"{f1:.2f}", f"{size:.1f} MB", "")
     for name, model in models.items():
-        told, f1 = model.info(), model.evaluate(data / "test.txt.gz").f1
+        told, f1 = model.info(), model.evaluate(data("conll2000/test.txt")).f1
         reached, own = f"{told['objective']:,.1f}" if name == "same" else "", told["bytes"] / 1e6
         shown = f"`{' '.join(map(str, variants[name]))}`" if variants[name] else "Default"
-        print(f"| {shown} | {times[name]:.1f} s | {reached} | {f1:.2f} | {own:.1f} MB | {own / size:.3f} |")
+        row(shown, f"{times[name]:.1f} s", reached, f"{f1:.2f}", f"{own:.1f} MB", f"{own / size:.3f}")
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*that the model lacks")
-    print(machine())
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    run_parts(chunks)

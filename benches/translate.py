@@ -1,13 +1,9 @@
-"""The translator, beside Thot; and each library, tuner, phrase model and lexicon.
+"""The translator, beside Thot; and each library, tuner, phrase model and lexicon."""
 
-Give the names of some parts to run only those. `THOT_PYTHON` may name a Python that has Thot.
-"""
-
-import gzip
 import math
 import os
+import shutil
 import sys
-import tempfile
 from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -16,8 +12,11 @@ from statistics import mean
 import corpuscle
 from corpuscle.metrics import score_translations
 from corpuscle.translate.translator import LEXICONS
-from measure import CORPUSCLE, command, data_folder, fastest, run_parts, table
+from measure import command, data, fastest, ours, plain
+from record import beside, header, row, run_parts
 
+#: A Python that has Thot.
+THOT_PYTHON = Path(os.environ.get("THOT_PYTHON", sys.executable)).absolute()
 #: Trains and tunes as sil-machine's own jobs do, translates, and writes the seconds of each.
 THOT = """
 import shutil, sys, time
@@ -43,120 +42,107 @@ SEEDS = range(3)
 
 
 def files(split: str, pair: str) -> list[Path]:
-    return [data_folder() / f"multi30k/{split}.{side}.gz" for side in pair.split("-")]
+    return [data(f"multi30k/{split}.{side}") for side in pair.split("-")]
 
 
-def speed(folder: Path) -> None:
-    for split in ("train", "test2016"):
-        for side, path in zip(("de", "en"), files(split, "de-en"), strict=True):
-            (folder / side).mkdir(exist_ok=True)
-            (folder / side / f"{split}.txt").write_bytes(gzip.decompress(path.read_bytes()))
-    train = (*CORPUSCLE, "translate", "train", *files("train", "de-en"), "-o", folder / "ours")
-    alone, used = command(*train), command(*train, "--dev", *files("val", "de-en"))
-    theirs = command(os.environ.get("THOT_PYTHON", sys.executable), "-c", THOT, folder)
-    trained, translated = map(float, (folder / "seconds").read_text().split())
-    ours, (source, truth) = corpuscle.load(folder / "ours", threads=1), files("test2016", "de-en")
-    both, size = corpuscle.load(folder / "ours"), len(ours.translate_batch(source))
-    seconds = fastest(3, one=lambda: ours.translate_batch(source), two=lambda: both.translate_batch(source))
-    with table("Thot") as row:
-        row("Text to a tuned model, with `--dev`", used.seconds, trained, "s")
-        row("Its peak memory", used.resident, theirs.resident, "MB")
-        row("The same, holding pairs out", alone.seconds, trained, "s")
-        row("Translating, one core", size / seconds["one"], size / translated, "sentences/s")
-        row("Two cores", size / seconds["two"], size / translated, "sentences/s")
-        row(
-            "BLEU",
-            ours.evaluate(source, truth).bleu,
-            score_translations(folder / "thot.txt", truth).bleu,
-            "%",
-        )
-    print(
-        f"\nThe model: {ours.info()['bytes'] / 1e6:.0f} MB, {ours.info()['phrase_pairs']:,} pairs", flush=True
-    )
+def speed() -> None:
+    for side in ("de", "en"):
+        Path(side).mkdir()
+        for split in ("train", "test2016"):
+            shutil.copy(plain(f"multi30k/{split}.{side}"), f"{side}/{split}.txt")
+    train = ("translate", "train", *files("train", "de-en"), "-o", "ours")
+    alone, used = ours(*train), ours(*train, "--dev", *files("val", "de-en"))
+    theirs = command(THOT_PYTHON, "-c", THOT, Path.cwd())
+    trained, translated = map(float, Path("seconds").read_text().split())
+    one, (source, truth) = corpuscle.load("ours", threads=1), files("test2016", "de-en")
+    both, size = corpuscle.load("ours"), len(one.translate_batch(source))
+    seconds = fastest(3, one=lambda: one.translate_batch(source), two=lambda: both.translate_batch(source))
+    compare, told = beside("Thot"), one.info()
+    compare("Text to a tuned model, with `--dev`", used.seconds, trained, "s")
+    compare("Its peak memory", used.resident, theirs.resident, "MB")
+    compare("The same, holding pairs out", alone.seconds, trained, "s")
+    compare("Translating, one core", size / seconds["one"], size / translated, "sentences/s")
+    compare("Two cores", size / seconds["two"], size / translated, "sentences/s")
+    compare("BLEU", one.evaluate(source, truth).bleu, score_translations(Path("thot.txt"), truth).bleu, "")
+    print(f"\nThe model has {told['phrase_pairs']:,} pairs and takes {told['bytes'] / 1e6:.0f} MB.")
 
 
 @cache
 def means(pair: str, flags: str) -> dict[str, float]:
     """The scores and sizes of a translator with these flags, over the seeds."""
-    found = []
+    found, texts = [], (*files("train", pair), "--dev", *files("val", pair))
     for seed in SEEDS:
-        with tempfile.TemporaryDirectory() as folder:
-            texts = (*files("train", pair), "--dev", *files("val", pair))
-            used = command(
-                *CORPUSCLE, "translate", "train", *texts, *flags.split(), "--seed", seed, "-o", f"{folder}/m"
-            )
-            model = corpuscle.load(f"{folder}/m")
-            test, told = model.evaluate(*files("test2016", pair)), model.info()
-            found.append(
-                {
-                    "Dev BLEU": model.evaluate(*files("val", pair)).bleu,
-                    "BLEU": test.bleu,
-                    "NIST": test.nist,
-                    "Pairs, millions": told["phrase_pairs"] / 1e6,
-                    "Reached, %": 100 * told.get("reached", math.nan),
-                    "Phrase length": told.get("mean_phrase_length", math.nan),
-                    "Seconds": used.seconds,
-                }
-            )
+        used = ours("translate", "train", *texts, *flags.split(), "--seed", seed, "-o", "model")
+        model = corpuscle.load("model")
+        test, told = model.evaluate(*files("test2016", pair)), model.info()
+        found.append(
+            {
+                "Dev": model.evaluate(*files("val", pair)).bleu,
+                "BLEU": test.bleu,
+                "NIST": test.nist,
+                "Pairs, millions": told["phrase_pairs"] / 1e6,
+                "Reached, %": 100 * told.get("reached", math.nan),
+                "Length": told.get("mean_phrase_length", math.nan),
+                "Time": used.seconds,
+            }
+        )
     return {name: mean(own[name] for own in found) for name in found[0]}
 
 
-def compare(pair: str, rows: Sequence[str], *more: str) -> None:
-    columns = ("Dev BLEU", "BLEU", "NIST", *more, "Seconds")
-    print(f"\n| {pair} | {' | '.join(columns)} |\n|{'---|' * (1 + len(columns))}")
-    for flags in rows:
+def variants(pair: str, rows: Sequence[str], *more: str) -> None:
+    columns = ("Dev", "BLEU", "NIST", *more)
+    header({"de-en": "German to English", "en-de": "English to German"}[pair], *columns, "Time")
+    for flags in ("", *rows):
         cells = (f"{means(pair, flags)[name]:.2f}".replace("nan", "") for name in columns)
-        print(f"| {f'`{flags}`' if flags else 'The default'} | {' | '.join(cells)} |", flush=True)
+        row(f"`{flags}`" if flags else "The default", *cells, f"{means(pair, flags)['Time']:.0f} s")
 
 
-def libraries(_: Path) -> None:
-    gapped = (f"--max-gaps {gaps} --cepts {cepts}" for gaps in (1, 3) for cepts in ("links", "factors"))
-    compare("en-de", ["", *gapped], "Pairs, millions")
+def options() -> None:
+    gapped = [f"--max-gaps {gaps} --cepts {cepts}" for gaps in (1, 3) for cepts in ("links", "factors")]
+    lexicons = [f"--lexicons {own}" for own in ("none", *LEXICONS)]
+    variants("en-de", [*gapped, *lexicons], "Pairs, millions")
+    variants("de-en", ["--tune mert", "--tune smooth-nist", *lexicons])
 
 
-def tuners(_: Path) -> None:
-    compare("de-en", ["", "--tune mert", "--tune smooth-nist"])
-
-
-def phrases(_: Path) -> None:
+def phrases() -> None:
     forced = (
-        "",
-        " --leave-out standard",
-        " --leave-out none",
-        " --estimate weighted",
-        " --estimate full",
-        " --passes 2",
+        "--leave-out standard",
+        "--leave-out none",
+        "--estimate weighted",
+        "--estimate full",
+        "--passes 2",
     )
-    both = ("--phrases interpolated", "--phrases interpolated --interpolation features")
-    rows = ["", *(f"--phrases forced{own}" for own in forced), *both]
-    compare("de-en", rows, "Pairs, millions", "Reached, %", "Phrase length")
+    rows = [
+        "forced",
+        *(f"forced {own}" for own in forced),
+        "interpolated",
+        "interpolated --interpolation features",
+    ]
+    variants("de-en", [f"--phrases {own}" for own in rows], "Pairs, millions", "Reached, %", "Length")
 
 
-def lexicons(_: Path) -> None:
-    for pair in ("de-en", "en-de"):
-        compare(pair, [*(f"--lexicons {own}" for own in ("none", *LEXICONS)), ""])
-
-
-def costs(folder: Path) -> None:
+def costs() -> None:
     """What forced alignment and each lexicon add to a translator without them."""
-    train = (*CORPUSCLE, "translate", "train", *files("train", "de-en"), "-o")
+    train = ("translate", "train", *files("train", "de-en"), "-o")
     rows = ("--lexicons none", "--lexicons none --phrases forced", *(f"--lexicons {own}" for own in LEXICONS))
-    used = {
-        own: min(command(*train, folder / "m", "--tune", "none", *own.split()) for _ in range(3))
-        for own in rows
-    }
-    print("\n| Without tuning | Seconds | Added | Peak memory |\n|---|---|---|---|")
+    used = {own: ours(*train, "model", "--tune", "none", *own.split(), rounds=3) for own in rows}
+    header("Training without tuning", "Time", "Added", "Peak memory")
     for flags, own in used.items():
         added = own.seconds - used[rows[0]].seconds
-        print(f"| `{flags}` | {own.seconds:.1f} | {added:.1f} | {own.resident:,.0f} MB |")
+        row(
+            f"`{flags}`",
+            f"{own.seconds:.1f} s",
+            f"{added:.1f} s" * (flags != rows[0]),
+            f"{own.resident:,.0f} MB",
+        )
     models, source = {}, files("test2016", "de-en")[0]
     for name in ("triplet,dwl", "none"):
-        command(*train, folder / name, "--dev", *files("val", "de-en"), "--lexicons", name)
-        models[name] = partial(corpuscle.load(folder / name, threads=1).translate_batch, source)
-    size, seconds = len(models["none"]()), fastest(5, **models)
-    with table("Without lexicons") as row:
-        row("Translating, one core", size / seconds["triplet,dwl"], size / seconds["none"], "sentences/s")
+        ours(*train, name, "--dev", *files("val", "de-en"), "--lexicons", name)
+        models[name] = partial(corpuscle.load(name, threads=1).translate_batch, source)
+    seconds = fastest(5, **models)
+    ratio = seconds["none"] / seconds["triplet,dwl"]
+    print(f"\nWith the two default lexicons it translates {ratio:.2f} times as fast.")
 
 
 if __name__ == "__main__":
-    run_parts(speed, costs, libraries, tuners, phrases, lexicons)
+    run_parts(speed, costs, options, phrases)
