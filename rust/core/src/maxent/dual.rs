@@ -2,7 +2,8 @@
 //!
 //! Each instance has a distribution `q` over the outputs, and the weights are
 //! `sum_j w_j x_j (label_j - q_j) / strength`. A visit gives one instance the best `q` with all the
-//! others fixed. On text, where attributes outnumber instances, that takes about ten passes.
+//! others fixed. On text, where attributes outnumber instances, that takes under ten passes. Most of the
+//! duality gap lies in a few instances, so the others are visited less often.
 
 use super::weights::{fetch_rows, table_scores};
 use super::{Problem, Run, Weights};
@@ -16,8 +17,23 @@ use crate::sparse::Sparse;
 const LANES: usize = 8;
 /// The logarithm of a probability that counts as zero.
 const NOTHING: f32 = -60.0;
+/// An instance rests while its gap is under this share of the mean, for at most so many passes in a row.
+const SETTLED: f64 = 0.25;
+const LONGEST_REST: u32 = 3;
 
 type Lanes = [f32; LANES];
+
+#[derive(Default)]
+struct Instance {
+    row: usize,
+    /// Of its attributes, squared.
+    norm: f64,
+    /// Its shares of the loss and of the duality gap, at its last visit.
+    loss: f64,
+    gap: f64,
+    /// The passes since then.
+    rested: u32,
+}
 
 struct State<'a> {
     problem: Problem<'a>,
@@ -63,21 +79,27 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
         row.squared_norm() - f64::from(hidden) * f64::from(hidden)
     };
     let used = rows.rows().enumerate().filter(|&(row, _)| problem.weights[row] > 0.0);
-    let mut order: Vec<(usize, f64)> = used.map(|(row, entries)| (row, norm(entries))).collect();
-    let mut random = Random::new(run.options.seed, 0);
+    let mut all: Vec<Instance> =
+        used.map(|(row, entries)| Instance { row, norm: norm(entries), ..Instance::default() }).collect();
+    let (mut random, mut order, mut least) = (Random::new(run.options.seed, 0), Vec::new(), f64::MIN);
     loop {
+        order.clear();
+        for (index, own) in all.iter_mut().enumerate() {
+            own.rested = if own.gap >= least || own.rested == LONGEST_REST { 0 } else { own.rested + 1 };
+            order.extend((own.rested == 0).then_some((index, own.row)));
+        }
         random.shuffle(&mut order);
-        let (mut loss, mut gap) = (0.0, 0.0);
-        for (index, &(row, norm)) in order.iter().enumerate() {
-            let next = order.get(index + 1).map_or(row, |&(next, _)| next);
-            let (own_loss, own_gap) = dispatch(
+        for (at, &(index, row)) in order.iter().enumerate() {
+            let (own, next) = (&mut all[index], order.get(at + 1).map_or(row, |&(_, next)| next));
+            (own.loss, own.gap) = dispatch(
                 #[inline(always)]
-                || state.visit(row, norm, next),
+                || state.visit(row, own.norm, next),
             );
-            (loss, gap) = (loss + own_loss, gap + own_gap);
             run.job.check()?;
         }
-        // The loss is summed while the weights change, so it runs a little ahead of the true one.
+        let (loss, gap) = all.iter().fold((0.0, 0.0), |(loss, gap), own| (loss + own.loss, gap + own.gap));
+        least = SETTLED * gap / all.len() as f64;
+        // Each loss is that of the instance's last visit, so their sum is an estimate.
         let value = loss + state.strength / 2.0 * state.norm;
         if !run.next(value, run.is_negligible(gap) || run.is_flat(value, 1))? {
             return Ok(Weights::dense(problem.outputs, stride * LANES, state.weights.flatten()));
