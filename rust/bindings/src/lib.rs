@@ -19,6 +19,7 @@ mod once;
 mod options;
 mod parallel;
 mod parse;
+mod recent;
 mod rescore;
 mod run;
 mod segment;

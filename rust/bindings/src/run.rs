@@ -49,24 +49,33 @@ impl Job {
         py: Python<'_>,
         work: impl FnOnce(&run::Job) -> Result<T> + Send,
     ) -> PyResult<T> {
+        let (mut work, mut result) = (Some(work), Err(Error::Interrupted));
+        self.wait(py, &mut || {
+            if let Some(work) = work.take() {
+                result = work(&self.core);
+            }
+        })?;
+        result.map_err(to_python)
+    }
+
+    /// Not generic, so that it is compiled once and not for each of a hundred callers.
+    fn wait(&self, py: Python<'_>, work: &mut (dyn FnMut() + Send)) -> PyResult<()> {
         let pool = run::pool(self.threads).map_err(to_python)?;
-        let (sender, receiver) = channel();
-        let result = py.detach(move || {
+        let (working, ended) = channel::<()>();
+        let waited = py.detach(move || {
+            // If the work panics, the end of the scope passes that on.
             pool.in_place_scope(|scope| {
-                scope.spawn(move |_| drop(sender.send(work(&self.core))));
-                loop {
-                    match receiver.recv_timeout(POLL) {
-                        Ok(result) => return result.map_err(to_python),
-                        // The work panicked, and the end of the scope passes that on.
-                        Err(RecvTimeoutError::Disconnected) => return Err(to_python(Error::Interrupted)),
-                        Err(RecvTimeoutError::Timeout) => {
-                            Python::attach(|py| self.poll(py)).inspect_err(|_| self.core.cancel())?;
-                        }
-                    }
+                scope.spawn(move |_| {
+                    work();
+                    drop(working);
+                });
+                while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                    Python::attach(|py| self.poll(py)).inspect_err(|_| self.core.cancel())?;
                 }
+                Ok(())
             })
         });
-        py.check_signals().and(result)
+        py.check_signals().and(waited)
     }
 
     fn poll(&self, py: Python<'_>) -> PyResult<()> {

@@ -125,9 +125,13 @@ pub fn count_lines(data: &[u8]) -> usize {
 #[pyfunction]
 pub fn join_lines<'py>(lines: &Bound<'py, PyTuple>) -> PyResult<Bound<'py, PyBytes>> {
     let mut joined = Vec::new();
-    for line in Lines::Listed(&strings(lines)?).flat_map(|item| item.split("\r\n")) {
-        joined.extend_from_slice(line.as_bytes());
-        joined.push(b'\n');
+    for item in Lines::Listed(&strings(lines)?) {
+        // Looking for one character is far faster than for two.
+        let parts = if item.contains('\r') { usize::MAX } else { 1 };
+        for line in item.splitn(parts, "\r\n") {
+            joined.extend_from_slice(line.as_bytes());
+            joined.push(b'\n');
+        }
     }
     Ok(PyBytes::new(lines.py(), &joined))
 }

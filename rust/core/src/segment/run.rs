@@ -100,7 +100,6 @@ impl Segmenter {
     pub fn each_line<'t, T: Default + Send>(
         &self,
         lines: Lines<'t>,
-
         job: &Job,
         take: impl Fn(&'t str, &[Range<usize>], &mut T) + Sync,
     ) -> Result<Vec<T>> {
@@ -122,7 +121,7 @@ impl Segmenter {
 }
 
 /// Appends the `words` of `line`, with one space between them.
-pub fn push_spaced(line: &str, words: &[Range<usize>], out: &mut Vec<u8>) {
+fn push_spaced(line: &str, words: &[Range<usize>], out: &mut Vec<u8>) {
     for word in words {
         let (end, rest) = (out.len() + word.len(), &line.as_bytes()[word.start..]);
         // A copy of fixed size is far faster than one of the word's.
