@@ -1,5 +1,6 @@
 //! Sparse matrices, stored by rows.
 
+use crate::run::Places;
 use crate::{Error, Result};
 
 /// One row of a [`Matrix`].
@@ -127,23 +128,15 @@ impl Matrix {
     /// The columns as rows, each sorted.
     #[must_use]
     pub fn transpose(&self) -> Self {
-        let mut starts = vec![0; self.width + 2];
-        for &index in &self.indices {
-            starts[index as usize + 2] += 1;
-        }
-        for at in 2..starts.len() {
-            starts[at] += starts[at - 1];
-        }
+        let mut places = Places::new(self.width, self.indices.iter().map(|&index| index as usize));
         let (mut indices, mut values) = (vec![0; self.entries()], vec![0.0; self.entries()]);
         for (number, row) in self.rows().enumerate() {
             for (column, value) in row.entries() {
-                let next = &mut starts[column + 1];
-                (indices[*next], values[*next]) = (number as u32, value);
-                *next += 1;
+                let place = places.take(column);
+                (indices[place], values[place]) = (number as u32, value);
             }
         }
-        starts.pop();
-        Self { width: self.height(), starts, indices, values }
+        Self { width: self.height(), starts: places.starts(), indices, values }
     }
 
     /// Some rows with only the columns that they use, and which columns those are.

@@ -14,8 +14,7 @@ use crate::Result;
 use crate::ragged::Ragged;
 use crate::run::cpu::{dispatch, prefetch};
 use crate::run::math::{exp32, sum32};
-use crate::run::ranges_of;
-use crate::run::{Buffer, Job};
+use crate::run::{Buffer, Job, Places, ranges_of, release_freed};
 use crate::text::Bitext;
 
 /// Occurrences in one piece of parallel work.
@@ -217,21 +216,19 @@ impl Columns {
         let words = |pair: u32| {
             explained[pair as usize].iter().map(|&word| ids[1 - direction][word as usize] as usize)
         };
-        let mut starts = vec![0; size + 2];
-        text.used.iter().flat_map(|&pair| words(pair)).for_each(|word| starts[word + 2] += 1);
-        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let (mut occurrences, mut longest) = (Buffer::<u64>::resident(starts[size + 1]), 0);
+        release_freed();
+        let mut places = Places::new(size, text.used.iter().flat_map(|&pair| words(pair)));
+        let (mut occurrences, mut longest) = (Buffer::<u64>::resident(places.size()), 0);
         for &pair in &text.used {
             let (other, own) = (given.range(pair as usize), explained[pair as usize].len());
             for (at, word) in words(pair).enumerate() {
-                occurrences[starts[word + 1]] =
+                occurrences[places.take(word)] =
                     (other.start as u64) << 27 | (other.len() << 18 | at << 9 | own) as u64;
-                starts[word + 1] += 1;
             }
             longest = longest.max(own).max(other.len());
             job.check()?;
         }
-        let mut mapped = Buffer::<u32>::resident(given.items.len());
+        let (starts, mut mapped) = (places.starts(), Buffer::<u32>::resident(given.items.len()));
         mapped.iter_mut().zip(&given.items).for_each(|(own, &word)| *own = ids[direction][word as usize]);
 
         // A rare word costs more than its occurrences, since most of its pairs are new.

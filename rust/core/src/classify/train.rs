@@ -10,7 +10,7 @@ use super::{Classifier, Description, Input, Link, Predictor};
 use crate::error::within;
 use crate::maxent::{self, Data, MaxentOptions, Prior, Problem, Solution, Weights};
 use crate::rules::{ListOptions, PerceptronOptions, learn, train_perceptron};
-use crate::run::Job;
+use crate::run::{Job, release_freed};
 use crate::sparse::Matrix;
 use crate::text::features::{FeatureIndex, Features, Template, Weighting};
 use crate::text::{TextOptions, Tokenize};
@@ -146,6 +146,7 @@ impl Classifier {
                         "no feature occurs in {min_count} or more of the texts"
                     )));
                 }
+                release_freed();
                 (Some((draft, texts, weighting)), Cow::Owned(rows))
             }
         };
@@ -156,6 +157,7 @@ impl Classifier {
             (Targets::One(given), _) => {
                 let Instances { rows: distinct, labels, weights } = Instances::new(&rows, given, weights);
                 drop(rows);
+                release_freed();
                 let data = &Data::new(distinct, types);
                 learn_one(
                     Problem { data, labels: &labels, weights: &weights, outputs, hidden: None },

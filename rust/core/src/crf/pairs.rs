@@ -10,7 +10,7 @@ use super::packed::{Names, Packed};
 use super::problem::{Problem, Targets};
 use super::{Chain, CrfOptions, Dataset, LabelId, MARGIN, Model, Pairs, Target, Transitions};
 use crate::Result;
-use crate::run::Job;
+use crate::run::{Job, Places};
 
 /// Where each attribute occurs in training: a row of the table of all sequences, and a value.
 pub(super) struct Occurrences {
@@ -21,20 +21,16 @@ pub(super) struct Occurrences {
 impl Occurrences {
     fn new(data: &Dataset) -> Self {
         let trained = || data.sequences.iter().enumerate().filter(|(_, sequence)| sequence.weight() > 0.0);
-        let mut starts = vec![0; 2 * data.names.size() + 2];
-        for hit in trained().flat_map(|(_, sequence)| &data.hits[sequence.hits.clone()]) {
-            starts[hit.start as usize + 2] += 1;
-        }
-        (2..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let mut entries = vec![(0, 0.0); starts[starts.len() - 1]];
+        let hits = trained().flat_map(|(_, sequence)| &data.hits[sequence.hits.clone()]);
+        let mut places = Places::new(2 * data.names.size(), hits.map(|hit| hit.start as usize));
+        let mut entries = vec![(0, 0.0); places.size()];
         for (number, sequence) in trained() {
             for hit in &data.hits[sequence.hits.clone()] {
-                let next = &mut starts[hit.start as usize + 1];
-                entries[*next] = (Problem::first_row(number, sequence) as u32 + hit.row, hit.value);
-                *next += 1;
+                entries[places.take(hit.start as usize)] =
+                    (Problem::first_row(number, sequence) as u32 + hit.row, hit.value);
             }
         }
-        Self { starts, entries }
+        Self { starts: places.starts(), entries }
     }
 
     #[inline(always)]

@@ -62,6 +62,38 @@ pub fn ranges_of(sizes: impl Iterator<Item = usize>, size: usize) -> Vec<Range<u
     ranges
 }
 
+/// The places of a stable counting sort.
+pub struct Places(Vec<usize>);
+
+impl Places {
+    /// For items with these `keys`, which are below `size`.
+    #[inline]
+    pub fn new(size: usize, keys: impl Iterator<Item = usize>) -> Self {
+        let mut next = vec![0; size + 2];
+        keys.for_each(|key| next[key + 2] += 1);
+        (2..next.len()).for_each(|at| next[at] += next[at - 1]);
+        Self(next)
+    }
+
+    /// The number of items.
+    pub fn size(&self) -> usize {
+        self.0[self.0.len() - 1]
+    }
+
+    /// The place of the next item with `key`.
+    #[inline(always)]
+    pub fn take(&mut self, key: usize) -> usize {
+        self.0[key + 1] += 1;
+        self.0[key + 1] - 1
+    }
+
+    /// Once all are taken: where the items of each key start, and where the last end.
+    pub fn starts(mut self) -> Vec<usize> {
+        self.0.pop();
+        self.0
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

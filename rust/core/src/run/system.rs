@@ -1,4 +1,4 @@
-//! How much memory this process may use.
+//! How much memory this process may use, and giving some back.
 
 use std::fs::read_to_string;
 use std::path::Path;
@@ -13,6 +13,20 @@ pub fn available_memory() -> usize {
         Some(row.split_whitespace().next()?.parse::<usize>().ok()?.saturating_mul(1024))
     });
     group_limits().into_iter().fold(free.unwrap_or(ASSUMED), usize::min)
+}
+
+/// Returns the heap's free pages to the system. glibc keeps them otherwise, though no [`super::Buffer`] can use
+/// them. It walks the whole heap, so call it only between the stages of a long job.
+#[allow(unsafe_code)]
+pub fn release_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        // SAFETY: that is the function's signature. It takes the heap's locks, and touches only what is free.
+        unsafe extern "C" {
+            safe fn malloc_trim(kept: usize) -> std::ffi::c_int;
+        }
+        malloc_trim(0);
+    }
 }
 
 /// The limit of each control group that holds the process, in version 1 or 2 of their interface.
