@@ -13,6 +13,7 @@ mod options;
 mod story;
 #[cfg(test)]
 mod tests;
+mod texts;
 mod train;
 
 use std::sync::Arc;
@@ -21,7 +22,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use options::DecipherOptions;
-pub use train::{Texts, Trainer};
+pub use texts::Texts;
+pub use train::Trainer;
 
 use crate::lattice::Beam;
 use crate::lm::{LanguageModel, read_model};

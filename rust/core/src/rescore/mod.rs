@@ -1,5 +1,6 @@
 //! Rescoring a recogniser's N-best lists with a weighted sum of its scores, language models and more.
 
+mod columns;
 mod features;
 mod read;
 

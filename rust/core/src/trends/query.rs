@@ -84,8 +84,8 @@ impl Trends {
         };
         // The order is total, so how the parts are shared changes nothing.
         let parts = pairs.div_ceil(PAIRS);
-        let shared = (0..parts).into_par_iter().with_min_len(parts / (8 * rayon::current_num_threads()) + 1);
-        let mut found = shared.try_fold(Vec::new, score).collect::<Result<Vec<_>>>()?.concat();
+        let pieces = (0..parts).into_par_iter().with_min_len(parts / (8 * rayon::current_num_threads()) + 1);
+        let mut found = pieces.try_fold(Vec::new, score).collect::<Result<Vec<_>>>()?.concat();
         job.begin("ranking", found.len());
         sort_by(&mut found, |a, b| self.order(a, b), job)?;
         keep_first(&mut found, most);
