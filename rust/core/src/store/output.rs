@@ -127,6 +127,11 @@ pub fn is_stream(path: &Path) -> bool {
 }
 
 fn stage(path: &Path) -> io::Result<(File, Staging)> {
+    #[cfg(windows)]
+    if path == Path::new("/dev/stdout") {
+        use std::os::windows::io::AsHandle;
+        return Ok((io::stdout().as_handle().try_clone_to_owned()?.into(), Staging::Direct));
+    }
     if is_stream(path) {
         return Ok((File::options().append(true).open(path)?, Staging::Direct));
     }
