@@ -76,6 +76,12 @@ def _kenlm(path: str) -> Any:
     return kenlm.Model(path)
 
 
+def _scores(lines: list[str], path: str) -> list[str]:
+    """One text for a partition, as Corpuscle sends it: Dask is slow to send long lists."""
+    score = _kenlm(path).score
+    return ["".join(f"{score(line):.4f}\n" for line in lines)]
+
+
 def bags() -> None:
     """On one cluster. The bag only counts trigrams, while Corpuscle makes the model too."""
     import dask.bag
@@ -95,7 +101,7 @@ def bags() -> None:
         Cluster(client) as cluster,
     ):
         compare = beside("Dask bag")
-        scores = bag(large, blocksize="8MB").map_partitions(lambda own: list(map(_kenlm(arpa).score, own)))
+        scores = bag(large, blocksize="8MB").map_partitions(_scores, arpa)
         counts = bag(small, blocksize="1MB").map(_ngrams).flatten().frequencies().count()
         timed = fastest(3, ours=drain(partial(cluster.run, lm.run, large)), theirs=scores.compute)
         compare("Scoring, beside the `kenlm` module", timed["ours"], timed["theirs"], "s")

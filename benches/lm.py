@@ -1,6 +1,8 @@
 """N-gram models beside KenLM."""
 
-from functools import cache
+import multiprocessing
+from collections.abc import Callable
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 
@@ -52,23 +54,37 @@ def building() -> None:
     compare("Size: compact layout, 8-bit trie", megabytes("compact"), megabytes("trie"), "MB")
 
 
+@cache
+def _scorer(layout: str) -> Callable[[], object]:
+    text = lines("lm-large/valid.txt") + lines("lm-large/test.txt")
+    return partial(corpuscle.load(layout, threads=1).score_batch, text)
+
+
+def _score_apart(layout: str) -> None:
+    _scorer(layout)()
+
+
 def score_with(layout: str, structure: str) -> None:
     test = lines("lm-large/test.txt")
     text = lines("lm-large/valid.txt") + test
     one, two = corpuscle.load(layout, threads=1), corpuscle.load(layout, threads=2)
     theirs = import_module("kenlm").Model(structure)
-    seconds = fastest(
-        25,
-        theirs=lambda: [theirs.score(line) for line in text],
-        single=lambda: [one.score(line) for line in text],
-        one=lambda: one.score_batch(text),
-        two=lambda: two.score_batch(text),
-    )
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        seconds = fastest(
+            25,
+            theirs=lambda: [theirs.score(line) for line in text],
+            single=lambda: [one.score(line) for line in text],
+            one=lambda: one.score_batch(text),
+            two=lambda: two.score_batch(text),
+            apart=lambda: pool.map(_score_apart, [layout] * 2, 1),
+        )
+    seconds["apart"] /= 2
     speed = {name: tokens(text) / value for name, value in seconds.items()}
     compare = beside(f"KenLM {structure}")
     for name, key in (
         ("`score_batch`, one core", "one"),
         ("`score_batch`, two cores", "two"),
+        ("`score_batch`, two processes", "apart"),
         ("`score` in a loop", "single"),
     ):
         compare(f"{layout}: {name}", speed[key], speed["theirs"], "M tokens/s")
