@@ -35,7 +35,7 @@ def clusters() -> None:
     header("Clusters", "Time", "Peak memory", "Bits a bigram")
     for size, classes, rounds in (("small", 100, 5), ("large", 1024, 2)):
         text = plain(f"lm-{size}/train.txt")
-        used = ours("cluster", "train", text, "--classes", classes, "--model", "clusters", rounds=rounds)
+        used = ours("cluster", "train", text, "--classes", classes, "--save", "clusters", rounds=rounds)
         bits = corpuscle.load("clusters").info()["information"]
         row(f"{classes:,} on `lm-{size}`", f"{used.seconds:.2f} s", f"{used.resident:,.0f} MB", f"{bits:.4f}")
 

@@ -14,6 +14,7 @@ from corpuscle.errors import (
     ModelError,
     NotFittedError,
     OptionError,
+    RowError,
 )
 
 __version__ = _core.VERSION
@@ -48,6 +49,7 @@ __all__ = [
     "OptionError",
     "Parser",
     "Rescorer",
+    "RowError",
     "Segmenter",
     "SentenceModel",
     "Table",

@@ -13,7 +13,7 @@ from corpuscle import FileError, cli
 from kinds import NAMES, golden
 from support import commands, write
 
-OUTPUTS = ("--output", "--plot", "--links", "--paths", "--model", "--rejected", "--html", "--curve")
+OUTPUTS = ("--output", "--plot", "--links", "--paths", "--save", "--rejected", "--html", "--curve")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
 
@@ -26,7 +26,7 @@ def test_an_unwritable_output_is_reported_before_anything_is_read(capsys):
         needed += [word for own in options if own.required for word in (own.opts[-1], "other")]
         for option in options:
             is_read = (*path, option.opts[-1]) == ("translate", "train", "--links")
-            if option.opts[-1] in OUTPUTS and not (is_read or isinstance(option.type, click.Choice)):
+            if option.opts[-1] in OUTPUTS and not is_read:
                 status = cli.run([*path, *needed, option.opts[-1], "junk/out.svg"])
                 assert (status, capsys.readouterr().err[:29]) == (1, "error: junk/out.svg: cannot w"), path
                 tried += 1

@@ -57,6 +57,8 @@ def test_an_error_names_the_flag_and_leaves_files_alone(capsys):
         ("lm fi", ["plain,filter"]),
         ("lm train --smo", ["plain,--smoothing"]),
         ("lm train --smoothing k", ["plain,kneser-ney", "plain,katz"]),
+        ("lm train --smoothing = ka", ["plain,katz"]),
+        ("lm train --smoothing=ka", ["plain,--smoothing=katz"]),
         ("lm train te", ["file,te"]),
         ("lm train text -o no/folder --vocab w", ["file,w"]),
     ],

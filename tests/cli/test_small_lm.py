@@ -28,7 +28,7 @@ TEXT, DEV = prose(300, words=200), prose(50, seed=1, words=200)
 )
 def test_training_passes_its_options_on_and_every_verb_works(cli, options, model):
     cli("lm", "train", write("text", TEXT), "--dev", write("dev", DEV), "-o", "m", *options.split())
-    assert Path("m").read_bytes() == saved(model.fit(TEXT, DEV))
+    assert Path("m").read_bytes() == saved(model.fit(TEXT, dev=DEV))
     assert float(cli("lm", "run", "m", stdin="w1 w2").stdout) == pytest.approx(model.score("w1 w2"))
     assert (
         json.loads(cli("lm", "eval", "m", "dev", "--json").stdout) | {"standard_error": None}
@@ -77,7 +77,7 @@ def test_prune_and_mix(cli):
 
 
 def test_cluster(cli):
-    options = ["--classes", 9, "--metric", "predictive", "--paths", "paths", "--model", "m", "--seed", 2]
+    options = ["--classes", 9, "--metric", "predictive", "--paths", "paths", "--save", "m", "--seed", 2]
     printed = cli("cluster", "train", write("text", TEXT), *options).stdout
     model = WordClusters(9, metric="predictive", seed=2).fit(TEXT)
     assert printed == "".join(f"{word}\t{own}\n" for word, own in model.classes_.items())

@@ -107,7 +107,7 @@ def test_the_ibm_form_ranks_the_words_of_a_cluster_alike_everywhere(lines):
 
 def test_the_search_keeps_to_its_size_and_more_room_helps(lines):
     dev = prose(300, seed=1)
-    models = [ClassModel(max_params=size).fit(lines, dev) for size in (2500, 6000)]
+    models = [ClassModel(max_params=size).fit(lines, dev=dev) for size in (2500, 6000)]
     assert [model.info()["parameters"] for model in models] == pytest.approx([2450, 5950], abs=50)
     small, large = (model.evaluate(prose(300, seed=2)).perplexity for model in models)
     assert large < small
@@ -163,9 +163,9 @@ def test_bad_texts():
     with pytest.raises(InputError, match="no text to train on"):
         MaxentModel().fit([""])
     with pytest.raises(InputError, match="development text is empty"):
-        ClassModel().fit(["a"], [" "])
+        ClassModel().fit(["a"], dev=[" "])
     with pytest.raises(OptionError, match="nothing to tune"):
-        MaxentModel(strength=1).fit(["a"], ["a"])
+        MaxentModel(strength=1).fit(["a"], dev=["a"])
 
 
 @pytest.mark.parametrize("kind", [ClassModel, MaxentModel])

@@ -37,7 +37,7 @@ EVERY = [" ".join(words) for size in range(16) for words in product("ab", repeat
 
 def fit(base, text=TEXT, dev=None, **options):
     with quietly():
-        return SentenceModel(base, **{"samples": 20_000, **options}).fit(text, dev)
+        return SentenceModel(base, **{"samples": 20_000, **options}).fit(text, dev=dev)
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def base():
 
 @pytest.fixture(scope="module")
 def tiny(base):
-    return fit(base, functions=[framed, balance], samples=100_000, variance=1)
+    return fit(base, functions=[framed, balance], samples=100_000, strength=1)
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +91,7 @@ def test_word_samplers_move_between_lengths(base):
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_training_meets_its_constraints(base, sampler):
-    options = {"features": ["length"], "functions": [framed, balance], "variance": 1000, "threshold": 0}
+    options = {"features": ["length"], "functions": [framed, balance], "strength": 0.001, "threshold": 0}
     model = fit(base, sampler=sampler, samples=20_000 if sampler == "gibbs" else 60_000, **options)
     # Word by word, a chain hardly gets past the length 2, which the text never has.
     shares, slack = 10 ** model.score_batch(EVERY), 0.06 if sampler[0] == "i" else 0.15
@@ -143,7 +143,7 @@ def letters(count, seed):
 def test_scores_and_counts_equal_a_reading_of_the_features_names(own_text):
     text = letters(150, 0)
     base = train(text if own_text else text + letters(20, 1), order=3)
-    model = fit(base, text, variance=0.02, threshold=1.5, max_features=600, rounds=2)
+    model = fit(base, text, strength=50, threshold=1.5, max_features=600, rounds=2)
     rows = model.explain(None)
     assert {row.kind for row in rows} == {"ngram", "skip", "class", "repeat", "length"}
     assert any("back-off" in row.feature for row in rows) == own_text
@@ -187,7 +187,7 @@ def test_chunk_features_count_what_the_taggers_find():
         features=["chunk"],
         chunker=chunker,
         tagger=tagger,
-        variance=1,
+        strength=1,
         samples=5000,
     )
     words = [[[word] for word in line.split()] for line in text]
@@ -353,7 +353,7 @@ def test_what_needs_a_left_to_right_model_says_so(tiny, base):
         ({"functions": [lambda own: own]}, "name of its own"),
         ({"chunker": "chunks.model"}, "fitted CRF"),
         ({"order": 4}, "its own order"),
-        ({"variance": 0}, "variance"),
+        ({"strength": 0}, "strength"),
         ({"samples": 5}, "from 100"),
         ({"threshold": -1}, "threshold"),
     ],

@@ -79,7 +79,7 @@ class Classifier(Predictor):
 
     def _learning(self) -> dict[str, Any]:
         """The core's method and its options."""
-        raise NotImplementedError
+        raise OptionError("Classifier is only the base of the classifiers; use one such as MaxentClassifier")
 
     def _options(self, features: str) -> dict[str, Any]:
         for name in _READING:

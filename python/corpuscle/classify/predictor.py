@@ -120,10 +120,12 @@ class Predictor(Model[_core.Classifier]):
         """The label of each instance, or of each line or row of a file."""
         return self.classes_.take(self._apply(X, self._model.predict, "uint32"))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The share of right labels, from 0 to 1, as in scikit-learn."""
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The share of right labels, from 0 to 1, as in scikit-learn. A file has its own labels."""
         import numpy as np
 
+        if y is None and sample_weight is None:
+            return self.evaluate(X).accuracy / 100
         predicted = self.predict(X).tolist()
         true = as_known(as_labels(y, len(predicted)).tolist(), self._told["labels"])
         return float(

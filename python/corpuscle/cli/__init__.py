@@ -71,6 +71,8 @@ def run(arguments: list[str]) -> int:
         return 2
     except click.UsageError as error:
         hint = f"\nsee {error.ctx.command_path} --help" if error.ctx else ""
+        if error.ctx and isinstance(group := error.ctx.command, click.Group):
+            hint += f"; its commands are {', '.join(group.list_commands(error.ctx))}"
         return _fail(error.format_message() + hint, 2)
     except BrokenPipeError:
         return 0

@@ -8,6 +8,7 @@ from corpuscle.cli.info import info
 from corpuscle.cli.options import distinct, file_option, output_option, record_options, text_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cluster import DEFAULTS, METRICS, WORDS, WordClusters
+from corpuscle.errors import warn
 
 _classes_option = output_option("Write word<TAB>class lines here.")
 _paths_option = file_option("--paths", "Also write bits<TAB>word<TAB>count lines, as Brown clustering does.")
@@ -38,7 +39,7 @@ def _write(model: WordClusters, output: str | None, paths: str | None, level: in
     help="What the classes are good for; symmetric is that of Brown and mkcls.",
 )
 @_paths_option
-@file_option("--model", "Also save the model, for cluster export and for Python.")
+@file_option("--save", "Also save the model, for cluster export and for Python.")
 @click.option("--rounds", type=int, metavar="N", help="Rounds of refinement.  [default: up to 4]")
 @click.option(
     "--min-count", type=int, default=WORDS["min_count"][0], metavar="N", help="Rarer words become <unk>."
@@ -51,18 +52,20 @@ def train(
     text: tuple[str, ...],
     output: str | None,
     paths: str | None,
-    model: str | None,
+    save: str | None,
     **options: Any,
 ) -> None:
     """Cluster the words of a text."""
-    distinct(output or "-", paths, model)
+    distinct(output or "-", paths, save)
+    if output and output.endswith(".model"):
+        warn(f"{output} gets a table of words and classes; for a model file, use --save")
     clusters = WordClusters(seed=settings.seed, threads=settings.threads, **options).fit(settings.texts(text))
     told = clusters.info()
     summary = "{parameters:,} words in {classes:,} classes, {information:.4f} bits a bigram".format(**told)
-    if model is None:
+    if save is None:
         settings.display.say(summary)
     else:
-        settings.save(clusters, model, summary)
+        settings.save(clusters, save, summary)
     _write(clusters, output, paths, None)
 
 

@@ -122,7 +122,7 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
 @click.option(
     "--prior", type=click.Choice(PRIORS), default=MAXENT["prior"], help="maxent: the penalty on weights."
 )
-@click.option("--strength", type=float, metavar="X", help="maxent: of the prior.  [default: tuned]")
+@click.option("--strength", type=float, metavar="X", help="maxent, sentence: of the prior.  [default: tuned]")
 @click.option(
     "--classes", type=int, metavar="N", help="maxent: how many word classes.  [default: by the vocabulary]"
 )
@@ -180,7 +180,6 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
 @click.option(
     "--samples", type=int, metavar="N", help="sentence: sentences to draw at a time.  [default: by the text]"
 )
-@click.option("--variance", type=float, metavar="X", help="sentence: of the prior.  [default: tuned]")
 @memory_options
 @cluster_options
 @record_options
@@ -229,11 +228,11 @@ def train(
             model = settings.cluster.fit(model, files)
         model = model if most is None else model.prune(max_params=most)
     elif isinstance(model, ClassModel):
-        model.fit(files, tuning, curves=bool(plot))
+        model.fit(files, dev=tuning, curves=bool(plot))
     elif isinstance(model, SentenceModel):
-        _load_parts(settings, model).fit(files, tuning)
+        _load_parts(settings, model).fit(files, dev=tuning)
     else:
-        model.fit(files, tuning)
+        model.fit(files, dev=tuning)
     save(settings, model, output)
     if plot and isinstance(model, ClassModel | SentenceModel):
         model.plot(plot)

@@ -19,7 +19,7 @@ from corpuscle.cli.interrupt import ending_promptly
 from corpuscle.cli.options import OUTPUTS, options
 from corpuscle.cli.progress import Display
 from corpuscle.cli.tables import as_dict, tables
-from corpuscle.errors import CorpuscleWarning, ModelError, OptionError
+from corpuscle.errors import CorpuscleWarning, MissingFileError, ModelError, OptionError
 from corpuscle.io import TextFile, Write, open_output, open_source
 from corpuscle.io.lines import ERRORS
 from corpuscle.jobs import on_progress, running
@@ -89,6 +89,8 @@ class Settings:
     def texts(self, names: Sequence[str]) -> list[TextFile]:
         """The files that the arguments name, or standard input. A missing one is reported at once."""
         for name in names:
+            if " " in name and "." not in name[:-1] and not os.access(name, os.F_OK):
+                raise MissingFileError(f"{name}: there is no such file; to give the text itself, pipe it in")
             if name != "-" and not os.access(name, os.R_OK):
                 with open_source(name):
                     pass

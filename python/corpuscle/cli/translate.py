@@ -256,7 +256,10 @@ def evaluate(
 @_against_option
 @click.option("--lowercase", is_flag=True, help="Ignore case.")
 @click.option(
-    "--tokenize", type=click.Choice(TOKENIZERS), default=TOKENIZERS[0], help="words is mteval-v13a's."
+    "--tokenize",
+    type=click.Choice(TOKENIZERS),
+    default=TOKENIZERS[0],
+    help="How to split. words is sacreBLEU's 13a; eval splits as its model does.",
 )
 @json_option
 @output_option()

@@ -18,6 +18,7 @@ Batch = Block | tuple[str, ...]
 
 _BATCH_STRINGS = 1 << 16
 _BATCH_CHARACTERS = 4 << 20
+_FILE_ENDINGS = (".txt", ".tsv", ".csv", ".jsonl", ".conllu", ".gz")
 
 
 def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
@@ -50,7 +51,9 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
 
 def notice_file_name(text: object) -> None:
     """Warns of a `str` that was probably meant as a path."""
-    if isinstance(text, str) and len(text) < 1024 and "." in text[:-1] and os.path.isfile(text):
+    if not (isinstance(text, str) and len(text) < 1024 and "." in text[:-1]):
+        return
+    if os.path.isfile(text) or (text.endswith(_FILE_ENDINGS) and len(text.split()) == 1):
         warn(f"{text!r} is read as text; to read the file, pass Path({text!r})")
 
 

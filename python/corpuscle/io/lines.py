@@ -193,7 +193,7 @@ def _is_jsonl(block: Block) -> bool | None:
             f"{block.source} looks like JSON but not like one object on every line, so it is read "
             "as plain text; convert it to JSON Lines, or pass --format lines"
         )
-    if start.startswith(b"\\data\\\nngram"):
+    if re.match(rb"(?:#.*\n|\n)*\\data\\\nngram", start[:4096]):
         warn(f"{block.source} looks like an ARPA model but is read as text; check the arguments")
     return jsonl
 

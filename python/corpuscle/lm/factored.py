@@ -137,7 +137,7 @@ class ClassModel(_Factored):
             "word_levels": _levels("word_levels", self.word_levels),
         }
 
-    def fit(self, data: Data, dev: Data | None = None, *, curves: bool = False) -> Self:
+    def fit(self, data: Data, *, dev: Data | None = None, curves: bool = False) -> Self:
         """Trains on sentences. Levels and discounts are chosen on `dev`, or else on held-out text.
 
         With `curves`, it also measures what `plot` draws, which takes several times as long.
@@ -169,7 +169,7 @@ _WORD_MODEL: dict[str, Any] = {"form": "conditional", "word_levels": [None]}
 
 
 class MaxentModel(_Factored):
-    """A class-factored maximum-entropy model, with a feature for each n-gram of the text.
+    """A class-factored maximum-entropy language model, with a feature for each n-gram of the text.
 
     Args:
         order: The length of the longest n-grams.
@@ -229,7 +229,7 @@ class MaxentModel(_Factored):
             "classes": optional_whole("classes", self.classes),
         }
 
-    def fit(self, data: Data, dev: Data | None = None) -> Self:
+    def fit(self, data: Data, *, dev: Data | None = None) -> Self:
         """Trains on sentences. The strengths are chosen on `dev`, or else on held-out text."""
         options = self._options()
         if dev is not None and (self.strength is not None or self.prior == "good-turing"):

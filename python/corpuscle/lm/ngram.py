@@ -53,7 +53,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
     """
 
     kind = "ngram"
-    _called = "one of kind ngram, as lm train and lm mix --flatten make"
+    _called = "one of kind ngram, as lm train --kind ngram and lm mix --flatten make"
 
     def __init__(
         self,

@@ -73,7 +73,8 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         rounds: How often to choose features and fit the weights.
         sampler: `importance`, `independence`, `metropolis` or `gibbs`.
         samples: The sentences in a sample. By default it follows the size of the text.
-        variance: That of the Gaussian prior. By default it is chosen on `dev`, or else on held-out text.
+        strength: One over the variance of the Gaussian prior. By default it is chosen on `dev`, or else on
+            held-out text.
         order: Without `base`, the order of the model to train; by default 3.
         lowercase: Without `base`, as in `NgramModel`.
         tokenize: The same.
@@ -99,7 +100,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         rounds: int = DEFAULTS["rounds"],
         sampler: str = DEFAULTS["sampler"],
         samples: int | None = None,
-        variance: float | None = None,
+        strength: float | None = None,
         order: int | None = None,
         lowercase: bool = WORDS["lowercase"],
         tokenize: str = WORDS["tokenize"],
@@ -116,7 +117,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         self.rounds = rounds
         self.sampler = sampler
         self.samples = samples
-        self.variance = variance
+        self.strength = strength
         self.order = order
         self.lowercase = lowercase
         self.tokenize = tokenize
@@ -132,6 +133,8 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         if any(map(callable, kinds := list(kinds))):
             raise OptionError("features names built-in kinds; pass your own as functions")
         chosen = {choice("each of the features", kind, FEATURES) for kind in kinds}
+        if self.strength is not None and not 1e-9 <= number("strength", self.strength) <= 1e9:
+            raise OptionError(f"strength must be from 1e-9 to 1e9, not {self.strength}")
         options = {
             "features": [kind for kind in FEATURES if kind in chosen],
             "threshold": number("threshold", self.threshold),
@@ -139,13 +142,13 @@ class SentenceModel(LanguageModel[_core.Sentence]):
             "rounds": whole_number("rounds", self.rounds),
             "sampler": choice("sampler", self.sampler, SAMPLERS),
             "samples": optional_whole("samples", self.samples),
-            "variance": None if self.variance is None else number("variance", self.variance),
+            "variance": _inverse(self.strength),
             "seed": whole_number("seed", self.seed, 0),
         }
         _core.check_options(self.kind, json.dumps(options))
         return json.dumps(options)
 
-    def fit(self, data: Data, dev: Data | None = None) -> Self:
+    def fit(self, data: Data, *, dev: Data | None = None) -> Self:
         """Trains on sentences. The base model must not have seen `dev`."""
         options, functions = self._options(), by_name(self.functions)
         taggers = (_tagger("tagger", self.tagger), _tagger("chunker", self.chunker))
@@ -183,7 +186,8 @@ class SentenceModel(LanguageModel[_core.Sentence]):
 
     @classmethod
     def _of(cls, trained: _core.Sentence) -> Self:
-        return cls(**json.loads(trained.description())["options"], **cls._parts(trained))._use(trained)
+        options = _with_strength(json.loads(trained.description())["options"])
+        return cls(**options, **cls._parts(trained))._use(trained)
 
     @classmethod
     def _parts(cls, trained: _core.Sentence) -> dict[str, Any]:
@@ -214,9 +218,8 @@ class SentenceModel(LanguageModel[_core.Sentence]):
             "kind": self.kind,
             "base": base["kind"],
             **{name: base[name] for name in ("order", "lowercase", "tokenize")},
-            **told["options"],
+            **_with_strength(told["options"] | {"variance": told["variance"]}),
             "functions": self._function_names(),
-            "variance": told["variance"],
             "scale": told["scale"],
             "samples": told["samples"],
             "z_samples": normaliser["samples"],
@@ -274,6 +277,16 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         sampler, seed = choice("sampler", sampler, SAMPLERS), whole_number("seed", seed, 0)
         with self._running() as job:
             return self._model.weighted_sample(job, sampler, seed, whole_number("count", count))
+
+
+def _inverse(value: float | None) -> float | None:
+    return 1 / float(value) if value else None
+
+
+def _with_strength(options: dict[str, Any]) -> dict[str, Any]:
+    """The core's options as the class takes them."""
+    others = {name: value for name, value in options.items() if name != "variance"}
+    return {**others, "strength": _inverse(options["variance"])}
 
 
 def _tagger(name: str, value: object) -> _core.Tagger | None:

@@ -91,6 +91,14 @@ impl ConverterTrainer {
         options.validate()?;
         let mut written = vec![("", ""); self.numbers.len()];
         self.numbers.iter().for_each(|((word, reading), &number)| written[number as usize] = (word, reading));
+        let with_kanji = |text: &str| usize::from(shape(text) == "<kanji>");
+        if written.iter().map(|own| with_kanji(own.1)).sum::<usize>()
+            > written.iter().map(|own| with_kanji(own.0)).sum()
+        {
+            job.warn(
+                "the readings have more kanji than the words; write the word first, as in 猫_ねこ".into(),
+            );
+        }
         let mut counts = vec![0_usize; written.len()];
         self.sentences.iter().flatten().for_each(|&number| counts[number as usize] += 1);
         let totals = totals(written.iter().map(|pair| pair.0).zip(counts.iter().copied()));

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::course::Course;
 use super::run::Engine;
-use super::units::{Gap, Sentence};
+use super::units::{Class, Gap, Sentence};
 use super::words::Words;
 use super::{Description, Method, Segmenter, SegmenterOptions, cotrain, joined, natural, strings};
 use crate::run::Job;
@@ -114,6 +114,12 @@ impl SegmenterTrainer {
             return Err(Error::Input(
                 "no line of the training text has two words; put spaces between its words".into(),
             ));
+        }
+        let gaps = || labelled.iter().flat_map(|sentence| &sentence.gaps);
+        let han = labelled.iter().flat_map(|sentence| &sentence.classes).filter(|&&own| own == Class::Han);
+        let cuts = gaps().filter(|&&gap| gap == Gap::Cut).count();
+        if han.count() > 4 * cuts || gaps().count() > 15 * cuts {
+            job.warn("the training text has very long words; it needs a space between every two".into());
         }
         let dictionary: BTreeSet<&str> = dictionary.iter().copied().collect();
         let learnable = dictionary.iter().filter(|&&word| known.contains(word)).count() >= LEARNABLE;

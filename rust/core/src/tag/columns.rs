@@ -195,7 +195,9 @@ impl Fields {
         let (line, found) = own.ragged?;
         Some(move || {
             let others = if self.format == Format::Conllu { "CoNLL-U has" } else { "the others have" };
-            (block.line_of(line), format!("{found} column(s), where {others} {}", self.width))
+            let slashed = found > 1 && line.split_whitespace().all(|cell| cell.contains('/'));
+            let hint = if slashed { " (write one token a line, as word TAG)" } else { "" };
+            (block.line_of(line), format!("{found} column(s), where {others} {}{hint}", self.width))
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Training text as word ids.
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::{BEGIN, Block, Chunks, END, Edges, Interner, Lines, TextOptions, Tokens, WordId};
@@ -92,4 +93,30 @@ pub fn frequencies(pieces: &[&[WordId]], size: usize, job: &Job) -> Result<Vec<u
     };
     let add = |a: Vec<u64>, b: Vec<u64>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
     pieces.par_chunks(share).map(count).try_reduce_with(add).unwrap_or_else(|| Ok(vec![0; size]))
+}
+
+/// Warns if most words of the development sentences are in sentences of the training text.
+pub fn warn_if_seen<'a>(
+    dev: impl Iterator<Item = &'a [WordId]>,
+    training: impl Iterator<Item = &'a [WordId]>,
+    job: &Job,
+) {
+    let mut unseen = HashMap::<_, usize>::default();
+    dev.for_each(|own| *unseen.entry(own).or_default() += 1);
+    let size = |all: &HashMap<&[WordId], usize>| {
+        all.iter()
+            .fold((0, 0), |(sentences, words), (own, count)| (sentences + count, words + count * own.len()))
+    };
+    let all = size(&unseen);
+    training.for_each(|own| _ = unseen.remove(own));
+    let left = size(&unseen);
+    if 2 * left.1 < all.1 {
+        let seen = all.0 - left.0;
+        job.warn(format!("tuning may do harm: {seen} of the development sentences are in the training text"));
+    }
+}
+
+/// The words of each sentence of [`Corpus::into_ids`].
+pub fn sentences_of(ids: &[WordId]) -> impl Iterator<Item = &[WordId]> {
+    ids.split(|&id| id == END).filter_map(|own| own.get(1..))
 }

@@ -30,7 +30,7 @@ pub use census::Census;
 pub use chunks::Chunks;
 pub(crate) use collector::no_text;
 pub use collector::{Collector, WordOptions};
-pub use corpus::{Corpus, frequencies};
+pub use corpus::{Corpus, frequencies, sentences_of, warn_if_seen};
 pub use dated::{Dated, DatedLayout};
 pub use diff::{Op, diff};
 pub use distance::edit_distance;

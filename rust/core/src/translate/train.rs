@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::cepts::factored;
 use super::features::{Layout, Reordering};
@@ -19,7 +19,7 @@ use crate::lm::LanguageModel;
 use crate::ragged::Ragged;
 use crate::run::{Job, Random};
 use crate::text::surface::{Surface, Touches, split_line, truecase};
-use crate::text::{Bitext, Block, Edges, Side, Tokenize, Tokens, usable_pairs};
+use crate::text::{Bitext, Block, Edges, Side, Tokenize, Tokens, WordId, usable_pairs, warn_if_seen};
 use crate::{Error, Result};
 
 /// One pair in so many is held out for tuning, but no more than the second number.
@@ -75,7 +75,7 @@ impl Trainer {
         let used =
             usable_pairs(self.sides.each_ref().map(|side| &side.sentences), options.search.max_length, job)?;
         self.links = self.links.as_ref().map(|links| self.fitted(links)).transpose()?;
-        self.check_unseen(&text, job);
+        self.check_development(&text, job);
         let mut rest = used.clone();
         if options.tune != Tuner::None && text.sources.is_empty() {
             text = self.hold_out(&mut rest, job);
@@ -120,20 +120,23 @@ impl Trainer {
         Development { sources, references }
     }
 
-    /// Warns if most of the development text is in the training text.
-    fn check_unseen(&self, text: &Development, job: &Job) {
-        let (side, mut tokens) = (&self.sides[0], Tokens::default());
-        let ids = |line: &String| {
+    /// Warns if the development text is in the training text, or in the wrong language.
+    fn check_development(&self, text: &Development, job: &Job) {
+        const NEW: WordId = WordId::MAX;
+        let (mut ids, mut tokens) = (<[Ragged<WordId>; 2]>::default(), Tokens::default());
+        for line in &text.sources {
             tokens.clear();
             split_line(self.options.text, line, &mut tokens);
-            (0..tokens.len()).map(|at| side.words.find(tokens.text(at))).collect::<Option<Vec<_>>>()
-        };
-        let mut unseen: HashSet<_> = text.sources.iter().filter_map(ids).collect();
-        let seen = side.sentences.lists().filter(|own| unseen.remove(*own)).count();
-        if 2 * seen > text.sources.len() {
-            job.warn(format!(
-                "the weights may be poor: {seen} of the development sentences are in the training text"
-            ));
+            for (ids, side) in ids.iter_mut().zip(&self.sides) {
+                ids.push((0..tokens.len()).map(|at| side.words.find(tokens.text(at)).unwrap_or(NEW)));
+            }
+        }
+        warn_if_seen(ids[0].lists(), self.sides[0].sentences.lists(), job);
+        let [in_source, in_target] = ids.map(|own| own.items.iter().filter(|&&id| id == NEW).count());
+        if in_source > 2 * in_target + 20 {
+            job.warn(
+                "the development source has the words of the target language; are the two swapped?".into(),
+            );
         }
     }
 

@@ -3,7 +3,7 @@
 use super::classes::{Outcomes, Part};
 use crate::cluster::Bigrams;
 use crate::run::{Job, Random};
-use crate::text::{BEGIN, Collector, END, Lexicon, WordId, WordOptions};
+use crate::text::{BEGIN, Collector, Corpus, END, Lexicon, WordId, WordOptions, sentences_of, warn_if_seen};
 use crate::{Error, Result};
 
 /// Settings are chosen on at most about this many tokens.
@@ -61,7 +61,11 @@ impl Texts {
         }
         let dev = dev.map(|dev| dev.finish_as(&lexicon.vocabulary, job)).transpose()?;
         let whole = Text::new(corpus.into_ids(), lexicon.vocabulary.size(), job)?;
-        Ok(Self { lexicon, words, whole, dev: dev.map(crate::text::Corpus::into_ids) })
+        let dev = dev.map(Corpus::into_ids);
+        if let Some(dev) = &dev {
+            warn_if_seen(sentences_of(dev), sentences_of(&whole.ids), job);
+        }
+        Ok(Self { lexicon, words, whole, dev })
     }
 
     /// The sentences and the words of the training text.

@@ -1,0 +1,82 @@
+"""Mistakes that would give a poor model without a word."""
+
+from pathlib import Path
+
+import pytest
+
+import corpuscle
+from corpuscle import CorpuscleWarning, cli
+from support import PAIRS, bilingual, prose, quietly, segmented, templated, train, write
+
+TEXT = templated(300)
+
+
+def warnings_of(call):
+    with pytest.warns(CorpuscleWarning) as caught:
+        call()
+    return " ".join(str(own.message) for own in caught)
+
+
+@pytest.mark.parametrize("kind", [corpuscle.ClassModel, corpuscle.MaxentModel])
+def test_tuning_on_the_training_text(kind):
+    text = prose(300, words=50)
+    assert "40 of the development sentences" in warnings_of(lambda: kind().fit(text, dev=text[:40]))
+
+
+@pytest.mark.parametrize("kind", [corpuscle.ClassModel, corpuscle.MaxentModel, corpuscle.SentenceModel])
+def test_labels_for_a_language_model(kind):
+    with pytest.raises(TypeError):
+        kind().fit(["good day", "bad day"], ["yes", "no"])
+
+
+def test_swapped_development_files():
+    (source, target, *_), dev = bilingual(200), bilingual(60, seed=1)
+    fit = corpuscle.Translator(rounds=1).fit
+    assert "swapped" in warnings_of(lambda: fit(source, target, dev=[dev[1], dev[0]]))
+
+
+def test_a_segmenter_from_raw_text():
+    lines = ["".join(own.split()) for own in segmented(100)]
+    text = [f"{first} {second}" for first, second in zip(lines[::2], lines[1::2], strict=True)]
+    assert "very long words" in warnings_of(lambda: corpuscle.Segmenter().fit(text))
+
+
+def test_readings_before_their_words():
+    turned = [" ".join("_".join(own.split("_")[::-1]) for own in line.split()) for line in PAIRS]
+    assert "word first" in warnings_of(lambda: corpuscle.Converter().fit(turned))
+
+
+def test_an_arpa_file_as_text():
+    train(TEXT, lowercase=True).export("model.arpa")
+    assert "ARPA model" in warnings_of(lambda: corpuscle.NgramModel().fit(Path("model.arpa")))
+
+
+def test_a_misspelt_file_name_as_text():
+    assert "pass Path(" in warnings_of(lambda: corpuscle.NgramModel().fit("missing.txt"))
+
+
+def test_the_base_of_the_classifiers():
+    with pytest.raises(corpuscle.OptionError, match="MaxentClassifier"):
+        corpuscle.Classifier().fit(["a", "b"], [0, 1])
+
+
+def test_a_classifier_scores_a_file():
+    file = write("file.tsv", "yes\tgood day\nno\tbad day\nyes\tgood one\nno\tbad one\n")
+    with quietly():
+        assert corpuscle.MaxentClassifier(strength=0.1).fit(file).score(file) == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["lm", "score"], "run, sample"),
+        (["lm", "train", "hello there", "-o", "model"], "pipe it in"),
+        (["cluster", "train", "text", "--classes", "4", "-o", "my.model"], "use --save"),
+        (["tag", "train", "slashed", "-o", "model"], "one token a line"),
+    ],
+)
+def test_a_command_shows_the_way_out(capsys, words, message):
+    write("text", "\n".join(TEXT))
+    write("slashed", "a/D cat/N\nthe/D dog/N\na/D big/A dog/N\n")
+    cli.run(words)
+    assert message in capsys.readouterr().err
