@@ -36,6 +36,17 @@ def measure(model, x, y, weights):
     return table, -weights @ np.log(probs[np.arange(len(y)), y]), excess
 
 
+@pytest.mark.parametrize("tolerance", [5e-4, 1e-7])
+def test_the_dual_solver_rests_rows_and_still_reaches_the_optimum(tolerance):
+    rng = np.random.default_rng(0)
+    x = (rng.random((3000, 400)) < 0.03).astype(np.float32)
+    y, objectives = (x @ rng.normal(size=(400, 4))).argmax(1), []
+    for options in ({"solver": "dual", "tolerance": tolerance}, {"solver": "lbfgs", **EXACT}):
+        table, loss, _ = measure(MaxentClassifier(strength=0.3, **options).fit(x, y), x, y, np.ones(3000))
+        objectives.append(loss + 0.3 * (table**2).sum() / 2)
+    assert objectives[0] == pytest.approx(objectives[1], abs=0.01 + 3 * tolerance * 3000 * np.log(4))
+
+
 @settings(max_examples=25)
 @given(problems(), st.sampled_from(["gaussian", "exponential", "laplace"]), st.sampled_from([0.3, 2]))
 def test_every_solver_meets_the_conditions_at_the_same_objective(problem, prior, strength):

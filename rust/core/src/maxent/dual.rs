@@ -20,6 +20,10 @@ const NOTHING: f32 = -60.0;
 /// An instance rests while its gap is under this share of the mean, for at most so many passes in a row.
 const SETTLED: f64 = 0.25;
 const LONGEST_REST: u32 = 3;
+/// With fewer instances, resting saves nothing.
+const MANY: usize = 2000;
+/// The end is near when the gap is within this many tolerances.
+const NEAR: f64 = 3.0;
 
 type Lanes = [f32; LANES];
 
@@ -81,14 +85,16 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
     let used = rows.rows().enumerate().filter(|&(row, _)| problem.weights[row] > 0.0);
     let mut all: Vec<Instance> =
         used.map(|(row, entries)| Instance { row, norm: norm(entries), ..Instance::default() }).collect();
-    let (mut random, mut order, mut least) = (Random::new(run.options.seed, 0), Vec::new(), f64::MIN);
+    let (mut random, mut order) = (Random::new(run.options.seed, 0), Vec::new());
+    let (mut resting, mut least) = (all.len() >= MANY, f64::MIN);
     loop {
+        random.shuffle(&mut all);
         order.clear();
         for (index, own) in all.iter_mut().enumerate() {
-            own.rested = if own.gap >= least || own.rested == LONGEST_REST { 0 } else { own.rested + 1 };
-            order.extend((own.rested == 0).then_some((index, own.row)));
+            let rests = resting && own.gap < least && own.rested < LONGEST_REST;
+            own.rested = if rests { own.rested + 1 } else { 0 };
+            order.extend((!rests).then_some((index, own.row)));
         }
-        random.shuffle(&mut order);
         for (at, &(index, row)) in order.iter().enumerate() {
             let (own, next) = (&mut all[index], order.get(at + 1).map_or(row, |&(_, next)| next));
             (own.loss, own.gap) = dispatch(
@@ -98,10 +104,13 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
             run.job.check()?;
         }
         let (loss, gap) = all.iter().fold((0.0, 0.0), |(loss, gap), own| (loss + own.loss, gap + own.gap));
-        least = SETTLED * gap / all.len() as f64;
         // Each loss is that of the instance's last visit, so their sum is an estimate.
         let value = loss + state.strength / 2.0 * state.norm;
-        if !run.next(value, run.is_negligible(gap) || run.is_flat(value, 1))? {
+        let (flat, whole) = (run.is_flat(value, 1), order.len() == all.len());
+        // Only a pass over all instances can tell that training is done, so near the end none rests.
+        resting &= !flat && !run.is_negligible(gap / NEAR);
+        least = SETTLED * gap / all.len() as f64;
+        if !run.next(value, whole && (flat || run.is_negligible(gap)))? {
             return Ok(Weights::dense(problem.outputs, stride * LANES, state.weights.flatten()));
         }
     }
