@@ -74,7 +74,7 @@ def features() -> None:
     rows |= {"`chunk`": {"features": ["chunk"], **taggers}, "All but `chunk`": {}, "All": taggers}
     for name, options in rows.items():
         start = time.perf_counter()
-        model = corpuscle.SentenceModel(base, **options).fit(text("train"), text("valid"))
+        model = corpuscle.SentenceModel(base, **options).fit(text("train"), dev=text("valid"))
         seconds, found = time.perf_counter() - start, model.evaluate(text("test"))
         perplexity, gain = (
             f"{found.perplexity:.2f} ± {found.standard_error:.2f}",
@@ -86,7 +86,7 @@ def features() -> None:
 def samplers() -> None:
     """The spread of estimates over ten seeds, scaled to what one second of each sampler would give."""
     model = corpuscle.SentenceModel(corpuscle.load(trigram()), features=["ngram", "length"])
-    model.fit(text("train"), text("valid"))
+    model.fit(text("train"), dev=text("valid"))
     bins = ((1, 4), (5, 8), (9, 12), (13, 16), (17, 10_000))
     header(
         "Sampler", "Sentences a second", *(f"{low}-{high}" if high < 100 else f"{low}+" for low, high in bins)

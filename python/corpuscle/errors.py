@@ -5,11 +5,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from types import FrameType
 from typing import cast
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = __file__.rpartition("errors.")[0]
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 

@@ -147,10 +147,12 @@ class MultilabelMaxent(MaxentClassifier):
         """For each instance, which labels are more likely than not."""
         return self.predict_proba(X) > 0.5
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The share of instances with all labels right, as in scikit-learn."""
         import numpy as np
 
+        if y is None:
+            raise InputError("the true labels are missing; pass them as y")
         true = np.asarray(y.toarray() if hasattr(y, "toarray") else y) != 0
         return float(np.average((self.predict(X) == true).all(1), weights=sample_weight))
 
