@@ -14,10 +14,11 @@ def joined(folder):
 
 
 def test_a_stopped_job_resumes_at_the_shards_it_lacks(cluster, model, lines):
-    text, brake = write("text", lines), write("brake", "").resolve()
+    # Each run sends its own copy of the brake, so shards that outlive the first run still fail.
+    text, brake = write("text", lines), True
 
     def work(files):
-        if brake.exists() and files[0].file.first_line > 1000:
+        if brake and files[0].file.first_line > 1000:
             yield b"half\n"
             raise InputError("stopped")
         yield from model.run(files)
@@ -27,7 +28,7 @@ def test_a_stopped_job_resumes_at_the_shards_it_lacks(cluster, model, lines):
     earlier = {part: part.stat().st_ino for part in Path("out").glob("part-*")}
     assert earlier
     assert not Path("out/_SUCCESS").exists()
-    brake.unlink()
+    brake = False
     assert cluster.run_into("out", work, text) == len(list(Path("out").glob("part-*"))) - len(earlier)
     assert earlier == {part: part.stat().st_ino for part in earlier}
     assert joined("out") == b"".join(model.run(text))
