@@ -146,7 +146,7 @@ def test_every_line_gets_an_answer(decipherer):
 
 @pytest.mark.filterwarnings("ignore:.*too rare to match")
 @pytest.mark.parametrize(
-    "options", [{}, {"candidates": 1}, {"max_words": 1}, {"order": 1}, {"beam": 1}], ids=str
+    "options", [{}, {"candidates": 1}, {"vocab_size": 1}, {"order": 1}, {"beam": 1}], ids=str
 )
 def test_the_smallest_texts_serve(options):
     for texts in (["a"], ["x"]), (["a b a", "b"], ["x y z z y x"]):

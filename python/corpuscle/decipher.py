@@ -56,7 +56,7 @@ class Decipherer(Model[_core.Decipherer]):
         rounds: The most rounds, each with new candidates. It stops sooner if the likelihood settles.
         iterations: The passes of EM in a round; by default 40 over the number of batches.
         batch: The dictionary changes after about this many source words; 0 waits for the whole text.
-        max_words: The commonest so many words of each text are matched, and the others copied.
+        vocab_size: The commonest so many words of each text are matched, and the others copied.
         order: The order of the target's language model, which starts at 2; by default 3 (5).
         edits: Whether words may be inserted, deleted and swapped; by default true (false).
         restarts: How often the first round is run, of which the likeliest goes on; by default 1 (16).
@@ -78,7 +78,7 @@ class Decipherer(Model[_core.Decipherer]):
         rounds: int = DEFAULTS["rounds"],
         iterations: int | None = None,
         batch: int = DEFAULTS["batch"],
-        max_words: int = DEFAULTS["max_words"],
+        vocab_size: int = DEFAULTS["vocab_size"],
         order: int | None = None,
         edits: bool | None = None,
         restarts: int | None = None,
@@ -93,7 +93,7 @@ class Decipherer(Model[_core.Decipherer]):
         self.rounds = rounds
         self.iterations = iterations
         self.batch = batch
-        self.max_words = max_words
+        self.vocab_size = vocab_size
         self.order = order
         self.edits = edits
         self.restarts = restarts
@@ -110,7 +110,7 @@ class Decipherer(Model[_core.Decipherer]):
             **{name: optional_whole(name, getattr(self, name)) for name in optional},
             **{
                 name: whole_number(name, getattr(self, name), 0)
-                for name in ("rounds", "batch", "max_words", "seed")
+                for name in ("rounds", "batch", "vocab_size", "seed")
             },
             "edits": None if self.edits is None else flag("edits", self.edits),
             "seed_identical": flag("seed_identical", self.seed_identical),

@@ -49,7 +49,7 @@ def test_a_later_transformation_overrides_an_earlier_one():
 def test_the_perceptron_keeps_its_margin():
     x, y = np.array([[1, 0], [0, 1], [2, 1], [1, 3]]), np.array([0, 1, 0, 1])
     for margin in (1, 30):
-        leads = MarginPerceptron(margin=margin, epochs=3000).fit(x, y).decision_function(x) * (2 * y - 1)
+        leads = MarginPerceptron(margin=margin, iterations=3000).fit(x, y).decision_function(x) * (2 * y - 1)
         assert 0.95 * margin < leads.min() < margin + 12
 
 

@@ -226,7 +226,7 @@ def test_it_works_in_a_grid_search():
 
 def test_empty_sequences_are_counted():
     with pytest.warns(CorpuscleWarning, match="2 empty sequence.* row 0"):
-        assert CRF().fit([[], ["a", "b"], []], [[], ["x", "y"], []]).info()["training_sequences"] == 1
+        assert CRF().fit([[], ["a", "b"], []], [[], ["x", "y"], []]).info()["training_sentences"] == 1
 
 
 @pytest.mark.parametrize(

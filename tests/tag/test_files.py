@@ -204,7 +204,7 @@ def test_faulty_sentences_are_named_or_counted(cli, chunker):
     assert done.stdout.splitlines()[3:5] == ["p1 P O", "v1 B-VP"]
     assert "did not tag 1 sentence" in done.stderr
     with pytest.warns(CorpuscleWarning) as caught:
-        assert CRF(scheme="bio").fit(TextFile(ragged, errors="skip")).info()["training_sequences"] == 2
+        assert CRF(scheme="bio").fit(TextFile(ragged, errors="skip")).info()["training_sentences"] == 2
     assert ["line 5" in str(caught[0].message), "line 8" in str(caught[1].message)] == [True, True]
     with pytest.raises(InputError, match="bad, line 4: no labels"):
         CRF(scheme="bio").fit(write("bad", "a B-x\n\nb O\nc I-x|I-y\n"))

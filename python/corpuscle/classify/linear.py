@@ -164,21 +164,21 @@ class MarginPerceptron(LinearClassifier):
     Args:
         margin: An instance is learned from unless its label leads by more than this. By default, the
             mean squared length of an instance.
-        epochs: The passes over the data.
+        iterations: The passes over the data.
         seed: Decides the order of the instances.
     """
 
     method = "perceptron"
 
     margin: float | None = PERCEPTRON["margin"]
-    epochs: int = PERCEPTRON["epochs"]
+    iterations: int = PERCEPTRON["iterations"]
     seed: int = PERCEPTRON["seed"]
 
     def _learning(self) -> dict[str, Any]:
         return {
             "method": "perceptron",
             "margin": None if self.margin is None else number("margin", self.margin),
-            "epochs": whole_number("epochs", self.epochs),
+            "iterations": whole_number("iterations", self.iterations),
             "seed": whole_number("seed", self.seed, 0),
         }
 

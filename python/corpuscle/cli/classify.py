@@ -71,7 +71,9 @@ method_options = options(
         metavar="X",
         help="perceptron: the lead that a label must have.  [default: a row's mean squared length]",
     ),
-    click.option("--epochs", default=PERCEPTRON["epochs"], metavar="N", help="perceptron: its passes."),
+    click.option(
+        "--iterations", default=PERCEPTRON["iterations"], metavar="N", help="perceptron: its passes."
+    ),
     click.option(
         "--weighting",
         type=click.Choice(WEIGHTINGS),

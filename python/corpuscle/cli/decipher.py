@@ -36,7 +36,7 @@ _option = partial(model_option, DEFAULTS)
 @_option("candidates", "The most translations of a word in a round.", default="50; chars: 200")
 @_option("iterations", "Passes of EM in a round.", default="40 over the number of batches")
 @_option("batch", "Source words between updates; 0 is the whole text.")
-@_option("max_words", "Match only the commonest so many words of each text.")
+@_option("vocab_size", "Match only the commonest so many words of each text.")
 @_option("order", "The order of the target's language model.", default="3; chars: 5")
 @click.option(
     "--edits/--no-edits", default=None, help="Insert, delete and swap words.  [default: yes; chars: no]"

@@ -172,7 +172,7 @@ def train(
     held_out = None if dev is None else _files(settings, [dev], form, layout)
     told = model.fit(files, X_dev=held_out, sample_weight=weights or None).info()
     sizes = (
-        f"{told['training_sequences']:,} sentences, {told['labels']:,} labels, {told['parameters']:,} weights"
+        f"{told['training_sentences']:,} sentences, {told['labels']:,} labels, {told['parameters']:,} weights"
     )
     partial = f"; {told['partial_tokens']:,} token(s) had a partial label"
     settings.save(

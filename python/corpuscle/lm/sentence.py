@@ -133,8 +133,6 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         if any(map(callable, kinds := list(kinds))):
             raise OptionError("features names built-in kinds; pass your own as functions")
         chosen = {choice("each of the features", kind, FEATURES) for kind in kinds}
-        if self.strength is not None and not 1e-9 <= number("strength", self.strength) <= 1e9:
-            raise OptionError(f"strength must be from 1e-9 to 1e9, not {self.strength}")
         options = {
             "features": [kind for kind in FEATURES if kind in chosen],
             "threshold": number("threshold", self.threshold),
@@ -142,7 +140,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
             "rounds": whole_number("rounds", self.rounds),
             "sampler": choice("sampler", self.sampler, SAMPLERS),
             "samples": optional_whole("samples", self.samples),
-            "variance": _inverse(self.strength),
+            "strength": None if self.strength is None else number("strength", self.strength),
             "seed": whole_number("seed", self.seed, 0),
         }
         _core.check_options(self.kind, json.dumps(options))
@@ -186,7 +184,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
 
     @classmethod
     def _of(cls, trained: _core.Sentence) -> Self:
-        options = _with_strength(json.loads(trained.description())["options"])
+        options = json.loads(trained.description())["options"]
         return cls(**options, **cls._parts(trained))._use(trained)
 
     @classmethod
@@ -218,7 +216,8 @@ class SentenceModel(LanguageModel[_core.Sentence]):
             "kind": self.kind,
             "base": base["kind"],
             **{name: base[name] for name in ("order", "lowercase", "tokenize")},
-            **_with_strength(told["options"] | {"variance": told["variance"]}),
+            **told["options"],
+            "strength": told["strength"],
             "functions": self._function_names(),
             "scale": told["scale"],
             "samples": told["samples"],
@@ -277,16 +276,6 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         sampler, seed = choice("sampler", sampler, SAMPLERS), whole_number("seed", seed, 0)
         with self._running() as job:
             return self._model.weighted_sample(job, sampler, seed, whole_number("count", count))
-
-
-def _inverse(value: float | None) -> float | None:
-    return 1 / float(value) if value else None
-
-
-def _with_strength(options: dict[str, Any]) -> dict[str, Any]:
-    """The core's options as the class takes them."""
-    others = {name: value for name, value in options.items() if name != "variance"}
-    return {**others, "strength": _inverse(options["variance"])}
 
 
 def _tagger(name: str, value: object) -> _core.Tagger | None:

@@ -176,7 +176,7 @@ class CRF(Model[_core.Tagger]):
         told = super().info()
         sizes = (
             "scheme",
-            "training_sequences",
+            "training_sentences",
             "training_tokens",
             "partial_tokens",
             "iterations",

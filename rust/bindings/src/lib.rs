@@ -19,7 +19,6 @@ mod once;
 mod options;
 mod parallel;
 mod parse;
-mod recent;
 mod rescore;
 mod run;
 mod segment;

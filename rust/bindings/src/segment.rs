@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use corpuscle_core::segment;
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyList};
+use pyo3::types::{PyBytes, PyList, PyString};
 
 use crate::error::{options, to_python};
 use crate::once::Once;
-use crate::recent::shared_strings;
 use crate::run::Job;
 use crate::store::{ModelFile, Stored};
 use crate::text::{Block, Texts, Told, borrowed, join, string, told};
@@ -65,8 +65,13 @@ fn listed<'py>(
     words: &[Range<usize>],
     offsets: bool,
 ) -> PyResult<Bound<'py, PyList>> {
-    if !offsets {
-        return PyList::new(py, shared_strings(py, line, words));
+    if !offsets && !words.is_empty() {
+        // Python splits one string several times as fast as it decodes many.
+        let mut spaced = Vec::with_capacity(2 * line.len());
+        segment::push_spaced(line, words, &mut spaced);
+        return Ok(PyString::from_bytes(py, &spaced)?
+            .call_method1(intern!(py, "split"), (intern!(py, " "),))?
+            .cast_into()?);
     }
     let (mut bytes, mut characters) = (0, 0);
     let mut count = |to: usize| {

@@ -216,7 +216,7 @@ impl Columns {
         let words = |pair: u32| {
             explained[pair as usize].iter().map(|&word| ids[1 - direction][word as usize] as usize)
         };
-        release_freed();
+        release_freed(explained.size());
         let mut places = Places::new(size, text.used.iter().flat_map(|&pair| words(pair)));
         let (mut occurrences, mut longest) = (Buffer::<u64>::resident(places.size()), 0);
         for &pair in &text.used {

@@ -146,7 +146,7 @@ impl Classifier {
                         "no feature occurs in {min_count} or more of the texts"
                     )));
                 }
-                release_freed();
+                release_freed(rows.entries());
                 (Some((draft, texts, weighting)), Cow::Owned(rows))
             }
         };
@@ -157,7 +157,7 @@ impl Classifier {
             (Targets::One(given), _) => {
                 let Instances { rows: distinct, labels, weights } = Instances::new(&rows, given, weights);
                 drop(rows);
-                release_freed();
+                release_freed(distinct.entries());
                 let data = &Data::new(distinct, types);
                 learn_one(
                     Problem { data, labels: &labels, weights: &weights, outputs, hidden: None },

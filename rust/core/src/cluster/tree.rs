@@ -7,7 +7,6 @@ use super::exchange::{Contexts, Exchange};
 use super::split::Members;
 use super::{Bigrams, Metric};
 use crate::Result;
-
 use crate::run::{Job, Random};
 use crate::text::WordId;
 

@@ -20,7 +20,7 @@ pub struct DecipherOptions {
     /// The dictionary changes after about this many source words; 0 waits for the whole text, as plain EM does.
     pub batch: usize,
     /// The commonest so many words of each text are matched.
-    pub max_words: usize,
+    pub vocab_size: usize,
     /// The order of the language model, which starts at 2 and grows by the round.
     pub order: Option<usize>,
     /// Whether words may be inserted, deleted and swapped.
@@ -45,7 +45,7 @@ impl Default for DecipherOptions {
             rounds: 12,
             iterations: None,
             batch: 10_000,
-            max_words: 20_000,
+            vocab_size: 20_000,
             order: None,
             edits: None,
             restarts: None,
@@ -101,7 +101,7 @@ impl DecipherOptions {
         within("candidates", self.candidates(), 1, 100_000)?;
         within("rounds", self.rounds, 1, 1000)?;
         within("iterations", self.iterations.unwrap_or(1), 1, 100_000)?;
-        within("max_words", self.max_words, 1, 1_000_000)?;
+        within("vocab_size", self.vocab_size, 1, 1_000_000)?;
         within("restarts", self.restarts(), 1, 10_000)?;
         within("beam", self.beam(), 1, 100_000)?;
         check_order(self.order())

@@ -18,14 +18,14 @@ fn matched(counts: &[Vec<u32>; 2], options: &DecipherOptions) -> Result<[usize; 
     let cipher = options.text.tokenize == Tokenize::Chars;
     let common =
         |counts: &Vec<u32>| counts[MARKERS.len()..].partition_point(|&count| count > u32::from(!cipher));
-    let [sources, mut targets] = counts.each_ref().map(|own| common(own).clamp(1, options.max_words));
+    let [sources, mut targets] = counts.each_ref().map(|own| common(own).clamp(1, options.vocab_size));
     // A cipher is too short for contexts to choose its candidates.
     if cipher {
         targets = targets.min(options.candidates());
     }
     if sources * targets.min(options.candidates()) > MOST_PAIRS {
         return Err(Error::Option(format!(
-            "{sources} words with so many candidates are over {MOST_PAIRS} pairs; lower candidates or max_words"
+            "{sources} words with so many candidates are over {MOST_PAIRS} pairs; lower candidates or vocab_size"
         )));
     }
     Ok([sources, targets].map(|own| MARKERS.len() + own))

@@ -309,14 +309,14 @@ impl Sampler {
     pub fn draw_sentences(
         &self,
         model: &dyn LanguageModel,
-        order: &SampleRequest,
+        request: &SampleRequest,
         job: &Job,
     ) -> Result<Vec<WordId>> {
-        let (mut numbers, begin) = (order.numbers.clone(), self.context_after(&[BEGIN]));
-        let start = |number, ids| Lane::new(number, order.random(number), ids, begin);
+        let (mut numbers, begin) = (request.numbers.clone(), self.context_after(&[BEGIN]));
+        let start = |number, ids| Lane::new(number, request.random(number), ids, begin);
         let mut lanes: Vec<Lane> =
             numbers.by_ref().take(LANES).map(|number| start(number, vec![BEGIN])).collect();
-        let (mut done, mut places) = (Vec::new(), vec![0..0; order.numbers.len()]);
+        let (mut done, mut places) = (Vec::new(), vec![0..0; request.numbers.len()]);
         while !lanes.is_empty() {
             job.check()?;
             let (mut chosen, mut searching) = ([0; LANES], [0; LANES]);
@@ -335,12 +335,12 @@ impl Sampler {
                 let Some(word) = self.judge(lane, model) else { continue };
                 if word != END {
                     lane.ids.push(word);
-                    if lane.ids.len() <= order.max_length {
+                    if lane.ids.len() <= request.max_length {
                         continue;
                     }
                 }
                 lane.ids.extend([END, BREAK]);
-                places[lane.number - order.numbers.start] = done.len()..done.len() + lane.ids.len();
+                places[lane.number - request.numbers.start] = done.len()..done.len() + lane.ids.len();
                 done.extend_from_slice(&lane.ids);
                 lane.ids.truncate(1);
                 match numbers.next() {

@@ -131,8 +131,8 @@ pub trait LanguageModel: Scorer {
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId;
 
     /// Whole sentences of such draws, laid out as in a [`Batch`], on this thread.
-    fn draw_sentences(&self, order: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
-        super::sample::word_by_word(self, order, job)
+    fn draw_sentences(&self, request: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
+        super::sample::word_by_word(self, request, job)
     }
 }
 

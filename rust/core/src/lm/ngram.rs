@@ -220,10 +220,10 @@ impl LanguageModel for Ngram {
         self.sampler.get().map_or(END, |sampler| sampler.draw(self, history, random))
     }
 
-    fn draw_sentences(&self, order: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
+    fn draw_sentences(&self, request: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
         match self.sampler.get() {
-            Some(sampler) => sampler.draw_sentences(self, order, job),
-            None => super::sample::word_by_word(self, order, job),
+            Some(sampler) => sampler.draw_sentences(self, request, job),
+            None => super::sample::word_by_word(self, request, job),
         }
     }
 }

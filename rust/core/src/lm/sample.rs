@@ -65,23 +65,23 @@ pub(super) fn words(sentence: &[WordId]) -> &[WordId] {
     sentence.strip_suffix(&[END]).unwrap_or(sentence)
 }
 
-/// The sentences of `order`, as blocks of lines.
-pub fn sample(model: &dyn LanguageModel, order: &SampleRequest, job: &Job) -> Result<Vec<Vec<u8>>> {
+/// The sentences of `request`, as blocks of lines.
+pub fn sample(model: &dyn LanguageModel, request: &SampleRequest, job: &Job) -> Result<Vec<Vec<u8>>> {
     model.prepare_draws(job)?;
-    order.as_text(PIECE, model.lexicon(), |part| model.draw_sentences(part, job))
+    request.as_text(PIECE, model.lexicon(), |part| model.draw_sentences(part, job))
 }
 
 /// [`LanguageModel::draw_sentences`] for a model with no faster way.
 pub(super) fn word_by_word(
     model: &(impl LanguageModel + ?Sized),
-    order: &SampleRequest,
+    request: &SampleRequest,
     job: &Job,
 ) -> Result<Vec<WordId>> {
     let mut ids = Vec::new();
-    for number in order.numbers.clone() {
-        let (mut random, start) = (order.random(number), ids.len());
+    for number in request.numbers.clone() {
+        let (mut random, start) = (request.random(number), ids.len());
         ids.push(BEGIN);
-        while ids.len() - start <= order.max_length {
+        while ids.len() - start <= request.max_length {
             job.check()?;
             match model.draw(&ids[start..], &mut random) {
                 END => break,

@@ -16,14 +16,14 @@ pub struct PerceptronOptions {
     /// The label must lead by more than this. By default, the mean squared norm of an instance.
     pub margin: Option<f64>,
     /// The passes over the data.
-    pub epochs: usize,
+    pub iterations: usize,
     /// Decides the order of the instances.
     pub seed: u64,
 }
 
 impl Default for PerceptronOptions {
     fn default() -> Self {
-        Self { margin: None, epochs: 10, seed: 0 }
+        Self { margin: None, iterations: 10, seed: 0 }
     }
 }
 
@@ -31,8 +31,8 @@ impl PerceptronOptions {
     /// Fails if one is out of range.
     pub fn validate(&self) -> Result<()> {
         require(
-            self.margin.is_none_or(|margin| margin >= 0.0) && self.epochs > 0,
-            "the margin must be at least 0, and there must be at least one epoch",
+            self.margin.is_none_or(|margin| margin >= 0.0) && self.iterations > 0,
+            "the margin must be at least 0, and there must be at least one iteration",
         )
     }
 }
@@ -49,7 +49,7 @@ pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job
         (job.buffer::<f32>(rows.width() * outputs)?, job.buffer::<f32>(rows.width() * outputs)?);
     let (mut order, mut random): (Vec<usize>, _) =
         ((0..rows.height()).collect(), Random::new(options.seed, 0));
-    let (steps, mut scores) = (options.epochs.saturating_mul(order.len()), vec![0.0; outputs]);
+    let (steps, mut scores) = (options.iterations.saturating_mul(order.len()), vec![0.0; outputs]);
     let running = running_sums(problem.weights.iter().map(|&weight| f64::from(weight)));
     job.begin("training", steps);
     for step in 0..steps {

@@ -16,11 +16,11 @@ pub fn available_memory() -> usize {
 }
 
 /// Returns the heap's free pages to the system. glibc keeps them otherwise, though no [`super::Buffer`] can use
-/// them. It walks the whole heap, so call it only between the stages of a long job.
-#[allow(unsafe_code)]
-pub fn release_freed() {
+/// them. It walks the caller's whole heap, so it does nothing after a stage that handled few `items`.
+#[allow(unsafe_code, unused_variables)]
+pub fn release_freed(items: usize) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
+    if items >= 1 << 19 {
         // SAFETY: that is the function's signature. It takes the heap's locks, and touches only what is free.
         unsafe extern "C" {
             safe fn malloc_trim(kept: usize) -> std::ffi::c_int;

@@ -29,7 +29,7 @@ use serde::{Deserialize, Serialize};
 
 pub use markup::strip_markup;
 pub use options::{Adapt, Method, PartialMethod, SegmenterOptions, UnlabelledMethod};
-pub use run::Splitter;
+pub use run::{Splitter, push_spaced};
 pub use train::{SegmenterTrainer, Text, gold_words};
 
 use crate::store::{Array, Contents, ModelFile, Stored};

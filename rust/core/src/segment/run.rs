@@ -121,7 +121,7 @@ impl Segmenter {
 }
 
 /// Appends the `words` of `line`, with one space between them.
-fn push_spaced(line: &str, words: &[Range<usize>], out: &mut Vec<u8>) {
+pub fn push_spaced(line: &str, words: &[Range<usize>], out: &mut Vec<u8>) {
     for word in words {
         let (end, rest) = (out.len() + word.len(), &line.as_bytes()[word.start..]);
         // A copy of fixed size is far faster than one of the word's.

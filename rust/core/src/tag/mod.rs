@@ -34,7 +34,7 @@ struct Description {
     /// How the training file was laid out, if there was one.
     fields: Option<Fields>,
     scheme: Scheme,
-    training_sequences: usize,
+    training_sentences: usize,
     training_tokens: usize,
     /// Those among them that may have several labels.
     partial_tokens: usize,

@@ -95,7 +95,7 @@ impl TaggerTrainer {
             built_in: is_built_in,
             columns,
             fields: None,
-            training_sequences: 0,
+            training_sentences: 0,
             training_tokens: 0,
             partial_tokens: 0,
             iterations: 0,
@@ -180,7 +180,7 @@ impl TaggerTrainer {
         }
         let trained = if role == Role::HeldOut { &[] } else { targets };
         let partial = trained.iter().filter(|&&target| !self.data.is_single(target)).count();
-        self.description.training_sequences += usize::from(!trained.is_empty());
+        self.description.training_sentences += usize::from(!trained.is_empty());
         self.description.training_tokens += trained.len();
         self.description.partial_tokens += partial;
         self.origins.push((origin, [trained.len(), partial]));
@@ -201,7 +201,7 @@ impl TaggerTrainer {
             (Origin::File(source, lines), [tokens, partial]) => {
                 let ((name, skip), line) = (&sources[*source], lines[position]);
                 skipped += 1;
-                description.training_sequences -= usize::from(*tokens > 0);
+                description.training_sentences -= usize::from(*tokens > 0);
                 description.training_tokens -= tokens;
                 description.partial_tokens -= partial;
                 first.get_or_insert_with(|| format!("{name}, line {line}"));

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use super::cells::{ABSENT, Cells};
 use super::classes::{Partition, Step};
-
 use crate::run::math::{ln32, rough_exp32, sum32};
 use crate::store::{Array, Contents, ModelFile};
 use crate::text::WordId;

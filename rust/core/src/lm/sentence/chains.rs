@@ -124,9 +124,9 @@ impl<'a> Chains<'a> {
         self.batch.ids.clear();
         for &at in some {
             let Chain { seed, offered, .. } = &mut self.all[at];
-            let order =
+            let request =
                 SampleRequest { seed: *seed, numbers: *offered..*offered + count, max_length: MAX_LENGTH };
-            self.batch.ids.extend(self.model.base.draw_sentences(&order, self.job)?);
+            self.batch.ids.extend(self.model.base.draw_sentences(&request, self.job)?);
             *offered += count;
         }
         let exponents = self.model.weigh(&mut self.batch)?;

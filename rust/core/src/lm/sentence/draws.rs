@@ -108,8 +108,9 @@ impl SentenceModel {
         self.base.prepare_draws(job)?;
         let (mut tokens, mut cut) = (0, 0);
         for first in (0..PILOT).step_by(PILOT / 16) {
-            let order = SampleRequest { seed: 0, numbers: first..first + PILOT / 16, max_length: MAX_LENGTH };
-            let ids = self.base.draw_sentences(&order, job)?;
+            let request =
+                SampleRequest { seed: 0, numbers: first..first + PILOT / 16, max_length: MAX_LENGTH };
+            let ids = self.base.draw_sentences(&request, job)?;
             tokens += ids.len();
             cut += sentences(&ids).filter(|own| words(own).len() >= MAX_LENGTH).count();
             if cut > PILOT / 32 {
@@ -155,10 +156,10 @@ impl SentenceModel {
         self.prepare_draws(job)?;
         job.begin("sampling", count);
         let draw = |room: &mut Room, first: usize| {
-            let order =
+            let request =
                 SampleRequest { seed, numbers: first..count.min(first + PIECE), max_length: MAX_LENGTH };
-            let taken = take(self.piece(self.base.draw_sentences(&order, job)?)?, first, room);
-            job.advance(order.numbers.len()).map(|()| taken)
+            let taken = take(self.piece(self.base.draw_sentences(&request, job)?)?, first, room);
+            job.advance(request.numbers.len()).map(|()| taken)
         };
         (0..count).into_par_iter().step_by(PIECE).map_init(Room::default, draw).collect()
     }
@@ -234,9 +235,9 @@ impl SentenceModel {
     }
 
     /// Independent sentences, by rejection sampling.
-    pub fn sample(&self, order: &SampleRequest, job: &Job) -> Result<Vec<Vec<u8>>> {
+    pub fn sample(&self, request: &SampleRequest, job: &Job) -> Result<Vec<Vec<u8>>> {
         self.prepare_draws(job)?;
-        order.as_text(16, self.lexicon(), |part| {
+        request.as_text(16, self.lexicon(), |part| {
             Ok(Chains::new(self, part.seed, part.numbers.clone(), job)?.sentences())
         })
     }

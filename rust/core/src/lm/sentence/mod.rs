@@ -60,8 +60,8 @@ struct Description {
     options: SentenceOptions,
     templates: Vec<String>,
     functions: Vec<Named>,
-    /// The variance of the prior, given or chosen.
-    variance: f64,
+    /// The strength of the prior, given or chosen.
+    strength: f64,
     /// The sentences of a sample that the weights were fitted to.
     samples: usize,
     /// What the fitted weights were multiplied by, to suit the development text.

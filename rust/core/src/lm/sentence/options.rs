@@ -54,8 +54,8 @@ pub struct SentenceOptions {
     pub sampler: Method,
     /// The sentences in a sample; by default, it depends on the text and the sampler.
     pub samples: Option<usize>,
-    /// The variance of the Gaussian prior; by default, the one that suits the development text.
-    pub variance: Option<f64>,
+    /// One over the variance of the Gaussian prior; by default, what suits the development text.
+    pub strength: Option<f64>,
     /// Decides the samples and the classes.
     pub seed: u64,
 }
@@ -69,7 +69,7 @@ impl Default for SentenceOptions {
             rounds: 1,
             sampler: Method::Importance,
             samples: None,
-            variance: None,
+            strength: None,
             seed: 0,
         }
     }
@@ -80,8 +80,8 @@ impl SentenceOptions {
     pub fn validate(&self) -> Result<()> {
         Err(Error::Option(if self.threshold < 0.0 {
             format!("the threshold must be at least 0, not {}", self.threshold)
-        } else if let Some(variance) = self.variance.filter(|variance| !(1e-9..=1e9).contains(variance)) {
-            format!("the variance must be from 1e-9 to 1e9, not {variance}")
+        } else if let Some(strength) = self.strength.filter(|strength| !(1e-9..=1e9).contains(strength)) {
+            format!("strength must be from 1e-9 to 1e9, not {strength}")
         } else if let Some(samples) = self.samples.filter(|samples| !(100..=1 << 31).contains(samples)) {
             format!("a sample must have from 100 to 2^31 sentences, not {samples}")
         } else if !(1..=100).contains(&self.rounds) {

@@ -84,7 +84,7 @@ impl<'a> Rounds<'a> {
         let sizes = sizes(&model, job)?;
         model.description.cap = ln(sizes[0] as f64) as f32 / 2.0 - 0.5;
         let tuned = dev.is_none()
-            && model.description.options.variance.is_none()
+            && model.description.options.strength.is_none()
             && !model.features.templates.is_empty();
         let held_out = if tuned { (real.len() / 10).min(HELD_OUT) } else { 0 };
         // A few long runs, since neighbouring sentences are more alike than new text will be.
@@ -200,7 +200,7 @@ impl<'a> Rounds<'a> {
         loop {
             let mut problem =
                 Problem::new(counts, rows, &weights, exp(self.model.description.normaliser.log_z), self.job)?;
-            problem.variances = [options.variance.unwrap_or(WIDE), variance];
+            problem.variances = [options.strength.map_or(WIDE, f64::recip), variance];
             // A chain that ran before there were any weights has only sampled the base model.
             let stale =
                 options.sampler != Method::Importance && weights.values.iter().all(|&weight| weight == 0.0);
@@ -233,9 +233,9 @@ impl<'a> Rounds<'a> {
 
     pub fn run(mut self) -> Result<SentenceModel> {
         let options = self.model.description.options.clone();
-        let tuning = options.variance.is_none() && (self.dev.is_some() || self.held_out > 0);
+        let tuning = options.strength.is_none() && (self.dev.is_some() || self.held_out > 0);
         let (mut variance, mut judged, mut rows) =
-            (options.variance.unwrap_or(VARIANCES[0]), (1.0, 0.0), Rows::default());
+            (options.strength.map_or(VARIANCES[0], f64::recip), (1.0, 0.0), Rows::default());
         for round in 0..options.rounds {
             let Some(found) = self.grow(round)? else { break };
             let counts = self.counts()?;
@@ -265,8 +265,8 @@ impl<'a> Rounds<'a> {
             );
         }
         let only_functions = self.model.keys.is_empty() && !self.model.weights.is_empty();
-        self.model.description.variance =
-            options.variance.unwrap_or(if only_functions { WIDE } else { variance });
+        self.model.description.strength =
+            options.strength.unwrap_or(1.0 / if only_functions { WIDE } else { variance });
         self.model.description.samples = self.sizes[1];
         let exponents = self.exponents(&self.real);
         let capped = exponents.iter().filter(|&&own| own >= self.model.description.cap).count();
