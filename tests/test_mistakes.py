@@ -6,6 +6,7 @@ import pytest
 
 import corpuscle
 from corpuscle import CorpuscleWarning, cli
+from kinds import golden
 from support import PAIRS, bilingual, prose, quietly, segmented, templated, train, write
 
 TEXT = templated(300)
@@ -33,6 +34,21 @@ def test_swapped_development_files():
     (source, target, *_), dev = bilingual(200), bilingual(60, seed=1)
     fit = corpuscle.Translator(rounds=1).fit
     assert "swapped" in warnings_of(lambda: fit(source, target, dev=[dev[1], dev[0]]))
+
+
+def test_swapped_files_to_evaluate():
+    (source, target, *_), test = bilingual(200), bilingual(20, seed=1)
+    with quietly():
+        evaluate = corpuscle.Translator(rounds=1).fit(source, target).evaluate
+    assert evaluate(test[0], test[1]).bleu > 50
+    assert "swapped" in warnings_of(lambda: evaluate(test[1], test[0]))
+
+
+@pytest.mark.parametrize("gap", ["\t", " "])
+def test_columns_to_parse(gap):
+    columns, parser = write("columns", f"the{gap}D\ncat{gap}N\nsat{gap}V\n\n" * 10), golden("v1-parser")
+    assert "has columns" in warnings_of(lambda: list(parser.run(columns)))
+    assert b"".join(parser.run(columns, format="lines")).count(b"\n\n") >= 30
 
 
 def test_a_segmenter_from_raw_text():

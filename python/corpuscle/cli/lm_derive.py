@@ -34,7 +34,6 @@ def export(settings: Settings, model: str, output: str | None) -> None:
     "--layout",
     type=click.Choice(LAYOUTS),
     default="fast",
-    show_default=True,
     help="fast has exact scores; compact is far smaller.",
 )
 @_bits_option

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import TypeVar
 
 from corpuscle import _core
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, warn
 from corpuscle.io.data import Data, blocks, files_of
 from corpuscle.io.lines import Block, Faults, TextFile, Told
 from corpuscle.io.sentences import first_lines, opening, paragraphs
@@ -31,6 +31,13 @@ def _is_conllu(lines: list[bytes], format: str, trees: bool) -> bool:
     rows = [line for line in lines if not line.startswith(b"#")][:20]
     looks = 2 * sum(bool(_ROW.match(line)) for line in rows) > len(rows) or (trees and not rows)
     return looks if format == "auto" else format == "conllu"
+
+
+def _has_columns(lines: list[bytes]) -> bool:
+    """Whether several lines all have the same few fields, as a token a line with its tags would."""
+    widths = [len(line.split()) for line in lines[:20]]
+    tabbed = all(b"\t" in line for line in lines[:20])
+    return len(widths) >= (5 if tabbed else 20) and (tabbed or min(widths) == max(widths) <= 4)
 
 
 def boundary_of(file: TextFile, format: str) -> Boundary:
@@ -61,6 +68,11 @@ def each_block(
             raise InputError(
                 f"{head[0].source} is not CoNLL-U, which has a word a line in ten columns between tabs; "
                 "only run and induce take plain lines"
+            )
+        if not conllu and format == "auto" and _has_columns(start):
+            warn(
+                f"{head[0].source} has columns, but is not CoNLL-U, so each line is parsed as a sentence; "
+                "if that is right, pass --format lines"
             )
         faults, whole = Faults(head[0].source, errors), chain(head, rest)
         max_line = source.max_line if isinstance(source, TextFile) else sys.maxsize

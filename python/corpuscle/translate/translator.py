@@ -57,6 +57,13 @@ def _search_options(chosen: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _copied(lines: Sequence[str], sources: Sequence[str]) -> float:
+    """The share of the words of `lines` that their sources have too."""
+    known = [set(source.lower().split()) for source in sources]
+    found = [word in own for line, own in zip(lines, known, strict=True) for word in line.lower().split()]
+    return sum(found) / max(len(found), 1)
+
+
 def _lexicons(chosen: object) -> list[str]:
     names = [chosen] if isinstance(chosen, str) else chosen
     if not isinstance(names, Collection):
@@ -384,9 +391,10 @@ class Translator(Model[_core.Translator]):
                 [("the source", source), *named_references(references), *others], job
             )
         other, options = texts.pop() if others else None, json.loads(self._model.description())["text"]
-        return score_translations(
-            self.translate_batch(sources, **search), *texts, against=other, seed=seed, **options
-        )
+        found = self.translate_batch(sources, **search)
+        if _copied(found, sources) > 0.6 and _copied(texts[0], sources) < 0.3:
+            warn("most of the source was copied as unknown; are the source and the references swapped?")
+        return score_translations(found, *texts, against=other, seed=seed, **options)
 
     def _request(self, split_words: bool | None = None, **search: Any) -> dict[str, Any]:
         told = json.loads(self._model.description())
