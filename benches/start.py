@@ -1,0 +1,33 @@
+"""How long the package and the command take to start."""
+
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from record import header, row, run_parts
+
+TURNS = 40
+COMMANDS = {
+    "Python alone": [sys.executable, "-c", ""],
+    "`import corpuscle`": [sys.executable, "-c", "import corpuscle"],
+    "`import click`, for comparison": [sys.executable, "-c", "import click"],
+    "`corpuscle --help`": [str(Path(sys.executable).with_name("corpuscle")), "--help"],
+}
+
+
+def times() -> None:
+    taken: dict[str, list[float]] = {name: [] for name in COMMANDS}
+    for _ in range(TURNS):
+        for name, words in COMMANDS.items():
+            start = time.perf_counter()
+            subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+            taken[name].append(1000 * (time.perf_counter() - start))
+    header("", "Least", "Median")
+    for name, own in taken.items():
+        row(name, f"{min(own):.0f} ms", f"{statistics.median(own):.0f} ms")
+
+
+if __name__ == "__main__":
+    run_parts(times)
