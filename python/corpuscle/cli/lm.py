@@ -46,6 +46,8 @@ def lm() -> None:
 @with_settings
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the log10 probability of each line."""
+    if how["words"] and how["perplexity"] and not how["as_json"]:
+        raise click.UsageError("give --words or --perplexity, or add --json for both")
     files, scorer = settings.texts(text), settings.load(model, LanguageModel)
     answer(settings, output, partial(scorer.run, **how), files)
 
