@@ -47,6 +47,16 @@ def test_the_dual_solver_rests_rows_and_still_reaches_the_optimum(tolerance):
     assert objectives[0] == pytest.approx(objectives[1], abs=0.01 + 3 * tolerance * 3000 * np.log(4))
 
 
+@pytest.mark.parametrize("classes", [17, 25, 41, 56, 57, 80, 81, 170])
+def test_the_dual_solver_reaches_the_optimum_for_any_number_of_labels(classes):
+    y = np.arange(2 * classes) % classes
+    x = np.random.default_rng(0).normal(size=(len(y), 6)).astype(np.float32)
+    model = MaxentClassifier(strength=2.0, solver="dual", tolerance=0, max_iterations=200).fit(x, y)
+    table, _, excess = measure(model, x, y, np.ones(len(y)))
+    assert excess == pytest.approx(2.0 * table, abs=0.01)
+    assert (model.predict(x) == model.predict_proba(x).argmax(1)).all()
+
+
 @settings(max_examples=25)
 @given(problems(), st.sampled_from(["gaussian", "exponential", "laplace"]), st.sampled_from([0.3, 2]))
 def test_every_solver_meets_the_conditions_at_the_same_objective(problem, prior, strength):

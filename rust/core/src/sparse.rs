@@ -86,6 +86,18 @@ impl Matrix {
         self.starts.push(self.indices.len());
     }
 
+    /// The `chosen` rows, with a last column of 1.
+    #[must_use]
+    pub fn with_bias(&self, chosen: impl Iterator<Item = usize>) -> Self {
+        let mut extended = Self::with_capacity(self.width + 1, self.entries() + self.height());
+        for row in chosen.map(|at| self.row(at)) {
+            extended.indices.extend_from_slice(row.indices);
+            extended.values.extend_from_slice(row.values);
+            extended.push([(self.width, 1.0)]);
+        }
+        extended
+    }
+
     /// The rows of all `parts`, in order.
     pub fn stack(width: usize, parts: Vec<Self>) -> Self {
         let mut whole = Self::with_capacity(width, parts.iter().map(Self::entries).sum());

@@ -32,18 +32,11 @@ impl Instances {
             |a: &(u64, u32, usize), b: &(u64, u32, usize)| a.1 == b.1 && rows.row(a.2) == rows.row(b.2);
         let runs = || order.chunk_by(same);
         Self {
-            rows: with_bias(rows, runs().map(|run| run[0].2)),
+            rows: rows.with_bias(runs().map(|run| run[0].2)),
             labels: runs().map(|run| run[0].1).collect(),
             weights: runs()
                 .map(|run| run.iter().map(|&(.., at)| f64::from(weights[at])).sum::<f64>() as f32)
                 .collect(),
         }
     }
-}
-
-/// The `chosen` rows, with a last attribute of 1.
-pub fn with_bias(rows: &Matrix, chosen: impl Iterator<Item = usize>) -> Matrix {
-    let mut extended = Matrix::with_capacity(rows.width() + 1, rows.entries() + rows.height());
-    chosen.for_each(|at| extended.push(rows.row(at).entries().chain([(rows.width(), 1.0)])));
-    extended
 }

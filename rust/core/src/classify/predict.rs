@@ -2,10 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::{Classifier, Link, Predictor};
+use super::{Classifier, Description, Link, Predictor};
 use crate::maxent::{factored_softmax, softmax};
-use crate::run::math::exp;
-use crate::run::math::first_greatest;
+use crate::run::math::{exp, first_greatest};
 use crate::run::{Job, cpu, split_lengths};
 use crate::sparse::{Matrix, Sparse};
 use crate::text::Lines;
@@ -82,6 +81,16 @@ impl Classifier {
 
     /// The probability of each label for instance `at`, or under [`Link::Highest`] its score.
     pub(super) fn answer<'s>(&self, input: Input, at: usize, scratch: &'s mut Scratch) -> Result<&'s [f64]> {
+        self.answer_by(&self.description.link, input, at, scratch)
+    }
+
+    fn answer_by<'s>(
+        &self,
+        link: &Link,
+        input: Input,
+        at: usize,
+        scratch: &'s mut Scratch,
+    ) -> Result<&'s [f64]> {
         self.features(input, at, scratch)?;
         let Scratch { indices, values, scores, probs, .. } = scratch;
         let (instance, labels) = (Sparse { indices, values }, self.description.labels.len());
@@ -100,7 +109,7 @@ impl Classifier {
                 probs.extend(scores.iter().map(|&score| f64::from(score)));
             }
         }
-        match &self.description.link {
+        match link {
             Link::Softmax => _ = softmax(probs),
             Link::Factored(groups) => factored_softmax(groups, probs),
             Link::Independent => probs.iter_mut().for_each(|score| *score = 1.0 / (1.0 + exp(-*score))),
@@ -112,6 +121,7 @@ impl Classifier {
     /// Runs `record` on each instance's probabilities or scores, with its `width` items of the result.
     fn map<T: Clone + Default + Send>(
         &self,
+        link: &Link,
         input: Input,
         width: usize,
         job: &Job,
@@ -128,7 +138,7 @@ impl Classifier {
         let parts = split_lengths(&mut result, firsts.windows(2).map(|range| (range[1] - range[0]) * width));
         let classify = |scratch: &mut Scratch, (part, &first): (&mut [T], &usize)| {
             for (at, items) in (first..).zip(part.chunks_mut(width)) {
-                record(self.answer(input, at, scratch)?, items);
+                record(self.answer_by(link, input, at, scratch)?, items);
             }
             job.check()
         };
@@ -139,12 +149,18 @@ impl Classifier {
 
     /// For each instance, the probability of each label; for a perceptron, its score.
     pub fn probabilities(&self, input: Input, job: &Job) -> Result<Vec<f64>> {
-        self.map(input, self.description.labels.len(), job, |probs, out| out.copy_from_slice(probs))
+        let Description { link, labels, .. } = &self.description;
+        self.map(link, input, labels.len(), job, |probs, out| out.copy_from_slice(probs))
     }
 
     /// The likeliest label of each instance.
     pub fn predict(&self, input: Input, job: &Job) -> Result<Vec<u32>> {
-        self.map(input, 1, job, |probs, out| out[0] = first_greatest(probs) as u32)
+        // A softmax keeps the order of the scores.
+        let link = match &self.description.link {
+            Link::Softmax => &Link::Highest,
+            other => other,
+        };
+        self.map(link, input, 1, job, |probs, out| out[0] = first_greatest(probs) as u32)
     }
 
     /// The list's rules from `first` on: each question, or nothing for the last, and its distribution.

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::instances::{Instances, with_bias};
+use super::instances::Instances;
 use super::{Classifier, Description, Input, Link, Predictor};
 use crate::error::within;
 use crate::maxent::{self, Data, MaxentOptions, Prior, Problem, Solution, Weights};
@@ -166,7 +166,7 @@ impl Classifier {
                 )?
             }
             (Targets::Many(given, hide_own), Method::Maxent(options)) => {
-                let data = Data::new(with_bias(&rows, 0..instances), types);
+                let data = Data::new(rows.with_bias(0..instances), types);
                 let solution =
                     maxent::train_independent(&data, &given.transpose(), weights, hide_own, options, job)?;
                 Learned::from_maxent(solution, Link::Independent, job)

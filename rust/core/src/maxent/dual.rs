@@ -56,6 +56,8 @@ struct State<'a> {
     new: Vec<Lanes>,
     logs: Vec<Lanes>,
     spare: Vec<Lanes>,
+    /// The vectors of a visit's change that are not zero, after their places in a row.
+    changes: Vec<(usize, Lanes)>,
 }
 
 pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
@@ -74,6 +76,7 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
         new: vector(),
         logs: vector(),
         spare: vector(),
+        changes: Vec::new(),
     };
     let norm = |row: Sparse| {
         let hidden = row
@@ -96,10 +99,11 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
             order.extend((!rests).then_some((index, own.row)));
         }
         for (at, &(index, row)) in order.iter().enumerate() {
-            let (own, next) = (&mut all[index], order.get(at + 1).map_or(row, |&(_, next)| next));
+            let (own, coming) =
+                (&mut all[index], [1, 2].map(|ahead| order.get(at + ahead).map_or(row, |own| own.1)));
             (own.loss, own.gap) = dispatch(
                 #[inline(always)]
-                || state.visit(row, own.norm, next),
+                || state.visit(row, own.norm, coming),
             );
             run.job.check()?;
         }
@@ -119,12 +123,11 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
 impl State<'_> {
     /// Returns the instance's share of the loss and of the duality gap, before its update.
     #[inline(always)]
-    fn visit(&mut self, row: usize, norm: f64, next: usize) -> (f64, f64) {
+    fn visit(&mut self, row: usize, norm: f64, [next, after]: [usize; 2]) -> (f64, f64) {
         let (problem, stride) = (self.problem, self.stride);
         let (entries, label) = (problem.data.rows.row(row), problem.labels[row] as usize);
         table_scores(self.weights.as_flattened(), stride * LANES, entries, self.scores.as_flattened_mut());
-        fetch_rows(self.weights.as_flattened(), stride * LANES, problem.data.rows.row(next).indices);
-        (0..stride).step_by(2).for_each(|part| prefetch(&self.residuals, next * stride + part));
+        self.fetch(next, after);
 
         let residual = &mut self.residuals[row * stride..][..stride];
         let [scores, old, new, logs, spare] =
@@ -159,16 +162,43 @@ impl State<'_> {
         change[label] = -sum32(change);
         let (along, size) = (f64::from(dot(change, scores)), f64::from(dot(change, change)));
         self.norm += 2.0 * rate * along + rate * rate * norm * size;
-        for (part, change) in self.old.iter().enumerate().filter(|&(_, change)| *change != [0.0; LANES]) {
-            let (table, change) = (&mut self.weights[part..], *change);
+        self.changes.clear();
+        for (part, &change) in self.old.iter().enumerate().filter(|&(_, change)| *change != [0.0; LANES]) {
             add(&mut residual[part], 1.0, change);
-            for (attribute, value) in
-                entries.entries().filter(|&(attribute, _)| problem.hidden != Some(attribute))
-            {
-                add(&mut table[attribute * stride], value * rate as f32, change);
+            self.changes.push((part, change));
+        }
+        self.update(entries, rate as f32);
+        shares
+    }
+
+    /// Adds the changes to the weights of each attribute, as many at a time as stay in registers.
+    #[inline(always)]
+    fn update(&mut self, instance: Sparse, rate: f32) {
+        let (table, stride, hidden) = (&mut *self.weights, self.stride, self.problem.hidden);
+        for group in self.changes.chunks(4) {
+            let shown = instance.entries().filter(|&(attribute, _)| hidden != Some(attribute));
+            let rows = shown.map(|(attribute, value)| (attribute, value * rate));
+            match *group {
+                [a] => add_to_rows(table, stride, rows, [a]),
+                [a, b] => add_to_rows(table, stride, rows, [a, b]),
+                [a, b, c] => add_to_rows(table, stride, rows, [a, b, c]),
+                [a, b, c, d] => add_to_rows(table, stride, rows, [a, b, c, d]),
+                _ => unreachable!("a group has one to four changes"),
             }
         }
-        shares
+    }
+
+    /// Starts loading the weights of the `next` instance, and the attributes of the one `after` it.
+    #[inline(always)]
+    fn fetch(&self, next: usize, after: usize) {
+        let (rows, stride) = (&self.problem.data.rows, self.stride);
+        let Sparse { indices, values } = rows.row(after);
+        for start in (0..indices.len() + 15).step_by(16) {
+            prefetch(indices, start);
+            prefetch(values, start);
+        }
+        (0..stride).step_by(2).for_each(|part| prefetch(&self.residuals, next * stride + part));
+        fetch_rows(self.weights.as_flattened(), stride * LANES, rows.row(next).indices);
     }
 }
 
@@ -200,12 +230,30 @@ fn best_distribution(
             // Newton overshoots upwards, but the stiffness alone already limits the rise.
             let ceiling = ln32(at_most(q[at] + at_least(force, 0.0) * softness, 1.0));
             logs[at] = at_least(at_most(logs[at] + force / (1.0 + stiffness * q[at]), ceiling), NOTHING);
+        }
+        // In a loop of its own, the chain of steps is short enough for several vectors to overlap.
+        for at in 0..size {
             let next = exp32(logs[at]);
             (moved[at], q[at]) = ((next - q[at]).abs(), next);
         }
         if sum32(moved) < at_least(0.1 / (1.0 + stiffness), 2e-6) {
             break;
         }
+    }
+}
+
+#[inline(always)]
+fn add_to_rows<const N: usize>(
+    table: &mut [Lanes],
+    stride: usize,
+    rows: impl Iterator<Item = (usize, f32)>,
+    changes: [(usize, Lanes); N],
+) {
+    // Checked once here, the parts need no check in the loop.
+    assert!(changes.iter().all(|&(part, _)| part < stride));
+    for (attribute, factor) in rows {
+        let row = &mut table[attribute * stride..][..stride];
+        changes.iter().for_each(|&(part, change)| add(&mut row[part], factor, change));
     }
 }
 

@@ -153,12 +153,14 @@ pub(super) fn table_scores(table: &[f32], stride: usize, instance: Sparse, score
         }
     }
 
-    for (first, scores) in (0..).step_by(40).zip(scores.chunks_mut(40)) {
+    for (first, scores) in (0..).step_by(80).zip(scores.chunks_mut(80)) {
         let table = table.get(first..).unwrap_or_default();
         match scores.len() {
             ..=8 => block::<8>(table, stride, instance, scores),
             9..=24 => block::<24>(table, stride, instance, scores),
-            _ => block::<40>(table, stride, instance, scores),
+            25..=40 => block::<40>(table, stride, instance, scores),
+            41..=56 => block::<56>(table, stride, instance, scores),
+            _ => block::<80>(table, stride, instance, scores),
         }
     }
 }

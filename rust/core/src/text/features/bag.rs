@@ -23,7 +23,8 @@ impl Bag {
 
     /// Adds up the occurrences of each key. Call it after the last one.
     pub fn merge(&mut self) {
-        let size = 4 * self.keys.len();
+        // A table that fits the fastest cache can be emptier, which saves collisions.
+        let size = (4 * self.keys.len()).max(4096.min(16 * self.keys.len()));
         self.slots.clear();
         self.slots.resize(size, 0);
         let (keys, sums, mut distinct) = (&mut self.keys[..], &mut self.sums[..], 0);
