@@ -25,9 +25,13 @@ pub fn push_number(value: f64, out: &mut Vec<u8>) {
 }
 
 /// The number in the first `len` of `bytes`, correctly rounded. It is faster if more bytes follow.
-#[inline]
+#[inline(always)]
 pub fn parse_number(bytes: &[u8], len: usize) -> Option<f32> {
-    parse_log_prob(bytes, len).or_else(|| fast_float2::parse(&bytes[..len]).ok())
+    #[inline(never)]
+    fn any(bytes: &[u8]) -> Option<f32> {
+        fast_float2::parse(bytes).ok()
+    }
+    parse_log_prob(bytes, len).or_else(|| any(&bytes[..len]))
 }
 
 /// Reads the usual form `-d.ddd`, with up to fourteen decimals, eight digits at a time.

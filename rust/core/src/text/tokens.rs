@@ -47,7 +47,7 @@ impl<'a> Row<'_, 'a> {
     }
 
     /// A field as a number.
-    #[inline]
+    #[inline(always)]
     pub fn number(&self, index: usize) -> Option<f32> {
         let Span { start, end } = self.spans[index];
         parse_number(&self.bytes[start..], end - start)

@@ -70,7 +70,7 @@ fn choose_words(
 ) -> Result<Vocabulary> {
     let unigrams = |piece: &&[u32]| {
         let mut found = Vec::new();
-        Entries::visit(piece, |ngram, value| found.extend((ngram.len() == 1).then(|| (ngram[0], value))));
+        Entries::visit_up_to(piece, 1, |ngram, value| found.push((ngram[0], value)));
         found
     };
     let unigrams: Vec<(WordId, u64)> = entries.pieces().par_iter().flat_map_iter(unigrams).collect();
