@@ -19,6 +19,8 @@ Labelled = tuple[list[str], list[str]]
 
 # Near what Corpuscle chooses for texts by itself.
 STRENGTH = 0.002
+# Seconds for which each tool repeats a job, so that the quick ones too see the machine at its best.
+SPELL = 10
 
 
 def read(name: str, split: str) -> Labelled:
@@ -80,17 +82,20 @@ class Result(NamedTuple):
     speed: float
 
 
+def least(first: float, call: Callable[[], object]) -> float:
+    """The least of a first time and those of as many more calls as fit in `SPELL`."""
+    return min(first, fastest(int(SPELL / first), call=call)["call"])
+
+
 def measured(name: str, tool: str) -> Result:
     (texts, labels), trained = read(name, "train"), []
     seconds = fastest(1, train=lambda: trained.append(TOOLS[tool](texts, labels)))["train"]
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
-    if seconds < 10:
-        seconds = min(seconds, fastest(2, train=lambda: TOOLS[tool](texts, labels))["train"])
+    seconds = least(seconds, lambda: TOOLS[tool](texts, labels))
     texts, labels = read(name, "test")
     accuracy = 100 * sum(a == b for a, b in zip(trained[0](texts), labels, strict=True)) / len(labels)
-    return Result(
-        accuracy, seconds, peak, len(texts) / fastest(3, predict=lambda: trained[0](texts))["predict"]
-    )
+    labelling = fastest(2, predict=lambda: trained[0](texts))["predict"]
+    return Result(accuracy, seconds, peak, len(texts) / least(labelling, lambda: trained[0](texts)))
 
 
 def tools() -> None:
