@@ -22,7 +22,7 @@ from corpuscle.cli.options import (
 )
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.lm import LanguageModel
-from corpuscle.lm.base import MAX_LENGTH
+from corpuscle.lm.base import MAX_LENGTH, printed
 
 
 @click.group(commands=[compile_model, explain, export, info, mix, prune, train])
@@ -46,8 +46,7 @@ def lm() -> None:
 @with_settings
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the log10 probability of each line."""
-    if how["words"] and how["perplexity"] and not how["as_json"]:
-        raise click.UsageError("give --words or --perplexity, or add --json for both")
+    printed(**how)  # Clashing flags are refused before the model is read.
     files, scorer = settings.texts(text), settings.load(model, LanguageModel)
     answer(settings, output, partial(scorer.run, **how), files)
 

@@ -37,6 +37,15 @@ class WordScore(NamedTuple):
     oov: bool
 
 
+def printed(*, words: bool, perplexity: bool, as_json: bool) -> str:
+    """The core's name for what `LanguageModel.run` prints under these flags, which must not clash."""
+    if as_json:
+        return "json-words" if words else "json"
+    if words and perplexity:
+        raise OptionError("give --words or --perplexity, or add --json for both")
+    return "words" if words else "perplexity" if perplexity else "score"
+
+
 class LanguageModel(Model[Core]):
     """The base of the language models.
 
@@ -116,11 +125,7 @@ class LanguageModel(Model[Core]):
             perplexity: Each line's perplexity instead.
             as_json: An object with the score and the perplexity, and with `words` those too.
         """
-        if words and perplexity and not as_json:
-            raise OptionError("give --words or --perplexity, or add --json for both")
-        what = "words" if words else "perplexity" if perplexity else "score"
-        if as_json:
-            what = "json-words" if words else "json"
+        what = printed(words=words, perplexity=perplexity, as_json=as_json)
         model = self._left_to_right("scoring each word") if words else self._model
         with self._running() as job:
             for batch in batches(data, job):
