@@ -93,13 +93,12 @@ impl Entries {
     pub fn visit_up_to(mut piece: &[u32], longest: usize, mut each: impl FnMut(&[WordId], u64)) {
         while let [start, rest @ ..] = piece {
             let (count, width) = shape(*start);
-            let mut run;
+            let run;
             (run, piece) = rest.split_at(count * width);
-            while let Some(([high, low, ngram @ ..], rest)) =
-                run.split_at_checked(width).filter(|_| width - VALUE <= longest)
-            {
-                each(ngram, u64::from(*high) << 32 | u64::from(*low));
-                run = rest;
+            if width - VALUE <= longest {
+                for entry in run.chunks_exact(width) {
+                    each(&entry[VALUE..], u64::from(entry[0]) << 32 | u64::from(entry[1]));
+                }
             }
         }
     }
@@ -109,10 +108,9 @@ impl Entries {
         self.0.pieces_mut().into_par_iter().try_for_each(|mut piece| {
             while let [start, rest @ ..] = piece {
                 let (count, width) = shape(*start);
-                piece = rest;
-                for _ in 0..count {
-                    let entry;
-                    (entry, piece) = piece.split_at_mut(width);
+                let run;
+                (run, piece) = rest.split_at_mut(count * width);
+                for entry in run.chunks_exact_mut(width) {
                     entry[VALUE..].iter_mut().for_each(|id| *id = new_ids[*id as usize]);
                 }
             }
