@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import compress
 from numbers import Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.answers import Answer
@@ -23,6 +23,16 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from corpuscle.lm.base import LanguageModel
+
+
+def measure(
+    model: LanguageModel[Any], general: LanguageModel[Any] | None, batch: Batch, job: _core.Job
+) -> NDArray[np.float64]:
+    """`LanguageModel.filter_measures`. A blank line's NaN fails every comparison."""
+    for used in filter(None, (model, general)):
+        job.watch(used._model)
+    scorer: _core.Scorer = model._model
+    return scorer.filter_measures(job, batch, None if general is None else general._model)
 
 
 class Verdict(NamedTuple):
@@ -107,19 +117,12 @@ class Filter:
             return
         high = self.high if self.high is not None else 1 if self.low is None else math.inf
         for batch in batches(data, job):
-            measures = self._measure(batch, job)
+            measures = measure(self.model, self.against, batch, job)
             yield Verdict(batch, (measures <= high) & (measures >= (self.low or 0)))
-
-    def _measure(self, batch: Batch, job: _core.Job) -> NDArray[np.float64]:
-        """NaN for a blank line, which fails every comparison."""
-        measures = self.model._model.perplexity_batch(job, batch)
-        return (
-            measures if self.against is None else measures / self.against._model.perplexity_batch(job, batch)
-        )
 
     def ranked(self, batch: Batch, job: _core.Job) -> tuple[NDArray[np.float64], int]:
         """The measures with NaN for those below the minimum too, and how many lines are not blank."""
-        measures = self._measure(batch, job)
+        measures = measure(self.model, self.against, batch, job)
         lines = int((measures >= 0).sum())
         measures[measures < (self.low or 0)] = math.nan
         return measures, lines

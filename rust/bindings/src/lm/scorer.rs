@@ -1,8 +1,8 @@
 //! What every kind of language model does with text.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use corpuscle_core::lm::{self, Reading, Report, ScoredLine, Totals};
+use corpuscle_core::lm::{self, Ranker, Reading, Report, ScoredLine, Spelling, Totals};
 use corpuscle_core::text::{Edges, Lines, WordId};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -11,7 +11,7 @@ use pyo3::types::PyBytes;
 use super::{LanguageModel, Mixture, Ngram, Sentence};
 use crate::error::{options, to_python};
 use crate::run::Job;
-use crate::store::Stored;
+use crate::store::{Stored, querying};
 use crate::text::{Texts, join, string};
 
 /// Texts up to this many bytes are scored without letting go of the GIL, which would cost more.
@@ -20,11 +20,11 @@ const SHORT: usize = 16 << 10;
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(frozen, subclass, extends = Stored, module = "corpuscle._core")]
-pub struct Scorer(pub Arc<dyn lm::Scorer>);
+pub struct Scorer(pub Arc<dyn lm::Scorer>, OnceLock<Spelling>);
 
 impl Scorer {
     pub fn start(model: Arc<dyn lm::Scorer>) -> PyClassInitializer<Self> {
-        PyClassInitializer::from(Stored(model.clone())).add_subclass(Self(model))
+        PyClassInitializer::from(Stored::new(model.clone())).add_subclass(Self(model, OnceLock::new()))
     }
 
     /// The model as an object of the narrowest class that fits it.
@@ -45,18 +45,20 @@ impl Scorer {
 
     /// Scores one string. With `kenlm` it is one sentence, whatever it holds.
     fn one<T: Default + Send>(
-        &self,
+        slf: &Bound<'_, Self>,
         text: &Bound<'_, PyAny>,
         edges: Edges,
         kenlm: bool,
         read: impl Fn(&ScoredLine) -> T + Sync,
     ) -> PyResult<T> {
-        let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
-        let (lines, mut value) = ([string(text.as_borrowed())?], T::default());
-        let mut score =
-            || lm::score_each(&*self.0, Lines::Listed(&lines), reading, |line| value = read(line));
-        if lines[0].len() <= SHORT { score() } else { text.py().detach(score) }.map_err(to_python)?;
-        Ok(value)
+        querying(slf, |model| {
+            let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
+            let (lines, mut value) = ([string(text.as_borrowed())?], T::default());
+            let mut score =
+                || lm::score_each(&*model.0, Lines::Listed(&lines), reading, |line| value = read(line));
+            if lines[0].len() <= SHORT { score() } else { text.py().detach(score) }.map_err(to_python)?;
+            Ok(value)
+        })
     }
 
     /// Scores a tuple of strings or a block, and gives one value for each piece of it.
@@ -87,16 +89,22 @@ impl Scorer {
 impl Scorer {
     // The method's own name would fix one lifetime.
     #[allow(clippy::redundant_closure_for_method_calls)]
-    fn score(&self, text: &Bound<'_, PyAny>, begin: bool, end: bool, kenlm: bool) -> PyResult<f64> {
-        self.one(text, Edges { begin, end }, kenlm, |line| line.log_prob())
+    fn score(
+        slf: &Bound<'_, Self>,
+        text: &Bound<'_, PyAny>,
+        begin: bool,
+        end: bool,
+        kenlm: bool,
+    ) -> PyResult<f64> {
+        Self::one(slf, text, Edges { begin, end }, kenlm, |line| line.log_prob())
     }
 
-    fn perplexity(&self, text: &Bound<'_, PyAny>) -> PyResult<f64> {
-        self.one(text, Edges::BOTH, false, |line| line.perplexity().unwrap_or(f64::NAN))
+    fn perplexity(slf: &Bound<'_, Self>, text: &Bound<'_, PyAny>) -> PyResult<f64> {
+        Self::one(slf, text, Edges::BOTH, false, |line| line.perplexity().unwrap_or(f64::NAN))
     }
 
     fn score_words(
-        &self,
+        slf: &Bound<'_, Self>,
         text: &Bound<'_, PyAny>,
         begin: bool,
         end: bool,
@@ -105,7 +113,7 @@ impl Scorer {
         let row = |word: lm::WordScore| {
             (String::from_utf8_lossy(word.word).into_owned(), word.log_prob, word.length, word.oov)
         };
-        self.one(text, Edges { begin, end }, kenlm, |line| line.words().map(row).collect())
+        Self::one(slf, text, Edges { begin, end }, kenlm, |line| line.words().map(row).collect())
     }
 
     fn score_batch<'py>(
@@ -123,6 +131,23 @@ impl Scorer {
     fn perplexity_batch<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {
         let push = |all: &mut Vec<f64>, line: &ScoredLine| all.push(line.perplexity().unwrap_or(f64::NAN));
         Ok(self.many(job, texts, Edges::BOTH, push)?.concat().into_pyarray(texts.py()))
+    }
+
+    /// What filtering judges each text by.
+    fn filter_measures<'py>(
+        &self,
+        job: &Job,
+        texts: &Bound<'py, PyAny>,
+        general: Option<&Self>,
+    ) -> PyResult<Array<'py, f64>> {
+        let (py, texts) = (texts.py(), Texts::new(texts)?);
+        let spelling = self.1.get_or_init(|| Spelling::new(&self.0.lexicon().vocabulary));
+        let ranker = Ranker { model: &*self.0, spelling, general: general.map(|general| &*general.0) };
+        let measures = job.run(py, |job| {
+            let (lines, separator) = texts.lines()?;
+            ranker.measure(lines, Reading { separator, ..Reading::default() }, job)
+        })?;
+        Ok(measures.into_pyarray(py))
     }
 
     fn score_words_batch<'py>(
@@ -158,12 +183,14 @@ impl Scorer {
         join(texts.py(), &self.many(job, texts, Edges::BOTH, |out, line| report.write(line, out))?)
     }
 
-    fn vocabulary(&self) -> Vec<std::borrow::Cow<'_, str>> {
-        let lexicon = self.0.lexicon();
-        (0..lexicon.vocabulary.size() as WordId).map(|id| lexicon.spelling(id)).collect()
+    fn vocabulary<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<std::borrow::Cow<'a, str>>> {
+        querying(slf, |model| {
+            let lexicon = model.0.lexicon();
+            Ok((0..lexicon.vocabulary.size() as WordId).map(|id| lexicon.spelling(id)).collect())
+        })
     }
 
-    fn word_id(&self, word: &Bound<'_, PyAny>) -> PyResult<WordId> {
-        Ok(self.0.lexicon().id(string(word.as_borrowed())?))
+    fn word_id(slf: &Bound<'_, Self>, word: &Bound<'_, PyAny>) -> PyResult<WordId> {
+        querying(slf, |model| Ok(model.0.lexicon().id(string(word.as_borrowed())?)))
     }
 }

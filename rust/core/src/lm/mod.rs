@@ -18,10 +18,12 @@ mod mixture;
 mod model;
 mod ngram;
 mod prune;
+mod rank;
 mod report;
 mod sample;
 mod score;
 mod sentence;
+mod spelling;
 mod train;
 mod trie;
 
@@ -32,10 +34,12 @@ pub use mixture::Mixture;
 pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model, read_scorer};
 pub use ngram::{Description, Ngram, Recipe, Storage};
 pub use prune::Target;
+pub use rank::Ranker;
 pub use report::Report;
 pub use sample::{SampleRequest, sample};
 pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
 pub use sentence::{Discrepancy, Function, Kind, Method, Parts, SentenceModel, SentenceOptions};
+pub use spelling::Spelling;
 pub use train::{NgramOptions, Smoothing, Trainer, sharded};
 
 /// The length of the longest n-grams that a model can have.

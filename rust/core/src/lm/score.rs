@@ -121,6 +121,14 @@ impl ScoredLine<'_> {
         ids.filter(|&&id| id == UNKNOWN).count()
     }
 
+    /// Those words, in UTF-8.
+    #[inline]
+    pub fn unknown_words(&self) -> impl Iterator<Item = &[u8]> {
+        let Scratch { tokens, ids, .. } = self.scratch;
+        let all = self.sentences.iter().flat_map(|sentence| sentence.tokens.clone());
+        all.filter(|&token| ids[token] == UNKNOWN).map(|token| tokens.get(token))
+    }
+
     /// All sums.
     pub fn totals(&self) -> Totals {
         let mut totals = Totals { sentences: self.sentences.len(), ..Totals::default() };
