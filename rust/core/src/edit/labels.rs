@@ -8,7 +8,7 @@ use super::align::{Example, Look, Pair, Shape, each_example};
 use super::dictionary::Dictionary;
 use super::english::{Reading, fallback, is_decimal_oh, is_inner_and, readings};
 use super::given::Given;
-use super::letters::{Case, is_blank};
+use super::letters::{Case, is_blank, is_boundary};
 use super::spoken::{Follows, Replacement, Word};
 use crate::Result;
 use crate::run::Job;
@@ -38,6 +38,12 @@ pub struct Style {
     given_case: bool,
     /// Whether they often had an "and" as in "a hundred and five".
     given_and: bool,
+    /// Whether the documents have sums in `£`. Otherwise "pounds" are a weight.
+    #[serde(default)]
+    pub writes_pounds: bool,
+    /// The first words of the documents' headings, if they were noted.
+    #[serde(default)]
+    heading_starts: Option<BTreeSet<String>>,
 }
 
 /// The cases that turn `word` into `look`; or else the nearest.
@@ -60,7 +66,7 @@ impl Style {
     pub fn train(pairs: &[Pair], dictionary: &Dictionary, job: &Job) -> Result<Self> {
         let (mut style, mut forms, mut given, mut cased) =
             (Self::default(), BTreeSet::new(), BTreeMap::<String, u32>::new(), 0);
-        let (mut ands, mut marks) = (0, [0; 2]);
+        let (mut ands, mut marks, mut heading_starts) = (0, [0; 2], BTreeSet::new());
         job.begin("counting marks", pairs.len());
         each_example(
             pairs,
@@ -77,8 +83,14 @@ impl Style {
                     if !is_blank(&word.gap) || (word.gap.is_empty() && at > 0 && look.shape != Shape::End) {
                         *given.entry(word.gap.to_string()).or_default() += 1;
                     }
+                    if look.in_heading && (at == 0 || is_boundary(&look.gap)) {
+                        heading_starts.insert(word.folded.to_string());
+                    }
                     match look.shape {
-                        Shape::Number(form, _) => _ = forms.insert(form),
+                        Shape::Number(form, _) => {
+                            forms.insert(form);
+                            style.writes_pounds |= look.text.starts_with('£');
+                        }
                         Shape::Word => {
                             let fits = fitting(word, look);
                             if let (Some(case), 1) =
@@ -97,6 +109,7 @@ impl Style {
             },
         )?;
         style.cases.retain(|_, own| own.iter().sum::<u32>() > 1);
+        style.heading_starts = Some(heading_starts);
         style.forms = forms.into_iter().map(String::from).collect();
         style.given_gaps = given.into_iter().filter(|own| own.1 >= LEARNED).map(|own| own.0).collect();
         (style.given_case, style.given_and) = (cased >= LEARNED, ands >= LEARNED);
@@ -117,6 +130,16 @@ impl Style {
             .filter(|&case| fits[case as usize])
             .max_by_key(|&case| counts[case as usize])
             .unwrap_or(Case::Usual)
+    }
+
+    /// The case of a sentence's first word, which follows `gap`.
+    pub fn case_of_first(&self, gap: &str) -> Case {
+        self.commonest(if self.cases.contains_key(gap) { gap } else { ". " }, [true, true, false, false])
+    }
+
+    /// Whether a document may open with a heading that starts with this word.
+    pub fn may_open_document(&self, folded: &str) -> bool {
+        self.heading_starts.as_ref().is_none_or(|starts| starts.contains(folded))
     }
 
     /// The second half of a word's label, unless it is inside a number.

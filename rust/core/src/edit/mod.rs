@@ -5,6 +5,7 @@
 //! it, and its capitals or its digits. Either a joint model or a list of rules makes the decisions of both.
 
 mod align;
+mod capitals;
 mod compare;
 mod dictionary;
 mod english;
@@ -13,6 +14,7 @@ mod guards;
 mod joint;
 mod labels;
 mod letters;
+mod meaning;
 mod options;
 mod render;
 mod rules;
@@ -21,6 +23,7 @@ mod speakers;
 mod spoken;
 mod tokens;
 mod train;
+mod values;
 
 pub use align::{Documents, Skipped};
 pub use compare::{Change, Counts, compare};
@@ -41,6 +44,9 @@ use speakers::{Speakers, from_json};
 
 /// The most bytes of one document.
 pub const LONGEST: usize = 1 << 24;
+
+/// The most words of a document to edit. Each takes about a kilobyte of memory.
+pub const MAX_WORDS: usize = 250_000;
 
 fn check_length(text: &str) -> Result<()> {
     if text.len() <= LONGEST {

@@ -21,6 +21,8 @@ pub struct Piece<'a> {
     pub text: Cow<'a, str>,
     /// The words that it stands for.
     pub words: Range<usize>,
+    /// The form of its digits, if it is a number.
+    pub form: Option<&'static str>,
     /// In the gap and in the text.
     pub confidence: [f32; 2],
 }

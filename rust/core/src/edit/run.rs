@@ -2,17 +2,31 @@
 
 use rayon::prelude::*;
 
+use super::capitals::mend_capitals;
 use super::dictionary::unit;
+use super::english::runs;
 use super::guards::keep_apart;
 use super::joint::{Voice, Worker};
-use super::letters::normalized;
+use super::letters::{atoms, normalized};
+use super::meaning::Meaning;
 use super::render::{Decisions, Edited};
 use super::speakers::Speaker;
 use super::spoken::{Replacement, Word, reword, words};
-use super::{Decider, Editor, Request, check_length};
+use super::values::Values;
+use super::{Decider, Editor, MAX_WORDS, Request, check_length};
 use crate::run::{Job, Spares};
 use crate::text::UNKNOWN;
 use crate::{Error, Result};
+
+fn check_words(text: &str) -> Result<()> {
+    if text.len() > MAX_WORDS && atoms(text).nth(MAX_WORDS).is_some() {
+        let start: String = text.chars().take(30).collect();
+        return Err(Error::Input(format!(
+            "the document that starts with {start:?} has over {MAX_WORDS} words, which is the limit; split it"
+        )));
+    }
+    Ok(())
+}
 
 impl Editor {
     /// The document for each transcript. `speakers` has a name for each, or none at all; one that the editor does
@@ -35,7 +49,7 @@ impl Editor {
         }
         let (nobody, workers) = (Speaker::default(), Spares::default());
         let one = |(at, text): (usize, &&str)| {
-            check_length(text).and(job.check())?;
+            check_length(text).and(check_words(text)).and(job.check())?;
             let speaker = self.speaker(speakers.get(at).copied().unwrap_or_default())?.unwrap_or(&nobody);
             workers.lend(
                 || None,
@@ -75,13 +89,17 @@ impl Editor {
         };
         for (at, replacement) in replacements.iter_mut().enumerate() {
             let is_new = self.description.abbreviates && spoken[at].entry.id == UNKNOWN;
-            let symbol = || {
-                unit(&spoken, at)
-                    .filter(|_| *replacement == Replacement::Keep)
-                    .map(|own| Replacement::Text(own.into()))
-            };
-            if let Some(own) = style.respelled(&spoken, at).or_else(|| is_new.then(symbol).flatten()) {
-                *replacement = own;
+            if let Some(symbol) =
+                (is_new && *replacement == Replacement::Keep).then(|| unit(&spoken, at)).flatten()
+            {
+                *replacement = Replacement::Text(symbol.into());
+            }
+        }
+        let runs = runs(&spoken, &spoken, |_| false);
+        Meaning { spoken: &spoken, runs: &runs, replacements: &mut replacements, grammar }.restore();
+        for at in runs.iter().flat_map(|run| &run.numbers).flat_map(|number| number.words.clone()) {
+            if let Some(respelled) = style.respelled(&spoken, at) {
+                replacements[at] = respelled;
             }
         }
         let mut words = reword(&spoken, &replacements, grammar);
@@ -95,7 +113,11 @@ impl Editor {
                 .format(&spoken, &words, &speaker.voice, job)?,
             Decider::Rules(rules, _) => rules.format(&spoken, &words, style, &speaker.profile.rules, job)?,
         };
+        if !pieces.is_empty() {
+            Values::new(&spoken, &words, &pieces, style).enforce(&mut pieces);
+        }
         keep_apart(&mut pieces, &words, style);
+        mend_capitals(&mut pieces, &words, style);
         Ok(Decisions {
             spoken: &spoken,
             replacements: &replacements,

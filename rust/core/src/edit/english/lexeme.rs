@@ -76,6 +76,18 @@ impl Lexeme {
         )
     }
 
+    /// Whether it can be the first word of a number.
+    #[inline]
+    pub fn starts_number(self) -> bool {
+        self.is_number() || self == Self::Point
+    }
+
+    /// Whether it can be the last.
+    #[inline]
+    pub fn ends_number(self) -> bool {
+        self.is_number() || self == Self::Oh
+    }
+
     /// Whether a reading can start with it, though it is no number.
     #[inline]
     pub(super) fn can_start(self) -> bool {
@@ -86,7 +98,7 @@ impl Lexeme {
     }
 
     /// Its value, if it is one of twenty to ninety.
-    pub(super) fn tens(self) -> Option<u8> {
+    pub fn tens(self) -> Option<u8> {
         match self {
             Self::Small(value @ 20..) if value % 10 == 0 => Some(value),
             _ => None,
@@ -146,4 +158,15 @@ impl Lexeme {
             _ => Self::Other,
         }
     }
+}
+
+/// Whether a sentence says the opposite without this word, which is in lower case. "No" is as often an aside.
+pub fn is_negation(word: &str) -> bool {
+    matches!(word, "not" | "never" | "cannot" | "without") || word.ends_with("n't")
+}
+
+/// Whether `text` is the Roman numeral, in lower case, of a number word.
+pub fn is_roman_for(text: &str, lexeme: Lexeme) -> bool {
+    const NUMERALS: [&str; 12] = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"];
+    matches!(lexeme, Lexeme::Small(value @ 1..=12) | Lexeme::Ordinal(value @ 1..=12) if NUMERALS[usize::from(value) - 1] == text)
 }

@@ -2,16 +2,21 @@
 //!
 //! The grammar lists every way to write the words that start at some place. It never chooses: each reading has
 //! a *form*, such as `9.9` or `mm/dd/yy`, and a model learns where each form is used, whatever its value.
+//! Which of them say what was said is for [`runs`] to tell.
 
 mod calendar;
+mod context;
 mod lexeme;
+mod runs;
 #[cfg(test)]
 mod tests;
 mod units;
 mod whole;
 
-pub use lexeme::Lexeme;
-pub use units::UNITS;
+pub use context::Context;
+pub use lexeme::{Lexeme, is_negation, is_roman_for};
+pub use runs::{Kind, Number, Run, runs};
+pub use units::{Dimension, UNITS, Unit, symbol_of};
 
 use super::letters::is_blank;
 use super::spoken::Word;

@@ -1,6 +1,6 @@
 //! Units. A model abbreviates one that it never saw if its documents abbreviate the others.
 
-/// The singular of each, and its symbol.
+/// The singular of each metric unit, and its symbol.
 #[rustfmt::skip]
 pub const UNITS: [(&str, &str); 36] = [
     ("microgram", "mcg"), ("milligram", "mg"), ("gram", "g"), ("kilogram", "kg"), ("nanogram", "ng"),
@@ -11,3 +11,48 @@ pub const UNITS: [(&str, &str); 36] = [
     ("gigawatt", "GW"), ("millivolt", "mV"), ("kilovolt", "kV"), ("kilohertz", "kHz"), ("megahertz", "MHz"),
     ("gigahertz", "GHz"), ("kilobyte", "kB"), ("megabyte", "MB"), ("gigabyte", "GB"), ("terabyte", "TB"),
 ];
+
+/// What a number before it counts.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Dimension {
+    Duration,
+    Share,
+    Other,
+}
+
+/// A word that can follow a number as its unit.
+#[derive(Clone, Copy)]
+pub struct Unit {
+    pub dimension: Dimension,
+    /// In "two twenty milligram tablets" the singular shows that the number may be two numbers.
+    pub is_plural: bool,
+}
+
+/// The symbol of a metric unit that is given by name or by symbol, in lower case.
+pub fn symbol_of(word: &str) -> Option<&'static str> {
+    let name = word.strip_suffix('s').unwrap_or(word);
+    UNITS.iter().find(|(unit, symbol)| *unit == name || symbol.eq_ignore_ascii_case(word)).map(|unit| unit.1)
+}
+
+impl Unit {
+    /// `word` is in lower case.
+    #[rustfmt::skip]
+    pub fn of(word: &str) -> Option<Self> {
+        let singular = match word {
+            "feet" => "foot",
+            "inches" => "inch",
+            "ms" => word,
+            _ => word.strip_suffix('s').unwrap_or(word),
+        };
+        let dimension = match singular {
+            "second" | "minute" | "hour" | "day" | "week" | "month" | "year" | "night" => Dimension::Duration,
+            "percent" | "%" | "percentage" | "basi" => Dimension::Share,
+            "unit" | "meter" | "metre" | "m" | "cc" | "kilo" | "inch" | "foot" | "yard" | "mile" | "acre" | "pound"
+            | "lb" | "ounce" | "oz" | "ton" | "tonne" | "gallon" | "pint" | "degree" | "volt" | "watt" | "amp"
+            | "calorie" | "micron" | "gauge" | "french" | "dollar" | "euro" | "cent" | "yen" | "rupee" | "page"
+            | "piece" | "pack" | "person" | "man" | "seat" | "bed" | "story" | "bit" | "count" => Dimension::Other,
+            _ => symbol_of(word).map(|_| Dimension::Other)?,
+        };
+        Some(Self { dimension, is_plural: singular != word })
+    }
+}

@@ -59,6 +59,12 @@ fn below(said: &[L], top: u8) -> Found<u64> {
     for (len, times, power) in heads.filter_map(scaled).collect::<Vec<_>>() {
         let scale = 10_u64.pow(power.into());
         with_tail(said, (len, times * scale), scale, |rest| below(rest, power), &mut found);
+        // As in "sixty two thousand three seventy five".
+        if let (3, &[L::Small(hundreds @ 1..=9), ref rest @ ..]) = (power, &said[len..]) {
+            let head = times * scale + 100 * u64::from(hundreds);
+            let tails = smalls(rest).filter(|&(_, value)| value >= 10);
+            found.extend(tails.map(|(more, value)| (len + 1 + more, head + value)));
+        }
     }
     found
 }

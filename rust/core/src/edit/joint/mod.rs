@@ -195,7 +195,8 @@ impl<'a> Worker<'a> {
             let word = &words[arc.from as usize];
             let (gap, text) =
                 (format.gap(word, &arc.label, style), format.text(word, &arc.label, style, numbers));
-            Piece { gap, text, words: arc.from as usize..arc.to as usize, confidence }
+            let form = numbers.get(arc.label.what[1] as usize).map(|(_, reading, _)| reading.form);
+            Piece { gap, text, words: arc.from as usize..arc.to as usize, form, confidence }
         };
         Ok(taken.into_iter().map(piece).collect())
     }

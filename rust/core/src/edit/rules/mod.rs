@@ -15,6 +15,7 @@ pub use show::{Shown, show};
 
 use super::align::{Pair, each_example};
 use super::dictionary::Dictionary;
+use super::english::Reading;
 use super::guards::{is_expendable, is_value};
 use super::labels::Style;
 use super::letters::Case;
@@ -186,11 +187,16 @@ impl Rules {
                 (&words[unit.words.start], [rule.map_or(self.accuracy[1], Rule::precision); 2]);
             let (chosen, gap) = (gap, Cow::from(style.given(first).gap(first, gap).into_owned()));
             if let (Err(form), false) = (look, unit.readings.is_empty()) {
-                let text = unit
+                let Reading { text, form, .. } = unit
                     .readings
-                    .swap_remove(unit.readings.iter().position(|own| own.form == form).unwrap_or(0))
-                    .text;
-                pieces.push(Piece { gap, text: text.into(), words: unit.words, confidence });
+                    .swap_remove(unit.readings.iter().position(|own| own.form == form).unwrap_or(0));
+                pieces.push(Piece {
+                    gap,
+                    text: text.into(),
+                    words: unit.words,
+                    form: Some(form),
+                    confidence,
+                });
                 continue;
             }
             let is_overruled = gap.trim_end() != chosen.trim_end() && unit.words.start > 0;
@@ -199,7 +205,13 @@ impl Rules {
             let mut label = Some((gap, style.allowed(first, case)));
             for at in unit.words {
                 let (gap, case) = label.take().unwrap_or((Cow::from(&*words[at].gap), Case::Usual));
-                pieces.push(Piece { gap, text: case.apply(words[at].base()), words: at..at + 1, confidence });
+                pieces.push(Piece {
+                    gap,
+                    text: case.apply(words[at].base()),
+                    words: at..at + 1,
+                    form: None,
+                    confidence,
+                });
             }
         }
         Ok(pieces)

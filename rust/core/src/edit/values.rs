@@ -1,0 +1,311 @@
+//! Makes what is written read back as what was said, whatever a model chose in its second pass.
+//!
+//! Each number of a [`Run`] ends up as one piece in digits or wholly in words, and no gap makes one number of two.
+
+use std::ops::Range;
+
+use super::english::{Context, Dimension, Kind, Lexeme, Number, Reading, Run, readings, runs};
+use super::labels::Style;
+use super::letters::{Case, is_blank, is_boundary};
+use super::render::Piece;
+use super::spoken::Word;
+
+/// The mark that stands for some deleted words between two numbers, as "to" does in `2-3`.
+pub fn connector<'a>(deleted: impl Iterator<Item = &'a Word<'a>>) -> Option<&'static str> {
+    let said: Vec<&str> =
+        deleted.filter(|word| word.lexeme != Lexeme::Filler).map(|word| &*word.folded).collect();
+    match said[..] {
+        ["to" | "through" | "dash" | "hyphen"] => Some("-"),
+        ["over" | "slash"] | ["out", "of"] => Some("/"),
+        ["colon"] => Some(":"),
+        _ => None,
+    }
+}
+
+/// The words of one document, and its numbers.
+pub struct Values<'a> {
+    spoken: &'a [Word<'a>],
+    words: &'a [Word<'a>],
+    style: &'a Style,
+    runs: Vec<Run>,
+}
+
+fn overlap(a: &Range<usize>, b: &Range<usize>) -> bool {
+    a.start < b.end && b.start < a.end
+}
+
+/// The places of the pieces that have any of these words.
+fn pieces_of(pieces: &[Piece], words: &Range<usize>) -> Range<usize> {
+    pieces.partition_point(|piece| piece.words.end <= words.start)
+        ..pieces.partition_point(|piece| piece.words.start < words.end)
+}
+
+impl<'a> Values<'a> {
+    /// `words` are what the first pass left of the `spoken` ones, and the `pieces` cover them in order.
+    pub fn new(spoken: &'a [Word<'a>], words: &'a [Word<'a>], pieces: &[Piece], style: &'a Style) -> Self {
+        // The piece at this word, if it is digits that end a name such as `CO2`.
+        let in_name = |at: usize| {
+            let piece = &pieces[pieces_of(pieces, &(at..at + 1)).start];
+            let follows_letter = words[..at].last().is_some_and(|word| word.folded.len() == 1);
+            (follows_letter && piece.words.start == at && piece.gap.is_empty())
+                .then_some(piece.form)
+                .flatten()
+        };
+        let mut runs = runs(words, spoken, |at| matches!(in_name(at), Some("1" | "9")));
+        // "C o two twenty six" has two numbers, and "f one fifty" has one.
+        for run in runs.iter_mut().filter(|run| in_name(run.words.start) == Some("9 99")) {
+            run.numbers.clear();
+        }
+        Self { spoken, words, style, runs }
+    }
+
+    /// Mends the `pieces`.
+    pub fn enforce(&self, pieces: &mut Vec<Piece<'a>>) {
+        if self.runs.is_empty() {
+            return;
+        }
+        let wanted = self.spell_out_misreadings(pieces);
+        for run in &self.runs {
+            let next = wanted.partition_point(|words| words.end <= run.words.start);
+            let is_wanted = wanted.get(next).is_some_and(|words| overlap(words, &run.words));
+            self.write_whole(run, is_wanted, pieces);
+        }
+        pieces.retain(|piece| !piece.words.is_empty());
+        for run in &self.runs {
+            self.mend_gaps(run, pieces);
+        }
+    }
+
+    fn context(&self, words: &Range<usize>) -> Context<'a> {
+        let origin = |at: usize| self.words[at].origin as usize;
+        Context::around(self.spoken, origin(words.start), origin(words.end - 1))
+    }
+
+    /// Whether `words` are all of `number`, or all but the "million" that stays a word after its digits.
+    fn covers(&self, words: &Range<usize>, number: &Number) -> bool {
+        let is_scale = |at: usize| matches!(self.words[at].lexeme, Lexeme::Scale(_));
+        let last = number.words.end - 1;
+        words.start <= number.words.start
+            && (words.end > last
+                || (words.end == last && is_scale(last) && !(number.words.start..last).any(is_scale)))
+    }
+
+    /// Whether a reading of these `words` in this `form` says what they say.
+    fn is_faithful(&self, words: &Range<usize>, form: &str) -> bool {
+        let first = self.runs.partition_point(|run| run.words.end <= words.start);
+        let touched = || self.runs[first..].iter().take_while(|run| run.words.start < words.end);
+        let numbers =
+            || touched().flat_map(|run| &run.numbers).filter(|number| overlap(&number.words, words));
+        if touched().any(|run| run.numbers.is_empty()) || !numbers().all(|number| self.covers(words, number))
+        {
+            return false;
+        }
+        let (said, context) = (&self.words[words.clone()], self.context(words));
+        let has = |lexeme: Lexeme| said.iter().any(|word| word.lexeme == lexeme);
+        let ends_in_number = said[said.len() - 1].lexeme.is_number();
+        if said.iter().any(|word| matches!(word.lexeme, Lexeme::Month(_))) {
+            // In "they may one day" it is a verb.
+            let may_be_verb =
+                has(Lexeme::Month(5)) && said.len() == 2 && numbers().all(|day| day.kind != Kind::Ordinal);
+            return !may_be_verb && context.unit().is_none();
+        }
+        let are_joined = |(earlier, later): (&Number, &Number)| {
+            self.words[earlier.words.end..later.words.start].iter().all(|word| word.lexeme == Lexeme::Filler)
+        };
+        let joins_two = numbers().zip(numbers().skip(1)).any(are_joined);
+        let only = |allowed: &[Kind]| numbers().all(|number| allowed.contains(&number.kind));
+        !joins_two
+            && match form {
+                _ if form.contains(':') => {
+                    let is_named = has(Lexeme::Oclock) || has(Lexeme::Past) || has(Lexeme::To);
+                    context.unit().is_none() && (is_named || only(&[Kind::Time, Kind::QuantityOrTime]))
+                }
+                "9th" | "99th" | "day" => only(&[Kind::Ordinal]),
+                "1/2" | "9 1/2" | "9-1/2" | "9.5" => {
+                    only(&[Kind::Quantity, Kind::QuantityOrTime, Kind::Fraction, Kind::Ordinal])
+                }
+                // "Negative two days later" is no number below zero, nor is "ten minus two".
+                "-9" if context.unit().is_some_and(|unit| unit.dimension == Dimension::Duration)
+                    || context.lexeme_before.is_number() =>
+                {
+                    false
+                }
+                // The cents that follow would look like another number.
+                "$9" if matches!(context.lexeme_after, Lexeme::Small(_)) => false,
+                "$9.99" if ends_in_number && context.unit().is_some() => false,
+                _ if has(Lexeme::Currency('£')) && !self.style.writes_pounds => false,
+                _ => {
+                    let adds_two =
+                        has(Lexeme::And) && numbers().count() > 1 && !form.starts_with('$') && form != "9/9";
+                    !adds_two && only(&[Kind::Quantity, Kind::QuantityOrTime, Kind::Digits, Kind::Decade])
+                }
+            }
+    }
+
+    /// Replaces each piece that misreads its words by those words. Returns the words of the misread quantities.
+    fn spell_out_misreadings(&self, pieces: &mut Vec<Piece<'a>>) -> Vec<Range<usize>> {
+        let is_right = |piece: &Piece| {
+            piece.form.is_none_or(|form| {
+                self.words[piece.words.start].lexeme == Lexeme::Digits || self.is_faithful(&piece.words, form)
+            })
+        };
+        let mut wanted = Vec::new();
+        let Some(first_wrong) = pieces.iter().position(|piece| !is_right(piece)) else { return wanted };
+        for piece in pieces.split_off(first_wrong) {
+            if is_right(&piece) {
+                pieces.push(piece);
+                continue;
+            }
+            if piece.form.is_some_and(|form| !form.contains([':', 'd'])) {
+                wanted.push(piece.words.clone());
+            }
+            let starts_sentence = piece.words.start == 0 || is_boundary(&piece.gap);
+            let case = if starts_sentence { self.style.case_of_first(&piece.gap) } else { Case::Usual };
+            let mut first = Some((piece.gap, case));
+            pieces.extend(piece.words.map(|at| {
+                let word = &self.words[at];
+                let (gap, case) = first.take().unwrap_or(((&*word.gap).into(), Case::Usual));
+                Piece { gap, text: case.apply(word.base()), words: at..at + 1, form: None, ..piece }
+            }));
+        }
+        wanted
+    }
+
+    /// The plainest reading of `number`, in a form that the documents use if there is one.
+    fn reading(&self, number: &Number) -> Option<Reading> {
+        let mut found = Vec::new();
+        readings(&self.words[number.words.start..], &mut found);
+        let is_time = number.kind == Kind::Time;
+        found.retain(|reading| {
+            let words = number.words.start..number.words.start + reading.len;
+            words.end <= number.words.end
+                && reading.form.contains(':') == is_time
+                && reading.form != "day"
+                && self.is_faithful(&words, reading.form)
+        });
+        found.into_iter().min_by_key(|reading| (self.style.form(reading.form).is_none(), reading.len))
+    }
+
+    /// Writes all the numbers of `run` in digits if any part of it is, or if only digits would read right.
+    /// A piece that another takes in is left without words.
+    fn write_whole(&self, run: &Run, is_wanted: bool, pieces: &mut [Piece<'a>]) {
+        let has_digits =
+            |places: Range<usize>, pieces: &[Piece]| pieces[places].iter().any(|piece| piece.form.is_some());
+        let was_oh = |word: &Word| {
+            word.lexeme == Lexeme::Small(0) && self.spoken[word.origin as usize].lexeme == Lexeme::Oh
+        };
+        let is_connected =
+            [run.words.start, run.words.end].into_iter().any(|at| self.connector_before(at).is_some());
+        let in_digits = is_wanted
+            || is_connected
+            || (run.numbers.len() > 1 && has_digits(pieces_of(pieces, &run.words), pieces))
+            || self.words[run.words.clone()].iter().any(was_oh);
+        for number in run.numbers.iter().filter(|_| in_digits) {
+            let places = pieces_of(pieces, &number.words);
+            let is_lone_ordinal = number.kind == Kind::Ordinal && number.words.len() == 1;
+            if let Some(reading) =
+                self.reading(number).filter(|_| !is_lone_ordinal && !has_digits(places.clone(), pieces))
+            {
+                let end = number.words.start + reading.len;
+                let confidence =
+                    pieces[places.clone()].iter().map(|piece| piece.confidence[1]).fold(1.0, f32::min);
+                let (first, rest) = pieces[places].split_first_mut().expect("a number has words");
+                (first.text, first.form) = (reading.text.into(), Some(reading.form));
+                (first.words.end, first.confidence[1]) = (end, confidence);
+                rest.iter_mut()
+                    .filter(|piece| piece.words.start < end)
+                    .for_each(|piece| piece.words = end..end);
+            }
+        }
+    }
+
+    /// The words that were deleted between the word `at` and a number before it, if it starts a number too.
+    fn deleted_between_numbers(&self, at: usize) -> Option<&'a [Word<'a>]> {
+        let (before, word) = (self.words[..at].last()?, self.words.get(at)?);
+        let is_in_number = |at: usize| {
+            let run = self.runs.get(self.runs.partition_point(|run| run.words.end <= at));
+            self.words[at].lexeme == Lexeme::Digits || run.is_some_and(|run| run.words.start <= at)
+        };
+        (before.lexeme.ends_number() && word.lexeme != Lexeme::A && is_in_number(at - 1) && is_in_number(at))
+            .then(|| &self.spoken[word.dropped.start as usize..word.dropped.end as usize])
+    }
+
+    fn connector_before(&self, at: usize) -> Option<&'static str> {
+        let deleted = self.deleted_between_numbers(at)?;
+        let (word, said) = (&self.words[at], &self.spoken[self.words[at].origin as usize]);
+        // The "oh" of a size such as `3-0`.
+        if word.lexeme == Lexeme::Digits && said.lexeme == Lexeme::Oh {
+            Some("-")
+        } else {
+            connector(deleted.iter())
+        }
+    }
+
+    /// Mends the gaps inside `run` and at its two ends.
+    fn mend_gaps(&self, run: &Run, pieces: &mut [Piece<'a>]) {
+        let places = pieces_of(pieces, &run.words);
+        let is_counting = || {
+            let mut lexemes = self.words[run.words.clone()].iter().map(|word| word.lexeme);
+            run.numbers.is_empty()
+                && lexemes.all(|lexeme| matches!(lexeme, Lexeme::Small(1..=9 | 21..)))
+                && self.context(&run.words).unit().is_none()
+        };
+        for at in places.start.max(1)..pieces.len().min(places.end + 1) {
+            let (before, piece) = (&pieces[at - 1], &pieces[at]);
+            let (start, gap) = (piece.words.start, &*piece.gap);
+            let (word, are_digits) = (&self.words[start], before.form.is_some() && piece.form.is_some());
+            let is_inside = start > run.words.start && start < run.words.end;
+            let is_spaced = gap.contains(char::is_whitespace);
+            let mended = if !is_blank(&word.gap) || word.gap.is_empty() || piece.text.is_empty() {
+                None
+            } else if is_inside && run.numbers.iter().all(|number| number.words.start != start) {
+                let may_stay = match (self.words[start - 1].lexeme, word.lexeme) {
+                    (tens, Lexeme::Small(1..=9) | Lexeme::Ordinal(1..=9)) if tens.tens().is_some() => "-",
+                    (Lexeme::Small(1..=9), Lexeme::Ordinal(3..)) => "-",
+                    // A comma must not choose a reading, as it would in "eight, seventy five".
+                    (Lexeme::Small(1..=9), Lexeme::Small(1..=9)) if is_counting() => ", ",
+                    (Lexeme::Small(21..), Lexeme::Small(10..)) if is_counting() => ", ",
+                    _ => " ",
+                };
+                (gap != may_stay).then_some(" ")
+            } else if is_inside && run.is_range {
+                let is_clear = are_digits && matches!(gap, "-" | "–" | ", ");
+                (!is_clear).then_some(if are_digits { "-" } else { " " })
+            } else if let Some(mark) = self.connector_before(start) {
+                let is_ratio = gap == ":" && before.text == "1";
+                let fits = gap.trim() == mark || (mark == "-" && (gap.trim() == "–" || is_ratio));
+                (!fits || !are_digits).then_some(if are_digits { mark } else { " – " })
+            } else if let Some(deleted) = self.deleted_between_numbers(start) {
+                let is_date =
+                    matches!(self.words[start - 1].lexeme, Lexeme::Ordinal(_)) && deleted.is_empty();
+                // As in `C4-5` and `CO2 26`.
+                let follows_name =
+                    before.gap.is_empty() && before.words.start > 0 && matches!(gap, "-" | " ");
+                let is_unclear = !is_spaced || (gap == " " && !is_date && run.numbers.len() != 2);
+                (is_unclear && !follows_name).then_some(", ")
+            } else {
+                let (number, other) = if at == places.start { (piece, before) } else { (before, piece) };
+                let is_attributive = gap == "-" && (number.form.is_some() || !run.numbers.is_empty());
+                let is_sign = !other.text.starts_with(char::is_alphanumeric);
+                let is_decimal_point = at == places.start && matches!(gap, "." | ",");
+                let is_glued =
+                    !is_spaced && number.form.is_none() && !is_attributive && !is_sign && gap.len() <= 1;
+                (is_glued || is_decimal_point).then_some(" ")
+            };
+            if let Some(mended) = mended.filter(|&mended| mended != gap) {
+                if is_boundary(gap) && piece.form.is_none() {
+                    pieces[at].text = word.base().into();
+                }
+                pieces[at].gap = mended.into();
+            }
+        }
+        // A hyphen or a point right before the digits would be their sign, or their decimal point.
+        if let Some(piece) = pieces.get_mut(places.start).filter(|piece| piece.form.is_some())
+            && let Some(rest) = piece.gap.strip_suffix(['-', '.'])
+            && (rest.ends_with(char::is_whitespace) || piece.words.start == 0)
+            && is_blank(&self.words[piece.words.start].gap)
+        {
+            piece.gap.to_mut().push(' ');
+        }
+    }
+}
