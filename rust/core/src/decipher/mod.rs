@@ -31,6 +31,7 @@ use crate::ragged::Rows;
 use crate::run::Job;
 use crate::store::{Contents, ModelFile, Stored};
 use crate::text::surface::{Surface, is_word, recased, split_line};
+use crate::text::verbatim::is_literal;
 use crate::text::{MARKERS, TextOptions, Tokenize, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
 use dictionary::{Dictionary, NO_WORD, total};
@@ -38,6 +39,8 @@ use story::{LONGEST, Settings, Stories, Story};
 
 /// Lines in one piece of parallel work.
 const PIECE: usize = 64;
+/// The source words that tell a language from a cipher of numbers.
+const COMMONEST: usize = 50;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Round {
@@ -85,6 +88,8 @@ pub struct Decipherer {
     packed: Rows<[u32; 2]>,
     model: Arc<dyn LanguageModel>,
     ids: Vec<WordId>,
+    /// Whether numbers and addresses stand for themselves. In a cipher they are signs like any other.
+    copies_literals: bool,
     description: Description,
 }
 
@@ -100,7 +105,13 @@ impl Decipherer {
     ) -> Result<Self> {
         description.parameters = dictionary.rows.items.len() as u64 + model.parameters();
         let ids = ids_in(&*model, &vocabularies[1], description.options.text);
-        Ok(Self { vocabularies, packed: dictionary.packed()?, dictionary, model, ids, description })
+        // Words are numbered by how common they are, and the commonest of a language are no numbers.
+        let commonest = (MARKERS.len()..vocabularies[0].size()).take(COMMONEST);
+        let numbers = commonest.clone().filter(|&id| is_literal(vocabularies[0].word(id as WordId))).count();
+        let copies_literals =
+            description.options.text.tokenize != Tokenize::Chars && 2 * numbers < commonest.len();
+        let packed = dictionary.packed()?;
+        Ok(Self { vocabularies, packed, dictionary, model, ids, copies_literals, description })
     }
 
     /// Copies the dictionary of `file`, and uses the rest in place.
@@ -130,6 +141,13 @@ impl Decipherer {
             let lower = self.vocabularies[0].id(&recased(tokens[first], false));
             words[first] =
                 [lower, words[first]].into_iter().filter(|&own| own != UNKNOWN).min().unwrap_or(UNKNOWN);
+        }
+        if self.copies_literals {
+            words
+                .iter_mut()
+                .zip(&tokens)
+                .filter(|(_, token)| is_literal(token))
+                .for_each(|(word, _)| *word = UNKNOWN);
         }
         let mut found = Vec::new();
         for (words, tokens) in words.chunks(LONGEST).zip(tokens.chunks(LONGEST)) {

@@ -19,6 +19,7 @@ pub(crate) mod surface;
 mod table;
 mod tokenize;
 mod tokens;
+pub(crate) mod verbatim;
 mod vocabulary;
 mod words;
 

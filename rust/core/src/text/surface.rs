@@ -3,7 +3,8 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Block, Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced, split_spaces, split_words};
+use super::verbatim::{Verbatim, verbatim_spans};
+use super::{Block, Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced, split_words};
 
 /// Lines from which the spaces of a language are learned.
 const SPACED: usize = 200_000;
@@ -12,26 +13,15 @@ const UNSPACED: u32 = '字' as u32;
 /// Marks the second of two straight quotes.
 const CLOSING: u32 = 1 << 24;
 
-/// Whether it looks like a web or mail address, a time or a fraction.
-pub fn is_whole(text: &str) -> bool {
-    let joined = |own: &[u8]| match own[1] {
-        b':' | b'/' => own[0].is_ascii_digit() && own[2].is_ascii_digit() || own == b"://",
-        b'@' => own[0].is_ascii_alphanumeric() && own[2].is_ascii_alphanumeric(),
-        _ => own == b"ww.",
-    };
-    text.is_ascii() && text.as_bytes().windows(3).any(joined)
-}
-
-/// [`TextOptions::split_sentence`], but `words` leaves in one piece what [`is_whole`].
+/// [`TextOptions::split_sentence`], but `words` leaves each [`Verbatim`] part in one piece, with its capitals.
 pub fn split_line(text: TextOptions, line: &str, tokens: &mut Tokens) -> Edges {
-    let cores =
-        split_spaces(line).map(|own| own.trim_matches(|sign: char| !sign.is_alphanumeric() && sign != '/'));
     let mut done = 0;
-    for core in cores.take_while(|_| text.tokenize == Tokenize::Words).filter(|core| is_whole(core)) {
-        let start = core.as_ptr().addr() - line.as_ptr().addr();
-        text.split(&line[done..start], tokens);
-        TextOptions { tokenize: Tokenize::Whitespace, ..text }.split(core, tokens);
-        done = start + core.len();
+    if text.tokenize == Tokenize::Words {
+        for span in verbatim_spans(line) {
+            text.split(&line[done..span.start], tokens);
+            done = span.end;
+            tokens.push(&line[span]);
+        }
     }
     text.split_sentence(&line[done..], tokens)
 }
@@ -48,6 +38,7 @@ pub fn recased(word: &str, upper: bool) -> String {
 /// Whether a token can be the one that has a capital for being first.
 pub fn is_word(token: &str) -> bool {
     token.starts_with(char::is_alphanumeric)
+        || matches!(Verbatim::of(token), Some(Verbatim::Positional | Verbatim::Other))
 }
 
 /// Puts the first word of each sentence in lower case, where that is its commoner form elsewhere. Tells
@@ -81,6 +72,7 @@ impl Kinds {
             first if is_unspaced(first) => UNSPACED,
             first if first.is_numeric() => '0'.into(),
             first if first.is_alphabetic() || first == '_' || (first == '<' && token.len() > 1) => LETTER,
+            _ if is_word(token) => LETTER,
             first @ ('"' | '\'') => {
                 let open = &mut self.open[usize::from(first == '"')];
                 *open = !*open;
@@ -140,23 +132,41 @@ impl Surface {
             seen([LETTER, kinds[1]])
                 .unwrap_or_else(|| kinds[1] > CLOSING || among(kinds[1], ".,;:!?)]}%…’”-/"))
         };
-        kinds != [LETTER; 2] && seen(kinds).unwrap_or_else(|| kinds == [UNSPACED; 2] || opens() || closes())
+        // Without a space, a point or a comma would become part of the number after it.
+        let makes_decimal = among(kinds[0], ".,") && among(kinds[1], "0");
+        kinds != [LETTER; 2]
+            && !makes_decimal
+            && seen(kinds).unwrap_or_else(|| kinds == [UNSPACED; 2] || opens() || closes())
     }
 
     /// The tokens as ordinary text. The first word from each of the `capitals` on gets a capital.
+    ///
+    /// Tags cling to the words that they enclose, and have no say in the spaces.
     pub fn join(&self, tokens: &[&str], capitals: &[usize]) -> String {
         let (mut text, mut kinds, mut before, mut capital) = (String::new(), Kinds::default(), None, false);
+        let mut opening_tags = String::new();
         for (at, &token) in tokens.iter().enumerate() {
-            let kind = kinds.of(token);
-            text.extend(before.replace(kind).filter(|&earlier| !self.touch([earlier, kind])).map(|_| ' '));
             capital |= capitals.binary_search(&at).is_ok();
-            if is_word(token) && std::mem::take(&mut capital) && !is_whole(token) {
+            let verbatim = Verbatim::of(token);
+            if verbatim == Some(Verbatim::OpeningTag) {
+                opening_tags.push_str(token);
+                continue;
+            }
+            if verbatim != Some(Verbatim::ClosingTag) {
+                let kind = kinds.of(token);
+                text.extend(
+                    before.replace(kind).filter(|&earlier| !self.touch([earlier, kind])).map(|_| ' '),
+                );
+            }
+            text.extend(opening_tags.drain(..));
+            let is_first = is_word(token) && std::mem::take(&mut capital);
+            if is_first && verbatim.is_none() && !token.contains(char::is_uppercase) {
                 text.push_str(&recased(token, true));
             } else {
                 text.push_str(token);
             }
         }
-        text
+        text + &opening_tags
     }
 }
 

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::choices::Choice;
 use super::lexicon::Lexicons;
+use super::literals::Literals;
 use super::span::{Mask, Orientation};
 use super::views::View;
 use super::{LexiconKind, MODELS, Translator};
@@ -292,12 +293,12 @@ impl Feature for Models<'_> {
     }
 }
 
-pub type Usual<'a> = ((Scores, Order), (Models<'a>, Lexicons<'a>));
+pub type Usual<'a> = ((Literals<'a>, (Scores, Order)), (Models<'a>, Lexicons<'a>));
 
 impl Translator {
     pub(super) fn features(&self) -> Usual<'_> {
         let models = Models(self.models.iter().map(|own| Memo::new(&**own)).collect());
-        (self.phrase_features(), (models, Lexicons::new(self)))
+        ((Literals::new(self), self.phrase_features()), (models, Lexicons::new(self)))
     }
 
     /// Those that tell apart the ways to one translation.

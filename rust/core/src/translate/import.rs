@@ -227,6 +227,7 @@ impl Importer {
             ..Description::new(layout, weights)
         };
         Ok(Translator {
+            derived: super::Derived::default(),
             vocabularies,
             counts: counts.into(),
             views: self.views.into(),

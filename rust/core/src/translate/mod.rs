@@ -9,10 +9,12 @@ mod choices;
 mod extract;
 mod features;
 mod forced;
+mod guess;
 mod import;
 mod lexicon;
 mod library;
 mod linked;
+mod literals;
 mod moses;
 mod occurrences;
 mod options;
@@ -31,7 +33,7 @@ mod unknown;
 mod views;
 mod weighing;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
@@ -89,6 +91,15 @@ impl Description {
     }
 }
 
+/// What is worked out from a translator's arrays when it is first needed.
+#[derive(Default)]
+struct Derived {
+    /// For each target token, whether it is a number, a placeholder or an address.
+    literal_targets: OnceLock<Vec<bool>>,
+    /// Whether the source language makes compounds.
+    makes_compounds: OnceLock<bool>,
+}
+
 /// Translates sentences.
 pub struct Translator {
     vocabularies: [Vocabulary; 2],
@@ -99,6 +110,7 @@ pub struct Translator {
     models: Vec<Arc<dyn LanguageModel>>,
     lexicons: Vec<Lexicon>,
     description: Description,
+    derived: Derived,
 }
 
 impl Translator {
@@ -141,6 +153,7 @@ impl Translator {
             models: models.collect::<Result<_>>()?,
             lexicons: layout.lexicons.iter().map(|&kind| Lexicon::read(kind, file)).collect::<Result<_>>()?,
             description,
+            derived: Derived::default(),
         })
     }
 }

@@ -2,23 +2,28 @@
 
 use std::ops::Range;
 
+use super::guess::Guesser;
 use super::span::Mask;
-use super::unknown::Splitter;
 use super::{GAP, Translator};
-use crate::text::surface::is_stop;
-use crate::text::surface::{is_whole, is_word, recased, split_line};
-use crate::text::{MARKERS, Tokenize, Tokens, UNKNOWN, WordId, is_unspaced};
+use crate::text::surface::{is_stop, is_word, recased, split_line};
+use crate::text::verbatim::{Verbatim, is_literal, verbatim_spans};
+use crate::text::{MARKERS, TextOptions, Tokenize, Tokens, UNKNOWN, WordId, is_unspaced, split_spaces};
 
 /// A word that the vocabulary lacks. Unlike `<unk>`, it is in no phrase.
 pub const NEW: WordId = GAP - 1;
 
 #[derive(Default)]
 pub struct Source {
+    /// As they were written, which is how they are copied.
     tokens: Tokens,
+    /// The same under the model's text options.
+    folded: Tokens,
     /// Which part between bars of each token is the word.
     factor: Option<usize>,
     /// Whether it is ordinary text, and not split already.
     ordinary: bool,
+    /// Whether each character is a token.
+    by_character: bool,
     pub words: Vec<WordId>,
     /// For each word, the token that it is or is part of.
     pub origins: Vec<usize>,
@@ -28,7 +33,10 @@ pub struct Source {
 
 impl Source {
     fn token(&self, at: usize) -> &str {
-        let token = self.tokens.text(at);
+        self.word_of(self.tokens.text(at))
+    }
+
+    fn word_of<'t>(&self, token: &'t str) -> &'t str {
         self.factor.and_then(|factor| token.split('|').nth(factor)).unwrap_or(token)
     }
 
@@ -50,44 +58,92 @@ impl Source {
             && self.token(at).starts_with(opens)
     }
 
+    /// Fills in the tokens. A tag or a placeholder is one token under any options, with whatever it touches if
+    /// tokens stand between spaces.
+    fn split(&mut self, text: TextOptions, line: &str) {
+        let cased = TextOptions { lowercase: false, ..text };
+        self.tokens.clear();
+        self.folded.clear();
+        let mut done = 0;
+        for span in verbatim_spans(line).take_while(|_| text.tokenize != Tokenize::Words) {
+            let is_space = |sign: char| sign.is_ascii_whitespace();
+            let (start, end) = match text.tokenize {
+                Tokenize::Chars => (span.start, span.end),
+                _ if span.start < done || split_spaces(&line[span.clone()]).nth(1).is_none() => continue,
+                _ => (
+                    line[..span.start].trim_end_matches(|sign| !is_space(sign)).len(),
+                    line[span.end..].find(is_space).map_or(line.len(), |more| span.end + more),
+                ),
+            };
+            match &line[done..start] {
+                " " if text.tokenize == Tokenize::Chars => self.tokens.push(" "),
+                between => cased.split(between, &mut self.tokens),
+            }
+            self.tokens.push(&line[start..end]);
+            done = end;
+        }
+        split_line(cased, &line[done..], &mut self.tokens);
+        for token in (0..self.tokens.len()).map(|at| self.tokens.text(at)) {
+            let keeps_case = text.tokenize != Tokenize::Whitespace && Verbatim::of(token).is_some();
+            if keeps_case { cased } else { text }.push_word(token, &mut self.folded);
+        }
+    }
+
+    /// Whether its capitals are those of a title, and so mark no names.
+    fn is_title(&self) -> bool {
+        let mut long =
+            (0..self.tokens.len()).map(|at| self.token(at)).filter(|word| word.chars().nth(3).is_some());
+        long.clone().count() >= 3 && !long.any(|word| word.starts_with(char::is_lowercase))
+    }
+
     /// `split` says whether to take unknown words apart, if the model does.
     pub fn read(&mut self, model: &Translator, line: &str, split: bool) {
         let (text, vocabulary) = (model.description.text, &model.vocabularies[0]);
-        self.tokens.clear();
-        split_line(text, line, &mut self.tokens);
         (self.factor, self.ordinary) = (model.description.input_factor, text.tokenize == Tokenize::Words);
+        self.by_character = text.tokenize == Tokenize::Chars;
+        self.split(text, line);
         let count = |id: WordId| model.counts.get(id as usize).copied().unwrap_or(0);
-        let known = |word: &str| {
-            Some(vocabulary.id(word)).map(|id| (id, count(id))).filter(|own| own.1 > 0 && own.0 != UNKNOWN)
+        let folded = |at: usize| self.word_of(self.folded.text(at));
+        let id_at = |at: usize| {
+            let token = folded(at);
+            // Only a copy would keep the capitals of an address or a placeholder.
+            let lost_capitals = token != self.token(at) && verbatim_spans(self.token(at)).next().is_some();
+            Some(vocabulary.id(token))
+                .filter(|&id| (id != UNKNOWN || token == MARKERS[0]) && !lost_capitals)
+                .unwrap_or(NEW)
         };
-        let id_of = |token: &str| {
-            Some(vocabulary.id(token)).filter(|&id| id != UNKNOWN || token == MARKERS[0]).unwrap_or(NEW)
-        };
+        let guesser =
+            model.description.endings.as_deref().filter(|_| split).map(|endings| Guesser { model, endings });
         let (mut words, mut origins, mut sentences, mut first) =
             (Vec::new(), Vec::new(), vec![(0, false)], true);
-        for (at, token) in (0..self.tokens.len()).map(|at| (at, self.token(at))) {
+        for (at, token) in (0..self.tokens.len()).map(|at| (at, folded(at))) {
             if self.starts_sentence(at) {
                 sentences.push((words.len(), false));
                 first = true;
             }
-            let mut id = id_of(token);
-            if self.ordinary && is_word(token) && std::mem::take(&mut first) {
+            let (mut id, is_first) = (id_at(at), is_word(token) && std::mem::take(&mut first));
+            if is_first && self.ordinary {
                 sentences
                     .last_mut()
                     .into_iter()
                     .for_each(|own| own.1 = token.starts_with(char::is_lowercase));
-                id = known(&recased(token, false)).filter(|own| own.1 > count(id)).map_or(id, |own| own.0);
+                let lower = model.known(&recased(token, false)).filter(|_| !is_literal(token));
+                id = lower.filter(|&(_, times)| times > count(id)).map_or(id, |(lower, _)| lower);
             }
             let in_phrase = || {
                 words.last().is_some_and(|&before| model.table.has(&[before, id]))
-                    || (at + 1 < self.tokens.len() && model.table.has(&[id, id_of(self.token(at + 1))]))
+                    || (at + 1 < self.tokens.len() && model.table.has(&[id, id_at(at + 1)]))
             };
-            let endings = model
-                .description
-                .endings
-                .as_ref()
-                .filter(|_| split && count(id) == 0 && !is_whole(token) && !in_phrase());
-            match endings.and_then(|endings| Splitter { known, endings }.split(token)) {
+            let guess = |guesser: Guesser| {
+                let may_be_name = self.token(at).contains(char::is_uppercase) && !self.is_title();
+                let in_lower_case = || model.known(&recased(token, false)).map(|(lower, _)| vec![lower]);
+                guesser.as_in_training(token).or_else(|| match (may_be_name, is_first) {
+                    (false, _) => guesser.guess(token),
+                    (true, true) => in_lower_case(),
+                    (true, false) => None,
+                })
+            };
+            match guesser.filter(|_| count(id) == 0 && !is_literal(token) && !in_phrase()).and_then(guess) {
                 Some(parts) => words.extend(parts),
                 None => words.push(id),
             }
@@ -115,14 +171,23 @@ impl Source {
         parts
     }
 
-    /// In ordinary text: brackets, quotes, and the signs and unspaced characters that the model lacks.
+    /// Tags, the placeholders that go by their order, and single digits of a number. In ordinary text also brackets, quotes, and the signs and
+    /// unspaced characters that the model lacks.
     pub fn walls(&self, part: Range<usize>) -> Mask {
         let is_wall = |word: usize| {
-            self.written(word).starts_with(|first: char| {
-                "()[]{}\"«»“”„（）「」".contains(first)
-                    || (self.words[word] == NEW && (is_unspaced(first) || !first.is_alphanumeric()))
-            })
+            let token = self.written(word);
+            if let Some(span) = verbatim_spans(token).next() {
+                return Verbatim::of(&token[span]) != Some(Verbatim::Other);
+            }
+            if self.by_character {
+                return is_literal(token);
+            }
+            self.ordinary
+                && token.starts_with(|first: char| {
+                    "()[]{}\"«»“”„（）「」".contains(first)
+                        || (self.words[word] == NEW && (is_unspaced(first) || !first.is_alphanumeric()))
+                })
         };
-        part.rev().fold(0, |walls, word| walls << 1 | Mask::from(self.ordinary && is_wall(word)))
+        part.rev().fold(0, |walls, word| walls << 1 | Mask::from(is_wall(word)))
     }
 }

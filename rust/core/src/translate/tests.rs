@@ -50,6 +50,7 @@ fn translator(pairs: &[[Vec<u32>; 2]], blocks: bool, seed: u64) -> Translator {
         models: vec![Arc::new(model)],
         lexicons: Vec::new(),
         description,
+        derived: Derived::default(),
     }
     .measured()
 }

@@ -13,7 +13,7 @@ use super::table::Table;
 use super::tune::{Tuning, normalised};
 use super::unknown::{endings, split_rare};
 use super::weighing::Weighing;
-use super::{Cepts, Description, Development, GAP, Translator, TranslatorOptions, Tuner, views};
+use super::{Cepts, Derived, Description, Development, GAP, Translator, TranslatorOptions, Tuner, views};
 use crate::align::{Aligned, Aligner, AlignerOptions, Request};
 use crate::lm::LanguageModel;
 use crate::ragged::Ragged;
@@ -279,6 +279,7 @@ impl Trainer {
             models,
             lexicons,
             description,
+            derived: Derived::default(),
         }
         .measured();
         weighing.settle(&mut model, first, &linked, options, job).map(|()| model)

@@ -1,5 +1,4 @@
-//! Source words that training saw seldom or never, as runs of commoner ones: the parts of a compound (Koehn
-//! and Knight 2003), or the same word with another ending or capital. Nothing here knows a language.
+//! Words as runs of commoner ones: the parts of a compound (Koehn and Knight 2003). Nothing here knows a language.
 
 use foldhash::HashMap;
 use rayon::prelude::*;
@@ -7,80 +6,64 @@ use rayon::prelude::*;
 use crate::ragged::Ragged;
 use crate::run::math::ln32;
 use crate::text::surface::recased;
+use crate::text::verbatim::is_literal;
 use crate::text::{Side, WordId};
 
 /// The most letters of a word that is taken apart.
 const LONGEST: usize = 48;
 /// The fewest of a part.
-const SHORTEST: usize = 3;
+pub const SHORTEST: usize = 3;
 /// A part is worth the logarithm of its count, less the first of these, and the second for each letter that
 /// is dropped or added. The parts beyond the first may cost the third for each letter of the word.
 const PART: f32 = 12.0;
-const CHANGE: f32 = 2.0;
+pub const CHANGE: f32 = 2.0;
 const LETTER: f32 = 1.2;
 /// Training takes apart the words that it sees no more often.
 const RARE: u32 = 2;
 /// The endings to try.
 const ENDINGS: usize = 12;
 
-pub struct Splitter<'a, K> {
-    /// The id and the count of a word that may be a part.
-    pub known: K,
-    pub endings: &'a [String],
+/// The word that some letters of a compound stand for, if need be without their last one or two, and its merit.
+/// `known` gives the id and the count of a word that may be a part.
+pub fn known_part(letters: &str, known: impl Fn(&str) -> Option<(WordId, u32)>) -> Option<(WordId, f32)> {
+    let (mut best, mut stem): (Option<(WordId, f32)>, _) = (None, letters);
+    for dropped in
+        (0..3).take_while(|&dropped| letters.chars().count() - dropped >= SHORTEST + usize::from(dropped > 0))
+    {
+        let other = recased(stem, !stem.starts_with(char::is_uppercase));
+        let commoner = [known(&other), known(stem)].into_iter().flatten().max_by_key(|&(_, count)| count);
+        let found = commoner.map(|(id, count)| (id, ln32(count as f32) - CHANGE * dropped as f32));
+        best = [found, best].into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1));
+        stem = &stem[..stem.char_indices().last()?.0];
+    }
+    best
 }
 
-impl<K: Fn(&str) -> Option<(WordId, u32)>> Splitter<'_, K> {
-    /// The commoner of a word's two cases, and the logarithm of its count.
-    fn find(&self, word: &str) -> Option<(WordId, f32)> {
-        let other = recased(word, !word.starts_with(char::is_uppercase));
-        let best = [(self.known)(&other), (self.known)(word)].into_iter().flatten().max_by_key(|own| own.1);
-        best.map(|(id, count)| (id, ln32(count as f32)))
+/// The fewest and commonest parts that make up `word`. `part` takes some of its letters and whether they are the
+/// last, and gives their word and its merit.
+pub fn split(word: &str, part: impl Fn(&str, bool) -> Option<(WordId, f32)>) -> Option<Vec<WordId>> {
+    let cuts: Vec<usize> =
+        word.char_indices().map(|(at, _)| at).chain([word.len()]).take(LONGEST + 2).collect();
+    if !(SHORTEST + 1..LONGEST + 2).contains(&cuts.len()) || word.contains(char::is_numeric) {
+        return None;
     }
-
-    /// The known word that some letters stand for, if need be without their last one or two. The `last`
-    /// part may take another ending.
-    fn part(&self, letters: &str, last: bool) -> Option<(WordId, f32)> {
-        let (mut best, mut stem): (Option<(WordId, f32)>, _) = (None, letters);
-        for dropped in 0..3 {
-            let size = stem.chars().count();
-            let endings = self.endings.iter().map(String::as_str).filter(|_| last && size > SHORTEST);
-            for ending in
-                [""].into_iter().chain(endings).filter(|_| size >= SHORTEST + usize::from(dropped > 0))
+    // For each cut, the best parts before it.
+    let mut best: Vec<Option<(f32, Vec<WordId>)>> = vec![None; cuts.len()];
+    best[0] = Some((0.0, Vec::new()));
+    for start in 0..cuts.len() - 1 {
+        let Some((before, parts)) = best[start].clone() else { continue };
+        for end in start + SHORTEST..cuts.len() {
+            let letters = word[cuts[start]..cuts[end]].trim_end_matches('-');
+            let hyphen = if letters.len() < cuts[end] - cuts[start] { 2.0 * CHANGE } else { 0.0 };
+            if let Some((id, merit)) = part(letters, end + 1 == cuts.len())
+                && best[end].as_ref().is_none_or(|&(other, _)| before + merit + hyphen - PART > other)
             {
-                let cost = CHANGE * (dropped + ending.chars().count()) as f32;
-                let found = self.find(&[stem, ending].concat()).map(|(id, merit)| (id, merit - cost));
-                best = [found, best].into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1));
-            }
-            stem = &stem[..stem.char_indices().last()?.0];
-        }
-        best
-    }
-
-    /// The fewest and commonest parts that make up `word`.
-    pub fn split(&self, word: &str) -> Option<Vec<WordId>> {
-        let cuts: Vec<usize> =
-            word.char_indices().map(|own| own.0).chain([word.len()]).take(LONGEST + 2).collect();
-        if !(SHORTEST + 1..LONGEST + 2).contains(&cuts.len()) || word.contains(char::is_numeric) {
-            return None;
-        }
-        // For each cut, the best parts before it.
-        let mut best: Vec<Option<(f32, Vec<WordId>)>> = vec![None; cuts.len()];
-        best[0] = Some((0.0, Vec::new()));
-        for start in 0..cuts.len() - 1 {
-            let Some((before, parts)) = best[start].clone() else { continue };
-            for end in start + SHORTEST..cuts.len() {
-                let letters = word[cuts[start]..cuts[end]].trim_end_matches('-');
-                let hyphen = if letters.len() < cuts[end] - cuts[start] { 2.0 * CHANGE } else { 0.0 };
-                if let Some((id, merit)) = self.part(letters, end + 1 == cuts.len())
-                    && best[end].as_ref().is_none_or(|own| before + merit + hyphen - PART > own.0)
-                {
-                    best[end] = Some((before + merit + hyphen - PART, [&parts[..], &[id]].concat()));
-                }
+                best[end] = Some((before + merit + hyphen - PART, [&parts[..], &[id]].concat()));
             }
         }
-        let letters = cuts.len() - 1;
-        best.pop()?.filter(|own| own.0 + PART > -LETTER * letters as f32).map(|own| own.1)
     }
+    let letters = cuts.len() - 1;
+    best.pop()?.filter(|&(merit, _)| merit + PART > -LETTER * letters as f32).map(|(_, parts)| parts)
 }
 
 /// The letters that most often turn one word of the text into another.
@@ -107,19 +90,20 @@ pub fn split_rare(side: &mut Side, counts: &[u32], max_length: usize) {
         let known = |part: &str| {
             side.words.find(part).map(|id| (id, counts[id as usize])).filter(|own| own.1 >= 3 * count)
         };
-        Splitter { known, endings: &[] }.split(side.word(word as WordId)).filter(|parts| parts.len() > 1)
+        let word = Some(side.word(word as WordId)).filter(|word| !is_literal(word))?;
+        split(word, |letters, _| known_part(letters, known)).filter(|parts| parts.len() > 1)
     };
     let parts: Vec<_> = (0..counts.len()).into_par_iter().map(parts_of).collect();
-    let mut split = Ragged::default();
+    let mut sentences = Ragged::default();
     for sentence in side.sentences.lists() {
         let words = sentence
             .iter()
             .flat_map(|word| parts[*word as usize].as_deref().unwrap_or(std::slice::from_ref(word)));
         if words.clone().count() <= max_length {
-            split.push(words.copied());
+            sentences.push(words.copied());
         } else {
-            split.push(sentence.iter().copied());
+            sentences.push(sentence.iter().copied());
         }
     }
-    side.sentences = split;
+    side.sentences = sentences;
 }
