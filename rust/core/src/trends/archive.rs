@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
+use super::floods::{is_flood, may_be_typed};
 use super::read::Reader;
 use super::{Period, TrendsOptions};
 use crate::ragged::Rows;
@@ -29,7 +31,12 @@ pub struct Archive {
     bytes: Array<u8>,
     /// Where each text starts in `bytes`, and where the last ends.
     offsets: Array<u64>,
+    /// Each text with duplicates that would count if more made them a flood, and their number.
+    left_out: Array<[u32; 2]>,
 }
+
+/// A row's period, the hash of its words, and its place.
+type Key = (u32, u64, u32);
 
 struct Row<'a> {
     day: Day,
@@ -41,10 +48,48 @@ impl Row<'_> {
     fn plain_words(&self) -> impl Iterator<Item = &WordId> {
         self.words.iter().filter(|&&id| id != END)
     }
+
+    fn may_be_typed(&self) -> bool {
+        may_be_typed(self.text, self.plain_words().count())
+    }
+}
+
+/// Leaves one of the rows of a period that have the same words: the earliest that may have been typed, or else the
+/// earliest. If those words are a flood in any period, it stays once for each typed row in every period, so that the
+/// periods compare. Returns the new order and [`Archive::left_out`], and corrects the words' `frequencies`.
+fn merge_duplicates(order: &[Key], rows: &[Row], frequencies: &mut [u64]) -> (Vec<Key>, Vec<[u32; 2]>) {
+    let row = |&(.., place): &Key| &rows[place as usize];
+    let are_alike =
+        |a: &Key, b: &Key| (a.0, a.1) == (b.0, b.1) && row(a).plain_words().eq(row(b).plain_words());
+    let typed = |alike: &[Key]| alike.iter().filter(|key| row(key).may_be_typed()).count();
+    let mut floods = HashSet::default();
+    for period in order.chunk_by(|a, b| a.0 == b.0) {
+        let distinct = period.chunk_by(|a, b| a.1 == b.1).count();
+        for alike in period.chunk_by(|a, b| a.1 == b.1).filter(|alike| alike.len() > 1) {
+            if is_flood(typed(alike), row(&alike[0]).plain_words().count(), distinct) {
+                floods.insert(alike[0].1);
+            }
+        }
+    }
+    let (mut kept, mut left_out) = (Vec::with_capacity(order.len()), Vec::new());
+    for alike in order.chunk_by(are_alike) {
+        if let [only] = alike {
+            kept.push(*only);
+            continue;
+        }
+        let (first, typed) =
+            (alike.iter().find(|key| row(key).may_be_typed()).unwrap_or(&alike[0]), typed(alike));
+        let times = if floods.contains(&first.1) { typed.max(1) } else { 1 };
+        left_out.extend((typed > times).then(|| [kept.len() as u32, (typed - times) as u32]));
+        kept.extend(std::iter::repeat_n(first, times));
+        row(first).words.iter().for_each(|&id| frequencies[id as usize] += times as u64);
+        alike.iter().flat_map(|key| row(key).words).for_each(|&id| frequencies[id as usize] -= 1);
+    }
+    (kept, left_out)
 }
 
 impl Archive {
-    /// Also returns how often each word occurs, and how many rows have none. Of duplicates the earliest stays.
+    /// Also returns how often each word occurs, and how many rows have none.
     pub fn new(
         dated: &Dated,
         reader: &Reader,
@@ -71,8 +116,8 @@ impl Archive {
                 "there is no text to train on: no row has a word; is that the right --text-column?".into(),
             ));
         }
-        let row = |key: &(u32, u64, u32)| &rows[key.2 as usize];
-        let content = |key: &(u32, u64, u32)| (row(key).day, row(key).text);
+        let row = |key: &Key| &rows[key.2 as usize];
+        let content = |key: &Key| (row(key).day, row(key).text);
         sort_by(
             &mut order,
             |a, b| (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| content(a).cmp(&content(b))),
@@ -80,15 +125,11 @@ impl Archive {
         )?;
         let pieces: Vec<&[WordId]> = reader.pieces.iter().map(|piece| &piece.words.items[..]).collect();
         let mut frequencies = frequencies(&pieces, reader.words.size(), job)?;
-        order.dedup_by(|later, kept| {
-            let same = !options.keep_duplicates
-                && (later.0, later.1) == (kept.0, kept.1)
-                && row(later).plain_words().eq(row(kept).plain_words());
-            if same {
-                row(later).words.iter().for_each(|&id| frequencies[id as usize] -= 1);
-            }
-            same
-        });
+        let (order, left_out) = if options.keep_duplicates {
+            (order, Vec::new())
+        } else {
+            merge_duplicates(&order, &rows, &mut frequencies)
+        };
         let words = || {
             let mut ranked = reader.words.ranked(|id| frequencies[id as usize]);
             ranked.retain(|&id| frequencies[id as usize] > 0);
@@ -109,6 +150,7 @@ impl Archive {
             days: order.iter().map(|key| row(key).day).collect::<Vec<_>>().into(),
             bytes,
             offsets: offsets.into(),
+            left_out: left_out.into(),
         };
         let markers = std::iter::repeat_n(0, archive.vocabulary.size() - ranked.len());
         let frequencies = markers.chain(ranked.iter().map(|&id| frequencies[id as usize])).collect();
@@ -141,12 +183,29 @@ impl Archive {
         (self.days[index].clamp(1, LAST_DAY), crate::text::valid_start(bytes.unwrap_or_default()))
     }
 
+    /// The texts, with a copy for each duplicate that could yet be part of a flood.
+    pub fn rows(&self) -> impl Iterator<Item = (Day, &str)> {
+        let copies = self
+            .left_out
+            .iter()
+            .flat_map(|&[text, copies]| std::iter::repeat_n(text as usize, copies as usize));
+        (0..self.size()).chain(copies).map(|text| self.text(text))
+    }
+
+    /// The number of those copies.
+    pub fn copies(&self) -> usize {
+        self.left_out.iter().map(|&[_, copies]| copies as usize).sum()
+    }
+
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         self.vocabulary.write(contents);
         self.words.write("texts.words", contents);
         contents.add("texts.days", &self.days);
         contents.add("texts.bytes", &self.bytes);
         contents.add("texts.offsets", &self.offsets);
+        if !self.left_out.is_empty() {
+            contents.add("texts.left_out", &self.left_out);
+        }
         contents.add("periods.numbers", &self.numbers);
         contents.add("periods.firsts", &self.firsts);
     }
@@ -161,11 +220,13 @@ impl Archive {
             days: file.array("texts.days")?,
             bytes: file.array("texts.bytes")?,
             offsets: file.array("texts.offsets")?,
+            left_out: file.array("texts.left_out").unwrap_or_else(|_| Vec::new().into()),
         };
         let sound = archive.periods() > 0
             && [archive.offsets.len(), archive.words.size() + 1] == [archive.size() + 1; 2]
             && archive.firsts.len() == archive.periods() + 1
             && archive.firsts.is_sorted()
+            && archive.left_out.iter().all(|&[text, _]| (text as usize) < archive.size())
             && archive.firsts[archive.periods()] as usize == archive.size()
             && archive.numbers.is_sorted_by(|a, b| a < b)
             && archive.numbers[archive.periods() - 1] <= LAST_DAY;

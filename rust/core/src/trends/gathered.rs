@@ -14,7 +14,7 @@ use super::{Description, KEPT, Trends};
 use crate::Result;
 use crate::run::{Job, even_cuts};
 use crate::segment::Segmenter;
-use crate::store::{Contents, ModelFile};
+use crate::store::{Contents, ModelFile, Readers};
 
 const KIND: &str = "texts";
 
@@ -37,11 +37,11 @@ impl Gathered {
     }
 
     /// Writes the file for [`Self::count_range`], and cuts the words into about so many `ranges`.
-    pub fn share(&self, path: &Path, ranges: usize, job: &Job) -> Result<Vec<usize>> {
+    pub fn share(&self, path: &Path, ranges: usize, readers: Readers, job: &Job) -> Result<Vec<usize>> {
         let mut contents = Contents::new(KIND, &self.description);
         self.archive.write(&mut contents);
         contents.add("words.paired", &self.paired);
-        contents.save(path, job)?;
+        contents.save(path, readers, job)?;
         let weight = |(&count, &paired): (&u64, &u8)| count * u64::from(paired);
         Ok(even_cuts(&self.frequencies.iter().zip(&self.paired).map(weight).collect::<Vec<_>>(), ranges))
     }

@@ -6,6 +6,7 @@
 mod archive;
 mod count;
 mod events;
+mod floods;
 mod gathered;
 mod network;
 mod options;
@@ -93,6 +94,9 @@ impl Trends {
             (Archive::read(file, description.options.period)?, file.array::<u8>("words.paired")?);
         if description.options.window > MAX_WINDOW || paired.len() != archive.vocabulary.size() {
             return Err(Error::damaged("its window or its stop words are out of range"));
+        }
+        if archive.copies() > description.duplicates {
+            return Err(Error::damaged("its duplicates do not add up"));
         }
         if !(0..archive.periods()).map(|period| archive.start(period)).is_sorted_by(|a, b| a < b) {
             return Err(Error::damaged("its periods are not in the calendar"));

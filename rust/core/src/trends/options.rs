@@ -26,7 +26,7 @@ pub struct TrendsOptions {
     pub window: usize,
     /// The words to leave out.
     pub stop_words: StopWords,
-    /// Whether texts of one period that have the same words all count.
+    /// Whether texts of one period that have the same words all count, and not only in a flood.
     pub keep_duplicates: bool,
     /// How texts are split.
     #[serde(flatten)]

@@ -49,10 +49,10 @@ impl Trainer {
     pub fn resume(model: &Trends) -> Result<(Self, Dated)> {
         let Description { options, duplicates, without_words, .. } = &model.description;
         let trainer = Self {
-            left_out: [*duplicates, *without_words],
+            left_out: [duplicates.saturating_sub(model.archive.copies()), *without_words],
             ..Self::new(options.clone(), model.segmenter.clone())?
         };
-        Ok((trainer, Dated::known((0..model.archive.size()).map(|text| model.archive.text(text)))))
+        Ok((trainer, Dated::known(model.archive.rows())))
     }
 
     /// Splits the rows that are new since the last call.
