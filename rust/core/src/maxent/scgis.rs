@@ -14,7 +14,7 @@ use crate::sparse::Sparse;
 
 /// No step changes a score by more.
 const LONGEST: f64 = 3.0;
-/// Steps are this much longer than the safe one. Anything under 2 still lowers the objective.
+/// Short steps are this much longer than the safe one; [`step_length`] shows that they still lower the objective.
 const OVERSHOOT: f64 = 1.4;
 /// Every so many sweeps, the scores are computed afresh and the weights at zero are all tried.
 const FULL_EVERY: usize = 6;
@@ -40,6 +40,19 @@ struct Instance {
 struct Cache {
     exp_scores: Buffer<f32>,
     instances: Vec<Instance>,
+}
+
+/// `L = |d| M` for the `ratio` `r = |g| M / v`.
+///
+/// The second derivative grows at most by `e^L`, so the objective changes by at most
+/// `(v / M^2) (e^L - 1 - L - r L)`. That bound is least at the safe step `l = ln(1 + r)`, and is below zero as long
+/// as `(e^L - 1) / L < e^l`. The left side is at most `e^(L/2 + L^2/24)`, so `L = k l` lowers the objective if
+/// `k/2 + k^2 l/24 < 1`. With `k = 1.4` that holds up to `l = 3.6`, and it is used only below `l = 1`. The bound is
+/// convex in `L`, so any shorter step lowers the objective too.
+#[inline(always)]
+fn step_length(ratio: f64) -> f64 {
+    let safe = if ratio < 0.05 { ratio * (1.0 - ratio / 2.0) } else { ln(1.0 + ratio) };
+    (safe * if safe < 1.0 { OVERSHOOT } else { 1.0 }).min(LONGEST)
 }
 
 pub fn solve(objective: &Objective, run: &mut Run) -> Result<Vec<f64>> {
@@ -144,9 +157,7 @@ impl Cache {
         }
         let ratio =
             slope.abs() * largest / (variance.max(0.0) + objective.precision + 1e-12 * largest * largest);
-        let length = if ratio < 0.05 { ratio * (1.0 - ratio / 2.0) } else { ln(1.0 + ratio) };
-        let mut step =
-            -(length * if length < 1.0 { OVERSHOOT } else { 1.0 }).min(LONGEST).copysign(slope) / largest;
+        let mut step = -step_length(ratio).copysign(slope) / largest;
         if lasso.is_some() && *weight * (*weight + step) < 0.0 {
             step = -*weight;
         }
@@ -200,6 +211,39 @@ impl Cache {
         for score in self.exp_scores[row..].iter_mut().step_by(height) {
             *score = (*score / total).max(1e-20);
             self.instances[row].z += f64::from(*score);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::step_length;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        /// Each instance has the feature's value, the log odds of its label, and whether that is the true one.
+        #[test]
+        fn every_step_lowers_the_objective(instances in prop::collection::vec((-2.0..2.0, -8.0..8.0, any::<bool>()), 1..6)) {
+            let instances: Vec<(f64, f64, bool)> = instances;
+            let loss = |step: f64| -> f64 {
+                let odds_against = |&(value, odds, is_true): &(f64, f64, bool)| {
+                    ((odds + step * value) * if is_true { -1.0 } else { 1.0 }).exp()
+                };
+                instances.iter().map(odds_against).map(f64::ln_1p).sum()
+            };
+            let (mut slope, mut variance, mut largest) = (0.0, 0.0, 0.0_f64);
+            for &(value, odds, is_true) in &instances {
+                let probability = 1.0 / (1.0 + (-odds).exp());
+                slope += value * (probability - f64::from(is_true));
+                variance += value * value * probability * (1.0 - probability);
+                largest = largest.max(value.abs());
+            }
+            let step = -step_length(slope.abs() * largest / variance).copysign(slope) / largest;
+            prop_assert!(loss(step) < loss(0.0));
         }
     }
 }
