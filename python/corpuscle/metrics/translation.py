@@ -10,13 +10,13 @@ from corpuscle.io import Data
 from corpuscle.io.parallel import named_references, read_in_step
 from corpuscle.jobs import running
 from corpuscle.metrics.significance import paired_bootstrap
-from corpuscle.options import TOKENIZERS, choice, flag, whole_number
+from corpuscle.options import choice, flag, whole_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-#: What sacreBLEU calls each way of splitting.
-_THEIRS = dict(zip(TOKENIZERS, ("none", "13a", "char"), strict=True))
+#: The ways to split text for BLEU, the default first, and what sacreBLEU calls each.
+SPLITTINGS = {"words": "13a", "whitespace": "none", "chars": "char", "intl": "intl", "zh": "zh"}
 
 
 class TranslationScores(NamedTuple):
@@ -37,6 +37,10 @@ class TranslationScores(NamedTuple):
     gain_low: float | None = None
     gain_high: float | None = None
     p_value: float | None = None
+    #: sacreBLEU's signatures, which say how each score was computed. Quote them with the scores.
+    bleu_signature: str = ""
+    chrf_signature: str = ""
+    ter_signature: str = ""
 
 
 def score_translations(
@@ -44,30 +48,30 @@ def score_translations(
     *references: Data,
     against: Data | None = None,
     lowercase: bool = False,
-    tokenize: str = "whitespace",
+    tokenize: str = "words",
     seed: int = 0,
 ) -> TranslationScores:
     """Scores a line of `translations` against the same line of each of the `references`.
 
-    A blank reference does not count, nor does a line that has no other. `against` is another system's output.
-    BLEU and NIST split at `whitespace`, into `words` as mteval-v13a does, or into `chars`.
+    By default BLEU, chrF and TER are what sacreBLEU gives with its defaults. `against` is another system's
+    output. `lowercase` makes BLEU, NIST and chrF ignore case, as TER always does. `tokenize` is how BLEU and
+    NIST split: into `words` as mteval-v13a does, at `whitespace`, into `chars`, or by `intl` or `zh`.
     """
     from sacrebleu import BLEU, CHRF, TER
 
-    theirs, lowercase = _THEIRS[choice("tokenize", tokenize, TOKENIZERS)], flag("lowercase", lowercase)
+    theirs, lowercase = (
+        SPLITTINGS[choice("tokenize", tokenize, list(SPLITTINGS))],
+        flag("lowercase", lowercase),
+    )
     systems = [("the translation", translations), *([] if against is None else [("the other one", against)])]
     with running() as job:
-        rows = zip(*read_in_step([*systems, *named_references(references)], job), strict=True)
-    kept = [row for row in rows if any(map(str.strip, row[len(systems) :]))]
-    if not kept:
+        texts = read_in_step([*systems, *named_references(references)], job)
+    outputs, streams = texts[: len(systems)], texts[len(systems) :]
+    if not any(line.strip() for stream in streams for line in stream):
         raise InputError("there is nothing to compare with: no reference has a word")
-    outputs = [[row[at] for row in kept] for at in range(len(systems))]
-    truths = [[line for line in row[len(systems) :] if line.strip()] for row in kept]
-    streams: Any = [
-        [own[at] if at < len(own) else None for own in truths] for at in range(max(map(len, truths)))
-    ]
+    truths = list(map(list, zip(*streams, strict=True)))
 
-    bleu = BLEU(lowercase=lowercase, tokenize=theirs, force=True)
+    bleu, chrf, ter = BLEU(lowercase=lowercase, tokenize=theirs, force=True), CHRF(lowercase=lowercase), TER()
     whole = bleu.corpus_score(outputs[0], streams)
 
     def split(lines: list[str]) -> list[str]:
@@ -76,12 +80,13 @@ def score_translations(
     scores = TranslationScores(
         whole.score,
         _core.nist(split(outputs[0]), list(map(split, truths))),
-        CHRF(lowercase=lowercase).corpus_score(outputs[0], streams).score,
-        TER(normalized=tokenize != "whitespace", asian_support=True, case_sensitive=not lowercase)
-        .corpus_score(outputs[0], streams)
-        .score,
+        chrf.corpus_score(outputs[0], streams).score,
+        ter.corpus_score(outputs[0], streams).score,
         whole.ratio,
-        len(kept),
+        len(truths),
+        bleu_signature=str(bleu.get_signature()),
+        chrf_signature=str(chrf.get_signature()),
+        ter_signature=str(ter.get_signature()),
     )
     if against is None:
         return scores
