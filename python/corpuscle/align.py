@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Data, open_output
+from corpuscle.io.ledger import ledger
 from corpuscle.io.parallel import pair_blocks, read_links, unequal
 from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.metrics.alignment import AlignmentErrors, Link
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, number, optional_whole, text_options, whole_number
 
 if TYPE_CHECKING:
@@ -96,6 +97,7 @@ class Aligner(Model[_core.Aligner]):
         self.tokenize = tokenize
         self.threads = threads
 
+    @derives
     def fit(
         self,
         source: Data,
@@ -115,6 +117,8 @@ class Aligner(Model[_core.Aligner]):
         request, parallel = _request(symmetrize, threshold), _core.Parallel(json.dumps(options))
         if links is None and request != _request():
             raise OptionError("symmetrize and threshold choose the links to write; name a file for those")
+        if links is not None:
+            ledger().add_output(links)
         with self._running() as job:
             for blocks in pair_blocks(source, target, job):
                 parallel.read(job, *blocks)
@@ -258,6 +262,7 @@ class Aligner(Model[_core.Aligner]):
             for (_, links, _), own in zip(found, truth, strict=True)
         )
 
+    @derives
     def plot(
         self,
         source: str,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from corpuscle import _core
 from corpuscle.io import Data, collect, open_output
 from corpuscle.jobs import AnyPath
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, optional_whole, text_options, whole_number
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ class WordClusters(Model[_core.Clusters]):
         self.seed = seed
         self.threads = threads
 
+    @derives
     def fit(self, data: Data) -> Self:
         """Clusters the words of sentences: files, an iterable of strings, or the lines of one string."""
         options = {
@@ -124,6 +125,7 @@ class WordClusters(Model[_core.Clusters]):
         paths, entries = self._paths(level), sorted(self._model.entries(), key=lambda entry: entry[1])
         self._write(path, [f"{paths[own]}\t{word}\t{count}\n" for word, own, count in entries])
 
+    @derives
     def _write(self, path: AnyPath | None, lines: list[str]) -> None:
         with self._running() as job, open_output(path, job) as write:
             write("".join(lines).encode())

@@ -13,7 +13,7 @@ from corpuscle.io import Block, Data, batches, feed
 from corpuscle.io.lines import Told
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics import CharacterErrors
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, one_text, whole_number
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ class Converter(Model[_core.Converter]):
         self.seed = seed
         self.threads = threads
 
+    @derives
     def fit(self, data: Data) -> Self:
         """Trains on sentences of `word_reading` tokens."""
         options: dict[str, Any] = {"seed": whole_number("seed", self.seed, 0)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
+from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
@@ -11,10 +12,11 @@ from corpuscle.answers import encoded
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Data
 from corpuscle.io.data import blocks
+from corpuscle.io.ledger import Readers, ledger
 from corpuscle.io.parallel import line_blocks, named_references, read_in_step
 from corpuscle.io.wordlist import read_translations
 from corpuscle.metrics.translation import TranslationScores, score_translations
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, flag, one_text, optional_whole, text_options, whole_number
 
 if TYPE_CHECKING:
@@ -135,8 +137,11 @@ class Decipherer(Model[_core.Decipherer]):
             resume: A model of fewer rounds, from the same texts and options, to go on from. The result is
                 that of an unbroken run.
         """
-        for _ in self.fit_rounds(source, target, dictionary=dictionary, resume=resume):
+        # An interrupted call leaves this model as it was.
+        twin = copy(self)
+        for _ in twin.fit_rounds(source, target, dictionary=dictionary, resume=resume):
             pass
+        vars(self).update(vars(twin))
         return self
 
     def fit_rounds(
@@ -148,6 +153,19 @@ class Decipherer(Model[_core.Decipherer]):
         resume: Decipherer | None = None,
     ) -> Iterator[Self]:
         """`fit`, which yields this model after each round, to be saved or tried."""
+        trainer, readers = self._start(source, target, dictionary, resume)
+        while True:
+            with self._running() as job:
+                found = trainer.round(job)
+            if found is None:
+                return
+            self._use(found)._readers = readers
+            yield self
+
+    @derives
+    def _start(
+        self, source: Data, target: Data, dictionary: Dictionary | None, resume: Decipherer | None
+    ) -> tuple[_core.DecipherTrainer, Readers]:
         texts = _core.DecipherTexts(json.dumps(self._options()))
         if not isinstance(resume, Decipherer | None):
             raise OptionError(f"resume must be a fitted Decipherer, not {resume!r}; see corpuscle.load")
@@ -164,12 +182,7 @@ class Decipherer(Model[_core.Decipherer]):
             trainer = texts.finish(job)
             if earlier:
                 self._use(trainer.resume(job, earlier))
-        while True:
-            with self._running() as job:
-                found = trainer.round(job)
-            if found is None:
-                return
-            yield self._use(found)
+        return trainer, ledger().readers
 
     @classmethod
     def _of(cls, trained: _core.Decipherer) -> Self:
@@ -213,13 +226,14 @@ class Decipherer(Model[_core.Decipherer]):
         """Up to `top` translations of each word: the commonest word first, and its likeliest first."""
         return list(map(Entry._make, self._model.lexicon(whole_number("top", top))))
 
-    def evaluate(self, source: Data, *references: Data) -> TranslationScores:
-        """Translates `source`, and passes that to `metrics.score_translations` with the model's options."""
+    def evaluate(
+        self, source: Data, *references: Data, lowercase: bool = False, tokenize: str = "words"
+    ) -> TranslationScores:
+        """Translates `source`, and passes that to `metrics.score_translations`, whose keywords it takes."""
         with self._running() as job:
             sources, *truths = read_in_step([("the source", source), *named_references(references)], job)
-        told = self.info()
         return score_translations(
-            self.translate_batch(sources), *truths, lowercase=told["lowercase"], tokenize=told["tokenize"]
+            self.translate_batch(sources), *truths, lowercase=lowercase, tokenize=tokenize
         )
 
     def evaluate_lexicon(self, dictionary: Dictionary, *, words: int | None = None) -> Precision:

@@ -62,6 +62,18 @@ def running(
         temp_dir,
         _listener.get(),
     )
-    yield job
+    try:
+        yield job
+    except BaseException as error:
+        if _is_bare_exhaustion(error):
+            raise MemoryError(_core.OUT_OF_MEMORY) from None
+        raise
     for message in job.take_warnings():
         warn(message)
+
+
+def _is_bare_exhaustion(error: BaseException) -> bool:
+    """Whether memory ran out in Python, or while the bindings converted a value, which is a panic."""
+    if type(error).__name__ == "PanicException":
+        return str(error) in (_core.OUT_OF_MEMORY, "PyObject pointer is null")
+    return isinstance(error, MemoryError) and _core.OUT_OF_MEMORY not in str(error)

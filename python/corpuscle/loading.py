@@ -9,11 +9,12 @@ import corpuscle
 from corpuscle import _core
 from corpuscle.errors import ModelError
 from corpuscle.io import Source, TextFile, open_source
+from corpuscle.io.ledger import keeping_ledger
 from corpuscle.jobs import AnyPath, running
 from corpuscle.lm import NgramModel
 from corpuscle.lm.arpa import read_arpa
 from corpuscle.lm.functions import Functions, by_name
-from corpuscle.model import Model
+from corpuscle.model import MappedFile, Model
 
 # The class of each kind of model, by its name in the package.
 _CLASSES = {
@@ -81,7 +82,7 @@ def open_model(
 ) -> Model[Any]:
     """`load`, for a caller that attaches the functions, or needs none."""
     file = path if isinstance(path, TextFile) else TextFile(path)
-    with running(threads, memory, temp_dir) as job, ExitStack() as stack:
+    with running(threads, memory, temp_dir) as job, keeping_ledger(), ExitStack() as stack:
         source = stack.enter_context(open_source(file.file))
         model: Model[Any]
         if _core.is_model(source.head):
@@ -112,5 +113,6 @@ def _read_stored(source: Source, file: TextFile, verify: bool, job: _core.Job) -
         stored.verify(job)
     kind = class_of(stored.kind)
     model = kind._of(kind._stored_as.read(stored))
-    model._mapped = (path, stored.checksum) if path else None
+    if path:
+        model._use_file(MappedFile(os.fspath(path), stored.checksum))
     return model

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import inspect
 import json
 import os
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, ParamSpec, TypeVar
 
 from corpuscle import _core
 from corpuscle.errors import ModelError, OptionError, not_fitted
+from corpuscle.io.ledger import EVERYONE, Readers, keeping_ledger, ledger
 from corpuscle.io.output import is_plain_file, open_output
+from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, running
 
 if TYPE_CHECKING:
@@ -21,6 +25,39 @@ if TYPE_CHECKING:
 
 
 Core = TypeVar("Core", bound=_core.Stored)
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class MappedFile(NamedTuple):
+    """Where a model was loaded from."""
+
+    path: str
+    checksum: str
+
+
+def derives(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a method that makes a model or a file. That is then for none but the readers of the files which the
+    method reads, of the method's own model, and of the models among its options and arguments."""
+
+    @functools.wraps(method)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with keeping_ledger() as current:
+            for model in _models_among([*arguments, *keywords.values()]):
+                current.readers &= model._readers
+            return method(*arguments, **keywords)
+
+    return call
+
+
+def _models_among(values: Iterable[object]) -> Iterator[Model[Any]]:
+    """Those that are models or lists of models, and the models among their options."""
+    for value in values:
+        if isinstance(value, Model):
+            yield value
+            yield from _models_among(vars(value).values())
+        elif isinstance(value, list | tuple) and value and isinstance(value[0], Model):
+            yield from _models_among(value)
 
 
 class Model(Generic[Core]):
@@ -40,21 +77,38 @@ class Model(Generic[Core]):
     _trained: Core | None = None
     #: The user's functions that the fitted model calls, by name.
     _functions: Mapping[str, Any] = MappingProxyType({})
-    #: The path and the checksum of the file that is mapped.
-    _mapped: tuple[Path, str] | None = None
+    _mapped: MappedFile | None = None
+    #: Those who may read everything that it was made from.
+    _readers: Readers = EVERYONE
 
     @property
     def _model(self) -> Core:
         if self._trained is None:
             raise not_fitted(f"this {type(self).__name__} is not fitted; call fit, or use corpuscle.load")
+        self._trained.check()
         return self._trained
 
-    def _running(self) -> AbstractContextManager[_core.Job]:
-        return running(self.threads)
+    @contextmanager
+    def _running(
+        self, memory: int | str | None = None, temp_dir: AnyPath | None = None
+    ) -> Iterator[_core.Job]:
+        """A job whose calls fail if the file of this model, or of one among its options, is overwritten."""
+        with running(self.threads, memory, temp_dir) as job:
+            for model in _models_among([self]):
+                if model._trained is not None:
+                    job.watch(model._trained)
+            yield job
 
     def _use(self, trained: Core) -> Self:
-        self._trained, self._mapped = trained, None
+        self._trained, self._mapped, self._readers = trained, None, ledger().readers
         return self
+
+    def _use_file(self, file: MappedFile) -> None:
+        """Notes where it is mapped from. The workers of `multiprocessing` then get only that."""
+        from multiprocessing.reduction import ForkingPickler
+
+        self._mapped = file
+        ForkingPickler.register(type(self), Model._reduce_to_file)
 
     @classmethod
     def _of(cls, trained: Core) -> Self:
@@ -83,11 +137,16 @@ class Model(Generic[Core]):
         """The kind, options and sizes. `bytes` is the size of the model's file."""
         return {"kind": self.kind, **json.loads(self._model.description()), "bytes": self._model.file_size()}
 
-    def save(self, path: AnyPath) -> None:
-        """Writes the model file. An earlier file stays as it was unless that succeeds."""
+    @derives
+    def save(self, path: AnyPath, *, force: bool = False) -> None:
+        """Writes the model file. An earlier file stays as it was unless that succeeds.
+
+        It replaces only a model or an empty file, unless `force` is given.
+        """
+        check_model_target(path, force)
         with self._running() as job:
             if is_plain_file(path):
-                self._model.save(job, path)
+                self._model.save(job, path, ledger().readers)
             else:
                 with open_output(path, job) as write:
                     write(self._model.to_bytes(job))
@@ -119,48 +178,78 @@ class Model(Generic[Core]):
         call = f"{type(self).__name__}({', '.join(changed)})"
         return call if self._trained is None else f"<{call} with {self.info()['parameters']:,} parameters>"
 
-    def _with_file(self, new_file: Callable[[], Path]) -> Self:
-        """This model if it pickles as its path, or else a twin that does, saved to a `new_file`."""
-        if self._mapped and _checksum_at(self._mapped[0]) == self._mapped[1]:
-            return self
-        twin, path = object.__new__(type(self)), new_file()
-        Model.save(self, path)
-        vars(twin).update(vars(self), _mapped=(path, _core.ModelFile.open(path).checksum))
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
         return twin
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A mapped model travels as its path, so that all processes share one copy."""
-        state = {name: value for name, value in vars(self).items() if name not in ("_trained", "_mapped")}
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """The copy shares the core's model, which never changes."""
+        twin = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo | {id(self._trained): self._trained}))
+        return twin
+
+    def _file(self) -> MappedFile | None:
+        """The file that it was loaded from, if that still holds it."""
+        with suppress(OSError, ModelError):
+            if self._mapped and _core.ModelFile.open(self._mapped.path).checksum == self._mapped.checksum:
+                return self._mapped
+        return None
+
+    def _with_file(self, new_file: Callable[[], Path]) -> Self:
+        """This model if it has a file, or else a twin that is saved to a `new_file`."""
+        if self._file():
+            return self
+        twin, path = copy.copy(self), new_file()
+        Model.save(self, path)
+        twin._mapped = MappedFile(os.fspath(path), _core.ModelFile.open(path).checksum)
+        return twin
+
+    def _reduce_to_file(self) -> tuple[Any, ...]:
+        """For a pickle that goes straight to a process that sees the model's file: without the model."""
+        state = self._state_beside_core() if self._file() else self.__getstate__()
+        return object.__new__, (type(self),), state
+
+    def _state_beside_core(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_trained"}
         if self._trained is not None:
             # Its parts travel once, inside it.
             state |= {name: () for name in self._inner if state[name] is not None}
-        if self._mapped and _checksum_at(self._mapped[0]) == self._mapped[1]:
-            state["_mapped"] = (os.fspath(self._mapped[0]), self._mapped[1])
-        elif self._trained is not None:
+        return state
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model. Where its file is still in place, unpickling maps that instead."""
+        state = self._state_beside_core()
+        if self._trained is not None:
             with self._running() as job:
-                state["_trained"] = self._trained.to_bytes(job)
+                state["_trained"] = self._model.to_bytes(job)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "_mapped" in state:
-            path, checksum = state["_mapped"]
-            file = _core.ModelFile.open(path)
-            if file.checksum != checksum:
-                raise ModelError(f"{path} holds another model than when this one was pickled")
-            self._trained, self._mapped = self._stored_as.read(file), (Path(path), checksum)
-        elif "_trained" in state:
-            with self._running() as job:
-                self._trained = self._stored_as.read(_core.ModelFile.from_bytes(job, state["_trained"]))
-        if self._trained is not None:
-            vars(self).update(
-                (name, part) for name, part in self._parts(self._trained).items() if state[name] == ()
+        vars(self).update(state, _trained=None, _mapped=None)
+        held, mapped = state.get("_trained"), state.get("_mapped") and MappedFile(*state["_mapped"])
+        if held is None and not mapped:
+            return
+        with running(self.threads) as job, keeping_ledger() as current:
+            current.readers &= self._readers
+            file = None
+            if mapped:
+                with suppress(*([OSError, ModelError] if held else [])):
+                    file = _reopen(mapped, job if held else None)
+                    self._use_file(mapped)
+            self._trained = trained = self._stored_as.read(
+                file or _core.ModelFile.from_bytes(job, state["_trained"])
             )
-            self._attach(self._functions)
+            vars(self).update(
+                (name, part) for name, part in self._parts(trained).items() if state[name] == ()
+            )
+        self._attach(self._functions)
 
 
-def _checksum_at(path: Path) -> str | None:
-    try:
-        return _core.ModelFile.open(path).checksum
-    except (OSError, ModelError):
-        return None
+def _reopen(mapped: MappedFile, verifier: _core.Job | None) -> _core.ModelFile:
+    file = _core.ModelFile.open(mapped.path)
+    if file.checksum != mapped.checksum:
+        raise ModelError(f"{mapped.path} holds another model than when this one was pickled")
+    if verifier:
+        file.verify(verifier)
+    return file

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import open_output
+from corpuscle.io.escaping import visible
 from corpuscle.jobs import AnyPath, running
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def _figure(path: AnyPath, width: float, height: float) -> Iterator[Figure]:
     if format == "png" and any("Glyph" in str(warning.message) for warning in caught):
         warn("the plot's font lacks some characters of the labels; an SVG plot uses the viewer's fonts")
     with running() as job, open_output(path, job) as write:
-        write(image.getvalue())
+        write(visible(image.getvalue().decode()).encode() if format == "svg" else image.getvalue())
 
 
 def plot_training(path: AnyPath, traces: Mapping[str, Sequence[tuple[float, float]]], weights: Any) -> None:

@@ -13,7 +13,7 @@ from corpuscle.io import feed, feeding
 from corpuscle.io.nbest import Lists, References, as_lines, id_of, references_for
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics import Rescoring
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, text_options, whole_number
 
 if TYPE_CHECKING:
@@ -73,6 +73,7 @@ class Rescorer(Model[_core.Rescorer]):
         self.seed = seed
         self.threads = threads
 
+    @derives
     def fit(self, lists: Lists, references: References) -> Self:
         """Tunes the weights. The language models must not have seen the references."""
         options = {"tune": choice("tune", self.tune, TUNERS), "seed": whole_number("seed", self.seed, 0)}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from copy import copy
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Block, Data, batches, blocks, read_dictionary
 from corpuscle.jobs import running
 from corpuscle.metrics import Segmentation
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, flag, number, whole_number
 from corpuscle.tag.options import trainer_options
 
@@ -133,6 +134,7 @@ class Segmenter(Model[_core.Segmenter]):
                 raise OptionError(f"the option {_SPELLINGS.get(name, name)} needs {need}")
         return options
 
+    @derives
     def fit(
         self,
         data: Data,
@@ -190,13 +192,12 @@ class Segmenter(Model[_core.Segmenter]):
             },
         }
 
+    @derives
     def with_dictionary(self, words: Data) -> Self:
         """A copy that keeps these words whole, unless the model is nearly sure that one is no word there."""
         with self._running() as job:
             trained = self._model.with_words(job, read_dictionary(words))
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin._use(trained)
+        return copy(self)._use(trained)
 
     def segment(self, text: str) -> list[str]:
         """The words of one line."""

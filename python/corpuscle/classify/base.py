@@ -20,6 +20,7 @@ from corpuscle.classify.inputs import (
 from corpuscle.classify.predictor import Predictor
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import read_examples
+from corpuscle.model import derives
 from corpuscle.options import KIND_DEFAULTS, as_weights, choice, text_options, whole_number
 
 if TYPE_CHECKING:
@@ -94,6 +95,7 @@ class Classifier(Predictor):
             **text_options(self),
         }
 
+    @derives
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Trains on instances and their labels, or on a table: a `Path` or a `Table`, with no `y`."""
         if not (tables := as_tables(X)):

@@ -15,7 +15,7 @@ from corpuscle.classify.base import DEFAULTS, Classifier
 from corpuscle.classify.linear import MaxentClassifier
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Block, Data, all_items, batches, blocks
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, number, whole_number
 
 if TYPE_CHECKING:
@@ -79,6 +79,7 @@ class ConfusableChecker(Model[_core.Confusables]):
         self.classes = classes
         self.threads = threads
 
+    @derives
     def fit(self, data: Data) -> Self:
         """Trains on text that is mostly correct."""
         classifier = MaxentClassifier() if self.classifier is None else self.classifier
@@ -118,6 +119,7 @@ class ConfusableChecker(Model[_core.Confusables]):
         return model
 
     @property
+    @derives
     def classifiers_(self) -> dict[str, Any]:
         """The classifier of each set that is checked, to look at its rules or weights."""
         found = zip(_set_names(self._model), self._model.classifiers(), strict=True)

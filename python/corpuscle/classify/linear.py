@@ -9,6 +9,7 @@ from corpuscle.classify.base import DEFAULTS, MAXENT, PERCEPTRON, Classifier
 from corpuscle.classify.inputs import as_csr, as_instances
 from corpuscle.errors import InputError, OptionError
 from corpuscle.jobs import AnyPath
+from corpuscle.model import derives
 from corpuscle.options import as_weights, choice, number, whole_number
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class LinearClassifier(Classifier):
         labels = self._description["labels"]
         return dict(zip(labels, self._model.top_features(whole_number("top", top)), strict=True))
 
+    @derives
     def plot(self, path: AnyPath) -> None:
         """Draws the histogram of the weights and, if it is known, how training converged."""
         from corpuscle.plots import plot_training

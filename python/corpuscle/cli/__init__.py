@@ -5,11 +5,13 @@ from importlib import import_module
 
 import click
 
-from corpuscle import __version__
+from corpuscle import __version__, _core
 from corpuscle.errors import CorpuscleError, OptionError
 
 #: The variable through which a shell asks for completions.
 COMPLETE = "_CORPUSCLE_COMPLETE"
+#: Where a context has the words of the command line.
+WORDS = "corpuscle.words"
 # Each is the command of that name in the module of that name.
 _COMMANDS = {
     "align": "Link the words of sentences to those of their translations.",
@@ -62,7 +64,9 @@ def run(arguments: list[str]) -> int:
         if instruction := os.environ.get(COMPLETE):
             import_module("corpuscle.cli.completion").complete(instruction, corpuscle)
             return 0
+        words = list(arguments)
         with corpuscle.make_context("corpuscle", arguments) as context:
+            context.meta[WORDS] = words
             corpuscle.invoke(context)
     except click.exceptions.Exit as done:
         return done.exit_code
@@ -78,8 +82,8 @@ def run(arguments: list[str]) -> int:
         return 0
     except (CorpuscleError, OSError) as error:
         return _fail(str(error), 2 if isinstance(error, OptionError) else 1)
-    except MemoryError:
-        return _fail("out of memory", 1)
+    except MemoryError as error:
+        return _fail(str(error) if _core.OUT_OF_MEMORY in str(error) else _core.OUT_OF_MEMORY, 1)
     return 0
 
 

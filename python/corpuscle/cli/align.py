@@ -9,9 +9,9 @@ from corpuscle.align import DEFAULTS, MODELS, SYMMETRIZATIONS, Aligner
 from corpuscle.cli.answering import answer, only_here, results_options
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
-    distinct,
     file_option,
     json_option,
+    model_output_option,
     options,
     output_option,
     parallel_arguments,
@@ -19,6 +19,8 @@ from corpuscle.cli.options import (
 )
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.errors import InputError
+from corpuscle.io.escaping import as_cell
+from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.parallel import pair_blocks
 from corpuscle.jobs import running
 from corpuscle.plots import plot_format
@@ -50,7 +52,7 @@ def align() -> None:
 
 @align.command()
 @parallel_arguments
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option(
     "--model",
     type=click.Choice(MODELS),
@@ -72,9 +74,8 @@ def align() -> None:
 def train(settings: Settings, source: str, target: str | None, output: str, **chosen: Any) -> None:
     """Learn from parallel text."""
     how = {name: chosen.pop(name) for name in ("links", "symmetrize", "threshold")}
-    distinct(output, how["links"])
     if how["links"] == "-":
-        how["links"] = "/dev/stdout"
+        how["links"] = STANDARD_OUTPUT
     model = Aligner(**chosen, threads=settings.threads).fit(*settings.parallel(source, target), **how)
     told = model.info()
     settings.save(model, output, f"{told['training_pairs']:,} pair(s), {told['parameters']:,} parameters")
@@ -99,7 +100,6 @@ def run(
     **how: Any,
 ) -> None:
     """Print the links of each pair."""
-    distinct(output, plot)
     only_here(settings, "--plot", plot)
     files, aligner = settings.parallel(source, target), settings.load(model, Aligner)
     if plot is None:
@@ -147,4 +147,8 @@ def evaluate(
 def lexicon(settings: Settings, model: str, output: str | None, **how: Any) -> None:
     """Print a word list: source, target, p(target | source) and p(source | target), between tabs."""
     entries = settings.load(model, Aligner).lexicon(**how)
-    settings.print_lines(output, [("{}\t{}\t{:.4f}\t{:.4f}".format(*entry) for entry in entries)])
+    rows = (
+        f"{as_cell(source)}\t{as_cell(target)}\t{forward:.4f}\t{backward:.4f}"
+        for source, target, forward, backward in entries
+    )
+    settings.print_lines(output, [rows])

@@ -22,7 +22,17 @@ if TYPE_CHECKING:
     from corpuscle.distributed.runs import Run
 
 # The options that change no byte of the output.
-_INCIDENTAL = ("threads", "quiet", "scheduler", "shard_size", "shared_dir", "temp_dir", "output", "rejected")
+_INCIDENTAL = (
+    "threads",
+    "quiet",
+    "scheduler",
+    "shard_size",
+    "shared_dir",
+    "temp_dir",
+    "output",
+    "rejected",
+    "force",
+)
 
 scheduler_options = options(
     click.option(
@@ -75,7 +85,8 @@ def write_all(settings: Settings, outputs: Sequence[str | None], answers: Answer
             return deliver(answers, [stack.enter_context(settings.output(path)) for path in outputs])
     except BrokenPipeError:
         if len(outputs) > 1:
-            raise FileError(f"the pipe was closed early, so {settings.outputs[0]} was not written") from None
+            file = next(path for path in outputs if path not in (None, "-"))
+            raise FileError(f"the pipe was closed early, so {file} was not written") from None
         raise
 
 

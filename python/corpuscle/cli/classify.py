@@ -11,7 +11,7 @@ from corpuscle.classify.linear import PAIRS, PRIORS, SOLVERS, LinearClassifier
 from corpuscle.classify.rules import LEARNERS, RuleClassifier
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import file_option, given, json_option, options, output_option
+from corpuscle.cli.options import file_option, given, json_option, model_output_option, options, output_option
 from corpuscle.cli.settings import Settings, configured, with_settings
 from corpuscle.io import Table, TextFile
 from corpuscle.io.labelled import boundary_of
@@ -121,7 +121,7 @@ def classify() -> None:
 
 @classify.command()
 @click.argument("data", nargs=-1)
-@output_option("The model file.", required=True)
+@model_output_option()
 @method_options
 @click.option(
     "--groups", type=int, metavar="N", help="maxent: factor many labels through N groups.  [default: none]"

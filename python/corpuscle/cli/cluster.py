@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from corpuscle.cli.info import info
-from corpuscle.cli.options import distinct, file_option, output_option, record_options, text_options
+from corpuscle.cli.options import file_option, output_option, record_options, text_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cluster import DEFAULTS, METRICS, WORDS, WordClusters
 from corpuscle.errors import warn
@@ -39,7 +39,7 @@ def _write(model: WordClusters, output: str | None, paths: str | None, level: in
     help="What the classes are good for; symmetric is that of Brown and mkcls.",
 )
 @_paths_option
-@file_option("--save", "Also save the model, for cluster export and for Python.")
+@file_option("--save", "Also save the model, for cluster export and for Python.", is_model=True)
 @click.option("--rounds", type=int, metavar="N", help="Rounds of refinement.  [default: up to 4]")
 @click.option(
     "--min-count", type=int, default=WORDS["min_count"][0], metavar="N", help="Rarer words become <unk>."
@@ -56,7 +56,6 @@ def train(
     **options: Any,
 ) -> None:
     """Cluster the words of a text."""
-    distinct(output or "-", paths, save)
     if output and output.endswith(".model"):
         warn(f"{output} gets a table of words and classes; for a model file, use --save")
     clusters = WordClusters(seed=settings.seed, threads=settings.threads, **options).fit(settings.texts(text))
@@ -82,5 +81,4 @@ def train(
 @with_settings
 def export(settings: Settings, model: str, output: str | None, level: int | None, paths: str | None) -> None:
     """Write the classes of a saved model, at any level of its tree."""
-    distinct(output or "-", paths)
     _write(settings.load(model, WordClusters), output, paths, level)

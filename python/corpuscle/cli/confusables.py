@@ -10,7 +10,7 @@ from corpuscle.classify.confusables import CLASSES, CONFIDENCE, SETS
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.classify import method_options, untrained
 from corpuscle.cli.info import info
-from corpuscle.cli.options import json_option, output_option, record_options
+from corpuscle.cli.options import json_option, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
 
@@ -22,7 +22,7 @@ def confusables() -> None:
 
 @confusables.command()
 @click.argument("text", nargs=-1)
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option("--sets", metavar="FILE", help="One set a line, as in then/than.  [default: ten English sets]")
 @click.option("--classes", default=CLASSES, metavar="N", help="Word clusters for the features; 0 for none.")
 @method_options

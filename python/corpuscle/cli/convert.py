@@ -7,7 +7,7 @@ import click
 
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import given, json_option, output_option, record_options
+from corpuscle.cli.options import given, json_option, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.convert import DEFAULTS, KINDS, MAX_NBEST, Converter
 from corpuscle.lm import LanguageModel
@@ -24,7 +24,7 @@ def convert() -> None:
 
 @convert.command()
 @click.argument("pairs", nargs=-1)
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option(
     "--kind", type=click.Choice(KINDS), default=DEFAULTS["kind"], help="The language model to train."
 )

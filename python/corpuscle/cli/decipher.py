@@ -1,15 +1,27 @@
 """`corpuscle decipher`."""
 
+import os
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
 
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import json_option, model_option, output_option, text_options
+from corpuscle.cli.options import (
+    bleu_options,
+    given,
+    json_option,
+    model_option,
+    model_output_option,
+    output_option,
+    text_options,
+)
+from corpuscle.cli.outputs import Output
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.decipher import DEFAULTS, Decipherer
+from corpuscle.io.escaping import as_cell
 from corpuscle.io.output import is_plain_file
 
 
@@ -28,8 +40,8 @@ _option = partial(model_option, DEFAULTS)
 @decipher.command()
 @click.argument("source")
 @click.argument("target")
-@output_option("The model file, which is saved after each round.", required=True)
-@click.option("--resume", is_flag=True, help="Go on from the rounds in that file.")
+@model_output_option("The model file. Until the last round, FILE.rounds holds those so far.")
+@click.option("--resume", is_flag=True, help="Go on from FILE.rounds, or else from FILE.")
 @click.option("--dictionary", metavar="FILE", help="Translations that are known already.  [default: none]")
 @click.option("--seed-identical", is_flag=True, help="Take words that are spelled alike for translations.")
 @_option("rounds", "The most rounds, each with new candidates.")
@@ -55,22 +67,27 @@ def train(
     **chosen: Any,
 ) -> None:
     """Find the dictionary under which SOURCE reads most like TARGET."""
-    texts, lasting = settings.texts([source, target]), output != "-" and is_plain_file(output)
-    known = None if dictionary is None else settings.file(dictionary)
-    if resume and not lasting:
-        raise click.UsageError("--resume needs a plain file after -o")
-    # From here on, reading the output is meant.
-    settings.outputs = ()
-    earlier = settings.load(output, Decipherer) if resume else None
+    unfinished = f"{output}.rounds" if output != "-" and is_plain_file(output) else None
+    if unfinished:
+        settings.will_write(Output(unfinished, is_model=True))
+    texts, known = settings.texts([source, target]), None if dictionary is None else settings.file(dictionary)
+    earlier = None
+    if resume:
+        if not unfinished:
+            raise click.UsageError("--resume needs a plain file after -o")
+        earlier = settings.load(
+            unfinished if os.path.isfile(unfinished) else output, Decipherer, in_place=True
+        )
     model = Decipherer(**chosen, seed=settings.seed, threads=settings.threads)
     unit = "sign" if model.tokenize == "chars" else "word"
     for _ in model.fit_rounds(*texts, dictionary=known, resume=earlier):
-        if lasting:
-            model.save(output)
-        scores = model.log_likelihoods_
-        kept = "; saved for --resume" * lasting
+        if unfinished:
+            model.save(unfinished, force=settings.force)
+        scores, kept = model.log_likelihoods_, "; saved for --resume" * bool(unfinished)
         settings.display.say(f"round {len(scores)}: log-likelihood {scores[-1]:.4f} for each {unit}{kept}")
     settings.save(model, output, f"{len(model.lexicon(1)):,} {unit}(s) with translations")
+    if unfinished:
+        Path(unfinished).unlink(missing_ok=True)
 
 
 @decipher.command()
@@ -95,6 +112,7 @@ def run(settings: Settings, model: str, text: tuple[str, ...], output: str | Non
 @click.option(
     "--words", type=int, metavar="N", help="Judge only the commonest so many of its words.  [default: all]"
 )
+@bleu_options
 @json_option
 @output_option()
 @with_settings
@@ -106,16 +124,19 @@ def evaluate(
     words: int | None,
     as_json: bool,
     output: str | None,
+    **scoring: Any,
 ) -> None:
     """Print BLEU and other scores of the translation of SOURCE, and the lexicon's precision at 1 and 5."""
     if len(files) == 1 or not (files or dictionary):
         raise click.UsageError("name a source text and its references, or a --dictionary, or both")
     if words is not None and dictionary is None:
         raise click.UsageError("--words counts those of --dictionary; give that too")
+    if given(scoring) and not files:
+        raise click.UsageError("--lowercase and --tokenize are for the scores of SOURCE; name that too")
     decipherer = settings.load(model, Decipherer)
     rows: dict[str, Any] = {}
     if files:
-        rows |= decipherer.evaluate(*settings.lines(files))._asdict()
+        rows |= decipherer.evaluate(*settings.lines(files), **scoring)._asdict()
     if dictionary is not None:
         rows |= decipherer.evaluate_lexicon(settings.file(dictionary), words=words)._asdict()
     settings.print_table(rows, as_json, output)
@@ -132,4 +153,8 @@ def lexicon(settings: Settings, model: str, top: int, output: str | None) -> Non
     The target is empty where a word translates to nothing.
     """
     entries = settings.load(model, Decipherer).lexicon(top)
-    settings.print_lines(output, [("{}\t{}\t{:.4f}\t{:.2f}".format(*entry) for entry in entries)])
+    rows = (
+        f"{as_cell(source)}\t{as_cell(target)}\t{probability:.4f}\t{count:.2f}"
+        for source, target, probability, count in entries
+    )
+    settings.print_lines(output, [rows])

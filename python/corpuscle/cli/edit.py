@@ -10,19 +10,21 @@ from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, cluster_options, job_key
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
-    distinct,
     file_option,
     given,
     json_option,
+    model_output_option,
     options,
     output_option,
     record_options,
 )
+from corpuscle.cli.outputs import Output
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.edit.editor import DECODINGS, DEFAULTS, GRAMMARS, METHODS, Editor
 from corpuscle.errors import OptionError
 from corpuscle.io import TextFile, probe_output
 from corpuscle.io.documents import Documents, whole_text
+from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.output import make_folders, names_folder
 from corpuscle.jobs import running
 from corpuscle.metrics import TokenErrors
@@ -69,7 +71,7 @@ def _speakers(settings: Settings, file: str | None, name: str | None = None) -> 
 
 @edit.command()
 @pair_arguments
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option(
     "--method",
     type=click.Choice(METHODS),
@@ -131,7 +133,7 @@ def train(
 @edit.command()
 @click.argument("model")
 @pair_arguments
-@output_option("The new model file, which may be MODEL.", required=True)
+@model_output_option("The new model file, which may be MODEL.")
 @speaker_options
 @record_options
 @with_settings
@@ -148,8 +150,7 @@ def add(
     names, (first, second) = _speakers(settings, speakers, speaker), settings.texts([spoken, written])
     if names is None:
         raise click.UsageError("name who spoke with --speaker or --speakers")
-    settings.outputs = ()
-    editor = settings.load(model, Editor).add(first, second, names)
+    editor = settings.load(model, Editor, in_place=True).add(first, second, names)
     settings.save(editor, output, f"{len(editor.speakers_):,} speaker(s)")
 
 
@@ -186,13 +187,16 @@ def run(
     **request: Any,
 ) -> None:
     """Print the document for each line, or write one for each file of a folder."""
-    settings.outputs = [output] if output else []
     files = settings.texts(spoken)
     documents = Documents(files, "the text")
     if whole and (documents.files or len(files) > 1 or given({"field": None, "format": None})):
         raise click.UsageError("--whole takes one file of plain text")
     if not documents.files and output and output != "-" and not (settings.scheduler and names_folder(output)):
         probe_output(output)
+    if not documents.files:
+        settings.will_write(
+            Output(STANDARD_OUTPUT if output is None or output == "-" else output, is_model=False)
+        )
     editor, names = settings.load(model, Editor).set_params(**request), _speakers(settings, speakers, speaker)
     form = "detail" if as_json else "text"
     if documents.files:
@@ -219,6 +223,8 @@ def _edit_folder(
     if output is None or output == "-":
         raise click.UsageError(f"{documents.name} is a folder, so name a folder for its documents with -o")
     targets = _targets(documents, output, ".json" * (form == "detail"))
+    for target in targets:
+        settings.will_write(Output(str(target), is_model=False))
     if settings.scheduler is None:
         make_folders(targets)
         for target, text in zip(
@@ -285,7 +291,6 @@ def evaluate(
     **request: Any,
 ) -> None:
     """Print the token errors in percent, with and without editing."""
-    distinct(html, output)
     (first, second), editor = (
         settings.texts([spoken, written]),
         settings.load(model, Editor).set_params(**request),

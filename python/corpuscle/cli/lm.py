@@ -11,9 +11,9 @@ from corpuscle.cli.lm_derive import compile_model, export, mix, prune
 from corpuscle.cli.lm_explain import explain
 from corpuscle.cli.lm_train import train
 from corpuscle.cli.options import (
-    distinct,
     file_option,
     function_option,
+    given,
     json_option,
     memory_options,
     output_option,
@@ -88,6 +88,7 @@ def evaluate(
     help="Judge by MODEL's perplexity over this model's. With no other limit, keep ratios up to 1.  "
     "[default: none]",
 )
+@click.option("--scores", is_flag=True, help="Print what each line is judged by instead, to choose a limit.")
 @results_options
 @file_option("--rejected", "Write the other lines here.", folder=True)
 @function_option
@@ -99,16 +100,24 @@ def filter_lines(
     model: str,
     text: tuple[str, ...],
     against: str | None,
+    scores: bool,
     output: str | None,
     rejected: str | None,
     **limits: float | None,
 ) -> None:
-    """Keep the lines or JSON records that the model finds likely."""
-    distinct(output or "-", rejected, called="kept and rejected lines")
+    """Keep the lines or JSON records that the model finds likely.
+
+    In their perplexity each unknown word also pays for its spelling, so it is higher than that of lm run.
+    """
+    if scores and (rejected is not None or given(limits)):
+        raise click.UsageError("--scores keeps no lines; leave out the limits and --rejected")
     files, outputs = settings.texts(text), [output] if rejected is None else [output, rejected]
-    chosen = settings.load(model, LanguageModel)._filter(
-        None if against is None else settings.load(against, LanguageModel), **limits
-    )
+    judge = settings.load(model, LanguageModel)
+    general = None if against is None else settings.load(against, LanguageModel)
+    if scores:
+        answer(settings, output, partial(judge._measure_lines, against=general), files)
+        return
+    chosen = judge._filter(general, **limits)
     if settings.scheduler is None:
         counts = write_all(settings, outputs, chosen.answers(files, rejected is not None, settings.temp_dir))
     else:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from corpuscle.cli.lm_train import save
-from corpuscle.cli.options import listed, memory_options, output_option, record_options
+from corpuscle.cli.options import listed, memory_options, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import cell
 from corpuscle.lm import LanguageModel, MixtureModel, NgramModel
@@ -19,17 +19,17 @@ _bits_option = click.option(
 
 @click.command()
 @click.argument("model")
-@output_option("The ARPA file, compressed if it ends in .gz, .bz2, .xz or .zst.")
+@output_option("The ARPA file, compressed if it ends in .gz, .bz2, .xz or .zst.", is_model=True)
 @memory_options
 @with_settings
 def export(settings: Settings, model: str, output: str | None) -> None:
     """Write an n-gram model, or a mixture of them, as an ARPA file."""
-    settings.load(model, LanguageModel).export(None if output == "-" else output)
+    settings.load(model, LanguageModel).export(None if output == "-" else output, force=settings.force)
 
 
 @click.command("compile")
 @click.argument("model")
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option(
     "--layout",
     type=click.Choice(LAYOUTS),
@@ -43,14 +43,12 @@ def compile_model(settings: Settings, model: str, output: str, layout: str, bits
     """Convert an ARPA file or a model to the fast or the compact layout."""
     if is_arpa_name(output):
         raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
-    # A model may be converted in place.
-    settings.outputs = ()
-    save(settings, settings.load(model, NgramModel).compile(layout, bits=bits), output)
+    save(settings, settings.load(model, NgramModel, in_place=True).compile(layout, bits=bits), output)
 
 
 @click.command()
 @click.argument("model")
-@output_option("The model file. A name that ends in .arpa gets an ARPA file.", required=True)
+@model_output_option("The model file. A name that ends in .arpa gets an ARPA file.")
 @click.option(
     "--max-params",
     type=int,
@@ -79,7 +77,7 @@ def prune(settings: Settings, model: str, output: str, **options: Any) -> None:
 
 @click.command()
 @click.argument("models", nargs=-1, required=True)
-@output_option("The model file. A name that ends in .arpa gets a flattened ARPA file.", required=True)
+@model_output_option("The model file. A name that ends in .arpa gets a flattened ARPA file.")
 @click.option(
     "--dev", metavar="TEXT", help="Find the weights that suit the known words of this text.  [default: none]"
 )

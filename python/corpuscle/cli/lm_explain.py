@@ -4,7 +4,7 @@ import json
 
 import click
 
-from corpuscle.cli.options import distinct, file_option, json_option, output_option
+from corpuscle.cli.options import file_option, json_option, output_option
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import aligned
 from corpuscle.lm.sentence import FEATURES, Discrepancy, SentenceModel
@@ -50,7 +50,6 @@ def explain(
     For each feature: how many sentences show it in the training text, and in as many from the base
     model and from this one; the gap between the first two in standard deviations; and its weight.
     """
-    distinct(output, plot)
     if plot:
         plot_format(plot)
     loaded = settings.load(model, SentenceModel)

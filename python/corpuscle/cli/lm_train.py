@@ -6,13 +6,12 @@ import click
 
 from corpuscle.cli.answering import cluster_options, only_here
 from corpuscle.cli.options import (
-    distinct,
     file_option,
     function_option,
     given,
     listed,
     memory_options,
-    output_option,
+    model_output_option,
     record_options,
     text_options,
 )
@@ -51,7 +50,7 @@ def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
 
 @click.command()
 @click.argument("text", nargs=-1)
-@output_option("The model file. A name that ends in .arpa gets an ARPA file.", required=True)
+@model_output_option("The model file. A name that ends in .arpa gets an ARPA file.")
 @click.option(
     "--kind",
     type=click.Choice(list(_KINDS)),
@@ -208,7 +207,6 @@ def train(
             raise click.UsageError(f"{name} needs --kind {' or '.join(kinds)}")
     only_here(settings, f"--kind {kind}", kind != "ngram")
     only_here(settings, "--counts", counts)
-    distinct(output, plot)
     if plot:
         plot_format(plot)
     chosen = given(options | {"memory": settings.memory, "temp_dir": settings.temp_dir})

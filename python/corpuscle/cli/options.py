@@ -1,20 +1,22 @@
 """The options that several commands have, and the means to declare them."""
 
 import functools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import click
 
+from corpuscle.cli.outputs import Output
 from corpuscle.io import probe_output
+from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.lines import FORMATS
 from corpuscle.io.output import names_folder
+from corpuscle.metrics.translation import SPLITTINGS
 from corpuscle.options import TOKENIZERS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-#: Where a context lists the files that its command will replace.
+#: Where a context has the `Output` of each option.
 OUTPUTS = "corpuscle.outputs"
 
 
@@ -40,32 +42,47 @@ def model_option(
     )
 
 
-def _writable(
-    context: click.Context, _: click.Parameter, path: str | None, folder: bool = False
-) -> str | None:
-    if path is not None and path != "-" and not context.resilient_parsing:
-        if not (folder and names_folder(path)):
+def _output(
+    names: str, text: str, *, is_model: bool = False, folder: bool = False, **settings: Any
+) -> Callable[[Command], Command]:
+    """An option that names an output. A file that cannot be written is reported before any work."""
+
+    def note(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
+        if context.resilient_parsing or (path is None and option.name != "output"):
+            return path
+        if path is None or path == "-":
+            pass
+        elif not (folder and names_folder(path)):
             probe_output(path)
         elif context.params.get("scheduler") is None:
             raise click.UsageError(
                 f"{path} is a folder; name a file, or add --scheduler local for a file a shard"
             )
-        context.meta.setdefault(OUTPUTS, []).append(path)
-    return path
+        named = STANDARD_OUTPUT if path is None or path == "-" else path
+        context.meta.setdefault(OUTPUTS, {})[option.name] = Output(named, is_model)
+        return path
+
+    return click.option(*names.split(), metavar="FILE", callback=note, help=text, **settings)
 
 
-def output_option(text: str = "Where to write.", required: bool = False) -> Callable[[Command], Command]:
-    """`-o`. A file that cannot be written is reported before any work."""
+def output_option(
+    text: str = "Where to write.", required: bool = False, is_model: bool = False
+) -> Callable[[Command], Command]:
+    """`-o`."""
     text = text if required else f"{text}  [default: standard output]"
-    return click.option("-o", "--output", metavar="FILE", required=required, callback=_writable, help=text)
+    return _output("-o --output", text, is_model=is_model, required=required)
+
+
+def model_output_option(text: str = "The model file.") -> Callable[[Command], Command]:
+    """`-o` for a model."""
+    return output_option(text, required=True, is_model=True)
 
 
 def file_option(
-    names: str, text: str, folder: bool = False, default: str = "none"
+    names: str, text: str, folder: bool = False, default: str = "none", is_model: bool = False
 ) -> Callable[[Command], Command]:
     """Another file to write, checked as `-o` is. On a cluster it may be a `folder`."""
-    check = functools.partial(_writable, folder=folder)
-    return click.option(*names.split(), metavar="FILE", callback=check, help=f"{text}  [default: {default}]")
+    return _output(names, f"{text}  [default: {default}]", is_model=is_model, folder=folder)
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,13 +105,6 @@ def listed(convert: Callable[[str], Any], example: str) -> Callable[..., list[An
     return split
 
 
-def distinct(*outputs: str | None, called: str = "the outputs") -> None:
-    """Fails if two of the outputs are one file."""
-    named = [os.path.realpath(path) for path in outputs if path is not None]
-    if len(set(named)) < len(named):
-        raise click.UsageError(f"{called} need different files")
-
-
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 text_options = options(
     click.option(
@@ -105,6 +115,15 @@ text_options = options(
         type=click.Choice(TOKENIZERS),
         default=TOKENIZERS[0],
         help="What a token is, now and whenever the model is used.",
+    ),
+)
+bleu_options = options(
+    click.option("--lowercase", is_flag=True, help="Ignore case in the scores."),
+    click.option(
+        "--tokenize",
+        type=click.Choice(list(SPLITTINGS)),
+        default="words",
+        help="How BLEU splits text. words is sacreBLEU's default, 13a.",
     ),
 )
 parallel_arguments = options(click.argument("source", default="-"), click.argument("target", required=False))

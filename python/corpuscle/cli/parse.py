@@ -7,7 +7,7 @@ import click
 from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, only_here, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import distinct, file_option, json_option, options, output_option
+from corpuscle.cli.options import file_option, json_option, model_output_option, options, output_option
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
 from corpuscle.io.trees import FORMATS, boundary_of
@@ -24,7 +24,7 @@ _tags_option = click.option(
     "--use-tags", is_flag=True, help="Take the tags of the input instead of guessing."
 )
 _shared_options = options(
-    output_option("The model file.", required=True),
+    model_output_option(),
     click.option(
         "--vocab-size", type=int, metavar="N", help="bigram: the words to tell apart.  [default: 10000]"
     ),
@@ -115,7 +115,6 @@ def run(
     **how: Any,
 ) -> None:
     """Print the trees as CoNLL-U."""
-    distinct(output, plot)
     only_here(settings, "--plot", plot)
     if plot and not plot.lower().endswith(".svg"):
         raise click.UsageError("trees are drawn only as SVG; name a file that ends in .svg")

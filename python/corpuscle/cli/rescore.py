@@ -7,7 +7,7 @@ import click
 
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import function_option, json_option, output_option
+from corpuscle.cli.options import function_option, json_option, model_output_option, output_option
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.lm import LanguageModel
 from corpuscle.options import TOKENIZERS
@@ -36,7 +36,7 @@ def rescore() -> None:
     metavar="MODEL...",
     help="Language models of any kinds, or ARPA files.  [default: none]",
 )
-@output_option("The model file. It holds the language models too.", required=True)
+@model_output_option("The model file. It holds the language models too.")
 @click.option(
     "--tune",
     type=click.Choice(TUNERS),

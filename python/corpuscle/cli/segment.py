@@ -6,7 +6,7 @@ import click
 
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import json_option, output_option, record_options
+from corpuscle.cli.options import json_option, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tag import trainer_options
 from corpuscle.segment import ADAPTATIONS, DEFAULTS, METHODS, PARTIAL_METHODS, UNLABELLED_METHODS, Segmenter
@@ -32,7 +32,7 @@ def segment() -> None:
 
 @segment.command()
 @click.argument("segmented", nargs=-1)
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option(
     "--method",
     type=click.Choice(METHODS),

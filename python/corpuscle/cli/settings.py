@@ -8,20 +8,25 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 import click
 
 from corpuscle.answers import encoded
+from corpuscle.cli import WORDS
 from corpuscle.cli.interrupt import ending_promptly
 from corpuscle.cli.options import OUTPUTS, options
+from corpuscle.cli.outputs import Output, check_target
 from corpuscle.cli.progress import Display
 from corpuscle.cli.tables import as_dict, tables
 from corpuscle.errors import CorpuscleWarning, MissingFileError, ModelError, OptionError
 from corpuscle.io import TextFile, Write, open_output, open_source
+from corpuscle.io.ledger import STANDARD_OUTPUT, identity_of, keeping_ledger, ledger
 from corpuscle.io.lines import ERRORS
+from corpuscle.io.source import name_of
 from corpuscle.jobs import on_progress, running
 from corpuscle.lm.functions import import_functions
 from corpuscle.loading import open_model
@@ -42,6 +47,7 @@ class Settings:
     encoding: str | None
     errors: str
     max_line: str
+    force: bool
     quiet: bool
     format: str = "auto"
     field: str | None = None
@@ -52,12 +58,12 @@ class Settings:
     shared_dir: str | None = None
     #: Where the user's functions are.
     function: Sequence[str] | None = None
-    #: The files that the command will replace.
-    outputs: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.display = Display(self.quiet)
         self._input_taken = False
+        for output in click.get_current_context().meta.get(OUTPUTS, {}).values():
+            self.will_write(output)
         self.functions = import_functions(self.function or ())
         #: Those that no model has asked for.
         self.unused = set(self.functions)
@@ -77,13 +83,19 @@ class Settings:
             )
         )
 
+    def will_write(self, output: Output) -> None:
+        """Fails if that would replace an input, another output, or a file of another kind."""
+        ledger().add_distinct_output(output.path)
+        words = click.get_current_context().meta.get(WORDS, [])
+        # A file that is named twice is better reported as an input.
+        if not self.force and words.count(output.path) < 2:
+            check_target(output, words)
+
     def file(self, name: str, **options: Any) -> TextFile:
         """The file that an argument names, where `-` is standard input."""
-        if os.path.isfile(name) and any(
-            os.path.isfile(path) and os.path.samefile(path, name) for path in self.outputs
-        ):
-            raise OptionError(f"{name} is both read and written, which would destroy it; name another output")
         file = self._standard_input() if name == "-" else name
+        with suppress(OSError):
+            ledger().add_input(name_of(file), os.fstat(0) if name == "-" else Path(name).stat())
         return TextFile(file, encoding=self.encoding, errors=self.errors, max_line=self.max_line, **options)
 
     def texts(self, names: Sequence[str]) -> list[TextFile]:
@@ -105,8 +117,10 @@ class Settings:
         first, *rest = self.lines([source] if target is None else [source, target])
         return first, next(iter(rest), None)
 
-    def load(self, name: str, wanted: type[Loaded]) -> Loaded:
-        """The model that an argument names, if it is of the `wanted` class."""
+    def load(self, name: str, wanted: type[Loaded], in_place: bool = False) -> Loaded:
+        """The model of this name, if it is of the `wanted` class. `in_place` lets it be the output too."""
+        if in_place:
+            ledger().replaceable = identity_of(name)
         model = open_model(self.file(name), True, self.threads, self.memory, self.temp_dir)
         if not isinstance(model, wanted):
             needed = wanted._called or f"one of kind {wanted.kind}"
@@ -129,7 +143,7 @@ class Settings:
         """Saves a model where `-o` says."""
         if path == "-" and sys.stdout.isatty():
             raise OptionError("a model is binary, so it is not written to a terminal; name a file after -o")
-        model.save("/dev/stdout" if path == "-" else path)
+        model.save(STANDARD_OUTPUT if path == "-" else path, force=self.force)
         self.display.say(f"saved {path}: {summary}")
 
     def print_lines(self, path: str | None, batches: Iterable[Iterable[str]]) -> None:
@@ -175,6 +189,7 @@ _shared_options = options(
     click.option("--encoding", metavar="NAME", help="Encoding of the input.  [default: detected]"),
     click.option("--errors", type=click.Choice(ERRORS), default="strict", help="What to do with bad lines."),
     click.option("--max-line", default=TextFile.max_line, metavar="SIZE", help="Longest line."),
+    click.option("--force", is_flag=True, help="Replace an output that holds another kind of file."),
     click.option("-q", "--quiet", is_flag=True, help="No progress, summary or warnings."),
 )
 
@@ -193,11 +208,11 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
     """Adds the shared options, and passes them to `function` as its first argument."""
 
     @functools.wraps(function)
+    @keeping_ledger()
     def command(**values: Any) -> None:
         settings = Settings(
             **{field.name: values.pop(field.name) for field in fields(Settings) if field.name in values}
         )
-        settings.outputs = click.get_current_context().meta.get(OUTPUTS, ())
         with settings.display as display, on_progress(display.update), warnings.catch_warnings():
             warnings.simplefilter("always", CorpuscleWarning)
             warnings.showwarning = lambda message, *_, **__: display.warn(str(message))

@@ -9,7 +9,15 @@ import click
 
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import Command, given, json_option, model_option, options, output_option
+from corpuscle.cli.options import (
+    Command,
+    given,
+    json_option,
+    model_option,
+    model_output_option,
+    options,
+    output_option,
+)
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.errors import ModelError
 from corpuscle.io import TextFile
@@ -85,7 +93,7 @@ def tag() -> None:
 
 @tag.command()
 @click.argument("conll", nargs=-1)
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option("--template", metavar="FILE", help="Features in the syntax of CRF++.  [default: built-in]")
 @trainer_options(DEFAULTS)
 @click.option(

@@ -10,10 +10,12 @@ import click
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
+    bleu_options,
     given,
     json_option,
     listed,
     model_option,
+    model_output_option,
     options,
     output_option,
     parallel_arguments,
@@ -21,12 +23,12 @@ from corpuscle.cli.options import (
 )
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.errors import InputError
+from corpuscle.io.escaping import as_cell
 from corpuscle.io.output import probe_folder
 from corpuscle.io.parallel import line_blocks
 from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
 from corpuscle.metrics import score_translations
-from corpuscle.options import TOKENIZERS
 from corpuscle.translate import RankedWord, Translator
 from corpuscle.translate.translator import CEPTS, DEFAULTS, LEXICONS, MAX_NBEST, PHRASE_CHOICES, TUNERS
 
@@ -71,7 +73,7 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
 
 @translate.command()
 @parallel_arguments
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option(
     "--dev", nargs=2, metavar="SOURCE TARGET", help="Pairs to tune on.  [default: up to 1,000 are held out]"
 )
@@ -150,7 +152,9 @@ def train(
         )
     if scores := model.dev_scores_:
         measure = "NIST" if model.tune == "smooth-nist" else "BLEU"
-        settings.display.say(f"development {measure} {scores[0]:.2f} before tuning, {scores[-1]:.2f} after")
+        settings.display.say(
+            f"tokenised development {measure} {scores[0]:.2f} before tuning, {scores[-1]:.2f} after"
+        )
     _save(settings, model, output)
 
 
@@ -183,7 +187,7 @@ def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bo
         return
     for word, probability, why in found:
         causes = (f"{' '.join(words) or '(any)'} {weight:+.2f}" for words, weight in why)
-        yield "\t".join([str(number), word, f"{probability:.4f}", *causes])
+        yield "\t".join([str(number), as_cell(word), f"{probability:.4f}", *map(as_cell, causes)])
 
 
 @translate.command()
@@ -228,6 +232,7 @@ def words(
 @click.argument("source")
 @click.argument("references", nargs=-1, required=True, metavar="REFERENCE...")
 @_against_option
+@bleu_options
 @_search_options
 @json_option
 @output_option()
@@ -254,13 +259,7 @@ def evaluate(
 @click.argument("translations")
 @click.argument("references", nargs=-1, required=True, metavar="REFERENCE...")
 @_against_option
-@click.option("--lowercase", is_flag=True, help="Ignore case.")
-@click.option(
-    "--tokenize",
-    type=click.Choice(TOKENIZERS),
-    default=TOKENIZERS[0],
-    help="How to split. words is sacreBLEU's 13a; eval splits as its model does.",
-)
+@bleu_options
 @json_option
 @output_option()
 @with_settings
@@ -293,7 +292,7 @@ def export(settings: Settings, model: str, output: str) -> None:
 
 @translate.command("import")
 @click.argument("ini", metavar="MOSES_INI")
-@output_option("The model file.", required=True)
+@model_output_option()
 @with_settings
 def import_moses(settings: Settings, ini: str, output: str) -> None:
     """Make one model file of a moses.ini and the files that it names."""

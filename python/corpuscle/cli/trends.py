@@ -9,11 +9,12 @@ import click
 import corpuscle
 from corpuscle.cli.answering import cluster_options, scheduler_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import distinct, file_option, json_option, options, output_option
+from corpuscle.cli.options import file_option, json_option, model_output_option, options, output_option
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import aligned
 from corpuscle.io import Table
 from corpuscle.io.dated import FORMATS
+from corpuscle.io.escaping import as_cell, visible
 from corpuscle.options import TOKENIZERS
 from corpuscle.plots import plot_curve, plot_format
 from corpuscle.trends import Event, Pair, Trends
@@ -109,10 +110,13 @@ def _save(settings: Settings, model: Trends, output: str) -> None:
 def _tsv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterable[str]:
     yield "\t".join(names)
     for row in rows:
-        cells = row[: len(names)]
-        yield "\t".join(
-            f"{own:.6g}" if isinstance(own, float) else "" if own is None else str(own) for own in cells
-        )
+        yield "\t".join(map(_cell, row[: len(names)]))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return as_cell(value)
+    return f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
 def _record(event: Event) -> dict[str, Any]:
@@ -135,7 +139,7 @@ def _notice_nothing(settings: Settings, found: Sequence[object], recurring: bool
 
 @trends.command()
 @click.argument("dated", nargs=-1)
-@output_option("The model file.", required=True)
+@model_output_option()
 @click.option(
     "--period", type=click.Choice(PERIODS), default=DEFAULTS["period"], help="Weeks start on Monday."
 )
@@ -148,7 +152,9 @@ def _notice_nothing(settings: Settings, found: Sequence[object], recurring: bool
     metavar="FILE|N",
     help="A list, or how many of the commonest.  [default: common, short, steady]",
 )
-@click.option("--keep-duplicates", is_flag=True, help="Count each text of a period that has the same words.")
+@click.option(
+    "--keep-duplicates", is_flag=True, help="Count every copy of a text, not only a flood of short ones."
+)
 @click.option(
     "--segmenter", metavar="MODEL", help="What finds the words of text without spaces.  [default: none]"
 )
@@ -183,13 +189,13 @@ def train(
 @trends.command()
 @click.argument("model")
 @click.argument("dated", nargs=-1)
-@output_option("The new model file, which may be MODEL.", required=True)
+@model_output_option("The new model file, which may be MODEL.")
 @_table_options
 @with_settings
 def add(settings: Settings, model: str, dated: tuple[str, ...], output: str, **chosen: Any) -> None:
     """Add texts of any dates, with the same result as training on everything."""
-    tables, settings.outputs = _tables(settings, dated, chosen), ()
-    _save(settings, settings.load(model, Trends).add(tables), output)
+    tables = _tables(settings, dated, chosen)
+    _save(settings, settings.load(model, Trends, in_place=True).add(tables), output)
 
 
 @trends.command()
@@ -276,7 +282,6 @@ def describe(
     """Print the network and some texts of the event around a pair, and the pair's counts at the time."""
     if len(pair := " ".join(words).split()) != 2:
         raise click.UsageError(f"name the two words of a pair, not {len(pair)}")
-    distinct(curve, plot, output)
     if plot is not None:
         plot_format(plot)
     loaded = settings.load(model, Trends)
@@ -290,7 +295,7 @@ def describe(
         whole = _record(event) | {"curve": [own._asdict() for own in scores]}
         settings.print_lines(output, [[_json(whole)]])
     else:
-        settings.print_lines(output, [_description(event, scores, loaded.period)])
+        settings.print_lines(output, [map(visible, _description(event, scores, loaded.period))])
 
 
 def _description(event: Event, curve: list[Pair], period: str) -> Iterable[str]:

@@ -83,7 +83,7 @@ class Model:
             )
         self.path = os.fsencode(file)
         self.order: int = model.info()["order"]
-        self._config = config
+        self._loaded = model
         self._model: _core.LanguageModel = model._model
 
     def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
@@ -123,8 +123,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model from {os.fsencode(Path(os.fsdecode(self.path)).name)!r}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path, self._config)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_model"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _model=state["_loaded"]._model)
 
 
 LanguageModel = Model

@@ -16,6 +16,7 @@ from typing import Any
 from corpuscle import _core
 from corpuscle.errors import CorpuscleError, InputError, ModelError, OptionError, warn
 from corpuscle.io import TextFile, open_output, probe_output
+from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, running
 from corpuscle.loading import load
 from corpuscle.tag import CRF
@@ -179,6 +180,7 @@ class Trainer:
         """Trains on all groups but `holdout`, and saves to `model` unless that is empty."""
         if model:
             probe_output(model)
+            check_model_target(model)
         options = {
             _OPTIONS[name][0]: value for name, value in self._parameters.items() if self._has_effect(name)
         }
@@ -322,5 +324,5 @@ class Tagger:
         if filename is None:
             sys.stdout.write(text)
         else:
-            with running() as job, open_output(filename, job) as write:
+            with running() as job, open_output(filename, job, self._model._readers) as write:
                 write(text.encode())

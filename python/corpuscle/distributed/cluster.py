@@ -22,6 +22,7 @@ from corpuscle.io import Table, TextFile, files_of
 from corpuscle.io.data import File
 from corpuscle.jobs import AnyPath
 from corpuscle.lm import LanguageModel, NgramModel
+from corpuscle.model import derives
 from corpuscle.options import byte_size, flag, optional_whole
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class Cluster:
         """
         return (answer.outputs[0] for answer in self._answers(_run(work, files, partner), 1))
 
+    @derives
     def run_into(
         self,
         folder: AnyPath,
@@ -104,6 +106,7 @@ class Cluster:
         run = filtering(model._filter(**limits), _files(files), False, None)
         return (answer.outputs[0] for answer in self._answers(run, 1))
 
+    @derives
     def filter_into(
         self,
         folder: AnyPath,
@@ -118,6 +121,7 @@ class Cluster:
         key = [chosen.high, chosen.low, chosen.keep]
         return self._fill(filtering(chosen, _files(files), rejected is not None, key), folders)[1]
 
+    @derives
     def fit(
         self, model: Trainable, files: Files | Table | Sequence[Table], *, day_first: bool | None = None
     ) -> Trainable:

@@ -9,6 +9,7 @@ from typing import Any
 
 from corpuscle.errors import OptionError, file_error
 from corpuscle.io import open_output, probe_output
+from corpuscle.io.output import folder_mode
 from corpuscle.io.source import name_of
 from corpuscle.jobs import AnyPath, running
 
@@ -22,7 +23,7 @@ class Folder:
     def __init__(self, path: AnyPath) -> None:
         self._name, self.path = name_of(path), Path(path).resolve()
         try:
-            self.path.mkdir(exist_ok=True)
+            self.path.mkdir(folder_mode(), exist_ok=True)
             names = {own.name for own in self.path.iterdir()}
             #: What the job has settled so far.
             self.record: dict[str, Any] = (

@@ -5,8 +5,9 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
+from pathlib import Path
 
-from corpuscle.errors import ClusterError
+from corpuscle.errors import ClusterError, OptionError
 
 _HOST = "127.0.0.1"
 _SETTINGS = {
@@ -15,6 +16,25 @@ _SETTINGS = {
     "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
 }
+# Dask always opens a port for HTTP, which asks for no certificate. With no routes it serves nothing.
+_NO_PAGES: dict[str, list[str]] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+# `python -m` would import from the current folder before anything else.
+_WORKER = f"""
+import sys
+sys.path[:] = sys.argv.pop(1).split({os.pathsep!r})
+import dask, distributed.cli.dask_worker as worker
+dask.config.set({_NO_PAGES!r})
+worker.main()
+"""
+
+
+def _import_path() -> str:
+    """This process's. The current folder, if it is there at all, comes last, so that it hides no package."""
+    folders = [os.path.abspath(folder) for folder in sys.path]  # noqa: PTH100
+    return os.pathsep.join(sorted(folders, key=lambda folder: Path(folder) == Path.cwd()))
 
 
 class LocalWorkers:
@@ -22,35 +42,45 @@ class LocalWorkers:
 
     Dask's own local workers import the caller's script again, and take seconds to end after Ctrl-C.
     These end by themselves if this process is killed, since they lose their scheduler.
+
+    Whoever reaches a scheduler or a worker can run code in it, and any user of the machine reaches these
+    ports. So each connection must show a certificate that is made for this cluster alone.
     """
 
     def __init__(self, count: int, stack: ExitStack) -> None:
-        from distributed import LocalCluster
+        import dask
 
-        scheduler = LocalCluster(
-            n_workers=0,
-            host=_HOST,
-            protocol="tcp",
-            dashboard_address=f"{_HOST}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=False,
-        )
+        from distributed import LocalCluster, Security
+
+        try:
+            self.security = Security.temporary()
+        except ImportError:
+            raise OptionError(
+                "local workers need a package; install it with: pip install cryptography"
+            ) from None
+        with dask.config.set(_NO_PAGES):
+            scheduler = LocalCluster(
+                n_workers=0,
+                host=_HOST,
+                protocol="tls",
+                security=self.security,
+                dashboard_address=f"{_HOST}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=False,
+            )
         self.address: str = stack.enter_context(scheduler).scheduler_address
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="corpuscle-"))
+        credentials = Path(folder, "credentials.pem")
+        credentials.touch(0o600)
+        credentials.write_text(self.security.tls_worker_key + self.security.tls_worker_cert)
         self._log = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         command = [
-            *(
-                sys.executable,
-                "-m",
-                "distributed.cli.dask_worker",
-                self.address,
-                "--no-nanny",
-                "--no-dashboard",
-            ),
+            *(sys.executable, "-c", _WORKER, _import_path(), self.address, "--no-nanny", "--no-dashboard"),
             *("--nthreads", "1", "--host", _HOST, "--dashboard-address", f"{_HOST}:0"),
+            *("--tls-ca-file", os.fspath(credentials), "--tls-cert", os.fspath(credentials)),
             *("--local-directory", folder, "--death-timeout", "30"),
         ]
-        environment = {**_SETTINGS, **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+        environment = {**_SETTINGS, **os.environ}
         self._processes: list[subprocess.Popen[bytes]] = []
         stack.callback(self.end)
         for _ in range(count):

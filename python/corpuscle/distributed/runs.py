@@ -7,7 +7,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import reduce
 from itertools import chain
+from operator import and_
 from typing import Any
 
 from corpuscle import _core
@@ -19,6 +21,7 @@ from corpuscle.distributed.tasks import Shipped, ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.errors import InputError
 from corpuscle.io import ColumnFile, Table, TextFile, labelled, open_output, sentences, trees
+from corpuscle.io.ledger import Readers, ledger
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Boundary
 from corpuscle.jobs import running
@@ -51,6 +54,7 @@ class Started:
     def __init__(self, workers: Workers, run: Run, size: int | None) -> None:
         self._workers, self._run, self._cutter = workers, run, Cutter(workers, size)
         self._work, models = ship(run.work, workers.new_file)
+        self._models = models
         numbered = run.partner is not None or any(model.kind in _NUMBERING for model in models)
         where = run.boundary or (lambda file: _boundary(models, file))
         self._shards = list(
@@ -80,7 +84,7 @@ class Started:
         folders[0].note(shards=len(calls), prepared=prepared)
         targets = ([os.fspath(folder.part(at)) for folder in folders] for at in range(len(calls)))
         lacking = [
-            (self._work, call, paths)
+            (self._work, call, paths, readers_of(self._cutter, self._models))
             for call, paths in zip(calls, targets, strict=True)
             if not all(map(os.path.isfile, paths))
         ]
@@ -96,7 +100,12 @@ class Started:
 
 def checksums(models: Sequence[Model[Any]]) -> list[str]:
     """Of models that `ship` gave."""
-    return [model._mapped[1] for model in models if model._mapped]
+    return [model._mapped.checksum for model in models if model._mapped]
+
+
+def readers_of(cutter: Cutter, models: Sequence[Model[Any]]) -> Readers:
+    """Those who may read what workers make of the cutter's files with these models."""
+    return reduce(and_, (model._readers for model in models), cutter.readers & ledger().readers)
 
 
 def _boundary(models: Sequence[Any], file: TextFile) -> Boundary | None:
@@ -137,6 +146,8 @@ def _hold(work: Shipped[Answers], call: list[Any], outputs: int) -> Answer:
     return Answer([b"".join(own) for own in held], counts)
 
 
-def _write(work: Shipped[Answers], call: list[Any], paths: list[str]) -> Counter[str]:
+def _write(work: Shipped[Answers], call: list[Any], paths: list[str], readers: Readers) -> Counter[str]:
     with running() as job, ExitStack() as stack:
-        return deliver(_answers(work, call), [stack.enter_context(open_output(path, job)) for path in paths])
+        return deliver(
+            _answers(work, call), [stack.enter_context(open_output(path, job, readers)) for path in paths]
+        )

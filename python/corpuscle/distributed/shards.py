@@ -13,6 +13,7 @@ from corpuscle.distributed import spans
 from corpuscle.distributed.workers import Future, Workers
 from corpuscle.io import TextFile, open_output, open_source
 from corpuscle.io.encoding import Transcoder
+from corpuscle.io.ledger import EVERYONE, OWNER, Readers, ledger
 from corpuscle.io.lines import whole_lines
 from corpuscle.io.parallel import unequal
 from corpuscle.io.source import name_of
@@ -42,24 +43,35 @@ class Cutter:
         self.marks: list[object] = []
         #: The lines that `cut` has counted.
         self._lines = 0
+        #: Those who may read all the files.
+        self.readers = EVERYONE
 
     def located(self, file: TextFile) -> TextFile:
         """`file` as workers can open it. A pipe is copied."""
         reading = [file.encoding, file.errors, file.format, file.field]
         if file.size() is None or _is_descriptor(file):
             digest = hashlib.blake2b()
-            file = self._copy(file, digest.update)
+            # Nothing says who else may read what came through a pipe.
+            file = self._copy(file, digest.update, OWNER)
             self.marks.append([digest.hexdigest(), *reading])
             return file
         path = Path(cast(str, file.file)).resolve()
         status = path.stat()
+        ledger().add_input(name_of(file.file), status)
+        self.readers &= Readers.of(status)
         self.marks.append([os.fspath(path), status.st_size, status.st_mtime_ns, *reading])
         return replace(file, file=Span(os.fspath(path), name_of(file.file), status.st_size))
 
-    def _copy(self, file: TextFile, see: Callable[[bytes], object] = len) -> TextFile:
+    def _copy(
+        self, file: TextFile, see: Callable[[bytes], object] = len, readers: Readers = EVERYONE
+    ) -> TextFile:
         """In UTF-8 with LF, and with its bad bytes still bad."""
         path = self._workers.new_file()
-        with running() as job, open_source(file.file) as source, open_output(path, job) as write:
+        with (
+            running() as job,
+            open_source(file.file) as source,
+            open_output(path, job, readers & self.readers) as write,
+        ):
             for data, _ in whole_lines(Transcoder(source, file.encoding).chunks(), source, file.max_line):
                 write(data)
                 see(data)

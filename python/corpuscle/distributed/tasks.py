@@ -85,7 +85,7 @@ def ship(
         def reducer_override(self, value: object) -> Any:
             if isinstance(value, Model) and value._trained is not None:
                 models.append(value._with_file(new_file))
-                return models[-1].__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+                return models[-1]._reduce_to_file()
             return super().reducer_override(value)
 
     Pickler(stream := io.BytesIO()).dump(function)

@@ -15,6 +15,7 @@ from corpuscle.distributed.tasks import ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.io import Table
 from corpuscle.io.dated import boundary_of, end_table, read_rows
+from corpuscle.io.ledger import ledger
 from corpuscle.io.source import name_of
 from corpuscle.jobs import running
 from corpuscle.trends import Pair, Trends
@@ -50,7 +51,8 @@ def train(workers: Workers, cutter: Cutter, model: Trends, tables: list[Table]) 
             end_table(rows, name_of(shards[0].file))
         gathered, path = trainer.gather(job, rows), workers.new_file()
         ranges = [
-            (os.fspath(path), *ends) for ends in pairwise(gathered.share(job, path, 2 * workers.slots()))
+            (os.fspath(path), *ends)
+            for ends in pairwise(gathered.share(job, path, 2 * workers.slots(), ledger().readers))
         ]
         model._use(gathered.join(job, list(workers.map("counting", _count, ranges))))
     path.unlink()

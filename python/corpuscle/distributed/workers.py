@@ -24,6 +24,7 @@ from typing import Any, TypeVar
 from corpuscle import _core
 from corpuscle.distributed.local import LocalWorkers
 from corpuscle.distributed.tasks import forget, noting, perform
+from corpuscle.distributed.termination import unwinding_on_termination
 from corpuscle.errors import ClusterError, OptionError, file_error, warn
 from corpuscle.jobs import AnyPath, cores, report_progress
 
@@ -43,13 +44,14 @@ class Workers:
             from distributed import Client
         except ImportError:
             raise OptionError(
-                "a cluster needs Dask; install it with: pip install 'dask[distributed]'"
+                "a cluster needs Dask; install it with: pip install 'dask[distributed]' cryptography"
             ) from None
         self._local: LocalWorkers | None = None
         self._threads, self._expected, self._numbers, self._turns = threads, 0, count(), count()
         self._addresses: list[str] = []
         with ExitStack() as stack:
-            self._folder = stack.enter_context(_new_folder(shared_dir))
+            stack.enter_context(unwinding_on_termination())
+            self._folder = stack.enter_context(_new_folder(shared_dir, private=scheduler == "local"))
             if isinstance(scheduler, Client):
                 self.client: Any = scheduler
             else:
@@ -64,8 +66,8 @@ class Workers:
         if scheduler == "local":
             self._expected, self._threads = self._threads or cores(), 1
             self._local = LocalWorkers(self._expected, stack)
-            scheduler = self._local.address
-        elif not (isinstance(scheduler, str) and ":" in scheduler):
+            return Client(self._local.address, security=self._local.security, set_as_default=False)
+        if not (isinstance(scheduler, str) and ":" in scheduler):
             raise OptionError(
                 f"the scheduler must be local or an address such as tcp://HOST:8786, not {scheduler!r}"
             )
@@ -192,15 +194,15 @@ def _explained() -> Iterator[None]:
 
 
 @contextmanager
-def _new_folder(parent: AnyPath | None) -> Iterator[Path]:
+def _new_folder(parent: AnyPath | None, private: bool) -> Iterator[Path]:
     try:
         folder = tempfile.TemporaryDirectory(prefix="corpuscle-", dir=parent, ignore_cleanup_errors=True)
     except OSError as error:
         action = "hold shared files (name another folder with --shared-dir)"
         raise file_error(os.fspath(parent or tempfile.gettempdir()), action, error) from None
     with folder as name:
-        if parent is not None:
-            # Workers may run as another user. Those who can read the parent can read this.
+        if parent is not None and not private:
+            # Workers may run as another user. Each file in here is still only for the readers of its input.
             Path(name).chmod(0o700 | Path(parent).stat().st_mode & 0o055)
         yield Path(name).resolve()
 

@@ -1,8 +1,8 @@
 """A coloured diff of edited documents against their references, as one HTML page."""
 
 from collections.abc import Iterable, Iterator
-from html import escape
 
+from corpuscle.io.escaping import as_markup
 from corpuscle.metrics.editing import Change, Editing
 
 _HEAD = """<!doctype html>
@@ -22,7 +22,7 @@ del { background: #ffd7d5; color: #82071e } ins { background: #ccf2d4; color: #0
 
 def _marked(tag: str, text: str) -> str:
     """A line break that differs is shown as a sign, and breaks the line only if the reference has it."""
-    shown = escape(text).replace("\n", "¶\n" if tag == "ins" else "¶")
+    shown = as_markup(text).replace("\n", "¶\n" if tag == "ins" else "¶")
     return f"<{tag}>{shown}</{tag}>" if text else ""
 
 
@@ -35,8 +35,8 @@ def page(scores: Editing, documents: Iterable[tuple[str, list[Change]]]) -> Iter
     )
     for name, changes in documents:
         text = "".join(
-            escape(own) if wanted is None else _marked("del", own) + _marked("ins", wanted)
+            as_markup(own) if wanted is None else _marked("del", own) + _marked("ins", wanted)
             for own, wanted in changes
         )
-        yield f'<section><h2>{escape(name)}</h2><p dir="auto">{text}</p></section>\n'
+        yield f'<section><h2>{as_markup(name)}</h2><p dir="auto">{text}</p></section>\n'
     yield "</html>\n"

@@ -13,9 +13,10 @@ from corpuscle.edit.results import Edited, Rule
 from corpuscle.errors import OptionError, warn
 from corpuscle.io import Data, open_output, probe_output
 from corpuscle.io.documents import Documents, Pairs, Speakers, read_pairs
+from corpuscle.io.ledger import ledger
 from corpuscle.jobs import AnyPath
 from corpuscle.metrics.editing import Editing, TokenErrors
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, number, one_text, whole_number
 
 if TYPE_CHECKING:
@@ -92,6 +93,7 @@ class Editor(Model[_core.Editor]):
         self.seed = seed
         self.threads = threads
 
+    @derives
     def fit(
         self,
         spoken: Data,
@@ -134,6 +136,7 @@ class Editor(Model[_core.Editor]):
             _report(held_out, skipped[1])
         return self._use(trained)
 
+    @derives
     def add(self, spoken: Data, written: Data, speakers: Speakers) -> Self:
         """Learns more documents of new or known speakers. Nothing changes for anyone else."""
         model = self._model
@@ -202,12 +205,14 @@ class Editor(Model[_core.Editor]):
         for batch in self._batches(Documents(data, "the text"), speakers, "detail"):
             yield from map(Edited.from_json, batch)
 
+    @derives
     def evaluate(
         self, spoken: Data, written: Data, speakers: Speakers | None = None, *, html: AnyPath | None = None
     ) -> Editing:
         """Edits transcripts and compares them with their documents. `html` gets a coloured diff."""
         if html is not None:
             probe_output(html)
+            ledger().add_output(html)
         with self._running() as job:
             (texts, wanted, names), origin = read_pairs(spoken, written, speakers, job)
             edited, changes = TokenErrors.between(

@@ -3,7 +3,7 @@
 Every command reads through here: `source` opens and decompresses, `encoding` turns any text into
 UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and Python strings alike.
 `tables` splits lines into cells, `labelled` finds the texts and labels among those, and `dated` the
-texts and dates. `sentences` finds the columns of a file of tokens.
+texts and dates. `sentences` finds the columns of a file of tokens. `ledger` keeps outputs off inputs.
 """
 
 from corpuscle.io.collect import collect

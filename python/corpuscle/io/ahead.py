@@ -6,6 +6,7 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from contextvars import copy_context
 
+from corpuscle import _core
 from corpuscle.io.lines import Block
 from corpuscle.jobs import report_progress
 
@@ -29,7 +30,11 @@ def read_ahead(blocks: Generator[Block, None, None]) -> Generator[Block, None, N
             handed.put(last)
 
     # A daemon, since it may be waiting for a pipe when the program ends.
-    threading.Thread(target=copy_context().run, args=[read], name="corpuscle-reader", daemon=True).start()
+    reader = threading.Thread(target=copy_context().run, args=[read], name="corpuscle-reader", daemon=True)
+    try:
+        reader.start()
+    except RuntimeError as error:
+        raise MemoryError(f"{error}: {_core.OUT_OF_MEMORY}") from None
     try:
         while (item := handed.get()) is not None:
             if isinstance(item, BaseException):

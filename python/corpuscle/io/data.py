@@ -1,15 +1,16 @@
 """What callers may pass as data: a `str` is text, a `Path` is a file, and an iterable holds either."""
 
+import io
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from itertools import chain, islice
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 from corpuscle import _core
 from corpuscle.errors import InputError, warn
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.lines import Block, Faults, TextFile, Told, read_lines, read_texts
-from corpuscle.io.source import open_source
+from corpuscle.io.source import name_of, note_stream, open_source
 
 File = os.PathLike[str] | TextFile
 Data = str | File | Iterable[str] | Iterable[File]
@@ -26,6 +27,8 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     notice_file_name(data[0] if isinstance(data, list | tuple) and data else data)
     if isinstance(data, str):
         return [], data.replace("\r\n", "\n").removesuffix("\n").split("\n") if data else []
+    if isinstance(data, io.IOBase):
+        note_stream(data, name_of(cast(BinaryIO, data)))
     items: Any = [data] if isinstance(data, os.PathLike | TextFile) else data
     if (
         isinstance(items, bytes | bytearray | Mapping)

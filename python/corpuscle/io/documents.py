@@ -10,6 +10,7 @@ from typing import NamedTuple
 from corpuscle import _core
 from corpuscle.errors import InputError, file_error
 from corpuscle.io.data import Data, all_items, batches, files_of
+from corpuscle.io.ledger import ledger
 from corpuscle.io.lines import Block, TextFile
 from corpuscle.io.output import compression_of
 from corpuscle.io.parallel import unequal
@@ -47,10 +48,13 @@ def _listing(folder: TextFile) -> dict[str, TextFile]:
 
     found = []
     for parent, folders, names in os.walk(root, onerror=refuse):
+        ledger().add_input(parent, Path(parent).stat())
         folders[:] = [name for name in folders if not name.startswith(".")]
         found += [Path(parent, name) for name in names if not name.startswith(".")]
     if not found:
         raise InputError(f"the folder {root} has no files")
+    for path in filter(Path.is_file, found):
+        ledger().add_input(os.fspath(path), path.stat())
     return {path.relative_to(root).as_posix(): replace(folder, file=path) for path in sorted(found)}
 
 

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from corpuscle import _core
 from corpuscle.errors import FileError, file_error
 from corpuscle.io.compression import Compression, pack
+from corpuscle.io.ledger import EVERYONE, Readers, ledger
 from corpuscle.jobs import AnyPath
 
 Write = Callable[[bytes], object]
@@ -55,11 +56,19 @@ def names_folder(path: str) -> bool:
     return path.endswith(("/", os.sep)) or os.path.isdir(path)
 
 
+def folder_mode() -> int:
+    """For a new folder of outputs, since the names of private files may tell something too."""
+    readers = ledger().readers
+    return 0o777 if readers.everyone else 0o700 if readers.group is None else 0o750
+
+
 def make_folders(files: Iterable[Path]) -> None:
     """Makes those that will hold the files."""
     for parent in sorted({file.parent for file in files}):
         try:
-            parent.mkdir(parents=True, exist_ok=True)
+            for folder in reversed([parent, *parent.parents]):
+                if not folder.is_dir():
+                    folder.mkdir(folder_mode(), exist_ok=True)
         except OSError as error:
             raise file_error(str(parent), "make the folder", error) from None
 
@@ -70,20 +79,21 @@ def is_plain_file(path: AnyPath) -> bool:
 
 
 @contextmanager
-def open_output(path: AnyPath | None, job: _core.Job) -> Iterator[Write]:
+def open_output(path: AnyPath | None, job: _core.Job, readers: Readers = EVERYONE) -> Iterator[Write]:
     """Writes to standard output, or to a file that replaces `path` if the block ends without error.
 
-    A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed.
+    A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed. The file is for none but those
+    of the `readers` who may read every input of the current ledger.
     """
     with ExitStack() as stack:
-        write = stack.enter_context(_open_plain(path, job))
+        write = stack.enter_context(_open_plain(path, job, readers))
         if compression := path and compression_of(path):
             write = partial(_write_in_steps, stack.enter_context(pack(_Sink(write), compression)))
         yield write
 
 
 @contextmanager
-def _open_plain(path: AnyPath | None, job: _core.Job) -> Iterator[Write]:
+def _open_plain(path: AnyPath | None, job: _core.Job, readers: Readers) -> Iterator[Write]:
     if path is None:
         yield partial(_write_stream, sys.stdout.buffer, "standard output")
     elif _core.is_stream(path):
@@ -94,7 +104,7 @@ def _open_plain(path: AnyPath | None, job: _core.Job) -> Iterator[Write]:
         file = _core.OutputFile(path)
         try:
             yield file.write
-            file.commit(job)
+            file.commit(job, readers & ledger().readers)
         finally:
             file.discard()
 

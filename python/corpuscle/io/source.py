@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 from corpuscle.errors import InputError, file_error
 from corpuscle.io.compression import Compression, Reader, compression_in, unpack
+from corpuscle.io.ledger import ledger
 from corpuscle.io.span import Span
 from corpuscle.jobs import AnyPath
 
@@ -140,6 +141,15 @@ def name_of(file: AnyPath | BinaryIO) -> str:
     )
 
 
+def note_stream(stream: Any, name: str) -> None:
+    """Adds the file behind `stream`, if there is one, to the inputs of the current work."""
+    try:
+        status = os.fstat(stream.fileno())
+    except (OSError, AttributeError, ValueError):
+        return
+    ledger().add_input(name, status)
+
+
 @contextmanager
 def open_source(file: AnyPath | BinaryIO) -> Iterator[Source]:
     """Opens a path, or uses a binary stream and leaves it open."""
@@ -152,4 +162,5 @@ def open_source(file: AnyPath | BinaryIO) -> Iterator[Source]:
                     file.seek(part.start)
             except OSError as error:
                 raise file_error(name, "read", error) from None
+        note_stream(file, name)
         yield Source(file, name, stack, part)

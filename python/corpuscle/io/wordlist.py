@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from corpuscle.errors import InputError, warn
 from corpuscle.io.data import Data, all_items
+from corpuscle.io.escaping import from_cell
 
 
 def read_words(data: Data) -> list[str]:
@@ -64,7 +65,8 @@ def read_translations(data: Data | Mapping[str, str]) -> list[tuple[str, str]]:
     for number, fields in enumerate(_fields([line.rstrip("\r\n") for line in lines]), 1):
         if len(fields) >= 2 and fields[0]:
             # Under `chars`, a space is a word.
-            pairs += [(fields[0].strip() or fields[0], fields[1].strip() or fields[1])] if fields[1] else []
+            source, target = (from_cell(field.strip() or field) for field in fields[:2])
+            pairs += [(source, target)] if target else []
         elif "".join(fields).strip():
             raise InputError(
                 f"the dictionary, line {number:,}: {lines[number - 1][:40]!r} "

@@ -1,11 +1,11 @@
-"""ARPA files in and out."""
+"""Reading ARPA files."""
 
 import os
 import re
 
 from corpuscle import _core
 from corpuscle.errors import ModelError
-from corpuscle.io import Source, TextFile, open_output, read_lines
+from corpuscle.io import Source, TextFile, read_lines
 from corpuscle.io.ahead import read_ahead
 from corpuscle.jobs import AnyPath
 
@@ -33,11 +33,3 @@ def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
         for block in read_ahead(block for block in read_lines(source, file, fallback=True)):
             reader.read(job, block)
     return reader.finish(job)
-
-
-def write_arpa(model: _core.Ngram, path: AnyPath | None, job: _core.Job) -> None:
-    """Writes to `path`, or to standard output."""
-    with open_output(path, job) as write:
-        writer = _core.ArpaWriter(job, model)
-        while data := writer.next_block(job):
-            write(data)

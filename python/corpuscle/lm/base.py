@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from itertools import chain
@@ -9,13 +10,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from corpuscle import _core
 from corpuscle._core import State
-from corpuscle.errors import InputError, ModelError, OptionError, warn
-from corpuscle.io import Data, batches
-from corpuscle.jobs import AnyPath, report_progress, running
+from corpuscle.errors import InputError, ModelError, OptionError
+from corpuscle.io import Data, Write, batches, open_output
+from corpuscle.io.replacing import check_model_target
+from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.lm.arpa import is_arpa_name
-from corpuscle.lm.filter import Filter
+from corpuscle.lm.filter import Filter, measure
 from corpuscle.metrics import Perplexity
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import whole_number
 
 if TYPE_CHECKING:
@@ -142,6 +144,8 @@ class LanguageModel(Model[Core]):
     ) -> Iterator[str]:
         """The strings, lines or JSON records of `data` that pass, in order. Blank ones never do.
 
+        The perplexity is that of `filter_measures`, in which unknown words pay for their spelling.
+
         Args:
             max_perplexity: Keeps those at or below this.
             min_perplexity: Keeps those at or above this.
@@ -160,13 +164,39 @@ class LanguageModel(Model[Core]):
         min_perplexity: float | None = None,
         keep: float | None = None,
     ) -> Filter:
-        told = self.info()
-        if against is not None:
-            theirs = language_model("against", against).info()
-            if any(told[option] != theirs[option] for option in ("tokenize", "lowercase")):
-                warn("the two models have different text options, so their perplexities do not compare well")
         model: LanguageModel[Any] = self
-        return Filter(model, against, max_perplexity, min_perplexity, keep)
+        return Filter(model, self._general(against), max_perplexity, min_perplexity, keep)
+
+    def _general(self, against: object) -> LanguageModel[Any] | None:
+        """`against`, if it can be compared with this model."""
+        told, general = self.info(), None if against is None else language_model("against", against)
+        if general and any(told[option] != general.info()[option] for option in ("tokenize", "lowercase")):
+            raise InputError(
+                "the two models split text differently, so they cannot be compared; "
+                "train them with the same --tokenize and --lowercase"
+            )
+        return general
+
+    def filter_measures(
+        self, data: Data, *, against: LanguageModel[Any] | None = None
+    ) -> NDArray[np.float64]:
+        """What `filter` judges each string or line by; lower is better, and a blank one has NaN.
+
+        That is a perplexity in which each unknown word also pays for its spelling. Rank text by this, since
+        under `perplexity_batch` junk can look better than prose.
+        """
+        return _join(list(self._measures(data, against)), "float64")
+
+    def _measures(self, data: Data, against: LanguageModel[Any] | None) -> Iterator[NDArray[np.float64]]:
+        general = self._general(against)
+        with self._running() as job:
+            for batch in batches(data, job):
+                yield measure(self, general, batch, job)
+
+    def _measure_lines(self, data: Data, against: LanguageModel[Any] | None) -> Iterator[list[str]]:
+        """What `corpuscle lm filter --scores` prints."""
+        for measures in self._measures(data, against):
+            yield ["" if math.isnan(value) else repr(value) for value in measures.tolist()]
 
     def _kept(self, chosen: Filter, data: Data) -> Iterator[str]:
         with self._running() as job:
@@ -210,19 +240,32 @@ class LanguageModel(Model[Core]):
                 yield self._model.sample(job, seed, start, min(start + step, count), max_length)
                 report_progress("sampling", min(start + step, count), count)
 
-    def save(self, path: AnyPath) -> None:
-        """Writes the model file, or an ARPA file if the name ends in `.arpa` or `.arpa.gz` and the like."""
-        if is_arpa_name(path):
-            self.export(path)
-        else:
-            super().save(path)
+    def save(self, path: AnyPath, *, force: bool = False) -> None:
+        """Writes the model file, or an ARPA file if the name ends in `.arpa` or `.arpa.gz` and the like.
 
-    def export(self, path: AnyPath | None) -> None:
-        """Writes an ARPA file. Only n-gram models and their mixtures have that form."""
+        It replaces only a model or an empty file, unless `force` is given.
+        """
+        if is_arpa_name(path):
+            self.export(path, force=force)
+        else:
+            super().save(path, force=force)
+
+    @derives
+    def export(self, path: AnyPath | None, *, force: bool = False) -> None:
+        """Writes an ARPA file, compressed if its name says so; with `None`, to standard output.
+
+        Only n-gram models have that form, and their mixtures, which are flattened. `force` is as for `save`.
+        """
+        if path is not None:
+            check_model_target(path, force)
+        with self._running() as job, open_output(path, job) as write:
+            self._write_arpa(write)
+
+    def _write_arpa(self, write: Write) -> None:
         raise OptionError(f"a {self.kind} model has no ARPA form; keep it as a model file")
 
     def _budgeted(self) -> AbstractContextManager[_core.Job]:
-        return running(self.threads, self.memory, self.temp_dir)
+        return self._running(self.memory, self.temp_dir)
 
     @property
     def vocabulary_(self) -> list[str]:

@@ -12,6 +12,7 @@ from corpuscle.io import Data, collect
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.base import LanguageModel
 from corpuscle.lm.ngram import DEFAULTS as WORDS
+from corpuscle.model import derives
 from corpuscle.options import KIND_DEFAULTS, choice, flag, number, optional_whole, text_options, whole_number
 
 if TYPE_CHECKING:
@@ -137,6 +138,7 @@ class ClassModel(_Factored):
             "word_levels": _levels("word_levels", self.word_levels),
         }
 
+    @derives
     def fit(self, data: Data, *, dev: Data | None = None, curves: bool = False) -> Self:
         """Trains on sentences. Levels and discounts are chosen on `dev`, or else on held-out text.
 
@@ -156,6 +158,7 @@ class ClassModel(_Factored):
         self.curves_ = found or None
         return self._use(trained)
 
+    @derives
     def plot(self, path: AnyPath) -> None:
         """Draws development perplexity against size, for each form and the word model, as PNG or SVG."""
         from corpuscle.plots import plot_sizes
@@ -229,6 +232,7 @@ class MaxentModel(_Factored):
             "classes": optional_whole("classes", self.classes),
         }
 
+    @derives
     def fit(self, data: Data, *, dev: Data | None = None) -> Self:
         """Trains on sentences. The strengths are chosen on `dev`, or else on held-out text."""
         options = self._options()

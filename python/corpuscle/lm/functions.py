@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 import runpy
 import sys
 import threading
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from corpuscle.errors import InputError, OptionError
+from corpuscle.io.ledger import ledger
 
 if TYPE_CHECKING:
     import numpy as np
@@ -81,6 +83,8 @@ def import_functions(places: Iterable[str]) -> dict[str, Function]:
             raise OptionError(f"a function is given as FILE.py:NAME or MODULE:NAME, not {place!r}")
         if source not in spaces:
             spaces[source] = _reporting(f"cannot import {source}", _namespace)(source)
+            if os.path.isfile(file := spaces[source].get("__file__") or ""):
+                ledger().add_input(file, Path(file).stat())
         if not callable(function := spaces[source].get(name)):
             raise OptionError(f"{source} has no function {name!r}")
         if (alias := alias or name) in found:

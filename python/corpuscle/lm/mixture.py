@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.errors import OptionError
-from corpuscle.io import Data, collect
+from corpuscle.io import Data, Write, collect
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.lm.ngram import NgramModel
+from corpuscle.model import derives
 from corpuscle.options import number
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class MixtureModel(LanguageModel[_core.Mixture]):
         self.temp_dir = temp_dir
         self.threads = threads
 
+    @derives
     def fit(self, dev: Data | None = None) -> Self:
         """Mixes, with the weights under which the known words of `dev` are likeliest, or those given."""
         if not isinstance(self.models, Sequence) or len(self.models) < 2:
@@ -93,6 +95,7 @@ class MixtureModel(LanguageModel[_core.Mixture]):
         """The weight of each model. They sum to 1."""
         return list(self.info()["weights"])
 
+    @derives
     def flatten(self) -> NgramModel:
         """One back-off model with the n-grams of all parts, which must be n-gram models.
 
@@ -102,6 +105,5 @@ class MixtureModel(LanguageModel[_core.Mixture]):
             flat = NgramModel._of(self._model.flatten(job))
         return flat.set_params(memory=self.memory, temp_dir=self.temp_dir, threads=self.threads)
 
-    def export(self, path: AnyPath | None) -> None:
-        """Writes the model of `flatten` as an ARPA file; with `None`, to standard output."""
-        self.flatten().export(path)
+    def _write_arpa(self, write: Write) -> None:
+        self.flatten()._write_arpa(write)

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.errors import OptionError
-from corpuscle.io import Block, Data, blocks, files_of, read_vocabulary
+from corpuscle.io import Block, Data, Write, blocks, files_of, read_vocabulary
 from corpuscle.jobs import AnyPath
-from corpuscle.lm.arpa import write_arpa
 from corpuscle.lm.base import LanguageModel
+from corpuscle.model import derives
 from corpuscle.options import (
     KIND_DEFAULTS,
     byte_size,
@@ -82,10 +82,12 @@ class NgramModel(LanguageModel[_core.Ngram]):
         self.temp_dir = temp_dir
         self.threads = threads
 
+    @derives
     def fit(self, data: Data) -> Self:
         """Trains on sentences: files, an iterable of strings, or the lines of one string."""
         return self._train(data, _core.Trainer.read_text)
 
+    @derives
     def fit_counts(self, data: Data) -> Self:
         """Trains on lines that each hold an n-gram and then its count."""
         if self.keep_empty:
@@ -152,16 +154,19 @@ class NgramModel(LanguageModel[_core.Ngram]):
         """The number of n-grams of each order."""
         return list(self.info()["ngrams"])
 
-    def export(self, path: AnyPath | None) -> None:
-        """Writes an ARPA file, compressed if its name says so; with `None`, to standard output."""
+    def _write_arpa(self, write: Write) -> None:
         with self._budgeted() as job:
-            write_arpa(self._model, path, job)
+            writer = _core.ArpaWriter(job, self._model)
+            while block := writer.next_block(job):
+                write(block)
 
+    @derives
     def compile(self, layout: str = "fast", *, bits: int | None = None) -> Self:
         """A copy in another layout: `fast`, or `compact` with scores of `bits` bits, by default 8."""
         with self._budgeted() as job:
             return self._copy(self._model.compile(job, _storage(layout, bits)))
 
+    @derives
     def prune(
         self,
         *,

@@ -15,6 +15,7 @@ from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.lm.functions import Function, Functions, by_name, for_core
 from corpuscle.lm.ngram import DEFAULTS as WORDS
 from corpuscle.metrics import Perplexity
+from corpuscle.model import derives
 from corpuscle.options import KIND_DEFAULTS, choice, number, optional_whole, text_options, whole_number
 
 if TYPE_CHECKING:
@@ -146,6 +147,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         _core.check_options(self.kind, json.dumps(options))
         return json.dumps(options)
 
+    @derives
     def fit(self, data: Data, *, dev: Data | None = None) -> Self:
         """Trains on sentences. The base model must not have seen `dev`."""
         options, functions = self._options(), by_name(self.functions)
@@ -232,6 +234,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         }
 
     @property
+    @derives
     def base_(self) -> LanguageModel[Any]:
         """The model that this one corrects."""
         return wrap(self._model.base())
@@ -259,6 +262,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         count = 2**32 if top is None else whole_number("top", top)
         return [Discrepancy(**row) for row in json.loads(self._model.explain(count, wanted))]
 
+    @derives
     def plot(self, path: AnyPath, top: int = 20, kind: str | None = None) -> None:
         """Draws the rows of `explain`, as PNG or SVG."""
         from corpuscle.plots import plot_discrepancies

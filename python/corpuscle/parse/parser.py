@@ -14,7 +14,7 @@ from corpuscle.errors import InputError, RowError
 from corpuscle.io import Data, TextFile
 from corpuscle.io.trees import each_block
 from corpuscle.metrics import Attachment
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, flag, optional_whole, whole_number
 from corpuscle.parse.tree import Tree
 
@@ -69,6 +69,7 @@ class Parser(Model[_core.Parser]):
         self.seed = seed
         self.threads = threads
 
+    @derives
     def fit(self, data: Data) -> Self:
         """Learns from the trees of CoNLL-U."""
         return self._train(data, "auto", trees=True)

@@ -1,13 +1,12 @@
 """A dependency tree, and its picture."""
 
-import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from html import escape
 from typing import NamedTuple
 
+from corpuscle.io.escaping import as_markup
+
 _STEP, _MARGIN = 24, 12
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 class Tree(NamedTuple):
@@ -56,7 +55,7 @@ def to_svg(trees: Iterable[Tree]) -> str:
 
 
 def _text(text: str, x: float, y: float, size: int, colour: str) -> str:
-    shown = escape(_NOT_XML.sub("\ufffd", text))
+    shown = as_markup(text)
     return f'<text x="{x:.0f}" y="{y:.0f}" font-size="{size}" fill="{colour}">{shown}</text>'
 
 

@@ -14,7 +14,7 @@ from corpuscle.io import Block, TextFile
 from corpuscle.io.lines import Told
 from corpuscle.io.sentences import ColumnFile, Expected, Fields, column_files, read_sentences
 from corpuscle.metrics import Tagging
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import choice, flag, number, whole_number
 from corpuscle.tag.data import Training, faults_of, labelled_files, listed
 from corpuscle.tag.options import DEFAULTS, MAX_NBEST, PAIRS, SCHEMES, trainer_options
@@ -137,6 +137,7 @@ class CRF(Model[_core.Tagger]):
             "anchor": bool(self.anchor),
         }
 
+    @derives
     def fit(
         self, X: Any, y: Any = None, X_dev: Any = None, y_dev: Any = None, sample_weight: Any = None
     ) -> Self:

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from corpuscle import _core
-from corpuscle.errors import InputError, ModelError, OptionError, file_error, warn
+from corpuscle.errors import InputError, ModelError, OptionError, warn
 from corpuscle.io import TextFile, feed, open_output
+from corpuscle.io.ledger import ledger
 from corpuscle.io.moses_ini import Feature, MosesIni
+from corpuscle.io.output import make_folders
 from corpuscle.jobs import report_progress
 from corpuscle.lm.base import LanguageModel
 from corpuscle.loading import open_model
@@ -216,23 +218,22 @@ def _ini(told: Mapping[str, Any]) -> str:
 def write_moses(
     model: _core.Translator, models: Sequence[LanguageModel[Any]], folder: Path, job: _core.Job
 ) -> None:
-    """Writes the tables, the language models and, last, `moses.ini`."""
+    """Writes `moses.ini`, the tables and the language models. None replaces a file before all are written."""
     told = json.loads(model.description())
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise file_error(str(folder), "make the folder", error) from None
-    for number, own in enumerate(models):
-        own.export(folder / f"lm{number}.arpa")
+    tables = ["phrase-table", "reordering-table"][: 1 + bool(told["layout"]["reordering"])]
+    paths = [folder / name for name in ("moses.ini", *tables, *(f"lm{at}.arpa" for at in range(len(models))))]
+    for path in paths:
+        ledger().add_distinct_output(path)
+    make_folders(paths)
     with ExitStack() as stack:
-        names = ["phrase-table", "reordering-table"][: 1 + bool(told["layout"]["reordering"])]
-        writers = [stack.enter_context(open_output(folder / name, job)) for name in names]
+        write_ini, *writers = [stack.enter_context(open_output(path, job)) for path in paths]
+        write_ini(_ini(told).encode())
+        for language_model, write in zip(models, writers[len(tables) :], strict=True):
+            language_model._write_arpa(write)
         for start in range(0, model.sources(), _STEP):
             report_progress("writing the tables", start, model.sources())
-            for write, lines in zip(writers, model.export(start, start + _STEP), strict=False):
+            for write, lines in zip(writers[: len(tables)], model.export(start, start + _STEP), strict=False):
                 write(lines)
-    with open_output(folder / "moses.ini", job) as write:
-        write(_ini(told).encode())
     if told["gapped_pairs"]:
         warn(f"left out {told['gapped_pairs']:,} gapped pair(s), which Moses cannot use; see --max-gaps")
     if told["layout"]["lexicons"]:

@@ -18,7 +18,7 @@ from corpuscle.io.parallel import line_blocks, named_references, pair_blocks, re
 from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics.translation import TranslationScores, score_translations
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, flag, number, one_text, text_options, whole_number
 from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, feature_slices, printed
 
@@ -197,6 +197,7 @@ class Translator(Model[_core.Translator]):
             options["order"] = None if self.order is None else whole_number("order", self.order)
         return options
 
+    @derives
     def fit(
         self,
         source: Data,
@@ -246,6 +247,7 @@ class Translator(Model[_core.Translator]):
         return [row[0] for row in rows], [list(row[1:]) for row in rows]
 
     @classmethod
+    @derives
     def from_moses(cls, path: AnyPath | TextFile, *, threads: int | None = None) -> Self:
         """Reads a `moses.ini` or that of a folder, and the tables and ARPA files that it names."""
         from corpuscle.translate.moses import read_moses
@@ -257,6 +259,7 @@ class Translator(Model[_core.Translator]):
             model = read_moses(file, job, threads)
         return cls._of(model).set_params(threads=threads)
 
+    @derives
     def export(self, folder: AnyPath) -> None:
         """Writes `moses.ini`, its tables and its ARPA files into `folder`, which is made if need be."""
         from corpuscle.translate.moses import write_moses
@@ -382,19 +385,28 @@ class Translator(Model[_core.Translator]):
         ]
 
     def evaluate(
-        self, source: Data, *references: Data, against: Data | None = None, seed: int = 0, **search: Any
+        self,
+        source: Data,
+        *references: Data,
+        against: Data | None = None,
+        lowercase: bool = False,
+        tokenize: str = "words",
+        seed: int = 0,
+        **search: Any,
     ) -> TranslationScores:
-        """Translates `source`, and passes that to `metrics.score_translations` with the model's options."""
+        """Translates `source`, and passes that to `metrics.score_translations`, whose keywords it takes."""
         others = [] if against is None else [("the other translation", against)]
         with self._running() as job:
             sources, *texts = read_in_step(
                 [("the source", source), *named_references(references), *others], job
             )
-        other, options = texts.pop() if others else None, json.loads(self._model.description())["text"]
+        other = texts.pop() if others else None
         found = self.translate_batch(sources, **search)
         if _copied(found, sources) > 0.6 and _copied(texts[0], sources) < 0.3:
             warn("most of the source was copied as unknown; are the source and the references swapped?")
-        return score_translations(found, *texts, against=other, seed=seed, **options)
+        return score_translations(
+            found, *texts, against=other, lowercase=lowercase, tokenize=tokenize, seed=seed
+        )
 
     def _request(self, split_words: bool | None = None, **search: Any) -> dict[str, Any]:
         told = json.loads(self._model.description())

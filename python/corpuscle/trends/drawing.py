@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from html import escape
 from itertools import accumulate, pairwise
 
+from corpuscle.io.escaping import as_markup
 from corpuscle.trends.results import Event
 
 _DAYS = {"day": 1, "week": 7, "month": 30.44}
@@ -51,7 +51,7 @@ class Axis:
 
 
 def _centred(x: float, y: float, text: str) -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="middle">{escape(text)}</text>'
+    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="middle">{as_markup(text)}</text>'
 
 
 def _svg(style: str, width: int, height: int, label: str, content: str) -> str:
@@ -83,7 +83,7 @@ def timeline(axis: Axis, texts: Sequence[int], events: Sequence[Event]) -> str:
             label = _centred(middle, y - 7, name)
         (labelled if label else parts).append(
             f'<a href="#e{at}" id="d{at}" class="{"recurring" if event.recurring else "new"}">'
-            f"<title>{event.period}: {escape(' '.join(event.words[:6]))} ({event.count:,} texts)</title>"
+            f"<title>{event.period}: {as_markup(' '.join(event.words[:6]))} ({event.count:,} texts)</title>"
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.5"/>{label}</a>'
         )
     volume = axis.bars(list(enumerate(texts)), max(*texts, 1), width, 40, "volume")
@@ -122,7 +122,7 @@ def network(event: Event) -> str:
     most, parts = max(link.count for link in event.network) or 1, []
     for first, second, _, count in event.network:
         ends = "M{:.0f} {:.0f}L{:.0f} {:.0f}".format(*places[first], *places[second])
-        told = escape(f"{first} {second}: {count:,} texts")
+        told = as_markup(f"{first} {second}: {count:,} texts")
         parts.append(
             f'<path class="link" stroke-width="{1 + 4 * count / most:.1f}" d="{ends}">'
             f"<title>{told}</title></path>"
@@ -133,7 +133,7 @@ def network(event: Event) -> str:
         style = ' class="seed"' * (word in event[1:3])
         parts.append(
             f'<circle cx="{x:.0f}" cy="{y:.0f}" r="3.5"/><text{style} x="{x + 8 * across:.0f}" '
-            f'y="{y + 4 + 11 * down:.0f}" text-anchor="{side}">{escape(_short(word))}</text>'
+            f'y="{y + 4 + 11 * down:.0f}" text-anchor="{side}">{as_markup(_short(word))}</text>'
         )
     return _svg("network", width, height, "Network", "".join(parts))
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from html import escape
 from importlib.resources import files
 from typing import NamedTuple
 
+from corpuscle.io.escaping import as_markup
 from corpuscle.trends import drawing
 from corpuscle.trends.results import Event
 
@@ -52,9 +52,9 @@ class Report(NamedTuple):
 <meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy"
  content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
-<title>{escape(self.title)}</title>
+<title>{as_markup(self.title)}</title>
 <style>{_part("report.css")}</style>
-<h1>{escape(self.title)}</h1>
+<h1>{as_markup(self.title)}</h1>
 <p class="about">{sum(self.texts.values()):,} texts in {len(days):,} {self.period}(s),
 {days[0]} to {days[-1]}; {told} event(s).
 A dot is a <b class="new">new</b> or a <b class="recurring">recurring</b> event, and is higher
@@ -77,13 +77,13 @@ for more texts. The bars are all texts.</p>
                 f"found in {len(event.periods):,} {self.period}s, {event.periods[0]} to {event.periods[-1]}"
             )
         lines = "".join(
-            f'<li><time>{own.day}</time> <span dir="auto">{escape(own.excerpt(event.words))}</span></li>'
+            f'<li><time>{own.day}</time> <span dir="auto">{as_markup(own.excerpt(event.words))}</span></li>'
             for own in event.examples
         )
         return (
             f'<article id="e{index}" class="{"recurring" if event.recurring else "new"}" '
-            f'data-score="{event.score:.6g}" data-words="{escape(" ".join(event.words))}">'
-            f'<header><h3 dir="auto">{escape(event.word1)} {escape(event.word2)}</h3> '
+            f'data-score="{event.score:.6g}" data-words="{as_markup(" ".join(event.words))}">'
+            f'<header><h3 dir="auto">{as_markup(event.word1)} {as_markup(event.word2)}</h3> '
             f"<p>{' · '.join(facts)}</p></header>"
             f"{drawing.curve(axis, event, counts)}{drawing.network(event)}<ul>{lines}</ul></article>\n"
         )

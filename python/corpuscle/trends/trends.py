@@ -16,7 +16,7 @@ from corpuscle.io import Data, TextFile, open_output, probe_output, read_words
 from corpuscle.io.dated import Dated, When, read_day, reading
 from corpuscle.jobs import AnyPath
 from corpuscle.metrics import EventRecall
-from corpuscle.model import Model
+from corpuscle.model import Model, derives
 from corpuscle.options import choice, flag, optional_whole, text_options, whole_number
 from corpuscle.trends import known
 from corpuscle.trends.options import DEFAULTS, GROWTH, PERIODS, SCORING, Growing, Scoring, request
@@ -43,7 +43,8 @@ class Trends(Model[_core.Trends]):
         window: The furthest that a pair's second word is from its first.
         stop_words: The words that are in no pair: a list, a `Path`, or how many of the commonest. By default,
             those that are common, short and steady, and the numbers that dates are made of.
-        keep_duplicates: Count each of the texts of a period that have the same words, not just one.
+        keep_duplicates: Count each of the texts of a period that have the same words. Otherwise they
+            count once, unless they are short and come in a flood.
         segmenter: What finds the words of text without spaces. It becomes part of the model.
             By default, none.
         lowercase: Put text in lower case.
@@ -71,6 +72,7 @@ class Trends(Model[_core.Trends]):
         self.keep_duplicates, self.segmenter = keep_duplicates, segmenter
         self.lowercase, self.tokenize, self.threads = lowercase, tokenize, threads
 
+    @derives
     def fit(self, data: Dated, dates: Iterable[When] | None = None, *, day_first: bool | None = None) -> Self:
         """Counts texts that come in any order.
 
@@ -94,6 +96,7 @@ class Trends(Model[_core.Trends]):
         }
         return json.dumps(options)
 
+    @derives
     def add(self, data: Dated, dates: Iterable[When] | None = None, *, day_first: bool | None = None) -> Self:
         """Adds texts of any dates, with the same result as if the last `fit` had been given them too."""
         with self._running() as job:
@@ -219,6 +222,7 @@ class Trends(Model[_core.Trends]):
             listed = known.read_events(events, job, day_first)
         return known.recall(self._model, self.top(top, **scoring), listed, whole_number("lag", lag, 0))
 
+    @derives
     def report(
         self,
         path: AnyPath | None,

@@ -11,7 +11,7 @@ use pyo3::types::PyBytes;
 use crate::error::{options, to_python};
 use crate::parallel::Parallel;
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::text::{Block, join, string};
 
 /// The text that an aligner was trained on.
@@ -40,15 +40,17 @@ fn pairs<'a>(source: &'a Block, target: &'a Block) -> Result<Vec<[&'a str; 2]>> 
 }
 
 impl Aligner {
-    fn one(&self, lines: &[Bound<'_, PyAny>; 2], request: &str) -> PyResult<Aligned> {
-        let (texts, request) =
-            ([string(lines[0].as_borrowed())?, string(lines[1].as_borrowed())?], options(request)?);
-        let mut room = Room::default();
-        lines[0]
-            .py()
-            .detach(|| self.0.align(texts, request, &mut room, &run::Job::default()))
-            .map_err(to_python)?;
-        Ok(room.aligned)
+    fn one(slf: &Bound<'_, Self>, lines: &[Bound<'_, PyAny>; 2], request: &str) -> PyResult<Aligned> {
+        querying(slf, |model| {
+            let (texts, request) =
+                ([string(lines[0].as_borrowed())?, string(lines[1].as_borrowed())?], options(request)?);
+            let mut room = Room::default();
+            lines[0]
+                .py()
+                .detach(|| model.0.align(texts, request, &mut room, &run::Job::default()))
+                .map_err(to_python)?;
+            Ok(room.aligned)
+        })
     }
 }
 
@@ -70,22 +72,22 @@ impl Aligner {
         Ok((Stored::wrap(py, model, Self)?, Bitext(text)))
     }
 
-    fn tokens(&self, line: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
-        Ok(self.0.tokens(string(line.as_borrowed())?))
+    fn tokens(slf: &Bound<'_, Self>, line: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+        querying(slf, |model| Ok(model.0.tokens(string(line.as_borrowed())?)))
     }
 
-    fn align(&self, lines: [Bound<'_, PyAny>; 2], request: &str) -> PyResult<Found> {
-        Ok(found(&self.one(&lines, request)?))
+    fn align(slf: &Bound<'_, Self>, lines: [Bound<'_, PyAny>; 2], request: &str) -> PyResult<Found> {
+        Ok(found(&Self::one(slf, &lines, request)?))
     }
 
     /// The sizes, and each link with its posteriors.
     #[allow(clippy::type_complexity)]
     fn weigh(
-        &self,
+        slf: &Bound<'_, Self>,
         lines: [Bound<'_, PyAny>; 2],
         request: &str,
     ) -> PyResult<([usize; 2], Vec<([u32; 2], [f32; 2])>)> {
-        let aligned = self.one(&lines, request)?;
+        let aligned = Self::one(slf, &lines, request)?;
         Ok((aligned.sizes, aligned.links.iter().map(|link| (link.words, link.posteriors)).collect()))
     }
 

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use crate::collector::Collector;
 use crate::error::{self, to_python};
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::text::string;
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
@@ -29,13 +29,18 @@ impl Clusters {
         Stored::wrap(py, job.run(py, |job| cluster::Clusters::train(text, options, job))?, Self)
     }
 
-    fn entries(&self) -> Vec<(Cow<'_, str>, u32, u32)> {
-        let lexicon = self.0.lexicon();
-        let entry = |id: WordId| self.0.entry(id).map(|[class, count]| (lexicon.spelling(id), class, count));
-        (0..lexicon.vocabulary.size() as WordId).filter_map(entry).collect()
+    fn entries<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<(Cow<'a, str>, u32, u32)>> {
+        querying(slf, |model| {
+            let lexicon = model.0.lexicon();
+            let entry =
+                |id: WordId| model.0.entry(id).map(|[class, count]| (lexicon.spelling(id), class, count));
+            Ok((0..lexicon.vocabulary.size() as WordId).filter_map(entry).collect())
+        })
     }
 
-    fn class_of(&self, word: &Bound<'_, PyAny>) -> PyResult<Option<u32>> {
-        Ok(self.0.entry(self.0.lexicon().id(string(word.as_borrowed())?)).map(|[class, _]| class))
+    fn class_of(slf: &Bound<'_, Self>, word: &Bound<'_, PyAny>) -> PyResult<Option<u32>> {
+        querying(slf, |model| {
+            Ok(model.0.entry(model.0.lexicon().id(string(word.as_borrowed())?)).map(|[class, _]| class))
+        })
     }
 }

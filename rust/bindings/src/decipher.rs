@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use crate::error::{options, to_python};
 use crate::once::Once;
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::text::Block;
 
 #[pyclass(module = "corpuscle._core")]
@@ -64,7 +64,7 @@ impl Decipherer {
         job.run(py, |job| self.0.translate(&block.view()?.lines().collect::<Vec<_>>(), job))
     }
 
-    fn lexicon(&self, top: usize) -> Vec<(&str, &str, f32, f32)> {
-        self.0.lexicon(top)
+    fn lexicon<'a>(slf: &'a Bound<'_, Self>, top: usize) -> PyResult<Vec<(&'a str, &'a str, f32, f32)>> {
+        querying(slf, |model| Ok(model.0.lexicon(top)))
     }
 }

@@ -9,7 +9,7 @@ use pyo3::types::PyTuple;
 
 use crate::error::{options, to_python};
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::text::strings;
 
 /// The transcripts, the documents and the speakers.
@@ -121,15 +121,15 @@ impl Editor {
         })
     }
 
-    fn speakers(&self) -> Vec<&str> {
-        self.0.speakers()
+    fn speakers<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<&'a str>> {
+        querying(slf, |model| Ok(model.0.speakers()))
     }
 
     fn knows_any(&self, speakers: &Bound<'_, PyTuple>) -> PyResult<bool> {
         Ok(strings(speakers)?.into_iter().any(|name| self.0.knows(name)))
     }
 
-    fn rules(&self, speaker: Option<&str>) -> PyResult<String> {
-        self.0.rules(speaker).and_then(|rules| json(&rules)).map_err(to_python)
+    fn rules(slf: &Bound<'_, Self>, speaker: Option<&str>) -> PyResult<String> {
+        querying(slf, |model| model.0.rules(speaker).and_then(|rules| json(&rules)).map_err(to_python))
     }
 }

@@ -3,10 +3,12 @@
 use std::io::ErrorKind;
 
 use corpuscle_core::Error;
-use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError};
 use pyo3::prelude::*;
 use pyo3::{PyErr, import_exception};
 use serde::de::DeserializeOwned;
+
+use crate::memory::OUT_OF_MEMORY;
 
 import_exception!(corpuscle.errors, InputError);
 import_exception!(corpuscle.errors, RowError);
@@ -22,7 +24,8 @@ pub fn to_python(error: Error) -> PyErr {
         Error::Row(row, cause) => RowError::new_err((row, cause)),
         Error::Model(_) => ModelError::new_err(message),
         Error::Option(_) => OptionError::new_err(message),
-        Error::System { source, .. } => match source.kind() {
+        Error::System { context, source } => match source.kind() {
+            ErrorKind::OutOfMemory => PyMemoryError::new_err(format!("{context}: {OUT_OF_MEMORY}")),
             ErrorKind::NotFound => MissingFileError::new_err(message),
             ErrorKind::BrokenPipe => source.into(),
             _ => FileError::new_err(message),

@@ -4,6 +4,7 @@
 
 // PyO3 passes arguments by value, and flags are keywords in Python.
 #![allow(clippy::needless_pass_by_value, clippy::fn_params_excessive_bools)]
+#![cfg_attr(alloc_error_hook, feature(alloc_error_hook))]
 
 mod align;
 mod classify;
@@ -15,6 +16,7 @@ mod decipher;
 mod edit;
 mod error;
 mod lm;
+mod memory;
 mod once;
 mod options;
 mod parallel;
@@ -78,4 +80,13 @@ mod _core {
     const TOTALS_SCALE: i64 = corpuscle_core::lm::Totals::SCALE;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const OUT_OF_MEMORY: &str = super::memory::OUT_OF_MEMORY;
+
+    #[pymodule_init]
+    #[allow(clippy::unnecessary_wraps)]
+    fn init(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        super::memory::raise_when_exhausted();
+        Ok(())
+    }
 }

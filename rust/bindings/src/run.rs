@@ -2,13 +2,17 @@
 
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use corpuscle_core::run::{self, Progress, Workspace};
+use corpuscle_core::store::Mapping;
 use corpuscle_core::{Error, Result};
 use pyo3::prelude::*;
 
 use crate::error::to_python;
+use crate::memory::refill_reserve;
+use crate::store::{Stored, check, guarded};
 
 const POLL: Duration = Duration::from_millis(50);
 
@@ -18,6 +22,8 @@ pub struct Job {
     core: run::Job,
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
+    /// The mapped files of the models that the calls use.
+    watched: Mutex<Vec<Arc<Mapping>>>,
 }
 
 #[pymethods]
@@ -29,11 +35,23 @@ impl Job {
         temp_dir: Option<PathBuf>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
+        refill_reserve();
         Ok(Self {
             core: run::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?),
             threads,
             progress,
+            watched: Mutex::default(),
         })
+    }
+
+    /// From now on each call fails if the file of `model` has been overwritten.
+    fn watch(&self, model: &Stored) {
+        let mut watched = self.watched.lock().unwrap_or_else(PoisonError::into_inner);
+        for mapping in model.mappings() {
+            if !watched.iter().any(|earlier| Arc::ptr_eq(earlier, mapping)) {
+                watched.push(Arc::clone(mapping));
+            }
+        }
     }
 
     fn take_warnings(&self) -> Vec<String> {
@@ -62,17 +80,21 @@ impl Job {
     fn wait(&self, py: Python<'_>, work: &mut (dyn FnMut() + Send)) -> PyResult<()> {
         let pool = run::pool(self.threads).map_err(to_python)?;
         let (working, ended) = channel::<()>();
-        let waited = py.detach(move || {
-            // If the work panics, the end of the scope passes that on.
-            pool.in_place_scope(|scope| {
-                scope.spawn(move |_| {
-                    work();
-                    drop(working);
-                });
-                while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-                    Python::attach(|py| self.poll(py)).inspect_err(|_| self.core.cancel())?;
-                }
-                Ok(())
+        let watched = &self.watched.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let listen = |py: Python<'_>| check(watched).and_then(|()| self.poll(py));
+        let waited = guarded(watched, || {
+            py.detach(move || {
+                // If the work panics, the end of the scope passes that on.
+                pool.in_place_scope(|scope| {
+                    scope.spawn(move |_| {
+                        work();
+                        drop(working);
+                    });
+                    while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                        Python::attach(listen).inspect_err(|_| self.core.cancel())?;
+                    }
+                    Ok(())
+                })
             })
         });
         py.check_signals().and(waited)

@@ -11,7 +11,7 @@ use pyo3::types::{PyBytes, PyList, PyString};
 use crate::error::{options, to_python};
 use crate::once::Once;
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::text::{Block, Texts, Told, borrowed, join, string, told};
 
 /// A text of more bytes is worth releasing the GIL for.
@@ -88,18 +88,24 @@ impl Segmenter {
         Stored::wrap(py, py.detach(|| segment::Segmenter::read(&file.0)).map_err(to_python)?, Self)
     }
 
-    fn vocabulary(&self) -> Vec<&str> {
-        self.0.vocabulary().collect()
+    fn vocabulary<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<&'a str>> {
+        querying(slf, |model| Ok(model.0.vocabulary().collect()))
     }
 
     fn with_words(&self, py: Python<'_>, job: &Job, words: Vec<String>) -> PyResult<Py<Self>> {
         Stored::wrap(py, job.run(py, |_| Ok(self.0.with_words(&borrowed(&words))))?, Self)
     }
 
-    fn split<'py>(&self, text: &Bound<'py, PyAny>, offsets: bool) -> PyResult<Bound<'py, PyList>> {
-        let (py, line) = (text.py(), string(text.as_borrowed())?);
-        let split = || self.0.splitter().split(line).to_vec();
-        listed(py, line, &if line.len() > LONG { py.detach(split) } else { split() }, offsets)
+    fn split<'py>(
+        slf: &Bound<'_, Self>,
+        text: &Bound<'py, PyAny>,
+        offsets: bool,
+    ) -> PyResult<Bound<'py, PyList>> {
+        querying(slf, |model| {
+            let (py, line) = (text.py(), string(text.as_borrowed())?);
+            let split = || model.0.splitter().split(line).to_vec();
+            listed(py, line, &if line.len() > LONG { py.detach(split) } else { split() }, offsets)
+        })
     }
 
     fn split_batch<'py>(

@@ -1,14 +1,17 @@
 //! Model files and atomic output.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use corpuscle_core::store;
+use corpuscle_core::store::{self, Mapping};
 use pyo3::PyClass;
 use pyo3::prelude::*;
+use pyo3::pyclass::boolean_struct::True;
 use pyo3::types::PyBytes;
 
 use crate::error::to_python;
+use crate::memory::memory_error;
 use crate::once::Once;
 use crate::run::Job;
 
@@ -22,11 +25,60 @@ pub fn is_stream(path: PathBuf) -> bool {
     store::is_stream(&path)
 }
 
+/// A `corpuscle.io.ledger.Readers`.
+#[derive(FromPyObject)]
+pub struct Readers {
+    everyone: bool,
+    group: Option<u32>,
+}
+
+impl From<Readers> for store::Readers {
+    fn from(Readers { everyone, group }: Readers) -> Self {
+        Self { everyone, group }
+    }
+}
+
+/// What `call` gives, unless one of the mapped files that it reads was overwritten, or memory ran out.
+#[inline]
+pub fn guarded<T>(mappings: &[Arc<Mapping>], call: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+    check(mappings)?;
+    let outcome = catch_unwind(AssertUnwindSafe(call));
+    check(mappings)?;
+    outcome.unwrap_or_else(|payload| Err(memory_error(payload)))
+}
+
+#[inline]
+pub fn check(mappings: &[Arc<Mapping>]) -> PyResult<()> {
+    mappings.iter().try_for_each(|mapping| mapping.check()).map_err(to_python)
+}
+
+/// [`guarded`], for a method of a model that reads its arrays without a [`Job`].
+#[inline]
+pub fn querying<'a, M: PyClass<Frozen = True> + Sync, T>(
+    model: &'a Bound<'_, M>,
+    call: impl FnOnce(&'a M) -> PyResult<T>,
+) -> PyResult<T> {
+    guarded(model.as_any().cast::<Stored>()?.get().mappings(), || call(model.get()))
+}
+
 /// The base of every trained model.
 #[pyclass(frozen, subclass, module = "corpuscle._core")]
-pub struct Stored(pub Arc<dyn store::Stored>);
+pub struct Stored {
+    model: Arc<dyn store::Stored>,
+    mappings: OnceLock<Vec<Arc<Mapping>>>,
+}
 
 impl Stored {
+    pub fn new(model: Arc<dyn store::Stored>) -> Self {
+        Self { model, mappings: OnceLock::new() }
+    }
+
+    /// The mapped files that it reads from.
+    #[inline]
+    pub fn mappings(&self) -> &[Arc<Mapping>] {
+        self.mappings.get_or_init(|| self.model.contents().mappings())
+    }
+
     /// `model` as an object of the subclass that `own` makes.
     pub fn wrap<M: store::Stored + 'static, T: PyClass<BaseType = Self>>(
         py: Python<'_>,
@@ -42,18 +94,22 @@ impl Stored {
         model: Arc<M>,
         own: fn(Arc<M>) -> T,
     ) -> PyResult<Py<T>> {
-        Py::new(py, PyClassInitializer::from(Self(model.clone())).add_subclass(own(model)))
+        Py::new(py, PyClassInitializer::from(Self::new(model.clone())).add_subclass(own(model)))
     }
 }
 
 #[pymethods]
 impl Stored {
-    fn save(&self, py: Python<'_>, job: &Job, path: PathBuf) -> PyResult<()> {
-        job.run(py, |job| self.0.contents().save(&path, job))
+    fn check(&self) -> PyResult<()> {
+        check(self.mappings())
+    }
+
+    fn save(&self, py: Python<'_>, job: &Job, path: PathBuf, readers: Readers) -> PyResult<()> {
+        job.run(py, |job| self.model.contents().save(&path, readers.into(), job))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>, job: &Job) -> PyResult<Bound<'py, PyBytes>> {
-        let contents = self.0.contents();
+        let contents = self.model.contents();
         PyBytes::new_with(py, contents.file_size(), |mut free| {
             job.run(py, |job| {
                 contents.write(job, |piece| {
@@ -65,15 +121,15 @@ impl Stored {
     }
 
     fn kind(&self) -> &'static str {
-        self.0.contents().kind()
+        self.model.contents().kind()
     }
 
     fn description(&self) -> String {
-        self.0.contents().description().to_string()
+        self.model.contents().description().to_string()
     }
 
     fn file_size(&self) -> usize {
-        self.0.contents().file_size()
+        self.model.contents().file_size()
     }
 }
 
@@ -122,9 +178,9 @@ impl OutputFile {
         py.detach(|| file.write(data)).map_err(to_python)
     }
 
-    fn commit(&mut self, py: Python<'_>, job: &Job) -> PyResult<()> {
+    fn commit(&mut self, py: Python<'_>, job: &Job, readers: Readers) -> PyResult<()> {
         let file = self.0.take()?;
-        job.run(py, |job| file.commit(job))
+        job.run(py, |job| file.commit(readers.into(), job))
     }
 
     fn discard(&mut self) {

@@ -11,7 +11,7 @@ use crate::lm::{LanguageModel, Scorer};
 use crate::once::Once;
 use crate::parallel::Links;
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::text::{Block, Told, told};
 
 #[pyfunction]
@@ -113,16 +113,31 @@ impl Translator {
         Ok(all.into_iter().map(|list| list.into_iter().map(found).collect()).collect())
     }
 
-    fn rank_words(&self, py: Python<'_>, line: &str, kind: &str, top: usize) -> PyResult<Vec<Ranked>> {
-        let kind = options(kind)?;
-        py.detach(|| self.0.rank_words(line, kind, top)).map_err(to_python)
+    fn rank_words(
+        slf: &Bound<'_, Self>,
+        py: Python<'_>,
+        line: &str,
+        kind: &str,
+        top: usize,
+    ) -> PyResult<Vec<Ranked>> {
+        querying(slf, |model| {
+            let kind = options(kind)?;
+            py.detach(|| model.0.rank_words(line, kind, top)).map_err(to_python)
+        })
     }
 
     fn sources(&self) -> usize {
         self.0.sources()
     }
 
-    fn export<'py>(&self, py: Python<'py>, start: usize, stop: usize) -> [Bound<'py, PyBytes>; 2] {
-        py.detach(|| self.0.export(start..stop)).map(|table| PyBytes::new(py, &table))
+    fn export<'py>(
+        slf: &Bound<'_, Self>,
+        py: Python<'py>,
+        start: usize,
+        stop: usize,
+    ) -> PyResult<[Bound<'py, PyBytes>; 2]> {
+        querying(slf, |model| {
+            Ok(py.detach(|| model.0.export(start..stop)).map(|table| PyBytes::new(py, &table)))
+        })
     }
 }

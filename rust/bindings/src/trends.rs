@@ -14,7 +14,7 @@ use crate::error::{options, to_python};
 use crate::once::Once;
 use crate::run::Job;
 use crate::segment::Segmenter;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Readers, Stored, querying};
 use crate::text::slices;
 
 #[pyclass(module = "corpuscle._core")]
@@ -61,9 +61,16 @@ pub struct Gathered(Once<trends::Gathered>);
 
 #[pymethods]
 impl Gathered {
-    fn share(&mut self, py: Python<'_>, job: &Job, path: PathBuf, ranges: usize) -> PyResult<Vec<usize>> {
+    fn share(
+        &mut self,
+        py: Python<'_>,
+        job: &Job,
+        path: PathBuf,
+        ranges: usize,
+        readers: Readers,
+    ) -> PyResult<Vec<usize>> {
         let gathered = self.0.get()?;
-        job.run(py, |job| gathered.share(&path, ranges, job))
+        job.run(py, |job| gathered.share(&path, ranges, readers.into(), job))
     }
 
     #[staticmethod]
@@ -138,16 +145,16 @@ impl Trends {
         self.0.segmenter().map(|own| Stored::share(py, Arc::clone(own), Segmenter)).transpose()
     }
 
-    fn split(&self, text: &str) -> Vec<String> {
-        self.0.split(text)
+    fn split(slf: &Bound<'_, Self>, text: &str) -> PyResult<Vec<String>> {
+        querying(slf, |model| Ok(model.0.split(text)))
     }
 
-    fn stop_words(&self) -> Vec<&str> {
-        self.0.stop_words()
+    fn stop_words<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<&'a str>> {
+        querying(slf, |model| Ok(model.0.stop_words()))
     }
 
-    fn periods(&self) -> Vec<(Day, usize)> {
-        self.0.periods()
+    fn periods(slf: &Bound<'_, Self>) -> PyResult<Vec<(Day, usize)>> {
+        querying(slf, |model| Ok(model.0.periods()))
     }
 
     fn period_number(&self, day: Day) -> u32 {

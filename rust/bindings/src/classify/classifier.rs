@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use super::input::{Csr, Instances};
 use crate::error::{self, to_python};
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 type Explanation = (Vec<f64>, Option<usize>, Vec<Reason>);
@@ -61,35 +61,44 @@ impl Classifier {
         Ok(job.run(input.py(), |job| self.0.predict(instances.view(), job))?.into_pyarray(input.py()))
     }
 
-    fn rules(&self, first: usize, count: usize) -> Vec<(Option<String>, Vec<f64>)> {
-        self.0.rules(first).take(count).collect()
+    fn rules(slf: &Bound<'_, Self>, first: usize, count: usize) -> PyResult<Vec<(Option<String>, Vec<f64>)>> {
+        querying(slf, |model| Ok(model.0.rules(first).take(count).collect()))
     }
 
-    fn top_features(&self, py: Python<'_>, count: usize) -> Vec<Vec<Reason>> {
-        py.detach(|| self.0.top_features(count))
+    fn top_features(slf: &Bound<'_, Self>, py: Python<'_>, count: usize) -> PyResult<Vec<Vec<Reason>>> {
+        querying(slf, |model| Ok(py.detach(|| model.0.top_features(count))))
     }
 
-    fn explain(&self, input: &Bound<'_, PyAny>) -> PyResult<Vec<Explanation>> {
-        let instances = Instances::new(input)?;
-        let explain = |at| self.0.explain(instances.view(), at);
-        input
-            .py()
-            .detach(|| (0..instances.view().size()).map(explain).collect::<Result<_, _>>())
-            .map_err(to_python)
+    fn explain(slf: &Bound<'_, Self>, input: &Bound<'_, PyAny>) -> PyResult<Vec<Explanation>> {
+        querying(slf, |model| {
+            let instances = Instances::new(input)?;
+            let explain = |at| model.0.explain(instances.view(), at);
+            input
+                .py()
+                .detach(|| (0..instances.view().size()).map(explain).collect::<Result<_, _>>())
+                .map_err(to_python)
+        })
     }
 
-    fn names(&self) -> Vec<String> {
-        (0..self.0.description().attributes).map(|attribute| self.0.name(attribute)).collect()
+    fn names(slf: &Bound<'_, Self>) -> PyResult<Vec<String>> {
+        querying(slf, |model| {
+            Ok((0..model.0.description().attributes).map(|attribute| model.0.name(attribute)).collect())
+        })
     }
 
     /// The number of outputs, and the output, attribute and value of each weight that is not zero.
-    fn weights<'py>(&self, py: Python<'py>) -> (usize, Array<'py, u32>, Array<'py, u32>, Array<'py, f32>) {
-        let (mut count, mut entries) = (0, (Vec::new(), Vec::new(), Vec::new()));
-        if let Some(weights) = self.0.weights() {
-            count = weights.outputs();
-            let row = |at: usize| weights.row(at).map(move |(output, value)| (output, at as u32, value));
-            entries.extend((0..weights.attributes()).flat_map(row));
-        }
-        (count, entries.0.into_pyarray(py), entries.1.into_pyarray(py), entries.2.into_pyarray(py))
+    fn weights<'py>(
+        slf: &Bound<'_, Self>,
+        py: Python<'py>,
+    ) -> PyResult<(usize, Array<'py, u32>, Array<'py, u32>, Array<'py, f32>)> {
+        querying(slf, |model| {
+            let (mut count, mut entries) = (0, (Vec::new(), Vec::new(), Vec::new()));
+            if let Some(weights) = model.0.weights() {
+                count = weights.outputs();
+                let row = |at: usize| weights.row(at).map(move |(output, value)| (output, at as u32, value));
+                entries.extend((0..weights.attributes()).flat_map(row));
+            }
+            Ok((count, entries.0.into_pyarray(py), entries.1.into_pyarray(py), entries.2.into_pyarray(py)))
+        })
     }
 }

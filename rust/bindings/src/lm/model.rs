@@ -11,7 +11,7 @@ use pyo3::types::{PyBytes, PyType};
 use super::Scorer;
 use crate::error::to_python;
 use crate::run::Job;
-use crate::store::ModelFile;
+use crate::store::{ModelFile, querying};
 use crate::text::{join, string};
 
 /// What a language model remembers of a history. A new one is the empty history.
@@ -63,27 +63,41 @@ impl LanguageModel {
         Scorer::wrap(py, lm::read_model(&file.0).map_err(to_python)?)
     }
 
-    fn next_words(&self, context: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<(String, f64)>> {
-        let text = string(context.as_borrowed())?;
-        let words = context.py().detach(|| lm::next_words(&*self.0, text, count));
-        Ok(words.into_iter().map(|(id, prob)| (self.0.lexicon().spelling(id).into_owned(), prob)).collect())
+    fn next_words(
+        slf: &Bound<'_, Self>,
+        context: &Bound<'_, PyAny>,
+        count: usize,
+    ) -> PyResult<Vec<(String, f64)>> {
+        querying(slf, |model| {
+            let text = string(context.as_borrowed())?;
+            let words = context.py().detach(|| lm::next_words(&*model.0, text, count));
+            Ok(words
+                .into_iter()
+                .map(|(id, prob)| (model.0.lexicon().spelling(id).into_owned(), prob))
+                .collect())
+        })
     }
 
-    fn reset(&self, state: &mut State, begin: bool) {
-        state.0 = if begin { self.0.begin() } else { lm::State::default() };
+    fn reset(slf: &Bound<'_, Self>, state: &mut State, begin: bool) -> PyResult<()> {
+        querying(slf, |model| {
+            state.0 = if begin { model.0.begin() } else { lm::State::default() };
+            Ok(())
+        })
     }
 
     /// `after` may be `before` itself.
     fn step(
-        &self,
+        slf: &Bound<'_, Self>,
         before: &Bound<'_, State>,
         word: &Bound<'_, PyAny>,
         after: &Bound<'_, State>,
     ) -> PyResult<(f32, u8, bool)> {
-        let id = self.0.lexicon().id(string(word.as_borrowed())?);
-        let (score, next) = self.0.score(&before.try_borrow()?.0, id);
-        after.try_borrow_mut()?.0 = next;
-        Ok((score.log_prob, score.length, id == UNKNOWN))
+        querying(slf, |model| {
+            let id = model.0.lexicon().id(string(word.as_borrowed())?);
+            let (score, next) = model.0.score(&before.try_borrow()?.0, id);
+            after.try_borrow_mut()?.0 = next;
+            Ok((score.log_prob, score.length, id == UNKNOWN))
+        })
     }
 
     fn sample<'py>(

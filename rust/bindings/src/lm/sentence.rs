@@ -12,7 +12,7 @@ use super::{LanguageModel, Scorer};
 use crate::collector::Collector;
 use crate::error::{options, to_python};
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::tag::Tagger;
 use crate::text::join;
 
@@ -70,9 +70,11 @@ impl Sentence {
             .collect()
     }
 
-    fn explain(&self, count: usize, kind: Option<&str>) -> PyResult<String> {
-        let kind = kind.map(|kind| options(&format!("{kind:?}"))).transpose()?;
-        Ok(serde_json::json!(self.0.explain(count, kind)).to_string())
+    fn explain(slf: &Bound<'_, Self>, count: usize, kind: Option<&str>) -> PyResult<String> {
+        querying(slf, |model| {
+            let kind = kind.map(|kind| options(&format!("{kind:?}"))).transpose()?;
+            Ok(serde_json::json!(model.0.explain(count, kind)).to_string())
+        })
     }
 
     fn sample<'py>(

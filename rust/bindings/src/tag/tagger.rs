@@ -11,7 +11,7 @@ use super::input::{self, Sequences};
 use crate::error::{options, to_python};
 use crate::once::Once;
 use crate::run::Job;
-use crate::store::{ModelFile, Stored};
+use crate::store::{ModelFile, Stored, querying};
 use crate::text::{Block, Told, join, told};
 
 /// A sequence without a weight is held out.
@@ -195,17 +195,23 @@ impl Tagger {
         job.run(labels.py(), |job| self.0.log_probabilities(&sequences.0, &allowed, job))
     }
 
-    fn transitions(&self) -> Vec<f32> {
-        self.0.model().transitions().to_vec()
+    fn transitions(slf: &Bound<'_, Self>) -> PyResult<Vec<f32>> {
+        querying(slf, |model| Ok(model.0.model().transitions().to_vec()))
     }
 
-    fn weights(&self, py: Python<'_>) -> Vec<(String, LabelId, f32)> {
-        let mut all = Vec::new();
-        py.detach(|| self.0.each_weight(|label, weight, name| all.push((name(), label, weight))));
-        all
+    fn weights(slf: &Bound<'_, Self>, py: Python<'_>) -> PyResult<Vec<(String, LabelId, f32)>> {
+        querying(slf, |model| {
+            let mut all = Vec::new();
+            py.detach(|| model.0.each_weight(|label, weight, name| all.push((name(), label, weight))));
+            Ok(all)
+        })
     }
 
-    fn top_features(&self, py: Python<'_>, count: usize) -> Vec<Vec<(String, f32)>> {
-        py.detach(|| self.0.top_features(count))
+    fn top_features(
+        slf: &Bound<'_, Self>,
+        py: Python<'_>,
+        count: usize,
+    ) -> PyResult<Vec<Vec<(String, f32)>>> {
+        querying(slf, |model| Ok(py.detach(|| model.0.top_features(count))))
     }
 }

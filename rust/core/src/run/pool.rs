@@ -51,7 +51,10 @@ fn new_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
         .num_threads(count)
         .thread_name(|index| format!("corpuscle-{index}"))
         .build()
-        .map_err(|error| Error::Option(format!("cannot start {count} threads ({error}); ask for fewer")))?;
+        .map_err(|error| Error::System {
+            context: format!("cannot start {count} threads"),
+            source: std::io::Error::new(std::io::ErrorKind::OutOfMemory, error),
+        })?;
     Ok(Arc::new(pool))
 }
 

@@ -70,13 +70,19 @@ impl Workspace {
 
     fn spill<T: Pod>(&self, len: usize, bytes: usize) -> Result<Buffer<T>> {
         let folder = self.folder.clone().unwrap_or_else(std::env::temp_dir);
-        let create = || {
+        let create = || -> io::Result<_> {
             let file = tempfile::tempfile_in(&folder)?;
             reserve(&file, bytes as u64)?;
             Buffer::in_file(len, &file)
         };
         let action = "hold temporary files (name another folder with --temp-dir)";
-        create().map_err(|error| Error::file(&folder, action, error))
+        create().map_err(|source| match source.kind() {
+            // A limit on addresses counts mapped files too, whichever folder they are in.
+            io::ErrorKind::OutOfMemory => {
+                Error::System { context: format!("cannot map {bytes} bytes"), source }
+            }
+            _ => Error::file(&folder, action, source),
+        })
     }
 }
 

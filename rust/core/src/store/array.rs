@@ -1,16 +1,14 @@
 //! A model's read-only arrays, whether freshly built or part of a mapped file.
 #![allow(unsafe_code)]
 
-use std::fs::File;
-use std::io;
 use std::ops::{Deref, Range};
 use std::ptr::NonNull;
 use std::sync::Arc;
 
 use bytemuck::Pod;
-use memmap2::Mmap;
 use safetensors::Dtype;
 
+use super::Mapping;
 use crate::run::Buffer;
 
 /// A type whose arrays a model file can hold.
@@ -56,13 +54,8 @@ impl<T: Element> Array<T> {
 }
 
 impl Array<u8> {
-    pub(super) fn map(file: &File) -> io::Result<Self> {
-        // SAFETY: the bytes stay as they are unless another program writes into the file. Corpuscle
-        // replaces a model by renaming, and the manual asks the same of other tools.
-        let map = unsafe { Mmap::map(file) }?;
-        #[cfg(target_os = "linux")]
-        let _ = map.advise(memmap2::Advice::HugePage);
-        Ok(Self::over(map))
+    pub(super) fn mapped(mapping: Arc<Mapping>) -> Self {
+        Self { items: NonNull::from(mapping.bytes()), owner: mapping }
     }
 
     /// These bytes as elements, if they are in range, aligned and a whole number of them.
@@ -89,7 +82,7 @@ impl<T> Deref for Array<T> {
 
     #[inline(always)]
     fn deref(&self) -> &[T] {
-        // SAFETY: `items` was a valid slice of `owner`, which is alive and never changed.
+        // SAFETY: `items` was a valid slice of `owner`, which is alive and which nothing here changes.
         unsafe { self.items.as_ref() }
     }
 }

@@ -4,12 +4,16 @@
 
 mod array;
 mod header;
+mod mapping;
 mod output;
 mod read;
+mod readers;
 mod write;
 
 pub use array::{Array, Element};
 pub use header::{FORMAT_VERSION, is_model};
+pub use mapping::Mapping;
 pub use output::{OutputFile, is_stream};
 pub use read::ModelFile;
+pub use readers::Readers;
 pub use write::{Contents, Stored};

@@ -1,6 +1,6 @@
 //! Output files that appear whole or not at all.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use std::thread::JoinHandle;
 
 use tempfile::{Builder, TempPath};
 
+use super::Readers;
 use crate::run::Job;
 use crate::{Error, Result};
 
@@ -19,12 +20,14 @@ const FLUSH_EVERY: usize = 16 << 20;
 
 /// A file that replaces its target on [`Self::commit`]. Dropped before that, it leaves no trace.
 ///
-/// A link is followed and an existing file's permissions are kept. A target that cannot be
-/// replaced, such as a pipe or a device, is written to directly.
+/// Only its owner can read it until then. A link is followed, and an existing file's permissions are never
+/// widened. A target that cannot be replaced, such as a pipe or a device, is written to directly.
 pub struct OutputFile {
     path: PathBuf,
     file: Arc<File>,
     staging: Staging,
+    /// Has the permissions that plain writing would leave.
+    usual: Metadata,
     pending: Vec<u8>,
     unflushed: usize,
     flusher: Option<(SyncSender<()>, JoinHandle<io::Result<()>>)>,
@@ -41,9 +44,9 @@ enum Staging {
 impl OutputFile {
     /// Starts a replacement for `path`.
     pub fn create(path: &Path) -> Result<Self> {
-        let (file, staging) = stage(path).map_err(|error| Error::file(path, "write", error))?;
+        let (file, staging, usual) = stage(path).map_err(|error| Error::file(path, "write", error))?;
         let (path, file) = (path.to_owned(), Arc::new(file));
-        Ok(Self { path, file, staging, pending: Vec::new(), unflushed: 0, flusher: None })
+        Ok(Self { path, file, staging, usual, pending: Vec::new(), unflushed: 0, flusher: None })
     }
 
     /// Appends `bytes`.
@@ -84,8 +87,8 @@ impl OutputFile {
         Ok(())
     }
 
-    /// Waits until the bytes are on the disk, then puts the file in its target's place.
-    pub fn commit(mut self, job: &Job) -> Result<()> {
+    /// Waits until the bytes are on the disk, then puts the file in its target's place, for none but `readers`.
+    pub fn commit(mut self, readers: Readers, job: &Job) -> Result<()> {
         let path = self.path.clone();
         let failed = |error| Error::file(&path, "write", error);
         self.file.write_all(&self.pending).map_err(failed)?;
@@ -99,19 +102,20 @@ impl OutputFile {
             thread.join().unwrap_or(Ok(())).map_err(failed)?;
         }
         job.check()?;
-        self.publish().map_err(failed)
+        self.publish(readers).map_err(failed)
     }
 
-    fn publish(self) -> io::Result<()> {
+    fn publish(self, readers: Readers) -> io::Result<()> {
+        let finish = || readers.admit(&self.file, &self.usual).and_then(|()| self.file.sync_all());
         let (temporary, target) = match self.staging {
             Staging::Direct => return Ok(()),
             #[cfg(target_os = "linux")]
             Staging::Nameless(target) => {
-                self.file.sync_all()?;
+                finish()?;
                 (nameless::link(&self.file, folder_of(&target))?, target)
             }
             Staging::Named(temporary, target) => {
-                self.file.sync_all()?;
+                finish()?;
                 (temporary, target)
             }
         };
@@ -126,14 +130,15 @@ pub fn is_stream(path: &Path) -> bool {
     descriptor || fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
-fn stage(path: &Path) -> io::Result<(File, Staging)> {
+fn stage(path: &Path) -> io::Result<(File, Staging, Metadata)> {
+    let direct = |file: File| file.metadata().map(|usual| (file, Staging::Direct, usual));
     #[cfg(windows)]
     if path == Path::new("/dev/stdout") {
         use std::os::windows::io::AsHandle;
-        return Ok((io::stdout().as_handle().try_clone_to_owned()?.into(), Staging::Direct));
+        return direct(io::stdout().as_handle().try_clone_to_owned()?.into());
     }
     if is_stream(path) {
-        return Ok((File::options().append(true).open(path)?, Staging::Direct));
+        return direct(File::options().append(true).open(path)?);
     }
     let mut target = path.to_owned();
     for _ in 0..40 {
@@ -141,27 +146,25 @@ fn stage(path: &Path) -> io::Result<(File, Staging)> {
         target = folder_of(&target).join(linked);
     }
     // Opening the old file refuses a folder or a write-protected file, as plain writing would.
-    let permissions = match File::options().write(true).open(&target) {
-        Ok(old) => Some(old.metadata()?.permissions()),
+    let old = match File::options().write(true).open(&target) {
+        Ok(old) => Some(old.metadata()?),
         Err(error) if error.kind() == io::ErrorKind::NotFound && names_a_file(&target) => None,
         Err(error) => return Err(error),
     };
-    let (file, staging) = temporary_for(target)?;
-    if let Some(permissions) = permissions {
-        // Some file systems have no permissions to set.
-        let _ = file.set_permissions(permissions);
-    }
-    Ok((file, staging))
+    let (file, staging, new) = temporary_for(target)?;
+    Ok((file, staging, old.unwrap_or(new)))
 }
 
-fn temporary_for(target: PathBuf) -> io::Result<(File, Staging)> {
+/// Also tells what permissions a new file gets beside `target`.
+fn temporary_for(target: PathBuf) -> io::Result<(File, Staging, Metadata)> {
+    let folder = folder_of(&target);
     #[cfg(target_os = "linux")]
-    if let Some(file) = nameless::create(folder_of(&target)) {
-        return Ok((file, Staging::Nameless(target)));
+    if let Some(file) = nameless::create(folder) {
+        return file.metadata().map(|new| (file, Staging::Nameless(target), new));
     }
-    let (file, temporary) =
-        hidden_name().make_in(folder_of(&target), |name| File::create_new(name))?.into_parts();
-    Ok((file, Staging::Named(temporary, target)))
+    let new = hidden_name().make_in(folder, |name| File::create_new(name))?.as_file().metadata()?;
+    let (file, temporary) = hidden_name().tempfile_in(folder)?.into_parts();
+    Ok((file, Staging::Named(temporary, target), new))
 }
 
 fn names_a_file(path: &Path) -> bool {
@@ -219,7 +222,7 @@ mod tests {
                 file.write(piece).unwrap();
             }
             if commit {
-                file.commit(&Job::default()).unwrap();
+                file.commit(Readers::EVERYONE, &Job::default()).unwrap();
             } else {
                 drop(file);
             }

@@ -1,6 +1,5 @@
 //! Opening and checking a model file.
 
-use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -9,7 +8,7 @@ use safetensors::tensor::{Metadata as Index, TensorInfo};
 use serde::de::DeserializeOwned;
 
 use super::header::{CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum, is_model};
-use super::{Array, Element};
+use super::{Array, Element, Mapping};
 use crate::run::Job;
 use crate::{Error, Result};
 
@@ -26,8 +25,7 @@ pub struct ModelFile {
 impl ModelFile {
     /// Maps `path`, and checks its structure but not its checksum.
     pub fn open(path: &Path) -> Result<Self> {
-        let bytes = File::open(path).and_then(|file| Array::map(&file));
-        Self::parse(bytes.map_err(|error| Error::file(path, "read", error))?)
+        Self::parse(Array::mapped(Mapping::open(path).map_err(|error| Error::file(path, "read", error))?))
     }
 
     /// As [`Self::open`], on a copy of `bytes`.

@@ -2,13 +2,14 @@
 
 use std::fmt::Write;
 use std::path::Path;
+use std::sync::Arc;
 
 use safetensors::Dtype;
 use serde::Serialize;
 use serde_json::json;
 
 use super::header::{ALIGNMENT, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum};
-use super::{Element, OutputFile};
+use super::{Element, Mapping, OutputFile, Readers};
 use crate::Result;
 use crate::run::Job;
 
@@ -74,11 +75,16 @@ impl<'a> Contents<'a> {
         self.header().len() + self.parts().map(<[u8]>::len).sum::<usize>()
     }
 
+    /// The mapped files that the model reads from. A model that was made from others may have several.
+    pub fn mappings(&self) -> Vec<Arc<Mapping>> {
+        Mapping::holding(&self.parts().collect::<Vec<_>>())
+    }
+
     /// Replaces `path` with the model file, or leaves it as it was.
-    pub fn save(&self, path: &Path, job: &Job) -> Result<()> {
+    pub fn save(&self, path: &Path, readers: Readers, job: &Job) -> Result<()> {
         let mut file = OutputFile::create(path)?;
         self.write(job, |bytes| file.write(bytes))?;
-        file.commit(job)
+        file.commit(readers, job)
     }
 
     /// The bytes of the file.
@@ -101,7 +107,7 @@ impl<'a> Contents<'a> {
             sink(piece)?;
             job.advance(piece.len())?;
         }
-        Ok(())
+        self.mappings().iter().try_for_each(|mapping| mapping.check())
     }
 
     fn parts(&self) -> impl Iterator<Item = &[u8]> {

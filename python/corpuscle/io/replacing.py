@@ -1,0 +1,38 @@
+"""What a model may be saved over."""
+
+import io
+import os
+import re
+from contextlib import ExitStack
+
+from corpuscle import _core
+from corpuscle.errors import InputError, OptionError
+from corpuscle.io.source import Source, name_of
+from corpuscle.jobs import AnyPath
+
+# The files of CRFsuite and of KenLM, and an ARPA file with a few lines before its counts.
+_FOREIGN_MODEL = re.compile(rb"lCRF|mmap lm http|(?:[^\n]*\n){0,10}?[^\w\n]*\\data\\\s+ngram\s")
+
+
+def holds_data(path: AnyPath) -> bool:
+    """Whether writing to `path` would replace a file that is not empty."""
+    return os.path.isfile(path) and not _core.is_stream(path) and os.path.getsize(path) > 0  # noqa: PTH202
+
+
+def holds_model(path: AnyPath) -> bool:
+    """Whether the file starts as a model does, once it is decompressed."""
+    try:
+        with ExitStack() as stack:
+            head = Source(stack.enter_context(io.FileIO(path)), name_of(path), stack).head
+    except (OSError, InputError):
+        return False
+    return _core.is_model(head) or bool(_FOREIGN_MODEL.match(head[: 1 << 16]))
+
+
+def check_model_target(path: AnyPath, force: bool = False) -> None:
+    """Fails if saving a model to `path` would destroy something else, such as a corpus."""
+    if not force and holds_data(path) and not holds_model(path):
+        raise OptionError(
+            f"{name_of(path)} is not a model, and saving one would destroy it; "
+            "name another file, or pass --force (in Python, force=True)"
+        )
