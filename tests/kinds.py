@@ -320,10 +320,10 @@ _CALLS = {
 }
 
 
-def _calls(name):
+def calls_of(name):
     own = name.partition("-")[2]
     return _CALLS.get(own) or _CALLS[own.partition("-")[0]]
 
 
 #: `USES[name](model)` gives results that compare; `USES[name](model, CorpuscleError)` goes on after errors.
-USES = {name: partial(use, _calls(name)) for name in NAMES}
+USES = {name: partial(use, calls_of(name)) for name in NAMES}

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import pickle
 import random
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleWarning, Decipherer, InputError, OptionError, load, on_progress
+from corpuscle.cli import run
 from support import saved, write
 
 
@@ -226,3 +228,24 @@ def test_the_command_line(cli, decipherer):
     assert decipherer.evaluate_lexicon(Path("found")).precision_at_1 == 100
     assert "or a --dictionary" in cli("decipher", "eval", "m", "s", status=2).stderr
     assert "destroy" in cli("decipher", "train", "s", "t", "-o", "s", status=2).stderr
+
+
+def test_an_interrupted_run_leaves_the_finished_model(decipherer, monkeypatch):
+    finished, fit_rounds = saved(decipherer, "m"), Decipherer.fit_rounds
+
+    def one_round(*arguments, **options):
+        yield next(fit_rounds(*arguments, **options))
+        raise KeyboardInterrupt
+
+    write("s", SECRET), write("t", OTHER)
+    arguments = ["decipher", "train", "s", "t", "-o", "m", *(f"--{name}={n}" for name, n in QUICK.items())]
+    with monkeypatch.context() as patch:
+        patch.setattr(Decipherer, "fit_rounds", one_round)
+        with contextlib.suppress(KeyboardInterrupt):
+            assert run(arguments) == 130
+        with pytest.raises(KeyboardInterrupt):
+            decipherer.fit(SECRET, OTHER)
+    assert Path("m").read_bytes() == saved(decipherer) == finished
+    assert len(load("m.rounds").log_likelihoods_) == 1
+    assert run([*arguments, "--resume"]) == 0
+    assert (Path("m").read_bytes(), Path("m.rounds").exists()) == (finished, False)

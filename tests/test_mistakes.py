@@ -64,11 +64,34 @@ def test_readings_before_their_words():
 
 def test_an_arpa_file_as_text():
     train(TEXT, lowercase=True).export("model.arpa")
-    assert "ARPA model" in warnings_of(lambda: corpuscle.NgramModel().fit(Path("model.arpa")))
+    with pytest.raises(corpuscle.InputError, match="is an ARPA model"):
+        corpuscle.NgramModel().fit(Path("model.arpa"))
+    assert "ngram" in train(corpuscle.TextFile("model.arpa", format="lines"))
 
 
-def test_a_misspelt_file_name_as_text():
-    assert "pass Path(" in warnings_of(lambda: corpuscle.NgramModel().fit("missing.txt"))
+@pytest.mark.parametrize("data", ["missing.txt", "text.en", ["notes.txt"]])
+def test_a_file_name_as_text(data):
+    write("text.en", TEXT), write("notes.txt", TEXT)
+    with pytest.raises(corpuscle.InputError, match=r"pass Path\("):
+        corpuscle.NgramModel().fit(data)
+
+
+def test_a_text_may_be_the_name_of_a_file():
+    write("notes.txt", TEXT)
+    assert "notes.txt" in train(iter(["notes.txt"])).vocabulary_
+    assert "notes.txt" in train(["notes.txt", "a b"]).vocabulary_
+    for name in ("translator", "decipherer"):
+        assert golden(f"v1-{name}").translate("notes.txt")
+    assert golden("v1-translator").candidates("notes.txt")
+    assert golden("v1-converter").convert("notes.txt")
+    assert golden("v1-converter").candidates("notes.txt")
+    assert golden("v1-segmenter").segment("notes.txt")
+    assert golden("v1-confusables").correct("notes.txt")
+    assert golden("v1-editor").analyze("notes.txt")
+    assert golden("v1-editor").edit("notes.txt")
+    assert golden("v1-parser").parse("notes.txt")
+    assert golden("v1-aligner").posteriors("notes.txt", "notes.txt") is not None
+    assert golden("v1-maxent").predict(["notes.txt", "b"]) is not None
 
 
 def test_the_base_of_the_classifiers():

@@ -1,13 +1,17 @@
 import copy
 import json
+import multiprocessing
+import os
 import pickle
 import subprocess
 import sys
+from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
 
 import pytest
 
 import corpuscle
+import kinds
 from corpuscle import ModelError, NgramModel, load, loading
 from kinds import GOLDEN, NAMES, golden
 from support import saved, train, write
@@ -64,16 +68,55 @@ def test_repr():
     assert repr(NgramModel()) == "NgramModel()"
 
 
-def test_a_mapped_model_pickles_as_its_path(model):
+@pytest.mark.parametrize("name", NAMES)
+def test_a_pickle_outlives_the_file(name):
+    original = (GOLDEN / f"{name}.model").read_bytes()
+    model = kinds.load(write("m", original))
+    pickled, expected = pickle.dumps(model), saved(model)
+    Path("m").unlink()
+    assert saved(pickle.loads(pickled)) == expected
+
+
+def test_a_pickle_is_not_misled_by_another_model_in_the_file(model):
     model.save("m")
-    mapped = load("m")
-    small = pickle.dumps(mapped)
-    assert len(small) < 1000
-    assert pickle.loads(small).score("w1") == copy.deepcopy(model).score("w1") == model.score("w1")
+    pickled = pickle.dumps(load("m"))
     train(["other"]).save("m")
-    assert pickle.loads(pickle.dumps(mapped)).score("w1") == mapped.score("w1") == model.score("w1")
-    with pytest.raises(ModelError, match="another model"):
-        pickle.loads(small)
+    assert pickle.loads(pickled).score("w1") == copy.deepcopy(model).score("w1") == model.score("w1")
+
+
+def test_workers_get_only_the_path(model, model_file):
+    mapped = load(model_file)
+    assert len(ForkingPickler.dumps(mapped)) < 1000 < len(ForkingPickler.dumps(model))
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.map(mapped.score, ["w1 w2"]) == pool.map(model.score, ["w1 w2"]) == [model.score("w1 w2")]
+
+
+COPY_OVER = """
+import sys
+import corpuscle, kinds
+from pathlib import Path
+
+for name in kinds.NAMES:
+    original = (kinds.GOLDEN / f"{name}.model").read_bytes()
+    Path("m").unlink(missing_ok=True)
+    Path("m").write_bytes(original)
+    expected, model = kinds.USES[name](kinds.golden(name)), kinds.load("m")
+    calls = [call for group in (kinds.any_model, kinds.calls_of(name)) for call in group(model)]
+    Path("m").write_bytes(Path(sys.argv[1]).read_bytes())
+    for call, answer in zip(calls, expected, strict=True):
+        try:
+            assert kinds.plain(call()) == answer, name
+        except corpuscle.ModelError:
+            pass
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let a mapped file be overwritten")
+@pytest.mark.parametrize("is_empty", [False, True])
+def test_copying_over_a_loaded_model_gives_the_old_answers_or_an_error(model_file, is_empty):
+    other = write("empty", "") if is_empty else model_file
+    environment = {**os.environ, "PYTHONPATH": str(GOLDEN.parent)}
+    subprocess.run([sys.executable, "-Wignore", "-c", COPY_OVER, other], check=True, env=environment)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

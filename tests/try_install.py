@@ -31,7 +31,7 @@ def check(wanted, folder):
     run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", wanted)
     cooking, mixed, tickets = (ROOT / "examples" / own for own in ("cooking.txt", "mixed.txt", "tickets.csv"))
     run("corpuscle", "lm", "train", cooking, "-o", "lm.gz", "--lowercase", "--tokenize", "words", "--quiet")
-    scores = list(map(float, run("corpuscle", "lm", "run", "lm.gz", mixed, "--perplexity").split()))
+    scores = list(map(float, run("corpuscle", "lm", "filter", "lm.gz", mixed, "--scores").split()))
     lines, middle = mixed.read_text("utf-8").splitlines(), sorted(scores)[len(scores) // 2]
     kept = run("corpuscle", "lm", "filter", "lm.gz", mixed, "--keep", "0.5").splitlines()
     assert kept == [line for line, score in zip(lines, scores, strict=True) if score < middle]

@@ -193,8 +193,8 @@ class Aligner(Model[_core.Aligner]):
     def score(self, source: str, target: str) -> float:
         """How much likelier each side makes the other's words: the lower of the two means, in log10.
 
-        Translations mostly score above 0, and unrelated sentences below. One empty side gives minus
-        infinity, and two give NaN.
+        Translations mostly score above 0, and unrelated sentences below, as do a copy and a pair with a
+        side of mostly unknown words. One empty side gives minus infinity, and two give NaN.
         """
         return self._model.align([source, target], _request())[2]
 

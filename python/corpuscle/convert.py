@@ -97,7 +97,7 @@ class Converter(Model[_core.Converter]):
 
     def convert(self, kana: str) -> str:
         """The likeliest text. Each line of `kana` is a sentence."""
-        return "\n".join(self.convert_batch(one_text(kana, "convert_batch").split("\n")))
+        return "\n".join(self.convert_batch(tuple(one_text(kana, "convert_batch").split("\n"))))
 
     def convert_batch(self, data: Data) -> list[str]:
         """The likeliest text for each string, or each line of a file, on all cores."""
@@ -105,7 +105,7 @@ class Converter(Model[_core.Converter]):
 
     def candidates(self, kana: str, nbest: int = 10) -> list[Candidate]:
         """Up to `nbest` different texts for one sentence, the best first."""
-        return next(self.candidate_batches([one_text(kana, "convert_batch")], nbest))[0]
+        return next(self.candidate_batches((one_text(kana, "convert_batch"),), nbest))[0]
 
     def candidate_batches(self, data: Data, nbest: int) -> Iterator[list[list[Candidate]]]:
         """`candidates` for each string, or each line of a file, many at a time."""

@@ -206,7 +206,7 @@ class Decipherer(Model[_core.Decipherer]):
 
     def translate(self, text: str) -> str:
         """The best translation. Each line of `text` is a sentence, and an unknown word is copied."""
-        return "\n".join(self.translate_batch(one_text(text, "translate_batch").split("\n")))
+        return "\n".join(self.translate_batch(tuple(one_text(text, "translate_batch").split("\n"))))
 
     def translate_batch(self, data: Data) -> list[str]:
         """The best translation of each string, or each line of a file, on all cores."""

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import click
@@ -77,7 +78,8 @@ def in_a_child(work, *, killed):
 def test_a_save_that_ends_halfway_leaves_the_earlier_file(killed):
     earlier = write("out", "precious")
     for model in map(golden, NAMES):
-        assert in_a_child(lambda: model.save("out"), killed=killed) == (-signal.SIGXFSZ if killed else 1)  # noqa: B023
+        status = in_a_child(partial(model.save, "out", force=True), killed=killed)
+        assert status == (-signal.SIGXFSZ if killed else 1)
         assert earlier.read_text() == "precious"
     assert sys.platform != "linux" or list(Path().iterdir()) == [earlier]
 

@@ -36,7 +36,7 @@ def start(*arguments, **options):
 )
 def test_an_error_is_short_and_harms_nothing(cli, arguments, status, message):
     files = {write("text", "a b"), write("empty", ""), write("out", "precious")}
-    error = cli("lm", *arguments.split(), status=status).stderr
+    error = cli("lm", *arguments.split(), "--force", status=status).stderr
     assert error.startswith("error: ")
     assert message in error
     assert error.count("\n") <= 2
@@ -82,6 +82,7 @@ def test_a_write_that_fails_leaves_the_old_output(cli, lines):
         text,
         "-o",
         out,
+        "--force",
         status=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
     )

@@ -96,3 +96,27 @@ with ending_promptly(Display(True)):
         process.stdout.readline()
         os.kill(process.pid, signal.SIGINT)
         assert process.wait(30) == 130
+
+
+SHORT_OF_MEMORY = """
+import resource
+import corpuscle
+
+text = [" ".join(f"w{line * 40 + at}" for at in range(40)) for line in range(50_000)]
+model = corpuscle.NgramModel(threads=1)
+usual = resource.getrlimit(resource.RLIMIT_DATA)
+used = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_DATA, (used + (30 << 20), usual[1]))
+try:
+    model.fit(text)
+except MemoryError as error:
+    print(error)
+resource.setrlimit(resource.RLIMIT_DATA, usual)
+assert model.fit(text[:10]).score("w1") < 0
+"""
+
+
+def test_running_out_of_memory_is_an_exception():
+    done = subprocess.run([sys.executable, "-Wignore", "-c", SHORT_OF_MEMORY], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "--memory" in done.stdout

@@ -73,5 +73,5 @@ def test_questions(cli):
 def test_an_error_is_short_and_harms_nothing(cli, arguments, status, message):
     Trends().fit(ROWS).save("m")
     write("unclear", ["01/02/2020\tone two"]), write("out", "precious"), write("empty", "")
-    error = cli("trends", *arguments.split(), status=status).stderr
+    error = cli("trends", *arguments.split(), "--force", status=status).stderr
     assert (message in error, error.count("\n") <= 2, Path("out").read_text()) == (True, True, "precious")

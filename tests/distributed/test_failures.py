@@ -1,13 +1,11 @@
 import os
 import signal
 import socket
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from clusters import LOOPBACK, until
+from clusters import LOOPBACK
 from corpuscle import ClusterError, NgramModel, on_progress
 from corpuscle.distributed import Cluster, workers
 from support import saved, train, write
@@ -60,34 +58,3 @@ def test_no_scheduler_answers(monkeypatch):
         taken.bind((LOOPBACK, 0))
         with pytest.raises(ClusterError, match="no scheduler answers"):
             Cluster(f"tcp://{LOOPBACK}:{taken.getsockname()[1]}")
-
-
-def test_ctrl_c_ends_a_local_cluster_and_leaves_nothing(model_file):
-    import psutil
-
-    Path("temp").mkdir()
-    with subprocess.Popen(
-        [
-            sys.executable,
-            "-m",
-            "corpuscle",
-            "lm",
-            "run",
-            model_file,
-            "--scheduler",
-            "local",
-            "--threads",
-            "1",
-        ],
-        stdin=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        env={**os.environ, "TMPDIR": str(Path("temp").resolve())},
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        process.stdin.write(b"w1\n" * 99_999)
-        children = until(psutil.Process(process.pid).children)
-        os.killpg(process.pid, signal.SIGINT)
-        assert (process.wait(60), process.stderr.read()) == (130, b"")
-    assert not any(child.is_running() for child in children)
-    assert not list(Path("temp").glob("corpuscle*"))

@@ -45,7 +45,7 @@ def inputs():
     [
         "lm run ngram-fast text records --words",
         "lm run sentence text",
-        "lm filter ngram-fast records text --against class --keep 0.4 --min-perplexity 0.01",
+        "lm filter ngram-fast records text --against ngram-compact --keep 0.4 --min-perplexity 0.01",
         "lm filter ngram-fast kana --keep 0.5",
         "align run aligner source target --posteriors",
         "align run aligner source target.gz",

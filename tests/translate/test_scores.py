@@ -1,3 +1,4 @@
+import json
 import math
 from collections import Counter
 
@@ -6,9 +7,9 @@ import sacrebleu
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpuscle import InputError
+from corpuscle import InputError, Translator
 from corpuscle.metrics import score_translations
-from support import bilingual
+from support import bilingual, write
 
 lines = st.lists(st.sampled_from("aabbcd"), min_size=1, max_size=8).map(" ".join)
 
@@ -35,16 +36,35 @@ def test_scores_equal_their_definitions(rows):
     own, *references = map(list, zip(*rows, strict=True))
     found = score_translations(own, *references)
     assert found.nist == pytest.approx(plain_nist(rows), abs=1e-4)
-    assert found.bleu == sacrebleu.corpus_bleu(own, references, tokenize="none").score
+    assert found.bleu == sacrebleu.corpus_bleu(own, references).score
     assert found.chrf == sacrebleu.corpus_chrf(own, references).score
     assert found.ter == sacrebleu.corpus_ter(own, references).score
 
 
+RAW = ["The cat sat down, too.", "It costs $3.50 (or so) in Köln!"]
+RAW_TRUTH = ["the cat sat down , too .", "It costs $3.50 (or less) in Köln."]
+
+
+def test_the_defaults_and_signatures_are_sacrebleus(cli):
+    found = score_translations(RAW, RAW_TRUTH)._asdict()
+    arguments = ("translate", "score", write("own", RAW), write("truth", RAW_TRUTH))
+    assert json.loads(cli(*arguments, "--json").stdout) == found
+    for name, metric in (("bleu", sacrebleu.BLEU()), ("chrf", sacrebleu.CHRF()), ("ter", sacrebleu.TER())):
+        assert found[name] == metric.corpus_score(RAW, [RAW_TRUTH]).score
+        assert found[f"{name}_signature"] == str(metric.get_signature())
+    assert found["bleu_signature"] in cli(*arguments).stdout
+
+
+def test_a_models_own_text_options_do_not_change_the_scores():
+    model = Translator(tune="none", lowercase=True, tokenize="words").fit(RAW * 3, RAW * 3)
+    assert model.evaluate(RAW, RAW_TRUTH) == score_translations(model.translate_batch(RAW), RAW_TRUTH)
+
+
 def test_text_options_and_blank_references():
-    own, truth = ["The cat sat down, too.", "x"], ["the cat sat down , too .", ""]
-    assert score_translations(own, truth).bleu < 50
-    found = score_translations(own, truth, ["", ""], lowercase=True, tokenize="words")
-    assert (found.bleu, found.ter, found.sentences) == (pytest.approx(100), 0, 1)
+    own, truth = [RAW[0], ""], [RAW_TRUTH[0], ""]
+    assert score_translations(own, truth, tokenize="whitespace").bleu < 50
+    found = score_translations(own, truth, ["", ""], lowercase=True)
+    assert (found.bleu, found.sentences) == (pytest.approx(100), 2)
     with pytest.raises(InputError, match="no reference has a word"):
         score_translations(["a"], [" "])
 

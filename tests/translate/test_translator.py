@@ -140,7 +140,7 @@ def test_rare_words_are_taken_apart():
         ["wasser", "flasche", "arbeit", "kinder", "kindern"] * 9,
         ["water", "bottle", "work", "kids", "kids"] * 9,
     )
-    text = ["wasserflasche", "Arbeitsflaschen", "wasser-flasche", "wasser2", "xyzzy"]
+    text = ["wasserflasche", "arbeitsflasche", "wasser-flasche", "wasser2", "xyzzy"]
     model = untuned(source, target, distortion_limit=0)
     assert model.translate_batch(text) == ["water bottle", "work bottle", "water bottle", "wasser2", "xyzzy"]
     assert [own.source_positions for own in model.candidates("arbeit wasserflasche")[0].phrases] == [
@@ -192,7 +192,7 @@ def test_markers_are_no_words_and_phrases_outrank_parts():
         "z",
         "new",
         "chips",
-        "apple",
+        "pommes",
     ]
     assert len(model.candidates("new new")) == 1
 

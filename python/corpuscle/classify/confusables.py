@@ -151,7 +151,7 @@ class ConfusableChecker(Model[_core.Confusables]):
 
         `confidence` is 0.98 by default. A method without probabilities takes none, and always decides.
         """
-        return self.correct_batch([text], confidence=confidence)[0]
+        return self.correct_batch((text,), confidence=confidence)[0]
 
     def correct_batch(self, data: Data, *, confidence: float | None = None) -> list[str]:
         """`correct` for each string, or each line of a file."""

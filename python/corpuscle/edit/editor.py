@@ -181,7 +181,7 @@ class Editor(Model[_core.Editor]):
 
     def edit(self, text: str, speaker: str | None = None) -> str:
         """The document for one transcript."""
-        return self.edit_batch([one_text(text, "edit_batch")], speaker)[0]
+        return self.edit_batch((one_text(text, "edit_batch"),), speaker)[0]
 
     def edit_batch(self, data: Data, speakers: Speakers | None = None) -> list[str]:
         """The document for each transcript, on all cores. An unknown speaker gets the general model."""
@@ -197,7 +197,7 @@ class Editor(Model[_core.Editor]):
 
     def analyze(self, text: str, speaker: str | None = None) -> Edited:
         """`edit`, with the source words of each token and the confidence in each edit."""
-        (edited,) = self.analyze_batch([one_text(text, "analyze_batch")], speaker)
+        (edited,) = self.analyze_batch((one_text(text, "analyze_batch"),), speaker)
         return edited
 
     def analyze_batch(self, data: Data, speakers: Speakers | None = None) -> Iterator[Edited]:

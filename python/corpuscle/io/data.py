@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import Any, BinaryIO, cast
 
 from corpuscle import _core
-from corpuscle.errors import InputError, warn
+from corpuscle.errors import InputError
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.lines import Block, Faults, TextFile, Told, read_lines, read_texts
 from corpuscle.io.source import name_of, note_stream, open_source
@@ -24,7 +24,7 @@ _FILE_ENDINGS = (".txt", ".tsv", ".csv", ".jsonl", ".conllu", ".gz")
 
 def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     """The files of `data` or its strings, whichever it has. A `str` is split into its lines."""
-    notice_file_name(data[0] if isinstance(data, list | tuple) and data else data)
+    check_no_file_name(data)
     if isinstance(data, str):
         return [], data.replace("\r\n", "\n").removesuffix("\n").split("\n") if data else []
     if isinstance(data, io.IOBase):
@@ -52,12 +52,22 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     return [file if isinstance(file, TextFile) else TextFile(file) for file in files], []
 
 
-def notice_file_name(text: object) -> None:
-    """Warns of a `str` that was probably meant as a path."""
-    if not (isinstance(text, str) and len(text) < 1024 and "." in text[:-1]):
-        return
-    if os.path.isfile(text) or (text.endswith(_FILE_ENDINGS) and len(text.split()) == 1):
-        warn(f"{text!r} is read as text; to read the file, pass Path({text!r})")
+def check_no_file_name(data: object) -> None:
+    """Fails for a `str`, or a list of them, that was meant as paths."""
+
+    def is_file_name(text: object) -> bool:
+        if not (isinstance(text, str) and len(text) < 1024 and "." in text[:-1]):
+            return False
+        is_data_file = text.endswith(_FILE_ENDINGS) and len(text.split()) == 1
+        # A list may well be of texts that happen to be names.
+        return is_data_file or os.path.isfile(text) if text is data else is_data_file and os.path.isfile(text)
+
+    texts = data if isinstance(data, list) and data else [data]
+    if all(map(is_file_name, texts)):
+        raise InputError(
+            f"{texts[0]!r} looks like a file's name, but a str is text; "
+            f"pass Path({texts[0]!r}) to read the file, or iter([{texts[0]!r}]) if it is the text"
+        )
 
 
 def batches(data: Data, job: _core.Job) -> Iterator[Batch]:

@@ -14,7 +14,7 @@ from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, RowError
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.columns import HEAD
-from corpuscle.io.data import File, notice_file_name
+from corpuscle.io.data import File, check_no_file_name
 from corpuscle.io.dated_columns import POSTS, DatedColumns, TextColumn, find_dated_columns
 from corpuscle.io.lines import Block, Faults, TextFile, blocks_until, first_blocks, read_lines
 from corpuscle.io.source import name_of, open_source
@@ -41,7 +41,7 @@ def reading(
     usual: TextColumn = POSTS,
 ) -> Iterator[None]:
     """Adds some rows at each step."""
-    notice_file_name(data)
+    check_no_file_name(data)
     items: Any = [data] if isinstance(data, os.PathLike | TextFile | Table) else data
     if hasattr(items, "columns"):
         raise InputError("for a data frame, pass two of its columns: frame['text'], dates=frame['date']")

@@ -194,7 +194,9 @@ def _is_jsonl(block: Block) -> bool | None:
             "as plain text; convert it to JSON Lines, or pass --format lines"
         )
     if re.match(rb"(?:#.*\n|\n)*\\data\\\nngram", start[:4096]):
-        warn(f"{block.source} looks like an ARPA model but is read as text; check the arguments")
+        raise InputError(
+            f"{block.source} is an ARPA model, not text; check the arguments, or pass --format lines"
+        )
     return jsonl
 
 

@@ -74,6 +74,7 @@ class Parser(Model[_core.Parser]):
         """Learns from the trees of CoNLL-U."""
         return self._train(data, "auto", trees=True)
 
+    @derives
     def induce(self, data: Data, *, format: str = "auto") -> Self:
         """Learns from sentences alone, with their tags if they have some. Any trees are not read."""
         return self._train(data, format, trees=False)
@@ -124,7 +125,7 @@ class Parser(Model[_core.Parser]):
     ) -> Tree:
         """The best tree. Without `tags` the parser guesses them. A longer sentence is parsed in parts."""
         given = None if tags is None else [tags]
-        return self.parse_batch([sentence], given, posteriors=posteriors, max_length=max_length)[0]
+        return self.parse_batch((sentence,), given, posteriors=posteriors, max_length=max_length)[0]
 
     def parse_batch(
         self,

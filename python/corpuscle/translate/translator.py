@@ -312,7 +312,7 @@ class Translator(Model[_core.Translator]):
 
     def translate(self, text: str, **search: Any) -> str:
         """The best translation. Each line of `text` is a sentence."""
-        return "\n".join(self.translate_batch(one_text(text, "translate_batch").split("\n"), **search))
+        return "\n".join(self.translate_batch(tuple(one_text(text, "translate_batch").split("\n")), **search))
 
     def translate_batch(self, data: Data, **search: Any) -> list[str]:
         """The best translation of each string, or each line of a file, on all cores."""
@@ -348,7 +348,7 @@ class Translator(Model[_core.Translator]):
 
     def candidates(self, text: str, nbest: int = 10, **search: Any) -> list[Translation]:
         """Up to `nbest` different translations of one sentence, the best first."""
-        return next(self.candidate_batches([one_text(text, "translate_batch")], nbest, **search))[0]
+        return next(self.candidate_batches((one_text(text, "translate_batch"),), nbest, **search))[0]
 
     def candidate_batches(
         self, data: Data, nbest: int, *, phrases: bool = True, **search: Any

@@ -9,6 +9,7 @@ use std::sync::{Mutex, PoisonError};
 
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 
 /// The message of the error, and the payload of the unwinding.
 pub const OUT_OF_MEMORY: &str = "out of memory; allow the process more, or use less text or fewer --threads. \
@@ -19,9 +20,19 @@ static RESERVE: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
 const BLOCKS: usize = 64;
 const BLOCK_BYTES: usize = 32 << 10;
 
-/// Sets the hook.
+/// What PyO3 panics with when Python cannot allocate an object. The package turns it into a `MemoryError`.
+const NO_OBJECT: &str = "PyObject pointer is null";
+
+/// Sets the hooks.
 pub fn raise_when_exhausted() {
     refill_reserve();
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        // A backtrace would need memory too.
+        if panic.payload().downcast_ref() != Some(&NO_OBJECT) {
+            report(panic);
+        }
+    }));
     #[cfg(alloc_error_hook)]
     std::alloc::set_alloc_error_hook(|_| {
         let block = RESERVE.lock().unwrap_or_else(PoisonError::into_inner).pop();
@@ -51,4 +62,12 @@ pub fn memory_error(payload: Box<dyn Any + Send>) -> PyErr {
     }
     refill_reserve();
     PyMemoryError::new_err(OUT_OF_MEMORY)
+}
+
+/// [`PyBytes::new`], which fails instead of panicking.
+pub fn bytes_of<'py>(py: Python<'py>, data: &[u8]) -> PyResult<Bound<'py, PyBytes>> {
+    PyBytes::new_with(py, data.len(), |free| {
+        free.copy_from_slice(data);
+        Ok(())
+    })
 }

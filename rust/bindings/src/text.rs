@@ -8,6 +8,7 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyBytes, PyString, PyTuple};
 
 use crate::error::{InputError, to_python};
+use crate::memory::bytes_of;
 use crate::run::Job;
 
 /// A `corpuscle.io.Block`.
@@ -133,7 +134,7 @@ pub fn join_lines<'py>(lines: &Bound<'py, PyTuple>) -> PyResult<Bound<'py, PyByt
             joined.push(b'\n');
         }
     }
-    Ok(PyBytes::new(lines.py(), &joined))
+    bytes_of(lines.py(), &joined)
 }
 
 #[pyfunction]
@@ -144,7 +145,7 @@ pub fn select_lines<'py>(
 ) -> PyResult<Bound<'py, PyBytes>> {
     let keep = keep.as_slice()?;
     let kept = py.detach(|| utf8(data).map(|text| text::select_lines(text, keep))).map_err(to_python)?;
-    Ok(PyBytes::new(py, &kept))
+    bytes_of(py, &kept)
 }
 
 type Extracted<'py> = (Bound<'py, PyBytes>, usize, Option<(usize, String)>);
@@ -152,5 +153,5 @@ type Extracted<'py> = (Bound<'py, PyBytes>, usize, Option<(usize, String)>);
 #[pyfunction]
 pub fn extract_field<'py>(py: Python<'py>, job: &Job, block: Block, field: &str) -> PyResult<Extracted<'py>> {
     let found = job.run(py, |_| Ok(jsonl::extract(&block.view()?, field)))?;
-    Ok((PyBytes::new(py, found.text.as_bytes()), found.faults.count, found.faults.first))
+    Ok((bytes_of(py, found.text.as_bytes())?, found.faults.count, found.faults.first))
 }

@@ -45,7 +45,8 @@ pub struct Aligned {
     /// In order of source word and then target word.
     pub links: Vec<Link>,
     /// The mean log10 ratio of the words of the side that the other explains less well. It is minus
-    /// infinity if one side is empty, and not a number if both are.
+    /// infinity if one side is empty, and not a number if both are. It is below 0 for a copy, and where most of a
+    /// side is unknown.
     pub score: f32,
 }
 
@@ -189,10 +190,17 @@ impl Aligner {
 
     /// Aligns one pair of lines, and leaves the result in `room`.
     pub fn align(&self, lines: [&str; 2], request: Request, room: &mut Room, job: &Job) -> Result<()> {
+        let is_copy = lines[0].trim() == lines[1].trim() && lines[0].contains(char::is_alphabetic);
+        // The larger share of a side's tokens that are no words of its language.
+        let mut foreign = f32::from(is_copy);
         for (side, (line, [words, stems])) in lines.iter().zip(&mut room.ids).enumerate() {
             room.tokens.clear();
             self.options().text.split(line, &mut room.tokens);
             self.vocabularies[side].ids(&room.tokens, words);
+            let is_foreign =
+                |&at: &usize| words[at] == UNKNOWN && room.tokens.text(at).contains(char::is_alphabetic);
+            foreign =
+                foreign.max((0..words.len()).filter(is_foreign).count() as f32 / words.len().max(1) as f32);
             let stem_of = |(at, &word): (usize, &WordId)| {
                 if word != UNKNOWN {
                     return self.lexicon.stems.of_words[side].get(word as usize).copied().unwrap_or(0);
@@ -204,7 +212,12 @@ impl Aligner {
             stems.clear();
             stems.extend(words.iter().enumerate().map(stem_of));
         }
-        self.align_ids(request, room, job)
+        self.align_ids(request, room, job)?;
+        // Unknown words explain each other well, above all if they are spelled alike. That shows no translation.
+        if foreign > 0.5 {
+            room.aligned.score = room.aligned.score.min(0.0) - foreign;
+        }
+        Ok(())
     }
 
     /// The tokens of a line.

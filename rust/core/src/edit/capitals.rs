@@ -29,7 +29,9 @@ pub fn mend_capitals<'a>(pieces: &mut [Piece<'a>], words: &'a [Word], style: &St
         let ends_heading =
             next.gap.contains([':', '：']) || next.gap.trim_start_matches(' ').starts_with('\n');
         let was_given = words[next.words.start].gap.contains([':', '：', '\n']);
-        let is_heading = ends_heading && (start > 0 || was_given || style.may_open_document(&first.folded));
+        let ends_line = starts_line && next.gap.contains('\n');
+        let is_heading =
+            (ends_heading || ends_line) && (start > 0 || was_given || style.may_open_document(&first.folded));
         if is_heading {
             continue;
         }

@@ -129,11 +129,12 @@ impl Meaning<'_, '_> {
             return keeps_number && replaced(stretch.end).is_none();
         }
         if let Some(run) = self.run_at(at).filter(|_| !matches!(word.lexeme, Lexeme::Filler | Lexeme::And)) {
-            let mut lexemes = self.spoken[run.words.clone()].iter().map(|member| member.lexeme);
-            let is_stutter = lexemes.all(|lexeme| matches!(lexeme, Lexeme::Small(1) | Lexeme::Filler))
-                && run.numbers.is_empty()
-                && Unit::of(&self.spoken[run.words.end].folded).is_none();
-            return !((run.words.len() == 1 || is_stutter) && is_said_again());
+            let mut later = (stretch.end..self.spoken.len()).take(stretch.len() + 2);
+            let is_restarted = later.find(|&at| self.spoken[at].lexeme.is_number()).is_some_and(|next| {
+                self.spoken[next].hash == word.hash
+                    && self.run_at(next).is_none_or(|run| run.words.len() == 1)
+            });
+            return !(run.words.len() == 1 && is_restarted);
         }
         match word.lexeme {
             Lexeme::Minus | Lexeme::Month(_) if next.starts_number() => !is_said_again(),

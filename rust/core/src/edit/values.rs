@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::english::{Context, Dimension, Kind, Lexeme, Number, Reading, Run, readings, runs};
+use super::english::{Context, Dimension, Kind, Lexeme, Number, Reading, Run, readings, runs, symbol_of};
 use super::labels::Style;
 use super::letters::{Case, is_blank, is_boundary};
 use super::render::Piece;
@@ -281,16 +281,30 @@ impl<'a> Values<'a> {
                 // As in `C4-5` and `CO2 26`.
                 let follows_name =
                     before.gap.is_empty() && before.words.start > 0 && matches!(gap, "-" | " ");
-                let is_unclear = !is_spaced || (gap == " " && !is_date && run.numbers.len() != 2);
+                let was_changed = are_digits || !deleted.is_empty();
+                let is_unclear =
+                    !is_spaced || (gap == " " && was_changed && !is_date && run.numbers.len() != 2);
                 (is_unclear && !follows_name).then_some(", ")
             } else {
-                let (number, other) = if at == places.start { (piece, before) } else { (before, piece) };
-                let is_attributive = gap == "-" && (number.form.is_some() || !run.numbers.is_empty());
-                let is_sign = !other.text.starts_with(char::is_alphanumeric);
-                let is_decimal_point = at == places.start && matches!(gap, "." | ",");
-                let is_glued =
-                    !is_spaced && number.form.is_none() && !is_attributive && !is_sign && gap.len() <= 1;
-                (is_glued || is_decimal_point).then_some(" ")
+                let is_after = at == places.end;
+                let (number, other) = if is_after { (before, piece) } else { (piece, before) };
+                // As in "5.\nMg", which is an item of a list.
+                let parts_unit = is_after && word.dropped.is_empty() && symbol_of(&word.folded).is_some();
+                let is_wrong = match gap {
+                    _ if parts_unit && is_boundary(gap) => true,
+                    _ if is_spaced || gap.len() > 1 => false,
+                    "." | "," if !is_after => true,
+                    _ if !other.text.starts_with(char::is_alphanumeric) => false,
+                    "-" => number.form.is_none() && run.numbers.is_empty(),
+                    // Digits may touch a symbol, as in `Q3` and `5mg`, but not a word.
+                    "" if other.text.len() > if is_after { 3 } else { 1 }
+                        && other.text.ends_with(char::is_lowercase) =>
+                    {
+                        true
+                    }
+                    _ => number.form.is_none(),
+                };
+                is_wrong.then_some(" ")
             };
             if let Some(mended) = mended.filter(|&mended| mended != gap) {
                 if is_boundary(gap) && piece.form.is_none() {

@@ -10,7 +10,7 @@ use super::MARKERS;
 /// What such a part is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verbatim {
-    /// Such as `<b>`, `<a href="x">` and `<br/>`.
+    /// Such as `<b>` and `<a href="x">`.
     OpeningTag,
     /// Such as `</b>`.
     ClosingTag,
@@ -75,6 +75,7 @@ impl Verbatim {
         verbatim_spans(token).next().filter(|span| span.len() == token.len()).map(|_| {
             match token.as_bytes() {
                 [b'<', b'/', ..] => Self::ClosingTag,
+                [b'<', .., b'/', b'>'] => Self::Other,
                 [b'<', ..] => Self::OpeningTag,
                 [b'%', b'(' | b'{', ..] => Self::Other,
                 [b'%', ..] | b"{}" => Self::Positional,

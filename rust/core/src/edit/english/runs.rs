@@ -194,7 +194,10 @@ fn two_digits(said: &[L]) -> Option<u64> {
 }
 
 fn is_cardinal(said: &[L]) -> bool {
-    cardinals(said).iter().any(|&(len, _)| len == said.len())
+    // "Twelve hundred five thousand" is two numbers.
+    let is_two =
+        |value: u64| value >= 1_000_000 && !said.iter().any(|lexeme| matches!(lexeme, L::Scale(6..)));
+    cardinals(said).iter().any(|&(len, value)| len == said.len() && !is_two(value))
 }
 
 fn is_year(said: &[L], context: Context) -> bool {
