@@ -14,6 +14,8 @@ use crate::store::{ModelFile, Stored, querying};
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 type Explanation = (Vec<f64>, Option<usize>, Vec<Reason>);
 type Trace = Vec<(f64, f64)>;
+/// The number of outputs, and the output, attribute and value of each weight that is not zero.
+type Weights<'py> = (usize, Array<'py, u32>, Array<'py, u32>, Array<'py, f32>);
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Classifier(pub(super) Arc<classify::Classifier>);
@@ -86,11 +88,7 @@ impl Classifier {
         })
     }
 
-    /// The number of outputs, and the output, attribute and value of each weight that is not zero.
-    fn weights<'py>(
-        slf: &Bound<'_, Self>,
-        py: Python<'py>,
-    ) -> PyResult<(usize, Array<'py, u32>, Array<'py, u32>, Array<'py, f32>)> {
+    fn weights<'py>(slf: &Bound<'_, Self>, py: Python<'py>) -> PyResult<Weights<'py>> {
         querying(slf, |model| {
             let (mut count, mut entries) = (0, (Vec::new(), Vec::new(), Vec::new()));
             if let Some(weights) = model.0.weights() {

@@ -111,7 +111,7 @@ impl Decipherer {
         let copies_literals =
             description.options.text.tokenize != Tokenize::Chars && 2 * numbers < commonest.len();
         let packed = dictionary.packed()?;
-        Ok(Self { vocabularies, packed, dictionary, model, ids, copies_literals, description })
+        Ok(Self { vocabularies, dictionary, packed, model, ids, copies_literals, description })
     }
 
     /// Copies the dictionary of `file`, and uses the rest in place.

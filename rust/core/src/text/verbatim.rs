@@ -75,9 +75,8 @@ impl Verbatim {
         verbatim_spans(token).next().filter(|span| span.len() == token.len()).map(|_| {
             match token.as_bytes() {
                 [b'<', b'/', ..] => Self::ClosingTag,
-                [b'<', .., b'/', b'>'] => Self::Other,
+                [b'<', .., b'/', b'>'] | [b'%', b'(' | b'{', ..] => Self::Other,
                 [b'<', ..] => Self::OpeningTag,
-                [b'%', b'(' | b'{', ..] => Self::Other,
                 [b'%', ..] | b"{}" => Self::Positional,
                 _ => Self::Other,
             }

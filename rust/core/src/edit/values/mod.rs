@@ -2,25 +2,17 @@
 //!
 //! Each number of a [`Run`] ends up as one piece in digits or wholly in words, and no gap makes one number of two.
 
+mod gaps;
+
+pub use gaps::connector;
+
 use std::ops::Range;
 
-use super::english::{Context, Dimension, Kind, Lexeme, Number, Reading, Run, readings, runs, symbol_of};
+use super::english::{Context, Dimension, Kind, Lexeme, Number, Reading, Run, readings, runs};
 use super::labels::Style;
-use super::letters::{Case, is_blank, is_boundary};
+use super::letters::{Case, is_boundary};
 use super::render::Piece;
 use super::spoken::Word;
-
-/// The mark that stands for some deleted words between two numbers, as "to" does in `2-3`.
-pub fn connector<'a>(deleted: impl Iterator<Item = &'a Word<'a>>) -> Option<&'static str> {
-    let said: Vec<&str> =
-        deleted.filter(|word| word.lexeme != Lexeme::Filler).map(|word| &*word.folded).collect();
-    match said[..] {
-        ["to" | "through" | "dash" | "hyphen"] => Some("-"),
-        ["over" | "slash"] | ["out", "of"] => Some("/"),
-        ["colon"] => Some(":"),
-        _ => None,
-    }
-}
 
 /// The words of one document, and its numbers.
 pub struct Values<'a> {
@@ -216,110 +208,6 @@ impl<'a> Values<'a> {
                     .filter(|piece| piece.words.start < end)
                     .for_each(|piece| piece.words = end..end);
             }
-        }
-    }
-
-    /// The words that were deleted between the word `at` and a number before it, if it starts a number too.
-    fn deleted_between_numbers(&self, at: usize) -> Option<&'a [Word<'a>]> {
-        let (before, word) = (self.words[..at].last()?, self.words.get(at)?);
-        let is_in_number = |at: usize| {
-            let run = self.runs.get(self.runs.partition_point(|run| run.words.end <= at));
-            self.words[at].lexeme == Lexeme::Digits || run.is_some_and(|run| run.words.start <= at)
-        };
-        (before.lexeme.ends_number() && word.lexeme != Lexeme::A && is_in_number(at - 1) && is_in_number(at))
-            .then(|| &self.spoken[word.dropped.start as usize..word.dropped.end as usize])
-    }
-
-    fn connector_before(&self, at: usize) -> Option<&'static str> {
-        let deleted = self.deleted_between_numbers(at)?;
-        let (word, said) = (&self.words[at], &self.spoken[self.words[at].origin as usize]);
-        // The "oh" of a size such as `3-0`.
-        if word.lexeme == Lexeme::Digits && said.lexeme == Lexeme::Oh {
-            Some("-")
-        } else {
-            connector(deleted.iter())
-        }
-    }
-
-    /// Mends the gaps inside `run` and at its two ends.
-    fn mend_gaps(&self, run: &Run, pieces: &mut [Piece<'a>]) {
-        let places = pieces_of(pieces, &run.words);
-        let is_counting = || {
-            let mut lexemes = self.words[run.words.clone()].iter().map(|word| word.lexeme);
-            run.numbers.is_empty()
-                && lexemes.all(|lexeme| matches!(lexeme, Lexeme::Small(1..=9 | 21..)))
-                && self.context(&run.words).unit().is_none()
-        };
-        for at in places.start.max(1)..pieces.len().min(places.end + 1) {
-            let (before, piece) = (&pieces[at - 1], &pieces[at]);
-            let (start, gap) = (piece.words.start, &*piece.gap);
-            let (word, are_digits) = (&self.words[start], before.form.is_some() && piece.form.is_some());
-            let is_inside = start > run.words.start && start < run.words.end;
-            let is_spaced = gap.contains(char::is_whitespace);
-            let mended = if !is_blank(&word.gap) || word.gap.is_empty() || piece.text.is_empty() {
-                None
-            } else if is_inside && run.numbers.iter().all(|number| number.words.start != start) {
-                let may_stay = match (self.words[start - 1].lexeme, word.lexeme) {
-                    (tens, Lexeme::Small(1..=9) | Lexeme::Ordinal(1..=9)) if tens.tens().is_some() => "-",
-                    (Lexeme::Small(1..=9), Lexeme::Ordinal(3..)) => "-",
-                    // A comma must not choose a reading, as it would in "eight, seventy five".
-                    (Lexeme::Small(1..=9), Lexeme::Small(1..=9)) if is_counting() => ", ",
-                    (Lexeme::Small(21..), Lexeme::Small(10..)) if is_counting() => ", ",
-                    _ => " ",
-                };
-                (gap != may_stay).then_some(" ")
-            } else if is_inside && run.is_range {
-                let is_clear = are_digits && matches!(gap, "-" | "–" | ", ");
-                (!is_clear).then_some(if are_digits { "-" } else { " " })
-            } else if let Some(mark) = self.connector_before(start) {
-                let is_ratio = gap == ":" && before.text == "1";
-                let fits = gap.trim() == mark || (mark == "-" && (gap.trim() == "–" || is_ratio));
-                (!fits || !are_digits).then_some(if are_digits { mark } else { " – " })
-            } else if let Some(deleted) = self.deleted_between_numbers(start) {
-                let is_date =
-                    matches!(self.words[start - 1].lexeme, Lexeme::Ordinal(_)) && deleted.is_empty();
-                // As in `C4-5` and `CO2 26`.
-                let follows_name =
-                    before.gap.is_empty() && before.words.start > 0 && matches!(gap, "-" | " ");
-                let was_changed = are_digits || !deleted.is_empty();
-                let is_unclear =
-                    !is_spaced || (gap == " " && was_changed && !is_date && run.numbers.len() != 2);
-                (is_unclear && !follows_name).then_some(", ")
-            } else {
-                let is_after = at == places.end;
-                let (number, other) = if is_after { (before, piece) } else { (piece, before) };
-                // As in "5.\nMg", which is an item of a list.
-                let parts_unit = is_after && word.dropped.is_empty() && symbol_of(&word.folded).is_some();
-                let is_wrong = match gap {
-                    _ if parts_unit && is_boundary(gap) => true,
-                    _ if is_spaced || gap.len() > 1 => false,
-                    "." | "," if !is_after => true,
-                    _ if !other.text.starts_with(char::is_alphanumeric) => false,
-                    "-" => number.form.is_none() && run.numbers.is_empty(),
-                    // Digits may touch a symbol, as in `Q3` and `5mg`, but not a word.
-                    "" if other.text.len() > if is_after { 3 } else { 1 }
-                        && other.text.ends_with(char::is_lowercase) =>
-                    {
-                        true
-                    }
-                    _ => number.form.is_none(),
-                };
-                is_wrong.then_some(" ")
-            };
-            if let Some(mended) = mended.filter(|&mended| mended != gap) {
-                if is_boundary(gap) && piece.form.is_none() {
-                    pieces[at].text = word.base().into();
-                }
-                pieces[at].gap = mended.into();
-            }
-        }
-        // A hyphen or a point right before the digits would be their sign, or their decimal point.
-        if let Some(piece) = pieces.get_mut(places.start).filter(|piece| piece.form.is_some())
-            && let Some(rest) = piece.gap.strip_suffix(['-', '.'])
-            && (rest.ends_with(char::is_whitespace) || piece.words.start == 0)
-            && is_blank(&self.words[piece.words.start].gap)
-        {
-            piece.gap.to_mut().push(' ');
         }
     }
 }
