@@ -4,7 +4,7 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 BIN := .venv/bin
 
-.PHONY: demo build test lint format peers wheel
+.PHONY: demo build test lint format lowest peers wheel
 
 demo: build
 	@$(BIN)/python examples/demo.py
@@ -28,6 +28,16 @@ format: build
 	cargo fmt
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
+
+# The lowest releases have wheels only up to Python 3.11.
+LOWEST := $(CURDIR)/target/lowest
+lowest: .venv/ready
+	$(BIN)/pip install --quiet uv
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
+		--extra dask --extra plot --extra sklearn --no-deps --output-file $(LOWEST)/versions.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt --editable ".[dev]"
+	PATH="$(LOWEST)/bin:$$PATH" $(LOWEST)/bin/pytest -q --numprocesses auto
 
 wheel: .venv/ready
 	rm -rf dist

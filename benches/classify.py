@@ -68,8 +68,8 @@ def fasttext(texts: list[str], labels: list[str]) -> Predict:
 
 
 TOOLS: dict[str, Callable[[list[str], list[str]], Predict]] = {
-    "Corpuscle": ours,
-    "Corpuscle, choosing the strength": lambda texts, labels: ours(texts, labels, None),
+    "Corpuscle": lambda texts, labels: ours(texts, labels, None),
+    "Corpuscle, with a fixed strength": ours,
     "CountVectorizer + LIBLINEAR": liblinear,
     "fastText": fasttext,
 }
@@ -114,9 +114,9 @@ def tools() -> None:
             f"{own.speed:,.0f}",
         )
     compare = beside("The faster peer")
-    for name, (fixed, _, *peers) in found.items():
-        compare(f"{name}: training", fixed.seconds, min(own.seconds for own in peers), "s")
-        compare(f"{name}: labelling, one core", fixed.speed, max(own.speed for own in peers), "texts/s")
+    for name, (usual, _, *peers) in found.items():
+        compare(f"{name}: training", usual.seconds, min(own.seconds for own in peers), "s")
+        compare(f"{name}: labelling, one core", usual.speed, max(own.speed for own in peers), "texts/s")
 
 
 if __name__ == "__main__":

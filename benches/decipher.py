@@ -11,6 +11,8 @@ from measure import data, lines, ours
 from record import header, row, run_parts
 
 SEEDS = range(3)
+#: For BLEU. The text is tokenised already.
+SPLIT = "whitespace"
 #: Plain EM for the passes of one round of the paper, in which each word may have any translation.
 FULL: dict[str, Any] = {"candidates": 500, "batch": 0, "rounds": 1, "iterations": 20}
 #: A beam of 500 has room for every state of the bigram model.
@@ -31,7 +33,7 @@ def speed() -> None:
     for flags in ((), ("--seed-identical",)):
         used = ours("decipher", "train", file("mono.es"), file("mono.en"), "-o", "model", *flags)
         model, name = corpuscle.load("model"), f"`{flags[0]}`" if flags else "The default"
-        bleu = model.evaluate(file("test.es"), file("test.en")).bleu
+        bleu = model.evaluate(file("test.es"), file("test.en"), tokenize=SPLIT).bleu
         row(
             name,
             f"{used.seconds:.0f} s",
@@ -46,7 +48,7 @@ def rounds() -> None:
         precision = model.evaluate_lexicon(file("dict.es-en.tsv"), words=1000)
         return (
             model.log_likelihoods_[-1],
-            model.evaluate(file("test.es"), file("test.en")).bleu,
+            model.evaluate(file("test.es"), file("test.en"), tokenize=SPLIT).bleu,
             *precision[:2],
         )
 
@@ -63,7 +65,7 @@ def rounds() -> None:
         bleu = mean(
             corpuscle.Translator(**options, seed=seed)
             .fit(file("mono.es"), file("supervised-only.en"), dev=[file("dev.es"), file("dev.en")])
-            .evaluate(file("test.es"), file("test.en"))
+            .evaluate(file("test.es"), file("test.en"), tokenize=SPLIT)
             .bleu
             for seed in SEEDS
         )
@@ -89,7 +91,10 @@ def small() -> None:
     for name, options in SMALL.items():
         start, model = time.perf_counter(), corpuscle.Decipherer(**options).fit(*texts)
         times.append(time.perf_counter() - start)
-        bleu, precision = model.evaluate(*test).bleu, model.evaluate_lexicon(file("dict.es-en.tsv"))[0]
+        bleu, precision = (
+            model.evaluate(*test, tokenize=SPLIT).bleu,
+            model.evaluate_lexicon(file("dict.es-en.tsv"))[0],
+        )
         row(name, f"{times[-1]:.1f} s", f"{times[0] / times[-1]:.1f}", f"{bleu:.2f}", f"{precision:.1f}")
 
 

@@ -105,8 +105,10 @@ def raw() -> None:
     tenth, pool = text[::10], unspaced([line for at, line in enumerate(text) if at % 10])
     models = {
         "BASIC: the tenth alone": timed(Segmenter(), tenth),
-        "FOLD-IN: self-training": timed(Segmenter(unlabelled_method="self-training"), tenth, unlabelled=pool),
-        "Co-training": timed(Segmenter(), tenth, unlabelled=pool),
+        "Self-training, with features from the raw text": timed(
+            Segmenter(unlabelled_method="self-training"), tenth, unlabelled=pool
+        ),
+        "Co-training, with the same": timed(Segmenter(), tenth, unlabelled=pool),
         "CEILING: all the true labels": timed(Segmenter(), text),
     }
     scores = [model.evaluate(test).f1 for model, _ in models.values()]

@@ -73,6 +73,7 @@ def chunks() -> None:
     compare = beside("CRFsuite")
     compare("Training on two cores, the same weights", times["same"], seconds, "s")
     compare("The same, against CRFsuite's time to within 0.1% of its optimum", times["same"], close, "s")
+    compare("Our defaults, against that time", times["default"], close, "s")
     compare("Tagging, one core", rate["ours"], rate["peer"], "M tokens/s")
     compare("The same, against a ready `ItemSequence`", rate["ours"], rate["converted"], "M tokens/s")
     header("", "Training", "Objective", "F1", "Size", "Of CRFsuite's")

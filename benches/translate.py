@@ -39,6 +39,8 @@ with ThotSmtModel("hmm", folder / "thot/smt.cfg") as model:
     (folder / "thot.txt").write_text("".join(f"{line}\\n" for line in found))
 """
 SEEDS = range(3)
+#: For BLEU. The text is tokenised already.
+SPLIT = "whitespace"
 
 
 def files(split: str, pair: str) -> list[Path]:
@@ -63,7 +65,12 @@ def speed() -> None:
     compare("The same, holding pairs out", alone.seconds, trained, "s")
     compare("Translating, one core", size / seconds["one"], size / translated, "sentences/s")
     compare("Two cores", size / seconds["two"], size / translated, "sentences/s")
-    compare("BLEU", one.evaluate(source, truth).bleu, score_translations(Path("thot.txt"), truth).bleu, "")
+    compare(
+        "BLEU",
+        one.evaluate(source, truth, tokenize=SPLIT).bleu,
+        score_translations(Path("thot.txt"), truth, tokenize=SPLIT).bleu,
+        "",
+    )
     print(f"\nThe model has {told['phrase_pairs']:,} pairs and takes {told['bytes'] / 1e6:.0f} MB.")
 
 
@@ -74,10 +81,10 @@ def means(pair: str, flags: str) -> dict[str, float]:
     for seed in SEEDS:
         used = ours("translate", "train", *texts, *flags.split(), "--seed", seed, "-o", "model")
         model = corpuscle.load("model")
-        test, told = model.evaluate(*files("test2016", pair)), model.info()
+        test, told = model.evaluate(*files("test2016", pair), tokenize=SPLIT), model.info()
         found.append(
             {
-                "Dev": model.evaluate(*files("val", pair)).bleu,
+                "Dev": model.evaluate(*files("val", pair), tokenize=SPLIT).bleu,
                 "BLEU": test.bleu,
                 "NIST": test.nist,
                 "Pairs, millions": told["phrase_pairs"] / 1e6,
