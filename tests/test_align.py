@@ -106,7 +106,12 @@ def test_translations_score_above_other_pairs(aligner):
     assert true.min() > max(0, np.percentile(false, 90))
     assert aligner.score(TEST[0][0], TEST[1][0]) == true[0]
     assert aligner.score("da", "AD " * 500) > -math.inf
-    for source, target in [(TEST[0], TEST[0]), (TEST[1], TEST[0]), (["qz1 wx2"], ["wx2 qz1"])]:
+    for source, target in [
+        (TEST[0], TEST[0]),
+        (TEST[1], TEST[0]),
+        (["da nb ."], ["Da nb"]),
+        (["qz1 wx2"], ["wx2 qz1"]),
+    ]:
         assert max(aligner.score_batch(source, target)) < 0
     assert aligner.score("", "AD") == -math.inf
     assert math.isnan(aligner.score("", " "))

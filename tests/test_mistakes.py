@@ -69,7 +69,9 @@ def test_an_arpa_file_as_text():
     assert "ngram" in train(corpuscle.TextFile("model.arpa", format="lines"))
 
 
-@pytest.mark.parametrize("data", ["missing.txt", "text.en", ["notes.txt"]])
+@pytest.mark.parametrize(
+    "data", ["missing.txt", "text.en", ["notes.txt"], ("text.en", "notes.txt"), ["notes.txt", "missing.txt"]]
+)
 def test_a_file_name_as_text(data):
     write("text.en", TEXT), write("notes.txt", TEXT)
     with pytest.raises(corpuscle.InputError, match=r"pass Path\("):

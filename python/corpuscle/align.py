@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Data, open_output
+from corpuscle.io import Data, open_result
 from corpuscle.io.ledger import ledger
 from corpuscle.io.parallel import pair_blocks, read_links, unequal
 from corpuscle.jobs import AnyPath, report_progress
@@ -124,7 +124,7 @@ class Aligner(Model[_core.Aligner]):
                 parallel.read(job, *blocks)
             model, text = _core.Aligner.train(job, parallel, json.dumps(options))
             if links is not None:
-                with open_output(links, job) as write:
+                with open_result(links, job) as write:
                     for start in range(0, len(text), _STEP):
                         report_progress("writing links", start, len(text))
                         write(model.run_on_own(job, text, [start, min(start + _STEP, len(text))], request))

@@ -6,7 +6,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.io import Data, collect, open_output
+from corpuscle.io import Data, collect, open_result
 from corpuscle.jobs import AnyPath
 from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, optional_whole, text_options, whole_number
@@ -127,5 +127,5 @@ class WordClusters(Model[_core.Clusters]):
 
     @derives
     def _write(self, path: AnyPath | None, lines: list[str]) -> None:
-        with self._running() as job, open_output(path, job) as write:
+        with self._running() as job, open_result(path, job) as write:
             write("".join(lines).encode())

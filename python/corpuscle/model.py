@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, ParamSpec,
 
 from corpuscle import _core
 from corpuscle.errors import ModelError, OptionError, not_fitted
-from corpuscle.io.ledger import EVERYONE, Readers, keeping_ledger, ledger
+from corpuscle.io.ledger import EVERYONE, Readers, Version, keeping_ledger, ledger
 from corpuscle.io.output import is_plain_file, open_output
 from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, running
@@ -45,6 +45,7 @@ def derives(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         with keeping_ledger() as current:
             for model in _models_among([*arguments, *keywords.values()]):
                 current.readers &= model._readers
+                current.sources |= model._sources
             return method(*arguments, **keywords)
 
     return call
@@ -80,6 +81,8 @@ class Model(Generic[Core]):
     _mapped: MappedFile | None = None
     #: Those who may read everything that it was made from.
     _readers: Readers = EVERYONE
+    #: The files that it was made from in this process.
+    _sources: frozenset[Version] = frozenset()
 
     @property
     def _model(self) -> Core:
@@ -101,6 +104,7 @@ class Model(Generic[Core]):
 
     def _use(self, trained: Core) -> Self:
         self._trained, self._mapped, self._readers = trained, None, ledger().readers
+        self._sources = frozenset(ledger().sources)
         return self
 
     def _use_file(self, file: MappedFile) -> None:
@@ -211,7 +215,7 @@ class Model(Generic[Core]):
         return object.__new__, (type(self),), state
 
     def _state_beside_core(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_trained"}
+        state = {name: value for name, value in vars(self).items() if name not in ("_trained", "_sources")}
         if self._trained is not None:
             # Its parts travel once, inside it.
             state |= {name: () for name in self._inner if state[name] is not None}

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io import open_output
+from corpuscle.io import open_result
 from corpuscle.io.escaping import visible
 from corpuscle.jobs import AnyPath, running
 
@@ -48,7 +48,7 @@ def _figure(path: AnyPath, width: float, height: float) -> Iterator[Figure]:
         figure.savefig(image, format=format, dpi=120, metadata={"Date": None} if format == "svg" else None)
     if format == "png" and any("Glyph" in str(warning.message) for warning in caught):
         warn("the plot's font lacks some characters of the labels; an SVG plot uses the viewer's fonts")
-    with running() as job, open_output(path, job) as write:
+    with running() as job, open_result(path, job) as write:
         write(visible(image.getvalue().decode()).encode() if format == "svg" else image.getvalue())
 
 

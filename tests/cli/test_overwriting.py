@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from corpuscle import OptionError, cli
+from corpuscle import OptionError, WordClusters, cli, load
 from kinds import GOLDEN, NAMES, golden
 from support import prose, saved, write
 
@@ -16,6 +16,9 @@ from support import prose, saved, write
 def _files(model_file):
     write("a.txt", prose(200)), write("b.txt", prose(200, seed=1)), write("m", model_file.read_bytes())
     write("f.py", "def lengths(sentences):\n    return [len(own) % 3 for own in sentences]\n")
+    Path("days").mkdir()
+    for day in (1, 2, 3, 10):
+        write(f"days/day{day}.txt", "w1")
     Path("soft").symlink_to("a.txt")
     Path("hard").hardlink_to("a.txt")
     Path("picture.svg").symlink_to("a.txt")
@@ -34,6 +37,8 @@ def contents():
         ("lm train -o a.txt b.txt", "is not a model"),
         ("lm prune m --threshold 1e-3 -o b.txt", "is not a model"),
         ("lm run m -o a.txt b.txt", "a pattern such as *.txt"),
+        ("lm run m -o days/day1.txt days/day2.txt days/day3.txt", "a pattern such as days/day*.txt"),
+        ("lm compile m --layout compact -o m", "both read and written"),
         ("lm run v1-pruned a.txt -o m", "is a model"),
         ("lm run m a.txt -o m --force", "both read and written"),
         ("lm train a.txt -o soft --force", "both read and written"),
@@ -92,3 +97,14 @@ def test_in_python_too_a_model_replaces_no_text(name):
     assert contents() == before
     model.save("a.txt", force=True)
     assert Path("a.txt").read_bytes() == saved(model)
+
+
+def test_in_python_too_a_result_replaces_no_model_and_none_of_its_text():
+    clusters, before = WordClusters(5).fit(Path("a.txt")), contents()
+    for path, message in (("m", "is a model"), ("hard", "both read and written")):
+        with pytest.raises(OptionError, match=message):
+            clusters.export(path)
+    with pytest.raises(OptionError, match="is a model"):
+        golden("v1-trends").report("m")
+    assert contents() == before
+    clusters.export("b.txt"), clusters.export("b.txt"), load("m").save("m")

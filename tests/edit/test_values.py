@@ -40,6 +40,11 @@ def trained(method):
     return Editor(method).fit(spoken, written)
 
 
+@cache
+def trained_on(method, pairs):
+    return Editor(method).fit(*zip(*pairs, strict=True))
+
+
 def edit(method, said):
     """What follows the opening, without the numbers of a list's items."""
     return re.sub(r"\n\d\. ", " ", trained(method).edit(f"{START} {said}").partition("asthma")[2])
@@ -131,3 +136,18 @@ def test_a_size_keeps_its_hyphen():
 def test_a_document_of_too_many_words_is_refused():
     with pytest.raises(InputError, match="over 250000 words"):
         trained("joint").edit("a " * 250_001)
+
+
+@both
+@given(st.integers(1, 999), st.integers(1, 999))
+def test_a_last_million_scales_only_its_own_part(method, billions, millions):
+    texts = [(f"we paid {say(n)} million dollars", f"We paid ${n} million.") for n in range(2, 60)]
+    found = trained_on(method, tuple(texts)).edit(
+        f"we paid {say(billions)} billion {say(millions)} million dollars"
+    )
+    assert re.findall(r"\d+", found.replace(",", "")) in ([], [str(billions * 10**9 + millions * 10**6)])
+
+
+def test_cents_join_their_dollars():
+    texts = [(f"we paid {say(n)} dollars", f"We paid ${n}.") for n in range(2, 60)]
+    assert "$31.60" in trained_on("joint", tuple(texts)).edit("we paid thirty one dollars sixty cents")

@@ -43,7 +43,7 @@ def compile_model(settings: Settings, model: str, output: str, layout: str, bits
     """Convert an ARPA file or a model to the fast or the compact layout."""
     if is_arpa_name(output):
         raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
-    save(settings, settings.load(model, NgramModel, in_place=True).compile(layout, bits=bits), output)
+    save(settings, settings.load(model, NgramModel).compile(layout, bits=bits), output)
 
 
 @click.command()

@@ -44,4 +44,6 @@ def _pattern_at(path: str, arguments: Sequence[str]) -> str | None:
     start = os.path.commonprefix(names)  # noqa: RUF071
     end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
     matches = glob.glob(f"{glob.escape(start)}*{glob.escape(end)}")  # noqa: PTH207
-    return f"{start}*{end}" if sorted(matches) == sorted(names) else None
+    # As in `day?.txt`, which may leave out some of the matches.
+    is_series = len(names) > 2 and os.path.basename(start) and names == sorted(names)  # noqa: PTH119
+    return f"{start}*{end}" if is_series or sorted(matches) == sorted(names) else None

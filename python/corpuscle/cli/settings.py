@@ -61,7 +61,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.display = Display(self.quiet)
-        self._input_taken = False
+        self._input_taken, ledger().force = False, self.force
         for output in click.get_current_context().meta.get(OUTPUTS, {}).values():
             self.will_write(output)
         self.functions = import_functions(self.function or ())

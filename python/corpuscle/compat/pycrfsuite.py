@@ -15,7 +15,7 @@ from typing import Any
 
 from corpuscle import _core
 from corpuscle.errors import CorpuscleError, InputError, ModelError, OptionError, warn
-from corpuscle.io import TextFile, open_output, probe_output
+from corpuscle.io import TextFile, open_result, probe_output
 from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, running
 from corpuscle.loading import load
@@ -324,5 +324,5 @@ class Tagger:
         if filename is None:
             sys.stdout.write(text)
         else:
-            with running() as job, open_output(filename, job, self._model._readers) as write:
+            with running() as job, open_result(filename, job, self._model._readers) as write:
                 write(text.encode())

@@ -11,7 +11,7 @@ from corpuscle.answers import encoded
 from corpuscle.edit.diff import page
 from corpuscle.edit.results import Edited, Rule
 from corpuscle.errors import OptionError, warn
-from corpuscle.io import Data, open_output, probe_output
+from corpuscle.io import Data, open_result, probe_output
 from corpuscle.io.documents import Documents, Pairs, Speakers, read_pairs
 from corpuscle.io.ledger import ledger
 from corpuscle.jobs import AnyPath
@@ -222,7 +222,7 @@ class Editor(Model[_core.Editor]):
             if html is not None:
                 places = origin.files or map(origin.place, range(len(texts)))
                 text = "".join(page(scores, zip(places, changes, strict=True)))
-                with open_output(html, job) as write:
+                with open_result(html, job) as write:
                     write(text.encode(errors="replace"))
         return scores
 

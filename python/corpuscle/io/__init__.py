@@ -10,7 +10,7 @@ from corpuscle.io.collect import collect
 from corpuscle.io.data import Batch, Data, all_items, batches, blocks, feed, feeding, files_of
 from corpuscle.io.labelled import Examples, read_examples, read_unlabelled
 from corpuscle.io.lines import Block, TextFile, read_lines
-from corpuscle.io.output import Write, open_output, probe_output
+from corpuscle.io.output import Write, open_output, open_result, probe_output
 from corpuscle.io.sentences import ColumnFile
 from corpuscle.io.source import Source, open_source
 from corpuscle.io.tables import Table
@@ -34,6 +34,7 @@ __all__ = [
     "feeding",
     "files_of",
     "open_output",
+    "open_result",
     "open_source",
     "probe_output",
     "read_dictionary",

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, BinaryIO, cast
 
@@ -55,15 +55,21 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
 def check_no_file_name(data: object) -> None:
     """Fails for a `str`, or a list of them, that was meant as paths."""
 
-    def is_file_name(text: object) -> bool:
-        if not (isinstance(text, str) and len(text) < 1024 and "." in text[:-1]):
-            return False
-        is_data_file = text.endswith(_FILE_ENDINGS) and len(text.split()) == 1
-        # A list may well be of texts that happen to be names.
-        return is_data_file or os.path.isfile(text) if text is data else is_data_file and os.path.isfile(text)
+    def is_data_file(text: object) -> bool:
+        return isinstance(text, str) and text.endswith(_FILE_ENDINGS) and len(text.split()) == 1
 
-    texts = data if isinstance(data, list) and data else [data]
-    if all(map(is_file_name, texts)):
+    def exists(text: object) -> bool:
+        return isinstance(text, str) and len(text) < 1024 and os.path.isfile(text)
+
+    texts: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
+    if isinstance(data, str):
+        is_mistake = is_data_file(data) or exists(data)
+    elif len(texts) == 1:
+        # One text of a service's batch may happen to name a file. The package passes single texts in tuples.
+        is_mistake = isinstance(data, list) and is_data_file(texts[0]) and exists(texts[0])
+    else:
+        is_mistake = all(is_data_file(text) or exists(text) for text in texts) and any(map(exists, texts))
+    if is_mistake:
         raise InputError(
             f"{texts[0]!r} looks like a file's name, but a str is text; "
             f"pass Path({texts[0]!r}) to read the file, or iter([{texts[0]!r}]) if it is the text"

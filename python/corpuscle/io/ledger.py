@@ -43,6 +43,19 @@ class Readers(NamedTuple):
 EVERYONE, OWNER = Readers(True), Readers(False)
 
 
+class Version(NamedTuple):
+    """A file as it was at one time. A new file may get the inode of one that was deleted."""
+
+    device: int
+    inode: int
+    modified: int
+
+    @classmethod
+    def of(cls, status: os.stat_result) -> Version:
+        """That of a regular file."""
+        return cls(status.st_dev, status.st_ino, status.st_mtime_ns)
+
+
 def identity_of(path: AnyPath) -> Identity:
     """A pipe or a device goes by its name, since a terminal may take several outputs."""
     try:
@@ -65,6 +78,10 @@ class Ledger:
         self.readers = EVERYONE
         #: A model that is read in order to be replaced.
         self.replaceable: Identity | None = None
+        #: The files that were read, now or earlier to make one of the models in use.
+        self.sources: set[Version] = set()
+        #: Whether the user lets an output replace a file of another sort.
+        self.force = False
         self._inputs: dict[Identity, str] = {}
         self._outputs: dict[Identity, str] = {}
 
@@ -73,6 +90,7 @@ class Ledger:
         self.readers &= Readers.of(status)
         if stat.S_ISREG(status.st_mode) and (identity := (status.st_dev, status.st_ino)) != self.replaceable:
             self._inputs[identity] = name
+            self.sources.add(Version.of(status))
             self._check(identity)
 
     def add_output(self, path: AnyPath) -> None:

@@ -13,6 +13,7 @@ from corpuscle import _core
 from corpuscle.errors import FileError, file_error
 from corpuscle.io.compression import Compression, pack
 from corpuscle.io.ledger import EVERYONE, Readers, ledger
+from corpuscle.io.replacing import check_result_target
 from corpuscle.jobs import AnyPath
 
 Write = Callable[[bytes], object]
@@ -89,6 +90,15 @@ def open_output(path: AnyPath | None, job: _core.Job, readers: Readers = EVERYON
         write = stack.enter_context(_open_plain(path, job, readers))
         if compression := path and compression_of(path):
             write = partial(_write_in_steps, stack.enter_context(pack(_Sink(write), compression)))
+        yield write
+
+
+@contextmanager
+def open_result(path: AnyPath | None, job: _core.Job, readers: Readers = EVERYONE) -> Iterator[Write]:
+    """`open_output` for what is not a model, at a path that a caller in Python has named."""
+    if path is not None:
+        check_result_target(path)
+    with open_output(path, job, readers) as write:
         yield write
 
 

@@ -1,4 +1,4 @@
-"""What a model may be saved over."""
+"""What an output may be written over."""
 
 import io
 import os
@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
+from corpuscle.io.ledger import Version, ledger
 from corpuscle.io.source import Source, name_of
 from corpuscle.jobs import AnyPath
 
@@ -35,4 +36,18 @@ def check_model_target(path: AnyPath, force: bool = False) -> None:
         raise OptionError(
             f"{name_of(path)} is not a model, and saving one would destroy it; "
             "name another file, or pass --force (in Python, force=True)"
+        )
+
+
+def check_result_target(path: AnyPath) -> None:
+    """Fails if a table, a page or a picture at `path` would destroy a model, or a model's text."""
+    if not holds_data(path):
+        return
+    if Version.of(os.stat(path)) in ledger().sources:  # noqa: PTH116
+        raise OptionError(
+            f"{name_of(path)} is both read and written, which would destroy it; name another output"
+        )
+    if not ledger().force and holds_model(path):
+        raise OptionError(
+            f"{name_of(path)} is a model, and this output is not; name another file, or remove it first"
         )

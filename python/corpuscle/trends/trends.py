@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import corpuscle
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Data, TextFile, open_output, probe_output, read_words
+from corpuscle.io import Data, TextFile, open_result, probe_output, read_words
 from corpuscle.io.dated import Dated, When, read_day, reading
 from corpuscle.jobs import AnyPath
 from corpuscle.metrics import EventRecall
@@ -244,7 +244,7 @@ class Trends(Model[_core.Trends]):
         kinds = (False, True) if growing.get("seasonal", True) else (False,)
         found = [self.events(top, recurring=kind, **growing) for kind in kinds]
         shown = [event for own in found for event in sorted(own, key=lambda event: -event.score)[:limit]]
-        with self._running() as job, open_output(path, job) as write:
+        with self._running() as job, open_result(path, job) as write:
             curves = [self._model.occurrences(job, event.word1, event.word2) for event in shown]
             page = Report(str(title), self.info()["period"], self.periods_, sum(map(len, found)))
             write(page.html(list(zip(shown, curves, strict=True))).encode(errors="replace"))

@@ -190,7 +190,10 @@ impl Aligner {
 
     /// Aligns one pair of lines, and leaves the result in `room`.
     pub fn align(&self, lines: [&str; 2], request: Request, room: &mut Room, job: &Job) -> Result<()> {
-        let is_copy = lines[0].trim() == lines[1].trim() && lines[0].contains(char::is_alphabetic);
+        let [source, target] = lines.map(|line| {
+            line.chars().filter(|sign| sign.is_alphanumeric()).map(|sign| sign.to_ascii_lowercase())
+        });
+        let is_copy = source.eq(target) && lines[0].contains(char::is_alphabetic);
         // The larger share of a side's tokens that are no words of its language.
         let mut foreign = f32::from(is_copy);
         for (side, (line, [words, stems])) in lines.iter().zip(&mut room.ids).enumerate() {

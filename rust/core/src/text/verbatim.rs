@@ -24,13 +24,15 @@ pub enum Verbatim {
 static PATTERN: LazyLock<Regex> = LazyLock::new(|| {
     let alternatives = [
         r#"</?[A-Za-z0-9][\w:.-]*(?:\s+[\w:.-]+(?:=(?:"[^"]*"|'[^']*'|[^\s<>]+))?)*\s*/?>"#,
+        r"<!--.*?-->|\$\(\w+\)|%[A-Za-z_]\w+%|:[a-z_]\w+",
         r"%(?:\(\w+\)|\d+\$)?[-+#0]*\d*(?:\.\d+)?l{0,2}(?:[sdifuxr]\b|@)|%\d\b",
         r"\{\{[^{}]*\}\}|\{%[^%]*%\}|[$#%]?\{[^{}\s]*\}|\$[A-Za-z_]\w*|&#?\w\w+;",
-        r#"(?:[A-Za-z]+://|www\.)[^\s<>"\u{e00}-\u{10ffff}]*[L/=]"#,
-        r"[L][L.+-]*@[L-]+(?:\.[L-]+)+|[@#][L]{2,}",
+        r#"(?:[A-Za-z]+://|www\.)[^\s<>"\u{e00}-\u{10ffff}]*(?:\([L.-]*\)[L/]*|[L/=])"#,
+        r"[L][L.+'-]*@[L-]+(?:\.[L-]+)+|[@#][L]{2,}",
         r"(?:[A-Za-z]:\\|~?/)[L]+(?:[/\\.-][L]+)+",
         r"[L][L-]+(?:\.[a-z][a-z0-9-]+)+\b(?:/[L/.-]*[L/])?",
         r"[-+−]?[L]*\d(?:[.,]\d+)*(?:[-:/]\d+(?:[.,]\d+)*)+[L]*|[-+−]\d+(?:[.,]\d+)*[L]*|\d+(?:\.\d+){2,}",
+        r"\d+(?:['’]\d{3})+(?:[.,]\d+)?",
     ];
     Regex::new(&alternatives.join("|").replace('L', r"\w\u{c0}-\u{dff}")).expect("the pattern is valid")
 });
@@ -40,8 +42,9 @@ fn may_have_any(line: &str) -> bool {
     let is_sign = |byte: &u8| matches!(byte, b'<' | b'%' | b'{' | b'$' | b'&' | b'@' | b'#' | b'/' | b'\\');
     let joins = |pair: &[u8]| match *pair {
         [b'.', next] => next.is_ascii_alphanumeric(),
-        // The last byte of the minus sign is 0x92.
-        [b'-' | b'+' | b':' | 0x92, next] => next.is_ascii_digit(),
+        // The last byte of the minus sign is 0x92, and that of the apostrophe 0x99.
+        [b':', next] => next.is_ascii_alphanumeric() || next == b'_',
+        [b'-' | b'+' | b'\'' | 0x92 | 0x99, next] => next.is_ascii_digit(),
         _ => false,
     };
     line.as_bytes().iter().any(is_sign) || line.as_bytes().windows(2).any(joins)
@@ -54,7 +57,7 @@ pub fn verbatim_spans(line: &str) -> impl Iterator<Item = Range<usize>> {
         while from < line.len() {
             let found = PATTERN.find_at(line, from)?;
             // Inside a word, as in `and/or/else` and `covid-19`, these signs start nothing.
-            let sign = found.as_str().chars().next().filter(|sign| "-+−@#/".contains(*sign));
+            let sign = found.as_str().chars().next().filter(|sign| "-+−@#/:".contains(*sign));
             match sign.filter(|_| line[..found.start()].ends_with(char::is_alphanumeric)) {
                 Some(sign) => from = found.start() + sign.len_utf8(),
                 None => from = found.end(),
@@ -75,7 +78,7 @@ impl Verbatim {
         verbatim_spans(token).next().filter(|span| span.len() == token.len()).map(|_| {
             match token.as_bytes() {
                 [b'<', b'/', ..] => Self::ClosingTag,
-                [b'<', .., b'/', b'>'] | [b'%', b'(' | b'{', ..] => Self::Other,
+                [b'<', .., b'/' | b'-', b'>'] | [b'%', b'(' | b'{', ..] | [b'%', .., b'%'] => Self::Other,
                 [b'<', ..] => Self::OpeningTag,
                 [b'%', ..] | b"{}" => Self::Positional,
                 _ => Self::Other,
@@ -125,6 +128,16 @@ mod tests {
             found.join("|"),
             r#"<a href="x y">|{user.name}|</a>|%(n)d|%1$s|https://ü.example/a?b=1|a.b@c.fr|@ann|C:\tmp\a.txt|2024-01-05|-3,5|example.com|&amp;"#
         );
+    }
+
+    #[test]
+    fn finds_rarer_forms() {
+        let all =
+            ["<!-- a b -->", "$(name)", "%name%", ":name", "https://a.example/b_(c)", "o'neil@a.fr", "1'000"];
+        for part in all {
+            let line = format!("Lehrer:innen ({part}), so");
+            assert_eq!(verbatim_spans(&line).map(|span| &line[span]).collect::<Vec<_>>(), [part]);
+        }
     }
 
     #[test]

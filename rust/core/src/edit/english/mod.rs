@@ -193,6 +193,8 @@ fn amounts(said: &[L], number: &Reading, found: &mut Vec<Reading>) {
     let Reading { len, ref text, .. } = *number;
     let (cents, is_whole) = (|value: u64| value < 100, !text.contains('.'));
     match said[len..] {
+        // In "two billion five hundred million" the last word scales only the five hundred.
+        [L::Scale(6..), ..] if said[..len].iter().any(|lexeme| matches!(lexeme, L::Scale(6..))) => {}
         [L::Scale(power @ 6..), L::Currency(sign), ..] => {
             let scale = ["million", "billion", "trillion"][usize::from(power / 3 - 2)];
             found.push(Reading::new(len + 2, "$9 million", format!("{sign}{text} {scale}")));

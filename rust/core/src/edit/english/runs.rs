@@ -138,6 +138,8 @@ fn cut(said: &[L], context: Context) -> Option<Cut> {
     let whole = |kind| Some(Cut::one(said.len(), kind));
     match *said {
         _ if said.len() > super::LONGEST => None,
+        // "At ten to two" is not at ten.
+        [L::Small(5 | 10 | 20)] if context.lexeme_after == L::To => whole(Kind::Quantity),
         [L::Small(_)] if context.clock() > Clock::No => whole(Kind::QuantityOrTime),
         [L::Small(_)] => whole(Kind::Quantity),
         [L::Decade(_)] | [L::Small(10..=20), L::Decade(_)] => whole(Kind::Decade),
@@ -147,6 +149,12 @@ fn cut(said: &[L], context: Context) -> Option<Cut> {
         // The number began before the run, as in "5 hundred" and "half a million".
         [L::Hundred | L::Point | L::A, ..] if matches!(context.lexeme_before, L::Digits | L::Part(_)) => None,
         [L::Hundred] => None,
+        // As in "in two thousand twenty five percent of sales".
+        [L::Small(2), L::Scale(3), L::Small(_), L::Small(_), ..]
+            if context.suggests_year() && context.unit().is_some() =>
+        {
+            None
+        }
         [L::Point, ..] if matches!(context.before, "this" | "that" | "which" | "some" | "any" | "what") => {
             None
         }

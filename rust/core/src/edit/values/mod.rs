@@ -56,6 +56,7 @@ impl<'a> Values<'a> {
         if self.runs.is_empty() {
             return;
         }
+        self.take_in_cents(pieces);
         let wanted = self.spell_out_misreadings(pieces);
         for run in &self.runs {
             let next = wanted.partition_point(|words| words.end <= run.words.start);
@@ -132,6 +133,30 @@ impl<'a> Values<'a> {
                     !adds_two && only(&[Kind::Quantity, Kind::QuantityOrTime, Kind::Digits, Kind::Decade])
                 }
             }
+    }
+
+    /// Makes `$31.60` of `$31` and the "sixty cents" after it.
+    fn take_in_cents(&self, pieces: &mut Vec<Piece<'a>>) {
+        let mut found = Vec::new();
+        for at in (0..pieces.len()).rev() {
+            if pieces[at].form != Some("$9") {
+                continue;
+            }
+            let start = pieces[at].words.start;
+            readings(&self.words[start..], &mut found);
+            let has_cents = |reading: &Reading| {
+                reading.form == "$9.99" && self.words[start + reading.len - 1].lexeme == Lexeme::Cents
+            };
+            if let Some(reading) = found.drain(..).find(has_cents) {
+                let words = start..start + reading.len;
+                let taken = pieces_of(pieces, &words);
+                if pieces[taken.end - 1].words.end == words.end {
+                    pieces.drain(at + 1..taken.end);
+                    let piece = &mut pieces[at];
+                    (piece.text, piece.form, piece.words) = (reading.text.into(), Some(reading.form), words);
+                }
+            }
+        }
     }
 
     /// Replaces each piece that misreads its words by those words. Returns the words of the misread quantities.
