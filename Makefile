@@ -36,7 +36,8 @@ lowest: .venv/ready
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
 		--extra dask --extra plot --extra sklearn --no-deps --output-file $(LOWEST)/versions.txt
-	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt --editable ".[dev]"
+	$(BIN)/maturin build --release --locked --quiet --out $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt "$$(echo $(LOWEST)/*.whl)[dev]"
 	PATH="$(LOWEST)/bin:$$PATH" $(LOWEST)/bin/pytest -q --numprocesses auto
 
 wheel: .venv/ready

@@ -137,12 +137,16 @@ def test_every_line_gets_an_answer(translator):
 
 def test_rare_words_are_taken_apart():
     source, target = (
-        ["wasser", "flasche", "arbeit", "kinder", "kindern"] * 9,
+        ["wasser", "flasche", "arbeit", "kinder", "kinders"] * 9,
         ["water", "bottle", "work", "kids", "kids"] * 9,
     )
     text = ["wasserflasche", "arbeitsflasche", "wasser-flasche", "wasser2", "xyzzy"]
     model = untuned(source, target, distortion_limit=0)
     assert model.translate_batch(text) == ["water bottle", "work bottle", "water bottle", "wasser2", "xyzzy"]
+    assert model.translate_batch(["arbeitxflasche", "wasser Wasserflasche"]) == [
+        "arbeitxflasche",
+        "water Wasserflasche",
+    ]
     assert [own.source_positions for own in model.candidates("arbeit wasserflasche")[0].phrases] == [
         [0],
         [1],

@@ -18,7 +18,9 @@ const LONG_STEM: usize = 8;
 /// least share of them that must translate as their last part does.
 const TRIED_WORDS: usize = 4000;
 const MIN_WITNESSES: usize = 20;
-const MIN_AGREEMENT: f32 = 0.4;
+const MIN_AGREEMENT: f32 = 0.5;
+/// The translations of such a word to look at.
+const TRANSLATIONS: usize = 10;
 
 #[derive(Clone, Copy)]
 pub struct Guesser<'a> {
@@ -34,18 +36,23 @@ impl Translator {
         Some((id, *self.counts.get(id as usize)?)).filter(|&(_, count)| count > 0 && id != UNKNOWN)
     }
 
-    /// The words of the likeliest translation of one word.
-    fn best_translation(&self, word: WordId) -> impl Iterator<Item = &str> + Clone {
+    /// The words of the `top` likeliest translations of one word.
+    fn translations(&self, word: WordId, top: usize) -> impl Iterator<Item = &str> + Clone {
         let source = self.table.narrow(&self.table.sources(), 0, word).next();
-        let pair = source.and_then(|source| self.table.pairs(source).next());
-        let tokens =
-            pair.map_or(&[][..], |pair| self.table.target(pair)).iter().filter(|&&token| token != GAP);
+        let pairs = source.into_iter().flat_map(move |source| self.table.pairs(source).take(top));
+        let tokens = pairs.flat_map(|pair| self.table.target(pair)).filter(|&&token| token != GAP);
         tokens.filter_map(|&token| Some(self.vocabularies[1].word(self.views.get(token as usize)?[MODELS])))
+    }
+
+    /// Whether some translation of `word` has that of its last part, as "rowboat" and "rowing boat" have "boat".
+    fn means_its_head(&self, word: WordId, head: WordId) -> bool {
+        let mut heads = self.translations(head, 2).filter(|head| head.chars().nth(2).is_some());
+        heads.any(|head| self.translations(word, TRANSLATIONS).any(|word| word.ends_with(head)))
     }
 
     /// Whether the translations of two words are the same, or have words that start with the same four letters.
     fn translate_alike(&self, a: WordId, b: WordId) -> bool {
-        let (first, second) = (self.best_translation(a), self.best_translation(b));
+        let (first, second) = (self.translations(a, 1), self.translations(b, 1));
         let share_stem = |a: &str, b: &str| a.chars().zip(b.chars()).take_while(|(a, b)| a == b).count() >= 4;
         first.clone().eq(second.clone())
             || first.into_iter().any(|a| second.clone().any(|b| share_stem(a, b)))
@@ -69,9 +76,17 @@ impl Guesser<'_> {
         split(word, |letters, is_last| match (letters.len() == word.len(), is_last) {
             (true, _) => self.exact(letters).or_else(|| self.inflected(letters)),
             _ if !makes_compounds => None,
-            (_, true) => self.part(letters).or_else(|| self.inflected(letters)),
+            (_, true) => self.part(letters),
             (_, false) => {
-                known_part(letters, |stem| self.model.known(stem).filter(|_| self.part(stem).is_some()))
+                // Only an ending can link two parts: "sonnenblende" has no "ende".
+                let is_linked = |stem: &str| {
+                    let link = letters.chars().skip(stem.chars().count());
+                    link.clone().next().is_none()
+                        || self.endings.iter().any(|ending| link.clone().eq(ending.chars()))
+                };
+                known_part(letters, |stem| {
+                    self.model.known(stem).filter(|_| is_linked(stem) && self.part(stem).is_some())
+                })
             }
         })
     }
@@ -119,7 +134,7 @@ impl Guesser<'_> {
             let parts = split(word, |letters, _| self.part(letters).filter(|_| letters.len() < word.len()));
             if let Some(&head) = parts.as_ref().and_then(|parts| parts.last()) {
                 witnesses += 1;
-                agreeing += usize::from(self.model.translate_alike(id, head));
+                agreeing += usize::from(self.model.means_its_head(id, head));
             }
         }
         witnesses < MIN_WITNESSES || agreeing as f32 >= MIN_AGREEMENT * witnesses as f32
