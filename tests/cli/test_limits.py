@@ -37,7 +37,7 @@ def cap():
 CASES = {
     "lm train x -o out": (lambda: endless("a"), "line 1: longer than the limit of 16M"),
     "lm run x": (lambda: endless("a", "\\data\\\nngram 1=1\n"), "longer than the limit"),
-    "lm eval x x": (lambda: "\\data\\\nngram 1=4000000000\n\\1-grams:\n-1 a\n\\end\\\n", None),
+    "lm eval x y": (lambda: "\\data\\\nngram 1=4000000000\n\\1-grams:\n-1 a\n\\end\\\n", None),
     "lm train x -o out --order 21": (lambda: "a", "20"),
     "tag train x -o out": (lambda: endless("a B\n", "a B\n\n"), "line 3: the sentence is longer"),
     "tag train x -o out -q": (lambda: numbered("a L{}\n\n", 50_000), "more than 4096 different labels"),

@@ -45,6 +45,7 @@ def inputs():
     [
         "lm run ngram-fast text records --words",
         "lm run sentence text",
+        "lm filter ngram-fast records text --scores",
         "lm filter ngram-fast records text --against ngram-compact --keep 0.4 --min-perplexity 0.01",
         "lm filter ngram-fast kana --keep 0.5",
         "align run aligner source target --posteriors",
@@ -67,7 +68,7 @@ def inputs():
 )
 def test_every_run_gives_the_output_of_one_process(alike, arguments):
     task, verb, model, *rest = [
-        GOLDEN / f"v1-{own}.model" if at == 2 or own == "class" else own
+        GOLDEN / f"v1-{own}.model" if at == 2 or own == "ngram-compact" else own
         for at, own in enumerate(arguments.split())
     ]
     for name, content in inputs().items():

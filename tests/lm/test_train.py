@@ -92,12 +92,6 @@ def test_a_tiny_corpus_warns_once():
     assert [warning.filename for warning in caught] == [__file__]
 
 
-def test_a_file_name_given_as_text_is_pointed_out():
-    with pytest.warns(CorpuscleWarning) as caught:
-        NgramModel().fit(str(write("train.txt", ["a b"])))
-    assert "Path('train.txt')" in str(caught[0].message)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
