@@ -66,6 +66,11 @@ def identity_of(path: AnyPath) -> Identity:
     return os.fspath(path) if is_stream else (status.st_dev, status.st_ino)
 
 
+def read_and_written(name: str, alias: str = "") -> OptionError:
+    """The error for an output that is an input too."""
+    return OptionError(f"{name} is both read and written{alias}, which would destroy it; name another output")
+
+
 def _name_of_output(path: AnyPath) -> str:
     return "standard output" if path == STANDARD_OUTPUT else os.fspath(path)
 
@@ -109,9 +114,7 @@ class Ledger:
         if identity in self._inputs and identity in self._outputs:
             read, written = self._inputs[identity], self._outputs[identity]
             alias = "" if read == written else f" (as {written})"
-            raise OptionError(
-                f"{read} is both read and written{alias}, which would destroy it; name another output"
-            )
+            raise read_and_written(read, alias)
 
 
 _current: ContextVar[Ledger | None] = ContextVar("ledger", default=None)

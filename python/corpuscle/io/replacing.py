@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io.ledger import Version, ledger
+from corpuscle.io.ledger import Version, ledger, read_and_written
 from corpuscle.io.source import Source, name_of
 from corpuscle.jobs import AnyPath
 
@@ -44,9 +44,7 @@ def check_result_target(path: AnyPath) -> None:
     if not holds_data(path):
         return
     if Version.of(os.stat(path)) in ledger().sources:  # noqa: PTH116
-        raise OptionError(
-            f"{name_of(path)} is both read and written, which would destroy it; name another output"
-        )
+        raise read_and_written(name_of(path))
     if not ledger().force and holds_model(path):
         raise OptionError(
             f"{name_of(path)} is a model, and this output is not; name another file, or remove it first"
