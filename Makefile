@@ -35,7 +35,7 @@ lowest: .venv/ready
 	$(BIN)/pip install --quiet uv
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
-		--extra dask --extra plot --extra sklearn --no-deps --output-file $(LOWEST)/versions.txt
+		--extra arrow --extra dask --extra plot --extra sklearn --extra xlsx --no-deps --output-file $(LOWEST)/versions.txt
 	$(BIN)/maturin build --release --locked --quiet --out $(LOWEST)
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/versions.txt "$$(echo $(LOWEST)/*.whl)[dev]"
 	PATH="$(LOWEST)/bin:$$PATH" $(LOWEST)/bin/pytest -q --numprocesses auto

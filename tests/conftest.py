@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from corpuscle.cli import run as run_command
 from support import prose, train
 
 settings.register_profile(
@@ -62,5 +63,17 @@ def cli():
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs a command in this process, which is quicker, and gives its messages."""
+
+    def run(*arguments, status=0):
+        found, messages = run_command(list(map(str, arguments))), capsys.readouterr().err
+        assert found == status, messages
+        return messages
 
     return run

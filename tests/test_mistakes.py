@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import corpuscle
-from corpuscle import CorpuscleWarning, cli
+from corpuscle import CorpuscleWarning, InputError, cli
 from kinds import golden
 from support import PAIRS, bilingual, prose, quietly, segmented, templated, train, write
 
@@ -47,7 +47,8 @@ def test_swapped_files_to_evaluate():
 @pytest.mark.parametrize("gap", ["\t", " "])
 def test_columns_to_parse(gap):
     columns, parser = write("columns", f"the{gap}D\ncat{gap}N\nsat{gap}V\n\n" * 10), golden("v1-parser")
-    assert "has columns" in warnings_of(lambda: list(parser.run(columns)))
+    with pytest.raises(InputError, match=r"has columns.*--format lines"):
+        list(parser.run(columns))
     assert b"".join(parser.run(columns, format="lines")).count(b"\n\n") >= 30
 
 

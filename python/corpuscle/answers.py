@@ -1,17 +1,17 @@
 """What a model makes of files, on its way to the outputs."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
-from corpuscle.io import Write
+from corpuscle.io.table_output import Piece
 
 
 class Answer(NamedTuple):
-    """Some lines for each output, and numbers to be added up."""
+    """Some lines or records for each output, and numbers to be added up."""
 
-    outputs: Sequence[bytes]
+    outputs: Sequence[Piece]
     counts: Mapping[str, int] = MappingProxyType({})
 
 
@@ -24,7 +24,7 @@ def encoded(lines: Iterable[str]) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def deliver(answers: Answers, writes: Sequence[Write]) -> Counter[str]:
+def deliver(answers: Answers, writes: Sequence[Callable[[Piece], object]]) -> Counter[str]:
     """Writes the answers as they come, and adds up their numbers."""
     counts: Counter[str] = Counter()
     for own in answers:

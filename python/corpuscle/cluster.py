@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.io import Data, collect, open_result
+from corpuscle.io.table_output import Shape
 from corpuscle.jobs import AnyPath
 from corpuscle.model import Model, derives
 from corpuscle.options import KIND_DEFAULTS, choice, optional_whole, text_options, whole_number
@@ -86,6 +87,7 @@ class WordClusters(Model[_core.Clusters]):
         return {
             "kind": self.kind,
             **self._given(told),
+            "tokenizer_version": told["words"]["tokenizer_version"],
             "classes": len(told["paths"]),
             "depth": max(map(len, told["paths"])),
             **{name: told[name] for name in ("information", "parameters", "bytes")},
@@ -118,14 +120,19 @@ class WordClusters(Model[_core.Clusters]):
 
     def export(self, path: AnyPath | None, *, level: int | None = None) -> None:
         """Writes `word<TAB>class` lines, as mkcls does; with `None`, to standard output."""
-        self._write(path, [f"{word}\t{own}\n" for word, own in self.cut(level).items()])
+        self._write(
+            path,
+            Shape({"word": str, "class": int}),
+            [f"{word}\t{own}\n" for word, own in self.cut(level).items()],
+        )
 
     def export_paths(self, path: AnyPath | None, *, level: int | None = None) -> None:
         """Writes `bits<TAB>word<TAB>count` lines, as Brown clustering does, a class at a time."""
         paths, entries = self._paths(level), sorted(self._model.entries(), key=lambda entry: entry[1])
-        self._write(path, [f"{paths[own]}\t{word}\t{count}\n" for word, own, count in entries])
+        shape = Shape({"path": str, "word": str, "count": int})
+        self._write(path, shape, [f"{paths[own]}\t{word}\t{count}\n" for word, own, count in entries])
 
     @derives
-    def _write(self, path: AnyPath | None, lines: list[str]) -> None:
-        with self._running() as job, open_result(path, job) as write:
+    def _write(self, path: AnyPath | None, shape: Shape, lines: list[str]) -> None:
+        with self._running() as job, open_result(path, job, shape=shape) as write:
             write("".join(lines).encode())

@@ -11,6 +11,7 @@ from corpuscle.answers import encoded
 from corpuscle.errors import OptionError
 from corpuscle.io import Block, Data, batches, feed
 from corpuscle.io.lines import Told
+from corpuscle.io.tables import read_unbroken
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics import CharacterErrors
 from corpuscle.model import Model, derives
@@ -111,7 +112,7 @@ class Converter(Model[_core.Converter]):
         """`candidates` for each string, or each line of a file, many at a time."""
         model, nbest = self._model, whole_number("nbest", nbest, most=MAX_NBEST)
         with self._running() as job:
-            for batch in batches(data, job):
+            for batch in batches(data, job, read_unbroken):
                 yield [list(map(Candidate._make, found)) for found in model.convert(job, batch, nbest)]
 
     def run(self, data: Data, *, nbest: int = 1, as_json: bool = False) -> Iterator[bytes]:

@@ -17,7 +17,15 @@ from corpuscle.io.parallel import line_blocks, named_references, read_in_step
 from corpuscle.io.wordlist import read_translations
 from corpuscle.metrics.translation import TranslationScores, score_translations
 from corpuscle.model import Model, derives
-from corpuscle.options import KIND_DEFAULTS, flag, one_text, optional_whole, text_options, whole_number
+from corpuscle.options import (
+    KIND_DEFAULTS,
+    chosen_options,
+    flag,
+    one_text,
+    optional_whole,
+    text_options,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -186,7 +194,7 @@ class Decipherer(Model[_core.Decipherer]):
 
     @classmethod
     def _of(cls, trained: _core.Decipherer) -> Self:
-        return cls(**json.loads(trained.description())["options"])._use(trained)
+        return cls(**chosen_options(json.loads(trained.description())["options"]))._use(trained)
 
     def info(self) -> dict[str, Any]:
         """The options and sizes. `training_words` are those of the source and of the target."""

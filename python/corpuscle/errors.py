@@ -5,8 +5,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
 from types import FrameType
-from typing import cast
+from typing import Any, cast
 
 _PACKAGE = __file__.rpartition("errors.")[0]
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
@@ -74,6 +75,17 @@ def file_error(name: str, action: str, error: OSError) -> FileError:
     kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
     hint = "; name the files in it" if isinstance(error, IsADirectoryError) and action == "read" else ""
     return kind(f"{name}: cannot {action}: {error.strerror or error}{hint}")
+
+
+def import_extra(module: str, extra: str, name: str) -> Any:
+    """A module that the file `name` needs, and that an `extra` of this package installs."""
+    try:
+        return import_module(module)
+    except ImportError:
+        library = module.partition(".")[0]
+        raise InputError(
+            f"{name} needs {library}; install Corpuscle's extra `{extra}`, or pip install {library}"
+        ) from None
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import json
 import math
 import operator
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -103,3 +103,8 @@ def one_text(text: object, for_many: str) -> str:
     if not isinstance(text, str):
         raise InputError(f"a text must be a str, not {type(text).__name__}; for many, use {for_many}")
     return text
+
+
+def chosen_options(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A model's stored options, less the version of its tokeniser, which a new model has no choice of."""
+    return {name: value for name, value in stored.items() if name != "tokenizer_version"}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
@@ -11,16 +12,20 @@ from corpuscle.answers import encoded
 from corpuscle.errors import OptionError, warn
 from corpuscle.io import feed, feeding
 from corpuscle.io.nbest import Lists, References, as_lines, id_of, references_for
+from corpuscle.io.tables import read_rows
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics import Rescoring
 from corpuscle.model import Model, derives
-from corpuscle.options import KIND_DEFAULTS, choice, text_options, whole_number
+from corpuscle.options import KIND_DEFAULTS, choice, chosen_options, text_options, whole_number
 
 if TYPE_CHECKING:
-    from typing_extensions import Self
+    from functools import partial
+from typing_extensions import Self
 
 DEFAULTS = KIND_DEFAULTS["rescorer"]
 TUNERS = ("powell", "smooth")
+
+_read_lists = partial(read_rows, with_header=True)
 
 
 class Hypothesis(NamedTuple):
@@ -98,7 +103,9 @@ class Rescorer(Model[_core.Rescorer]):
 
     @classmethod
     def _of(cls, trained: _core.Rescorer) -> Self:
-        return cls(**cls._parts(trained), **json.loads(trained.description())["options"])._use(trained)
+        return cls(
+            **cls._parts(trained), **chosen_options(json.loads(trained.description())["options"])
+        )._use(trained)
 
     @classmethod
     def _parts(cls, trained: _core.Rescorer) -> dict[str, Any]:
@@ -156,7 +163,7 @@ class Rescorer(Model[_core.Rescorer]):
             ]
 
         with self._running() as job:
-            for _ in feeding(as_lines(lists), job, lambda block: reader.read(job, block)):
+            for _ in feeding(as_lines(lists), job, lambda block: reader.read(job, block), _read_lists):
                 yield ranked()
             reader.finish(job)
             yield ranked()
@@ -181,7 +188,7 @@ class Rescorer(Model[_core.Rescorer]):
 
 def _read(reader: _core.ListReader, lists: Lists, references: References, job: _core.Job) -> list[str | None]:
     """Fills `reader`, and gives the reference of each of its lists."""
-    feed(as_lines(lists), job, lambda block: reader.read(job, block))
+    feed(as_lines(lists), job, lambda block: reader.read(job, block), _read_lists)
     reader.finish(job)
     return references_for(reader.ids(), references, reader.is_moses())
 

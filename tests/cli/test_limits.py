@@ -45,11 +45,11 @@ CASES = {
     "parse run v1-parser x": (lambda: endless(TREE, f"{TREE}\n"), "the sentence is longer"),
     "classify train x -o out": (
         lambda: endless("g,h i\n" * 9, f'{TABLE}a,"b\n'),
-        "line 402: the row is longer",
+        "line 402: longer than the limit",
     ),
     "classify train x -o out -q": (lambda: ("a," * 50_000 + "b\n") * 3, "30 and 49,971 more"),
     "classify train x -o out --ngrams 13": (lambda: TABLE, "12"),
-    "trends train x -o out": (lambda: f"1:{'1' * 100_000}x\n{'111:' * 99}x\n", "no table of dates"),
+    "trends train x -o out": (lambda: f"1:{'1' * 100_000}x\n{'111:' * 99}x\n", "not a table such as"),
     "rescore train x --references y -o out": (
         lambda: f"u\t1\t0\t{'a ' * 100_000}\nu\t2\t0\tb",
         "20000 at most",

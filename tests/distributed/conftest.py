@@ -3,7 +3,6 @@ from pathlib import Path
 import pytest
 
 from clusters import Processes
-from corpuscle import cli
 from corpuscle.distributed import Cluster
 
 
@@ -29,18 +28,6 @@ def processes(_processes):
 def cluster(processes):
     with Cluster(processes.address, shard_size="20K") as connected:
         yield connected
-
-
-@pytest.fixture
-def command(capsys):
-    """Runs a command in this process, where Dask is imported already, and gives its messages."""
-
-    def run(*arguments, status=0):
-        found, messages = cli.run(list(map(str, arguments))), capsys.readouterr().err
-        assert found == status, messages
-        return messages
-
-    return run
 
 
 @pytest.fixture

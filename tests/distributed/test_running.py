@@ -83,7 +83,9 @@ def test_trends_share_their_periods(alike, command):
 
 
 def test_the_form_of_a_file_is_that_of_its_start(alike, command):
-    alike("lm", "run", GOLDEN / "v1-ngram-fast.model", write("text", ["a b", *['{"text": "a"}'] * 60]))
+    alike(
+        "lm", "run", GOLDEN / "v1-ngram-fast.model", write("text", [*["a b"] * 70, *['{"text": "a"}'] * 60])
+    )
     command(
         "tag",
         "train",
@@ -102,13 +104,12 @@ TEXT = "".join(f"{line}\n" for line in ["plain words"] * 60 + ["le café où l'�
     [
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
-        TEXT.encode("cp1252"),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
         TEXT.rstrip().encode(),
         gzip.compress(TEXT.encode(), 0),
     ],
-    ids=["mark", "utf-16", "cp1252", "crlf", "cr", "no-end", "gzip"],
+    ids=["mark", "utf-16", "crlf", "cr", "no-end", "gzip"],
 )
 def test_files_as_they_are_saved(alike, content):
     train(TEXT, order=2).save("model.arpa")

@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -43,15 +44,19 @@ def table(rows, delimiter=",", name="table"):
 
 SPELLINGS = """2006-05-14|2006-5-14|2006/05/14|2006.05.14.|20060514|20060514.0|20060514T093000Z
 20060514093000|200605140930|2006-05-14T09:30|2006-05-14 23:30:00.123456-05:00|2006-05-14T00:10:00+0900
-2006-05-14 09:30:00 UTC|2006-05-14Z|2006-05-14+02:00|14 May 2006|14 MAY 2006|14-May-06|14May2006
+2006-05-14 09:30:00 UTC|2006-05-14Z|2006-05-14+02:00|14 May 2006|14 MAY 2006|14May2006
 14th of May, 2006|14. May 2006|May 14, 2006|May 14th 2006 at 9:30 PM|Sunday, May 14, 2006|May 14, 2006 9am
 2006 May 14|5/14/2006|5/14/06 9:30|05-14-2006|14.05.2006|14.5.2006 09.30|14/05/2006 21:30:05
 Sun, 14 May 2006 09:30:00 -0700 (PDT)|Sun May 14 20:19:24 +0000 2006|Sun May 14 20:19:24 UTC 2006
 2006-05-14T093000Z|2006-05-14T09|09:30 14-05-2006
+2006-05-14 18-42-07|2006-05-14_18.42.07|20060514-184207|20060514\u00a011:54\u202fPM EDT|14.05.2006 um 18h42
+2006. 05. 14. 오전 10:58|2006년 5월 14일 일요일
+2006/05/14(日) 午後3時5分|Sonntag, 14.05.2006 18:42 Uhr|mar. 14/05/2006
+14/May/2006:09:30:00 +0000|２００６－０５－１４|2006-05-14 09:30 GMT+2|May-14-2006|Sun, May. 14, 06
 2006年5月14日|1147599000|1147599000.25|1147599000000|1147599000000000|1147599000000000000
  2006-05-14\u00a0|"2006-05-14"|'2006-05-14"""
 NO_DATES = """yesterday|2006|May 2006|2006-05|2006-02-30|2006-13-01|0000-00-00|38851|14 Mai 2006
-13/13/2006|2006-05-14 to 2006-05-20|2006-05-14 maybe|May 14|14 May June 2006|20061301|11475990000
+13/13/2006|2006-05-14 to 2006-05-20|May 14|14 May June 2006|20061301|11475990000
 1/2/3|2006-05-14 7"""
 
 
@@ -106,6 +111,28 @@ def test_the_whole_file_decides_between_day_and_month():
         read(mixed, day_first=True)
 
 
+@pytest.mark.parametrize("form", ["%y.%m.%d", "%d-%m-%y", "%d-%b-%y", "%y/%m/%d %H:%M"])
+def test_a_short_year_that_could_stand_first_or_last(form):
+    file = table([(f"{day:{form}}", text) for day, text in ROWS])
+    with pytest.raises(InputError, match=r"line 1: the date may be .* --date-format"):
+        read(file)
+    assert read(file, date_format=form) == read(file, date_format=form.split()[0]) == ROWS
+
+
+def test_the_column_can_settle_the_place_of_a_short_year():
+    assert read([("99.03.04", "a"), ("01.02.03", "b")])[1][0] == date(2001, 2, 3)
+    assert read([("04-Mar-99", "a"), ("01-Feb-03", "b")])[1][0] == date(2003, 2, 1)
+    assert read([("01.02.03", "a")], day_first=True)[0][0] == date(2003, 2, 1)
+
+
+def test_a_date_format_is_checked():
+    with pytest.raises(InputError, match=r"row 0: .* no date of the form %Y-%j"):
+        read([("2006-05-14", "a")], date_format="%Y-%j")
+    for options in ({"date_format": "yy.mm.dd"}, {"date_format": "%y.%m.%d", "day_first": True}):
+        with pytest.raises(OptionError, match="date_format"):
+            read(ROWS, **options)
+
+
 FORMS = {
     "tsv": lambda: write("t", [f"{day}\t{text}" for day, text in ROWS]),
     "text first": lambda: write("t", [f"{text}\t{day:%d %b %Y}" for day, text in ROWS]),
@@ -123,6 +150,7 @@ FORMS = {
         "t", [json.dumps({"t": 1147599000 + 86400 * at, "s": own[1]}) for at, own in enumerate(ROWS)]
     ),
     "utf-16": lambda: write("t", "".join(f"{day}\t{text}\r\n" for day, text in ROWS).encode("utf-16")),
+    "header in other words": lambda: table([("Datum", "Meldung"), *ROWS]),
     "string": lambda: "".join(f"{day}\t{text}\n" for day, text in ROWS),
     "generator": lambda: iter(ROWS),
 }
@@ -133,28 +161,16 @@ def test_every_form_gives_the_same_rows(form):
     assert read(FORMS[form]()) == ROWS
 
 
-def test_a_header_in_other_words_is_told_of():
-    with pytest.warns(CorpuscleWarning, match="line 1: taking .*Datum.* for a header"):
-        assert read(table([("Datum", "Meldung"), *ROWS])) == ROWS
-
-
-@pytest.mark.parametrize(
-    ("rows", "told"),
-    [
-        (
-            [(1147599000 + at, *row, "ann") for at, row in enumerate(ROWS)],
-            "column 2 and the text from 3, not from 1",
-        ),
-        (
-            [("updated", "created_at", "title", "body"), *((DAY, day, "a b c", text) for day, text in ROWS)],
-            "'created_at' and the text from 'body', not from 'updated', 'title'",
-        ),
-        ([(f"{day:%d-%m-%y}", text) for day, text in ROWS], "year is taken to come last"),
-    ],
-)
-def test_a_choice_is_told_of(rows, told):
-    with pytest.warns(CorpuscleWarning, match=told):
-        assert read(table(rows)) == ROWS
+def test_a_choice_between_columns_is_left_to_the_user():
+    assert read(table([(1147599000 + at, *row, "ann") for at, row in enumerate(ROWS)])) == ROWS
+    file = table(
+        [("updated", "created_at", "title", "body"), *((DAY, day, "a b c", text) for day, text in ROWS)]
+    )
+    with pytest.raises(InputError, match="date among 'updated', 'created_at'; name it with --date-column"):
+        read(file)
+    with pytest.raises(InputError, match="text among 'title', 'body'; name it with --text-column"):
+        read(Table(file, date_column="created_at"))
+    assert read(Table(file, date_column="created_at", text_column="body")) == ROWS
 
 
 def test_ids_do_not_stand_in_for_dates():
@@ -178,30 +194,30 @@ def test_columns_can_be_named():
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        (("x y", "soon"), '"soon" is not a date'),
+        (("x y", "soon"), "'soon' is not a date"),
         (("x y", ""), "no date"),
-        (("x", DAY, "y"), "3 cells, not 2"),
+        (("x", DAY, "y"), r"3 cell\(s\), not 2"),
     ],
 )
 def test_a_bad_row_is_named_or_skipped(delimiter, row, cause):
     rows = [("text", "date"), *[("a b", DAY)] * 20_000, (), row, ("c", DAY)]
     with pytest.raises(InputError, match=f"table, line 20003: .*{cause}.*--errors skip"):
         read(table(rows, delimiter))
-    with pytest.warns(CorpuscleWarning, match="skipped 1 row.*line 20003"):
+    with pytest.warns(CorpuscleWarning, match="skipped 1 line.*line 20003"):
         assert len(read(TextFile("table", errors="skip"))) == 20_001
 
 
 def test_a_bad_first_row_is_no_header():
-    with pytest.raises(InputError, match='line 1: "2006-05-32"'):
+    with pytest.raises(InputError, match="line 1: '2006-05-32'"):
         read(write("t", ["2006-05-32\tnews", f"{DAY}\ta", f"{DAY}\tb"]))
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "has no rows"),
+        ("", "no usable rows"),
         ("date\ttext\n", "no usable rows"),
-        ("some plain text\nand more\n", "no table of dates and texts"),
+        ("some plain text\nand more\n", "plain lines, not a table"),
         ("a\tb c\t1\nd\te f\t2\n", "none of the columns 1, 2, 3 has dates"),
         ("2006-05-14\t...\n", "no row has a word"),
     ],
@@ -214,12 +230,15 @@ def test_files_that_cannot_be_used(content, message):
 def test_data_in_python():
     frame = pd.DataFrame(ROWS, columns=["date", "text"]).astype({"date": "datetime64[ns]"})
     assert saved(Trends().fit(frame["text"], frame["date"])) == saved(Trends().fit(ROWS))
+    assert saved(Trends().fit(*(pa.array(frame[name]) for name in ("text", "date")))) == saved(
+        Trends().fit(ROWS)
+    )
     cases = {
         "two of its columns": (frame,),
         "row 0: 'a' is not a date and a text": (["a"],),
         "row 0: a text must be a str": ([(DAY, None)],),
         "row 0: the row has no date": ([(None, "a")],),
-        "row 0: the date is missing": ([(pd.NaT, "a")],),
+        "row 1: the row has no date": ([(DAY, "a"), (pd.NaT, "a")],),
         "the dates end after 1": (["a", "b"], [DAY]),
         "one date for each": (["a"], "2006-05-14"),
         "of type int": (3,),

@@ -20,15 +20,13 @@ from support import write
 PLAIN = "some plain text\n" * 20
 # Model-written.
 SAMPLES = {
-    "cp1252": [
-        "le café où l'élève a été reçu",
-        "Größe für 5 € – “schön”",
-        "it’s",
-        "¿Qué año? São Paulo, ação",
-    ],
-    "gb18030": ["今天天气很好，我们一起去公园散步。", "语言模型", "這是一個語言模型，我們來訓練它。"],
-    "big5": ["今天天氣很好，我們一起去公園散步。", "這是一個語言模型"],
-    "shift_jis": ["今日はいい天気ですから、公園を散歩しましょう。", "これはモデルです"],
+    "cp1252": "le café où l'élève a été reçu",
+    "cp1250": "Čovjek je došao kući",
+    "cp1251": "Сегодня хорошая погода",
+    "gb18030": "今天天气很好，我们一起去公园散步。",
+    "shift_jis": "今日はいい天気ですから、公園を散歩しましょう。",
+    "euc_kr": "오늘은 날씨가 아주 좋아서 공원에 갑니다",
+    "utf-16-le": "plain words, with no mark",
 }
 
 
@@ -60,7 +58,7 @@ PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd]
 
 @given(
     st.lists(st.text("ab é中😀\x85\u2028\x0c", max_size=9), max_size=8),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
     st.sampled_from(["\n", "\r\n", "\r"]),
     st.booleans(),
     st.sampled_from([bytes, *PACKERS]),
@@ -82,33 +80,17 @@ def test_joined_files_lose_their_marks_and_keep_their_lines():
     assert all(read(pack(b"a\n") * 2) == "a\na\n" for pack in PACKERS)
 
 
-@pytest.mark.parametrize(
-    ("encoding", "line"), [(name, line) for name, lines in SAMPLES.items() for line in lines]
-)
-def test_legacy_encodings_are_detected(encoding, line):
-    name = {"cp1252": "Windows-1252", "shift_jis": "Shift-JIS"}.get(encoding, encoding)
-    with pytest.warns(CorpuscleWarning, match=f"(?i){name}"):
-        assert read(f"{PLAIN}{line}\n".encode(encoding)) == f"{PLAIN}{line}\n"
-
-
-def test_detection_waits_for_the_first_accent():
-    text = PLAIN * 60_000 + "déjà vu\n"
-    with pytest.warns(CorpuscleWarning, match="Windows-1252"):
-        assert read(text.encode("cp1252")) == text
-
-
-@pytest.mark.parametrize(
-    ("encoding", "line"),
-    [
-        ("cp1251", "Сегодня хорошая погода"),
-        ("euc_kr", "오늘은 날씨가 아주 좋아서 공원에 갑니다"),
-        ("euc_jp", "これはモデルです"),
-    ],
-)
+@pytest.mark.parametrize(("encoding", "line"), SAMPLES.items())
 def test_other_encodings_must_be_named(encoding, line):
-    with pytest.raises(InputError, match=r"line 1: .*--encoding"):
-        read(line.encode(encoding))
-    assert read(line.encode(encoding), encoding=encoding) == f"{line}\n"
+    data = f"{PLAIN}{line}\n".encode(encoding)
+    with pytest.raises(InputError, match=r"(line 21: |binary data).*--encoding"):
+        read(data)
+    assert read(data, encoding=encoding) == f"{PLAIN}{line}\n"
+
+
+@pytest.mark.parametrize("marked", ["utf-8", "utf-16-be", "utf-32-be"])
+def test_a_byte_order_mark_wins_over_the_option(marked):
+    assert read("\ufeffé\n".encode(marked), encoding="cp1252") == "é\n"
 
 
 @pytest.mark.parametrize("start", ["plain", "déjà été"])
@@ -146,11 +128,6 @@ def test_xz_streams_may_be_padded():
     assert read((lzma.compress(b"a\n") + bytes(4)) * 2) == "a\na\n"
 
 
-def test_utf8_after_a_guess_is_not_garbled():
-    with pytest.warns(CorpuscleWarning), pytest.raises(InputError, match="goes on as UTF-8"):
-        read(Trickle(b"caf\xe9 noir\n" + (PLAIN * 3 + "déjà été\n" * 9).encode(), 200))
-
-
 def test_long_lines_are_refused():
     assert read("a\n12345\n", max_line=5) == "a\n12345\n"
     for text in ("a\n123456\nb\n", "a\n123456"):
@@ -161,7 +138,7 @@ def test_long_lines_are_refused():
 def test_what_is_not_text_is_named(model_file):
     with zipfile.ZipFile("archive", "w") as archive:
         archive.writestr("a.txt", PLAIN)
-    for file, what in ((Path("archive"), "zip"), (model_file, "model"), (bytes(range(256)) * 9, "binary")):
+    for file, what in ((Path("archive"), "zip"), (model_file, "model"), (bytes(range(64)) * 9, "binary")):
         with pytest.raises(InputError, match=what):
             read(file)
     for path in ("missing", "."):
@@ -169,27 +146,9 @@ def test_what_is_not_text_is_named(model_file):
             read(Path(path))
 
 
-def test_a_stray_zero_is_not_utf16():
+def test_a_stray_zero_is_text():
     for text in (f"{PLAIN}a\0\n{PLAIN}", f"{PLAIN}ab\0\n{PLAIN}", "ab cd\0\n"):
         assert read(text) == text
-    for text in ("Сегодня хорошая погода\n", "今天天气很好\n", "नमस्ते दुनिया\n"):
-        assert read(text.encode("utf-16-le")) == read(text.encode("utf-16-be")) == text
-
-
-@pytest.mark.parametrize("text", ['[{"text": "a"}]\n', '{\n "text": "a"\n}\n', '# note\n{"text": "a"}\n'])
-def test_other_json_is_pointed_out(text):
-    with pytest.warns(CorpuscleWarning, match="looks like JSON"):
-        assert read(text) == text
-
-
-def test_json_lines():
-    records = '\n{"text": "a\\nb", "n": 1}\n{"body": "c"}\n'
-    with pytest.raises(InputError, match=r'line 3: .* no field "text".*--field'):
-        read(records)
-    with pytest.warns(CorpuscleWarning, match="skipped 1"):
-        assert read(records, errors="skip") == "\na\rb\n\n"
-    assert read(records, format="lines") == records
-    assert read("{laughs} yes\n") == "{laughs} yes\n"
 
 
 @given(st.binary(max_size=60), st.sampled_from([None, "utf-16", "shift_jis", "utf-7"]))

@@ -2,12 +2,14 @@ import csv
 import io
 import json
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpuscle import CorpuscleWarning, InputError, Table, TextFile
-from corpuscle.io import read_examples, read_unlabelled
+from corpuscle import CorpuscleWarning, InputError, MaxentClassifier, Table, TextFile
+from corpuscle.io.labelled import Expected, read_examples, read_unlabelled
+from corpuscle.jobs import running
 from support import write
 
 words = st.lists(
@@ -16,17 +18,22 @@ words = st.lists(
 rows = st.lists(st.tuples(st.sampled_from(["yes", "no", "1"]), words.map(" ".join)), min_size=3, max_size=12)
 
 
-def read(content, slots=False, errors="strict", **options):
-    found = read_examples(Table(TextFile(write("table", content), errors=errors), **options), slots=slots)
+def read(content, slots=False, errors="strict", header=None, quotes=None, **options):
+    file = TextFile(write("table", content), errors=errors, header=header, quotes=quotes)
+    with running() as job:
+        found = read_examples(Table(file, **options), job, Expected(slots))
     return list(zip(found.labels, found.texts, strict=True))
 
 
-def texts(content, labels=(), **options):
-    return [
-        text
-        for part in read_unlabelled(Table(write("table", content), **options), labels=labels)
-        for text in part.texts
-    ]
+def texts(content, expected=None, **options):
+    with running() as job:
+        parts = read_unlabelled(Table(write("table", content), **options), job, expected or Expected())
+        return [text for part in parts for text in part.texts]
+
+
+def classes(labels, **options):
+    file = write("table", ["label,text", *(f"{label},w{at}" for at, label in enumerate(labels))])
+    return MaxentClassifier().fit(Table(file, **options)).classes_.tolist()
 
 
 @given(
@@ -59,7 +66,7 @@ def test_the_other_forms(rows):
     ("content", "options", "expected"),
     [
         ('a\t"x y\nb\tz"\n', {}, [("a", '"x y'), ("b", 'z"')]),
-        ("a\tx\ty\nb\tz\nc\tw\n", {}, [("a", "x y"), ("b", "z"), ("c", "w")]),
+        ("a\tx\ty\nb\tz\nc\tw\n", {}, [("a", "x\ty"), ("b", "z"), ("c", "w")]),
         (
             "question\twhy\nanswer\tso\nquestion\thow\n",
             {},
@@ -71,16 +78,86 @@ def test_the_other_forms(rows):
         ("k,Title,body\na,x,y\n", {"label_column": "K", "text_column": "title,3"}, [("a", "x\ty")]),
         ("a,x,y\nb,z,\n", {"slots": True}, [("a", "x\ty"), ("b", "z\t")]),
         ('{"a": {"b": "x"}, "class": 3}\n', {"text_column": "a.b"}, [("3", "x")]),
-        ("# note\n+1 qid:3 1:0.5 7:2 # one\n-1 2:1e-3\n", {}, [("1", "1:0.5 7:2"), ("-1", "2:1e-3")]),
+        ("# note\n+1 qid:3 1:0.5 7:2 # one\n-1 2:1e-3\n", {}, [("+1", "1:0.5 7:2"), ("-1", "2:1e-3")]),
     ],
 )
 def test_particular_tables(content, options, expected):
     assert read(content, **options) == expected
 
 
-def test_a_header_in_other_words_is_pointed_out():
-    with pytest.warns(CorpuscleWarning, match="header"):
-        assert len(read(["Klasse;Satz", *(f"{'ab'[at % 2]};w{at}" for at in range(8))])) == 8
+def test_a_first_row_that_could_be_a_header():
+    lines = ["Klasse;Satz", *(f"{'ab'[at % 2]};w{at}" for at in range(8)), "c;once"]
+    with pytest.raises(InputError, match=r"line 1: 'Klasse', 'Satz' could be .* --header or --no-header"):
+        read(lines)
+    assert read(lines, header=True) == read(lines, label_column="klasse") == read(lines, header=False)[1:]
+    assert len(read(["Note;Satz", *(f"{at % 2};w{at}" for at in range(8))])) == 8
+
+
+TICKETS = [(label, f"text {at}") for at in range(4) for label in ("billing", "delivery")]
+awkward = st.lists(st.sampled_from(["ab", '"', '"x"', "\t", "\n", "a, b", "c\\d"]), min_size=1, max_size=5)
+
+
+@given(
+    st.lists(awkward.map(" ".join), max_size=3),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
+)
+def test_tsv_as_pandas_writes_it(odd, quoting):
+    rows = [*TICKETS, *(("billing", f"{text} end") for text in odd), *TICKETS]
+    assert read(pd.DataFrame(rows, columns=["label", "text"]).to_csv(sep="\t", quoting=quoting)) == rows
+
+
+def test_tsv_as_r_writes_it():
+    assert read('"label"\t"text"\n"1"\t"a"\t"say \\"x\\"\tnow"\n"2"\t"b"\t"y\nz"\n') == [
+        ("a", 'say "x"\tnow'),
+        ("b", "y\nz"),
+    ]
+
+
+@given(
+    st.lists(
+        st.sampled_from(['"open', 'close"', '"whole"', '"a" b', "5'11\"", "plain"]), min_size=1, max_size=4
+    )
+)
+def test_without_quoting_a_quote_is_text_and_no_rows_are_joined(odd):
+    rows = [*TICKETS, *(("delivery", text) for text in odd), *TICKETS]
+    assert read(list(map("\t".join, rows))) == rows
+
+
+def test_quoting_can_be_stated():
+    assert read('a\t"x"\nb\ty\n', quotes=True) == [("a", "x"), ("b", "y")]
+    assert read('a,"x\nb,y"\n', quotes=False, format="csv") == [("a", '"x'), ("b", 'y"')]
+
+
+def test_a_fasttext_label_may_stand_anywhere():
+    assert read("well, __label__a yes\n__label__b no __label__b\n") == [("a", "well, yes"), ("b", "no")]
+    assert read("__label__a,x y\n", format="csv") == [("a", "x y")]
+    assert read("__label__a,x y\n", format="fasttext") == [("a,x", "y")]
+
+
+def test_whole_numbers_are_one_label_however_they_are_written():
+    assert classes(["1", "1.0", "01", "+2", "2e0"]) == classes(["1.0", "2.0"]) == ["1", "2"]
+    assert classes(["007", "042"]) == ["007", "042"]
+    assert classes(["1", "1.0"], similar_labels="keep") == ["1", "1.0"]
+
+
+@pytest.mark.parametrize(("usual", "other"), [("billing", "Billing"), ("a b", "a  b."), ("1.1", "1.10")])
+def test_similar_labels(usual, other):
+    labels = [usual, other, usual, "3"]
+    with pytest.raises(InputError, match=f"{usual!r} and {other!r}; pass --similar-labels"):
+        classes(labels)
+    assert classes(labels, similar_labels="merge") == sorted([usual, "3"])
+    assert classes(labels, similar_labels="keep") == sorted([usual, other, "3"])
+
+
+def test_a_model_knows_its_labels_in_other_spellings():
+    model = MaxentClassifier().fit(["x", "y"] * 5, ["spam", "1"] * 5)
+    assert model.evaluate(write("table", "Spam\tx\n1.0\ty\n")).accuracy == 100
+
+
+@pytest.mark.parametrize("labels", [[["a"], ["a", "b"]], pd.Series([["a"], ["b"]])])
+def test_lists_of_labels_in_python(labels):
+    with pytest.raises(InputError, match=r"lists? of labels"):
+        MaxentClassifier().fit(["x", "y"], labels)
 
 
 @pytest.mark.parametrize(
@@ -88,19 +165,27 @@ def test_a_header_in_other_words_is_pointed_out():
     [
         ("", {}, "no usable rows"),
         ("label,text\n", {}, "no usable rows"),
-        ("just text\nmore text\n", {}, "has no labels"),
+        ("just text\nmore text\n", {}, "is plain lines"),
+        (
+            "text,queue,tag\n" + "x y,a,b\nz w,c,d\n" * 3,
+            {},
+            "among 'queue', 'tag'; name it with --label-column",
+        ),
+        ("label,title,body\na,x y z,u v w\n", {}, "among 'title', 'body'; name it with --text-column"),
         ("a\tx\n\ty\nb\tz\n", {}, "line 2: the row has no label"),
-        ("a\tx\nonly text\nb\tz\n", {}, "line 2: the row has no label"),
+        ("a\tx\nonly text\nb\tz\n", {}, "line 2: the row has 1 cell"),
         ('{"text": "x", "label": "a"}\n{"text": "y", "label": NaN}\n', {}, "line 2: the row has no label"),
         ("topic,category,text\na,b,x\n", {}, "label among 'topic', 'category'; name it with --label-column"),
         ("1,a,x\n2,b,y\n", {}, "--label-column"),
         ("label,first,second\na,x,y\n", {}, "--text-column"),
         ("label,text\na,x\n", {"text_column": "body"}, "no columns 'body'; it has 'label', 'text'"),
-        ("label,text\na,x\nb,y, z\n", {}, "line 3: the row has 3 cells"),
+        ("label,text\na,x\nb,y, z\n", {}, "line 3: the row has 3 cell"),
         ('label,text\na,x\nb,"y\nc,z\n', {}, "line 3: a quote"),
         ("label,text,w\na,x,nan\n", {"weight_column": "w"}, "line 2: the weight 'nan'"),
         ("__label__a __label__b x\n", {}, "line 1: .*several labels"),
-        ('[{"text": "x"}]\n', {}, "JSON Lines"),
+        ('{"text": "x", "label": ["a", "b"]}\n', {}, "line 1: .*several labels"),
+        ("label,text\n\"['a', 'b']\",x\n", {}, "line 2: .*several labels"),
+        ("__label__sport,the game\n", {}, "line 1: a comma .*--format csv"),
     ],
 )
 def test_refusals(content, options, message):
@@ -111,9 +196,7 @@ def test_refusals(content, options, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("a\tx\nA.\ty\n", "'A.' and 'a'"),
         ("a\tx\nb\t\nc\tz\n", "no text.*line 2"),
-        ('"a"\t"x"\n', "--format csv"),
     ],
 )
 def test_oddities_are_pointed_out(content, message):
@@ -128,12 +211,11 @@ def test_exports_of_pandas():
 
 
 def test_slots_are_found_by_their_names():
-    (part,) = read_unlabelled(Table(write("table", "b,a\nx,z\n")), slots=True, known=["a", "b"])
-    assert part.texts == ["z\tx"]
+    assert texts("b,a\nx,z\n", Expected(slots=True, columns=["a", "b"])) == ["z\tx"]
 
 
 def test_bad_rows_can_be_skipped():
-    with pytest.warns(CorpuscleWarning, match="skipped 1 row.*line 2"):
+    with pytest.warns(CorpuscleWarning, match="skipped 1 line.*line 2"):
         assert read("a\tx\n\ty\nb\tz\n", errors="skip") == [("a", "x"), ("b", "z")]
 
 
@@ -147,13 +229,17 @@ def test_input_is_plain_lines_unless_it_shows_itself_a_table():
     ):
         assert texts(plain) == plain
     assert texts('id,text\n1,"x\ny"\n\n2,z\n') == ["x\ny", "", "z"]
-    assert texts("a\tx\nb\ty\n", labels=["a", "b"]) == texts("7\tx\n8\ty\n", text_column=2) == ["x", "y"]
+    assert (
+        texts("a\tx\nb\ty\n", Expected(labels=["a", "b"]))
+        == texts("7\tx\n8\ty\n", text_column=2)
+        == ["x", "y"]
+    )
     assert texts('{"text": "x"}\n') == texts("__label__a x\n") == ["x"]
 
 
 def test_svmlight_labels_are_numbers_and_a_row_may_have_no_features():
-    found = read_examples(Table(write("table", "# a comment\n+1\n-1.0\n1.\n2.5 qid:3 sid:1 1:2 # why\n")))
-    assert (found.labels, found.texts) == (["1", "-1", "1", "2.5"], ["", "", "", "1:2"])
+    file = write("table", "# a comment\n+1\n-1.0\n01.\n2.5 qid:3 sid:1 1:2 # why\n")
+    assert MaxentClassifier().fit(file).classes_.tolist() == ["-1", "1", "2.5"]
 
 
 @pytest.mark.parametrize(("row", "message"), [("1,2 1:1", "several labels"), ("1 cost:2 1:1", "cost:")])

@@ -181,7 +181,7 @@ def test_partial_labels_in_a_file_are_those_of_python():
     assert CRF().fit(text).state_features_ == listed.state_features_
     assert CRF().fit(ColumnFile(text, literal_labels=True)).classes_ == ["x", "?", "x|y", "y"]
     with pytest.warns(CorpuscleWarning, match="literal-labels"):
-        CRF().fit(write("text", "a Case=Nom|Num=Sg\nb _\n"))
+        CRF().fit(ColumnFile(write("text", "a Case=Nom|Num=Sg\nb _\n"), literal_labels=False))
     with pytest.warns(CorpuscleWarning, match="left out 1 sentence"):
         assert listed.evaluate(write("text", "a x\nb ?\n\nb y\n")).tokens == 1
 
@@ -228,9 +228,8 @@ def test_bad_training_files(cli, text, arguments, message):
     assert message in cli("tag", "train", *arguments, "-o", "m", stdin=text, status=1).stderr
 
 
-def test_a_header_and_foreign_labels_are_warned_of():
-    with pytest.warns(CorpuscleWarning, match="looks like a header"):
-        crf = CRF().fit(write("text", "Word Tag\na x\n"))
+def test_foreign_labels_are_warned_of():
+    crf = CRF().fit(write("text", "a x\nb y\n"))
     with pytest.warns(CorpuscleWarning, match="1 token.* lacks, such as 'z'"):
         crf.evaluate(write("text", "a x\nb z\n"))
 

@@ -19,7 +19,8 @@ from corpuscle.classify.inputs import (
 )
 from corpuscle.classify.predictor import Predictor
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io import read_examples
+from corpuscle.io.labelled import Expected, read_examples
+from corpuscle.io.labels import one_spelling
 from corpuscle.model import derives
 from corpuscle.options import KIND_DEFAULTS, as_weights, choice, text_options, whole_number
 
@@ -103,16 +104,22 @@ class Classifier(Predictor):
         if y is not None or sample_weight is not None:
             raise InputError("a table has its own labels and weights; see corpuscle.Table")
         _core.check_options(self.kind, json.dumps({"learning": self._learning()}))
-        parts = [read_examples(table, slots=self.features == "columns") for table in tables]
+        with self._running() as job:
+            parts = [
+                read_examples(table, job, Expected(slots=self.features == "columns")) for table in tables
+            ]
         kinds = {"dicts" if part.format == "svmlight" else "texts" for part in parts}
         if len(kinds) > 1:
             raise InputError("svmlight files do not go with tables of text")
         texts, labels = (
             tuple(item for part in parts for item in getattr(part, name)) for name in ("texts", "labels")
         )
+        sources = " + ".join(part.source for part in parts)
+        spellings = one_spelling(labels, tables[0].similar_labels, sources, are_numbers="dicts" in kinds)
+        labels = tuple(map(spellings.__getitem__, labels))
         weights = [weight for part in parts for weight in part.weights or [1] * len(part.texts)]
         with lines_named(parts):
-            return self._fit(Instances(kinds.pop(), texts), labels, weights, parts[0].columns)
+            return self._fit(Instances(kinds.pop(), texts), labels, weights, list(parts[0].columns))
 
     def _fit(self, instances: Instances, y: Any, sample_weight: Any, columns: list[str]) -> Self:
         import numpy as np
@@ -183,6 +190,7 @@ class Classifier(Predictor):
             **shown,
             **({"strength": told["strength"]} if "strength" in shown else {}),
             **{name: reading[name] for name in _READING if name in meaningful},
+            **({"tokenizer_version": template["tokenizer_version"]} if "tokenize" in meaningful else {}),
             "classes": len(told["labels"]),
             **{name: told[name] for name in ("instances", "attributes", "parameters")},
             "bytes": self._model.file_size(),

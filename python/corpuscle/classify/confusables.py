@@ -170,11 +170,7 @@ class ConfusableChecker(Model[_core.Confusables]):
             raise OptionError(f"the confidence is a probability from 0 to 1, not {least}")
         with self._running() as job:
             for batch in batches(data, job):
-                if isinstance(batch, Block) and batch.documents:
-                    raise InputError(
-                        f"{batch.source} is JSON Lines, but only plain text can be corrected in place"
-                    )
-                texts = tuple(batch.lines()) if isinstance(batch, Block) else batch
+                texts = tuple(batch.unbroken().lines() if isinstance(batch, Block) else batch)
                 yield self._model.correct(job, texts, least)
 
     def evaluate(self, data: Data) -> ConfusableScores:

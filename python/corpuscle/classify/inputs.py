@@ -7,13 +7,19 @@ from __future__ import annotations
 
 import os
 import sys
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import CorpuscleWarning, InputError, OptionError, RowError, warn
-from corpuscle.io import Examples, Table, TextFile
+from corpuscle.io import Table, TextFile
+from corpuscle.io.data import python_values
+from corpuscle.io.labelled import Examples
+from corpuscle.io.labels import label_key
+from corpuscle.io.readers.arrow import ArrowColumn
 
 if TYPE_CHECKING:
     import numpy as np
@@ -38,7 +44,7 @@ class Instances(NamedTuple):
 
     #: `texts`, `dicts` or `matrix`.
     kind: str
-    data: tuple[str, ...] | Csr
+    data: tuple[str, ...] | _core.Strings | Csr
 
     @property
     def size(self) -> int:
@@ -52,8 +58,10 @@ def as_instances(X: Any) -> Instances:
         return Instances("matrix", as_csr(X))
     if isinstance(X, str | bytes | Mapping):
         raise InputError(f"X must be a list of instances, not one {type(X).__name__}; a file is a Path")
-    if getattr(X, "ndim", 1) == 1 and isinstance(X, Iterable):
-        X = tuple(X)
+    if (column := ArrowColumn.of(X)) and column.holds_text:
+        return Instances("texts", next(column.batches(len(column))))
+    if getattr(X, "ndim", 1) == 1 and isinstance(X, Iterable) and not hasattr(X, "columns"):
+        X = tuple(python_values(X))
         if any(isinstance(item, str) for item in X[:64]) or not X:
             if not set(map(type, X)) <= {str} and (
                 bad := [at for at, item in enumerate(X) if not isinstance(item, str)]
@@ -115,6 +123,11 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
             "this call requires y to be passed, but the target y is None; fit and evaluate also take a table"
         )
     y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
+    if (
+        isinstance(y, list)
+        and len({len(label) if isinstance(label, list | tuple | set) else 1 for label in y}) > 1
+    ):
+        raise InputError("y has lists of labels, but a classifier learns one for each instance")
     mixed = isinstance(y, list) and len({isinstance(label, str) for label in y}) > 1
     labels = np.asarray(y, dtype=object if mixed else None)
     if labels.ndim == 2 and labels.shape[1] == 1:
@@ -128,6 +141,8 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
     if labels.dtype.kind in "OfU":
         values = labels.tolist()
         for row, label in enumerate(values):
+            if isinstance(label, list | tuple | set | np.ndarray):
+                raise RowError(row, f"{label!r:.60} is a list of labels, but a classifier learns only one")
             if label is None or type(label).__name__ == "NAType" or label != label or label == "":
                 raise RowError(row, f"there is no label, only {label!r}; NaN is none")
             if isinstance(label, str) != isinstance(values[0], str) or (
@@ -142,12 +157,18 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
 
 
 def as_known(given: Iterable[Any], labels: list[Any]) -> list[Any]:
-    """Each of `given` as the one of `labels` that it spells: a file's `2` is Python's 2, and pandas' 2.0."""
-    by_name = {str(label).removesuffix(".0"): label for label in labels} | {
-        str(label): label for label in labels
-    }
-    own = set(labels)
-    return [label if label in own else by_name.get(str(label).removesuffix(".0"), label) for label in given]
+    """Each of `given` as the one of `labels` that it spells: `2.0` is 2, and `Spam` is `spam`."""
+    by_key = defaultdict(list)
+    for label in labels:
+        by_key[label_key(str(label))].append(label)
+    known = {label: label for label in labels} | {str(label): label for label in labels}
+
+    @cache
+    def spelled(label: Any) -> Any:
+        matches = by_key.get(label_key(str(label)), ())
+        return known.get(label, matches[0] if len(matches) == 1 else label)
+
+    return list(map(spelled, given))
 
 
 def class_factors(class_weight: Any, classes: NDArray[Any], totals: NDArray[Any]) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from corpuscle.classify.inputs import (
     lines_named,
 )
 from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io import Examples, read_examples, read_unlabelled
+from corpuscle.io.labelled import Examples, Expected, read_examples, read_unlabelled
 from corpuscle.metrics import Classification
 from corpuscle.model import Model
 from corpuscle.options import whole_number
@@ -74,22 +74,20 @@ class Predictor(Model[_core.Classifier]):
         """Whether the method gives probabilities."""
         return hasattr(type(self), "predict_proba")
 
-    def _hints(self) -> dict[str, Any]:
+    def _expected(self) -> Expected:
         """What training tells of the tables to come."""
         told = self._description
-        return {
-            "slots": bool(told["reading"]) and told["reading"][0]["features"] == "columns",
-            "known": told["notes"].get("columns", ()),
-            "labels": [str(label) for label in told["labels"]],
-        }
+        slots = bool(told["reading"]) and told["reading"][0]["features"] == "columns"
+        return Expected(slots, told["notes"].get("columns", ()), frozenset(map(str, told["labels"])))
 
-    def _batches(self, X: Any) -> Iterator[tuple[tuple[str, ...] | Csr, list[Examples]]]:
+    def _batches(self, X: Any) -> Iterator[tuple[tuple[str, ...] | _core.Strings | Csr, list[Examples]]]:
         """`X` in the core's form, and where it came from if that is a file."""
         told = self._description
         features = told["reading"][0]["features"] if told["reading"] else "matrix"
         for table in (tables := as_tables(X)):
-            for part in read_unlabelled(table, **self._hints()):
-                yield tuple(part.texts), [part]
+            with self._running() as job:
+                for part in read_unlabelled(table, job, self._expected()):
+                    yield part.texts, [part]
         if not tables:
             kind, data = as_instances(X)
             if isinstance(data, Csr) and features == "matrix" and data.width != told["attributes"]:
@@ -136,12 +134,10 @@ class Predictor(Model[_core.Classifier]):
         """Accuracy, entropy, and precision and recall for each label. `X` and `y` are as for `fit`."""
         import numpy as np
 
-        told, labels = self._description, self._description["labels"]
+        labels = self._description["labels"]
         if tables := as_tables(X):
-            slots = told["options"]["features"] == "columns"
-            parts = [
-                read_examples(table, slots=slots, known=told["notes"].get("columns", ())) for table in tables
-            ]
+            with self._running() as job:
+                parts = [read_examples(table, job, self._expected()) for table in tables]
             true = [label for part in parts for label in part.labels]
             with lines_named(parts):
                 answers = self._answers([text for part in parts for text in part.texts])

@@ -15,6 +15,7 @@ from corpuscle.cli.options import (
     options,
     output_option,
     parallel_arguments,
+    record_options,
     text_options,
 )
 from corpuscle.cli.settings import Settings, with_settings
@@ -22,6 +23,7 @@ from corpuscle.errors import InputError
 from corpuscle.io.escaping import as_cell
 from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.parallel import pair_blocks
+from corpuscle.io.table_output import Shape
 from corpuscle.jobs import running
 from corpuscle.plots import plot_format
 
@@ -70,6 +72,7 @@ def align() -> None:
 @file_option("--links", "Write the links of the training pairs here.")
 @_link_options
 @text_options
+@record_options
 @with_settings
 def train(settings: Settings, source: str, target: str | None, output: str, **chosen: Any) -> None:
     """Learn from parallel text."""
@@ -89,6 +92,7 @@ def train(settings: Settings, source: str, target: str | None, output: str, **ch
 @click.option("--scores", is_flag=True, help="Print how well each pair fits instead; below 0 is suspect.")
 @file_option("--plot", "Draw the first pair with words on both sides too, as .png or .svg.")
 @results_options
+@record_options
 @with_settings
 def run(
     settings: Settings,
@@ -102,12 +106,13 @@ def run(
     """Print the links of each pair."""
     only_here(settings, "--plot", plot)
     files, aligner = settings.parallel(source, target), settings.load(model, Aligner)
+    shape = Shape({"score": float} if how["scores"] else {"links": str})
     if plot is None:
-        answer(settings, output, partial(aligner.run, **how), [files[0]], files[1])
+        answer(settings, output, partial(aligner.run, **how), [files[0]], shape, files[1])
         return
     plot_format(plot)
     drawn = None
-    with running(settings.threads) as job, settings.output(output) as write:
+    with running(settings.threads) as job, settings.output(output, shape) as write:
         for blocks in pair_blocks(*files, job):
             sources, targets = (block.lines() for block in blocks)
             write(b"".join(aligner.run(sources, targets, **how)))
@@ -124,6 +129,7 @@ def run(
 @_link_options
 @json_option
 @output_option()
+@record_options
 @with_settings
 def evaluate(
     settings: Settings, model: str, files: tuple[str, ...], as_json: bool, output: str | None, **how: Any
@@ -151,4 +157,8 @@ def lexicon(settings: Settings, model: str, output: str | None, **how: Any) -> N
         f"{as_cell(source)}\t{as_cell(target)}\t{forward:.4f}\t{backward:.4f}"
         for source, target, forward, backward in entries
     )
-    settings.print_lines(output, [rows])
+    settings.print_lines(
+        output,
+        [rows],
+        Shape({"source": str, "target": str, "forward": float, "backward": float}, is_escaped=True),
+    )

@@ -17,6 +17,7 @@ from corpuscle.errors import FileError
 from corpuscle.io import TextFile
 from corpuscle.io.output import names_folder
 from corpuscle.io.span import Boundary
+from corpuscle.io.table_output import Shape, check_format
 
 if TYPE_CHECKING:
     from corpuscle.distributed.runs import Run
@@ -67,22 +68,25 @@ def answer(
     output: str | None,
     work: Callable[..., Answers],
     files: Sequence[TextFile],
+    shape: Shape | None,
     partner: TextFile | None = None,
     boundary: Callable[[TextFile], Boundary | None] | None = None,
 ) -> Counter[str]:
     """Writes what `work` makes of the files, and of their `partner` if they have one."""
     if settings.scheduler is None:
-        return write_all(settings, [output], work(files, *filter(None, [partner])))
+        return write_all(settings, [output], work(files, *filter(None, [partner])), shape)
     from corpuscle.distributed.runs import Run
 
-    return on_cluster(settings, [output], Run(work, files, partner, boundary, key=job_key()))
+    return on_cluster(settings, [output], Run(work, files, partner, boundary, key=job_key(), shape=shape))
 
 
-def write_all(settings: Settings, outputs: Sequence[str | None], answers: Answers) -> Counter[str]:
+def write_all(
+    settings: Settings, outputs: Sequence[str | None], answers: Answers, shape: Shape | None
+) -> Counter[str]:
     """Each output appears whole or not at all."""
     try:
         with ExitStack() as stack:
-            return deliver(answers, [stack.enter_context(settings.output(path)) for path in outputs])
+            return deliver(answers, [stack.enter_context(settings.output(path, shape)) for path in outputs])
     except BrokenPipeError:
         if len(outputs) > 1:
             file = next(path for path in outputs if path not in (None, "-"))
@@ -94,9 +98,11 @@ def on_cluster(settings: Settings, outputs: Sequence[str | None], run: Run) -> C
     """Gives the numbers of the shards that were run now."""
     folders = [path for path in outputs if path is not None and names_folder(path)]
     if not folders:
-        return write_all(settings, outputs, settings.cluster._answers(run, len(outputs)))
+        return write_all(settings, outputs, settings.cluster._answers(run, len(outputs)), run.shape)
     if len(folders) < len(outputs):
         raise click.UsageError("the outputs must all be folders, or none")
+    for folder in folders:
+        check_format(folder, run.shape)
     counts, written, shards = settings.cluster._fill(run, folders)
     earlier = f"; {shards - written:,} were there already" if written < shards else ""
     settings.display.say(f"wrote {written:,} shard(s) to {os.path.join(folders[0], '')}{earlier}")  # noqa: PTH118

@@ -1,6 +1,7 @@
 """`corpuscle classify`."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -11,15 +12,25 @@ from corpuscle.classify.linear import PAIRS, PRIORS, SOLVERS, LinearClassifier
 from corpuscle.classify.rules import LEARNERS, RuleClassifier
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import file_option, given, json_option, model_output_option, options, output_option
+from corpuscle.cli.options import (
+    file_option,
+    given,
+    json_option,
+    model_output_option,
+    options,
+    output_option,
+    record_options_with,
+)
 from corpuscle.cli.settings import Settings, configured, with_settings
-from corpuscle.io import Table, TextFile
-from corpuscle.io.labelled import boundary_of
-from corpuscle.io.tables import FORMATS
+from corpuscle.io import Table
+from corpuscle.io.file import LABELLED_FORMATS, SIMILAR_LABELS
+from corpuscle.io.table_output import Shape
 from corpuscle.options import TOKENIZERS
 from corpuscle.plots import plot_confusion, plot_format
 
 METHODS = ("maxent", "decision-list", "tbl", "perceptron")
+#: The cells of each label under `--top`.
+_RANKED = {"label": str, "probability": float}
 
 method_options = options(
     click.option("--method", type=click.Choice(METHODS), default=METHODS[0], help="How to learn."),
@@ -86,16 +97,7 @@ method_options = options(
         help="Use the features that N or more texts have.  [default: 2 from 1,000 texts on, else 1]",
     ),
 )
-_text_options = options(
-    click.option(
-        "--format", "form", type=click.Choice(FORMATS), default="auto", help="The form of the input."
-    ),
-    click.option(
-        "--text-column",
-        metavar="C",
-        help="Its name or its number from 1; or several, with commas.  [default: detected]",
-    ),
-)
+_text_options = record_options_with(LABELLED_FORMATS, is_table=True)
 _label_option = click.option(
     "--label-column", metavar="C", help="Its name or its number from 1.  [default: detected]"
 )
@@ -106,16 +108,16 @@ def untrained(settings: Settings, method: str, chosen: dict[str, Any]) -> Classi
     return configured(settings, Classifier._classes[method](), given(chosen), f"--method {method}")
 
 
-def _tables(settings: Settings, names: Sequence[str], form: str, **columns: Any) -> list[Table]:
-    return [Table(file, format=form, **columns) for file in settings.texts(names)]
+def _tables(settings: Settings, names: Sequence[str], **columns: Any) -> list[Table]:
+    return [Table(file, **columns) for file in settings.texts(names)]
 
 
 @click.group(commands=[info])
 def classify() -> None:
     """Text classifiers: maximum entropy, decision lists, the perceptron.
 
-    DATA is a table of labelled texts: label<TAB>text, CSV, JSON Lines, fastText or svmlight. TEXT is
-    one text a line, or such a table. Both are by default standard input.
+    DATA is a table of labelled texts: label<TAB>text, CSV, JSON, Parquet, Arrow, .xlsx, fastText or
+    svmlight. TEXT is one text a line, or such a table. Both are by default standard input.
     """
 
 
@@ -144,6 +146,12 @@ def classify() -> None:
 @click.option(
     "--weight-column", metavar="C", help="A column that says how much each row counts.  [default: none]"
 )
+@click.option(
+    "--similar-labels",
+    type=click.Choice(SIMILAR_LABELS),
+    default=SIMILAR_LABELS[0],
+    help="What to do about labels such as Billing and billing.",
+)
 @file_option("--plot", "Draw the convergence and the weights, as .png or .svg.")
 @with_settings
 def train(
@@ -151,16 +159,15 @@ def train(
     data: tuple[str, ...],
     output: str,
     method: str,
-    form: str,
     plot: str | None,
     **chosen: Any,
 ) -> None:
     """Train a classifier."""
-    columns = {name: chosen.pop(name) for name in ("text_column", "label_column", "weight_column")}
+    columns = {name: chosen.pop(name) for name in ("label_column", "weight_column", "similar_labels")}
     model = untrained(settings, method, chosen)
     if plot and plot_format(plot) and not isinstance(model, LinearClassifier):
         raise click.UsageError("rules have no weights to plot; classify explain prints them")
-    told = model.fit(_tables(settings, data, form, **columns)).info()
+    told = model.fit(_tables(settings, data, **columns)).info()
     strength = f", strength {told['strength']:.3g}" if told.get("strength") else ""
     sizes = f"{told['instances']:,} rows, {told['classes']:,} labels, {told['parameters']:,} parameters"
     settings.save(model, output, sizes + strength)
@@ -186,22 +193,11 @@ def run(
     text: tuple[str, ...],
     top: int | None,
     output: str | None,
-    form: str,
-    **columns: Any,
 ) -> None:
     """Print the label of each line or row."""
     files, classifier = settings.texts(text), settings.load(model, Classifier)
-
-    def table(file: TextFile) -> Table:
-        return Table(file, format=form, **columns)
-
-    answer(
-        settings,
-        output,
-        lambda files: classifier.run(list(map(table, files)), top=top),
-        files,
-        boundary=lambda file: boundary_of(table(file), **classifier._hints()),
-    )
+    ranked = [(f"{name}{rank}", kind) for rank in range(1, (top or 0) + 1) for name, kind in _RANKED.items()]
+    answer(settings, output, partial(classifier.run, top=top), files, Shape(dict(ranked) or {"label": str}))
 
 
 @classify.command("eval")
@@ -243,16 +239,16 @@ def evaluate(
 @_text_options
 @with_settings
 def explain(
-    settings: Settings, model: str, text: tuple[str, ...], top: int | None, output: str | None, **reading: Any
+    settings: Settings, model: str, text: tuple[str, ...], top: int | None, output: str | None
 ) -> None:
     """Show the rules or top features; with TEXT (- for standard input), the reasons for each label."""
-    if not text and given(reading):
-        raise click.UsageError("--format and --text-column describe TEXT, but there is none")
+    if not text and given(dict.fromkeys(["field", "format", "header", "quotes", "sheet"])):
+        raise click.UsageError("--format, --field and the like describe TEXT, but there is none")
     classifier = settings.load(model, Classifier)
     with settings.output(output) as write:
         if text:
             for label, probability, runner_up, reasons in classifier.explain(
-                _tables(settings, text, **reading), top or 10
+                _tables(settings, text), top or 10
             ):
                 sure = "" if probability is None else f" ({probability:.1%})"
                 if isinstance(classifier, RuleClassifier):

@@ -13,6 +13,7 @@ from corpuscle.cli.info import info
 from corpuscle.cli.options import json_option, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
+from corpuscle.io.table_output import TEXT
 
 
 @click.group(commands=[info])
@@ -59,6 +60,7 @@ def train(
     help=f"The probability that a change needs.  [default: {CONFIDENCE}]",
 )
 @results_options
+@record_options
 @with_settings
 def run(
     settings: Settings, model: str, text: tuple[str, ...], confidence: float | None, output: str | None
@@ -70,7 +72,7 @@ def run(
         for lines, changes in checker._corrections(files, confidence):
             yield Answer([encoded(lines)], {"changes": changes})
 
-    settings.display.say(f"changed {answer(settings, output, correct, files)['changes']:,} word(s)")
+    settings.display.say(f"changed {answer(settings, output, correct, files, TEXT)['changes']:,} word(s)")
 
 
 @confusables.command("eval")

@@ -10,6 +10,7 @@ from corpuscle.cli.info import info
 from corpuscle.cli.options import given, json_option, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.convert import DEFAULTS, KINDS, MAX_NBEST, Converter
+from corpuscle.io.table_output import JSON, Shape
 from corpuscle.lm import LanguageModel
 
 
@@ -58,11 +59,13 @@ def train(
 )
 @json_option
 @results_options
+@record_options
 @with_settings
 def run(settings: Settings, model: str, kana: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the text that each line of kana stands for."""
-    files, converter = settings.lines(kana), settings.load(model, Converter)
-    answer(settings, output, partial(converter.run, **how), files)
+    files, converter = settings.texts(kana), settings.load(model, Converter)
+    candidates = Shape({f"text{rank}" if rank > 1 else "text": str for rank in range(1, how["nbest"] + 1)})
+    answer(settings, output, partial(converter.run, **how), files, JSON if how["as_json"] else candidates)
 
 
 @convert.command("eval")

@@ -16,6 +16,7 @@ from corpuscle.cli.options import (
     model_option,
     model_output_option,
     output_option,
+    record_options,
     text_options,
 )
 from corpuscle.cli.outputs import Output
@@ -23,6 +24,7 @@ from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.decipher import DEFAULTS, Decipherer
 from corpuscle.io.escaping import as_cell
 from corpuscle.io.output import is_plain_file
+from corpuscle.io.table_output import TEXT, Shape
 
 
 @click.group(commands=[info])
@@ -56,6 +58,7 @@ _option = partial(model_option, DEFAULTS)
 @_option("restarts", "Tries of the first round.", default="1; chars: 16")
 @_option("beam", "The most hypotheses at a place.", default="6; chars: 30")
 @text_options
+@record_options
 @with_settings
 def train(
     settings: Settings,
@@ -70,7 +73,10 @@ def train(
     unfinished = f"{output}.rounds" if output != "-" and is_plain_file(output) else None
     if unfinished:
         settings.will_write(Output(unfinished, is_model=True))
-    texts, known = settings.texts([source, target]), None if dictionary is None else settings.file(dictionary)
+    texts, known = (
+        settings.in_step([source, target]),
+        None if dictionary is None else settings.file(dictionary),
+    )
     earlier = None
     if resume:
         if not unfinished:
@@ -94,11 +100,12 @@ def train(
 @click.argument("model")
 @click.argument("text", nargs=-1, metavar="[FILE]...")
 @results_options
+@record_options
 @with_settings
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None) -> None:
     """Print the translation of each line of the files, by default standard input."""
-    files, decipherer = settings.lines(text), settings.load(model, Decipherer)
-    answer(settings, output, decipherer.run, files)
+    files, decipherer = settings.texts(text), settings.load(model, Decipherer)
+    answer(settings, output, decipherer.run, files, TEXT)
 
 
 @decipher.command("eval")
@@ -115,6 +122,7 @@ def run(settings: Settings, model: str, text: tuple[str, ...], output: str | Non
 @bleu_options
 @json_option
 @output_option()
+@record_options
 @with_settings
 def evaluate(
     settings: Settings,
@@ -136,7 +144,7 @@ def evaluate(
     decipherer = settings.load(model, Decipherer)
     rows: dict[str, Any] = {}
     if files:
-        rows |= decipherer.evaluate(*settings.lines(files), **scoring)._asdict()
+        rows |= decipherer.evaluate(*settings.in_step(files), **scoring)._asdict()
     if dictionary is not None:
         rows |= decipherer.evaluate_lexicon(settings.file(dictionary), words=words)._asdict()
     settings.print_table(rows, as_json, output)
@@ -157,4 +165,8 @@ def lexicon(settings: Settings, model: str, top: int, output: str | None) -> Non
         f"{as_cell(source)}\t{as_cell(target)}\t{probability:.4f}\t{count:.2f}"
         for source, target, probability, count in entries
     )
-    settings.print_lines(output, [rows])
+    settings.print_lines(
+        output,
+        [rows],
+        Shape({"source": str, "target": str, "probability": float, "count": float}, is_escaped=True),
+    )

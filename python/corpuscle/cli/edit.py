@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from corpuscle.answers import Answers
+from corpuscle.answers import Answers, encoded
 from corpuscle.cli.answering import answer, cluster_options, job_key
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
@@ -22,10 +22,11 @@ from corpuscle.cli.outputs import Output
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.edit.editor import DECODINGS, DEFAULTS, GRAMMARS, METHODS, Editor
 from corpuscle.errors import OptionError
-from corpuscle.io import TextFile, probe_output
+from corpuscle.io import TextFile, open_output, probe_output
 from corpuscle.io.documents import Documents, whole_text
 from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.output import make_folders, names_folder
+from corpuscle.io.table_output import JSON, TEXT
 from corpuscle.jobs import running
 from corpuscle.metrics import TokenErrors
 
@@ -118,7 +119,7 @@ def train(
         dev is None or (speakers is None and speaker is None) or chosen["method"] != "joint"
     ):
         raise click.UsageError("--dev-speakers needs --dev, --speakers and the method joint")
-    first, second, *rest = settings.texts([spoken, written, *(dev or ())])
+    (first, second), rest = settings.in_step([spoken, written]), settings.in_step(dev) if dev else []
     model = Editor(**chosen, seed=settings.seed, threads=settings.threads).fit(
         first,
         second,
@@ -147,7 +148,7 @@ def add(
     speaker: str | None,
 ) -> None:
     """Add documents of new or known speakers, without training again."""
-    names, (first, second) = _speakers(settings, speakers, speaker), settings.texts([spoken, written])
+    names, (first, second) = _speakers(settings, speakers, speaker), settings.in_step([spoken, written])
     if names is None:
         raise click.UsageError("name who spoke with --speaker or --speakers")
     editor = settings.load(model, Editor, in_place=True).add(first, second, names)
@@ -189,7 +190,11 @@ def run(
     """Print the document for each line, or write one for each file of a folder."""
     files = settings.texts(spoken)
     documents = Documents(files, "the text")
-    if whole and (documents.files or len(files) > 1 or given({"field": None, "format": None})):
+    if whole and (
+        documents.files
+        or len(files) > 1
+        or given(dict.fromkeys(["field", "format", "header", "quotes", "sheet"]))
+    ):
         raise click.UsageError("--whole takes one file of plain text")
     if not documents.files and output and output != "-" and not (settings.scheduler and names_folder(output)):
         probe_output(output)
@@ -208,7 +213,15 @@ def run(
         return editor.run(files, partner or speaker, as_json=as_json)
 
     partner = names if isinstance(names, TextFile) else None
-    answer(settings, output, edited, files, partner, (lambda _: None) if whole else None)
+    answer(
+        settings,
+        output,
+        edited,
+        files,
+        JSON if as_json else None if whole else TEXT,
+        partner,
+        (lambda _: None) if whole else None,
+    )
     return None
 
 
@@ -230,7 +243,8 @@ def _edit_folder(
         for target, text in zip(
             targets, chain.from_iterable(editor._batches(documents, speakers, form)), strict=True
         ):
-            settings.print_lines(str(target), [[text]])
+            with running(settings.threads) as job, open_output(target, job) as write:
+                write(encoded([text]))
         return
     from corpuscle.distributed.documents import edit_into
     from corpuscle.distributed.folder import Folder
@@ -292,7 +306,7 @@ def evaluate(
 ) -> None:
     """Print the token errors in percent, with and without editing."""
     (first, second), editor = (
-        settings.texts([spoken, written]),
+        settings.in_step([spoken, written]),
         settings.load(model, Editor).set_params(**request),
     )
     scores = editor.evaluate(first, second, _speakers(settings, speakers, speaker), html=html)

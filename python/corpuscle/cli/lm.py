@@ -21,6 +21,7 @@ from corpuscle.cli.options import (
     temp_dir_option,
 )
 from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.io.table_output import JSON, RECORDS, TEXT, Shape
 from corpuscle.lm import LanguageModel
 from corpuscle.lm.base import MAX_LENGTH, printed
 
@@ -29,8 +30,8 @@ from corpuscle.lm.base import MAX_LENGTH, printed
 def lm() -> None:
     """Language models: train, score, filter, prune, mix.
 
-    TEXT is files with one sentence a line, or JSON Lines, plain or compressed; by default it is
-    standard input. MODEL is a Corpuscle model or an ARPA file.
+    TEXT is files with one sentence a line, or records: JSON, CSV, TSV, Parquet, Arrow, .xlsx or WET.
+    By default it is standard input. MODEL is a Corpuscle model or an ARPA file.
     """
 
 
@@ -47,8 +48,10 @@ def lm() -> None:
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the log10 probability of each line."""
     printed(**how)  # Clashing flags are refused before the model is read.
+    numbers = Shape({"perplexity" if how["perplexity"] else "score": float})
+    shape = JSON if how["as_json"] else None if how["words"] else numbers
     files, scorer = settings.texts(text), settings.load(model, LanguageModel)
-    answer(settings, output, partial(scorer.run, **how), files)
+    answer(settings, output, partial(scorer.run, **how), files, shape)
 
 
 @lm.command("eval")
@@ -105,7 +108,7 @@ def filter_lines(
     rejected: str | None,
     **limits: float | None,
 ) -> None:
-    """Keep the lines or JSON records that the model finds likely.
+    """Keep the lines or records that the model finds likely.
 
     In their perplexity each unknown word also pays for its spelling, so it is higher than that of lm run.
     """
@@ -115,11 +118,19 @@ def filter_lines(
     judge = settings.load(model, LanguageModel)
     general = None if against is None else settings.load(against, LanguageModel)
     if scores:
-        answer(settings, output, partial(judge._measure_lines, against=general), files)
+        answer(
+            settings,
+            output,
+            partial(judge._measure_lines, against=general),
+            files,
+            Shape({"perplexity": float}),
+        )
         return
     chosen = judge._filter(general, **limits)
     if settings.scheduler is None:
-        counts = write_all(settings, outputs, chosen.answers(files, rejected is not None, settings.temp_dir))
+        counts = write_all(
+            settings, outputs, chosen.answers(files, rejected is not None, settings.temp_dir), RECORDS
+        )
     else:
         from corpuscle.distributed.filtering import filtering
 
@@ -136,7 +147,11 @@ def filter_lines(
 def next_words(settings: Settings, model: str, words: str, top: int, output: str | None) -> None:
     """Print the likeliest words after the start of a sentence, with their probabilities."""
     rows = settings.load(model, LanguageModel).next_words(words, top)
-    settings.print_lines(output, [(f"{word}\t{probability:#.7g}" for word, probability in rows)])
+    settings.print_lines(
+        output,
+        [(f"{word}\t{probability:#.7g}" for word, probability in rows)],
+        Shape({"word": str, "probability": float}),
+    )
 
 
 @lm.command()
@@ -152,6 +167,6 @@ def next_words(settings: Settings, model: str, words: str, top: int, output: str
 def sample(settings: Settings, model: str, count: int, max_length: int, output: str | None) -> None:
     """Draw sentences from a model."""
     sampler = settings.load(model, LanguageModel)
-    with settings.output(output) as write:
+    with settings.output(output, TEXT) as write:
         for lines in sampler._sample_lines(count, settings.seed, max_length):
             write(lines)

@@ -7,6 +7,7 @@ import click
 from corpuscle.cli.options import file_option, json_option, output_option
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import aligned
+from corpuscle.io.table_output import ONE_JSON
 from corpuscle.lm.sentence import FEATURES, Discrepancy, SentenceModel
 from corpuscle.plots import plot_format
 
@@ -57,4 +58,4 @@ def explain(
     if plot:
         loaded.plot(plot, top, kind)
     text = json.dumps([row._asdict() for row in rows], ensure_ascii=False) if as_json else table(rows)
-    settings.print_lines(output, [[text]])
+    settings.print_lines(output, [[text]], ONE_JSON if as_json else None)

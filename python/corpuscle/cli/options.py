@@ -8,8 +8,8 @@ import click
 
 from corpuscle.cli.outputs import Output
 from corpuscle.io import probe_output
+from corpuscle.io.file import FORMATS
 from corpuscle.io.ledger import STANDARD_OUTPUT
-from corpuscle.io.lines import FORMATS
 from corpuscle.io.output import names_folder
 from corpuscle.metrics.translation import SPLITTINGS
 from corpuscle.options import TOKENIZERS
@@ -127,10 +127,41 @@ bleu_options = options(
     ),
 )
 parallel_arguments = options(click.argument("source", default="-"), click.argument("target", required=False))
-record_options = options(
-    click.option("--field", metavar="NAME", help="The text field of JSON Lines.  [default: text]"),
-    click.option("--format", type=click.Choice(FORMATS), default="auto", help="Plain lines or JSON Lines."),
-)
+
+
+def record_options_with(formats: Sequence[str] = (), is_table: bool = False) -> Callable[[Command], Command]:
+    """How to read records, for a command that has further `formats`."""
+    return options(
+        click.option(
+            "--format",
+            type=click.Choice(list(dict.fromkeys([*FORMATS, *formats]))),
+            default="auto",
+            metavar="FORM",
+            help=f"The form of the input: {', '.join(dict.fromkeys([*FORMATS[1:], *formats]))}.",
+        ),
+        click.option(
+            "--field",
+            *["--text-column"] * is_table,
+            "field",
+            metavar="NAME",
+            help="The field or column of the text: its name or its number from 1; or several, with commas.  "
+            "[default: text, or the only one]",
+        ),
+        click.option(
+            "--header/--no-header",
+            default=None,
+            help="Whether a table has a row of names.  [default: as its rows show]",
+        ),
+        click.option(
+            "--quotes/--no-quotes",
+            default=None,
+            help="Whether CSV or TSV quotes its cells.  [default: as its rows show]",
+        ),
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook.  [default: its only one]"),
+    )
+
+
+record_options = record_options_with()
 function_option = click.option(
     "--function",
     multiple=True,

@@ -7,7 +7,14 @@ import click
 from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, only_here, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import file_option, json_option, model_output_option, options, output_option
+from corpuscle.cli.options import (
+    file_option,
+    json_option,
+    model_output_option,
+    options,
+    output_option,
+    record_options_with,
+)
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
 from corpuscle.io.trees import FORMATS, boundary_of
@@ -17,9 +24,7 @@ from corpuscle.parse.tree import Tree, from_conllu, to_svg
 #: The sentences that `--plot` draws.
 _DRAWN = 50
 
-_format_option = click.option(
-    "--format", "form", type=click.Choice(FORMATS), default="auto", help="How sentences are written."
-)
+_format_option = record_options_with(FORMATS)
 _tags_option = click.option(
     "--use-tags", is_flag=True, help="Take the tags of the input instead of guessing."
 )
@@ -81,10 +86,10 @@ def train(settings: Settings, conllu: tuple[str, ...], output: str, **chosen: An
 @click.option("--max-length", type=int, metavar="N", help="Skip longer sentences.  [default: 30; bigram: 40]")
 @_format_option
 @with_settings
-def induce(settings: Settings, text: tuple[str, ...], output: str, form: str, **chosen: Any) -> None:
+def induce(settings: Settings, text: tuple[str, ...], output: str, **chosen: Any) -> None:
     """Learn from sentences without trees."""
     model = Parser(**chosen, seed=settings.seed, threads=settings.threads).induce(
-        settings.texts(text), format=form
+        settings.texts(text), format=settings.own_format(FORMATS)
     )
     trace = model.log_likelihoods_ or [0]
     settings.display.say(
@@ -109,7 +114,6 @@ def run(
     settings: Settings,
     model: str,
     text: tuple[str, ...],
-    form: str,
     plot: str | None,
     output: str | None,
     **how: Any,
@@ -119,6 +123,7 @@ def run(
     if plot and not plot.lower().endswith(".svg"):
         raise click.UsageError("trees are drawn only as SVG; name a file that ends in .svg")
     files, parser = settings.texts(text), settings.load(model, Parser)
+    form = settings.own_format(FORMATS)
     drawn: list[Tree] = []
 
     def trees(files: list[TextFile]) -> Answers:
@@ -127,7 +132,7 @@ def run(
             if plot and len(drawn) < _DRAWN:
                 drawn.extend(map(from_conllu, block.decode().split("\n\n")[:-1][: _DRAWN - len(drawn)]))
 
-    answer(settings, output, trees, files, boundary=lambda file: boundary_of(file, form))
+    answer(settings, output, trees, files, None, boundary=lambda file: boundary_of(file, form))
     if plot:
         with settings.output(plot) as write:
             write(to_svg(drawn).encode())

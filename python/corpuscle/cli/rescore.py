@@ -7,8 +7,15 @@ import click
 
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import function_option, json_option, model_output_option, output_option
+from corpuscle.cli.options import (
+    function_option,
+    json_option,
+    model_output_option,
+    output_option,
+    record_options,
+)
 from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.io.table_output import Shape
 from corpuscle.lm import LanguageModel
 from corpuscle.options import TOKENIZERS
 from corpuscle.rescore import DEFAULTS, TUNERS, Rescorer
@@ -51,6 +58,7 @@ def rescore() -> None:
     help="What errors are counted in.",
 )
 @function_option
+@record_options
 @with_settings
 def train(
     settings: Settings,
@@ -63,7 +71,7 @@ def train(
     """Tune the weights of the scores for word errors."""
     if nbest[1:] and not lm:
         raise click.UsageError("give one file of lists; language models follow --lm")
-    lists, wanted = settings.lines(nbest[:1]), settings.lines([references])
+    lists, wanted = settings.texts(nbest[:1]), settings.file(references)
     models = [settings.load(name, LanguageModel) for name in (*lm, *nbest[1:])]
     model = Rescorer(models, **options, seed=settings.seed, threads=settings.threads).fit(lists, wanted)
     found = model.training_
@@ -83,13 +91,17 @@ def train(
 )
 @results_options
 @function_option
+@record_options
 @with_settings
 def run(
     settings: Settings, model: str, lists: tuple[str, ...], nbest: int | None, output: str | None
 ) -> None:
     """Print the id and the best words of each utterance."""
-    files, rescorer = settings.lines(lists), settings.load(model, Rescorer)
-    answer(settings, output, partial(rescorer.run, nbest=nbest), files)
+    files, rescorer = settings.texts(lists), settings.load(model, Rescorer)
+    ranks: dict[str, Any] = {"rank": int, "score": float} if nbest else {}
+    answer(
+        settings, output, partial(rescorer.run, nbest=nbest), files, Shape({"id": str, **ranks, "words": str})
+    )
 
 
 @rescore.command("eval")
@@ -99,11 +111,12 @@ def run(
 @json_option
 @output_option()
 @function_option
+@record_options
 @with_settings
 def evaluate(
     settings: Settings, model: str, nbest: tuple[str, ...], references: str, as_json: bool, output: str | None
 ) -> None:
     """Print the first-pass, rescored and oracle error rates, and the gain with its 95% interval."""
-    lists, wanted = settings.lines(nbest), settings.lines([references])
+    lists, wanted = settings.texts(nbest), settings.file(references)
     found = settings.load(model, Rescorer).evaluate(lists, wanted, seed=settings.seed)
     settings.print_table(found, as_json, output)

@@ -9,6 +9,7 @@ from corpuscle.cli.info import info
 from corpuscle.cli.options import json_option, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tag import trainer_options
+from corpuscle.io.table_output import TEXT
 from corpuscle.segment import ADAPTATIONS, DEFAULTS, METHODS, PARTIAL_METHODS, UNLABELLED_METHODS, Segmenter
 
 _dictionary_option = click.option(
@@ -18,7 +19,7 @@ _dictionary_option = click.option(
 
 def _open(settings: Settings, model: str, dictionary: tuple[str, ...]) -> Segmenter:
     segmenter = settings.load(model, Segmenter)
-    return segmenter.with_dictionary(settings.texts(dictionary)) if dictionary else segmenter
+    return segmenter.with_dictionary(list(map(settings.file, dictionary))) if dictionary else segmenter
 
 
 @click.group(commands=[info])
@@ -110,8 +111,9 @@ def train(
 ) -> None:
     """Train a segmenter."""
     files = settings.texts(segmented)
-    words, raw, marked, held_out = (
-        settings.texts(names) if names else None for names in (dictionary, unlabelled, partial, dev and [dev])
+    words = list(map(settings.file, dictionary)) or None
+    raw, marked, held_out = (
+        settings.texts(names) if names else None for names in (unlabelled, partial, dev and [dev])
     )
     model = Segmenter(dictionary=words, seed=settings.seed, threads=settings.threads, **chosen)
     told = model.fit(files, unlabelled=raw, partial=marked, dev=held_out).info()
@@ -127,13 +129,14 @@ def train(
 @click.argument("raw", nargs=-1)
 @_dictionary_option
 @results_options
+@record_options
 @with_settings
 def run(
     settings: Settings, model: str, raw: tuple[str, ...], dictionary: tuple[str, ...], output: str | None
 ) -> None:
     """Print each line with one space between its words."""
-    files, segmenter = settings.lines(raw), _open(settings, model, dictionary)
-    answer(settings, output, segmenter.run, files)
+    files, segmenter = settings.texts(raw), _open(settings, model, dictionary)
+    answer(settings, output, segmenter.run, files, TEXT)
 
 
 @segment.command("eval")

@@ -23,10 +23,11 @@ from corpuscle.cli.outputs import Output, check_target
 from corpuscle.cli.progress import Display
 from corpuscle.cli.tables import as_dict, tables
 from corpuscle.errors import CorpuscleWarning, MissingFileError, ModelError, OptionError
-from corpuscle.io import TextFile, Write, open_output, open_source
+from corpuscle.io import TextFile, open_source
+from corpuscle.io.file import ERRORS, FORMATS, LABELLED_FORMATS, format_by_name
 from corpuscle.io.ledger import STANDARD_OUTPUT, identity_of, keeping_ledger, ledger
-from corpuscle.io.lines import ERRORS
 from corpuscle.io.source import name_of
+from corpuscle.io.table_output import ONE_JSON, Piece, Shape, open_table_output
 from corpuscle.jobs import on_progress, running
 from corpuscle.lm.functions import import_functions
 from corpuscle.loading import open_model
@@ -51,6 +52,9 @@ class Settings:
     quiet: bool
     format: str = "auto"
     field: str | None = None
+    header: bool | None = None
+    quotes: bool | None = None
+    sheet: str | None = None
     memory: str | None = None
     temp_dir: str | None = None
     scheduler: str | None = None
@@ -106,22 +110,50 @@ class Settings:
             if name != "-" and not os.access(name, os.R_OK):
                 with open_source(name):
                     pass
-        return [self.file(name, format=self.format, field=self.field) for name in names or ["-"]]
+        # A command takes the formats that are its own from `own_format`.
+        format = self.format if self.format in FORMATS + LABELLED_FORMATS else "auto"
+        reading = {"field": self.field, "header": self.header, "quotes": self.quotes, "sheet": self.sheet}
+        return [self.file(name, format=format, **reading) for name in names or ["-"]]
+
+    def own_format(self, formats: Sequence[str]) -> str:
+        """That of `--format`, if it is one of those."""
+        return self.format if self.format in formats else "auto"
+
+    def in_step(self, names: Sequence[str]) -> list[TextFile]:
+        """`texts` whose records belong together. Of `--field a,b`, the first has `a` and the others `b`.
+
+        Beside files that are named as tables, the others take none of the options for tables.
+        """
+        files, fields = self.texts(names), (self.field or "").split(",")
+        if len(names) > 1:
+            files = [
+                replace(file, field=fields[min(at, len(fields) - 1)] or None) for at, file in enumerate(files)
+            ]
+        if self.format != "auto" or not any(map(format_by_name, names)):
+            return files
+        plain: dict[str, Any] = {"field": None, "header": None, "quotes": None, "sheet": None}
+        return [
+            file if name == "-" or format_by_name(name) else replace(file, **plain)
+            for name, file in zip(names, files, strict=True)
+        ]
 
     def lines(self, names: Sequence[str]) -> list[TextFile]:
-        """`texts` that are never taken for JSON Lines."""
-        return [replace(file, format="lines") for file in self.texts(names)]
+        """Files that are never tables."""
+        return [self.file(name, format="lines") for name in names]
 
     def parallel(self, source: str, target: str | None) -> tuple[TextFile, TextFile | None]:
-        """The files of both sides, or one of `source ||| target`."""
-        first, *rest = self.lines([source] if target is None else [source, target])
+        """The files of both sides, or one table, or one file of `source ||| target`."""
+        first, *rest = self.in_step([source] if target is None else [source, target])
         return first, next(iter(rest), None)
 
     def load(self, name: str, wanted: type[Loaded], in_place: bool = False) -> Loaded:
         """The model of this name, if it is of the `wanted` class. `in_place` lets it be the output too."""
         if in_place:
             ledger().replaceable = identity_of(name)
-        model = open_model(self.file(name), True, self.threads, self.memory, self.temp_dir)
+        # Where a command reads text, `--encoding` is that text's, and not that of an ARPA file.
+        reads_text = "format" in click.get_current_context().params
+        file = replace(self.file(name), encoding=None if reads_text else self.encoding)
+        model = open_model(file, True, self.threads, self.memory, self.temp_dir)
         if not isinstance(model, wanted):
             needed = wanted._called or f"one of kind {wanted.kind}"
             raise ModelError(f"{name} is of kind {model.kind}, but this command needs {needed}")
@@ -131,12 +163,12 @@ class Settings:
         return model
 
     @contextmanager
-    def output(self, path: str | None) -> Iterator[Write]:
-        """Writes to the file that `-o` names, or to standard output."""
+    def output(self, path: str | None, shape: Shape | None = None) -> Iterator[Callable[[Piece], object]]:
+        """Writes to the file that `-o` names, or to standard output. With a `shape` it may be a table."""
         path = None if path == "-" else path
         if path is None and sys.stdout.isatty():
             self.display.hide()
-        with running(self.threads) as job, open_output(path, job) as write:
+        with running(self.threads) as job, open_table_output(path, job, shape) as write:
             yield write
 
     def save(self, model: Model[Any], path: str, summary: str) -> None:
@@ -146,9 +178,11 @@ class Settings:
         model.save(STANDARD_OUTPUT if path == "-" else path, force=self.force)
         self.display.say(f"saved {path}: {summary}")
 
-    def print_lines(self, path: str | None, batches: Iterable[Iterable[str]]) -> None:
+    def print_lines(
+        self, path: str | None, batches: Iterable[Iterable[str]], shape: Shape | None = None
+    ) -> None:
         """Writes each batch of lines as it comes, to where `-o` says."""
-        with self.output(path) as write:
+        with self.output(path, shape) as write:
             for batch in batches:
                 write(encoded(batch))
 
@@ -156,7 +190,10 @@ class Settings:
         """Prints a dict or a named tuple as one JSON object, or as tables without what has no value."""
         rows = as_dict(values)
         known = {name: own for name, own in rows.items() if own not in (None, {})}
-        self.print_lines(path, [[json.dumps(rows, ensure_ascii=False) if as_json else tables(known)]])
+        if as_json or names_a_table(path):
+            self.print_lines(path, [[json.dumps(rows, ensure_ascii=False)]], ONE_JSON)
+        else:
+            self.print_lines(path, [[tables(known)]])
 
     def _standard_input(self) -> BinaryIO:
         if self._input_taken:
@@ -166,6 +203,11 @@ class Settings:
             self.display.hide()
             self.display.say("reading standard input; end it with Ctrl-D")
         return io.FileIO(0, closefd=False)
+
+
+def names_a_table(path: str | None) -> bool:
+    """Whether an output must be records, and not text for people or lines with tabs."""
+    return path is not None and format_by_name(path) not in (None, "tsv")
 
 
 def configured(settings: Settings, model: Loaded, chosen: Mapping[str, Any], selector: str) -> Loaded:
@@ -186,9 +228,11 @@ _shared_options = options(
     click.option(
         "--seed", type=click.IntRange(0), default=0, metavar="N", help="Seed for whatever is random."
     ),
-    click.option("--encoding", metavar="NAME", help="Encoding of the input.  [default: detected]"),
-    click.option("--errors", type=click.Choice(ERRORS), default="strict", help="What to do with bad lines."),
-    click.option("--max-line", default=TextFile.max_line, metavar="SIZE", help="Longest line."),
+    click.option("--encoding", metavar="NAME", help="Encoding of the input.  [default: UTF-8]"),
+    click.option(
+        "--errors", type=click.Choice(ERRORS), default="strict", help="What to do with bad bytes and records."
+    ),
+    click.option("--max-line", default=TextFile.max_line, metavar="SIZE", help="Longest line or row."),
     click.option("--force", is_flag=True, help="Replace an output that holds another kind of file."),
     click.option("-q", "--quiet", is_flag=True, help="No progress, summary or warnings."),
 )

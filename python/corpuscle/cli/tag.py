@@ -17,11 +17,14 @@ from corpuscle.cli.options import (
     model_output_option,
     options,
     output_option,
+    record_options_with,
 )
-from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.cli.settings import Settings, names_a_table, with_settings
 from corpuscle.errors import ModelError
 from corpuscle.io import TextFile
-from corpuscle.io.sentences import FORMATS, ColumnFile, boundary_of
+from corpuscle.io.sentences import boundary_of
+from corpuscle.io.table_output import JSON, ONE_JSON
+from corpuscle.io.token_layout import FORMATS, ColumnFile
 from corpuscle.tag import CRF
 from corpuscle.tag.options import ALGORITHMS, DEFAULTS, MAX_NBEST, PAIRS, SCHEMES
 
@@ -63,9 +66,7 @@ def trainer_options(defaults: dict[str, Any]) -> Callable[[Command], Command]:
 
 def _layout_options(formats: Sequence[str]) -> Callable[[Command], Command]:
     return options(
-        click.option(
-            "--format", "form", type=click.Choice(formats), default="auto", help="How sentences are written."
-        ),
+        record_options_with(formats),
         click.option(
             "--columns",
             metavar="C,..",
@@ -74,12 +75,16 @@ def _layout_options(formats: Sequence[str]) -> Callable[[Command], Command]:
         click.option(
             "--label-column", metavar="C", help="The column of labels.  [default: the last, or upos]"
         ),
-        click.option("--literal-labels", is_flag=True, help="? and A|B are labels, not partly known ones."),
+        click.option(
+            "--literal-labels/--partial-labels",
+            default=None,
+            help="Whether ? and A|B are labels, or partly known ones.  [default: as the file uses them]",
+        ),
     )
 
 
-def _files(settings: Settings, names: Sequence[str], form: str, layout: dict[str, Any]) -> list[ColumnFile]:
-    return [ColumnFile(file, format=form, **layout) for file in settings.texts(names)]
+def _files(settings: Settings, names: Sequence[str], layout: dict[str, Any]) -> list[ColumnFile]:
+    return [ColumnFile(file, format=settings.own_format(FORMATS), **layout) for file in settings.texts(names)]
 
 
 @click.group(commands=[info])
@@ -158,12 +163,11 @@ def train(
     dev: str | None,
     weights: tuple[float, ...],
     warm_start: str | None,
-    form: str,
     **chosen: Any,
 ) -> None:
     """Train a tagger. A label may be A|B, or ? if it is not known."""
     layout = {name: chosen.pop(name) for name in _LAYOUT}
-    files, chosen = _files(settings, conll, form, layout), given(chosen)
+    files, chosen = _files(settings, conll, layout), given(chosen)
     if "patience" in chosen and dev is None:
         raise click.UsageError("--patience needs --dev")
     if len(weights) not in (0, len(files)):
@@ -177,7 +181,7 @@ def train(
         unfit = ["delta", "period", "max_iterations", *["c1", "c2"] * (chosen["algorithm"] == "perceptron")]
         model.set_params(**{name: DEFAULTS[name] for name in unfit})
     model.set_params(**chosen, seed=settings.seed, threads=settings.threads)
-    held_out = None if dev is None else _files(settings, [dev], form, layout)
+    held_out = None if dev is None else _files(settings, [dev], layout)
     told = model.fit(files, X_dev=held_out, sample_weight=weights or None).info()
     sizes = (
         f"{told['training_sentences']:,} sentences, {told['labels']:,} labels, {told['parameters']:,} weights"
@@ -213,21 +217,22 @@ def run(
     constrained: bool,
     as_json: bool,
     output: str | None,
-    form: str,
     **layout: Any,
 ) -> None:
     """Add a column of labels, fill in CoNLL-U, or turn lines of words into word/LABEL."""
-    files, crf = settings.texts(inputs), settings.load(model, CRF)
+    files, crf, form = settings.texts(inputs), settings.load(model, CRF), settings.own_format(FORMATS)
 
     def columns(file: TextFile) -> ColumnFile:
         return ColumnFile(file, format=form, **layout)
 
+    as_json = as_json or names_a_table(output)
     tagged = partial(crf.run, nbest=nbest, marginals=marginals, constrained=constrained, as_json=as_json)
     answer(
         settings,
         output,
         lambda files: tagged(list(map(columns, files))),
         files,
+        JSON if as_json else None,
         boundary=lambda file: boundary_of(columns(file), crf._expected(), constrained),
     )
 
@@ -245,11 +250,10 @@ def evaluate(
     conll: tuple[str, ...],
     as_json: bool,
     output: str | None,
-    form: str,
     **layout: Any,
 ) -> None:
     """Print the accuracy of the tokens and the F1 of the chunks, in percent, as conlleval does."""
-    files = _files(settings, conll, form, layout)
+    files = _files(settings, conll, layout)
     settings.print_table(settings.load(model, CRF).evaluate(files), as_json, output)
 
 
@@ -287,5 +291,5 @@ def explain(
             for label, own in crf.top_features(top).items()
             for name, weight in own
         )
-    with settings.output(output) as write:
+    with settings.output(output, ONE_JSON if as_json else None) as write:
         write(text.encode())

@@ -19,6 +19,7 @@ from corpuscle.cli.options import (
     options,
     output_option,
     parallel_arguments,
+    record_options,
     text_options,
 )
 from corpuscle.cli.settings import Settings, with_settings
@@ -26,6 +27,7 @@ from corpuscle.errors import InputError
 from corpuscle.io.escaping import as_cell
 from corpuscle.io.output import probe_folder
 from corpuscle.io.parallel import line_blocks
+from corpuscle.io.table_output import JSON, TEXT
 from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
 from corpuscle.metrics import score_translations
@@ -123,6 +125,7 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
 @_option("rounds", "The most rounds of tuning.")
 @options(*(_option(name, text) for name, text in _SEARCH.items()))
 @text_options
+@record_options
 @with_settings
 def train(
     settings: Settings,
@@ -142,7 +145,7 @@ def train(
     words = None if lm is None else settings.load(lm, LanguageModel)
     model = Translator(words, **chosen, seed=settings.seed, threads=settings.threads).fit(
         *files,
-        dev=settings.lines([*dev, *dev_reference]) if dev else None,
+        dev=settings.in_step([*dev, *dev_reference]) if dev else None,
         links=None if links is None else settings.lines([links]),
     )
     if "reached" in (told := model.info()):
@@ -172,11 +175,13 @@ def train(
 @_search_options
 @json_option
 @results_options
+@record_options
 @with_settings
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
     """Print the translation of each line of the files, by default standard input."""
-    files, translator = settings.lines(text), settings.load(model, Translator)
-    answer(settings, output, partial(translator.run, **given(how)), files)
+    files, translator = settings.texts(text), settings.load(model, Translator)
+    shape = JSON if how["as_json"] else None if how["nbest"] or how["trace"] else TEXT
+    answer(settings, output, partial(translator.run, **given(how)), files, shape)
 
 
 def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bool) -> Iterator[str]:
@@ -202,6 +207,7 @@ def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bo
 )
 @json_option
 @output_option()
+@record_options
 @with_settings
 def words(
     settings: Settings,
@@ -216,8 +222,8 @@ def words(
 
     Between tabs: the line's number from 1, the word, its probability, and its triggers with their weights.
     """
-    files, translator = settings.lines(text), settings.load(model, Translator)
-    with running(settings.threads) as job, settings.output(output) as write:
+    files, translator = settings.texts(text), settings.load(model, Translator)
+    with running(settings.threads) as job, settings.output(output, JSON if as_json else None) as write:
         lines = (line for block in line_blocks(files, job) for line in block.lines())
         for number, line in enumerate(lines, 1):
             try:
@@ -236,6 +242,7 @@ def words(
 @_search_options
 @json_option
 @output_option()
+@record_options
 @with_settings
 def evaluate(
     settings: Settings,
@@ -248,7 +255,7 @@ def evaluate(
     **search: Any,
 ) -> None:
     """Translate SOURCE, and print BLEU, NIST, chrF and TER."""
-    files, other = settings.lines([source, *references]), settings.lines([against]) if against else None
+    files, other = settings.in_step([source, *references]), settings.file(against) if against else None
     found = settings.load(model, Translator).evaluate(
         *files, against=other, seed=settings.seed, **given(search)
     )
@@ -262,6 +269,7 @@ def evaluate(
 @bleu_options
 @json_option
 @output_option()
+@record_options
 @with_settings
 def score(
     settings: Settings,
@@ -273,7 +281,7 @@ def score(
     **how: Any,
 ) -> None:
     """Print the same scores for any system's output."""
-    files, other = settings.lines([translations, *references]), settings.lines([against]) if against else None
+    files, other = settings.in_step([translations, *references]), settings.file(against) if against else None
     settings.print_table(
         score_translations(*files, against=other, seed=settings.seed, **how), as_json, output
     )

@@ -9,12 +9,19 @@ import click
 import corpuscle
 from corpuscle.cli.answering import cluster_options, scheduler_options
 from corpuscle.cli.info import info
-from corpuscle.cli.options import file_option, json_option, model_output_option, options, output_option
+from corpuscle.cli.options import (
+    file_option,
+    json_option,
+    model_output_option,
+    options,
+    output_option,
+    record_options_with,
+)
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import aligned
 from corpuscle.io import Table
-from corpuscle.io.dated import FORMATS
 from corpuscle.io.escaping import as_cell, visible
+from corpuscle.io.table_output import JSON, ONE_JSON, Shape
 from corpuscle.options import TOKENIZERS
 from corpuscle.plots import plot_curve, plot_format
 from corpuscle.trends import Event, Pair, Trends
@@ -25,16 +32,16 @@ from corpuscle.trends.trends import REPORTED, TOP_EVENTS, TOP_PAIRS
 _table_options = options(
     click.option("--date-column", metavar="C", help="Its name or its number from 1.  [default: detected]"),
     click.option(
-        "--text-column", metavar="C", help="The same; or several, with commas.  [default: detected]"
-    ),
-    click.option(
         "--day-first/--month-first",
         default=None,
         help="How to read 01/02/2020.  [default: as the other dates]",
     ),
     click.option(
-        "--format", "form", type=click.Choice(FORMATS), default="auto", help="The form of the table."
+        "--date-format",
+        metavar="FORMAT",
+        help="As strptime takes it, such as %y.%m.%d.  [default: any usual one]",
     ),
+    record_options_with(is_table=True),
 )
 _scoring_options = options(
     click.option("--score", type=click.Choice(SCORES), default=SCORING["score"], help="What ranks pairs."),
@@ -86,15 +93,15 @@ _top_events = click.option("--top", default=TOP_EVENTS, metavar="N", help="The m
 def trends() -> None:
     """Find what happened when in dated posts, headlines or tickets, and describe it.
 
-    DATED is a table with a date and a text column, in any order of time: TSV, CSV or JSON Lines.
+    DATED is a table with a date and a text column, in any order of time: TSV, CSV, JSON, Parquet,
+    Arrow, .xlsx or WET.
     """
 
 
 def _tables(settings: Settings, names: Sequence[str], chosen: dict[str, Any]) -> list[Table]:
     """Takes the options of `_table_options` out of `chosen`."""
-    columns = {name: chosen.pop(name) for name in ("date_column", "text_column", "day_first")}
-    form = chosen.pop("form")
-    return [Table(file, format=form, **columns) for file in settings.texts(names)]
+    columns = {name: chosen.pop(name) for name in ("date_column", "day_first", "date_format")}
+    return [Table(file, **columns) for file in settings.texts(names)]
 
 
 def _save(settings: Settings, model: Trends, output: str) -> None:
@@ -107,10 +114,18 @@ def _save(settings: Settings, model: Trends, output: str) -> None:
     settings.save(model, output, f"{told['texts']:,} text(s) in {span}")
 
 
-def _tsv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterable[str]:
-    yield "\t".join(names)
-    for row in rows:
-        yield "\t".join(map(_cell, row[: len(names)]))
+def _print_rows(
+    settings: Settings, path: str | None, names: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    cells = [row[: len(names)] for row in rows]
+    # Each column has the type of its numbers, if it has any.
+    numbers = {
+        at: type(value) for row in cells for at, value in enumerate(row) if type(value) in (int, float)
+    }
+    shape = Shape(
+        {name: numbers.get(at, str) for at, name in enumerate(names)}, has_header=True, is_escaped=True
+    )
+    settings.print_lines(path, [["\t".join(names), *("\t".join(map(_cell, row)) for row in cells)]], shape)
 
 
 def _cell(value: object) -> str:
@@ -212,7 +227,7 @@ def run(settings: Settings, model: str, details: bool, output: str | None, **cho
     counted = settings.load(model, Trends)
     found = counted.top(**chosen) if settings.scheduler is None else settings.cluster.top(counted, **chosen)
     _notice_nothing(settings, found, chosen["recurring"])
-    settings.print_lines(output, [_tsv(Pair._fields if details else Pair._fields[:5], found)])
+    _print_rows(settings, output, Pair._fields if details else Pair._fields[:5], found)
 
 
 @trends.command()
@@ -232,12 +247,10 @@ def events(settings: Settings, model: str, as_json: bool, output: str | None, **
         (*own[:5], " ".join(own.words), "".join(line.excerpt(own.words) for line in own.examples[:1]))
         for own in found
     )
-    lines = (
-        (_json(_record(own)) for own in found)
-        if as_json
-        else _tsv((*Event._fields[:5], "words", "example"), rows)
-    )
-    settings.print_lines(output, [lines])
+    if as_json:
+        settings.print_lines(output, [(_json(_record(own)) for own in found)], JSON)
+    else:
+        _print_rows(settings, output, (*Event._fields[:5], "words", "example"), rows)
 
 
 @trends.command("eval")
@@ -288,12 +301,12 @@ def describe(
     event = loaded.describe(pair[0], pair[1], **chosen)
     scores = loaded.curve(*pair, **{name: chosen[name] for name in chosen.keys() & SCORING.keys()})
     if curve is not None:
-        settings.print_lines(curve, [_tsv(Pair._fields, scores)])
+        _print_rows(settings, curve, Pair._fields, scores)
     if plot is not None:
         plot_curve(plot, scores, Axis(list(loaded.periods_), loaded.period).places)
     if as_json:
         whole = _record(event) | {"curve": [own._asdict() for own in scores]}
-        settings.print_lines(output, [[_json(whole)]])
+        settings.print_lines(output, [[_json(whole)]], ONE_JSON)
     else:
         settings.print_lines(output, [map(visible, _description(event, scores, loaded.period))])
 

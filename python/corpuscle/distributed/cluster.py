@@ -20,10 +20,12 @@ from corpuscle.distributed.workers import Workers
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Table, TextFile, files_of
 from corpuscle.io.data import File
+from corpuscle.io.dated import as_table
+from corpuscle.io.records import as_lines
 from corpuscle.jobs import AnyPath
 from corpuscle.lm import LanguageModel, NgramModel
 from corpuscle.model import derives
-from corpuscle.options import byte_size, flag, optional_whole
+from corpuscle.options import byte_size, optional_whole
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
@@ -82,7 +84,7 @@ class Cluster:
                 models that it uses decide where a file may be cut.
             partner: A parallel file, whose lines of each shard `work` takes as its second argument.
         """
-        return (answer.outputs[0] for answer in self._answers(_run(work, files, partner), 1))
+        return (as_lines(answer.outputs[0]) for answer in self._answers(_run(work, files, partner), 1))
 
     @derives
     def run_into(
@@ -104,7 +106,7 @@ class Cluster:
     def filter(self, model: LanguageModel[Any], files: Files, **limits: Any) -> Iterator[bytes]:
         """The lines or JSON records that pass, in blocks. The keywords are those of `model.filter`."""
         run = filtering(model._filter(**limits), _files(files), False, None)
-        return (answer.outputs[0] for answer in self._answers(run, 1))
+        return (as_lines(answer.outputs[0]) for answer in self._answers(run, 1))
 
     @derives
     def filter_into(
@@ -123,11 +125,16 @@ class Cluster:
 
     @derives
     def fit(
-        self, model: Trainable, files: Files | Table | Sequence[Table], *, day_first: bool | None = None
+        self,
+        model: Trainable,
+        files: Files | Table | Sequence[Table],
+        *,
+        day_first: bool | None = None,
+        date_format: str | None = None,
     ) -> Trainable:
-        """`model.fit` for an `NgramModel` or `Trends`; `day_first` is for the second."""
+        """`model.fit` for an `NgramModel` or `Trends`; `day_first` and `date_format` are for the second."""
         cutter = Cutter(self._workers, self._size)
-        if isinstance(model, NgramModel) and day_first is None:
+        if isinstance(model, NgramModel) and day_first is None and date_format is None:
             settled = ngram.settle(model)
             shards = list(chain.from_iterable(cutter.cut(_files(files))))
             self.shuffled_ = ngram.train(self._workers, model, *settled, shards)
@@ -135,11 +142,14 @@ class Cluster:
         from corpuscle.distributed import trends
 
         if not isinstance(model, corpuscle.Trends):
-            raise OptionError("a cluster trains an NgramModel, or Trends, which alone takes day_first")
+            raise OptionError(
+                "a cluster trains an NgramModel, or Trends, which alone takes day_first and date_format"
+            )
         listed = files if isinstance(files, list | tuple) else [files]
-        tables = [own if isinstance(own, Table) else Table(_files(own)[0]) for own in listed]
-        if day_first is not None:
-            tables = [replace(table, day_first=flag("day_first", day_first)) for table in tables]
+        spelling = {"day_first": day_first, "date_format": date_format}
+        tables = [
+            as_table(file if isinstance(file, Table) else _files(file)[0], **spelling) for file in listed
+        ]
         trends.train(self._workers, cutter, model, tables)
         return model
 

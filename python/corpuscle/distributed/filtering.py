@@ -11,6 +11,7 @@ from corpuscle.distributed.shuffle import add_up
 from corpuscle.distributed.tasks import Shipped, ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.io import TextFile, batches
+from corpuscle.io.table_output import RECORDS
 from corpuscle.jobs import running
 from corpuscle.lm.filter import Cutoff, Filter, find_cutoff, histogram
 
@@ -31,7 +32,7 @@ def filtering(chosen: Filter, files: Sequence[TextFile], both: bool, key: object
     def prepare(workers: Workers, shards: list[TextFile]) -> list[Any]:
         return _cutoffs(workers, chosen, shards)
 
-    return Run(work, files, prepare=None if chosen.keep is None else prepare, key=key)
+    return Run(work, files, prepare=None if chosen.keep is None else prepare, key=key, shape=RECORDS)
 
 
 def _cutoffs(workers: Workers, chosen: Filter, shards: list[TextFile]) -> list[Any]:

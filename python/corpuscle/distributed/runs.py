@@ -20,10 +20,12 @@ from corpuscle.distributed.shards import Cutter, span_of
 from corpuscle.distributed.tasks import Shipped, ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.errors import InputError
-from corpuscle.io import ColumnFile, Table, TextFile, labelled, open_output, sentences, trees
+from corpuscle.io import ColumnFile, Table, TextFile, sentences, tables, trees
 from corpuscle.io.ledger import Readers, ledger
+from corpuscle.io.parallel import PAIRS
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Boundary
+from corpuscle.io.table_output import Piece, Shape, open_table_output
 from corpuscle.jobs import running
 from corpuscle.model import Model
 
@@ -46,6 +48,8 @@ class Run:
     prepare: Callable[[Workers, list[TextFile]], list[Any]] | None = None
     #: What else tells this job from another.
     key: object = None
+    #: What its outputs are, for a folder whose name asks for a table.
+    shape: Shape | None = None
 
 
 class Started:
@@ -73,8 +77,9 @@ class Started:
         return [list(call) for call in zip(*columns, strict=True)], prepared
 
     def answers(self, outputs: int) -> Iterator[Answer]:
-        """That of each shard, in order."""
-        return self._workers.map("running", _hold, [(self._work, call, outputs) for call in self._calls()[0]])
+        """Those of each shard, in order."""
+        calls = [(self._work, call, outputs) for call in self._calls()[0]]
+        return chain.from_iterable(self._workers.map("running", _hold, calls))
 
     def fill(self, folders: Sequence[Folder]) -> tuple[Counter[str], int, int]:
         """Writes the lacking shards. Gives the sum of their counts, their number, and that of all."""
@@ -84,7 +89,7 @@ class Started:
         folders[0].note(shards=len(calls), prepared=prepared)
         targets = ([os.fspath(folder.part(at)) for folder in folders] for at in range(len(calls)))
         lacking = [
-            (self._work, call, paths, readers_of(self._cutter, self._models))
+            (self._work, call, paths, self._run.shape, readers_of(self._cutter, self._models))
             for call, paths in zip(calls, targets, strict=True)
             if not all(map(os.path.isfile, paths))
         ]
@@ -113,12 +118,15 @@ def _boundary(models: Sequence[Any], file: TextFile) -> Boundary | None:
         if model.kind == "crf":
             return sentences.boundary_of(ColumnFile(file), model._expected())
         if model.kind == "classifier":
-            return labelled.boundary_of(Table(file), **model._hints())
+            return tables.boundary_of(file, model._expected().hints(Table(file), labelled=False))
         if model.kind == "parser":
             return trees.boundary_of(file, "auto")
         if model.kind == "rescorer":
-            return "utterance"
-    return "line"
+            boundary = tables.boundary_of(file, tables.ROWS, lambda: "utterance")
+            return boundary if boundary == "utterance" else None
+        if model.kind == "aligner":
+            return tables.boundary_of(file, PAIRS)
+    return tables.boundary_of(file)
 
 
 def _check_utterances(workers: Workers, shards: list[TextFile]) -> None:
@@ -140,14 +148,17 @@ def _answers(work: Shipped[Answers], call: list[Any]) -> Answers:
     return work([shard], *rest)
 
 
-def _hold(work: Shipped[Answers], call: list[Any], outputs: int) -> Answer:
-    held: list[list[bytes]] = [[] for _ in range(outputs)]
+def _hold(work: Shipped[Answers], call: list[Any], outputs: int) -> list[Answer]:
+    held: list[list[Piece]] = [[] for _ in range(outputs)]
     counts = deliver(_answers(work, call), [own.append for own in held])
-    return Answer([b"".join(own) for own in held], counts)
+    return [Answer(pieces, {} if at else counts) for at, pieces in enumerate(zip(*held, strict=True))]
 
 
-def _write(work: Shipped[Answers], call: list[Any], paths: list[str], readers: Readers) -> Counter[str]:
+def _write(
+    work: Shipped[Answers], call: list[Any], paths: list[str], shape: Shape | None, readers: Readers
+) -> Counter[str]:
     with running() as job, ExitStack() as stack:
         return deliver(
-            _answers(work, call), [stack.enter_context(open_output(path, job, readers)) for path in paths]
+            _answers(work, call),
+            [stack.enter_context(open_table_output(path, job, shape, readers)) for path in paths],
         )

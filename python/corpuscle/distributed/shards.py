@@ -12,12 +12,12 @@ from typing import cast
 from corpuscle.distributed import spans
 from corpuscle.distributed.workers import Future, Workers
 from corpuscle.io import TextFile, open_output, open_source
-from corpuscle.io.encoding import Transcoder
 from corpuscle.io.ledger import EVERYONE, OWNER, Readers, ledger
-from corpuscle.io.lines import whole_lines
-from corpuscle.io.parallel import unequal
+from corpuscle.io.lines import encoding_of
+from corpuscle.io.parallel import line_blocks, unequal
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Boundary, Span
+from corpuscle.io.tables import boundary_of
 from corpuscle.jobs import report_progress, running
 from corpuscle.options import byte_size
 
@@ -48,7 +48,7 @@ class Cutter:
 
     def located(self, file: TextFile) -> TextFile:
         """`file` as workers can open it. A pipe is copied."""
-        reading = [file.encoding, file.errors, file.format, file.field]
+        reading = [file.encoding, file.errors, file.format, file.field, file.header, file.quotes, file.sheet]
         if file.size() is None or _is_descriptor(file):
             digest = hashlib.blake2b()
             # Nothing says who else may read what came through a pipe.
@@ -65,21 +65,24 @@ class Cutter:
     def _copy(
         self, file: TextFile, see: Callable[[bytes], object] = len, readers: Readers = EVERYONE
     ) -> TextFile:
-        """In UTF-8 with LF, and with its bad bytes still bad."""
         path = self._workers.new_file()
         with (
             running() as job,
             open_source(file.file) as source,
             open_output(path, job, readers & self.readers) as write,
         ):
-            for data, _ in whole_lines(Transcoder(source, file.encoding).chunks(), source, file.max_line):
+            chunks, encoding = spans.plain_contents(source, file)
+            for data in chunks:
                 write(data)
                 see(data)
                 report_progress("copying", source.position, source.size)
-        return replace(file, file=Span(os.fspath(path), source.name, path.stat().st_size), encoding="utf-8")
+        return replace(file, file=Span(os.fspath(path), source.name, path.stat().st_size), encoding=encoding)
 
     def cut(
-        self, files: Sequence[TextFile], boundaries: Boundaries = lambda *_: "line", numbered: bool = False
+        self,
+        files: Sequence[TextFile],
+        boundaries: Boundaries = lambda _, file: boundary_of(file),
+        numbered: bool = False,
     ) -> list[list[TextFile]]:
         """The shards of each file. With `numbered`, each knows how many plain lines come `before` it."""
         files = [self.located(file) for file in files]
@@ -97,46 +100,49 @@ class Cutter:
             boundaries(at, file) if numbered or span_of(file).size > size else None
             for at, file in enumerate(files)
         ]
+        # The lines of a table with a header do not count its records.
+        where = [None if numbered and boundary == "row" else boundary for boundary in where]
         begun = [self._begin(file, own, numbered) for file, own in zip(files, where, strict=True)]
         found = []
         for file, boundary, (parts, futures) in zip(files, where, begun, strict=True):
-            surveys = list(self._workers.results("surveying", futures))
-            if _is_legacy(file, surveys):
-                copied = span_of(file).size > least
-                file = self._copy(file) if copied else file
-                parts, futures = self._begin(file, boundary, numbered, whole=not copied)
-                surveys = list(self._workers.results("surveying", futures))
-            found.append(_numbered(file, parts, [own.lines for own in surveys], self._lines))
-            self._lines += sum(own.lines for own in surveys) * (boundary == "line")
+            lines = list(self._workers.results("surveying", futures))
+            found.append(_numbered(file, parts, lines, self._lines))
+            self._lines += sum(lines) * (boundary in ("line", None))
         return found
 
     def _begin(
-        self, file: TextFile, boundary: Boundary | None, numbered: bool, whole: bool = False
+        self, file: TextFile, boundary: Boundary | None, numbered: bool
     ) -> tuple[list[Span], list[Future]]:
         span, size = span_of(file), self.size or LARGEST
-        if boundary and not whole and span.size > size and spans.is_plain(file):
+        if boundary and span.size > size and spans.is_plain(file):
             parts = spans.split(span, boundary, size, byte_size("max_line", file.max_line))
-            return parts, [self._workers.submit(spans.survey, part) for part in parts]
-        return [span], [
-            self._workers.submit(spans.survey_whole, file)
-        ] if numbered and boundary == "line" else []
+            return parts, [self._workers.submit(spans.count_lines, part) for part in parts]
+        is_counted = numbered and boundary in ("line", None)
+        return [span], [self._workers.submit(spans.count_records, file)] if is_counted else []
 
     def follow(self, file: TextFile, leaders: Sequence[TextFile]) -> list[TextFile]:
         """Cuts a parallel file at the same lines as the numbered shards of `cut`."""
         file = self.located(file)
-        return (
-            [file]
-            if len(leaders) == 1
-            else self._follow(file if spans.is_plain(file) else self._copy(file), leaders)
-        )
+        if len(leaders) == 1:
+            return [file]
+        if boundary_of(file) != "line":
+            file = self._copy_texts(file)
+        return self._follow(file if spans.is_plain(file) else self._copy(file), leaders)
+
+    def _copy_texts(self, table: TextFile) -> TextFile:
+        """As plain lines."""
+        path = self._workers.new_file()
+        with running() as job, open_output(path, job, self.readers) as write:
+            for block in line_blocks(table, job):
+                write(block.data)
+        span = Span(os.fspath(path), table.name, path.stat().st_size)
+        return TextFile(span, format="lines", max_line=table.max_line)
 
     def _follow(self, file: TextFile, leaders: Sequence[TextFile]) -> list[TextFile]:
         parts = spans.split(span_of(file), "line", self.size or LARGEST, byte_size("max_line", file.max_line))
-        surveys = list(self._workers.map("surveying", spans.survey, [[part] for part in parts], None))
-        if _is_legacy(file, surveys):
-            return self._follow(self._copy(file), leaders)
+        lines = self._workers.map("surveying", spans.count_lines, [[part] for part in parts], None)
         firsts, starts = (
-            [0, *accumulate(own.lines for own in surveys)],
+            [0, *accumulate(lines)],
             [span_of(own).before for own in leaders],
         )
         if firsts[-1] != self._lines:
@@ -154,13 +160,10 @@ def _is_descriptor(file: TextFile) -> bool:
     return os.fspath(cast(str, file.file)).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/"))
 
 
-def _is_legacy(file: TextFile, surveys: Sequence[spans.Survey]) -> bool:
-    """Whether its encoding must be guessed, which shards would each do in their own way."""
-    return file.encoding is None and not next((own.utf8 for own in surveys if own.utf8 is not None), True)
-
-
 def _numbered(file: TextFile, parts: Sequence[Span], lines: Sequence[int], before: int) -> list[TextFile]:
-    encoding = file.encoding or (None if parts[0].end is None else "utf-8")
+    # Only the first part has any byte-order mark.
+    with open_source(file.file) as source:
+        encoding = file.encoding if parts[0].end is None else encoding_of(source, file.encoding)
     return [
         replace(file, file=replace(part, first_line=own + 1, before=before + own), encoding=encoding)
         for part, own in zip(parts, accumulate(lines, initial=0), strict=False)

@@ -1,17 +1,20 @@
 """Where in a plain file its lines and its boundaries are."""
 
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from corpuscle import _core
 from corpuscle.errors import collecting_warnings, file_error
-from corpuscle.io import TextFile, open_source, read_lines
-from corpuscle.io.encoding import Transcoder
-from corpuscle.io.guess import is_mostly_utf8
+from corpuscle.io import Source, TextFile, open_source
+from corpuscle.io.lines import Faults, binary_format, decoded, encoding_of, whole_lines
+from corpuscle.io.readers.json_records import needs_rewriting
 from corpuscle.io.span import Boundary, Span
+from corpuscle.io.tables import read_rows, read_texts
+from corpuscle.jobs import running
 
 # Encodings that keep no state, and in which the byte of LF is nothing else.
 _CUTTABLE = re.compile(
@@ -21,20 +24,32 @@ _CUTTABLE = re.compile(
 _HYPOTHESIS = re.compile(rb"(?m)^([^\t\n]+?)(?:\t *\d|\|\|\|)")
 
 
-class Survey(NamedTuple):
-    lines: int
-    #: Whether the first text that is not ASCII is UTF-8, if there is any.
-    utf8: bool | None = None
-
-
 def is_plain(file: TextFile) -> bool:
-    """Whether its start shows that a line of it can be read without those before."""
+    """Whether a line of it can be read without those before, or else no copy would make that so."""
     with open_source(file.file) as source:
-        return (
-            not source.compression
-            and bool(_CUTTABLE.fullmatch(Transcoder(source, file.encoding).encoding))
-            and (b"\n" in source.head or b"\r" not in source.head)
+        return not source.compression and (
+            not _is_made_of_lines(source)
+            or (
+                bool(_CUTTABLE.fullmatch(encoding_of(source, file.encoding).upper()))
+                and (b"\n" in source.head or b"\r" not in source.head)
+            )
         )
+
+
+def _is_made_of_lines(source: Source) -> bool:
+    return not (
+        binary_format(source.head) or needs_rewriting(source.head[:4096].removeprefix(BOM_UTF8), source.name)
+    )
+
+
+def plain_contents(source: Source, file: TextFile) -> tuple[Iterator[bytes], str | None]:
+    """A copy's contents and encoding. Lines are in UTF-8 with LF, with their bad bytes still bad."""
+    if not _is_made_of_lines(source):
+        return source.chunks(), file.encoding
+    lines = whole_lines(
+        decoded(source, file.encoding), source, file.max_line, Faults(source.name, file.errors)
+    )
+    return (data for data, _ in lines), "utf-8"
 
 
 def split(span: Span, boundary: Boundary, size: int, longest: int) -> list[Span]:
@@ -54,7 +69,7 @@ def split(span: Span, boundary: Boundary, size: int, longest: int) -> list[Span]
 
 def _next_boundary(stream: BinaryIO, boundary: Boundary, longest: int) -> int | None:
     lines, keys = _lines(stream, longest), set()
-    if next(lines, None) and boundary == "line":
+    if next(lines, None) and boundary in ("line", "row"):
         return stream.tell()
     for line in lines:
         if boundary == "paragraph" and not line.strip(b" \t\f\r\n"):
@@ -71,27 +86,25 @@ def _lines(stream: BinaryIO, longest: int) -> Iterator[bytes]:
         yield line
 
 
-def survey(span: Span) -> Survey:
-    """Of a part of a plain file."""
-    lines, utf8, chunk = 0, None, b"\n"
+def count_lines(span: Span) -> int:
+    """Those of a part of a plain file."""
+    lines, chunk = 0, b"\n"
     with open_source(span) as source:
         for chunk in source.chunks():
             lines += chunk.count(b"\n")
-            if utf8 is None and not chunk.isascii():
-                utf8 = _core.valid_length(chunk) == len(chunk) or is_mostly_utf8(chunk)
-    return Survey(lines + (not chunk.endswith(b"\n")), utf8)
+    return lines + (not chunk.endswith(b"\n"))
 
 
-def survey_whole(file: TextFile) -> Survey:
-    """Of any file."""
-    with open_source(file.file) as source:
-        return Survey(sum(_core.count_lines(block.data) for block in read_lines(source, file)))
+def count_records(file: TextFile) -> int:
+    """Those of any file. Its warnings are left to the run itself."""
+    with running() as job, collecting_warnings():
+        return sum(_core.count_lines(block.data) for block in read_texts(file, job))
 
 
 def utterances(file: TextFile) -> list[bytes]:
     """The ids in a file of N-best lists. Its warnings are left to the run itself."""
-    with open_source(file.file) as source, collecting_warnings():
-        found = {own: None for block in read_lines(source, file) for own in _HYPOTHESIS.findall(block.data)}
+    with running() as job, collecting_warnings():
+        found = {own: None for block in read_rows(file, job) for own in _HYPOTHESIS.findall(block.data)}
     return [own.strip() for own in found]
 
 

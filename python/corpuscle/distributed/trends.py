@@ -14,9 +14,10 @@ from corpuscle.distributed.shards import Cutter
 from corpuscle.distributed.tasks import ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.io import Table
-from corpuscle.io.dated import boundary_of, end_table, read_rows
+from corpuscle.io.dated import POSTS, end_table, read_rows
 from corpuscle.io.ledger import ledger
 from corpuscle.io.source import name_of
+from corpuscle.io.tables import boundary_of
 from corpuscle.jobs import running
 from corpuscle.trends import Pair, Trends
 from corpuscle.trends.trends import TOP_PAIRS
@@ -38,10 +39,12 @@ def train(workers: Workers, cutter: Cutter, model: Trends, tables: list[Table]) 
 
     trainer, rows = new_trainer(), _core.Dated()
     cut = cutter.cut(
-        [table.text_file for table in tables], lambda at, file: boundary_of(replace(tables[at], file=file))
+        [table.text_file for table in tables], lambda at, file: boundary_of(file, POSTS.hints(tables[at]))
     )
     calls = [
-        [replace(table, file=shard)] for table, shards in zip(tables, cut, strict=True) for shard in shards
+        [replace(table, file=shard, text_column=None)]
+        for table, shards in zip(tables, cut, strict=True)
+        for shard in shards
     ]
     packed = workers.map("reading", ship(split, workers.new_file)[0], calls)
     with model._running() as job:

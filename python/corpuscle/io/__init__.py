@@ -1,19 +1,19 @@
 """Opening, decoding and writing files.
 
-Every command reads through here: `source` opens and decompresses, `encoding` turns any text into
-UTF-8, `lines` cuts it into blocks of whole lines, and `data` treats files and Python strings alike.
-`tables` splits lines into cells, `labelled` finds the texts and labels among those, and `dated` the
-texts and dates. `sentences` finds the columns of a file of tokens. `ledger` keeps outputs off inputs.
+Every command reads through here: `source` opens and decompresses, `lines` decodes and cuts into blocks of
+whole lines, `readers` has the forms of table, `columns` chooses among their columns, and `tables` is the
+one way through all of those. `data` treats files and Python strings alike. `labelled`, `dated`, `parallel`
+and `sentences` take what their tasks need. `ledger` keeps outputs off inputs.
 """
 
 from corpuscle.io.collect import collect
 from corpuscle.io.data import Batch, Data, all_items, batches, blocks, feed, feeding, files_of
-from corpuscle.io.labelled import Examples, read_examples, read_unlabelled
-from corpuscle.io.lines import Block, TextFile, read_lines
-from corpuscle.io.output import Write, open_output, open_result, probe_output
-from corpuscle.io.sentences import ColumnFile
+from corpuscle.io.file import Table, TextFile
+from corpuscle.io.lines import Block, read_lines
+from corpuscle.io.output import Write, open_output, probe_output
 from corpuscle.io.source import Source, open_source
-from corpuscle.io.tables import Table
+from corpuscle.io.table_output import open_result
+from corpuscle.io.token_layout import ColumnFile
 from corpuscle.io.wordlist import read_dictionary, read_vocabulary, read_words
 
 __all__ = [
@@ -21,7 +21,6 @@ __all__ = [
     "Block",
     "ColumnFile",
     "Data",
-    "Examples",
     "Source",
     "Table",
     "TextFile",
@@ -38,9 +37,7 @@ __all__ = [
     "open_source",
     "probe_output",
     "read_dictionary",
-    "read_examples",
     "read_lines",
-    "read_unlabelled",
     "read_vocabulary",
     "read_words",
 ]

@@ -5,15 +5,23 @@ import threading
 from collections.abc import Generator
 from contextlib import closing, suppress
 from contextvars import copy_context
+from typing import Protocol, TypeVar
 
 from corpuscle import _core
-from corpuscle.io.lines import Block
 from corpuscle.jobs import report_progress
 
 
-def read_ahead(blocks: Generator[Block, None, None]) -> Generator[Block, None, None]:
+class _Progressing(Protocol):
+    @property
+    def progress(self) -> tuple[int, int]: ...
+
+
+Item = TypeVar("Item", bound=_Progressing)
+
+
+def read_ahead(blocks: Generator[Item, None, None]) -> Generator[Item, None, None]:
     """Runs `blocks` one step ahead on a thread of its own, and reports their progress."""
-    handed: queue.Queue[Block | BaseException | None] = queue.Queue(1)
+    handed: queue.Queue[Item | BaseException | None] = queue.Queue(1)
     stopped = threading.Event()
 
     def read() -> None:

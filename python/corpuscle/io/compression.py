@@ -1,11 +1,14 @@
 """Compression, and decompression as a file's first bytes ask for it."""
 
 import io
+import os
 import re
 import sys
 from contextlib import AbstractContextManager, closing
 from importlib import import_module
 from typing import Any, BinaryIO, Literal, Protocol, cast
+
+from corpuscle.jobs import AnyPath
 
 Compression = Literal["gz", "bz2", "xz", "zst"]
 
@@ -27,6 +30,11 @@ class Reader(Protocol):
 def compression_in(head: bytes) -> Compression | None:
     """The compression of a file that starts with `head`."""
     return next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
+
+
+def compression_of(path: AnyPath) -> Compression | None:
+    """The compression that the name of `path` asks for."""
+    return next((kind for kind in _MAGIC if os.fspath(path).endswith(f".{kind}")), None)
 
 
 def unpack(packed: io.RawIOBase, compression: Compression) -> AbstractContextManager[Reader]:

@@ -7,19 +7,25 @@ from itertools import chain, islice
 from typing import Any, BinaryIO, cast
 
 from corpuscle import _core
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, RowError
 from corpuscle.io.ahead import read_ahead
-from corpuscle.io.lines import Block, Faults, TextFile, Told, read_lines, read_texts
+from corpuscle.io.file import TextFile
+from corpuscle.io.lines import Block, Faults, Told, read_lines
+from corpuscle.io.readers.arrow import ArrowColumn
 from corpuscle.io.source import name_of, note_stream, open_source
+from corpuscle.io.tables import read_rows, read_texts
+from corpuscle.jobs import running
 
 File = os.PathLike[str] | TextFile
 Data = str | File | Iterable[str] | Iterable[File]
 #: What the core scores in one call.
-Batch = Block | tuple[str, ...]
+Batch = Block | tuple[str, ...] | _core.Strings
+#: Gives the blocks of one file.
+Read = Callable[[TextFile, _core.Job], Iterator[Block]]
 
 _BATCH_STRINGS = 1 << 16
 _BATCH_CHARACTERS = 4 << 20
-_FILE_ENDINGS = (".txt", ".tsv", ".csv", ".jsonl", ".conllu", ".gz")
+_FILE_ENDINGS = (".txt", ".tsv", ".csv", ".jsonl", ".conllu", ".gz", ".json", ".parquet", ".xlsx")
 
 
 def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
@@ -29,12 +35,14 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
         return [], data.replace("\r\n", "\n").removesuffix("\n").split("\n") if data else []
     if isinstance(data, io.IOBase):
         note_stream(data, name_of(cast(BinaryIO, data)))
-    items: Any = [data] if isinstance(data, os.PathLike | TextFile) else data
-    if (
-        isinstance(items, bytes | bytearray | Mapping)
-        or hasattr(items, "columns")
-        or not isinstance(items, Iterable)
-    ):
+    if (column := ArrowColumn.of(data)) is not None and column.holds_text:
+        return [], column
+    items: Any = [data] if isinstance(data, os.PathLike | TextFile) else python_values(data)
+    if column is not None or hasattr(data, "dtype"):
+        for row, item in enumerate(items):
+            if not isinstance(item, str | os.PathLike):
+                raise RowError(row, f"a text must be a str, not {item!r:.40}; drop or fill such rows")
+    if isinstance(items, bytes | bytearray | Mapping) or not isinstance(items, Iterable):
         raise InputError(
             f"the data is of type {type(data).__name__}; pass a Path, a str, or an iterable of str"
         )
@@ -50,6 +58,13 @@ def files_of(data: Data) -> tuple[list[TextFile], Iterable[str]]:
     if not all(isinstance(file, os.PathLike | TextFile) for file in files):
         raise InputError("the data mixes files with other things; a file is a Path, and a str is text")
     return [file if isinstance(file, TextFile) else TextFile(file) for file in files], []
+
+
+def python_values(data: Any) -> Any:
+    """A column of Arrow, Polars or pandas as a list, and anything else as it is. A whole table is refused."""
+    if hasattr(data, "columns"):
+        raise InputError(f"the data is a whole {type(data).__name__}; pass one column, as in frame['text']")
+    return next((getattr(data, name)() for name in ("to_pylist", "to_list") if hasattr(data, name)), data)
 
 
 def check_no_file_name(data: object) -> None:
@@ -76,11 +91,13 @@ def check_no_file_name(data: object) -> None:
         )
 
 
-def batches(data: Data, job: _core.Job) -> Iterator[Batch]:
-    """Blocks of the files' texts, or tuples of the strings."""
+def batches(data: Data, job: _core.Job, read: Read = read_texts) -> Iterator[Batch]:
+    """Blocks of the files' texts, or many of the strings at a time."""
     files, strings = files_of(data)
     if files:
-        yield from read_ahead(_read_files(files, job))
+        yield from read_ahead(_read_files(files, job, read))
+    elif isinstance(strings, ArrowColumn):
+        yield from strings.batches()
     elif isinstance(strings, list | tuple):
         whole = tuple(strings)
         yield from (whole[start : start + _BATCH_STRINGS] for start in range(0, len(whole), _BATCH_STRINGS))
@@ -93,10 +110,10 @@ def batches(data: Data, job: _core.Job) -> Iterator[Batch]:
             size = min(4 * size, _BATCH_CHARACTERS // mean + 1)
 
 
-def blocks(data: Data, job: _core.Job) -> Iterator[Block]:
+def blocks(data: Data, job: _core.Job, read: Read = read_texts) -> Iterator[Block]:
     """`data` as blocks of lines. A string with line breaks gives several lines."""
     line = 1
-    for batch in batches(data, job):
+    for batch in batches(data, job, read):
         if isinstance(batch, Block):
             yield batch
         else:
@@ -105,23 +122,25 @@ def blocks(data: Data, job: _core.Job) -> Iterator[Block]:
             line += _core.count_lines(joined)
 
 
-def feeding(data: Data, job: _core.Job, read: Callable[[Block], Told]) -> Iterator[None]:
-    """Passes a block to `read` at each step, and treats malformed lines as their file's `errors` says."""
+def feeding(
+    data: Data, job: _core.Job, take: Callable[[Block], Told], read: Read = read_texts
+) -> Iterator[None]:
+    """Passes a block to `take` at each step, and treats malformed lines as their file's `errors` says."""
     files, strings = files_of(data)
     sources: list[tuple[Data, str]] = [(file, file.errors) for file in files]
     for source, errors in sources or [(strings, "strict")]:
         faults = None
-        for block in blocks(source, job):
+        for block in blocks(source, job, read):
             faults = faults or Faults(block.source, errors)
-            faults.take(read(block))
+            faults.take(take(block))
             yield
         if faults:
             faults.report("skipped")
 
 
-def feed(data: Data, job: _core.Job, read: Callable[[Block], Told]) -> None:
+def feed(data: Data, job: _core.Job, take: Callable[[Block], Told], read: Read = read_texts) -> None:
     """All of `feeding` at once."""
-    for _ in feeding(data, job, read):
+    for _ in feeding(data, job, take, read):
         pass
 
 
@@ -135,11 +154,20 @@ def all_items(data: Data) -> list[str]:
     return items
 
 
-def _read_files(files: list[TextFile], job: _core.Job) -> Generator[Block, None, None]:
+def all_rows(data: Data) -> list[str]:
+    """`all_items`, but a file may be a table of any form, whose rows come as cells between tabs."""
+    files, strings = files_of(data)
+    with running() as job:
+        return [
+            *strings,
+            *(line for file in files for block in read_rows(file, job) for line in block.lines()),
+        ]
+
+
+def _read_files(files: list[TextFile], job: _core.Job, read: Read) -> Generator[Block, None, None]:
     sizes, done = [file.size() for file in files], 0
     total = 0 if None in sizes else sum(filter(None, sizes))
-    for file in files:
-        with open_source(file.file) as source:
-            for block in read_texts(source, file, job):
-                yield block._replace(progress=(done + block.progress[0], total))
-            done += source.position
+    for file, size in zip(files, sizes, strict=True):
+        for block in read(file, job):
+            yield block._replace(progress=(done + block.progress[0], total))
+        done += size or 0

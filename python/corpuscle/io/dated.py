@@ -2,34 +2,51 @@
 
 import datetime
 import io
-import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, RowError
-from corpuscle.io.ahead import read_ahead
-from corpuscle.io.columns import HEAD
-from corpuscle.io.data import File, check_no_file_name
-from corpuscle.io.dated_columns import POSTS, DatedColumns, TextColumn, find_dated_columns
-from corpuscle.io.lines import Block, Faults, TextFile, blocks_until, first_blocks, read_lines
-from corpuscle.io.source import name_of, open_source
-from corpuscle.io.span import Boundary
-from corpuscle.io.tables import Row, Rows, Table, split_rows, too_wide
+from corpuscle.io.columns import PROSE, Columns
+from corpuscle.io.data import File, check_no_file_name, python_values
+from corpuscle.io.dates import DateReader, readings
+from corpuscle.io.file import Table, TextFile
+from corpuscle.io.readers.arrow import ArrowColumn
+from corpuscle.io.readers.base import Hints, Layout
+from corpuscle.io.readers.header import TEXT_NAMES
+from corpuscle.io.tables import read_table
 
 #: A date, a time, a string in any spelling that a file may have, or Unix time.
 When = datetime.date | str | float
 Dated = str | File | Table | Iterable[File | Table] | Iterable[tuple[When, str]] | Iterable[str]
 
-#: The forms that a table of dated texts may have.
-FORMATS = ("auto", "tsv", "csv", "jsonl")
-
+# The first wins over the others.
+DATE_NAMES = (
+    "date", "day", "time", "datetime", "timestamp", "created", "created_at", "created at", "created_utc",
+    "published", "published_at", "publish_date", "posted", "when",
+)  # fmt: skip
+_ID = r"(?i:(^|[\W_])id(_str)?)$|[a-z]I[dD]$"
 _ROWS = 1 << 14
 _FORMS = "a Path, a Table, or (date, text) pairs; or texts with `dates`"
+
+
+class TextColumn(NamedTuple):
+    """How to tell the column of the text: by its name, or by what most of its cells hold."""
+
+    names: Sequence[str] = TEXT_NAMES
+    pattern: re.Pattern[str] = PROSE
+
+    def hints(self, table: Table) -> Hints:
+        asked = [] if str(table.date_column or 0).isdecimal() else [str(table.date_column)]
+        return Hints(is_table=True, names=[*DATE_NAMES, *self.names, *asked])
+
+
+POSTS = TextColumn()
 
 
 def reading(
@@ -37,10 +54,10 @@ def reading(
     job: _core.Job,
     data: Dated,
     dates: Iterable[When] | None = None,
-    day_first: bool | None = None,
     usual: TextColumn = POSTS,
+    **spelling: Any,
 ) -> Iterator[None]:
-    """Adds some rows at each step."""
+    """Adds some rows at each step. `spelling` has any `day_first` and `date_format`."""
     check_no_file_name(data)
     items: Any = [data] if isinstance(data, os.PathLike | TextFile | Table) else data
     if hasattr(items, "columns"):
@@ -49,26 +66,39 @@ def reading(
         items = items.splitlines() if dates is not None else [Table(TextFile(_named(items)))]
     if isinstance(items, bytes | Mapping) or not isinstance(items, Iterable):
         raise InputError(f"the data is of type {type(data).__name__}; pass {_FORMS}")
-    first = list(islice(items := iter(items), 1))
+    read_date = DateReader(spelling.get("day_first"), spelling.get("date_format"))
+    if (
+        (texts := ArrowColumn.of(items))
+        and texts.holds_text
+        and (days := ArrowColumn.of(dates))
+        and len(days) == len(texts)
+    ):
+        yield from _read_columns(into, zip(days.batches(), texts.batches(), strict=True), read_date)
+        return
+    first = list(islice(items := iter(python_values(items)), 1))
     if not (first and isinstance(first[0], os.PathLike | TextFile | Table)):
-        texts = chain(first, items)
-        yield from _read_pairs(into, job, texts if dates is None else _paired(dates, texts), day_first)
+        pairs = chain(first, items) if dates is None else _paired(python_values(dates), chain(first, items))
+        yield from _read_columns(into, _as_columns(pairs), read_date)
         return
     if dates is not None:
         raise OptionError("a file has its own dates; leave out `dates`")
     for file in chain(first, items):
         if not isinstance(file, os.PathLike | TextFile | Table):
             raise InputError("the data mixes files with other things; a file is a Path or a Table")
-        table = file if isinstance(file, Table) else Table(file)
-        yield from read_rows(
-            into, job, table if day_first is None else replace(table, day_first=day_first), usual
-        )
-        end_table(into, name_of(table.text_file.file))
+        table = as_table(file, **spelling)
+        yield from read_rows(into, job, table, usual)
+        end_table(into, table.text_file.name)
+
+
+def as_table(file: File | Table, **spelling: Any) -> Table:
+    """`file` with those options of its dates that are given."""
+    given = {name: value for name, value in spelling.items() if value is not None}
+    return replace(file if isinstance(file, Table) else Table(file), **given)
 
 
 def read_day(name: str, value: When) -> int:
     """The number of the day that an option gives, as in `date.toordinal`."""
-    days = set(_core.read_date(_written(value))) - {0}
+    days = set(readings(_written(value))) - {0}
     if len(days) != 1:
         raise OptionError(f"{name} must be a date such as 2006-05-14, not {value!r}")
     return days.pop()
@@ -86,19 +116,6 @@ def _written(date: object) -> str:
     return "" if date is None else str(date)
 
 
-def _cell(text: str) -> str:
-    return text.replace("\t", " ").replace("\r\n", "\r").replace("\n", "\r")
-
-
-def _block(lines: list[str]) -> Block:
-    # JSON can hold half a character, such as a cut emoji. That is in no word.
-    return Block("".join(lines).encode(errors="replace"))
-
-
-def _layout(columns: DatedColumns, day_first: bool | None) -> str:
-    return json.dumps({**columns._asdict(), "day_first": None if day_first is None else bool(day_first)})
-
-
 def _paired(dates: Iterable[When], texts: Iterator[Any]) -> Iterator[tuple[When, Any]]:
     missing: Any = object()
     if isinstance(dates, str) or not isinstance(dates, Iterable):
@@ -110,102 +127,71 @@ def _paired(dates: Iterable[When], texts: Iterator[Any]) -> Iterator[tuple[When,
         yield date, text
 
 
-def _read_pairs(
-    into: _core.Dated, job: _core.Job, pairs: Iterator[Any], day_first: bool | None
-) -> Iterator[None]:
-    layout, numbered = _layout(DatedColumns(0, 2, 0, [1], None), day_first), enumerate(pairs)
-    last: tuple[object, str] = (None, "")
+def _as_columns(pairs: Iterator[Any]) -> Iterator[tuple[_core.Strings, _core.Strings]]:
+    numbered = enumerate(pairs)
     while batch := list(islice(numbered, _ROWS)):
-        lines = []
         for row, pair in batch:
             if not (isinstance(pair, tuple | list) and len(pair) == 2):
                 raise RowError(row, f"{pair!r:.60} is not a date and a text; pass {_FORMS}")
-            date, text = pair
-            if not isinstance(text, str):
-                raise RowError(row, f"a text must be a str, not {text!r:.40}; drop the rows that have none")
-            last = last if date is last[0] else (date, _cell(_written(date)))
-            lines.append(f"{last[1]}\t{_cell(text)}\n")
-        if first := into.read(job, _block(lines)._replace(first_line=batch[0][0]), layout, [])[1]:
+            if not isinstance(pair[1], str):
+                raise RowError(
+                    row, f"a text must be a str, not {pair[1]!r:.40}; drop the rows that have none"
+                )
+        # A post can hold half a character, such as a cut emoji. That is in no word.
+        texts = (text if text.isascii() else text.encode(errors="replace").decode() for _, (_, text) in batch)
+        yield _core.Strings(tuple(_written(date) for _, (date, _) in batch)), _core.Strings(tuple(texts))
+
+
+def _read_columns(
+    into: _core.Dated, batches: Iterable[tuple[_core.Strings, _core.Strings]], read_date: DateReader
+) -> Iterator[None]:
+    row = 0
+    for dates, texts in batches:
+        if first := into.read(dates, texts, range(row, row := row + len(dates)), read_date)[1]:
             raise RowError(*first)
         yield
     into.end_file("")
 
 
-def _is_past_the_head(block: Block) -> bool:
-    return block.first_line + _core.count_lines(block.data) > HEAD + 1
-
-
-def _form_of(blocks: Iterable[Block], table: Table, usual: TextColumn) -> tuple[Rows, DatedColumns]:
-    name = name_of(table.text_file.file)
-    format, names, rows = split_rows(blocks, table)
-    head = list(islice(rows, HEAD))
-    if not any(cells for _, cells in head):
-        raise InputError(f"{name} has no rows")
-    if format not in FORMATS:
+def _choose(table: Table, usual: TextColumn, columns: Columns) -> Layout:
+    """The text and the date."""
+    if table.label_column is not None or table.weight_column is not None:
+        raise OptionError("dated texts have no labels or weights; leave out label_column and weight_column")
+    text, dates = columns.take(table.text_file.field), columns.take(table.date_column)
+    read_date = DateReader(None, table.date_format)
+    dated = [
+        at for at in columns.free() if columns.most(at, lambda cell: not isinstance(read_date(cell), str))
+    ]
+    # Long numbers may be Unix times, but are more often ids.
+    spelled = [at for at in dated if not columns.most(at, str.isdecimal)]
+    numbers = [at for at in dated if not (columns.names and re.search(_ID, columns.names[at]))]
+    named = columns.named(DATE_NAMES)
+    # A column that is called `date` wins even if it cannot be read, so that its fault is told.
+    dates = dates or columns.named(DATE_NAMES[:1]) or [*{*named} & {*dated}, *spelled] or named or numbers
+    if not dates and (columns.width != 2 or dated):
         raise InputError(
-            f"{name} is no table of dates and texts; it must be date<TAB>text, CSV or JSON Lines"
+            f"{columns.source}: none of the columns {columns.shown()} has dates such as 2006-05-14; "
+            "see --date-column and --date-format"
         )
-    return Rows(format, names, chain(head, rows)), find_dated_columns(head, names, table, name, usual)
-
-
-def boundary_of(table: Table) -> Boundary | None:
-    """Where a table may be cut. A cell of CSV may hold line breaks."""
-    with open_source(table.text_file.file) as source:
-        found = split_rows(read_lines(source, table.text_file), table)
-    return None if found.format == "csv" else "line"
+    date = columns.one(dates or columns.free()[:1], "date", "--date-column")
+    columns.taken += dated
+    text = text or columns.take_text("--text-column", *usual)
+    if date in text:
+        raise InputError(
+            f"{columns.source}: column {columns.shown([date])} cannot be both the date and the text"
+        )
+    return columns.layout(text, [date])
 
 
 def read_rows(into: _core.Dated, job: _core.Job, table: Table, usual: TextColumn = POSTS) -> Iterator[None]:
     """Adds some rows of a table, or of a part of one, at each step. `end_table` follows the last part."""
-    file = table.text_file
-    with open_source(file.file) as source, closing(read_ahead(read_lines(source, file))) as blocks:
-        faults = Faults(source.name, "skip" if file.errors == "skip" else "strict")
-        first = blocks_until(blocks, _is_past_the_head)
-        if whole := file._whole:
-            (format, names, _), columns = _form_of(first_blocks(whole, _is_past_the_head), table, usual)
-            rows = split_rows(chain(first, blocks), table, format, names, source.first_line).rows
-        else:
-            (format, _, rows), columns = _form_of(chain(first, blocks), table, usual)
-        parts: Iterator[tuple[Block, list[int]]]
-        if format == "tsv":
-            parts = ((block, []) for block in _after(columns.skipped, chain(first, blocks)))
-        else:
-            parts = _as_tsv(
-                islice(rows, max(columns.skipped + 1 - source.first_line, 0), None), columns, faults
-            )
-            columns = columns._replace(width=2, date=0, text=[1])
-        for block, lines in parts:
-            faults.take(into.read(job, block, _layout(columns, table.day_first), lines))
-            yield
-    faults.report("skipped", "row")
+    read_date, choose = DateReader(table.day_first, table.date_format), partial(_choose, table, usual)
+    for cells, faults in read_table(table.text_file, job, usual.hints(table), choose, "date<TAB>text"):
+        faults.take(into.read(cells.others[0], cells.texts(), cells.lines, read_date))
+        yield
 
 
 def end_table(into: _core.Dated, name: str) -> None:
-    """Settles the order of day and month."""
+    """Settles the order of day, month and year."""
     if not into.end_file(name):
         raise InputError(f"{name} has no usable rows")
-
-
-def _after(lines: int, blocks: Iterator[Block]) -> Iterator[Block]:
-    for block in blocks:
-        if (skipped := lines + 1 - block.first_line) > 0:
-            block = block._replace(
-                data=block.data[_core.line_end(block.data, skipped) :], first_line=lines + 1
-            )
-        yield block
-
-
-def _as_tsv(rows: Iterator[Row], columns: DatedColumns, faults: Faults) -> Iterator[tuple[Block, list[int]]]:
-    """The rows as lines of a date and a text, and where each starts in its file."""
-    _, width, date, texts, _ = columns
-    while batch := list(islice(rows, _ROWS)):
-        lines, numbers = [], []
-        for number, cells in batch:
-            if len(cells) > width and any(map(str.strip, cells[width:])):
-                faults.take((1, (number, too_wide(cells, width))))
-            elif cells:
-                cells += [""] * (width - len(cells))
-                text = cells[texts[0]] if len(texts) == 1 else "\n".join([cells[at] for at in texts])
-                lines.append(f"{_cell(cells[date])}\t{_cell(text)}\n")
-                numbers.append(number)
-        yield _block(lines), numbers

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, file_error
+from corpuscle.io.compression import compression_of
 from corpuscle.io.data import Data, all_items, batches, files_of
+from corpuscle.io.file import TextFile
 from corpuscle.io.ledger import ledger
-from corpuscle.io.lines import Block, TextFile
-from corpuscle.io.output import compression_of
+from corpuscle.io.lines import Block
 from corpuscle.io.parallel import unequal
 from corpuscle.io.source import name_of
 
@@ -82,7 +83,7 @@ class Documents:
                     if batch.documents
                     else tuple(batch.lines())
                 )
-            yield batch
+            yield tuple(batch)
 
     def place(self, index: int) -> str:
         """What a message calls a document."""

@@ -27,3 +27,10 @@ def as_cell(text: str) -> str:
 def from_cell(cell: str) -> str:
     """Takes off the apostrophe of `as_cell`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def as_csv_cell(value: object) -> object:
+    """`as_cell` for a table with quoting, whose cells may keep their lines. A number needs no apostrophe."""
+    if isinstance(value, str) and re.match(r"'*\s*[-=+@]", value) and not re.fullmatch(r"[-+][\d.]+", value):
+        return f"'{value}"
+    return value

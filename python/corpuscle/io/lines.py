@@ -1,86 +1,39 @@
 """A text file as blocks of whole, valid lines."""
 
 import codecs
-import io
-import json
-import os
 import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import KW_ONLY, dataclass, replace
-from pathlib import Path
-from typing import BinaryIO, ClassVar, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io.encoding import Transcoder, codec_name
+from corpuscle.errors import InputError, warn
+from corpuscle.io.file import TextFile
+from corpuscle.io.records import Records
 from corpuscle.io.source import Source, open_source
-from corpuscle.io.span import Span
-from corpuscle.jobs import AnyPath
-from corpuscle.options import byte_size, choice
+from corpuscle.options import byte_size
 
-ERRORS = ("strict", "replace", "skip")
-FORMATS = ("auto", "lines", "jsonl")
 #: How many lines are malformed, and the number and the fault of the first.
 Told = tuple[int, tuple[int, str] | None]
 
-
-@dataclass(frozen=True)
-class TextFile:
-    """A file, and how to read it. A plain `Path` is read with these defaults.
-
-    Args:
-        file: A path, or a stream that is open in binary mode.
-        encoding: Its encoding. By default that is detected.
-        errors: For bytes that cannot be decoded: `strict` stops, `replace` puts U+FFFD there, and
-            `skip` reads the line as blank. The last two also read a faulty JSON record as blank.
-        format: `lines`, `jsonl`, or `auto`, which is `jsonl` if the first line is a JSON object or
-            `field` is given.
-        field: The field of each JSON record that holds its text; by default `text`. `a.b` reaches
-            into a nested object.
-        max_line: The size from which a line is refused.
-    """
-
-    file: AnyPath | BinaryIO
-    _: KW_ONLY
-    encoding: str | None = None
-    errors: str = "strict"
-    format: str = "auto"
-    field: str | None = None
-    max_line: int | str = "16M"
-    #: What a skipped line is read as.
-    _skipped: ClassVar[bytes] = b""
-
-    def __post_init__(self) -> None:
-        if isinstance(self.file, io.TextIOBase) or not (
-            isinstance(self.file, str | os.PathLike) or hasattr(self.file, "read")
-        ):
-            raise OptionError(f"a file is a path or a stream in binary mode, not {type(self.file).__name__}")
-        choice("errors", self.errors, ERRORS)
-        choice("format", self.format, FORMATS)
-        byte_size("max_line", self.max_line)
-        if self.encoding is not None:
-            codec_name(self.encoding)
-        if self.format == "lines" and self.field is not None:
-            raise OptionError("plain lines have no field; leave out the field or the format")
-
-    def size(self) -> int | None:
-        """The size of a regular file, which can be read again. `None` for anything else."""
-        if isinstance(self.file, Span):
-            return self.file.length
-        path = Path(self.file) if isinstance(self.file, str | os.PathLike) else None
-        return path.stat().st_size if path and os.path.isfile(path) else None
-
-    @property
-    def _whole(self) -> "TextFile | None":
-        """The file that this is a part of, whose start tells its form."""
-        cut = self.file
-        return replace(self, file=cut.whole()) if isinstance(cut, Span) and cut.end is not None else None
-
-    @property
-    def _lines_before(self) -> int:
-        """Those of the input that other workers read."""
-        return self.file.before if isinstance(self.file, Span) else 0
+_BYTE_ORDER_MARKS = {
+    "\ufeff".encode(name): name for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+}
+_BINARY_FORMATS = {
+    "parquet": rb"PAR1[\x00-\x1f]",
+    "arrow": rb"ARROW1\0|\xff{4}",
+    "xlsx": rb"(?s)PK\x03\x04.{26}(\[Content_Types\]|_rels/|docProps/|xl/)",
+    "wet": rb"WARC/\d\.\d+\r?\n",
+}
+_NOT_TEXT = {
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a zip or office file; unpack it, or save it as .xlsx or text",
+    rb"(?s).{257}ustar(\0|  \0)": "a tar archive; unpack it",
+    rb"%PDF-\d": "a PDF file; extract its text",
+    rb"\x1f\x8b": "compressed twice; decompress it once",
+}
+# What cannot be decoded becomes a byte that is invalid in UTF-8 too, so that one step finds its line.
+codecs.register_error("corpuscle.mark", lambda error: ("\udcff", error.end))
 
 
 class Block(NamedTuple):
@@ -89,61 +42,135 @@ class Block(NamedTuple):
     data: bytes
     source: str = "the text"
     first_line: int = 1
-    #: The JSON records, line for line, if `data` holds their texts.
-    records: bytes | None = None
+    #: Whether each line is the text of a record, with CR for its line breaks.
+    documents: bool = False
+    #: Those records, if they were asked for.
+    records: Records | None = None
     #: The bytes of the file that have been read, and its size if that is known.
     progress: tuple[int, int] = (0, 0)
 
     @property
-    def documents(self) -> bool:
-        """Whether each line is a document, with CR between its sentences."""
-        return self.records is not None
+    def end_line(self) -> int:
+        """The number of the line after the last."""
+        return self.first_line + _core.count_lines(self.data)
 
     def lines(self) -> list[str]:
         """The lines, without their ends."""
         return self.data.decode().split("\n")[:-1]
 
+    def unbroken(self) -> "Block":
+        """With a space for each line break inside a record's text."""
+        return self._replace(data=self.data.replace(b"\r", b" ")) if self.documents else self
+
+    def first_lines(self, count: int) -> "Block":
+        """Up to so many."""
+        return self._replace(data=self.data[: _core.line_end(self.data, count)])
+
+    def from_line(self, number: int) -> "Block":
+        """Without the lines before that one."""
+        if number <= self.first_line:
+            return self
+        return self._replace(
+            data=self.data[_core.line_end(self.data, number - self.first_line) :], first_line=number
+        )
+
 
 class Faults:
-    """Counts the lines that `errors` lets pass."""
+    """Stops at a faulty line of a file, or counts those that `errors` lets pass."""
 
-    def __init__(self, name: str, errors: str) -> None:
+    def __init__(self, name: str, errors: str, format: str = "lines") -> None:
         self._name, self._errors = name, errors
+        self._unit = {"json": "record", "wet": "record", "parquet": "row", "arrow": "row", "xlsx": "row"}.get(
+            format, "line"
+        )
         self._count, self._first = 0, ""
+
+    def error(self, line: int, cause: str) -> InputError:
+        """For a fault that no option passes over."""
+        return InputError(f"{self._name}, {self._unit} {line}: {cause}")
 
     def add(self, count: int, line: int, cause: str, advice: str) -> None:
         if self._errors == "strict":
-            raise InputError(f"{self._name}, line {line}: {cause}{advice}")
+            raise self.error(line, cause + advice)
         self._count += count
-        self._first = self._first or f"line {line}: {cause}"
+        self._first = self._first or f"{self._unit} {line}: {cause}"
 
-    def take(self, told: Told) -> None:
+    def add_undecodable(self, count: int, line: int, encoding: str) -> None:
+        advice = "; name the encoding, as in --encoding cp1252, or pass --errors replace or --errors skip"
+        self.add(count, line, f"not valid {encoding.upper()}", advice)
+
+    def take(self, told: Told, advice: str = "; mend it, or pass --errors skip") -> None:
         """Adds the malformed lines that the core has left out."""
         if first := told[1]:
-            self.add(told[0], *first, "; mend it, or pass --errors skip")
+            self.add(told[0], *first, advice)
 
-    def report(self, action: str, unit: str = "line") -> None:
+    def check_size(self, line: int, size: int, max_line: int | str) -> None:
+        """Fails for a row that is too long."""
+        if size > _size_of(max_line):
+            raise self.error(
+                line,
+                f"longer than the limit of {max_line} bytes; cut it, close its quote, or raise --max-line",
+            )
+
+    def report(self, action: str, unit: str | None = None) -> None:
         if self._count:
-            warn(f"{self._name}: {action} {self._count:,} {unit}(s); the first is {self._first}")
+            warn(
+                f"{self._name}: {action} {self._count:,} {unit or self._unit}(s); the first is {self._first}"
+            )
 
 
-def read_lines(source: Source, file: TextFile, fallback: bool = False) -> Generator[Block, None, None]:
-    """The lines of `source` as they stand, whatever the format. For `fallback`, see `Transcoder`."""
-    text, faults = Transcoder(source, file.encoding, fallback), Faults(source.name, file.errors)
-    for data, first_line in whole_lines(text.chunks(), source, file.max_line):
+@cache
+def _size_of(max_line: int | str) -> int:
+    return byte_size("max_line", max_line)
+
+
+def binary_format(head: bytes) -> str | None:
+    """The format of a file that starts so, if it is a table that is not made of lines."""
+    return next((format for format, magic in _BINARY_FORMATS.items() if re.match(magic, head)), None)
+
+
+def encoding_of(source: Source, stated: str | None) -> str:
+    """That of its byte-order mark, or else the one that is stated, or else UTF-8."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if source.head.startswith(mark)), None)
+    name = marked or codecs.lookup(stated or "utf-8").name
+    return f"{name}-le" if name in ("utf-16", "utf-32") else name
+
+
+def decoded(source: Source, stated: str | None) -> Iterator[bytes]:
+    """The text as UTF-8, cut anywhere."""
+    if (encoding := encoding_of(source, stated)) != "utf-8":
+        texts = codecs.iterdecode(source.chunks(), encoding, "corpuscle.mark")
+        return (text.encode(errors="surrogateescape") for text in texts)
+    what = next((what for magic, what in _NOT_TEXT.items() if re.match(magic, source.head)), None)
+    if (format := binary_format(source.head)) not in (None, "wet"):
+        what = f"a table in the format {format}; leave out --format, or give text here"
+    elif _core.is_model(source.head):
+        what = "a Corpuscle model; check the order of the arguments"
+    elif not (what or stated) and source.head.count(0, 0, 4096) > 1 + min(len(source.head), 4096) / 200:
+        what = "binary data; if it is text after all, name its encoding, as in --encoding utf-16-le"
+    if what:
+        raise InputError(f"{source.name} is not text but {what}")
+    return source.chunks()
+
+
+def read_lines(
+    source: Source, file: TextFile, chunks: Iterator[bytes] | None = None, format: str = "lines"
+) -> Generator[Block, None, None]:
+    """The lines of `source` as they stand, or of the `chunks` that have been made of it."""
+    faults, encoding = Faults(source.name, file.errors, format), encoding_of(source, file.encoding)
+    for data, first_line in whole_lines(
+        chunks or decoded(source, file.encoding), source, file.max_line, faults
+    ):
         if (valid := _core.valid_length(data)) < len(data):
             lines = data.split(b"\n")
             bad = [index for index, line in enumerate(lines) if _core.valid_length(line) < len(line)]
-            advice = "; name the encoding with --encoding, or pass --errors replace or --errors skip"
-            faults.add(
-                len(bad), first_line + data.count(b"\n", 0, valid), f"not valid {text.encoding}", advice
-            )
+            faults.add_undecodable(len(bad), first_line + data.count(b"\n", 0, valid), encoding)
             for index in bad:
                 lines[index] = (
                     file._skipped if file.errors == "skip" else lines[index].decode(errors="replace").encode()
                 )
             data = b"\n".join(lines)
-        yield Block(data, source.name, first_line, progress=(source.position, source.size))
+        yield Block(data, source.name, first_line, progress=source.progress)
     faults.report("skipped" if file.errors == "skip" else "replaced bad bytes in")
 
 
@@ -163,59 +190,11 @@ def blocks_until(blocks: Iterator[Block], enough: Callable[[Block], object]) -> 
     return head
 
 
-def read_texts(source: Source, file: TextFile, job: _core.Job) -> Iterator[Block]:
-    """The lines of `source`, or for JSON Lines the text of each record."""
-    jsonl = True if file.field is not None else {"lines": False, "jsonl": True}.get(file.format)
-    faults = Faults(source.name, file.errors)
-    if jsonl is None and (whole := file._whole):
-        jsonl = _is_jsonl(first_blocks(whole, lambda block: not block.data.isspace())[-1])
-    for block in read_lines(source, file):
-        jsonl = _is_jsonl(block) if jsonl is None else jsonl
-        if not jsonl:
-            yield block
-            continue
-        data, count, first = _core.extract_field(job, block, "text" if file.field is None else file.field)
-        if first:
-            faults.add(
-                count, *first, " (--errors skip passes over such lines; --format lines reads plain text)"
-            )
-        yield block._replace(data=data, records=block.data)
-    faults.report("skipped")
-
-
-def _is_jsonl(block: Block) -> bool | None:
-    """What the first lines of a file show, unless they are blank."""
-    if not (start := block.data.lstrip()):
-        return None
-    jsonl = is_json_object(start[: start.index(b"\n")])
-    if not jsonl and is_other_json(start):
-        warn(
-            f"{block.source} looks like JSON but not like one object on every line, so it is read "
-            "as plain text; convert it to JSON Lines, or pass --format lines"
-        )
-    if re.match(rb"(?:#.*\n|\n)*\\data\\\nngram", start[:4096]):
-        raise InputError(
-            f"{block.source} is an ARPA model, not text; check the arguments, or pass --format lines"
-        )
-    return jsonl
-
-
-def is_json_object(line: bytes) -> bool:
-    """Whether `line` is a JSON record, or was meant to be one."""
-    try:
-        return line.startswith(b"{") and bool(json.loads(line))
-    except (ValueError, RecursionError):
-        return line.startswith(b'{"') and b'":' in line
-
-
-def is_other_json(start: bytes) -> bool:
-    """Whether a file starts as an array of objects, an object over many lines, or records under a note."""
-    return bool(re.match(rb'(?:.*\n){0,3}[\[\s]*\{\s*"[^"]*"\s*:', start[:4096]))
-
-
-def whole_lines(chunks: Iterator[bytes], source: Source, max_line: int | str) -> Iterator[tuple[bytes, int]]:
+def whole_lines(
+    chunks: Iterator[bytes], source: Source, max_line: int | str, faults: Faults
+) -> Iterator[tuple[bytes, int]]:
     """Runs of lines with LF for their ends and no byte-order marks, and the number of each first line."""
-    limit, pending, name, line = byte_size("max_line", max_line), b"", source.name, source.first_line
+    limit, pending, line = _size_of(max_line), b"", source.first_line
     # Until the first LF, the file may yet prove to end its lines with CR alone.
     carriage_returns = False
     chunk: bytes | None = b""
@@ -230,23 +209,19 @@ def whole_lines(chunks: Iterator[bytes], source: Source, max_line: int | str) ->
             more += b"\n"
         if end := more.rfind(b"\n") + 1:
             data, pending = b"".join((pending, memoryview(more)[:end])), more[end:]
-            _check_lengths(data, limit, name, line, max_line)
+            _check_lengths(data, line, max_line, faults)
             yield _tidy(data), line
             line += _core.count_lines(data)
         else:
             pending += more
-        _check_lengths(pending, limit, name, line, max_line)
+        _check_lengths(pending, line, max_line, faults)
 
 
-def _check_lengths(data: bytes, limit: int, name: str, first_line: int, max_line: int | str) -> None:
-    start = 0
+def _check_lengths(data: bytes, first_line: int, max_line: int | str, faults: Faults) -> None:
+    start, limit = 0, _size_of(max_line)
     while len(data) - start > limit:
         if not (end := data.rfind(b"\n", start, start + limit + 1) + 1):
-            line = first_line + data.count(b"\n", 0, start)
-            raise InputError(
-                f"{name}, line {line}: longer than the limit of {max_line} bytes; "
-                "put each sentence on a line of its own, or raise --max-line"
-            )
+            faults.check_size(first_line + data.count(b"\n", 0, start), len(data) - start, max_line)
         start = end
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from corpuscle.errors import InputError, MissingFileError
 from corpuscle.io.data import all_items
-from corpuscle.io.lines import TextFile
+from corpuscle.io.file import TextFile
 from corpuscle.io.source import name_of
 
 

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from corpuscle.errors import InputError, warn
-from corpuscle.io.data import Data, all_items
+from corpuscle.io.data import Data, all_rows
 
 #: A file or its lines; or for each utterance its hypotheses in order, each its words and then its scores.
 Lists = Data | Mapping[Any, Iterable[str | Sequence[Any]]]
@@ -73,7 +73,7 @@ def _read_references(references: References, wanted: set[str], numbered: bool) -
         if bad := [key for key, words in references.items() if not isinstance(words, str)]:
             raise InputError(f"the reference of utterance {bad[0]} is not a str")
         return {id_of(key): words for key, words in references.items()}
-    lines = all_items(references)
+    lines = all_rows(references)
     if not all(isinstance(line, str) for line in lines):
         raise InputError("the references must be a file, lines of an id and words, or a dict of str")
     filled = [(number, line.rstrip()) for number, line in enumerate(lines, 1) if line.strip()]

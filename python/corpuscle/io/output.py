@@ -11,31 +11,29 @@ from typing import Any, BinaryIO
 
 from corpuscle import _core
 from corpuscle.errors import FileError, file_error
-from corpuscle.io.compression import Compression, pack
+from corpuscle.io.compression import compression_of, pack
 from corpuscle.io.ledger import EVERYONE, Readers, ledger
-from corpuscle.io.replacing import check_result_target
 from corpuscle.jobs import AnyPath
 
 Write = Callable[[bytes], object]
 
-_SUFFIXES: dict[str, Compression] = {".gz": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 
+class Sink(io.RawIOBase):
+    """A `Write` as a file, for libraries."""
 
-class _Sink(io.RawIOBase):
     def __init__(self, write: Write) -> None:
-        self._write = write
+        self._write, self._position = write, 0
+
+    def tell(self) -> int:
+        return self._position
 
     def writable(self) -> bool:
         return True
 
     def write(self, data: Any, /) -> int:
         self._write(written := bytes(data))
+        self._position += len(written)
         return len(written)
-
-
-def compression_of(path: AnyPath) -> Compression | None:
-    """The compression that the name of `path` asks for."""
-    return next((kind for suffix, kind in _SUFFIXES.items() if os.fspath(path).endswith(suffix)), None)
 
 
 def probe_output(path: AnyPath) -> None:
@@ -89,16 +87,7 @@ def open_output(path: AnyPath | None, job: _core.Job, readers: Readers = EVERYON
     with ExitStack() as stack:
         write = stack.enter_context(_open_plain(path, job, readers))
         if compression := path and compression_of(path):
-            write = partial(_write_in_steps, stack.enter_context(pack(_Sink(write), compression)))
-        yield write
-
-
-@contextmanager
-def open_result(path: AnyPath | None, job: _core.Job, readers: Readers = EVERYONE) -> Iterator[Write]:
-    """`open_output` for what is not a model, at a path that a caller in Python has named."""
-    if path is not None:
-        check_result_target(path)
-    with open_output(path, job, readers) as write:
+            write = partial(_write_in_steps, stack.enter_context(pack(Sink(write), compression)))
         yield write
 
 

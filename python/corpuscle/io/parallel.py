@@ -4,15 +4,22 @@ from collections.abc import Iterator, Sequence
 
 from corpuscle import _core
 from corpuscle.errors import InputError
+from corpuscle.io.ahead import read_ahead
+from corpuscle.io.columns import Columns
 from corpuscle.io.data import Data, batches, files_of
 from corpuscle.io.lines import Block, Faults
+from corpuscle.io.readers.base import Cells, Hints, Layout
 from corpuscle.io.source import name_of
+from corpuscle.io.tables import read_file, read_unbroken
+
+_SIDE_NAMES = ("source", "target", "src", "tgt")
+PAIRS = Hints(names=_SIDE_NAMES)
 
 
 def line_blocks(data: Data, job: _core.Job, name: str = "the text") -> Iterator[Block]:
     """Blocks with one line for each string, in which a line break is a space, or for each line of a file."""
     line = 1
-    for batch in batches(data, job):
+    for batch in batches(data, job, read_unbroken):
         if isinstance(batch, Block):
             yield batch
             continue
@@ -52,7 +59,7 @@ class _Text:
         end = len(block.data) if lines == self.waiting else _core.line_end(block.data, lines)
         self._block = block._replace(data=block.data[end:], first_line=block.first_line + lines)
         self.waiting -= lines
-        return block._replace(data=block.data[:end], records=None)
+        return block._replace(data=block.data[:end])
 
     def ends_with_text(self) -> bool:
         """Reads to the end, and tells whether any of that was not blank."""
@@ -90,22 +97,39 @@ def named_references(references: Sequence[Data]) -> list[tuple[str, Data]]:
     return [(f"reference {number}", own) for number, own in enumerate(references, 1)]
 
 
+def _choose_sides(columns: Columns) -> Layout:
+    sides = columns.take(columns.reader.file.field)
+    if not sides:
+        named = [*columns.named(_SIDE_NAMES[::2]), *columns.named(_SIDE_NAMES[1::2])]
+        # Which of two languages is the source, no name tells.
+        sides = named if columns.names else columns.free()
+    if len(sides) != 2:
+        raise InputError(
+            f"{columns.source} has the columns {columns.shown()}; "
+            "name the source and the target, as in --field de,en"
+        )
+    return columns.layout(sides, needs_strings=True)
+
+
 def pair_blocks(source: Data, target: Data | None, job: _core.Job) -> Iterator[list[Block]]:
-    """Blocks of both sides: from two texts, or from one with lines of `source ||| target`."""
+    """Blocks of both sides: from two texts, from one table, or from lines of `source ||| target`."""
     if target is not None:
         yield from in_step([("the source", source), ("the target", target)], job)
         return
     files, strings = files_of(source)
-    texts: list[tuple[Data, str]] = [(file, file.errors) for file in files]
-    for text, errors in texts or [(strings, "strict")]:
-        faults = None
-        for block in line_blocks(text, job):
+    texts: list[tuple[Iterator[Block | Cells], str, str]] = [
+        (read_ahead(read_file(file, job, PAIRS, _choose_sides)), file.name, file.errors) for file in files
+    ]
+    for parts, name, errors in texts or [(line_blocks(strings, job), "the text", "strict")]:
+        faults = Faults(name, errors)
+        for block in parts:
+            if not isinstance(block, Block):
+                yield [block.block(side).unbroken() for side in block.columns]
+                continue
             sides, told = _core.split_sides(job, block)
-            faults = faults or Faults(block.source, errors)
             faults.take(told)
-            yield [block._replace(data=side, records=None) for side in sides]
-        if faults:
-            faults.report("skipped")
+            yield [block._replace(data=side) for side in sides]
+        faults.report("skipped")
 
 
 def read_links(data: Data, job: _core.Job) -> _core.Links:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
+from corpuscle.io.file import format_by_name
 from corpuscle.io.ledger import Version, ledger, read_and_written
 from corpuscle.io.source import Source, name_of
 from corpuscle.jobs import AnyPath
@@ -31,7 +32,11 @@ def holds_model(path: AnyPath) -> bool:
 
 
 def check_model_target(path: AnyPath, force: bool = False) -> None:
-    """Fails if saving a model to `path` would destroy something else, such as a corpus."""
+    """Fails if saving a model to `path` would destroy something else, or pass for a table."""
+    if (format := format_by_name(path)) in ("parquet", "arrow", "xlsx", "wet"):
+        raise OptionError(
+            f"{name_of(path)} is named as {format}, but a model is no table; give it another ending"
+        )
     if not force and holds_data(path) and not holds_model(path):
         raise OptionError(
             f"{name_of(path)} is not a model, and saving one would destroy it; "

@@ -1,89 +1,29 @@
 """Files of sentences to tag: a token a line in columns, CoNLL-U, or a sentence a line."""
 
-import json
 import os
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io.data import blocks
-from corpuscle.io.lines import Block, TextFile, blocks_until, first_blocks
-from corpuscle.io.source import name_of
+from corpuscle.errors import InputError
+from corpuscle.io import tables
+from corpuscle.io.ahead import read_ahead
+from corpuscle.io.file import TextFile
+from corpuscle.io.lines import Block, blocks_until, first_blocks
 from corpuscle.io.span import Boundary
-from corpuscle.jobs import AnyPath
-from corpuscle.options import byte_size, choice, flag
+from corpuscle.io.token_layout import ColumnFile, Expected, Fields, find_layout
+from corpuscle.io.token_marks import Marks
+from corpuscle.io.token_tables import HINTS, TokenLists, token_blocks
+from corpuscle.options import byte_size
 
-FORMATS = ("auto", "columns", "conllu", "lines")
-CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 #: The lines at the start of a file that its layout is worked out from.
 _SAMPLE = 2000
 _HEADINGS = b"word token form text lemma pos upos xpos chunk tag label ner entity".split()
-_CONLLU_LINE = re.compile(rb"\d+([-.]\d+)?(\t[^\t]*){9}")
-_TOKEN_LINE = re.compile(rb"(?m)^[ \t]*[^#\s]")
+_TOKEN_LINE = re.compile(rb"(?m)^(?!-DOCSTART-)[ \t]*[^#\s]")
 _UP_TO_A_BLANK_LINE = re.compile(rb"(?s)(?:.*\n)?[ \t\f\r]*\n")
-
-
-@dataclass(frozen=True)
-class ColumnFile:
-    """A file of sentences, and which of its columns to use. What is left open is worked out.
-
-    Args:
-        file: A path, or a `TextFile` for its encoding and the like.
-        format: `columns`, a token a line with a blank line after each sentence; `conllu`; or
-            `lines`, a sentence of words a line.
-        columns: Those that a template sees: numbers from 1 or names of CoNLL-U, as a list or with
-            commas. By default those before the label, or after it if it is first; in CoNLL-U the form.
-        label_column: The same for the label. By default the last, or in CoNLL-U `upos`.
-        literal_labels: Whether `?` and `A|B` are labels like any other, and not partly known ones.
-    """
-
-    file: AnyPath | TextFile
-    _: KW_ONLY
-    format: str = "auto"
-    columns: str | int | Sequence[str | int] | None = None
-    label_column: str | int | None = None
-    literal_labels: bool = False
-
-    def __post_init__(self) -> None:
-        choice("format", self.format, FORMATS)
-        flag("literal_labels", self.literal_labels)
-        if self.format == "lines" and (self.columns is not None or self.label_column is not None):
-            raise OptionError("plain lines have no columns; leave out the columns or the format")
-
-    @property
-    def text_file(self) -> TextFile:
-        """The file, and how to decode it."""
-        return replace(self.file if isinstance(self.file, TextFile) else TextFile(self.file), format="lines")
-
-
-class Fields(NamedTuple):
-    """A file's layout, as the core takes it. Columns count from 0."""
-
-    format: str
-    width: int
-    inputs: list[int]
-    label: int | None
-    tabs: bool = False
-    unknown: str | None = None
-    alternatives: bool = False
-
-    def json(self) -> str:
-        return json.dumps(self._asdict())
-
-
-class Expected(NamedTuple):
-    """What a model, or the files before, lead one to expect of a file."""
-
-    #: The columns of a token.
-    columns: int
-    #: The layout of the first training file.
-    trained: Fields | None
-    labels: Collection[str] = ()
 
 
 def column_files(data: Any) -> list[ColumnFile]:
@@ -100,7 +40,8 @@ def _has_tokens(block: Block) -> object:
 
 def _sample(head: list[Block]) -> list[bytes]:
     start = b"".join(block.data for block in head).lstrip().split(b"\n", _SAMPLE)[:_SAMPLE]
-    return [line for line in start if line.strip()]
+    lines = [line for line in start if line.strip() and not line.startswith(b"-DOCSTART-")]
+    return [line for line in lines if not re.match(rb"# .*[\d=]", line)] or lines
 
 
 def first_lines(file: TextFile) -> list[bytes]:
@@ -111,38 +52,54 @@ def first_lines(file: TextFile) -> list[bytes]:
 def opening(rest: Iterator[Block], file: object) -> tuple[list[Block], list[bytes]]:
     """Takes the first blocks of `file`. Also gives the lines that show its form."""
     head = blocks_until(rest, _has_tokens)
-    return head, first_lines(whole) if isinstance(file, TextFile) and (whole := file._whole) else _sample(
-        head
-    )
+    whole = file._whole if isinstance(file, TextFile) else None
+    return head, first_lines(whole) if whole else _sample(head)
 
 
-def boundary_of(file: ColumnFile, expected: Expected, labelled: bool = False) -> Boundary:
+def boundary_of(file: ColumnFile, expected: Expected, labelled: bool = False) -> Boundary | None:
     """Where a file to be tagged may be cut."""
-    lines, name = first_lines(file.text_file), name_of(file.text_file.file)
-    return (
-        "line" if lines and _layout(file, name, lines, labelled, expected).format == "lines" else "paragraph"
-    )
+
+    def of_plain_lines() -> Boundary:
+        lines = first_lines(file.text_file)
+        is_lines = lines and find_layout(file, lines, labelled, expected).format == "lines"
+        return "line" if is_lines else "paragraph"
+
+    return tables.boundary_of(file.text_file, HINTS, of_plain_lines)
 
 
 def read_sentences(
     file: ColumnFile, job: _core.Job, labelled: bool, expected: Expected | None
 ) -> Iterator[tuple[Block, Fields]]:
     """Blocks of whole sentences, with their layout. Unless something is `expected`, they are `labelled`."""
-    rest = blocks(file.text_file, job)
-    head, lines = opening(rest, file.text_file)
-    if lines:
-        fields = _layout(file, head[0].source, lines, labelled, expected)
-        whole = chain(head, rest)
-        parts = whole if fields.format == "lines" else paragraphs(whole, file.text_file.max_line)
-        yield from ((block, fields) for block in parts)
-    elif expected and not labelled:
-        fields = Fields(
-            "lines" if file.format == "lines" else "columns",
-            expected.columns,
-            [*range(expected.columns)],
-            None,
+    text_file = file.text_file
+    inputs = file.columns if isinstance(file.columns, str | int | None) else ",".join(map(str, file.columns))
+    rest = read_ahead(token_blocks(text_file, job, inputs, file.label_column, labelled))
+    head, lines = opening(rest, text_file)
+    if head and (head[-1].documents or isinstance(head[-1], TokenLists)):
+        # The table has given only the columns that were chosen.
+        file = replace(
+            file, format="lines" if head[-1].documents else "columns", columns=None, label_column=None
         )
-        yield from ((block, fields) for block in head)
+        lines = _sample(head)
+    elif lines and file.format != "lines" and _is_header(lines[0], text_file.header):
+        head, lines = [block.from_line(2) for block in head], lines[1:]
+    if lines:
+        fields = find_layout(file, lines, labelled, expected)
+    elif expected and not labelled:
+        format = "lines" if file.format == "lines" else "columns"
+        fields = Fields(format, expected.columns, [*range(expected.columns)], None)
+    else:
+        return
+    # A model that is applied has settled what its labels are.
+    marks = Marks(fields, are_open=file.literal_labels is None and not (expected and expected.labels))
+    blocks = chain(head, rest)
+    for block in blocks if fields.format == "lines" else paragraphs(blocks, text_file.max_line):
+        yield block, marks.settle(block.data) if fields.format == "columns" else fields
+
+
+def _is_header(line: bytes, stated: bool | None) -> bool:
+    cells = line.lower().split()
+    return len(cells) > 1 and all(cell in _HEADINGS for cell in cells) if stated is None else stated
 
 
 def paragraphs(parts: Iterator[Block], max_line: int | str) -> Iterator[Block]:
@@ -169,123 +126,3 @@ def paragraphs(parts: Iterator[Block], max_line: int | str) -> Iterator[Block]:
             )
     if any(block.data for block in held):
         yield joined(held[-1].data)
-
-
-def _layout(
-    file: ColumnFile, name: str, lines: list[bytes], labelled: bool, expected: Expected | None
-) -> Fields:
-    form, trained = file.format, expected and expected.trained
-    tokens = [line for line in lines if not line.startswith(b"#")][:20]
-    if form == "conllu" or (
-        form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens)
-    ):
-        usual = (
-            trained if trained and trained.format == "conllu" else Fields("conllu", len(CONLLU), [1], 3, True)
-        )
-        fields = _chosen(file, name, usual, labelled, expected)
-        return fields._replace(
-            unknown=None if file.literal_labels or fields.label not in (3, 4) else "_", alternatives=False
-        )
-    rows = [line.split() for line in lines]
-    width, tabs = _width(lines, rows)
-    if expected and expected.columns == 1 and not labelled and not any(b"\t" in line for line in lines):
-        named = file.columns is not None or file.label_column is not None
-        if not named and not _are_tokens(rows, width, expected):
-            if form == "auto":
-                form = "lines"
-            elif trained and trained.tabs:
-                width, tabs = 1, True
-    if form == "lines":
-        if labelled or (expected and expected.columns > 1):
-            raise OptionError(
-                f"plain lines have only words, but {'labels' if labelled else 'more columns'} are needed"
-            )
-        return Fields("lines", 1, [0], None)
-    if len(rows[0]) > 1 and all(cell.lower() in _HEADINGS for cell in rows[0]):
-        warn(f"{name}: the first line looks like a header, but is read as a token; a column file has none")
-    if labelled and width == 1:
-        raise InputError(f"{name} has one column; a line needs a token and its label, between spaces or tabs")
-    fields = _chosen(file, name, _usual_columns(width, labelled, expected), labelled, expected)
-    literal = file.literal_labels or bool(trained and trained.format == "columns" and not trained.unknown)
-    known = expected.labels if expected else ()
-    return fields._replace(
-        tabs=tabs,
-        unknown=None if literal or "?" in known else "?",
-        alternatives=not literal and not any("|" in label for label in known),
-    )
-
-
-def _width(lines: list[bytes], rows: list[list[bytes]]) -> tuple[int, bool]:
-    """The usual number of columns, and whether it is tabs that give it."""
-    tabs = Counter(line.rstrip().count(b"\t") for line in lines)
-    usual, widths = max(tabs, key=lambda count: (tabs[count], count)), Counter(map(len, rows))
-    spaced = widths.most_common(1)[0][0]
-    # The last column alone may follow a tab, as another tagger's output does.
-    if usual and not (spaced > usual + 1 and widths[spaced] > 0.9 * len(rows)):
-        return usual + 1, True
-    return spaced, False
-
-
-def _are_tokens(rows: list[list[bytes]], width: int, expected: Expected) -> bool:
-    """Whether the rows are single words, or are laid out as the training file was, with labels or without."""
-    trained = expected.trained
-    if all(len(row) == width for row in rows) and (
-        width == 1 or (trained and trained.width == width + 1 and len(rows) > 2)
-    ):
-        return True
-    # A sign does not count, since it may be its own label.
-    place = trained.label if trained and trained.width == width else {2: 1}.get(width)
-    cells = [row[place].decode() for row in rows if place is not None and len(row) == width]
-    marked = [
-        cell
-        for cell in cells
-        if cell == "?" or (cell.split("|")[0] in expected.labels and re.search(r"\w", cell))
-    ]
-    return 2 * len(marked) > len(rows)
-
-
-def _usual_columns(width: int, labelled: bool, expected: Expected | None) -> Fields:
-    """As in the training file, with or without its label; or else the inputs, and then any label."""
-    trained = expected and expected.trained
-    if trained and trained.format == "columns" and trained.label is not None:
-        if width == trained.width:
-            return trained
-        if width == trained.width - 1 and not labelled:
-            return Fields(
-                "columns", width, [column - (column > trained.label) for column in trained.inputs], None
-            )
-    inputs = width if not labelled and expected and width != expected.columns + 1 else width - 1
-    return Fields("columns", width, [*range(inputs)], width - 1 if inputs < width else None)
-
-
-def _chosen(file: ColumnFile, name: str, usual: Fields, labelled: bool, expected: Expected | None) -> Fields:
-    """`usual`, with the columns that the user named."""
-
-    def number(column: str | int) -> int:
-        text = str(column).strip().lower()
-        if usual.format == "conllu" and text in CONLLU:
-            return CONLLU.index(text)
-        if text.isdecimal() and 1 <= int(text) <= usual.width:
-            return int(text) - 1
-        named = f", or one of {', '.join(CONLLU)}" if usual.format == "conllu" else ""
-        raise InputError(f"{name} has no column {column!r}; give a number from 1 to {usual.width}{named}")
-
-    label, inputs = usual.label if file.label_column is None else number(file.label_column), usual.inputs
-    if file.columns is not None:
-        listed = str(file.columns).split(",") if isinstance(file.columns, str | int) else file.columns
-        inputs = [number(column) for column in listed]
-    elif label != usual.label and usual.format == "columns":
-        inputs = [*range(label)] if label else [*range(1, usual.width)]
-    if not inputs or (labelled and label in inputs):
-        raise OptionError("the columns must be at least one, and not that of the label")
-    if expected and len(inputs) != expected.columns:
-        found = (
-            f"{usual.width} column(s)"
-            if usual.format == "columns" and file.columns is None
-            else f"{len(inputs)} chosen"
-        )
-        raise InputError(
-            f"{name}: each token needs {expected.columns} column(s){' and a label' * labelled}, "
-            f"but has {found}; put a token on each line, or name the columns with --columns"
-        )
-    return usual._replace(inputs=inputs, label=label)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, BinaryIO
 
-from corpuscle.errors import InputError, file_error
+from corpuscle.errors import CorpuscleError, FileError, InputError, file_error
 from corpuscle.io.compression import Compression, Reader, compression_in, unpack
 from corpuscle.io.ledger import ledger
 from corpuscle.io.span import Span
@@ -51,7 +51,7 @@ class Source:
     """An open file's contents, in chunks."""
 
     def __init__(self, file: BinaryIO, name: str, stack: ExitStack, part: Span | None = None) -> None:
-        self.name = name
+        self.name, self._stack = name, stack
         self.first_line = part.first_line if part else 1
         #: The size of a regular file, and otherwise 0.
         self.size = 0
@@ -64,7 +64,7 @@ class Source:
         self._reader: Reader = self._stream
         self.compression: Compression | None = None
         #: The first chunk, after decompression.
-        self.head = self._read_head()
+        self.head = self.read_head()
         self.compression = None if part else compression_in(self.head)
         if self.compression:
             self._stream.returned, self._pipe = self.head, False
@@ -75,6 +75,46 @@ class Source:
     def position(self) -> int:
         """How many of the file's own bytes have been read."""
         return self._stream.position
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        """The `position`, and the size if that is known."""
+        return self.position, self.size
+
+    def take_blank_lines(self) -> int:
+        """Passes over a head of nothing else, and gives their number."""
+        lines = self.head.count(b"\n") if self.head.isspace() and self.head.endswith(b"\n") else 0
+        if lines:
+            self.first_line += lines
+            self.head = b""
+        return lines
+
+    def seekable(self) -> BinaryIO:
+        """The contents, for a library that reads them in any order. A pipe or a compressed file is copied."""
+        if self.size and not self.compression and self._stream.file.tell() == self.position:
+            return self._stream.file
+        import tempfile
+
+        try:
+            copy = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            copy.writelines(self.chunks())
+            copy.seek(0)
+        except FileError:
+            raise
+        except OSError as error:
+            raise file_error(tempfile.gettempdir(), f"hold a copy of {self.name}", error) from None
+        return copy
+
+    @contextmanager
+    def explaining_damage(self, format: str) -> Iterator[None]:
+        """Inside this block a library reads the contents. Each has error classes of its own."""
+        try:
+            yield
+        except (CorpuscleError, MemoryError):
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:200]
+            raise InputError(f"{self.name} is cut short, damaged or not {format} ({cause})") from None
 
     def peek(self, size: int) -> bytes:
         """The first `size` bytes, before `chunks` is called."""
@@ -89,7 +129,8 @@ class Source:
             yield chunk
             chunk = self._read()
 
-    def _read_head(self) -> bytes:
+    def read_head(self) -> bytes:
+        """Enough of what comes next to tell its form."""
         head = self._read()
         # One short line of text is enough, since a pipe's writer may be waiting for the answer.
         while (

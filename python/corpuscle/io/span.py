@@ -4,8 +4,9 @@ import os
 from dataclasses import dataclass, replace
 from typing import Literal
 
-#: Where a file may be cut: after any line, after a blank one, or between two N-best lists.
-Boundary = Literal["line", "paragraph", "utterance"]
+#: Where a file may be cut: after any line; the same, in a table whose first lines are no records; after a
+#: blank line; or between two N-best lists.
+Boundary = Literal["line", "row", "paragraph", "utterance"]
 
 
 @dataclass(frozen=True)

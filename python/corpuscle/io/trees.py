@@ -3,18 +3,24 @@
 import re
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import TypeVar
 
 from corpuscle import _core
-from corpuscle.errors import InputError, warn
+from corpuscle.errors import InputError
+from corpuscle.io import tables
 from corpuscle.io.data import Data, blocks, files_of
-from corpuscle.io.lines import Block, Faults, TextFile, Told
+from corpuscle.io.file import TextFile
+from corpuscle.io.lines import Block, Faults, Told
 from corpuscle.io.sentences import first_lines, opening, paragraphs
 from corpuscle.io.span import Boundary
+from corpuscle.io.token_layout import as_stated
 from corpuscle.options import choice
 
 FORMATS = ("auto", "conllu", "lines")
+
+_HINTS = tables.TEXTS._replace(has_own_tabs=True)
 
 Result = TypeVar("Result")
 # An id, and then several tabs; or spaces, with columns that are empty.
@@ -34,15 +40,20 @@ def _is_conllu(lines: list[bytes], format: str, trees: bool) -> bool:
 
 
 def _has_columns(lines: list[bytes]) -> bool:
-    """Whether several lines all have the same few fields, as a token a line with its tags would."""
-    widths = [len(line.split()) for line in lines[:20]]
-    tabbed = all(b"\t" in line for line in lines[:20])
-    return len(widths) >= (5 if tabbed else 20) and (tabbed or min(widths) == max(widths) <= 4)
+    """Whether the lines are as a token a line with its tags would be."""
+    if all(b"\t" in line for line in lines[:20]):
+        return len(lines) >= 5
+    rows = [line.split() for line in lines]
+    has_tags = 2 * sum(row[-1].isupper() for row in rows) > len(rows)
+    return len(rows) >= 20 and len(set(map(len, rows))) == 1 and 1 < len(rows[0]) <= 4 and has_tags
 
 
-def boundary_of(file: TextFile, format: str) -> Boundary:
+def boundary_of(file: TextFile, format: str) -> Boundary | None:
     """Where a file to be parsed may be cut."""
-    return "paragraph" if _is_conllu(first_lines(_Rows(**vars(file))), format, False) else "line"
+    rows = as_stated(_Rows(**vars(file)), format)
+    return tables.boundary_of(
+        rows, _HINTS, lambda: "paragraph" if _is_conllu(first_lines(rows), format, False) else "line"
+    )
 
 
 def each_block(
@@ -55,24 +66,24 @@ def each_block(
     choice("format", format, FORMATS)
     files, strings = files_of(data)
     sources: list[tuple[Data, str]] = [
-        (_Rows(**vars(file) | {"format": "lines"}), file.errors) for file in files
+        (as_stated(_Rows(**vars(file)), format), file.errors) for file in files
     ]
     lines = files[0]._lines_before if files else 0
     for source, errors in sources or [(strings, "strict")]:
-        rest = blocks(source, job)
+        rest = blocks(source, job, partial(tables.read_texts, hints=_HINTS))
         head, start = opening(rest, source)
         if not head:
             continue
-        conllu = _is_conllu(start, format, trees)
+        conllu = not head[-1].documents and _is_conllu(start, format, trees)
         if trees and not conllu:
             raise InputError(
                 f"{head[0].source} is not CoNLL-U, which has a word a line in ten columns between tabs; "
                 "only run and induce take plain lines"
             )
-        if not conllu and format == "auto" and _has_columns(start):
-            warn(
-                f"{head[0].source} has columns, but is not CoNLL-U, so each line is parsed as a sentence; "
-                "if that is right, pass --format lines"
+        if not conllu and format == "auto" and not head[-1].documents and _has_columns(start):
+            raise InputError(
+                f"{head[0].source} has columns, but is not CoNLL-U; "
+                "if each line is a sentence, pass --format lines"
             )
         faults, whole = Faults(head[0].source, errors), chain(head, rest)
         max_line = source.max_line if isinstance(source, TextFile) else sys.maxsize

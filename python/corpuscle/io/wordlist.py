@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterable, Mapping
 
 from corpuscle.errors import InputError, warn
-from corpuscle.io.data import Data, all_items
+from corpuscle.io.data import Data, all_rows
 from corpuscle.io.escaping import from_cell
 
 
 def read_words(data: Data) -> list[str]:
     """The words between ASCII white space. If most lines are a word and a number, not the numbers."""
-    rows = [row for line in all_items(data) if (row := re.findall(r"[^ \t-\r]+", line))]
+    rows = [row for line in all_rows(data) if (row := re.findall(r"[^ \t-\r]+", line))]
     numbered = [len(row) == 2 and bool(re.fullmatch(r"-?\d+(\.\d+)?(e-?\d+)?", row[1])) for row in rows]
     if 2 * sum(numbered) > len(rows):
         rows = [row[:1] if has_number else row for row, has_number in zip(rows, numbered, strict=True)]
@@ -29,7 +29,7 @@ def read_vocabulary(data: Data | None) -> list[str] | None:
 def read_dictionary(data: Data) -> list[str]:
     """The words between white space. A line may also be a word, a count and a tag, as jieba's are."""
     entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[a-z]{1,4})?\s*")
-    rows = [[found[1]] if (found := entry.fullmatch(line)) else line.split() for line in all_items(data)]
+    rows = [[found[1]] if (found := entry.fullmatch(line)) else line.split() for line in all_rows(data)]
     if not any(rows):
         raise InputError("the dictionary has no words")
     if several := [" ".join(row) for row in rows if len(row) > 1]:
@@ -59,7 +59,7 @@ def read_translations(data: Data | Mapping[str, str]) -> list[tuple[str, str]]:
         if not all(isinstance(word, str) for pair in data.items() for word in pair):
             raise InputError("a dict must map each word to one word; for several translations, pass lines")
         return list(data.items())
-    lines, pairs = all_items(data), []
+    lines, pairs = all_rows(data), []
     if not all(isinstance(line, str) for line in lines):
         raise InputError("the dictionary must be a dict, a file, or lines of text")
     for number, fields in enumerate(_fields([line.rstrip("\r\n") for line in lines]), 1):

@@ -30,6 +30,6 @@ def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
     reader = _core.ArpaReader(source.name)
     # Anything else is not worth decoding, and `finish` says what it is not.
     if b"\\data\\" in source.peek(_PREAMBLE).replace(b"\0", b""):
-        for block in read_ahead(block for block in read_lines(source, file, fallback=True)):
+        for block in read_ahead(read_lines(source, file)):
             reader.read(job, block)
     return reader.finish(job)

@@ -13,7 +13,16 @@ from corpuscle.jobs import AnyPath
 from corpuscle.lm.base import LanguageModel
 from corpuscle.lm.ngram import DEFAULTS as WORDS
 from corpuscle.model import derives
-from corpuscle.options import KIND_DEFAULTS, choice, flag, number, optional_whole, text_options, whole_number
+from corpuscle.options import (
+    KIND_DEFAULTS,
+    choice,
+    chosen_options,
+    flag,
+    number,
+    optional_whole,
+    text_options,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -57,7 +66,7 @@ class _Factored(LanguageModel[_core.LanguageModel]):
     @classmethod
     def _of(cls, trained: _core.LanguageModel) -> Self:
         told = json.loads(trained.description())
-        return cls(**_named_levels(told["options"]), **told["words"])._use(trained)
+        return cls(**_named_levels(told["options"]), **chosen_options(told["words"]))._use(trained)
 
     def info(self) -> dict[str, Any]:
         """The kind, the options with what training chose for those left open, and the sizes."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +15,9 @@ from corpuscle import _core
 from corpuscle.answers import Answer
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Batch, Block, Data, batches, files_of
+from corpuscle.io.records import Records
 from corpuscle.io.spool import Spool
+from corpuscle.io.tables import read_texts
 from corpuscle.jobs import AnyPath
 
 if TYPE_CHECKING:
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from corpuscle.lm.base import LanguageModel
+
+_with_records = partial(read_texts, whole=True)
 
 
 def measure(
@@ -41,19 +45,15 @@ class Verdict(NamedTuple):
     batch: Batch
     passed: NDArray[np.bool_]
 
-    def lines(self, passed: bool = True) -> bytes:
+    def records(self, passed: bool = True) -> Records:
         """The lines or whole records that passed, or the others."""
-        data = (
-            self.batch.records or self.batch.data
-            if isinstance(self.batch, Block)
-            else _core.join_lines(self.batch)
-        )
-        return _core.select_lines(data, self.passed if passed else ~self.passed)
+        batch = self.batch if isinstance(self.batch, Block) else Block(_core.join_lines(self.batch))
+        return (batch.records or Records("lines", batch.data)).select(self.passed if passed else ~self.passed)
 
     def strings(self) -> Iterable[str]:
-        """Those that passed."""
+        """Those that passed. A record of any form is a line of JSON."""
         if isinstance(self.batch, Block):
-            return self.lines().decode().split("\n")[:-1]
+            return self.records().as_lines().decode().split("\n")[:-1]
         return compress(self.batch, self.passed)
 
 
@@ -101,14 +101,14 @@ class Filter:
         with self.model._running() as job:
             for verdict in self.judge(data, job, temp_dir, cutoff):
                 counts = {"kept": int(verdict.passed.sum()), "lines": len(verdict.passed)}
-                yield Answer([verdict.lines(), verdict.lines(False)] if both else [verdict.lines()], counts)
+                yield Answer([verdict.records(passed) for passed in (True, False)[: 1 + both]], counts)
 
     def judge(
         self, data: Data, job: _core.Job, temp_dir: AnyPath | None = None, cutoff: Cutoff | None = None
     ) -> Iterator[Verdict]:
         """A verdict on all of `data`, in order. For a shard, `cutoff` is its share of what is kept."""
         if cutoff is not None:
-            for batch in batches(data, job):
+            for batch in batches(data, job, _with_records):
                 passed, cutoff = cutoff.apply(self.ranked(batch, job)[0])
                 yield Verdict(batch, passed)
             return
@@ -116,7 +116,7 @@ class Filter:
             yield from self._judge_by_rank(data, job, temp_dir)
             return
         high = self.high if self.high is not None else 1 if self.low is None else math.inf
-        for batch in batches(data, job):
+        for batch in batches(data, job, _with_records):
             measures = measure(self.model, self.against, batch, job)
             yield Verdict(batch, (measures <= high) & (measures >= (self.low or 0)))
 
@@ -133,21 +133,19 @@ class Filter:
 
     def _judge_by_rank(self, data: Data, job: _core.Job, temp_dir: AnyPath | None) -> Iterator[Verdict]:
         files, strings = files_of(data)
-        repeatable = (
-            all(file.size() is not None for file in files) if files else isinstance(strings, list | tuple)
-        )
+        repeatable = all(file.size() is not None for file in files) if files else isinstance(strings, Sized)
         with ExitStack() as stack:
             scores: Spool[NDArray[np.float64]] = stack.enter_context(Spool(temp_dir))
             copies: Spool[Batch] = stack.enter_context(Spool(temp_dir))
             lines = 0
-            for batch in batches(files or strings, job):
+            for batch in batches(files or strings, job, read_texts if repeatable else _with_records):
                 measures, more = self.ranked(batch, job)
                 lines += more
                 scores.add(measures)
                 if not repeatable:
                     copies.add(batch)
             cutoff = find_cutoff(partial(histogram, scores), self.wanted(lines))
-            again = batches(files or strings, job) if repeatable else iter(copies)
+            again = batches(files or strings, job, _with_records) if repeatable else iter(copies)
             for measures in scores:
                 second = next(again, None)
                 if second is None or _length(second) != len(measures):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.errors import OptionError
-from corpuscle.io import Block, Data, Write, blocks, files_of, read_vocabulary
+from corpuscle.io import Block, Data, Write, blocks, read_vocabulary
+from corpuscle.io.data import Read
+from corpuscle.io.tables import read_rows, read_texts
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.base import LanguageModel
 from corpuscle.model import derives
@@ -17,6 +18,7 @@ from corpuscle.options import (
     KIND_DEFAULTS,
     byte_size,
     choice,
+    chosen_options,
     flag,
     number,
     optional_whole,
@@ -92,18 +94,15 @@ class NgramModel(LanguageModel[_core.Ngram]):
         """Trains on lines that each hold an n-gram and then its count."""
         if self.keep_empty:
             raise OptionError("counts have no blank sentences to keep; leave out keep_empty")
-        files, strings = files_of(data)
-        if any(file.format == "jsonl" or file.field is not None for file in files):
-            raise OptionError("counts are plain lines, not JSON Lines; leave out the format and the field")
-        return self._train(
-            [replace(file, format="lines") for file in files] or strings, _core.Trainer.read_counts
-        )
+        return self._train(data, _core.Trainer.read_counts, read_rows)
 
-    def _train(self, data: Data, read: Callable[[_core.Trainer, _core.Job, Block], None]) -> Self:
+    def _train(
+        self, data: Data, take: Callable[[_core.Trainer, _core.Job, Block], None], read: Read = read_texts
+    ) -> Self:
         trainer = _core.Trainer(json.dumps(self._options()), read_vocabulary(self.vocab))
         with self._budgeted() as job:
-            for block in blocks(data, job):
-                read(trainer, job, block)
+            for block in blocks(data, job, read):
+                take(trainer, job, block)
             return self._use(trainer.finish(job))
 
     def _options(self) -> dict[str, Any]:
@@ -128,7 +127,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
         }
         if len(options.get("min_count", ())) == 1:
             options["min_count"] = options["min_count"][0]
-        return cls(**options)._use(trained)
+        return cls(**chosen_options(options))._use(trained)
 
     def info(self) -> dict[str, Any]:
         """The kind, options and sizes. An ARPA file does not tell how it was trained."""

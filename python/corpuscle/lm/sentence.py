@@ -30,6 +30,7 @@ FEATURES = ("ngram", "skip", "class", "repeat", "length", "chunk")
 SAMPLERS = ("importance", "independence", "metropolis", "gibbs")
 #: The order of the base model that is trained when none is given.
 BASE_ORDER = 3
+_TEXT_OPTIONS = ("lowercase", "tokenize", "tokenizer_version")
 _PLAIN = (WORDS["lowercase"], WORDS["tokenize"])
 
 
@@ -170,7 +171,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
                 core = trainer.finish(job)
             else:
                 core = language_model("base", base)._left_to_right("the base of a sentence model")
-                splitting = {name: base.info()[name] for name in ("lowercase", "tokenize")}
+                splitting = {name: base.info()[name] for name in _TEXT_OPTIONS}
                 text = collect(data, job, splitting)
             trained = _core.Sentence.train(
                 job,
@@ -217,7 +218,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         return {
             "kind": self.kind,
             "base": base["kind"],
-            **{name: base[name] for name in ("order", "lowercase", "tokenize")},
+            **{name: base[name] for name in ("order", *_TEXT_OPTIONS)},
             **told["options"],
             "strength": told["strength"],
             "functions": self._function_names(),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from corpuscle import _core
 from corpuscle.errors import InputError, RowError
 from corpuscle.io import Data, TextFile
+from corpuscle.io.data import python_values
 from corpuscle.io.trees import each_block
 from corpuscle.metrics import Attachment
 from corpuscle.model import Model, derives
@@ -26,7 +26,6 @@ MODELS = ("discriminative", "valence", "bigram")
 #: What `induce` makes unless told.
 INDUCED = "valence"
 
-_WORD = re.compile(r"\S+", re.ASCII)
 
 #: Words between spaces, or a list of them.
 Sentence = str | Sequence[str]
@@ -142,7 +141,7 @@ class Parser(Model[_core.Parser]):
         `tags` goes with a list, and `use_tags` takes those of CoNLL-U.
         """
         model, whole = self._model, isinstance(sentences, str | os.PathLike | TextFile)
-        items: Any = sentences if whole else list(sentences)  # type: ignore[arg-type]
+        items: Any = sentences if whole else list(python_values(sentences))
         request = _request(use_tags or tags is not None, posteriors, max_length)
         with self._running() as job:
             if whole or (items and isinstance(items[0], os.PathLike | TextFile)):
@@ -159,7 +158,9 @@ class Parser(Model[_core.Parser]):
                 )
                 found = list(chain.from_iterable(parts))
             else:
-                given = [()] * len(items) if tags is None else list(islice(tags, len(items) + 1))
+                given = (
+                    [()] * len(items) if tags is None else list(islice(python_values(tags), len(items) + 1))
+                )
                 if len(given) != len(items):
                     raise InputError(
                         f"there must be tags for each of the {len(items)} sentence(s), and no more"
@@ -218,8 +219,7 @@ def _request(use_tags: bool, posteriors: bool, max_length: int) -> str:
 
 def _split(row: int, sentence: object) -> tuple[str, ...]:
     if isinstance(sentence, str):
-        # Only ASCII white space separates, as in files.
-        return tuple(_WORD.findall(sentence))
+        return tuple(_core.split_tokens(sentence))
     if not isinstance(sentence, Iterable):
         raise RowError(row, f"a sentence is a str or a list of them, not {type(sentence).__name__}")
     return tuple(sentence)

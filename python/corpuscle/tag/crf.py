@@ -12,7 +12,8 @@ from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Block, TextFile
 from corpuscle.io.lines import Told
-from corpuscle.io.sentences import ColumnFile, Expected, Fields, column_files, read_sentences
+from corpuscle.io.sentences import column_files, read_sentences
+from corpuscle.io.token_layout import ColumnFile, Expected, Fields
 from corpuscle.metrics import Tagging
 from corpuscle.model import Model, derives
 from corpuscle.options import choice, flag, number, whole_number

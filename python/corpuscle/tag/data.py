@@ -10,9 +10,11 @@ from typing import Any
 from corpuscle import _core
 from corpuscle.errors import InputError, warn
 from corpuscle.io import TextFile, all_items
+from corpuscle.io.data import python_values
 from corpuscle.io.lines import Faults
-from corpuscle.io.sentences import ColumnFile, Expected, Fields, column_files, read_sentences
+from corpuscle.io.sentences import column_files, read_sentences
 from corpuscle.io.source import name_of
+from corpuscle.io.token_layout import ColumnFile, Expected, Fields
 from corpuscle.options import as_weights
 
 
@@ -51,7 +53,7 @@ class Training:
                     trainer.read(job, block, fields.json(), weight, file.text_file.errors != "strict")
                 )
             if empty:
-                raise InputError(f"{name_of(file.text_file.file)} has no sentences")
+                raise InputError(f"{file.text_file.name} has no sentences")
             faults.report("skipped", "sentence")
         return None
 
@@ -86,7 +88,7 @@ def _template_text(template: Any) -> tuple[str, str] | None:
 
 
 def faults_of(file: ColumnFile) -> Faults:
-    return Faults(name_of(file.text_file.file), file.text_file.errors)
+    return Faults(file.text_file.name, file.text_file.errors)
 
 
 def labelled_files(X: Any, y: Any) -> list[ColumnFile]:
@@ -102,4 +104,4 @@ def listed(name: str, items: Any) -> list[Any]:
         raise InputError(
             f"{name} must have a list for each sequence, but is of type {type(items).__name__}{hint}"
         )
-    return list(items)
+    return list(python_values(items))

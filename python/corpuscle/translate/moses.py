@@ -137,7 +137,8 @@ def _configuration(ini: MosesIni, roles: Mapping[str, Sequence[Feature]]) -> dic
         },
         "weights": weights,
         "search": _search(ini, table, own),
-        "text": own.get("text", {}),
+        # Tokens are those of Moses, unless a comment names others.
+        "text": {"tokenizer_version": 1, **own.get("text", {})},
         "surface": own.get("surface"),
         "escaped": bool(own),
         "input_factor": given.index(sources[0]) if len(given) > 1 else None,

@@ -19,7 +19,16 @@ from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.metrics.translation import TranslationScores, score_translations
 from corpuscle.model import Model, derives
-from corpuscle.options import KIND_DEFAULTS, choice, flag, number, one_text, text_options, whole_number
+from corpuscle.options import (
+    KIND_DEFAULTS,
+    choice,
+    chosen_options,
+    flag,
+    number,
+    one_text,
+    text_options,
+    whole_number,
+)
 from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, feature_slices, printed
 
 if TYPE_CHECKING:
@@ -277,7 +286,7 @@ class Translator(Model[_core.Translator]):
         elif options.get("order") == DEFAULTS["order"]:
             del options["order"]
         options["lexicons"] = tuple(told["layout"]["lexicons"])
-        return cls(**options)._use(trained)
+        return cls(**chosen_options(options))._use(trained)
 
     @classmethod
     def _parts(cls, trained: _core.Translator) -> dict[str, Any]:

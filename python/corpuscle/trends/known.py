@@ -5,21 +5,21 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from itertools import combinations, product
+from typing import Any
 
 from corpuscle import _core
 from corpuscle.errors import InputError, warn
-from corpuscle.io.dated import Dated, reading
-from corpuscle.io.dated_columns import TextColumn
+from corpuscle.io.dated import Dated, TextColumn, reading
 from corpuscle.metrics import EventRecall
 from corpuscle.trends.results import Pair
 
-_PAIRS = TextColumn([("pairs", "pair", "words", "keywords")], r"\|")
+_PAIRS = TextColumn(("pairs", "pair", "words", "keywords"), re.compile(r"\|"))
 
 
-def read_events(events: Dated, job: _core.Job, day_first: bool | None) -> list[tuple[int, list[str]]]:
+def read_events(events: Dated, job: _core.Job, **spelling: Any) -> list[tuple[int, list[str]]]:
     """The day of each, and its pairs as they are written."""
     rows = _core.Dated()
-    for _ in reading(rows, job, events, day_first=day_first, usual=_PAIRS):
+    for _ in reading(rows, job, events, usual=_PAIRS, **spelling):
         pass
     known = [
         (day, [own.strip() for own in re.split(r"[|\r]", text) if own.strip()]) for day, text in rows.rows()

@@ -17,7 +17,7 @@ from corpuscle.io.dated import Dated, When, read_day, reading
 from corpuscle.jobs import AnyPath
 from corpuscle.metrics import EventRecall
 from corpuscle.model import Model, derives
-from corpuscle.options import choice, flag, optional_whole, text_options, whole_number
+from corpuscle.options import choice, chosen_options, flag, optional_whole, text_options, whole_number
 from corpuscle.trends import known
 from corpuscle.trends.options import DEFAULTS, GROWTH, PERIODS, SCORING, Growing, Scoring, request
 from corpuscle.trends.results import Event, Example, Link, Pair
@@ -73,16 +73,31 @@ class Trends(Model[_core.Trends]):
         self.lowercase, self.tokenize, self.threads = lowercase, tokenize, threads
 
     @derives
-    def fit(self, data: Dated, dates: Iterable[When] | None = None, *, day_first: bool | None = None) -> Self:
+    def fit(
+        self,
+        data: Dated,
+        dates: Iterable[When] | None = None,
+        *,
+        day_first: bool | None = None,
+        date_format: str | None = None,
+    ) -> Self:
         """Counts texts that come in any order.
 
         Args:
             data: Files or `Table`s with a date and a text column; (date, text) pairs; or texts.
             dates: The date of each of those texts.
             day_first: Whether `01/02/2020` is in February. By default the other dates of each file decide.
+            date_format: How the dates are written, as `strptime` takes it.
         """
         options, segmenter = self._options(), None if self.segmenter is None else self.segmenter._model
-        return self._count(_core.TrendsTrainer(options, segmenter), _core.Dated(), data, dates, day_first)
+        return self._count(
+            _core.TrendsTrainer(options, segmenter),
+            _core.Dated(),
+            data,
+            dates,
+            day_first=day_first,
+            date_format=date_format,
+        )
 
     def _options(self) -> str:
         if not (self.segmenter is None or isinstance(self.segmenter, corpuscle.Segmenter)):
@@ -97,11 +112,18 @@ class Trends(Model[_core.Trends]):
         return json.dumps(options)
 
     @derives
-    def add(self, data: Dated, dates: Iterable[When] | None = None, *, day_first: bool | None = None) -> Self:
+    def add(
+        self,
+        data: Dated,
+        dates: Iterable[When] | None = None,
+        *,
+        day_first: bool | None = None,
+        date_format: str | None = None,
+    ) -> Self:
         """Adds texts of any dates, with the same result as if the last `fit` had been given them too."""
         with self._running() as job:
             trainer, rows = self._model.resume(job)
-        return self._count(trainer, rows, data, dates, day_first)
+        return self._count(trainer, rows, data, dates, day_first=day_first, date_format=date_format)
 
     def _count(
         self,
@@ -109,19 +131,19 @@ class Trends(Model[_core.Trends]):
         rows: _core.Dated,
         data: Dated,
         dates: Iterable[When] | None,
-        day_first: bool | None,
+        **spelling: Any,
     ) -> Self:
         with self._running() as job:
-            for _ in reading(
-                rows, job, data, dates, None if day_first is None else flag("day_first", day_first)
-            ):
+            for _ in reading(rows, job, data, dates, **spelling):
                 trainer.read(job, rows)
             return self._use(trainer.finish(job, rows))
 
     @classmethod
     def _of(cls, trained: _core.Trends) -> Self:
         told = json.loads(trained.description())
-        return cls(**{name: told[name] for name in DEFAULTS}, **cls._parts(trained))._use(trained)
+        return cls(**{name: told[name] for name in chosen_options(DEFAULTS)}, **cls._parts(trained))._use(
+            trained
+        )
 
     @classmethod
     def _parts(cls, trained: _core.Trends) -> dict[str, Any]:
@@ -212,6 +234,7 @@ class Trends(Model[_core.Trends]):
         *,
         lag: int = 1,
         day_first: bool | None = None,
+        date_format: str | None = None,
         **scoring: Unpack[Scoring],
     ) -> EventRecall:
         """How many known events have a pair among the `top` of their period, or of the `lag` next.
@@ -219,7 +242,7 @@ class Trends(Model[_core.Trends]):
         Each is a row of a table, or a date and pairs, as in `("2015-04-25", "nepal quake|quake toll")`.
         """
         with self._running() as job:
-            listed = known.read_events(events, job, day_first)
+            listed = known.read_events(events, job, day_first=day_first, date_format=date_format)
         return known.recall(self._model, self.top(top, **scoring), listed, whole_number("lag", lag, 0))
 
     @derives

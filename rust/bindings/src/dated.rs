@@ -1,17 +1,14 @@
 //! Rows with a date and a text.
 
-use corpuscle_core::text::calendar::{self, Day};
-use corpuscle_core::text::{self, Lines};
+use std::collections::HashMap;
+
+use corpuscle_core::text::calendar::Day;
+use corpuscle_core::text::{self, Lines, Readings, day_part};
 use pyo3::prelude::*;
 
-use crate::error::{options, to_python};
-use crate::run::Job;
-use crate::text::{Block, Told, told};
-
-#[pyfunction]
-pub fn read_date(written: &str) -> (Day, Day) {
-    calendar::read_date(written).into()
-}
+use crate::error::to_python;
+use crate::strings::Strings;
+use crate::text::{Told, told};
 
 #[pyclass(module = "corpuscle._core")]
 #[derive(Default)]
@@ -24,16 +21,26 @@ impl Dated {
         Self::default()
     }
 
+    /// `read_date` is called once for each distinct day, and gives its readings or what is wrong with it.
     fn read(
         &mut self,
-        py: Python<'_>,
-        job: &Job,
-        block: Block,
-        layout: &str,
+        dates: &Strings,
+        texts: &Strings,
         lines: Vec<usize>,
+        read_date: &Bound<'_, PyAny>,
     ) -> PyResult<Told> {
-        let layout = options(layout)?;
-        job.run(py, |_| self.0.read(&block.view()?, &layout, &lines)).map(told)
+        let (mut known, mut last) = (HashMap::new(), None);
+        for date in dates.0.strings().map(day_part) {
+            if last.replace(date) != Some(date) && !known.contains_key(date) {
+                let answer = read_date.call1((date,))?;
+                known.insert(date, answer.extract::<Readings>().map_err(|_| answer.to_string()));
+            }
+        }
+        Ok(told(
+            read_date
+                .py()
+                .detach(|| self.0.read([&dates.0, &texts.0], &lines, |date| &known[day_part(date)])),
+        ))
     }
 
     fn end_file(&mut self, name: &str) -> PyResult<usize> {

@@ -25,6 +25,7 @@ mod rescore;
 mod run;
 mod segment;
 mod store;
+mod strings;
 mod tag;
 mod text;
 mod translate;
@@ -43,7 +44,7 @@ mod _core {
     #[pymodule_export]
     use super::convert::{Converter, ConverterTrainer, split_pairs};
     #[pymodule_export]
-    use super::dated::{Dated, read_date};
+    use super::dated::Dated;
     #[pymodule_export]
     use super::decipher::{DecipherTexts, DecipherTrainer, Decipherer};
     #[pymodule_export]
@@ -68,9 +69,11 @@ mod _core {
     #[pymodule_export]
     use super::store::{ModelFile, OutputFile, Stored, is_model, is_stream};
     #[pymodule_export]
+    use super::strings::{JsonSplitter, Strings, json_fields, json_names, split_cells};
+    #[pymodule_export]
     use super::tag::{Sequences, Tagger, TaggerTrainer};
     #[pymodule_export]
-    use super::text::{count_lines, extract_field, has_mark, join_lines, select_lines, valid_length};
+    use super::text::{count_lines, has_mark, join_lines, select_lines, split_tokens, valid_length};
     #[pymodule_export]
     use super::translate::{Importer, Translator, TranslatorTrainer, nist};
     #[pymodule_export]

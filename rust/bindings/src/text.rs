@@ -1,6 +1,6 @@
 //! Blocks and lists of lines, as they come from Python.
 
-use corpuscle_core::text::{self, Faults, Lines, jsonl};
+use corpuscle_core::text::{self, Faults, Lines};
 use corpuscle_core::{Error, Result};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -9,7 +9,7 @@ use pyo3::types::{PyBytes, PyString, PyTuple};
 
 use crate::error::{InputError, to_python};
 use crate::memory::bytes_of;
-use crate::run::Job;
+use crate::strings::Strings;
 
 /// A `corpuscle.io.Block`.
 #[derive(FromPyObject)]
@@ -58,7 +58,17 @@ pub fn string<'a>(item: Borrowed<'a, '_, PyAny>) -> PyResult<&'a str> {
     })
 }
 
-pub fn strings<'a>(items: &'a Bound<'_, PyTuple>) -> PyResult<Vec<&'a str>> {
+/// Whether `items` is a tuple of `str` or a `Strings`, and not some named tuple.
+pub fn are_strings(items: &Bound<'_, PyAny>) -> bool {
+    items.is_exact_instance_of::<PyTuple>() || items.is_instance_of::<Strings>()
+}
+
+/// The texts of a tuple or of a `Strings`, in place.
+pub fn strings<'a>(items: &'a Bound<'_, PyAny>) -> PyResult<Vec<&'a str>> {
+    if let Ok(column) = items.cast::<Strings>() {
+        return Ok(column.get().0.strings().collect());
+    }
+    let items = items.cast::<PyTuple>()?;
     let mut lines = Vec::with_capacity(items.len());
     for item in items.iter_borrowed() {
         lines.push(string(item)?);
@@ -74,7 +84,7 @@ pub fn slices(parts: &[PyBackedBytes]) -> Vec<&[u8]> {
     parts.iter().map(|part| &part[..]).collect()
 }
 
-/// A tuple of strings, or a block.
+/// Strings, or a block.
 pub enum Texts<'a> {
     Listed(Vec<&'a str>),
     Block(Block),
@@ -82,11 +92,7 @@ pub enum Texts<'a> {
 
 impl<'a> Texts<'a> {
     pub fn new(texts: &'a Bound<'_, PyAny>) -> PyResult<Self> {
-        // A block is a named tuple.
-        match texts.cast_exact::<PyTuple>() {
-            Ok(items) => strings(items).map(Self::Listed),
-            Err(_) => texts.extract().map(Self::Block),
-        }
+        if are_strings(texts) { strings(texts).map(Self::Listed) } else { texts.extract().map(Self::Block) }
     }
 
     /// The lines, and what separates the sentences within one.
@@ -124,7 +130,7 @@ pub fn count_lines(data: &[u8]) -> usize {
 }
 
 #[pyfunction]
-pub fn join_lines<'py>(lines: &Bound<'py, PyTuple>) -> PyResult<Bound<'py, PyBytes>> {
+pub fn join_lines<'py>(lines: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
     let mut joined = Vec::new();
     for item in Lines::Listed(&strings(lines)?) {
         // Looking for one character is far faster than for two.
@@ -148,10 +154,7 @@ pub fn select_lines<'py>(
     bytes_of(py, &kept)
 }
 
-type Extracted<'py> = (Bound<'py, PyBytes>, usize, Option<(usize, String)>);
-
 #[pyfunction]
-pub fn extract_field<'py>(py: Python<'py>, job: &Job, block: Block, field: &str) -> PyResult<Extracted<'py>> {
-    let found = job.run(py, |_| Ok(jsonl::extract(&block.view()?, field)))?;
-    Ok((bytes_of(py, found.text.as_bytes())?, found.faults.count, found.faults.first))
+pub fn split_tokens(line: &str) -> Vec<&str> {
+    text::split_tokens(line).collect()
 }

@@ -6,10 +6,10 @@ use corpuscle_core::classify::Input;
 use corpuscle_core::sparse::Matrix;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyMapping, PyString, PyTuple};
+use pyo3::types::{PyMapping, PyString};
 
 use crate::error::{RowError, to_python};
-use crate::text::strings;
+use crate::text::{are_strings, strings};
 
 /// A `corpuscle.classify.inputs.Csr`.
 #[derive(FromPyObject)]
@@ -35,9 +35,10 @@ pub enum Instances<'a> {
 
 impl<'a> Instances<'a> {
     pub fn new(input: &'a Bound<'_, PyAny>) -> PyResult<Self> {
-        match input.cast_exact::<PyTuple>() {
-            Ok(texts) => strings(texts).map(Self::Texts),
-            Err(_) => input.extract::<Csr>()?.to_matrix().map(Self::Rows),
+        if are_strings(input) {
+            strings(input).map(Self::Texts)
+        } else {
+            input.extract::<Csr>()?.to_matrix().map(Self::Rows)
         }
     }
 

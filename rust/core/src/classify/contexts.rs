@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::cluster::Clusters;
 use crate::text::features::CLUSTERS;
-use crate::text::split_words;
+use crate::text::words::version1::split as split_words;
 use crate::{Error, Result};
 
 /// The tokens on each side that a context has.

@@ -96,7 +96,7 @@ impl ClassifierOptions {
         let min_count = self
             .min_count
             .unwrap_or(if (words || self.features == Features::Context) && texts >= 1000 { 2 } else { 1 });
-        let text = TextOptions { lowercase: self.lowercase, tokenize: self.tokenize };
+        let text = TextOptions::new(self.tokenize, self.lowercase);
         (Template { features: self.features, ngrams, text }, weighting, min_count)
     }
 }

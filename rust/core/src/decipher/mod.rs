@@ -31,6 +31,7 @@ use crate::ragged::Rows;
 use crate::run::Job;
 use crate::store::{Contents, ModelFile, Stored};
 use crate::text::surface::{Surface, is_word, recased, split_line};
+use crate::text::typography::Typography;
 use crate::text::verbatim::is_literal;
 use crate::text::{MARKERS, TextOptions, Tokenize, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
@@ -132,6 +133,7 @@ impl Decipherer {
     ) -> Result<String> {
         let (Description { options, surface, .. }, mut tokens) = (&self.description, Tokens::default());
         split_line(options.text, line, &mut tokens);
+        let typography = options.text.has_unicode_words().then(|| Typography::of(line, &tokens));
         let tokens: Vec<_> = (0..tokens.len()).map(|at| tokens.text(at)).collect();
         let mut words: Vec<_> = tokens.iter().map(|own| self.vocabularies[0].id(own)).collect();
         let (ordinary, first) =
@@ -163,7 +165,7 @@ impl Decipherer {
         let capital =
             surface.capitals && first.is_some_and(|first| !tokens[first].starts_with(char::is_lowercase));
         Ok(if ordinary {
-            surface.join(&found, &[0][..capital.into()])
+            surface.join(&found, &[0][..capital.into()], typography.as_ref())
         } else {
             found.join(options.text.separator())
         })

@@ -43,6 +43,9 @@ impl Trainer {
     /// Goes on from a model of the same texts and options, but for the number of rounds. Returns the same model with that number.
     pub fn resume(&mut self, earlier: &Decipherer, job: &Job) -> Result<Decipherer> {
         let (own, old) = (&mut self.description, &earlier.description);
+        if old.options.text.splits_like(own.options.text) {
+            own.options.text = old.options.text;
+        }
         if let Some(option) = old.options.difference(&own.options) {
             return Err(Error::Option(format!(
                 "the model to resume was trained with {option}; only the rounds may change"

@@ -1,6 +1,6 @@
 //! What a transcript's own marks bind a model to, if training has not taught it to judge them.
 
-use crate::text::surface::is_stop;
+use crate::text::sentence_ends::is_stop;
 use std::borrow::Cow;
 
 use super::letters::{is_blank, is_boundary, is_comma};

@@ -1,6 +1,6 @@
 //! Kinds of character, capitals, and the *atoms* that both sides of a pair are cut into.
 
-use crate::text::surface::is_stop;
+use crate::text::sentence_ends::is_stop;
 use std::borrow::Cow;
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! The words of a transcript, with whatever marks and capitals it came with, and the words that are left of
 //! them once some are deleted or replaced.
 
-use crate::text::surface::is_stop;
+use crate::text::sentence_ends::is_stop;
 use std::borrow::Cow;
 use std::ops::Range;
 

@@ -38,10 +38,11 @@ fn perplexity(log_prob: f64, tokens: usize) -> f64 {
 impl Ranker<'_> {
     /// The measure of each line, on every thread. Lower is better, and a blank line has NaN.
     pub fn measure(self, lines: Lines, reading: Reading, job: &Job) -> Result<Vec<f64>> {
-        if self.general.is_some_and(|general| general.lexicon().text != self.model.lexicon().text) {
+        if self.general.is_some_and(|general| !general.lexicon().text.splits_like(self.model.lexicon().text))
+        {
             return Err(Error::Input(
                 "the two models split text differently, so they cannot be compared; train them with the same \
-                 --tokenize and --lowercase"
+                 --tokenize, --lowercase and version of the tokeniser"
                     .into(),
             ));
         }

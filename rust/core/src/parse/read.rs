@@ -93,6 +93,7 @@ fn fields(conllu: bool) -> Fields {
         label: None,
         unknown: None,
         alternatives: false,
+        comments: Vec::new(),
     }
 }
 

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::run::Job;
 
 /// The newest format that this release reads, and the one that it writes.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 /// The name of the container's only metadata entry.
 pub(super) const ENTRY: &str = "corpuscle";

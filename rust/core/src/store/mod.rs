@@ -5,6 +5,7 @@
 mod array;
 mod header;
 mod mapping;
+mod migrate;
 mod output;
 mod read;
 mod readers;
@@ -13,6 +14,7 @@ mod write;
 pub use array::{Array, Element};
 pub use header::{FORMAT_VERSION, is_model};
 pub use mapping::Mapping;
+pub(crate) use migrate::{name_first_tokenizer, omit_first_tokenizer};
 pub use output::{OutputFile, is_stream};
 pub use read::ModelFile;
 pub use readers::Readers;

@@ -8,6 +8,7 @@ use safetensors::tensor::{Metadata as Index, TensorInfo};
 use serde::de::DeserializeOwned;
 
 use super::header::{CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum, is_model};
+use super::migrate::name_first_tokenizer;
 use super::{Array, Element, Mapping};
 use crate::run::Job;
 use crate::{Error, Result};
@@ -44,7 +45,7 @@ impl ModelFile {
         let header = bytes.get(8..data_start).ok_or_else(|| cut(data_start))?;
         let index: Index = serde_json::from_slice(header).map_err(|_| Error::damaged("bad header"))?;
         let entry = index.metadata().as_ref().and_then(|entries| entries.get(ENTRY));
-        let metadata: Metadata = entry
+        let mut metadata: Metadata = entry
             .filter(|_| data_start >= CHECKSUM.end)
             .and_then(|entry| serde_json::from_str(entry).ok())
             .ok_or_else(|| Error::damaged("bad metadata"))?;
@@ -54,6 +55,7 @@ impl ModelFile {
                 metadata.format_version
             )));
         }
+        name_first_tokenizer(&mut metadata.description);
         match data_start.saturating_add(index.data_len()) {
             size if size > bytes.len() => Err(cut(size)),
             size if size < bytes.len() => Err(Error::damaged("bytes follow its last array")),

@@ -9,6 +9,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::header::{ALIGNMENT, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum};
+use super::migrate::omit_first_tokenizer;
 use super::{Element, Mapping, OutputFile, Readers};
 use crate::Result;
 use crate::run::Job;
@@ -121,7 +122,7 @@ impl<'a> Contents<'a> {
             checksum: "0".repeat(CHECKSUM.len()),
             format_version: FORMAT_VERSION,
             kind: self.kind.to_owned(),
-            description: self.description.clone(),
+            description: omit_first_tokenizer(self.description.clone()),
         };
         let entry = serde_json::to_string(&metadata).expect("a description is a JSON object");
         let mut text = format!(r#"{{"__metadata__":{}"#, json!({ ENTRY: entry }));

@@ -5,14 +5,15 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::sentence::Sentence;
-use crate::text::{Block, Lines, piece_end, split_spaces};
+use crate::text::{Block, Lines, piece_end, split_spaces, split_tokens};
 use crate::{Error, Result};
 
 /// How a file writes its sentences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
-    /// Columns between white space; or between tabs, where only that gives the right number.
+    /// Columns between white space; or between tabs, where only that gives the right number. `-DOCSTART-` and
+    /// the comments above a sentence are not tokens.
     Columns,
     /// CoNLL-U. Comments, multiword ranges and empty nodes are not tokens.
     Conllu,
@@ -37,6 +38,9 @@ pub struct Fields {
     pub unknown: Option<String>,
     /// Whether `A|B` allows either.
     pub alternatives: bool,
+    /// How those comments of the file start that could pass for tokens. A model does not store them.
+    #[serde(default, skip_serializing)]
+    pub comments: Vec<String>,
 }
 
 /// A sentence of a file.
@@ -140,7 +144,7 @@ impl Fields {
         for line in Lines::Joined(text) {
             end += line.len() + 1;
             if self.format == Format::Lines {
-                split_spaces(line).for_each(|word| self.push(word, &[word], own));
+                split_tokens(line).for_each(|word| self.push(word, &[word], own));
             }
             if self.format == Format::Lines || is_blank(line) {
                 break;
@@ -151,9 +155,23 @@ impl Fields {
         end > 0
     }
 
+    /// Whether `line` is a comment or the mark of a new document.
+    #[cold]
+    fn is_remark(&self, line: &str, is_above_sentence: bool) -> bool {
+        if self.format == Format::Conllu {
+            return line.starts_with('#');
+        }
+        let is_no_row =
+            || split_spaces(line).count() != self.width && line.split('\t').count() != self.width.max(2);
+        line.starts_with("-DOCSTART-")
+            || is_above_sentence
+                && (self.comments.iter().any(|start| line.starts_with(start))
+                    || line.starts_with("# ") && (line.contains(" = ") || is_no_row()))
+    }
+
     #[inline(always)]
     fn read_line<'a>(&self, line: &'a str, own: &mut Paragraph<'a>) {
-        if self.format == Format::Conllu && line.starts_with('#') {
+        if line.starts_with(['#', '-']) && self.is_remark(line, own.lines.is_empty()) {
             return;
         }
         let mut row = std::mem::take(&mut own.row);

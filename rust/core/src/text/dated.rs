@@ -2,28 +2,29 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::*;
-use serde::Deserialize;
-
-use super::calendar::{Day, iso, read_date};
-use super::{Block, Faults, Lines, count_lines};
+use super::calendar::{Day, iso};
+use super::column::push_document;
+use super::{Column, Faults};
 use crate::run::Job;
 use crate::store::{Contents, ModelFile};
 use crate::{Error, Result};
 
-/// How to read lines of cells between tabs.
-#[derive(Deserialize)]
-pub struct DatedLayout {
-    /// The column of the date, from 0.
-    pub date: usize,
-    /// Those of the text.
-    pub text: Vec<usize>,
-    /// The number of columns.
-    pub width: usize,
-    /// What the header has above the dates. Files that were joined repeat it.
-    pub name: Option<String>,
-    /// Whether `01/02/2020` is in February. By default the whole file decides.
-    pub day_first: Option<bool>,
+/// The day that a date means with the day, the month or the year first; 0 where it means none.
+pub type Readings = [Day; 3];
+const ORDERS: [&str; 3] = ["day", "month", "year"];
+const YEAR_FIRST: usize = 2;
+
+/// A date without the time of ISO 8601, so that the rows of one day share their reading.
+pub fn day_part(date: &str) -> &str {
+    let is_time = |time: &[u8]| time.iter().all(|byte| byte.is_ascii_digit() || b":.+-Z".contains(byte));
+    match date.as_bytes() {
+        [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', b'0'..=b'2', _, b':', time @ ..]
+            if is_time(time) =>
+        {
+            &date[..10]
+        }
+        _ => date,
+    }
 }
 
 /// Rows from any number of files.
@@ -33,102 +34,12 @@ pub struct Dated {
     texts: String,
     /// For the rows of the files that have ended.
     days: Vec<Day>,
-    /// Both readings for each of the others.
-    open: Vec<[Day; 2]>,
+    /// The readings of each of the others.
+    open: Vec<Readings>,
     /// The line of each row in its file.
     lines: Vec<u64>,
     /// Each file's name, and where its rows end.
     files: Vec<(String, usize)>,
-}
-
-#[derive(Default)]
-struct Piece {
-    texts: String,
-    readings: Vec<[Day; 2]>,
-    lines: Vec<u64>,
-    faults: Faults,
-}
-
-impl DatedLayout {
-    /// Leaves the cells of `line` in `cells`. A row that is blank or a header has no date.
-    fn split<'a>(
-        &self,
-        line: &'a str,
-        cells: &mut Vec<&'a str>,
-    ) -> std::result::Result<Option<&'a str>, String> {
-        cells.clear();
-        let mut rest = line;
-        for _ in 1..self.width {
-            let end = memchr::memchr(b'\t', rest.as_bytes()).unwrap_or(rest.len());
-            cells.push(&rest[..end]);
-            rest = rest.get(end + 1..).unwrap_or_default();
-        }
-        // A tab in the last column's text can be nothing else.
-        if self.text.last() != Some(&(self.width - 1)) && rest.trim_end().contains('\t') {
-            return Err(format!(
-                "the row has {} cells, not {}",
-                line.trim_end().split('\t').count(),
-                self.width
-            ));
-        }
-        cells.push(rest);
-        let date = cells[self.date].trim();
-        Ok(Some(date)
-            .filter(|_| self.name.as_deref() != Some(date) && !(date.is_empty() && line.trim().is_empty())))
-    }
-
-    fn readings(&self, date: &str) -> std::result::Result<[Day; 2], String> {
-        let both = read_date(date);
-        let shown = || date.chars().take(40).collect::<String>();
-        match self.day_first.map_or(both, |day_first| [both[usize::from(!day_first)]; 2]) {
-            [0, 0] if date.is_empty() => Err("the row has no date".into()),
-            [0, 0] if ["nan", "NaT", "<NA>"].contains(&date) => Err("the date is missing".into()),
-            [0, 0]
-                if date
-                    .split('.')
-                    .next()
-                    .is_some_and(|whole| whole.len() == 5 && whole.parse::<u32>().is_ok()) =>
-            {
-                Err(format!(
-                    "{:?} is not a date, unless a spreadsheet's; give that column a date format",
-                    shown()
-                ))
-            }
-            [0, 0] if both == [0, 0] => Err(format!("{:?} is not a date such as 2006-05-14", shown())),
-            [0, 0] => Err(format!(
-                "{:?} is no date with the {} first",
-                shown(),
-                if both[0] == 0 { "day" } else { "month" }
-            )),
-            found => Ok(found),
-        }
-    }
-
-    fn read(&self, text: &str, number: impl Fn(usize) -> usize) -> Piece {
-        let mut piece = Piece { texts: String::with_capacity(text.len()), ..Piece::default() };
-        let (mut cells, mut last) = (Vec::new(), None);
-        for (index, line) in Lines::Joined(text).enumerate() {
-            let found = self.split(line, &mut cells).and_then(|date| match (date, last) {
-                (None, _) => Ok(None),
-                (Some(date), Some((same, _))) if date == same => Ok(last),
-                (Some(date), _) => Ok(Some((date, self.readings(date)?))),
-            });
-            match found {
-                Ok(None) => {}
-                Ok(Some((date, readings))) => {
-                    last = Some((date, readings));
-                    for (place, &column) in self.text.iter().enumerate() {
-                        piece.texts.push_str(cells[column].trim());
-                        piece.texts.push(if place + 1 < self.text.len() { '\r' } else { '\n' });
-                    }
-                    piece.readings.push(readings);
-                    piece.lines.push(number(index) as u64);
-                }
-                Err(cause) => piece.faults.add(|| (number(index), cause)),
-            }
-        }
-        piece
-    }
 }
 
 impl Dated {
@@ -142,28 +53,26 @@ impl Dated {
         dated
     }
 
-    /// Adds rows of the current file. `numbers` are their lines in it, if the block's own are not.
-    pub fn read(&mut self, block: &Block, layout: &DatedLayout, numbers: &[usize]) -> Result<Faults> {
-        if layout.text.is_empty() || layout.text.iter().chain([&layout.date]).any(|&at| at >= layout.width) {
-            return Err(Error::Option("the table lacks a column that is asked for".into()));
-        }
-        let mut first = 0;
-        let placed = super::block::pieces(block.text).map(|piece| {
-            let start = first;
-            first += count_lines(piece.as_bytes());
-            (piece, start)
-        });
-        let number = |index: usize| numbers.get(index).copied().unwrap_or(block.first_line + index);
-        let read = |(piece, start): (&str, usize)| layout.read(piece, |index| number(start + index));
+    /// Adds rows of the current file, which stand on its `lines`. `read_date` may tell what is wrong instead.
+    pub fn read<'a>(
+        &mut self,
+        [dates, texts]: [&Column; 2],
+        lines: &[usize],
+        read_date: impl Fn(&str) -> &'a std::result::Result<Readings, String>,
+    ) -> Faults {
         let mut faults = Faults::default();
-        self.texts.reserve(block.text.len());
-        for piece in placed.collect::<Vec<_>>().into_par_iter().map(read).collect::<Vec<_>>() {
-            self.texts.push_str(&piece.texts);
-            self.open.extend(piece.readings);
-            self.lines.extend(piece.lines);
-            faults.extend(piece.faults);
+        for ((date, text), &line) in dates.strings().zip(texts.strings()).zip(lines) {
+            match read_date(date) {
+                Ok(readings) => {
+                    push_document(text.trim(), &mut self.texts);
+                    self.open.push(*readings);
+                    self.lines.push(line as u64);
+                }
+                Err(_) if date.trim().is_empty() && text.trim().is_empty() => {}
+                Err(cause) => faults.add(|| (line, cause.clone())),
+            }
         }
-        Ok(faults)
+        faults
     }
 
     /// Adds the rows of a file that has not ended to a message, for [`Self::absorb`].
@@ -181,39 +90,46 @@ impl Dated {
         Ok(())
     }
 
-    /// Settles the order of day and month for the rows since the last call, and returns their number.
+    /// Settles the order of day, month and year for the rows since the last call, and returns their number.
     /// Rows that come from no file have an empty `name`.
     pub fn end_file(&mut self, name: &str) -> Result<usize> {
         let (open, start) = (std::mem::take(&mut self.open), self.days.len());
         self.files.push((name.into(), self.lines.len()));
         let lines = &self.lines[self.lines.len() - open.len()..];
         let place = |row: usize| place(name, lines[row]);
-        let advice = if name.is_empty() {
-            "pass day_first=True or False"
-        } else {
-            "pass --day-first or --month-first"
+        let advice = |has_short_year: bool| match (name.is_empty(), has_short_year) {
+            (true, true) => "pass a date_format such as '%y.%m.%d' or '%d.%m.%y'",
+            (true, false) => "pass day_first=True or False",
+            (false, true) => "pass a --date-format such as %y.%m.%d or %d.%m.%y",
+            (false, false) => "pass --day-first or --month-first",
         };
-        let side = match [0, 1].map(|side| open.iter().position(|both| both[side] == 0)) {
-            [Some(month), Some(day)] => {
-                let (first, second) = (place(day), place(month));
+        let misfits = [0, 1, 2].map(|order| open.iter().position(|readings| readings[order] == 0));
+        let fitting: Vec<usize> = (0..3).filter(|&order| misfits[order].is_none()).collect();
+        let Some(&order) = fitting.first() else {
+            // The order that holds longest fits every row before `row`.
+            let (row, order) = misfits.into_iter().flatten().zip(0..).max().unwrap_or_default();
+            let other = open[row].iter().position(|&day| day != 0).unwrap_or_default();
+            return Err(Error::Input(format!(
+                "{} has the {} first, but {} the {}; mend one, or {}",
+                place(misfits[other].unwrap_or_default()),
+                ORDERS[order],
+                place(row),
+                ORDERS[other],
+                advice(order.max(other) == YEAR_FIRST)
+            )));
+        };
+        for &other in fitting.iter().rev() {
+            if let Some(row) = open.iter().position(|readings| readings[order] != readings[other]) {
                 return Err(Error::Input(format!(
-                    "{first} has the day first, but {second} the month; mend one, or {advice}"
+                    "{}: the date may be {} or {}, and no other row settles that; {}",
+                    place(row),
+                    iso(open[row][order]),
+                    iso(open[row][other]),
+                    advice(other == YEAR_FIRST)
                 )));
             }
-            [Some(_), None] => 1,
-            [None, Some(_)] => 0,
-            [None, None] => match open.iter().position(|both| both[0] != both[1]) {
-                None => 0,
-                Some(row) => {
-                    let [first, second] = open[row].map(iso);
-                    return Err(Error::Input(format!(
-                        "{}: the date may be {first} or {second}, and no other row settles that; {advice}",
-                        place(row)
-                    )));
-                }
-            },
-        };
-        self.days.extend(open.iter().map(|both| both[side]));
+        }
+        self.days.extend(open.iter().map(|readings| readings[order]));
         Ok(self.days.len() - start)
     }
 

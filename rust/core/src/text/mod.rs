@@ -5,23 +5,27 @@ pub mod calendar;
 mod census;
 mod chunks;
 mod collector;
+mod column;
 mod corpus;
 mod dated;
 mod diff;
 mod distance;
 pub mod features;
 mod interner;
-pub mod jsonl;
+pub mod json;
 mod lexicon;
 mod number;
 mod parallel;
+pub(crate) mod sentence_ends;
+mod spaces;
 pub(crate) mod surface;
 mod table;
 mod tokenize;
 mod tokens;
+pub(crate) mod typography;
 pub(crate) mod verbatim;
 mod vocabulary;
-mod words;
+pub(crate) mod words;
 
 pub use block::{
     Block, Faults, Lines, as_text, count_lines, has_mark, line_end, piece_end, select_lines, split_spaces,
@@ -31,18 +35,20 @@ pub use census::Census;
 pub use chunks::Chunks;
 pub(crate) use collector::no_text;
 pub use collector::{Collector, WordOptions};
+pub use column::Column;
 pub use corpus::{Corpus, frequencies, sentences_of, warn_if_seen};
-pub use dated::{Dated, DatedLayout};
+pub use dated::{Dated, Readings, day_part};
 pub use diff::{Op, diff};
 pub use distance::edit_distance;
 pub use interner::Interner;
 pub use lexicon::Lexicon;
 pub use number::push_number;
 pub use parallel::{Bitext, Side, read_pairs, split_sides, usable_pairs};
-pub use tokenize::{Edges, Meaning, TextOptions, Tokenize};
+pub use spaces::split_tokens;
+pub use tokenize::{Edges, Meaning, TextOptions, Tokenize, TokenizerVersion};
 pub use tokens::{Row, Tokens};
 pub use vocabulary::Vocabulary;
-pub use words::{is_unspaced, split as split_words};
+pub use words::is_unspaced;
 
 /// A word's place in a [`Vocabulary`].
 pub type WordId = u32;

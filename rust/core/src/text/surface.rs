@@ -3,8 +3,11 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use super::sentence_ends::is_initials;
+use super::typography::Typography;
 use super::verbatim::{Verbatim, verbatim_spans};
-use super::{Block, Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced, split_words};
+use super::words::normalize::{INNER_MARKS, inner_mark, inner_marks, with_inner_marks};
+use super::{Block, Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced};
 
 /// Lines from which the spaces of a language are learned.
 const SPACED: usize = 200_000;
@@ -15,7 +18,7 @@ const CLOSING: u32 = 1 << 24;
 
 /// [`TextOptions::split_sentence`], but `words` leaves each [`Verbatim`] part in one piece, with its capitals.
 pub fn split_line(text: TextOptions, line: &str, tokens: &mut Tokens) -> Edges {
-    let mut done = 0;
+    let (first, mut done) = (tokens.len(), 0);
     if text.tokenize == Tokenize::Words {
         for span in verbatim_spans(line) {
             text.split(&line[done..span.start], tokens);
@@ -23,7 +26,27 @@ pub fn split_line(text: TextOptions, line: &str, tokens: &mut Tokens) -> Edges {
             tokens.push(&line[span]);
         }
     }
-    text.split_sentence(&line[done..], tokens)
+    let edges = text.split_sentence(&line[done..], tokens);
+    if text.has_unicode_words() {
+        tokens.join_touching(first, further_parts);
+    }
+    edges
+}
+
+/// How many of the touching tokens after the first belong to it, as in `U.S.`, `C++`, `C#`, `AT&T` and `5'11"`.
+fn further_parts(tokens: [&str; 3]) -> usize {
+    let is_short =
+        |word: &str| (1..=4).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_alphabetic());
+    match tokens {
+        [word, ".", _] => usize::from(is_initials(word)),
+        [word, "+", "+"] if word.ends_with(char::is_alphabetic) => 2,
+        [word, "#", _] => usize::from(word.len() == 1 && is_short(word)),
+        [left, "&", right] if is_short(left) && is_short(right) => 2,
+        [feet, "\"" | "”", _] => {
+            usize::from(feet.starts_with(char::is_numeric) && feet.contains(['\'', '’']))
+        }
+        _ => 0,
+    }
 }
 
 /// `word` with its first letter in upper or in lower case.
@@ -83,32 +106,48 @@ impl Kinds {
     }
 }
 
-/// For two kinds of token, how much more often they touch than not.
+/// Counts how a language is written.
 #[derive(Default)]
-pub struct Touches(HashMap<[u32; 2], i64>);
+pub struct Touches {
+    /// For two kinds of token, how much more often they touch than not.
+    leads: HashMap<[u32; 2], i64>,
+    /// How often each form of an apostrophe or the like stands inside a word.
+    inner_marks: HashMap<char, usize>,
+}
 
 impl Touches {
     /// Takes the lines of a block that follows so many `earlier` ones, while more are of use.
     pub fn read_block(&mut self, block: &Block, earlier: usize) {
-        block.lines().take(SPACED.saturating_sub(earlier)).for_each(|line| self.read(line));
-    }
-
-    fn read(&mut self, line: &str) {
-        let (mut kinds, mut before) = (Kinds::default(), None);
-        split_words(line, |start, end| {
-            let kind = kinds.of(&line[start..end]);
-            if let Some((earlier, last)) = before.replace((kind, end))
-                && [earlier, kind] != [LETTER; 2]
-            {
-                *self.0.entry([earlier, kind]).or_default() += if last == start { 1 } else { -1 };
+        let (text, mut tokens) = (TextOptions::new(Tokenize::Words, false), Tokens::default());
+        for line in block.lines().take(SPACED.saturating_sub(earlier)) {
+            inner_marks(line).for_each(|(_, form)| *self.inner_marks.entry(form).or_default() += 1);
+            tokens.clear();
+            text.split(line, &mut tokens);
+            tokens.join_touching(0, further_parts);
+            let (mut kinds, mut before) = (Kinds::default(), None);
+            for at in 0..tokens.len() {
+                let kind = kinds.of(tokens.text(at));
+                if let Some(earlier) = before.replace(kind).filter(|&earlier| [earlier, kind] != [LETTER; 2])
+                {
+                    *self.leads.entry([earlier, kind]).or_default() +=
+                        if tokens.touches_previous(at) { 1 } else { -1 };
+                }
             }
-        });
+        }
     }
 
     pub fn finish(&self, capitals: bool) -> Surface {
-        let mut touching: Vec<_> = self.0.iter().map(|(&kinds, &lead)| (kinds, lead > 0)).collect();
+        let mut touching: Vec<_> = self.leads.iter().map(|(&kinds, &lead)| (kinds, lead > 0)).collect();
         touching.sort_unstable();
-        Surface { capitals, touching }
+        let commonest = |kind: usize| {
+            let forms = self.inner_marks.iter().filter(|&(&form, _)| inner_mark(form) == Some(kind));
+            forms.max_by_key(|&(form, count)| (count, form)).map_or(INNER_MARKS[kind], |(&form, _)| form)
+        };
+        Surface {
+            capitals,
+            touching,
+            inner_marks: Some([0, 1].map(commonest)).filter(|&forms| forms != INNER_MARKS),
+        }
     }
 }
 
@@ -119,6 +158,9 @@ pub struct Surface {
     pub capitals: bool,
     /// For the kinds of token that were seen side by side, in order, whether no space parts them.
     touching: Vec<([u32; 2], bool)>,
+    /// Its usual forms of the marks inside words, unless they are the plain ones.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    inner_marks: Option<[char; 2]>,
 }
 
 impl Surface {
@@ -141,10 +183,15 @@ impl Surface {
 
     /// The tokens as ordinary text. The first word from each of the `capitals` on gets a capital.
     ///
-    /// Tags cling to the words that they enclose, and have no say in the spaces.
-    pub fn join(&self, tokens: &[&str], capitals: &[usize]) -> String {
-        let (mut text, mut kinds, mut before, mut capital) = (String::new(), Kinds::default(), None, false);
-        let mut opening_tags = String::new();
+    /// Tags cling to the words that they enclose, and have no say in the spaces. The `source` line's own way
+    /// of typing comes first; a model of the first tokeniser has none.
+    pub fn join(&self, tokens: &[&str], capitals: &[usize], source: Option<&Typography>) -> String {
+        let (mut text, mut kinds, mut capital) = (String::new(), Kinds::default(), false);
+        let (mut opening_tags, mut before) = (String::new(), None);
+        let forms = source.map(|source| {
+            [0, 1]
+                .map(|kind| source.inner_marks[kind].unwrap_or(self.inner_marks.unwrap_or(INNER_MARKS)[kind]))
+        });
         for (at, &token) in tokens.iter().enumerate() {
             capital |= capitals.binary_search(&at).is_ok();
             let verbatim = Verbatim::of(token);
@@ -154,43 +201,29 @@ impl Surface {
             }
             if verbatim != Some(Verbatim::ClosingTag) {
                 let kind = kinds.of(token);
-                text.extend(
-                    before.replace(kind).filter(|&earlier| !self.touch([earlier, kind])).map(|_| ' '),
-                );
+                if let Some((earlier, earlier_kind)) = before.replace((token, kind)) {
+                    // The point of `U.S.` also ends its sentence.
+                    if source.is_some() && token == "." && earlier.ends_with('.') && is_initials(earlier) {
+                        continue;
+                    }
+                    let typed = source.and_then(|source| source.touch([earlier, token]));
+                    text.extend((!typed.unwrap_or_else(|| self.touch([earlier_kind, kind]))).then_some(' '));
+                }
             }
             text.extend(opening_tags.drain(..));
             let is_first = is_word(token) && std::mem::take(&mut capital);
+            let written = match forms.filter(|&forms| forms != INNER_MARKS && verbatim.is_none()) {
+                Some(forms) => with_inner_marks(token, forms),
+                None => token.into(),
+            };
             if is_first && verbatim.is_none() && !token.contains(char::is_uppercase) {
-                text.push_str(&recased(token, true));
+                text.push_str(&recased(&written, true));
             } else {
-                text.push_str(token);
+                text.push_str(&written);
             }
         }
         text + &opening_tags
     }
-}
-
-/// Whether it is a mark that can end a sentence.
-#[inline]
-pub fn is_stop(found: char) -> bool {
-    matches!(
-        found,
-        '.' | '?'
-            | '!'
-            | '…'
-            | '。'
-            | '！'
-            | '？'
-            | '．'
-            | '؟'
-            | '۔'
-            | '।'
-            | '॥'
-            | '։'
-            | '።'
-            | '။'
-            | '។'
-    )
 }
 
 /// `word` in lower case. It is written to the empty `room` only if that may change it.

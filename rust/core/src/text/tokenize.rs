@@ -4,23 +4,50 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
-use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
+use super::spaces::{may_have_wide_blank, split_tokens};
 use super::tokens::Span;
-use super::{BEGIN, END, MARKERS, Tokens, WordId, words};
+use super::words::normalize;
+use super::{BEGIN, END, MARKERS, Tokens, WordId, split_spaces, words};
 use crate::run::cpu::is_space;
 
 /// How a line becomes tokens.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Tokenize {
-    /// Split on ASCII white space, and change nothing.
+    /// Split on white space, and change nothing.
     #[default]
     Whitespace,
-    /// Compose accents, and split into words, numbers and single signs.
+    /// Give each word one spelling, and split into words, numbers and single signs.
     Words,
     /// Every character is a token, the space too.
     Chars,
+}
+
+/// The edition of the rules of [`Tokenize`]. A model keeps the one that it was trained with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "u32", into = "u32")]
+pub enum TokenizerVersion {
+    /// ASCII white space, as other tools' models have it; and the word rules of `words::version1`.
+    V1 = 1,
+    /// Unicode's white space, word boundaries and case folding.
+    #[default]
+    V2 = 2,
+}
+
+impl From<TokenizerVersion> for u32 {
+    fn from(version: TokenizerVersion) -> Self {
+        version as Self
+    }
+}
+
+impl TryFrom<u32> for TokenizerVersion {
+    type Error = String;
+
+    fn try_from(number: u32) -> Result<Self, String> {
+        let known = [Self::V1, Self::V2].into_iter().find(|&version| version as u32 == number);
+        known.ok_or_else(|| format!("there is no tokeniser of version {number}"))
+    }
 }
 
 /// What is done to a line before its tokens are looked up.
@@ -31,6 +58,8 @@ pub struct TextOptions {
     pub lowercase: bool,
     /// How to split it.
     pub tokenize: Tokenize,
+    /// By which rules.
+    pub tokenizer_version: TokenizerVersion,
 }
 
 /// Which ends of a sentence are marked.
@@ -56,6 +85,43 @@ pub enum Meaning<'a> {
 }
 
 impl TextOptions {
+    /// Those of an ARPA file or a phrase table: the tokens of KenLM and Moses.
+    pub const FOREIGN: Self =
+        Self { lowercase: false, tokenize: Tokenize::Whitespace, tokenizer_version: TokenizerVersion::V1 };
+
+    /// With the newest rules.
+    pub fn new(tokenize: Tokenize, lowercase: bool) -> Self {
+        Self { lowercase, tokenize, tokenizer_version: TokenizerVersion::default() }
+    }
+
+    /// Whether the two give the same words. Versions differ in more than rare spaces only under `words`.
+    pub fn splits_like(self, other: Self) -> bool {
+        (self.lowercase, self.tokenize) == (other.lowercase, other.tokenize)
+            && (self.tokenize != Tokenize::Words || self.tokenizer_version == other.tokenizer_version)
+    }
+
+    /// Whether tokens are the words of Unicode's rules.
+    pub fn has_unicode_words(self) -> bool {
+        self.tokenize == Tokenize::Words && self.tokenizer_version != TokenizerVersion::V1
+    }
+
+    /// Calls `emit` with the start and end of each token of `line`, which is taken as it is.
+    #[inline]
+    pub fn find_tokens(self, line: &str, mut emit: impl FnMut(usize, usize)) {
+        let mut emit_slice = |token: &str| {
+            let start = token.as_ptr().addr() - line.as_ptr().addr();
+            emit(start, start + token.len());
+        };
+        match (self.tokenize, self.tokenizer_version) {
+            (Tokenize::Whitespace, TokenizerVersion::V1) => split_spaces(line).for_each(emit_slice),
+            (Tokenize::Whitespace, TokenizerVersion::V2) => split_tokens(line).for_each(emit_slice),
+            (Tokenize::Words, TokenizerVersion::V1) => words::version1::split(line, emit),
+            (Tokenize::Words, TokenizerVersion::V2) => words::split(line, emit),
+            (Tokenize::Chars, _) if line.bytes().all(is_space) => {}
+            (Tokenize::Chars, _) => line.split_inclusive(|_| true).for_each(&mut emit_slice),
+        }
+    }
+
     /// Appends the tokens of `line`. A blank line has none.
     #[inline]
     pub fn split(self, line: &str, tokens: &mut Tokens) {
@@ -65,12 +131,14 @@ impl TextOptions {
         if self.lowercase {
             tokens.bytes[range.clone()].make_ascii_lowercase();
         }
-        let mut emit = |start, end| tokens.spans.push(Span { start: base + start, end: base + end });
-        match self.tokenize {
-            Tokenize::Whitespace => tokens.split_stored(range),
-            Tokenize::Words => words::split(&line, emit),
-            Tokenize::Chars if line.bytes().all(is_space) => {}
-            Tokenize::Chars => line.char_indices().for_each(|(at, found)| emit(at, at + found.len_utf8())),
+        let has_ascii_spaces =
+            || self.tokenizer_version == TokenizerVersion::V1 || !may_have_wide_blank(&line);
+        if self.tokenize == Tokenize::Whitespace && has_ascii_spaces() {
+            tokens.split_stored(range);
+        } else {
+            self.find_tokens(&line, |start, end| {
+                tokens.spans.push(Span { start: base + start, end: base + end });
+            });
         }
     }
 
@@ -99,15 +167,18 @@ impl TextOptions {
         Edges { begin, end }
     }
 
-    /// Lower case and composed accents, where asked for. ASCII is left to the caller.
+    /// Lower case and one spelling for each word, where asked for. ASCII is left to the caller.
     #[inline]
     fn normalize(self, line: &str) -> Cow<'_, str> {
         let compose = self.tokenize == Tokenize::Words;
         if !(self.lowercase || compose) || line.is_ascii() {
             return line.into();
         }
+        if self.has_unicode_words() {
+            return normalize::normalize(line, self.lowercase);
+        }
         let line: Cow<str> = if self.lowercase { line.to_lowercase().into() } else { line.into() };
-        if compose && is_nfc_quick(line.chars()) != IsNormalized::Yes { line.nfc().collect() } else { line }
+        if compose { normalize::composed(line) } else { line }
     }
 
     /// What goes between two tokens of output.
@@ -140,7 +211,7 @@ impl TextOptions {
             Cow::Borrowed(token) => self.normalize(token),
             coded @ Cow::Owned(_) => coded,
         };
-        Meaning::Token(if self.lowercase && token.is_ascii() {
+        Meaning::Token(if self.lowercase && token.bytes().any(|byte| byte.is_ascii_uppercase()) {
             token.to_ascii_lowercase().into()
         } else {
             token
@@ -170,7 +241,7 @@ mod tests {
 
     fn sentence(tokenize: Tokenize, lowercase: bool, line: &str) -> (String, Edges) {
         let mut tokens = Tokens::default();
-        let edges = TextOptions { lowercase, tokenize }.split_sentence(line, &mut tokens);
+        let edges = TextOptions::new(tokenize, lowercase).split_sentence(line, &mut tokens);
         ((0..tokens.len()).map(|index| tokens.text(index)).collect::<Vec<_>>().join("|"), edges)
     }
 
@@ -192,7 +263,7 @@ mod tests {
 
     #[test]
     fn spelling_can_be_undone() {
-        let chars = TextOptions { lowercase: false, tokenize: Tokenize::Chars };
+        let chars = TextOptions::new(Tokenize::Chars, false);
         let words = ["<s>", "\\</s>", "\\", "<space>", "<U+0020>", "\x01"]
             .map(|token| (TextOptions::default(), token));
         for (options, token) in [" ", "\t", "\\", "é"].map(|token| (chars, token)).into_iter().chain(words) {

@@ -107,6 +107,25 @@ impl Tokens {
         self.spans.remove(index);
     }
 
+    /// Whether no space stood between token `index` and the one before it.
+    #[inline]
+    pub fn touches_previous(&self, index: usize) -> bool {
+        index > 0 && self.spans[index - 1].end == self.spans[index].start
+    }
+
+    /// From token `first` on, joins each to as many of the next two as `more` says. It sees only those that touch.
+    pub(super) fn join_touching(&mut self, first: usize, more: impl Fn([&str; 3]) -> usize) {
+        let (mut next, mut kept) = (first, first);
+        while next < self.len() {
+            let touching = (next + 1..self.len()).take(2).take_while(|&at| self.touches_previous(at)).count();
+            let token = |ahead: usize| if ahead <= touching { self.text(next + ahead) } else { "" };
+            let last = next + if touching == 0 { 0 } else { more([0, 1, 2].map(token)) };
+            self.spans[kept] = Span { start: self.spans[next].start, end: self.spans[last].end };
+            (next, kept) = (last + 1, kept + 1);
+        }
+        self.truncate(kept);
+    }
+
     /// Appends `token` as it is.
     pub fn push(&mut self, token: &str) {
         let Range { start, end } = self.store(token);

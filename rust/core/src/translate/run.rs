@@ -103,7 +103,7 @@ impl Translator {
             }
         }
         found.text = if self.description.text.tokenize == Tokenize::Words {
-            self.description.surface.join(&words, &capitals)
+            self.description.surface.join(&words, &capitals, source.typography.as_ref())
         } else {
             words.join(separator)
         };

@@ -5,7 +5,9 @@ use std::ops::Range;
 use super::guess::Guesser;
 use super::span::Mask;
 use super::{GAP, Translator};
-use crate::text::surface::{is_stop, is_word, recased, split_line};
+use crate::text::sentence_ends::{is_stop, sentence_starts};
+use crate::text::surface::{is_word, recased, split_line};
+use crate::text::typography::Typography;
 use crate::text::verbatim::{Verbatim, is_literal, verbatim_spans};
 use crate::text::{MARKERS, TextOptions, Tokenize, Tokens, UNKNOWN, WordId, is_unspaced, split_spaces};
 
@@ -29,6 +31,8 @@ pub struct Source {
     pub origins: Vec<usize>,
     /// The first word of each sentence, and whether that sentence starts in lower case.
     pub sentences: Vec<(usize, bool)>,
+    /// How ordinary text was typed.
+    pub typography: Option<Typography>,
 }
 
 impl Source {
@@ -45,17 +49,23 @@ impl Source {
         self.token(self.origins[word])
     }
 
-    /// Whether a token starts a later sentence of ordinary text. A point after a short word may be an abbreviation's.
-    fn starts_sentence(&self, at: usize) -> bool {
+    /// The tokens that start a later sentence of ordinary text.
+    fn sentence_starts(&self, model: &Translator) -> Vec<usize> {
+        if model.description.text.has_unicode_words() {
+            let count = |word: &str| model.known(word).map_or(0, |(_, times)| u64::from(times));
+            return sentence_starts(&self.tokens, |word, factor| {
+                count(&recased(word, false)) >= u64::from(factor) * (count(word) + 1)
+            });
+        }
+        // The first tokeniser takes every short word before a point for an abbreviation.
         let ends = |word: &str, sign: &str| match sign {
             "." => word.chars().count() > 3,
             _ => sign.parse().is_ok_and(is_stop),
         };
         let opens = |first: char| first.is_alphabetic() && !first.is_lowercase();
-        self.ordinary
-            && at > 1
-            && ends(self.token(at - 2), self.token(at - 1))
-            && self.token(at).starts_with(opens)
+        let starts =
+            |&at: &usize| ends(self.token(at - 2), self.token(at - 1)) && self.token(at).starts_with(opens);
+        (2..self.tokens.len()).filter(|_| self.ordinary).filter(starts).collect()
     }
 
     /// Fills in the tokens. A tag or a placeholder is one token under any options, with whatever it touches if
@@ -102,6 +112,8 @@ impl Source {
         (self.factor, self.ordinary) = (model.description.input_factor, text.tokenize == Tokenize::Words);
         self.by_character = text.tokenize == Tokenize::Chars;
         self.split(text, line);
+        self.typography = text.has_unicode_words().then(|| Typography::of(line, &self.tokens));
+        let mut starts = self.sentence_starts(model).into_iter().peekable();
         let count = |id: WordId| model.counts.get(id as usize).copied().unwrap_or(0);
         let folded = |at: usize| self.word_of(self.folded.text(at));
         let id_at = |at: usize| {
@@ -117,7 +129,7 @@ impl Source {
         let (mut words, mut origins, mut sentences, mut first) =
             (Vec::new(), Vec::new(), vec![(0, false)], true);
         for (at, token) in (0..self.tokens.len()).map(|at| (at, folded(at))) {
-            if self.starts_sentence(at) {
+            if starts.next_if_eq(&at).is_some() {
                 sentences.push((words.len(), false));
                 first = true;
             }

@@ -40,7 +40,7 @@ impl Default for TrendsOptions {
             window: 5,
             stop_words: StopWords::Commonest(None),
             keep_duplicates: false,
-            text: TextOptions { lowercase: true, tokenize: Tokenize::Words },
+            text: TextOptions::new(Tokenize::Words, true),
         }
     }
 }

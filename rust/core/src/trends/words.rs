@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use crate::segment::Splitter;
-use crate::text::surface::is_stop;
-use crate::text::{TextOptions, Tokenize, Tokens, split_words};
+use crate::text::sentence_ends::{is_abbreviation, is_initials, is_stop};
+use crate::text::{TextOptions, Tokenize, TokenizerVersion, Tokens, is_unspaced};
 
 /// The token that stands for the end of a sentence.
 pub const FULL_STOP: &str = ".";
@@ -56,15 +56,13 @@ impl<'a> Cutter<'a> {
     fn cut_plain(&mut self, chunk: &str, tokens: &mut Tokens) {
         let mut spans = std::mem::take(&mut self.spans);
         spans.clear();
-        match (&mut self.segmenter, self.text.tokenize) {
-            (Some(segmenter), _) => {
-                spans.extend(segmenter.split(chunk).iter().map(|word| (word.start, word.end)));
+        if let Some(segmenter) = &mut self.segmenter {
+            spans.extend(segmenter.split(chunk).iter().map(|word| (word.start, word.end)));
+            if self.text.has_unicode_words() {
+                keep_spaced_words_whole(self.text, chunk, &mut spans);
             }
-            (None, Tokenize::Words) => split_words(chunk, |start, end| spans.push((start, end))),
-            (None, Tokenize::Whitespace) => spans.push((0, chunk.len())),
-            (None, Tokenize::Chars) => {
-                spans.extend(chunk.char_indices().map(|(at, sign)| (at, at + sign.len_utf8())));
-            }
+        } else {
+            self.text.find_tokens(chunk, |start, end| spans.push((start, end)));
         }
         let token = |at: usize| spans.get(at).map_or("", |&(start, end)| &chunk[start..end]);
         let is_word = |at: usize| token(at).chars().any(char::is_alphanumeric);
@@ -83,13 +81,16 @@ impl<'a> Cutter<'a> {
             if last > at {
                 self.push(&format!("{}.", &chunk[spans[at].0..spans[last].1]), tokens);
                 last += usize::from(token(last + 1) == ".");
+            } else if self.text.has_unicode_words() && is_initials(token(at)) {
+                self.push(&format!("{}.", token(at).trim_end_matches('.')), tokens);
+                last += usize::from(token(at + 1) == ".");
             } else if token(at) == "&" && token(at + 1).len() > 1 && token(at + 2) == ";" {
                 // An entity of HTML, as in posts from the web. None has one letter, as the end of `AT&T;` does.
                 last += 2;
             } else if is_word(at) {
                 self.push(token(at), tokens);
             } else {
-                let closes = Some(at) > last_word && !(at > 0 && is_abbreviation(token(at - 1)));
+                let closes = Some(at) > last_word && !(at > 0 && self.is_abbreviation(token(at - 1)));
                 if token(at).contains(|sign| is_stop(sign) && !matches!(sign, '.' | '．'))
                     || closes && token(at).contains('.')
                 {
@@ -99,6 +100,17 @@ impl<'a> Cutter<'a> {
             at = last + 1;
         }
         self.spans = spans;
+    }
+
+    fn is_abbreviation(&self, word: &str) -> bool {
+        if self.text.tokenizer_version != TokenizerVersion::V1 {
+            return is_abbreviation(word);
+        }
+        let mut rest = word.chars().skip(1);
+        ["v", "vs"].contains(&word)
+            || word.starts_with(char::is_uppercase)
+                && word.chars().count() <= 3
+                && rest.all(char::is_lowercase)
     }
 
     fn push(&self, word: &str, tokens: &mut Tokens) {
@@ -111,11 +123,19 @@ fn is_cased(sign: char) -> bool {
     sign.is_lowercase() || sign.is_uppercase()
 }
 
-/// Such as `Mr`, `Gov`, `J` and `vs`.
-fn is_abbreviation(word: &str) -> bool {
-    let mut rest = word.chars().skip(1);
-    ["v", "vs"].contains(&word)
-        || word.starts_with(char::is_uppercase) && word.chars().count() <= 3 && rest.all(char::is_lowercase)
+/// Takes back a segmenter's cuts inside words such as `user_name`, for which it was not made.
+fn keep_spaced_words_whole(text: TextOptions, chunk: &str, spans: &mut Vec<(usize, usize)>) {
+    let mut words = Vec::new();
+    text.find_tokens(chunk, |start, end| {
+        words.extend((!chunk[start..end].contains(is_unspaced)).then_some(start..end));
+    });
+    let mut words = words.into_iter().peekable();
+    spans.dedup_by(|next, kept| {
+        while words.next_if(|word| word.end <= next.0).is_some() {}
+        let is_inside = words.peek().is_some_and(|word| word.start < next.0);
+        kept.1 = if is_inside { next.1 } else { kept.1 };
+        is_inside
+    });
 }
 
 #[cfg(test)]
@@ -130,7 +150,7 @@ mod tests {
         without_retweet(line).split(' ').for_each(|chunk| cutter.cut(chunk, &mut tokens));
         assert_eq!(
             (0..tokens.len()).map(|at| tokens.text(at)).collect::<Vec<_>>().join(" "),
-            "mr o'neil's u.s. led n.a.t.o. plan 3.5 . . . ok . example com café . 中 文 . a"
+            "mr o'neil's u.s. led n.a.t.o. plan 3.5 . . . ok . example.com café . 中 文 . a"
         );
     }
 }

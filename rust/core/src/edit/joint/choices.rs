@@ -1,6 +1,6 @@
 //! The choices of the second pass, and what each of them writes.
 
-use crate::text::surface::is_stop;
+use crate::text::sentence_ends::is_stop;
 use std::borrow::Cow;
 
 use super::features::Features;

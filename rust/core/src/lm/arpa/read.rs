@@ -7,6 +7,7 @@ use super::complete::{complete, to_value};
 use crate::lm::trie::Entries;
 use crate::lm::{MAX_ORDER, NEVER, Ngram};
 use crate::run::Job;
+use crate::store::name_first_tokenizer;
 use crate::text::{Block, Interner, Row, TextOptions};
 use crate::{Error, Result};
 
@@ -39,7 +40,7 @@ pub struct ArpaReader {
 impl ArpaReader {
     /// For the file that messages call `source`.
     pub fn new(source: String) -> Self {
-        Self { source, ..Self::default() }
+        Self { source, text: TextOptions::FOREIGN, ..Self::default() }
     }
 
     /// Reads the next lines.
@@ -83,7 +84,9 @@ impl ArpaReader {
             }
             (Part::Preamble, ..) => {
                 if let Some(options) = line.strip_prefix(OPTIONS_COMMENT) {
-                    self.text = serde_json::from_str(options)
+                    let mut named = serde_json::from_str(options).unwrap_or_default();
+                    name_first_tokenizer(&mut named);
+                    self.text = serde_json::from_value(named)
                         .map_err(|error| format!("bad text options: {error}"))?;
                 }
             }

@@ -11,6 +11,7 @@ use crate::lm::layout::is_dead_end;
 use crate::lm::trie::BackoffTrie;
 use crate::lm::{Ngram, Scorer};
 use crate::run::Job;
+use crate::store::omit_first_tokenizer;
 use crate::text::{TextOptions, WordId};
 
 /// N-grams in one piece of parallel work.
@@ -87,8 +88,9 @@ impl ArpaWriter {
     }
 
     fn write_header(&self, out: &mut Vec<u8>) {
-        if self.text != TextOptions::default() {
-            let _ = writeln!(out, "{OPTIONS_COMMENT} {}", serde_json::json!(self.text));
+        // Some tools take no comment, so a model of ordinary tokens has none.
+        if !self.text.splits_like(TextOptions::FOREIGN) {
+            let _ = writeln!(out, "{OPTIONS_COMMENT} {}", omit_first_tokenizer(serde_json::json!(self.text)));
         }
         out.extend_from_slice(b"\\data\\\n");
         for (order, size) in (1..).zip(self.model.trie.sizes()) {

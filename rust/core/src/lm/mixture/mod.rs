@@ -97,9 +97,9 @@ impl Mixture {
             )));
         }
         let text = models[0].lexicon().text;
-        if let Some(other) = models.iter().position(|model| model.lexicon().text != text) {
+        if let Some(other) = models.iter().position(|model| !model.lexicon().text.splits_like(text)) {
             return Err(Error::Input(format!(
-                "models 1 and {} split text differently, so they cannot be mixed; train them with the same --tokenize and --lowercase",
+                "models 1 and {} split text differently, so they cannot be mixed; train them with the same --tokenize, --lowercase and version of the tokeniser",
                 other + 1
             )));
         }

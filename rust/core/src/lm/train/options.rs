@@ -52,7 +52,7 @@ pub struct NgramOptions {
 
 impl Default for NgramOptions {
     fn default() -> Self {
-        let TextOptions { lowercase, tokenize } = TextOptions::default();
+        let TextOptions { lowercase, tokenize, .. } = TextOptions::default();
         let smoothing = Smoothing::ModifiedKneserNey;
         Self {
             order: 5,
@@ -69,7 +69,7 @@ impl Default for NgramOptions {
 impl NgramOptions {
     /// The options that the model applies to all text.
     pub fn text(&self) -> TextOptions {
-        TextOptions { lowercase: self.lowercase, tokenize: self.tokenize }
+        TextOptions::new(self.tokenize, self.lowercase)
     }
 
     pub(super) fn min_count(&self, level: usize) -> u64 {

@@ -1,0 +1,1 @@
+"""A reader for each form of table. `recognise` chooses among them."""

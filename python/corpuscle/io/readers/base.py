@@ -1,0 +1,157 @@
+"""What the readers of all forms of table have in common."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import NamedTuple
+
+from corpuscle._core import Strings
+from corpuscle.io.file import TextFile
+from corpuscle.io.lines import Block, Faults
+from corpuscle.io.records import Records
+from corpuscle.io.source import Source
+
+#: How many of the first rows decide what the columns are.
+HEAD = 1000
+#: About how many bytes of rows make a batch, where no block of lines does.
+BATCH_BYTES = 4 << 20
+
+
+class Hints(NamedTuple):
+    """What a task expects of a file."""
+
+    #: Plain lines will not do.
+    is_table: bool = False
+    #: Further names of columns, which show a row to be the header.
+    names: Collection[str] = ()
+    #: For a classifier, the labels that it knows so far.
+    labels: Collection[str] | None = None
+    #: The task reads lines with tabs itself, unless a header and sentences show them to be a table of texts.
+    has_own_tabs: bool = False
+
+
+class Row(NamedTuple):
+    """The number of the line on which a row starts, and its cells. A blank row has none."""
+
+    line: int
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    """Which cells of a table to read."""
+
+    names: list[str] | None
+    width: int
+    #: The first line below the titles and the header.
+    first_line: int
+    #: The columns of the text, from 0, and those of a label, a date or the like.
+    text: list[int]
+    others: list[int]
+    #: Whether the text must be strings, in a form that has types.
+    needs_strings: bool
+
+    @property
+    def wanted(self) -> list[int]:
+        return self.text + self.others
+
+
+class Cells(NamedTuple):
+    """A batch of rows. A blank or skipped row has empty cells."""
+
+    reader: "Reader"
+    layout: Layout
+    #: Those that the layout wants.
+    columns: list[Strings]
+    lines: Sequence[int]
+    #: The rows with all their fields, if they were asked for.
+    records: Records | None
+    #: The bytes of the file that have been read, and its size if that is known.
+    progress: tuple[int, int]
+
+    @property
+    def others(self) -> list[Strings]:
+        return self.columns[len(self.layout.text) :]
+
+    def texts(self, separator: str = "\n") -> Strings:
+        """The columns of the text as one."""
+        parts = self.columns[: len(self.layout.text)]
+        return parts[0] if len(parts) == 1 else Strings(tuple(map(separator.join, zip(*parts, strict=True))))
+
+    def block(self, texts: Strings) -> Block:
+        """A line for each of these rows' `texts`."""
+        return Block(
+            texts.to_lines(), self.reader.source.name, self.lines[0], True, self.records, self.progress
+        )
+
+
+class Reader:
+    """An open table."""
+
+    #: The columns' names, where the format itself gives them.
+    names: list[str] | None = None
+
+    def __init__(self, source: Source, file: TextFile, format: str) -> None:
+        self.source, self.file, self.format = source, file, format
+        self.faults = Faults(source.name, file.errors, format)
+
+    def head(self) -> list[Row]:
+        """The first rows, up to `HEAD`."""
+        raise NotImplementedError
+
+    def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
+        """All the rows below the header; with `whole`, their records too."""
+        raise NotImplementedError
+
+
+class RowReader(Reader):
+    """Of a form that Python cuts into rows, some megabytes of which come at a time."""
+
+    def __init__(self, source: Source, file: TextFile, format: str, names: list[str] | None = None) -> None:
+        super().__init__(source, file, format)
+        self.names = names
+        self.parts: Iterator[list[Row]] = iter(())
+
+    def head(self) -> list[Row]:
+        first = list(islice(self.parts, 1))
+        self.parts = chain(first, self.parts)
+        return first[0][:HEAD] if first else []
+
+    def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
+        return (self._cells(rows, layout, whole) for rows in self.parts)
+
+    def _cells(self, rows: list[Row], layout: Layout, whole: bool) -> Cells:
+        rows = [row for row in rows if row.line >= layout.first_line]
+        fitted = [row.cells if len(row.cells) == layout.width else self._fitted(row, layout) for row in rows]
+        # Files that were joined repeat their header.
+        if self.names is None and layout.names in fitted:
+            fitted = [[""] * layout.width if cells == layout.names else cells for cells in fitted]
+        columns = [Strings(tuple([cells[at] for cells in fitted])) for at in layout.wanted]
+        records = self._records(fitted, layout.names) if whole else None
+        return Cells(self, layout, columns, [row.line for row in rows], records, self.source.progress)
+
+    def _records(self, rows: list[list[str]], names: list[str] | None) -> Records:
+        return Records(self.format, rows, names)
+
+    def _fitted(self, row: Row, layout: Layout) -> list[str]:
+        """As many cells as there are columns."""
+        cells, width = row.cells, layout.width
+        is_wide = any(map(str.strip, cells[width:]))
+        # In TSV a tab in the last column's text can be nothing else.
+        if is_wide and self.format == "tsv" and layout.text[0] == width - 1:
+            return [*cells[: width - 1], "\t".join(cells[width - 1 :])]
+        if is_wide or (len(cells) == 1 and layout.text[0] > 0):
+            cause = f"the row has {len(cells)} cell(s), not {width}"
+            self.faults.add(1, row.line, cause, "; see --quotes and --format, or pass --errors skip")
+            cells = []
+        return cells[:width] + [""] * (width - len(cells))
+
+
+def in_batches(rows: Iterable[Row], faults: Faults, max_line: int | str) -> Iterator[list[Row]]:
+    """Some megabytes of rows at a time."""
+    batch, size = [], 0
+    for row in rows:
+        faults.check_size(row.line, length := sum(map(len, row.cells)), max_line)
+        batch.append(row)
+        if (size := size + length + 64 * len(row.cells) + 64) > BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    yield batch

@@ -1,0 +1,134 @@
+"""Tells the form of a file from its options, its first bytes and its name, and opens its reader."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from corpuscle import _core
+from corpuscle.errors import InputError, OptionError
+from corpuscle.io.file import LABELLED_FORMATS, TextFile, format_by_name
+from corpuscle.io.lines import Block, binary_format, blocks_until, decoded, first_blocks, read_lines
+from corpuscle.io.readers.arrow import ArrowReader
+from corpuscle.io.readers.base import HEAD, Hints, Reader, RowReader, in_batches
+from corpuscle.io.readers.delimited import DelimitedReader, find_delimiter
+from corpuscle.io.readers.header import is_text_name, named_header
+from corpuscle.io.readers.json_records import RECORD, JsonReader, as_json_lines, needs_rewriting
+from corpuscle.io.readers.sparse import labelled_format, labelled_rows
+from corpuscle.io.readers.wet import NAMES, wet_rows
+from corpuscle.io.readers.workbook import sheet_rows
+from corpuscle.io.source import Source
+
+#: The lines that tell the form of a text, and the most bytes of them that count.
+_SAMPLE_LINES, _SAMPLE_BYTES = 200, 1 << 18
+_FORMATS_OF_OPTION = {"sheet": ("xlsx",), "quotes": ("csv", "tsv")}
+
+
+def open_reader(source: Source, file: TextFile, job: _core.Job, hints: Hints) -> Reader | Iterator[Block]:
+    """The reader of a table, or else the plain lines."""
+    reader = _open_binary(source, file) or _open_text(source, file, job, hints)
+    for option, formats in _FORMATS_OF_OPTION.items():
+        if getattr(file, option) is not None and getattr(reader, "format", None) not in formats:
+            raise OptionError(f"--{option} is for {' and '.join(formats)}, which {source.name} is not")
+    return reader
+
+
+def _open_binary(source: Source, file: TextFile) -> Reader | None:
+    format = None if file._whole else binary_format(source.head)
+    if file.format in ("parquet", "arrow", "xlsx", "wet") and file.format != format:
+        raise InputError(f"{source.name} does not start as {file.format} does; leave out --format")
+    if format is None or file.format not in ("auto", format):
+        return None
+    if format in ("parquet", "arrow"):
+        return ArrowReader(source, file, format, source.seekable())
+    reader = RowReader(source, file, format, NAMES if format == "wet" else None)
+    rows = wet_rows(reader) if format == "wet" else sheet_rows(reader, source.seekable())
+    reader.parts = in_batches(rows, reader.faults, file.max_line)
+    return reader
+
+
+def _open_text(source: Source, file: TextFile, job: _core.Job, hints: Hints) -> Reader | Iterator[Block]:
+    chunks, format = decoded(source, file.encoding), "jsonl" if file.format == "json" else file.format
+    if format == "lines":
+        return read_lines(source, file, chunks)
+    if format in ("auto", "jsonl") and not file._whole:
+        opening = b""
+        for chunk in chunks:
+            opening = (opening + chunk).removeprefix(codecs.BOM_UTF8)
+            if len(opening) > _SAMPLE_BYTES or opening.strip() not in (b"", b"[", b"{"):
+                break
+        chunks = chain([opening], chunks)
+        if needs_rewriting(opening[:_SAMPLE_BYTES], source.name):
+            chunks, format = as_json_lines(chunks, opening, source.name), "json"
+
+    def is_enough(block: Block) -> bool:
+        """The writer of a pipe of texts may be waiting for its first answer."""
+        return block.end_line > HEAD if hints.is_table else not block.data.isspace()
+
+    rest = read_lines(source, file, chunks, format)
+    first = blocks_until(rest, is_enough)
+    blocks, whole = chain(first, rest), file._whole
+    first = first_blocks(whole, is_enough) if whole else first
+    start = Block(b"".join(block.data for block in first), source.name, 1 if whole else source.first_line)
+    sample = start.first_lines(_SAMPLE_LINES).data[:_SAMPLE_BYTES]
+    if not (lines := [line for line in sample.decode(errors="ignore").split("\n") if line.strip()]):
+        return blocks
+    if format == "auto":
+        format = _format_of(sample, lines, source.name, hints)
+    if format in ("json", "jsonl"):
+        return JsonReader(source, file, format, start, blocks, job)
+    if format in LABELLED_FORMATS:
+        reader = RowReader(source, file, format, ["label", "text"])
+        reader.parts = labelled_rows(reader, blocks)
+        return reader
+    return _open_delimited(source, file, hints, lines, start, blocks) or blocks
+
+
+def _format_of(sample: bytes, lines: list[str], name: str, hints: Hints) -> str:
+    if RECORD.match(sample):
+        return "jsonl"
+    if 2 * sum(bool(RECORD.match(line.encode())) for line in lines) > len(lines):
+        raise InputError(
+            f"{name} is JSON Lines after a first line that is not; "
+            "pass --format jsonl --errors skip, or --format lines"
+        )
+    if re.match(rb"(?:#.*\n|\n)*\\data\\\nngram", sample[:4096]):
+        raise InputError(f"{name} is an ARPA model, not text; check the arguments, or pass --format lines")
+    is_header = any(map(is_text_name, re.split("[,;\t]", lines[0]))) and "__label__" not in lines[0]
+    return (hints.labels is not None and not is_header and labelled_format(lines)) or "auto"
+
+
+def _open_delimited(
+    source: Source, file: TextFile, hints: Hints, lines: list[str], start: Block, blocks: Iterator[Block]
+) -> Reader | None:
+    """Its reader, if something shows the file to be CSV or TSV."""
+    format = format_by_name(source.name) if file.format == "auto" else file.format
+    says_table = file.header or format == "tsv"
+    if hints.has_own_tabs:
+        says_table = file.format == "tsv"
+    is_stated = says_table or hints.is_table or format == "csv" or (file.field, file.quotes) != (None, None)
+    # Under a header of one name, a comma divides nothing.
+    if is_stated and is_text_name(lines[0].strip('"'), file.field):
+        return DelimitedReader(source, file, "\t", start, blocks)
+    has_tabs = file.format == "tsv" or (format == "tsv" and not hints.is_table)
+    delimiter = find_delimiter(lines, "\t" if has_tabs else ",;\t|" if format == "csv" else ",;\t")
+    if delimiter is None and (hints.is_table or not is_stated):
+        return None
+    reader = DelimitedReader(source, file, delimiter or ("," if format == "csv" else "\t"), start, blocks)
+    return reader if is_stated or _shows_a_table(reader, hints) else None
+
+
+def _shows_a_table(reader: DelimitedReader, hints: Hints) -> bool:
+    """Whether it has a header with the name of a text, or a column of a classifier's labels."""
+    head = reader.head()
+    body = [row.cells for row in head if row.cells]
+    labels = hints.labels or ()
+    if body and any(all(len(cells) > 1 and cells[at].strip() in labels for cells in body) for at in (0, -1)):
+        return True
+    if (at := named_header(head, hints.names)) is None or reader.file.header is False:
+        return False
+    names = head[at].cells
+    # Prose has a space after its commas.
+    is_prose = reader.format == "csv" and re.search(rb"[,;] ", reader.line(head[at].line))
+    has_tokens = hints.has_own_tabs and 2 * sum(" " in "".join(cells) for cells in body[1:]) < len(body) - 1
+    return not (is_prose or has_tokens) and any(is_text_name(name, *hints.names) for name in names)

@@ -1,0 +1,66 @@
+"""Sentences in tables: a text for each, or lists of its tokens and their labels."""
+
+import json
+import re
+from collections.abc import Generator
+
+from corpuscle import _core
+from corpuscle.errors import InputError
+from corpuscle.io.columns import Columns
+from corpuscle.io.file import TextFile
+from corpuscle.io.lines import Block, Faults
+from corpuscle.io.readers.base import Hints, Layout
+from corpuscle.io.tables import choose_text, read_file
+
+HINTS = Hints(has_own_tabs=True, names=("tokens",))
+
+
+class TokenLists(Block):
+    """Made from lists, with the chosen columns alone."""
+
+
+def token_blocks(
+    file: TextFile, job: _core.Job, inputs: str | int | None, label: str | int | None, labelled: bool
+) -> Generator[Block, None, None]:
+    """The plain lines; or a line for each text; or for lists, a token a line with its label last."""
+
+    def choose(columns: Columns) -> Layout:
+        lists = [at for at in columns.free() if columns.most(at, re.compile(r'\[["\d\]]').match)]
+        tokens = (
+            columns.take(inputs or file.field)
+            or columns.named(["tokens", "words"])[:1]
+            or lists[:1] * labelled
+        )
+        if not (tokens and set(tokens) <= set(lists)):
+            if labelled:
+                raise InputError(
+                    f"{file.name} needs a list of tokens and a list of labels in each row; see --field"
+                )
+            return choose_text(columns)._replace(needs_strings=True)
+        others = columns.take(label) or [at for at in lists if at not in tokens]
+        labels = [columns.one(others, "label", "--label-column")] if labelled else []
+        return columns.layout(tokens, labels, needs_strings=False)
+
+    faults = None
+    for part in read_file(file, job, HINTS, choose):
+        if isinstance(part, Block):
+            yield part
+        elif part.layout.needs_strings:
+            yield part.block(part.texts())
+        else:
+            faults, sentences = faults or Faults(file.name, file.errors, part.reader.format), []
+            for line, *cells in zip(part.lines, *part.columns, strict=True):
+                try:
+                    tokens = zip(*(json.loads(cell or "[]") for cell in cells), strict=True)
+                    sentences.append("".join("\t".join(map(_cell, token)) + "\n" for token in tokens) + "\n")
+                except (ValueError, TypeError):
+                    faults.take((1, (line, "the lists must be equally long, with no blank or null in them")))
+            yield TokenLists("".join(sentences).encode(errors="replace"), file.name, progress=part.progress)
+    if faults:
+        faults.report("skipped", "sentence")
+
+
+def _cell(value: object) -> str:
+    if value is None or not str(value).strip():
+        raise ValueError
+    return " ".join(str(value).split())

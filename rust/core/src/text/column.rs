@@ -1,0 +1,86 @@
+//! A column of strings, laid out as Arrow has it. Every form of table is read into these.
+
+use super::{Lines, valid_start};
+
+/// One block of UTF-8, and where each string ends in it.
+#[derive(Default)]
+pub struct Column {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Column {
+    /// From the two buffers of an Arrow array. `None` unless they are valid.
+    pub fn from_offsets(bytes: &[u8], offsets: &[i64]) -> Option<Self> {
+        let start = usize::try_from(*offsets.first()?).ok()?;
+        let bytes = bytes.get(start..usize::try_from(*offsets.last()?).ok()?)?;
+        let text =
+            Some(valid_start(bytes)).filter(|text| text.len() == bytes.len() && offsets.is_sorted())?;
+        let ends: Vec<usize> = offsets[1..].iter().map(|&end| end as usize - start).collect();
+        ends.iter().all(|&end| text.is_char_boundary(end)).then(|| Self { text: text.into(), ends })
+    }
+
+    /// The strings of all the parts, in order.
+    pub fn concat<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let text = String::with_capacity(parts.clone().map(|part| part.text.len()).sum());
+        parts.fold(Self { text, ends: Vec::new() }, |mut all, part| {
+            all.ends.extend(part.ends.iter().map(|end| all.text.len() + end));
+            all.text.push_str(&part.text);
+            all
+        })
+    }
+
+    /// Appends a string.
+    #[inline]
+    pub fn push(&mut self, string: &str) {
+        self.text.push_str(string);
+        self.ends.push(self.text.len());
+    }
+
+    /// The strings.
+    pub fn strings(&self) -> impl ExactSizeIterator<Item = &str> {
+        let start = |row: usize| row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        self.ends.iter().enumerate().map(move |(row, &end)| &self.text[start(row)..end])
+    }
+
+    /// A line for each string, as [`push_document`] writes it.
+    pub fn to_lines(&self) -> String {
+        let mut lines = String::with_capacity(self.text.len() + self.ends.len());
+        self.strings().for_each(|string| push_document(string, &mut lines));
+        lines
+    }
+
+    /// The `wanted` columns of lines without quoting. `None` unless each line is empty or has `width` cells.
+    pub fn split(lines: &str, delimiter: u8, width: usize, wanted: &[usize]) -> Option<Vec<Self>> {
+        let mut columns: Vec<Self> = wanted.iter().map(|_| Self::default()).collect();
+        let (mut cells, mut start) = (Vec::with_capacity(width), 0);
+        for end in memchr::memchr2_iter(delimiter, b'\n', lines.as_bytes()) {
+            cells.push(lines.get(start..end)?);
+            start = end + 1;
+            if lines.as_bytes()[end] == b'\n' {
+                (cells.len() == width || cells == [""]).then_some(())?;
+                columns
+                    .iter_mut()
+                    .zip(wanted)
+                    .for_each(|(column, &at)| column.push(cells.get(at).unwrap_or(&"")));
+                cells.clear();
+            }
+        }
+        Some(columns)
+    }
+}
+
+/// Appends `document` as one line, with `\r` for its own line breaks and a space for a lone `\r`.
+#[inline]
+pub(super) fn push_document(document: &str, lines: &mut String) {
+    let has_returns = document.contains('\r');
+    for (index, line) in Lines::Joined(document).enumerate() {
+        lines.extend((index > 0).then_some('\r'));
+        if has_returns {
+            lines.push_str(&line.strip_suffix('\r').unwrap_or(line).replace('\r', " "));
+        } else {
+            lines.push_str(line);
+        }
+    }
+    lines.push('\n');
+}

@@ -1,0 +1,186 @@
+//! The reader of JSON records. An array of records is first rewritten as JSON Lines.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
+use serde::Deserializer;
+use serde::de::{MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::{Block, Column, Faults, Lines};
+
+/// How deep the arrays and objects of a record may be nested.
+const MAX_DEPTH: usize = 100;
+
+/// The values of the `fields` in each line's record; `a.b` also names `b` inside `a`.
+///
+/// The first `required` fields must be strings. In the others null is empty, and any other value is its JSON.
+/// A blank line and a faulty record have empty values.
+pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Column>, Faults) {
+    let places: HashMap<&str, usize> = fields.iter().map(String::as_str).zip(0..).collect();
+    let parents: HashSet<&str> =
+        fields.iter().flat_map(|field| field.match_indices('.').map(|(at, _)| &field[..at])).collect();
+    let push_record = |line: &str, columns: &mut [Column]| {
+        let mut values = vec![None; fields.len()];
+        each_field(line, "", &mut |name, value| {
+            places.get(name).into_iter().for_each(|&place| values[place] = Some(value));
+            parents.contains(name)
+        })?;
+        let cell = |(at, field): (usize, &String)| match values[places[field.as_str()]] {
+            Some(string) if string.starts_with('"') => unescaped(string),
+            None if at < required => {
+                Err(format!("the record has no field {field:?}, only {:?}", &field_names(line, 12)))
+            }
+            Some("null") if at < required => Err(format!("the field {field:?} is null")),
+            Some(_) if at < required => Err(format!("the field {field:?} is not a string")),
+            value => Ok(value.filter(|&value| value != "null").unwrap_or_default().into()),
+        };
+        let cells = fields.iter().enumerate().map(cell).collect::<Result<Vec<_>, _>>()?;
+        columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(&cell));
+        Ok::<_, String>(())
+    };
+    let read_piece = |lines: Lines<'_>| {
+        let mut columns: Vec<Column> = fields.iter().map(|_| Column::default()).collect();
+        let mut faults = Faults::default();
+        for line in lines {
+            let outcome = push_record(line, &mut columns)
+                .or_else(|_| push_record(&with_nulls_for_nan(line), &mut columns));
+            if let Err(cause) = outcome {
+                columns.iter_mut().for_each(|column| column.push(""));
+                if !line.trim().is_empty() {
+                    faults.add(|| (block.line_of(line), cause));
+                }
+            }
+        }
+        (columns, faults)
+    };
+    let (pieces, faults) = Faults::gather(block.lines().pieces().into_par_iter().map(read_piece).collect());
+    ((0..fields.len()).map(|at| Column::concat(pieces.iter().map(|columns| &columns[at]))).collect(), faults)
+}
+
+/// The first `most` names that the records of `lines` have, in order. Those of nested objects are such as `a.b`.
+pub fn field_names(lines: &str, most: usize) -> Vec<String> {
+    let (mut names, mut seen) = (Vec::new(), HashSet::default());
+    for line in Lines::Joined(lines) {
+        // A faulty record is reported when its values are read.
+        let _ = each_field(&with_nulls_for_nan(line), "", &mut |name, value| {
+            if names.len() < most && !value.starts_with('{') && seen.insert(name.to_owned()) {
+                names.push(name.to_owned());
+            }
+            true
+        });
+    }
+    names
+}
+
+/// Shows `visit` each name and its value in JSON. Where it answers true, those inside an object follow.
+fn each_field<'a>(
+    object: &'a str,
+    prefix: &str,
+    visit: &mut impl FnMut(&str, &'a str) -> bool,
+) -> Result<(), String> {
+    let mut reader = serde_json::Deserializer::from_str(object);
+    let fields = reader.deserialize_map(RawFields).and_then(|fields| reader.end().map(|()| fields));
+    let explained = |error: serde_json::Error| {
+        format!("not a JSON object ({})", error.to_string().replace("line 1 ", ""))
+    };
+    for (mut name, value) in fields.map_err(explained)? {
+        let mut nesting = Nesting::default();
+        if value.starts_with(['{', '[']) && value.bytes().any(|byte| nesting.step(byte) >= MAX_DEPTH) {
+            return Err(format!("the record is nested deeper than the limit of {MAX_DEPTH} levels"));
+        }
+        name.insert_str(0, prefix);
+        if visit(&name, value) && value.starts_with('{') {
+            each_field(value, &(name + "."), visit)?;
+        }
+    }
+    Ok(())
+}
+
+fn unescaped(string: &str) -> Result<Cow<'_, str>, String> {
+    if !string.contains('\\') {
+        return Ok(string[1..string.len() - 1].into());
+    }
+    serde_json::from_str(string)
+        .map_err(|_| "a string has an escape for half a character, such as a cut emoji".into())
+}
+
+/// Python writes `NaN` and `Infinity`, which JSON lacks.
+fn with_nulls_for_nan(line: &str) -> String {
+    let mut nesting = Nesting::default();
+    let mend = |part: &str| {
+        let quoted = nesting.in_string;
+        part.bytes().for_each(|byte| _ = nesting.step(byte));
+        let words = if quoted { &[][..] } else { &["NaN", "-Infinity", "Infinity"] };
+        words.iter().fold(part.to_owned(), |part, word| part.replace(word, "null"))
+    };
+    line.split_inclusive('"').map(mend).collect()
+}
+
+/// Gives the fields of an object without building their values.
+struct RawFields;
+
+impl<'de> Visitor<'de> for RawFields {
+    type Value = Vec<(String, &'de str)>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut record: A) -> Result<Self::Value, A::Error> {
+        let mut fields = Vec::new();
+        while let Some((name, value)) = record.next_entry::<String, &RawValue>()? {
+            fields.push((name, value.get()));
+        }
+        Ok(fields)
+    }
+}
+
+/// Follows the brackets and the strings of JSON, byte by byte.
+#[derive(Clone, Copy, Default)]
+pub struct Nesting {
+    depth: usize,
+    in_string: bool,
+    escaped: bool,
+}
+
+impl Nesting {
+    /// The depth after `byte`.
+    #[inline]
+    fn step(&mut self, byte: u8) -> usize {
+        match byte {
+            _ if self.escaped => self.escaped = false,
+            b'"' => self.in_string = !self.in_string,
+            _ if self.in_string => self.escaped = byte == b'\\',
+            b'{' | b'[' => self.depth += 1,
+            b'}' | b']' => self.depth = self.depth.saturating_sub(1),
+            _ => {}
+        }
+        self.depth
+    }
+
+    /// Whether no bracket is open.
+    pub fn is_closed(&self) -> bool {
+        self.depth == 0
+    }
+
+    /// Rewrites the next chunk of an array of records, or of records over many lines, with a record on each line.
+    /// A record that is a bare string becomes the field `text`.
+    pub fn rewrite_as_lines(&mut self, chunk: &[u8], is_array: bool) -> Vec<u8> {
+        let (mut lines, top) = (Vec::with_capacity(chunk.len()), usize::from(is_array));
+        for &byte in chunk {
+            let before = *self;
+            let (was_between, is_between) = (before.depth <= top, self.step(byte) <= top);
+            match (before.in_string, self.in_string) {
+                (false, true) if is_between => lines.extend(br#"{"text":""#),
+                (true, false) if is_between => lines.extend(b"\"}\n"),
+                (false, false) if was_between && is_between && b"[], \t\r\n".contains(&byte) => {}
+                _ if is_between && !was_between => lines.extend([byte, b'\n']),
+                _ => lines.push(if matches!(byte, b'\n' | b'\r') { b' ' } else { byte }),
+            }
+        }
+        lines
+    }
+}

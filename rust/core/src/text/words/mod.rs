@@ -1,0 +1,121 @@
+//! The `words` tokeniser: the word boundaries of Unicode Standard Annex 29. It needs no language to be named.
+//!
+//! Saved models hold tokens, so a change to these rules needs a new [`super::TokenizerVersion`].
+
+mod ascii;
+pub mod normalize;
+pub mod version1;
+
+use std::ops::Range;
+
+use unicode_segmentation::UnicodeSegmentation;
+
+use super::MARKERS;
+use super::spaces::is_blank;
+use crate::run::cpu::is_space;
+
+/// Whether it is of a script without spaces: Thai and Lao, Myanmar, Khmer, kana, and the Han blocks.
+pub fn is_unspaced(found: char) -> bool {
+    matches!(u32::from(found),
+        0xe00..=0xeff | 0x1000..=0x109f | 0x1780..=0x17ff | 0x3005..=0x3007 | 0x3040..=0x30ff | 0xff66..=0xff9f
+        | 0x3400..=0x9fff | 0xf900..=0xfaff | 0x2_0000..=0x3_ffff)
+}
+
+/// Calls `emit` with the start and end of each token. `<s>`, `</s>` and `<unk>` are one token each.
+#[inline]
+pub fn split(line: &str, mut emit: impl FnMut(usize, usize)) {
+    let mut done = 0;
+    loop {
+        let marker = find_marker(&line[done..]).map(|marker| done + marker.start..done + marker.end);
+        let end = marker.as_ref().map_or(line.len(), |marker| marker.start);
+        split_text(&line[done..end], |start, end| emit(done + start, done + end));
+        let Some(marker) = marker else { return };
+        emit(marker.start, marker.end);
+        done = marker.end;
+    }
+}
+
+/// No word crosses a space, so only the stretches between spaces that are not ASCII need Unicode's tables.
+#[inline]
+fn split_text(text: &str, mut emit: impl FnMut(usize, usize)) {
+    let bytes = text.as_bytes();
+    let mut done = 0;
+    while done < bytes.len() {
+        let stretch = next_non_ascii_stretch(bytes, done);
+        if done + 1 < stretch.start || stretch.is_empty() {
+            ascii::split::<true>(&bytes[done..stretch.start], |start, end| emit(done + start, done + end));
+        }
+        for part in text[stretch.clone()].split(is_blank).filter(|part| !part.is_empty()) {
+            let offset = part.as_ptr().addr() - text.as_ptr().addr();
+            if part.chars().all(is_european_letter) {
+                emit(offset, offset + part.len());
+            } else {
+                let words = part.split_word_bound_indices();
+                words.for_each(|(start, word)| emit(offset + start, offset + start + word.len()));
+            }
+        }
+        done = stretch.end;
+    }
+}
+
+/// The next stretch between ASCII spaces that has some other character, or else the empty one at the end.
+#[inline]
+fn next_non_ascii_stretch(bytes: &[u8], from: usize) -> Range<usize> {
+    let ascii_chunks = bytes[from..].chunks(16).take_while(|chunk| chunk.is_ascii()).count();
+    let Some(found) = (from + 16 * ascii_chunks..bytes.len()).find(|&at| !bytes[at].is_ascii()) else {
+        return bytes.len()..bytes.len();
+    };
+    let start = (from..found).rfind(|&at| is_space(bytes[at])).map_or(from, |space| space + 1);
+    start..(found..bytes.len()).find(|&at| is_space(bytes[at])).unwrap_or(bytes.len())
+}
+
+/// The usual Latin, Greek and Cyrillic letters, any run of which is one word.
+#[inline]
+fn is_european_letter(found: char) -> bool {
+    matches!(found, 'a'..='z' | 'A'..='Z' | 'À'..='Ö' | 'Ø'..='ö' | 'ø'..='ɏ' | 'Σ'..='ώ' | 'Ѐ'..='ҁ')
+}
+
+#[inline]
+fn find_marker(text: &str) -> Option<Range<usize>> {
+    memchr::memchr_iter(b'<', text.as_bytes()).find_map(|at| Some(at..at + marker_length(&text[at..])?))
+}
+
+fn marker_length(text: &str) -> Option<usize> {
+    let starts =
+        |marker: &&str| text.get(..marker.len()).is_some_and(|head| head.eq_ignore_ascii_case(marker));
+    MARKERS.into_iter().find(starts).map(str::len)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn tokens(line: &str) -> Vec<&str> {
+        let mut tokens = Vec::new();
+        split(line, |start, end| tokens.push(&line[start..end]));
+        tokens
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(2000))]
+
+        #[test]
+        fn the_fast_paths_equal_the_library(
+            line in "([aZ_19'.,:;\"> \t\x01]{1,9}|a{70}|[À-ԯ’·中カ👩\u{200d}\u{a0}\u{202f}\u{2028} ]){0,30}"
+        ) {
+            let slow: Vec<&str> = line.split(is_blank).flat_map(str::split_word_bounds).collect();
+            prop_assert_eq!(tokens(&line), slow);
+        }
+    }
+
+    #[test]
+    fn one_word_is_one_token() {
+        let line = "Don't pay $1,200.50, 'x_2'…\u{a0}हिन्दी 中user_name文 <unk>-b 👩\u{200d}💻🇵🇹 l·l צה\"ל oui\u{202f}!";
+        assert_eq!(
+            tokens(line).join(" "),
+            "Don't pay $ 1,200.50 , ' x_2 ' … हिन्दी 中 user_name 文 <unk> - b 👩\u{200d}💻 🇵🇹 l·l צה\"ל oui !"
+        );
+    }
+}

@@ -1,0 +1,147 @@
+//! One spelling for each word: composed accents, plain apostrophes, no invisible marks, and folded case.
+
+use std::borrow::Cow;
+
+use caseless::Caseless;
+use unicode_normalization::char::is_combining_mark;
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
+
+use super::next_non_ascii_stretch;
+
+/// The plain signs that stand inside words: the apostrophe, and the quote that Hebrew has in acronyms.
+pub const INNER_MARKS: [char; 2] = ['\'', '"'];
+
+/// Which of the [`INNER_MARKS`] `sign` is a way to write.
+pub fn inner_mark(sign: char) -> Option<usize> {
+    match sign {
+        '\'' | '’' | 'ʼ' | '׳' => Some(0),
+        '"' | '״' => Some(1),
+        _ => None,
+    }
+}
+
+/// The place and the form of each of those marks that `text` has between two letters.
+pub fn inner_marks(text: &str) -> impl Iterator<Item = (usize, char)> {
+    text.char_indices().filter(|&(at, sign)| {
+        inner_mark(sign).is_some()
+            && text[..at].ends_with(|before: char| before.is_alphabetic() || is_combining_mark(before))
+            && text[at + sign.len_utf8()..].starts_with(char::is_alphabetic)
+    })
+}
+
+/// `text` with `forms` for the two kinds of its [`inner_marks`].
+pub fn with_inner_marks(text: &str, forms: [char; 2]) -> Cow<'_, str> {
+    let (mut rewritten, mut done) = (String::new(), 0);
+    for (at, sign) in inner_marks(text) {
+        if let Some(form) = inner_mark(sign).map(|kind| forms[kind]).filter(|&form| form != sign) {
+            rewritten.push_str(&text[done..at]);
+            rewritten.push(form);
+            done = at + sign.len_utf8();
+        }
+    }
+    if done == 0 { text.into() } else { (rewritten + &text[done..]).into() }
+}
+
+/// Soft hyphens, word joiners and marks of direction. None changes a word.
+#[inline]
+fn is_invisible(sign: char) -> bool {
+    matches!(sign, '\u{ad}' | '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'
+        | '\u{2066}'..='\u{2069}')
+}
+
+/// Whether `sign` surely stays as it is, but for the case of ASCII.
+#[inline]
+fn is_plain(sign: char, fold_case: bool) -> bool {
+    matches!(sign, '\0'..='\x7f' | 'à'..='ÿ' | 'а'..='џ' | '–'..='‘' | '“'..='…' | '\u{4e00}'..='\u{9fff}')
+        || !fold_case && matches!(sign, 'À'..='ɏ' | 'Ѐ'..='Я')
+}
+
+/// `line` with each word in its one spelling. The case of ASCII letters is left to the caller.
+pub fn normalize(line: &str, fold_case: bool) -> Cow<'_, str> {
+    let (mut normal, mut copied, mut from) = (String::new(), 0, 0);
+    while from < line.len() {
+        let stretch = next_non_ascii_stretch(line.as_bytes(), from);
+        let word = &line[stretch.clone()];
+        if !word.chars().all(|sign| is_plain(sign, fold_case))
+            && let Cow::Owned(word) = normalize_word(word, fold_case)
+        {
+            normal.reserve(line.len() - copied);
+            normal.extend([&line[copied..stretch.start], &word]);
+            copied = stretch.end;
+        }
+        from = stretch.end;
+    }
+    if copied == 0 { line.into() } else { (normal + &line[copied..]).into() }
+}
+
+fn normalize_word(word: &str, fold_case: bool) -> Cow<'_, str> {
+    let mut word = Cow::from(word);
+    if word.contains(is_invisible) {
+        word = word.replace(is_invisible, "").into();
+    }
+    word = composed(word);
+    if let Cow::Owned(plain) = with_inner_marks(&word, INNER_MARKS) {
+        word = plain.into();
+    }
+    if fold_case
+        && word.contains(|sign: char| !sign.is_ascii() && (sign.is_lowercase() || !is_caseless(sign)))
+    {
+        word = composed(folded(&word).into());
+    }
+    word
+}
+
+/// Title-case letters and the dot of `İ` are neither upper nor lower case, and yet are folded.
+fn is_caseless(sign: char) -> bool {
+    !sign.is_uppercase() && !matches!(sign, 'ǅ'..='ǲ' | 'ᾈ'..='ῼ' | '\u{307}')
+}
+
+/// `text` in normal form C.
+pub fn composed(text: Cow<'_, str>) -> Cow<'_, str> {
+    if is_nfc_quick(text.chars()) == IsNormalized::Yes { text } else { text.nfc().collect() }
+}
+
+/// Unicode's full case folding, with Turkish rules for a word that shows itself Turkish by its `İ`.
+fn folded(word: &str) -> String {
+    let turkish = word.contains('İ');
+    let dotted = |sign| match sign {
+        'İ' => 'i',
+        'I' if turkish => 'ı',
+        _ => sign,
+    };
+    let folded: String = word.chars().map(dotted).default_case_fold().collect();
+    // Tokens are also output, where a Greek word must end in ς, as it does in lower case.
+    let folded = if folded.contains('σ') { folded.replace('σ', "Σ").to_lowercase() } else { folded };
+    // Other programs put İ in lower case as i and a second dot.
+    if folded.contains('\u{307}') { folded.replace("i\u{307}", "i") } else { folded }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_word_become_one() {
+        let written = "don’t İZMİR DİYARBAKIR i\u{307}zmir Hoch\u{ad}wasser Straße ΟΔΌΣ CAFE\u{301} צה״ל ‘a’";
+        assert_eq!(
+            normalize(written, true).to_ascii_lowercase(),
+            "don't izmir diyarbakır izmir hochwasser strasse οδός café צה\"ל ‘a’"
+        );
+        assert_eq!(normalize("L’E\u{301}té İ ß", false), "L'Été İ ß");
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(2000))]
+
+        #[test]
+        fn the_shortcuts_change_nothing(line in "[a-zA-Z\u{a1}-\u{52f}\u{1e00}-\u{2030}中]{1,4}", fold_case: bool) {
+            let plain: String = line.chars().filter(|&sign| !is_invisible(sign)).nfc().collect();
+            let plain = with_inner_marks(&plain, INNER_MARKS);
+            let slow: String = if fold_case { folded(&plain).nfc().collect() } else { plain.into() };
+            let fast = normalize(&line, fold_case);
+            prop_assert_eq!(if fold_case { fast.to_ascii_lowercase() } else { fast.into() }, slow);
+        }
+    }
+}

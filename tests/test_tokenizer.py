@@ -1,0 +1,97 @@
+"""`tokenize="words"` on text as people type it, and the versions of the tokeniser."""
+
+import pytest
+
+from corpuscle import InputError, MixtureModel, Translator, Trends, load
+from kinds import golden
+from support import quietly, saved, train, write
+
+
+@pytest.mark.parametrize(
+    ("plain", "typed"),
+    [
+        ("don't", "DON’T"),
+        ("izmir diyarbakır", "İZMİR DİYARBAKIR"),
+        ("hochwasser", "Hoch\u00adwasser"),
+        ("straße", "STRASSE"),
+        ("οδός", "ΟΔΌΣ"),
+        ('צה"ל', "\u200fצה״ל"),
+        ("oui !", "oui\u202f!"),
+        ("café", "cafe\u0301"),
+    ],
+)
+def test_spellings_of_one_word(plain, typed):
+    model = train([plain], order=2, tokenize="words", lowercase=True)
+    assert model.score(typed) == model.score(plain)
+
+
+@pytest.mark.parametrize(
+    "word", ["👩\u200d💻", "🇵🇹", "1️⃣", "👍🏽", "instal·lació", 'צה"ל', "user_name", "report.pdf"]
+)
+def test_one_token(word):
+    assert train(["a"], order=2, tokenize="words").evaluate([f"中{word}文"]).tokens == 4
+
+
+def test_a_segmenter_does_not_cut_a_word_of_an_alphabet():
+    with quietly():
+        model = Trends(segmenter=golden("v1-segmenter")).fit([("2020-01-01", "他们user_name今天")])
+    assert "user_name" in model._model.split("他们user_name今天")
+
+
+def test_unicode_spaces_between_tokens():
+    model = train(["a b c", "10\u00a0000"], order=2)
+    assert model.score("a \u00a0 b\u2028c\u00a0") == model.score("a b c")
+    assert model.evaluate(["10\u00a0000"]).oov == 0
+
+
+@pytest.fixture(scope="module")
+def copier():
+    subjects, rest = (
+        ["We", "They", "The cooks"],
+        ["like it.", "don't like the soup, or the tea.", "said, “we like it.”"],
+    )
+    lines = [f"{subject} {end}" for subject in subjects for end in rest] * 3 + [
+        "So the cooks said they like it."
+    ]
+    with quietly():
+        return Translator(tokenize="words", tune="none").fit(lines, lines)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "We like it, e.g. the U.S. soup.",
+        "We like the U.S.",
+        "They like C++, C# or AT&T.",
+        "We like report.pdf or -5% tea.",
+        'The soup, 5\'11" or 12" tea.',
+        "“We like it!” they said. “The cooks don’t.”",
+        "They said, “We like it.”",
+        "We like it. They like Dr. Soup - or f(x) = a+b.",
+    ],
+)
+def test_text_comes_back_as_it_was_written(copier, text):
+    assert copier.translate(text) == text
+
+
+def test_a_model_keeps_its_tokenizer():
+    old = golden("v1-maxent")
+    assert (old.info()["tokenizer_version"], golden("v2-maxent").info()["tokenizer_version"]) == (1, 2)
+    old.save("again")
+    assert load("again").info() == old.info()
+    assert golden("v1-pruned").evaluate(["a\u2028b"]).tokens == 2
+    assert golden("v1-trends").add([("2020-01-01", "a b")]).info()["tokenizer_version"] == 1
+
+
+def test_an_arpa_file_keeps_its_tokenizer():
+    arpa = saved(train(["don't"], order=2, tokenize="words"), "m.arpa")
+    assert load("m.arpa").evaluate(["don’t"]).oov == 0
+    earlier = load(write("earlier.arpa", arpa.replace(b',"tokenizer_version":2', b"")))
+    assert earlier.evaluate(["don’t"]).oov == 1
+    with pytest.raises(InputError, match="version of the tokeniser"):
+        MixtureModel([earlier, load("m.arpa")], weights=[0.5, 0.5]).fit()
+
+
+def test_models_of_split_text_mix_whatever_their_versions():
+    mixed = MixtureModel([golden("v1-pruned"), train(["a b"], order=2)], weights=[0.5, 0.5]).fit()
+    assert mixed.score("a b") < 0
