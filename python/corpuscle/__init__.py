@@ -80,7 +80,8 @@ _MODULES = {
     "decipher": ("Decipherer",),
     "distributed": (),
     "edit": ("Editor",),
-    "io": ("ColumnFile", "Table", "TextFile"),
+    "io": ("Table", "TextFile"),
+    "io.token_layout": ("ColumnFile",),
     "jobs": ("on_progress",),
     "lm": ("ClassModel", "LanguageModel", "MaxentModel", "MixtureModel", "NgramModel", "SentenceModel"),
     "loading": ("load",),
@@ -110,7 +111,8 @@ if TYPE_CHECKING:
     from corpuscle.convert import Converter
     from corpuscle.decipher import Decipherer
     from corpuscle.edit import Editor
-    from corpuscle.io import ColumnFile, Table, TextFile
+    from corpuscle.io import Table, TextFile
+    from corpuscle.io.token_layout import ColumnFile
     from corpuscle.jobs import on_progress
     from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, MixtureModel, NgramModel, SentenceModel
     from corpuscle.loading import load

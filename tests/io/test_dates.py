@@ -185,7 +185,7 @@ def test_columns_can_be_named():
     with pytest.raises(InputError, match="date among 'opened', 'closed'; name it with --date-column"):
         read(file)
     assert read(Table(file, date_column="Closed", text_column="subject,4")) == [(DAY, "a b\rc\rd")]
-    with pytest.raises(InputError, match="both the date and the text"):
+    with pytest.raises(InputError, match="is chosen twice"):
         read(Table(file, date_column=1, text_column=1))
     assert read(write("t", [f"{DAY}\ta", f"{DAY}\tb", f"{DAY}\tc\td"]))[2] == (DAY, "c\td")
 

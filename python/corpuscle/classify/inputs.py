@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from corpuscle import _core
 from corpuscle.errors import CorpuscleWarning, InputError, OptionError, RowError, warn
 from corpuscle.io import Table, TextFile
+from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.data import python_values
 from corpuscle.io.labelled import Examples
 from corpuscle.io.labels import label_key
-from corpuscle.io.readers.arrow import ArrowColumn
 
 if TYPE_CHECKING:
     import numpy as np

@@ -20,12 +20,13 @@ from corpuscle.distributed.shards import Cutter, span_of
 from corpuscle.distributed.tasks import Shipped, ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.errors import InputError
-from corpuscle.io import ColumnFile, Table, TextFile, sentences, tables, trees
+from corpuscle.io import Table, TextFile, sentences, tables, trees
 from corpuscle.io.ledger import Readers, ledger
 from corpuscle.io.parallel import PAIRS
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Boundary
 from corpuscle.io.table_output import Piece, Shape, open_table_output
+from corpuscle.io.token_layout import ColumnFile
 from corpuscle.jobs import running
 from corpuscle.model import Model
 

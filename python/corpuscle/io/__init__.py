@@ -13,13 +13,11 @@ from corpuscle.io.lines import Block, read_lines
 from corpuscle.io.output import Write, open_output, probe_output
 from corpuscle.io.source import Source, open_source
 from corpuscle.io.table_output import open_result
-from corpuscle.io.token_layout import ColumnFile
 from corpuscle.io.wordlist import read_dictionary, read_vocabulary, read_words
 
 __all__ = [
     "Batch",
     "Block",
-    "ColumnFile",
     "Data",
     "Source",
     "Table",

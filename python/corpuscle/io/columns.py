@@ -1,6 +1,7 @@
 """Chooses the columns of a table. Where two would fit, it asks."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from corpuscle.io.readers.base import Layout, Reader
 from corpuscle.io.readers.header import TEXT_NAMES, find_header, folded, usual_width
 
 #: Several words, or some characters of a script without spaces.
-PROSE = re.compile(r'^(?!\["|\[\d)(?s:.*?)([^\s\d]\s+\S+\s+[^\s\d]|[^\0-\u0dff]{6})')
+PROSE = r'^(?!\["|\[\d)(?s:.*?)([^\s\d]\s+\S+\s+[^\s\d]|[^\0-\u0dff]{6})'
 #: The most columns that a message lists.
 _SHOWN = 30
 #: The rows, and the characters of a cell, that a test of a column looks at.
@@ -97,12 +98,12 @@ class Columns:
         return chosen[0]
 
     def take_text(
-        self, option: str = "--field", names: Sequence[str] = TEXT_NAMES, pattern: re.Pattern[str] = PROSE
+        self, option: str = "--field", names: Sequence[str] = TEXT_NAMES, pattern: str = PROSE
     ) -> list[int]:
         """The column with the first of the `names`, or else the only one with another or the `pattern`."""
         found = self.named(names[:1]) or [
             *self.named(names),
-            *(at for at in self.free() if self.most(at, pattern.search)),
+            *(at for at in self.free() if self.most(at, re.compile(pattern).search)),
         ]
         return [self.one(found or self.free() or range(self.width), "text", option)]
 
@@ -110,5 +111,9 @@ class Columns:
         self, text: list[int], others: Sequence[int] = (), needs_strings: bool | None = None
     ) -> Layout:
         """For reading those columns. By default the text must be strings if it is in one column."""
+        if twice := [at for at, count in Counter([*text, *others]).items() if count > 1]:
+            raise InputError(
+                f"{self.source}: column {self.shown(twice[:1])} is chosen twice; give each one use"
+            )
         needs_strings = len(text) == 1 if needs_strings is None else needs_strings
         return Layout(self.names, self.width, self._first_line, text, list(others), needs_strings)

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO, cast
 from corpuscle import _core
 from corpuscle.errors import InputError, RowError
 from corpuscle.io.ahead import read_ahead
+from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block, Faults, Told, read_lines
-from corpuscle.io.readers.arrow import ArrowColumn
 from corpuscle.io.source import name_of, note_stream, open_source
 from corpuscle.io.tables import read_rows, read_texts
 from corpuscle.jobs import running

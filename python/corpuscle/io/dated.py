@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError, OptionError, RowError
+from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.columns import PROSE, Columns
 from corpuscle.io.data import File, check_no_file_name, python_values
 from corpuscle.io.dates import DateReader, readings
 from corpuscle.io.file import Table, TextFile
-from corpuscle.io.readers.arrow import ArrowColumn
 from corpuscle.io.readers.base import Hints, Layout
 from corpuscle.io.readers.header import TEXT_NAMES
 from corpuscle.io.tables import read_table
@@ -39,7 +39,7 @@ class TextColumn(NamedTuple):
     """How to tell the column of the text: by its name, or by what most of its cells hold."""
 
     names: Sequence[str] = TEXT_NAMES
-    pattern: re.Pattern[str] = PROSE
+    pattern: str = PROSE
 
     def hints(self, table: Table) -> Hints:
         asked = [] if str(table.date_column or 0).isdecimal() else [str(table.date_column)]
@@ -176,10 +176,6 @@ def _choose(table: Table, usual: TextColumn, columns: Columns) -> Layout:
     date = columns.one(dates or columns.free()[:1], "date", "--date-column")
     columns.taken += dated
     text = text or columns.take_text("--text-column", *usual)
-    if date in text:
-        raise InputError(
-            f"{columns.source}: column {columns.shown([date])} cannot be both the date and the text"
-        )
     return columns.layout(text, [date])
 
 

@@ -88,7 +88,9 @@ def _label_candidates(columns: Columns, known: list[int], slots: bool) -> list[i
     if slots:
         return named or (free if columns.names else free[:1])
     short = [
-        at for at in free if not columns.most(at, lambda value: PROSE.search(value) or any(readings(value)))
+        at
+        for at in free
+        if not columns.most(at, lambda value: re.search(PROSE, value) or any(readings(value)))
     ]
     distinct = {at: len(set(columns.values(at))) for at in free}
     if len(free) == 2 and not columns.taken and not named:

@@ -1,22 +1,18 @@
-"""Writes answers and records in the format that the output's name asks for."""
+"""Answers and records, in the format that the output's name asks for."""
 
-import json
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from datetime import date
 from typing import Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError, import_extra
-from corpuscle.io.escaping import as_csv_cell, from_cell, visible
+from corpuscle.errors import OptionError, import_extra
+from corpuscle.io.escaping import from_cell
 from corpuscle.io.file import format_by_name
 from corpuscle.io.ledger import EVERYONE, Readers
-from corpuscle.io.output import Sink, Write, open_output
-from corpuscle.io.records import Records, as_lines, delimited, json_lines
+from corpuscle.io.output import open_output
+from corpuscle.io.records import Records, as_lines
 from corpuscle.io.replacing import check_result_target
 from corpuscle.io.source import name_of
-from corpuscle.io.spool import Spool
 from corpuscle.jobs import AnyPath
 
 #: Lines of a command's own text, or records of its input.
@@ -27,7 +23,6 @@ _LIBRARIES = {
     "arrow": ("pyarrow.ipc", "arrow"),
     "xlsx": ("openpyxl", "xlsx"),
 }
-_SHEET_ROWS, _CELL_CHARACTERS = 1 << 20, (1 << 15) - 1
 
 
 class Shape(NamedTuple):
@@ -91,8 +86,22 @@ def open_table_output(
         if shape is None or format in shape.own_formats:
             yield lambda piece: write(as_lines(piece))
             return
-        writer = _Writer(write, format, shape, name_of(path or "standard output"), stack)
-        yield writer.add
+        from corpuscle.io.table_writer import TableWriter
+
+        writer, has_header = (
+            TableWriter(write, format, name_of(path or "standard output"), stack),
+            shape.has_header,
+        )
+
+        def add(piece: Piece) -> None:
+            nonlocal has_header
+            if isinstance(piece, bytes):
+                writer.add(shape.records(piece.partition(b"\n")[2] if has_header else piece), is_input=False)
+                has_header = False
+            else:
+                writer.add(piece, is_input=True)
+
+        yield add
         writer.finish()
 
 
@@ -103,141 +112,3 @@ def open_result(
     if path is not None:
         check_result_target(path)
     return open_table_output(path, job, shape, readers)
-
-
-class _Writer:
-    """JSON and the input's own form are written as they come. The others need all the columns first."""
-
-    def __init__(self, write: Write, format: str | None, shape: Shape, name: str, stack: ExitStack) -> None:
-        self._write, self._format, self._shape, self._name = write, format, shape, name
-        self._held: Spool[Records] | None = None
-        if format not in (None, "json", "jsonl"):
-            self._held = stack.enter_context(Spool(None))
-        self._last: Records | None = None
-        self._is_array, self._separator = format == "json", b"[\n"
-
-    def add(self, piece: Piece) -> None:
-        if isinstance(piece, bytes):
-            is_header = self._shape.has_header and self._last is None
-            piece = self._shape.records(piece.partition(b"\n")[2] if is_header else piece)
-        # JSON Lines are often named `.json`, and then stay what they are.
-        self._is_array &= not (self._last is None and piece.format == "jsonl" and self._shape == RECORDS)
-        if self._held:
-            self._held.add(piece)
-        elif self._format is None and piece.format in ("csv", "tsv"):
-            self._write(piece.as_delimited(self._last is None or self._last.names != piece.names))
-        elif self._format is None:
-            self._write(piece.as_lines())
-        elif lines := json_lines(piece.dicts()) if piece.format == "lines" else piece.as_lines():
-            if self._is_array:
-                records = (line.strip() or b"null" for line in lines.split(b"\n")[:-1])
-                lines, self._separator = self._separator + b",\n".join(records), b",\n"
-            self._write(lines)
-        self._last = piece._replace(rows=None)
-
-    def finish(self) -> None:
-        if self._is_array:
-            self._write(b"[]\n" if self._separator == b"[\n" else b"\n]\n")
-        elif self._held and self._format in ("parquet", "arrow"):
-            self._write_arrow(self._held)
-        elif self._held and all(
-            piece._replace(rows=None) == self._last and piece.format == self._format != "xlsx"
-            for piece in self._held
-        ):
-            for at, piece in enumerate(self._held):
-                self._write(piece.as_delimited(with_header=at == 0))
-        elif self._held and self._format == "xlsx":
-            self._write_workbook(_rows(self._held))
-        elif self._held:
-            for rows in _rows(self._held):
-                self._write(
-                    delimited((map(as_csv_cell, row) for row in rows), "," if self._format == "csv" else "\t")
-                )
-
-    def _write_arrow(self, pieces: Iterable[Records]) -> None:
-        import pyarrow as pa
-
-        def table(piece: Records) -> Any:
-            if piece.format == "arrow":
-                return pa.Table.from_batches([piece.rows])
-            records = piece.dicts()
-            names = {name: None for record in records for name in record} or piece.names or ()
-            return pa.table({name: [record.get(name) for record in records] for name in names})
-
-        try:
-            schemas = [table(piece).schema for piece in pieces] or [pa.schema([])]
-            schema = pa.unify_schemas(schemas, promote_options="permissive")
-            with (pa.parquet.ParquetWriter if self._format == "parquet" else pa.ipc.new_file)(
-                Sink(self._write), schema
-            ) as file:
-                for piece in pieces:
-                    file.write_table(
-                        pa.concat_tables(
-                            [schema.empty_table(), table(piece)], promote_options="permissive"
-                        ).cast(schema)
-                    )
-        except (
-            pa.ArrowInvalid,
-            pa.ArrowTypeError,
-            pa.ArrowNotImplementedError,
-            OverflowError,
-            UnicodeError,
-        ) as error:
-            raise InputError(
-                f"{self._name}: a field has values of several types ({error}); write JSON Lines"
-            ) from None
-
-    def _write_workbook(self, batches: Iterable[list[list[Any]]]) -> None:
-        import openpyxl
-        from openpyxl.cell import WriteOnlyCell
-
-        def cell(value: Any) -> Any:
-            if isinstance(value, int | float | None) or (
-                isinstance(value, date) and not getattr(value, "tzinfo", None)
-            ):
-                return value
-            if len(text := visible(str(value))) > _CELL_CHARACTERS:
-                raise InputError(
-                    f"{self._name}: a cell holds at most {_CELL_CHARACTERS:,} characters; write CSV"
-                )
-            # Its type keeps a text that starts with `=` from being a formula.
-            written = WriteOnlyCell(sheet, re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text))
-            written.data_type = "s"
-            return written
-
-        book = openpyxl.Workbook(write_only=True)
-        sheet = book.create_sheet()
-        try:
-            for number, row in enumerate((row for rows in batches for row in rows), 1):
-                if number > _SHEET_ROWS:
-                    raise InputError(
-                        f"{self._name}: a sheet holds at most {_SHEET_ROWS:,} rows; write CSV or Parquet"
-                    )
-                sheet.append(list(map(cell, row)))
-        finally:
-            # Saving also removes the sheet's temporary file.
-            book.save(Sink(self._write))
-
-
-def _rows(pieces: Iterable[Records]) -> Iterator[list[list[Any]]]:
-    """The names of all the fields, and then the rows of each piece. A list or an object becomes JSON."""
-    names = list(
-        {
-            name: None
-            for piece in pieces
-            for record in piece.dicts() or [dict.fromkeys(piece.names or ())]
-            for name in record
-        }
-    )
-    yield [names]
-    for piece in pieces:
-        rows = ([record.get(name) for name in names] for record in piece.dicts())
-        yield [
-            [
-                json.dumps(value, ensure_ascii=False, default=str)
-                if isinstance(value, list | dict)
-                else value
-                for value in row
-            ]
-            for row in rows
-        ]

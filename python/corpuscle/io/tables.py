@@ -7,10 +7,9 @@ from corpuscle import _core
 from corpuscle.errors import InputError
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.columns import Columns
-from corpuscle.io.file import LABELLED_FORMATS, TextFile
+from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block, Faults
 from corpuscle.io.readers.base import Cells, Hints, Layout, Reader
-from corpuscle.io.readers.delimited import DelimitedReader
 from corpuscle.io.readers.recognise import open_reader
 from corpuscle.io.source import open_source
 from corpuscle.io.span import Boundary
@@ -96,8 +95,4 @@ def boundary_of(
     """Where a file that can be read again may be cut, if anywhere."""
     with running() as job, open_source(file.file) as source:
         reader = open_reader(source, file, job, hints)
-        if not isinstance(reader, Reader):
-            return of_plain_lines()
-        if isinstance(reader, DelimitedReader):
-            return None if reader.has_quoted_cells() else "row"
-        return "line" if reader.format in ("jsonl", *LABELLED_FORMATS) else None
+        return reader.boundary() if isinstance(reader, Reader) else of_plain_lines()

@@ -13,7 +13,7 @@ from corpuscle.io.dated import Dated, TextColumn, reading
 from corpuscle.metrics import EventRecall
 from corpuscle.trends.results import Pair
 
-_PAIRS = TextColumn(("pairs", "pair", "words", "keywords"), re.compile(r"\|"))
+_PAIRS = TextColumn(("pairs", "pair", "words", "keywords"), r"\|")
 
 
 def read_events(events: Dated, job: _core.Job, **spelling: Any) -> list[tuple[int, list[str]]]:

@@ -44,7 +44,7 @@ impl Strings {
     }
 
     fn to_lines<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        bytes_of(py, py.detach(|| self.0.to_lines()).as_bytes())
+        bytes_of(py, &py.detach(|| self.0.to_lines()))
     }
 }
 

@@ -5,10 +5,11 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from corpuscle._core import Strings
-from corpuscle.io.file import TextFile
+from corpuscle.io.file import LABELLED_FORMATS, TextFile
 from corpuscle.io.lines import Block, Faults
 from corpuscle.io.records import Records
 from corpuscle.io.source import Source
+from corpuscle.io.span import Boundary
 
 #: How many of the first rows decide what the columns are.
 HEAD = 1000
@@ -100,6 +101,10 @@ class Reader:
     def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
         """All the rows below the header; with `whole`, their records too."""
         raise NotImplementedError
+
+    def boundary(self) -> Boundary | None:
+        """Where the file may be cut, if anywhere. Finding out may use the reader up."""
+        return "line" if self.format in ("jsonl", *LABELLED_FORMATS) else None
 
 
 class RowReader(Reader):

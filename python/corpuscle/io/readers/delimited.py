@@ -16,6 +16,7 @@ from corpuscle.io.readers.base import HEAD, Cells, Layout, Row, RowReader
 from corpuscle.io.readers.quoting import Quoting, quoting_of
 from corpuscle.io.records import Records
 from corpuscle.io.source import Source
+from corpuscle.io.span import Boundary
 
 #: The first line with which Excel is told the delimiter.
 _DECLARATION = r'"?sep=([,;|\t])"?'
@@ -70,13 +71,9 @@ class DelimitedReader(RowReader):
             self._split(self._start.first_lines(HEAD), rows)
         return rows
 
-    def line(self, number: int) -> bytes:
-        """One of the first, as it is written."""
-        return self._start.from_line(number).first_lines(1).data
-
-    def has_quoted_cells(self) -> bool:
-        """Reads as far as the first quote."""
-        return next((self._is_quoted(block) for block in self._blocks if b'"' in block.data), False)
+    def boundary(self) -> Boundary | None:
+        is_quoted = next((self._is_quoted(block) for block in self._blocks if b'"' in block.data), False)
+        return None if is_quoted else "row"
 
     def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
         open_row = Block(b"")

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
-from corpuscle.io.dates import readings
 from corpuscle.io.readers.base import Reader, Row
 
 # The first of each wins over the others.
@@ -14,7 +13,7 @@ TEXT_NAMES: tuple[str, ...] = (
     "document", "tweet", "headline", "headline_text", "full_text", "raw_content", "post",
 )  # fmt: skip
 #: A header is no further down than this.
-_TITLE_ROWS = 12
+TITLE_ROWS = 12
 
 
 def folded(name: object) -> str:
@@ -48,7 +47,7 @@ def _first_full_row(head: list[Row]) -> int | None:
 def named_header(head: list[Row], known: Collection[str]) -> int | None:
     """The first row to name a column that is `known` or usual."""
     wanted, first = {*map(folded, known), *LABEL_NAMES, *TEXT_NAMES}, _first_full_row(head)
-    for index, (_, cells) in enumerate(head[:_TITLE_ROWS]):
+    for index, (_, cells) in enumerate(head[:TITLE_ROWS]):
         named = [(at, folded(cell)) for at, cell in enumerate(cells) if folded(cell) in wanted]
         below = (row.cells for row in head[index + 1 :] if row.cells != cells)
         # One known name is enough in the first full row, unless it is a label, which comes again.
@@ -95,4 +94,6 @@ def find_header(reader: Reader, head: list[Row], known: Collection[str]) -> int 
 
 
 def _is_number_or_date(cell: str) -> bool:
+    from corpuscle.io.dates import readings
+
     return bool(re.fullmatch(r"[-+]?\d[\d.,]*", cell)) or any(readings(cell))

@@ -1,4 +1,7 @@
-"""Tells the form of a file from its options, its first bytes and its name, and opens its reader."""
+"""Tells the form of a file from its options, its first bytes and its name, and opens its reader.
+
+A reader is imported only for a file that needs it, which keeps commands quick to start.
+"""
 
 import codecs
 import re
@@ -9,14 +12,9 @@ from corpuscle import _core
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io.file import LABELLED_FORMATS, TextFile, format_by_name
 from corpuscle.io.lines import Block, binary_format, blocks_until, decoded, first_blocks, read_lines
-from corpuscle.io.readers.arrow import ArrowReader
 from corpuscle.io.readers.base import HEAD, Hints, Reader, RowReader, in_batches
-from corpuscle.io.readers.delimited import DelimitedReader, find_delimiter
-from corpuscle.io.readers.header import is_text_name, named_header
+from corpuscle.io.readers.header import TITLE_ROWS, is_text_name, named_header
 from corpuscle.io.readers.json_records import RECORD, JsonReader, as_json_lines, needs_rewriting
-from corpuscle.io.readers.sparse import labelled_format, labelled_rows
-from corpuscle.io.readers.wet import NAMES, wet_rows
-from corpuscle.io.readers.workbook import sheet_rows
 from corpuscle.io.source import Source
 
 #: The lines that tell the form of a text, and the most bytes of them that count.
@@ -40,7 +38,12 @@ def _open_binary(source: Source, file: TextFile) -> Reader | None:
     if format is None or file.format not in ("auto", format):
         return None
     if format in ("parquet", "arrow"):
+        from corpuscle.io.readers.arrow import ArrowReader
+
         return ArrowReader(source, file, format, source.seekable())
+    from corpuscle.io.readers.wet import NAMES, wet_rows
+    from corpuscle.io.readers.workbook import sheet_rows
+
     reader = RowReader(source, file, format, NAMES if format == "wet" else None)
     rows = wet_rows(reader) if format == "wet" else sheet_rows(reader, source.seekable())
     reader.parts = in_batches(rows, reader.faults, file.max_line)
@@ -78,6 +81,8 @@ def _open_text(source: Source, file: TextFile, job: _core.Job, hints: Hints) -> 
     if format in ("json", "jsonl"):
         return JsonReader(source, file, format, start, blocks, job)
     if format in LABELLED_FORMATS:
+        from corpuscle.io.readers.sparse import labelled_rows
+
         reader = RowReader(source, file, format, ["label", "text"])
         reader.parts = labelled_rows(reader, blocks)
         return reader
@@ -94,8 +99,12 @@ def _format_of(sample: bytes, lines: list[str], name: str, hints: Hints) -> str:
         )
     if re.match(rb"(?:#.*\n|\n)*\\data\\\nngram", sample[:4096]):
         raise InputError(f"{name} is an ARPA model, not text; check the arguments, or pass --format lines")
+    if hints.labels is None:
+        return "auto"
+    from corpuscle.io.readers.sparse import labelled_format
+
     is_header = any(map(is_text_name, re.split("[,;\t]", lines[0]))) and "__label__" not in lines[0]
-    return (hints.labels is not None and not is_header and labelled_format(lines)) or "auto"
+    return (not is_header and labelled_format(lines)) or "auto"
 
 
 def _open_delimited(
@@ -107,6 +116,13 @@ def _open_delimited(
     if hints.has_own_tabs:
         says_table = file.format == "tsv"
     is_stated = says_table or hints.is_table or format == "csv" or (file.field, file.quotes) != (None, None)
+    first_cells = re.split("[,;\t\n]", "\n".join(lines[:TITLE_ROWS])[: 1 << 14])
+    if not (
+        is_stated or hints.labels or any(is_text_name(cell.strip('"'), *hints.names) for cell in first_cells)
+    ):
+        return None
+    from corpuscle.io.readers.delimited import DelimitedReader, find_delimiter
+
     # Under a header of one name, a comma divides nothing.
     if is_stated and is_text_name(lines[0].strip('"'), file.field):
         return DelimitedReader(source, file, "\t", start, blocks)
@@ -115,10 +131,10 @@ def _open_delimited(
     if delimiter is None and (hints.is_table or not is_stated):
         return None
     reader = DelimitedReader(source, file, delimiter or ("," if format == "csv" else "\t"), start, blocks)
-    return reader if is_stated or _shows_a_table(reader, hints) else None
+    return reader if is_stated or _shows_a_table(reader, start, hints) else None
 
 
-def _shows_a_table(reader: DelimitedReader, hints: Hints) -> bool:
+def _shows_a_table(reader: Reader, start: Block, hints: Hints) -> bool:
     """Whether it has a header with the name of a text, or a column of a classifier's labels."""
     head = reader.head()
     body = [row.cells for row in head if row.cells]
@@ -129,6 +145,8 @@ def _shows_a_table(reader: DelimitedReader, hints: Hints) -> bool:
         return False
     names = head[at].cells
     # Prose has a space after its commas.
-    is_prose = reader.format == "csv" and re.search(rb"[,;] ", reader.line(head[at].line))
+    is_prose = reader.format == "csv" and re.search(
+        rb"[,;] ", start.from_line(head[at].line).first_lines(1).data
+    )
     has_tokens = hints.has_own_tabs and 2 * sum(" " in "".join(cells) for cells in body[1:]) < len(body) - 1
     return not (is_prose or has_tokens) and any(is_text_name(name, *hints.names) for name in names)

@@ -37,6 +37,13 @@ impl Column {
         self.ends.push(self.text.len());
     }
 
+    /// Keeps the first so many strings.
+    #[inline]
+    pub fn truncate(&mut self, rows: usize) {
+        self.ends.truncate(rows);
+        self.text.truncate(self.ends.last().copied().unwrap_or(0));
+    }
+
     /// The strings.
     pub fn strings(&self) -> impl ExactSizeIterator<Item = &str> {
         let start = |row: usize| row.checked_sub(1).map_or(0, |before| self.ends[before]);
@@ -44,9 +51,24 @@ impl Column {
     }
 
     /// A line for each string, as [`push_document`] writes it.
-    pub fn to_lines(&self) -> String {
-        let mut lines = String::with_capacity(self.text.len() + self.ends.len());
-        self.strings().for_each(|string| push_document(string, &mut lines));
+    pub fn to_lines(&self) -> Vec<u8> {
+        let capacity = self.text.len() + self.ends.len();
+        if memchr::memchr(b'\r', self.text.as_bytes()).is_some() {
+            let mut lines = String::with_capacity(capacity);
+            self.strings().for_each(|string| push_document(string, &mut lines));
+            return lines.into();
+        }
+        let mut lines = Vec::with_capacity(capacity);
+        let has_breaks = memchr::memchr(b'\n', self.text.as_bytes()).is_some();
+        for string in self.strings() {
+            if has_breaks {
+                let bytes = string.strip_suffix('\n').unwrap_or(string).as_bytes();
+                lines.extend(bytes.iter().map(|&byte| if byte == b'\n' { b'\r' } else { byte }));
+            } else {
+                lines.extend_from_slice(string.as_bytes());
+            }
+            lines.push(b'\n');
+        }
         lines
     }
 
@@ -83,4 +105,25 @@ pub(super) fn push_document(document: &str, lines: &mut String) {
         }
     }
     lines.push('\n');
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(300))]
+
+        #[test]
+        fn the_quick_ways_to_lines_equal_the_general_one(strings in prop::collection::vec("[aé\n]{0,4}", 0..4)) {
+            let (mut column, mut slow) = (Column::default(), String::new());
+            for string in &strings {
+                column.push(string);
+                push_document(string, &mut slow);
+            }
+            prop_assert_eq!(column.to_lines(), slow.as_bytes());
+        }
+    }
 }

@@ -5,8 +5,8 @@ use std::fmt;
 
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
-use serde::Deserializer;
 use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::{Block, Column, Faults, Lines};
@@ -14,7 +14,7 @@ use super::{Block, Column, Faults, Lines};
 /// How deep the arrays and objects of a record may be nested.
 const MAX_DEPTH: usize = 100;
 
-/// The values of the `fields` in each line's record; `a.b` also names `b` inside `a`.
+/// The values of the distinct `fields` in each line's record; `a.b` also names `b` inside `a`.
 ///
 /// The first `required` fields must be strings. In the others null is empty, and any other value is its JSON.
 /// A blank line and a faulty record have empty values.
@@ -22,37 +22,42 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
     let places: HashMap<&str, usize> = fields.iter().map(String::as_str).zip(0..).collect();
     let parents: HashSet<&str> =
         fields.iter().flat_map(|field| field.match_indices('.').map(|(at, _)| &field[..at])).collect();
-    let push_record = |line: &str, columns: &mut [Column]| {
-        let mut values = vec![None; fields.len()];
+    let push_record = |line: &str, row: usize, columns: &mut [Column]| {
         each_field(line, "", &mut |name, value| {
-            places.get(name).into_iter().for_each(|&place| values[place] = Some(value));
-            parents.contains(name)
-        })?;
-        let cell = |(at, field): (usize, &String)| match values[places[field.as_str()]] {
-            Some(string) if string.starts_with('"') => unescaped(string),
-            None if at < required => {
-                Err(format!("the record has no field {field:?}, only {:?}", &field_names(line, 12)))
+            if let Some(&at) = places.get(name) {
+                columns[at].truncate(row);
+                match value {
+                    _ if value.starts_with('"') => columns[at].push(&unescaped(value)?),
+                    "null" if at < required => return Err(format!("the field {name:?} is null")),
+                    _ if at < required => return Err(format!("the field {name:?} is not a string")),
+                    _ => columns[at].push(if value == "null" { "" } else { value }),
+                }
             }
-            Some("null") if at < required => Err(format!("the field {field:?} is null")),
-            Some(_) if at < required => Err(format!("the field {field:?} is not a string")),
-            value => Ok(value.filter(|&value| value != "null").unwrap_or_default().into()),
-        };
-        let cells = fields.iter().enumerate().map(cell).collect::<Result<Vec<_>, _>>()?;
-        columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(&cell));
-        Ok::<_, String>(())
+            Ok(value.starts_with('{') && parents.contains(name))
+        })?;
+        match (0..required).find(|&at| columns[at].strings().len() == row) {
+            Some(at) => {
+                Err(format!("the record has no field {:?}, only {:?}", fields[at], field_names(line, 12)))
+            }
+            None => Ok(()),
+        }
     };
     let read_piece = |lines: Lines<'_>| {
         let mut columns: Vec<Column> = fields.iter().map(|_| Column::default()).collect();
         let mut faults = Faults::default();
-        for line in lines {
-            let outcome = push_record(line, &mut columns)
-                .or_else(|_| push_record(&with_nulls_for_nan(line), &mut columns));
+        for (row, line) in lines.enumerate() {
+            let outcome = push_record(line, row, &mut columns)
+                .or_else(|_| push_record(&with_nulls_for_nan(line), row, &mut columns));
             if let Err(cause) = outcome {
-                columns.iter_mut().for_each(|column| column.push(""));
+                columns.iter_mut().for_each(|column| column.truncate(row));
                 if !line.trim().is_empty() {
                     faults.add(|| (block.line_of(line), cause));
                 }
             }
+            columns
+                .iter_mut()
+                .filter(|column| column.strings().len() == row)
+                .for_each(|column| column.push(""));
         }
         (columns, faults)
     };
@@ -69,38 +74,65 @@ pub fn field_names(lines: &str, most: usize) -> Vec<String> {
             if names.len() < most && !value.starts_with('{') && seen.insert(name.to_owned()) {
                 names.push(name.to_owned());
             }
-            true
+            Ok(true)
         });
     }
     names
 }
 
-/// Shows `visit` each name and its value in JSON. Where it answers true, those inside an object follow.
-fn each_field<'a>(
-    object: &'a str,
-    prefix: &str,
-    visit: &mut impl FnMut(&str, &'a str) -> bool,
-) -> Result<(), String> {
+/// Takes a field's name and its value in JSON. If it answers true for an object, the fields inside follow.
+type Visit<'v> = dyn FnMut(&str, &str) -> Result<bool, String> + 'v;
+
+fn each_field(object: &str, prefix: &str, visit: &mut Visit) -> Result<(), String> {
     let mut reader = serde_json::Deserializer::from_str(object);
-    let fields = reader.deserialize_map(RawFields).and_then(|fields| reader.end().map(|()| fields));
-    let explained = |error: serde_json::Error| {
-        format!("not a JSON object ({})", error.to_string().replace("line 1 ", ""))
-    };
-    for (mut name, value) in fields.map_err(explained)? {
+    let read =
+        reader.deserialize_map(Fields { prefix, visit }).and_then(|outcome| reader.end().map(|()| outcome));
+    read.map_err(|error| format!("not a JSON object ({})", error.to_string().replace("line 1 ", "")))?
+}
+
+/// Goes through the fields of an object without building their values.
+struct Fields<'a, 'v> {
+    prefix: &'a str,
+    visit: &'a mut Visit<'v>,
+}
+
+#[derive(Deserialize)]
+struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+
+impl Fields<'_, '_> {
+    fn take(&mut self, name: Cow<str>, value: &str) -> Result<(), String> {
         let mut nesting = Nesting::default();
-        if value.starts_with(['{', '[']) && value.bytes().any(|byte| nesting.step(byte) >= MAX_DEPTH) {
+        let is_deep = value.len() >= 2 * MAX_DEPTH && value.starts_with(['{', '[']);
+        if is_deep && value.bytes().any(|byte| nesting.step(byte) >= MAX_DEPTH) {
             return Err(format!("the record is nested deeper than the limit of {MAX_DEPTH} levels"));
         }
-        name.insert_str(0, prefix);
-        if visit(&name, value) && value.starts_with('{') {
-            each_field(value, &(name + "."), visit)?;
+        let name = if self.prefix.is_empty() { name } else { format!("{}.{name}", self.prefix).into() };
+        if (self.visit)(&name, value)? && value.starts_with('{') {
+            each_field(value, &name, self.visit)
+        } else {
+            Ok(())
         }
     }
-    Ok(())
+}
+
+impl<'de> Visitor<'de> for Fields<'_, '_> {
+    type Value = Result<(), String>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut record: A) -> Result<Self::Value, A::Error> {
+        let mut outcome = Ok(());
+        while let Some((Name(name), value)) = record.next_entry::<Name, &RawValue>()? {
+            outcome = outcome.and_then(|()| self.take(name, value.get()));
+        }
+        Ok(outcome)
+    }
 }
 
 fn unescaped(string: &str) -> Result<Cow<'_, str>, String> {
-    if !string.contains('\\') {
+    if memchr::memchr(b'\\', string.as_bytes()).is_none() {
         return Ok(string[1..string.len() - 1].into());
     }
     serde_json::from_str(string)
@@ -117,25 +149,6 @@ fn with_nulls_for_nan(line: &str) -> String {
         words.iter().fold(part.to_owned(), |part, word| part.replace(word, "null"))
     };
     line.split_inclusive('"').map(mend).collect()
-}
-
-/// Gives the fields of an object without building their values.
-struct RawFields;
-
-impl<'de> Visitor<'de> for RawFields {
-    type Value = Vec<(String, &'de str)>;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut record: A) -> Result<Self::Value, A::Error> {
-        let mut fields = Vec::new();
-        while let Some((name, value)) = record.next_entry::<String, &RawValue>()? {
-            fields.push((name, value.get()));
-        }
-        Ok(fields)
-    }
 }
 
 /// Follows the brackets and the strings of JSON, byte by byte.

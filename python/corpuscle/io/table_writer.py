@@ -1,0 +1,152 @@
+"""Writes records in the format of a table."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from datetime import date
+from typing import Any
+
+from corpuscle.errors import InputError
+from corpuscle.io.escaping import as_csv_cell, visible
+from corpuscle.io.output import Sink, Write
+from corpuscle.io.records import Records, delimited, json_lines
+from corpuscle.io.spool import Spool
+
+_SHEET_ROWS, _CELL_CHARACTERS = 1 << 20, (1 << 15) - 1
+
+
+class TableWriter:
+    """JSON and the input's own form are written as they come. The others need all the columns first."""
+
+    def __init__(self, write: Write, format: str | None, name: str, stack: ExitStack) -> None:
+        self._write, self._format, self._name = write, format, name
+        self._held: Spool[Records] | None = None
+        if format not in (None, "json", "jsonl"):
+            self._held = stack.enter_context(Spool(None))
+        self._last: Records | None = None
+        self._is_array, self._separator = format == "json", b"[\n"
+
+    def add(self, piece: Records, is_input: bool) -> None:
+        """Takes records of the input, or answers."""
+        # JSON Lines are often named `.json`, and then stay what they are.
+        self._is_array &= not (self._last is None and piece.format == "jsonl" and is_input)
+        if self._held:
+            self._held.add(piece)
+        elif self._format is None and piece.format in ("csv", "tsv"):
+            self._write(piece.as_delimited(self._last is None or self._last.names != piece.names))
+        elif self._format is None:
+            self._write(piece.as_lines())
+        elif lines := json_lines(piece.dicts()) if piece.format == "lines" else piece.as_lines():
+            if self._is_array:
+                records = (line.strip() or b"null" for line in lines.split(b"\n")[:-1])
+                lines, self._separator = self._separator + b",\n".join(records), b",\n"
+            self._write(lines)
+        self._last = piece._replace(rows=None)
+
+    def finish(self) -> None:
+        if self._is_array:
+            self._write(b"[]\n" if self._separator == b"[\n" else b"\n]\n")
+        elif self._held and self._format in ("parquet", "arrow"):
+            self._write_arrow(self._held)
+        elif self._held and all(
+            piece._replace(rows=None) == self._last and piece.format == self._format != "xlsx"
+            for piece in self._held
+        ):
+            for at, piece in enumerate(self._held):
+                self._write(piece.as_delimited(with_header=at == 0))
+        elif self._held and self._format == "xlsx":
+            self._write_workbook(_rows(self._held))
+        elif self._held:
+            for rows in _rows(self._held):
+                self._write(
+                    delimited((map(as_csv_cell, row) for row in rows), "," if self._format == "csv" else "\t")
+                )
+
+    def _write_arrow(self, pieces: Iterable[Records]) -> None:
+        import pyarrow as pa
+
+        def table(piece: Records) -> Any:
+            if piece.format == "arrow":
+                return pa.Table.from_batches([piece.rows])
+            records = piece.dicts()
+            names = {name: None for record in records for name in record} or piece.names or ()
+            return pa.table({name: [record.get(name) for record in records] for name in names})
+
+        try:
+            schemas = [table(piece).schema for piece in pieces] or [pa.schema([])]
+            schema = pa.unify_schemas(schemas, promote_options="permissive")
+            with (pa.parquet.ParquetWriter if self._format == "parquet" else pa.ipc.new_file)(
+                Sink(self._write), schema
+            ) as file:
+                for piece in pieces:
+                    file.write_table(
+                        pa.concat_tables(
+                            [schema.empty_table(), table(piece)], promote_options="permissive"
+                        ).cast(schema)
+                    )
+        except (
+            pa.ArrowInvalid,
+            pa.ArrowTypeError,
+            pa.ArrowNotImplementedError,
+            OverflowError,
+            UnicodeError,
+        ) as error:
+            raise InputError(
+                f"{self._name}: a field has values of several types ({error}); write JSON Lines"
+            ) from None
+
+    def _write_workbook(self, batches: Iterable[list[list[Any]]]) -> None:
+        import openpyxl
+        from openpyxl.cell import WriteOnlyCell
+
+        def cell(value: Any) -> Any:
+            if isinstance(value, int | float | None) or (
+                isinstance(value, date) and not getattr(value, "tzinfo", None)
+            ):
+                return value
+            if len(text := visible(str(value))) > _CELL_CHARACTERS:
+                raise InputError(
+                    f"{self._name}: a cell holds at most {_CELL_CHARACTERS:,} characters; write CSV"
+                )
+            # Its type keeps a text that starts with `=` from being a formula.
+            written = WriteOnlyCell(sheet, re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text))
+            written.data_type = "s"
+            return written
+
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet()
+        try:
+            for number, row in enumerate((row for rows in batches for row in rows), 1):
+                if number > _SHEET_ROWS:
+                    raise InputError(
+                        f"{self._name}: a sheet holds at most {_SHEET_ROWS:,} rows; write CSV or Parquet"
+                    )
+                sheet.append(list(map(cell, row)))
+        finally:
+            # Saving also removes the sheet's temporary file.
+            book.save(Sink(self._write))
+
+
+def _rows(pieces: Iterable[Records]) -> Iterator[list[list[Any]]]:
+    """The names of all the fields, and then the rows of each piece. A list or an object becomes JSON."""
+    names = list(
+        {
+            name: None
+            for piece in pieces
+            for record in piece.dicts() or [dict.fromkeys(piece.names or ())]
+            for name in record
+        }
+    )
+    yield [names]
+    for piece in pieces:
+        rows = ([record.get(name) for name in names] for record in piece.dicts())
+        yield [
+            [
+                json.dumps(value, ensure_ascii=False, default=str)
+                if isinstance(value, list | dict)
+                else value
+                for value in row
+            ]
+            for row in rows
+        ]
