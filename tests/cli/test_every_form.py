@@ -78,9 +78,9 @@ def test_labelled_and_dated_texts(output, form):
 
 def test_lists_of_hypotheses(output, form):
     table = saved_as(
-        form, id=["u", "u", "v"], rank=[1, 2, 1], acoustic=[-1.5, -2.5, -1.5], words=["a b", "a c", "b"]
+        form, id=["u", "u", "v"], rank=[1, 2, 1], acoustic=[-1.5, -2.5, -1.5], words=["a b", "a c", 'b "c"']
     )
-    plain = write("plain", "id\trank\tacoustic\twords\nu\t1\t-1.5\ta b\nu\t2\t-2.5\ta c\nv\t1\t-1.5\tb\n")
+    plain = write("plain", 'id\trank\tacoustic\twords\nu\t1\t-1.5\ta b\nu\t2\t-2.5\ta c\nv\t1\t-1.5\tb "c"\n')
     references = saved_as(form, "truth", id=["u", "v"], text=["a c", "b"])
     assert output("rescore", "train", table, "--references", references) == output(
         "rescore", "train", plain, "--references", write("truth", "u\ta c\nv\tb\n")

@@ -176,6 +176,7 @@ def test_lists_of_labels_in_python(labels):
         ("a\tx\nonly text\nb\tz\n", {}, "line 2: the row has 1 cell"),
         ('{"text": "x", "label": "a"}\n{"text": "y", "label": NaN}\n', {}, "line 2: the row has no label"),
         ("topic,category,text\na,b,x\n", {}, "label among 'topic', 'category'; name it with --label-column"),
+        ("id,label\n1,a\n2,b\n", {}, "no column of text, only 'id', 'label'"),
         ("1,a,x\n2,b,y\n", {}, "--label-column"),
         ("label,first,second\na,x,y\n", {}, "--text-column"),
         ("label,text\na,x\n", {"text_column": "body"}, "no columns 'body'; it has 'label', 'text'"),

@@ -105,7 +105,10 @@ class Columns:
             *self.named(names),
             *(at for at in self.free() if self.most(at, re.compile(pattern).search)),
         ]
-        return [self.one(found or self.free() or range(self.width), "text", option)]
+        found = found or [at for at in self.free() if not self.most(at, re.compile(r"[-+.\d]+$").match)]
+        if not found:
+            raise InputError(f"{self.source} has no column of text, only {self.shown()}; see {option}")
+        return [self.one(found, "text", option)]
 
     def layout(
         self, text: list[int], others: Sequence[int] = (), needs_strings: bool | None = None

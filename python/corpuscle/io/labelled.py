@@ -138,11 +138,9 @@ def read_examples(table: Table, job: _core.Job, expected: Expected) -> Examples:
                 faults.take((1, (line, fault)))
     if not (any(map(str.strip, texts)) or (texts and format == "svmlight")):
         raise InputError(f"{file.name} has no usable rows")
-    if format != "svmlight":
-        if blank := [line for line, text in zip(lines, texts, strict=True) if not text.strip()]:
-            warn(f"{file.name}: {len(blank):,} row(s) have no text; the first is line {blank[0]}")
-        if not expected.slots and all(re.fullmatch(r"[-+.\d]*", text) for text in texts):
-            warn(f"{file.name}: every text is a number; is that the right --text-column?")
+    blank = [line for line, text in zip(lines, texts, strict=True) if not text.strip()]
+    if blank and format != "svmlight":
+        warn(f"{file.name}: {len(blank):,} row(s) have no text; the first is line {blank[0]}")
     names = [layout.names[at] for at in layout.text] if layout.names else []
     return Examples(file.name, lines, tuple(texts), format, names, labels, weights)
 

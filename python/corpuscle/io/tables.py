@@ -18,7 +18,11 @@ from corpuscle.jobs import running
 #: For a task that wants nothing but texts.
 TEXTS = Hints()
 #: For one that reads lists of words, N-best lists and the like, which have tabs of their own.
-ROWS = Hints(has_own_tabs=True, names=("id", "word", "words", "token", "count", "source", "translation"))
+ROWS = Hints(
+    has_own_tabs=True,
+    may_be_quoted=True,
+    names=("id", "word", "words", "token", "count", "source", "translation"),
+)
 
 
 def read_file(

@@ -43,8 +43,6 @@ def read_dictionary(data: Data) -> list[str]:
 def _fields(lines: list[str]) -> Iterable[list[str]]:
     """Split at tabs, or in two at white space; or as CSV, if all the lines are written so."""
     full = [line for line in lines if line.strip()]
-    if all(re.match(r'".*"\t"', line) for line in full):
-        return csv.reader(lines, delimiter="\t")
     if not any("\t" in line for line in full):
         paired = all(len(line.split()) == 2 for line in full)
         for sign in ";,":

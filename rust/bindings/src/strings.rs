@@ -44,7 +44,10 @@ impl Strings {
     }
 
     fn to_lines<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        bytes_of(py, &py.detach(|| self.0.to_lines()))
+        PyBytes::new_with(py, self.0.lines_size(), |lines| {
+            py.detach(|| self.0.write_lines(lines));
+            Ok(())
+        })
     }
 }
 

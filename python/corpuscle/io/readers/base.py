@@ -28,6 +28,8 @@ class Hints(NamedTuple):
     labels: Collection[str] | None = None
     #: The task reads lines with tabs itself, unless a header and sentences show them to be a table of texts.
     has_own_tabs: bool = False
+    #: Quoted cells show such lines to be a table too. Where a token may be a quote, they cannot.
+    may_be_quoted: bool = False
 
 
 class Row(NamedTuple):

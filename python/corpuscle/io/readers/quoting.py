@@ -8,9 +8,9 @@ from typing import Literal
 #: How a quote is written inside a quoted cell: twice, or after a backslash as R does by default.
 Quoting = Literal["none", "doubled", "backslash"]
 
-_CELL = re.compile(r'("[^"]*(?:""[^"]*)*"(?=[\t\n])|[^\t\n]*)([\t\n])')
+_CELL = r'("[^"]*(?:""[^"]*)*"(?=[\t\n])|[^\t\n]*)([\t\n])'
 #: What those writers leave bare that quote every text.
-_NO_TEXT = re.compile(r"(?i)[-+.,:/\de ]*|NA|NaN|true|false")
+_NO_TEXT = r"(?i)[-+.,:/\de ]*|NA|NaN|true|false"
 _CELLS_JUDGED = 10_000
 
 
@@ -26,7 +26,7 @@ def quoting_of(text: str, otherwise: Quoting) -> Quoting:
 def _is_quoted(text: str) -> bool:
     rows: list[list[str]] = [[]]
     bare, quoted = defaultdict(list), defaultdict(list)
-    for found in islice(_CELL.finditer(text), _CELLS_JUDGED):
+    for found in islice(re.finditer(_CELL, text), _CELLS_JUDGED):
         cell = found[1]
         if re.fullmatch(r'"[^"]*(?:""[^"]*)*"', cell):
             quoted[len(rows[-1])].append(cell[1:-1])
@@ -43,7 +43,7 @@ def _is_quoted(text: str) -> bool:
     needs = '[\t\n\r"]' if any("," in cell for cells in bare.values() for cell in cells) else '[\t\n\r",]'
     needless = [at for at, cells in quoted.items() if not all(re.search(needs, cell) for cell in cells)]
     if needless:
-        return all(_NO_TEXT.fullmatch(cell) for at in needless for cell in bare[at])
+        return all(re.fullmatch(_NO_TEXT, cell) for at in needless for cell in bare[at])
     width = Counter(map(len, rows[:-1] or rows)).most_common(1)[0][0]
     return not all(_could_be_rows(row, width, bare) for row in rows if any('"' in cell for cell in row))
 

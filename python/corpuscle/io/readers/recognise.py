@@ -15,6 +15,7 @@ from corpuscle.io.lines import Block, binary_format, blocks_until, decoded, firs
 from corpuscle.io.readers.base import HEAD, Hints, Reader, RowReader, in_batches
 from corpuscle.io.readers.header import TITLE_ROWS, is_text_name, named_header
 from corpuscle.io.readers.json_records import RECORD, JsonReader, as_json_lines, needs_rewriting
+from corpuscle.io.readers.quoting import quoting_of
 from corpuscle.io.source import Source
 
 #: The lines that tell the form of a text, and the most bytes of them that count.
@@ -116,6 +117,13 @@ def _open_delimited(
     if hints.has_own_tabs:
         says_table = file.format == "tsv"
     is_stated = says_table or hints.is_table or format == "csv" or (file.field, file.quotes) != (None, None)
+    if (
+        hints.may_be_quoted
+        and not is_stated
+        and b'"' in start.data
+        and all("\t" in line for line in lines[:2])
+    ):
+        is_stated = quoting_of(start.data.decode(), "none") != "none"
     first_cells = re.split("[,;\t\n]", "\n".join(lines[:TITLE_ROWS])[: 1 << 14])
     if not (
         is_stated or hints.labels or any(is_text_name(cell.strip('"'), *hints.names) for cell in first_cells)

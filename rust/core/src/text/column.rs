@@ -30,6 +30,11 @@ impl Column {
         })
     }
 
+    /// Makes room for so many more bytes.
+    pub fn reserve(&mut self, bytes: usize) {
+        self.text.reserve(bytes);
+    }
+
     /// Appends a string.
     #[inline]
     pub fn push(&mut self, string: &str) {
@@ -50,26 +55,32 @@ impl Column {
         self.ends.iter().enumerate().map(move |(row, &end)| &self.text[start(row)..end])
     }
 
-    /// A line for each string, as [`push_document`] writes it.
-    pub fn to_lines(&self) -> Vec<u8> {
-        let capacity = self.text.len() + self.ends.len();
-        if memchr::memchr(b'\r', self.text.as_bytes()).is_some() {
-            let mut lines = String::with_capacity(capacity);
-            self.strings().for_each(|string| push_document(string, &mut lines));
-            return lines.into();
-        }
-        let mut lines = Vec::with_capacity(capacity);
-        let has_breaks = memchr::memchr(b'\n', self.text.as_bytes()).is_some();
+    /// The size of [`Self::write_lines`].
+    pub fn lines_size(&self) -> usize {
+        let dropped =
+            |string: &str| string.matches("\r\n").count() + usize::from(string.ends_with(['\n', '\r']));
+        let has_returns = memchr::memchr(b'\r', self.text.as_bytes()).is_some();
+        let count =
+            |string: &str| if has_returns { dropped(string) } else { usize::from(string.ends_with('\n')) };
+        self.text.len() + self.ends.len() - self.strings().map(count).sum::<usize>()
+    }
+
+    /// Fills `lines` with a line for each string, as [`push_document`] writes it.
+    pub fn write_lines(&self, mut lines: &mut [u8]) {
+        let has_breaks = memchr::memchr2(b'\r', b'\n', self.text.as_bytes()).is_some();
+        let mut document = String::new();
         for string in self.strings() {
+            let mut text = string;
             if has_breaks {
-                let bytes = string.strip_suffix('\n').unwrap_or(string).as_bytes();
-                lines.extend(bytes.iter().map(|&byte| if byte == b'\n' { b'\r' } else { byte }));
-            } else {
-                lines.extend_from_slice(string.as_bytes());
+                document.clear();
+                push_document(string, &mut document);
+                text = &document[..document.len() - 1];
             }
-            lines.push(b'\n');
+            if let Some([line @ .., end]) = lines.split_off_mut(..=text.len()) {
+                line.copy_from_slice(text.as_bytes());
+                *end = b'\n';
+            }
         }
-        lines
     }
 
     /// The `wanted` columns of lines without quoting. `None` unless each line is empty or has `width` cells.
@@ -117,13 +128,15 @@ mod tests {
         #![proptest_config(crate::testing::seeded(300))]
 
         #[test]
-        fn the_quick_ways_to_lines_equal_the_general_one(strings in prop::collection::vec("[aé\n]{0,4}", 0..4)) {
+        fn lines_fill_their_size_exactly(strings in prop::collection::vec("[aé\n\r]{0,4}", 0..4)) {
             let (mut column, mut slow) = (Column::default(), String::new());
             for string in &strings {
                 column.push(string);
                 push_document(string, &mut slow);
             }
-            prop_assert_eq!(column.to_lines(), slow.as_bytes());
+            let mut lines = vec![0; column.lines_size()];
+            column.write_lines(&mut lines);
+            prop_assert_eq!(lines, slow.as_bytes());
         }
     }
 }

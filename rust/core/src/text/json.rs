@@ -9,6 +9,7 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
+use super::block::pieces;
 use super::{Block, Column, Faults, Lines};
 
 /// How deep the arrays and objects of a record may be nested.
@@ -24,7 +25,9 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
         fields.iter().flat_map(|field| field.match_indices('.').map(|(at, _)| &field[..at])).collect();
     let push_record = |line: &str, row: usize, columns: &mut [Column]| {
         each_field(line, "", &mut |name, value| {
-            if let Some(&at) = places.get(name) {
+            // Mostly one field is wanted, and comparing is quicker than hashing.
+            let place = if let [only] = fields { (only == name).then_some(&0) } else { places.get(name) };
+            if let Some(&at) = place {
                 columns[at].truncate(row);
                 match value {
                     _ if value.starts_with('"') => columns[at].push(&unescaped(value)?),
@@ -42,10 +45,11 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
             None => Ok(()),
         }
     };
-    let read_piece = |lines: Lines<'_>| {
+    let read_piece = |lines: &str| {
         let mut columns: Vec<Column> = fields.iter().map(|_| Column::default()).collect();
+        columns.iter_mut().take(1).for_each(|text| text.reserve(lines.len()));
         let mut faults = Faults::default();
-        for (row, line) in lines.enumerate() {
+        for (row, line) in Lines::Joined(lines).enumerate() {
             let outcome = push_record(line, row, &mut columns)
                 .or_else(|_| push_record(&with_nulls_for_nan(line), row, &mut columns));
             if let Err(cause) = outcome {
@@ -61,8 +65,9 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
         }
         (columns, faults)
     };
-    let (pieces, faults) = Faults::gather(block.lines().pieces().into_par_iter().map(read_piece).collect());
-    ((0..fields.len()).map(|at| Column::concat(pieces.iter().map(|columns| &columns[at]))).collect(), faults)
+    let (parts, faults) =
+        Faults::gather(pieces(block.text).collect::<Vec<_>>().into_par_iter().map(read_piece).collect());
+    ((0..fields.len()).map(|at| Column::concat(parts.iter().map(|columns| &columns[at]))).collect(), faults)
 }
 
 /// The first `most` names that the records of `lines` have, in order. Those of nested objects are such as `a.b`.
