@@ -2,9 +2,9 @@
 
 import pytest
 
-from corpuscle import InputError, MixtureModel, Translator, Trends, load
+from corpuscle import CRF, ColumnFile, InputError, MixtureModel, Parser, Translator, Trends, load
 from kinds import golden
-from support import quietly, saved, train, write
+from support import conllu, quietly, saved, train, treebank, write
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,9 @@ def copier():
         'The soup, 5\'11" or 12" tea.',
         "“We like it!” they said. “The cooks don’t.”",
         "They said, “We like it.”",
+        "We like .NET, .5 or *.txt or ./tea :) so.",
+        "We like x = y or x=y.",
+        "We like it. 'The tea' or the U.S...",
         "We like it. They like Dr. Soup - or f(x) = a+b.",
     ],
 )
@@ -81,6 +84,15 @@ def test_a_model_keeps_its_tokenizer():
     assert load("again").info() == old.info()
     assert golden("v1-pruned").evaluate(["a\u2028b"]).tokens == 2
     assert golden("v1-trends").add([("2020-01-01", "a b")]).info()["tokenizer_version"] == 1
+
+
+def test_taggers_and_parsers_keep_their_spaces():
+    line = "the \u00a0 cook\u2028stirs"
+    assert golden("v1-parser").parse(line).words == ["the", "\u00a0", "cook\u2028stirs"]
+    parser = Parser(iterations=1).fit(write("trees", conllu(treebank(5))))
+    assert parser.parse(line).words == parser.parse_batch(write("line", [line]))[0].words == line.split()
+    tagger = CRF().fit(write("tags", "a X\nb Y\n"))
+    assert len(tagger.predict(ColumnFile(write("line", ["a \u00a0 b"]), format="lines"))[0]) == 2
 
 
 def test_an_arpa_file_keeps_its_tokenizer():

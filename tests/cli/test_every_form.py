@@ -57,12 +57,17 @@ def test_pairs(command, output, form):
     for words in (("align", "train"), ("align", "run", "v1-aligner")):
         expected = output(*words, source, target)
         assert output(*words, table, "--field", "fr,en") == expected
+        assert (
+            output(*words, saved_as(form, "ordered", fr=FRENCH, en=ENGLISH), "--field", "fr,en") == expected
+        )
         assert output(*words, table, table, "--field", "fr,en") == expected
         assert output(*words, source, table, "--field", "en") == expected
     assert output("align", "train", saved_as(form, "named", target=ENGLISH, source=FRENCH)) == output(
         "align", "train", source, target
     )
-    assert "--field de,en" in command("align", "train", table, "--header", "-o", "refused", status=1)
+    assert "--field de,en" in command(
+        "align", "train", table, *["--header"] * (form in ("csv", "tsv", "xlsx")), "-o", "refused", status=1
+    )
 
 
 def test_labelled_and_dated_texts(output, form):

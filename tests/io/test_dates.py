@@ -57,7 +57,7 @@ Sun, 14 May 2006 09:30:00 -0700 (PDT)|Sun May 14 20:19:24 +0000 2006|Sun May 14 
  2006-05-14\u00a0|"2006-05-14"|'2006-05-14"""
 NO_DATES = """yesterday|2006|May 2006|2006-05|2006-02-30|2006-13-01|0000-00-00|38851|14 Mai 2006
 13/13/2006|2006-05-14 to 2006-05-20|May 14|14 May June 2006|20061301|11475990000
-1/2/3|2006-05-14 7"""
+1/2/3|平成30年5月14日|2006-05-14 7"""
 
 
 @pytest.mark.parametrize("written", SPELLINGS.replace("\n", "|").split("|"))
@@ -117,6 +117,12 @@ def test_a_short_year_that_could_stand_first_or_last(form):
     with pytest.raises(InputError, match=r"line 1: the date may be .* --date-format"):
         read(file)
     assert read(file, date_format=form) == read(file, date_format=form.split()[0]) == ROWS
+
+
+def test_ten_digits_may_be_an_hour():
+    with pytest.raises(InputError, match="2033-07-27 or 2006-05-14"):
+        read([("2006051409", "a")])
+    assert read([("2006051409", "a")], date_format="%Y%m%d%H") == [(DAY, "a")]
 
 
 def test_the_column_can_settle_the_place_of_a_short_year():

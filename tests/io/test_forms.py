@@ -95,10 +95,46 @@ def test_the_text_is_the_only_column_that_could_be_it():
 
 
 @pytest.mark.parametrize(
-    "lines", [["{laughs} yes"], ["[1] a note", "[2] more"], ["a review, a comment", "b, c"], ["text", "a"]]
+    "lines",
+    [
+        ["{laughs} yes"],
+        ["[1] a note", "[2] more"],
+        ["Well, review", "b, c"],
+        ["text", "a"],
+        ['["Hello", he said]', "b"],
+    ],
 )
 def test_prose_stays_plain_lines(lines):
     assert read(write("a.txt", lines)) == lines
+
+
+def test_one_column_of_csv():
+    texts = ["a b", "", "x, y", "two\nlines", "text"]
+    pd.DataFrame({"text": texts}).to_csv("a.csv", index=False)
+    assert read("a.csv") == texts
+    with pytest.raises(InputError, match=r"table or sentences with commas.*--format lines"):
+        read(write("a.csv", ["add the salt, and stir", "so, eat it all", "pour"]))
+
+
+@pytest.mark.parametrize("form", ["tsv", "xlsx"])
+def test_a_header_in_other_words(form):
+    path = saved_as(form, Texte=["un deux trois", "quatre cinq six"] * 3, Genre=["a", "b"] * 3)
+    with pytest.raises(InputError, match="--header or --no-header"):
+        read(path)
+    assert len(read(path, header=True)) == 6
+
+
+@pytest.mark.parametrize(
+    "content", ['["a", null, "b", 5,"c"]', '{"text": "a"}\n{"text": "x",\n{"text": "b"}\n5\n{"text": "c"}']
+)
+def test_a_skipped_record_takes_no_other_with_it(content):
+    with pytest.warns(CorpuscleWarning, match="skipped 2"):
+        assert read(write("a", content), errors="skip") == ["a", "", "b", "", "c"]
+
+
+def test_a_cut_first_record_can_be_skipped():
+    with pytest.warns(CorpuscleWarning, match="skipped 1"):
+        assert read(write("a", '{"text": "a",\n{"text": "b"}\n'), errors="skip") == ["", "b"]
 
 
 def test_any_form_of_text_can_be_read_as_lines():
@@ -128,7 +164,11 @@ def test_types_of_parquet():
         "a",
     )
     assert (read("a", field="page.body"), read("a", field="kind")) == (["a", "b"], ["c", "c"])
-    for field, message in (("n", "holds int64, not text"), ("raw", "no text"), ("x", "no columns 'x'")):
+    for field, message in (
+        ("n", "holds int64, not text"),
+        ("raw", "row 2: not valid UTF-8"),
+        ("x", "no columns 'x'"),
+    ):
         with pytest.raises(InputError, match=message):
             read("a", field=field)
 
@@ -172,11 +212,12 @@ def test_a_long_row_is_refused(form):
         ('{"text": "a"}\n{"body": "b"}\n', 'line 2: the record has no field "text", only \\["body"\\]'),
         ('{"text": "a"}\n{"text": "\\ud83d"}\n', "line 2: .*half a character"),
         ('# note\n{"text": "a"}\n{"text": "b"}\n', "--format jsonl --errors skip"),
+        ('{"text": {"0": "a", "1": "b"}}', "orient='records'"),
         ('["a", "b"]\n["c"]\n', "a JSON array on each line"),
         ('[{"text": "a"}] and more', "record 2: not a JSON object"),
         (wet(["a"]).replace("conversion", "response"), "WET files"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_refusals(content, message):
     with pytest.raises(InputError, match=message):
@@ -210,6 +251,7 @@ COLUMNS = {
     "sliced": lambda texts: pa.array(["x", *texts, "y"])[1:-1],
     "dictionary": lambda texts: pa.array(texts).dictionary_encode(),
     "polars": pl.Series,
+    "categories": lambda texts: pl.Series(texts, dtype=pl.Categorical),
     "pandas": lambda texts: pd.Series(texts, dtype="string[pyarrow]"),
     "objects": lambda texts: pd.Series(texts, dtype=object),
 }

@@ -28,7 +28,7 @@ TEXTS = ["w1 w2", 'zz "yy", xx\nqq', "w2 w1 w3", "kk\tjj ii"]
 
 
 @pytest.mark.parametrize("target", READERS)
-@pytest.mark.parametrize("form", ["json", "csv", "parquet", "xlsx"])
+@pytest.mark.parametrize("form", ["jsonl", "json", "csv", "parquet", "xlsx"])
 def test_filtered_records_keep_their_fields(command, model_file, form, target):
     table = saved_as(form, id=list("abcd"), text=TEXTS)
     command(
@@ -67,6 +67,19 @@ def test_parquet_keeps_its_types(command, model_file):
         == pq.read_schema("c.parquet").field("n").type
         == pa.int8()
     )
+
+
+def test_values_that_a_format_lacks(command, model_file):
+    pq.write_table(pa.table({"text": ["w1"], "id": [2**60 + 1], "x": [float("inf")], "raw": [b"\xff"]}), "a")
+    for name in ("b.xlsx", "b.jsonl"):
+        command("lm", "filter", model_file, "a", "--keep", 1, "-o", name)
+    assert openpyxl.load_workbook("b.xlsx").active["B2"].value == str(2**60 + 1)
+    assert json.loads(Path("b.jsonl").read_text()) == {
+        "text": "w1",
+        "id": 2**60 + 1,
+        "x": None,
+        "raw": "/w==",
+    }
 
 
 def test_a_field_that_comes_late_is_not_lost(command, model_file):

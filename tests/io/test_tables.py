@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleWarning, InputError, MaxentClassifier, Table, TextFile
+from corpuscle.io import source
 from corpuscle.io.labelled import Expected, read_examples, read_unlabelled
 from corpuscle.jobs import running
 from support import write
@@ -65,7 +66,12 @@ def test_the_other_forms(rows):
 @pytest.mark.parametrize(
     ("content", "options", "expected"),
     [
-        ('a\t"x y\nb\tz"\n', {}, [("a", '"x y'), ("b", 'z"')]),
+        ('a\t"x y\nb\tz"\n', {"quotes": False}, [("a", '"x y'), ("b", 'z"')]),
+        (
+            ",0,1\n0,a,x y z\n1,b,u v w\n2,a,r s t\n3,b,o p q\n",
+            {"label_column": 2},
+            [("a", "x y z"), ("b", "u v w"), ("a", "r s t"), ("b", "o p q")],
+        ),
         ("a\tx\ty\nb\tz\nc\tw\n", {}, [("a", "x\ty"), ("b", "z"), ("c", "w")]),
         (
             "question\twhy\nanswer\tso\nquestion\thow\n",
@@ -123,6 +129,25 @@ def test_without_quoting_a_quote_is_text_and_no_rows_are_joined(odd):
     assert read(list(map("\t".join, rows))) == rows
 
 
+@pytest.mark.parametrize("size", range(100, 130))
+def test_quoting_does_not_depend_on_where_a_block_ends(size, monkeypatch):
+    rows = [*TICKETS, ("billing", "first line\nsecond line"), *TICKETS]
+    monkeypatch.setattr(source, "_CHUNK", size)
+    file = write("a.tsv", pd.DataFrame(rows, columns=["label", "text"]).to_csv(sep="\t", index=False))
+    with running() as job:
+        found = [text for part in read_unlabelled(Table(file), job, Expected()) for text in part.texts]
+    assert found == [text for _, text in rows]
+
+
+@pytest.mark.parametrize("last", ['a,"y, z"', "a,y z"])
+def test_a_row_with_an_open_quote_can_be_skipped(last):
+    with pytest.warns(CorpuscleWarning, match="skipped 1 line.*line 2"):
+        assert [label for label, _ in read(["label,text", 'a,"oops', "b,x", last], errors="skip")] == [
+            "b",
+            "a",
+        ]
+
+
 def test_quoting_can_be_stated():
     assert read('a\t"x"\nb\ty\n', quotes=True) == [("a", "x"), ("b", "y")]
     assert read('a,"x\nb,y"\n', quotes=False, format="csv") == [("a", '"x'), ("b", 'y"')]
@@ -136,6 +161,9 @@ def test_a_fasttext_label_may_stand_anywhere():
 
 def test_whole_numbers_are_one_label_however_they_are_written():
     assert classes(["1", "1.0", "01", "+2", "2e0"]) == classes(["1.0", "2.0"]) == ["1", "2"]
+    assert len(classes(["1" * 5000, "2"])) == 2
+    with pytest.raises(InputError, match="'NA' among numbers"):
+        classes(["1", "2", "NA"])
     assert classes(["007", "042"]) == ["007", "042"]
     assert classes(["1", "1.0"], similar_labels="keep") == ["1", "1.0"]
 
@@ -164,6 +192,9 @@ def test_lists_of_labels_in_python(labels):
     ("content", "options", "message"),
     [
         ("", {}, "no usable rows"),
+        ('a\t"x y\nb\tz"\n', {}, "line 1: .*--quotes or --no-quotes"),
+        ("a\tx\n#N/A\ty\n", {}, "line 2: the row has no label"),
+        ("label,id,text\na,1,x y\nb,z w\n", {}, "line 3: the row has 2 cell"),
         ("label,text\n", {}, "no usable rows"),
         ("just text\nmore text\n", {}, "is plain lines"),
         (
@@ -183,9 +214,9 @@ def test_lists_of_labels_in_python(labels):
         ("label,text\na,x\nb,y, z\n", {}, "line 3: the row has 3 cell"),
         ('label,text\na,x\nb,"y\nc,z\n', {}, "line 3: a quote"),
         ("label,text,w\na,x,nan\n", {"weight_column": "w"}, "line 2: the weight 'nan'"),
-        ("__label__a __label__b x\n", {}, "line 1: .*several labels"),
-        ('{"text": "x", "label": ["a", "b"]}\n', {}, "line 1: .*several labels"),
-        ("label,text\n\"['a', 'b']\",x\n", {}, "line 2: .*several labels"),
+        ("__label__a __label__b x\n", {}, "line 1: .*list of labels"),
+        ('{"text": "x", "label": ["a", "b"]}\n', {}, "line 1: .*list of labels"),
+        ("label,text\n\"['a', 'b']\",x\n", {}, "line 2: .*list of labels"),
         ("__label__sport,the game\n", {}, "line 1: a comma .*--format csv"),
     ],
 )
@@ -243,7 +274,7 @@ def test_svmlight_labels_are_numbers_and_a_row_may_have_no_features():
     assert MaxentClassifier().fit(file).classes_.tolist() == ["-1", "1", "2.5"]
 
 
-@pytest.mark.parametrize(("row", "message"), [("1,2 1:1", "several labels"), ("1 cost:2 1:1", "cost:")])
+@pytest.mark.parametrize(("row", "message"), [("1,2 1:1", "list of labels"), ("1 cost:2 1:1", "cost:")])
 def test_svmlight_that_cannot_be_followed(row, message):
     with pytest.raises(InputError, match=f"line 3: .*{message}"):
         read(f"1 1:1\n2 2:1\n{row}\n")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from corpuscle import CRF, ColumnFile, InputError
+from corpuscle import CRF, ColumnFile, InputError, TextFile
 from forms import saved_as
 from support import saved, write
 
@@ -45,6 +45,12 @@ def test_a_token_may_be_a_hash(first):
 
 def test_a_header_is_no_token():
     assert saved(trained(["Word Tag", "a x", "b y"])) == saved(trained(["a x", "b y"]))
+    with pytest.raises(InputError, match="--header or --no-header"):
+        trained(["Wort Etikett", *["a X", "b Y"] * 10])
+    stated = CRF(max_iterations=5).fit(TextFile("text", header=True))
+    assert saved(stated) == saved(trained(["a X", "b Y"] * 10))
+    with pytest.raises(InputError, match="numbers its sentences"):
+        trained(["sentence_id\tword\ttag", "1\ta\tx", "2\tb\ty"])
 
 
 @pytest.mark.parametrize(
@@ -61,7 +67,7 @@ def test_the_file_shows_what_its_marks_mean(lines, labels):
     assert trained(lines).classes_ == labels
 
 
-@pytest.mark.parametrize("form", ["jsonl", "json", "parquet"])
+@pytest.mark.parametrize("form", ["jsonl", "json", "parquet", "csv"])
 def test_lists_of_tokens_in_a_table(form):
     table = saved_as(form, id=[1, 2], tokens=[["a", "b"], ["c"]], pos=[[1, 2], [1]], ner=[["x", "y"], ["x"]])
     with pytest.raises(InputError, match="among 'pos', 'ner'; name it with --label-column"):
@@ -69,7 +75,7 @@ def test_lists_of_tokens_in_a_table(form):
     model = CRF(max_iterations=5).fit(ColumnFile(table, label_column="ner"))
     assert saved(model) == saved(trained(["a\tx", "b\ty", "", "c\tx"]))
     assert model.predict(table) == [["x", "y"], ["x"]]
-    with pytest.raises(InputError, match="2: the lists must be equally long"):
+    with pytest.raises(InputError, match=r"[23]: the lists must be equally long"):
         CRF().fit(saved_as(form, tokens=[["a"], ["b", "c"]], tags=[["x"], ["y"]]))
     with pytest.raises(InputError, match="needs a list of tokens"):
         CRF().fit(saved_as(form, text=["a b"], label=["x"]))

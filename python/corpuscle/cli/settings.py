@@ -125,6 +125,10 @@ class Settings:
         Beside files that are named as tables, the others take none of the options for tables.
         """
         files, fields = self.texts(names), (self.field or "").split(",")
+        if len(fields) > len(names) > 1:
+            raise OptionError(
+                f"--field names {len(fields)} columns for {len(names)} files; give one for each"
+            )
         if len(names) > 1:
             files = [
                 replace(file, field=fields[min(at, len(fields) - 1)] or None) for at, file in enumerate(files)

@@ -21,6 +21,11 @@ def holds_text(kind: Any) -> bool:
     )
 
 
+def _decoded(array: Any) -> Any:
+    """The values of a dictionary array, which pyarrow cannot cast where Polars has made it."""
+    return array.dictionary.cast("large_string").take(array.indices) if hasattr(array, "indices") else array
+
+
 def as_strings(array: Any) -> tuple[Strings, Any]:
     """The values as JSON would show them, with nothing for a null; and the length of each."""
     import numpy as np
@@ -29,6 +34,7 @@ def as_strings(array: Any) -> tuple[Strings, Any]:
     if pa.types.is_nested(array.type):
         values = ("" if value is None else json.dumps(value, default=str) for value in array.to_pylist())
         array = pa.array(values, pa.large_string())
+    array = _decoded(array)
     # Casting imports much, so the usual types go without.
     if array.null_count or array.type not in (pa.string(), pa.large_string()):
         array = array.cast(pa.large_string()).fill_null("")
@@ -76,5 +82,9 @@ class ArrowColumn:
                 raise RowError(
                     start + part.to_pylist().index(None), "the value is null; drop or fill such rows"
                 )
-            arrays = part.chunks if part.num_chunks == 1 else [part.cast(pa.large_string()).combine_chunks()]
-            yield as_strings(arrays[0])[0]
+            chunks = list(map(_decoded, part.chunks))
+            yield as_strings(
+                chunks[0]
+                if len(chunks) == 1
+                else pa.concat_arrays([chunk.cast(pa.large_string()) for chunk in chunks])
+            )[0]

@@ -10,7 +10,7 @@ from corpuscle.io.readers.base import Layout, Reader
 from corpuscle.io.readers.header import TEXT_NAMES, find_header, folded, usual_width
 
 #: Several words, or some characters of a script without spaces.
-PROSE = r'^(?!\["|\[\d)(?s:.*?)([^\s\d]\s+\S+\s+[^\s\d]|[^\0-\u0dff]{6})'
+PROSE = r"""^(?!\[["'\d])(?s:.*?)([^\s\d]\s+\S+\s+[^\s\d]|[^\0-\u0dff]{6})"""
 #: The most columns that a message lists.
 _SHOWN = 30
 #: The rows, and the characters of a cell, that a test of a column looks at.
@@ -31,8 +31,6 @@ class Columns:
             if (at := find_header(reader, head, [*known, *filter(None, asked)])) is not None:
                 self.names = [cell.strip() for cell in head[at].cells]
                 self._first_line = head[at].line + 1 + "".join(head[at].cells).count("\n")
-                while reader.format == "xlsx" and not self.names[-1]:
-                    self.names.pop()
                 # R gives its column of row numbers no name.
                 if self._body and all(
                     len(cells) == len(self.names) + 1 and cells[0].isdecimal() for cells in self._body
@@ -101,11 +99,15 @@ class Columns:
         self, option: str = "--field", names: Sequence[str] = TEXT_NAMES, pattern: str = PROSE
     ) -> list[int]:
         """The column with the first of the `names`, or else the only one with another or the `pattern`."""
+        if self.reader.may_be_prose and not (self.names or self.taken):
+            raise InputError(
+                f"{self.source} could be a table or sentences with commas; pass {option} or --format lines"
+            )
         found = self.named(names[:1]) or [
             *self.named(names),
             *(at for at in self.free() if self.most(at, re.compile(pattern).search)),
         ]
-        found = found or [at for at in self.free() if not self.most(at, re.compile(r"[-+.\d]+$").match)]
+        found = found or [at for at in self.free() if not self.most(at, re.compile(r"[-+]?\d[.\d]*$").match)]
         if not found:
             raise InputError(f"{self.source} has no column of text, only {self.shown()}; see {option}")
         return [self.one(found, "text", option)]

@@ -25,7 +25,8 @@ _ORDINAL = r"(?:st|nd|rd|th)?"
 _SPELLINGS = [
     *(rf"(\d{{1,4}}){gap}(\d\d?){gap}(\d{{1,4}})" for gap in (" ?- ?", " ?/ ?", r"\. ?", "_", " ")),
     r"(\d{4})(\d\d)(\d\d)",
-    r"(\d{2,4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?)",
+    # After the name of an era, a short year is not of the common one.
+    r"(\d{4}|(?<!\w)\d\d) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?)",
     rf"(\d{{1,4}}){_ORDINAL}(?: of)?[-./ ]*{_MONTH}[-./, ]*(\d{{1,4}})",
     rf"{_MONTH}[. ]*(\d\d?){_ORDINAL}(?:,|\.? )[ a-z]*(\d{{2,4}})",
     rf"{_MONTH}[-/](\d\d?)[-/](\d{{2,4}})",
@@ -84,7 +85,9 @@ def readings(written: str) -> Readings:
     day = _day(digits[:4], digits[4:6], digits[6:8]) if is_compact else 0
     if not day and len(digits) in _TICKS:
         day = _UNIX_EPOCH + int(digits) // _TICKS[len(digits)] // 86_400
-    return Readings(day, day, day)
+    # Ten digits may also be a day and its hour.
+    by_hour = _parsed(digits, "%Y%m%d%H") if len(digits) == 10 and digits.startswith(("19", "20")) else 0
+    return Readings(day, day, by_hour or day)
 
 
 class DateReader:
@@ -116,7 +119,7 @@ class DateReader:
         if not any(days := readings(written)):
             if re.fullmatch(r"\d{5}(\.\d+)?", written):
                 return f"{written!r} is not a date, unless a spreadsheet's; give that column a date format"
-            return f"{written[:40]!r} is not a date such as 2006-05-14 (--date-format names another form)"
+            return f"{written[:40]!r} is not a date such as 2006-05-14 or 14 May 2006 (see --date-format)"
         if self._day_first is None:
             return days
         day = days.day_first if self._day_first else days.month_first

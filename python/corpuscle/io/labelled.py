@@ -21,7 +21,9 @@ from corpuscle.io.readers.sparse import LABEL_PREFIX
 from corpuscle.io.tables import read_file, read_table
 
 #: A list as JSON, Python or NumPy writes it.
-_LIST = re.compile(r"""(?s)\[\s*(['"].*['"]|[-\d., ]*)\s*\]""")
+_LIST = re.compile(r"""(?s)\[( ?['"].*['"] ?|[-\d., ]*)\]""")
+#: How spreadsheets, pandas and databases write that a value is missing.
+_MISSING = re.compile(r"|#N/A|#[A-Z/0]+[!?]|NaN|<NA>|\\N")
 
 
 class Expected(NamedTuple):
@@ -106,10 +108,10 @@ def _label(cell: str) -> str:
 
 def _label_fault(label: str) -> str | None:
     if "\t" in label or LABEL_PREFIX in label or _LIST.fullmatch(label):
-        return f"the row has several labels, {label[:60]!r}, but a classifier learns one for each text"
+        return f"the row has a list of labels, {label[:60]!r}, but a classifier takes one plain label"
     if "\n" in label or "\r" in label:
         return "the label has a line break"
-    return None if label else "the row has no label"
+    return "the row has no label" if _MISSING.fullmatch(label) else None
 
 
 def _weight_fault(cell: str) -> str | None:

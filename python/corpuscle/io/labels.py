@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from corpuscle.errors import InputError
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eE][-+]?\d{1,2})?", re.ASCII)
 
 
 def label_key(label: str) -> str:
@@ -32,6 +32,12 @@ def one_spelling(labels: Iterable[str], similar: str, source: str, are_numbers: 
     for label in sorted(counts, key=lambda label: (-counts[label], label)):
         groups[label_key(label)].append(label)
     is_numeric = all(map(_NUMBER.fullmatch, counts))
+    missing = counts.keys() & {"NA", "N/A", "nan", "null", "NULL", "None"}
+    if missing and len(counts) > 2 and all(map(_NUMBER.fullmatch, counts.keys() - missing)):
+        raise InputError(
+            f"{source} has the label {min(missing)!r} among numbers; drop its rows if it means missing, "
+            "or pass --similar-labels keep"
+        )
     are_codes = not are_numbers and len(groups) == len(counts) and all(map(str.isdecimal, counts))
     spellings: dict[str, str] = {}
     for key, (commonest, *others) in groups.items():

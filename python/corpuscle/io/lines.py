@@ -99,6 +99,14 @@ class Faults:
         advice = "; name the encoding, as in --encoding cp1252, or pass --errors replace or --errors skip"
         self.add(count, line, f"not valid {encoding.upper()}", advice)
 
+    def decode(self, data: bytes, line: int, encoding: str | None) -> str:
+        """The text of one record."""
+        try:
+            return data.decode(encoding or "utf-8")
+        except UnicodeError:
+            self.add_undecodable(1, line, encoding or "utf-8")
+            return data.decode(encoding or "utf-8", "replace") if self._errors == "replace" else ""
+
     def take(self, told: Told, advice: str = "; mend it, or pass --errors skip") -> None:
         """Adds the malformed lines that the core has left out."""
         if first := told[1]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import json
+import math
+from binascii import b2a_base64
 from collections.abc import Iterable
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,9 +18,22 @@ if TYPE_CHECKING:
 
 
 def json_lines(records: Iterable[object]) -> bytes:
-    """A line for each. What JSON lacks, such as a date, is written as a string."""
-    lines = "".join(json.dumps(record, ensure_ascii=False, default=str) + "\n" for record in records)
+    """A line for each."""
+    lines = "".join(json.dumps(_in_json_types(record), ensure_ascii=False) + "\n" for record in records)
     return lines.encode(errors="backslashreplace")
+
+
+def _in_json_types(value: Any) -> Any:
+    """NaN and infinity become null, bytes base64, and a date or the like a string."""
+    if isinstance(value, str | int | None):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {name: _in_json_types(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_in_json_types, value))
+    return b2a_base64(value, newline=False).decode() if isinstance(value, bytes) else str(value)
 
 
 def delimited(rows: Iterable[Iterable[Any]], delimiter: str) -> bytes:

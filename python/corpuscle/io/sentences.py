@@ -81,7 +81,12 @@ def read_sentences(
             file, format="lines" if head[-1].documents else "columns", columns=None, label_column=None
         )
         lines = _sample(head)
-    elif lines and file.format != "lines" and _is_header(lines[0], text_file.header):
+    elif (
+        lines
+        and file.format != "lines"
+        and text_file.header is None
+        and _has_header(lines, labelled, text_file.name)
+    ):
         head, lines = [block.from_line(2) for block in head], lines[1:]
     if lines:
         fields = find_layout(file, lines, labelled, expected)
@@ -97,9 +102,22 @@ def read_sentences(
         yield block, marks.settle(block.data) if fields.format == "columns" else fields
 
 
-def _is_header(line: bytes, stated: bool | None) -> bool:
-    cells = line.lower().split()
-    return len(cells) > 1 and all(cell in _HEADINGS for cell in cells) if stated is None else stated
+def _has_header(lines: list[bytes], labelled: bool, name: str) -> bool:
+    """Fails if the first line could be a header in other words, or a token."""
+    first, *labels = (line.split()[-1] for line in lines)
+    cells = lines[0].lower().split()
+    if len(cells) > 1 and all(cell in _HEADINGS for cell in cells):
+        return True
+    if len(cells) > 2 and re.match(rb"sent\w*(_id|_idx| ?#)\s", lines[0].lower()):
+        raise InputError(
+            f"{name} numbers its sentences; put a blank line after each instead, and drop that column"
+        )
+    is_unlike = (
+        first != first.upper() and len(labels) >= 20 and all(label == label.upper() for label in labels)
+    )
+    if labelled and is_unlike and len(cells) > 1 and not cells[0].startswith(b"#"):
+        raise InputError(f"{name}, line 1: this could be a header or a token; pass --header or --no-header")
+    return False
 
 
 def paragraphs(parts: Iterator[Block], max_line: int | str) -> Iterator[Block]:

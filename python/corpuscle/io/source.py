@@ -55,11 +55,11 @@ class Source:
         self.first_line = part.first_line if part else 1
         #: The size of a regular file, and otherwise 0.
         self.size = 0
-        self._pipe = False
+        self.is_pipe = False
         with suppress(OSError, AttributeError):
             status = os.fstat(file.fileno())
-            self._pipe = not stat.S_ISREG(status.st_mode)
-            self.size = 0 if self._pipe else part.length if part else status.st_size
+            self.is_pipe = not stat.S_ISREG(status.st_mode)
+            self.size = 0 if self.is_pipe else part.length if part else status.st_size
         self._stream = _Stream(file, part.length if part else None)
         self._reader: Reader = self._stream
         self.compression: Compression | None = None
@@ -67,7 +67,7 @@ class Source:
         self.head = self.read_head()
         self.compression = None if part else compression_in(self.head)
         if self.compression:
-            self._stream.returned, self._pipe = self.head, False
+            self._stream.returned, self.is_pipe = self.head, False
             self._reader = stack.enter_context(unpack(self._stream, self.compression))
             self.head = self._read()
 
@@ -143,7 +143,7 @@ class Source:
         try:
             parts = [self._reader.read(_CHUNK)]
             size = len(parts[0])
-            while self._pipe and parts[-1] and size < _CHUNK and self._is_ready():
+            while self.is_pipe and parts[-1] and size < _CHUNK and self._is_ready():
                 parts.append(self._reader.read(1 << 20))
                 size += len(parts[-1])
         except EOFError:

@@ -46,7 +46,7 @@ class Shape(NamedTuple):
 
     def records(self, lines: bytes) -> Records:
         if self.columns is None:
-            return Records("jsonl", lines)
+            return Records("json", lines)
         types = [from_cell if kind is str and self.is_escaped else kind for kind in self.columns.values()]
         rows = (
             line.split("\t", len(types) - 1) + [""] * len(types) for line in lines.decode().split("\n")[:-1]
@@ -96,10 +96,8 @@ def open_table_output(
         def add(piece: Piece) -> None:
             nonlocal has_header
             if isinstance(piece, bytes):
-                writer.add(shape.records(piece.partition(b"\n")[2] if has_header else piece), is_input=False)
-                has_header = False
-            else:
-                writer.add(piece, is_input=True)
+                piece, has_header = shape.records(piece.partition(b"\n")[2] if has_header else piece), False
+            writer.add(piece)
 
         yield add
         writer.finish()

@@ -1,6 +1,7 @@
 """Writes records in the format of a table."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -27,14 +28,16 @@ class TableWriter:
         self._last: Records | None = None
         self._is_array, self._separator = format == "json", b"[\n"
 
-    def add(self, piece: Records, is_input: bool) -> None:
-        """Takes records of the input, or answers."""
-        # JSON Lines are often named `.json`, and then stay what they are.
-        self._is_array &= not (self._last is None and piece.format == "jsonl" and is_input)
+    def add(self, piece: Records) -> None:
+        self._is_array &= not (self._last is None and piece.format == "jsonl")
         if self._held:
             self._held.add(piece)
         elif self._format is None and piece.format in ("csv", "tsv"):
-            self._write(piece.as_delimited(self._last is None or self._last.names != piece.names))
+            if self._last and (self._last.names, self._last.delimiter) != (piece.names, piece.delimiter):
+                raise InputError(
+                    "the inputs have different columns; name an output that ends in .csv or .jsonl"
+                )
+            self._write(piece.as_delimited(with_header=self._last is None))
         elif self._format is None:
             self._write(piece.as_lines())
         elif lines := json_lines(piece.dicts()) if piece.format == "lines" else piece.as_lines():
@@ -101,9 +104,11 @@ class TableWriter:
         from openpyxl.cell import WriteOnlyCell
 
         def cell(value: Any) -> Any:
-            if isinstance(value, int | float | None) or (
-                isinstance(value, date) and not getattr(value, "tzinfo", None)
-            ):
+            # A sheet keeps fifteen digits, which would change a long id.
+            is_number = isinstance(value, int | float) and abs(value) < (
+                1e15 if isinstance(value, int) else math.inf
+            )
+            if value is None or is_number or (isinstance(value, date) and not getattr(value, "tzinfo", None)):
                 return value
             if len(text := visible(str(value))) > _CELL_CHARACTERS:
                 raise InputError(

@@ -1,6 +1,7 @@
 """The one way into a file: its plain lines, or the cells that a task chooses from its table."""
 
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from itertools import chain
 
 from corpuscle import _core
@@ -36,7 +37,7 @@ def read_file(
             source.head = source.read_head()
         reader = open_reader(source, file, job, hints)
         if not isinstance(reader, Reader):
-            yield from reader
+            yield from (block.from_line(2) for block in reader) if file.header else reader
         elif reader.names or any(row.cells for row in reader.head()):
             layout = choose(Columns(reader, hints.names))
             yield from (cells for cells in reader.batches(layout, whole) if cells.lines)
@@ -82,7 +83,9 @@ def read_rows(file: TextFile, job: _core.Job, with_header: bool = False) -> Iter
         last = columns.take(file.field)
         return columns.layout(columns.free() + last, needs_strings=False)
 
-    for part in read_file(file, job, ROWS, choose_all):
+    for part in read_file(
+        replace(file, header=None) if with_header and file.header else file, job, ROWS, choose_all
+    ):
         if isinstance(part, Block):
             yield part
             continue

@@ -1,5 +1,6 @@
 """Sentences in tables: a text for each, or lists of its tokens and their labels."""
 
+import ast
 import json
 import re
 from collections.abc import Generator
@@ -13,6 +14,8 @@ from corpuscle.io.readers.base import Hints, Layout
 from corpuscle.io.tables import choose_text, read_file
 
 HINTS = Hints(has_own_tabs=True, names=("tokens",))
+_LIST = re.compile(r"""\[\s*(['"\d]|\]$)""")
+_ITEM = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\s,\[\]]+"""
 
 
 class TokenLists(Block):
@@ -25,16 +28,19 @@ def token_blocks(
     """The plain lines; or a line for each text; or for lists, a token a line with its label last."""
 
     def choose(columns: Columns) -> Layout:
-        lists = [at for at in columns.free() if columns.most(at, re.compile(r'\[["\d\]]').match)]
+        lists = [at for at in columns.free() if columns.most(at, _LIST.match)]
         tokens = (
             columns.take(inputs or file.field)
             or columns.named(["tokens", "words"])[:1]
             or lists[:1] * labelled
         )
+        if labelled and label and tokens and columns.most(tokens[0], re.compile(r"[^\[]\S* ").match):
+            lists += tokens
         if not (tokens and set(tokens) <= set(lists)):
             if labelled:
                 raise InputError(
-                    f"{file.name} needs a list of tokens and a list of labels in each row; see --field"
+                    f"{file.name} needs a list of tokens and a list of labels for each sentence, "
+                    "in the columns that --field and --label-column name"
                 )
             return choose_text(columns)._replace(needs_strings=True)
         others = columns.take(label) or [at for at in lists if at not in tokens]
@@ -51,13 +57,23 @@ def token_blocks(
             faults, sentences = faults or Faults(file.name, file.errors, part.reader.format), []
             for line, *cells in zip(part.lines, *part.columns, strict=True):
                 try:
-                    tokens = zip(*(json.loads(cell or "[]") for cell in cells), strict=True)
+                    tokens = zip(*(_items(cell) for cell in cells), strict=True)
                     sentences.append("".join("\t".join(map(_cell, token)) + "\n" for token in tokens) + "\n")
-                except (ValueError, TypeError):
+                except (ValueError, TypeError, SyntaxError):
                     faults.take((1, (line, "the lists must be equally long, with no blank or null in them")))
             yield TokenLists("".join(sentences).encode(errors="replace"), file.name, progress=part.progress)
     if faults:
         faults.report("skipped", "sentence")
+
+
+def _items(cell: str) -> list[object]:
+    """Those of a list as JSON, Python or NumPy writes it, or between spaces."""
+    if not _LIST.match(cell):
+        return list(cell.split())
+    try:
+        return list(json.loads(cell))
+    except ValueError:
+        return [ast.literal_eval(item) for item in re.findall(_ITEM, cell)]
 
 
 def _cell(value: object) -> str:

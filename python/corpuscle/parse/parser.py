@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
@@ -95,6 +96,10 @@ class Parser(Model[_core.Parser]):
         self.log_likelihoods_ = trace or None
         return self._use(trained)
 
+    def _use(self, trained: _core.Parser) -> Self:
+        self._tokenizer_version: int = json.loads(trained.description()).get("tokenizer_version", 1)
+        return super()._use(trained)
+
     @classmethod
     def _of(cls, trained: _core.Parser) -> Self:
         return cls(**json.loads(trained.description())["options"])._use(trained)
@@ -106,6 +111,7 @@ class Parser(Model[_core.Parser]):
             "kind": self.kind,
             **{name: value for name, value in told["options"].items() if value is not None},
             "induced": told["induced"],
+            "tokenizer_version": self._tokenizer_version,
             "tags_from": {3: "upos", 4: "xpos"}.get(
                 told["column"], "word classes" if told["tags"] else "none"
             ),
@@ -165,7 +171,8 @@ class Parser(Model[_core.Parser]):
                     raise InputError(
                         f"there must be tags for each of the {len(items)} sentence(s), and no more"
                     )
-                pairs = [(_split(*own), _split(own[0], given[own[0]])) for own in enumerate(items)]
+                split = partial(_split, self._tokenizer_version)
+                pairs = [(split(row, words), split(row, given[row])) for row, words in enumerate(items)]
                 found = model.parse(job, pairs, request)
         return [
             Tree(words, tags, heads, names, [dict(own) for own in links])
@@ -217,9 +224,9 @@ def _request(use_tags: bool, posteriors: bool, max_length: int) -> str:
     return json.dumps(flags | {"max_length": whole_number("max_length", max_length)})
 
 
-def _split(row: int, sentence: object) -> tuple[str, ...]:
+def _split(tokenizer_version: int, row: int, sentence: object) -> tuple[str, ...]:
     if isinstance(sentence, str):
-        return tuple(_core.split_tokens(sentence))
+        return tuple(_core.split_tokens(sentence, tokenizer_version))
     if not isinstance(sentence, Iterable):
         raise RowError(row, f"a sentence is a str or a list of them, not {type(sentence).__name__}")
     return tuple(sentence)

@@ -191,6 +191,7 @@ class CRF(Model[_core.Tagger]):
             **{name: told["options"][name] for name in ("algorithm", "c1", "c2")},
             "features": "built-in" if told["built_in"] else "template" if told["template"] else "given",
             "columns": told["columns"],
+            "tokenizer_version": told.get("tokenizer_version", 1),
             "labels": len(self.classes_),
             **{name: told[name] for name in sizes if told[name] is not None},
         }

@@ -155,6 +155,9 @@ pub fn select_lines<'py>(
 }
 
 #[pyfunction]
-pub fn split_tokens(line: &str) -> Vec<&str> {
-    text::split_tokens(line).collect()
+pub fn split_tokens(line: &str, tokenizer_version: u32) -> PyResult<Vec<&str>> {
+    let mut tokens = Vec::new();
+    let version = text::TokenizerVersion::try_from(tokenizer_version).map_err(InputError::new_err)?;
+    version.each_token(line, |token| tokens.push(token));
+    Ok(tokens)
 }

@@ -76,6 +76,10 @@ class ArrowReader(Reader):
         return [Row(row, list(cells)) for row, cells in enumerate(zip(*columns, strict=True), 1)]
 
     def _column(self, array: Any, first_row: int) -> Strings:
+        if str(array.type).removeprefix("large_").startswith("binary"):
+            values = enumerate(array.to_pylist(), first_row)
+            texts = [self.faults.decode(value or b"", row, self.file.encoding) for row, value in values]
+            array = sys.modules["pyarrow"].array(texts, "large_string")
         try:
             strings, lengths = as_strings(array)
         except (ValueError, NotImplementedError) as error:

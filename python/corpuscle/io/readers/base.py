@@ -91,6 +91,8 @@ class Reader:
 
     #: The columns' names, where the format itself gives them.
     names: list[str] | None = None
+    #: Whether its rows could as well be sentences with a comma.
+    may_be_prose = False
 
     def __init__(self, source: Source, file: TextFile, format: str) -> None:
         self.source, self.file, self.format = source, file, format
@@ -129,7 +131,7 @@ class RowReader(Reader):
         rows = [row for row in rows if row.line >= layout.first_line]
         fitted = [row.cells if len(row.cells) == layout.width else self._fitted(row, layout) for row in rows]
         # Files that were joined repeat their header.
-        if self.names is None and layout.names in fitted:
+        if self.names is None and layout.width > 1 and layout.names in fitted:
             fitted = [[""] * layout.width if cells == layout.names else cells for cells in fitted]
         columns = [Strings(tuple([cells[at] for cells in fitted])) for at in layout.wanted]
         records = self._records(fitted, layout.names) if whole else None
@@ -145,7 +147,8 @@ class RowReader(Reader):
         # In TSV a tab in the last column's text can be nothing else.
         if is_wide and self.format == "tsv" and layout.text[0] == width - 1:
             return [*cells[: width - 1], "\t".join(cells[width - 1 :])]
-        if is_wide or (len(cells) == 1 and layout.text[0] > 0):
+        # A sheet leaves out the empty cells at the end of a row.
+        if is_wide or (0 < len(cells) <= min(layout.text) and self.format != "xlsx"):
             cause = f"the row has {len(cells)} cell(s), not {width}"
             self.faults.add(1, row.line, cause, "; see --quotes and --format, or pass --errors skip")
             cells = []

@@ -4,16 +4,15 @@ import csv
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 from typing import Any
 
 from corpuscle import _core
-from corpuscle.errors import InputError
 from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block
 from corpuscle.io.readers.base import HEAD, Cells, Layout, Row, RowReader
-from corpuscle.io.readers.quoting import Quoting, quoting_of
+from corpuscle.io.readers.quoting import AFTER, BEFORE, Quoting, quoting_of
 from corpuscle.io.records import Records
 from corpuscle.io.source import Source
 from corpuscle.io.span import Boundary
@@ -46,6 +45,11 @@ def find_delimiter(lines: list[str], among: str) -> str | None:
     return best if share >= 0.5 else None
 
 
+def is_divided_by(delimiter: str, lines: list[str]) -> bool:
+    """Whether any row has it outside quotes."""
+    return any(len(row) > 1 for row in _csv_reader(lines, delimiter, strict=False))
+
+
 class DelimitedReader(RowReader):
     """`start` is the first lines of the file, of which `blocks` may be only a part."""
 
@@ -53,31 +57,56 @@ class DelimitedReader(RowReader):
         self, source: Source, file: TextFile, delimiter: str, start: Block, blocks: Iterator[Block]
     ) -> None:
         super().__init__(source, file, "tsv" if delimiter == "\t" else "csv")
-        self._delimiter, self._start, self._blocks = delimiter, start, blocks
+        self._delimiter, self._start, self.blocks = delimiter, start, self._settling_quoting(blocks)
         self._declared = bool(re.match(_DECLARATION.encode() + b"\n", start.data))
-        #: Open until the first quote.
-        self.quoting: Quoting | None = None
-        # A file is cut into parts only if it has no quoting.
-        if file.quotes is False or file._whole:
-            self.quoting = "none"
-        elif self.format == "csv":
-            self.quoting = "doubled"
+        # A file is cut into parts only if it has no quoting. In TSV, the first quote will tell.
+        is_bare = file.quotes is False or file._whole
+        self.quoting: Quoting | None = "none" if is_bare else "doubled" if self.format == "csv" else None
+        first_lines = start.first_lines(HEAD).data
+        spaced = len(re.findall(rb"(?m)^[^,;\n]*[,;] ", first_lines))
+        self.may_be_prose = self.format == "csv" and 2 * spaced > first_lines.count(b"\n")
+
+    def _settling_quoting(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """The blocks, of which the one with the first quote is long enough to judge by, wherever it ended."""
+        before = b""
+        for block in blocks:
+            if self.quoting is None and (first := block.data.find(b'"')) >= 0:
+                # A pipe's writer may be waiting for an answer, unless it is inside a quoted cell.
+                while len(block.data) <= first + AFTER and not (
+                    self.source.is_pipe and block.data.count(b'"') % 2 == 0
+                ):
+                    if (more := next(blocks, None)) is None:
+                        break
+                    block = block._replace(data=block.data + more.data)
+                self.quoting = quoting_of(before + block.data)
+                if self.quoting != "backslash" and (self.file.quotes or self.file.format == "csv"):
+                    self.quoting = "doubled"
+            elif self.quoting is None:
+                before = (
+                    block.data if len(block.data) > BEFORE or len(before) > AFTER else before + block.data
+                )
+            yield block
 
     def head(self) -> list[Row]:
+        first = list(islice(self.blocks, 1))
+        self.blocks = chain(first, self.blocks)
         rows: list[Row] = []
-        self._is_quoted(self._start)
         # Plain text need not parse as a table, and a real table's faults show when it is read.
-        with suppress(InputError):
-            self._split(self._start.first_lines(HEAD), rows)
+        self._split(self._start.first_lines(HEAD), rows, lambda *_: None)
         return rows
 
     def boundary(self) -> Boundary | None:
-        is_quoted = next((self._is_quoted(block) for block in self._blocks if b'"' in block.data), False)
+        is_quoted = next((self._is_quoted(block) for block in self.blocks if b'"' in block.data), False)
         return None if is_quoted else "row"
 
     def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
         open_row = Block(b"")
-        for block in self._blocks:
+        for block in self.blocks:
+            if self.quoting == "unclear":
+                line = block.first_line + block.data.count(b"\n", 0, block.data.find(b'"'))
+                raise self.faults.error(
+                    line, "the quote may open a cell or be text; pass --quotes or --no-quotes"
+                )
             block = block.from_line(max(layout.first_line, 1 + self._declared))
             if open_row.data:
                 block = open_row._replace(data=open_row.data + block.data)
@@ -86,50 +115,54 @@ class DelimitedReader(RowReader):
                 yield Cells(self, layout, columns, lines, None, block.progress)
                 continue
             rows: list[Row] = []
-            open_row = block.from_line(self._split(block, rows))
+            open_row = self._split(block, rows, self._bad_quote)
             self.faults.check_size(open_row.first_line, len(open_row.data), self.file.max_line)
             yield self._cells(rows, layout, whole)
-        if open_row.data:
-            raise self._bad_quote(open_row.first_line, "a quote is not closed")
+        while open_row.data:
+            self._bad_quote(open_row.first_line)
+            rows = [Row(open_row.first_line, [])]
+            open_row = self._split(open_row.from_line(open_row.first_line + 1), rows, self._bad_quote)
+            yield self._cells(rows, layout, whole)
 
     def _is_quoted(self, block: Block) -> bool:
-        if self.quoting == "none" or b'"' not in block.data:
-            return False
-        if self.quoting is None:
-            forced = self.file.quotes or self.file.format == "csv"
-            self.quoting = quoting_of(block.data.decode(), "doubled" if forced else "none")
-        return self.quoting != "none"
+        return self.quoting not in (None, "none") and b'"' in block.data
 
     def _cut(self, block: Block, layout: Layout) -> list[_core.Strings] | None:
         """The wanted columns, if no row needs a closer look."""
         header = layout.names and self._delimiter.join(layout.names).encode() + b"\n"
         is_spaced = self.format == "csv" and f"{self._delimiter} ".encode() in block.data
-        if is_spaced or (header and header in block.data):
+        if is_spaced or (header and layout.width > 1 and header in block.data):
             return None
         return _core.split_cells(block, self._delimiter, layout.width, layout.wanted)
 
-    def _split(self, block: Block, rows: list[Row]) -> int:
-        """Adds the whole rows of `block`, and gives the line after them."""
+    def _split(self, block: Block, rows: list[Row], report: Callable[[int], None]) -> Block:
+        """Adds the whole rows of `block`, and gives the rest. A bad quote costs only its own line."""
         lines, line = block.lines(), block.first_line
         if not self._is_quoted(block) and (self.quoting == "none" or self.format == "tsv"):
             rows += (
                 Row(at, text.split(self._delimiter) * bool(text.strip()))
                 for at, text in enumerate(lines, line)
             )
-            return line + len(lines)
+            return Block(b"")
         lines = [text.replace('\\"', '""') for text in lines] if self.quoting == "backslash" else lines
-        reader = _csv_reader(lines, self._delimiter, strict=True)
-        try:
-            for cells in reader:
-                rows.append(Row(line, cells if any(map(str.strip, cells)) else []))
-                line = block.first_line + reader.line_num
-        except csv.Error as error:
-            if "unexpected end" not in str(error):
-                raise self._bad_quote(line, 'a quote inside a quoted cell is not written as ""') from None
-        return line
+        while True:
+            first, rest = line, map(lines.__getitem__, range(line - block.first_line, len(lines)))
+            reader = _csv_reader(rest, self._delimiter, strict=True)
+            try:
+                for cells in reader:
+                    rows.append(Row(line, cells if any(map(str.strip, cells)) else []))
+                    line = first + reader.line_num
+            except csv.Error as error:
+                if "unexpected end" not in str(error):
+                    report(line)
+                    rows.append(Row(line, []))
+                    line += 1
+                    continue
+            return block.from_line(line)
 
     def _records(self, rows: list[list[str]], names: list[str] | None) -> Records:
         return Records(self.format, rows, names, self._delimiter, self.quoting not in (None, "none"))
 
-    def _bad_quote(self, line: int, cause: str) -> InputError:
-        return self.faults.error(line, f"{cause}; if quotes are ordinary text in this file, pass --no-quotes")
+    def _bad_quote(self, line: int) -> None:
+        cause = 'a quote is not closed, or not written as "" inside its cell'
+        self.faults.add(1, line, cause, "; pass --no-quotes if all quotes are text, or --errors skip")

@@ -70,8 +70,11 @@ def find_header(reader: Reader, head: list[Row], known: Collection[str]) -> int 
     if (named := named_header(head, known)) is not None:
         return named
     cells, body = head[first].cells, [row.cells for row in head[first + 1 :] if row.cells]
-    # These are the names that pandas gives by default.
-    is_numbered = cells == [*map(str, range(len(cells)))] and not all(map(str.isdecimal, [*body, ["0"]][0]))
+    # pandas names columns by number, unless it is told otherwise.
+    names = sorted(filter(None, cells))
+    is_numbered = names == sorted(map(str, range(len(names)))) and not all(
+        map(str.isdecimal, [*body, ["0"]][0])
+    )
     if reader.file.header or is_numbered:
         return first
     # In a few rows, a label that comes only once is no surprise.
@@ -83,9 +86,11 @@ def find_header(reader: Reader, head: list[Row], known: Collection[str]) -> int 
         10 * sum(map(_is_number_or_date, column)) > 9 * len(body) for column in columns
     ):
         return first
-    is_new = all(cell.strip() not in column for cell, column in zip(cells, columns, strict=True))
+    is_new = all(
+        not cell.strip() or cell.strip() not in column for cell, column in zip(cells, columns, strict=True)
+    )
     has_labels = any(0 < 2 * len(set(column)) <= len(column) and any(column) for column in columns)
-    has_sentences = any(2 * sum(len(cell.split()) > 3 for cell in column) > len(column) for column in columns)
+    has_sentences = any(2 * sum(len(cell.split()) > 2 for cell in column) > len(column) for column in columns)
     is_short = all(len(cell.split()) <= 1 for cell in cells)
     if is_new and len(body) > (20 if has_digits else 2) and (has_labels or (is_short and has_sentences)):
         cause = f"{', '.join(map(repr, cells[:9]))} could be a header or data; pass --header or --no-header"

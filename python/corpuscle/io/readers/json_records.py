@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from corpuscle import _core
 from corpuscle.errors import InputError
-from corpuscle.io.file import TextFile
+from corpuscle.io.file import TextFile, format_by_name
 from corpuscle.io.lines import Block
 from corpuscle.io.readers.base import HEAD, Cells, Layout, Reader, Row
 from corpuscle.io.records import Records
@@ -14,7 +14,9 @@ from corpuscle.io.source import Source
 _STRING = rb'"(?:[^"\\\n]|\\.)*"'
 #: The start of a record.
 RECORD = re.compile(rb"\s*(?:\{\}\s*)*\{\s*%s\s*:" % _STRING)
-_ARRAY = re.compile(rb'\s*\[\s*(\{\s*["}]|%s\s*[,\]]|\]\s*\Z)' % _STRING)
+_ARRAY = re.compile(rb'\s*\[\s*(\{\s*["}]|%s\s*(,\s*(["\d]|null|\Z)|\]\s*\Z)|\]\s*\Z)' % _STRING)
+#: A first line that leaves its record open, unless the next starts a record and so shows it to be cut.
+_OPEN_RECORD = re.compile(rb'\s*(\{|.*\},|.*[,\[{](?!\s*\n\{")) *\r?\n')
 #: The most fields that can be chosen from.
 _MAX_NAMES = 10_000
 
@@ -23,7 +25,7 @@ def needs_rewriting(start: bytes, name: str) -> bool:
     """Whether a file starts as an array of records, or as a record that does not end with its line."""
     if re.match(rb"\s*\[%s.*\]\r?\n\[" % _STRING, start):
         raise InputError(f"{name} has a JSON array on each line; write objects, or pass --format lines")
-    return bool(_ARRAY.match(start) or (RECORD.match(start) and re.match(rb"\s*(\{|.*[,\[{]) *\r?\n", start)))
+    return bool(_ARRAY.match(start) or (RECORD.match(start) and _OPEN_RECORD.match(start)))
 
 
 def as_json_lines(chunks: Iterator[bytes], start: bytes, name: str) -> Iterator[bytes]:
@@ -49,6 +51,20 @@ class JsonReader(Reader):
         super().__init__(source, file, format)
         self._start, self._blocks, self._job = start.first_lines(HEAD), blocks, job
         self.names: list[str] = _core.json_names(self._start, _MAX_NAMES)
+        is_frame = "data" in self.names or sum(
+            name.startswith("0.") or name.endswith(".0") for name in self.names
+        )
+        if (
+            is_frame
+            and not start.from_line(2).data.strip()
+            and "text" not in self.names
+            and file.field in (None, "text")
+        ):
+            raise InputError(
+                f"{source.name} is one JSON object; write an array of records, as orient='records' does"
+            )
+        # JSON Lines are often named `.json`, and then stay lines in an output of such a name.
+        self._kept_as = "jsonl" if (format, format_by_name(source.name)) == ("jsonl", "json") else "json"
         # The first records may all lack the field.
         field = "text" if file.field is None and not self.names else str(file.field or "")
         if re.fullmatch(r"\D[^,]*", field) and field.casefold() not in map(str.casefold, self.names):
@@ -71,6 +87,6 @@ class JsonReader(Reader):
                 layout,
                 columns,
                 lines,
-                Records(self.format, block.data) if whole else None,
+                Records(self._kept_as, block.data) if whole else None,
                 block.progress,
             )

@@ -2,63 +2,66 @@
 
 import re
 from collections import Counter, defaultdict
-from itertools import islice
 from typing import Literal
 
 #: How a quote is written inside a quoted cell: twice, or after a backslash as R does by default.
-Quoting = Literal["none", "doubled", "backslash"]
+Quoting = Literal["none", "doubled", "backslash", "unclear"]
 
-_CELL = r'("[^"]*(?:""[^"]*)*"(?=[\t\n])|[^\t\n]*)([\t\n])'
+#: The bytes before the first quote, and after it, that are judged.
+BEFORE, AFTER = 1 << 13, 1 << 17
+_CELL = r'(?:("[^"]*(?:""[^"]*)*")|([^\t\n]*))([\t\n])'
 #: What those writers leave bare that quote every text.
 _NO_TEXT = r"(?i)[-+.,:/\de ]*|NA|NaN|true|false"
-_CELLS_JUDGED = 10_000
 
 
-def quoting_of(text: str, otherwise: Quoting) -> Quoting:
+def quoting_of(data: bytes) -> Quoting:
     """That of whole lines which have a quote."""
-    text = text[text.rfind("\n", 0, max(text.index('"') - 10_000, 0)) + 1 :]
-    if _is_quoted(text):
-        return "doubled"
-    is_from_r = text.startswith('"') and '\\"' in text and _is_quoted(text.replace('\\"', '""'))
-    return "backslash" if is_from_r else otherwise
+    first = data.index(b'"')
+    start, end = data.rfind(b"\n", 0, max(first - BEFORE, 0)) + 1, data.find(b"\n", first + AFTER) + 1
+    text = data[start : end or None].decode()
+    found = _judge(text, is_cut=bool(end))
+    is_from_r = found != "doubled" and text.startswith('"') and '\\"' in text
+    return "backslash" if is_from_r and _judge(text.replace('\\"', '""'), bool(end)) == "doubled" else found
 
 
-def _is_quoted(text: str) -> bool:
+def _judge(text: str, is_cut: bool) -> Quoting:
     rows: list[list[str]] = [[]]
     bare, quoted = defaultdict(list), defaultdict(list)
-    for found in islice(re.finditer(_CELL, text), _CELLS_JUDGED):
-        cell = found[1]
-        if re.fullmatch(r'"[^"]*(?:""[^"]*)*"', cell):
+    for found in re.finditer(_CELL, text):
+        cell = found[1] or found[2]
+        if found[1]:
             quoted[len(rows[-1])].append(cell[1:-1])
+        elif is_cut and quoted and re.fullmatch(r'"[^"]*(?:""[^"]*)*', text[found.start() :]):
+            break
         elif '"' in cell:
-            # The lines may end inside a quoted cell.
-            if cell.startswith('"') and '"' not in text[found.start() + 1 :].replace('""', "") and quoted:
-                break
-            return False
+            return "none"
         elif len(rows) > 1:
             bare[len(rows[-1])].append(cell)
         rows[-1].append(cell)
-        rows += [[]] * (found[2] == "\n")
+        rows += [[]] * (found[3] == "\n")
     # pandas quotes only the cells that need it. Excel quotes those with a comma too, and R every text.
     needs = '[\t\n\r"]' if any("," in cell for cells in bare.values() for cell in cells) else '[\t\n\r",]'
-    needless = [at for at, cells in quoted.items() if not all(re.search(needs, cell) for cell in cells)]
-    if needless:
-        return all(re.fullmatch(_NO_TEXT, cell) for at in needless for cell in bare[at])
+    if needless := [at for at, cells in quoted.items() if not all(re.search(needs, cell) for cell in cells)]:
+        return (
+            "doubled" if all(re.fullmatch(_NO_TEXT, cell) for at in needless for cell in bare[at]) else "none"
+        )
     width = Counter(map(len, rows[:-1] or rows)).most_common(1)[0][0]
-    return not all(_could_be_rows(row, width, bare) for row in rows if any('"' in cell for cell in row))
+    shapes = {at: set(map(_shape, cells)) for at, cells in bare.items() if at < width}
+    # Such columns hold labels, ids or dates. A line inside quotes that has those too is a row.
+    closed = {at: shapes[at] for at in shapes if 0 < 2 * len(shapes[at]) <= len(bare[at])}
+    if all(_could_be_rows(row, width, closed) for row in rows if any('"' in cell for cell in row)):
+        return "none" if closed else "unclear"
+    return "doubled"
 
 
-def _could_be_rows(row: list[str], width: int, bare: dict[int, list[str]]) -> bool:
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
+
+
+def _could_be_rows(row: list[str], width: int, closed: dict[int, set[str]]) -> bool:
     """Whether a row with a tab or a line break in quotes reads as well with its quotes as text."""
     written = "\t".join(row)
     lines = [line.split("\t") for line in written.split("\n")]
     if '""' in written or lines == [row] or any(len(cells) != width for cells in lines):
         return False
-    shapes = {at: {re.sub(r"\d+", "0", cell) for cell in cells} for at, cells in bare.items()}
-    # Such a column holds labels, ids or dates, which the further lines must have too.
-    closed = [at for at in shapes if at < width and 0 < 2 * len(shapes[at]) <= len(bare[at])]
-    return all(
-        '"' in cells[at] or re.sub(r"\d+", "0", cells[at]) in shapes[at]
-        for cells in lines[1:]
-        for at in closed
-    )
+    return all('"' in cells[at] or _shape(cells[at]) in closed[at] for cells in lines[1:] for at in closed)

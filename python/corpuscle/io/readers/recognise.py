@@ -29,6 +29,8 @@ def open_reader(source: Source, file: TextFile, job: _core.Job, hints: Hints) ->
     for option, formats in _FORMATS_OF_OPTION.items():
         if getattr(file, option) is not None and getattr(reader, "format", None) not in formats:
             raise OptionError(f"--{option} is for {' and '.join(formats)}, which {source.name} is not")
+    if file.header is not None and getattr(reader, "names", None) is not None:
+        raise OptionError(f"{source.name} names its fields itself; leave out --header and --no-header")
     return reader
 
 
@@ -71,9 +73,12 @@ def _open_text(source: Source, file: TextFile, job: _core.Job, hints: Hints) -> 
 
     rest = read_lines(source, file, chunks, format)
     first = blocks_until(rest, is_enough)
-    blocks, whole = chain(first, rest), file._whole
-    first = first_blocks(whole, is_enough) if whole else first
-    start = Block(b"".join(block.data for block in first), source.name, 1 if whole else source.first_line)
+    start = Block(
+        b"".join(block.data for block in first), source.name, source.first_line, progress=source.progress
+    )
+    blocks = chain([start] * bool(first), rest)
+    if whole := file._whole:
+        start = Block(b"".join(block.data for block in first_blocks(whole, is_enough)))
     sample = start.first_lines(_SAMPLE_LINES).data[:_SAMPLE_BYTES]
     if not (lines := [line for line in sample.decode(errors="ignore").split("\n") if line.strip()]):
         return blocks
@@ -87,7 +92,7 @@ def _open_text(source: Source, file: TextFile, job: _core.Job, hints: Hints) -> 
         reader = RowReader(source, file, format, ["label", "text"])
         reader.parts = labelled_rows(reader, blocks)
         return reader
-    return _open_delimited(source, file, hints, lines, start, blocks) or blocks
+    return _open_delimited(source, file, hints, lines, start, blocks)
 
 
 def _format_of(sample: bytes, lines: list[str], name: str, hints: Hints) -> str:
@@ -110,36 +115,33 @@ def _format_of(sample: bytes, lines: list[str], name: str, hints: Hints) -> str:
 
 def _open_delimited(
     source: Source, file: TextFile, hints: Hints, lines: list[str], start: Block, blocks: Iterator[Block]
-) -> Reader | None:
-    """Its reader, if something shows the file to be CSV or TSV."""
+) -> Reader | Iterator[Block]:
+    """Its reader, if something shows the file to be CSV or TSV, and otherwise its lines."""
     format = format_by_name(source.name) if file.format == "auto" else file.format
+    # Under a header of one name, a comma divides nothing.
+    has_one_column = "," not in lines[0] and is_text_name(lines[0].strip('"'), file.field)
     says_table = file.header or format == "tsv"
     if hints.has_own_tabs:
-        says_table = file.format == "tsv"
+        says_table = file.format == "tsv" or (format == "tsv" and has_one_column)
+    if hints.may_be_quoted and b'"' in start.data and "\t" in lines[0]:
+        says_table = says_table or quoting_of(start.data) in ("doubled", "backslash")
     is_stated = says_table or hints.is_table or format == "csv" or (file.field, file.quotes) != (None, None)
-    if (
-        hints.may_be_quoted
-        and not is_stated
-        and b'"' in start.data
-        and all("\t" in line for line in lines[:2])
-    ):
-        is_stated = quoting_of(start.data.decode(), "none") != "none"
     first_cells = re.split("[,;\t\n]", "\n".join(lines[:TITLE_ROWS])[: 1 << 14])
     if not (
         is_stated or hints.labels or any(is_text_name(cell.strip('"'), *hints.names) for cell in first_cells)
     ):
-        return None
-    from corpuscle.io.readers.delimited import DelimitedReader, find_delimiter
+        return blocks
+    from corpuscle.io.readers.delimited import DelimitedReader, find_delimiter, is_divided_by
 
-    # Under a header of one name, a comma divides nothing.
-    if is_stated and is_text_name(lines[0].strip('"'), file.field):
-        return DelimitedReader(source, file, "\t", start, blocks)
+    if is_stated and has_one_column:
+        unused = next((sign for sign in ",;" if format == "csv" and not is_divided_by(sign, lines)), "\t")
+        return DelimitedReader(source, file, unused, start, blocks)
     has_tabs = file.format == "tsv" or (format == "tsv" and not hints.is_table)
     delimiter = find_delimiter(lines, "\t" if has_tabs else ",;\t|" if format == "csv" else ",;\t")
     if delimiter is None and (hints.is_table or not is_stated):
-        return None
+        return blocks
     reader = DelimitedReader(source, file, delimiter or ("," if format == "csv" else "\t"), start, blocks)
-    return reader if is_stated or _shows_a_table(reader, start, hints) else None
+    return reader if is_stated or _shows_a_table(reader, start, hints) else reader.blocks
 
 
 def _shows_a_table(reader: Reader, start: Block, hints: Hints) -> bool:

@@ -33,19 +33,12 @@ def wet_rows(reader: Reader) -> Iterator[Row]:
                 break
             at = found.end() + length
             if headers.get("type") == "conversion":
-                text = _decoded(data[found.end() : at], number := number + 1, reader)
+                text = reader.faults.decode(
+                    data[found.end() : at], number := number + 1, reader.file.encoding
+                )
                 yield Row(number, [*(headers.get(name, "") for name in _HEADERS.values()), text])
         data = data[at:]
         if not found and len(data) > _MAX_HEADERS:
             break
     if data.strip():
         raise reader.faults.error(number + 1, "the record is cut short or damaged; copy the file again")
-
-
-def _decoded(page: bytes, number: int, reader: Reader) -> str:
-    encoding = reader.file.encoding or "utf-8"
-    try:
-        return page.decode(encoding)
-    except UnicodeError:
-        reader.faults.add_undecodable(1, number, encoding)
-        return page.decode(encoding, "replace") if reader.file.errors == "replace" else ""

@@ -33,8 +33,9 @@ def sheet_rows(reader: Reader, stream: BinaryIO) -> Iterator[Row]:
                 raise InputError(f"{name} has the sheets {titles}; name one with --sheet")
             for line, values in enumerate(sheets[0].values if sheets else (), 1):
                 cells = [unescape(_text(value)) for value in values]
-                # A sheet leaves out the empty cells at the end of a row, so one cell is no sign of a fault.
-                yield Row(line, [*cells, ""] if any(map(str.strip, cells)) else [])
+                while cells and not cells[-1].strip():
+                    cells.pop()
+                yield Row(line, cells)
 
 
 def _is_chosen(sheet: Any, wanted: str | None) -> bool:

@@ -26,6 +26,7 @@ pub use treebank::Treebank;
 
 use crate::store::{Contents, ModelFile, Stored};
 use crate::tag::Tagger;
+use crate::text::TokenizerVersion;
 use crate::{Error, Result};
 use discriminative::{Discriminative, Settings};
 use table::Table;
@@ -104,6 +105,9 @@ struct Description {
     training_sentences: usize,
     training_words: usize,
     parameters: u64,
+    /// Which spaces part the words of a plain line.
+    #[serde(default = "TokenizerVersion::first", skip_serializing_if = "TokenizerVersion::is_first")]
+    tokenizer_version: TokenizerVersion,
 }
 
 enum Grammar {

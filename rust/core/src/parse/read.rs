@@ -3,7 +3,7 @@
 use super::chart::ROOT;
 use super::tree;
 use crate::tag::{Fields, Format, Paragraph};
-use crate::text::{Block, Faults};
+use crate::text::{Block, Faults, TokenizerVersion};
 
 /// The columns of CoNLL-U.
 pub const WIDTH: usize = 10;
@@ -20,6 +20,8 @@ pub struct Needs {
     pub tree: bool,
     /// A column of tags.
     pub tags: Option<usize>,
+    /// Which spaces part its words in a plain line.
+    pub tokenizer_version: TokenizerVersion,
 }
 
 /// A sentence of a file. It may have no words.
@@ -83,7 +85,7 @@ impl<'a> Read<'a> {
     }
 }
 
-fn fields(conllu: bool) -> Fields {
+fn fields(conllu: bool, tokenizer_version: TokenizerVersion) -> Fields {
     let (format, width) = if conllu { (Format::Conllu, WIDTH) } else { (Format::Lines, 1) };
     Fields {
         format,
@@ -94,12 +96,13 @@ fn fields(conllu: bool) -> Fields {
         unknown: None,
         alternatives: false,
         comments: Vec::new(),
+        tokenizer_version,
     }
 }
 
 /// A block's text in runs of whole sentences, for parallel work.
 pub fn pieces<'a>(block: &Block<'a>, conllu: bool) -> Vec<&'a str> {
-    fields(conllu).pieces(block.text)
+    fields(conllu, TokenizerVersion::default()).pieces(block.text)
 }
 
 /// Shows `visit` each well-formed sentence of `text`, which is part of `block`, and counts the others.
@@ -111,7 +114,7 @@ pub fn each_sentence<'a>(
     mut visit: impl FnMut(&Read<'a>) -> crate::Result<()>,
 ) -> crate::Result<Faults> {
     let (fields, mut own, mut faults) =
-        (fields(conllu), Read { conllu, ..Read::default() }, Faults::default());
+        (fields(conllu, needs.tokenizer_version), Read { conllu, ..Read::default() }, Faults::default());
     while fields.next(&mut text, &mut own.paragraph) {
         if let Some(fault) = fields.fault(block, &own.paragraph) {
             faults.add(fault);

@@ -260,7 +260,11 @@ impl Parser {
         job: &Job,
         take: impl Fn(&Read<'a>, Parsed<'a>, &mut T) + Sync,
     ) -> Result<(Vec<T>, Faults)> {
-        let needs = Needs { tree, tags: self.given_column(request)? };
+        let needs = Needs {
+            tree,
+            tags: self.given_column(request)?,
+            tokenizer_version: self.description.tokenizer_version,
+        };
         if request.use_tags && !conllu && !block.text.trim().is_empty() {
             return Err(Error::Option(
                 "plain lines have no tags; give CoNLL-U, or leave out --use-tags".into(),

@@ -68,7 +68,7 @@ impl Treebank {
 
     /// Adds the well-formed sentences of a block of whole ones.
     pub fn read(&mut self, block: &Block, conllu: bool, job: &Job) -> Result<Faults> {
-        each_sentence(block, block.text, conllu, Needs { tree: self.trees, tags: None }, |own| {
+        each_sentence(block, block.text, conllu, Needs { tree: self.trees, ..Needs::default() }, |own| {
             for word in own.words() {
                 self.words.push(self.forms.intern(word.as_bytes())?);
             }

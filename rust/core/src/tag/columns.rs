@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::sentence::Sentence;
-use crate::text::{Block, Lines, piece_end, split_spaces, split_tokens};
+use crate::text::{Block, Lines, TokenizerVersion, piece_end, split_spaces};
 use crate::{Error, Result};
 
 /// How a file writes its sentences.
@@ -41,6 +41,9 @@ pub struct Fields {
     /// How those comments of the file start that could pass for tokens. A model does not store them.
     #[serde(default, skip_serializing)]
     pub comments: Vec<String>,
+    /// That of the model which reads the file.
+    #[serde(skip)]
+    pub tokenizer_version: TokenizerVersion,
 }
 
 /// A sentence of a file.
@@ -144,7 +147,7 @@ impl Fields {
         for line in Lines::Joined(text) {
             end += line.len() + 1;
             if self.format == Format::Lines {
-                split_tokens(line).for_each(|word| self.push(word, &[word], own));
+                self.tokenizer_version.each_token(line, |word| self.push(word, &[word], own));
             }
             if self.format == Format::Lines || is_blank(line) {
                 break;

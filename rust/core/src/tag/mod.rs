@@ -19,6 +19,7 @@ pub use write::Report;
 
 use crate::crf::{CrfOptions, LabelId, Model, Scheme};
 use crate::store::{Contents, ModelFile, Stored};
+use crate::text::TokenizerVersion;
 use crate::{Error, Result};
 use template::Template;
 
@@ -42,6 +43,9 @@ struct Description {
     /// None unless L-BFGS trained it.
     objective: Option<f64>,
     parameters: u64,
+    /// Which spaces part the words of a plain line.
+    #[serde(default = "TokenizerVersion::first", skip_serializing_if = "TokenizerVersion::is_first")]
+    tokenizer_version: TokenizerVersion,
 }
 
 /// Labels sequences of tokens.

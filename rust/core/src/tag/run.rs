@@ -188,6 +188,7 @@ impl Tagger {
         take: impl Fn(&Paragraph, Option<Answer>, &mut T) + Sync,
     ) -> Result<(Vec<T>, Faults)> {
         fields.check(self.columns())?;
+        let fields = &Fields { tokenizer_version: self.description.tokenizer_version, ..fields.clone() };
         let piece = |worker: &mut Worker, mut text| {
             let (mut own, mut output, mut faults) = (Paragraph::default(), T::default(), Faults::default());
             while fields.next(&mut text, &mut own) {

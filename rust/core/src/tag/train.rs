@@ -11,7 +11,7 @@ use super::{Allowed, Description, Fields, Sequences, Tagger, Template};
 use crate::crf::{self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, Transitions};
 use crate::run::Job;
 use crate::store::Stored;
-use crate::text::{Block, Faults, count_lines};
+use crate::text::{Block, Faults, TokenizerVersion, count_lines};
 use crate::{Error, Result};
 
 /// Where the features of a token come from.
@@ -95,6 +95,7 @@ impl TaggerTrainer {
             built_in: is_built_in,
             columns,
             fields: None,
+            tokenizer_version: TokenizerVersion::default(),
             training_sentences: 0,
             training_tokens: 0,
             partial_tokens: 0,

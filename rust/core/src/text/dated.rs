@@ -98,9 +98,9 @@ impl Dated {
         let lines = &self.lines[self.lines.len() - open.len()..];
         let place = |row: usize| place(name, lines[row]);
         let advice = |has_short_year: bool| match (name.is_empty(), has_short_year) {
-            (true, true) => "pass a date_format such as '%y.%m.%d' or '%d.%m.%y'",
+            (true, true) => "pass day_first=True or False, or a date_format such as '%y.%m.%d'",
             (true, false) => "pass day_first=True or False",
-            (false, true) => "pass a --date-format such as %y.%m.%d or %d.%m.%y",
+            (false, true) => "pass --day-first, --month-first or a --date-format such as %y.%m.%d",
             (false, false) => "pass --day-first or --month-first",
         };
         let misfits = [0, 1, 2].map(|order| open.iter().position(|readings| readings[order] == 0));
@@ -110,7 +110,7 @@ impl Dated {
             let (row, order) = misfits.into_iter().flatten().zip(0..).max().unwrap_or_default();
             let other = open[row].iter().position(|&day| day != 0).unwrap_or_default();
             return Err(Error::Input(format!(
-                "{} has the {} first, but {} the {}; mend one, or {}",
+                "{} has the {} first, but {} the {}; mend one, or {} and skip the others",
                 place(misfits[other].unwrap_or_default()),
                 ORDERS[order],
                 place(row),

@@ -162,6 +162,8 @@ pub struct Nesting {
     depth: usize,
     in_string: bool,
     escaped: bool,
+    /// Whether a record that is a bare number or the like has begun.
+    in_scalar: bool,
 }
 
 impl Nesting {
@@ -194,7 +196,13 @@ impl Nesting {
             match (before.in_string, self.in_string) {
                 (false, true) if is_between => lines.extend(br#"{"text":""#),
                 (true, false) if is_between => lines.extend(b"\"}\n"),
-                (false, false) if was_between && is_between && b"[], \t\r\n".contains(&byte) => {}
+                (false, false) if was_between && is_between && b"[], \t\r\n".contains(&byte) => {
+                    lines.extend(std::mem::take(&mut self.in_scalar).then_some(b'\n'));
+                }
+                (false, false) if was_between && is_between => {
+                    self.in_scalar = true;
+                    lines.push(byte);
+                }
                 _ if is_between && !was_between => lines.extend([byte, b'\n']),
                 _ => lines.push(if matches!(byte, b'\n' | b'\r') { b' ' } else { byte }),
             }

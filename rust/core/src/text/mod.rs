@@ -44,7 +44,6 @@ pub use interner::Interner;
 pub use lexicon::Lexicon;
 pub use number::push_number;
 pub use parallel::{Bitext, Side, read_pairs, split_sides, usable_pairs};
-pub use spaces::split_tokens;
 pub use tokenize::{Edges, Meaning, TextOptions, Tokenize, TokenizerVersion};
 pub use tokens::{Row, Tokens};
 pub use vocabulary::Vocabulary;

@@ -3,16 +3,14 @@
 use super::Tokens;
 
 /// Abbreviations that a name follows, so that their point ends no sentence.
-const TITLES: [&str; 28] = [
-    "capt", "col", "dott", "dr", "dra", "fr", "gen", "gov", "hon", "hr", "ing", "lt", "messrs", "mlle",
-    "mme", "mr", "mrs", "ms", "mt", "pres", "prof", "rep", "rev", "sen", "sgt", "sr", "sra", "st",
-];
+const TITLES: &str = "Capt Col Dott Dr Dra Fr Gen Gov Hon Hr Ing Lt Messrs Mlle Mme Mr Mrs Ms Mt Pres Prof Rep Rev Sen Sgt Sr Sra St";
 /// Other usual ones of European languages. Those without a vowel need no listing.
-const ABBREVIATIONS: [&str; 32] = [
-    "abs", "al", "approx", "apr", "aug", "ave", "ca", "co", "corp", "dec", "dept", "est", "etc", "evtl",
-    "feb", "fig", "inc", "incl", "inkl", "jan", "jul", "jun", "nov", "oct", "okt", "pág", "sep", "sept",
-    "sog", "tel", "usw", "vol",
-];
+const ABBREVIATIONS: &str = "abs al approx apr ariz aug ave ca calif co colo conn corp dec dept est etc evtl feb fig fla \
+    inc incl inkl jan jul jun mich minn nov oct okla okt pág sep sept sog tel tenn usw vol";
+/// Those that are words too unless they have a capital.
+const CAPITALISED: &str = "Art Ill Mar Mass No Nos";
+/// Symbols of units, which take no point.
+const UNITS: &str = "cm kg km mg ml mm mph";
 const QUOTES: &str = "\"'“”„‘’«»‹›「」『』";
 const BRACKETS: &str = "()[]（）¿¡";
 /// After an abbreviation, a word opens a sentence only if it is this many times commoner in lower case.
@@ -27,42 +25,53 @@ pub fn is_stop(found: char) -> bool {
 
 /// Whether a token is such as `U.S`, `e.g.` or `Ph.D`, with or without its last point.
 pub fn is_initials(token: &str) -> bool {
-    let is_initial = |part: &str| match part.chars().count() {
-        1 => part.starts_with(|letter: char| letter.is_lowercase() || letter.is_uppercase()),
-        2 => part.starts_with(char::is_uppercase) && part.ends_with(char::is_lowercase),
-        _ => false,
+    let is_syllable = |part: &str| {
+        part.chars().count() == 2
+            && part.starts_with(char::is_uppercase)
+            && part.ends_with(char::is_lowercase)
     };
-    let token = token.strip_suffix('.').unwrap_or(token);
-    token.contains('.') && token.split('.').all(is_initial)
+    let mut parts = token.strip_suffix('.').unwrap_or(token).split('.');
+    parts.clone().nth(1).is_some()
+        && parts.clone().any(is_letter)
+        && parts.all(|part| is_letter(part) || is_syllable(part))
+}
+
+/// Whether it is one letter of a script with capitals.
+pub fn is_letter(token: &str) -> bool {
+    token.parse().is_ok_and(|sign: char| sign.is_lowercase() || sign.is_uppercase())
+}
+
+fn is_among(list: &str, word: &str) -> bool {
+    list.split(' ').any(|listed| listed == word)
 }
 
 fn is_title(word: &str) -> bool {
-    word.starts_with(char::is_uppercase) && TITLES.iter().any(|title| title.eq_ignore_ascii_case(word))
+    word.starts_with(char::is_uppercase) && TITLES.split(' ').any(|title| title.eq_ignore_ascii_case(word))
 }
 
 /// Whether a point after `word` may be the word's own.
 pub fn is_abbreviation(word: &str) -> bool {
     let lower = word.to_lowercase();
     // In capitals, as `BBC` is, a word without vowels is a name.
-    let consonants = lower.bytes().all(|byte| byte.is_ascii_lowercase() && !b"aeiouy".contains(&byte))
-        && word.ends_with(char::is_lowercase);
-    let letter = word.chars().count() == 1
-        && word.starts_with(|sign: char| sign.is_lowercase() || sign.is_uppercase());
-    letter || consonants || is_title(word) || is_initials(word) || ABBREVIATIONS.contains(&lower.as_str())
+    let has_no_vowel = lower.bytes().all(|byte| byte.is_ascii_lowercase() && !b"aeiouy".contains(&byte))
+        && word.ends_with(char::is_lowercase)
+        && !is_among(UNITS, word);
+    let is_listed = is_title(word) || is_among(ABBREVIATIONS, &lower) || is_among(CAPITALISED, word);
+    is_letter(word) || has_no_vowel || is_listed || is_initials(word)
 }
 
 /// The first token of each sentence or quoted sentence, but for the line's first.
 ///
 /// `commoner_in_lower_case` tells whether a word is so by more than some factor.
 pub fn sentence_starts(tokens: &Tokens, commoner_in_lower_case: impl Fn(&str, u32) -> bool) -> Vec<usize> {
-    let is_among =
+    let is_one_of =
         |at: usize, signs: &str| tokens.text(at).parse().is_ok_and(|sign: char| signs.contains(sign));
     let start_before = |word: usize| {
         let first = tokens.text(word);
         if !first.starts_with(|letter: char| letter.is_alphabetic() && !letter.is_lowercase()) {
             return None;
         }
-        let last = (0..word).rfind(|&at| !is_among(at, QUOTES) && !is_among(at, BRACKETS))?;
+        let last = (0..word).rfind(|&at| !is_one_of(at, QUOTES) && !is_one_of(at, BRACKETS))?;
         // The marks that close a sentence touch it.
         let start = (last + 1..word).find(|&at| !tokens.touches_previous(at)).unwrap_or(word);
         let before = if last > 0 { tokens.text(last - 1) } else { "" };
@@ -75,8 +84,8 @@ pub fn sentence_starts(tokens: &Tokens, commoner_in_lower_case: impl Fn(&str, u3
             token if is_initials(token) => commoner_in_lower_case(first, AFTER_ABBREVIATION),
             token => token.parse().is_ok_and(is_stop),
         };
-        let quoted = (start..word).any(|at| is_among(at, QUOTES))
-            && (is_among(last, ",:") || commoner_in_lower_case(first, 1));
+        let quoted = (start..word).any(|at| is_one_of(at, QUOTES))
+            && (is_one_of(last, ",:") || commoner_in_lower_case(first, 1));
         (stops || quoted).then_some(start)
     };
     (1..tokens.len()).filter_map(start_before).collect()

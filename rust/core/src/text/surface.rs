@@ -33,18 +33,22 @@ pub fn split_line(text: TextOptions, line: &str, tokens: &mut Tokens) -> Edges {
     edges
 }
 
-/// How many of the touching tokens after the first belong to it, as in `U.S.`, `C++`, `C#`, `AT&T` and `5'11"`.
-fn further_parts(tokens: [&str; 3]) -> usize {
+/// How many of the touching tokens after the first belong to it, as in `U.S.`, `C++`, `AT&T`, `5'11"` and `.NET`.
+fn further_parts(tokens: [&str; 5], follows_space: bool) -> usize {
     let is_short =
         |word: &str| (1..=4).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_alphabetic());
+    let is_spaced_word = |word: &str| is_word(word) && !word.starts_with(is_unspaced);
     match tokens {
-        [word, ".", _] => usize::from(is_initials(word)),
-        [word, "+", "+"] if word.ends_with(char::is_alphabetic) => 2,
-        [word, "#", _] => usize::from(word.len() == 1 && is_short(word)),
-        [left, "&", right] if is_short(left) && is_short(right) => 2,
-        [feet, "\"" | "”", _] => {
-            usize::from(feet.starts_with(char::is_numeric) && feet.contains(['\'', '’']))
-        }
+        [".", word, ..] if follows_space && is_spaced_word(word) => 1,
+        [".", "/", word, ..] | ["*", ".", word, ..] if follows_space && is_spaced_word(word) => 2,
+        [".", ".", "/", word, _] if follows_space && is_spaced_word(word) => 3,
+        [":" | ";", ")" | "(", "", ..] if follows_space => 1,
+        [":" | ";", "-", ")" | "(", "", _] if follows_space => 2,
+        [word, ".", ..] => usize::from(is_initials(word)),
+        [word, "+", "+", ..] if word.ends_with(char::is_alphabetic) => 2,
+        [word, "#", ..] => usize::from(word.len() == 1 && is_short(word)),
+        [left, "&", right, ..] if is_short(left) && is_short(right) => 2,
+        [feet, "\"" | "”", ..] => usize::from(feet.starts_with(char::is_numeric) && feet.contains('\'')),
         _ => 0,
     }
 }
@@ -96,6 +100,7 @@ impl Kinds {
             first if first.is_numeric() => '0'.into(),
             first if first.is_alphabetic() || first == '_' || (first == '<' && token.len() > 1) => LETTER,
             _ if is_word(token) => LETTER,
+            '.' | '*' | ':' | ';' if token.as_bytes().get(1).is_some_and(u8::is_ascii) => LETTER,
             first @ ('"' | '\'') => {
                 let open = &mut self.open[usize::from(first == '"')];
                 *open = !*open;
@@ -188,6 +193,7 @@ impl Surface {
     pub fn join(&self, tokens: &[&str], capitals: &[usize], source: Option<&Typography>) -> String {
         let (mut text, mut kinds, mut capital) = (String::new(), Kinds::default(), false);
         let (mut opening_tags, mut before) = (String::new(), None);
+        let mut spacing = source.map(Typography::spacing);
         let forms = source.map(|source| {
             [0, 1]
                 .map(|kind| source.inner_marks[kind].unwrap_or(self.inner_marks.unwrap_or(INNER_MARKS)[kind]))
@@ -203,10 +209,11 @@ impl Surface {
                 let kind = kinds.of(token);
                 if let Some((earlier, earlier_kind)) = before.replace((token, kind)) {
                     // The point of `U.S.` also ends its sentence.
-                    if source.is_some() && token == "." && earlier.ends_with('.') && is_initials(earlier) {
+                    let is_one_point = token == "." && tokens.get(at + 1) != Some(&".");
+                    if source.is_some() && is_one_point && earlier.ends_with('.') && is_initials(earlier) {
                         continue;
                     }
-                    let typed = source.and_then(|source| source.touch([earlier, token]));
+                    let typed = spacing.as_mut().and_then(|touch| touch([earlier, token]));
                     text.extend((!typed.unwrap_or_else(|| self.touch([earlier_kind, kind]))).then_some(' '));
                 }
             }

@@ -35,6 +35,28 @@ pub enum TokenizerVersion {
     V2 = 2,
 }
 
+impl TokenizerVersion {
+    /// For a description that names none.
+    pub fn first() -> Self {
+        Self::V1
+    }
+
+    /// Whether a description need not name it.
+    pub fn is_first(&self) -> bool {
+        *self == Self::V1
+    }
+
+    /// Gives `take` each token of a line that is split already.
+    #[inline]
+    pub fn each_token<'a>(self, line: &'a str, take: impl FnMut(&'a str)) {
+        if self.is_first() || !may_have_wide_blank(line) {
+            split_spaces(line).for_each(take);
+        } else {
+            split_tokens(line).for_each(take);
+        }
+    }
+}
+
 impl From<TokenizerVersion> for u32 {
     fn from(version: TokenizerVersion) -> Self {
         version as Self
@@ -113,8 +135,7 @@ impl TextOptions {
             emit(start, start + token.len());
         };
         match (self.tokenize, self.tokenizer_version) {
-            (Tokenize::Whitespace, TokenizerVersion::V1) => split_spaces(line).for_each(emit_slice),
-            (Tokenize::Whitespace, TokenizerVersion::V2) => split_tokens(line).for_each(emit_slice),
+            (Tokenize::Whitespace, version) => version.each_token(line, emit_slice),
             (Tokenize::Words, TokenizerVersion::V1) => words::version1::split(line, emit),
             (Tokenize::Words, TokenizerVersion::V2) => words::split(line, emit),
             (Tokenize::Chars, _) if line.bytes().all(is_space) => {}

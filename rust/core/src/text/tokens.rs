@@ -113,13 +113,15 @@ impl Tokens {
         index > 0 && self.spans[index - 1].end == self.spans[index].start
     }
 
-    /// From token `first` on, joins each to as many of the next two as `more` says. It sees only those that touch.
-    pub(super) fn join_touching(&mut self, first: usize, more: impl Fn([&str; 3]) -> usize) {
+    /// From token `first` on, joins each to as many of the next as `more` says. That sees those that touch it, up to
+    /// a few, with empty ones after them, and whether it follows a space.
+    pub(super) fn join_touching(&mut self, first: usize, more: impl Fn([&str; 5], bool) -> usize) {
         let (mut next, mut kept) = (first, first);
         while next < self.len() {
-            let touching = (next + 1..self.len()).take(2).take_while(|&at| self.touches_previous(at)).count();
+            let touching = (next + 1..self.len()).take(4).take_while(|&at| self.touches_previous(at)).count();
             let token = |ahead: usize| if ahead <= touching { self.text(next + ahead) } else { "" };
-            let last = next + if touching == 0 { 0 } else { more([0, 1, 2].map(token)) };
+            let follows_space = next == first || !self.touches_previous(next);
+            let last = next + if touching == 0 { 0 } else { more(std::array::from_fn(token), follows_space) };
             self.spans[kept] = Span { start: self.spans[next].start, end: self.spans[last].end };
             (next, kept) = (last + 1, kept + 1);
         }

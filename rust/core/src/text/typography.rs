@@ -12,8 +12,8 @@ const CONVENTIONAL: &str = ".,;:!?%‰°«»‹›“”„‘’()[]…¿¡$£�
 /// The spaces and the apostrophes of a source line.
 #[derive(Default)]
 pub struct Typography {
-    /// For two neighbours in lower case, whether no space parts them.
-    touching: HashMap<[String; 2], bool>,
+    /// For two neighbours in lower case, whether no space parts them, each time that they meet.
+    touching: HashMap<[String; 2], Vec<bool>>,
     /// How it writes each of the marks inside words, if it has any.
     pub inner_marks: [Option<char>; 2],
 }
@@ -38,10 +38,12 @@ impl Typography {
                 let is_usual = if at == start && has_word(at - 1) && has_word(at) {
                     true
                 } else {
-                    !is_inside && pair.iter().any(|token| token.parse().is_ok_and(is_conventional))
+                    !is_inside
+                        && !pair.iter().any(|token| matches!(*token, "\"" | "'"))
+                        && pair.iter().any(|token| token.parse().is_ok_and(is_conventional))
                 };
                 if !is_usual && !pair.iter().any(|token| token.starts_with(is_unspaced)) {
-                    found.touching.insert(pair.map(str::to_lowercase), at > start);
+                    found.touching.entry(pair.map(str::to_lowercase)).or_default().push(at > start);
                 }
             }
             start = end;
@@ -49,9 +51,18 @@ impl Typography {
         found
     }
 
-    /// Whether the two tokens touch, if the line has them side by side and no language would space them otherwise.
-    pub fn touch(&self, pair: [&str; 2]) -> Option<bool> {
-        if self.touching.is_empty() { None } else { self.touching.get(&pair.map(str::to_lowercase)).copied() }
+    /// Tells for each two tokens of a translation, in order, whether they touch: if the line has them side by side,
+    /// and no language would space them otherwise.
+    pub fn spacing(&self) -> impl FnMut([&str; 2]) -> Option<bool> {
+        let mut met: HashMap<&[String; 2], usize> = HashMap::default();
+        move |pair| {
+            if self.touching.is_empty() {
+                return None;
+            }
+            let (key, times) = self.touching.get_key_value(&pair.map(str::to_lowercase))?;
+            let time = met.entry(key).and_modify(|time| *time += 1).or_default();
+            times.get(*time).or(times.last()).copied()
+        }
     }
 }
 

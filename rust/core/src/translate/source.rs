@@ -9,6 +9,7 @@ use crate::text::sentence_ends::{is_stop, sentence_starts};
 use crate::text::surface::{is_word, recased, split_line};
 use crate::text::typography::Typography;
 use crate::text::verbatim::{Verbatim, is_literal, verbatim_spans};
+use crate::text::words::version1;
 use crate::text::{MARKERS, TextOptions, Tokenize, Tokens, UNKNOWN, WordId, is_unspaced, split_spaces};
 
 /// A word that the vocabulary lacks. Unlike `<unk>`, it is in no phrase.
@@ -57,14 +58,7 @@ impl Source {
                 count(&recased(word, false)) >= u64::from(factor) * (count(word) + 1)
             });
         }
-        // The first tokeniser takes every short word before a point for an abbreviation.
-        let ends = |word: &str, sign: &str| match sign {
-            "." => word.chars().count() > 3,
-            _ => sign.parse().is_ok_and(is_stop),
-        };
-        let opens = |first: char| first.is_alphabetic() && !first.is_lowercase();
-        let starts =
-            |&at: &usize| ends(self.token(at - 2), self.token(at - 1)) && self.token(at).starts_with(opens);
+        let starts = |&at: &usize| version1::starts_sentence([at - 2, at - 1, at].map(|at| self.token(at)));
         (2..self.tokens.len()).filter(|_| self.ordinary).filter(starts).collect()
     }
 

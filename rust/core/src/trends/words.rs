@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 
 use crate::segment::Splitter;
-use crate::text::sentence_ends::{is_abbreviation, is_initials, is_stop};
+use crate::text::sentence_ends::{is_abbreviation, is_initials, is_letter, is_stop};
+use crate::text::words::version1;
 use crate::text::{TextOptions, Tokenize, TokenizerVersion, Tokens, is_unspaced};
 
 /// The token that stands for the end of a sentence.
@@ -66,7 +67,7 @@ impl<'a> Cutter<'a> {
         }
         let token = |at: usize| spans.get(at).map_or("", |&(start, end)| &chunk[start..end]);
         let is_word = |at: usize| token(at).chars().any(char::is_alphanumeric);
-        let is_initial = |at: usize| token(at).chars().count() == 1 && token(at).chars().all(is_cased);
+        let is_initial = |at: usize| is_letter(token(at));
         let last_word = (0..spans.len()).rfind(|&at| is_word(at));
         let mut at = 0;
         while at < spans.len() {
@@ -103,24 +104,16 @@ impl<'a> Cutter<'a> {
     }
 
     fn is_abbreviation(&self, word: &str) -> bool {
-        if self.text.tokenizer_version != TokenizerVersion::V1 {
-            return is_abbreviation(word);
+        match self.text.tokenizer_version {
+            TokenizerVersion::V1 => version1::is_abbreviation(word),
+            TokenizerVersion::V2 => is_abbreviation(word),
         }
-        let mut rest = word.chars().skip(1);
-        ["v", "vs"].contains(&word)
-            || word.starts_with(char::is_uppercase)
-                && word.chars().count() <= 3
-                && rest.all(char::is_lowercase)
     }
 
     fn push(&self, word: &str, tokens: &mut Tokens) {
         let curly = self.text.tokenize == Tokenize::Words && !word.is_ascii();
         self.text.push_word(&if curly { word.replace('’', "'").into() } else { Cow::from(word) }, tokens);
     }
-}
-
-fn is_cased(sign: char) -> bool {
-    sign.is_lowercase() || sign.is_uppercase()
 }
 
 /// Takes back a segmenter's cuts inside words such as `user_name`, for which it was not made.

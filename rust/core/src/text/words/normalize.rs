@@ -15,17 +15,17 @@ pub const INNER_MARKS: [char; 2] = ['\'', '"'];
 pub fn inner_mark(sign: char) -> Option<usize> {
     match sign {
         '\'' | '’' | 'ʼ' | '׳' => Some(0),
-        '"' | '״' => Some(1),
+        '"' | '”' | '״' => Some(1),
         _ => None,
     }
 }
 
-/// The place and the form of each of those marks that `text` has between two letters.
+/// The place and the form of each of those marks that `text` has inside a word or a number.
 pub fn inner_marks(text: &str) -> impl Iterator<Item = (usize, char)> {
     text.char_indices().filter(|&(at, sign)| {
         inner_mark(sign).is_some()
-            && text[..at].ends_with(|before: char| before.is_alphabetic() || is_combining_mark(before))
-            && text[at + sign.len_utf8()..].starts_with(char::is_alphabetic)
+            && text[..at].ends_with(|before: char| before.is_alphanumeric() || is_combining_mark(before))
+            && text[at + sign.len_utf8()..].starts_with(char::is_alphanumeric)
     })
 }
 
@@ -46,13 +46,13 @@ pub fn with_inner_marks(text: &str, forms: [char; 2]) -> Cow<'_, str> {
 #[inline]
 fn is_invisible(sign: char) -> bool {
     matches!(sign, '\u{ad}' | '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'
-        | '\u{2066}'..='\u{2069}')
+        | '\u{2066}'..='\u{2069}' | '\u{feff}')
 }
 
 /// Whether `sign` surely stays as it is, but for the case of ASCII.
 #[inline]
 fn is_plain(sign: char, fold_case: bool) -> bool {
-    matches!(sign, '\0'..='\x7f' | 'à'..='ÿ' | 'а'..='џ' | '–'..='‘' | '“'..='…' | '\u{4e00}'..='\u{9fff}')
+    matches!(sign, '\0'..='\x7f' | 'à'..='ÿ' | 'а'..='џ' | '–'..='‘' | '„'..='…' | '“' | '\u{4e00}'..='\u{9fff}')
         || !fold_case && matches!(sign, 'À'..='ɏ' | 'Ѐ'..='Я')
 }
 
@@ -91,9 +91,14 @@ fn normalize_word(word: &str, fold_case: bool) -> Cow<'_, str> {
     word
 }
 
+/// The choice of an emoji's look, and the stroke that stretches an Arabic word. They go with the case.
+fn is_ornament(sign: char) -> bool {
+    matches!(sign, '\u{fe0e}' | '\u{fe0f}' | '\u{640}')
+}
+
 /// Title-case letters and the dot of `İ` are neither upper nor lower case, and yet are folded.
 fn is_caseless(sign: char) -> bool {
-    !sign.is_uppercase() && !matches!(sign, 'ǅ'..='ǲ' | 'ᾈ'..='ῼ' | '\u{307}')
+    !sign.is_uppercase() && !matches!(sign, 'ǅ'..='ǲ' | 'ᾈ'..='ῼ' | '\u{307}') && !is_ornament(sign)
 }
 
 /// `text` in normal form C.
@@ -102,14 +107,12 @@ pub fn composed(text: Cow<'_, str>) -> Cow<'_, str> {
 }
 
 /// Unicode's full case folding, with Turkish rules for a word that shows itself Turkish by its `İ`.
-fn folded(word: &str) -> String {
-    let turkish = word.contains('İ');
-    let dotted = |sign| match sign {
-        'İ' => 'i',
-        'I' if turkish => 'ı',
-        _ => sign,
+fn folded(text: &str) -> String {
+    let dotted = |word: &str| {
+        if word.contains('İ') { word.replace('İ', "i").replace('I', "ı") } else { word.into() }
     };
-    let folded: String = word.chars().map(dotted).default_case_fold().collect();
+    let words = text.split_inclusive(|sign: char| !sign.is_alphabetic()).map(dotted).collect::<String>();
+    let folded: String = words.chars().filter(|&sign| !is_ornament(sign)).default_case_fold().collect();
     // Tokens are also output, where a Greek word must end in ς, as it does in lower case.
     let folded = if folded.contains('σ') { folded.replace('σ', "Σ").to_lowercase() } else { folded };
     // Other programs put İ in lower case as i and a second dot.
@@ -124,10 +127,10 @@ mod tests {
 
     #[test]
     fn spellings_of_one_word_become_one() {
-        let written = "don’t İZMİR DİYARBAKIR i\u{307}zmir Hoch\u{ad}wasser Straße ΟΔΌΣ CAFE\u{301} צה״ל ‘a’";
+        let written = "don’t 5’11 İZMİR/IT ❤\u{fe0f} İZMİR DİYARBAKIR i\u{307}zmir Hoch\u{ad}wasser Straße ΟΔΌΣ CAFE\u{301} צה״ל ‘a’";
         assert_eq!(
             normalize(written, true).to_ascii_lowercase(),
-            "don't izmir diyarbakır izmir hochwasser strasse οδός café צה\"ל ‘a’"
+            "don't 5'11 izmir/it ❤ izmir diyarbakır izmir hochwasser strasse οδός café צה\"ל ‘a’"
         );
         assert_eq!(normalize("L’E\u{301}té İ ß", false), "L'Été İ ß");
     }

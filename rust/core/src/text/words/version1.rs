@@ -7,6 +7,7 @@
 use unicode_normalization::char::is_combining_mark;
 
 use super::{ascii, find_marker, is_unspaced, marker_length};
+use crate::text::sentence_ends::is_stop;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Class {
@@ -72,6 +73,19 @@ fn token_length(first: char, text: &str) -> usize {
         }
     }
     text.len()
+}
+
+/// Whether `trends` takes a point after `word` for the word's own, as after `Mr`, `Gov`, `J` and `vs`.
+pub fn is_abbreviation(word: &str) -> bool {
+    let mut rest = word.chars().skip(1);
+    ["v", "vs"].contains(&word)
+        || word.starts_with(char::is_uppercase) && word.chars().count() <= 3 && rest.all(char::is_lowercase)
+}
+
+/// Whether the translator starts a sentence at the last of three tokens. Any short word may be an abbreviation.
+pub fn starts_sentence([word, sign, next]: [&str; 3]) -> bool {
+    let ends = if sign == "." { word.chars().count() > 3 } else { sign.parse().is_ok_and(is_stop) };
+    ends && next.starts_with(|first: char| first.is_alphabetic() && !first.is_lowercase())
 }
 
 #[cfg(test)]
