@@ -69,6 +69,18 @@ def test_parquet_keeps_its_types(command, model_file):
     )
 
 
+@pytest.mark.parametrize("name", ["b.arrow", "b.parquet"])
+def test_categories_and_objects_of_several_files(command, model_file, name):
+    for at, page in enumerate([{"n": 1}, {"n": 2, "more": "x"}]):
+        pq.write_table(pa.table({"text": pa.array([f"w{at}"]).dictionary_encode(), "page": [page]}), f"{at}")
+    command("lm", "filter", model_file, "0", "1", "--keep", 1, "-o", name)
+    found = READERS[name[2:]](name)
+    assert (list(found["text"]), list(found["page"])) == (
+        ["w0", "w1"],
+        [{"n": 1, "more": None}, {"n": 2, "more": "x"}],
+    )
+
+
 def test_values_that_a_format_lacks(command, model_file):
     pq.write_table(pa.table({"text": ["w1"], "id": [2**60 + 1], "x": [float("inf")], "raw": [b"\xff"]}), "a")
     for name in ("b.xlsx", "b.jsonl"):

@@ -78,6 +78,11 @@ def test_the_other_forms(rows):
             {},
             [("question", "why"), ("answer", "so"), ("question", "how")],
         ),
+        (
+            "a\tx\nquestion\treview\nquestion\ty\n",
+            {},
+            [("a", "x"), ("question", "review"), ("question", "y")],
+        ),
         ("w,a\nx,b\ny,a\nz,b\n", {}, [("a", "w"), ("b", "x"), ("a", "y"), ("b", "z")]),
         ("sep=;\n;label;text\n0;a;x\n1;b;y\n", {}, [("a", "x"), ("b", "y")]),
         ("label,text\na,x\nlabel,text\nb,y\n", {}, [("a", "x"), ("b", "y")]),

@@ -1,7 +1,6 @@
 """Arrow's arrays as the core's strings."""
 
 import json
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,12 +12,8 @@ MAX_BATCH_ROWS = 1 << 16
 
 def holds_text(kind: Any) -> bool:
     """Whether arrays of this type have strings, or bytes that may be."""
-    is_dictionary = sys.modules["pyarrow"].types.is_dictionary(kind)
-    return (
-        str(kind.value_type if is_dictionary else kind)
-        .removeprefix("large_")
-        .startswith(("string", "binary"))
-    )
+    values = kind.value_type if hasattr(kind, "index_type") else kind
+    return str(values).removeprefix("large_").startswith(("string", "binary"))
 
 
 def _decoded(array: Any) -> Any:
@@ -82,9 +77,7 @@ class ArrowColumn:
                 raise RowError(
                     start + part.to_pylist().index(None), "the value is null; drop or fill such rows"
                 )
-            chunks = list(map(_decoded, part.chunks))
-            yield as_strings(
-                chunks[0]
-                if len(chunks) == 1
-                else pa.concat_arrays([chunk.cast(pa.large_string()) for chunk in chunks])
-            )[0]
+            chunks = [_decoded(chunk) for chunk in part.chunks]
+            if len(chunks) > 1:
+                chunks = [pa.concat_arrays([chunk.cast("large_string") for chunk in chunks])]
+            yield as_strings(chunks[0])[0]

@@ -32,10 +32,10 @@ class Columns:
                 self.names = [cell.strip() for cell in head[at].cells]
                 self._first_line = head[at].line + 1 + "".join(head[at].cells).count("\n")
                 # R gives its column of row numbers no name.
-                if self._body and all(
-                    len(cells) == len(self.names) + 1 and cells[0].isdecimal() for cells in self._body
-                ):
-                    self.names[:0] = [""] * (reader.format == "tsv")
+                width = len(self.names) + 1
+                are_numbered = (len(cells) == width and cells[0].isdecimal() for cells in self._body)
+                if reader.format == "tsv" and self._body and all(are_numbered):
+                    self.names.insert(0, "")
         self.width = usual_width(reader.head()) if self.names is None else len(self.names)
 
     @cached_property

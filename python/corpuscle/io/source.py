@@ -110,9 +110,10 @@ class Source:
         """Inside this block a library reads the contents. Each has error classes of its own."""
         try:
             yield
-        except (CorpuscleError, MemoryError):
-            raise
         except Exception as error:
+            # A library's own error for memory mostly comes from a damaged length.
+            if isinstance(error, CorpuscleError) or type(error) is MemoryError:
+                raise
             cause = " ".join(str(error).split())[:200]
             raise InputError(f"{self.name} is cut short, damaged or not {format} ({cause})") from None
 

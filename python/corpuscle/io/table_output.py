@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from corpuscle import _core
@@ -45,16 +46,16 @@ class Shape(NamedTuple):
         return (None, "tsv") if self.columns else ()
 
     def records(self, lines: bytes) -> Records:
+        """A record for each line."""
         if self.columns is None:
             return Records("json", lines)
-        types = [from_cell if kind is str and self.is_escaped else kind for kind in self.columns.values()]
-        rows = (
-            line.split("\t", len(types) - 1) + [""] * len(types) for line in lines.decode().split("\n")[:-1]
-        )
-        cells = [
-            [kind(cell) if cell or kind is str else None for kind, cell in zip(types, row, strict=False)]
-            for row in rows
+        types: list[Any] = [
+            from_cell if kind is str and self.is_escaped else kind for kind in self.columns.values()
         ]
+        cells = []
+        for line in lines.decode().split("\n")[:-1]:
+            row: Any = zip_longest(types, line.split("\t", len(types) - 1), fillvalue="")
+            cells.append([kind(cell) if cell or kind is str else None for kind, cell in row])
         return Records("answers", cells, list(self.columns))
 
 
@@ -88,10 +89,8 @@ def open_table_output(
             return
         from corpuscle.io.table_writer import TableWriter
 
-        writer, has_header = (
-            TableWriter(write, format, name_of(path or "standard output"), stack),
-            shape.has_header,
-        )
+        writer = TableWriter(write, format, name_of(path or "standard output"), stack)
+        has_header = shape.has_header
 
         def add(piece: Piece) -> None:
             nonlocal has_header

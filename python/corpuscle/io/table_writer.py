@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from datetime import date
+from itertools import chain
 from typing import Any
 
 from corpuscle.errors import InputError
@@ -50,51 +51,46 @@ class TableWriter:
     def finish(self) -> None:
         if self._is_array:
             self._write(b"[]\n" if self._separator == b"[\n" else b"\n]\n")
-        elif self._held and self._format in ("parquet", "arrow"):
+        elif self._held is None:
+            return
+        elif self._format in ("parquet", "arrow"):
             self._write_arrow(self._held)
-        elif self._held and all(
-            piece._replace(rows=None) == self._last and piece.format == self._format != "xlsx"
-            for piece in self._held
-        ):
-            for at, piece in enumerate(self._held):
-                self._write(piece.as_delimited(with_header=at == 0))
-        elif self._held and self._format == "xlsx":
+        elif self._format == "xlsx":
             self._write_workbook(_rows(self._held))
-        elif self._held:
-            for rows in _rows(self._held):
-                self._write(
-                    delimited((map(as_csv_cell, row) for row in rows), "," if self._format == "csv" else "\t")
-                )
+        else:
+            self._write_delimited(self._held)
+
+    def _write_delimited(self, pieces: Iterable[Records]) -> None:
+        if all(piece.format == self._format and piece._replace(rows=None) == self._last for piece in pieces):
+            for at, piece in enumerate(pieces):
+                self._write(piece.as_delimited(with_header=at == 0))
+            return
+        delimiter = "," if self._format == "csv" else "\t"
+        for rows in _rows(pieces):
+            self._write(delimited((map(as_csv_cell, row) for row in rows), delimiter))
 
     def _write_arrow(self, pieces: Iterable[Records]) -> None:
         import pyarrow as pa
 
-        def table(piece: Records) -> Any:
-            if piece.format == "arrow":
-                return pa.Table.from_batches([piece.rows])
-            records = piece.dicts()
-            names = {name: None for record in records for name in record} or piece.names or ()
-            return pa.table({name: [record.get(name) for record in records] for name in names})
-
         try:
-            schemas = [table(piece).schema for piece in pieces] or [pa.schema([])]
+            schemas = [_arrow_table(piece).schema for piece in pieces] or [pa.schema([])]
             schema = pa.unify_schemas(schemas, promote_options="permissive")
-            with (pa.parquet.ParquetWriter if self._format == "parquet" else pa.ipc.new_file)(
-                Sink(self._write), schema
-            ) as file:
-                for piece in pieces:
-                    file.write_table(
-                        pa.concat_tables(
-                            [schema.empty_table(), table(piece)], promote_options="permissive"
-                        ).cast(schema)
-                    )
-        except (
-            pa.ArrowInvalid,
-            pa.ArrowTypeError,
-            pa.ArrowNotImplementedError,
-            OverflowError,
-            UnicodeError,
-        ) as error:
+            if self._format == "parquet":
+                file = pa.parquet.ParquetWriter(Sink(self._write), schema)
+            else:
+                # An Arrow file has one dictionary for each column, but each batch has come with its own.
+                for at, field in enumerate(schema):
+                    if pa.types.is_dictionary(field.type):
+                        schema = schema.set(at, field.with_type(field.type.value_type))
+                file = pa.ipc.new_file(Sink(self._write), schema)
+            with file:
+                for table in map(_arrow_table, pieces):
+                    columns = [
+                        table[name] if name in table.schema.names else pa.nulls(len(table))
+                        for name in schema.names
+                    ]
+                    file.write_table(pa.table(columns, names=schema.names).cast(schema))
+        except (ValueError, TypeError, NotImplementedError, OverflowError) as error:
             raise InputError(
                 f"{self._name}: a field has values of several types ({error}); write JSON Lines"
             ) from None
@@ -104,11 +100,7 @@ class TableWriter:
         from openpyxl.cell import WriteOnlyCell
 
         def cell(value: Any) -> Any:
-            # A sheet keeps fifteen digits, which would change a long id.
-            is_number = isinstance(value, int | float) and abs(value) < (
-                1e15 if isinstance(value, int) else math.inf
-            )
-            if value is None or is_number or (isinstance(value, date) and not getattr(value, "tzinfo", None)):
+            if _fits_a_sheet(value):
                 return value
             if len(text := visible(str(value))) > _CELL_CHARACTERS:
                 raise InputError(
@@ -122,36 +114,44 @@ class TableWriter:
         book = openpyxl.Workbook(write_only=True)
         sheet = book.create_sheet()
         try:
-            for number, row in enumerate((row for rows in batches for row in rows), 1):
+            for number, row in enumerate(chain.from_iterable(batches), 1):
                 if number > _SHEET_ROWS:
-                    raise InputError(
-                        f"{self._name}: a sheet holds at most {_SHEET_ROWS:,} rows; write CSV or Parquet"
-                    )
+                    raise InputError(f"{self._name}: a sheet holds at most {_SHEET_ROWS:,} rows; write CSV")
                 sheet.append(list(map(cell, row)))
         finally:
             # Saving also removes the sheet's temporary file.
             book.save(Sink(self._write))
 
 
+def _fits_a_sheet(value: object) -> bool:
+    """Whether it needs no string. A sheet keeps fifteen digits, which would change a long id."""
+    if isinstance(value, int | float):
+        return abs(value) < (1e15 if isinstance(value, int) else math.inf)
+    return value is None or (isinstance(value, date) and not getattr(value, "tzinfo", None))
+
+
+def _names(piece: Records, records: list[dict[str, Any]]) -> list[str]:
+    return list({name: None for record in records for name in record}) or list(
+        filter(None, piece.names or ())
+    )
+
+
+def _arrow_table(piece: Records) -> Any:
+    import pyarrow as pa
+
+    if piece.format == "arrow":
+        return pa.Table.from_batches([piece.rows])
+    records = piece.dicts()
+    return pa.table({name: [record.get(name) for record in records] for name in _names(piece, records)})
+
+
+def _flat(value: object) -> object:
+    return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | dict) else value
+
+
 def _rows(pieces: Iterable[Records]) -> Iterator[list[list[Any]]]:
     """The names of all the fields, and then the rows of each piece. A list or an object becomes JSON."""
-    names = list(
-        {
-            name: None
-            for piece in pieces
-            for record in piece.dicts() or [dict.fromkeys(piece.names or ())]
-            for name in record
-        }
-    )
+    names = list({name: None for piece in pieces for name in _names(piece, piece.dicts())})
     yield [names]
     for piece in pieces:
-        rows = ([record.get(name) for name in names] for record in piece.dicts())
-        yield [
-            [
-                json.dumps(value, ensure_ascii=False, default=str)
-                if isinstance(value, list | dict)
-                else value
-                for value in row
-            ]
-            for row in rows
-        ]
+        yield [[_flat(record.get(name)) for name in names] for record in piece.dicts()]

@@ -44,19 +44,21 @@ class ArrowReader(Reader):
 
     def _record_batches(self, names: list[str] | None, most_rows: int) -> Generator[Any, None, None]:
         with self.source.explaining_damage(self.format):
-            table = self._open()
-            if self.format == "parquet":
-                groups = map(table.metadata.row_group, range(table.num_row_groups))
-                row_bytes = max(
-                    (group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0
-                )
-                rows = min(BATCH_BYTES // (row_bytes + 1) + 1, most_rows)
-                yield from table.iter_batches(rows, columns=names, use_threads=False)
-                return
+            for batch in self._unchecked_batches(names, most_rows):
+                # Parquet's texts are checked as they become strings. Arrow's offsets may point anywhere.
+                batch.validate(full=self.format == "arrow" or names is None)
+                step = min(2 * BATCH_BYTES * len(batch) // (batch.nbytes + 1) + 1, most_rows)
+                yield from (batch.slice(start, step) for start in range(0, len(batch), step))
+
+    def _unchecked_batches(self, names: list[str] | None, most_rows: int) -> Any:
+        table = self._open()
+        if self.format == "arrow":
             is_file = hasattr(table, "get_batch")
-            for batch in map(table.get_batch, range(table.num_record_batches)) if is_file else table:
-                rows = min(BATCH_BYTES * len(batch) // (batch.nbytes + 1) + 1, most_rows)
-                yield from (batch.slice(start, rows) for start in range(0, len(batch), rows))
+            return map(table.get_batch, range(table.num_record_batches)) if is_file else table
+        groups = map(table.metadata.row_group, range(table.num_row_groups))
+        row_bytes = max((group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0)
+        rows = min(BATCH_BYTES // (max(row_bytes, 0) + 1) + 1, most_rows)
+        return table.iter_batches(rows, columns=names, use_threads=False)
 
     def _array(self, batch: Any, at: int) -> Any:
         top, *inner = self._paths[at]

@@ -49,17 +49,14 @@ def named_header(head: list[Row], known: Collection[str]) -> int | None:
     wanted, first = {*map(folded, known), *LABEL_NAMES, *TEXT_NAMES}, _first_full_row(head)
     for index, (_, cells) in enumerate(head[:TITLE_ROWS]):
         named = [(at, folded(cell)) for at, cell in enumerate(cells) if folded(cell) in wanted]
-        below = (row.cells for row in head[index + 1 :] if row.cells != cells)
-        # One known name is enough in the first full row, unless it is a label, which comes again.
-        if len(named) > 1 or (
-            named
-            and index == first
-            and _could_be_names(cells, 4)
-            and not any(
-                list(map(folded, other[at : at + 1])) == [name] for other in below for at, name in named
-            )
-        ):
-            return index
+        below = (
+            row.cells for row in head[index + 1 :] if list(map(folded, row.cells)) != list(map(folded, cells))
+        )
+        # One known name is enough in the first full row. A name that comes again in its column is a label.
+        if len(named) > 1 or (named and index == first and _could_be_names(cells, 4)):
+            again = (folded(other[at]) == name for other in below for at, name in named if at < len(other))
+            if (len(named) > 1 and index == first) or not any(again):
+                return index
     return None
 
 
@@ -72,22 +69,19 @@ def find_header(reader: Reader, head: list[Row], known: Collection[str]) -> int 
     cells, body = head[first].cells, [row.cells for row in head[first + 1 :] if row.cells]
     # pandas names columns by number, unless it is told otherwise.
     names = sorted(filter(None, cells))
-    is_numbered = names == sorted(map(str, range(len(names)))) and not all(
-        map(str.isdecimal, [*body, ["0"]][0])
-    )
-    if reader.file.header or is_numbered:
+    are_all_numbers = not body or all(map(str.isdecimal, body[0]))
+    if reader.file.header or (names == sorted(map(str, range(len(names)))) and not are_all_numbers):
         return first
     # In a few rows, a label that comes only once is no surprise.
     if not body or not _could_be_names(cells, 8 if len(body) >= 20 else 2):
         return None
     columns = [[row[at].strip() for row in body if row[at:]] for at in range(len(cells))]
     has_digits = re.search(r"\d", "".join(cells))
-    if not has_digits and any(
-        10 * sum(map(_is_number_or_date, column)) > 9 * len(body) for column in columns
-    ):
+    numbers = (sum(map(_is_number_or_date, column)) for column in columns)
+    if not has_digits and any(10 * count > 9 * len(body) for count in numbers):
         return first
-    is_new = all(
-        not cell.strip() or cell.strip() not in column for cell, column in zip(cells, columns, strict=True)
+    is_new = not any(
+        cell.strip() in filter(None, column) for cell, column in zip(cells, columns, strict=True)
     )
     has_labels = any(0 < 2 * len(set(column)) <= len(column) and any(column) for column in columns)
     has_sentences = any(2 * sum(len(cell.split()) > 2 for cell in column) > len(column) for column in columns)
