@@ -44,8 +44,10 @@ impl Strings {
     }
 
     fn to_lines<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        PyBytes::new_with(py, self.0.lines_size(), |lines| {
-            py.detach(|| self.0.write_lines(lines));
+        let mended = self.0.without_returns();
+        let column = mended.as_ref().unwrap_or(&self.0);
+        PyBytes::new_with(py, column.lines_size(), |lines| {
+            py.detach(|| column.write_lines(lines));
             Ok(())
         })
     }

@@ -15,7 +15,6 @@ from corpuscle.io.lines import Block, binary_format, blocks_until, decoded, firs
 from corpuscle.io.readers.base import HEAD, Hints, Reader, RowReader, in_batches
 from corpuscle.io.readers.header import TITLE_ROWS, is_text_name, named_header
 from corpuscle.io.readers.json_records import RECORD, JsonReader, as_json_lines, needs_rewriting
-from corpuscle.io.readers.quoting import quoting_of
 from corpuscle.io.source import Source
 
 #: The lines that tell the form of a text, and the most bytes of them that count.
@@ -124,6 +123,8 @@ def _open_delimited(
     if hints.has_own_tabs:
         says_table = file.format == "tsv" or (format == "tsv" and has_one_column)
     if hints.may_be_quoted and b'"' in start.data and "\t" in lines[0]:
+        from corpuscle.io.readers.quoting import quoting_of
+
         says_table = says_table or quoting_of(start.data) in ("doubled", "backslash")
     is_stated = says_table or hints.is_table or format == "csv" or (file.field, file.quotes) != (None, None)
     first_cells = re.split("[,;\t\n]", "\n".join(lines[:TITLE_ROWS])[: 1 << 14])

@@ -1,6 +1,6 @@
 //! A column of strings, laid out as Arrow has it. Every form of table is read into these.
 
-use super::{Lines, valid_start};
+use super::valid_start;
 
 /// One block of UTF-8, and where each string ends in it.
 #[derive(Default)]
@@ -55,31 +55,32 @@ impl Column {
         self.ends.iter().enumerate().map(move |(row, &end)| &self.text[start(row)..end])
     }
 
-    /// The size of [`Self::write_lines`].
-    pub fn lines_size(&self) -> usize {
-        let dropped =
-            |string: &str| string.matches("\r\n").count() + usize::from(string.ends_with(['\n', '\r']));
-        let has_returns = memchr::memchr(b'\r', self.text.as_bytes()).is_some();
-        let count =
-            |string: &str| if has_returns { dropped(string) } else { usize::from(string.ends_with('\n')) };
-        self.text.len() + self.ends.len() - self.strings().map(count).sum::<usize>()
+    /// The same strings with LF for CRLF and a space for a lone CR, if any has a CR.
+    pub fn without_returns(&self) -> Option<Self> {
+        memchr::memchr(b'\r', self.text.as_bytes())?;
+        let mut column = Self::default();
+        self.strings().for_each(|string| column.push(&string.replace("\r\n", "\n").replace('\r', " ")));
+        Some(column)
     }
 
-    /// Fills `lines` with a line for each string, as [`push_document`] writes it.
+    /// The size of [`Self::write_lines`].
+    pub fn lines_size(&self) -> usize {
+        self.text.len() + self.strings().filter(|string| !string.ends_with('\n')).count()
+    }
+
+    /// Fills `lines` with a line for each string, which has CR for its own line breaks.
     pub fn write_lines(&self, mut lines: &mut [u8]) {
-        let has_breaks = memchr::memchr2(b'\r', b'\n', self.text.as_bytes()).is_some();
-        let mut document = String::new();
-        for string in self.strings() {
-            let mut text = string;
+        let has_breaks = memchr::memchr(b'\n', self.text.as_bytes()).is_some();
+        for text in self.strings().map(|string| string.strip_suffix('\n').unwrap_or(string).as_bytes()) {
+            let Some([line @ .., end]) = lines.split_off_mut(..=text.len()) else { return };
             if has_breaks {
-                document.clear();
-                push_document(string, &mut document);
-                text = &document[..document.len() - 1];
+                line.iter_mut()
+                    .zip(text)
+                    .for_each(|(to, &byte)| *to = if byte == b'\n' { b'\r' } else { byte });
+            } else {
+                line.copy_from_slice(text);
             }
-            if let Some([line @ .., end]) = lines.split_off_mut(..=text.len()) {
-                line.copy_from_slice(text.as_bytes());
-                *end = b'\n';
-            }
+            *end = b'\n';
         }
     }
 
@@ -103,23 +104,10 @@ impl Column {
     }
 }
 
-/// Appends `document` as one line, with `\r` for its own line breaks and a space for a lone `\r`.
-#[inline]
-pub(super) fn push_document(document: &str, lines: &mut String) {
-    let has_returns = document.contains('\r');
-    for (index, line) in Lines::Joined(document).enumerate() {
-        lines.extend((index > 0).then_some('\r'));
-        if has_returns {
-            lines.push_str(&line.strip_suffix('\r').unwrap_or(line).replace('\r', " "));
-        } else {
-            lines.push_str(line);
-        }
-    }
-    lines.push('\n');
-}
-
 #[cfg(test)]
 mod tests {
+    use std::fmt::Write;
+
     use proptest::prelude::*;
 
     use super::*;
@@ -128,12 +116,14 @@ mod tests {
         #![proptest_config(crate::testing::seeded(300))]
 
         #[test]
-        fn lines_fill_their_size_exactly(strings in prop::collection::vec("[aé\n\r]{0,4}", 0..4)) {
+        fn each_string_gives_one_line(strings in prop::collection::vec("[aé\n\r]{0,4}", 0..4)) {
             let (mut column, mut slow) = (Column::default(), String::new());
             for string in &strings {
                 column.push(string);
-                push_document(string, &mut slow);
+                let parts: Vec<_> = string.lines().map(|line| line.replace('\r', " ")).collect();
+                writeln!(slow, "{}", parts.join("\r")).unwrap();
             }
+            let column = column.without_returns().unwrap_or(column);
             let mut lines = vec![0; column.lines_size()];
             column.write_lines(&mut lines);
             prop_assert_eq!(lines, slow.as_bytes());

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use super::calendar::{Day, iso};
-use super::column::push_document;
 use super::{Column, Faults};
 use crate::run::Job;
 use crate::store::{Contents, ModelFile};
@@ -64,7 +63,12 @@ impl Dated {
         for ((date, text), &line) in dates.strings().zip(texts.strings()).zip(lines) {
             match read_date(date) {
                 Ok(readings) => {
-                    push_document(text.trim(), &mut self.texts);
+                    if memchr::memchr(b'\n', text.as_bytes()).is_some() {
+                        self.texts.push_str(&text.trim().replace("\r\n", "\r").replace('\n', "\r"));
+                    } else {
+                        self.texts.push_str(text.trim());
+                    }
+                    self.texts.push('\n');
                     self.open.push(*readings);
                     self.lines.push(line as u64);
                 }

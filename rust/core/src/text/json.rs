@@ -23,20 +23,25 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
     let places: HashMap<&str, usize> = fields.iter().map(String::as_str).zip(0..).collect();
     let parents: HashSet<&str> =
         fields.iter().flat_map(|field| field.match_indices('.').map(|(at, _)| &field[..at])).collect();
-    let push_record = |line: &str, row: usize, columns: &mut [Column]| {
-        each_field(line, "", &mut |name, value| {
+    let push_record = |line: &str, string_field: Option<&str>, row: usize, columns: &mut [Column]| {
+        each_field(line, "", string_field, &mut |name, value| {
             // Mostly one field is wanted, and comparing is quicker than hashing.
             let place = if let [only] = fields { (only == name).then_some(&0) } else { places.get(name) };
             if let Some(&at) = place {
                 columns[at].truncate(row);
                 match value {
-                    _ if value.starts_with('"') => columns[at].push(&unescaped(value)?),
-                    "null" if at < required => return Err(format!("the field {name:?} is null")),
-                    _ if at < required => return Err(format!("the field {name:?} is not a string")),
-                    _ => columns[at].push(if value == "null" { "" } else { value }),
+                    Value::Text(text) => columns[at].push(text),
+                    Value::Json(json) if json.starts_with('"') => columns[at].push(&unescaped(json)?),
+                    Value::Json("null") if at < required => {
+                        return Err(format!("the field {name:?} is null"));
+                    }
+                    Value::Json(_) if at < required => {
+                        return Err(format!("the field {name:?} is not a string"));
+                    }
+                    Value::Json(json) => columns[at].push(if json == "null" { "" } else { json }),
                 }
             }
-            Ok(value.starts_with('{') && parents.contains(name))
+            Ok(value.is_object() && parents.contains(name))
         })?;
         match (0..required).find(|&at| columns[at].strings().len() == row) {
             Some(at) => {
@@ -50,8 +55,10 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
         columns.iter_mut().take(1).for_each(|text| text.reserve(lines.len()));
         let mut faults = Faults::default();
         for (row, line) in Lines::Joined(lines).enumerate() {
-            let outcome = push_record(line, row, &mut columns)
-                .or_else(|_| push_record(&with_nulls_for_nan(line), row, &mut columns));
+            // The second try takes nothing for granted, and so can tell what is wrong.
+            let outcome =
+                push_record(line, fields[..required].first().map(String::as_str), row, &mut columns)
+                    .or_else(|_| push_record(&with_nulls_for_nan(line), None, row, &mut columns));
             if let Err(cause) = outcome {
                 columns.iter_mut().for_each(|column| column.truncate(row));
                 if !line.trim().is_empty() {
@@ -73,50 +80,73 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
 /// The first `most` names that the records of `lines` have, in order. Those of nested objects are such as `a.b`.
 pub fn field_names(lines: &str, most: usize) -> Vec<String> {
     let (mut names, mut seen) = (Vec::new(), HashSet::default());
+    let mut note = |name: &str, value: Value| {
+        if names.len() < most && !value.is_object() && !seen.contains(name) {
+            seen.insert(name.to_owned());
+            names.push(name.to_owned());
+        }
+        Ok(true)
+    };
     for line in Lines::Joined(lines) {
         // A faulty record is reported when its values are read.
-        let _ = each_field(&with_nulls_for_nan(line), "", &mut |name, value| {
-            if names.len() < most && !value.starts_with('{') && seen.insert(name.to_owned()) {
-                names.push(name.to_owned());
-            }
-            Ok(true)
-        });
+        let _ = each_field(line, "", None, &mut note)
+            .or_else(|_| each_field(&with_nulls_for_nan(line), "", None, &mut note));
     }
     names
 }
 
-/// Takes a field's name and its value in JSON. If it answers true for an object, the fields inside follow.
-type Visit<'v> = dyn FnMut(&str, &str) -> Result<bool, String> + 'v;
+/// The value of a field.
+#[derive(Clone, Copy)]
+enum Value<'a> {
+    /// A string that has been decoded.
+    Text(&'a str),
+    /// Any value, as it is written.
+    Json(&'a str),
+}
 
-fn each_field(object: &str, prefix: &str, visit: &mut Visit) -> Result<(), String> {
+impl Value<'_> {
+    fn is_object(self) -> bool {
+        matches!(self, Self::Json(json) if json.starts_with('{'))
+    }
+}
+
+/// Takes a field's name and value. If it answers true for an object, the fields inside follow.
+type Visit<'v> = dyn FnMut(&str, Value) -> Result<bool, String> + 'v;
+
+/// The `string_field` must be a string, and is decoded in the one pass that finds its end.
+fn each_field(
+    object: &str,
+    prefix: &str,
+    string_field: Option<&str>,
+    visit: &mut Visit,
+) -> Result<(), String> {
     let mut reader = serde_json::Deserializer::from_str(object);
-    let read =
-        reader.deserialize_map(Fields { prefix, visit }).and_then(|outcome| reader.end().map(|()| outcome));
-    read.map_err(|error| format!("not a JSON object ({})", error.to_string().replace("line 1 ", "")))?
+    let outcome = reader.deserialize_map(Fields { prefix, string_field, visit });
+    let outcome = outcome.and_then(|outcome| reader.end().map(|()| outcome));
+    outcome.map_err(|error| format!("not a JSON object ({})", error.to_string().replace("line 1 ", "")))?
 }
 
 /// Goes through the fields of an object without building their values.
 struct Fields<'a, 'v> {
     prefix: &'a str,
+    string_field: Option<&'a str>,
     visit: &'a mut Visit<'v>,
 }
 
+/// A string that is copied only if it has escapes.
 #[derive(Deserialize)]
-struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl Fields<'_, '_> {
-    fn take(&mut self, name: Cow<str>, value: &str) -> Result<(), String> {
+    fn take(&mut self, name: Cow<str>, json: &str) -> Result<(), String> {
         let mut nesting = Nesting::default();
-        let is_deep = value.len() >= 2 * MAX_DEPTH && value.starts_with(['{', '[']);
-        if is_deep && value.bytes().any(|byte| nesting.step(byte) >= MAX_DEPTH) {
+        let may_be_deep = json.len() >= 2 * MAX_DEPTH && json.starts_with(['{', '[']);
+        if may_be_deep && json.bytes().any(|byte| nesting.step(byte) >= MAX_DEPTH) {
             return Err(format!("the record is nested deeper than the limit of {MAX_DEPTH} levels"));
         }
         let name = if self.prefix.is_empty() { name } else { format!("{}.{name}", self.prefix).into() };
-        if (self.visit)(&name, value)? && value.starts_with('{') {
-            each_field(value, &name, self.visit)
-        } else {
-            Ok(())
-        }
+        let goes_inside = (self.visit)(&name, Value::Json(json))? && json.starts_with('{');
+        if goes_inside { each_field(json, &name, None, self.visit) } else { Ok(()) }
     }
 }
 
@@ -129,19 +159,22 @@ impl<'de> Visitor<'de> for Fields<'_, '_> {
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut record: A) -> Result<Self::Value, A::Error> {
         let mut outcome = Ok(());
-        while let Some((Name(name), value)) = record.next_entry::<Name, &RawValue>()? {
-            outcome = outcome.and_then(|()| self.take(name, value.get()));
+        while let Some(Text(name)) = record.next_key()? {
+            if self.string_field == Some(&name) {
+                let Text(text) = record.next_value()?;
+                outcome = outcome.and_then(|()| (self.visit)(&name, Value::Text(&text)).map(drop));
+            } else {
+                let json: &RawValue = record.next_value()?;
+                outcome = outcome.and_then(|()| self.take(name, json.get()));
+            }
         }
         Ok(outcome)
     }
 }
 
 fn unescaped(string: &str) -> Result<Cow<'_, str>, String> {
-    if memchr::memchr(b'\\', string.as_bytes()).is_none() {
-        return Ok(string[1..string.len() - 1].into());
-    }
-    serde_json::from_str(string)
-        .map_err(|_| "a string has an escape for half a character, such as a cut emoji".into())
+    let text = serde_json::from_str(string).map(|Text(text)| text);
+    text.map_err(|_| "a string has an escape for half a character, such as a cut emoji".into())
 }
 
 /// Python writes `NaN` and `Infinity`, which JSON lacks.
