@@ -59,9 +59,15 @@ impl Dated {
         lines: &[usize],
         read_date: impl Fn(&str) -> &'a std::result::Result<Readings, String>,
     ) -> Faults {
-        let mut faults = Faults::default();
+        let (mut faults, mut last) = (Faults::default(), None);
+        self.open.reserve(lines.len());
         for ((date, text), &line) in dates.strings().zip(texts.strings()).zip(lines) {
-            match read_date(date) {
+            // Rows of one day mostly stand together.
+            let readings = last
+                .filter(|&(same, _)| same == date)
+                .map_or_else(|| read_date(date), |(_, readings)| readings);
+            last = Some((date, readings));
+            match readings {
                 Ok(readings) => {
                     if memchr::memchr(b'\n', text.as_bytes()).is_some() {
                         self.texts.push_str(&text.trim().replace("\r\n", "\r").replace('\n', "\r"));
