@@ -15,6 +15,7 @@ from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     file_option,
     given,
+    has_record_options,
     json_option,
     model_output_option,
     options,
@@ -242,7 +243,7 @@ def explain(
     settings: Settings, model: str, text: tuple[str, ...], top: int | None, output: str | None
 ) -> None:
     """Show the rules or top features; with TEXT (- for standard input), the reasons for each label."""
-    if not text and given(dict.fromkeys(["field", "format", "header", "quotes", "sheet"])):
+    if not text and has_record_options():
         raise click.UsageError("--format, --field and the like describe TEXT, but there is none")
     classifier = settings.load(model, Classifier)
     with settings.output(output) as write:

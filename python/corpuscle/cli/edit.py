@@ -11,7 +11,7 @@ from corpuscle.cli.answering import answer, cluster_options, job_key
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     file_option,
-    given,
+    has_record_options,
     json_option,
     model_output_option,
     options,
@@ -190,11 +190,7 @@ def run(
     """Print the document for each line, or write one for each file of a folder."""
     files = settings.texts(spoken)
     documents = Documents(files, "the text")
-    if whole and (
-        documents.files
-        or len(files) > 1
-        or given(dict.fromkeys(["field", "format", "header", "quotes", "sheet"]))
-    ):
+    if whole and (documents.files or len(files) > 1 or has_record_options()):
         raise click.UsageError("--whole takes one file of plain text")
     if not documents.files and output and output != "-" and not (settings.scheduler and names_folder(output)):
         probe_output(output)

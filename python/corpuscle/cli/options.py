@@ -8,7 +8,7 @@ import click
 
 from corpuscle.cli.outputs import Output
 from corpuscle.io import probe_output
-from corpuscle.io.file import FORMATS
+from corpuscle.io.file import FORMATS, TABLE_OPTIONS
 from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.output import names_folder
 from corpuscle.metrics.translation import SPLITTINGS
@@ -91,6 +91,11 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value for name, value in options.items() if source(name) != click.core.ParameterSource.DEFAULT
     }
+
+
+def has_record_options() -> bool:
+    """Whether the user typed any of `record_options`."""
+    return bool(given(dict.fromkeys(["format", *TABLE_OPTIONS])))
 
 
 def listed(convert: Callable[[str], Any], example: str) -> Callable[..., list[Any] | None]:

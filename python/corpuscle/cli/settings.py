@@ -24,7 +24,7 @@ from corpuscle.cli.progress import Display
 from corpuscle.cli.tables import as_dict, tables
 from corpuscle.errors import CorpuscleWarning, MissingFileError, ModelError, OptionError
 from corpuscle.io import TextFile, open_source
-from corpuscle.io.file import ERRORS, FORMATS, LABELLED_FORMATS, format_by_name
+from corpuscle.io.file import ERRORS, FORMATS, LABELLED_FORMATS, TABLE_OPTIONS, format_by_name
 from corpuscle.io.ledger import STANDARD_OUTPUT, identity_of, keeping_ledger, ledger
 from corpuscle.io.source import name_of
 from corpuscle.io.table_output import ONE_JSON, Piece, Shape, open_table_output
@@ -112,7 +112,7 @@ class Settings:
                     pass
         # A command takes the formats that are its own from `own_format`.
         format = self.format if self.format in FORMATS + LABELLED_FORMATS else "auto"
-        reading = {"field": self.field, "header": self.header, "quotes": self.quotes, "sheet": self.sheet}
+        reading = {name: getattr(self, name) for name in TABLE_OPTIONS}
         return [self.file(name, format=format, **reading) for name in names or ["-"]]
 
     def own_format(self, formats: Sequence[str]) -> str:
@@ -135,7 +135,7 @@ class Settings:
             ]
         if self.format != "auto" or not any(map(format_by_name, names)):
             return files
-        plain: dict[str, Any] = {"field": None, "header": None, "quotes": None, "sheet": None}
+        plain: dict[str, Any] = dict.fromkeys(TABLE_OPTIONS)
         return [
             file if name == "-" or format_by_name(name) else replace(file, **plain)
             for name, file in zip(names, files, strict=True)

@@ -12,6 +12,7 @@ from typing import cast
 from corpuscle.distributed import spans
 from corpuscle.distributed.workers import Future, Workers
 from corpuscle.io import TextFile, open_output, open_source
+from corpuscle.io.file import TABLE_OPTIONS
 from corpuscle.io.ledger import EVERYONE, OWNER, Readers, ledger
 from corpuscle.io.lines import encoding_of
 from corpuscle.io.parallel import line_blocks, unequal
@@ -48,7 +49,7 @@ class Cutter:
 
     def located(self, file: TextFile) -> TextFile:
         """`file` as workers can open it. A pipe is copied."""
-        reading = [file.encoding, file.errors, file.format, file.field, file.header, file.quotes, file.sheet]
+        reading = [file.encoding, file.errors, file.format, *(getattr(file, name) for name in TABLE_OPTIONS)]
         if file.size() is None or _is_descriptor(file):
             digest = hashlib.blake2b()
             # Nothing says who else may read what came through a pipe.
@@ -161,10 +162,11 @@ def _is_descriptor(file: TextFile) -> bool:
 
 
 def _numbered(file: TextFile, parts: Sequence[Span], lines: Sequence[int], before: int) -> list[TextFile]:
-    # Only the first part has any byte-order mark.
-    with open_source(file.file) as source:
-        encoding = file.encoding if parts[0].end is None else encoding_of(source, file.encoding)
+    if parts[0].end is not None:
+        # Only the first part has any byte-order mark.
+        with open_source(file.file) as source:
+            file = replace(file, encoding=encoding_of(source, file.encoding))
     return [
-        replace(file, file=replace(part, first_line=own + 1, before=before + own), encoding=encoding)
+        replace(file, file=replace(part, first_line=own + 1, before=before + own))
         for part, own in zip(parts, accumulate(lines, initial=0), strict=False)
     ]

@@ -26,7 +26,7 @@ class Columns:
         #: Those that have been chosen.
         self.taken: list[int] = []
         if self.names is None:
-            head = reader.head()
+            head = reader.head
             asked = [part for part in str(reader.file.field or "").split(",") if not part.strip().isdecimal()]
             if (at := find_header(reader, head, [*known, *filter(None, asked)])) is not None:
                 self.names = [cell.strip() for cell in head[at].cells]
@@ -36,11 +36,11 @@ class Columns:
                 are_numbered = (len(cells) == width and cells[0].isdecimal() for cells in self._body)
                 if reader.format == "tsv" and self._body and all(are_numbered):
                     self.names.insert(0, "")
-        self.width = usual_width(reader.head()) if self.names is None else len(self.names)
+        self.width = usual_width(reader.head) if self.names is None else len(self.names)
 
     @cached_property
     def _body(self) -> list[list[str]]:
-        return [row.cells for row in self.reader.head() if row.cells and row.line >= self._first_line]
+        return [row.cells for row in self.reader.head if row.cells and row.line >= self._first_line]
 
     def values(self, at: int) -> list[str]:
         """Those of the first rows that are not blank."""

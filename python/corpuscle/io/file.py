@@ -17,6 +17,8 @@ ERRORS = ("strict", "replace", "skip")
 FORMATS = ("auto", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow", "xlsx", "wet")
 #: The further ones of labelled texts.
 LABELLED_FORMATS = ("fasttext", "svmlight")
+#: Those of a `TextFile` that only a table has.
+TABLE_OPTIONS = ("field", "header", "quotes", "sheet")
 SIMILAR_LABELS = ("stop", "merge", "keep")
 
 _OTHER_SUFFIXES = {"ndjson": "jsonl", "tab": "tsv", "pq": "parquet", "feather": "arrow"}

@@ -38,7 +38,7 @@ def read_file(
         reader = open_reader(source, file, job, hints)
         if not isinstance(reader, Reader):
             yield from (block.from_line(2) for block in reader) if file.header else reader
-        elif reader.names or any(row.cells for row in reader.head()):
+        elif reader.names or any(row.cells for row in reader.head):
             layout = choose(Columns(reader, hints.names))
             yield from (cells for cells in reader.batches(layout, whole) if cells.lines)
             reader.faults.report("skipped")
@@ -78,7 +78,7 @@ def read_rows(file: TextFile, job: _core.Job, with_header: bool = False) -> Iter
     """The plain lines, or each row of a table as a line of cells between tabs, with the file's field last."""
 
     def choose_all(columns: Columns) -> Layout:
-        if columns.reader.format.startswith("json") and len(columns.reader.head()) == 1 < columns.width:
+        if columns.reader.format.startswith("json") and len(columns.reader.head) == 1 < columns.width:
             raise InputError(f"{file.name} is one JSON object; write a record or a line for each entry")
         last = columns.take(file.field)
         return columns.layout(columns.free() + last, needs_strings=False)

@@ -67,7 +67,7 @@ class ArrowReader(Reader):
             array = array.flatten()[array.type.get_field_index(name)]
         return array
 
-    def head(self) -> list[Row]:
+    def _read_head(self) -> list[Row]:
         with closing(self._record_batches(None, HEAD)) as batches:
             batch = next(batches, None)
         arrays = [self._array(batch, at) for at in range(len(self._paths))] if batch else []

@@ -1,6 +1,7 @@
 """What the readers of all forms of table have in common."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -98,8 +99,12 @@ class Reader:
         self.source, self.file, self.format = source, file, format
         self.faults = Faults(source.name, file.errors, format)
 
+    @cached_property
     def head(self) -> list[Row]:
         """The first rows, up to `HEAD`."""
+        return self._read_head()
+
+    def _read_head(self) -> list[Row]:
         raise NotImplementedError
 
     def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
@@ -119,7 +124,7 @@ class RowReader(Reader):
         self.names = names
         self.parts: Iterator[list[Row]] = iter(())
 
-    def head(self) -> list[Row]:
+    def _read_head(self) -> list[Row]:
         first = list(islice(self.parts, 1))
         self.parts = chain(first, self.parts)
         return first[0][:HEAD] if first else []

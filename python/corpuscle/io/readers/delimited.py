@@ -62,9 +62,10 @@ class DelimitedReader(RowReader):
         # A file is cut into parts only if it has no quoting. In TSV, the first quote will tell.
         is_bare = file.quotes is False or file._whole
         self.quoting: Quoting | None = "none" if is_bare else "doubled" if self.format == "csv" else None
-        first_lines = start.first_lines(HEAD).data
-        spaced = len(re.findall(rb"(?m)^[^,;\n]*[,;] ", first_lines))
-        self.may_be_prose = self.format == "csv" and 2 * spaced > first_lines.count(b"\n")
+        if self.format == "csv":
+            first_lines = start.first_lines(HEAD).data
+            spaced = len(re.findall(rb"(?m)^[^,;\n]*[,;] ", first_lines))
+            self.may_be_prose = 2 * spaced > first_lines.count(b"\n")
 
     def _settling_quoting(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """The blocks, of which the one with the first quote is long enough to judge by, wherever it ended."""
@@ -87,7 +88,7 @@ class DelimitedReader(RowReader):
                 )
             yield block
 
-    def head(self) -> list[Row]:
+    def _read_head(self) -> list[Row]:
         first = list(islice(self.blocks, 1))
         self.blocks = chain(first, self.blocks)
         rows: list[Row] = []

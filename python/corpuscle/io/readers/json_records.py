@@ -70,7 +70,7 @@ class JsonReader(Reader):
         if re.fullmatch(r"\D[^,]*", field) and field.casefold() not in map(str.casefold, self.names):
             self.names.append(field)
 
-    def head(self) -> list[Row]:
+    def _read_head(self) -> list[Row]:
         columns, _ = _core.json_fields(self._job, self._start, self.names, 0)
         return [Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), 1)]
 

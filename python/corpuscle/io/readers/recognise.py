@@ -147,7 +147,7 @@ def _open_delimited(
 
 def _shows_a_table(reader: Reader, start: Block, hints: Hints) -> bool:
     """Whether it has a header with the name of a text, or a column of a classifier's labels."""
-    head = reader.head()
+    head = reader.head
     body = [row.cells for row in head if row.cells]
     labels = hints.labels or ()
     if body and any(all(len(cells) > 1 and cells[at].strip() in labels for cells in body) for at in (0, -1)):
