@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::align::{self, Aligned, AlignerOptions, Entry, Format, Request, Room};
+use corpuscle_core::tasks::align::{self, Aligned, AlignerOptions, Entry, Format, Request, Room};
 use corpuscle_core::text::{self, usable_pairs};
-use corpuscle_core::{Result, run};
+use corpuscle_core::{Result, base::runtime};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -47,7 +47,7 @@ impl Aligner {
             let mut room = Room::default();
             lines[0]
                 .py()
-                .detach(|| model.0.align(texts, request, &mut room, &run::Job::default()))
+                .detach(|| model.0.align(texts, request, &mut room, &runtime::Job::default()))
                 .map_err(to_python)?;
             Ok(room.aligned)
         })

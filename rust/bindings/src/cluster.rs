@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use corpuscle_core::cluster;
+use corpuscle_core::learn::cluster;
 use corpuscle_core::text::WordId;
 use pyo3::prelude::*;
 

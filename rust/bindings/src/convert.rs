@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::convert::{self, Candidate};
+use corpuscle_core::tasks::convert::{self, Candidate};
 use pyo3::prelude::*;
 
 use crate::error::{self, to_python};

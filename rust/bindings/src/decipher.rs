@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::decipher;
+use corpuscle_core::tasks::decipher;
 use pyo3::prelude::*;
 
 use crate::error::{options, to_python};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::edit::{self, Change, Documents, Skipped};
+use corpuscle_core::tasks::edit::{self, Change, Documents, Skipped};
 use corpuscle_core::{Error, Result};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;

@@ -80,7 +80,7 @@ mod _core {
     use super::trends::{Gathered, Trends, TrendsTrainer};
 
     #[pymodule_export]
-    const TOTALS_SCALE: i64 = corpuscle_core::lm::Totals::SCALE;
+    const TOTALS_SCALE: i64 = corpuscle_core::tasks::lm::Totals::SCALE;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]

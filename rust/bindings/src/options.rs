@@ -1,24 +1,24 @@
 //! The options of each kind of model, whose defaults and rules the core alone states.
 
 use corpuscle_core::Error;
-use corpuscle_core::align::{self, Aligner, AlignerOptions};
-use corpuscle_core::classify::{self, Classifier, Confusables, ConfusablesTrainer};
-use corpuscle_core::cluster::{ClusterOptions, Clusters};
-use corpuscle_core::convert::{Converter, ConverterOptions};
-use corpuscle_core::crf::CrfOptions;
-use corpuscle_core::decipher::{DecipherOptions, Decipherer};
-use corpuscle_core::edit::{self, Editor, EditorOptions};
-use corpuscle_core::lm::{
+use corpuscle_core::learn::cluster::{ClusterOptions, Clusters};
+use corpuscle_core::learn::crf::CrfOptions;
+use corpuscle_core::learn::maxent::MaxentOptions;
+use corpuscle_core::learn::rules::{ListOptions, PerceptronOptions};
+use corpuscle_core::tasks::align::{self, Aligner, AlignerOptions};
+use corpuscle_core::tasks::classify::{self, Classifier, Confusables, ConfusablesTrainer};
+use corpuscle_core::tasks::convert::{Converter, ConverterOptions};
+use corpuscle_core::tasks::decipher::{DecipherOptions, Decipherer};
+use corpuscle_core::tasks::edit::{self, Editor, EditorOptions};
+use corpuscle_core::tasks::lm::{
     ClassOptions, Factored, MaxentLmOptions, Ngram, NgramOptions, SentenceModel, SentenceOptions,
 };
-use corpuscle_core::maxent::MaxentOptions;
-use corpuscle_core::parse::{Parser, ParserOptions, Request};
-use corpuscle_core::rescore::{Rescorer, RescorerOptions};
-use corpuscle_core::rules::{ListOptions, PerceptronOptions};
-use corpuscle_core::segment::{Segmenter, SegmenterOptions};
-use corpuscle_core::tag::Tagger;
-use corpuscle_core::translate::{Translator, TranslatorOptions};
-use corpuscle_core::trends::{Growth, Scoring, Trends, TrendsOptions};
+use corpuscle_core::tasks::parse::{Parser, ParserOptions, Request};
+use corpuscle_core::tasks::rescore::{Rescorer, RescorerOptions};
+use corpuscle_core::tasks::segment::{Segmenter, SegmenterOptions};
+use corpuscle_core::tasks::tag::Tagger;
+use corpuscle_core::tasks::translate::{Translator, TranslatorOptions};
+use corpuscle_core::tasks::trends::{Growth, Scoring, Trends, TrendsOptions};
 use pyo3::prelude::*;
 use serde_json::json;
 

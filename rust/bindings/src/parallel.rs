@@ -1,7 +1,7 @@
 //! Parallel text, and links between its words.
 
-use corpuscle_core::align::read_links;
-use corpuscle_core::ragged::Ragged;
+use corpuscle_core::base::ragged::Ragged;
+use corpuscle_core::tasks::align::read_links;
 use corpuscle_core::text::{self, Side, TextOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::parse::{self, Parsed, ParserOptions};
+use corpuscle_core::tasks::parse::{self, Parsed, ParserOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyTuple};
 

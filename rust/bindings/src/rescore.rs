@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::rescore::{self, Outcome};
+use corpuscle_core::tasks::rescore::{self, Outcome};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 

@@ -5,8 +5,8 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use corpuscle_core::run::{self, Progress, Workspace};
-use corpuscle_core::store::Mapping;
+use corpuscle_core::base::runtime::{self, Progress, Workspace};
+use corpuscle_core::base::store::Mapping;
 use corpuscle_core::{Error, Result};
 use pyo3::prelude::*;
 
@@ -19,7 +19,7 @@ const POLL: Duration = Duration::from_millis(50);
 /// The threads, the memory and the listener for progress that a series of calls shares.
 #[pyclass(frozen, module = "corpuscle._core")]
 pub struct Job {
-    core: run::Job,
+    core: runtime::Job,
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
     /// The mapped files of the models that the calls use.
@@ -37,7 +37,7 @@ impl Job {
     ) -> PyResult<Self> {
         refill_reserve();
         Ok(Self {
-            core: run::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?),
+            core: runtime::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?),
             threads,
             progress,
             watched: Mutex::default(),
@@ -65,7 +65,7 @@ impl Job {
     pub fn run<T: Send>(
         &self,
         py: Python<'_>,
-        work: impl FnOnce(&run::Job) -> Result<T> + Send,
+        work: impl FnOnce(&runtime::Job) -> Result<T> + Send,
     ) -> PyResult<T> {
         let (mut work, mut result) = (Some(work), Err(Error::Interrupted));
         self.wait(py, &mut || {
@@ -78,7 +78,7 @@ impl Job {
 
     /// Not generic, so that it is compiled once and not for each of a hundred callers.
     fn wait(&self, py: Python<'_>, work: &mut (dyn FnMut() + Send)) -> PyResult<()> {
-        let pool = run::pool(self.threads).map_err(to_python)?;
+        let pool = runtime::pool(self.threads).map_err(to_python)?;
         let (working, ended) = channel::<()>();
         let watched = &self.watched.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let listen = |py: Python<'_>| check(watched).and_then(|()| self.poll(py));

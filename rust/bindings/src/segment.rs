@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use corpuscle_core::segment;
+use corpuscle_core::formats::wikitext;
+use corpuscle_core::tasks::segment;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyString};
@@ -19,7 +20,7 @@ const LONG: usize = 4096;
 
 #[pyfunction]
 pub fn strip_markup(py: Python<'_>, job: &Job, block: Block) -> PyResult<(String, Told)> {
-    let (text, faults) = job.run(py, |job| segment::strip_markup(&block.view()?, job))?;
+    let (text, faults) = job.run(py, |job| wikitext::strip_markup(&block.view()?, job))?;
     Ok((text, told(faults)))
 }
 

@@ -1,7 +1,7 @@
 //! Columns of strings, and the readers that make them.
 
+use corpuscle_core::formats::jsonl::{self, Nesting};
 use corpuscle_core::text::Column;
-use corpuscle_core::text::json::{self, Nesting};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyIterator, PyList};
@@ -68,7 +68,7 @@ pub fn split_cells(
 
 #[pyfunction]
 pub fn json_names(block: Block, most: usize) -> PyResult<Vec<String>> {
-    Ok(json::field_names(block.view().map_err(to_python)?.text, most))
+    Ok(jsonl::field_names(block.view().map_err(to_python)?.text, most))
 }
 
 #[pyfunction]
@@ -79,7 +79,7 @@ pub fn json_fields(
     fields: Vec<String>,
     required: usize,
 ) -> PyResult<(Vec<Strings>, Told)> {
-    let (columns, faults) = job.run(py, |_| Ok(json::read_fields(&block.view()?, &fields, required)))?;
+    let (columns, faults) = job.run(py, |_| Ok(jsonl::read_fields(&block.view()?, &fields, required)))?;
     Ok((columns.into_iter().map(Strings).collect(), told(faults)))
 }
 

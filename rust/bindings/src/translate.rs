@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::translate::{self, Development, Ranked, Request, Translation};
+use corpuscle_core::tasks::translate::{self, Development, Ranked, Request, Translation};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 

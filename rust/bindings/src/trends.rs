@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use corpuscle_core::tasks::trends::{self, Scores};
 use corpuscle_core::text::calendar::Day;
-use corpuscle_core::trends::{self, Scores};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;

@@ -2,9 +2,9 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::lm::{Ngram, NgramOptions, Trainer};
-use crate::run::Job;
-use crate::store::Contents;
+use crate::base::runtime::Job;
+use crate::base::store::Contents;
+use crate::tasks::lm::{Ngram, NgramOptions, Trainer};
 use crate::text::Block;
 
 /// Property tests run the same `cases` every time.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::classify::{self, Reason, Targets};
+use corpuscle_core::tasks::classify::{self, Reason, Targets};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::classify;
+use corpuscle_core::tasks::classify;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 

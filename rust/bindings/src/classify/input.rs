@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use corpuscle_core::classify::Input;
-use corpuscle_core::sparse::Matrix;
+use corpuscle_core::base::sparse::Matrix;
+use corpuscle_core::tasks::classify::Input;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyMapping, PyString};

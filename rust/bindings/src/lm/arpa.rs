@@ -1,6 +1,6 @@
 //! ARPA files.
 
-use corpuscle_core::lm;
+use corpuscle_core::tasks::lm;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::lm::{self, Factored};
+use corpuscle_core::tasks::lm::{self, Factored};
 use pyo3::prelude::*;
 
 use super::Scorer;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::lm;
+use corpuscle_core::tasks::lm;
 use pyo3::prelude::*;
 
 use super::{LanguageModel, Ngram, Scorer};

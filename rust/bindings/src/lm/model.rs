@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::lm;
+use corpuscle_core::tasks::lm;
 use corpuscle_core::text::UNKNOWN;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;

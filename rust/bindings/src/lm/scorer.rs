@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use corpuscle_core::lm::{self, Ranker, Reading, Report, ScoredLine, Spelling, Totals};
+use corpuscle_core::tasks::lm::{self, Ranker, Reading, Report, ScoredLine, Spelling, Totals};
 use corpuscle_core::text::{Edges, Lines, WordId};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;

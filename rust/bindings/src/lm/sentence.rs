@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::lm::{self, Function, Parts, SampleRequest, SentenceModel};
-use corpuscle_core::{Error, run};
+use corpuscle_core::tasks::lm::{self, Function, Parts, SampleRequest, SentenceModel};
+use corpuscle_core::{Error, base::runtime};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
@@ -25,7 +25,7 @@ fn function(callable: Py<PyAny>) -> Function {
         let call = |py: Python<'_>| -> PyResult<Vec<f64>> {
             Ok(callable.bind(py).call1((sentences,))?.extract::<PyReadonlyArray1<f64>>()?.as_array().to_vec())
         };
-        run::aside(|| Python::attach(call)).map_err(|error| Error::Foreign(Box::new(error)))
+        runtime::aside(|| Python::attach(call)).map_err(|error| Error::Foreign(Box::new(error)))
     })
 }
 

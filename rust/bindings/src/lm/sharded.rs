@@ -1,6 +1,6 @@
 //! The steps of training an n-gram model on a cluster.
 
-use corpuscle_core::lm::sharded;
+use corpuscle_core::tasks::lm::sharded;
 use corpuscle_core::text::{Census, Interner};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;

@@ -1,6 +1,6 @@
 //! Training n-gram models.
 
-use corpuscle_core::lm;
+use corpuscle_core::tasks::lm;
 use pyo3::prelude::*;
 
 use super::Ngram;

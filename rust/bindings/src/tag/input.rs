@@ -1,7 +1,7 @@
 //! Sequences and their labels as they come from Python.
 
-use corpuscle_core::sparse::Matrix;
-use corpuscle_core::tag::{self, Allowed};
+use corpuscle_core::base::sparse::Matrix;
+use corpuscle_core::tasks::tag::{self, Allowed};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyFrozenSet, PyList, PyMapping, PySet, PyString, PyTuple};
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::crf::{LabelId, Role};
-use corpuscle_core::tag::{self, Answer, Question};
+use corpuscle_core::learn::crf::{LabelId, Role};
+use corpuscle_core::tasks::tag::{self, Answer, Question};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyList, PyString};
 

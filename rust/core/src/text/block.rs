@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use memchr::{memchr, memchr_iter};
 
-use crate::run::cpu::{is_space, prefetch};
+use crate::base::runtime::cpu::{is_space, prefetch};
 use crate::{Error, Result};
 
 /// Bytes of text in one piece of parallel work.
@@ -188,7 +188,7 @@ pub fn piece_end(text: &str) -> usize {
 }
 
 /// [`Lines::pieces`] of joined lines.
-pub(super) fn pieces(mut text: &str) -> impl Iterator<Item = &str> {
+pub(crate) fn pieces(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let piece;
         (piece, text) = text.split_at(piece_end(text));

@@ -2,8 +2,8 @@
 
 use super::{Collector, Interner};
 use crate::Result;
-use crate::run::Job;
-use crate::store::{Contents, ModelFile};
+use crate::base::runtime::Job;
+use crate::base::store::{Contents, ModelFile};
 
 /// The words of some shards. It travels as bytes.
 #[derive(Default)]

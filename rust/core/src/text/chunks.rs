@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::run::{Buffer, Job, split_lengths};
+use crate::base::runtime::{Buffer, Job, split_lengths};
 
 /// Buffers double in length up to this, unless one call needs more.
 const LARGEST: usize = 8 << 20;

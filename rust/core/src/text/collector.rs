@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Block, Corpus, Interner, Lexicon, MARKERS, TextOptions, Vocabulary, WordId};
-use crate::run::Job;
+use crate::base::runtime::Job;
 use crate::{Error, Result};
 
 /// Which words and sentences a model is trained on.

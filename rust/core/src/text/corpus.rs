@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{BEGIN, Block, Chunks, END, Edges, Interner, Lines, TextOptions, Tokens, WordId};
 use crate::Result;
-use crate::run::Job;
+use crate::base::runtime::Job;
 
 /// Sentences, each stored as `<s>`, its words and `</s>`. No sentence spans two pieces.
 #[derive(Default)]

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::calendar::{Day, iso};
 use super::{Column, Faults};
-use crate::run::Job;
-use crate::store::{Contents, ModelFile};
+use crate::base::runtime::Job;
+use crate::base::store::{Contents, ModelFile};
 use crate::{Error, Result};
 
 /// The day that a date means with the day, the month or the year first; 0 where it means none.

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use super::block::pieces;
 use super::table::{Key, Slot, Table, doubled, index};
 use super::{MARKERS, Meaning, TextOptions, Tokens, UNKNOWN, Vocabulary, WordId};
-use crate::run::Job;
-use crate::store::{Contents, ModelFile};
+use crate::base::runtime::Job;
+use crate::base::store::{Contents, ModelFile};
 use crate::{Error, Result};
 
 const MISSING: WordId = WordId::MAX;

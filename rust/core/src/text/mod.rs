@@ -12,7 +12,6 @@ mod diff;
 mod distance;
 pub mod features;
 mod interner;
-pub mod json;
 mod lexicon;
 mod number;
 mod parallel;
@@ -27,6 +26,7 @@ pub(crate) mod verbatim;
 mod vocabulary;
 pub(crate) mod words;
 
+pub(crate) use block::pieces;
 pub use block::{
     Block, Faults, Lines, as_text, count_lines, has_mark, line_end, piece_end, select_lines, split_spaces,
     valid_start,

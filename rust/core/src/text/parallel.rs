@@ -3,9 +3,9 @@
 use memchr::memmem;
 
 use super::{Block, Faults, Interner, Lines, TextOptions, Tokens, Vocabulary, WordId};
-use crate::ragged::Ragged;
-use crate::run::Job;
-use crate::run::cpu::is_space;
+use crate::base::ragged::Ragged;
+use crate::base::runtime::Job;
+use crate::base::runtime::cpu::is_space;
 use crate::{Error, Result};
 
 /// A pair is left out of training if one side is more than this many times as long as the other.

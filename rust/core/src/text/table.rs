@@ -7,8 +7,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::tokens::Span;
 use super::{Tokens, WordId};
-use crate::run::cpu::prefetch;
-use crate::run::math::scale;
+use crate::base::runtime::cpu::prefetch;
+use crate::base::runtime::math::scale;
 
 pub type Slot = [u64; 2];
 

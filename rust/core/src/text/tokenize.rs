@@ -9,7 +9,7 @@ use super::spaces::{may_have_wide_blank, split_tokens};
 use super::tokens::Span;
 use super::words::normalize;
 use super::{BEGIN, END, MARKERS, Tokens, WordId, split_spaces, words};
-use crate::run::cpu::is_space;
+use crate::base::runtime::cpu::is_space;
 
 /// How a line becomes tokens.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

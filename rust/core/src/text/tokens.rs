@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::features::{extend, hash};
 use super::number::parse_number;
 use crate::Result;
-use crate::run::cpu::space_mask;
+use crate::base::runtime::cpu::space_mask;
 
 /// Spaces after the last token, so that a wide load at any token stays in bounds.
 const PADDING: usize = 64;

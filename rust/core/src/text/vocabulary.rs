@@ -2,7 +2,7 @@
 
 use super::table::{Slot, Table, index};
 use super::{MARKERS, Tokens, UNKNOWN, WordId};
-use crate::store::{Array, Contents, ModelFile};
+use crate::base::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
 
 /// Maps words to ids and back. It starts with the [`MARKERS`].

@@ -1,7 +1,7 @@
 //! The distinct features of one text.
 
 use super::Sink;
-use crate::run::math::scale;
+use crate::base::runtime::math::scale;
 
 /// Keys in order of first appearance, with the sums of their values. Reuse one for many texts.
 #[derive(Default)]

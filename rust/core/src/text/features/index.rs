@@ -6,11 +6,11 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Bag, Extractor, Sink, Template};
-use crate::run::Job;
-use crate::run::cpu::prefetch;
-use crate::run::math::{ln, ln32, scale};
-use crate::sparse::Matrix;
-use crate::store::{Array, Contents, ModelFile};
+use crate::base::runtime::Job;
+use crate::base::runtime::cpu::prefetch;
+use crate::base::runtime::math::{ln, ln32, scale};
+use crate::base::sparse::Matrix;
+use crate::base::store::{Array, Contents, ModelFile};
 use crate::text::Lines;
 use crate::{Error, Result};
 

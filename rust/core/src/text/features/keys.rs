@@ -1,8 +1,8 @@
 //! A table from 64-bit keys to numbers, where a look-up reads one cache line and rarely branches.
 
-use crate::run::Buffer;
-use crate::run::cpu::{equal_mask, prefetch};
-use crate::run::math::scale;
+use crate::base::runtime::Buffer;
+use crate::base::runtime::cpu::{equal_mask, prefetch};
+use crate::base::runtime::math::scale;
 
 /// Eight checks, then their eight values. Zero marks a free place, and those come last.
 type Bucket = [u32; 16];

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::{Bag, Sink, extend, hash, key};
-use crate::sparse::Matrix;
+use crate::base::sparse::Matrix;
 use crate::text::{TextOptions, Tokens};
 
 /// Pairs of nearby words come from this many tokens at the start of a text, which bounds their cost.

@@ -1,6 +1,6 @@
 //! The words of ASCII text, found in bit masks of 64 bytes at a time.
 
-use crate::run::cpu::space_mask;
+use crate::base::runtime::cpu::space_mask;
 
 /// Calls `emit` with the start and end of each token, by Unicode's rules or else by those of version 1.
 #[inline]

@@ -12,7 +12,7 @@ use unicode_segmentation::UnicodeSegmentation;
 
 use super::MARKERS;
 use super::spaces::is_blank;
-use crate::run::cpu::is_space;
+use crate::base::runtime::cpu::is_space;
 
 /// Whether it is of a script without spaces: Thai and Lao, Myanmar, Khmer, kana, and the Han blocks.
 pub fn is_unspaced(found: char) -> bool {

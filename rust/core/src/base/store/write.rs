@@ -1,0 +1,142 @@
+//! Writing a model file.
+
+use std::fmt::Write;
+use std::path::Path;
+use std::sync::Arc;
+
+use safetensors::Dtype;
+use serde::Serialize;
+use serde_json::json;
+
+use super::header::{ALIGNMENT, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum};
+use super::migrate::omit_first_tokenizer;
+use super::{Element, Mapping, OutputFile, Readers};
+use crate::Result;
+use crate::base::runtime::Job;
+
+/// A model that has a file.
+pub trait Stored: Send + Sync {
+    /// What its file holds.
+    fn contents(&self) -> Contents<'_>;
+
+    /// How many learned numbers it holds, which every description tells.
+    fn parameters(&self) -> u64 {
+        self.contents().description["parameters"].as_u64().unwrap_or(0)
+    }
+}
+
+/// Everything that a model file will hold, borrowed from the model.
+pub struct Contents<'a> {
+    kind: &'static str,
+    description: serde_json::Value,
+    arrays: Vec<(String, Dtype, &'a [u8])>,
+}
+
+impl<'a> Contents<'a> {
+    /// No arrays yet. `description` is a struct of the model's options and sizes.
+    pub fn new(kind: &'static str, description: &impl Serialize) -> Self {
+        Self { kind, description: json!(description), arrays: Vec::new() }
+    }
+
+    /// The same container for arrays that only travel between processes.
+    pub fn message() -> Self {
+        Self::new("message", &json!({}))
+    }
+
+    /// Appends an array. The container allows no gaps, so padding is an array too.
+    pub fn add<T: Element>(&mut self, name: &str, items: &'a [T]) {
+        let bytes: &[u8] = bytemuck::cast_slice(items);
+        self.arrays.push((name.to_owned(), T::DTYPE, bytes));
+        let padding = bytes.len().next_multiple_of(ALIGNMENT) - bytes.len();
+        if padding > 0 {
+            self.arrays.push((format!("{name}.padding"), Dtype::U8, &[0; ALIGNMENT][..padding]));
+        }
+    }
+
+    /// Nests a whole model. Its arrays' names start with `name`, and its description goes under that.
+    pub fn add_part(&mut self, name: &str, mut part: Self) {
+        part.description["kind"] = part.kind.into();
+        self.description[name] = part.description;
+        let renamed = |(own, dtype, bytes)| (format!("{name}.{own}"), dtype, bytes);
+        self.arrays.extend(part.arrays.into_iter().map(renamed));
+    }
+
+    /// What its files are called inside.
+    pub fn kind(&self) -> &'static str {
+        self.kind
+    }
+
+    /// The model's options and sizes.
+    pub fn description(&self) -> &serde_json::Value {
+        &self.description
+    }
+
+    /// The size of the file.
+    pub fn file_size(&self) -> usize {
+        self.header().len() + self.parts().map(<[u8]>::len).sum::<usize>()
+    }
+
+    /// The mapped files that the model reads from. A model that was made from others may have several.
+    pub fn mappings(&self) -> Vec<Arc<Mapping>> {
+        Mapping::holding(&self.parts().collect::<Vec<_>>())
+    }
+
+    /// Replaces `path` with the model file, or leaves it as it was.
+    pub fn save(&self, path: &Path, readers: Readers, job: &Job) -> Result<()> {
+        let mut file = OutputFile::create(path)?;
+        self.write(job, |bytes| file.write(bytes))?;
+        file.commit(readers, job)
+    }
+
+    /// The bytes of the file.
+    pub fn to_bytes(&self, job: &Job) -> Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(self.file_size());
+        self.write(job, |piece| {
+            bytes.extend_from_slice(piece);
+            Ok(())
+        })?;
+        Ok(bytes)
+    }
+
+    /// Passes the bytes of the file to `sink`, in order.
+    pub fn write(&self, job: &Job, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        job.begin("saving", self.file_size());
+        let mut header = self.header();
+        let digits = checksum([&header[CHECKSUM.end..]].into_iter().chain(self.parts()), job)?;
+        header[CHECKSUM].copy_from_slice(digits.as_bytes());
+        for piece in [&header[..]].into_iter().chain(self.parts()).flat_map(|part| part.chunks(32 << 20)) {
+            sink(piece)?;
+            job.advance(piece.len())?;
+        }
+        self.mappings().iter().try_for_each(|mapping| mapping.check())
+    }
+
+    fn parts(&self) -> impl Iterator<Item = &[u8]> {
+        self.arrays.iter().map(|&(_, _, bytes)| bytes)
+    }
+
+    /// The header with a blank checksum. The `safetensors` crate would reorder the arrays, and
+    /// cannot align them.
+    fn header(&self) -> Vec<u8> {
+        let metadata = Metadata {
+            checksum: "0".repeat(CHECKSUM.len()),
+            format_version: FORMAT_VERSION,
+            kind: self.kind.to_owned(),
+            description: omit_first_tokenizer(self.description.clone()),
+        };
+        let entry = serde_json::to_string(&metadata).expect("a description is a JSON object");
+        let mut text = format!(r#"{{"__metadata__":{}"#, json!({ ENTRY: entry }));
+        let mut start = 0;
+        for (name, dtype, bytes) in &self.arrays {
+            let (numbers, end) = (bytes.len() * 8 / dtype.bitsize(), start + bytes.len());
+            let array = json!({"data_offsets": [start, end], "dtype": dtype, "shape": [numbers]});
+            let _ = write!(text, ",{}:{array}", json!(name));
+            start = end;
+        }
+        text.push('}');
+        let size = (8 + text.len()).next_multiple_of(ALIGNMENT);
+        let mut header = [&(size as u64 - 8).to_le_bytes(), text.as_bytes()].concat();
+        header.resize(size, b' ');
+        header
+    }
+}

@@ -1,0 +1,1 @@
+//! Files of a token a line.

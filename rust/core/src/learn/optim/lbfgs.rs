@@ -1,0 +1,224 @@
+//! L-BFGS (Nocedal 1980), and OWL-QN (Andrew and Gao 2007) for an added L1 term.
+//!
+//! The vector arithmetic is parallel, in pieces of fixed size, so any thread count gives the same bits.
+
+use std::collections::VecDeque;
+
+use rayon::prelude::*;
+
+use crate::Result;
+use crate::base::runtime::cpu::dispatch;
+
+const MEMORY: usize = 8;
+const PIECE: usize = 1 << 14;
+
+/// The term `sum_i rate(i) |x_i|`.
+#[derive(Clone, Copy)]
+pub struct Lasso<'a> {
+    /// One rate for all coordinates, or one for each.
+    pub rates: &'a [f64],
+    /// Whether the coordinates must also stay at or above zero.
+    pub non_negative: bool,
+}
+
+impl Lasso<'_> {
+    /// The rate of one coordinate.
+    #[inline(always)]
+    pub fn rate(&self, index: usize) -> f64 {
+        self.rates[index.min(self.rates.len() - 1)]
+    }
+
+    /// The term's value.
+    pub fn value(&self, x: &[f64]) -> f64 {
+        sum(x.len(), |index| self.rate(index) * x[index].abs())
+    }
+
+    /// The slope of the whole objective on the side to which `x` would move, or zero if it stays.
+    #[inline(always)]
+    pub fn slope(&self, index: usize, x: f64, gradient: f64) -> f64 {
+        let (right, left) = (gradient + self.rate(index), gradient - self.rate(index));
+        if x > 0.0 || (x == 0.0 && right < 0.0) {
+            right
+        } else if x < 0.0 || (left > 0.0 && !self.non_negative) {
+            left
+        } else {
+            0.0
+        }
+    }
+}
+
+/// One past step and the change of gradient that it caused.
+#[derive(Default)]
+struct Curvature {
+    step: Vec<f32>,
+    change: Vec<f32>,
+    product: f64,
+    /// The product over the square of the change.
+    scale: f64,
+}
+
+/// Minimises `smooth(x, gradient)` plus any [`Lasso`], one step for each call.
+pub struct Lbfgs<'a, F> {
+    smooth: F,
+    lasso: Option<Lasso<'a>>,
+    /// The best point so far.
+    pub x: Vec<f64>,
+    /// The objective there.
+    pub value: f64,
+    gradient: Vec<f64>,
+    history: VecDeque<Curvature>,
+    /// Room for a direction, a point and its gradient: fresh memory would cost more than the arithmetic.
+    spare: [Vec<f64>; 3],
+    /// The same for a curvature.
+    dropped: Option<Curvature>,
+}
+
+impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
+    /// Starts from `x`.
+    pub fn new(x: Vec<f64>, lasso: Option<Lasso<'a>>, mut smooth: F) -> Result<Self> {
+        let mut gradient = vec![0.0; x.len()];
+        let value = smooth(&x, &mut gradient)? + lasso.map_or(0.0, |lasso| lasso.value(&x));
+        let spare = [(); 3].map(|()| vec![0.0; x.len()]);
+        Ok(Self { smooth, lasso, x, value, gradient, history: VecDeque::new(), spare, dropped: None })
+    }
+
+    /// Lowers the objective, unless no step along the search direction can. After an error, the search is over.
+    pub fn step(&mut self) -> Result<()> {
+        let [mut direction, mut next, mut next_gradient] = std::mem::take(&mut self.spare);
+        let (x, gradient, lasso) = (&self.x, &self.gradient, self.lasso);
+        let slope = |at: usize| lasso.map_or(gradient[at], |lasso| lasso.slope(at, x[at], gradient[at]));
+        self.direction(&slope, &mut direction);
+        let mut length = 1.0;
+        for _ in 0..60 {
+            update(&mut next, |at, _| {
+                let moved = x[at] + length * direction[at];
+                // Under an L1 term a coordinate stays on its side of zero.
+                let side = if x[at] == 0.0 { -slope(at) } else { x[at] };
+                if lasso.is_some() && moved * side <= 0.0 { 0.0 } else { moved }
+            });
+            next_gradient.par_chunks_mut(PIECE).for_each(|piece| piece.fill(0.0));
+            let value =
+                (self.smooth)(&next, &mut next_gradient)? + lasso.map_or(0.0, |lasso| lasso.value(&next));
+            if value <= self.value + 1e-4 * sum(x.len(), |at| slope(at) * (next[at] - x[at])).min(0.0) {
+                self.accept(&mut next, &mut next_gradient, value);
+                break;
+            }
+            length *= 0.4;
+        }
+        self.spare = [direction, next, next_gradient];
+        Ok(())
+    }
+
+    /// The two-loop recursion, over the coordinates that are free to move. Each pass over `direction`
+    /// also takes the product that the next one needs.
+    fn direction(&self, slope: &(impl Fn(usize) -> f64 + Sync), direction: &mut [f64]) {
+        let history = &self.history;
+        update(direction, |at, _| -slope(at));
+        let Some(last) = history.back() else {
+            let scale = 1.0 / sum(direction.len(), |at| direction[at] * direction[at]).sqrt().max(1e-300);
+            return update(direction, |_, old| old * scale);
+        };
+        let (mut along, mut shares) =
+            (add_and_dot(direction, 0.0, &last.step, 1.0, &last.step), vec![0.0; history.len()]);
+        for (at, own) in history.iter().enumerate().rev() {
+            shares[at] = along / own.product;
+            let (scale, next) =
+                if at == 0 { (last.scale, &own.change) } else { (1.0, &history[at - 1].step) };
+            along = add_and_dot(direction, -shares[at], &own.change, scale, next);
+        }
+        for (at, own) in history.iter().enumerate() {
+            let next = history.get(at + 1).map_or(&own.step, |next| &next.change);
+            along = add_and_dot(direction, shares[at] - along / own.product, &own.step, 1.0, next);
+        }
+    }
+
+    /// Moves to `x`, and leaves the old point and gradient in the arguments.
+    fn accept(&mut self, x: &mut Vec<f64>, gradient: &mut Vec<f64>, value: f64) {
+        let Curvature { mut step, mut change, .. } = self.dropped.take().unwrap_or_default();
+        x.par_iter().zip(&self.x).map(|(new, old)| (new - old) as f32).collect_into_vec(&mut step);
+        // A coordinate that is held at zero says nothing about the curvature among the others.
+        let held = |at: usize| self.lasso.is_some() && step[at] == 0.0;
+        let changed = |at: usize| if held(at) { 0.0 } else { (gradient[at] - self.gradient[at]) as f32 };
+        (0..x.len()).into_par_iter().map(changed).collect_into_vec(&mut change);
+        let product = sum(x.len(), |at| f64::from(step[at]) * f64::from(change[at]));
+        if product > 0.0 && product.is_finite() {
+            let scale = product / sum(x.len(), |at| f64::from(change[at]) * f64::from(change[at]));
+            self.dropped = if self.history.len() == MEMORY { self.history.pop_front() } else { None };
+            self.history.push_back(Curvature { step, change, product, scale });
+        }
+        std::mem::swap(&mut self.x, x);
+        std::mem::swap(&mut self.gradient, gradient);
+        self.value = value;
+    }
+}
+
+/// Sets `vector` to `(vector + times added) scale`, and returns its product with `other`.
+fn add_and_dot(vector: &mut [f64], times: f64, added: &[f32], scale: f64, other: &[f32]) -> f64 {
+    let pieces = vector.par_chunks_mut(PIECE).zip(added.par_chunks(PIECE)).zip(other.par_chunks(PIECE));
+    let parts = pieces.map(|((vector, added), other)| {
+        dispatch(
+            #[inline(always)]
+            || {
+                for (own, &added) in vector.iter_mut().zip(added) {
+                    *own = (*own + times * f64::from(added)) * scale;
+                }
+                let ((fours, rest), (others, other_rest), mut lanes) =
+                    (vector.as_chunks::<4>(), other.as_chunks::<4>(), [0.0; 4]);
+                for (own, other) in fours.iter().zip(others) {
+                    lanes = std::array::from_fn(|at| lanes[at] + own[at] * f64::from(other[at]));
+                }
+                for ((lane, own), &other) in lanes.iter_mut().zip(rest).zip(other_rest) {
+                    *lane += own * f64::from(other);
+                }
+                lanes.iter().sum::<f64>()
+            },
+        )
+    });
+    parts.collect::<Vec<_>>().iter().sum()
+}
+
+fn update(vector: &mut [f64], value: impl Fn(usize, f64) -> f64 + Sync) {
+    vector.par_chunks_mut(PIECE).enumerate().for_each(|(piece, part)| {
+        for (at, item) in (piece * PIECE..).zip(part) {
+            *item = value(at, *item);
+        }
+    });
+}
+
+fn sum(len: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
+    let part = |piece: usize| {
+        let mut lanes = [0.0; 4];
+        (piece * PIECE..len.min((piece + 1) * PIECE)).for_each(|at| lanes[at % 4] += term(at));
+        lanes.iter().sum::<f64>()
+    };
+    (0..len.div_ceil(PIECE)).into_par_iter().map(part).collect::<Vec<_>>().iter().sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_the_soft_threshold_of_a_quadratic() {
+        let centre = [3.0, -2.0, 0.5];
+        let cases =
+            [(None, centre), (Some(false), [2.0, -1.5, 0.166_667]), (Some(true), [2.0, 0.0, 0.166_667])];
+        for (non_negative, expected) in cases {
+            let smooth = |x: &[f64], gradient: &mut [f64]| {
+                let terms = (0..3).map(|at| {
+                    gradient[at] = (at + 1) as f64 * (x[at] - centre[at]);
+                    gradient[at] * (x[at] - centre[at]) / 2.0
+                });
+                Ok(terms.sum())
+            };
+            let lasso = non_negative.map(|non_negative| Lasso { rates: &[1.0], non_negative });
+            let mut search = Lbfgs::new(vec![0.0; 3], lasso, smooth).unwrap();
+            (0..40).try_for_each(|_| search.step()).unwrap();
+            assert!(
+                search.x.iter().zip(expected).all(|(found, wanted)| (found - wanted).abs() < 1e-5),
+                "{:?}",
+                search.x
+            );
+        }
+    }
+}

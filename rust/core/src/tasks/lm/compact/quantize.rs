@@ -1,0 +1,175 @@
+//! Scores stored as short codes into a code book.
+//!
+//! A book is found by splitting, again and again, the range of values with the greatest squared
+//! error at its mean. Each code stands for the mean of its range.
+
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use super::bits::{FLAGS, Flags, pack, pack_flags, rank, read};
+use crate::base::runtime::Job;
+use crate::base::runtime::cpu::prefetch;
+use crate::base::store::{Array, Contents, ModelFile};
+use crate::tasks::lm::layout::{DEAD_END, is_dead_end};
+use crate::{Error, Result};
+
+/// Values are first gathered into at most this many bins of equal width.
+const BINS: usize = 1 << 18;
+/// Scores beyond this are stored as this, or one of them would stretch the bins for all.
+const EXTREME: f32 = 999.0;
+
+/// One score for each n-gram of a level.
+#[derive(Clone)]
+pub struct Quantized {
+    /// A power of two in length. Code 0 is [`DEAD_END`] if any score is.
+    book: Array<f32>,
+    /// Unless there are none, they mark the scores that have a code. The others have `usual`.
+    flags: Array<Flags>,
+    /// The usual code, then the others.
+    codes: Array<u64>,
+}
+
+impl Quantized {
+    /// Probabilities, with a code of `bits` for each.
+    pub fn probs(scores: &[f32], bits: u32, job: &Job) -> Result<Self> {
+        let (book, code) = code_book(scores.iter().copied(), 1 << bits);
+        job.check()?;
+        Ok(Self::new(book, Vec::new(), [0].into_iter().chain(scores.iter().map(|&score| code(score))), bits))
+    }
+
+    /// Back-offs. Most have one value, that of a context seen once, which takes a single bit.
+    pub fn backoffs(scores: &[f32], bits: u32, job: &Job) -> Result<Self> {
+        let (book, code) =
+            code_book(scores.iter().copied().filter(|&score| !is_dead_end(score)), (1 << bits) - 1);
+        let book = [DEAD_END].into_iter().chain(book.into_iter().map(|value| value + 0.0)).collect();
+        let codes = || scores.iter().map(|&score| if is_dead_end(score) { 0 } else { code(score) + 1 });
+        let mut uses = vec![0_usize; 1 << bits];
+        codes().for_each(|code| uses[code as usize] += 1);
+        job.check()?;
+        let usual = (0..1 << bits).max_by_key(|&code| uses[code as usize]).unwrap_or(0);
+        let flags = pack_flags(codes().map(|code| code != usual));
+        Ok(Self::new(book, flags, [usual].into_iter().chain(codes().filter(|&code| code != usual)), bits))
+    }
+
+    fn new(mut book: Vec<f32>, flags: Vec<Flags>, codes: impl Iterator<Item = u64>, bits: u32) -> Self {
+        book.resize(1 << bits, 0.0);
+        let mut words = Vec::new();
+        pack(codes, bits, &mut words);
+        words.push(0);
+        Self { book: book.into(), flags: flags.into(), codes: words.into() }
+    }
+
+    #[inline(always)]
+    fn place(&self, index: usize) -> usize {
+        if self.flags.is_empty() {
+            return index + 1;
+        }
+        let (coded, before) = rank(&self.flags, index);
+        (before + 1) * usize::from(coded)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> f32 {
+        let bits = self.book.len().trailing_zeros();
+        self.book[read(&self.codes, self.place(index) * bits as usize, bits) as usize]
+    }
+
+    /// The first of two steps that bring a score into the cache.
+    #[inline(always)]
+    pub fn prefetch_flag(&self, index: usize) {
+        prefetch(&self.flags, index / FLAGS);
+    }
+
+    /// The second step, and for probabilities the only one.
+    #[inline(always)]
+    pub fn prefetch_code(&self, index: usize) {
+        prefetch(&self.codes, self.place(index) * self.book.len().trailing_zeros() as usize / 64);
+    }
+
+    pub fn write<'a>(&'a self, name: &str, contents: &mut Contents<'a>) {
+        contents.add(&format!("{name}.book"), &self.book);
+        contents.add(&format!("{name}.flags"), &self.flags);
+        contents.add(&format!("{name}.codes"), &self.codes);
+    }
+
+    pub fn read(name: &str, file: &ModelFile) -> Result<Self> {
+        let book: Array<f32> = file.array(&format!("{name}.book"))?;
+        if !book.len().is_power_of_two() {
+            return Err(Error::damaged("a code book's size"));
+        }
+        Ok(Self {
+            book,
+            flags: file.array(&format!("{name}.flags"))?,
+            codes: file.array(&format!("{name}.codes"))?,
+        })
+    }
+}
+
+/// At most `size` values that stand for `scores`, and the function from a score to its code.
+fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32>, impl Fn(f32) -> u64) {
+    let scores = scores.map(|score| score.clamp(-EXTREME, EXTREME));
+    let widen =
+        |(low, high, count): (f32, f32, usize), score: f32| (low.min(score), high.max(score), count + 1);
+    let (low, high, count) = scores.clone().fold((f32::MAX, f32::MIN, 0), widen);
+    let bins = (count * 256).clamp(2, BINS);
+    let factor = (bins - 1) as f32 / (high - low).max(1e-6);
+    let bin = move |score: f32| (((score - low) * factor) as usize).min(bins - 1);
+
+    // Running totals over the bins of the count, the sum and the sum of squares.
+    let mut totals = vec![[0.0; 3]; bins + 1];
+    for score in scores {
+        let (total, value) = (&mut totals[bin(score) + 1], f64::from(score));
+        (total[0], total[1]) = (total[0] + 1.0, total[1] + value);
+    }
+    let mut used = Vec::new();
+    for at in 0..bins {
+        let [count, sum, _] = totals[at + 1];
+        let own = [count, sum, if count > 0.0 { sum * sum / count } else { 0.0 }];
+        used.extend((count > 0.0).then(|| (at, sum / count)));
+        totals[at + 1] = std::array::from_fn(|index| totals[at][index] + own[index]);
+    }
+    let mean_and_error = |range: &Range<usize>| {
+        let (first, end) = (totals[used[range.start].0], totals[used[range.end - 1].0 + 1]);
+        let [count, sum, squares] = std::array::from_fn(|index| end[index] - first[index]);
+        if range.len() == 1 {
+            (used[range.start].1, 0.0)
+        } else {
+            (sum / count, (squares - sum * sum / count).max(1e-30))
+        }
+    };
+
+    // The bits of non-negative floats sort as the floats do.
+    let entry = |range: Range<usize>| (mean_and_error(&range).1.to_bits(), range.start, range.end);
+    let mut ranges: BinaryHeap<_> = (!used.is_empty()).then(|| entry(0..used.len())).into_iter().collect();
+    while let Some(&(_, start, end)) = ranges.peek().filter(|worst| worst.0 > 0 && ranges.len() < size) {
+        let mean = mean_and_error(&(start..end)).0;
+        let cut =
+            start + used[start..end].partition_point(|&(_, value)| value < mean).clamp(1, end - start - 1);
+        ranges.pop();
+        ranges.extend([entry(start..cut), entry(cut..end)]);
+    }
+    let mut ranges: Vec<_> = ranges.into_iter().map(|(_, start, end)| start..end).collect();
+    ranges.sort_by_key(|range| range.start);
+    let mut codes = vec![0_u16; bins];
+    for (code, range) in ranges.iter().enumerate() {
+        used[range.clone()].iter().for_each(|&(at, _)| codes[at] = code as u16);
+    }
+    (ranges.iter().map(|range| mean_and_error(range).0 as f32).collect(), move |score| {
+        u64::from(codes[bin(score)])
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn few_values_are_kept_exactly_and_many_closely() {
+        let few = [-0.5, DEAD_END, -0.5, 0.0, -99.0, -0.5].repeat(40);
+        let coded = Quantized::backoffs(&few, 2, &Job::default()).unwrap();
+        assert!(few.iter().enumerate().all(|(index, score)| coded.get(index).to_bits() == score.to_bits()));
+        let many: Vec<f32> = (0..5000_u16).map(|index| f32::from(index) / -1000.0).collect();
+        let coded = Quantized::probs(&many, 8, &Job::default()).unwrap();
+        assert!(many.iter().enumerate().all(|(index, score)| (coded.get(index) - score).abs() < 0.011));
+    }
+}

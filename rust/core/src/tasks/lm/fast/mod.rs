@@ -1,0 +1,182 @@
+//! The fast layout: a hash table for each level, with one cache line to a look-up.
+//!
+//! An n-gram is named by its prefix's node and its last word. That name is scrambled reversibly;
+//! the high bits choose a bucket and the low 31 are stored. Together they give the name back, so
+//! a look-up is never fooled by a collision, and the n-grams can be listed again.
+//!
+//! A full bucket passes an n-gram on to `bucket ^ 1`, `bucket ^ 2` and so on within an aligned
+//! group, and notes that in a filter of 32 bits, so that most misses end at the first bucket.
+
+mod build;
+mod shape;
+mod unpack;
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use shape::{Bucket, MIDDLE_LANES, Shape, TOP_LANES};
+
+use super::layout::{DEAD_END, Entry, Layout, unigram};
+use super::trie::NONE;
+use crate::base::runtime::cpu::{equal_mask, prefetch};
+use crate::base::store::{Array, Contents, ModelFile};
+use crate::text::WordId;
+use crate::{Error, Result};
+
+/// Look-ups whose buckets are fetched in one burst. A prefetch that misses the TLB holds up the
+/// instructions after it, so prefetches overlap only if they stand close together.
+const GROUP: usize = 32;
+
+#[derive(Clone)]
+pub struct Fast {
+    unigrams: Array<[f32; 2]>,
+    /// From level 1 up.
+    tables: Vec<Table>,
+}
+
+#[derive(Clone)]
+struct Table {
+    shape: Shape,
+    buckets: Array<Bucket>,
+}
+
+/// What bucket number `index` holds for `key`, and whether the search must go on.
+#[inline(always)]
+fn look<const LANES: usize>(buckets: &[Bucket], index: u32, key: u32, entry: &mut Entry) -> bool {
+    let Some(bucket) = buckets.get(index as usize) else {
+        entry.node = NONE;
+        return false;
+    };
+    let lane = (equal_mask(bucket, key) | 1 << LANES).trailing_zeros();
+    let missed = lane == LANES as u32;
+    (entry.prob, entry.backoff) = shape::values(bucket, LANES, lane as usize);
+    entry.node = select_unpredictable(missed, NONE, index * 8 + lane);
+    missed & (bucket[LANES] & shape::filter_bit(key) != 0)
+}
+
+impl Table {
+    #[inline(always)]
+    fn find<const LANES: usize>(&self, parent: u32, word: WordId) -> Option<Entry> {
+        let ((home, key), mut entry) =
+            (self.shape.place(parent, word), Entry { label: word, ..Entry::default() });
+        for step in 0..self.shape.group as u32 {
+            if !look::<LANES>(&self.buckets, home ^ step, key, &mut entry) {
+                break;
+            }
+        }
+        (entry.node != NONE).then_some(entry)
+    }
+
+    #[inline(always)]
+    fn find_all<const LANES: usize>(&self, entries: &mut [Entry], spare: &mut [[u32; 3]]) {
+        let (shape, buckets) = (self.shape, &*self.buckets);
+        // The columns of `spare` are each entry's home and key, and a list of the unanswered ones.
+        for (row, entry) in spare.iter_mut().zip(&*entries) {
+            (row[0], row[1]) = shape.place(entry.node, entry.label);
+        }
+        let fetch = |spare: &[[u32; 3]], first: usize| {
+            for row in spare.get(first..spare.len().min(first + GROUP)).unwrap_or_default() {
+                prefetch(buckets, row[0] as usize);
+            }
+        };
+        let fetch_again = |spare: &[[u32; 3]], waiting: Range<usize>, step: u32| {
+            for row in &spare[waiting] {
+                prefetch(buckets, (spare[row[2] as usize][0] ^ step) as usize);
+            }
+        };
+        fetch(spare, 0);
+        let mut waiting = 0;
+        for (first, entries) in (0..).step_by(GROUP).zip(entries.chunks_mut(GROUP)) {
+            fetch(spare, first + GROUP);
+            let before = waiting;
+            for (index, entry) in (first..).zip(entries) {
+                let [home, key, _] = spare[index];
+                spare[waiting][2] = index as u32;
+                waiting += usize::from(look::<LANES>(buckets, home, key, entry));
+            }
+            fetch_again(spare, before..waiting, 1);
+        }
+        for step in 1..shape.group as u32 {
+            for at in 0..std::mem::take(&mut waiting) {
+                let index = spare[at][2];
+                let [home, key, _] = spare[index as usize];
+                spare[waiting][2] = index;
+                waiting +=
+                    usize::from(look::<LANES>(buckets, home ^ step, key, &mut entries[index as usize]));
+            }
+            if waiting == 0 {
+                break;
+            }
+            fetch_again(spare, 0..waiting, step + 1);
+        }
+    }
+}
+
+impl Layout for Fast {
+    #[inline(always)]
+    fn prefetch(&self, level: usize, parent: u32, word: WordId) {
+        let table = &self.tables[level - 1];
+        prefetch(&table.buckets, table.shape.place(parent, word).0 as usize);
+    }
+
+    #[inline(always)]
+    fn order(&self) -> usize {
+        self.tables.len() + 1
+    }
+
+    #[inline(always)]
+    fn unigrams(&self) -> &[[f32; 2]] {
+        &self.unigrams
+    }
+
+    #[inline(always)]
+    fn find(&self, level: usize, parent: u32, label: u32) -> Option<Entry> {
+        match &self.tables[level - 1] {
+            table if table.shape.lanes == TOP_LANES => table.find::<TOP_LANES>(parent, label),
+            table => table.find::<MIDDLE_LANES>(parent, label),
+        }
+    }
+
+    #[inline(always)]
+    fn backoff(&self, level: usize, node: u32) -> f32 {
+        if level == 0 {
+            return unigram(&self.unigrams, node).backoff;
+        }
+        let bucket = self.tables[level - 1].buckets.get(node as usize / 8);
+        bucket.map_or(DEAD_END, |bucket| shape::values(bucket, MIDDLE_LANES, node as usize % 8).1)
+    }
+
+    #[inline(always)]
+    fn find_all(&self, level: usize, entries: &mut [Entry], spare: &mut [[u32; 3]]) {
+        match &self.tables[level - 1] {
+            table if table.shape.lanes == TOP_LANES => table.find_all::<TOP_LANES>(entries, spare),
+            table => table.find_all::<MIDDLE_LANES>(entries, spare),
+        }
+    }
+}
+
+impl Fast {
+    pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
+        contents.add("unigrams", &self.unigrams);
+        for (order, table) in (2..).zip(&self.tables) {
+            contents.add(&format!("order{order}.buckets"), &table.buckets);
+        }
+    }
+
+    pub fn read(file: &ModelFile, order: usize) -> Result<Self> {
+        let mut fast = Self { unigrams: file.array("unigrams")?, tables: Vec::new() };
+        for length in 2..=order {
+            let buckets: Array<Bucket> = file.array(&format!("order{length}.buckets"))?;
+            let shape = fast.next_shape(length == order).with_buckets(buckets.len());
+            fast.tables
+                .push(Table { shape: shape.ok_or_else(|| Error::damaged("a table's size"))?, buckets });
+        }
+        Ok(fast)
+    }
+
+    /// The shape of the level above the last, still without buckets.
+    fn next_shape(&self, top: bool) -> Shape {
+        let parents = self.tables.last().map_or(self.unigrams.len(), |table| table.buckets.len() * 8);
+        Shape::new(parents, self.unigrams.len(), if top { TOP_LANES } else { MIDDLE_LANES })
+    }
+}

@@ -1,0 +1,242 @@
+//! Entropy pruning (Stolcke 1998), on true marginals and with the rest fitted again.
+//!
+//! An entry of mass `n` that is removed joins its context's escapes, of mass `m`, and gets the
+//! share `s` of them that the layer below gives it. That costs
+//! `D = n ln(n / (s (n + m))) + m ln(m / ((1 - s) (n + m)))`, which is Stolcke's formula. The masses
+//! come from the whole model, not from the chain rule, which Kneser-Ney's lower orders would spoil
+//! (Chelba et al. 2010). Costs change as entries go, so they go in two rounds.
+
+use rayon::prelude::*;
+
+use super::{Layer, Layers, PIECE, column, each_context, gather, scatter, update};
+use crate::Result;
+use crate::base::runtime::math::ln32;
+use crate::base::runtime::prefix_sums;
+use crate::base::runtime::{Buffer, Job, cpu, split_lengths};
+use crate::tasks::lm::trie::{Columns, NONE};
+
+/// When pruning stops.
+#[derive(Clone, Copy)]
+pub enum Limit {
+    /// At this many parameters, or when only the first layer is left.
+    Parameters(usize),
+    /// When each entry is needed by another or is worth this many nats, times the total mass.
+    Cost(f32),
+}
+
+impl Layers {
+    /// A smaller model, fitted to the masses of this one, which must be weighed.
+    pub fn pruned(&self, limit: Limit, job: &Job) -> Result<Self> {
+        let round = |layers: &Self, slack: f64| match limit {
+            Limit::Parameters(most) => {
+                let first = self.layers[0].entries();
+                layers
+                    .cut(Limit::Parameters(first + (most.saturating_sub(first) as f64 * slack) as usize), job)
+            }
+            Limit::Cost(least) => layers.cut(Limit::Cost(least / (slack * slack) as f32), job),
+        };
+        round(&round(self, 1.4)?, 1.0)
+    }
+
+    /// One round.
+    pub fn cut(&self, limit: Limit, job: &Job) -> Result<Self> {
+        let (entries, contexts) = self.priorities(matches!(limit, Limit::Parameters(_)), job)?;
+        let threshold = match limit {
+            Limit::Cost(least) => least,
+            Limit::Parameters(most) => {
+                let columns: Vec<&[f32]> =
+                    entries[1..].iter().chain(&contexts[1..]).map(|all| &**all).collect();
+                threshold_for(&columns, most.saturating_sub(self.layers[0].entries()))
+            }
+        };
+        // The first layer stays, even if damaged probabilities make other costs infinite too.
+        let mut smaller = self.retain(&entries, &contexts, threshold.min(f32::MAX), job)?;
+        smaller.refit(job).map(|()| smaller)
+    }
+
+    /// For each entry and each context, the threshold at which it goes. None goes before one that
+    /// needs it. With `per_parameter`, a context's entries must together pay for its back-off.
+    fn priorities(&self, per_parameter: bool, job: &Job) -> Result<(Columns<f32>, Columns<f32>)> {
+        let (mut entries, mut contexts): (Columns<f32>, Columns<f32>) = Default::default();
+        for (depth, layer) in self.layers.iter().enumerate().rev() {
+            let mut best = column(layer.contexts(), job, |_| if depth == 0 { f32::INFINITY } else { 0.0 })?;
+            let mut values = match depth.checked_sub(1) {
+                Some(below) => layer.costs(&self.layers[below], job)?,
+                None => column(layer.entries(), job, |_| f32::INFINITY)?,
+            };
+            if per_parameter && depth > 0 {
+                each_context(&layer.starts, &mut best, &mut values, job, |_, _, _, costs| {
+                    share_backoff(costs);
+                })?;
+            }
+            if let (Some(above), Some(longer), Some(extended)) =
+                (self.layers.get(depth + 1), entries.last(), contexts.last())
+            {
+                scatter(&mut values, &above.links, |entry, value| *value = value.max(longer[entry]));
+                if self.chained {
+                    scatter(&mut values, &above.names, |context, value| {
+                        *value = value.max(extended[context]);
+                    });
+                }
+            }
+            scatter(&mut best, &layer.owners, |entry, best| *best = best.max(values[entry]));
+            job.check()?;
+            entries.push(values);
+            contexts.push(best);
+        }
+        entries.reverse();
+        contexts.reverse();
+        Ok((entries, contexts))
+    }
+
+    /// The entries and contexts whose priorities pass `threshold`.
+    fn retain(
+        &self,
+        entries: &Columns<f32>,
+        contexts: &Columns<f32>,
+        threshold: f32,
+        job: &Job,
+    ) -> Result<Self> {
+        let (mut layers, mut below): (Vec<Layer>, Option<[Buffer<u32>; 2]>) = (Vec::new(), None);
+        for (old, (entries, contexts)) in self.layers.iter().zip(entries.iter().zip(contexts)) {
+            let (kept_entries, entry_places) = passing(entries, threshold, job)?;
+            let (kept_contexts, context_places) = passing(contexts, threshold, job)?;
+            let owners = column(kept_entries.len(), job, |at| {
+                context_places[old.owners[kept_entries[at] as usize] as usize]
+            })?;
+            let mut starts = job.buffer(kept_contexts.len() + 1)?;
+            (1..).zip(&*owners).for_each(|(end, &owner)| starts[owner as usize + 1] = end);
+            let escape = |at: usize| {
+                let context = kept_contexts[at] as usize;
+                let dropped = old
+                    .range(context)
+                    .map(|entry| if entries[entry] > threshold { 0.0 } else { f64::from(old.masses[entry]) });
+                old.escapes[context] + dropped.sum::<f64>() as f32
+            };
+            let mut layer = Layer {
+                starts,
+                escapes: column(kept_contexts.len(), job, escape)?,
+                owners,
+                outcomes: gather(&old.outcomes, &kept_entries, job)?,
+                probs: gather(&old.probs, &kept_entries, job)?,
+                masses: gather(&old.masses, &kept_entries, job)?,
+                ..Layer::default()
+            };
+            if let Some([lower_entries, lower_contexts]) = &below {
+                layer.links = gather(lower_entries, &gather(&old.links, &kept_entries, job)?, job)?;
+                layer.parents = gather(lower_contexts, &gather(&old.parents, &kept_contexts, job)?, job)?;
+                layer.names = gather(&old.names, &kept_contexts, job)?;
+                if self.chained {
+                    update(&mut layer.names, job, |_, name| lower_entries[name as usize])?;
+                }
+            }
+            layers.push(layer);
+            below = Some([entry_places, context_places]);
+        }
+        Ok(Self { layers, chained: self.chained })
+    }
+}
+
+impl Layer {
+    /// What removing each entry alone would cost. It is positive.
+    fn costs(&self, lower: &Self, job: &Job) -> Result<Buffer<f32>> {
+        let mut costs = gather(&lower.probs, &self.links, job)?;
+        let unseen = super::remainders(&self.starts, job, |entry| costs[entry])?;
+        let pieces =
+            costs.par_chunks_mut(1024).zip(self.owners.par_chunks(1024)).zip(self.masses.par_chunks(1024));
+        pieces.for_each(|((costs, owners), masses)| {
+            let (mut escapes, mut rests) = ([0.0; 1024], [0.0; 1024]);
+            for ((escape, rest), &owner) in escapes.iter_mut().zip(&mut rests).zip(owners) {
+                (*escape, *rest) = (self.escapes[owner as usize], unseen[owner as usize]);
+            }
+            cpu::dispatch(
+                #[inline(always)]
+                || {
+                    for ((cost, &n), (&m, &rest)) in
+                        costs.iter_mut().zip(masses).zip(escapes.iter().zip(&rests))
+                    {
+                        let scale = (n + m) / (*cost + rest);
+                        *cost = (divergence(n, *cost * scale) + divergence(m, rest * scale))
+                            .max(f32::MIN_POSITIVE);
+                    }
+                },
+            );
+        });
+        Ok(costs)
+    }
+}
+
+/// `a ln(a / b) - a + b`, with care where the two are close.
+#[inline(always)]
+fn divergence(a: f32, b: f32) -> f32 {
+    let (a, b) = (a.max(1e-30), b.max(1e-30));
+    let t = (a - b) / (a + b);
+    if t.abs() < 0.05 { (a - b) * t * (1.0 + t * (1.0 + t) / 3.0) } else { a * ln32(a / b) - a + b }
+}
+
+/// Caps the costs of one context's entries at the most that some of them are worth a parameter,
+/// their back-off included.
+#[inline(always)]
+fn share_backoff(costs: &mut [f32]) {
+    let mut worth = costs.iter().fold(0.0, |most: f32, &cost| most.max(cost)) / 2.0;
+    for _ in 0..if costs.len() > 1 { 2 } else { 0 } {
+        let add = |(sum, count): (f32, f32), &cost: &f32| {
+            if cost > worth { (sum + cost, count + 1.0) } else { (sum, count) }
+        };
+        let (sum, count) = costs.iter().fold((0.0, 1.0), add);
+        worth = worth.max(sum / count);
+    }
+    costs.iter_mut().for_each(|cost| *cost = cost.min(worth));
+}
+
+/// The lowest threshold that at most `most` of the values pass. None is negative, so they compare
+/// as their bits do, which are settled sixteen at a time.
+fn threshold_for(columns: &[&[f32]], mut most: usize) -> f32 {
+    let mut found = 0_u32;
+    for shift in [16, 0] {
+        let tally = |mut counts: Vec<usize>, values: &[f32]| {
+            for bits in values
+                .iter()
+                .map(|value| value.to_bits())
+                .filter(|bits| shift > 0 || bits >> 16 == found >> 16)
+            {
+                counts[usize::from((bits >> shift) as u16)] += 1;
+            }
+            counts
+        };
+        let pieces: Vec<&[f32]> = columns.iter().flat_map(|values| values.chunks(PIECE)).collect();
+        let add = |a: Vec<usize>, b: Vec<usize>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+        let counts = pieces
+            .into_par_iter()
+            .with_min_len(64)
+            .fold(|| vec![0; 1 << 16], tally)
+            .reduce_with(add)
+            .unwrap_or_default();
+        let mut digit = counts.len().saturating_sub(1);
+        while digit > 0 && counts[digit] <= most {
+            (most, digit) = (most - counts[digit], digit - 1);
+        }
+        found |= (digit as u32) << shift;
+    }
+    f32::from_bits(found)
+}
+
+/// The places of the values above `threshold`, and each value's place among those, or [`NONE`].
+fn passing(values: &[f32], threshold: f32, job: &Job) -> Result<(Buffer<u32>, Buffer<u32>)> {
+    let count = |values: &[f32]| values.iter().filter(|&&value| value > threshold).count();
+    let counts: Vec<usize> = values.par_chunks(PIECE).map(count).collect();
+    let (mut kept, mut places) = (job.buffer(counts.iter().sum())?, job.buffer(values.len())?);
+    let firsts = prefix_sums(counts.iter().copied());
+    let parts = split_lengths(&mut kept, counts).into_par_iter().zip(places.par_chunks_mut(PIECE));
+    parts.enumerate().for_each(|(piece, (kept, places))| {
+        let mut len = 0;
+        for ((at, place), &value) in (piece * PIECE..).zip(places).zip(&values[piece * PIECE..]) {
+            if let Some(next) = kept.get_mut(len) {
+                *next = at as u32;
+            }
+            *place = std::hint::select_unpredictable(value > threshold, (firsts[piece] + len) as u32, NONE);
+            len += usize::from(value > threshold);
+        }
+    });
+    Ok((kept, places))
+}

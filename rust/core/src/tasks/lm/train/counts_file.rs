@@ -1,0 +1,92 @@
+//! Counts files, as SRILM and Google publish them: on each line an n-gram, then its count.
+
+use crate::base::runtime::Job;
+use crate::tasks::lm::trie::Entries;
+use crate::text::{BEGIN, Block, END, Interner, MARKERS, Row, TextOptions, Tokenize, WordId};
+use crate::{Error, Result};
+
+const MISPLACED: &str = "<s> can only start an n-gram, and </s> only end one";
+
+/// The lines read so far. Words stay as they are written until [`Self::resolve`].
+#[derive(Default)]
+pub struct CountsFile {
+    pub entries: Entries,
+    written: Interner,
+}
+
+/// What the lines of a counts file hold.
+pub struct Summary {
+    /// For each word, its greatest count at any one position of the shortest n-grams.
+    pub frequencies: Vec<u64>,
+    pub longest: usize,
+}
+
+impl CountsFile {
+    /// Passes over n-grams that are longer than `order`.
+    pub fn read(&mut self, block: &Block, order: usize, job: &Job) -> Result<()> {
+        let parse = |row: &Row| {
+            let (length, fault) = (row.width() - 1, |cause| block.error_at(row.field(0), cause));
+            let count = row
+                .field(length)
+                .trim_end_matches(".0")
+                .parse::<u64>()
+                .ok()
+                .filter(|&count| length > 0 && count < 1 << 56);
+            let count = count.ok_or_else(|| fault("expected an n-gram, then its count as a whole number"))?;
+            let is = |index, marker: WordId| row.field(index) == MARKERS[marker as usize];
+            if (1..length).any(|index| is(index, BEGIN) || is(index - 1, END)) {
+                return Err(fault(MISPLACED));
+            }
+            Ok((0..if count > 0 && length <= order { length } else { 0 }, count))
+        };
+        self.entries.read(block.text, &mut self.written, job, parse).map(drop)
+    }
+
+    /// Turns the written words into ids of `words`.
+    pub fn resolve(&mut self, text: TextOptions, words: &mut Interner, job: &Job) -> Result<Summary> {
+        // Google's files write the markers in upper case.
+        let upper = self.written.find("<S>").is_some() && self.written.find("<s>").is_none();
+        let meaning = |id| {
+            let word = self.written.word(id);
+            let marker = MARKERS.iter().find(|marker| upper && word.eq_ignore_ascii_case(marker.as_bytes()));
+            words.intern_written(marker.map_or(word, |marker| marker.as_bytes()), text)
+        };
+        let ids = (0..self.written.size() as WordId).map(meaning).collect::<Result<Vec<_>>>()?;
+        if text.tokenize == Tokenize::Chars {
+            let ordinary =
+                (MARKERS.len()..words.size()).map(|id| String::from_utf8_lossy(words.word(id as WordId)));
+            if let Some(word) = ordinary.into_iter().find(|word| word.chars().nth(1).is_some()) {
+                return Err(Error::Input(format!(
+                    "{word:?} is not one character; put spaces between the characters"
+                )));
+            }
+        }
+        self.entries.renumber(&ids, job)?;
+        let (mut sums, mut shortest, mut longest, mut misplaced) = (Vec::new(), usize::MAX, 0, false);
+        for piece in self.entries.pieces() {
+            Entries::visit(piece, |ngram, count| {
+                if ngram.len() < shortest {
+                    shortest = ngram.len();
+                    sums = vec![0_u64; words.size() * shortest];
+                }
+                for (at, &word) in ngram.iter().enumerate().filter(|_| ngram.len() == shortest) {
+                    let sum = &mut sums[word as usize * shortest + at];
+                    *sum = sum.saturating_add(count);
+                }
+                longest = longest.max(ngram.len());
+                misplaced |= ngram.windows(2).any(|pair| pair[0] == END || pair[1] == BEGIN);
+            });
+            job.check()?;
+        }
+        if misplaced {
+            return Err(Error::Input(format!("in counts, {MISPLACED}")));
+        }
+        if longest == 0 {
+            return Err(Error::Input(
+                "there are no counts of n-grams within the order; raise --order".into(),
+            ));
+        }
+        let frequencies = sums.chunks(shortest).map(|sums| sums.iter().copied().max().unwrap_or(0)).collect();
+        Ok(Summary { frequencies, longest })
+    }
+}

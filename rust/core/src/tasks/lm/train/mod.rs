@@ -1,0 +1,125 @@
+//! Training back-off n-gram models from text or from counts.
+
+mod counts;
+mod counts_file;
+mod discount;
+mod options;
+pub mod sharded;
+mod smooth;
+
+use counts_file::CountsFile;
+pub use options::{NgramOptions, Smoothing};
+
+use super::trie::{Built, Columns, Source};
+use super::{Ngram, Recipe};
+use crate::base::ragged::Ragged;
+use crate::base::runtime::Job;
+use crate::text::{Block, Collector, Lexicon, Vocabulary, WordOptions, as_text};
+use crate::{Error, Result};
+
+/// Takes text or counts block by block, and then gives the model.
+///
+/// ```
+/// use corpuscle_core::lm::{Trainer, NgramOptions};
+/// use corpuscle_core::{base::runtime::Job, text::Block};
+///
+/// let job = Job::default();
+/// let mut trainer = Trainer::new(NgramOptions { order: 2, ..Default::default() }, None)?;
+/// trainer.read_text(&Block::new("a cat\na dog\n"), &job)?;
+/// assert_eq!(trainer.finish(&job)?.description().ngrams, [6, 5]);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
+pub struct Trainer {
+    options: NgramOptions,
+    text: Collector,
+    counts: Option<CountsFile>,
+}
+
+impl Ngram {
+    /// A model of `sentences`, whose items are written as their `names`. It is for use inside another model, so
+    /// it gives no warnings.
+    pub fn of_items(sentences: &Ragged<u32>, names: &[String], order: usize, job: &Job) -> Result<Self> {
+        let mut trainer = Trainer::new(NgramOptions { order, ..NgramOptions::default() }, None)?;
+        as_text(sentences.lists(), names, |block| trainer.read_text(block, job))?;
+        job.quietly(|| trainer.finish(job))
+    }
+}
+
+impl Trainer {
+    /// With `vocabulary`, the model has exactly those words, and any other is `<unk>`.
+    pub fn new(options: NgramOptions, vocabulary: Option<&[&str]>) -> Result<Self> {
+        options.validate()?;
+        let NgramOptions { vocab_size, keep_empty, .. } = options;
+        let words =
+            WordOptions { min_count: options.min_count(0), vocab_size, keep_empty, text: options.text() };
+        Ok(Self { options, text: Collector::new(words, vocabulary)?, counts: None })
+    }
+
+    /// Adds sentences.
+    pub fn read_text(&mut self, block: &Block, job: &Job) -> Result<()> {
+        self.text.read(block, job)
+    }
+
+    /// Adds lines of a counts file: an n-gram, then its count.
+    pub fn read_counts(&mut self, block: &Block, job: &Job) -> Result<()> {
+        self.counts.get_or_insert_default().read(block, self.options.order, job)
+    }
+
+    /// Estimates the model.
+    pub fn finish(self, job: &Job) -> Result<Ngram> {
+        let Self { mut options, text, counts } = self;
+        let (sentences, words, fixed_vocabulary) =
+            (text.corpus.sentences, text.corpus.words(), text.is_fixed());
+        let (vocabulary, built, links) = match counts {
+            Some(_) if sentences > 0 => {
+                return Err(Error::Option("train on text or on counts, not both".into()));
+            }
+            Some(file) => count_listed(file, text, &mut options, job)?,
+            None => count_text(text, options.order, job)?,
+        };
+        let model = smooth::smooth(built.trie, built.first, links, &options, job)?;
+        let lexicon = Lexicon { text: options.text(), vocabulary };
+        Ngram::new(lexicon, model, Some(Recipe { options, fixed_vocabulary, sentences, words }), job)
+    }
+}
+
+type Counted = (Vocabulary, Built, Columns<u32>);
+
+fn count_text(text: Collector, order: usize, job: &Job) -> Result<Counted> {
+    let (Lexicon { vocabulary, .. }, corpus) = text.finish(job)?;
+    let mut built = Built::new(Source::Sentences(corpus.chunks), order, vocabulary.size(), job)?;
+    for level in (0..order - 1).rev() {
+        counts::add_extensions(&built.trie, level, &mut built.first, job)?;
+    }
+    let links = built.trie.links(job)?;
+    Ok((vocabulary, built, links))
+}
+
+fn count_listed(
+    mut file: CountsFile,
+    mut text: Collector,
+    options: &mut NgramOptions,
+    job: &Job,
+) -> Result<Counted> {
+    let summary = file.resolve(options.text(), &mut text.words, job)?;
+    if summary.longest < options.order {
+        job.warn(format!("the counts end at order {0}, so the model has order {0}", summary.longest));
+        options.order = summary.longest;
+        options.min_count.truncate(summary.longest);
+    }
+    let (vocabulary, new_ids) = text.choose_words(&summary.frequencies);
+    file.entries.renumber(&new_ids, job)?;
+    let (mut built, links) =
+        Built::closed(file.entries, Source::Counts, options.order, vocabulary.size(), job)?;
+    let mut raised = 0;
+    for level in (0..options.order - 1).rev() {
+        raised += counts::add_extensions(&built.trie, level, &mut built.first, job)?;
+        raised += counts::add_left_extensions(&links[level + 1], level, &mut built.first, job)?;
+    }
+    if raised > 0 {
+        job.warn(format!(
+            "raised {raised} counts that were below the total of the longer n-grams that hold them"
+        ));
+    }
+    Ok((vocabulary, built, links))
+}

@@ -1,0 +1,217 @@
+//! Training in steps that run on different machines, and give the bytes that one machine would.
+//!
+//! The key of an n-gram is its last word but one (after Brants et al. 2007). The n-grams of one context share
+//! it, and so do an n-gram, its suffixes and its extensions to the left. So a range of keys can be smoothed on
+//! its own, given only [`Totals`]. Each step takes and gives bytes, and may be repeated:
+//!
+//! 1. [`Plan::choose`] turns the shards' censuses into the vocabulary and the ranges.
+//! 2. [`Plan::count`] counts one shard, into a parcel for each range of keys.
+//! 3. [`Plan::merge`] adds up the parcels of one range.
+//! 4. [`Plan::estimate`] smooths it, into a parcel for each range of first words.
+//! 5. [`Plan::arrange`] sorts the parcels of one such range into a branch of the trie.
+//! 6. [`Assembly`] joins the branches. It sees no count, nor any n-gram that the model leaves out.
+
+mod assemble;
+mod branch;
+mod estimate;
+mod parcel;
+
+use std::ops::Range;
+
+pub use assemble::Assembly;
+use branch::Branch;
+pub use estimate::Totals;
+use parcel::{Parcel, unpack};
+
+use super::{NgramOptions, Trainer, counts};
+use crate::Result;
+use crate::base::runtime::{Job, even_cuts};
+use crate::base::store::{Array, Contents, ModelFile};
+use crate::tasks::lm::Recipe;
+use crate::tasks::lm::trie::{Built, Source, count_from_bits};
+use crate::text::{BEGIN, Census, Collector, END, Vocabulary, WordId, no_text};
+
+/// A range holds about so many of the text's words at most, unless one word is commoner.
+const RANGE: u64 = 8 << 20;
+/// The n-grams that are listed at once.
+const STEP: usize = 1 << 14;
+
+/// What all steps must agree on.
+#[derive(Clone)]
+pub struct Plan {
+    recipe: Recipe,
+    vocabulary: Vocabulary,
+    frequencies: Array<u64>,
+    /// The first word of each range, and the size of the vocabulary.
+    cuts: Array<WordId>,
+}
+
+impl Plan {
+    /// The bytes of a plan with `least` ranges or more, if there are so many words. The other arguments are as for [`Trainer::new`].
+    pub fn choose(
+        options: NgramOptions,
+        vocabulary: Option<&[&str]>,
+        censuses: &[&[u8]],
+        least: usize,
+        job: &Job,
+    ) -> Result<Vec<u8>> {
+        let Trainer { options, mut text, .. } = Trainer::new(options, vocabulary)?;
+        let Census { words, counts } = Census::sum(std::mem::take(&mut text.words), censuses, job)?;
+        let (sentences, tokens) = (counts[BEGIN as usize], counts.iter().sum::<u64>());
+        if tokens == 2 * sentences {
+            return Err(no_text());
+        }
+        text.words = words;
+        let (vocabulary, new_ids) = text.choose_words(&counts);
+        let mut frequencies = vec![0; vocabulary.size()];
+        new_ids.iter().zip(counts).for_each(|(&id, count)| frequencies[id as usize] += count);
+        let mut weights = frequencies.clone();
+        weights[END as usize] = 0;
+        let ranges = least.max(tokens.div_ceil(RANGE) as usize);
+        let cuts: Vec<WordId> = even_cuts(&weights, ranges).into_iter().map(|cut| cut as WordId).collect();
+        let (sentences, words) = (sentences as usize, (tokens - 2 * sentences) as usize);
+        let recipe = Recipe { options, fixed_vocabulary: text.is_fixed(), sentences, words };
+        let mut contents = Contents::new("plan", &recipe);
+        vocabulary.write(&mut contents);
+        contents.add("frequencies", &frequencies);
+        contents.add("cuts", &cuts);
+        contents.to_bytes(job)
+    }
+
+    /// Opens what [`Self::choose`] gave.
+    pub fn read(bytes: &[u8], job: &Job) -> Result<Self> {
+        let file = ModelFile::from_bytes(bytes, job)?;
+        Ok(Self {
+            recipe: file.description_of("plan")?,
+            vocabulary: Vocabulary::read(&file)?,
+            frequencies: file.array("frequencies")?,
+            cuts: file.array("cuts")?,
+        })
+    }
+
+    /// The number of ranges. A model of single words needs none.
+    pub fn ranges(&self) -> usize {
+        if self.order() > 1 { self.cuts.len() - 1 } else { 0 }
+    }
+
+    fn order(&self) -> usize {
+        self.recipe.options.order
+    }
+
+    fn words(&self, range: usize) -> Range<usize> {
+        self.cuts[range] as usize..self.cuts[range + 1] as usize
+    }
+
+    fn range_of(&self, word: WordId) -> usize {
+        self.cuts.partition_point(|&cut| cut <= word) - 1
+    }
+
+    fn build(&self, source: Source, job: &Job) -> Result<Built> {
+        Built::new(source, self.order(), self.vocabulary.size(), job)
+    }
+
+    /// The counts of one shard's [`Source::Windows`], for each range.
+    pub fn count(&self, text: Collector, job: &Job) -> Result<Vec<Vec<u8>>> {
+        let built = self.build(Source::Windows(text.into_ids_of(&self.vocabulary, job)?.chunks), job)?;
+        let mut parcels = vec![Parcel::default(); self.ranges()];
+        for level in 1..self.order() {
+            for (start, counts) in (0..).step_by(STEP).zip(built.first[level].chunks(STEP)) {
+                let windows = built.trie.ngrams(level, start..start + counts.len());
+                for (window, &count) in windows.chunks(level + 1).zip(counts).filter(|&(_, &count)| count > 0)
+                {
+                    parcels[self.range_of(window[0])].push(window, count_from_bits(count));
+                }
+                job.check()?;
+            }
+        }
+        Ok(parcels.into_iter().map(Parcel::finish).collect())
+    }
+
+    /// The counts of one range, and its part of the totals.
+    pub fn merge(&self, range: usize, parcels: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<u64>)> {
+        let mut built = self.build(Source::Counts(unpack(parcels, |count| count, job)?), job)?;
+        for level in (1..self.order() - 1).rev() {
+            counts::add_extensions(&built.trie, level, &mut built.first, job)?;
+        }
+        let branch = Branch::cut(&built, self.words(range));
+        Ok((branch.to_bytes(job)?, self.tally(&branch)))
+    }
+
+    /// The branch of one range of first words, and its number of n-grams of each order.
+    pub fn arrange(&self, range: usize, parcels: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<usize>)> {
+        let built = self.build(Source::Halves(unpack(parcels, estimate::half, job)?), job)?;
+        let branch = Branch::cut(&built, self.words(range));
+        Ok((branch.to_bytes(job)?, branch.levels.iter().map(|level| level.words.len()).collect()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::base::store::Stored;
+    use crate::tasks::lm::{Ngram, Smoothing};
+    use crate::testing::{file_bytes, seeded};
+    use crate::text::Block;
+
+    fn column(lists: &[Vec<Vec<u8>>], range: usize) -> Vec<&[u8]> {
+        lists.iter().map(|list| &list[range][..]).collect()
+    }
+
+    fn sharded(
+        options: &NgramOptions,
+        words: Option<&[&str]>,
+        shards: &[String],
+        least: usize,
+    ) -> Result<Ngram> {
+        let job = &Job::default();
+        let read = |shard: &String| {
+            let mut text = Trainer::new(options.clone(), None).unwrap().text;
+            text.read(&Block::new(shard), job).unwrap();
+            text
+        };
+        let census = |shard| Census::of(read(shard), job)?.to_bytes(job);
+        let censuses = shards.iter().map(census).collect::<Result<Vec<_>>>()?;
+        let censuses: Vec<&[u8]> = censuses.iter().map(Vec::as_slice).collect();
+        let plan = Plan::read(&Plan::choose(options.clone(), words, &censuses, least, job)?, job)?;
+        let ranges = || 0..plan.ranges();
+        let counted: Vec<_> =
+            ranges().take(1).flat_map(|_| shards).map(|own| plan.count(read(own), job).unwrap()).collect();
+        let merged: Vec<_> = ranges().map(|at| plan.merge(at, &column(&counted, at), job).unwrap()).collect();
+        let size = merged.first().map_or(0, |own| own.1.len());
+        let totals: Vec<u64> = (0..size).map(|at| merged.iter().map(|own| own.1[at]).sum()).collect();
+        let estimated: Vec<_> =
+            merged.iter().map(|own| plan.estimate(&own.0, &totals, job).unwrap()).collect();
+        let branches: Vec<_> =
+            ranges().map(|at| plan.arrange(at, &column(&estimated, at), job).unwrap()).collect();
+        let sizes: Vec<_> = branches.iter().map(|own| own.1.clone()).collect();
+        let mut assembly = Assembly::new(plan.clone(), &totals, &sizes, job)?;
+        branches.iter().try_for_each(|own| assembly.add(&own.0, job))?;
+        assembly.finish(job)
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn gives_the_bytes_of_one_machine(
+            shards in prop::collection::vec("(((a|a|b|[a-k]|<unk>|<s>) ){0,9}\n){0,20}", 1..5),
+            (order, least, keep_empty, words) in (1_usize..7, 1_usize..9, any::<bool>(), 0_usize..6),
+            smoothing in prop::sample::select(vec![
+                Smoothing::ModifiedKneserNey, Smoothing::KneserNey, Smoothing::Absolute, Smoothing::WittenBell, Smoothing::Katz,
+            ]),
+            mut min_count in prop::collection::vec(1_u64..4, 0..4),
+        ) {
+            min_count.sort_unstable();
+            min_count.truncate(order);
+            let vocab_size = (words == 1).then_some(4);
+            let options = NgramOptions { order, smoothing, min_count, vocab_size, keep_empty, ..Default::default() };
+            let words = (words == 0).then_some(&["z", "b", "c"][..]);
+            let (mut alone, job) = (Trainer::new(options.clone(), words).unwrap(), Job::default());
+            alone.read_text(&Block::new(&shards.concat()), &job).unwrap();
+            let bytes = |model: Result<Ngram>| model.map(|own| file_bytes(&own.contents())).map_err(|own| own.to_string());
+            prop_assert!(bytes(alone.finish(&job)) == bytes(sharded(&options, words, &shards, least)));
+        }
+    }
+}

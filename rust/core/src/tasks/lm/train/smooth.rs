@@ -1,0 +1,156 @@
+//! From counts to a back-off model, one level at a time.
+//!
+//! With `A(h)` the total weight after a context `h` and `b(h)` the share of it that its n-grams do
+//! not keep, `p(w|h) = kept(hw) / A(h) + b(h) p(w|h')`, and `b(h)` is the back-off. Katz's model
+//! leaves out the second term and scales the back-off to make up for it.
+
+use rayon::prelude::*;
+
+use super::NgramOptions;
+use super::counts::{adjust, counts_of_counts, rare};
+use super::discount::Rule;
+use crate::Result;
+use crate::base::runtime::math::log10;
+use crate::base::runtime::{Buffer, Job, cpu, split_lengths};
+use crate::tasks::lm::NEVER;
+use crate::tasks::lm::trie::{BackoffTrie, Columns, Trie, count_from_bits, without};
+use crate::text::BEGIN;
+
+/// Katz's back-off divides by the lower order's mass for the unseen words. Where less than this is
+/// left, the context is interpolated instead.
+const LEAST_UNSEEN: f64 = 1e-4;
+
+pub fn smooth(
+    mut trie: Trie,
+    mut counts: Columns<u32>,
+    mut links: Columns<u32>,
+    options: &NgramOptions,
+    job: &Job,
+) -> Result<BackoffTrie> {
+    let least = |level| if level == 0 { 1 } else { options.min_count(level) };
+    let marks = counts.iter().enumerate().map(|(level, counts)| rare(counts, least(level), job));
+    let dropped: Columns<u8> = marks.collect::<Result<_>>()?;
+    if options.smoothing.adjusts_counts() {
+        adjust(&trie, &links, &mut counts, job)?;
+    }
+    counts[0][BEGIN as usize] = 0;
+    let rules: Vec<Rule> =
+        counts.iter().map(|counts| Rule::new(options.smoothing, &counts_of_counts(counts))).collect();
+    warn_of_fallbacks(&trie.sizes(), &rules, job);
+
+    job.begin("smoothing", trie.sizes().iter().skip(1).sum());
+    let (mut probs, mut backoffs): (Columns<f32>, Columns<f32>) = Default::default();
+    for (level, (mut values, rule)) in counts.into_iter().zip(rules).enumerate() {
+        if level == 0 {
+            unigrams(&rule, &mut values);
+        } else {
+            let links = std::mem::take(&mut links[level]);
+            let lower = Lower { probs: &probs[level - 1], links: &links };
+            backoffs.push(contexts(&trie, level, &rule, &mut values, &lower, &dropped[level], job)?);
+        }
+        probs.push(values.cast());
+    }
+    backoffs.push(Buffer::default());
+
+    for (level, dropped) in dropped.iter().enumerate().rev().filter(|(_, dropped)| !dropped.is_empty()) {
+        trie.remove(level, dropped, job)?;
+        probs[level] = without(&probs[level], dropped, job)?;
+        backoffs[level] = without(&backoffs[level], dropped, job)?;
+    }
+    for column in probs.iter_mut().chain(&mut backoffs) {
+        column.par_chunks_mut(1 << 16).try_for_each(|values| {
+            cpu::dispatch(
+                #[inline(always)]
+                || values.iter_mut().for_each(|value| *value = logarithm(*value)),
+            );
+            job.check()
+        })?;
+    }
+    probs[0][BEGIN as usize] = NEVER;
+    Ok(BackoffTrie::new(trie, probs, backoffs))
+}
+
+/// What a model stores for a probability or a back-off.
+#[inline(always)]
+pub fn logarithm(value: f32) -> f32 {
+    log10(value.max(f32::MIN_POSITIVE))
+}
+
+/// [`context`] for all words, over the uniform distribution.
+pub fn unigrams(rule: &Rule, values: &mut [u32]) {
+    let mut uniform = vec![1.0 / (values.len() - 1) as f32; values.len()];
+    uniform[BEGIN as usize] = 0.0;
+    context(&Rule { interpolates: true, ..*rule }, values, &uniform, &[]);
+}
+
+/// The finished level below, and the way to it from each n-gram.
+struct Lower<'a> {
+    probs: &'a [f32],
+    links: &'a [u32],
+}
+
+/// Runs [`context`] on each parent of `level`, and returns their back-offs.
+fn contexts(
+    trie: &Trie,
+    level: usize,
+    rule: &Rule,
+    values: &mut [u32],
+    lower: &Lower,
+    dropped: &[u8],
+    job: &Job,
+) -> Result<Buffer<f32>> {
+    let (spans, mut backoffs) = (trie.spans(level), job.buffer(trie.size(level - 1))?);
+    let values = split_lengths(values, spans.iter().map(|span| span.children.len()));
+    let parts = split_lengths(&mut backoffs, spans.iter().map(|span| span.parents.len()));
+    spans.par_iter().zip(values).zip(parts).try_for_each(|((span, values), backoffs)| {
+        let links = &lower.links[span.children.clone()];
+        let lower: Vec<f32> = links.iter().map(|&link| lower.probs[link as usize]).collect();
+        let dropped = dropped.get(span.children.clone()).unwrap_or_default();
+        let (starts, base) = (&trie.levels[level - 1].starts[span.parents.start..], span.children.start);
+        for (backoff, range) in backoffs.iter_mut().zip(starts.windows(2)) {
+            let range = range[0] as usize - base..range[1] as usize - base;
+            let dropped = dropped.get(range.clone()).unwrap_or_default();
+            *backoff = context(rule, &mut values[range.clone()], &lower[range], dropped);
+        }
+        job.advance(links.len())
+    })?;
+    Ok(backoffs)
+}
+
+/// Replaces the counts of one context's n-grams by the bits of their probabilities, and returns
+/// the back-off. Those marked in `dropped` give all their mass to it.
+#[inline(always)]
+pub fn context(rule: &Rule, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f32 {
+    let (mut total, mut kept, mut unseen, mut stored) = (0.0, 0.0, 1.0, false);
+    for (index, (&bits, &lower)) in values.iter().zip(lower).enumerate() {
+        let (weight, own) = rule.weigh(count_from_bits(bits));
+        total += weight;
+        if dropped.get(index).is_none_or(|&mark| mark == 0) {
+            (kept, unseen, stored) = (kept + own, unseen - f64::from(lower), true);
+        }
+    }
+    if !stored {
+        return 1.0;
+    }
+    // Katz discounts no large count, so a context may need one more count to leave anything over.
+    let total = if total - kept > 1e-9 { total } else { total + 1.0 };
+    let (scale, spare) = (1.0 / total, (total - kept) / total);
+    let (mixed, backoff) =
+        if rule.interpolates || unseen < LEAST_UNSEEN { (spare, spare) } else { (0.0, spare / unseen) };
+    for (bits, &lower) in values.iter_mut().zip(lower) {
+        *bits = ((rule.weigh(count_from_bits(*bits)).1 * scale + mixed * f64::from(lower)) as f32).to_bits();
+    }
+    backoff as f32
+}
+
+/// `sizes` are the numbers of n-grams that were counted.
+pub fn warn_of_fallbacks(sizes: &[usize], rules: &[Rule], job: &Job) {
+    let levels = (0..rules.len()).filter(|&level| rules[level].fell_back && sizes[level] > 0);
+    let orders: Vec<String> = levels.map(|level| (level + 1).to_string()).collect();
+    if !orders.is_empty() {
+        job.warn(format!(
+            "too few rare n-grams to estimate the discounts of order {}; using fallback discounts there",
+            orders.join(", ")
+        ));
+    }
+}

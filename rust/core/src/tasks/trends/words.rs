@@ -1,0 +1,149 @@
+//! The words and the sentence ends in a stretch of text between spaces.
+
+use std::borrow::Cow;
+
+use crate::tasks::segment::Splitter;
+use crate::text::sentence_ends::{is_abbreviation, is_initials, is_letter, is_stop};
+use crate::text::words::version1;
+use crate::text::{TextOptions, Tokenize, TokenizerVersion, Tokens, is_unspaced};
+
+/// The token that stands for the end of a sentence.
+pub const FULL_STOP: &str = ".";
+
+/// The text after any `RT @name:`, which marks a copy of another's post.
+pub fn without_retweet(mut text: &str) -> &str {
+    while let Some((_, rest)) =
+        text.strip_prefix("RT @").or_else(|| text.strip_prefix("rt @")).and_then(|rest| rest.split_once(' '))
+    {
+        text = rest;
+    }
+    text
+}
+
+/// Splits as the text options say, but leaves out signs and links, and keeps `U.S.` whole.
+pub struct Cutter<'a> {
+    text: TextOptions,
+    segmenter: Option<Splitter<'a>>,
+    spans: Vec<(usize, usize)>,
+}
+
+impl<'a> Cutter<'a> {
+    pub fn new(text: TextOptions, segmenter: Option<Splitter<'a>>) -> Self {
+        Self { text, segmenter, spans: Vec::new() }
+    }
+
+    /// Appends the words of `chunk`, which has no ASCII white space, and a [`FULL_STOP`] where a sentence ends.
+    pub fn cut(&mut self, chunk: &str, tokens: &mut Tokens) {
+        let by_rule = self.segmenter.is_none() && self.text.tokenize != Tokenize::Chars;
+        let bare = if self.text.tokenize == Tokenize::Words {
+            chunk.trim_matches([',', ':', ';', '‘', '’', '“', '”'])
+        } else {
+            chunk
+        };
+        if by_rule && !bare.is_empty() && bare.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+            return self.push(bare, tokens);
+        }
+        let link =
+            chunk.contains('/').then(|| chunk.find("http://").or_else(|| chunk.find("https://"))).flatten();
+        let link =
+            link.or(chunk.starts_with("www.").then_some(0)).filter(|_| self.text.tokenize == Tokenize::Words);
+        let Some(start) = link else { return self.cut_plain(chunk, tokens) };
+        // Where there are no spaces, the text goes on right after a link.
+        let length = chunk[start..].bytes().take_while(u8::is_ascii).count();
+        self.cut_plain(&chunk[..start], tokens);
+        self.cut_plain(&chunk[start + length..], tokens);
+    }
+
+    fn cut_plain(&mut self, chunk: &str, tokens: &mut Tokens) {
+        let mut spans = std::mem::take(&mut self.spans);
+        spans.clear();
+        if let Some(segmenter) = &mut self.segmenter {
+            spans.extend(segmenter.split(chunk).iter().map(|word| (word.start, word.end)));
+            if self.text.has_unicode_words() {
+                keep_spaced_words_whole(self.text, chunk, &mut spans);
+            }
+        } else {
+            self.text.find_tokens(chunk, |start, end| spans.push((start, end)));
+        }
+        let token = |at: usize| spans.get(at).map_or("", |&(start, end)| &chunk[start..end]);
+        let is_word = |at: usize| token(at).chars().any(char::is_alphanumeric);
+        let is_initial = |at: usize| is_letter(token(at));
+        let last_word = (0..spans.len()).rfind(|&at| is_word(at));
+        let mut at = 0;
+        while at < spans.len() {
+            let mut last = at;
+            while self.text.tokenize == Tokenize::Words
+                && is_initial(last)
+                && token(last + 1) == "."
+                && is_initial(last + 2)
+            {
+                last += 2;
+            }
+            if last > at {
+                self.push(&format!("{}.", &chunk[spans[at].0..spans[last].1]), tokens);
+                last += usize::from(token(last + 1) == ".");
+            } else if self.text.has_unicode_words() && is_initials(token(at)) {
+                self.push(&format!("{}.", token(at).trim_end_matches('.')), tokens);
+                last += usize::from(token(at + 1) == ".");
+            } else if token(at) == "&" && token(at + 1).len() > 1 && token(at + 2) == ";" {
+                // An entity of HTML, as in posts from the web. None has one letter, as the end of `AT&T;` does.
+                last += 2;
+            } else if is_word(at) {
+                self.push(token(at), tokens);
+            } else {
+                let closes = Some(at) > last_word && !(at > 0 && self.is_abbreviation(token(at - 1)));
+                if token(at).contains(|sign| is_stop(sign) && !matches!(sign, '.' | '．'))
+                    || closes && token(at).contains('.')
+                {
+                    tokens.push(FULL_STOP);
+                }
+            }
+            at = last + 1;
+        }
+        self.spans = spans;
+    }
+
+    fn is_abbreviation(&self, word: &str) -> bool {
+        match self.text.tokenizer_version {
+            TokenizerVersion::V1 => version1::is_abbreviation(word),
+            TokenizerVersion::V2 => is_abbreviation(word),
+        }
+    }
+
+    fn push(&self, word: &str, tokens: &mut Tokens) {
+        let curly = self.text.tokenize == Tokenize::Words && !word.is_ascii();
+        self.text.push_word(&if curly { word.replace('’', "'").into() } else { Cow::from(word) }, tokens);
+    }
+}
+
+/// Takes back a segmenter's cuts inside words such as `user_name`, for which it was not made.
+fn keep_spaced_words_whole(text: TextOptions, chunk: &str, spans: &mut Vec<(usize, usize)>) {
+    let mut words = Vec::new();
+    text.find_tokens(chunk, |start, end| {
+        words.extend((!chunk[start..end].contains(is_unspaced)).then_some(start..end));
+    });
+    let mut words = words.into_iter().peekable();
+    spans.dedup_by(|next, kept| {
+        while words.next_if(|word| word.end <= next.0).is_some() {}
+        let is_inside = words.peek().is_some_and(|word| word.start < next.0);
+        kept.1 = if is_inside { next.1 } else { kept.1 };
+        is_inside
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::TrendsOptions;
+    use super::*;
+
+    #[test]
+    fn finds_words_and_the_ends_of_sentences() {
+        let line = "RT @a: Mr. O’Neil’s U.S.-led (N.A.T.O) plan, 3.5%... ok.” &amp; example.com (https://t.co/x) CAFE\u{301}! 中文。a";
+        let (mut cutter, mut tokens) = (Cutter::new(TrendsOptions::default().text, None), Tokens::default());
+        without_retweet(line).split(' ').for_each(|chunk| cutter.cut(chunk, &mut tokens));
+        assert_eq!(
+            (0..tokens.len()).map(|at| tokens.text(at)).collect::<Vec<_>>().join(" "),
+            "mr o'neil's u.s. led n.a.t.o. plan 3.5 . . . ok . example.com café . 中 文 . a"
+        );
+    }
+}
