@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 import corpuscle
-from corpuscle.align import MODELS
-from corpuscle.metrics import AlignmentErrors
+from corpuscle.align.aligner import MODELS
+from corpuscle.align.scores import AlignmentErrors
 from measure import Usage, command, fastest, lines, ours, require
 from record import beside, header, row, run_parts
 

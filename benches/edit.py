@@ -11,8 +11,8 @@ import pycrfsuite
 from rapidfuzz.distance import Indel
 
 import corpuscle
+from corpuscle.edit.scores import TokenErrors
 from corpuscle.jobs import running
-from corpuscle.metrics import TokenErrors
 from measure import data, fastest, lines, ours
 from record import beside, header, row, run_parts
 

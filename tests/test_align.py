@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corpuscle import Aligner, CorpuscleWarning, InputError, OptionError, TextFile, load
-from corpuscle.align import MODELS, SYMMETRIZATIONS
+from corpuscle.align.aligner import MODELS, SYMMETRIZATIONS
 from support import bilingual, saved, write
 
 TRAIN, TEST = bilingual(1000), bilingual(60, seed=1)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleWarning, InputError, OptionError, WordClusters, load
-from corpuscle.cluster import METRICS
+from corpuscle.cluster.clusters import METRICS
 from support import corpora, prose, quietly, saved, templated
 
 

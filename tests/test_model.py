@@ -12,7 +12,8 @@ import pytest
 
 import corpuscle
 import kinds
-from corpuscle import ModelError, NgramModel, load, loading
+from corpuscle import ModelError, NgramModel, load
+from corpuscle.registry import TASKS
 from kinds import GOLDEN, NAMES, golden
 from support import saved, train, write
 
@@ -49,7 +50,7 @@ def test_other_kinds_of_every_format_version_open_whole(name):
 
 
 def test_every_kind_has_a_golden_file_and_every_file_its_output():
-    assert {golden(name).kind for name in NAMES} == loading._CLASSES.keys()
+    assert {golden(name).kind for name in NAMES} == {kind for task in TASKS.values() for kind in task.kinds}
     told = [name for path in GOLDEN.glob("*.json") for name in json.loads(path.read_text("utf-8"))]
     assert sorted(Path(name).stem for name in told) == NAMES
 
@@ -154,7 +155,7 @@ def test_progress_is_reported_and_can_stop_the_work(lines):
 
 
 def test_importing_leaves_heavy_packages_alone():
-    code = "import sys, corpuscle.cli.lm; print([*sys.modules.keys() & {'numpy', 'rich', 'xopen'}])"
+    code = "import sys, corpuscle.lm.commands; print([*sys.modules.keys() & {'numpy', 'rich', 'xopen'}])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 

@@ -1,19 +1,67 @@
-"""What Corpuscle raises and warns of. A message names the cause and, where there is one, the way out."""
+"""What Corpuscle raises and warns of. A message names the cause and, where there is one, the way out.
 
+Python and the command line spell an option differently: `min_count=2` and `--min-count 2`. So a message is
+written with an `Option` in it, as in `f"raise {Option('min_count')}"`, and is spelled when it is shown.
+"""
+
+import json
+import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
 from types import FrameType
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 _PACKAGE = __file__.rpartition("errors.")[0]
+# In a message, an option stands between two Unicode noncharacters. The core's `base::error` writes the same.
+_MARKED_OPTION = re.compile("\ufdd0(\\w+)(?:=([^\ufdd1]+))?\ufdd1")
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
-class CorpuscleError(Exception):
+class Option(NamedTuple):
+    """An option that a message speaks of, by its name in Python, and perhaps with a value to give it."""
+
+    name: str
+    value: str | float | bool | None = None
+
+    def __str__(self) -> str:
+        value = "" if self.value is None else f"={json.dumps(self.value)}"
+        return f"\ufdd0{self.name}{value}\ufdd1"
+
+    def as_argument(self) -> str:
+        """The option as it is written in a call."""
+        if self.value is None:
+            return self.name
+        return f'{self.name}="{self.value}"' if isinstance(self.value, str) else f"{self.name}={self.value}"
+
+
+def spell(template: str, spelling: Callable[[Option], str] = Option.as_argument) -> str:
+    """The message `template`, with each `Option` in it written by `spelling`."""
+    return _MARKED_OPTION.sub(lambda match: spelling(_option_of(match)), template)
+
+
+def _option_of(match: re.Match[str]) -> Option:
+    return Option(match[1], match[2] and json.loads(match[2]))
+
+
+class _Message(Exception):  # noqa: N818
+    """What errors and warnings share: a message that names Python's arguments, and can name flags too."""
+
+    def __init__(self, template: str = "") -> None:
+        super().__init__(spell(template))
+        #: The message with its options not yet spelled. A message that quotes this one takes this.
+        self.template = template
+
+    @property
+    def options(self) -> list[Option]:
+        """The options that the message speaks of."""
+        return list(map(_option_of, _MARKED_OPTION.finditer(self.template)))
+
+
+class CorpuscleError(_Message):
     """The base of every error of this package."""
 
 
@@ -25,11 +73,13 @@ class RowError(InputError):
     """One instance cannot be used. `row` counts from 0."""
 
     def __init__(self, row: int, cause: str) -> None:
-        super().__init__(row, cause)
-        self.row, self.cause = row, cause
+        super().__init__(f"row {row}: {cause}")
+        self.row = row
+        self.cause = spell(cause)
+        self.cause_template = cause
 
-    def __str__(self) -> str:
-        return f"row {self.row}: {self.cause}"
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RowError, (self.row, self.cause_template)
 
 
 class ModelError(CorpuscleError, ValueError):
@@ -56,16 +106,17 @@ class NotFittedError(CorpuscleError, ValueError, AttributeError):
     """The model was used before `fit`."""
 
 
-class CorpuscleWarning(UserWarning):
+class CorpuscleWarning(_Message, UserWarning):
     """Something was guessed, mended or left out."""
 
 
 def not_fitted(message: str) -> NotFittedError:
     """Where scikit-learn is in use, the error is also of its class, which its tools catch."""
-    if theirs := sys.modules.get("sklearn.exceptions"):
-        methods = {"__reduce__": lambda error: (not_fitted, error.args)}
+    if sklearn_errors := sys.modules.get("sklearn.exceptions"):
+        methods = {"__reduce__": lambda error: (not_fitted, (error.template,))}
         return cast(
-            NotFittedError, type("NotFittedError", (NotFittedError, theirs.NotFittedError), methods)(message)
+            NotFittedError,
+            type("NotFittedError", (NotFittedError, sklearn_errors.NotFittedError), methods)(message),
         )
     return NotFittedError(message)
 

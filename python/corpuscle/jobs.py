@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from corpuscle import _core
+from corpuscle.checks import byte_size, whole_number
 from corpuscle.errors import warn
-from corpuscle.options import byte_size, whole_number
 
 Listener = Callable[[str, int, int], None]
 AnyPath = str | os.PathLike[str]

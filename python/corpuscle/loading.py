@@ -5,46 +5,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import corpuscle
 from corpuscle import _core
 from corpuscle.errors import ModelError
+from corpuscle.functions import Functions, by_name
 from corpuscle.io import Source, TextFile, open_source
 from corpuscle.io.ledger import keeping_ledger
 from corpuscle.jobs import AnyPath, running
-from corpuscle.lm import NgramModel
-from corpuscle.lm.arpa import read_arpa
-from corpuscle.lm.functions import Functions, by_name
 from corpuscle.model import MappedFile, Model
-
-# The class of each kind of model, by its name in the package.
-_CLASSES = {
-    "aligner": "Aligner",
-    "class": "ClassModel",
-    "classifier": "Classifier",
-    "clusters": "WordClusters",
-    "confusables": "ConfusableChecker",
-    "converter": "Converter",
-    "crf": "CRF",
-    "decipherer": "Decipherer",
-    "editor": "Editor",
-    "maxent": "MaxentModel",
-    "mixture": "MixtureModel",
-    "ngram": "NgramModel",
-    "parser": "Parser",
-    "rescorer": "Rescorer",
-    "segmenter": "Segmenter",
-    "sentence": "SentenceModel",
-    "translator": "Translator",
-    "trends": "Trends",
-}
-
-
-def class_of(kind: str) -> type[Model[Any]]:
-    """The class of the models of `kind`."""
-    if kind not in _CLASSES:
-        raise ModelError(f"this release has no models of kind {kind!r}; upgrade Corpuscle")
-    found: type[Model[Any]] = getattr(corpuscle, _CLASSES[kind])
-    return found
+from corpuscle.registry import class_of
 
 
 def load(
@@ -89,13 +57,13 @@ def open_model(
             try:
                 model = _read_stored(source, file, verify, job)
             except ModelError as error:
-                raise ModelError(f"{source.name}: {error}") from None
+                raise ModelError(f"{source.name}: {error.template}") from None
         elif source.head.startswith(b"lCRF"):
             raise ModelError(
                 f"{source.name} is CRFsuite's own file, which cannot be read; train the model again"
             )
         else:
-            model = NgramModel._of(read_arpa(source, file, job))
+            model = class_of("ngram")._from_arpa(source, file, job)
     budget = {"memory": memory, "temp_dir": temp_dir}
     return model.set_params(
         threads=threads, **{name: budget[name] for name in budget.keys() & model.get_params()}
@@ -111,8 +79,8 @@ def _read_stored(source: Source, file: TextFile, verify: bool, job: _core.Job) -
         stored = _core.ModelFile.from_bytes(job, b"".join(source.chunks()))
     if verify:
         stored.verify(job)
-    kind = class_of(stored.kind)
-    model = kind._of(kind._stored_as.read(stored))
+    cls: type[Model[Any]] = class_of(stored.kind)
+    model = cls._of(cls._stored_as.read(stored))
     if path:
         model._use_file(MappedFile(os.fspath(path), stored.checksum))
     return model

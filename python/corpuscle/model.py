@@ -14,11 +14,12 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, ParamSpec, TypeVar
 
 from corpuscle import _core
-from corpuscle.errors import ModelError, OptionError, not_fitted
+from corpuscle.errors import ModelError, Option, OptionError, not_fitted
 from corpuscle.io.ledger import EVERYONE, Readers, Version, keeping_ledger, ledger
 from corpuscle.io.output import is_plain_file, open_output
 from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, running
+from corpuscle.options import checked_options, known_options
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -64,6 +65,9 @@ def _models_among(values: Iterable[object]) -> Iterator[Model[Any]]:
 class Model(Generic[Core]):
     """The base of all models. Options go to the constructor, and `fit` returns the model."""
 
+    # A model that does not read a record a line also has `_shard_boundary(file)`, which tells a cluster
+    # where it may cut that file.
+
     #: What model files of this class are called inside.
     kind: ClassVar[str]
     #: The cores to use; by default, all that the process may.
@@ -75,6 +79,10 @@ class Model(Generic[Core]):
     _stored_as: ClassVar[Any]
     #: The options that hold other models, which a fitted model has inside it; see `_parts`.
     _inner: ClassVar[tuple[str, ...]] = ()
+    #: Whether its output has the numbers of the input's lines, which a worker must then be told.
+    _prints_line_numbers: ClassVar[bool] = False
+    #: Whether it gives one answer for all rows with the same first cell, which must then be in one shard.
+    _answers_utterances: ClassVar[bool] = False
     _trained: Core | None = None
     #: The user's functions that the fitted model calls, by name.
     _functions: Mapping[str, Any] = MappingProxyType({})
@@ -114,10 +122,21 @@ class Model(Generic[Core]):
         self._mapped = file
         ForkingPickler.register(type(self), Model._reduce_to_file)
 
+    def _core_options(self) -> dict[str, Any]:
+        """The checked options, as the core's trainer takes them."""
+        return checked_options(self)
+
     @classmethod
     def _of(cls, trained: Core) -> Self:
         """A model around `trained`, with the options that it was made under."""
-        raise NotImplementedError
+        stored = cls._stored_options(json.loads(trained.description()))
+        return cls(**known_options(cls, stored) | cls._parts(trained))._use(trained)
+
+    @classmethod
+    def _stored_options(cls, description: dict[str, Any]) -> Mapping[str, Any]:
+        """The part of a model's description that has its options. Whatever else it has is passed over."""
+        options: Mapping[str, Any] = description["options"]
+        return options
 
     @classmethod
     def _parts(cls, trained: Core) -> dict[str, Any]:
@@ -132,7 +151,7 @@ class Model(Generic[Core]):
         if missing := [name for name in self._function_names() if name not in functions]:
             raise OptionError(
                 f"the model needs its Python function(s) {', '.join(missing)}, which a file never holds; "
-                f"pass functions={{{missing[0]!r}: ...}} to load, or --function FILE.py:{missing[0]}"
+                f"pass them with {Option('functions')}"
             )
         if names := self._function_names():
             self._functions = {name: functions[name] for name in names}

@@ -1,110 +1,198 @@
-"""Checks of option values, with messages that name the option."""
+"""Each option is declared once, as a field of its class.
+
+    @with_options
+    class WordClusters(Model[_core.Clusters]):
+        classes: int = option(100, "How many classes to make.")
+        _: KW_ONLY
+        rounds: int | None = option(None, "Rounds of refinement.", unset="up to 4", minimum=0)
+
+From the field follow the constructor's argument, its entry in the docstring and in the reference, its check,
+what the core is sent, and (in `cli.flags`) the command's flag and its help. The core has a field of the same
+name and default, and a test holds the two together.
+"""
 
 from __future__ import annotations
 
-import json
-import math
-import operator
-import re
-from collections.abc import Collection, Mapping
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from corpuscle import _core
-from corpuscle.errors import InputError, OptionError, RowError
+from corpuscle.checks import choice, flag, number, whole_number
+from corpuscle.errors import Option, OptionError
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+    from typing_extensions import dataclass_transform
+else:
+    # Only type checkers heed it, and `typing` has it from Python 3.11 on.
+    def dataclass_transform(**_: Any) -> Any:
+        return lambda function: function
 
-#: The core's defaults for each kind of model.
-KIND_DEFAULTS: dict[str, dict[str, Any]] = json.loads(_core.defaults())
+
+Value = TypeVar("Value")
+Class = TypeVar("Class", bound=type)
+
 TOKENIZERS = ("whitespace", "words", "chars")
+#: The group of the options that the core's trainer takes.
+TRAINING = "training"
+#: The group of the options that say which words a text has, where the core takes those apart.
+WORDS = "words"
 
-_UNITS = "KMGT"
+
+class OptionSpec(NamedTuple):
+    """All that a field says of its option. `option` explains the parts."""
+
+    name: str
+    #: The field's annotation as it is written, without any `| None`.
+    annotation: str
+    default: Any
+    help: str
+    unset: str | None
+    choices: Sequence[str]
+    minimum: float | None
+    maximum: float | None
+    check: Callable[[str, Any], Any] | None
+    group: str | None
+    flag: str | bool
+    metavar: str | None
+    parse: Callable[[str], Any] | None
+
+    def checked(self, value: Any) -> Any:
+        """`value` as the core takes it, or an `OptionError`."""
+        if value is None and self.default is None:
+            return None
+        if self.check:
+            return self.check(self.name, value)
+        if self.choices:
+            return choice(self.name, value, self.choices)
+        if self.annotation == "bool":
+            return flag(self.name, value)
+        if self.annotation == "int":
+            minimum = 1 if self.minimum is None else int(self.minimum)
+            return whole_number(
+                self.name, value, minimum, None if self.maximum is None else int(self.maximum)
+            )
+        if self.annotation == "float":
+            return self._within_range(number(self.name, value))
+        raise TypeError(f"the option {self.name} needs a `check`, or `group=None`")
+
+    def _within_range(self, value: float) -> float:
+        is_low = self.minimum is not None and value < self.minimum
+        if is_low or (self.maximum is not None and value > self.maximum):
+            allowed = (
+                f"at least {self.minimum:g}"
+                if self.maximum is None
+                else f"at most {self.maximum:g}"
+                if self.minimum is None
+                else f"from {self.minimum:g} to {self.maximum:g}"
+            )
+            raise OptionError(f"{Option(self.name)} must be {allowed}, not {value:g}")
+        return value
+
+    def documentation(self) -> str:
+        """The help for Python's users, with the choices and with what happens if the option is left out."""
+        unnamed = [name for name in self.choices if f"`{name}`" not in self.help]
+        choices = f" One of {', '.join(f'`{name}`' for name in self.choices)}." if unnamed else ""
+        return f"{self.help}{choices}" + (f" By default, {self.unset}." if self.unset else "")
 
 
-def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
-    """`value` as an `int` that the core can hold."""
-    try:
-        whole = operator.index(value)
-    except TypeError:
-        raise OptionError(f"{name} must be a whole number, not {value!r}") from None
-    if most is not None and not least <= whole <= most:
-        raise OptionError(f"{name} must be from {least:,} to {most:,}, not {whole}")
-    if not least <= whole < 2**64:
-        raise OptionError(
-            f"{name} must be {f'at least {least}' if whole < least else 'below 2^64'}, not {whole}"
+def option(
+    default: Value,
+    help: str,
+    *,
+    unset: str | None = None,
+    choices: Sequence[str] = (),
+    minimum: float | None = None,
+    maximum: float | None = None,
+    check: Callable[[str, Any], Any] | None = None,
+    group: str | None = TRAINING,
+    flag: str | bool = True,
+    metavar: str | None = None,
+    parse: Callable[[str], Any] | None = None,
+) -> Value:
+    """A field of a class `with_options`.
+
+    Args:
+        default: The value if none is given.
+        help: Whole sentences that suit both Python and the command line. Another option or a choice is
+            named in backticks.
+        unset: What happens if the default, `None`, is kept. It completes "By default, ...".
+        choices: The strings that are allowed.
+        minimum: The lowest number that is allowed; for whole numbers by default 1.
+        maximum: The highest.
+        check: Takes the option's name and a value, and gives what the core is sent. It is needed unless the
+            option has `choices`, or is annotated as `int`, `float` or `bool`, perhaps `| None`.
+        group: Which of the core's structs has the option; `None` if Python deals with it alone.
+        flag: The command's flag, where that is not the name with dashes; `False` if it has none of its own.
+        metavar: What the help calls the flag's value.
+        parse: Makes the value from the flag's text, or raises a `ValueError`.
+    """
+    spec = OptionSpec(
+        "", "", default, help, unset, choices, minimum, maximum, check, group, flag, metavar, parse
+    )
+    return dataclasses.field(default=default, metadata={OptionSpec: spec})
+
+
+@dataclass_transform(eq_default=False)
+def with_options(cls: Class) -> Class:
+    """Makes `cls` a dataclass of its `option` fields, and lists those at the end of its docstring."""
+    dataclasses.dataclass(eq=False, repr=False)(cls)
+    entries = "".join(f"\n    {spec.name}: {spec.documentation()}" for spec in specs(cls))
+    cls.__doc__ = f"{inspect.cleandoc(cls.__doc__ or '')}\n\nArgs:{entries}"
+    return cls
+
+
+def specs(cls: Any) -> Iterator[OptionSpec]:
+    """The options of a class `with_options`, or of its instance: the positional ones first."""
+    for field in sorted(dataclasses.fields(cls), key=lambda field: field.kw_only is True):
+        annotation = field.type.__name__ if type(field.type) is type else str(field.type)
+        yield field.metadata[OptionSpec]._replace(
+            name=field.name, annotation=annotation.removesuffix(" | None")
         )
-    return whole
 
 
-def optional_whole(name: str, value: Any, least: int = 1) -> int | None:
-    """`whole_number`, or `None`."""
-    return None if value is None else whole_number(name, value, least)
-
-
-def number(name: str, value: object) -> float:
-    """`value` as a finite `float`."""
-    if not (isinstance(value, Real) and math.isfinite(value)):
-        raise OptionError(f"{name} must be a finite number, not {value!r}")
-    return float(value)
-
-
-def flag(name: str, value: object) -> bool:
-    """`value`, if it is true or false."""
-    if value not in (True, False):
-        raise OptionError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
-def choice(name: str, value: str, choices: Collection[str]) -> str:
-    """`value`, if it is one of `choices`."""
-    if value not in choices:
-        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    return value
-
-
-def byte_size(name: str, value: float | str) -> int:
-    """A number of bytes, given as such or as `"300M"` or `"1.5G"`, where K is 1024."""
-    if not isinstance(value, str):
-        return whole_number(name, int(value) if isinstance(value, float) and value < 2**64 else value)
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])I?)?B?", value.strip().upper())
-    if not match:
-        raise OptionError(f"{name} must be a size such as 300M or 2G, not {value!r}")
-    power = _UNITS.index(match[2]) + 1 if match[2] else 0
-    return whole_number(name, int(float(match[1]) * 1024**power))
-
-
-def as_weights(weights: Any, size: int) -> NDArray[np.float64]:
-    """One weight for each of `size` instances."""
-    import numpy as np
-
-    found = np.ones(size) if weights is None else np.array(weights, dtype=np.float64)
-    if found.shape != (size,):
-        raise InputError(f"there must be {size} weights, one for each instance, not shape {found.shape}")
-    if len(bad := np.flatnonzero(~((found >= 0) & (found < 1e15)))):
-        raise RowError(int(bad[0]), f"the weight is {found[bad[0]]}, not a number from 0 to 1e15")
-    if not found.any():
-        raise InputError("all the weights are zero")
-    return found
-
-
-def text_options(model: Any) -> dict[str, Any]:
-    """The `lowercase` and `tokenize` of `model`."""
+def checked_options(instance: Any, group: str = TRAINING) -> dict[str, Any]:
+    """The values that `instance` has for the options of `group`, as the core takes them."""
     return {
-        "lowercase": flag("lowercase", model.lowercase),
-        "tokenize": choice("tokenize", model.tokenize, TOKENIZERS),
+        spec.name: spec.checked(getattr(instance, spec.name))
+        for spec in specs(instance)
+        if spec.group == group
     }
 
 
-def one_text(text: object, for_many: str) -> str:
-    """`text`, if it is a `str`. `for_many` is the method that takes more."""
-    if not isinstance(text, str):
-        raise InputError(f"a text must be a str, not {type(text).__name__}; for many, use {for_many}")
-    return text
+def known_options(cls: type, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Those values of a model file's description that are options of `cls`."""
+    names = {spec.name for spec in specs(cls)}
+    return {name: value for name, value in stored.items() if name in names}
 
 
-def chosen_options(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """A model's stored options, less the version of its tokeniser, which a new model has no choice of."""
-    return {name: value for name, value in stored.items() if name != "tokenizer_version"}
+# The options that many classes have. Every command has its own `--threads` and `--seed`.
+
+
+def threads_option() -> int | None:
+    """The field `threads`."""
+    return option(None, "The cores to use. It never changes a result.", unset="all", group=None, flag=False)
+
+
+def seed_option(help: str) -> int:
+    """The field `seed`, whose `help` says what it decides."""
+    return option(0, help, minimum=0, flag=False)
+
+
+def lowercase_option(default: bool = False, group: str = TRAINING) -> bool:
+    """The field `lowercase`."""
+    return option(default, "Put text in lower case, now and whenever the model is used.", group=group)
+
+
+def tokenize_option(default: str = "whitespace", group: str = TRAINING) -> str:
+    """The field `tokenize`."""
+    help = (
+        "What a token is, now and whenever the model is used: `whitespace` for text that is split already, "
+        "`words` for ordinary text, or `chars`."
+    )
+    return option(default, help, choices=TOKENIZERS, group=group)
+
+
+def comma_separated(convert: Callable[[str], Value]) -> Callable[[str], list[Value]]:
+    """The `parse` of an option that is a list."""
+    return lambda text: [convert(part) for part in text.split(",")]

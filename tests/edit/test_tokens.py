@@ -5,8 +5,8 @@ from rapidfuzz.distance import Levenshtein
 
 from corpuscle import InputError
 from corpuscle.edit import Token, render, tokenize
+from corpuscle.edit.scores import TokenErrors
 from corpuscle.jobs import running
-from corpuscle.metrics import TokenErrors
 from support import dictations
 
 

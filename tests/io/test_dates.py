@@ -20,8 +20,8 @@ from corpuscle import (
     Trends,
     _core,
 )
-from corpuscle.io.dated import reading
 from corpuscle.jobs import running
+from corpuscle.trends.dated import reading
 from support import saved, write
 
 pytestmark = pytest.mark.filterwarnings("error::corpuscle.CorpuscleWarning")

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleWarning, InputError, MaxentClassifier, Table, TextFile
+from corpuscle.classify.labelled import Expected, read_examples, read_unlabelled
 from corpuscle.io import source
-from corpuscle.io.labelled import Expected, read_examples, read_unlabelled
 from corpuscle.jobs import running
 from support import write
 

@@ -1,14 +1,12 @@
 """Classifiers of texts, feature dicts and matrices."""
 
 from corpuscle.classify.base import Classifier
-from corpuscle.classify.confusables import ConfusableChecker
 from corpuscle.classify.linear import MarginPerceptron, MaxentClassifier, MultilabelMaxent
 from corpuscle.classify.predictor import Explanation
 from corpuscle.classify.rules import DecisionList, Rule, TransformationList
 
 __all__ = [
     "Classifier",
-    "ConfusableChecker",
     "DecisionList",
     "Explanation",
     "MarginPerceptron",

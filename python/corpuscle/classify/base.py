@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from corpuscle import _core
+from corpuscle.checks import KIND_DEFAULTS, as_weights, choice, text_options, whole_number
 from corpuscle.classify.inputs import (
     Instances,
     as_instances,
@@ -17,12 +18,11 @@ from corpuscle.classify.inputs import (
     column_names,
     lines_named,
 )
+from corpuscle.classify.labelled import Expected, read_examples
+from corpuscle.classify.labels import one_spelling
 from corpuscle.classify.predictor import Predictor
 from corpuscle.errors import InputError, OptionError
-from corpuscle.io.labelled import Expected, read_examples
-from corpuscle.io.labels import one_spelling
 from corpuscle.model import derives
-from corpuscle.options import KIND_DEFAULTS, as_weights, choice, text_options, whole_number
 
 if TYPE_CHECKING:
     from typing_extensions import Self

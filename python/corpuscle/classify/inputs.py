@@ -14,12 +14,12 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
+from corpuscle.classify.labelled import Examples
+from corpuscle.classify.labels import label_key
 from corpuscle.errors import CorpuscleWarning, InputError, OptionError, RowError, warn
 from corpuscle.io import Table, TextFile
 from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.data import python_values
-from corpuscle.io.labelled import Examples
-from corpuscle.io.labels import label_key
 
 if TYPE_CHECKING:
     import numpy as np
@@ -211,4 +211,4 @@ def lines_named(parts: list[Examples]) -> Iterator[None]:
         if not parts:
             raise
         source, line = [(part.source, line) for part in parts for line in part.lines][error.row]
-        raise InputError(f"{source}, line {line}: {error.cause}") from None
+        raise InputError(f"{source}, line {line}: {error.cause_template}") from None

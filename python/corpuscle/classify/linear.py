@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
+from corpuscle.checks import as_weights, choice, number, whole_number
 from corpuscle.classify.base import DEFAULTS, MAXENT, PERCEPTRON, Classifier
 from corpuscle.classify.inputs import as_csr, as_instances
 from corpuscle.errors import InputError, OptionError
 from corpuscle.jobs import AnyPath
 from corpuscle.model import derives
-from corpuscle.options import as_weights, choice, number, whole_number
 
 if TYPE_CHECKING:
     import numpy as np

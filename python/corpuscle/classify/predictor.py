@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from corpuscle import _core
 from corpuscle.answers import encoded
+from corpuscle.checks import whole_number
 from corpuscle.classify.inputs import (
     Csr,
     as_instances,
@@ -17,11 +18,13 @@ from corpuscle.classify.inputs import (
     column_names,
     lines_named,
 )
+from corpuscle.classify.labelled import Examples, Expected, read_examples, read_unlabelled
 from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io.labelled import Examples, Expected, read_examples, read_unlabelled
+from corpuscle.io import Table, TextFile
+from corpuscle.io.span import Boundary
+from corpuscle.io.tables import boundary_of
 from corpuscle.metrics import Classification
 from corpuscle.model import Model
-from corpuscle.options import whole_number
 
 if TYPE_CHECKING:
     import numpy as np
@@ -73,6 +76,9 @@ class Predictor(Model[_core.Classifier]):
     def has_probabilities(self) -> bool:
         """Whether the method gives probabilities."""
         return hasattr(type(self), "predict_proba")
+
+    def _shard_boundary(self, file: TextFile) -> Boundary | None:
+        return boundary_of(file, self._expected().hints(Table(file), labelled=False))
 
     def _expected(self) -> Expected:
         """What training tells of the tables to come."""

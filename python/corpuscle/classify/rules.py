@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from corpuscle.checks import choice, number, whole_number
 from corpuscle.classify.base import LIST, Classifier
 from corpuscle.errors import OptionError
-from corpuscle.options import choice, number, whole_number
 
 if TYPE_CHECKING:
     import numpy as np

@@ -2,19 +2,18 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from corpuscle.checks import TOKENIZERS
+from corpuscle.cli.flags import Command, given
 from corpuscle.cli.outputs import Output
 from corpuscle.io import probe_output
 from corpuscle.io.file import FORMATS, TABLE_OPTIONS
 from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.output import names_folder
 from corpuscle.metrics.translation import SPLITTINGS
-from corpuscle.options import TOKENIZERS
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 #: Where a context has the `Output` of each option.
 OUTPUTS = "corpuscle.outputs"
@@ -83,14 +82,6 @@ def file_option(
 ) -> Callable[[Command], Command]:
     """Another file to write, checked as `-o` is. On a cluster it may be a `folder`."""
     return _output(names, f"{text}  [default: {default}]", is_model=is_model, folder=folder)
-
-
-def given(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that the user typed."""
-    source = click.get_current_context().get_parameter_source
-    return {
-        name: value for name, value in options.items() if source(name) != click.core.ParameterSource.DEFAULT
-    }
 
 
 def has_record_options() -> bool:

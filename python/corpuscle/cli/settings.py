@@ -4,7 +4,6 @@ import functools
 import io
 import json
 import os
-import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,20 +15,21 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 import click
 
 from corpuscle.answers import encoded
-from corpuscle.cli import WORDS
+from corpuscle.cli import ARGUMENTS, COMMAND
+from corpuscle.cli.flags import as_flag, given
 from corpuscle.cli.interrupt import ending_promptly
 from corpuscle.cli.options import OUTPUTS, options
 from corpuscle.cli.outputs import Output, check_target
 from corpuscle.cli.progress import Display
 from corpuscle.cli.tables import as_dict, tables
-from corpuscle.errors import CorpuscleWarning, MissingFileError, ModelError, OptionError
+from corpuscle.errors import CorpuscleWarning, MissingFileError, ModelError, Option, OptionError, spell
+from corpuscle.functions import import_functions
 from corpuscle.io import TextFile, open_source
 from corpuscle.io.file import ERRORS, FORMATS, LABELLED_FORMATS, TABLE_OPTIONS, format_by_name
 from corpuscle.io.ledger import STANDARD_OUTPUT, identity_of, keeping_ledger, ledger
 from corpuscle.io.source import name_of
 from corpuscle.io.table_output import ONE_JSON, Piece, Shape, open_table_output
 from corpuscle.jobs import on_progress, running
-from corpuscle.lm.functions import import_functions
 from corpuscle.loading import open_model
 from corpuscle.model import Model
 
@@ -90,7 +90,7 @@ class Settings:
     def will_write(self, output: Output) -> None:
         """Fails if that would replace an input, another output, or a file of another kind."""
         ledger().add_distinct_output(output.path)
-        words = click.get_current_context().meta.get(WORDS, [])
+        words = click.get_current_context().meta.get(ARGUMENTS, [])
         # A file that is named twice is better reported as an input.
         if not self.force and words.count(output.path) < 2:
             check_target(output, words)
@@ -166,6 +166,22 @@ class Settings:
             self.unused -= model._functions.keys()
         return model
 
+    def new_model(self, cls: type[Loaded], options: Mapping[str, Any], selector: str = "") -> Loaded:
+        """An unfitted model with the shared options, and those of `options` that the user typed.
+
+        Where the flags are those of several classes, `selector` is what picked this one: `--kind ngram`.
+        """
+        typed, accepted = given(options), cls._defaults().keys()
+        if foreign := sorted(typed.keys() - accepted):
+            raise OptionError(f"{Option(foreign[0])} is not an option of {selector}")
+        shared = {
+            "threads": self.threads,
+            "seed": self.seed,
+            "memory": self.memory,
+            "temp_dir": self.temp_dir,
+        }
+        return cls(**{name: shared[name] for name in shared.keys() & accepted} | typed)
+
     @contextmanager
     def output(self, path: str | None, shape: Shape | None = None) -> Iterator[Callable[[Piece], object]]:
         """Writes to the file that `-o` names, or to standard output. With a `shape` it may be a table."""
@@ -214,19 +230,6 @@ def names_a_table(path: str | None) -> bool:
     return path is not None and format_by_name(path) not in (None, "tsv")
 
 
-def configured(settings: Settings, model: Loaded, chosen: Mapping[str, Any], selector: str) -> Loaded:
-    """`model` with the `chosen` options, which must all be its own. `selector` is what picked its class."""
-    own = model.get_params()
-    if foreign := sorted(chosen.keys() - own.keys()):
-        option = next(
-            found for found in click.get_current_context().command.params if found.name == foreign[0]
-        )
-        raise click.UsageError(f"{option.opts[0]} is not an option of {selector}")
-    return model.set_params(
-        **chosen, threads=settings.threads, **({"seed": settings.seed} if "seed" in own else {})
-    )
-
-
 _shared_options = options(
     click.option("--threads", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]"),
     click.option(
@@ -242,37 +245,39 @@ _shared_options = options(
 )
 
 
-def _with_flags(message: str) -> str:
-    """A class's message, with this command's flags for the options that it surely speaks of."""
-    own = click.get_current_context().command.params
-    flags = {option.name: max(option.opts, key=len) for option in own if isinstance(option, click.Option)}
-    names = r"^\w+(?= must )|(?<![^ ])[a-z]+(?:_[a-z]+)+(?![^ ,;])"
-    return re.sub(
-        names, lambda name: name[0] if os.path.lexists(name[0]) else flags.get(name[0], name[0]), message
-    )
-
-
 def with_settings(function: Callable[..., None]) -> Callable[..., None]:
     """Adds the shared options, and passes them to `function` as its first argument."""
 
     @functools.wraps(function)
     @keeping_ledger()
     def command(**values: Any) -> None:
+        context = click.get_current_context()
+        context.meta[COMMAND] = context.command
         settings = Settings(
             **{field.name: values.pop(field.name) for field in fields(Settings) if field.name in values}
         )
+
+        def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+            template = message.template if isinstance(message, CorpuscleWarning) else str(message)
+            settings.display.warn(spell(template, lambda option: as_flag(option, context.command)))
+
         with settings.display as display, on_progress(display.update), warnings.catch_warnings():
             warnings.simplefilter("always", CorpuscleWarning)
-            warnings.showwarning = lambda message, *_, **__: display.warn(str(message))
+            warnings.showwarning = show_warning
             with settings.stack:
                 # A cluster has copies to remove, and does its own work in small steps.
                 if settings.scheduler is None:
                     settings.stack.enter_context(ending_promptly(display))
-                try:
-                    function(settings, **values)
-                except OptionError as error:
-                    raise OptionError(_with_flags(str(error))) from None
+                function(settings, **values)
             if settings.unused:
                 display.warn(f"no model has a function called {', '.join(sorted(settings.unused))}")
 
     return _shared_options(command)
+
+
+def configured(settings: Settings, model: Loaded, chosen: Mapping[str, Any], selector: str) -> Loaded:
+    """TEMPORARY: use `settings.new_model`."""
+    if foreign := sorted(chosen.keys() - model.get_params().keys()):
+        raise OptionError(f"{Option(foreign[0])} is not an option of {selector}")
+    seed = {"seed": settings.seed} if "seed" in model.get_params() else {}
+    return model.set_params(**chosen, threads=settings.threads, **seed)

@@ -18,7 +18,7 @@ from warnings import catch_warnings, simplefilter
 import corpuscle
 from corpuscle import _core
 from corpuscle._core import State
-from corpuscle.metrics.perplexity import perplexity
+from corpuscle.lm.scores import perplexity
 
 __all__ = ["ARPALoadComplain", "Config", "FullScoreReturn", "LanguageModel", "LoadMethod", "Model", "State"]
 

@@ -2,39 +2,36 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import corpuscle
 from corpuscle.answers import Answer, Answers
-from corpuscle.distributed import ngram
-from corpuscle.distributed.filtering import filtering
+from corpuscle.checks import byte_size, optional_whole
 from corpuscle.distributed.folder import Folder
-from corpuscle.distributed.runs import Run, Started
-from corpuscle.distributed.shards import Cutter
+from corpuscle.distributed.runs import Filled, Run, Started
+from corpuscle.distributed.shards import Cutter, Files, shardable_files
 from corpuscle.distributed.workers import Workers
-from corpuscle.errors import InputError, OptionError
-from corpuscle.io import Table, TextFile, files_of
+from corpuscle.errors import OptionError
+from corpuscle.io import Table
 from corpuscle.io.data import File
-from corpuscle.io.dated import as_table
 from corpuscle.io.records import as_lines
 from corpuscle.jobs import AnyPath
-from corpuscle.lm import LanguageModel, NgramModel
-from corpuscle.model import derives
-from corpuscle.options import byte_size, optional_whole
+from corpuscle.model import Model, derives
+from corpuscle.registry import task_of
 
 if TYPE_CHECKING:
-    from typing_extensions import Self, Unpack
+    from typing_extensions import Self
 
-    from corpuscle.trends import Pair, Trends
-    from corpuscle.trends.options import Scoring
-
-Files = File | Sequence[File]
-Trainable = TypeVar("Trainable", NgramModel, "Trends")
+AnyModel = TypeVar("AnyModel", bound=Model[Any])
+_ABILITIES = {
+    "fit": "trains an NgramModel, or Trends",
+    "filter_run": "filters with a language model",
+    "top": "ranks the pairs of Trends",
+}
 
 
 class Cluster:
@@ -101,82 +98,70 @@ class Cluster:
         A folder of other models or input files is refused. Since what else `work` does cannot be seen,
         change `key` when you change that.
         """
-        return self._fill(replace(_run(work, files, partner), key=[_label(work), key]), [folder])[1]
+        return self._fill(replace(_run(work, files, partner), key=[_label(work), key]), [folder]).written
 
-    def filter(self, model: LanguageModel[Any], files: Files, **limits: Any) -> Iterator[bytes]:
+    def filter(self, model: Model[Any], files: Files, **limits: Any) -> Iterator[bytes]:
         """The lines or JSON records that pass, in blocks. The keywords are those of `model.filter`."""
-        run = filtering(model._filter(**limits), _files(files), False, None)
+        run = _task_function(model, "filter_run")(model, shardable_files(files), False, **limits)
         return (as_lines(answer.outputs[0]) for answer in self._answers(run, 1))
 
     @derives
     def filter_into(
         self,
         folder: AnyPath,
-        model: LanguageModel[Any],
+        model: Model[Any],
         files: Files,
         *,
         rejected: AnyPath | None = None,
         **limits: Any,
     ) -> int:
         """`filter` into a folder as `run_into` does, and the other lines into the folder `rejected`."""
-        chosen, folders = model._filter(**limits), [folder] if rejected is None else [folder, rejected]
-        key = [chosen.high, chosen.low, chosen.keep]
-        return self._fill(filtering(chosen, _files(files), rejected is not None, key), folders)[1]
+        folders = [folder] if rejected is None else [folder, rejected]
+        filter_run = _task_function(model, "filter_run")
+        return self._fill(
+            filter_run(model, shardable_files(files), rejected is not None, **limits), folders
+        ).written
 
     @derives
-    def fit(
-        self,
-        model: Trainable,
-        files: Files | Table | Sequence[Table],
-        *,
-        day_first: bool | None = None,
-        date_format: str | None = None,
-    ) -> Trainable:
-        """`model.fit` for an `NgramModel` or `Trends`; `day_first` and `date_format` are for the second."""
+    def fit(self, model: AnyModel, files: Files | Table | Sequence[Table], **options: Any) -> AnyModel:
+        """`model.fit` for an `NgramModel`, or for `Trends`, which takes `day_first` and `date_format`."""
         cutter = Cutter(self._workers, self._size)
-        if isinstance(model, NgramModel) and day_first is None and date_format is None:
-            settled = ngram.settle(model)
-            shards = list(chain.from_iterable(cutter.cut(_files(files))))
-            self.shuffled_ = ngram.train(self._workers, model, *settled, shards)
-            return model
-        from corpuscle.distributed import trends
-
-        if not isinstance(model, corpuscle.Trends):
-            raise OptionError(
-                "a cluster trains an NgramModel, or Trends, which alone takes day_first and date_format"
-            )
-        listed = files if isinstance(files, list | tuple) else [files]
-        spelling = {"day_first": day_first, "date_format": date_format}
-        tables = [
-            as_table(file if isinstance(file, Table) else _files(file)[0], **spelling) for file in listed
+        self.shuffled_ = _task_function(model, "fit")(self._workers, cutter, model, files, **options) or [
+            0,
+            0,
         ]
-        trends.train(self._workers, cutter, model, tables)
         return model
 
-    def top(
-        self, model: Trends, top: int | None = None, *, recurring: bool = False, **scoring: Unpack[Scoring]
-    ) -> list[Pair]:
-        """`model.top`, with the periods shared among the workers."""
-        from corpuscle.distributed import trends
-
-        return trends.top(self._workers, model, top, {"recurring": recurring, **scoring})
+    def top(self, model: Model[Any], top: int | None = None, **options: Any) -> list[Any]:
+        """`Trends.top`, with the periods shared among the workers."""
+        pairs: list[Any] = _task_function(model, "top")(self._workers, model, top, **options)
+        return pairs
 
     def _answers(self, run: Run, outputs: int) -> Iterator[Answer]:
         return Started(self._workers, run, self._size).answers(outputs)
 
-    def _fill(self, run: Run, paths: Sequence[AnyPath]) -> tuple[Counter[str], int, int]:
+    def _fill(self, run: Run, paths: Sequence[AnyPath]) -> Filled:
         folders = [Folder(path) for path in paths]
         return Started(self._workers, run, self._size or folders[0].record.get("shard_size")).fill(folders)
 
 
-def _files(files: Any) -> list[TextFile]:
-    if not (found := files_of(files)[0]):
-        raise InputError("a cluster works on files; pass a Path or a TextFile, or a list of them")
-    return found
+def _task_function(model: object, name: str) -> Callable[..., Any]:
+    """The function `name` in the module `distributed` of the task that `model` belongs to."""
+    module = (
+        f"corpuscle.{task_of(model.kind)}.distributed"
+        if isinstance(model, Model) and hasattr(model, "kind")
+        else None
+    )
+    function: Callable[..., Any] | None = None
+    if module and find_spec(module):
+        function = getattr(import_module(module), name, None)
+    if function is None:
+        raise OptionError(f"a cluster {_ABILITIES[name]}, not {type(model).__name__}")
+    return function
 
 
 def _run(work: Callable[..., Answers], files: Files, partner: File | None) -> Run:
-    return Run(work, _files(files), None if partner is None else _files(partner)[0])
+    return Run(work, shardable_files(files), None if partner is None else shardable_files(partner)[0])
 
 
 def _label(work: object) -> object:

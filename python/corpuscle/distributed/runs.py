@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import chain
 from operator import and_
-from typing import Any
+from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.answers import Answer, Answers, deliver
@@ -20,18 +20,13 @@ from corpuscle.distributed.shards import Cutter, span_of
 from corpuscle.distributed.tasks import Shipped, ship, unchanged
 from corpuscle.distributed.workers import Workers
 from corpuscle.errors import InputError
-from corpuscle.io import Table, TextFile, sentences, tables, trees
+from corpuscle.io import TextFile, tables
 from corpuscle.io.ledger import Readers, ledger
-from corpuscle.io.parallel import PAIRS
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Boundary
 from corpuscle.io.table_output import Piece, Shape, open_table_output
-from corpuscle.io.token_layout import ColumnFile
 from corpuscle.jobs import running
 from corpuscle.model import Model
-
-#: The kinds of model whose output has the numbers of its lines.
-_NUMBERING = ("parser", "translator")
 
 
 @dataclass(frozen=True)
@@ -53,6 +48,15 @@ class Run:
     shape: Shape | None = None
 
 
+class Filled(NamedTuple):
+    """What a run added to its output folders."""
+
+    #: The sum of the counts of the shards that were written now.
+    counts: Counter[str]
+    written: int
+    shards: int
+
+
 class Started:
     """A run whose input has been cut."""
 
@@ -60,12 +64,12 @@ class Started:
         self._workers, self._run, self._cutter = workers, run, Cutter(workers, size)
         self._work, models = ship(run.work, workers.new_file)
         self._models = models
-        numbered = run.partner is not None or any(model.kind in _NUMBERING for model in models)
+        numbered = run.partner is not None or any(model._prints_line_numbers for model in models)
         where = run.boundary or (lambda file: _boundary(models, file))
         self._shards = list(
             chain.from_iterable(self._cutter.cut(run.files, lambda _, file: where(file), numbered))
         )
-        if len(self._shards) > 1 and any(model.kind == "rescorer" for model in models):
+        if len(self._shards) > 1 and any(model._answers_utterances for model in models):
             _check_utterances(workers, self._shards)
         self._partners = [] if run.partner is None else [self._cutter.follow(run.partner, self._shards)]
         cuts = [(span_of(shard).start, span_of(shard).end) for shard in self._shards]
@@ -82,8 +86,8 @@ class Started:
         calls = [(self._work, call, outputs) for call in self._calls()[0]]
         return chain.from_iterable(self._workers.map("running", _hold, calls))
 
-    def fill(self, folders: Sequence[Folder]) -> tuple[Counter[str], int, int]:
-        """Writes the lacking shards. Gives the sum of their counts, their number, and that of all."""
+    def fill(self, folders: Sequence[Folder]) -> Filled:
+        """Writes the shards that the folders lack."""
         for folder in folders:
             folder.claim([*self._job, len(folders), folders.index(folder)], shard_size=self._cutter.size)
         calls, prepared = self._calls(folders[0].record.get("prepared"))
@@ -101,7 +105,7 @@ class Started:
             counts.update(more)
         for folder in folders:
             folder.finish()
-        return counts, len(lacking), len(calls)
+        return Filled(counts, len(lacking), len(calls))
 
 
 def checksums(models: Sequence[Model[Any]]) -> list[str]:
@@ -115,19 +119,10 @@ def readers_of(cutter: Cutter, models: Sequence[Model[Any]]) -> Readers:
 
 
 def _boundary(models: Sequence[Any], file: TextFile) -> Boundary | None:
-    for model in models:
-        if model.kind == "crf":
-            return sentences.boundary_of(ColumnFile(file), model._expected())
-        if model.kind == "classifier":
-            return tables.boundary_of(file, model._expected().hints(Table(file), labelled=False))
-        if model.kind == "parser":
-            return trees.boundary_of(file, "auto")
-        if model.kind == "rescorer":
-            boundary = tables.boundary_of(file, tables.ROWS, lambda: "utterance")
-            return boundary if boundary == "utterance" else None
-        if model.kind == "aligner":
-            return tables.boundary_of(file, PAIRS)
-    return tables.boundary_of(file)
+    """Where `file` may be cut: as the first model with a reader of its own says, or between records."""
+    finders = (model._shard_boundary for model in models if hasattr(model, "_shard_boundary"))
+    boundary: Boundary | None = next(finders, tables.boundary_of)(file)
+    return boundary
 
 
 def _check_utterances(workers: Workers, shards: list[TextFile]) -> None:

@@ -7,11 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
+from corpuscle.checks import byte_size
 from corpuscle.distributed import spans
 from corpuscle.distributed.workers import Future, Workers
-from corpuscle.io import TextFile, open_output, open_source
+from corpuscle.errors import InputError
+from corpuscle.io import TextFile, files_of, open_output, open_source
+from corpuscle.io.data import File
 from corpuscle.io.file import TABLE_OPTIONS
 from corpuscle.io.ledger import EVERYONE, OWNER, Readers, ledger
 from corpuscle.io.lines import encoding_of
@@ -20,7 +23,6 @@ from corpuscle.io.source import name_of
 from corpuscle.io.span import Boundary, Span
 from corpuscle.io.tables import boundary_of
 from corpuscle.jobs import report_progress, running
-from corpuscle.options import byte_size
 
 #: Unless it is given, the size of a shard is such that each slot gets a few, within these bounds.
 SMALLEST, LARGEST, PER_SLOT = 256 << 10, 64 << 20, 4
@@ -29,6 +31,8 @@ _DOMINANT = 8
 
 #: Where the file with this index may be cut, if at all.
 Boundaries = Callable[[int, TextFile], Boundary | None]
+
+Files = File | Sequence[File]
 
 
 def span_of(file: TextFile) -> Span:
@@ -170,3 +174,10 @@ def _numbered(file: TextFile, parts: Sequence[Span], lines: Sequence[int], befor
         replace(file, file=replace(part, first_line=own + 1, before=before + own))
         for part, own in zip(parts, accumulate(lines, initial=0), strict=False)
     ]
+
+
+def shardable_files(files: Any) -> list[TextFile]:
+    """`files` as a list. Strings and iterables cannot be cut among workers."""
+    if not (text_files := files_of(files)[0]):
+        raise InputError("a cluster works on files; pass a Path or a TextFile, or a list of them")
+    return text_files

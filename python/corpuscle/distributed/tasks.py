@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from corpuscle import _core
-from corpuscle.errors import ClusterError, InputError, MissingFileError, collecting_warnings
+from corpuscle.errors import ClusterError, InputError, MissingFileError, Option, collecting_warnings
 from corpuscle.io import TextFile
 from corpuscle.io.span import Span
 from corpuscle.jobs import at_most_threads
@@ -33,8 +33,8 @@ def perform(version: str, threads: int | None, function: Callable[..., Result], 
             return function(*arguments)
     except MissingFileError as error:
         raise ClusterError(
-            f"on {socket.gethostname()}: {error}\nevery worker must see the input, the model, an output "
-            "folder and --shared-dir under the same paths"
+            f"on {socket.gethostname()}: {error.template}\nevery worker must see the input, the model, "
+            f"an output folder and {Option('shared_dir')} under the same paths"
         ) from None
 
 

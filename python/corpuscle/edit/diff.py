@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from corpuscle.edit.scores import Change, Editing
 from corpuscle.io.escaping import as_markup
-from corpuscle.metrics.editing import Change, Editing
 
 _HEAD = """<!doctype html>
 <html>

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.answers import encoded
+from corpuscle.checks import KIND_DEFAULTS, choice, number, one_text, whole_number
 from corpuscle.edit.diff import page
+from corpuscle.edit.documents import Documents, Pairs, Speakers, read_pairs
 from corpuscle.edit.results import Edited, Rule
+from corpuscle.edit.scores import Editing, TokenErrors
 from corpuscle.errors import OptionError, warn
 from corpuscle.io import Data, open_result, probe_output
-from corpuscle.io.documents import Documents, Pairs, Speakers, read_pairs
 from corpuscle.io.ledger import ledger
 from corpuscle.jobs import AnyPath
-from corpuscle.metrics.editing import Editing, TokenErrors
 from corpuscle.model import Model, derives
-from corpuscle.options import KIND_DEFAULTS, choice, number, one_text, whole_number
 
 if TYPE_CHECKING:
     from typing_extensions import Self

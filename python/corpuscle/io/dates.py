@@ -6,8 +6,8 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
+from corpuscle.checks import flag
 from corpuscle.errors import OptionError
-from corpuscle.options import flag
 
 
 class Readings(NamedTuple):

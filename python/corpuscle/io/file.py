@@ -6,12 +6,12 @@ from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, ClassVar
 
+from corpuscle.checks import byte_size, choice, flag
 from corpuscle.errors import OptionError
 from corpuscle.io.compression import compression_of
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Span
 from corpuscle.jobs import AnyPath
-from corpuscle.options import byte_size, choice, flag
 
 ERRORS = ("strict", "replace", "skip")
 FORMATS = ("auto", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow", "xlsx", "wet")

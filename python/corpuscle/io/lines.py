@@ -8,11 +8,11 @@ from functools import cache
 from typing import NamedTuple
 
 from corpuscle import _core
+from corpuscle.checks import byte_size
 from corpuscle.errors import InputError, warn
 from corpuscle.io.file import TextFile
 from corpuscle.io.records import Records
 from corpuscle.io.source import Source, open_source
-from corpuscle.options import byte_size
 
 #: How many lines are malformed, and the number and the fault of the first.
 Told = tuple[int, tuple[int, str] | None]

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 from corpuscle import _core
+from corpuscle.checks import byte_size
 from corpuscle.errors import InputError
 from corpuscle.io import tables
 from corpuscle.io.ahead import read_ahead
@@ -17,7 +18,6 @@ from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields, find_layout
 from corpuscle.io.token_marks import Marks
 from corpuscle.io.token_tables import HINTS, TokenLists, token_blocks
-from corpuscle.options import byte_size
 
 #: The lines at the start of a file that its layout is worked out from.
 _SAMPLE = 2000

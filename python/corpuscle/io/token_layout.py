@@ -7,10 +7,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
+from corpuscle.checks import choice, flag
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io.file import TextFile
 from corpuscle.jobs import AnyPath
-from corpuscle.options import choice, flag
 
 FORMATS = ("auto", "columns", "conllu", "lines")
 CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")

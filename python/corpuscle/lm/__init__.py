@@ -2,10 +2,11 @@
 
 from corpuscle._core import State
 from corpuscle.lm.base import LanguageModel, WordScore
+from corpuscle.lm.discrepancy import Discrepancy
 from corpuscle.lm.factored import ClassModel, MaxentModel
 from corpuscle.lm.mixture import MixtureModel
 from corpuscle.lm.ngram import NgramModel
-from corpuscle.lm.sentence import Discrepancy, SentenceModel
+from corpuscle.lm.sentence import SentenceModel
 
 __all__ = [
     "ClassModel",

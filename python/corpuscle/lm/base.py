@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from corpuscle import _core
 from corpuscle._core import State
+from corpuscle.checks import whole_number
 from corpuscle.errors import InputError, ModelError, OptionError
 from corpuscle.io import Data, Write, batches, open_output
 from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.filter import Filter, measure
-from corpuscle.metrics import Perplexity
+from corpuscle.lm.scores import Perplexity
 from corpuscle.model import Model, derives
-from corpuscle.options import whole_number
+from corpuscle.registry import class_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -286,8 +287,6 @@ def language_model(name: str, value: object) -> LanguageModel[Any]:
 
 def wrap(trained: _core.Scorer) -> LanguageModel[Any]:
     """A part of another model, in the class of its kind."""
-    from corpuscle.loading import class_of
-
     return language_model("a part", class_of(trained.kind())._of(trained))
 
 

@@ -7,13 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.errors import OptionError
-from corpuscle.io import Data, collect
-from corpuscle.jobs import AnyPath
-from corpuscle.lm.base import LanguageModel
-from corpuscle.lm.ngram import DEFAULTS as WORDS
-from corpuscle.model import derives
-from corpuscle.options import (
+from corpuscle.checks import (
     KIND_DEFAULTS,
     choice,
     chosen_options,
@@ -23,6 +17,12 @@ from corpuscle.options import (
     text_options,
     whole_number,
 )
+from corpuscle.errors import OptionError
+from corpuscle.io import Data, collect
+from corpuscle.jobs import AnyPath
+from corpuscle.lm.base import LanguageModel
+from corpuscle.lm.ngram import DEFAULTS as WORDS
+from corpuscle.model import derives
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -170,7 +170,7 @@ class ClassModel(_Factored):
     @derives
     def plot(self, path: AnyPath) -> None:
         """Draws development perplexity against size, for each form and the word model, as PNG or SVG."""
-        from corpuscle.plots import plot_sizes
+        from corpuscle.lm.plots import plot_sizes
 
         if self.curves_ is None:
             raise OptionError("there are no curves to plot; call fit with curves=True")

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
+from corpuscle.checks import number
 from corpuscle.errors import OptionError
 from corpuscle.io import Data, Write, collect
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.base import LanguageModel, language_model, wrap
 from corpuscle.lm.ngram import NgramModel
 from corpuscle.model import derives
-from corpuscle.options import number
 
 if TYPE_CHECKING:
     from typing_extensions import Self

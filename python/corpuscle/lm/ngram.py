@@ -7,14 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.errors import OptionError
-from corpuscle.io import Block, Data, Write, blocks, read_vocabulary
-from corpuscle.io.data import Read
-from corpuscle.io.tables import read_rows, read_texts
-from corpuscle.jobs import AnyPath
-from corpuscle.lm.base import LanguageModel
-from corpuscle.model import derives
-from corpuscle.options import (
+from corpuscle.checks import (
     KIND_DEFAULTS,
     byte_size,
     choice,
@@ -25,6 +18,14 @@ from corpuscle.options import (
     text_options,
     whole_number,
 )
+from corpuscle.errors import OptionError
+from corpuscle.io import Block, Data, Source, TextFile, Write, blocks, read_vocabulary
+from corpuscle.io.data import Read
+from corpuscle.io.tables import read_rows, read_texts
+from corpuscle.jobs import AnyPath
+from corpuscle.lm.arpa import read_arpa
+from corpuscle.lm.base import LanguageModel
+from corpuscle.model import derives
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -128,6 +129,10 @@ class NgramModel(LanguageModel[_core.Ngram]):
         if len(options.get("min_count", ())) == 1:
             options["min_count"] = options["min_count"][0]
         return cls(**chosen_options(options))._use(trained)
+
+    @classmethod
+    def _from_arpa(cls, source: Source, file: TextFile, job: _core.Job) -> Self:
+        return cls._of(read_arpa(source, file, job))
 
     def info(self) -> dict[str, Any]:
         """The kind, options and sizes. An ARPA file does not tell how it was trained."""

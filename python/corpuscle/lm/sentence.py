@@ -5,18 +5,19 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
+from corpuscle.checks import KIND_DEFAULTS, choice, number, optional_whole, text_options, whole_number
 from corpuscle.errors import OptionError
+from corpuscle.functions import Function, Functions, by_name, for_core
 from corpuscle.io import Data, blocks, collect
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.base import LanguageModel, language_model, wrap
-from corpuscle.lm.functions import Function, Functions, by_name, for_core
+from corpuscle.lm.discrepancy import Discrepancy
 from corpuscle.lm.ngram import DEFAULTS as WORDS
-from corpuscle.metrics import Perplexity
+from corpuscle.lm.scores import Perplexity
 from corpuscle.model import derives
-from corpuscle.options import KIND_DEFAULTS, choice, number, optional_whole, text_options, whole_number
 
 if TYPE_CHECKING:
     import numpy as np
@@ -32,27 +33,6 @@ SAMPLERS = ("importance", "independence", "metropolis", "gibbs")
 BASE_ORDER = 3
 _TEXT_OPTIONS = ("lowercase", "tokenize", "tokenizer_version")
 _PLAIN = (WORDS["lowercase"], WORDS["tokenize"])
-
-
-class Discrepancy(NamedTuple):
-    """How many sentences of a text as long as the training text show a feature.
-
-    For a function, the counts are sums of its values.
-    """
-
-    feature: str
-    #: Its kind of feature, or `function`.
-    kind: str
-    #: In the training text itself.
-    real: float
-    #: Among the base model's sentences.
-    base: float
-    #: Among this model's.
-    model: float
-    #: How many standard deviations `real` is above `base`.
-    z: float
-    #: What each occurrence, or each unit of a function, adds to a log10 score.
-    weight: float
 
 
 class SentenceModel(LanguageModel[_core.Sentence]):
@@ -266,7 +246,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
     @derives
     def plot(self, path: AnyPath, top: int = 20, kind: str | None = None) -> None:
         """Draws the rows of `explain`, as PNG or SVG."""
-        from corpuscle.plots import plot_discrepancies
+        from corpuscle.lm.plots import plot_discrepancies
 
         plot_discrepancies(path, self.explain(top, kind))
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
+from corpuscle.checks import choice, flag, whole_number
 from corpuscle.errors import InputError
 from corpuscle.io import Data
 from corpuscle.io.parallel import named_references, read_in_step
 from corpuscle.jobs import running
 from corpuscle.metrics.significance import paired_bootstrap
-from corpuscle.options import choice, flag, whole_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

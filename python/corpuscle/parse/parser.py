@@ -10,13 +10,14 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
+from corpuscle.checks import KIND_DEFAULTS, choice, flag, optional_whole, whole_number
 from corpuscle.errors import InputError, RowError
 from corpuscle.io import Data, TextFile
 from corpuscle.io.data import python_values
-from corpuscle.io.trees import each_block
-from corpuscle.metrics import Attachment
+from corpuscle.io.span import Boundary
 from corpuscle.model import Model, derives
-from corpuscle.options import KIND_DEFAULTS, choice, flag, optional_whole, whole_number
+from corpuscle.parse.reading import boundary_of, each_block
+from corpuscle.parse.scores import Attachment
 from corpuscle.parse.tree import Tree
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Parser(Model[_core.Parser]):
 
     kind = "parser"
     _stored_as = _core.Parser
+    _prints_line_numbers = True
     #: After `induce`: the natural logarithm of the text's likelihood before each pass.
     log_likelihoods_: list[float] | None = None
 
@@ -68,6 +70,9 @@ class Parser(Model[_core.Parser]):
         self.vocab_size = vocab_size
         self.seed = seed
         self.threads = threads
+
+    def _shard_boundary(self, file: TextFile) -> Boundary | None:
+        return boundary_of(file, "auto")
 
     @derives
     def fit(self, data: Data) -> Self:

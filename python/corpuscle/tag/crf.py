@@ -9,14 +9,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from corpuscle import _core
+from corpuscle.checks import choice, flag, number, whole_number
 from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Block, TextFile
 from corpuscle.io.lines import Told
-from corpuscle.io.sentences import column_files, read_sentences
+from corpuscle.io.sentences import boundary_of, column_files, read_sentences
+from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields
 from corpuscle.metrics import Tagging
 from corpuscle.model import Model, derives
-from corpuscle.options import choice, flag, number, whole_number
 from corpuscle.tag.data import Training, faults_of, labelled_files, listed
 from corpuscle.tag.options import DEFAULTS, MAX_NBEST, PAIRS, SCHEMES, trainer_options
 
@@ -138,6 +139,9 @@ class CRF(Model[_core.Tagger]):
             "anchor": bool(self.anchor),
         }
 
+    def _shard_boundary(self, file: TextFile) -> Boundary | None:
+        return boundary_of(ColumnFile(file), self._expected())
+
     @derives
     def fit(
         self, X: Any, y: Any = None, X_dev: Any = None, y_dev: Any = None, sample_weight: Any = None
@@ -247,7 +251,7 @@ class CRF(Model[_core.Tagger]):
 
     def predict_nbest(self, X: Any, nbest: int = 10, constraints: Any = None) -> list[list[Labelling]]:
         """Up to `nbest` labellings of each sequence, the likeliest first."""
-        count = whole_number("nbest", nbest, most=MAX_NBEST)
+        count = whole_number("nbest", nbest, maximum=MAX_NBEST)
         return [list(map(Labelling._make, own)) for own in self._answers(X, constraints, count, False)]
 
     def predict_single(self, xseq: Any) -> list[str]:
@@ -299,7 +303,7 @@ class CRF(Model[_core.Tagger]):
     ) -> Iterator[bytes]:
         """What `corpuscle tag run` prints: the lines of the files with their labels, many at a time."""
         report = {
-            "nbest": whole_number("nbest", nbest, most=MAX_NBEST),
+            "nbest": whole_number("nbest", nbest, maximum=MAX_NBEST),
             "marginals": bool(marginals),
             "constrained": bool(constrained),
             "json": bool(as_json),

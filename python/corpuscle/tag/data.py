@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from corpuscle import _core
+from corpuscle.checks import as_weights
 from corpuscle.errors import InputError, warn
 from corpuscle.io import TextFile, all_items
 from corpuscle.io.data import python_values
@@ -15,7 +16,6 @@ from corpuscle.io.lines import Faults
 from corpuscle.io.sentences import column_files, read_sentences
 from corpuscle.io.source import name_of
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields
-from corpuscle.options import as_weights
 
 
 class Training:

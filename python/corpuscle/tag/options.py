@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from corpuscle.checks import KIND_DEFAULTS, choice, number, optional_whole, whole_number
 from corpuscle.errors import OptionError
-from corpuscle.options import KIND_DEFAULTS, choice, number, optional_whole, whole_number
 
 DEFAULTS = KIND_DEFAULTS["crf"]
 ALGORITHMS = ("lbfgs", "sgd", "perceptron")

@@ -13,11 +13,11 @@ from corpuscle import _core
 from corpuscle.errors import InputError, ModelError, OptionError, warn
 from corpuscle.io import TextFile, feed, open_output
 from corpuscle.io.ledger import ledger
-from corpuscle.io.moses_ini import Feature, MosesIni
 from corpuscle.io.output import make_folders
 from corpuscle.jobs import report_progress
 from corpuscle.lm.base import LanguageModel
 from corpuscle.loading import open_model
+from corpuscle.translate.moses_ini import Feature, MosesIni
 from corpuscle.translate.results import FIXED, feature_slices, numbers, orientations
 
 #: Starts a comment that holds, as JSON, what Moses has no setting for.

@@ -12,14 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.answers import encoded
-from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io import Block, Data, TextFile, files_of
-from corpuscle.io.parallel import line_blocks, named_references, pair_blocks, read_in_step, read_links
-from corpuscle.jobs import AnyPath, report_progress
-from corpuscle.lm.base import LanguageModel, language_model, wrap
-from corpuscle.metrics.translation import TranslationScores, score_translations
-from corpuscle.model import Model, derives
-from corpuscle.options import (
+from corpuscle.checks import (
     KIND_DEFAULTS,
     choice,
     chosen_options,
@@ -29,6 +22,13 @@ from corpuscle.options import (
     text_options,
     whole_number,
 )
+from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.io import Block, Data, TextFile, files_of
+from corpuscle.io.parallel import line_blocks, named_references, pair_blocks, read_in_step, read_links
+from corpuscle.jobs import AnyPath, report_progress
+from corpuscle.lm.base import LanguageModel, language_model, wrap
+from corpuscle.metrics.translation import TranslationScores, score_translations
+from corpuscle.model import Model, derives
 from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, feature_slices, printed
 
 if TYPE_CHECKING:
@@ -123,6 +123,7 @@ class Translator(Model[_core.Translator]):
 
     kind = "translator"
     _stored_as = _core.Translator
+    _prints_line_numbers = True
     _inner = ("lm",)
     dev_scores_: Sequence[float] = ()
 
@@ -364,7 +365,7 @@ class Translator(Model[_core.Translator]):
     ) -> Iterator[list[list[Translation]]]:
         """`candidates` for each string, or each line of a file, many at a time."""
         slices = feature_slices(json.loads(self._model.description())["layout"]).items()
-        for batch in self._batches(data, whole_number("nbest", nbest, most=MAX_NBEST), phrases, search):
+        for batch in self._batches(data, whole_number("nbest", nbest, maximum=MAX_NBEST), phrases, search):
             yield [
                 [
                     Translation(

@@ -9,9 +9,9 @@ from typing import Any
 
 from corpuscle import _core
 from corpuscle.errors import InputError, warn
-from corpuscle.io.dated import Dated, TextColumn, reading
-from corpuscle.metrics import EventRecall
+from corpuscle.trends.dated import Dated, TextColumn, reading
 from corpuscle.trends.results import Pair
+from corpuscle.trends.scores import EventRecall
 
 _PAIRS = TextColumn(("pairs", "pair", "words", "keywords"), r"\|")
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypedDict
 
+from corpuscle.checks import KIND_DEFAULTS, choice, flag, number, optional_whole, whole_number
 from corpuscle.errors import OptionError
-from corpuscle.options import KIND_DEFAULTS, choice, flag, number, optional_whole, whole_number
 
 PERIODS = ("day", "week", "month")
 SCORES = ("relative", "change", "mi", "count")
@@ -54,7 +54,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "score": partial(choice, choices=SCORES),
     "incremental": flag,
     "history": optional_whole,
-    "min_count": partial(whole_number, most=2**32 - 1),
+    "min_count": partial(whole_number, maximum=2**32 - 1),
     "significance": number,
     "damping": number,
     "apart": number,
@@ -62,7 +62,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "grow": partial(choice, choices=GROWTHS),
     "threshold": number,
     "max_pairs": whole_number,
-    "examples": partial(whole_number, least=0),
+    "examples": partial(whole_number, minimum=0),
 }
 
 

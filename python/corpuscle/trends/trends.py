@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import corpuscle
 from corpuscle import _core
+from corpuscle.checks import choice, chosen_options, flag, optional_whole, text_options, whole_number
 from corpuscle.errors import InputError, OptionError
 from corpuscle.io import Data, TextFile, open_result, probe_output, read_words
-from corpuscle.io.dated import Dated, When, read_day, reading
 from corpuscle.jobs import AnyPath
-from corpuscle.metrics import EventRecall
 from corpuscle.model import Model, derives
-from corpuscle.options import choice, chosen_options, flag, optional_whole, text_options, whole_number
 from corpuscle.trends import known
+from corpuscle.trends.dated import Dated, When, read_day, reading
 from corpuscle.trends.options import DEFAULTS, GROWTH, PERIODS, SCORING, Growing, Scoring, request
 from corpuscle.trends.results import Event, Example, Link, Pair
+from corpuscle.trends.scores import EventRecall
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

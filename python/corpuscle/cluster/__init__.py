@@ -1,0 +1,5 @@
+"""Word clusters."""
+
+from corpuscle.cluster.clusters import WordClusters
+
+__all__ = ["WordClusters"]

@@ -1,0 +1,172 @@
+"""`corpuscle decipher`."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from corpuscle.cli.answering import answer, results_options
+from corpuscle.cli.flags import given
+from corpuscle.cli.info import info
+from corpuscle.cli.options import (
+    bleu_options,
+    json_option,
+    model_option,
+    model_output_option,
+    output_option,
+    record_options,
+    text_options,
+)
+from corpuscle.cli.outputs import Output
+from corpuscle.cli.settings import Settings, with_settings
+from corpuscle.decipher.decipherer import DEFAULTS, Decipherer
+from corpuscle.io.escaping import as_cell
+from corpuscle.io.output import is_plain_file
+from corpuscle.io.table_output import TEXT, Shape
+
+
+@click.group(commands=[info])
+def decipher() -> None:
+    """Learn a dictionary and a translator from two unrelated texts, or solve a substitution cipher.
+
+    SOURCE and TARGET have a sentence a line, and need not be translations of each other. A dictionary has
+    a word and a translation on each line: between tabs, between spaces, or as CSV.
+    """
+
+
+_option = partial(model_option, DEFAULTS)
+
+
+@decipher.command()
+@click.argument("source")
+@click.argument("target")
+@model_output_option("The model file. Until the last round, FILE.rounds holds those so far.")
+@click.option("--resume", is_flag=True, help="Go on from FILE.rounds, or else from FILE.")
+@click.option("--dictionary", metavar="FILE", help="Translations that are known already.  [default: none]")
+@click.option("--seed-identical", is_flag=True, help="Take words that are spelled alike for translations.")
+@_option("rounds", "The most rounds, each with new candidates.")
+@_option("candidates", "The most translations of a word in a round.", default="50; chars: 200")
+@_option("iterations", "Passes of EM in a round.", default="40 over the number of batches")
+@_option("batch", "Source words between updates; 0 is the whole text.")
+@_option("vocab_size", "Match only the commonest so many words of each text.")
+@_option("order", "The order of the target's language model.", default="3; chars: 5")
+@click.option(
+    "--edits/--no-edits", default=None, help="Insert, delete and swap words.  [default: yes; chars: no]"
+)
+@_option("restarts", "Tries of the first round.", default="1; chars: 16")
+@_option("beam", "The most hypotheses at a place.", default="6; chars: 30")
+@text_options
+@record_options
+@with_settings
+def train(
+    settings: Settings,
+    source: str,
+    target: str,
+    output: str,
+    resume: bool,
+    dictionary: str | None,
+    **chosen: Any,
+) -> None:
+    """Find the dictionary under which SOURCE reads most like TARGET."""
+    unfinished = f"{output}.rounds" if output != "-" and is_plain_file(output) else None
+    if unfinished:
+        settings.will_write(Output(unfinished, is_model=True))
+    texts, known = (
+        settings.in_step([source, target]),
+        None if dictionary is None else settings.file(dictionary),
+    )
+    earlier = None
+    if resume:
+        if not unfinished:
+            raise click.UsageError("--resume needs a plain file after -o")
+        earlier = settings.load(
+            unfinished if os.path.isfile(unfinished) else output, Decipherer, in_place=True
+        )
+    model = Decipherer(**chosen, seed=settings.seed, threads=settings.threads)
+    unit = "sign" if model.tokenize == "chars" else "word"
+    for _ in model.fit_rounds(*texts, dictionary=known, resume=earlier):
+        if unfinished:
+            model.save(unfinished, force=settings.force)
+        scores, kept = model.log_likelihoods_, "; saved for --resume" * bool(unfinished)
+        settings.display.say(f"round {len(scores)}: log-likelihood {scores[-1]:.4f} for each {unit}{kept}")
+    settings.save(model, output, f"{len(model.lexicon(1)):,} {unit}(s) with translations")
+    if unfinished:
+        Path(unfinished).unlink(missing_ok=True)
+
+
+@decipher.command()
+@click.argument("model")
+@click.argument("text", nargs=-1, metavar="[FILE]...")
+@results_options
+@record_options
+@with_settings
+def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None) -> None:
+    """Print the translation of each line of the files, by default standard input."""
+    files, decipherer = settings.texts(text), settings.load(model, Decipherer)
+    answer(settings, output, decipherer.run, files, TEXT)
+
+
+@decipher.command("eval")
+@click.argument("model")
+@click.argument("files", nargs=-1, metavar="[SOURCE REFERENCE...]")
+@click.option(
+    "--dictionary",
+    metavar="FILE",
+    help="True translations of words, to compare the lexicon with.  [default: none]",
+)
+@click.option(
+    "--words", type=int, metavar="N", help="Judge only the commonest so many of its words.  [default: all]"
+)
+@bleu_options
+@json_option
+@output_option()
+@record_options
+@with_settings
+def evaluate(
+    settings: Settings,
+    model: str,
+    files: tuple[str, ...],
+    dictionary: str | None,
+    words: int | None,
+    as_json: bool,
+    output: str | None,
+    **scoring: Any,
+) -> None:
+    """Print BLEU and other scores of the translation of SOURCE, and the lexicon's precision at 1 and 5."""
+    if len(files) == 1 or not (files or dictionary):
+        raise click.UsageError("name a source text and its references, or a --dictionary, or both")
+    if words is not None and dictionary is None:
+        raise click.UsageError("--words counts those of --dictionary; give that too")
+    if given(scoring) and not files:
+        raise click.UsageError("--lowercase and --tokenize are for the scores of SOURCE; name that too")
+    decipherer = settings.load(model, Decipherer)
+    rows: dict[str, Any] = {}
+    if files:
+        rows |= decipherer.evaluate(*settings.in_step(files), **scoring)._asdict()
+    if dictionary is not None:
+        rows |= decipherer.evaluate_lexicon(settings.file(dictionary), words=words)._asdict()
+    settings.print_table(rows, as_json, output)
+
+
+@decipher.command()
+@click.argument("model")
+@click.option("--top", type=int, default=5, metavar="N", help="The most translations of a word.")
+@output_option()
+@with_settings
+def lexicon(settings: Settings, model: str, top: int, output: str | None) -> None:
+    """Print the dictionary: source, target, p(target | source) and the expected count, between tabs.
+
+    The target is empty where a word translates to nothing.
+    """
+    entries = settings.load(model, Decipherer).lexicon(top)
+    rows = (
+        f"{as_cell(source)}\t{as_cell(target)}\t{probability:.4f}\t{count:.2f}"
+        for source, target, probability, count in entries
+    )
+    settings.print_lines(
+        output,
+        [rows],
+        Shape({"source": str, "target": str, "probability": float, "count": float}, is_escaped=True),
+    )

@@ -1,0 +1,56 @@
+"""Editing a folder of documents into another."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from itertools import chain
+from pathlib import Path
+
+from corpuscle import _core
+from corpuscle.answers import encoded
+from corpuscle.distributed.folder import Folder
+from corpuscle.distributed.runs import checksums, readers_of
+from corpuscle.distributed.shards import PER_SLOT, Cutter
+from corpuscle.distributed.tasks import Shipped, ship
+from corpuscle.distributed.workers import Workers
+from corpuscle.edit.documents import Documents
+from corpuscle.io import open_output
+from corpuscle.io.ledger import Readers
+from corpuscle.io.output import make_folders
+from corpuscle.jobs import running
+
+#: Gives the text of each document, many at a time.
+Edit = Callable[[Documents], Iterable[list[str]]]
+#: The most documents of one task.
+_MOST = 1000
+
+
+def edit_into(
+    workers: Workers, folder: Folder, edit: Edit, documents: Documents, targets: Sequence[Path], key: object
+) -> int:
+    """Writes the `targets` that are lacking, and gives their number."""
+    cutter, (shipped, models) = Cutter(workers, None), ship(edit, workers.new_file)
+    files = [(name, cutter.located(file)) for name, file in documents.files.items()]
+    folder.claim([_core.VERSION, key, checksums(models), cutter.marks])
+    make_folders(targets)
+    readers = readers_of(cutter, models)
+    lacking = [
+        (file, target) for file, target in zip(files, targets, strict=True) if not os.path.isfile(target)
+    ]
+    step, calls = min(len(lacking) // (PER_SLOT * workers.slots()) + 1, _MOST), []
+    for start in range(0, len(lacking), step):
+        part, own = copy(documents), lacking[start : start + step]
+        part.files = dict(file for file, _ in own)
+        calls.append((shipped, part, [os.fspath(target.resolve()) for _, target in own], readers))
+    for _ in workers.map("editing", _write, calls, None):
+        pass
+    return len(lacking)
+
+
+def _write(
+    edit: Shipped[Iterable[list[str]]], documents: Documents, targets: list[str], readers: Readers
+) -> None:
+    with running() as job:
+        for target, text in zip(targets, chain.from_iterable(edit(documents)), strict=True):
+            with open_output(target, job, readers) as write:
+                write(encoded([text]))
