@@ -27,12 +27,16 @@ def encoded(lines: Iterable[str]) -> bytes:
 def deliver(answers: Answers, writes: Sequence[Callable[[Piece], object]]) -> Counter[str]:
     """Writes the answers as they come, and adds up their numbers."""
     counts: Counter[str] = Counter()
-    for own in answers:
-        if not isinstance(own, Answer):
-            own = Answer(
-                [own if isinstance(own, bytes) else own.encode() if isinstance(own, str) else encoded(own)]
-            )
-        for write, block in zip(writes, own.outputs, strict=True):
+    for answer in map(_as_answer, answers):
+        for write, block in zip(writes, answer.outputs, strict=True):
             write(block)
-        counts.update(own.counts)
+        counts.update(answer.counts)
     return counts
+
+
+def _as_answer(result: Answer | bytes | str | list[str]) -> Answer:
+    if isinstance(result, Answer):
+        return result
+    if isinstance(result, str):
+        return Answer([result.encode()])
+    return Answer([result if isinstance(result, bytes) else encoded(result)])

@@ -18,6 +18,11 @@ from typing import Any, NamedTuple, cast
 _PACKAGE = __file__.rpartition("errors.")[0]
 # In a message, an option stands between two Unicode noncharacters. The core's `base::error` writes the same.
 _MARKED_OPTION = re.compile("\ufdd0(\\w+)(?:=([^\ufdd1]+))?\ufdd1")
+_READING_OPTIONS = {
+    "TextFile": {"encoding", "errors", "field", "format", "header", "max_line", "quotes", "sheet"},
+    "Table": {"date_column", "label_column", "similar_labels", "text_column", "weight_column"},
+    "ColumnFile": {"columns", "label_column", "literal_labels"},
+}
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
@@ -67,6 +72,17 @@ class CorpuscleError(_Message):
 
 class InputError(CorpuscleError, ValueError):
     """The data cannot be used."""
+
+    def __str__(self) -> str:
+        """A command has flags for how to read a file, but a call must wrap the file in a class."""
+        classes: dict[str, None] = {}
+
+        def spelling(option: Option) -> str:
+            owners = [f"corpuscle.{cls}" for cls, names in _READING_OPTIONS.items() if option.name in names]
+            classes.update(dict.fromkeys(owners))
+            return f"{option.name}=..." if owners and option.value is None else option.as_argument()
+
+        return spell(self.template, spelling) + (f" (see {' or '.join(classes)})" if classes else "")
 
 
 class RowError(InputError):

@@ -33,7 +33,7 @@ def by_name(functions: Functions | None) -> dict[str, Function]:
     pairs: Iterable[tuple[Any, Any]] = (
         functions.items()
         if isinstance(functions, Mapping)
-        else ((getattr(own, "__name__", None), own) for own in functions)
+        else ((getattr(function, "__name__", None), function) for function in functions)
     )
     named: dict[str, Function] = {}
     for name, function in pairs:
@@ -74,23 +74,23 @@ def import_functions(places: Iterable[str]) -> dict[str, Function]:
 
     What they raise becomes an error of this package that names them.
     """
-    found: dict[str, Function] = {}
-    spaces: dict[str, Mapping[str, Any]] = {}
+    functions: dict[str, Function] = {}
+    namespaces: dict[str, Mapping[str, Any]] = {}
     for place in places:
         alias, _, rest = place.partition("=") if place.partition("=")[0].isidentifier() else ("", "", place)
         source, _, name = rest.rpartition(":")
         if not source:
             raise OptionError(f"a function is given as FILE.py:NAME or MODULE:NAME, not {place!r}")
-        if source not in spaces:
-            spaces[source] = _reporting(f"cannot import {source}", _namespace)(source)
-            if os.path.isfile(file := spaces[source].get("__file__") or ""):
+        if source not in namespaces:
+            namespaces[source] = _reporting(f"cannot import {source}", _namespace)(source)
+            if os.path.isfile(file := namespaces[source].get("__file__") or ""):
                 ledger().add_input(file, Path(file).stat())
-        if not callable(function := spaces[source].get(name)):
+        if not callable(function := namespaces[source].get(name)):
             raise OptionError(f"{source} has no function {name!r}")
-        if (alias := alias or name) in found:
+        if (alias := alias or name) in functions:
             raise OptionError(f"two functions are called {alias!r}; rename one, as in other={rest}")
-        found[alias] = _reporting(f"the function {alias!r} failed", function)
-    return found
+        functions[alias] = _reporting(f"the function {alias!r} failed", function)
+    return functions
 
 
 def _namespace(source: str) -> Mapping[str, Any]:

@@ -36,7 +36,8 @@ def load(
         memory: The budget for converting an ARPA file, as in `NgramModel`.
         temp_dir: Where the rest goes.
     """
-    named, model = by_name(functions), open_model(path, verify, threads, memory, temp_dir)
+    named = by_name(functions)
+    model = open_model(path, verify, threads, memory, temp_dir)
     model._attach(named)
     return model
 

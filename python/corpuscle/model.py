@@ -195,22 +195,22 @@ class Model(Generic[Core]):
         shown = {name: reprlib.repr(value) for name, value in self.get_params().items()}
         changed = (
             f"{name}={shown[name]}"
-            for name, usual in self._defaults().items()
-            if shown[name] != reprlib.repr(usual)
+            for name, default in self._defaults().items()
+            if shown[name] != reprlib.repr(default)
         )
         call = f"{type(self).__name__}({', '.join(changed)})"
         return call if self._trained is None else f"<{call} with {self.info()['parameters']:,} parameters>"
 
     def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """The copy shares the core's model, which never changes."""
-        twin = object.__new__(type(self))
-        vars(twin).update(copy.deepcopy(vars(self), memo | {id(self._trained): self._trained}))
-        return twin
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(copy.deepcopy(vars(self), memo | {id(self._trained): self._trained}))
+        return duplicate
 
     def _file(self) -> MappedFile | None:
         """The file that it was loaded from, if that still holds it."""
@@ -220,13 +220,14 @@ class Model(Generic[Core]):
         return None
 
     def _with_file(self, new_file: Callable[[], Path]) -> Self:
-        """This model if it has a file, or else a twin that is saved to a `new_file`."""
+        """This model if it has a file, or else a copy that is saved to a `new_file`."""
         if self._file():
             return self
-        twin, path = copy.copy(self), new_file()
+        duplicate = copy.copy(self)
+        path = new_file()
         Model.save(self, path)
-        twin._mapped = MappedFile(os.fspath(path), _core.ModelFile.open(path).checksum)
-        return twin
+        duplicate._mapped = MappedFile(os.fspath(path), _core.ModelFile.open(path).checksum)
+        return duplicate
 
     def _reduce_to_file(self) -> tuple[Any, ...]:
         """For a pickle that goes straight to a process that sees the model's file: without the model."""
@@ -250,15 +251,16 @@ class Model(Generic[Core]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _trained=None, _mapped=None)
-        held, mapped = state.get("_trained"), state.get("_mapped") and MappedFile(*state["_mapped"])
-        if held is None and not mapped:
+        model_bytes = state.get("_trained")
+        mapped = state.get("_mapped") and MappedFile(*state["_mapped"])
+        if model_bytes is None and not mapped:
             return
         with running(self.threads) as job, keeping_ledger() as current:
             current.readers &= self._readers
             file = None
             if mapped:
-                with suppress(*([OSError, ModelError] if held else [])):
-                    file = _reopen(mapped, job if held else None)
+                with suppress(*([OSError, ModelError] if model_bytes else [])):
+                    file = _reopen(mapped, job if model_bytes else None)
                     self._use_file(mapped)
             self._trained = trained = self._stored_as.read(
                 file or _core.ModelFile.from_bytes(job, state["_trained"])

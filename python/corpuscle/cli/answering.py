@@ -112,7 +112,10 @@ def on_cluster(settings: Settings, outputs: Sequence[str | None], run: Run) -> C
 def job_key() -> list[Any]:
     """What the command was asked to do."""
     context = click.get_current_context()
-    return [context.command_path, sorted(own for own in context.params.items() if own[0] not in _INCIDENTAL)]
+    return [
+        context.command_path,
+        sorted((name, value) for name, value in context.params.items() if name not in _INCIDENTAL),
+    ]
 
 
 def only_here(settings: Settings, name: str, used: object) -> None:

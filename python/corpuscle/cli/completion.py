@@ -16,11 +16,16 @@ def _completer(shell: str, program: click.Command) -> Any:
     class OrFiles(base):  # type: ignore[misc]
         def get_completions(self, args: list[str], incomplete: str) -> list[CompletionItem]:
             # Bash cuts `--flag=value` into three words, while the others replace it whole.
-            args, (flag, equals, _) = [own for own in args if own != "="], incomplete.partition("=")
-            found: list[CompletionItem] = super().get_completions(args, incomplete)
+            args = [word for word in args if word != "="]
+            flag, equals, _ = incomplete.partition("=")
+            completions: list[CompletionItem] = super().get_completions(args, incomplete)
             if equals and flag.startswith("-"):
-                return [CompletionItem(f"{flag}={own.value}") for own in found]
-            return found if found or incomplete.startswith("-") else [CompletionItem(incomplete, type="file")]
+                return [CompletionItem(f"{flag}={completion.value}") for completion in completions]
+            return (
+                completions
+                if completions or incomplete.startswith("-")
+                else [CompletionItem(incomplete, type="file")]
+            )
 
     return OrFiles(program, {}, "corpuscle", COMPLETE)
 

@@ -131,7 +131,8 @@ class Settings:
             )
         if len(names) > 1:
             files = [
-                replace(file, field=fields[min(at, len(fields) - 1)] or None) for at, file in enumerate(files)
+                replace(file, field=fields[min(index, len(fields) - 1)] or None)
+                for index, file in enumerate(files)
             ]
         if self.format != "auto" or not any(map(format_by_name, names)):
             return files
@@ -209,7 +210,7 @@ class Settings:
     def print_table(self, values: Any, as_json: bool, path: str | None) -> None:
         """Prints a dict or a named tuple as one JSON object, or as tables without what has no value."""
         rows = as_dict(values)
-        known = {name: own for name, own in rows.items() if own not in (None, {})}
+        known = {name: value for name, value in rows.items() if value not in (None, {})}
         if as_json or names_a_table(path):
             self.print_lines(path, [[json.dumps(rows, ensure_ascii=False)]], ONE_JSON)
         else:

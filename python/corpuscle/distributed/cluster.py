@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from corpuscle.answers import Answer, Answers
 from corpuscle.checks import byte_size, optional_whole
 from corpuscle.distributed.folder import Folder
-from corpuscle.distributed.runs import Filled, Run, Started
+from corpuscle.distributed.runs import Filled, Run, ShardedRun
 from corpuscle.distributed.shards import Cutter, Files, shardable_files
 from corpuscle.distributed.workers import Workers
 from corpuscle.errors import OptionError
@@ -138,11 +138,11 @@ class Cluster:
         return pairs
 
     def _answers(self, run: Run, outputs: int) -> Iterator[Answer]:
-        return Started(self._workers, run, self._size).answers(outputs)
+        return ShardedRun(self._workers, run, self._size).answers(outputs)
 
     def _fill(self, run: Run, paths: Sequence[AnyPath]) -> Filled:
         folders = [Folder(path) for path in paths]
-        return Started(self._workers, run, self._size or folders[0].record.get("shard_size")).fill(folders)
+        return ShardedRun(self._workers, run, self._size or folders[0].record.get("shard_size")).fill(folders)
 
 
 def _task_function(model: object, name: str) -> Callable[..., Any]:

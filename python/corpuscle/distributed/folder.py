@@ -18,13 +18,13 @@ RECORD, SUCCESS = ".corpuscle-job.json", "_SUCCESS"
 
 
 class Folder:
-    """It is made and tried at once."""
+    """An output folder. It is made, and a write to it is tried, before any work."""
 
     def __init__(self, path: AnyPath) -> None:
         self._name, self.path = name_of(path), Path(path).resolve()
         try:
             self.path.mkdir(folder_mode(), exist_ok=True)
-            names = {own.name for own in self.path.iterdir()}
+            names = {entry.name for entry in self.path.iterdir()}
             #: What the job has settled so far.
             self.record: dict[str, Any] = (
                 dict(json.loads((self.path / RECORD).read_bytes())) if RECORD in names else {}

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from corpuscle.errors import ClusterError, OptionError
+from corpuscle.errors import ClusterError, Option, OptionError
 
 _HOST = "127.0.0.1"
 _SETTINGS = {
@@ -96,7 +96,11 @@ class LocalWorkers:
             self._log.seek(0)
             last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
             killed = (self._processes[0].returncode or 0) < 0
-            cause = "they were killed; if memory ran out, lower --threads or --shard-size" if killed else last
+            cause = (
+                f"they were killed; if memory ran out, lower {Option('threads')} or {Option('shard_size')}"
+                if killed
+                else last
+            )
             raise ClusterError(f"all the local workers have ended: {cause}")
 
     def end(self) -> None:

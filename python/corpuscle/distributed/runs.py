@@ -57,7 +57,7 @@ class Filled(NamedTuple):
     shards: int
 
 
-class Started:
+class ShardedRun:
     """A run whose input has been cut."""
 
     def __init__(self, workers: Workers, run: Run, size: int | None) -> None:
@@ -82,9 +82,9 @@ class Started:
         return [list(call) for call in zip(*columns, strict=True)], prepared
 
     def answers(self, outputs: int) -> Iterator[Answer]:
-        """Those of each shard, in order."""
+        """The answers of each shard, in order."""
         calls = [(self._work, call, outputs) for call in self._calls()[0]]
-        return chain.from_iterable(self._workers.map("running", _hold, calls))
+        return chain.from_iterable(self._workers.map("running", _collect_answers, calls))
 
     def fill(self, folders: Sequence[Folder]) -> Filled:
         """Writes the shards that the folders lack."""
@@ -92,7 +92,7 @@ class Started:
             folder.claim([*self._job, len(folders), folders.index(folder)], shard_size=self._cutter.size)
         calls, prepared = self._calls(folders[0].record.get("prepared"))
         folders[0].note(shards=len(calls), prepared=prepared)
-        targets = ([os.fspath(folder.part(at)) for folder in folders] for at in range(len(calls)))
+        targets = ([os.fspath(folder.part(index)) for folder in folders] for index in range(len(calls)))
         lacking = [
             (self._work, call, paths, self._run.shape, readers_of(self._cutter, self._models))
             for call, paths in zip(calls, targets, strict=True)
@@ -109,7 +109,7 @@ class Started:
 
 
 def checksums(models: Sequence[Model[Any]]) -> list[str]:
-    """Of models that `ship` gave."""
+    """The checksums of the files of the models that `ship` gave."""
     return [model._mapped.checksum for model in models if model._mapped]
 
 
@@ -129,9 +129,9 @@ def _check_utterances(workers: Workers, shards: list[TextFile]) -> None:
     """Fails if two shards would each answer for a part of one list."""
     seen: set[int] = set()
     for shard, ids in zip(
-        shards, workers.map("surveying", spans.utterances, [[own] for own in shards]), strict=True
+        shards, workers.map("surveying", spans.utterances, [[shard] for shard in shards]), strict=True
     ):
-        if again := next((own for own in ids if hash(own) in seen), None):
+        if again := next((utterance for utterance in ids if hash(utterance) in seen), None):
             raise InputError(
                 f"{name_of(shard.file)}: utterance {again.decode()} came earlier too; "
                 "put its hypotheses together, as sort -s -k1,1 does"
@@ -140,14 +140,17 @@ def _check_utterances(workers: Workers, shards: list[TextFile]) -> None:
 
 
 def _answers(work: Shipped[Answers], call: list[Any]) -> Answers:
-    shard, *rest = (unchanged(own) if isinstance(own, TextFile) else own for own in call)
+    shard, *rest = (unchanged(argument) if isinstance(argument, TextFile) else argument for argument in call)
     return work([shard], *rest)
 
 
-def _hold(work: Shipped[Answers], call: list[Any], outputs: int) -> list[Answer]:
-    held: list[list[Piece]] = [[] for _ in range(outputs)]
-    counts = deliver(_answers(work, call), [own.append for own in held])
-    return [Answer(pieces, {} if at else counts) for at, pieces in enumerate(zip(*held, strict=True))]
+def _collect_answers(work: Shipped[Answers], call: list[Any], outputs: int) -> list[Answer]:
+    pieces_by_output: list[list[Piece]] = [[] for _ in range(outputs)]
+    counts = deliver(_answers(work, call), [pieces.append for pieces in pieces_by_output])
+    return [
+        Answer(pieces, {} if index else counts)
+        for index, pieces in enumerate(zip(*pieces_by_output, strict=True))
+    ]
 
 
 def _write(

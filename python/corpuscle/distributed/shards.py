@@ -25,7 +25,7 @@ from corpuscle.io.tables import boundary_of
 from corpuscle.jobs import report_progress, running
 
 #: Unless it is given, the size of a shard is such that each slot gets a few, within these bounds.
-SMALLEST, LARGEST, PER_SLOT = 256 << 10, 64 << 20, 4
+MIN_SHARD_BYTES, MAX_SHARD_BYTES, PER_SLOT = 256 << 10, 64 << 20, 4
 #: A file that cannot be cut as it is gets a plain copy if it is more than one in so many of all bytes.
 _DOMINANT = 8
 
@@ -40,7 +40,7 @@ def span_of(file: TextFile) -> Span:
 
 
 class Cutter:
-    """Serves one job."""
+    """Cuts the input files of one job into shards, and remembers what they were."""
 
     def __init__(self, workers: Workers, size: int | None) -> None:
         self._workers, self.size = workers, size
@@ -92,33 +92,37 @@ class Cutter:
         """The shards of each file. With `numbered`, each knows how many plain lines come `before` it."""
         files = [self.located(file) for file in files]
         # A job that resumes knows the size that it chose at first, and must cut as it did then.
-        least = max(
-            min(self.size or SMALLEST, SMALLEST), sum(span_of(file).size for file in files) // _DOMINANT
+        copy_above = max(
+            min(self.size or MIN_SHARD_BYTES, MIN_SHARD_BYTES),
+            sum(span_of(file).size for file in files) // _DOMINANT,
         )
         files = [
-            self._copy(file) if span_of(file).size > least and not spans.is_plain(file) else file
+            self._copy(file) if span_of(file).size > copy_above and not spans.is_plain(file) else file
             for file in files
         ]
-        even = sum(span_of(file).size for file in files) // (PER_SLOT * self._workers.slots())
-        self.size = size = self.size or min(max(even, SMALLEST), LARGEST)
-        where = [
-            boundaries(at, file) if numbered or span_of(file).size > size else None
-            for at, file in enumerate(files)
+        even_size = sum(span_of(file).size for file in files) // (PER_SLOT * self._workers.slots())
+        self.size = size = self.size or min(max(even_size, MIN_SHARD_BYTES), MAX_SHARD_BYTES)
+        cut_points = [
+            boundaries(index, file) if numbered or span_of(file).size > size else None
+            for index, file in enumerate(files)
         ]
         # The lines of a table with a header do not count its records.
-        where = [None if numbered and boundary == "row" else boundary for boundary in where]
-        begun = [self._begin(file, own, numbered) for file, own in zip(files, where, strict=True)]
-        found = []
-        for file, boundary, (parts, futures) in zip(files, where, begun, strict=True):
+        cut_points = [None if numbered and boundary == "row" else boundary for boundary in cut_points]
+        begun = [
+            self._start_survey(file, boundary, numbered)
+            for file, boundary in zip(files, cut_points, strict=True)
+        ]
+        shards = []
+        for file, boundary, (parts, futures) in zip(files, cut_points, begun, strict=True):
             lines = list(self._workers.results("surveying", futures))
-            found.append(_numbered(file, parts, lines, self._lines))
+            shards.append(_numbered(file, parts, lines, self._lines))
             self._lines += sum(lines) * (boundary in ("line", None))
-        return found
+        return shards
 
-    def _begin(
+    def _start_survey(
         self, file: TextFile, boundary: Boundary | None, numbered: bool
     ) -> tuple[list[Span], list[Future]]:
-        span, size = span_of(file), self.size or LARGEST
+        span, size = span_of(file), self.size or MAX_SHARD_BYTES
         if boundary and span.size > size and spans.is_plain(file):
             parts = spans.split(span, boundary, size, byte_size("max_line", file.max_line))
             return parts, [self._workers.submit(spans.count_lines, part) for part in parts]
@@ -135,7 +139,7 @@ class Cutter:
         return self._follow(file if spans.is_plain(file) else self._copy(file), leaders)
 
     def _copy_texts(self, table: TextFile) -> TextFile:
-        """As plain lines."""
+        """A copy of a table's texts as plain lines, which can be cut anywhere."""
         path = self._workers.new_file()
         with running() as job, open_output(path, job, self.readers) as write:
             for block in line_blocks(table, job):
@@ -144,17 +148,19 @@ class Cutter:
         return TextFile(span, format="lines", max_line=table.max_line)
 
     def _follow(self, file: TextFile, leaders: Sequence[TextFile]) -> list[TextFile]:
-        parts = spans.split(span_of(file), "line", self.size or LARGEST, byte_size("max_line", file.max_line))
-        lines = self._workers.map("surveying", spans.count_lines, [[part] for part in parts], None)
-        firsts, starts = (
-            [0, *accumulate(lines)],
-            [span_of(own).before for own in leaders],
+        parts = spans.split(
+            span_of(file), "line", self.size or MAX_SHARD_BYTES, byte_size("max_line", file.max_line)
         )
+        lines = self._workers.map("surveying", spans.count_lines, [[part] for part in parts], None)
+        firsts = [0, *accumulate(lines)]
+        starts = [span_of(leader).before for leader in leaders]
         if firsts[-1] != self._lines:
-            names = " + ".join({span_of(own).name: None for own in leaders})
+            names = " + ".join({span_of(leader).name: None for leader in leaders})
             raise unequal([names, span_of(file).name], [self._lines, firsts[-1]])
-        places = (min(bisect_right(firsts, start), len(parts)) - 1 for start in starts)
-        calls = [(parts[at], start - firsts[at]) for at, start in zip(places, starts, strict=True)]
+        containing_parts = (min(bisect_right(firsts, start), len(parts)) - 1 for start in starts)
+        calls = [
+            (parts[part], start - firsts[part]) for part, start in zip(containing_parts, starts, strict=True)
+        ]
         offsets = [*self._workers.map("surveying", spans.offset, calls, None), span_of(file).size]
         parts = [replace(span_of(file), start=start, end=end) for start, end in pairwise(offsets)]
         return _numbered(file, parts, [end - start for start, end in pairwise(starts)], 0)
@@ -171,8 +177,8 @@ def _numbered(file: TextFile, parts: Sequence[Span], lines: Sequence[int], befor
         with open_source(file.file) as source:
             file = replace(file, encoding=encoding_of(source, file.encoding))
     return [
-        replace(file, file=replace(part, first_line=own + 1, before=before + own))
-        for part, own in zip(parts, accumulate(lines, initial=0), strict=False)
+        replace(file, file=replace(part, first_line=lines_before_part + 1, before=before + lines_before_part))
+        for part, lines_before_part in zip(parts, accumulate(lines, initial=0), strict=False)
     ]
 
 

@@ -25,7 +25,7 @@ _HYPOTHESIS = re.compile(rb"(?m)^([^\t\n]+?)(?:\t *\d|\|\|\|)")
 
 
 def is_plain(file: TextFile) -> bool:
-    """Whether a line of it can be read without those before, or else no copy would make that so."""
+    """Whether a line of `file` can be read without those before, or else no copy would make that so."""
     with open_source(file.file) as source:
         return not source.compression and (
             not _is_made_of_lines(source)
@@ -52,14 +52,14 @@ def plain_contents(source: Source, file: TextFile) -> tuple[Iterator[bytes], str
     return (data for data, _ in lines), "utf-8"
 
 
-def split(span: Span, boundary: Boundary, size: int, longest: int) -> list[Span]:
-    """Parts of a little over `size` bytes. There is no cut after a line that is longer than `longest`."""
+def split(span: Span, boundary: Boundary, size: int, max_line: int) -> list[Span]:
+    """Parts of a little over `size` bytes. There is no cut after a line that is longer than `max_line`."""
     cuts = [0]
     try:
         with open(span, "rb") as stream:  # noqa: PTH123
             while cuts[-1] + size < span.size:
                 stream.seek(cuts[-1] + size - 1)
-                if (cut := _next_boundary(stream, boundary, longest) or span.size) >= span.size:
+                if (cut := _next_boundary(stream, boundary, max_line) or span.size) >= span.size:
                     break
                 cuts.append(cut)
     except OSError as error:
@@ -67,27 +67,27 @@ def split(span: Span, boundary: Boundary, size: int, longest: int) -> list[Span]
     return [replace(span, start=start, end=end) for start, end in pairwise([*cuts, span.size])]
 
 
-def _next_boundary(stream: BinaryIO, boundary: Boundary, longest: int) -> int | None:
-    lines, keys = _lines(stream, longest), set()
+def _next_boundary(stream: BinaryIO, boundary: Boundary, max_line: int) -> int | None:
+    lines, utterance_ids = _lines(stream, max_line), set()
     if next(lines, None) and boundary in ("line", "row"):
         return stream.tell()
     for line in lines:
         if boundary == "paragraph" and not line.strip(b" \t\f\r\n"):
             return stream.tell()
-        if boundary == "utterance" and (found := _HYPOTHESIS.match(line)):
-            keys.add(found[1].strip())
-            if len(keys) > 1:
+        if boundary == "utterance" and (hypothesis := _HYPOTHESIS.match(line)):
+            utterance_ids.add(hypothesis[1].strip())
+            if len(utterance_ids) > 1:
                 return stream.tell() - len(line)
     return None
 
 
-def _lines(stream: BinaryIO, longest: int) -> Iterator[bytes]:
-    while (line := stream.readline(longest + 2)).endswith(b"\n"):
+def _lines(stream: BinaryIO, max_line: int) -> Iterator[bytes]:
+    while (line := stream.readline(max_line + 2)).endswith(b"\n"):
         yield line
 
 
 def count_lines(span: Span) -> int:
-    """Those of a part of a plain file."""
+    """The number of lines in a part of a plain file."""
     lines, chunk = 0, b"\n"
     with open_source(span) as source:
         for chunk in source.chunks():
@@ -96,7 +96,7 @@ def count_lines(span: Span) -> int:
 
 
 def count_records(file: TextFile) -> int:
-    """Those of any file. Its warnings are left to the run itself."""
+    """The number of records in any file. Its warnings are left to the run itself."""
     with running() as job, collecting_warnings():
         return sum(_core.count_lines(block.data) for block in read_texts(file, job))
 
@@ -104,16 +104,20 @@ def count_records(file: TextFile) -> int:
 def utterances(file: TextFile) -> list[bytes]:
     """The ids in a file of N-best lists. Its warnings are left to the run itself."""
     with running() as job, collecting_warnings():
-        found = {own: None for block in read_rows(file, job) for own in _HYPOTHESIS.findall(block.data)}
-    return [own.strip() for own in found]
+        ids = {
+            utterance_id: None
+            for block in read_rows(file, job)
+            for utterance_id in _HYPOTHESIS.findall(block.data)
+        }
+    return [utterance_id.strip() for utterance_id in ids]
 
 
 def offset(span: Span, lines: int) -> int:
     """Where in its file the span's first so many lines end."""
-    at = span.start
+    position = span.start
     with open_source(span) as source:
         for chunk in source.chunks():
-            if (found := chunk.count(b"\n")) >= lines:
-                return at + _core.line_end(chunk, lines)
-            at, lines = at + len(chunk), lines - found
-    return at
+            if (chunk_lines := chunk.count(b"\n")) >= lines:
+                return position + _core.line_end(chunk, lines)
+            position, lines = position + len(chunk), lines - chunk_lines
+    return position

@@ -25,7 +25,7 @@ from corpuscle import _core
 from corpuscle.distributed.local import LocalWorkers
 from corpuscle.distributed.tasks import forget, noting, perform
 from corpuscle.distributed.termination import unwinding_on_termination
-from corpuscle.errors import ClusterError, OptionError, file_error, warn
+from corpuscle.errors import ClusterError, Option, OptionError, file_error, warn
 from corpuscle.jobs import AnyPath, cores, report_progress
 
 Result = TypeVar("Result")
@@ -37,7 +37,7 @@ _PATIENCE = 10
 
 
 class Workers:
-    """See `Cluster` for the arguments."""
+    """A Dask client, and the folder that its workers share. See `Cluster` for the arguments."""
 
     def __init__(self, scheduler: Any, threads: int | None, shared_dir: AnyPath | None) -> None:
         try:
@@ -161,9 +161,10 @@ class Workers:
         rest, running = iter(enumerate(calls)), deque[Future]()
         for done in range(len(calls)):
             report_progress(stage, done, len(calls))
-            room = len(calls) if ahead is None else ahead * self.slots() - len(running)
+            free_places = len(calls) if ahead is None else ahead * self.slots() - len(running)
             running += (
-                self.submit(noting, function, *call, priority=-at) for at, call in islice(rest, max(room, 0))
+                self.submit(noting, function, *call, priority=-index)
+                for index, call in islice(rest, max(free_places, 0))
             )
             result, warnings = self.result(running.popleft())
             warn_all(warnings)
@@ -187,7 +188,8 @@ def _explained() -> Iterator[None]:
         yield
     except KilledWorker:
         raise ClusterError(
-            "one worker after another died on the same task; give them more memory, or lower --shard-size"
+            "one worker after another died on the same task; give them more memory, "
+            f"or lower {Option('shard_size')}"
         ) from None
     except (CancelledError, ClosedClientError, CommClosedError):
         raise ClusterError("the scheduler was lost, or the job was cancelled there") from None
@@ -198,7 +200,7 @@ def _new_folder(parent: AnyPath | None, private: bool) -> Iterator[Path]:
     try:
         folder = tempfile.TemporaryDirectory(prefix="corpuscle-", dir=parent, ignore_cleanup_errors=True)
     except OSError as error:
-        action = "hold shared files (name another folder with --shared-dir)"
+        action = f"hold shared files (name another folder with {Option('shared_dir')})"
         raise file_error(os.fspath(parent or tempfile.gettempdir()), action, error) from None
     with folder as name:
         if parent is not None and not private:

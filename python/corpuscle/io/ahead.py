@@ -8,12 +8,13 @@ from contextvars import copy_context
 from typing import Protocol, TypeVar
 
 from corpuscle import _core
+from corpuscle.io.source import Progress
 from corpuscle.jobs import report_progress
 
 
 class _Progressing(Protocol):
     @property
-    def progress(self) -> tuple[int, int]: ...
+    def progress(self) -> Progress: ...
 
 
 Item = TypeVar("Item", bound=_Progressing)

@@ -12,7 +12,7 @@ from corpuscle.io.ahead import read_ahead
 from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block, Faults, Told, read_lines
-from corpuscle.io.source import name_of, note_stream, open_source
+from corpuscle.io.source import Progress, name_of, note_stream, open_source
 from corpuscle.io.tables import read_rows, read_texts
 from corpuscle.jobs import running
 
@@ -169,5 +169,5 @@ def _read_files(files: list[TextFile], job: _core.Job, read: Read) -> Generator[
     total = 0 if None in sizes else sum(filter(None, sizes))
     for file, size in zip(files, sizes, strict=True):
         for block in read(file, job):
-            yield block._replace(progress=(done + block.progress[0], total))
+            yield block._replace(progress=Progress(done + block.progress.done, total))
         done += size or 0

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from corpuscle.checks import flag
-from corpuscle.errors import OptionError
+from corpuscle.errors import Option, OptionError
 
 
 class Readings(NamedTuple):
@@ -53,19 +53,21 @@ def _parsed(text: str, format: str) -> int:
 
 def _day(year: str, month: str, day: str) -> int:
     if not month.isdecimal():
-        month = str(next(at for at, name in enumerate(_MONTHS, 1) if name.startswith(month[:3].lower())))
+        month = str(
+            next(number for number, name in enumerate(_MONTHS, 1) if name.startswith(month[:3].lower()))
+        )
     return _parsed(f"{year} {month} {day}", "%y %m %d" if len(year) == 2 else "%Y %m %d")
 
 
 @lru_cache(4096)
 def _spelled(text: str) -> Readings:
-    if not (found := _DATE.search(text)):
+    if not (match := _DATE.search(text)):
         return Readings()
-    around = f"{text[: found.start()]} {text[found.end() :]}"
+    around = f"{text[: match.start()]} {text[match.end() :]}"
     if not _AROUND.fullmatch(around) or len(re.findall(r"[^\W\d]+", around)) > 6:
         return Readings()
-    first, second, third = filter(None, found.groups())
-    if (len(first) == 4 and first.isdecimal()) or re.search("[年년]", found[0]):
+    first, second, third = filter(None, match.groups())
+    if (len(first) == 4 and first.isdecimal()) or re.search("[年년]", match[0]):
         return Readings(*[_day(first, second, third)] * 3)
     if not first.isdecimal():
         return Readings(*[_day(third, first, second)] * 3)
@@ -111,15 +113,18 @@ class DateReader:
         if written in ("", "nan", "NaT", "<NA>", "NA"):
             return "the row has no date"
         if self._format is not None:
-            found = _DATE.search(_CLOCK.sub(" ", unicodedata.normalize("NFKC", written)))
-            day = _parsed(found[0] if found else "", self._day_format) or _parsed(written, self._format)
+            match = _DATE.search(_CLOCK.sub(" ", unicodedata.normalize("NFKC", written)))
+            day = _parsed(match[0] if match else "", self._day_format) or _parsed(written, self._format)
             return (
                 Readings(day, day, day) if day else f"{written[:40]!r} is no date of the form {self._format}"
             )
         if not any(days := readings(written)):
             if re.fullmatch(r"\d{5}(\.\d+)?", written):
                 return f"{written!r} is not a date, unless a spreadsheet's; give that column a date format"
-            return f"{written[:40]!r} is not a date such as 2006-05-14 or 14 May 2006 (see --date-format)"
+            return (
+                f"{written[:40]!r} is not a date such as 2006-05-14 or 14 May 2006 (see "
+                f"{Option('date_format')})"
+            )
         if self._day_first is None:
             return days
         day = days.day_first if self._day_first else days.month_first

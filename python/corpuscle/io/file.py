@@ -15,9 +15,9 @@ from corpuscle.jobs import AnyPath
 
 ERRORS = ("strict", "replace", "skip")
 FORMATS = ("auto", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow", "xlsx", "wet")
-#: The further ones of labelled texts.
+#: The further formats of labelled texts.
 LABELLED_FORMATS = ("fasttext", "svmlight")
-#: Those of a `TextFile` that only a table has.
+#: The options of a `TextFile` that only a table has.
 TABLE_OPTIONS = ("field", "header", "quotes", "sheet")
 SIMILAR_LABELS = ("stop", "merge", "keep")
 
@@ -37,7 +37,7 @@ class TextFile:
 
     Args:
         file: A path, or a stream that is open in binary mode.
-        encoding: That of a file without a byte-order mark; by default UTF-8.
+        encoding: The encoding of a file without a byte-order mark; by default UTF-8.
         errors: For bytes that cannot be decoded: `strict` stops, `replace` puts U+FFFD there, and
             `skip` reads the line as blank. The last two also read a faulty record as blank.
         format: `lines`, `jsonl`, `json`, `csv`, `tsv`, `parquet`, `arrow`, `xlsx` or `wet`. By default
@@ -102,7 +102,7 @@ class TextFile:
 
     @property
     def _lines_before(self) -> int:
-        """Those of the input that other workers read."""
+        """The lines of the input before this part, which other workers read."""
         return self.file.before if isinstance(self.file, Span) else 0
 
 

@@ -29,7 +29,7 @@ class Readers(NamedTuple):
 
     @classmethod
     def of(cls, status: os.stat_result) -> Readers:
-        """Those of a file or a folder. Where a pipe's text comes from cannot be told."""
+        """The readers of a file or a folder. Where a pipe's text comes from cannot be told."""
         mode = status.st_mode
         if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)) or (mode & stat.S_IRGRP and mode & stat.S_IROTH):
             return EVERYONE
@@ -52,7 +52,7 @@ class Version(NamedTuple):
 
     @classmethod
     def of(cls, status: os.stat_result) -> Version:
-        """That of a regular file."""
+        """The version of a regular file."""
         return cls(status.st_dev, status.st_ino, status.st_mtime_ns)
 
 
@@ -121,7 +121,7 @@ _current: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
 
 
 def ledger() -> Ledger:
-    """That of the enclosing `keeping_ledger`. Outside any, what it is told is forgotten."""
+    """The ledger of the enclosing `keeping_ledger`. Outside any, what it is told is forgotten."""
     return _current.get() or Ledger()
 
 

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 from corpuscle import _core
 from corpuscle.checks import byte_size
-from corpuscle.errors import InputError, warn
+from corpuscle.errors import InputError, Option, warn
 from corpuscle.io.file import TextFile
 from corpuscle.io.records import Records
-from corpuscle.io.source import Source, open_source
+from corpuscle.io.source import Progress, Source, open_source
 
 #: How many lines are malformed, and the number and the fault of the first.
 Told = tuple[int, tuple[int, str] | None]
 
+_SKIP = Option("errors", "skip")
 _BYTE_ORDER_MARKS = {
     "\ufeff".encode(name): name for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 }
@@ -46,8 +47,7 @@ class Block(NamedTuple):
     documents: bool = False
     #: Those records, if they were asked for.
     records: Records | None = None
-    #: The bytes of the file that have been read, and its size if that is known.
-    progress: tuple[int, int] = (0, 0)
+    progress: Progress = Progress(0, 0)
 
     @property
     def end_line(self) -> int:
@@ -63,7 +63,7 @@ class Block(NamedTuple):
         return self._replace(data=self.data.replace(b"\r", b" ")) if self.documents else self
 
     def first_lines(self, count: int) -> "Block":
-        """Up to so many."""
+        """The block cut after `count` lines."""
         return self._replace(data=self.data[: _core.line_end(self.data, count)])
 
     def from_line(self, number: int) -> "Block":
@@ -96,7 +96,10 @@ class Faults:
         self._first = self._first or f"{self._unit} {line}: {cause}"
 
     def add_undecodable(self, count: int, line: int, encoding: str) -> None:
-        advice = "; name the encoding, as in --encoding cp1252, or pass --errors replace or --errors skip"
+        advice = (
+            f"; name the encoding, as in {Option('encoding', 'cp1252')}, "
+            f"or pass {Option('errors', 'replace')} or {Option('errors', 'skip')}"
+        )
         self.add(count, line, f"not valid {encoding.upper()}", advice)
 
     def decode(self, data: bytes, line: int, encoding: str | None) -> str:
@@ -107,17 +110,20 @@ class Faults:
             self.add_undecodable(1, line, encoding or "utf-8")
             return data.decode(encoding or "utf-8", "replace") if self._errors == "replace" else ""
 
-    def take(self, told: Told, advice: str = "; mend it, or pass --errors skip") -> None:
+    def take(self, malformed: Told, advice: str = f"; mend it, or pass {_SKIP}") -> None:
         """Adds the malformed lines that the core has left out."""
-        if first := told[1]:
-            self.add(told[0], *first, advice)
+        count, first = malformed
+        if first:
+            line, cause = first
+            self.add(count, line, cause, advice)
 
     def check_size(self, line: int, size: int, max_line: int | str) -> None:
         """Fails for a row that is too long."""
         if size > _size_of(max_line):
             raise self.error(
                 line,
-                f"longer than the limit of {max_line} bytes; cut it, close its quote, or raise --max-line",
+                f"longer than the limit of {max_line} bytes; cut it, close its quote, "
+                f"or raise {Option('max_line')}",
             )
 
     def report(self, action: str, unit: str | None = None) -> None:
@@ -138,7 +144,7 @@ def binary_format(head: bytes) -> str | None:
 
 
 def encoding_of(source: Source, stated: str | None) -> str:
-    """That of its byte-order mark, or else the one that is stated, or else UTF-8."""
+    """The encoding of the file's byte-order mark, or else the one that is stated, or else UTF-8."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if source.head.startswith(mark)), None)
     name = marked or codecs.lookup(stated or "utf-8").name
     return f"{name}-le" if name in ("utf-16", "utf-32") else name
@@ -151,11 +157,14 @@ def decoded(source: Source, stated: str | None) -> Iterator[bytes]:
         return (text.encode(errors="surrogateescape") for text in texts)
     what = next((what for magic, what in _NOT_TEXT.items() if re.match(magic, source.head)), None)
     if (format := binary_format(source.head)) not in (None, "wet"):
-        what = f"a table in the format {format}; leave out --format, or give text here"
+        what = f"a table in the format {format}; leave out {Option('format')}, or give text here"
     elif _core.is_model(source.head):
         what = "a Corpuscle model; check the order of the arguments"
     elif not (what or stated) and source.head.count(0, 0, 4096) > 1 + min(len(source.head), 4096) / 200:
-        what = "binary data; if it is text after all, name its encoding, as in --encoding utf-16-le"
+        what = (
+            "binary data; if it is text after all, name its encoding, "
+            f"as in {Option('encoding', 'utf-16-le')}"
+        )
     if what:
         raise InputError(f"{source.name} is not text but {what}")
     return source.chunks()
@@ -183,7 +192,7 @@ def read_lines(
 
 
 def first_blocks(file: TextFile, enough: Callable[[Block], object]) -> list[Block]:
-    """Those of a file that can be read again, up to the one that is `enough`."""
+    """The blocks of a file that can be read again, up to the one that is `enough`."""
     with open_source(file.file) as source, closing(read_lines(source, file)) as blocks:
         return blocks_until(blocks, enough)
 

@@ -44,7 +44,8 @@ def probe_output(path: AnyPath) -> None:
 
 def probe_folder(path: AnyPath) -> None:
     """Fails if `path` is no folder that can be written to, and cannot be made one."""
-    nearest = next(own for own in (Path(path), *Path(path).absolute().parents) if os.path.exists(own))  # noqa: PTH110
+    folders = (Path(path), *Path(path).absolute().parents)
+    nearest = next(filter(os.path.exists, folders))
     if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):
         cause = "it is write-protected" if os.path.isdir(nearest) else "it is not a folder"
         raise FileError(f"{os.fspath(path)}: cannot write in {nearest}: {cause}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from corpuscle import _core
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, Option
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.columns import Columns
 from corpuscle.io.data import Data, batches, files_of
@@ -32,7 +32,7 @@ def line_blocks(data: Data, job: _core.Job, name: str = "the text") -> Iterator[
 
 def unequal(names: Sequence[str], counts: Sequence[int]) -> InputError:
     """The error for texts that do not all have the same number of lines."""
-    other = next(at for at, count in enumerate(counts) if count != counts[0])
+    other = next(index for index, count in enumerate(counts) if count != counts[0])
     return InputError(
         f"{names[0]} has {counts[0]:,} line(s) but {names[other]} has {counts[other]:,}; "
         "parallel files need one line per pair"
@@ -63,10 +63,10 @@ class _Text:
 
     def ends_with_text(self) -> bool:
         """Reads to the end, and tells whether any of that was not blank."""
-        found = False
+        has_text = False
         while self.fill():
-            found |= not self.take(self.waiting).data.isspace()
-        return found
+            has_text |= not self.take(self.waiting).data.isspace()
+        return has_text
 
 
 def in_step(texts: Sequence[tuple[str, Data]], job: _core.Job) -> Iterator[list[Block]]:
@@ -83,18 +83,18 @@ def in_step(texts: Sequence[tuple[str, Data]], job: _core.Job) -> Iterator[list[
 
 def read_in_step(texts: Sequence[tuple[str, Data]], job: _core.Job) -> list[list[str]]:
     """All the lines of each text."""
-    found: list[list[str]] = [[] for _ in texts]
+    lines_of_texts: list[list[str]] = [[] for _ in texts]
     for blocks in in_step(texts, job):
-        for lines, block in zip(found, blocks, strict=True):
+        for lines, block in zip(lines_of_texts, blocks, strict=True):
             lines += block.lines()
-    return found
+    return lines_of_texts
 
 
 def named_references(references: Sequence[Data]) -> list[tuple[str, Data]]:
     """At least one text of references, as `in_step` takes them."""
     if not references:
         raise InputError("there is nothing to compare with: give at least one text of references")
-    return [(f"reference {number}", own) for number, own in enumerate(references, 1)]
+    return [(f"reference {number}", text) for number, text in enumerate(references, 1)]
 
 
 def _choose_sides(columns: Columns) -> Layout:
@@ -106,7 +106,7 @@ def _choose_sides(columns: Columns) -> Layout:
     if len(sides) != 2:
         raise InputError(
             f"{columns.source} has the columns {columns.shown()}; "
-            "name the source and the target, as in --field de,en"
+            f"name the source and the target, as in {Option('field', 'de,en')}"
         )
     return columns.layout(sides, needs_strings=True)
 
@@ -126,8 +126,8 @@ def pair_blocks(source: Data, target: Data | None, job: _core.Job) -> Iterator[l
             if not isinstance(block, Block):
                 yield [block.block(side).unbroken() for side in block.columns]
                 continue
-            sides, told = _core.split_sides(job, block)
-            faults.take(told)
+            sides, malformed = _core.split_sides(job, block)
+            faults.take(malformed)
             yield [block._replace(data=side) for side in sides]
         faults.report("skipped")
 

@@ -69,7 +69,10 @@ class Records(NamedTuple):
             return list(self.rows.to_pylist())
         if not isinstance(self.rows, bytes):
             names = self.names or [""] * max(map(len, self.rows), default=0)
-            keys = [name if name and name not in names[:at] else str(at + 1) for at, name in enumerate(names)]
+            keys = [
+                name if name and name not in names[:column] else str(column + 1)
+                for column, name in enumerate(names)
+            ]
             return [dict(zip(keys, cells, strict=True)) for cells in self.rows]
         lines = self.rows.decode().split("\n")[:-1]
         return [{"text": line} for line in lines] if self.format == "lines" else list(map(_record, lines))

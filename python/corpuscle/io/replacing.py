@@ -6,7 +6,7 @@ import re
 from contextlib import ExitStack
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io.file import format_by_name
 from corpuscle.io.ledger import Version, ledger, read_and_written
 from corpuscle.io.source import Source, name_of
@@ -40,7 +40,7 @@ def check_model_target(path: AnyPath, force: bool = False) -> None:
     if not force and holds_data(path) and not holds_model(path):
         raise OptionError(
             f"{name_of(path)} is not a model, and saving one would destroy it; "
-            "name another file, or pass --force (in Python, force=True)"
+            f"name another file, or pass {Option('force', True)}"
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from corpuscle import _core
 from corpuscle.checks import byte_size
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, Option
 from corpuscle.io import tables
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.file import TextFile
@@ -45,7 +45,7 @@ def _sample(head: list[Block]) -> list[bytes]:
 
 
 def first_lines(file: TextFile) -> list[bytes]:
-    """Those that show the form of a file that can be read again."""
+    """The lines that show the form of a file that can be read again."""
     return _sample(first_blocks(file, _has_tokens))
 
 
@@ -116,31 +116,35 @@ def _has_header(lines: list[bytes], labelled: bool, name: str) -> bool:
         first != first.upper() and len(labels) >= 20 and all(label == label.upper() for label in labels)
     )
     if labelled and is_unlike and len(cells) > 1 and not cells[0].startswith(b"#"):
-        raise InputError(f"{name}, line 1: this could be a header or a token; pass --header or --no-header")
+        raise InputError(
+            f"{name}, line 1: this could be a header or a token; "
+            f"pass {Option('header', True)} or {Option('header', False)}"
+        )
     return False
 
 
 def paragraphs(parts: Iterator[Block], max_line: int | str) -> Iterator[Block]:
     """The same lines, in blocks that end with a blank line or the file. A sentence has a line's limit."""
-    held: list[Block] = []
+    pending: list[Block] = []
     limit = byte_size("max_line", max_line)
 
     def joined(last: bytes) -> Block:
-        return held[0]._replace(data=b"".join([*(own.data for own in held[:-1]), last]))
+        return pending[0]._replace(data=b"".join([*(part.data for part in pending[:-1]), last]))
 
     for block in parts:
-        held.append(block)
-        if found := _UP_TO_A_BLANK_LINE.match(block.data):
-            yield joined(found[0])
-            held = [
+        pending.append(block)
+        if complete := _UP_TO_A_BLANK_LINE.match(block.data):
+            yield joined(complete[0])
+            pending = [
                 block._replace(
-                    data=block.data[found.end() :], first_line=block.first_line + _core.count_lines(found[0])
+                    data=block.data[complete.end() :],
+                    first_line=block.first_line + _core.count_lines(complete[0]),
                 )
             ]
-        if sum(len(own.data) for own in held) > limit:
+        if sum(len(part.data) for part in pending) > limit:
             raise InputError(
-                f"{block.source}, line {held[0].first_line}: the sentence is longer than the limit of "
-                f"{max_line} bytes; put a blank line after each sentence, or raise --max-line"
+                f"{block.source}, line {pending[0].first_line}: the sentence is longer than the limit of "
+                f"{max_line} bytes; put a blank line after each sentence, or raise {Option('max_line')}"
             )
-    if any(block.data for block in held):
-        yield joined(held[-1].data)
+    if any(block.data for block in pending):
+        yield joined(pending[-1].data)

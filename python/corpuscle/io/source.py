@@ -6,7 +6,7 @@ import select
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from corpuscle.errors import CorpuscleError, FileError, InputError, file_error
 from corpuscle.io.compression import Compression, Reader, compression_in, unpack
@@ -47,6 +47,14 @@ class _Stream(io.RawIOBase):
         return len(data)
 
 
+class Progress(NamedTuple):
+    """How far the reading of a file has come, in its own bytes."""
+
+    done: int
+    #: 0 if the size is not known.
+    total: int
+
+
 class Source:
     """An open file's contents, in chunks."""
 
@@ -77,9 +85,9 @@ class Source:
         return self._stream.position
 
     @property
-    def progress(self) -> tuple[int, int]:
+    def progress(self) -> Progress:
         """The `position`, and the size if that is known."""
-        return self.position, self.size
+        return Progress(self.position, self.size)
 
     def take_blank_lines(self) -> int:
         """Passes over a head of nothing else, and gives their number."""

@@ -11,7 +11,7 @@ Boundary = Literal["line", "row", "paragraph", "utterance"]
 
 @dataclass(frozen=True)
 class Span(os.PathLike[str]):
-    """It goes wherever a path does."""
+    """A range of the bytes of a file. It can be passed wherever a path can."""
 
     path: str
     #: What messages call the file, of which `path` may be a copy.

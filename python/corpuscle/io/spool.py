@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Generic, TypeVar
 
-from corpuscle.errors import file_error
+from corpuscle.errors import Option, file_error
 from corpuscle.jobs import AnyPath
 
 Item = TypeVar("Item")
@@ -49,5 +49,5 @@ class Spool(Generic[Item]):
         try:
             yield
         except OSError as error:
-            action = "hold temporary files (name another folder with --temp-dir)"
+            action = f"hold temporary files (name another folder with {Option('temp_dir')})"
             raise file_error(self._folder, action, error) from None

@@ -62,8 +62,8 @@ class TableWriter:
 
     def _write_delimited(self, pieces: Iterable[Records]) -> None:
         if all(piece.format == self._format and piece._replace(rows=None) == self._last for piece in pieces):
-            for at, piece in enumerate(pieces):
-                self._write(piece.as_delimited(with_header=at == 0))
+            for index, piece in enumerate(pieces):
+                self._write(piece.as_delimited(with_header=index == 0))
             return
         delimiter = "," if self._format == "csv" else "\t"
         for rows in _rows(pieces):
@@ -79,9 +79,9 @@ class TableWriter:
                 file = pa.parquet.ParquetWriter(Sink(self._write), schema)
             else:
                 # An Arrow file has one dictionary for each column, but each batch has come with its own.
-                for at, field in enumerate(schema):
+                for index, field in enumerate(schema):
                     if pa.types.is_dictionary(field.type):
-                        schema = schema.set(at, field.with_type(field.type.value_type))
+                        schema = schema.set(index, field.with_type(field.type.value_type))
                 file = pa.ipc.new_file(Sink(self._write), schema)
             with file:
                 for table in map(_arrow_table, pieces):

@@ -90,7 +90,7 @@ def read_rows(file: TextFile, job: _core.Job, with_header: bool = False) -> Iter
             yield part
             continue
         names = part.layout.names if with_header else None
-        header, with_header = [[names[at] for at in part.layout.wanted]] if names else [], False
+        header, with_header = [[names[column] for column in part.layout.wanted]] if names else [], False
         rows = chain(header, zip(*part.columns, strict=True))
         lines = "".join("\t".join(" ".join(cell.split()) for cell in row) + "\n" for row in rows)
         yield Block(lines.encode(), file.name, max(part.lines[0] - len(header), 1), progress=part.progress)

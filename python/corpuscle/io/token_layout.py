@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
 
 from corpuscle.checks import choice, flag
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io.file import TextFile
 from corpuscle.jobs import AnyPath
 
@@ -84,16 +84,16 @@ class Expected(NamedTuple):
 
 
 def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: Expected | None) -> Fields:
-    """That of a file which starts with these lines."""
+    """The layout of a file which starts with these lines."""
     name, form, trained = file.text_file.name, file.format, expected and expected.trained
     tokens = [line for line in lines if not line.startswith(b"#")][:20]
     if form == "conllu" or (
         form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens)
     ):
-        usual = (
+        default = (
             trained if trained and trained.format == "conllu" else Fields("conllu", len(CONLLU), [1], 3, True)
         )
-        fields = _chosen(file, name, usual, labelled, expected)
+        fields = _with_named_columns(file, name, default, labelled, expected)
         return fields._replace(
             unknown=None if file.literal_labels or fields.label not in (3, 4) else "_", alternatives=False
         )
@@ -114,7 +114,7 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
         return Fields("lines", 1, [0], None)
     if labelled and width == 1:
         raise InputError(f"{name} has one column; a line needs a token and its label, between spaces or tabs")
-    fields = _chosen(file, name, _usual_columns(width, labelled, expected), labelled, expected)
+    fields = _with_named_columns(file, name, _usual_columns(width, labelled, expected), labelled, expected)
     known = expected.labels if expected else ()
     literal = file.literal_labels or bool(
         known and trained and not (trained.unknown or trained.alternatives) and trained.format == "columns"
@@ -129,11 +129,11 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
 def _width(lines: list[bytes], rows: list[list[bytes]]) -> tuple[int, bool]:
     """The usual number of columns, and whether it is tabs that give it."""
     tabs = Counter(line.rstrip().count(b"\t") for line in lines)
-    usual, widths = max(tabs, key=lambda count: (tabs[count], count)), Counter(map(len, rows))
+    usual_tabs, widths = max(tabs, key=lambda count: (tabs[count], count)), Counter(map(len, rows))
     spaced = widths.most_common(1)[0][0]
     # The last column alone may follow a tab, as another tagger's output does.
-    if usual and not (spaced > usual + 1 and widths[spaced] > 0.9 * len(rows)):
-        return usual + 1, True
+    if usual_tabs and not (spaced > usual_tabs + 1 and widths[spaced] > 0.9 * len(rows)):
+        return usual_tabs + 1, True
     return spaced, False
 
 
@@ -169,34 +169,36 @@ def _usual_columns(width: int, labelled: bool, expected: Expected | None) -> Fie
     return Fields("columns", width, [*range(inputs)], width - 1 if inputs < width else None)
 
 
-def _chosen(file: ColumnFile, name: str, usual: Fields, labelled: bool, expected: Expected | None) -> Fields:
-    """`usual`, with the columns that the user named."""
+def _with_named_columns(
+    file: ColumnFile, name: str, default: Fields, labelled: bool, expected: Expected | None
+) -> Fields:
+    """The `default` layout, with the columns that the user named."""
 
     def number(column: str | int) -> int:
         text = str(column).strip().lower()
-        if usual.format == "conllu" and text in CONLLU:
+        if default.format == "conllu" and text in CONLLU:
             return CONLLU.index(text)
-        if text.isdecimal() and 1 <= int(text) <= usual.width:
+        if text.isdecimal() and 1 <= int(text) <= default.width:
             return int(text) - 1
-        named = f", or one of {', '.join(CONLLU)}" if usual.format == "conllu" else ""
-        raise InputError(f"{name} has no column {column!r}; give a number from 1 to {usual.width}{named}")
+        named = f", or one of {', '.join(CONLLU)}" if default.format == "conllu" else ""
+        raise InputError(f"{name} has no column {column!r}; give a number from 1 to {default.width}{named}")
 
-    label, inputs = usual.label if file.label_column is None else number(file.label_column), usual.inputs
+    label, inputs = default.label if file.label_column is None else number(file.label_column), default.inputs
     if file.columns is not None:
         listed = str(file.columns).split(",") if isinstance(file.columns, str | int) else file.columns
         inputs = [number(column) for column in listed]
-    elif label != usual.label and usual.format == "columns":
-        inputs = [*range(label)] if label else [*range(1, usual.width)]
+    elif label != default.label and default.format == "columns":
+        inputs = [*range(label)] if label else [*range(1, default.width)]
     if not inputs or (labelled and label in inputs):
         raise OptionError("the columns must be at least one, and not that of the label")
     if expected and len(inputs) != expected.columns:
-        found = (
-            f"{usual.width} column(s)"
-            if usual.format == "columns" and file.columns is None
+        present = (
+            f"{default.width} column(s)"
+            if default.format == "columns" and file.columns is None
             else f"{len(inputs)} chosen"
         )
         raise InputError(
             f"{name}: each token needs {expected.columns} column(s){' and a label' * labelled}, "
-            f"but has {found}; put a token on each line, or name the columns with --columns"
+            f"but has {present}; put a token on each line, or name the columns with {Option('columns')}"
         )
-    return usual._replace(inputs=inputs, label=label)
+    return default._replace(inputs=inputs, label=label)

@@ -39,24 +39,27 @@ def _comment_starts(data: bytes, label: int | None) -> list[str]:
     """How the comments above sentences start. Unlike a token `#`, they have none of the usual labels."""
     if b"#" not in data:
         return []
-    at, labels, openers, is_above = -1 if label is None else label, set(), [], True
+    label_column = -1 if label is None else label
+    labels: set[str] = set()
+    openers: list[list[str]] = []
+    is_above = True
     for row in _rows(data):
         is_above = not row or (is_above and row[0].startswith("#"))
         if is_above:
             openers += [row] * (len(row) > 1)
         else:
-            labels.update(row[at:][:1])
+            labels.update(row[label_column:][:1])
     # A tag such as `SYM` may be for the token `#` alone.
-    comments = (row for row in openers if labels.isdisjoint(row[at:][:1]) and not row[-1].isupper())
+    comments = (row for row in openers if labels.isdisjoint(row[label_column:][:1]) and not row[-1].isupper())
     starts = (re.match(r"# [^\W\d]+|#(begin|end) |#\w+=", " ".join(row)) for row in comments)
-    return sorted({found[0] for found in starts if found})
+    return sorted({match[0] for match in starts if match})
 
 
 def _marks_unknown(data: bytes, label: int, token: int) -> bool | None:
     """Whether `?` stands for a label that is not known. `None` if no line has it."""
-    if not (found := re.search(rb"(?m)^\?[ \t]" if label == 0 else rb"[ \t]\?(?=\s)", data)):
+    if not (match := re.search(rb"(?m)^\?[ \t]" if label == 0 else rb"[ \t]\?(?=\s)", data)):
         return None
-    rows = _rows(data, data.rfind(b"\n", 0, max(found.start() - 20_000, 0)) + 1)
+    rows = _rows(data, data.rfind(b"\n", 0, max(match.start() - 20_000, 0)) + 1)
     labels = {row[label] for row in rows if len(row) > max(label, token) and re.search(r"\w", row[token])}
     # Where words are labelled with the mark that follows them, `?` is one such mark.
     return "?" in labels and labels.isdisjoint(".,")
@@ -64,9 +67,9 @@ def _marks_unknown(data: bytes, label: int, token: int) -> bool | None:
 
 def _marks_alternatives(data: bytes, label: int) -> bool | None:
     """Whether `A|B` stands for either, as it does if its parts are labels too. `None` if no line has it."""
-    if (found := data.find(b"|")) < 0:
+    if (first_bar := data.find(b"|")) < 0:
         return None
-    rows = _rows(data, data.rfind(b"\n", 0, max(found - 20_000, 0)) + 1)
+    rows = _rows(data, data.rfind(b"\n", 0, max(first_bar - 20_000, 0)) + 1)
     labels = {row[label] for row in rows if len(row) > label}
     parts = {part for cell in labels if "|" in cell.strip("|") for part in cell.split("|")}
     if not parts:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Generator
 
 from corpuscle import _core
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, Option
 from corpuscle.io.columns import Columns
 from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block, Faults
@@ -28,7 +28,7 @@ def token_blocks(
     """The plain lines; or a line for each text; or for lists, a token a line with its label last."""
 
     def choose(columns: Columns) -> Layout:
-        lists = [at for at in columns.free() if columns.most(at, _LIST.match)]
+        lists = [column for column in columns.free() if columns.most(column, _LIST.match)]
         tokens = (
             columns.take(inputs or file.field)
             or columns.named(["tokens", "words"])[:1]
@@ -40,11 +40,11 @@ def token_blocks(
             if labelled:
                 raise InputError(
                     f"{file.name} needs a list of tokens and a list of labels for each sentence, "
-                    "in the columns that --field and --label-column name"
+                    f"in the columns that {Option('field')} and {Option('label_column')} name"
                 )
             return choose_text(columns)._replace(needs_strings=True)
-        others = columns.take(label) or [at for at in lists if at not in tokens]
-        labels = [columns.one(others, "label", "--label-column")] if labelled else []
+        others = columns.take(label) or [column for column in lists if column not in tokens]
+        labels = [columns.one(others, "label", Option("label_column"))] if labelled else []
         return columns.layout(tokens, labels, needs_strings=False)
 
     faults = None
@@ -67,7 +67,7 @@ def token_blocks(
 
 
 def _items(cell: str) -> list[object]:
-    """Those of a list as JSON, Python or NumPy writes it, or between spaces."""
+    """The items of a list as JSON, Python or NumPy writes it, or between spaces."""
     if not _LIST.match(cell):
         return list(cell.split())
     try:

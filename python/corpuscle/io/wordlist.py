@@ -29,7 +29,7 @@ def read_vocabulary(data: Data | None) -> list[str] | None:
 def read_dictionary(data: Data) -> list[str]:
     """The words between white space. A line may also be a word, a count and a tag, as jieba's are."""
     entry = re.compile(r"\s*(\S+)(?:\s+\d[\d.]*)?(?:\s+[a-z]{1,4})?\s*")
-    rows = [[found[1]] if (found := entry.fullmatch(line)) else line.split() for line in all_rows(data)]
+    rows = [[match[1]] if (match := entry.fullmatch(line)) else line.split() for line in all_rows(data)]
     if not any(rows):
         raise InputError("the dictionary has no words")
     if several := [" ".join(row) for row in rows if len(row) > 1]:

@@ -6,12 +6,12 @@ from contextlib import closing
 from typing import Any, BinaryIO
 
 from corpuscle._core import Strings
-from corpuscle.errors import InputError, import_extra
+from corpuscle.errors import InputError, Option, import_extra
 from corpuscle.io.arrow_columns import MAX_BATCH_ROWS, as_strings, holds_text
 from corpuscle.io.file import TextFile
 from corpuscle.io.readers.base import BATCH_BYTES, HEAD, Cells, Layout, Reader, Row
 from corpuscle.io.records import Records
-from corpuscle.io.source import Source
+from corpuscle.io.source import Progress, Source
 
 
 def _leaves(fields: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
@@ -60,8 +60,8 @@ class ArrowReader(Reader):
         rows = min(BATCH_BYTES // (max(row_bytes, 0) + 1) + 1, most_rows)
         return table.iter_batches(rows, columns=names, use_threads=False)
 
-    def _array(self, batch: Any, at: int) -> Any:
-        top, *inner = self._paths[at]
+    def _array(self, batch: Any, column: int) -> Any:
+        top, *inner = self._paths[column]
         array = batch.column(top)
         for name in inner:
             array = array.flatten()[array.type.get_field_index(name)]
@@ -70,7 +70,7 @@ class ArrowReader(Reader):
     def _read_head(self) -> list[Row]:
         with closing(self._record_batches(None, HEAD)) as batches:
             batch = next(batches, None)
-        arrays = [self._array(batch, at) for at in range(len(self._paths))] if batch else []
+        arrays = [self._array(batch, column) for column in range(len(self._paths))] if batch else []
         # Pictures and the like are no text, but do no harm beside it.
         columns = [
             [""] * len(array) if "binary" in str(array.type) else self._column(array, 1) for array in arrays
@@ -90,19 +90,22 @@ class ArrowReader(Reader):
         return strings
 
     def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
-        first_row, names = 1, None if whole else list({self._paths[at][0]: None for at in layout.wanted})
+        first_row, names = (
+            1,
+            None if whole else list({self._paths[column][0]: None for column in layout.wanted}),
+        )
         for batch in self._record_batches(names, MAX_BATCH_ROWS):
-            for at in layout.text * layout.needs_strings:
-                self._check_strings(self._array(batch, at), ".".join(self._paths[at]), first_row)
-            columns = [self._column(self._array(batch, at), first_row) for at in layout.wanted]
+            for column in layout.text * layout.needs_strings:
+                self._check_strings(self._array(batch, column), ".".join(self._paths[column]), first_row)
+            columns = [self._column(self._array(batch, column), first_row) for column in layout.wanted]
             rows = range(first_row, first_row := first_row + len(batch))
-            progress = (min(self._stream.tell(), self.source.size), self.source.size)
+            progress = Progress(min(self._stream.tell(), self.source.size), self.source.size)
             yield Cells(self, layout, columns, rows, Records("arrow", batch) if whole else None, progress)
 
     def _check_strings(self, array: Any, field: str, first_row: int) -> None:
         if array.null_count < len(array) and not holds_text(array.type):
             raise InputError(
-                f"{self.source.name}: the field {field!r} holds {array.type}, not text; see --field"
+                f"{self.source.name}: the field {field!r} holds {array.type}, not text; see {Option('field')}"
             )
         if array.null_count:
             row = first_row + array.to_pylist().index(None)

@@ -6,10 +6,11 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from corpuscle._core import Strings
+from corpuscle.errors import Option
 from corpuscle.io.file import LABELLED_FORMATS, TextFile
 from corpuscle.io.lines import Block, Faults
 from corpuscle.io.records import Records
-from corpuscle.io.source import Source
+from corpuscle.io.source import Progress, Source
 from corpuscle.io.span import Boundary
 
 #: How many of the first rows decide what the columns are.
@@ -69,7 +70,7 @@ class Cells(NamedTuple):
     #: The rows with all their fields, if they were asked for.
     records: Records | None
     #: The bytes of the file that have been read, and its size if that is known.
-    progress: tuple[int, int]
+    progress: Progress
 
     @property
     def others(self) -> list[Strings]:
@@ -138,7 +139,7 @@ class RowReader(Reader):
         # Files that were joined repeat their header.
         if self.names is None and layout.width > 1 and layout.names in fitted:
             fitted = [[""] * layout.width if cells == layout.names else cells for cells in fitted]
-        columns = [Strings(tuple([cells[at] for cells in fitted])) for at in layout.wanted]
+        columns = [Strings(tuple([cells[column] for cells in fitted])) for column in layout.wanted]
         records = self._records(fitted, layout.names) if whole else None
         return Cells(self, layout, columns, [row.line for row in rows], records, self.source.progress)
 
@@ -155,7 +156,12 @@ class RowReader(Reader):
         # A sheet leaves out the empty cells at the end of a row.
         if is_wide or (0 < len(cells) <= min(layout.text) and self.format != "xlsx"):
             cause = f"the row has {len(cells)} cell(s), not {width}"
-            self.faults.add(1, row.line, cause, "; see --quotes and --format, or pass --errors skip")
+            self.faults.add(
+                1,
+                row.line,
+                cause,
+                f"; see {Option('quotes')} and {Option('format')}, or pass {Option('errors', 'skip')}",
+            )
             cells = []
         return cells[:width] + [""] * (width - len(cells))
 

@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 from corpuscle import _core
+from corpuscle.errors import Option
 from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block
 from corpuscle.io.readers.base import HEAD, Cells, Layout, Row, RowReader
@@ -106,7 +107,9 @@ class DelimitedReader(RowReader):
             if self.quoting == "unclear":
                 line = block.first_line + block.data.count(b"\n", 0, block.data.find(b'"'))
                 raise self.faults.error(
-                    line, "the quote may open a cell or be text; pass --quotes or --no-quotes"
+                    line,
+                    "the quote may open a cell or be text; "
+                    f"pass {Option('quotes', True)} or {Option('quotes', False)}",
                 )
             block = block.from_line(max(layout.first_line, 1 + self._declared))
             if open_row.data:
@@ -141,8 +144,8 @@ class DelimitedReader(RowReader):
         lines, line = block.lines(), block.first_line
         if not self._is_quoted(block) and (self.quoting == "none" or self.format == "tsv"):
             rows += (
-                Row(at, text.split(self._delimiter) * bool(text.strip()))
-                for at, text in enumerate(lines, line)
+                Row(number, text.split(self._delimiter) * bool(text.strip()))
+                for number, text in enumerate(lines, line)
             )
             return Block(b"")
         lines = [text.replace('\\"', '""') for text in lines] if self.quoting == "backslash" else lines
@@ -166,4 +169,9 @@ class DelimitedReader(RowReader):
 
     def _bad_quote(self, line: int) -> None:
         cause = 'a quote is not closed, or not written as "" inside its cell'
-        self.faults.add(1, line, cause, "; pass --no-quotes if all quotes are text, or --errors skip")
+        self.faults.add(
+            1,
+            line,
+            cause,
+            f"; pass {Option('quotes', False)} if all quotes are text, or {Option('errors', 'skip')}",
+        )

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
+from corpuscle.errors import Option
 from corpuscle.io.readers.base import Reader, Row
 
 # The first of each wins over the others.
@@ -28,7 +29,7 @@ def is_text_name(name: str, *further: object) -> bool:
 
 def usual_width(head: list[Row]) -> int:
     """The number of columns that most rows fill."""
-    filled = ([at for at, cell in enumerate(row.cells, 1) if cell.strip()] for row in head)
+    filled = ([column for column, cell in enumerate(row.cells, 1) if cell.strip()] for row in head)
     widths = Counter(columns[-1] for columns in filled if columns)
     return widths.most_common(1)[0][0] if widths else 1
 
@@ -39,22 +40,27 @@ def _could_be_names(cells: list[str], words: int) -> bool:
 
 def _first_full_row(head: list[Row]) -> int | None:
     """The first that is no title. pandas leaves its index without a name."""
-    least = min(usual_width(head), 2)
+    min_cells = min(usual_width(head), 2)
     counts = (sum(map(bool, map(str.strip, row.cells))) + (row.cells[:1] == [""]) for row in head)
-    return next((at for at, count in enumerate(counts) if count >= least), None)
+    return next((index for index, count in enumerate(counts) if count >= min_cells), None)
 
 
 def named_header(head: list[Row], known: Collection[str]) -> int | None:
     """The first row to name a column that is `known` or usual."""
     wanted, first = {*map(folded, known), *LABEL_NAMES, *TEXT_NAMES}, _first_full_row(head)
     for index, (_, cells) in enumerate(head[:TITLE_ROWS]):
-        named = [(at, folded(cell)) for at, cell in enumerate(cells) if folded(cell) in wanted]
+        named = [(column, folded(cell)) for column, cell in enumerate(cells) if folded(cell) in wanted]
         below = (
             row.cells for row in head[index + 1 :] if list(map(folded, row.cells)) != list(map(folded, cells))
         )
         # One known name is enough in the first full row. A name that comes again in its column is a label.
         if len(named) > 1 or (named and index == first and _could_be_names(cells, 4)):
-            again = (folded(other[at]) == name for other in below for at, name in named if at < len(other))
+            again = (
+                folded(other[column]) == name
+                for other in below
+                for column, name in named
+                if column < len(other)
+            )
             if (len(named) > 1 and index == first) or not any(again):
                 return index
     return None
@@ -75,7 +81,7 @@ def find_header(reader: Reader, head: list[Row], known: Collection[str]) -> int 
     # In a few rows, a label that comes only once is no surprise.
     if not body or not _could_be_names(cells, 8 if len(body) >= 20 else 2):
         return None
-    columns = [[row[at].strip() for row in body if row[at:]] for at in range(len(cells))]
+    columns = [[row[column].strip() for row in body if row[column:]] for column in range(len(cells))]
     has_digits = re.search(r"\d", "".join(cells))
     numbers = (sum(map(_is_number_or_date, column)) for column in columns)
     if not has_digits and any(10 * count > 9 * len(body) for count in numbers):
@@ -87,7 +93,10 @@ def find_header(reader: Reader, head: list[Row], known: Collection[str]) -> int 
     has_sentences = any(2 * sum(len(cell.split()) > 2 for cell in column) > len(column) for column in columns)
     is_short = all(len(cell.split()) <= 1 for cell in cells)
     if is_new and len(body) > (20 if has_digits else 2) and (has_labels or (is_short and has_sentences)):
-        cause = f"{', '.join(map(repr, cells[:9]))} could be a header or data; pass --header or --no-header"
+        cause = (
+            f"{', '.join(map(repr, cells[:9]))} could be a header or data; "
+            f"pass {Option('header', True)} or {Option('header', False)}"
+        )
         raise reader.faults.error(head[first].line, cause)
     return None
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from corpuscle import _core
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, Option
 from corpuscle.io.file import TextFile, format_by_name
 from corpuscle.io.lines import Block
 from corpuscle.io.readers.base import HEAD, Cells, Layout, Reader, Row
@@ -24,7 +24,9 @@ _MAX_NAMES = 10_000
 def needs_rewriting(start: bytes, name: str) -> bool:
     """Whether a file starts as an array of records, or as a record that does not end with its line."""
     if re.match(rb"\s*\[%s.*\]\r?\n\[" % _STRING, start):
-        raise InputError(f"{name} has a JSON array on each line; write objects, or pass --format lines")
+        raise InputError(
+            f"{name} has a JSON array on each line; write objects, or pass {Option('format', 'lines')}"
+        )
     return bool(_ARRAY.match(start) or (RECORD.match(start) and _OPEN_RECORD.match(start)))
 
 
@@ -75,12 +77,15 @@ class JsonReader(Reader):
         return [Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), 1)]
 
     def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
-        fields = [self.names[at] for at in layout.wanted]
+        fields = [self.names[column] for column in layout.wanted]
         for block in self._blocks:
-            columns, told = _core.json_fields(
+            columns, malformed = _core.json_fields(
                 self._job, block, fields, len(layout.text) * layout.needs_strings
             )
-            self.faults.take(told, "; see --field and --format, or pass --errors skip")
+            self.faults.take(
+                malformed,
+                f"; see {Option('field')} and {Option('format')}, or pass {Option('errors', 'skip')}",
+            )
             lines = range(block.first_line, block.first_line + len(columns[0]))
             yield Cells(
                 self,

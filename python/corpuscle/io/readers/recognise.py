@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io.file import LABELLED_FORMATS, TextFile, format_by_name
 from corpuscle.io.lines import Block, binary_format, blocks_until, decoded, first_blocks, read_lines
 from corpuscle.io.readers.base import HEAD, Hints, Reader, RowReader, in_batches
@@ -29,14 +29,17 @@ def open_reader(source: Source, file: TextFile, job: _core.Job, hints: Hints) ->
         if getattr(file, option) is not None and getattr(reader, "format", None) not in formats:
             raise OptionError(f"--{option} is for {' and '.join(formats)}, which {source.name} is not")
     if file.header is not None and getattr(reader, "names", None) is not None:
-        raise OptionError(f"{source.name} names its fields itself; leave out --header and --no-header")
+        raise OptionError(
+            f"{source.name} names its fields itself; "
+            f"leave out {Option('header', True)} or {Option('header', False)}"
+        )
     return reader
 
 
 def _open_binary(source: Source, file: TextFile) -> Reader | None:
     format = None if file._whole else binary_format(source.head)
     if file.format in ("parquet", "arrow", "xlsx", "wet") and file.format != format:
-        raise InputError(f"{source.name} does not start as {file.format} does; leave out --format")
+        raise InputError(f"{source.name} does not start as {file.format} does; leave out {Option('format')}")
     if format is None or file.format not in ("auto", format):
         return None
     if format in ("parquet", "arrow"):
@@ -100,10 +103,12 @@ def _format_of(sample: bytes, lines: list[str], name: str, hints: Hints) -> str:
     if 2 * sum(bool(RECORD.match(line.encode())) for line in lines) > len(lines):
         raise InputError(
             f"{name} is JSON Lines after a first line that is not; "
-            "pass --format jsonl --errors skip, or --format lines"
+            f"pass {Option('format', 'jsonl')} with {Option('errors', 'skip')}, or {Option('format', 'lines')}"
         )
     if re.match(rb"(?:#.*\n|\n)*\\data\\\nngram", sample[:4096]):
-        raise InputError(f"{name} is an ARPA model, not text; check the arguments, or pass --format lines")
+        raise InputError(
+            f"{name} is an ARPA model, not text; check the arguments, or pass {Option('format', 'lines')}"
+        )
     if hints.labels is None:
         return "auto"
     from corpuscle.io.readers.sparse import labelled_format
@@ -150,14 +155,16 @@ def _shows_a_table(reader: Reader, start: Block, hints: Hints) -> bool:
     head = reader.head
     body = [row.cells for row in head if row.cells]
     labels = hints.labels or ()
-    if body and any(all(len(cells) > 1 and cells[at].strip() in labels for cells in body) for at in (0, -1)):
+    if body and any(
+        all(len(cells) > 1 and cells[column].strip() in labels for cells in body) for column in (0, -1)
+    ):
         return True
-    if (at := named_header(head, hints.names)) is None or reader.file.header is False:
+    if (header_row := named_header(head, hints.names)) is None or reader.file.header is False:
         return False
-    names = head[at].cells
+    names = head[header_row].cells
     # Prose has a space after its commas.
     is_prose = reader.format == "csv" and re.search(
-        rb"[,;] ", start.from_line(head[at].line).first_lines(1).data
+        rb"[,;] ", start.from_line(head[header_row].line).first_lines(1).data
     )
     has_tokens = hints.has_own_tabs and 2 * sum(" " in "".join(cells) for cells in body[1:]) < len(body) - 1
     return not (is_prose or has_tokens) and any(is_text_name(name, *hints.names) for name in names)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from corpuscle.errors import Option
 from corpuscle.io.lines import Block
 from corpuscle.io.readers.base import Reader, Row
 
@@ -27,7 +28,10 @@ def labelled_rows(reader: Reader, blocks: Iterator[Block]) -> Iterator[list[Row]
     """Those of each block. Several labels are joined by tabs."""
     split = _fasttext_cells if reader.format == "fasttext" else _svmlight_cells
     for block in blocks:
-        yield [Row(at, split(line, at, reader)) for at, line in enumerate(block.lines(), block.first_line)]
+        yield [
+            Row(number, split(line, number, reader))
+            for number, line in enumerate(block.lines(), block.first_line)
+        ]
 
 
 def _fasttext_cells(line: str, number: int, reader: Reader) -> list[str]:
@@ -36,8 +40,9 @@ def _fasttext_cells(line: str, number: int, reader: Reader) -> list[str]:
     if reader.file.format == "auto" and re.search("[,;]", label):
         raise reader.faults.error(
             number,
-            f"a comma or semicolon touches the label {label[:40]!r}; pass --format csv if it ends the label, "
-            "or --format fasttext if it is part of it",
+            f"a comma or semicolon touches the label {label[:40]!r}; "
+            f"pass {Option('format', 'csv')} if it ends the label, "
+            f"or {Option('format', 'fasttext')} if it is part of it",
         )
     return [label, " ".join(filter(None, map(str.strip, parts[::2])))]
 
@@ -49,5 +54,7 @@ def _svmlight_cells(line: str, number: int, reader: Reader) -> list[str]:
         reader.faults.take((1, (number, f"expected index:value, not {bad!r}")))
         return []
     if any(field.startswith("cost:") for field in fields):
-        raise reader.faults.error(number, "cost: is not read; remove it, or use a table with --weight-column")
+        raise reader.faults.error(
+            number, f"cost: is not read; remove it, or use a table with {Option('weight_column')}"
+        )
     return [label.replace(",", "\t"), " ".join(fields)]

@@ -17,10 +17,11 @@ def wet_rows(reader: Reader) -> Iterator[Row]:
     """A row for each page."""
     data, number = b"", 0
     for chunk in reader.source.chunks():
-        data, at = data + chunk, 0
-        while found := _START.match(data, at):
+        data, offset = data + chunk, 0
+        while record_start := _START.match(data, offset):
             headers = {
-                name.lower(): value for name, value in _HEADER.findall(found[1].decode(errors="replace"))
+                name.lower(): value
+                for name, value in _HEADER.findall(record_start[1].decode(errors="replace"))
             }
             if headers.get("type") == "response" or not headers.get("content-length", "").isdecimal():
                 raise reader.faults.error(
@@ -29,16 +30,16 @@ def wet_rows(reader: Reader) -> Iterator[Row]:
             reader.faults.check_size(
                 number + 1, length := int(headers["content-length"]), reader.file.max_line
             )
-            if found.end() + length > len(data):
+            if record_start.end() + length > len(data):
                 break
-            at = found.end() + length
+            offset = record_start.end() + length
             if headers.get("type") == "conversion":
                 text = reader.faults.decode(
-                    data[found.end() : at], number := number + 1, reader.file.encoding
+                    data[record_start.end() : offset], number := number + 1, reader.file.encoding
                 )
                 yield Row(number, [*(headers.get(name, "") for name in _HEADERS.values()), text])
-        data = data[at:]
-        if not found and len(data) > _MAX_HEADERS:
+        data = data[offset:]
+        if not record_start and len(data) > _MAX_HEADERS:
             break
     if data.strip():
         raise reader.faults.error(number + 1, "the record is cut short or damaged; copy the file again")

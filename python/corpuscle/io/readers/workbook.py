@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any, BinaryIO
 
-from corpuscle.errors import InputError, import_extra
+from corpuscle.errors import InputError, Option, import_extra
 from corpuscle.io.readers.base import Reader, Row
 
 
@@ -30,7 +30,7 @@ def sheet_rows(reader: Reader, stream: BinaryIO) -> Iterator[Row]:
             sheets = [sheet for sheet in book.worksheets if _is_chosen(sheet, wanted)]
             if len(sheets) > 1 or (wanted is not None and not sheets):
                 titles = ", ".join(repr(sheet.title) for sheet in sheets or book.worksheets)
-                raise InputError(f"{name} has the sheets {titles}; name one with --sheet")
+                raise InputError(f"{name} has the sheets {titles}; name one with {Option('sheet')}")
             for line, values in enumerate(sheets[0].values if sheets else (), 1):
                 cells = [unescape(_text(value)) for value in values]
                 while cells and not cells[-1].strip():
