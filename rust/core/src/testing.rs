@@ -7,16 +7,17 @@ use crate::base::store::Contents;
 use crate::tasks::lm::{Ngram, NgramOptions, Trainer};
 use crate::text::Block;
 
-/// Property tests run the same `cases` every time.
+/// A configuration under which a property test runs the same `cases` every time.
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
+/// The bytes of the model file that holds `contents`.
 pub fn file_bytes(contents: &Contents) -> Vec<u8> {
     contents.to_bytes(&Job::default()).unwrap()
 }
 
-/// An n-gram model of `text`.
+/// An n-gram model of `text`, with the default smoothing.
 pub fn ngram(text: &str, order: usize) -> Ngram {
     let (mut trainer, job) =
         (Trainer::new(NgramOptions { order, ..Default::default() }, None).unwrap(), Job::default());

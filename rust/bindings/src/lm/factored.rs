@@ -17,7 +17,8 @@ pub struct Texts(lm::Texts);
 impl Texts {
     #[new]
     fn new(py: Python<'_>, job: &Job, text: &mut Collector, dev: Option<&mut Collector>) -> PyResult<Self> {
-        let (text, dev) = (text.0.take()?, dev.map(|dev| dev.0.take()).transpose()?);
+        let text = text.0.take()?;
+        let dev = dev.map(|dev| dev.0.take()).transpose()?;
         job.run(py, |job| lm::Texts::new(text, dev, job)).map(Self)
     }
 

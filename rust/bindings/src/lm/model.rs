@@ -85,7 +85,8 @@ impl LanguageModel {
         })
     }
 
-    /// `after` may be `before` itself.
+    /// Scores `word` and sets the state `after`, which may be `before` itself. Returns the log10 probability,
+    /// the length of the n-gram that matched, and whether the word is unknown.
     fn step(
         slf: &Bound<'_, Self>,
         before: &Bound<'_, State>,

@@ -27,7 +27,8 @@ impl Ngram {
     }
 
     fn prune(&self, py: Python<'_>, job: &Job, target: &str, storage: &str) -> PyResult<Py<Self>> {
-        let (target, storage) = (options(target)?, options(storage)?);
+        let target = options(target)?;
+        let storage = options(storage)?;
         Self::wrap(py, job.run(py, |job| self.0.prune(target, storage, job))?)
     }
 }

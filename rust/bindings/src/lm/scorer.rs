@@ -15,14 +15,19 @@ use crate::store::{Stored, querying};
 use crate::text::{Texts, join, string};
 
 /// Texts up to this many bytes are scored without letting go of the GIL, which would cost more.
-const SHORT: usize = 16 << 10;
+const MAX_BYTES_WITH_GIL: usize = 16 << 10;
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(frozen, subclass, extends = Stored, module = "corpuscle._core")]
-pub struct Scorer(pub Arc<dyn lm::Scorer>, OnceLock<Spelling>);
+pub struct Scorer(
+    pub Arc<dyn lm::Scorer>,
+    /// The spelling model of the vocabulary, which the first filtering builds.
+    OnceLock<Spelling>,
+);
 
 impl Scorer {
+    /// The initialiser of this class and its base class, to which a subclass adds itself.
     pub fn start(model: Arc<dyn lm::Scorer>) -> PyClassInitializer<Self> {
         PyClassInitializer::from(Stored::new(model.clone())).add_subclass(Self(model, OnceLock::new()))
     }
@@ -30,21 +35,21 @@ impl Scorer {
     /// The model as an object of the narrowest class that fits it.
     pub fn wrap(py: Python<'_>, model: Arc<dyn lm::Scorer>) -> PyResult<Py<PyAny>> {
         let any = model.clone() as Arc<dyn std::any::Any + Send + Sync>;
-        Ok(if let Ok(own) = any.clone().downcast::<lm::Ngram>() {
-            Py::new(py, LanguageModel::start(own.clone()).add_subclass(Ngram(own)))?.into_any()
-        } else if let Ok(own) = any.clone().downcast::<lm::Mixture>() {
-            Py::new(py, LanguageModel::start(own.clone()).add_subclass(Mixture(own)))?.into_any()
-        } else if let Ok(own) = any.clone().downcast::<lm::Factored>() {
-            Py::new(py, LanguageModel::start(own))?.into_any()
-        } else if let Ok(own) = any.downcast() {
-            Py::new(py, Self::start(model).add_subclass(Sentence(own)))?.into_any()
+        Ok(if let Ok(concrete) = any.clone().downcast::<lm::Ngram>() {
+            Py::new(py, LanguageModel::start(concrete.clone()).add_subclass(Ngram(concrete)))?.into_any()
+        } else if let Ok(concrete) = any.clone().downcast::<lm::Mixture>() {
+            Py::new(py, LanguageModel::start(concrete.clone()).add_subclass(Mixture(concrete)))?.into_any()
+        } else if let Ok(concrete) = any.clone().downcast::<lm::Factored>() {
+            Py::new(py, LanguageModel::start(concrete))?.into_any()
+        } else if let Ok(concrete) = any.downcast() {
+            Py::new(py, Self::start(model).add_subclass(Sentence(concrete)))?.into_any()
         } else {
             Py::new(py, Self::start(model))?.into_any()
         })
     }
 
     /// Scores one string. With `kenlm` it is one sentence, whatever it holds.
-    fn one<T: Default + Send>(
+    fn score_one<T: Default + Send>(
         slf: &Bound<'_, Self>,
         text: &Bound<'_, PyAny>,
         edges: Edges,
@@ -53,16 +58,18 @@ impl Scorer {
     ) -> PyResult<T> {
         querying(slf, |model| {
             let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
-            let (lines, mut value) = ([string(text.as_borrowed())?], T::default());
+            let lines = [string(text.as_borrowed())?];
+            let mut value = T::default();
             let mut score =
                 || lm::score_each(&*model.0, Lines::Listed(&lines), reading, |line| value = read(line));
-            if lines[0].len() <= SHORT { score() } else { text.py().detach(score) }.map_err(to_python)?;
+            if lines[0].len() <= MAX_BYTES_WITH_GIL { score() } else { text.py().detach(score) }
+                .map_err(to_python)?;
             Ok(value)
         })
     }
 
     /// Scores a tuple of strings or a block, and gives one value for each piece of it.
-    fn many<T: Default + Send>(
+    fn score_many<T: Default + Send>(
         &self,
         job: &Job,
         texts: &Bound<'_, PyAny>,
@@ -70,7 +77,8 @@ impl Scorer {
         fold: impl Fn(&mut T, &ScoredLine) + Sync,
     ) -> PyResult<Vec<T>> {
         job.run(texts.py(), {
-            let (texts, fold) = (Texts::new(texts)?, &fold);
+            let texts = Texts::new(texts)?;
+            let fold = &fold;
             move |job| {
                 let (lines, separator) = texts.lines()?;
                 lm::score_lines(
@@ -87,7 +95,7 @@ impl Scorer {
 
 #[pymethods]
 impl Scorer {
-    // The method's own name would fix one lifetime.
+    // Passing `ScoredLine::log_prob` itself would fix one lifetime.
     #[allow(clippy::redundant_closure_for_method_calls)]
     fn score(
         slf: &Bound<'_, Self>,
@@ -96,11 +104,11 @@ impl Scorer {
         end: bool,
         kenlm: bool,
     ) -> PyResult<f64> {
-        Self::one(slf, text, Edges { begin, end }, kenlm, |line| line.log_prob())
+        Self::score_one(slf, text, Edges { begin, end }, kenlm, |line| line.log_prob())
     }
 
     fn perplexity(slf: &Bound<'_, Self>, text: &Bound<'_, PyAny>) -> PyResult<f64> {
-        Self::one(slf, text, Edges::BOTH, false, |line| line.perplexity().unwrap_or(f64::NAN))
+        Self::score_one(slf, text, Edges::BOTH, false, |line| line.perplexity().unwrap_or(f64::NAN))
     }
 
     fn score_words(
@@ -113,7 +121,7 @@ impl Scorer {
         let row = |word: lm::WordScore| {
             (String::from_utf8_lossy(word.word).into_owned(), word.log_prob, word.length, word.oov)
         };
-        Self::one(slf, text, Edges { begin, end }, kenlm, |line| line.words().map(row).collect())
+        Self::score_one(slf, text, Edges { begin, end }, kenlm, |line| line.words().map(row).collect())
     }
 
     fn score_batch<'py>(
@@ -123,26 +131,30 @@ impl Scorer {
         begin: bool,
         end: bool,
     ) -> PyResult<Array<'py, f64>> {
-        let pieces = self
-            .many(job, texts, Edges { begin, end }, |all: &mut Vec<f64>, line| all.push(line.log_prob()))?;
+        let pieces = self.score_many(job, texts, Edges { begin, end }, |values: &mut Vec<f64>, line| {
+            values.push(line.log_prob());
+        })?;
         Ok(pieces.concat().into_pyarray(texts.py()))
     }
 
     fn perplexity_batch<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {
-        let push = |all: &mut Vec<f64>, line: &ScoredLine| all.push(line.perplexity().unwrap_or(f64::NAN));
-        Ok(self.many(job, texts, Edges::BOTH, push)?.concat().into_pyarray(texts.py()))
+        let push =
+            |values: &mut Vec<f64>, line: &ScoredLine| values.push(line.perplexity().unwrap_or(f64::NAN));
+        Ok(self.score_many(job, texts, Edges::BOTH, push)?.concat().into_pyarray(texts.py()))
     }
 
-    /// What filtering judges each text by.
+    /// The measure that filtering ranks each text by.
     fn filter_measures<'py>(
         &self,
         job: &Job,
         texts: &Bound<'py, PyAny>,
         general: Option<&Self>,
     ) -> PyResult<Array<'py, f64>> {
-        let (py, texts) = (texts.py(), Texts::new(texts)?);
-        let spelling = self.1.get_or_init(|| Spelling::new(&self.0.lexicon().vocabulary));
-        let ranker = Ranker { model: &*self.0, spelling, general: general.map(|general| &*general.0) };
+        let py = texts.py();
+        let texts = Texts::new(texts)?;
+        let Self(model, spelling) = self;
+        let spelling = spelling.get_or_init(|| Spelling::new(&model.lexicon().vocabulary));
+        let ranker = Ranker { model: &**model, spelling, general: general.map(|general| &*general.0) };
         let measures = job.run(py, |job| {
             let (lines, separator) = texts.lines()?;
             ranker.measure(lines, Reading { separator, ..Reading::default() }, job)
@@ -150,6 +162,7 @@ impl Scorer {
         Ok(measures.into_pyarray(py))
     }
 
+    /// The log10 probabilities of all tokens, and the number of tokens of each text.
     fn score_words_batch<'py>(
         &self,
         job: &Job,
@@ -157,7 +170,7 @@ impl Scorer {
         begin: bool,
         end: bool,
     ) -> PyResult<(Array<'py, f32>, Array<'py, i64>)> {
-        let pieces = self.many(
+        let pieces = self.score_many(
             job,
             texts,
             Edges { begin, end },
@@ -171,16 +184,19 @@ impl Scorer {
         Ok((scores.concat().into_pyarray(texts.py()), lengths.concat().into_pyarray(texts.py())))
     }
 
+    /// The fields of [`Totals`], summed over the texts that are not blank.
     fn totals(&self, job: &Job, texts: &Bound<'_, PyAny>) -> PyResult<(i128, i128, usize, usize, usize)> {
         let add =
             |sum: &mut Totals, line: &ScoredLine| *sum = if line.blank { *sum } else { *sum + line.totals() };
-        let sum = self.many(job, texts, Edges::BOTH, add)?.into_iter().fold(Totals::default(), |a, b| a + b);
+        let sum =
+            self.score_many(job, texts, Edges::BOTH, add)?.into_iter().fold(Totals::default(), |a, b| a + b);
         Ok((sum.log_prob, sum.oov_log_prob, sum.tokens, sum.oov, sum.sentences))
     }
 
+    /// The lines that a [`Report`] of this name writes for the texts.
     fn run<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>, report: &str) -> PyResult<Bound<'py, PyBytes>> {
         let report: Report = options(&format!("{report:?}"))?;
-        join(texts.py(), &self.many(job, texts, Edges::BOTH, |out, line| report.write(line, out))?)
+        join(texts.py(), &self.score_many(job, texts, Edges::BOTH, |out, line| report.write(line, out))?)
     }
 
     fn vocabulary<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<std::borrow::Cow<'a, str>>> {

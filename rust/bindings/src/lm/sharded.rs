@@ -13,12 +13,14 @@ use crate::once::Once;
 use crate::run::Job;
 use crate::text::{borrowed, slices};
 
+/// The word counts of one shard, as a message.
 #[pyfunction]
 pub fn census(py: Python<'_>, job: &Job, text: &mut Collector) -> PyResult<Vec<u8>> {
     let text = text.0.take()?;
     job.run(py, |job| Census::of(text, job)?.to_bytes(job))
 }
 
+/// The sum of such word counts.
 #[pyfunction]
 pub fn add_censuses(py: Python<'_>, job: &Job, parts: Vec<PyBackedBytes>) -> PyResult<Vec<u8>> {
     job.run(py, |job| Census::sum(Interner::default(), &slices(&parts), job)?.to_bytes(job))
@@ -29,6 +31,7 @@ pub struct Plan(sharded::Plan);
 
 #[pymethods]
 impl Plan {
+    /// `least` is the smallest number of ranges that the plan may have.
     #[staticmethod]
     fn choose(
         py: Python<'_>,
@@ -38,7 +41,8 @@ impl Plan {
         censuses: Vec<PyBackedBytes>,
         least: usize,
     ) -> PyResult<Vec<u8>> {
-        let (options, words) = (error::options(options)?, vocabulary.as_deref().map(borrowed));
+        let options = error::options(options)?;
+        let words = vocabulary.as_deref().map(borrowed);
         job.run(py, |job| sharded::Plan::choose(options, words.as_deref(), &slices(&censuses), least, job))
     }
 

@@ -1,26 +1,26 @@
-//! Language models. Scores are log10, as in ARPA files.
+//! Language models: back-off n-gram models, class and maximum-entropy models, mixtures and whole-sentence models.
 //!
-//! Text, counts and ARPA files all become a sorted trie, from which a layout for queries is built.
-//! Either layout gives the trie back, for exporting, sampling and converting.
+//! All implement the traits of [`crate::learn::language_model`]. Scores are log10, as in ARPA files.
+//!
+//! Text, counts and ARPA files all become a sorted `trie`, from which a `layout` for queries is built, either
+//! `fast` or `compact`. Both layouts give the trie back, for exporting, sampling and converting.
 //! Pruning works on `layers`, a form of the trie with links between the orders, which the factors of
 //! class and maximum-entropy models are trained in too.
 
 mod arpa;
 mod compact;
-mod draw;
 mod factored;
 mod fast;
-mod layered;
 mod layers;
 mod layout;
-mod memo;
+mod load;
 mod mixture;
-mod model;
 mod ngram;
 mod prune;
 mod rank;
 mod report;
 mod sample;
+mod sampler;
 mod score;
 mod sentence;
 mod spelling;
@@ -29,25 +29,35 @@ mod trie;
 
 pub use arpa::{ArpaReader, ArpaWriter};
 pub use factored::{ClassOptions, Factored, Form, MaxentLmOptions, Texts};
-pub use memo::{FLOOR, Memo, StateId};
+pub use load::{read_model, read_scorer};
 pub use mixture::Mixture;
-pub use model::{BREAK, Batch, LanguageModel, Score, Scorer, State, read_model, read_scorer};
-pub use ngram::{Description, Ngram, Recipe, Storage};
+pub use ngram::{Description, Ngram, Storage, TrainingInfo};
 pub use prune::Target;
 pub use rank::Ranker;
 pub use report::Report;
-pub use sample::{SampleRequest, sample};
+pub use sample::sample;
 pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
 pub use sentence::{Discrepancy, Function, Kind, Method, Parts, SentenceModel, SentenceOptions};
 pub use spelling::Spelling;
 pub use train::{NgramOptions, Smoothing, Trainer, sharded};
 
-/// The length of the longest n-grams that a model can have.
-pub const MAX_ORDER: usize = 20;
+pub(crate) use crate::learn::language_model::check_order;
+pub use crate::learn::language_model::{
+    BREAK, Batch, FLOOR, LanguageModel, MAX_ORDER, Memo, SampleRequest, Score, Scorer, State, StateId,
+};
 
-/// What ARPA files write for the logarithm of zero.
-const NEVER: f32 = -99.0;
+/// The whole-sentence model reads [`Batch::sentence`] as its own scratch type.
+impl std::ops::Deref for crate::learn::language_model::ModelScratch {
+    type Target = sentence::Room;
 
-pub(crate) fn check_order(order: usize) -> crate::Result<()> {
-    crate::base::error::within("order", order, 1, MAX_ORDER)
+    fn deref(&self) -> &Self::Target {
+        static EMPTY: std::sync::LazyLock<sentence::Room> = std::sync::LazyLock::new(Default::default);
+        self.peek().unwrap_or(&EMPTY)
+    }
+}
+
+impl std::ops::DerefMut for crate::learn::language_model::ModelScratch {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.get()
+    }
 }

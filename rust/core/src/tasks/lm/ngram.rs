@@ -5,15 +5,16 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::compact::Compact;
-use super::draw::Sampler;
 use super::fast::Fast;
 use super::layout;
+use super::sampler::Sampler;
 use super::trie::BackoffTrie;
-use super::{Batch, LanguageModel, MAX_ORDER, NgramOptions, SampleRequest, Score, Scorer, State, Target};
+use super::{NgramOptions, Target};
 use crate::base::error::within;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::{Job, Random};
 use crate::base::store::{Contents, ModelFile, Stored};
+use crate::learn::language_model::{Batch, LanguageModel, MAX_ORDER, SampleRequest, Score, Scorer, State};
 use crate::text::{END, Lexicon, TextOptions, Vocabulary, WordId};
 use crate::{Error, Result};
 
@@ -32,7 +33,7 @@ pub enum Storage {
 }
 
 impl Storage {
-    /// Fails if its bits are out of range.
+    /// Fails if the number of bits is out of range.
     pub fn validate(self) -> Result<()> {
         match self {
             Self::Fast => Ok(()),
@@ -47,14 +48,14 @@ fn default_bits() -> u32 {
 
 /// How a model was trained.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Recipe {
+pub struct TrainingInfo {
     /// The options.
     pub options: NgramOptions,
-    /// Whether the words were given beforehand.
+    /// Whether the user supplied the vocabulary.
     pub fixed_vocabulary: bool,
-    /// The sentences of the training text; none if it was trained from counts.
+    /// The sentences of the training text; none if the model was trained from counts.
     pub sentences: usize,
-    /// The words in them.
+    /// The words of the training text.
     pub words: usize,
 }
 
@@ -69,9 +70,9 @@ pub struct Description {
     pub storage: Storage,
     /// The text options.
     pub text: TextOptions,
-    /// Unknown for a model that came from an ARPA file.
-    pub training: Option<Recipe>,
-    /// What it was last pruned to.
+    /// How the model was trained, which is unknown for a model from an ARPA file.
+    pub training: Option<TrainingInfo>,
+    /// The target that the model was last pruned to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pruned: Option<Target>,
 }
@@ -83,6 +84,21 @@ enum Tables {
 }
 
 /// A back-off n-gram model.
+///
+/// ```
+/// use corpuscle_core::learn::language_model::{LanguageModel, Scorer};
+/// use corpuscle_core::tasks::lm::{NgramOptions, Storage, Trainer};
+/// use corpuscle_core::{base::runtime::Job, text::Block};
+///
+/// let job = Job::default();
+/// let mut trainer = Trainer::new(NgramOptions { order: 2, ..Default::default() }, None)?;
+/// trainer.read_text(&Block::new("the cat\nthe dog\n"), &job)?;
+/// let model = trainer.finish(&job)?.compile(Storage::Compact { bits: 8 }, &job)?;
+///
+/// let first_word = |word| model.score(&model.begin(), model.lexicon().id(word)).0.log_prob;
+/// assert!(first_word("the") > first_word("cat"));
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Ngram {
     lexicon: Lexicon,
     tables: Tables,
@@ -113,10 +129,11 @@ impl Ngram {
     pub(super) fn new(
         lexicon: Lexicon,
         model: BackoffTrie,
-        training: Option<Recipe>,
+        training: Option<TrainingInfo>,
         job: &Job,
     ) -> Result<Self> {
-        let (ngrams, parameters) = (model.trie.sizes(), model.parameters());
+        let ngrams = model.trie.sizes();
+        let parameters = model.parameters();
         let description = Description {
             ngrams,
             parameters,
@@ -150,6 +167,7 @@ impl Ngram {
         Ok(Self { lexicon: self.lexicon.clone(), tables, description, sampler: OnceLock::new() })
     }
 
+    /// Lists the n-grams as a trie again.
     pub(super) fn unpack(&self, job: &Job) -> Result<BackoffTrie> {
         let model = match &self.tables {
             Tables::Fast(fast) => fast.unpack(job)?,
@@ -175,7 +193,7 @@ impl Ngram {
             Storage::Compact { .. } => Tables::Compact(Compact::read(file, order)?),
         };
         let lexicon = Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? };
-        if file.array::<[f32; 2]>("unigrams")?.len() != lexicon.vocabulary.size() {
+        if file.array::<layout::Weights>("unigrams")?.len() != lexicon.vocabulary.size() {
             return Err(Error::damaged("its sizes disagree"));
         }
         Ok(Self { lexicon, tables, description, sampler: OnceLock::new() })
@@ -223,7 +241,7 @@ impl LanguageModel for Ngram {
     fn draw_sentences(&self, request: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
         match self.sampler.get() {
             Some(sampler) => sampler.draw_sentences(self, request, job),
-            None => super::sample::word_by_word(self, request, job),
+            None => crate::learn::language_model::draw_word_by_word(self, request, job),
         }
     }
 }

@@ -1,12 +1,14 @@
-//! Pruning a back-off n-gram model, whatever made it: no counts are needed.
+//! Prunes a back-off n-gram model to a target size. It needs no counts, so a model from an ARPA file will do.
 
 use serde::{Deserialize, Serialize};
 
 use super::layers::{Layers, Limit};
-use super::{Ngram, Scorer, Storage};
+use super::{Ngram, Storage};
+use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
 use crate::base::store::Stored;
+use crate::learn::language_model::Scorer;
 use crate::{Error, Result};
 
 /// How far to prune.
@@ -22,32 +24,34 @@ pub enum Target {
 }
 
 impl Ngram {
-    /// A smaller model in the layout `storage`.
+    /// A smaller model in the layout `storage`, by entropy pruning (Stolcke 1998).
     pub fn prune(&self, target: Target, storage: Storage, job: &Job) -> Result<Self> {
         storage.validate()?;
-        let (words, parameters) = (self.description().ngrams[0], self.description().parameters);
-        let whole = match target {
-            Target::MaxParams(most) if most < words => {
+        let words = self.description().ngrams[0];
+        let parameters = self.description().parameters;
+        let unpruned_bytes = match target {
+            Target::MaxParams(limit) if limit < words => {
                 return Err(Error::Option(format!(
-                    "the unigrams alone need {words} parameters, more than {most}; allow that many, or train with a smaller --vocab-size"
+                    "the unigrams alone need {words} parameters, more than {limit}; allow that many, or train with a smaller {}",
+                    option("vocab_size")
                 )));
             }
-            Target::MaxParams(most) if most >= parameters => return self.compile(storage, job),
-            Target::Threshold(least) if least <= 0.0 => return self.compile(storage, job),
-            Target::MaxSize(most) => match self.compile(storage, job)? {
-                whole if whole.contents().file_size() <= most => return Ok(whole),
-                whole => whole.contents().file_size(),
+            Target::MaxParams(limit) if limit >= parameters => return self.compile(storage, job),
+            Target::Threshold(threshold) if threshold <= 0.0 => return self.compile(storage, job),
+            Target::MaxSize(limit) => match self.compile(storage, job)? {
+                unpruned if unpruned.contents().file_size() <= limit => return Ok(unpruned),
+                unpruned => unpruned.contents().file_size(),
             },
             _ => 0,
         };
         let model = self.unpack(job)?;
         let unigrams = model.probs[0].to_vec();
         let mut layers = Layers::from_trie(model, job)?;
-        layers.weigh_by_text(job)?;
+        layers.compute_stationary_marginals(job)?;
         let pruned = |limit| {
             job.begin("pruning", 0);
             let mut model = layers.pruned(limit, job)?.into_trie(job)?;
-            // What is too small to compute with stays as it was.
+            // A probability that is too small to compute with outside logarithms keeps its old value.
             model.probs[0]
                 .iter_mut()
                 .zip(&unigrams)
@@ -59,43 +63,56 @@ impl Ngram {
             pruned.compile(storage, job)
         };
         match target {
-            Target::Threshold(least) => {
-                pruned(Limit::Cost(ln(1.0 + least).max(least.min(1e-12)).min(1e30) as f32))
+            Target::Threshold(threshold) => {
+                pruned(Limit::Cost(ln(1.0 + threshold).max(threshold.min(1e-12)).min(1e30) as f32))
             }
-            Target::MaxParams(most) => pruned(Limit::Parameters(most)),
-            Target::MaxSize(most) => {
-                largest_within(most, words, (parameters, whole), |size| pruned(Limit::Parameters(size)))
+            Target::MaxParams(limit) => pruned(Limit::Parameters(limit)),
+            Target::MaxSize(limit) => {
+                let unpruned = Size { parameters, bytes: unpruned_bytes };
+                largest_within(limit, words, unpruned, |parameters| pruned(Limit::Parameters(parameters)))
             }
         }
     }
 }
 
-/// The model of `pruned` whose file comes closest to `most` bytes, found by false position between
-/// `words` parameters and the parameters and bytes that are too `large`.
+/// The size of a model.
+struct Size {
+    parameters: usize,
+    bytes: usize,
+}
+
+/// The pruned model whose file comes closest to `max_bytes` from below. The number of parameters is found by
+/// false position, between that of the `unigrams` and a size that is `too_large`.
 fn largest_within(
-    most: usize,
-    words: usize,
-    mut large: (usize, usize),
-    pruned: impl Fn(usize) -> Result<Ngram>,
+    max_bytes: usize,
+    unigrams: usize,
+    mut too_large: Size,
+    prune_to: impl Fn(usize) -> Result<Ngram>,
 ) -> Result<Ngram> {
-    let mut best = pruned(words)?;
-    let mut small = (words, best.contents().file_size());
-    if small.1 > most {
+    let mut best = prune_to(unigrams)?;
+    let mut fitting = Size { parameters: unigrams, bytes: best.contents().file_size() };
+    if fitting.bytes > max_bytes {
         return Err(Error::Option(format!(
-            "the words and their unigrams alone need {} bytes, more than {most}; allow that many, or train with a smaller --vocab-size",
-            small.1
+            "the words and their unigrams alone need {} bytes, more than {max_bytes}; allow that many, or train with a smaller {}",
+            fitting.bytes,
+            option("vocab_size")
         )));
     }
     for _ in 0..8 {
-        if most - small.1 <= most / 50 || large.0 <= small.0 + 1 {
+        if max_bytes - fitting.bytes <= max_bytes / 50 || too_large.parameters <= fitting.parameters + 1 {
             break;
         }
-        let share = (most - most / 100 - small.1) as f64 / (large.1 - small.1) as f64;
-        let size = small.0 + (((large.0 - small.0) as f64 * share) as usize).max(1);
-        let model = pruned(size)?;
-        match model.contents().file_size() {
-            bytes if bytes <= most => (small, best) = ((size, bytes), model),
-            bytes => large = (size, bytes),
+        let share =
+            (max_bytes - max_bytes / 100 - fitting.bytes) as f64 / (too_large.bytes - fitting.bytes) as f64;
+        let parameters = fitting.parameters
+            + (((too_large.parameters - fitting.parameters) as f64 * share) as usize).max(1);
+        let model = prune_to(parameters)?;
+        let size = Size { parameters, bytes: model.contents().file_size() };
+        if size.bytes <= max_bytes {
+            fitting = size;
+            best = model;
+        } else {
+            too_large = size;
         }
     }
     Ok(best)

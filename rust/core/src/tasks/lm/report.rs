@@ -1,4 +1,4 @@
-//! Scores as lines of text: one for each line of input, and empty for empty.
+//! Formats scores as text: one line for each line of input, which is empty if the input line is blank.
 
 use std::io::Write;
 
@@ -11,15 +11,15 @@ use crate::text::push_number;
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Report {
-    /// Its log10 probability.
+    /// The line's log10 probability.
     Score,
-    /// Its perplexity.
+    /// The line's perplexity.
     Perplexity,
     /// The log10 probability of each token and of `</s>`.
     Words,
-    /// A JSON object of its sums.
+    /// A JSON object with the line's totals.
     Json,
-    /// The same, with a list of its tokens.
+    /// That JSON object, with a list of the tokens' scores.
     #[serde(rename = "json-words")]
     JsonWords,
 }
@@ -43,14 +43,14 @@ impl Report {
     }
 }
 
-fn write_json(line: &ScoredLine, words: bool, out: &mut Vec<u8>) {
+fn write_json(line: &ScoredLine, with_words: bool, out: &mut Vec<u8>) {
     let Totals { tokens, oov, .. } = line.totals();
     out.extend_from_slice(br#"{"log_prob": "#);
     push_number(line.log_prob(), out);
     out.extend_from_slice(br#", "perplexity": "#);
     push_number(line.perplexity().unwrap_or_default(), out);
     let _ = write!(out, r#", "tokens": {tokens}, "oov": {oov}"#);
-    if words {
+    if with_words {
         out.extend_from_slice(br#", "words": ["#);
         for (index, word) in line.words().enumerate() {
             out.extend_from_slice(if index == 0 { br#"{"word": "# } else { br#", {"word": "# });

@@ -1,50 +1,31 @@
-//! Drawing sentences from any model.
-
-use std::ops::Range;
+//! Draws sentences from any language model, in parallel and as text.
 
 use rayon::prelude::*;
 
-use super::{BREAK, LanguageModel};
-use crate::base::runtime::{Job, Random};
+use crate::Result;
+use crate::base::error::require_option;
+use crate::base::runtime::Job;
+use crate::learn::language_model::{BREAK, LanguageModel, SampleRequest};
 use crate::text::{BEGIN, END, Lexicon, WordId};
-use crate::{Error, Result};
 
 /// Sentences in one piece of parallel work.
 const PIECE: usize = 1024;
 
-/// Which sentences to draw. A seed names an endless sequence, so any stretch can be drawn alone.
-#[derive(Clone)]
-pub struct SampleRequest {
-    /// The sequence.
-    pub seed: u64,
-    /// The places in it.
-    pub numbers: Range<usize>,
-    /// A sentence that reaches this many tokens is cut there.
-    pub max_length: usize,
-}
-
 impl SampleRequest {
-    /// The random numbers of one sentence.
-    pub(super) fn random(&self, number: usize) -> Random {
-        Random::new(self.seed, number as u64)
-    }
-
-    /// Calls `draw` on parts of `size` sentences in parallel, and gives them as lines.
+    /// Calls `draw` in parallel on requests for `size` sentences each, and gives a block of lines for each call.
     pub(super) fn as_text(
         &self,
         size: usize,
         lexicon: &Lexicon,
         draw: impl Fn(&Self) -> Result<Vec<WordId>> + Sync,
     ) -> Result<Vec<Vec<u8>>> {
-        if self.max_length == 0 {
-            return Err(Error::Option("the maximum length must be at least 1".into()));
-        }
+        require_option(self.max_length > 0, "max_length", "be at least 1")?;
         let part = |first: usize| {
             let ids = draw(&Self { numbers: first..self.numbers.end.min(first + size), ..*self })?;
             let mut lines = Vec::with_capacity(8 * ids.len());
             for sentence in sentences(&ids) {
-                let own = words(sentence);
-                lexicon.write(&own[..own.len().min(self.max_length)], &mut lines);
+                let tokens = words(sentence);
+                lexicon.write(&tokens[..tokens.len().min(self.max_length)], &mut lines);
                 lines.push(b'\n');
             }
             Ok(lines)
@@ -53,7 +34,7 @@ impl SampleRequest {
     }
 }
 
-/// The sentences of ids that are laid out as in a [`super::Batch`], each with its [`BREAK`].
+/// Splits ids that are laid out as in a [`Batch`](crate::learn::language_model::Batch) into sentences, each with its [`BREAK`].
 pub(super) fn sentences(ids: &[WordId]) -> impl Iterator<Item = &[WordId]> {
     ids.split_inclusive(|&id| id == BREAK)
 }
@@ -69,26 +50,4 @@ pub(super) fn words(sentence: &[WordId]) -> &[WordId] {
 pub fn sample(model: &dyn LanguageModel, request: &SampleRequest, job: &Job) -> Result<Vec<Vec<u8>>> {
     model.prepare_draws(job)?;
     request.as_text(PIECE, model.lexicon(), |part| model.draw_sentences(part, job))
-}
-
-/// [`LanguageModel::draw_sentences`] for a model with no faster way.
-pub(super) fn word_by_word(
-    model: &(impl LanguageModel + ?Sized),
-    request: &SampleRequest,
-    job: &Job,
-) -> Result<Vec<WordId>> {
-    let mut ids = Vec::new();
-    for number in request.numbers.clone() {
-        let (mut random, start) = (request.random(number), ids.len());
-        ids.push(BEGIN);
-        while ids.len() - start <= request.max_length {
-            job.check()?;
-            match model.draw(&ids[start..], &mut random) {
-                END => break,
-                word => ids.push(word),
-            }
-        }
-        ids.extend([END, BREAK]);
-    }
-    Ok(ids)
 }

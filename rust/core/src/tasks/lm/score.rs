@@ -6,14 +6,14 @@ use std::ops::{Add, Range};
 use memchr::memchr;
 use rayon::prelude::*;
 
-use super::{BREAK, Batch, LanguageModel, Scorer};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::exp10;
+use crate::learn::language_model::{BREAK, Batch, LanguageModel, Scorer};
 use crate::text::{BEGIN, END, Edges, Lines, MARKERS, Meaning, Tokens, UNKNOWN, WordId};
 
-/// Tokens that are scored together: enough to keep the memory busy, and few enough for the cache.
-const BATCH: usize = 2048;
+/// Tokens that are scored together: enough to keep many memory loads in flight, and few enough for the cache.
+const BATCH_TOKENS: usize = 2048;
 
 /// How lines become sentences.
 #[derive(Clone, Copy)]
@@ -37,18 +37,18 @@ impl Default for Reading {
 pub struct Totals {
     /// The log10 probability, times [`Self::SCALE`].
     pub log_prob: i128,
-    /// The part of it that is due to unknown words.
+    /// The part of `log_prob` that is due to unknown words.
     pub oov_log_prob: i128,
     /// The tokens, with `</s>`.
     pub tokens: usize,
-    /// The unknown words among them.
+    /// The unknown words among the tokens.
     pub oov: usize,
     /// The sentences.
     pub sentences: usize,
 }
 
 impl Totals {
-    /// The units of a log probability in 1.
+    /// Log probabilities are summed in fixed point, with this many units to 1.
     pub const SCALE: i64 = 1 << 32;
 }
 
@@ -70,19 +70,25 @@ impl Add for Totals {
 pub struct WordScore<'a> {
     /// The token, in UTF-8.
     pub word: &'a [u8],
-    /// Its log10 probability.
+    /// The token's log10 probability.
     pub log_prob: f32,
     /// The length of the longest n-gram that matched.
     pub length: u8,
-    /// Whether it was scored as `<unk>`.
+    /// Whether the token was scored as `<unk>`.
     pub oov: bool,
 }
 
 struct Sentence {
     tokens: Range<usize>,
-    /// Its scored places in the batch.
-    places: Range<usize>,
+    /// The positions in the batch whose scores count.
+    positions: Range<usize>,
     edges: Edges,
+}
+
+struct LineEnd {
+    /// The index after the line's last sentence.
+    sentences_end: usize,
+    blank: bool,
 }
 
 /// The scores of one line.
@@ -98,7 +104,7 @@ impl ScoredLine<'_> {
     #[inline]
     pub fn log_prob(&self) -> f64 {
         let sum = |sentence: &Sentence| {
-            self.scratch.batch.log_probs[sentence.places.clone()]
+            self.scratch.batch.log_probs[sentence.positions.clone()]
                 .iter()
                 .fold(0.0, |sum, &part| sum + f64::from(part))
         };
@@ -112,24 +118,25 @@ impl ScoredLine<'_> {
 
     /// The tokens that were scored, with `</s>`.
     pub fn tokens(&self) -> usize {
-        self.sentences.iter().map(|sentence| sentence.places.len()).sum()
+        self.sentences.iter().map(|sentence| sentence.positions.len()).sum()
     }
 
-    /// The words that were scored as `<unk>`.
+    /// The number of words that were scored as `<unk>`.
     pub fn unknown(&self) -> usize {
-        let ids = self.sentences.iter().flat_map(|sentence| &self.scratch.batch.ids[sentence.places.clone()]);
+        let ids =
+            self.sentences.iter().flat_map(|sentence| &self.scratch.batch.ids[sentence.positions.clone()]);
         ids.filter(|&&id| id == UNKNOWN).count()
     }
 
-    /// Those words, in UTF-8.
+    /// The words that were scored as `<unk>`, in UTF-8.
     #[inline]
     pub fn unknown_words(&self) -> impl Iterator<Item = &[u8]> {
         let Scratch { tokens, ids, .. } = self.scratch;
-        let all = self.sentences.iter().flat_map(|sentence| sentence.tokens.clone());
-        all.filter(|&token| ids[token] == UNKNOWN).map(|token| tokens.get(token))
+        let indices = self.sentences.iter().flat_map(|sentence| sentence.tokens.clone());
+        indices.filter(|&token| ids[token] == UNKNOWN).map(|token| tokens.get(token))
     }
 
-    /// All sums.
+    /// The line's totals.
     pub fn totals(&self) -> Totals {
         let mut totals = Totals { sentences: self.sentences.len(), ..Totals::default() };
         for word in self.words() {
@@ -149,12 +156,12 @@ impl ScoredLine<'_> {
         let Scratch { tokens, batch, .. } = self.scratch;
         self.sentences.iter().flat_map(move |sentence| {
             let words = sentence.tokens.clone().map(|token| tokens.get(token));
-            let words = words.chain([MARKERS[END as usize].as_bytes()]).zip(sentence.places.clone());
-            words.map(|(word, place)| WordScore {
+            let words = words.chain([MARKERS[END as usize].as_bytes()]).zip(sentence.positions.clone());
+            words.map(|(word, position)| WordScore {
                 word,
-                log_prob: batch.log_probs[place],
-                length: batch.lengths[place],
-                oov: batch.ids[place] == UNKNOWN,
+                log_prob: batch.log_probs[position],
+                length: batch.lengths[position],
+                oov: batch.ids[position] == UNKNOWN,
             })
         })
     }
@@ -166,8 +173,7 @@ struct Scratch {
     tokens: Tokens,
     ids: Vec<WordId>,
     sentences: Vec<Sentence>,
-    /// For each line, where its sentences end and whether it is blank.
-    lines: Vec<(usize, bool)>,
+    lines: Vec<LineEnd>,
     batch: Batch,
 }
 
@@ -188,36 +194,40 @@ impl Scratch {
             model.score_batch(&mut self.batch);
             self.batch.failure.take().map_or(Ok(()), Err)?;
             let mut first = 0;
-            for &(end, blank) in &self.lines {
+            for &LineEnd { sentences_end: end, blank } in &self.lines {
                 each(&ScoredLine { scratch: self, sentences: &self.sentences[first..end], blank });
                 first = end;
             }
         }
     }
 
-    /// Takes the lines of one batch.
+    /// Tokenises as many lines as fill one batch.
     fn split(&mut self, model: &dyn Scorer, lines: &mut Lines, reading: Reading) {
         let text = model.lexicon().text;
         self.tokens.clear();
         self.sentences.clear();
         self.lines.clear();
-        while self.tokens.len() + self.sentences.len() < BATCH {
+        while self.tokens.len() + self.sentences.len() < BATCH_TOKENS {
             let Some(line) = lines.next() else { break };
             let before = self.sentences.len();
             let mut add = |sentence| {
                 let first = self.tokens.len();
-                let mut found = Edges::default();
+                let mut written_edges = Edges::default();
                 if reading.markers_anywhere {
                     text.split(sentence, &mut self.tokens);
                 } else {
-                    found = text.split_sentence(sentence, &mut self.tokens);
+                    written_edges = text.split_sentence(sentence, &mut self.tokens);
                 }
-                if self.tokens.len() > first || found != Edges::default() {
+                if self.tokens.len() > first || written_edges != Edges::default() {
                     let edges = Edges {
-                        begin: found.begin | reading.edges.begin,
-                        end: found.end | reading.edges.end,
+                        begin: written_edges.begin | reading.edges.begin,
+                        end: written_edges.end | reading.edges.end,
                     };
-                    self.sentences.push(Sentence { tokens: first..self.tokens.len(), places: 0..0, edges });
+                    self.sentences.push(Sentence {
+                        tokens: first..self.tokens.len(),
+                        positions: 0..0,
+                        edges,
+                    });
                 }
             };
             match reading.separator.filter(|&separator| memchr(separator, line.as_bytes()).is_some()) {
@@ -228,12 +238,13 @@ impl Scratch {
             }
             let blank = self.sentences.len() == before;
             if blank {
-                self.sentences.push(Sentence { tokens: 0..0, places: 0..0, edges: reading.edges });
+                self.sentences.push(Sentence { tokens: 0..0, positions: 0..0, edges: reading.edges });
             }
-            self.lines.push((self.sentences.len(), blank));
+            self.lines.push(LineEnd { sentences_end: self.sentences.len(), blank });
         }
     }
 
+    /// Fills the batch with the ids of the tokens and the markers.
     fn encode(&mut self, model: &dyn Scorer, reading: Reading) {
         let lexicon = model.lexicon();
         lexicon.vocabulary.ids(&self.tokens, &mut self.ids);
@@ -253,7 +264,7 @@ impl Scratch {
             let start = ids.len();
             ids.extend_from_slice(&self.ids[sentence.tokens.clone()]);
             ids.extend(sentence.edges.end.then_some(END));
-            sentence.places = start..ids.len();
+            sentence.positions = start..ids.len();
             ids.push(BREAK);
         }
     }
@@ -267,13 +278,13 @@ pub fn score_each(
     each: impl FnMut(&ScoredLine),
 ) -> Result<()> {
     thread_local! {
-        static KEPT: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+        static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
     }
-    let mut scratch = KEPT.take().unwrap_or_default();
-    let outcome = scratch.score(model, lines, reading, each);
-    // A very long line does not get to keep its memory.
-    KEPT.set((scratch.ids.capacity() <= 64 * BATCH).then_some(scratch));
-    outcome
+    let mut scratch = SCRATCH.take().unwrap_or_default();
+    let result = scratch.score(model, lines, reading, each);
+    // The buffers that a very long line needed are freed.
+    SCRATCH.set((scratch.ids.capacity() <= 64 * BATCH_TOKENS).then_some(scratch));
+    result
 }
 
 /// Scores `lines` on every thread. `fold` gathers each piece's lines into one value, and the values
@@ -295,13 +306,16 @@ pub fn score_lines<T: Default + Send>(
 
 /// The `count` likeliest words after `<s>` and `context`, with their probabilities.
 pub fn next_words(model: &dyn LanguageModel, context: &str, count: usize) -> Vec<(WordId, f64)> {
-    let (lexicon, mut tokens, mut ids) = (model.lexicon(), Tokens::default(), Vec::new());
+    let lexicon = model.lexicon();
+    let mut tokens = Tokens::default();
+    let mut ids = Vec::new();
     let edges = lexicon.text.split_sentence(context, &mut tokens);
     lexicon.vocabulary.ids(&tokens, &mut ids);
     ids.extend(edges.end.then_some(END));
     let state = ids.iter().fold(model.begin(), |state, &word| model.score(&state, word).1);
-    let all = (0..lexicon.vocabulary.size() as WordId).filter(|&id| id != BEGIN);
-    let mut words: Vec<(WordId, f32)> = all.map(|id| (id, model.score(&state, id).0.log_prob)).collect();
-    words.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let candidates = (0..lexicon.vocabulary.size() as WordId).filter(|&id| id != BEGIN);
+    let mut words: Vec<(WordId, f32)> =
+        candidates.map(|id| (id, model.score(&state, id).0.log_prob)).collect();
+    words.sort_by(|(_, a), (_, b)| b.total_cmp(a));
     words.into_iter().take(count).map(|(id, log_prob)| (id, exp10(f64::from(log_prob)))).collect()
 }

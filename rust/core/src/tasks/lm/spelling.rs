@@ -1,35 +1,35 @@
 //! The probability of an unknown word's spelling.
 //!
-//! `<unk>` stands for all unknown words at once, so its probability flatters each of them: base64 then looks like
-//! fluent text. Multiplied by `p(spelling)` it is the probability of that one word (Brown et al. 1992). The
-//! spellings come from a Witten-Bell trigram over the bytes of the vocabulary's words, so every model has them.
+//! `<unk>` stands for all unknown words at once, so its probability overstates that of each: base64 then looks like
+//! fluent text. Multiplied by `p(spelling)` it is the probability of that one word (Brown et al. 1992). Spellings
+//! are scored by a Witten-Bell trigram over the bytes of the vocabulary's words, which any model can supply.
 
 use crate::base::runtime::math::log10;
 use crate::text::{MARKERS, UNKNOWN, Vocabulary, WordId};
 
-/// Stands before a word and after it. UTF-8 has no such byte.
-const EDGE: u8 = 0xff;
+/// Marks the start and the end of a word. UTF-8 has no such byte.
+const BOUNDARY: u8 = 0xff;
 /// A cost is minus a log10 probability, in whole steps of this size.
-const STEP: f64 = 1.0 / 16.0;
+const COST_UNIT: f64 = 1.0 / 16.0;
 
 /// A number for each next byte.
 type Row<T> = [T; 256];
 
 /// A model of how the words of a vocabulary are spelled.
 pub struct Spelling {
-    /// For each history of two bytes, its place in `costs`.
+    /// For each history of two bytes, its row in `costs`.
     rows: Vec<u32>,
     costs: Vec<Row<u8>>,
     /// The mean log10 probability of a word of the vocabulary, and of a byte of one.
-    mean_of_word: f64,
-    mean_of_byte: f64,
+    mean_word_log_prob: f64,
+    mean_byte_log_prob: f64,
 }
 
-/// Each byte of `word` and then its end, with the two bytes before.
+/// The pairs of a two-byte history and the next byte, for each byte of `word` and then for its end.
 #[inline]
 fn trigrams(word: &[u8]) -> impl Iterator<Item = (usize, usize)> {
-    let mut history = u16::from_be_bytes([EDGE; 2]);
-    word.iter().chain(&[EDGE]).map(move |&byte| {
+    let mut history = u16::from_be_bytes([BOUNDARY; 2]);
+    word.iter().chain(&[BOUNDARY]).map(move |&byte| {
         let earlier = history;
         history = history << 8 | u16::from(byte);
         (earlier.into(), byte.into())
@@ -50,7 +50,8 @@ impl Spelling {
         let words = ids.map(|id| vocabulary.word(id).as_bytes());
         // The first 256 rows are those of the histories of one byte, which serve the longer ones that never occur.
         let mut rows: Vec<u32> = (0..1 << 16).map(|history| history & 0xff).collect();
-        let (mut counts, mut unigrams) = (vec![[0_u32; 256]; 256], [0_u32; 256]);
+        let mut counts = vec![[0_u32; 256]; 256];
+        let mut unigrams = [0_u32; 256];
         let mut last_bytes: Vec<usize> = (0..256).collect();
         for (history, byte) in words.clone().flat_map(trigrams) {
             if rows[history] < 256 {
@@ -65,18 +66,18 @@ impl Spelling {
         let unigram = witten_bell(&unigrams, &[1.0 / 256.0; 256]);
         let bigrams: Vec<_> = counts[..256].iter().map(|counts| witten_bell(counts, &unigram)).collect();
         let trigrams = (256..counts.len()).map(|row| witten_bell(&counts[row], &bigrams[last_bytes[row]]));
-        let cost = |probability: f32| (f64::from(-log10(probability)) / STEP).round() as u8;
+        let cost = |probability: f32| (f64::from(-log10(probability)) / COST_UNIT).round() as u8;
         let costs: Vec<_> = bigrams.iter().copied().chain(trigrams).map(|row| row.map(cost)).collect();
 
         let seen = counts.as_flattened().iter().zip(costs.as_flattened()).skip(256 * 256);
         let steps: u64 = seen.map(|(&count, &cost)| u64::from(count) * u64::from(cost)).sum();
         let bytes: u64 = unigrams.iter().map(|&count| u64::from(count)).sum();
-        let total = -STEP * steps as f64;
+        let total = -COST_UNIT * steps as f64;
         Self {
             rows,
             costs,
-            mean_of_word: total / words.len().max(1) as f64,
-            mean_of_byte: total / bytes.max(1) as f64,
+            mean_word_log_prob: total / words.len().max(1) as f64,
+            mean_byte_log_prob: total / bytes.max(1) as f64,
         }
     }
 
@@ -84,15 +85,15 @@ impl Spelling {
     #[inline]
     pub fn log_prob(&self, word: &[u8]) -> f64 {
         if word == MARKERS[UNKNOWN as usize].as_bytes() {
-            return self.mean_of_word;
+            return self.mean_word_log_prob;
         }
         let cost = |(history, byte): (usize, usize)| u64::from(self.costs[self.rows[history] as usize][byte]);
-        -STEP * trigrams(word).map(cost).sum::<u64>() as f64
+        -COST_UNIT * trigrams(word).map(cost).sum::<u64>() as f64
     }
 
-    /// How far, in log10, `word` falls short of a usual word of its length. It is never below 0.
+    /// How far, in log10, the probability of `word` falls below that of an average word of its length; at least 0.
     pub fn strangeness(&self, word: &[u8]) -> f64 {
-        (self.mean_of_byte * (word.len() + 1) as f64 - self.log_prob(word)).max(0.0)
+        (self.mean_byte_log_prob * (word.len() + 1) as f64 - self.log_prob(word)).max(0.0)
     }
 }
 
@@ -104,14 +105,14 @@ mod tests {
     use crate::testing::seeded;
     use crate::text::Interner;
 
-    /// Counts in the words anew for each byte.
+    /// The Witten-Bell probability, with the counts taken from the words anew for each query.
     fn probability(words: &[Vec<u8>], history: &[u8], byte: u8) -> f64 {
         let lower = if history.is_empty() { 1.0 / 256.0 } else { probability(words, &history[1..], byte) };
         let windows = words.iter().flat_map(|word| word.windows(3));
         let mut followers: Vec<u8> =
             windows.filter(|window| window[..2].ends_with(history)).map(|window| window[2]).collect();
-        let (count, total) =
-            (followers.iter().map(|&other| f64::from(other == byte)).sum::<f64>(), followers.len());
+        let count = followers.iter().map(|&other| f64::from(other == byte)).sum::<f64>();
+        let total = followers.len();
         followers.sort_unstable();
         followers.dedup();
         let distinct = followers.len().max(1) as f64;
@@ -125,11 +126,11 @@ mod tests {
         fn equals_the_formula(words in prop::collection::btree_set("[abé]{1,5}", 0..20), word in "[abéz中]{0,6}") {
             let mut interner = Interner::default();
             words.iter().for_each(|word| _ = interner.intern(word.as_bytes()).unwrap());
-            let padded = |word: &String| [&[EDGE; 2], word.as_bytes(), &[EDGE]].concat();
+            let padded = |word: &String| [&[BOUNDARY; 2], word.as_bytes(), &[BOUNDARY]].concat();
             let seen: Vec<_> = words.iter().map(padded).collect();
             let slow: f64 = padded(&word).windows(3).map(|window| probability(&seen, &window[..2], window[2]).log10()).sum();
             let fast = Spelling::new(&interner.finish_in_order()).log_prob(word.as_bytes());
-            prop_assert!((fast - slow).abs() <= 0.51 * STEP * (word.len() + 1) as f64);
+            prop_assert!((fast - slow).abs() <= 0.51 * COST_UNIT * (word.len() + 1) as f64);
         }
     }
 }

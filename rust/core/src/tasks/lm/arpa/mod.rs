@@ -1,4 +1,4 @@
-//! ARPA, the text format of back-off models.
+//! Converts between n-gram models and ARPA files, whose syntax is in [`crate::formats::arpa`].
 
 mod complete;
 mod read;
@@ -6,6 +6,3 @@ mod write;
 
 pub use read::ArpaReader;
 pub use write::ArpaWriter;
-
-/// Starts a comment before `\data\` that holds text options as JSON, unless they are the defaults.
-const OPTIONS_COMMENT: &str = "# corpuscle:";

@@ -1,4 +1,4 @@
-//! Numbers packed into bits, and bit sets that count.
+//! Numbers packed into bits, and bit vectors with rank and select.
 
 /// The `width` bits, at most 56, from bit `start` on. Bits past the end read as zero.
 #[inline(always)]
@@ -11,13 +11,15 @@ pub fn read(words: &[u64], start: usize, width: u32) -> u64 {
 
 /// Appends `values` of `width` bits each, then zeros up to a whole word.
 pub fn pack(values: impl Iterator<Item = u64>, width: u32, words: &mut Vec<u64>) {
-    let (mut pending, mut filled) = (0_u128, 0);
+    let mut pending = 0_u128;
+    let mut filled = 0;
     for value in values {
         pending |= u128::from(value) << filled;
         filled += width;
         if filled >= 64 {
             words.push(pending as u64);
-            (pending, filled) = (pending >> 64, filled - 64);
+            pending >>= 64;
+            filled -= 64;
         }
     }
     if filled > 0 {
@@ -25,12 +27,13 @@ pub fn pack(values: impl Iterator<Item = u64>, width: u32, words: &mut Vec<u64>)
     }
 }
 
-/// For each byte and rank, the place of that set bit.
-static IN_BYTE: [[u8; 8]; 256] = {
+/// For each byte and rank, the position of that set bit.
+static SELECT_IN_BYTE: [[u8; 8]; 256] = {
     let mut table = [[0; 8]; 256];
     let mut index = 0;
     while index < 256 * 8 {
-        let (byte, bit) = (index / 8, index % 8);
+        let byte = index / 8;
+        let bit = index % 8;
         if byte >> bit & 1 == 1 {
             table[byte][(byte & ((1 << bit) - 1)).count_ones() as usize] = bit as u8;
         }
@@ -39,7 +42,7 @@ static IN_BYTE: [[u8; 8]; 256] = {
     table
 };
 
-/// The place of the set bit that has `rank` set bits below it, which must exist (Vigna 2008).
+/// The position of the set bit that has `rank` set bits below it, which must exist (Vigna 2008).
 #[inline(always)]
 pub fn select(word: u64, rank: u32) -> u32 {
     const ONES: u64 = 0x0101_0101_0101_0101;
@@ -49,7 +52,7 @@ pub fn select(word: u64, rank: u32) -> u32 {
     let passed = (((u64::from(rank) * ONES) | (0x80 * ONES)) - running) & (0x80 * ONES);
     let shift = passed.count_ones() * 8 % 64;
     let rest = rank.wrapping_sub((running << 8 >> shift) as u32 & 0xff);
-    shift + u32::from(IN_BYTE[(word >> shift) as usize & 0xff][rest as usize % 8])
+    shift + u32::from(SELECT_IN_BYTE[(word >> shift) as usize & 0xff][rest as usize % 8])
 }
 
 /// The number of flags that are set before this block, then 96 flags.
@@ -57,7 +60,8 @@ pub type Flags = [u32; 4];
 pub const FLAGS: usize = 96;
 
 pub fn pack_flags(flags: impl Iterator<Item = bool>) -> Vec<Flags> {
-    let (mut blocks, mut before) = (Vec::<Flags>::new(), 0);
+    let mut blocks = Vec::<Flags>::new();
+    let mut before = 0;
     for (index, flag) in flags.enumerate() {
         if index % FLAGS == 0 {
             blocks.push([before, 0, 0, 0]);
@@ -72,6 +76,7 @@ pub fn pack_flags(flags: impl Iterator<Item = bool>) -> Vec<Flags> {
 #[inline(always)]
 pub fn rank(blocks: &[Flags], index: usize) -> (bool, usize) {
     let block: u128 = bytemuck::cast(*blocks.get(index / FLAGS).unwrap_or(&[0; 4]));
-    let (flags, at) = (block >> 32, index % FLAGS);
-    (flags >> at & 1 == 1, block as u32 as usize + (flags & ((1 << at) - 1)).count_ones() as usize)
+    let flags = block >> 32;
+    let offset = index % FLAGS;
+    (flags >> offset & 1 == 1, block as u32 as usize + (flags & ((1 << offset) - 1)).count_ones() as usize)
 }

@@ -1,4 +1,4 @@
-//! Between the trie and the compact layout.
+//! Converts between the trie and the compact layout.
 
 use rayon::prelude::*;
 
@@ -31,12 +31,16 @@ impl Compact {
             })?;
         }
         let compress = |level: usize| {
-            let (starts, labels) = (&trie.levels[level - 1].starts, &labels[level]);
-            let (mut previous, mut base, mut next) = (NONE, 0, 0);
+            let starts = &trie.levels[level - 1].starts;
+            let labels = &labels[level];
+            let mut previous = NONE;
+            let mut base = 0;
+            let mut next = 0;
             let parents = trie.spans(level).into_iter().flat_map(|span| trie.parents(level, &span));
             let ascending = parents.zip(labels.iter()).map(|(parent, &label)| {
                 base = if parent == previous { base } else { next };
-                (previous, next) = (parent, base + u64::from(label) + 1);
+                previous = parent;
+                next = base + u64::from(label) + 1;
                 next - 1
             });
             let backoffs =
@@ -71,15 +75,19 @@ impl Compact {
             }
             model.push_level(starts, stored.backoffs.is_none(), job)?;
 
-            let (trie, mut column) = (&model.trie, job.buffer::<u32>(model.trie.size(level))?);
+            let trie = &model.trie;
+            let mut column = job.buffer::<u32>(model.trie.size(level))?;
             trie.fill(level, &mut column, job, |span, column| {
-                let (mut previous, mut base, mut next) = (NONE, 0, stored.base(span.children.start));
+                let mut previous = NONE;
+                let mut base = 0;
+                let mut next = stored.base(span.children.start);
                 for ((link, parent), node) in
                     column.iter_mut().zip(trie.parents(level, span)).zip(span.children.clone())
                 {
                     base = if parent == previous { base } else { next };
                     let value = stored.labels.get(node);
-                    (previous, next) = (parent, value.wrapping_add(1));
+                    previous = parent;
+                    next = value.wrapping_add(1);
                     *link = first_suffix(trie, level, &links, parent)
                         .wrapping_add(value.wrapping_sub(base) as u32);
                 }
@@ -88,9 +96,9 @@ impl Compact {
             if links.iter().any(|&link| link as usize >= trie.size(level - 1)) {
                 return Err(Error::damaged("an n-gram has no suffix"));
             }
-            let (below, own) = model.trie.levels.split_at_mut(level);
+            let (below, from_level) = model.trie.levels.split_at_mut(level);
             let suffixes = &below[level - 1].words;
-            own[0]
+            from_level[0]
                 .words
                 .par_iter_mut()
                 .zip(&*links)

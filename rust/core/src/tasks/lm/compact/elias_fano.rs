@@ -18,7 +18,8 @@ const HIGH_WORDS: usize = 3 * BLOCK / 64;
 
 #[derive(Clone)]
 pub struct EliasFano {
-    /// For each block: its first number, and its first word `<< 8 |` the width of its low bits.
+    /// For each block: its first number, and `offset << 8 | width`, where the block starts at `words[offset]`
+    /// and keeps `width` low bits of each number.
     headers: Array<[u64; 2]>,
     words: Array<u64>,
 }
@@ -43,10 +44,13 @@ impl Block<'_> {
         read(self.words, index * self.width as usize, self.width)
     }
 
-    /// The place of the one, or with `flip` all ones the zero, that has `rank` such bits before it.
+    /// The position of the set bit that has `rank` set bits before it. With `flip` all ones, the same for clear bits.
     #[inline(always)]
     fn select(&self, rank: u32, flip: u64) -> Option<usize> {
-        let (highs, mut seen, mut index, mut before) = (self.highs(), 0, 0, 0);
+        let highs = self.highs();
+        let mut seen = 0;
+        let mut index = 0;
+        let mut before = 0;
         for word in highs {
             seen += (word ^ flip).count_ones();
             index += usize::from(seen <= rank);
@@ -56,20 +60,22 @@ impl Block<'_> {
     }
 
     #[inline(always)]
-    fn value(&self, index: usize, place: usize) -> u64 {
-        self.first.wrapping_add((place.wrapping_sub(index) as u64) << self.width | self.low(index))
+    fn value(&self, index: usize, position: usize) -> u64 {
+        self.first.wrapping_add((position.wrapping_sub(index) as u64) << self.width | self.low(index))
     }
 
     #[inline(always)]
-    fn is_set(&self, place: usize) -> bool {
-        self.highs().get(place / 64).is_some_and(|word| word >> (place % 64) & 1 == 1)
+    fn is_set(&self, position: usize) -> bool {
+        self.highs().get(position / 64).is_some_and(|word| word >> (position % 64) & 1 == 1)
     }
 }
 
 impl EliasFano {
     /// `values` never fall, and stay below 2^62.
     pub fn new(mut values: impl Iterator<Item = u64>, job: &Job) -> Result<Self> {
-        let (mut headers, mut words, mut block) = (Vec::new(), Vec::new(), Vec::with_capacity(BLOCK));
+        let mut headers = Vec::new();
+        let mut words = Vec::new();
+        let mut block = Vec::with_capacity(BLOCK);
         loop {
             block.clear();
             block.extend(values.by_ref().take(BLOCK));
@@ -78,12 +84,13 @@ impl EliasFano {
             headers.push([first, (words.len() as u64) << 8 | u64::from(width)]);
             let lows = block.iter().map(|value| (value - first) & ((1 << width) - 1));
             pack(lows.chain(std::iter::repeat(0)).take(BLOCK), width, &mut words);
-            let (mut highs, mut place) = ([0; HIGH_WORDS], 0);
+            let mut highs = [0; HIGH_WORDS];
+            let mut position = 0;
             for (index, value) in block.iter().enumerate() {
-                place = ((value - first) >> width) as usize + index;
-                highs[place / 64] |= 1 << (place % 64);
+                position = ((value - first) >> width) as usize + index;
+                highs[position / 64] |= 1 << (position % 64);
             }
-            words.extend_from_slice(&highs[..=place / 64]);
+            words.extend_from_slice(&highs[..=position / 64]);
             job.check()?;
         }
         words.extend([0; HIGH_WORDS]);
@@ -92,39 +99,41 @@ impl EliasFano {
 
     #[inline(always)]
     fn block(&self, number: usize) -> Block<'_> {
-        let [first, place] = *self.headers.get(number).unwrap_or(&[0; 2]);
+        let [first, offset_and_width] = *self.headers.get(number).unwrap_or(&[0; 2]);
         Block {
             first,
-            width: place as u32 % 64,
-            words: self.words.get((place >> 8) as usize..).unwrap_or_default(),
+            width: offset_and_width as u32 % 64,
+            words: self.words.get((offset_and_width >> 8) as usize..).unwrap_or_default(),
         }
     }
 
     #[inline(always)]
     pub fn get(&self, index: usize) -> u64 {
-        let (block, index) = (self.block(index / BLOCK), index % BLOCK);
+        let block = self.block(index / BLOCK);
+        let index = index % BLOCK;
         block.value(index, block.select(index as u32, 0).unwrap_or(0))
     }
 
-    /// From number `index` to the next.
+    /// The range from the number at `index` to the next number.
     #[inline(always)]
     pub fn range(&self, index: usize) -> Range<usize> {
-        let (block, at) = (self.block(index / BLOCK), index % BLOCK);
-        let place = block.select(at as u32, 0).unwrap_or(0);
-        let rest = block.highs()[place / 64] >> (place % 64) >> 1;
-        let next = if rest != 0 && at + 1 < BLOCK {
-            block.value(at + 1, place + 1 + rest.trailing_zeros() as usize)
+        let block = self.block(index / BLOCK);
+        let in_block = index % BLOCK;
+        let position = block.select(in_block as u32, 0).unwrap_or(0);
+        let rest = block.highs()[position / 64] >> (position % 64) >> 1;
+        let next = if rest != 0 && in_block + 1 < BLOCK {
+            block.value(in_block + 1, position + 1 + rest.trailing_zeros() as usize)
         } else {
             self.get(index + 1)
         };
-        block.value(at, place) as usize..next as usize
+        block.value(in_block, position) as usize..next as usize
     }
 
     /// The first index of the block in which `value` would be, among those that `range` touches.
     #[inline(always)]
     pub fn locate(&self, range: Range<usize>, value: u64) -> usize {
         let later = self.headers.get(range.start / BLOCK + 1..range.end.div_ceil(BLOCK)).unwrap_or_default();
-        (range.start / BLOCK + later.partition_point(|header| header[0] <= value)) * BLOCK
+        (range.start / BLOCK + later.partition_point(|&[first, _]| first <= value)) * BLOCK
     }
 
     /// The index of `value` in the block that starts at index `start`. The numbers must differ.
@@ -133,14 +142,14 @@ impl EliasFano {
     pub fn find(&self, start: usize, value: u64) -> Option<usize> {
         let block = self.block(start / BLOCK);
         let distance = value.checked_sub(block.first)?;
-        let (high, low) =
-            (u32::try_from(distance >> block.width).ok()?, distance & !(u64::MAX << block.width));
-        let mut place = if high == 0 { 0 } else { block.select(high - 1, u64::MAX)? + 1 };
-        let mut index = place - high as usize;
-        while index < BLOCK && block.is_set(place) {
+        let high = u32::try_from(distance >> block.width).ok()?;
+        let low = distance & !(u64::MAX << block.width);
+        let mut position = if high == 0 { 0 } else { block.select(high - 1, u64::MAX)? + 1 };
+        let mut index = position - high as usize;
+        while index < BLOCK && block.is_set(position) {
             match block.low(index) {
-                found if found < low => (index, place) = (index + 1, place + 1),
-                found => return (found == low).then_some(start + index),
+                stored if stored < low => (index, position) = (index + 1, position + 1),
+                stored => return (stored == low).then_some(start + index),
             }
         }
         None
@@ -152,7 +161,7 @@ impl EliasFano {
         prefetch(&self.headers, index / BLOCK);
     }
 
-    /// The second step.
+    /// The second step, which reads the header.
     #[inline(always)]
     pub fn prefetch_body(&self, index: usize) {
         let Block { width, words, .. } = self.block(index / BLOCK);
@@ -202,9 +211,9 @@ mod tests {
                 if let Some(&next) = values.get(index + 1) {
                     prop_assert_eq!(coded.range(index), value as usize..next as usize);
                 }
-                for wanted in [value - 1, value, value + 1, value * 2] {
-                    let found = coded.find(coded.locate(0..values.len(), wanted), wanted);
-                    prop_assert_eq!(found.filter(|&at| at < values.len()), values.binary_search(&wanted).ok());
+                for query in [value - 1, value, value + 1, value * 2] {
+                    let hit = coded.find(coded.locate(0..values.len(), query), query);
+                    prop_assert_eq!(hit.filter(|&index| index < values.len()), values.binary_search(&query).ok());
                 }
             }
         }

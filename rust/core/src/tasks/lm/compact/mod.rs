@@ -13,7 +13,7 @@ mod quantize;
 use elias_fano::EliasFano;
 use quantize::Quantized;
 
-use super::layout::{DEAD_END, Entry, Layout, unigram};
+use super::layout::{DEAD_END, Entry, Layout, PendingLookup, Weights, unigram};
 use super::trie::NONE;
 use crate::Result;
 use crate::base::store::{Array, Contents, ModelFile};
@@ -23,7 +23,7 @@ const GROUP: usize = 48;
 
 #[derive(Clone)]
 pub struct Compact {
-    unigrams: Array<[f32; 2]>,
+    unigrams: Array<Weights>,
     /// From level 1 up.
     levels: Vec<Level>,
 }
@@ -34,7 +34,7 @@ struct Level {
     starts: EliasFano,
     labels: EliasFano,
     probs: Quantized,
-    /// The top level has none.
+    /// The top level has no back-offs.
     backoffs: Option<Quantized>,
 }
 
@@ -43,7 +43,9 @@ struct Level {
 struct Search {
     start: usize,
     end: usize,
+    /// The label as it would be stored, with its offset added.
     value: u64,
+    /// The first index of the Elias-Fano block that would hold `value`.
     block: usize,
 }
 
@@ -55,7 +57,7 @@ impl Level {
         Search { start: range.start, end, ..Search::default() }
     }
 
-    /// What was added to the labels of the siblings from `start` on.
+    /// The offset that was added to the labels of the siblings from `start` on.
     #[inline(always)]
     fn base(&self, start: usize) -> u64 {
         start.checked_sub(1).map_or(0, |before| self.labels.get(before).wrapping_add(1))
@@ -94,7 +96,7 @@ impl Layout for Compact {
     }
 
     #[inline(always)]
-    fn unigrams(&self) -> &[[f32; 2]] {
+    fn unigrams(&self) -> &[Weights] {
         &self.unigrams
     }
 
@@ -113,8 +115,9 @@ impl Layout for Compact {
     }
 
     #[inline(always)]
-    fn find_all(&self, level: usize, entries: &mut [Entry], _spare: &mut [[u32; 3]]) {
-        let (level, mut searches) = (&self.levels[level - 1], [Search::default(); GROUP]);
+    fn find_all(&self, level: usize, entries: &mut [Entry], _scratch: &mut [PendingLookup]) {
+        let level = &self.levels[level - 1];
+        let mut searches = [Search::default(); GROUP];
         for entries in entries.chunks_mut(GROUP) {
             for entry in &*entries {
                 level.starts.prefetch_header(entry.node as usize);

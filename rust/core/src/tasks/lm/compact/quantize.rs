@@ -16,16 +16,16 @@ use crate::{Error, Result};
 /// Values are first gathered into at most this many bins of equal width.
 const BINS: usize = 1 << 18;
 /// Scores beyond this are stored as this, or one of them would stretch the bins for all.
-const EXTREME: f32 = 999.0;
+const MAX_MAGNITUDE: f32 = 999.0;
 
 /// One score for each n-gram of a level.
 #[derive(Clone)]
 pub struct Quantized {
     /// A power of two in length. Code 0 is [`DEAD_END`] if any score is.
     book: Array<f32>,
-    /// Unless there are none, they mark the scores that have a code. The others have `usual`.
+    /// Marks the scores that have a code of their own; the others have the commonest code. If it is empty, all do.
     flags: Array<Flags>,
-    /// The usual code, then the others.
+    /// The commonest code, and then the codes of the marked scores.
     codes: Array<u64>,
 }
 
@@ -46,9 +46,14 @@ impl Quantized {
         let mut uses = vec![0_usize; 1 << bits];
         codes().for_each(|code| uses[code as usize] += 1);
         job.check()?;
-        let usual = (0..1 << bits).max_by_key(|&code| uses[code as usize]).unwrap_or(0);
-        let flags = pack_flags(codes().map(|code| code != usual));
-        Ok(Self::new(book, flags, [usual].into_iter().chain(codes().filter(|&code| code != usual)), bits))
+        let commonest = (0..1 << bits).max_by_key(|&code| uses[code as usize]).unwrap_or(0);
+        let flags = pack_flags(codes().map(|code| code != commonest));
+        Ok(Self::new(
+            book,
+            flags,
+            [commonest].into_iter().chain(codes().filter(|&code| code != commonest)),
+            bits,
+        ))
     }
 
     fn new(mut book: Vec<f32>, flags: Vec<Flags>, codes: impl Iterator<Item = u64>, bits: u32) -> Self {
@@ -60,7 +65,7 @@ impl Quantized {
     }
 
     #[inline(always)]
-    fn place(&self, index: usize) -> usize {
+    fn code_index(&self, index: usize) -> usize {
         if self.flags.is_empty() {
             return index + 1;
         }
@@ -71,7 +76,7 @@ impl Quantized {
     #[inline(always)]
     pub fn get(&self, index: usize) -> f32 {
         let bits = self.book.len().trailing_zeros();
-        self.book[read(&self.codes, self.place(index) * bits as usize, bits) as usize]
+        self.book[read(&self.codes, self.code_index(index) * bits as usize, bits) as usize]
     }
 
     /// The first of two steps that bring a score into the cache.
@@ -83,7 +88,7 @@ impl Quantized {
     /// The second step, and for probabilities the only one.
     #[inline(always)]
     pub fn prefetch_code(&self, index: usize) {
-        prefetch(&self.codes, self.place(index) * self.book.len().trailing_zeros() as usize / 64);
+        prefetch(&self.codes, self.code_index(index) * self.book.len().trailing_zeros() as usize / 64);
     }
 
     pub fn write<'a>(&'a self, name: &str, contents: &mut Contents<'a>) {
@@ -105,9 +110,32 @@ impl Quantized {
     }
 }
 
+/// The count, the sum and the sum of squares of some scores.
+#[derive(Clone, Copy, Default)]
+struct Moments {
+    count: f64,
+    sum: f64,
+    squares: f64,
+}
+
+/// A bin that holds at least one score.
+struct UsedBin {
+    index: usize,
+    mean: f64,
+}
+
+/// A range of used bins that share a code. Clusters are ordered by their squared error.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Cluster {
+    /// The bits of non-negative floats sort as the floats do.
+    error_bits: u64,
+    start: usize,
+    end: usize,
+}
+
 /// At most `size` values that stand for `scores`, and the function from a score to its code.
 fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32>, impl Fn(f32) -> u64) {
-    let scores = scores.map(|score| score.clamp(-EXTREME, EXTREME));
+    let scores = scores.map(|score| score.clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE));
     let widen =
         |(low, high, count): (f32, f32, usize), score: f32| (low.min(score), high.max(score), count + 1);
     let (low, high, count) = scores.clone().fold((f32::MAX, f32::MIN, 0), widen);
@@ -115,48 +143,58 @@ fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32
     let factor = (bins - 1) as f32 / (high - low).max(1e-6);
     let bin = move |score: f32| (((score - low) * factor) as usize).min(bins - 1);
 
-    // Running totals over the bins of the count, the sum and the sum of squares.
-    let mut totals = vec![[0.0; 3]; bins + 1];
+    // `totals[i]` becomes the moments of the bins before `i`, with each score taken as its bin's mean.
+    let mut totals = vec![Moments::default(); bins + 1];
     for score in scores {
-        let (total, value) = (&mut totals[bin(score) + 1], f64::from(score));
-        (total[0], total[1]) = (total[0] + 1.0, total[1] + value);
+        let total = &mut totals[bin(score) + 1];
+        total.count += 1.0;
+        total.sum += f64::from(score);
     }
     let mut used = Vec::new();
-    for at in 0..bins {
-        let [count, sum, _] = totals[at + 1];
-        let own = [count, sum, if count > 0.0 { sum * sum / count } else { 0.0 }];
-        used.extend((count > 0.0).then(|| (at, sum / count)));
-        totals[at + 1] = std::array::from_fn(|index| totals[at][index] + own[index]);
+    for index in 0..bins {
+        let Moments { count, sum, .. } = totals[index + 1];
+        let squares = if count > 0.0 { sum * sum / count } else { 0.0 };
+        used.extend((count > 0.0).then(|| UsedBin { index, mean: sum / count }));
+        let before = totals[index];
+        totals[index + 1] =
+            Moments { count: before.count + count, sum: before.sum + sum, squares: before.squares + squares };
     }
-    let mean_and_error = |range: &Range<usize>| {
-        let (first, end) = (totals[used[range.start].0], totals[used[range.end - 1].0 + 1]);
-        let [count, sum, squares] = std::array::from_fn(|index| end[index] - first[index]);
+    let mean_and_error = |range: Range<usize>| {
+        let first = totals[used[range.start].index];
+        let end = totals[used[range.end - 1].index + 1];
+        let count = end.count - first.count;
+        let sum = end.sum - first.sum;
         if range.len() == 1 {
-            (used[range.start].1, 0.0)
+            (used[range.start].mean, 0.0)
         } else {
-            (sum / count, (squares - sum * sum / count).max(1e-30))
+            (sum / count, (end.squares - first.squares - sum * sum / count).max(1e-30))
         }
     };
 
-    // The bits of non-negative floats sort as the floats do.
-    let entry = |range: Range<usize>| (mean_and_error(&range).1.to_bits(), range.start, range.end);
-    let mut ranges: BinaryHeap<_> = (!used.is_empty()).then(|| entry(0..used.len())).into_iter().collect();
-    while let Some(&(_, start, end)) = ranges.peek().filter(|worst| worst.0 > 0 && ranges.len() < size) {
-        let mean = mean_and_error(&(start..end)).0;
-        let cut =
-            start + used[start..end].partition_point(|&(_, value)| value < mean).clamp(1, end - start - 1);
-        ranges.pop();
-        ranges.extend([entry(start..cut), entry(cut..end)]);
+    let cluster = |start: usize, end: usize| {
+        let (_, error) = mean_and_error(start..end);
+        Cluster { error_bits: error.to_bits(), start, end }
+    };
+    let mut clusters: BinaryHeap<_> =
+        (!used.is_empty()).then(|| cluster(0, used.len())).into_iter().collect();
+    while let Some(&Cluster { start, end, .. }) =
+        clusters.peek().filter(|worst| worst.error_bits > 0 && clusters.len() < size)
+    {
+        let (mean, _) = mean_and_error(start..end);
+        let cut = start + used[start..end].partition_point(|bin| bin.mean < mean).clamp(1, end - start - 1);
+        clusters.pop();
+        clusters.extend([cluster(start, cut), cluster(cut, end)]);
     }
-    let mut ranges: Vec<_> = ranges.into_iter().map(|(_, start, end)| start..end).collect();
-    ranges.sort_by_key(|range| range.start);
+    let mut clusters = clusters.into_vec();
+    clusters.sort_by_key(|cluster| cluster.start);
+    let mut book = Vec::with_capacity(clusters.len());
     let mut codes = vec![0_u16; bins];
-    for (code, range) in ranges.iter().enumerate() {
-        used[range.clone()].iter().for_each(|&(at, _)| codes[at] = code as u16);
+    for (code, &Cluster { start, end, .. }) in clusters.iter().enumerate() {
+        let (mean, _) = mean_and_error(start..end);
+        book.push(mean as f32);
+        used[start..end].iter().for_each(|bin| codes[bin.index] = code as u16);
     }
-    (ranges.iter().map(|range| mean_and_error(range).0 as f32).collect(), move |score| {
-        u64::from(codes[bin(score)])
-    })
+    (book, move |score| u64::from(codes[bin(score)]))
 }
 
 #[cfg(test)]

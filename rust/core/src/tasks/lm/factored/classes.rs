@@ -1,6 +1,6 @@
 //! The two uses of word classes: as symbols of a context, and as groups of outcomes.
 
-use crate::base::store::{Array, Contents, ModelFile};
+use crate::base::store::{Array, Contents, Element, ModelFile};
 use crate::learn::cluster::Tree;
 use crate::text::{BEGIN, END, WordId};
 use crate::{Error, Result};
@@ -16,7 +16,8 @@ impl Partition {
     /// The leaves of `tree`, and a class for the markers. Words that never occurred join the class
     /// with the most words, which is one of rare words.
     pub fn new(tree: &Tree) -> Self {
-        let (outside, mut sizes) = (tree.paths.len(), vec![0; tree.paths.len() + 1]);
+        let outside = tree.paths.len();
+        let mut sizes = vec![0; tree.paths.len() + 1];
         tree.class_of.iter().for_each(|&class| sizes[class as usize] += 1);
         let largest = (0..outside).max_by_key(|&class| sizes[class]).unwrap_or(0) as u32;
         let class = |(word, &class): (WordId, &u32)| {
@@ -34,22 +35,24 @@ impl Partition {
     }
 }
 
-/// One thing that a context says about a history: an earlier word, or its class.
+/// One step from a context to a longer one, which adds an earlier word of the history, or that word's class.
 #[derive(Clone)]
-pub struct Step {
-    /// 1 for the last word.
+pub struct ContextStep {
+    /// How far back the word is: 1 for the last word.
     pub back: usize,
+    /// The classes, or none for the word itself.
     pub partition: Option<Partition>,
 }
 
-impl Step {
-    /// For each earlier word of an n-gram of `order`, from the last, each of `views` of it.
+impl ContextStep {
+    /// The steps through the earlier words of an n-gram of `order`, from the last, with each word in each of `views`.
     pub fn chain(order: usize, views: &[Option<Partition>]) -> Vec<Self> {
         (1..order)
             .flat_map(|back| views.iter().map(move |view| Self { back, partition: view.clone() }))
             .collect()
     }
 
+    /// The symbol of `word`: its class, or the word itself.
     #[inline(always)]
     pub fn view(&self, word: WordId) -> u32 {
         self.partition
@@ -57,7 +60,7 @@ impl Step {
             .map_or(word, |partition| partition.class_of.get(word as usize).copied().unwrap_or(0))
     }
 
-    /// What it says of `history`, unless it would look past the start of the sentence.
+    /// The symbol that the step takes from `history`, unless it would look past the start of the sentence.
     #[inline(always)]
     pub fn symbol(&self, history: &[WordId]) -> Option<u32> {
         let (&word, later) = history[history.len().checked_sub(self.back)?..].split_first()?;
@@ -65,20 +68,34 @@ impl Step {
     }
 }
 
+/// An outcome of a factor. The outcomes of one group compete: their probabilities sum to 1.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct OutcomeId {
+    /// The word's class for the word factor, and 0 for the class factor.
+    pub group: u32,
+    /// The index within the group.
+    pub outcome: u32,
+}
+
+impl Element for OutcomeId {
+    const DTYPE: safetensors::Dtype = safetensors::Dtype::U32;
+}
+
 /// Every word but `<s>`, by class.
 #[derive(Clone)]
 pub struct Outcomes {
-    /// Each word's class, and its place within that.
-    pub places: Array<[u32; 2]>,
+    /// Each word as an outcome of the word factor: its class, and its index within the class.
+    pub of_words: Array<OutcomeId>,
     /// The words of each class in turn.
     pub members: Array<WordId>,
-    /// Where each class's start, and where the last's end.
+    /// Where each class's words start in `members`, and then where the last ones end.
     pub starts: Array<u32>,
 }
 
 /// What a factor predicts.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Part {
+pub enum FactorKind {
     /// The class, among all classes.
     Class,
     /// The word, among those of its class.
@@ -90,58 +107,65 @@ impl Outcomes {
         let mut members: Vec<WordId> =
             (0..partition.class_of.len() as WordId).filter(|&word| word != BEGIN).collect();
         members.sort_by_key(|&word| partition.class_of[word as usize]);
-        let (mut places, mut starts) = (vec![[0; 2]; partition.class_of.len()], vec![0]);
+        let mut of_words = vec![OutcomeId::default(); partition.class_of.len()];
+        let mut starts = vec![0];
         for (class, words) in (0..)
             .zip(members.chunk_by(|&a, &b| partition.class_of[a as usize] == partition.class_of[b as usize]))
         {
-            (0..).zip(words).for_each(|(index, &word)| places[word as usize] = [class, index]);
+            (0..)
+                .zip(words)
+                .for_each(|(outcome, &word)| of_words[word as usize] = OutcomeId { group: class, outcome });
             starts.push(starts[class as usize] + words.len() as u32);
         }
-        Self { places: places.into(), members: members.into(), starts: starts.into() }
+        Self { of_words: of_words.into(), members: members.into(), starts: starts.into() }
     }
 
     pub fn classes(&self) -> usize {
         self.starts.len() - 1
     }
 
-    /// The groups that a factor's outcomes compete within, as where each starts.
-    pub fn groups(&self, part: Part) -> Vec<u32> {
-        if part == Part::Class { vec![0, self.classes() as u32] } else { self.starts.to_vec() }
+    /// Where each group of a factor's outcomes starts, and then where the last ends.
+    pub fn groups(&self, kind: FactorKind) -> Vec<u32> {
+        if kind == FactorKind::Class { vec![0, self.classes() as u32] } else { self.starts.to_vec() }
     }
 
-    /// The group of the outcome that `word` is for a factor, and its place within that.
+    /// The outcome that `word` is for a factor.
     #[inline(always)]
-    pub fn target(&self, part: Part, word: WordId) -> [u32; 2] {
-        let place = self.places.get(word as usize).copied().unwrap_or_default();
-        if part == Part::Class { [0, place[0]] } else { place }
+    pub fn target(&self, kind: FactorKind, word: WordId) -> OutcomeId {
+        let of_word = self.of_words.get(word as usize).copied().unwrap_or_default();
+        if kind == FactorKind::Class { OutcomeId { group: 0, outcome: of_word.group } } else { of_word }
     }
 
     /// Replaces `targets` with the [`Self::target`] of each word.
-    pub fn targets(&self, part: Part, words: &[WordId], targets: &mut Vec<[u32; 2]>) {
-        let places = &*self.places;
-        targets.resize(words.len(), [0; 2]);
+    pub fn targets(&self, kind: FactorKind, words: &[WordId], targets: &mut Vec<OutcomeId>) {
+        let of_words = &*self.of_words;
+        targets.resize(words.len(), OutcomeId::default());
         for (target, &word) in targets.iter_mut().zip(words) {
-            let place = places[(word as usize).min(places.len() - 1)];
-            *target = if part == Part::Class { [0, place[0]] } else { place };
+            let of_word = of_words[(word as usize).min(of_words.len() - 1)];
+            *target = if kind == FactorKind::Class {
+                OutcomeId { group: 0, outcome: of_word.group }
+            } else {
+                of_word
+            };
         }
     }
 
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
-        contents.add("outcomes.places", &self.places);
+        contents.add("outcomes.places", &self.of_words);
         contents.add("outcomes.members", &self.members);
         contents.add("outcomes.starts", &self.starts);
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let own = Self {
-            places: file.array("outcomes.places")?,
+        let outcomes = Self {
+            of_words: file.array("outcomes.places")?,
             members: file.array("outcomes.members")?,
             starts: file.array("outcomes.starts")?,
         };
-        let sound = !own.places.is_empty()
-            && own.starts.len() > 1
-            && own.starts.is_sorted_by(|a, b| a < b)
-            && own.starts.last() == Some(&(own.members.len() as u32));
-        if sound { Ok(own) } else { Err(Error::damaged("its classes")) }
+        let is_valid = !outcomes.of_words.is_empty()
+            && outcomes.starts.len() > 1
+            && outcomes.starts.is_sorted_by(|a, b| a < b)
+            && outcomes.starts.last() == Some(&(outcomes.members.len() as u32));
+        if is_valid { Ok(outcomes) } else { Err(Error::damaged("its classes")) }
     }
 }

@@ -1,189 +1,232 @@
-//! From text to the layers of one factor.
+//! Counts the contexts and entries of one factor in a text.
+//!
+//! Each layer comes from sorting the tokens of each context of the layer below by one more symbol of their histories.
 
 use rayon::prelude::*;
 
-use super::classes::{Outcomes, Part, Step};
+use super::classes::{ContextStep, FactorKind, OutcomeId, Outcomes};
 use crate::Result;
 use crate::base::runtime::{Buffer, Job, split_lengths};
-use crate::tasks::lm::layers::{Layer, Layers, column};
+use crate::tasks::lm::layers::{Layer, Layers, column, gather};
 use crate::tasks::lm::trie::{Columns, NONE, Span};
 use crate::text::{BEGIN, WordId};
 
-/// A token: its symbol at the depth in hand, its entry at the depth before, and its place.
-type Row = [u32; 3];
+/// A token of the text while it is being counted.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Token {
+    /// The symbol that its history adds in the layer being counted, or [`NONE`].
+    symbol: u32,
+    /// Its entry in the last layer that has been counted.
+    entry: u32,
+    /// Its index in the text.
+    position: u32,
+}
 
 /// The contexts and entries that occur, still without probabilities.
-pub struct Counted {
+pub struct FactorCounts {
     pub layers: Layers,
     /// How often each entry occurs.
     pub counts: Columns<u32>,
     /// How often each context is the longest that a history has.
-    pub ends: Columns<u32>,
-    /// For each context, the place in the text of a word that follows it.
+    pub longest_counts: Columns<u32>,
+    /// For each context, the position in the text of a word that follows it.
     pub examples: Columns<u32>,
 }
 
-/// One piece of work's share of a layer. The fields are those of [`Layer`] and [`Counted`].
+/// The part of a layer that one piece of parallel work finds. The fields are those of [`Layer`] and [`FactorCounts`].
 #[derive(Default)]
-struct Share {
+struct LayerPiece {
     starts: Vec<u32>,
     parents: Vec<u32>,
-    names: Vec<u32>,
+    symbols: Vec<u32>,
     examples: Vec<u32>,
-    /// Each context's rows.
+    /// The number of tokens of each context.
     sizes: Vec<u32>,
     links: Vec<u32>,
     counts: Vec<u32>,
-    /// For each parent, its rows that go no further.
-    ends: Vec<u32>,
+    /// For each parent, the number of its tokens that have no longer context.
+    longest_counts: Vec<u32>,
 }
 
-impl Counted {
-    /// Counts in the sentences of `ids` what `part` predicts, after the contexts that `steps` build.
-    pub fn new(ids: &[WordId], outcomes: &Outcomes, part: Part, steps: &[Step], job: &Job) -> Result<Self> {
-        let (mut counted, mut rows, mut bounds) = Self::first_layer(ids, outcomes, part, job)?;
+impl FactorCounts {
+    /// Counts in the sentences of `ids` what `kind` predicts, after the contexts that `steps` build.
+    pub fn new(
+        ids: &[WordId],
+        outcomes: &Outcomes,
+        kind: FactorKind,
+        steps: &[ContextStep],
+        job: &Job,
+    ) -> Result<Self> {
+        let (mut counted, mut tokens, mut bounds) = Self::first_layer(ids, outcomes, kind, job)?;
         for (depth, step) in steps.iter().enumerate() {
-            // Once a step has seen `<s>`, a closer look at it says nothing new.
-            let again = depth > 0 && steps[depth - 1].back == step.back;
-            let symbol = |place: usize| {
-                step.symbol(&ids[..place]).filter(|_| !again || ids[place - step.back] != BEGIN)
+            // After the class of `<s>`, a finer view of the same word adds nothing to the context.
+            let same_word = depth > 0 && steps[depth - 1].back == step.back;
+            let symbol = |position: usize| {
+                step.symbol(&ids[..position]).filter(|_| !same_word || ids[position - step.back] != BEGIN)
             };
             let spans = Span::all(&bounds);
-            let pieces = split_lengths(&mut rows, spans.iter().map(|span| span.children.len()));
-            let split = |(span, mut rows): (&Span, &mut [Row])| {
-                let mut share = Share::default();
+            let token_runs = split_lengths(&mut tokens, spans.iter().map(|span| span.children.len()));
+            let split = |(span, mut tokens): (&Span, &mut [Token])| {
+                let mut piece = LayerPiece::default();
                 for parent in span.parents.clone() {
-                    let rows = rows
+                    let tokens = tokens
                         .split_off_mut(..(bounds[parent + 1] - bounds[parent]) as usize)
                         .unwrap_or_default();
-                    rows.iter_mut().for_each(|row| row[0] = symbol(row[2] as usize).unwrap_or(NONE));
-                    share.add(parent, rows);
+                    tokens
+                        .iter_mut()
+                        .for_each(|token| token.symbol = symbol(token.position as usize).unwrap_or(NONE));
+                    piece.add(parent, tokens);
                 }
-                job.check().map(|()| share)
+                job.check().map(|()| piece)
             };
-            let shares: Vec<Share> = spans.par_iter().zip(pieces).map(split).collect::<Result<_>>()?;
+            let pieces: Vec<LayerPiece> =
+                spans.par_iter().zip(token_runs).map(split).collect::<Result<_>>()?;
             if depth + 1 < steps.len() {
-                rows = going_on(&rows, &spans, &shares, job)?;
+                tokens = continuing_tokens(&tokens, &spans, &pieces, job)?;
             }
-            bounds = counted.push(&shares, job)?;
+            bounds = counted.push(&pieces, job)?;
         }
-        counted.ends.push(column(bounds.len() - 1, job, |context| bounds[context + 1] - bounds[context])?);
+        counted
+            .longest_counts
+            .push(column(bounds.len() - 1, job, |context| bounds[context + 1] - bounds[context])?);
         Ok(counted)
     }
 
-    /// With the rows by group, and where each group's start.
+    /// The counts of the first layer, the tokens sorted by group, and where each group's tokens start.
     fn first_layer(
         ids: &[WordId],
         outcomes: &Outcomes,
-        part: Part,
+        kind: FactorKind,
         job: &Job,
-    ) -> Result<(Self, Buffer<Row>, Buffer<u32>)> {
-        let starts = outcomes.groups(part);
-        let (groups, size) = (starts.len() - 1, starts[starts.len() - 1] as usize);
+    ) -> Result<(Self, Buffer<Token>, Buffer<u32>)> {
+        let starts = outcomes.groups(kind);
+        let groups = starts.len() - 1;
+        let size = starts[starts.len() - 1] as usize;
         let targets = || {
             (0..)
                 .zip(ids)
                 .filter(|&(_, &word)| word != BEGIN)
-                .map(|(place, &word)| (place, outcomes.target(part, word)))
+                .map(|(position, &word)| (position, outcomes.target(kind, word)))
         };
         let mut counts = job.buffer::<u32>(size)?;
-        targets().for_each(|(_, [group, index])| counts[(starts[group as usize] + index) as usize] += 1);
+        targets().for_each(|(_, OutcomeId { group, outcome })| {
+            counts[(starts[group as usize] + outcome) as usize] += 1;
+        });
         job.check()?;
         let mut bounds = job.buffer::<u32>(groups + 1)?;
         for group in 0..groups {
             bounds[group + 1] = bounds[group]
                 + counts[starts[group] as usize..starts[group + 1] as usize].iter().sum::<u32>();
         }
-        let (mut rows, mut next) = (job.buffer(bounds[groups] as usize)?, bounds.to_vec());
-        for (place, [group, index]) in targets() {
-            rows[next[group as usize] as usize] = [0, starts[group as usize] + index, place];
+        let mut tokens = job.buffer(bounds[groups] as usize)?;
+        let mut next = bounds.to_vec();
+        for (position, OutcomeId { group, outcome }) in targets() {
+            tokens[next[group as usize] as usize] =
+                Token { symbol: 0, entry: starts[group as usize] + outcome, position };
             next[group as usize] += 1;
         }
         let indices: Vec<u32> = starts.windows(2).flat_map(|pair| 0..pair[1] - pair[0]).collect();
         let layer = Layer { starts: job.copy(&starts)?, outcomes: job.copy(&indices)?, ..Layer::default() }
-            .with_owners(job)?;
-        let layers = Layers { layers: vec![layer], chained: false };
+            .with_entry_contexts(job)?;
+        let layers = Layers { layers: vec![layer], contexts_are_ngrams: false };
         Ok((
-            Self { layers, counts: vec![counts], ends: Vec::new(), examples: vec![job.buffer(groups)?] },
-            rows,
+            Self {
+                layers,
+                counts: vec![counts],
+                longest_counts: Vec::new(),
+                examples: vec![job.buffer(groups)?],
+            },
+            tokens,
             bounds,
         ))
     }
 
-    /// Adds a layer, and returns where its contexts' rows start.
-    fn push(&mut self, shares: &[Share], job: &Job) -> Result<Buffer<u32>> {
-        let joined = |field: fn(&Share) -> &Vec<u32>| {
-            let mut all = job.buffer::<u32>(shares.iter().map(|share| field(share).len()).sum())?;
-            let parts = split_lengths(&mut all, shares.iter().map(|share| field(share).len()));
-            parts.into_par_iter().zip(shares).for_each(|(part, share)| part.copy_from_slice(field(share)));
-            job.check().map(|()| all)
+    /// Adds a layer, and returns where its contexts' tokens start.
+    fn push(&mut self, pieces: &[LayerPiece], job: &Job) -> Result<Buffer<u32>> {
+        let concatenate = |field: fn(&LayerPiece) -> &Vec<u32>| {
+            let mut column = job.buffer::<u32>(pieces.iter().map(|piece| field(piece).len()).sum())?;
+            let parts = split_lengths(&mut column, pieces.iter().map(|piece| field(piece).len()));
+            parts.into_par_iter().zip(pieces).for_each(|(part, piece)| part.copy_from_slice(field(piece)));
+            job.check().map(|()| column)
         };
-        let (links, names) = (joined(|share| &share.links)?, joined(|share| &share.names)?);
-        let (mut starts, mut bounds) = (job.buffer(names.len() + 1)?, job.buffer(names.len() + 1)?);
-        let (mut context, mut base) = (0, 0);
-        for share in shares {
-            for (start, size) in share.starts.iter().zip(&share.sizes) {
-                (starts[context], bounds[context + 1]) = (base + start, bounds[context] + size);
+        let links = concatenate(|piece| &piece.links)?;
+        let symbols = concatenate(|piece| &piece.symbols)?;
+        let mut starts = job.buffer(symbols.len() + 1)?;
+        let mut bounds = job.buffer(symbols.len() + 1)?;
+        let mut context = 0;
+        let mut base = 0;
+        for piece in pieces {
+            for (start, size) in piece.starts.iter().zip(&piece.sizes) {
+                starts[context] = base + start;
+                bounds[context + 1] = bounds[context] + size;
                 context += 1;
             }
-            base += share.links.len() as u32;
+            base += piece.links.len() as u32;
         }
         starts[context] = base;
         let lower = &self.layers.layers[self.counts.len() - 1].outcomes;
-        let outcomes = crate::tasks::lm::layers::gather(lower, &links, job)?;
+        let outcomes = gather(lower, &links, job)?;
         let layer = Layer {
             starts,
-            parents: joined(|share| &share.parents)?,
-            names,
+            parents: concatenate(|piece| &piece.parents)?,
+            symbols,
             outcomes,
             links,
             ..Layer::default()
         };
-        self.layers.layers.push(layer.with_owners(job)?);
-        self.counts.push(joined(|share| &share.counts)?);
-        self.ends.push(joined(|share| &share.ends)?);
-        self.examples.push(joined(|share| &share.examples)?);
+        self.layers.layers.push(layer.with_entry_contexts(job)?);
+        self.counts.push(concatenate(|piece| &piece.counts)?);
+        self.longest_counts.push(concatenate(|piece| &piece.longest_counts)?);
+        self.examples.push(concatenate(|piece| &piece.examples)?);
         Ok(bounds)
     }
 }
 
-impl Share {
-    /// Sorts one context's rows into its extensions, and gives each row its new entry.
-    fn add(&mut self, parent: usize, rows: &mut [Row]) {
-        let key = |row: &Row| u64::from(row[0]) << 32 | u64::from(row[1]);
-        if rows.len() > 1 << 18 {
-            rows.par_sort_unstable_by_key(key);
+impl LayerPiece {
+    /// Sorts one context's tokens into its extensions, and gives each token its new entry.
+    fn add(&mut self, parent: usize, tokens: &mut [Token]) {
+        let key = |token: &Token| u64::from(token.symbol) << 32 | u64::from(token.entry);
+        if tokens.len() > 1 << 18 {
+            tokens.par_sort_unstable_by_key(key);
         } else {
-            rows.sort_unstable_by_key(key);
+            tokens.sort_unstable_by_key(key);
         }
-        let going_on = rows.partition_point(|row| row[0] != NONE);
-        self.ends.push((rows.len() - going_on) as u32);
-        for context in rows[..going_on].chunk_by_mut(|a, b| a[0] == b[0]) {
+        let continuing = tokens.partition_point(|token| token.symbol != NONE);
+        self.longest_counts.push((tokens.len() - continuing) as u32);
+        for context in tokens[..continuing].chunk_by_mut(|a, b| a.symbol == b.symbol) {
             self.starts.push(self.links.len() as u32);
             self.parents.push(parent as u32);
-            self.names.push(context[0][0]);
-            self.examples.push(context[0][2]);
+            self.symbols.push(context[0].symbol);
+            self.examples.push(context[0].position);
             self.sizes.push(context.len() as u32);
-            for entry in context.chunk_by_mut(|a, b| a[1] == b[1]) {
-                self.links.push(entry[0][1]);
+            for entry in context.chunk_by_mut(|a, b| a.entry == b.entry) {
+                self.links.push(entry[0].entry);
                 self.counts.push(entry.len() as u32);
-                entry.iter_mut().for_each(|row| row[1] = self.links.len() as u32 - 1);
+                entry.iter_mut().for_each(|token| token.entry = self.links.len() as u32 - 1);
             }
         }
     }
 }
 
-/// The rows that have a context in the new layer, with their entries numbered within all of it.
-fn going_on(rows: &[Row], spans: &[Span], shares: &[Share], job: &Job) -> Result<Buffer<Row>> {
-    let sizes: Vec<usize> = shares.iter().map(|share| share.sizes.iter().sum::<u32>() as usize).collect();
-    let bases: Vec<u32> = shares
+/// The tokens that have a context in the new layer, with their entries numbered within the whole layer.
+fn continuing_tokens(
+    tokens: &[Token],
+    spans: &[Span],
+    pieces: &[LayerPiece],
+    job: &Job,
+) -> Result<Buffer<Token>> {
+    let sizes: Vec<usize> = pieces.iter().map(|piece| piece.sizes.iter().sum::<u32>() as usize).collect();
+    let bases: Vec<u32> = pieces
         .iter()
-        .scan(0, |sum, share| Some(std::mem::replace(sum, *sum + share.links.len() as u32)))
+        .scan(0, |sum, piece| Some(std::mem::replace(sum, *sum + piece.links.len() as u32)))
         .collect();
     let mut kept = job.buffer(sizes.iter().sum())?;
     split_lengths(&mut kept, sizes).into_par_iter().zip(spans).zip(bases).for_each(|((kept, span), base)| {
-        let rows = rows[span.children.clone()].iter().filter(|row| row[0] != NONE);
-        kept.iter_mut().zip(rows).for_each(|(new, row)| *new = [0, base + row[1], row[2]]);
+        let tokens = tokens[span.children.clone()].iter().filter(|token| token.symbol != NONE);
+        kept.iter_mut().zip(tokens).for_each(|(new, token)| {
+            *new = Token { symbol: 0, entry: base + token.entry, position: token.position };
+        });
     });
     Ok(kept)
 }

@@ -6,46 +6,54 @@
 use serde::{Deserialize, Serialize};
 
 use super::cells::{ABSENT, Cells};
-use super::classes::{Partition, Step};
+use super::classes::{ContextStep, OutcomeId, Partition};
 use crate::base::runtime::math::{ln32, rough_exp32, sum32};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
 
-/// A tree of contexts.
-pub struct Chain {
-    /// Each step, with what a weight of 1 stands for in the nodes that it leads to.
-    pub steps: Vec<(Step, f32)>,
+/// A step of a context tree, with the scale of the weights that it leads to.
+#[derive(Clone)]
+pub struct ScaledStep {
+    pub step: ContextStep,
+    /// What a stored weight of 1 stands for.
+    pub unit: f32,
+}
+
+/// A tree of contexts, with one step for each depth.
+pub struct ContextTree {
+    pub steps: Vec<ScaledStep>,
     /// The node of each group's empty context.
     pub roots: Array<u32>,
     pub cells: Array<u32>,
 }
 
-/// The weights of the empty context, and one or more chains. The first chain's nodes hold `Z`.
-/// A factor with several chains has one group.
+/// The weights of the empty context, and one or more context trees. The first tree's nodes hold `Z`.
+/// A factor with several trees has one group.
 pub struct Factor {
     /// Where each group's outcomes start.
     pub groups: Vec<u32>,
+    /// The weight of each outcome in the empty context.
     pub base: Array<f32>,
-    pub chains: Vec<Chain>,
+    pub trees: Vec<ContextTree>,
 }
 
-/// What a file says of a step.
+/// A [`ScaledStep`] as a model file describes it.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct StoredStep {
     back: usize,
-    /// The size of its partition, which names that.
+    /// The number of classes of the step's partition, by which the file names that partition.
     classes: Option<u32>,
     unit: f32,
 }
 
-impl Chain {
+impl ContextTree {
     /// The nodes of `history` below the root, each with its step.
     #[inline(always)]
-    fn nodes(&self, history: &[WordId], group: u32) -> impl Iterator<Item = (u32, &(Step, f32))> {
-        self.steps.iter().scan(self.root(group), move |node, step| {
-            *node = Cells::new(&self.cells).extension(*node, step.0.symbol(history)?);
-            (*node != ABSENT).then_some((*node, step))
+    fn nodes(&self, history: &[WordId], group: u32) -> impl Iterator<Item = (u32, &ScaledStep)> {
+        self.steps.iter().scan(self.root(group), move |node, scaled| {
+            *node = Cells::new(&self.cells).extension(*node, scaled.step.symbol(history)?);
+            (*node != ABSENT).then_some((*node, scaled))
         })
     }
 
@@ -73,28 +81,29 @@ impl Factor {
     pub fn scores(&self, history: &[WordId], group: u32, scores: &mut Vec<f32>) {
         scores.clear();
         scores.extend_from_slice(self.base(group));
-        for chain in &self.chains {
-            for (node, (_, unit)) in chain.nodes(history, group) {
-                Cells::new(&chain.cells).add_weights(node, *unit, scores);
+        for tree in &self.trees {
+            for (node, ScaledStep { unit, .. }) in tree.nodes(history, group) {
+                Cells::new(&tree.cells).add_weights(node, *unit, scores);
             }
         }
     }
 
-    /// The natural log of an outcome's probability, and the longest n-gram that has a weight for it.
+    /// The natural log of an outcome's probability, and the length of the longest n-gram that has a weight for it.
     #[inline(always)]
-    pub fn score(&self, history: &[WordId], [group, outcome]: [u32; 2]) -> (f32, u8) {
-        let (mut sum, mut length) = (self.base_weight(group, outcome), 1);
-        let mut last = self.chains[0].root(group);
-        for (index, chain) in self.chains.iter().enumerate() {
-            for (node, (step, unit)) in chain.nodes(history, group) {
-                let cells = Cells::new(&chain.cells);
-                let weight = cells.weight(cells.node(node).1.weight(node, outcome));
+    pub fn score(&self, history: &[WordId], OutcomeId { group, outcome }: OutcomeId) -> (f32, u8) {
+        let mut sum = self.base_weight(group, outcome);
+        let mut length = 1;
+        let mut last = self.trees[0].root(group);
+        for (index, tree) in self.trees.iter().enumerate() {
+            for (node, ScaledStep { step, unit }) in tree.nodes(history, group) {
+                let cells = Cells::new(&tree.cells);
+                let weight = cells.weight(cells.header(node).shapes.weight_probe(node, outcome));
                 sum += unit * weight as f32;
                 length = length.max((step.back as u8 + 1) * u8::from(weight != 0));
                 last = if index == 0 { node } else { last };
             }
         }
-        let mut log_z = Cells::new(&self.chains[0].cells).node(last).0;
+        let mut log_z = Cells::new(&self.trees[0].cells).header(last).log_z;
         if log_z.is_nan() {
             let mut scores = Vec::new();
             self.scores(history, group, &mut scores);
@@ -103,66 +112,69 @@ impl Factor {
         (sum - log_z, length)
     }
 
-    pub fn steps(&self) -> impl Iterator<Item = &Step> {
-        self.chains.iter().flat_map(|chain| chain.steps.iter().map(|(step, _)| step))
+    pub fn steps(&self) -> impl Iterator<Item = &ContextStep> {
+        self.trees.iter().flat_map(|tree| tree.steps.iter().map(|scaled| &scaled.step))
     }
 
     pub fn describe(&self) -> Vec<Vec<StoredStep>> {
-        let stored = |(step, unit): &(Step, f32)| StoredStep {
+        let stored = |ScaledStep { step, unit }: &ScaledStep| StoredStep {
             back: step.back,
-            classes: step.partition.as_ref().map(|own| own.classes),
+            classes: step.partition.as_ref().map(|partition| partition.classes),
             unit: *unit,
         };
-        self.chains.iter().map(|chain| chain.steps.iter().map(stored).collect()).collect()
+        self.trees.iter().map(|tree| tree.steps.iter().map(stored).collect()).collect()
     }
 
-    /// Adds its arrays, but not the partitions, which factors share.
+    /// Adds the factor's arrays, but not the partitions, which factors share.
     pub fn write<'a>(&'a self, name: &str, contents: &mut Contents<'a>) {
         contents.add(&format!("{name}.base"), &self.base);
-        for (number, chain) in (1..).zip(&self.chains) {
-            contents.add(&format!("{name}.chain{number}.roots"), &chain.roots);
-            contents.add(&format!("{name}.chain{number}.cells"), &chain.cells);
+        for (number, tree) in (1..).zip(&self.trees) {
+            contents.add(&format!("{name}.chain{number}.roots"), &tree.roots);
+            contents.add(&format!("{name}.chain{number}.cells"), &tree.cells);
         }
     }
 
-    pub fn read(name: &str, chains: &[Vec<StoredStep>], groups: Vec<u32>, file: &ModelFile) -> Result<Self> {
+    pub fn read(name: &str, trees: &[Vec<StoredStep>], groups: Vec<u32>, file: &ModelFile) -> Result<Self> {
         let step = |&StoredStep { back, classes, unit }: &StoredStep| {
             let partition = |classes| {
                 file.array(&format!("partition{classes}")).map(|class_of| Partition { classes, class_of })
             };
-            Ok((Step { back, partition: classes.map(partition).transpose()? }, unit))
+            Ok(ScaledStep {
+                step: ContextStep { back, partition: classes.map(partition).transpose()? },
+                unit,
+            })
         };
-        let chain = |(number, steps): (usize, &Vec<StoredStep>)| {
+        let tree = |(number, steps): (usize, &Vec<StoredStep>)| {
             let array = |part| file.array(&format!("{name}.chain{number}.{part}"));
-            Ok(Chain {
+            Ok(ContextTree {
                 steps: steps.iter().map(step).collect::<Result<_>>()?,
                 roots: array("roots")?,
                 cells: array("cells")?,
             })
         };
-        let own = Self {
+        let factor = Self {
             groups,
             base: file.array(&format!("{name}.base"))?,
-            chains: (1..).zip(chains).map(chain).collect::<Result<_>>()?,
+            trees: (1..).zip(trees).map(tree).collect::<Result<_>>()?,
         };
-        let sound = !own.chains.is_empty()
-            && (own.chains.len() == 1 || own.groups.len() == 2)
-            && own.groups.last() == Some(&(own.base.len() as u32))
-            && own.steps().all(|step| (1..crate::tasks::lm::MAX_ORDER).contains(&step.back));
-        if sound { Ok(own) } else { Err(Error::damaged("a factor's shape")) }
+        let is_valid = !factor.trees.is_empty()
+            && (factor.trees.len() == 1 || factor.groups.len() == 2)
+            && factor.groups.last() == Some(&(factor.base.len() as u32))
+            && factor.steps().all(|step| (1..crate::learn::language_model::MAX_ORDER).contains(&step.back));
+        if is_valid { Ok(factor) } else { Err(Error::damaged("a factor's shape")) }
     }
 }
 
 /// The natural log of the sum of the exponentials, which replace the scores.
 #[inline(always)]
 pub fn log_sum(scores: &mut [f32]) -> f32 {
-    raise(scores);
+    exp_in_place(scores);
     ln32(sum32(scores))
 }
 
 /// Replaces each score by `e` to its power.
 #[inline(always)]
-pub fn raise(scores: &mut [f32]) {
+pub fn exp_in_place(scores: &mut [f32]) {
     for score in scores {
         *score = rough_exp32(*score);
     }

@@ -1,15 +1,17 @@
 //! Models that predict a word's class and then the word: `p(w|h) = p(W|h) p(w|h, W)`.
 //!
-//! The class model and the maximum-entropy model are trained differently and stored alike.
+//! The class model (`cluster_model`) and the maximum-entropy model (`maxent`) are trained differently and stored
+//! alike. Each of the two factors is counted (`count`) and estimated in layers, packed (`pack`) into trees of
+//! contexts (`factor`, `cells`), and queried a word or a batch at a time (`batch`).
 
 mod batch;
 mod cells;
-mod class;
 mod classes;
+mod cluster_model;
+mod context_index;
 mod count;
+mod dense;
 mod factor;
-mod find;
-mod head;
 mod maxent;
 mod pack;
 mod probes;
@@ -24,68 +26,95 @@ use std::sync::OnceLock;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub use batch::Walks;
-pub use class::{ClassOptions, Form};
+pub use cluster_model::{ClassOptions, Form};
 pub use maxent::MaxentLmOptions;
 pub use texts::Texts;
 
-use super::{Batch, LanguageModel, NEVER, Score, Scorer, State, check_order};
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::math::exp32;
 use crate::base::runtime::{Random, running_sums};
 use crate::base::store::{Contents, ModelFile, Stored};
+use crate::learn::language_model::{Batch, LOG_ZERO, LanguageModel, Score, Scorer, State, check_order};
 use crate::text::{BEGIN, END, Lexicon, Vocabulary, WordId, WordOptions};
 use crate::{Error, Result};
-use classes::{Outcomes, Part};
+use batch::BatchScratch;
+use classes::{FactorKind, Outcomes};
+use dense::DenseSteps;
 use factor::{Factor, StoredStep};
-use head::Head;
 
 #[derive(Serialize, Deserialize)]
 struct Description {
     order: usize,
-    /// As they were given, and what training chose.
+    /// The options as the user gave them.
     options: serde_json::Value,
+    /// The settings that training chose.
     chosen: serde_json::Value,
     words: WordOptions,
     training_sentences: usize,
     training_words: usize,
     vocabulary: usize,
     parameters: usize,
-    /// The steps of each chain, of the class factor and of the word factor.
+    /// The steps of each context tree, of the class factor and of the word factor.
     factors: [Vec<Vec<StoredStep>>; 2],
 }
 
 impl Description {
-    /// Gives the options the types of `T`, and fails unless what was chosen is numbers and lists.
+    /// Gives the options the types of `T`, and fails unless the chosen settings are numbers and lists.
     fn check<T: Serialize + DeserializeOwned>(&mut self) -> Result<()> {
         self.options = serde_json::json!(T::deserialize(&self.options).map_err(Error::damaged)?);
-        let fits = |(name, own): (&String, &serde_json::Value)| {
-            if matches!(&**name, "classes" | "predicted_level") { own.is_u64() } else { own.is_array() }
+        let fits = |(name, setting): (&String, &serde_json::Value)| {
+            if matches!(&**name, "classes" | "predicted_level") {
+                setting.is_u64()
+            } else {
+                setting.is_array()
+            }
         };
-        let sound = self.chosen.as_object().is_some_and(|own| own.iter().all(fits));
-        if sound { Ok(()) } else { Err(Error::damaged("its chosen options")) }
+        let is_valid = self.chosen.as_object().is_some_and(|settings| settings.iter().all(fits));
+        if is_valid { Ok(()) } else { Err(Error::damaged("its chosen options")) }
     }
 }
 
 /// A class model or a maximum-entropy model.
+///
+/// ```
+/// use corpuscle_core::learn::language_model::{LanguageModel, Scorer};
+/// use corpuscle_core::tasks::lm::{ClassOptions, Factored, Texts};
+/// use corpuscle_core::text::{Block, Collector, TextOptions, WordOptions};
+///
+/// let job = corpuscle_core::base::runtime::Job::default();
+/// let words = WordOptions { min_count: 1, vocab_size: None, keep_empty: false, text: TextOptions::default() };
+/// let mut text = Collector::new(words, None)?;
+/// text.read(&Block::new(&"the cat sat\nthe dog ran\n".repeat(20)), &job)?;
+/// let model = Factored::train_class(&Texts::new(text, None, &job)?, &ClassOptions::default(), &job)?;
+///
+/// let first_word = |word| model.score(&model.begin(), model.lexicon().id(word)).0.log_prob;
+/// assert!(first_word("the") > first_word("sat"));
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Factored {
     kind: &'static str,
     lexicon: Lexicon,
     outcomes: Outcomes,
+    /// The class factor and the word factor.
     factors: [Factor; 2],
-    /// Of each chain of each factor.
-    heads: OnceLock<[Vec<Head>; 2]>,
+    /// The dense tables of each tree of each factor, which the first batch builds.
+    dense: OnceLock<[Vec<DenseSteps>; 2]>,
     description: Description,
 }
 
-const PARTS: [Part; 2] = [Part::Class, Part::Word];
-const NAMES: [&str; 2] = ["class", "word"];
+/// The factors in the order in which every array of two has them, and their names in a model file.
+const FACTOR_KINDS: [FactorKind; 2] = [FactorKind::Class, FactorKind::Word];
+const FACTOR_NAMES: [&str; 2] = ["class", "word"];
+
+struct TrainedFactor {
+    factor: Factor,
+    parameters: usize,
+}
 
 /// What training gives.
 struct Trained {
     outcomes: Outcomes,
-    /// Each with its number of parameters.
-    factors: [(Factor, usize); 2],
+    factors: [TrainedFactor; 2],
     chosen: serde_json::Value,
 }
 
@@ -102,8 +131,8 @@ impl Factored {
         options: &impl Serialize,
         trained: Trained,
     ) -> Self {
-        let (Trained { outcomes, factors, chosen }, (training_sentences, training_words)) =
-            (trained, texts.sizes());
+        let Trained { outcomes, factors, chosen } = trained;
+        let (training_sentences, training_words) = texts.sizes();
         let description = Description {
             order,
             options: serde_json::json!(options),
@@ -112,15 +141,15 @@ impl Factored {
             training_sentences,
             training_words,
             vocabulary: texts.lexicon.vocabulary.size(),
-            parameters: factors[0].1 + factors[1].1,
-            factors: factors.each_ref().map(|(factor, _)| factor.describe()),
+            parameters: factors.iter().map(|trained| trained.parameters).sum(),
+            factors: factors.each_ref().map(|trained| trained.factor.describe()),
         };
         Self {
             kind,
             lexicon: texts.lexicon.clone(),
             outcomes,
-            factors: factors.map(|(factor, _)| factor),
-            heads: OnceLock::new(),
+            factors: factors.map(|trained| trained.factor),
+            dense: OnceLock::new(),
             description,
         }
     }
@@ -128,8 +157,8 @@ impl Factored {
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let kind = if file.kind() == Self::MAXENT { Self::MAXENT } else { Self::CLASS };
-        let (mut description, outcomes): (Description, _) =
-            (file.description_of(kind)?, Outcomes::read(file)?);
+        let mut description: Description = file.description_of(kind)?;
+        let outcomes = Outcomes::read(file)?;
         match kind {
             Self::MAXENT => description.check::<MaxentLmOptions>()?,
             _ => description.check::<ClassOptions>()?,
@@ -140,13 +169,19 @@ impl Factored {
         {
             return Err(Error::damaged("its sizes disagree"));
         }
-        let factor =
-            |at: usize| Factor::read(NAMES[at], &description.factors[at], outcomes.groups(PARTS[at]), file);
+        let factor = |index: usize| {
+            Factor::read(
+                FACTOR_NAMES[index],
+                &description.factors[index],
+                outcomes.groups(FACTOR_KINDS[index]),
+                file,
+            )
+        };
         Ok(Self {
             kind,
             lexicon,
             factors: [factor(0)?, factor(1)?],
-            heads: OnceLock::new(),
+            dense: OnceLock::new(),
             outcomes,
             description,
         })
@@ -159,26 +194,26 @@ impl Scorer for Factored {
     }
 
     fn score_batch(&self, batch: &mut Batch) {
-        let Batch { ids, log_probs, lengths, walks, .. } = batch;
-        walks.start(ids);
+        let Batch { ids, log_probs, lengths, scratch, .. } = batch;
+        let scratch: &mut BatchScratch = scratch.get();
+        scratch.start(ids);
         log_probs.clear();
         log_probs.resize(ids.len(), 0.0);
         lengths.resize(ids.len(), 1);
-        let heads = self.heads.get_or_init(|| {
-            self.factors.each_ref().map(|factor| factor.heads(self.lexicon.vocabulary.size()))
+        let dense = self.dense.get_or_init(|| {
+            self.factors.each_ref().map(|factor| factor.dense_steps(self.lexicon.vocabulary.size()))
         });
-        for ((factor, heads), part) in self.factors.iter().zip(heads).zip(PARTS) {
-            self.outcomes.targets(part, ids, &mut walks.targets);
-            walks.measures = part == Part::Word;
+        for ((factor, dense), kind) in self.factors.iter().zip(dense).zip(FACTOR_KINDS) {
+            self.outcomes.targets(kind, ids, &mut scratch.targets);
+            scratch.needs_lengths = kind == FactorKind::Word;
             dispatch(
                 #[inline(always)]
-                || factor.score_batch(heads, ids, walks, log_probs, lengths),
+                || factor.score_batch(dense, ids, scratch, log_probs, lengths),
             );
         }
-        log_probs
-            .iter_mut()
-            .zip(ids)
-            .for_each(|(log, word)| *log = if *word == BEGIN { NEVER } else { log.min(0.0) * LOG10_E });
+        log_probs.iter_mut().zip(ids).for_each(|(log_prob, word)| {
+            *log_prob = if *word == BEGIN { LOG_ZERO } else { log_prob.min(0.0) * LOG10_E }
+        });
     }
 }
 
@@ -188,19 +223,20 @@ impl LanguageModel for Factored {
     }
 
     fn score(&self, state: &State, word: WordId) -> (Score, State) {
-        let mut score = Score { log_prob: NEVER, length: 1 };
+        let mut score = Score { log_prob: LOG_ZERO, length: 1 };
         if word != BEGIN {
             let mut sum = 0.0;
-            for (factor, part) in self.factors.iter().zip(PARTS) {
-                let (log, length) = dispatch(
+            for (factor, kind) in self.factors.iter().zip(FACTOR_KINDS) {
+                let (log_prob, length) = dispatch(
                     #[inline(always)]
-                    || factor.score(state.items(), self.outcomes.target(part, word)),
+                    || factor.score(state.items(), self.outcomes.target(kind, word)),
                 );
-                (sum, score.length) = (sum + log, length);
+                sum += log_prob;
+                score.length = length;
             }
             score.log_prob = f32::min(sum, 0.0) * LOG10_E;
         }
-        (score, state.and_word(word, self.order()))
+        (score, state.with_word(word, self.order()))
     }
 
     fn state_after(&self, history: &[WordId]) -> State {
@@ -213,10 +249,11 @@ impl LanguageModel for Factored {
             factor.scores(history, group as u32, &mut scores);
             random.pick(&running_sums(scores.iter().map(|&score| f64::from(exp32(score)))))
         };
-        let class = pick(&self.factors[0], 0);
+        let [class_factor, word_factor] = &self.factors;
+        let class = pick(class_factor, 0);
         self.outcomes
             .members
-            .get(self.outcomes.starts[class] as usize + pick(&self.factors[1], class))
+            .get(self.outcomes.starts[class] as usize + pick(word_factor, class))
             .copied()
             .unwrap_or(END)
     }
@@ -230,11 +267,11 @@ impl Stored for Factored {
         let partitions =
             self.factors.iter().flat_map(Factor::steps).filter_map(|step| step.partition.as_ref());
         for (classes, class_of) in
-            partitions.map(|own| (own.classes, &own.class_of)).collect::<BTreeMap<_, _>>()
+            partitions.map(|partition| (partition.classes, &partition.class_of)).collect::<BTreeMap<_, _>>()
         {
             contents.add(&format!("partition{classes}"), class_of);
         }
-        self.factors.iter().zip(NAMES).for_each(|(factor, name)| factor.write(name, &mut contents));
+        self.factors.iter().zip(FACTOR_NAMES).for_each(|(factor, name)| factor.write(name, &mut contents));
         contents
     }
 }

@@ -1,11 +1,12 @@
-//! From layers with weights to a [`Factor`].
+//! Turns layers with weights into a [`Factor`], with the weights rounded to 8 bits.
 
 use rayon::prelude::*;
 
-use super::cells::{MARGIN, Node};
-use super::classes::Step;
-use super::factor::{Chain, Factor};
-use super::find::Finder;
+use super::cells::{MARGIN, NodeShapes};
+use super::classes::ContextStep;
+use super::context_index::ContextIndex;
+use super::factor::{ContextTree, Factor, ScaledStep};
+use crate::base::error::option;
 use crate::base::runtime::math::{exp32, ln, ln32};
 use crate::base::runtime::{Buffer, Job, cpu, split_lengths};
 use crate::tasks::lm::layers::{Layers, column, each_context, update};
@@ -14,7 +15,7 @@ use crate::{Error, Result};
 
 /// Rounds `weights` to whole numbers of a unit, up to 127 of them, and returns the unit.
 pub fn round(weights: &mut [f32], job: &Job) -> Result<f32> {
-    let unit = weights.iter().fold(1e-6, |most: f32, weight| most.max(weight.abs())) / 127.0;
+    let unit = weights.iter().fold(1e-6, |greatest: f32, weight| greatest.max(weight.abs())) / 127.0;
     update(weights, job, |_, weight| (weight / unit).round() * unit).map(|()| unit)
 }
 
@@ -29,14 +30,16 @@ pub fn exponentiate(weights: &[f32], powers: &mut [f32]) {
 }
 
 impl Layers {
-    /// The weights that give a back-off model's probabilities.
+    /// The log-linear weights that give this back-off model's probabilities.
     pub(super) fn weights(&self, job: &Job) -> Result<Columns<f32>> {
         let log = |value: f32| ln32(value.max(1e-30));
         let of_layer = |depth: usize| {
-            let (layer, lower) = (&self.layers[depth], depth.checked_sub(1).map(|below| &self.layers[below]));
+            let layer = &self.layers[depth];
+            let lower = depth.checked_sub(1).map(|below| &self.layers[below]);
             let backed_off = |entry: usize| {
                 lower.map_or(1.0, |lower| {
-                    layer.backoffs[layer.owners[entry] as usize] * lower.probs[layer.links[entry] as usize]
+                    layer.backoffs[layer.context_of[entry] as usize]
+                        * lower.probs[layer.links[entry] as usize]
                 })
             };
             column(layer.entries(), job, |entry| log(layer.probs[entry]) - log(backed_off(entry)))
@@ -44,48 +47,52 @@ impl Layers {
         (0..self.layers.len()).map(of_layer).collect()
     }
 
-    /// The reverse: sets the probabilities and back-offs of one layer from its `weights`. A context's
+    /// Undoes [`Self::weights`]: sets the probabilities and back-offs of one layer from its `weights`. A context's
     /// `Z` is its parent's over its back-off, so only the outcomes that it lists are visited.
     pub(super) fn set_weights(&mut self, depth: usize, weights: &[f32], job: &Job) -> Result<()> {
-        let (below, own) = self.layers.split_at_mut(depth);
-        let layer = &mut own[0];
+        let (below, from_depth) = self.layers.split_at_mut(depth);
+        let layer = &mut from_depth[0];
         if (layer.probs.len(), layer.backoffs.len()) != (layer.entries(), layer.contexts()) {
-            (layer.probs, layer.backoffs) = (job.buffer(layer.entries())?, job.buffer(layer.contexts())?);
+            layer.probs = job.buffer(layer.entries())?;
+            layer.backoffs = job.buffer(layer.contexts())?;
         }
         exponentiate(weights, &mut layer.probs);
         each_context(&layer.starts, &mut layer.backoffs, &mut layer.probs, job, |_, range, backoff, probs| {
-            let (mut listed, mut rest) = (0.0, if depth == 0 { 0.0 } else { 1.0 });
+            let mut listed = 0.0;
+            let mut unlisted = if depth == 0 { 0.0 } else { 1.0 };
             for (prob, entry) in probs.iter_mut().zip(range) {
                 let lower = below.last().map_or(1.0, |lower| lower.probs[layer.links[entry] as usize]);
                 *prob *= lower;
-                (listed, rest) = (listed + f64::from(*prob), rest - f64::from(lower));
+                listed += f64::from(*prob);
+                unlisted -= f64::from(lower);
             }
-            *backoff = (1.0 / (listed + f64::max(rest, 0.0)).max(1e-30)) as f32;
+            *backoff = (1.0 / (listed + f64::max(unlisted, 0.0)).max(1e-30)) as f32;
             probs.iter_mut().for_each(|prob| *prob *= *backoff);
         })
     }
 }
 
 impl Factor {
-    /// A factor of one chain, whose steps can say `symbols` things if they look at words.
+    /// A factor with one context tree. `symbols` is the size of the vocabulary.
     pub fn nested(
         mut layers: Layers,
         mut weights: Columns<f32>,
-        steps: &[Step],
+        steps: &[ContextStep],
         symbols: usize,
         job: &Job,
     ) -> Result<Self> {
-        let (mut units, mut log_zs, mut errors): (_, Columns<f32>, Buffer<f32>) =
-            (Vec::new(), Vec::new(), job.buffer(weights[0].len())?);
+        let mut units = Vec::new();
+        let mut log_zs: Columns<f32> = Vec::new();
+        let mut errors: Buffer<f32> = job.buffer(weights[0].len())?;
         for (depth, weights) in weights.iter_mut().enumerate() {
             if depth > 0 {
-                // An entry makes up for what rounding did to the one below.
+                // An entry makes up for the rounding error of its suffix in the layer below.
                 let links = &layers.layers[depth].links;
                 let inherited = |entry: usize| errors[links[entry] as usize];
-                let wanted = column(weights.len(), job, |entry| weights[entry] + inherited(entry))?;
-                update(weights, job, |entry, weight| if weight == 0.0 { 0.0 } else { wanted[entry] })?;
+                let unrounded = column(weights.len(), job, |entry| weights[entry] + inherited(entry))?;
+                update(weights, job, |entry, weight| if weight == 0.0 { 0.0 } else { unrounded[entry] })?;
                 units.push(round(weights, job)?);
-                errors = column(weights.len(), job, |entry| wanted[entry] - weights[entry])?;
+                errors = column(weights.len(), job, |entry| unrounded[entry] - weights[entry])?;
             }
             layers.set_weights(depth, weights, job)?;
             let layer = &layers.layers[depth];
@@ -95,29 +102,32 @@ impl Factor {
                 inherited(context) - ln(f64::from(layer.backoffs[context])) as f32
             })?);
         }
-        let steps = steps.iter().cloned().zip(units).collect();
-        let chain =
-            Chain::new(&layers, &weights, steps, symbols, job, |depth, context| log_zs[depth][context])?;
+        let steps = steps.iter().cloned().zip(units).map(|(step, unit)| ScaledStep { step, unit }).collect();
+        let tree = ContextTree::new(&layers, &weights, steps, symbols, job, |depth, context| {
+            log_zs[depth][context]
+        })?;
         Ok(Self {
             groups: layers.layers[0].starts.to_vec(),
             base: weights.swap_remove(0).into(),
-            chains: vec![chain],
+            trees: vec![tree],
         })
     }
 }
 
-impl Chain {
-    /// Stores the contexts of `layers` with their rounded `weights`, less those of zero and the first layer's.
+impl ContextTree {
+    /// Stores the contexts of `layers` with their rounded `weights`, except zeros and those of the first layer.
     pub fn new(
         layers: &Layers,
         weights: &[Buffer<f32>],
-        steps: Vec<(Step, f32)>,
+        steps: Vec<ScaledStep>,
         symbols: usize,
         job: &Job,
         log_z: impl Fn(usize, usize) -> f32 + Sync,
     ) -> Result<Self> {
-        let finder = Finder::new(layers, &[]);
-        let (mut widths, mut offsets, mut total) = (Columns::<u32>::new(), Columns::<u32>::new(), MARGIN);
+        let lookup = ContextIndex::new(layers, &[]);
+        let mut widths = Columns::<u32>::new();
+        let mut offsets = Columns::<u32>::new();
+        let mut total = MARGIN;
         for layer in &layers.layers {
             let width = |context: usize| {
                 widths
@@ -127,7 +137,8 @@ impl Chain {
             widths.push(column(layer.contexts(), job, width)?);
         }
         let stored = |depth: usize, context: usize| {
-            let (layer, unit) = (&layers.layers[depth], depth.checked_sub(1).map(|step| steps[step].1));
+            let layer = &layers.layers[depth];
+            let unit = depth.checked_sub(1).map(|step| steps[step].unit);
             let entries = if unit.is_some() { layer.range(context) } else { 0..0 };
             let coded = entries.map(move |entry| {
                 (layer.outcomes[entry], (weights[depth][entry] / unit.unwrap_or(1.0)).round() as i8)
@@ -135,43 +146,47 @@ impl Chain {
             coded.filter(|&(_, code)| code != 0)
         };
         let node = |depth: usize, context: usize| {
-            let partition = steps.get(depth).and_then(|(step, _)| step.partition.as_ref());
+            let partition = steps.get(depth).and_then(|scaled| scaled.step.partition.as_ref());
             let extensions =
-                finder.children(depth, context).map(|child| layers.layers[depth + 1].names[child]);
+                lookup.children(depth, context).map(|child| layers.layers[depth + 1].symbols[child]);
             let weighted = stored(depth, context).map(|(outcome, _)| outcome);
-            Node::new(
+            NodeShapes::new(
                 &extensions,
-                partition.map_or(symbols, |own| own.classes as usize),
+                partition.map_or(symbols, |partition| partition.classes as usize),
                 &weighted,
                 widths[depth][context] as usize,
             )
         };
-        let mut nodes = Columns::<Node>::new();
+        let mut nodes = Columns::<NodeShapes>::new();
         for (depth, layer) in layers.layers.iter().enumerate() {
             nodes.push(column(layer.contexts(), job, |context| node(depth, context))?);
-            let mut own = column(layer.contexts() + 1, job, |context| {
+            // The nodes' sizes, which their running total then replaces.
+            let mut starts = column(layer.contexts() + 1, job, |context| {
                 nodes[depth].get(context).map_or(0, |node| node.size())
             })?;
-            own.iter_mut().for_each(|size| total += std::mem::replace(size, total as u32) as usize);
-            offsets.push(own);
+            starts.iter_mut().for_each(|size| total += std::mem::replace(size, total as u32) as usize);
+            offsets.push(starts);
         }
         if total >= u32::MAX as usize {
-            return Err(Error::Input(
-                "the model passes its limit of 16 GiB a part; lower --order or set --max-params".into(),
-            ));
+            return Err(Error::Input(format!(
+                "the model passes its limit of 16 GiB a part; lower {} or set {}",
+                option("order"),
+                option("max_params")
+            )));
         }
         let mut cells = job.buffer(total + MARGIN)?;
-        for (depth, own) in offsets.iter().enumerate() {
-            let spans = Span::all(own);
+        for (depth, starts) in offsets.iter().enumerate() {
+            let spans = Span::all(starts);
             let parts =
-                split_lengths(&mut cells[own[0] as usize..], spans.iter().map(|span| span.children.len()));
+                split_lengths(&mut cells[starts[0] as usize..], spans.iter().map(|span| span.children.len()));
             spans.par_iter().zip(parts).try_for_each(|(span, mut cells)| {
                 for context in span.parents.clone() {
-                    let children = finder
+                    let children = lookup
                         .children(depth, context)
-                        .map(|child| (layers.layers[depth + 1].names[child], offsets[depth + 1][child]));
-                    let cells =
-                        cells.split_off_mut(..(own[context + 1] - own[context]) as usize).unwrap_or_default();
+                        .map(|child| (layers.layers[depth + 1].symbols[child], offsets[depth + 1][child]));
+                    let cells = cells
+                        .split_off_mut(..(starts[context + 1] - starts[context]) as usize)
+                        .unwrap_or_default();
                     nodes[depth][context].write(
                         cells,
                         log_z(depth, context),

@@ -1,17 +1,18 @@
 //! The text that a factored model learns from, and the text that its settings are chosen on.
 
-use super::classes::{Outcomes, Part};
+use super::classes::{FactorKind, OutcomeId, Outcomes};
+use crate::base::error::option;
 use crate::base::runtime::{Job, Random};
 use crate::learn::cluster::Bigrams;
 use crate::text::{BEGIN, Collector, Corpus, END, Lexicon, WordId, WordOptions, sentences_of, warn_if_seen};
 use crate::{Error, Result};
 
 /// Settings are chosen on at most about this many tokens.
-const DEV_TOKENS: usize = 100_000;
+const MAX_DEV_TOKENS: usize = 100_000;
 /// A sentence may be cut after this many tokens, so that a text of one line has parts to hold out.
-const LONG: usize = 1000;
+const MAX_UNCUT_TOKENS: usize = 1000;
 /// Symbols are stored in 24 bits.
-const MOST_WORDS: usize = (1 << 24) - 2;
+const MAX_WORDS: usize = (1 << 24) - 2;
 
 /// Sentences with their bigram counts.
 pub struct Text {
@@ -21,10 +22,9 @@ pub struct Text {
 
 /// A development token.
 #[derive(Clone, Copy)]
-pub struct Event<'a> {
+pub struct DevToken<'a> {
     pub history: &'a [WordId],
-    /// Its group and outcome.
-    pub target: [u32; 2],
+    pub target: OutcomeId,
 }
 
 /// A training text, and perhaps a development text.
@@ -35,11 +35,11 @@ pub struct Texts {
     dev: Option<Vec<WordId>>,
 }
 
-/// Text to try settings on, and other text to judge them by.
-pub struct Trial<'a> {
+/// A text to train candidate settings on, and a development text to compare them by.
+pub struct TuningSplit<'a> {
     whole: &'a Text,
-    /// What is trained on, if that is not the whole.
-    pub part: Option<Text>,
+    /// The text to train on, if that is not the whole training text.
+    pub subset: Option<Text>,
     dev: Vec<WordId>,
 }
 
@@ -54,9 +54,10 @@ impl Texts {
     pub fn new(text: Collector, dev: Option<Collector>, job: &Job) -> Result<Self> {
         let words = text.options;
         let (lexicon, corpus) = text.finish(job)?;
-        if lexicon.vocabulary.size() > MOST_WORDS {
+        if lexicon.vocabulary.size() > MAX_WORDS {
             return Err(Error::Input(format!(
-                "this kind of model takes up to {MOST_WORDS} distinct words; set --vocab-size"
+                "this kind of model takes up to {MAX_WORDS} distinct words; set {}",
+                option("vocab_size")
             )));
         }
         let dev = dev.map(|dev| dev.finish_as(&lexicon.vocabulary, job)).transpose()?;
@@ -68,42 +69,52 @@ impl Texts {
         Ok(Self { lexicon, words, whole, dev })
     }
 
-    /// The sentences and the words of the training text.
+    /// The numbers of sentences and of words in the training text.
     pub(super) fn sizes(&self) -> (usize, usize) {
         let sentences = self.whole.bigrams.counts[END as usize] as usize;
         (sentences, self.whole.ids.len() - 2 * sentences)
     }
 
-    /// Trains on at most about `most` tokens. Without a development text, a tenth is held out.
-    pub(super) fn trial(&self, most: usize, seed: u64, job: &Job) -> Result<Trial<'_>> {
-        let (whole, mut random) = (&self.whole, Random::new(seed, 0));
-        let (mut runs, mut dev) = (runs_of(&whole.ids, &mut random), Vec::new());
+    /// A split that trains on at most about `max_tokens` tokens. Without a development text, a tenth is held out.
+    pub(super) fn tuning_split(&self, max_tokens: usize, seed: u64, job: &Job) -> Result<TuningSplit<'_>> {
+        let whole = &self.whole;
+        let mut random = Random::new(seed, 0);
+        let mut runs = shuffled_runs(&whole.ids, &mut random);
+        let mut dev = Vec::new();
         match &self.dev {
-            Some(ids) => take(&mut runs_of(ids, &mut random), DEV_TOKENS, &mut dev),
-            None if runs.len() > 1 => take(&mut runs, DEV_TOKENS.min(whole.ids.len() / 10), &mut dev),
+            Some(ids) => take_runs(&mut shuffled_runs(ids, &mut random), MAX_DEV_TOKENS, &mut dev),
+            None if runs.len() > 1 => {
+                take_runs(&mut runs, MAX_DEV_TOKENS.min(whole.ids.len() / 10), &mut dev);
+            }
             None => {}
         }
         if dev.is_empty() {
-            job.warn(
-                "the text is too short to hold any out, so nothing is tuned; give more, or --dev".into(),
-            );
+            job.warn(format!(
+                "the text is too short to hold any out, so nothing is tuned; give more, or {}",
+                option("dev")
+            ));
         }
         let mut ids = Vec::new();
-        if whole.ids.len() > most || (self.dev.is_none() && !dev.is_empty()) {
-            take(&mut runs, most, &mut ids);
+        if whole.ids.len() > max_tokens || (self.dev.is_none() && !dev.is_empty()) {
+            take_runs(&mut runs, max_tokens, &mut ids);
         }
-        let useful = ids.iter().any(|&id| id != BEGIN && id != END);
-        let part = useful.then(|| Text::new(ids, whole.bigrams.counts.len(), job)).transpose()?;
-        Ok(Trial { whole, part, dev })
+        let has_words = ids.iter().any(|&id| id != BEGIN && id != END);
+        let subset = has_words.then(|| Text::new(ids, whole.bigrams.counts.len(), job)).transpose()?;
+        Ok(TuningSplit { whole, subset, dev })
     }
 }
 
 /// Runs of sentences in a random order. Neighbouring sentences share words, which would make a
 /// held-out one look less new than new text is.
-fn runs_of<'a>(ids: &'a [WordId], random: &mut Random) -> Vec<&'a [WordId]> {
-    let (mut len, least) = (0, ids.len() / 400);
+fn shuffled_runs<'a>(ids: &'a [WordId], random: &mut Random) -> Vec<&'a [WordId]> {
+    let mut len = 0;
+    let min_length = ids.len() / 400;
     let ends_run = |&id: &WordId| {
-        len = if (id == END && len >= least) || (len >= least + LONG && id != BEGIN) { 0 } else { len + 1 };
+        len = if (id == END && len >= min_length) || (len >= min_length + MAX_UNCUT_TOKENS && id != BEGIN) {
+            0
+        } else {
+            len + 1
+        };
         len == 0
     };
     let mut runs: Vec<&[WordId]> = ids.split_inclusive(ends_run).collect();
@@ -112,7 +123,7 @@ fn runs_of<'a>(ids: &'a [WordId], random: &mut Random) -> Vec<&'a [WordId]> {
 }
 
 /// Moves runs to `ids` until it has `tokens`.
-fn take(runs: &mut Vec<&[WordId]>, tokens: usize, ids: &mut Vec<WordId>) {
+fn take_runs(runs: &mut Vec<&[WordId]>, tokens: usize, ids: &mut Vec<WordId>) {
     while ids.len() < tokens
         && let Some(run) = runs.pop()
     {
@@ -122,20 +133,20 @@ fn take(runs: &mut Vec<&[WordId]>, tokens: usize, ids: &mut Vec<WordId>) {
     }
 }
 
-impl Trial<'_> {
+impl TuningSplit<'_> {
     pub fn train(&self) -> &Text {
-        self.part.as_ref().unwrap_or(self.whole)
+        self.subset.as_ref().unwrap_or(self.whole)
     }
 
-    /// The development tokens, less the words that are not in the training text: models differ by
-    /// accident in what they give those.
-    pub fn events(&self, outcomes: &Outcomes, part: Part) -> Vec<Event<'_>> {
+    /// The development tokens, except the words that are not in the training text: models differ by
+    /// accident in what they give such words.
+    pub fn dev_tokens(&self, outcomes: &Outcomes, kind: FactorKind) -> Vec<DevToken<'_>> {
         let known =
             |&(_, &word): &(usize, &WordId)| word != BEGIN && self.train().bigrams.counts[word as usize] > 0;
-        let event = |(place, &word): (usize, &WordId)| Event {
-            history: &self.dev[..place],
-            target: outcomes.target(part, word),
+        let token = |(position, &word): (usize, &WordId)| DevToken {
+            history: &self.dev[..position],
+            target: outcomes.target(kind, word),
         };
-        self.dev.iter().enumerate().filter(known).map(event).collect()
+        self.dev.iter().enumerate().filter(known).map(token).collect()
     }
 }

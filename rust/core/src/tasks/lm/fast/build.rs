@@ -7,48 +7,54 @@ use rayon::prelude::*;
 
 use super::shape::{Bucket, Shape, TOP_LANES, filter_bit};
 use super::{Fast, Table};
+use crate::base::error::option;
 use crate::base::runtime::cpu::{equal_mask, prefetch};
 use crate::base::runtime::{Buffer, Job, split_lengths};
 use crate::tasks::lm::trie::{BackoffTrie, Level, Span};
 use crate::{Error, Result};
 
 /// The share of lanes that are used, in percent.
-const LOAD: usize = 78;
+const LOAD_PERCENT: usize = 78;
 /// Insertions whose buckets are fetched together.
-const GROUP: usize = 32;
+const PREFETCH_GROUP: usize = 32;
 
 /// An n-gram on its way into the table.
 #[derive(Clone, Copy)]
-struct Item {
-    /// Its home bucket within its shard; once it is inserted, its node.
+struct Insertion {
+    /// The home bucket within the shard; after the insertion, the n-gram's node.
     place: u32,
     key: u32,
     prob: f32,
     backoff: f32,
-    /// Its index in its span.
+    /// The n-gram's index in its span.
     index: u32,
 }
 
 impl Fast {
     /// Frees each level of `model` once it is copied.
     pub fn new(mut model: BackoffTrie, job: &Job) -> Result<Self> {
-        let (order, words) = (model.trie.order(), model.trie.size(0));
+        let order = model.trie.order();
+        let words = model.trie.size(0);
         job.begin("indexing", model.trie.sizes().iter().skip(1).sum());
         let mut fast = Self { unigrams: model.unigrams().into(), tables: Vec::new() };
         let mut parents = job.copy(&model.trie.levels[0].words[..words])?;
         for level in 1..order {
-            let (blank, size) = (fast.next_shape(level + 1 == order), model.trie.size(level));
+            let empty_shape = fast.next_shape(level + 1 == order);
+            let size = model.trie.size(level);
             let mut nodes = job.buffer(if level + 1 == order { 0 } else { size })?;
-            let mut wanted = (size * 100).div_ceil(blank.lanes * LOAD);
+            let mut min_buckets = (size * 100).div_ceil(empty_shape.lanes * LOAD_PERCENT);
             let table = loop {
-                let shape = blank.with_room(wanted).ok_or_else(|| {
-                    Error::Input(format!("{size} n-grams of one order are too many; raise --min-count"))
+                let shape = empty_shape.with_min_buckets(min_buckets).ok_or_else(|| {
+                    Error::Input(format!(
+                        "{size} n-grams of one order are too many; raise {}",
+                        option("min_count")
+                    ))
                 })?;
                 let mut buckets = job.buffer(shape.buckets)?;
                 if fill(&model, level, &parents, shape, &mut buckets, &mut nodes, job)? {
                     break Table { shape, buckets: buckets.into() };
                 }
-                wanted = shape.buckets + shape.buckets.div_ceil(4);
+                min_buckets = shape.buckets + shape.buckets.div_ceil(4);
             };
             fast.tables.push(table);
             parents = nodes;
@@ -60,7 +66,7 @@ impl Fast {
     }
 }
 
-/// Inserts a level and notes its `nodes`, unless they are empty. Fails if a group overflows.
+/// Inserts a level, and records each n-gram's node unless `nodes` is empty. Returns false if a group overflows.
 fn fill(
     model: &BackoffTrie,
     level: usize,
@@ -80,16 +86,17 @@ fn fill(
     let mut lists = vec![vec![Vec::new(); shards]; wave];
     for (spans, nodes) in spans.chunks(wave).zip(nodes.chunks_mut(wave)) {
         let lists = &mut lists[..spans.len()];
-        let deal = |(lists, span): (&mut Vec<Vec<Item>>, &Span)| {
+        let distribute = |(lists, span): (&mut Vec<Vec<Insertion>>, &Span)| {
             lists.iter_mut().for_each(Vec::clear);
-            let (words, probs) = (&model.trie.levels[level].words, &model.probs[level]);
+            let words = &model.trie.levels[level].words;
+            let probs = &model.probs[level];
             for (index, parent) in model.trie.parents(level, span).into_iter().enumerate() {
                 let child = span.children.start + index;
-                let (home, key) = shape.place(parents[parent as usize], words[child]);
-                let (prob, backoff) =
-                    (probs[child], model.backoffs[level].get(child).copied().unwrap_or(0.0));
+                let (home, key) = shape.home_and_key(parents[parent as usize], words[child]);
+                let prob = probs[child];
+                let backoff = model.backoffs[level].get(child).copied().unwrap_or(0.0);
                 let place = home & ((1 << shard_bits) - 1);
-                lists[home as usize >> shard_bits].push(Item {
+                lists[home as usize >> shard_bits].push(Insertion {
                     place,
                     key,
                     prob,
@@ -98,22 +105,22 @@ fn fill(
                 });
             }
         };
-        lists.par_iter_mut().zip(spans).for_each(deal);
+        lists.par_iter_mut().zip(spans).for_each(distribute);
 
-        let mut by_shard: Vec<Vec<&mut Vec<Item>>> = (0..shards).map(|_| Vec::new()).collect();
+        let mut by_shard: Vec<Vec<&mut Vec<Insertion>>> = (0..shards).map(|_| Vec::new()).collect();
         for (shard, list) in lists.iter_mut().flat_map(|lists| lists.iter_mut().enumerate()) {
             by_shard[shard].push(list);
         }
         let work = buckets.par_chunks_mut(1 << shard_bits).zip(by_shard).enumerate().with_max_len(1);
         if !work.all(|(shard, (buckets, lists))| {
-            lists.into_iter().all(|items| insert(items, buckets, shard << shard_bits, shape))
+            lists.into_iter().all(|insertions| insert(insertions, buckets, shard << shard_bits, shape))
         }) {
             return Ok(false);
         }
 
         lists.par_iter().zip(nodes).filter(|(_, nodes)| !nodes.is_empty()).for_each(|(lists, nodes)| {
-            for item in lists.iter().flatten() {
-                nodes[item.index as usize] = item.place;
+            for insertion in lists.iter().flatten() {
+                nodes[insertion.index as usize] = insertion.place;
             }
         });
         job.advance(spans.iter().map(|span| span.children.len()).sum())?;
@@ -121,41 +128,44 @@ fn fill(
     Ok(true)
 }
 
-/// Inserts into the shard that starts at bucket `base`: first all the items that fit in their home,
-/// then those that fit one step on, and so on.
+/// Inserts into the shard that starts at bucket `base`: first all the n-grams that fit in their home bucket,
+/// then those that fit one step on, and so on. Returns whether all were inserted.
 fn insert(
-    items: &mut [Item],
+    insertions: &mut [Insertion],
     buckets: &mut [Bucket],
     base: usize,
     Shape { lanes, group, .. }: Shape,
 ) -> bool {
-    let mut waiting: Vec<u32> = (0..items.len() as u32).collect();
+    let mut waiting: Vec<u32> = (0..insertions.len() as u32).collect();
     for step in 0..group as u32 {
-        let mut left = 0;
-        for first in (0..waiting.len()).step_by(GROUP) {
-            let ahead = if first == 0 { 0 } else { first + GROUP };
-            for &index in waiting.get(ahead..waiting.len().min(first + 2 * GROUP)).unwrap_or_default() {
-                prefetch(buckets, (items[index as usize].place ^ step) as usize);
+        let mut still_waiting = 0;
+        for first in (0..waiting.len()).step_by(PREFETCH_GROUP) {
+            let ahead = if first == 0 { 0 } else { first + PREFETCH_GROUP };
+            for &index in
+                waiting.get(ahead..waiting.len().min(first + 2 * PREFETCH_GROUP)).unwrap_or_default()
+            {
+                prefetch(buckets, (insertions[index as usize].place ^ step) as usize);
             }
-            for at in first..waiting.len().min(first + GROUP) {
-                let item = &mut items[waiting[at] as usize];
-                let at_bucket = (item.place ^ step) as usize;
-                let bucket = &mut buckets[at_bucket];
+            for slot in first..waiting.len().min(first + PREFETCH_GROUP) {
+                let insertion = &mut insertions[waiting[slot] as usize];
+                let bucket_index = (insertion.place ^ step) as usize;
+                let bucket = &mut buckets[bucket_index];
                 let lane = equal_mask(bucket, 0).trailing_zeros() as usize;
                 if lane < lanes {
-                    (bucket[lane], bucket[lanes + 1 + lane]) = (item.key, item.prob.to_bits());
+                    bucket[lane] = insertion.key;
+                    bucket[lanes + 1 + lane] = insertion.prob.to_bits();
                     if lanes != TOP_LANES {
-                        bucket[2 * lanes + 1 + lane] = item.backoff.to_bits();
+                        bucket[2 * lanes + 1 + lane] = insertion.backoff.to_bits();
                     }
-                    item.place = ((base + at_bucket) * 8 + lane) as u32;
+                    insertion.place = ((base + bucket_index) * 8 + lane) as u32;
                 } else {
-                    bucket[lanes] |= filter_bit(item.key);
-                    waiting[left] = waiting[at];
-                    left += 1;
+                    bucket[lanes] |= filter_bit(insertion.key);
+                    waiting[still_waiting] = waiting[slot];
+                    still_waiting += 1;
                 }
             }
         }
-        waiting.truncate(left);
+        waiting.truncate(still_waiting);
         if waiting.is_empty() {
             break;
         }

@@ -1,8 +1,8 @@
 //! The fast layout: a hash table for each level, with one cache line to a look-up.
 //!
-//! An n-gram is named by its prefix's node and its last word. That name is scrambled reversibly;
-//! the high bits choose a bucket and the low 31 are stored. Together they give the name back, so
-//! a look-up is never fooled by a collision, and the n-grams can be listed again.
+//! An n-gram is identified by its prefix's node and its last word. That pair is hashed reversibly;
+//! the high bits choose a home bucket and the low 31 are stored as the key. Together they give the pair back,
+//! so a look-up is never fooled by a collision, and the n-grams can be listed again.
 //!
 //! A full bucket passes an n-gram on to `bucket ^ 1`, `bucket ^ 2` and so on within an aligned
 //! group, and notes that in a filter of 32 bits, so that most misses end at the first bucket.
@@ -16,7 +16,7 @@ use std::ops::Range;
 
 use shape::{Bucket, MIDDLE_LANES, Shape, TOP_LANES};
 
-use super::layout::{DEAD_END, Entry, Layout, unigram};
+use super::layout::{DEAD_END, Entry, Layout, PendingLookup, Weights, unigram};
 use super::trie::NONE;
 use crate::base::runtime::cpu::{equal_mask, prefetch};
 use crate::base::store::{Array, Contents, ModelFile};
@@ -25,11 +25,11 @@ use crate::{Error, Result};
 
 /// Look-ups whose buckets are fetched in one burst. A prefetch that misses the TLB holds up the
 /// instructions after it, so prefetches overlap only if they stand close together.
-const GROUP: usize = 32;
+const PREFETCH_GROUP: usize = 32;
 
 #[derive(Clone)]
 pub struct Fast {
-    unigrams: Array<[f32; 2]>,
+    unigrams: Array<Weights>,
     /// From level 1 up.
     tables: Vec<Table>,
 }
@@ -40,16 +40,16 @@ struct Table {
     buckets: Array<Bucket>,
 }
 
-/// What bucket number `index` holds for `key`, and whether the search must go on.
+/// Sets `entry` to what bucket number `index` holds for `key`, and returns whether the search must go on.
 #[inline(always)]
-fn look<const LANES: usize>(buckets: &[Bucket], index: u32, key: u32, entry: &mut Entry) -> bool {
+fn search_bucket<const LANES: usize>(buckets: &[Bucket], index: u32, key: u32, entry: &mut Entry) -> bool {
     let Some(bucket) = buckets.get(index as usize) else {
         entry.node = NONE;
         return false;
     };
     let lane = (equal_mask(bucket, key) | 1 << LANES).trailing_zeros();
     let missed = lane == LANES as u32;
-    (entry.prob, entry.backoff) = shape::values(bucket, LANES, lane as usize);
+    Weights { prob: entry.prob, backoff: entry.backoff } = shape::weights(bucket, LANES, lane as usize);
     entry.node = select_unpredictable(missed, NONE, index * 8 + lane);
     missed & (bucket[LANES] & shape::filter_bit(key) != 0)
 }
@@ -57,10 +57,10 @@ fn look<const LANES: usize>(buckets: &[Bucket], index: u32, key: u32, entry: &mu
 impl Table {
     #[inline(always)]
     fn find<const LANES: usize>(&self, parent: u32, word: WordId) -> Option<Entry> {
-        let ((home, key), mut entry) =
-            (self.shape.place(parent, word), Entry { label: word, ..Entry::default() });
+        let (home, key) = self.shape.home_and_key(parent, word);
+        let mut entry = Entry { label: word, ..Entry::default() };
         for step in 0..self.shape.group as u32 {
-            if !look::<LANES>(&self.buckets, home ^ step, key, &mut entry) {
+            if !search_bucket::<LANES>(&self.buckets, home ^ step, key, &mut entry) {
                 break;
             }
         }
@@ -68,46 +68,50 @@ impl Table {
     }
 
     #[inline(always)]
-    fn find_all<const LANES: usize>(&self, entries: &mut [Entry], spare: &mut [[u32; 3]]) {
-        let (shape, buckets) = (self.shape, &*self.buckets);
-        // The columns of `spare` are each entry's home and key, and a list of the unanswered ones.
-        for (row, entry) in spare.iter_mut().zip(&*entries) {
-            (row[0], row[1]) = shape.place(entry.node, entry.label);
+    fn find_all<const LANES: usize>(&self, entries: &mut [Entry], scratch: &mut [PendingLookup]) {
+        let shape = self.shape;
+        let buckets = &*self.buckets;
+        for (row, entry) in scratch.iter_mut().zip(&*entries) {
+            (row.home, row.key) = shape.home_and_key(entry.node, entry.label);
         }
-        let fetch = |spare: &[[u32; 3]], first: usize| {
-            for row in spare.get(first..spare.len().min(first + GROUP)).unwrap_or_default() {
-                prefetch(buckets, row[0] as usize);
+        let fetch = |scratch: &[PendingLookup], first: usize| {
+            for row in scratch.get(first..scratch.len().min(first + PREFETCH_GROUP)).unwrap_or_default() {
+                prefetch(buckets, row.home as usize);
             }
         };
-        let fetch_again = |spare: &[[u32; 3]], waiting: Range<usize>, step: u32| {
-            for row in &spare[waiting] {
-                prefetch(buckets, (spare[row[2] as usize][0] ^ step) as usize);
+        let fetch_again = |scratch: &[PendingLookup], waiting: Range<usize>, step: u32| {
+            for row in &scratch[waiting] {
+                prefetch(buckets, (scratch[row.unanswered as usize].home ^ step) as usize);
             }
         };
-        fetch(spare, 0);
+        fetch(scratch, 0);
         let mut waiting = 0;
-        for (first, entries) in (0..).step_by(GROUP).zip(entries.chunks_mut(GROUP)) {
-            fetch(spare, first + GROUP);
+        for (first, entries) in (0..).step_by(PREFETCH_GROUP).zip(entries.chunks_mut(PREFETCH_GROUP)) {
+            fetch(scratch, first + PREFETCH_GROUP);
             let before = waiting;
             for (index, entry) in (first..).zip(entries) {
-                let [home, key, _] = spare[index];
-                spare[waiting][2] = index as u32;
-                waiting += usize::from(look::<LANES>(buckets, home, key, entry));
+                let PendingLookup { home, key, .. } = scratch[index];
+                scratch[waiting].unanswered = index as u32;
+                waiting += usize::from(search_bucket::<LANES>(buckets, home, key, entry));
             }
-            fetch_again(spare, before..waiting, 1);
+            fetch_again(scratch, before..waiting, 1);
         }
         for step in 1..shape.group as u32 {
-            for at in 0..std::mem::take(&mut waiting) {
-                let index = spare[at][2];
-                let [home, key, _] = spare[index as usize];
-                spare[waiting][2] = index;
-                waiting +=
-                    usize::from(look::<LANES>(buckets, home ^ step, key, &mut entries[index as usize]));
+            for slot in 0..std::mem::take(&mut waiting) {
+                let index = scratch[slot].unanswered;
+                let PendingLookup { home, key, .. } = scratch[index as usize];
+                scratch[waiting].unanswered = index;
+                waiting += usize::from(search_bucket::<LANES>(
+                    buckets,
+                    home ^ step,
+                    key,
+                    &mut entries[index as usize],
+                ));
             }
             if waiting == 0 {
                 break;
             }
-            fetch_again(spare, 0..waiting, step + 1);
+            fetch_again(scratch, 0..waiting, step + 1);
         }
     }
 }
@@ -116,7 +120,8 @@ impl Layout for Fast {
     #[inline(always)]
     fn prefetch(&self, level: usize, parent: u32, word: WordId) {
         let table = &self.tables[level - 1];
-        prefetch(&table.buckets, table.shape.place(parent, word).0 as usize);
+        let (home, _) = table.shape.home_and_key(parent, word);
+        prefetch(&table.buckets, home as usize);
     }
 
     #[inline(always)]
@@ -125,7 +130,7 @@ impl Layout for Fast {
     }
 
     #[inline(always)]
-    fn unigrams(&self) -> &[[f32; 2]] {
+    fn unigrams(&self) -> &[Weights] {
         &self.unigrams
     }
 
@@ -143,14 +148,14 @@ impl Layout for Fast {
             return unigram(&self.unigrams, node).backoff;
         }
         let bucket = self.tables[level - 1].buckets.get(node as usize / 8);
-        bucket.map_or(DEAD_END, |bucket| shape::values(bucket, MIDDLE_LANES, node as usize % 8).1)
+        bucket.map_or(DEAD_END, |bucket| shape::weights(bucket, MIDDLE_LANES, node as usize % 8).backoff)
     }
 
     #[inline(always)]
-    fn find_all(&self, level: usize, entries: &mut [Entry], spare: &mut [[u32; 3]]) {
+    fn find_all(&self, level: usize, entries: &mut [Entry], scratch: &mut [PendingLookup]) {
         match &self.tables[level - 1] {
-            table if table.shape.lanes == TOP_LANES => table.find_all::<TOP_LANES>(entries, spare),
-            table => table.find_all::<MIDDLE_LANES>(entries, spare),
+            table if table.shape.lanes == TOP_LANES => table.find_all::<TOP_LANES>(entries, scratch),
+            table => table.find_all::<MIDDLE_LANES>(entries, scratch),
         }
     }
 }
@@ -175,8 +180,8 @@ impl Fast {
     }
 
     /// The shape of the level above the last, still without buckets.
-    fn next_shape(&self, top: bool) -> Shape {
+    fn next_shape(&self, is_top: bool) -> Shape {
         let parents = self.tables.last().map_or(self.unigrams.len(), |table| table.buckets.len() * 8);
-        Shape::new(parents, self.unigrams.len(), if top { TOP_LANES } else { MIDDLE_LANES })
+        Shape::new(parents, self.unigrams.len(), if is_top { TOP_LANES } else { MIDDLE_LANES })
     }
 }

@@ -1,10 +1,11 @@
 //! A back-off model as layers of ever longer contexts: the form in which models are pruned and
 //! fitted, whether their contexts are words or clusters.
 //!
-//! An entry is a context with an outcome. Each context extends one in the layer below, and each
-//! entry has that of the same outcome there. The first layer lists every outcome. Probabilities
+//! An entry is a context with an outcome that it lists. Each context extends a context of the layer below,
+//! which lists at least the same outcomes. The first layer lists every outcome. Probabilities
 //! here are not logarithms.
 
+mod convert;
 mod prune;
 mod refit;
 
@@ -22,65 +23,65 @@ use crate::base::runtime::{Buffer, Job, split_lengths};
 
 /// Items in one piece of parallel work.
 const PIECE: usize = 1 << 15;
-/// What is left of a distribution is taken to be at least this.
-const LEAST: f64 = 1e-9;
+/// The probability that a context leaves to unlisted outcomes is taken to be at least this.
+const MIN_REMAINDER: f64 = 1e-9;
 
 /// The contexts of one length, and their entries.
 #[derive(Default)]
 pub struct Layer {
-    /// Where each context's entries start, and where the last's end.
+    /// Where each context's entries start, and then where the last ones end.
     pub starts: Buffer<u32>,
-    /// For each context, the one that it extends.
+    /// For each context, the context of the layer below that it extends.
     pub parents: Buffer<u32>,
-    /// For each context, the symbol that it adds; or see [`Layers::chained`].
-    pub names: Buffer<u32>,
+    /// For each context, the word or class that it adds to its parent; but see [`Layers::contexts_are_ngrams`].
+    pub symbols: Buffer<u32>,
     pub backoffs: Buffer<f32>,
     /// How often each context is followed by an outcome that it does not list.
     pub escapes: Buffer<f32>,
 
     /// For each entry, its context.
-    pub owners: Buffer<u32>,
-    /// They ascend within a context.
+    pub context_of: Buffer<u32>,
+    /// For each entry, its outcome. Outcomes ascend within a context.
     pub outcomes: Buffer<u32>,
-    /// For each entry, its fellow in the layer below.
+    /// For each entry, the entry of the layer below with the same outcome: its suffix link.
     pub links: Buffer<u32>,
     pub probs: Buffer<f32>,
-    /// How often each entry occurs, also as part of a longer one.
+    /// Each entry's marginal: how often it occurs, also as part of a longer entry.
     pub masses: Buffer<f32>,
 }
 
 pub struct Layers {
     pub layers: Vec<Layer>,
-    /// Whether the contexts are n-grams, named by their entries in the layer below.
-    pub chained: bool,
+    /// Whether the contexts are n-grams. A context's symbol is then its index as an entry of the layer below.
+    pub contexts_are_ngrams: bool,
 }
 
 /// The column of `len` values that `value` gives.
 pub fn column<T: Pod + Send>(len: usize, job: &Job, value: impl Fn(usize) -> T + Sync) -> Result<Buffer<T>> {
     let mut column = job.buffer(len)?;
-    update(&mut column, job, |at, _| value(at)).map(|()| column)
+    update(&mut column, job, |index, _| value(index)).map(|()| column)
 }
 
-/// Replaces each item by `value` of its place and itself.
+/// Replaces each item by `value` of its index and itself.
 pub fn update<T: Pod + Send>(items: &mut [T], job: &Job, value: impl Fn(usize, T) -> T + Sync) -> Result<()> {
     items.par_chunks_mut(PIECE).enumerate().try_for_each(|(piece, items)| {
-        (piece * PIECE..).zip(items).for_each(|(at, item)| *item = value(at, *item));
+        (piece * PIECE..).zip(items).for_each(|(index, item)| *item = value(index, *item));
         job.check()
     })
 }
 
-/// Calls `change` with each place of `places` and the item of `items` that it points at, in order.
+/// Calls `change` with each index of `indices` and the item of `items` that it points at, in order.
 #[inline(always)]
-pub fn scatter<T>(items: &mut [T], places: &[u32], mut change: impl FnMut(usize, &mut T)) {
-    for (first, group) in (0..).step_by(32).zip(places.chunks(32)) {
-        places[first + group.len()..].iter().take(32).for_each(|&ahead| prefetch(items, ahead as usize));
-        (first..).zip(group).for_each(|(at, &place)| change(at, &mut items[place as usize]));
+pub fn scatter<T>(items: &mut [T], indices: &[u32], mut change: impl FnMut(usize, &mut T)) {
+    for (first, group) in (0..).step_by(32).zip(indices.chunks(32)) {
+        indices[first + group.len()..].iter().take(32).for_each(|&ahead| prefetch(items, ahead as usize));
+        (first..).zip(group).for_each(|(index, &target)| change(index, &mut items[target as usize]));
     }
 }
 
-/// The items at `places`.
-pub fn gather<T: Pod + Send + Sync>(items: &[T], places: &[u32], job: &Job) -> Result<Buffer<T>> {
-    column(places.len(), job, |at| items[places[at] as usize])
+/// The items at `indices`.
+pub fn gather<T: Pod + Send + Sync>(items: &[T], indices: &[u32], job: &Job) -> Result<Buffer<T>> {
+    column(indices.len(), job, |index| items[indices[index] as usize])
 }
 
 /// Runs `work` on each context in parallel, with the range of its entries, its item of one column
@@ -92,24 +93,25 @@ pub fn each_context<A: Send, B: Send>(
     job: &Job,
     work: impl Fn(usize, Range<usize>, &mut A, &mut [B]) + Sync,
 ) -> Result<()> {
-    let (spans, wanted) = (Span::all(starts), usize::from(!of_entries.is_empty()));
+    let spans = Span::all(starts);
+    let has_entries = usize::from(!of_entries.is_empty());
     let of_contexts = split_lengths(of_contexts, spans.iter().map(|span| span.parents.len()));
-    let of_entries = split_lengths(of_entries, spans.iter().map(|span| wanted * span.children.len()));
+    let of_entries = split_lengths(of_entries, spans.iter().map(|span| has_entries * span.children.len()));
     spans.par_iter().zip(of_contexts).zip(of_entries).try_for_each(|((span, of_contexts), mut of_entries)| {
         for (context, item) in span.parents.clone().zip(of_contexts) {
             let range = starts[context] as usize..starts[context + 1] as usize;
-            let items = of_entries.split_off_mut(..wanted * range.len()).unwrap_or_default();
+            let items = of_entries.split_off_mut(..has_entries * range.len()).unwrap_or_default();
             work(context, range, item, items);
         }
         job.check()
     })
 }
 
-/// For each context, one less the sum of `prob` over its entries.
+/// For each context, 1 minus the sum of `prob` over its entries.
 pub fn remainders(starts: &[u32], job: &Job, prob: impl Fn(usize) -> f32 + Sync) -> Result<Buffer<f32>> {
     let mut left = job.buffer(starts.len() - 1)?;
     each_context(starts, &mut left, &mut [(); 0], job, |_, range, left, _| {
-        *left = (1.0 - range.map(|entry| f64::from(prob(entry))).sum::<f64>()).max(LEAST) as f32;
+        *left = (1.0 - range.map(|entry| f64::from(prob(entry))).sum::<f64>()).max(MIN_REMAINDER) as f32;
     })?;
     Ok(left)
 }
@@ -129,18 +131,32 @@ impl Layer {
         self.starts[context] as usize..self.starts[context + 1] as usize
     }
 
-    /// Works out the `owners`.
-    pub fn with_owners(mut self, job: &Job) -> Result<Self> {
-        let (spans, mut owners) = (Span::all(&self.starts), job.buffer(self.entries())?);
-        let parts = split_lengths(&mut owners, spans.iter().map(|span| span.children.len()));
-        spans.par_iter().zip(parts).for_each(|(span, part)| part.copy_from_slice(&span.owners(&self.starts)));
-        self.owners = owners;
+    /// Fills in `context_of` from `starts`.
+    pub fn with_entry_contexts(mut self, job: &Job) -> Result<Self> {
+        let spans = Span::all(&self.starts);
+        let mut context_of = job.buffer(self.entries())?;
+        let parts = split_lengths(&mut context_of, spans.iter().map(|span| span.children.len()));
+        spans
+            .par_iter()
+            .zip(parts)
+            .for_each(|(span, part)| part.copy_from_slice(&span.parent_of_each_child(&self.starts)));
+        self.context_of = context_of;
         Ok(self)
     }
 }
 
+/// What the layer above contributes to an entry.
+#[derive(Clone, Copy, Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct FromLonger {
+    /// The masses of the longer entries with the same outcome.
+    mass: f32,
+    /// The flow that backs off from those entries' contexts, and so cannot choose this outcome.
+    excluded_flow: f32,
+}
+
 impl Layers {
-    /// The probabilities and the back-offs that matter.
+    /// The number of probabilities, and of back-offs whose context has entries.
     pub fn parameters(&self) -> usize {
         let live = |layer: &Layer| layer.starts.par_windows(2).filter(|pair| pair[0] < pair[1]).count();
         self.layers.iter().map(Layer::entries).chain(self.layers[1..].iter().map(live)).sum()
@@ -149,7 +165,8 @@ impl Layers {
     /// Sets the back-offs that make each context's distribution sum to 1.
     pub fn normalize(&mut self, job: &Job) -> Result<()> {
         for depth in 1..self.layers.len() {
-            let (lower, layer) = (&self.layers[depth - 1], &self.layers[depth]);
+            let lower = &self.layers[depth - 1];
+            let layer = &self.layers[depth];
             let unseen = remainders(&layer.starts, job, |entry| lower.probs[layer.links[entry] as usize])?;
             let mut backoffs = remainders(&layer.starts, job, |entry| layer.probs[entry])?;
             update(&mut backoffs, job, |context, left| left / unseen[context])?;
@@ -158,44 +175,45 @@ impl Layers {
         Ok(())
     }
 
-    /// Sets the masses of the first layers, given how often each of their contexts is the longest
-    /// that a history has. Each of those `flows` gains what backs off into it.
-    pub fn spread(&mut self, flows: &mut Columns<f32>, job: &Job) -> Result<()> {
+    /// Sets the masses of the first layers. `flows` says how often each of their contexts is the longest
+    /// that a history has, and gains the flow that backs off into each context.
+    pub fn propagate(&mut self, flows: &mut Columns<f32>, job: &Job) -> Result<()> {
         for layer in
             self.layers[..flows.len()].iter_mut().filter(|layer| layer.masses.len() != layer.entries())
         {
             layer.masses = job.buffer(layer.entries())?;
         }
-        // For each entry, the masses of the longer ones, and the flow that backs off from their contexts.
-        let mut listed: Option<Buffer<[f32; 2]>> = None;
+        let mut listed: Option<Buffer<FromLonger>> = None;
         for depth in (0..flows.len()).rev() {
-            let (below, own) = self.layers.split_at_mut(depth);
-            let (Layer { masses, owners, probs, links, parents, backoffs, .. }, (lower_flows, flow)) =
-                (&mut own[0], flows.split_at_mut(depth));
-            let (flow, above) = (&flow[0], listed.take().unwrap_or_default());
+            let (below, from_depth) = self.layers.split_at_mut(depth);
+            let Layer { masses, context_of, probs, links, parents, backoffs, .. } = &mut from_depth[0];
+            let (lower_flows, flow) = flows.split_at_mut(depth);
+            let flow = &flow[0];
+            let above = listed.take().unwrap_or_default();
             update(masses, job, |entry, _| {
-                let [mass, taken] = above.get(entry).unwrap_or(&[0.0; 2]);
-                mass + (flow[owners[entry] as usize] - taken).max(0.0) * probs[entry]
+                let FromLonger { mass, excluded_flow } =
+                    above.get(entry).unwrap_or(&FromLonger { mass: 0.0, excluded_flow: 0.0 });
+                mass + (flow[context_of[entry] as usize] - excluded_flow).max(0.0) * probs[entry]
             })?;
             let (Some(lower), Some(lower_flow)) = (below.last(), lower_flows.last_mut()) else { break };
-            let (sums, passed) = (listed.insert(job.buffer(lower.entries())?), |context: usize| {
-                flow[context] * backoffs[context]
-            });
+            let sums = listed.insert(job.buffer(lower.entries())?);
+            let backed_off = |context: usize| flow[context] * backoffs[context];
             rayon::join(
                 || {
                     scatter(sums, links, |entry, sum| {
-                        *sum = [sum[0] + masses[entry], sum[1] + passed(owners[entry] as usize)];
+                        sum.mass += masses[entry];
+                        sum.excluded_flow += backed_off(context_of[entry] as usize);
                     });
                 },
-                || scatter(lower_flow, parents, |context, sum| *sum += passed(context)),
+                || scatter(lower_flow, parents, |context, sum| *sum += backed_off(context)),
             );
         }
         Ok(())
     }
 
-    /// [`Self::spread`] over all layers, and then sets the escapes: all that pruning needs.
-    pub fn weigh(&mut self, mut flows: Columns<f32>, job: &Job) -> Result<()> {
-        self.spread(&mut flows, job)?;
+    /// Sets the masses and the escapes of all layers, which pruning needs. See [`Self::propagate`] for `flows`.
+    pub fn compute_marginals(&mut self, mut flows: Columns<f32>, job: &Job) -> Result<()> {
+        self.propagate(&mut flows, job)?;
         for (layer, flow) in self.layers.iter_mut().zip(flows) {
             layer.escapes = remainders(&layer.starts, job, |entry| layer.probs[entry])?;
             update(&mut layer.escapes, job, |context, left| left * flow[context])?;

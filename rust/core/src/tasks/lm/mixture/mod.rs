@@ -1,7 +1,7 @@
 //! Linear interpolation of language models of any kinds (Jelinek and Mercer 1980).
 //!
-//! The vocabulary is the union of the parts'. A part shares its probability of `<unk>` evenly
-//! between that and the words that it lacks, so it still sums to 1.
+//! The vocabulary is the union of the components'. A component shares its probability of `<unk>` evenly
+//! between `<unk>` and the words that it lacks, so that its distribution still sums to 1.
 
 mod flatten;
 mod weights;
@@ -10,10 +10,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{BREAK, Batch, LanguageModel, MAX_ORDER, Score, Scorer, State, read_model};
+use super::read_model;
+use crate::base::error::option;
 use crate::base::runtime::math::{exp32, log10};
 use crate::base::runtime::{Job, Random, cpu, running_sums};
 use crate::base::store::{Array, Contents, ModelFile, Stored};
+use crate::learn::language_model::{BREAK, Batch, LanguageModel, MAX_ORDER, Score, Scorer, State};
 use crate::text::{Interner, Lexicon, MARKERS, TextOptions, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
 
@@ -29,33 +31,34 @@ struct Description {
     text: TextOptions,
 }
 
-struct Part {
+/// One of the mixed models, with the maps between its vocabulary and the mixture's.
+struct Component {
     model: Arc<dyn LanguageModel>,
-    /// Its id for each word of the mixture.
+    /// The component's id for each word of the mixture.
     ids: Array<WordId>,
-    /// The mixture's id for each of its words.
-    back: Array<WordId>,
-    /// The words that it takes for `<unk>`.
+    /// The mixture's id for each word of the component.
+    mixture_ids: Array<WordId>,
+    /// The words of the mixture that the component scores as `<unk>`.
     unknown: Array<WordId>,
 }
 
-impl Part {
+impl Component {
     #[inline(always)]
     fn id(&self, word: WordId) -> WordId {
         self.ids.get(word as usize).copied().unwrap_or(BREAK)
     }
 
-    /// The log10 probability of a word to which the part gives `log_prob` as its `id`.
+    /// The log10 probability of one word of the mixture, if the component gives `log_prob` to its `id` for the word.
     #[inline(always)]
-    fn shared(&self, id: WordId, log_prob: f32) -> f32 {
+    fn mixture_log_prob(&self, id: WordId, log_prob: f32) -> f32 {
         if id == UNKNOWN { log_prob - log10(self.unknown.len() as f32) } else { log_prob }
     }
 
-    /// The end of `history` in its ids.
-    fn history<'a>(&self, history: &[WordId], room: &'a mut [WordId; MAX_ORDER]) -> &'a [WordId] {
+    /// The end of `history`, in the component's ids.
+    fn history<'a>(&self, history: &[WordId], buffer: &'a mut [WordId; MAX_ORDER]) -> &'a [WordId] {
         let recent = &history[history.len().saturating_sub(MAX_ORDER)..];
-        room.iter_mut().zip(recent).for_each(|(id, &word)| *id = self.id(word));
-        &room[..recent.len()]
+        buffer.iter_mut().zip(recent).for_each(|(id, &word)| *id = self.id(word));
+        &buffer[..recent.len()]
     }
 
     fn score_batch(&self, words: &[WordId], batch: &mut Batch) {
@@ -66,7 +69,7 @@ impl Part {
             .log_probs
             .iter_mut()
             .zip(&batch.ids)
-            .for_each(|(log_prob, &id)| *log_prob = self.shared(id, *log_prob));
+            .for_each(|(log_prob, &id)| *log_prob = self.mixture_log_prob(id, *log_prob));
     }
 }
 
@@ -77,9 +80,26 @@ fn log_sum(a: f32, b: f32) -> f32 {
 }
 
 /// A weighted sum of models.
+///
+/// ```
+/// use std::sync::Arc;
+/// use corpuscle_core::learn::language_model::Scorer;
+/// use corpuscle_core::tasks::lm::{Mixture, NgramOptions, Trainer};
+/// use corpuscle_core::{base::runtime::Job, text::Block};
+///
+/// let job = Job::default();
+/// let train = |text| {
+///     let mut trainer = Trainer::new(NgramOptions::default(), None)?;
+///     trainer.read_text(&Block::new(text), &job)?;
+///     trainer.finish(&job).map(Arc::new)
+/// };
+/// let mixture = Mixture::new(vec![train("a cat\n")?, train("a dog\n")?], &[0.7, 0.3])?;
+/// assert_eq!(mixture.lexicon().vocabulary.size(), 6); // Three words and three markers.
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Mixture {
     lexicon: Lexicon,
-    parts: Vec<Part>,
+    components: Vec<Component>,
     description: Description,
 }
 
@@ -99,19 +119,25 @@ impl Mixture {
         let text = models[0].lexicon().text;
         if let Some(other) = models.iter().position(|model| !model.lexicon().text.splits_like(text)) {
             return Err(Error::Input(format!(
-                "models 1 and {} split text differently, so they cannot be mixed; train them with the same --tokenize, --lowercase and version of the tokeniser",
-                other + 1
+                "models 1 and {} split text differently, so they cannot be mixed; train them with the same {}, {} and version of the tokeniser",
+                other + 1,
+                option("tokenize"),
+                option("lowercase")
             )));
         }
         let mut words = Interner::default();
-        let mut own_ids = |model: &Arc<dyn LanguageModel>| {
-            let own = &model.lexicon().vocabulary;
+        let mut add_words = |model: &Arc<dyn LanguageModel>| {
+            let vocabulary = &model.lexicon().vocabulary;
             let id = |id: WordId| {
-                if (id as usize) < MARKERS.len() { Ok(id) } else { words.intern(own.word(id).as_bytes()) }
+                if (id as usize) < MARKERS.len() {
+                    Ok(id)
+                } else {
+                    words.intern(vocabulary.word(id).as_bytes())
+                }
             };
-            (0..own.size() as WordId).map(id).collect::<Result<Vec<_>>>()
+            (0..vocabulary.size() as WordId).map(id).collect::<Result<Vec<_>>>()
         };
-        let backs = models.iter().map(&mut own_ids).collect::<Result<Vec<_>>>()?;
+        let all_mixture_ids = models.iter().map(&mut add_words).collect::<Result<Vec<_>>>()?;
         let size = words.size();
         let description = Description {
             order: models.iter().map(|model| model.order()).max().unwrap_or(1),
@@ -120,53 +146,61 @@ impl Mixture {
             parameters: models.iter().map(|model| model.parameters()).sum(),
             text,
         };
-        let part = |(model, back): (_, Vec<WordId>)| {
+        let component = |(model, mixture_ids): (_, Vec<WordId>)| {
             let mut ids = vec![UNKNOWN; size];
-            (0..).zip(&back).for_each(|(id, &word)| ids[word as usize] = id);
+            (0..).zip(&mixture_ids).for_each(|(id, &word)| ids[word as usize] = id);
             let unknown: Vec<WordId> =
                 (0..size as WordId).filter(|&word| ids[word as usize] == UNKNOWN).collect();
-            Part { model, ids: ids.into(), back: back.into(), unknown: unknown.into() }
+            Component { model, ids: ids.into(), mixture_ids: mixture_ids.into(), unknown: unknown.into() }
         };
         let lexicon = Lexicon { text, vocabulary: words.finish_in_order() };
-        Ok(Self { lexicon, parts: models.into_iter().zip(backs).map(part).collect(), description })
+        Ok(Self {
+            lexicon,
+            components: models.into_iter().zip(all_mixture_ids).map(component).collect(),
+            description,
+        })
     }
 
-    /// The parts.
+    /// The mixed models.
     pub fn models(&self) -> impl Iterator<Item = &Arc<dyn LanguageModel>> {
-        self.parts.iter().map(|part| &part.model)
+        self.components.iter().map(|component| &component.model)
     }
 
-    /// The parts with the log10 of their weights, less those of weight zero.
-    fn weighted(&self) -> impl Iterator<Item = (&Part, f32)> {
-        let pairs = self.parts.iter().zip(self.description.weights.iter().map(|&weight| weight as f32));
-        pairs.filter(|(_, weight)| weight.is_normal()).map(|(part, weight)| (part, log10(weight)))
+    /// The components with the log10 of their weights, except those of weight zero.
+    fn weighted(&self) -> impl Iterator<Item = (&Component, f32)> {
+        let pairs = self.components.iter().zip(self.description.weights.iter().map(|&weight| weight as f32));
+        pairs.filter(|(_, weight)| weight.is_normal()).map(|(component, weight)| (component, log10(weight)))
     }
 
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let description: Description = file.description_of(Self::KIND)?;
         let lexicon = Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? };
-        let part = |number: usize| {
+        let component = |number: usize| {
             let array = |name| file.array::<WordId>(&format!("words{number}.{name}"));
             let model = read_model(&file.part(&format!("model{number}"))?)?;
-            let (part, size) = (
-                Part { model, ids: array("ids")?, back: array("back")?, unknown: array("unknown")? },
-                lexicon.vocabulary.size(),
-            );
-            let own = part.model.lexicon().vocabulary.size();
+            let component = Component {
+                model,
+                ids: array("ids")?,
+                mixture_ids: array("back")?,
+                unknown: array("unknown")?,
+            };
+            let size = lexicon.vocabulary.size();
+            let component_size = component.model.lexicon().vocabulary.size();
             let within = |ids: &[WordId], size: usize| ids.iter().all(|&id| (id as usize) < size);
-            let sound = (part.ids.len(), part.back.len()) == (size, own)
-                && !part.unknown.is_empty()
-                && within(&part.ids, own)
-                && within(&part.back, size)
-                && within(&part.unknown, size);
-            if sound { Ok(part) } else { Err(Error::damaged("its vocabularies disagree")) }
+            let is_valid = (component.ids.len(), component.mixture_ids.len()) == (size, component_size)
+                && !component.unknown.is_empty()
+                && within(&component.ids, component_size)
+                && within(&component.mixture_ids, size)
+                && within(&component.unknown, size);
+            if is_valid { Ok(component) } else { Err(Error::damaged("its vocabularies disagree")) }
         };
-        let parts: Vec<Part> = (1..=description.weights.len()).map(part).collect::<Result<_>>()?;
-        if parts.iter().map(|part| part.model.order()).max() != Some(description.order) {
+        let components: Vec<Component> =
+            (1..=description.weights.len()).map(component).collect::<Result<_>>()?;
+        if components.iter().map(|component| component.model.order()).max() != Some(description.order) {
             return Err(Error::damaged("its order"));
         }
-        Ok(Self { lexicon, parts, description })
+        Ok(Self { lexicon, components, description })
     }
 }
 
@@ -176,24 +210,27 @@ impl Scorer for Mixture {
     }
 
     fn score_batch(&self, batch: &mut Batch) {
-        let Batch { ids, log_probs, lengths, inner, .. } = batch;
-        let inner = inner.get_or_insert_default();
+        let Batch { ids, log_probs, lengths, scratch, .. } = batch;
+        let inner: &mut Batch = scratch.get();
         log_probs.clear();
         log_probs.resize(ids.len(), f32::MIN);
         lengths.clear();
         lengths.resize(ids.len(), 1);
-        for (part, weight) in self.weighted() {
-            part.score_batch(ids, inner);
+        for (component, weight) in self.weighted() {
+            component.score_batch(ids, inner);
             cpu::dispatch(
                 #[inline(always)]
                 || {
                     log_probs
                         .iter_mut()
                         .zip(&inner.log_probs)
-                        .for_each(|(sum, own)| *sum = log_sum(*sum, own + weight));
+                        .for_each(|(sum, log_prob)| *sum = log_sum(*sum, log_prob + weight));
                 },
             );
-            lengths.iter_mut().zip(&inner.lengths).for_each(|(most, &own)| *most = own.max(*most));
+            lengths
+                .iter_mut()
+                .zip(&inner.lengths)
+                .for_each(|(longest, &length)| *longest = length.max(*longest));
         }
     }
 }
@@ -204,17 +241,20 @@ impl LanguageModel for Mixture {
     }
 
     fn score(&self, state: &State, word: WordId) -> (Score, State) {
-        let add = |sum: Score, (part, weight): (&Part, f32)| {
-            let before = part.model.state_after(part.history(state.items(), &mut [0; MAX_ORDER]));
-            let own = part.model.score(&before, part.id(word)).0;
+        let add = |sum: Score, (component, weight): (&Component, f32)| {
+            let before = component.model.state_after(component.history(state.items(), &mut [0; MAX_ORDER]));
+            let score = component.model.score(&before, component.id(word)).0;
             Score {
-                log_prob: log_sum(sum.log_prob, part.shared(part.id(word), own.log_prob) + weight),
-                length: sum.length.max(own.length),
+                log_prob: log_sum(
+                    sum.log_prob,
+                    component.mixture_log_prob(component.id(word), score.log_prob) + weight,
+                ),
+                length: sum.length.max(score.length),
             }
         };
         (
             self.weighted().fold(Score { log_prob: f32::MIN, length: 1 }, add),
-            state.and_word(word, self.order()),
+            state.with_word(word, self.order()),
         )
     }
 
@@ -223,14 +263,15 @@ impl LanguageModel for Mixture {
     }
 
     fn prepare_draws(&self, job: &Job) -> Result<()> {
-        self.parts.iter().try_for_each(|part| part.model.prepare_draws(job))
+        self.components.iter().try_for_each(|component| component.model.prepare_draws(job))
     }
 
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId {
-        let part = &self.parts[random.pick(&running_sums(self.description.weights.iter().copied()))];
-        match part.model.draw(part.history(history, &mut [0; MAX_ORDER]), random) {
-            UNKNOWN => part.unknown[(random.uniform() * part.unknown.len() as f64) as usize],
-            id => part.back[id as usize],
+        let component =
+            &self.components[random.pick(&running_sums(self.description.weights.iter().copied()))];
+        match component.model.draw(component.history(history, &mut [0; MAX_ORDER]), random) {
+            UNKNOWN => component.unknown[(random.uniform() * component.unknown.len() as f64) as usize],
+            id => component.mixture_ids[id as usize],
         }
     }
 }
@@ -239,11 +280,13 @@ impl Stored for Mixture {
     fn contents(&self) -> Contents<'_> {
         let mut contents = Contents::new(Self::KIND, &self.description);
         self.lexicon.vocabulary.write(&mut contents);
-        for (number, part) in (1..).zip(&self.parts) {
-            for (name, ids) in [("ids", &part.ids), ("back", &part.back), ("unknown", &part.unknown)] {
+        for (number, component) in (1..).zip(&self.components) {
+            for (name, ids) in
+                [("ids", &component.ids), ("back", &component.mixture_ids), ("unknown", &component.unknown)]
+            {
                 contents.add(&format!("words{number}.{name}"), ids);
             }
-            contents.add_part(&format!("model{number}"), part.model.contents());
+            contents.add_part(&format!("model{number}"), component.model.contents());
         }
         contents
     }

@@ -1,4 +1,4 @@
-//! The counts that smoothing works on.
+//! The counts that smoothing works on: raw counts of all orders, adjusted counts, and counts of counts.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -19,24 +19,25 @@ pub fn add_extensions(trie: &Trie, level: usize, counts: &mut Columns<u32>, job:
     let (below, above) = counts.split_at_mut(level + 1);
     let spans = trie.spans(level + 1);
     let parts = split_lengths(&mut below[level], spans.iter().map(|span| span.parents.len()));
-    let raise = spans.par_iter().zip(parts).map_init(Vec::new, |sums: &mut Vec<u64>, (span, counts)| {
-        let mut sum = 0_u64;
-        sums.clear();
-        sums.push(0);
-        sums.extend(above[0][span.children.clone()].iter().map(|&bits| {
-            sum = sum.wrapping_add(count_from_bits(bits));
-            sum
-        }));
-        let sum_at = |start: u32| sums[start as usize - span.children.start];
-        let mut raised = 0;
-        for (count, range) in
-            counts.iter_mut().zip(trie.levels[level].starts[span.parents.start..].windows(2))
-        {
-            raised += usize::from(raise(count, sum_at(range[1]).wrapping_sub(sum_at(range[0]))));
-        }
-        job.check().map(|()| raised)
-    });
-    raise.try_reduce(|| 0, |a, b| Ok(a + b))
+    let raised_per_span =
+        spans.par_iter().zip(parts).map_init(Vec::new, |sums: &mut Vec<u64>, (span, counts)| {
+            let mut sum = 0_u64;
+            sums.clear();
+            sums.push(0);
+            sums.extend(above[0][span.children.clone()].iter().map(|&bits| {
+                sum = sum.wrapping_add(count_from_bits(bits));
+                sum
+            }));
+            let sum_at = |start: u32| sums[start as usize - span.children.start];
+            let mut raised = 0;
+            for (count, range) in
+                counts.iter_mut().zip(trie.levels[level].starts[span.parents.start..].windows(2))
+            {
+                raised += usize::from(raise(count, sum_at(range[1]).wrapping_sub(sum_at(range[0]))));
+            }
+            job.check().map(|()| raised)
+        });
+    raised_per_span.try_reduce(|| 0, |a, b| Ok(a + b))
 }
 
 /// As [`add_extensions`], for the extensions to the left.
@@ -56,21 +57,23 @@ pub fn add_left_extensions(
     Ok(counts[level].iter_mut().zip(&*sums).map(|(count, &sum)| usize::from(raise(count, sum))).sum())
 }
 
-/// Order is kept by [`count_to_bits`], so the bits compare as the counts do.
+/// Raises `count` to `minimum`, and tells whether that contradicts an exact count that was stated.
+/// [`count_to_bits`] keeps the order, so the bits compare as the counts do.
 #[inline(always)]
-fn raise(count: &mut u32, least: u64) -> bool {
-    let (stated, least) = (*count, count_to_bits(least));
-    *count = stated.max(least);
-    (stated != 0) & (stated < least) & (stated < 1 << 31)
+fn raise(count: &mut u32, minimum: u64) -> bool {
+    let stated = *count;
+    let minimum = count_to_bits(minimum);
+    *count = stated.max(minimum);
+    (stated != 0) & (stated < minimum) & (stated < 1 << 31)
 }
 
-/// Marks the n-grams that are rarer than `least`. Nothing is allocated if none can be.
-pub fn rare(counts: &[u32], least: u64, job: &Job) -> Result<Buffer<u8>> {
-    let mut marks = job.buffer(if least > 1 { counts.len() } else { 0 })?;
+/// Marks the n-grams that are rarer than `min_count`. Nothing is allocated if none can be.
+pub fn rare(counts: &[u32], min_count: u64, job: &Job) -> Result<Buffer<u8>> {
+    let mut marks = job.buffer(if min_count > 1 { counts.len() } else { 0 })?;
     marks
         .par_iter_mut()
         .zip(counts)
-        .for_each(|(mark, &bits)| *mark = u8::from(count_from_bits(bits) < least));
+        .for_each(|(mark, &bits)| *mark = u8::from(count_from_bits(bits) < min_count));
     Ok(marks)
 }
 
@@ -78,9 +81,9 @@ pub fn rare(counts: &[u32], least: u64, job: &Job) -> Result<Buffer<u8>> {
 /// n-gram, unless it starts with `<s>`.
 pub fn adjust(trie: &Trie, links: &Columns<u32>, counts: &mut Columns<u32>, job: &Job) -> Result<()> {
     job.begin("adjusting counts", trie.sizes().iter().skip(1).sum());
-    let mut starting = BEGIN as usize..BEGIN as usize + 1;
+    let mut sentence_initial = BEGIN as usize..BEGIN as usize + 1;
     for (level, (counts, links)) in counts.iter_mut().zip(&links[1..]).enumerate() {
-        let raw = job.copy(&counts[starting.clone()])?;
+        let raw = job.copy(&counts[sentence_initial.clone()])?;
         counts.par_chunks_mut(PIECE).for_each(|counts| counts.fill(0));
         let shared = atomic(counts);
         links.par_chunks(PIECE).try_for_each(|links| {
@@ -90,7 +93,7 @@ pub fn adjust(trie: &Trie, links: &Columns<u32>, counts: &mut Columns<u32>, job:
             }
             job.advance(links.len())
         })?;
-        counts[starting.clone()].copy_from_slice(&raw);
+        counts[sentence_initial.clone()].copy_from_slice(&raw);
         if level > 0 {
             // A counts file that was cut off may list an n-gram and nothing before it.
             counts
@@ -98,7 +101,7 @@ pub fn adjust(trie: &Trie, links: &Columns<u32>, counts: &mut Columns<u32>, job:
                 .for_each(|counts| counts.iter_mut().for_each(|count| *count = 1.max(*count)));
         }
         let starts = &trie.levels[level].starts;
-        starting = starts[starting.start] as usize..starts[starting.end] as usize;
+        sentence_initial = starts[sentence_initial.start] as usize..starts[sentence_initial.end] as usize;
     }
     Ok(())
 }
@@ -108,7 +111,7 @@ pub fn counts_of_counts(counts: &[u32]) -> CountsOfCounts {
         let mut t = CountsOfCounts::default();
         // One vectorised pass for each count beats one pass of dependent increments.
         for (count, total) in (0..).zip(&mut t).skip(1) {
-            *total = u64::from(counts.iter().map(|&found| u32::from(found == count)).sum::<u32>());
+            *total = u64::from(counts.iter().map(|&other| u32::from(other == count)).sum::<u32>());
         }
         t
     };

@@ -1,7 +1,8 @@
 //! Counts files, as SRILM and Google publish them: on each line an n-gram, then its count.
 
+use crate::base::error::option;
 use crate::base::runtime::Job;
-use crate::tasks::lm::trie::Entries;
+use crate::tasks::lm::trie::NgramList;
 use crate::text::{BEGIN, Block, END, Interner, MARKERS, Row, TextOptions, Tokenize, WordId};
 use crate::{Error, Result};
 
@@ -10,7 +11,7 @@ const MISPLACED: &str = "<s> can only start an n-gram, and </s> only end one";
 /// The lines read so far. Words stay as they are written until [`Self::resolve`].
 #[derive(Default)]
 pub struct CountsFile {
-    pub entries: Entries,
+    pub entries: NgramList,
     written: Interner,
 }
 
@@ -18,14 +19,16 @@ pub struct CountsFile {
 pub struct Summary {
     /// For each word, its greatest count at any one position of the shortest n-grams.
     pub frequencies: Vec<u64>,
-    pub longest: usize,
+    /// The length of the longest n-grams.
+    pub max_length: usize,
 }
 
 impl CountsFile {
-    /// Passes over n-grams that are longer than `order`.
+    /// Reads the next lines, and skips n-grams that are longer than `order`.
     pub fn read(&mut self, block: &Block, order: usize, job: &Job) -> Result<()> {
         let parse = |row: &Row| {
-            let (length, fault) = (row.width() - 1, |cause| block.error_at(row.field(0), cause));
+            let length = row.width() - 1;
+            let fault = |cause| block.error_at(row.field(0), cause);
             let count = row
                 .field(length)
                 .trim_end_matches(".0")
@@ -33,8 +36,8 @@ impl CountsFile {
                 .ok()
                 .filter(|&count| length > 0 && count < 1 << 56);
             let count = count.ok_or_else(|| fault("expected an n-gram, then its count as a whole number"))?;
-            let is = |index, marker: WordId| row.field(index) == MARKERS[marker as usize];
-            if (1..length).any(|index| is(index, BEGIN) || is(index - 1, END)) {
+            let is_marker = |index, marker: WordId| row.field(index) == MARKERS[marker as usize];
+            if (1..length).any(|index| is_marker(index, BEGIN) || is_marker(index - 1, END)) {
                 return Err(fault(MISPLACED));
             }
             Ok((0..if count > 0 && length <= order { length } else { 0 }, count))
@@ -42,16 +45,16 @@ impl CountsFile {
         self.entries.read(block.text, &mut self.written, job, parse).map(drop)
     }
 
-    /// Turns the written words into ids of `words`.
+    /// Normalises the written words as `text` says, and renumbers the entries to the ids of `words`.
     pub fn resolve(&mut self, text: TextOptions, words: &mut Interner, job: &Job) -> Result<Summary> {
         // Google's files write the markers in upper case.
         let upper = self.written.find("<S>").is_some() && self.written.find("<s>").is_none();
-        let meaning = |id| {
+        let normalized_id = |id| {
             let word = self.written.word(id);
             let marker = MARKERS.iter().find(|marker| upper && word.eq_ignore_ascii_case(marker.as_bytes()));
             words.intern_written(marker.map_or(word, |marker| marker.as_bytes()), text)
         };
-        let ids = (0..self.written.size() as WordId).map(meaning).collect::<Result<Vec<_>>>()?;
+        let ids = (0..self.written.size() as WordId).map(normalized_id).collect::<Result<Vec<_>>>()?;
         if text.tokenize == Tokenize::Chars {
             let ordinary =
                 (MARKERS.len()..words.size()).map(|id| String::from_utf8_lossy(words.word(id as WordId)));
@@ -62,18 +65,21 @@ impl CountsFile {
             }
         }
         self.entries.renumber(&ids, job)?;
-        let (mut sums, mut shortest, mut longest, mut misplaced) = (Vec::new(), usize::MAX, 0, false);
+        let mut sums = Vec::new();
+        let mut min_length = usize::MAX;
+        let mut max_length = 0;
+        let mut misplaced = false;
         for piece in self.entries.pieces() {
-            Entries::visit(piece, |ngram, count| {
-                if ngram.len() < shortest {
-                    shortest = ngram.len();
-                    sums = vec![0_u64; words.size() * shortest];
+            NgramList::visit(piece, |ngram, count| {
+                if ngram.len() < min_length {
+                    min_length = ngram.len();
+                    sums = vec![0_u64; words.size() * min_length];
                 }
-                for (at, &word) in ngram.iter().enumerate().filter(|_| ngram.len() == shortest) {
-                    let sum = &mut sums[word as usize * shortest + at];
+                for (position, &word) in ngram.iter().enumerate().filter(|_| ngram.len() == min_length) {
+                    let sum = &mut sums[word as usize * min_length + position];
                     *sum = sum.saturating_add(count);
                 }
-                longest = longest.max(ngram.len());
+                max_length = max_length.max(ngram.len());
                 misplaced |= ngram.windows(2).any(|pair| pair[0] == END || pair[1] == BEGIN);
             });
             job.check()?;
@@ -81,12 +87,14 @@ impl CountsFile {
         if misplaced {
             return Err(Error::Input(format!("in counts, {MISPLACED}")));
         }
-        if longest == 0 {
-            return Err(Error::Input(
-                "there are no counts of n-grams within the order; raise --order".into(),
-            ));
+        if max_length == 0 {
+            return Err(Error::Input(format!(
+                "there are no counts of n-grams within the order; raise {}",
+                option("order")
+            )));
         }
-        let frequencies = sums.chunks(shortest).map(|sums| sums.iter().copied().max().unwrap_or(0)).collect();
-        Ok(Summary { frequencies, longest })
+        let frequencies =
+            sums.chunks(min_length).map(|sums| sums.iter().copied().max().unwrap_or(0)).collect();
+        Ok(Summary { frequencies, max_length })
     }
 }

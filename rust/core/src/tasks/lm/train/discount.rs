@@ -1,18 +1,26 @@
-//! What each smoothing takes from a count (Chen and Goodman 1998; Katz 1987).
+//! The discounts of each smoothing method (Chen and Goodman 1998; Katz 1987).
 
 use super::Smoothing;
 
 /// Counts from this one up are treated alike.
-const LARGE: usize = 8;
-const FALLBACK: [f64; 3] = [0.5, 1.0, 1.5];
+const LARGE_COUNT: usize = 8;
+const FALLBACK_DISCOUNTS: [f64; 3] = [0.5, 1.0, 1.5];
 
 /// `t[k]` is the number of n-grams with count `k`, from 1 up.
-pub type CountsOfCounts = [u64; LARGE + 1];
+pub type CountsOfCounts = [u64; LARGE_COUNT + 1];
+
+/// What one n-gram contributes to its context.
+pub struct Mass {
+    /// What the n-gram adds to its context's total.
+    pub weight: f64,
+    /// The part of the weight that the n-gram keeps.
+    pub discounted: f64,
+}
 
 /// Turns the counts of one level into probability mass.
-pub struct Rule {
-    /// What a count loses.
-    pub discounts: [f64; LARGE + 1],
+pub struct Discounting {
+    /// The discount of each count.
+    pub discounts: [f64; LARGE_COUNT + 1],
     /// What each seen n-gram adds to its context's total, besides its count.
     pub extra: f64,
     /// Whether a seen n-gram also gets its share from the lower order.
@@ -21,7 +29,7 @@ pub struct Rule {
     pub fell_back: bool,
 }
 
-impl Rule {
+impl Discounting {
     pub fn new(smoothing: Smoothing, t: &CountsOfCounts) -> Self {
         let t = t.map(|count| count as f64);
         let y = t[1] / (t[1] + 2.0 * t[2]);
@@ -33,11 +41,11 @@ impl Rule {
             }
             Smoothing::KneserNey | Smoothing::Absolute => valid(vec![y]).filter(|_| t[2] > 0.0),
             Smoothing::WittenBell => Some(vec![0.0]),
-            Smoothing::Katz => (2..LARGE).rev().find_map(|limit| good_turing(&t, limit)),
+            Smoothing::Katz => (2..LARGE_COUNT).rev().find_map(|limit| good_turing(&t, limit)),
         };
         let listed = estimated.as_deref().unwrap_or(match smoothing {
-            Smoothing::KneserNey | Smoothing::Absolute => &FALLBACK[..1],
-            _ => &FALLBACK,
+            Smoothing::KneserNey | Smoothing::Absolute => &FALLBACK_DISCOUNTS[..1],
+            _ => &FALLBACK_DISCOUNTS,
         });
         Self {
             discounts: std::array::from_fn(|count| {
@@ -49,11 +57,14 @@ impl Rule {
         }
     }
 
-    /// What an n-gram adds to its context's total, and how much of that it keeps.
+    /// The mass of an n-gram with this count.
     #[inline(always)]
-    pub fn weigh(&self, count: u64) -> (f64, f64) {
+    pub fn mass(&self, count: u64) -> Mass {
         let value = count as i64 as f64;
-        (value + self.extra * value.min(1.0), value - self.discounts[count.min(LARGE as u64) as usize])
+        Mass {
+            weight: value + self.extra * value.min(1.0),
+            discounted: value - self.discounts[count.min(LARGE_COUNT as u64) as usize],
+        }
     }
 }
 

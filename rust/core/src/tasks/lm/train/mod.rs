@@ -10,8 +10,8 @@ mod smooth;
 use counts_file::CountsFile;
 pub use options::{NgramOptions, Smoothing};
 
-use super::trie::{Built, Columns, Source};
-use super::{Ngram, Recipe};
+use super::trie::{Columns, Source, TrieWithValues};
+use super::{Ngram, TrainingInfo};
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::text::{Block, Collector, Lexicon, Vocabulary, WordOptions, as_text};
@@ -20,7 +20,7 @@ use crate::{Error, Result};
 /// Takes text or counts block by block, and then gives the model.
 ///
 /// ```
-/// use corpuscle_core::lm::{Trainer, NgramOptions};
+/// use corpuscle_core::tasks::lm::{NgramOptions, Trainer};
 /// use corpuscle_core::{base::runtime::Job, text::Block};
 ///
 /// let job = Job::default();
@@ -68,58 +68,69 @@ impl Trainer {
     /// Estimates the model.
     pub fn finish(self, job: &Job) -> Result<Ngram> {
         let Self { mut options, text, counts } = self;
-        let (sentences, words, fixed_vocabulary) =
-            (text.corpus.sentences, text.corpus.words(), text.is_fixed());
-        let (vocabulary, built, links) = match counts {
+        let sentences = text.corpus.sentences;
+        let words = text.corpus.words();
+        let fixed_vocabulary = text.is_fixed();
+        let RawCounts { vocabulary, counted, links } = match counts {
             Some(_) if sentences > 0 => {
                 return Err(Error::Option("train on text or on counts, not both".into()));
             }
-            Some(file) => count_listed(file, text, &mut options, job)?,
+            Some(file) => count_from_file(file, text, &mut options, job)?,
             None => count_text(text, options.order, job)?,
         };
-        let model = smooth::smooth(built.trie, built.first, links, &options, job)?;
+        let model = smooth::smooth(counted.trie, counted.values, links, &options, job)?;
         let lexicon = Lexicon { text: options.text(), vocabulary };
-        Ngram::new(lexicon, model, Some(Recipe { options, fixed_vocabulary, sentences, words }), job)
+        Ngram::new(lexicon, model, Some(TrainingInfo { options, fixed_vocabulary, sentences, words }), job)
     }
 }
 
-type Counted = (Vocabulary, Built, Columns<u32>);
+/// The n-grams of all orders with their counts and suffix links.
+struct RawCounts {
+    vocabulary: Vocabulary,
+    counted: TrieWithValues,
+    links: Columns<u32>,
+}
 
-fn count_text(text: Collector, order: usize, job: &Job) -> Result<Counted> {
+fn count_text(text: Collector, order: usize, job: &Job) -> Result<RawCounts> {
     let (Lexicon { vocabulary, .. }, corpus) = text.finish(job)?;
-    let mut built = Built::new(Source::Sentences(corpus.chunks), order, vocabulary.size(), job)?;
+    let mut counted = TrieWithValues::new(Source::Sentences(corpus.chunks), order, vocabulary.size(), job)?;
     for level in (0..order - 1).rev() {
-        counts::add_extensions(&built.trie, level, &mut built.first, job)?;
+        counts::add_extensions(&counted.trie, level, &mut counted.values, job)?;
     }
-    let links = built.trie.links(job)?;
-    Ok((vocabulary, built, links))
+    let links = counted.trie.links(job)?;
+    Ok(RawCounts { vocabulary, counted, links })
 }
 
-fn count_listed(
+fn count_from_file(
     mut file: CountsFile,
     mut text: Collector,
     options: &mut NgramOptions,
     job: &Job,
-) -> Result<Counted> {
+) -> Result<RawCounts> {
     let summary = file.resolve(options.text(), &mut text.words, job)?;
-    if summary.longest < options.order {
-        job.warn(format!("the counts end at order {0}, so the model has order {0}", summary.longest));
-        options.order = summary.longest;
-        options.min_count.truncate(summary.longest);
+    if summary.max_length < options.order {
+        job.warn(format!("the counts end at order {0}, so the model has order {0}", summary.max_length));
+        options.order = summary.max_length;
+        options.min_count.truncate(summary.max_length);
     }
     let (vocabulary, new_ids) = text.choose_words(&summary.frequencies);
     file.entries.renumber(&new_ids, job)?;
-    let (mut built, links) =
-        Built::closed(file.entries, Source::Counts, options.order, vocabulary.size(), job)?;
+    let (mut counted, links) = TrieWithValues::with_suffix_closure(
+        file.entries,
+        Source::Counts,
+        options.order,
+        vocabulary.size(),
+        job,
+    )?;
     let mut raised = 0;
     for level in (0..options.order - 1).rev() {
-        raised += counts::add_extensions(&built.trie, level, &mut built.first, job)?;
-        raised += counts::add_left_extensions(&links[level + 1], level, &mut built.first, job)?;
+        raised += counts::add_extensions(&counted.trie, level, &mut counted.values, job)?;
+        raised += counts::add_left_extensions(&links[level + 1], level, &mut counted.values, job)?;
     }
     if raised > 0 {
         job.warn(format!(
             "raised {raised} counts that were below the total of the longer n-grams that hold them"
         ));
     }
-    Ok((vocabulary, built, links))
+    Ok(RawCounts { vocabulary, counted, links })
 }

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::tasks::lm::check_order;
+use crate::base::error::{option, require_option};
+use crate::learn::language_model::check_order;
 use crate::text::{TextOptions, Tokenize};
 use crate::{Error, Result};
 
-/// How probability is saved for n-grams that were not seen (Chen and Goodman 1998).
+/// How probability is reserved for n-grams that were not seen (Chen and Goodman 1998).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Smoothing {
@@ -77,21 +78,23 @@ impl NgramOptions {
     }
 
     pub(super) fn validate(&self) -> Result<()> {
-        let (order, counts) = (self.order, &self.min_count);
+        let order = self.order;
+        let counts = &self.min_count;
         check_order(order)?;
-        Err(Error::Option(if counts.len() > order {
+        let min_count = option("min_count");
+        let message = if counts.len() > order {
             format!(
-                "{} minimum counts are too many for order {order}; give at most one per order",
-                counts.len()
+                "{} values of {min_count} are too many for {} {order}; give at most one per order",
+                counts.len(),
+                option("order")
             )
         } else if counts.contains(&0) {
-            "a minimum count is at least 1, which keeps everything; for lmplz's --prune 0 1, give 1,2".into()
+            format!("{min_count} is at least 1, which keeps everything; for lmplz's --prune 0 1, give 1,2")
         } else if !counts.is_sorted() {
-            format!("the minimum counts {counts:?} must not fall: an n-gram needs its shorter parts")
-        } else if self.vocab_size == Some(0) {
-            "the vocabulary size must be at least 1".into()
+            format!("{min_count} {counts:?} must not fall: an n-gram needs its shorter parts")
         } else {
-            return Ok(());
-        }))
+            return require_option(self.vocab_size != Some(0), "vocab_size", "be at least 1");
+        };
+        Err(Error::Option(message))
     }
 }

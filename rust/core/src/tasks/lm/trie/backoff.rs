@@ -5,14 +5,14 @@ use rayon::prelude::*;
 use super::{Columns, Level, SPAN, Trie};
 use crate::Result;
 use crate::base::runtime::{Buffer, Job};
-use crate::tasks::lm::layout::{DEAD_END, is_dead_end};
+use crate::tasks::lm::layout::{DEAD_END, Weights, is_dead_end};
 use crate::text::WordId;
 
-/// N-grams with their log10 probabilities and back-offs. It holds every suffix of each n-gram.
+/// N-grams with their log10 probabilities and back-offs. The trie holds every suffix of each n-gram.
 pub struct BackoffTrie {
     pub trie: Trie,
     pub probs: Columns<f32>,
-    /// The top level's are never used, and may be left out.
+    /// The top level's back-offs are never used, and may be left out.
     pub backoffs: Columns<f32>,
 }
 
@@ -32,20 +32,25 @@ impl BackoffTrie {
     }
 
     /// A model of one level, from [`Self::unigrams`].
-    pub fn from_unigrams(unigrams: &[[f32; 2]], job: &Job) -> Result<Self> {
-        let column = |at: usize| job.copy(&unigrams.iter().map(|pair| pair[at]).collect::<Vec<_>>());
+    pub fn from_unigrams(unigrams: &[Weights], job: &Job) -> Result<Self> {
+        let column = |field: fn(&Weights) -> f32| job.copy(&unigrams.iter().map(field).collect::<Vec<_>>());
         let words = job.copy(&(0..unigrams.len() as WordId).collect::<Vec<_>>())?;
         let trie = Trie { levels: vec![Level { words, starts: Buffer::default() }] };
-        Ok(Self { trie, probs: vec![column(0)?], backoffs: vec![column(1)?] })
+        Ok(Self {
+            trie,
+            probs: vec![column(|unigram| unigram.prob)?],
+            backoffs: vec![column(|unigram| unigram.backoff)?],
+        })
     }
 
     /// Adds a level of zeros, to be filled in, given the `starts` of the level below.
-    pub fn push_level(&mut self, starts: Buffer<u32>, top: bool, job: &Job) -> Result<()> {
-        let (size, below) = (starts.last().map_or(0, |&end| end as usize), self.trie.order() - 1);
+    pub fn push_level(&mut self, starts: Buffer<u32>, is_top: bool, job: &Job) -> Result<()> {
+        let size = starts.last().map_or(0, |&end| end as usize);
+        let below = self.trie.order() - 1;
         self.trie.levels[below].starts = starts;
         self.trie.levels.push(Level { words: job.buffer(size)?, starts: Buffer::default() });
         self.probs.push(job.buffer(size)?);
-        self.backoffs.push(job.buffer(if top { 0 } else { size })?);
+        self.backoffs.push(job.buffer(if is_top { 0 } else { size })?);
         Ok(())
     }
 
@@ -57,8 +62,10 @@ impl BackoffTrie {
     }
 
     /// The probability and the back-off of each word.
-    pub fn unigrams(&self) -> Vec<[f32; 2]> {
-        (0..self.trie.size(0)).map(|word| [self.probs[0][word], self.backoff(0, word as u32)]).collect()
+    pub fn unigrams(&self) -> Vec<Weights> {
+        (0..self.trie.size(0))
+            .map(|word| Weights { prob: self.probs[0][word], backoff: self.backoff(0, word as u32) })
+            .collect()
     }
 
     /// The back-off of an n-gram of any level.

@@ -1,13 +1,13 @@
 //! The form in which n-grams are built, changed and converted: a sorted trie in flat arrays.
 //!
 //! Level `k` holds the n-grams of `k + 1` words in sorted order, so the extensions of one n-gram
-//! are consecutive in the next level. Level 0 holds every word of the vocabulary. What is known
-//! about the n-grams lives in [`Columns`] beside the trie.
+//! are consecutive in the next level. Level 0 holds every word of the vocabulary. An n-gram's index in its
+//! level is called its node. Counts and scores are kept in [`Columns`] beside the trie.
 
 mod backoff;
 mod build;
-mod entries;
 mod links;
+mod list;
 mod rows;
 
 use std::ops::Range;
@@ -16,14 +16,14 @@ use bytemuck::Pod;
 use rayon::prelude::*;
 
 pub use backoff::BackoffTrie;
-pub use build::{Built, Source, count_from_bits, count_to_bits};
-pub use entries::Entries;
+pub use build::{Source, TrieWithValues, count_from_bits, count_to_bits};
+pub use list::{EntryHead, NgramList};
 
 use crate::Result;
 use crate::base::runtime::{Buffer, Job, split_lengths};
 use crate::text::WordId;
 
-/// No n-gram.
+/// Stands for an n-gram that is absent.
 pub const NONE: u32 = u32::MAX;
 
 /// N-grams in one piece of parallel work.
@@ -35,10 +35,10 @@ pub type Columns<T> = Vec<Buffer<T>>;
 /// The n-grams of one length.
 #[derive(Default)]
 pub struct Level {
-    /// The last word of each.
+    /// The last word of each n-gram.
     pub words: Buffer<WordId>,
-    /// Where each one's extensions start in the next level, and where the last's end. The top
-    /// level has none.
+    /// Where each n-gram's extensions start in the next level, and then where the last ones end. It is empty
+    /// in the top level.
     pub starts: Buffer<u32>,
 }
 
@@ -57,7 +57,8 @@ pub struct Span {
 impl Span {
     /// Pieces of work over the parents whose children begin at `starts`.
     pub fn all(starts: &[u32]) -> Vec<Self> {
-        let (mut spans, mut first) = (Vec::new(), 0);
+        let mut spans = Vec::new();
+        let mut first = 0;
         while first + 1 < starts.len() {
             let ahead = &starts[first + 1..starts.len().min(first + SPAN)];
             let limit = starts[first] as usize + SPAN;
@@ -69,7 +70,7 @@ impl Span {
     }
 
     /// The parent of each child.
-    pub fn owners(&self, starts: &[u32]) -> Vec<u32> {
+    pub fn parent_of_each_child(&self, starts: &[u32]) -> Vec<u32> {
         let mut parents = vec![0; self.children.len() + 1];
         for (parent, &start) in self.parents.clone().zip(&starts[self.parents.clone()]) {
             parents[start as usize - self.children.start] = parent as u32;
@@ -127,18 +128,18 @@ impl Trie {
 
     /// The parent of each child in a span of `level`.
     pub fn parents(&self, level: usize, span: &Span) -> Vec<u32> {
-        span.owners(&self.levels[level - 1].starts)
+        span.parent_of_each_child(&self.levels[level - 1].starts)
     }
 
     /// The words of some n-grams of `level`, `level + 1` for each.
     pub fn ngrams(&self, level: usize, range: Range<usize>) -> Vec<WordId> {
         let mut ngrams = vec![0; range.len() * (level + 1)];
         let mut nodes: Vec<usize> = range.collect();
-        for at in (0..=level).rev() {
-            let starts = at.checked_sub(1).map(|below| &self.levels[below].starts[1..]);
+        for position in (0..=level).rev() {
+            let starts = position.checked_sub(1).map(|below| &self.levels[below].starts[1..]);
             let mut parent = 0;
             for (ngram, node) in ngrams.chunks_exact_mut(level + 1).zip(&mut nodes) {
-                ngram[at] = self.levels[at].words[*node];
+                ngram[position] = self.levels[position].words[*node];
                 if let Some(ends) = starts {
                     let passed = |&end: &u32| end as usize <= *node;
                     let near = ends[parent..].iter().take(16).position(|end| !passed(end));
@@ -152,13 +153,16 @@ impl Trie {
 
     /// Removes the n-grams of `level` that are marked in `dropped`. Their extensions must be gone.
     pub fn remove(&mut self, level: usize, dropped: &[u8], job: &Job) -> Result<()> {
-        let (mut passed, mut kept) = (0, 0);
+        let mut passed = 0;
+        let mut kept = 0;
         for start in self.levels[level - 1].starts.iter_mut() {
             kept += dropped[passed..*start as usize].iter().map(|&mark| u32::from(mark == 0)).sum::<u32>();
-            (passed, *start) = (*start as usize, kept);
+            passed = *start as usize;
+            *start = kept;
         }
         let Level { words, starts } = &mut self.levels[level];
-        (*words, *starts) = (without(words, dropped, job)?, without(starts, dropped, job)?);
+        *words = without(words, dropped, job)?;
+        *starts = without(starts, dropped, job)?;
         Ok(())
     }
 }

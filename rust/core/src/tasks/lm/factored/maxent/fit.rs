@@ -1,4 +1,4 @@
-//! Fitting one factor's weights by L-BFGS, and its prior's strengths to development text.
+//! Fits one factor's weights by L-BFGS, and tunes its prior's strengths on development text.
 //!
 //! Counts range over six orders of magnitude, and the objective's curvature with them, so the
 //! search runs on weights times the root of their curvature.
@@ -12,181 +12,204 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::learn::maxent::{GoodTuring, Prior};
 use crate::learn::optim::{Lasso, Lbfgs};
-use crate::tasks::lm::factored::factor::Factor;
-use crate::tasks::lm::factored::texts::Event;
+use crate::tasks::lm::factored::TrainedFactor;
+use crate::tasks::lm::factored::texts::DevToken;
 
 const PIECE: usize = 1 << 14;
 
 /// The features of a factor, with the training text and perhaps a development text.
 pub trait Features: Send {
-    /// The features of each kind, which share a strength. The first kind has the empty context.
-    fn kinds(&self) -> Vec<Range<usize>>;
+    /// The features of each template, which share a strength. The first template has the empty context.
+    fn templates(&self) -> Vec<Range<usize>>;
 
     /// How often each feature occurs in the training text.
     fn observed(&self) -> Vec<f32>;
 
-    /// Takes a development text, and tells the same of it.
-    fn set_dev(&mut self, dev: &[Event], job: &Job) -> Result<Vec<f32>>;
+    /// Takes a development text, and returns how often each feature occurs in it.
+    fn set_dev(&mut self, dev: &[DevToken], job: &Job) -> Result<Vec<f32>>;
 
-    /// Sets how often the model expects each feature in one of the texts, and returns the sum of
-    /// `ln Z` over its tokens.
-    fn expect(&mut self, weights: &[f32], dev: bool, expected: &mut [f32], job: &Job) -> Result<f64>;
+    /// Sets how often the model expects each feature in the training text, or with `dev` in the development
+    /// text, and returns the sum of `ln Z` over that text's tokens.
+    fn expectations(&mut self, weights: &[f32], dev: bool, expected: &mut [f32], job: &Job) -> Result<f64>;
 
-    /// The factor and its number of weights, given the size of the vocabulary.
-    fn finish(self: Box<Self>, weights: &[f32], words: usize, job: &Job) -> Result<(Factor, usize)>;
+    /// The factor for these weights, given the size of the vocabulary.
+    fn finish(self: Box<Self>, weights: &[f32], words: usize, job: &Job) -> Result<TrainedFactor>;
 }
 
-pub struct Fit {
+/// The weights of one factor while they are being trained.
+pub struct FactorTrainer {
     features: Box<dyn Features>,
     prior: Prior,
-    kinds: Vec<Range<usize>>,
+    templates: Vec<Range<usize>>,
     observed: Vec<f32>,
-    /// One for each kind.
+    /// The prior's strength for each template.
     pub strengths: Vec<f64>,
     weights: Vec<f32>,
 }
 
-impl Fit {
+impl FactorTrainer {
     pub fn new(features: Box<dyn Features>, options: &MaxentLmOptions, strengths: Option<Vec<f64>>) -> Self {
-        let (kinds, observed) = (features.kinds(), features.observed());
-        let usual = options.strength.unwrap_or(if options.prior == Prior::Gaussian { 1.0 } else { 0.7 });
-        let (strengths, weights) = (strengths.unwrap_or(vec![usual; kinds.len()]), vec![0.0; observed.len()]);
-        Self { features, prior: options.prior, kinds, observed, strengths, weights }
+        let templates = features.templates();
+        let observed = features.observed();
+        let default_strength =
+            options.strength.unwrap_or(if options.prior == Prior::Gaussian { 1.0 } else { 0.7 });
+        let strengths = strengths.unwrap_or(vec![default_strength; templates.len()]);
+        let weights = vec![0.0; observed.len()];
+        Self { features, prior: options.prior, templates, observed, strengths, weights }
     }
 
     /// For each feature, its precision under the Gaussian prior, or its rate under the others.
     fn rates(&self) -> Vec<f32> {
         let mut rates = vec![0.0; self.observed.len()];
-        for (kind, &strength) in self.kinds.iter().zip(&self.strengths) {
-            rates[kind.clone()].fill(strength as f32);
+        for (template, &strength) in self.templates.iter().zip(&self.strengths) {
+            rates[template.clone()].fill(strength as f32);
             if self.prior == Prior::GoodTuring {
-                let (mut table, counts) = (GoodTuring::default(), &self.observed[kind.clone()]);
+                let mut table = GoodTuring::default();
+                let counts = &self.observed[template.clone()];
                 counts.iter().filter(|&&count| count > 0.0).for_each(|&count| table.add(f64::from(count)));
                 let discount = |count: f32| table.discount(f64::from(count.max(1.0))) as f32;
-                rates[kind.clone()].iter_mut().zip(counts).for_each(|(rate, &count)| *rate = discount(count));
+                rates[template.clone()]
+                    .iter_mut()
+                    .zip(counts)
+                    .for_each(|(rate, &count)| *rate = discount(count));
             }
         }
         rates
     }
 
-    /// Takes at most `steps` steps, until five together gain less than `enough`. With a `tilt`, the
-    /// objective has that added to its gradient.
-    fn descend(&mut self, steps: usize, enough: f64, tilt: Option<&[f32]>, job: &Job) -> Result<()> {
-        let (gaussian, rates) = (self.prior == Prior::Gaussian, self.rates());
+    /// Takes at most `steps` steps, until five together gain less than `min_gain`. With a `tilt`, the
+    /// objective has that vector added to its gradient.
+    fn descend(&mut self, steps: usize, min_gain: f64, tilt: Option<&[f32]>, job: &Job) -> Result<()> {
+        let gaussian = self.prior == Prior::Gaussian;
+        let rates = self.rates();
         let Self { features, observed, weights, .. } = self;
-        let units: Vec<f32> = observed
+        let scales: Vec<f32> = observed
             .par_iter()
             .zip(&rates)
             .map(|(count, rate)| 1.0 / (count + 3.0 * rate.max(0.1)).sqrt())
             .collect();
-        let scaled = |values: &[f32], scale: fn(f32, f32) -> f32| -> Vec<f64> {
-            values.par_iter().zip(&units).map(|(&value, &unit)| f64::from(scale(value, unit))).collect()
+        let rescale = |values: &[f32], apply: fn(f32, f32) -> f32| -> Vec<f64> {
+            values.par_iter().zip(&scales).map(|(&value, &scale)| f64::from(apply(value, scale))).collect()
         };
-        let (start, penalties) = (
-            scaled(weights, |weight, unit| weight / unit),
-            scaled(if gaussian { &[] } else { &rates }, |rate, unit| rate * unit),
-        );
+        let start = rescale(weights, |weight, scale| weight / scale);
+        let penalties = rescale(if gaussian { &[] } else { &rates }, |rate, scale| rate * scale);
         let lasso =
             (!gaussian).then_some(Lasso { rates: &penalties, non_negative: self.prior != Prior::Laplace });
-        let mut expected = vec![0.0; units.len()];
-        let set = |weights: &mut [f32], x: &[f64]| {
+        let mut expected = vec![0.0; scales.len()];
+        let set_weights = |weights: &mut [f32], x: &[f64]| {
             weights
                 .par_iter_mut()
                 .zip(x)
-                .zip(&units)
-                .for_each(|((weight, &x), unit)| *weight = x as f32 * unit);
+                .zip(&scales)
+                .for_each(|((weight, &x), scale)| *weight = x as f32 * scale);
         };
         let objective = |x: &[f64], gradient: &mut [f64]| {
-            set(weights, x);
-            let value = features.expect(weights, false, &mut expected, job)?;
-            let rest = gradient.par_chunks_mut(PIECE).enumerate().map(|(piece, gradient)| {
+            set_weights(weights, x);
+            let value = features.expectations(weights, false, &mut expected, job)?;
+            let other_terms = gradient.par_chunks_mut(PIECE).enumerate().map(|(piece, gradient)| {
                 let mut sum = 0.0;
-                for (at, slope) in (piece * PIECE..).zip(gradient) {
-                    let (linear, pull) = (
-                        tilt.map_or(0.0, |tilt| tilt[at]) - observed[at],
-                        if gaussian { rates[at] * weights[at] } else { 0.0 },
-                    );
-                    *slope = f64::from((expected[at] + linear + pull) * units[at]);
-                    sum += f64::from(weights[at]) * (f64::from(linear) + f64::from(pull) / 2.0);
+                for (feature, slope) in (piece * PIECE..).zip(gradient) {
+                    let linear = tilt.map_or(0.0, |tilt| tilt[feature]) - observed[feature];
+                    let prior_slope = if gaussian { rates[feature] * weights[feature] } else { 0.0 };
+                    *slope = f64::from((expected[feature] + linear + prior_slope) * scales[feature]);
+                    sum += f64::from(weights[feature]) * (f64::from(linear) + f64::from(prior_slope) / 2.0);
                 }
                 sum
             });
-            Ok(value + rest.collect::<Vec<_>>().iter().sum::<f64>())
+            Ok(value + other_terms.collect::<Vec<_>>().iter().sum::<f64>())
         };
-        let (mut search, mut values) = (Lbfgs::new(start, lasso, objective)?, Vec::new());
+        let mut search = Lbfgs::new(start, lasso, objective)?;
+        let mut values = Vec::new();
         while values.len() < steps
-            && values.iter().rev().nth(4).is_none_or(|earlier| earlier - search.value > enough)
+            && values.iter().rev().nth(4).is_none_or(|earlier| earlier - search.value > min_gain)
         {
             values.push(search.value);
             search.step()?;
             job.advance(1)?;
         }
         let x = search.x;
-        set(weights, &x);
+        set_weights(weights, &x);
         Ok(())
     }
 
     fn tokens(&self) -> f64 {
-        self.observed[self.kinds[0].clone()].iter().map(|&count| f64::from(count)).sum()
+        self.observed[self.templates[0].clone()].iter().map(|&count| f64::from(count)).sum()
     }
 
-    /// Trains to the end.
+    /// Trains until the likelihood stops rising.
     pub fn converge(&mut self, job: &Job) -> Result<()> {
         job.begin("training", 0);
         self.descend(200, 5e-4 * self.tokens(), None, job)
     }
 
-    /// The gradient of the loss of the training text, or of the text in which features were `observed`.
-    fn slopes(&mut self, observed: Option<&[f32]>, job: &Job) -> Result<Vec<f32>> {
-        let mut slopes = vec![0.0; self.weights.len()];
-        self.features.expect(&self.weights, observed.is_some(), &mut slopes, job)?;
-        slopes.iter_mut().zip(observed.unwrap_or(&self.observed)).for_each(|(slope, count)| *slope -= count);
-        Ok(slopes)
+    /// The gradient of the loss of the training text, or of the development text if its `observed` counts are given.
+    fn gradient(&mut self, observed: Option<&[f32]>, job: &Job) -> Result<Vec<f32>> {
+        let mut gradient = vec![0.0; self.weights.len()];
+        self.features.expectations(&self.weights, observed.is_some(), &mut gradient, job)?;
+        gradient
+            .iter_mut()
+            .zip(observed.unwrap_or(&self.observed))
+            .for_each(|(slope, count)| *slope -= count);
+        Ok(gradient)
     }
 
-    /// Moves each strength, in steps that grow until it turns and then shrink, the way that helps `dev`.
+    /// Tunes each strength on `dev`, by steps in its logarithm that grow until the direction turns and then shrink.
     ///
     /// A stronger prior moves the weights by `-H^-1` times its slope, with `H` the curvature. A few
     /// steps on an objective that is tilted by the gradient of `dev` give `-H^-1` times that gradient,
     /// and so the effect of every strength at once.
-    pub fn tune(&mut self, dev: &[Event], job: &Job) -> Result<()> {
-        let (rounds, steps, probes) = (5, 15, 8);
-        job.begin("tuning", rounds * (steps + probes) + steps);
-        let (observed, mut moves) = (self.features.set_dev(dev, job)?, vec![0.0_f64; self.kinds.len()]);
+    pub fn tune(&mut self, dev: &[DevToken], job: &Job) -> Result<()> {
+        let rounds = 5;
+        let steps = 15;
+        let probe_steps = 8;
+        job.begin("tuning", rounds * (steps + probe_steps) + steps);
+        let observed = self.features.set_dev(dev, job)?;
+        let mut log_steps = vec![0.0_f64; self.templates.len()];
         let gaussian = self.prior == Prior::Gaussian;
         for round in 0..if dev.is_empty() { 0 } else { rounds } {
             self.descend(if round == 0 { 2 * steps } else { steps }, 1e-4 * self.tokens(), None, job)?;
-            let (mut tilt, slopes) = (self.slopes(Some(&observed), job)?, self.slopes(None, job)?);
-            let (before, rates) = (self.weights.clone(), self.rates());
-            let pull = |at: usize| {
-                rates[at]
+            let mut tilt = self.gradient(Some(&observed), job)?;
+            let gradient = self.gradient(None, job)?;
+            let before = self.weights.clone();
+            let rates = self.rates();
+            let prior_slope = |feature: usize| {
+                rates[feature]
                     * if gaussian {
-                        before[at]
+                        before[feature]
                     } else {
-                        f32::from(before[at] > 0.0) - f32::from(before[at] < 0.0)
+                        f32::from(before[feature] > 0.0) - f32::from(before[feature] < 0.0)
                     }
             };
             let scale = (0.02 * self.tokens() / dev.len() as f64).min(1.0) as f32;
-            // What training has still to do is taken out, so that only the tilt moves the weights.
-            for (at, tilt) in tilt.iter_mut().enumerate() {
+            // The training objective's remaining gradient is subtracted, so that only the tilt moves the weights.
+            for (feature, tilt) in tilt.iter_mut().enumerate() {
                 let excess = if self.prior == Prior::Laplace {
-                    slopes[at] - slopes[at].clamp(-rates[at], rates[at])
+                    gradient[feature] - gradient[feature].clamp(-rates[feature], rates[feature])
                 } else {
-                    (slopes[at] + rates[at]).min(0.0)
+                    (gradient[feature] + rates[feature]).min(0.0)
                 };
                 *tilt = scale * *tilt
-                    - if gaussian || before[at] != 0.0 { slopes[at] + pull(at) } else { excess };
+                    - if gaussian || before[feature] != 0.0 {
+                        gradient[feature] + prior_slope(feature)
+                    } else {
+                        excess
+                    };
             }
-            self.descend(probes, 0.0, Some(&tilt), job)?;
-            for ((kind, strength), step) in self.kinds.iter().zip(&mut self.strengths).zip(&mut moves).skip(1)
+            self.descend(probe_steps, 0.0, Some(&tilt), job)?;
+            for ((template, strength), step) in
+                self.templates.iter().zip(&mut self.strengths).zip(&mut log_steps).skip(1)
             {
-                let effect: f64 =
-                    kind.clone().map(|at| f64::from((self.weights[at] - before[at]) * pull(at))).sum();
-                let first = if gaussian { 0.6 } else { 0.25 };
+                let effect: f64 = template
+                    .clone()
+                    .map(|feature| {
+                        f64::from((self.weights[feature] - before[feature]) * prior_slope(feature))
+                    })
+                    .sum();
+                let first_length = if gaussian { 0.6 } else { 0.25 };
                 let length = match step.abs() {
-                    0.0 => first,
+                    0.0 => first_length,
                     last if *step * effect > 0.0 => last / 2.0,
-                    last if round > 1 && last >= first => last * 1.5,
+                    last if round > 1 && last >= first_length => last * 1.5,
                     last => last,
                 };
                 *step = if effect == 0.0 { 0.0 } else { -length.copysign(effect) };
@@ -197,7 +220,7 @@ impl Fit {
         Ok(())
     }
 
-    pub fn finish(self, words: usize, job: &Job) -> Result<(Factor, usize)> {
+    pub fn finish(self, words: usize, job: &Job) -> Result<TrainedFactor> {
         self.features.finish(&self.weights, words, job)
     }
 }

@@ -4,42 +4,42 @@
 //! it, and so do an n-gram, its suffixes and its extensions to the left. So a range of keys can be smoothed on
 //! its own, given only [`Totals`]. Each step takes and gives bytes, and may be repeated:
 //!
-//! 1. [`Plan::choose`] turns the shards' censuses into the vocabulary and the ranges.
-//! 2. [`Plan::count`] counts one shard, into a parcel for each range of keys.
-//! 3. [`Plan::merge`] adds up the parcels of one range.
-//! 4. [`Plan::estimate`] smooths it, into a parcel for each range of first words.
-//! 5. [`Plan::arrange`] sorts the parcels of one such range into a branch of the trie.
-//! 6. [`Assembly`] joins the branches. It sees no count, nor any n-gram that the model leaves out.
+//! 1. [`Plan::choose`] turns the shards' word counts into the vocabulary and the ranges.
+//! 2. [`Plan::count`] counts one shard, into a message for each range of keys.
+//! 3. [`Plan::merge`] adds up the messages of one range.
+//! 4. [`Plan::estimate`] smooths that range, into a message for each range of first words.
+//! 5. [`Plan::arrange`] sorts the messages of one such range into a subtrie.
+//! 6. [`Assembly`] joins the subtries. It sees no count, nor any n-gram that the model leaves out.
 
 mod assemble;
-mod branch;
 mod estimate;
-mod parcel;
+mod packed;
+mod subtrie;
 
 use std::ops::Range;
 
 pub use assemble::Assembly;
-use branch::Branch;
 pub use estimate::Totals;
-use parcel::{Parcel, unpack};
+use packed::{PackedNgrams, unpack};
+use subtrie::Subtrie;
 
 use super::{NgramOptions, Trainer, counts};
 use crate::Result;
 use crate::base::runtime::{Job, even_cuts};
 use crate::base::store::{Array, Contents, ModelFile};
-use crate::tasks::lm::Recipe;
-use crate::tasks::lm::trie::{Built, Source, count_from_bits};
+use crate::tasks::lm::TrainingInfo;
+use crate::tasks::lm::trie::{Source, TrieWithValues, count_from_bits};
 use crate::text::{BEGIN, Census, Collector, END, Vocabulary, WordId, no_text};
 
 /// A range holds about so many of the text's words at most, unless one word is commoner.
-const RANGE: u64 = 8 << 20;
-/// The n-grams that are listed at once.
-const STEP: usize = 1 << 14;
+const WORDS_PER_RANGE: u64 = 8 << 20;
+/// The n-grams that are listed between two checks for an interrupt.
+const NGRAMS_PER_STEP: usize = 1 << 14;
 
 /// What all steps must agree on.
 #[derive(Clone)]
 pub struct Plan {
-    recipe: Recipe,
+    training: TrainingInfo,
     vocabulary: Vocabulary,
     frequencies: Array<u64>,
     /// The first word of each range, and the size of the vocabulary.
@@ -47,17 +47,19 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The bytes of a plan with `least` ranges or more, if there are so many words. The other arguments are as for [`Trainer::new`].
+    /// The bytes of a plan with at least `min_ranges` ranges, if there are so many words. The other arguments
+    /// are as for [`Trainer::new`].
     pub fn choose(
         options: NgramOptions,
         vocabulary: Option<&[&str]>,
         censuses: &[&[u8]],
-        least: usize,
+        min_ranges: usize,
         job: &Job,
     ) -> Result<Vec<u8>> {
         let Trainer { options, mut text, .. } = Trainer::new(options, vocabulary)?;
         let Census { words, counts } = Census::sum(std::mem::take(&mut text.words), censuses, job)?;
-        let (sentences, tokens) = (counts[BEGIN as usize], counts.iter().sum::<u64>());
+        let sentences = counts[BEGIN as usize];
+        let tokens = counts.iter().sum::<u64>();
         if tokens == 2 * sentences {
             return Err(no_text());
         }
@@ -67,11 +69,12 @@ impl Plan {
         new_ids.iter().zip(counts).for_each(|(&id, count)| frequencies[id as usize] += count);
         let mut weights = frequencies.clone();
         weights[END as usize] = 0;
-        let ranges = least.max(tokens.div_ceil(RANGE) as usize);
+        let ranges = min_ranges.max(tokens.div_ceil(WORDS_PER_RANGE) as usize);
         let cuts: Vec<WordId> = even_cuts(&weights, ranges).into_iter().map(|cut| cut as WordId).collect();
-        let (sentences, words) = (sentences as usize, (tokens - 2 * sentences) as usize);
-        let recipe = Recipe { options, fixed_vocabulary: text.is_fixed(), sentences, words };
-        let mut contents = Contents::new("plan", &recipe);
+        let words = (tokens - 2 * sentences) as usize;
+        let sentences = sentences as usize;
+        let training = TrainingInfo { options, fixed_vocabulary: text.is_fixed(), sentences, words };
+        let mut contents = Contents::new("plan", &training);
         vocabulary.write(&mut contents);
         contents.add("frequencies", &frequencies);
         contents.add("cuts", &cuts);
@@ -82,7 +85,7 @@ impl Plan {
     pub fn read(bytes: &[u8], job: &Job) -> Result<Self> {
         let file = ModelFile::from_bytes(bytes, job)?;
         Ok(Self {
-            recipe: file.description_of("plan")?,
+            training: file.description_of("plan")?,
             vocabulary: Vocabulary::read(&file)?,
             frequencies: file.array("frequencies")?,
             cuts: file.array("cuts")?,
@@ -95,7 +98,7 @@ impl Plan {
     }
 
     fn order(&self) -> usize {
-        self.recipe.options.order
+        self.training.options.order
     }
 
     fn words(&self, range: usize) -> Range<usize> {
@@ -106,42 +109,44 @@ impl Plan {
         self.cuts.partition_point(|&cut| cut <= word) - 1
     }
 
-    fn build(&self, source: Source, job: &Job) -> Result<Built> {
-        Built::new(source, self.order(), self.vocabulary.size(), job)
+    fn build(&self, source: Source, job: &Job) -> Result<TrieWithValues> {
+        TrieWithValues::new(source, self.order(), self.vocabulary.size(), job)
     }
 
     /// The counts of one shard's [`Source::Windows`], for each range.
     pub fn count(&self, text: Collector, job: &Job) -> Result<Vec<Vec<u8>>> {
-        let built = self.build(Source::Windows(text.into_ids_of(&self.vocabulary, job)?.chunks), job)?;
-        let mut parcels = vec![Parcel::default(); self.ranges()];
+        let counted = self.build(Source::Windows(text.into_ids_of(&self.vocabulary, job)?.chunks), job)?;
+        let mut messages = vec![PackedNgrams::default(); self.ranges()];
         for level in 1..self.order() {
-            for (start, counts) in (0..).step_by(STEP).zip(built.first[level].chunks(STEP)) {
-                let windows = built.trie.ngrams(level, start..start + counts.len());
+            for (start, counts) in
+                (0..).step_by(NGRAMS_PER_STEP).zip(counted.values[level].chunks(NGRAMS_PER_STEP))
+            {
+                let windows = counted.trie.ngrams(level, start..start + counts.len());
                 for (window, &count) in windows.chunks(level + 1).zip(counts).filter(|&(_, &count)| count > 0)
                 {
-                    parcels[self.range_of(window[0])].push(window, count_from_bits(count));
+                    messages[self.range_of(window[0])].push(window, count_from_bits(count));
                 }
                 job.check()?;
             }
         }
-        Ok(parcels.into_iter().map(Parcel::finish).collect())
+        Ok(messages.into_iter().map(PackedNgrams::finish).collect())
     }
 
     /// The counts of one range, and its part of the totals.
-    pub fn merge(&self, range: usize, parcels: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<u64>)> {
-        let mut built = self.build(Source::Counts(unpack(parcels, |count| count, job)?), job)?;
+    pub fn merge(&self, range: usize, messages: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<u64>)> {
+        let mut counted = self.build(Source::Counts(unpack(messages, |count| count, job)?), job)?;
         for level in (1..self.order() - 1).rev() {
-            counts::add_extensions(&built.trie, level, &mut built.first, job)?;
+            counts::add_extensions(&counted.trie, level, &mut counted.values, job)?;
         }
-        let branch = Branch::cut(&built, self.words(range));
-        Ok((branch.to_bytes(job)?, self.tally(&branch)))
+        let subtrie = Subtrie::cut(&counted, self.words(range));
+        Ok((subtrie.to_bytes(job)?, self.tally(&subtrie)))
     }
 
-    /// The branch of one range of first words, and its number of n-grams of each order.
-    pub fn arrange(&self, range: usize, parcels: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<usize>)> {
-        let built = self.build(Source::Halves(unpack(parcels, estimate::half, job)?), job)?;
-        let branch = Branch::cut(&built, self.words(range));
-        Ok((branch.to_bytes(job)?, branch.levels.iter().map(|level| level.words.len()).collect()))
+    /// The subtrie of one range of first words, and its number of n-grams of each order.
+    pub fn arrange(&self, range: usize, messages: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<usize>)> {
+        let counted = self.build(Source::SplitScores(unpack(messages, estimate::untag, job)?), job)?;
+        let subtrie = Subtrie::cut(&counted, self.words(range));
+        Ok((subtrie.to_bytes(job)?, subtrie.levels.iter().map(|level| level.words.len()).collect()))
     }
 }
 
@@ -163,7 +168,7 @@ mod tests {
         options: &NgramOptions,
         words: Option<&[&str]>,
         shards: &[String],
-        least: usize,
+        min_ranges: usize,
     ) -> Result<Ngram> {
         let job = &Job::default();
         let read = |shard: &String| {
@@ -174,20 +179,24 @@ mod tests {
         let census = |shard| Census::of(read(shard), job)?.to_bytes(job);
         let censuses = shards.iter().map(census).collect::<Result<Vec<_>>>()?;
         let censuses: Vec<&[u8]> = censuses.iter().map(Vec::as_slice).collect();
-        let plan = Plan::read(&Plan::choose(options.clone(), words, &censuses, least, job)?, job)?;
+        let plan = Plan::read(&Plan::choose(options.clone(), words, &censuses, min_ranges, job)?, job)?;
         let ranges = || 0..plan.ranges();
-        let counted: Vec<_> =
-            ranges().take(1).flat_map(|_| shards).map(|own| plan.count(read(own), job).unwrap()).collect();
-        let merged: Vec<_> = ranges().map(|at| plan.merge(at, &column(&counted, at), job).unwrap()).collect();
-        let size = merged.first().map_or(0, |own| own.1.len());
-        let totals: Vec<u64> = (0..size).map(|at| merged.iter().map(|own| own.1[at]).sum()).collect();
+        let counted: Vec<_> = ranges()
+            .take(1)
+            .flat_map(|_| shards)
+            .map(|shard| plan.count(read(shard), job).unwrap())
+            .collect();
+        let (merged, partial_totals): (Vec<_>, Vec<_>) =
+            ranges().map(|range| plan.merge(range, &column(&counted, range), job).unwrap()).unzip();
+        let size = partial_totals.first().map_or(0, Vec::len);
+        let totals: Vec<u64> =
+            (0..size).map(|index| partial_totals.iter().map(|part| part[index]).sum()).collect();
         let estimated: Vec<_> =
-            merged.iter().map(|own| plan.estimate(&own.0, &totals, job).unwrap()).collect();
-        let branches: Vec<_> =
-            ranges().map(|at| plan.arrange(at, &column(&estimated, at), job).unwrap()).collect();
-        let sizes: Vec<_> = branches.iter().map(|own| own.1.clone()).collect();
+            merged.iter().map(|counts| plan.estimate(counts, &totals, job).unwrap()).collect();
+        let (subtries, sizes): (Vec<_>, Vec<_>) =
+            ranges().map(|range| plan.arrange(range, &column(&estimated, range), job).unwrap()).unzip();
         let mut assembly = Assembly::new(plan.clone(), &totals, &sizes, job)?;
-        branches.iter().try_for_each(|own| assembly.add(&own.0, job))?;
+        subtries.iter().try_for_each(|subtrie| assembly.add(subtrie, job))?;
         assembly.finish(job)
     }
 
@@ -197,7 +206,7 @@ mod tests {
         #[test]
         fn gives_the_bytes_of_one_machine(
             shards in prop::collection::vec("(((a|a|b|[a-k]|<unk>|<s>) ){0,9}\n){0,20}", 1..5),
-            (order, least, keep_empty, words) in (1_usize..7, 1_usize..9, any::<bool>(), 0_usize..6),
+            (order, min_ranges, keep_empty, words) in (1_usize..7, 1_usize..9, any::<bool>(), 0_usize..6),
             smoothing in prop::sample::select(vec![
                 Smoothing::ModifiedKneserNey, Smoothing::KneserNey, Smoothing::Absolute, Smoothing::WittenBell, Smoothing::Katz,
             ]),
@@ -210,8 +219,8 @@ mod tests {
             let words = (words == 0).then_some(&["z", "b", "c"][..]);
             let (mut alone, job) = (Trainer::new(options.clone(), words).unwrap(), Job::default());
             alone.read_text(&Block::new(&shards.concat()), &job).unwrap();
-            let bytes = |model: Result<Ngram>| model.map(|own| file_bytes(&own.contents())).map_err(|own| own.to_string());
-            prop_assert!(bytes(alone.finish(&job)) == bytes(sharded(&options, words, &shards, least)));
+            let bytes = |model: Result<Ngram>| model.map(|model| file_bytes(&model.contents())).map_err(|error| error.to_string());
+            prop_assert!(bytes(alone.finish(&job)) == bytes(sharded(&options, words, &shards, min_ranges)));
         }
     }
 }

@@ -9,22 +9,25 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::classes::{Outcomes, Part, Partition, Step};
-use super::count::Counted;
+use super::classes::{ContextStep, FactorKind, Outcomes, Partition};
+use super::count::FactorCounts;
 use super::factor::Factor;
-use super::search::{Choice, Search};
-use super::smooth::Adjusted;
+use super::search::{Search, Settings};
+use super::smooth::AdjustedCounts;
 use super::texts::{Text, Texts};
-use super::{Factored, PARTS, Trained, check_order};
+use super::{FACTOR_KINDS, Factored, Trained, TrainedFactor};
+use crate::base::error::{option, option_set};
 use crate::base::runtime::Job;
 use crate::learn::cluster::{Metric, Tree};
+use crate::learn::language_model::check_order;
 use crate::tasks::lm::layers::Limit;
 use crate::{Error, Result};
 
-/// Levels of the tree, coarse to fine, where `None` is the word itself. An empty list sees nothing.
+/// The levels of the cluster tree at which a factor sees each earlier word, from coarse to fine. `None` is the
+/// word itself. With an empty list, the factor ignores the history.
 pub type Levels = Vec<Option<u8>>;
 
-const DEEPEST: u8 = 16;
+const MAX_LEVEL: u8 = 16;
 
 /// The whole model or one of its special cases.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,9 +55,9 @@ pub struct ClassOptions {
     pub max_params: Option<usize>,
     /// There are up to two to the power of this many predicted clusters.
     pub predicted_level: Option<u8>,
-    /// How the cluster's factor sees the history.
+    /// The levels at which the cluster's factor sees the history.
     pub class_levels: Option<Levels>,
-    /// How the word's factor sees it.
+    /// The levels at which the word's factor sees the history.
     pub word_levels: Option<Levels>,
     /// Decides the clusters and what is held out.
     pub seed: u64,
@@ -82,23 +85,27 @@ impl ClassOptions {
             |levels: &Levels| levels.iter().map(|level| level.unwrap_or(u8::MAX)).is_sorted_by(|a, b| a < b);
         let message = match self.form {
             Form::Predictive | Form::Ibm if lists().next().is_some() => {
-                "the predictive and ibm forms fix the levels of the contexts; leave those out"
+                "the predictive and ibm forms fix the levels of the contexts; leave those out".into()
             }
             Form::Conditional if self.predicted_level.is_some() || self.class_levels.is_some() => {
-                "the conditional form predicts no cluster; give only the word levels"
+                format!(
+                    "{} predicts no cluster; give only {}",
+                    option_set("form", "conditional"),
+                    option("word_levels")
+                )
             }
             _ if lists()
                 .flatten()
                 .chain([&self.predicted_level])
                 .flatten()
-                .any(|level| !(1..=DEEPEST).contains(level)) =>
+                .any(|level| !(1..=MAX_LEVEL).contains(level)) =>
             {
-                "a level must be from 1 to 16"
+                format!("a level must be from 1 to {MAX_LEVEL}")
             }
-            _ if !lists().all(ascends) => "levels must go from coarse to fine, as in 6,all",
+            _ if !lists().all(ascends) => "levels must go from coarse to fine, as in 6,all".into(),
             _ => return check_order(self.order),
         };
-        Err(Error::Option(message.into()))
+        Err(Error::Option(message))
     }
 }
 
@@ -119,14 +126,15 @@ impl Clusterings {
         job: &Job,
     ) -> Result<Self> {
         let cut = |metric: Metric, levels: &[u8]| {
-            let (mut tree, mut found) = (Tree::new(&text.bigrams, metric, options.seed), BTreeMap::new());
-            found.insert(0, Partition::whole(text.bigrams.counts.len()));
+            let mut tree = Tree::new(&text.bigrams, metric, options.seed);
+            let mut partitions = BTreeMap::new();
+            partitions.insert(0, Partition::whole(text.bigrams.counts.len()));
             for level in 1..=levels.iter().copied().max().unwrap_or(0) {
                 tree.grow(1 << level, job)?;
                 // A tree that has stopped growing gives one partition for all deeper levels.
-                found.insert(level, Partition::new(&tree));
+                partitions.insert(level, Partition::new(&tree));
             }
-            Ok::<_, Error>(found)
+            Ok::<_, Error>(partitions)
         };
         job.begin(
             "clustering",
@@ -144,10 +152,10 @@ impl Clusterings {
         Outcomes::new(&self.predicted[&level])
     }
 
-    pub fn steps(&self, levels: &Levels) -> Vec<Step> {
+    pub fn steps(&self, levels: &Levels) -> Vec<ContextStep> {
         let views: Vec<_> =
             levels.iter().map(|level| level.map(|level| self.contexts[&level].clone())).collect();
-        Step::chain(self.order, &views)
+        ContextStep::chain(self.order, &views)
     }
 }
 
@@ -155,10 +163,10 @@ impl Factored {
     /// Searches for the best levels within the size allowed, and trains the model.
     pub fn train_class(texts: &Texts, options: &ClassOptions, job: &Job) -> Result<Self> {
         options.validate()?;
-        let trial = texts.trial(usize::MAX, options.seed, job)?;
-        let search = Search::new(&trial, options, job)?;
-        let Choice { level, factors, class_share } = search.best(job)?;
-        let clusterings = if trial.part.is_none() {
+        let split = texts.tuning_split(usize::MAX, options.seed, job)?;
+        let search = Search::new(&split, options, job)?;
+        let Settings { level, factors, class_share, .. } = search.best(job)?;
+        let clusterings = if split.subset.is_none() {
             search.clusterings
         } else {
             let contexts: Vec<u8> =
@@ -167,41 +175,59 @@ impl Factored {
         };
 
         job.begin("estimating", 2);
-        let (outcomes, words) = (clusterings.outcomes(level), texts.lexicon.vocabulary.size());
-        let mut left =
-            options.max_params.map(|most| most.saturating_sub(outcomes.classes() + outcomes.members.len()));
-        let mut build = |at: usize| {
-            let steps = clusterings.steps(&factors[at].levels);
-            let adjusted = Adjusted::new(Counted::new(&texts.whole.ids, &outcomes, PARTS[at], &steps, job)?);
-            let (mut layers, visits) = adjusted.smooth(&factors[at].discounts, job)?;
-            if let Some(left) = &mut left {
-                let (first, share) =
-                    (layers.layers[0].entries(), if PARTS[at] == Part::Class { class_share } else { 1.0 });
-                let most = first + (*left as f64 * share) as usize;
-                if layers.parameters() > most {
-                    layers.weigh(visits, job)?;
-                    layers = layers.pruned(Limit::Parameters(most), job)?;
+        let outcomes = clusterings.outcomes(level);
+        let words = texts.lexicon.vocabulary.size();
+        let mut budget = options
+            .max_params
+            .map(|max_params| max_params.saturating_sub(outcomes.classes() + outcomes.members.len()));
+        let mut build = |index: usize| {
+            let steps = clusterings.steps(&factors[index].levels);
+            let adjusted = AdjustedCounts::new(FactorCounts::new(
+                &texts.whole.ids,
+                &outcomes,
+                FACTOR_KINDS[index],
+                &steps,
+                job,
+            )?);
+            let (mut layers, visits) = adjusted.smooth(&factors[index].discounts, job)?;
+            if let Some(budget) = &mut budget {
+                let first = layers.layers[0].entries();
+                let share = if FACTOR_KINDS[index] == FactorKind::Class { class_share } else { 1.0 };
+                let max_params = first + (*budget as f64 * share) as usize;
+                if layers.parameters() > max_params {
+                    layers.compute_marginals(visits, job)?;
+                    layers = layers.pruned(Limit::Parameters(max_params), job)?;
                 }
-                *left -= layers.parameters() - first;
+                *budget -= layers.parameters() - first;
             }
-            let (parameters, weights) = (layers.parameters(), layers.weights(job)?);
+            let parameters = layers.parameters();
+            let weights = layers.weights(job)?;
             job.advance(1)?;
-            Ok::<_, Error>((Factor::nested(layers, weights, &steps, words, job)?, parameters))
+            Ok::<_, Error>(TrainedFactor {
+                factor: Factor::nested(layers, weights, &steps, words, job)?,
+                parameters,
+            })
         };
-        let both = [build(0)?, build(1)?];
+        let trained = [build(0)?, build(1)?];
         let chosen = serde_json::json!({
             "classes": outcomes.classes(),
             "predicted_level": level,
             "class_levels": factors[0].levels,
             "word_levels": factors[1].levels,
         });
-        Ok(Self::new(Self::CLASS, texts, options.order, options, Trained { outcomes, factors: both, chosen }))
+        Ok(Self::new(
+            Self::CLASS,
+            texts,
+            options.order,
+            options,
+            Trained { outcomes, factors: trained, chosen },
+        ))
     }
 
     /// The best development perplexity that the search finds at a range of sizes, as pairs of
     /// parameters and perplexity. Words that are not in the training text are left out.
     pub fn class_curve(texts: &Texts, options: &ClassOptions, job: &Job) -> Result<Vec<(usize, f64)>> {
         options.validate()?;
-        Search::new(&texts.trial(usize::MAX, options.seed, job)?, options, job)?.envelope(job)
+        Search::new(&texts.tuning_split(usize::MAX, options.seed, job)?, options, job)?.envelope(job)
     }
 }

@@ -1,27 +1,38 @@
-//! A model as a search asks it: with states of four bytes, and a cache of recent answers.
+//! A language model as a search queries it: with states of four bytes, and a cache of recent scores.
 
-use super::{LanguageModel, NEVER, State};
+use super::{LOG_ZERO, LanguageModel, State};
 use crate::text::WordId;
 use crate::text::features::extend;
 
-/// The logarithm of the usual number of answers.
-const BITS: u32 = 13;
+/// By default the cache holds two to the power of this many scores.
+const DEFAULT_CACHE_BITS: u32 = 13;
 
-/// The least score of a search: below any that a model gives, even to a word that it lacks.
-pub const FLOOR: f32 = 2.0 * NEVER;
+/// The lowest score that a search sees. It is below any that a model gives, even to a word that it lacks.
+pub const FLOOR: f32 = 2.0 * LOG_ZERO;
 
 /// A [`State`] within one [`Memo`]. Number 0 is the empty history.
 pub type StateId = u32;
 
-/// Gives the scores of a model, with none below [`FLOOR`].
+/// The answer to one query.
+#[derive(Clone, Copy)]
+struct CachedScore {
+    /// The state in the high half, and the word in the low half.
+    key: u64,
+    log_prob: f32,
+    next: StateId,
+}
+
+const VACANT: CachedScore = CachedScore { key: u64::MAX, log_prob: 0.0, next: 0 };
+
+/// Numbers the states of a model and caches its scores, which it raises to at least [`FLOOR`].
 pub struct Memo<'a> {
     model: &'a dyn LanguageModel,
     states: Vec<State>,
-    /// By the 64-bit hashes of the states.
+    /// The id of each state, by the state's 64-bit hash.
     ids: foldhash::HashMap<u64, StateId>,
-    /// A state and a word as one key, the score, and the next state.
-    answers: Vec<(u64, f32, StateId)>,
-    /// From a hash to a place among them.
+    /// A direct-mapped cache.
+    cache: Vec<CachedScore>,
+    /// Shifting a key's hash by this gives its slot in the cache.
     shift: u32,
 }
 
@@ -36,34 +47,34 @@ impl<'a> Memo<'a> {
 
     /// An empty cache.
     pub fn new(model: &'a dyn LanguageModel) -> Self {
-        Self::with_bits(model, BITS)
+        Self::with_bits(model, DEFAULT_CACHE_BITS)
     }
 
-    /// One for `2^bits` answers, and about as many states.
+    /// An empty cache for `2^bits` scores, and about as many states.
     pub fn with_bits(model: &'a dyn LanguageModel, bits: u32) -> Self {
         let states = vec![State::default(), model.begin()];
         Self {
             model,
             ids: states.iter().map(hash).zip(0..).collect(),
             states,
-            answers: vec![(u64::MAX, 0.0, 0); 1 << bits],
+            cache: vec![VACANT; 1 << bits],
             shift: u64::BITS - bits,
         }
     }
 
-    /// Bounds the memory. Call it between searches, since it may void all states but the first two.
+    /// Bounds the memory. Call it between searches, since it may invalidate all state ids but the first two.
     pub fn trim(&mut self) {
-        if self.states.len() > self.answers.len() {
+        if self.states.len() > self.cache.len() {
             self.states.truncate(2);
             self.ids.clear();
             self.ids.extend(self.states.iter().map(hash).zip(0..));
-            self.answers.fill((u64::MAX, 0.0, 0));
+            self.cache.fill(VACANT);
         }
     }
 
-    /// A question's key, and its place among the answers.
+    /// A query's key, and its slot in the cache.
     #[inline(always)]
-    fn place(&self, state: StateId, word: WordId) -> (u64, usize) {
+    fn key_and_slot(&self, state: StateId, word: WordId) -> (u64, usize) {
         let key = u64::from(state) << 32 | u64::from(word);
         (key, (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> self.shift) as usize)
     }
@@ -71,8 +82,8 @@ impl<'a> Memo<'a> {
     /// Starts loading what [`Self::score`] will need, so that several models can wait for memory together.
     #[inline(always)]
     pub fn prefetch(&self, state: StateId, word: WordId) {
-        let (key, slot) = self.place(state, word);
-        if self.answers[slot].0 != key {
+        let (key, slot) = self.key_and_slot(state, word);
+        if self.cache[slot].key != key {
             self.model.prefetch(&self.states[state as usize], word);
         }
     }
@@ -80,15 +91,15 @@ impl<'a> Memo<'a> {
     /// The log10 probability of `word` after `state`, and the next state.
     #[inline(always)]
     pub fn score(&mut self, state: StateId, word: WordId) -> (f32, StateId) {
-        let (key, slot) = self.place(state, word);
-        if self.answers[slot].0 != key {
+        let (key, slot) = self.key_and_slot(state, word);
+        if self.cache[slot].key != key {
             let (score, next) = self.model.score(&self.states[state as usize], word);
             let id = *self.ids.entry(hash(&next)).or_insert_with(|| {
                 self.states.push(next);
                 self.states.len() as StateId - 1
             });
-            self.answers[slot] = (key, score.log_prob.max(FLOOR), id);
+            self.cache[slot] = CachedScore { key, log_prob: score.log_prob.max(FLOOR), next: id };
         }
-        (self.answers[slot].1, self.answers[slot].2)
+        (self.cache[slot].log_prob, self.cache[slot].next)
     }
 }
