@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::tasks::parse::{self, Parsed, ParserOptions};
+use corpuscle_core::tasks::parse::{self, HeadPosterior, ParsedSentence, ParserOptions, SentenceToParse};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyTuple};
 
@@ -12,7 +12,10 @@ use crate::store::{ModelFile, Stored};
 use crate::text::{Block, Told, join, strings, told};
 
 #[pyclass(module = "corpuscle._core")]
-pub struct Treebank(parse::Treebank, ParserOptions);
+pub struct Treebank {
+    sentences: parse::Treebank,
+    options: ParserOptions,
+}
 
 #[pymethods]
 impl Treebank {
@@ -20,15 +23,15 @@ impl Treebank {
     fn new(json: &str, trees: bool) -> PyResult<Self> {
         let options: ParserOptions = options(json)?;
         options.resolve(trees).map_err(to_python)?;
-        Ok(Self(parse::Treebank::new(trees), options))
+        Ok(Self { sentences: parse::Treebank::new(trees), options })
     }
 
     fn read(&mut self, py: Python<'_>, job: &Job, block: Block, conllu: bool) -> PyResult<Told> {
-        job.run(py, |job| self.0.read(&block.view()?, conllu, job)).map(told)
+        job.run(py, |job| self.sentences.read(&block.view()?, conllu, job)).map(told)
     }
 
     fn train(&self, py: Python<'_>, job: &Job) -> PyResult<(Py<Parser>, Vec<f64>)> {
-        let (parser, trace) = job.run(py, |job| parse::Parser::train(&self.0, self.1, job))?;
+        let (parser, trace) = job.run(py, |job| parse::Parser::train(&self.sentences, self.options, job))?;
         Ok((Stored::wrap(py, parser, Parser)?, trace))
     }
 }
@@ -36,11 +39,19 @@ impl Treebank {
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Parser(Arc<parse::Parser>);
 
+/// A tuple for each sentence: its words, tags, heads, relations and posteriors.
 fn trees<'py, 'a>(
     py: Python<'py>,
-    found: impl ExactSizeIterator<Item = (Vec<&'a str>, Parsed<'a>)>,
+    sentences: impl ExactSizeIterator<Item = (Vec<&'a str>, ParsedSentence<'a>)>,
 ) -> PyResult<Bound<'py, PyList>> {
-    PyList::new(py, found.map(|(words, own)| (words, own.tags, own.heads, own.relations, own.posteriors)))
+    let to_tuple = |(words, parsed): (Vec<&'a str>, ParsedSentence<'a>)| {
+        let pairs = |heads: Vec<HeadPosterior>| {
+            heads.into_iter().map(|HeadPosterior { head, probability }| (head, probability)).collect()
+        };
+        let posteriors: Vec<Vec<_>> = parsed.posteriors.into_iter().map(pairs).collect();
+        (words, parsed.tags, parsed.heads, parsed.relations, posteriors)
+    };
+    PyList::new(py, sentences.map(to_tuple))
 }
 
 #[pymethods]
@@ -59,11 +70,11 @@ impl Parser {
     ) -> PyResult<Bound<'py, PyList>> {
         let sentences: Vec<_> = sentences
             .iter()
-            .map(|[words, tags]| Ok([strings(words)?, strings(tags)?]))
+            .map(|[words, tags]| Ok(SentenceToParse { words: strings(words)?, tags: strings(tags)? }))
             .collect::<PyResult<_>>()?;
         let request = options(request)?;
-        let found = job.run(py, |job| self.0.parse(&sentences, request, job))?;
-        trees(py, sentences.into_iter().map(|[words, _]| words).zip(found))
+        let parsed = job.run(py, |job| self.0.parse(&sentences, request, job))?;
+        trees(py, sentences.into_iter().map(|sentence| sentence.words).zip(parsed))
     }
 
     fn parse_block<'py>(
@@ -75,8 +86,8 @@ impl Parser {
         request: &str,
     ) -> PyResult<(Bound<'py, PyList>, Told)> {
         let request = options(request)?;
-        let (found, faults) = job.run(py, |job| self.0.parse_block(&block.view()?, conllu, request, job))?;
-        Ok((trees(py, found.into_iter())?, told(faults)))
+        let (parsed, faults) = job.run(py, |job| self.0.parse_block(&block.view()?, conllu, request, job))?;
+        Ok((trees(py, parsed.into_iter())?, told(faults)))
     }
 
     fn run<'py>(
@@ -100,8 +111,10 @@ impl Parser {
         request: &str,
         judging: &str,
     ) -> PyResult<(String, Told)> {
-        let (request, judging) = (options(request)?, options(judging)?);
-        let (sums, faults) = job.run(py, |job| self.0.evaluate(&block.view()?, request, judging, job))?;
-        Ok((serde_json::json!(sums).to_string(), told(faults)))
+        let request = options(request)?;
+        let evaluation = options(judging)?;
+        let (counts, faults) =
+            job.run(py, |job| self.0.evaluate(&block.view()?, request, evaluation, job))?;
+        Ok((serde_json::json!(counts).to_string(), told(faults)))
     }
 }

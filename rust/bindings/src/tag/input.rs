@@ -1,39 +1,39 @@
 //! Sequences and their labels as they come from Python.
 
 use corpuscle_core::base::sparse::Matrix;
-use corpuscle_core::tasks::tag::{self, Allowed};
+use corpuscle_core::tasks::tag::{self, AllowedLabels};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyFrozenSet, PyList, PyMapping, PySet, PyString, PyTuple};
 
 use crate::error::RowError;
 use crate::text::shown;
 
-/// Dicts within dicts, beyond which one probably holds itself.
-const DEEPEST: usize = 32;
+/// The maximum depth of nested dicts. A deeper dict probably contains itself.
+const MAX_DEPTH: usize = 32;
 
 /// What is wrong with a token.
 type Fault = String;
 
 /// The text of a `str`, or of `bytes` in UTF-8.
-fn text<'a>(item: &'a Bound<'_, PyAny>, what: &str) -> Result<&'a str, Fault> {
-    let own = item.cast::<PyString>().ok().and_then(|own| own.to_str().ok());
-    own.or_else(|| std::str::from_utf8(item.cast::<PyBytes>().ok()?.as_bytes()).ok()).ok_or_else(|| {
-        format!("{what} must be a str of valid Unicode, not {}", shown(item).unwrap_or_default())
+fn text<'a>(object: &'a Bound<'_, PyAny>, subject: &str) -> Result<&'a str, Fault> {
+    let string = object.cast::<PyString>().ok().and_then(|string| string.to_str().ok());
+    string.or_else(|| std::str::from_utf8(object.cast::<PyBytes>().ok()?.as_bytes()).ok()).ok_or_else(|| {
+        format!("{subject} must be a str of valid Unicode, not {}", shown(object).unwrap_or_default())
     })
 }
 
-fn is_text(item: &Bound<'_, PyAny>) -> bool {
-    item.is_instance_of::<PyString>() || item.is_instance_of::<PyBytes>()
+fn is_text(object: &Bound<'_, PyAny>) -> bool {
+    object.is_instance_of::<PyString>() || object.is_instance_of::<PyBytes>()
 }
 
 /// The items of anything iterable but a text or a dict.
-fn items<'py>(list: &Bound<'py, PyAny>, what: &str) -> Result<Vec<Bound<'py, PyAny>>, Fault> {
-    let wrong = || format!("expected a list of {what}, not {}", shown(list).unwrap_or_default());
+fn items<'py>(list: &Bound<'py, PyAny>, contents: &str) -> Result<Vec<Bound<'py, PyAny>>, Fault> {
+    let not_a_list = || format!("expected a list of {contents}, not {}", shown(list).unwrap_or_default());
     let iterator = list
         .try_iter()
         .ok()
         .filter(|_| !is_text(list) && !list.is_instance_of::<PyDict>())
-        .ok_or_else(wrong)?;
+        .ok_or_else(not_a_list)?;
     let mut items = iterator.collect::<PyResult<Vec<_>>>().map_err(|error| error.to_string())?;
     // The order of a set differs from process to process, and so would the model.
     if list.is_instance_of::<PySet>() || list.is_instance_of::<PyFrozenSet>() {
@@ -53,7 +53,7 @@ fn push_features(
         let key = text(&key, "the name of a feature")?;
         if is_text(&value) {
             out.push(&[prefix, key, ":", text(&value, "a value")?], 1.0);
-        } else if depth < DEEPEST && is_nested(&value) {
+        } else if depth < MAX_DEPTH && is_nested(&value) {
             push_features(&value, &format!("{prefix}{key}:"), depth + 1, out)?;
         } else {
             let number = value.extract::<f32>().ok().filter(|number| number.abs() < Matrix::LARGEST);
@@ -105,7 +105,7 @@ pub struct Sequences(pub tag::Sequences);
 
 #[pymethods]
 impl Sequences {
-    /// A sequence may itself be `Sequences`, which stands for all of its own.
+    /// A sequence may itself be a `Sequences`, which stands for all the sequences in it.
     #[new]
     fn new(sequences: &Bound<'_, PyAny>, features: bool) -> PyResult<Self> {
         let mut out = tag::Sequences::default();
@@ -117,13 +117,13 @@ impl Sequences {
                 continue;
             }
             let tokens = items(&sequence, "tokens").map_err(|cause| RowError::new_err((number, cause)))?;
-            for (place, token) in tokens.iter().enumerate() {
+            for (position, token) in tokens.iter().enumerate() {
                 let pushed = if features {
                     push_features(token, "", 0, &mut out)
                 } else {
                     push_columns(token, &mut out)
                 };
-                pushed.map_err(|cause| RowError::new_err((number, format!("token {place}: {cause}"))))?;
+                pushed.map_err(|cause| RowError::new_err((number, format!("token {position}: {cause}"))))?;
                 out.end_token();
             }
             out.end_sequence();
@@ -141,9 +141,10 @@ impl Sequences {
     }
 }
 
-/// For each token a label, several to choose from, or `None` for any.
-pub fn labels(lists: &Bound<'_, PyAny>) -> PyResult<Vec<Vec<Allowed>>> {
-    let allowed = |label: &Bound<'_, PyAny>| -> Result<Allowed, Fault> {
+/// Converts the labels of sequences. A token has one label, a collection of alternatives, or `None` for any
+/// label.
+pub fn labels(lists: &Bound<'_, PyAny>) -> PyResult<Vec<Vec<AllowedLabels>>> {
+    let allowed = |label: &Bound<'_, PyAny>| -> Result<AllowedLabels, Fault> {
         let names = if label.is_none() {
             return Ok(Vec::new());
         } else if is_nested(label) {
@@ -157,10 +158,10 @@ pub fn labels(lists: &Bound<'_, PyAny>) -> PyResult<Vec<Vec<Allowed>>> {
         names.iter().map(|name| text(name, "a label").map(String::from)).collect()
     };
     let list = |(number, list): (usize, PyResult<Bound<'_, PyAny>>)| {
-        let token = |(place, label)| allowed(&label).map_err(|cause| format!("token {place}: {cause}"));
-        let own =
+        let token = |(position, label)| allowed(&label).map_err(|cause| format!("token {position}: {cause}"));
+        let sequence_labels =
             items(&list?, "labels").and_then(|labels| labels.into_iter().enumerate().map(token).collect());
-        own.map_err(|cause| RowError::new_err((number, cause)))
+        sequence_labels.map_err(|cause| RowError::new_err((number, cause)))
     };
     lists.try_iter()?.enumerate().map(list).collect()
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use corpuscle_core::learn::crf::{LabelId, Role};
-use corpuscle_core::tasks::tag::{self, Answer, Question};
+use corpuscle_core::tasks::tag::{self, DecodeOptions, Decoded, TaggedSentence};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyList, PyString};
 
@@ -43,7 +43,8 @@ impl TaggerTrainer {
         weight: Option<f32>,
         skip: bool,
     ) -> PyResult<Told> {
-        let (trainer, fields) = (self.0.get()?, options(fields)?);
+        let trainer = self.0.get()?;
+        let fields = options(fields)?;
         job.run(py, |job| trainer.read(&block.view()?, &fields, role(weight), skip, job).map(told))
     }
 
@@ -54,8 +55,9 @@ impl TaggerTrainer {
         labels: &Bound<'_, PyAny>,
         weights: Vec<Option<f32>>,
     ) -> PyResult<()> {
-        let (trainer, allowed, roles) =
-            (self.0.get()?, input::labels(labels)?, weights.into_iter().map(role).collect::<Vec<_>>());
+        let trainer = self.0.get()?;
+        let allowed = input::labels(labels)?;
+        let roles = weights.into_iter().map(role).collect::<Vec<_>>();
         job.run(labels.py(), |job| trainer.add(&sequences.0, &allowed, &roles, job))
     }
 
@@ -63,6 +65,7 @@ impl TaggerTrainer {
     fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<(Py<Tagger>, Vec<(f64, f64)>)> {
         let trainer = self.0.take()?;
         let (tagger, trace) = job.run(py, |job| trainer.finish(job))?;
+        let trace = trace.iter().map(|point| (point.seconds, point.objective)).collect();
         Ok((Stored::wrap(py, tagger, Tagger)?, trace))
     }
 }
@@ -70,23 +73,23 @@ impl TaggerTrainer {
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Tagger(pub Arc<tag::Tagger>);
 
-/// What Python wants of each sequence.
+/// The form in which Python gets the result for each sequence.
 #[derive(Clone, Copy)]
-enum Wanted {
+enum ResultForm {
     Labels,
     Marginals,
-    /// So many pairs of labels and their probability.
-    Paths(usize),
+    /// An N-best list of this length, as pairs of labels and their probability.
+    Nbest(usize),
 }
 
-impl Wanted {
+impl ResultForm {
     fn new(paths: Option<usize>, marginals: bool) -> Self {
-        if marginals { Self::Marginals } else { paths.map_or(Self::Labels, Self::Paths) }
+        if marginals { Self::Marginals } else { paths.map_or(Self::Labels, Self::Nbest) }
     }
 
-    fn question(self) -> Question {
-        Question {
-            paths: if let Self::Paths(count) = self { count } else { 1 },
+    fn decode_options(self) -> DecodeOptions {
+        DecodeOptions {
+            nbest: if let Self::Nbest(count) = self { count } else { 1 },
             probabilities: !matches!(self, Self::Labels),
         }
     }
@@ -94,34 +97,39 @@ impl Wanted {
     fn convert<'py>(
         self,
         py: Python<'py>,
-        answer: &Answer,
+        decoded: &Decoded,
         names: &[Bound<'py, PyString>],
     ) -> PyResult<Bound<'py, PyList>> {
         let labels = |path: &Vec<LabelId>| PyList::new(py, path.iter().map(|&label| &names[label as usize]));
-        let shares = |row: &[f32]| {
+        let by_label = |row: &[f32]| {
             let dict = PyDict::new(py);
-            names.iter().zip(row).try_for_each(|(name, share)| dict.set_item(name, share)).map(|()| dict)
+            names
+                .iter()
+                .zip(row)
+                .try_for_each(|(name, marginal)| dict.set_item(name, marginal))
+                .map(|()| dict)
         };
         match self {
-            Self::Labels => labels(&answer.paths[0]),
+            Self::Labels => labels(&decoded.paths[0]),
             Self::Marginals => PyList::new(
                 py,
-                answer.marginals.chunks(names.len()).map(shares).collect::<PyResult<Vec<_>>>()?,
+                decoded.marginals.chunks(names.len()).map(by_label).collect::<PyResult<Vec<_>>>()?,
             ),
-            Self::Paths(_) => PyList::new(
+            Self::Nbest(_) => PyList::new(
                 py,
-                answer
+                decoded
                     .paths
                     .iter()
                     .map(labels)
                     .collect::<PyResult<Vec<_>>>()?
                     .iter()
-                    .zip(&answer.probabilities),
+                    .zip(&decoded.probabilities),
             ),
         }
     }
 }
 
+/// The result for a sentence of a file, and its gold labels if it has them.
 type Labelled<'py> = (Bound<'py, PyList>, Option<Vec<String>>);
 
 #[pymethods]
@@ -148,11 +156,12 @@ impl Tagger {
         paths: Option<usize>,
         marginals: bool,
     ) -> PyResult<Vec<Bound<'py, PyList>>> {
-        let (wanted, constraints, names) =
-            (Wanted::new(paths, marginals), constraints.map(input::labels).transpose()?, self.labels(py));
-        let answers =
-            job.run(py, |job| self.0.tag(&sequences.0, constraints.as_deref(), wanted.question(), job))?;
-        answers.iter().map(|answer| wanted.convert(py, answer, &names)).collect()
+        let form = ResultForm::new(paths, marginals);
+        let constraints = constraints.map(input::labels).transpose()?;
+        let names = self.labels(py);
+        let results =
+            job.run(py, |job| self.0.tag(&sequences.0, constraints.as_deref(), form.decode_options(), job))?;
+        results.iter().map(|decoded| form.convert(py, decoded, &names)).collect()
     }
 
     fn tag_block<'py>(
@@ -164,12 +173,15 @@ impl Tagger {
         paths: Option<usize>,
         marginals: bool,
     ) -> PyResult<(Vec<Labelled<'py>>, Told)> {
-        let (wanted, fields, names) = (Wanted::new(paths, marginals), options(fields)?, self.labels(py));
-        let (answers, faults) =
-            job.run(py, |job| self.0.tag_block(&block.view()?, &fields, wanted.question(), job))?;
-        let found =
-            answers.into_iter().map(|(answer, gold)| Ok((wanted.convert(py, &answer, &names)?, gold)));
-        Ok((found.collect::<PyResult<_>>()?, told(faults)))
+        let form = ResultForm::new(paths, marginals);
+        let fields = options(fields)?;
+        let names = self.labels(py);
+        let (results, faults) =
+            job.run(py, |job| self.0.tag_block(&block.view()?, &fields, form.decode_options(), job))?;
+        let sentences = results
+            .into_iter()
+            .map(|TaggedSentence { decoded, gold }| Ok((form.convert(py, &decoded, &names)?, gold)));
+        Ok((sentences.collect::<PyResult<_>>()?, told(faults)))
     }
 
     fn run<'py>(
@@ -180,7 +192,8 @@ impl Tagger {
         fields: &str,
         report: &str,
     ) -> PyResult<(Bound<'py, PyBytes>, Told)> {
-        let (fields, report) = (options(fields)?, options(report)?);
+        let fields = options(fields)?;
+        let report = options(report)?;
         let (pieces, faults) = job.run(py, |job| self.0.run(&block.view()?, &fields, report, job))?;
         Ok((join(py, &pieces)?, told(faults)))
     }
@@ -201,9 +214,9 @@ impl Tagger {
 
     fn weights(slf: &Bound<'_, Self>, py: Python<'_>) -> PyResult<Vec<(String, LabelId, f32)>> {
         querying(slf, |model| {
-            let mut all = Vec::new();
-            py.detach(|| model.0.each_weight(|label, weight, name| all.push((name(), label, weight))));
-            Ok(all)
+            let mut weights = Vec::new();
+            py.detach(|| model.0.each_weight(|label, weight, name| weights.push((name(), label, weight))));
+            Ok(weights)
         })
     }
 

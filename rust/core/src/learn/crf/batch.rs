@@ -1,137 +1,163 @@
-//! The objective and its gradient over all sequences, on all cores, and L-BFGS on them.
+//! Batch training: the objective and its gradient over all sequences, on all cores, minimised by L-BFGS.
 //!
-//! A first pass, by sequences, leaves the slope by each score in one table. A second, by attributes,
-//! sums the rows where each occurs. No two threads add to one number, so their count changes no bit.
+//! A first pass, over the sequences, leaves the gradient with respect to each label score (its *residual*) in
+//! one table. A second pass, over the attributes, sums the rows where each attribute occurs. No two threads
+//! add to one number, so the number of threads changes no bit of the result.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::chain::stride;
-use super::hits::{Hit, add_scaled};
-use super::pairs::Layout;
+use super::features::{ActiveFeature, add_scaled};
+use super::forward_backward::TransitionCounts;
+use super::layout::{Occurrence, PlacedAttribute, WeightLayout};
 use super::problem::{Problem, Scratch};
-use super::train::Watch;
+use super::train::TrainingMonitor;
 use super::{Chain, CrfOptions, MARGIN};
 use crate::Result;
 use crate::base::runtime::cpu::{dispatch, prefetch};
-use crate::base::runtime::ranges_of;
-use crate::base::runtime::{Buffer, Job, split_lengths};
+use crate::base::runtime::{Buffer, Job, ranges_of, split_lengths};
 use crate::learn::optim::{Lasso, Lbfgs};
 
-/// Occurrences that are summed before their sum joins the rest, which keeps single precision enough.
-const RUN: usize = 1024;
-const PIECE: usize = 1 << 14;
+/// This many occurrences are summed before their sum joins the total, which keeps single precision accurate
+/// enough.
+const OCCURRENCES_PER_SUM: usize = 1024;
+/// The number of weights in one piece of parallel work.
+const WEIGHTS_PER_PIECE: usize = 1 << 14;
 
-pub(super) struct Batch<'a> {
+pub(super) struct BatchTrainer<'a> {
     problem: &'a Problem,
-    layout: &'a Layout,
+    layout: &'a WeightLayout,
     job: &'a Job,
-    sequences: Vec<Range<usize>>,
-    attributes: Vec<Range<usize>>,
-    table: Buffer<f32>,
-    /// By slot.
-    pub slopes: Vec<f32>,
+    sequence_pieces: Vec<Range<usize>>,
+    attribute_pieces: Vec<Range<usize>>,
+    /// A row for each position of every sequence, with margins between the sequences.
+    residuals: Buffer<f32>,
+    /// The gradient of the loss with respect to each weight.
+    pub gradient: Vec<f32>,
 }
 
-impl<'a> Batch<'a> {
-    pub fn new(problem: &'a Problem, layout: &'a Layout, job: &'a Job) -> Result<Self> {
+impl<'a> BatchTrainer<'a> {
+    pub fn new(problem: &'a Problem, layout: &'a WeightLayout, job: &'a Job) -> Result<Self> {
         let rows = problem.targets.positions.len() + (problem.sequences.len() + 1) * MARGIN;
         // Each piece has its own counts of transitions, so there are fewer where those are large.
         let pieces = ((1 << 24) / Chain::size(problem.labels())).clamp(4, 256);
-        let work = layout
-            .attributes
-            .iter()
-            .map(|&(own, place)| (layout.occurrences.of(own).len() + 1) * (usize::from(place.len) + 32));
+        let work = layout.attributes.iter().map(|&PlacedAttribute { attribute, place }| {
+            (layout.occurrences.of(attribute).len() + 1) * (usize::from(place.slot_count) + 32)
+        });
         Ok(Self {
             problem,
             layout,
             job,
-            sequences: ranges_of(
-                problem.sequences.iter().map(|own| own.positions.len()),
+            sequence_pieces: ranges_of(
+                problem.sequences.iter().map(|sequence| sequence.positions.len()),
                 (rows / pieces).max(512),
             ),
-            attributes: ranges_of(work, 1 << 20),
-            table: job.buffer(rows * stride(problem.labels()))?,
-            slopes: vec![0.0; layout.live.len()],
+            attribute_pieces: ranges_of(work, 1 << 20),
+            residuals: job.buffer(rows * stride(problem.labels()))?,
+            gradient: vec![0.0; layout.is_learned.len()],
         })
     }
 
-    /// The loss of all sequences, without penalties. Its gradient goes to `slopes`; or with `curved`,
-    /// its second derivative by each weight, as if positions were independent.
-    pub fn evaluate(&mut self, weights: &[f32], curved: bool) -> Result<f64> {
-        let (problem, job, stride) = (self.problem, self.job, stride(self.problem.labels()));
-        let (chain, size) = (problem.chain(weights), |number: usize| {
-            (problem.sequences[number].positions.len() + MARGIN) * stride
-        });
+    /// Returns the loss of all sequences, without penalties, and leaves its gradient in `gradient`. With
+    /// `curvature`, `gradient` gets the second derivative for each weight instead, as if positions were
+    /// independent.
+    pub fn evaluate(&mut self, weights: &[f32], curvature: bool) -> Result<f64> {
+        let problem = self.problem;
+        let job = self.job;
+        let stride = stride(self.problem.labels());
+        let chain = problem.chain(weights);
+        let table_size = |number: usize| (problem.sequences[number].positions.len() + MARGIN) * stride;
         let tables = split_lengths(
-            &mut self.table,
-            self.sequences.iter().map(|numbers| numbers.clone().map(size).sum()),
+            &mut self.residuals,
+            self.sequence_pieces.iter().map(|numbers| numbers.clone().map(table_size).sum()),
         );
-        let piece = |scratch: &mut Scratch, (numbers, table): (&Range<usize>, &mut [f32])| {
-            let (mut loss, mut counts) = (0.0, vec![0.0; Chain::size(problem.labels())]);
-            for (sequence, rows) in
-                problem.sequences[numbers.clone()].iter().zip(split_lengths(table, numbers.clone().map(size)))
+        let piece = |scratch: &mut Scratch, (numbers, residuals): (&Range<usize>, &mut [f32])| {
+            let mut loss = 0.0;
+            let mut counts = vec![0.0; Chain::size(problem.labels())];
+            for (sequence, rows) in problem.sequences[numbers.clone()]
+                .iter()
+                .zip(split_lengths(residuals, numbers.clone().map(table_size)))
             {
-                let (weight, rows) = (sequence.weight(), &mut rows[MARGIN * stride..]);
+                let weight = sequence.weight();
+                let rows = &mut rows[MARGIN * stride..];
                 if weight == 0.0 {
                     continue;
                 }
                 problem.score(sequence, weights, &mut scratch.trellis);
-                if curved {
-                    scratch.trellis.expect(&chain, Some((&mut counts, weight.into())));
-                    rows.iter_mut()
-                        .zip(&scratch.trellis.marginals)
-                        .for_each(|(own, share)| *own = weight * (share * (1.0 - share)).abs());
+                if curvature {
+                    scratch.trellis.forward_backward(
+                        &chain,
+                        Some(TransitionCounts { counts: &mut counts, weight: weight.into() }),
+                    );
+                    rows.iter_mut().zip(&scratch.trellis.marginals).for_each(|(residual, marginal)| {
+                        *residual = weight * (marginal * (1.0 - marginal)).abs();
+                    });
                 } else {
-                    loss += problem.learn(sequence, &chain, scratch, rows, &mut counts);
+                    loss += problem.log_loss(sequence, &chain, scratch, rows, &mut counts);
                 }
                 job.check()?;
             }
             Ok((loss, counts))
         };
-        let parts: Vec<(f64, Vec<f64>)> =
-            self.sequences.par_iter().zip(tables).map_init(Scratch::default, piece).collect::<Result<_>>()?;
-        for (at, slope) in self.slopes[problem.slots..].iter_mut().enumerate() {
-            *slope = parts.iter().map(|part| part.1[at]).sum::<f64>() as f32;
+        let parts: Vec<(f64, Vec<f64>)> = self
+            .sequence_pieces
+            .par_iter()
+            .zip(tables)
+            .map_init(Scratch::default, piece)
+            .collect::<Result<_>>()?;
+        for (transition, derivative) in self.gradient[problem.transitions_start..].iter_mut().enumerate() {
+            *derivative = parts.iter().map(|(_, counts)| counts[transition]).sum::<f64>() as f32;
         }
-        self.gather(stride, curved)?;
-        Ok(parts.iter().map(|part| part.0).sum())
+        self.sum_by_attribute(stride, curvature)?;
+        Ok(parts.iter().map(|(loss, _)| loss).sum())
     }
 
-    fn gather(&mut self, stride: usize, squared: bool) -> Result<()> {
-        let (layout, problem, table) = (self.layout, self.problem, &self.table[..]);
-        let first_slot =
-            |at: usize| layout.attributes.get(at).map_or(problem.slots, |own| own.1.start as usize);
-        let slopes = split_lengths(
-            &mut self.slopes,
-            self.attributes.iter().map(|own| first_slot(own.end) - first_slot(own.start)),
+    /// Sets the attributes' `gradient` from the residuals. With `squared`, the features' values are squared.
+    fn sum_by_attribute(&mut self, stride: usize, squared: bool) -> Result<()> {
+        let layout = self.layout;
+        let problem = self.problem;
+        let residuals = &self.residuals[..];
+        let first_slot = |index: usize| {
+            layout
+                .attributes
+                .get(index)
+                .map_or(problem.transitions_start, |placed| placed.place.first_slot as usize)
+        };
+        let gradient = split_lengths(
+            &mut self.gradient,
+            self.attribute_pieces.iter().map(|piece| first_slot(piece.end) - first_slot(piece.start)),
         );
-        self.attributes.par_iter().zip(slopes).try_for_each(|(range, slopes)| {
-            slopes.fill(0.0);
-            let (base, mut sums) = (first_slot(range.start), Vec::new());
+        self.attribute_pieces.par_iter().zip(gradient).try_for_each(|(range, gradient)| {
+            gradient.fill(0.0);
+            let base = first_slot(range.start);
+            let mut sums = Vec::new();
             dispatch(
                 #[inline(always)]
                 || {
-                    for at in range.clone() {
-                        if let Some(&(ahead, _)) = layout.attributes.get(at + 16) {
-                            prefetch(layout.occurrences.of(ahead), 0);
-                            let next = layout.occurrences.of(layout.attributes[at + 8].0).iter().take(4);
-                            next.for_each(|&(row, _)| prefetch(table, row as usize * stride));
+                    for index in range.clone() {
+                        if let Some(ahead) = layout.attributes.get(index + 16) {
+                            prefetch(layout.occurrences.of(ahead.attribute), 0);
+                            let next =
+                                layout.occurrences.of(layout.attributes[index + 8].attribute).iter().take(4);
+                            next.for_each(|occurrence| prefetch(residuals, occurrence.row as usize * stride));
                         }
-                        let (attribute, place) = layout.attributes[at];
-                        let (own, found) = (
-                            &mut slopes[place.start as usize - base..][..place.len.into()],
-                            layout.occurrences.of(attribute),
-                        );
-                        let source = Source { table, stride, squared, place, cells: &problem.cells };
-                        let mut runs = found.chunks(RUN);
-                        source.add(runs.next().unwrap_or_default(), own);
+                        let PlacedAttribute { attribute, place } = layout.attributes[index];
+                        let attribute_gradient =
+                            &mut gradient[place.first_slot as usize - base..][..place.slot_count.into()];
+                        let occurrences = layout.occurrences.of(attribute);
+                        let rows = ResidualRows { residuals, stride, squared, place, cells: &problem.cells };
+                        let mut runs = occurrences.chunks(OCCURRENCES_PER_SUM);
+                        rows.add(runs.next().unwrap_or_default(), attribute_gradient);
                         for run in runs {
                             sums.clear();
-                            sums.resize(own.len(), 0.0);
-                            source.add(run, &mut sums);
-                            own.iter_mut().zip(&sums).for_each(|(own, sum)| *own += sum);
+                            sums.resize(attribute_gradient.len(), 0.0);
+                            rows.add(run, &mut sums);
+                            attribute_gradient
+                                .iter_mut()
+                                .zip(&sums)
+                                .for_each(|(derivative, sum)| *derivative += sum);
                         }
                     }
                 },
@@ -140,86 +166,112 @@ impl<'a> Batch<'a> {
         })
     }
 
-    /// Takes `weights` to the optimum. Each is measured in a unit that evens out some of the curvature.
-    pub fn minimize(&mut self, weights: &mut [f32], options: &CrfOptions, watch: &mut Watch) -> Result<()> {
+    /// Moves `weights` to the optimum. Each weight is measured in a unit that evens out some of the
+    /// curvature, which is a diagonal preconditioner.
+    pub fn minimize(
+        &mut self,
+        weights: &mut [f32],
+        options: &CrfOptions,
+        monitor: &mut TrainingMonitor,
+    ) -> Result<()> {
         self.evaluate(weights, true)?;
-        let live: Vec<usize> = (0..weights.len()).filter(|&slot| self.layout.live[slot]).collect();
+        let learned_slots: Vec<usize> =
+            (0..weights.len()).filter(|&slot| self.layout.is_learned[slot]).collect();
         // Features overlap, so many directions have no curvature but the penalty's. The full square
         // root would slow those down more than it speeds up the rest.
         let unit =
-            |&slot: &usize| 1.0 / (2.0 * options.c2 as f32 + 0.1 + self.slopes[slot]).sqrt().sqrt().sqrt();
-        let units: Vec<f32> = live.iter().map(unit).collect();
-        let centres: Vec<f32> =
-            live.iter().map(|&slot| if options.anchor { self.layout.start[slot] } else { 0.0 }).collect();
-        let start =
-            (0..live.len()).map(|at| f64::from((weights[live[at]] - centres[at]) / units[at])).collect();
+            |&slot: &usize| 1.0 / (2.0 * options.c2 as f32 + 0.1 + self.gradient[slot]).sqrt().sqrt().sqrt();
+        let units: Vec<f32> = learned_slots.iter().map(unit).collect();
+        let centres: Vec<f32> = learned_slots
+            .iter()
+            .map(|&slot| if options.anchor { self.layout.initial_weights[slot] } else { 0.0 })
+            .collect();
+        let start = (0..learned_slots.len())
+            .map(|index| f64::from((weights[learned_slots[index]] - centres[index]) / units[index]))
+            .collect();
         let rates: Vec<f64> =
             units.iter().filter(|_| options.c1 > 0.0).map(|&unit| options.c1 * f64::from(unit)).collect();
         let lasso = (!rates.is_empty()).then_some(Lasso { rates: &rates, non_negative: false });
-        let firsts: Vec<usize> = live.iter().copied().step_by(PIECE).chain([weights.len()]).collect();
-        let set = |weights: &mut [f32], x: &[f64]| {
-            let pieces =
-                split_lengths(&mut weights[firsts[0]..], firsts.windows(2).map(|pair| pair[1] - pair[0]));
+        let piece_starts: Vec<usize> =
+            learned_slots.iter().copied().step_by(WEIGHTS_PER_PIECE).chain([weights.len()]).collect();
+        let set_weights = |weights: &mut [f32], scaled_weights: &[f64]| {
+            let pieces = split_lengths(
+                &mut weights[piece_starts[0]..],
+                piece_starts.windows(2).map(|pair| pair[1] - pair[0]),
+            );
             pieces.into_par_iter().enumerate().for_each(|(piece, weights)| {
-                for at in piece * PIECE..x.len().min((piece + 1) * PIECE) {
-                    weights[live[at] - firsts[piece]] = centres[at] + x[at] as f32 * units[at];
+                for index in
+                    piece * WEIGHTS_PER_PIECE..scaled_weights.len().min((piece + 1) * WEIGHTS_PER_PIECE)
+                {
+                    weights[learned_slots[index] - piece_starts[piece]] =
+                        centres[index] + scaled_weights[index] as f32 * units[index];
                 }
             });
         };
-        let mut tried = self.job.copy(weights)?;
-        let objective = |x: &[f64], gradient: &mut [f64]| {
-            set(&mut tried, x);
-            let loss = self.evaluate(&tried, false)?;
-            let squares = gradient.par_chunks_mut(PIECE).enumerate().map(|(piece, gradient)| {
-                let mut sum = 0.0;
-                for (at, slope) in (piece * PIECE..).zip(gradient) {
-                    let (unit, weight) = (f64::from(units[at]), x[at] * f64::from(units[at]));
-                    *slope = (f64::from(self.slopes[live[at]]) + 2.0 * options.c2 * weight) * unit;
-                    sum += weight * weight;
-                }
-                sum
-            });
+        let mut trial_weights = self.job.copy(weights)?;
+        let objective = |scaled_weights: &[f64], scaled_gradient: &mut [f64]| {
+            set_weights(&mut trial_weights, scaled_weights);
+            let loss = self.evaluate(&trial_weights, false)?;
+            let squares = scaled_gradient.par_chunks_mut(WEIGHTS_PER_PIECE).enumerate().map(
+                |(piece, scaled_gradient)| {
+                    let mut sum = 0.0;
+                    for (index, derivative) in (piece * WEIGHTS_PER_PIECE..).zip(scaled_gradient) {
+                        let unit = f64::from(units[index]);
+                        let weight = scaled_weights[index] * f64::from(units[index]);
+                        *derivative = (f64::from(self.gradient[learned_slots[index]])
+                            + 2.0 * options.c2 * weight)
+                            * unit;
+                        sum += weight * weight;
+                    }
+                    sum
+                },
+            );
             Ok(loss + options.c2 * squares.collect::<Vec<_>>().iter().sum::<f64>())
         };
         let mut search = Lbfgs::new(start, lasso, objective)?;
         loop {
-            let before = search.value;
+            let previous_value = search.value;
             search.step()?;
-            if watch.has_held_out {
-                set(weights, &search.x);
+            if monitor.has_held_out {
+                set_weights(weights, &search.x);
             }
-            let earlier = watch.trace.len().checked_sub(options.period).map(|at| watch.trace[at].1);
-            let flat = search.value >= before
+            let earlier = monitor
+                .trace
+                .len()
+                .checked_sub(options.period)
+                .map(|iteration| monitor.trace[iteration].objective);
+            let has_converged = search.value >= previous_value
                 || earlier
                     .is_some_and(|earlier| earlier - search.value <= options.delta * search.value.max(1e-3));
-            if !watch.goes_on(search.value, weights)? || flat {
-                set(weights, &search.x);
+            if !monitor.record_iteration(search.value, weights)? || has_converged {
+                set_weights(weights, &search.x);
                 return Ok(());
             }
         }
     }
 }
 
-/// The rows that one attribute's slopes are summed from.
+/// The residuals from which one attribute's gradient is summed.
 #[derive(Clone, Copy)]
-struct Source<'a> {
-    table: &'a [f32],
+struct ResidualRows<'a> {
+    residuals: &'a [f32],
     stride: usize,
     squared: bool,
-    place: Hit,
+    place: ActiveFeature,
     cells: &'a [u16],
 }
 
-impl Source<'_> {
+impl ResidualRows<'_> {
     #[inline(always)]
-    fn add(self, found: &[(u32, f32)], sums: &mut [f32]) {
-        let Self { table, stride, squared, place, cells } = self;
-        for (at, &(row, value)) in found.iter().enumerate() {
-            if let Some(&(ahead, _)) = found.get(at + 6) {
-                (0..=sums.len() / 16).for_each(|line| prefetch(table, ahead as usize * stride + 16 * line));
+    fn add(self, occurrences: &[Occurrence], sums: &mut [f32]) {
+        let Self { residuals, stride, squared, place, cells } = self;
+        for (index, &Occurrence { row, value }) in occurrences.iter().enumerate() {
+            if let Some(ahead) = occurrences.get(index + 6) {
+                (0..=sums.len() / 16)
+                    .for_each(|line| prefetch(residuals, ahead.row as usize * stride + 16 * line));
             }
-            let (rows, value) =
-                (&table[row as usize * stride..], if squared { value * value } else { value });
+            let rows = &residuals[row as usize * stride..];
+            let value = if squared { value * value } else { value };
             if !place.dense {
                 sums.iter_mut()
                     .zip(&cells[place.slots()])

@@ -1,71 +1,74 @@
-//! The weights of transitions, and the product of a vector and a matrix that every pass is made of.
+//! The transition weights, and the vector-matrix product on which Viterbi and forward-backward are built.
 
 use super::LabelId;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::math::exp;
 
-/// The score of what is forbidden.
-pub(super) const NEVER: f32 = f32::NEG_INFINITY;
+/// The score of a forbidden label or transition.
+pub(super) const FORBIDDEN: f32 = f32::NEG_INFINITY;
 
-/// The labels, rounded up to whole vectors.
+/// The length of a row with one number for each label, rounded up to whole SIMD vectors.
 pub(super) fn stride(labels: usize) -> usize {
     if labels <= 4 { 4 } else { labels.next_multiple_of(8) }
 }
 
-/// Transitions as scores or as factors, in rows of one stride.
+/// A number for each transition, in rows that are padded to the [`stride`].
 #[derive(Clone)]
-pub(super) struct Links {
+pub(super) struct TransitionTable {
     /// A row for each earlier label.
-    pub out_of: Vec<f32>,
-    /// A row for each later label.
-    pub into: Vec<f32>,
+    pub by_earlier: Vec<f32>,
+    /// The transpose of `by_earlier`: a row for each later label.
+    pub by_later: Vec<f32>,
     pub start: Vec<f32>,
     pub end: Vec<f32>,
 }
 
-impl Links {
-    fn new(stride: usize, blank: f32) -> Self {
-        let (square, row) = (vec![blank; stride * stride], vec![blank; stride]);
-        Self { out_of: square.clone(), into: square, start: row.clone(), end: row }
+impl TransitionTable {
+    fn new(stride: usize, padding: f32) -> Self {
+        let square = vec![padding; stride * stride];
+        let row = vec![padding; stride];
+        Self { by_earlier: square.clone(), by_later: square, start: row.clone(), end: row }
     }
 
     #[inline(always)]
     fn set(&mut self, labels: usize, weights: &[f32], convert: impl Fn(f32) -> f32) {
         let stride = self.start.len();
         let rows =
-            self.out_of.chunks_mut(stride).take(labels).chain([&mut self.start[..], &mut self.end[..]]);
+            self.by_earlier.chunks_mut(stride).take(labels).chain([&mut self.start[..], &mut self.end[..]]);
         for (row, weights) in rows.zip(weights.chunks(labels)) {
-            row.iter_mut().zip(weights).for_each(|(own, &weight)| *own = convert(weight));
+            row.iter_mut().zip(weights).for_each(|(cell, &weight)| *cell = convert(weight));
         }
-        for (later, row) in self.into.chunks_mut(stride).enumerate() {
+        for (later, row) in self.by_later.chunks_mut(stride).enumerate() {
             row.iter_mut()
-                .zip(self.out_of[later..].iter().step_by(stride))
-                .for_each(|(own, &found)| *own = found);
+                .zip(self.by_earlier[later..].iter().step_by(stride))
+                .for_each(|(cell, &transposed)| *cell = transposed);
         }
     }
 }
 
-/// What each label is worth after each other one, first and last.
+/// The transition weights of a linear chain: between each two labels, from the start and to the end.
 #[derive(Clone)]
 pub struct Chain {
     pub(super) labels: usize,
-    pub(super) scores: Links,
-    /// `e^(score - top)`.
-    pub(super) factors: Links,
-    pub(super) top: f32,
+    pub(super) scores: TransitionTable,
+    /// `exp(score - max_weight)`, for the forward-backward pass.
+    pub(super) factors: TransitionTable,
+    /// The largest weight, or zero. It is subtracted so that no factor overflows.
+    pub(super) max_weight: f32,
 }
 
 impl Chain {
     /// `weights` has a row for each earlier label, one for the start and one for the end, each with a
     /// number for each label. Minus infinity forbids.
     pub fn new(labels: usize, weights: &[f32]) -> Self {
-        let (scores, factors) = (Links::new(stride(labels), NEVER), Links::new(stride(labels), 0.0));
-        let mut chain = Self { labels, scores, factors, top: 0.0 };
+        let scores = TransitionTable::new(stride(labels), FORBIDDEN);
+        let factors = TransitionTable::new(stride(labels), 0.0);
+        let mut chain = Self { labels, scores, factors, max_weight: 0.0 };
         chain.set(weights);
         chain
     }
 
-    /// The number of weights for so many labels.
+    /// The number of transition weights for this number of labels.
     pub(super) fn size(labels: usize) -> usize {
         (labels + 2) * labels
     }
@@ -74,36 +77,40 @@ impl Chain {
         dispatch(
             #[inline(always)]
             || {
-                let top = weights.iter().copied().fold(0.0, larger);
-                self.top = top;
+                let max_weight = weights.iter().copied().fold(0.0, fast_max);
+                self.max_weight = max_weight;
                 self.scores.set(self.labels, weights, |weight| weight);
-                self.factors
-                    .set(self.labels, weights, |weight| exp(f64::from(weight) - f64::from(top)) as f32);
+                self.factors.set(self.labels, weights, |weight| {
+                    exp(f64::from(weight) - f64::from(max_weight)) as f32
+                });
             },
         );
     }
 
     /// The score of `later` after `earlier`.
     pub fn score(&self, earlier: LabelId, later: LabelId) -> f32 {
-        self.scores.out_of[earlier as usize * stride(self.labels) + later as usize]
+        self.scores.by_earlier[earlier as usize * stride(self.labels) + later as usize]
     }
 }
 
-/// The maximum, in one instruction.
+/// The maximum in one instruction, which `f32::max` is not because of its rules for NaN.
 #[inline(always)]
-pub(super) fn larger(a: f32, b: f32) -> f32 {
+pub(super) fn fast_max(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
-/// Folds a row of whole vectors, in an order that is fixed.
+/// Folds a row of whole SIMD vectors. The order is fixed, so that the result is the same on every CPU.
 #[inline(always)]
 pub(super) fn reduce(row: &[f32], join: impl Fn(f32, f32) -> f32) -> f32 {
-    let fours = row.as_chunks::<4>().0;
-    let all = fours[1..].iter().fold(fours[0], |all, own| std::array::from_fn(|at| join(all[at], own[at])));
-    join(join(all[0], all[2]), join(all[1], all[3]))
+    let vectors = row.as_chunks::<4>().0;
+    let folded = vectors[1..]
+        .iter()
+        .fold(vectors[0], |folded, vector| std::array::from_fn(|lane| join(folded[lane], vector[lane])));
+    join(join(folded[0], folded[2]), join(folded[1], folded[3]))
 }
 
-/// Calls `work` with the stride and the labels to visit. The common strides are constants there.
+/// Calls `work` with the stride and the number of labels to loop over. The common strides become compile-time
+/// constants in `work`.
 #[inline(always)]
 pub(super) fn specialized<R>(labels: usize, mut work: impl FnMut(usize, usize) -> R) -> R {
     dispatch(
@@ -127,22 +134,23 @@ pub(super) fn product(
     zero: f32,
     step: impl Fn(f32, f32, f32) -> f32,
 ) {
-    let (stride, mut first) = (out.len(), 0);
+    let stride = out.len();
+    let mut first_column = 0;
     // A tile of columns stays in registers.
     macro_rules! tile {
         ($width:literal) => {{
             let mut sums = [zero; $width];
             for (factor, row) in vector.clone().zip(matrix.chunks_exact(stride)) {
-                for (sum, &own) in sums.iter_mut().zip(&row[first..first + $width]) {
-                    *sum = step(*sum, factor, own);
+                for (sum, &cell) in sums.iter_mut().zip(&row[first_column..first_column + $width]) {
+                    *sum = step(*sum, factor, cell);
                 }
             }
-            out[first..first + $width].copy_from_slice(&sums);
+            out[first_column..first_column + $width].copy_from_slice(&sums);
             $width
         }};
     }
-    while first < stride {
-        first += match stride - first {
+    while first_column < stride {
+        first_column += match stride - first_column {
             4 => tile!(4),
             8 => tile!(8),
             16 => tile!(16),

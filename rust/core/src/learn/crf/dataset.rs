@@ -1,15 +1,15 @@
-//! Training sequences, as they are gathered.
+//! The training sequences, collected one feature at a time.
 
 use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::hits::Hit;
-use super::packed::Names;
+use super::features::ActiveFeature;
+use super::packed::AttributeNames;
 use super::{Group, LabelId, MARGIN, MAX_LABELS, Sink};
 use crate::{Error, Result};
 
-/// The labels that a position may have, as one [`Dataset`] numbers such sets.
+/// The set of labels that a position may have, as an index into the label sets of one [`Dataset`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Target(pub(super) u32);
 
@@ -21,46 +21,51 @@ impl Target {
 /// What a sequence is for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
-    /// Training, where it counts this many times.
+    /// The sequence is trained on, with this weight.
     Train(f32),
-    /// Deciding when to stop.
+    /// The sequence is held out, for early stopping.
     HeldOut,
 }
 
+/// One sequence, as ranges of a dataset's features and targets.
 #[derive(Clone)]
 pub(super) struct Sequence {
-    pub hits: Range<usize>,
+    pub features: Range<usize>,
     pub positions: Range<usize>,
     pub role: Role,
 }
 
 impl Sequence {
-    /// How many times it counts in training.
+    /// The weight of the sequence in the objective, which is zero if it is held out.
     pub fn weight(&self) -> f32 {
         if let Role::Train(weight) = self.role { weight } else { 0.0 }
     }
 }
 
-/// Takes the features of a sequence, then [`Self::end`], and so on.
+/// The training data of a CRF. Add the features of a sequence through [`Sink`], call [`Self::end`], and
+/// repeat.
 #[derive(Default)]
 pub struct Dataset {
-    /// While this is set, each attribute comes with a copy of itself (Daumé 2007). The model has their
-    /// sum, so it suits these sequences, and the others can pull only on the original.
+    /// Whether the next sequences are in-domain. While this is set, each attribute comes with an in-domain
+    /// copy of itself (`EasyAdapt`, Daumé 2007). The model stores the sum of both weights, so it suits the
+    /// in-domain sequences; the other sequences train only the original.
     pub favoured: bool,
     pub(super) labels: Vec<String>,
     label_ids: HashMap<String, LabelId>,
-    /// The labels of each target after the first.
+    /// The labels of each target after [`Target::ANY`].
     pub(super) sets: Vec<Vec<LabelId>>,
     set_ids: HashMap<Vec<LabelId>, Target>,
-    /// The first labels, which the model has even if no sequence does.
+    /// The number of labels at the start of `labels` that the model has even if no sequence does.
     pub(super) fixed_labels: usize,
-    pub(super) names: Names,
-    /// The name that has each key.
+    pub(super) names: AttributeNames,
+    /// The index in `names` of each attribute's key.
     pub(super) keys: HashMap<u64, u32>,
-    /// Their `start` is an attribute: twice its name, plus one for the copy.
-    pub(super) hits: Vec<Hit>,
+    /// Until the weights are laid out, `first_slot` holds the attribute's number: twice the index of its
+    /// name, plus one for the in-domain copy.
+    pub(super) features: Vec<ActiveFeature>,
     pub(super) targets: Vec<Target>,
     pub(super) sequences: Vec<Sequence>,
+    /// An error from [`Sink::add`], which [`Self::end`] returns.
     failure: Option<Error>,
 }
 
@@ -79,7 +84,7 @@ impl Dataset {
         })
     }
 
-    /// The target that allows these labels, or any if there are none.
+    /// The target that allows these labels. With no labels, it allows any.
     pub fn target<'a>(&mut self, labels: impl IntoIterator<Item = &'a str>) -> Target {
         let mut set: Vec<LabelId> = labels.into_iter().map(|name| self.label(name)).collect();
         set.sort_unstable();
@@ -99,7 +104,7 @@ impl Dataset {
     }
 
     /// The labels that occur only among alternatives.
-    pub fn never_alone(&self) -> impl Iterator<Item = &str> {
+    pub fn labels_never_alone(&self) -> impl Iterator<Item = &str> {
         let alone = |label: LabelId| self.set_ids.contains_key(&[label][..]);
         (0..)
             .zip(&self.labels)
@@ -110,12 +115,12 @@ impl Dataset {
 
     /// Ends a sequence, which has a target for each position.
     pub fn end(&mut self, targets: &[Target], role: Role) -> Result<()> {
-        let (hits, positions) =
-            self.sequences.last().map_or((0, 0), |last| (last.hits.end, last.positions.end));
+        let (first_feature, first_position) =
+            self.sequences.last().map_or((0, 0), |last| (last.features.end, last.positions.end));
         self.targets.extend_from_slice(targets);
         self.sequences.push(Sequence {
-            hits: hits..self.hits.len(),
-            positions: positions..self.targets.len(),
+            features: first_feature..self.features.len(),
+            positions: first_position..self.targets.len(),
             role,
         });
         if self.labels.len() > MAX_LABELS {
@@ -129,7 +134,7 @@ impl Dataset {
         self.failure.take().map_or(Ok(()), Err)
     }
 
-    /// The name with this key, which is added if it is new.
+    /// The index of the attribute name with this key. A new name is added.
     #[inline(always)]
     pub(super) fn name(&mut self, group: Group, key: u64, parts: impl FnOnce() -> Vec<String>) -> u32 {
         *self.keys.entry(key).or_insert_with(|| {
@@ -144,15 +149,15 @@ impl Dataset {
 impl Sink for Dataset {
     #[inline(always)]
     fn add(&mut self, group: Group, key: u64, first: isize, value: f32, parts: impl FnOnce() -> Vec<String>) {
-        let hit = Hit {
-            start: 2 * self.name(group, key, parts),
+        let feature = ActiveFeature {
+            first_slot: 2 * self.name(group, key, parts),
             row: (first + MARGIN as isize) as u32,
             value,
-            ..Hit::default()
+            ..ActiveFeature::default()
         };
-        self.hits.push(hit);
+        self.features.push(feature);
         if self.favoured {
-            self.hits.push(Hit { start: hit.start + 1, ..hit });
+            self.features.push(ActiveFeature { first_slot: feature.first_slot + 1, ..feature });
         }
     }
 }

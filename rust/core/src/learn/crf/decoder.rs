@@ -1,91 +1,110 @@
-//! From features to scores, under a trained model.
+//! Scores the labels of a sequence from its features, under a trained model.
 
 use super::chain::stride;
-use super::hits::{Hit, is_dense};
+use super::features::{ActiveFeature, is_dense};
 use super::{Attribute, Group, MARGIN, MAX_SPAN, Model, Sink, Trellis};
 use crate::base::runtime::Buffer;
 use crate::base::runtime::cpu::prefetch;
 use crate::text::features::KeyTable;
 
-/// Marks the first slot of a dense attribute.
+/// This bit is set in the first slot of a dense attribute.
 const DENSE: u32 = 1 << 31;
-/// Features whose look-ups are under way at once.
-const BURST: usize = 128;
+/// The number of features whose look-ups are in flight at once.
+const LOOKUP_BATCH: usize = 128;
 
 /// The weights of a model, by the keys of their attributes.
-pub(super) struct Tables {
-    /// The first slot of each attribute. The cell before a sparse one's first holds their count.
-    starts: KeyTable,
+pub(super) struct WeightIndex {
+    /// The first slot of each attribute. For a sparse attribute, the entry of `cells` before that slot holds
+    /// its number of slots.
+    first_slots: KeyTable,
     weights: Buffer<f32>,
     cells: Vec<u16>,
 }
 
-impl Tables {
-    pub const MOST_SLOTS: usize = DENSE as usize - (1 << 16);
+/// The numbers of slots that the sparse and the dense attributes take.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SlotCounts {
+    pub sparse: usize,
+    pub dense: usize,
+}
 
-    /// Moves the `ends` of the sparse and the dense slots past an attribute. Returns whether that is dense, and its start.
-    pub fn place(own: &Attribute, labels: usize, ends: &mut [usize; 2]) -> (bool, usize) {
-        let dense = is_dense(own.cells.len(), own.span.into(), stride(labels));
-        let start = ends[usize::from(dense)] + usize::from(!dense);
-        ends[usize::from(dense)] =
-            start + if dense { usize::from(own.span) * stride(labels) } else { own.cells.len() };
-        (dense, start)
+impl SlotCounts {
+    /// Counts the slots of one more attribute. Returns whether the attribute is dense, and its first slot.
+    pub fn allocate(&mut self, attribute: &Attribute, labels: usize) -> (bool, usize) {
+        let span = usize::from(attribute.span);
+        if is_dense(attribute.cells.len(), span, stride(labels)) {
+            let start = self.dense;
+            self.dense += span * stride(labels);
+            (true, start)
+        } else {
+            let start = self.sparse + 1;
+            self.sparse = start + attribute.cells.len();
+            (false, start)
+        }
     }
+}
 
-    /// `sizes` are where [`Self::place`] ends for all attributes.
-    pub fn new(model: &Model, sizes: [usize; 2]) -> Self {
-        let (labels, sparse) = (model.labels().len(), sizes[0].next_multiple_of(16));
-        // The room at the end is for a look-up that finds the wrong attribute.
-        let mut weights = Buffer::resident(sparse + sizes[1] + MAX_SPAN * stride(labels));
-        let (mut cells, mut entries, mut ends) = (vec![0; sparse], Vec::new(), [0, sparse]);
+impl WeightIndex {
+    pub const MAX_SLOTS: usize = DENSE as usize - (1 << 16);
+
+    /// `counts` covers all the attributes of `model`. The sparse slots come first.
+    pub fn new(model: &Model, counts: SlotCounts) -> Self {
+        let labels = model.labels().len();
+        let sparse = counts.sparse.next_multiple_of(16);
+        // The padding at the end is for a look-up that finds the wrong attribute.
+        let mut weights = Buffer::resident(sparse + counts.dense + MAX_SPAN * stride(labels));
+        let mut cells = vec![0; sparse];
+        let mut entries = Vec::new();
+        let mut ends = SlotCounts { sparse: 0, dense: sparse };
         let slots: Vec<usize> =
             (0..MAX_SPAN * labels).map(|cell| cell / labels * stride(labels) + cell % labels).collect();
-        model.each_attribute(|own| {
-            let (dense, start) = Self::place(own, labels, &mut ends);
-            entries.push((own.key(), start as u32 | if dense { DENSE } else { 0 }));
+        model.each_attribute(|attribute| {
+            let (dense, start) = ends.allocate(attribute, labels);
+            entries.push((attribute.key(), start as u32 | if dense { DENSE } else { 0 }));
             if dense {
-                own.cells
+                attribute
+                    .cells
                     .iter()
-                    .zip(own.weights)
+                    .zip(attribute.weights)
                     .for_each(|(&cell, &weight)| weights[start + slots[cell]] = weight);
             } else {
-                cells[start - 1] = own.cells.len() as u16;
+                cells[start - 1] = attribute.cells.len() as u16;
                 cells[start..]
                     .iter_mut()
-                    .zip(&own.cells)
+                    .zip(&attribute.cells)
                     .for_each(|(slot, &cell)| *slot = slots[cell] as u16);
-                weights[start..start + own.weights.len()].copy_from_slice(own.weights);
+                weights[start..start + attribute.weights.len()].copy_from_slice(attribute.weights);
             }
         });
-        Self { starts: KeyTable::new(&entries), weights, cells }
+        Self { first_slots: KeyTable::new(&entries), weights, cells }
     }
 }
 
 /// Turns features into the scores of a trellis, for one sequence after another.
 pub struct Decoder<'a> {
-    tables: &'a Tables,
+    index: &'a WeightIndex,
     labels: usize,
     /// The scores of the last sequence.
     pub trellis: Trellis,
-    keys: [u64; BURST],
-    hits: [Hit; BURST],
-    waiting: usize,
+    keys: [u64; LOOKUP_BATCH],
+    features: [ActiveFeature; LOOKUP_BATCH],
+    pending: usize,
 }
 
 impl<'a> Decoder<'a> {
-    /// For one thread.
+    /// Each thread needs a decoder of its own.
     pub fn new(model: &'a Model) -> Self {
         Self {
-            tables: model.tables(),
+            index: model.index(),
             labels: model.labels().len(),
             trellis: Trellis::default(),
-            keys: [0; BURST],
-            hits: [Hit::default(); BURST],
-            waiting: 0,
+            keys: [0; LOOKUP_BATCH],
+            features: [ActiveFeature::default(); LOOKUP_BATCH],
+            pending: 0,
         }
     }
 
-    /// Scores a sequence of `len` positions, whose features `extract` gives.
+    /// Scores a sequence of `len` positions. `extract` adds the sequence's features to the decoder.
     #[inline(always)]
     pub fn score(&mut self, len: usize, extract: impl FnOnce(&mut Self)) -> &mut Trellis {
         self.trellis.reset(self.labels, len);
@@ -94,35 +113,44 @@ impl<'a> Decoder<'a> {
         &mut self.trellis
     }
 
+    /// Looks up the pending features, and adds the weights of those that the model knows.
     #[inline(never)]
     fn flush(&mut self) {
-        let (tables, mut found) = (self.tables, 0);
-        for at in 0..std::mem::take(&mut self.waiting).min(BURST) {
-            let (value, known) = tables.starts.probe(self.keys[at]);
-            let start = value & !DENSE;
-            prefetch(&tables.weights, start as usize);
-            self.hits[found] = Hit { start, dense: value >= DENSE, ..self.hits[at] };
-            found += usize::from(known);
+        let index = self.index;
+        let mut known_count = 0;
+        for lookup in 0..std::mem::take(&mut self.pending).min(LOOKUP_BATCH) {
+            let (tagged_slot, is_known) = index.first_slots.probe(self.keys[lookup]);
+            let first_slot = tagged_slot & !DENSE;
+            prefetch(&index.weights, first_slot as usize);
+            self.features[known_count] =
+                ActiveFeature { first_slot, dense: tagged_slot >= DENSE, ..self.features[lookup] };
+            known_count += usize::from(is_known);
         }
-        if !tables.cells.is_empty() {
-            for hit in &mut self.hits[..found] {
-                let count = tables.cells[if hit.dense { 0 } else { hit.start as usize - 1 }];
-                hit.len = if hit.dense { hit.len } else { count };
+        if !index.cells.is_empty() {
+            for feature in &mut self.features[..known_count] {
+                let count = index.cells[if feature.dense { 0 } else { feature.first_slot as usize - 1 }];
+                feature.slot_count = if feature.dense { feature.slot_count } else { count };
             }
         }
-        self.trellis.add(&self.hits[..found], &tables.weights, &tables.cells);
+        self.trellis.add(&self.features[..known_count], &index.weights, &index.cells);
     }
 }
 
 impl Sink for Decoder<'_> {
     #[inline(always)]
     fn add(&mut self, group: Group, key: u64, first: isize, value: f32, _: impl FnOnce() -> Vec<String>) {
-        self.tables.starts.prefetch(key);
-        let (at, len) = (self.waiting % BURST, u16::from(group.span) * self.trellis.stride as u16);
-        (self.keys[at], self.hits[at]) =
-            (key, Hit { row: (first + MARGIN as isize) as u32, value, len, ..Hit::default() });
-        self.waiting = at + 1;
-        if self.waiting == BURST {
+        self.index.first_slots.prefetch(key);
+        let lookup = self.pending % LOOKUP_BATCH;
+        let slot_count = u16::from(group.span) * self.trellis.stride as u16;
+        self.keys[lookup] = key;
+        self.features[lookup] = ActiveFeature {
+            row: (first + MARGIN as isize) as u32,
+            value,
+            slot_count,
+            ..ActiveFeature::default()
+        };
+        self.pending = lookup + 1;
+        if self.pending == LOOKUP_BATCH {
             self.flush();
         }
     }

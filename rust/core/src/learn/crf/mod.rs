@@ -9,14 +9,14 @@ mod batch;
 mod chain;
 mod dataset;
 mod decoder;
-mod hits;
-mod marginals;
+mod features;
+mod forward_backward;
+mod layout;
 mod model;
 mod nbest;
 mod online;
 mod options;
 mod packed;
-mod pairs;
 mod problem;
 mod scheme;
 #[cfg(test)]
@@ -31,27 +31,28 @@ pub use model::Model;
 pub use options::{Algorithm, CrfOptions, Pairs, Transitions};
 pub use packed::Attribute;
 pub use scheme::{Scheme, split_label};
-pub use train::{Outcome, train};
+pub use train::{TracePoint, TrainingSummary, train};
 pub use trellis::Trellis;
 
 use crate::text::features::{extend, hash};
 
-/// A label's place among those of its model.
+/// The index of a label in [`Model::labels`].
 pub type LabelId = u32;
 
-/// The most positions that one attribute weighs on.
+/// The maximum span of an attribute, in positions.
 pub const MAX_SPAN: usize = 8;
-/// The most labels of a model.
+/// The maximum number of labels in a model.
 pub const MAX_LABELS: usize = 4096;
-/// Rows beside a sequence, which take what an attribute gives to positions outside it.
+/// The rows of padding on each side of a sequence. They absorb the scores that an attribute gives to
+/// positions outside the sequence.
 const MARGIN: usize = MAX_SPAN - 1;
 
-/// A kind of attribute. All of one kind have the same span and the same number of parts.
+/// The attributes that come from one feature template. All have the same span and the same number of parts.
 #[derive(Clone, Copy, Debug)]
 pub struct Group {
-    /// Its number, which a model file keeps.
+    /// The group's number, which model files store.
     pub id: u16,
-    /// From 1 to [`MAX_SPAN`].
+    /// The number of consecutive positions that each attribute weighs on, from 1 to [`MAX_SPAN`].
     pub span: u8,
 }
 
@@ -73,9 +74,9 @@ pub fn hash_part(part: &str) -> u64 {
     }
 }
 
-/// Takes the features of a sequence.
+/// A receiver of the features of a sequence.
 pub trait Sink {
-    /// One feature, whose span starts at position `first` and overlaps the sequence. `parts` is called
-    /// only if the sink wants the attribute's name.
+    /// Adds one feature, whose span starts at position `first` and overlaps the sequence. `key` is the
+    /// attribute's [`Group::key`]. `parts` is called only if the sink needs the attribute's name.
     fn add(&mut self, group: Group, key: u64, first: isize, value: f32, parts: impl FnOnce() -> Vec<String>);
 }

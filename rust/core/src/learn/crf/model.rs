@@ -4,8 +4,8 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::decoder::Tables;
-use super::packed::{Attribute, Packed, Shape};
+use super::decoder::{SlotCounts, WeightIndex};
+use super::packed::{Attribute, GroupShape, PackedAttributes};
 use super::{Chain, MAX_LABELS};
 use crate::base::store::{Array, Contents, ModelFile, Stored};
 use crate::{Error, Result};
@@ -13,19 +13,41 @@ use crate::{Error, Result};
 #[derive(Serialize, Deserialize)]
 struct Description {
     labels: Vec<String>,
-    groups: Vec<Shape>,
+    groups: Vec<GroupShape>,
     parameters: u64,
 }
 
-/// The labels and the weights. Whoever trains one decides what its attributes mean.
+/// A trained CRF: its labels and its weights. The task that trains a model decides what the attributes mean.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::learn::crf::{self, CrfOptions, Dataset, Decoder, Group, Role, Sink, hash_part};
+///
+/// fn add_word(word: &str, position: isize, sink: &mut impl Sink) {
+///     let group = Group { id: 0, span: 1 };
+///     sink.add(group, group.key([hash_part(word)]), position, 1.0, || vec![word.into()]);
+/// }
+/// let mut data = Dataset::default();
+/// add_word("dogs", 0, &mut data);
+/// add_word("bark", 1, &mut data);
+/// let targets = [data.target(["NOUN"]), data.target(["VERB"])];
+/// data.end(&targets, Role::Train(1.0))?;
+/// let (model, _) = crf::train(data, &CrfOptions::default(), None, |_, _| Ok(()), &Job::default())?;
+///
+/// let mut decoder = Decoder::new(&model);
+/// let trellis = decoder.score(2, |sink| add_word("bark", 1, sink));
+/// assert_eq!(trellis.best_paths(model.chain(), 1), [[0, 1]]);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Model {
     description: Description,
     transitions: Array<f32>,
-    packed: Packed,
+    packed: PackedAttributes,
     chain: Chain,
-    /// The sparse and the dense slots of the tables, which are built when they are first needed.
-    sizes: [usize; 2],
-    tables: OnceLock<Tables>,
+    /// The size of `index`.
+    slot_counts: SlotCounts,
+    /// The index is built when it is first needed.
+    index: OnceLock<WeightIndex>,
 }
 
 impl Model {
@@ -33,43 +55,47 @@ impl Model {
 
     pub(super) fn new(
         labels: Vec<String>,
-        groups: Vec<Shape>,
+        groups: Vec<GroupShape>,
         transitions: Array<f32>,
-        packed: Packed,
+        packed: PackedAttributes,
     ) -> Result<Self> {
-        let (count, mut sizes) = (labels.len(), [0; 2]);
-        let measured = packed.each(&groups, count, |own| _ = Tables::place(own, count, &mut sizes));
-        measured.ok_or_else(|| Error::damaged("its attributes are malformed"))?;
-        if sizes[0] + sizes[1] > Tables::MOST_SLOTS {
-            return Err(too_many());
+        let label_count = labels.len();
+        let mut slot_counts = SlotCounts::default();
+        let well_formed =
+            packed.each(&groups, label_count, |attribute| _ = slot_counts.allocate(attribute, label_count));
+        well_formed.ok_or_else(|| Error::damaged("its attributes are malformed"))?;
+        if slot_counts.sparse + slot_counts.dense > WeightIndex::MAX_SLOTS {
+            return Err(too_many_weights());
         }
-        let links = transitions.iter().filter(|weight| weight.is_finite() && **weight != 0.0).count();
-        let description = Description { labels, groups, parameters: (packed.weights.len() + links) as u64 };
+        let nonzero_transitions =
+            transitions.iter().filter(|weight| weight.is_finite() && **weight != 0.0).count();
+        let description =
+            Description { labels, groups, parameters: (packed.weights.len() + nonzero_transitions) as u64 };
         Ok(Self {
             description,
-            chain: Chain::new(count, &transitions),
+            chain: Chain::new(label_count, &transitions),
             transitions,
             packed,
-            sizes,
-            tables: OnceLock::new(),
+            slot_counts,
+            index: OnceLock::new(),
         })
     }
 
-    pub(super) fn tables(&self) -> &Tables {
-        self.tables.get_or_init(|| Tables::new(self, self.sizes))
+    pub(super) fn index(&self) -> &WeightIndex {
+        self.index.get_or_init(|| WeightIndex::new(self, self.slot_counts))
     }
 
-    /// Uses the arrays of `file`.
+    /// Opens the model in `file`, whose arrays are used in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let (Description { labels, groups, .. }, transitions) =
-            (file.description_of(Self::KIND)?, file.array::<f32>("transitions")?);
+        let Description { labels, groups, .. } = file.description_of(Self::KIND)?;
+        let transitions = file.array::<f32>("transitions")?;
         if !(1..=MAX_LABELS).contains(&labels.len())
             || transitions.len() != Chain::size(labels.len())
             || !transitions.iter().all(|&weight| weight < f32::INFINITY)
         {
             return Err(Error::damaged("its transitions do not fit its labels"));
         }
-        Self::new(labels, groups, transitions, Packed::read(file)?)
+        Self::new(labels, groups, transitions, PackedAttributes::read(file)?)
     }
 
     /// The name of each label.
@@ -77,7 +103,7 @@ impl Model {
         &self.description.labels
     }
 
-    /// The transitions, for a [`Trellis`].
+    /// The transitions, for a [`super::Trellis`].
     pub fn chain(&self) -> &Chain {
         &self.chain
     }
@@ -87,13 +113,13 @@ impl Model {
         &self.transitions
     }
 
-    /// Shows each attribute to `visit`, the most frequent first.
+    /// Calls `visit` with each attribute, the most frequent first.
     pub fn each_attribute<'a>(&'a self, visit: impl FnMut(&Attribute<'a>)) {
         self.packed.each(&self.description.groups, self.labels().len(), visit);
     }
 }
 
-pub(super) fn too_many() -> Error {
+pub(super) fn too_many_weights() -> Error {
     Error::Input(
         "the model would have over two billion weights; use fewer features, or a minimum frequency".into(),
     )

@@ -3,24 +3,30 @@
 
 use super::chain::stride;
 use super::dataset::Sequence;
-use super::hits::AHEAD;
-use super::pairs::Layout;
+use super::features::PREFETCH_DISTANCE;
+use super::layout::{PlacedAttribute, WeightLayout};
 use super::problem::{Problem, Scratch};
 use super::{Algorithm, Chain, CrfOptions, MARGIN};
 use crate::Result;
 use crate::base::runtime::cpu::{dispatch, prefetch};
 use crate::base::runtime::{Buffer, Job, Random};
 
-/// The first rate, and the squares that a weight starts with.
-const ADAPTIVE: (f32, f32) = (0.3, 0.3);
-/// The same before L-BFGS. Nearly equal steps keep the weights out of directions that only the penalty sees.
-const EVEN: (f32, f32) = (1.0, 100.0);
+/// The settings of `AdaGrad`.
+struct Schedule {
+    initial_rate: f32,
+    /// The sum of squared gradients that each weight starts with.
+    initial_squares: f32,
+}
 
-/// All steps of a sequence rest on the scores from before the first. In a longer one than this they
-/// would overshoot together, so they are shortened.
-const LONG: f32 = 256.0;
+const SGD_SCHEDULE: Schedule = Schedule { initial_rate: 0.3, initial_squares: 0.3 };
+/// Before L-BFGS, nearly equal steps keep the weights out of the directions that only the penalty sees.
+const WARM_UP_SCHEDULE: Schedule = Schedule { initial_rate: 1.0, initial_squares: 100.0 };
 
-/// How one weight moves against its slope.
+/// All updates for a sequence use the scores from before the first update. In a sequence longer than this
+/// they would overshoot together, so they are damped.
+const MAX_UNDAMPED_LENGTH: f32 = 256.0;
+
+/// The learning rate and the penalties of one update.
 #[derive(Clone, Copy)]
 struct Step {
     rate: f32,
@@ -30,66 +36,80 @@ struct Step {
 }
 
 impl Step {
-    /// `squares` sums those of the weight's slopes. Infinity there holds it still.
+    /// Returns the updated weight. `squares` is the sum of the weight's squared gradients, and infinity there
+    /// freezes the weight. The penalties pull towards `centre`.
     #[inline(always)]
-    fn adaptive(self, weight: f32, centre: f32, squares: &mut f32, slope: f32) -> f32 {
-        let slope = slope + self.l2 * (weight - centre);
-        *squares += slope * slope;
+    fn adagrad(self, weight: f32, centre: f32, squares: &mut f32, gradient: f32) -> f32 {
+        let gradient = gradient + self.l2 * (weight - centre);
+        *squares += gradient * gradient;
         let rate = self.rate / squares.sqrt();
-        let moved = (weight - centre) - rate * slope;
+        let moved = (weight - centre) - rate * gradient;
         let shrunk = moved.abs() - rate * self.l1;
         centre + if shrunk > 0.0 { shrunk.copysign(moved) } else { 0.0 }
     }
 }
 
-pub(super) struct Online<'a> {
+/// How the updates of one feature are scaled.
+#[derive(Clone, Copy)]
+struct FeatureScale {
+    /// One over the number of occurrences of the attribute, among which its penalty is spread.
+    penalty: f32,
+    /// One over the attribute's largest value, which would otherwise turn a normal step into a leap of scores.
+    rate: f32,
+}
+
+pub(super) struct OnlineTrainer<'a> {
     problem: &'a Problem,
-    layout: &'a Layout,
+    layout: &'a WeightLayout,
     options: &'a CrfOptions,
     job: &'a Job,
     perceptron: bool,
-    rate: f32,
+    initial_rate: f32,
     weights: Buffer<f32>,
-    /// For each weight, its squared slopes; or for the perceptron, its changes times when they came.
+    /// For each weight, the sum of its squared gradients; or for the perceptron, the sum of its changes, each
+    /// times its step number. Infinity marks a weight that is not learned.
     history: Buffer<f32>,
-    /// For each hit, one over the occurrences of its attribute, among which a penalty is spread; and one
-    /// over its largest value, which would otherwise turn a step of the usual size into a leap of scores.
-    shares: Vec<[f32; 2]>,
+    /// One entry for each feature of the problem.
+    scales: Vec<FeatureScale>,
     steps: usize,
     random: Random,
 }
 
-impl<'a> Online<'a> {
+impl<'a> OnlineTrainer<'a> {
     pub fn new(
         problem: &'a Problem,
-        layout: &'a Layout,
+        layout: &'a WeightLayout,
         options: &'a CrfOptions,
         job: &'a Job,
     ) -> Result<Self> {
-        let (perceptron, mut history) =
-            (options.algorithm == Algorithm::Perceptron, job.buffer(layout.live.len())?);
-        let mut weights = job.buffer(layout.live.len())?;
-        // Until training starts, these two hold the shares by slot.
-        for &(attribute, place) in &layout.attributes {
-            let (own, start) = (layout.occurrences.of(attribute), place.start as usize);
-            history[start] = 1.0 / own.len().max(1) as f32;
-            weights[start] = 1.0 / own.iter().fold(1.0, |top, &(_, value)| value.abs().max(top));
+        let perceptron = options.algorithm == Algorithm::Perceptron;
+        let mut history = job.buffer(layout.is_learned.len())?;
+        let mut weights = job.buffer(layout.is_learned.len())?;
+        // Until training starts, `history` and `weights` hold each attribute's two scales at its first slot.
+        for &PlacedAttribute { attribute, place } in &layout.attributes {
+            let occurrences = layout.occurrences.of(attribute);
+            let start = place.first_slot as usize;
+            history[start] = 1.0 / occurrences.len().max(1) as f32;
+            weights[start] =
+                1.0 / occurrences.iter().fold(1.0, |max, occurrence| occurrence.value.abs().max(max));
         }
-        let shares = problem
-            .hits
+        let scales = problem
+            .features
             .iter()
-            .map(|hit| [history[hit.start as usize], weights[hit.start as usize]])
+            .map(|feature| FeatureScale {
+                penalty: history[feature.first_slot as usize],
+                rate: weights[feature.first_slot as usize],
+            })
             .collect();
-        let (rate, first) = match options.algorithm {
-            Algorithm::Lbfgs => EVEN,
-            Algorithm::Sgd => ADAPTIVE,
-            Algorithm::Perceptron => (1.0, 0.0),
+        let Schedule { initial_rate, initial_squares } = match options.algorithm {
+            Algorithm::Lbfgs => WARM_UP_SCHEDULE,
+            Algorithm::Sgd => SGD_SCHEDULE,
+            Algorithm::Perceptron => Schedule { initial_rate: 1.0, initial_squares: 0.0 },
         };
-        history
-            .iter_mut()
-            .zip(&layout.live)
-            .for_each(|(own, &live)| *own = if live { first } else { f32::INFINITY });
-        weights.copy_from_slice(&layout.start);
+        history.iter_mut().zip(&layout.is_learned).for_each(|(squares, &is_learned)| {
+            *squares = if is_learned { initial_squares } else { f32::INFINITY }
+        });
+        weights.copy_from_slice(&layout.initial_weights);
         let random = Random::new(options.seed, 0);
         Ok(Self {
             problem,
@@ -97,17 +117,17 @@ impl<'a> Online<'a> {
             options,
             job,
             perceptron,
-            rate,
+            initial_rate,
             weights,
             history,
-            shares,
+            scales,
             steps: 0,
             random,
         })
     }
 
-    /// Writes the weights so far; for the perceptron, their mean over all steps.
-    pub fn read(&self, weights: &mut [f32]) {
+    /// Copies out the current weights; or for the perceptron, their average over all steps.
+    pub fn copy_weights(&self, weights: &mut [f32]) {
         weights.copy_from_slice(&self.weights);
         if self.perceptron {
             let learned = weights.iter_mut().zip(&*self.history).filter(|(_, history)| history.is_finite());
@@ -115,23 +135,28 @@ impl<'a> Online<'a> {
         }
     }
 
-    /// Pass `number` of `count` over the `wanted` sequences, in a random order.
-    /// The rate falls to zero over all passes. Returns the sum of the losses as they were met.
-    pub fn pass(&mut self, number: usize, count: usize, wanted: impl Fn(&Sequence) -> bool) -> Result<f64> {
-        let (problem, stride) = (self.problem, stride(self.problem.labels()));
-        let mut order: Vec<_> = problem.sequences.iter().filter(|own| own.weight() > 0.0).collect();
-        let share = 1.0 / order.len() as f32;
-        order.retain(|own| wanted(own));
+    /// Runs pass number `pass` of `passes`, over the sequences for which `is_used` holds, in a random order.
+    /// The learning rate falls to zero over all the passes. Returns the sum of the losses, each from before
+    /// its update.
+    pub fn pass(&mut self, pass: usize, passes: usize, is_used: impl Fn(&Sequence) -> bool) -> Result<f64> {
+        let problem = self.problem;
+        let stride = stride(self.problem.labels());
+        let mut order: Vec<_> = problem.sequences.iter().filter(|sequence| sequence.weight() > 0.0).collect();
+        let penalty_scale = 1.0 / order.len() as f32;
+        order.retain(|sequence| is_used(sequence));
         self.random.shuffle(&mut order);
-        let (mut chain, mut scratch, mut total) = (problem.chain(&self.weights), Scratch::default(), 0.0);
-        let (mut residuals, mut counts) = (Vec::new(), vec![0.0; Chain::size(problem.labels())]);
-        for (at, &sequence) in order.iter().enumerate() {
+        let mut chain = problem.chain(&self.weights);
+        let mut scratch = Scratch::default();
+        let mut total_loss = 0.0;
+        let mut residuals = Vec::new();
+        let mut counts = vec![0.0; Chain::size(problem.labels())];
+        for (index, &sequence) in order.iter().enumerate() {
             residuals.clear();
             residuals.resize((sequence.positions.len() + 2 * MARGIN) * stride, 0.0);
             counts.fill(0.0);
             problem.score(sequence, &self.weights, &mut scratch.trellis);
-            let learn = if self.perceptron { Problem::correct } else { Problem::learn };
-            let loss = learn(
+            let compute_loss = if self.perceptron { Problem::perceptron_loss } else { Problem::log_loss };
+            let loss = compute_loss(
                 problem,
                 sequence,
                 &chain,
@@ -140,82 +165,95 @@ impl<'a> Online<'a> {
                 &mut counts,
             );
             if !self.perceptron || loss > 0.0 {
-                let rate = self.rate
-                    * (1.0 - (number as f32 + at as f32 / order.len() as f32) / count as f32)
-                    * (LONG / sequence.positions.len() as f32).min(1.0).sqrt();
+                let rate = self.initial_rate
+                    * (1.0 - (pass as f32 + index as f32 / order.len() as f32) / passes as f32)
+                    * (MAX_UNDAMPED_LENGTH / sequence.positions.len() as f32).min(1.0).sqrt();
                 dispatch(
                     #[inline(always)]
                     || {
-                        self.move_attributes(sequence.hits.clone(), &residuals, stride, rate);
-                        let step = self.step(rate, share);
-                        for (slot, &count) in (problem.slots..).zip(&counts) {
-                            self.move_one(slot, count as f32, step);
+                        self.update_attributes(sequence.features.clone(), &residuals, stride, rate);
+                        let step = self.step(rate, penalty_scale);
+                        for (slot, &count) in (problem.transitions_start..).zip(&counts) {
+                            self.update_weight(slot, count as f32, step);
                         }
                     },
                 );
-                chain.set(&self.weights[problem.slots..]);
+                chain.set(&self.weights[problem.transitions_start..]);
             }
-            (total, self.steps) = (total + loss, self.steps + 1);
+            total_loss += loss;
+            self.steps += 1;
             self.job.check()?;
         }
-        Ok(total)
+        Ok(total_loss)
     }
 
     #[inline(always)]
-    fn step(&self, rate: f32, share: f32) -> Step {
-        Step { rate, l1: self.options.c1 as f32 * share, l2: 2.0 * self.options.c2 as f32 * share }
+    fn step(&self, rate: f32, penalty_scale: f32) -> Step {
+        Step {
+            rate,
+            l1: self.options.c1 as f32 * penalty_scale,
+            l2: 2.0 * self.options.c2 as f32 * penalty_scale,
+        }
     }
 
     #[inline(always)]
-    fn move_attributes(&mut self, hits: std::ops::Range<usize>, residuals: &[f32], stride: usize, rate: f32) {
-        let (problem, plain) = (self.problem, !self.perceptron && !self.options.anchor);
-        for at in hits {
-            if let Some(ahead) = problem.hits.get(at + AHEAD) {
-                prefetch(&self.history, ahead.start as usize);
+    fn update_attributes(
+        &mut self,
+        features: std::ops::Range<usize>,
+        residuals: &[f32],
+        stride: usize,
+        rate: f32,
+    ) {
+        let problem = self.problem;
+        let is_plain_adagrad = !self.perceptron && !self.options.anchor;
+        for index in features {
+            if let Some(ahead) = problem.features.get(index + PREFETCH_DISTANCE) {
+                prefetch(&self.history, ahead.first_slot as usize);
             }
-            let hit = &problem.hits[at];
-            let (step, rows) = (
-                self.step(rate * self.shares[at][1], self.shares[at][0]),
-                &residuals[hit.row as usize * stride..],
-            );
-            if hit.dense && plain {
-                let own = self.weights[hit.slots()]
+            let feature = &problem.features[index];
+            let step = self.step(rate * self.scales[index].rate, self.scales[index].penalty);
+            let rows = &residuals[feature.row as usize * stride..];
+            if feature.dense && is_plain_adagrad {
+                let vectors = self.weights[feature.slots()]
                     .as_chunks_mut::<4>()
                     .0
                     .iter_mut()
-                    .zip(self.history[hit.slots()].as_chunks_mut::<4>().0);
-                for ((weights, history), row) in own.zip(rows.as_chunks::<4>().0) {
-                    let (before, mut squares, row) = (*weights, *history, *row);
-                    *weights = std::array::from_fn(|at| {
-                        step.adaptive(before[at], 0.0, &mut squares[at], hit.value * row[at])
+                    .zip(self.history[feature.slots()].as_chunks_mut::<4>().0);
+                for ((weights, history), row) in vectors.zip(rows.as_chunks::<4>().0) {
+                    let before = *weights;
+                    let mut squares = *history;
+                    let row = *row;
+                    *weights = std::array::from_fn(|lane| {
+                        step.adagrad(before[lane], 0.0, &mut squares[lane], feature.value * row[lane])
                     });
                     *history = squares;
                     std::hint::black_box(());
                 }
             } else {
-                for (place, slot) in hit.slots().enumerate() {
-                    let cell = if hit.dense { place } else { problem.cells[slot].into() };
-                    self.move_one(slot, hit.value * rows[cell], step);
+                for (offset, slot) in feature.slots().enumerate() {
+                    let cell = if feature.dense { offset } else { problem.cells[slot].into() };
+                    self.update_weight(slot, feature.value * rows[cell], step);
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn move_one(&mut self, slot: usize, slope: f32, step: Step) {
-        let (weight, history) = (&mut self.weights[slot], &mut self.history[slot]);
+    fn update_weight(&mut self, slot: usize, gradient: f32, step: Step) {
+        let weight = &mut self.weights[slot];
+        let history = &mut self.history[slot];
         if *history == f32::INFINITY {
             return;
         }
         if self.perceptron {
-            *weight -= slope;
-            *history -= self.steps as f32 * slope;
+            *weight -= gradient;
+            *history -= self.steps as f32 * gradient;
         } else {
-            *weight = step.adaptive(
+            *weight = step.adagrad(
                 *weight,
-                if self.options.anchor { self.layout.start[slot] } else { 0.0 },
+                if self.options.anchor { self.layout.initial_weights[slot] } else { 0.0 },
                 history,
-                slope,
+                gradient,
             );
         }
     }

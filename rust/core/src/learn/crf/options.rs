@@ -1,17 +1,18 @@
-//! What a user can choose when training a CRF.
+//! The options for training a CRF.
 
 use serde::{Deserialize, Serialize};
 
 use super::Scheme;
-use crate::{Error, Result};
+use crate::Result;
+use crate::base::error::{require_option, within};
 
-/// How the weights are found.
+/// The training algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Algorithm {
-    /// To the optimum, by L-BFGS or OWL-QN, on all cores.
+    /// L-BFGS, or OWL-QN with an L1 penalty. It runs on all cores, and converges to the optimum.
     Lbfgs,
-    /// Close to it, by stochastic gradients with a step for each weight (Duchi et al. 2011).
+    /// Stochastic gradient descent with a learning rate for each weight (`AdaGrad`, Duchi et al. 2011).
     Sgd,
     /// The averaged perceptron (Collins 2002). It has no penalties, and its probabilities mean little.
     Perceptron,
@@ -21,11 +22,11 @@ pub enum Algorithm {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Pairs {
-    /// Those that occur.
+    /// The pairs that occur in the training data.
     Seen,
-    /// Those, and all pairs of an attribute for which a quarter of them occur.
+    /// The pairs that occur, and all pairs of any attribute for which at least a quarter of them occur.
     Common,
-    /// All.
+    /// Every pair.
     All,
 }
 
@@ -33,13 +34,13 @@ pub enum Pairs {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Transitions {
-    /// None.
+    /// No transition.
     None,
-    /// Those between labels that occur side by side.
+    /// The transitions between labels that are adjacent in the training data.
     Seen,
-    /// All between two labels.
+    /// Every transition between two labels.
     Inner,
-    /// Those, and from the start and to the end.
+    /// Every transition between two labels, from the start and to the end.
     All,
 }
 
@@ -47,33 +48,33 @@ pub enum Transitions {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct CrfOptions {
-    /// The trainer.
+    /// The training algorithm.
     pub algorithm: Algorithm,
     /// Adds `c1 sum |w|` to the objective.
     pub c1: f64,
     /// Adds `c2 sum w^2`.
     pub c2: f64,
-    /// The steps of L-BFGS, or the passes of the others.
+    /// The maximum number of steps of L-BFGS, or of passes of the other algorithms.
     pub max_iterations: Option<usize>,
     /// L-BFGS stops once `period` steps have lowered the objective by less than this share of it.
     pub delta: f64,
-    /// See `delta`.
+    /// The number of steps over which `delta` is measured.
     pub period: usize,
     /// With held-out sequences, training stops after this many iterations without fewer errors on them.
     pub patience: usize,
     /// A pair or a transition whose values sum to less gets no weight.
     pub min_freq: Option<f64>,
-    /// Which pairs get one.
+    /// Which pairs of an attribute and a label get a weight.
     pub pairs: Pairs,
-    /// Which transitions do.
+    /// Which transitions get a weight.
     pub transitions: Transitions,
-    /// Forbids what would make a chunk malformed.
+    /// The chunking scheme. Transitions that would make a chunk malformed are forbidden.
     pub scheme: Scheme,
     /// More transitions to forbid: an earlier label and a later.
     pub forbid: Vec<(String, String)>,
-    /// Whether the penalties measure from the weights of the model that training starts from.
+    /// Whether the penalties measure the distance from the weights of the warm start, instead of from zero.
     pub anchor: bool,
-    /// Decides the order of stochastic passes.
+    /// The seed for shuffling the sequences in stochastic passes.
     pub seed: u64,
 }
 
@@ -105,10 +106,9 @@ impl CrfOptions {
 
     /// Fails if a number is out of range.
     pub fn validate(&self) -> Result<()> {
-        let numbers = [("the L1 penalty", self.c1), ("the L2 penalty", self.c2), ("delta", self.delta)];
-        match numbers.into_iter().find(|(_, value)| !(0.0..=1e12).contains(value)) {
-            Some((name, value)) => Err(Error::Option(format!("{name} must be from 0 to 1e12, not {value}"))),
-            None => crate::base::error::within("period", self.period, 1, 1 << 20),
+        for (name, value) in [("c1", self.c1), ("c2", self.c2), ("delta", self.delta)] {
+            require_option((0.0..=1e12).contains(&value), name, &format!("be from 0 to 1e12, not {value}"))?;
         }
+        within("period", self.period, 1, 1 << 20)
     }
 }

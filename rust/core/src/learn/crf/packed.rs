@@ -14,39 +14,45 @@ use crate::{Error, Result};
 
 /// What the attributes of one group have in common.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Shape {
+pub(super) struct GroupShape {
     span: u8,
     parts: usize,
 }
 
-/// The names of attributes, while they are gathered.
+/// The names of the attributes of a dataset. A name is a group and the texts of its parts.
 #[derive(Default)]
-pub(super) struct Names {
-    pub shapes: Vec<Shape>,
+pub(super) struct AttributeNames {
+    pub shapes: Vec<GroupShape>,
     texts: Interner,
     parts: Vec<u32>,
-    /// The group of each, and where its parts start.
-    entries: Vec<(u16, usize)>,
+    entries: Vec<NameEntry>,
 }
 
-impl Names {
+#[derive(Clone, Copy)]
+struct NameEntry {
+    group: u16,
+    /// Where the name's parts start in [`AttributeNames::parts`].
+    first_part: usize,
+}
+
+impl AttributeNames {
     pub fn size(&self) -> usize {
         self.entries.len()
     }
 
     pub fn span(&self, name: usize) -> usize {
-        self.shapes[usize::from(self.entries[name].0)].span.into()
+        self.shapes[usize::from(self.entries[name].group)].span.into()
     }
 
     #[inline(never)]
     pub fn push(&mut self, group: Group, parts: &[String]) -> Result<u32> {
-        self.shapes.resize(self.shapes.len().max(usize::from(group.id) + 1), Shape::default());
-        self.shapes[usize::from(group.id)] = Shape { span: group.span, parts: parts.len() };
-        let start = self.parts.len();
+        self.shapes.resize(self.shapes.len().max(usize::from(group.id) + 1), GroupShape::default());
+        self.shapes[usize::from(group.id)] = GroupShape { span: group.span, parts: parts.len() };
+        let first_part = self.parts.len();
         for part in parts {
             self.parts.push(self.texts.intern(part.as_bytes())?);
         }
-        self.entries.push((group.id, start));
+        self.entries.push(NameEntry { group: group.id, first_part });
         Ok(self.entries.len() as u32 - 1)
     }
 }
@@ -54,15 +60,15 @@ impl Names {
 /// An attribute of a model.
 #[derive(Default)]
 pub struct Attribute<'a> {
-    /// The number of its group.
+    /// The [`Group::id`] of the attribute's group.
     pub group: u16,
-    /// The positions that it weighs on.
+    /// The number of positions that the attribute weighs on.
     pub span: u8,
-    /// What it is made of.
+    /// The texts that name the attribute within its group.
     pub parts: Vec<&'a str>,
-    /// Its cells: a place in the span times the labels, plus a label.
+    /// The cells that have a weight. A cell is `place_in_span * labels + label`.
     pub cells: Vec<usize>,
-    /// The weight of each.
+    /// The weight of each cell.
     pub weights: &'a [f32],
 }
 
@@ -71,19 +77,20 @@ impl Attribute<'_> {
         Group { id: self.group, span: self.span }
     }
 
-    /// Its [`Group::key`].
+    /// The attribute's [`Group::key`].
     pub fn key(&self) -> u64 {
         self.group().key(self.parts.iter().map(|part| super::hash_part(part)))
     }
 }
 
-pub(super) struct Packed {
+/// The three arrays that the module's documentation describes.
+pub(super) struct PackedAttributes {
     parts: Array<u8>,
     records: Array<u8>,
     pub weights: Array<f32>,
 }
 
-fn put(mut number: usize, out: &mut Vec<u8>) {
+fn write_leb128(mut number: usize, out: &mut Vec<u8>) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
         number >>= 7;
@@ -92,7 +99,7 @@ fn put(mut number: usize, out: &mut Vec<u8>) {
 }
 
 #[inline(always)]
-fn take(bytes: &mut &[u8]) -> Option<usize> {
+fn read_leb128(bytes: &mut &[u8]) -> Option<usize> {
     let mut number = 0;
     for shift in (0..35).step_by(7) {
         let byte = *bytes.split_off_first()?;
@@ -104,81 +111,99 @@ fn take(bytes: &mut &[u8]) -> Option<usize> {
     None
 }
 
-impl Packed {
-    /// The names in this `order`. `fill` sets the weights of one, in a table of all its cells. Zeros are left out.
-    pub fn new(names: &Names, labels: usize, order: &[u32], fill: impl Fn(usize, &mut [f32])) -> Self {
-        let (mut parts, mut lengths, mut records, mut weights) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let (mut numbers, mut count, mut table) = (vec![None; names.texts.size()], 0, Vec::new());
+impl PackedAttributes {
+    /// Packs the attributes whose names `order` lists. `fill` writes the weights of one name into a table of
+    /// all its cells. Weights of zero are left out.
+    pub fn new(
+        names: &AttributeNames,
+        labels: usize,
+        order: &[u32],
+        fill: impl Fn(usize, &mut [f32]),
+    ) -> Self {
+        let mut parts = Vec::new();
+        let mut lengths = Vec::new();
+        let mut records = Vec::new();
+        let mut weights = Vec::new();
+        let mut part_numbers = vec![None; names.texts.size()];
+        let mut part_count = 0;
+        let mut table = Vec::new();
         for &name in order {
-            let (group, start) = names.entries[name as usize];
+            let NameEntry { group, first_part } = names.entries[name as usize];
             let shape = names.shapes[usize::from(group)];
             table.clear();
             table.resize(usize::from(shape.span) * labels, 0.0);
             fill(name as usize, &mut table);
-            let before = weights.len();
+            let first_weight = weights.len();
             weights.extend(table.iter().filter(|&&weight| weight != 0.0));
-            let own = weights.len() - before;
-            if own == 0 {
+            let weight_count = weights.len() - first_weight;
+            if weight_count == 0 {
                 continue;
             }
-            put(group.into(), &mut records);
-            for &part in &names.parts[start..start + shape.parts] {
-                let number = *numbers[part as usize].get_or_insert_with(|| {
+            write_leb128(group.into(), &mut records);
+            for &part in &names.parts[first_part..first_part + shape.parts] {
+                let number = *part_numbers[part as usize].get_or_insert_with(|| {
                     parts.extend_from_slice(names.texts.word(part));
-                    put(names.texts.word(part).len(), &mut lengths);
-                    count += 1;
-                    count - 1
+                    write_leb128(names.texts.word(part).len(), &mut lengths);
+                    part_count += 1;
+                    part_count - 1
                 });
-                put(number, &mut records);
+                write_leb128(number, &mut records);
             }
-            put(own, &mut records);
-            if own < table.len() {
-                table.split(|&weight| weight != 0.0).take(own).for_each(|gap| put(gap.len(), &mut records));
+            write_leb128(weight_count, &mut records);
+            if weight_count < table.len() {
+                table
+                    .split(|&weight| weight != 0.0)
+                    .take(weight_count)
+                    .for_each(|gap| write_leb128(gap.len(), &mut records));
             }
         }
-        let mut head = Vec::new();
-        put(count, &mut head);
+        let mut header = Vec::new();
+        write_leb128(part_count, &mut header);
         Self {
             parts: parts.into(),
-            records: [head, lengths, records].concat().into(),
+            records: [header, lengths, records].concat().into(),
             weights: weights.into(),
         }
     }
 
-    /// Shows each attribute to `visit`. Nothing, if the arrays are malformed.
+    /// Calls `visit` with each attribute. Returns `None` if the arrays are malformed.
     pub fn each<'a>(
         &'a self,
-        shapes: &[Shape],
+        shapes: &[GroupShape],
         labels: usize,
         mut visit: impl FnMut(&Attribute<'a>),
     ) -> Option<()> {
-        let (mut records, mut weights) = (&self.records[..], &self.weights[..]);
-        let (mut text, mut parts) = (std::str::from_utf8(&self.parts).ok()?, Vec::new());
-        for _ in 0..take(&mut records)? {
+        let mut records = &self.records[..];
+        let mut weights = &self.weights[..];
+        let mut text = std::str::from_utf8(&self.parts).ok()?;
+        let mut parts = Vec::new();
+        for _ in 0..read_leb128(&mut records)? {
             let part;
-            (part, text) = text.split_at_checked(take(&mut records)?)?;
+            (part, text) = text.split_at_checked(read_leb128(&mut records)?)?;
             parts.push(part);
         }
-        let mut own = Attribute::default();
+        let mut attribute = Attribute::default();
         while !records.is_empty() {
-            own.group = take(&mut records)?.try_into().ok()?;
-            let shape =
-                shapes.get(usize::from(own.group)).filter(|shape| usize::from(shape.span) <= MAX_SPAN)?;
-            own.span = shape.span;
-            own.parts.clear();
+            attribute.group = read_leb128(&mut records)?.try_into().ok()?;
+            let shape = shapes
+                .get(usize::from(attribute.group))
+                .filter(|shape| usize::from(shape.span) <= MAX_SPAN)?;
+            attribute.span = shape.span;
+            attribute.parts.clear();
             for _ in 0..shape.parts {
-                own.parts.push(parts.get(take(&mut records)?)?);
+                attribute.parts.push(parts.get(read_leb128(&mut records)?)?);
             }
-            own.weights = weights.split_off(..take(&mut records)?)?;
-            let (size, mut next) = (usize::from(shape.span) * labels, 0);
-            own.cells.clear();
-            for _ in own.weights {
-                next += if own.weights.len() == size { 0 } else { take(&mut records)? };
-                own.cells.push(Some(next).filter(|&cell| cell < size)?);
-                next += 1;
+            attribute.weights = weights.split_off(..read_leb128(&mut records)?)?;
+            let cell_count = usize::from(shape.span) * labels;
+            let mut next_cell = 0;
+            attribute.cells.clear();
+            for _ in attribute.weights {
+                next_cell +=
+                    if attribute.weights.len() == cell_count { 0 } else { read_leb128(&mut records)? };
+                attribute.cells.push(Some(next_cell).filter(|&cell| cell < cell_count)?);
+                next_cell += 1;
             }
-            visit(&own);
+            visit(&attribute);
         }
         weights.is_empty().then_some(())
     }

@@ -3,7 +3,8 @@
 use rayon::prelude::*;
 
 use super::dataset::Sequence;
-use super::hits::Hit;
+use super::features::ActiveFeature;
+use super::forward_backward::TransitionCounts;
 use super::{Chain, Dataset, LabelId, MARGIN, Role, Target, Trellis};
 use crate::base::runtime::Job;
 use crate::{Error, Result};
@@ -13,6 +14,7 @@ pub(super) struct Targets {
     pub labels: Vec<String>,
     /// The labels of each [`Target`].
     sets: Vec<Vec<LabelId>>,
+    /// The target of each position of every sequence.
     pub positions: Vec<Target>,
 }
 
@@ -21,19 +23,20 @@ impl Targets {
     pub fn new(data: &mut Dataset) -> Result<Self> {
         let mut kept: Vec<bool> = (0..data.labels.len()).map(|label| label < data.fixed_labels).collect();
         let trained = data.sequences.iter().filter(|sequence| sequence.weight() > 0.0);
-        let mut known = trained
-            .flat_map(|own| &data.targets[own.positions.clone()])
+        let mut labelled = trained
+            .flat_map(|sequence| &data.targets[sequence.positions.clone()])
             .filter(|&&target| target != Target::ANY)
             .peekable();
-        if known.peek().is_none() {
+        if labelled.peek().is_none() {
             return Err(Error::Input("there is nothing to train on: no token has a label".into()));
         }
-        known
+        labelled
             .flat_map(|target| &data.sets[target.0 as usize - 1])
             .for_each(|&label| kept[label as usize] = true);
-        let (mut labels, mut ids) = (Vec::new(), Vec::new());
+        let mut labels = Vec::new();
+        let mut new_ids = Vec::new();
         for (name, kept) in data.labels.iter().zip(kept) {
-            ids.push(kept.then_some(labels.len() as LabelId));
+            new_ids.push(kept.then_some(labels.len() as LabelId));
             labels.extend(kept.then(|| name.clone()));
         }
         if let [only] = &labels[..] {
@@ -41,13 +44,14 @@ impl Targets {
                 "the data have only one label, {only:?}; a tagger needs two or more"
             )));
         }
-        let sets = data.sets.iter().map(|set| set.iter().filter_map(|&label| ids[label as usize]).collect());
+        let sets =
+            data.sets.iter().map(|set| set.iter().filter_map(|&label| new_ids[label as usize]).collect());
         let sets = [(0..labels.len() as LabelId).collect()].into_iter().chain(sets).collect();
         Ok(Self { labels, sets, positions: std::mem::take(&mut data.targets) })
     }
 
     #[inline(always)]
-    pub fn set(&self, target: Target) -> &[LabelId] {
+    pub fn allowed(&self, target: Target) -> &[LabelId] {
         &self.sets[target.0 as usize]
     }
 
@@ -55,24 +59,27 @@ impl Targets {
         &self.positions[sequence.positions.clone()]
     }
 
-    /// Whether each position has one label.
-    pub fn is_full(&self, sequence: &Sequence) -> bool {
-        self.of(sequence).iter().all(|&target| self.set(target).len() == 1)
+    /// Whether each position of the sequence allows exactly one label.
+    pub fn is_fully_labelled(&self, sequence: &Sequence) -> bool {
+        self.of(sequence).iter().all(|&target| self.allowed(target).len() == 1)
     }
 
     /// The first position from which no path goes on, if there is one.
     pub fn dead_end(&self, sequence: &Sequence, forbidden: &[bool]) -> Option<usize> {
-        let count = self.labels.len();
-        let (mut reached, mut next) = (vec![count], Vec::new());
+        let label_count = self.labels.len();
+        // The row after those of the labels holds the transitions from the start.
+        let mut reached = vec![label_count];
+        let mut next = Vec::new();
         for (position, &target) in self.of(sequence).iter().enumerate() {
-            let labels = self.set(target).iter().map(|&label| label as usize);
+            let labels = self.allowed(target).iter().map(|&label| label as usize);
             next.clear();
             next.extend(
-                labels.filter(|later| reached.iter().any(|earlier| !forbidden[earlier * count + later])),
+                labels
+                    .filter(|later| reached.iter().any(|earlier| !forbidden[earlier * label_count + later])),
             );
             std::mem::swap(&mut reached, &mut next);
-            let last = position + 1 == sequence.positions.len();
-            if reached.iter().all(|label| last && forbidden[(count + 1) * count + label]) {
+            let is_last = position + 1 == sequence.positions.len();
+            if reached.iter().all(|label| is_last && forbidden[(label_count + 1) * label_count + label]) {
                 return Some(position);
             }
         }
@@ -80,22 +87,23 @@ impl Targets {
     }
 }
 
-/// One thread's memory.
+/// The working memory of one thread.
 #[derive(Default)]
 pub(super) struct Scratch {
     pub trellis: Trellis,
     path: Vec<LabelId>,
 }
 
-/// All that is needed to score the sequences under some weights. Those are the slots of the
+/// The training sequences, ready to be scored under a vector of weights. That vector holds the slots of the
 /// attributes, and then the transitions.
 pub(super) struct Problem {
     pub targets: Targets,
     pub sequences: Vec<Sequence>,
-    pub hits: Vec<Hit>,
+    pub features: Vec<ActiveFeature>,
+    /// The cell of each sparse slot.
     pub cells: Vec<u16>,
-    /// Where the transitions start.
-    pub slots: usize,
+    /// The number of the attributes' slots, after which the transitions start.
+    pub transitions_start: usize,
 }
 
 impl Problem {
@@ -104,30 +112,34 @@ impl Problem {
     }
 
     pub fn chain(&self, weights: &[f32]) -> Chain {
-        Chain::new(self.labels(), &weights[self.slots..])
+        Chain::new(self.labels(), &weights[self.transitions_start..])
     }
 
-    /// Where a sequence's margin starts, in a table of them all with one margin between each two.
+    /// The row where a sequence's margin starts, in a table of all sequences with one margin between each
+    /// two.
     pub fn first_row(number: usize, sequence: &Sequence) -> usize {
         sequence.positions.start + number * MARGIN
     }
 
+    /// Fills `trellis` with the label scores of `sequence`.
     pub fn score(&self, sequence: &Sequence, weights: &[f32], trellis: &mut Trellis) {
         trellis.reset(self.labels(), sequence.positions.len());
-        trellis.add(&self.hits[sequence.hits.clone()], weights, &self.cells);
+        trellis.add(&self.features[sequence.features.clone()], weights, &self.cells);
     }
 
+    /// Forbids the labels that the sequence's targets do not allow.
     fn restrict(&self, sequence: &Sequence, trellis: &mut Trellis) {
         for (position, &target) in
             self.targets.of(sequence).iter().enumerate().filter(|(_, target)| **target != Target::ANY)
         {
-            trellis.restrict(position, |label| self.targets.set(target).contains(&(label as LabelId)));
+            trellis.restrict(position, |label| self.targets.allowed(target).contains(&(label as LabelId)));
         }
     }
 
-    /// Returns `weight log(Z / Z_allowed)` for a scored sequence. Its slope by each score replaces
-    /// `residuals`, and its slope by each transition is added to `counts`.
-    pub fn learn(
+    /// Returns the loss `weight * ln(Z / Z_allowed)` of a scored sequence (Yang and Vozila 2014). The loss's
+    /// gradient with respect to each label score replaces `residuals`, and that with respect to each
+    /// transition is added to `counts`.
+    pub fn log_loss(
         &self,
         sequence: &Sequence,
         chain: &Chain,
@@ -135,26 +147,34 @@ impl Problem {
         residuals: &mut [f32],
         counts: &mut [f64],
     ) -> f64 {
-        let (Scratch { trellis, path }, weight) = (scratch, sequence.weight());
-        let all = trellis.expect(chain, Some((counts, weight.into())));
-        residuals.iter_mut().zip(&trellis.marginals).for_each(|(own, share)| *own = weight * share);
-        let allowed = if self.targets.is_full(sequence) {
+        let Scratch { trellis, path } = scratch;
+        let weight = sequence.weight();
+        let log_z = trellis.forward_backward(chain, Some(TransitionCounts { counts, weight: weight.into() }));
+        residuals
+            .iter_mut()
+            .zip(&trellis.marginals)
+            .for_each(|(residual, marginal)| *residual = weight * marginal);
+        let log_z_allowed = if self.targets.is_fully_labelled(sequence) {
             path.clear();
-            path.extend(self.targets.of(sequence).iter().map(|&target| self.targets.set(target)[0]));
-            self.count(path, -weight, trellis.stride, residuals, counts);
+            path.extend(self.targets.of(sequence).iter().map(|&target| self.targets.allowed(target)[0]));
+            self.count_path(path, -weight, trellis.stride, residuals, counts);
             trellis.score(chain, path)
         } else {
             self.restrict(sequence, trellis);
-            let allowed = trellis.expect(chain, Some((counts, (-weight).into())));
-            residuals.iter_mut().zip(&trellis.marginals).for_each(|(own, share)| *own -= weight * share);
-            allowed
+            let log_z_allowed =
+                trellis.forward_backward(chain, Some(TransitionCounts { counts, weight: (-weight).into() }));
+            residuals
+                .iter_mut()
+                .zip(&trellis.marginals)
+                .for_each(|(residual, marginal)| *residual -= weight * marginal);
+            log_z_allowed
         };
-        f64::from(weight) * (all - allowed)
+        f64::from(weight) * (log_z - log_z_allowed)
     }
 
-    /// As [`Self::learn`], with the best path and the best allowed one in place of all. Returns the
-    /// weight of the positions that are wrong.
-    pub fn correct(
+    /// As [`Self::log_loss`], with the best path and the best allowed path in place of the two expectations.
+    /// Returns the weighted number of wrong positions.
+    pub fn perceptron_loss(
         &self,
         sequence: &Sequence,
         chain: &Chain,
@@ -162,20 +182,30 @@ impl Problem {
         residuals: &mut [f32],
         counts: &mut [f64],
     ) -> f64 {
-        let (errors, weight) = (self.errors(sequence, chain, scratch), sequence.weight());
+        let errors = self.errors(sequence, chain, scratch);
+        let weight = sequence.weight();
         if errors > 0 {
             let Scratch { trellis, path } = scratch;
             residuals.fill(0.0);
-            self.count(path, weight, trellis.stride, residuals, counts);
+            self.count_path(path, weight, trellis.stride, residuals, counts);
             self.restrict(sequence, trellis);
             trellis.best(chain, path);
-            self.count(path, -weight, trellis.stride, residuals, counts);
+            self.count_path(path, -weight, trellis.stride, residuals, counts);
         }
         errors as f64 * f64::from(weight)
     }
 
-    fn count(&self, path: &[LabelId], weight: f32, stride: usize, residuals: &mut [f32], counts: &mut [f64]) {
-        let (labels, mut earlier) = (self.labels(), self.labels());
+    /// Adds `weight` for each label and each transition of `path`.
+    fn count_path(
+        &self,
+        path: &[LabelId],
+        weight: f32,
+        stride: usize,
+        residuals: &mut [f32],
+        counts: &mut [f64],
+    ) {
+        let labels = self.labels();
+        let mut earlier = self.labels();
         for (position, &label) in path.iter().enumerate() {
             residuals[position * stride + label as usize] += weight;
             counts[earlier * labels + label as usize] += f64::from(weight);
@@ -193,11 +223,11 @@ impl Problem {
             .of(sequence)
             .iter()
             .zip(&*path)
-            .filter(|&(&target, label)| !self.targets.set(target).contains(label))
+            .filter(|&(&target, label)| !self.targets.allowed(target).contains(label))
             .count()
     }
 
-    /// The errors on the held-out sequences, if there are any such.
+    /// The number of wrong positions in the held-out sequences, or `None` if no sequence is held out.
     pub fn held_out_errors(&self, weights: &[f32], job: &Job) -> Result<Option<usize>> {
         let held_out: Vec<_> =
             self.sequences.iter().filter(|sequence| sequence.role == Role::HeldOut).collect();

@@ -9,25 +9,29 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Scheme {
-    /// Whichever of the last two all labels and all training sequences keep to, if either.
+    /// `Bio` or `Bioes` if all labels and all training sequences follow that scheme, and otherwise `None`.
     Auto,
-    /// They do not.
+    /// The labels do not mark chunks.
     None,
-    /// `B` begins a chunk, `I` goes on with it, and `O` is outside.
+    /// `B` begins a chunk, `I` continues it, and `O` is outside any chunk.
     Bio,
-    /// `B` begins a chunk that `I` or `M` goes on with and `E` or `L` ends. `S` or `U` is a whole one.
+    /// `B` begins a chunk, `I` or `M` continues it, and `E` or `L` ends it. `S` or `U` is a chunk of one
+    /// token.
     Bioes,
 }
 
-/// The letter of a label, as BIOES writes it, and the type of its chunk.
+/// Splits a label into its letter, as BIOES writes it, and its chunk type with the separator. Returns `None`
+/// if the label marks no chunk.
 pub fn split_label(label: &str) -> Option<(char, &str)> {
-    let (letter, kind) = label.split_at_checked(1)?;
-    let letter = ["B", "IM", "O", "EL", "SU"].iter().find(|forms| forms.contains(letter))?.chars().next()?;
-    (kind.is_empty() || (letter != 'O' && kind.starts_with(['-', '_']))).then_some((letter, kind))
+    let (letter, chunk_type) = label.split_at_checked(1)?;
+    let letter =
+        ["B", "IM", "O", "EL", "SU"].iter().find(|synonyms| synonyms.contains(letter))?.chars().next()?;
+    (chunk_type.is_empty() || (letter != 'O' && chunk_type.starts_with(['-', '_'])))
+        .then_some((letter, chunk_type))
 }
 
 impl Scheme {
-    /// What `Auto` would try for these labels.
+    /// The scheme that `Auto` tries for these labels.
     pub(super) fn guess(labels: &[String]) -> Self {
         let letters: Option<String> = labels.iter().map(|label| Some(split_label(label)?.0)).collect();
         match letters.filter(|letters| letters.contains('B')) {
@@ -40,25 +44,30 @@ impl Scheme {
 
     /// Whether each transition is ruled out, laid out as the weights of a [`Chain`].
     pub(super) fn forbidden(self, labels: &[String]) -> Result<Vec<bool>> {
-        let (closed, letters) = match self {
+        let (needs_end_label, letters) = match self {
             Self::Auto | Self::None => return Ok(vec![false; Chain::size(labels.len())]),
             Self::Bio => (false, "BIO"),
             Self::Bioes => (true, "BIOES"),
         };
         let parse = |label| {
-            let foreign = || Error::Input(format!("the label {label:?} is not of the {letters} scheme"));
-            split_label(label).filter(|&(letter, _)| letters.contains(letter)).ok_or_else(foreign)
+            let not_in_scheme =
+                || Error::Input(format!("the label {label:?} is not of the {letters} scheme"));
+            split_label(label).filter(|&(letter, _)| letters.contains(letter)).ok_or_else(not_in_scheme)
         };
         let parts = labels.iter().map(|label| parse(label)).collect::<Result<Vec<_>>>()?;
-        let barred = |(earlier, kind): (char, &str), (later, next): (char, &str)| {
-            let open = "BI".contains(earlier);
-            if "IE".contains(later) { !open || kind != next } else { open && closed }
+        let is_forbidden = |(earlier, earlier_type): (char, &str), (later, later_type): (char, &str)| {
+            let is_inside_chunk = "BI".contains(earlier);
+            if "IE".contains(later) {
+                !is_inside_chunk || earlier_type != later_type
+            } else {
+                is_inside_chunk && needs_end_label
+            }
         };
         let outside = ('O', "");
         let inner = parts
             .iter()
             .chain([&outside])
-            .flat_map(|&earlier| parts.iter().map(move |&later| barred(earlier, later)));
-        Ok(inner.chain(parts.iter().map(|&last| barred(last, outside))).collect())
+            .flat_map(|&earlier| parts.iter().map(move |&later| is_forbidden(earlier, later)));
+        Ok(inner.chain(parts.iter().map(|&last| is_forbidden(last, outside))).collect())
     }
 }

@@ -1,159 +1,195 @@
-//! From a dataset to a model.
+//! Trains a model on a dataset: lays out the weights, runs the algorithm, and stops early.
 
 use std::time::Instant;
 
-use super::batch::Batch;
+use super::batch::BatchTrainer;
 use super::dataset::Sequence;
-use super::online::Online;
-use super::pairs::{Inherited, Layout};
+use super::layout::{InheritedWeights, WeightLayout};
+use super::online::OnlineTrainer;
 use super::problem::{Problem, Targets};
 use super::{Algorithm, CrfOptions, Dataset, Model, Role, Scheme, Target};
 use crate::base::runtime::Job;
 use crate::{Error, Result};
 
-/// Stochastic passes before L-BFGS. They save it several times their cost.
-const WARM_UP: usize = 3;
-/// Steps on longer sequences are too rough to help it.
-const WARM_UP_LENGTH: usize = 1000;
+/// The number of stochastic passes before L-BFGS. They save L-BFGS several times their cost.
+const WARM_UP_PASSES: usize = 3;
+/// The warm-up passes skip longer sequences, on which a stochastic step is too rough to help.
+const MAX_WARM_UP_LENGTH: usize = 1000;
 
 /// How training went.
-pub struct Outcome {
-    /// The scheme that the model keeps to.
+pub struct TrainingSummary {
+    /// The chunking scheme that the model follows.
     pub scheme: Scheme,
-    /// The iterations that led to its weights.
+    /// The number of iterations that led to the model's weights.
     pub iterations: usize,
-    /// After each iteration, the seconds so far and the objective. A stochastic pass gives the sum of
-    /// the losses that it met instead, and the perceptron its errors.
-    pub trace: Vec<(f64, f64)>,
+    /// One point for each iteration.
+    pub trace: Vec<TracePoint>,
+}
+
+/// The state of training after one iteration.
+#[derive(Clone, Copy)]
+pub struct TracePoint {
+    /// The time since training began.
+    pub seconds: f64,
+    /// The objective of L-BFGS, the sum of the losses in a stochastic pass, or the perceptron's errors.
+    pub objective: f64,
+}
+
+/// The weights after one iteration, and their errors on the held-out sequences.
+struct Checkpoint {
+    errors: usize,
+    iteration: usize,
+    weights: Vec<f32>,
 }
 
 /// Follows the iterations, and keeps the weights that did best on the held-out sequences.
-pub(super) struct Watch<'a> {
+pub(super) struct TrainingMonitor<'a> {
     problem: &'a Problem,
     options: &'a CrfOptions,
     job: &'a Job,
     began: Instant,
     pub has_held_out: bool,
-    /// See [`Outcome::trace`].
-    pub trace: Vec<(f64, f64)>,
-    /// The errors, the iteration and the weights.
-    best: Option<(usize, usize, Vec<f32>)>,
+    /// See [`TrainingSummary::trace`].
+    pub trace: Vec<TracePoint>,
+    best: Option<Checkpoint>,
 }
 
-impl Watch<'_> {
-    /// Records an iteration, and tells whether another should follow.
-    pub fn goes_on(&mut self, objective: f64, weights: &[f32]) -> Result<bool> {
-        self.trace.push((self.began.elapsed().as_secs_f64(), objective));
-        let done = self.trace.len();
+impl TrainingMonitor<'_> {
+    /// Records an iteration, and returns whether training should continue.
+    pub fn record_iteration(&mut self, objective: f64, weights: &[f32]) -> Result<bool> {
+        self.trace.push(TracePoint { seconds: self.began.elapsed().as_secs_f64(), objective });
+        let iteration = self.trace.len();
         if let Some(errors) = self.problem.held_out_errors(weights, self.job)?
-            && self.best.as_ref().is_none_or(|best| errors < best.0)
+            && self.best.as_ref().is_none_or(|best| errors < best.errors)
         {
-            self.best = Some((errors, done, weights.to_vec()));
+            self.best = Some(Checkpoint { errors, iteration, weights: weights.to_vec() });
         }
         self.job.advance(1)?;
-        Ok(done < self.options.iterations()
-            && self.best.as_ref().is_none_or(|best| done - best.1 < self.options.patience))
+        Ok(iteration < self.options.iterations()
+            && self.best.as_ref().is_none_or(|best| iteration - best.iteration < self.options.patience))
     }
 }
 
-/// Trains, from the weights of `start` if that is given. It must have the same groups of attributes.
+/// Trains a model. A warm start begins at the weights of `start`, which must have the same groups of
+/// attributes.
 ///
-/// `dead_end` gets the number and the position of each sequence whose labels allow no path. If it
-/// returns, the sequence is left out.
+/// `dead_end` is called with the number and the position of each sequence whose labels allow no path. If it
+/// returns `Ok`, the sequence is left out.
 pub fn train(
     mut data: Dataset,
     options: &CrfOptions,
     start: Option<&Model>,
     dead_end: impl FnMut(usize, usize) -> Result<()>,
     job: &Job,
-) -> Result<(Model, Outcome)> {
+) -> Result<(Model, TrainingSummary)> {
     let began = Instant::now();
     job.begin("preparing", 0);
     let (layout, problem, scheme) = prepare(&mut data, options, start, dead_end, job)?;
     let has_held_out = problem.sequences.iter().any(|sequence| sequence.role == Role::HeldOut);
-    let mut watch =
-        Watch { problem: &problem, options, job, began, has_held_out, trace: Vec::new(), best: None };
-    let (mut weights, exact) = (layout.start.clone(), options.algorithm == Algorithm::Lbfgs);
-    job.begin("training", if exact { 0 } else { options.iterations() });
-    if start.is_none() || !exact {
-        let mut online = Online::new(&problem, &layout, options, job)?;
-        let passes = if exact { WARM_UP } else { options.iterations() };
-        let is_used = |own: &Sequence| !exact || own.positions.len() <= WARM_UP_LENGTH;
+    let mut monitor = TrainingMonitor {
+        problem: &problem,
+        options,
+        job,
+        began,
+        has_held_out,
+        trace: Vec::new(),
+        best: None,
+    };
+    let mut weights = layout.initial_weights.clone();
+    let is_lbfgs = options.algorithm == Algorithm::Lbfgs;
+    job.begin("training", if is_lbfgs { 0 } else { options.iterations() });
+    if start.is_none() || !is_lbfgs {
+        let mut online = OnlineTrainer::new(&problem, &layout, options, job)?;
+        let passes = if is_lbfgs { WARM_UP_PASSES } else { options.iterations() };
+        let is_used = |sequence: &Sequence| !is_lbfgs || sequence.positions.len() <= MAX_WARM_UP_LENGTH;
         // With partial labels the objective has local optima, so the full labels lead the way.
         if start.is_none()
-            && !problem.sequences.iter().all(|own| own.weight() == 0.0 || problem.targets.is_full(own))
+            && !problem
+                .sequences
+                .iter()
+                .all(|sequence| sequence.weight() == 0.0 || problem.targets.is_fully_labelled(sequence))
         {
-            online.pass(0, passes, |own| is_used(own) && problem.targets.is_full(own))?;
+            online.pass(0, passes, |sequence| {
+                is_used(sequence) && problem.targets.is_fully_labelled(sequence)
+            })?;
         }
-        for number in 0..passes {
-            let loss = online.pass(number, passes, is_used)?;
-            online.read(&mut weights);
-            if !exact && !watch.goes_on(loss, &weights)? {
+        for pass in 0..passes {
+            let loss = online.pass(pass, passes, is_used)?;
+            online.copy_weights(&mut weights);
+            if !is_lbfgs && !monitor.record_iteration(loss, &weights)? {
                 break;
             }
         }
     }
-    if exact {
-        Batch::new(&problem, &layout, job)?.minimize(&mut weights, options, &mut watch)?;
+    if is_lbfgs {
+        BatchTrainer::new(&problem, &layout, job)?.minimize(&mut weights, options, &mut monitor)?;
     }
-    let (iterations, weights) = watch.best.map_or((watch.trace.len(), weights), |best| (best.1, best.2));
-    let trace = watch.trace;
-    if weights.iter().zip(&layout.live).any(|(weight, &live)| live && !weight.is_finite()) {
+    let (iterations, weights) =
+        monitor.best.map_or((monitor.trace.len(), weights), |best| (best.iteration, best.weights));
+    let trace = monitor.trace;
+    if weights.iter().zip(&layout.is_learned).any(|(weight, &is_learned)| is_learned && !weight.is_finite()) {
         return Err(Error::Input("the weights overflowed; scale the values of the features down".into()));
     }
-    let (packed, transitions) =
-        (layout.pack(&data.names, &problem, &weights), weights[problem.slots..].to_vec());
-    let (labels, shapes) = (problem.targets.labels.clone(), data.names.shapes.clone());
+    let packed = layout.pack(&data.names, &problem, &weights);
+    let transitions = weights[problem.transitions_start..].to_vec();
+    let labels = problem.targets.labels.clone();
+    let shapes = data.names.shapes.clone();
     drop((data, layout, problem, weights));
-    Ok((Model::new(labels, shapes, transitions.into(), packed)?, Outcome { scheme, iterations, trace }))
+    Ok((
+        Model::new(labels, shapes, transitions.into(), packed)?,
+        TrainingSummary { scheme, iterations, trace },
+    ))
 }
 
+/// Checks the data, settles the scheme and the forbidden transitions, and lays out the weights.
 pub(super) fn prepare(
     data: &mut Dataset,
     options: &CrfOptions,
     start: Option<&Model>,
     mut dead_end: impl FnMut(usize, usize) -> Result<()>,
     job: &Job,
-) -> Result<(Layout, Problem, Scheme)> {
+) -> Result<(WeightLayout, Problem, Scheme)> {
     options.validate()?;
     let targets = Targets::new(data)?;
     let labels = &targets.labels;
-    let mut held_out = data.sequences.iter().filter(|own| own.role == Role::HeldOut).peekable();
-    let tells = |&target: &Target| (1..labels.len()).contains(&targets.set(target).len());
-    if held_out.peek().is_some() && !held_out.flat_map(|own| targets.of(own)).any(tells) {
+    let mut held_out = data.sequences.iter().filter(|sequence| sequence.role == Role::HeldOut).peekable();
+    let is_informative = |&target: &Target| (1..labels.len()).contains(&targets.allowed(target).len());
+    if held_out.peek().is_some() && !held_out.flat_map(|sequence| targets.of(sequence)).any(is_informative) {
         return Err(Error::Input("no token of the development set has a label of the training data".into()));
     }
     let dead_ends = |forbidden: &[bool]| -> Vec<(usize, usize)> {
-        let trained = data.sequences.iter().enumerate().filter(|(_, own)| own.weight() > 0.0);
-        trained.filter_map(|(number, own)| Some((number, targets.dead_end(own, forbidden)?))).collect()
+        let trained = data.sequences.iter().enumerate().filter(|(_, sequence)| sequence.weight() > 0.0);
+        trained
+            .filter_map(|(number, sequence)| Some((number, targets.dead_end(sequence, forbidden)?)))
+            .collect()
     };
     let scheme = match (options.scheme, Scheme::guess(labels)) {
         (Scheme::Auto, guess) if dead_ends(&guess.forbidden(labels)?).is_empty() => guess,
         (Scheme::Auto, _) => Scheme::None,
-        (chosen, _) => chosen,
+        (scheme, _) => scheme,
     };
     let mut forbidden = scheme.forbidden(labels)?;
     for (earlier, later) in &options.forbid {
-        let id = |name| {
-            labels.iter().position(|own| own == name).ok_or_else(|| {
+        let label_id = |name| {
+            labels.iter().position(|label| label == name).ok_or_else(|| {
                 Error::Option(format!(
                     "cannot forbid {later} after {earlier}: the data have no label {name:?}"
                 ))
             })
         };
-        forbidden[id(earlier)? * labels.len() + id(later)?] = true;
+        forbidden[label_id(earlier)? * labels.len() + label_id(later)?] = true;
     }
     for (number, position) in dead_ends(&forbidden) {
         dead_end(number, position)?;
         data.sequences[number].role = Role::Train(0.0);
     }
-    if data.sequences.iter().all(|own| own.weight() == 0.0 || own.positions.is_empty()) {
+    if data.sequences.iter().all(|sequence| sequence.weight() == 0.0 || sequence.positions.is_empty()) {
         return Err(Error::Input(
             "there is nothing to train on: every sequence needs a forbidden transition".into(),
         ));
     }
     let inherited =
-        start.map(|model| Inherited::new(model, options.anchor, data, labels)).unwrap_or_default();
-    let (layout, problem) = Layout::new(data, targets, &forbidden, &inherited, options, job)?;
+        start.map(|model| InheritedWeights::new(model, options.anchor, data, labels)).unwrap_or_default();
+    let (layout, problem) = WeightLayout::new(data, targets, &forbidden, &inherited, options, job)?;
     Ok((layout, problem, scheme))
 }

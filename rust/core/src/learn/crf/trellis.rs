@@ -1,37 +1,42 @@
-//! The score of each label at each position of one sequence, and the best path through them.
+//! The score of each label at each position of one sequence, and Viterbi decoding.
 
 use std::array::from_fn;
 
-use super::chain::{NEVER, larger, product, reduce, specialized, stride};
+use super::chain::{FORBIDDEN, fast_max, product, reduce, specialized, stride};
 use super::{Chain, LabelId, MARGIN};
 use crate::base::runtime::cpu::dispatch;
 
-/// The working memory for one sequence at a time.
+/// The label scores of one sequence, and the working memory for decoding it. Reuse one to save allocations.
 #[derive(Default)]
 pub struct Trellis {
     pub(super) len: usize,
     pub(super) labels: usize,
     pub(super) stride: usize,
-    /// A row for each position, between two margins.
+    /// The label scores: a row for each position, between two margins.
     pub(super) scores: Vec<f32>,
-    /// For each position and label, the best or the total of the paths up to there, rescaled.
+    /// For each position and label, the Viterbi score or the forward probability, rescaled row by row.
     pub(super) forward: Vec<f32>,
+    /// The exponentials of the scores, in the forward-backward pass.
     pub(super) factors: Vec<f32>,
+    /// The factor that made each row of `forward` sum to 1.
     pub(super) scales: Vec<f32>,
     pub(super) marginals: Vec<f32>,
+    /// One row of scratch memory.
     pub(super) row: Vec<f32>,
-    /// For each position and each label of the next, the best label to come from.
-    pointers: Vec<[u32; 4]>,
+    /// For each position and each label of the next position, the best label to come from.
+    backpointers: Vec<[u32; 4]>,
 }
 
 impl Trellis {
     /// Starts a sequence of `len` positions, where every label scores zero.
     pub fn reset(&mut self, labels: usize, len: usize) {
-        (self.len, self.labels, self.stride) = (len, labels, stride(labels));
+        self.len = len;
+        self.labels = labels;
+        self.stride = stride(labels);
         self.scores.clear();
         self.scores.resize((len + 2 * MARGIN) * self.stride, 0.0);
         for unused in labels..self.stride {
-            self.scores[unused..].iter_mut().step_by(self.stride).for_each(|score| *score = NEVER);
+            self.scores[unused..].iter_mut().step_by(self.stride).for_each(|score| *score = FORBIDDEN);
         }
         self.row.resize(self.stride, 0.0);
     }
@@ -42,7 +47,8 @@ impl Trellis {
         &mut self.scores[(MARGIN + position) * self.stride..][..self.labels]
     }
 
-    /// The scores at all positions. A row has four for up to four labels, and else a multiple of eight.
+    /// The scores at all positions. A row has four numbers for up to four labels, and otherwise a multiple of
+    /// eight.
     pub fn rows_mut(&mut self) -> &mut [f32] {
         &mut self.scores[MARGIN * self.stride..][..self.len * self.stride]
     }
@@ -51,59 +57,68 @@ impl Trellis {
     #[inline(always)]
     pub fn restrict(&mut self, position: usize, allowed: impl Fn(usize) -> bool) {
         for (label, score) in self.scores_mut(position).iter_mut().enumerate() {
-            *score = if allowed(label) { *score } else { NEVER };
+            *score = if allowed(label) { *score } else { FORBIDDEN };
         }
     }
 
-    /// The score of one label for each position.
+    /// The score of a path, which has one label for each position.
     pub fn score(&self, chain: &Chain, path: &[LabelId]) -> f64 {
         let (Some(&first), Some(&last)) = (path.first(), path.last()) else { return 0.0 };
         let rows = self.scores[MARGIN * self.stride..].chunks(self.stride);
-        let own = rows.zip(path).map(|(row, &label)| row[label as usize]);
-        let links = path.windows(2).map(|pair| chain.score(pair[0], pair[1]));
+        let label_scores = rows.zip(path).map(|(row, &label)| row[label as usize]);
+        let transitions = path.windows(2).map(|pair| chain.score(pair[0], pair[1]));
         let edges = [chain.scores.start[first as usize], chain.scores.end[last as usize]];
-        own.chain(links).chain(edges).map(f64::from).sum()
+        label_scores.chain(transitions).chain(edges).map(f64::from).sum()
     }
 
-    /// Replaces `path` with the best labels (Viterbi 1967). False if nothing is allowed.
+    /// Replaces `path` with the best labels (Viterbi 1967). Returns false if no path is allowed.
     pub fn best(&mut self, chain: &Chain, path: &mut Vec<LabelId>) -> bool {
         path.clear();
         path.resize(self.len, 0);
         if self.len == 0 || self.stride == 4 {
-            return self.len == 0 || self.best_of_four(chain, path);
+            return self.len == 0 || self.viterbi_of_four(chain, path);
         }
         specialized(
             self.labels,
             #[inline(always)]
             |stride, labels| {
-                self.maximize(chain, stride, labels);
-                let (mut next, mut top) = (&chain.scores.end[..stride], 0.0);
-                for (own, row) in path.iter_mut().zip(self.forward.chunks_exact(stride)).rev() {
+                self.viterbi_forward(chain, stride, labels);
+                let mut into_next = &chain.scores.end[..stride];
+                let mut best_score = 0.0;
+                for (path_label, row) in path.iter_mut().zip(self.forward.chunks_exact(stride)).rev() {
                     let label;
-                    (label, top) = best_label(row, next);
-                    (*own, next) = (label as LabelId, &chain.scores.into[label * stride..][..stride]);
-                    if top == NEVER {
+                    (label, best_score) = best_label(row, into_next);
+                    *path_label = label as LabelId;
+                    into_next = &chain.scores.by_later[label * stride..][..stride];
+                    if best_score == FORBIDDEN {
                         break;
                     }
                 }
-                top > NEVER
+                best_score > FORBIDDEN
             },
         )
     }
 
-    /// [`Self::best`] for up to four labels, where a row stays in a register and pointers back cost little.
-    fn best_of_four(&mut self, chain: &Chain, path: &mut [LabelId]) -> bool {
-        type Choice = ([f32; 4], [u32; 4]);
+    /// [`Self::best`] for up to four labels, where a row stays in a register and backpointers cost little.
+    fn viterbi_of_four(&mut self, chain: &Chain, path: &mut [LabelId]) -> bool {
+        /// For each label, the best score of arriving there, and the earlier label that gives that score.
+        #[derive(Clone, Copy)]
+        struct Arrivals {
+            scores: [f32; 4],
+            earlier: [u32; 4],
+        }
         #[inline(always)]
-        fn better(a: Choice, b: Choice) -> Choice {
-            (
-                from_fn(|at| larger(b.0[at], a.0[at])),
-                from_fn(|at| if b.0[at] > a.0[at] { b.1[at] } else { a.1[at] }),
-            )
+        fn better(a: Arrivals, b: Arrivals) -> Arrivals {
+            Arrivals {
+                scores: from_fn(|lane| fast_max(b.scores[lane], a.scores[lane])),
+                earlier: from_fn(|lane| {
+                    if b.scores[lane] > a.scores[lane] { b.earlier[lane] } else { a.earlier[lane] }
+                }),
+            }
         }
         self.forward.resize(4 * self.len, 0.0);
-        self.pointers.resize(self.len, [0; 4]);
-        let links: [[f32; 4]; 4] = from_fn(|earlier| chain.scores.out_of.as_chunks().0[earlier]);
+        self.backpointers.resize(self.len, [0; 4]);
+        let transitions: [[f32; 4]; 4] = from_fn(|earlier| chain.scores.by_earlier.as_chunks().0[earlier]);
         let rows = self
             .forward
             .as_chunks_mut::<4>()
@@ -113,71 +128,91 @@ impl Trellis {
         dispatch(
             #[inline(always)]
             || {
-                let mut arriving: [f32; 4] = from_fn(|at| chain.scores.start[at]);
-                for (position, ((kept, scores), pointers)) in rows.zip(&mut self.pointers).enumerate() {
-                    let mut row: [f32; 4] = from_fn(|at| arriving[at] + scores[at]);
+                let mut arriving: [f32; 4] = from_fn(|lane| chain.scores.start[lane]);
+                for (position, ((forward, scores), backpointers)) in
+                    rows.zip(&mut self.backpointers).enumerate()
+                {
+                    let mut row: [f32; 4] = from_fn(|lane| arriving[lane] + scores[lane]);
                     recentre(position, &mut row);
-                    let from = |earlier: usize| {
-                        (from_fn(|at| row[earlier] + links[earlier][at]), [earlier as u32; 4])
+                    let from = |earlier: usize| Arrivals {
+                        scores: from_fn(|lane| row[earlier] + transitions[earlier][lane]),
+                        earlier: [earlier as u32; 4],
                     };
-                    (*kept, (arriving, *pointers)) =
-                        (row, better(better(from(0), from(1)), better(from(2), from(3))));
+                    let best = better(better(from(0), from(1)), better(from(2), from(3)));
+                    *forward = row;
+                    arriving = best.scores;
+                    *backpointers = best.earlier;
                 }
             },
         );
-        let (mut label, top) = best_label(&self.forward[4 * (self.len - 1)..], &chain.scores.end);
+        let (mut label, best_score) = best_label(&self.forward[4 * (self.len - 1)..], &chain.scores.end);
         path[self.len - 1] = label as LabelId;
-        for (own, pointers) in path.iter_mut().zip(&self.pointers[..self.len - 1]).rev() {
-            *own = pointers[label & 3];
-            label = *own as usize;
+        for (path_label, backpointers) in path.iter_mut().zip(&self.backpointers[..self.len - 1]).rev() {
+            *path_label = backpointers[label & 3];
+            label = *path_label as usize;
         }
-        top > NEVER
+        best_score > FORBIDDEN
     }
 
-    /// The first position that no path reaches, or else the last, after [`Self::best`] has failed.
+    /// After [`Self::best`] has failed, the first position that no path reaches, or else the last position.
     pub fn dead_end(&self) -> usize {
-        self.forward.chunks(self.stride).position(|row| reduce(row, larger) == NEVER).unwrap_or(self.len - 1)
+        self.forward
+            .chunks(self.stride)
+            .position(|row| reduce(row, fast_max) == FORBIDDEN)
+            .unwrap_or(self.len - 1)
     }
 
-    /// `forward[t][j] = score[t][j] + max_i (forward[t - 1][i] + link[i][j])`, less a constant for each row.
+    /// Computes `forward[t][j] = score[t][j] + max_i (forward[t - 1][i] + transition[i][j])`, less a constant
+    /// for each row.
     #[inline(always)]
-    fn maximize(&mut self, chain: &Chain, stride: usize, labels: usize) {
+    fn viterbi_forward(&mut self, chain: &Chain, stride: usize, labels: usize) {
         self.forward.resize(self.len * stride, 0.0);
-        let (mut before, links): (&[f32], _) = (&[], &chain.scores.out_of[..stride * stride]);
+        let mut previous_row: &[f32] = &[];
+        let transitions = &chain.scores.by_earlier[..stride * stride];
         let rows =
             self.forward.chunks_exact_mut(stride).zip(self.scores[MARGIN * stride..].chunks_exact(stride));
         for (position, (row, scores)) in rows.enumerate() {
             if position == 0 {
                 row.copy_from_slice(&chain.scores.start);
             } else {
-                product(&before[..labels].iter().copied(), links, row, NEVER, |top, a, b| larger(a + b, top));
+                product(
+                    &previous_row[..labels].iter().copied(),
+                    transitions,
+                    row,
+                    FORBIDDEN,
+                    |best, a, b| fast_max(a + b, best),
+                );
             }
-            row.iter_mut().zip(scores).for_each(|(own, score)| *own += score);
+            row.iter_mut().zip(scores).for_each(|(cell, score)| *cell += score);
             recentre(position, row);
-            before = row;
+            previous_row = row;
         }
     }
 }
 
-/// Now and then, moves the top of a row to zero. Sums that grew with the sequence would lose their small differences.
+/// Shifts the maximum of every 32nd row to zero. Sums that grew with the sequence would lose their small
+/// differences.
 #[inline(always)]
 fn recentre(position: usize, row: &mut [f32]) {
     if position % 32 == 31 {
-        let top = larger(reduce(row, larger), f32::MIN);
-        row.iter_mut().for_each(|own| *own -= top);
+        let max = fast_max(reduce(row, fast_max), f32::MIN);
+        row.iter_mut().for_each(|score| *score -= max);
     }
 }
 
-/// The first label with the largest sum, and that sum.
+/// The first label with the largest `row[label] + transitions[label]`, and that sum.
 #[inline(always)]
-pub(super) fn best_label(row: &[f32], links: &[f32]) -> (usize, f32) {
-    let (row, links) = (row.as_chunks::<4>().0, links.as_chunks::<4>().0);
-    let sums = |at: usize| -> [f32; 4] { from_fn(|lane| row[at][lane] + links[at][lane]) };
-    let tops = (1..row.len()).map(sums).fold(sums(0), |all, own| from_fn(|at| larger(own[at], all[at])));
-    let top = reduce(&tops, larger);
-    let label = (0..row.len()).rev().fold(0, |label, at| {
-        let equal = sums(at).iter().rev().fold(0_u32, |mask, &sum| mask << 1 | u32::from(sum == top));
-        if equal == 0 { label } else { 4 * at + equal.trailing_zeros() as usize }
+pub(super) fn best_label(row: &[f32], transitions: &[f32]) -> (usize, f32) {
+    let row = row.as_chunks::<4>().0;
+    let transitions = transitions.as_chunks::<4>().0;
+    let sums = |chunk: usize| -> [f32; 4] { from_fn(|lane| row[chunk][lane] + transitions[chunk][lane]) };
+    let lane_maxima = (1..row.len())
+        .map(sums)
+        .fold(sums(0), |maxima, vector| from_fn(|lane| fast_max(vector[lane], maxima[lane])));
+    let max = reduce(&lane_maxima, fast_max);
+    let label = (0..row.len()).rev().fold(0, |label, chunk| {
+        let equal = sums(chunk).iter().rev().fold(0_u32, |mask, &sum| mask << 1 | u32::from(sum == max));
+        if equal == 0 { label } else { 4 * chunk + equal.trailing_zeros() as usize }
     });
-    (label, top)
+    (label, max)
 }

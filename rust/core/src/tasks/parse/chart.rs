@@ -4,72 +4,91 @@
 //! An item covers the words from `i` to `i + width`. With `k` the width of the left part:
 //!
 //! ```text
-//! Half(Right) = stop    * sum Link(Right)[k] Half(Right)    a head at the left end with all its dependents
-//! Half(Left)  = stop    * sum Half(Left)[k] Link(Left)
-//! Link(Right) = link    * (first * Half(Left) + sum triple * Link(Right)[k] Pair(Right))
-//! Link(Left)  = link    * (first * Half(Right) + sum triple * Pair(Left)[k] Link(Left))
-//! Pair(side)  = sibling * sum Half(Right)[k] Half(Left)     the space between two siblings
+//! Complete(Right)   = stop    * sum Incomplete(Right)[k] Complete(Right)
+//! Complete(Left)    = stop    * sum Complete(Left)[k] Incomplete(Left)
+//! Incomplete(Right) = link    * (first * Complete(Left) + sum triple * Incomplete(Right)[k] Sibling(Right))
+//! Incomplete(Left)  = link    * (first * Complete(Right) + sum triple * Sibling(Left)[k] Incomplete(Left))
+//! Sibling(side)     = sibling * sum Complete(Right)[k] Complete(Left)
 //! ```
+//!
+//! A complete item is a head at one end with all its dependents on one side. An incomplete item is a link
+//! between its two ends. A sibling item is the space between two adjacent dependents of one head.
 //!
 //! The items of one width lie side by side, so one vector operation serves several starts.
 
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::semiring::{Best, Semiring, Summing};
+use super::semiring::{Semiring, Summing, Viterbi};
 use crate::base::runtime::cpu::dispatch;
 
 /// The head of the root.
 pub const ROOT: usize = usize::MAX;
-/// The sides of a head.
+/// The side of a head on which earlier words stand.
 pub const LEFT: usize = 0;
+/// The side of a head on which later words stand.
 pub const RIGHT: usize = 1;
 
 const LANES: usize = 8;
-/// The kinds of item, to which a side is added; and the factors for first dependents.
-const PAIR: usize = 0;
-const LINK: usize = 2;
-const HALF: usize = 4;
+/// The kinds of item. Adding a side to one gives the index of a table in the chart.
+const SIBLING: usize = 0;
+const INCOMPLETE: usize = 2;
+const COMPLETE: usize = 4;
+/// The factors for first dependents have two more tables, after those of the items.
 const FIRST: usize = 6;
 
 /// For each kind of item, the kinds of its two parts.
 const PARTS: [[usize; 2]; 6] = [
-    [HALF + RIGHT, HALF + LEFT],
-    [HALF + RIGHT, HALF + LEFT],
-    [PAIR + LEFT, LINK + LEFT],
-    [LINK + RIGHT, PAIR + RIGHT],
-    [HALF + LEFT, LINK + LEFT],
-    [LINK + RIGHT, HALF + RIGHT],
+    [COMPLETE + RIGHT, COMPLETE + LEFT],
+    [COMPLETE + RIGHT, COMPLETE + LEFT],
+    [SIBLING + LEFT, INCOMPLETE + LEFT],
+    [INCOMPLETE + RIGHT, SIBLING + RIGHT],
+    [COMPLETE + LEFT, INCOMPLETE + LEFT],
+    [INCOMPLETE + RIGHT, COMPLETE + RIGHT],
 ];
 
-/// The widths that the left part of an item may have, and the words between its parts' ends.
+/// An item of the chart. In the vector loops, it stands for [`LANES`] items with consecutive starts.
+#[derive(Clone, Copy)]
+struct Item {
+    kind: usize,
+    width: usize,
+    start: usize,
+}
+
+#[inline(always)]
+const fn is_incomplete(kind: usize) -> bool {
+    kind & !1 == INCOMPLETE
+}
+
+/// The widths that the left part of an item may have, and the gap between the two parts: 0 if they share a
+/// word, and 1 if they are adjacent.
 #[inline(always)]
 fn splits(kind: usize, width: usize) -> (Range<usize>, usize) {
     match kind {
-        _ if kind < LINK => (0..width, 1),
-        _ if kind < HALF => (1..width, 0),
-        _ => (kind - HALF..width + kind - HALF, 0),
+        _ if kind < INCOMPLETE => (0..width, 1),
+        _ if kind < COMPLETE => (1..width, 0),
+        _ => (kind - COMPLETE..width + kind - COMPLETE, 0),
     }
 }
 
 /// On which side of `head` a word stands.
 #[inline(always)]
-pub fn side(head: usize, word: usize) -> usize {
-    usize::from(word > head)
+pub fn side(head: usize, dependent: usize) -> usize {
+    usize::from(dependent > head)
 }
 
-/// Scores, as logarithms, of a head with two adjacent dependents on one side.
-pub trait Triples {
-    /// What [`Self::score`] needs to know of a link, if it has such scores.
-    fn start(&self, head: usize, word: usize) -> Option<u32>;
+/// The log scores of second-order parts: a head with two adjacent dependents on one side. `()` has none.
+pub trait TripleScores {
+    /// The key by which [`Self::score`] knows a link, or `None` if the link has no such scores.
+    fn link_key(&self, head: usize, dependent: usize) -> Option<u32>;
 
-    /// That for the link when the last dependent before it was `sibling`.
-    fn score(&self, start: u32, sibling: usize) -> f32;
+    /// The score of a link when the head's previous dependent on that side is `sibling`.
+    fn score(&self, link_key: u32, sibling: usize) -> f32;
 }
 
-impl Triples for () {
+impl TripleScores for () {
     #[inline(always)]
-    fn start(&self, _: usize, _: usize) -> Option<u32> {
+    fn link_key(&self, _: usize, _: usize) -> Option<u32> {
         None
     }
 
@@ -82,9 +101,10 @@ impl Triples for () {
 #[derive(Default)]
 pub struct Chart<S> {
     len: usize,
-    /// The cells for one kind and width. Those past the sentence hold zero.
+    /// The number of cells for one kind and width. The cells past the sentence hold zero.
     stride: usize,
     factors: Vec<S>,
+    /// The factor for each word being the root.
     roots: Vec<S>,
     inside: Vec<S>,
     outside: Vec<S>,
@@ -92,8 +112,8 @@ pub struct Chart<S> {
 }
 
 #[inline(always)]
-fn load<S: Copy>(cells: &[S], at: usize) -> [S; LANES] {
-    let lanes = &cells[at..at + LANES];
+fn load<S: Copy>(cells: &[S], cell: usize) -> [S; LANES] {
+    let lanes = &cells[cell..cell + LANES];
     from_fn(|lane| lanes[lane])
 }
 
@@ -108,159 +128,173 @@ fn sum<S: Semiring>(a: [S; LANES], b: [S; LANES]) -> [S; LANES] {
 }
 
 #[inline(always)]
-fn add_to<S: Semiring>(cells: &mut [S], at: usize, lanes: [S; LANES]) {
-    let total = sum(load(cells, at), lanes);
-    cells[at..at + LANES].copy_from_slice(&total);
+fn add_to<S: Semiring>(cells: &mut [S], cell: usize, lanes: [S; LANES]) {
+    let total = sum(load(cells, cell), lanes);
+    cells[cell..cell + LANES].copy_from_slice(&total);
 }
 
 impl<S: Semiring> Chart<S> {
-    /// Turns to a sentence of at least one word, with every factor 1.
+    /// Starts a sentence of at least one word, with every factor 1.
     #[inline(always)]
     pub fn reset(&mut self, len: usize) {
-        (self.len, self.stride) = (len, len + LANES);
+        self.len = len;
+        self.stride = len + LANES;
         self.factors.clear();
         self.factors.resize((FIRST + 2) * len * self.stride, S::ONE);
-        for (row, cells) in self
+        for (width, cells) in self
             .factors
             .chunks_exact_mut(len * self.stride)
-            .flat_map(|own| own.chunks_exact_mut(len + LANES).enumerate())
+            .flat_map(|table| table.chunks_exact_mut(len + LANES).enumerate())
         {
-            cells[len - row..][..LANES].fill(S::ZERO);
+            cells[len - width..][..LANES].fill(S::ZERO);
         }
         self.roots.clear();
         self.roots.resize(len, S::ONE);
     }
 
+    /// The index of an item in `factors`, `inside` and `outside`.
     #[inline(always)]
-    fn at(&self, kind: usize, width: usize, start: usize) -> usize {
+    fn cell(&self, kind: usize, width: usize, start: usize) -> usize {
         (kind * self.len + width) * self.stride + start
     }
 
+    /// The index of the item of a kind, without its side, that spans two words.
     #[inline(always)]
-    fn between(&self, kind: usize, head: usize, word: usize) -> usize {
-        self.at(kind + side(head, word), head.abs_diff(word), head.min(word))
+    fn cell_between(&self, kind: usize, head: usize, dependent: usize) -> usize {
+        self.cell(kind + side(head, dependent), head.abs_diff(dependent), head.min(dependent))
     }
 
-    /// Sets the factor for `word` depending on `head`, which may be [`ROOT`].
+    /// Sets the factor for `dependent` depending on `head`, which may be [`ROOT`].
     #[inline(always)]
-    pub fn set_link(&mut self, head: usize, word: usize, factor: S) {
+    pub fn set_link(&mut self, head: usize, dependent: usize, factor: S) {
         if head == ROOT {
-            self.roots[word] = factor;
+            self.roots[dependent] = factor;
         } else {
-            let at = self.between(LINK, head, word);
-            self.factors[at] = factor;
+            let cell = self.cell_between(INCOMPLETE, head, dependent);
+            self.factors[cell] = factor;
         }
     }
 
-    /// Sets the further factor for its being the nearest dependent on its side.
+    /// Sets the extra factor for `dependent` being the nearest one on its side of `head`.
     #[inline(always)]
-    pub fn set_first(&mut self, head: usize, word: usize, factor: S) {
-        let at = self.between(FIRST, head, word);
-        self.factors[at] = factor;
+    pub fn set_first(&mut self, head: usize, dependent: usize, factor: S) {
+        let cell = self.cell_between(FIRST, head, dependent);
+        self.factors[cell] = factor;
     }
 
-    /// Sets the factor for `word` being the next dependent after `sibling`, away from their head.
+    /// Sets the factor for `dependent` being the next dependent after `sibling`, away from their head.
     #[inline(always)]
-    pub fn set_sibling(&mut self, sibling: usize, word: usize, factor: S) {
-        let at = self.between(PAIR, sibling, word);
-        self.factors[at] = factor;
+    pub fn set_sibling(&mut self, sibling: usize, dependent: usize, factor: S) {
+        let cell = self.cell_between(SIBLING, sibling, dependent);
+        self.factors[cell] = factor;
     }
 
     /// Sets the factors for `head` having no dependents on one side, and for its having some.
     #[inline(always)]
-    pub fn set_stops(&mut self, head: usize, side: usize, factors: [S; 2]) {
+    pub fn set_stops(&mut self, head: usize, side: usize, without_dependents: S, with_dependents: S) {
         for width in 0..if side == LEFT { head + 1 } else { self.len - head } {
-            let at = self.at(HALF + side, width, if side == LEFT { head - width } else { head });
-            self.factors[at] = factors[usize::from(width > 0)];
+            let cell = self.cell(COMPLETE + side, width, if side == LEFT { head - width } else { head });
+            self.factors[cell] = if width > 0 { with_dependents } else { without_dependents };
         }
     }
 
-    /// The half that a link to a first dependent is made of.
+    /// The cell of the complete item that a link to a first dependent is made of.
     #[inline(always)]
     fn first_part(&self, side: usize, width: usize, start: usize) -> usize {
-        self.at(HALF + 1 - side, width - 1, start + side)
+        self.cell(COMPLETE + 1 - side, width - 1, start + side)
     }
 
-    /// Shows `visit` the cells of both parts for each way to make some items, and the factor of any triples.
+    /// For each way to split a vector of items, calls `visit` with the cells of the left and the right part,
+    /// and the factors of the triples if there are any.
     #[inline(always)]
     fn each_split(
         &self,
-        [kind, width, start]: [usize; 3],
-        triples: &impl Triples,
+        Item { kind, width, start }: Item,
+        triples: &impl TripleScores,
         mut visit: impl FnMut(usize, usize, Option<[S; LANES]>),
     ) {
-        let ((widths, gap), [left, right]) = (splits(kind, width), PARTS[kind]);
+        let (widths, gap) = splits(kind, width);
+        let [left, right] = PARTS[kind];
         let link = |lane: usize| {
-            let (near, far) = (start + lane, start + lane + width);
-            let (head, word) = if kind == LINK + RIGHT { (near, far) } else { (far, near) };
-            if kind & !1 == LINK && far < self.len { triples.start(head, word) } else { None }
+            let left_end = start + lane;
+            let right_end = start + lane + width;
+            let (head, dependent) =
+                if kind == INCOMPLETE + RIGHT { (left_end, right_end) } else { (right_end, left_end) };
+            if is_incomplete(kind) && right_end < self.len { triples.link_key(head, dependent) } else { None }
         };
-        let links: [Option<u32>; LANES] = from_fn(link);
-        let any = links.iter().any(Option::is_some);
-        for own in widths {
-            let extra = || {
+        let link_keys: [Option<u32>; LANES] = from_fn(link);
+        let has_triples = link_keys.iter().any(Option::is_some);
+        for left_width in widths {
+            let triple_factors = || {
                 from_fn(|lane| {
-                    links[lane].map_or(S::ONE, |link| S::lift(triples.score(link, start + lane + own)))
+                    link_keys[lane]
+                        .map_or(S::ONE, |link| S::from_log(triples.score(link, start + lane + left_width)))
                 })
             };
             visit(
-                self.at(left, own, start),
-                self.at(right, width - own - gap, start + own + gap),
-                any.then(extra),
+                self.cell(left, left_width, start),
+                self.cell(right, width - left_width - gap, start + left_width + gap),
+                has_triples.then(triple_factors),
             );
         }
     }
 
+    /// Computes the inside sums of all items of one kind and width.
     #[inline(always)]
-    fn fill<const KIND: usize>(&mut self, width: usize, triples: &impl Triples) {
+    fn fill<const KIND: usize>(&mut self, width: usize, triples: &impl TripleScores) {
         for start in (0..self.len - width).step_by(LANES) {
             let mut total = [S::ZERO; LANES];
-            if KIND & !1 == LINK {
-                let first = load(&self.factors, self.at(FIRST + KIND - LINK, width, start));
-                total = product(first, load(&self.inside, self.first_part(KIND - LINK, width, start)));
+            if is_incomplete(KIND) {
+                let first = load(&self.factors, self.cell(FIRST + KIND - INCOMPLETE, width, start));
+                total = product(first, load(&self.inside, self.first_part(KIND - INCOMPLETE, width, start)));
             }
             self.each_split(
-                [KIND, width, start],
+                Item { kind: KIND, width, start },
                 triples,
                 #[inline(always)]
-                |left, right, extra| {
+                |left, right, triple_factors| {
                     let both = product(load(&self.inside, left), load(&self.inside, right));
-                    total = sum(total, extra.map_or(both, |extra| product(both, extra)));
+                    total = sum(
+                        total,
+                        triple_factors.map_or(both, |triple_factors| product(both, triple_factors)),
+                    );
                 },
             );
-            // Both kinds of pair have the same parts.
-            for kind in KIND..=KIND + usize::from(KIND == PAIR) {
-                let at = self.at(kind, width, start);
-                self.inside[at..at + LANES].copy_from_slice(&product(total, load(&self.factors, at)));
+            // The sibling items of both sides have the same parts.
+            for kind in KIND..=KIND + usize::from(KIND == SIBLING) {
+                let cell = self.cell(kind, width, start);
+                self.inside[cell..cell + LANES].copy_from_slice(&product(total, load(&self.factors, cell)));
             }
         }
     }
 
-    fn halves(&self, root: usize) -> [usize; 2] {
-        [self.at(HALF + LEFT, root, 0), self.at(HALF + RIGHT, self.len - 1 - root, root)]
+    /// The cells of the left and the right complete item of a tree with this root.
+    fn root_items(&self, root: usize) -> [usize; 2] {
+        [self.cell(COMPLETE + LEFT, root, 0), self.cell(COMPLETE + RIGHT, self.len - 1 - root, root)]
     }
 
+    /// The sum over the trees with this root.
     fn rooted(&self, root: usize) -> S {
-        let [left, right] = self.halves(root);
+        let [left, right] = self.root_items(root);
         self.roots[root].mul(self.inside[left]).mul(self.inside[right])
     }
 
     /// The sum over all trees of the product of their factors.
-    pub fn inside(&mut self, triples: &impl Triples) -> S {
+    pub fn inside(&mut self, triples: &impl TripleScores) -> S {
         dispatch(
             #[inline(always)]
             || {
                 self.inside.clear();
                 self.inside.resize(FIRST * self.len * self.stride, S::ZERO);
-                for at in [LEFT, RIGHT].map(|side| self.at(HALF + side, 0, 0)) {
-                    self.inside[at..at + self.len].copy_from_slice(&self.factors[at..at + self.len]);
+                for cell in [LEFT, RIGHT].map(|side| self.cell(COMPLETE + side, 0, 0)) {
+                    self.inside[cell..cell + self.len].copy_from_slice(&self.factors[cell..cell + self.len]);
                 }
                 for width in 1..self.len {
-                    self.fill::<PAIR>(width, triples);
-                    self.fill::<{ LINK + LEFT }>(width, triples);
-                    self.fill::<{ LINK + RIGHT }>(width, triples);
-                    self.fill::<{ HALF + LEFT }>(width, triples);
-                    self.fill::<{ HALF + RIGHT }>(width, triples);
+                    self.fill::<SIBLING>(width, triples);
+                    self.fill::<{ INCOMPLETE + LEFT }>(width, triples);
+                    self.fill::<{ INCOMPLETE + RIGHT }>(width, triples);
+                    self.fill::<{ COMPLETE + LEFT }>(width, triples);
+                    self.fill::<{ COMPLETE + RIGHT }>(width, triples);
                 }
             },
         );
@@ -270,53 +304,59 @@ impl<S: Semiring> Chart<S> {
 }
 
 impl<S: Summing> Chart<S> {
-    /// Passes the outside sums of some items on to their parts.
+    /// Passes the outside sums of all items of one kind and width on to their parts.
     #[inline(always)]
-    fn spread<const KIND: usize>(&self, width: usize, triples: &impl Triples, outside: &mut [S]) {
+    fn push_outside<const KIND: usize>(&self, width: usize, triples: &impl TripleScores, outside: &mut [S]) {
         for start in (0..self.len - width).step_by(LANES) {
-            let above = |kind| {
+            let outside_of = |kind| {
                 product(
-                    load(outside, self.at(kind, width, start)),
-                    load(&self.factors, self.at(kind, width, start)),
+                    load(outside, self.cell(kind, width, start)),
+                    load(&self.factors, self.cell(kind, width, start)),
                 )
             };
-            let own = if KIND == PAIR { sum(above(PAIR + LEFT), above(PAIR + RIGHT)) } else { above(KIND) };
-            if KIND & !1 == LINK {
-                let first = load(&self.factors, self.at(FIRST + KIND - LINK, width, start));
-                add_to(outside, self.first_part(KIND - LINK, width, start), product(own, first));
+            let parent = if KIND == SIBLING {
+                sum(outside_of(SIBLING + LEFT), outside_of(SIBLING + RIGHT))
+            } else {
+                outside_of(KIND)
+            };
+            if is_incomplete(KIND) {
+                let first = load(&self.factors, self.cell(FIRST + KIND - INCOMPLETE, width, start));
+                add_to(outside, self.first_part(KIND - INCOMPLETE, width, start), product(parent, first));
             }
             self.each_split(
-                [KIND, width, start],
+                Item { kind: KIND, width, start },
                 triples,
                 #[inline(always)]
-                |left, right, extra| {
-                    let own = extra.map_or(own, |extra| product(own, extra));
-                    add_to(outside, left, product(own, load(&self.inside, right)));
-                    add_to(outside, right, product(own, load(&self.inside, left)));
+                |left, right, triple_factors| {
+                    let parent =
+                        triple_factors.map_or(parent, |triple_factors| product(parent, triple_factors));
+                    add_to(outside, left, product(parent, load(&self.inside, right)));
+                    add_to(outside, right, product(parent, load(&self.inside, left)));
                 },
             );
         }
     }
 
-    /// [`Self::inside`], after which the shares of the factors can be asked for.
-    pub fn inside_outside(&mut self, triples: &impl Triples) -> S {
-        let (total, mut outside) = (self.inside(triples), std::mem::take(&mut self.outside));
+    /// [`Self::inside`] and then the outside pass, after which the posteriors are available.
+    pub fn inside_outside(&mut self, triples: &impl TripleScores) -> S {
+        let total = self.inside(triples);
+        let mut outside = std::mem::take(&mut self.outside);
         dispatch(
             #[inline(always)]
             || {
                 outside.clear();
                 outside.resize(self.inside.len(), S::ZERO);
                 for (root, factor) in self.roots.iter().enumerate() {
-                    let [left, right] = self.halves(root);
-                    (outside[left], outside[right]) =
-                        (factor.mul(self.inside[right]), factor.mul(self.inside[left]));
+                    let [left, right] = self.root_items(root);
+                    outside[left] = factor.mul(self.inside[right]);
+                    outside[right] = factor.mul(self.inside[left]);
                 }
                 for width in (1..self.len).rev() {
-                    self.spread::<{ HALF + LEFT }>(width, triples, &mut outside);
-                    self.spread::<{ HALF + RIGHT }>(width, triples, &mut outside);
-                    self.spread::<{ LINK + LEFT }>(width, triples, &mut outside);
-                    self.spread::<{ LINK + RIGHT }>(width, triples, &mut outside);
-                    self.spread::<PAIR>(width, triples, &mut outside);
+                    self.push_outside::<{ COMPLETE + LEFT }>(width, triples, &mut outside);
+                    self.push_outside::<{ COMPLETE + RIGHT }>(width, triples, &mut outside);
+                    self.push_outside::<{ INCOMPLETE + LEFT }>(width, triples, &mut outside);
+                    self.push_outside::<{ INCOMPLETE + RIGHT }>(width, triples, &mut outside);
+                    self.push_outside::<SIBLING>(width, triples, &mut outside);
                 }
             },
         );
@@ -324,57 +364,82 @@ impl<S: Summing> Chart<S> {
         total
     }
 
-    /// The probability that `word` depends on `head`, another word or [`ROOT`].
+    /// The probability that `dependent` depends on `head`, another word or [`ROOT`].
     #[inline(always)]
-    pub fn link_share(&self, head: usize, word: usize) -> f64 {
+    pub fn link_posterior(&self, head: usize, dependent: usize) -> f64 {
         if head == ROOT {
-            return self.rooted(word).share(self.total);
+            return self.rooted(dependent).fraction_of(self.total);
         }
-        let at = self.between(LINK, head, word);
-        self.inside[at].mul(self.outside[at]).share(self.total)
+        let cell = self.cell_between(INCOMPLETE, head, dependent);
+        self.inside[cell].mul(self.outside[cell]).fraction_of(self.total)
     }
 
-    /// The probability that it is the nearest dependent on its side.
+    /// The probability that `dependent` is the nearest one on its side of `head`.
     #[inline(always)]
-    pub fn first_share(&self, head: usize, word: usize) -> f64 {
-        let (at, part) = (
-            self.between(LINK, head, word),
-            self.first_part(side(head, word), head.abs_diff(word), head.min(word)),
-        );
-        let factors = self.factors[at].mul(self.factors[self.between(FIRST, head, word)]);
-        self.outside[at].mul(factors).mul(self.inside[part]).share(self.total)
+    pub fn first_posterior(&self, head: usize, dependent: usize) -> f64 {
+        let cell = self.cell_between(INCOMPLETE, head, dependent);
+        let part = self.first_part(side(head, dependent), head.abs_diff(dependent), head.min(dependent));
+        let factors = self.factors[cell].mul(self.factors[self.cell_between(FIRST, head, dependent)]);
+        self.outside[cell].mul(factors).mul(self.inside[part]).fraction_of(self.total)
     }
 }
 
-impl Chart<Best> {
+impl Chart<Viterbi> {
     /// The head of each word in the best tree. It is a tree whatever the factors are.
-    pub fn best(&mut self, triples: &impl Triples) -> Vec<usize> {
+    pub fn best(&mut self, triples: &impl TripleScores) -> Vec<usize> {
+        // Of two scored choices, keeps the first unless the second scores higher.
+        fn better<T>(best: (Viterbi, T), other: (Viterbi, T)) -> (Viterbi, T) {
+            let (best_score, _) = &best;
+            let (other_score, _) = &other;
+            if other_score > best_score { other } else { best }
+        }
+        /// Stands for the split of a link to a first dependent, which has one part.
+        const FIRST_DEPENDENT: usize = usize::MAX;
         self.inside(triples);
-        let better = |best: (Best, usize), own: (Best, usize)| if own.0 > best.0 { own } else { best };
-        let root = (0..self.len).map(|root| (self.rooted(root), root)).fold((Best::ZERO, 0), better).1;
-        let (mut heads, mut open) =
-            (vec![ROOT; self.len], vec![[HALF + LEFT, root, 0], [HALF + RIGHT, self.len - 1 - root, root]]);
-        while let Some([kind, width, start]) = open.pop() {
+        let (_, root) = (0..self.len).map(|root| (self.rooted(root), root)).fold((Viterbi::ZERO, 0), better);
+        let mut heads = vec![ROOT; self.len];
+        let mut stack = vec![
+            Item { kind: COMPLETE + LEFT, width: root, start: 0 },
+            Item { kind: COMPLETE + RIGHT, width: self.len - 1 - root, start: root },
+        ];
+        while let Some(Item { kind, width, start }) = stack.pop() {
             if width == 0 {
                 continue;
             }
-            let ((widths, gap), [left, right]) = (splits(kind, width), PARTS[kind]);
-            let (mut first, mut link) = ((Best::ZERO, widths.start), None);
-            if kind & !1 == LINK {
-                let (head, word) =
-                    if kind == LINK + RIGHT { (start, start + width) } else { (start + width, start) };
-                let part = self.inside[self.first_part(kind - LINK, width, start)];
-                (heads[word], link) = (head, triples.start(head, word));
-                first = (self.factors[self.between(FIRST, head, word)].mul(part), usize::MAX);
-            }
-            let split = |own: usize| {
-                let parts = self.inside[self.at(left, own, start)]
-                    .mul(self.inside[self.at(right, width - own - gap, start + own + gap)]);
-                (link.map_or(parts, |link| parts.mul(Best(triples.score(link, start + own)))), own)
+            let (left_widths, gap) = splits(kind, width);
+            let [left, right] = PARTS[kind];
+            let parts = |left_width: usize| {
+                [
+                    Item { kind: left, width: left_width, start },
+                    Item { kind: right, width: width - left_width - gap, start: start + left_width + gap },
+                ]
             };
-            match widths.map(split).fold(first, better).1 {
-                usize::MAX => open.push([HALF + 1 - (kind - LINK), width - 1, start + kind - LINK]),
-                own => open.extend([[left, own, start], [right, width - own - gap, start + own + gap]]),
+            let mut first_choice = (Viterbi::ZERO, left_widths.start);
+            let mut link_key = None;
+            if is_incomplete(kind) {
+                let (head, dependent) =
+                    if kind == INCOMPLETE + RIGHT { (start, start + width) } else { (start + width, start) };
+                let part = self.inside[self.first_part(kind - INCOMPLETE, width, start)];
+                heads[dependent] = head;
+                link_key = triples.link_key(head, dependent);
+                first_choice =
+                    (self.factors[self.cell_between(FIRST, head, dependent)].mul(part), FIRST_DEPENDENT);
+            }
+            let inside = |item: Item| self.inside[self.cell(item.kind, item.width, item.start)];
+            let split = |left_width: usize| {
+                let [left, right] = parts(left_width);
+                let score = inside(left).mul(inside(right));
+                (
+                    link_key.map_or(score, |key| score.mul(Viterbi(triples.score(key, start + left_width)))),
+                    left_width,
+                )
+            };
+            match left_widths.map(split).fold(first_choice, better) {
+                (_, FIRST_DEPENDENT) => {
+                    let side = kind - INCOMPLETE;
+                    stack.push(Item { kind: COMPLETE + 1 - side, width: width - 1, start: start + side });
+                }
+                (_, left_width) => stack.extend(parts(left_width)),
             }
         }
         heads
@@ -386,15 +451,22 @@ mod tests {
     use proptest::prelude::*;
 
     use super::super::semiring::{Log, Real};
-    use super::super::tree::{each_dependent, is_projective};
+    use super::super::tree::{Step, each_step, is_projective};
     use super::*;
     use crate::testing::seeded;
     use crate::text::features::extend;
 
-    /// A random score for everything.
-    struct Noise(u64);
+    const LINK_FACTOR: usize = 0;
+    const FIRST_FACTOR: usize = 1;
+    const SIBLING_FACTOR: usize = 2;
+    const STOP_WITHOUT: usize = 3;
+    const STOP_WITH: usize = 4;
+    const TRIPLE_FACTOR: usize = 5;
 
-    impl Noise {
+    /// A pseudo-random score for every factor, from a seed.
+    struct RandomScores(u64);
+
+    impl RandomScores {
         fn of(&self, parts: [usize; 3]) -> f32 {
             (parts.iter().fold(self.0, |key, &part| extend(key, part as u64)) >> 54) as f32 / 256.0 - 2.0
         }
@@ -402,29 +474,37 @@ mod tests {
         fn chart<S: Semiring>(&self, len: usize) -> Chart<S> {
             let mut chart = Chart::default();
             chart.reset(len);
-            for word in 0..len {
-                chart.set_link(ROOT, word, S::lift(self.of([0, ROOT, word])));
-                for other in (0..len).filter(|&other| other != word) {
-                    chart.set_link(other, word, S::lift(self.of([0, other, word])));
-                    chart.set_first(other, word, S::lift(self.of([1, other, word])));
-                    chart.set_sibling(other, word, S::lift(self.of([2, other, word])));
+            for dependent in 0..len {
+                chart.set_link(ROOT, dependent, S::from_log(self.of([LINK_FACTOR, ROOT, dependent])));
+                for other in (0..len).filter(|&other| other != dependent) {
+                    chart.set_link(other, dependent, S::from_log(self.of([LINK_FACTOR, other, dependent])));
+                    chart.set_first(other, dependent, S::from_log(self.of([FIRST_FACTOR, other, dependent])));
+                    chart.set_sibling(
+                        other,
+                        dependent,
+                        S::from_log(self.of([SIBLING_FACTOR, other, dependent])),
+                    );
                 }
                 (0..2).for_each(|side| {
-                    chart.set_stops(word, side, [0, 1].map(|some| S::lift(self.of([3 + some, word, side]))));
+                    let stop = |factor| S::from_log(self.of([factor, dependent, side]));
+                    chart.set_stops(dependent, side, stop(STOP_WITHOUT), stop(STOP_WITH));
                 });
             }
             chart
         }
 
         fn tree(&self, heads: &[usize]) -> f64 {
-            let mut total: f32 = (0..heads.len()).map(|word| self.of([0, heads[word], word])).sum();
-            each_dependent(heads, |head, side, sibling, word| {
-                total += match (sibling, word) {
-                    (_, None) => self.of([3 + usize::from(sibling.is_some()), head, side]),
-                    (None, Some(word)) => self.of([1, head, word]),
-                    (Some(sibling), Some(word)) => {
-                        self.of([2, sibling, word])
-                            + self.start(head, word).map_or(0.0, |link| self.score(link, sibling))
+            let mut total: f32 =
+                (0..heads.len()).map(|dependent| self.of([LINK_FACTOR, heads[dependent], dependent])).sum();
+            each_step(heads, |Step { head, side, sibling, dependent }| {
+                total += match (sibling, dependent) {
+                    (_, None) => {
+                        self.of([if sibling.is_some() { STOP_WITH } else { STOP_WITHOUT }, head, side])
+                    }
+                    (None, Some(dependent)) => self.of([FIRST_FACTOR, head, dependent]),
+                    (Some(sibling), Some(dependent)) => {
+                        self.of([SIBLING_FACTOR, sibling, dependent])
+                            + self.link_key(head, dependent).map_or(0.0, |link| self.score(link, sibling))
                     }
                 };
             });
@@ -432,13 +512,13 @@ mod tests {
         }
     }
 
-    impl Triples for Noise {
-        fn start(&self, head: usize, word: usize) -> Option<u32> {
-            (head + word != 5).then_some((100 * head + word) as u32)
+    impl TripleScores for RandomScores {
+        fn link_key(&self, head: usize, dependent: usize) -> Option<u32> {
+            (head + dependent != 5).then_some((100 * head + dependent) as u32)
         }
 
-        fn score(&self, start: u32, sibling: usize) -> f32 {
-            self.of([5, start as usize, sibling])
+        fn score(&self, link_key: u32, sibling: usize) -> f32 {
+            self.of([TRIPLE_FACTOR, link_key as usize, sibling])
         }
     }
 
@@ -446,12 +526,15 @@ mod tests {
     fn all_trees(len: usize) -> Vec<Vec<usize>> {
         let heads = |code: usize| {
             (0..len)
-                .map(|word| {
-                    Some(code / len.pow(word as u32) % len).filter(|&head| head != word).unwrap_or(ROOT)
+                .map(|dependent| {
+                    Some(code / len.pow(dependent as u32) % len)
+                        .filter(|&head| head != dependent)
+                        .unwrap_or(ROOT)
                 })
                 .collect()
         };
-        let is_tree = |heads: &Vec<usize>| super::super::tree::fault(heads).is_none() && is_projective(heads);
+        let is_tree =
+            |heads: &Vec<usize>| super::super::tree::find_fault(heads).is_none() && is_projective(heads);
         (0..len.pow(len as u32)).map(heads).filter(is_tree).collect()
     }
 
@@ -460,56 +543,61 @@ mod tests {
         for (len, count) in (1..).zip([1, 2, 7, 30, 143, 728, 3876]) {
             let trees = all_trees(len);
             assert_eq!(trees.len(), count);
-            for noise in (0..4).map(Noise) {
-                let scores: Vec<f64> = trees.iter().map(|tree| noise.tree(tree)).collect();
-                let (best, total) = (
-                    scores.iter().copied().fold(f64::MIN, f64::max),
-                    scores.iter().map(|own| own.exp()).sum::<f64>(),
-                );
-                assert!((noise.tree(&noise.chart(len).best(&noise)) - best).abs() < 1e-4);
-                let (mut real, mut log) = (noise.chart::<Real>(len), noise.chart::<Log>(len));
-                assert!((real.inside_outside(&noise).0 / total - 1.0).abs() < 1e-6);
-                assert!((log.inside_outside(&noise).0 - total.ln()).abs() < 1e-6);
-                let share = |test: &dyn Fn(&[usize]) -> bool| {
+            for random in (0..4).map(RandomScores) {
+                let scores: Vec<f64> = trees.iter().map(|tree| random.tree(tree)).collect();
+                let best = scores.iter().copied().fold(f64::MIN, f64::max);
+                let total = scores.iter().map(|score| score.exp()).sum::<f64>();
+                assert!((random.tree(&random.chart(len).best(&random)) - best).abs() < 1e-4);
+                let mut real = random.chart::<Real>(len);
+                let mut log = random.chart::<Log>(len);
+                assert!((real.inside_outside(&random).0 / total - 1.0).abs() < 1e-6);
+                assert!((log.inside_outside(&random).0 - total.ln()).abs() < 1e-6);
+                let posterior = |test: &dyn Fn(&[usize]) -> bool| {
                     trees
                         .iter()
                         .zip(&scores)
-                        .filter(|own| test(own.0))
-                        .map(|own| own.1.exp() / total)
+                        .filter(|(tree, _)| test(tree))
+                        .map(|(_, score)| score.exp() / total)
                         .sum::<f64>()
                 };
-                for (head, word) in (0..len)
-                    .flat_map(|word| (0..len).map(move |head| (if head == word { ROOT } else { head }, word)))
-                {
-                    let wanted = share(&|tree| tree[word] == head);
+                for (head, dependent) in (0..len).flat_map(|dependent| {
+                    (0..len).map(move |head| (if head == dependent { ROOT } else { head }, dependent))
+                }) {
+                    let expected = posterior(&|tree| tree[dependent] == head);
                     assert!(
-                        (real.link_share(head, word) - wanted).abs()
-                            + (log.link_share(head, word) - wanted).abs()
+                        (real.link_posterior(head, dependent) - expected).abs()
+                            + (log.link_posterior(head, dependent) - expected).abs()
                             < 1e-6
                     );
-                    let first = |tree: &[usize]| {
-                        tree[word] == head && !tree[head.min(word) + 1..head.max(word)].contains(&head)
+                    let is_first = |tree: &[usize]| {
+                        tree[dependent] == head
+                            && !tree[head.min(dependent) + 1..head.max(dependent)].contains(&head)
                     };
-                    assert!(head == ROOT || (real.first_share(head, word) - share(&first)).abs() < 1e-6);
+                    assert!(
+                        head == ROOT
+                            || (real.first_posterior(head, dependent) - posterior(&is_first)).abs() < 1e-6
+                    );
                 }
             }
         }
     }
 
     proptest! {
-        #![proptest_config(seeded(30))]
+            #![proptest_config(seeded(30))]
 
-        #[test]
-        fn long_sentences_get_their_best_tree_and_shares_that_sum_to_one(len in 8_usize..40, seed: u64) {
-            let (noise, mut chart, mut sums) = (Noise(seed), Noise(seed).chart::<Best>(len), Noise(seed).chart::<Real>(len));
-            let heads = chart.best(&noise);
-            prop_assert!(super::super::tree::fault(&heads).is_none() && is_projective(&heads));
-            prop_assert!((noise.tree(&heads) - f64::from(chart.total.0)).abs() < 1e-3);
-            sums.inside_outside(&noise);
-            for word in 0..len {
-                let total: f64 = (0..len).map(|head| sums.link_share(if head == word { ROOT } else { head }, word)).sum();
-                prop_assert!((total - 1.0).abs() < 1e-9);
+            #[test]
+            fn long_sentences_get_their_best_tree_and_posteriors_that_sum_to_one(len in 8_usize..40, seed: u64) {
+    let random = RandomScores(seed);
+    let mut chart = RandomScores(seed).chart::<Viterbi>(len);
+    let mut sums = RandomScores(seed).chart::<Real>(len);
+                let heads = chart.best(&random);
+                prop_assert!(super::super::tree::find_fault(&heads).is_none() && is_projective(&heads));
+                prop_assert!((random.tree(&heads) - f64::from(chart.total.0)).abs() < 1e-3);
+                sums.inside_outside(&random);
+                for dependent in 0..len {
+                    let total: f64 = (0..len).map(|head| sums.link_posterior(if head == dependent { ROOT } else { head }, dependent)).sum();
+                    prop_assert!((total - 1.0).abs() < 1e-9);
+                }
             }
         }
-    }
 }

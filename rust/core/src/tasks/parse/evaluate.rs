@@ -1,107 +1,164 @@
-//! Comparing a parser with a treebank, beside two baselines.
+//! Attachment scores of a parser on a treebank, beside two baselines: the next word, and a random tree.
 
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
 use super::chart::{Chart, ROOT};
-use super::read::{DEPREL, Read, UPOS};
+use super::input::{InputSentence, ReadOptions};
 use super::semiring::Real;
 use super::words::is_punctuation;
-use super::{Parsed, Parser, Request, tree};
+use super::{ParsedSentence, Parser, Request, tree};
 use crate::Result;
 use crate::base::runtime::Job;
+use crate::formats::conllu::{BLANK, DEPREL, UPOS};
 use crate::text::{Block, Faults};
 
 /// In a longer sentence, the random baseline takes all heads to be equally likely.
-const EXACT: usize = 150;
+const MAX_EXACT_BASELINE_WORDS: usize = 150;
 
-/// Which words count.
+/// Which words are scored.
 #[derive(Clone, Copy, Deserialize)]
-pub struct Judging {
-    /// Whether punctuation does.
+pub struct EvaluationOptions {
+    /// Whether punctuation is scored.
     pub punctuation: bool,
-    /// Only sentences with at most this many words that count.
+    /// Sentences with more scored words than this are left out.
     pub longest: Option<usize>,
 }
 
-/// Sums over the words that count. A pair is of the links that are right with and without direction.
-#[derive(Default, Serialize)]
-pub struct Counted {
-    sentences: usize,
-    words: usize,
-    links: [f64; 2],
-    /// The words with the right head and relation, and those with the right tag.
-    labelled: usize,
-    tagged: usize,
-    /// Those for which the treebank has a relation, and a tag.
-    given: [usize; 2],
-    /// If each word that counts were under the next, and on average over all projective trees of them.
-    next: [f64; 2],
-    random: [f64; 2],
+/// The expected number of gold links that a prediction has. In JSON it is a list of its two fields.
+#[derive(Clone, Copy, Default, Serialize)]
+#[serde(into = "[f64; 2]")]
+struct CorrectLinks {
+    directed: f64,
+    undirected: f64,
 }
 
-/// For each head and word, the share of all trees that have this link. The root stands for the word itself.
-fn uniform_shares(len: usize) -> &'static [f32] {
-    static KNOWN: [OnceLock<Vec<f32>>; EXACT + 1] = [const { OnceLock::new() }; EXACT + 1];
-    KNOWN[len].get_or_init(|| {
+impl From<CorrectLinks> for [f64; 2] {
+    fn from(links: CorrectLinks) -> Self {
+        [links.directed, links.undirected]
+    }
+}
+
+impl CorrectLinks {
+    /// Scores the gold link from `head` to `dependent`. `predicted` gives the probability of a head and a dependent.
+    fn add(&mut self, head: usize, dependent: usize, predicted: impl Fn(usize, usize) -> f64) {
+        let forward = predicted(head, dependent);
+        let reversed = if head == ROOT { 0.0 } else { predicted(dependent, head) };
+        self.directed += forward;
+        self.undirected += forward + reversed;
+    }
+}
+
+/// The numbers of words that have a relation and a tag in the treebank. In JSON it is a list of its two fields.
+#[derive(Clone, Copy, Default, Serialize)]
+#[serde(into = "[usize; 2]")]
+struct AnnotatedWords {
+    with_relation: usize,
+    with_tag: usize,
+}
+
+impl From<AnnotatedWords> for [usize; 2] {
+    fn from(words: AnnotatedWords) -> Self {
+        [words.with_relation, words.with_tag]
+    }
+}
+
+/// Sums over the scored words.
+#[derive(Default, Serialize)]
+pub struct EvaluationCounts {
+    sentences: usize,
+    words: usize,
+    links: CorrectLinks,
+    /// The number of words with the right head and the right relation.
+    labelled: usize,
+    /// The number of words with the right tag.
+    tagged: usize,
+    #[serde(rename = "given")]
+    annotated: AnnotatedWords,
+    /// The baseline that attaches each scored word to the next.
+    #[serde(rename = "next")]
+    next_word_baseline: CorrectLinks,
+    /// The average over all projective trees of the scored words.
+    #[serde(rename = "random")]
+    random_baseline: CorrectLinks,
+}
+
+/// The fraction of all projective trees of `len` words that have each link, at `head * len + dependent`. A word
+/// as its own head stands for the root.
+fn uniform_posteriors(len: usize) -> &'static [f32] {
+    static BY_LENGTH: [OnceLock<Vec<f32>>; MAX_EXACT_BASELINE_WORDS + 1] =
+        [const { OnceLock::new() }; MAX_EXACT_BASELINE_WORDS + 1];
+    BY_LENGTH[len].get_or_init(|| {
         let mut chart = Chart::<Real>::default();
         chart.reset(len);
         chart.inside_outside(&());
-        (0..len * len)
-            .map(|at| chart.link_share(if at / len == at % len { ROOT } else { at / len }, at % len) as f32)
-            .collect()
+        let posterior = |link: usize| {
+            let (head, dependent) = (link / len, link % len);
+            chart.link_posterior(if head == dependent { ROOT } else { head }, dependent) as f32
+        };
+        (0..len * len).map(posterior).collect()
     })
 }
 
-/// How much of a true link a guess has, with and without direction. `share` is for a head and a word.
-fn credit(head: usize, word: usize, share: impl Fn(usize, usize) -> f64, sums: &mut [f64; 2]) {
-    sums[0] += share(head, word);
-    sums[1] += share(head, word) + if head == ROOT { 0.0 } else { share(word, head) };
-}
-
 impl Parser {
-    fn count(&self, own: &Read, parsed: &Parsed, judging: Judging, sums: &mut Counted) {
-        let (words, upos, relations) = (own.words(), own.column(UPOS), own.column(DEPREL));
-        let marks = |at: usize| upos[at] == "PUNCT" || (upos[at] == "_" && is_punctuation(words[at]));
-        let kept: Vec<usize> = (0..own.len()).filter(|&at| judging.punctuation || !marks(at)).collect();
-        let (len, tags) = (kept.len(), own.column(self.description.column.unwrap_or(UPOS)));
-        if len == 0 || judging.longest.is_some_and(|longest| len > longest) {
+    fn score_sentence(
+        &self,
+        gold: &InputSentence,
+        parsed: &ParsedSentence,
+        options: EvaluationOptions,
+        counts: &mut EvaluationCounts,
+    ) {
+        let words = gold.words();
+        let upos = gold.column(UPOS);
+        let relations = gold.column(DEPREL);
+        let tags = gold.column(self.description.column.unwrap_or(UPOS));
+        let is_mark =
+            |word: usize| upos[word] == "PUNCT" || (upos[word] == BLANK && is_punctuation(words[word]));
+        let scored: Vec<usize> =
+            (0..gold.len()).filter(|&word| options.punctuation || !is_mark(word)).collect();
+        let len = scored.len();
+        if len == 0 || options.longest.is_some_and(|longest| len > longest) {
             return;
         }
-        (sums.sentences, sums.words) = (sums.sentences + 1, sums.words + len);
-        let found = |head: usize, word: usize| parsed.heads[word] == head.wrapping_add(1);
-        for (at, (&word, head)) in kept.iter().zip(tree::restricted(&own.heads, &kept)).enumerate() {
-            credit(own.heads[word], word, |head, word| found(head, word).into(), &mut sums.links);
-            sums.labelled +=
-                usize::from(found(own.heads[word], word) && parsed.relations[word] == relations[word]);
-            sums.given = [
-                sums.given[0] + usize::from(relations[word] != "_"),
-                sums.given[1] + usize::from(tags[word] != "_"),
-            ];
-            sums.tagged += usize::from(parsed.tags.get(word) == Some(&tags[word]));
-            credit(head, at, |head, word| f64::from(head.min(len) == word + 1), &mut sums.next);
-            let random = |head: usize, word: usize| {
-                if len > EXACT {
-                    1.0 / len as f64
-                } else {
-                    uniform_shares(len)[if head == ROOT { word } else { head } * len + word].into()
-                }
-            };
-            credit(head, at, random, &mut sums.random);
+        counts.sentences += 1;
+        counts.words += len;
+        let is_predicted = |head: usize, word: usize| parsed.heads[word] == head.wrapping_add(1);
+        // The baselines see only the scored words, so their heads and dependents are indices into `scored`.
+        let next_word = |head: usize, dependent: usize| f64::from(head.min(len) == dependent + 1);
+        let random = |head: usize, dependent: usize| {
+            if len > MAX_EXACT_BASELINE_WORDS {
+                1.0 / len as f64
+            } else {
+                uniform_posteriors(len)[if head == ROOT { dependent } else { head } * len + dependent].into()
+            }
+        };
+        for (index, (&word, head_index)) in
+            scored.iter().zip(tree::restricted(&gold.heads, &scored)).enumerate()
+        {
+            counts.links.add(gold.heads[word], word, |head, word| is_predicted(head, word).into());
+            counts.labelled += usize::from(
+                is_predicted(gold.heads[word], word) && parsed.relations[word] == relations[word],
+            );
+            counts.tagged += usize::from(parsed.tags.get(word) == Some(&tags[word]));
+            counts.annotated.with_relation += usize::from(relations[word] != BLANK);
+            counts.annotated.with_tag += usize::from(tags[word] != BLANK);
+            counts.next_word_baseline.add(head_index, index, next_word);
+            counts.random_baseline.add(head_index, index, random);
         }
     }
 
-    /// Parses a block of whole trees, and gives the sums of each piece.
+    /// Parses a block of whole trees in CoNLL-U, and returns the counts of each piece.
     pub fn evaluate(
         &self,
         block: &Block,
         request: Request,
-        judging: Judging,
+        options: EvaluationOptions,
         job: &Job,
-    ) -> Result<(Vec<Counted>, Faults)> {
-        self.each_parsed(block, [true; 2], request, job, |own, parsed, sums| {
-            self.count(own, &parsed, judging, sums);
+    ) -> Result<(Vec<EvaluationCounts>, Faults)> {
+        let reading = ReadOptions { is_conllu: true, needs_tree: true, ..ReadOptions::default() };
+        self.each_parsed(block, reading, request, job, |gold, parsed, counts| {
+            self.score_sentence(gold, &parsed, options, counts);
         })
     }
 }

@@ -1,4 +1,4 @@
-//! What a chart adds and multiplies with.
+//! The semirings of the chart: one finds the best tree, and two sum over all trees.
 
 use crate::base::runtime::math::log_add;
 use crate::base::runtime::math::{exp, ln};
@@ -9,33 +9,33 @@ pub trait Semiring: Copy + Default + PartialOrd + Send {
     const ONE: Self;
     fn add(self, other: Self) -> Self;
     fn mul(self, other: Self) -> Self;
-    /// From a natural logarithm.
-    fn lift(score: f32) -> Self;
+    /// Converts a score, which is a natural logarithm.
+    fn from_log(score: f32) -> Self;
 }
 
 /// A semiring that sums over trees.
 pub trait Summing: Semiring {
-    /// This over `total`, as a plain number.
-    fn share(self, total: Self) -> f64;
-    /// From a positive number.
-    fn of(number: f64) -> Self;
+    /// `self / total`, as a plain number.
+    fn fraction_of(self, total: Self) -> f64;
+    /// Converts a positive number.
+    fn from_real(number: f64) -> Self;
     /// The natural logarithm, unless the sum has left the range where it is exact.
-    fn logarithm(self) -> Option<f64>;
+    fn to_log(self) -> Option<f64>;
 }
 
-/// The best logarithm.
+/// The max-plus semiring over log scores.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
-pub struct Best(pub f32);
+pub struct Viterbi(pub f32);
 
-/// Plain sums. They are fast, but the caller must keep them in range.
+/// Sums and products of plain numbers. They are fast, but the caller must keep them in range.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Real(pub f64);
 
-/// The logarithms of sums.
+/// Sums and products in log space.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Log(pub f64);
 
-impl Semiring for Best {
+impl Semiring for Viterbi {
     const ZERO: Self = Self(f32::NEG_INFINITY);
     const ONE: Self = Self(0.0);
 
@@ -50,7 +50,7 @@ impl Semiring for Best {
     }
 
     #[inline(always)]
-    fn lift(score: f32) -> Self {
+    fn from_log(score: f32) -> Self {
         Self(score)
     }
 }
@@ -70,29 +70,29 @@ impl Semiring for Real {
     }
 
     #[inline(always)]
-    fn lift(score: f32) -> Self {
+    fn from_log(score: f32) -> Self {
         Self(exp(score.into()))
     }
 }
 
 impl Summing for Real {
     #[inline(always)]
-    fn share(self, total: Self) -> f64 {
+    fn fraction_of(self, total: Self) -> f64 {
         self.0 * total.0.recip()
     }
 
     #[inline(always)]
-    fn of(number: f64) -> Self {
+    fn from_real(number: f64) -> Self {
         Self(number)
     }
 
-    fn logarithm(self) -> Option<f64> {
+    fn to_log(self) -> Option<f64> {
         (1e-200..1e200).contains(&self.0).then(|| ln(self.0))
     }
 }
 
 impl Semiring for Log {
-    /// Finite, so that differences are numbers.
+    /// Zero is finite, so that differences are never NaN.
     const ZERO: Self = Self(-1e100);
     const ONE: Self = Self(0.0);
 
@@ -107,21 +107,21 @@ impl Semiring for Log {
     }
 
     #[inline(always)]
-    fn lift(score: f32) -> Self {
+    fn from_log(score: f32) -> Self {
         Self(score.into())
     }
 }
 
 impl Summing for Log {
-    fn share(self, total: Self) -> f64 {
+    fn fraction_of(self, total: Self) -> f64 {
         exp(self.0 - total.0)
     }
 
-    fn of(number: f64) -> Self {
+    fn from_real(number: f64) -> Self {
         Self(ln(number.max(f64::MIN_POSITIVE)))
     }
 
-    fn logarithm(self) -> Option<f64> {
+    fn to_log(self) -> Option<f64> {
         Some(self.0)
     }
 }

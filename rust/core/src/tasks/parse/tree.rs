@@ -1,24 +1,25 @@
-//! Trees, as the head of each word.
+//! Dependency trees, each given as the index of every word's head, or [`ROOT`].
 
 use super::chart::{Chart, LEFT, RIGHT, ROOT};
-use super::semiring::Best;
+use super::semiring::Viterbi;
 
-/// `word` and the words above it. It ends even if there is a cycle.
-fn upwards(heads: &[usize], word: usize) -> impl Iterator<Item = usize> {
-    std::iter::successors(Some(word), |&own| heads.get(own).copied()).take(heads.len() + 1)
+/// `word` and then its ancestors, up to [`ROOT`]. The iterator ends even if there is a cycle.
+fn path_to_root(heads: &[usize], word: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(word), |&node| heads.get(node).copied()).take(heads.len() + 1)
 }
 
 /// A word that keeps `heads` from being a tree, and why. Each head is a word or [`ROOT`].
-pub fn fault(heads: &[usize]) -> Option<(usize, &'static str)> {
-    // The first word whose way up passed each.
-    let mut seen = vec![ROOT; heads.len()];
+pub fn find_fault(heads: &[usize]) -> Option<(usize, &'static str)> {
+    // For each word, the first word whose path to the root passed through it.
+    let mut visited_from = vec![ROOT; heads.len()];
     for word in 0..heads.len() {
-        let mut own = word;
-        while own != ROOT && seen[own] == ROOT {
-            (seen[own], own) = (word, heads[own]);
+        let mut node = word;
+        while node != ROOT && visited_from[node] == ROOT {
+            visited_from[node] = word;
+            node = heads[node];
         }
-        if own != ROOT && seen[own] == word {
-            return Some((own, "the heads form a cycle through this word"));
+        if node != ROOT && visited_from[node] == word {
+            return Some((node, "the heads form a cycle through this word"));
         }
     }
     Some((
@@ -27,10 +28,11 @@ pub fn fault(heads: &[usize]) -> Option<(usize, &'static str)> {
     ))
 }
 
-/// Whether each head is above all the words between it and its dependents.
+/// Whether each head is an ancestor of all the words between it and its dependents.
 pub fn is_projective(heads: &[usize]) -> bool {
     let covers = |head: usize, word: usize| {
-        (head.min(word) + 1..head.max(word)).all(|inner| upwards(heads, inner).any(|own| own == head))
+        (head.min(word) + 1..head.max(word))
+            .all(|inner| path_to_root(heads, inner).any(|ancestor| ancestor == head))
     };
     heads.iter().enumerate().all(|(word, &head)| head == ROOT || covers(head, word))
 }
@@ -43,47 +45,64 @@ pub fn projectivized(heads: &[usize]) -> Vec<usize> {
     let mut chart = Chart::default();
     chart.reset(heads.len());
     for word in 0..heads.len() {
-        for (steps, above) in upwards(heads, word).enumerate().skip(1) {
-            chart.set_link(above, word, Best(if steps == 1 { 10.0 } else { 1.0 / steps as f32 }));
+        for (steps, ancestor) in path_to_root(heads, word).enumerate().skip(1) {
+            chart.set_link(ancestor, word, Viterbi(if steps == 1 { 10.0 } else { 1.0 / steps as f32 }));
         }
     }
     chart.best(&())
 }
 
-/// For each head and side, shows `visit` each dependent from the nearest out, with the one before it.
+/// One step in generating the dependents on one side of a head, from the nearest outwards.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Step {
+    pub head: usize,
+    pub side: usize,
+    /// The previous dependent on this side, if there is one.
+    pub sibling: Option<usize>,
+    /// The next dependent, or `None` for the decision to stop.
+    pub dependent: Option<usize>,
+}
+
+/// Calls `visit` with every step of a tree.
 /// Last comes no dependent, for stopping.
-pub fn each_dependent(heads: &[usize], mut visit: impl FnMut(usize, usize, Option<usize>, Option<usize>)) {
+pub fn each_step(heads: &[usize], mut visit: impl FnMut(Step)) {
     let len = heads.len();
     for side in [LEFT, RIGHT] {
         let mut last = vec![None; len];
-        for word in (0..len).map(|at| if side == LEFT { len - 1 - at } else { at }) {
+        for word in (0..len).map(|index| if side == LEFT { len - 1 - index } else { index }) {
             if heads[word] != ROOT && super::chart::side(heads[word], word) == side {
-                visit(heads[word], side, last[heads[word]].replace(word), Some(word));
+                let head = heads[word];
+                visit(Step { head, side, sibling: last[head].replace(word), dependent: Some(word) });
             }
         }
-        last.into_iter().enumerate().for_each(|(head, last)| visit(head, side, last, None));
+        last.into_iter()
+            .enumerate()
+            .for_each(|(head, sibling)| visit(Step { head, side, sibling, dependent: None }));
     }
 }
 
-/// The tree over the words at `kept`, each under its nearest kept ancestor, or else the first root.
+/// The tree over only the words at the indices `kept`. Each goes under its nearest kept ancestor. The first
+/// word without one becomes the root, and any others go under it.
 pub fn restricted(heads: &[usize], kept: &[usize]) -> Vec<usize> {
     let mut root = None;
-    let head = |(at, &word): (usize, &usize)| {
-        let above = upwards(heads, word).skip(1).find_map(|own| kept.binary_search(&own).ok());
-        above.unwrap_or_else(|| Some(*root.get_or_insert(at)).filter(|&root| root != at).unwrap_or(ROOT))
+    let head = |(index, &word): (usize, &usize)| {
+        let kept_ancestor =
+            path_to_root(heads, word).skip(1).find_map(|ancestor| kept.binary_search(&ancestor).ok());
+        kept_ancestor
+            .unwrap_or_else(|| Some(*root.get_or_insert(index)).filter(|&root| root != index).unwrap_or(ROOT))
     };
     kept.iter().enumerate().map(head).collect()
 }
 
-/// A tree over `len` words from one over those at `kept`. Another word goes under the kept one before
-/// it, or under the root if it is at an edge.
+/// Extends a tree over the words at the indices `kept` to all `len` words. Any other word goes under the kept
+/// word before it, or under the root word if it is at an edge of the sentence.
 pub fn completed(heads: &[usize], kept: &[usize], len: usize) -> Vec<usize> {
-    let root = heads.iter().position(|&head| head == ROOT).map_or(0, |at| kept[at]);
+    let root = heads.iter().position(|&head| head == ROOT).map_or(0, |index| kept[index]);
     let head = |word: usize| match kept.binary_search(&word) {
         _ if word == root => ROOT,
-        Ok(at) => kept[heads[at]],
-        Err(at) if at == 0 || at == kept.len() => root,
-        Err(at) => kept[at - 1],
+        Ok(index) => kept[heads[index]],
+        Err(index) if index == 0 || index == kept.len() => root,
+        Err(index) => kept[index - 1],
     };
     (0..len).map(head).collect()
 }

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
-use super::read::{DEPREL, Needs, UPOS, XPOS, each_sentence};
+use super::input::{ReadOptions, each_sentence};
 use super::words::{Word, is_punctuation, normalized};
 use crate::Result;
 use crate::base::runtime::Job;
+use crate::formats::conllu::{BLANK, DEPREL, UPOS, XPOS};
 use crate::text::{Block, Faults, Interner, MARKERS, WordId};
 
-/// A tag or a relation, by its place in a list of names.
+/// A tag or a relation, as an index into a list of names.
 pub type Symbol = u16;
 
 /// One column of CoNLL-U.
@@ -19,43 +20,54 @@ pub struct Column {
 }
 
 impl Column {
-    /// The words whose cell is filled in.
+    /// The number of words whose cell is not blank.
     pub fn filled(&self) -> usize {
-        let blank = self.names.find("_");
+        let blank = self.names.find(BLANK);
         self.ids.iter().filter(|&&id| Some(id) != blank).count()
     }
 
-    /// The names and the cell of each word, if there are at most `most` names.
-    pub fn symbols(&self, most: usize) -> Option<(Vec<String>, Vec<Symbol>)> {
+    /// The distinct names, and the symbol of each word. Returns `None` if there are more than `max_names`
+    /// names.
+    pub fn symbols(&self, max_names: usize) -> Option<(Vec<String>, Vec<Symbol>)> {
         let names = (MARKERS.len()..self.names.size())
             .map(|id| String::from_utf8_lossy(self.names.word(id as u32)).into_owned());
         let ids = self.ids.iter().map(|&id| (id as usize).saturating_sub(MARKERS.len()) as Symbol);
-        (self.names.size() - MARKERS.len() <= most).then(|| (names.collect(), ids.collect()))
+        (self.names.size() - MARKERS.len() <= max_names).then(|| (names.collect(), ids.collect()))
     }
 }
 
-/// Takes sentences block by block. Those of raw text take four bytes a word.
+/// The training sentences of a parser, with or without trees. Raw text takes four bytes a word.
 pub struct Treebank {
-    /// Whether they must be trees.
-    pub(super) trees: bool,
+    /// Whether every sentence must have a tree.
+    pub(super) has_trees: bool,
     /// The distinct words as they are written.
     forms: Interner,
+    /// The form of each word of every sentence.
     pub(super) words: Vec<WordId>,
+    /// Where each sentence ends in `words`.
     ends: Vec<usize>,
-    /// With trees.
+    /// The index of each word's head within its sentence, if there are trees.
     pub(super) heads: Vec<usize>,
-    /// For the words that came as CoNLL-U.
+    /// The three columns cover only the words that came as CoNLL-U.
     pub(super) upos: Column,
     pub(super) xpos: Column,
     pub(super) relations: Column,
 }
 
+/// A vocabulary of normalised words, in order of frequency.
+pub(super) struct RankedWords {
+    /// The hash of each word, the most frequent first.
+    pub hashes: Vec<u64>,
+    /// The rank of each distinct form of the treebank. A form outside the vocabulary has `hashes.len()`.
+    pub ranks: Vec<u32>,
+}
+
 impl Treebank {
-    /// With `trees`, every sentence must have one. Without, any heads are not even read.
-    pub fn new(trees: bool) -> Self {
+    /// With `has_trees`, every sentence must have a tree. Without, any heads in the input are ignored.
+    pub fn new(has_trees: bool) -> Self {
         let (upos, xpos, relations) = Default::default();
         Self {
-            trees,
+            has_trees,
             forms: Interner::default(),
             words: Vec::new(),
             ends: Vec::new(),
@@ -66,26 +78,27 @@ impl Treebank {
         }
     }
 
-    /// Adds the well-formed sentences of a block of whole ones.
-    pub fn read(&mut self, block: &Block, conllu: bool, job: &Job) -> Result<Faults> {
-        each_sentence(block, block.text, conllu, Needs { tree: self.trees, ..Needs::default() }, |own| {
-            for word in own.words() {
+    /// Adds the well-formed sentences of a block of whole sentences.
+    pub fn read(&mut self, block: &Block, is_conllu: bool, job: &Job) -> Result<Faults> {
+        let options = ReadOptions { is_conllu, needs_tree: self.has_trees, ..ReadOptions::default() };
+        each_sentence(block, block.text, options, |sentence| {
+            for word in sentence.words() {
                 self.words.push(self.forms.intern(word.as_bytes())?);
             }
             let columns = [(UPOS, &mut self.upos), (XPOS, &mut self.xpos), (DEPREL, &mut self.relations)];
-            for (number, column) in columns.into_iter().filter(|_| conllu) {
-                for cell in own.column(number) {
-                    let cell = if cell.is_empty() || MARKERS.contains(&cell) { "_" } else { cell };
+            for (number, column) in columns.into_iter().filter(|_| is_conllu) {
+                for cell in sentence.column(number) {
+                    let cell = if cell.is_empty() || MARKERS.contains(&cell) { BLANK } else { cell };
                     column.ids.push(column.names.intern(cell.as_bytes())?);
                 }
             }
-            self.heads.extend(&own.heads);
-            self.ends.extend((own.len() > 0).then_some(self.words.len()));
+            self.heads.extend(&sentence.heads);
+            self.ends.extend((sentence.len() > 0).then_some(self.words.len()));
             job.check()
         })
     }
 
-    /// The places of each sentence's words.
+    /// The range of each sentence in `words`.
     pub(super) fn sentences(&self) -> impl Iterator<Item = Range<usize>> + Clone {
         self.ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end)..end))
     }
@@ -96,28 +109,29 @@ impl Treebank {
 
     /// What the parsers see of each distinct word.
     pub(super) fn distinct(&self) -> Vec<Word> {
-        let mut room = String::new();
-        (0..self.forms.size() as WordId).map(|id| Word::new(self.form(id), &mut room)).collect()
+        let mut scratch = String::new();
+        (0..self.forms.size() as WordId).map(|id| Word::new(self.form(id), &mut scratch)).collect()
     }
 
-    /// The hashes of up to `most` normalised words that occur `least` times, the commonest first; and for each distinct word its place there,
-    /// or the place after the last. Punctuation is counted only with `punctuation`.
-    pub(super) fn ranked(&self, most: usize, least: u64, punctuation: bool) -> Result<(Vec<u64>, Vec<u32>)> {
-        let (mut names, mut room) = (Interner::default(), String::new());
+    /// Ranks the normalised words by frequency, and keeps up to `max_size` of those that occur at least
+    /// `min_count` times. Punctuation is ranked only with `punctuation`.
+    pub(super) fn ranked(&self, max_size: usize, min_count: u64, punctuation: bool) -> Result<RankedWords> {
+        let mut names = Interner::default();
+        let mut scratch = String::new();
         let ids = (0..self.forms.size() as WordId)
-            .map(|id| names.intern(normalized(self.form(id), &mut room).as_bytes()));
+            .map(|id| names.intern(normalized(self.form(id), &mut scratch).as_bytes()));
         let ids: Vec<WordId> = ids.collect::<Result<_>>()?;
         let mut counts = vec![0_u64; names.size()];
         self.words.iter().for_each(|&word| counts[ids[word as usize] as usize] += 1);
         let mut kept = names.ranked(|id| counts[id as usize]);
         kept.retain(|&id| {
-            counts[id as usize] >= least
+            counts[id as usize] >= min_count
                 && (punctuation || !is_punctuation(&String::from_utf8_lossy(names.word(id))))
         });
-        kept.truncate(most);
-        let mut places = vec![kept.len() as u32; names.size()];
-        (0..).zip(&kept).for_each(|(place, &id)| places[id as usize] = place);
+        kept.truncate(max_size);
+        let mut rank_of = vec![kept.len() as u32; names.size()];
+        (0..).zip(&kept).for_each(|(rank, &id)| rank_of[id as usize] = rank);
         let hashes = kept.iter().map(|&id| crate::text::features::hash(names.word(id))).collect();
-        Ok((hashes, ids.iter().map(|&id| places[id as usize]).collect()))
+        Ok(RankedWords { hashes, ranks: ids.iter().map(|&id| rank_of[id as usize]).collect() })
     }
 }

@@ -1,21 +1,21 @@
-//! Taggers: a CRF whose features come from a template over columns, or are given.
+//! Sequence taggers: a CRF (Lafferty et al. 2001) that may learn from partial labels (Yang and Vozila 2014).
+//! The features come from a template over the columns of the tokens, or from the caller.
 
-mod columns;
-mod forms;
-mod run;
-mod sentence;
+mod decode;
+mod fields;
+mod macros;
+mod sequences;
 mod template;
 mod train;
 mod write;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use columns::Paragraph;
-pub use columns::{Fields, Format};
-pub use run::{Answer, Labeller, Question};
-pub use sentence::{Allowed, Sequences};
-pub use train::{Features, TaggerTrainer};
-pub use write::Report;
+pub use decode::{DecodeOptions, Decoded, Labeller, TaggedSentence};
+pub use fields::{Fields, Format};
+pub use sequences::{AllowedLabels, Sequences};
+pub use train::{FeatureSource, TaggerTrainer, TemplateText};
+pub use write::OutputOptions;
 
 use crate::base::store::{Contents, ModelFile, Stored};
 use crate::learn::crf::{CrfOptions, LabelId, Model, Scheme};
@@ -26,29 +26,48 @@ use template::Template;
 #[derive(Serialize, Deserialize)]
 struct Description {
     options: CrfOptions,
-    /// None if the features were given.
+    /// The text of the template, or `None` if the caller gave the features.
     template: Option<String>,
-    /// Whether the template is that of the release that trained it.
+    /// Whether the template is the built-in one of the release that trained the model.
     built_in: bool,
-    /// The columns that the template may use.
+    /// The number of columns that the template may use.
     columns: usize,
     /// How the training file was laid out, if there was one.
     fields: Option<Fields>,
     scheme: Scheme,
     training_sentences: usize,
     training_tokens: usize,
-    /// Those among them that may have several labels.
+    /// The number of training tokens that allow more than one label.
     partial_tokens: usize,
     iterations: usize,
-    /// None unless L-BFGS trained it.
+    /// The final objective, if L-BFGS trained the model.
     objective: Option<f64>,
     parameters: u64,
-    /// Which spaces part the words of a plain line.
+    /// Decides which spaces separate the words of a plain line.
     #[serde(default = "TokenizerVersion::first", skip_serializing_if = "TokenizerVersion::is_first")]
     tokenizer_version: TokenizerVersion,
 }
 
 /// Labels sequences of tokens.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::learn::crf::{CrfOptions, Role};
+/// use corpuscle_core::tasks::tag::{FeatureSource, Labeller, Sequences, TaggerTrainer};
+///
+/// let mut sequences = Sequences::default();
+/// sequences.push_words(["dogs", "bark"]);
+/// let labels = [vec![vec!["NOUN".into()], vec!["VERB".into()]]];
+/// let job = Job::default();
+/// let features = FeatureSource::Template { columns: 1, custom: None };
+/// let mut trainer = TaggerTrainer::new(CrfOptions::default(), features, None)?;
+/// trainer.add(&sequences, &labels, &[Role::Train(1.0)], &job)?;
+/// let (tagger, _) = trainer.finish(&job)?;
+///
+/// assert_eq!(tagger.model().labels(), ["NOUN", "VERB"]);
+/// assert_eq!(Labeller::new(&tagger).label(["cats", "bark"].into_iter()), [0, 1]);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Tagger {
     model: Model,
     template: Option<Template>,
@@ -78,39 +97,42 @@ impl Tagger {
         &self.model
     }
 
-    /// The columns of a token; none if tokens are given as features.
+    /// The number of columns of a token, or `None` if the caller gives the features.
     pub fn columns(&self) -> Option<usize> {
         self.template.as_ref().map(|_| self.description.columns)
     }
 
-    /// Shows `visit` each label and weight of a feature, and a way to the feature's name.
+    /// Calls `visit` for each weight of a feature, with the label, the weight and a function that gives the
+    /// feature's name.
     pub fn each_weight(&self, mut visit: impl FnMut(LabelId, f32, &dyn Fn() -> String)) {
         let labels = self.model.labels().len();
-        self.model.each_attribute(|own| {
-            for (&cell, &weight) in own.cells.iter().zip(own.weights) {
+        self.model.each_attribute(|attribute| {
+            for (&cell, &weight) in attribute.cells.iter().zip(attribute.weights) {
                 let name = || {
-                    self.template
-                        .as_ref()
-                        .map_or_else(|| own.parts.concat(), |template| template.name(own, cell / labels))
+                    self.template.as_ref().map_or_else(
+                        || attribute.parts.concat(),
+                        |template| template.name(attribute, cell / labels),
+                    )
                 };
                 visit((cell % labels) as LabelId, weight, &name);
             }
         });
     }
 
-    /// For each label, the `count` features that speak for it most, with their weights.
+    /// For each label, the names and weights of the `count` features with the largest positive weights.
     pub fn top_features(&self, count: usize) -> Vec<Vec<(String, f32)>> {
+        // Each label has the weight that a feature must exceed, and its best features so far.
         let mut tops = vec![(0.0, Vec::<(String, f32)>::new()); self.model.labels().len()];
         let trim = |top: &mut Vec<(String, f32)>| {
-            top.sort_by(|a, b| b.1.total_cmp(&a.1));
+            top.sort_by(|(_, a), (_, b)| b.total_cmp(a));
             top.truncate(count);
-            top.last().map_or(0.0, |last| last.1)
+            top.last().map_or(0.0, |&(_, weight)| weight)
         };
         self.each_weight(|label, weight, name| {
-            let (least, top) = &mut tops[label as usize];
-            top.extend((weight > *least).then(|| (name(), weight)));
+            let (min_weight, top) = &mut tops[label as usize];
+            top.extend((weight > *min_weight).then(|| (name(), weight)));
             if top.len() / 2 > count {
-                *least = trim(top);
+                *min_weight = trim(top);
             }
         });
         tops.iter_mut().for_each(|(_, top)| _ = trim(top));

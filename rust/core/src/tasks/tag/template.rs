@@ -6,52 +6,75 @@
 
 use foldhash::HashMap;
 
-use super::forms::Form;
-use super::sentence::Sentence;
+use super::macros::Transform;
 use crate::learn::crf::{Attribute, Group, MAX_SPAN, Sink, hash_part};
 use crate::{Error, Result};
 
 const MAX_OFFSET: isize = 100;
 const MAX_LINES: usize = 5000;
 
-/// An offset, and the place of a column's form among the template's views.
-type Cell = (isize, usize);
+/// A column under a transform. Its hashes are computed once for each sentence.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct View {
+    column: usize,
+    transform: Transform,
+}
+
+/// A macro such as `%x[-1,0]`.
+#[derive(Clone, Copy, PartialEq)]
+struct Macro {
+    /// The row, relative to the current token.
+    offset: isize,
+    /// An index into [`Template::views`].
+    view: usize,
+}
 
 /// A `U` line: its macros, and the text around them.
 struct Line {
     literals: Vec<String>,
-    cells: Vec<Cell>,
+    macros: Vec<Macro>,
 }
 
+/// Yields one attribute at each position.
+struct Extractor {
+    group: Group,
+    /// The offsets are relative to the first position of the group's span.
+    macros: Vec<Macro>,
+}
+
+/// A parsed template.
 pub(super) struct Template {
-    views: Vec<(usize, Form)>,
-    /// Each way to an attribute, with the cells as the first position of the span sees them.
-    sources: Vec<(Group, Vec<Cell>)>,
+    /// The number of columns of a token.
+    pub columns: usize,
+    views: Vec<View>,
+    extractors: Vec<Extractor>,
     /// For each group and place in its span, the text around the macros.
     literals: Vec<Vec<Vec<String>>>,
-    /// How far outside a sequence a cell may be.
+    /// The largest distance of a macro's row from the current token.
     reach: usize,
-    /// The hashes of the cells there, before and after.
-    outside: Vec<u64>,
-    /// Whether it has a `B` line.
+    /// The hashes of the `reach` padding cells before a sequence, and then of those after it.
+    padding_hashes: Vec<u64>,
+    /// Whether the template has a `B` line.
     pub has_transitions: bool,
 }
 
-/// The cell at `position`, outside a sequence of `len`, as CRF++ writes it.
-fn outside(position: isize, len: usize) -> String {
+/// The padding cell at `position`, which is outside a sequence of `len` tokens, as CRF++ writes it.
+fn padding_cell(position: isize, len: usize) -> String {
     format!("_B{:+}", if position < 0 { position } else { position - len as isize + 1 })
 }
 
 impl Template {
-    /// For tokens of so many columns. `source` is what messages call it.
+    /// Parses a template for tokens with this number of columns. `source` names the template in messages.
     pub fn parse(text: &str, source: &str, columns: usize) -> Result<Self> {
-        let (mut places, mut lines, mut has_transitions) = (HashMap::default(), Vec::new(), false);
+        let mut view_ids = HashMap::default();
+        let mut lines = Vec::new();
+        let mut has_transitions = false;
         for (number, line) in (1..).zip(text.lines().map(str::trim)) {
             let fault = |cause: String| Error::Input(format!("{source}, line {number}: {cause}"));
             match line.chars().next() {
                 None | Some('#') => {}
                 Some('U') if lines.len() < MAX_LINES => {
-                    lines.push(parse_line(line, columns, &mut places).map_err(fault)?);
+                    lines.push(parse_line(line, columns, &mut view_ids).map_err(fault)?);
                 }
                 Some('U') => return Err(fault(format!("a template may have {MAX_LINES} features at most"))),
                 Some('B') if !line.contains('%') => has_transitions = true,
@@ -69,113 +92,135 @@ impl Template {
                 "{source} has no features; a feature is a line such as U01:%x[0,0]"
             )));
         }
-        let mut views = vec![(0, Form::Whole); places.len()];
-        places.into_iter().for_each(|(view, place)| views[place] = view);
-        let reach =
-            lines.iter().flat_map(|line| &line.cells).map(|cell| cell.0.unsigned_abs()).max().unwrap_or(0);
-        let outside =
-            (-(reach as isize)..reach as isize).map(|position| hash_part(&outside(position, 0))).collect();
-        let mut template =
-            Self { views, sources: Vec::new(), literals: Vec::new(), reach, outside, has_transitions };
+        let mut views = vec![View { column: 0, transform: Transform::Whole }; view_ids.len()];
+        view_ids.into_iter().for_each(|(view, id)| views[id] = view);
+        let reach = lines
+            .iter()
+            .flat_map(|line| &line.macros)
+            .map(|Macro { offset, .. }| offset.unsigned_abs())
+            .max()
+            .unwrap_or(0);
+        let padding_hashes = (-(reach as isize)..reach as isize)
+            .map(|position| hash_part(&padding_cell(position, 0)))
+            .collect();
+        let mut template = Self {
+            columns,
+            views,
+            extractors: Vec::new(),
+            literals: Vec::new(),
+            reach,
+            padding_hashes,
+            has_transitions,
+        };
         template.fold(&lines);
         Ok(template)
     }
 
+    /// Groups the lines that differ only by a shift, and makes an extractor for each group.
     fn fold(&mut self, lines: &[Line]) {
         // Lines with the same text around their macros share their attributes, as a bag of words does.
-        let mut alike: HashMap<_, Vec<usize>> = HashMap::default();
-        lines.iter().enumerate().for_each(|(at, line)| alike.entry(&line.literals).or_default().push(at));
-        let bags: Vec<&[usize]> = lines.iter().map(|line| &alike[&line.literals][..]).collect();
-        let mut free = vec![true; lines.len()];
+        let mut by_literals: HashMap<_, Vec<usize>> = HashMap::default();
+        lines
+            .iter()
+            .enumerate()
+            .for_each(|(index, line)| by_literals.entry(&line.literals).or_default().push(index));
+        let bags: Vec<&[usize]> = lines.iter().map(|line| &by_literals[&line.literals][..]).collect();
+        let mut is_ungrouped = vec![true; lines.len()];
         for first in 0..lines.len() {
-            if !std::mem::take(&mut free[first]) {
+            if !std::mem::take(&mut is_ungrouped[first]) {
                 continue;
             }
             let mut span = vec![first];
             for (shift, in_front) in [(1, true), (-1, false)] {
-                while span.len() < MAX_SPAN && bags[first].len() == 1 && !lines[first].cells.is_empty() {
-                    let edge = &lines[span[if in_front { 0 } else { span.len() - 1 }]].cells;
-                    let moved = || edge.iter().map(|&(offset, view)| (offset + shift, view));
+                while span.len() < MAX_SPAN && bags[first].len() == 1 && !lines[first].macros.is_empty() {
+                    let edge = &lines[span[if in_front { 0 } else { span.len() - 1 }]].macros;
+                    let shifted =
+                        || edge.iter().map(|&Macro { offset, view }| Macro { offset: offset + shift, view });
                     let fits = |&other: &usize| {
-                        free[other]
+                        is_ungrouped[other]
                             && bags[other].len() == 1
-                            && moved().eq(lines[other].cells.iter().copied())
+                            && shifted().eq(lines[other].macros.iter().copied())
                     };
                     let Some(next) = (0..lines.len()).find(fits) else { break };
-                    free[next] = false;
+                    is_ungrouped[next] = false;
                     span.insert(if in_front { 0 } else { span.len() }, next);
                 }
             }
             let group = Group { id: self.literals.len() as u16, span: span.len() as u8 };
             self.literals.push(span.iter().map(|&line| lines[line].literals.clone()).collect());
             for &line in bags[span[0]] {
-                free[line] = false;
-                self.sources.push((group, lines[line].cells.clone()));
+                is_ungrouped[line] = false;
+                self.extractors.push(Extractor { group, macros: lines[line].macros.clone() });
             }
         }
     }
 
-    /// The line that gives `attribute` at this place in its span, with its macros filled in.
+    /// The name of a feature: the line that gives `attribute` at this place in its span, with its macros
+    /// filled in.
     pub fn name(&self, attribute: &Attribute, place: usize) -> String {
         let literals = self.literals.get(usize::from(attribute.group)).and_then(|span| span.get(place));
         let parts = attribute.parts.iter().copied().chain([""]);
         literals.into_iter().flatten().zip(parts).flat_map(|(literal, part)| [literal, part]).collect()
     }
 
-    /// Passes the features of `sentence` to `sink`. `hashes` is working memory.
+    /// Adds the features of `len` tokens to `sink`. `cells` holds the columns of one token after another, and
+    /// `hashes` is scratch memory.
     #[inline]
-    pub fn extract(&self, sentence: &Sentence, hashes: &mut Vec<u64>, sink: &mut impl Sink) {
-        let (len, mut room) = (sentence.len(), String::new());
-        let Some(&width) = sentence.ends.first() else { return };
-        hashes.clear();
-        for &(column, form) in &self.views {
-            hashes.extend_from_slice(&self.outside[..self.reach]);
-            hashes.extend(
-                sentence.cells.chunks(width).map(|row| hash_part(form.apply(row[column].0, &mut room))),
-            );
-            hashes.extend_from_slice(&self.outside[self.reach..]);
+    pub fn extract(&self, cells: &[&str], len: usize, hashes: &mut Vec<u64>, sink: &mut impl Sink) {
+        if len == 0 {
+            return;
         }
-        for (group, cells) in &self.sources {
+        let mut scratch = String::new();
+        hashes.clear();
+        for &View { column, transform } in &self.views {
+            hashes.extend_from_slice(&self.padding_hashes[..self.reach]);
+            hashes.extend(
+                cells.chunks(self.columns).map(|row| hash_part(transform.apply(row[column], &mut scratch))),
+            );
+            hashes.extend_from_slice(&self.padding_hashes[self.reach..]);
+        }
+        for Extractor { group, macros } in &self.extractors {
             for first in 1 - isize::from(group.span)..len as isize {
-                let hash = |&(offset, view): &Cell| {
+                let hash = |&Macro { offset, view }: &Macro| {
                     hashes[(view * (len + 2 * self.reach) + self.reach).wrapping_add_signed(first + offset)]
                 };
-                let part = |&(offset, view): &Cell| match usize::try_from(first + offset) {
-                    Ok(at) if at < len => self.views[view]
-                        .1
-                        .apply(sentence.cells[at * width + self.views[view].0].0, &mut String::new())
-                        .into(),
-                    _ => outside(first + offset, len),
+                let part = |&Macro { offset, view }: &Macro| match usize::try_from(first + offset) {
+                    Ok(token) if token < len => {
+                        let View { column, transform } = self.views[view];
+                        transform.apply(cells[token * self.columns + column], &mut String::new()).into()
+                    }
+                    _ => padding_cell(first + offset, len),
                 };
-                sink.add(*group, group.key(cells.iter().map(hash)), first, 1.0, || {
-                    cells.iter().map(part).collect()
+                sink.add(*group, group.key(macros.iter().map(hash)), first, 1.0, || {
+                    macros.iter().map(part).collect()
                 });
             }
         }
     }
 }
 
+/// Parses a `U` line. Views that are new get the next numbers in `view_ids`.
 fn parse_line(
     line: &str,
     columns: usize,
-    places: &mut HashMap<(usize, Form), usize>,
+    view_ids: &mut HashMap<View, usize>,
 ) -> std::result::Result<Line, String> {
     let mut pieces = line.split('%');
     let mut parsed =
-        Line { literals: pieces.next().into_iter().map(String::from).collect(), cells: Vec::new() };
+        Line { literals: pieces.next().into_iter().map(String::from).collect(), macros: Vec::new() };
     for piece in pieces {
         let read = || {
-            let ((name, rest), number) = (piece.split_once('[')?, str::trim);
+            let (name, rest) = piece.split_once('[')?;
             let (inside, literal) = rest.split_once(']')?;
             let (offset, column) = inside.split_once(',')?;
             Some((
-                Form::parse(name)?,
-                number(offset).parse::<isize>().ok()?,
-                number(column).parse::<usize>().ok()?,
+                Transform::parse(name)?,
+                offset.trim().parse::<isize>().ok()?,
+                column.trim().parse::<usize>().ok()?,
                 literal,
             ))
         };
-        let (form, offset, column, literal) = read().ok_or_else(|| {
+        let (transform, offset, column, literal) = read().ok_or_else(|| {
             format!(
                 "%{piece} is not a macro; write %x[row,column], or lower, shape, prefixN or suffixN for the x"
             )
@@ -188,8 +233,10 @@ fn parse_line(
         if !(-MAX_OFFSET..=MAX_OFFSET).contains(&offset) {
             return Err(format!("the row {offset} is more than {MAX_OFFSET} tokens away"));
         }
-        let next = places.len();
-        parsed.cells.push((offset, *places.entry((column, form)).or_insert(next)));
+        let next_id = view_ids.len();
+        parsed
+            .macros
+            .push(Macro { offset, view: *view_ids.entry(View { column, transform }).or_insert(next_id) });
         parsed.literals.push(literal.into());
     }
     Ok(parsed)

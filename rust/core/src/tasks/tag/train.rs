@@ -1,83 +1,126 @@
-//! From labelled sentences to a tagger.
+//! Trains a tagger on labelled sentences from files and from memory.
 
 use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::columns::Paragraph;
-use super::forms::{BUILT_IN_COLUMNS, built_in};
-use super::sentence::Sentence;
-use super::{Allowed, Description, Fields, Sequences, Tagger, Template};
+use super::macros::{MAX_BUILT_IN_COLUMNS, built_in_template};
+use super::sequences::Tokens;
+use super::{AllowedLabels, Description, Fields, Sequences, Tagger, Template};
+use crate::base::error::{option, option_set};
 use crate::base::runtime::Job;
 use crate::base::store::Stored;
-use crate::learn::crf::{self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, Transitions};
+use crate::formats::columns::Sentence;
+use crate::learn::crf::{
+    self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, TracePoint, Transitions,
+};
 use crate::text::{Block, Faults, TokenizerVersion, count_lines};
 use crate::{Error, Result};
 
 /// Where the features of a token come from.
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Features {
-    /// They are its cells.
+pub enum FeatureSource {
+    /// Each cell of a token is a feature.
     Given,
-    /// From a template over its cells.
+    /// A template makes the features from the cells.
     Template {
-        /// How many cells it has.
+        /// The number of cells of each token.
         columns: usize,
-        /// What messages call the template, and its text; by default the built-in one.
-        own: Option<(String, String)>,
+        /// The user's template, or `None` for the built-in one.
+        #[serde(rename = "own")]
+        custom: Option<TemplateText>,
     },
 }
 
-/// Where a sequence came from.
-enum Origin {
-    /// Its number in a list.
-    Row(usize),
-    /// A source, and the line of each token.
-    File(usize, Vec<usize>),
+/// A template that has not been parsed. In JSON it may be a list of its two fields.
+#[derive(Deserialize)]
+pub struct TemplateText {
+    /// What messages call the template.
+    pub name: String,
+    /// The lines of the template.
+    pub text: String,
 }
 
-/// Takes sentences from files and lists, and then gives the tagger.
+/// Where a sequence came from, for messages.
+enum Origin {
+    /// The index of the sequence in a list.
+    Row(usize),
+    File {
+        /// An index into [`TaggerTrainer::sources`].
+        source: usize,
+        /// The line number of each token.
+        lines: Vec<usize>,
+    },
+}
+
+/// A file that sentences were read from.
+struct Source {
+    name: String,
+    /// Whether a sentence whose labels allow no path is skipped, instead of being an error.
+    skips_faults: bool,
+}
+
+/// What the trainer remembers of each sequence, in case the sequence has to be left out.
+struct SequenceRecord {
+    origin: Origin,
+    /// The number of tokens that are trained on.
+    tokens: usize,
+    /// The number of those tokens that allow more than one label.
+    partial_tokens: usize,
+}
+
+/// Collects sentences from files and lists, and then trains a [`Tagger`] on them.
 pub struct TaggerTrainer {
     data: Dataset,
     start: Option<Arc<Tagger>>,
     template: Option<Template>,
     description: Description,
-    /// The name of each file, and whether its faulty sentences are skipped.
-    sources: Vec<(String, bool)>,
-    /// Of each sequence, with how many of its tokens are trained on, and how many of those have several labels.
-    origins: Vec<(Origin, [usize; 2])>,
+    sources: Vec<Source>,
+    records: Vec<SequenceRecord>,
+    /// Scratch memory for [`Template::extract`].
     hashes: Vec<u64>,
 }
 
 impl TaggerTrainer {
-    /// Training will go on from `start`, if that is given.
-    pub fn new(mut options: CrfOptions, features: Features, start: Option<Arc<Tagger>>) -> Result<Self> {
+    /// With `start`, training continues from that tagger's weights.
+    pub fn new(mut options: CrfOptions, features: FeatureSource, start: Option<Arc<Tagger>>) -> Result<Self> {
         options.validate()?;
         let earlier = start.as_ref().map(|tagger| &tagger.description);
-        let (columns, named, is_built_in) = match features {
-            Features::Given => (0, None, false),
-            Features::Template { columns, own: Some(own) } => (columns, Some(own), false),
-            Features::Template { columns, own: None } if columns > BUILT_IN_COLUMNS => {
+        let (columns, template_text, is_built_in) = match features {
+            FeatureSource::Given => (0, None, false),
+            FeatureSource::Template { columns, custom: Some(custom) } => (columns, Some(custom), false),
+            FeatureSource::Template { columns, custom: None } if columns > MAX_BUILT_IN_COLUMNS => {
                 return Err(Error::Input(format!(
-                    "a token has {columns} columns, but the built-in features take {BUILT_IN_COLUMNS} at most; \
-                     put a token on each line, or pass --columns or --template"
+                    "a token has {columns} columns, but the built-in features take {MAX_BUILT_IN_COLUMNS} at most; \
+                     put a token on each line, or pass {} or {}",
+                    option("columns"),
+                    option("template")
                 )));
             }
-            Features::Template { columns, own: None } => {
-                let text = earlier.and_then(|own| own.template.clone()).unwrap_or_else(|| built_in(columns));
-                (columns, Some(("the template".into(), text)), earlier.is_none_or(|own| own.built_in))
+            FeatureSource::Template { columns, custom: None } => {
+                let text = earlier
+                    .and_then(|earlier| earlier.template.clone())
+                    .unwrap_or_else(|| built_in_template(columns));
+                (
+                    columns,
+                    Some(TemplateText { name: "the template".into(), text }),
+                    earlier.is_none_or(|earlier| earlier.built_in),
+                )
             }
         };
-        if earlier.is_some_and(|own| {
-            own.columns != columns || own.template.as_ref() != named.as_ref().map(|own| &own.1)
+        if earlier.is_some_and(|earlier| {
+            earlier.columns != columns
+                || earlier.template.as_ref() != template_text.as_ref().map(|template| &template.text)
         }) {
             return Err(Error::Input(
                 "a warm start needs the template and the columns of the model that it starts from".into(),
             ));
         }
-        let template =
-            named.as_ref().map(|(source, text)| Template::parse(text, source, columns)).transpose()?;
+        let template = template_text
+            .as_ref()
+            .map(|TemplateText { name, text }| Template::parse(text, name, columns))
+            .transpose()?;
         if template.as_ref().is_some_and(|template| !template.has_transitions) {
             options.transitions = Transitions::None;
         }
@@ -89,9 +132,9 @@ impl TaggerTrainer {
             // The new data may be too few to tell the scheme.
             scheme: earlier
                 .filter(|_| options.anchor && options.scheme == Scheme::Auto)
-                .map_or(options.scheme, |own| own.scheme),
+                .map_or(options.scheme, |earlier| earlier.scheme),
             options,
-            template: named.map(|(_, text)| text),
+            template: template_text.map(|template| template.text),
             built_in: is_built_in,
             columns,
             fields: None,
@@ -109,17 +152,13 @@ impl TaggerTrainer {
             template,
             description,
             sources: Vec::new(),
-            origins: Vec::new(),
+            records: Vec::new(),
             hashes: Vec::new(),
         })
     }
 
-    fn columns(&self) -> Option<usize> {
-        self.template.as_ref().map(|_| self.description.columns)
-    }
-
-    /// Adds the well-formed sentences of a block of whole ones. With `skip`, one whose labels allow
-    /// no path will be left out; without, it will be an error.
+    /// Adds the well-formed sentences of a block of whole sentences. A sentence whose labels allow no path
+    /// will be left out with `skip`, and will be an error without.
     pub fn read(
         &mut self,
         block: &Block,
@@ -128,27 +167,30 @@ impl TaggerTrainer {
         skip: bool,
         job: &Job,
     ) -> Result<Faults> {
-        fields.check(self.columns())?;
+        fields.check(self.template.as_ref())?;
         self.description.fields.get_or_insert_with(|| fields.clone());
-        self.sources.push((block.source.into(), skip));
-        let (mut text, mut own, mut faults, mut line) =
-            (block.text, Paragraph::default(), Faults::default(), block.first_line);
-        while fields.next(&mut text, &mut own) {
-            if let Some(fault) = fields.fault(block, &own) {
+        self.sources.push(Source { name: block.source.into(), skips_faults: skip });
+        let mut text = block.text;
+        let mut sentence = Sentence::default();
+        let mut faults = Faults::default();
+        let mut line = block.first_line;
+        while fields.read(self.description.tokenizer_version, &mut text, &mut sentence) {
+            if let Some(fault) = sentence.fault(block) {
                 faults.add(fault);
-            } else if !own.labels.is_empty() {
-                let targets: Vec<_> =
-                    own.labels.iter().map(|cell| self.data.target(fields.allowed(cell))).collect();
-                let number = |(line, from): &mut (usize, usize), token: &&str| {
-                    let start = own.place(token).start;
-                    *line += count_lines(&own.text.as_bytes()[std::mem::replace(from, start)..start]);
-                    Some(*line)
-                };
+            } else if !sentence.is_empty() {
+                let targets: Vec<_> = sentence
+                    .labels
+                    .iter()
+                    .map(|cell| self.data.target(fields.allowed_labels(cell)))
+                    .collect();
+                if let Some(template) = &self.template {
+                    template.extract(&sentence.cells, sentence.len(), &mut self.hashes, &mut self.data);
+                }
                 let origin =
-                    Origin::File(self.sources.len() - 1, own.lines.iter().scan((line, 0), number).collect());
-                self.push(&own.sentence, &targets, role, origin)?;
+                    Origin::File { source: self.sources.len() - 1, lines: token_lines(&sentence, line) };
+                self.end_sequence(&targets, role, origin)?;
             }
-            line += count_lines(own.text.as_bytes());
+            line += count_lines(sentence.text.as_bytes());
             job.check()?;
         }
         Ok(faults)
@@ -158,76 +200,99 @@ impl TaggerTrainer {
     pub fn add(
         &mut self,
         sequences: &Sequences,
-        labels: &[Vec<Allowed>],
+        labels: &[Vec<AllowedLabels>],
         roles: &[Role],
         job: &Job,
     ) -> Result<()> {
         check_lengths(sequences, labels)?;
-        let mut sentence = Sentence::default();
+        let columns = self.template.as_ref().map(|template| template.columns);
+        let mut tokens = Tokens::default();
         for (number, (labels, &role)) in labels.iter().zip(roles).enumerate() {
-            sequences.view(number, self.columns(), &mut sentence)?;
+            sequences.view(number, columns, &mut tokens)?;
             let targets: Vec<_> =
-                labels.iter().map(|own| self.data.target(own.iter().map(String::as_str))).collect();
-            self.push(&sentence, &targets, role, Origin::Row(number))?;
+                labels.iter().map(|allowed| self.data.target(allowed.iter().map(String::as_str))).collect();
+            match &self.template {
+                Some(template) => {
+                    template.extract(&tokens.cells, tokens.len(), &mut self.hashes, &mut self.data);
+                }
+                None => tokens.add_as_features(&mut self.data),
+            }
+            self.end_sequence(&targets, role, Origin::Row(number))?;
             job.check()?;
         }
         Ok(())
     }
 
-    fn push(&mut self, sentence: &Sentence, targets: &[Target], role: Role, origin: Origin) -> Result<()> {
-        match &self.template {
-            Some(template) => template.extract(sentence, &mut self.hashes, &mut self.data),
-            None => sentence.as_features(&mut self.data),
-        }
+    /// Ends the sequence whose features were last added to the data.
+    fn end_sequence(&mut self, targets: &[Target], role: Role, origin: Origin) -> Result<()> {
         let trained = if role == Role::HeldOut { &[] } else { targets };
         let partial = trained.iter().filter(|&&target| !self.data.is_single(target)).count();
         self.description.training_sentences += usize::from(!trained.is_empty());
         self.description.training_tokens += trained.len();
         self.description.partial_tokens += partial;
-        self.origins.push((origin, [trained.len(), partial]));
+        self.records.push(SequenceRecord { origin, tokens: trained.len(), partial_tokens: partial });
         self.data.end(targets, role)
     }
 
-    /// Trains. The second result is [`crf::Outcome::trace`].
-    pub fn finish(self, job: &Job) -> Result<(Tagger, Vec<(f64, f64)>)> {
+    /// Trains the tagger. The second result is [`crf::TrainingSummary::trace`].
+    pub fn finish(self, job: &Job) -> Result<(Tagger, Vec<TracePoint>)> {
         const DEAD_END: &str = "no labels that are allowed here fit those beside them, under the scheme and the forbidden transitions";
-        let Self { data, start, template, mut description, sources, origins, .. } = self;
-        if let Some(label) = data.never_alone().next().filter(|_| description.fields.is_some()) {
-            job.warn(format!("the label {label:?} occurs only as one of several, as in A|B; if | is part of your labels, pass --literal-labels"));
+        let Self { data, start, template, mut description, sources, records, .. } = self;
+        if let Some(label) = data.labels_never_alone().next().filter(|_| description.fields.is_some()) {
+            job.warn(format!("the label {label:?} occurs only as one of several, as in A|B; if | is part of your labels, pass {}", option_set("literal_labels", true)));
         }
-        let (options, mut skipped, mut first) =
-            (CrfOptions { scheme: description.scheme, ..description.options.clone() }, 0, None);
-        let dead_end = |number: usize, position: usize| match &origins[number] {
-            (Origin::Row(row), _) => Err(Error::Row(*row, format!("token {position}: {DEAD_END}"))),
-            (Origin::File(source, lines), [tokens, partial]) => {
-                let ((name, skip), line) = (&sources[*source], lines[position]);
-                skipped += 1;
-                description.training_sentences -= usize::from(*tokens > 0);
-                description.training_tokens -= tokens;
-                description.partial_tokens -= partial;
-                first.get_or_insert_with(|| format!("{name}, line {line}"));
-                skip.then_some(()).ok_or_else(|| {
-                    Error::Input(format!("{name}, line {line}: {DEAD_END}; mend it, or pass --errors skip"))
-                })
+        let options = CrfOptions { scheme: description.scheme, ..description.options.clone() };
+        let mut skipped = 0;
+        let mut first_skipped = None;
+        let dead_end = |number: usize, position: usize| {
+            let record = &records[number];
+            let (source, line) = match &record.origin {
+                Origin::Row(row) => return Err(Error::Row(*row, format!("token {position}: {DEAD_END}"))),
+                Origin::File { source, lines } => (&sources[*source], lines[position]),
+            };
+            let location = || format!("{}, line {line}", source.name);
+            if !source.skips_faults {
+                let skip = option_set("errors", "skip");
+                return Err(Error::Input(format!("{}: {DEAD_END}; mend it, or pass {skip}", location())));
             }
+            skipped += 1;
+            description.training_sentences -= usize::from(record.tokens > 0);
+            description.training_tokens -= record.tokens;
+            description.partial_tokens -= record.partial_tokens;
+            first_skipped.get_or_insert_with(location);
+            Ok(())
         };
-        let (model, outcome) =
+        let (model, summary) =
             crf::train(data, &options, start.as_ref().map(|tagger| &tagger.model), dead_end, job)?;
-        if let Some(first) = first {
+        if let Some(first_skipped) = first_skipped {
             job.warn(format!(
-                "skipped {skipped} sentence(s) whose labels allow no path; the first is at {first}"
+                "skipped {skipped} sentence(s) whose labels allow no path; the first is at {first_skipped}"
             ));
         }
-        (description.scheme, description.iterations, description.parameters) =
-            (outcome.scheme, outcome.iterations, model.parameters());
+        description.scheme = summary.scheme;
+        description.iterations = summary.iterations;
+        description.parameters = model.parameters();
         description.objective = (description.options.algorithm == Algorithm::Lbfgs)
-            .then(|| outcome.trace[outcome.iterations - 1].1);
-        Ok((Tagger { model, template, description }, outcome.trace))
+            .then(|| summary.trace[summary.iterations - 1].objective);
+        Ok((Tagger { model, template, description }, summary.trace))
     }
 }
 
+/// The line number of each token of a sentence whose text starts on line `first_line`.
+fn token_lines(sentence: &Sentence, first_line: usize) -> Vec<usize> {
+    let mut line = first_line;
+    let mut counted = 0;
+    let line_of = |token: &&str| {
+        let start = sentence.range_of(token).start;
+        line += count_lines(&sentence.text.as_bytes()[counted..start]);
+        counted = start;
+        line
+    };
+    sentence.lines.iter().map(line_of).collect()
+}
+
 /// Fails unless each token has its labels.
-pub(super) fn check_lengths(sequences: &Sequences, labels: &[Vec<Allowed>]) -> Result<()> {
+pub(super) fn check_lengths(sequences: &Sequences, labels: &[Vec<AllowedLabels>]) -> Result<()> {
     if labels.len() != sequences.size() {
         return Err(Error::Input(format!(
             "there are {} sequences but {} lists of labels",
@@ -235,10 +300,15 @@ pub(super) fn check_lengths(sequences: &Sequences, labels: &[Vec<Allowed>]) -> R
             labels.len()
         )));
     }
-    match labels.iter().enumerate().find(|(number, own)| own.len() != sequences.len_of(*number)) {
-        Some((number, own)) => {
-            Err(Error::Row(number, format!("{} tokens but {} labels", sequences.len_of(number), own.len())))
-        }
+    match labels
+        .iter()
+        .enumerate()
+        .find(|(number, token_labels)| token_labels.len() != sequences.len_of(*number))
+    {
+        Some((number, token_labels)) => Err(Error::Row(
+            number,
+            format!("{} tokens but {} labels", sequences.len_of(number), token_labels.len()),
+        )),
         None => Ok(()),
     }
 }

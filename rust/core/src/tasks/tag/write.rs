@@ -1,129 +1,134 @@
-//! A file with its labels added.
+//! Writes a file's sentences with their predicted labels, in the file's own format or as JSON.
 
 use std::io::Write;
 
 use serde::Deserialize;
 use serde_json::json;
 
-use super::columns::Paragraph;
-use super::{Answer, Fields, Format, Question, Tagger};
+use super::{DecodeOptions, Decoded, Fields, Format, Tagger};
+use crate::base::error::option_set;
 use crate::base::runtime::Job;
+use crate::formats::columns::Sentence;
 use crate::text::{Block, Faults};
 use crate::{Error, Result};
 
 /// What is written for each sentence.
 #[derive(Clone, Copy, Deserialize)]
-pub struct Report {
-    /// How many of the best labellings. Each is a column.
+pub struct OutputOptions {
+    /// The length of the N-best list. Each labelling is a column.
     pub nbest: usize,
-    /// Whether a label is followed by its probability.
+    /// Whether each label is followed by its marginal probability.
     pub marginals: bool,
-    /// Whether to keep to the labels of the input.
+    /// Whether decoding is constrained to the labels that the input allows.
     pub constrained: bool,
     /// Whether to write a JSON object instead.
     pub json: bool,
 }
 
 impl Tagger {
-    /// The lines of a block of whole sentences, with their labels, in pieces. A faulty sentence stays
-    /// as it is, or is `null`.
+    /// Tags a block of whole sentences, and returns the output in pieces. A faulty sentence is copied as it
+    /// is, or is `null` in JSON.
     pub fn run(
         &self,
         block: &Block,
         fields: &Fields,
-        report: Report,
+        options: OutputOptions,
         job: &Job,
     ) -> Result<(Vec<Vec<u8>>, Faults)> {
-        if let Some(label) = self.model.labels().iter().find(|own| !report.json && own.contains(['\t', '\n']))
+        if let Some(label) =
+            self.model.labels().iter().find(|label| !options.json && label.contains(['\t', '\n']))
         {
-            return Err(Error::Option(format!("the label {label:?} does not fit in a column; add --json")));
+            let json = option_set("as_json", true);
+            return Err(Error::Option(format!("the label {label:?} does not fit in a column; add {json}")));
         }
-        let question = Question { paths: report.nbest, probabilities: report.marginals || report.json };
-        self.each_read(
+        let decode_options =
+            DecodeOptions { nbest: options.nbest, probabilities: options.marginals || options.json };
+        self.decode_block(
             block,
-            (fields, report.constrained),
-            question,
+            fields,
+            options.constrained,
+            decode_options,
             job,
-            |own, answer, out: &mut Vec<u8>| match answer {
-                None if report.json => out.extend_from_slice(b"null\n"),
-                None => finish(own, 0, fields, out),
-                Some(_) if report.json && own.lines.is_empty() && fields.format != Format::Lines => {}
-                Some(answer) if report.json => self.write_json(own, &answer, report, out),
-                Some(answer) => self.write_labels(own, &answer, fields, report, out),
+            |sentence, decoded, out: &mut Vec<u8>| match decoded {
+                None if options.json => out.extend_from_slice(b"null\n"),
+                None => copy_rest(sentence, 0, fields, out),
+                Some(_) if options.json && sentence.is_empty() && fields.format != Format::Lines => {}
+                Some(decoded) if options.json => self.write_json(sentence, &decoded, options, out),
+                Some(decoded) => self.write_labels(sentence, &decoded, fields, options, out),
             },
         )
     }
 
     fn write_labels(
         &self,
-        own: &Paragraph,
-        answer: &Answer,
+        sentence: &Sentence,
+        decoded: &Decoded,
         fields: &Fields,
-        report: Report,
+        options: OutputOptions,
         out: &mut Vec<u8>,
     ) {
-        let (labels, mut done) = (self.model.labels(), 0);
-        for (position, (&line, &label)) in own.lines.iter().zip(&own.labels).enumerate() {
+        let labels = self.model.labels();
+        let mut copied = 0;
+        for (position, (&line, &label)) in sentence.lines.iter().zip(&sentence.labels).enumerate() {
             let (replaced, separator) = match fields.format {
                 Format::Conllu => (label, ""),
                 Format::Lines => (label, "/"),
                 Format::Columns => {
-                    let kept = line.trim_end_matches(' ');
+                    let trimmed = line.trim_end_matches(' ');
                     (
-                        &line[kept.len()..],
-                        if fields.tabs || fields.width == 1 || kept.contains('\t') { "\t" } else { " " },
+                        &line[trimmed.len()..],
+                        if fields.tabs || fields.width == 1 || trimmed.contains('\t') { "\t" } else { " " },
                     )
                 }
             };
-            out.extend_from_slice(&own.text.as_bytes()[done..own.place(replaced).start]);
-            done = own.place(replaced).end;
-            for rank in 0..report.nbest {
+            out.extend_from_slice(&sentence.text.as_bytes()[copied..sentence.range_of(replaced).start]);
+            copied = sentence.range_of(replaced).end;
+            for rank in 0..options.nbest {
                 // Every line has the same columns, even if its sentence has fewer labellings.
-                let found = answer.paths.get(rank).map(|path| path[position] as usize);
+                let predicted = decoded.paths.get(rank).map(|path| path[position] as usize);
                 out.extend_from_slice(separator.as_bytes());
-                out.extend_from_slice(found.map_or("_", |label| &labels[label]).as_bytes());
-                if report.marginals {
+                out.extend_from_slice(predicted.map_or("_", |label| &labels[label]).as_bytes());
+                if options.marginals {
                     let _ = write!(
                         out,
                         "{separator}{:.6}",
-                        found.map_or(0.0, |label| answer.marginals[position * labels.len() + label])
+                        predicted.map_or(0.0, |label| decoded.marginals[position * labels.len() + label])
                     );
                 }
             }
         }
-        finish(own, done, fields, out);
+        copy_rest(sentence, copied, fields, out);
     }
 
-    fn write_json(&self, own: &Paragraph, answer: &Answer, report: Report, out: &mut Vec<u8>) {
-        let (labels, sentence) = (self.model.labels(), &own.sentence);
-        let rounded = |share: f64| format!("{share:.5e}").parse().unwrap_or(share);
+    fn write_json(&self, sentence: &Sentence, decoded: &Decoded, options: OutputOptions, out: &mut Vec<u8>) {
+        let labels = self.model.labels();
+        let rounded = |probability: f64| format!("{probability:.5e}").parse().unwrap_or(probability);
         let path = |rank: usize| {
-            let names: Vec<_> = answer.paths[rank].iter().map(|&label| &labels[label as usize]).collect();
-            json!({"labels": names, "probability": rounded(answer.probabilities[rank])})
+            let names: Vec<_> = decoded.paths[rank].iter().map(|&label| &labels[label as usize]).collect();
+            json!({"labels": names, "probability": rounded(decoded.probabilities[rank])})
         };
         let mut object = path(0);
-        object["tokens"] =
-            sentence.cells.iter().step_by(self.description.columns.max(1)).map(|cell| cell.0).collect();
-        if report.nbest > 1 {
-            object["nbest"] = (0..answer.paths.len()).map(path).collect();
+        object["tokens"] = sentence.cells.iter().step_by(self.description.columns.max(1)).copied().collect();
+        if options.nbest > 1 {
+            object["nbest"] = (0..decoded.paths.len()).map(path).collect();
         }
-        if report.marginals {
-            let shares = |row: &[f32]| {
+        if options.marginals {
+            let by_label = |row: &[f32]| {
                 labels
                     .iter()
                     .zip(row)
-                    .map(|(label, &share)| (label, rounded(share.into())))
+                    .map(|(label, &probability)| (label, rounded(probability.into())))
                     .collect::<serde_json::Value>()
             };
-            object["marginals"] = answer.marginals.chunks(labels.len()).map(shares).collect();
+            object["marginals"] = decoded.marginals.chunks(labels.len()).map(by_label).collect();
         }
         let _ = writeln!(out, "{object}");
     }
 }
 
-/// Copies a sentence's text from byte `done` on.
-fn finish(own: &Paragraph, done: usize, fields: &Fields, out: &mut Vec<u8>) {
-    out.extend_from_slice(&own.text.as_bytes()[done..]);
-    // Without a blank line, the next file would go on with this sentence.
-    out.extend((fields.format == Format::Conllu && own.is_open()).then_some(b'\n'));
+/// Copies a sentence's text from byte `copied` on.
+fn copy_rest(sentence: &Sentence, copied: usize, fields: &Fields, out: &mut Vec<u8>) {
+    out.extend_from_slice(&sentence.text.as_bytes()[copied..]);
+    // Without a blank line, the next file would continue this sentence.
+    out.extend((fields.format == Format::Conllu && sentence.is_unterminated()).then_some(b'\n'));
 }

@@ -1,9 +1,10 @@
-//! Features of two words of a sentence.
+//! Hashed features of a pair of words.
 //!
-//! A template such as `wt/tn` has the atoms of the first word, and those of the second. Its feature is
-//! a mix of three sums: of the first's atoms, of the second's, and of a code for how they stand. With
-//! `+` at its end the code is a fine one, such as the distance; otherwise a coarse one, such as the side.
-//! Each word's sums are made once. Model files hold the templates.
+//! An *atom* is one property of a word, written as a letter (see [`ATOMS`]). A template such as `wt/tn` lists
+//! the atoms of the first word, and then those of the second. Its feature mixes three sums: of the first
+//! word's atoms, of the second's, and of a code for how the two stand. With `+` at the template's end the
+//! code is the fine one, such as the distance; otherwise it is the coarse one, such as the side. Each word's
+//! sums are computed once for a sentence. Model files hold the templates.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,24 +13,80 @@ use crate::tasks::parse::treebank::Symbol;
 use crate::tasks::parse::words::Word;
 use crate::text::features::{extend, hash};
 
-/// A word's own word, stem, ending and tag; the tags and words before and after it, and the tags two
-/// away; and in a guiding tree, the word and tag of its leftmost and rightmost dependents and its head.
+/// The letters of the atoms.
+///
+/// | Letters | Atoms |
+/// |---|---|
+/// | `w`, `s`, `e`, `t` | The word, its stem, its ending and its tag |
+/// | `p`, `n` | The previous and the next tag |
+/// | `a`, `b` | The previous and the next word |
+/// | `P`, `N` | The tags two before and two after |
+/// | `l`, `L`; `r`, `R` | In the guide tree, the word and the tag of the leftmost and of the rightmost dependent |
+/// | `g`, `G` | In the guide tree, the word and the tag of the head |
 const ATOMS: &str = "wsetpnabPNlLrRgG";
 type Atoms = [u32; ATOMS.len()];
-const GUIDED: usize = 10;
+const WORD_ATOM: usize = 0;
+const TAG_ATOM: usize = 3;
+/// The atoms from this one on come from the guide tree.
+const FIRST_GUIDE_ATOM: usize = 10;
+
+/// Tags are folded onto this many bits, to record which occur between two words.
+const TAG_BITS: usize = 64;
+/// The index of the count of punctuation, after the counts of the tag bits.
+const PUNCTUATION: usize = TAG_BITS;
 
 /// Where the bins of distances start.
-const DISTANCES: [usize; 9] = [1, 2, 3, 4, 5, 6, 8, 12, 20];
+const DISTANCE_BINS: [usize; 9] = [1, 2, 3, 4, 5, 6, 8, 12, 20];
 
-/// Some templates.
+/// A set of templates, compiled so that one loop computes the features of all.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Templates {
     text: String,
-    /// For each of the two words and each atom, its multiplier in each template.
-    factors: [Vec<(usize, Vec<u32>)>; 2],
-    /// For each template, its own number, and the multipliers of the coarse and the fine code.
-    seeds: [Vec<u32>; 3],
+    /// For the first and the second word, the atoms that any template uses.
+    atoms: [Vec<AtomMultipliers>; 2],
+    /// The constant that each template adds.
+    seeds: Vec<u32>,
+    /// Each template's multiplier of the coarse code, which is zero if the template uses the fine one.
+    coarse_multipliers: Vec<u32>,
+    /// Each template's multiplier of the fine code, which is zero if the template uses the coarse one.
+    fine_multipliers: Vec<u32>,
+}
+
+/// The multiplier of one atom in each template, which is zero where the atom is not used.
+#[derive(Clone)]
+struct AtomMultipliers {
+    atom: usize,
+    multipliers: Vec<u32>,
+}
+
+/// One template, while a set is compiled.
+struct Template<'a> {
+    /// The letters of the first and of the second word.
+    letters: [&'a str; 2],
+    seed: u64,
+    uses_fine_code: bool,
+}
+
+impl Template<'_> {
+    /// An odd pseudo-random number for each `role`, or zero if the template does not use that role.
+    fn multiplier(&self, role: usize, is_used: bool) -> u32 {
+        if is_used { (extend(self.seed, role as u64) >> 32) as u32 | 1 } else { 0 }
+    }
+}
+
+/// How two words stand to each other, in less and in more detail.
+#[derive(Clone, Copy)]
+pub struct Codes {
+    pub coarse: u32,
+    pub fine: u32,
+}
+
+/// Two atoms of one word.
+#[derive(Clone, Copy, Default)]
+pub struct WordAndTag {
+    pub word: u32,
+    pub tag: u32,
 }
 
 impl From<Templates> for String {
@@ -43,43 +100,59 @@ impl TryFrom<String> for Templates {
 
     /// The text starts with a name for the set, and `*` at a template's end stands for it with and without `+`.
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        let (mut items, mut all) = (text.split_whitespace(), Vec::new());
-        let name = hash(items.next().unwrap_or_default().as_bytes());
-        for item in items {
-            let sides = item
+        const SEED_ROLE: usize = 99;
+        const COARSE_ROLE: usize = 100;
+        const FINE_ROLE: usize = 101;
+        let mut patterns = text.split_whitespace();
+        let name = hash(patterns.next().unwrap_or_default().as_bytes());
+        let mut templates = Vec::new();
+        for pattern in patterns {
+            let letters: [&str; 2] = pattern
                 .trim_end_matches(['+', '*'])
                 .split_once('/')
-                .filter(|own| own.0.chars().chain(own.1.chars()).all(|atom| ATOMS.contains(atom)));
-            let (sides, seed): ([&str; 2], _) =
-                (sides.ok_or("a template of the parser")?.into(), extend(name, hash(item.as_bytes())));
-            all.extend((!item.ends_with('+')).then_some((sides, seed, false)));
-            all.extend(item.ends_with(['+', '*']).then_some((sides, !seed, true)));
+                .filter(|(first, second)| {
+                    first.chars().chain(second.chars()).all(|atom| ATOMS.contains(atom))
+                })
+                .ok_or("a template of the parser")?
+                .into();
+            let seed = extend(name, hash(pattern.as_bytes()));
+            if !pattern.ends_with('+') {
+                templates.push(Template { letters, seed, uses_fine_code: false });
+            }
+            if pattern.ends_with(['+', '*']) {
+                templates.push(Template { letters, seed: !seed, uses_fine_code: true });
+            }
         }
-        let factor = |seed: u64, number: usize, used: bool| {
-            if used { (extend(seed, number as u64) >> 32) as u32 | 1 } else { 0 }
+        let multipliers = |role: usize, is_used: &dyn Fn(&Template) -> bool| -> Vec<u32> {
+            templates.iter().map(|template| template.multiplier(role, is_used(template))).collect()
         };
-        let factors = [0, 1].map(|side| {
-            let row = |(at, atom): (usize, char)| {
-                (
-                    at,
-                    all.iter()
-                        .map(|own| factor(own.1, 2 * at + side, own.0[side].contains(atom)))
-                        .collect::<Vec<_>>(),
-                )
+        let atoms = [0, 1].map(|word| {
+            let of_atom = |(atom, letter): (usize, char)| AtomMultipliers {
+                atom,
+                multipliers: multipliers(2 * atom + word, &|template| {
+                    template.letters[word].contains(letter)
+                }),
             };
-            ATOMS.chars().enumerate().map(row).filter(|own| own.1.iter().any(|&factor| factor != 0)).collect()
+            let is_used = |atom: &AtomMultipliers| atom.multipliers.iter().any(|&multiplier| multiplier != 0);
+            ATOMS.chars().enumerate().map(of_atom).filter(is_used).collect()
         });
-        let seeds = [0, 1, 2].map(|row| {
-            all.iter().map(|own| factor(own.1, 99 + row, row == 0 || own.2 == (row == 2))).collect()
-        });
-        Ok(Self { text, factors, seeds })
+        Ok(Self {
+            atoms,
+            seeds: multipliers(SEED_ROLE, &|_| true),
+            coarse_multipliers: multipliers(COARSE_ROLE, &|template| !template.uses_fine_code),
+            fine_multipliers: multipliers(FINE_ROLE, &|template| template.uses_fine_code),
+            text,
+        })
     }
 }
 
-/// The sums of one sentence's words under some templates.
+/// For each word of a sentence and each template of a set, the sum of the word's atoms times their
+/// multipliers.
 #[derive(Default)]
-pub struct Sums {
+pub struct AtomSums {
+    /// The number of templates.
     width: usize,
+    /// A row for the root and one for each word, as the first and as the second of a pair.
     sides: [Vec<u32>; 2],
 }
 
@@ -88,116 +161,138 @@ pub fn mix(sum: u32) -> u32 {
     (sum ^ sum >> 15).wrapping_mul(0x9e37_79b9)
 }
 
-/// The feature of some small numbers.
+/// Hashes a few small numbers into one feature.
 #[inline(always)]
 pub fn feature<const N: usize>(parts: [u32; N]) -> u32 {
     parts.iter().fold(N as u32, |sum, &part| mix(sum.wrapping_add(part).wrapping_add(0x85eb_ca6b)))
 }
 
 impl Templates {
+    /// Computes the `sums` of a sentence.
     #[inline(always)]
-    pub fn prepare(&self, tokens: &Tokens, sums: &mut Sums) {
-        sums.width = self.seeds[0].len();
-        for (factors, all) in self.factors.iter().zip(&mut sums.sides) {
-            all.clear();
-            all.resize(tokens.atoms.len() * sums.width, 0);
-            for (atoms, own) in tokens.atoms.iter().zip(all.chunks_exact_mut(sums.width.max(1))) {
-                for (atom, factors) in factors {
-                    own.iter_mut().zip(factors).for_each(|(sum, factor)| {
-                        *sum = sum.wrapping_add(atoms[*atom].wrapping_mul(*factor));
+    pub fn prepare(&self, tokens: &Tokens, sums: &mut AtomSums) {
+        sums.width = self.seeds.len();
+        for (used_atoms, rows) in self.atoms.iter().zip(&mut sums.sides) {
+            rows.clear();
+            rows.resize(tokens.atoms.len() * sums.width, 0);
+            for (atoms, row) in tokens.atoms.iter().zip(rows.chunks_exact_mut(sums.width.max(1))) {
+                for AtomMultipliers { atom, multipliers } in used_atoms {
+                    row.iter_mut().zip(multipliers).for_each(|(sum, multiplier)| {
+                        *sum = sum.wrapping_add(atoms[*atom].wrapping_mul(*multiplier));
                     });
                 }
             }
         }
     }
 
-    /// Appends the features of two words, the first of which may be [`ROOT`], with a coarse and a fine code.
+    /// Appends each template's feature of two words, the first of which may be [`ROOT`].
     #[inline(always)]
     pub fn extend(
         &self,
-        sums: &Sums,
+        sums: &AtomSums,
         [first, second]: [usize; 2],
-        [coarse, fine]: [u32; 2],
+        Codes { coarse, fine }: Codes,
         out: &mut Vec<u32>,
     ) {
-        let (width, start) = (sums.width, out.len());
-        let (first, second) = (
-            &sums.sides[0][first.wrapping_add(1) * width..][..width],
-            &sums.sides[1][(second + 1) * width..][..width],
-        );
-        let [seeds, coarser, finer] = self.seeds.each_ref().map(|own| &own[..width]);
+        let width = sums.width;
+        let start = out.len();
+        let first = &sums.sides[0][first.wrapping_add(1) * width..][..width];
+        let second = &sums.sides[1][(second + 1) * width..][..width];
+        let seeds = &self.seeds[..width];
+        let coarse_multipliers = &self.coarse_multipliers[..width];
+        let fine_multipliers = &self.fine_multipliers[..width];
         out.resize(start + width, 0);
-        for (at, feature) in (0..width).zip(&mut out[start..]) {
-            let code = coarser[at].wrapping_mul(coarse).wrapping_add(finer[at].wrapping_mul(fine));
-            *feature = mix(first[at].wrapping_add(second[at]).wrapping_add(seeds[at]).wrapping_add(code));
+        for (template, feature) in (0..width).zip(&mut out[start..]) {
+            let code = coarse_multipliers[template]
+                .wrapping_mul(coarse)
+                .wrapping_add(fine_multipliers[template].wrapping_mul(fine));
+            *feature = mix(first[template]
+                .wrapping_add(second[template])
+                .wrapping_add(seeds[template])
+                .wrapping_add(code));
         }
     }
 }
 
-/// The side of a link, and that with its length. For the root, the word's place stands for the length.
+/// The codes of a link: its side, and its side with its binned length. For the root, the word's position
+/// stands for the length.
 #[inline(always)]
-pub fn codes(head: usize, word: usize) -> [u32; 2] {
+pub fn codes(head: usize, word: usize) -> Codes {
     const BINS: [u8; 21] = {
-        let (mut bins, mut at, mut bin) = ([0; 21], 0, 0);
-        while at < bins.len() {
-            bin += (bin < DISTANCES.len() && DISTANCES[bin] == at) as usize;
-            (bins[at], at) = (bin as u8, at + 1);
+        let mut bins = [0; 21];
+        let mut distance = 0;
+        let mut bin = 0;
+        while distance < bins.len() {
+            bin += (bin < DISTANCE_BINS.len() && DISTANCE_BINS[bin] == distance) as usize;
+            bins[distance] = bin as u8;
+            distance = distance + 1;
         }
         bins
     };
     let (side, distance) =
         if head == ROOT { (2, word) } else { (side(head, word) as u32, head.abs_diff(word)) };
-    [side, side + 4 * u32::from(BINS[distance.min(BINS.len() - 1)])]
+    Codes { coarse: side, fine: side + 4 * u32::from(BINS[distance.min(BINS.len() - 1)]) }
 }
 
 /// A sentence as features see it.
 #[derive(Default)]
 pub struct Tokens {
-    /// Those of the root come first.
+    /// The atoms of the root, and then of each word.
     atoms: Vec<Atoms>,
     pub tags: Vec<Symbol>,
-    /// For two places in order, a bit for each tag between them.
-    between: Vec<u64>,
-    /// For each place and each bit, how many earlier tags have it; and how many earlier words are punctuation.
-    before: Vec<[u8; 65]>,
+    /// For each earlier and later position, a bit for each tag that occurs between them.
+    tags_between: Vec<u64>,
+    /// For each position, how many earlier words have each tag bit, and how many are punctuation, modulo 256.
+    counts_before: Vec<[u8; TAG_BITS + 1]>,
+}
+
+#[inline(always)]
+fn tag_bit(tag: Symbol) -> usize {
+    usize::from(tag) % TAG_BITS
 }
 
 impl Tokens {
+    /// Starts a sentence. The atoms of the guide tree are zero until [`Self::guide`] is called.
     #[inline(always)]
     pub fn set(&mut self, words: &[Word], tags: &[Symbol]) {
-        let (len, tag) = (tags.len(), |at: usize| tags.get(at).map_or(1, |&tag| feature([tag.into()])));
-        let word = |at: usize| words.get(at).map_or(1, |own| own.whole as u32);
+        let len = tags.len();
+        let tag = |position: usize| tags.get(position).map_or(1, |&tag| feature([tag.into()]));
+        let word = |position: usize| words.get(position).map_or(1, |word| word.whole as u32);
         self.atoms.clear();
         self.atoms.push([2; ATOMS.len()]);
-        self.atoms.extend((0..len).map(|at| {
-            let (mut atoms, [before, two]) = ([0; ATOMS.len()], [1, 2].map(|back| at.wrapping_sub(back)));
-            let (stem, ending) = (words[at].stem as u32, words[at].ending as u32);
-            atoms[..GUIDED].copy_from_slice(&[
-                word(at),
+        self.atoms.extend((0..len).map(|position| {
+            let mut atoms = [0; ATOMS.len()];
+            let previous = position.wrapping_sub(1);
+            let two_before = position.wrapping_sub(2);
+            let stem = words[position].stem as u32;
+            let ending = words[position].ending as u32;
+            atoms[..FIRST_GUIDE_ATOM].copy_from_slice(&[
+                word(position),
                 stem,
                 ending,
-                tag(at),
-                tag(before),
-                tag(at + 1),
-                word(before),
-                word(at + 1),
-                tag(two),
-                tag(at + 2),
+                tag(position),
+                tag(previous),
+                tag(position + 1),
+                word(previous),
+                word(position + 1),
+                tag(two_before),
+                tag(position + 2),
             ]);
             atoms
         }));
         tags.clone_into(&mut self.tags);
-        self.between.resize(len * len, 0);
-        self.before.clear();
-        let mut counts = [0_u8; 65];
-        for (first, row) in self.between.chunks_exact_mut(len).enumerate() {
+        self.tags_between.resize(len * len, 0);
+        self.counts_before.clear();
+        let mut counts = [0_u8; TAG_BITS + 1];
+        for (first, row) in self.tags_between.chunks_exact_mut(len).enumerate() {
             row.iter_mut().zip(tags).skip(first + 1).fold(0, |mask, (cell, tag)| {
                 *cell = mask;
-                mask | 1 << (tag % 64)
+                mask | 1 << tag_bit(*tag)
             });
-            self.before.push(counts);
-            counts[usize::from(tags[first] % 64)] = counts[usize::from(tags[first] % 64)].wrapping_add(1);
-            counts[64] = counts[64].wrapping_add(words[first].punctuation.into());
+            self.counts_before.push(counts);
+            let bit = tag_bit(tags[first]);
+            counts[bit] = counts[bit].wrapping_add(1);
+            counts[PUNCTUATION] = counts[PUNCTUATION].wrapping_add(words[first].punctuation.into());
         }
     }
 
@@ -205,44 +300,56 @@ impl Tokens {
         self.tags.len()
     }
 
-    /// The word and the tag at a place.
+    /// The word and the tag at a position, which may be [`ROOT`].
     #[inline(always)]
-    pub fn word_and_tag(&self, place: usize) -> [u32; 2] {
-        let atoms = &self.atoms[place.wrapping_add(1)];
-        [atoms[0], atoms[3]]
+    pub fn word_and_tag(&self, position: usize) -> WordAndTag {
+        let atoms = &self.atoms[position.wrapping_add(1)];
+        WordAndTag { word: atoms[WORD_ATOM], tag: atoms[TAG_ATOM] }
     }
 
-    /// Fills in the atoms that come from `heads`, which need not be a tree.
+    /// Fills in the atoms of the guide tree from `heads`, which may have cycles or several roots.
     pub fn guide(&mut self, heads: &[usize]) {
-        let mut ends: Vec<[usize; 2]> = (0..heads.len()).map(|word| [word; 2]).collect();
-        for (word, &head) in heads.iter().enumerate().filter(|own| *own.1 != ROOT) {
-            ends[head] = [ends[head][0].min(word), ends[head][1].max(word)];
+        let mut outermost: Vec<[usize; 2]> = (0..heads.len()).map(|word| [word; 2]).collect();
+        for (word, &head) in heads.iter().enumerate().filter(|&(_, &head)| head != ROOT) {
+            let [leftmost, rightmost] = outermost[head];
+            outermost[head] = [leftmost.min(word), rightmost.max(word)];
         }
-        for (word, (ends, &head)) in ends.iter().zip(heads).enumerate() {
-            let [left, right] = ends.map(|end| if end == word { [0; 2] } else { self.word_and_tag(end) });
-            let [above, tag] = self.word_and_tag(head);
-            self.atoms[word + 1][GUIDED..].copy_from_slice(
-                [left, right, [above, tag.wrapping_add(codes(head, word)[0])]].as_flattened(),
-            );
+        for (word, (outermost, &head)) in outermost.iter().zip(heads).enumerate() {
+            let [left, right] = outermost.map(|dependent| {
+                if dependent == word { WordAndTag::default() } else { self.word_and_tag(dependent) }
+            });
+            let parent = self.word_and_tag(head);
+            let tag_and_side = parent.tag.wrapping_add(codes(head, word).coarse);
+            self.atoms[word + 1][FIRST_GUIDE_ATOM..].copy_from_slice(&[
+                left.word,
+                left.tag,
+                right.word,
+                right.tag,
+                parent.word,
+                tag_and_side,
+            ]);
         }
     }
 
     /// Appends features of what stands between a head and a word. `seed` tells the stages apart.
     #[inline(always)]
     pub fn extend_between(&self, seed: u32, head: usize, word: usize, out: &mut Vec<u32>) {
-        let ([_, above], [_, tag], [side, _]) =
-            (self.word_and_tag(head), self.word_and_tag(word), codes(head, word));
+        let head_tag = self.word_and_tag(head).tag;
+        let tag = self.word_and_tag(word).tag;
+        let side = codes(head, word).coarse;
         let (first, last) = if head == ROOT { (0, word) } else { (head.min(word), head.max(word)) };
-        let start = feature([seed + side, above, tag]);
-        let mut tags = if first < last { self.between[first * self.len() + last] } else { 0 };
+        let tag_pair = feature([seed + side, head_tag, tag]);
+        let mut tags = if first < last { self.tags_between[first * self.len() + last] } else { 0 };
         while tags != 0 {
             // The weights of one pair of tags lie close together.
-            out.push(start.wrapping_add((tags.trailing_zeros() + 1) << 12));
+            out.push(tag_pair.wrapping_add((tags.trailing_zeros() + 1) << 12));
             tags &= tags - 1;
         }
-        let (from, to) = (&self.before[(first + usize::from(head != ROOT)).min(last)], &self.before[last]);
+        let from = &self.counts_before[(first + usize::from(head != ROOT)).min(last)];
+        let to = &self.counts_before[last];
         let count = |bit: usize| u32::from(to[bit].wrapping_sub(from[bit]).min(2));
-        let alike = [head, word].map(|own| self.tags.get(own).map_or(0, |tag| count(usize::from(tag % 64))));
-        out.push(mix(start.wrapping_add(1 + alike[0] + 3 * alike[1] + 9 * count(64))));
+        let [like_head, like_word] =
+            [head, word].map(|end| self.tags.get(end).map_or(0, |tag| count(tag_bit(*tag))));
+        out.push(mix(tag_pair.wrapping_add(1 + like_head + 3 * like_word + 9 * count(PUNCTUATION))));
     }
 }

@@ -1,8 +1,8 @@
 //! The discriminative parser, in three stages of hashed features.
 //!
-//! The first finds a few likely heads for each word on its own. The second scores trees of those by
-//! their links and adjacent siblings (`McDonald` and Pereira 2006), and sees what the first stage guessed
-//! about each word's head and dependents (Martins et al. 2008). The third names the relations.
+//! The *pruner* finds a few likely heads for each word independently. The *tree scorer* scores trees of those
+//! candidates by their links and adjacent siblings (`McDonald` and Pereira 2006), and sees the pruner's
+//! guesses at each word's head and dependents (Martins et al. 2008). The *labeller* names the relations.
 
 mod features;
 mod stages;
@@ -11,43 +11,70 @@ mod weights;
 
 use serde::{Deserialize, Serialize};
 
-pub use stages::Work;
-pub use train::{Example, FOLDS, MOST_RELATIONS};
+pub use stages::SentenceState;
+pub use train::{ByTagSource, Example, FOLDS, MAX_RELATIONS};
 
 use super::chart::{Chart, ROOT};
-use super::semiring::{Best, Log};
+use super::semiring::{Log, Viterbi};
 use super::treebank::Symbol;
 use super::words::Word;
 use crate::Result;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::store::{Contents, ModelFile};
-use stages::{Candidates, Design, Thirds};
-use weights::Packed;
+use stages::{Candidates, StageTemplates, WeightedTriples};
+use weights::QuantizedWeights;
 
-const STAGES: [&str; 3] = ["rough", "fine", "relations"];
+// The names of the stages' arrays in a model file.
+const PRUNER: &str = "rough";
+const TREE_SCORER: &str = "fine";
+const LABELLER: &str = "relations";
 
-/// What a model file says about it.
+/// What a model file's description holds about the stages.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Settings {
-    templates: Design,
-    /// Turns scores into logarithms of probabilities.
+    templates: StageTemplates,
+    /// The factor that calibrates the scores of trees as log probabilities.
     scale: f32,
-    /// For each relation, whether it was seen below a word, and whether at the root.
-    places: Vec<[bool; 2]>,
+    /// Where each relation may be predicted.
+    #[serde(rename = "places")]
+    relation_uses: Vec<RelationUse>,
+}
+
+/// Where a relation occurs in the training trees. In JSON it is a list of its two fields.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(from = "[bool; 2]", into = "[bool; 2]")]
+struct RelationUse {
+    below_word: bool,
+    at_root: bool,
+}
+
+impl From<[bool; 2]> for RelationUse {
+    fn from([below_word, at_root]: [bool; 2]) -> Self {
+        Self { below_word, at_root }
+    }
+}
+
+impl From<RelationUse> for [bool; 2] {
+    fn from(uses: RelationUse) -> Self {
+        [uses.below_word, uses.at_root]
+    }
 }
 
 /// The weights of the stages.
 pub struct Discriminative {
     pub settings: Settings,
-    weights: [Packed; 3],
+    pruner: QuantizedWeights,
+    tree_scorer: QuantizedWeights,
+    labeller: QuantizedWeights,
 }
 
 impl Discriminative {
+    /// Starts a sentence, prunes its heads, and prepares for the tree scorer.
     #[inline(always)]
-    fn start(&self, words: &[Word], tags: &[Symbol], work: &mut Work) -> Candidates {
-        work.tokens.set(words, tags);
-        let candidates = work.candidates(&self.settings.templates, &self.weights[0]);
-        work.start_fine(&self.settings.templates, &candidates);
+    fn prune(&self, words: &[Word], tags: &[Symbol], state: &mut SentenceState) -> Candidates {
+        state.tokens.set(words, tags);
+        let candidates = state.candidates(&self.settings.templates, &self.pruner);
+        state.start_tree_scoring(&self.settings.templates, &candidates);
         candidates
     }
 
@@ -56,57 +83,77 @@ impl Discriminative {
         &self,
         words: &[Word],
         tags: &[Symbol],
-        work: &mut Work,
-        chart: &mut Chart<Best>,
+        state: &mut SentenceState,
+        chart: &mut Chart<Viterbi>,
     ) -> Vec<usize> {
         dispatch(
             #[inline(always)]
             || {
-                let candidates = self.start(words, tags, work);
-                work.fill(&self.settings.templates, (&self.weights[1], 1.0), &candidates, |_, _| 0.0, chart);
+                let candidates = self.prune(words, tags, state);
+                state.fill(&self.settings.templates, &self.tree_scorer, 1.0, &candidates, |_, _| 0.0, chart);
             },
         );
-        chart.best(&Thirds(work, &self.weights[1], 1.0))
+        chart.best(&WeightedTriples { state, weights: &self.tree_scorer, scale: 1.0 })
     }
 
-    /// Leaves the shares of all links in `chart`.
-    pub fn shares(&self, words: &[Word], tags: &[Symbol], work: &mut Work, chart: &mut Chart<Log>) {
-        let (candidates, Settings { templates, scale, .. }) = (self.start(words, tags, work), &self.settings);
-        work.fill(templates, (&self.weights[1], *scale), &candidates, |_, _| 0.0, chart);
-        chart.inside_outside(&Thirds(work, &self.weights[1], *scale));
+    /// Leaves the posteriors of all links in `chart`.
+    pub fn posteriors(
+        &self,
+        words: &[Word],
+        tags: &[Symbol],
+        state: &mut SentenceState,
+        chart: &mut Chart<Log>,
+    ) {
+        let candidates = self.prune(words, tags, state);
+        let Settings { templates, scale, .. } = &self.settings;
+        state.fill(templates, &self.tree_scorer, *scale, &candidates, |_, _| 0.0, chart);
+        chart.inside_outside(&WeightedTriples { state, weights: &self.tree_scorer, scale: *scale });
     }
 
-    /// The relation of each word in a tree over the sentence that `work` is at; none if it knows none.
-    pub fn relations(&self, heads: &[usize], work: &mut Work) -> Vec<Option<usize>> {
-        let Settings { templates, places, .. } = &self.settings;
-        let (mut scores, mut found) = (vec![0.0; places.len().next_multiple_of(8)], Vec::new());
+    /// The relation of each word in a tree over the sentence that `state` was last used for. A word has
+    /// `None` if no relation of the training trees may stand there.
+    pub fn relations(&self, heads: &[usize], state: &mut SentenceState) -> Vec<Option<usize>> {
+        let Settings { templates, relation_uses, .. } = &self.settings;
+        let mut scores = vec![0.0; relation_uses.len().next_multiple_of(8)];
+        let mut relations = Vec::new();
         dispatch(
             #[inline(always)]
             || {
-                work.start_relations(templates, heads);
+                state.start_relations(templates, heads);
                 for word in 0..heads.len() {
-                    work.relation(templates, &self.weights[2], heads, word, &mut scores);
-                    let allowed =
-                        (0..places.len()).filter(|&own| places[own][usize::from(heads[word] == ROOT)]);
-                    found.push(
-                        allowed.reduce(|best, own| if scores[own] > scores[best] { own } else { best }),
-                    );
+                    state.score_relations(templates, &self.labeller, heads, word, &mut scores);
+                    let allowed = (0..relation_uses.len()).filter(|&relation| {
+                        if heads[word] == ROOT {
+                            relation_uses[relation].at_root
+                        } else {
+                            relation_uses[relation].below_word
+                        }
+                    });
+                    relations.push(allowed.reduce(|best, relation| {
+                        if scores[relation] > scores[best] { relation } else { best }
+                    }));
                 }
             },
         );
-        found
+        relations
     }
 
     pub fn parameters(&self) -> usize {
-        self.weights.iter().map(Packed::parameters).sum()
+        self.pruner.parameters() + self.tree_scorer.parameters() + self.labeller.parameters()
     }
 
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
-        self.weights.iter().zip(STAGES).for_each(|(weights, name)| weights.write(name, contents));
+        self.pruner.write(PRUNER, contents);
+        self.tree_scorer.write(TREE_SCORER, contents);
+        self.labeller.write(LABELLER, contents);
     }
 
     pub fn read(settings: Settings, file: &ModelFile) -> Result<Self> {
-        let [first, second, third] = STAGES.map(|name| Packed::read(name, file));
-        Ok(Self { settings, weights: [first?, second?, third?] })
+        Ok(Self {
+            settings,
+            pruner: QuantizedWeights::read(PRUNER, file)?,
+            tree_scorer: QuantizedWeights::read(TREE_SCORER, file)?,
+            labeller: QuantizedWeights::read(LABELLER, file)?,
+        })
     }
 }

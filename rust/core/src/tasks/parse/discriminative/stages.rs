@@ -1,24 +1,32 @@
-//! The three stages of parsing. Each takes weights in training or from a model.
+//! The three stages of parsing: pruning the heads, scoring the trees, and labelling the relations. Each takes
+//! its weights from a learner or from a model.
 
 use serde::{Deserialize, Serialize};
 
-use super::features::{Sums, Templates, Tokens, codes, feature, mix};
+use super::features::{AtomSums, Codes, Templates, Tokens, WordAndTag, codes, feature, mix};
 use super::weights::Weights;
 use crate::base::runtime::math::{exp32, ln32};
-use crate::tasks::parse::chart::{Chart, LEFT, RIGHT, ROOT, Triples, side};
+use crate::tasks::parse::chart::{Chart, LEFT, RIGHT, ROOT, TripleScores, side};
 use crate::tasks::parse::semiring::Semiring;
-use crate::tasks::parse::tree::each_dependent;
+use crate::tasks::parse::tree::{Step, each_step};
 
-/// A word keeps at most this many heads, of those with at least this share of the best one's probability.
-const KEPT: usize = 10;
-const LEAST: f32 = 0.003;
-/// What any other link scores, less 1 for each word that it spans.
-const PRUNED: f32 = -1000.0;
+/// The pruner keeps at most this many heads for a word.
+const MAX_CANDIDATES: usize = 10;
+/// A candidate head needs at least this fraction of the best head's probability.
+const MIN_RELATIVE_PROBABILITY: f32 = 0.003;
+/// The score of a pruned link, less 1 for each word that it spans. It is finite so that a tree always exists.
+const PRUNED_SCORE: f32 = -1000.0;
+
+// These constants keep the hashes of different kinds of feature apart. Trained weights depend on them.
+const PRUNER_SEED: u32 = 0;
+const LINK_SEED: u32 = 4;
+const TRIPLE_SEED: u32 = 7;
 
 /// The templates of all stages.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Design {
-    rough: Templates,
+pub struct StageTemplates {
+    #[serde(rename = "rough")]
+    pruner: Templates,
     links: Templates,
     firsts: Templates,
     siblings: Templates,
@@ -26,14 +34,14 @@ pub struct Design {
     relations: Templates,
 }
 
-impl Design {
-    pub fn usual() -> Self {
+impl StageTemplates {
+    pub fn built_in() -> Self {
         let parse = |name: &str, text: &str| {
             Templates::try_from(format!("{name} {}", text.split_whitespace().collect::<Vec<_>>().join(" ")))
                 .expect("the built-in templates are sound")
         };
         Self {
-            rough: parse("rough", "t/t+ tn/tp+ tp/tp+ tn/tn+ tp/tn+ w/t+ t/w+ te/te+ ta/t tb/t t/ta t/tb tpP/t t/tpP t/tnN tnN/t"),
+            pruner: parse("rough", "t/t+ tn/tp+ tp/tp+ tn/tn+ tp/tn+ w/t+ t/w+ te/te+ ta/t tb/t t/ta t/tb tpP/t t/tpP t/tnN tnN/t"),
             links: parse(
                 "links",
                 "w/* wt/* te/+ /w+ /wt* /te+ t/t* w/t* t/w* w/w* wt/wt s/s st/t t/st te/te* te/w w/te te/t* t/te*
@@ -53,13 +61,15 @@ impl Design {
     }
 }
 
-/// A head that the first stage allows a word.
+/// A head that the pruner allows for a word.
 #[derive(Clone, Copy)]
 pub struct Candidate {
+    /// The head's position, or `u16::MAX` for the root.
     pub head: u16,
-    /// Its place among the word's, from 0, and the halves of a nat by which it is less than certain.
+    /// The head's rank among the word's candidates, from 0.
     pub rank: u8,
-    pub doubt: u8,
+    /// The negative log probability of the head under the pruner, in half nats.
+    pub surprisal: u8,
 }
 
 impl Candidate {
@@ -73,160 +83,184 @@ pub type Candidates = Vec<Vec<Candidate>>;
 
 /// A sentence on its way through the stages. Reuse one to save allocations.
 #[derive(Default)]
-pub struct Work {
+pub struct SentenceState {
     pub tokens: Tokens,
-    sums: [Sums; 4],
-    /// The features of what was last asked for.
+    /// The sums under the pruner's, the links' or the relations' templates, whichever stage is under way.
+    link_sums: AtomSums,
+    first_sums: AtomSums,
+    sibling_sums: AtomSums,
+    stop_sums: AtomSums,
+    /// The features of the part that was last extracted.
     pub features: Vec<u32>,
-    /// For each head and word, the start of its triples if the link is a candidate, or zero.
-    starts: Vec<u32>,
+    /// For each head and word, the key of the link's triples if the link is a candidate, and otherwise zero.
+    link_keys: Vec<u32>,
 }
 
-/// The triples of a sentence, under some weights, times a scale.
-pub struct Thirds<'a, W>(pub &'a Work, pub &'a W, pub f32);
+/// The scores of a sentence's triples: their weights times `scale`.
+pub struct WeightedTriples<'a, W> {
+    pub state: &'a SentenceState,
+    pub weights: &'a W,
+    pub scale: f32,
+}
 
-impl<W: Weights> Triples for Thirds<'_, W> {
+impl<W: Weights> TripleScores for WeightedTriples<'_, W> {
     #[inline(always)]
-    fn start(&self, head: usize, word: usize) -> Option<u32> {
-        Some(self.0.starts[head * self.0.tokens.len() + word]).filter(|&start| start != 0)
+    fn link_key(&self, head: usize, word: usize) -> Option<u32> {
+        Some(self.state.link_keys[head * self.state.tokens.len() + word]).filter(|&link_key| link_key != 0)
     }
 
     #[inline(always)]
-    fn score(&self, start: u32, sibling: usize) -> f32 {
-        self.1.sum(&self.0.triple(start, sibling)) * self.2
+    fn score(&self, link_key: u32, sibling: usize) -> f32 {
+        self.weights.sum(&self.state.triple_features(link_key, sibling)) * self.scale
     }
 }
 
 /// Turns `scores` into probabilities.
 #[inline(always)]
 pub fn softmax(scores: &mut [f32]) {
-    let best = scores.iter().fold(f32::MIN, |best, &own| best.max(own));
-    scores.iter_mut().for_each(|own| *own = exp32(*own - best));
+    let best = scores.iter().fold(f32::MIN, |best, &score| best.max(score));
+    scores.iter_mut().for_each(|score| *score = exp32(*score - best));
     let total: f32 = scores.iter().sum();
-    scores.iter_mut().for_each(|own| *own /= total);
+    scores.iter_mut().for_each(|score| *score /= total);
 }
 
-impl Work {
-    /// Gets ready for the first stage, which gives each word a distribution over its heads on its own.
+impl SentenceState {
+    /// Prepares for the pruner, which gives each word a distribution over its heads, independently of the
+    /// other words.
     #[inline(always)]
-    pub fn start_rough(&mut self, design: &Design) {
-        design.rough.prepare(&self.tokens, &mut self.sums[0]);
+    pub fn start_pruning(&mut self, templates: &StageTemplates) {
+        templates.pruner.prepare(&self.tokens, &mut self.link_sums);
     }
 
-    /// Finds the features of a link for the first stage. A word stands for the root as its own head.
+    /// Replaces `features` with the pruner's features of a link. A word as its own head stands for the root.
     #[inline(always)]
-    pub fn rough(&mut self, design: &Design, head: usize, word: usize) {
+    pub fn pruner_features(&mut self, templates: &StageTemplates, head: usize, word: usize) {
         let head = if head == word { ROOT } else { head };
         self.features.clear();
-        design.rough.extend(&self.sums[0], [head, word], codes(head, word), &mut self.features);
-        self.tokens.extend_between(0, head, word, &mut self.features);
+        templates.pruner.extend(&self.link_sums, [head, word], codes(head, word), &mut self.features);
+        self.tokens.extend_between(PRUNER_SEED, head, word, &mut self.features);
     }
 
-    /// Replaces `shares` with the probability of each head of `word` in the first stage.
+    /// Replaces `probabilities` with the pruner's probability of each head of `word`.
     #[inline(always)]
-    pub fn rough_shares(
+    pub fn head_probabilities(
         &mut self,
-        design: &Design,
+        templates: &StageTemplates,
         weights: &impl Weights,
         word: usize,
-        shares: &mut Vec<f32>,
+        probabilities: &mut Vec<f32>,
     ) {
-        shares.clear();
+        probabilities.clear();
         for head in 0..self.tokens.len() {
-            self.rough(design, head, word);
-            shares.push(weights.sum(&self.features));
+            self.pruner_features(templates, head, word);
+            probabilities.push(weights.sum(&self.features));
         }
-        softmax(shares);
+        softmax(probabilities);
     }
 
     /// The likely heads of each word.
     #[inline(always)]
-    pub fn candidates(&mut self, design: &Design, weights: &impl Weights) -> Candidates {
-        self.start_rough(design);
-        let (mut shares, mut all) = (Vec::new(), Vec::new());
+    pub fn candidates(&mut self, templates: &StageTemplates, weights: &impl Weights) -> Candidates {
+        self.start_pruning(templates);
+        let mut probabilities = Vec::new();
+        let mut candidates = Vec::new();
         for word in 0..self.tokens.len() {
-            self.rough_shares(design, weights, word, &mut shares);
-            let least = shares.iter().fold(0.0_f32, |best, &own| best.max(own)) * LEAST;
-            let mut heads: Vec<usize> =
-                (0..shares.len()).filter(|&head| shares[head] >= least || shares[head].is_nan()).collect();
-            heads.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
+            self.head_probabilities(templates, weights, word, &mut probabilities);
+            let threshold = probabilities.iter().fold(0.0_f32, |best, &probability| best.max(probability))
+                * MIN_RELATIVE_PROBABILITY;
+            let mut heads: Vec<usize> = (0..probabilities.len())
+                .filter(|&head| probabilities[head] >= threshold || probabilities[head].is_nan())
+                .collect();
+            heads.sort_by(|&a, &b| probabilities[b].total_cmp(&probabilities[a]));
             let candidate = |(rank, &head): (usize, &usize)| Candidate {
                 head: if head == word { u16::MAX } else { head as u16 },
                 rank: rank as u8,
-                doubt: (-2.0 * ln32(shares[head].max(1e-9))) as u8,
+                surprisal: (-2.0 * ln32(probabilities[head].max(1e-9))) as u8,
             };
-            all.push(heads.iter().take(KEPT).enumerate().map(candidate).collect());
+            candidates.push(heads.iter().take(MAX_CANDIDATES).enumerate().map(candidate).collect());
         }
-        all
+        candidates
     }
 
-    /// Gets ready for the second stage, which scores whole trees.
+    /// Prepares for the tree scorer. The best candidate of each word makes the guide tree.
     #[inline(always)]
-    pub fn start_fine(&mut self, design: &Design, candidates: &Candidates) {
+    pub fn start_tree_scoring(&mut self, templates: &StageTemplates, candidates: &Candidates) {
         let len = self.tokens.len();
         self.tokens.guide(
-            &candidates.iter().map(|own| own.first().map_or(ROOT, |best| best.head())).collect::<Vec<_>>(),
+            &candidates
+                .iter()
+                .map(|heads| heads.first().map_or(ROOT, |best| best.head()))
+                .collect::<Vec<_>>(),
         );
-        for (templates, sums) in
-            [&design.links, &design.firsts, &design.siblings, &design.stops].into_iter().zip(&mut self.sums)
-        {
-            templates.prepare(&self.tokens, sums);
-        }
-        self.starts.clear();
-        self.starts.resize(len * len, 0);
-        for (word, own) in candidates.iter().enumerate() {
-            for head in own.iter().map(|own| own.head()).filter(|&head| head != ROOT) {
-                self.starts[head * len + word] = feature([
+        templates.links.prepare(&self.tokens, &mut self.link_sums);
+        templates.firsts.prepare(&self.tokens, &mut self.first_sums);
+        templates.siblings.prepare(&self.tokens, &mut self.sibling_sums);
+        templates.stops.prepare(&self.tokens, &mut self.stop_sums);
+        self.link_keys.clear();
+        self.link_keys.resize(len * len, 0);
+        for (word, word_candidates) in candidates.iter().enumerate() {
+            for head in word_candidates.iter().map(|candidate| candidate.head()).filter(|&head| head != ROOT)
+            {
+                self.link_keys[head * len + word] = feature([
                     side(head, word) as u32,
-                    self.tokens.word_and_tag(head)[1],
-                    self.tokens.word_and_tag(word)[1],
-                    7,
+                    self.tokens.word_and_tag(head).tag,
+                    self.tokens.word_and_tag(word).tag,
+                    TRIPLE_SEED,
                 ]) | 1;
             }
         }
     }
 
     #[inline(always)]
-    fn triple(&self, start: u32, sibling: usize) -> [u32; 2] {
-        self.tokens.word_and_tag(sibling).map(|own| mix(start.wrapping_add(own)))
+    fn triple_features(&self, link_key: u32, sibling: usize) -> [u32; 2] {
+        let WordAndTag { word, tag } = self.tokens.word_and_tag(sibling);
+        [word, tag].map(|atom| mix(link_key.wrapping_add(atom)))
     }
 
+    /// Appends the features of the link from a candidate head to `word`.
     #[inline(always)]
-    fn link(&mut self, design: &Design, own: Candidate, word: usize) {
-        let (head, tag) = (own.head(), self.tokens.word_and_tag(word)[1]);
-        design.links.extend(&self.sums[0], [head, word], codes(head, word), &mut self.features);
-        self.tokens.extend_between(4, head, word, &mut self.features);
-        let (rank, doubt) = (u32::from(own.rank), u32::from(own.doubt));
+    fn add_link_features(&mut self, templates: &StageTemplates, candidate: Candidate, word: usize) {
+        let head = candidate.head();
+        let tag = self.tokens.word_and_tag(word).tag;
+        templates.links.extend(&self.link_sums, [head, word], codes(head, word), &mut self.features);
+        self.tokens.extend_between(LINK_SEED, head, word, &mut self.features);
+        let rank = u32::from(candidate.rank);
+        let surprisal = u32::from(candidate.surprisal);
         self.features.extend([
-            feature([doubt]),
-            feature([doubt, tag]),
-            feature([rank, doubt, 1]),
-            feature([rank, tag, self.tokens.word_and_tag(head)[1]]),
+            feature([surprisal]),
+            feature([surprisal, tag]),
+            feature([rank, surprisal, 1]),
+            feature([rank, tag, self.tokens.word_and_tag(head).tag]),
         ]);
     }
 
-    /// Appends the features of one of the steps of [`each_dependent`], but for a triple's.
+    /// Appends the features of one step, except those of its triple.
     #[inline(always)]
-    fn step(
+    fn add_step_features(
         &mut self,
-        design: &Design,
-        head: usize,
-        side: usize,
-        sibling: Option<usize>,
-        word: Option<usize>,
+        templates: &StageTemplates,
+        Step { head, side, sibling, dependent }: Step,
     ) {
-        match (sibling, word) {
-            (_, None) => design.stops.extend(
-                &self.sums[3],
-                [head; 2],
-                [2 * side as u32 + u32::from(sibling.is_some()); 2],
-                &mut self.features,
-            ),
-            (None, Some(word)) => {
-                design.firsts.extend(&self.sums[1], [head, word], codes(head, word), &mut self.features);
+        match (sibling, dependent) {
+            (_, None) => {
+                let code = 2 * side as u32 + u32::from(sibling.is_some());
+                templates.stops.extend(
+                    &self.stop_sums,
+                    [head; 2],
+                    Codes { coarse: code, fine: code },
+                    &mut self.features,
+                );
             }
-            (Some(sibling), Some(word)) => design.siblings.extend(
-                &self.sums[2],
+            (None, Some(word)) => {
+                templates.firsts.extend(
+                    &self.first_sums,
+                    [head, word],
+                    codes(head, word),
+                    &mut self.features,
+                );
+            }
+            (Some(sibling), Some(word)) => templates.siblings.extend(
+                &self.sibling_sums,
                 [sibling, word],
                 codes(sibling, word),
                 &mut self.features,
@@ -234,118 +268,140 @@ impl Work {
         }
     }
 
+    /// Sums the weights of `features`, and clears the list.
     #[inline(always)]
-    fn take(&mut self, weights: &impl Weights) -> f32 {
+    fn take_score(&mut self, weights: &impl Weights) -> f32 {
         let sum = weights.sum(&self.features);
         self.features.clear();
         sum
     }
 
-    /// Sets the factors of the sentence, times `scale`, but for those of [`Thirds`]. `extra` adds to links.
+    /// Sets the chart's factors for the sentence, times `scale`, except those of [`WeightedTriples`]. `cost`
+    /// of a head and a word is added to each candidate link, for cost-augmented decoding.
     #[inline(always)]
     pub fn fill<S: Semiring>(
         &mut self,
-        design: &Design,
-        (weights, scale): (&impl Weights, f32),
+        templates: &StageTemplates,
+        weights: &impl Weights,
+        scale: f32,
         candidates: &Candidates,
-        extra: impl Fn(usize, usize) -> f32,
+        cost: impl Fn(usize, usize) -> f32,
         chart: &mut Chart<S>,
     ) {
         let len = self.tokens.len();
         chart.reset(len);
         self.features.clear();
-        for (word, own) in candidates.iter().enumerate() {
+        for (word, word_candidates) in candidates.iter().enumerate() {
             (0..len).for_each(|head| {
                 chart.set_link(
                     if head == word { ROOT } else { head },
                     word,
-                    S::lift(PRUNED - head.abs_diff(word) as f32),
+                    S::from_log(PRUNED_SCORE - head.abs_diff(word) as f32),
                 );
             });
-            for &candidate in own {
+            for &candidate in word_candidates {
                 let head = candidate.head();
-                self.link(design, candidate, word);
-                chart.set_link(head, word, S::lift(self.take(weights) * scale + extra(head, word)));
+                self.add_link_features(templates, candidate, word);
+                chart.set_link(head, word, S::from_log(self.take_score(weights) * scale + cost(head, word)));
                 if head != ROOT {
-                    self.step(design, head, 0, None, Some(word));
-                    chart.set_first(head, word, S::lift(self.take(weights) * scale));
+                    self.add_step_features(
+                        templates,
+                        Step { head, side: side(head, word), sibling: None, dependent: Some(word) },
+                    );
+                    chart.set_first(head, word, S::from_log(self.take_score(weights) * scale));
                 }
             }
         }
-        let (mut paired, mut dependents) = (vec![false; len * len], Vec::new());
+        let mut is_pair_scored = vec![false; len * len];
+        let mut dependents = Vec::new();
         for (head, side) in (0..len).flat_map(|head| [(head, LEFT), (head, RIGHT)]) {
             let mut stop = |sibling| {
-                self.step(design, head, side, sibling, None);
-                S::lift(self.take(weights) * scale)
+                self.add_step_features(templates, Step { head, side, sibling, dependent: None });
+                S::from_log(self.take_score(weights) * scale)
             };
-            chart.set_stops(head, side, [stop(None), stop(Some(head))]);
+            chart.set_stops(head, side, stop(None), stop(Some(head)));
             dependents.clear();
             let outwards = (1..if side == LEFT { head + 1 } else { len - head })
-                .map(|step| if side == LEFT { head - step } else { head + step });
-            dependents.extend(outwards.filter(|&word| self.starts[head * len + word] != 0));
-            for (at, &word) in dependents.iter().enumerate() {
-                for &sibling in dependents[..at]
+                .map(|distance| if side == LEFT { head - distance } else { head + distance });
+            dependents.extend(outwards.filter(|&word| self.link_keys[head * len + word] != 0));
+            for (index, &word) in dependents.iter().enumerate() {
+                for &sibling in dependents[..index]
                     .iter()
-                    .filter(|&&sibling| !std::mem::replace(&mut paired[sibling * len + word], true))
+                    .filter(|&&sibling| !std::mem::replace(&mut is_pair_scored[sibling * len + word], true))
                 {
-                    self.step(design, head, side, Some(sibling), Some(word));
-                    chart.set_sibling(sibling, word, S::lift(self.take(weights) * scale));
+                    self.add_step_features(
+                        templates,
+                        Step { head, side, sibling: Some(sibling), dependent: Some(word) },
+                    );
+                    chart.set_sibling(sibling, word, S::from_log(self.take_score(weights) * scale));
                 }
             }
         }
     }
 
-    /// Finds the features that `heads` has for the second stage, less most that it shares with `other`.
-    pub fn difference(&mut self, design: &Design, candidates: &Candidates, heads: &[usize], other: &[usize]) {
-        let (len, mut shared) = (heads.len(), foldhash::HashSet::default());
+    /// Replaces `features` with the tree scorer's features of `heads`, without most of those that the tree
+    /// `other` also has.
+    pub fn difference(
+        &mut self,
+        templates: &StageTemplates,
+        candidates: &Candidates,
+        heads: &[usize],
+        other: &[usize],
+    ) {
+        let len = heads.len();
+        let mut shared = foldhash::HashSet::default();
         self.features.clear();
         for word in (0..len).filter(|&word| heads[word] != other[word]) {
             candidates[word]
                 .iter()
-                .filter(|own| own.head() == heads[word])
-                .for_each(|&own| self.link(design, own, word));
+                .filter(|candidate| candidate.head() == heads[word])
+                .for_each(|&candidate| self.add_link_features(templates, candidate, word));
         }
-        each_dependent(other, |head, side, sibling, word| _ = shared.insert((head, side, sibling, word)));
-        each_dependent(heads, |head, side, sibling, word| {
-            if !shared.contains(&(head, side, sibling, word)) {
-                self.step(design, head, side, sibling, word);
-                if let (Some(sibling), Some(word)) = (sibling, word) {
-                    let triple = self.triple(self.starts[head * len + word], sibling);
+        each_step(other, |step| _ = shared.insert(step));
+        each_step(heads, |step| {
+            if !shared.contains(&step) {
+                self.add_step_features(templates, step);
+                if let Step { head, sibling: Some(sibling), dependent: Some(word), .. } = step {
+                    let triple = self.triple_features(self.link_keys[head * len + word], sibling);
                     self.features.extend(triple);
                 }
             }
         });
     }
 
-    /// Gets ready for the third stage, which names the relations of a tree.
+    /// Prepares for the labeller, which names the relations of a tree. That tree is the guide tree.
     #[inline(always)]
-    pub fn start_relations(&mut self, design: &Design, heads: &[usize]) {
+    pub fn start_relations(&mut self, templates: &StageTemplates, heads: &[usize]) {
         self.tokens.guide(heads);
-        design.relations.prepare(&self.tokens, &mut self.sums[0]);
+        templates.relations.prepare(&self.tokens, &mut self.link_sums);
     }
 
-    /// Finds the features of a word's relation, and replaces `scores` with the score of each.
+    /// Replaces `features` with those of a word's relation, and `scores` with the score of each relation.
     #[inline(always)]
-    pub fn relation(
+    pub fn score_relations(
         &mut self,
-        design: &Design,
+        templates: &StageTemplates,
         weights: &impl Weights,
         heads: &[usize],
         word: usize,
         scores: &mut [f32],
     ) {
-        let (head, [_, tag]) = (heads[word], self.tokens.word_and_tag(word));
-        let own = feature([tag, self.tokens.word_and_tag(head)[1], codes(head, word)[0]]);
+        let head = heads[word];
+        let tag = self.tokens.word_and_tag(word).tag;
+        let link = feature([tag, self.tokens.word_and_tag(head).tag, codes(head, word).coarse]);
         self.features.clear();
-        design.relations.extend(&self.sums[0], [head, word], codes(head, word), &mut self.features);
-        for (other, &above) in heads
+        templates.relations.extend(&self.link_sums, [head, word], codes(head, word), &mut self.features);
+        // The word's dependents and siblings each give two features.
+        for (other, &other_head) in heads
             .iter()
             .enumerate()
-            .filter(|&(other, &above)| above == word || (above == head && other != word))
+            .filter(|&(other, &other_head)| other_head == word || (other_head == head && other != word))
         {
-            let place =
-                side(word, other) as u32 + 2 * u32::from(above == word) + 4 * side(head, other) as u32;
-            self.features.extend(self.tokens.word_and_tag(other).map(|atom| feature([own, place, atom])));
+            let configuration =
+                side(word, other) as u32 + 2 * u32::from(other_head == word) + 4 * side(head, other) as u32;
+            let relative = self.tokens.word_and_tag(other);
+            self.features
+                .extend([relative.word, relative.tag].map(|atom| feature([link, configuration, atom])));
         }
         scores.fill(0.0);
         self.features.iter().for_each(|&feature| weights.add_row(feature, scores));

@@ -1,13 +1,13 @@
-//! Training the stages. Each learner runs on one thread, and several run side by side.
+//! Trains the stages. Each learner runs on one thread, and several run side by side.
 //!
-//! The second stage must see the first as it will be on new text, so it learns from guesses that were
-//! made without the sentence's own fold. Passes alternate between true tags and guessed ones.
+//! The tree scorer must see the pruner as it will behave on new text, so each sentence's candidates come from
+//! a pruner that was trained without the sentence's fold. Passes alternate between gold and predicted tags.
 
 use rayon::prelude::*;
 
-use super::stages::{Candidate, Candidates, Design, Thirds, Work, softmax};
-use super::weights::{Learner, Packed, ROW};
-use super::{Discriminative, Settings};
+use super::stages::{Candidate, Candidates, SentenceState, StageTemplates, WeightedTriples, softmax};
+use super::weights::{AdaGrad, MAX_ROW, QuantizedWeights};
+use super::{Discriminative, RelationUse, Settings};
 use crate::Result;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::{Job, Random};
@@ -17,31 +17,69 @@ use crate::tasks::parse::tree::projectivized;
 use crate::tasks::parse::treebank::Symbol;
 use crate::tasks::parse::words::Word;
 
-/// Sentences are guessed at in this many consecutive parts.
+/// The number of consecutive folds for jackknifing the tagger and the pruner.
 pub const FOLDS: usize = 4;
-/// A row of weights must hold them all.
-pub const MOST_RELATIONS: usize = ROW;
-/// The second stage is the mean of this many learners.
+/// One row of weights holds a weight for every relation.
+pub const MAX_RELATIONS: usize = MAX_ROW;
+/// The tree scorer's weights are the mean of this many learners.
 const LEARNERS: usize = 2;
-/// In each pass it takes this share of the words for unknown ones.
-const HIDDEN: f64 = 0.15;
+const PRUNER_PASSES: usize = 3;
+const LABELLER_PASSES: usize = 4;
+/// The tree scorer sees this fraction of the words as unknown ones (word dropout).
+const WORD_DROPOUT: f64 = 0.15;
+/// The hash that replaces a dropped word and its stem.
+const DROPPED_WORD: u64 = 3;
 /// A gradient below this is not worth an update.
-const SMALL: f32 = 0.02;
-/// One sentence in this many is kept from the first learner, to find the scale of the scores on.
-const HELD: usize = 40;
+const MIN_GRADIENT: f32 = 0.02;
+/// One sentence in this many is held out from the first learner, to calibrate the scores on.
+const HELD_OUT_PERIOD: usize = 40;
+
+/// Where the tags of a training sentence come from.
+#[derive(Clone, Copy)]
+enum TagSource {
+    Gold,
+    Predicted,
+}
+
+/// A value under the treebank's tags, and another under a tagger's.
+#[derive(Clone, Copy)]
+pub struct ByTagSource<T> {
+    pub gold: T,
+    pub predicted: T,
+}
+
+impl<T> ByTagSource<T> {
+    pub fn map<U>(self, mut convert: impl FnMut(T) -> U) -> ByTagSource<U> {
+        ByTagSource { gold: convert(self.gold), predicted: convert(self.predicted) }
+    }
+
+    fn get(&self, source: TagSource) -> &T {
+        match source {
+            TagSource::Gold => &self.gold,
+            TagSource::Predicted => &self.predicted,
+        }
+    }
+}
+
+/// What the tree scorer learns from for one example.
+struct PrunedExample {
+    /// The gold tree, made projective so that the chart can reach it.
+    heads: Vec<usize>,
+    /// The candidate heads, which include those of `heads`.
+    candidates: ByTagSource<Candidates>,
+}
 
 /// A tree to learn from.
 pub struct Example<'a> {
     pub words: Vec<Word>,
-    /// The true tags, and the guessed ones.
-    pub tags: [&'a [Symbol]; 2],
+    pub tags: ByTagSource<&'a [Symbol]>,
     pub heads: &'a [usize],
     pub relations: &'a [Symbol],
     pub fold: usize,
 }
 
 struct Trainer<'a> {
-    design: Design,
+    templates: StageTemplates,
     examples: &'a [Example<'a>],
     tokens: usize,
     seed: u64,
@@ -49,31 +87,36 @@ struct Trainer<'a> {
 }
 
 impl Trainer<'_> {
-    /// A table for `each` weights a token.
-    fn learner(&self, each: usize, most: usize, rate: f32) -> Learner {
-        Learner::new((self.tokens * each).clamp(1 << 12, most), rate)
+    /// A learner whose table has `weights_per_token` for each training token, up to `max_size`.
+    fn learner(&self, weights_per_token: usize, max_size: usize, rate: f32) -> AdaGrad {
+        AdaGrad::new((self.tokens * weights_per_token).clamp(1 << 12, max_size), rate)
     }
 
-    /// Shows `visit` the chosen examples in random order for some passes, with the tags to use.
+    /// Makes `passes` over the examples for which `is_used` holds, in an order drawn from the random
+    /// `stream`. `visit` gets each example's number and source of tags, and a state that has been set to the
+    /// example.
     #[inline(always)]
     fn passes(
         &self,
         stream: usize,
         passes: usize,
-        chosen: impl Fn(usize) -> bool,
-        mut visit: impl FnMut(usize, usize, &mut Work, &mut Random),
+        is_used: impl Fn(usize) -> bool,
+        mut visit: impl FnMut(usize, TagSource, &mut SentenceState, &mut Random),
     ) -> Result<()> {
-        let (mut random, mut work) = (Random::new(self.seed, stream as u64), Work::default());
-        let mut order: Vec<usize> = (0..self.examples.len()).filter(|&number| chosen(number)).collect();
+        let mut random = Random::new(self.seed, stream as u64);
+        let mut state = SentenceState::default();
+        let mut order: Vec<usize> = (0..self.examples.len()).filter(|&number| is_used(number)).collect();
         for pass in 0..passes {
             random.shuffle(&mut order);
             for &number in &order {
-                let (own, view) = (&self.examples[number], (pass + number) % 2);
+                let example = &self.examples[number];
+                let tag_source =
+                    if (pass + number) % 2 == 0 { TagSource::Gold } else { TagSource::Predicted };
                 dispatch(
                     #[inline(always)]
                     || {
-                        work.tokens.set(&own.words, own.tags[view]);
-                        visit(number, view, &mut work, &mut random);
+                        state.tokens.set(&example.words, example.tags.get(tag_source));
+                        visit(number, tag_source, &mut state, &mut random);
                     },
                 );
                 self.job.advance(1)?;
@@ -82,154 +125,186 @@ impl Trainer<'_> {
         Ok(())
     }
 
-    /// The first stage, from all folds but one, or all.
-    fn rough(&self, fold: usize) -> Result<Packed> {
-        let (mut learner, mut shares) = (self.learner(4, 1 << 22, 0.1), Vec::new());
+    /// Trains a pruner by log loss, on all folds but `fold`. With `fold == FOLDS`, it trains on all.
+    fn train_pruner(&self, fold: usize) -> Result<QuantizedWeights> {
+        let mut learner = self.learner(4, 1 << 22, 0.1);
+        let mut residuals = Vec::new();
         self.passes(
             fold,
-            3,
+            PRUNER_PASSES,
             |number| self.examples[number].fold != fold,
             #[inline(always)]
-            |number, _, work, _| {
-                work.start_rough(&self.design);
-                for (word, &wanted) in self.examples[number].heads.iter().enumerate() {
-                    work.rough_shares(&self.design, &learner, word, &mut shares);
-                    shares[if wanted == ROOT { word } else { wanted }] -= 1.0;
-                    for (head, &share) in shares.iter().enumerate().filter(|own| own.1.abs() > SMALL) {
-                        work.rough(&self.design, head, word);
-                        work.features.iter().for_each(|&feature| learner.update(feature, 0, -share));
+            |number, _, state, _| {
+                state.start_pruning(&self.templates);
+                for (word, &gold_head) in self.examples[number].heads.iter().enumerate() {
+                    state.head_probabilities(&self.templates, &learner, word, &mut residuals);
+                    residuals[if gold_head == ROOT { word } else { gold_head }] -= 1.0;
+                    for (head, &residual) in
+                        residuals.iter().enumerate().filter(|(_, residual)| residual.abs() > MIN_GRADIENT)
+                    {
+                        state.pruner_features(&self.templates, head, word);
+                        state.features.iter().for_each(|&feature| learner.update(feature, 0, -residual));
                     }
                 }
-                learner.tick();
+                learner.end_step();
             },
         )?;
-        Ok(Packed::new(&learner.averaged()))
+        Ok(QuantizedWeights::new(&learner.averaged()))
     }
 
-    /// The second stage, by the hinge loss: the true tree must win by 1 for each wrong head.
-    fn fine(&self, run: usize, passes: usize, trees: &[(Vec<usize>, [Candidates; 2])]) -> Result<Vec<f32>> {
-        let (mut learner, mut chart) = (self.learner(20, 1 << 25, 0.02), Chart::default());
-        let mut changes = Vec::new();
+    /// Trains one learner of the tree scorer by the structured hinge loss: the gold tree must win by 1 for
+    /// each wrong head.
+    fn train_tree_scorer(&self, run: usize, passes: usize, pruned: &[PrunedExample]) -> Result<Vec<f32>> {
+        let mut learner = self.learner(20, 1 << 25, 0.02);
+        let mut chart = Chart::default();
+        let mut gradient = Vec::new();
         self.passes(
             FOLDS + 2 + run,
             passes,
-            |number| run > 0 || number % HELD != HELD - 1,
+            |number| run > 0 || number % HELD_OUT_PERIOD != HELD_OUT_PERIOD - 1,
             #[inline(always)]
-            |number, view, work, random| {
-                let (wanted, candidates) = (&trees[number].0, &trees[number].1[view]);
-                let own = &self.examples[number];
-                let hide = |&word: &Word| {
-                    if random.uniform() < HIDDEN { Word { whole: 3, stem: 3, ..word } } else { word }
+            |number, tag_source, state, random| {
+                let gold = &pruned[number].heads;
+                let candidates = pruned[number].candidates.get(tag_source);
+                let example = &self.examples[number];
+                let drop_out = |&word: &Word| {
+                    if random.uniform() < WORD_DROPOUT {
+                        Word { whole: DROPPED_WORD, stem: DROPPED_WORD, ..word }
+                    } else {
+                        word
+                    }
                 };
-                work.tokens.set(&own.words.iter().map(hide).collect::<Vec<_>>(), own.tags[view]);
-                work.start_fine(&self.design, candidates);
-                work.fill(
-                    &self.design,
-                    (&learner, 1.0),
+                state.tokens.set(
+                    &example.words.iter().map(drop_out).collect::<Vec<_>>(),
+                    example.tags.get(tag_source),
+                );
+                state.start_tree_scoring(&self.templates, candidates);
+                state.fill(
+                    &self.templates,
+                    &learner,
+                    1.0,
                     candidates,
-                    |head, word| f32::from(head != wanted[word]),
+                    |head, word| f32::from(head != gold[word]),
                     &mut chart,
                 );
-                let found = chart.best(&Thirds(work, &learner, 1.0));
-                changes.clear();
-                for (heads, other, sign) in
-                    [(wanted, &found, 1.0), (&found, wanted, -1.0)].into_iter().filter(|_| found != *wanted)
+                let predicted = chart.best(&WeightedTriples { state, weights: &learner, scale: 1.0 });
+                gradient.clear();
+                for (heads, other, sign) in [(gold, &predicted, 1.0), (&predicted, gold, -1.0)]
+                    .into_iter()
+                    .filter(|_| predicted != *gold)
                 {
-                    work.difference(&self.design, candidates, heads, other);
-                    changes.extend(work.features.iter().map(|&feature| (feature, sign)));
+                    state.difference(&self.templates, candidates, heads, other);
+                    gradient.extend(state.features.iter().map(|&feature| (feature, sign)));
                 }
-                changes.sort_unstable_by_key(|own: &(u32, f32)| own.0);
-                for own in changes.chunk_by(|a, b| a.0 == b.0) {
-                    learner.update(own[0].0, 0, own.iter().map(|own| own.1).sum());
+                gradient.sort_unstable_by_key(|&(feature, _): &(u32, f32)| feature);
+                for same_feature in gradient.chunk_by(|(a, _), (b, _)| a == b) {
+                    let (feature, _) = same_feature[0];
+                    learner.update(feature, 0, same_feature.iter().map(|(_, sign)| sign).sum());
                 }
-                learner.tick();
+                learner.end_step();
             },
         )?;
         Ok(learner.averaged())
     }
 
-    fn relations(&self, count: usize) -> Result<Packed> {
-        let (mut learner, mut shares) = (self.learner(10, 1 << 24, 0.1), vec![0.0; count]);
+    /// Trains the labeller by log loss, for `count` relations.
+    fn train_labeller(&self, count: usize) -> Result<QuantizedWeights> {
+        let mut learner = self.learner(10, 1 << 24, 0.1);
+        let mut residuals = vec![0.0; count];
         self.passes(
             FOLDS + 1,
-            if count > 1 { 4 } else { 0 },
+            if count > 1 { LABELLER_PASSES } else { 0 },
             |_| true,
             #[inline(always)]
-            |number, _, work, _| {
+            |number, _, state, _| {
                 let Example { heads, relations, .. } = self.examples[number];
-                work.start_relations(&self.design, heads);
-                for (word, &wanted) in relations.iter().enumerate() {
-                    work.relation(&self.design, &learner, heads, word, &mut shares);
-                    softmax(&mut shares);
-                    shares[usize::from(wanted)] -= 1.0;
-                    for (relation, &share) in shares.iter().enumerate().filter(|own| own.1.abs() > SMALL) {
-                        work.features.iter().for_each(|&feature| learner.update(feature, relation, -share));
+                state.start_relations(&self.templates, heads);
+                for (word, &gold) in relations.iter().enumerate() {
+                    state.score_relations(&self.templates, &learner, heads, word, &mut residuals);
+                    softmax(&mut residuals);
+                    residuals[usize::from(gold)] -= 1.0;
+                    for (relation, &residual) in
+                        residuals.iter().enumerate().filter(|(_, residual)| residual.abs() > MIN_GRADIENT)
+                    {
+                        state
+                            .features
+                            .iter()
+                            .for_each(|&feature| learner.update(feature, relation, -residual));
                     }
                 }
-                learner.tick();
+                learner.end_step();
             },
         )?;
-        Ok(Packed::new(&learner.averaged()))
+        Ok(QuantizedWeights::new(&learner.averaged()))
     }
 
-    /// The tree that the chart can reach, and the candidates under each kind of tags, with that tree's among them.
-    fn prepare(&self, own: &Example, rough: &Packed, work: &mut Work) -> (Vec<usize>, [Candidates; 2]) {
-        let heads = projectivized(own.heads);
-        let candidates = own.tags.map(|tags| {
-            work.tokens.set(&own.words, tags);
-            let mut all = dispatch(
+    /// Prunes the heads of an example under both sources of tags.
+    fn prune(
+        &self,
+        example: &Example,
+        pruner: &QuantizedWeights,
+        state: &mut SentenceState,
+    ) -> PrunedExample {
+        let heads = projectivized(example.heads);
+        let candidates = example.tags.map(|tags| {
+            state.tokens.set(&example.words, tags);
+            let mut candidates = dispatch(
                 #[inline(always)]
-                || work.candidates(&self.design, rough),
+                || state.candidates(&self.templates, pruner),
             );
-            for (found, &head) in all
-                .iter_mut()
-                .zip(&heads)
-                .filter(|(found, head)| found.iter().all(|own| own.head() != **head))
+            for (word_candidates, &head) in
+                candidates.iter_mut().zip(&heads).filter(|(word_candidates, head)| {
+                    word_candidates.iter().all(|candidate| candidate.head() != **head)
+                })
             {
-                found.push(Candidate { head: head as u16, rank: u8::MAX, doubt: u8::MAX });
+                word_candidates.push(Candidate { head: head as u16, rank: u8::MAX, surprisal: u8::MAX });
             }
-            all
+            candidates
         });
-        (heads, candidates)
+        PrunedExample { heads, candidates }
     }
 
-    /// The scale at which the probabilities of the held-out links are nearest the truth, in squares.
-    fn scale(&self, weights: &Packed, trees: &[(Vec<usize>, [Candidates; 2])]) -> Result<f32> {
+    /// The scale at which the posteriors of the held-out links have the least squared error.
+    fn calibrate(&self, weights: &QuantizedWeights, pruned: &[PrunedExample]) -> Result<f32> {
         let loss = |scale: f32| {
-            let (mut work, mut chart, mut sum) = (Work::default(), Chart::<Log>::default(), 0.0);
-            for (own, (heads, [_, candidates])) in self
-                .examples
-                .iter()
-                .zip(trees)
-                .skip(HELD - 1)
-                .step_by(HELD)
-                .filter(|own| own.0.heads.len() < 50)
-                .take(200)
+            let mut state = SentenceState::default();
+            let mut chart = Chart::<Log>::default();
+            let mut sum = 0.0;
+            for (example, PrunedExample { heads, candidates: ByTagSource { predicted: candidates, .. } }) in
+                self.examples
+                    .iter()
+                    .zip(pruned)
+                    .skip(HELD_OUT_PERIOD - 1)
+                    .step_by(HELD_OUT_PERIOD)
+                    .filter(|(example, _)| example.heads.len() < 50)
+                    .take(200)
             {
-                work.tokens.set(&own.words, own.tags[1]);
-                work.start_fine(&self.design, candidates);
-                work.fill(&self.design, (weights, scale), candidates, |_, _| 0.0, &mut chart);
-                chart.inside_outside(&Thirds(&work, weights, scale));
+                state.tokens.set(&example.words, example.tags.predicted);
+                state.start_tree_scoring(&self.templates, candidates);
+                state.fill(&self.templates, weights, scale, candidates, |_, _| 0.0, &mut chart);
+                chart.inside_outside(&WeightedTriples { state: &state, weights, scale });
                 for (word, head) in candidates
                     .iter()
                     .enumerate()
-                    .flat_map(|(word, own)| own.iter().map(move |own| (word, own.head())))
+                    .flat_map(|(word, heads)| heads.iter().map(move |candidate| (word, candidate.head())))
                 {
-                    let miss = chart.link_share(head, word) - f64::from(head == heads[word]);
-                    sum += miss * miss;
+                    let error = chart.link_posterior(head, word) - f64::from(head == heads[word]);
+                    sum += error * error;
                 }
                 self.job.check()?;
             }
-            Ok((sum, scale))
+            Ok(sum)
         };
-        let tried: Vec<(f64, f32)> =
-            [1.0, 0.35, 0.5, 0.7, 1.4, 2.0, 2.8, 4.0].into_par_iter().map(loss).collect::<Result<_>>()?;
-        Ok(tried.iter().fold(tried[0], |best, &own| if own.0 < best.0 { own } else { best }).1)
+        let scales = [1.0, 0.35, 0.5, 0.7, 1.4, 2.0, 2.8, 4.0];
+        let losses: Vec<f64> = scales.into_par_iter().map(loss).collect::<Result<_>>()?;
+        let best =
+            (0..scales.len()).fold(0, |best, index| if losses[index] < losses[best] { index } else { best });
+        Ok(scales[best])
     }
 }
 
 impl Discriminative {
-    /// Trains on trees with this many `relations`; the second stage for `passes`.
+    /// Trains on trees with this number of `relations`. The tree scorer makes `passes` over them.
     pub fn train(
         examples: &[Example],
         relations: usize,
@@ -238,40 +313,49 @@ impl Discriminative {
         job: &Job,
     ) -> Result<Self> {
         let trainer = Trainer {
-            design: Design::usual(),
+            templates: StageTemplates::built_in(),
             examples,
-            tokens: examples.iter().map(|own| own.heads.len()).sum(),
+            tokens: examples.iter().map(|example| example.heads.len()).sum(),
             seed,
             job,
         };
         job.begin("learning heads and relations", 0);
-        let first =
-            |task: usize| if task <= FOLDS { trainer.rough(task) } else { trainer.relations(relations) };
-        let mut rough: Vec<Packed> =
-            (0..FOLDS + 2).into_par_iter().with_max_len(1).map(first).collect::<Result<_>>()?;
-        let prepare = |work: &mut Work, own: &Example| {
-            job.check().map(|()| trainer.prepare(own, &rough[own.fold], work))
+        // The tasks are a pruner without each fold, a pruner of all folds, and the labeller.
+        let run_task = |task: usize| {
+            if task <= FOLDS { trainer.train_pruner(task) } else { trainer.train_labeller(relations) }
         };
-        let trees: Vec<_> = examples.par_iter().map_init(Work::default, prepare).collect::<Result<_>>()?;
+        let mut weights: Vec<QuantizedWeights> =
+            (0..FOLDS + 2).into_par_iter().with_max_len(1).map(run_task).collect::<Result<_>>()?;
+        let labeller = weights.remove(FOLDS + 1);
+        let pruner = weights.remove(FOLDS);
+        let fold_pruners = weights;
+        let prune_example = |state: &mut SentenceState, example: &Example| {
+            job.check().map(|()| trainer.prune(example, &fold_pruners[example.fold], state))
+        };
+        let pruned_examples: Vec<_> =
+            examples.par_iter().map_init(SentenceState::default, prune_example).collect::<Result<_>>()?;
         job.begin("learning trees", passes.saturating_mul(LEARNERS * examples.len()));
         let runs: Vec<Vec<f32>> = (0..LEARNERS)
             .into_par_iter()
             .with_max_len(1)
-            .map(|run| trainer.fine(run, passes, &trees))
+            .map(|run| trainer.train_tree_scorer(run, passes, &pruned_examples))
             .collect::<Result<_>>()?;
         let mean: Vec<f32> = (0..runs[0].len())
-            .map(|at| runs.iter().map(|run| run[at]).sum::<f32>() / LEARNERS as f32)
+            .map(|slot| runs.iter().map(|run| run[slot]).sum::<f32>() / LEARNERS as f32)
             .collect();
-        let mut places = vec![[false; 2]; relations];
-        for (&relation, &head) in examples.iter().flat_map(|own| own.relations.iter().zip(own.heads)) {
-            places[usize::from(relation)][usize::from(head == ROOT)] = true;
+        let mut relation_uses = vec![RelationUse::default(); relations];
+        for (&relation, &head) in
+            examples.iter().flat_map(|example| example.relations.iter().zip(example.heads))
+        {
+            let uses = &mut relation_uses[usize::from(relation)];
+            uses.at_root |= head == ROOT;
+            uses.below_word |= head != ROOT;
         }
         let settings = Settings {
-            scale: trainer.scale(&Packed::new(&runs[0]), &trees)?,
-            templates: trainer.design,
-            places,
+            scale: trainer.calibrate(&QuantizedWeights::new(&runs[0]), &pruned_examples)?,
+            templates: trainer.templates,
+            relation_uses,
         };
-        let named = rough.remove(FOLDS + 1);
-        Ok(Self { settings, weights: [rough.remove(FOLDS), Packed::new(&mean), named] })
+        Ok(Self { settings, pruner, tree_scorer: QuantizedWeights::new(&mean), labeller })
     }
 }

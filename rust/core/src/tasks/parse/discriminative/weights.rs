@@ -1,36 +1,38 @@
-//! Hashed weights: a feature is known only by its place in a table.
+//! Hashed weights: a feature is known only by its slot in a table.
 
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
 
-/// A table has this many places past its last, so that a row of weights may start anywhere.
-pub const ROW: usize = 256;
+/// The maximum length of a row of weights. A table has this many extra slots at its end, so that a row may
+/// start at any feature's slot.
+pub const MAX_ROW: usize = 256;
 
-/// Weights in training or in a model.
+/// A table of weights, in training or in a model.
 pub trait Weights: Sync {
-    /// The sum over some features.
+    /// The sum of the weights of `features`.
     fn sum(&self, features: &[u32]) -> f32;
 
-    /// Adds the row that starts at a feature's place.
+    /// Adds the row of weights that starts at a feature's slot to `sums`.
     fn add_row(&self, feature: u32, sums: &mut [f32]);
 }
 
-/// The place of a feature among `len` weights.
+/// The slot of a feature in a table of `len` weights.
 #[inline(always)]
-fn place(feature: u32, len: usize) -> usize {
-    (feature as usize * (len - ROW)) >> 32
+fn slot(feature: u32, len: usize) -> usize {
+    (feature as usize * (len - MAX_ROW)) >> 32
 }
 
-/// Weights of eight bits.
-pub struct Packed {
+/// Weights quantised to signed bytes.
+pub struct QuantizedWeights {
     codes: Array<u8>,
-    /// What a code of 1 stands for.
+    /// One number: the weight that a code of 1 stands for.
     unit: Array<f32>,
 }
 
-impl Packed {
+impl QuantizedWeights {
     pub fn new(weights: &[f32]) -> Self {
-        let unit = weights.iter().fold(f32::MIN_POSITIVE, |most, weight| most.max(weight.abs())) / 127.0;
+        let unit =
+            weights.iter().fold(f32::MIN_POSITIVE, |largest, weight| largest.max(weight.abs())) / 127.0;
         Self {
             codes: weights
                 .iter()
@@ -41,7 +43,7 @@ impl Packed {
         }
     }
 
-    /// The weights that are not zero.
+    /// The number of weights that are not zero.
     pub fn parameters(&self) -> usize {
         self.codes.iter().filter(|&&code| code != 0).count()
     }
@@ -52,8 +54,9 @@ impl Packed {
     }
 
     pub fn read(name: &str, file: &ModelFile) -> Result<Self> {
-        let (codes, unit) = (file.array(&format!("{name}.codes"))?, file.array(&format!("{name}.unit"))?);
-        if codes.len() > ROW && unit.len() == 1 {
+        let codes = file.array(&format!("{name}.codes"))?;
+        let unit = file.array(&format!("{name}.unit"))?;
+        if codes.len() > MAX_ROW && unit.len() == 1 {
             Ok(Self { codes, unit })
         } else {
             Err(Error::damaged("its sizes disagree"))
@@ -61,12 +64,11 @@ impl Packed {
     }
 }
 
-impl Weights for Packed {
+impl Weights for QuantizedWeights {
     #[inline(always)]
     fn sum(&self, features: &[u32]) -> f32 {
         let codes = &*self.codes;
-        features.iter().map(|&feature| i32::from(codes[place(feature, codes.len())] as i8)).sum::<i32>()
-            as f32
+        features.iter().map(|&feature| i32::from(codes[slot(feature, codes.len())] as i8)).sum::<i32>() as f32
             * self.unit[0]
     }
 
@@ -74,66 +76,79 @@ impl Weights for Packed {
     fn add_row(&self, feature: u32, sums: &mut [f32]) {
         let unit = self.unit[0];
         sums.iter_mut()
-            .zip(&self.codes[place(feature, self.codes.len())..])
+            .zip(&self.codes[slot(feature, self.codes.len())..])
             .for_each(|(sum, &code)| *sum += f32::from(code as i8) * unit);
     }
 }
 
 /// `AdaGrad` (Duchi et al. 2011), with the weights averaged over all steps.
-pub struct Learner {
+pub struct AdaGrad {
     weights: Vec<f32>,
-    /// For each weight, the sum of its squared gradients, and that of its changes times their step.
-    sums: Vec<[f32; 2]>,
+    history: Vec<History>,
     rate: f32,
     step: f64,
 }
 
-impl Learner {
+/// What [`AdaGrad`] remembers of one weight.
+#[derive(Clone, Copy)]
+struct History {
+    squared_gradients: f32,
+    /// The sum of the weight's changes, each times its step number, from which the average follows.
+    timed_changes: f32,
+}
+
+impl AdaGrad {
     pub fn new(size: usize, rate: f32) -> Self {
-        Self { weights: vec![0.0; size + ROW], sums: vec![[0.1, 0.0]; size + ROW], rate, step: 1.0 }
+        Self {
+            weights: vec![0.0; size + MAX_ROW],
+            history: vec![History { squared_gradients: 0.1, timed_changes: 0.0 }; size + MAX_ROW],
+            rate,
+            step: 1.0,
+        }
     }
 
-    /// Moves the weight `offset` places after a feature's up its gradient.
+    /// Takes a step of gradient ascent on the weight that lies `offset` slots after a feature's slot.
     #[inline(always)]
     pub fn update(&mut self, feature: u32, offset: usize, gradient: f32) {
-        let at = place(feature, self.weights.len()) + offset;
-        let [squares, timed] = &mut self.sums[at];
-        *squares += gradient * gradient;
-        let change = self.rate * gradient / squares.sqrt();
-        self.weights[at] += change;
-        *timed += self.step as f32 * change;
+        let index = slot(feature, self.weights.len()) + offset;
+        let History { squared_gradients, timed_changes } = &mut self.history[index];
+        *squared_gradients += gradient * gradient;
+        let change = self.rate * gradient / squared_gradients.sqrt();
+        self.weights[index] += change;
+        *timed_changes += self.step as f32 * change;
     }
 
-    /// Ends a step.
-    pub fn tick(&mut self) {
+    pub fn end_step(&mut self) {
         self.step += 1.0;
     }
 
     pub fn averaged(&self) -> Vec<f32> {
         self.weights
             .iter()
-            .zip(&self.sums)
-            .map(|(weight, sums)| weight - sums[1] / self.step as f32)
+            .zip(&self.history)
+            .map(|(weight, history)| weight - history.timed_changes / self.step as f32)
             .collect()
     }
 }
 
-impl Weights for Learner {
+impl Weights for AdaGrad {
     #[inline(always)]
     fn sum(&self, features: &[u32]) -> f32 {
-        let (weights, (fours, rest), mut lanes) = (&*self.weights, features.as_chunks::<4>(), [0.0; 4]);
-        for four in fours {
-            lanes = std::array::from_fn(|at| lanes[at] + weights[place(four[at], weights.len())]);
+        let weights = &*self.weights;
+        let (vectors, rest) = features.as_chunks::<4>();
+        let mut lanes = [0.0; 4];
+        for vector in vectors {
+            lanes = std::array::from_fn(|lane| lanes[lane] + weights[slot(vector[lane], weights.len())]);
         }
         rest.iter().fold((lanes[0] + lanes[1]) + (lanes[2] + lanes[3]), |sum, &feature| {
-            sum + weights[place(feature, weights.len())]
+            sum + weights[slot(feature, weights.len())]
         })
     }
 
     #[inline(always)]
     fn add_row(&self, feature: u32, sums: &mut [f32]) {
         sums.iter_mut()
-            .zip(&self.weights[place(feature, self.weights.len())..])
+            .zip(&self.weights[slot(feature, self.weights.len())..])
             .for_each(|(sum, weight)| *sum += weight);
     }
 }

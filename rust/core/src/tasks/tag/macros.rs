@@ -1,24 +1,25 @@
-//! What a template can see of a cell, and the template for those who bring none.
+//! The macros of a template, such as `%x` and `%suffix3`, and the built-in template.
 
-use crate::text::surface::lowered;
 use std::fmt::Write;
 
-/// The name of a macro, without its `%`.
+use crate::text::surface::lowered;
+
+/// What a macro makes of a cell. Each variant gives the macro's name, without its `%`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Form {
+pub(super) enum Transform {
     /// `x`: the cell as it is.
     Whole,
-    /// `lower`.
+    /// `lower`: the cell in lower case.
     Lower,
     /// `shape`: a run of capitals is `X`, of other letters `x`, and of digits `0`.
     Shape,
-    /// `prefixN`: so many characters, in lower case.
+    /// `prefixN`: the first N characters, in lower case.
     Prefix(usize),
-    /// `suffixN`.
+    /// `suffixN`: the last N characters, in lower case.
     Suffix(usize),
 }
 
-impl Form {
+impl Transform {
     pub fn parse(name: &str) -> Option<Self> {
         let sized = |start| name.strip_prefix(start)?.parse().ok().filter(|&size| size > 0);
         match name {
@@ -29,23 +30,23 @@ impl Form {
         }
     }
 
-    /// This form of `cell`, which may be put in `room`.
+    /// Transforms `cell`. The result may be written into `scratch`.
     #[inline]
-    pub fn apply<'a>(self, cell: &'a str, room: &'a mut String) -> &'a str {
-        room.clear();
+    pub fn apply<'a>(self, cell: &'a str, scratch: &'a mut String) -> &'a str {
+        scratch.clear();
         let part = match self {
             Self::Whole => return cell,
             Self::Shape => {
-                for found in cell.chars() {
-                    let shape = match found {
-                        _ if found.is_uppercase() => 'X',
-                        _ if found.is_alphabetic() => 'x',
-                        _ if found.is_numeric() => '0',
-                        _ => found,
+                for character in cell.chars() {
+                    let shape = match character {
+                        _ if character.is_uppercase() => 'X',
+                        _ if character.is_alphabetic() => 'x',
+                        _ if character.is_numeric() => '0',
+                        _ => character,
                     };
-                    room.extend((!room.ends_with(shape)).then_some(shape));
+                    scratch.extend((!scratch.ends_with(shape)).then_some(shape));
                 }
-                return room;
+                return scratch;
             }
             Self::Lower => cell,
             Self::Prefix(size) => cell.char_indices().nth(size).map_or(cell, |(end, _)| &cell[..end]),
@@ -53,22 +54,23 @@ impl Form {
                 cell.char_indices().nth_back(size - 1).map_or(cell, |(start, _)| &cell[start..])
             }
         };
-        lowered(part, room)
+        lowered(part, scratch)
     }
 }
 
-/// The most for which [`built_in`] stays within the lines that a template may have.
-pub(super) const BUILT_IN_COLUMNS: usize = 250;
+/// The most columns for which [`built_in_template`] has no more lines than a template may have.
+pub(super) const MAX_BUILT_IN_COLUMNS: usize = 250;
 
-/// The template for so many columns, of which the first holds the words.
-pub(super) fn built_in(columns: usize) -> String {
+/// The default template for this number of columns, of which the first holds the words.
+pub(super) fn built_in_template(columns: usize) -> String {
     let mut text = "B\nUbias\n".to_owned();
-    // A pattern is a macro, an offset and a column for each part, and is moved by each of `shifts`.
+    // A pattern has a macro's name, a row offset and a column for each part. It gives a line for each of
+    // `shifts`.
     let mut add = |pattern: &[(&str, isize, usize)], shifts: std::ops::RangeInclusive<isize>| {
         for shift in shifts {
             let parts: Vec<_> = pattern
                 .iter()
-                .map(|(form, offset, column)| format!("{form}[{},{column}]", offset + shift))
+                .map(|(name, offset, column)| format!("{name}[{},{column}]", offset + shift))
                 .collect();
             let _ = writeln!(text, "U{}:%{}", parts.join("/"), parts.join("/%"));
         }
@@ -78,11 +80,11 @@ pub(super) fn built_in(columns: usize) -> String {
     add(&[("lower", 0, 0), ("lower", 1, 0)], -1..=0);
     add(&[("shape", 0, 0)], -1..=1);
     add(&[("shape", 0, 0), ("shape", 1, 0)], -1..=0);
-    for form in ["prefix1", "prefix2", "prefix3", "prefix4", "suffix1", "suffix4", "suffix5"] {
-        add(&[(form, 0, 0)], 0..=0);
+    for name in ["prefix1", "prefix2", "prefix3", "prefix4", "suffix1", "suffix4", "suffix5"] {
+        add(&[(name, 0, 0)], 0..=0);
     }
-    for form in ["suffix2", "suffix3"] {
-        add(&[(form, 0, 0)], -1..=1);
+    for name in ["suffix2", "suffix3"] {
+        add(&[(name, 0, 0)], -1..=1);
     }
     for column in 1..columns {
         add(&[("x", 0, column)], -2..=2);
