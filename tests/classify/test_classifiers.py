@@ -49,9 +49,9 @@ def test_each_learns_saves_and_repeats_itself(model):
 def test_scikit_learns_checks(kind):
     checks = pytest.importorskip("sklearn.utils.estimator_checks")
     failed = {
-        own["check_name"]: own["exception"]
-        for own in checks.check_estimator(kind(), on_fail=None)
-        if own["status"] == "failed"
+        check["check_name"]: check["exception"]
+        for check in checks.check_estimator(kind(), on_fail=None)
+        if check["status"] == "failed"
     }
     assert not failed
 
@@ -71,8 +71,8 @@ def test_pipelines_and_searches():
         texts, labels
     )
     x = np.c_[pipeline[0].transform(texts).toarray(), np.ones(300)]
-    theirs = LogisticRegression(C=2, fit_intercept=False, tol=1e-8).fit(x, labels)
-    assert pipeline.predict_proba(texts) == pytest.approx(theirs.predict_proba(x), abs=2e-3)
+    reference = LogisticRegression(C=2, fit_intercept=False, tol=1e-8).fit(x, labels)
+    assert pipeline.predict_proba(texts) == pytest.approx(reference.predict_proba(x), abs=2e-3)
 
 
 def test_scikit_learn_is_not_needed():
@@ -111,10 +111,10 @@ def test_the_features_of_texts_and_columns():
 def test_reasons_add_up_to_the_lead():
     texts, labels = topics(300)
     model = MaxentClassifier().fit(texts, labels)
-    (own,) = model.explain(texts[:1], top=None)
+    (explanation,) = model.explain(texts[:1], top=None)
     probs = dict(zip(model.classes_, model.predict_proba(texts[:1])[0], strict=True))
-    assert sum(lead for _, lead in own.reasons) == pytest.approx(
-        math.log(own.probability / probs[own.runner_up]), rel=1e-4
+    assert sum(lead for _, lead in explanation.reasons) == pytest.approx(
+        math.log(explanation.probability / probs[explanation.runner_up]), rel=1e-4
     )
     name, weight = model.top_features(3)["t0"][0]
     assert weight == model.coef_[0].max() == model.coef_[0, model.feature_names_.index(name)]

@@ -102,12 +102,20 @@ def test_good_turing_discounts_each_count(problem, solver):
         MaxentClassifier(solver=solver, prior="good-turing", **EXACT).fit(x, y), x, y, weights
     )
     counts = (np.eye(len(table))[y].T @ np.c_[x, weights]).astype(int)
-    n = np.bincount(counts.ravel(), minlength=9)
-    for count, weight, found in zip(counts[counts > 0], table[counts > 0], excess[counts > 0], strict=True):
-        alpha = count - (count + 1) * n[count + 1] / n[count] if count <= 7 else 0
+    counts_of_counts = np.bincount(counts.ravel(), minlength=9)
+    for count, weight, discount in zip(
+        counts[counts > 0], table[counts > 0], excess[counts > 0], strict=True
+    ):
+        alpha = (
+            count - (count + 1) * counts_of_counts[count + 1] / counts_of_counts[count] if count <= 7 else 0
+        )
         if not 0 < alpha < count:
-            alpha = n[1] / (n[1] + 2 * n[2]) if n[1] and n[2] else 0.5
-        assert found == pytest.approx(alpha, abs=0.03) if weight else found < alpha + 0.03
+            alpha = (
+                counts_of_counts[1] / (counts_of_counts[1] + 2 * counts_of_counts[2])
+                if counts_of_counts[1] and counts_of_counts[2]
+                else 0.5
+            )
+        assert discount == pytest.approx(alpha, abs=0.03) if weight else discount < alpha + 0.03
     assert not table[counts == 0].any()
 
 

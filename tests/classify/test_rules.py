@@ -23,7 +23,10 @@ def test_a_rule_has_the_discounted_distribution_and_reads_well():
     model = DecisionList().fit(DAYS, WEATHER)
     assert model.predict_proba([WINDY])[0, 1] == pytest.approx((995 - 0.7) / 1000 + 0.7 * 2 / 1000 * 0.7475)
     assert list(map(str, model.rules())) == ["if [windy] then rain (99.5%)", "otherwise rain (74.8%)"]
-    assert [own.reasons for own in model.explain([WINDY, CALM])] == [[("windy", 1)], [("otherwise", 2)]]
+    assert [explanation.reasons for explanation in model.explain([WINDY, CALM])] == [
+        [("windy", 1)],
+        [("otherwise", 2)],
+    ]
 
 
 def test_pruning_keeps_part_of_the_sorted_list_in_order():

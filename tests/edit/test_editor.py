@@ -10,10 +10,10 @@ from corpuscle import CorpuscleError, CorpuscleWarning, Editor, InputError, Opti
 from support import dictations, saved, say
 
 SPOKEN, WRITTEN = dictations(300)
-NEW, WANTED = dictations(40, seed=1)
+NEW_SPOKEN, NEW_WRITTEN = dictations(40, seed=1)
 START = "history the patient is a forty year old with asthma"
 OPENING = "HISTORY: The patient is a 40-year-old with asthma."
-both = pytest.mark.parametrize("method", ["joint", "rules"])
+each_method = pytest.mark.parametrize("method", ["joint", "rules"])
 
 
 @cache
@@ -25,44 +25,44 @@ def copy(method):
     return pickle.loads(pickle.dumps(trained(method)))
 
 
-@pytest.mark.parametrize(("method", "most"), [("joint", 0.5), ("rules", 3)])
-def test_learns_the_house_style(method, most):
-    edited, unedited = trained(method).evaluate(NEW, WANTED)
-    assert edited.token_error_rate < most
+@pytest.mark.parametrize(("method", "max_error_rate"), [("joint", 0.5), ("rules", 3)])
+def test_learns_the_house_style(method, max_error_rate):
+    edited, unedited = trained(method).evaluate(NEW_SPOKEN, NEW_WRITTEN)
+    assert edited.token_error_rate < max_error_rate
     assert unedited.token_error_rate > 60
     assert min(edited.punctuation.recall, edited.headings.precision, edited.headings.recall) > 95
     assert unedited.headings == (0, 0, 80)
 
 
-@both
+@each_method
 @given(st.integers(10, 999_999).filter(lambda value: value % 1000))
 def test_values_that_training_never_saw_come_out_right(method, value):
-    found = trained(method).edit(f"{START} plan start aspirin {say(value)} milligrams daily")
-    assert re.search(rf"\b{value} mg daily\.", found.replace(",", ""))
+    document = trained(method).edit(f"{START} plan start aspirin {say(value)} milligrams daily")
+    assert re.search(rf"\b{value} mg daily\.", document.replace(",", ""))
 
 
-@both
-def test_so_do_dates_units_and_long_lists(method):
+@each_method
+def test_dates_units_and_long_lists_that_training_never_saw_come_out_right(method):
     said = f"{START} i saw the patient on july fourth nineteen ninety nine plan start aspirin twelve"
-    found = trained(method).edit(said + " micrograms daily" + " next return in ten days" * 4)
-    assert "on 07/04/1999." in found
-    assert "12 mcg" in found
-    assert re.findall(r"\n(\d)\. ", found) == list("12345")
+    document = trained(method).edit(said + " micrograms daily" + " next return in ten days" * 4)
+    assert "on 07/04/1999." in document
+    assert "12 mcg" in document
+    assert re.findall(r"\n(\d)\. ", document) == list("12345")
 
 
-@both
+@each_method
 @given(st.lists(st.sampled_from(SPOKEN[0].split()) | st.text("qxzé猫ß", min_size=1, max_size=4), max_size=20))
 def test_an_unknown_word_is_never_lost(method, words):
-    found = trained(method).edit(" ".join(words)).upper()
+    document = trained(method).edit(" ".join(words)).upper()
     assert all(
-        own.upper() in found
+        part.upper() in document
         for word in words
         if word not in SPOKEN[0].split()
-        for own in word.replace("猫", " 猫 ").split()
+        for part in word.replace("猫", " 猫 ").split()
     )
 
 
-@both
+@each_method
 @given(
     st.lists(
         st.sampled_from([*SPOKEN[0].split(), "uh,", "(Um)", "-", "<nl>", "\n", "猫。"]) | st.text(max_size=3),
@@ -74,16 +74,16 @@ def test_tokens_spell_the_document_and_point_into_the_transcript(method, words):
     text, tokens, edits = trained(method).analyze(said)
     assert text == trained(method).edit(said)
     assert "".join("".join(token.text for token in tokens).split()) == "".join(text.split())
-    assert all(0 <= own.source[0] <= own.source[-1] < len(said.split()) for own in tokens)
-    assert [own.source[0] for own in tokens] == sorted(own.source[0] for own in tokens)
-    assert all(0 <= own.confidence <= 1 for own in tokens + edits)
+    assert all(0 <= token.source[0] <= token.source[-1] < len(said.split()) for token in tokens)
+    assert [token.source[0] for token in tokens] == sorted(token.source[0] for token in tokens)
+    assert all(0 <= token_or_edit.confidence <= 1 for token_or_edit in tokens + edits)
 
 
-@both
+@each_method
 def test_each_token_and_edit_has_its_words(method):
     said = f"uh {START} plan start motrin two hundred milligrams daily"
     _, tokens, edits = trained(method).analyze(said)
-    sources = {own.text: " ".join(said.split()[own.source.start : own.source.stop]) for own in tokens}
+    sources = {token.text: " ".join(said.split()[token.source.start : token.source.stop]) for token in tokens}
     assert (
         sources.items()
         >= {
@@ -94,7 +94,7 @@ def test_each_token_and_edit_has_its_words(method):
             ".": "daily",
         }.items()
     )
-    made = {(own.kind, own.before, own.after) for own in edits if own.confidence > 0.5}
+    made = {(edit.kind, edit.before, edit.after) for edit in edits if edit.confidence > 0.5}
     assert made >= {
         ("delete", "uh", ""),
         ("number", "two hundred", "200"),
@@ -104,7 +104,7 @@ def test_each_token_and_edit_has_its_words(method):
     }
 
 
-@both
+@each_method
 @pytest.mark.parametrize(
     ("said", "wanted"),
     [
@@ -121,19 +121,19 @@ def test_each_token_and_edit_has_its_words(method):
     ],
 )
 def test_marks_and_capitals_that_are_given_stay_and_are_not_doubled(method, said, wanted):
-    found = trained(method).edit(
+    document = trained(method).edit(
         f"History the patient is a 40 year old with asthma. {said}".replace(".\n", "\n")
     )
-    assert found == f"{OPENING} {wanted}".replace(" \n", "\n")
+    assert document == f"{OPENING} {wanted}".replace(" \n", "\n")
 
 
-@both
+@each_method
 def test_no_value_is_changed(method):
-    found = trained(method).edit(
+    document = trained(method).edit(
         f"{START} blood pressure is 4 4 7 7 plan start aspirin two hundred and five milligrams"
     )
-    assert " 4 4 7 7" in found.replace(",", "")
-    assert " 205 mg" in found
+    assert " 4 4 7 7" in document.replace(",", "")
+    assert " 205 mg" in document
     assert " 98.05" in trained(method).edit(f"{START} temperature is ninety eight point oh five plan")
     chatty = Editor(method).fit(
         ["oh it is is so", "five five cats oh"] * 20, ["It is so.", "Five cats."] * 20
@@ -146,21 +146,23 @@ def test_swapped_sides_are_noticed():
         Editor().fit(WRITTEN[:20], SPOKEN[:20])
 
 
-@both
+@each_method
 def test_finished_documents_and_capitals_alone_do_no_harm(method):
     editor = trained(method)
-    assert editor.edit_batch([own.upper() for own in NEW]) == editor.edit_batch(NEW)
-    assert editor.evaluate(WANTED, WANTED).token_error_rate < 1
+    assert editor.edit_batch([transcript.upper() for transcript in NEW_SPOKEN]) == editor.edit_batch(
+        NEW_SPOKEN
+    )
+    assert editor.evaluate(NEW_WRITTEN, NEW_WRITTEN).token_error_rate < 1
     assert editor.edit_batch(["", " ", "?!", "uh um"]) == ["", "", "?!", ""]
 
 
 def test_a_recognisers_own_marks_are_overruled_if_training_had_them():
-    rough = [own.replace(" denies", ", denies").replace(" is a", ". Is a") for own in SPOKEN]
+    rough = [transcript.replace(" denies", ", denies").replace(" is a", ". Is a") for transcript in SPOKEN]
     said = "history the patient. Is a forty year old with asthma she, denies fever plan"
     assert Editor().fit(rough, WRITTEN).edit(said).startswith(f"{OPENING} She denies fever.")
 
 
-@both
+@each_method
 def test_any_language_and_spoken_commands(method):
     things = [(a, b) for a in ("猫", "狗", "鱼", "鸟") for b in ("跑", "吃", "睡")] * 4
     editor = Editor(method, numbers="none").fit(
@@ -178,36 +180,36 @@ def test_the_cost_of_a_deletion_and_viterbi():
         == editor.set_params(decoding="viterbi").edit("it is well made")
         == "It is made."
     )
-    (deletion,) = (own for own in editor.analyze("it is well made").edits if own.kind == "delete")
+    (deletion,) = (edit for edit in editor.analyze("it is well made").edits if edit.kind == "delete")
     assert deletion.confidence == pytest.approx(2 / 3, abs=0.12)
     assert (
         editor.set_params(decoding="min-risk", deletion_cost=4).edit("it is well made") == "It is well made."
     )
-    assert copy("joint").set_params(decoding="viterbi").evaluate(NEW, WANTED).token_error_rate < 1
+    assert copy("joint").set_params(decoding="viterbi").evaluate(NEW_SPOKEN, NEW_WRITTEN).token_error_rate < 1
 
 
-@both
+@each_method
 def test_a_speaker_is_added_without_changing_anyone_else(method):
-    def own_style(text):
+    def in_adas_style(text):
         return text.replace("hypertension", "HTN").replace(", and", " and")
 
     editor, (spoken, written) = copy(method), dictations(120, seed=3)
-    before, wanted = editor.edit_batch(NEW), list(map(own_style, WANTED))
-    editor.add(spoken[:60], list(map(own_style, written[:60])), "ada")
-    editor.add(spoken[60:], list(map(own_style, written[60:])), ["ada"] * 59 + ["bo"])
+    before, wanted = editor.edit_batch(NEW_SPOKEN), list(map(in_adas_style, NEW_WRITTEN))
+    editor.add(spoken[:60], list(map(in_adas_style, written[:60])), "ada")
+    editor.add(spoken[60:], list(map(in_adas_style, written[60:])), ["ada"] * 59 + ["bo"])
     editor.save("m")
     editor = load("m")
     assert editor.speakers_ == ["ada", "bo"]
     assert (
-        editor.edit_batch(NEW)
-        == editor.edit_batch([NEW[0], *NEW], ["ada"] + ["new"] * len(NEW))[1:]
+        editor.edit_batch(NEW_SPOKEN)
+        == editor.edit_batch([NEW_SPOKEN[0], *NEW_SPOKEN], ["ada"] + ["new"] * len(NEW_SPOKEN))[1:]
         == before
     )
     assert "with HTN." in editor.edit(
         START.replace("asthma", "hypertension") + " plan return in ten days", "ada"
     )
-    general, own = (editor.evaluate(NEW, wanted, name).token_error_rate for name in (None, "ada"))
-    assert own < 0.5 * general
+    general, adapted = (editor.evaluate(NEW_SPOKEN, wanted, name).token_error_rate for name in (None, "ada"))
+    assert adapted < 0.5 * general
     with pytest.warns(CorpuscleWarning, match="knows none of the speakers, such as 'cy'"):
         editor.edit(START, "cy")
     with pytest.warns(CorpuscleWarning, match="knows none of the speakers"):
@@ -222,13 +224,13 @@ def test_rules_can_be_read():
     assert len(Editor("rules", min_gain=50).fit(SPOKEN, WRITTEN).rules()) < len(rules)
 
 
-@both
+@each_method
 def test_the_same_bytes_at_any_thread_count(method):
     names = ["a", "b", ""] * 20
     files = [
         saved(
             Editor(method, threads=threads).fit(
-                SPOKEN[:60], WRITTEN[:60], names, dev=(NEW, WANTED, names[:40])
+                SPOKEN[:60], WRITTEN[:60], names, dev=(NEW_SPOKEN, NEW_WRITTEN, names[:40])
             )
         )
         for threads in (1, 3)
@@ -237,26 +239,26 @@ def test_the_same_bytes_at_any_thread_count(method):
     assert load("saved.model").get_params() == Editor(method).get_params()
 
 
-@both
+@each_method
 def test_one_long_document_teaches_as_much_as_its_parts(method):
     editor = Editor(method).fit([" ".join(SPOKEN)], ["\n\n".join(WRITTEN)])
-    assert editor.evaluate([" ".join(NEW)], ["\n\n".join(WANTED)]).token_error_rate < 3
+    assert editor.evaluate([" ".join(NEW_SPOKEN)], ["\n\n".join(NEW_WRITTEN)]).token_error_rate < 3
 
 
 def test_pairs_that_teach_nothing_are_skipped_counted_and_named():
-    with pytest.warns(CorpuscleWarning) as told:
+    with pytest.warns(CorpuscleWarning) as caught:
         editor = Editor().fit(
             [*SPOKEN[:9], "", SPOKEN[9], ""],
             [*WRITTEN[:9], "Hello.", "Prices rose again in May, we hear.", ""],
         )
-    assert [str(own.message).partition(": ")[2] for own in told] == [
+    assert [str(warning.message).partition(": ")[2] for warning in caught] == [
         "skipped 1 of 12 pair(s) with an empty side: line 10",
         "skipped 1 of 12 pair(s) whose sides have too little in common: line 11",
     ]
     assert (editor.skipped_, editor.info()["training_pairs"]) == ([9, 10], 9)
 
 
-@both
+@each_method
 def test_one_word_is_enough_to_train_on(method):
     assert (
         Editor(method)
@@ -309,9 +311,9 @@ def test_real_earnings_calls(data):
     assert edited.token_error_rate < 0.65 * unedited.token_error_rate
 
 
-@both
+@each_method
 def test_unspaced_words_stay_so_and_blank_lines_at_the_end_are_no_mismatch(method):
     assert "東京。タワー" in trained(method).edit(f"{START} 東京。タワー")
-    expected = trained(method).evaluate(NEW, WANTED)
-    assert trained(method).evaluate([*NEW, ""], WANTED, [""] * 43) == expected
-    assert trained(method).evaluate(NEW, [*WANTED, " "]) == expected
+    expected = trained(method).evaluate(NEW_SPOKEN, NEW_WRITTEN)
+    assert trained(method).evaluate([*NEW_SPOKEN, ""], NEW_WRITTEN, [""] * 43) == expected
+    assert trained(method).evaluate(NEW_SPOKEN, [*NEW_WRITTEN, " "]) == expected

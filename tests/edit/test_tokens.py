@@ -4,15 +4,14 @@ from hypothesis import strategies as st
 from rapidfuzz.distance import Levenshtein
 
 from corpuscle import InputError
-from corpuscle.edit import Token, render, tokenize
-from corpuscle.edit.scores import TokenErrors
+from corpuscle.edit import Token, TokenErrors, render, tokenize
 from corpuscle.jobs import running
 from support import dictations
 
 
-def errors(found, wanted):
+def errors(text, reference):
     with running() as job:
-        return TokenErrors.between((found,), (wanted,), job, listed=True)
+        return TokenErrors.between((text,), (reference,), job, with_diffs=True)
 
 
 @given(st.text() | st.text("aB1 \n.,:-") | st.sampled_from(dictations(5)[1]))
@@ -35,17 +34,22 @@ def test_case_is_a_mark_on_a_word():
 
 
 @given(st.lists(st.sampled_from("abA")), st.lists(st.sampled_from("abA"), min_size=1))
-def test_errors_among_words_are_the_edit_distance(found, wanted):
-    scores, (changes,) = errors(" ".join(found), " ".join(wanted))
-    assert scores.substitutions + scores.deletions + scores.insertions == Levenshtein.distance(found, wanted)
-    assert scores.insertions - scores.deletions == len(found) - len(wanted)
-    assert " ".join(own for own, _ in changes).split() == found
-    assert " ".join(own if other is None else other for own, other in changes).split() == wanted
+def test_errors_among_words_are_the_edit_distance(words, reference):
+    scores, (diff,) = errors(" ".join(words), " ".join(reference))
+    assert scores.substitutions + scores.deletions + scores.insertions == Levenshtein.distance(
+        words, reference
+    )
+    assert scores.insertions - scores.deletions == len(words) - len(reference)
+    assert " ".join(span.text for span in diff).split() == words
+    assert (
+        " ".join(span.text if span.reference is None else span.reference for span in diff).split()
+        == reference
+    )
 
 
 def test_marks_and_headings_replace_only_their_own_kind():
     scores, _ = errors("PLAN: Rest and sleep. EXAM: Fine, well.", "PLAN: Rest, sleep. EYE EXAM: Fine; well.")
-    assert scores[1:5] == (2, 1, 1, 10)
+    assert (scores.substitutions, scores.deletions, scores.insertions, scores.tokens) == (2, 1, 1, 10)
     assert scores.token_error_rate == 40
     assert scores.punctuation == (pytest.approx(200 / 3), 50, 4)
     assert scores.headings == (50, 50, 2)

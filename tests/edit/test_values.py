@@ -15,7 +15,7 @@ from support import dictations, say
 START = "history the patient is a forty year old with asthma"
 UNITS = {"mg": "milligrams", "%": "percent"}
 FILLERS = {"uh", "um", "and"}
-both = pytest.mark.parametrize("method", ["joint", "rules"])
+each_method = pytest.mark.parametrize("method", ["joint", "rules"])
 
 
 @cache
@@ -79,7 +79,7 @@ number_words = st.integers(0, 99).map(say) | st.integers(1, 9).map(say) | st.int
 between = st.sampled_from(["oh", "point", "over", "uh", "milligrams", "percent", "days", "tablets"])
 
 
-@both
+@each_method
 @settings(max_examples=1500)
 @given(
     st.sampled_from(["take", "the rate is", "blood pressure is", "temperature is", "it began in"]),
@@ -91,7 +91,7 @@ def test_any_number_words_read_back(method, start, parts):
     assert reads_back(edit(method, said), said.split())
 
 
-@both
+@each_method
 @given(st.integers(1, 9), st.integers(1, 99), st.integers(40, 99))
 def test_a_number_that_is_said_in_short_is_never_cut_in_two(method, hundreds, rest, low):
     short, value = f"{say(hundreds)} {'oh ' * (rest < 10)}{say(rest)}", str(100 * hundreds + rest)
@@ -100,14 +100,14 @@ def test_a_number_that_is_said_in_short_is_never_cut_in_two(method, hundreds, re
     assert pressure in ([value, str(low)], [str(low)], [])
 
 
-@both
+@each_method
 @given(st.integers(21, 98))
 def test_two_numbers_never_become_one(method, first):
-    found = re.findall(r"\d+", edit(method, f"it rose {say(first)} {say(first + 1)} percent"))
-    assert found in ([str(first), str(first + 1)], [])
+    numbers = re.findall(r"\d+", edit(method, f"it rose {say(first)} {say(first + 1)} percent"))
+    assert numbers in ([str(first), str(first + 1)], [])
 
 
-@both
+@each_method
 @pytest.mark.parametrize(
     ("said", "wanted"),
     [
@@ -124,7 +124,7 @@ def test_the_right_value(method, said, wanted):
     assert wanted in edit(method, said).lower()
 
 
-@both
+@each_method
 def test_a_first_word_is_no_heading(method):
     assert trained(method).edit("she denies fever")[1:] == "he denies fever."
 
@@ -138,14 +138,14 @@ def test_a_document_of_too_many_words_is_refused():
         trained("joint").edit("a " * 250_001)
 
 
-@both
+@each_method
 @given(st.integers(1, 999), st.integers(1, 999))
 def test_a_last_million_scales_only_its_own_part(method, billions, millions):
     texts = [(f"we paid {say(n)} million dollars", f"We paid ${n} million.") for n in range(2, 60)]
-    found = trained_on(method, tuple(texts)).edit(
+    document = trained_on(method, tuple(texts)).edit(
         f"we paid {say(billions)} billion {say(millions)} million dollars"
     )
-    assert re.findall(r"\d+", found.replace(",", "")) in ([], [str(billions * 10**9 + millions * 10**6)])
+    assert re.findall(r"\d+", document.replace(",", "")) in ([], [str(billions * 10**9 + millions * 10**6)])
 
 
 def test_cents_join_their_dollars():

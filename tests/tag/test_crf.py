@@ -23,16 +23,20 @@ def crf():
 def expand(template, rows):
     """The features of each token, as CRF++ writes them."""
 
-    def cell(at, column):
-        return rows[at][column] if 0 <= at < len(rows) else f"_B{at if at < 0 else at - len(rows) + 1:+}"
+    def cell(position, column):
+        return (
+            rows[position][column]
+            if 0 <= position < len(rows)
+            else f"_B{position if position < 0 else position - len(rows) + 1:+}"
+        )
 
-    def features(at):
+    def features(position):
         return [
-            re.sub(r"%x\[(-?\d+),(\d)]", lambda own: cell(at + int(own[1]), int(own[2])), line)
+            re.sub(r"%x\[(-?\d+),(\d)]", lambda macro: cell(position + int(macro[1]), int(macro[2])), line)
             for line in template
         ]
 
-    return [features(at) for at in range(len(rows))]
+    return [features(position) for position in range(len(rows))]
 
 
 macros = st.builds("%x[{},{}]".format, st.integers(-3, 3), st.integers(0, 1))
@@ -45,14 +49,14 @@ templates = st.lists(
 )
 
 
-@given(templates | st.just([f"U{at}:%x[{at},0]" for at in range(-5, 6)]))
+@given(templates | st.just([f"U{offset}:%x[{offset},0]" for offset in range(-5, 6)]))
 def test_a_template_gives_the_model_of_its_expanded_features(template):
     options = {"all_possible_states": False, "c2": 1, "delta": 1e-7}
     folded = CRF(template="\n".join([*template, "B"]), **options).fit(X[:12], Y[:12])
     plain = CRF(**options).fit([expand(template, rows) for rows in X[:12]], Y[:12])
     assert folded.state_features_ == pytest.approx(plain.state_features_, abs=5e-3)
-    found = folded.log_probabilities(X[:20], [[{"B-NP", "O"}] * len(rows) for rows in X[:20]])
-    assert found == pytest.approx(
+    log_probabilities = folded.log_probabilities(X[:20], [[{"B-NP", "O"}] * len(rows) for rows in X[:20]])
+    assert log_probabilities == pytest.approx(
         plain.log_probabilities(
             [expand(template, rows) for rows in X[:20]], [[{"B-NP", "O"}] * len(rows) for rows in X[:20]]
         ),
@@ -69,16 +73,22 @@ def test_the_other_macros():
 
 def test_answers_agree_with_the_probabilities_of_all_labellings(crf):
     tokens = [("d1", "D"), ("new", "X"), ("v2", "X")]
-    every = [list(labels) for labels in itertools.product(crf.classes_, repeat=3)]
-    shares = [math.exp(own) for own in crf.log_probabilities([tokens] * len(every), every)]
+    labellings = [list(labels) for labels in itertools.product(crf.classes_, repeat=3)]
+    shares = [
+        math.exp(log_probability)
+        for log_probability in crf.log_probabilities([tokens] * len(labellings), labellings)
+    ]
     assert sum(shares) == pytest.approx(1, abs=1e-5)
-    ranked = sorted(zip(shares, every, strict=True), reverse=True)
+    ranked = sorted(zip(shares, labellings, strict=True), reverse=True)
     (best,) = crf.predict_nbest([tokens], 8)
-    assert [own.labels for own in best] == [labels for _, labels in ranked[:8]]
-    assert [own.probability for own in best] == pytest.approx([share for share, _ in ranked[:8]], rel=1e-3)
-    for at, row in enumerate(crf.predict_marginals_single(tokens)):
+    assert [labelling.labels for labelling in best] == [labels for _, labels in ranked[:8]]
+    assert [labelling.probability for labelling in best] == pytest.approx(
+        [share for share, _ in ranked[:8]], rel=1e-3
+    )
+    for position, row in enumerate(crf.predict_marginals_single(tokens)):
         assert row == pytest.approx(
-            {own: sum(share for share, labels in ranked if labels[at] == own) for own in row}, abs=1e-5
+            {label: sum(share for share, labels in ranked if labels[position] == label) for label in row},
+            abs=1e-5,
         )
     allowed = next(labels for _, labels in ranked if labels[1] in ("O", "I-VP"))
     assert crf.predict([tokens, []], constraints=[[None, {"O", "I-VP"}, None], []]) == [allowed, []]
@@ -88,7 +98,7 @@ def test_answers_agree_with_the_probabilities_of_all_labellings(crf):
 @pytest.mark.parametrize("hidden", [0, 0.5])
 def test_each_trainer_learns_and_gives_the_same_bytes_on_any_threads(algorithm, hidden):
     rng = random.Random(0)
-    labels = [[None if rng.random() < hidden else label for label in own] for own in Y]
+    labels = [[None if rng.random() < hidden else label for label in true] for true in Y]
     one, three = (CRF(algorithm, threads=threads).fit(X * 3, labels * 3) for threads in (1, 3))
     assert one.evaluate(X_NEW, Y_NEW).f1 > 94
     assert saved(one) == saved(three)
@@ -120,9 +130,11 @@ def test_stochastic_steps_reach_the_optimum_with_large_values():
     labels = [["a"]] * 270 + [["b"]] * 90 + [["a"]] * 40
     exact, quick = (
         sum(
-            CRF(own, all_possible_transitions=False).fit(features, labels).log_probabilities(features, labels)
+            CRF(algorithm, all_possible_transitions=False)
+            .fit(features, labels)
+            .log_probabilities(features, labels)
         )
-        for own in ("lbfgs", "sgd")
+        for algorithm in ("lbfgs", "sgd")
     )
     assert quick == pytest.approx(exact, rel=0.01)
 
@@ -147,9 +159,10 @@ def test_a_weight_counts_as_repeats():
 
 
 def test_weights_follow_the_pairs_that_occur():
-    features, labels = [[[f"f{at}"] for at in range(40)]], [[f"l{at}" for at in range(40)]]
+    features, labels = [[[f"f{number}"] for number in range(40)]], [[f"l{number}" for number in range(40)]]
     sizes = [
-        len(CRF(all_possible_states=own).fit(features, labels).state_features_) for own in (False, None, True)
+        len(CRF(all_possible_states=all_states).fit(features, labels).state_features_)
+        for all_states in (False, None, True)
     ]
     assert sizes == [40, 40, 1600]
     assert CRF(min_freq=2).fit([[["a", "b"], ["a"], ["c"]]], [["x", "x", "y"]]).state_features_.keys() == {
@@ -166,7 +179,7 @@ def test_a_scheme_is_kept_to_only_if_the_data_do(crf):
     with pytest.raises(InputError, match="row 0: token 1: no labels"):
         CRF(scheme="bio").fit(words, loose)
     closed = CRF().fit([list("abcd")], [["B-x", "I-x", "L-x", "U-x"]])
-    assert [own.labels for own in closed.predict_nbest([list("ab")])[0]] in (
+    assert [labelling.labels for labelling in closed.predict_nbest([list("ab")])[0]] in (
         [["B-x", "L-x"], ["U-x"] * 2],
         [["U-x"] * 2, ["B-x", "L-x"]],
     )
@@ -174,11 +187,15 @@ def test_a_scheme_is_kept_to_only_if_the_data_do(crf):
 
 def test_forbidden_transitions_never_come():
     crf = CRF(forbid=[("x", "x")]).fit([["a", "b", "a"]], [["x", "y", "x"]])
-    assert sorted("".join(own.labels) for own in crf.predict_nbest([["a", "a"]])[0]) == ["xy", "yx", "yy"]
+    assert sorted("".join(labelling.labels) for labelling in crf.predict_nbest([["a", "a"]])[0]) == [
+        "xy",
+        "yx",
+        "yy",
+    ]
 
 
 def test_a_development_set_stops_training_at_its_best():
-    wrong = [["O"] * len(own) for own in Y_NEW[:5]] + [["unseen"]]
+    wrong = [["O"] * len(labels) for labels in Y_NEW[:5]] + [["unseen"]]
     crf = CRF("sgd", patience=2, max_iterations=50).fit(X, Y, [*X_NEW[:5], [("w", "X")]], wrong)
     assert len(crf.trace_) == crf.info()["iterations"] + 2 < 50
     assert "unseen" not in crf.classes_
@@ -190,13 +207,13 @@ def test_a_warm_start_goes_on_and_an_anchor_remembers(crf, algorithm):
     crf.save("m")
     again = load("m").set_params(warm_start=True, max_iterations=1).fit(X[::-1], Y[::-1])
     assert again.info()["objective"] == pytest.approx(crf.info()["objective"], rel=2e-3)
-    news = [[("zap", "Z"), ("p1", "P")]] * 3, [["B-ZP", "O"]] * 3
-    anchored = load("m").set_params(algorithm=algorithm, warm_start=True, anchor=True, c2=1).fit(*news)
-    assert anchored.predict(news[0]) == news[1]
+    new_domain = [[("zap", "Z"), ("p1", "P")]] * 3, [["B-ZP", "O"]] * 3
+    anchored = load("m").set_params(algorithm=algorithm, warm_start=True, anchor=True, c2=1).fit(*new_domain)
+    assert anchored.predict(new_domain[0]) == new_domain[1]
     assert (
         anchored.score(X_NEW, Y_NEW)
         > 0.93
-        > load("m").set_params(warm_start=True).fit(*news).score(X_NEW, Y_NEW)
+        > load("m").set_params(warm_start=True).fit(*new_domain).score(X_NEW, Y_NEW)
     )
     with pytest.raises(InputError, match="template"):
         load("m").set_params(warm_start=True, template="U:%x[0,0]").fit(X, Y)

@@ -4,7 +4,7 @@ import pytest
 
 from corpuscle import CRF, ColumnFile, CorpuscleWarning, InputError, OptionError, TextFile, load
 from corpuscle.io import source
-from corpuscle.metrics import Tagging
+from corpuscle.tag import TaggingScores
 from support import chunked, columns, saved, split_labels, write
 
 SENTENCES = chunked(150)
@@ -52,9 +52,11 @@ def test_plain_lines_and_conllu(cli, tagger):
     assert cli("tag", "run", tagger, stdin="d1\nn2\n").stdout == "d1\tD\nn2\tN\n"
     assert cli("tag", "run", tagger, "--format", "lines", stdin="v3\nv3\n").stdout == "v3/V\nv3/V\n"
     assert cli("tag", "run", tagger, stdin=CONLLU.format("_", "OLD")).stdout == CONLLU.format("D", "N")
-    found = json.loads(cli("tag", "run", tagger, "--json", "--nbest", 2, "--marginals", stdin="d1 n2").stdout)
-    assert (found["tokens"], found["labels"], len(found["nbest"])) == (["d1", "n2"], ["D", "N"], 2)
-    assert found["marginals"][0]["D"] >= found["probability"] > 0.5
+    record = json.loads(
+        cli("tag", "run", tagger, "--json", "--nbest", 2, "--marginals", stdin="d1 n2").stdout
+    )
+    assert (record["tokens"], record["labels"], len(record["nbest"])) == (["d1", "n2"], ["D", "N"], 2)
+    assert record["marginals"][0]["D"] >= record["probability"] > 0.5
     assert "add --json" in cli("tag", "run", tagger, "--marginals", stdin="d1 n2", status=2).stderr
 
 
@@ -63,7 +65,7 @@ def test_conllu_ends_with_a_blank_line(tagger):
     assert b"".join(load(tagger).run([file, file])).decode() == CONLLU.format("D", "N") * 2
 
 
-def test_so_does_a_sentence_that_is_skipped(tagger):
+def test_a_skipped_sentence_ends_with_a_blank_line_too(tagger):
     text = f"{CONLLU.format('_', '_')}1\tshort\n"
     with pytest.warns(CorpuscleWarning, match="did not tag 1"):
         assert b"".join(load(tagger).run(TextFile(write("text", text), errors="skip"))).endswith(b"short\n\n")
@@ -71,7 +73,7 @@ def test_so_does_a_sentence_that_is_skipped(tagger):
 
 def test_a_label_with_a_tab_makes_no_column():
     crf, file = CRF().fit([["a", "b"]], [["x", "y\tz"]]), write("text", "a\nb\n")
-    with pytest.raises(OptionError, match="add --json"):
+    with pytest.raises(OptionError, match=r"add .*json"):
         list(crf.run(file))
     assert json.loads(b"".join(crf.run(file, as_json=True)))["labels"] == ["x", "y\tz"]
 
@@ -122,13 +124,13 @@ def test_training_on_conllu():
 
 def test_eval_and_explain(cli, chunker):
     test = chunked(50, seed=1)
-    told = json.loads(cli("tag", "eval", chunker, write("test", columns(test)), "--json").stdout)
-    assert told["f1"] > 94
-    assert (told["sentences"], told["types"].keys()) == (50, {"NP", "VP"})
+    scores = json.loads(cli("tag", "eval", chunker, write("test", columns(test)), "--json").stdout)
+    assert scores["f1"] > 94
+    assert (scores["sentences"], scores["types"].keys()) == (50, {"NP", "VP"})
     assert "U" in cli("tag", "explain", chunker, "--top", 1).stdout.splitlines()[0].split("\t")[2]
     write("template", cli("tag", "explain", chunker, "--template").stdout)
-    cli("tag", "train", "train", "--template", "template", "-o", "own")
-    assert cli("tag", "explain", "own", "--json").stdout == cli("tag", "explain", chunker, "--json").stdout
+    cli("tag", "train", "train", "--template", "template", "-o", "custom")
+    assert cli("tag", "explain", "custom", "--json").stdout == cli("tag", "explain", chunker, "--json").stdout
 
 
 def test_options_reach_the_model(cli, chunker):
@@ -180,7 +182,7 @@ def test_partial_labels_in_a_file_are_those_of_python():
     listed = CRF().fit([["a", "b", "c"], ["b"]], [["x", None, {"x", "y"}], ["y"]])
     assert CRF().fit(text).state_features_ == listed.state_features_
     assert CRF().fit(ColumnFile(text, literal_labels=True)).classes_ == ["x", "?", "x|y", "y"]
-    with pytest.warns(CorpuscleWarning, match="literal-labels"):
+    with pytest.warns(CorpuscleWarning, match="literal.labels"):
         CRF().fit(ColumnFile(write("text", "a Case=Nom|Num=Sg\nb _\n"), literal_labels=False))
     with pytest.warns(CorpuscleWarning, match="left out 1 sentence"):
         assert listed.evaluate(write("text", "a x\nb ?\n\nb y\n")).tokens == 1
@@ -246,7 +248,7 @@ def test_too_few_columns(cli, chunker):
 
 
 @pytest.mark.parametrize(
-    ("true", "found", "counts"),
+    ("true", "predicted", "counts"),
     [
         ("B-a I-a O B-b", "B-a I-a O I-b", (2, 2, 2)),
         ("B-a I-a B-a", "B-a I-a I-a", (0, 1, 2)),
@@ -256,12 +258,14 @@ def test_too_few_columns(cli, chunker):
         ("NN B I O", "NN B B O", (2, 3, 3)),
     ],
 )
-def test_chunks_are_counted_as_conlleval_counts_them(true, found, counts):
-    right, picks, support = counts
-    scores = Tagging.of([true.split()] * 2, [found.split()] * 2)
-    assert (scores.precision, scores.recall) == pytest.approx((100 * right / picks, 100 * right / support))
+def test_chunks_are_counted_as_conlleval_counts_them(true, predicted, counts):
+    correct, predictions, support = counts
+    scores = TaggingScores.of([true.split()] * 2, [predicted.split()] * 2)
+    assert (scores.precision, scores.recall) == pytest.approx(
+        (100 * correct / predictions, 100 * correct / support)
+    )
 
 
 def test_scores_need_a_label_for_each_token():
     with pytest.raises(InputError, match="as many labels"):
-        Tagging.of(split_labels(SENTENCES)[1], [["O"]])
+        TaggingScores.of(split_labels(SENTENCES)[1], [["O"]])

@@ -45,7 +45,7 @@ def test_a_token_may_be_a_hash(first):
 
 def test_a_header_is_no_token():
     assert saved(trained(["Word Tag", "a x", "b y"])) == saved(trained(["a x", "b y"]))
-    with pytest.raises(InputError, match="--header or --no-header"):
+    with pytest.raises(InputError, match="header=True or header=False"):
         trained(["Wort Etikett", *["a X", "b Y"] * 10])
     stated = CRF(max_iterations=5).fit(TextFile("text", header=True))
     assert saved(stated) == saved(trained(["a X", "b Y"] * 10))
@@ -70,7 +70,7 @@ def test_the_file_shows_what_its_marks_mean(lines, labels):
 @pytest.mark.parametrize("form", ["jsonl", "json", "parquet", "csv"])
 def test_lists_of_tokens_in_a_table(form):
     table = saved_as(form, id=[1, 2], tokens=[["a", "b"], ["c"]], pos=[[1, 2], [1]], ner=[["x", "y"], ["x"]])
-    with pytest.raises(InputError, match="among 'pos', 'ner'; name it with --label-column"):
+    with pytest.raises(InputError, match="among 'pos', 'ner'; name it with label_column"):
         CRF().fit(table)
     model = CRF(max_iterations=5).fit(ColumnFile(table, label_column="ner"))
     assert saved(model) == saved(trained(["a\tx", "b\ty", "", "c\tx"]))

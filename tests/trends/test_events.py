@@ -27,11 +27,13 @@ def model():
 
 @settings(max_examples=25)
 @given(st.integers(0, 39), st.integers(0, 1000), st.booleans())
-def test_a_planted_burst_is_found_on_its_day(at, seed, incremental):
-    day = MONDAY + timedelta(at)
+def test_a_planted_burst_is_found_on_its_day(offset, seed, incremental):
+    day = MONDAY + timedelta(offset)
     model = Trends().fit(posts(40, seed) + story(day, "volcano erupts", 8))
     listed = model.top(1, incremental=incremental)
-    assert [own[:3] for own in listed if "volcano" in own] == [(day, "volcano", "erupts")]
+    assert [(pair.period, pair.word1, pair.word2) for pair in listed if "volcano" in pair] == [
+        (day, "volcano", "erupts")
+    ]
 
 
 @settings(max_examples=25)
@@ -41,11 +43,11 @@ def test_a_planted_weekly_pattern_is_recurring(weekday, seed, weeks):
     model = Trends().fit(
         posts(7 * weeks, seed) + [row for day in days for row in story(day, "quiz night", 7)]
     )
-    assert not [own for own in model.top() if "quiz" in own]
-    listed = [own for own in model.top(recurring=True) if "quiz" in own]
-    assert [(own.period, own.recurring) for own in listed] == [(day, "weekly") for day in days]
-    assert all(5 < own.seasonal_index < 9 for own in listed)
-    assert [own.periods for own in model.events(recurring=True) if "quiz" in own.words] == [days]
+    assert not [pair for pair in model.top() if "quiz" in pair]
+    listed = [pair for pair in model.top(recurring=True) if "quiz" in pair]
+    assert [(pair.period, pair.recurring) for pair in listed] == [(day, "weekly") for day in days]
+    assert all(5 < pair.seasonal_index < 9 for pair in listed)
+    assert [event.periods for event in model.events(recurring=True) if "quiz" in event.words] == [days]
 
 
 @pytest.mark.parametrize("period", ["day", "week", "month"])
@@ -53,28 +55,28 @@ def test_a_moving_feast_is_yearly_unless_it_is_far_above_itself(period):
     feasts = [date(2021, 5, 9), date(2022, 5, 8), date(2023, 5, 14)]
     rows = posts(1000, each=4) + [row for day in feasts for row in story(day, "mothers flowers", 6)]
     model = Trends(period).fit(rows + story(date(2022, 9, 1), "volcano erupts", 6))
-    listed = [own.recurring for own in model.top(recurring=True) if "mothers" in own]
+    listed = [pair.recurring for pair in model.top(recurring=True) if "mothers" in pair]
     assert listed == ["yearly"] * 3
-    assert [own.word1 for own in model.top() if not own.word1.startswith("word")] == ["volcano"]
-    assert sum("mothers" in own for own in model.top(seasonal=False)) >= 1
+    assert [pair.word1 for pair in model.top() if not pair.word1.startswith("word")] == ["volcano"]
+    assert sum("mothers" in pair for pair in model.top(seasonal=False)) >= 1
     if period != "day":
-        model.add([(feasts[1], f"mothers flowers. y{at}") for at in range(90)])
-        assert [own.period.year for own in model.top() if "mothers" in own] == [2022]
+        model.add([(feasts[1], f"mothers flowers. y{number}") for number in range(90)])
+        assert [pair.period.year for pair in model.top() if "mothers" in pair] == [2022]
 
 
 @pytest.mark.parametrize("weekdays", [(5, 6), (0, 2, 4), range(5)])
 def test_a_pattern_of_several_days_is_weekly(weekdays):
-    days = [day for at in range(70) if (day := MONDAY + timedelta(at)).weekday() in weekdays]
+    days = [day for offset in range(70) if (day := MONDAY + timedelta(offset)).weekday() in weekdays]
     model = Trends().fit(posts(70) + [row for day in days for row in story(day, "big sale", 20)])
-    assert not [own for own in model.top() if "sale" in own]
-    assert [own.recurring for own in model.events(recurring=True) if "sale" in own.words] == ["weekly"]
+    assert not [pair for pair in model.top() if "sale" in pair]
+    assert [event.recurring for event in model.events(recurring=True) if "sale" in event.words] == ["weekly"]
 
 
 def test_an_anniversary_makes_no_season():
     rows = (
         posts(500, each=8) + story(DAY, "power outage", 12) + story(DAY + timedelta(365), "power outage", 3)
     )
-    assert DAY in [own.period for own in Trends().fit(rows).events() if "outage" in own.words]
+    assert DAY in [event.period for event in Trends().fit(rows).events() if "outage" in event.words]
 
 
 def test_one_week_is_enough():
@@ -83,39 +85,46 @@ def test_one_week_is_enough():
         + story(MONDAY + timedelta(4), "power cut", 6)
         + story(MONDAY + timedelta(5), "power cut", 4)
     )
-    assert (MONDAY + timedelta(4), "power", "cut") in [own[:3] for own in Trends().fit(rows).top(1)]
+    assert (MONDAY + timedelta(4), "power", "cut") in [
+        (pair.period, pair.word1, pair.word2) for pair in Trends().fit(rows).top(1)
+    ]
 
 
 def test_a_long_story_is_not_weekly():
-    days = [DAY + timedelta(at) for at in range(60)]
+    days = [DAY + timedelta(offset) for offset in range(60)]
     model = Trends().fit(posts(400, each=5) + [row for day in days for row in story(day, "virus spreads", 4)])
-    assert not [own for own in model.top(recurring=True) if "virus" in own]
-    assert [own.period for own in model.events() if "virus" in own.words] == [DAY]
+    assert not [pair for pair in model.top(recurring=True) if "virus" in pair]
+    assert [event.period for event in model.events() if "virus" in event.words] == [DAY]
 
 
 @pytest.mark.parametrize("grow", ["mi", "mi-change"])
 def test_each_event_is_listed_once_with_its_own_words(model, grow):
-    quake, mayor = (own for own in model.events(grow=grow) if not own.word1.startswith("word"))
+    quake, mayor = (event for event in model.events(grow=grow) if not event.word1.startswith("word"))
     assert set(quake.words) == {"nepal", "quake", "kills", "hundreds", "toll", "rises"}
     assert (quake.period, quake.count, quake.periods) == (DAY, 14, [DAY, DAY + timedelta(1)])
-    assert {own.text[:9] for own in quake.examples} == {"Nepal qua", "the quake"}
+    assert {example.text[:9] for example in quake.examples} == {"Nepal qua", "the quake"}
     assert (mayor.words, mayor.count, mayor.recurring) == (["mayor", "resigns"], 6, None)
     for link in quake.network:
-        (scores,) = (own for own in model.curve(*link[:2]) if own.period == DAY)
-        assert link[2:] == (pytest.approx(scores.mi * (1 if grow == "mi" else scores.change)), scores.count)
+        (scores,) = (pair for pair in model.curve(link.word1, link.word2) if pair.period == DAY)
+        assert (link.weight, link.count) == (
+            pytest.approx(scores.mi * (1 if grow == "mi" else scores.change)),
+            scores.count,
+        )
 
 
 def test_a_network_ends_at_its_threshold_or_size(model):
-    sizes = [len(model.describe("quake", "nepal", threshold=own).network) for own in (0, 0.8, 1)]
+    sizes = [len(model.describe("quake", "nepal", threshold=threshold).network) for threshold in (0, 0.8, 1)]
     assert sizes[0] == 9 > sizes[1] > sizes[2]
     event = model.describe("quake", "nepal", max_pairs=2, examples=1)
     assert (len(event.network), len(event.examples)) == (2, 1)
 
 
 def test_an_everyday_word_joins_no_events():
-    rows = [row for at in range(40) for row in story(MONDAY + timedelta(at), f"person{at} dies", 12)]
+    rows = [
+        row for offset in range(40) for row in story(MONDAY + timedelta(offset), f"person{offset} dies", 12)
+    ]
     model = Trends(stop_words=0).fit(rows + story(DAY, "singer dies", 9))
-    assert [own.words for own in model.events() if own.period == DAY] == [
+    assert [event.words for event in model.events() if event.period == DAY] == [
         ["person30", "dies"],
         ["singer", "dies"],
     ]
@@ -144,12 +153,12 @@ def test_describe_finds_the_period_or_says_why_not(model):
 
 def test_recall_of_known_events(model):
     known = [(DAY - timedelta(1), "Resigns mayor"), (DAY, "no such|anti-toll rises"), (MONDAY, "nepal quake")]
-    found = model.evaluate(known)
-    assert (found.found, found.events, found.missed) == (2, 3, ["2021-01-04 nepal quake"])
+    scores = model.evaluate(known)
+    assert (scores.found, scores.events, scores.missed) == (2, 3, ["2021-01-04 nepal quake"])
     assert model.evaluate(known, lag=0).found == 1
     assert model.evaluate(known, top=1).found == 0
     table = write("known", [f"{day}\tThe name of it\t{pairs}|a b" for day, pairs in known])
-    assert model.evaluate(table) == found
+    assert model.evaluate(table) == scores
     with pytest.warns(CorpuscleWarning, match="no text from the time of 1 event"):
         model.evaluate([("1999-01-01", "nepal quake")])
     with pytest.raises(InputError, match="no pair of words"):
@@ -158,11 +167,11 @@ def test_recall_of_known_events(model):
 
 def test_duplicates_count_once():
     copies = ["Dam bursts!", "dam  bursts", "RT @ann: RT @bo: Dam bursts https://t.example/1", "DAM, BURSTS."]
-    rows = [(MONDAY + timedelta(at), text) for at, text in enumerate(copies)] + [(DAY, copies[0])]
+    rows = [(MONDAY + timedelta(offset), text) for offset, text in enumerate(copies)] + [(DAY, copies[0])]
     model = Trends("week").fit(rows)
-    assert ([own.count for own in model.curve("dam", "bursts")], model.info()["duplicates"]) == ([1, 1], 3)
+    assert ([pair.count for pair in model.curve("dam", "bursts")], model.info()["duplicates"]) == ([1, 1], 3)
     assert model.describe("dam", "bursts", at=MONDAY).examples == [(MONDAY, copies[0])]
-    assert [own.count for own in Trends("week", keep_duplicates=True).fit(rows).curve("dam", "bursts")] == [
+    assert [pair.count for pair in Trends("week", keep_duplicates=True).fit(rows).curve("dam", "bursts")] == [
         4,
         1,
     ]
@@ -172,22 +181,24 @@ def test_pairs_end_with_their_sentence():
     text = "Mr. Li’s U.S. trip ended. Rain fell\nSun rose"
     with quietly():
         table = Trends(window=1).fit([(DAY, text)]).scores(min_count=1)
-    found = {f"{first} {second}" for first, second in zip(table["word1"], table["word2"], strict=True)}
-    assert found == {"mr li's", "li's u.s.", "u.s. trip", "trip ended", "rain fell", "sun rose"}
+    pairs = {f"{first} {second}" for first, second in zip(table["word1"], table["word2"], strict=True)}
+    assert pairs == {"mr li's", "li's u.s.", "u.s. trip", "trip ended", "rain fell", "sun rose"}
 
 
 def test_a_short_name_that_comes_to_stay_is_no_stop_word():
     rows = posts(120) + [
-        row for at in range(70, 120) for row in story(MONDAY + timedelta(at), "gulf war", 10)
+        row for offset in range(70, 120) for row in story(MONDAY + timedelta(offset), "gulf war", 10)
     ]
     assert Trends().fit(rows).stop_words_ == ["the", "of"]
 
 
 def test_stop_words():
-    rows = posts(40) + [row for at in range(40) for row in story(MONDAY + timedelta(at), f"app {at} 2021", 2)]
-    chosen = {"the", "of", "2021", *map(str, range(1, 32))}
-    assert set(Trends().fit(rows).stop_words_) == {*chosen, "app"}
-    assert set(Trends().fit(rows + story(DAY, "app down", 40)).stop_words_) == chosen
+    rows = posts(40) + [
+        row for offset in range(40) for row in story(MONDAY + timedelta(offset), f"app {offset} 2021", 2)
+    ]
+    expected = {"the", "of", "2021", *map(str, range(1, 32))}
+    assert set(Trends().fit(rows).stop_words_) == {*expected, "app"}
+    assert set(Trends().fit(rows + story(DAY, "app down", 40)).stop_words_) == expected
     assert Trends(stop_words=2).fit(rows).stop_words_ == ["the", "of"]
     assert Trends(stop_words=0).fit(rows).stop_words_ == Trends(stop_words=[]).fit(rows).stop_words_ == []
     listed = Trends(stop_words=write("stop", ["APP", "later", "word3"])).fit(rows)
@@ -210,17 +221,17 @@ def test_a_segmenter_finds_the_words_and_stays_with_the_model():
         segmenter = Segmenter().fit(segmented(600))
     lines = segmented(900, seed=1)
     first, second = [word for word in dict.fromkeys(" ".join(lines).split()) if len(word) == 2][:2]
-    rows = [(MONDAY + timedelta(at % 30), line.replace(" ", "")) for at, line in enumerate(lines)]
+    rows = [(MONDAY + timedelta(number % 30), line.replace(" ", "")) for number, line in enumerate(lines)]
     news = [(DAY, f"{first}{second}。{text}") for _, text in rows[:12]]
     model = Trends(segmenter=segmenter, stop_words=0).fit(rows + news)
-    assert (DAY, first, second) in [own[:3] for own in model.top(1)]
+    assert (DAY, first, second) in [(pair.period, pair.word1, pair.word2) for pair in model.top(1)]
     saved(Trends(segmenter=segmenter, stop_words=0).fit(rows), "m")
     assert (
         saved(load("m").add(news))
         == saved(model)
         == saved(pickle.loads(pickle.dumps(model)).fit(rows + news))
     )
-    with pytest.warns(CorpuscleWarning, match="--segmenter"):
+    with pytest.warns(CorpuscleWarning, match="segmenter"):
         Trends().fit(rows)
     with pytest.raises(OptionError, match="finds the words itself"):
         Trends(segmenter=segmenter, tokenize="chars").fit(rows)
@@ -230,8 +241,8 @@ def test_a_single_period_is_ranked_by_mutual_information():
     with pytest.warns(CorpuscleWarning, match="one month"):
         model = Trends("month").fit(posts(5) + story(MONDAY, "volcano erupts", 9))
     listed = model.top(apart=1)
-    assert listed[0][1:3] == ("volcano", "erupts")
-    assert listed == sorted(listed, key=lambda own: -own.mi)
+    assert (listed[0].word1, listed[0].word2) == ("volcano", "erupts")
+    assert listed == sorted(listed, key=lambda pair: -pair.mi)
 
 
 def test_gaps_and_a_stray_date_hide_nothing():
@@ -300,5 +311,5 @@ def test_real_headlines(data):
     model = Trends("week").fit(data / "headlines/headlines.tsv.gz")
     assert model.evaluate(data / "headlines/events.tsv.gz").found >= 25
     seasonal = gzip.decompress((data / "headlines/seasonal.tsv.gz").read_bytes()).decode().splitlines()[1:]
-    listed = {f"{own.word1} {own.word2}" for own in model.top(recurring=True)}
+    listed = {f"{pair.word1} {pair.word2}" for pair in model.top(recurring=True)}
     assert sum(line.partition("\t")[0] in listed for line in seasonal) >= 8

@@ -16,7 +16,11 @@ WIRE = (
 
 
 def top_words(text, copies):
-    return {word for own in Trends().fit([*posts(45), *[(DAY, text)] * copies]).top() for word in own[1:3]}
+    return {
+        word
+        for pair in Trends().fit([*posts(45), *[(DAY, text)] * copies]).top()
+        for word in (pair.word1, pair.word2)
+    }
 
 
 @pytest.mark.parametrize("text", ["cannot login", "Checkout fails with error 502 when I try to login"])
@@ -40,7 +44,7 @@ def test_copies_of_a_published_text_are_none(text):
 def test_the_same_ticket_every_day_is_none():
     rows = posts(45)
     rows += [(day, "reset my password") for day in {day for day, _ in rows}] * 10
-    assert not [own for own in Trends().fit(rows).top() if "password" in own[1:3]]
+    assert not [pair for pair in Trends().fit(rows).top() if "password" in (pair.word1, pair.word2)]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -17,8 +17,8 @@ TEXT = f"{WORDS[0]} {WORDS[1]} &amp; <!--"
 # Types into the search box, and leaves what the browser has made of the page.
 PROBE = """<script>
 const all = (selector) => [...document.querySelectorAll(selector)];
-const drawn = (selector) => all(selector).filter((own) => own.getBoundingClientRect().width > 0);
-const texts = (selector) => drawn(selector).map((own) => own.textContent);
+const drawn = (selector) => all(selector).filter((element) => element.getBoundingClientRect().width > 0);
+const texts = (selector) => drawn(selector).map((element) => element.textContent);
 function type(text) {
   all("input")[0].value = text;
   all("input")[0].dispatchEvent(new Event("input"));
@@ -26,7 +26,7 @@ function type(text) {
 }
 const seen = {
   title: document.title, headings: texts("h2"), lines: texts("li span"), labels: texts(".network text"),
-  counts: [".timeline circle", ".curve", ".network", "img", "script"].map((own) => all(own).length),
+  counts: [".timeline circle", ".curve", ".network", "img", "script"].map((element) => all(element).length),
   pictures: drawn("svg").length, fetched: performance.getEntriesByType("resource").length,
   searches: ["ERUPTS cafe", "2021-01-09", "nowhere"].map(type),
 };
@@ -34,7 +34,7 @@ all(".timeline a")[0].dispatchEvent(new Event("click"));
 seen.after_click = texts("h3").length;
 all("select")[0].selectedIndex = 1;
 all("select")[0].dispatchEvent(new Event("change"));
-seen.scores = all("article.new").map((own) => +own.dataset.score);
+seen.scores = all("article.new").map((element) => +element.dataset.score);
 document.body.append(Object.assign(document.createElement("pre"), { textContent: JSON.stringify(seen) }));
 </script>"""
 
@@ -42,8 +42,10 @@ document.body.append(Object.assign(document.createElement("pre"), { textContent:
 @pytest.fixture(scope="module")
 def model():
     saturdays = [date(2021, 1, 9) + timedelta(7 * week) for week in range(5)]
-    planted = [(DAY, f"{TEXT} n{at}") for at in range(8)] + [(DAY, f"café erupts n{at}") for at in range(9)]
-    weekly = [(day, f"quiz night n{at}") for day in saturdays for at in range(6)]
+    planted = [(DAY, f"{TEXT} n{number}") for number in range(8)] + [
+        (DAY, f"café erupts n{number}") for number in range(9)
+    ]
+    weekly = [(day, f"quiz night n{number}") for day in saturdays for number in range(6)]
     return Trends(tokenize="whitespace").fit(posts(35, each=10) + planted + weekly)
 
 
@@ -56,7 +58,7 @@ def test_a_browser_draws_the_page_and_markup_stays_text(model):
         "--headless",
         "--no-sandbox",
         "--disable-background-networking",
-        f"--user-data-dir={page.parent}/own",
+        f"--user-data-dir={page.parent}/profile",
     ]
     dom = subprocess.run(
         [browser, *flags, "--dump-dom", page.as_uri()], capture_output=True, timeout=120

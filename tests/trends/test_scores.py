@@ -19,6 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
 SENTENCES = st.lists(st.lists(st.sampled_from("abcdef"), min_size=1, max_size=8), min_size=1, max_size=2)
 ROWS = st.lists(st.tuples(st.integers(0, 6), SENTENCES), min_size=1, max_size=40)
 STEPS = {"day": 1, "week": 3, "month": 13}
+#: The fields of a `Pair` that the reference computes, the count first.
+MEASURES = slice(Pair._fields.index("count"), Pair._fields.index("significance") + 1)
 STARTS = {
     "day": lambda day: day,
     "week": lambda day: day - timedelta(day.weekday()),
@@ -27,7 +29,7 @@ STARTS = {
 
 
 def dated(rows, period):
-    return [(date(2019, 12, 20) + timedelta(STEPS[period] * at), sentences) for at, sentences in rows]
+    return [(date(2019, 12, 20) + timedelta(STEPS[period] * step), sentences) for step, sentences in rows]
 
 
 def written(rows):
@@ -38,21 +40,21 @@ def count(rows, period, window, keep_duplicates):
     """For each period, the texts that have each word and each pair. `f` is the stop word."""
     counts, seen = defaultdict(Counter), set()
     for day, sentences in sorted(rows, key=lambda row: written([row])):
-        start, words = STARTS[period](day), tuple(word for own in sentences for word in own)
+        start, words = STARTS[period](day), tuple(word for sentence in sentences for word in sentence)
         if keep_duplicates or (start, words) not in seen:
             seen.add((start, words))
             near = {
                 frozenset((a, b))
-                for own in sentences
-                for at, a in enumerate(own)
-                for b in own[at:][: window + 1]
+                for sentence in sentences
+                for position, a in enumerate(sentence)
+                for b in sentence[position:][: window + 1]
             }
-            counts[start].update(own for own in near if "f" not in own)
+            counts[start].update(key for key in near if "f" not in key)
     return dict(sorted(counts.items()))
 
 
 def size(counts):
-    return sum(own for key, own in counts.items() if len(key) == 1)
+    return sum(texts for key, texts in counts.items() if len(key) == 1)
 
 
 def information(counts, pair):
@@ -64,26 +66,38 @@ def information(counts, pair):
 
 def g_statistic(now, before, pair):
     pooled = (now[pair] + before[pair]) / (size(now) + size(before))
-    terms = [own[pair] * math.log(own[pair] / (pooled * size(own))) for own in (now, before) if own[pair]]
+    terms = [
+        counts[pair] * math.log(counts[pair] / (pooled * size(counts)))
+        for counts in (now, before)
+        if counts[pair]
+    ]
     return math.copysign(2 * sum(terms), now[pair] * size(before) - before[pair] * size(now))
 
 
 def reference(counts, history, incremental, damping):
-    periods, found = list(counts.values()), {}
-    for at, (start, own) in enumerate(counts.items()):
-        least = min(history, 3)
-        others = [other for other in range(len(periods)) if other != at][
-            max(at - history, 0) : max(at, least)
+    periods, measures = list(counts.values()), {}
+    for index, (start, period_counts) in enumerate(counts.items()):
+        min_history = min(history, 3)
+        others = [other for other in range(len(periods)) if other != index][
+            max(index - history, 0) : max(index, min_history)
         ]
         window = sum((periods[other] for other in others), Counter())
         now, before = (
-            (sum(periods[:end], Counter()) for end in (at + 1, at)) if incremental else (own, window)
+            (sum(periods[:end], Counter()) for end in (index + 1, index))
+            if incremental
+            else (period_counts, window)
         )
-        for pair in (key for key in own if len(key) == 2):
+        for pair in (key for key in period_counts if len(key) == 2):
             mi, earlier = information(now, pair), information(before, pair)
             relative = (mi - earlier) / (max(earlier, 0) + damping * math.log(size(now)) / size(now))
-            found[start, pair] = (own[pair], mi, mi - earlier, relative, g_statistic(own, window, pair))
-    return found
+            measures[start, pair] = (
+                period_counts[pair],
+                mi,
+                mi - earlier,
+                relative,
+                g_statistic(period_counts, window, pair),
+            )
+    return measures
 
 
 @given(
@@ -98,18 +112,25 @@ def test_counts_and_scores_equal_the_reference(rows, period, window, keep, histo
     rows, scoring = dated(rows, period), {"history": history, "incremental": incremental, "damping": 1.5}
     model = Trends(period, window=window, stop_words=["F"], keep_duplicates=keep).fit(written(rows))
     expected = reference(count(rows, period, window, keep), **scoring)
-    for least in (1, 2):
-        table = pd.DataFrame(model.scores(min_count=least, **scoring))
-        found = {(own[0].date(), frozenset(own[1:3])): own[4:9] for own in table.itertuples(index=False)}
-        assert len(found) == len(table)
-        assert found == {
-            key: pytest.approx(own, abs=1e-9) for key, own in expected.items() if own[0] >= least
+    for min_count in (1, 2):
+        table = pd.DataFrame(model.scores(min_count=min_count, **scoring))
+        actual = {
+            (row.period.date(), frozenset((row.word1, row.word2))): row[MEASURES]
+            for row in table.itertuples(index=False)
+        }
+        assert len(actual) == len(table)
+        assert actual == {
+            key: pytest.approx(measures, abs=1e-9)
+            for key, measures in expected.items()
+            if measures[0] >= min_count
         }
     for pair in {pair for _, pair in expected}:
         curve = model.curve(*sorted(pair), **scoring)
-        assert [own.period for own in curve] == list(model.periods_)
-        assert {own.period: own[4:9] for own in curve if own.count} == {
-            start: pytest.approx(own, abs=1e-9) for (start, key), own in expected.items() if key == pair
+        assert [point.period for point in curve] == list(model.periods_)
+        assert {point.period: point[MEASURES] for point in curve if point.count} == {
+            start: pytest.approx(measures, abs=1e-9)
+            for (start, key), measures in expected.items()
+            if key == pair
         }
 
 
@@ -132,9 +153,9 @@ def test_threads_and_order_change_nothing_in_many_pieces():
     near = (
         day
         for day, text in texts
-        if any({"word0", "word9"} <= {*text.split()[at : at + 6]} for at in range(9))
+        if any({"word0", "word9"} <= {*text.split()[start : start + 6]} for start in range(9))
     )
-    assert {own.period: own.count for own in one.curve("word9", "word0") if own.count} == Counter(near)
+    assert {pair.period: pair.count for pair in one.curve("word9", "word0") if pair.count} == Counter(near)
 
 
 @pytest.mark.parametrize("score", ["relative", "change", "mi", "count"])
@@ -157,10 +178,10 @@ def test_the_top_pairs_are_the_best_of_those_that_rose(score):
 @pytest.mark.parametrize("spread", [0, 1])
 def test_how_the_words_of_a_pair_stand(spread):
     texts = ["york new", "new york a", "new b york", "new york c", "york york york"]
-    model = Trends().fit(texts, [date(2020, 1, 1 + spread * at) for at in range(5)])
+    model = Trends().fit(texts, [date(2020, 1, 1 + spread * offset) for offset in range(5)])
     assert model.curve("york", "new")[0][1:3] == model.curve("new", "york")[0][1:3] == ("new", "york")
     assert model.curve("york", "new")[0].adjacent == 0.75
-    assert all(own.score == own.relative for own in model.curve("york", "new", apart=1))
+    assert all(pair.score == pair.relative for pair in model.curve("york", "new", apart=1))
 
 
 def test_an_ampersand_between_words_is_no_entity():

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from corpuscle import _core
-from corpuscle.checks import KIND_DEFAULTS, as_weights, choice, text_options, whole_number
+from corpuscle.checks import as_weights, choice
 from corpuscle.classify.inputs import (
     Instances,
     as_instances,
@@ -21,21 +21,29 @@ from corpuscle.classify.inputs import (
 from corpuscle.classify.labelled import Expected, read_examples
 from corpuscle.classify.labels import one_spelling
 from corpuscle.classify.predictor import Predictor
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.model import derives
+from corpuscle.options import (
+    checked_options,
+    known_options,
+    lowercase_option,
+    option,
+    threads_option,
+    tokenize_option,
+    with_options,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-DEFAULTS, MAXENT, LIST, PERCEPTRON = (
-    KIND_DEFAULTS["classifier"][part] for part in ("shared", "maxent", "list", "perceptron")
-)
+#: The group of the options that belong to one method of learning.
+LEARNING = "learning"
 FEATURES = ("text", "ngrams", "columns", "values", "context")
-WEIGHTINGS = ("tfidf", "binary", "count")
 
-_READING = ("features", "ngrams", "weighting", "min_count", "lowercase", "tokenize")
-# The options of `_READING` that mean something for each kind of features.
-_MEANINGFUL = {
+#: The options that say how features are extracted from an instance.
+_EXTRACTION_OPTIONS = ("features", "ngrams", "weighting", "min_count", "lowercase", "tokenize")
+#: For the kinds of features on which only some of those options have an effect, the ones that do.
+_EFFECTIVE_OPTIONS = {
     "columns": ("features", "ngrams", "weighting", "min_count", "lowercase"),
     "values": ("features", "weighting", "min_count"),
     "context": ("features", "weighting", "min_count"),
@@ -43,58 +51,71 @@ _MEANINGFUL = {
 }
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@with_options
 class Classifier(Predictor):
-    """The base of the classifiers. Instances are texts, dicts of features, or rows of a matrix.
-
-    Args:
-        features: What a text is. `text` has words, their n-grams, their first four letters and pairs
-            of nearby words; `ngrams` the first two alone; `columns` slots and their conjunctions;
-            `values` has `name:value` pairs; `context` is the tokens around a hidden word.
-        ngrams: The longest n-grams, by default 2; or the most slots in a conjunction, by default all.
-        weighting: `tfidf`, `binary` or `count`. By default tf-idf for texts, unless the method or
-            prior makes small models.
-        min_count: How many texts must have a feature. By default 2 for the words of 1,000 texts or more.
-        lowercase: Whether to put texts in lower case.
-        tokenize: `words`, `whitespace` or `chars`.
-        class_weight: A factor for the instances of each label, or `balanced` to make all count alike.
-            By default each instance counts once.
-        threads: The cores to use; by default, all. It never changes a result.
-    """
+    """The base of the classifiers. Instances are texts, dicts of features, or rows of a matrix."""
 
     kind = "classifier"
     _stored_as = _core.Classifier
-    _classes: ClassVar[dict[str, type[Classifier]]] = {}
+    #: The subclass for each `method`.
+    _subclasses: ClassVar[dict[str, type[Classifier]]] = {}
+    #: What selects this class's method of learning in the core.
+    _core_method: ClassVar[Mapping[str, str]] = {}
 
-    features: str = DEFAULTS["features"]
-    ngrams: int | None = DEFAULTS["ngrams"]
-    weighting: str | None = DEFAULTS["weighting"]
-    min_count: int | None = DEFAULTS["min_count"]
-    lowercase: bool = DEFAULTS["lowercase"]
-    tokenize: str = DEFAULTS["tokenize"]
-    class_weight: str | Mapping[Any, float] | None = None
-    threads: int | None = None
+    _: KW_ONLY
+    features: str = option(
+        "text",
+        "What a text is. `text` has words, their n-grams, their first four letters and pairs of nearby "
+        "words; ngrams the first two alone; `columns` slots and their conjunctions; `values` has "
+        "`name:value` pairs; `context` is the tokens around a hidden word.",
+        choices=FEATURES,
+    )
+    ngrams: int | None = option(
+        None, "The longest n-grams, or the most slots in a conjunction.", unset="2 words, or all slots"
+    )
+    weighting: str | None = option(
+        None,
+        "The values of features.",
+        unset="`tfidf` for texts, unless the method or prior makes small models",
+        choices=("tfidf", "binary", "count"),
+    )
+    min_count: int | None = option(
+        None, "How many texts must have a feature.", unset="2 for the words of 1,000 texts or more, else 1"
+    )
+    lowercase: bool = lowercase_option(True)
+    tokenize: str = tokenize_option("words")
+    class_weight: str | Mapping[Any, float] | None = option(
+        None,
+        "`balanced` makes all labels count alike. In Python it may also be a dict with a factor for the "
+        "instances of each label.",
+        unset="each instance counts once",
+        choices=("balanced",),
+        group=None,
+    )
+    threads: int | None = threads_option()
 
     def __init_subclass__(cls) -> None:
         if "method" in vars(cls):
-            cls._classes.setdefault(cls.method, cls)
+            cls._subclasses.setdefault(cls.method, cls)
 
-    def _learning(self) -> dict[str, Any]:
-        """The core's method and its options."""
-        raise OptionError("Classifier is only the base of the classifiers; use one such as MaxentClassifier")
+    def _learning_options(self) -> dict[str, Any]:
+        """The core's method of learning and its options."""
+        if not self._core_method:
+            raise OptionError(
+                "Classifier is only the base of the classifiers; use one such as MaxentClassifier"
+            )
+        return {**self._core_method, **checked_options(self, LEARNING)}
 
-    def _options(self, features: str) -> dict[str, Any]:
-        for name in _READING:
-            if name not in _MEANINGFUL.get(features, _READING) and getattr(self, name) != DEFAULTS[name]:
-                raise OptionError(f"{name} has no effect on {features} input; leave it out")
-        return {
-            "learning": self._learning(),
-            "features": DEFAULTS["features"] if features == "matrix" else features,
-            "ngrams": None if self.ngrams is None else whole_number("ngrams", self.ngrams),
-            "weighting": None if self.weighting is None else choice("weighting", self.weighting, WEIGHTINGS),
-            "min_count": None if self.min_count is None else whole_number("min_count", self.min_count),
-            **text_options(self),
-        }
+    def _core_options(self) -> dict[str, Any]:
+        return {"learning": self._learning_options()} | super()._core_options()
+
+    def _core_options_for(self, features: str) -> dict[str, Any]:
+        """The options for instances with this kind of `features`, which may be `matrix`."""
+        effective = _EFFECTIVE_OPTIONS.get(features, _EXTRACTION_OPTIONS)
+        for name in _EXTRACTION_OPTIONS:
+            if name not in effective and getattr(self, name) != getattr(Classifier, name):
+                raise OptionError(f"{Option(name)} has no effect on {features} input; leave it out")
+        return self._core_options() | ({} if features == "matrix" else {"features": features})
 
     @derives
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -103,7 +124,7 @@ class Classifier(Predictor):
             return self._fit(as_instances(X), y, sample_weight, column_names(X))
         if y is not None or sample_weight is not None:
             raise InputError("a table has its own labels and weights; see corpuscle.Table")
-        _core.check_options(self.kind, json.dumps({"learning": self._learning()}))
+        _core.check_options(self.kind, json.dumps({"learning": self._learning_options()}))
         with self._running() as job:
             parts = [
                 read_examples(table, job, Expected(slots=self.features == "columns")) for table in tables
@@ -111,9 +132,8 @@ class Classifier(Predictor):
         kinds = {"dicts" if part.format == "svmlight" else "texts" for part in parts}
         if len(kinds) > 1:
             raise InputError("svmlight files do not go with tables of text")
-        texts, labels = (
-            tuple(item for part in parts for item in getattr(part, name)) for name in ("texts", "labels")
-        )
+        texts = tuple(text for part in parts for text in part.texts)
+        labels = tuple(label for part in parts for label in part.labels)
         sources = " + ".join(part.source for part in parts)
         spellings = one_spelling(labels, tables[0].similar_labels, sources, are_numbers="dicts" in kinds)
         labels = tuple(map(spellings.__getitem__, labels))
@@ -131,9 +151,10 @@ class Classifier(Predictor):
         if self.class_weight is not None:
             factors = class_factors(self.class_weight, classes, np.bincount(targets, weights))
             weights = as_weights(weights * factors[targets], instances.size)
-        if len(used := np.unique(targets[weights > 0])) < 2:
+        if len(present := np.unique(targets[weights > 0])) < 2:
             raise InputError(
-                f"the data have only one class, {classes[used].tolist()[0]!r}; a classifier needs two or more"
+                f"the data have only one class, {classes[present].tolist()[0]!r}; "
+                "a classifier needs two or more"
             )
         if len(classes) > max(0.9 * instances.size, 30):
             raise InputError(
@@ -145,54 +166,65 @@ class Classifier(Predictor):
         self, instances: Instances, targets: Any, weights: Any, labels: list[Any], columns: list[str]
     ) -> Self:
         features = choice("features", self.features, FEATURES)
-        if instances.kind == "dicts" and features not in (DEFAULTS["features"], "values"):
-            raise OptionError(f"the data are named values, so features cannot be {features!r}")
-        options = self._options({"texts": features, "dicts": "values"}.get(instances.kind, "matrix"))
+        if instances.kind == "dicts" and features not in (Classifier.features, "values"):
+            raise OptionError(f"the data are named values, so {Option('features')} cannot be {features!r}")
+        options = self._core_options_for({"texts": features, "dicts": "values"}.get(instances.kind, "matrix"))
         class_weight: Any = self.class_weight
         if isinstance(class_weight, Mapping):
-            class_weight = [[key, float(factor)] for key, factor in class_weight.items()]
+            # The keys of a JSON object would all become strings.
+            class_weight = [[label, float(factor)] for label, factor in class_weight.items()]
         notes = {"columns": columns, "class_weight": class_weight}
         with self._running() as job:
-            kept = json.dumps([labels, notes], default=lambda number: number.item())
+            metadata = json.dumps([labels, notes], default=lambda numpy_scalar: numpy_scalar.item())
             trained, self._trace = _core.Classifier.train(
-                job, instances.data, targets, weights.astype("float32"), kept, json.dumps(options)
+                job, instances.data, targets, weights.astype("float32"), metadata, json.dumps(options)
             )
         return self._use(trained)
 
     @classmethod
     def _of(cls, trained: _core.Classifier) -> Self:
-        told = json.loads(trained.description())
-        learning = told["options"]["learning"]
-        method = "tbl" if learning.get("learner") == "tbl" else learning["method"]
-        kind: Any = cls._classes["multilabel-maxent" if told["link"] == "independent" else method]
-        options = {**told["options"], **learning, "class_weight": told["notes"].get("class_weight")}
-        if isinstance(options["class_weight"], list):
-            options["class_weight"] = dict(options["class_weight"])
-        model: Self = kind(
-            **{field.name: options[field.name] for field in fields(kind) if field.name in options}
-        )
+        """A model of the subclass whose method made `trained`."""
+        description = json.loads(trained.description())
+        stored = cls._stored_options(description)
+        method = "tbl" if stored.get("learner") == "tbl" else stored["method"]
+        subclass: Any = cls._subclasses[
+            "multilabel-maxent" if description["link"] == "independent" else method
+        ]
+        model: Self = subclass(**known_options(subclass, stored))
         return model._use(trained)
+
+    @classmethod
+    def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
+        class_weight = description["notes"].get("class_weight")
+        return {
+            **description["options"],
+            **description["options"]["learning"],
+            "class_weight": dict(class_weight) if isinstance(class_weight, list) else class_weight,
+        }
 
     def info(self) -> dict[str, Any]:
         """The method, options and sizes."""
-        told, options = self._description, type(self)._of(self._model).get_params()
-        template, weighting = told["reading"] or ({"features": "matrix"}, None)
-        reading = {**options, **template, "weighting": weighting}
-        meaningful = {"features", *_MEANINGFUL.get(template["features"], _READING)} - {"min_count"}
-        shown = {
+        description = self._description
+        options = type(self)._of(self._model).get_params()
+        template, weighting = description["reading"] or ({"features": "matrix"}, None)
+        extraction = {**options, **template, "weighting": weighting}
+        shown = {"features", *_EFFECTIVE_OPTIONS.get(template["features"], _EXTRACTION_OPTIONS)} - {
+            "min_count"
+        }
+        method_options = {
             name: value
             for name, value in options.items()
-            if name not in (*_READING, "threads", "class_weight")
+            if name not in (*_EXTRACTION_OPTIONS, "threads", "class_weight")
         }
         return {
             "kind": self.kind,
             "method": self.method,
-            **shown,
-            **({"strength": told["strength"]} if "strength" in shown else {}),
-            **{name: reading[name] for name in _READING if name in meaningful},
-            **({"tokenizer_version": template["tokenizer_version"]} if "tokenize" in meaningful else {}),
-            "classes": len(told["labels"]),
-            **{name: told[name] for name in ("instances", "attributes", "parameters")},
+            **method_options,
+            **({"strength": description["strength"]} if "strength" in method_options else {}),
+            **{name: extraction[name] for name in _EXTRACTION_OPTIONS if name in shown},
+            **({"tokenizer_version": template["tokenizer_version"]} if "tokenize" in shown else {}),
+            "classes": len(description["labels"]),
+            **{name: description[name] for name in ("instances", "attributes", "parameters")},
             "bytes": self._model.file_size(),
         }
 

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from corpuscle import _core
 from corpuscle.classify.labelled import Examples
 from corpuscle.classify.labels import label_key
-from corpuscle.errors import CorpuscleWarning, InputError, OptionError, RowError, warn
+from corpuscle.errors import CorpuscleWarning, InputError, Option, OptionError, RowError, warn
 from corpuscle.io import Table, TextFile
 from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.data import python_values
@@ -48,7 +48,7 @@ class Instances(NamedTuple):
 
     @property
     def size(self) -> int:
-        """How many there are."""
+        """The number of instances."""
         return len(self.data.starts) - 1 if isinstance(self.data, Csr) else len(self.data)
 
 
@@ -62,11 +62,11 @@ def as_instances(X: Any) -> Instances:
         return Instances("texts", next(column.batches(len(column))))
     if getattr(X, "ndim", 1) == 1 and isinstance(X, Iterable) and not hasattr(X, "columns"):
         X = tuple(python_values(X))
-        if any(isinstance(item, str) for item in X[:64]) or not X:
+        if any(isinstance(instance, str) for instance in X[:64]) or not X:
             if not set(map(type, X)) <= {str} and (
-                bad := [at for at, item in enumerate(X) if not isinstance(item, str)]
+                bad_rows := [row for row, text in enumerate(X) if not isinstance(text, str)]
             ):
-                raise RowError(bad[0], f"the text is {X[bad[0]]!r}, not a string")
+                raise RowError(bad_rows[0], f"the text is {X[bad_rows[0]]!r}, not a string")
             return Instances("texts", X)
         if isinstance(X[0], Mapping):
             return Instances("dicts", tuple(_core.encode_dicts(X)))
@@ -128,11 +128,11 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
         and len({len(label) if isinstance(label, list | tuple | set) else 1 for label in y}) > 1
     ):
         raise InputError("y has lists of labels, but a classifier learns one for each instance")
-    mixed = isinstance(y, list) and len({isinstance(label, str) for label in y}) > 1
-    labels = np.asarray(y, dtype=object if mixed else None)
+    has_mixed_types = isinstance(y, list) and len({isinstance(label, str) for label in y}) > 1
+    labels = np.asarray(y, dtype=object if has_mixed_types else None)
     if labels.ndim == 2 and labels.shape[1] == 1:
-        theirs = getattr(sys.modules.get("sklearn.exceptions"), "DataConversionWarning", CorpuscleWarning)
-        warn("A column-vector y was passed when a 1d array was expected.", theirs)
+        category = getattr(sys.modules.get("sklearn.exceptions"), "DataConversionWarning", CorpuscleWarning)
+        warn("A column-vector y was passed when a 1d array was expected.", category)
         labels = labels[:, 0]
     if labels.shape != (size,):
         raise InputError(
@@ -156,19 +156,19 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
     return labels
 
 
-def as_known(given: Iterable[Any], labels: list[Any]) -> list[Any]:
-    """Each of `given` as the one of `labels` that it spells: `2.0` is 2, and `Spam` is `spam`."""
+def as_known(spellings: Iterable[Any], labels: list[Any]) -> list[Any]:
+    """Each of `spellings` as the one of `labels` that it stands for: `2.0` is 2, and `Spam` is `spam`."""
     by_key = defaultdict(list)
     for label in labels:
         by_key[label_key(str(label))].append(label)
     known = {label: label for label in labels} | {str(label): label for label in labels}
 
     @cache
-    def spelled(label: Any) -> Any:
+    def known_label(label: Any) -> Any:
         matches = by_key.get(label_key(str(label)), ())
         return known.get(label, matches[0] if len(matches) == 1 else label)
 
-    return list(map(spelled, given))
+    return list(map(known_label, spellings))
 
 
 def class_factors(class_weight: Any, classes: NDArray[Any], totals: NDArray[Any]) -> NDArray[np.float64]:
@@ -178,28 +178,27 @@ def class_factors(class_weight: Any, classes: NDArray[Any], totals: NDArray[Any]
     if class_weight == "balanced":
         return np.asarray(totals.sum() / np.count_nonzero(totals) / np.maximum(totals, 1e-300))
     if not isinstance(class_weight, Mapping):
-        raise OptionError(f"class_weight must be 'balanced' or a dict, not {class_weight!r}")
+        raise OptionError(f"{Option('class_weight')} must be 'balanced' or a dict, not {class_weight!r}")
     labels = classes.tolist()
     class_weight = dict(zip(as_known(class_weight, labels), class_weight.values(), strict=True))
     # A fold of a cross-validation may lack a class, so only a dict that also leaves one out is suspect.
-    if (unknown := [label for label in class_weight if label not in labels]) and not set(
-        labels
-    ) <= class_weight.keys():
-        raise OptionError(f"class_weight names {unknown[0]!r}, which is not a label")
+    unknown = [label for label in class_weight if label not in labels]
+    if unknown and not set(labels) <= class_weight.keys():
+        raise OptionError(f"{Option('class_weight')} names {unknown[0]!r}, which is not a label")
     return np.array([class_weight.get(label, 1) for label in labels], dtype=np.float64)
 
 
 def column_names(X: Any) -> list[str]:
-    """Those of a data frame."""
+    """The names of the columns, if `X` is a data frame."""
     return [name for name in getattr(X, "columns", ()) if isinstance(name, str)]
 
 
 def as_tables(X: Any) -> list[Table]:
     """The files that `X` is, if it is any."""
-    items = X if isinstance(X, list | tuple) else [X]
-    if not (items and isinstance(items[0], os.PathLike | TextFile | Table)):
+    files = X if isinstance(X, list | tuple) else [X]
+    if not (files and isinstance(files[0], os.PathLike | TextFile | Table)):
         return []
-    return [item if isinstance(item, Table) else Table(item) for item in items]
+    return [file if isinstance(file, Table) else Table(file) for file in files]
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from corpuscle import _core
-from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.columns import PROSE, Columns
 from corpuscle.io.dates import readings
@@ -24,22 +24,25 @@ from corpuscle.io.tables import read_file, read_table
 _LIST = re.compile(r"""(?s)\[( ?['"].*['"] ?|[-\d., ]*)\]""")
 #: How spreadsheets, pandas and databases write that a value is missing.
 _MISSING = re.compile(r"|#N/A|#[A-Z/0]+[!?]|NaN|<NA>|\\N")
+_TEXT_COLUMN = Option("text_column")
+_LABEL_COLUMN = Option("label_column")
 
 
 class Expected(NamedTuple):
     """What a classifier leads one to expect of a table."""
 
-    #: The text is by default all the columns but the label.
+    #: Whether the text is by default all the columns but the label.
     slots: bool = False
     #: The names of the columns that its texts came from.
     columns: Sequence[str] = ()
     labels: Collection[str] = ()
 
     def hints(self, table: Table, labelled: bool) -> Hints:
-        asked = [
+        """What helps the reader of `table` to tell its format and its header."""
+        named_columns = [
             str(name) for name in (table.label_column, table.weight_column) if not str(name or 0).isdecimal()
         ]
-        return Hints(is_table=labelled, names=[*self.columns, *asked], labels=self.labels)
+        return Hints(is_table=labelled, names=[*self.columns, *named_columns], labels=self.labels)
 
 
 class Examples(NamedTuple):
@@ -55,51 +58,63 @@ class Examples(NamedTuple):
     weights: Sequence[float] = ()
 
 
-def _choose(table: Table, expected: Expected, labelled: bool, columns: Columns) -> Layout:
-    """The text, and for a `labelled` table the label and any weight."""
+def _choose_columns(table: Table, expected: Expected, labelled: bool, columns: Columns) -> Layout:
+    """The columns of the text, and for a `labelled` table those of the label and of any weight."""
     if (table.date_column, table.day_first, table.date_format) != (None, None, None):
-        raise OptionError("a classifier uses no dates; leave out date_column, day_first and date_format")
+        raise OptionError(
+            f"a classifier uses no dates; leave out {Option('date_column')}, {Option('day_first')} "
+            f"and {Option('date_format')}"
+        )
     text, label, weight = map(columns.take, (table.text_file.field, table.label_column, table.weight_column))
-    if not text and (remembered := [at for name in expected.columns for at in columns.named([name])]):
-        if len(remembered) != len(expected.columns):
+    if not text and (trained_on := [column for name in expected.columns for column in columns.named([name])]):
+        if len(trained_on) != len(expected.columns):
             raise InputError(
                 f"{columns.source} has {columns.shown()}, but the model's text is in "
-                f"{list(expected.columns)}; see --text-column"
+                f"{list(expected.columns)}; see {_TEXT_COLUMN}"
             )
-        columns.taken += (text := remembered)
+        text = trained_on
+        columns.taken += text
     if not (text or expected.slots) and columns.named(TEXT_NAMES):
-        text = columns.take_text("--text-column")
-    known = [
-        at for at in columns.free() if expected.labels and columns.most(at, expected.labels.__contains__)
+        text = columns.take_text(_TEXT_COLUMN)
+    with_known_labels = [
+        column
+        for column in columns.free()
+        if expected.labels and columns.most(column, expected.labels.__contains__)
     ]
     if labelled:
-        label = [
-            columns.one(label or _label_candidates(columns, known, expected.slots), "label", "--label-column")
-        ]
+        candidates = label or _label_candidates(columns, with_known_labels, expected.slots)
+        label = [columns.one(candidates, "label", _LABEL_COLUMN)]
     else:
-        columns.taken += label or columns.named(LABEL_NAMES) or known[: len(columns.free()) - 1][:1]
-    text = text or (expected.slots and columns.free()) or columns.take_text("--text-column")
+        # A column of labels is passed over, unless it is the only one left.
+        columns.taken += (
+            label or columns.named(LABEL_NAMES) or with_known_labels[: len(columns.free()) - 1][:1]
+        )
+    text = text or (expected.slots and columns.free()) or columns.take_text(_TEXT_COLUMN)
     return columns.layout(text, label + weight[:1] if labelled else [], len(text) == 1 and not expected.slots)
 
 
-def _label_candidates(columns: Columns, known: list[int], slots: bool) -> list[int]:
-    """`known` are the columns that hold a model's labels."""
-    free, named = columns.free(), columns.named(LABEL_NAMES)
-    if sure := columns.named(LABEL_NAMES[:1]) or (len(known) == 1 and known):
-        return sure
+def _label_candidates(columns: Columns, with_known_labels: list[int], slots: bool) -> list[int]:
+    """The columns that could be the label, given those that hold labels which a model knows."""
+    free = columns.free()
+    named = columns.named(LABEL_NAMES)
+    if certain := columns.named(LABEL_NAMES[:1]) or (len(with_known_labels) == 1 and with_known_labels):
+        return certain
     if slots:
         return named or (free if columns.names else free[:1])
     short = [
-        at
-        for at in free
-        if not columns.most(at, lambda value: re.search(PROSE, value) or any(readings(value)))
+        column
+        for column in free
+        if not columns.most(column, lambda value: re.search(PROSE, value) or any(readings(value)))
     ]
-    distinct = {at: len(set(columns.values(at))) for at in free}
+    distinct = {column: len(set(columns.values(column))) for column in free}
     if len(free) == 2 and not columns.taken and not named:
         # Of two columns the first is the label, unless the second clearly is.
         first, second = free
         return [second if (2 * distinct[second] <= distinct[first] > 2 or short == [second]) else first]
-    return [*named, *(at for at in short if 0 < 2 * distinct[at] <= len(columns.values(at)))] or free
+    return [
+        *named,
+        *(column for column in short if 0 < 2 * distinct[column] <= len(columns.values(column))),
+    ] or free
 
 
 def _label(cell: str) -> str:
@@ -123,12 +138,17 @@ def _weight_fault(cell: str) -> str | None:
 
 def read_examples(table: Table, job: _core.Job, expected: Expected) -> Examples:
     """All the labelled rows."""
-    file, label_of, label_fault = table.text_file, cache(_label), cache(_label_fault)
-    hints, choose = expected.hints(table, labelled=True), partial(_choose, table, expected, True)
-    lines, texts, labels, format = [], [], [], ""
+    file = table.text_file
+    label_of = cache(_label)
+    label_fault = cache(_label_fault)
+    hints = expected.hints(table, labelled=True)
+    choose = partial(_choose_columns, table, expected, True)
+    format = ""
+    lines, texts, labels = [], [], []
     weights: list[float] = []
     for cells, faults in read_table(file, job, hints, choose, "label<TAB>text"):
-        format, layout = cells.reader.format, cells.layout
+        format = cells.reader.format
+        layout = cells.layout
         for line, text, cell, *weight in zip(cells.lines, cells.texts("\t"), *cells.others, strict=True):
             label = label_of(cell)
             if not (fault := label_fault(label) or (weight and _weight_fault(weight[0]))):
@@ -143,13 +163,14 @@ def read_examples(table: Table, job: _core.Job, expected: Expected) -> Examples:
     blank = [line for line, text in zip(lines, texts, strict=True) if not text.strip()]
     if blank and format != "svmlight":
         warn(f"{file.name}: {len(blank):,} row(s) have no text; the first is line {blank[0]}")
-    names = [layout.names[at] for at in layout.text] if layout.names else []
+    names = [layout.names[column] for column in layout.text] if layout.names else []
     return Examples(file.name, lines, tuple(texts), format, names, labels, weights)
 
 
 def read_unlabelled(table: Table, job: _core.Job, expected: Expected) -> Iterator[Examples]:
     """The text of every line or row, some megabytes at a time; a blank row has an empty one."""
-    file, choose = table.text_file, partial(_choose, table, expected, False)
+    file = table.text_file
+    choose = partial(_choose_columns, table, expected, False)
     for part in read_ahead(read_file(file, job, expected.hints(table, labelled=False), choose)):
         if isinstance(part, Block):
             yield Examples(file.name, range(part.first_line, part.end_line), tuple(part.lines()))

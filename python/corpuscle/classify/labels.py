@@ -6,9 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, Option
 
 _NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eE][-+]?\d{1,2})?", re.ASCII)
+_KEEP = Option("similar_labels", "keep")
+_MERGE = Option("similar_labels", "merge")
 
 
 def label_key(label: str) -> str:
@@ -36,7 +38,7 @@ def one_spelling(labels: Iterable[str], similar: str, source: str, are_numbers: 
     if missing and len(counts) > 2 and all(map(_NUMBER.fullmatch, counts.keys() - missing)):
         raise InputError(
             f"{source} has the label {min(missing)!r} among numbers; drop its rows if it means missing, "
-            "or pass --similar-labels keep"
+            f"or pass {_KEEP}"
         )
     are_codes = not are_numbers and len(groups) == len(counts) and all(map(str.isdecimal, counts))
     spellings: dict[str, str] = {}
@@ -44,8 +46,8 @@ def one_spelling(labels: Iterable[str], similar: str, source: str, are_numbers: 
         is_whole = is_numeric and key.removeprefix("-").isdecimal()
         if others and similar == "stop" and not (is_whole or are_numbers):
             raise InputError(
-                f"{source} has the labels {commonest!r} and {others[0]!r}; pass --similar-labels merge "
-                "if they are one, or --similar-labels keep if they differ"
+                f"{source} has the labels {commonest!r} and {others[0]!r}; pass {_MERGE} "
+                f"if they are one, or {_KEEP} if they differ"
             )
         spellings |= dict.fromkeys([commonest, *others], key if is_whole and not are_codes else commonest)
     return spellings

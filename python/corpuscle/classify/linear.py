@@ -1,28 +1,30 @@
-"""Classifiers that weigh features: maximum entropy and the perceptron."""
+"""Classifiers that weigh features: maximum entropy (Goodman 2002, 2004), and the perceptron with a margin
+(Krauth and Mézard 1987)."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
-from corpuscle.checks import as_weights, choice, number, whole_number
-from corpuscle.classify.base import DEFAULTS, MAXENT, PERCEPTRON, Classifier
+from corpuscle.checks import as_weights, whole_number
+from corpuscle.classify.base import LEARNING, Classifier
 from corpuscle.classify.inputs import as_csr, as_instances
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.jobs import AnyPath
 from corpuscle.model import derives
+from corpuscle.options import option, with_options
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
     from typing_extensions import Self
 
-SOLVERS = ("auto", "scgis", "gis", "iis", "lbfgs", "dual")
-PRIORS = ("gaussian", "exponential", "laplace", "good-turing", "none")
-PAIRS = ("all", "seen")
+
+def _seed_option(help: str) -> int:
+    """The field `seed`, which the core has among the options of the method."""
+    return option(0, help, minimum=0, group=LEARNING, flag=False)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class LinearClassifier(Classifier):
     """A classifier whose score for a label is a weighted sum of features."""
 
@@ -34,19 +36,20 @@ class LinearClassifier(Classifier):
     @property
     def coef_(self) -> NDArray[np.float32]:
         """The weights, with a row for each label (and then for each group, if there are groups)."""
-        return self._table()[:, :-1]
+        return self._weight_matrix()[:, :-1]
 
     @property
     def intercept_(self) -> NDArray[np.float32]:
         """The bias of each row of `coef_`."""
-        return self._table()[:, -1]
+        return self._weight_matrix()[:, -1]
 
-    def _table(self) -> NDArray[np.float32]:
+    def _weight_matrix(self) -> NDArray[np.float32]:
+        """All the weights, dense, with the biases in the last column."""
         import numpy as np
 
-        count, outputs, attributes, values = self._model.weights()
-        table = np.zeros((count, self._told["attributes"] + 1), np.float32)
-        table[outputs, attributes] = values
+        output_count, outputs, attributes, weights = self._model.weights()
+        table = np.zeros((output_count, self._description["attributes"] + 1), np.float32)
+        table[outputs, attributes] = weights
         return table
 
     def top_features(self, top: int = 10) -> dict[Any, list[tuple[str, float]]]:
@@ -60,59 +63,62 @@ class LinearClassifier(Classifier):
         from corpuscle.plots import plot_training
 
         trace = getattr(self, "_trace", None)
-        plot_training(path, {"objective": trace} if trace else {}, self._model.weights()[3])
+        *_, weights = self._model.weights()
+        plot_training(path, {"objective": trace} if trace else {}, weights)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@with_options
 class MaxentClassifier(LinearClassifier):
-    """Maximum entropy, which is multinomial logistic regression. See `Classifier` for more options.
-
-    Args:
-        prior: `gaussian`; `exponential`, `laplace` or `good-turing` for a small model; or `none`.
-        strength: The Gaussian prior's `1 / sigma^2`, or the others' `alpha`. By default it is chosen
-            on held-out data.
-        solver: `scgis`, `gis`, `iis`, `lbfgs` or `dual`. All find the same optimum. `auto` is `dual`
-            where that applies, and otherwise `scgis`.
-        pairs: `all` gives each feature a weight for every label, and `seen` for those it occurs with.
-        groups: Factors the labels through this many groups, which is faster if they are very many.
-            By default there are none.
-        tolerance: Training ends when the last iterations gain less than this share of the labels' entropy.
-        max_iterations: It also ends after this many, with a warning.
-        seed: Decides the order of updates and the held-out data.
-    """
+    """Maximum entropy, which is multinomial logistic regression."""
 
     method = "maxent"
+    _core_method: ClassVar = {"method": "maxent"}
 
-    prior: str = MAXENT["prior"]
-    strength: float | None = MAXENT["strength"]
-    solver: str = MAXENT["solver"]
-    pairs: str = MAXENT["pairs"]
-    groups: int | None = DEFAULTS["groups"]
-    tolerance: float = MAXENT["tolerance"]
-    max_iterations: int = MAXENT["max_iterations"]
-    seed: int = MAXENT["seed"]
-
-    def _learning(self) -> dict[str, Any]:
-        return {
-            "method": "maxent",
-            "prior": choice("prior", self.prior, PRIORS),
-            "strength": None if self.strength is None else number("strength", self.strength),
-            "solver": choice("solver", self.solver, SOLVERS),
-            "pairs": choice("pairs", self.pairs, PAIRS),
-            "tolerance": number("tolerance", self.tolerance),
-            "max_iterations": whole_number("max_iterations", self.max_iterations),
-            "seed": whole_number("seed", self.seed, 0),
-        }
-
-    def _options(self, features: str) -> dict[str, Any]:
-        return {
-            **super()._options(features),
-            "groups": None if self.groups is None else whole_number("groups", self.groups),
-        }
+    _: KW_ONLY
+    prior: str = option(
+        "gaussian",
+        "The penalty on weights: `gaussian`; `exponential`, `laplace` or `good-turing` for a small model; "
+        "or `none`.",
+        choices=("gaussian", "exponential", "laplace", "good-turing", "none"),
+        group=LEARNING,
+    )
+    strength: float | None = option(
+        None,
+        "The Gaussian prior's `1 / sigma^2`, or the other priors' `alpha`.",
+        unset="chosen on held-out data",
+        group=LEARNING,
+    )
+    solver: str = option(
+        "auto",
+        "How the optimum is found, which is the same for all. `auto` is `dual` where that applies, and "
+        "otherwise `scgis`.",
+        choices=("auto", "scgis", "gis", "iis", "lbfgs", "dual"),
+        group=LEARNING,
+    )
+    pairs: str = option(
+        "all",
+        "`all` gives each feature a weight for every label, and `seen` for the labels that it occurs with.",
+        choices=("all", "seen"),
+        group=LEARNING,
+    )
+    groups: int | None = option(
+        None,
+        "Factor the labels through this many groups, which is faster if they are very many.",
+        unset="none",
+    )
+    tolerance: float = option(
+        0.0005,
+        "Training ends when the last iterations gain less than this share of the labels' entropy.",
+        group=LEARNING,
+    )
+    max_iterations: int = option(
+        1000, "Training ends after this many iterations, with a warning.", group=LEARNING
+    )
+    seed: int = _seed_option("Decides the order of updates and the held-out data.")
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """The probability of each of `classes_` for each instance."""
-        return self._answers(X)
+        return self._label_scores(X)
 
     @property
     def strength_(self) -> float | None:
@@ -125,7 +131,7 @@ class MaxentClassifier(LinearClassifier):
         return getattr(self, "_trace", []) if self._model else []
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@with_options
 class MultilabelMaxent(MaxentClassifier):
     """One yes-or-no maxent model for each label, trained in parallel over the same instances."""
 
@@ -137,7 +143,9 @@ class MultilabelMaxent(MaxentClassifier):
         Without `y`, each column of the matrix `X` is predicted from the others, as for recommending.
         """
         if self.groups is not None or self.class_weight is not None:
-            raise OptionError("independent labels take no groups and no class_weight")
+            raise OptionError(
+                f"independent labels take no {Option('groups')} and no {Option('class_weight')}"
+            )
         instances = as_instances(X)
         if y is None and instances.kind != "matrix":
             raise InputError("pass y, or a matrix whose columns are to be predicted from each other")
@@ -159,32 +167,24 @@ class MultilabelMaxent(MaxentClassifier):
         return float(np.average((self.predict(X) == true).all(1), weights=sample_weight))
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@with_options
 class MarginPerceptron(LinearClassifier):
-    """The averaged perceptron with a margin. See `Classifier` for more options.
-
-    Args:
-        margin: An instance is learned from unless its label leads by more than this. By default, the
-            mean squared length of an instance.
-        iterations: The passes over the data.
-        seed: Decides the order of the instances.
-    """
+    """The averaged perceptron with a margin."""
 
     method = "perceptron"
+    _core_method: ClassVar = {"method": "perceptron"}
 
-    margin: float | None = PERCEPTRON["margin"]
-    iterations: int = PERCEPTRON["iterations"]
-    seed: int = PERCEPTRON["seed"]
-
-    def _learning(self) -> dict[str, Any]:
-        return {
-            "method": "perceptron",
-            "margin": None if self.margin is None else number("margin", self.margin),
-            "iterations": whole_number("iterations", self.iterations),
-            "seed": whole_number("seed", self.seed, 0),
-        }
+    _: KW_ONLY
+    margin: float | None = option(
+        None,
+        "An instance is learned from unless its label leads by more than this.",
+        unset="the mean squared length of an instance",
+        group=LEARNING,
+    )
+    iterations: int = option(10, "The passes over the data.", group=LEARNING)
+    seed: int = _seed_option("Decides the order of the instances.")
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
         """The score of each of `classes_`; for two classes, the second's lead."""
-        scores = self._answers(X)
+        scores = self._label_scores(X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from corpuscle import _core
@@ -19,11 +19,11 @@ from corpuscle.classify.inputs import (
     lines_named,
 )
 from corpuscle.classify.labelled import Examples, Expected, read_examples, read_unlabelled
-from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.classify.scores import ClassificationScores
+from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io import Table, TextFile
 from corpuscle.io.span import Boundary
 from corpuscle.io.tables import boundary_of
-from corpuscle.metrics import Classification
 from corpuscle.model import Model
 
 if TYPE_CHECKING:
@@ -51,12 +51,19 @@ class Predictor(Model[_core.Classifier]):
     method: ClassVar[str]
 
     def _use(self, trained: _core.Classifier) -> Self:
-        self._told: dict[str, Any] = json.loads(trained.description())
+        self._parsed_description: dict[str, Any] = json.loads(trained.description())
         return super()._use(trained)
 
     @property
     def _description(self) -> dict[str, Any]:
-        return self._told if self._model else {}
+        """The description in the model's file. Asking `_model` first raises the error if there is none."""
+        return self._parsed_description if self._model else {}
+
+    @property
+    def _feature_kind(self) -> str:
+        """The `features` that the model was trained on, or `matrix`."""
+        template, _weighting = self._description["reading"] or ({"features": "matrix"}, None)
+        return str(template["features"])
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -82,43 +89,49 @@ class Predictor(Model[_core.Classifier]):
 
     def _expected(self) -> Expected:
         """What training tells of the tables to come."""
-        told = self._description
-        slots = bool(told["reading"]) and told["reading"][0]["features"] == "columns"
-        return Expected(slots, told["notes"].get("columns", ()), frozenset(map(str, told["labels"])))
+        description = self._description
+        return Expected(
+            slots=self._feature_kind == "columns",
+            columns=description["notes"].get("columns", ()),
+            labels=frozenset(map(str, description["labels"])),
+        )
 
     def _batches(self, X: Any) -> Iterator[tuple[tuple[str, ...] | _core.Strings | Csr, list[Examples]]]:
-        """`X` in the core's form, and where it came from if that is a file."""
-        told = self._description
-        features = told["reading"][0]["features"] if told["reading"] else "matrix"
+        """`X` in the core's form, each batch with the rows that it came from if `X` is files."""
+        description = self._description
+        features = self._feature_kind
         for table in (tables := as_tables(X)):
             with self._running() as job:
                 for part in read_unlabelled(table, job, self._expected()):
                     yield part.texts, [part]
         if not tables:
             kind, data = as_instances(X)
-            if isinstance(data, Csr) and features == "matrix" and data.width != told["attributes"]:
-                expected = f"{type(self).__name__} is expecting {told['attributes']} features as input"
+            if isinstance(data, Csr) and features == "matrix" and data.width != description["attributes"]:
+                expected = f"{type(self).__name__} is expecting {description['attributes']} features as input"
                 raise InputError(f"X has {data.width} features, but {expected}")
-            names, known = column_names(X), told["notes"].get("columns")
-            if names and known and names != known:
-                raise InputError(f"X has the columns {names}, but the model was trained on {known}")
+            columns = column_names(X)
+            trained_on = description["notes"].get("columns")
+            if columns and trained_on and columns != trained_on:
+                raise InputError(f"X has the columns {columns}, but the model was trained on {trained_on}")
             if kind == "dicts" and features != "values":
                 raise InputError("the model was not trained on dicts")
             yield data, []
 
-    def _apply(self, X: Any, method: Any, dtype: str) -> NDArray[Any]:
+    def _apply(self, X: Any, core_method: Callable[..., NDArray[Any]], dtype: str) -> NDArray[Any]:
+        """The results of `core_method` on all batches of `X`, as one flat array."""
         import numpy as np
 
         results = [np.empty(0, dtype)]
         with self._running() as job:
             for data, parts in self._batches(X):
                 with lines_named(parts):
-                    results.append(method(job, data))
+                    results.append(core_method(job, data))
         return np.concatenate(results)
 
-    def _answers(self, X: Any) -> NDArray[np.float64]:
-        """The probability of each label, or a perceptron's scores."""
-        return self._apply(X, self._model.probabilities, "float64").reshape(-1, len(self._told["labels"]))
+    def _label_scores(self, X: Any) -> NDArray[np.float64]:
+        """A row for each instance, with the probability of each label or a perceptron's score for it."""
+        scores = self._apply(X, self._model.probabilities, "float64")
+        return scores.reshape(-1, len(self._description["labels"]))
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The label of each instance, or of each line or row of a file."""
@@ -131,59 +144,59 @@ class Predictor(Model[_core.Classifier]):
         if y is None and sample_weight is None:
             return self.evaluate(X).accuracy / 100
         predicted = self.predict(X).tolist()
-        true = as_known(as_labels(y, len(predicted)).tolist(), self._told["labels"])
-        return float(
-            np.average([a == b for a, b in zip(predicted, true, strict=True)], weights=sample_weight)
-        )
+        true = as_known(as_labels(y, len(predicted)).tolist(), self._description["labels"])
+        is_correct = [label == true_label for label, true_label in zip(predicted, true, strict=True)]
+        return float(np.average(is_correct, weights=sample_weight))
 
-    def evaluate(self, X: Any, y: Any = None) -> Classification:
+    def evaluate(self, X: Any, y: Any = None) -> ClassificationScores:
         """Accuracy, entropy, and precision and recall for each label. `X` and `y` are as for `fit`."""
         import numpy as np
 
         labels = self._description["labels"]
+        has_weights = False
         if tables := as_tables(X):
             with self._running() as job:
                 parts = [read_examples(table, job, self._expected()) for table in tables]
             true = [label for part in parts for label in part.labels]
             with lines_named(parts):
-                answers = self._answers([text for part in parts for text in part.texts])
-            weights = [weight for part in parts for weight in part.weights]
+                scores = self._label_scores([text for part in parts for text in part.texts])
+            has_weights = any(part.weights for part in parts)
         else:
-            answers, weights = self._answers(X), []
-            true = as_labels(y, len(answers)).tolist()
-        if not true or weights:
-            raise InputError(
-                "evaluation counts each row once, so it takes no weights"
-                if true
-                else "there are no instances"
-            )
+            scores = self._label_scores(X)
+            true = as_labels(y, len(scores)).tolist()
+        if not true:
+            raise InputError("there are no instances")
+        if has_weights:
+            raise InputError("evaluation counts each row once, so it takes no weights")
         true = as_known(true, labels)
-        places = np.array([*map({label: at for at, label in enumerate(labels)}.get, true, [-1] * len(true))])
-        if unseen := [label for label, place in zip(true, places, strict=True) if place < 0]:
+        label_ids = {label: label_id for label_id, label in enumerate(labels)}
+        if unseen := [label for label in true if label not in label_ids]:
             warn(f"{len(unseen):,} rows count as errors for a label that is new, such as {unseen[0]!r}")
-        bits = -np.log2(np.maximum(answers[places >= 0, places[places >= 0]], 1e-300))
+        true_ids = np.array([label_ids.get(label, -1) for label in true])
+        is_seen = true_ids >= 0
+        bits = -np.log2(np.maximum(scores[is_seen, true_ids[is_seen]], 1e-300))
         entropy = float(bits.mean()) if self.has_probabilities and len(bits) else None
-        return Classification.of(true, [labels[at] for at in answers.argmax(1)], entropy)
+        return ClassificationScores.of(true, [labels[label_id] for label_id in scores.argmax(1)], entropy)
 
     def run(self, X: Any, *, top: int | None = None) -> Iterator[bytes]:
         """What `corpuscle classify run` prints, a block of lines at a time."""
         if top is not None and not self.has_probabilities:
-            raise OptionError(f"the method {self.method} gives no probabilities; leave out --top")
+            raise OptionError(f"the method {self.method} gives no probabilities; leave out {Option('top')}")
         labels = [str(label) for label in self._description["labels"]]
         with self._running() as job:
             for data, parts in self._batches(X):
                 with lines_named(parts):
                     if top is None:
-                        lines = [labels[at] for at in self._model.predict(job, data).tolist()]
+                        lines = [labels[label_id] for label_id in self._model.predict(job, data).tolist()]
                     else:
-                        answers = self._model.probabilities(job, data).reshape(-1, len(labels))
-                        order = (-answers).argsort(1, kind="stable")[:, : whole_number("top", top)].tolist()
+                        probabilities = self._model.probabilities(job, data).reshape(-1, len(labels))
+                        rankings = (-probabilities).argsort(1, kind="stable")[:, : whole_number("top", top)]
                         lines = [
-                            "\t".join(f"{labels[at]}\t{row[at]:.6g}" for at in best)
-                            for row, best in zip(answers, order, strict=True)
+                            "\t".join(f"{labels[label_id]}\t{row[label_id]:.6g}" for label_id in ranking)
+                            for row, ranking in zip(probabilities, rankings.tolist(), strict=True)
                         ]
                 blank = [not text.strip() for text in parts[0].texts] if parts else [False] * len(lines)
-                yield encoded("" if empty else line for line, empty in zip(lines, blank, strict=True))
+                yield encoded("" if is_blank else line for line, is_blank in zip(lines, blank, strict=True))
 
     def explain(self, X: Any, top: int | None = 10) -> Iterator[Explanation]:
         """For each instance, the `top` features that weigh most in its decision."""
@@ -191,13 +204,16 @@ class Predictor(Model[_core.Classifier]):
         for data, parts in self._batches(X):
             with lines_named(parts):
                 explained = self._model.explain(data)
-            for answers, rule, reasons in explained:
-                best, second = (sorted(range(len(labels)), key=lambda at: -answers[at]) * 2)[:2]
-                if rule is not None:
-                    reasons = [(self._model.rules(rule, 1)[0][0] or "otherwise", rule + 1)]
+            for scores, rule_index, reasons in explained:
+                ranking = sorted(range(len(labels)), key=lambda label_id: -scores[label_id])
+                # A model with a single label has that as its runner-up too.
+                best, runner_up = (ranking * 2)[:2]
+                if rule_index is not None:
+                    ((question, _),) = self._model.rules(rule_index, 1)
+                    reasons = [(question or "otherwise", rule_index + 1)]
                 yield Explanation(
                     labels[best],
-                    answers[best] if self.has_probabilities else None,
-                    labels[second],
+                    scores[best] if self.has_probabilities else None,
+                    labels[runner_up],
                     reasons[:top],
                 )

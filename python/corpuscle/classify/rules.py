@@ -1,19 +1,22 @@
-"""Classifiers that are lists of rules. A feature is a question, which holds where its value is positive."""
+"""Classifiers that are lists of rules: decision lists (Yarowsky 1994; Goodman 2002) and transformations
+(Brill 1995). A feature is a question, which holds where its value is positive."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from corpuscle.checks import choice, number, whole_number
-from corpuscle.classify.base import LIST, Classifier
-from corpuscle.errors import OptionError
+from corpuscle.checks import whole_number
+from corpuscle.classify.base import LEARNING, Classifier
+from corpuscle.errors import Option, OptionError
+from corpuscle.options import option, with_options
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-LEARNERS = ("incremental", "sorted", "pruned")
+#: More rules than any list has.
+_ALL_RULES = 2**40
 
 
 class Rule(NamedTuple):
@@ -26,31 +29,31 @@ class Rule(NamedTuple):
     probability: float | None
 
     def __str__(self) -> str:
-        sure = "" if self.probability is None else f" ({self.probability:.1%})"
-        return (
-            "otherwise" if self.question is None else f"if [{self.question}] then"
-        ) + f" {self.label}{sure}"
+        condition = "otherwise" if self.question is None else f"if [{self.question}] then"
+        probability = "" if self.probability is None else f" ({self.probability:.1%})"
+        return f"{condition} {self.label}{probability}"
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
 class RuleClassifier(Classifier):
     """A classifier in which the first rule whose question holds gives the answer."""
 
-    threshold: float | None = LIST["threshold"]
-
-    def _learning(self) -> dict[str, Any]:
+    def _learning_options(self) -> dict[str, Any]:
         if self.weighting is not None:
-            raise OptionError("a rule asks only whether a feature is there; leave out the weighting")
-        threshold = None if self.threshold is None else number("threshold", self.threshold)
-        return {"method": "decision-list", "threshold": threshold}
+            raise OptionError(
+                f"a rule asks only whether a feature is there; leave out the {Option('weighting')}"
+            )
+        return super()._learning_options()
 
     def rules(self, top: int | None = None) -> list[Rule]:
         """The first `top` rules, or all, in the order in which they are asked."""
-        labels, found = self._description["labels"], []
-        for question, probs in self._model.rules(0, 2**40 if top is None else whole_number("top", top)):
-            best = max(probs)
-            found.append(Rule(question, labels[probs.index(best)], best if self.has_probabilities else None))
-        return found
+        labels = self._description["labels"]
+        count = _ALL_RULES if top is None else whole_number("top", top)
+        rules = []
+        for question, probabilities in self._model.rules(0, count):
+            highest = max(probabilities)
+            label = labels[probabilities.index(highest)]
+            rules.append(Rule(question, label, highest if self.has_probabilities else None))
+        return rules
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -59,45 +62,44 @@ class RuleClassifier(Classifier):
         return tags
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@with_options
 class DecisionList(RuleClassifier):
-    """A probabilistic decision list. See `Classifier` for more options.
-
-    Args:
-        learner: `incremental` adds the best rule to the front again and again; `sorted` lists all
-            questions by how sure they are; `pruned` keeps the useful ones of those.
-        threshold: The bits that a rule must save on the training data; by default 3.
-        discount: What each count of a rule gives up to the overall distribution.
-    """
+    """A probabilistic decision list."""
 
     method = "decision-list"
+    _core_method: ClassVar = {"method": "decision-list"}
 
-    learner: str = LIST["learner"]
-    discount: float = LIST["discount"]
-
-    def _learning(self) -> dict[str, Any]:
-        own = {
-            "learner": choice("learner", self.learner, LEARNERS),
-            "discount": number("discount", self.discount),
-        }
-        return {**super()._learning(), **own}
+    _: KW_ONLY
+    threshold: float | None = option(
+        None, "The bits that a rule must save on the training data.", unset="3", group=LEARNING
+    )
+    learner: str = option(
+        "incremental",
+        "`incremental` adds the best rule to the front again and again; `sorted` lists all questions by how "
+        "sure they are; `pruned` keeps the useful questions of the sorted list.",
+        choices=("incremental", "sorted", "pruned"),
+        group=LEARNING,
+    )
+    discount: float = option(
+        0.7, "What each count of a rule gives up to the overall distribution.", group=LEARNING
+    )
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """The probability of each of `classes_` for each instance."""
-        return self._answers(X)
+        return self._label_scores(X)
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@with_options
 class TransformationList(RuleClassifier):
-    """Transformation-based learning. See `Classifier` for more options.
+    """Transformation-based learning.
 
     Each rule changes the label where its question holds, so the last that was learned is asked first.
-
-    Args:
-        threshold: The training errors that a rule must remove; by default 2.
     """
 
     method = "tbl"
+    _core_method: ClassVar = {"method": "decision-list", "learner": "tbl"}
 
-    def _learning(self) -> dict[str, Any]:
-        return {**super()._learning(), "learner": "tbl"}
+    _: KW_ONLY
+    threshold: float | None = option(
+        None, "The training errors that a rule must remove.", unset="2", group=LEARNING
+    )

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import CorpuscleError, InputError, ModelError, OptionError, warn
@@ -54,16 +54,27 @@ _PARAMETERS: dict[str, dict[str, Any]] = {
     },
     "ap": {**_FEATURES, "max_iterations": 100, "epsilon": 0.0},
 }
-#: Those that have a use here: their names in `CRF`, and what they mean.
-_OPTIONS = {
-    "feature.minfreq": ("min_freq", "The sum of values that a feature needs."),
-    "feature.possible_states": ("all_possible_states", "Whether pairs that never occur get a weight."),
-    "feature.possible_transitions": ("all_possible_transitions", "The same for transitions."),
-    "c1": ("c1", "The L1 penalty."),
-    "c2": ("c2", "The L2 penalty."),
-    "max_iterations": ("max_iterations", "The most steps or passes."),
-    "period": ("period", "The steps over which progress is measured."),
-    "delta": ("delta", "The share of the objective that counts as progress."),
+
+
+class _Counterpart(NamedTuple):
+    """The option of `CRF` that a parameter of CRFsuite stands for."""
+
+    option: str
+    help: str
+
+
+#: The parameters that have an effect here.
+_COUNTERPARTS = {
+    "feature.minfreq": _Counterpart("min_freq", "The sum of values that a feature needs."),
+    "feature.possible_states": _Counterpart(
+        "all_possible_states", "Whether pairs that never occur get a weight."
+    ),
+    "feature.possible_transitions": _Counterpart("all_possible_transitions", "The same for transitions."),
+    "c1": _Counterpart("c1", "The L1 penalty."),
+    "c2": _Counterpart("c2", "The L2 penalty."),
+    "max_iterations": _Counterpart("max_iterations", "The most steps or passes."),
+    "period": _Counterpart("period", "The steps over which progress is measured."),
+    "delta": _Counterpart("delta", "The share of the objective that counts as progress."),
 }
 _NO_EFFECT = "It steers CRFsuite's own optimiser, and has no effect here."
 #: Enough for `l2sgd` to come near the optimum, where CRFsuite would stop by itself.
@@ -89,17 +100,30 @@ class ItemSequence:
         return f"<ItemSequence of size {len(self)}>"
 
 
-class _Compatible(CRF):
-    def _options(self) -> dict[str, Any]:
-        # CRFsuite has no weights for the first and the last label.
-        return {**super()._options(), "transitions": "inner" if self.all_possible_transitions else "seen"}
+class _CrfsuiteCRF(CRF):
+    """A CRF that has no weights for the first and the last label, as CRFsuite has none."""
+
+    def _core_options(self) -> dict[str, Any]:
+        return super()._core_options() | {"transitions": "inner" if self.all_possible_transitions else "seen"}
+
+
+class _Instance(NamedTuple):
+    """A sequence to train on, under CRFsuite's name for it."""
+
+    items: _core.Sequences
+    labels: list[Any]
+    group: int
+
+
+def _as_x_and_y(instances: list[_Instance]) -> tuple[list[_core.Sequences], list[list[Any]]]:
+    return [instance.items for instance in instances], [instance.labels for instance in instances]
 
 
 @dataclass
 class TrainLog:
     """What `Trainer.logparser` tells of the last training."""
 
-    #: The `num`, `loss` and `time` of each. The last has the scores on the held-out group too.
+    #: The `num`, `loss` and `time` of each iteration. The last has the scores on the held-out group too.
     iterations: list[dict[str, Any]] = field(default_factory=list)
     last_iteration: dict[str, Any] | None = None
     training_seconds: float | None = None
@@ -113,7 +137,7 @@ class Trainer:
     ) -> None:
         self.verbose = verbose
         self.logparser = TrainLog()
-        self._instances: list[tuple[_core.Sequences, list[Any], int]] = []
+        self._instances: list[_Instance] = []
         self.select(algorithm or "lbfgs")
         self.set_params(params or {})
 
@@ -124,7 +148,8 @@ class Trainer:
             raise OptionError(
                 f"there is no {algorithm} for {type}; choose one of {', '.join(_PARAMETERS)} for crf1d"
             )
-        self._algorithm, self._parameters = name, dict(_PARAMETERS[name])
+        self._algorithm = name
+        self._parameters = dict(_PARAMETERS[name])
 
     def params(self) -> list[str]:
         """The names of the parameters."""
@@ -158,19 +183,20 @@ class Trainer:
     def help(self, name: str) -> str:
         """What a parameter means."""
         self.get(name)
-        return _OPTIONS[name][1] if self._has_effect(name) else _NO_EFFECT
+        return _COUNTERPARTS[name].help if self._has_effect(name) else _NO_EFFECT
 
     def _has_effect(self, name: str) -> bool:
-        return name in _OPTIONS and (self._algorithm == "lbfgs" or name not in ("period", "delta"))
+        return name in _COUNTERPARTS and (self._algorithm == "lbfgs" or name not in ("period", "delta"))
 
     def append(self, xseq: Iterable[Any], yseq: Iterable[Any], group: int = 0) -> None:
         """Adds a sequence and its labels."""
-        items, labels = ItemSequence(xseq), list(yseq)
+        items = ItemSequence(xseq)
+        labels = list(yseq)
         if len(items) != len(labels):
             raise InputError(
                 f"The numbers of items and labels differ: |x| = {len(items)}, |y| = {len(labels)}"
             )
-        self._instances.append((items._items, labels, group))
+        self._instances.append(_Instance(items._items, labels, group))
 
     def clear(self) -> None:
         """Forgets the sequences."""
@@ -182,26 +208,23 @@ class Trainer:
             probe_output(model)
             check_model_target(model)
         options = {
-            _OPTIONS[name][0]: value for name, value in self._parameters.items() if self._has_effect(name)
+            _COUNTERPARTS[name].option: value
+            for name, value in self._parameters.items()
+            if self._has_effect(name)
         }
         if self._algorithm == "l2sgd" and options["max_iterations"] == _PARAMETERS["l2sgd"]["max_iterations"]:
             options["max_iterations"] = _SGD_PASSES
-        trained, held_out = (
-            [own for own in self._instances if (own[2] == holdout) == side] for side in (False, True)
-        )
-        crf = _Compatible(self._algorithm, scheme="none", **options).fit(
-            [own[0] for own in trained], [own[1] for own in trained]
-        )
+        training = [instance for instance in self._instances if instance.group != holdout]
+        held_out = [instance for instance in self._instances if instance.group == holdout]
+        crf = _CrfsuiteCRF(self._algorithm, scheme="none", **options).fit(*_as_x_and_y(training))
         ends = [0.0, *(seconds for seconds, _ in crf.trace_)]
         steps: list[dict[str, Any]] = [
-            {"num": at, "loss": loss, "time": ends[at] - ends[at - 1], "scores": {}}
-            for at, (_, loss) in enumerate(crf.trace_, 1)
+            {"num": number, "loss": loss, "time": ends[number] - ends[number - 1], "scores": {}}
+            for number, (_, loss) in enumerate(crf.trace_, 1)
         ]
         steps[-1]["active_features"] = crf.info()["parameters"]
         if held_out:
-            steps[-1]["item_accuracy_float"] = crf.score(
-                [own[0] for own in held_out], [own[1] for own in held_out]
-            )
+            steps[-1]["item_accuracy_float"] = crf.score(*_as_x_and_y(held_out))
         self.logparser = TrainLog(steps, steps[-1], ends[-1])
         if model:
             crf.save(model)
@@ -232,13 +255,20 @@ class ParsedDump:
     state_features: dict[tuple[str, str], float]
 
 
+class _Marginals(NamedTuple):
+    """The probability of each label at each position, and the sequence that they were computed for."""
+
+    sequence: _core.Sequences
+    rows: list[dict[str, float]]
+
+
 class Tagger:
     """Labels sequences. Threads may share one as long as they pass their sequence to `tag`."""
 
     def __init__(self) -> None:
         self._crf: CRF | None = None
         self._current: _core.Sequences | None = None
-        self._marginals: tuple[_core.Sequences, list[dict[str, float]]] | None = None
+        self._marginals: _Marginals | None = None
 
     def open(self, name: AnyPath) -> closing[Tagger]:
         """Opens a model file."""
@@ -275,12 +305,12 @@ class Tagger:
         return self._model.classes_
 
     def set(self, xseq: Iterable[Any]) -> None:
-        """Sets the sequence that the other methods speak of."""
+        """Sets the current sequence, which the other methods speak of."""
         self.labels()
         self._current = ItemSequence(xseq)._items
 
     def tag(self, xseq: Iterable[Any] | None = None) -> list[str]:
-        """The likeliest labels of `xseq`, which is set, or of the sequence that is."""
+        """The likeliest labels of `xseq`, which becomes the current sequence, or of the current one."""
         self._current = sequence = self._sequence if xseq is None else ItemSequence(xseq)._items
         return self._model.predict_single(sequence)
 
@@ -290,18 +320,19 @@ class Tagger:
 
     def marginal(self, y: str, pos: int) -> float:
         """The probability of a label at a position."""
-        if self._marginals is None or self._marginals[0] is not self._current:
-            self._marginals = self._sequence, self._model.predict_marginals_single(self._sequence)
-        rows = self._marginals[1]
+        if self._marginals is None or self._marginals.sequence is not self._current:
+            self._marginals = _Marginals(self._sequence, self._model.predict_marginals_single(self._sequence))
+        rows = self._marginals.rows
         if not (0 <= pos < len(rows) and y in rows[pos]):
             raise InputError(f"there is no label {y!r} at position {pos} of {len(rows)}")
         return rows[pos][y]
 
     def info(self) -> ParsedDump:
         """The weights that are not zero."""
-        states, transitions = self._model.state_features_, self._model.transition_features_
+        states = self._model.state_features_
+        transitions = self._model.transition_features_
         labels, attributes = (
-            {name: str(at) for at, name in enumerate(dict.fromkeys(names))}
+            {name: str(number) for number, name in enumerate(dict.fromkeys(names))}
             for names in (self.labels(), (name for name, _ in states))
         )
         return ParsedDump(
@@ -314,12 +345,15 @@ class Tagger:
 
     def dump(self, filename: AnyPath | None = None) -> None:
         """Writes the weights as text, by default to standard output."""
-        told = self.info()
+        parsed = self.info()
         text = "".join(
             f"{title} = {{\n"
             + "".join(f"  {source} --> {label}: {weight:f}\n" for (source, label), weight in weights.items())
             + "}\n"
-            for title, weights in (("TRANSITIONS", told.transitions), ("STATE_FEATURES", told.state_features))
+            for title, weights in (
+                ("TRANSITIONS", parsed.transitions),
+                ("STATE_FEATURES", parsed.state_features),
+            )
         )
         if filename is None:
             sys.stdout.write(text)

@@ -8,6 +8,7 @@ import click
 
 from corpuscle.answers import Answers, encoded
 from corpuscle.cli.answering import answer, cluster_options, job_key
+from corpuscle.cli.flags import flags_of
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     file_option,
@@ -21,7 +22,7 @@ from corpuscle.cli.options import (
 from corpuscle.cli.outputs import Output
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.edit.documents import Documents, whole_text
-from corpuscle.edit.editor import DECODINGS, DEFAULTS, GRAMMARS, METHODS, Editor
+from corpuscle.edit.editor import DECODING, Editor, OutputForm
 from corpuscle.edit.scores import TokenErrors
 from corpuscle.errors import OptionError
 from corpuscle.io import TextFile, open_output, probe_output
@@ -29,9 +30,12 @@ from corpuscle.io.ledger import STANDARD_OUTPUT
 from corpuscle.io.output import make_folders, names_folder
 from corpuscle.io.table_output import JSON, TEXT
 from corpuscle.jobs import running
+from corpuscle.options import specs
 
-pair_arguments = options(click.argument("spoken"), click.argument("written"))
-speaker_options = options(
+_DECODING_OPTIONS = [spec.name for spec in specs(Editor) if spec.group == DECODING]
+
+_pair_arguments = options(click.argument("spoken"), click.argument("written"))
+_speaker_options = options(
     click.option(
         "--speakers",
         metavar="FILE",
@@ -39,20 +43,7 @@ speaker_options = options(
     ),
     click.option("--speaker", metavar="NAME", help="One speaker for all.  [default: none]"),
 )
-request_options = options(
-    click.option(
-        "--decoding",
-        type=click.Choice(DECODINGS),
-        default=DEFAULTS["decoding"],
-        help="The fewest expected errors, or the likeliest path.",
-    ),
-    click.option(
-        "--deletion-cost",
-        default=DEFAULTS["deletion_cost"],
-        metavar="X",
-        help="How many errors it counts as to delete a word that should stay.",
-    ),
-)
+_decoding_flags = flags_of(Editor, only=_DECODING_OPTIONS)
 
 
 @click.group(commands=[info])
@@ -71,35 +62,15 @@ def _speakers(settings: Settings, file: str | None, name: str | None = None) -> 
 
 
 @edit.command()
-@pair_arguments
+@_pair_arguments
 @model_output_option()
-@click.option(
-    "--method",
-    type=click.Choice(METHODS),
-    default=DEFAULTS["method"],
-    help="Rules are less accurate, but readable.",
-)
-@speaker_options
+@flags_of(Editor, without=_DECODING_OPTIONS)
+@_speaker_options
 @click.option("--dev", nargs=2, metavar="SPOKEN WRITTEN", help="Held-out pairs to tune on.  [default: none]")
 @click.option(
     "--dev-speakers",
     metavar="FILE",
-    help="Their speakers, to tune how much a speaker's model counts.  [default: none]",
-)
-@click.option(
-    "--numbers",
-    type=click.Choice(GRAMMARS),
-    default=DEFAULTS["numbers"],
-    help="The language of spoken numbers.",
-)
-@click.option(
-    "--order", type=int, metavar="N", help=f"joint: the order of the n-grams.  [default: {DEFAULTS['order']}]"
-)
-@click.option(
-    "--min-gain",
-    type=int,
-    metavar="N",
-    help=f"rules: the errors that a rule must save.  [default: {DEFAULTS['min_gain']}]",
+    help="The speakers of --dev, to tune how much a speaker's model counts.  [default: none]",
 )
 @record_options
 @with_settings
@@ -112,30 +83,33 @@ def train(
     speaker: str | None,
     dev: tuple[str, str] | None,
     dev_speakers: str | None,
-    **chosen: Any,
+    **model_options: Any,
 ) -> None:
     """Learn from transcripts and their documents."""
     if dev_speakers is not None and (
-        dev is None or (speakers is None and speaker is None) or chosen["method"] != "joint"
+        dev is None or (speakers is None and speaker is None) or model_options["method"] != "joint"
     ):
         raise click.UsageError("--dev-speakers needs --dev, --speakers and the method joint")
-    (first, second), rest = settings.in_step([spoken, written]), settings.in_step(dev) if dev else []
-    model = Editor(**chosen, seed=settings.seed, threads=settings.threads).fit(
-        first,
-        second,
-        _speakers(settings, speakers, speaker),
-        dev=(rest[0], rest[1], _speakers(settings, dev_speakers)) if rest else None,
-    )
-    told = model.info()
-    known = f", {told['speakers']:,} speaker(s)" if told["speakers"] else ""
-    settings.save(model, output, f"{told['training_pairs']:,} pairs, {told['training_words']:,} words{known}")
+    transcripts, documents = settings.in_step([spoken, written])
+    dev_files = settings.in_step(dev) if dev else []
+    names = _speakers(settings, speakers, speaker)
+    held_out = None
+    if dev_files:
+        dev_transcripts, dev_documents = dev_files
+        held_out = (dev_transcripts, dev_documents, _speakers(settings, dev_speakers))
+    editor = settings.new_model(Editor, model_options).fit(transcripts, documents, names, dev=held_out)
+    facts = editor.info()
+    summary = "{training_pairs:,} pairs, {training_words:,} words"
+    if facts["speakers"]:
+        summary += ", {speakers:,} speaker(s)"
+    settings.save(editor, output, summary.format_map(facts))
 
 
 @edit.command()
 @click.argument("model")
-@pair_arguments
+@_pair_arguments
 @model_output_option("The new model file, which may be MODEL.")
-@speaker_options
+@_speaker_options
 @record_options
 @with_settings
 def add(
@@ -148,18 +122,19 @@ def add(
     speaker: str | None,
 ) -> None:
     """Add documents of new or known speakers, without training again."""
-    names, (first, second) = _speakers(settings, speakers, speaker), settings.in_step([spoken, written])
+    names = _speakers(settings, speakers, speaker)
+    transcripts, documents = settings.in_step([spoken, written])
     if names is None:
         raise click.UsageError("name who spoke with --speaker or --speakers")
-    editor = settings.load(model, Editor, in_place=True).add(first, second, names)
+    editor = settings.load(model, Editor, in_place=True).add(transcripts, documents, names)
     settings.save(editor, output, f"{len(editor.speakers_):,} speaker(s)")
 
 
 @edit.command()
 @click.argument("model")
 @click.argument("spoken", nargs=-1, metavar="[SPOKEN]...")
-@speaker_options
-@request_options
+@_speaker_options
+@_decoding_flags
 @click.option("--whole", is_flag=True, help="SPOKEN is one document, whatever its lines.")
 @click.option(
     "--json",
@@ -185,11 +160,11 @@ def run(
     whole: bool,
     as_json: bool,
     output: str | None,
-    **request: Any,
+    **decoding_options: Any,
 ) -> None:
     """Print the document for each line, or write one for each file of a folder."""
     files = settings.texts(spoken)
-    documents = Documents(files, "the text")
+    documents = Documents(files)
     if whole and (documents.files or len(files) > 1 or has_record_options()):
         raise click.UsageError("--whole takes one file of plain text")
     if not documents.files and output and output != "-" and not (settings.scheduler and names_folder(output)):
@@ -198,25 +173,26 @@ def run(
         settings.will_write(
             Output(STANDARD_OUTPUT if output is None or output == "-" else output, is_model=False)
         )
-    editor, names = settings.load(model, Editor).set_params(**request), _speakers(settings, speakers, speaker)
-    form = "detail" if as_json else "text"
+    editor = settings.load(model, Editor).set_params(**decoding_options)
+    names = _speakers(settings, speakers, speaker)
+    form: OutputForm = "detail" if as_json else "text"
     if documents.files:
         return _edit_folder(settings, editor, documents, names, form, output)
 
     def edited(files: list[TextFile], partner: TextFile | None = None) -> Answers:
         if whole:
-            return editor._batches(Documents([whole_text(files[0])], "the text"), partner or speaker, form)
+            return editor._batches(Documents([whole_text(files[0])]), partner or speaker, form)
         return editor.run(files, partner or speaker, as_json=as_json)
 
-    partner = names if isinstance(names, TextFile) else None
     answer(
         settings,
         output,
         edited,
         files,
-        JSON if as_json else None if whole else TEXT,
-        partner,
-        (lambda _: None) if whole else None,
+        shape=JSON if as_json else None if whole else TEXT,
+        partner=names if isinstance(names, TextFile) else None,
+        # A file that is one document cannot be cut into shards.
+        boundary=(lambda _: None) if whole else None,
     )
     return None
 
@@ -226,7 +202,7 @@ def _edit_folder(
     editor: Editor,
     documents: Documents,
     speakers: TextFile | str | None,
-    form: str,
+    form: OutputForm,
     output: str | None,
 ) -> None:
     if output is None or output == "-":
@@ -262,8 +238,11 @@ def _edit_folder(
 
 def _targets(documents: Documents, folder: str, suffix: str) -> list[Path]:
     """Where the files of a folder go."""
-    own, other = Path(documents.name).resolve(), Path(folder).resolve()
-    if other.is_relative_to(own) or any((other / name).is_relative_to(own) for name in documents.files):
+    source = Path(documents.name).resolve()
+    destination = Path(folder).resolve()
+    if destination.is_relative_to(source) or any(
+        (destination / name).is_relative_to(source) for name in documents.files
+    ):
         raise OptionError(
             f"the documents would go among their transcripts in {documents.name}; name another folder"
         )
@@ -271,18 +250,19 @@ def _targets(documents: Documents, folder: str, suffix: str) -> list[Path]:
 
 
 def _column(errors: TokenErrors) -> dict[str, Any]:
+    """The scores as one column of the table that `eval` prints."""
     rows = errors.as_dict()
     for kind in ("punctuation", "headings"):
-        shares = rows.pop(kind)
-        rows |= {f"{kind} {name}": shares[name] for name in ("precision", "recall") if shares["count"]}
+        placement = rows.pop(kind)
+        rows |= {f"{kind} {name}": placement[name] for name in ("precision", "recall") if placement["count"]}
     return rows
 
 
 @edit.command("eval")
 @click.argument("model")
-@pair_arguments
-@speaker_options
-@request_options
+@_pair_arguments
+@_speaker_options
+@_decoding_flags
 @file_option("--html", "Write a coloured diff against the documents here.")
 @json_option
 @output_option()
@@ -298,14 +278,12 @@ def evaluate(
     html: str | None,
     as_json: bool,
     output: str | None,
-    **request: Any,
+    **decoding_options: Any,
 ) -> None:
     """Print the token errors in percent, with and without editing."""
-    (first, second), editor = (
-        settings.in_step([spoken, written]),
-        settings.load(model, Editor).set_params(**request),
-    )
-    scores = editor.evaluate(first, second, _speakers(settings, speakers, speaker), html=html)
+    transcripts, documents = settings.in_step([spoken, written])
+    editor = settings.load(model, Editor).set_params(**decoding_options)
+    scores = editor.evaluate(transcripts, documents, _speakers(settings, speakers, speaker), html=html)
     edited, unedited = map(_column, scores)
     table = {name.replace("_", " "): {"edited": edited[name], "unedited": unedited[name]} for name in edited}
     nested = scores.edited.as_dict() | {"unedited": scores.unedited.as_dict()}
@@ -315,11 +293,13 @@ def evaluate(
 @edit.command()
 @click.argument("model")
 @click.option(
-    "--speaker", metavar="NAME", help="Those that follow the general rules for this speaker.  [default: none]"
+    "--speaker",
+    metavar="NAME",
+    help="Print the rules that follow the general ones for this speaker.  [default: none]",
 )
 @output_option()
 @with_settings
 def rules(settings: Settings, model: str, speaker: str | None, output: str | None) -> None:
     """Print the rules in order, each after the errors that it mended and caused."""
-    found = settings.load(model, Editor).rules(speaker)
-    settings.print_lines(output, [[f"+{rule.mended:<6} -{rule.caused:<6} {rule.text}" for rule in found]])
+    learned = settings.load(model, Editor).rules(speaker)
+    settings.print_lines(output, [[f"+{rule.mended:<6} -{rule.caused:<6} {rule.text}" for rule in learned]])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from corpuscle.edit.scores import Change, Editing
+from corpuscle.edit.scores import DiffSpan, EditingScores
 from corpuscle.io.escaping import as_markup
 
 _HEAD = """<!doctype html>
@@ -22,21 +22,21 @@ del { background: #ffd7d5; color: #82071e } ins { background: #ccf2d4; color: #0
 
 def _marked(tag: str, text: str) -> str:
     """A line break that differs is shown as a sign, and breaks the line only if the reference has it."""
-    shown = as_markup(text).replace("\n", "¶\n" if tag == "ins" else "¶")
-    return f"<{tag}>{shown}</{tag}>" if text else ""
+    markup = as_markup(text).replace("\n", "¶\n" if tag == "ins" else "¶")
+    return f"<{tag}>{markup}</{tag}>" if text else ""
 
 
-def page(scores: Editing, documents: Iterable[tuple[str, list[Change]]]) -> Iterator[str]:
-    """The parts of the page, from the name and the stretches of each document."""
+def diff_page(scores: EditingScores, documents: Iterable[tuple[str, list[DiffSpan]]]) -> Iterator[str]:
+    """The parts of the page, from the name and the diff of each document."""
     yield _HEAD
     yield (
         f"<p>Token errors: {scores.token_error_rate:.2f}%, and {scores.unedited.token_error_rate:.2f}% "
         "unedited. <del>The model wrote this</del>; <ins>the reference has this</ins>.</p>\n"
     )
-    for name, changes in documents:
+    for name, diff in documents:
         text = "".join(
-            as_markup(own) if wanted is None else _marked("del", own) + _marked("ins", wanted)
-            for own, wanted in changes
+            as_markup(edited) if reference is None else _marked("del", edited) + _marked("ins", reference)
+            for edited, reference in diff
         )
         yield f'<section><h2>{as_markup(name)}</h2><p dir="auto">{text}</p></section>\n'
     yield "</html>\n"

@@ -1,4 +1,4 @@
-"""Editing a folder of documents into another."""
+"""Editing a folder of transcripts into a folder of documents, on a cluster."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -20,31 +20,39 @@ from corpuscle.io.output import make_folders
 from corpuscle.jobs import running
 
 #: Gives the text of each document, many at a time.
-Edit = Callable[[Documents], Iterable[list[str]]]
+EditFunction = Callable[[Documents], Iterable[list[str]]]
 #: The most documents of one task.
-_MOST = 1000
+_MAX_TASK_DOCUMENTS = 1000
 
 
 def edit_into(
-    workers: Workers, folder: Folder, edit: Edit, documents: Documents, targets: Sequence[Path], key: object
+    workers: Workers,
+    folder: Folder,
+    edit: EditFunction,
+    documents: Documents,
+    targets: Sequence[Path],
+    key: object,
 ) -> int:
-    """Writes the `targets` that are lacking, and gives their number."""
-    cutter, (shipped, models) = Cutter(workers, None), ship(edit, workers.new_file)
-    files = [(name, cutter.located(file)) for name, file in documents.files.items()]
+    """Writes the `targets` that do not exist yet, and gives their number. `key` identifies the job."""
+    cutter = Cutter(workers, None)
+    shipped_edit, models = ship(edit, workers.new_file)
+    files = {name: cutter.located(file) for name, file in documents.files.items()}
     folder.claim([_core.VERSION, key, checksums(models), cutter.marks])
     make_folders(targets)
     readers = readers_of(cutter, models)
-    lacking = [
-        (file, target) for file, target in zip(files, targets, strict=True) if not os.path.isfile(target)
+    missing = [
+        (name, target) for name, target in zip(files, targets, strict=True) if not os.path.isfile(target)
     ]
-    step, calls = min(len(lacking) // (PER_SLOT * workers.slots()) + 1, _MOST), []
-    for start in range(0, len(lacking), step):
-        part, own = copy(documents), lacking[start : start + step]
-        part.files = dict(file for file, _ in own)
-        calls.append((shipped, part, [os.fspath(target.resolve()) for _, target in own], readers))
+    task_size = min(len(missing) // (PER_SLOT * workers.slots()) + 1, _MAX_TASK_DOCUMENTS)
+    calls = []
+    for start in range(0, len(missing), task_size):
+        task_files = missing[start : start + task_size]
+        part = copy(documents)
+        part.files = {name: files[name] for name, _ in task_files}
+        calls.append((shipped_edit, part, [os.fspath(target.resolve()) for _, target in task_files], readers))
     for _ in workers.map("editing", _write, calls, None):
         pass
-    return len(lacking)
+    return len(missing)
 
 
 def _write(

@@ -1,7 +1,7 @@
 """Whole documents: strings, the lines of files, or the files of a folder; and who spoke them."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, repeat
 from pathlib import Path
@@ -27,15 +27,17 @@ def whole_text(file: TextFile) -> str:
 
 
 def _has_text(lines: tuple[str, ...]) -> bool:
-    """Blank lines at the end of one of two parallel texts are no mismatch."""
+    """Whether any line is not blank. Blank lines at the end of one of two parallel texts are no mismatch."""
     return any(str(line).strip() for line in lines)
 
 
-def _fitted(lines: tuple[str, ...], count: int) -> tuple[str, ...]:
+def _resized(lines: tuple[str, ...], count: int) -> tuple[str, ...]:
+    """Exactly `count` lines: the first of `lines`, and then empty ones."""
     return lines[:count] + ("",) * (count - len(lines))
 
 
 def _stem(name: str) -> str:
+    """A file's name without its ending, and without that of any compression."""
     path = Path(name)
     return (path.with_suffix("") if compression_of(name) else path).with_suffix("").as_posix()
 
@@ -47,29 +49,37 @@ def _listing(folder: TextFile) -> dict[str, TextFile]:
     def refuse(error: OSError) -> None:
         raise file_error(error.filename, "read", error)
 
-    found = []
+    paths = []
     for parent, folders, names in os.walk(root, onerror=refuse):
         ledger().add_input(parent, Path(parent).stat())
         folders[:] = [name for name in folders if not name.startswith(".")]
-        found += [Path(parent, name) for name in names if not name.startswith(".")]
-    if not found:
+        paths += [Path(parent, name) for name in names if not name.startswith(".")]
+    if not paths:
         raise InputError(f"the folder {root} has no files")
-    for path in filter(Path.is_file, found):
+    for path in filter(Path.is_file, paths):
         ledger().add_input(os.fspath(path), path.stat())
-    return {path.relative_to(root).as_posix(): replace(folder, file=path) for path in sorted(found)}
+    return {path.relative_to(root).as_posix(): replace(folder, file=path) for path in sorted(paths)}
+
+
+class SpokenBatch(NamedTuple):
+    """Some transcripts, and who spoke them."""
+
+    transcripts: tuple[str, ...]
+    #: The speaker of each transcript, or nothing.
+    speakers: tuple[str, ...]
 
 
 class Documents:
-    """Can be read once. `called` is what messages call strings."""
+    """Documents that can be read once. `default_name` is what messages call them if they are strings."""
 
-    def __init__(self, data: Data, called: str) -> None:
+    def __init__(self, data: Data, default_name: str = "the text") -> None:
         files, strings = files_of(data)
         folders = [
-            own for own in files if isinstance(own.file, str | os.PathLike) and os.path.isdir(own.file)
+            file for file in files if isinstance(file.file, str | os.PathLike) and os.path.isdir(file.file)
         ]
         if folders and len(files) > 1:
             raise InputError(f"{name_of(folders[0].file)} is a folder; give one folder alone, or only files")
-        self.name = " + ".join(name_of(file.file) for file in files) or called
+        self.name = " + ".join(name_of(file.file) for file in files) or default_name
         #: The files of a folder by name, and otherwise nothing.
         self.files = _listing(folders[0]) if folders else {}
         self._data: Data = files or strings
@@ -85,36 +95,37 @@ class Documents:
                 )
             yield tuple(batch)
 
-    def place(self, index: int) -> str:
+    def document_name(self, index: int) -> str:
         """What a message calls a document."""
         return list(self.files)[index] if self.files else f"line {index + 1}"
 
-    def with_speakers(
-        self, speakers: Speakers | None, job: _core.Job
-    ) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
+    def with_speakers(self, speakers: Speakers | None, job: _core.Job) -> Iterator[SpokenBatch]:
         """`batches`, each with its speakers, or with none."""
         if speakers is None:
-            yield from zip(self.batches(job), repeat(()))
+            yield from (SpokenBatch(batch, ()) for batch in self.batches(job))
             return
-        (called, names), counts, short = self._speakers(speakers, job), [0, 0], False
+        source, names = self._speaker_names(speakers, job)
+        document_count = name_count = 0
+        # Once the names have run out, the documents are only counted for the message.
+        lacks_names = False
         for batch in self.batches(job):
-            own = tuple(islice(names, len(batch)))
-            counts, short = (
-                [counts[0] + len(batch), counts[1] + len(own)],
-                short or _has_text(batch[len(own) :]),
-            )
-            if not short:
-                yield batch, _fitted(own, len(batch))
-        rest = () if isinstance(speakers, str) else tuple(names)
-        counts[1] += len(rest)
-        if short or _has_text(rest):
-            raise unequal([self.name, called], counts)
+            batch_names = tuple(islice(names, len(batch)))
+            document_count += len(batch)
+            name_count += len(batch_names)
+            lacks_names = lacks_names or _has_text(batch[len(batch_names) :])
+            if not lacks_names:
+                yield SpokenBatch(batch, _resized(batch_names, len(batch)))
+        spare_names = () if isinstance(speakers, str) else tuple(names)
+        if lacks_names or _has_text(spare_names):
+            raise unequal([self.name, source], [document_count, name_count + len(spare_names)])
 
     def speakers_by_file(self, speakers: Speakers, job: _core.Job) -> dict[str, str]:
         """For a folder, the speaker of each of its files."""
-        return dict(zip(self.files, self._speakers(speakers, job)[1], strict=False))
+        _, names = self._speaker_names(speakers, job)
+        return dict(zip(self.files, names, strict=False))
 
-    def _speakers(self, speakers: Speakers, job: _core.Job) -> tuple[str, Iterator[str]]:
+    def _speaker_names(self, speakers: Speakers, job: _core.Job) -> tuple[str, Iterator[str]]:
+        """What messages call the list of speakers, and the speaker of each document in turn."""
         if isinstance(speakers, str):
             return "", repeat(speakers.strip())
         if isinstance(speakers, Mapping):
@@ -122,70 +133,87 @@ class Documents:
                 raise InputError(
                     "speakers by file name are for a folder; give a list, with one for each text"
                 )
-            return "", self._by_file(speakers.items(), "the speakers")
-        listed = Documents(speakers, "the speakers")
-        lines = (line for batch in listed.batches(job) for line in batch)
+            return "", self._speakers_of_files(speakers.items(), "the speakers")
+        speaker_list = Documents(speakers, "the speakers")
+        lines = (line for batch in speaker_list.batches(job) for line in batch)
         if not self.files:
-            return listed.name, map(_name, lines)
-        rows = [line.split("\t") for line in lines if _name(line)]
-        if wrong := next((row for row in rows if len(row) != 2), None):
+            return speaker_list.name, map(_speaker_name, lines)
+        rows = [line.split("\t") for line in lines if _speaker_name(line)]
+        if malformed := next((row for row in rows if len(row) != 2), None):
             raise InputError(
-                f"{listed.name}: for a folder, each line is a file's name, a tab and a speaker, "
-                f"not {wrong[0]!r}"
+                f"{speaker_list.name}: for a folder, each line is a file's name, a tab and a speaker, "
+                f"not {malformed[0]!r}"
             )
-        return listed.name, self._by_file(((row[0], row[1]) for row in rows), listed.name)
+        return speaker_list.name, self._speakers_of_files(rows, speaker_list.name)
 
-    def _by_file(self, rows: Iterable[tuple[str, str]], called: str) -> Iterator[str]:
-        given = {os.fspath(name).strip(): _name(speaker) for name, speaker in rows}
-        found = {name: given.get(name, given.get(_stem(name))) for name in self.files}
-        if missing := [name for name, speaker in found.items() if speaker is None]:
-            raise InputError(f"{called}: there is no speaker for {missing[0]} of {self.name}")
-        return (speaker or "" for speaker in found.values())
+    def _speakers_of_files(self, rows: Iterable[Sequence[str]], source: str) -> Iterator[str]:
+        """The speaker of each file, from `rows` of a file's name or stem and a speaker."""
+        stated = {os.fspath(name).strip(): _speaker_name(speaker) for name, speaker in rows}
+        by_file = {name: stated.get(name, stated.get(_stem(name))) for name in self.files}
+        if missing := [name for name, speaker in by_file.items() if speaker is None]:
+            raise InputError(f"{source}: there is no speaker for {missing[0]} of {self.name}")
+        return (speaker or "" for speaker in by_file.values())
 
 
-def _name(speaker: object) -> str:
+def _speaker_name(speaker: object) -> str:
     if not isinstance(speaker, str):
         raise InputError(f"a speaker's name must be a str, not {type(speaker).__name__}: {speaker!r}")
     return speaker.strip()
 
 
 class Pairs(NamedTuple):
-    """Transcripts, their documents, and their speakers or nothing."""
+    """Transcripts, and the finished document of each."""
 
-    columns: tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]
+    spoken: tuple[str, ...]
+    written: tuple[str, ...]
+    #: The speaker of each pair, or nothing.
+    speakers: tuple[str, ...]
     #: Where the transcripts came from.
     origin: Documents
+
+    @property
+    def columns(self) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
+        """The pairs as the core takes them."""
+        return self.spoken, self.written, self.speakers
 
 
 def read_pairs(spoken: Data, written: Data, speakers: Speakers | None, job: _core.Job) -> Pairs:
     """From parallel lines, or from two folders whose files have the same names apart from their endings."""
-    first, second = Documents(spoken, "the spoken text"), Documents(written, "the written text")
-    if bool(first.files) != bool(second.files):
+    spoken_side = Documents(spoken, "the spoken text")
+    written_side = Documents(written, "the written text")
+    if bool(spoken_side.files) != bool(written_side.files):
         raise InputError(
-            f"of {first.name} and {second.name} only one is a folder; give two folders or two files"
+            f"of {spoken_side.name} and {written_side.name} only one is a folder; "
+            "give two folders or two files"
         )
-    if first.files.keys() != second.files.keys():
-        second.files = _matched(first, second)
-    read = list(first.with_speakers(speakers, job))
-    texts, names = (tuple(item for batch in read for item in batch[side]) for side in (0, 1))
-    documents = tuple(item for batch in second.batches(job) for item in batch)
-    if _has_text(texts[len(documents) :] + documents[len(texts) :]):
-        raise unequal([first.name, second.name], [len(texts), len(documents)])
-    return Pairs((texts, _fitted(documents, len(texts)), names), first)
+    if spoken_side.files.keys() != written_side.files.keys():
+        written_side.files = _partner_files(spoken_side, written_side)
+    spoken_batches = list(spoken_side.with_speakers(speakers, job))
+    transcripts = tuple(text for batch in spoken_batches for text in batch.transcripts)
+    names = tuple(name for batch in spoken_batches for name in batch.speakers)
+    documents = tuple(text for batch in written_side.batches(job) for text in batch)
+    if _has_text(transcripts[len(documents) :] + documents[len(transcripts) :]):
+        raise unequal([spoken_side.name, written_side.name], [len(transcripts), len(documents)])
+    return Pairs(transcripts, _resized(documents, len(transcripts)), names, spoken_side)
 
 
-def _matched(first: Documents, second: Documents) -> dict[str, TextFile]:
-    stems: list[dict[str, str]] = [{}, {}]
-    for side, found in zip((first, second), stems, strict=True):
-        for name in side.files:
-            if found.setdefault(_stem(name), name) != name:
-                raise InputError(
-                    f"{side.name} has both {found[_stem(name)]} and {name}; keep one file for each document"
-                )
-    for side, own, other in ((first, stems[0], second), (second, stems[1], first)):
-        if alone := [own[stem] for stem in own if not all(stem in found for found in stems)]:
+def _partner_files(spoken: Documents, written: Documents) -> dict[str, TextFile]:
+    """The files of `written`, in the order of the files of `spoken` that have the same stems."""
+    spoken_names = _names_by_stem(spoken)
+    written_names = _names_by_stem(written)
+    paired = spoken_names.keys() & written_names.keys()
+    for side, names, other_side in ((spoken, spoken_names, written), (written, written_names, spoken)):
+        if unpaired := [name for stem, name in names.items() if stem not in paired]:
             raise InputError(
-                f"{side.name} has {len(alone):,} file(s) with no partner in {other.name}; "
-                f"the first is {alone[0]}"
+                f"{side.name} has {len(unpaired):,} file(s) with no partner in {other_side.name}; "
+                f"the first is {unpaired[0]}"
             )
-    return {stems[1][stem]: second.files[stems[1][stem]] for stem in stems[0]}
+    return {written_names[stem]: written.files[written_names[stem]] for stem in spoken_names}
+
+
+def _names_by_stem(folder: Documents) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for name in folder.files:
+        if (earlier := names.setdefault(_stem(name), name)) != name:
+            raise InputError(f"{folder.name} has both {earlier} and {name}; keep one file for each document")
+    return names

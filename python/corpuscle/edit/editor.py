@@ -1,68 +1,74 @@
-"""The editor."""
+"""The editor, which turns transcripts into documents (Bisani, Vozila, Divay and Adams 2008)."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from dataclasses import KW_ONLY
+from itertools import chain
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from corpuscle import _core
 from corpuscle.answers import encoded
-from corpuscle.checks import KIND_DEFAULTS, choice, number, one_text, whole_number
-from corpuscle.edit.diff import page
+from corpuscle.checks import one_text
+from corpuscle.edit.diff import diff_page
 from corpuscle.edit.documents import Documents, Pairs, Speakers, read_pairs
-from corpuscle.edit.results import Edited, Rule
-from corpuscle.edit.scores import Editing, TokenErrors
-from corpuscle.errors import OptionError, warn
+from corpuscle.edit.results import EditedDocument, Rule
+from corpuscle.edit.scores import EditingScores, TokenErrors
+from corpuscle.errors import Option, OptionError, warn
 from corpuscle.io import Data, open_result, probe_output
 from corpuscle.io.ledger import ledger
 from corpuscle.jobs import AnyPath
 from corpuscle.model import Model, derives
+from corpuscle.options import checked_options, option, seed_option, threads_option, with_options
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-DEFAULTS = KIND_DEFAULTS["editor"]["training"] | KIND_DEFAULTS["editor"]["request"]
-METHODS = ("joint", "rules")
-GRAMMARS = ("english", "none")
-DECODINGS = ("min-risk", "viterbi")
-#: The option that each method alone has for training.
-_OWN = {"joint": "order", "rules": "min_gain"}
-_NAMED = 5
+#: The group of the options that the core takes with each call of `edit`, and not in training.
+DECODING = "decoding"
+#: How the core writes a document: as its `text`, as one `line` with `<nl>`, or in `detail` as JSON.
+OutputForm = Literal["text", "line", "detail"]
 
 
-def _report(pairs: Pairs, skipped: tuple[list[int], list[int]]) -> list[int]:
-    """Warns of the pairs that were left out, and gives their indices."""
-    for indices, cause in zip(
-        skipped, ("with an empty side", "whose sides have too little in common"), strict=True
+class _MethodOption(NamedTuple):
+    """An option of training that only one method has."""
+
+    name: str
+    method: str
+    #: The value that the core is sent for `None`.
+    default: int
+
+
+_ORDER = _MethodOption("order", "joint", 3)
+_MIN_GAIN = _MethodOption("min_gain", "rules", 3)
+_METHOD_OPTIONS = (_ORDER, _MIN_GAIN)
+#: The most skipped pairs that a warning names.
+_MAX_NAMED = 5
+
+
+def _report_skipped(pairs: Pairs, skipped: tuple[list[int], list[int]]) -> list[int]:
+    """Warns of the pairs that the core left out, and gives their indices."""
+    empty, dissimilar = skipped
+    for indices, cause in (
+        (empty, "with an empty side"),
+        (dissimilar, "whose sides have too little in common"),
     ):
         if indices:
-            named = ", ".join(map(pairs.origin.place, indices[:_NAMED])) + ", ..." * (len(indices) > _NAMED)
+            names = ", ".join(map(pairs.origin.document_name, indices[:_MAX_NAMED]))
             warn(
-                f"{pairs.origin.name}: skipped {len(indices):,} of {len(pairs.columns[0]):,} pair(s) "
-                f"{cause}: {named}"
+                f"{pairs.origin.name}: skipped {len(indices):,} of {len(pairs.spoken):,} pair(s) "
+                f"{cause}: {names}{', ...' * (len(indices) > _MAX_NAMED)}"
             )
-    return sorted(skipped[0] + skipped[1])
+    return sorted(empty + dissimilar)
 
 
+@with_options
 class Editor(Model[_core.Editor]):
     """Learns a house style from transcripts and their finished documents, and applies it.
 
     Texts are strings, the lines of files, or the files of a folder: each is one whole document.
-    `<nl>` in any of them is a line break.
-
-    Args:
-        method: `joint`, n-gram models with CRFs; or `rules`, which are less accurate but can be read.
-        numbers: The language in which numbers are said: `english`, or `none` to learn number words
-            like any others.
-        order: For `joint`, the order of the n-grams of pairs; by default 3.
-        min_gain: For `rules`, how many more errors a rule must mend than it causes; by default 3.
-        decoding: For `joint`: `min-risk` makes the fewest expected errors, and `viterbi` takes the
-            likeliest path. It can be changed after training, as can the next.
-        deletion_cost: For `min-risk`, how many errors it counts as to delete a word that should
-            stay. At 4, a word goes only if that is 80% sure.
-        seed: Decides the word clusters, and the order in which the CRFs see the text.
-        threads: The cores to use; by default, all. It never changes a result.
+    `<nl>` in any of them is a line break. `decoding` and `deletion_cost` can be changed after training.
 
     Attributes:
         skipped_: The indices of the pairs that the last `fit` or `add` left out.
@@ -70,28 +76,49 @@ class Editor(Model[_core.Editor]):
 
     kind = "editor"
     _stored_as = _core.Editor
-    skipped_: list[int]
 
-    def __init__(
-        self,
-        method: str = DEFAULTS["method"],
-        *,
-        numbers: str = DEFAULTS["numbers"],
-        order: int | None = None,
-        min_gain: int | None = None,
-        decoding: str = DEFAULTS["decoding"],
-        deletion_cost: float = DEFAULTS["deletion_cost"],
-        seed: int = DEFAULTS["seed"],
-        threads: int | None = None,
-    ) -> None:
-        self.method = method
-        self.numbers = numbers
-        self.order = order
-        self.min_gain = min_gain
-        self.decoding = decoding
-        self.deletion_cost = deletion_cost
-        self.seed = seed
-        self.threads = threads
+    method: str = option(
+        "joint",
+        "`joint` has n-gram models with CRFs. `rules` are less accurate, but can be read.",
+        choices=("joint", "rules"),
+    )
+    _: KW_ONLY
+    numbers: str = option(
+        "english",
+        "The language in which numbers are said: `english`, or `none` to learn number words like any others.",
+        choices=("english", "none"),
+    )
+    order: int | None = option(
+        None, "For `joint`, the order of the n-grams of pairs.", unset=str(_ORDER.default)
+    )
+    min_gain: int | None = option(
+        None,
+        "For `rules`, how many more errors a rule must mend than it causes.",
+        unset=str(_MIN_GAIN.default),
+    )
+    decoding: str = option(
+        "min-risk",
+        "For `joint`: `min-risk` makes the fewest expected errors, and `viterbi` takes the likeliest path.",
+        choices=("min-risk", "viterbi"),
+        group=DECODING,
+    )
+    deletion_cost: float = option(
+        1.0,
+        "For `min-risk`, how many errors it counts as to delete a word that should stay. At 4, a word goes "
+        "only if that is 80% sure.",
+        group=DECODING,
+    )
+    seed: int = seed_option("Decides the word clusters, and the order in which the CRFs see the text.")
+    threads: int | None = threads_option()
+
+    def _core_options(self) -> dict[str, Any]:
+        options = super()._core_options()
+        for name, method, default in _METHOD_OPTIONS:
+            if options[name] is None:
+                options[name] = default
+            elif method != self.method:
+                raise OptionError(f"{Option(name)} is an option of the method {method}, not of {self.method}")
+        return options
 
     @derives
     def fit(
@@ -112,28 +139,19 @@ class Editor(Model[_core.Editor]):
             dev: The same for held-out pairs. `joint` tunes its weights on them, and `rules` drops
                 the rounds that do not help there.
         """
-        options: dict[str, Any] = {
-            "method": choice("method", self.method, METHODS),
-            "numbers": choice("numbers", self.numbers, GRAMMARS),
-            "seed": whole_number("seed", self.seed, 0),
-        }
-        for method, name in _OWN.items():
-            if (value := getattr(self, name)) is not None:
-                if method != self.method:
-                    raise OptionError(f"{name} is an option of the method {method}, not of {self.method}")
-                options[name] = whole_number(name, value)
+        options = json.dumps(self._core_options())
         if dev is not None and not (isinstance(dev, tuple | list) and len(dev) in (2, 3)):
-            raise OptionError("dev must be (spoken, written) or (spoken, written, speakers)")
-        _core.check_editing(json.dumps(options), self._request())
+            raise OptionError(f"{Option('dev')} must be (spoken, written) or (spoken, written, speakers)")
+        _core.check_editing(options, self._decoding_options())
         with self._running() as job:
             pairs = read_pairs(spoken, written, speakers, job)
             held_out = dev and read_pairs(dev[0], dev[1], dev[2] if len(dev) == 3 else None, job)
-            trained, skipped = _core.Editor.train(
-                job, json.dumps(options), pairs.columns, held_out.columns if held_out else None
+            trained, (skipped, *skipped_held_out) = _core.Editor.train(
+                job, options, pairs.columns, held_out.columns if held_out else None
             )
-        self.skipped_ = _report(pairs, skipped[0])
+        self.skipped_ = _report_skipped(pairs, skipped)
         if held_out:
-            _report(held_out, skipped[1])
+            _report_skipped(held_out, *skipped_held_out)
         return self._use(trained)
 
     @derives
@@ -143,41 +161,42 @@ class Editor(Model[_core.Editor]):
         with self._running() as job:
             pairs = read_pairs(spoken, written, speakers, job)
             trained, skipped = model.add_speakers(job, pairs.columns)
-        self.skipped_ = _report(pairs, skipped)
+        self.skipped_ = _report_skipped(pairs, skipped)
         return self._use(trained)
 
     @classmethod
-    def _of(cls, trained: _core.Editor) -> Self:
-        options = json.loads(trained.description())["options"]
-        unused = {
+    def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
+        options: dict[str, Any] = description["options"]
+        return options | {
             name: None
-            for method, name in _OWN.items()
-            if method != options["method"] or options[name] == DEFAULTS[name]
+            for name, method, default in _METHOD_OPTIONS
+            if method != options["method"] or options[name] == default
         }
-        return cls(**options | unused)._use(trained)
 
     @property
     def speakers_(self) -> list[str]:
-        """The speakers that it knows."""
+        """The speakers that the editor knows."""
         return self._model.speakers()
 
     def info(self) -> dict[str, Any]:
         """The options and the sizes. `parameters` counts n-grams and weights, or general rules."""
-        told = super().info()
-        options, sizes = (
-            told["options"],
-            ("training_pairs", "training_words", "speakers", "parameters", "bytes"),
-        )
-        own = ("method", "numbers", _OWN[options["method"]])
+        description = super().info()
+        options = description["options"]
+        shown = [
+            "method",
+            "numbers",
+            *(name for name, method, _ in _METHOD_OPTIONS if method == options["method"]),
+        ]
+        sizes = ("training_pairs", "training_words", "speakers", "parameters", "bytes")
         return {
             "kind": self.kind,
-            **{name: options[name] for name in own},
-            **{name: told[name] for name in sizes},
+            **{name: options[name] for name in shown},
+            **{name: description[name] for name in sizes},
         }
 
     def rules(self, speaker: str | None = None) -> list[Rule]:
         """The general rules in the order in which they apply, or those that follow them for a speaker."""
-        return [Rule(**own) for own in json.loads(self._model.rules(speaker))]
+        return [Rule(**rule) for rule in json.loads(self._model.rules(speaker))]
 
     def edit(self, text: str, speaker: str | None = None) -> str:
         """The document for one transcript."""
@@ -185,58 +204,61 @@ class Editor(Model[_core.Editor]):
 
     def edit_batch(self, data: Data, speakers: Speakers | None = None) -> list[str]:
         """The document for each transcript, on all cores. An unknown speaker gets the general model."""
-        return [
-            text for batch in self._batches(Documents(data, "the text"), speakers, "text") for text in batch
-        ]
+        return list(chain.from_iterable(self._batches(Documents(data), speakers, "text")))
 
     def run(self, data: Data, speakers: Speakers | None = None, *, as_json: bool = False) -> Iterator[bytes]:
         """What `corpuscle edit run` prints, a block at a time: a line for each document, with `<nl>`."""
-        return map(
-            encoded, self._batches(Documents(data, "the text"), speakers, "detail" if as_json else "line")
-        )
+        return map(encoded, self._batches(Documents(data), speakers, "detail" if as_json else "line"))
 
-    def analyze(self, text: str, speaker: str | None = None) -> Edited:
+    def analyze(self, text: str, speaker: str | None = None) -> EditedDocument:
         """`edit`, with the source words of each token and the confidence in each edit."""
         (edited,) = self.analyze_batch((one_text(text, "analyze_batch"),), speaker)
         return edited
 
-    def analyze_batch(self, data: Data, speakers: Speakers | None = None) -> Iterator[Edited]:
+    def analyze_batch(self, data: Data, speakers: Speakers | None = None) -> Iterator[EditedDocument]:
         """`analyze` for each transcript."""
-        for batch in self._batches(Documents(data, "the text"), speakers, "detail"):
-            yield from map(Edited.from_json, batch)
+        for batch in self._batches(Documents(data), speakers, "detail"):
+            yield from map(EditedDocument.from_json, batch)
 
     @derives
     def evaluate(
         self, spoken: Data, written: Data, speakers: Speakers | None = None, *, html: AnyPath | None = None
-    ) -> Editing:
+    ) -> EditingScores:
         """Edits transcripts and compares them with their documents. `html` gets a coloured diff."""
         if html is not None:
             probe_output(html)
             ledger().add_output(html)
         with self._running() as job:
-            (texts, wanted, names), origin = read_pairs(spoken, written, speakers, job)
-            edited, changes = TokenErrors.between(
-                tuple(self.edit_batch(texts, names or None)), wanted, job, html is not None
-            )
-            scores = Editing(edited, TokenErrors.between(texts, wanted, job)[0])
+            pairs = read_pairs(spoken, written, speakers, job)
+            edited = tuple(self.edit_batch(pairs.spoken, pairs.speakers or None))
+            errors, diffs = TokenErrors.between(edited, pairs.written, job, with_diffs=html is not None)
+            unedited_errors, _ = TokenErrors.between(pairs.spoken, pairs.written, job)
+            scores = EditingScores(errors, unedited_errors)
             if html is not None:
-                places = origin.files or map(origin.place, range(len(texts)))
-                text = "".join(page(scores, zip(places, changes, strict=True)))
+                names = pairs.origin.files or map(pairs.origin.document_name, range(len(edited)))
+                page = "".join(diff_page(scores, zip(names, diffs, strict=True)))
                 with open_result(html, job) as write:
-                    write(text.encode(errors="replace"))
+                    write(page.encode(errors="replace"))
         return scores
 
-    def _request(self) -> str:
-        cost = number("deletion_cost", self.deletion_cost)
-        return json.dumps({"decoding": choice("decoding", self.decoding, DECODINGS), "deletion_cost": cost})
+    def _decoding_options(self) -> str:
+        return json.dumps(checked_options(self, DECODING))
 
-    def _batches(self, documents: Documents, speakers: Speakers | None, form: str) -> Iterator[list[str]]:
-        """The documents, many at a time, each as `text`, as a `line` or in `detail`."""
-        model, request, stranger, known = self._model, self._request(), "", False
+    def _batches(
+        self, documents: Documents, speakers: Speakers | None, form: OutputForm
+    ) -> Iterator[list[str]]:
+        """The edited documents, many at a time."""
+        model = self._model
+        decoding_options = self._decoding_options()
+        first_speaker = ""
+        knows_a_speaker = False
         with self._running() as job:
-            for texts, names in documents.with_speakers(speakers, job):
-                known = known or model.knows_any(names)
-                stranger = stranger or next(filter(None, names), "")
-                yield model.edit(job, texts, names, request, form)
-        if stranger and not known:
-            warn(f"the editor knows none of the speakers, such as {stranger!r}, so it uses the general model")
+            for transcripts, names in documents.with_speakers(speakers, job):
+                knows_a_speaker = knows_a_speaker or model.knows_any(names)
+                first_speaker = first_speaker or next(filter(None, names), "")
+                yield model.edit(job, transcripts, names, decoding_options, form)
+        if first_speaker and not knows_a_speaker:
+            warn(
+                f"the editor knows none of the speakers, such as {first_speaker!r}, "
+                "so it uses the general model"
+            )

@@ -1,4 +1,4 @@
-"""What an editor tells of its work.
+"""An edited document in detail, and an editor's rules.
 
 A `source` counts the transcript's words, as `str.split` gives them, from 0. It is a `range`, so
 `times[token.source[0]]` is the time of a token's first word.
@@ -8,8 +8,8 @@ import json
 from typing import Any, NamedTuple
 
 
-class Traced(NamedTuple):
-    """A token of a document, with the words that it comes from."""
+class AlignedToken(NamedTuple):
+    """A token of a document, with the words of the transcript that it comes from."""
 
     text: str
     #: As in `Token`.
@@ -32,25 +32,25 @@ class Edit(NamedTuple):
     confidence: float
 
 
-class Edited(NamedTuple):
+class EditedDocument(NamedTuple):
     """A document, its tokens, and what was changed to get it."""
 
     text: str
-    tokens: list[Traced]
+    tokens: list[AlignedToken]
     edits: list[Edit]
 
     @classmethod
-    def from_json(cls, told: str) -> "Edited":
+    def from_json(cls, line: str) -> "EditedDocument":
         """From a line of `corpuscle edit run --json`."""
 
-        def fields(own: dict[str, Any]) -> dict[str, Any]:
-            return own | {"source": range(*own["source"])}
+        def with_range(record: dict[str, Any]) -> dict[str, Any]:
+            return record | {"source": range(*record["source"])}
 
-        found = json.loads(told)
+        document = json.loads(line)
         return cls(
-            found["text"],
-            [Traced(**fields(own)) for own in found["tokens"]],
-            [Edit(**fields(own)) for own in found["edits"]],
+            document["text"],
+            [AlignedToken(**with_range(token)) for token in document["tokens"]],
+            [Edit(**with_range(edit)) for edit in document["edits"]],
         )
 
 

@@ -5,18 +5,23 @@ from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.errors import InputError
-from corpuscle.metrics.classification import ClassScores
-
-#: A stretch of a text, and what the reference has there if that differs.
-Change = tuple[str, str | None]
+from corpuscle.metrics import ClassScores
 
 
-class Found(NamedTuple):
-    """How well one kind of token was placed. The shares are in percent, and 0 where they are of nothing."""
+class DiffSpan(NamedTuple):
+    """A stretch of a text in its alignment with the reference."""
+
+    text: str
+    #: What the reference has in its place; `None` if that is the same.
+    reference: str | None
+
+
+class PlacementScores(NamedTuple):
+    """How well one kind of token was placed, in percent. A score whose denominator is zero is 0."""
 
     precision: float
     recall: float
-    #: Those that the references have.
+    #: The tokens of that kind in the references.
     count: int  # type: ignore[assignment]
 
 
@@ -32,38 +37,52 @@ class TokenErrors(NamedTuple):
     substitutions: int
     deletions: int
     insertions: int
-    #: Those of the references.
+    #: The tokens of the references.
     tokens: int
-    punctuation: Found
-    headings: Found
+    punctuation: PlacementScores
+    headings: PlacementScores
 
     @classmethod
     def between(
-        cls, found: tuple[str, ...], wanted: tuple[str, ...], job: _core.Job, listed: bool = False
-    ) -> tuple["TokenErrors", list[list[Change]]]:
-        """From equally many texts and references. The stretches of each are empty unless `listed`."""
-        told, changes = _core.compare_documents(job, found, wanted, listed)
-        counts = json.loads(told)
-        *errors, tokens = (sum(own[name] for own in counts) for name in cls._fields[1:5])
+        cls, texts: tuple[str, ...], references: tuple[str, ...], job: _core.Job, with_diffs: bool = False
+    ) -> tuple["TokenErrors", list[list[DiffSpan]]]:
+        """The errors of `texts` against as many `references`, and their diffs if asked for."""
+        counts_json, diffs = _core.compare_documents(job, texts, references, with_diffs)
+        by_document = json.loads(counts_json)
+        substitutions, deletions, insertions, tokens = (
+            sum(counts[name] for counts in by_document)
+            for name in ("substitutions", "deletions", "insertions", "tokens")
+        )
         if not tokens:
             raise InputError("there is no text to evaluate: no document has a word")
 
-        def kind(name: str) -> Found:
-            scores = ClassScores.of(*map(sum, zip(*(own[name] for own in counts), strict=True)))
-            return Found(scores.precision, scores.recall, scores.support)
+        def placement(kind: str) -> PlacementScores:
+            correct, predicted, support = map(
+                sum, zip(*(counts[kind] for counts in by_document), strict=True)
+            )
+            scores = ClassScores.of(correct, predicted, support)
+            return PlacementScores(scores.precision, scores.recall, support)
 
-        rate = 100 * sum(errors) / tokens
-        return cls._make((rate, *errors, tokens, kind("punctuation"), kind("headings"))), changes
+        errors = cls(
+            token_error_rate=100 * (substitutions + deletions + insertions) / tokens,
+            substitutions=substitutions,
+            deletions=deletions,
+            insertions=insertions,
+            tokens=tokens,
+            punctuation=placement("punctuation"),
+            headings=placement("headings"),
+        )
+        return errors, [list(map(DiffSpan._make, diff)) for diff in diffs]
 
     def as_dict(self) -> dict[str, Any]:
-        """For JSON."""
+        """The scores as nested dicts, for JSON."""
         return self._asdict() | {
             "punctuation": self.punctuation._asdict(),
             "headings": self.headings._asdict(),
         }
 
 
-class Editing(NamedTuple):
+class EditingScores(NamedTuple):
     """The errors with and without an editor."""
 
     edited: TokenErrors
@@ -71,5 +90,5 @@ class Editing(NamedTuple):
 
     @property
     def token_error_rate(self) -> float:
-        """That of the edited text."""
+        """The token error rate of the edited text."""
         return self.edited.token_error_rate

@@ -23,12 +23,12 @@ class Token(NamedTuple):
 
 def tokenize(text: str) -> list[Token]:
     """The tokens of a document. `render` gives it back, to the character."""
-    return [Token(**own) for own in json.loads(_core.document_tokens(text))]
+    return [Token(**token) for token in json.loads(_core.document_tokens(text))]
 
 
 def render(tokens: Iterable[Token]) -> str:
     """The text of some tokens."""
-    listed = list(tokens)
-    if not all(isinstance(token, Token) for token in listed):
+    token_list = list(tokens)
+    if not all(isinstance(token, Token) for token in token_list):
         raise InputError("render takes the Token objects that tokenize gives")
-    return _core.render_tokens(json.dumps([token._asdict() for token in listed]))
+    return _core.render_tokens(json.dumps([token._asdict() for token in token_list]))

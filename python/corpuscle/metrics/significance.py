@@ -17,7 +17,7 @@ class Interval(NamedTuple):
     #: The middle 95% of the resampled gains.
     low: float
     high: float
-    #: The share of the resamples without a gain, counting one more of those.
+    #: The share of the resamples without a gain, with one added to both counts.
     p_value: float
 
 
@@ -29,7 +29,8 @@ def paired_bootstrap(rows: NDArray[Any], gain: Callable[[NDArray[Any]], float], 
     import numpy as np
 
     # The one generator whose numbers NumPy promises never to change.
-    random, size = np.random.RandomState([seed & 0xFFFFFFFF, seed >> 32]), len(rows)
+    random = np.random.RandomState([seed & 0xFFFFFFFF, seed >> 32])
+    size = len(rows)
     # Drawing how often each distinct row comes is the same as drawing rows.
     distinct, counts = np.unique(rows, axis=0, return_counts=True)
     gains = np.array([gain(random.multinomial(size, counts / size) @ distinct) for _ in range(RESAMPLES)])

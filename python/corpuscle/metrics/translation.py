@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 #: The ways to split text for BLEU, the default first, and what sacreBLEU calls each.
 SPLITTINGS = {"words": "13a", "whitespace": "none", "chars": "char", "intl": "intl", "zh": "zh"}
+_BLEU_ORDER = 4
 
 
 class TranslationScores(NamedTuple):
@@ -59,31 +61,32 @@ def score_translations(
     """
     from sacrebleu import BLEU, CHRF, TER
 
-    theirs, lowercase = (
-        SPLITTINGS[choice("tokenize", tokenize, list(SPLITTINGS))],
-        flag("lowercase", lowercase),
-    )
+    tokenizer = SPLITTINGS[choice("tokenize", tokenize, list(SPLITTINGS))]
+    lowercase = flag("lowercase", lowercase)
     systems = [("the translation", translations), *([] if against is None else [("the other one", against)])]
     with running() as job:
         texts = read_in_step([*systems, *named_references(references)], job)
-    outputs, streams = texts[: len(systems)], texts[len(systems) :]
-    if not any(line.strip() for stream in streams for line in stream):
+    outputs, reference_streams = texts[: len(systems)], texts[len(systems) :]
+    if not any(line.strip() for stream in reference_streams for line in stream):
         raise InputError("there is nothing to compare with: no reference has a word")
-    truths = list(map(list, zip(*streams, strict=True)))
+    hypotheses = outputs[0]
+    references_by_sentence = list(map(list, zip(*reference_streams, strict=True)))
 
-    bleu, chrf, ter = BLEU(lowercase=lowercase, tokenize=theirs, force=True), CHRF(lowercase=lowercase), TER()
-    whole = bleu.corpus_score(outputs[0], streams)
+    bleu = BLEU(lowercase=lowercase, tokenize=tokenizer, force=True)
+    chrf = CHRF(lowercase=lowercase)
+    ter = TER()
+    corpus_bleu = bleu.corpus_score(hypotheses, reference_streams)
 
-    def split(lines: list[str]) -> list[str]:
+    def tokenized(lines: list[str]) -> list[str]:
         return [bleu.tokenizer(line.lower() if lowercase else line) for line in lines]
 
     scores = TranslationScores(
-        whole.score,
-        _core.nist(split(outputs[0]), list(map(split, truths))),
-        chrf.corpus_score(outputs[0], streams).score,
-        ter.corpus_score(outputs[0], streams).score,
-        whole.ratio,
-        len(truths),
+        bleu=corpus_bleu.score,
+        nist=_core.nist(tokenized(hypotheses), list(map(tokenized, references_by_sentence))),
+        chrf=chrf.corpus_score(hypotheses, reference_streams).score,
+        ter=ter.corpus_score(hypotheses, reference_streams).score,
+        length_ratio=corpus_bleu.ratio,
+        sentences=len(references_by_sentence),
         bleu_signature=str(bleu.get_signature()),
         chrf_signature=str(chrf.get_signature()),
         ter_signature=str(ter.get_signature()),
@@ -93,19 +96,40 @@ def score_translations(
 
     import numpy as np
 
-    single = BLEU(lowercase=lowercase, tokenize=theirs, force=True, effective_order=True)
-    found = [map(single.sentence_score, output, truths) for output in outputs]
-    table = np.hstack(
-        [[[*own.counts, *own.totals, own.sys_len, own.ref_len] for own in side] for side in found]
+    sentence_bleu = BLEU(lowercase=lowercase, tokenize=tokenizer, force=True, effective_order=True)
+    statistics, other_statistics = (
+        _bleu_statistics(map(sentence_bleu.sentence_score, output, references_by_sentence))
+        for output in outputs
     )
-
-    def of_sums(sums: NDArray[Any]) -> float:
-        return BLEU.compute_bleu(sums[:4].tolist(), sums[4:8].tolist(), sums[8], sums[9], "exp").score
-
-    other = of_sums(table.sum(0)[10:])
-    low, high, p_value = paired_bootstrap(
-        table, lambda sums: of_sums(sums[:10]) - of_sums(sums[10:]), whole_number("seed", seed, 0)
+    width = statistics.shape[1]
+    other_bleu = _bleu_of(other_statistics.sum(0))
+    interval = paired_bootstrap(
+        np.hstack([statistics, other_statistics]),
+        lambda sums: _bleu_of(sums[:width]) - _bleu_of(sums[width:]),
+        whole_number("seed", seed, 0),
     )
     return scores._replace(
-        other_bleu=other, gain=whole.score - other, gain_low=low, gain_high=high, p_value=p_value
+        other_bleu=other_bleu,
+        gain=scores.bleu - other_bleu,
+        gain_low=interval.low,
+        gain_high=interval.high,
+        p_value=interval.p_value,
     )
+
+
+def _bleu_statistics(sentence_scores: Iterable[Any]) -> NDArray[Any]:
+    """A row for each sentence: the matches of each order, the n-grams of each order, and the two lengths."""
+    import numpy as np
+
+    return np.array(
+        [[*score.counts, *score.totals, score.sys_len, score.ref_len] for score in sentence_scores]
+    )
+
+
+def _bleu_of(sums: NDArray[Any]) -> float:
+    """The BLEU of a corpus, from the sum of its rows of `_bleu_statistics`."""
+    from sacrebleu import BLEU
+
+    *ngram_counts, length, reference_length = sums.tolist()
+    matches, totals = ngram_counts[:_BLEU_ORDER], ngram_counts[_BLEU_ORDER:]
+    return BLEU.compute_bleu(matches, totals, length, reference_length, "exp").score

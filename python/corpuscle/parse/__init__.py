@@ -1,6 +1,7 @@
 """Dependency parsing."""
 
 from corpuscle.parse.parser import Parser
+from corpuscle.parse.scores import AttachmentScores
 from corpuscle.parse.tree import Tree, to_svg
 
-__all__ = ["Parser", "Tree", "to_svg"]
+__all__ = ["AttachmentScores", "Parser", "Tree", "to_svg"]

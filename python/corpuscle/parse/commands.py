@@ -6,34 +6,26 @@ import click
 
 from corpuscle.answers import Answers
 from corpuscle.cli.answering import answer, only_here, results_options
+from corpuscle.cli.flags import flags_of
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     file_option,
     json_option,
     model_output_option,
-    options,
     output_option,
     record_options_with,
 )
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
-from corpuscle.parse.parser import DEFAULTS, INDUCED, MAX_LENGTH, MODELS, Parser
+from corpuscle.parse.options import EvaluationOptions, ParsingOptions
+from corpuscle.parse.parser import GENERATIVE_MODELS, Parser
 from corpuscle.parse.reading import FORMATS, boundary_of
 from corpuscle.parse.tree import Tree, from_conllu, to_svg
 
-#: The sentences that `--plot` draws.
-_DRAWN = 50
+#: The most sentences that `--plot` draws.
+_MAX_DRAWN = 50
 
-_format_option = record_options_with(FORMATS)
-_tags_option = click.option(
-    "--use-tags", is_flag=True, help="Take the tags of the input instead of guessing."
-)
-_shared_options = options(
-    model_output_option(),
-    click.option(
-        "--vocab-size", type=int, metavar="N", help="bigram: the words to tell apart.  [default: 10000]"
-    ),
-)
+_record_options = record_options_with(FORMATS)
 
 
 @click.group(commands=[info])
@@ -45,69 +37,50 @@ def parse() -> None:
     """
 
 
-def _save(settings: Settings, model: Parser, output: str) -> None:
-    told = model.info()
-    settings.save(
-        model, output, f"{told['training_sentences']:,} sentence(s), {told['parameters']:,} parameters"
-    )
+def _save(settings: Settings, parser: Parser, output: str) -> None:
+    summary = "{training_sentences:,} sentence(s), {parameters:,} parameters".format_map(parser.info())
+    settings.save(parser, output, summary)
 
 
 @parse.command()
 @click.argument("conllu", nargs=-1)
-@click.option(
-    "--model",
-    type=click.Choice(MODELS),
-    default=DEFAULTS["model"],
-    help="discriminative is by far the most accurate.",
-)
-@_shared_options
-@click.option("--iterations", type=int, metavar="N", help="discriminative: the passes.  [default: 8]")
-@click.option("--max-length", type=int, metavar="N", help=f"Skip longer sentences.  [default: {MAX_LENGTH}]")
+@model_output_option()
+@flags_of(Parser)
 @with_settings
-def train(settings: Settings, conllu: tuple[str, ...], output: str, **chosen: Any) -> None:
+def train(settings: Settings, conllu: tuple[str, ...], output: str, **options: Any) -> None:
     """Learn from trees."""
-    _save(
-        settings,
-        Parser(**chosen, seed=settings.seed, threads=settings.threads).fit(settings.texts(conllu)),
-        output,
-    )
+    _save(settings, settings.new_model(Parser, options).fit(settings.texts(conllu)), output)
 
 
 @parse.command()
 @click.argument("text", nargs=-1)
+@model_output_option()
 @click.option(
     "--model",
-    type=click.Choice(MODELS[1:]),
-    default=INDUCED,
+    type=click.Choice(GENERATIVE_MODELS),
+    default=GENERATIVE_MODELS[0],
     help="valence uses tags or classes, and bigram words.",
 )
-@_shared_options
-@click.option("--iterations", type=int, metavar="N", help="The passes of EM.  [default: 20; bigram: 10]")
-@click.option("--max-length", type=int, metavar="N", help="Skip longer sentences.  [default: 30; bigram: 40]")
-@_format_option
+@flags_of(Parser, without=["model"])
+@_record_options
 @with_settings
-def induce(settings: Settings, text: tuple[str, ...], output: str, **chosen: Any) -> None:
+def induce(settings: Settings, text: tuple[str, ...], output: str, **options: Any) -> None:
     """Learn from sentences without trees."""
-    model = Parser(**chosen, seed=settings.seed, threads=settings.threads).induce(
-        settings.texts(text), format=settings.own_format(FORMATS)
-    )
-    trace = model.log_likelihoods_ or [0]
+    parser = settings.new_model(Parser, options)
+    parser.induce(settings.texts(text), format=settings.own_format(FORMATS))
+    trace = parser.log_likelihoods_ or [0]
     settings.display.say(
         f"log score of the text before the first pass {trace[0]:,.0f}, before the last {trace[-1]:,.0f}"
     )
-    _save(settings, model, output)
+    _save(settings, parser, output)
 
 
 @parse.command()
 @click.argument("model")
 @click.argument("text", nargs=-1)
-@_tags_option
-@click.option("--posteriors", is_flag=True, help="Add the probability of each link, as HeadProb in MISC.")
-@click.option(
-    "--max-length", type=int, default=MAX_LENGTH, metavar="N", help="Parse longer sentences in parts."
-)
-@_format_option
-@file_option("--plot", f"Draw the first {_DRAWN} trees too, as .svg.")
+@flags_of(ParsingOptions)
+@_record_options
+@file_option("--plot", f"Draw the first {_MAX_DRAWN} trees too, as .svg.")
 @results_options
 @with_settings
 def run(
@@ -116,23 +89,25 @@ def run(
     text: tuple[str, ...],
     plot: str | None,
     output: str | None,
-    **how: Any,
+    **options: Any,
 ) -> None:
     """Print the trees as CoNLL-U."""
     only_here(settings, "--plot", plot)
     if plot and not plot.lower().endswith(".svg"):
         raise click.UsageError("trees are drawn only as SVG; name a file that ends in .svg")
-    files, parser = settings.texts(text), settings.load(model, Parser)
-    form = settings.own_format(FORMATS)
+    files = settings.texts(text)
+    parser = settings.load(model, Parser)
+    format = settings.own_format(FORMATS)
     drawn: list[Tree] = []
 
-    def trees(files: list[TextFile]) -> Answers:
-        for block in parser.run(files, format=form, **how):
+    def parse_files(files: list[TextFile]) -> Answers:
+        for block in parser.run(files, format=format, **options):
             yield block
-            if plot and len(drawn) < _DRAWN:
-                drawn.extend(map(from_conllu, block.decode().split("\n\n")[:-1][: _DRAWN - len(drawn)]))
+            if plot and len(drawn) < _MAX_DRAWN:
+                sentences = block.decode().split("\n\n")[:-1]
+                drawn.extend(map(from_conllu, sentences[: _MAX_DRAWN - len(drawn)]))
 
-    answer(settings, output, trees, files, None, boundary=lambda file: boundary_of(file, form))
+    answer(settings, output, parse_files, files, None, boundary=lambda file: boundary_of(file, format))
     if plot:
         with settings.output(plot) as write:
             write(to_svg(drawn).encode())
@@ -141,17 +116,14 @@ def run(
 @parse.command("eval")
 @click.argument("model")
 @click.argument("conllu", nargs=-1)
-@_tags_option
-@click.option("--punctuation", is_flag=True, help="Count punctuation too.")
-@click.option(
-    "--longest", type=int, metavar="N", help="Only sentences of up to N words that count.  [default: all]"
-)
+@flags_of(ParsingOptions, only=["use_tags"])
+@flags_of(EvaluationOptions)
 @json_option
 @output_option()
 @with_settings
 def evaluate(
-    settings: Settings, model: str, conllu: tuple[str, ...], as_json: bool, output: str | None, **how: Any
+    settings: Settings, model: str, conllu: tuple[str, ...], as_json: bool, output: str | None, **options: Any
 ) -> None:
     """Print the percentages of right links, beside those of two baselines."""
     files = settings.texts(conllu)
-    settings.print_table(settings.load(model, Parser).evaluate(files, **how), as_json, output)
+    settings.print_table(settings.load(model, Parser).evaluate(files, **options), as_json, output)

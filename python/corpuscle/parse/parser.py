@@ -1,75 +1,82 @@
-"""The dependency parser."""
+"""The dependency parser: a discriminative model with siblings (McDonald and Pereira 2006), the model with
+valence (Klein and Manning 2004), and grammatical bigrams (Paskin 2001)."""
 
 from __future__ import annotations
 
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY
 from functools import partial
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from corpuscle import _core
-from corpuscle.checks import KIND_DEFAULTS, choice, flag, optional_whole, whole_number
-from corpuscle.errors import InputError, RowError
-from corpuscle.io import Data, TextFile
+from corpuscle.errors import InputError, Option, RowError
+from corpuscle.io import Block, Data, TextFile
 from corpuscle.io.data import python_values
+from corpuscle.io.lines import Told
 from corpuscle.io.span import Boundary
 from corpuscle.model import Model, derives
-from corpuscle.parse.reading import boundary_of, each_block
-from corpuscle.parse.scores import Attachment
+from corpuscle.options import checked_options, option, seed_option, threads_option, with_options
+from corpuscle.parse.options import EvaluationOptions, ParsingOptions
+from corpuscle.parse.reading import boundary_of, map_blocks
+from corpuscle.parse.scores import AttachmentScores
 from corpuscle.parse.tree import Tree
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-DEFAULTS, MAX_LENGTH = KIND_DEFAULTS["parser"]["training"], KIND_DEFAULTS["parser"]["max_length"]
-MODELS = ("discriminative", "valence", "bigram")
-#: What `induce` makes unless told.
-INDUCED = "valence"
-
+#: The models that can learn without trees. The first is the default of `induce`.
+GENERATIVE_MODELS = ("valence", "bigram")
+#: The columns of CoNLL-U, from 0, that a model may take its tags from.
+_TAG_COLUMNS = {3: "upos", 4: "xpos"}
 
 #: Words between spaces, or a list of them.
 Sentence = str | Sequence[str]
 
 
+@with_options
 class Parser(Model[_core.Parser]):
     """Finds the head of each word of a sentence. It learns from trees with `fit`, or from text with `induce`.
 
     Data is CoNLL-U or, where no trees are needed, lines of words between spaces; as files or as text.
 
-    Args:
-        model: `discriminative`, the accurate one and the default for `fit`; `valence`, the default for
-            `induce`; or `bigram`.
-        iterations: The passes of the discriminative learner, or of EM; by default 8, and 20 or 10.
-        max_length: Training skips longer sentences; by default 250 words, and for `induce` 30 or 40.
-        vocab_size: The words that `bigram` tells apart; by default 10,000.
-        seed: Decides the order of learning, and the classes of words.
-        threads: The cores to use; by default, all. It never changes a result.
+    Attributes:
+        log_likelihoods_: After `induce`, the natural logarithm of the text's likelihood before each pass.
     """
 
     kind = "parser"
     _stored_as = _core.Parser
     _prints_line_numbers = True
-    #: After `induce`: the natural logarithm of the text's likelihood before each pass.
-    log_likelihoods_: list[float] | None = None
+    # An annotation would make it an option.
+    log_likelihoods_ = cast("list[float] | None", None)
 
-    def __init__(
-        self,
-        model: str | None = None,
-        *,
-        iterations: int | None = None,
-        max_length: int | None = None,
-        vocab_size: int | None = None,
-        seed: int = DEFAULTS["seed"],
-        threads: int | None = None,
-    ) -> None:
-        self.model = model
-        self.iterations = iterations
-        self.max_length = max_length
-        self.vocab_size = vocab_size
-        self.seed = seed
-        self.threads = threads
+    model: str | None = option(
+        None,
+        "`discriminative` is by far the most accurate, but needs trees. `valence` uses tags or classes of "
+        "words, and `bigram` the words themselves.",
+        unset="`discriminative` from trees, and `valence` from text",
+        choices=("discriminative", *GENERATIVE_MODELS),
+    )
+    _: KW_ONLY
+    iterations: int | None = option(
+        None,
+        "The passes of the discriminative learner, or of EM.",
+        unset="8 for `discriminative`, 20 for `valence`, 10 for `bigram`",
+    )
+    max_length: int | None = option(
+        None,
+        "Training skips sentences of more words.",
+        unset="250 from trees; from text 30, or 40 for `bigram`",
+    )
+    vocab_size: int | None = option(None, "The words that `bigram` tells apart.", unset="10,000")
+    seed: int = seed_option("Decides the order of learning, and the classes of words.")
+    threads: int | None = threads_option()
+
+    def _core_options(self, default_model: str = "discriminative") -> dict[str, Any]:
+        options = super()._core_options()
+        return options | {"model": options["model"] or default_model}
 
     def _shard_boundary(self, file: TextFile) -> Boundary | None:
         return boundary_of(file, "auto")
@@ -77,52 +84,44 @@ class Parser(Model[_core.Parser]):
     @derives
     def fit(self, data: Data) -> Self:
         """Learns from the trees of CoNLL-U."""
-        return self._train(data, "auto", trees=True)
+        return self._train(self._core_options(), data, "auto", needs_trees=True)
 
     @derives
     def induce(self, data: Data, *, format: str = "auto") -> Self:
         """Learns from sentences alone, with their tags if they have some. Any trees are not read."""
-        return self._train(data, format, trees=False)
+        return self._train(self._core_options(GENERATIVE_MODELS[0]), data, format, needs_trees=False)
 
-    def _train(self, data: Data, format: str, trees: bool) -> Self:
-        usual = DEFAULTS["model"] if trees else INDUCED
-        options = {
-            "model": choice("model", usual if self.model is None else self.model, MODELS),
-            **{
-                name: optional_whole(name, getattr(self, name))
-                for name in ("iterations", "max_length", "vocab_size")
-            },
-            "seed": whole_number("seed", self.seed, 0),
-        }
-        bank = _core.Treebank(json.dumps(options), trees)
+    def _train(self, options: dict[str, Any], data: Data, format: str, needs_trees: bool) -> Self:
+        treebank = _core.Treebank(json.dumps(options), needs_trees)
+
+        def read(block: Block, is_conllu: bool) -> tuple[None, Told]:
+            return None, treebank.read(job, block, is_conllu)
+
         with self._running() as job:
-            list(each_block(data, format, trees, job, lambda *block: (None, bank.read(job, *block))))
-            trained, trace = bank.train(job)
-        self.log_likelihoods_ = trace or None
+            list(map_blocks(read, data, job, format, needs_trees))
+            trained, log_likelihoods = treebank.train(job)
+        self.log_likelihoods_ = log_likelihoods or None
         return self._use(trained)
 
     def _use(self, trained: _core.Parser) -> Self:
         self._tokenizer_version: int = json.loads(trained.description()).get("tokenizer_version", 1)
         return super()._use(trained)
 
-    @classmethod
-    def _of(cls, trained: _core.Parser) -> Self:
-        return cls(**json.loads(trained.description())["options"])._use(trained)
-
     def info(self) -> dict[str, Any]:
         """The model, the options that were given, where its tags come from, and the sizes."""
-        told = super().info()
+        description = super().info()
+        sizes = ("training_sentences", "training_words", "parameters", "bytes")
         return {
             "kind": self.kind,
-            **{name: value for name, value in told["options"].items() if value is not None},
-            "induced": told["induced"],
+            **{name: value for name, value in description["options"].items() if value is not None},
+            "induced": description["induced"],
             "tokenizer_version": self._tokenizer_version,
-            "tags_from": {3: "upos", 4: "xpos"}.get(
-                told["column"], "word classes" if told["tags"] else "none"
+            "tags_from": _TAG_COLUMNS.get(
+                description["column"], "word classes" if description["tags"] else "none"
             ),
-            "tags": len(told["tags"]),
-            "relations": len(set(told["relations"]) - {"_"}),
-            **{name: told[name] for name in ("training_sentences", "training_words", "parameters", "bytes")},
+            "tags": len(description["tags"]),
+            "relations": len(set(description["relations"]) - {"_"}),
+            **{name: description[name] for name in sizes},
         }
 
     def parse(
@@ -131,11 +130,11 @@ class Parser(Model[_core.Parser]):
         tags: Sentence | None = None,
         *,
         posteriors: bool = False,
-        max_length: int = MAX_LENGTH,
+        max_length: int = ParsingOptions.max_length,
     ) -> Tree:
         """The best tree. Without `tags` the parser guesses them. A longer sentence is parsed in parts."""
-        given = None if tags is None else [tags]
-        return self.parse_batch((sentence,), given, posteriors=posteriors, max_length=max_length)[0]
+        batch_tags = None if tags is None else [tags]
+        return self.parse_batch((sentence,), batch_tags, posteriors=posteriors, max_length=max_length)[0]
 
     def parse_batch(
         self,
@@ -144,45 +143,48 @@ class Parser(Model[_core.Parser]):
         *,
         use_tags: bool = False,
         posteriors: bool = False,
-        max_length: int = MAX_LENGTH,
+        max_length: int = ParsingOptions.max_length,
         format: str = "auto",
     ) -> list[Tree]:
         """`parse` for each sentence of a list, or of files or one text, on all cores.
 
         `tags` goes with a list, and `use_tags` takes those of CoNLL-U.
         """
-        model, whole = self._model, isinstance(sentences, str | os.PathLike | TextFile)
-        items: Any = sentences if whole else list(python_values(sentences))
-        request = _request(use_tags or tags is not None, posteriors, max_length)
+        model = self._model
+        is_one_source = isinstance(sentences, str | os.PathLike | TextFile)
+        data: Any = sentences if is_one_source else list(python_values(sentences))
+        request = _as_json(ParsingOptions(use_tags or tags is not None, posteriors, max_length))
         with self._running() as job:
-            if whole or (items and isinstance(items[0], os.PathLike | TextFile)):
+            if is_one_source or (data and isinstance(data[0], os.PathLike | TextFile)):
                 if tags is not None:
                     raise InputError(
-                        "tags go with a list of sentences; for those of CoNLL-U, pass use_tags=True"
+                        "tags go with a list of sentences; for those of CoNLL-U, "
+                        f"pass {Option('use_tags', True)}"
                     )
-                parts = each_block(
-                    items,
-                    format,
-                    False,
+                by_block = map_blocks(
+                    lambda block, is_conllu: model.parse_block(job, block, is_conllu, request),
+                    data,
                     job,
-                    lambda own, conllu: model.parse_block(job, own, conllu, request),
+                    format,
                 )
-                found = list(chain.from_iterable(parts))
+                parsed = list(chain.from_iterable(by_block))
             else:
-                given = (
-                    [()] * len(items) if tags is None else list(islice(python_values(tags), len(items) + 1))
-                )
-                if len(given) != len(items):
-                    raise InputError(
-                        f"there must be tags for each of the {len(items)} sentence(s), and no more"
-                    )
-                split = partial(_split, self._tokenizer_version)
-                pairs = [(split(row, words), split(row, given[row])) for row, words in enumerate(items)]
-                found = model.parse(job, pairs, request)
+                parsed = model.parse(job, self._words_and_tags(data, tags), request)
         return [
-            Tree(words, tags, heads, names, [dict(own) for own in links])
-            for words, tags, heads, names, links in found
+            Tree(words, tags, heads, relations, list(map(dict, head_probabilities)))
+            for words, tags, heads, relations, head_probabilities in parsed
         ]
+
+    def _words_and_tags(
+        self, sentences: list[Sentence], tags: Iterable[Sentence] | None
+    ) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
+        """The tokens of each sentence, with its tags or with none."""
+        count = len(sentences)
+        tag_lists = [()] * count if tags is None else list(islice(python_values(tags), count + 1))
+        if len(tag_lists) != count:
+            raise InputError(f"there must be tags for each of the {count} sentence(s), and no more")
+        split = partial(_split, self._tokenizer_version)
+        return [(split(row, words), split(row, tag_lists[row])) for row, words in enumerate(sentences)]
 
     def run(
         self,
@@ -190,19 +192,20 @@ class Parser(Model[_core.Parser]):
         *,
         use_tags: bool = False,
         posteriors: bool = False,
-        max_length: int = MAX_LENGTH,
+        max_length: int = ParsingOptions.max_length,
         format: str = "auto",
     ) -> Iterator[bytes]:
         """The CoNLL-U that `corpuscle parse run` prints, a block of sentences at a time."""
-        model, request = self._model, _request(use_tags, posteriors, max_length)
+        model = self._model
+        request = _as_json(ParsingOptions(use_tags, posteriors, max_length))
         with self._running() as job:
-            yield from each_block(
-                data, format, False, job, lambda own, conllu: model.run(job, own, conllu, request)
+            yield from map_blocks(
+                lambda block, is_conllu: model.run(job, block, is_conllu, request), data, job, format
             )
 
     def evaluate(
         self, data: Data, *, use_tags: bool = False, punctuation: bool = False, longest: int | None = None
-    ) -> Attachment:
+    ) -> AttachmentScores:
         """Compares with the trees of CoNLL-U.
 
         Args:
@@ -210,23 +213,24 @@ class Parser(Model[_core.Parser]):
             punctuation: Whether punctuation counts.
             longest: Only sentences with at most this many words that count.
         """
-        model, request, told = self._model, _request(use_tags, False, MAX_LENGTH), self.info()
-        judging = json.dumps(
-            {"punctuation": flag("punctuation", punctuation), "longest": optional_whole("longest", longest)}
-        )
+        model = self._model
+        request = _as_json(ParsingOptions(use_tags))
+        evaluation = _as_json(EvaluationOptions(punctuation, longest))
         with self._running() as job:
-            parts = each_block(
-                data, "auto", True, job, lambda block, _: model.evaluate(job, block, request, judging)
+            by_block = map_blocks(
+                lambda block, _: model.evaluate(job, block, request, evaluation), data, job, needs_trees=True
             )
-            sums = [own for part in parts for own in json.loads(part)]
-        return Attachment.from_sums(
-            sums, told["relations"] > 0, told["tags_from"].endswith("pos") and not use_tags
+            sums = [part for parts in by_block for part in json.loads(parts)]
+        facts = self.info()
+        return AttachmentScores.from_sums(
+            sums,
+            predicts_relations=facts["relations"] > 0,
+            predicts_tags=facts["tags_from"] in _TAG_COLUMNS.values() and not use_tags,
         )
 
 
-def _request(use_tags: bool, posteriors: bool, max_length: int) -> str:
-    flags = {"use_tags": flag("use_tags", use_tags), "posteriors": flag("posteriors", posteriors)}
-    return json.dumps(flags | {"max_length": whole_number("max_length", max_length)})
+def _as_json(options: ParsingOptions | EvaluationOptions) -> str:
+    return json.dumps(checked_options(options))
 
 
 def _split(tokenizer_version: int, row: int, sentence: object) -> tuple[str, ...]:

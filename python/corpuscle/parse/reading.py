@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from corpuscle import _core
 from corpuscle.checks import choice
-from corpuscle.errors import InputError
+from corpuscle.errors import InputError, Option
 from corpuscle.io import tables
 from corpuscle.io.data import Data, blocks, files_of
 from corpuscle.io.file import TextFile
@@ -23,24 +23,26 @@ FORMATS = ("auto", "conllu", "lines")
 _HINTS = tables.TEXTS._replace(has_own_tabs=True)
 
 Result = TypeVar("Result")
-# An id, and then several tabs; or spaces, with columns that are empty.
-_ROW = re.compile(rb"\d+([-.]\d+)?((\t[^\t]*){3}|(?=.* _ .*_)( +\S+){7})")
+#: A row of CoNLL-U: an id and then several tabs; or an id and spaces, with some columns that are empty.
+_CONLLU_ROW = re.compile(rb"\d+([-.]\d+)?((\t[^\t]*){3}|(?=.* _ .*_)( +\S+){7})")
 
 
-class _Rows(TextFile):
-    """A line that is skipped for its bytes must spoil its sentence, and not end it."""
+class _SentenceFile(TextFile):
+    """A file in which a line that is skipped for its bytes spoils its sentence, and does not end it."""
 
     _skipped = b"\0"
 
 
-def _is_conllu(lines: list[bytes], format: str, trees: bool) -> bool:
+def _is_conllu(lines: list[bytes], format: str, needs_trees: bool) -> bool:
+    """Whether a file that starts with these lines is CoNLL-U."""
+    if format != "auto":
+        return format == "conllu"
     rows = [line for line in lines if not line.startswith(b"#")][:20]
-    looks = 2 * sum(bool(_ROW.match(line)) for line in rows) > len(rows) or (trees and not rows)
-    return looks if format == "auto" else format == "conllu"
+    return 2 * sum(bool(_CONLLU_ROW.match(line)) for line in rows) > len(rows) or (needs_trees and not rows)
 
 
 def _has_columns(lines: list[bytes]) -> bool:
-    """Whether the lines are as a token a line with its tags would be."""
+    """Whether the lines look like columns, with a token and its tags on each."""
     if all(b"\t" in line for line in lines[:20]):
         return len(lines) >= 5
     rows = [line.split() for line in lines]
@@ -50,50 +52,62 @@ def _has_columns(lines: list[bytes]) -> bool:
 
 def boundary_of(file: TextFile, format: str) -> Boundary | None:
     """Where a file to be parsed may be cut."""
-    rows = as_stated(_Rows(**vars(file)), format)
+    rows = as_stated(_SentenceFile(**vars(file)), format)
     return tables.boundary_of(
         rows, _HINTS, lambda: "paragraph" if _is_conllu(first_lines(rows), format, False) else "line"
     )
 
 
-def each_block(
-    data: Data, format: str, trees: bool, job: _core.Job, work: Callable[[Block, bool], tuple[Result, Told]]
+def map_blocks(
+    work: Callable[[Block, bool], tuple[Result, Told]],
+    data: Data,
+    job: _core.Job,
+    format: str = "auto",
+    needs_trees: bool = False,
 ) -> Iterator[Result]:
-    """The results of `work` on each block of whole sentences and whether it is CoNLL-U, as `trees` must be.
+    """The results of `work`, which takes each block of whole sentences and whether that is CoNLL-U.
 
-    Malformed sentences are treated as their file's `errors` says.
+    With `needs_trees` all data must be CoNLL-U. A file's `errors` says what to do with malformed sentences.
     """
     choice("format", format, FORMATS)
     files, strings = files_of(data)
     sources: list[tuple[Data, str]] = [
-        (as_stated(_Rows(**vars(file)), format), file.errors) for file in files
+        (as_stated(_SentenceFile(**vars(file)), format), file.errors) for file in files
     ]
-    lines = files[0]._lines_before if files else 0
+    lines_before = files[0]._lines_before if files else 0
     for source, errors in sources or [(strings, "strict")]:
         rest = blocks(source, job, partial(tables.read_texts, hints=_HINTS))
-        head, start = opening(rest, source)
+        head, opening_lines = opening(rest, source)
         if not head:
             continue
-        conllu = not head[-1].documents and _is_conllu(start, format, trees)
-        if trees and not conllu:
+        name = head[0].source
+        is_table = head[-1].documents
+        is_conllu = not is_table and _is_conllu(opening_lines, format, needs_trees)
+        if needs_trees and not is_conllu:
             raise InputError(
-                f"{head[0].source} is not CoNLL-U, which has a word a line in ten columns between tabs; "
+                f"{name} is not CoNLL-U, which has a word a line in ten columns between tabs; "
                 "only run and induce take plain lines"
             )
-        if not conllu and format == "auto" and not head[-1].documents and _has_columns(start):
+        if not is_conllu and format == "auto" and not is_table and _has_columns(opening_lines):
             raise InputError(
-                f"{head[0].source} has columns, but is not CoNLL-U; "
-                "if each line is a sentence, pass --format lines"
+                f"{name} has columns, but is not CoNLL-U; "
+                f"if each line is a sentence, pass {Option('format', 'lines')}"
             )
-        faults, whole = Faults(head[0].source, errors), chain(head, rest)
+        faults = Faults(name, errors)
+        all_blocks = chain(head, rest)
         max_line = source.max_line if isinstance(source, TextFile) else sys.maxsize
-        for block in paragraphs(whole, max_line) if conllu else whole:
-            if not conllu:
-                # Their numbers become ids, so they run on through all files.
-                blank = re.sub(rb"(?m)^\0$", b"", block.data) if _Rows._skipped in block.data else block.data
-                block = block._replace(data=blank, first_line=lines + 1)
-                lines += _core.count_lines(blank)
-            result, told = work(block, conllu)
-            faults.take(told)
+        for block in paragraphs(all_blocks, max_line) if is_conllu else all_blocks:
+            if not is_conllu:
+                # The numbers of plain lines become the ids of sentences, so they run on through all files.
+                block = block._replace(
+                    data=_with_skipped_lines_blank(block.data), first_line=lines_before + 1
+                )
+                lines_before += _core.count_lines(block.data)
+            result, malformed = work(block, is_conllu)
+            faults.take(malformed)
             yield result
         faults.report("skipped", "sentence")
+
+
+def _with_skipped_lines_blank(lines: bytes) -> bytes:
+    return re.sub(rb"(?m)^\0$", b"", lines) if _SentenceFile._skipped in lines else lines

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 from corpuscle.io.escaping import as_markup
 
-_STEP, _MARGIN = 24, 12
+#: In pixels: the height between two levels of arcs, and the space around a tree.
+_LEVEL_HEIGHT = 24
+_MARGIN = 12
 
 
 class Tree(NamedTuple):
     """A parsed sentence. A notebook shows it as a picture."""
 
     words: list[str]
-    #: Those that were guessed or given; none if the model has no tagger.
+    #: The tags that were guessed or given; none if the model has no tagger.
     tags: list[str]
     #: The number of each word's head from 1, as in CoNLL-U; 0 for the root.
     heads: list[int]
@@ -31,23 +33,28 @@ class Tree(NamedTuple):
 
 def from_conllu(sentence: str) -> Tree:
     """The tree of one sentence as `Parser.run` writes it."""
-    rows = [row for line in sentence.split("\n") if (row := line.split("\t"))[0].isdecimal()]
-    tags = [row[4] if row[3] == "_" else row[3] for row in rows]
-    return Tree(
-        [row[1] for row in rows],
-        tags * (set(tags) != {"_"}),
-        [int(row[6]) for row in rows],
-        [row[7] for row in rows],
-    )
+    tree = Tree([], [], [], [])
+    for line in sentence.split("\n"):
+        # Comments, multiword tokens and empty nodes have no whole number as their id.
+        if (columns := line.split("\t"))[0].isdecimal():
+            _id, form, _lemma, upos, xpos, _features, head, relation, *_ = columns
+            tree.words.append(form)
+            tree.tags.append(xpos if upos == "_" else upos)
+            tree.heads.append(int(head))
+            tree.relations.append(relation)
+    return tree._replace(tags=[]) if set(tree.tags) == {"_"} else tree
 
 
 def to_svg(trees: Iterable[Tree]) -> str:
     """One picture of some trees, each below the last."""
-    parts, width, top = [], 0.0, 0
+    parts = []
+    width = 0.0
+    top = 0
     for tree in trees:
-        shapes, own, height = _draw(tree)
-        parts.append(f'<g transform="translate(0 {top})">{"".join(shapes)}</g>')
-        width, top = max(width, own), top + height
+        drawing = _draw(tree)
+        parts.append(f'<g transform="translate(0 {top})">{"".join(drawing.shapes)}</g>')
+        width = max(width, drawing.width)
+        top += drawing.height
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{top}" text-anchor="middle" '
         f'font-family="sans-serif"><rect width="100%" height="100%" fill="white"/>{"".join(parts)}</svg>'
@@ -55,33 +62,39 @@ def to_svg(trees: Iterable[Tree]) -> str:
 
 
 def _text(text: str, x: float, y: float, size: int, colour: str) -> str:
-    shown = as_markup(text)
-    return f'<text x="{x:.0f}" y="{y:.0f}" font-size="{size}" fill="{colour}">{shown}</text>'
+    return f'<text x="{x:.0f}" y="{y:.0f}" font-size="{size}" fill="{colour}">{as_markup(text)}</text>'
 
 
-def _draw(tree: Tree) -> tuple[list[str], float, int]:
-    """The shapes, their width and their height."""
-    centres, right = [], float(_MARGIN)
+class _Drawing(NamedTuple):
+    shapes: list[str]
+    width: float
+    height: int
+
+
+def _draw(tree: Tree) -> _Drawing:
+    centres = []
+    right = float(_MARGIN)
     for form, relation in zip(tree.words, tree.relations, strict=True):
-        own = sum(15 if unicodedata.east_asian_width(letter) in "WF" else 9 for letter in form)
-        own = max(own + 12, 6 * len(relation) + 20, 56)
-        centres.append(right + own / 2)
-        right += own
-    # An arc is one level above all that it spans.
-    levels, covered = {}, [0] * len(centres)
+        form_width = sum(15 if unicodedata.east_asian_width(letter) in "WF" else 9 for letter in form)
+        column_width = max(form_width + 12, 6 * len(relation) + 20, 56)
+        centres.append(right + column_width / 2)
+        right += column_width
+    # An arc is one level above all the arcs that it spans, so short arcs are placed first.
+    levels = {}
+    level_after_word = [0] * len(centres)
     for word in sorted(range(len(centres)), key=lambda word: abs(tree.heads[word] - 1 - word)):
         if tree.heads[word]:
             first, last = sorted((tree.heads[word] - 1, word))
-            levels[word] = 1 + max(covered[first:last], default=0)
-            covered[first:last] = [levels[word]] * (last - first)
-    base = _MARGIN + _STEP * (max(covered, default=0) + 1) + 8
+            levels[word] = 1 + max(level_after_word[first:last], default=0)
+            level_after_word[first:last] = [levels[word]] * (last - first)
+    baseline = _MARGIN + _LEVEL_HEIGHT * (max(level_after_word, default=0) + 1) + 8
     shapes = []
     for word, (x, head) in enumerate(zip(centres, tree.heads, strict=True)):
-        y = base - _STEP * levels.get(word, max(covered) + 1)
+        y = baseline - _LEVEL_HEIGHT * levels.get(word, max(level_after_word) + 1)
         start = centres[head - 1] + (6 if head - 1 < word else -6) if head else x
-        path = f"M{start:.0f} {base if head else y}V{y}H{x:.0f}V{base}m-3 -7l3 7l3 -7"
+        path = f"M{start:.0f} {baseline if head else y}V{y}H{x:.0f}V{baseline}m-3 -7l3 7l3 -7"
         shapes.append(f'<path d="{path}" fill="none" stroke="#555"/>')
         shapes.append(_text(tree.relations[word], (start + x) / 2, y - 4, 11, "#1f5fa8"))
-        shapes.append(_text(tree.words[word], x, base + 17, 15, "black"))
-        shapes += [_text(tag, x, base + 33, 11, "#777") for tag in tree.tags[word : word + 1]]
-    return shapes, right + _MARGIN, base + 33 + _MARGIN
+        shapes.append(_text(tree.words[word], x, baseline + 17, 15, "black"))
+        shapes += [_text(tag, x, baseline + 33, 11, "#777") for tag in tree.tags[word : word + 1]]
+    return _Drawing(shapes, right + _MARGIN, baseline + 33 + _MARGIN)

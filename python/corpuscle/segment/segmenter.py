@@ -1,138 +1,105 @@
-"""Word segmentation, for text that is written without spaces."""
+"""Word segmentation, for text that is written without spaces.
+
+It can also learn from raw text by co-training (Yang and Vozila 2013), and from markup (Yang and Vozila 2014).
+"""
 
 from __future__ import annotations
 
 import json
-import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from copy import copy
-from itertools import groupby
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.checks import KIND_DEFAULTS, choice, flag, number, whole_number
-from corpuscle.errors import InputError, OptionError, warn
-from corpuscle.io import Block, Data, batches, blocks, read_dictionary
-from corpuscle.jobs import running
-from corpuscle.metrics import Segmentation
+from corpuscle.errors import InputError, Option, OptionError
+from corpuscle.io import Data, batches, blocks, read_dictionary
 from corpuscle.model import Model, derives
-from corpuscle.tag.options import trainer_options
+from corpuscle.options import option, seed_option, threads_option, with_options
+from corpuscle.segment.markup import blocks_without_markup
+from corpuscle.segment.scores import SegmentationScores
+from corpuscle.tag import algorithm_option, c1_option, c2_option, max_iterations_option, penalties_of
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-DEFAULTS = KIND_DEFAULTS["segmenter"]
-METHODS = ("crf", "word")
-UNLABELLED_METHODS = ("co-training", "self-training")
-PARTIAL_METHODS = ("labels", "decoding")
-ADAPTATIONS = ("none", "interpolate", "easy")
-_SPELLINGS = {"c1": "c1 (--l1)", "c2": "c2 (--l2)"}
-_REFERENCE = re.compile(r"&#?\w{1,32};", re.ASCII)
 
-
+@with_options
 class Segmenter(Model[_core.Segmenter]):
-    """Cuts text into words. It never changes a character, and drops only ASCII white space.
-
-    Args:
-        method: `crf` labels characters, and finds new words. `word` searches among known words
-            under a bigram model; it trains at once, and takes only the next two options.
-        dictionary: Words to learn from, or if the text has fewer than 200 of them, to keep whole.
-            By default, none.
-        keep_whole: Whether numbers, words in an alphabet with case, and URLs are never cut.
-        word_features: Whether the CRF sees the words of its training text.
-        algorithm: How the CRF is trained; this and the next three are as in `CRF`.
-        c1: The L1 penalty.
-        c2: The L2 penalty.
-        max_iterations: The most steps or passes, with the same default.
-        unlabelled_method: How `fit` learns from raw text: `co-training` or `self-training`.
-        rounds: The rounds of co-training.
-        partial_method: How it learns from marked-up text: as partial `labels`, or by `decoding`
-            within its boundaries and training on the result.
-        select: The share of that text's sentences to use: those that the model gets most wrong.
-        partial_weight: How much each of those counts. By default they count together as the
-            segmented text does, but each at most 10 times.
-        link_words: Whether the text of a link is one word, unless it is a phrase of known ones.
-        adapt: `easy` and `interpolate` keep that text from harming the segmented text's domain.
-        seed: Decides the order of stochastic passes.
-        threads: The cores to use; by default, all. It never changes a result.
-    """
+    """Cuts text into words. It never changes a character, and drops only ASCII white space."""
 
     kind = "segmenter"
     _stored_as = _core.Segmenter
 
-    def __init__(
-        self,
-        method: str = DEFAULTS["method"],
-        *,
-        dictionary: Data | None = None,
-        keep_whole: bool = DEFAULTS["keep_whole"],
-        word_features: bool = DEFAULTS["word_features"],
-        algorithm: str = DEFAULTS["algorithm"],
-        c1: float = DEFAULTS["c1"],
-        c2: float = DEFAULTS["c2"],
-        max_iterations: int | None = None,
-        unlabelled_method: str = DEFAULTS["unlabelled_method"],
-        rounds: int = DEFAULTS["rounds"],
-        partial_method: str = DEFAULTS["partial_method"],
-        select: float = DEFAULTS["select"],
-        partial_weight: float | None = None,
-        link_words: bool = DEFAULTS["link_words"],
-        adapt: str = DEFAULTS["adapt"],
-        seed: int = DEFAULTS["seed"],
-        threads: int | None = None,
-    ) -> None:
-        self.method = method
-        self.dictionary = dictionary
-        self.keep_whole = keep_whole
-        self.word_features = word_features
-        self.algorithm = algorithm
-        self.c1 = c1
-        self.c2 = c2
-        self.max_iterations = max_iterations
-        self.unlabelled_method = unlabelled_method
-        self.rounds = rounds
-        self.partial_method = partial_method
-        self.select = select
-        self.partial_weight = partial_weight
-        self.link_words = link_words
-        self.adapt = adapt
-        self.seed = seed
-        self.threads = threads
+    method: str = option(
+        "crf",
+        "`crf` labels characters, and finds new words. `word` searches among known words under a bigram "
+        "model; it trains at once, and takes only a dictionary and `keep_whole`.",
+        choices=("crf", "word"),
+    )
+    _: KW_ONLY
+    dictionary: Data | None = option(
+        None,
+        "Words to learn from, or if the text has fewer than 200 of them, to keep whole.",
+        unset="none",
+        group=None,
+        flag=False,
+    )
+    keep_whole: bool = option(True, "Never cut numbers, URLs, and words in an alphabet with case.")
+    word_features: bool = option(True, "Let the CRF see the words of its training text.")
+    algorithm: str = algorithm_option("sgd")
+    c1: float = c1_option(0.05)
+    c2: float = c2_option(0.1)
+    max_iterations: int | None = max_iterations_option()
+    unlabelled_method: str = option(
+        "co-training", "How to learn from raw text.", choices=("co-training", "self-training")
+    )
+    rounds: int = option(4, "The rounds of co-training.")
+    partial_method: str = option(
+        "labels",
+        "How to learn from marked-up text: as partial `labels`, or by `decoding` within its boundaries and "
+        "training on the result.",
+        choices=("labels", "decoding"),
+    )
+    select: float = option(
+        0.5, "The share of the marked-up sentences to use: those that the model gets most wrong."
+    )
+    partial_weight: float | None = option(
+        None,
+        "How much each marked-up sentence counts.",
+        unset="together as much as the segmented text, but each at most 10",
+    )
+    link_words: bool = option(
+        True, "Take the text of a link for one word, unless it is a phrase of known ones."
+    )
+    adapt: str = option(
+        "none",
+        "`easy` and `interpolate` keep the marked-up text from harming the segmented text's domain.",
+        choices=("none", "interpolate", "easy"),
+    )
+    seed: int = seed_option("Decides the order of stochastic passes.")
+    threads: int | None = threads_option()
 
-    def _options(self, texts: dict[str, Data]) -> dict[str, Any]:
-        """The options, if each of them has a use with these texts."""
-        options = {
-            **trainer_options(self, DEFAULTS),
-            "method": choice("method", self.method, METHODS),
-            "keep_whole": flag("keep_whole", self.keep_whole),
-            "word_features": flag("word_features", self.word_features),
-            "unlabelled_method": choice("unlabelled_method", self.unlabelled_method, UNLABELLED_METHODS),
-            "rounds": whole_number("rounds", self.rounds),
-            "partial_method": choice("partial_method", self.partial_method, PARTIAL_METHODS),
-            "select": number("select", self.select),
-            "partial_weight": None
-            if self.partial_weight is None
-            else number("partial_weight", self.partial_weight),
-            "link_words": flag("link_words", self.link_words),
-            "adapt": choice("adapt", self.adapt, ADAPTATIONS),
-        }
-        changed = {name for name, value in options.items() if value != DEFAULTS[name]} | texts.keys()
-        needs = (
-            (self.method == "crf", "the method crf", changed - {"method", "keep_whole", "seed", "labelled"}),
-            (self.word_features, "word features", {"unlabelled"}),
-            ("unlabelled" in texts, "unlabelled text", {"unlabelled_method", "rounds"}),
-            (self.unlabelled_method == "co-training", "co-training", {"rounds"}),
-            (
-                "partial" in texts,
-                "partial text",
-                {"partial_method", "select", "partial_weight", "link_words", "adapt"},
-            ),
+    def _core_options(self) -> dict[str, Any]:
+        return super()._core_options() | penalties_of(self)
+
+    def _refuse_unused(self, options: dict[str, Any], texts: Collection[str]) -> None:
+        """Fails if an option that was changed, or one of the kinds of `texts`, would have no effect."""
+        stated = {name for name, value in options.items() if value != getattr(Segmenter, name)} | {*texts}
+
+        def require(is_met: bool, requirement: str, dependants: set[str]) -> None:
+            if not is_met and (unused := dependants & stated):
+                raise OptionError(f"the option {Option(min(unused))} needs {requirement}")
+
+        require(self.method == "crf", "the method crf", stated - {"method", "keep_whole", "seed", "labelled"})
+        require(self.word_features, "word features", {"unlabelled"})
+        require("unlabelled" in texts, "unlabelled text", {"unlabelled_method", "rounds"})
+        require(self.unlabelled_method == "co-training", "co-training", {"rounds"})
+        require(
+            "partial" in texts,
+            "partial text",
+            {"partial_method", "select", "partial_weight", "link_words", "adapt"},
         )
-        for met, need, names in needs:
-            if not met and names & changed:
-                name = min(names & changed)
-                raise OptionError(f"the option {_SPELLINGS.get(name, name)} needs {need}")
-        return options
 
     @derives
     def fit(
@@ -146,34 +113,32 @@ class Segmenter(Model[_core.Segmenter]):
         """Trains on lines with spaces between their words.
 
         Args:
-            data: Those lines.
+            data: The segmented lines.
             unlabelled: Raw text to learn from as well.
             partial: Wikitext or HTML, whose links, emphasis and punctuation show some boundaries.
             dev: More segmented lines, which tell when to stop, and how `interpolate` mixes.
         """
-        named = {"dev": dev, "unlabelled": unlabelled, "partial": partial}
-        texts = {"labelled": data, **{name: text for name, text in named.items() if text is not None}}
-        trainer = _core.SegmenterTrainer(json.dumps(self._options(texts)))
+        optional = {"dev": dev, "unlabelled": unlabelled, "partial": partial}
+        texts = {"labelled": data, **{role: text for role, text in optional.items() if text is not None}}
+        options = self._core_options()
+        self._refuse_unused(options, texts)
+        trainer = _core.SegmenterTrainer(json.dumps(options))
         words = [] if self.dictionary is None else read_dictionary(self.dictionary)
         with self._running() as job:
-            for name, text in texts.items():
-                parts = _without_markup(text, job) if name == "partial" else blocks(text, job)
-                if not max((trainer.read(job, block, json.dumps(name)) for block in parts), default=0):
-                    raise InputError(f"there is no {name} text: no line has a word")
+            for role, text in texts.items():
+                text_blocks = blocks_without_markup(text, job) if role == "partial" else blocks(text, job)
+                if not max((trainer.read(job, block, json.dumps(role)) for block in text_blocks), default=0):
+                    raise InputError(f"there is no {role} text: no line has a word")
             return self._use(trainer.finish(job, words))
-
-    @classmethod
-    def _of(cls, trained: _core.Segmenter) -> Self:
-        return cls(**json.loads(trained.description())["options"])._use(trained)
 
     def info(self) -> dict[str, Any]:
         """The method, and the sizes of the texts and of the model."""
-        told = super().info()
-        options = told["options"]
+        description = super().info()
+        options = description["options"]
         shown = ["method"]
         shown += ["algorithm", "c1", "c2"] * (options["method"] == "crf")
-        shown += ["unlabelled_method"] * bool(told["unlabelled_sentences"])
-        shown += ["partial_method", "adapt"] * bool(told["partial_sentences"])
+        shown += ["unlabelled_method"] * bool(description["unlabelled_sentences"])
+        shown += ["partial_method", "adapt"] * bool(description["partial_sentences"])
         sizes = (
             "training_sentences",
             "training_words",
@@ -184,11 +149,11 @@ class Segmenter(Model[_core.Segmenter]):
         return {
             "kind": self.kind,
             **{name: options[name] for name in shown},
-            **{name: told[name] for name in sizes if told[name]},
+            **{name: description[name] for name in sizes if description[name]},
             **{
-                name: told[name]
+                name: description[name]
                 for name in ("adapted_share", "parameters", "bytes")
-                if told[name] is not None
+                if description[name] is not None
             },
         }
 
@@ -226,7 +191,7 @@ class Segmenter(Model[_core.Segmenter]):
         with self._running() as job:
             yield from (model.run(job, batch) for batch in batches(data, job))
 
-    def evaluate(self, data: Data) -> Segmentation:
+    def evaluate(self, data: Data) -> SegmentationScores:
         """Segments segmented lines again without their spaces, and compares."""
         model = self._model
 
@@ -236,26 +201,4 @@ class Segmenter(Model[_core.Segmenter]):
                 yield from zip(model.split_batch(job, tuple(map("".join, true)), False), true, strict=True)
 
         with self._running() as job:
-            return Segmentation.between(pairs(), frozenset(model.vocabulary()))
-
-
-def strip_markup(data: Data) -> list[str]:
-    """The text of wikitext or HTML, with a space at each boundary that its markup shows."""
-    with running() as job:
-        lines = (line for block in _without_markup(data, job) for line in block.data.split(b"\n"))
-        return [b" ".join(parts).decode() for line in lines if (parts := line.split())]
-
-
-def _without_markup(data: Data, job: _core.Job) -> Iterator[Block]:
-    """One block for each file, since a template may go on over many lines."""
-    for source, group in groupby(blocks(data, job), lambda block: block.source):
-        text, (count, first) = _core.strip_markup(job, Block(b"".join(block.data for block in group), source))
-        if first:
-            warn(f"{source}: skipped {count:,} line(s); the first is line {first[0]}: {first[1]}")
-        yield Block(_REFERENCE.sub(_character, text).encode(), source)
-
-
-def _character(reference: re.Match[str]) -> str:
-    import html
-
-    return html.unescape(reference[0]).strip() or " "
+            return SegmentationScores.between(pairs(), frozenset(model.vocabulary()))

@@ -1,5 +1,24 @@
 """Labelling sequences: parts of speech, chunks, names."""
 
 from corpuscle.tag.crf import CRF, Labelling
+from corpuscle.tag.options import (
+    algorithm_option,
+    c1_option,
+    c2_option,
+    max_iterations_option,
+    penalties_of,
+    with_crfsuite_flags,
+)
+from corpuscle.tag.scores import TaggingScores
 
-__all__ = ["CRF", "Labelling"]
+__all__ = [
+    "CRF",
+    "Labelling",
+    "TaggingScores",
+    "algorithm_option",
+    "c1_option",
+    "c2_option",
+    "max_iterations_option",
+    "penalties_of",
+    "with_crfsuite_flags",
+]

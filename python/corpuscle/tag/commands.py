@@ -2,17 +2,15 @@
 
 import json
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import click
 
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.flags import Command, given
+from corpuscle.cli.flags import Command, flags_of, given
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     json_option,
-    model_option,
     model_output_option,
     options,
     output_option,
@@ -24,43 +22,12 @@ from corpuscle.io import TextFile
 from corpuscle.io.sentences import boundary_of
 from corpuscle.io.table_output import JSON, ONE_JSON
 from corpuscle.io.token_layout import FORMATS, ColumnFile
-from corpuscle.tag import CRF
-from corpuscle.tag.options import ALGORITHMS, DEFAULTS, MAX_NBEST, PAIRS, SCHEMES
+from corpuscle.options import checked_options
+from corpuscle.tag.crf import CRF, PAIRS
+from corpuscle.tag.options import OutputOptions, with_crfsuite_flags
 
-_LAYOUT = ("columns", "label_column", "literal_labels")
-
-
-def trainer_options(defaults: dict[str, Any]) -> Callable[[Command], Command]:
-    """The options of every command that trains a CRF."""
-    return options(
-        click.option(
-            "--algorithm", type=click.Choice(ALGORITHMS), default=defaults["algorithm"], help="The trainer."
-        ),
-        click.option(
-            "--l1",
-            "--c1",
-            "c1",
-            type=float,
-            default=defaults["c1"],
-            metavar="X",
-            help="Adds X times the sum of |w|.",
-        ),
-        click.option(
-            "--l2",
-            "--c2",
-            "c2",
-            type=float,
-            default=defaults["c2"],
-            metavar="X",
-            help="Adds X times the sum of w^2.",
-        ),
-        click.option(
-            "--max-iterations",
-            type=int,
-            metavar="N",
-            help="Steps of L-BFGS, or passes of the others.  [default: 1000; 15]",
-        ),
-    )
+#: The formats that can hold labels.
+_LABELLED_FORMATS = tuple(name for name in FORMATS if name != "lines")
 
 
 def _layout_options(formats: Sequence[str]) -> Callable[[Command], Command]:
@@ -82,6 +49,11 @@ def _layout_options(formats: Sequence[str]) -> Callable[[Command], Command]:
     )
 
 
+def _take_layout(values: dict[str, Any]) -> dict[str, Any]:
+    """Takes the options of a `ColumnFile` out of a command's `values`."""
+    return {name: values.pop(name) for name in ("columns", "label_column", "literal_labels")}
+
+
 def _files(settings: Settings, names: Sequence[str], layout: dict[str, Any]) -> list[ColumnFile]:
     return [ColumnFile(file, format=settings.own_format(FORMATS), **layout) for file in settings.texts(names)]
 
@@ -95,43 +67,21 @@ def tag() -> None:
     """
 
 
+@with_crfsuite_flags
 @tag.command()
 @click.argument("conll", nargs=-1)
 @model_output_option()
 @click.option("--template", metavar="FILE", help="Features in the syntax of CRF++.  [default: built-in]")
-@trainer_options(DEFAULTS)
-@click.option(
-    "--delta",
-    type=float,
-    default=DEFAULTS["delta"],
-    metavar="X",
-    help="Stop once --period steps gain less than this share.",
-)
-@model_option(DEFAULTS, "period", "See --delta.")
 @click.option("--dev", metavar="CONLL", help="Keep the iteration that does best on this.  [default: none]")
 @click.option(
-    "--patience", type=int, default=DEFAULTS["patience"], metavar="N", help="Stop N iterations after it."
+    "--warm-start", metavar="MODEL", help="Start from its weights, template and options.  [default: none]"
 )
-@click.option(
-    "--min-freq",
-    type=float,
-    metavar="N",
-    help="Drop pairs of a feature and a label that are rarer.  [default: none]",
-)
+@flags_of(CRF)
 @click.option(
     "--pairs",
     type=click.Choice(list(PAIRS)),
-    default=DEFAULTS["pairs"],
-    help="Which such pairs get a weight.",
-)
-@click.option(
-    "--all-transitions/--seen-transitions",
-    "all_possible_transitions",
-    default=True,
-    help="Which transitions do.",
-)
-@click.option(
-    "--scheme", type=click.Choice(SCHEMES), default=DEFAULTS["scheme"], help="Forbid malformed chunks."
+    default="common",
+    help="Which pairs of a feature and a label get a weight.",
 )
 @click.option(
     "--forbid",
@@ -148,11 +98,7 @@ def tag() -> None:
     metavar="X",
     help="How much a file counts; one for each.  [default: 1]",
 )
-@click.option(
-    "--warm-start", metavar="MODEL", help="Start from its weights, template and options.  [default: none]"
-)
-@click.option("--anchor", is_flag=True, help="Measure the penalties from those weights.")
-@_layout_options(FORMATS[:-1])
+@_layout_options(_LABELLED_FORMATS)
 @with_settings
 def train(
     settings: Settings,
@@ -162,77 +108,69 @@ def train(
     dev: str | None,
     weights: tuple[float, ...],
     warm_start: str | None,
-    **chosen: Any,
+    **values: Any,
 ) -> None:
     """Train a tagger. A label may be A|B, or ? if it is not known."""
-    layout = {name: chosen.pop(name) for name in _LAYOUT}
-    files, chosen = _files(settings, conll, layout), given(chosen)
-    if "patience" in chosen and dev is None:
+    layout = _take_layout(values)
+    files = _files(settings, conll, layout)
+    typed = given(values)
+    if "patience" in typed and dev is None:
         raise click.UsageError("--patience needs --dev")
     if len(weights) not in (0, len(files)):
         raise click.UsageError(f"give --weight once for each of the {len(files)} file(s)")
-    if "pairs" in chosen:
-        chosen["all_possible_states"] = PAIRS[chosen.pop("pairs")]
+    if "pairs" in typed:
+        typed["all_possible_states"] = PAIRS[typed.pop("pairs")]
     if template is not None:
-        chosen["template"] = settings.file(template)
-    model = CRF() if warm_start is None else settings.load(warm_start, CRF).set_params(warm_start=True)
-    if chosen.get("algorithm", model.algorithm) != model.algorithm:
-        unfit = ["delta", "period", "max_iterations", *["c1", "c2"] * (chosen["algorithm"] == "perceptron")]
-        model.set_params(**{name: DEFAULTS[name] for name in unfit})
-    model.set_params(**chosen, seed=settings.seed, threads=settings.threads)
+        typed["template"] = settings.file(template)
+    crf = CRF() if warm_start is None else _warm_start(settings, warm_start, typed.get("algorithm"))
+    crf.set_params(**typed, seed=settings.seed, threads=settings.threads)
     held_out = None if dev is None else _files(settings, [dev], layout)
-    told = model.fit(files, X_dev=held_out, sample_weight=weights or None).info()
-    sizes = (
-        f"{told['training_sentences']:,} sentences, {told['labels']:,} labels, {told['parameters']:,} weights"
-    )
-    partial = f"; {told['partial_tokens']:,} token(s) had a partial label"
-    settings.save(
-        model, output, f"{sizes}, {told['iterations']:,} iterations{partial * bool(told['partial_tokens'])}"
-    )
+    facts = crf.fit(files, X_dev=held_out, sample_weight=weights or None).info()
+    summary = "{training_sentences:,} sentences, {labels:,} labels, {parameters:,} weights"
+    summary += ", {iterations:,} iterations"
+    if facts["partial_tokens"]:
+        summary += "; {partial_tokens:,} token(s) had a partial label"
+    settings.save(crf, output, summary.format_map(facts))
+
+
+def _warm_start(settings: Settings, path: str, algorithm: str | None) -> CRF:
+    """The model at `path`, ready to go on. With another `algorithm` it drops the options of its old one."""
+    crf = settings.load(path, CRF).set_params(warm_start=True)
+    if algorithm not in (None, crf.algorithm):
+        stale = ["delta", "period", "max_iterations", *["c1", "c2"] * (algorithm == "perceptron")]
+        crf.set_params(**{name: getattr(CRF, name) for name in stale})
+    return crf
 
 
 @tag.command()
 @click.argument("model")
 @click.argument("inputs", nargs=-1, metavar="[FILE]...")
-@click.option(
-    "--nbest",
-    type=click.IntRange(1, MAX_NBEST),
-    default=1,
-    metavar="K",
-    help="The K best labellings, a column each.",
-)
-@click.option("--marginals", is_flag=True, help="Put its probability after each label.")
-@click.option("--constrained", is_flag=True, help="Keep to the labels of the input: A, A|B or ?.")
+@flags_of(OutputOptions)
 @json_option
 @results_options
 @_layout_options(FORMATS)
 @with_settings
 def run(
-    settings: Settings,
-    model: str,
-    inputs: tuple[str, ...],
-    nbest: int,
-    marginals: bool,
-    constrained: bool,
-    as_json: bool,
-    output: str | None,
-    **layout: Any,
+    settings: Settings, model: str, inputs: tuple[str, ...], as_json: bool, output: str | None, **values: Any
 ) -> None:
     """Add a column of labels, fill in CoNLL-U, or turn lines of words into word/LABEL."""
-    files, crf, form = settings.texts(inputs), settings.load(model, CRF), settings.own_format(FORMATS)
+    layout = _take_layout(values)
+    output_options = checked_options(OutputOptions(**values))
+    files = settings.texts(inputs)
+    crf = settings.load(model, CRF)
+    format = settings.own_format(FORMATS)
 
-    def columns(file: TextFile) -> ColumnFile:
-        return ColumnFile(file, format=form, **layout)
+    def column_file(file: TextFile) -> ColumnFile:
+        return ColumnFile(file, format=format, **layout)
 
     as_json = as_json or names_a_table(output)
-    tagged = partial(crf.run, nbest=nbest, marginals=marginals, constrained=constrained, as_json=as_json)
     answer(
         settings,
         output,
-        lambda files: tagged(list(map(columns, files))),
+        lambda files: crf.run(list(map(column_file, files)), as_json=as_json, **output_options),
         files,
         JSON if as_json else None,
-        boundary=lambda file: boundary_of(columns(file), crf._expected(), constrained),
+        boundary=lambda file: boundary_of(column_file(file), crf._expected(), output_options["constrained"]),
     )
 
 
@@ -241,7 +179,7 @@ def run(
 @click.argument("conll", nargs=-1)
 @json_option
 @output_option()
-@_layout_options(FORMATS[:-1])
+@_layout_options(_LABELLED_FORMATS)
 @with_settings
 def evaluate(
     settings: Settings,
@@ -281,14 +219,17 @@ def explain(
             raise ModelError(f"{model} was trained on features from Python, so it has no template")
     elif as_json:
         text = (
-            json.dumps({label: dict(own) for label, own in crf.top_features(top).items()}, ensure_ascii=False)
+            json.dumps(
+                {label: dict(features) for label, features in crf.top_features(top).items()},
+                ensure_ascii=False,
+            )
             + "\n"
         )
     else:
         text = "".join(
             f"{label}\t{weight:.3f}\t{name}\n"
-            for label, own in crf.top_features(top).items()
-            for name, weight in own
+            for label, features in crf.top_features(top).items()
+            for name, weight in features
         )
     with settings.output(output, ONE_JSON if as_json else None) as write:
         write(text.encode())

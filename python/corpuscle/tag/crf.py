@@ -1,4 +1,4 @@
-"""The conditional random field."""
+"""The linear-chain CRF (Lafferty et al. 2001), with partial labels (Yang and Vozila 2014)."""
 
 from __future__ import annotations
 
@@ -6,25 +6,40 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from corpuscle import _core
-from corpuscle.checks import choice, flag, number, whole_number
-from corpuscle.errors import InputError, OptionError, warn
+from corpuscle.checks import flag, whole_number
+from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io import Block, TextFile
 from corpuscle.io.lines import Told
 from corpuscle.io.sentences import boundary_of, column_files, read_sentences
 from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields
-from corpuscle.metrics import Tagging
 from corpuscle.model import Model, derives
-from corpuscle.tag.data import Training, faults_of, labelled_files, listed
-from corpuscle.tag.options import DEFAULTS, MAX_NBEST, PAIRS, SCHEMES, trainer_options
+from corpuscle.options import checked_options, option, seed_option, threads_option, with_options
+from corpuscle.tag.data import Trainer, as_list, faults_of, labelled_files
+from corpuscle.tag.options import (
+    MAX_NBEST,
+    OutputOptions,
+    algorithm_option,
+    c1_option,
+    c2_option,
+    max_iterations_option,
+    penalties_of,
+)
+from corpuscle.tag.scores import TaggingScores
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-_T = TypeVar("_T")
+Result = TypeVar("Result")
+
+SCHEMES = ("auto", "none", "bio", "bioes")
+#: For each value of `pairs` in the core and on the command line, the value of `all_possible_states`.
+PAIRS = {"seen": False, "common": None, "all": True}
 
 
 class Labelling(NamedTuple):
@@ -34,6 +49,15 @@ class Labelling(NamedTuple):
     probability: float
 
 
+def _checked_transitions(name: str, transitions: Any) -> list[Any]:
+    if not all(isinstance(pair, tuple | list) and [*map(type, pair)] == [str, str] for pair in transitions):
+        raise OptionError(
+            f"{Option(name)} must be pairs of labels, as in [('O', 'I-NP')], not {transitions!r}"
+        )
+    return list(transitions)
+
+
+@with_options
 class CRF(Model[_core.Tagger]):
     """A linear-chain conditional random field, which gives each token of a sequence a label.
 
@@ -41,103 +65,80 @@ class CRF(Model[_core.Tagger]):
     of columns, or its features: a dict, or a list of names. A label in `y` is a `str`, a set of those
     that it may be, or `None` if it is not known.
 
-    Args:
-        algorithm: `lbfgs` finds the optimum, on all cores. `sgd` gets close to it in a few passes.
-            `perceptron` is the quickest, but its probabilities mean little.
-        c1: Adds `c1 * sum(abs(w))` to the objective, which makes the model smaller.
-        c2: Adds `c2 * sum(w ** 2)`.
-        template: A CRF++ template, as text or as a `Path`. By default words and columns get
-            built-in features.
-        max_iterations: The steps of L-BFGS, by default 1,000; or the passes of the others, by default 15.
-        delta: L-BFGS stops once `period` steps lower the objective by less than this share of it.
-        period: See `delta`.
-        patience: With a development set, stop after so many iterations without fewer errors on it.
-        min_freq: A pair of a feature and a label needs this sum of values to get a weight; by default, any.
-        all_possible_states: Whether pairs that never occur get one. By default they do for the
-            features that occur with a quarter of the labels.
-        all_possible_transitions: Whether transitions that never occur do, and first and last labels.
-        scheme: `bio` or `bioes` forbids what would make a chunk malformed. `auto` does so if all the
-            training data keep to one of them.
-        forbid: More transitions to forbid, as pairs of an earlier and a later label.
-        warm_start: Whether `fit` starts from the weights that the model has.
-        anchor: Whether the penalties then measure from those weights, so that nothing is forgotten.
-        seed: Decides the order of stochastic passes.
-        threads: The cores to use; by default, all. It never changes a result.
-
     Attributes:
         trace_: After `fit`, the seconds and the objective of each iteration.
     """
 
     kind = "crf"
     _stored_as = _core.Tagger
-    trace_: list[tuple[float, float]]
 
-    def __init__(
-        self,
-        algorithm: str = DEFAULTS["algorithm"],
-        *,
-        c1: float = DEFAULTS["c1"],
-        c2: float = DEFAULTS["c2"],
-        template: str | os.PathLike[str] | TextFile | None = None,
-        max_iterations: int | None = None,
-        delta: float = DEFAULTS["delta"],
-        period: int = DEFAULTS["period"],
-        patience: int = DEFAULTS["patience"],
-        min_freq: float | None = None,
-        all_possible_states: bool | None = None,
-        all_possible_transitions: bool = True,
-        scheme: str = DEFAULTS["scheme"],
-        forbid: Sequence[tuple[str, str]] = (),
-        warm_start: bool = False,
-        anchor: bool = False,
-        seed: int = DEFAULTS["seed"],
-        threads: int | None = None,
-    ) -> None:
-        self.algorithm = algorithm
-        self.c1 = c1
-        self.c2 = c2
-        self.template = template
-        self.max_iterations = max_iterations
-        self.delta = delta
-        self.period = period
-        self.patience = patience
-        self.min_freq = min_freq
-        self.all_possible_states = all_possible_states
-        self.all_possible_transitions = all_possible_transitions
-        self.scheme = scheme
-        self.forbid = forbid
-        self.warm_start = warm_start
-        self.anchor = anchor
-        self.seed = seed
-        self.threads = threads
+    algorithm: str = algorithm_option("lbfgs")
+    _: KW_ONLY
+    c1: float = c1_option(0.0)
+    c2: float = c2_option(0.1)
+    template: str | os.PathLike[str] | TextFile | None = option(
+        None,
+        "A CRF++ template, as text or as a `Path`.",
+        unset="words and columns get built-in features",
+        group=None,
+        flag=False,
+    )
+    max_iterations: int | None = max_iterations_option()
+    delta: float = option(
+        0.001, "L-BFGS stops once `period` steps lower the objective by less than this share of it."
+    )
+    period: int = option(10, "The steps over which `delta` is measured.")
+    patience: int = option(
+        10, "With a development set, stop after so many iterations without fewer errors on it."
+    )
+    min_freq: float | None = option(
+        None, "A pair of a feature and a label needs this sum of values to get a weight.", unset="any"
+    )
+    all_possible_states: bool | None = option(
+        None,
+        "Whether pairs of a feature and a label that never occur get a weight.",
+        unset="they do for the features that occur with a quarter of the labels",
+        flag=False,
+    )
+    all_possible_transitions: bool = option(
+        True,
+        "Whether transitions that never occur get a weight, and first and last labels too.",
+        flag="--all-transitions/--seen-transitions",
+    )
+    scheme: str = option(
+        "auto",
+        "`bio` or `bioes` forbids what would make a chunk malformed, and `none` nothing. `auto` keeps to "
+        "one of the two if all the training data do.",
+        choices=SCHEMES,
+    )
+    forbid: Sequence[tuple[str, str]] = option(
+        (),
+        "More transitions to forbid, as pairs of an earlier and a later label.",
+        check=_checked_transitions,
+        flag=False,
+    )
+    warm_start: bool = option(
+        False, "Whether `fit` starts from the weights that the model has.", group=None, flag=False
+    )
+    anchor: bool = option(
+        False, "After a warm start, measure the penalties from its weights, so that nothing is forgotten."
+    )
+    seed: int = seed_option("Decides the order of stochastic passes.")
+    threads: int | None = threads_option()
 
-    def _options(self) -> dict[str, Any]:
-        options, states = trainer_options(self, DEFAULTS), self.all_possible_states
-        if options["algorithm"] != "lbfgs" and (self.delta, self.period) != (
-            DEFAULTS["delta"],
-            DEFAULTS["period"],
-        ):
-            raise OptionError("delta and period stop L-BFGS alone; the others stop after max_iterations")
-        if flag("anchor", self.anchor) > flag("warm_start", self.warm_start):
+    def _core_options(self) -> dict[str, Any]:
+        options = super()._core_options() | penalties_of(self)
+        if options["algorithm"] != "lbfgs" and (self.delta, self.period) != (CRF.delta, CRF.period):
+            raise OptionError(
+                f"{Option('delta')} and {Option('period')} stop L-BFGS alone; "
+                f"the others stop after {Option('max_iterations')}"
+            )
+        if not flag("warm_start", self.warm_start) and options["anchor"]:
             raise OptionError("an anchor needs a warm start, whose weights it holds on to")
-        if not all(
-            isinstance(pair, tuple | list) and [*map(type, pair)] == [str, str] for pair in self.forbid
-        ):
-            raise OptionError(f"forbid must be pairs of labels, as in [('O', 'I-NP')], not {self.forbid!r}")
-        return {
-            **options,
-            "delta": number("delta", self.delta),
-            "period": whole_number("period", self.period),
-            "patience": whole_number("patience", self.patience),
-            "min_freq": None if self.min_freq is None else number("min_freq", self.min_freq),
-            "pairs": "common" if states is None else "all" if flag("all_possible_states", states) else "seen",
-            "transitions": "all"
-            if flag("all_possible_transitions", self.all_possible_transitions)
-            else "seen",
-            "scheme": choice("scheme", self.scheme, SCHEMES),
-            "forbid": list(self.forbid),
-            "anchor": bool(self.anchor),
-        }
+        all_states = options.pop("all_possible_states")
+        options["pairs"] = next(name for name, value in PAIRS.items() if value is all_states)
+        options["transitions"] = "all" if options.pop("all_possible_transitions") else "seen"
+        return options
 
     def _shard_boundary(self, file: TextFile) -> Boundary | None:
         return boundary_of(ColumnFile(file), self._expected())
@@ -151,36 +152,37 @@ class CRF(Model[_core.Tagger]):
         With a development set, the model gets the weights of the iteration that did best on it.
         `sample_weight` says how much each sequence counts, or each file.
         """
-        start = self._trained if self.warm_start else None
-        training = Training(
-            self._options(), self.template, start, self._expected() if start and start.columns() else None
-        )
+        initial_model = self._trained if self.warm_start else None
+        expected = self._expected() if initial_model and initial_model.columns() else None
+        trainer = Trainer(self._core_options(), self.template, initial_model, expected)
         with self._running() as job:
-            training.add(X, y, sample_weight, False, job)
+            trainer.add(X, y, sample_weight, job)
             if X_dev is not None or y_dev is not None:
-                training.add(X_dev, y_dev, None, True, job)
-            trained, self.trace_ = training.finish(job)
+                trainer.add(X_dev, y_dev, None, job, held_out=True)
+            trained, self.trace_ = trainer.finish(job)
         return self._use(trained)
 
     @classmethod
-    def _of(cls, trained: _core.Tagger) -> Self:
-        told = json.loads(trained.description())
-        options = {
-            name: value for name, value in told["options"].items() if name not in ("pairs", "transitions")
-        }
+    def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
+        options: dict[str, Any] = description["options"]
         if options["algorithm"] == "perceptron":
             del options["c1"], options["c2"]
-        return cls(
-            **{**options, "anchor": False, "forbid": tuple(map(tuple, options["forbid"]))},
-            template=None if told["built_in"] else told["template"],
-            all_possible_states=PAIRS[told["options"]["pairs"]],
-            all_possible_transitions=told["options"]["transitions"] != "seen",
-        )._use(trained)
+        return options | {
+            "template": None if description["built_in"] else description["template"],
+            "all_possible_states": PAIRS[options["pairs"]],
+            "all_possible_transitions": options["transitions"] != "seen",
+            "forbid": tuple(map(tuple, options["forbid"])),
+            # An anchor needs `warm_start`, which a file does not keep.
+            "anchor": False,
+        }
 
     def info(self) -> dict[str, Any]:
         """The options and sizes. `objective` is where L-BFGS ended."""
-        told = super().info()
-        sizes = (
+        description = super().info()
+        features = (
+            "built-in" if description["built_in"] else "template" if description["template"] else "given"
+        )
+        facts = (
             "scheme",
             "training_sentences",
             "training_tokens",
@@ -192,12 +194,12 @@ class CRF(Model[_core.Tagger]):
         )
         return {
             "kind": self.kind,
-            **{name: told["options"][name] for name in ("algorithm", "c1", "c2")},
-            "features": "built-in" if told["built_in"] else "template" if told["template"] else "given",
-            "columns": told["columns"],
-            "tokenizer_version": told.get("tokenizer_version", 1),
+            **{name: description["options"][name] for name in ("algorithm", "c1", "c2")},
+            "features": features,
+            "columns": description["columns"],
+            "tokenizer_version": description.get("tokenizer_version", 1),
             "labels": len(self.classes_),
-            **{name: told[name] for name in sizes if told[name] is not None},
+            **{name: description[name] for name in facts if description[name] is not None},
         }
 
     @property
@@ -222,9 +224,9 @@ class CRF(Model[_core.Tagger]):
         """The weight of each earlier and later label, unless it is zero or forbidden."""
         pairs = ((earlier, later) for earlier in self.classes_ for later in self.classes_)
         return {
-            pair: own
-            for pair, own in zip(pairs, self._model.transitions(), strict=False)
-            if own and math.isfinite(own)
+            pair: weight
+            for pair, weight in zip(pairs, self._model.transitions(), strict=False)
+            if weight and math.isfinite(weight)
         }
 
     @property
@@ -243,16 +245,16 @@ class CRF(Model[_core.Tagger]):
 
     def predict(self, X: Any, constraints: Any = None) -> list[list[str]]:
         """The likeliest labels of each sequence, on all cores. `constraints` are partial labels."""
-        return self._answers(X, constraints, None, False)
+        return self._decode(X, constraints)
 
     def predict_marginals(self, X: Any, constraints: Any = None) -> list[list[dict[str, float]]]:
         """For each token of each sequence, the probability of each label."""
-        return self._answers(X, constraints, None, True)
+        return self._decode(X, constraints, marginals=True)
 
     def predict_nbest(self, X: Any, nbest: int = 10, constraints: Any = None) -> list[list[Labelling]]:
         """Up to `nbest` labellings of each sequence, the likeliest first."""
-        count = whole_number("nbest", nbest, maximum=MAX_NBEST)
-        return [list(map(Labelling._make, own)) for own in self._answers(X, constraints, count, False)]
+        nbest = whole_number("nbest", nbest, maximum=MAX_NBEST)
+        return [list(map(Labelling._make, paths)) for paths in self._decode(X, constraints, nbest=nbest)]
 
     def predict_single(self, xseq: Any) -> list[str]:
         """`predict` for one sequence."""
@@ -266,27 +268,31 @@ class CRF(Model[_core.Tagger]):
         """The natural logarithm of the probability of each sequence's labels, which may be partial."""
         sequences = self._sequences(X)
         with self._running() as job:
-            return self._model.log_probabilities(job, sequences, listed("y", y))
+            return self._model.log_probabilities(job, sequences, as_list("y", y))
 
-    def evaluate(self, X: Any, y: Any = None) -> Tagging:
+    def evaluate(self, X: Any, y: Any = None) -> TaggingScores:
         """Compares with the true labels: those of `y`, or of the files."""
+        # Each pair has a sentence's predicted labels, and its true ones unless those are partial.
         if files := labelled_files(X, y):
-            pairs = list(self._read_answers(files, True, None, False))
+            pairs = list(self._decode_files(files, labelled=True))
         else:
-            found, labels = self.predict(X), [list(own) for own in listed("y", y)]
-            if len(found) != len(labels):
-                raise InputError(f"there are {len(found)} sequences but {len(labels)} lists of labels")
+            predictions = self.predict(X)
+            true_labels = [list(labels) for labels in as_list("y", y)]
+            if len(predictions) != len(true_labels):
+                raise InputError(
+                    f"there are {len(predictions)} sequences but {len(true_labels)} lists of labels"
+                )
             pairs = [
-                (own, true if all(isinstance(label, str) for label in true) else None)
-                for own, true in zip(found, labels, strict=True)
+                (predicted, true if all(isinstance(label, str) for label in true) else None)
+                for predicted, true in zip(predictions, true_labels, strict=True)
             ]
-        whole = [(true, own) for own, true in pairs if true is not None]
-        if len(whole) < len(pairs):
-            warn(f"left out {len(pairs) - len(whole):,} sentence(s) whose labels are only partly known")
+        scored = [(predicted, true) for predicted, true in pairs if true is not None]
+        if len(scored) < len(pairs):
+            warn(f"left out {len(pairs) - len(scored):,} sentence(s) whose labels are only partly known")
         known = set(self.classes_)
-        if foreign := [label for true, _ in whole for label in true if label not in known]:
-            warn(f"{len(foreign):,} token(s) have a label that the model lacks, such as {foreign[0]!r}")
-        return Tagging.of([true for true, _ in whole], [found for _, found in whole])
+        if unknown := [label for _, true in scored for label in true if label not in known]:
+            warn(f"{len(unknown):,} token(s) have a label that the model lacks, such as {unknown[0]!r}")
+        return TaggingScores.of([true for _, true in scored], [predicted for predicted, _ in scored])
 
     def score(self, X: Any, y: Any = None) -> float:
         """The share of tokens with the right label, from 0 to 1, as in scikit-learn."""
@@ -302,67 +308,72 @@ class CRF(Model[_core.Tagger]):
         as_json: bool = False,
     ) -> Iterator[bytes]:
         """What `corpuscle tag run` prints: the lines of the files with their labels, many at a time."""
-        report = {
-            "nbest": whole_number("nbest", nbest, maximum=MAX_NBEST),
-            "marginals": bool(marginals),
-            "constrained": bool(constrained),
-            "json": bool(as_json),
-        }
-        if not (found := column_files(files)):
+        output_options = checked_options(OutputOptions(nbest, bool(marginals), bool(constrained)))
+        request = json.dumps(output_options | {"json": bool(as_json)})
+        if not (inputs := column_files(files)):
             raise InputError("a file is a Path or a ColumnFile; for sequences, use predict")
 
-        def write(job: _core.Job, block: Block, fields: Fields) -> tuple[bytes, Told]:
+        def tagged_lines(job: _core.Job, block: Block, fields: Fields) -> tuple[bytes, Told]:
             if fields.format != "columns" and (nbest > 1 or marginals) and not as_json:
-                raise OptionError(f"the format {fields.format} has room for one label a token; add --json")
-            return self._model.run(job, block, fields.json(), json.dumps(report))
+                raise OptionError(
+                    f"the format {fields.format} has room for one label a token; "
+                    f"add {Option('as_json', True)}"
+                )
+            return self._model.run(job, block, fields.json(), request)
 
-        return self._read(found, constrained, write, "did not tag")
+        return self._map_blocks(tagged_lines, inputs, constrained, "did not tag")
 
     def _expected(self) -> Expected:
+        """What the training data lead the model to expect of a file."""
         if (columns := self._model.columns()) is None:
             raise InputError("the model was trained on features from Python, so it cannot read files")
         fields = json.loads(self._model.description())["fields"]
         return Expected(columns, fields and Fields(**fields), frozenset(self.classes_))
 
     def _sequences(self, X: Any) -> _core.Sequences:
-        return _core.Sequences(listed("X", X), self._model.columns() is None)
+        return _core.Sequences(as_list("X", X), self._model.columns() is None)
 
-    def _answers(self, X: Any, constraints: Any, paths: int | None, marginals: bool) -> list[Any]:
+    def _decode(
+        self, X: Any, constraints: Any, *, nbest: int | None = None, marginals: bool = False
+    ) -> list[Any]:
+        """For each sequence, its Viterbi labels; or else its `nbest` labellings, or its `marginals`."""
         if files := column_files(X):
             if constraints is not None:
                 raise InputError("constraints go with sequences; for those in a file, use run")
-            return [found for found, _ in self._read_answers(files, False, paths, marginals)]
-        sequences, allowed = (
-            self._sequences(X),
-            None if constraints is None else listed("constraints", constraints),
-        )
+            decoded = self._decode_files(files, labelled=False, nbest=nbest, marginals=marginals)
+            return [prediction for prediction, _ in decoded]
+        sequences = self._sequences(X)
+        allowed_labels = None if constraints is None else as_list("constraints", constraints)
         with self._running() as job:
-            return self._model.tag(job, sequences, allowed, paths, marginals)
+            return self._model.tag(job, sequences, allowed_labels, nbest, marginals)
 
-    def _read_answers(
-        self, files: list[ColumnFile], labelled: bool, paths: int | None, marginals: bool
+    def _decode_files(
+        self, files: list[ColumnFile], *, labelled: bool, nbest: int | None = None, marginals: bool = False
     ) -> Iterator[tuple[Any, list[str] | None]]:
-        def tag(job: _core.Job, block: Block, fields: Fields) -> tuple[list[Any], Told]:
-            return self._model.tag_block(job, block, fields.json(), paths, marginals)
+        """`_decode` for each sentence, with its true labels if the files are `labelled` and have them all."""
 
-        return (answer for answers in self._read(files, labelled, tag, "skipped") for answer in answers)
+        def decode_block(job: _core.Job, block: Block, fields: Fields) -> tuple[list[Any], Told]:
+            return self._model.tag_block(job, block, fields.json(), nbest, marginals)
 
-    def _read(
+        return chain.from_iterable(self._map_blocks(decode_block, files, labelled, "skipped"))
+
+    def _map_blocks(
         self,
+        work: Callable[[_core.Job, Block, Fields], tuple[Result, Told]],
         files: list[ColumnFile],
         labelled: bool,
-        work: Callable[[_core.Job, Block, Fields], tuple[_T, Told]],
-        action: str,
-    ) -> Iterator[_T]:
+        fault_action: str,
+    ) -> Iterator[Result]:
+        """The result of `work` on each block. A warning says `fault_action` of the malformed sentences."""
         expected = self._expected()
         with self._running() as job:
             for file in files:
                 faults = faults_of(file)
                 for block, fields in read_sentences(file, job, labelled, expected):
-                    found, told = work(job, block, fields)
-                    faults.take(told)
-                    yield found
-                faults.report(action, "sentence")
+                    result, malformed = work(job, block, fields)
+                    faults.take(malformed)
+                    yield result
+                faults.report(fault_action, "sentence")
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._trained is not None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.checks import as_weights
@@ -18,65 +18,91 @@ from corpuscle.io.source import name_of
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields
 
 
-class Training:
-    """Gathers sequences. The first of them tell what a token is."""
+class Trainer:
+    """Collects labelled sequences for the core's trainer, which is made once the first token shows its form.
+
+    Args:
+        options: The options as the core takes them.
+        template: The `template` of a `CRF`.
+        initial_model: The model whose weights a warm start begins with.
+        expected: What that model expects of the files.
+    """
 
     def __init__(
-        self, options: dict[str, Any], template: Any, start: _core.Tagger | None, expected: Expected | None
+        self,
+        options: dict[str, Any],
+        template: Any,
+        initial_model: _core.Tagger | None,
+        expected: Expected | None,
     ) -> None:
-        self._options, self._start, self._expected = json.dumps(options), start, expected
-        self._template = _template_text(template)
-        self._trainer: _core.TaggerTrainer | None = None
+        self._options = json.dumps(options)
+        self._template = _read_template(template)
+        self._initial_model = initial_model
+        self._expected = expected
+        self._core_trainer: _core.TaggerTrainer | None = None
 
     def _open(self, columns: int | None, fields: Fields | None = None) -> _core.TaggerTrainer:
-        if self._trainer is None:
+        """The core's trainer for tokens of so many `columns`, or with `None` for tokens that are features."""
+        if self._core_trainer is None:
             features = (
                 "given" if columns is None else {"template": {"columns": columns, "own": self._template}}
             )
-            self._trainer = _core.TaggerTrainer(self._options, json.dumps(features), self._start)
+            self._core_trainer = _core.TaggerTrainer(self._options, json.dumps(features), self._initial_model)
             self._expected = None if columns is None else Expected(columns, fields)
-        return self._trainer
+        return self._core_trainer
 
-    def add(self, X: Any, y: Any, weights: Any, held_out: bool, job: _core.Job) -> None:
+    def add(self, X: Any, y: Any, sample_weight: Any, job: _core.Job, *, held_out: bool = False) -> None:
+        """Adds sequences or files, to train on or to be `held_out` as the development set."""
         files = labelled_files(X, y)
-        X = files or listed("X", X)
-        own: list[float | None] = (
-            [None if held_out else 1.0] * len(X) if weights is None else as_weights(weights, len(X)).tolist()
-        )
-        if not files:
-            return self._add_listed(X, listed("y", y), own, job)
-        for file, weight in zip(files, own, strict=True):
-            faults, empty = faults_of(file), True
-            for block, fields in read_sentences(file, job, True, self._expected):
-                trainer, empty = self._open(len(fields.inputs), fields), False
-                faults.take(
-                    trainer.read(job, block, fields.json(), weight, file.text_file.errors != "strict")
-                )
-            if empty:
-                raise InputError(f"{file.text_file.name} has no sentences")
-            faults.report("skipped", "sentence")
-        return None
-
-    def _add_listed(self, X: list[Any], y: list[Any], weights: list[float | None], job: _core.Job) -> None:
-        X = [list(own) if isinstance(own, Iterator) else own for own in X]
-        first = next((token for own in X if isinstance(own, Iterable) for token in own), None)
-        if self._trainer or self._start:
-            columns = self._expected and self._expected.columns
-        elif isinstance(first, tuple) or (self._template and isinstance(first, list)):
-            columns = len(first)
+        X = files or as_list("X", X)
+        # The core knows a held-out sequence by its lack of a weight.
+        weights: list[float | None] = [None if held_out else 1.0] * len(X)
+        if sample_weight is not None:
+            weights = as_weights(sample_weight, len(X)).tolist()
+        if files:
+            for file, weight in zip(files, weights, strict=True):
+                self._add_file(file, weight, job)
         else:
-            columns = 1 if self._template or isinstance(first, str) else None
+            self._add_sequences(X, as_list("y", y), weights, job)
+
+    def _add_file(self, file: ColumnFile, weight: float | None, job: _core.Job) -> None:
+        faults = faults_of(file)
+        skips_faults = file.text_file.errors != "strict"
+        is_empty = True
+        for block, fields in read_sentences(file, job, True, self._expected):
+            is_empty = False
+            trainer = self._open(len(fields.inputs), fields)
+            faults.take(trainer.read(job, block, fields.json(), weight, skips_faults))
+        if is_empty:
+            raise InputError(f"{file.text_file.name} has no sentences")
+        faults.report("skipped", "sentence")
+
+    def _add_sequences(self, X: list[Any], y: list[Any], weights: list[float | None], job: _core.Job) -> None:
+        X = [list(tokens) if isinstance(tokens, Iterator) else tokens for tokens in X]
+        first_token = next((token for tokens in X if isinstance(tokens, Iterable) for token in tokens), None)
+        if self._core_trainer or self._initial_model:
+            columns = self._expected and self._expected.columns
+        elif isinstance(first_token, tuple) or (self._template and isinstance(first_token, list)):
+            columns = len(first_token)
+        else:
+            columns = 1 if self._template or isinstance(first_token, str) else None
         sequences = _core.Sequences(X, columns is None)
         if empty := sequences.lengths().count(0):
             warn(f"skipped {empty:,} empty sequence(s); the first is row {sequences.lengths().index(0)}")
         self._open(columns).add(job, sequences, y, weights)
 
     def finish(self, job: _core.Job) -> tuple[_core.Tagger, list[tuple[float, float]]]:
+        """Trains, and gives the model with the seconds and the objective of each iteration."""
         return self._open(None).finish(job)
 
 
-def _template_text(template: Any) -> tuple[str, str] | None:
-    """What messages call a template, and its text."""
+class _Template(NamedTuple):
+    #: What messages call the template.
+    name: str
+    text: str
+
+
+def _read_template(template: Any) -> _Template | None:
     if template is None:
         return None
     name = (
@@ -84,24 +110,31 @@ def _template_text(template: Any) -> tuple[str, str] | None:
         if isinstance(template, os.PathLike | TextFile)
         else "the template"
     )
-    return name, "".join(f"{line}\n" for line in all_items(template))
+    return _Template(name, "".join(f"{line}\n" for line in all_items(template)))
 
 
 def faults_of(file: ColumnFile) -> Faults:
+    """A tally of the malformed sentences of `file`."""
     return Faults(file.text_file.name, file.text_file.errors)
 
 
 def labelled_files(X: Any, y: Any) -> list[ColumnFile]:
+    """The files that `X` is, or none if it is sequences."""
     files = column_files(X)
     if files and y is not None:
         raise InputError("a file has its own labels; leave out y")
     return files
 
 
-def listed(name: str, items: Any) -> list[Any]:
-    if isinstance(items, str | bytes | dict) or hasattr(items, "columns") or not isinstance(items, Iterable):
-        hint = "; a file is a Path" if name == "X" and isinstance(items, str) else ""
+def as_list(name: str, argument: Any) -> list[Any]:
+    """The argument `name`, which has an entry for each sequence, as a list."""
+    if (
+        isinstance(argument, str | bytes | dict)
+        or hasattr(argument, "columns")
+        or not isinstance(argument, Iterable)
+    ):
+        hint = "; a file is a Path" if name == "X" and isinstance(argument, str) else ""
         raise InputError(
-            f"{name} must have a list for each sequence, but is of type {type(items).__name__}{hint}"
+            f"{name} must have a list for each sequence, but is of type {type(argument).__name__}{hint}"
         )
-    return list(python_values(items))
+    return list(python_values(argument))

@@ -1,31 +1,76 @@
-"""The choices in training a CRF."""
+"""The options that every model with a CRF has, and those of printing a tagger's labels."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from corpuscle.checks import KIND_DEFAULTS, choice, number, optional_whole, whole_number
+from corpuscle.checks import choice, number
 from corpuscle.errors import OptionError
+from corpuscle.options import option, with_options
 
-DEFAULTS = KIND_DEFAULTS["crf"]
+if TYPE_CHECKING:
+    import click
+
 ALGORITHMS = ("lbfgs", "sgd", "perceptron")
-SCHEMES = ("auto", "none", "bio", "bioes")
-PAIRS = {"seen": False, "common": None, "all": True}
 MAX_NBEST = 10_000
-_CRFSUITE_NAMES = {"l2sgd": "sgd", "ap": "perceptron"}
+_CRFSUITE_ALGORITHMS = {"l2sgd": "sgd", "ap": "perceptron"}
+_PENALTIES = ("c1", "c2")
 
 
-def trainer_options(model: Any, defaults: dict[str, Any]) -> dict[str, Any]:
-    """The options that every model with a CRF has."""
-    algorithm = choice("algorithm", _CRFSUITE_NAMES.get(model.algorithm, model.algorithm), ALGORITHMS)
-    penalties = {name: number(name, getattr(model, name)) for name in ("c1", "c2")}
-    if algorithm == "perceptron" and any(
-        value not in (0, defaults[name]) for name, value in penalties.items()
-    ):
+def _checked_algorithm(name: str, algorithm: str) -> str:
+    return choice(name, _CRFSUITE_ALGORITHMS.get(algorithm, algorithm), ALGORITHMS)
+
+
+def algorithm_option(default: str) -> str:
+    """The field `algorithm`, which also takes CRFsuite's names."""
+    return option(
+        default,
+        "How the CRF is trained. `lbfgs` finds the optimum, on all cores. `sgd` gets close to it in a few "
+        "passes. `perceptron` is the quickest, but its probabilities mean little.",
+        choices=ALGORITHMS,
+        check=_checked_algorithm,
+    )
+
+
+def c1_option(default: float) -> float:
+    """The field `c1`."""
+    help = "The L1 penalty: adds this times `sum(abs(w))` to the objective, which makes the model smaller."
+    return option(default, help, flag="--l1")
+
+
+def c2_option(default: float) -> float:
+    """The field `c2`."""
+    return option(default, "The L2 penalty: adds this times `sum(w ** 2)` to the objective.", flag="--l2")
+
+
+def max_iterations_option() -> int | None:
+    """The field `max_iterations`."""
+    help = "The most steps of L-BFGS, or passes of the other algorithms."
+    return option(None, help, unset="1,000 steps or 15 passes")
+
+
+def penalties_of(model: Any) -> dict[str, float]:
+    """The `c1` and `c2` that the core is sent. The perceptron has none, whatever the class's defaults are."""
+    penalties = {name: number(name, getattr(model, name)) for name in _PENALTIES}
+    if _checked_algorithm("algorithm", model.algorithm) != "perceptron":
+        return penalties
+    if any(penalty not in (0, getattr(type(model), name)) for name, penalty in penalties.items()):
         raise OptionError("the perceptron has no penalties; leave them out, or choose another algorithm")
-    return {
-        "algorithm": algorithm,
-        **(dict.fromkeys(penalties, 0.0) if algorithm == "perceptron" else penalties),
-        "max_iterations": optional_whole("max_iterations", model.max_iterations),
-        "seed": whole_number("seed", model.seed, 0),
-    }
+    return dict.fromkeys(penalties, 0.0)
+
+
+def with_crfsuite_flags(command: click.Command) -> click.Command:
+    """Lets the penalties of `command` be typed as CRFsuite names them too: `--c1` and `--c2`."""
+    for parameter in command.params:
+        if parameter.name in _PENALTIES:
+            parameter.opts.append(f"--{parameter.name}")
+    return command
+
+
+@with_options
+class OutputOptions:
+    """Which labels `CRF.run` prints."""
+
+    nbest: int = option(1, "Print the K best labellings, a column each.", maximum=MAX_NBEST, metavar="K")
+    marginals: bool = option(False, "Put its probability after each label.")
+    constrained: bool = option(False, "Keep to the labels of the input: A, A|B or ?.")

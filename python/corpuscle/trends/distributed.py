@@ -4,6 +4,7 @@ Workers split shards into words. The caller puts the texts in order, since the m
 worker then maps those texts, and counts the pairs whose rarer word is in one range.
 """
 
+import json
 import os
 from dataclasses import replace
 from itertools import chain, islice, pairwise
@@ -18,9 +19,9 @@ from corpuscle.io.ledger import ledger
 from corpuscle.io.source import name_of
 from corpuscle.io.tables import boundary_of
 from corpuscle.jobs import running
-from corpuscle.trends import Pair, Trends
-from corpuscle.trends.dated import POSTS, as_table, end_table, read_rows
-from corpuscle.trends.trends import TOP_PAIRS
+from corpuscle.trends.dated import PROSE_COLUMN, as_table, end_table, read_rows
+from corpuscle.trends.results import Pair
+from corpuscle.trends.trends import TOP_PAIRS, Trends
 
 
 def fit(
@@ -41,12 +42,14 @@ def fit(
         )
         for file in (files if isinstance(files, list | tuple) else [files])
     ]
-    options, segmenter = model._options(), model.segmenter
+    options = json.dumps(model._core_options())
+    segmenter = model.segmenter
 
+    # Workers get this function, and with it only the segmenter: `model` may hold a large earlier fit.
     def new_trainer() -> _core.TrendsTrainer:
         return _core.TrendsTrainer(options, None if segmenter is None else segmenter._model)
 
-    def split(table: Table) -> bytes:
+    def tokenize_shard(table: Table) -> bytes:
         rows = _core.Dated()
         unchanged(table.text_file)
         with running() as job:
@@ -54,45 +57,45 @@ def fit(
                 pass
             return new_trainer().pack(job, rows)
 
-    trainer, rows = new_trainer(), _core.Dated()
-    cut = cutter.cut(
-        [table.text_file for table in tables], lambda at, file: boundary_of(file, POSTS.hints(tables[at]))
+    trainer = new_trainer()
+    rows = _core.Dated()
+    shards_by_table = cutter.cut(
+        [table.text_file for table in tables],
+        lambda index, file: boundary_of(file, PROSE_COLUMN.hints(tables[index])),
     )
     calls = [
         [replace(table, file=shard, text_column=None)]
-        for table, shards in zip(tables, cut, strict=True)
+        for table, shards in zip(tables, shards_by_table, strict=True)
         for shard in shards
     ]
-    packed = workers.map("reading", ship(split, workers.new_file)[0], calls)
+    shipped_tokenize, _ = ship(tokenize_shard, workers.new_file)
+    tokenized_shards = workers.map("reading", shipped_tokenize, calls)
     with model._running() as job:
-        for shards in cut:
-            for part in islice(packed, len(shards)):
-                trainer.absorb(job, rows, part)
+        for shards in shards_by_table:
+            for tokenized in islice(tokenized_shards, len(shards)):
+                trainer.absorb(job, rows, tokenized)
             end_table(rows, name_of(shards[0].file))
-        gathered, path = trainer.gather(job, rows), workers.new_file()
-        ranges = [
-            (os.fspath(path), *ends)
-            for ends in pairwise(gathered.share(job, path, 2 * workers.slots(), ledger().readers))
-        ]
-        model._use(gathered.join(job, list(workers.map("counting", _count, ranges))))
+        corpus = trainer.gather(job, rows)
+        path = workers.new_file()
+        word_bounds = corpus.share(job, path, 2 * workers.slots(), ledger().readers)
+        ranges = [(os.fspath(path), start, end) for start, end in pairwise(word_bounds)]
+        model._use(corpus.join(job, list(workers.map("counting", _count_pairs, ranges))))
     path.unlink()
 
 
-def _count(path: str, start: int, end: int) -> bytes:
+def _count_pairs(path: str, start: int, end: int) -> bytes:
     with running() as job:
         return _core.Gathered.count_range(job, _core.ModelFile.open(path), start, end)
 
 
 def top(
-    workers: Workers, model: Trends, most: int | None, *, recurring: bool = False, **options: Any
+    workers: Workers, model: Trends, top: int | None, *, recurring: bool = False, **scoring: Any
 ) -> list[Pair]:
     """`Trends.top`, with a share of the periods for each worker."""
+    count = TOP_PAIRS if top is None else top
     shares = min(workers.slots(), len(model.periods_))
-    score, _ = ship(
-        lambda share: model._top(
-            (share, shares), TOP_PAIRS if most is None else most, recurring=recurring, **options
-        ),
-        workers.new_file,
+    top_of_share, _ = ship(
+        lambda share: model._top(count, recurring, scoring, first_period=share, step=shares), workers.new_file
     )
-    found = chain.from_iterable(workers.map("scoring", score, [[share] for share in range(shares)]))
-    return sorted(found, key=lambda pair: pair.period)
+    pairs = chain.from_iterable(workers.map("scoring", top_of_share, [[share] for share in range(shares)]))
+    return sorted(pairs, key=lambda pair: pair.period)

@@ -4,50 +4,74 @@ import math
 from collections.abc import Sequence
 from datetime import date
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from corpuscle.io.escaping import as_markup
 from corpuscle.trends.results import Event
 
-_DAYS = {"day": 1, "week": 7, "month": 30.44}
+_PERIOD_DAYS = {"day": 1, "week": 7, "month": 30.44}
 #: A gap of more periods than this is drawn as this many, or as a twentieth of the periods with text.
-_GAP = 3
-_LABEL = 16
+_MAX_GAP = 3
+#: The most characters of a word in a label.
+_MAX_LABEL_CHARACTERS = 16
+#: The most dots of a timeline that get a label.
+_MAX_LABELS = 24
 
 
 class Axis:
     """Where the periods are, from 0 to 1. A long gap is cut short, or a stray date would fill it all."""
 
     def __init__(self, days: Sequence[date], period: str) -> None:
-        gaps = [round((later - day).days / _DAYS[period]) for day, later in pairwise(days)]
-        most = max(_GAP, len(days) // 20)
-        ends = list(accumulate((min(gap, most) for gap in gaps), initial=0))
-        self.days, self.step = days, 1 / (ends[-1] + 1)
-        self.places = [(end + 0.5) * self.step for end in ends]
-        self._scales: dict[tuple[int, int, int], str] = {}
-        self.breaks = [sum(self.places[at : at + 2]) / 2 for at, gap in enumerate(gaps) if gap > most]
+        gaps = [round((later - day).days / _PERIOD_DAYS[period]) for day, later in pairwise(days)]
+        max_gap = max(_MAX_GAP, len(days) // 20)
+        offsets = list(accumulate((min(gap, max_gap) for gap in gaps), initial=0))
+        #: The first day of each period.
+        self.days = days
+        self.period_width = 1 / (offsets[-1] + 1)
+        #: The middle of each period.
+        self.positions = [(offset + 0.5) * self.period_width for offset in offsets]
+        #: The middle of each gap that was cut short.
+        self.breaks = [
+            sum(self.positions[index : index + 2]) / 2 for index, gap in enumerate(gaps) if gap > max_gap
+        ]
+        self._cached_scales: dict[tuple[int, int, int], str] = {}
 
-    def bars(self, counts: Sequence[tuple[int, int]], most: int, width: int, height: int, style: str) -> str:
-        """A bar for each period and count, which stands on `height` and fills it for `most`."""
-        steps = (
-            f"M{self.places[at] * width:.1f} {height}v-{max(count / most * (height - 14), 1):.1f}"
-            for at, count in counts
+    def bars(
+        self, counts: Sequence[tuple[int, int]], max_count: int, width: int, height: int, style: str
+    ) -> str:
+        """A bar for each period's index and count. It stands on `height`, and fills it for `max_count`."""
+        strokes = (
+            f"M{self.positions[period] * width:.1f} {height}v-{max(count / max_count * (height - 14), 1):.1f}"
+            for period, count in counts
         )
-        thick = min(max(0.85 * self.step * width, 1), 14)
-        return f'<path class="{style}" stroke-width="{thick:.1f}" d="{"".join(steps)}"/>'
+        thickness = min(max(0.85 * self.period_width * width, 1), 14)
+        return f'<path class="{style}" stroke-width="{thickness:.1f}" d="{"".join(strokes)}"/>'
 
     def scale(self, width: int, height: int, labels: int) -> str:
-        """The line at `height`, with dates under it and a mark at each long gap."""
-        if known := self._scales.get((width, height, labels)):
-            return known
-        parts, last = [f'<path class="axis" d="M0 {height}h{width}"/>'], -math.inf
-        for day, place in zip(self.days, self.places, strict=True):
-            middle = min(max(place * width, 32), width - 32)
-            if middle - last >= (width - 64) / (labels + 0.3):
-                parts.append(f'<path class="axis" d="M{place * width:.1f} {height}v4"/>')
-                parts.append(_centred(middle, height + 16, str(day)))
-                last = middle
-        parts += (_centred(place * width, height + 4, "//") for place in self.breaks)
-        return self._scales.setdefault((width, height, labels), "".join(parts))
+        """The line at `height`, with about so many `labels` of dates under it and a mark at each long gap."""
+        if cached := self._cached_scales.get((width, height, labels)):
+            return cached
+        parts = [f'<path class="axis" d="M0 {height}h{width}"/>']
+        last_label_x = -math.inf
+        for day, position in zip(self.days, self.positions, strict=True):
+            label_x = min(max(position * width, 32), width - 32)
+            if label_x - last_label_x >= (width - 64) / (labels + 0.3):
+                parts.append(f'<path class="axis" d="M{position * width:.1f} {height}v4"/>')
+                parts.append(_centred(label_x, height + 16, str(day)))
+                last_label_x = label_x
+        parts += (_centred(position * width, height + 4, "//") for position in self.breaks)
+        return self._cached_scales.setdefault((width, height, labels), "".join(parts))
+
+
+class _LabelBox(NamedTuple):
+    """The space that the label of a dot takes, around its middle."""
+
+    x: float
+    y: float
+    half_width: float
+
+    def overlaps(self, other: "_LabelBox") -> bool:
+        return abs(self.x - other.x) < self.half_width + other.half_width and abs(self.y - other.y) < 16
 
 
 def _centred(x: float, y: float, text: str) -> str:
@@ -61,76 +85,80 @@ def _svg(style: str, width: int, height: int, label: str, content: str) -> str:
 def timeline(axis: Axis, texts: Sequence[int], events: Sequence[Event]) -> str:
     """A dot for each event, as high as it has texts, above the bars of all the texts."""
     width, height = 1000, 190
-    parts: list[str] = []
-    most, index = (
-        max((event.count for event in events), default=1) or 1,
-        {day: at for at, day in enumerate(axis.days)},
-    )
-    places = [
-        (axis.places[index[own.period]] * width, 150 - 132 * math.sqrt(own.count / most)) for own in events
-    ]
-    labelled: list[str] = []
-    named: list[tuple[float, float, float]] = []
-    for at in sorted(range(len(events)), key=lambda at: -events[at].count):
-        event, (x, y) = events[at], places[at]
+    max_count = max((event.count for event in events), default=1) or 1
+    position_of = dict(zip(axis.days, axis.positions, strict=True))
+    labelled_dots: list[str] = []
+    plain_dots: list[str] = []
+    boxes: list[_LabelBox] = []
+    # The largest events get their labels first, and are drawn last, over the others.
+    for index in sorted(range(len(events)), key=lambda index: -events[index].count):
+        event = events[index]
+        x = position_of[event.period] * width
+        y = 150 - 132 * math.sqrt(event.count / max_count)
         name = f"{_short(event.word1)} {_short(event.word2)}"
-        half = 3.2 * len(name) + 4
-        middle, label = min(max(x, half), width - half), ""
-        if len(named) < 24 and not any(
-            abs(middle - a) < half + room and abs(y - b) < 16 for a, b, room in named
-        ):
-            named.append((middle, y, half))
-            label = _centred(middle, y - 7, name)
-        (labelled if label else parts).append(
-            f'<a href="#e{at}" id="d{at}" class="{"recurring" if event.recurring else "new"}">'
+        half_width = 3.2 * len(name) + 4
+        box = _LabelBox(min(max(x, half_width), width - half_width), y, half_width)
+        label = ""
+        if len(boxes) < _MAX_LABELS and not any(map(box.overlaps, boxes)):
+            boxes.append(box)
+            label = _centred(box.x, y - 7, name)
+        (labelled_dots if label else plain_dots).append(
+            f'<a href="#e{index}" id="d{index}" class="{"recurring" if event.recurring else "new"}">'
             f"<title>{event.period}: {as_markup(' '.join(event.words[:6]))} ({event.count:,} texts)</title>"
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3.5"/>{label}</a>'
         )
     volume = axis.bars(list(enumerate(texts)), max(*texts, 1), width, 40, "volume")
     content = f'<g transform="translate(0 {height - 40})">{volume}</g>{axis.scale(width, height, 8)}'
-    return _svg("timeline", width, height + 22, "Timeline", content + "".join(reversed(labelled + parts)))
+    dots = "".join(reversed(labelled_dots + plain_dots))
+    return _svg("timeline", width, height + 22, "Timeline", content + dots)
 
 
 def curve(axis: Axis, event: Event, counts: Sequence[tuple[int, int]]) -> str:
-    """The texts with the seed in each period. Those of the event stand out."""
-    width, height, most = 380, 110, max((count for _, count in counts), default=1) or 1
-    found = set(event.periods)
-    own = [(at, count) for at, count in counts if axis.days[at] in found]
+    """The texts with the seed pair in each period. The periods of the event stand out."""
+    width, height = 380, 110
+    max_count = max((count for _, count in counts), default=1) or 1
+    event_periods = set(event.periods)
+    event_counts = [(period, count) for period, count in counts if axis.days[period] in event_periods]
     content = (
-        f'<text y="9">texts with the pair, at most {most:,}</text>{axis.scale(width, height, 3)}'
-        f"{axis.bars(counts, most, width, height, 'other')}{axis.bars(own, most, width, height, 'own')}"
+        f'<text y="9">texts with the pair, at most {max_count:,}</text>{axis.scale(width, height, 3)}'
+        f"{axis.bars(counts, max_count, width, height, 'other')}"
+        f"{axis.bars(event_counts, max_count, width, height, 'own')}"
     )
     return _svg("curve", width, height + 22, "Curve", content)
 
 
 def network(event: Event) -> str:
     """The words on a ring, and a line for each pair, which is thicker for more texts."""
-    width, height, order = 340, 150, []
+    width, height = 340, 150
+    ring: list[str] = []
 
     def visit(word: str) -> None:
-        order.append(word)
+        """Depth first, so that linked words are near each other on the ring."""
+        ring.append(word)
         for link in event.network:
-            if word in link[:2] and (other := link[link.word1 == word]) not in order:
-                visit(str(other))
+            neighbour = link.word2 if link.word1 == word else link.word1
+            if word in (link.word1, link.word2) and neighbour not in ring:
+                visit(neighbour)
 
     visit(event.word1)
-    angles = {word: math.pi + 2 * math.pi * at / len(order) for at, word in enumerate(order)}
+    angles = {word: math.pi + 2 * math.pi * index / len(ring) for index, word in enumerate(ring)}
     places = {
-        word: (width / 2 + 72 * math.cos(own), height / 2 + 54 * math.sin(own))
-        for word, own in angles.items()
+        word: (width / 2 + 72 * math.cos(angle), height / 2 + 54 * math.sin(angle))
+        for word, angle in angles.items()
     }
-    most, parts = max(link.count for link in event.network) or 1, []
-    for first, second, _, count in event.network:
-        ends = "M{:.0f} {:.0f}L{:.0f} {:.0f}".format(*places[first], *places[second])
-        told = as_markup(f"{first} {second}: {count:,} texts")
+    max_count = max(link.count for link in event.network) or 1
+    parts = []
+    for link in event.network:
+        ends = "M{:.0f} {:.0f}L{:.0f} {:.0f}".format(*places[link.word1], *places[link.word2])
+        tooltip = as_markup(f"{link.word1} {link.word2}: {link.count:,} texts")
         parts.append(
-            f'<path class="link" stroke-width="{1 + 4 * count / most:.1f}" d="{ends}">'
-            f"<title>{told}</title></path>"
+            f'<path class="link" stroke-width="{1 + 4 * link.count / max_count:.1f}" d="{ends}">'
+            f"<title>{tooltip}</title></path>"
         )
     for word, (x, y) in places.items():
         across, down = math.cos(angles[word]), math.sin(angles[word])
         side = "middle" if abs(across) < 0.1 else "start" if across > 0 else "end"
-        style = ' class="seed"' * (word in event[1:3])
+        style = ' class="seed"' * (word in (event.word1, event.word2))
         parts.append(
             f'<circle cx="{x:.0f}" cy="{y:.0f}" r="3.5"/><text{style} x="{x + 8 * across:.0f}" '
             f'y="{y + 4 + 11 * down:.0f}" text-anchor="{side}">{as_markup(_short(word))}</text>'
@@ -139,4 +167,4 @@ def network(event: Event) -> str:
 
 
 def _short(word: str) -> str:
-    return word if len(word) <= _LABEL else word[: _LABEL - 1] + "…"
+    return word if len(word) <= _MAX_LABEL_CHARACTERS else word[: _MAX_LABEL_CHARACTERS - 1] + "…"

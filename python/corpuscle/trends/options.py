@@ -1,73 +1,64 @@
-"""The keywords that every question about a `Trends` model takes."""
+"""The keywords that the methods of a fitted `Trends` take, and the flags of its commands."""
 
 import json
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any, TypedDict
+from collections.abc import Mapping
+from typing import Any
 
-from corpuscle.checks import KIND_DEFAULTS, choice, flag, number, optional_whole, whole_number
-from corpuscle.errors import OptionError
-
-PERIODS = ("day", "week", "month")
-SCORES = ("relative", "change", "mi", "count")
-GROWTHS = ("mi-change", "mi")
-DEFAULTS: dict[str, Any] = KIND_DEFAULTS["trends"]["training"]
-SCORING: dict[str, Any] = KIND_DEFAULTS["trends"]["scoring"]
-GROWTH: dict[str, Any] = KIND_DEFAULTS["trends"]["growth"]
+from corpuscle.errors import Option, OptionError
+from corpuscle.options import checked_options, known_options, option, specs, with_options
 
 
-class Scoring(TypedDict, total=False):
-    """How counts become scores."""
+@with_options
+class ScoringOptions:
+    """How the counts of pairs become scores."""
 
-    #: `relative` (the default) for relative change, `change`, `mi` or `count`.
-    score: str
-    #: Take mutual information from everything up to a period, not from that period alone.
-    incremental: bool
-    #: The periods with text that each is compared with; by default 91 days, 26 weeks or 12 months.
-    history: int | None
-    #: The fewest texts of a pair that is listed; by default 3.
-    min_count: int
-    #: The least G statistic of its rise; by default 10.83. With 0 it need not rise.
-    significance: float
-    #: Higher values make relative change favour common pairs over new ones; by default 2.
-    damping: float
-    #: What a change is multiplied by if the words are never side by side; by default 0.4.
-    apart: float
-    #: Whether pairs that come back each week or year are set apart, as by default.
-    seasonal: bool
-
-
-class Growing(Scoring, total=False):
-    """How a pair becomes an event."""
-
-    #: What the next pair of a network is chosen by: `mi-change` (the default) or `mi`.
-    grow: str
-    #: A network ends before its mean weight falls under this share of its highest; by default 0.1.
-    threshold: float
-    #: The most pairs of a network; by default 12.
-    max_pairs: int
-    #: The most example texts; by default 3.
-    examples: int
+    score: str = option(
+        "relative",
+        "What ranks pairs: the `relative` change of their mutual information, its `change`, the `mi` itself, "
+        "or their `count`.",
+        choices=("relative", "change", "mi", "count"),
+    )
+    incremental: bool = option(
+        False, "Take mutual information from everything up to a period, not from that period alone."
+    )
+    history: int | None = option(
+        None,
+        "The periods with text that each period is compared with.",
+        unset="91 days, 26 weeks or 12 months",
+    )
+    min_count: int = option(3, "The fewest texts of a pair that is listed.", maximum=2**32 - 1)
+    significance: float = option(
+        10.83, "The least G statistic of a listed pair's rise. With 0 it need not rise.", metavar="G"
+    )
+    damping: float = option(2.0, "Higher values make relative change favour common pairs over new ones.")
+    apart: float = option(0.4, "What a change is multiplied by if the words are never side by side.")
+    seasonal: bool = option(True, "Set apart the pairs that come back each week or year.")
 
 
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "score": partial(choice, choices=SCORES),
-    "incremental": flag,
-    "history": optional_whole,
-    "min_count": partial(whole_number, maximum=2**32 - 1),
-    "significance": number,
-    "damping": number,
-    "apart": number,
-    "seasonal": flag,
-    "grow": partial(choice, choices=GROWTHS),
-    "threshold": number,
-    "max_pairs": whole_number,
-    "examples": partial(whole_number, minimum=0),
-}
+@with_options
+class GrowthOptions:
+    """How a seed pair grows into the network of an event."""
+
+    grow: str = option(
+        "mi-change",
+        "What the next pair of a network is chosen by: `mi-change` is its mutual information times the "
+        "change of that, and `mi` the mutual information alone.",
+        choices=("mi-change", "mi"),
+    )
+    threshold: float = option(
+        0.1, "A network ends before its mean weight falls under this share of its highest."
+    )
+    max_pairs: int = option(12, "The most pairs of a network.")
+    examples: int = option(3, "The most example texts of an event.", minimum=0)
 
 
-def request(chosen: Mapping[str, Any], defaults: Mapping[str, Any] = SCORING) -> str:
-    """The options for the core."""
-    if unknown := chosen.keys() - defaults.keys():
-        raise OptionError(f"there is no option {min(unknown)!r} here, only {', '.join(defaults)}")
-    return json.dumps({name: _CHECKS[name](name, value) for name, value in {**defaults, **chosen}.items()})
+def core_request(keywords: Mapping[str, Any], *classes: type) -> str:
+    """All the options of `classes`, with the values that a call's `keywords` give them, as JSON."""
+    names = [spec.name for cls in classes for spec in specs(cls)]
+    if unknown := keywords.keys() - names:
+        accepted = ", ".join(str(Option(name)) for name in sorted(names))
+        raise OptionError(f"there is no option {min(unknown)!r} here, only {accepted}")
+    request: dict[str, Any] = {}
+    for cls in classes:
+        request |= checked_options(cls(**known_options(cls, keywords)))
+    return json.dumps(request)

@@ -5,18 +5,19 @@ from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
-_EXCERPT = 240
+#: The most characters of an excerpt.
+_EXCERPT_LENGTH = 240
 
 
 class Pair(NamedTuple):
     """Two words in one period."""
 
-    #: Its first day.
+    #: The first day of the period.
     period: date
-    #: In the order that they mostly have.
+    #: The words, in the order that they mostly have.
     word1: str
     word2: str
-    #: What ranks it: one of the next four, and for a change less if the words stand apart.
+    #: What ranks the pair: one of the next four fields. A change is lowered if the words stand apart.
     score: float
     #: The texts that have the pair.
     count: int  # type: ignore[assignment]
@@ -39,7 +40,7 @@ class Link(NamedTuple):
 
     word1: str
     word2: str
-    #: What it was chosen by: `I`, or `I * C`.
+    #: What the pair was chosen by: its mutual information `I`, or that times its change, `I * C`.
     weight: float
     count: int  # type: ignore[assignment]
 
@@ -53,20 +54,20 @@ class Example(NamedTuple):
     def excerpt(self, words: Iterable[str]) -> str:
         """The text on one line. Of a long one, the part around the first of `words` that it has."""
         text = " ".join(self.text.split())
-        if len(text) <= _EXCERPT:
+        if len(text) <= _EXCERPT_LENGTH:
             return text
-        found = next(filter(None, (re.search(re.escape(word), text, re.IGNORECASE) for word in words)), None)
-        start = min(max(found.start() - _EXCERPT // 3 if found else 0, 0), len(text) - _EXCERPT)
-        part = text[start : start + _EXCERPT]
+        match = next(filter(None, (re.search(re.escape(word), text, re.IGNORECASE) for word in words)), None)
+        start = min(max(match.start() - _EXCERPT_LENGTH // 3 if match else 0, 0), len(text) - _EXCERPT_LENGTH)
+        part = text[start : start + _EXCERPT_LENGTH]
         part = re.sub(r"^\S{0,20} |^", "…", part, count=1) if start else part
-        return re.sub(r" \S{0,20}$|$", "…", part, count=1) if start + _EXCERPT < len(text) else part
+        return re.sub(r" \S{0,20}$|$", "…", part, count=1) if start + _EXCERPT_LENGTH < len(text) else part
 
 
 class Event(NamedTuple):
     """Something that happened, as it was told in the period of its highest score."""
 
     period: date
-    #: The seed.
+    #: The seed pair, from which the network grew.
     word1: str
     word2: str
     score: float

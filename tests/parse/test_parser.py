@@ -35,10 +35,10 @@ def trained(kind):
 
 def is_projective_tree(heads):
     def above(word):
-        found = [word]
-        while word and len(found) <= len(heads):
-            found.append(word := heads[word - 1])
-        return found
+        path = [word]
+        while word and len(path) <= len(heads):
+            path.append(word := heads[word - 1])
+        return path
 
     spans = ((head, range(min(head, word) + 1, max(head, word))) for word, head in enumerate(heads, 1))
     rooted = list(heads).count(0) == 1 and all(above(word + 1)[-1] == 0 for word in range(len(heads)))
@@ -50,10 +50,10 @@ def all_trees(size):
     return list(filter(is_projective_tree, product(range(size + 1), repeat=size)))
 
 
-@pytest.mark.parametrize(("kind", "least"), [*zip(KINDS, [99, 95, 70, 85, 28], strict=True)])
-def test_each_model_learns_and_repeats(kind, least):
+@pytest.mark.parametrize(("kind", "min_score"), [*zip(KINDS, [99, 95, 70, 85, 28], strict=True)])
+def test_each_model_learns_and_repeats(kind, min_score):
     parser = trained(kind)
-    assert parser.evaluate(conllu(TEST)).undirected > least
+    assert parser.evaluate(conllu(TEST)).undirected > min_score
     assert saved(parser) == saved(learn(kind, conllu(TRAIN), threads=3)) == saved(load("saved.model"))
     assert pickle.loads(pickle.dumps(parser)).parse_batch(lines_of(TEST)) == load("saved.model").parse_batch(
         lines_of(TEST)
@@ -74,7 +74,9 @@ def test_every_output_is_a_tree_whose_posteriors_sum_to_one(kind, words, max_len
     tree = trained(kind).parse(words, posteriors=True, max_length=max_length)
     assert is_projective_tree(tree.heads)
     assert [relation == "root" for relation in tree.relations] == [head == 0 for head in tree.heads]
-    assert [sum(own.values()) for own in tree.posteriors] == pytest.approx([1] * len(words), abs=1e-4)
+    assert [sum(posteriors.values()) for posteriors in tree.posteriors] == pytest.approx(
+        [1] * len(words), abs=1e-4
+    )
     assert tree._replace(posteriors=[]) == trained(kind).parse(" ".join(words), max_length=max_length)
 
 
@@ -94,12 +96,12 @@ def test_bigram_em_equals_em_over_all_trees(text):
         counts, totals, likelihood = Counter(), Counter(), 0
         for words in text:
             trees = [
-                (own, math.prod(chance[link] for link in own))
-                for own in (links(words, heads) for heads in all_trees(len(words)))
+                (tree_links, math.prod(chance[link] for link in tree_links))
+                for tree_links in (links(words, heads) for heads in all_trees(len(words)))
             ]
             total = sum(weight for _, weight in trees)
             likelihood += math.log(total)
-            for link, weight in ((link, weight) for own, weight in trees for link in own):
+            for link, weight in ((link, weight) for tree_links, weight in trees for link in tree_links):
                 counts[link] += weight / total
                 totals[link[0]] += weight / total
         chance = {link: count / (totals[link[0]] or 1) for link, count in counts.items()}
@@ -124,7 +126,8 @@ def test_em_never_lowers_the_likelihood(model, text):
 
 def test_em_keeps_sentences_whose_sums_underflow():
     trees = [
-        [(f"w{at * 7 % 12}", f"T{at * 7 % 12}", 0, "_") for at in range(size)] for size in (8, 8, 60, 90, 100)
+        [(f"w{position * 7 % 12}", f"T{position * 7 % 12}", 0, "_") for position in range(size)]
+        for size in (8, 8, 60, 90, 100)
     ]
     trace = Parser(max_length=150, iterations=4).induce(conllu(trees)).log_likelihoods_
     assert trace == sorted(trace)
@@ -146,16 +149,18 @@ def test_the_figures_of_eval_equal_the_obvious_ones():
                 sums[f"{name}undirected"] += (
                     heads[word - 1] == head or (head > 0 and heads[head - 1] == word)
                 ) / len(guesses)
-    found = parser.evaluate(conllu(treebank(200, 2)), longest=6)
-    assert (found.sentences, found.labelled, found.tags) == (len(gold), None, None)
-    assert {name: getattr(found, name) * found.words / 100 for name in sums} == pytest.approx(sums, rel=1e-5)
-    assert parser.evaluate(conllu(gold), punctuation=True).words == found.words + len(gold)
+    scores = parser.evaluate(conllu(treebank(200, 2)), longest=6)
+    assert (scores.sentences, scores.labelled, scores.tags) == (len(gold), None, None)
+    assert {name: getattr(scores, name) * scores.words / 100 for name in sums} == pytest.approx(
+        sums, rel=1e-5
+    )
+    assert parser.evaluate(conllu(gold), punctuation=True).words == scores.words + len(gold)
 
 
 def test_relations_and_tags_are_learned_and_given_tags_are_used():
     parser = trained("discriminative")
-    found = parser.evaluate(conllu(TEST))
-    assert min(found.labelled, found.tags) > 98
+    scores = parser.evaluate(conllu(TEST))
+    assert min(scores.labelled, scores.tags) > 98
     hidden = conllu([[("x", *row[1:]) if row[1] != "ADP" else row for row in rows] for rows in TEST])
     assert parser.evaluate(hidden, use_tags=True).directed > 95 > parser.evaluate(hidden).directed
     assert parser.parse("x x x", "DET NOUN VERB").heads == [2, 3, 0]
@@ -190,27 +195,27 @@ FULL = """# sent_id = 1
 
 def test_all_that_is_not_predicted_passes_through():
     parser = trained("discriminative")
-    found = b"".join(parser.run(f"\n{FULL}\n\n\n{FULL}")).decode()
+    output = b"".join(parser.run(f"\n{FULL}\n\n\n{FULL}")).decode()
     wanted = FULL.replace("X\tDT\tA=b\t9\told", "DET\tDT\tA=b\t2\tdet")
     wanted = wanted.replace("X\t_\t_\t_\t_", "NOUN\t_\t_\t3\tnsubj", 1).replace(
         "X\t_\t_\t_\t_", "VERB\t_\t_\t0\troot"
     )
-    assert found == f"{wanted}\n\n" * 2
-    once = b"".join(parser.run(found, posteriors=True, use_tags=True)).decode()
+    assert output == f"{wanted}\n\n" * 2
+    once = b"".join(parser.run(output, posteriors=True, use_tags=True)).decode()
     assert b"".join(parser.run(once, posteriors=True)).decode() == once
-    assert b"".join(parser.run(once)).decode() == found
+    assert b"".join(parser.run(once)).decode() == output
     assert conllu_library.parse(once)[0][1]["misc"].keys() == {"SpaceAfter", "HeadProb"}
 
 
 def test_plain_lines_keep_their_numbers():
     parser, text = trained("valence"), ["# a b", "", *lines_of(TRAIN) * 5]
-    found = conllu_library.parse(b"".join(parser.run(write("t", text))).decode())
-    assert [(int(own.metadata["sent_id"]), own.metadata["text"]) for own in found] == [
-        own for own in enumerate(text, 1) if own[1]
+    sentences = conllu_library.parse(b"".join(parser.run(write("t", text))).decode())
+    assert [(int(sentence.metadata["sent_id"]), sentence.metadata["text"]) for sentence in sentences] == [
+        (number, line) for number, line in enumerate(text, 1) if line
     ]
     assert parser.parse_batch(Path("t")) == parser.parse_batch(text)
     twice = b"".join(parser.run([write("t", "1 2 3 4 5 6 7 8 9 10"), Path("t")])).decode()
-    assert [(own.metadata["sent_id"], len(own)) for own in conllu_library.parse(twice)] == [
+    assert [(sentence.metadata["sent_id"], len(sentence)) for sentence in conllu_library.parse(twice)] == [
         ("1", 10),
         ("2", 10),
     ]
@@ -219,8 +224,8 @@ def test_plain_lines_keep_their_numbers():
 def test_a_row_with_a_bad_byte_drops_its_whole_sentence():
     text = conllu(TRAIN[:2]).encode().replace(b"\t.\t", b"\t\xff\t", 1)
     with quietly():
-        found = trained("bigram").parse_batch(TextFile(write("t", text), encoding="utf-8", errors="skip"))
-    assert [" ".join(tree.words) for tree in found] == lines_of(TRAIN[1:2])
+        trees = trained("bigram").parse_batch(TextFile(write("t", text), encoding="utf-8", errors="skip"))
+    assert [" ".join(tree.words) for tree in trees] == lines_of(TRAIN[1:2])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -291,7 +296,7 @@ def test_little_data_and_bad_options():
 def test_pictures_hold_any_words():
     words = ["<b>", "&", "猫", "a\x01"]
     svg = ElementTree.fromstring(trained("valence").parse(words)._repr_svg_())
-    assert {own.text for own in svg.findall(".//{*}text")} >= {*words[:3], "a\ufffd", "root"}
+    assert {element.text for element in svg.findall(".//{*}text")} >= {*words[:3], "a\ufffd", "root"}
     assert len(svg.findall(".//{*}path")) == 4
 
 
@@ -304,8 +309,8 @@ def test_commands(cli):
         == 60
     )
     assert Path("t.svg").read_text().count(">root<") == 50
-    found = json.loads(cli("parse", "eval", "m", "test", "--json").stdout)
-    assert found == trained("discriminative").evaluate(conllu(TEST))._asdict()
+    scores = json.loads(cli("parse", "eval", "m", "test", "--json").stdout)
+    assert scores == trained("discriminative").evaluate(conllu(TEST))._asdict()
     cli(
         "parse",
         "induce",

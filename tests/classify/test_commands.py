@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from corpuscle import MaxentClassifier, load
-from support import CHOICES, saved, topics, write
+from corpuscle import MaxentClassifier
+from support import saved, topics, write
 
 
 @pytest.fixture
@@ -24,9 +24,9 @@ def test_train_passes_its_options_on(cli, table):
         "--no-lowercase",
         *(f"--{name}={value}" for name, value in options.items()),
     )
-    ours = MaxentClassifier(lowercase=False, **options).fit(table)
-    assert Path("m").read_bytes() == saved(ours)
-    assert json.loads(cli("info", "m", "--json").stdout) == ours.info()
+    expected = MaxentClassifier(lowercase=False, **options).fit(table)
+    assert Path("m").read_bytes() == saved(expected)
+    assert json.loads(cli("info", "m", "--json").stdout) == expected.info()
 
 
 def test_run_eval_and_explain(cli, table):
@@ -38,8 +38,8 @@ def test_run_eval_and_explain(cli, table):
     best, first, _, second = cli("classify", "run", "m", "--top", 2, stdin=text).stdout.split("\t")
     assert (best, float(first)) == (label, pytest.approx(model.predict_proba([text]).max(), rel=1e-5))
     assert float(second) < float(first)
-    told, scores = json.loads(cli("classify", "eval", "m", table, "--json").stdout), model.evaluate(table)
-    assert (told["entropy"], told["classes"]["t0"]) == (scores.entropy, scores.classes["t0"]._asdict())
+    printed, scores = json.loads(cli("classify", "eval", "m", table, "--json").stdout), model.evaluate(table)
+    assert (printed["entropy"], printed["classes"]["t0"]) == (scores.entropy, scores.classes["t0"]._asdict())
     assert "precision" in cli("classify", "eval", "m", table).stdout
     assert model.top_features(1)["t0"][0][0] in cli("classify", "explain", "m").stdout
     assert cli("classify", "explain", "m", "-", stdin=text).stdout.startswith(f"{label} (")
@@ -88,22 +88,3 @@ def test_no_option_is_ignored(cli, table, options, message):
 
 def test_a_model_of_another_kind_is_named(cli, model_file):
     assert "of kind ngram" in cli("classify", "run", model_file, status=1).stderr
-
-
-def test_confusables(cli):
-    cli(
-        "confusables",
-        "train",
-        write("text", CHOICES),
-        "--sets",
-        write("sets", "then/than"),
-        "-o",
-        "m",
-        "--prior",
-        "exponential",
-    )
-    done = cli("confusables", "run", "m", "--confidence", 0.6, stdin="better  Then that\n\n")
-    assert (done.stdout, done.stderr) == ("better  Than that\n\n", "changed 1 word(s)\n")
-    assert json.loads(cli("confusables", "eval", "m", "text", "--json").stdout)["error_rate"] == 0
-    assert load("m").classifier.prior == "exponential"
-    assert "then/than" in cli("info", "m").stdout

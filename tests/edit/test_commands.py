@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from corpuscle import Editor, InputError, load
-from corpuscle.edit import Edited
+from corpuscle.edit import EditedDocument
 from support import as_lines, dictations, saved, write
 
 SPOKEN, WRITTEN = dictations(60)
@@ -47,8 +47,8 @@ def test_lines(cli):
         == f"\n{as_lines([editor.edit(SPOKEN[0])])[0]}\n"
     )
     assert cli("edit", "run", "m", "--whole", stdin=SPOKEN[0]).stdout == f"{editor.edit(SPOKEN[0])}\n"
-    told = cli("edit", "run", "m", "--json", "--speaker", "bo", stdin=json.dumps({"text": SPOKEN[0]})).stdout
-    assert Edited.from_json(told) == editor.analyze(SPOKEN[0], "bo")
+    line = cli("edit", "run", "m", "--json", "--speaker", "bo", stdin=json.dumps({"text": SPOKEN[0]})).stdout
+    assert EditedDocument.from_json(line) == editor.analyze(SPOKEN[0], "bo")
     scores = json.loads(cli("edit", "eval", "m", "s", "w", "--json").stdout)
     assert (
         scores["token_error_rate"]
@@ -81,7 +81,7 @@ def test_folders_rules_and_a_new_speaker(cli):
         "add",
         "m",
         "s",
-        folder("short", [own.replace("patient", "pt") for own in WRITTEN]),
+        folder("short", [document.replace("patient", "pt") for document in WRITTEN]),
         "--speaker",
         "cy",
         "-o",

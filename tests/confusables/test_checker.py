@@ -68,7 +68,7 @@ def test_bad_sets(sets):
 
 
 def test_clusters_carry_over_to_words_never_seen_beside_a_member():
-    adjectives, verbs = [f"j{at}x" for at in range(12)], [f"v{at}x" for at in range(12)]
+    adjectives, verbs = [f"j{number}x" for number in range(12)], [f"v{number}x" for number in range(12)]
     text = [f"it is {word} now" for word in adjectives] + [f"we all {word} here" for word in verbs]
     text += [f"{word} than so" for word in adjectives[:8]] + [f"{word} then so" for word in verbs[:8]]
     test = [f"{word} than so" for word in adjectives[8:]] + [f"{word} then so" for word in verbs[8:]]

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleWarning, InputError, OptionError, Segmenter, load
-from corpuscle.metrics import Segmentation
-from corpuscle.segment import strip_markup
+from corpuscle.segment import SegmentationScores, strip_markup
 from support import saved, segmented, write
 
 TEXT, TEST = segmented(300), segmented(100, seed=1)
@@ -91,12 +90,12 @@ def test_full_width_forms_are_folded(segmenter):
 
 def test_a_dictionary_keeps_words_whole(segmenter):
     first, second = (word for word in TEXT[0].split()[:2])
-    own = segmenter.with_dictionary([f"{first}{second} 3 n", "甲乙丙丁"])
-    assert own.segment(f"{first}{second}。甲乙丙丁。") == [first + second, "。", "甲乙丙丁", "。"]
-    assert own.segment(f"{first} {second}") == segmenter.segment(first + second) == [first, second]
+    extended = segmenter.with_dictionary([f"{first}{second} 3 n", "甲乙丙丁"])
+    assert extended.segment(f"{first}{second}。甲乙丙丁。") == [first + second, "。", "甲乙丙丁", "。"]
+    assert extended.segment(f"{first} {second}") == segmenter.segment(first + second) == [first, second]
     with pytest.warns(CorpuscleWarning, match="New York"):
-        own.with_dictionary(["New York"])
-    own.save("m")
+        extended.with_dictionary(["New York"])
+    extended.save("m")
     assert load("m").segment(first + second) == [first + second]
 
 
@@ -229,7 +228,7 @@ def test_a_tag_has_a_limited_number_of_values():
 
 
 def test_scores():
-    scores = Segmentation.between([(["a", "b", "cd"], ["ab", "cd"]), (["e"], ["e"])], {"e"})
+    scores = SegmentationScores.between([(["a", "b", "cd"], ["ab", "cd"]), (["e"], ["e"])], {"e"})
     assert scores == pytest.approx((400 / 7, 50, 200 / 3, 50, 200 / 3, 3, 2))
 
 
@@ -237,7 +236,8 @@ def test_ideographic_spaces_separate_words_unless_they_stand_alone():
     assert saved(Segmenter().fit([line.replace(" ", "\u3000") for line in TEXT])) == saved(
         Segmenter().fit(TEXT)
     )
-    assert Segmenter().fit(["甲 \u3000 乙"]).evaluate(["甲 \u3000 乙"])[::5] == (100, 3)
+    scores = Segmenter().fit(["甲 \u3000 乙"]).evaluate(["甲 \u3000 乙"])
+    assert (scores.f1, scores.words) == (100, 3)
 
 
 def test_the_commands(cli):
@@ -265,7 +265,7 @@ def test_the_commands(cli):
     )
     model = Segmenter(rounds=2, adapt="easy", c1=0).fit(TEXT, unlabelled=raw(OTHER), partial=LINKED, dev=TEST)
     assert saved(model) == Path("m").read_bytes()
-    found = cli(
+    done = cli(
         "segment",
         "run",
         "m",
@@ -273,7 +273,7 @@ def test_the_commands(cli):
         write("words", ["甲乙丙丁"]),
         stdin=f"{raw(TEXT)[0]}\n\n甲乙丙丁",
     )
-    assert found.stdout == f"{TEXT[0]}\n\n甲乙丙丁\n"
+    assert done.stdout == f"{TEXT[0]}\n\n甲乙丙丁\n"
     assert json.loads(cli("segment", "eval", "m", "test", "--json").stdout) == model.evaluate(TEST)._asdict()
 
 

@@ -18,8 +18,8 @@ def lines(rows):
 def test_training_and_adding_give_pythons_model(cli):
     flags = ["--period", "week", "--window", 3, "--stop-words", write("stop", "the of"), "--no-lowercase"]
     cli("trends", "train", "-o", "m", *flags, "--day-first", stdin=lines(ROWS[:100]))
-    told = cli("trends", "add", "m", write("more", lines(ROWS[100:])), "-o", "m").stderr
-    assert "stop words: the of\nsaved m: 848 text(s) in 4 week(s), 2021-01-04 to 2021-01-25" in told
+    summary = cli("trends", "add", "m", write("more", lines(ROWS[100:])), "-o", "m").stderr
+    assert "stop words: the of\nsaved m: 848 text(s) in 4 week(s), 2021-01-04 to 2021-01-25" in summary
     expected = Trends("week", window=3, stop_words=["of", "the"], lowercase=False).fit(ROWS)
     assert Path("m").read_bytes() == saved(expected)
     with quietly():
@@ -32,7 +32,10 @@ def test_questions(cli):
     Trends().fit(ROWS).save("m")
     header, *rows = (line.split("\t") for line in cli("trends", "run", "m", "--top", 2).stdout.splitlines())
     assert header == ["period", "word1", "word2", "score", "count"]
-    assert rows == [[str(own[0]), *own[1:3], f"{own.score:.6g}", str(own.count)] for own in load("m").top(2)]
+    assert rows == [
+        [str(pair.period), pair.word1, pair.word2, f"{pair.score:.6g}", str(pair.count)]
+        for pair in load("m").top(2)
+    ]
     detailed = cli("trends", "run", "m", "--details", "--score", "count", "--significance", 30).stdout
     assert detailed.splitlines()[1].startswith("2021-01-20\terupts\tagain\t8\t8\t0.1")
     assert "no pair recurs" in cli("trends", "run", "m", "--recurring").stderr
@@ -40,8 +43,10 @@ def test_questions(cli):
     assert listed[1].split("\t")[4:6] == ["8", "erupts again volcano"]
     event = json.loads(cli("trends", "events", "m", "--significance", 30, "--json").stdout)
     assert (len(event["network"]), event["examples"][0]["day"]) == (3, "2021-01-20")
-    told = cli("trends", "describe", "m", "erupts", "Volcano", "--curve", "c.tsv", "--plot", "c.svg").stdout
-    assert told.startswith("volcano erupts: day of 2021-01-20, 8 text(s)")
+    description = cli(
+        "trends", "describe", "m", "erupts", "Volcano", "--curve", "c.tsv", "--plot", "c.svg"
+    ).stdout
+    assert description.startswith("volcano erupts: day of 2021-01-20, 8 text(s)")
     assert (len(Path("c.tsv").read_text().splitlines()), "volcano erupts" in Path("c.svg").read_text()) == (
         29,
         True,
