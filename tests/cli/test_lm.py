@@ -42,8 +42,8 @@ def test_run_answers_each_line(cli, model, model_file):
     assert float(run()) == pytest.approx(model.score("w1 new"), rel=1e-6)
     assert float(run("--perplexity")) == pytest.approx(model.perplexity("w1 new"), rel=1e-6)
     assert [*map(float, run("--words").split())] == pytest.approx([word.log_prob for word in words], rel=1e-6)
-    told = json.loads(run("--json", "--words"))
-    assert (told["tokens"], told["oov"], told["words"][1]) == (3, 1, pytest.approx(words[1]._asdict()))
+    record = json.loads(run("--json", "--words"))
+    assert (record["tokens"], record["oov"], record["words"][1]) == (3, 1, pytest.approx(words[1]._asdict()))
 
 
 def test_eval_and_info(cli, model, model_file, lines):

@@ -80,7 +80,7 @@ def test_cluster(cli):
     options = ["--classes", 9, "--metric", "predictive", "--paths", "paths", "--save", "m", "--seed", 2]
     printed = cli("cluster", "train", write("text", TEXT), *options).stdout
     model = WordClusters(9, metric="predictive", seed=2).fit(TEXT)
-    assert printed == "".join(f"{word}\t{own}\n" for word, own in model.classes_.items())
+    assert printed == "".join(f"{word}\t{class_id}\n" for word, class_id in model.classes_.items())
     assert load("m").paths_ == model.paths_
     cli("cluster", "export", "m", "--level", 1, "-o", "cut", "--paths", "again")
     assert {line[-1] for line in Path("cut").read_text("utf-8").splitlines()} == {"0", "1"}

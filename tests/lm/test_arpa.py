@@ -24,22 +24,30 @@ ngram 2=2
 
 \\end\\
 """
-numbers = st.tuples(st.integers(-40, 0).map(lambda n: n / 8), st.integers(-8, 4).map(lambda n: n / 8))
+#: An n-gram's log probability and back-off.
+entries = st.tuples(st.integers(-40, 0).map(lambda n: n / 8), st.integers(-8, 4).map(lambda n: n / 8))
 ngrams = st.lists(st.sampled_from(["<s>", *"aabbc", "</s>"]), min_size=2, max_size=4).map(tuple)
 
 
-@given(st.dictionaries(ngrams, numbers, max_size=25), numbers, queries, st.sampled_from(["fast", "compact"]))
+@given(st.dictionaries(ngrams, entries, max_size=25), entries, queries, st.sampled_from(["fast", "compact"]))
 def test_any_set_of_ngrams_scores_by_the_back_off_rule(table, unigram, queries, layout):
     table |= {(word,): unigram for word in ("<unk>", "<s>", "</s>", *"abc")}
     sections = [
-        [f"{p} {' '.join(gram)} {b}" for gram, (p, b) in table.items() if len(gram) == n] for n in range(1, 5)
+        [
+            f"{log_prob} {' '.join(gram)} {backoff}"
+            for gram, (log_prob, backoff) in table.items()
+            if len(gram) == n
+        ]
+        for n in range(1, 5)
     ]
     text = ["\\data\\", *(f"ngram {n}={len(rows)}" for n, rows in enumerate(sections, 1))]
     text += [line for n, rows in enumerate(sections, 1) for line in (f"\\{n}-grams:", *rows)]
     model = load(write("model", [*text, "\\end\\"])).compile(layout)
     for query in queries + [" ".join(word for word in gram if len(word) == 1) for gram in table]:
         words = ["<s>", *(word if word in "abc" else "<unk>" for word in query.split()), "</s>"]
-        scores = [reference.back_off(table, tuple(words[:at][-3:]), words[at]) for at in range(1, len(words))]
+        scores = [
+            reference.back_off(table, tuple(words[:end][-3:]), words[end]) for end in range(1, len(words))
+        ]
         assert model.score(query) == pytest.approx(sum(scores))
 
 

@@ -8,13 +8,13 @@ from corpuscle.lm.ngram import SMOOTHINGS
 from support import corpora, queries, train, write
 
 
-def listing(counts, scale=1):
+def count_lines(counts, scale=1):
     return [f"{' '.join(gram)}\t{count * scale}" for gram, count in counts.items()]
 
 
 @given(corpora, queries, st.integers(1, 3), st.integers(0, 1), st.sampled_from(SMOOTHINGS))
-def test_counts_give_the_model_of_their_text(corpus, queries, order, beyond, smoothing):
-    halves = listing(reference.count(corpus[::2], order + beyond)) + listing(
+def test_counts_give_the_model_of_their_text(corpus, queries, order, extra_order, smoothing):
+    halves = count_lines(reference.count(corpus[::2], order + extra_order)) + count_lines(
         reference.count(corpus[1::2], order)
     )
     counted, direct = (
@@ -27,7 +27,7 @@ def test_counts_give_the_model_of_their_text(corpus, queries, order, beyond, smo
 
 @given(corpora, st.sampled_from(SMOOTHINGS), st.sampled_from([1, 2**40]), st.randoms())
 def test_any_part_of_the_counts_gives_a_distribution(corpus, smoothing, scale, rng):
-    rows = listing(reference.count(corpus, 4), scale)
+    rows = count_lines(reference.count(corpus, 4), scale)
     model = train(rng.sample(rows, len(rows) // 3 + 1), True, order=4, smoothing=smoothing)
     for context in ("", "a", corpus[0]):
         assert sum(p for _, p in model.next_words(context, top=None)) == pytest.approx(1, abs=2e-3)

@@ -29,8 +29,8 @@ def flattened(lines, order, **options):
     return MixtureModel(parts, weights=[1, 2], **options).fit().flatten()
 
 
-def fitted(kind, **own):
-    return lambda lines, order, **options: kind(order, **own, **options).fit(lines)
+def fitted(kind, **fixed):
+    return lambda lines, order, **options: kind(order, **fixed, **options).fit(lines)
 
 
 def small_class(lines, order, **options):
@@ -84,9 +84,9 @@ def test_steps_equal_batches_where_rows_are_hashed(kind, bos):
 @pytest.mark.parametrize("kind", MAIN)
 def test_sentences_come_as_often_as_their_scores_say(kind):
     model, total = KINDS[kind](["a b", "a b c", "b a", "c", "a b"], 3), 30_000
-    for sentence, found in Counter(model.sample(total, seed=1)).most_common(15):
+    for sentence, count in Counter(model.sample(total, seed=1)).most_common(15):
         expected = total * 10 ** model.score(sentence)
-        assert abs(found - expected) < 4.5 * expected**0.5
+        assert abs(count - expected) < 4.5 * expected**0.5
 
 
 @pytest.mark.parametrize("kind", MAIN)

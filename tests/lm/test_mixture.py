@@ -24,7 +24,7 @@ def test_no_other_weights_fit_the_development_text_better(model):
     parts, dev = [model, train(prose(500, seed=5), order=2)], prose(300, seed=1)
     tuned = MixtureModel(parts).fit(dev)
     others = [MixtureModel(parts, weights=[step, 20 - step]).fit() for step in range(21)]
-    best, *rest = (own.evaluate(dev).perplexity_excluding_oov for own in (tuned, *others))
+    best, *rest = (mixture.evaluate(dev).perplexity_excluding_oov for mixture in (tuned, *others))
     assert best <= min(rest) * 1.00001
     assert sum(tuned.weights_) == pytest.approx(1)
 

@@ -32,7 +32,7 @@ def balance(sentences):
 
 
 TEXT = talk(3000)
-EVERY = [" ".join(words) for size in range(16) for words in product("ab", repeat=size)]
+ALL_SENTENCES = [" ".join(words) for size in range(16) for words in product("ab", repeat=size)]
 
 
 def fit(base, text=TEXT, dev=None, **options):
@@ -52,17 +52,17 @@ def tiny(base):
 
 @pytest.fixture(scope="module")
 def exact(tiny):
-    return 10 ** tiny.score_batch(EVERY)
+    return 10 ** tiny.score_batch(ALL_SENTENCES)
 
 
 def test_z_agrees_with_enumeration(tiny, base, exact):
-    assert (10 ** base.score_batch(EVERY)).sum() > 0.998
+    assert (10 ** base.score_batch(ALL_SENTENCES)).sum() > 0.998
     error = tiny.info()["log10_z_error"]
     assert 0 < error < 0.004
     assert abs(math.log10(exact.sum())) < 4 * error
-    found = tiny.evaluate(TEXT)
-    moved = 10 ** (-(found.log_prob - error * found.sentences) / found.tokens)
-    assert found.standard_error == pytest.approx(moved - found.perplexity, rel=0.01)
+    result = tiny.evaluate(TEXT)
+    moved = 10 ** (-(result.log_prob - error * result.sentences) / result.tokens)
+    assert result.standard_error == pytest.approx(moved - result.perplexity, rel=0.01)
     assert base.evaluate(TEXT).standard_error is None
 
 
@@ -74,10 +74,16 @@ def test_each_sampler_agrees_with_enumeration(tiny, exact, sampler):
         sentences, weights = tiny.weighted_sample(
             30_000 if sampler == "gibbs" else 120_000, sampler=sampler, seed=1
         )
-    found = Counter()
+    sampled = Counter()
     for sentence, weight in zip(sentences, weights, strict=True):
-        found[sentence] += weight
-    assert sum(abs(found[own] - share / exact.sum()) for own, share in zip(EVERY, exact, strict=True)) < 0.07
+        sampled[sentence] += weight
+    assert (
+        sum(
+            abs(sampled[sentence] - share / exact.sum())
+            for sentence, share in zip(ALL_SENTENCES, exact, strict=True)
+        )
+        < 0.07
+    )
 
 
 def test_word_samplers_move_between_lengths(base):
@@ -85,7 +91,7 @@ def test_word_samplers_move_between_lengths(base):
     for sampler in ("metropolis", "gibbs"):
         # So few sentences are those of one chain.
         chains = [model.weighted_sample(16, sampler=sampler, seed=seed)[0] for seed in range(20)]
-        steps = {len(new.split()) - len(old.split()) for own in chains for old, new in pairwise(own)}
+        steps = {len(new.split()) - len(old.split()) for chain in chains for old, new in pairwise(chain)}
         assert steps >= {-1, 0, 1}
 
 
@@ -94,15 +100,15 @@ def test_training_meets_its_constraints(base, sampler):
     options = {"features": ["length"], "functions": [framed, balance], "strength": 0.001, "threshold": 0}
     model = fit(base, sampler=sampler, samples=20_000 if sampler == "gibbs" else 60_000, **options)
     # Word by word, a chain hardly gets past the length 2, which the text never has.
-    shares, slack = 10 ** model.score_batch(EVERY), 0.06 if sampler[0] == "i" else 0.15
+    shares, slack = 10 ** model.score_batch(ALL_SENTENCES), 0.06 if sampler[0] == "i" else 0.15
     for feature in (
         framed,
         balance,
-        *(lambda own, n=n: [len(s.split()) == n for s in own] for n in (1, 3, 4)),
+        *(lambda sentences, n=n: [len(sentence.split()) == n for sentence in sentences] for n in (1, 3, 4)),
     ):
-        wanted = np.array(feature(TEXT), float)
-        assert shares @ feature(EVERY) / shares.sum() == pytest.approx(
-            wanted.mean(), abs=slack * wanted.std()
+        observed = np.array(feature(TEXT), float)
+        assert shares @ feature(ALL_SENTENCES) / shares.sum() == pytest.approx(
+            observed.mean(), abs=slack * observed.std()
         )
     row = next(row for row in model.explain() if row.feature == "framed")
     assert row.real == sum(framed(TEXT))
@@ -118,17 +124,17 @@ def within(bin_name, value):
 def occurrences(name, words, lengths):
     """How often the feature of this name stands in a sentence, if each word is a class of its own."""
     name, marked = re.sub(r"[][{}]", "", name), ["<s>", *words, "</s>"]
-    if found := re.fullmatch(r"length (.*)", name):
-        return within(found[1], len(words))
-    if found := re.fullmatch(r"(\S+) again after (.*)", name):
-        places = [at for at, word in enumerate(words) if word == found[1]]
-        return sum(within(found[2], later - earlier) for earlier, later in pairwise(places))
+    if match := re.fullmatch(r"length (.*)", name):
+        return within(match[1], len(words))
+    if match := re.fullmatch(r"(\S+) again after (.*)", name):
+        positions = [position for position, word in enumerate(words) if word == match[1]]
+        return sum(within(match[2], later - earlier) for earlier, later in pairwise(positions))
     pattern, _, backoff = name.partition(" (")
     pattern, count = pattern.split(), 0
     for end in range(max(1, len(pattern) - 1), len(marked)):
-        own = "no back-off)" if lengths[end - 1] == min(3, end + 1) else f"back-off to {lengths[end - 1]})"
+        actual = "no back-off)" if lengths[end - 1] == min(3, end + 1) else f"back-off to {lengths[end - 1]})"
         window = zip(pattern, marked[end + 1 - len(pattern) :], strict=False)
-        count += all(wanted in ("_", word) for wanted, word in window) and backoff in ("", own)
+        count += all(expected in ("_", word) for expected, word in window) and backoff in ("", actual)
     return count
 
 
@@ -139,35 +145,40 @@ def letters(count, seed):
     ]
 
 
-@pytest.mark.parametrize("own_text", [True, False])
-def test_scores_and_counts_equal_a_reading_of_the_features_names(own_text):
+@pytest.mark.parametrize("base_saw_only_the_text", [True, False])
+def test_scores_and_counts_equal_a_reading_of_the_features_names(base_saw_only_the_text):
     text = letters(150, 0)
-    base = train(text if own_text else text + letters(20, 1), order=3)
+    base = train(text if base_saw_only_the_text else text + letters(20, 1), order=3)
     model = fit(base, text, strength=50, threshold=1.5, max_features=600, rounds=2)
     rows = model.explain(None)
     assert {row.kind for row in rows} == {"ngram", "skip", "class", "repeat", "length"}
-    assert any("back-off" in row.feature for row in rows) == own_text
+    assert any("back-off" in row.feature for row in rows) == base_saw_only_the_text
 
-    def rest(line):
+    def residual(line):
         lengths = [word.ngram_length for word in base.score_words(line)]
         exponent = sum(row.weight * occurrences(row.feature, line.split(), lengths) for row in rows)
         return model.score(line) - base.score(line) - exponent
 
-    assert np.ptp([rest(line) for line in ["", *letters(25, 2)]]) < 1e-4
+    assert np.ptp([residual(line) for line in ["", *letters(25, 2)]]) < 1e-4
 
     marked = [["<s>", *line.split(), "</s>"] for line in text]
     counts = Counter(
-        tuple(own[at : at + n]) for own in marked for n in (2, 3) for at in range(len(own) - n + 1)
+        tuple(words[start : start + n])
+        for words in marked
+        for n in (2, 3)
+        for start in range(len(words) - n + 1)
     )
 
-    def left_out(own):
+    def lengths_leaving_one_out(words):
         return [
-            1 + sum(counts[tuple(own[end + 1 - n : end + 1])] > 1 for n in (2, 3) if n <= end + 1)
-            for end in range(1, len(own))
+            1 + sum(counts[tuple(words[end + 1 - n : end + 1])] > 1 for n in (2, 3) if n <= end + 1)
+            for end in range(1, len(words))
         ]
 
     for row in rows[::15]:
-        assert row.real == sum(occurrences(row.feature, own[1:-1], left_out(own)) > 0 for own in marked)
+        assert row.real == sum(
+            occurrences(row.feature, words[1:-1], lengths_leaving_one_out(words)) > 0 for words in marked
+        )
         pooled = (row.real + row.base / 150 * 5000) / 5150
         spread = math.sqrt(pooled * (1 - pooled) * (1 / 150 + 1 / 5000))
         assert row.z == pytest.approx((row.real - row.base) / 150 / spread, abs=1e-3)
@@ -192,13 +203,16 @@ def test_chunk_features_count_what_the_taggers_find():
     )
     words = [[[word] for word in line.split()] for line in text]
     tagged = [
-        [(*word, tag) for word, tag in zip(*own, strict=True)]
-        for own in zip(words, tagger.predict(words), strict=True)
+        [(*word, tag) for word, tag in zip(rows, tags, strict=True)]
+        for rows, tags in zip(words, tagger.predict(words), strict=True)
     ]
     shown = Counter()
-    for own in chunker.predict(tagged):
+    for chunk_labels in chunker.predict(tagged):
         runs = [
-            label for label, run in groupby(own) for _ in (run if label[0] == "B" else [0]) if label[0] != "I"
+            label
+            for label, run in groupby(chunk_labels)
+            for _ in (run if label[0] == "B" else [0])
+            if label[0] != "I"
         ]
         types = ["<s>", *(label.removeprefix("B-") for label in runs), "</s>"]
         shown.update({" ".join(types[max(0, end - 3) : end]) for end in range(2, len(types) + 1)})
@@ -230,18 +244,18 @@ def test_it_beats_any_base_on_new_text(base, kind):
     with quietly():
         other = corpuscle.ClassModel(2).fit(TEXT)
     mixture = corpuscle.MixtureModel([base, other], weights=[1, 1]).fit()
-    chosen = {"given": base, "none": None, "class": other, "mixture": mixture}[kind]
-    model = fit(chosen, iter(TEXT), talk(500, 1) if kind == "given" else None)
+    base_of_kind = {"given": base, "none": None, "class": other, "mixture": mixture}[kind]
+    model = fit(base_of_kind, iter(TEXT), talk(500, 1) if kind == "given" else None)
     assert model.evaluate(talk(2000, 2)).perplexity < 0.97 * model.base_.evaluate(talk(2000, 2)).perplexity
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_the_seed_alone_decides(base, sampler):
     options = {"sampler": sampler, "samples": 5000, "rounds": 2}
-    usual = fit(base, threads=1, **options)
-    assert saved(usual) == saved(fit(base, threads=3, **options)) == saved(load("saved.model"))
-    assert saved(usual) != saved(fit(base, seed=1, **options))
-    assert usual.sample(40, seed=3)[:21] == usual.set_params(threads=2).sample(21, seed=3)
+    model = fit(base, threads=1, **options)
+    assert saved(model) == saved(fit(base, threads=3, **options)) == saved(load("saved.model"))
+    assert saved(model) != saved(fit(base, seed=1, **options))
+    assert model.sample(40, seed=3)[:21] == model.set_params(threads=2).sample(21, seed=3)
 
 
 def test_a_collapsed_sample_is_drawn_again():
@@ -252,8 +266,12 @@ def test_a_collapsed_sample_is_drawn_again():
     calls, base = [], train(TEXT, order=1)
     model = fit(base, ["b b b b b", "a"] * 500, features=[], functions=[rare], samples=200_000)
     assert sum(calls) > 4 * 200_000
-    shares = 10 ** model.score_batch(EVERY)
-    assert shares @ rare(EVERY) > 0.3 > 30 * (10 ** base.score_batch(EVERY) @ rare(EVERY))
+    shares = 10 ** model.score_batch(ALL_SENTENCES)
+    assert (
+        shares @ rare(ALL_SENTENCES)
+        > 0.3
+        > 30 * (10 ** base.score_batch(ALL_SENTENCES) @ rare(ALL_SENTENCES))
+    )
 
 
 def test_samples_have_rare_heavy_sentences_and_are_only_cut(base):
@@ -264,7 +282,7 @@ def test_samples_have_rare_heavy_sentences_and_are_only_cut(base):
     drawn = model.sample(2000)
     assert np.mean(rare(drawn)) == pytest.approx(10 ** model.score("b b b b b"), abs=0.015)
     assert np.mean(rare(drawn)) > 0.03
-    assert model.sample(50, max_length=2) == [own[:3] for own in drawn[:50]]
+    assert model.sample(50, max_length=2) == [sentence[:3] for sentence in drawn[:50]]
 
 
 def test_a_base_that_has_seen_the_text_is_noticed_and_new_words_stay_likely(lines, model):
@@ -275,12 +293,15 @@ def test_a_base_that_has_seen_the_text_is_noticed_and_new_words_stay_likely(line
 
 
 def test_a_feature_that_never_fires_in_the_sample_is_named_and_does_no_harm(base):
-    functions = {"long": lambda own: [500 * (len(s) > 150) for s in own], "flat": lambda own: [7] * len(own)}
+    functions = {
+        "long": lambda sentences: [500 * (len(sentence) > 150) for sentence in sentences],
+        "flat": lambda sentences: [7] * len(sentences),
+    }
     with pytest.warns(CorpuscleWarning) as caught:
         model = SentenceModel(base, features=[], functions=functions, samples=20_000).fit(
             [*TEXT, "a b " * 50]
         )
-    assert [re.search(r'"(.*)".*(guess|nothing)', str(own.message)).groups() for own in caught] == [
+    assert [re.search(r'"(.*)".*(guess|nothing)', str(warning.message)).groups() for warning in caught] == [
         ("long", "guess"),
         ("flat", "nothing"),
     ]
@@ -295,7 +316,7 @@ def test_a_file_names_its_functions(tiny):
         load("saved.model", functions=[framed])
     again = load("saved.model", functions={"balance": balance, "framed": framed})
     for model in (again, pickle.loads(pickle.dumps(again)), pickle.loads(pickle.dumps(tiny))):
-        assert list(model.score_batch(EVERY[:99])) == list(tiny.score_batch(EVERY[:99]))
+        assert list(model.score_batch(ALL_SENTENCES[:99])) == list(tiny.score_batch(ALL_SENTENCES[:99]))
         assert model.base.score("a") == tiny.base.score("a")
     assert tiny.score("a b\nb") == pytest.approx(tiny.score("a b") + tiny.score("b"))
 
@@ -303,7 +324,11 @@ def test_a_file_names_its_functions(tiny):
 def test_a_function_may_call_other_models(base):
     other = train(TEXT, order=4)
     with ThreadPoolExecutor(1) as pool:
-        gap = {"gap": lambda own: pool.submit(other.score_batch, own).result() - base.score_batch(own)}
+        gap = {
+            "gap": lambda sentences: (
+                pool.submit(other.score_batch, sentences).result() - base.score_batch(sentences)
+            )
+        }
         model = fit(base, features=[], functions=gap)
     assert model.explain()[0].weight == pytest.approx(1, abs=0.25)
 
@@ -311,11 +336,11 @@ def test_a_function_may_call_other_models(base):
 @pytest.mark.parametrize(
     ("function", "error", "message"),
     [
-        (lambda own: 1 / 0, ZeroDivisionError, "division"),
-        (lambda own: True, InputError, "'f' must take a list"),
-        (lambda own: own, InputError, "'f' must take a list"),
-        (lambda own: [1], InputError, '"f" gave 1 values for'),
-        (lambda own: [math.nan] * len(own), InputError, '"f" gave NaN for "[ab]'),
+        (lambda sentences: 1 / 0, ZeroDivisionError, "division"),
+        (lambda sentences: True, InputError, "'f' must take a list"),
+        (lambda sentences: sentences, InputError, "'f' must take a list"),
+        (lambda sentences: [1], InputError, '"f" gave 1 values for'),
+        (lambda sentences: [math.nan] * len(sentences), InputError, '"f" gave NaN for "[ab]'),
     ],
 )
 def test_a_faulty_function(base, tiny, function, error, message):
@@ -350,7 +375,7 @@ def test_what_needs_a_left_to_right_model_says_so(tiny, base):
         ({"features": [framed]}, "as functions"),
         ({"features": []}, "at least one"),
         ({"features": ["chunk"]}, "need a chunker"),
-        ({"functions": [lambda own: own]}, "name of its own"),
+        ({"functions": [lambda sentences: sentences]}, "name of its own"),
         ({"chunker": "chunks.model"}, "fitted CRF"),
         ({"order": 4}, "its own order"),
         ({"strength": 0}, "strength"),
@@ -373,8 +398,10 @@ def test_little_or_no_text(base):
 def test_commands(cli, base):
     base.save("base")
     Path("text").write_text("\n".join(TEXT))
-    Path("own.py").write_text("def framed(all): return [s[:1] == s[-1:] for s in all]\ndef bad(all): 1 / 0")
-    own = ("--function", "own.py:framed")
+    Path("features.py").write_text(
+        "def framed(all): return [s[:1] == s[-1:] for s in all]\ndef bad(all): 1 / 0"
+    )
+    function_flag = ("--function", "features.py:framed")
     cli(
         "lm",
         "train",
@@ -385,7 +412,7 @@ def test_commands(cli, base):
         "base",
         "--samples",
         9000,
-        *own,
+        *function_flag,
         "-o",
         "m",
         "--plot",
@@ -394,20 +421,20 @@ def test_commands(cli, base):
     assert "framed" in Path("p.svg").read_text()
     assert "framed" in cli("info", "m").stdout
     assert cli("lm", "explain", "m", "--kind", "function").stdout.split("\n")[1].startswith("framed")
-    scores = cli("lm", "run", "m", *own, stdin="a b a\n\na b b\n").stdout.split("\n")
+    scores = cli("lm", "run", "m", *function_flag, stdin="a b a\n\na b b\n").stdout.split("\n")
     assert scores[1] == ""
     assert float(scores[0]) == pytest.approx(load("m", functions=[framed]).score("a b a"))
-    assert "standard error" in cli("lm", "eval", "m", "text", "--function", "own:framed").stdout
-    assert cli("lm", "filter", "m", "--keep", 0.5, *own, stdin="a b\na\n").stdout == "a\n"
-    assert cli("lm", "sample", "m", "--count", 7, *own).stdout.count("\n") == 7
+    assert "standard error" in cli("lm", "eval", "m", "text", "--function", "features:framed").stdout
+    assert cli("lm", "filter", "m", "--keep", 0.5, *function_flag, stdin="a b\na\n").stdout == "a\n"
+    assert cli("lm", "sample", "m", "--count", 7, *function_flag).stdout.count("\n") == 7
     assert "--function FILE.py:framed" in cli("lm", "run", "m", "text", status=2).stderr
     assert (
         "ZeroDivisionError"
-        in cli("lm", "run", "m", "text", "--function", "framed=own.py:bad", status=1).stderr
+        in cli("lm", "run", "m", "text", "--function", "framed=features.py:bad", status=1).stderr
     )
     assert "left-to-right" in cli("lm", "next", "m", status=1).stderr
-    assert "left-to-right" in cli("lm", "run", "m", "text", "--words", *own, status=1).stderr
-    assert "no model has" in cli("lm", "run", "base", "text", *own).stderr
+    assert "left-to-right" in cli("lm", "run", "m", "text", "--words", *function_flag, status=1).stderr
+    assert "no model has" in cli("lm", "run", "base", "text", *function_flag).stderr
     assert (
         "--rounds is not an option" in cli("lm", "train", "text", "--rounds", 2, "-o", "x", status=2).stderr
     )

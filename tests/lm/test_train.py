@@ -14,33 +14,33 @@ smoothings = st.sampled_from(SMOOTHINGS)
 
 
 @given(corpora, queries, st.integers(1, 7), smoothings, st.integers(1, 3))
-def test_small_corpora_follow_the_formulas(corpus, queries, order, smoothing, least):
-    model = train(corpus, order=order, smoothing=smoothing, min_count=[1, least][:order])
-    slow, texts = reference.Smoothed(corpus, order, smoothing, least), queries + corpus
+def test_small_corpora_follow_the_formulas(corpus, queries, order, smoothing, min_count):
+    model = train(corpus, order=order, smoothing=smoothing, min_count=[1, min_count][:order])
+    slow, texts = reference.Smoothed(corpus, order, smoothing, min_count), queries + corpus
     assert model.score_batch(texts) == pytest.approx([slow.score(text) for text in texts], rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize("smoothing", SMOOTHINGS)
-@pytest.mark.parametrize("least", [1, 2])
-def test_estimated_discounts_follow_the_formulas(lines, smoothing, least):
-    model = train(lines, order=3, smoothing=smoothing, min_count=[1, least])
-    slow, texts = reference.Smoothed(lines, 3, smoothing, least), prose(20, seed=1)
+@pytest.mark.parametrize("min_count", [1, 2])
+def test_estimated_discounts_follow_the_formulas(lines, smoothing, min_count):
+    model = train(lines, order=3, smoothing=smoothing, min_count=[1, min_count])
+    slow, texts = reference.Smoothed(lines, 3, smoothing, min_count), prose(20, seed=1)
     assert slow.discounts[3] not in ([0.5], [0.5, 1, 1.5])
     assert model.score_batch(texts) == pytest.approx([slow.score(text) for text in texts], rel=1e-5)
 
 
 @given(corpora, queries, st.integers(1, 20), smoothings, st.integers(1, 3))
-def test_next_words_sum_to_one(corpus, contexts, order, smoothing, least):
-    model = train(corpus, order=order, smoothing=smoothing, min_count=least)
+def test_next_words_sum_to_one(corpus, contexts, order, smoothing, min_count):
+    model = train(corpus, order=order, smoothing=smoothing, min_count=min_count)
     for context in [*contexts, corpus[0]]:
         assert sum(p for _, p in model.next_words(context, top=None)) == pytest.approx(1, abs=2e-3)
 
 
 def test_bytes_depend_on_neither_threads_nor_memory_nor_the_order_of_lines():
     corpus = prose(40_000, words=50_000)
-    usual = saved(train(corpus))
+    expected = saved(train(corpus))
     for options in ({"threads": 1}, {"threads": 7}, {"memory": 1, "temp_dir": "."}):
-        assert saved(train(write("text", corpus[::-1]), **options)) == usual
+        assert saved(train(write("text", corpus[::-1]), **options)) == expected
     assert sorted(path.name for path in Path().iterdir()) == ["saved.model", "text"]
 
 

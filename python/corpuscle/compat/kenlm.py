@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from warnings import catch_warnings, simplefilter
 
-import corpuscle
-from corpuscle import _core
-from corpuscle._core import State
-from corpuscle.lm.scores import perplexity
+from corpuscle import _core, lm
+from corpuscle.errors import CorpuscleWarning, FileError, InputError, ModelError, OptionError
+from corpuscle.jobs import on_progress
+from corpuscle.lm import State
+from corpuscle.loading import load
 
 __all__ = ["ARPALoadComplain", "Config", "FullScoreReturn", "LanguageModel", "LoadMethod", "Model", "State"]
 
@@ -62,23 +63,22 @@ class Model:
     """A Corpuscle language model or an ARPA file. Any failure to load it is an `OSError`."""
 
     def __init__(self, path: str | bytes | os.PathLike[str], config: Config | None = None) -> None:
-        config, file = config or Config(), Path(os.fsdecode(path)).absolute()
+        config = config or Config()
+        file = Path(os.fsdecode(path)).absolute()
         with ExitStack() as stack:
             if config.arpa_complain == ARPALoadComplain.NONE:
                 stack.enter_context(catch_warnings())
-                simplefilter("ignore", corpuscle.CorpuscleWarning)
+                simplefilter("ignore", CorpuscleWarning)
             if not config.show_progress:
-                stack.enter_context(corpuscle.on_progress(lambda *_: None))
+                stack.enter_context(on_progress(lambda *_: None))
             try:
-                model = corpuscle.load(file, verify=config.load_method != LoadMethod.LAZY)
-            except (corpuscle.ModelError, corpuscle.InputError, corpuscle.OptionError) as error:
-                raise corpuscle.FileError(f"Cannot read model: {error}") from error
-        if not isinstance(model, corpuscle.LanguageModel):
-            raise corpuscle.FileError(
-                f"Cannot read model: {file} is of kind {model.kind}, not a language model"
-            )
+                model = load(file, verify=config.load_method != LoadMethod.LAZY)
+            except (ModelError, InputError, OptionError) as error:
+                raise FileError(f"Cannot read model: {error.template}") from error
+        if not isinstance(model, lm.LanguageModel):
+            raise FileError(f"Cannot read model: {file} is of kind {model.kind}, not a language model")
         if not isinstance(model._model, _core.LanguageModel):
-            raise corpuscle.FileError(
+            raise FileError(
                 f"Cannot read model: {file} scores whole sentences only; open it with corpuscle.load"
             )
         self.path = os.fsencode(file)
@@ -93,25 +93,27 @@ class Model:
     def perplexity(self, sentence: str | bytes) -> float:
         """The perplexity of `sentence`, with `</s>` as one of its words."""
         scores = [log_prob for log_prob, _, _ in self.full_scores(sentence)]
-        return perplexity(sum(scores), len(scores))
+        return lm.perplexity(sum(scores), len(scores))
 
     def full_scores(
         self, sentence: str | bytes, bos: bool = True, eos: bool = True
     ) -> Iterator[tuple[float, int, bool]]:
         """For each word: its log10 probability, the length of its n-gram, and whether it is unknown."""
-        return (row[1:] for row in self._model.score_words(_text(sentence), bool(bos), bool(eos), True))
+        scores = self._model.score_words(_text(sentence), bool(bos), bool(eos), True)
+        return ((log_prob, ngram_length, oov) for _, log_prob, ngram_length, oov in scores)
 
     def BeginSentenceWrite(self, state: State) -> None:
-        """Sets `state` to that after `<s>`."""
+        """Sets `state` to the state after `<s>`."""
         self._model.reset(state, True)
 
     def NullContextWrite(self, state: State) -> None:
-        """Sets `state` to that of no history."""
+        """Sets `state` to the state of an empty history."""
         self._model.reset(state, False)
 
     def BaseScore(self, in_state: State, word: str | bytes, out_state: State) -> float:
         """The log10 probability of `word` after `in_state`. The next state goes to `out_state`."""
-        return self._model.step(in_state, _text(word), out_state)[0]
+        log_prob, _, _ = self._model.step(in_state, _text(word), out_state)
+        return log_prob
 
     def BaseFullScore(self, in_state: State, word: str | bytes, out_state: State) -> FullScoreReturn:
         """As `BaseScore`, with the details."""
@@ -139,4 +141,4 @@ def _text(text: str | bytes) -> str:
     try:
         return text.decode()
     except UnicodeDecodeError:
-        raise corpuscle.InputError("the bytes are not valid UTF-8; decode them first") from None
+        raise InputError("the bytes are not valid UTF-8; decode them first") from None

@@ -14,7 +14,7 @@ from corpuscle.errors import OptionError
 from corpuscle.io import Block, Data, batches, feed
 from corpuscle.io.lines import Told
 from corpuscle.io.tables import read_unbroken
-from corpuscle.lm.base import LanguageModel, language_model, wrap
+from corpuscle.lm import LanguageModel, checked_language_model, language_model_around
 from corpuscle.model import Model, derives
 
 if TYPE_CHECKING:
@@ -66,7 +66,9 @@ class Converter(Model[_core.Converter]):
         """Trains on sentences of `word_reading` tokens."""
         options: dict[str, Any] = {"seed": whole_number("seed", self.seed, 0)}
         given = (
-            None if isinstance(self.lm, str) else language_model("lm", self.lm)._left_to_right("conversion")
+            None
+            if isinstance(self.lm, str)
+            else checked_language_model("lm", self.lm)._left_to_right("conversion")
         )
         if isinstance(self.lm, str):
             options["kind"] = choice("lm", self.lm, KINDS)
@@ -83,11 +85,13 @@ class Converter(Model[_core.Converter]):
     @classmethod
     def _of(cls, trained: _core.Converter) -> Self:
         options = json.loads(trained.description())["options"]
-        return (cls(options.pop("kind"), **options) if options else cls(wrap(trained.words())))._use(trained)
+        return (
+            cls(options.pop("kind"), **options) if options else cls(language_model_around(trained.words()))
+        )._use(trained)
 
     def info(self) -> dict[str, Any]:
         """The kind and order of the language model, and the sizes."""
-        told, words = super().info(), wrap(self._model.words()).info()
+        told, words = super().info(), language_model_around(self._model.words()).info()
         sizes = ("training_sentences", "training_words", "dictionary", "parameters", "bytes")
         return {
             "kind": self.kind,

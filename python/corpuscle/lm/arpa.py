@@ -9,12 +9,14 @@ from corpuscle.io import Source, TextFile, read_lines
 from corpuscle.io.ahead import read_ahead
 from corpuscle.jobs import AnyPath
 
-_BINARIES = {
+#: How the binary files of other toolkits start.
+_BINARY_FORMATS = {
     b"mmap lm http://kheafield.com/code": "a KenLM",
     b"SRILM_BINARY_NGRAM_": "an SRILM",
     b"blmt": "an IRSTLM",
 }
-_PREAMBLE = 1 << 20
+#: How much text may stand before the line `\data\`.
+_MAX_PREAMBLE_BYTES = 1 << 20
 
 
 def is_arpa_name(path: AnyPath) -> bool:
@@ -24,12 +26,13 @@ def is_arpa_name(path: AnyPath) -> bool:
 
 def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
     """The model in `source`, which is not a Corpuscle model file."""
-    for magic, tool in _BINARIES.items():
+    for magic, tool in _BINARY_FORMATS.items():
         if source.head.startswith(magic):
             raise ModelError(f"{source.name} is {tool} binary file; use the ARPA file that it was built from")
     reader = _core.ArpaReader(source.name)
-    # Anything else is not worth decoding, and `finish` says what it is not.
-    if b"\\data\\" in source.peek(_PREAMBLE).replace(b"\0", b""):
+    # A file without this line is not decoded, and `finish` then reports that it is no model.
+    # Dropping the zero bytes finds the line in UTF-16 too.
+    if b"\\data\\" in source.peek(_MAX_PREAMBLE_BYTES).replace(b"\0", b""):
         for block in read_ahead(read_lines(source, file)):
             reader.read(job, block)
     return reader.finish(job)

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 from corpuscle import _core
 from corpuscle._core import State
 from corpuscle.checks import whole_number
-from corpuscle.errors import InputError, ModelError, OptionError
+from corpuscle.errors import InputError, ModelError, Option, OptionError
 from corpuscle.io import Data, Write, batches, open_output
 from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.lm.arpa import is_arpa_name
-from corpuscle.lm.filter import Filter, measure
+from corpuscle.lm.filter import Filter, FilterLimits, measure
 from corpuscle.lm.scores import Perplexity
 from corpuscle.model import Model, derives
 from corpuscle.registry import class_of
@@ -26,7 +26,11 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 Core = TypeVar("Core", bound=_core.LanguageModel | _core.Sentence)
-MAX_LENGTH = 10_000
+#: By default, a sampled sentence is cut after this many tokens.
+MAX_SAMPLE_TOKENS = 10_000
+#: A count that makes the core list everything.
+NO_LIMIT = 2**32
+_SAMPLE_BATCH_SENTENCES = 1 << 14
 
 
 class WordScore(NamedTuple):
@@ -40,12 +44,14 @@ class WordScore(NamedTuple):
     oov: bool
 
 
-def printed(*, words: bool, perplexity: bool, as_json: bool) -> str:
+def report_format(*, words: bool, perplexity: bool, as_json: bool) -> str:
     """The core's name for what `LanguageModel.run` prints under these flags, which must not clash."""
     if as_json:
         return "json-words" if words else "json"
     if words and perplexity:
-        raise OptionError("give --words or --perplexity, or add --json for both")
+        raise OptionError(
+            f"give {Option('words')} or {Option('perplexity')}, or add {Option('as_json')} for both"
+        )
     return "words" if words else "perplexity" if perplexity else "score"
 
 
@@ -63,6 +69,7 @@ class LanguageModel(Model[Core]):
     _called = "a language model"
 
     def _left_to_right(self, purpose: str) -> _core.LanguageModel:
+        """The core's model, if it predicts each word from the earlier ones, as `purpose` needs."""
         model = self._model
         if not isinstance(model, _core.LanguageModel):
             raise ModelError(
@@ -88,30 +95,36 @@ class LanguageModel(Model[Core]):
         """`score` for each string, or each line of a file, on all cores."""
         model = self._model
         with self._running() as job:
-            return _join([model.score_batch(job, batch, bos, eos) for batch in batches(data, job)], "float64")
+            return _concatenate(
+                [model.score_batch(job, batch, bos, eos) for batch in batches(data, job)], "float64"
+            )
 
     def perplexity_batch(self, data: Data) -> NDArray[np.float64]:
         """`perplexity` for each string, or each line of a file, on all cores."""
         model = self._model
         with self._running() as job:
-            return _join([model.perplexity_batch(job, batch) for batch in batches(data, job)], "float64")
+            return _concatenate(
+                [model.perplexity_batch(job, batch) for batch in batches(data, job)], "float64"
+            )
 
     def score_words_batch(
         self, data: Data, *, bos: bool = True, eos: bool = True
     ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-        """The log10 probabilities of all tokens, and where each line's start and the last one's end."""
+        """The log10 probabilities of all tokens, and the offsets in them of each line and of the end."""
         model = self._left_to_right("scoring each word")
         with self._running() as job:
             parts = [model.score_words_batch(job, batch, bos, eos) for batch in batches(data, job)]
-        lengths = _join([[0], *(lengths for _, lengths in parts)], "int64")
-        return _join([scores for scores, _ in parts], "float32"), lengths.cumsum()
+        lengths = _concatenate([[0], *(lengths for _, lengths in parts)], "int64")
+        return _concatenate([scores for scores, _ in parts], "float32"), lengths.cumsum()
 
     def evaluate(self, data: Data) -> Perplexity:
         """The perplexity of `data` as a whole. Blank lines are passed over."""
-        model, sums = self._model, [0] * 5
+        model = self._model
+        # The core's sums are in fixed point, so they do not depend on where the batches end.
+        sums = [0] * 5
         with self._running() as job:
             for batch in batches(data, job):
-                sums = [total + more for total, more in zip(sums, model.totals(job, batch), strict=True)]
+                sums = [total + part for total, part in zip(sums, model.totals(job, batch), strict=True)]
         log_prob, oov_log_prob, tokens, oov, sentences = sums
         if not sentences:
             raise InputError("there is no text to evaluate: no line has a word")
@@ -128,11 +141,11 @@ class LanguageModel(Model[Core]):
             perplexity: Each line's perplexity instead.
             as_json: An object with the score and the perplexity, and with `words` those too.
         """
-        what = printed(words=words, perplexity=perplexity, as_json=as_json)
+        report = report_format(words=words, perplexity=perplexity, as_json=as_json)
         model = self._left_to_right("scoring each word") if words else self._model
         with self._running() as job:
             for batch in batches(data, job):
-                yield model.run(job, batch, what)
+                yield model.run(job, batch, report)
 
     def filter(
         self,
@@ -155,26 +168,22 @@ class LanguageModel(Model[Core]):
                 one's (Moore and Lewis 2010), and with no other option the limit is 1.
         """
         limits = {"max_perplexity": max_perplexity, "min_perplexity": min_perplexity, "keep": keep}
-        return self._kept(self._filter(against, **limits), data)
+        return self._filter(against, **limits).passing_strings(data)
 
-    def _filter(
-        self,
-        against: LanguageModel[Any] | None = None,
-        *,
-        max_perplexity: float | None = None,
-        min_perplexity: float | None = None,
-        keep: float | None = None,
-    ) -> Filter:
-        model: LanguageModel[Any] = self
-        return Filter(model, self._general(against), max_perplexity, min_perplexity, keep)
+    def _filter(self, against: LanguageModel[Any] | None = None, **limits: float | None) -> Filter:
+        """The rule that the keywords of `filter` describe."""
+        return Filter(self, self._general_model(against), FilterLimits(**limits))
 
-    def _general(self, against: object) -> LanguageModel[Any] | None:
+    def _general_model(self, against: object) -> LanguageModel[Any] | None:
         """`against`, if it can be compared with this model."""
-        told, general = self.info(), None if against is None else language_model("against", against)
-        if general and any(told[option] != general.info()[option] for option in ("tokenize", "lowercase")):
+        description = self.info()
+        if against is None:
+            return None
+        general = checked_language_model(Option("against"), against)
+        if any(description[name] != general.info()[name] for name in ("tokenize", "lowercase")):
             raise InputError(
                 "the two models split text differently, so they cannot be compared; "
-                "train them with the same --tokenize and --lowercase"
+                f"train them with the same {Option('tokenize')} and {Option('lowercase')}"
             )
         return general
 
@@ -186,10 +195,10 @@ class LanguageModel(Model[Core]):
         That is a perplexity in which each unknown word also pays for its spelling. Rank text by this, since
         under `perplexity_batch` junk can look better than prose.
         """
-        return _join(list(self._measures(data, against)), "float64")
+        return _concatenate(list(self._measures(data, against)), "float64")
 
     def _measures(self, data: Data, against: LanguageModel[Any] | None) -> Iterator[NDArray[np.float64]]:
-        general = self._general(against)
+        general = self._general_model(against)
         with self._running() as job:
             for batch in batches(data, job):
                 yield measure(self, general, batch, job)
@@ -199,33 +208,29 @@ class LanguageModel(Model[Core]):
         for measures in self._measures(data, against):
             yield ["" if math.isnan(value) else repr(value) for value in measures.tolist()]
 
-    def _kept(self, chosen: Filter, data: Data) -> Iterator[str]:
-        with self._running() as job:
-            for verdict in chosen.judge(data, job):
-                yield from verdict.strings()
-
     def start(self, *, bos: bool = True) -> State:
-        """The state after `<s>`, or that of no history at all."""
+        """The state after `<s>`, or without `bos` the state of an empty history."""
         state = State()
         self._left_to_right("a state").reset(state, bos)
         return state
 
     def advance(self, state: State, word: str) -> tuple[float, State]:
         """The log10 probability of `word` after `state`, and the next state. `</s>` ends a sentence."""
-        after = State()
-        return self._left_to_right("a state").step(state, word, after)[0], after
+        next_state = State()
+        log_prob, _, _ = self._left_to_right("a state").step(state, word, next_state)
+        return log_prob, next_state
 
     def next_words(self, context: str = "", top: int | None = 10) -> list[tuple[str, float]]:
         """The likeliest words after `<s>` and `context`, with their probabilities (not logarithms)."""
         model = self._left_to_right("predicting the next word")
-        return model.next_words(context, 2**32 if top is None else whole_number("top", top))
+        return model.next_words(context, NO_LIMIT if top is None else whole_number("top", top))
 
-    def sample(self, count: int = 1, *, seed: int = 0, max_length: int = MAX_LENGTH) -> list[str]:
+    def sample(self, count: int = 1, *, seed: int = 0, max_length: int = MAX_SAMPLE_TOKENS) -> list[str]:
         """Sentences drawn from the model. One that reaches `max_length` tokens is cut there."""
         return list(chain.from_iterable(self.sample_batches(count, seed=seed, max_length=max_length)))
 
     def sample_batches(
-        self, count: int, *, seed: int = 0, max_length: int = MAX_LENGTH
+        self, count: int, *, seed: int = 0, max_length: int = MAX_SAMPLE_TOKENS
     ) -> Iterator[list[str]]:
         """The sentences of `sample`, some thousands at a time."""
         return (
@@ -234,12 +239,14 @@ class LanguageModel(Model[Core]):
         )
 
     def _sample_lines(self, count: int, seed: int, max_length: int) -> Iterator[bytes]:
-        count, seed = whole_number("count", count, 0), whole_number("seed", seed, 0)
-        max_length, step = whole_number("max_length", max_length), 1 << 14
+        count = whole_number("count", count, 0)
+        seed = whole_number("seed", seed, 0)
+        max_length = whole_number("max_length", max_length)
         with self._budgeted() as job:
-            for start in range(0, count, step):
-                yield self._model.sample(job, seed, start, min(start + step, count), max_length)
-                report_progress("sampling", min(start + step, count), count)
+            for start in range(0, count, _SAMPLE_BATCH_SENTENCES):
+                stop = min(start + _SAMPLE_BATCH_SENTENCES, count)
+                yield self._model.sample(job, seed, start, stop, max_length)
+                report_progress("sampling", stop, count)
 
     def save(self, path: AnyPath, *, force: bool = False) -> None:
         """Writes the model file, or an ARPA file if the name ends in `.arpa` or `.arpa.gz` and the like.
@@ -266,6 +273,7 @@ class LanguageModel(Model[Core]):
         raise OptionError(f"a {self.kind} model has no ARPA form; keep it as a model file")
 
     def _budgeted(self) -> AbstractContextManager[_core.Job]:
+        """A job that keeps to this model's `memory`."""
         return self._running(self.memory, self.temp_dir)
 
     @property
@@ -278,19 +286,22 @@ class LanguageModel(Model[Core]):
         return self._model.word_id(word) != 0
 
 
-def language_model(name: str, value: object) -> LanguageModel[Any]:
-    """`value`, if it is a language model."""
+def checked_language_model(subject: Option | str, value: object) -> LanguageModel[Any]:
+    """`value`, if it is a language model. `subject` is what the error calls it."""
     if not isinstance(value, LanguageModel):
-        raise OptionError(f"{name} must be a language model, not {type(value).__name__}; see corpuscle.load")
+        raise OptionError(
+            f"{subject} must be a language model, not {type(value).__name__}; see corpuscle.load"
+        )
     return value
 
 
-def wrap(trained: _core.Scorer) -> LanguageModel[Any]:
-    """A part of another model, in the class of its kind."""
-    return language_model("a part", class_of(trained.kind())._of(trained))
+def language_model_around(trained: _core.Scorer) -> LanguageModel[Any]:
+    """A language model that the core holds inside another model, in the class of its kind."""
+    model: LanguageModel[Any] = class_of(trained.kind())._of(trained)
+    return model
 
 
-def _join(parts: list[Any], dtype: str) -> NDArray[Any]:
+def _concatenate(parts: list[Any], dtype: str) -> NDArray[Any]:
     import numpy as np
 
     return np.asarray(parts[0], dtype) if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])

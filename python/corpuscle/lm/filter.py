@@ -1,4 +1,7 @@
-"""Choosing lines by perplexity, in constant memory."""
+"""Choosing lines by perplexity, or by a ratio of perplexities (Moore and Lewis 2010), in constant memory.
+
+A line's *measure* is that perplexity or ratio. A blank line's is NaN, which fails every comparison.
+"""
 
 from __future__ import annotations
 
@@ -13,33 +16,85 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.answers import Answer
-from corpuscle.errors import InputError, OptionError
+from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io import Batch, Block, Data, batches, files_of
 from corpuscle.io.records import Records
 from corpuscle.io.spool import Spool
 from corpuscle.io.tables import read_texts
 from corpuscle.jobs import AnyPath
+from corpuscle.model import Model
+from corpuscle.options import option, with_options
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from corpuscle.lm.base import LanguageModel
+_read_with_records = partial(read_texts, whole=True)
 
-_with_records = partial(read_texts, whole=True)
+
+@with_options
+class FilterLimits:
+    """Which measures pass."""
+
+    max_perplexity: float | None = option(
+        None, "Keep lines at or below this.", unset="no limit", group=None, metavar="P"
+    )
+    min_perplexity: float | None = option(
+        None, "Keep lines at or above this.", unset="no limit", group=None, metavar="P"
+    )
+    keep: float | None = option(
+        None,
+        "Keep this share, the lowest in perplexity.",
+        unset="by the limits",
+        group=None,
+        metavar="FRACTION",
+    )
+
+    def __post_init__(self) -> None:
+        low, high = self.min_perplexity, self.max_perplexity
+        if not all(value is None or isinstance(value, Real) for value in (low, high, self.keep)):
+            raise OptionError("the limits and the fraction to keep must be numbers")
+        if self.keep is not None and high is not None:
+            raise OptionError("give a maximum perplexity or a fraction to keep, not both")
+        if self.keep is not None and not 0 <= self.keep <= 1:
+            raise OptionError(f"the fraction to keep must be from 0 to 1, not {self.keep}")
+        if any(limit is not None and not limit >= 0 for limit in (low, high)):
+            raise OptionError("a limit on the perplexity must be a number from 0 up")
+        if low is not None and high is not None and low > high:
+            raise OptionError(f"the minimum perplexity {low} is above the maximum {high}")
+
+    def are_unset(self) -> bool:
+        """Whether no limit and no fraction is given."""
+        return all(value is None for value in vars(self).values())
+
+    def lowest(self) -> float:
+        """The lowest measure that passes."""
+        return self.min_perplexity or 0
+
+    def highest(self) -> float:
+        """The highest measure that passes. With nothing set, the measure is a ratio, and its limit is 1."""
+        if self.max_perplexity is not None:
+            return self.max_perplexity
+        return 1 if self.are_unset() else math.inf
+
+    def lines_to_keep(self, nonblank_lines: int) -> int:
+        """The fraction `keep` of so many lines, rounded."""
+        return math.floor((self.keep or 0) * nonblank_lines + 0.5)
 
 
 def measure(
-    model: LanguageModel[Any], general: LanguageModel[Any] | None, batch: Batch, job: _core.Job
+    model: Model[Any], general: Model[Any] | None, batch: Batch, job: _core.Job
 ) -> NDArray[np.float64]:
-    """`LanguageModel.filter_measures`. A blank line's NaN fails every comparison."""
-    for used in filter(None, (model, general)):
-        job.watch(used._model)
+    """The measure of each line under a language model, perhaps against a `general` one."""
     scorer: _core.Scorer = model._model
-    return scorer.filter_measures(job, batch, None if general is None else general._model)
+    job.watch(scorer)
+    if general is None:
+        return scorer.filter_measures(job, batch, None)
+    job.watch(general._model)
+    return scorer.filter_measures(job, batch, general._model)
 
 
-class Verdict(NamedTuple):
+class FilteredBatch(NamedTuple):
     """Some lines, and which of them pass."""
 
     batch: Batch
@@ -51,20 +106,29 @@ class Verdict(NamedTuple):
         return (batch.records or Records("lines", batch.data)).select(self.passed if passed else ~self.passed)
 
     def strings(self) -> Iterable[str]:
-        """Those that passed. A record of any form is a line of JSON."""
+        """The lines that passed. A record of any form is a line of JSON."""
         if isinstance(self.batch, Block):
             return self.records().as_lines().decode().split("\n")[:-1]
         return compress(self.batch, self.passed)
 
 
+class Candidates(NamedTuple):
+    """The lines that compete for the fraction to keep."""
+
+    #: NaN for a line that is blank or below the minimum.
+    measures: NDArray[np.float64]
+    #: The fraction is one of these, which include the lines below the minimum.
+    nonblank_lines: int
+
+
 class Cutoff(NamedTuple):
-    """Lines below the limit pass, and the first so many at it."""
+    """Lines below `limit` pass, and so do the first `ties` lines at it."""
 
     limit: float
     ties: int
 
     def apply(self, measures: NDArray[np.float64]) -> tuple[NDArray[np.bool_], Cutoff]:
-        """Which pass, and what holds for the lines after them."""
+        """Which of these lines pass, and the cutoff for the lines after them."""
         tied = measures == self.limit
         passed = (measures < self.limit) | (tied & (tied.cumsum() <= self.ties))
         return passed, Cutoff(self.limit, self.ties - int(tied.sum()))
@@ -74,115 +138,115 @@ class Cutoff(NamedTuple):
 class Filter:
     """The rule of `LanguageModel.filter`."""
 
-    model: LanguageModel[_core.LanguageModel]
-    against: LanguageModel[_core.LanguageModel] | None
-    high: float | None
-    low: float | None
-    keep: float | None
+    model: Model[Any]
+    #: The model of general text, if the measure is a ratio.
+    general: Model[Any] | None
+    limits: FilterLimits
 
     def __post_init__(self) -> None:
-        if not all(value is None or isinstance(value, Real) for value in (self.high, self.low, self.keep)):
-            raise OptionError("the limits and the fraction to keep must be numbers")
-        if self.keep is not None and self.high is not None:
-            raise OptionError("give a maximum perplexity or a fraction to keep, not both")
-        if self.keep is None and self.high is None and self.low is None and self.against is None:
-            raise OptionError("say which lines to keep, with --max-perplexity, --keep or --against")
-        if self.keep is not None and not 0 <= self.keep <= 1:
-            raise OptionError(f"the fraction to keep must be from 0 to 1, not {self.keep}")
-        if any(limit is not None and not limit >= 0 for limit in (self.low, self.high)):
-            raise OptionError("a limit on the perplexity must be a number from 0 up")
-        if self.low is not None and self.high is not None and self.low > self.high:
-            raise OptionError(f"the minimum perplexity {self.low} is above the maximum {self.high}")
+        if self.limits.are_unset() and self.general is None:
+            raise OptionError(
+                f"say which lines to keep, with {Option('max_perplexity')}, {Option('keep')} "
+                f"or {Option('against')}"
+            )
+
+    def passing_strings(self, data: Data) -> Iterator[str]:
+        """The lines that pass, one at a time."""
+        with self.model._running() as job:
+            for filtered in self._apply(data, job):
+                yield from filtered.strings()
 
     def answers(
-        self, data: Data, both: bool, temp_dir: AnyPath | None = None, cutoff: Cutoff | None = None
+        self, data: Data, with_rejected: bool, temp_dir: AnyPath | None = None, cutoff: Cutoff | None = None
     ) -> Iterator[Answer]:
-        """The lines that pass, and with `both` the others too."""
+        """The lines that pass, and perhaps the others as a second output.
+
+        If `data` is one shard of a text of which a fraction is kept, `cutoff` is the shard's.
+        """
         with self.model._running() as job:
-            for verdict in self.judge(data, job, temp_dir, cutoff):
-                counts = {"kept": int(verdict.passed.sum()), "lines": len(verdict.passed)}
-                yield Answer([verdict.records(passed) for passed in (True, False)[: 1 + both]], counts)
+            for filtered in self._apply(data, job, temp_dir, cutoff):
+                outputs = [filtered.records()]
+                if with_rejected:
+                    outputs.append(filtered.records(passed=False))
+                yield Answer(outputs, {"kept": int(filtered.passed.sum()), "lines": len(filtered.passed)})
 
-    def judge(
+    def candidates(self, batch: Batch, job: _core.Job) -> Candidates:
+        """Measures the lines, and rules out those below the minimum."""
+        measures = measure(self.model, self.general, batch, job)
+        nonblank_lines = int((measures >= 0).sum())
+        measures[measures < self.limits.lowest()] = math.nan
+        return Candidates(measures, nonblank_lines)
+
+    def _apply(
         self, data: Data, job: _core.Job, temp_dir: AnyPath | None = None, cutoff: Cutoff | None = None
-    ) -> Iterator[Verdict]:
-        """A verdict on all of `data`, in order. For a shard, `cutoff` is its share of what is kept."""
+    ) -> Iterator[FilteredBatch]:
         if cutoff is not None:
-            for batch in batches(data, job, _with_records):
-                passed, cutoff = cutoff.apply(self.ranked(batch, job)[0])
-                yield Verdict(batch, passed)
-            return
-        if self.keep is not None:
-            yield from self._judge_by_rank(data, job, temp_dir)
-            return
-        high = self.high if self.high is not None else 1 if self.low is None else math.inf
-        for batch in batches(data, job, _with_records):
-            measures = measure(self.model, self.against, batch, job)
-            yield Verdict(batch, (measures <= high) & (measures >= (self.low or 0)))
+            for batch in batches(data, job, _read_with_records):
+                passed, cutoff = cutoff.apply(self.candidates(batch, job).measures)
+                yield FilteredBatch(batch, passed)
+        elif self.limits.keep is not None:
+            yield from self._keep_fraction(data, job, temp_dir)
+        else:
+            lowest, highest = self.limits.lowest(), self.limits.highest()
+            for batch in batches(data, job, _read_with_records):
+                measures = measure(self.model, self.general, batch, job)
+                yield FilteredBatch(batch, (measures >= lowest) & (measures <= highest))
 
-    def ranked(self, batch: Batch, job: _core.Job) -> tuple[NDArray[np.float64], int]:
-        """The measures with NaN for those below the minimum too, and how many lines are not blank."""
-        measures = measure(self.model, self.against, batch, job)
-        lines = int((measures >= 0).sum())
-        measures[measures < (self.low or 0)] = math.nan
-        return measures, lines
-
-    def wanted(self, lines: int) -> int:
-        """How many of so many are kept."""
-        return math.floor((self.keep or 0) * lines + 0.5)
-
-    def _judge_by_rank(self, data: Data, job: _core.Job, temp_dir: AnyPath | None) -> Iterator[Verdict]:
+    def _keep_fraction(self, data: Data, job: _core.Job, temp_dir: AnyPath | None) -> Iterator[FilteredBatch]:
+        """One pass measures the lines, and a second selects them. A pipe is copied to disk for that."""
         files, strings = files_of(data)
-        repeatable = all(file.size() is not None for file in files) if files else isinstance(strings, Sized)
+        can_reread = all(file.size() is not None for file in files) if files else isinstance(strings, Sized)
         with ExitStack() as stack:
-            scores: Spool[NDArray[np.float64]] = stack.enter_context(Spool(temp_dir))
+            all_measures: Spool[NDArray[np.float64]] = stack.enter_context(Spool(temp_dir))
             copies: Spool[Batch] = stack.enter_context(Spool(temp_dir))
-            lines = 0
-            for batch in batches(files or strings, job, read_texts if repeatable else _with_records):
-                measures, more = self.ranked(batch, job)
-                lines += more
-                scores.add(measures)
-                if not repeatable:
+            nonblank_lines = 0
+            for batch in batches(files or strings, job, read_texts if can_reread else _read_with_records):
+                candidates = self.candidates(batch, job)
+                nonblank_lines += candidates.nonblank_lines
+                all_measures.add(candidates.measures)
+                if not can_reread:
                     copies.add(batch)
-            cutoff = find_cutoff(partial(histogram, scores), self.wanted(lines))
-            again = batches(files or strings, job, _with_records) if repeatable else iter(copies)
-            for measures in scores:
-                second = next(again, None)
-                if second is None or _length(second) != len(measures):
+            cutoff = find_cutoff(partial(histogram, all_measures), self.limits.lines_to_keep(nonblank_lines))
+            second_pass = batches(files or strings, job, _read_with_records) if can_reread else iter(copies)
+            for measures in all_measures:
+                reread = next(second_pass, None)
+                if reread is None or _count_lines(reread) != len(measures):
                     raise InputError("the input changed between the two passes")
                 passed, cutoff = cutoff.apply(measures)
-                yield Verdict(second, passed)
-            if next(again, None) is not None:
+                yield FilteredBatch(reread, passed)
+            if next(second_pass, None) is not None:
                 raise InputError("the input changed between the two passes")
 
 
-def _length(batch: Batch) -> int:
+def _count_lines(batch: Batch) -> int:
     return _core.count_lines(batch.data) if isinstance(batch, Block) else len(batch)
 
 
-def histogram(scores: Iterable[NDArray[np.float64]], prefix: int, shift: int) -> NDArray[np.int64]:
-    """Counts the sixteen bits from `shift` up, in the scores whose higher bits are `prefix`."""
+def histogram(all_measures: Iterable[NDArray[np.float64]], prefix: int, shift: int) -> NDArray[np.int64]:
+    """Counts each value of the sixteen bits from `shift` up, in measures whose higher bits are `prefix`."""
     import numpy as np
 
     counts = np.zeros(1 << 16, np.int64)
-    for measures in scores:
+    for measures in all_measures:
         bits = measures[measures >= 0].view(np.int64) >> shift
         counts += np.bincount(bits[bits >> 16 == prefix] & 0xFFFF, minlength=1 << 16)
     return counts
 
 
-def find_cutoff(count: Callable[[int, int], NDArray[np.int64]], wanted: int) -> Cutoff:
-    """What lets the `wanted` lowest scores pass. `count` is the `histogram` of them all.
+def find_cutoff(histogram_of: Callable[[int, int], NDArray[np.int64]], lines_to_keep: int) -> Cutoff:
+    """The cutoff that passes so many of the lowest measures. `histogram_of` is the `histogram` of them all.
 
-    Positive floats sort as their bits do, so four passes find sixteen bits each.
+    This is radix selection: positive floats sort as their bits do, so four passes find sixteen bits each.
     """
     import numpy as np
 
     prefix = 0
+    remaining = lines_to_keep
     for shift in (48, 32, 16, 0):
-        counts = count(prefix, shift)
-        digit = int(counts.cumsum().searchsorted(wanted))
+        counts = histogram_of(prefix, shift)
+        digit = int(counts.cumsum().searchsorted(remaining))
         if digit == len(counts):
-            return Cutoff(math.inf, wanted)
-        prefix, wanted = prefix << 16 | digit, wanted - int(counts[:digit].sum())
-    return Cutoff(float(np.int64(prefix).view(np.float64)), wanted)
+            return Cutoff(math.inf, remaining)
+        prefix = prefix << 16 | digit
+        remaining -= int(counts[:digit].sum())
+    return Cutoff(float(np.int64(prefix).view(np.float64)), remaining)

@@ -1,93 +1,94 @@
-"""Weighted sums of language models."""
+"""Linear interpolation of language models (Jelinek and Mercer 1980)."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.checks import number
-from corpuscle.errors import OptionError
+from corpuscle.errors import Option, OptionError
 from corpuscle.io import Data, Write, collect
 from corpuscle.jobs import AnyPath
-from corpuscle.lm.base import LanguageModel, language_model, wrap
+from corpuscle.lm.base import LanguageModel, checked_language_model, language_model_around
 from corpuscle.lm.ngram import NgramModel
+from corpuscle.lm.options import memory_option, temp_dir_option
 from corpuscle.model import derives
+from corpuscle.options import comma_separated, option, threads_option, with_options
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 
+@with_options
 class MixtureModel(LanguageModel[_core.Mixture]):
-    """A linear interpolation of language models of any kinds. It knows the words that any of them does.
-
-    Args:
-        models: Fitted models with the same text options.
-        weights: One for each, in any scale. By default `fit` finds them.
-        memory: The budget for flattening and sampling, with the default of `NgramModel`.
-        temp_dir: Where the rest goes; by default, the system's temporary folder.
-        threads: The cores to use; by default, all. It never changes a result.
-    """
+    """A linear interpolation of language models of any kinds. It knows the words that any of them does."""
 
     kind = "mixture"
     _inner = ("models",)
 
-    def __init__(
-        self,
-        models: Sequence[LanguageModel[Any]] = (),
-        *,
-        weights: Sequence[float] | None = None,
-        memory: int | str | None = None,
-        temp_dir: AnyPath | None = None,
-        threads: int | None = None,
-    ) -> None:
-        self.models = models
-        self.weights = weights
-        self.memory = memory
-        self.temp_dir = temp_dir
-        self.threads = threads
+    models: Sequence[LanguageModel[Any]] = option(
+        (), "Fitted models with the same text options.", group=None, flag=False
+    )
+    _: KW_ONLY
+    weights: Sequence[float] | None = option(
+        None,
+        "One weight for each model, in any scale.",
+        unset="those that suit the development text",
+        group=None,
+        parse=comma_separated(float),
+        metavar="W1,W2,..",
+    )
+    memory: int | str | None = memory_option()
+    temp_dir: AnyPath | None = temp_dir_option()
+    threads: int | None = threads_option()
 
     @derives
     def fit(self, dev: Data | None = None) -> Self:
-        """Mixes, with the weights under which the known words of `dev` are likeliest, or those given."""
+        """Mixes, with the weights under which the known words of `dev` are likeliest, or with `weights`."""
         if not isinstance(self.models, Sequence) or len(self.models) < 2:
             raise OptionError("a mixture needs a list of at least two models")
         if (dev is None) == (self.weights is None):
-            raise OptionError("give either a development text (--dev) or the weights (--weights)")
+            raise OptionError(
+                f"give either a development text ({Option('dev')}) or the weights ({Option('weights')})"
+            )
         if not isinstance(self.weights, Iterable | None):
-            raise OptionError(f"weights must be a list of numbers, not {self.weights!r}")
-        parts = [
-            language_model("each of the models", model)._left_to_right("a mixture") for model in self.models
+            raise OptionError(f"{Option('weights')} must be a list of numbers, not {self.weights!r}")
+        components = [
+            checked_language_model("each of the models", model)._left_to_right("a mixture")
+            for model in self.models
         ]
-        weights = (
-            [1.0] * len(parts) if self.weights is None else [number("a weight", own) for own in self.weights]
-        )
+        if self.weights is None:
+            weights = [1.0] * len(components)
+        else:
+            weights = [number("weights", weight) for weight in self.weights]
         with self._running() as job:
-            mixed = _core.Mixture.mix(job, parts, weights)
+            mixture = _core.Mixture.mix(job, components, weights)
             if dev is not None:
-                text = collect(dev, job, json.loads(mixed.description())["text"])
-                mixed = _core.Mixture.mix(job, parts, mixed.best_weights(job, text))
-        return self._use(mixed)
+                dev_corpus = collect(dev, job, json.loads(mixture.description())["text"])
+                mixture = _core.Mixture.mix(job, components, mixture.best_weights(job, dev_corpus))
+        return self._use(mixture)
 
     @classmethod
-    def _of(cls, trained: _core.Mixture) -> Self:
-        return cls(**cls._parts(trained), weights=json.loads(trained.description())["weights"])._use(trained)
+    def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
+        return {"weights": description["weights"]}
 
     @classmethod
     def _parts(cls, trained: _core.Mixture) -> dict[str, Any]:
-        return {"models": [wrap(part) for part in trained.models()]}
+        return {"models": list(map(language_model_around, trained.models()))}
 
     def info(self) -> dict[str, Any]:
         """The kinds and weights of the parts, the text options and the sizes."""
-        told = super().info()
+        description = super().info()
         return {
             "kind": self.kind,
-            "order": told["order"],
+            "order": description["order"],
             "models": [part.kind() for part in self._model.models()],
-            "weights": told["weights"],
-            **told["text"],
-            **{name: told[name] for name in ("vocabulary", "parameters", "bytes")},
+            "weights": description["weights"],
+            **description["text"],
+            **{name: description[name] for name in ("vocabulary", "parameters", "bytes")},
         }
 
     @property

@@ -1,134 +1,155 @@
-"""Back-off n-gram models."""
+"""Back-off n-gram models (Chen and Goodman 1998; Katz 1987), and their entropy pruning (Stolcke 1998)."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.checks import (
-    KIND_DEFAULTS,
-    byte_size,
-    choice,
-    chosen_options,
-    flag,
-    number,
-    optional_whole,
-    text_options,
-    whole_number,
-)
-from corpuscle.errors import OptionError
+from corpuscle.checks import byte_size, whole_number
+from corpuscle.errors import Option, OptionError
 from corpuscle.io import Block, Data, Source, TextFile, Write, blocks, read_vocabulary
 from corpuscle.io.data import Read
 from corpuscle.io.tables import read_rows, read_texts
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.arpa import read_arpa
 from corpuscle.lm.base import LanguageModel
+from corpuscle.lm.options import (
+    keep_empty_option,
+    memory_option,
+    order_option,
+    temp_dir_option,
+    vocab_option,
+    vocab_size_option,
+)
 from corpuscle.model import derives
+from corpuscle.options import (
+    checked_options,
+    comma_separated,
+    lowercase_option,
+    option,
+    threads_option,
+    tokenize_option,
+    with_options,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-DEFAULTS: dict[str, Any] = KIND_DEFAULTS["ngram"]
 SMOOTHINGS = ("modified-kneser-ney", "kneser-ney", "absolute", "witten-bell", "katz")
 LAYOUTS = ("fast", "compact")
 
 
-class NgramModel(LanguageModel[_core.Ngram]):
-    """A back-off n-gram language model.
+@with_options
+class Storage:
+    """How a model is laid out, in memory and in its file."""
 
-    Args:
-        order: The length of the longest n-grams, from 1 to 20.
-        smoothing: `modified-kneser-ney`, `kneser-ney`, `absolute`, `witten-bell` or `katz`.
-        min_count: The count that an n-gram needs: one number, or one for each order from unigrams
-            up, the last serving the rest. Rarer words become `<unk>`.
-        vocab: The words of the model, as strings or a file. All others become `<unk>`. By default,
-            those of the text.
-        vocab_size: Keeps only this many words, the most frequent; by default, all.
-        keep_empty: Whether a blank line counts as a sentence.
-        lowercase: Whether to put all text in lower case, in training and afterwards.
-        tokenize: `whitespace`, `words` or `chars`.
-        memory: Bytes, or a size such as `"2G"`, past which large arrays go to disk. By default,
-            half of what is available. It never changes the model.
-        temp_dir: Where they go. By default, the system's temporary folder.
-        threads: The cores to use; by default, all. It never changes a result.
-    """
+    layout: str = option("fast", "`fast` has exact scores; `compact` is far smaller.", choices=LAYOUTS)
+    bits: int | None = option(
+        None, "Bits for each score of the compact layout, from 2 to 16.", unset="8", minimum=2, maximum=16
+    )
+
+    def to_json(self) -> str:
+        """The checked options, as the core takes them."""
+        if self.layout == "fast" and self.bits is not None:
+            raise OptionError(
+                f"only the compact layout has a choice of bits; add {Option('layout', 'compact')}"
+            )
+        return json.dumps(_without_unset(checked_options(self)))
+
+
+@with_options
+class PruningTarget:
+    """How far to prune. Exactly one option is set."""
+
+    max_params: int | None = option(None, "The most probabilities and back-offs to keep.", unset="no limit")
+    threshold: float | None = option(
+        None, "Drop n-grams worth less than this share of perplexity, as in 1e-7.", unset="none", minimum=0
+    )
+    max_size: int | str | None = option(
+        None, "The largest model file, as in 20M.", unset="no limit", check=byte_size, metavar="SIZE"
+    )
+
+    def to_json(self) -> str:
+        """The checked option, as the core takes it."""
+        target = _without_unset(checked_options(self))
+        if len(target) != 1:
+            raise OptionError(
+                f"say how far to prune with one of {Option('max_params')}, {Option('threshold')} "
+                f"and {Option('max_size')}"
+            )
+        return json.dumps(target)
+
+
+def _without_unset(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _checked_min_counts(name: str, counts: Any) -> list[int]:
+    is_list = isinstance(counts, Iterable) and not isinstance(counts, str)
+    return [whole_number(name, count, 0) for count in (counts if is_list else [counts])]
+
+
+@with_options
+class NgramModel(LanguageModel[_core.Ngram]):
+    """A back-off n-gram language model."""
 
     kind = "ngram"
-    _called = "one of kind ngram, as lm train --kind ngram and lm mix --flatten make"
+    _called = f"one of kind ngram, as lm train {Option('kind', 'ngram')} and lm mix {Option('flatten')} make"
 
-    def __init__(
-        self,
-        order: int = DEFAULTS["order"],
-        *,
-        smoothing: str = DEFAULTS["smoothing"],
-        min_count: int | Sequence[int] = DEFAULTS["min_count"][0],
-        vocab: Data | None = None,
-        vocab_size: int | None = DEFAULTS["vocab_size"],
-        keep_empty: bool = DEFAULTS["keep_empty"],
-        lowercase: bool = DEFAULTS["lowercase"],
-        tokenize: str = DEFAULTS["tokenize"],
-        memory: int | str | None = None,
-        temp_dir: AnyPath | None = None,
-        threads: int | None = None,
-    ) -> None:
-        self.order = order
-        self.smoothing = smoothing
-        self.min_count = min_count
-        self.vocab = vocab
-        self.vocab_size = vocab_size
-        self.keep_empty = keep_empty
-        self.lowercase = lowercase
-        self.tokenize = tokenize
-        self.memory = memory
-        self.temp_dir = temp_dir
-        self.threads = threads
+    order: int = order_option(5)
+    _: KW_ONLY
+    smoothing: str = option("modified-kneser-ney", "How counts are discounted.", choices=SMOOTHINGS)
+    min_count: int | Sequence[int] = option(
+        1,
+        "The count that an n-gram needs: one number, or one for each order from unigrams up, the last "
+        "serving the rest. Rarer words become `<unk>`.",
+        check=_checked_min_counts,
+        parse=comma_separated(int),
+        metavar="C1,C2,..",
+    )
+    vocab: Data | None = vocab_option()
+    vocab_size: int | None = vocab_size_option()
+    keep_empty: bool = keep_empty_option()
+    lowercase: bool = lowercase_option()
+    tokenize: str = tokenize_option()
+    memory: int | str | None = memory_option()
+    temp_dir: AnyPath | None = temp_dir_option()
+    threads: int | None = threads_option()
 
     @derives
     def fit(self, data: Data) -> Self:
         """Trains on sentences: files, an iterable of strings, or the lines of one string."""
-        return self._train(data, _core.Trainer.read_text)
+        return self._train(data, read_texts, _core.Trainer.read_text)
 
     @derives
     def fit_counts(self, data: Data) -> Self:
         """Trains on lines that each hold an n-gram and then its count."""
         if self.keep_empty:
-            raise OptionError("counts have no blank sentences to keep; leave out keep_empty")
-        return self._train(data, _core.Trainer.read_counts, read_rows)
+            raise OptionError(f"counts have no blank sentences to keep; leave out {Option('keep_empty')}")
+        return self._train(data, read_rows, _core.Trainer.read_counts)
 
     def _train(
-        self, data: Data, take: Callable[[_core.Trainer, _core.Job, Block], None], read: Read = read_texts
+        self, data: Data, read: Read, add_block: Callable[[_core.Trainer, _core.Job, Block], None]
     ) -> Self:
-        trainer = _core.Trainer(json.dumps(self._options()), read_vocabulary(self.vocab))
+        trainer = _core.Trainer(json.dumps(self._core_options()), read_vocabulary(self.vocab))
         with self._budgeted() as job:
             for block in blocks(data, job, read):
-                take(trainer, job, block)
+                add_block(trainer, job, block)
             return self._use(trainer.finish(job))
 
-    def _options(self) -> dict[str, Any]:
-        counts: Any = self.min_count
-        counts = counts if isinstance(counts, Iterable) and not isinstance(counts, str) else [counts]
-        return {
-            "order": whole_number("order", self.order),
-            "smoothing": choice("smoothing", self.smoothing, SMOOTHINGS),
-            "min_count": [whole_number("min_count", count, 0) for count in counts],
-            "vocab_size": optional_whole("vocab_size", self.vocab_size),
-            "keep_empty": flag("keep_empty", self.keep_empty),
-            **text_options(self),
-        }
-
     @classmethod
-    def _of(cls, trained: _core.Ngram) -> Self:
-        told = json.loads(trained.description())
+    def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
         options = {
-            **(told["training"] or {}).get("options", {}),
-            **told["text"],
-            "order": len(told["ngrams"]),
+            **(description["training"] or {}).get("options", {}),
+            **description["text"],
+            "order": len(description["ngrams"]),
         }
         if len(options.get("min_count", ())) == 1:
             options["min_count"] = options["min_count"][0]
-        return cls(**chosen_options(options))._use(trained)
+        return options
 
     @classmethod
     def _from_arpa(cls, source: Source, file: TextFile, job: _core.Job) -> Self:
@@ -136,21 +157,21 @@ class NgramModel(LanguageModel[_core.Ngram]):
 
     def info(self) -> dict[str, Any]:
         """The kind, options and sizes. An ARPA file does not tell how it was trained."""
-        told = super().info()
-        training = told["training"] or {}
+        description = super().info()
+        training = description["training"] or {}
         return {
             "kind": self.kind,
-            "order": len(told["ngrams"]),
-            **told["storage"],
+            "order": len(description["ngrams"]),
+            **description["storage"],
             **training.pop("options", {}),
-            **told["text"],
+            **description["text"],
             **{
                 f"training_{name}" if name in ("sentences", "words") else name: training[name]
                 for name in training
             },
-            **{f"pruned_to_{name}": value for name, value in told.get("pruned", {}).items()},
-            "vocabulary": told["ngrams"][0],
-            **{name: told[name] for name in ("ngrams", "parameters", "bytes")},
+            **{f"pruned_to_{name}": value for name, value in description.get("pruned", {}).items()},
+            "vocabulary": description["ngrams"][0],
+            **{name: description[name] for name in ("ngrams", "parameters", "bytes")},
         }
 
     @property
@@ -168,7 +189,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
     def compile(self, layout: str = "fast", *, bits: int | None = None) -> Self:
         """A copy in another layout: `fast`, or `compact` with scores of `bits` bits, by default 8."""
         with self._budgeted() as job:
-            return self._copy(self._model.compile(job, _storage(layout, bits)))
+            return self._copy_around(self._model.compile(job, Storage(layout, bits).to_json()))
 
     @derives
     def prune(
@@ -189,30 +210,15 @@ class NgramModel(LanguageModel[_core.Ngram]):
             layout: As for `compile`; by default, this model's.
             bits: As for `compile`.
         """
-        targets = {
-            "max_params": optional_whole("max_params", max_params),
-            "threshold": None if threshold is None else number("threshold", threshold),
-            "max_size": None if max_size is None else byte_size("max_size", max_size),
-        }
-        target = {name: value for name, value in targets.items() if value is not None}
-        if len(target) != 1:
-            raise OptionError("say how far to prune with one of --max-params, --threshold and --max-size")
-        if target.get("threshold", 0) < 0:
-            raise OptionError(f"threshold must be at least 0, not {threshold}")
-        told = self.info()
-        if layout is None or layout == told["layout"]:
-            layout, bits = told["layout"], told.get("bits") if bits is None else bits
+        target = PruningTarget(max_params, threshold, max_size).to_json()
+        current = self.info()
+        if layout is None or layout == current["layout"]:
+            storage = Storage(current["layout"], current.get("bits") if bits is None else bits)
+        else:
+            storage = Storage(layout, bits)
         with self._budgeted() as job:
-            return self._copy(self._model.prune(job, json.dumps(target), _storage(layout, bits)))
+            return self._copy_around(self._model.prune(job, target, storage.to_json()))
 
-    def _copy(self, trained: _core.Ngram) -> Self:
+    def _copy_around(self, trained: _core.Ngram) -> Self:
+        """A model with this one's options and the n-grams of `trained`."""
         return type(self)(**self.get_params())._use(trained)
-
-
-def _storage(layout: str, bits: int | None) -> str:
-    storage: dict[str, Any] = {"layout": choice("layout", layout, LAYOUTS)}
-    if bits is not None:
-        if layout == "fast":
-            raise OptionError("only the compact layout has a choice of bits; add --layout compact")
-        storage["bits"] = min(whole_number("bits", bits, 2), 2**32 - 1)
-    return json.dumps(storage)

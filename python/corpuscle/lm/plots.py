@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from corpuscle.jobs import AnyPath
-from corpuscle.lm.discrepancy import Discrepancy
+from corpuscle.lm.scores import Discrepancy
 from corpuscle.plots import new_figure
+
+_MAX_FEATURES = 200
 
 
 def plot_sizes(path: AnyPath, curves: Mapping[str, Sequence[tuple[int, float]]]) -> None:
@@ -16,7 +18,8 @@ def plot_sizes(path: AnyPath, curves: Mapping[str, Sequence[tuple[int, float]]])
     with new_figure(path, 6.5, 4.5) as figure:
         axes = figure.subplots()
         for name, curve in curves.items():
-            axes.plot([size for size, _ in curve], [own for _, own in curve], marker=".", label=name)
+            sizes = [size for size, _ in curve]
+            axes.plot(sizes, [perplexity for _, perplexity in curve], marker=".", label=name)
         axes.set(xscale="log", xlabel="parameters", ylabel="development perplexity")
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
@@ -26,19 +29,22 @@ def plot_sizes(path: AnyPath, curves: Mapping[str, Sequence[tuple[int, float]]])
 
 def plot_discrepancies(path: AnyPath, rows: Sequence[Discrepancy]) -> None:
     """For each feature, its discrepancy, and its count in the text and under both models."""
-    rows = rows[:200]
-    names, places = [row.feature[:50] for row in rows], range(len(rows))
+    rows = rows[:_MAX_FEATURES]
+    names = [row.feature[:50] for row in rows]
+    positions = range(len(rows))
     with new_figure(path, 8 + max(map(len, names), default=0) * 0.07, 1.6 + 0.24 * len(rows)) as figure:
         left, right = figure.subplots(1, 2, sharey=True)
-        left.barh(places, [row.z for row in rows], color=["C0" if row.z > 0 else "C3" for row in rows])
-        left.set_yticks(places, names)
+        left.barh(positions, [row.z for row in rows], color=["C0" if row.z > 0 else "C3" for row in rows])
+        left.set_yticks(positions, names)
         left.set(xlabel="z: rarer (left) or commoner in the text", ylim=(max(len(rows), 1) - 0.4, -0.6))
         for field, label, marker in (
             ("real", "text", "o"),
             ("base", "base model", "x"),
             ("model", "this model", "+"),
         ):
-            right.plot([getattr(row, field) for row in rows], places, marker, label=label, fillstyle="none")
+            right.plot(
+                [getattr(row, field) for row in rows], positions, marker, label=label, fillstyle="none"
+            )
         right.set(xscale="symlog", xlabel="sentences")
         right.xaxis.set_major_formatter("{x:,.0f}")
         right.grid(alpha=0.3)

@@ -14,7 +14,7 @@ from corpuscle.errors import OptionError, warn
 from corpuscle.io import TextFile, feed, feeding
 from corpuscle.io.span import Boundary
 from corpuscle.io.tables import ROWS, boundary_of, read_rows
-from corpuscle.lm.base import LanguageModel, language_model, wrap
+from corpuscle.lm import LanguageModel, checked_language_model, language_model_around
 from corpuscle.model import Model, derives
 from corpuscle.rescore.nbest import Lists, References, as_lines, id_of, references_for
 from corpuscle.rescore.scores import Rescoring
@@ -89,7 +89,7 @@ class Rescorer(Model[_core.Rescorer]):
         """Tunes the weights. The language models must not have seen the references."""
         options = {"tune": choice("tune", self.tune, TUNERS), "seed": whole_number("seed", self.seed, 0)}
         given = self.models if isinstance(self.models, list | tuple) else [self.models]
-        models = [language_model("each of the models", model) for model in given]
+        models = [checked_language_model("each of the models", model) for model in given]
         functions: dict[str, Any] = {}
         for name, function in (pair for model in models for pair in model._functions.items()):
             if functions.setdefault(name, function) != function:
@@ -115,7 +115,7 @@ class Rescorer(Model[_core.Rescorer]):
 
     @classmethod
     def _parts(cls, trained: _core.Rescorer) -> dict[str, Any]:
-        return {"models": [wrap(part) for part in trained.models()]}
+        return {"models": [language_model_around(part) for part in trained.models()]}
 
     def _function_names(self) -> list[str]:
         parts = self._parts(self._model)["models"]

@@ -15,7 +15,7 @@ from corpuscle.io import TextFile, feed, open_output
 from corpuscle.io.ledger import ledger
 from corpuscle.io.output import make_folders
 from corpuscle.jobs import report_progress
-from corpuscle.lm.base import LanguageModel
+from corpuscle.lm import LanguageModel
 from corpuscle.loading import open_model
 from corpuscle.translate.moses_ini import Feature, MosesIni
 from corpuscle.translate.results import FIXED, feature_slices, numbers, orientations

@@ -26,7 +26,7 @@ from corpuscle.errors import InputError, OptionError, warn
 from corpuscle.io import Block, Data, TextFile, files_of
 from corpuscle.io.parallel import line_blocks, named_references, pair_blocks, read_in_step, read_links
 from corpuscle.jobs import AnyPath, report_progress
-from corpuscle.lm.base import LanguageModel, language_model, wrap
+from corpuscle.lm import LanguageModel, checked_language_model, language_model_around
 from corpuscle.metrics.translation import TranslationScores, score_translations
 from corpuscle.model import Model, derives
 from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, feature_slices, printed
@@ -225,7 +225,9 @@ class Translator(Model[_core.Translator]):
                 up to 1,000 pairs are held out until the weights are found.
             links: A line such as `0-0 1-2` for each pair, in place of the built-in aligner's.
         """
-        given = None if self.lm is None else language_model("lm", self.lm)._left_to_right("translation")
+        given = (
+            None if self.lm is None else checked_language_model("lm", self.lm)._left_to_right("translation")
+        )
         trainer = _core.TranslatorTrainer(json.dumps(self._options()), given)
         with self._running() as job:
             development = ([], []) if dev is None else self._read_dev(dev, job)
@@ -274,7 +276,7 @@ class Translator(Model[_core.Translator]):
         """Writes `moses.ini`, its tables and its ARPA files into `folder`, which is made if need be."""
         from corpuscle.translate.moses import write_moses
 
-        models = [wrap(own).set_params(threads=self.threads) for own in self._model.models()]
+        models = [language_model_around(own).set_params(threads=self.threads) for own in self._model.models()]
         with self._running() as job:
             write_moses(self._model, models, Path(folder), job)
 
@@ -291,7 +293,7 @@ class Translator(Model[_core.Translator]):
 
     @classmethod
     def _parts(cls, trained: _core.Translator) -> dict[str, Any]:
-        return dict(zip(cls._inner, map(wrap, trained.models()), strict=False))
+        return dict(zip(cls._inner, map(language_model_around, trained.models()), strict=False))
 
     def info(self) -> dict[str, Any]:
         """The options and sizes.

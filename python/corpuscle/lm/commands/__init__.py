@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from corpuscle.cli.answering import answer, job_key, on_cluster, results_options, write_all
-from corpuscle.cli.flags import given
+from corpuscle.cli.flags import flags_of, given
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     file_option,
@@ -19,11 +19,11 @@ from corpuscle.cli.options import (
 )
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io.table_output import JSON, RECORDS, TEXT, Shape
-from corpuscle.lm import LanguageModel
-from corpuscle.lm.base import MAX_LENGTH, printed
+from corpuscle.lm.base import MAX_SAMPLE_TOKENS, LanguageModel, report_format
 from corpuscle.lm.commands.derive import compile_model, export, mix, prune
 from corpuscle.lm.commands.explain import explain
 from corpuscle.lm.commands.train import train
+from corpuscle.lm.filter import FilterLimits
 
 
 @click.group(commands=[compile_model, explain, export, info, mix, prune, train])
@@ -45,13 +45,13 @@ def lm() -> None:
 @function_option
 @record_options
 @with_settings
-def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
+def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **report: Any) -> None:
     """Print the log10 probability of each line."""
-    printed(**how)  # Clashing flags are refused before the model is read.
-    numbers = Shape({"perplexity" if how["perplexity"] else "score": float})
-    shape = JSON if how["as_json"] else None if how["words"] else numbers
-    files, scorer = settings.texts(text), settings.load(model, LanguageModel)
-    answer(settings, output, partial(scorer.run, **how), files, shape)
+    report_format(**report)  # Clashing flags are refused before the model is read.
+    one_number = Shape({"perplexity" if report["perplexity"] else "score": float})
+    shape = JSON if report["as_json"] else None if report["words"] else one_number
+    files = settings.texts(text)
+    answer(settings, output, partial(settings.load(model, LanguageModel).run, **report), files, shape)
 
 
 @lm.command("eval")
@@ -73,18 +73,7 @@ def evaluate(
 @lm.command("filter")
 @click.argument("model")
 @click.argument("text", nargs=-1)
-@click.option(
-    "--max-perplexity", type=float, metavar="P", help="Keep lines at or below this.  [default: no limit]"
-)
-@click.option(
-    "--min-perplexity", type=float, metavar="P", help="Keep lines at or above this.  [default: no limit]"
-)
-@click.option(
-    "--keep",
-    type=float,
-    metavar="FRACTION",
-    help="Keep this share, the lowest in perplexity.  [default: by the limits]",
-)
+@flags_of(FilterLimits)
 @click.option(
     "--against",
     metavar="GENERAL_LM",
@@ -114,34 +103,29 @@ def filter_lines(
     """
     if scores and (rejected is not None or given(limits)):
         raise click.UsageError("--scores keeps no lines; leave out the limits and --rejected")
-    files, outputs = settings.texts(text), [output] if rejected is None else [output, rejected]
-    judge = settings.load(model, LanguageModel)
+    files = settings.texts(text)
+    language_model = settings.load(model, LanguageModel)
     general = None if against is None else settings.load(against, LanguageModel)
     if scores:
-        answer(
-            settings,
-            output,
-            partial(judge._measure_lines, against=general),
-            files,
-            Shape({"perplexity": float}),
-        )
+        measure_lines = partial(language_model._measure_lines, against=general)
+        answer(settings, output, measure_lines, files, Shape({"perplexity": float}))
         return
-    chosen = judge._filter(general, **limits)
+    rule = language_model._filter(general, **limits)
+    with_rejected = rejected is not None
+    outputs = [output, rejected] if with_rejected else [output]
     if settings.scheduler is None:
-        counts = write_all(
-            settings, outputs, chosen.answers(files, rejected is not None, settings.temp_dir), RECORDS
-        )
+        counts = write_all(settings, outputs, rule.answers(files, with_rejected, settings.temp_dir), RECORDS)
     else:
         from corpuscle.lm.distributed.filtering import filtering
 
-        counts = on_cluster(settings, outputs, filtering(chosen, files, rejected is not None, job_key()))
+        counts = on_cluster(settings, outputs, filtering(rule, files, with_rejected, job_key()))
     settings.display.say(f"kept {counts['kept']:,} of {counts['lines']:,} lines")
 
 
 @lm.command("next")
 @click.argument("model")
 @click.argument("words", default="")
-@click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="How many.")
+@click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="How many words.")
 @output_option()
 @with_settings
 def next_words(settings: Settings, model: str, words: str, top: int, output: str | None) -> None:
@@ -158,7 +142,7 @@ def next_words(settings: Settings, model: str, words: str, top: int, output: str
 @click.argument("model")
 @click.option("--count", type=click.IntRange(0), default=10, metavar="N", help="How many sentences.")
 @click.option(
-    "--max-length", type=click.IntRange(1), default=MAX_LENGTH, metavar="N", help="Cut after N tokens."
+    "--max-length", type=click.IntRange(1), default=MAX_SAMPLE_TOKENS, metavar="N", help="Cut after N tokens."
 )
 @output_option()
 @function_option
@@ -166,7 +150,7 @@ def next_words(settings: Settings, model: str, words: str, top: int, output: str
 @with_settings
 def sample(settings: Settings, model: str, count: int, max_length: int, output: str | None) -> None:
     """Draw sentences from a model."""
-    sampler = settings.load(model, LanguageModel)
+    language_model = settings.load(model, LanguageModel)
     with settings.output(output, TEXT) as write:
-        for lines in sampler._sample_lines(count, settings.seed, max_length):
+        for lines in language_model._sample_lines(count, settings.seed, max_length):
             write(lines)

@@ -4,17 +4,14 @@ from typing import Any
 
 import click
 
-from corpuscle.cli.options import listed, memory_options, model_output_option, output_option, record_options
+from corpuscle.cli.flags import flags_of
+from corpuscle.cli.options import memory_options, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import cell
 from corpuscle.lm import LanguageModel, MixtureModel, NgramModel
 from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.commands.train import save
-from corpuscle.lm.ngram import LAYOUTS
-
-_bits_option = click.option(
-    "--bits", type=int, metavar="N", help="Bits for each score of the compact layout, 2 to 16.  [default: 8]"
-)
+from corpuscle.lm.ngram import LAYOUTS, PruningTarget, Storage
 
 
 @click.command()
@@ -30,13 +27,7 @@ def export(settings: Settings, model: str, output: str | None) -> None:
 @click.command("compile")
 @click.argument("model")
 @model_output_option()
-@click.option(
-    "--layout",
-    type=click.Choice(LAYOUTS),
-    default="fast",
-    help="fast has exact scores; compact is far smaller.",
-)
-@_bits_option
+@flags_of(Storage)
 @memory_options
 @with_settings
 def compile_model(settings: Settings, model: str, output: str, layout: str, bits: int | None) -> None:
@@ -49,21 +40,9 @@ def compile_model(settings: Settings, model: str, output: str, layout: str, bits
 @click.command()
 @click.argument("model")
 @model_output_option("The model file. A name that ends in .arpa gets an ARPA file.")
-@click.option(
-    "--max-params",
-    type=int,
-    metavar="N",
-    help="The most probabilities and back-offs to keep.  [default: no limit]",
-)
-@click.option(
-    "--threshold",
-    type=float,
-    metavar="T",
-    help="Drop n-grams worth less than this share of perplexity, as in 1e-7.  [default: none]",
-)
-@click.option("--max-size", metavar="SIZE", help="The largest model file, as in 20M.  [default: no limit]")
+@flags_of(PruningTarget)
 @click.option("--layout", type=click.Choice(LAYOUTS), help="The layout.  [default: that of MODEL]")
-@_bits_option
+@flags_of(Storage, only=["bits"])
 @memory_options
 @with_settings
 def prune(settings: Settings, model: str, output: str, **options: Any) -> None:
@@ -81,12 +60,7 @@ def prune(settings: Settings, model: str, output: str, **options: Any) -> None:
 @click.option(
     "--dev", metavar="TEXT", help="Find the weights that suit the known words of this text.  [default: none]"
 )
-@click.option(
-    "--weights",
-    metavar="W1,W2,..",
-    callback=listed(float, "0.7,0.3"),
-    help="Or use these.  [default: from --dev]",
-)
+@flags_of(MixtureModel)
 @click.option(
     "--flatten", is_flag=True, help="Merge n-gram models into one, which is faster and can be pruned."
 )
@@ -98,16 +72,12 @@ def mix(
     models: tuple[str, ...],
     output: str,
     dev: str | None,
-    weights: list[float] | None,
     flatten: bool,
+    **options: Any,
 ) -> None:
     """Interpolate language models of any kinds."""
-    text, parts = (
-        None if dev is None else settings.texts([dev]),
-        [settings.load(name, LanguageModel) for name in models],
-    )
-    mixed = MixtureModel(
-        parts, weights=weights, memory=settings.memory, temp_dir=settings.temp_dir, threads=settings.threads
-    ).fit(text)
-    settings.display.say(f"weights: {cell(mixed.weights_)}")
-    save(settings, mixed.flatten() if flatten or is_arpa_name(output) else mixed, output)
+    dev_files = None if dev is None else settings.texts([dev])
+    components = [settings.load(name, LanguageModel) for name in models]
+    mixture = settings.new_model(MixtureModel, options).set_params(models=components).fit(dev_files)
+    settings.display.say(f"weights: {cell(mixture.weights_)}")
+    save(settings, mixture.flatten() if flatten or is_arpa_name(output) else mixture, output)

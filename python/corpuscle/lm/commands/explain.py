@@ -8,22 +8,22 @@ from corpuscle.cli.options import file_option, json_option, output_option
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import aligned
 from corpuscle.io.table_output import ONE_JSON
-from corpuscle.lm.discrepancy import Discrepancy
+from corpuscle.lm.scores import Discrepancy
 from corpuscle.lm.sentence import FEATURES, SentenceModel
 from corpuscle.plots import plot_format
 
 
-def table(rows: list[Discrepancy]) -> str:
+def _table(rows: list[Discrepancy]) -> str:
     """Discrepancies as lines of text."""
     cells = (
         [
-            own.feature,
-            own.kind,
-            *(f"{count:,.{int(abs(count) < 100)}f}" for count in own[2:5]),
-            f"{own.z:+.1f}",
-            f"{own.weight:+.3f}",
+            row.feature,
+            row.kind,
+            *(f"{count:,.{int(abs(count) < 100)}f}" for count in (row.real, row.base, row.model)),
+            f"{row.z:+.1f}",
+            f"{row.weight:+.3f}",
         ]
-        for own in rows
+        for row in rows
     )
     return aligned([Discrepancy._fields, *cells])
 
@@ -54,9 +54,9 @@ def explain(
     """
     if plot:
         plot_format(plot)
-    loaded = settings.load(model, SentenceModel)
-    rows = loaded.explain(top, kind)
+    sentence_model = settings.load(model, SentenceModel)
+    rows = sentence_model.explain(top, kind)
     if plot:
-        loaded.plot(plot, top, kind)
-    text = json.dumps([row._asdict() for row in rows], ensure_ascii=False) if as_json else table(rows)
+        sentence_model.plot(plot, top, kind)
+    text = json.dumps([row._asdict() for row in rows], ensure_ascii=False) if as_json else _table(rows)
     settings.print_lines(output, [[text]], ONE_JSON if as_json else None)

@@ -1,21 +1,26 @@
-"""Training an n-gram model. The core's `lm::sharded` explains the steps."""
+"""Training an n-gram model on a cluster (after Brants et al. 2007). The core's `Plan` has the steps.
+
+A census of each shard's words gives the vocabulary and the ranges of keys. Two shuffles follow: the counts go
+to the worker that smooths their range, and the probabilities to the one that sorts their branch of the trie.
+"""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import chain
 from operator import getitem
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.distributed.shards import PER_SLOT, Cutter, Files, shardable_files
 from corpuscle.distributed.shuffle import Bundle, add_up, join, shuffle, size
 from corpuscle.distributed.tasks import noting, unchanged
 from corpuscle.distributed.workers import Future, Workers, warn_all
-from corpuscle.errors import OptionError
+from corpuscle.errors import Option, OptionError
 from corpuscle.io import TextFile, collect, read_vocabulary
 from corpuscle.jobs import running
 from corpuscle.lm.ngram import NgramModel
@@ -25,25 +30,42 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    #: The sums over all ranges that smoothing needs, such as the counts of counts.
     Totals = NDArray[np.uint64]
 
-#: A census, and the warnings of its shards.
-Noted = tuple[bytes, list[str]]
+#: What `noting` makes of a census: the census, and the warnings from reading its shards.
+CensusWithWarnings = tuple[bytes, list[str]]
+
+
+class _MergedRange(NamedTuple):
+    """The summed counts of one range of keys."""
+
+    counts: bytes
+    totals: Totals
+
+
+class _Branch(NamedTuple):
+    """The part of the trie under one range of first words."""
+
+    ngrams: bytes
+    #: The number of n-grams of each order.
+    sizes: list[int]
 
 
 @dataclass(frozen=True)
-class _Terms:
-    """How every task reads, and the room that it has."""
+class _TaskSettings:
+    """How every task reads its shard, and the memory that it has."""
 
-    reading: str
+    #: The options of `collect`, in JSON.
+    word_options: str
     memory: int | str | None
     temp_dir: str | None
 
     def running(self) -> AbstractContextManager[_core.Job]:
         return running(None, self.memory, self.temp_dir)
 
-    def text(self, shard: TextFile, job: _core.Job) -> _core.Collector:
-        return collect(unchanged(shard), job, json.loads(self.reading))
+    def read(self, shard: TextFile, job: _core.Job) -> _core.Collector:
+        return collect(unchanged(shard), job, json.loads(self.word_options))
 
 
 def fit(workers: Workers, cutter: Cutter, model: Model[Any], files: Files, **others: Any) -> list[int]:
@@ -52,100 +74,137 @@ def fit(workers: Workers, cutter: Cutter, model: Model[Any], files: Files, **oth
 
     if not isinstance(model, NgramModel) or any(value is not None for value in others.values()):
         raise OptionError(
-            "a cluster trains an NgramModel, or Trends, which alone takes day_first and date_format"
+            "a cluster trains an NgramModel, or Trends, which alone takes "
+            f"{Option('day_first')} and {Option('date_format')}"
         )
-    options, vocabulary = json.dumps(model._options()), read_vocabulary(model.vocab)
-    # This checks both before any work.
-    _core.Trainer(options, vocabulary)
+    options = model._core_options()
+    vocabulary = read_vocabulary(model.vocab)
+    # The trainer refuses bad options or a bad vocabulary before any worker starts.
+    _core.Trainer(json.dumps(options), vocabulary)
     shards = list(chain.from_iterable(cutter.cut(shardable_files(files))))
-    reading = {name: json.loads(options)[name] for name in ("lowercase", "tokenize", "keep_empty")}
-    folder = None if model.temp_dir is None else str(Path(model.temp_dir).absolute())
-    terms = _Terms(json.dumps(reading), model.memory, folder)
+    settings = _TaskSettings(
+        json.dumps({name: options[name] for name in ("lowercase", "tokenize", "keep_empty")}),
+        model.memory,
+        None if model.temp_dir is None else str(Path(model.temp_dir).absolute()),
+    )
     with model._budgeted() as job:
-        chosen = _plan(workers, terms, options, vocabulary, shards)
-        plan = _core.Plan(job, workers.result(chosen))
-        totals, sizes, moved = np.zeros(0, np.uint64), [], [0, 0]
+        shared_plan = _plan(workers, settings, json.dumps(options), vocabulary, shards)
+        plan = _core.Plan(job, workers.result(shared_plan))
+        totals = np.zeros(0, np.uint64)
         branches: list[Future] = []
+        branch_sizes = []
+        count_bytes = probability_bytes = 0
         if ranges := plan.ranges():
-            counted = (workers.spread(_count, terms, chosen, shard) for shard in shards)
-            merged, moved[0] = _exchange(workers, "counting", list(counted), ranges, _merge, terms, chosen)
-            summed = add_up(workers, _add_totals, [workers.submit(getitem, own, 1) for own in merged])
-            estimated = [workers.submit(_estimate, terms, chosen, own, summed) for own in merged]
+            counted = [workers.spread(_count, settings, shared_plan, shard) for shard in shards]
+            merged, count_bytes = _exchange(
+                workers, "counting", counted, ranges, _merge, settings, shared_plan
+            )
+            shared_totals = add_up(workers, _add_totals, [workers.submit(_totals, part) for part in merged])
+            estimated = [
+                workers.submit(_estimate, settings, shared_plan, part, shared_totals) for part in merged
+            ]
+            # The workers free a result once no future refers to it.
             del merged
-            branches, moved[1] = _exchange(workers, "smoothing", estimated, ranges, _arrange, terms, chosen)
-            totals = workers.result(summed)
-            sizes = list(workers.results("sorting", [workers.submit(getitem, own, 1) for own in branches]))
-        assembly = _core.Assembly(job, plan, totals, sizes)
-        for branch, _ in workers.results("gathering", branches):
-            assembly.add(job, branch)
+            branches, probability_bytes = _exchange(
+                workers, "smoothing", estimated, ranges, _arrange, settings, shared_plan
+            )
+            totals = workers.result(shared_totals)
+            branch_sizes = list(
+                workers.results("sorting", [workers.submit(_sizes, branch) for branch in branches])
+            )
+        assembly = _core.Assembly(job, plan, totals, branch_sizes)
+        for branch in workers.results("gathering", branches):
+            assembly.add(job, branch.ngrams)
         branches.clear()
         model._use(assembly.finish(job))
-    return moved
+    return [count_bytes, probability_bytes]
 
 
 def _plan(
-    workers: Workers, terms: _Terms, options: str, vocabulary: list[str] | None, shards: list[TextFile]
+    workers: Workers,
+    settings: _TaskSettings,
+    options: str,
+    vocabulary: list[str] | None,
+    shards: list[TextFile],
 ) -> Future:
-    least = PER_SLOT * workers.slots()
-    censuses = [workers.submit(noting, _census, terms, shard) for shard in shards]
-    notes = [workers.submit(getitem, own, 1) for own in censuses]
-    census = add_up(workers, _add_censuses, censuses)
+    """The bytes of the core's `Plan`: the vocabulary and the ranges."""
+    min_ranges = PER_SLOT * workers.slots()
+    censuses = [workers.submit(noting, _census, settings, shard) for shard in shards]
+    shard_warnings = [workers.submit(getitem, census, 1) for census in censuses]
+    total_census = add_up(workers, _add_censuses, censuses)
     del censuses
-    for warnings in workers.results("finding words", notes):
+    for warnings in workers.results("finding words", shard_warnings):
         warn_all(warnings)
-    # As one string, the words are not searched for futures.
-    return workers.submit(_choose, options, json.dumps(vocabulary), census, least)
+    # Dask searches a list for futures, so the words travel as one string.
+    return workers.submit(_choose_plan, options, json.dumps(vocabulary), total_census, min_ranges)
 
 
 def _exchange(
-    workers: Workers, stage: str, bundles: list[Future], ranges: int, take: Any, *first: Any
+    workers: Workers,
+    stage: str,
+    bundles: list[Future],
+    ranges: int,
+    reduce: Callable[..., Any],
+    *arguments: Any,
 ) -> tuple[list[Future], int]:
-    """`take` of the `first` arguments and each range, and the size of `bundles`.
+    """Shuffles `bundles`, and calls `reduce` with `arguments`, the number of a range and what that receives.
 
-    Those are let go, so that workers can free them.
+    Returns the results, and the bytes shuffled. It empties `bundles`, so that the workers can free them.
     """
     sizes = [workers.submit(size, bundle) for bundle in bundles]
-    taken = [
-        workers.spread(take, *first, at, own) for at, own in enumerate(shuffle(workers, bundles, ranges))
+    reduced = [
+        workers.spread(reduce, *arguments, range_number, received)
+        for range_number, received in enumerate(shuffle(workers, bundles, ranges))
     ]
     bundles.clear()
-    return taken, sum(workers.results(stage, sizes))
+    return reduced, sum(workers.results(stage, sizes))
 
 
-def _census(terms: _Terms, shard: TextFile) -> bytes:
-    with terms.running() as job:
-        return _core.census(job, terms.text(shard, job))
+def _census(settings: _TaskSettings, shard: TextFile) -> bytes:
+    with settings.running() as job:
+        return _core.census(job, settings.read(shard, job))
 
 
-def _add_censuses(parts: list[Noted]) -> Noted:
+def _add_censuses(parts: list[CensusWithWarnings]) -> CensusWithWarnings:
     with running() as job:
         return _core.add_censuses(job, [census for census, _ in parts]), []
 
 
-def _choose(options: str, vocabulary: str, census: Noted, least: int) -> bytes:
+def _choose_plan(options: str, vocabulary: str, total: CensusWithWarnings, min_ranges: int) -> bytes:
+    census, _ = total
     with running() as job:
-        return _core.Plan.choose(job, options, json.loads(vocabulary), [census[0]], least)
+        return _core.Plan.choose(job, options, json.loads(vocabulary), [census], min_ranges)
 
 
-def _count(terms: _Terms, plan: bytes, shard: TextFile) -> Bundle:
-    with terms.running() as job:
-        return [[parcel] for parcel in _core.Plan(job, plan).count(job, terms.text(shard, job))]
+def _count(settings: _TaskSettings, plan: bytes, shard: TextFile) -> Bundle:
+    with settings.running() as job:
+        return [[counts] for counts in _core.Plan(job, plan).count(job, settings.read(shard, job))]
 
 
-def _merge(terms: _Terms, plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, Totals]:
-    with terms.running() as job:
-        return _core.Plan(job, plan).merge(job, at, join(bundles)[0])
+def _merge(settings: _TaskSettings, plan: bytes, range_number: int, bundles: list[Bundle]) -> _MergedRange:
+    with settings.running() as job:
+        return _MergedRange(*_core.Plan(job, plan).merge(job, range_number, join(bundles)[0]))
+
+
+def _totals(merged: _MergedRange) -> Totals:
+    return merged.totals
 
 
 def _add_totals(parts: list[Totals]) -> Totals:
     return sum(parts[1:], parts[0])
 
 
-def _estimate(terms: _Terms, plan: bytes, merged: tuple[bytes, Totals], totals: Totals) -> Bundle:
-    with terms.running() as job:
-        return [[parcel] for parcel in _core.Plan(job, plan).estimate(job, merged[0], totals)]
+def _estimate(settings: _TaskSettings, plan: bytes, merged: _MergedRange, totals: Totals) -> Bundle:
+    with settings.running() as job:
+        return [
+            [probabilities] for probabilities in _core.Plan(job, plan).estimate(job, merged.counts, totals)
+        ]
 
 
-def _arrange(terms: _Terms, plan: bytes, at: int, bundles: list[Bundle]) -> tuple[bytes, list[int]]:
-    with terms.running() as job:
-        return _core.Plan(job, plan).arrange(job, at, join(bundles)[0])
+def _arrange(settings: _TaskSettings, plan: bytes, range_number: int, bundles: list[Bundle]) -> _Branch:
+    with settings.running() as job:
+        return _Branch(*_core.Plan(job, plan).arrange(job, range_number, join(bundles)[0]))
+
+
+def _sizes(branch: _Branch) -> list[int]:
+    return branch.sizes
