@@ -7,7 +7,7 @@ from corpuscle.translate.translator import LEXICONS
 from support import bilingual, saved, write
 
 # Long sentences have far more alignments than those that count.
-TRAIN = [[" ".join(own[at : at + 3]) for at in range(0, 900, 3)] for own in bilingual(900)[:2]]
+TRAIN = [[" ".join(side[start : start + 3]) for start in range(0, 900, 3)] for side in bilingual(900)[:2]]
 DEV, TEST = bilingual(30, seed=1)[:2], bilingual(40, seed=2)[:2]
 
 
@@ -21,22 +21,24 @@ def forced():
 
 
 def test_forced_alignment_shrinks_the_table_and_keeps_the_quality(forced):
-    told = forced.info()
-    assert told["reached"] > 0.95
-    assert told["phrase_pairs"] < 0.5 * untuned().info()["phrase_pairs"]
+    description = forced.info()
+    assert description["reached"] > 0.95
+    assert description["phrase_pairs"] < 0.5 * untuned().info()["phrase_pairs"]
     assert forced.evaluate(*TEST).bleu > 90
     assert "reached" not in untuned().info()
 
 
 def test_the_length_of_a_new_pair_counts_only_by_length():
     # No pair is in two sentences, so the standard penalty favours one pair for the whole.
-    text = [[" ".join(f"{side}{line}.{at}" for at in range(4)) for line in range(30)] for side in "st"]
+    text = [
+        [" ".join(f"{side}{line}.{position}" for position in range(4)) for line in range(30)] for side in "st"
+    ]
     model = Translator(tune="none", phrases="forced", estimate="full", split_words=False)
     standard, length = (
-        model.set_params(leave_out=own)
+        model.set_params(leave_out=leave_out)
         .fit(*text, links=["0-0 1-1 2-2 3-3"] * 30)
         .info()["mean_phrase_length"]
-        for own in ("standard", "length")
+        for leave_out in ("standard", "length")
     )
     assert standard > 3.5 > length
 
@@ -77,8 +79,8 @@ def test_interpolation_keeps_every_pair_and_is_tuned_again(interpolation):
 
 
 def test_held_out_pairs_are_aligned_in_the_end(forced):
-    told = Translator(phrases="forced", rounds=1).fit(*TRAIN).info()
-    assert (told["training_pairs"], told["reached"]) == (
+    description = Translator(phrases="forced", rounds=1).fit(*TRAIN).info()
+    assert (description["training_pairs"], description["reached"]) == (
         300,
         pytest.approx(forced.info()["reached"], abs=0.02),
     )
@@ -87,21 +89,21 @@ def test_held_out_pairs_are_aligned_in_the_end(forced):
 @pytest.mark.parametrize("lexicon", LEXICONS)
 def test_a_lexicon_expects_the_true_words_and_says_why(lexicon):
     model = untuned(lexicons=lexicon)
-    found = {own.word: own for own in model.rank_words("da nb vc db nd", 5)}
-    assert found.keys() == {"AD", "BN", "CV", "BD", "DN"}
-    assert "vc" in found["CV"].triggers[0].words
+    by_word = {entry.word: entry for entry in model.rank_words("da nb vc db nd", 5)}
+    assert by_word.keys() == {"AD", "BN", "CV", "BD", "DN"}
+    assert "vc" in by_word["CV"].triggers[0].words
     if lexicon != "dwl":
-        assert sum(own.weight for own in found["CV"].triggers) == pytest.approx(1, abs=1e-4)
+        assert sum(trigger.weight for trigger in by_word["CV"].triggers) == pytest.approx(1, abs=1e-4)
     assert model.rank_words("") == model.rank_words("unknown") == []
 
 
 @pytest.mark.parametrize("lexicon", ["triplet", "dwl"])
 def test_a_far_word_decides_the_sense(lexicon):
-    filler = [f"w{at % 7} w{at % 5} w{at % 3}" for at in range(60)]
+    filler = [f"w{n % 7} w{n % 5} w{n % 3}" for n in range(60)]
     senses = [("river", "FLUSS", "UFER"), ("money", "GELD", "BANK")]
-    source = [f"{cue} {own} x x x x x x x bank" for own in filler for cue, _, _ in senses]
-    target = [f"{cue} {own.upper()} X X X X X X X {sense}" for own in filler for _, cue, sense in senses]
-    links = [" ".join(f"{at}-{at}" for at in range(12))] * len(source)
+    source = [f"{cue} {words} x x x x x x x bank" for words in filler for cue, _, _ in senses]
+    target = [f"{cue} {words.upper()} X X X X X X X {sense}" for words in filler for _, cue, sense in senses]
+    links = [" ".join(f"{n}-{n}" for n in range(12))] * len(source)
 
     def last_words(lexicons):
         model = Translator(tune="none", lexicons=lexicons, distortion_limit=0).fit(
@@ -116,20 +118,20 @@ def test_a_far_word_decides_the_sense(lexicon):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda own: untuned(phrases="best"), OptionError, "one of heuristic, forced"),
-        (lambda own: untuned(passes=2), OptionError, "passes serves only phrases that are forced or"),
-        (lambda own: untuned(phrases="forced", interpolation="features"), OptionError, "are interpolated"),
+        (lambda _: untuned(phrases="best"), OptionError, "one of heuristic, forced"),
+        (lambda _: untuned(passes=2), OptionError, "passes serves only phrases that are forced or"),
+        (lambda _: untuned(phrases="forced", interpolation="features"), OptionError, "are interpolated"),
         (
-            lambda own: untuned(phrases="interpolated", interpolation="features"),
+            lambda _: untuned(phrases="interpolated", interpolation="features"),
             OptionError,
             "choose a tuner",
         ),
-        (lambda own: untuned(phrases="forced", passes=0), OptionError, "from 1 to 100"),
-        (lambda own: untuned(lexicons=["dwl", "none"]), OptionError, "each lexicon must be one of"),
-        (lambda own: untuned(lexicons=3), OptionError, "a list of names"),
-        (lambda own: untuned(lexicons="none").rank_words("da"), OptionError, "has no lexicon"),
-        (lambda own: own.rank_words("da", lexicon="ibm1"), OptionError, "one of triplet, dwl"),
-        (lambda own: own.rank_words("da " * 200), InputError, "200 words is too long"),
+        (lambda _: untuned(phrases="forced", passes=0), OptionError, "from 1 to 100"),
+        (lambda _: untuned(lexicons=["dwl", "none"]), OptionError, "each lexicon must be one of"),
+        (lambda _: untuned(lexicons=3), OptionError, "a list of names"),
+        (lambda _: untuned(lexicons="none").rank_words("da"), OptionError, "has no lexicon"),
+        (lambda model: model.rank_words("da", lexicon="ibm1"), OptionError, "one of triplet, dwl"),
+        (lambda model: model.rank_words("da " * 200), InputError, "200 words is too long"),
     ],
 )
 def test_bad_input_is_named(forced, call, error, message):

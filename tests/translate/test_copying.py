@@ -58,8 +58,8 @@ def test_tags_stay_around_their_words():
 def test_a_word_is_split_only_in_a_language_that_makes_compounds(makes_compounds):
     stems = {f"ba{a}{b}": f"to{b}{a}" for a in "klmnp" for b in "aeiou"}
     words = {**stems, "haus": "house", "baum": "tree"}
-    for at, (stem, meaning) in enumerate(stems.items()):
-        words[f"{stem}haus"] = f"{meaning}house" if makes_compounds else f"other{chr(97 + at)}"
+    for number, (stem, meaning) in enumerate(stems.items()):
+        words[f"{stem}haus"] = f"{meaning}house" if makes_compounds else f"other{chr(97 + number)}"
     model = Translator(tune="none").fit(list(words) * 5, list(words.values()) * 5)
     assert model.translate("baumhaus", distortion_limit=0) == (
         "tree house" if makes_compounds else "baumhaus"

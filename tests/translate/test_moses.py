@@ -26,11 +26,11 @@ TABLE = "a ||| x ||| 0.5 0.25 ||| 0-0\nb ||| y ||| 1 0.5\n"
 ORDER = "a ||| x ||| 0.01 0.9 0.09 0.1 0.2 0.7\nb ||| y ||| 0.1 0.2 0.7 0.3 0.6 0.1\n"
 
 
-def imported(ini=INI, table=TABLE, order=ORDER, **how):
+def imported(ini=INI, table=TABLE, order=ORDER, **file_options):
     train(["y x", "x"], order=2).export("lm.arpa.gz")
     write("table", table)
     write("order", order)
-    return Translator.from_moses(TextFile(write("moses.ini", ini), **how))
+    return Translator.from_moses(TextFile(write("moses.ini", ini), **file_options))
 
 
 def lines_of(path):
@@ -63,7 +63,7 @@ def test_a_translator_survives_export_and_import(tokenize):
     back = Translator.from_moses("out/moses/moses.ini")
     assert back.info()["phrase_pairs"] == model.info()["phrase_pairs"]
     for line in [*bilingual(5, seed=1)[0], *source[-len(odd) :]]:
-        first, second = (own.candidates(line, 1)[0] for own in (model, back))
+        first, second = (translator.candidates(line, 1)[0] for translator in (model, back))
         assert (second.text, second.score) == (first.text, pytest.approx(first.score, abs=1e-3))
 
 
@@ -81,12 +81,13 @@ def test_what_moses_cannot_use_is_counted():
     model = Translator(tune="none", max_gaps=2).fit(*bilingual(100)[:2])
     with pytest.warns(CorpuscleWarning) as caught:
         model.export("out")
-    told = model.info()
-    assert f"left out {told['gapped_pairs']:,} gapped" in str(caught[0].message)
+    description = model.info()
+    assert f"left out {description['gapped_pairs']:,} gapped" in str(caught[0].message)
     assert "left out the lexicons" in str(caught[1].message)
     assert "DwlLexicon0" not in Translator.from_moses("out").weights_
     assert (
-        len(Path("out/phrase-table").read_text().splitlines()) == told["phrase_pairs"] - told["gapped_pairs"]
+        len(Path("out/phrase-table").read_text().splitlines())
+        == description["phrase_pairs"] - description["gapped_pairs"]
     )
 
 
@@ -141,20 +142,22 @@ def test_the_recorded_translations_and_scores_of_moses(data):
     with quietly():
         model = Translator.from_moses(folder / "moses.ini.gz")
     expected = [line.split("=", 1)[1].strip() for line in lines_of(folder / "expected.gz")]
-    found = [model.candidates(line, 1)[0] for line in lines_of(folder / "input.gz")]
-    assert [own.text for own in found] == expected[:5]
-    assert [own.score for own in found] == pytest.approx(list(map(float, expected[5:])), abs=0.01)
+    translations = [model.candidates(line, 1)[0] for line in lines_of(folder / "input.gz")]
+    assert [translation.text for translation in translations] == expected[:5]
+    assert [translation.score for translation in translations] == pytest.approx(
+        list(map(float, expected[5:])), abs=0.01
+    )
 
 
 def test_the_recorded_features_of_a_factored_model(data):
     folder = data / "moses-sample/de-en-nbest"
     with quietly():
-        found = Translator.from_moses(folder / "moses.ini.gz").candidates(
+        translations = Translator.from_moses(folder / "moses.ini.gz").candidates(
             lines_of(folder / "input.gz")[0], 20
         )
     text, features, *_ = lines_of(folder / "expected.gz")[2].split("=", 1)[1].split(" ||| ")
-    own = next(own for own in found if own.text == text)
-    assert own.features["TranslationModel0"] == pytest.approx(
+    recorded = next(translation for translation in translations if translation.text == text)
+    assert recorded.features["TranslationModel0"] == pytest.approx(
         list(map(float, features.split()[-5:])), abs=1e-4
     )
 
@@ -164,5 +167,5 @@ def test_the_recorded_phrases_of_moses(data):
     model = Translator(tune="none", lexicons=(), split_words=False)
     model.fit(folder / "fr.gz", folder / "en.gz", links=folder / "align.fr-en.gz").export("out")
     rows = (line.split(" ||| ") for line in Path("out/phrase-table").read_text("utf-8").splitlines())
-    found = {(row[0], " ".join(word.split("|")[0] for word in row[1].split())) for row in rows}
-    assert found == {tuple(line.split(" ||| ")[:2]) for line in lines_of(folder / "expected.extract.gz")}
+    extracted = {(row[0], " ".join(word.split("|")[0] for word in row[1].split())) for row in rows}
+    assert extracted == {tuple(line.split(" ||| ")[:2]) for line in lines_of(folder / "expected.extract.gz")}

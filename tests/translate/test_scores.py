@@ -17,14 +17,14 @@ lines = st.lists(st.sampled_from("aabbcd"), min_size=1, max_size=8).map(" ".join
 def plain_nist(rows):
     def ngrams(line, n):
         words = line.split()
-        return Counter(tuple(words[at : at + n]) for at in range(len(words) - n + 1))
+        return Counter(tuple(words[start : start + n]) for start in range(len(words) - n + 1))
 
     references = [line for row in rows for line in row[1:]]
     counts = sum((ngrams(line, n) for line in references for n in range(1, 6)), Counter())
     counts[()] = sum(len(line.split()) for line in references)
     score = 0
     for n in range(1, 6):
-        matches = sum((ngrams(own, n) & (ngrams(a, n) | ngrams(b, n)) for own, a, b in rows), Counter())
+        matches = sum((ngrams(output, n) & (ngrams(a, n) | ngrams(b, n)) for output, a, b in rows), Counter())
         information = sum(count * math.log2(counts[key[:-1]] / counts[key]) for key, count in matches.items())
         score += information / max(sum(ngrams(row[0], n).total() for row in rows), 1)
     ratio = min(sum(len(row[0].split()) for row in rows) / (counts[()] / 2), 1)
@@ -33,12 +33,12 @@ def plain_nist(rows):
 
 @given(st.lists(st.tuples(lines, lines, lines), min_size=1, max_size=5))
 def test_scores_equal_their_definitions(rows):
-    own, *references = map(list, zip(*rows, strict=True))
-    found = score_translations(own, *references)
-    assert found.nist == pytest.approx(plain_nist(rows), abs=1e-4)
-    assert found.bleu == sacrebleu.corpus_bleu(own, references).score
-    assert found.chrf == sacrebleu.corpus_chrf(own, references).score
-    assert found.ter == sacrebleu.corpus_ter(own, references).score
+    outputs, *references = map(list, zip(*rows, strict=True))
+    scores = score_translations(outputs, *references)
+    assert scores.nist == pytest.approx(plain_nist(rows), abs=1e-4)
+    assert scores.bleu == sacrebleu.corpus_bleu(outputs, references).score
+    assert scores.chrf == sacrebleu.corpus_chrf(outputs, references).score
+    assert scores.ter == sacrebleu.corpus_ter(outputs, references).score
 
 
 RAW = ["The cat sat down, too.", "It costs $3.50 (or so) in Köln!"]
@@ -46,13 +46,13 @@ RAW_TRUTH = ["the cat sat down , too .", "It costs $3.50 (or less) in Köln."]
 
 
 def test_the_defaults_and_signatures_are_sacrebleus(cli):
-    found = score_translations(RAW, RAW_TRUTH)._asdict()
-    arguments = ("translate", "score", write("own", RAW), write("truth", RAW_TRUTH))
-    assert json.loads(cli(*arguments, "--json").stdout) == found
+    scores = score_translations(RAW, RAW_TRUTH)._asdict()
+    arguments = ("translate", "score", write("outputs", RAW), write("truth", RAW_TRUTH))
+    assert json.loads(cli(*arguments, "--json").stdout) == scores
     for name, metric in (("bleu", sacrebleu.BLEU()), ("chrf", sacrebleu.CHRF()), ("ter", sacrebleu.TER())):
-        assert found[name] == metric.corpus_score(RAW, [RAW_TRUTH]).score
-        assert found[f"{name}_signature"] == str(metric.get_signature())
-    assert found["bleu_signature"] in cli(*arguments).stdout
+        assert scores[name] == metric.corpus_score(RAW, [RAW_TRUTH]).score
+        assert scores[f"{name}_signature"] == str(metric.get_signature())
+    assert scores["bleu_signature"] in cli(*arguments).stdout
 
 
 def test_a_models_own_text_options_do_not_change_the_scores():
@@ -61,10 +61,10 @@ def test_a_models_own_text_options_do_not_change_the_scores():
 
 
 def test_text_options_and_blank_references():
-    own, truth = [RAW[0], ""], [RAW_TRUTH[0], ""]
-    assert score_translations(own, truth, tokenize="whitespace").bleu < 50
-    found = score_translations(own, truth, ["", ""], lowercase=True)
-    assert (found.bleu, found.sentences) == (pytest.approx(100), 2)
+    outputs, truth = [RAW[0], ""], [RAW_TRUTH[0], ""]
+    assert score_translations(outputs, truth, tokenize="whitespace").bleu < 50
+    scores = score_translations(outputs, truth, ["", ""], lowercase=True)
+    assert (scores.bleu, scores.sentences) == (pytest.approx(100), 2)
     with pytest.raises(InputError, match="no reference has a word"):
         score_translations(["a"], [" "])
 
@@ -72,7 +72,8 @@ def test_text_options_and_blank_references():
 def test_the_bootstrap_tells_a_gain_from_chance():
     truth = bilingual(80)[1]
     half, other_half = (
-        [f"x {line[2:]}" if at % 2 == odd else line for at, line in enumerate(truth)] for odd in (0, 1)
+        [f"x {line[2:]}" if number % 2 == odd else line for number, line in enumerate(truth)]
+        for odd in (0, 1)
     )
     clear, even = (
         score_translations(truth, truth, against=half),

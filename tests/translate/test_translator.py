@@ -62,19 +62,21 @@ def test_pairs_are_held_out_and_then_used():
 
 def test_candidates_add_up(translator):
     for source, best in zip(TEST[0], translator.translate_batch(TEST[0]), strict=True):
-        found = translator.candidates(source, 15, threshold=9)
-        assert found[0].text == best
-        assert len({own.text for own in found}) == len(found) > 1
-        assert all(first.score > second.score - 1e-4 for first, second in pairwise(found))
-        for own in found:
+        translations = translator.candidates(source, 15, threshold=9)
+        assert translations[0].text == best
+        assert len({translation.text for translation in translations}) == len(translations) > 1
+        assert all(first.score > second.score - 1e-4 for first, second in pairwise(translations))
+        for translation in translations:
             weighted = (
-                zip(values, translator.weights_[name], strict=True) for name, values in own.features.items()
+                zip(values, translator.weights_[name], strict=True)
+                for name, values in translation.features.items()
             )
-            assert own.score == pytest.approx(sum(a * b for pairs in weighted for a, b in pairs), abs=1e-3)
-            for side, text in ((2, source), (3, own.text)):
-                assert sorted(at for pair in own.phrases for at in pair[side]) == list(
-                    range(len(text.split()))
-                )
+            assert translation.score == pytest.approx(
+                sum(a * b for pairs in weighted for a, b in pairs), abs=1e-3
+            )
+            for side, text in (("source_positions", source), ("target_positions", translation.text)):
+                covered = [position for pair in translation.phrases for position in getattr(pair, side)]
+                assert sorted(covered) == list(range(len(text.split())))
 
 
 @pytest.mark.parametrize("side", [0, 1])
@@ -87,7 +89,7 @@ def test_gaps_carry_over_to_new_words(side):
     model = untuned(texts[side], texts[1 - side], links=links, max_gaps=2)
     best = model.candidates(pair[side], 1)[0]
     assert best.text == pair[1 - side]
-    assert any(gapped[0] in own[side] for own in best.phrases)
+    assert any(gapped[0] in phrase[side] for phrase in best.phrases)
     assert untuned(texts[side], texts[1 - side], links=links, max_gaps=0).info()["gapped_pairs"] == 0
 
 
@@ -126,11 +128,11 @@ def test_any_left_to_right_model_serves():
 
 def test_every_line_gets_an_answer(translator):
     lines = ["", "da Zürich ||| _ <unk>", "<s> da nb </s>", "da\nnb", " ", " . ".join(TEST[0] * 3)]
-    found = translator.translate_batch(lines)
-    assert sorted(found[1].split()) == ["<unk>", "AD", "Zürich", "_", "|||"]
-    assert [found[0], *found[2:5]] == ["", "AD BN", "AD BN", ""]
-    assert len(found[5].split()) == pytest.approx(len(" . ".join(TEST[1] * 3).split()), rel=0.02)
-    assert len({own.text for own in translator.candidates(lines[5], 5)}) == 5
+    outputs = translator.translate_batch(lines)
+    assert sorted(outputs[1].split()) == ["<unk>", "AD", "Zürich", "_", "|||"]
+    assert [outputs[0], *outputs[2:5]] == ["", "AD BN", "AD BN", ""]
+    assert len(outputs[5].split()) == pytest.approx(len(" . ".join(TEST[1] * 3).split()), rel=0.02)
+    assert len({translation.text for translation in translator.candidates(lines[5], 5)}) == 5
     assert translator.translate("da nb\n\ndb") == "AD BN\n\nBD"
     assert translator.translate("nb ac", distortion_limit=0, max_length=1) == "BN CA"
 
@@ -147,7 +149,7 @@ def test_rare_words_are_taken_apart():
         "arbeitxflasche",
         "water Wasserflasche",
     ]
-    assert [own.source_positions for own in model.candidates("arbeit wasserflasche")[0].phrases] == [
+    assert [phrase.source_positions for phrase in model.candidates("arbeit wasserflasche")[0].phrases] == [
         [0],
         [1],
         [1],
@@ -163,8 +165,11 @@ def test_ordinary_text_goes_in_and_comes_out():
 
     forms = [("{} {} !", "{} {}!"), ("« {} {} »", '"{} {}"'), ("{} {} (50 %).", "{} {} (50%).")]
     texts = [
-        [[dress(line, forms[at % 3][side]) for at, line in enumerate(own[side])] for side in (0, 1)]
-        for own in (TRAIN, TEST)
+        [
+            [dress(line, forms[number % 3][side]) for number, line in enumerate(corpus[side])]
+            for side in (0, 1)
+        ]
+        for corpus in (TRAIN, TEST)
     ]
     model = untuned(*texts[0], tokenize="words")
     assert sum(map(str.__eq__, model.translate_batch(texts[1][0]), texts[1][1])) >= 32
@@ -220,26 +225,26 @@ def test_each_stage_reports_and_can_be_stopped():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda own: untuned(["a", "b"], ["c"]), InputError, "source has 2 line.* target has 1"),
-        (lambda own: untuned(["a"], ["b"], links=[""]), InputError, "no words are linked"),
-        (lambda own: untuned(["a"], ["b"], links=["0-1"]), InputError, "line 1: 0-1 is outside"),
-        (lambda own: untuned(["a"], ["b"], links=["", ""]), InputError, "its links have 2"),
+        (lambda _: untuned(["a", "b"], ["c"]), InputError, "source has 2 line.* target has 1"),
+        (lambda _: untuned(["a"], ["b"], links=[""]), InputError, "no words are linked"),
+        (lambda _: untuned(["a"], ["b"], links=["0-1"]), InputError, "line 1: 0-1 is outside"),
+        (lambda _: untuned(["a"], ["b"], links=["", ""]), InputError, "its links have 2"),
         (
-            lambda own: untuned(["a"], ["b"], links=["0-0"], cepts="factors", max_gaps=1),
+            lambda _: untuned(["a"], ["b"], links=["0-0"], cepts="factors", max_gaps=1),
             OptionError,
             "posteriors",
         ),
-        (lambda own: untuned(["a"], ["b"], max_phrase=17), OptionError, "from 1 to 16"),
-        (lambda own: untuned(["a"], ["b"], lm="text"), OptionError, "must be a language model"),
-        (lambda own: untuned(["a"], ["b"], max_gaps=0, cepts="factors"), OptionError, "raise max_gaps"),
-        (lambda own: Translator().fit(["a"], ["b"], dev=[["a"]]), OptionError, "at least one text"),
-        (lambda own: Translator().fit(["a"], ["b"], dev=[["a"], [""]]), InputError, "is empty"),
-        (lambda own: own.translate("a", beam=0), OptionError, "beam must be from 1"),
-        (lambda own: own.translate("a", table_limit=21), OptionError, "only be lowered"),
-        (lambda own: own.translate("a", threshold=1e39), OptionError, "finite"),
-        (lambda own: own.translate("a", width=3), OptionError, "no option 'width'"),
-        (lambda own: own.translate(["a"]), InputError, "translate_batch"),
-        (lambda own: own.evaluate(["a"], ["b"], ["b", "c"]), InputError, "reference 2 has 2"),
+        (lambda _: untuned(["a"], ["b"], max_phrase=17), OptionError, "from 1 to 16"),
+        (lambda _: untuned(["a"], ["b"], lm="text"), OptionError, "must be a language model"),
+        (lambda _: untuned(["a"], ["b"], max_gaps=0, cepts="factors"), OptionError, "raise max_gaps"),
+        (lambda _: Translator().fit(["a"], ["b"], dev=[["a"]]), OptionError, "at least one text"),
+        (lambda _: Translator().fit(["a"], ["b"], dev=[["a"], [""]]), InputError, "is empty"),
+        (lambda translator: translator.translate("a", beam=0), OptionError, "beam must be from 1"),
+        (lambda translator: translator.translate("a", table_limit=21), OptionError, "only be lowered"),
+        (lambda translator: translator.translate("a", threshold=1e39), OptionError, "finite"),
+        (lambda translator: translator.translate("a", width=3), OptionError, "no option 'width'"),
+        (lambda translator: translator.translate(["a"]), InputError, "translate_batch"),
+        (lambda translator: translator.evaluate(["a"], ["b"], ["b", "c"]), InputError, "reference 2 has 2"),
     ],
 )
 def test_bad_input_is_named(translator, call, error, message):
@@ -248,10 +253,10 @@ def test_bad_input_is_named(translator, call, error, message):
 
 
 def test_the_command_line(cli, translator):
-    for name, own in zip(
+    for name, lines in zip(
         ("s", "t", "dev.s", "dev.t", "test.s", "test.t"), (*TRAIN[:2], *DEV[:2], *TEST[:2]), strict=True
     ):
-        write(name, own)
+        write(name, lines)
     assert (
         "development BLEU" in cli("translate", "train", "s", "t", "--dev", "dev.s", "dev.t", "-o", "m").stderr
     )
@@ -269,13 +274,13 @@ def test_the_command_line(cli, translator):
     assert [row[:2] for row in rows[:3]] == [["0", "&#124;" * 3], ["1", ""], ["2", "AD BN"]]
     assert ({len(row) for row in rows}, rows[0][4]) == ({5}, "0=0")
     cli("translate", "run", "m", "test.s", "-o", "out")
-    own = json.loads(
+    scores = json.loads(
         cli("translate", "eval", "m", "test.s", "test.t", "--against", "test.s", "--json").stdout
     )
-    assert own == json.loads(
+    assert scores == json.loads(
         cli("translate", "score", "out", "test.t", "--against", "test.s", "--json").stdout
     )
-    assert own["gain_low"] > 50
+    assert scores["gain_low"] > 50
     cli("translate", "export", "m", "-o", "moses")
     cli("translate", "import", "moses", "-o", "back")
     assert json.loads(cli("info", "back", "--json").stdout)["imported"]

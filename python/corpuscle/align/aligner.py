@@ -1,15 +1,20 @@
-"""Word alignment."""
+"""Word alignment, in both directions, by one of three models.
+
+Those are Model 1 (Brown et al. 1993), the diagonal model (Dyer, Chahuneau and Smith 2013), and the HMM
+(Vogel, Ney and Tillmann 1996) trained by agreement (Liang, Taskar and Klein 2006).
+"""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.align.scores import AlignmentErrors, Link
-from corpuscle.checks import KIND_DEFAULTS, choice, number, optional_whole, text_options, whole_number
-from corpuscle.errors import InputError, OptionError
+from corpuscle.align.scores import AlignmentErrors, ComparedLinks, Link
+from corpuscle.checks import choice
+from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io import Data, TextFile, open_result
 from corpuscle.io.ledger import ledger
 from corpuscle.io.parallel import PAIRS, pair_blocks, read_links, unequal
@@ -17,13 +22,20 @@ from corpuscle.io.span import Boundary
 from corpuscle.io.tables import boundary_of
 from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.model import Model, derives
+from corpuscle.options import (
+    checked_options,
+    lowercase_option,
+    option,
+    threads_option,
+    tokenize_option,
+    with_options,
+)
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
     from typing_extensions import Self
 
-DEFAULTS = KIND_DEFAULTS["aligner"]["training"] | KIND_DEFAULTS["aligner"]["request"]
 MODELS = ("ibm1", "diagonal", "hmm")
 SYMMETRIZATIONS = (
     "posterior",
@@ -36,9 +48,7 @@ SYMMETRIZATIONS = (
     "grow-diag-final-and",
 )
 DIRECTIONS = ("mean", "forward", "reverse")
-LONGEST = 500
-#: Pairs whose links are written at a time.
-_STEP = 1 << 15
+_PAIRS_WRITTEN_AT_A_TIME = 1 << 15
 
 
 class WordPair(NamedTuple):
@@ -52,52 +62,82 @@ class WordPair(NamedTuple):
     reverse_probability: float
 
 
-def _request(symmetrize: str = DEFAULTS["symmetrize"], threshold: float | None = None) -> str:
-    request: dict[str, Any] = {"symmetrize": choice("symmetrize", symmetrize, SYMMETRIZATIONS)}
-    if threshold is not None:
-        if symmetrize != "posterior":
-            raise OptionError(f"{symmetrize} has no threshold; leave it out, or symmetrize by posterior")
-        if not 0 <= number("threshold", threshold) <= 1:
-            raise OptionError(f"threshold must be from 0 to 1, not {threshold}")
-        request["threshold"] = float(threshold)
-    return json.dumps(request)
+class _AlignedPair(NamedTuple):
+    """What the core finds for a pair of sentences."""
+
+    #: The tokens of the source, and of the target.
+    lengths: list[int]
+    links: list[Link]
+    score: float
 
 
+@with_options
+class Symmetrization:
+    """How the alignments of the two directions become one set of links."""
+
+    symmetrize: str = option(
+        "posterior", "How the two directions become one set of links.", choices=SYMMETRIZATIONS
+    )
+    threshold: float | None = option(
+        None,
+        "For `posterior`, the least mean posterior of a link.",
+        unset="0.5",
+        minimum=0,
+        maximum=1,
+        metavar="P",
+    )
+
+    def to_json(self) -> str:
+        """The checked options, as the core takes them."""
+        options = checked_options(self)
+        if self.threshold is not None and self.symmetrize != "posterior":
+            raise OptionError(
+                f"{self.symmetrize} has no {Option('threshold')}; leave it out, or symmetrize by posterior"
+            )
+        return json.dumps(options)
+
+
+@with_options
+class LexiconLimits:
+    """Which translations a word list has."""
+
+    top: int = option(5, "The most translations of a word.")
+    min_probability: float = option(0.05, "The least p(target | source).", metavar="P")
+
+
+_DEFAULT_REQUEST = Symmetrization().to_json()
+
+
+def _request(symmetrize: str, threshold: float | None) -> str:
+    """The options as the core takes them. The default skips the checks, which are slow beside one pair."""
+    if threshold is None and symmetrize == Symmetrization.symmetrize:
+        return _DEFAULT_REQUEST
+    return Symmetrization(symmetrize, threshold).to_json()
+
+
+@with_options
 class Aligner(Model[_core.Aligner]):
     """Links the words of sentences to those of their translations.
 
     Wherever `source` and `target` are data, `source` alone may hold lines of `source ||| target`. A link is
     a source position and a target position, from 0. `symmetrize` says how the two directions become one set
     of links: by default those whose mean posterior reaches `threshold`, itself 0.5 by default.
-
-    Args:
-        model: `hmm`, the most accurate; `diagonal`, the model of fast_align; or `ibm1`.
-        iterations: Its passes of EM: by default 3 for `hmm`, and 5 for the others.
-        max_length: A pair with more tokens on a side is left out of training, and aligned in parts.
-        lowercase: Whether to put text in lower case, now and whenever the model is used.
-        tokenize: `whitespace`, `words` or `chars`.
-        threads: The cores to use; by default, all. It never changes a result.
     """
 
     kind = "aligner"
     _stored_as = _core.Aligner
 
-    def __init__(
-        self,
-        model: str = DEFAULTS["model"],
-        *,
-        iterations: int | None = None,
-        max_length: int = DEFAULTS["max_length"],
-        lowercase: bool = DEFAULTS["lowercase"],
-        tokenize: str = DEFAULTS["tokenize"],
-        threads: int | None = None,
-    ) -> None:
-        self.model = model
-        self.iterations = iterations
-        self.max_length = max_length
-        self.lowercase = lowercase
-        self.tokenize = tokenize
-        self.threads = threads
+    model: str = option(
+        "hmm", "`hmm`, the most accurate; `diagonal`, the model of fast_align; or `ibm1`.", choices=MODELS
+    )
+    _: KW_ONLY
+    iterations: int | None = option(None, "The passes of EM.", unset="3 for `hmm`, and 5 for the others")
+    max_length: int = option(
+        200, "A pair with more tokens on a side is left out of training, and aligned in parts.", maximum=500
+    )
+    lowercase: bool = lowercase_option()
+    tokenize: str = tokenize_option()
+    threads: int | None = threads_option()
 
     def _shard_boundary(self, file: TextFile) -> Boundary | None:
         return boundary_of(file, PAIRS)
@@ -109,47 +149,46 @@ class Aligner(Model[_core.Aligner]):
         target: Data | None = None,
         *,
         links: AnyPath | None = None,
-        symmetrize: str = DEFAULTS["symmetrize"],
+        symmetrize: str = Symmetrization.symmetrize,
         threshold: float | None = None,
     ) -> Self:
         """Trains on parallel text, and writes a line of links for each of its pairs to the file `links`."""
-        options = {
-            "model": choice("model", self.model, MODELS),
-            "iterations": optional_whole("iterations", self.iterations),
-            "max_length": whole_number("max_length", self.max_length, maximum=LONGEST),
-            **text_options(self),
-        }
-        request, parallel = _request(symmetrize, threshold), _core.Parallel(json.dumps(options))
-        if links is None and request != _request():
-            raise OptionError("symmetrize and threshold choose the links to write; name a file for those")
+        options = self._core_options()
+        request = _request(symmetrize, threshold)
         if links is not None:
             ledger().add_output(links)
+        elif request != _DEFAULT_REQUEST:
+            raise OptionError(
+                f"{Option('symmetrize')} and {Option('threshold')} choose the links to write; "
+                "name a file for those"
+            )
+        parallel = _core.Parallel(json.dumps({name: options[name] for name in ("lowercase", "tokenize")}))
         with self._running() as job:
             for blocks in pair_blocks(source, target, job):
                 parallel.read(job, *blocks)
-            model, text = _core.Aligner.train(job, parallel, json.dumps(options))
+            model, bitext = _core.Aligner.train(job, parallel, json.dumps(options))
             if links is not None:
                 with open_result(links, job) as write:
-                    for start in range(0, len(text), _STEP):
-                        report_progress("writing links", start, len(text))
-                        write(model.run_on_own(job, text, [start, min(start + _STEP, len(text))], request))
+                    for start in range(0, len(bitext), _PAIRS_WRITTEN_AT_A_TIME):
+                        report_progress("writing links", start, len(bitext))
+                        stop = min(start + _PAIRS_WRITTEN_AT_A_TIME, len(bitext))
+                        write(model.run_on_own(job, bitext, [start, stop], request))
         return self._use(model)
 
     @classmethod
-    def _of(cls, trained: _core.Aligner) -> Self:
-        told = json.loads(trained.description())
-        return cls(**{name: told[name] for name in cls._defaults() if name in told})._use(trained)
+    def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
+        return description
 
     def info(self) -> dict[str, Any]:
         """The options and sizes. `tension` is the diagonal model's pull, in each direction."""
-        told = super().info()
-        if told["iterations"] is None:
-            del told["iterations"]
-        if told["model"] != "diagonal":
-            del told["tension"]
-        if told["model"] != "hmm":
-            told["word_pairs"] = told.pop("stem_pairs")
-        return told
+        description = super().info()
+        if description["iterations"] is None:
+            del description["iterations"]
+        if description["model"] != "diagonal":
+            del description["tension"]
+        if description["model"] != "hmm":
+            description["word_pairs"] = description.pop("stem_pairs")
+        return description
 
     def tokens(self, text: str) -> list[str]:
         """The tokens that positions count."""
@@ -160,22 +199,22 @@ class Aligner(Model[_core.Aligner]):
         source: str,
         target: str,
         *,
-        symmetrize: str = DEFAULTS["symmetrize"],
+        symmetrize: str = Symmetrization.symmetrize,
         threshold: float | None = None,
     ) -> list[Link]:
         """The links of one pair, in order."""
-        return self._model.align([source, target], _request(symmetrize, threshold))[1]
+        return self._align_pair(source, target, _request(symmetrize, threshold)).links
 
     def align_batch(
         self,
         source: Data,
         target: Data | None = None,
         *,
-        symmetrize: str = DEFAULTS["symmetrize"],
+        symmetrize: str = Symmetrization.symmetrize,
         threshold: float | None = None,
     ) -> list[list[Link]]:
         """The links of each pair, on all cores."""
-        return [links for _, links, _ in self._each(source, target, _request(symmetrize, threshold))]
+        return [pair.links for pair in self._align_pairs(source, target, _request(symmetrize, threshold))]
 
     def posteriors(self, source: str, target: str, direction: str = "mean") -> NDArray[np.float32]:
         """The probability of each link, with a row for each source token.
@@ -186,14 +225,16 @@ class Aligner(Model[_core.Aligner]):
         import numpy as np
 
         choice("direction", direction, DIRECTIONS)
-        sizes, links = self._model.weigh([source, target], _request(threshold=1e-9))
-        found = np.zeros((*sizes, 2), np.float32)
-        for (i, j), own in links:
-            found[i, j] = own
-        chosen: NDArray[np.float32] = (
-            found.mean(2) if direction == "mean" else found[..., DIRECTIONS.index(direction) - 1]
+        every_link = _request("posterior", 1e-9)
+        lengths, links = self._model.weigh([source, target], every_link)
+        # The last axis has the forward and the reverse posterior.
+        both = np.zeros((*lengths, 2), np.float32)
+        for (i, j), link_posteriors in links:
+            both[i, j] = link_posteriors
+        posteriors: NDArray[np.float32] = (
+            both.mean(2) if direction == "mean" else both[..., 0 if direction == "forward" else 1]
         )
-        return chosen
+        return posteriors
 
     def score(self, source: str, target: str) -> float:
         """How much likelier each side makes the other's words: the lower of the two means, in log10.
@@ -201,13 +242,15 @@ class Aligner(Model[_core.Aligner]):
         Translations mostly score above 0, and unrelated sentences below, as do a copy and a pair with a
         side of mostly unknown words. One empty side gives minus infinity, and two give NaN.
         """
-        return self._model.align([source, target], _request())[2]
+        return self._align_pair(source, target, _DEFAULT_REQUEST).score
 
     def score_batch(self, source: Data, target: Data | None = None) -> NDArray[np.float64]:
         """`score` of each pair, on all cores."""
         import numpy as np
 
-        return np.fromiter((own[2] for own in self._each(source, target, _request(threshold=1))), np.float64)
+        # The links are not needed, and this threshold leaves next to none.
+        pairs = self._align_pairs(source, target, _request("posterior", 1))
+        return np.fromiter((pair.score for pair in pairs), np.float64)
 
     def run(
         self,
@@ -216,7 +259,7 @@ class Aligner(Model[_core.Aligner]):
         *,
         posteriors: bool = False,
         scores: bool = False,
-        symmetrize: str = DEFAULTS["symmetrize"],
+        symmetrize: str = Symmetrization.symmetrize,
         threshold: float | None = None,
     ) -> Iterator[bytes]:
         """What `corpuscle align run` prints, a block of lines at a time: by default each pair's links.
@@ -225,21 +268,27 @@ class Aligner(Model[_core.Aligner]):
             posteriors: Adds each link's mean posterior.
             scores: Each pair's `score` instead.
         """
-        model, request = self._model, _request(symmetrize, threshold)
+        model = self._model
+        request = _request(symmetrize, threshold)
         if posteriors and scores:
-            raise OptionError("give --posteriors or --scores, not both")
-        if scores and request != _request():
-            raise OptionError("a score does not depend on symmetrize or threshold; leave them out")
-        what = json.dumps("scores" if scores else "posteriors" if posteriors else "links")
+            raise OptionError(f"give {Option('posteriors')} or {Option('scores')}, not both")
+        if scores and request != _DEFAULT_REQUEST:
+            raise OptionError(
+                f"a score does not depend on {Option('symmetrize')} or {Option('threshold')}; leave them out"
+            )
+        report = json.dumps("scores" if scores else "posteriors" if posteriors else "links")
         with self._running() as job:
             for blocks in pair_blocks(source, target, job):
-                yield model.run(job, blocks, request, what)
+                yield model.run(job, blocks, request, report)
 
-    def lexicon(self, top: int = 5, min_probability: float = 0.05) -> list[WordPair]:
+    def lexicon(
+        self, top: int = LexiconLimits.top, min_probability: float = LexiconLimits.min_probability
+    ) -> list[WordPair]:
         """For each source word, the commonest first, up to `top` translations."""
-        top, least = whole_number("top", top), number("min_probability", min_probability)
+        limits = checked_options(LexiconLimits(top, min_probability))
         with self._running() as job:
-            return list(map(WordPair._make, self._model.word_list(job, top, least)))
+            entries = self._model.word_list(job, limits["top"], limits["min_probability"])
+        return list(map(WordPair._make, entries))
 
     def evaluate(
         self,
@@ -247,24 +296,29 @@ class Aligner(Model[_core.Aligner]):
         target: Data | None,
         gold: Data,
         *,
-        symmetrize: str = DEFAULTS["symmetrize"],
+        symmetrize: str = Symmetrization.symmetrize,
         threshold: float | None = None,
     ) -> AlignmentErrors:
         """Compares with lines of true links, where `0-1` is sure and `0?1` or `0p1` is possible."""
         with self._running() as job:
-            truth = read_links(gold, job).lists()
-        found = list(self._each(source, target, _request(symmetrize, threshold)))
-        if len(found) != len(truth):
-            raise unequal(["the text", "the file of true links"], [len(found), len(truth)])
-        for line, ((sizes, _, _), own) in enumerate(zip(found, truth, strict=True), 1):
-            if outside := [f"{i}-{j}" for i, j, _ in own if i >= sizes[0] or j >= sizes[1]]:
+            gold_lines = read_links(gold, job).lists()
+        pairs = list(self._align_pairs(source, target, _request(symmetrize, threshold)))
+        if len(pairs) != len(gold_lines):
+            raise unequal(["the text", "the file of true links"], [len(pairs), len(gold_lines)])
+        for line, (pair, gold_links) in enumerate(zip(pairs, gold_lines, strict=True), 1):
+            source_length, target_length = pair.lengths
+            if outside := [f"{i}-{j}" for i, j, _ in gold_links if i >= source_length or j >= target_length]:
                 raise InputError(
-                    f"the true links, line {line}: {outside[0]} is outside a pair of {sizes[0]} and "
-                    f"{sizes[1]} tokens; positions count from 0, the source's first"
+                    f"the true links, line {line}: {outside[0]} is outside a pair of {source_length} and "
+                    f"{target_length} tokens; positions count from 0, the source's first"
                 )
         return AlignmentErrors.between(
-            (set(links), {(i, j) for i, j, sure in own if sure}, {(i, j) for i, j, _ in own})
-            for (_, links, _), own in zip(found, truth, strict=True)
+            ComparedLinks(
+                predicted=set(pair.links),
+                sure={(i, j) for i, j, is_sure in gold_links if is_sure},
+                possible={(i, j) for i, j, _ in gold_links},
+            )
+            for pair, gold_links in zip(pairs, gold_lines, strict=True)
         )
 
     @derives
@@ -274,7 +328,7 @@ class Aligner(Model[_core.Aligner]):
         target: str,
         path: AnyPath,
         *,
-        symmetrize: str = DEFAULTS["symmetrize"],
+        symmetrize: str = Symmetrization.symmetrize,
         threshold: float | None = None,
     ) -> None:
         """Draws the posteriors and the links of one pair, as .png or .svg."""
@@ -283,10 +337,13 @@ class Aligner(Model[_core.Aligner]):
         links = self.align(source, target, symmetrize=symmetrize, threshold=threshold)
         plot_alignment(path, self.tokens(source), self.tokens(target), self.posteriors(source, target), links)
 
-    def _each(
-        self, source: Data, target: Data | None, request: str
-    ) -> Iterator[tuple[list[int], list[Link], float]]:
+    def _align_pair(self, source: str, target: str, request: str) -> _AlignedPair:
+        return _AlignedPair(*self._model.align([source, target], request))
+
+    def _align_pairs(self, source: Data, target: Data | None, request: str) -> Iterator[_AlignedPair]:
         model = self._model
         with self._running() as job:
-            for blocks in pair_blocks(source, target, job):
-                yield from model.align_blocks(job, blocks[0], blocks[1], request)
+            for source_block, target_block in pair_blocks(source, target, job):
+                yield from map(
+                    _AlignedPair._make, model.align_blocks(job, source_block, target_block, request)
+                )

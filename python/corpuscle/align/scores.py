@@ -5,29 +5,43 @@ from typing import NamedTuple
 
 from corpuscle.errors import InputError
 
+#: A source position and a target position.
 Link = tuple[int, int]
+
+
+class ComparedLinks(NamedTuple):
+    """The links of one pair of sentences: the model's, and the true ones."""
+
+    predicted: set[Link]
+    sure: set[Link]
+    #: These include the sure links.
+    possible: set[Link]
 
 
 class AlignmentErrors(NamedTuple):
     """How far some links are from the true ones, in percent."""
 
     aer: float
-    #: The links that are at least possible.
+    #: The share of the links that are at least possible.
     precision: float
-    #: The sure links that were found.
+    #: The share of the sure links that were found.
     recall: float
     links: int
     sure_links: int
     pairs: int
 
     @classmethod
-    def between(cls, rows: Iterable[tuple[set[Link], set[Link], set[Link]]]) -> "AlignmentErrors":
-        """From each pair's links, its sure links, and its possible ones, which include those."""
-        links = sure = right = recalled = pairs = 0
-        for found, certain, possible in rows:
-            links, sure, pairs = links + len(found), sure + len(certain), pairs + 1
-            right, recalled = right + len(found & possible), recalled + len(found & certain)
-        if not sure:
+    def between(cls, compared: Iterable[tuple[set[Link], set[Link], set[Link]]]) -> "AlignmentErrors":
+        """`AER = 1 - (|A & S| + |A & P|) / (|A| + |S|)`, from the `ComparedLinks` of each pair."""
+        links = sure_links = possible_hits = sure_hits = pairs = 0
+        for predicted, sure, possible in compared:
+            links += len(predicted)
+            sure_links += len(sure)
+            possible_hits += len(predicted & possible)
+            sure_hits += len(predicted & sure)
+            pairs += 1
+        if not sure_links:
             raise InputError("there is nothing to compare with: no line has a sure link such as 0-1")
-        aer = 100 - 100 * (right + recalled) / (links + sure)
-        return cls(aer, 100 * right / max(links, 1), 100 * recalled / sure, links, sure, pairs)
+        aer = 100 - 100 * (possible_hits + sure_hits) / (links + sure_links)
+        precision = 100 * possible_hits / max(links, 1)
+        return cls(aer, precision, 100 * sure_hits / sure_links, links, sure_links, pairs)

@@ -1,6 +1,6 @@
 """Kana-kanji conversion."""
 
-from corpuscle.convert.converter import Converter
+from corpuscle.convert.converter import Candidate, Converter
 from corpuscle.convert.scores import CharacterErrors
 
-__all__ = ["CharacterErrors", "Converter"]
+__all__ = ["Candidate", "CharacterErrors", "Converter"]

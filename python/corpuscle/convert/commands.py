@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.flags import given
+from corpuscle.cli.flags import flags_of, given
 from corpuscle.cli.info import info
 from corpuscle.cli.options import json_option, model_output_option, output_option, record_options
 from corpuscle.cli.settings import Settings, with_settings
-from corpuscle.convert.converter import DEFAULTS, KINDS, MAX_NBEST, Converter
+from corpuscle.convert.converter import MAX_NBEST, Converter
 from corpuscle.io.table_output import JSON, Shape
 from corpuscle.lm import LanguageModel
 
@@ -27,25 +27,22 @@ def convert() -> None:
 @convert.command()
 @click.argument("pairs", nargs=-1)
 @model_output_option()
-@click.option(
-    "--kind", type=click.Choice(KINDS), default=DEFAULTS["kind"], help="The language model to train."
-)
-@click.option("--order", type=int, metavar="N", help=f"Its order.  [default: {DEFAULTS['order']}]")
-@click.option("--lm", metavar="MODEL", help="Use this language model instead.  [default: trained]")
+@flags_of(Converter)
+@click.option("--lm", "lm_file", metavar="MODEL", help="Use this language model instead.  [default: trained]")
 @record_options
 @with_settings
 def train(
-    settings: Settings, pairs: tuple[str, ...], output: str, kind: str, order: int | None, lm: str | None
+    settings: Settings, pairs: tuple[str, ...], output: str, lm_file: str | None, **options: Any
 ) -> None:
     """Learn from words with their readings."""
-    if lm is not None and given({"kind": kind}):
+    if lm_file is not None and "lm" in given(options):
         raise click.UsageError("give --kind or --lm, not both")
-    files, words = settings.texts(pairs), kind if lm is None else settings.load(lm, LanguageModel)
-    model = Converter(words, order=order, seed=settings.seed, threads=settings.threads).fit(files)
-    told = model.info()
-    settings.save(
-        model, output, f"{told['training_sentences']:,} sentences, {told['dictionary']:,} words with readings"
-    )
+    files = settings.texts(pairs)
+    converter = settings.new_model(Converter, options)
+    if lm_file is not None:
+        converter.lm = settings.load(lm_file, LanguageModel)
+    summary = "{training_sentences:,} sentences, {dictionary:,} words with readings"
+    settings.save(converter.fit(files), output, summary.format_map(converter.info()))
 
 
 @convert.command()
@@ -62,11 +59,14 @@ def train(
 @results_options
 @record_options
 @with_settings
-def run(settings: Settings, model: str, kana: tuple[str, ...], output: str | None, **how: Any) -> None:
+def run(settings: Settings, model: str, kana: tuple[str, ...], output: str | None, **report: Any) -> None:
     """Print the text that each line of kana stands for."""
-    files, converter = settings.texts(kana), settings.load(model, Converter)
-    candidates = Shape({f"text{rank}" if rank > 1 else "text": str for rank in range(1, how["nbest"] + 1)})
-    answer(settings, output, partial(converter.run, **how), files, JSON if how["as_json"] else candidates)
+    files = settings.texts(kana)
+    converter = settings.load(model, Converter)
+    candidates = Shape({f"text{rank}" if rank > 1 else "text": str for rank in range(1, report["nbest"] + 1)})
+    answer(
+        settings, output, partial(converter.run, **report), files, JSON if report["as_json"] else candidates
+    )
 
 
 @convert.command("eval")

@@ -1,4 +1,4 @@
-"""Edit distance between outputs and references."""
+"""The character error rate of converted text."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -25,10 +25,12 @@ class CharacterErrors(NamedTuple):
         from rapidfuzz.distance.Levenshtein import distance
 
         errors = characters = sentences = exact = 0
-        for found, reference in pairs:
-            own = distance(found, reference)
-            errors, characters = errors + own, characters + len(reference)
-            sentences, exact = sentences + 1, exact + (own == 0)
+        for output, reference in pairs:
+            edits = distance(output, reference)
+            errors += edits
+            characters += len(reference)
+            sentences += 1
+            exact += edits == 0
         if not characters:
             raise InputError("there is no text to evaluate: no line has a word")
         return cls(100 * errors / characters, 100 * exact / sentences, errors, characters, sentences)

@@ -1,27 +1,24 @@
 """`corpuscle decipher`."""
 
 import os
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.flags import given
+from corpuscle.cli.flags import flags_of, given
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     bleu_options,
     json_option,
-    model_option,
     model_output_option,
     output_option,
     record_options,
-    text_options,
 )
 from corpuscle.cli.outputs import Output
 from corpuscle.cli.settings import Settings, with_settings
-from corpuscle.decipher.decipherer import DEFAULTS, Decipherer
+from corpuscle.decipher.decipherer import Decipherer
 from corpuscle.io.escaping import as_cell
 from corpuscle.io.output import is_plain_file
 from corpuscle.io.table_output import TEXT, Shape
@@ -36,28 +33,13 @@ def decipher() -> None:
     """
 
 
-_option = partial(model_option, DEFAULTS)
-
-
 @decipher.command()
 @click.argument("source")
 @click.argument("target")
 @model_output_option("The model file. Until the last round, FILE.rounds holds those so far.")
 @click.option("--resume", is_flag=True, help="Go on from FILE.rounds, or else from FILE.")
 @click.option("--dictionary", metavar="FILE", help="Translations that are known already.  [default: none]")
-@click.option("--seed-identical", is_flag=True, help="Take words that are spelled alike for translations.")
-@_option("rounds", "The most rounds, each with new candidates.")
-@_option("candidates", "The most translations of a word in a round.", default="50; chars: 200")
-@_option("iterations", "Passes of EM in a round.", default="40 over the number of batches")
-@_option("batch", "Source words between updates; 0 is the whole text.")
-@_option("vocab_size", "Match only the commonest so many words of each text.")
-@_option("order", "The order of the target's language model.", default="3; chars: 5")
-@click.option(
-    "--edits/--no-edits", default=None, help="Insert, delete and swap words.  [default: yes; chars: no]"
-)
-@_option("restarts", "Tries of the first round.", default="1; chars: 16")
-@_option("beam", "The most hypotheses at a place.", default="6; chars: 30")
-@text_options
+@flags_of(Decipherer)
 @record_options
 @with_settings
 def train(
@@ -67,33 +49,32 @@ def train(
     output: str,
     resume: bool,
     dictionary: str | None,
-    **chosen: Any,
+    **options: Any,
 ) -> None:
     """Find the dictionary under which SOURCE reads most like TARGET."""
-    unfinished = f"{output}.rounds" if output != "-" and is_plain_file(output) else None
-    if unfinished:
-        settings.will_write(Output(unfinished, is_model=True))
-    texts, known = (
-        settings.in_step([source, target]),
-        None if dictionary is None else settings.file(dictionary),
-    )
+    checkpoint = f"{output}.rounds" if output != "-" and is_plain_file(output) else None
+    if checkpoint:
+        settings.will_write(Output(checkpoint, is_model=True))
+    texts = settings.in_step([source, target])
+    known = None if dictionary is None else settings.file(dictionary)
     earlier = None
     if resume:
-        if not unfinished:
+        if not checkpoint:
             raise click.UsageError("--resume needs a plain file after -o")
         earlier = settings.load(
-            unfinished if os.path.isfile(unfinished) else output, Decipherer, in_place=True
+            checkpoint if os.path.isfile(checkpoint) else output, Decipherer, in_place=True
         )
-    model = Decipherer(**chosen, seed=settings.seed, threads=settings.threads)
+    model = settings.new_model(Decipherer, options)
     unit = "sign" if model.tokenize == "chars" else "word"
     for _ in model.fit_rounds(*texts, dictionary=known, resume=earlier):
-        if unfinished:
-            model.save(unfinished, force=settings.force)
-        scores, kept = model.log_likelihoods_, "; saved for --resume" * bool(unfinished)
-        settings.display.say(f"round {len(scores)}: log-likelihood {scores[-1]:.4f} for each {unit}{kept}")
+        if checkpoint:
+            model.save(checkpoint, force=settings.force)
+        scores = model.log_likelihoods_
+        note = "; saved for --resume" if checkpoint else ""
+        settings.display.say(f"round {len(scores)}: log-likelihood {scores[-1]:.4f} for each {unit}{note}")
     settings.save(model, output, f"{len(model.lexicon(1)):,} {unit}(s) with translations")
-    if unfinished:
-        Path(unfinished).unlink(missing_ok=True)
+    if checkpoint:
+        Path(checkpoint).unlink(missing_ok=True)
 
 
 @decipher.command()
@@ -104,7 +85,8 @@ def train(
 @with_settings
 def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None) -> None:
     """Print the translation of each line of the files, by default standard input."""
-    files, decipherer = settings.texts(text), settings.load(model, Decipherer)
+    files = settings.texts(text)
+    decipherer = settings.load(model, Decipherer)
     answer(settings, output, decipherer.run, files, TEXT)
 
 

@@ -1,6 +1,6 @@
 """Rescoring of N-best lists."""
 
-from corpuscle.rescore.rescorer import Rescorer
+from corpuscle.rescore.rescorer import Hypothesis, Rescorer
 from corpuscle.rescore.scores import Rescoring
 
-__all__ = ["Rescorer", "Rescoring"]
+__all__ = ["Hypothesis", "Rescorer", "Rescoring"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from corpuscle.checks import TOKENIZERS
 from corpuscle.cli.answering import answer, results_options
+from corpuscle.cli.flags import flags_of
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     function_option,
@@ -18,7 +18,7 @@ from corpuscle.cli.options import (
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io.table_output import Shape
 from corpuscle.lm import LanguageModel
-from corpuscle.rescore.rescorer import DEFAULTS, TUNERS, Rescorer
+from corpuscle.rescore.rescorer import Rescorer
 
 _references_option = click.option(
     "--references", metavar="REFS", required=True, help="The id and the right words of each utterance."
@@ -44,19 +44,7 @@ def rescore() -> None:
     help="Language models of any kinds, or ARPA files.  [default: none]",
 )
 @model_output_option("The model file. It holds the language models too.")
-@click.option(
-    "--tune",
-    type=click.Choice(TUNERS),
-    default=DEFAULTS["tune"],
-    help="For the fewest errors, or the fewest expected.",
-)
-@click.option("--lowercase", is_flag=True, help="Count errors without regard to case.")
-@click.option(
-    "--tokenize",
-    type=click.Choice(TOKENIZERS),
-    default=DEFAULTS["tokenize"],
-    help="What errors are counted in.",
-)
+@flags_of(Rescorer)
 @function_option
 @record_options
 @with_settings
@@ -71,13 +59,15 @@ def train(
     """Tune the weights of the scores for word errors."""
     if nbest[1:] and not lm:
         raise click.UsageError("give one file of lists; language models follow --lm")
-    lists, wanted = settings.texts(nbest[:1]), settings.file(references)
+    lists = settings.texts(nbest[:1])
+    reference_file = settings.file(references)
+    # In `--lm A B`, click takes B for another argument.
     models = [settings.load(name, LanguageModel) for name in (*lm, *nbest[1:])]
-    model = Rescorer(models, **options, seed=settings.seed, threads=settings.threads).fit(lists, wanted)
-    found = model.training_
-    assert found is not None
-    rates = f"{found.first_pass_wer:.2f}% errors before and {found.wer:.2f}% after"
-    settings.save(model, output, f"{found.utterances:,} utterances, {rates}")
+    rescorer = settings.new_model(Rescorer, options).set_params(models=models).fit(lists, reference_file)
+    rates = rescorer.training_
+    assert rates is not None
+    change = f"{rates.first_pass_wer:.2f}% errors before and {rates.wer:.2f}% after"
+    settings.save(rescorer, output, f"{rates.utterances:,} utterances, {change}")
 
 
 @rescore.command()
@@ -97,7 +87,8 @@ def run(
     settings: Settings, model: str, lists: tuple[str, ...], nbest: int | None, output: str | None
 ) -> None:
     """Print the id and the best words of each utterance."""
-    files, rescorer = settings.texts(lists), settings.load(model, Rescorer)
+    files = settings.texts(lists)
+    rescorer = settings.load(model, Rescorer)
     ranks: dict[str, Any] = {"rank": int, "score": float} if nbest else {}
     answer(
         settings, output, partial(rescorer.run, nbest=nbest), files, Shape({"id": str, **ranks, "words": str})
@@ -117,6 +108,7 @@ def evaluate(
     settings: Settings, model: str, nbest: tuple[str, ...], references: str, as_json: bool, output: str | None
 ) -> None:
     """Print the first-pass, rescored and oracle error rates, and the gain with its 95% interval."""
-    lists, wanted = settings.texts(nbest), settings.file(references)
-    found = settings.load(model, Rescorer).evaluate(lists, wanted, seed=settings.seed)
-    settings.print_table(found, as_json, output)
+    lists = settings.texts(nbest)
+    reference_file = settings.file(references)
+    rates = settings.load(model, Rescorer).evaluate(lists, reference_file, seed=settings.seed)
+    settings.print_table(rates, as_json, output)

@@ -1,7 +1,7 @@
 """The word errors of N-best lists, before and after rescoring."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from corpuscle.errors import InputError
 from corpuscle.metrics.significance import paired_bootstrap
@@ -10,11 +10,11 @@ from corpuscle.metrics.significance import paired_bootstrap
 class Rescoring(NamedTuple):
     """Error rates are errors over the words of the references, in percent."""
 
-    #: That of the chosen hypotheses.
+    #: The error rate of the hypotheses that rescoring chooses.
     wer: float
-    #: That of the first ones.
+    #: The error rate of the recogniser's first hypotheses.
     first_pass_wer: float
-    #: That of the best ones.
+    #: The error rate of each list's hypothesis with the fewest errors.
     oracle_wer: float
     #: `first_pass_wer - wer`, and its 95% interval by the paired bootstrap over utterances.
     gain: float
@@ -31,17 +31,35 @@ class Rescoring(NamedTuple):
 
     @classmethod
     def from_outcomes(cls, outcomes: Sequence[Sequence[int]], seed: int = 0) -> "Rescoring":
-        """From each list's words; its first, chosen and fewest errors; and its two ranks."""
+        """From the core's row of six numbers for each list."""
         import numpy as np
 
-        rows = np.array(outcomes, np.int64).reshape(-1, 6)
-        words, first, chosen, fewest, before, after = map(int, rows.sum(0))
+        columns = np.array(outcomes, np.int64).reshape(-1, 6).T
+        lengths, first_pass_errors, errors, oracle_errors, first_pass_ranks, ranks = columns
+        words = int(lengths.sum())
         if not words:
             raise InputError("there is nothing to compare with: no reference has a word")
-        paired = np.stack([rows[:, 0], rows[:, 1] - rows[:, 2]], 1)
-        interval = paired_bootstrap(paired, lambda sums: 100 * sums[1] / max(sums[0], 1), seed)
-        wer, first_wer, oracle, gain = (
-            100 * errors / words for errors in (chosen, first, fewest, first - chosen)
+
+        def rate(counts: Any) -> float:
+            return 100 * int(counts.sum()) / words
+
+        def resampled_gain(sums: Any) -> float:
+            resampled_words, errors_saved = sums
+            return float(100 * errors_saved / max(resampled_words, 1))
+
+        saved = first_pass_errors - errors
+        gain_low, gain_high, p_value = paired_bootstrap(np.stack([lengths, saved], 1), resampled_gain, seed)
+        return cls(
+            wer=rate(errors),
+            first_pass_wer=rate(first_pass_errors),
+            oracle_wer=rate(oracle_errors),
+            gain=rate(saved),
+            gain_low=gain_low,
+            gain_high=gain_high,
+            p_value=p_value,
+            mean_rank=int(ranks.sum()) / len(ranks),
+            first_pass_mean_rank=int(first_pass_ranks.sum()) / len(ranks),
+            errors=int(errors.sum()),
+            words=words,
+            utterances=len(lengths),
         )
-        size = len(rows)
-        return cls(wer, first_wer, oracle, gain, *interval, after / size, before / size, chosen, words, size)

@@ -2,25 +2,24 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import make_dataclass
 from functools import partial
 from typing import Any
 
 import click
 
+from corpuscle.answers import encoded
 from corpuscle.cli.answering import answer, results_options
-from corpuscle.cli.flags import given
+from corpuscle.cli.flags import flags_of, given
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
     bleu_options,
     json_option,
-    listed,
-    model_option,
     model_output_option,
     options,
     output_option,
     parallel_arguments,
     record_options,
-    text_options,
 )
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.errors import InputError
@@ -31,21 +30,20 @@ from corpuscle.io.table_output import JSON, TEXT
 from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel
 from corpuscle.metrics import score_translations
+from corpuscle.options import option
 from corpuscle.translate import RankedWord, Translator
-from corpuscle.translate.translator import CEPTS, DEFAULTS, LEXICONS, MAX_NBEST, PHRASE_CHOICES, TUNERS
+from corpuscle.translate.translator import LEXICONS, MAX_NBEST, SEARCH_OPTIONS
 
-_SEARCH = {
-    "beam": "The most hypotheses that go on from a stack.",
-    "threshold": "How far behind the best one may be.",
-    "distortion_limit": "The longest jump in the source; 0 keeps its order.",
-    "table_limit": "The most translations of a source phrase.",
-    "max_length": "Longer sentences are skipped in training, and translated in parts.",
-}
-
-
-_option = partial(model_option, DEFAULTS)
+#: The translator's options of the search once more, each unset by default.
+_SearchOverrides = make_dataclass(
+    "SearchOverrides",
+    [
+        (name, spec.annotation, option(None, spec.help, unset="the model's"))
+        for name, spec in SEARCH_OPTIONS.items()
+    ],
+)
 _search_options = options(
-    *(_option(name, text, default="the model's") for name, text in _SEARCH.items()),
+    flags_of(_SearchOverrides),
     click.option(
         "--no-split-words", "split_words", flag_value=False, default=None, help="Copy every unknown word."
     ),
@@ -67,10 +65,8 @@ def translate() -> None:
 
 
 def _save(settings: Settings, model: Translator, output: str) -> None:
-    told = model.info()
-    settings.save(
-        model, output, f"{told['phrase_pairs']:,} pair(s) of phrases, {told['gapped_pairs']:,} with gaps"
-    )
+    summary = "{phrase_pairs:,} pair(s) of phrases, {gapped_pairs:,} with gaps"
+    settings.save(model, output, summary.format_map(model.info()))
 
 
 @translate.command()
@@ -82,49 +78,10 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
 @click.option(
     "--dev-reference", multiple=True, metavar="FILE", help="A further reference for those.  [default: none]"
 )
-@click.option("--lm", metavar="MODEL", help="The language model of the target's words.  [default: trained]")
-@click.option("--order", type=int, metavar="N", help=f"The order to train.  [default: {DEFAULTS['order']}]")
 @click.option(
-    "--links", metavar="FILE", help="Use these word links instead of finding them.  [default: found]"
+    "--links", metavar="FILE", help="Use these word links instead of finding them.  [default: scores]"
 )
-@_option("max_phrase", "The most words on a side of a pair.")
-@_option("max_gaps", "The most gaps on a side, each for one word.")
-@click.option(
-    "--cepts", type=click.Choice(CEPTS), default=DEFAULTS["cepts"], help="What gapped pairs are made of."
-)
-@_option(
-    "phrases", "Count all that the links allow, or what the decoder uses, or both.", PHRASE_CHOICES["phrases"]
-)
-@_option(
-    "leave_out",
-    "Forced alignment: the worth of a pair that only one sentence has.",
-    PHRASE_CHOICES["leave_out"],
-)
-@_option(
-    "estimate", "Forced alignment: how a sentence's alignments share its count.", PHRASE_CHOICES["estimate"]
-)
-@_option("passes", "Forced alignment: its passes.")
-@_option(
-    "interpolation", "How interpolated phrases weigh the two estimates.", PHRASE_CHOICES["interpolation"]
-)
-@click.option(
-    "--lexicons",
-    default=",".join(DEFAULTS["lexicons"]),
-    metavar="NAMES",
-    callback=listed(str.strip, "triplet,dwl"),
-    help=f"Score words by the whole sentence: none, or any of {','.join(LEXICONS)}.",
-)
-@click.option(
-    "--split-words/--no-split-words",
-    default=DEFAULTS["split_words"],
-    help="Take rare and unknown source words apart into known ones.",
-)
-@click.option(
-    "--tune", type=click.Choice(TUNERS), default=DEFAULTS["tune"], help="What the weights are tuned for."
-)
-@_option("rounds", "The most rounds of tuning.")
-@options(*(_option(name, text) for name, text in _SEARCH.items()))
-@text_options
+@flags_of(Translator)
 @record_options
 @with_settings
 def train(
@@ -134,24 +91,24 @@ def train(
     output: str,
     dev: tuple[str, str] | None,
     dev_reference: tuple[str, ...],
-    lm: str | None,
     links: str | None,
-    **chosen: Any,
+    **model_options: Any,
 ) -> None:
     """Align, extract phrases, train language models and tune."""
     if dev_reference and not dev:
         raise click.UsageError("--dev-reference adds to --dev; give that too")
     files = settings.parallel(source, target)
-    words = None if lm is None else settings.load(lm, LanguageModel)
-    model = Translator(words, **chosen, seed=settings.seed, threads=settings.threads).fit(
+    if model_options["lm"] is not None:
+        model_options["lm"] = settings.load(model_options["lm"], LanguageModel)
+    model = settings.new_model(Translator, model_options).fit(
         *files,
         dev=settings.in_step([*dev, *dev_reference]) if dev else None,
         links=None if links is None else settings.lines([links]),
     )
-    if "reached" in (told := model.info()):
+    if "reached" in (description := model.info()):
         settings.display.say(
-            f"forced alignment reached {told['reached']:.1%} of the pairs, "
-            f"with {told['mean_phrase_length']:.2f} source words in a phrase"
+            f"forced alignment reached {description['reached']:.1%} of the pairs, "
+            f"with {description['mean_phrase_length']:.2f} source words in a phrase"
         )
     if scores := model.dev_scores_:
         measure = "NIST" if model.tune == "smooth-nist" else "BLEU"
@@ -177,22 +134,27 @@ def train(
 @results_options
 @record_options
 @with_settings
-def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **how: Any) -> None:
+def run(settings: Settings, model: str, text: tuple[str, ...], output: str | None, **keywords: Any) -> None:
     """Print the translation of each line of the files, by default standard input."""
-    files, translator = settings.texts(text), settings.load(model, Translator)
-    shape = JSON if how["as_json"] else None if how["nbest"] or how["trace"] else TEXT
-    answer(settings, output, partial(translator.run, **given(how)), files, shape)
+    files = settings.texts(text)
+    translator = settings.load(model, Translator)
+    shape = JSON if keywords["as_json"] else None if keywords["nbest"] or keywords["trace"] else TEXT
+    answer(settings, output, partial(translator.run, **given(keywords)), files, shape)
 
 
-def _word_lines(number: int, found: list[RankedWord], triggers: int, as_json: bool) -> Iterator[str]:
-    found = [own._replace(triggers=own.triggers[:triggers]) for own in found]
+def _word_lines(number: int, ranked: list[RankedWord], max_triggers: int, as_json: bool) -> Iterator[str]:
+    """What `translate words` prints for the line with this number."""
+    ranked = [entry._replace(triggers=entry.triggers[:max_triggers]) for entry in ranked]
     if as_json:
-        records = [{**own._asdict(), "triggers": [one._asdict() for one in own.triggers]} for own in found]
+        records = [
+            {**entry._asdict(), "triggers": [trigger._asdict() for trigger in entry.triggers]}
+            for entry in ranked
+        ]
         yield json.dumps(records, ensure_ascii=False)
         return
-    for word, probability, why in found:
-        causes = (f"{' '.join(words) or '(any)'} {weight:+.2f}" for words, weight in why)
-        yield "\t".join([str(number), as_cell(word), f"{probability:.4f}", *map(as_cell, causes)])
+    for word, probability, triggers in ranked:
+        cells = (f"{' '.join(trigger.words) or '(any)'} {trigger.weight:+.2f}" for trigger in triggers)
+        yield "\t".join([str(number), as_cell(word), f"{probability:.4f}", *map(as_cell, cells)])
 
 
 @translate.command()
@@ -216,21 +178,22 @@ def words(
     triggers: int,
     as_json: bool,
     output: str | None,
-    **how: Any,
+    **keywords: Any,
 ) -> None:
     """Print the target words that a lexicon expects for each line, and the source words that say so.
 
     Between tabs: the line's number from 1, the word, its probability, and its triggers with their weights.
     """
-    files, translator = settings.texts(text), settings.load(model, Translator)
+    files = settings.texts(text)
+    translator = settings.load(model, Translator)
     with running(settings.threads) as job, settings.output(output, JSON if as_json else None) as write:
         lines = (line for block in line_blocks(files, job) for line in block.lines())
         for number, line in enumerate(lines, 1):
             try:
-                found = translator.rank_words(line, **how)
+                ranked = translator.rank_words(line, **keywords)
             except InputError as error:
-                raise InputError(f"line {number:,}: {error}") from None
-            write("".join(f"{own}\n" for own in _word_lines(number, found, triggers, as_json)).encode())
+                raise InputError(f"line {number:,}: {error.template}") from None
+            write(encoded(_word_lines(number, ranked, triggers, as_json)))
 
 
 @translate.command("eval")
@@ -252,14 +215,15 @@ def evaluate(
     against: str | None,
     as_json: bool,
     output: str | None,
-    **search: Any,
+    **keywords: Any,
 ) -> None:
     """Translate SOURCE, and print BLEU, NIST, chrF and TER."""
-    files, other = settings.in_step([source, *references]), settings.file(against) if against else None
-    found = settings.load(model, Translator).evaluate(
-        *files, against=other, seed=settings.seed, **given(search)
+    files = settings.in_step([source, *references])
+    other = settings.file(against) if against else None
+    scores = settings.load(model, Translator).evaluate(
+        *files, against=other, seed=settings.seed, **given(keywords)
     )
-    settings.print_table(found, as_json, output)
+    settings.print_table(scores, as_json, output)
 
 
 @translate.command()
@@ -278,12 +242,13 @@ def score(
     against: str | None,
     as_json: bool,
     output: str | None,
-    **how: Any,
+    **keywords: Any,
 ) -> None:
     """Print the same scores for any system's output."""
-    files, other = settings.in_step([translations, *references]), settings.file(against) if against else None
+    files = settings.in_step([translations, *references])
+    other = settings.file(against) if against else None
     settings.print_table(
-        score_translations(*files, against=other, seed=settings.seed, **how), as_json, output
+        score_translations(*files, against=other, seed=settings.seed, **keywords), as_json, output
     )
 
 

@@ -1,19 +1,17 @@
-"""Translations with their scores, and the names of the features."""
+"""What a translator gives, and how its commands print that."""
 
 import json
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-#: The features that every translator has, in the core's order.
-FIXED = ("WordPenalty", "PhrasePenalty", "UnknownWordPenalty", "Distortion")
+from corpuscle.translate.features import format_values
 
 
 class Phrase(NamedTuple):
-    """A pair that a translation uses. `_` stands for a gap."""
+    """A phrase pair that a translation uses. `_` stands for a gap."""
 
     source: str
     target: str
-    #: The places of its tokens, from 0.
+    #: The positions of its tokens, from 0.
     source_positions: list[int]
     target_positions: list[int]
 
@@ -31,8 +29,8 @@ class Translation(NamedTuple):
 
     def to_moses(self, number: int) -> str:
         """Its line in a Moses N-best list, for the sentence with this number."""
-        values = " ".join(f"{name}= {numbers(own)}" for name, own in self.features.items())
-        return f"{number} ||| {self.text.replace('|', '&#124;')} ||| {values} ||| {self.score:.7g}"
+        features = " ".join(f"{name}= {format_values(values)}" for name, values in self.features.items())
+        return f"{number} ||| {self.text.replace('|', '&#124;')} ||| {features} ||| {self.score:.7g}"
 
 
 class Trigger(NamedTuple):
@@ -48,48 +46,34 @@ class RankedWord(NamedTuple):
     """A target word that a lexicon expects."""
 
     word: str
-    #: That a word of the translation is this one; or in `dwl`, that the translation has it.
+    #: The probability that a word of the translation is this one; in `dwl`, that the translation has it.
     probability: float
     #: The strongest first.
     triggers: list[Trigger]
 
 
-def printed(number: int, found: list[Translation], nbest: bool, trace: bool, as_json: bool) -> str:
+def format_translations(
+    number: int, translations: list[Translation], *, as_nbest: bool, trace: bool, as_json: bool
+) -> str:
     """What `translate run` prints under these flags for the sentence with this number."""
     if as_json:
-        records = [{**own._asdict(), "phrases": [pair._asdict() for pair in own.phrases]} for own in found]
-        return json.dumps(records if nbest else records[0], ensure_ascii=False)
-    if not nbest:
-        return "\t".join([found[0].text, *(f"{pair.source} => {pair.target}" for pair in found[0].phrases)])
-
-    def places(own: Translation) -> str:
-        sides = ((",".join(map(str, side)) for side in pair[2:]) for pair in own.phrases)
-        return f" ||| {' '.join(map('='.join, sides))}" * trace
-
-    return "\n".join(own.to_moses(number) + places(own) for own in found)
-
-
-def numbers(values: list[float], digits: int = 7) -> str:
-    """With spaces between them, and no negative zero."""
-    return " ".join(f"{value + 0:.{digits}g}" for value in values)
+        records = [
+            {**translation._asdict(), "phrases": [pair._asdict() for pair in translation.phrases]}
+            for translation in translations
+        ]
+        return json.dumps(records if as_nbest else records[0], ensure_ascii=False)
+    if not as_nbest:
+        best = translations[0]
+        return "\t".join([best.text, *(f"{pair.source} => {pair.target}" for pair in best.phrases)])
+    return "\n".join(
+        translation.to_moses(number) + (f" ||| {_phrase_alignment(translation)}" if trace else "")
+        for translation in translations
+    )
 
 
-def orientations(reordering: Mapping[str, Any] | None) -> int:
-    """How many scores a pair has in this kind of reordering table."""
-    return int((max(reordering["columns"]) + 1) * sum(reordering["ways"])) if reordering else 0
-
-
-def feature_slices(layout: Mapping[str, Any]) -> dict[str, slice]:
-    """Where each feature's values are among all."""
-    sizes = {
-        **{f"{name}0": 1 for name in FIXED},
-        **{f"LM{number}": 1 for number in range(len(layout["models"]))},
-        "TranslationModel0": len(layout["columns"]),
-        "LexicalReordering0": orientations(layout["reordering"]),
-        **{f"{name.title()}Lexicon0": 1 + (name == "dwl") for name in layout.get("lexicons", ())},
-    }
-    slices, start = {}, 0
-    for name, size in sizes.items():
-        if size:
-            slices[name] = slice(start, start := start + size)
-    return slices
+def _phrase_alignment(translation: Translation) -> str:
+    """The source and the target positions of each phrase pair, as in `0,2=0 1=1`."""
+    return " ".join(
+        f"{','.join(map(str, pair.source_positions))}={','.join(map(str, pair.target_positions))}"
+        for pair in translation.phrases
+    )

@@ -16,30 +16,28 @@ from support import prose, quietly, saved, write
 
 def recognised(count, seed):
     """Lists with a noisy score and a useless one, and their references."""
-    rng, lists, references = random.Random(seed), {}, {}
+    rng = random.Random(seed)
+    lists, references = {}, {}
     for number, line in enumerate(prose(count, seed)):
-        spoken, own = [rng.choice([word] * 6 + ["w77"]) for word in line.split()], []
+        heard = [rng.choice([word] * 6 + ["w77"]) for word in line.split()]
+        hypotheses = []
         for _ in range(rng.randint(1, 8)):
             words = " ".join(
-                rng.choice([a, b, b, f"w{rng.randrange(4000)}", ""])
-                for a, b in zip(spoken, line.split(), strict=True)
+                rng.choice([heard_word, word, word, f"w{rng.randrange(4000)}", ""])
+                for heard_word, word in zip(heard, line.split(), strict=True)
             ).split()
-            own.append(
-                (
-                    " ".join(words),
-                    round(rng.gauss(-distance(words, line.split()), 3), 3),
-                    round(rng.random(), 3),
-                )
-            )
-        lists[f"u{number}"], references[f"u{number}"] = sorted(own, key=lambda row: -row[1]), line
+            noisy_score = round(rng.gauss(-distance(words, line.split()), 3), 3)
+            hypotheses.append((" ".join(words), noisy_score, round(rng.random(), 3)))
+        lists[f"u{number}"] = sorted(hypotheses, key=lambda row: -row[1])
+        references[f"u{number}"] = line
     return lists, references
 
 
 def as_tsv(lists):
     return [
-        "\t".join(map(str, [key, rank, *row[1:], row[0]]))
+        "\t".join(map(str, [key, rank, *scores, text]))
         for key, rows in lists.items()
-        for rank, row in enumerate(rows, 1)
+        for rank, (text, *scores) in enumerate(rows, 1)
     ]
 
 
@@ -76,11 +74,11 @@ def test_scores_and_figures_equal_the_obvious_ones(rescorer, model):
             ]
             return np.dot(values, list(rescorer.weights_.values()))
 
-        assert [own.score for own in ranked[key]] == pytest.approx(
+        assert [hypothesis.score for hypothesis in ranked[key]] == pytest.approx(
             sorted((score(*row) for row in rows), reverse=True)
         )
         before, after = (
-            [distance(own[0].split(), references[key].split()) for own in order]
+            [distance(text.split(), references[key].split()) for text, *_ in order]
             for order in (rows, ranked[key])
         )
         totals.update(
@@ -89,24 +87,24 @@ def test_scores_and_figures_equal_the_obvious_ones(rescorer, model):
         totals.update(
             mean_rank=after.index(min(after)) + 1, first_pass_mean_rank=before.index(min(after)) + 1
         )
-    found = rescorer.evaluate(*TEST)
+    rates = rescorer.evaluate(*TEST)
     for name in totals.keys() - {"words"}:
-        assert getattr(found, name) == pytest.approx(
+        assert getattr(rates, name) == pytest.approx(
             totals[name] / (totals["words"] / 100 if "wer" in name else 300)
         )
-    assert 0 < found.gain_low < found.gain < found.gain_high
-    assert found.p_value < 0.01
+    assert 0 < rates.gain_low < rates.gain < rates.gain_high
+    assert rates.p_value < 0.01
 
 
 @pytest.mark.parametrize("tune", ["powell", "smooth"])
 def test_tuning_gains_and_repeats(model, tune):
-    usual = Rescorer(model, tune=tune, threads=1).fit(*DEV)
-    found = usual.evaluate(*TEST)
-    assert found.gain > 0.5 * (found.first_pass_wer - found.oracle_wer)
+    tuned = Rescorer(model, tune=tune, threads=1).fit(*DEV)
+    rates = tuned.evaluate(*TEST)
+    assert rates.gain > 0.5 * (rates.first_pass_wer - rates.oracle_wer)
     assert (
-        saved(usual) == saved(Rescorer([model], tune=tune, threads=3).fit(*DEV)) == saved(load("saved.model"))
+        saved(tuned) == saved(Rescorer([model], tune=tune, threads=3).fit(*DEV)) == saved(load("saved.model"))
     )
-    assert pickle.loads(pickle.dumps(usual)).rescore(TEST[0]) == load("saved.model").rescore(TEST[0])
+    assert pickle.loads(pickle.dumps(tuned)).rescore(TEST[0]) == load("saved.model").rescore(TEST[0])
 
 
 def test_the_interval_is_that_of_the_normal_approximation():
@@ -140,14 +138,14 @@ def test_models_of_any_kind_or_none(model, lines):
 
 def test_every_form_of_list_gives_the_same(rescorer, model):
     lists, references = DEV
-    lines, wanted = as_tsv(lists), list(rescorer.weights_.values())
+    lines, expected = as_tsv(lists), list(rescorer.weights_.values())
     moses = [
         f"{int(key[1:]) + 1} ||| {text} ||| A0= {a} {b} |||"
         for key, rows in lists.items()
         for text, a, b in rows
     ]
     backwards = sorted(lines, key=lambda line: (int(line.split()[0][1:]), -int(line.split()[1])))
-    for given, right, names in [
+    for list_lines, reference_lines, names in [
         (
             ["ID\tRank\tam\tx\ttext", *lines],
             [f"{key} {text}" for key, text in references.items()],
@@ -165,8 +163,8 @@ def test_every_form_of_list_gives_the_same(rescorer, model):
         ),
         (moses, references.values(), ["A0.1", "A0.2"]),
     ]:
-        weights = Rescorer(model).fit(write("n", given), write("r", right)).weights_
-        assert list(weights.values()) == wanted
+        weights = Rescorer(model).fit(write("n", list_lines), write("r", reference_lines)).weights_
+        assert list(weights.values()) == expected
         assert list(weights)[:2] == names
     assert rescorer.rescore(iter(lines)) == rescorer.rescore(lists)
     assert rescorer.rescore({7: [("", 0, 0)]}) == {7: ""}
@@ -185,11 +183,11 @@ def test_infinite_scores_lose(rescorer, model):
 @pytest.mark.parametrize("score", [-1e5, -1e30])
 def test_one_huge_score_does_not_set_the_scale(model, score):
     with quietly():
-        usual, spoiled = (
-            Rescorer(model, tune="smooth").fit(DEV[0] | {"u0": DEV[0]["u0"] + more}, DEV[1])
-            for more in ([], [("x", score, 0)])
+        clean, spoiled = (
+            Rescorer(model, tune="smooth").fit(DEV[0] | {"u0": DEV[0]["u0"] + outlier}, DEV[1])
+            for outlier in ([], [("x", score, 0)])
         )
-    assert spoiled.weights_["score1"] == pytest.approx(usual.weights_["score1"], rel=0.1)
+    assert spoiled.weights_["score1"] == pytest.approx(clean.weights_["score1"], rel=0.1)
 
 
 def test_lists_in_another_case_than_the_model_are_noticed(rescorer):
@@ -201,7 +199,7 @@ def test_missing_references_are_named(rescorer):
     references = {key: text for key, text in TEST[1].items() if key != "u7"} | {"extra": "a"}
     with pytest.warns(CorpuscleWarning) as caught:
         assert rescorer.evaluate(TEST[0], references).utterances == 299
-    assert [str(own.message).split(": ")[1] for own in caught] == ["u7", "extra"]
+    assert [str(warning.message).split(": ")[1] for warning in caught] == ["u7", "extra"]
     with pytest.raises(InputError, match=r"lists have u0, u1, u2, \.\.\., and the references have x"):
         rescorer.evaluate(TEST[0], {"x": "a"})
     with pytest.raises(InputError, match="u0 has two references"):
@@ -254,8 +252,8 @@ def test_nothing_to_tune_on():
 
 def test_errors_in_characters_and_without_case():
     lists, references = {"a": ["abcd", "abxx"], "b": ["ef", "e"]}, {"a": "ABCX", "b": "EF"}
-    found = Rescorer(lowercase=True, tokenize="chars").fit(lists, references).training_
-    assert (found.errors, found.words) == (1, 6)
+    rates = Rescorer(lowercase=True, tokenize="chars").fit(lists, references).training_
+    assert (rates.errors, rates.words) == (1, 6)
 
 
 def test_commands(cli, rescorer, model_file):
@@ -266,5 +264,5 @@ def test_commands(cli, rescorer, model_file):
     best = cli("rescore", "run", "m", stdin="\n".join(as_tsv(TEST[0]))).stdout
     assert best == "".join(f"{key}\t{text}\n" for key, text in rescorer.rescore(TEST[0]).items())
     assert cli("rescore", "run", "m", "test", "--nbest", 9).stdout.count("\n") == len(as_tsv(TEST[0]))
-    found = cli("rescore", "eval", "m", "test", "--references", "test.ref", "--json").stdout
-    assert json.loads(found) == rescorer.evaluate(*TEST)._asdict()
+    printed = cli("rescore", "eval", "m", "test", "--references", "test.ref", "--json").stdout
+    assert json.loads(printed) == rescorer.evaluate(*TEST)._asdict()

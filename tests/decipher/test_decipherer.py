@@ -16,37 +16,39 @@ from support import saved, write
 def language(seed, words):
     """Draws sentences of a random bigram model, in which a word has few successors."""
     rng = random.Random(seed)
-    weights = [1 / (at + 3) for at in range(len(words))]
-    after = {word: rng.choices(words, weights, k=4) for word in words}
+    weights = [1 / (rank + 3) for rank in range(len(words))]
+    successors = {word: rng.choices(words, weights, k=4) for word in words}
 
     def sentence():
-        found = rng.choices(words, weights)
-        while len(found) < 3 or rng.random() > 0.15:
-            found += rng.choices(after[found[-1]], [8, 4, 2, 1])
-        return found
+        drawn = rng.choices(words, weights)
+        while len(drawn) < 3 or rng.random() > 0.15:
+            drawn += rng.choices(successors[drawn[-1]], [8, 4, 2, 1])
+        return drawn
 
     return lambda count: [sentence() for _ in range(count)]
 
 
 def cipher(seed, size=80, count=1500):
     """A text in cipher, the same in clear, another text, and the key."""
-    words = [f"e{at}" for at in range(size)]
-    draw, key = (
-        language(seed, words),
-        dict(zip(words, random.Random(seed).sample(range(size), size), strict=True)),
-    )
+    words = [f"e{number}" for number in range(size)]
+    draw = language(seed, words)
+    codes = random.Random(seed).sample(range(size), size)
+    encrypted = {word: f"f{code}" for word, code in zip(words, codes, strict=True)}
     clear, other = draw(count), draw(count)
-    secret = [[f"f{key[word]}" for word in own] for own in clear]
-    return *(list(map(" ".join, own)) for own in (secret, clear, other)), {f"f{key[own]}": own for own in key}
+    secret = [[encrypted[word] for word in sentence] for sentence in clear]
+    key = {code: word for word, code in encrypted.items()}
+    return *(list(map(" ".join, text)) for text in (secret, clear, other)), key
 
 
 SECRET, CLEAR, OTHER, KEY = cipher(0)
 QUICK = {"rounds": 3, "candidates": 10, "iterations": 4}
 
 
-def accuracy(found, truth):
+def accuracy(outputs, truth):
     pairs = [
-        pair for own in zip(found, truth, strict=True) for pair in zip(*map(str.split, own), strict=False)
+        pair
+        for lines in zip(outputs, truth, strict=True)
+        for pair in zip(*map(str.split, lines), strict=False)
     ]
     return sum(a == b for a, b in pairs) / sum(len(line.split()) for line in truth)
 
@@ -66,11 +68,11 @@ def test_a_random_word_for_word_cipher_is_recovered(seed):
 
 def test_a_short_substitution_cipher_is_solved():
     draw = language(1, list("abcdefghijklmnopqrst "))
-    clear, other = (["".join(own).strip() for own in draw(count)] for count in (60, 2000))
+    clear, other = (["".join(letters).strip() for letters in draw(count)] for count in (60, 2000))
     secret = [line.translate(str.maketrans("abcdefghijklmnopqrst", "TSRQPONMLKJIHGFEDCBA")) for line in clear]
     model = Decipherer(tokenize="chars").fit(secret, other)
     assert sum(map(str.__eq__, model.translate_batch(secret), clear)) >= 54
-    assert {own.probability for own in model.lexicon()} == {1}
+    assert {entry.probability for entry in model.lexicon()} == {1}
     assert model.log_likelihoods_ == sorted(model.log_likelihoods_)
     wrong = Decipherer(tokenize="chars", restarts=1).fit(secret, other, dictionary=["T\t ", " \tb"])
     assert wrong.translate("T T") == " b "
@@ -87,8 +89,8 @@ def test_a_dictionary_may_be_saved_in_many_forms(decipherer, form):
 def test_words_are_dropped_added_and_swapped():
     def garble(line):
         words = [word for word in line.split() if word != "e0"]
-        for at in [at for at, word in enumerate(words[:-1]) if word == "e2"][::2]:
-            words[at : at + 2] = words[at + 1], words[at]
+        for position in [position for position, word in enumerate(words[:-1]) if word == "e2"][::2]:
+            words[position : position + 2] = words[position + 1], words[position]
         return " ".join(["uh", *map(str.upper, words)])
 
     secret, known = list(map(garble, CLEAR)), {word.upper(): word for word in KEY.values()}
@@ -99,7 +101,7 @@ def test_words_are_dropped_added_and_swapped():
         with_edits.evaluate(secret[:300], CLEAR[:300]).bleu
         > without.evaluate(secret[:300], CLEAR[:300]).bleu + 15
     )
-    assert next(own.target for own in with_edits.lexicon() if own.source == "uh") == ""
+    assert next(entry.target for entry in with_edits.lexicon() if entry.source == "uh") == ""
 
 
 def test_it_repeats_resumes_and_travels(decipherer):
@@ -109,21 +111,25 @@ def test_it_repeats_resumes_and_travels(decipherer):
     assert load("saved.model").translate_batch(SECRET[:50]) == decipherer.translate_batch(SECRET[:50])
     saved(Decipherer(**{**QUICK, "rounds": 1}, threads=1).fit(SECRET, OTHER))
     rounds = Decipherer(**QUICK, threads=3).fit_rounds(SECRET, OTHER, resume=load("saved.model"))
-    assert [saved(own, "later") == whole for own in rounds] == [False, True]
+    assert [saved(model, "later") == whole for model in rounds] == [False, True]
     assert saved(Decipherer(**QUICK).fit(SECRET, OTHER, resume=decipherer)) == whole
     assert Decipherer(**QUICK, beam=6).fit(SECRET, OTHER, resume=decipherer).lexicon() == decipherer.lexicon()
 
 
 def test_the_lexicon_and_its_precision(decipherer):
-    best = {own.source: own.target for own in decipherer.lexicon(1)}
+    best = {entry.source: entry.target for entry in decipherer.lexicon(1)}
     assert decipherer.evaluate_lexicon(best, words=20) == (100, 100, 20)
-    first, five, words = decipherer.evaluate_lexicon([f"{word}\t{own}\t0.5" for word, own in KEY.items()])
-    assert first == pytest.approx(100 * sum(KEY[word] == own for word, own in best.items()) / words, abs=2)
+    first, five, words = decipherer.evaluate_lexicon(
+        [f"{word}\t{target}\t0.5" for word, target in KEY.items()]
+    )
+    assert first == pytest.approx(
+        100 * sum(KEY[word] == target for word, target in best.items()) / words, abs=2
+    )
     assert 60 < first <= five
     commonest = decipherer.lexicon(99)[0].source
-    entries = [own for own in decipherer.lexicon(99) if own.source == commonest]
-    assert sum(own.probability for own in entries) == pytest.approx(1, abs=1e-4)
-    assert sum(own.expected_count for own in entries) == pytest.approx(
+    entries = [entry for entry in decipherer.lexicon(99) if entry.source == commonest]
+    assert sum(entry.probability for entry in entries) == pytest.approx(1, abs=1e-4)
+    assert sum(entry.expected_count for entry in entries) == pytest.approx(
         " ".join(SECRET).split().count(commonest), rel=0.05
     )
 
@@ -140,10 +146,10 @@ def test_seeds_serve_where_the_texts_are_silent():
 
 
 def test_every_line_gets_an_answer(decipherer):
-    found = decipherer.translate_batch(["", "Zürich", "<s> </s>", " ".join(SECRET[:100])])
-    assert found[0] == found[2] == ""
-    assert "Zürich" in found[1]
-    assert len(found[3].split()) == pytest.approx(len(" ".join(CLEAR[:100]).split()), rel=0.15)
+    translations = decipherer.translate_batch(["", "Zürich", "<s> </s>", " ".join(SECRET[:100])])
+    assert translations[0] == translations[2] == ""
+    assert "Zürich" in translations[1]
+    assert len(translations[3].split()) == pytest.approx(len(" ".join(CLEAR[:100]).split()), rel=0.15)
 
 
 @pytest.mark.filterwarnings("ignore:.*too rare to match")
@@ -178,27 +184,27 @@ def test_it_can_be_stopped():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda own: Decipherer().fit([""], ["x"]), InputError, "source text has no words"),
-        (lambda own: Decipherer(rounds=0).fit(["a"], ["x"]), OptionError, "rounds must be from 1"),
-        (lambda own: Decipherer(edits="no").fit(["a"], ["x"]), OptionError, "True or False"),
-        (lambda own: Decipherer().fit(["a"], ["x"], dictionary=["a x", "a,x"]), InputError, "line 2: 'a,x'"),
-        (lambda own: Decipherer().fit(["a"], ["x"], dictionary={"a": ["x"]}), InputError, "to one word"),
-        (lambda own: Decipherer().fit(["a"], ["x"], dictionary=[""]), InputError, "has no words"),
-        (lambda own: Decipherer().fit(SECRET, OTHER, resume=own), OptionError, "with candidates 10"),
-        (lambda own: Decipherer(**QUICK).fit(SECRET, CLEAR, resume=own), InputError, "other texts"),
+        (lambda _: Decipherer().fit([""], ["x"]), InputError, "source text has no words"),
+        (lambda _: Decipherer(rounds=0).fit(["a"], ["x"]), OptionError, "rounds must be from 1"),
+        (lambda _: Decipherer(edits="no").fit(["a"], ["x"]), OptionError, "True or False"),
+        (lambda _: Decipherer().fit(["a"], ["x"], dictionary=["a x", "a,x"]), InputError, "line 2: 'a,x'"),
+        (lambda _: Decipherer().fit(["a"], ["x"], dictionary={"a": ["x"]}), InputError, "to one word"),
+        (lambda _: Decipherer().fit(["a"], ["x"], dictionary=[""]), InputError, "has no words"),
+        (lambda model: Decipherer().fit(SECRET, OTHER, resume=model), OptionError, "with candidates 10"),
+        (lambda model: Decipherer(**QUICK).fit(SECRET, CLEAR, resume=model), InputError, "other texts"),
         (
-            lambda own: Decipherer(**{**QUICK, "rounds": 2}).fit(SECRET, OTHER, resume=own),
+            lambda model: Decipherer(**{**QUICK, "rounds": 2}).fit(SECRET, OTHER, resume=model),
             OptionError,
             "3 rounds",
         ),
-        (lambda own: Decipherer().fit(["a"], ["x"], resume="m"), OptionError, "fitted Decipherer"),
-        (lambda own: own.evaluate_lexicon({"e1": "f1"}), InputError, "source word comes first"),
+        (lambda _: Decipherer().fit(["a"], ["x"], resume="m"), OptionError, "fitted Decipherer"),
+        (lambda model: model.evaluate_lexicon({"e1": "f1"}), InputError, "source word comes first"),
         (
-            lambda own: Decipherer(candidates=9000).fit(*[list(map(str, range(6000))) * 2] * 2),
+            lambda _: Decipherer(candidates=9000).fit(*[list(map(str, range(6000))) * 2] * 2),
             OptionError,
             "lower cand",
         ),
-        (lambda own: own.evaluate(["a"], ["b", "c"]), InputError, "reference 1 has 2"),
+        (lambda model: model.evaluate(["a"], ["b", "c"]), InputError, "reference 1 has 2"),
     ],
 )
 def test_bad_input_is_named(decipherer, call, error, message):
@@ -207,12 +213,10 @@ def test_bad_input_is_named(decipherer, call, error, message):
 
 
 def test_the_command_line(cli, decipherer):
-    (
-        write("s", SECRET),
-        write("t", OTHER),
-        write("clear", CLEAR),
-        write("key", list(map("\t".join, KEY.items()))),
-    )
+    write("s", SECRET)
+    write("t", OTHER)
+    write("clear", CLEAR)
+    write("key", list(map("\t".join, KEY.items())))
     train = ("decipher", "train", "s", "t", "-o", "m", "--candidates", 10, "--iterations", 4, "--rounds")
     assert "round 2: log-likelihood" in cli(*train, 2).stderr
     assert "round 2" not in cli(*train, 3, "--resume").stderr
@@ -224,8 +228,8 @@ def test_the_command_line(cli, decipherer):
     scores = json.loads(cli("decipher", "eval", "m", "s", "clear", "--dictionary", "key", "--json").stdout)
     assert scores["bleu"] > 70
     assert scores["precision_at_5"] == decipherer.evaluate_lexicon(KEY).precision_at_5
-    cli("decipher", "lexicon", "m", "--top", 1, "-o", "found")
-    assert decipherer.evaluate_lexicon(Path("found")).precision_at_1 == 100
+    cli("decipher", "lexicon", "m", "--top", 1, "-o", "lexicon")
+    assert decipherer.evaluate_lexicon(Path("lexicon")).precision_at_1 == 100
     assert "or a --dictionary" in cli("decipher", "eval", "m", "s", status=2).stderr
     assert "destroy" in cli("decipher", "train", "s", "t", "-o", "s", status=2).stderr
 

@@ -14,7 +14,7 @@ from corpuscle.io.source import name_of
 
 @dataclass
 class Line:
-    """A line that is no comment. Its errors name it."""
+    """A line of the file, which its errors name."""
 
     file: str
     number: int
@@ -23,10 +23,10 @@ class Line:
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.file}, line {self.number}: {cause}")
 
-    def whole(self, text: str, least: int = 0) -> int:
-        """A number on this line."""
-        if not (text.removeprefix("-").isdecimal() and len(text) < 10 and int(text) >= least):
-            raise self.error(f"{text[:40]!r} is not a whole number from {least} on")
+    def whole_number(self, text: str, minimum: int = 0) -> int:
+        """The number that `text`, a part of this line, stands for."""
+        if not (text.removeprefix("-").isdecimal() and len(text) < 10 and int(text) >= minimum):
+            raise self.error(f"{text[:40]!r} is not a whole number from {minimum} on")
         return int(text)
 
 
@@ -41,15 +41,16 @@ class Feature:
     weights: list[float] = field(default_factory=list)
 
     def factors(self, argument: str) -> list[int]:
-        return [self.line.whole(own) for own in self.arguments.get(argument, "0").split(",")]
+        """The numbers of the factors that this argument lists; by default, the first alone."""
+        return [self.line.whole_number(factor) for factor in self.arguments.get(argument, "0").split(",")]
 
     def path(self, folder: Path) -> Path:
-        """Its file: as named, from `folder` or from here, or else by its last name in `folder`."""
+        """Its file: relative to `folder` or to the working folder, or else by its last name in `folder`."""
         if "path" not in self.arguments:
             raise self.line.error(f"{self.kind} has no path=")
         named = Path(self.arguments["path"])
-        for place in (folder / named, named, folder / named.name):
-            for path in (place, Path(f"{place}.gz")):
+        for location in (folder / named, named, folder / named.name):
+            for path in (location, Path(f"{location}.gz")):
                 if os.path.isfile(path):
                     return path
         raise MissingFileError(str(self.line.error(f"there is no file {named}; correct the path")))
@@ -63,10 +64,10 @@ class MosesIni:
         self.comments: list[Line] = []
         self.sections: dict[str, list[Line]] = {}
         lines: list[Line] = []
-        for number, whole in enumerate(map(str.strip, all_items(file)), 1):
-            text = whole.partition("#")[0].rstrip()
-            if whole.startswith("#"):
-                self.comments.append(Line(self.name, number, whole))
+        for number, raw in enumerate(map(str.strip, all_items(file)), 1):
+            text = raw.partition("#")[0].rstrip()
+            if raw.startswith("#"):
+                self.comments.append(Line(self.name, number, raw))
             elif text.startswith("[") and "]" in text:
                 lines = self.sections.setdefault(text[1 : text.index("]")], [])
             elif text and not self.sections:
@@ -74,33 +75,32 @@ class MosesIni:
             elif text:
                 lines.append(Line(self.name, number, text))
         if "feature" not in self.sections:
-            old = "; convert an older one with convert-moses-ini-to-v2.perl" * (
-                "ttable-file" in self.sections
-            )
-            raise InputError(f"{self.name} has no [feature] section{old}")
+            is_old_format = "ttable-file" in self.sections
+            advice = "; convert an older one with convert-moses-ini-to-v2.perl" if is_old_format else ""
+            raise InputError(f"{self.name} has no [feature] section{advice}")
 
     def features(self) -> list[Feature]:
-        """In the order of the file."""
-        found: dict[str, Feature] = {}
+        """The features with their weights, in the order of the file."""
+        by_name: dict[str, Feature] = {}
         unnamed: Counter[str] = Counter()
         for line in self.sections["feature"]:
-            kind, *rest = line.text.split()
-            arguments = {name: value for name, _, value in (own.partition("=") for own in rest)}
+            kind, *pairs = line.text.split()
+            arguments = {name: value for name, _, value in (pair.partition("=") for pair in pairs)}
             name = arguments.pop("name", None)
             if name is None:
                 name = f"{kind}{unnamed[kind]}"
                 unnamed[kind] += 1
-            if name in found:
+            if name in by_name:
                 raise line.error(f"a second feature is called {name}")
-            found[name] = Feature(line, kind, name, arguments)
+            by_name[name] = Feature(line, kind, name, arguments)
         for line in self.sections.get("weight", []):
-            name, _, weights = (own.strip() for own in line.text.partition("="))
-            if name not in found:
+            name, _, weights = (part.strip() for part in line.text.partition("="))
+            if name not in by_name:
                 raise line.error(f"no feature is called {name[:40]}")
             try:
-                found[name].weights = [float(own) for own in weights.split()]
+                by_name[name].weights = [float(weight) for weight in weights.split()]
             except ValueError:
-                found[name].weights = [math.nan]
-            if not all(abs(own) < 1e15 for own in found[name].weights):
+                by_name[name].weights = [math.nan]
+            if not all(abs(weight) < 1e15 for weight in by_name[name].weights):
                 raise line.error(f"the weights of {name} are not all numbers")
-        return list(found.values())
+        return list(by_name.values())

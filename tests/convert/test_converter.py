@@ -24,12 +24,12 @@ def converter():
 
 @pytest.mark.parametrize("lm", ["ngram", "class", "maxent", "words", "chars"])
 def test_the_context_decides_under_any_language_model(lm):
-    given = {
+    fitted = {
         "words": train(WORDS),
         "chars": train([line.replace(" ", "") for line in WORDS], tokenize="chars"),
     }
-    model = fit(lm=given.get(lm, lm), threads=3)
-    assert saved(model) == saved(fit(lm=given.get(lm, lm), threads=1))
+    model = fit(lm=fitted.get(lm, lm), threads=3)
+    assert saved(model) == saved(fit(lm=fitted.get(lm, lm), threads=1))
     for copy in (model, load("saved.model"), pickle.loads(pickle.dumps(model))):
         assert copy.convert_batch(KANA) == TEXTS
         assert copy.convert("ぬＸ 漢") in ("ぬＸ 漢", "ヌＸ 漢")
@@ -53,7 +53,7 @@ def test_new_words_are_spelled_from_the_parts_of_known_ones(converter):
 @given(st.text("ねこはしをぬーっA1 \t漢<>_", max_size=12), st.integers(1, 9))
 def test_candidates_differ_fall_in_score_and_read_as_the_input(converter, kana, nbest):
     readings = {"猫": "ねこ", "橋": "はし", "箸": "はし", "発": "はっ"} | {
-        chr(ord(own) + 0x60): own for own in "ねこはしをぬっ"
+        chr(ord(hiragana) + 0x60): hiragana for hiragana in "ねこはしをぬっ"
     }
     texts, scores = zip(*converter.candidates(kana, nbest), strict=True)
     assert len(set(texts)) == len(texts) <= nbest

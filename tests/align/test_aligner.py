@@ -24,17 +24,17 @@ def aligner():
 
 
 def plain_ibm1(pairs, iterations):
-    """`p(word | given)`, where nothing, `None`, has a prior of 0.08."""
+    """`p(word | source_word)`, where nothing, `None`, has a prior of 0.08."""
     table = defaultdict(lambda: 1.0)
     for _ in range(iterations):
         counts, totals = defaultdict(float), defaultdict(float)
         for source, target in pairs:
-            priors = [(None, 0.08), *((given, 0.92 / len(source)) for given in source)]
+            priors = [(None, 0.08), *((source_word, 0.92 / len(source)) for source_word in source)]
             for word in target:
-                whole = sum(prior * table[given, word] for given, prior in priors)
-                for own, prior in priors:
-                    counts[own, word] += prior * table[own, word] / whole
-                    totals[own] += prior * table[own, word] / whole
+                evidence = sum(prior * table[source_word, word] for source_word, prior in priors)
+                for source_word, prior in priors:
+                    counts[source_word, word] += prior * table[source_word, word] / evidence
+                    totals[source_word] += prior * table[source_word, word] / evidence
         table = {key: count / totals[key[0]] for key, count in counts.items()}
     return table
 
@@ -45,19 +45,21 @@ def test_ibm1_equals_a_plain_one(pairs, iterations):
     for direction, step in (("forward", 1), ("reverse", -1)):
         split = [[side.split() for side in pair[::step]] for pair in pairs]
         table, (source, target) = plain_ibm1(split, iterations), split[0]
-        joint = np.array([[0.92 / len(source) * table[own, word] for word in target] for own in source])
+        joint = np.array(
+            [[0.92 / len(source) * table[source_word, word] for word in target] for source_word in source]
+        )
         expected = joint / (joint.sum(0) + [0.08 * table[None, word] for word in target])
         assert model.posteriors(*pairs[0], direction) == pytest.approx(
             expected if step == 1 else expected.T, abs=0.02
         )
 
 
-@pytest.mark.parametrize(("name", "most"), list(zip(MODELS, (25, 12, 6), strict=True)))
-def test_each_model_learns_and_repeats(name, most):
-    model = Aligner(name, threads=1).fit(*TRAIN[:2], links="own.links")
-    assert model.evaluate(*TEST).aer < most
+@pytest.mark.parametrize(("name", "max_aer"), list(zip(MODELS, (25, 12, 6), strict=True)))
+def test_each_model_learns_and_repeats(name, max_aer):
+    model = Aligner(name, threads=1).fit(*TRAIN[:2], links="training.links")
+    assert model.evaluate(*TEST).aer < max_aer
     assert saved(model) == saved(Aligner(name, threads=3).fit(*map(iter, TRAIN[:2])))
-    assert Path("own.links").read_bytes() == b"".join(load("saved.model").run(*TRAIN[:2]))
+    assert Path("training.links").read_bytes() == b"".join(load("saved.model").run(*TRAIN[:2]))
     assert load("saved.model").get_params() == {**model.get_params(), "threads": None}
     assert pickle.loads(pickle.dumps(model)).align_batch(*TEST[:2]) == model.align_batch(*TEST[:2])
     best = {entry.source: entry for entry in model.lexicon(top=1)}
@@ -68,7 +70,7 @@ def test_each_model_learns_and_repeats(name, most):
 def test_the_pull_to_the_diagonal_is_learned():
     backwards = [" ".join(line.split()[::-1]) for line in TRAIN[1]]
     straight, crossed = (
-        Aligner("diagonal").fit(TRAIN[0], own).info()["tension"] for own in (TRAIN[1], backwards)
+        Aligner("diagonal").fit(TRAIN[0], target).info()["tension"] for target in (TRAIN[1], backwards)
     )
     assert min(straight) > 4 > max(crossed)
 
@@ -76,14 +78,14 @@ def test_the_pull_to_the_diagonal_is_learned():
 @given(st.integers(0, 59), st.integers(0, 59))
 def test_the_symmetrizations_nest_and_follow_the_posteriors(aligner, first, second):
     pair = TEST[0][first], TEST[1][second]
-    found = {name: set(aligner.align(*pair, symmetrize=name)) for name in SYMMETRIZATIONS}
-    assert found["intersection"] == found["forward"] & found["reverse"]
-    assert found["union"] == found["forward"] | found["reverse"]
-    assert found["intersection"] <= found["grow-diag"] <= found["grow-diag-final-and"] <= found["union"]
-    assert found["grow-diag"] <= found["grow-diag-final"] <= found["union"]
+    links = {name: set(aligner.align(*pair, symmetrize=name)) for name in SYMMETRIZATIONS}
+    assert links["intersection"] == links["forward"] & links["reverse"]
+    assert links["union"] == links["forward"] | links["reverse"]
+    assert links["intersection"] <= links["grow-diag"] <= links["grow-diag-final-and"] <= links["union"]
+    assert links["grow-diag"] <= links["grow-diag-final"] <= links["union"]
     forward, reverse, mean = (aligner.posteriors(*pair, way) for way in ("forward", "reverse", "mean"))
     assert max(forward.sum(0).max(), reverse.sum(1).max()) < 1.0001
-    assert all(forward[:, j].argmax() == i for i, j in found["forward"])
+    assert all(forward[:, j].argmax() == i for i, j in links["forward"])
     assert aligner.align(*pair, threshold=0.2) == list(zip(*np.nonzero(mean >= 0.2), strict=True))
 
 
@@ -122,15 +124,15 @@ def test_no_line_shifts():
     target = ["AD", "", "AD " * 300, "AD " * 10, "<s> AD ||| BN </s>", "AD\r\nBN\n", "", *TRAIN[1]]
     with pytest.warns(CorpuscleWarning) as caught:
         model = Aligner().fit(source, target, links="links")
-    assert [str(own.message).removeprefix("left out of training: ") for own in caught] == [
+    assert [str(warning.message).removeprefix("left out of training: ") for warning in caught] == [
         "2 pair(s) with an empty side, the first on line 1",
         "1 pair(s) with over 200 tokens on a side (see --max-length), the first on line 3",
         "1 pair(s) with one side over 9 times as long as the other, the first on line 4",
     ]
-    found = model.align_batch(source, target)
-    assert found[:2] == [[], []]
-    assert (299, 299) in found[2]
-    assert found[4:7] == [[(at, at) for at in range(5)], [(0, 0), (1, 1)], []]
+    links = model.align_batch(source, target)
+    assert links[:2] == [[], []]
+    assert (299, 299) in links[2]
+    assert links[4:7] == [[(position, position) for position in range(5)], [(0, 0), (1, 1)], []]
     assert Path("links").read_bytes() == b"".join(model.run(source, target))
 
 
@@ -153,24 +155,28 @@ def test_malformed_pairs_are_named_or_counted(aligner):
 
 
 def test_the_error_rate_counts_possible_links(aligner):
-    found = aligner.evaluate(["da nb vc"], ["AD BN CV"], ["0-0 1?1 1p2 2-0"])
-    assert found == pytest.approx((40, 200 / 3, 50, 3, 2, 1))
+    errors = aligner.evaluate(["da nb vc"], ["AD BN CV"], ["0-0 1?1 1p2 2-0"])
+    assert errors == pytest.approx((40, 200 / 3, 50, 3, 2, 1))
 
 
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda own: Aligner().fit([""], [""]), InputError, "no line has a word"),
-        (lambda own: Aligner().fit(["a"], [""]), InputError, "only 1 pair.* empty side"),
-        (lambda own: Aligner("ibm4").fit(["a"], ["b"]), OptionError, "ibm1, diagonal, hmm"),
-        (lambda own: Aligner(max_length=501).fit(["a"], ["b"]), OptionError, "from 1 to 500"),
-        (lambda own: Aligner().fit(["a"], ["b"], symmetrize="union"), OptionError, "name a file"),
-        (lambda own: own.align("a", "b", symmetrize="union", threshold=0.3), OptionError, "no threshold"),
-        (lambda own: own.align("a", "b", threshold=2), OptionError, "from 0 to 1"),
-        (lambda own: own.align(["a"], "b"), InputError, "must be a str"),
-        (lambda own: own.evaluate(["a"], ["b"], ["1-1"]), InputError, "line 1: 1-1 is outside"),
-        (lambda own: own.evaluate(["a"], ["b"], ["0:0"]), InputError, "line 1: .* is not a link"),
-        (lambda own: own.evaluate(["a"], ["b"], ["0-0", ""]), InputError, "1 line.* has 2"),
+        (lambda _: Aligner().fit([""], [""]), InputError, "no line has a word"),
+        (lambda _: Aligner().fit(["a"], [""]), InputError, "only 1 pair.* empty side"),
+        (lambda _: Aligner("ibm4").fit(["a"], ["b"]), OptionError, "ibm1, diagonal, hmm"),
+        (lambda _: Aligner(max_length=501).fit(["a"], ["b"]), OptionError, "from 1 to 500"),
+        (lambda _: Aligner().fit(["a"], ["b"], symmetrize="union"), OptionError, "name a file"),
+        (
+            lambda aligner: aligner.align("a", "b", symmetrize="union", threshold=0.3),
+            OptionError,
+            "no threshold",
+        ),
+        (lambda aligner: aligner.align("a", "b", threshold=2), OptionError, "from 0 to 1"),
+        (lambda aligner: aligner.align(["a"], "b"), InputError, "must be a str"),
+        (lambda aligner: aligner.evaluate(["a"], ["b"], ["1-1"]), InputError, "line 1: 1-1 is outside"),
+        (lambda aligner: aligner.evaluate(["a"], ["b"], ["0:0"]), InputError, "line 1: .* is not a link"),
+        (lambda aligner: aligner.evaluate(["a"], ["b"], ["0-0", ""]), InputError, "1 line.* has 2"),
     ],
 )
 def test_bad_input_is_named(aligner, call, error, message):
@@ -179,8 +185,8 @@ def test_bad_input_is_named(aligner, call, error, message):
 
 
 def test_the_command_line(cli, aligner):
-    for name, own in zip(("s", "t", "test.s", "test.t", "gold"), (*TRAIN[:2], *TEST), strict=True):
-        write(name, own)
+    for name, content in zip(("s", "t", "test.s", "test.t", "gold"), (*TRAIN[:2], *TEST), strict=True):
+        write(name, content)
     cli("align", "train", "s", "t", "-o", "m", "--links", "links", "--symmetrize", "union")
     assert Path("m").read_bytes() == saved(aligner)
     assert cli("align", "run", "m", "s", "t", "--symmetrize", "union").stdout == Path("links").read_text()
