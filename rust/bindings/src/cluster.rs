@@ -25,7 +25,8 @@ impl Clusters {
 
     #[staticmethod]
     fn train(py: Python<'_>, job: &Job, text: &mut Collector, options: &str) -> PyResult<Py<Self>> {
-        let (text, options) = (text.0.take()?, error::options(options)?);
+        let text = text.0.take()?;
+        let options = error::options(options)?;
         Stored::wrap(py, job.run(py, |job| cluster::Clusters::train(text, options, job))?, Self)
     }
 
@@ -33,14 +34,14 @@ impl Clusters {
         querying(slf, |model| {
             let lexicon = model.0.lexicon();
             let entry =
-                |id: WordId| model.0.entry(id).map(|[class, count]| (lexicon.spelling(id), class, count));
+                |id: WordId| model.0.entry(id).map(|entry| (lexicon.spelling(id), entry.class, entry.count));
             Ok((0..lexicon.vocabulary.size() as WordId).filter_map(entry).collect())
         })
     }
 
     fn class_of(slf: &Bound<'_, Self>, word: &Bound<'_, PyAny>) -> PyResult<Option<u32>> {
         querying(slf, |model| {
-            Ok(model.0.entry(model.0.lexicon().id(string(word.as_borrowed())?)).map(|[class, _]| class))
+            Ok(model.0.entry(model.0.lexicon().id(string(word.as_borrowed())?)).map(|entry| entry.class))
         })
     }
 }

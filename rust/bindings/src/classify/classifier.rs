@@ -1,8 +1,8 @@
-//! The classifier.
+//! The classifier of texts and of matrix rows.
 
 use std::sync::Arc;
 
-use corpuscle_core::tasks::classify::{self, Reason, Targets};
+use corpuscle_core::tasks::classify::{self, Metadata, Targets};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -12,10 +12,18 @@ use crate::run::Job;
 use crate::store::{ModelFile, Stored, querying};
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
-type Explanation = (Vec<f64>, Option<usize>, Vec<Reason>);
+/// A feature's name, and what it adds to a label's score.
+type Contribution = (String, f64);
+/// The probability of each label, the number of the rule that answered, and the features' contributions.
+type Explanation = (Vec<f64>, Option<usize>, Vec<Contribution>);
+/// The seconds and the objective after each iteration.
 type Trace = Vec<(f64, f64)>;
 /// The number of outputs, and the output, attribute and value of each weight that is not zero.
 type Weights<'py> = (usize, Array<'py, u32>, Array<'py, u32>, Array<'py, f32>);
+
+fn as_tuples(contributions: Vec<classify::Contribution>) -> Vec<Contribution> {
+    contributions.into_iter().map(|contribution| (contribution.feature, contribution.score)).collect()
+}
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Classifier(pub(super) Arc<classify::Classifier>);
@@ -27,7 +35,7 @@ impl Classifier {
         Stored::wrap(py, classify::Classifier::read(&file.0).map_err(to_python)?, Self)
     }
 
-    /// `kept` is the JSON of the labels and the notes.
+    /// `kept` is the JSON of the labels and the notes, which the model stores as they are.
     #[staticmethod]
     fn train(
         job: &Job,
@@ -37,20 +45,25 @@ impl Classifier {
         kept: &str,
         options: &str,
     ) -> PyResult<(Py<Self>, Trace)> {
-        let (instances, weights) = (Instances::new(input)?, weights.to_vec()?);
-        let (kept, options) = (error::options(kept)?, error::options(options)?);
-        let (one, many);
-        let targets = if let Ok((matrix, hide_own)) = targets.extract::<(Csr, bool)>() {
-            many = matrix.to_matrix()?;
-            Targets::Many(&many, hide_own)
+        let instances = Instances::new(input)?;
+        let weights = weights.to_vec()?;
+        let (labels, notes) = error::options(kept)?;
+        let metadata = Metadata { labels, notes };
+        let options = error::options(options)?;
+        let (label_ids, label_sets);
+        let targets = if let Ok((matrix, hide_diagonal)) = targets.extract::<(Csr, bool)>() {
+            label_sets = matrix.to_matrix()?;
+            Targets::Multilabel { labels: &label_sets, hide_diagonal }
         } else {
-            one = targets.extract::<PyReadonlyArray1<u32>>()?.to_vec()?;
-            Targets::One(&one)
+            label_ids = targets.extract::<PyReadonlyArray1<u32>>()?.to_vec()?;
+            Targets::Single(&label_ids)
         };
-        let train =
-            |job: &_| classify::Classifier::train(instances.view(), targets, &weights, kept, &options, job);
-        let (model, trace) = job.run(input.py(), train)?;
-        Ok((Stored::wrap(input.py(), model, Self)?, trace))
+        let train = |job: &_| {
+            classify::Classifier::train(instances.view(), targets, &weights, metadata, &options, job)
+        };
+        let trained = job.run(input.py(), train)?;
+        let trace = trained.trace.iter().map(|iteration| (iteration.seconds, iteration.objective)).collect();
+        Ok((Stored::wrap(input.py(), trained.classifier, Self)?, trace))
     }
 
     fn probabilities<'py>(&self, job: &Job, input: &Bound<'py, PyAny>) -> PyResult<Array<'py, f64>> {
@@ -64,17 +77,25 @@ impl Classifier {
     }
 
     fn rules(slf: &Bound<'_, Self>, first: usize, count: usize) -> PyResult<Vec<(Option<String>, Vec<f64>)>> {
-        querying(slf, |model| Ok(model.0.rules(first).take(count).collect()))
+        querying(slf, |model| {
+            Ok(model.0.rules(first).take(count).map(|rule| (rule.question, rule.probs)).collect())
+        })
     }
 
-    fn top_features(slf: &Bound<'_, Self>, py: Python<'_>, count: usize) -> PyResult<Vec<Vec<Reason>>> {
-        querying(slf, |model| Ok(py.detach(|| model.0.top_features(count))))
+    fn top_features(slf: &Bound<'_, Self>, py: Python<'_>, count: usize) -> PyResult<Vec<Vec<Contribution>>> {
+        querying(slf, |model| {
+            Ok(py.detach(|| model.0.top_features(count).into_iter().map(as_tuples).collect()))
+        })
     }
 
     fn explain(slf: &Bound<'_, Self>, input: &Bound<'_, PyAny>) -> PyResult<Vec<Explanation>> {
         querying(slf, |model| {
             let instances = Instances::new(input)?;
-            let explain = |at| model.0.explain(instances.view(), at);
+            let explain = |row| {
+                let classify::Explanation { probs, rule, contributions } =
+                    model.0.explain(instances.view(), row)?;
+                Ok((probs, rule, as_tuples(contributions)))
+            };
             input
                 .py()
                 .detach(|| (0..instances.view().size()).map(explain).collect::<Result<_, _>>())
@@ -90,13 +111,17 @@ impl Classifier {
 
     fn weights<'py>(slf: &Bound<'_, Self>, py: Python<'py>) -> PyResult<Weights<'py>> {
         querying(slf, |model| {
-            let (mut count, mut entries) = (0, (Vec::new(), Vec::new(), Vec::new()));
+            let mut output_count = 0;
+            let mut entries = (Vec::new(), Vec::new(), Vec::new());
             if let Some(weights) = model.0.weights() {
-                count = weights.outputs();
-                let row = |at: usize| weights.row(at).map(move |(output, value)| (output, at as u32, value));
+                output_count = weights.outputs();
+                let row = |attribute: usize| {
+                    weights.row(attribute).map(move |(output, value)| (output, attribute as u32, value))
+                };
                 entries.extend((0..weights.attributes()).flat_map(row));
             }
-            Ok((count, entries.0.into_pyarray(py), entries.1.into_pyarray(py), entries.2.into_pyarray(py)))
+            let (outputs, attributes, values) = entries;
+            Ok((output_count, outputs.into_pyarray(py), attributes.into_pyarray(py), values.into_pyarray(py)))
         })
     }
 }

@@ -29,11 +29,13 @@ impl ConfusablesTrainer {
     }
 
     fn examples(&mut self) -> PyResult<Vec<(Vec<String>, Vec<u32>)>> {
-        Ok(self.0.get()?.examples().to_vec())
+        let examples = self.0.get()?.examples().iter().cloned();
+        Ok(examples.map(|set| (set.contexts, set.members)).collect())
     }
 
     fn finish(&mut self, py: Python<'_>, job: &Job, options: &str) -> PyResult<Py<Confusables>> {
-        let (trainer, options) = (self.0.take()?, error::options(options)?);
+        let trainer = self.0.take()?;
+        let options = error::options(options)?;
         Stored::wrap(py, job.run(py, |job| trainer.finish(&options, job))?, Confusables)
     }
 }
@@ -52,7 +54,9 @@ impl Confusables {
         self.0
             .classifiers()
             .iter()
-            .map(|own| own.clone().map(|own| Stored::wrap(py, own, Classifier)).transpose())
+            .map(|classifier| {
+                classifier.clone().map(|classifier| Stored::wrap(py, classifier, Classifier)).transpose()
+            })
             .collect()
     }
 

@@ -22,8 +22,9 @@ pub struct Csr<'py> {
 
 impl Csr<'_> {
     pub fn to_matrix(&self) -> PyResult<Matrix> {
-        let (starts, indices, values) =
-            (self.starts.as_slice()?, self.indices.as_slice()?, self.values.as_slice()?);
+        let starts = self.starts.as_slice()?;
+        let indices = self.indices.as_slice()?;
+        let values = self.values.as_slice()?;
         Matrix::from_csr(self.width, starts, indices, values).map_err(to_python)
     }
 }
@@ -54,7 +55,8 @@ impl<'a> Instances<'a> {
 #[pyfunction]
 pub fn encode_dicts(rows: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
     let encode = |(number, row): (usize, PyResult<Bound<'_, PyAny>>)| {
-        let (row, mut line) = (row?, String::new());
+        let row = row?;
+        let mut line = String::new();
         let row = row
             .cast::<PyMapping>()
             .map_err(|_| RowError::new_err((number, "expected a dict, as in the first row")))?;
@@ -79,10 +81,12 @@ pub fn encode_dicts(rows: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
     rows.try_iter()?.enumerate().map(encode).collect()
 }
 
-/// White space becomes its symbol from Unicode's Control Pictures.
+/// Appends a feature's name to `line`, with each white space as its symbol from Unicode's Control Pictures.
 fn push_name(name: &str, line: &mut String) {
-    let visible = |found: char| {
-        char::from_u32(0x2400 + u32::from(found)).filter(|_| found.is_ascii_whitespace()).unwrap_or(found)
+    let visible = |character: char| {
+        char::from_u32(0x2400 + u32::from(character))
+            .filter(|_| character.is_ascii_whitespace())
+            .unwrap_or(character)
     };
     line.extend(name.chars().map(visible));
 }

@@ -8,13 +8,13 @@ use crate::text::{BEGIN, END, WordId};
 use crate::{Error, Result};
 
 /// Rows in one piece of parallel work.
-const PIECE: usize = 256;
+const ROWS_PER_PIECE: usize = 256;
 
 /// How often each word follows each other, `<s>` and `</s>` included.
 pub struct Bigrams {
-    /// For each word, those that follow it.
+    /// For each word, the words that follow it, with their counts.
     pub(super) after: Matrix,
-    /// For each word, those that precede it.
+    /// For each word, the words that precede it, with their counts.
     pub(super) before: Matrix,
     /// How often each word occurs.
     pub counts: Vec<u32>,
@@ -36,8 +36,8 @@ impl Bigrams {
             total += count as usize;
             total - count as usize
         };
-        let (mut ends, mut followers): (Vec<usize>, _) =
-            (counts.iter().map(start).collect(), job.buffer::<WordId>(ids.len())?);
+        let mut ends: Vec<usize> = counts.iter().map(start).collect();
+        let mut followers = job.buffer::<WordId>(ids.len())?;
         for (index, pair) in ids.windows(2).enumerate() {
             let end = &mut ends[pair[0] as usize];
             followers[*end] = pair[1];
@@ -46,20 +46,22 @@ impl Bigrams {
                 job.advance(1 << 16)?;
             }
         }
-        let rows = |(tally, found): &mut (Vec<u32>, Vec<usize>), first: usize| {
+        let rows = |(bigram_counts, distinct): &mut (Vec<u32>, Vec<usize>), first: usize| {
             let mut part = Matrix::new(size);
-            for word in first..size.min(first + PIECE) {
+            for word in first..size.min(first + ROWS_PER_PIECE) {
                 let len = if word == END as usize { 0 } else { counts[word] as usize };
                 for &next in &followers[ends[word] - len..ends[word]] {
-                    found.extend((tally[next as usize] == 0).then_some(next as usize));
-                    tally[next as usize] += 1;
+                    distinct.extend((bigram_counts[next as usize] == 0).then_some(next as usize));
+                    bigram_counts[next as usize] += 1;
                 }
-                found.sort_unstable();
-                part.push(found.drain(..).map(|next| (next, std::mem::take(&mut tally[next]) as f32)));
+                distinct.sort_unstable();
+                part.push(
+                    distinct.drain(..).map(|next| (next, std::mem::take(&mut bigram_counts[next]) as f32)),
+                );
             }
             job.check().map(|()| part)
         };
-        let firsts = (0..size).into_par_iter().step_by(PIECE);
+        let firsts = (0..size).into_par_iter().step_by(ROWS_PER_PIECE);
         let after = Matrix::stack(
             size,
             firsts.map_init(|| (vec![0; size], Vec::new()), rows).collect::<Result<_>>()?,

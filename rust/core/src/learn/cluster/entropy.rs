@@ -4,18 +4,18 @@ use std::sync::LazyLock;
 
 use crate::base::runtime::math::{ln, ln32};
 
-const TABLE: usize = 1 << 16;
+const TABLE_SIZE: usize = 1 << 16;
 
-static SMALL: LazyLock<Vec<f64>> =
-    LazyLock::new(|| (0..TABLE).map(|n| n as f64 * ln(n.max(1) as f64)).collect());
+static TABLE: LazyLock<Vec<f64>> =
+    LazyLock::new(|| (0..TABLE_SIZE).map(|n| n as f64 * ln(n.max(1) as f64)).collect());
 
-/// Looks `n ln n` up where it can.
+/// Computes `n ln n`, from a table for small `n`.
 #[derive(Clone, Copy)]
 pub struct Entropy(&'static [f64]);
 
 impl Entropy {
     pub fn new() -> Self {
-        Self(&SMALL)
+        Self(&TABLE)
     }
 
     #[inline(always)]
@@ -23,7 +23,7 @@ impl Entropy {
         self.0.get(n as usize).copied().unwrap_or_else(|| f64::from(n) * ln(f64::from(n)))
     }
 
-    /// What it gains when `n` grows by `more`.
+    /// How much `n ln n` rises when `n` grows by `more`.
     #[inline(always)]
     pub fn gain(self, n: u32, more: u32) -> f64 {
         self.of(n + more) - self.of(n)

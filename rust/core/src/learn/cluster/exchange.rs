@@ -16,27 +16,28 @@ use crate::Result;
 use crate::base::runtime::{Job, cpu};
 use crate::text::WordId;
 
-/// The classes that look best are this many, and they are compared exactly.
+/// For a frequent word, this many classes with the best rough gains are compared exactly.
 const SHORTLIST: usize = 3;
-/// A word is near a move that would lose less than this many nats each time it occurs.
-const NEAR: f64 = 0.03;
+/// A word is borderline if its best move would lose less than this many nats for each occurrence.
+const BORDERLINE_LOSS: f64 = 0.03;
 /// A batch ends at this many bigrams times classes.
-const BATCH: usize = 1 << 20;
+const BATCH_WORK: usize = 1 << 20;
 
-/// Where one word occurs.
+/// The contexts in which one word occurs.
 #[derive(Default)]
 pub struct Contexts {
-    /// The contexts, with their counts. Under the symmetric metric, `2 c` is after class `c` and
+    /// Each context with its count. Under the symmetric metric, context `2 c` is after class `c` and
     /// `2 c + 1` before it.
-    pub found: Vec<(u32, u32)>,
-    /// Under the symmetric metric, how often it follows itself; that is left out of `found`.
+    pub counts: Vec<(u32, u32)>,
+    /// Under the symmetric metric, how often the word follows itself; that is left out of `counts`.
     repeats: u32,
+    /// Scratch space: a count for each context, and a gain for each class.
     tally: Vec<u32>,
     gains: Vec<f32>,
 }
 
 impl Contexts {
-    /// Takes those of `word`, given every word's class, of which there are `width`.
+    /// Collects the contexts of `word`, given every word's class. There are `width` classes.
     #[inline(always)]
     pub fn gather(
         &mut self,
@@ -47,14 +48,14 @@ impl Contexts {
         word: WordId,
     ) {
         let (before, after) = (bigrams.before.row(word as usize), bigrams.after.row(word as usize));
-        self.found.clear();
+        self.counts.clear();
         self.repeats = 0;
         if metric != Metric::Symmetric {
             let row = if metric == Metric::Predictive { before } else { after };
-            return self.found.extend(row.entries().map(|(other, count)| (other as u32, count as u32)));
+            return self.counts.extend(row.entries().map(|(other, count)| (other as u32, count as u32)));
         }
         self.tally.resize(2 * width, 0);
-        self.found.resize((before.indices.len() + after.indices.len()).min(2 * width) + 1, (0, 0));
+        self.counts.resize((before.indices.len() + after.indices.len()).min(2 * width) + 1, (0, 0));
         let mut len = 0;
         for (side, row) in [(0, before), (1, after)] {
             for (other, count) in row.entries() {
@@ -64,24 +65,25 @@ impl Contexts {
                 }
                 let context = 2 * class_of[other] + side;
                 let tally = &mut self.tally[context as usize];
-                self.found[len].0 = context;
+                self.counts[len] = (context, 0);
                 len += usize::from(*tally == 0);
                 *tally += count as u32;
             }
         }
-        self.found.truncate(len);
-        for (context, count) in &mut self.found {
+        self.counts.truncate(len);
+        for (context, count) in &mut self.counts {
             *count = std::mem::take(&mut self.tally[*context as usize]);
         }
     }
 
-    /// All contexts, with a word that follows itself counted as its own `class` on both sides.
+    /// All contexts, where a word that follows itself has its `class` as a context on both sides.
     pub fn with_repeats(&self, class: u32) -> impl Iterator<Item = (u32, u32)> {
-        let own = [2 * class, 2 * class + 1];
-        let more = move |context| if own.contains(&context) { self.repeats } else { 0 };
-        let absent =
-            own.into_iter().filter(|&side| self.repeats > 0 && self.found.iter().all(|cell| cell.0 != side));
-        self.found
+        let self_contexts = [2 * class, 2 * class + 1];
+        let more = move |context| if self_contexts.contains(&context) { self.repeats } else { 0 };
+        let absent = self_contexts
+            .into_iter()
+            .filter(|&side| self.repeats > 0 && self.counts.iter().all(|&(context, _)| context != side));
+        self.counts
             .iter()
             .copied()
             .chain(absent.map(|side| (side, 0)))
@@ -93,11 +95,12 @@ impl Contexts {
 pub struct Exchange<'a> {
     bigrams: &'a Bigrams,
     metric: Metric,
-    /// The markers have the class after the last.
+    /// The class of each word. The markers have the class after the last.
     class_of: &'a mut [u32],
     classes: usize,
-    /// One for each context.
+    /// The counts of the classes in each context.
     pub rows: Vec<Row>,
+    /// The count of each class.
     pub totals: Vec<u32>,
     entropy: Entropy,
 }
@@ -118,14 +121,14 @@ impl<'a> Exchange<'a> {
                 Metric::Predictive => (&[context][..], &bigrams.after),
                 Metric::Conditional => (&[context][..], &bigrams.before),
             };
-            let mut found = Vec::new();
+            let mut seen_classes = Vec::new();
             for (other, count) in words.iter().flat_map(|&word| side.row(word).entries()) {
-                found.extend((tally[class_of[other] as usize] == 0).then_some(class_of[other]));
+                seen_classes.extend((tally[class_of[other] as usize] == 0).then_some(class_of[other]));
                 tally[class_of[other] as usize] += count as u32;
             }
-            let mut row = Row::new(classes + 1, found.len());
-            found.sort_unstable();
-            found
+            let mut row = Row::new(classes + 1, seen_classes.len());
+            seen_classes.sort_unstable();
+            seen_classes
                 .into_iter()
                 .for_each(|class| row.add(class, std::mem::take(&mut tally[class as usize]) as i32));
             row
@@ -137,42 +140,45 @@ impl<'a> Exchange<'a> {
 
     /// The log-likelihood in nats, less a constant.
     pub fn objective(&self) -> f64 {
-        let row = |row: &Row| row.cells().iter().map(|cell| self.entropy.of(cell.1)).sum::<f64>();
+        let row = |row: &Row| row.cells().iter().map(|cell| self.entropy.of(cell.count)).sum::<f64>();
         let totals: f64 = self.totals.iter().map(|&total| self.entropy.of(total)).sum();
         self.rows.iter().map(row).sum::<f64>() / self.metric.sides() - totals * self.metric.sides()
     }
 
-    /// Offers each of `words` a move, and returns the gain. Those that moved or nearly did are
-    /// appended to `restless`.
-    pub fn pass(&mut self, mut words: &[WordId], restless: &mut Vec<WordId>, job: &Job) -> Result<f64> {
-        let (mut gain, mut contexts) = (0.0, Contexts::default());
+    /// Moves each of `words` to its best class, and returns the gain. The words that moved or nearly did
+    /// are appended to `borderline`.
+    pub fn pass(&mut self, mut words: &[WordId], borderline: &mut Vec<WordId>, job: &Job) -> Result<f64> {
+        let mut gain = 0.0;
+        let mut contexts = Contexts::default();
         while !words.is_empty() {
             let mut work = 0;
-            let full = |&word: &WordId| {
+            let fills_batch = |&word: &WordId| {
                 work +=
                     (self.bigrams.after.row(word as usize).indices.len() + 2).min(200) * (self.classes + 64);
-                work > BATCH
+                work > BATCH_WORK
             };
             let batch;
-            (batch, words) = words.split_at(words.iter().position(full).map_or(words.len(), |last| last + 1));
+            (batch, words) =
+                words.split_at(words.iter().position(fills_batch).map_or(words.len(), |last| last + 1));
             let choose = |contexts: &mut Contexts, &word: &WordId| {
                 cpu::dispatch(
                     #[inline(always)]
                     || self.choose(word, contexts),
                 )
             };
-            let share = batch.len().div_ceil(4 * rayon::current_num_threads());
+            let words_per_task = batch.len().div_ceil(4 * rayon::current_num_threads());
             let choices: Vec<(u32, f64)> =
-                batch.par_iter().with_min_len(share).map_init(Contexts::default, choose).collect();
-            for (&word, (class, hope)) in batch.iter().zip(choices) {
-                let near = -NEAR * f64::from(self.bigrams.counts[word as usize]);
-                restless.extend((hope > near).then_some(word));
-                if hope > 1e-6 {
+                batch.par_iter().with_min_len(words_per_task).map_init(Contexts::default, choose).collect();
+            for (&word, (class, estimated_gain)) in batch.iter().zip(choices) {
+                let borderline_gain = -BORDERLINE_LOSS * f64::from(self.bigrams.counts[word as usize]);
+                borderline.extend((estimated_gain > borderline_gain).then_some(word));
+                if estimated_gain > 1e-6 {
                     contexts.gather(self.bigrams, self.metric, self.class_of, self.classes + 1, word);
-                    let exact = self.leaving(word, &contexts) + self.joining(word, class, &contexts);
-                    if exact > 1e-6 {
-                        self.shift(word, class, &contexts);
-                        gain += exact;
+                    let exact_gain =
+                        self.removal_gain(word, &contexts) + self.insertion_gain(word, class, &contexts);
+                    if exact_gain > 1e-6 {
+                        self.move_word(word, class, &contexts);
+                        gain += exact_gain;
                     }
                 }
             }
@@ -184,68 +190,77 @@ impl<'a> Exchange<'a> {
     /// The best other class for `word`, and the gain of moving there.
     #[inline(always)]
     fn choose(&self, word: WordId, contexts: &mut Contexts) -> (u32, f64) {
-        let (own, count) = (self.class_of[word as usize], self.bigrams.counts[word as usize]);
-        if self.totals[own as usize] == count {
-            return (own, f64::NEG_INFINITY);
+        let current = self.class_of[word as usize];
+        let count = self.bigrams.counts[word as usize];
+        if self.totals[current as usize] == count {
+            return (current, f64::NEG_INFINITY);
         }
         contexts.gather(self.bigrams, self.metric, self.class_of, self.classes + 1, word);
-        let (gains, sides) = (&mut contexts.gains, self.metric.sides() as f32);
+        let gains = &mut contexts.gains;
+        let sides = self.metric.sides() as f32;
         gains.resize(self.classes + 1, 0.0);
         gains
             .iter_mut()
             .zip(&self.totals)
             .for_each(|(gain, &n)| *gain = -sides * rough_gain(n, count as f32));
-        for &(context, count) in &contexts.found {
+        for &(context, count) in &contexts.counts {
             self.rows[context as usize].add_gains(count, gains, self.entropy);
         }
-        (gains[own as usize], gains[self.classes]) = (f32::NEG_INFINITY, f32::NEG_INFINITY);
-        let (leaving, mut best) = (self.leaving(word, contexts), (own, f64::NEG_INFINITY));
+        (gains[current as usize], gains[self.classes]) = (f32::NEG_INFINITY, f32::NEG_INFINITY);
+        let removal_gain = self.removal_gain(word, contexts);
+        let mut best_class = current;
+        let mut best_gain = f64::NEG_INFINITY;
         for _ in 0..(if count > 50 { SHORTLIST } else { 1 }).min(self.classes - 1) {
-            let class = greatest(&contexts.gains);
+            let class = argmax(&contexts.gains);
             contexts.gains[class] = f32::NEG_INFINITY;
-            let gain = leaving + self.joining(word, class as u32, contexts);
-            best = if gain > best.1 { (class as u32, gain) } else { best };
+            let gain = removal_gain + self.insertion_gain(word, class as u32, contexts);
+            if gain > best_gain {
+                (best_class, best_gain) = (class as u32, gain);
+            }
         }
-        best
+        (best_class, best_gain)
     }
 
     /// The change in the objective if `word` were taken out of its class.
     #[inline(always)]
-    fn leaving(&self, word: WordId, contexts: &Contexts) -> f64 {
-        let (own, count) = (self.class_of[word as usize], self.bigrams.counts[word as usize]);
-        let mut change = self.metric.sides() * self.entropy.gain(self.totals[own as usize] - count, count);
+    fn removal_gain(&self, word: WordId, contexts: &Contexts) -> f64 {
+        let current = self.class_of[word as usize];
+        let count = self.bigrams.counts[word as usize];
+        let mut change =
+            self.metric.sides() * self.entropy.gain(self.totals[current as usize] - count, count);
         let mut inside = contexts.repeats;
-        for &(context, count) in &contexts.found {
-            if self.metric == Metric::Symmetric && context / 2 == own {
+        for &(context, count) in &contexts.counts {
+            if self.metric == Metric::Symmetric && context / 2 == current {
                 inside += count;
             } else {
-                change -= self.entropy.gain(self.rows[context as usize].get(own) - count, count);
+                change -= self.entropy.gain(self.rows[context as usize].get(current) - count, count);
             }
         }
         if inside > 0 {
-            change -= self.entropy.gain(self.rows[2 * own as usize].get(own) - inside, inside);
+            change -= self.entropy.gain(self.rows[2 * current as usize].get(current) - inside, inside);
         }
         change
     }
 
-    /// The further change if it then joined another `class`.
+    /// The further change in the objective if `word` then joined another `class`.
     #[inline(always)]
-    fn joining(&self, word: WordId, class: u32, contexts: &Contexts) -> f64 {
-        let (own, count) = (self.class_of[word as usize], self.bigrams.counts[word as usize]);
+    fn insertion_gain(&self, word: WordId, class: u32, contexts: &Contexts) -> f64 {
+        let current = self.class_of[word as usize];
+        let count = self.bigrams.counts[word as usize];
         let mut change = -self.metric.sides() * self.entropy.gain(self.totals[class as usize], count);
-        // The bigrams with the two classes themselves, by side.
-        let (mut with_own, mut with_new) = ([0; 2], [0; 2]);
-        for &(context, count) in &contexts.found {
+        // The word's bigrams with its current class and with the new one, on each side.
+        let (mut with_current, mut with_new) = ([0; 2], [0; 2]);
+        for &(context, count) in &contexts.counts {
             match (self.metric, context / 2) {
-                (Metric::Symmetric, other) if other == own => with_own[context as usize % 2] = count,
+                (Metric::Symmetric, other) if other == current => with_current[context as usize % 2] = count,
                 (Metric::Symmetric, other) if other == class => with_new[context as usize % 2] = count,
                 _ => change += self.entropy.gain(self.rows[context as usize].get(class), count),
             }
         }
         if self.metric == Metric::Symmetric {
             for side in 0..2 {
-                let left = self.rows[2 * own as usize + side].get(class) - with_new[1 - side];
-                change += self.entropy.gain(left, with_own[side]);
+                let remaining = self.rows[2 * current as usize + side].get(class) - with_new[1 - side];
+                change += self.entropy.gain(remaining, with_current[side]);
             }
             let inside = with_new[0] + with_new[1] + contexts.repeats;
             change += self.entropy.gain(self.rows[2 * class as usize].get(class), inside);
@@ -253,11 +268,11 @@ impl<'a> Exchange<'a> {
         change
     }
 
-    fn shift(&mut self, word: WordId, class: u32, contexts: &Contexts) {
-        let own = std::mem::replace(&mut self.class_of[word as usize], class);
-        for (class, sign) in [(own, -1), (class, 1)] {
+    fn move_word(&mut self, word: WordId, class: u32, contexts: &Contexts) {
+        let current = std::mem::replace(&mut self.class_of[word as usize], class);
+        for (class, sign) in [(current, -1), (class, 1)] {
             let repeats = (contexts.repeats > 0).then_some((2 * class, contexts.repeats));
-            for (context, count) in contexts.found.iter().copied().chain(repeats) {
+            for (context, count) in contexts.counts.iter().copied().chain(repeats) {
                 self.rows[context as usize].add(class, sign * count as i32);
                 if self.metric == Metric::Symmetric {
                     self.rows[(2 * class + 1 - context % 2) as usize].add(context / 2, sign * count as i32);
@@ -269,18 +284,18 @@ impl<'a> Exchange<'a> {
     }
 }
 
-/// The first place of the greatest value.
+/// The index of the first greatest value.
 #[inline(always)]
-fn greatest(values: &[f32]) -> usize {
+fn argmax(values: &[f32]) -> usize {
     let larger = |a: f32, b: f32| if b > a { b } else { a };
     let (chunks, rest) = values.as_chunks::<8>();
-    let lanes = chunks
-        .iter()
-        .fold([f32::NEG_INFINITY; 8], |most, chunk| std::array::from_fn(|at| larger(most[at], chunk[at])));
-    let most = lanes.iter().chain(rest).copied().fold(f32::NEG_INFINITY, larger);
+    let lanes = chunks.iter().fold([f32::NEG_INFINITY; 8], |max, chunk| {
+        std::array::from_fn(|lane| larger(max[lane], chunk[lane]))
+    });
+    let max = lanes.iter().chain(rest).copied().fold(f32::NEG_INFINITY, larger);
     let first = 8 * chunks
         .iter()
-        .position(|chunk| chunk.iter().fold(false, |any, &value| any | (value == most)))
+        .position(|chunk| chunk.iter().fold(false, |any, &value| any | (value == max)))
         .unwrap_or(chunks.len());
-    first + values[first..].iter().position(|&value| value == most).unwrap_or(0)
+    first + values[first..].iter().position(|&value| value == max).unwrap_or(0)
 }

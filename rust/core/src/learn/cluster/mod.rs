@@ -11,7 +11,7 @@ mod tree;
 use serde::{Deserialize, Serialize};
 
 pub use bigrams::Bigrams;
-pub use model::{ClusterOptions, Clusters};
+pub use model::{ClusterOptions, Clusters, WordClass};
 pub use tree::Tree;
 
 /// The model whose likelihood the clusters raise, where `W` is the cluster of `w`.

@@ -16,7 +16,7 @@ use crate::{Error, Result};
 pub struct ClusterOptions {
     /// How many classes to make.
     pub classes: usize,
-    /// What they are made for.
+    /// The objective that the classes are made for.
     pub metric: Metric,
     /// The rounds of splitting and merging that follow the growth of the tree. By default, fewer
     /// for more classes.
@@ -35,15 +35,38 @@ impl Default for ClusterOptions {
 struct Description {
     options: ClusterOptions,
     words: WordOptions,
-    /// The words that have a class.
+    /// The number of words that have a class.
     parameters: usize,
     /// The mutual information of the two sides of a bigram under the metric, in bits.
     information: f64,
-    /// Of each class, in sorted order.
+    /// The path from the root to each class, in sorted order.
     paths: Vec<String>,
 }
 
+/// A word's class, and its count in the training text.
+#[derive(Clone, Copy, Debug)]
+pub struct WordClass {
+    /// The number of the class.
+    pub class: u32,
+    /// How often the word occurred.
+    pub count: u32,
+}
+
 /// Words with their classes, which are the leaves of a binary tree, numbered from left to right.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::learn::cluster::{ClusterOptions, Clusters};
+/// use corpuscle_core::text::{Block, Collector, TextOptions};
+///
+/// let job = Job::default();
+/// let mut text = Collector::new(TextOptions::default().into(), None)?;
+/// text.read(&Block::new("the cat\nthe dog\na cat\na dog\n"), &job)?;
+/// let clusters = Clusters::train(text, ClusterOptions { classes: 2, ..ClusterOptions::default() }, &job)?;
+/// assert_eq!(clusters.path("cat"), clusters.path("dog"));
+/// assert_ne!(clusters.path("cat"), clusters.path("the"));
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Clusters {
     lexicon: Lexicon,
     /// The class and the count of each word. The markers have the class after the last.
@@ -61,7 +84,8 @@ impl Clusters {
         let (lexicon, corpus) = text.finish(job)?;
         let bigrams = Bigrams::new(&corpus.into_ids(), lexicon.vocabulary.size(), job)?;
         let mut tree = Tree::new(&bigrams, options.metric, options.seed);
-        let (classes, parameters) = (options.classes.clamp(1, tree.capacity()), tree.capacity());
+        let classes = options.classes.clamp(1, tree.capacity());
+        let parameters = tree.capacity();
         if classes < options.classes {
             job.warn(format!("the text has only {classes} distinct words, so each gets a class of its own"));
         }
@@ -71,7 +95,7 @@ impl Clusters {
         tree.refine(rounds, job)?;
 
         let Tree { mut class_of, paths, .. } = tree;
-        let information = information(&bigrams, options.metric, &mut class_of, classes);
+        let information = mutual_information(&bigrams, options.metric, &mut class_of, classes);
         let mut sorted = paths.clone();
         sorted.sort();
         let numbers: Vec<usize> =
@@ -98,8 +122,9 @@ impl Clusters {
         as_text(sentences, &names, |block| collector.read(block, job))?;
         let options = ClusterOptions { classes, rounds: Some(0), seed, ..ClusterOptions::default() };
         let clusters = job.quietly(|| Self::train(collector, options, job))?;
-        let class =
-            |name: &String| clusters.entry(clusters.lexicon.vocabulary.id(name)).map_or(0, |own| own[0]);
+        let class = |name: &String| {
+            clusters.entry(clusters.lexicon.vocabulary.id(name)).map_or(0, |entry| entry.class)
+        };
         Ok(names
             .iter()
             .zip(counts)
@@ -113,17 +138,15 @@ impl Clusters {
     }
 
     /// The class and the count of a word, unless it is a marker or did not occur.
-    pub fn entry(&self, word: WordId) -> Option<[u32; 2]> {
-        self.entries
-            .get(word as usize)
-            .copied()
-            .filter(|entry| (entry[0] as usize) < self.description.paths.len())
+    pub fn entry(&self, word: WordId) -> Option<WordClass> {
+        let &[class, count] = self.entries.get(word as usize)?;
+        ((class as usize) < self.description.paths.len()).then_some(WordClass { class, count })
     }
 
-    /// The way from the root to the class of `word`, or to that of `<unk>`.
+    /// The path from the root to the class of `word`, or to that of `<unk>`, in zeros and ones.
     pub fn path(&self, word: &str) -> Option<&str> {
         self.entry(self.lexicon.vocabulary.id(word))
-            .map(|[class, _]| &*self.description.paths[class as usize])
+            .map(|entry| &*self.description.paths[entry.class as usize])
     }
 
     /// Uses the arrays of `file` in place.
@@ -148,8 +171,9 @@ impl Stored for Clusters {
 }
 
 /// The objective with the terms that no partition changes, in bits a bigram.
-fn information(bigrams: &Bigrams, metric: Metric, class_of: &mut [u32], classes: usize) -> f64 {
-    let (entropy, sentences) = (Entropy::new(), bigrams.counts[BEGIN as usize]);
+fn mutual_information(bigrams: &Bigrams, metric: Metric, class_of: &mut [u32], classes: usize) -> f64 {
+    let entropy = Entropy::new();
+    let sentences = bigrams.counts[BEGIN as usize];
     let total = bigrams.counts.iter().sum::<u32>() - sentences;
     // The markers share a class, but each side of a bigram has only one of them.
     let mut value = metric.sides() * (entropy.of(2 * sentences) - entropy.of(sentences)) + entropy.of(total);

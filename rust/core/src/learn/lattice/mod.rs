@@ -1,8 +1,8 @@
 //! Left-to-right search through a lattice, under any scorer that has a state: Viterbi with a beam,
 //! the N best paths, and the posterior of each arc. Scores are log10 and add along a path.
 //!
-//! A hypothesis is a node with a state. Paths that reach the same one are recombined, and each
-//! way in is kept as a link, so the search leaves a graph that holds every path within the beam.
+//! A hypothesis is a node with a state. Paths that reach the same hypothesis are recombined, and each
+//! incoming arc is kept as a link, so the search leaves a graph that holds every path within the beam.
 
 mod best;
 mod posteriors;
@@ -19,11 +19,11 @@ pub use search::Search;
 /// An arc between two nodes, with whatever its scorer needs to know of it.
 #[derive(Clone, Copy, Debug)]
 pub struct Arc<L> {
-    /// The node that it leaves.
+    /// The node that the arc leaves.
     pub from: u32,
-    /// A later node.
+    /// The node that the arc enters, which comes after `from`.
     pub to: u32,
-    /// What it stands for.
+    /// What the scorer sees of the arc.
     pub label: L,
 }
 
@@ -36,7 +36,7 @@ pub trait Scoring<L> {
     fn start(&self) -> Self::State;
 
     /// The score of an arc after `state`, and the next state; or nothing, if the arc cannot follow.
-    /// A score below `floor` is of no use, so the scorer may give up once it is sure of one.
+    /// A score below `floor` will be pruned, so the scorer may give up once it is sure to fall below.
     fn step(&mut self, state: &Self::State, label: &L, floor: f32) -> Option<(f32, Self::State)>;
 
     /// Starts loading what [`Self::step`] will need, if that helps.
@@ -47,7 +47,7 @@ pub trait Scoring<L> {
     fn end(&mut self, state: &Self::State) -> Option<f32>;
 }
 
-/// No state: an arc's label is its score, with anything else that the caller needs.
+/// The scorer without a state: an arc's label is its score, paired with anything else that the caller needs.
 pub struct Weights;
 
 impl<T> Scoring<(f32, T)> for Weights {
@@ -55,8 +55,8 @@ impl<T> Scoring<(f32, T)> for Weights {
 
     fn start(&self) {}
 
-    fn step(&mut self, (): &(), label: &(f32, T), _: f32) -> Option<(f32, ())> {
-        Some((label.0, ()))
+    fn step(&mut self, (): &(), (score, _): &(f32, T), _: f32) -> Option<(f32, ())> {
+        Some((*score, ()))
     }
 
     fn end(&mut self, (): &()) -> Option<f32> {
@@ -64,25 +64,25 @@ impl<T> Scoring<(f32, T)> for Weights {
     }
 }
 
-/// Which hypotheses go on from a node.
+/// The pruning of the hypotheses at each node.
 #[derive(Clone, Copy, Debug)]
 pub struct Beam {
-    /// Those within this much of the best.
+    /// Threshold pruning: a hypothesis survives if its score is within this much of the best.
     pub margin: f32,
-    /// And at most this many.
+    /// Histogram pruning: at most this many hypotheses survive.
     pub width: usize,
 }
 
 impl Beam {
-    /// Every one.
+    /// No pruning.
     pub const EXACT: Self = Self { margin: f32::INFINITY, width: usize::MAX };
 }
 
-/// One way into a hypothesis.
+/// A back-pointer from a hypothesis to one of its predecessors.
 #[derive(Clone, Copy)]
 struct Link {
     from: u32,
-    /// Its place in the lattice's arcs; [`NO_ARC`] for a link into the goal.
+    /// The arc's index in the lattice; [`NO_ARC`] for a link into the goal.
     arc: u32,
     score: f32,
 }
@@ -90,12 +90,13 @@ struct Link {
 const NO_ARC: u32 = u32::MAX;
 
 struct Hypothesis {
-    /// Of the best path to it.
+    /// The score of the best path from the start.
     score: f32,
+    /// Its incoming links, as a range of [`Graph::links`].
     links: Range<u32>,
 }
 
-/// What a search leaves. The first hypothesis is the start, the last is the goal, and links lead forward.
+/// The search graph. The first hypothesis is the start, the last is the goal, and links lead forward.
 #[derive(Default)]
 pub struct Graph {
     hypotheses: Vec<Hypothesis>,
@@ -103,30 +104,35 @@ pub struct Graph {
 }
 
 impl Graph {
-    /// Leaves only the start. With the next three, this lets another search build the graph.
+    /// Leaves only the start. With [`Self::link`], [`Self::close`] and [`Self::finish`], this lets
+    /// another search build the graph.
     pub fn restart(&mut self) {
         self.links.clear();
         self.hypotheses.clear();
         self.close(0.0);
     }
 
-    /// Adds a way into the next hypothesis.
+    /// Adds an incoming link to the hypothesis that [`Self::close`] will add next.
     #[inline]
     pub fn link(&mut self, from: u32, arc: u32, score: f32) {
         self.links.push(Link { from, arc, score });
     }
 
-    /// Adds that hypothesis. `score` must be exactly that of its best way in.
+    /// Adds a hypothesis with the links since the last one. `score` must be exactly that of its best path.
     #[inline]
     pub fn close(&mut self, score: f32) {
-        let first = self.hypotheses.last().map_or(0, |own| own.links.end);
+        let first = self.hypotheses.last().map_or(0, |previous| previous.links.end);
         self.hypotheses.push(Hypothesis { score, links: first..self.links.len() as u32 });
     }
 
-    /// Adds the goal, after the hypotheses that are complete.
+    /// Adds the goal, with a link from each of the `complete` hypotheses.
     pub fn finish(&mut self, complete: Range<usize>) {
         complete.clone().for_each(|from| self.link(from as u32, NO_ARC, 0.0));
-        self.close(self.hypotheses[complete].iter().fold(f32::NEG_INFINITY, |best, own| best.max(own.score)));
+        self.close(
+            self.hypotheses[complete]
+                .iter()
+                .fold(f32::NEG_INFINITY, |best, hypothesis| best.max(hypothesis.score)),
+        );
     }
 
     fn links_of(&self, hypothesis: usize) -> &[Link] {

@@ -1,25 +1,49 @@
-//! The forward pass.
+//! The forward pass of the beam search, with recombination and pruning at each node.
 
 use foldhash::HashMap;
 
 use super::{Arc, Beam, Graph, Link, NO_ARC, Scoring};
 
-/// So many candidates for a node are found faster one by one than by hashing or sorting.
-const FEW: usize = 8;
+/// Up to this many candidates for a node, a linear scan is faster than hashing or sorting.
+const MAX_SCANNED: usize = 8;
+
+/// A hypothesis at the current node, before pruning.
+#[derive(Clone, Copy)]
+struct Candidate<S> {
+    score: f32,
+    state: S,
+}
 
 /// The working memory of a search. Reuse one to save allocations.
+///
+/// ```
+/// use corpuscle_core::learn::lattice::{Arc, Beam, Search, Weights};
+///
+/// let arcs = [
+///     Arc { from: 0, to: 1, label: (-1.0, "ice ") },
+///     Arc { from: 1, to: 2, label: (-1.0, "cream") },
+///     Arc { from: 0, to: 2, label: (-3.0, "I scream") },
+/// ];
+/// let mut search = Search::default();
+/// let graph = search.run(&arcs, 2, &mut Weights, Beam::EXACT);
+/// let paths = graph.best(2, |arc| arcs[arc as usize].label.1.as_bytes());
+/// assert_eq!(paths[0].arcs, [0, 1]);
+/// assert_eq!(paths[1].arcs, [2]);
+/// ```
 pub struct Search<S> {
     graph: Graph,
-    /// Of each hypothesis.
+    /// The state of each hypothesis.
     states: Vec<S>,
     /// Where each node's hypotheses start. They are sorted, the best first.
     starts: Vec<usize>,
-    /// The arcs by the node that they enter.
+    /// The indices of the arcs, sorted by the node that they enter.
     entering: Vec<u32>,
-    /// The candidates for one node: the places of all but the first few by state, their scores and states, and their links.
-    places: HashMap<S, u32>,
-    candidates: Vec<(f32, S)>,
+    /// The index of each candidate past the first [`MAX_SCANNED`], by its state.
+    by_state: HashMap<S, u32>,
+    candidates: Vec<Candidate<S>>,
+    /// The links into the current node, each after the index of its candidate.
     links: Vec<(u32, Link)>,
+    /// The indices of the candidates within the beam, the best first.
     ranking: Vec<u32>,
 }
 
@@ -30,7 +54,7 @@ impl<S> Default for Search<S> {
             states: Vec::new(),
             starts: Vec::new(),
             entering: Vec::new(),
-            places: HashMap::default(),
+            by_state: HashMap::default(),
             candidates: Vec::new(),
             links: Vec::new(),
             ranking: Vec::new(),
@@ -40,7 +64,7 @@ impl<S> Default for Search<S> {
 
 impl<S: Copy + Eq + std::hash::Hash> Search<S> {
     /// Searches the paths from node 0 to node `last`. Arcs into one node are tried in their order, and
-    /// the beam bites sooner if the likely ones come first.
+    /// the beam prunes sooner if the likely ones come first.
     pub fn run<L, M: Scoring<L, State = S>>(
         &mut self,
         arcs: &[Arc<L>],
@@ -67,13 +91,14 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
                 self.states[leaving].iter().for_each(|state| scoring.prefetch(state, &arc.label));
                 next += 1;
             }
-            for at in first..next {
-                let arc = self.entering[at];
+            for position in first..next {
+                let arc = self.entering[position];
                 self.extend(arc, &arcs[arc as usize], scoring, beam.margin, &mut best);
             }
-            self.keep(best - beam.margin, beam.width);
+            self.prune(best - beam.margin, beam.width);
         }
-        let (Graph { hypotheses, links }, mut best) = (&mut self.graph, f32::NEG_INFINITY);
+        let Graph { hypotheses, links } = &mut self.graph;
+        let mut best = f32::NEG_INFINITY;
         for (from, hypothesis) in hypotheses.iter().enumerate().skip(self.starts[last as usize]) {
             if let Some(score) = scoring.end(&self.states[from]) {
                 links.push(Link { from: from as u32, arc: NO_ARC, score });
@@ -84,7 +109,7 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
         &self.graph
     }
 
-    /// Takes each hypothesis of the arc's first node along it.
+    /// Extends each hypothesis at the arc's source along the arc, and recombines those with equal states.
     #[inline(always)]
     fn extend<L, M: Scoring<L, State = S>>(
         &mut self,
@@ -98,44 +123,50 @@ impl<S: Copy + Eq + std::hash::Hash> Search<S> {
             let before = self.graph.hypotheses[from].score;
             let floor = *best - margin - before;
             if let Some((score, state)) =
-                scoring.step(&self.states[from], &arc.label, floor).filter(|step| step.0 >= floor)
+                scoring.step(&self.states[from], &arc.label, floor).filter(|&(score, _)| score >= floor)
             {
                 let new = self.candidates.len();
-                let place = match self.candidates.iter().take(FEW).position(|own| own.1 == state) {
-                    Some(place) => place as u32,
-                    None if new < FEW => new as u32,
-                    None => *self.places.entry(state).or_insert(new as u32),
+                let slot = match self
+                    .candidates
+                    .iter()
+                    .take(MAX_SCANNED)
+                    .position(|candidate| candidate.state == state)
+                {
+                    Some(slot) => slot as u32,
+                    None if new < MAX_SCANNED => new as u32,
+                    None => *self.by_state.entry(state).or_insert(new as u32),
                 };
-                if place as usize == new {
-                    self.candidates.push((f32::NEG_INFINITY, state));
+                if slot as usize == new {
+                    self.candidates.push(Candidate { score: f32::NEG_INFINITY, state });
                 }
-                let own = &mut self.candidates[place as usize].0;
-                (*own, *best) = (own.max(before + score), best.max(before + score));
-                self.links.push((place, Link { from: from as u32, arc: index, score }));
+                let candidate = &mut self.candidates[slot as usize];
+                candidate.score = candidate.score.max(before + score);
+                *best = best.max(before + score);
+                self.links.push((slot, Link { from: from as u32, arc: index, score }));
             }
         }
     }
 
     /// Makes the best candidates the hypotheses of the next node.
-    fn keep(&mut self, floor: f32, width: usize) {
+    fn prune(&mut self, floor: f32, width: usize) {
         let Self { graph, candidates, links, ranking, .. } = self;
         ranking.clear();
-        ranking.extend((0..candidates.len() as u32).filter(|&place| candidates[place as usize].0 >= floor));
-        ranking.sort_by(|&a, &b| candidates[b as usize].0.total_cmp(&candidates[a as usize].0));
-        let is_sorted = candidates.len() > FEW;
+        ranking.extend((0..candidates.len() as u32).filter(|&slot| candidates[slot as usize].score >= floor));
+        ranking.sort_by(|&a, &b| candidates[b as usize].score.total_cmp(&candidates[a as usize].score));
+        let is_sorted = candidates.len() > MAX_SCANNED;
         if is_sorted {
-            links.sort_by_key(|&(place, _)| place);
+            links.sort_by_key(|&(slot, _)| slot);
         }
-        for &place in ranking.iter().take(width) {
-            let (score, state) = candidates[place as usize];
-            let start = if is_sorted { links.partition_point(|link| link.0 < place) } else { 0 };
-            let near = links[start..].iter().take_while(|link| !is_sorted || link.0 == place);
-            graph.links.extend(near.filter(|link| link.0 == place).map(|&(_, link)| link));
+        for &slot in ranking.iter().take(width) {
+            let Candidate { score, state } = candidates[slot as usize];
+            let start = if is_sorted { links.partition_point(|&(target, _)| target < slot) } else { 0 };
+            let run = links[start..].iter().take_while(|&&(target, _)| !is_sorted || target == slot);
+            graph.links.extend(run.filter(|&&(target, _)| target == slot).map(|&(_, link)| link));
             graph.close(score);
             self.states.push(state);
         }
         self.starts.push(self.states.len());
-        self.places.clear();
+        self.by_state.clear();
         candidates.clear();
         links.clear();
     }

@@ -3,10 +3,10 @@
 //! Each instance has a distribution `q` over the outputs, and the weights are
 //! `sum_j w_j x_j (label_j - q_j) / strength`. A visit gives one instance the best `q` with all the
 //! others fixed. On text, where attributes outnumber instances, that takes under ten passes. Most of the
-//! duality gap lies in a few instances, so the others are visited less often.
+//! duality gap lies in a few instances, so the others are skipped in some passes.
 
-use super::weights::{fetch_rows, table_scores};
-use super::{Problem, Run, Weights};
+use super::weights::{prefetch_rows, table_scores};
+use super::{Problem, Progress, Weights};
 use crate::Result;
 use crate::base::runtime::cpu::{dispatch, prefetch};
 use crate::base::runtime::math::{exp32, ln, ln32, sum32};
@@ -16,66 +16,71 @@ use crate::base::sparse::Sparse;
 /// Outputs are padded to whole vectors of this many.
 const LANES: usize = 8;
 /// The logarithm of a probability that counts as zero.
-const NOTHING: f32 = -60.0;
-/// An instance rests while its gap is under this share of the mean, for at most so many passes in a row.
-const SETTLED: f64 = 0.25;
-const LONGEST_REST: u32 = 3;
-/// With fewer instances, resting saves nothing.
-const MANY: usize = 2000;
-/// The end is near when the gap is within this many tolerances.
-const NEAR: f64 = 3.0;
+const LOG_ZERO: f32 = -60.0;
+/// An instance is skipped while its duality gap is under this share of the mean gap.
+const SKIP_BELOW: f64 = 0.25;
+/// The most passes in a row in which an instance is skipped.
+const MAX_SKIPS: u32 = 3;
+/// With fewer instances than this, skipping saves nothing.
+const MIN_INSTANCES_TO_SKIP: usize = 2000;
+/// Skipping ends when the duality gap is within this many tolerances.
+const FINAL_TOLERANCES: f64 = 3.0;
 
 type Lanes = [f32; LANES];
 
 #[derive(Default)]
 struct Instance {
     row: usize,
-    /// Of its attributes, squared.
+    /// The squared norm of its attributes.
     norm: f64,
     /// Its shares of the loss and of the duality gap, at its last visit.
     loss: f64,
     gap: f64,
-    /// The passes since then.
-    rested: u32,
+    /// The passes since its last visit.
+    skips: u32,
 }
 
 struct State<'a> {
     problem: Problem<'a>,
     strength: f64,
-    /// A change that moves the instance's own score by less than this is not made.
+    /// A change that moves the visited instance's score by less than this is not made.
     negligible: f64,
-    /// Vectors for each attribute or instance.
+    /// The number of vectors for each attribute, and for each instance.
     stride: usize,
     weights: Buffer<Lanes>,
     /// `label - q` for each instance.
     residuals: Buffer<Lanes>,
     /// The squared norm of the weights.
     norm: f64,
+    /// The scores of the visited instance.
     scores: Vec<Lanes>,
+    /// Its `q` before the visit, which is then overwritten with the change.
     old: Vec<Lanes>,
+    /// Its `q` after the visit, and the logarithms of that.
     new: Vec<Lanes>,
     logs: Vec<Lanes>,
-    spare: Vec<Lanes>,
-    /// The vectors of a visit's change that are not zero, after their places in a row.
+    scratch: Vec<Lanes>,
+    /// The vectors of a visit's change that are not zero, each after its index in a row.
     changes: Vec<(usize, Lanes)>,
 }
 
-pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
-    let (rows, stride) = (&problem.data.rows, problem.outputs.div_ceil(LANES));
+pub fn solve(problem: Problem, progress: &mut Progress) -> Result<Weights> {
+    let rows = &problem.data.rows;
+    let stride = problem.outputs.div_ceil(LANES);
     let vector = || vec![[0.0; LANES]; stride];
     let mut state = State {
         problem,
-        strength: run.options.strength.unwrap_or(1.0),
-        negligible: (40.0 * run.options.tolerance).clamp(1e-7, 0.05),
+        strength: progress.options.strength.unwrap_or(1.0),
+        negligible: (40.0 * progress.options.tolerance).clamp(1e-7, 0.05),
         stride,
-        weights: run.job.buffer(rows.width() * stride)?,
-        residuals: run.job.buffer(rows.height() * stride)?,
+        weights: progress.job.buffer(rows.width() * stride)?,
+        residuals: progress.job.buffer(rows.height() * stride)?,
         norm: 0.0,
         scores: vector(),
         old: vector(),
         new: vector(),
         logs: vector(),
-        spare: vector(),
+        scratch: vector(),
         changes: Vec::new(),
     };
     let norm = |row: Sparse| {
@@ -86,35 +91,40 @@ pub fn solve(problem: Problem, run: &mut Run) -> Result<Weights> {
         row.squared_norm() - f64::from(hidden) * f64::from(hidden)
     };
     let used = rows.rows().enumerate().filter(|&(row, _)| problem.weights[row] > 0.0);
-    let mut all: Vec<Instance> =
+    let mut instances: Vec<Instance> =
         used.map(|(row, entries)| Instance { row, norm: norm(entries), ..Instance::default() }).collect();
-    let (mut random, mut order) = (Random::new(run.options.seed, 0), Vec::new());
-    let (mut resting, mut least) = (all.len() >= MANY, f64::MIN);
+    let mut random = Random::new(progress.options.seed, 0);
+    let mut order = Vec::new();
+    let mut is_skipping = instances.len() >= MIN_INSTANCES_TO_SKIP;
+    let mut min_gap = f64::MIN;
     loop {
-        random.shuffle(&mut all);
+        random.shuffle(&mut instances);
         order.clear();
-        for (index, own) in all.iter_mut().enumerate() {
-            let rests = resting && own.gap < least && own.rested < LONGEST_REST;
-            own.rested = if rests { own.rested + 1 } else { 0 };
-            order.extend((!rests).then_some((index, own.row)));
+        for (index, instance) in instances.iter_mut().enumerate() {
+            let is_skipped = is_skipping && instance.gap < min_gap && instance.skips < MAX_SKIPS;
+            instance.skips = if is_skipped { instance.skips + 1 } else { 0 };
+            order.extend((!is_skipped).then_some((index, instance.row)));
         }
-        for (at, &(index, row)) in order.iter().enumerate() {
-            let (own, coming) =
-                (&mut all[index], [1, 2].map(|ahead| order.get(at + ahead).map_or(row, |own| own.1)));
-            (own.loss, own.gap) = dispatch(
+        for (position, &(index, row)) in order.iter().enumerate() {
+            let instance = &mut instances[index];
+            let upcoming = [1, 2].map(|ahead| order.get(position + ahead).map_or(row, |&(_, row)| row));
+            (instance.loss, instance.gap) = dispatch(
                 #[inline(always)]
-                || state.visit(row, own.norm, coming),
+                || state.visit(row, instance.norm, upcoming),
             );
-            run.job.check()?;
+            progress.job.check()?;
         }
-        let (loss, gap) = all.iter().fold((0.0, 0.0), |(loss, gap), own| (loss + own.loss, gap + own.gap));
+        let (loss, gap) = instances
+            .iter()
+            .fold((0.0, 0.0), |(loss, gap), instance| (loss + instance.loss, gap + instance.gap));
         // Each loss is that of the instance's last visit, so their sum is an estimate.
-        let value = loss + state.strength / 2.0 * state.norm;
-        let (flat, whole) = (run.is_flat(value, 1), order.len() == all.len());
-        // Only a pass over all instances can tell that training is done, so near the end none rests.
-        resting &= !flat && !run.is_negligible(gap / NEAR);
-        least = SETTLED * gap / all.len() as f64;
-        if !run.next(value, whole && (flat || run.is_negligible(gap)))? {
+        let objective = loss + state.strength / 2.0 * state.norm;
+        let flat = progress.is_flat(objective, 1);
+        let visited_all = order.len() == instances.len();
+        // Only a pass over all instances can tell that training is done, so near the end none is skipped.
+        is_skipping &= !flat && !progress.is_negligible(gap / FINAL_TOLERANCES);
+        min_gap = SKIP_BELOW * gap / instances.len() as f64;
+        if !progress.record(objective, visited_all && (flat || progress.is_negligible(gap)))? {
             return Ok(Weights::dense(problem.outputs, stride * LANES, state.weights.flatten()));
         }
     }
@@ -124,15 +134,17 @@ impl State<'_> {
     /// Returns the instance's share of the loss and of the duality gap, before its update.
     #[inline(always)]
     fn visit(&mut self, row: usize, norm: f64, [next, after]: [usize; 2]) -> (f64, f64) {
-        let (problem, stride) = (self.problem, self.stride);
-        let (entries, label) = (problem.data.rows.row(row), problem.labels[row] as usize);
+        let problem = self.problem;
+        let stride = self.stride;
+        let entries = problem.data.rows.row(row);
+        let label = problem.labels[row] as usize;
         table_scores(self.weights.as_flattened(), stride * LANES, entries, self.scores.as_flattened_mut());
-        self.fetch(next, after);
+        self.prefetch_instances(next, after);
 
         let residual = &mut self.residuals[row * stride..][..stride];
-        let [scores, old, new, logs, spare] =
-            [&mut self.scores, &mut self.old, &mut self.new, &mut self.logs, &mut self.spare]
-                .map(|all| all.as_flattened_mut());
+        let [scores, old, new, logs, scratch] =
+            [&mut self.scores, &mut self.old, &mut self.new, &mut self.logs, &mut self.scratch]
+                .map(|vectors| vectors.as_flattened_mut());
         scores[problem.outputs..].fill(f32::MIN);
         let best = greatest(scores);
         scores.iter_mut().for_each(|score| *score = at_least(*score - best, -1e9));
@@ -140,28 +152,30 @@ impl State<'_> {
             *old = -residual;
         }
         old[label] += 1.0;
-        for (((log, q), own), (&old, &score)) in
-            logs.iter_mut().zip(&mut *new).zip(&mut *spare).zip(old.iter().zip(&*scores))
+        for (((log, q), exp_score), (&old, &score)) in
+            logs.iter_mut().zip(&mut *new).zip(&mut *scratch).zip(old.iter().zip(&*scores))
         {
             *q = at_least(old, 1e-26);
-            (*log, *own) = (ln32(*q), exp32(score));
+            (*log, *exp_score) = (ln32(*q), exp32(score));
         }
-        let (log_z, weight) = (ln(f64::from(sum32(spare))), f64::from(problem.weights[row]));
+        let log_z = ln(f64::from(sum32(scratch)));
+        let weight = f64::from(problem.weights[row]);
         let divergence = f64::from(dot(old, logs) - dot(old, scores)) + log_z;
         let shares = (weight * (log_z - f64::from(scores[label])), weight * divergence);
 
         let rate = weight / self.strength;
-        best_distribution(scores, old, (rate * norm).clamp(1e-12, 1e20) as f32, logs, new, spare);
-        let (change, scale) = (old, 1.0 / sum32(new));
-        let least = (self.negligible / (1.0 + rate * norm)) as f32;
+        best_distribution(scores, old, (rate * norm).clamp(1e-12, 1e20) as f32, logs, new, scratch);
+        let change = old;
+        let scale = 1.0 / sum32(new);
+        let min_change = (self.negligible / (1.0 + rate * norm)) as f32;
         for (change, q) in change.iter_mut().zip(&*new) {
-            *change = if (*change - scale * q).abs() < least { 0.0 } else { *change - scale * q };
+            *change = if (*change - scale * q).abs() < min_change { 0.0 } else { *change - scale * q };
         }
-        // The label's own change follows from the others', which are known more precisely.
+        // The true label's change follows from the others', which are known more precisely.
         change[label] = 0.0;
         change[label] = -sum32(change);
-        let (along, size) = (f64::from(dot(change, scores)), f64::from(dot(change, change)));
-        self.norm += 2.0 * rate * along + rate * rate * norm * size;
+        let (score_change, squared_change) = (f64::from(dot(change, scores)), f64::from(dot(change, change)));
+        self.norm += 2.0 * rate * score_change + rate * rate * norm * squared_change;
         self.changes.clear();
         for (part, &change) in self.old.iter().enumerate().filter(|&(_, change)| *change != [0.0; LANES]) {
             add(&mut residual[part], 1.0, change);
@@ -174,10 +188,12 @@ impl State<'_> {
     /// Adds the changes to the weights of each attribute, as many at a time as stay in registers.
     #[inline(always)]
     fn update(&mut self, instance: Sparse, rate: f32) {
-        let (table, stride, hidden) = (&mut *self.weights, self.stride, self.problem.hidden);
+        let table = &mut *self.weights;
+        let stride = self.stride;
+        let hidden = self.problem.hidden;
         for group in self.changes.chunks(4) {
-            let shown = instance.entries().filter(|&(attribute, _)| hidden != Some(attribute));
-            let rows = shown.map(|(attribute, value)| (attribute, value * rate));
+            let visible = instance.entries().filter(|&(attribute, _)| hidden != Some(attribute));
+            let rows = visible.map(|(attribute, value)| (attribute, value * rate));
             match *group {
                 [a] => add_to_rows(table, stride, rows, [a]),
                 [a, b] => add_to_rows(table, stride, rows, [a, b]),
@@ -190,15 +206,16 @@ impl State<'_> {
 
     /// Starts loading the weights of the `next` instance, and the attributes of the one `after` it.
     #[inline(always)]
-    fn fetch(&self, next: usize, after: usize) {
-        let (rows, stride) = (&self.problem.data.rows, self.stride);
+    fn prefetch_instances(&self, next: usize, after: usize) {
+        let rows = &self.problem.data.rows;
+        let stride = self.stride;
         let Sparse { indices, values } = rows.row(after);
         for start in (0..indices.len() + 15).step_by(16) {
             prefetch(indices, start);
             prefetch(values, start);
         }
         (0..stride).step_by(2).for_each(|part| prefetch(&self.residuals, next * stride + part));
-        fetch_rows(self.weights.as_flattened(), stride * LANES, rows.row(next).indices);
+        prefetch_rows(self.weights.as_flattened(), stride * LANES, rows.row(next).indices);
     }
 }
 
@@ -212,29 +229,36 @@ fn best_distribution(
     stiffness: f32,
     logs: &mut [f32],
     q: &mut [f32],
-    give: &mut [f32],
+    scratch: &mut [f32],
 ) {
-    let (size, softness) = (q.len(), 1.0 / stiffness);
-    let (scores, old, logs, give) = (&scores[..size], &old[..size], &mut logs[..size], &mut give[..size]);
+    let size = q.len();
+    let inverse_stiffness = 1.0 / stiffness;
+    let scores = &scores[..size];
+    let old = &old[..size];
+    let logs = &mut logs[..size];
+    let scratch = &mut scratch[..size];
     for _ in 0..50 {
-        for at in 0..size {
-            give[at] = q[at] / (1.0 + stiffness * q[at]);
+        for output in 0..size {
+            scratch[output] = q[output] / (1.0 + stiffness * q[output]);
         }
-        let (room, excess) = (sum32(give), sum32(q) - 1.0);
-        for at in 0..size {
-            give[at] *= scores[at] - logs[at] - stiffness * (q[at] - old[at]);
+        let sensitivity = sum32(scratch);
+        let excess = sum32(q) - 1.0;
+        for output in 0..size {
+            scratch[output] *= scores[output] - logs[output] - stiffness * (q[output] - old[output]);
         }
-        let (level, moved) = ((sum32(give) + excess) / room, &mut *give);
-        for at in 0..size {
-            let force = scores[at] - logs[at] - stiffness * (q[at] - old[at]) - level;
+        let multiplier = (sum32(scratch) + excess) / sensitivity;
+        let moved = &mut *scratch;
+        for output in 0..size {
+            let residual = scores[output] - logs[output] - stiffness * (q[output] - old[output]) - multiplier;
             // Newton overshoots upwards, but the stiffness alone already limits the rise.
-            let ceiling = ln32(at_most(q[at] + at_least(force, 0.0) * softness, 1.0));
-            logs[at] = at_least(at_most(logs[at] + force / (1.0 + stiffness * q[at]), ceiling), NOTHING);
+            let ceiling = ln32(at_most(q[output] + at_least(residual, 0.0) * inverse_stiffness, 1.0));
+            logs[output] =
+                at_least(at_most(logs[output] + residual / (1.0 + stiffness * q[output]), ceiling), LOG_ZERO);
         }
-        // In a loop of its own, the chain of steps is short enough for several vectors to overlap.
-        for at in 0..size {
-            let next = exp32(logs[at]);
-            (moved[at], q[at]) = ((next - q[at]).abs(), next);
+        // In a separate loop, the chain of dependent steps is short enough for several vectors to overlap.
+        for output in 0..size {
+            let next = exp32(logs[output]);
+            (moved[output], q[output]) = ((next - q[output]).abs(), next);
         }
         if sum32(moved) < at_least(0.1 / (1.0 + stiffness), 2e-6) {
             break;
@@ -282,13 +306,13 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
     reduce(0.0, pairs.map(|(a, b)| std::array::from_fn(|lane| a[lane] * b[lane])), |a, b| a + b)
 }
 
-/// Unlike `max` and `min`, these two are one instruction each.
+/// Unlike `f32::max`, this is one instruction, as is [`at_most`].
 #[inline(always)]
-fn at_least(value: f32, least: f32) -> f32 {
-    if value > least { value } else { least }
+fn at_least(value: f32, floor: f32) -> f32 {
+    if value > floor { value } else { floor }
 }
 
 #[inline(always)]
-fn at_most(value: f32, most: f32) -> f32 {
-    if value < most { value } else { most }
+fn at_most(value: f32, ceiling: f32) -> f32 {
+    if value < ceiling { value } else { ceiling }
 }

@@ -4,15 +4,17 @@ use std::ops::Range;
 
 use super::{MaxentOptions, Pairs, Prior, Problem, Weights};
 
-/// Good-Turing estimates serve counts up to this.
-const RARE: usize = 7;
+/// The greatest count that gets a Good-Turing estimate.
+const MAX_ESTIMATED_COUNT: usize = 7;
 
 /// Features in order of attribute, then of output.
 pub struct Features {
     outputs: usize,
+    /// Where each attribute's features start.
     starts: Vec<usize>,
+    /// The output of each feature.
     pub labels: Vec<u32>,
-    /// The sum of each over the training data.
+    /// The sum of each feature over the training data.
     pub observed: Vec<f64>,
     /// The rate of the L1 penalty: none, one for all, or one for each.
     pub rates: Vec<f64>,
@@ -33,22 +35,24 @@ impl Features {
         if matches!(options.prior, Prior::Exponential | Prior::Laplace) {
             features.rates.extend(options.strength);
         }
-        let mut tally = Tally::new(problem.outputs);
+        let mut attribute_sums = AttributeSums::new(problem.outputs);
         for (attribute, column) in problem.data.columns().rows().enumerate() {
-            tally.count(problem, attribute);
+            attribute_sums.count(problem, attribute);
             let bounded = options.prior.is_non_negative() && column.values.iter().all(|&value| value > 0.0);
-            let all = options.pairs == Pairs::All && !bounded && !tally.seen.is_empty();
-            for index in 0..if all { problem.outputs } else { tally.seen.len() } {
-                let label = if all { index } else { tally.seen[index] };
-                let Sums { count, signed, absolute } = tally.sums[label];
-                let own = discounts.as_ref().map(|discounts| match count {
+            let has_all_outputs = options.pairs == Pairs::All && !bounded && !attribute_sums.seen.is_empty();
+            for index in 0..if has_all_outputs { problem.outputs } else { attribute_sums.seen.len() } {
+                let label = if has_all_outputs { index } else { attribute_sums.seen[index] };
+                let Sums { count, signed, absolute } = attribute_sums.sums[label];
+                let discount = discounts.as_ref().map(|discounts| match count {
                     0.0 => f64::MAX,
                     _ => discounts.of(problem, attribute, count) * absolute / count,
                 });
-                if own != Some(f64::MAX) && (!bounded || signed > own.or(options.strength).unwrap_or(0.0)) {
+                if discount != Some(f64::MAX)
+                    && (!bounded || signed > discount.or(options.strength).unwrap_or(0.0))
+                {
                     features.labels.push(label as u32);
                     features.observed.push(signed);
-                    features.rates.extend(own);
+                    features.rates.extend(discount);
                 }
             }
             features.starts.push(features.labels.len());
@@ -81,13 +85,13 @@ struct Sums {
 }
 
 /// One attribute's sums for each output.
-struct Tally {
+struct AttributeSums {
     sums: Vec<Sums>,
-    /// The outputs that it occurs with, ascending.
+    /// The outputs that the attribute occurs with, ascending.
     seen: Vec<usize>,
 }
 
-impl Tally {
+impl AttributeSums {
     fn new(outputs: usize) -> Self {
         Self { sums: vec![Sums::default(); outputs], seen: Vec::new() }
     }
@@ -100,7 +104,8 @@ impl Tally {
         for (row, value) in
             entries.filter(|&(row, _)| problem.weights[row] > 0.0 && problem.hidden != Some(attribute))
         {
-            let (label, weight) = (problem.labels[row] as usize, f64::from(problem.weights[row]));
+            let label = problem.labels[row] as usize;
+            let weight = f64::from(problem.weights[row]);
             let sums = &mut self.sums[label];
             self.seen.extend((sums.count == 0.0).then_some(label));
             sums.count += weight;
@@ -111,16 +116,17 @@ impl Tally {
     }
 }
 
-/// For each type of attribute, how many features have each count.
+/// The Good-Turing estimates of each type of attribute.
 struct Discounts(Vec<GoodTuring>);
 
 impl Discounts {
     fn new(problem: Problem) -> Self {
-        let (mut tables, mut tally) = (vec![GoodTuring::default(); 256], Tally::new(problem.outputs));
+        let mut tables = vec![GoodTuring::default(); 256];
+        let mut attribute_sums = AttributeSums::new(problem.outputs);
         for attribute in 0..problem.data.rows.width() {
-            tally.count(problem, attribute);
-            for &label in &tally.seen {
-                tables[type_of(problem, attribute)].add(tally.sums[label].count);
+            attribute_sums.count(problem, attribute);
+            for &label in &attribute_sums.seen {
+                tables[type_of(problem, attribute)].add(attribute_sums.sums[label].count);
             }
         }
         Self(tables)
@@ -131,14 +137,14 @@ impl Discounts {
     }
 }
 
-/// For one type of feature, how many have each small count.
+/// The counts of counts `n_c` of one type of feature: how many features were seen `c` times.
 #[derive(Clone, Default)]
-pub struct GoodTuring([f64; RARE + 2]);
+pub struct GoodTuring([f64; MAX_ESTIMATED_COUNT + 2]);
 
 impl GoodTuring {
     /// Notes a feature that was seen `count` times.
     pub fn add(&mut self, count: f64) {
-        if let Some(number) = self.0.get_mut(whole(count)) {
+        if let Some(number) = self.0.get_mut(rounded_count(count)) {
             *number += 1.0;
         }
     }
@@ -146,15 +152,16 @@ impl GoodTuring {
     /// `c - c*`, with `c* = (c + 1) n_{c+1} / n_c`. Where that is not between 0 and `c`, and for
     /// large counts, the absolute discount `n_1 / (n_1 + 2 n_2)` serves.
     pub fn discount(&self, count: f64) -> f64 {
-        let (n, c) = (&self.0, whole(count));
-        let estimate = (c <= RARE).then(|| c as f64 - (c + 1) as f64 * n[c + 1] / n[c]);
+        let n = &self.0;
+        let c = rounded_count(count);
+        let estimate = (c <= MAX_ESTIMATED_COUNT).then(|| c as f64 - (c + 1) as f64 * n[c + 1] / n[c]);
         let constant = if n[1] > 0.0 && n[2] > 0.0 { n[1] / (n[1] + 2.0 * n[2]) } else { 0.5 };
         estimate.filter(|&discount| discount > 0.0 && discount < c as f64).unwrap_or(constant)
             * (count / c as f64).min(1.0)
     }
 }
 
-fn whole(count: f64) -> usize {
+fn rounded_count(count: f64) -> usize {
     ((count + 0.5) as usize).max(1)
 }
 

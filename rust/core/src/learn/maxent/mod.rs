@@ -1,4 +1,4 @@
-//! Conditional maximum entropy: `p(y|x) = exp(sum_a x_a l_ay) / Z(x)`.
+//! Conditional maximum entropy (Goodman 2002; Goodman 2004): `p(y|x) = exp(sum_a x_a l_ay) / Z(x)`.
 //!
 //! A column `a` of the data is an attribute, and a feature is an attribute with an output. Every
 //! solver minimises the same objective: the weighted negative log-likelihood in nats, plus the
@@ -38,7 +38,7 @@ pub struct Data {
 }
 
 impl Data {
-    /// See the fields.
+    /// Takes the instances and the types of their attributes.
     pub fn new(rows: Matrix, types: Vec<u8>) -> Self {
         Self { rows, types, columns: OnceLock::new() }
     }
@@ -54,9 +54,9 @@ impl Data {
 pub struct Problem<'a> {
     /// The instances.
     pub data: &'a Data,
-    /// The output of each.
+    /// The true output of each instance.
     pub labels: &'a [u32],
-    /// How much each counts. Zero leaves it out.
+    /// How much each instance counts. Zero leaves it out.
     pub weights: &'a [f32],
     /// The number of outputs.
     pub outputs: usize,
@@ -75,70 +75,101 @@ impl Problem<'_> {
     }
 }
 
+/// The state of training after one iteration of a solver.
+#[derive(Clone, Copy, Debug)]
+pub struct Iteration {
+    /// The time since the solver started.
+    pub seconds: f64,
+    /// The value of the objective.
+    pub objective: f64,
+}
+
 /// A trained model, and how its training went.
 pub struct Solution {
     /// The weights.
     pub weights: Weights,
     /// The prior's strength, as given or as chosen.
     pub strength: Option<f64>,
-    /// The seconds and the objective after each iteration.
-    pub trace: Vec<(f64, f64)>,
+    /// The solver's iterations.
+    pub trace: Vec<Iteration>,
     /// Whether training met its tolerance within the allowed iterations.
     pub converged: bool,
 }
 
 /// Trains, after choosing the strength on held-out data if the prior needs one and none is given.
+///
+/// ```
+/// use corpuscle_core::base::{runtime::Job, sparse::Matrix};
+/// use corpuscle_core::learn::maxent::{self, Data, MaxentOptions, Problem};
+///
+/// let mut rows = Matrix::new(2);
+/// rows.push([(0, 1.0)]);
+/// rows.push([(1, 1.0)]);
+/// let data = Data::new(rows, Vec::new());
+/// let problem = Problem { data: &data, labels: &[0, 1], weights: &[1.0, 1.0], outputs: 2, hidden: None };
+/// let options = MaxentOptions { strength: Some(1.0), ..MaxentOptions::default() };
+/// let solution = maxent::train(problem, &options, &Job::default())?;
+/// let mut scores = [0.0; 2];
+/// solution.weights.scores(data.rows.row(1), &mut scores);
+/// assert!(scores[1] > scores[0]);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub fn train(problem: Problem, options: &MaxentOptions, job: &Job) -> Result<Solution> {
     solve(problem, &tune::with_strength(&[problem], options, job)?, job)
 }
 
 fn solve(problem: Problem, options: &MaxentOptions, job: &Job) -> Result<Solution> {
-    let (mass, total) =
-        (problem.label_weights(), problem.weights.iter().map(|&weight| f64::from(weight)).sum::<f64>());
-    let entropy: f64 = mass.iter().filter(|&&own| own > 0.0).map(|own| own * ln(total / own)).sum();
+    let mass = problem.label_weights();
+    let total = problem.weights.iter().map(|&weight| f64::from(weight)).sum::<f64>();
+    let entropy: f64 = mass
+        .iter()
+        .filter(|&&label_mass| label_mass > 0.0)
+        .map(|label_mass| label_mass * ln(total / label_mass))
+        .sum();
     let scale = entropy.max(total / problem.weights.len().max(1) as f64);
-    let mut run = Run { options, job, scale, start: Instant::now(), trace: Vec::new(), converged: false };
+    let mut progress =
+        Progress { options, job, scale, start: Instant::now(), trace: Vec::new(), converged: false };
     let weights = match options.solver() {
-        Solver::Dual => dual::solve(problem, &mut run)?,
+        Solver::Dual => dual::solve(problem, &mut progress)?,
         solver => {
             let objective = Objective::new(problem, options);
             let values = match solver {
-                Solver::Scgis => scgis::solve(&objective, &mut run)?,
-                Solver::Lbfgs => objective.solve_by_lbfgs(&mut run)?,
-                _ => scaling::solve(&objective, solver == Solver::Iis, &mut run)?,
+                Solver::Scgis => scgis::solve(&objective, &mut progress)?,
+                Solver::Lbfgs => objective.solve_by_lbfgs(&mut progress)?,
+                _ => scaling::solve(&objective, solver == Solver::Iis, &mut progress)?,
             };
             objective.features.to_weights(&values)
         }
     };
-    Ok(Solution { weights, strength: options.strength, trace: run.trace, converged: run.converged })
+    Ok(Solution { weights, strength: options.strength, trace: progress.trace, converged: progress.converged })
 }
 
 /// Counts a solver's iterations and says when to stop.
-struct Run<'a> {
+struct Progress<'a> {
     options: &'a MaxentOptions,
     job: &'a Job,
     /// The objective of the best model without attributes. Unlike the objective itself, it does not
     /// vanish on separable data.
     scale: f64,
     start: Instant,
-    trace: Vec<(f64, f64)>,
+    trace: Vec<Iteration>,
     converged: bool,
 }
 
-impl Run<'_> {
+impl Progress<'_> {
     fn is_negligible(&self, gain: f64) -> bool {
         gain <= self.options.tolerance * self.scale
     }
 
     /// Whether the last `span` iterations together changed the objective by next to nothing.
     fn is_flat(&self, objective: f64, span: usize) -> bool {
-        let earlier = self.trace.len().checked_sub(span).map(|at| self.trace[at].1);
+        let earlier = self.trace.len().checked_sub(span).map(|index| self.trace[index].objective);
         earlier.is_some_and(|earlier| self.is_negligible((earlier - objective).abs()))
     }
 
     /// Records an iteration, and tells whether to go on.
-    fn next(&mut self, objective: f64, converged: bool) -> Result<bool> {
-        self.trace.push((self.start.elapsed().as_secs_f64(), objective));
+    fn record(&mut self, objective: f64, converged: bool) -> Result<bool> {
+        self.trace.push(Iteration { seconds: self.start.elapsed().as_secs_f64(), objective });
         self.converged = converged;
         self.job.advance(1)?;
         Ok(!converged && self.trace.len() < self.options.max_iterations)

@@ -3,14 +3,14 @@
 use rayon::prelude::*;
 
 use super::features::Features;
-use super::{MaxentOptions, Prior, Problem, Run, softmax};
+use super::{MaxentOptions, Prior, Problem, Progress, softmax};
 use crate::Result;
 use crate::base::runtime::{Job, split_lengths};
 use crate::base::sparse::Sparse;
 use crate::learn::optim::{Lasso, Lbfgs};
 
 /// Instances or attributes in one piece of parallel work.
-const PIECE: usize = 256;
+const PIECE_SIZE: usize = 256;
 
 pub struct Objective<'a> {
     pub problem: Problem<'a>,
@@ -57,18 +57,21 @@ impl<'a> Objective<'a> {
         for (features, value) in entries {
             match (&mut *probs, &weights[features.clone()]) {
                 ([a, b], [first, second]) => (*a, *b) = (*a + value * first, *b + value * second),
-                (scores, own) if own.len() == scores.len() => {
-                    scores.iter_mut().zip(own).for_each(|(score, weight)| *score += value * weight);
+                (scores, feature_weights) if feature_weights.len() == scores.len() => {
+                    scores
+                        .iter_mut()
+                        .zip(feature_weights)
+                        .for_each(|(score, weight)| *score += value * weight);
                 }
-                (scores, own) => {
-                    for (&label, weight) in self.features.labels[features].iter().zip(own) {
+                (scores, feature_weights) => {
+                    for (&label, weight) in self.features.labels[features].iter().zip(feature_weights) {
                         scores[label as usize] += value * weight;
                     }
                 }
             }
         }
-        let own = probs[self.problem.labels[row] as usize];
-        softmax(probs) - own
+        let label_score = probs[self.problem.labels[row] as usize];
+        softmax(probs) - label_score
     }
 
     /// Fills `mass` with each instance's distribution times its weight. Returns the loss.
@@ -76,7 +79,7 @@ impl<'a> Objective<'a> {
         let outputs = self.problem.outputs;
         let piece = |(piece, mass): (usize, &mut [f64])| {
             let mut loss = 0.0;
-            for (row, probs) in (piece * PIECE..).zip(mass.chunks_exact_mut(outputs)) {
+            for (row, probs) in (piece * PIECE_SIZE..).zip(mass.chunks_exact_mut(outputs)) {
                 let weight = f64::from(self.problem.weights[row]);
                 if weight > 0.0 {
                     loss += weight * self.distribution(row, weights, probs);
@@ -86,11 +89,11 @@ impl<'a> Objective<'a> {
             job.check().map(|()| loss)
         };
         let losses: Vec<f64> =
-            mass.par_chunks_mut(PIECE * outputs).enumerate().map(piece).collect::<Result<_>>()?;
+            mass.par_chunks_mut(PIECE_SIZE * outputs).enumerate().map(piece).collect::<Result<_>>()?;
         Ok(losses.iter().sum())
     }
 
-    /// Runs `work` on each attribute that has features, in parallel, with their part of `values`.
+    /// Calls `work` in parallel for each attribute that has features, with those features' part of `values`.
     pub fn each_attribute<S: Default>(
         &self,
         values: &mut [f64],
@@ -99,9 +102,10 @@ impl<'a> Objective<'a> {
     ) -> Result<()> {
         let width = self.problem.data.rows.width();
         // The frequent attributes tend to come first, so the first pieces are short.
-        let (mut pieces, mut first) = (Vec::new(), 0);
+        let mut pieces = Vec::new();
+        let mut first = 0;
         while first < width {
-            let end = width.min(first + (first / 4).clamp(1, 4 * PIECE));
+            let end = width.min(first + (first / 4).clamp(1, 4 * PIECE_SIZE));
             pieces.push(first..end);
             first = end;
         }
@@ -112,11 +116,11 @@ impl<'a> Objective<'a> {
             |(mut values, piece)| {
                 let mut scratch = S::default();
                 for attribute in piece {
-                    if let Some(own) = values
+                    if let Some(attribute_values) = values
                         .split_off_mut(..self.features.of(attribute).len())
-                        .filter(|own| !own.is_empty())
+                        .filter(|attribute_values| !attribute_values.is_empty())
                     {
-                        work(&mut scratch, attribute, own);
+                        work(&mut scratch, attribute, attribute_values);
                     }
                 }
                 job.check()
@@ -127,7 +131,8 @@ impl<'a> Objective<'a> {
     /// The expectation of each feature of `attribute`, given the `mass` of [`Self::forward`].
     #[inline]
     pub fn expect(&self, attribute: usize, column: Sparse, mass: &[f64], expected: &mut [f64]) {
-        let (outputs, labels) = (self.problem.outputs, &self.features.labels[self.features.of(attribute)]);
+        let outputs = self.problem.outputs;
+        let labels = &self.features.labels[self.features.of(attribute)];
         let rows = column.entries().map(|(row, value)| (&mass[row * outputs..][..outputs], f64::from(value)));
         expected.fill(0.0);
         if let ([a, b], 2) = (&mut *expected, outputs) {
@@ -147,8 +152,9 @@ impl<'a> Objective<'a> {
         }
     }
 
-    pub fn solve_by_lbfgs(&self, run: &mut Run) -> Result<Vec<f64>> {
-        let (job, columns) = (run.job, self.problem.data.columns());
+    pub fn solve_by_lbfgs(&self, progress: &mut Progress) -> Result<Vec<f64>> {
+        let job = progress.job;
+        let columns = self.problem.data.columns();
         let mut mass = job.buffer(self.problem.labels.len() * self.problem.outputs)?;
         let smooth = |weights: &[f64], gradient: &mut [f64]| {
             let loss = self.forward(weights, &mut mass, job)?;
@@ -163,7 +169,7 @@ impl<'a> Objective<'a> {
         let mut search = Lbfgs::new(vec![0.0; self.features.size()], self.lasso(), smooth)?;
         loop {
             search.step()?;
-            if !run.next(search.value, run.is_flat(search.value, 5))? {
+            if !progress.record(search.value, progress.is_flat(search.value, 5))? {
                 return Ok(search.x);
             }
         }

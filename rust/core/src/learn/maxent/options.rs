@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result};
+use crate::Result;
+use crate::base::error::{option, option_set, require, require_option};
 
 /// How the optimum is found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,13 +50,13 @@ impl Prior {
     }
 }
 
-/// Which attributes and outputs get a weight together.
+/// Which pairs of an attribute and an output get a weight.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Pairs {
-    /// All, as in logistic regression.
+    /// All pairs, as in logistic regression.
     All,
-    /// Those that occur in training, which takes far less memory if there are many outputs.
+    /// The pairs that occur in training, which takes far less memory if there are many outputs.
     Seen,
 }
 
@@ -67,13 +68,13 @@ pub struct MaxentOptions {
     pub solver: Solver,
     /// The prior.
     pub prior: Prior,
-    /// Its strength. By default that is chosen on held-out data.
+    /// The prior's strength. By default it is chosen on held-out data.
     pub strength: Option<f64>,
-    /// The features.
+    /// Which features get a weight.
     pub pairs: Pairs,
     /// Training ends when the last few iterations gain less than this share of the labels' entropy.
     pub tolerance: f64,
-    /// It also ends after this many iterations.
+    /// Training also ends after this many iterations.
     pub max_iterations: usize,
     /// Decides the order of updates and the held-out data.
     pub seed: u64,
@@ -107,20 +108,24 @@ impl MaxentOptions {
         }
     }
 
-    /// Fails if the options contradict each other.
+    /// Fails if an option is out of range, or contradicts another.
     pub fn validate(&self) -> Result<()> {
-        let message = match self.strength {
-            Some(_) if !self.prior.has_strength() => "the priors none and good-turing take no strength",
-            Some(strength) if !(1e-12..=1e30).contains(&strength) => {
-                "the strength must be from 1e-12 to 1e30; for no penalty, choose the prior none"
-            }
-            _ if self.solver == Solver::Dual && !self.has_dual() => {
-                "the dual solver needs the gaussian prior and all pairs"
-            }
-            _ if !(0.0..1.0).contains(&self.tolerance) => "the tolerance must be at least 0 and below 1",
-            _ if self.max_iterations == 0 => "there must be at least one iteration",
-            _ => return Ok(()),
-        };
-        Err(Error::Option(message.into()))
+        if let Some(strength) = self.strength {
+            require(
+                self.prior.has_strength(),
+                &format!("the priors none and good-turing take no {}", option("strength")),
+            )?;
+            require_option(
+                (1e-12..=1e30).contains(&strength),
+                "strength",
+                &format!("be from 1e-12 to 1e30; for no penalty, choose {}", option_set("prior", "none")),
+            )?;
+        }
+        require(
+            self.solver != Solver::Dual || self.has_dual(),
+            "the dual solver needs the gaussian prior and all pairs",
+        )?;
+        require_option((0.0..1.0).contains(&self.tolerance), "tolerance", "be at least 0 and below 1")?;
+        require_option(self.max_iterations > 0, "max_iterations", "be at least 1")
     }
 }

@@ -5,65 +5,73 @@
 //! instances; IIS gathers them into classes, each with its own largest. The negative values of a
 //! feature form classes of their own, with `-m` (Collins, Schapire and Singer 2002).
 
-use super::Run;
+use super::Progress;
 use super::objective::Objective;
 use crate::Result;
 use crate::base::runtime::math::{exp, ln};
 
 /// Sums within this factor of each other share a class.
 const CLASS_RATIO: f64 = 1.1;
-/// No step changes a score by more, so a feature that was never observed stays finite.
-const LONGEST: f64 = 8.0;
+/// No step changes a score by more than this, so a feature that was never observed stays finite.
+const MAX_STEP: f64 = 8.0;
 
 /// One attribute's classes: their signed `m`, and the expectation of each feature in each.
 #[derive(Default)]
 struct Scratch {
     sums: Vec<f64>,
     expected: Vec<f64>,
-    /// For each class and sign, its place in `sums` plus one.
-    places: Vec<usize>,
+    /// For each class and sign, its index in `sums` plus one, or 0 if it has not occurred.
+    slots: Vec<usize>,
 }
 
-pub fn solve(objective: &Objective, improved: bool, run: &mut Run) -> Result<Vec<f64>> {
-    let (problem, features, job) = (objective.problem, &objective.features, run.job);
+pub fn solve(objective: &Objective, improved: bool, progress: &mut Progress) -> Result<Vec<f64>> {
+    let problem = objective.problem;
+    let features = &objective.features;
+    let job = progress.job;
     let (class_of, class_sums) = classes(objective, improved);
-    let (columns, outputs) = (problem.data.columns(), problem.outputs);
-    let plain = !improved && problem.data.rows.rows().all(|row| row.values.iter().all(|&value| value > 0.0));
-    let (mut weights, mut mass) = (vec![0.0; features.size()], job.buffer(class_of.len() * outputs)?);
+    let columns = problem.data.columns();
+    let outputs = problem.outputs;
+    let has_one_class =
+        !improved && problem.data.rows.rows().all(|row| row.values.iter().all(|&value| value > 0.0));
+    let mut weights = vec![0.0; features.size()];
+    let mut mass = job.buffer(class_of.len() * outputs)?;
     objective.forward(&weights, &mut mass, job)?;
     loop {
         objective.each_attribute(&mut weights, job, |scratch: &mut Scratch, attribute, weights| {
-            let (Scratch { sums, expected, places }, own) = (scratch, features.of(attribute));
+            let Scratch { sums, expected, slots } = scratch;
+            let feature_ids = features.of(attribute);
             sums.clear();
             expected.clear();
-            if plain {
+            if has_one_class {
                 sums.push(class_sums[0]);
-                expected.resize(own.len(), 0.0);
+                expected.resize(feature_ids.len(), 0.0);
                 objective.expect(attribute, columns.row(attribute), &mass, expected);
             } else {
-                places.clear();
-                places.resize(2 * class_sums.len(), 0);
+                slots.clear();
+                slots.resize(2 * class_sums.len(), 0);
                 for (row, value) in columns.row(attribute).entries() {
-                    let place = &mut places[2 * class_of[row] + usize::from(value < 0.0)];
-                    if *place == 0 {
+                    let slot = &mut slots[2 * class_of[row] + usize::from(value < 0.0)];
+                    if *slot == 0 {
                         sums.push(class_sums[class_of[row]].copysign(f64::from(value)));
-                        expected.resize(sums.len() * own.len(), 0.0);
-                        *place = sums.len();
+                        expected.resize(sums.len() * feature_ids.len(), 0.0);
+                        *slot = sums.len();
                     }
-                    for (sum, &label) in
-                        expected[(*place - 1) * own.len()..].iter_mut().zip(&features.labels[own.clone()])
+                    for (sum, &label) in expected[(*slot - 1) * feature_ids.len()..]
+                        .iter_mut()
+                        .zip(&features.labels[feature_ids.clone()])
                     {
                         *sum += f64::from(value) * mass[row * outputs + label as usize];
                     }
                 }
             }
-            for (index, (weight, feature)) in weights.iter_mut().zip(own.clone()).enumerate() {
-                let terms = sums.iter().copied().zip(expected[index..].iter().copied().step_by(own.len()));
+            for (index, (weight, feature)) in weights.iter_mut().zip(feature_ids.clone()).enumerate() {
+                let terms =
+                    sums.iter().copied().zip(expected[index..].iter().copied().step_by(feature_ids.len()));
                 *weight = step(objective, feature, *weight, &terms);
             }
         })?;
         let value = objective.forward(&weights, &mut mass, job)? + objective.penalty(&weights);
-        if !run.next(value, run.is_flat(value, 10))? {
+        if !progress.record(value, progress.is_flat(value, 10))? {
             return Ok(weights);
         }
     }
@@ -95,32 +103,35 @@ fn step(
     weight: f64,
     terms: &(impl Iterator<Item = (f64, f64)> + Clone),
 ) -> f64 {
-    let (observed, precision) = (objective.features.observed[feature], objective.precision);
-    let start = |(sum, curve, most): (f64, f64, f64), (m, part): (f64, f64)| {
-        (sum + part, curve + m * part, most.max(m.abs()))
+    let observed = objective.features.observed[feature];
+    let precision = objective.precision;
+    let accumulate = |(sum, curvature, largest): (f64, f64, f64), (m, expectation): (f64, f64)| {
+        (sum + expectation, curvature + m * expectation, largest.max(m.abs()))
     };
-    let (expected, mut curve, largest) = terms.clone().fold((0.0, 0.0, 0.0), start);
+    let (expected, mut curvature, largest) = terms.clone().fold((0.0, 0.0, 0.0), accumulate);
     let gradient = expected - observed + precision * weight;
     let mut slope = objective.lasso().map_or(gradient, |lasso| lasso.slope(feature, weight, gradient));
     if slope == 0.0 {
         return weight;
     }
     // Newton's method, kept within a bracket that holds the root or ends at the longest step.
-    let (constant, mut near, mut far, mut d) =
-        (slope - expected, 0.0, -(LONGEST / largest).copysign(slope), 0.0);
+    let constant = slope - expected;
+    let mut near = 0.0;
+    let mut far = -(MAX_STEP / largest).copysign(slope);
+    let mut d = 0.0;
     for _ in 0..40 {
-        let newton = d - slope / (curve + precision);
+        let newton = d - slope / (curvature + precision);
         let next = if (newton - near) * (far - newton) >= 0.0 { newton } else { f64::midpoint(near, far) };
         let change = (next - d).abs() * largest;
         d = next;
         if change < 0.02 {
             break;
         }
-        let add = |(sum, curve): (f64, f64), (m, part): (f64, f64)| {
-            let scaled = part * exp(d * m);
-            (sum + scaled, curve + m * scaled)
+        let add = |(sum, curvature): (f64, f64), (m, expectation): (f64, f64)| {
+            let scaled = expectation * exp(d * m);
+            (sum + scaled, curvature + m * scaled)
         };
-        (slope, curve) = terms.clone().fold((constant + precision * d, 0.0), add);
+        (slope, curvature) = terms.clone().fold((constant + precision * d, 0.0), add);
         *(if slope * d < 0.0 { &mut near } else { &mut far }) = d;
     }
     if objective.lasso().is_some() && weight * (weight + d) < 0.0 { 0.0 } else { weight + d }

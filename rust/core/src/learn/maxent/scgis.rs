@@ -5,33 +5,33 @@
 //! `v = sum f^2 p (1 - p)`, which gives the step `ln(1 + |g| M / v) / M` for a slope `g`. That is as
 //! safe, also for negative values, and far longer where the model is already sure of itself.
 
-use super::Run;
+use super::Progress;
 use super::objective::Objective;
 use crate::Result;
 use crate::base::runtime::math::{exp, exp32, ln};
 use crate::base::runtime::{Buffer, Random, cpu};
 use crate::base::sparse::Sparse;
 
-/// No step changes a score by more.
-const LONGEST: f64 = 3.0;
+/// No step changes a score by more than this.
+const MAX_STEP: f64 = 3.0;
 /// Short steps are this much longer than the safe one; [`step_length`] shows that they still lower the objective.
 const OVERSHOOT: f64 = 1.4;
 /// Every so many sweeps, the scores are computed afresh and the weights at zero are all tried.
-const FULL_EVERY: usize = 6;
+const FULL_SWEEP_INTERVAL: usize = 6;
 
 /// A feature, with what its update needs.
 #[derive(Clone, Copy)]
 struct Visit {
     feature: usize,
     attribute: u32,
-    /// The largest absolute value in its column; negated unless every value is just that.
+    /// The largest absolute value in its column. It is negated unless every value in the column equals it.
     largest: f32,
 }
 
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Instance {
-    /// The sum of its `exp_scores`.
+    /// The normaliser: the sum of the instance's `exp_scores`.
     z: f64,
     weight: f64,
 }
@@ -52,16 +52,17 @@ struct Cache {
 #[inline(always)]
 fn step_length(ratio: f64) -> f64 {
     let safe = if ratio < 0.05 { ratio * (1.0 - ratio / 2.0) } else { ln(1.0 + ratio) };
-    (safe * if safe < 1.0 { OVERSHOOT } else { 1.0 }).min(LONGEST)
+    (safe * if safe < 1.0 { OVERSHOOT } else { 1.0 }).min(MAX_STEP)
 }
 
-pub fn solve(objective: &Objective, run: &mut Run) -> Result<Vec<f64>> {
-    let (problem, features) = (objective.problem, &objective.features);
+pub fn solve(objective: &Objective, progress: &mut Progress) -> Result<Vec<f64>> {
+    let problem = objective.problem;
+    let features = &objective.features;
     let mut visits = Vec::with_capacity(features.size());
     for (attribute, column) in
-        problem.data.columns().rows().enumerate().filter(|&(at, _)| !features.of(at).is_empty())
+        problem.data.columns().rows().enumerate().filter(|&(attribute, _)| !features.of(attribute).is_empty())
     {
-        let largest = column.values.iter().fold(0.0, |most, value| value.abs().max(most));
+        let largest = column.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
         let largest = if column.values.iter().all(|&value| value == largest) { largest } else { -largest };
         visits.extend(features.of(attribute).map(|feature| Visit {
             feature,
@@ -71,12 +72,14 @@ pub fn solve(objective: &Objective, run: &mut Run) -> Result<Vec<f64>> {
     }
     let instances =
         problem.weights.iter().map(|&weight| Instance { z: 0.0, weight: f64::from(weight) }).collect();
-    let mut cache = Cache { exp_scores: run.job.buffer(problem.labels.len() * problem.outputs)?, instances };
-    let (mut weights, mut active, mut random) =
-        (vec![0.0; features.size()], Vec::new(), Random::new(run.options.seed, 0));
-    let mut since_full = FULL_EVERY;
+    let mut cache =
+        Cache { exp_scores: progress.job.buffer(problem.labels.len() * problem.outputs)?, instances };
+    let mut weights = vec![0.0; features.size()];
+    let mut active = Vec::new();
+    let mut random = Random::new(progress.options.seed, 0);
+    let mut since_full = FULL_SWEEP_INTERVAL;
     loop {
-        let full = since_full >= FULL_EVERY || run.trace.len() == 1;
+        let full = since_full >= FULL_SWEEP_INTERVAL || progress.trace.len() == 1;
         if full {
             cache.refresh(objective, &weights);
             active.clone_from(&visits);
@@ -95,21 +98,22 @@ pub fn solve(objective: &Objective, run: &mut Run) -> Result<Vec<f64>> {
             }
             active[kept] = visit;
             kept += usize::from(cache.update(objective, visit, &mut weights[visit.feature]));
-            run.job.check()?;
+            progress.job.check()?;
         }
         active.truncate(kept);
         let value = cache.loss(problem.labels) + objective.penalty(&weights);
-        let flat = run.is_flat(value, 2);
-        if !run.next(value, flat && full)? {
+        let flat = progress.is_flat(value, 2);
+        if !progress.record(value, flat && full)? {
             return Ok(weights);
         }
-        since_full = if flat { FULL_EVERY } else { since_full };
+        since_full = if flat { FULL_SWEEP_INTERVAL } else { since_full };
     }
 }
 
 impl Cache {
     fn refresh(&mut self, objective: &Objective, weights: &[f64]) {
-        let (height, mut probs) = (self.instances.len(), vec![0.0; objective.problem.outputs]);
+        let height = self.instances.len();
+        let mut probs = vec![0.0; objective.problem.outputs];
         for (row, instance) in self.instances.iter_mut().enumerate() {
             objective.distribution(row, weights, &mut probs);
             instance.z = 0.0;
@@ -122,23 +126,23 @@ impl Cache {
     }
 
     fn loss(&self, labels: &[u32]) -> f64 {
-        let own = |row: usize| {
+        let label_exp_score = |row: usize| {
             f64::from(self.exp_scores[labels[row] as usize * labels.len() + row].max(f32::MIN_POSITIVE))
         };
         self.instances
             .iter()
             .enumerate()
-            .map(|(row, instance)| instance.weight * ln(instance.z / own(row)))
+            .map(|(row, instance)| instance.weight * ln(instance.z / label_exp_score(row)))
             .sum()
     }
 
-    /// Steps one weight. Returns whether it is worth a visit before the next full sweep.
+    /// Steps one weight. Returns whether the weight is worth a visit before the next full sweep.
     #[inline(always)]
     fn update(&mut self, objective: &Objective, visit: Visit, weight: &mut f64) -> bool {
         let column = objective.problem.data.columns().row(visit.attribute as usize);
         let label = objective.features.labels[visit.feature] as usize;
-        let (observed, largest) =
-            (objective.features.observed[visit.feature], f64::from(visit.largest.abs()));
+        let observed = objective.features.observed[visit.feature];
+        let largest = f64::from(visit.largest.abs());
         let (expected, variance) = if visit.largest > 0.0 {
             let (expected, variance) =
                 self.moments(label, column.indices.iter().map(|&row| (row as usize, 1.0)));
@@ -147,7 +151,8 @@ impl Cache {
             self.moments(label, column.entries())
         };
 
-        let (gradient, lasso) = (expected - observed + objective.precision * *weight, objective.lasso());
+        let gradient = expected - observed + objective.precision * *weight;
+        let lasso = objective.lasso();
         let slope = lasso.map_or(gradient, |lasso| lasso.slope(visit.feature, *weight, gradient));
         if slope == 0.0 {
             return lasso.is_none_or(|lasso| {
@@ -176,7 +181,8 @@ impl Cache {
     fn moments(&self, label: usize, entries: impl Iterator<Item = (usize, f32)>) -> (f64, f64) {
         let exp_scores = &self.exp_scores[label * self.instances.len()..][..self.instances.len()];
         entries.fold((0.0, 0.0), |(expected, variance), (row, value)| {
-            let (Instance { z, weight }, value) = (self.instances[row], f64::from(value));
+            let Instance { z, weight } = self.instances[row];
+            let value = f64::from(value);
             let prob = f64::from(exp_scores[row]) / z;
             let mass = weight * value * prob;
             (expected + mass, variance + mass * value * (1.0 - prob))
@@ -187,10 +193,12 @@ impl Cache {
     #[inline(always)]
     fn shift(&mut self, label: usize, column: Sparse, factor: impl Fn(f32) -> f32) {
         let height = self.instances.len();
-        let (exp_scores, mut drifted) = (&mut self.exp_scores[label * height..][..height], false);
+        let exp_scores = &mut self.exp_scores[label * height..][..height];
+        let mut drifted = false;
         let out_of_range = |z: f64| !(1e-6..1e6).contains(&z);
         for (row, value) in column.entries() {
-            let (old, z) = (exp_scores[row], &mut self.instances[row].z);
+            let old = exp_scores[row];
+            let z = &mut self.instances[row].z;
             exp_scores[row] = old * factor(value);
             *z += f64::from(exp_scores[row]) - f64::from(old);
             drifted |= out_of_range(*z);
@@ -235,7 +243,9 @@ mod tests {
                 };
                 instances.iter().map(odds_against).map(f64::ln_1p).sum()
             };
-            let (mut slope, mut variance, mut largest) = (0.0, 0.0, 0.0_f64);
+            let mut slope = 0.0;
+            let mut variance = 0.0;
+            let mut largest = 0.0_f64;
             for &(value, odds, is_true) in &instances {
                 let probability = 1.0 / (1.0 + (-odds).exp());
                 slope += value * (probability - f64::from(is_true));

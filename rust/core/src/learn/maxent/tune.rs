@@ -9,9 +9,9 @@ use crate::base::runtime::{Job, Random};
 
 const FOLDS: usize = 5;
 /// Folds are tried until they hold out this many instances.
-const ENOUGH: usize = 4000;
+const MIN_HELD_OUT: usize = 4000;
 /// Neighbouring strengths differ by this factor.
-const STEP: f64 = 4.0;
+const STRENGTH_RATIO: f64 = 4.0;
 const MAX_STEPS: i32 = 6;
 
 /// The options with the strength settled.
@@ -19,7 +19,7 @@ pub fn with_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -
     options.validate()?;
     let strength = match options.strength {
         None if options.prior.has_strength() => Some(choose_strength(problems, options, job)?),
-        given => given,
+        strength => strength,
     };
     Ok(MaxentOptions { strength, ..options.clone() })
 }
@@ -34,58 +34,65 @@ fn choose_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -> 
         Random::new(options.seed, 1).shuffle(&mut order);
         order.sort_by_key(|&row| problem.labels[row]);
         let needed =
-            (ENOUGH * FOLDS).div_ceil(order.len().max(1) * problems.len()).min(FOLDS).min(order.len());
+            (MIN_HELD_OUT * FOLDS).div_ceil(order.len().max(1) * problems.len()).min(FOLDS).min(order.len());
         trials.extend(
             (0..needed)
                 .map(|fold| (*problem, order[fold..].iter().step_by(FOLDS).copied().collect::<Vec<_>>())),
         );
     }
     let guess = first_guess(problems, options.prior);
-    let strength = |steps: f64| (guess * exp(steps * ln(STEP))).clamp(1e-12, 1e30);
+    let strength = |steps: f64| (guess * exp(steps * ln(STRENGTH_RATIO))).clamp(1e-12, 1e30);
     let loss = |steps: i32| -> Result<f64> {
         let tolerance = options.tolerance.max(1e-3);
         let options =
             MaxentOptions { strength: Some(strength(f64::from(steps))), tolerance, ..options.clone() };
-        let losses = trials.par_iter().map(|(problem, held)| held_out_loss(*problem, held, &options, job));
+        let losses =
+            trials.par_iter().map(|(problem, held_out)| held_out_loss(*problem, held_out, &options, job));
         Ok(losses.collect::<Result<Vec<_>>>()?.iter().sum())
     };
     job.begin("choosing the strength", 0);
-    let (mut at, mut around) = (0_i32, [loss(-1)?, loss(0)?, f64::NAN]);
-    let direction = if around[0] < around[1] { -1 } else { 1 };
+    // The walk stands at `steps`, between the losses one step `behind` and one step `ahead`.
+    let mut behind = loss(-1)?;
+    let mut here = loss(0)?;
+    let direction = if behind < here { -1 } else { 1 };
+    let mut steps = 0_i32;
     if direction == -1 {
-        (at, around) = (-1, [around[1], around[0], f64::NAN]);
+        steps = -1;
+        std::mem::swap(&mut behind, &mut here);
     }
-    loop {
-        around[2] = loss(at + direction)?;
+    let ahead = loop {
+        let ahead = loss(steps + direction)?;
         // A gain too small to matter is not worth a more extreme strength.
-        if around[2] > around[1] * 0.95 || at.abs() == MAX_STEPS {
-            break;
+        if ahead > here * 0.95 || steps.abs() == MAX_STEPS {
+            break ahead;
         }
-        (at, around) = (at + direction, [around[1], around[2], f64::NAN]);
-    }
+        steps += direction;
+        (behind, here) = (here, ahead);
+    };
     job.begin("training", 0);
-    let [behind, here, ahead] = around;
     let offset = (behind - ahead) / (2.0 * (behind - 2.0 * here + ahead).max(1e-12));
-    Ok(strength(f64::from(at) + f64::from(direction) * offset.clamp(-0.5, 0.5)))
+    Ok(strength(f64::from(steps) + f64::from(direction) * offset.clamp(-0.5, 0.5)))
 }
 
 /// A Gaussian prior's strength goes with the squared norm of an instance, and the others' with the
 /// size of one value.
 fn first_guess(problems: &[Problem], prior: Prior) -> f64 {
-    let (mut weight, mut squares, mut entries) = (1e-300, 0.0, 1e-300);
+    let mut total_weight = 1e-300;
+    let mut squares = 0.0;
+    let mut entries = 1e-300;
     for problem in problems.iter().take(1) {
-        for (row, &own) in problem.data.rows.rows().zip(problem.weights) {
-            weight += f64::from(own);
-            squares += f64::from(own) * row.squared_norm();
-            entries += f64::from(own) * row.indices.len() as f64;
+        for (row, &weight) in problem.data.rows.rows().zip(problem.weights) {
+            total_weight += f64::from(weight);
+            squares += f64::from(weight) * row.squared_norm();
+            entries += f64::from(weight) * row.indices.len() as f64;
         }
     }
-    if prior == Prior::Gaussian { 0.01 * squares / weight } else { 0.7 * (squares / entries).sqrt() }
+    if prior == Prior::Gaussian { 0.01 * squares / total_weight } else { 0.7 * (squares / entries).sqrt() }
 }
 
-fn held_out_loss(problem: Problem, held: &[usize], options: &MaxentOptions, job: &Job) -> Result<f64> {
+fn held_out_loss(problem: Problem, held_out: &[usize], options: &MaxentOptions, job: &Job) -> Result<f64> {
     let mut weights = problem.weights.to_vec();
-    held.iter().for_each(|&row| weights[row] = 0.0);
+    held_out.iter().for_each(|&row| weights[row] = 0.0);
     let model = solve(Problem { weights: &weights, ..problem }, options, job)?.weights;
     let loss = |&row: &usize| {
         let mut scores = vec![0.0; problem.outputs];
@@ -94,5 +101,5 @@ fn held_out_loss(problem: Problem, held: &[usize], options: &MaxentOptions, job:
         softmax(&mut probs);
         -f64::from(problem.weights[row]) * ln(probs[problem.labels[row] as usize].max(1e-12))
     };
-    Ok(held.iter().map(loss).sum())
+    Ok(held_out.iter().map(loss).sum())
 }

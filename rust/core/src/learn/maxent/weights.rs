@@ -7,7 +7,7 @@ use crate::base::sparse::Sparse;
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
 
-/// Stored as a dense table if most weights are in use, and otherwise as lists.
+/// The weights of a linear model: a dense table if most are in use, and otherwise a list for each attribute.
 #[derive(Clone)]
 pub struct Weights {
     outputs: usize,
@@ -18,7 +18,7 @@ pub struct Weights {
 }
 
 impl Weights {
-    /// From a table whose rows are `stride` apart.
+    /// Takes the weights from a table whose rows are `stride` apart.
     pub fn dense(outputs: usize, stride: usize, mut table: Buffer<f32>) -> Self {
         let attributes = table.len() / stride;
         for attribute in 0..attributes {
@@ -28,12 +28,14 @@ impl Weights {
         Self { outputs, starts: Vec::new().into(), labels: Vec::new().into(), values: table.into() }
     }
 
-    /// From each attribute's outputs and weights.
+    /// Takes each attribute's outputs with their weights.
     pub fn from_rows<R: IntoIterator<Item = (u32, f32)>>(
         outputs: usize,
         rows: impl IntoIterator<Item = R>,
     ) -> Self {
-        let (mut starts, mut labels, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut starts = vec![0];
+        let mut labels = Vec::new();
+        let mut values = Vec::new();
         for row in rows {
             for (label, value) in row.into_iter().filter(|&(_, value)| value != 0.0) {
                 labels.push(label);
@@ -73,7 +75,7 @@ impl Weights {
         let entries = values
             .iter()
             .enumerate()
-            .map(|(at, &value)| (labels.get(at).map_or(at as u32, |&label| label), value));
+            .map(|(index, &value)| (labels.get(index).map_or(index as u32, |&label| label), value));
         entries.filter(|&(label, value)| value != 0.0 && (label as usize) < self.outputs)
     }
 
@@ -91,7 +93,7 @@ impl Weights {
     #[inline(always)]
     pub fn scores(&self, instance: Sparse, scores: &mut [f32]) {
         if self.starts.is_empty() {
-            fetch_rows(&self.values, self.outputs, instance.indices);
+            prefetch_rows(&self.values, self.outputs, instance.indices);
             return table_scores(&self.values, self.outputs, instance, scores);
         }
         scores.fill(0.0);
@@ -120,7 +122,7 @@ impl Weights {
 
 /// Starts loading some rows of a table.
 #[inline(always)]
-pub(super) fn fetch_rows(table: &[f32], stride: usize, rows: &[u32]) {
+pub(super) fn prefetch_rows(table: &[f32], stride: usize, rows: &[u32]) {
     for &row in rows {
         let start = row as usize * stride;
         prefetch(table, start);
@@ -135,18 +137,19 @@ pub(super) fn table_scores(table: &[f32], stride: usize, instance: Sparse, score
     /// The sums stay in registers. A window may run into the next row, whose sums are dropped.
     #[inline(always)]
     fn block<const N: usize>(table: &[f32], stride: usize, instance: Sparse, scores: &mut [f32]) {
-        let (mut sums, mut at_the_end) = ([0.0; N], false);
+        let mut sums = [0.0; N];
+        let mut overruns_table = false;
         let window = |attribute: usize| table.get(attribute * stride..attribute * stride + N);
         for (attribute, value) in instance.entries() {
             match window(attribute).and_then(<[f32]>::first_chunk::<N>) {
                 Some(window) => (0..N).for_each(|lane| sums[lane] += value * window[lane]),
-                None => at_the_end = true,
+                None => overruns_table = true,
             }
         }
         // Hiding which lanes are used keeps the compiler from splitting the vectors unevenly.
         scores.copy_from_slice(&std::hint::black_box(sums)[..scores.len()]);
         for (attribute, value) in
-            instance.entries().filter(|&(attribute, _)| at_the_end && window(attribute).is_none())
+            instance.entries().filter(|&(attribute, _)| overruns_table && window(attribute).is_none())
         {
             let row = table.get(attribute * stride..).unwrap_or_default();
             scores.iter_mut().zip(row).for_each(|(score, weight)| *score += value * weight);

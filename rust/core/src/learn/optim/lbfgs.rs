@@ -9,7 +9,9 @@ use rayon::prelude::*;
 use crate::Result;
 use crate::base::runtime::cpu::dispatch;
 
+/// How many past steps approximate the Hessian.
 const MEMORY: usize = 8;
+/// Coordinates in one piece of parallel work.
 const PIECE: usize = 1 << 14;
 
 /// The term `sum_i rate(i) |x_i|`.
@@ -36,7 +38,8 @@ impl Lasso<'_> {
     /// The slope of the whole objective on the side to which `x` would move, or zero if it stays.
     #[inline(always)]
     pub fn slope(&self, index: usize, x: f64, gradient: f64) -> f64 {
-        let (right, left) = (gradient + self.rate(index), gradient - self.rate(index));
+        let right = gradient + self.rate(index);
+        let left = gradient - self.rate(index);
         if x > 0.0 || (x == 0.0 && right < 0.0) {
             right
         } else if x < 0.0 || (left > 0.0 && !self.non_negative) {
@@ -47,17 +50,31 @@ impl Lasso<'_> {
     }
 }
 
-/// One past step and the change of gradient that it caused.
+/// A correction pair: one past step `s`, and the change of gradient `y` that it caused.
 #[derive(Default)]
-struct Curvature {
+struct Correction {
     step: Vec<f32>,
     change: Vec<f32>,
+    /// `s . y`.
     product: f64,
-    /// The product over the square of the change.
+    /// `s . y / y . y`, which scales the initial Hessian.
     scale: f64,
 }
 
 /// Minimises `smooth(x, gradient)` plus any [`Lasso`], one step for each call.
+///
+/// ```
+/// use corpuscle_core::learn::optim::Lbfgs;
+///
+/// let parabola = |x: &[f64], gradient: &mut [f64]| {
+///     gradient[0] = 2.0 * (x[0] - 3.0);
+///     Ok((x[0] - 3.0).powi(2))
+/// };
+/// let mut search = Lbfgs::new(vec![0.0], None, parabola)?;
+/// (0..10).try_for_each(|_| search.step())?;
+/// assert!((search.x[0] - 3.0).abs() < 1e-6);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Lbfgs<'a, F> {
     smooth: F,
     lasso: Option<Lasso<'a>>,
@@ -66,11 +83,11 @@ pub struct Lbfgs<'a, F> {
     /// The objective there.
     pub value: f64,
     gradient: Vec<f64>,
-    history: VecDeque<Curvature>,
-    /// Room for a direction, a point and its gradient: fresh memory would cost more than the arithmetic.
-    spare: [Vec<f64>; 3],
-    /// The same for a curvature.
-    dropped: Option<Curvature>,
+    history: VecDeque<Correction>,
+    /// Buffers for a direction, a point and its gradient: fresh memory would cost more than the arithmetic.
+    buffers: [Vec<f64>; 3],
+    /// The correction that left the history last, whose memory the next one reuses.
+    dropped: Option<Correction>,
 }
 
 impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
@@ -78,34 +95,36 @@ impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
     pub fn new(x: Vec<f64>, lasso: Option<Lasso<'a>>, mut smooth: F) -> Result<Self> {
         let mut gradient = vec![0.0; x.len()];
         let value = smooth(&x, &mut gradient)? + lasso.map_or(0.0, |lasso| lasso.value(&x));
-        let spare = [(); 3].map(|()| vec![0.0; x.len()]);
-        Ok(Self { smooth, lasso, x, value, gradient, history: VecDeque::new(), spare, dropped: None })
+        let buffers = [(); 3].map(|()| vec![0.0; x.len()]);
+        Ok(Self { smooth, lasso, x, value, gradient, history: VecDeque::new(), buffers, dropped: None })
     }
 
     /// Lowers the objective, unless no step along the search direction can. After an error, the search is over.
     pub fn step(&mut self) -> Result<()> {
-        let [mut direction, mut next, mut next_gradient] = std::mem::take(&mut self.spare);
-        let (x, gradient, lasso) = (&self.x, &self.gradient, self.lasso);
-        let slope = |at: usize| lasso.map_or(gradient[at], |lasso| lasso.slope(at, x[at], gradient[at]));
+        let [mut direction, mut next, mut next_gradient] = std::mem::take(&mut self.buffers);
+        let x = &self.x;
+        let gradient = &self.gradient;
+        let lasso = self.lasso;
+        let slope = |i: usize| lasso.map_or(gradient[i], |lasso| lasso.slope(i, x[i], gradient[i]));
         self.direction(&slope, &mut direction);
         let mut length = 1.0;
         for _ in 0..60 {
-            update(&mut next, |at, _| {
-                let moved = x[at] + length * direction[at];
+            update(&mut next, |i, _| {
+                let moved = x[i] + length * direction[i];
                 // Under an L1 term a coordinate stays on its side of zero.
-                let side = if x[at] == 0.0 { -slope(at) } else { x[at] };
+                let side = if x[i] == 0.0 { -slope(i) } else { x[i] };
                 if lasso.is_some() && moved * side <= 0.0 { 0.0 } else { moved }
             });
             next_gradient.par_chunks_mut(PIECE).for_each(|piece| piece.fill(0.0));
             let value =
                 (self.smooth)(&next, &mut next_gradient)? + lasso.map_or(0.0, |lasso| lasso.value(&next));
-            if value <= self.value + 1e-4 * sum(x.len(), |at| slope(at) * (next[at] - x[at])).min(0.0) {
+            if value <= self.value + 1e-4 * sum(x.len(), |i| slope(i) * (next[i] - x[i])).min(0.0) {
                 self.accept(&mut next, &mut next_gradient, value);
                 break;
             }
             length *= 0.4;
         }
-        self.spare = [direction, next, next_gradient];
+        self.buffers = [direction, next, next_gradient];
         Ok(())
     }
 
@@ -113,38 +132,38 @@ impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
     /// also takes the product that the next one needs.
     fn direction(&self, slope: &(impl Fn(usize) -> f64 + Sync), direction: &mut [f64]) {
         let history = &self.history;
-        update(direction, |at, _| -slope(at));
+        update(direction, |i, _| -slope(i));
         let Some(last) = history.back() else {
-            let scale = 1.0 / sum(direction.len(), |at| direction[at] * direction[at]).sqrt().max(1e-300);
+            let scale = 1.0 / sum(direction.len(), |i| direction[i] * direction[i]).sqrt().max(1e-300);
             return update(direction, |_, old| old * scale);
         };
-        let (mut along, mut shares) =
-            (add_and_dot(direction, 0.0, &last.step, 1.0, &last.step), vec![0.0; history.len()]);
-        for (at, own) in history.iter().enumerate().rev() {
-            shares[at] = along / own.product;
+        let mut dot = add_and_dot(direction, 0.0, &last.step, 1.0, &last.step);
+        let mut alphas = vec![0.0; history.len()];
+        for (i, correction) in history.iter().enumerate().rev() {
+            alphas[i] = dot / correction.product;
             let (scale, next) =
-                if at == 0 { (last.scale, &own.change) } else { (1.0, &history[at - 1].step) };
-            along = add_and_dot(direction, -shares[at], &own.change, scale, next);
+                if i == 0 { (last.scale, &correction.change) } else { (1.0, &history[i - 1].step) };
+            dot = add_and_dot(direction, -alphas[i], &correction.change, scale, next);
         }
-        for (at, own) in history.iter().enumerate() {
-            let next = history.get(at + 1).map_or(&own.step, |next| &next.change);
-            along = add_and_dot(direction, shares[at] - along / own.product, &own.step, 1.0, next);
+        for (i, correction) in history.iter().enumerate() {
+            let next = history.get(i + 1).map_or(&correction.step, |next| &next.change);
+            dot = add_and_dot(direction, alphas[i] - dot / correction.product, &correction.step, 1.0, next);
         }
     }
 
     /// Moves to `x`, and leaves the old point and gradient in the arguments.
     fn accept(&mut self, x: &mut Vec<f64>, gradient: &mut Vec<f64>, value: f64) {
-        let Curvature { mut step, mut change, .. } = self.dropped.take().unwrap_or_default();
+        let Correction { mut step, mut change, .. } = self.dropped.take().unwrap_or_default();
         x.par_iter().zip(&self.x).map(|(new, old)| (new - old) as f32).collect_into_vec(&mut step);
         // A coordinate that is held at zero says nothing about the curvature among the others.
-        let held = |at: usize| self.lasso.is_some() && step[at] == 0.0;
-        let changed = |at: usize| if held(at) { 0.0 } else { (gradient[at] - self.gradient[at]) as f32 };
+        let is_pinned = |i: usize| self.lasso.is_some() && step[i] == 0.0;
+        let changed = |i: usize| if is_pinned(i) { 0.0 } else { (gradient[i] - self.gradient[i]) as f32 };
         (0..x.len()).into_par_iter().map(changed).collect_into_vec(&mut change);
-        let product = sum(x.len(), |at| f64::from(step[at]) * f64::from(change[at]));
+        let product = sum(x.len(), |i| f64::from(step[i]) * f64::from(change[i]));
         if product > 0.0 && product.is_finite() {
-            let scale = product / sum(x.len(), |at| f64::from(change[at]) * f64::from(change[at]));
+            let scale = product / sum(x.len(), |i| f64::from(change[i]) * f64::from(change[i]));
             self.dropped = if self.history.len() == MEMORY { self.history.pop_front() } else { None };
-            self.history.push_back(Curvature { step, change, product, scale });
+            self.history.push_back(Correction { step, change, product, scale });
         }
         std::mem::swap(&mut self.x, x);
         std::mem::swap(&mut self.gradient, gradient);
@@ -153,22 +172,23 @@ impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
 }
 
 /// Sets `vector` to `(vector + times added) scale`, and returns its product with `other`.
-fn add_and_dot(vector: &mut [f64], times: f64, added: &[f32], scale: f64, other: &[f32]) -> f64 {
+fn add_and_dot(vector: &mut [f64], factor: f64, added: &[f32], scale: f64, other: &[f32]) -> f64 {
     let pieces = vector.par_chunks_mut(PIECE).zip(added.par_chunks(PIECE)).zip(other.par_chunks(PIECE));
     let parts = pieces.map(|((vector, added), other)| {
         dispatch(
             #[inline(always)]
             || {
-                for (own, &added) in vector.iter_mut().zip(added) {
-                    *own = (*own + times * f64::from(added)) * scale;
+                for (value, &added) in vector.iter_mut().zip(added) {
+                    *value = (*value + factor * f64::from(added)) * scale;
                 }
-                let ((fours, rest), (others, other_rest), mut lanes) =
-                    (vector.as_chunks::<4>(), other.as_chunks::<4>(), [0.0; 4]);
-                for (own, other) in fours.iter().zip(others) {
-                    lanes = std::array::from_fn(|at| lanes[at] + own[at] * f64::from(other[at]));
+                let (fours, rest) = vector.as_chunks::<4>();
+                let (others, other_rest) = other.as_chunks::<4>();
+                let mut lanes = [0.0; 4];
+                for (value, other) in fours.iter().zip(others) {
+                    lanes = std::array::from_fn(|i| lanes[i] + value[i] * f64::from(other[i]));
                 }
-                for ((lane, own), &other) in lanes.iter_mut().zip(rest).zip(other_rest) {
-                    *lane += own * f64::from(other);
+                for ((lane, value), &other) in lanes.iter_mut().zip(rest).zip(other_rest) {
+                    *lane += value * f64::from(other);
                 }
                 lanes.iter().sum::<f64>()
             },
@@ -179,8 +199,8 @@ fn add_and_dot(vector: &mut [f64], times: f64, added: &[f32], scale: f64, other:
 
 fn update(vector: &mut [f64], value: impl Fn(usize, f64) -> f64 + Sync) {
     vector.par_chunks_mut(PIECE).enumerate().for_each(|(piece, part)| {
-        for (at, item) in (piece * PIECE..).zip(part) {
-            *item = value(at, *item);
+        for (i, item) in (piece * PIECE..).zip(part) {
+            *item = value(i, *item);
         }
     });
 }
@@ -188,7 +208,7 @@ fn update(vector: &mut [f64], value: impl Fn(usize, f64) -> f64 + Sync) {
 fn sum(len: usize, term: impl Fn(usize) -> f64 + Sync) -> f64 {
     let part = |piece: usize| {
         let mut lanes = [0.0; 4];
-        (piece * PIECE..len.min((piece + 1) * PIECE)).for_each(|at| lanes[at % 4] += term(at));
+        (piece * PIECE..len.min((piece + 1) * PIECE)).for_each(|i| lanes[i % 4] += term(i));
         lanes.iter().sum::<f64>()
     };
     (0..len.div_ceil(PIECE)).into_par_iter().map(part).collect::<Vec<_>>().iter().sum()
@@ -205,9 +225,9 @@ mod tests {
             [(None, centre), (Some(false), [2.0, -1.5, 0.166_667]), (Some(true), [2.0, 0.0, 0.166_667])];
         for (non_negative, expected) in cases {
             let smooth = |x: &[f64], gradient: &mut [f64]| {
-                let terms = (0..3).map(|at| {
-                    gradient[at] = (at + 1) as f64 * (x[at] - centre[at]);
-                    gradient[at] * (x[at] - centre[at]) / 2.0
+                let terms = (0..3).map(|i| {
+                    gradient[i] = (i + 1) as f64 * (x[i] - centre[i]);
+                    gradient[i] * (x[i] - centre[i]) / 2.0
                 });
                 Ok(terms.sum())
             };
@@ -215,7 +235,7 @@ mod tests {
             let mut search = Lbfgs::new(vec![0.0; 3], lasso, smooth).unwrap();
             (0..40).try_for_each(|_| search.step()).unwrap();
             assert!(
-                search.x.iter().zip(expected).all(|(found, wanted)| (found - wanted).abs() < 1e-5),
+                search.x.iter().zip(expected).all(|(actual, expected)| (actual - expected).abs() < 1e-5),
                 "{:?}",
                 search.x
             );

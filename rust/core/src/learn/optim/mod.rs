@@ -1,4 +1,4 @@
-//! General optimisers.
+//! General optimisers: L-BFGS for smooth objectives, and the tuning of weights on N-best lists.
 
 mod lbfgs;
 mod nbest;

@@ -1,4 +1,6 @@
-//! Tuning the weights by which the best of each list of hypotheses is chosen.
+//! Tuning the weights of a linear model that picks the best hypothesis of each N-best list (Och 2003).
+//!
+//! Both tuners work on whitened features, so that neither depends on the features' scales.
 
 use std::ops::Range;
 
@@ -10,12 +12,12 @@ use crate::base::runtime::Job;
 use crate::base::runtime::cpu::dispatch;
 
 /// A feature that adds less than this share of its variance to the earlier ones is left out.
-const REDUNDANT: f64 = 1e-6;
+const MIN_NEW_VARIANCE: f64 = 1e-6;
 /// Lists that were made under some weights may hardly show a feature that other weights would bring out.
-/// This much more variance for each keeps the smooth tuner's prior from letting its weight grow.
+/// Adding this to each feature's variance keeps the smooth tuner's prior from letting such a weight grow.
 const RIDGE: f64 = 1.0;
 /// Lists in one piece of parallel work.
-const PIECE: usize = 16;
+const LISTS_PER_PIECE: usize = 16;
 
 /// What to minimise, from the sums of the chosen hypotheses' statistics: for word errors, just those;
 /// for BLEU, matches and lengths. Scale it so that one more wrong word costs about 1.
@@ -32,21 +34,38 @@ pub enum Tuning {
     Smooth,
 }
 
-/// Lists of hypotheses, each with features and statistics.
+/// N-best lists. Each hypothesis has features, and the sufficient statistics of the loss.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::learn::optim::{Lists, Tuning};
+///
+/// // The only feature is higher for the hypothesis with fewer errors.
+/// let mut lists = Lists::new(1, 1);
+/// lists.push(&[0.0, 1.0], &[2.0, 0.0]);
+/// lists.push(&[5.0, 3.0], &[0.0, 1.0]);
+/// let errors = |sums: &[f64]| sums[0];
+/// let weights = lists.tune(&errors, Tuning::Smooth, None, 0, &Job::default())?;
+/// assert!(weights[0] > 0.0);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Lists {
+    /// The number of features of a hypothesis.
     pub(super) dimensions: usize,
+    /// The number of statistics of a hypothesis.
     pub(super) width: usize,
     features: Vec<f64>,
     statistics: Vec<f32>,
+    /// The hypotheses of each list.
     pub(super) spans: Vec<Range<usize>>,
 }
 
-/// The new features of some lists.
+/// The whitened features of some consecutive lists.
 pub(super) struct Piece<'a> {
     pub spans: &'a [Range<usize>],
-    /// Their hypotheses.
+    /// The hypotheses of those lists.
     pub rows: Range<usize>,
-    /// For each new feature, its value for each of those.
+    /// For each whitened feature, its value for each of the hypotheses.
     pub columns: Vec<Vec<f32>>,
 }
 
@@ -54,9 +73,9 @@ pub(super) struct Piece<'a> {
 pub(super) struct Whitened<'a> {
     pub lists: &'a Lists,
     pub pieces: Vec<Piece<'a>>,
-    /// For each new feature, the weights of the old ones that make it.
+    /// For each whitened feature, the weights of the original features that make it.
     pub basis: Vec<Vec<f64>>,
-    /// For each new feature, its covariance with each old one.
+    /// For each whitened feature, its covariance with each original feature.
     covariances: Vec<Vec<f64>>,
 }
 
@@ -65,7 +84,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Lists {
-    /// For hypotheses with this many features and statistics.
+    /// No lists yet, for hypotheses with `dimensions` features and `width` statistics.
     pub fn new(dimensions: usize, width: usize) -> Self {
         Self { dimensions, width, features: Vec::new(), statistics: Vec::new(), spans: Vec::new() }
     }
@@ -73,9 +92,10 @@ impl Lists {
     /// Adds a list of finite features and statistics, hypothesis by hypothesis. Of equals, the first wins.
     ///
     /// # Panics
-    /// If the two tell of different numbers of hypotheses.
+    /// If `features` and `statistics` are of different numbers of hypotheses.
     pub fn push(&mut self, features: &[f64], statistics: &[f32]) {
-        let (start, len) = (self.statistics.len() / self.width, statistics.len() / self.width);
+        let start = self.statistics.len() / self.width;
+        let len = statistics.len() / self.width;
         assert_eq!(features.len(), len * self.dimensions, "one row of features for each hypothesis");
         self.features.extend_from_slice(features);
         self.statistics.extend_from_slice(statistics);
@@ -93,7 +113,7 @@ impl Lists {
     pub(super) fn add(&self, hypothesis: usize, times: f64, sums: &mut [f64]) {
         sums.iter_mut()
             .zip(self.statistics(hypothesis))
-            .for_each(|(sum, &own)| *sum += times * f64::from(own));
+            .for_each(|(sum, &statistic)| *sum += times * f64::from(statistic));
     }
 
     /// Weights for which `loss` is low. The search also sets out from `start`, if that is given. Without
@@ -108,32 +128,40 @@ impl Lists {
     ) -> Result<Vec<f64>> {
         let space = self.whiten(if start.is_some() && method == Tuning::Smooth { RIDGE } else { 0.0 });
         let from: Option<Vec<f64>> =
-            start.map(|start| space.covariances.iter().map(|own| dot(own, start)).collect());
+            start.map(|start| space.covariances.iter().map(|covariances| dot(covariances, start)).collect());
         let mut step = match method {
             Tuning::Powell => space.powell(loss, from.as_deref(), seed, job)?,
             Tuning::Smooth => space.smooth(loss, from.as_deref(), seed, job)?,
         };
-        step.iter_mut().zip(from.iter().flatten()).for_each(|(own, from)| *own -= from);
-        let change = |at: usize| space.basis.iter().zip(&step).map(|(own, step)| own[at] * step).sum::<f64>();
-        Ok((0..self.dimensions).map(|at| start.map_or(0.0, |start| start[at]) + change(at)).collect())
+        step.iter_mut().zip(from.iter().flatten()).for_each(|(step, from)| *step -= from);
+        let change = |feature: usize| {
+            space.basis.iter().zip(&step).map(|(vector, step)| vector[feature] * step).sum::<f64>()
+        };
+        Ok((0..self.dimensions)
+            .map(|feature| start.map_or(0.0, |start| start[feature]) + change(feature))
+            .collect())
     }
 
-    /// Shows `visit` the features of each hypothesis of some lists, less the mean of its list.
+    /// Calls `visit` with the features of each hypothesis of some lists, less the mean of its list.
     #[inline(always)]
     fn centred(&self, spans: &[Range<usize>], mut visit: impl FnMut(&[f64])) {
-        let (size, mut own) = (self.dimensions, vec![0.0; self.dimensions]);
+        let size = self.dimensions;
+        let mut centred = vec![0.0; self.dimensions];
         for span in spans.iter().filter(|_| size > 0) {
-            let (rows, mut sums) = (&self.features[span.start * size..span.end * size], vec![0.0; size]);
-            // Taking the first off first leaves exact zeros where a feature does not vary.
+            let rows = &self.features[span.start * size..span.end * size];
+            let mut means = vec![0.0; size];
+            // Subtracting the first hypothesis leaves exact zeros where a feature does not vary.
             for row in rows.chunks_exact(size) {
-                sums.iter_mut()
+                means
+                    .iter_mut()
                     .zip(row.iter().zip(rows))
-                    .for_each(|(sum, (value, first))| *sum += value - first);
+                    .for_each(|(mean, (value, first))| *mean += value - first);
             }
-            sums.iter_mut().for_each(|sum| *sum /= span.len() as f64);
+            means.iter_mut().for_each(|mean| *mean /= span.len() as f64);
             for row in rows.chunks_exact(size) {
-                (0..size).for_each(|at| own[at] = row[at] - rows[at] - sums[at]);
-                visit(&own);
+                (0..size)
+                    .for_each(|feature| centred[feature] = row[feature] - rows[feature] - means[feature]);
+                visit(&centred);
             }
         }
     }
@@ -158,34 +186,40 @@ impl Lists {
             );
             sums
         };
-        let (pieces, count) =
-            (self.spans.par_chunks(PIECE).map(piece).collect::<Vec<_>>(), self.statistics.len() / self.width);
+        let pieces = self.spans.par_chunks(LISTS_PER_PIECE).map(piece).collect::<Vec<_>>();
+        let count = self.statistics.len() / self.width;
         (0..self.dimensions.pow(2))
-            .map(|at| pieces.iter().map(|own| own[at]).sum::<f64>() / count as f64)
+            .map(|cell| pieces.iter().map(|sums| sums[cell]).sum::<f64>() / count as f64)
             .collect()
     }
 
     /// Gram-Schmidt, with `ridge` added to each variance.
     pub(super) fn whiten(&self, ridge: f64) -> Whitened<'_> {
-        let (mut all, size) = (self.covariances(), self.dimensions);
-        all.iter_mut().step_by(size + 1).for_each(|variance| *variance += ridge);
+        let mut matrix = self.covariances();
+        let size = self.dimensions;
+        matrix.iter_mut().step_by(size + 1).for_each(|variance| *variance += ridge);
         let (mut basis, mut covariances) = (Vec::<Vec<f64>>::new(), Vec::<Vec<f64>>::new());
-        for at in 0..size {
-            let mut recipe: Vec<f64> = (0..size).map(|own| f64::from(own == at)).collect();
-            for (made, shared) in basis.iter().zip(&covariances) {
-                recipe.iter_mut().zip(made).for_each(|(own, other)| *own -= shared[at] * other);
+        for feature in 0..size {
+            let mut vector: Vec<f64> = (0..size).map(|other| f64::from(other == feature)).collect();
+            for (earlier, covariance) in basis.iter().zip(&covariances) {
+                vector
+                    .iter_mut()
+                    .zip(earlier)
+                    .for_each(|(value, other)| *value -= covariance[feature] * other);
             }
-            let shared: Vec<f64> = all.chunks_exact(size).map(|row| dot(row, &recipe)).collect();
-            let left = dot(&shared, &recipe);
-            if left > REDUNDANT * all[at * size + at] {
-                basis.push(recipe.iter().map(|own| own / left.sqrt()).collect());
-                covariances.push(shared.iter().map(|own| own / left.sqrt()).collect());
+            let covariance: Vec<f64> = matrix.chunks_exact(size).map(|row| dot(row, &vector)).collect();
+            let variance = dot(&covariance, &vector);
+            if variance > MIN_NEW_VARIANCE * matrix[feature * size + feature] {
+                basis.push(vector.iter().map(|value| value / variance.sqrt()).collect());
+                covariances.push(covariance.iter().map(|value| value / variance.sqrt()).collect());
             }
         }
-        let by_old: Vec<f64> = (0..size).flat_map(|at| basis.iter().map(move |made| made[at])).collect();
+        let transposed_basis: Vec<f64> =
+            (0..size).flat_map(|feature| basis.iter().map(move |earlier| earlier[feature])).collect();
         let piece = |spans| {
             let spans: &[Range<usize>] = spans;
-            let (rows, mut new) = (spans[0].start..spans[spans.len() - 1].end, vec![0.0; basis.len()]);
+            let rows = spans[0].start..spans[spans.len() - 1].end;
+            let mut whitened = vec![0.0; basis.len()];
             let mut columns: Vec<_> = basis.iter().map(|_| Vec::with_capacity(rows.len())).collect();
             dispatch(
                 #[inline(always)]
@@ -194,13 +228,18 @@ impl Lists {
                         spans,
                         #[inline(always)]
                         |row| {
-                            for (value, weights) in row.iter().zip(by_old.chunks_exact(new.len().max(1))) {
-                                new.iter_mut().zip(weights).for_each(|(own, weight)| *own += value * weight);
+                            for (value, weights) in
+                                row.iter().zip(transposed_basis.chunks_exact(whitened.len().max(1)))
+                            {
+                                whitened
+                                    .iter_mut()
+                                    .zip(weights)
+                                    .for_each(|(sum, weight)| *sum += value * weight);
                             }
                             columns
                                 .iter_mut()
-                                .zip(&mut new)
-                                .for_each(|(column, own)| column.push(std::mem::take(own) as f32));
+                                .zip(&mut whitened)
+                                .for_each(|(column, sum)| column.push(std::mem::take(sum) as f32));
                         },
                     );
                 },
@@ -209,7 +248,7 @@ impl Lists {
         };
         Whitened {
             lists: self,
-            pieces: self.spans.par_chunks(PIECE).map(piece).collect(),
+            pieces: self.spans.par_chunks(LISTS_PER_PIECE).map(piece).collect(),
             basis,
             covariances,
         }
@@ -235,29 +274,31 @@ mod tests {
 
     #[test]
     fn both_methods_recover_a_hidden_ranking() {
-        let (mut lists, mut random, mut rows) = (Lists::new(5, 1), Random::new(0, 0), Vec::new());
+        let mut lists = Lists::new(5, 1);
+        let mut random = Random::new(0, 0);
+        let mut rows = Vec::new();
         for _ in 0..300 {
             let mut row = || {
                 let [a, b, noise] = [1000.0, 0.01, 1.0].map(|scale| scale * random.uniform());
                 [a - 1e6, b, noise, a + 7.0 * b, 0.1]
             };
-            let own: Vec<[f64; 5]> = (0..6).map(|_| row()).collect();
+            let list: Vec<[f64; 5]> = (0..6).map(|_| row()).collect();
             let merit = |row: &[f64; 5]| row[0] / 1000.0 - 200.0 * row[1];
-            let errors: Vec<f32> = own
+            let errors: Vec<f32> = list
                 .iter()
-                .map(|row| own.iter().filter(|other| merit(other) > merit(row)).count() as f32)
+                .map(|row| list.iter().filter(|other| merit(other) > merit(row)).count() as f32)
                 .collect();
-            lists.push(own.as_flattened(), &errors);
-            rows.push((own, errors));
+            lists.push(list.as_flattened(), &errors);
+            rows.push((list, errors));
         }
         for method in [Tuning::Powell, Tuning::Smooth] {
             let weights = lists.tune(&|sums: &[f64]| sums[0], method, None, 0, &Job::default()).unwrap();
             let score =
                 |row: &[f64; 5]| row.iter().zip(&weights).map(|(value, weight)| value * weight).sum::<f64>();
-            let chosen = |(own, errors): &(Vec<[f64; 5]>, Vec<f32>)| {
-                errors[(0..6).max_by(|&a, &b| score(&own[a]).total_cmp(&score(&own[b]))).unwrap()]
+            let errors_of_best = |(list, errors): &(Vec<[f64; 5]>, Vec<f32>)| {
+                errors[(0..6).max_by(|&a, &b| score(&list[a]).total_cmp(&score(&list[b]))).unwrap()]
             };
-            assert!(rows.iter().map(chosen).sum::<f32>() <= 6.0, "{method:?}");
+            assert!(rows.iter().map(errors_of_best).sum::<f32>() <= 6.0, "{method:?}");
             assert_eq!(weights[3..], [0.0; 2]);
             let again =
                 lists.tune(&|sums: &[f64]| sums[0], method, Some(&weights), 1, &Job::default()).unwrap();

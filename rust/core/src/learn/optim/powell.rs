@@ -13,48 +13,67 @@ use crate::Result;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::{Job, Random};
 
-/// The starts if they are random, and if they are given.
-const STARTS: [usize; 2] = [32, 8];
+/// The number of starts from random points, and from a given point.
+const RANDOM_STARTS: usize = 32;
+const GIVEN_STARTS: usize = 8;
 /// The most cycles through the directions from one start.
-const CYCLES: usize = 20;
+const MAX_CYCLES: usize = 20;
+
+/// A point on the search line at which a list's best hypothesis changes.
+struct Breakpoint {
+    step: f32,
+    old: usize,
+    new: usize,
+    /// How often the list counts.
+    times: f64,
+}
+
+/// The best point on a search line.
+struct Minimum {
+    step: f64,
+    loss: f64,
+}
 
 fn length(vector: &[f64]) -> f64 {
-    vector.iter().map(|own| own * own).sum::<f64>().sqrt().max(f64::MIN_POSITIVE)
+    vector.iter().map(|value| value * value).sum::<f64>().sqrt().max(f64::MIN_POSITIVE)
 }
 
 fn normalised(vector: Vec<f64>) -> Vec<f64> {
     let length = length(&vector);
-    vector.into_iter().map(|own| own / length).collect()
+    vector.into_iter().map(|value| value / length).collect()
 }
 
 /// The least of some numbers, in an order that vectorises.
 #[inline(always)]
-fn least(values: &[f32]) -> f32 {
+fn minimum(values: &[f32]) -> f32 {
     let ((chunks, rest), lower) = (values.as_chunks::<8>(), |a: f32, b: f32| if b < a { b } else { a });
     let lanes = chunks
         .iter()
-        .fold([f32::INFINITY; 8], |lanes, own| std::array::from_fn(|at| lower(lanes[at], own[at])));
+        .fold([f32::INFINITY; 8], |lanes, chunk| std::array::from_fn(|lane| lower(lanes[lane], chunk[lane])));
     lanes.iter().chain(rest).copied().fold(f32::INFINITY, lower)
 }
 
-/// Shows `visit` each line of the upper envelope from the left, with the place where it takes over.
+/// Calls `visit` with each line of the upper envelope from the left, and the step at which it takes over.
 #[inline(always)]
-fn envelope(heights: &[f32], slopes: &[f32], meetings: &mut Vec<f32>, mut visit: impl FnMut(usize, f32)) {
-    let flattest = least(slopes);
-    let first = (0..slopes.len()).filter(|&own| slopes[own] == flattest);
-    let (mut line, mut place) =
-        (first.reduce(|best, own| if heights[own] > heights[best] { own } else { best }), f32::NEG_INFINITY);
-    meetings.resize(slopes.len(), 0.0);
-    while let Some(own) = line {
-        visit(own, place);
-        let (own_height, own_slope) = (heights[own], slopes[own]);
-        for (meeting, (height, &slope)) in meetings.iter_mut().zip(heights.iter().zip(slopes)) {
-            let found = (own_height - height) / (slope - own_slope);
-            *meeting = if slope > own_slope { found } else { f32::INFINITY };
+fn envelope(intercepts: &[f32], slopes: &[f32], crossings: &mut Vec<f32>, mut visit: impl FnMut(usize, f32)) {
+    let min_slope = minimum(slopes);
+    let leftmost = (0..slopes.len()).filter(|&line| slopes[line] == min_slope);
+    let mut next =
+        leftmost.reduce(|best, line| if intercepts[line] > intercepts[best] { line } else { best });
+    let mut step = f32::NEG_INFINITY;
+    crossings.resize(slopes.len(), 0.0);
+    while let Some(line) = next {
+        visit(line, step);
+        let (top_intercept, top_slope) = (intercepts[line], slopes[line]);
+        for (crossing, (intercept, &slope)) in crossings.iter_mut().zip(intercepts.iter().zip(slopes)) {
+            let intersection = (top_intercept - intercept) / (slope - top_slope);
+            *crossing = if slope > top_slope { intersection } else { f32::INFINITY };
         }
-        let nearest = least(meetings);
-        line = (nearest < f32::INFINITY).then(|| meetings.iter().position(|&own| own == nearest)).flatten();
-        place = place.max(nearest);
+        let nearest = minimum(crossings);
+        next = (nearest < f32::INFINITY)
+            .then(|| crossings.iter().position(|&crossing| crossing == nearest))
+            .flatten();
+        step = step.max(nearest);
     }
 }
 
@@ -70,38 +89,42 @@ impl Whitened<'_> {
         scores
     }
 
-    /// The best step along `direction` from a point with these `heights`, and the loss there. Each list
-    /// counts `times` times.
+    /// The best step along `direction` from a point where the hypotheses score `intercepts`. List `k`
+    /// counts `times[k]` times.
     #[inline(always)]
-    fn line_search(&self, heights: &[f32], direction: &[f64], times: &[f64], loss: &impl Loss) -> (f64, f64) {
-        let (lists, slopes) = (self.lists, self.scores(direction));
-        let (mut sums, mut corners, mut meetings) = (vec![0.0; lists.width], Vec::new(), Vec::new());
+    fn line_search(&self, intercepts: &[f32], direction: &[f64], times: &[f64], loss: &impl Loss) -> Minimum {
+        let lists = self.lists;
+        let slopes = self.scores(direction);
+        let mut sums = vec![0.0; lists.width];
+        let mut breakpoints = Vec::new();
+        let mut crossings = Vec::new();
         for (span, &times) in lists.spans.iter().zip(times).filter(|(_, times)| **times > 0.0) {
             let mut last = None;
-            envelope(&heights[span.clone()], &slopes[span.clone()], &mut meetings, |line, place| {
-                let own = span.start + line;
-                match last.replace(own) {
-                    None => lists.add(own, times, &mut sums),
-                    Some(old) if lists.statistics(old) != lists.statistics(own) => {
-                        corners.push((place, old, own, times));
+            envelope(&intercepts[span.clone()], &slopes[span.clone()], &mut crossings, |line, step| {
+                let hypothesis = span.start + line;
+                match last.replace(hypothesis) {
+                    None => lists.add(hypothesis, times, &mut sums),
+                    Some(old) if lists.statistics(old) != lists.statistics(hypothesis) => {
+                        breakpoints.push(Breakpoint { step, old, new: hypothesis, times });
                     }
                     Some(_) => {}
                 }
             });
         }
-        corners.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut best, mut left) = ((0.0, f64::INFINITY), f64::NEG_INFINITY);
-        for corner in corners.iter().map(Some).chain([None]) {
-            let right = corner.map_or(f64::INFINITY, |own| own.0.into());
+        breakpoints.sort_by(|a, b| a.step.total_cmp(&b.step));
+        let mut best = Minimum { step: 0.0, loss: f64::INFINITY };
+        let mut left = f64::NEG_INFINITY;
+        for breakpoint in breakpoints.iter().map(Some).chain([None]) {
+            let right = breakpoint.map_or(f64::INFINITY, |breakpoint| breakpoint.step.into());
             // The middle of the stretch, or of the part of a long one that is nearest to the point.
             let step = left.max(right.min(0.0) - 1.0).midpoint(right.min(left.max(0.0) + 1.0));
             // Rounding alone opens a narrower gap.
             if right - left > 1e-5 * step.abs().max(1.0)
-                && (loss(&sums), step.abs()) < (best.1, f64::abs(best.0))
+                && (loss(&sums), step.abs()) < (best.loss, best.step.abs())
             {
-                best = (step, loss(&sums));
+                best = Minimum { step, loss: loss(&sums) };
             }
-            if let Some(&(_, old, new, times)) = corner {
+            if let Some(&Breakpoint { old, new, times, .. }) = breakpoint {
                 lists.add(old, -times, &mut sums);
                 lists.add(new, times, &mut sums);
             }
@@ -114,44 +137,49 @@ impl Whitened<'_> {
     fn descend(&self, mut point: Vec<f64>, times: &[f64], loss: &impl Loss, job: &Job) -> Result<Vec<f64>> {
         let size = point.len();
         let mut directions: Vec<Vec<f64>> =
-            (0..size).map(|axis| (0..size).map(|at| f64::from(at == axis)).collect()).collect();
-        let mut heights = self.scores(&point);
-        let mut value = self.line_search(&heights, &[], times, loss).1;
+            (0..size).map(|axis| (0..size).map(|other| f64::from(other == axis)).collect()).collect();
+        let mut intercepts = self.scores(&point);
+        let mut value = self.line_search(&intercepts, &[], times, loss).loss;
         let mut search = |point: &mut Vec<f64>, direction: &[f64], value: &mut f64| {
-            let (step, found) = dispatch(
+            let Minimum { step, loss: lowest } = dispatch(
                 #[inline(always)]
-                || self.line_search(&heights, direction, times, loss),
+                || self.line_search(&intercepts, direction, times, loss),
             );
-            let gain = (*value - found).max(0.0);
+            let gain = (*value - lowest).max(0.0);
             if gain > 0.0 {
-                (*point, *value) = (
-                    normalised(point.iter().zip(direction).map(|(own, along)| own + step * along).collect()),
-                    found,
+                *point = normalised(
+                    point.iter().zip(direction).map(|(weight, along)| weight + step * along).collect(),
                 );
-                heights = dispatch(
+                *value = lowest;
+                intercepts = dispatch(
                     #[inline(always)]
                     || self.scores(point),
                 );
             }
             job.check().map(|()| gain)
         };
-        for _ in 0..CYCLES {
-            let (before, mut most) = (point.clone(), (0.0, 0));
-            for (at, direction) in directions.iter().enumerate() {
+        for _ in 0..MAX_CYCLES {
+            let before = point.clone();
+            let mut best_gain = 0.0;
+            let mut best_index = 0;
+            for (index, direction) in directions.iter().enumerate() {
                 let gain = search(&mut point, direction, &mut value)?;
-                most = if gain > most.0 { (gain, at) } else { most };
+                if gain > best_gain {
+                    (best_gain, best_index) = (gain, index);
+                }
             }
-            if most.0 == 0.0 {
+            if best_gain == 0.0 {
                 break;
             }
-            // The cycle's whole move replaces the direction that had the most part in it.
-            directions[most.1] = normalised(point.iter().zip(before).map(|(new, old)| new - old).collect());
-            search(&mut point, &directions[most.1], &mut value)?;
+            // The cycle's whole move replaces the direction that gained most.
+            directions[best_index] =
+                normalised(point.iter().zip(before).map(|(new, old)| new - old).collect());
+            search(&mut point, &directions[best_index], &mut value)?;
         }
         Ok(point)
     }
 
-    /// The result is as long as `from`, or of length 1.
+    /// The mean of the minima from all starts, scaled to the length of `from`, or else to length 1.
     pub(super) fn powell(
         &self,
         loss: &impl Loss,
@@ -159,20 +187,22 @@ impl Whitened<'_> {
         seed: u64,
         job: &Job,
     ) -> Result<Vec<f64>> {
-        let (size, lists, starts) =
-            (self.basis.len(), self.lists.spans.len(), STARTS[usize::from(from.is_some())]);
+        let size = self.basis.len();
+        let lists = self.lists.spans.len();
+        let starts = if from.is_some() { GIVEN_STARTS } else { RANDOM_STARTS };
         job.begin("tuning", starts);
         let start = |number: usize| {
-            let (mut random, mut times) = (Random::new(seed, number as u64), vec![0.0; lists]);
+            let mut random = Random::new(seed, number as u64);
+            let mut times = vec![0.0; lists];
             (0..lists).for_each(|_| times[(random.uniform() * lists as f64) as usize] += 1.0);
             let point =
                 from.map_or_else(|| (0..size).map(|_| random.uniform() - 0.5).collect(), <[f64]>::to_vec);
-            let found = self.descend(normalised(point), &times, loss, job)?;
-            job.advance(1).map(|()| found)
+            let end = self.descend(normalised(point), &times, loss, job)?;
+            job.advance(1).map(|()| end)
         };
         let ends: Vec<_> = (0..starts).into_par_iter().with_max_len(1).map(start).collect::<Result<_>>()?;
-        let mean = normalised((0..size).map(|at| ends.iter().map(|own| own[at]).sum()).collect());
-        Ok(mean.iter().map(|own| own * from.map_or(1.0, length)).collect())
+        let mean = normalised((0..size).map(|axis| ends.iter().map(|end| end[axis]).sum()).collect());
+        Ok(mean.iter().map(|weight| weight * from.map_or(1.0, length)).collect())
     }
 }
 
@@ -181,6 +211,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::super::Lists;
+    use super::Minimum;
     use crate::testing::seeded;
 
     proptest! {
@@ -191,16 +222,19 @@ mod tests {
             all in prop::collection::vec(prop::collection::vec((-3_i8..4, -3_i8..4, 0_u8..5), 1..7), 1..6)
         ) {
             let mut lists = Lists::new(0, 1);
-            all.iter().for_each(|own| lists.push(&[], &own.iter().map(|row| f32::from(row.2)).collect::<Vec<_>>()));
+            all.iter().for_each(|list| lists.push(&[], &list.iter().map(|&(.., errors)| f32::from(errors)).collect::<Vec<_>>()));
             let mut space = lists.whiten(0.0);
-            space.pieces[0].columns = vec![all.iter().flatten().map(|row| row.0.into()).collect(), all.iter().flatten().map(|row| row.1.into()).collect()];
-            let at = |step: f64| {
-                let score = |row: &&(i8, i8, u8)| f64::from(row.0) + step * f64::from(row.1);
-                all.iter().map(|own| f64::from(own.iter().rev().max_by(|a, b| score(a).total_cmp(&score(b))).unwrap().2)).sum::<f64>()
+            let intercepts = all.iter().flatten().map(|&(intercept, ..)| intercept.into()).collect();
+            let slopes = all.iter().flatten().map(|&(_, slope, _)| slope.into()).collect();
+            space.pieces[0].columns = vec![intercepts, slopes];
+            let loss_at = |step: f64| {
+                let score = |&&(intercept, slope, _): &&(i8, i8, u8)| f64::from(intercept) + step * f64::from(slope);
+                let best = all.iter().map(|list| list.iter().rev().max_by(|a, b| score(a).total_cmp(&score(b))).unwrap());
+                best.map(|&(.., errors)| f64::from(errors)).sum::<f64>()
             };
-            let least = (-800..800).map(|step| at(f64::from(step) / 100.0 + 0.001)).fold(f64::MAX, f64::min);
-            let (step, found) = space.line_search(&space.scores(&[1.0, 0.0]), &[0.0, 1.0], &vec![1.0; all.len()], &|sums: &[f64]| sums[0]);
-            prop_assert_eq!([found, at(step)], [least; 2]);
+            let lowest = (-800..800).map(|step| loss_at(f64::from(step) / 100.0 + 0.001)).fold(f64::MAX, f64::min);
+            let Minimum { step, loss } = space.line_search(&space.scores(&[1.0, 0.0]), &[0.0, 1.0], &vec![1.0; all.len()], &|sums: &[f64]| sums[0]);
+            prop_assert_eq!([loss, loss_at(step)], [lowest; 2]);
         }
     }
 }

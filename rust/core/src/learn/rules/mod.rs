@@ -16,12 +16,12 @@ use crate::learn::maxent::Weights;
 /// Rules in order; the first whose question holds answers, and the last always holds.
 #[derive(Clone)]
 pub struct RuleList {
-    /// Each rule's attribute, but for the last's.
+    /// The attribute that each rule but the last asks about.
     questions: Array<u32>,
-    /// For each attribute, its rule or the last.
+    /// For each attribute, the number of its rule, or that of the last rule if it has none.
     ranks: Array<u32>,
-    /// For each rule, the probability that it gives the labels itself. The rest of its mass is
-    /// shared out as the last rule's is.
+    /// For each rule, the discounted probabilities of the labels seen with its question. The rest of its
+    /// mass backs off to the distribution of the last rule.
     answers: Weights,
 }
 
@@ -47,8 +47,10 @@ impl RuleList {
 
     /// The rule that answers for an instance.
     pub fn rule_for(&self, instance: Sparse) -> usize {
-        let ranks =
-            instance.entries().filter(|&(_, value)| value > 0.0).filter_map(|(at, _)| self.ranks.get(at));
+        let ranks = instance
+            .entries()
+            .filter(|&(_, value)| value > 0.0)
+            .filter_map(|(attribute, _)| self.ranks.get(attribute));
         ranks.fold(self.questions.len(), |first, &rank| first.min(rank as usize))
     }
 
@@ -56,10 +58,10 @@ impl RuleList {
     pub fn answer(&self, rule: usize, probs: &mut [f64]) {
         probs.fill(0.0);
         self.answers.row(rule).for_each(|(label, prob)| probs[label as usize] = f64::from(prob));
-        let rest = 1.0 - probs.iter().sum::<f64>();
+        let backoff = 1.0 - probs.iter().sum::<f64>();
         self.answers
             .row(self.questions.len())
-            .for_each(|(label, prob)| probs[label as usize] += rest.max(0.0) * f64::from(prob));
+            .for_each(|(label, prob)| probs[label as usize] += backoff.max(0.0) * f64::from(prob));
         let total: f64 = probs.iter().sum();
         probs.iter_mut().for_each(|prob| *prob /= total);
     }
@@ -73,8 +75,8 @@ impl RuleList {
 
     /// Uses the arrays of a model file.
     pub fn read(prefix: &str, labels: usize, file: &ModelFile) -> Result<Self> {
-        let (questions, ranks) =
-            (file.array(&format!("{prefix}questions"))?, file.array(&format!("{prefix}ranks"))?);
+        let questions = file.array(&format!("{prefix}questions"))?;
+        let ranks = file.array(&format!("{prefix}ranks"))?;
         Ok(Self { questions, ranks, answers: Weights::read(prefix, labels, file)? })
     }
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::contexts::{Finder, Occurrence, add_clusters};
+use super::contexts::{MemberFinder, Occurrence, add_clusters};
 use super::predict::Scratch;
 use super::{Classifier, Description, Input, Link};
 use crate::base::runtime::Job;
@@ -18,28 +18,28 @@ use crate::text::{Block, Lines};
 use crate::{Error, Result};
 
 #[derive(Serialize, Deserialize)]
-struct Listing {
+struct ConfusablesDescription {
     sets: Vec<Vec<String>>,
     classifiers: Vec<Option<Description>>,
-    /// The description of that part, if there is one.
+    /// The description of the part with the word clusters, if there is one.
     #[serde(default, skip_serializing)]
     clusters: Option<Value>,
 }
 
-/// What hiding each member of a set showed.
+/// The result of hiding each member of one set in a text, and predicting it.
 #[derive(Clone, Default)]
-pub struct Mistakes {
+pub struct SetEvaluation {
     /// How often each member occurred.
     pub counts: Vec<usize>,
-    /// How often another was chosen.
+    /// How often another member was predicted.
     pub errors: usize,
     /// The sum of `-ln p` of the right members, times 2^32.
     pub loss: u128,
 }
 
-/// Checks the members of some sets of words.
+/// Finds and corrects the wrong members of some sets of confusable words.
 pub struct Confusables {
-    pub(super) finder: Finder,
+    pub(super) finder: MemberFinder,
     pub(super) classifiers: Vec<Option<Classifier>>,
     pub(super) clusters: Option<Clusters>,
 }
@@ -48,104 +48,119 @@ impl Confusables {
     /// The `kind` of its model files.
     pub const KIND: &str = "confusables";
 
-    /// The classifier of each set, unless that is unchecked.
+    /// The classifier of each set, or nothing for a set that training saw too little of.
     pub fn classifiers(&self) -> &[Option<Classifier>] {
         &self.classifiers
     }
 
-    /// Calls `each` with the checked occurrences of `line`, and their members' probabilities.
-    fn judge(
+    /// Calls `each` for every occurrence in `line` whose set has a classifier, with the probabilities of the
+    /// set's members, and whether those are only a perceptron's scores.
+    fn classify_line(
         &self,
         line: &str,
         scratch: &mut Scratch,
         mut each: impl FnMut(&Occurrence, &[f64], bool),
     ) -> Result<()> {
-        let judge = |at: Occurrence| {
-            if let Some(classifier) = &self.classifiers[at.set] {
-                let (scores, mut context) =
-                    (classifier.description.link == Link::Highest, at.context.to_owned());
+        let classify = |occurrence: Occurrence| {
+            if let Some(classifier) = &self.classifiers[occurrence.set] {
+                let are_scores = classifier.description.link == Link::Highest;
+                let mut context = occurrence.context.to_owned();
                 self.clusters.iter().for_each(|clusters| add_clusters(&mut context, clusters));
-                each(&at, classifier.answer(Input::Texts(&[&context]), 0, scratch)?, scores);
+                each(
+                    &occurrence,
+                    classifier.distribution(Input::Texts(&[&context]), 0, scratch)?,
+                    are_scores,
+                );
             }
             Ok(())
         };
-        self.finder.each(line, judge).map(drop)
+        self.finder.each(line, classify).map(drop)
     }
 
-    /// Each text, with every member replaced by another that has at least this probability; and the
-    /// number of changes. All else stays byte for byte.
+    /// Returns the texts, with a member replaced wherever another has a probability of at least `confidence`,
+    /// and the number of changes. All else stays byte for byte.
     pub fn correct(&self, texts: &[&str], confidence: f64, job: &Job) -> Result<(Vec<String>, usize)> {
         let correct = |scratch: &mut Scratch, text: &&str| {
-            let (mut fixed, mut copied, mut changes) = (String::new(), 0, 0);
+            let mut fixed = String::new();
+            let mut copied = 0;
+            let mut changes = 0;
             for line in text.split('\n') {
-                let base = line.as_ptr().addr() - text.as_ptr().addr();
-                self.judge(line, scratch, |at, probs, scores| {
+                let line_start = line.as_ptr().addr() - text.as_ptr().addr();
+                self.classify_line(line, scratch, |occurrence, probs, are_scores| {
                     let best = first_greatest(probs);
-                    if probs[best] > probs[at.member]
-                        && (scores || probs[best] >= confidence)
-                        && !is_address(line, at.span.start)
+                    if probs[best] > probs[occurrence.member]
+                        && (are_scores || probs[best] >= confidence)
+                        && !is_address(line, occurrence.span.start)
                     {
-                        fixed.push_str(&text[copied..base + at.span.start]);
-                        fixed.push_str(&styled(
-                            &self.finder.sets[at.set][best],
-                            &line[at.span.clone()],
+                        fixed.push_str(&text[copied..line_start + occurrence.span.start]);
+                        fixed.push_str(&in_style_of(
+                            &self.finder.sets[occurrence.set][best],
+                            &line[occurrence.span.clone()],
                             line,
                         ));
-                        (copied, changes) = (base + at.span.end, changes + 1);
+                        copied = line_start + occurrence.span.end;
+                        changes += 1;
                     }
                 })?;
             }
             job.check().map(|()| (fixed + &text[copied..], changes))
         };
-        let done: Vec<(String, usize)> =
+        let corrected: Vec<(String, usize)> =
             texts.par_iter().map_init(Scratch::default, correct).collect::<Result<_>>()?;
-        let changes = done.iter().map(|&(_, changes)| changes).sum();
-        Ok((done.into_iter().map(|(text, _)| text).collect(), changes))
+        let changes = corrected.iter().map(|&(_, changes)| changes).sum();
+        Ok((corrected.into_iter().map(|(text, _)| text).collect(), changes))
     }
 
-    /// Hides each member in `block` in turn.
-    pub fn evaluate(&self, block: &Block, job: &Job) -> Result<Vec<Mistakes>> {
+    /// Hides each member in `block` in turn, and counts the errors of each set.
+    pub fn evaluate(&self, block: &Block, job: &Job) -> Result<Vec<SetEvaluation>> {
         let blank = || {
             self.finder
                 .sets
                 .iter()
-                .map(|set| Mistakes { counts: vec![0; set.len()], ..Mistakes::default() })
+                .map(|set| SetEvaluation { counts: vec![0; set.len()], ..SetEvaluation::default() })
                 .collect::<Vec<_>>()
         };
         let piece = |lines: Lines| {
-            let (mut found, mut scratch) = (blank(), Scratch::default());
+            let mut evaluations = blank();
+            let mut scratch = Scratch::default();
             for line in block.sentences(lines) {
-                self.judge(line, &mut scratch, |at, probs, _| {
-                    found[at.set].counts[at.member] += 1;
-                    found[at.set].errors += usize::from(first_greatest(probs) != at.member);
-                    found[at.set].loss += (-ln(probs[at.member].max(1e-30)) * 4_294_967_296.0) as u128;
+                self.classify_line(line, &mut scratch, |occurrence, probs, _| {
+                    evaluations[occurrence.set].counts[occurrence.member] += 1;
+                    evaluations[occurrence.set].errors +=
+                        usize::from(first_greatest(probs) != occurrence.member);
+                    evaluations[occurrence.set].loss +=
+                        (-ln(probs[occurrence.member].max(1e-30)) * 4_294_967_296.0) as u128;
                 })?;
             }
-            job.check().map(|()| found)
+            job.check().map(|()| evaluations)
         };
         block.lines().pieces().into_par_iter().map(piece).try_reduce(blank, |mut sum, more| {
             for (sum, more) in sum.iter_mut().zip(more) {
                 sum.counts.iter_mut().zip(more.counts).for_each(|(sum, more)| *sum += more);
-                (sum.errors, sum.loss) = (sum.errors + more.errors, sum.loss + more.loss);
+                sum.errors += more.errors;
+                sum.loss += more.loss;
             }
             Ok(sum)
         })
     }
 
-    fn description(&self) -> Listing {
-        let classifiers =
-            self.classifiers.iter().map(|own| own.as_ref().map(|own| own.description.clone())).collect();
-        Listing { sets: self.finder.sets.clone(), classifiers, clusters: None }
+    fn description(&self) -> ConfusablesDescription {
+        let classifiers = self
+            .classifiers
+            .iter()
+            .map(|classifier| classifier.as_ref().map(|classifier| classifier.description.clone()))
+            .collect();
+        ConfusablesDescription { sets: self.finder.sets.clone(), classifiers, clusters: None }
     }
 
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let Listing { sets, classifiers, clusters } = file.description_of(Self::KIND)?;
-        let agree = |(set, own): (&Vec<String>, &Option<Description>)| {
-            own.as_ref().is_none_or(|own| {
-                own.labels.len() == set.len()
-                    && own.link != Link::Independent
-                    && own.notes["counts"].is_array()
+        let ConfusablesDescription { sets, classifiers, clusters } = file.description_of(Self::KIND)?;
+        let agree = |(set, description): (&Vec<String>, &Option<Description>)| {
+            description.as_ref().is_none_or(|description| {
+                description.labels.len() == set.len()
+                    && description.link != Link::Independent
+                    && description.notes["counts"].is_array()
             })
         };
         if sets.len() != classifiers.len()
@@ -154,27 +169,29 @@ impl Confusables {
         {
             return Err(Error::damaged("its sets of words"));
         }
-        let read = |(set, own): (usize, Option<Description>)| {
-            own.map(|own| Classifier::read_part(&format!("set{set}."), own, file)).transpose()
+        let read = |(set, description): (usize, Option<Description>)| {
+            description
+                .map(|description| Classifier::read_part(&format!("set{set}."), description, file))
+                .transpose()
         };
         let classifiers = classifiers.into_iter().enumerate().map(read).collect::<Result<_>>()?;
         let clusters = clusters.map(|_| Clusters::read(&file.part("clusters")?)).transpose()?;
-        Ok(Self { finder: Finder::new(sets).map_err(Error::damaged)?, classifiers, clusters })
+        Ok(Self { finder: MemberFinder::new(sets).map_err(Error::damaged)?, classifiers, clusters })
     }
 }
 
-/// Whether the text between spaces around byte `at` is a web or e-mail address.
-fn is_address(line: &str, at: usize) -> bool {
-    const NEAR: usize = 2000;
-    let (before, after) = line.as_bytes().split_at(at);
+/// Whether the text between spaces around the byte at `offset` is a web or e-mail address.
+fn is_address(line: &str, offset: usize) -> bool {
+    const MAX_REACH: usize = 2000;
+    let (before, after) = line.as_bytes().split_at(offset);
     let inside = |byte: &&u8| !byte.is_ascii_whitespace();
-    let own = &line.as_bytes()[at - before.iter().rev().take(NEAR).take_while(inside).count()
-        ..at + after.iter().take(NEAR).take_while(inside).count()];
-    own.contains(&b'@') || own.starts_with(b"www.") || own.windows(3).any(|part| part == b"://")
+    let chunk = &line.as_bytes()[offset - before.iter().rev().take(MAX_REACH).take_while(inside).count()
+        ..offset + after.iter().take(MAX_REACH).take_while(inside).count()];
+    chunk.contains(&b'@') || chunk.starts_with(b"www.") || chunk.windows(3).any(|part| part == b"://")
 }
 
 /// `word` in the case of `old`, and with the kind of apostrophe that `line` uses.
-fn styled(word: &str, old: &str, line: &str) -> String {
+fn in_style_of(word: &str, old: &str, line: &str) -> String {
     let word = if line.contains('’') && !line.contains('\'') {
         word.replace('\'', "’")
     } else {

@@ -2,12 +2,20 @@
 
 use rayon::prelude::*;
 
-use crate::base::sparse::Matrix;
+use crate::base::sparse::{Matrix, Sparse};
 use crate::text::features::{extend, hash};
+
+/// Sorts equal instances next to each other.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct SortKey {
+    features_hash: u64,
+    label: u32,
+    row: usize,
+}
 
 /// Distinct instances with their weights.
 pub struct Instances {
-    /// With a last attribute of 1, the bias.
+    /// The attributes of each instance, with a last attribute of 1, the bias.
     pub rows: Matrix,
     pub labels: Vec<u32>,
     pub weights: Vec<f32>,
@@ -17,25 +25,22 @@ impl Instances {
     /// Merges equal instances and drops those of weight zero. That saves time, and keeps an instance
     /// from being both trained on and held out.
     pub fn new(rows: &Matrix, labels: &[u32], weights: &[f32]) -> Self {
-        let identity = |at: usize| {
-            let row = rows.row(at);
-            (
-                extend(hash(bytemuck::cast_slice(row.indices)), hash(bytemuck::cast_slice(row.values))),
-                labels[at],
-                at,
-            )
+        let sort_key = |row: usize| {
+            let Sparse { indices, values } = rows.row(row);
+            let features_hash =
+                extend(hash(bytemuck::cast_slice(indices)), hash(bytemuck::cast_slice(values)));
+            SortKey { features_hash, label: labels[row], row }
         };
         let mut order: Vec<_> =
-            (0..rows.height()).into_par_iter().filter(|&at| weights[at] > 0.0).map(identity).collect();
+            (0..rows.height()).into_par_iter().filter(|&row| weights[row] > 0.0).map(sort_key).collect();
         order.par_sort_unstable();
-        let same =
-            |a: &(u64, u32, usize), b: &(u64, u32, usize)| a.1 == b.1 && rows.row(a.2) == rows.row(b.2);
+        let same = |a: &SortKey, b: &SortKey| a.label == b.label && rows.row(a.row) == rows.row(b.row);
         let runs = || order.chunk_by(same);
         Self {
-            rows: rows.with_bias(runs().map(|run| run[0].2)),
-            labels: runs().map(|run| run[0].1).collect(),
+            rows: rows.with_bias(runs().map(|run| run[0].row)),
+            labels: runs().map(|run| run[0].label).collect(),
             weights: runs()
-                .map(|run| run.iter().map(|&(.., at)| f64::from(weights[at])).sum::<f64>() as f32)
+                .map(|run| run.iter().map(|key| f64::from(weights[key.row])).sum::<f64>() as f32)
                 .collect(),
         }
     }

@@ -1,4 +1,6 @@
-//! Classifiers of texts and of matrix rows, by any method, and the confusable-word checker.
+//! Classifiers of texts and of matrix rows, and the confusable-word checker.
+//!
+//! The methods are those of [`crate::learn::maxent`] (Goodman 2002; Goodman 2004) and [`crate::learn::rules`].
 
 mod confusables;
 mod contexts;
@@ -7,12 +9,13 @@ mod instances;
 mod predict;
 mod train;
 
-pub use confusables::{Confusables, Mistakes};
-pub use examples::ConfusablesTrainer;
-pub use predict::{Input, Reason};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-pub use train::{ClassifierOptions, Method, Targets, Trained};
+
+pub use confusables::{Confusables, SetEvaluation};
+pub use examples::{ConfusablesTrainer, Examples};
+pub use predict::{Contribution, Explanation, Input, Rule};
+pub use train::{ClassifierOptions, Metadata, Method, Targets, Trained};
 
 use crate::base::store::{Contents, ModelFile, Stored};
 use crate::learn::maxent::Weights;
@@ -20,15 +23,15 @@ use crate::learn::rules::RuleList;
 use crate::text::features::{FeatureIndex, Template, Weighting};
 use crate::{Error, Result};
 
-/// How a model's numbers become an answer.
+/// The link function: how a model's scores become probabilities.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Link {
     /// Scores, normalised over the labels.
     Softmax,
-    /// Scores for the labels and then for their groups, which are listed here.
+    /// Scores for the labels and then for their groups. The list has each label's group.
     Factored(Vec<u32>),
-    /// The log odds of each label on its own.
+    /// The log odds of each label, independently of the others.
     Independent,
     /// Scores, of which the highest wins.
     Highest,
@@ -45,8 +48,9 @@ pub struct Description {
     pub options: ClassifierOptions,
     /// The prior's strength, as given or chosen.
     pub strength: Option<f64>,
-    /// How texts are read; nothing for a model of matrix rows.
-    pub reading: Option<(Template, Weighting)>,
+    /// How texts become features; nothing for a model of matrix rows.
+    #[serde(rename = "reading")]
+    pub extraction: Option<(Template, Weighting)>,
     /// The number of features, without the bias.
     pub attributes: usize,
     /// The number of training instances.
@@ -55,7 +59,7 @@ pub struct Description {
     pub parameters: usize,
     /// See [`Link`].
     pub link: Link,
-    /// What else is kept: see `Notes`.
+    /// What the caller stores with the model: see `Notes`.
     pub notes: Value,
 }
 
@@ -69,28 +73,28 @@ struct Notes {
 }
 
 impl Description {
-    /// Whether its labels, its notes, its method and its link go together.
-    fn is_sound(&self) -> bool {
-        let is_label = |own: &Value| own.is_string() || own.is_number() || own.is_boolean();
-        let is_factor = |own: &Value| {
-            (is_label(&own[0]) || own[0].is_null()) && own[1].is_number() && own.get(2).is_none()
+    /// Whether the labels, the notes, the method and the link agree with each other.
+    fn is_consistent(&self) -> bool {
+        let is_label = |label: &Value| label.is_string() || label.is_number() || label.is_boolean();
+        let is_class_weight = |pair: &Value| {
+            (is_label(&pair[0]) || pair[0].is_null()) && pair[1].is_number() && pair.get(2).is_none()
         };
-        let notes = Notes::deserialize(&self.notes).is_ok_and(|own| {
-            own.counts.is_none_or(|counts| counts.len() == self.labels.len())
-                && own
+        let notes_fit = Notes::deserialize(&self.notes).is_ok_and(|notes| {
+            notes.counts.is_none_or(|counts| counts.len() == self.labels.len())
+                && notes
                     .class_weight
                     .as_ref()
                     .and_then(Value::as_array)
-                    .is_none_or(|own| own.iter().all(is_factor))
+                    .is_none_or(|pairs| pairs.iter().all(is_class_weight))
         });
-        let linked = match self.options.learning {
+        let link_fits = match self.options.learning {
             Method::Maxent(_) => !matches!(self.link, Link::Highest | Link::Rules),
             Method::DecisionList(_) => self.link == Link::Rules,
             Method::Perceptron(_) => self.link == Link::Highest,
         };
-        let labelled =
+        let labels_fit =
             self.labels.iter().all(is_label) && (self.labels.len() > 1 || self.link == Link::Independent);
-        self.notes.is_object() && notes && linked && labelled
+        self.notes.is_object() && notes_fit && link_fits && labels_fit
     }
 }
 
@@ -102,6 +106,19 @@ enum Predictor {
 }
 
 /// A trained classifier.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::tasks::classify::{Classifier, ClassifierOptions, Input, Metadata, Targets};
+///
+/// let job = Job::default();
+/// let texts = Input::Texts(&["a fine film", "fine acting", "a dull film", "dull acting"]);
+/// let metadata = Metadata { labels: vec!["good".into(), "bad".into()], notes: serde_json::json!({}) };
+/// let options = ClassifierOptions::default();
+/// let trained = Classifier::train(texts, Targets::Single(&[0, 0, 1, 1]), &[1.0; 4], metadata, &options, &job)?;
+/// assert_eq!(trained.classifier.predict(Input::Texts(&["so dull", "so fine"]), &job)?, [1, 0]);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Classifier {
     description: Description,
@@ -118,7 +135,7 @@ impl Classifier {
         &self.description
     }
 
-    /// The weights, unless it is a list of rules. The last attribute is the bias.
+    /// The weights, unless the model is a list of rules. The last attribute is the bias.
     pub fn weights(&self) -> Option<&Weights> {
         if let Predictor::Linear(weights) = &self.predictor { Some(weights) } else { None }
     }
@@ -148,7 +165,7 @@ impl Classifier {
     }
 
     fn read_part(prefix: &str, description: Description, file: &ModelFile) -> Result<Self> {
-        if !description.is_sound() {
+        if !description.is_consistent() {
             return Err(Error::damaged("its labels and options disagree"));
         }
         let labels = description.labels.len();
@@ -171,7 +188,7 @@ impl Classifier {
             return Err(Error::damaged("its sizes disagree"));
         }
         let index = description
-            .reading
+            .extraction
             .map(|(template, weighting)| FeatureIndex::read(prefix, template, weighting, file));
         Ok(Self { description, index: index.transpose()?, predictor })
     }

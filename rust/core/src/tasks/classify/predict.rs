@@ -12,7 +12,7 @@ use crate::text::features::{Bag, Extractor};
 use crate::{Error, Result};
 
 /// Matrix rows in one piece of parallel work.
-const PIECE: usize = 512;
+const ROWS_PER_PIECE: usize = 512;
 
 /// Instances to train on or to classify.
 #[derive(Clone, Copy)]
@@ -33,8 +33,31 @@ impl Input<'_> {
     }
 }
 
-/// A feature's name, and what it adds to a label's score.
-pub type Reason = (String, f64);
+/// What one feature adds to a label's score.
+pub struct Contribution {
+    /// The feature's name.
+    pub feature: String,
+    /// The amount that it adds.
+    pub score: f64,
+}
+
+/// One rule of a decision list.
+pub struct Rule {
+    /// The feature that the rule asks about; nothing for the last rule, which always holds.
+    pub question: Option<String>,
+    /// The probability of each label.
+    pub probs: Vec<f64>,
+}
+
+/// Why an instance gets its label.
+pub struct Explanation {
+    /// The probability of each label; for a perceptron, its score.
+    pub probs: Vec<f64>,
+    /// For a decision list, the number of the rule that answered.
+    pub rule: Option<usize>,
+    /// What each feature adds to the label's lead over the runner-up, the greatest in size first.
+    pub contributions: Vec<Contribution>,
+}
 
 /// Reusable memory for classifying on one thread.
 #[derive(Default)]
@@ -49,17 +72,17 @@ pub(super) struct Scratch {
 }
 
 impl Classifier {
-    /// Leaves the features of instance `at` in `scratch`, with the bias.
-    fn features(&self, input: Input, at: usize, scratch: &mut Scratch) -> Result<()> {
+    /// Leaves the features of instance `row` in `scratch`, with the bias.
+    fn extract_features(&self, input: Input, row: usize, scratch: &mut Scratch) -> Result<()> {
         let Scratch { extractor, bag, entries, indices, values, .. } = scratch;
         match (input, &self.index) {
             (Input::Texts(texts), Some(index)) => {
-                extractor.fill(&index.template, texts[at], bag).map_err(|cause| Error::Row(at, cause))?;
+                extractor.fill(&index.template, texts[row], bag).map_err(|cause| Error::Row(row, cause))?;
                 index.look_up(&bag.keys, &bag.sums, entries);
             }
             (Input::Rows(rows), None) if rows.width() == self.description.attributes => {
                 entries.clear();
-                entries.extend(rows.row(at).entries());
+                entries.extend(rows.row(row).entries());
             }
             (_, Some(_)) => {
                 return Err(Error::Input("the model was trained on texts or dicts, not on a matrix".into()));
@@ -79,21 +102,27 @@ impl Classifier {
         Ok(())
     }
 
-    /// The probability of each label for instance `at`, or under [`Link::Highest`] its score.
-    pub(super) fn answer<'s>(&self, input: Input, at: usize, scratch: &'s mut Scratch) -> Result<&'s [f64]> {
-        self.answer_by(&self.description.link, input, at, scratch)
+    /// The probability of each label for instance `row`, or under [`Link::Highest`] its score.
+    pub(super) fn distribution<'s>(
+        &self,
+        input: Input,
+        row: usize,
+        scratch: &'s mut Scratch,
+    ) -> Result<&'s [f64]> {
+        self.distribution_under(&self.description.link, input, row, scratch)
     }
 
-    fn answer_by<'s>(
+    fn distribution_under<'s>(
         &self,
         link: &Link,
         input: Input,
-        at: usize,
+        row: usize,
         scratch: &'s mut Scratch,
     ) -> Result<&'s [f64]> {
-        self.features(input, at, scratch)?;
+        self.extract_features(input, row, scratch)?;
         let Scratch { indices, values, scores, probs, .. } = scratch;
-        let (instance, labels) = (Sparse { indices, values }, self.description.labels.len());
+        let instance = Sparse { indices, values };
+        let labels = self.description.labels.len();
         probs.clear();
         match &self.predictor {
             Predictor::Rules(rules) => {
@@ -118,7 +147,7 @@ impl Classifier {
         Ok(&probs[..labels])
     }
 
-    /// Runs `record` on each instance's probabilities or scores, with its `width` items of the result.
+    /// Calls `record` with each instance's probabilities or scores, and the `width` cells of the result to fill.
     fn map<T: Clone + Default + Send>(
         &self,
         link: &Link,
@@ -131,14 +160,14 @@ impl Classifier {
             Input::Texts(texts) => {
                 Lines::numbered_pieces(texts).into_iter().map(|(first, _)| first).collect()
             }
-            Input::Rows(rows) => (0..rows.height()).step_by(PIECE).collect(),
+            Input::Rows(rows) => (0..rows.height()).step_by(ROWS_PER_PIECE).collect(),
         };
         firsts.push(input.size());
         let mut result = vec![T::default(); input.size() * width];
         let parts = split_lengths(&mut result, firsts.windows(2).map(|range| (range[1] - range[0]) * width));
         let classify = |scratch: &mut Scratch, (part, &first): (&mut [T], &usize)| {
-            for (at, items) in (first..).zip(part.chunks_mut(width)) {
-                record(self.answer_by(link, input, at, scratch)?, items);
+            for (row, items) in (first..).zip(part.chunks_mut(width)) {
+                record(self.distribution_under(link, input, row, scratch)?, items);
             }
             job.check()
         };
@@ -163,20 +192,23 @@ impl Classifier {
         self.map(link, input, 1, job, |probs, out| out[0] = first_greatest(probs) as u32)
     }
 
-    /// The list's rules from `first` on: each question, or nothing for the last, and its distribution.
-    pub fn rules(&self, first: usize) -> impl Iterator<Item = (Option<String>, Vec<f64>)> {
+    /// The rules of a decision list, from number `first` on.
+    pub fn rules(&self, first: usize) -> impl Iterator<Item = Rule> {
         let list = if let Predictor::Rules(rules) = &self.predictor { Some(rules) } else { None };
         list.into_iter().flat_map(move |rules| {
             (first..=rules.questions().len()).map(|rule| {
                 let mut probs = vec![0.0; self.description.labels.len()];
                 rules.answer(rule, &mut probs);
-                (rules.questions().get(rule).map(|&question| self.name(question as usize)), probs)
+                Rule {
+                    question: rules.questions().get(rule).map(|&question| self.name(question as usize)),
+                    probs,
+                }
             })
         })
     }
 
     /// The `count` features with the greatest weights for each label.
-    pub fn top_features(&self, count: usize) -> Vec<Vec<Reason>> {
+    pub fn top_features(&self, count: usize) -> Vec<Vec<Contribution>> {
         let mut best = vec![Vec::<(f64, usize)>::new(); self.description.labels.len()];
         let mut scores = Vec::new();
         for attribute in
@@ -184,18 +216,22 @@ impl Classifier {
         {
             self.label_weights(attribute, &mut scores);
             for (best, &score) in best.iter_mut().zip(&scores).filter(|&(_, &score)| score > 0.0) {
-                if best.len() < count || best.last().is_some_and(|&(least, _)| score > least) {
+                if best.len() < count || best.last().is_some_and(|&(lowest, _)| score > lowest) {
                     best.insert(best.partition_point(|&(other, _)| other >= score), (score, attribute));
                     best.truncate(count);
                 }
             }
         }
         best.iter()
-            .map(|best| best.iter().map(|&(score, attribute)| (self.name(attribute), score)).collect())
+            .map(|best| {
+                best.iter()
+                    .map(|&(score, attribute)| Contribution { feature: self.name(attribute), score })
+                    .collect()
+            })
             .collect()
     }
 
-    /// An attribute's weight for each label, with that for the label's group.
+    /// Fills `scores` with an attribute's weight for each label, plus its weight for the label's group.
     fn label_weights(&self, attribute: usize, scores: &mut Vec<f64>) {
         let Some(weights) = self.weights() else { return };
         scores.clear();
@@ -207,25 +243,33 @@ impl Classifier {
         }
     }
 
-    /// Why instance `at` gets its label: the answers, the number of the rule if there is one, and what
-    /// each feature adds to the label's lead over the runner-up, the greatest in size first.
-    pub fn explain(&self, input: Input, at: usize) -> Result<(Vec<f64>, Option<usize>, Vec<Reason>)> {
+    /// Why instance `row` gets its label.
+    pub fn explain(&self, input: Input, row: usize) -> Result<Explanation> {
         let mut scratch = Scratch::default();
-        let probs = self.answer(input, at, &mut scratch)?.to_vec();
+        let probs = self.distribution(input, row, &mut scratch)?.to_vec();
         let instance = Sparse { indices: &scratch.indices, values: &scratch.values };
         if let Predictor::Rules(rules) = &self.predictor {
-            return Ok((probs, Some(rules.rule_for(instance)), Vec::new()));
+            return Ok(Explanation {
+                probs,
+                rule: Some(rules.rule_for(instance)),
+                contributions: Vec::new(),
+            });
         }
-        let (best, mut others, mut scores) = (first_greatest(&probs), probs.clone(), Vec::new());
+        let best = first_greatest(&probs);
+        let mut others = probs.clone();
+        let mut scores = Vec::new();
         others[best] = f64::NEG_INFINITY;
-        let second = first_greatest(&others);
-        let reason = |(attribute, value): (usize, f32)| {
+        let runner_up = first_greatest(&others);
+        let contribution = |(attribute, value): (usize, f32)| {
             self.label_weights(attribute, &mut scores);
-            (self.name(attribute), f64::from(value) * (scores[best] - scores[second]))
+            Contribution {
+                feature: self.name(attribute),
+                score: f64::from(value) * (scores[best] - scores[runner_up]),
+            }
         };
-        let mut reasons: Vec<Reason> =
-            instance.entries().map(reason).filter(|&(_, lead)| lead != 0.0).collect();
-        reasons.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        Ok((probs, None, reasons))
+        let mut contributions: Vec<Contribution> =
+            instance.entries().map(contribution).filter(|contribution| contribution.score != 0.0).collect();
+        contributions.sort_by(|a, b| b.score.abs().total_cmp(&a.score.abs()));
+        Ok(Explanation { probs, rule: None, contributions })
     }
 }

@@ -7,10 +7,10 @@ use serde_json::Value;
 
 use super::instances::Instances;
 use super::{Classifier, Description, Input, Link, Predictor};
-use crate::base::error::within;
+use crate::base::error::{option, within};
 use crate::base::runtime::{Job, release_freed};
 use crate::base::sparse::Matrix;
-use crate::learn::maxent::{self, Data, MaxentOptions, Prior, Problem, Solution, Weights};
+use crate::learn::maxent::{self, Data, Iteration, MaxentOptions, Prior, Problem, Solution, Weights};
 use crate::learn::rules::{ListOptions, PerceptronOptions, learn, train_perceptron};
 use crate::text::features::{FeatureIndex, Features, Template, Weighting};
 use crate::text::{TextOptions, Tokenize};
@@ -30,7 +30,7 @@ pub enum Method {
     Perceptron(PerceptronOptions),
 }
 
-/// The options of [`Classifier::train`]. Where one is left open, it follows from the others.
+/// The options of [`Classifier::train`]. An option that is `None` follows from the others.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ClassifierOptions {
@@ -68,7 +68,7 @@ impl Default for ClassifierOptions {
 }
 
 impl ClassifierOptions {
-    /// Fails if one is out of range, or contradicts another.
+    /// Fails if an option is out of range, or contradicts another.
     pub fn validate(&self) -> Result<()> {
         within("ngrams", self.ngrams.unwrap_or(1), 1, MAX_NGRAMS)?;
         match &self.learning {
@@ -78,10 +78,11 @@ impl ClassifierOptions {
         }
     }
 
-    fn reading(&self, texts: usize) -> (Template, Weighting, usize) {
-        let words = matches!(self.features, Features::Text | Features::Ngrams);
-        let ngrams = self.ngrams.unwrap_or(if words { 2 } else { MAX_NGRAMS });
-        let small = match &self.learning {
+    /// The template, the weighting and the least count of a feature, for training on so many `texts`.
+    fn extraction(&self, texts: usize) -> (Template, Weighting, usize) {
+        let has_words = matches!(self.features, Features::Text | Features::Ngrams);
+        let ngrams = self.ngrams.unwrap_or(if has_words { 2 } else { MAX_NGRAMS });
+        let is_sparse = match &self.learning {
             Method::Maxent(options) => !matches!(options.prior, Prior::Gaussian | Prior::None),
             Method::DecisionList(_) => true,
             Method::Perceptron(_) => false,
@@ -89,13 +90,16 @@ impl ClassifierOptions {
         let weighting = self.weighting.unwrap_or(match self.features {
             Features::Values => Weighting::Count,
             Features::Columns | Features::Context => Weighting::Binary,
-            _ if small => Weighting::Binary,
+            _ if is_sparse => Weighting::Binary,
             _ => Weighting::Tfidf,
         });
         // With few texts, most of what is known about a label has been seen once.
-        let min_count = self
-            .min_count
-            .unwrap_or(if (words || self.features == Features::Context) && texts >= 1000 { 2 } else { 1 });
+        let min_count =
+            self.min_count.unwrap_or(if (has_words || self.features == Features::Context) && texts >= 1000 {
+                2
+            } else {
+                1
+            });
         let text = TextOptions::new(self.tokenize, self.lowercase);
         (Template { features: self.features, ngrams, text }, weighting, min_count)
     }
@@ -105,31 +109,52 @@ impl ClassifierOptions {
 #[derive(Clone, Copy)]
 pub enum Targets<'a> {
     /// One label for each instance.
-    One(&'a [u32]),
-    /// For each instance, the labels that it has; and whether label `k` must not see attribute `k`.
-    Many(&'a Matrix, bool),
+    Single(&'a [u32]),
+    /// Any number of labels for each instance.
+    Multilabel {
+        /// A row for each instance, with a column for each label.
+        labels: &'a Matrix,
+        /// Whether label `k` must not see attribute `k`, as when items are recommended from each other.
+        hide_diagonal: bool,
+    },
 }
 
-/// A classifier, with the seconds and the objective after each iteration of a maxent solver.
-pub type Trained = (Classifier, Vec<(f64, f64)>);
+/// What a model stores for its caller, and training does not look into.
+pub struct Metadata {
+    /// The labels, as the caller knows them.
+    pub labels: Vec<Value>,
+    /// See [`Description::notes`].
+    pub notes: Value,
+}
+
+/// The result of [`Classifier::train`].
+pub struct Trained {
+    /// The model.
+    pub classifier: Classifier,
+    /// The iterations of a maxent solver; empty for the other methods.
+    pub trace: Vec<Iteration>,
+}
 
 impl Classifier {
-    /// Trains on instances with these targets and weights. `labels` and `notes` are only kept.
+    /// Trains on instances with these targets and weights.
     pub fn train(
         input: Input,
         targets: Targets,
         weights: &[f32],
-        (labels, notes): (Vec<Value>, Value),
+        Metadata { labels, notes }: Metadata,
         options: &ClassifierOptions,
         job: &Job,
     ) -> Result<Trained> {
         options.validate()?;
-        let (instances, outputs) = (input.size(), labels.len());
+        let instances = input.size();
+        let outputs = labels.len();
         let fits = match targets {
-            Targets::One(given) => {
-                given.len() == instances && given.iter().all(|&label| (label as usize) < outputs)
+            Targets::Single(label_ids) => {
+                label_ids.len() == instances && label_ids.iter().all(|&label| (label as usize) < outputs)
             }
-            Targets::Many(given, _) => (given.height(), given.width()) == (instances, outputs),
+            Targets::Multilabel { labels: label_sets, .. } => {
+                (label_sets.height(), label_sets.width()) == (instances, outputs)
+            }
         };
         if !fits || weights.len() != instances || !weights.iter().any(|&weight| weight > 0.0) {
             return Err(Error::Input(
@@ -139,7 +164,7 @@ impl Classifier {
         let (draft, rows) = match input {
             Input::Rows(rows) => (None, Cow::Borrowed(rows)),
             Input::Texts(texts) => {
-                let (template, weighting, min_count) = options.reading(instances);
+                let (template, weighting, min_count) = options.extraction(instances);
                 let (draft, rows) = FeatureIndex::fit(template, weighting, min_count, texts, job)?;
                 if rows.width() == 0 {
                     return Err(Error::Input(format!(
@@ -150,28 +175,34 @@ impl Classifier {
                 (Some((draft, texts, weighting)), Cow::Owned(rows))
             }
         };
-        let (mut attributes, types) =
-            (rows.width(), draft.as_ref().map(|(draft, ..)| draft.types()).unwrap_or_default());
+        let mut attributes = rows.width();
+        let types = draft.as_ref().map(|(draft, ..)| draft.types()).unwrap_or_default();
         job.begin("training", 0);
         let Learned { mut predictor, link, strength, trace } = match (targets, &options.learning) {
-            (Targets::One(given), _) => {
-                let Instances { rows: distinct, labels, weights } = Instances::new(&rows, given, weights);
+            (Targets::Single(label_ids), _) => {
+                let Instances { rows: distinct, labels, weights } = Instances::new(&rows, label_ids, weights);
                 drop(rows);
                 release_freed(distinct.entries());
                 let data = &Data::new(distinct, types);
-                learn_one(
+                learn_single_label(
                     Problem { data, labels: &labels, weights: &weights, outputs, hidden: None },
                     options,
                     job,
                 )?
             }
-            (Targets::Many(given, hide_own), Method::Maxent(options)) => {
+            (Targets::Multilabel { labels: label_sets, hide_diagonal }, Method::Maxent(options)) => {
                 let data = Data::new(rows.with_bias(0..instances), types);
-                let solution =
-                    maxent::train_independent(&data, &given.transpose(), weights, hide_own, options, job)?;
+                let solution = maxent::train_independent(
+                    &data,
+                    &label_sets.transpose(),
+                    weights,
+                    hide_diagonal,
+                    options,
+                    job,
+                )?;
                 Learned::from_maxent(solution, Link::Independent, job)
             }
-            (Targets::Many(..), _) => {
+            (Targets::Multilabel { .. }, _) => {
                 return Err(Error::Option("only maxent takes several labels at once".into()));
             }
         };
@@ -187,20 +218,20 @@ impl Classifier {
             Predictor::Linear(weights) => weights.values().iter().filter(|&&value| value != 0.0).count(),
             Predictor::Rules(rules) => rules.questions().len() + 1,
         };
-        let (reading, options) =
-            (index.as_ref().map(|index| (index.template, index.weighting)), options.clone());
+        let extraction = index.as_ref().map(|index| (index.template, index.weighting));
+        let options = options.clone();
         let description = Description {
             labels,
             options,
             strength,
-            reading,
+            extraction,
             attributes,
             instances,
             parameters,
             link,
             notes,
         };
-        Ok((Self { description, index, predictor }, trace))
+        Ok(Trained { classifier: Self { description, index, predictor }, trace })
     }
 }
 
@@ -208,7 +239,7 @@ struct Learned {
     predictor: Predictor,
     link: Link,
     strength: Option<f64>,
-    trace: Vec<(f64, f64)>,
+    trace: Vec<Iteration>,
 }
 
 impl Learned {
@@ -218,15 +249,16 @@ impl Learned {
         job: &Job,
     ) -> Self {
         if !converged {
-            job.warn(
-                "training reached its limit of iterations before it converged; raise --max-iterations".into(),
-            );
+            job.warn(format!(
+                "training reached its limit of iterations before it converged; raise {}",
+                option("max_iterations")
+            ));
         }
         Self { predictor: Predictor::Linear(weights), link, strength, trace }
     }
 }
 
-fn learn_one(problem: Problem, options: &ClassifierOptions, job: &Job) -> Result<Learned> {
+fn learn_single_label(problem: Problem, options: &ClassifierOptions, job: &Job) -> Result<Learned> {
     let plain = |predictor, link| Learned { predictor, link, strength: None, trace: Vec::new() };
     Ok(match (&options.learning, options.groups) {
         (Method::Maxent(options), None) => {
@@ -240,7 +272,12 @@ fn learn_one(problem: Problem, options: &ClassifierOptions, job: &Job) -> Result
                 job,
             )
         }
-        (_, Some(_)) => return Err(Error::Option("only maxent can factor its labels through groups".into())),
+        (_, Some(_)) => {
+            return Err(Error::Option(format!(
+                "only maxent can factor its labels through {}",
+                option("groups")
+            )));
+        }
         (Method::Perceptron(options), None) => {
             plain(Predictor::Linear(train_perceptron(problem, options, job)?), Link::Highest)
         }
@@ -251,7 +288,8 @@ fn learn_one(problem: Problem, options: &ClassifierOptions, job: &Job) -> Result
     })
 }
 
-/// The predictor over only the attributes that it uses, and those, unless it needs all.
+/// Drops the attributes that the predictor does not use. Also returns the old numbers of those that are
+/// kept, or nothing if the predictor needs all.
 fn drop_unused(
     predictor: Predictor,
     attributes: usize,
@@ -264,9 +302,14 @@ fn drop_unused(
         }
         // Under tf-idf, a feature with no weight still counts towards a text's length.
         Predictor::Linear(weights) if weighting != Weighting::Tfidf => {
-            let kept: Vec<u32> =
-                (0..attributes as u32).filter(|&at| weights.row(at as usize).next().is_some()).collect();
-            let rows = kept.iter().map(|&at| at as usize).chain([attributes]).map(|at| weights.row(at));
+            let kept: Vec<u32> = (0..attributes as u32)
+                .filter(|&attribute| weights.row(attribute as usize).next().is_some())
+                .collect();
+            let rows = kept
+                .iter()
+                .map(|&attribute| attribute as usize)
+                .chain([attributes])
+                .map(|attribute| weights.row(attribute));
             (Predictor::Linear(Weights::from_rows(weights.outputs(), rows)), Some(kept))
         }
         linear @ Predictor::Linear(_) => (linear, None),
