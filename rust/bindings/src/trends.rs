@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use corpuscle_core::tasks::trends::{self, Scores};
+use corpuscle_core::tasks::trends::{self, PeriodShare, Scores};
 use corpuscle_core::text::calendar::Day;
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -24,7 +24,8 @@ pub struct TrendsTrainer(Once<trends::Trainer>);
 impl TrendsTrainer {
     #[new]
     fn new(json: &str, segmenter: Option<&Segmenter>) -> PyResult<Self> {
-        let trainer = trends::Trainer::new(options(json)?, segmenter.map(|own| Arc::clone(&own.0)));
+        let trainer =
+            trends::Trainer::new(options(json)?, segmenter.map(|segmenter| Arc::clone(&segmenter.0)));
         Ok(Self(trainer.map_err(to_python)?.into()))
     }
 
@@ -35,7 +36,8 @@ impl TrendsTrainer {
 
     /// Leaves `dated` empty.
     fn finish(&mut self, py: Python<'_>, job: &Job, dated: &mut Dated) -> PyResult<Py<Trends>> {
-        let (trainer, dated) = (self.0.take()?, std::mem::take(&mut dated.0));
+        let trainer = self.0.take()?;
+        let dated = std::mem::take(&mut dated.0);
         Stored::wrap(py, job.run(py, |job| trainer.finish(dated, job))?, Trends)
     }
 
@@ -51,13 +53,14 @@ impl TrendsTrainer {
 
     /// Leaves `dated` empty.
     fn gather(&mut self, py: Python<'_>, job: &Job, dated: &mut Dated) -> PyResult<Gathered> {
-        let (trainer, dated) = (self.0.take()?, std::mem::take(&mut dated.0));
-        Ok(Gathered(job.run(py, |job| trainer.gather(dated, job))?.into()))
+        let trainer = self.0.take()?;
+        let dated = std::mem::take(&mut dated.0);
+        Ok(Gathered(job.run(py, |job| trainer.prepare(dated, job))?.into()))
     }
 }
 
 #[pyclass(module = "corpuscle._core")]
-pub struct Gathered(Once<trends::Gathered>);
+pub struct Gathered(Once<trends::PreparedTexts>);
 
 #[pymethods]
 impl Gathered {
@@ -69,8 +72,8 @@ impl Gathered {
         ranges: usize,
         readers: Readers,
     ) -> PyResult<Vec<usize>> {
-        let gathered = self.0.get()?;
-        job.run(py, |job| gathered.share(&path, ranges, readers.into(), job))
+        let texts = self.0.get()?;
+        job.run(py, |job| texts.share(&path, ranges, readers.into(), job))
     }
 
     #[staticmethod]
@@ -81,18 +84,19 @@ impl Gathered {
         start: usize,
         end: usize,
     ) -> PyResult<Vec<u8>> {
-        job.run(py, |job| trends::Gathered::count_range(&file.0, start..end, job))
+        job.run(py, |job| trends::PreparedTexts::count_range(&file.0, start..end, job))
     }
 
     fn join(&mut self, py: Python<'_>, job: &Job, ranges: Vec<PyBackedBytes>) -> PyResult<Py<Trends>> {
-        let gathered = self.0.take()?;
-        Stored::wrap(py, job.run(py, |job| gathered.join(&slices(&ranges), job))?, Trends)
+        let texts = self.0.take()?;
+        Stored::wrap(py, job.run(py, |job| texts.join(&slices(&ranges), job))?, Trends)
     }
 }
 
-/// The fields of a `corpuscle.trends.Pair`, with the period as its place among those that have text.
-type Record<'a> = (usize, &'a str, &'a str, f64, u32, f64, f64, f64, f64, f64, f64, Option<&'static str>);
-type Told<'a> = (Vec<Record<'a>>, Vec<f64>, usize, Vec<(Day, &'a str)>, Vec<usize>);
+/// The fields of a `corpuscle.trends.Pair`, with the period as its index among those that have text.
+type PairRecord<'a> = (usize, &'a str, &'a str, f64, u32, f64, f64, f64, f64, f64, f64, Option<&'static str>);
+/// An event's pairs, their weights, its number of texts, its example texts and its periods.
+type EventRecord<'a> = (Vec<PairRecord<'a>>, Vec<f64>, usize, Vec<(Day, &'a str)>, Vec<usize>);
 /// The words; then a row of five whole numbers, and one of seven scores, for each pair.
 type Columns<'a, 'py> = (Vec<&'a str>, Bound<'py, PyArray1<u32>>, Bound<'py, PyArray1<f64>>);
 
@@ -100,9 +104,10 @@ type Columns<'a, 'py> = (Vec<&'a str>, Bound<'py, PyArray1<u32>>, Bound<'py, PyA
 pub struct Trends(Arc<trends::Trends>);
 
 impl Trends {
-    fn record(&self, own: &Scores) -> Record<'_> {
-        let ([first, second], season) = (own.pair.map(|id| self.0.word(id)), own.season);
-        let Scores { period, score, count, mi, change, relative, significance, adjacent, .. } = *own;
+    fn pair_record(&self, scores: &Scores) -> PairRecord<'_> {
+        let Scores { period, pair, score, count, mi, change, relative, significance, adjacent, season } =
+            *scores;
+        let [first, second] = pair.map(|id| self.0.word(id));
         (
             period,
             first,
@@ -119,12 +124,13 @@ impl Trends {
         )
     }
 
-    fn records(&self, all: Vec<Scores>) -> Vec<Record<'_>> {
-        all.iter().map(|own| self.record(own)).collect()
+    fn pair_records(&self, pairs: Vec<Scores>) -> Vec<PairRecord<'_>> {
+        pairs.iter().map(|scores| self.pair_record(scores)).collect()
     }
 
-    fn told<'a>(&'a self, event: trends::Event<'a>) -> Told<'a> {
-        let (pairs, weights) = event.pairs.iter().map(|(own, weight)| (self.record(own), weight)).unzip();
+    fn event_record<'a>(&'a self, event: trends::Event<'a>) -> EventRecord<'a> {
+        let (pairs, weights) =
+            event.pairs.iter().map(|pair| (self.pair_record(&pair.scores), pair.weight)).unzip();
         (pairs, weights, event.count, event.examples, event.periods)
     }
 }
@@ -142,7 +148,7 @@ impl Trends {
     }
 
     fn segmenter(&self, py: Python<'_>) -> PyResult<Option<Py<Segmenter>>> {
-        self.0.segmenter().map(|own| Stored::share(py, Arc::clone(own), Segmenter)).transpose()
+        self.0.segmenter().map(|segmenter| Stored::share(py, Arc::clone(segmenter), Segmenter)).transpose()
     }
 
     fn split(slf: &Bound<'_, Self>, text: &str) -> PyResult<Vec<String>> {
@@ -169,9 +175,11 @@ impl Trends {
         top: usize,
         recurring: bool,
         share: [usize; 2],
-    ) -> PyResult<Vec<Record<'_>>> {
+    ) -> PyResult<Vec<PairRecord<'_>>> {
         let scoring = options(json)?;
-        Ok(self.records(job.run(py, |job| self.0.top_of(share, scoring, top, recurring, job))?))
+        let [offset, stride] = share;
+        let share = PeriodShare { offset, stride };
+        Ok(self.pair_records(job.run(py, |job| self.0.top_of(share, scoring, top, recurring, job))?))
     }
 
     fn curve(
@@ -181,9 +189,9 @@ impl Trends {
         json: &str,
         first: &str,
         second: &str,
-    ) -> PyResult<Vec<Record<'_>>> {
+    ) -> PyResult<Vec<PairRecord<'_>>> {
         let scoring = options(json)?;
-        Ok(self.records(job.run(py, |job| self.0.curve([first, second], scoring, job))?))
+        Ok(self.pair_records(job.run(py, |job| self.0.curve([first, second], scoring, job))?))
     }
 
     fn occurrences(
@@ -198,20 +206,29 @@ impl Trends {
 
     fn scores<'py>(&self, py: Python<'py>, job: &Job, json: &str) -> PyResult<Columns<'_, 'py>> {
         let scoring = options(json)?;
-        let all = job.run(py, |job| self.0.scores(scoring, job))?;
-        let last = all.iter().flat_map(|own| own.pair).max().unwrap_or(0).min(self.0.vocabulary_size());
-        let whole = |own: &Scores| {
-            let [first, second] = own.pair.map(|id| id.min(last));
-            let cycle = own.season.cycle.map_or(0, |name| 1 + u32::from(name == "yearly"));
-            [own.period as u32, first, second, own.count, cycle]
+        let pairs = job.run(py, |job| self.0.scores(scoring, job))?;
+        let last =
+            pairs.iter().flat_map(|scores| scores.pair).max().unwrap_or(0).min(self.0.vocabulary_size());
+        let integers = |scores: &Scores| {
+            let [first, second] = scores.pair.map(|id| id.min(last));
+            let cycle = scores.season.cycle.map_or(0, |name| 1 + u32::from(name == "yearly"));
+            [scores.period as u32, first, second, scores.count, cycle]
         };
-        let real = |own: &Scores| {
-            [own.score, own.mi, own.change, own.relative, own.significance, own.adjacent, own.season.index]
+        let reals = |scores: &Scores| {
+            [
+                scores.score,
+                scores.mi,
+                scores.change,
+                scores.relative,
+                scores.significance,
+                scores.adjacent,
+                scores.season.index,
+            ]
         };
         Ok((
             (0..=last).map(|id| self.0.word(id)).collect(),
-            PyArray1::from_iter(py, all.iter().flat_map(whole)),
-            PyArray1::from_iter(py, all.iter().flat_map(real)),
+            PyArray1::from_iter(py, pairs.iter().flat_map(integers)),
+            PyArray1::from_iter(py, pairs.iter().flat_map(reals)),
         ))
     }
 
@@ -222,10 +239,10 @@ impl Trends {
         json: &str,
         top: usize,
         recurring: bool,
-    ) -> PyResult<Vec<Told<'_>>> {
+    ) -> PyResult<Vec<EventRecord<'_>>> {
         let (scoring, growth) = (options(json)?, options(json)?);
         let events = job.run(py, |job| self.0.events(scoring, growth, top, recurring, job))?;
-        Ok(events.into_iter().map(|event| self.told(event)).collect())
+        Ok(events.into_iter().map(|event| self.event_record(event)).collect())
     }
 
     fn describe(
@@ -235,8 +252,10 @@ impl Trends {
         json: &str,
         words: [String; 2],
         at: Option<Day>,
-    ) -> PyResult<Told<'_>> {
+    ) -> PyResult<EventRecord<'_>> {
         let (scoring, growth) = (options(json)?, options(json)?);
-        Ok(self.told(job.run(py, |job| self.0.describe([&words[0], &words[1]], at, scoring, growth, job))?))
+        Ok(self.event_record(
+            job.run(py, |job| self.0.describe([&words[0], &words[1]], at, scoring, growth, job))?,
+        ))
     }
 }

@@ -6,37 +6,57 @@ use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::floods::{is_flood, may_be_typed};
-use super::read::Reader;
+use super::read::TextReader;
 use super::{Period, TrendsOptions};
+use crate::base::error::option;
 use crate::base::ragged::Rows;
-use crate::base::runtime::prefix_sums;
-use crate::base::runtime::{Job, sort_by, split_lengths};
+use crate::base::runtime::{Job, prefix_sums, sort_by, split_lengths};
 use crate::base::store::{Array, Contents, Element, ModelFile};
 use crate::text::calendar::{Day, LAST_DAY};
 use crate::text::{Dated, END, Lines, Vocabulary, WordId, frequencies};
 use crate::{Error, Result};
 
-/// A period is known by its place among those that have text.
+/// The texts, grouped by period. A period is known by its index among those that have text.
 pub struct Archive {
     pub period: Period,
-    /// By falling frequency.
+    /// The words, by falling frequency.
     pub vocabulary: Vocabulary,
-    /// Those of each text, with [`END`] after each sentence.
+    /// The words of each text, with [`END`] after each sentence.
     pub words: Rows<WordId>,
     /// The [`Period::number`] of each period.
     pub numbers: Array<u32>,
-    /// The first text of each, and the number of texts.
+    /// The first text of each period, and then the number of texts.
     firsts: Array<u32>,
+    /// The day of each text.
     days: Array<Day>,
     bytes: Array<u8>,
     /// Where each text starts in `bytes`, and where the last ends.
     offsets: Array<u64>,
-    /// Each text with duplicates that would count if more made them a flood, and their number.
-    left_out: Array<[u32; 2]>,
+    /// The duplicates that were left out, but would count if more texts made them a flood.
+    left_out: Array<Duplicates>,
 }
 
-/// A row's period, the hash of its words, and its place.
-type Key = (u32, u64, u32);
+/// The number of further copies of one text.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Duplicates {
+    text: u32,
+    copies: u32,
+}
+
+impl Element for Duplicates {
+    const DTYPE: safetensors::Dtype = u32::DTYPE;
+}
+
+/// Sorts the rows by period, with the rows that have the same words next to each other.
+#[derive(Clone, Copy)]
+struct Key {
+    /// The [`Period::number`].
+    period: u32,
+    /// The hash of the row's words.
+    hash: u64,
+    row: u32,
+}
 
 struct Row<'a> {
     day: Day,
@@ -57,70 +77,77 @@ impl Row<'_> {
 /// Leaves one of the rows of a period that have the same words: the earliest that may have been typed, or else the
 /// earliest. If those words are a flood in any period, it stays once for each typed row in every period, so that the
 /// periods compare. Returns the new order and [`Archive::left_out`], and corrects the words' `frequencies`.
-fn merge_duplicates(order: &[Key], rows: &[Row], frequencies: &mut [u64]) -> (Vec<Key>, Vec<[u32; 2]>) {
-    let row = |&(.., place): &Key| &rows[place as usize];
-    let are_alike =
-        |a: &Key, b: &Key| (a.0, a.1) == (b.0, b.1) && row(a).plain_words().eq(row(b).plain_words());
-    let typed = |alike: &[Key]| alike.iter().filter(|key| row(key).may_be_typed()).count();
+fn merge_duplicates(order: &[Key], rows: &[Row], frequencies: &mut [u64]) -> (Vec<Key>, Vec<Duplicates>) {
+    let row = |key: &Key| &rows[key.row as usize];
+    let are_alike = |a: &Key, b: &Key| {
+        (a.period, a.hash) == (b.period, b.hash) && row(a).plain_words().eq(row(b).plain_words())
+    };
+    let typed = |duplicates: &[Key]| duplicates.iter().filter(|key| row(key).may_be_typed()).count();
     let mut floods = HashSet::default();
-    for period in order.chunk_by(|a, b| a.0 == b.0) {
-        let distinct = period.chunk_by(|a, b| a.1 == b.1).count();
-        for alike in period.chunk_by(|a, b| a.1 == b.1).filter(|alike| alike.len() > 1) {
-            if is_flood(typed(alike), row(&alike[0]).plain_words().count(), distinct) {
-                floods.insert(alike[0].1);
+    for period in order.chunk_by(|a, b| a.period == b.period) {
+        let distinct = period.chunk_by(|a, b| a.hash == b.hash).count();
+        for duplicates in period.chunk_by(|a, b| a.hash == b.hash).filter(|duplicates| duplicates.len() > 1) {
+            if is_flood(typed(duplicates), row(&duplicates[0]).plain_words().count(), distinct) {
+                floods.insert(duplicates[0].hash);
             }
         }
     }
-    let (mut kept, mut left_out) = (Vec::with_capacity(order.len()), Vec::new());
-    for alike in order.chunk_by(are_alike) {
-        if let [only] = alike {
+    let mut kept = Vec::with_capacity(order.len());
+    let mut left_out = Vec::new();
+    for duplicates in order.chunk_by(are_alike) {
+        if let [only] = duplicates {
             kept.push(*only);
             continue;
         }
-        let (first, typed) =
-            (alike.iter().find(|key| row(key).may_be_typed()).unwrap_or(&alike[0]), typed(alike));
-        let times = if floods.contains(&first.1) { typed.max(1) } else { 1 };
-        left_out.extend((typed > times).then(|| [kept.len() as u32, (typed - times) as u32]));
+        let first = duplicates.iter().find(|key| row(key).may_be_typed()).unwrap_or(&duplicates[0]);
+        let typed = typed(duplicates);
+        let times = if floods.contains(&first.hash) { typed.max(1) } else { 1 };
+        left_out.extend(
+            (typed > times).then(|| Duplicates { text: kept.len() as u32, copies: (typed - times) as u32 }),
+        );
         kept.extend(std::iter::repeat_n(first, times));
         row(first).words.iter().for_each(|&id| frequencies[id as usize] += times as u64);
-        alike.iter().flat_map(|key| row(key).words).for_each(|&id| frequencies[id as usize] -= 1);
+        duplicates.iter().flat_map(|key| row(key).words).for_each(|&id| frequencies[id as usize] -= 1);
     }
     (kept, left_out)
 }
 
 impl Archive {
-    /// Also returns how often each word occurs, and how many rows have none.
+    /// Sorts the rows and merges their duplicates. Also returns how often each word occurs, and how many rows
+    /// have no word.
     pub fn new(
         dated: &Dated,
-        reader: &Reader,
+        reader: &TextReader,
         options: &TrendsOptions,
         job: &Job,
     ) -> Result<(Self, Vec<u64>, usize)> {
         let count = u32::try_from(dated.days().len())
             .map_err(|_| Error::Input("there are over 4 billion rows".into()))?;
-        let (mut rows, mut order, mut last) =
-            (Vec::with_capacity(count as usize), Vec::with_capacity(count as usize), (0, 0));
+        let mut rows = Vec::with_capacity(count as usize);
+        let mut order = Vec::with_capacity(count as usize);
+        let (mut last_day, mut period) = (0, 0);
         let lists = reader.pieces.iter().flat_map(|piece| piece.words.lists().zip(&piece.hashes));
         for ((&day, text), (words, &hash)) in dated.days().iter().zip(Lines::Joined(dated.texts())).zip(lists)
         {
-            if last.0 != day {
-                last = (day, options.period.number(day));
+            if last_day != day {
+                (last_day, period) = (day, options.period.number(day));
             }
             if !words.is_empty() {
-                order.push((last.1, hash, rows.len() as u32));
+                order.push(Key { period, hash, row: rows.len() as u32 });
                 rows.push(Row { day, text, words });
             }
         }
         if rows.is_empty() {
-            return Err(Error::Input(
-                "there is no text to train on: no row has a word; is that the right --text-column?".into(),
-            ));
+            return Err(Error::Input(format!(
+                "there is no text to train on: no row has a word; is that the right {}?",
+                option("text_column")
+            )));
         }
-        let row = |key: &Key| &rows[key.2 as usize];
+        let row = |key: &Key| &rows[key.row as usize];
         let content = |key: &Key| (row(key).day, row(key).text);
         sort_by(
             &mut order,
-            |a, b| (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| content(a).cmp(&content(b))),
+            |a, b| (a.period, a.hash).cmp(&(b.period, b.hash)).then_with(|| content(a).cmp(&content(b))),
             job,
         )?;
         let pieces: Vec<&[WordId]> = reader.pieces.iter().map(|piece| &piece.words.items[..]).collect();
@@ -134,19 +161,20 @@ impl Archive {
             let mut ranked = reader.words.ranked(|id| frequencies[id as usize]);
             ranked.retain(|&id| frequencies[id as usize] > 0);
             let (vocabulary, new_ids) = reader.words.finish(&ranked);
-            let words = gather(&order, |key| row(key).words, |id| new_ids[id as usize], job);
+            let words = concatenate(&order, |key| row(key).words, |id| new_ids[id as usize], job);
             (ranked, vocabulary, words)
         };
-        let texts = || gather(&order, |key| row(key).text.as_bytes(), |byte| byte, job);
+        let texts = || concatenate(&order, |key| row(key).text.as_bytes(), |byte| byte, job);
         let ((ranked, vocabulary, words), texts) = rayon::join(words, texts);
-        let ((words, starts), (bytes, offsets)) = (words?, texts?);
-        let periods = || order.chunk_by(|a, b| a.0 == b.0);
+        let (words, starts) = words?;
+        let (bytes, offsets) = texts?;
+        let periods = || order.chunk_by(|a, b| a.period == b.period);
         let archive = Self {
             period: options.period,
             vocabulary,
             words: Rows::between(words, &starts)?,
-            numbers: periods().map(|own| own[0].0).collect::<Vec<_>>().into(),
-            firsts: prefix_sums(periods().map(|own| own.len() as u32)).into(),
+            numbers: periods().map(|keys| keys[0].period).collect::<Vec<_>>().into(),
+            firsts: prefix_sums(periods().map(|keys| keys.len() as u32)).into(),
             days: order.iter().map(|key| row(key).day).collect::<Vec<_>>().into(),
             bytes,
             offsets: offsets.into(),
@@ -183,18 +211,18 @@ impl Archive {
         (self.days[index].clamp(1, LAST_DAY), crate::text::valid_start(bytes.unwrap_or_default()))
     }
 
-    /// The texts, with a copy for each duplicate that could yet be part of a flood.
+    /// The texts, with a copy for each duplicate that could yet become part of a flood.
     pub fn rows(&self) -> impl Iterator<Item = (Day, &str)> {
         let copies = self
             .left_out
             .iter()
-            .flat_map(|&[text, copies]| std::iter::repeat_n(text as usize, copies as usize));
+            .flat_map(|&Duplicates { text, copies }| std::iter::repeat_n(text as usize, copies as usize));
         (0..self.size()).chain(copies).map(|text| self.text(text))
     }
 
-    /// The number of those copies.
+    /// The number of copies that [`Self::rows`] adds.
     pub fn copies(&self) -> usize {
-        self.left_out.iter().map(|&[_, copies]| copies as usize).sum()
+        self.left_out.iter().map(|duplicates| duplicates.copies as usize).sum()
     }
 
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
@@ -222,35 +250,37 @@ impl Archive {
             offsets: file.array("texts.offsets")?,
             left_out: file.array("texts.left_out").unwrap_or_else(|_| Vec::new().into()),
         };
-        let sound = archive.periods() > 0
+        let is_consistent = archive.periods() > 0
             && [archive.offsets.len(), archive.words.size() + 1] == [archive.size() + 1; 2]
             && archive.firsts.len() == archive.periods() + 1
             && archive.firsts.is_sorted()
-            && archive.left_out.iter().all(|&[text, _]| (text as usize) < archive.size())
+            && archive.left_out.iter().all(|duplicates| (duplicates.text as usize) < archive.size())
             && archive.firsts[archive.periods()] as usize == archive.size()
             && archive.numbers.is_sorted_by(|a, b| a < b)
             && archive.numbers[archive.periods() - 1] <= LAST_DAY;
-        if sound { Ok(archive) } else { Err(Error::damaged("its texts and periods do not agree")) }
+        if is_consistent { Ok(archive) } else { Err(Error::damaged("its texts and periods do not agree")) }
     }
 }
 
-/// The `list` of each of `keys` in one array, with each item changed; and where each starts, and the last ends.
-fn gather<'a, K: Sync, T: Element>(
+/// Concatenates the `list` of each of `keys`, with `change` applied to each item. Also returns where each list
+/// starts, and where the last ends.
+fn concatenate<'a, K: Sync, T: Element>(
     keys: &[K],
     list: impl Fn(&K) -> &'a [T] + Sync,
     change: impl Fn(T) -> T + Sync,
     job: &Job,
 ) -> Result<(Array<T>, Vec<u64>)> {
-    const TEXTS: usize = 4096;
+    const TEXTS_PER_PIECE: usize = 4096;
     let starts = prefix_sums(keys.iter().map(|key| list(key).len() as u64));
     let mut items = job.buffer(starts[keys.len()] as usize)?;
-    let lengths =
-        (0..keys.len()).step_by(TEXTS).map(|at| (starts[keys.len().min(at + TEXTS)] - starts[at]) as usize);
-    split_lengths(&mut items, lengths).into_par_iter().zip(keys.par_chunks(TEXTS)).try_for_each(
-        |(mut free, keys)| {
-            for own in keys.iter().map(&list) {
-                let new = free.split_off_mut(..own.len()).unwrap_or_default();
-                new.iter_mut().zip(own).for_each(|(new, &old)| *new = change(old));
+    let lengths = (0..keys.len())
+        .step_by(TEXTS_PER_PIECE)
+        .map(|first| (starts[keys.len().min(first + TEXTS_PER_PIECE)] - starts[first]) as usize);
+    split_lengths(&mut items, lengths).into_par_iter().zip(keys.par_chunks(TEXTS_PER_PIECE)).try_for_each(
+        |(mut unfilled, keys)| {
+            for source in keys.iter().map(&list) {
+                let new = unfilled.split_off_mut(..source.len()).unwrap_or_default();
+                new.iter_mut().zip(source).for_each(|(new, &old)| *new = change(old));
             }
             job.check()
         },

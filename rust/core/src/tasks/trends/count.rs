@@ -1,80 +1,83 @@
 //! In how many texts of each period a word or a pair occurs.
 //!
-//! The `places` of each word are listed first. A pair is then counted from those of its rarer word (`tally`),
-//! so that no pair is held unless it is kept.
+//! The `occurrences` of each word are listed first. A pair is then counted from those of its rarer word
+//! (`counter`), so that a pair which is too rare to keep never takes memory.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::archive::Archive;
-use super::pairs::{Counted, Pair, Pairing, Series, key};
-use super::places::places;
-use super::tally::{Part, Tally};
+use super::counter::{PairCounter, PartialCounts};
+use super::occurrences::list_occurrences;
+use super::pairs::{Counted, Pair, Pairing, RunningCount, Series, key};
 use crate::base::ragged::{Ragged, Rows};
-use crate::base::runtime::{Job, Spares};
-use crate::base::runtime::{prefix_sums, ranges_of};
+use crate::base::runtime::{Job, Spares, prefix_sums, ranges_of};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
 
-/// The places in one piece of parallel work, unless one word has more.
-const PLACES: usize = 1 << 15;
+/// The occurrences in one piece of parallel work, unless one word has more.
+const OCCURRENCES_PER_PIECE: usize = 1 << 15;
 
 /// The series of every word, and of the pairs that are common enough in some period.
 pub struct Counts {
-    words: Rows<[u32; 2]>,
-    /// In the order of their keys.
+    words: Rows<RunningCount>,
+    /// The pairs, in the order of their keys.
     pairs: Array<Pair>,
+    /// The [`Counted::adjacent`] of each pair.
     adjacent: Array<f32>,
-    series: Rows<[u32; 2]>,
+    /// The series of each pair.
+    series: Rows<RunningCount>,
     /// The sum of all words' counts before each period, and after the last.
     sizes: Array<u64>,
 }
 
 impl Counts {
-    /// Keeps the pairs that are in `least` texts of some period.
-    pub fn new(archive: &Archive, pairing: Pairing, least: u32, job: &Job) -> Result<Self> {
-        Self::of(0..pairing.paired.len(), archive, pairing, least, job)
+    /// Keeps the pairs that are in at least `min_count` texts of some period.
+    pub fn new(archive: &Archive, pairing: Pairing, min_count: u32, job: &Job) -> Result<Self> {
+        Self::for_words(0..pairing.paired.len(), archive, pairing, min_count, job)
     }
 
-    /// The same for some `words`, and their pairs with commoner ones.
-    pub fn of(
+    /// As [`Self::new`], for only some `words` and their pairs with commoner words.
+    pub fn for_words(
         words: Range<usize>,
         archive: &Archive,
         pairing: Pairing,
-        least: u32,
+        min_count: u32,
         job: &Job,
     ) -> Result<Self> {
-        let (places, starts) = places(archive, pairing, &words, job)?;
+        let (occurrences, starts) = list_occurrences(archive, pairing, &words, job)?;
         let mut periods = vec![0; archive.size()];
         (0..archive.periods()).for_each(|period| periods[archive.texts(period)].fill(period as u32));
-        let cuts = ranges_of(words.clone().map(|word| starts[word + 1] - starts[word]), PLACES);
-        job.begin("counting", places.len());
-        let tallies = Spares::default();
-        let new_tally = || Tally::new(archive.words.items(), &periods, pairing, least);
+        let cuts =
+            ranges_of(words.clone().map(|word| starts[word + 1] - starts[word]), OCCURRENCES_PER_PIECE);
+        job.begin("counting", occurrences.len());
+        let counters = Spares::default();
+        let new_counter = || PairCounter::new(archive.words.items(), &periods, pairing, min_count);
         let count = |cut: &Range<usize>| {
-            let (own, mut part) = (words.start + cut.start..words.start + cut.end, Part::default());
-            tallies.lend(new_tally, |tally| {
-                for word in own.clone() {
-                    tally.count(
+            let word_range = words.start + cut.start..words.start + cut.end;
+            let mut part = PartialCounts::default();
+            counters.lend(new_counter, |counter| {
+                for word in word_range.clone() {
+                    counter.count(
                         word as WordId,
-                        &places[starts[word]..],
+                        &occurrences[starts[word]..],
                         starts[word + 1] - starts[word],
                         &mut part,
                     );
                 }
             });
-            job.advance(starts[own.end] - starts[own.start]).map(|()| part)
+            job.advance(starts[word_range.end] - starts[word_range.start]).map(|()| part)
         };
         let parts = cuts.par_iter().with_max_len(1).map(count).collect::<Result<Vec<_>>>()?;
-        drop(places);
+        drop(occurrences);
         Self::join(&parts, archive.periods(), job)
     }
 
-    /// From the parts of consecutive words.
-    pub fn join(parts: &[Part], periods: usize, job: &Job) -> Result<Self> {
-        let join = |lists: fn(&Part) -> &Ragged<[u32; 2]>| {
+    /// Joins the counts of consecutive ranges of words.
+    pub fn join(parts: &[PartialCounts], periods: usize, job: &Job) -> Result<Self> {
+        let join = |lists: fn(&PartialCounts) -> &Ragged<RunningCount>| {
             Rows::join(&parts.iter().map(lists).collect::<Vec<_>>(), job)
         };
         let words = join(|part| &part.words)?;
@@ -92,9 +95,9 @@ impl Counts {
     }
 
     /// A copy for [`Self::join`].
-    pub fn part(&self) -> Part {
+    pub fn part(&self) -> PartialCounts {
         let (pairs, adjacent) = (self.pairs.to_vec(), self.adjacent.to_vec());
-        Part { words: self.words.to_ragged(), pairs, adjacent, series: self.series.to_ragged() }
+        PartialCounts { words: self.words.to_ragged(), pairs, adjacent, series: self.series.to_ragged() }
     }
 
     pub fn word(&self, word: WordId) -> Series<'_> {
@@ -115,7 +118,7 @@ impl Counts {
     }
 
     pub fn find(&self, pair: Pair) -> Option<Counted<'_>> {
-        self.pairs.binary_search_by_key(&key(pair), |&own| key(own)).ok().map(|index| self.pair(index))
+        self.pairs.binary_search_by_key(&key(pair), |&stored| key(stored)).ok().map(|index| self.pair(index))
     }
 
     /// The sum of all words' counts in these periods.
@@ -139,10 +142,10 @@ impl Counts {
         let (words, series) = (Rows::read("words.series", file)?, Rows::read("pairs.series", file)?);
         let (pairs, adjacent) = (file.array("pairs.words")?, file.array("pairs.adjacent")?);
         let counts = Self { words, series, pairs, adjacent, sizes: file.array("periods.sizes")? };
-        let sound = counts.pairs.len() == counts.adjacent.len()
+        let is_consistent = counts.pairs.len() == counts.adjacent.len()
             && counts.sizes.len() == periods + 1
             && counts.sizes.is_sorted()
             && counts.sizes[periods] <= u32::MAX.into();
-        if sound { Ok(counts) } else { Err(Error::damaged("its counts do not agree")) }
+        if is_consistent { Ok(counts) } else { Err(Error::damaged("its counts do not agree")) }
     }
 }

@@ -1,29 +1,43 @@
-//! The events of each period, with those that go on over several listed once.
+//! The events of each period. An event that goes on over several periods is listed once.
 
 use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::network::{Network, Scene};
+use super::network::{Network, PeriodGraph, WeightedPair};
 use super::pairs::key;
 use super::{Growth, Scores, Scoring, Trends};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::text::calendar::Day;
 
-/// An event that comes up again within so many periods is still the same.
-const LAPSE: u32 = 2;
+/// An event that comes up again within this many periods is still the same.
+const MAX_GAP: u32 = 2;
 
-/// Something that happened, as it was told in the period of its highest score.
+/// An event, described by the collocation network of the period in which it scores highest.
 pub struct Event<'a> {
-    /// The seed first, each with what it was chosen by.
-    pub pairs: Vec<(Scores, f64)>,
-    /// The texts that have any of them.
+    /// The pairs of the network, the seed first.
+    pub pairs: Vec<WeightedPair>,
+    /// The number of texts that have any of the pairs.
     pub count: usize,
-    /// Some of those, with `\r` for their line breaks.
+    /// Some of those texts, with `\r` for their line breaks.
     pub examples: Vec<(Day, &'a str)>,
-    /// All the periods in which it was found.
+    /// All the periods in which the event was found.
     pub periods: Vec<usize>,
+}
+
+/// The networks of one event over time.
+struct Chain {
+    /// The network whose seed scores highest.
+    peak: Network,
+    periods: Vec<usize>,
+}
+
+/// The last chain that had some pair, and the [`super::Period::number`] at which it did.
+#[derive(Clone, Copy)]
+struct LastSeen {
+    chain: usize,
+    period: u32,
 }
 
 impl Trends {
@@ -42,15 +56,16 @@ impl Trends {
         job: &Job,
     ) -> Result<Vec<Event<'_>>> {
         growth.validate()?;
-        let (seeds, scorer) = (self.top(scoring, usize::MAX, recurring, job)?, self.scorer(scoring)?);
+        let seeds = self.top(scoring, usize::MAX, recurring, job)?;
+        let scorer = self.scorer(scoring)?;
         job.begin("describing", seeds.len());
         let grow = |seeds: &[Scores]| {
-            let (mut scene, mut networks) =
-                (Scene::new(&scorer, self.pairing(), growth, seeds[0].period, job)?, Vec::new());
+            let mut graph = PeriodGraph::new(&scorer, self.pairing(), growth, seeds[0].period, job)?;
+            let mut networks = Vec::new();
             for &seed in seeds {
                 job.advance(1)?;
-                if networks.len() < top && scene.is_fresh(seed.pair, &networks)? {
-                    networks.push(scene.grow(seed)?);
+                if networks.len() < top && graph.is_unclaimed(seed.pair, &networks)? {
+                    networks.push(graph.grow(seed)?);
                 }
             }
             Ok(networks)
@@ -59,43 +74,46 @@ impl Trends {
             .par_chunk_by(|a, b| a.period == b.period)
             .map(grow)
             .collect::<Result<Vec<Vec<Network>>>>()?;
-        let mut events = self.joined(networks.into_iter().flatten(), recurring);
-        events.sort_by(|a, b| self.order(&a.pairs[0].0, &b.pairs[0].0));
+        let mut events = self.link_networks(networks.into_iter().flatten(), recurring);
+        events.sort_by(|a, b| self.order(&a.pairs[0].scores, &b.pairs[0].scores));
         Ok(events)
     }
 
-    /// Networks in the order of time are one event if either has a pair of the other's core. Those that
-    /// recur may be any time apart, but their cores must share it, or one season would run into the next.
-    fn joined(&self, networks: impl Iterator<Item = Network>, recurring: bool) -> Vec<Event<'_>> {
-        let mut chains: Vec<(Network, Vec<usize>)> = Vec::new();
-        // The last chain and period in which each pair was a member, and of the core.
-        let [mut members, mut cores]: [HashMap<u64, (usize, u32)>; 2] = Default::default();
+    /// Links networks, given in order of time, into events. Two are one event if either has a pair of the
+    /// other's core. Recurring networks may be any time apart, but both their cores must have the pair, or
+    /// one season would run into the next.
+    fn link_networks(&self, networks: impl Iterator<Item = Network>, recurring: bool) -> Vec<Event<'_>> {
+        let mut chains: Vec<Chain> = Vec::new();
+        // Where each pair was last in a network, and where it was last in a core.
+        let mut members: HashMap<u64, LastSeen> = HashMap::new();
+        let mut cores: HashMap<u64, LastSeen> = HashMap::new();
         for network in networks {
-            let seed = network.pairs[0].0;
-            let all: Vec<u64> = network.pairs.iter().map(|own| key(own.0.pair)).collect();
-            let (core, now) = (network.core.iter().map(|&pair| key(pair)), self.archive.numbers[seed.period]);
+            let seed = network.pairs[0].scores;
+            let keys: Vec<u64> = network.pairs.iter().map(|member| key(member.scores.pair)).collect();
+            let core = network.core.iter().map(|&pair| key(pair));
+            let now = self.archive.numbers[seed.period];
             let mut known = core
                 .clone()
                 .filter_map(|key| members.get(&key))
-                .chain(all.iter().filter_map(|key| cores.get(key)));
+                .chain(keys.iter().filter_map(|key| cores.get(key)));
             let earlier = if recurring {
                 core.clone().find_map(|key| cores.get(&key))
             } else {
-                known.find(|&&(_, then)| now - then <= LAPSE)
+                known.find(|seen| now - seen.period <= MAX_GAP)
             };
-            let chain = earlier.map_or(chains.len(), |own| own.0);
-            members.extend(all.iter().map(|&key| (key, (chain, now))));
-            cores.extend(core.map(|key| (key, (chain, now))));
-            if let Some((peak, periods)) = chains.get_mut(chain) {
+            let chain = earlier.map_or(chains.len(), |seen| seen.chain);
+            members.extend(keys.iter().map(|&key| (key, LastSeen { chain, period: now })));
+            cores.extend(core.map(|key| (key, LastSeen { chain, period: now })));
+            if let Some(Chain { peak, periods }) = chains.get_mut(chain) {
                 periods.push(seed.period);
                 periods.dedup();
-                if seed.score > peak.pairs[0].0.score {
+                if seed.score > peak.pairs[0].scores.score {
                     *peak = network;
                 }
             } else {
-                chains.push((network, vec![seed.period]));
+                chains.push(Chain { peak: network, periods: vec![seed.period] });
             }
         }
-        chains.into_iter().map(|(network, periods)| self.event(network, periods)).collect()
+        chains.into_iter().map(|Chain { peak, periods }| self.event(peak, periods)).collect()
     }
 }

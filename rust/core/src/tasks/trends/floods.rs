@@ -5,13 +5,14 @@
 
 use super::words::without_retweet;
 
-/// People hardly type more words alike than the first of these. Up to the second they often do.
+/// Different people hardly ever type the same text if it has more words than this.
 const MAX_WORDS: usize = 12;
+/// They often do if it has at most this many.
 const FEW_WORDS: usize = 6;
 /// A flood has at least this many texts.
 const MIN_TEXTS: usize = 5;
 
-/// Whether a text of so many `words` could be a person's own: it is short, and no retweet, link or headline.
+/// Whether a text of so many `words` could have been typed afresh: it is short, and no retweet, link or headline.
 pub fn may_be_typed(text: &str, words: usize) -> bool {
     let is_headline = || {
         let mut long = text.split_whitespace().filter(|word| word.chars().nth(3).is_some());
@@ -26,7 +27,7 @@ pub fn may_be_typed(text: &str, words: usize) -> bool {
 }
 
 /// Whether so many `typed` texts of the same `words` are a flood, in a period with so many `distinct` texts.
-/// The longer the text, the larger the share of the period that it takes.
+/// A longer text must make up a larger share of the period.
 pub fn is_flood(typed: usize, words: usize, distinct: usize) -> bool {
     typed >= MIN_TEXTS && typed * if words <= FEW_WORDS { 50 } else { 10 } >= distinct
 }

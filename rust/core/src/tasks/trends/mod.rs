@@ -5,20 +5,20 @@
 
 mod archive;
 mod count;
+mod counter;
 mod events;
 mod floods;
-mod gathered;
 mod network;
+mod occurrences;
 mod options;
 mod pairs;
 mod period;
-mod places;
+mod prepared;
 mod query;
 mod read;
 mod score;
 mod season;
-mod stop;
-mod tally;
+mod stop_words;
 mod train;
 mod words;
 
@@ -27,9 +27,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use events::Event;
-pub use gathered::Gathered;
+pub use network::WeightedPair;
 pub use options::{Grow, Growth, Score, Scoring, StopWords, TrendsOptions};
 pub use period::Period;
+pub use prepared::PreparedTexts;
+pub use query::PeriodShare;
 pub use score::Scores;
 pub use season::Season;
 pub use train::Trainer;
@@ -42,10 +44,10 @@ use crate::{Error, Result};
 use archive::Archive;
 use count::Counts;
 use pairs::Pairing;
-use words::{Cutter, FULL_STOP};
+use words::{FULL_STOP, WordSplitter};
 
-/// A pair's counts are kept if so many texts of some period have it. Others are counted when asked for.
-const KEPT: u32 = 2;
+/// A pair's counts are stored if this many texts of some period have it. Rarer pairs are counted when asked for.
+const MIN_STORED_COUNT: u32 = 2;
 const MAX_WINDOW: usize = 100;
 
 #[derive(Serialize, Deserialize)]
@@ -53,8 +55,9 @@ struct Description {
     #[serde(flatten)]
     options: TrendsOptions,
     texts: usize,
-    /// The rows that were left out.
+    /// The rows that were left out as duplicates.
     duplicates: usize,
+    /// The rows that were left out because they have no word.
     without_words: usize,
     training_words: u64,
     vocabulary: usize,
@@ -67,20 +70,39 @@ struct Description {
 }
 
 /// Dated texts, and the pairs of words in them.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::tasks::trends::{Trainer, TrendsOptions};
+/// use corpuscle_core::text::Dated;
+///
+/// let job = Job::default();
+/// let rows = [(730_000, "calm seas"), (730_001, "Nepal quake felt"), (730_001, "help after Nepal quake")];
+/// let trainer = Trainer::new(TrendsOptions::default(), None)?;
+/// let trends = trainer.finish(Dated::known(rows.into_iter()), &job)?;
+/// // The pair is in two texts of the second period.
+/// assert_eq!(trends.occurrences(["nepal", "quake"], &job)?, [(1, 2)]);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Trends {
     description: Description,
     archive: Archive,
     counts: Counts,
+    /// For each word, 1 unless it is a stop word.
     paired: Array<u8>,
     segmenter: Option<Arc<Segmenter>>,
 }
 
 /// The words of a text, as training finds them.
 fn split(text: &str, options: TextOptions, segmenter: Option<&Segmenter>) -> Vec<String> {
-    let (mut cutter, mut tokens) =
-        (Cutter::new(options, segmenter.map(Segmenter::splitter)), Tokens::default());
-    split_spaces(text).for_each(|chunk| cutter.cut(chunk, &mut tokens));
-    (0..tokens.len()).map(|at| tokens.text(at)).filter(|&word| word != FULL_STOP).map(String::from).collect()
+    let mut splitter = WordSplitter::new(options, segmenter.map(Segmenter::splitter));
+    let mut tokens = Tokens::default();
+    split_spaces(text).for_each(|chunk| splitter.split(chunk, &mut tokens));
+    (0..tokens.len())
+        .map(|index| tokens.text(index))
+        .filter(|&word| word != FULL_STOP)
+        .map(String::from)
+        .collect()
 }
 
 impl Trends {
@@ -90,8 +112,8 @@ impl Trends {
     /// Opens the model of `file`.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let description: Description = file.description_of(Self::KIND)?;
-        let (archive, paired) =
-            (Archive::read(file, description.options.period)?, file.array::<u8>("words.paired")?);
+        let archive = Archive::read(file, description.options.period)?;
+        let paired = file.array::<u8>("words.paired")?;
         if description.options.window > MAX_WINDOW || paired.len() != archive.vocabulary.size() {
             return Err(Error::damaged("its window or its stop words are out of range"));
         }
@@ -112,7 +134,7 @@ impl Trends {
         Pairing { window: self.description.options.window, paired: &self.paired }
     }
 
-    /// The model that finds its words, if it has one.
+    /// The segmenter that finds the words, if there is one.
     pub fn segmenter(&self) -> Option<&Arc<Segmenter>> {
         self.segmenter.as_ref()
     }
@@ -140,7 +162,7 @@ impl Trends {
             .collect()
     }
 
-    /// The number in the calendar of the period that holds `day`. The next has the next number.
+    /// The number in the calendar of the period that holds `day`. Consecutive periods have consecutive numbers.
     pub fn period_number(&self, day: Day) -> u32 {
         self.archive.period.number(day)
     }

@@ -1,47 +1,68 @@
-//! An event as a collocation network: from a seed, add the best pair that shares a word with those so far.
+//! An event as a collocation network (Teng and Chen 2008): from a seed pair, repeatedly add the best pair that
+//! shares a word with the network.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::{HashMap, HashSet};
 
 use super::pairs::{Pair, Pairing, key};
-use super::score::{Scorer, Scores, is_burst};
+use super::score::{Rates, Scorer, Scores, is_burst};
 use super::{Grow, Growth};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::text::WordId;
+use crate::text::calendar::Day;
 
-/// A word is news if it has so many times its earlier rate.
-const NEWS: f64 = 3.0;
+/// A word is news if it has this many times its earlier rate.
+const NEWS_RATIO: f64 = 3.0;
+
+/// A pair of a network.
+#[derive(Clone, Copy)]
+pub struct WeightedPair {
+    /// The pair's scores in the network's period.
+    pub scores: Scores,
+    /// What the pair was chosen by: see [`Grow`].
+    pub weight: f64,
+}
 
 /// The pairs of one event in one period.
 pub struct Network {
-    /// The seed first, each with what it was chosen by.
-    pub pairs: Vec<(Scores, f64)>,
-    /// The seed, and those of the pairs that are in half its texts.
+    /// The pairs in the order that they were added, the seed first.
+    pub pairs: Vec<WeightedPair>,
+    /// The seed, and the pairs that are in at least half of the seed's texts.
     pub core: Vec<Pair>,
-    /// Those that have any of the pairs.
+    /// The texts that have any of the pairs.
     pub texts: BTreeSet<u32>,
-    /// Some of those.
+    /// The texts that show the event best.
     pub examples: Vec<u32>,
 }
 
-/// The pairs of one period.
-pub struct Scene<'a> {
+/// A text that could be an example of a network. The order is by day, and then by content.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Example<'a> {
+    day: Day,
+    content: &'a str,
+    text: u32,
+    /// The indices of the network's pairs that the text has.
+    pairs: Vec<usize>,
+}
+
+/// The graph of one period, with words as nodes and pairs as edges. A word's edges are found when needed.
+pub struct PeriodGraph<'a> {
     scorer: &'a Scorer<'a>,
     growth: Growth,
     period: usize,
     job: &'a Job,
     pairing: Pairing<'a>,
-    /// The texts of each word.
-    places: HashMap<WordId, Vec<u32>>,
-    /// For each word that has been met: its partners, each with the texts of that pair.
+    /// The texts of each word that has not been expanded.
+    unexpanded: HashMap<WordId, Vec<u32>>,
+    /// For each word that has been expanded: its partners, each with the texts of that pair.
     partners: HashMap<WordId, BTreeMap<WordId, Vec<u32>>>,
-    /// The pairs that are in a network.
+    /// The keys of the pairs that are in a network.
     taken: HashSet<u64>,
 }
 
-impl<'a> Scene<'a> {
+impl<'a> PeriodGraph<'a> {
     pub fn new(
         scorer: &'a Scorer<'a>,
         pairing: Pairing<'a>,
@@ -49,10 +70,10 @@ impl<'a> Scene<'a> {
         period: usize,
         job: &'a Job,
     ) -> Result<Self> {
-        let mut places = HashMap::<_, Vec<_>>::default();
+        let mut unexpanded = HashMap::<_, Vec<_>>::default();
         for text in scorer.archive.texts(period) {
             for &word in scorer.archive.words.get(text).iter().filter(|&&word| pairing.has(word)) {
-                add_once(places.entry(word).or_default(), text as u32);
+                add_once(unexpanded.entry(word).or_default(), text as u32);
             }
             job.check()?;
         }
@@ -62,15 +83,15 @@ impl<'a> Scene<'a> {
             period,
             job,
             pairing,
-            places,
+            unexpanded,
             partners: HashMap::default(),
             taken: HashSet::default(),
         })
     }
 
-    /// Finds the pairs of a word.
-    fn meet(&mut self, word: WordId) -> Result<()> {
-        let Some(texts) = self.places.remove(&word) else { return Ok(()) };
+    /// Finds the pairs of `word`, unless that has been done.
+    fn expand(&mut self, word: WordId) -> Result<()> {
+        let Some(texts) = self.unexpanded.remove(&word) else { return Ok(()) };
         let partners = self.partners.entry(word).or_default();
         for text in texts {
             self.pairing.each(self.scorer.archive.words.get(text as usize), |[a, b], _| {
@@ -83,16 +104,16 @@ impl<'a> Scene<'a> {
         Ok(())
     }
 
-    /// One of the words must have been met.
+    /// The texts of a pair, one of whose words must have been expanded.
     fn texts(&self, [a, b]: Pair) -> impl ExactSizeIterator<Item = u32> {
         let known = |word, other| self.partners.get(&word)?.get(&other);
         known(a, b).or_else(|| known(b, a)).map_or(&[][..], Vec::as_slice).iter().copied()
     }
 
-    /// Whether a pair tells of none of the `networks`.
-    pub fn is_fresh(&mut self, pair: Pair, networks: &[Network]) -> Result<bool> {
-        self.meet(pair[0].max(pair[1]))?;
-        Ok(!networks.iter().any(|network| self.tells_of(pair, network)))
+    /// Whether a pair belongs to none of the `networks`.
+    pub fn is_unclaimed(&mut self, pair: Pair, networks: &[Network]) -> Result<bool> {
+        self.expand(pair[0].max(pair[1]))?;
+        Ok(!networks.iter().any(|network| self.belongs_to(pair, network)))
     }
 
     fn weight(&self, scores: &Scores) -> f64 {
@@ -103,86 +124,101 @@ impl<'a> Scene<'a> {
     }
 
     fn is_news(&self, word: WordId) -> bool {
-        let [own, before] = self.scorer.rates(self.scorer.counts.word(word), self.period);
-        is_burst(own, before, NEWS, self.scorer.scoring.significance)
+        let Rates { current, history } = self.scorer.rates(self.scorer.counts.word(word), self.period);
+        is_burst(current, history, NEWS_RATIO, self.scorer.scoring.significance)
     }
 
-    /// Whether a pair tells of the event: half its texts do, or one of its words is of the core and is news.
-    /// Else any everyday word would join all the events that have it.
-    fn tells_of(&self, pair: Pair, network: &Network) -> bool {
+    /// Whether a pair belongs to the event: half its texts do, or one of its words is in the core and is news.
+    /// Without the last condition, any everyday word would join all the events that have it.
+    fn belongs_to(&self, pair: Pair, network: &Network) -> bool {
         let texts = self.texts(pair);
         texts.len() <= 2 * texts.filter(|text| network.texts.contains(text)).count()
             || pair.iter().any(|word| network.core.as_flattened().contains(word) && self.is_news(*word))
     }
 
+    /// Adds the best candidate again and again, until the mean weight would fall under the threshold.
     pub fn grow(&mut self, seed: Scores) -> Result<Network> {
-        self.meet(seed.pair[0])?;
+        self.expand(seed.pair[0])?;
         let mut network =
             Network { pairs: Vec::new(), core: Vec::new(), texts: BTreeSet::new(), examples: Vec::new() };
-        let (mut next, mut offered, mut words) =
-            (Some((seed, self.weight(&seed))), Vec::new(), HashSet::default());
-        let (mut sum, mut best, first) = (0.0, 0.0_f64, self.texts(seed.pair).collect::<Vec<_>>());
-        while let Some((scores, weight)) = next {
-            (sum, best) = (sum + weight, best.max(weight));
+        let mut next = Some(WeightedPair { scores: seed, weight: self.weight(&seed) });
+        let mut candidates: Vec<WeightedPair> = Vec::new();
+        let mut words = HashSet::default();
+        let seed_texts: Vec<_> = self.texts(seed.pair).collect();
+        let (mut sum, mut best) = (0.0, 0.0_f64);
+        while let Some(WeightedPair { scores, weight }) = next {
+            sum += weight;
+            best = best.max(weight);
             let size = network.pairs.len();
             if size == self.growth.max_pairs
                 || size > 0 && sum < self.growth.threshold * best * (size + 1) as f64
             {
                 break;
             }
-            network.pairs.push((scores, weight));
-            let shared = self.texts(scores.pair).filter(|text| first.binary_search(text).is_ok()).count();
-            if 2 * shared >= first.len() {
+            network.pairs.push(WeightedPair { scores, weight });
+            let shared =
+                self.texts(scores.pair).filter(|text| seed_texts.binary_search(text).is_ok()).count();
+            if 2 * shared >= seed_texts.len() {
                 network.core.push(scores.pair);
             }
             network.texts.extend(self.texts(scores.pair));
             self.taken.insert(key(scores.pair));
             for word in scores.pair.into_iter().filter(|&word| words.insert(word)) {
-                self.meet(word)?;
-                offered.extend(self.offers(word));
+                self.expand(word)?;
+                candidates.extend(self.candidates(word));
             }
-            offered.retain(|own: &(Scores, f64)| !self.taken.contains(&key(own.0.pair)));
-            offered.sort_by(|a, b| b.1.total_cmp(&a.1).then(key(a.0.pair).cmp(&key(b.0.pair))));
-            next = offered.iter().copied().find(|own| self.tells_of(own.0.pair, &network));
+            candidates.retain(|candidate| !self.taken.contains(&key(candidate.scores.pair)));
+            candidates.sort_by(|a, b| {
+                b.weight.total_cmp(&a.weight).then(key(a.scores.pair).cmp(&key(b.scores.pair)))
+            });
+            next =
+                candidates.iter().copied().find(|candidate| self.belongs_to(candidate.scores.pair, &network));
         }
         network.examples = self.examples(&network);
         Ok(network)
     }
 
-    /// The pairs of `word` that a network could gain by.
-    fn offers(&self, word: WordId) -> impl Iterator<Item = (Scores, f64)> {
+    /// The pairs of `word` that have a positive weight.
+    fn candidates(&self, word: WordId) -> impl Iterator<Item = WeightedPair> {
         let partners = self.partners.get(&word).into_iter().flatten().filter(|(_, texts)| texts.len() > 1);
-        let found = partners.filter_map(move |(&other, _)| self.scorer.counts.find([word, other]));
-        let scored = found.map(|counted| self.scorer.scores(counted, self.period));
-        scored.map(|scores| (scores, self.weight(&scores))).filter(|own| own.1 > 0.0)
+        let stored_pairs = partners.filter_map(move |(&other, _)| self.scorer.counts.find([word, other]));
+        let all_scores = stored_pairs.map(|counted| self.scorer.scores(counted, self.period));
+        all_scores
+            .map(|scores| WeightedPair { scores, weight: self.weight(&scores) })
+            .filter(|pair| pair.weight > 0.0)
     }
 
-    /// One after another, the text with the most weight of pairs, where those already shown count half.
+    /// Greedily picks the text whose pairs weigh most. A pair's weight is halved each time that it is shown.
     fn examples(&self, network: &Network) -> Vec<u32> {
-        let mut weights: Vec<f64> = network.pairs.iter().map(|own| own.1.abs().sqrt()).collect();
-        let mut held: HashMap<u32, Vec<usize>> = HashMap::default();
-        for (index, (scores, _)) in network.pairs.iter().enumerate() {
-            self.texts(scores.pair).for_each(|text| held.entry(text).or_default().push(index));
+        let mut weights: Vec<f64> = network.pairs.iter().map(|pair| pair.weight.abs().sqrt()).collect();
+        let mut pairs_by_text: HashMap<u32, Vec<usize>> = HashMap::default();
+        for (index, pair) in network.pairs.iter().enumerate() {
+            self.texts(pair.scores.pair).for_each(|text| pairs_by_text.entry(text).or_default().push(index));
         }
-        let mut held: Vec<_> = held
-            .into_iter()
-            .map(|(text, pairs)| (self.scorer.archive.text(text as usize), text, pairs))
-            .collect();
-        held.sort_unstable();
-        held.dedup_by_key(|own| own.0.1);
-        let mut chosen = Vec::new();
-        while chosen.len() < self.growth.examples {
-            let worth = |at: usize| held[at].2.iter().map(|&index| weights[index]).sum::<f64>();
-            let Some(best) = (0..held.len()).min_by(|&a, &b| worth(b).total_cmp(&worth(a))) else { break };
-            let (_, text, pairs) = held.remove(best);
+        let example = |(text, pairs)| {
+            let (day, content) = self.scorer.archive.text(text as usize);
+            Example { day, content, text, pairs }
+        };
+        let mut candidates: Vec<_> = pairs_by_text.into_iter().map(example).collect();
+        candidates.sort_unstable();
+        candidates.dedup_by_key(|candidate| candidate.content);
+        let mut examples = Vec::new();
+        while examples.len() < self.growth.examples {
+            let weight = |candidate: usize| {
+                candidates[candidate].pairs.iter().map(|&index| weights[index]).sum::<f64>()
+            };
+            let Some(best) = (0..candidates.len()).min_by(|&a, &b| weight(b).total_cmp(&weight(a))) else {
+                break;
+            };
+            let Example { text, pairs, .. } = candidates.remove(best);
             pairs.into_iter().for_each(|index| weights[index] /= 2.0);
-            chosen.push(text);
+            examples.push(text);
         }
-        chosen
+        examples
     }
 }
 
-/// Texts come in order, so a repeat is the last.
+/// Appends `text` unless it is there. Texts come in order, so only the last can be the same.
 fn add_once(texts: &mut Vec<u32>, text: u32) {
     if texts.last() != Some(&text) {
         texts.push(text);

@@ -1,26 +1,27 @@
-//! What training and each question about a model can be told.
+//! The options of training, of scoring pairs, and of growing events.
 
 use serde::{Deserialize, Serialize};
 
 use super::Period;
 use crate::Result;
-use crate::base::error::{require, within};
+use crate::base::error::{require_option, within};
 use crate::text::{TextOptions, Tokenize};
 
 /// The words that are in no pair.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum StopWords {
-    /// The commonest so many. With no number, those that are common, short and steady, and the numbers of dates.
+    /// This many of the commonest words. With no number, the words that are common, short and steady over
+    /// time, and the numbers of dates.
     Commonest(Option<usize>),
-    /// These.
+    /// These words.
     Listed(Vec<String>),
 }
 
-/// What is counted.
+/// The options of training, which decide what is counted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TrendsOptions {
-    /// The stretch of time that has counts of its own.
+    /// The length of time that is counted as one.
     pub period: Period,
     /// The furthest that a pair's second word is from its first.
     pub window: usize,
@@ -66,11 +67,11 @@ pub struct Scoring {
     pub score: Score,
     /// Whether mutual information is of everything up to a period, and not of that alone.
     pub incremental: bool,
-    /// The periods with text that each is compared with. The default depends on their length.
+    /// How many earlier periods with text each period is compared with. The default depends on their length.
     pub history: Option<usize>,
     /// The fewest texts of a pair that is listed.
     pub min_count: u32,
-    /// The least G statistic of its rise. With 0 it need not rise.
+    /// The least G statistic of a listed pair's rise. With 0 the pair need not rise.
     pub significance: f64,
     /// The `eps` of relative change, in units of the mutual information of two words that occur once.
     pub damping: f64,
@@ -99,9 +100,9 @@ impl Default for Scoring {
 impl Scoring {
     pub(super) fn validate(&self) -> Result<()> {
         within("history", self.history.unwrap_or(1), 1, 1_000_000)?;
-        require(self.significance >= 0.0, "significance must be 0 or more")?;
-        require(self.apart > 0.0 && self.apart <= 1.0, "apart must be above 0 and at most 1")?;
-        require(self.damping > 0.0, "damping must be above 0")
+        require_option(self.significance >= 0.0, "significance", "be 0 or more")?;
+        require_option(self.apart > 0.0 && self.apart <= 1.0, "apart", "be above 0 and at most 1")?;
+        require_option(self.damping > 0.0, "damping", "be above 0")
     }
 }
 
@@ -109,18 +110,18 @@ impl Scoring {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Grow {
-    /// `I`.
+    /// The temporal mutual information, `I`.
     Mi,
-    /// `I * C`.
+    /// The mutual information times its change, `I * C`.
     MiChange,
 }
 
-/// How a pair becomes an event.
+/// How a seed pair grows into the collocation network of an event.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Growth {
-    /// What its pairs are chosen by.
+    /// What the network's pairs are chosen by.
     pub grow: Grow,
-    /// It ends before its mean score falls under this share of its best.
+    /// Growth ends before the mean weight of the pairs falls under this share of the best weight.
     pub threshold: f64,
     /// The most pairs.
     pub max_pairs: usize,
@@ -137,6 +138,6 @@ impl Default for Growth {
 impl Growth {
     pub(super) fn validate(&self) -> Result<()> {
         within("max_pairs", self.max_pairs, 1, 200)?;
-        require((0.0..=1.0).contains(&self.threshold), "threshold must be from 0 to 1")
+        require_option((0.0..=1.0).contains(&self.threshold), "threshold", "be from 0 to 1")
     }
 }

@@ -17,7 +17,7 @@ pub enum Period {
 }
 
 impl Period {
-    /// The number of the period that holds `day`. The next has the next number.
+    /// The number of the period that holds `day`. Consecutive periods have consecutive numbers.
     pub(super) fn number(self, day: Day) -> u32 {
         match self {
             Self::Day => day,
@@ -39,7 +39,7 @@ impl Period {
         .clamp(1, LAST_DAY)
     }
 
-    /// How many are compared with, unless the user says.
+    /// The default number of earlier periods that a period is compared with.
     pub(super) fn history(self) -> usize {
         match self {
             Self::Day => 91,

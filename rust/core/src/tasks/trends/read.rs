@@ -1,8 +1,8 @@
-//! Texts as word ids. Each different stretch between spaces is split only once.
+//! Texts as word ids. Each distinct chunk, a stretch between spaces, is split into words only once.
 
 use rayon::prelude::*;
 
-use super::words::{Cutter, FULL_STOP, without_retweet};
+use super::words::{FULL_STOP, WordSplitter, without_retweet};
 use crate::Result;
 use crate::base::ragged::{Ragged, Rows};
 use crate::base::runtime::Job;
@@ -11,46 +11,58 @@ use crate::tasks::segment::Segmenter;
 use crate::text::features::{extend, hash};
 use crate::text::{END, Interner, Lines, TextOptions, Tokens, WordId};
 
-/// The stretches are forgotten past this number, since in some text hardly any comes twice.
-const REMEMBERED: usize = 1 << 20;
-/// What [`Reader::single`] has for a stretch that is not just one word.
-const SEVERAL: WordId = WordId::MAX;
+/// The cache of chunks is emptied past this size, since in some text hardly any chunk comes twice.
+const MAX_CACHED_CHUNKS: usize = 1 << 20;
+/// What [`TextReader::single_word`] has for a chunk that is not exactly one word.
+const NOT_SINGLE: WordId = WordId::MAX;
 
 /// Consecutive texts.
 #[derive(Default)]
 pub struct Piece {
-    /// The words of each, with [`END`] after each sentence.
+    /// The words of each text, with [`END`] after each sentence.
     pub words: Ragged<WordId>,
-    /// A hash of those of each, whatever their ids and the sentences are.
+    /// A hash of each text's words, which depends neither on their ids nor on the ends of sentences.
     pub hashes: Vec<u64>,
 }
 
-pub struct Reader {
+/// Turns texts into word ids.
+pub struct TextReader {
     text: TextOptions,
     pub words: Interner,
     pub pieces: Vec<Piece>,
+    /// The hash of each word.
     hashes: Vec<u64>,
     chunks: Interner,
-    /// The words of each of `chunks`, and its only one.
-    meanings: Ragged<WordId>,
-    single: Vec<WordId>,
+    /// The words of each chunk.
+    chunk_words: Ragged<WordId>,
+    /// The only word of each chunk, which saves most chunks the look-up in `chunk_words`.
+    single_word: Vec<WordId>,
 }
 
-impl Reader {
+impl TextReader {
     pub fn new(text: TextOptions) -> Self {
-        let (words, chunks, meanings) = Default::default();
-        Self { text, words, chunks, meanings, pieces: Vec::new(), hashes: Vec::new(), single: Vec::new() }
+        let (words, chunks, chunk_words) = Default::default();
+        Self {
+            text,
+            words,
+            chunks,
+            chunk_words,
+            pieces: Vec::new(),
+            hashes: Vec::new(),
+            single_word: Vec::new(),
+        }
     }
 
     /// Adds a text for each line.
     pub fn read(&mut self, texts: &str, segmenter: Option<&Segmenter>, job: &Job) -> Result<()> {
-        if self.chunks.size() > REMEMBERED {
-            (self.chunks, self.meanings, self.single) = Default::default();
+        if self.chunks.size() > MAX_CACHED_CHUNKS {
+            (self.chunks, self.chunk_words, self.single_word) = Default::default();
         }
         let split = |piece, tokens: &mut Tokens| {
-            let (mut ends, broken) = (Vec::new(), memchr::memchr(b'\r', str::as_bytes(piece)).is_some());
+            let mut ends = Vec::new();
+            let has_line_breaks = memchr::memchr(b'\r', str::as_bytes(piece)).is_some();
             for text in Lines::Joined(piece).map(without_retweet) {
-                if broken {
+                if has_line_breaks {
                     tokens.split(&text.replace('\r', " . "));
                 } else {
                     tokens.split(text);
@@ -60,7 +72,7 @@ impl Reader {
             Ok(ends)
         };
         let read = self.chunks.read(texts, job, split)?;
-        self.learn_chunks(segmenter, job)?;
+        self.split_new_chunks(segmenter, job)?;
         let pieces: Vec<_> = read.into_par_iter().map(|(chunks, ends)| self.expand(&chunks, &ends)).collect();
         self.pieces.extend(pieces);
         Ok(())
@@ -85,31 +97,32 @@ impl Reader {
         Ok(())
     }
 
-    /// Splits those that are new.
-    fn learn_chunks(&mut self, segmenter: Option<&Segmenter>, job: &Job) -> Result<()> {
+    /// Splits the chunks that are new into words.
+    fn split_new_chunks(&mut self, segmenter: Option<&Segmenter>, job: &Job) -> Result<()> {
         let mut listed = Vec::new();
-        for id in self.single.len()..self.chunks.size() {
+        for id in self.single_word.len()..self.chunks.size() {
             listed.extend_from_slice(self.chunks.word(id as WordId));
             listed.push(b'\n');
         }
         let text = self.text;
-        let cut = |piece, tokens: &mut Tokens| {
-            let mut cutter = Cutter::new(text, segmenter.map(Segmenter::splitter));
+        let split = |piece, tokens: &mut Tokens| {
+            let mut splitter = WordSplitter::new(text, segmenter.map(Segmenter::splitter));
             let end = |chunk| {
-                cutter.cut(chunk, tokens);
+                splitter.split(chunk, tokens);
                 tokens.len()
             };
             Ok(Lines::Joined(piece).map(end).collect::<Vec<_>>())
         };
         let full_stop = self.words.intern(FULL_STOP.as_bytes())?;
-        for (ids, ends) in self.words.read(crate::text::valid_start(&listed), job, cut)? {
+        for (ids, ends) in self.words.read(crate::text::valid_start(&listed), job, split)? {
             let mut start = 0;
             for end in ends {
-                self.meanings.push(ids[start..end].iter().map(|&id| if id == full_stop { END } else { id }));
-                self.single.push(if end == start + 1 && ids[start] != full_stop {
+                self.chunk_words
+                    .push(ids[start..end].iter().map(|&id| if id == full_stop { END } else { id }));
+                self.single_word.push(if end == start + 1 && ids[start] != full_stop {
                     ids[start]
                 } else {
-                    SEVERAL
+                    NOT_SINGLE
                 });
                 start = end;
             }
@@ -120,10 +133,12 @@ impl Reader {
     }
 
     fn expand(&self, chunks: &[WordId], ends: &[usize]) -> Piece {
-        let (mut piece, mut start) = (Piece::default(), 0);
+        let mut piece = Piece::default();
+        let mut start = 0;
         piece.words.items.reserve(chunks.len() + chunks.len() / 8 + ends.len());
         for &end in ends {
-            let (words, mut hash) = (&mut piece.words.items, 1);
+            let words = &mut piece.words.items;
+            let mut hash = 1;
             let first = words.len();
             let mut add = |id: WordId| {
                 if id != END {
@@ -134,8 +149,8 @@ impl Reader {
                 }
             };
             for &chunk in &chunks[start..end] {
-                match self.single[chunk as usize] {
-                    SEVERAL => self.meanings[chunk as usize].iter().for_each(|&id| add(id)),
+                match self.single_word[chunk as usize] {
+                    NOT_SINGLE => self.chunk_words[chunk as usize].iter().for_each(|&id| add(id)),
                     id => add(id),
                 }
             }

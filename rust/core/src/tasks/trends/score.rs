@@ -4,7 +4,7 @@
 //! `C = I - I'`, where `I'` is that of the periods before, and the relative change is
 //! `C / (max(I', 0) + damping * ln(n) / n)`.
 
-use std::ops::Range;
+use std::ops::{Add, Range};
 
 use super::archive::Archive;
 use super::count::Counts;
@@ -14,45 +14,79 @@ use super::{Score, Scoring};
 use crate::base::runtime::math::ln;
 
 /// A count, and the size of the text that it is from.
-pub type Rate = [u64; 2];
+#[derive(Clone, Copy, Default)]
+pub struct Rate {
+    pub count: u64,
+    pub size: u64,
+}
+
+impl Rate {
+    /// The rate in the rest of the text, without its `part`.
+    pub fn without(self, part: Self) -> Self {
+        Self { count: self.count.saturating_sub(part.count), size: self.size.saturating_sub(part.size) }
+    }
+
+    /// The relative frequency.
+    pub fn ratio(self) -> f64 {
+        self.count as f64 / self.size.max(1) as f64
+    }
+}
+
+impl Add for Rate {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { count: self.count + other.count, size: self.size + other.size }
+    }
+}
+
+/// The rates of a word or a pair in one period, and in the periods that it is compared with.
+#[derive(Clone, Copy)]
+pub struct Rates {
+    pub current: Rate,
+    pub history: Rate,
+}
 
 /// The G statistic of the difference between two rates. It is negative if the first is the lower.
-pub fn rise(own: Rate, other: Rate) -> f64 {
-    let pooled = (own[0] + other[0]) as f64 / (own[1] + other[1]) as f64;
-    let term = |[count, size]: Rate| {
+pub fn g_statistic(rate: Rate, baseline: Rate) -> f64 {
+    let both = rate + baseline;
+    let pooled = both.count as f64 / both.size as f64;
+    let term = |Rate { count, size }| {
         if count == 0 || size == 0 { 0.0 } else { count as f64 * ln(count as f64 / (pooled * size as f64)) }
     };
-    let statistic = (2.0 * (term(own) + term(other))).max(0.0);
-    if own[0] as f64 * other[1] as f64 >= other[0] as f64 * own[1] as f64 { statistic } else { -statistic }
+    let statistic = (2.0 * (term(rate) + term(baseline))).max(0.0);
+    let is_higher = rate.count as f64 * baseline.size as f64 >= baseline.count as f64 * rate.size as f64;
+    if is_higher { statistic } else { -statistic }
 }
 
-/// Whether a rate is so many `times` another, with a G statistic of `sure`.
-pub fn is_burst(own: Rate, other: Rate, times: f64, sure: f64) -> bool {
-    own[0] as f64 * other[1] as f64 > times * other[0] as f64 * own[1] as f64 && rise(own, other) >= sure
+/// Whether a rate is over so many `times` the baseline, with a G statistic of at least `significance`.
+pub fn is_burst(rate: Rate, baseline: Rate, times: f64, significance: f64) -> bool {
+    rate.count as f64 * baseline.size as f64 > times * baseline.count as f64 * rate.size as f64
+        && g_statistic(rate, baseline) >= significance
 }
 
-/// A pair in one period.
+/// The scores of a pair in one period.
 #[derive(Clone, Copy, Debug)]
 pub struct Scores {
-    /// The place of the period among those with text.
+    /// The index of the period among those with text.
     pub period: usize,
     /// The words.
     pub pair: Pair,
-    /// What ranks it.
+    /// What the pair is ranked by: see [`Score`].
     pub score: f64,
-    /// The texts that have it.
+    /// The number of texts that have the pair.
     pub count: u32,
-    /// `I`.
+    /// The temporal mutual information, `I`.
     pub mi: f64,
-    /// `C`.
+    /// The change of the mutual information, `C`.
     pub change: f64,
     /// The relative change.
     pub relative: f64,
-    /// The G statistic of its count against the periods before.
+    /// The G statistic of the pair's count against the periods before.
     pub significance: f64,
-    /// The share of its occurrences, in all periods, with no word between the two.
+    /// The share of the pair's occurrences, in all periods, with no word between the two.
     pub adjacent: f64,
-    /// What it does at this point of other weeks or years.
+    /// How the pair behaves at this point of other weeks or years.
     pub season: Season,
 }
 
@@ -70,26 +104,35 @@ impl Scorer<'_> {
         period.saturating_sub(history)..self.archive.periods().min(period.max(history.min(3)) + 1)
     }
 
-    /// The rate in a period, and in those that it is compared with.
-    pub fn rates(&self, series: Series, period: usize) -> [Rate; 2] {
-        let (own, window) = ([series.at(period), self.counts.size(period..period + 1)], self.window(period));
-        [own, [series.sum(window.clone()).saturating_sub(own[0]), self.counts.size(window) - own[1]]]
+    /// The rate of a word or a pair over some periods.
+    pub fn rate(&self, series: Series, periods: Range<usize>) -> Rate {
+        Rate { count: series.sum(periods.clone()), size: self.counts.size(periods) }
+    }
+
+    pub fn rates(&self, series: Series, period: usize) -> Rates {
+        let current = self.rate(series, period..period + 1);
+        Rates { current, history: self.rate(series, self.window(period)).without(current) }
     }
 
     pub fn scores(&self, Counted { pair, adjacent, series }: Counted, period: usize) -> Scores {
-        let all = [series, self.counts.word(pair[0]), self.counts.word(pair[1])];
+        let words = pair.map(|word| self.counts.word(word));
         let rates = self.rates(series, period);
-        let sides = if self.scoring.incremental {
-            [period + 1, period].map(|end| all.map(|own| [own.sum(0..end), self.counts.size(0..end)]))
-        } else {
-            let words = [all[1], all[2]].map(|own| self.rates(own, period));
-            [0, 1].map(|side| [rates[side], words[0][side], words[1][side]])
+        let cumulative = |series| Rates {
+            current: self.rate(series, 0..period + 1),
+            history: self.rate(series, 0..period),
         };
-        let [mi, before] = sides.map(information);
-        let size = sides[0][0][1].max(2) as f64;
+        let (joint, [first, second]) = if self.scoring.incremental {
+            (cumulative(series), words.map(cumulative))
+        } else {
+            (rates, words.map(|word| self.rates(word, period)))
+        };
+        let mi = mutual_information(joint.current, first.current, second.current);
+        let before = mutual_information(joint.history, first.history, second.history);
+        let size = joint.current.size.max(2) as f64;
         let change = mi - before;
         let relative = change / (before.max(0.0) + self.scoring.damping * ln(size) / size);
-        let (count, adjacent) = (rates[0][0] as u32, f64::from(adjacent));
+        let count = rates.current.count as u32;
+        let adjacent = f64::from(adjacent);
         let weight = 1.0 - (1.0 - self.scoring.apart) * (1.0 - adjacent);
         let score = match self.scoring.score {
             Score::Relative => relative * weight,
@@ -107,26 +150,27 @@ impl Scorer<'_> {
             mi,
             change,
             relative,
-            significance: rise(rates[0], rates[1]),
+            significance: g_statistic(rates.current, rates.history),
             season,
             adjacent,
         }
     }
 
     /// Whether a pair that is common enough belongs in the list of new or of recurring ones.
-    pub fn lists(&self, scores: &Scores, recurring: bool) -> bool {
-        let sure =
+    pub fn is_listed(&self, scores: &Scores, recurring: bool) -> bool {
+        let is_significant =
             recurring || self.archive.periods() == 1 || scores.significance >= self.scoring.significance;
         scores.season.cycle.is_some() == recurring
-            && (self.scoring.significance == 0.0 || sure && scores.change > 0.0)
+            && (self.scoring.significance == 0.0 || is_significant && scores.change > 0.0)
     }
 }
 
-/// `I`, from the rates of a pair and of its words.
-fn information([[both, size], [first, _], [second, _]]: [Rate; 3]) -> f64 {
-    if [both, size, first, second].contains(&0) {
+/// `I`, from the rates of a pair and of its two words in the same text.
+fn mutual_information(pair: Rate, first: Rate, second: Rate) -> f64 {
+    let counts = [pair.count, pair.size, first.count, second.count];
+    if counts.contains(&0) {
         return 0.0;
     }
-    let [both, size, first, second] = [both, size, first, second].map(|count| count as f64);
+    let [both, size, first, second] = counts.map(|count| count as f64);
     both / size * ln(both * size / (first * second))
 }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::archive::Archive;
-use super::read::Reader;
-use super::{Description, Gathered, MAX_WINDOW, StopWords, Trends, TrendsOptions, split, stop};
-use crate::base::error::within;
+use super::read::TextReader;
+use super::{Description, MAX_WINDOW, PreparedTexts, StopWords, Trends, TrendsOptions, split, stop_words};
+use crate::base::error::{option, within};
 use crate::base::ragged::Rows;
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile};
@@ -14,42 +14,53 @@ use crate::text::calendar::iso;
 use crate::text::{Dated, Tokenize, WordId, is_unspaced};
 use crate::{Error, Result};
 
-/// The bytes of text that are split at once. The first few are fewer, since all their words are new.
-const FIRST_STEP: usize = 128 << 10;
-const STEP: usize = 8 << 20;
+/// The bytes of text that are split at once. The first batches are smaller, since all their words are new.
+const MIN_BATCH_BYTES: usize = 128 << 10;
+const MAX_BATCH_BYTES: usize = 8 << 20;
 
-/// Follows a growing list of rows.
+/// Splits the texts of a growing list of rows as they come, and then builds the model.
 pub struct Trainer {
     options: TrendsOptions,
     segmenter: Option<Arc<Segmenter>>,
-    reader: Reader,
+    reader: TextReader,
     /// The bytes of the rows' texts that have been read.
-    done: usize,
-    /// The rows that an earlier model left out as duplicates, and as having no word.
-    left_out: [usize; 2],
+    bytes_read: usize,
+    /// The rows that an earlier model left out as duplicates.
+    earlier_duplicates: usize,
+    /// The rows that an earlier model left out because they have no word.
+    earlier_without_words: usize,
 }
 
 impl Trainer {
-    /// With a `segmenter`, that finds the words.
+    /// If there is a `segmenter`, it finds the words.
     pub fn new(mut options: TrendsOptions, segmenter: Option<Arc<Segmenter>>) -> Result<Self> {
         within("window", options.window, 1, MAX_WINDOW)?;
         if segmenter.is_some() && options.text.tokenize != Tokenize::Words {
-            return Err(Error::Option(
-                "a segmenter finds the words itself; leave out the tokenize option".into(),
-            ));
+            return Err(Error::Option(format!(
+                "a segmenter finds the words itself; leave out {}",
+                option("tokenize")
+            )));
         }
         if let StopWords::Listed(words) = &mut options.stop_words {
             words.sort_unstable();
             words.dedup();
         }
-        Ok(Self { reader: Reader::new(options.text), options, segmenter, done: 0, left_out: [0; 2] })
+        Ok(Self {
+            reader: TextReader::new(options.text),
+            options,
+            segmenter,
+            bytes_read: 0,
+            earlier_duplicates: 0,
+            earlier_without_words: 0,
+        })
     }
 
-    /// With the options of `model`, and the rows to add to.
+    /// A trainer with the options of `model`, and the model's rows, to which more can be added.
     pub fn resume(model: &Trends) -> Result<(Self, Dated)> {
         let Description { options, duplicates, without_words, .. } = &model.description;
         let trainer = Self {
-            left_out: [duplicates.saturating_sub(model.archive.copies()), *without_words],
+            earlier_duplicates: duplicates.saturating_sub(model.archive.copies()),
+            earlier_without_words: *without_words,
             ..Self::new(options.clone(), model.segmenter.clone())?
         };
         Ok((trainer, Dated::known(model.archive.rows())))
@@ -57,12 +68,12 @@ impl Trainer {
 
     /// Splits the rows that are new since the last call.
     pub fn read(&mut self, dated: &Dated, job: &Job) -> Result<()> {
-        while let Some(rest) = dated.texts().get(self.done..).filter(|rest| !rest.is_empty()) {
-            let least = self.done.clamp(FIRST_STEP, STEP).min(rest.len() - 1);
-            let end =
-                memchr::memchr(b'\n', &rest.as_bytes()[least..]).map_or(rest.len(), |end| least + end + 1);
+        while let Some(rest) = dated.texts().get(self.bytes_read..).filter(|rest| !rest.is_empty()) {
+            let min_bytes = self.bytes_read.clamp(MIN_BATCH_BYTES, MAX_BATCH_BYTES).min(rest.len() - 1);
+            let end = memchr::memchr(b'\n', &rest.as_bytes()[min_bytes..])
+                .map_or(rest.len(), |end| min_bytes + end + 1);
             self.reader.read(&rest[..end], self.segmenter.as_deref(), job)?;
-            self.done += end;
+            self.bytes_read += end;
         }
         Ok(())
     }
@@ -71,7 +82,8 @@ impl Trainer {
     pub fn to_bytes(&mut self, dated: &Dated, job: &Job) -> Result<Vec<u8>> {
         self.read(dated, job)?;
         let piece = self.reader.joined();
-        let (ids, mut contents) = (Rows::new(piece.words)?, Contents::message());
+        let ids = Rows::new(piece.words)?;
+        let mut contents = Contents::message();
         dated.write(&mut contents);
         self.reader.words.write(&mut contents);
         ids.write("ids", &mut contents);
@@ -84,21 +96,21 @@ impl Trainer {
         self.read(dated, job)?;
         let message = ModelFile::from_bytes(bytes, job)?;
         dated.absorb(&message)?;
-        self.done = dated.texts().len();
+        self.bytes_read = dated.texts().len();
         self.reader.absorb(&message, job)
     }
 
-    /// Counts.
+    /// Builds the model on this machine.
     pub fn finish(self, dated: Dated, job: &Job) -> Result<Trends> {
-        self.gather(dated, job)?.count(job)
+        self.prepare(dated, job)?.count(job)
     }
 
     /// Does all but the counting.
-    pub fn gather(mut self, dated: Dated, job: &Job) -> Result<Gathered> {
+    pub fn prepare(mut self, dated: Dated, job: &Job) -> Result<PreparedTexts> {
         self.read(&dated, job)?;
         job.begin("sorting", 0);
         dated.notice_strays(job);
-        let Self { options, segmenter, reader, left_out, .. } = self;
+        let Self { options, segmenter, reader, earlier_duplicates, earlier_without_words, .. } = self;
         let (archive, frequencies, without_words) = Archive::new(&dated, &reader, &options, job)?;
         let duplicates = dated.days().len() - without_words - archive.size();
         drop((dated, reader));
@@ -110,11 +122,11 @@ impl Trainer {
                 listed.extend(if segmenter.is_some() { vec![parts.concat()] } else { parts });
             }
         }
-        let paired = stop::paired(&archive, &frequencies, &options.stop_words, &listed);
+        let paired = stop_words::paired(&archive, &frequencies, &options.stop_words, &listed);
         if without_words > 0 {
             job.warn(format!("{without_words} row(s) have no word, and are left out"));
         }
-        notice_shortcomings(
+        warn_of_shortcomings(
             &archive,
             &frequencies,
             segmenter.is_none() && options.text.tokenize == Tokenize::Words,
@@ -123,8 +135,8 @@ impl Trainer {
         let description = Description {
             options,
             texts: archive.size(),
-            duplicates: duplicates.saturating_add(left_out[0]),
-            without_words: without_words.saturating_add(left_out[1]),
+            duplicates: duplicates.saturating_add(earlier_duplicates),
+            without_words: without_words.saturating_add(earlier_without_words),
             training_words: frequencies.iter().sum(),
             vocabulary: archive.vocabulary.size(),
             periods: archive.periods(),
@@ -134,11 +146,11 @@ impl Trainer {
             segmented: segmenter.is_some(),
             parameters: 0,
         };
-        Ok(Gathered { description, archive, paired, frequencies, segmenter })
+        Ok(PreparedTexts { description, archive, paired, frequencies, segmenter })
     }
 }
 
-fn notice_shortcomings(archive: &Archive, frequencies: &[u64], by_rule: bool, job: &Job) {
+fn warn_of_shortcomings(archive: &Archive, frequencies: &[u64], by_rule: bool, job: &Job) {
     if archive.periods() == 1 {
         job.warn(format!(
             "all the texts are of one {}, so nothing can be compared, and its strongest pairs are listed, new or not",
@@ -147,11 +159,12 @@ fn notice_shortcomings(archive: &Archive, frequencies: &[u64], by_rule: bool, jo
     }
     let unspaced = |&(id, _): &(WordId, &u64)| archive.vocabulary.word(id).starts_with(is_unspaced);
     if by_rule
-        && 2 * (0..).zip(frequencies).take(10_000).filter(unspaced).map(|own| own.1).sum::<u64>()
+        && 2 * (0..).zip(frequencies).take(10_000).filter(unspaced).map(|(_, count)| count).sum::<u64>()
             > frequencies.iter().sum()
     {
-        job.warn(
-            "the text is written without spaces, so each character counts as a word; pass --segmenter".into(),
-        );
+        job.warn(format!(
+            "the text is written without spaces, so each character counts as a word; pass {}",
+            option("segmenter")
+        ));
     }
 }

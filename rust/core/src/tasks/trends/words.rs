@@ -21,19 +21,19 @@ pub fn without_retweet(mut text: &str) -> &str {
 }
 
 /// Splits as the text options say, but leaves out signs and links, and keeps `U.S.` whole.
-pub struct Cutter<'a> {
+pub struct WordSplitter<'a> {
     text: TextOptions,
     segmenter: Option<Splitter<'a>>,
     spans: Vec<(usize, usize)>,
 }
 
-impl<'a> Cutter<'a> {
+impl<'a> WordSplitter<'a> {
     pub fn new(text: TextOptions, segmenter: Option<Splitter<'a>>) -> Self {
         Self { text, segmenter, spans: Vec::new() }
     }
 
     /// Appends the words of `chunk`, which has no ASCII white space, and a [`FULL_STOP`] where a sentence ends.
-    pub fn cut(&mut self, chunk: &str, tokens: &mut Tokens) {
+    pub fn split(&mut self, chunk: &str, tokens: &mut Tokens) {
         let by_rule = self.segmenter.is_none() && self.text.tokenize != Tokenize::Chars;
         let bare = if self.text.tokenize == Tokenize::Words {
             chunk.trim_matches([',', ':', ';', '‘', '’', '“', '”'])
@@ -47,14 +47,14 @@ impl<'a> Cutter<'a> {
             chunk.contains('/').then(|| chunk.find("http://").or_else(|| chunk.find("https://"))).flatten();
         let link =
             link.or(chunk.starts_with("www.").then_some(0)).filter(|_| self.text.tokenize == Tokenize::Words);
-        let Some(start) = link else { return self.cut_plain(chunk, tokens) };
+        let Some(start) = link else { return self.split_plain(chunk, tokens) };
         // Where there are no spaces, the text goes on right after a link.
         let length = chunk[start..].bytes().take_while(u8::is_ascii).count();
-        self.cut_plain(&chunk[..start], tokens);
-        self.cut_plain(&chunk[start + length..], tokens);
+        self.split_plain(&chunk[..start], tokens);
+        self.split_plain(&chunk[start + length..], tokens);
     }
 
-    fn cut_plain(&mut self, chunk: &str, tokens: &mut Tokens) {
+    fn split_plain(&mut self, chunk: &str, tokens: &mut Tokens) {
         let mut spans = std::mem::take(&mut self.spans);
         spans.clear();
         if let Some(segmenter) = &mut self.segmenter {
@@ -65,13 +65,14 @@ impl<'a> Cutter<'a> {
         } else {
             self.text.find_tokens(chunk, |start, end| spans.push((start, end)));
         }
-        let token = |at: usize| spans.get(at).map_or("", |&(start, end)| &chunk[start..end]);
-        let is_word = |at: usize| token(at).chars().any(char::is_alphanumeric);
-        let is_initial = |at: usize| is_letter(token(at));
-        let last_word = (0..spans.len()).rfind(|&at| is_word(at));
-        let mut at = 0;
-        while at < spans.len() {
-            let mut last = at;
+        let token = |index: usize| spans.get(index).map_or("", |&(start, end)| &chunk[start..end]);
+        let is_word = |index: usize| token(index).chars().any(char::is_alphanumeric);
+        let is_initial = |index: usize| is_letter(token(index));
+        let last_word = (0..spans.len()).rfind(|&index| is_word(index));
+        let mut index = 0;
+        while index < spans.len() {
+            // The first tokeniser cuts initials at each point, and Unicode's rules keep them in one token.
+            let mut last = index;
             while self.text.tokenize == Tokenize::Words
                 && is_initial(last)
                 && token(last + 1) == "."
@@ -79,26 +80,25 @@ impl<'a> Cutter<'a> {
             {
                 last += 2;
             }
-            if last > at {
-                self.push(&format!("{}.", &chunk[spans[at].0..spans[last].1]), tokens);
+            if last > index || self.text.has_unicode_words() && is_initials(token(index)) {
+                let ((start, _), (_, end)) = (spans[index], spans[last]);
+                self.push(&format!("{}.", chunk[start..end].trim_end_matches('.')), tokens);
                 last += usize::from(token(last + 1) == ".");
-            } else if self.text.has_unicode_words() && is_initials(token(at)) {
-                self.push(&format!("{}.", token(at).trim_end_matches('.')), tokens);
-                last += usize::from(token(at + 1) == ".");
-            } else if token(at) == "&" && token(at + 1).len() > 1 && token(at + 2) == ";" {
+            } else if token(index) == "&" && token(index + 1).len() > 1 && token(index + 2) == ";" {
                 // An entity of HTML, as in posts from the web. None has one letter, as the end of `AT&T;` does.
                 last += 2;
-            } else if is_word(at) {
-                self.push(token(at), tokens);
+            } else if is_word(index) {
+                self.push(token(index), tokens);
             } else {
-                let closes = Some(at) > last_word && !(at > 0 && self.is_abbreviation(token(at - 1)));
-                if token(at).contains(|sign| is_stop(sign) && !matches!(sign, '.' | '．'))
-                    || closes && token(at).contains('.')
+                let closes =
+                    Some(index) > last_word && !(index > 0 && self.is_abbreviation(token(index - 1)));
+                if token(index).contains(|sign| is_stop(sign) && !matches!(sign, '.' | '．'))
+                    || closes && token(index).contains('.')
                 {
                     tokens.push(FULL_STOP);
                 }
             }
-            at = last + 1;
+            index = last + 1;
         }
         self.spans = spans;
     }
@@ -116,17 +116,17 @@ impl<'a> Cutter<'a> {
     }
 }
 
-/// Takes back a segmenter's cuts inside words such as `user_name`, for which it was not made.
+/// Undoes a segmenter's cuts inside words such as `user_name`, for which it was not made.
 fn keep_spaced_words_whole(text: TextOptions, chunk: &str, spans: &mut Vec<(usize, usize)>) {
     let mut words = Vec::new();
     text.find_tokens(chunk, |start, end| {
         words.extend((!chunk[start..end].contains(is_unspaced)).then_some(start..end));
     });
     let mut words = words.into_iter().peekable();
-    spans.dedup_by(|next, kept| {
-        while words.next_if(|word| word.end <= next.0).is_some() {}
-        let is_inside = words.peek().is_some_and(|word| word.start < next.0);
-        kept.1 = if is_inside { next.1 } else { kept.1 };
+    spans.dedup_by(|&mut (start, end), (_, kept_end)| {
+        while words.next_if(|word| word.end <= start).is_some() {}
+        let is_inside = words.peek().is_some_and(|word| word.start < start);
+        *kept_end = if is_inside { end } else { *kept_end };
         is_inside
     });
 }
@@ -139,10 +139,11 @@ mod tests {
     #[test]
     fn finds_words_and_the_ends_of_sentences() {
         let line = "RT @a: Mr. O’Neil’s U.S.-led (N.A.T.O) plan, 3.5%... ok.” &amp; example.com (https://t.co/x) CAFE\u{301}! 中文。a";
-        let (mut cutter, mut tokens) = (Cutter::new(TrendsOptions::default().text, None), Tokens::default());
-        without_retweet(line).split(' ').for_each(|chunk| cutter.cut(chunk, &mut tokens));
+        let mut splitter = WordSplitter::new(TrendsOptions::default().text, None);
+        let mut tokens = Tokens::default();
+        without_retweet(line).split(' ').for_each(|chunk| splitter.split(chunk, &mut tokens));
         assert_eq!(
-            (0..tokens.len()).map(|at| tokens.text(at)).collect::<Vec<_>>().join(" "),
+            (0..tokens.len()).map(|index| tokens.text(index)).collect::<Vec<_>>().join(" "),
             "mr o'neil's u.s. led n.a.t.o. plan 3.5 . . . ok . example.com café . 中 文 . a"
         );
     }

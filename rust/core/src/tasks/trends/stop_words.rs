@@ -1,4 +1,4 @@
-//! Which words are in no pair.
+//! The stop words, which are in no pair.
 
 use std::collections::BTreeSet;
 
@@ -11,17 +11,19 @@ use crate::base::runtime::math::exp;
 use crate::text::calendar::civil;
 use crate::text::{END, MARKERS, WordId};
 
-/// A word that is chosen by frequency is one in so many at the least, and occurs so often.
-const SHARE: u64 = 400;
-const LEAST: u64 = 20;
-/// It has no more letters than this. To keep a long function word costs far less than to lose a topic.
-const LETTERS: usize = 4;
-/// The most of the text that is in its lulls, and of its occurrences that are in its bursts.
-const IN_LULLS: f64 = 0.2;
-const IN_BURSTS: f64 = 0.02;
-/// A burst has so many times its usual rate, with this G statistic.
-const BURST: f64 = 5.0;
-const SURE: f64 = 10.83;
+/// An automatic stop word is at least one token in this many.
+const MIN_ONE_IN: u64 = 400;
+/// An automatic stop word occurs at least this often.
+const MIN_COUNT: u64 = 20;
+/// An automatic stop word is short: to keep a long function word costs far less than to lose a topic.
+const MAX_LETTERS: usize = 4;
+/// The largest share of the text that may be in a steady word's lulls.
+const MAX_IN_LULLS: f64 = 0.2;
+/// The largest share of a steady word's occurrences that may be in its bursts.
+const MAX_IN_BURSTS: f64 = 0.02;
+/// A burst has this many times the word's rate in the other periods, with at least this G statistic.
+const BURST_RATIO: f64 = 5.0;
+const BURST_SIGNIFICANCE: f64 = 10.83;
 
 /// For each word, 1 if it is in pairs. `listed` are the user's stop words as the tokeniser gives them.
 pub fn paired(archive: &Archive, frequencies: &[u64], choice: &StopWords, listed: &[String]) -> Vec<u8> {
@@ -30,14 +32,14 @@ pub fn paired(archive: &Archive, frequencies: &[u64], choice: &StopWords, listed
     paired.iter_mut().take(MARKERS.len().saturating_add(commonest)).for_each(|flag| *flag = 0);
     listed.iter().for_each(|word| paired[archive.vocabulary.id(word) as usize] = 0);
     if let StopWords::Commonest(None) = choice {
-        steady(archive, frequencies).into_iter().for_each(|id| paired[id] = 0);
-        calendar(archive).for_each(|word| paired[archive.vocabulary.id(&word) as usize] = 0);
+        steady_words(archive, frequencies).into_iter().for_each(|id| paired[id] = 0);
+        date_numbers(archive).for_each(|word| paired[archive.vocabulary.id(&word) as usize] = 0);
     }
     paired
 }
 
 /// The numbers that texts give their own date by, which come and go without being news.
-fn calendar(archive: &Archive) -> impl Iterator<Item = String> {
+fn date_numbers(archive: &Archive) -> impl Iterator<Item = String> {
     let years: BTreeSet<u32> = (0..archive.periods())
         .map(|period| civil(archive.start(period))[0])
         .flat_map(|year| [year, year + 1])
@@ -46,34 +48,36 @@ fn calendar(archive: &Archive) -> impl Iterator<Item = String> {
 }
 
 /// The words that are common and short, and neither burst nor go away.
-fn steady(archive: &Archive, frequencies: &[u64]) -> Vec<usize> {
+fn steady_words(archive: &Archive, frequencies: &[u64]) -> Vec<usize> {
     let total: u64 = frequencies.iter().sum();
-    let common = |&&count: &&u64| count >= LEAST && count * SHARE >= total;
+    let common = |&&count: &&u64| count >= MIN_COUNT && count * MIN_ONE_IN >= total;
     let end = MARKERS.len() + frequencies[MARKERS.len()..].iter().take_while(common).count();
-    let is_short = |&id: &usize| archive.vocabulary.word(id as WordId).chars().count() <= LETTERS;
+    let is_short = |&id: &usize| archive.vocabulary.word(id as WordId).chars().count() <= MAX_LETTERS;
     let candidates: Vec<usize> = (MARKERS.len()..end).filter(is_short).collect();
     let count = |period| {
         let mut counts = vec![0_u64; end + 1];
         let words = archive.texts(period).flat_map(|text| archive.words.get(text));
         words.for_each(|&id| counts[end.min(id as usize)] += 1);
         let size = counts.iter().sum::<u64>() - counts[END as usize];
-        candidates.iter().map(|&id| [counts[id], size]).collect()
+        candidates.iter().map(|&id| Rate { count: counts[id], size }).collect()
     };
     let rates: Vec<Vec<Rate>> = (0..archive.periods()).into_par_iter().map(count).collect();
-    let keeps =
-        |&(at, &id): &(usize, &usize)| is_steady(rates.iter().map(|own| own[at]), [frequencies[id], total]);
-    candidates.iter().enumerate().filter(keeps).map(|(_, &id)| id).collect()
+    let is_stop_word = |&(index, &id): &(usize, &usize)| {
+        is_steady(rates.iter().map(|period| period[index]), Rate { count: frequencies[id], size: total })
+    };
+    candidates.iter().enumerate().filter(is_stop_word).map(|(_, &id)| id).collect()
 }
 
 fn is_steady(periods: impl Iterator<Item = Rate>, whole: Rate) -> bool {
-    let (mut bursts, mut lulls) = (0, 0.0);
-    for own @ [count, size] in periods {
-        let rest = [whole[0].saturating_sub(count), whole[1].saturating_sub(size)];
-        bursts += if is_burst(own, rest, BURST, SURE) { count } else { 0 };
+    let mut bursts = 0;
+    let mut lulls = 0.0;
+    for rate @ Rate { count, size } in periods {
+        bursts +=
+            if is_burst(rate, whole.without(rate), BURST_RATIO, BURST_SIGNIFICANCE) { count } else { 0 };
         // A lull has under a quarter of the expected count. A small period often has one by chance.
-        let expected = whole[0] as f64 * size as f64 / whole[1] as f64;
+        let expected = whole.count as f64 * size as f64 / whole.size as f64;
         let chance = exp(if expected <= 4.0 { -expected } else { -0.4 * expected });
         lulls += size as f64 * (f64::from(4.0 * (count as f64) < expected) - chance);
     }
-    (bursts as f64) < IN_BURSTS * whole[0] as f64 && lulls < IN_LULLS * whole[1] as f64
+    (bursts as f64) < MAX_IN_BURSTS * whole.count as f64 && lulls < MAX_IN_LULLS * whole.size as f64
 }
