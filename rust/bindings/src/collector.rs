@@ -1,4 +1,4 @@
-//! A text on its way to a trainer.
+//! The collector, which turns a training text into word ids.
 
 use corpuscle_core::text;
 use pyo3::prelude::*;

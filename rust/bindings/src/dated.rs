@@ -29,7 +29,8 @@ impl Dated {
         lines: Vec<usize>,
         read_date: &Bound<'_, PyAny>,
     ) -> PyResult<Told> {
-        let (mut known, mut last) = (HashMap::new(), None);
+        let mut known = HashMap::new();
+        let mut last = None;
         for date in dates.0.strings().map(day_part) {
             if last.replace(date) != Some(date) && !known.contains_key(date) {
                 let answer = read_date.call1((date,))?;
@@ -37,9 +38,7 @@ impl Dated {
             }
         }
         Ok(told(
-            read_date
-                .py()
-                .detach(|| self.0.read([&dates.0, &texts.0], &lines, |date| &known[day_part(date)])),
+            read_date.py().detach(|| self.0.read(&dates.0, &texts.0, &lines, |date| &known[day_part(date)])),
         ))
     }
 

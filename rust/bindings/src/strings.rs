@@ -11,7 +11,7 @@ use crate::memory::bytes_of;
 use crate::run::Job;
 use crate::text::{Block, Told, strings, told};
 
-/// Stands for a tuple of `str` that are made only if Python asks for them.
+/// A column of strings that stands in for a tuple of `str`. Python's strings are made only if it asks for them.
 #[pyclass(frozen, module = "corpuscle._core")]
 pub struct Strings(pub Column);
 
@@ -44,8 +44,8 @@ impl Strings {
     }
 
     fn to_lines<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        let mended = self.0.without_returns();
-        let column = mended.as_ref().unwrap_or(&self.0);
+        let normalised = self.0.without_returns();
+        let column = normalised.as_ref().unwrap_or(&self.0);
         PyBytes::new_with(py, column.lines_size(), |lines| {
             py.detach(|| column.write_lines(lines));
             Ok(())

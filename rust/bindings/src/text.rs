@@ -27,9 +27,10 @@ impl Block {
     }
 }
 
-/// How many lines are malformed, and what is wrong with the first.
+/// The number of malformed lines; and the first one's line number, with what is wrong with it.
 pub type Told = (usize, Option<(usize, String)>);
 
+/// The faults in the form that Python takes.
 pub fn told(faults: Faults) -> Told {
     (faults.count, faults.first)
 }
@@ -76,10 +77,12 @@ pub fn strings<'a>(items: &'a Bound<'_, PyAny>) -> PyResult<Vec<&'a str>> {
     Ok(lines)
 }
 
+/// The same strings as slices.
 pub fn borrowed(strings: &[String]) -> Vec<&str> {
     strings.iter().map(String::as_str).collect()
 }
 
+/// The same `bytes` objects as slices.
 pub fn slices(parts: &[PyBackedBytes]) -> Vec<&[u8]> {
     parts.iter().map(|part| &part[..]).collect()
 }
@@ -106,9 +109,9 @@ impl<'a> Texts<'a> {
 
 /// The parts as one `bytes`.
 pub fn join<'py>(py: Python<'py>, parts: &[Vec<u8>]) -> PyResult<Bound<'py, PyBytes>> {
-    PyBytes::new_with(py, parts.iter().map(Vec::len).sum(), |mut free| {
+    PyBytes::new_with(py, parts.iter().map(Vec::len).sum(), |mut unfilled| {
         for part in parts {
-            free.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);
+            unfilled.split_off_mut(..part.len()).unwrap_or_default().copy_from_slice(part);
         }
         Ok(())
     })

@@ -9,6 +9,16 @@ use crate::base::store::{Array, Contents, Element, ModelFile};
 use crate::{Error, Result};
 
 /// Lists that are added one after another.
+///
+/// ```
+/// use corpuscle_core::base::ragged::Ragged;
+///
+/// let mut lists = Ragged::default();
+/// lists.push([1, 2, 3]);
+/// lists.push([4]);
+/// assert_eq!(lists.size(), 2);
+/// assert_eq!(lists[1], [4]);
+/// ```
 #[derive(Clone)]
 pub struct Ragged<T> {
     /// The items of all lists, and then those of the list that is being written.
@@ -74,7 +84,7 @@ impl<T: Copy> Index<usize> for Ragged<T> {
     }
 }
 
-/// Finished lists. One that a damaged file misplaces reads as empty.
+/// Finished lists, as a model holds them. A list whose bounds are damaged reads as empty.
 #[derive(Clone)]
 pub struct Rows<T> {
     items: Array<T>,
@@ -104,8 +114,9 @@ impl<T: Element> Rows<T> {
     pub fn join(parts: &[&Ragged<T>], job: &Job) -> Result<Self> {
         let lengths = || parts.iter().map(|part| part.items.len());
         check_size(lengths().sum())?;
-        let (mut items, mut starts) = (job.buffer(lengths().sum())?, vec![0]);
-        let copy = |(own, part): (&mut [T], &&Ragged<T>)| own.copy_from_slice(&part.items);
+        let mut items = job.buffer(lengths().sum())?;
+        let mut starts = vec![0];
+        let copy = |(target, part): (&mut [T], &&Ragged<T>)| target.copy_from_slice(&part.items);
         split_lengths(&mut items, lengths()).into_par_iter().zip(parts).for_each(copy);
         for part in parts {
             let first = starts[starts.len() - 1];

@@ -26,6 +26,15 @@ impl Sparse<'_> {
 }
 
 /// A matrix of finite numbers that grows by rows.
+///
+/// ```
+/// use corpuscle_core::base::sparse::Matrix;
+///
+/// let mut matrix = Matrix::new(3);
+/// matrix.push([(0, 1.0), (2, 5.0)]);
+/// matrix.push([(2, 7.0)]);
+/// assert_eq!(matrix.transpose().row(2).values, [5.0, 7.0]);
+/// ```
 #[derive(Clone)]
 pub struct Matrix {
     width: usize,
@@ -38,12 +47,12 @@ impl Matrix {
     /// Values of this size or more are refused: their squares would overflow.
     pub const LARGEST: f32 = 1e15;
 
-    /// No rows yet.
+    /// A matrix with `width` columns and no rows.
     pub fn new(width: usize) -> Self {
         Self::with_capacity(width, 0)
     }
 
-    /// No rows yet, but room for `entries` values.
+    /// As [`Self::new`], with memory for `entries` values.
     pub fn with_capacity(width: usize, entries: usize) -> Self {
         Self {
             width,
@@ -62,7 +71,7 @@ impl Matrix {
                 .zip(values.get(range))
                 .map(|(indices, values)| Sparse { indices, values });
             let row = row.filter(|row| {
-                row.indices.is_sorted_by(|a, b| a < b) && row.entries().all(|(at, _)| at < width)
+                row.indices.is_sorted_by(|a, b| a < b) && row.entries().all(|(column, _)| column < width)
             });
             let row =
                 row.ok_or_else(|| Error::Input(format!("row {number} of the sparse matrix is malformed")))?;
@@ -86,11 +95,11 @@ impl Matrix {
         self.starts.push(self.indices.len());
     }
 
-    /// The `chosen` rows, with a last column of 1.
+    /// The rows with these `indices`, with a last column of 1.
     #[must_use]
-    pub fn with_bias(&self, chosen: impl Iterator<Item = usize>) -> Self {
+    pub fn with_bias(&self, indices: impl Iterator<Item = usize>) -> Self {
         let mut extended = Self::with_capacity(self.width + 1, self.entries() + self.height());
-        for row in chosen.map(|at| self.row(at)) {
+        for row in indices.map(|index| self.row(index)) {
             extended.indices.extend_from_slice(row.indices);
             extended.values.extend_from_slice(row.values);
             extended.push([(self.width, 1.0)]);
@@ -141,11 +150,13 @@ impl Matrix {
     #[must_use]
     pub fn transpose(&self) -> Self {
         let mut places = Places::new(self.width, self.indices.iter().map(|&index| index as usize));
-        let (mut indices, mut values) = (vec![0; self.entries()], vec![0.0; self.entries()]);
+        let mut indices = vec![0; self.entries()];
+        let mut values = vec![0.0; self.entries()];
         for (number, row) in self.rows().enumerate() {
             for (column, value) in row.entries() {
-                let place = places.take(column);
-                (indices[place], values[place]) = (number as u32, value);
+                let position = places.take(column);
+                indices[position] = number as u32;
+                values[position] = value;
             }
         }
         Self { width: self.height(), starts: places.starts(), indices, values }
@@ -159,8 +170,8 @@ impl Matrix {
         used.dedup();
         let mut part = Self::with_capacity(used.len(), entries);
         for &row in rows {
-            let place = |column: usize| used.partition_point(|&other| (other as usize) < column);
-            part.push(self.row(row).entries().map(|(column, value)| (place(column), value)));
+            let new_column = |column: usize| used.partition_point(|&other| (other as usize) < column);
+            part.push(self.row(row).entries().map(|(column, value)| (new_column(column), value)));
         }
         (part, used)
     }

@@ -18,33 +18,44 @@ const MAX_DEPTH: usize = 100;
 ///
 /// The first `required` fields must be strings. In the others null is empty, and any other value is its JSON.
 /// A blank line and a faulty record have empty values.
+///
+/// ```
+/// use corpuscle_core::formats::jsonl::read_fields;
+/// use corpuscle_core::text::Block;
+///
+/// let block = Block::new(r#"{"text": "a fine film", "user": {"age": 41}}"#);
+/// let (columns, faults) = read_fields(&block, &["text".into(), "user.age".into()], 1);
+/// assert_eq!(columns[0].strings().next(), Some("a fine film"));
+/// assert_eq!(columns[1].strings().next(), Some("41"));
+/// assert_eq!(faults.count, 0);
+/// ```
 pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Column>, Faults) {
-    let places: HashMap<&str, usize> = fields.iter().map(String::as_str).zip(0..).collect();
+    let indices: HashMap<&str, usize> = fields.iter().map(String::as_str).zip(0..).collect();
     let parents: HashSet<&str> =
-        fields.iter().flat_map(|field| field.match_indices('.').map(|(at, _)| &field[..at])).collect();
+        fields.iter().flat_map(|field| field.match_indices('.').map(|(dot, _)| &field[..dot])).collect();
     let push_record = |line: &str, string_field: Option<&str>, row: usize, columns: &mut [Column]| {
         each_field(line, "", string_field, &mut |name, value| {
             // Mostly one field is wanted, and comparing is quicker than hashing.
-            let place = if let [only] = fields { (only == name).then_some(&0) } else { places.get(name) };
-            if let Some(&at) = place {
-                columns[at].truncate(row);
+            let index = if let [only] = fields { (only == name).then_some(&0) } else { indices.get(name) };
+            if let Some(&field) = index {
+                columns[field].truncate(row);
                 match value {
-                    Value::Text(text) => columns[at].push(text),
-                    Value::Json(json) if json.starts_with('"') => columns[at].push(&unescaped(json)?),
-                    Value::Json("null") if at < required => {
+                    Value::Text(text) => columns[field].push(text),
+                    Value::Json(json) if json.starts_with('"') => columns[field].push(&unescaped(json)?),
+                    Value::Json("null") if field < required => {
                         return Err(format!("the field {name:?} is null"));
                     }
-                    Value::Json(_) if at < required => {
+                    Value::Json(_) if field < required => {
                         return Err(format!("the field {name:?} is not a string"));
                     }
-                    Value::Json(json) => columns[at].push(if json == "null" { "" } else { json }),
+                    Value::Json(json) => columns[field].push(if json == "null" { "" } else { json }),
                 }
             }
             Ok(value.is_object() && parents.contains(name))
         })?;
-        match (0..required).find(|&at| columns[at].strings().len() == row) {
-            Some(at) => {
-                Err(format!("the record has no field {:?}, only {:?}", fields[at], field_names(line, 12)))
+        match (0..required).find(|&field| columns[field].strings().len() == row) {
+            Some(field) => {
+                Err(format!("the record has no field {:?}, only {:?}", fields[field], field_names(line, 12)))
             }
             None => Ok(()),
         }
@@ -54,7 +65,7 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
         columns.iter_mut().take(1).for_each(|text| text.reserve(lines.len()));
         let mut faults = Faults::default();
         for (row, line) in Lines::Joined(lines).enumerate() {
-            // The second try takes nothing for granted, and so can tell what is wrong.
+            // The second try assumes nothing about the field's type, and so can tell what is wrong.
             let outcome =
                 push_record(line, fields[..required].first().map(String::as_str), row, &mut columns)
                     .or_else(|_| push_record(&with_nulls_for_nan(line), None, row, &mut columns));
@@ -73,14 +84,18 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
     };
     let (parts, faults) =
         Faults::gather(pieces(block.text).collect::<Vec<_>>().into_par_iter().map(read_piece).collect());
-    ((0..fields.len()).map(|at| Column::concat(parts.iter().map(|columns| &columns[at]))).collect(), faults)
+    (
+        (0..fields.len()).map(|field| Column::concat(parts.iter().map(|columns| &columns[field]))).collect(),
+        faults,
+    )
 }
 
-/// The first `most` names that the records of `lines` have, in order. Those of nested objects are such as `a.b`.
-pub fn field_names(lines: &str, most: usize) -> Vec<String> {
-    let (mut names, mut seen) = (Vec::new(), HashSet::default());
+/// The first `limit` field names that the records of `lines` have, in order. A nested field is named as `a.b`.
+pub fn field_names(lines: &str, limit: usize) -> Vec<String> {
+    let mut names = Vec::new();
+    let mut seen = HashSet::default();
     let mut note = |name: &str, value: Value| {
-        if names.len() < most && !value.is_object() && !seen.contains(name) {
+        if names.len() < limit && !value.is_object() && !seen.contains(name) {
             seen.insert(name.to_owned());
             names.push(name.to_owned());
         }
@@ -112,7 +127,8 @@ impl Value<'_> {
 /// Takes a field's name and value. If it answers true for an object, the fields inside follow.
 type Visit<'v> = dyn FnMut(&str, Value) -> Result<bool, String> + 'v;
 
-/// The `string_field` must be a string, and is decoded in the one pass that finds its end.
+/// Calls `visit` with each field of `object`. The `string_field` must be a string, and is decoded in the one
+/// pass that finds its end.
 fn each_field(
     object: &str,
     prefix: &str,
@@ -137,7 +153,7 @@ struct Fields<'a, 'v> {
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl Fields<'_, '_> {
-    fn take(&mut self, name: Cow<str>, json: &str) -> Result<(), String> {
+    fn visit_json(&mut self, name: Cow<str>, json: &str) -> Result<(), String> {
         let mut nesting = Nesting::default();
         let may_be_deep = json.len() >= 2 * MAX_DEPTH && json.starts_with(['{', '[']);
         if may_be_deep && json.bytes().any(|byte| nesting.step(byte) >= MAX_DEPTH) {
@@ -164,7 +180,7 @@ impl<'de> Visitor<'de> for Fields<'_, '_> {
                 outcome = outcome.and_then(|()| (self.visit)(&name, Value::Text(&text)).map(drop));
             } else {
                 let json: &RawValue = record.next_value()?;
-                outcome = outcome.and_then(|()| self.take(name, json.get()));
+                outcome = outcome.and_then(|()| self.visit_json(name, json.get()));
             }
         }
         Ok(outcome)
@@ -176,7 +192,7 @@ fn unescaped(string: &str) -> Result<Cow<'_, str>, String> {
     text.map_err(|_| "a string has an escape for half a character, such as a cut emoji".into())
 }
 
-/// Python writes `NaN` and `Infinity`, which JSON lacks.
+/// Replaces the `NaN` and `Infinity` that Python writes, and JSON lacks, with `null`.
 fn with_nulls_for_nan(line: &str) -> String {
     let mut nesting = Nesting::default();
     let mend = |part: &str| {
@@ -221,10 +237,12 @@ impl Nesting {
     /// Rewrites the next chunk of an array of records, or of records over many lines, with a record on each line.
     /// A record that is a bare string becomes the field `text`.
     pub fn rewrite_as_lines(&mut self, chunk: &[u8], is_array: bool) -> Vec<u8> {
-        let (mut lines, top) = (Vec::with_capacity(chunk.len()), usize::from(is_array));
+        let mut lines = Vec::with_capacity(chunk.len());
+        let record_depth = usize::from(is_array);
         for &byte in chunk {
             let before = *self;
-            let (was_between, is_between) = (before.depth <= top, self.step(byte) <= top);
+            let was_between = before.depth <= record_depth;
+            let is_between = self.step(byte) <= record_depth;
             match (before.in_string, self.in_string) {
                 (false, true) if is_between => lines.extend(br#"{"text":""#),
                 (true, false) if is_between => lines.extend(b"\"}\n"),

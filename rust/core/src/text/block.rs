@@ -8,11 +8,19 @@ use crate::base::runtime::cpu::{is_space, prefetch};
 use crate::{Error, Result};
 
 /// Bytes of text in one piece of parallel work.
-const PIECE: usize = 32 << 10;
+const PIECE_BYTES: usize = 32 << 10;
 /// Sentences in one block of [`as_text`].
-const SENTENCES: usize = 1 << 15;
+const SENTENCES_PER_BLOCK: usize = 1 << 15;
 
 /// Whole lines of a file, with their place in it.
+///
+/// ```
+/// use corpuscle_core::text::Block;
+///
+/// let block = Block::new("first line\nsecond line\n");
+/// let second = block.lines().nth(1).unwrap();
+/// assert_eq!(block.error_at(second, "too long").to_string(), "the text, line 2: too long");
+/// ```
 #[derive(Clone, Copy)]
 pub struct Block<'a> {
     /// Lines that end in `\n`; the last need not.
@@ -57,14 +65,14 @@ impl<'a> Block<'a> {
 /// The lines that were left out as malformed.
 #[derive(Default)]
 pub struct Faults {
-    /// How many.
+    /// How many lines were left out.
     pub count: usize,
-    /// The number of the first, and what is wrong with it.
+    /// The line number of the first, and what is wrong with that line.
     pub first: Option<(usize, String)>,
 }
 
 impl Faults {
-    /// Counts one, which `describe` tells of if it is the first.
+    /// Counts a malformed line. If it is the first, `describe` gives its number and what is wrong with it.
     pub fn add(&mut self, describe: impl FnOnce() -> (usize, String)) {
         self.count += 1;
         self.first.get_or_insert_with(describe);
@@ -74,11 +82,11 @@ impl Faults {
     pub fn gather<T>(pieces: Vec<(T, Self)>) -> (Vec<T>, Self) {
         let (outputs, faults): (_, Vec<_>) = pieces.into_iter().unzip();
         let mut all = Self::default();
-        faults.into_iter().for_each(|own| all.extend(own));
+        faults.into_iter().for_each(|later| all.extend(later));
         (outputs, all)
     }
 
-    /// Adds those of later lines.
+    /// Adds the faults of later lines.
     pub fn extend(&mut self, later: Self) {
         self.count += later.count;
         self.first = self.first.take().or(later.first);
@@ -95,7 +103,7 @@ pub fn as_text<'a>(
     for (count, sentence) in (1..).zip(sentences) {
         sentence.iter().for_each(|&item| text.extend([&names[item as usize], " "]));
         text.push('\n');
-        if count % SENTENCES == 0 {
+        if count % SENTENCES_PER_BLOCK == 0 {
             read(&Block::new(&std::mem::take(&mut text)))?;
         }
     }
@@ -129,9 +137,9 @@ pub fn has_mark(bytes: &[u8]) -> bool {
     memchr::memmem::find(bytes, "\u{feff}".as_bytes()).is_some()
 }
 
-/// Where the first `lines` lines of `bytes` end.
+/// The offset at which the first `lines` lines of `bytes` end.
 pub fn line_end(bytes: &[u8], lines: usize) -> usize {
-    memchr_iter(b'\n', bytes).take(lines).fold(0, |_, at| at + 1)
+    memchr_iter(b'\n', bytes).take(lines).fold(0, |_, newline| newline + 1)
 }
 
 /// The lines of `text` whose entry in `keep` is true, each with a line end.
@@ -149,7 +157,7 @@ pub fn select_lines(text: &str, keep: &[bool]) -> Vec<u8> {
 pub enum Lines<'a> {
     /// Lines that end in `\n`; the last need not.
     Joined(&'a str),
-    /// One string for each.
+    /// One string for each line.
     Listed(&'a [&'a str]),
 }
 
@@ -172,8 +180,8 @@ impl<'a> Lines<'a> {
             Self::Listed(lines) => {
                 let mut bytes = 0;
                 let ends_piece = |line: &&str| {
-                    bytes = if bytes > PIECE { 0 } else { bytes } + line.len() + 1;
-                    bytes > PIECE
+                    bytes = if bytes > PIECE_BYTES { 0 } else { bytes } + line.len() + 1;
+                    bytes > PIECE_BYTES
                 };
                 lines.split_inclusive(ends_piece).map(Self::Listed).collect()
             }
@@ -183,8 +191,8 @@ impl<'a> Lines<'a> {
 
 /// Where the first piece of parallel work ends in joined lines.
 pub fn piece_end(text: &str) -> usize {
-    let end = text.as_bytes().get(PIECE..).and_then(|rest| memchr(b'\n', rest));
-    end.map_or(text.len(), |end| PIECE + end + 1)
+    let end = text.as_bytes().get(PIECE_BYTES..).and_then(|rest| memchr(b'\n', rest));
+    end.map_or(text.len(), |end| PIECE_BYTES + end + 1)
 }
 
 /// [`Lines::pieces`] of joined lines.

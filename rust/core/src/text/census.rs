@@ -5,17 +5,17 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile};
 
-/// The words of some shards. It travels as bytes.
+/// The word counts of some shards. They travel between processes as bytes.
 #[derive(Default)]
 pub struct Census {
     /// The words.
     pub words: Interner,
-    /// By id. The markers are counted too.
+    /// The count of each word, by id. The markers are counted too.
     pub counts: Vec<u64>,
 }
 
 impl Census {
-    /// That of one shard.
+    /// The counts of one shard.
     pub fn of(text: Collector, job: &Job) -> Result<Self> {
         Ok(Self { counts: text.corpus.frequencies(text.words.size(), job)?, words: text.words })
     }
@@ -29,13 +29,13 @@ impl Census {
             counts.resize(words.size(), 0);
             ids.iter()
                 .zip(&*file.array::<u64>("counts")?)
-                .for_each(|(&id, more)| counts[id as usize] += more);
+                .for_each(|(&id, count)| counts[id as usize] += count);
         }
         counts.resize(words.size(), 0);
         Ok(Self { words, counts })
     }
 
-    /// For [`Self::sum`].
+    /// The counts as a message for [`Self::sum`].
     pub fn to_bytes(&self, job: &Job) -> Result<Vec<u8>> {
         let mut contents = Contents::message();
         self.words.write(&mut contents);

@@ -6,17 +6,18 @@ use crate::Result;
 use crate::base::runtime::{Buffer, Job, split_lengths};
 
 /// Buffers double in length up to this, unless one call needs more.
-const LARGEST: usize = 8 << 20;
+const MAX_BUFFER_LEN: usize = 8 << 20;
 
 /// A sequence of pieces, each a run of `u32` that is never cut. They are the units of parallel work.
 #[derive(Default)]
 pub struct Chunks {
+    /// Each buffer, with the ranges of the pieces in it.
     buffers: Vec<(Buffer<u32>, Vec<Range<usize>>)>,
     len: usize,
 }
 
 impl Chunks {
-    /// The numbers in all pieces.
+    /// The total length of the pieces.
     pub fn size(&self) -> usize {
         self.len
     }
@@ -26,7 +27,7 @@ impl Chunks {
         let len = lengths.iter().sum::<usize>();
         let used = |pieces: &[Range<usize>]| pieces.last().map_or(0, |piece| piece.end);
         if self.buffers.last().is_none_or(|(buffer, pieces)| used(pieces) + len > buffer.len()) {
-            self.buffers.push((job.buffer(self.len.min(LARGEST).max(len))?, Vec::new()));
+            self.buffers.push((job.buffer(self.len.min(MAX_BUFFER_LEN).max(len))?, Vec::new()));
         }
         self.len += len;
         let last = self.buffers.len() - 1;

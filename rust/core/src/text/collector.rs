@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Block, Corpus, Interner, Lexicon, MARKERS, TextOptions, Vocabulary, WordId};
+use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::{Error, Result};
 
@@ -27,7 +28,20 @@ impl From<TextOptions> for WordOptions {
     }
 }
 
-/// A text on its way in.
+/// Turns a text into word ids as it is read, and then chooses the vocabulary.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::text::{Block, Collector, TextOptions, UNKNOWN, WordOptions};
+///
+/// let job = Job::default();
+/// let mut collector = Collector::new(WordOptions { min_count: 2, ..TextOptions::default().into() }, None)?;
+/// collector.read(&Block::new("to be or not to be\n"), &job)?;
+/// let (lexicon, corpus) = collector.finish(&job)?;
+/// assert_eq!(corpus.words(), 6);
+/// assert_eq!(lexicon.id("not"), UNKNOWN);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Collector {
     /// The options that it was made with.
     pub options: WordOptions,
@@ -37,6 +51,7 @@ pub struct Collector {
     pub(crate) corpus: Corpus,
 }
 
+/// The error for a training text without words.
 pub(crate) fn no_text() -> Error {
     Error::Input("there is no text to train on: no line has a word".into())
 }
@@ -45,7 +60,11 @@ impl Collector {
     /// With `vocabulary`, the model has exactly those words, and any other is `<unk>`.
     pub fn new(options: WordOptions, vocabulary: Option<&[&str]>) -> Result<Self> {
         if vocabulary.is_some() && options.vocab_size.is_some() {
-            return Err(Error::Option("give a vocabulary or a vocabulary size, not both".into()));
+            return Err(Error::Option(format!(
+                "give {} or {}, not both",
+                option("vocab"),
+                option("vocab_size")
+            )));
         }
         let mut words = Interner::default();
         for word in vocabulary.unwrap_or_default() {
@@ -86,7 +105,7 @@ impl Collector {
         self.into_ids_of(vocabulary, job)
     }
 
-    /// The same for a text that may be empty.
+    /// As [`Self::finish_as`], for a text that may be empty.
     pub(crate) fn into_ids_of(mut self, vocabulary: &Vocabulary, job: &Job) -> Result<Corpus> {
         let known = |id: WordId| vocabulary.id(&String::from_utf8_lossy(self.words.word(id)));
         let new_id = |id: WordId| if (id as usize) < MARKERS.len() { id } else { known(id) };
@@ -103,7 +122,7 @@ impl Collector {
         match (self.fixed, self.options.min_count) {
             (Some(fixed), _) => kept.retain(|&id| (id as usize) < fixed),
             (None, 1) => {}
-            (None, least) => kept.retain(|&id| frequency(id) >= least),
+            (None, min_count) => kept.retain(|&id| frequency(id) >= min_count),
         }
         kept.truncate(self.options.vocab_size.unwrap_or(usize::MAX));
         words.finish(&kept)

@@ -1,4 +1,4 @@
-//! A column of strings, laid out as Arrow has it. Every form of table is read into these.
+//! A column of strings, laid out as Arrow has it. Every form of table is read into such columns.
 
 use super::valid_start;
 
@@ -10,7 +10,7 @@ pub struct Column {
 }
 
 impl Column {
-    /// From the two buffers of an Arrow array. `None` unless they are valid.
+    /// Copies the two buffers of an Arrow array. Returns `None` unless they are valid.
     pub fn from_offsets(bytes: &[u8], offsets: &[i64]) -> Option<Self> {
         let start = usize::try_from(*offsets.first()?).ok()?;
         let bytes = bytes.get(start..usize::try_from(*offsets.last()?).ok()?)?;
@@ -68,7 +68,7 @@ impl Column {
         self.text.len() + self.strings().filter(|string| !string.ends_with('\n')).count()
     }
 
-    /// Fills `lines` with a line for each string, which has CR for its own line breaks.
+    /// Fills `lines` with a line for each string. A line break inside a string becomes CR.
     pub fn write_lines(&self, mut lines: &mut [u8]) {
         let has_breaks = memchr::memchr(b'\n', self.text.as_bytes()).is_some();
         for text in self.strings().map(|string| string.strip_suffix('\n').unwrap_or(string).as_bytes()) {
@@ -87,7 +87,8 @@ impl Column {
     /// The `wanted` columns of lines without quoting. `None` unless each line is empty or has `width` cells.
     pub fn split(lines: &str, delimiter: u8, width: usize, wanted: &[usize]) -> Option<Vec<Self>> {
         let mut columns: Vec<Self> = wanted.iter().map(|_| Self::default()).collect();
-        let (mut cells, mut start) = (Vec::with_capacity(width), 0);
+        let mut cells = Vec::with_capacity(width);
+        let mut start = 0;
         for end in memchr::memchr2_iter(delimiter, b'\n', lines.as_bytes()) {
             cells.push(lines.get(start..end)?);
             start = end + 1;
@@ -96,7 +97,7 @@ impl Column {
                 columns
                     .iter_mut()
                     .zip(wanted)
-                    .for_each(|(column, &at)| column.push(cells.get(at).unwrap_or(&"")));
+                    .for_each(|(column, &cell)| column.push(cells.get(cell).unwrap_or(&"")));
                 cells.clear();
             }
         }
@@ -117,16 +118,17 @@ mod tests {
 
         #[test]
         fn each_string_gives_one_line(strings in prop::collection::vec("[aé\n\r]{0,4}", 0..4)) {
-            let (mut column, mut slow) = (Column::default(), String::new());
+            let mut column = Column::default();
+            let mut expected = String::new();
             for string in &strings {
                 column.push(string);
                 let parts: Vec<_> = string.lines().map(|line| line.replace('\r', " ")).collect();
-                writeln!(slow, "{}", parts.join("\r")).unwrap();
+                writeln!(expected, "{}", parts.join("\r")).unwrap();
             }
             let column = column.without_returns().unwrap_or(column);
             let mut lines = vec![0; column.lines_size()];
             column.write_lines(&mut lines);
-            prop_assert_eq!(lines, slow.as_bytes());
+            prop_assert_eq!(lines, expected.as_bytes());
         }
     }
 }

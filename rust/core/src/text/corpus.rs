@@ -79,7 +79,7 @@ impl Corpus {
 
 /// How often each id below `size` occurs in `pieces`.
 pub fn frequencies(pieces: &[&[WordId]], size: usize, job: &Job) -> Result<Vec<u64>> {
-    // Each share has its own table, so there are few of them.
+    // Each share of the pieces needs a table over all ids, so there are few shares.
     let share = pieces.len().div_ceil(rayon::current_num_threads().min(8)).max(1);
     let count = |pieces: &[&[WordId]]| {
         let mut counts = vec![0; size];
@@ -102,21 +102,22 @@ pub fn warn_if_seen<'a>(
     job: &Job,
 ) {
     let mut unseen = HashMap::<_, usize>::default();
-    dev.for_each(|own| *unseen.entry(own).or_default() += 1);
-    let size = |all: &HashMap<&[WordId], usize>| {
-        all.iter()
-            .fold((0, 0), |(sentences, words), (own, count)| (sentences + count, words + count * own.len()))
+    dev.for_each(|sentence| *unseen.entry(sentence).or_default() += 1);
+    let size = |counts: &HashMap<&[WordId], usize>| {
+        counts.iter().fold((0, 0), |(sentences, words), (sentence, count)| {
+            (sentences + count, words + count * sentence.len())
+        })
     };
-    let all = size(&unseen);
-    training.for_each(|own| _ = unseen.remove(own));
-    let left = size(&unseen);
-    if 2 * left.1 < all.1 {
-        let seen = all.0 - left.0;
+    let (all_sentences, all_words) = size(&unseen);
+    training.for_each(|sentence| _ = unseen.remove(sentence));
+    let (unseen_sentences, unseen_words) = size(&unseen);
+    if 2 * unseen_words < all_words {
+        let seen = all_sentences - unseen_sentences;
         job.warn(format!("tuning may do harm: {seen} of the development sentences are in the training text"));
     }
 }
 
 /// The words of each sentence of [`Corpus::into_ids`].
 pub fn sentences_of(ids: &[WordId]) -> impl Iterator<Item = &[WordId]> {
-    ids.split(|&id| id == END).filter_map(|own| own.get(1..))
+    ids.split(|&id| id == END).filter_map(|sentence| sentence.get(1..))
 }

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use super::calendar::{Day, iso};
 use super::{Column, Faults};
+use crate::base::error::{option, option_set};
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile};
 use crate::{Error, Result};
 
-/// The day that a date means with the day, the month or the year first; 0 where it means none.
+/// The day that a date means if the day, the month or the year comes first; 0 where it means none.
 pub type Readings = [Day; 3];
 const ORDERS: [&str; 3] = ["day", "month", "year"];
 const YEAR_FIRST: usize = 2;
@@ -31,14 +32,19 @@ pub fn day_part(date: &str) -> &str {
 pub struct Dated {
     /// A line for each row, with `\r` for the line breaks inside its text.
     texts: String,
-    /// For the rows of the files that have ended.
+    /// The day of each row of the files that have ended.
     days: Vec<Day>,
-    /// The readings of each of the others.
-    open: Vec<Readings>,
+    /// The readings of each row of the current file, whose order of day and month is not settled yet.
+    pending: Vec<Readings>,
     /// The line of each row in its file.
     lines: Vec<u64>,
-    /// Each file's name, and where its rows end.
-    files: Vec<(String, usize)>,
+    files: Vec<SourceFile>,
+}
+
+struct SourceFile {
+    name: String,
+    /// Where the file's rows end in [`Dated::lines`].
+    end: usize,
 }
 
 impl Dated {
@@ -52,19 +58,22 @@ impl Dated {
         dated
     }
 
-    /// Adds rows of the current file, which stand on its `lines`. `read_date` may tell what is wrong instead.
+    /// Adds rows of the current file, which stand on its `lines`. `read_date` gives a date's readings, or
+    /// what is wrong with it.
     pub fn read<'a>(
         &mut self,
-        [dates, texts]: [&Column; 2],
+        dates: &Column,
+        texts: &Column,
         lines: &[usize],
         read_date: impl Fn(&str) -> &'a std::result::Result<Readings, String>,
     ) -> Faults {
-        let (mut faults, mut last) = (Faults::default(), None);
-        self.open.reserve(lines.len());
+        let mut faults = Faults::default();
+        let mut last = None;
+        self.pending.reserve(lines.len());
         for ((date, text), &line) in dates.strings().zip(texts.strings()).zip(lines) {
             // Rows of one day mostly stand together.
             let readings = last
-                .filter(|&(same, _)| same == date)
+                .filter(|&(previous, _)| previous == date)
                 .map_or_else(|| read_date(date), |(_, readings)| readings);
             last = Some((date, readings));
             match readings {
@@ -75,7 +84,7 @@ impl Dated {
                         self.texts.push_str(text.trim());
                     }
                     self.texts.push('\n');
-                    self.open.push(*readings);
+                    self.pending.push(*readings);
                     self.lines.push(line as u64);
                 }
                 Err(_) if date.trim().is_empty() && text.trim().is_empty() => {}
@@ -88,14 +97,14 @@ impl Dated {
     /// Adds the rows of a file that has not ended to a message, for [`Self::absorb`].
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         contents.add("texts", self.texts.as_bytes());
-        contents.add("readings", &self.open);
+        contents.add("readings", &self.pending);
         contents.add("lines", &self.lines);
     }
 
     /// Adds rows of the current file that were read elsewhere.
     pub fn absorb(&mut self, message: &ModelFile) -> Result<()> {
         self.texts.push_str(super::valid_start(&message.array::<u8>("texts")?));
-        self.open.extend_from_slice(&message.array("readings")?);
+        self.pending.extend_from_slice(&message.array("readings")?);
         self.lines.extend_from_slice(&message.array("lines")?);
         Ok(())
     }
@@ -103,43 +112,47 @@ impl Dated {
     /// Settles the order of day, month and year for the rows since the last call, and returns their number.
     /// Rows that come from no file have an empty `name`.
     pub fn end_file(&mut self, name: &str) -> Result<usize> {
-        let (open, start) = (std::mem::take(&mut self.open), self.days.len());
-        self.files.push((name.into(), self.lines.len()));
-        let lines = &self.lines[self.lines.len() - open.len()..];
-        let place = |row: usize| place(name, lines[row]);
-        let advice = |has_short_year: bool| match (name.is_empty(), has_short_year) {
-            (true, true) => "pass day_first=True or False, or a date_format such as '%y.%m.%d'",
-            (true, false) => "pass day_first=True or False",
-            (false, true) => "pass --day-first, --month-first or a --date-format such as %y.%m.%d",
-            (false, false) => "pass --day-first or --month-first",
+        let pending = std::mem::take(&mut self.pending);
+        let start = self.days.len();
+        self.files.push(SourceFile { name: name.into(), end: self.lines.len() });
+        let lines = &self.lines[self.lines.len() - pending.len()..];
+        let location = |row: usize| location(name, lines[row]);
+        let advice = |has_short_year: bool| {
+            let (day_first, month_first) = (option_set("day_first", true), option_set("day_first", false));
+            if has_short_year {
+                format!("pass {day_first}, {month_first} or a {} such as %y.%m.%d", option("date_format"))
+            } else {
+                format!("pass {day_first} or {month_first}")
+            }
         };
-        let misfits = [0, 1, 2].map(|order| open.iter().position(|readings| readings[order] == 0));
+        // For each order, the first row that is no date in it.
+        let misfits = [0, 1, 2].map(|order| pending.iter().position(|readings| readings[order] == 0));
         let fitting: Vec<usize> = (0..3).filter(|&order| misfits[order].is_none()).collect();
         let Some(&order) = fitting.first() else {
             // The order that holds longest fits every row before `row`.
             let (row, order) = misfits.into_iter().flatten().zip(0..).max().unwrap_or_default();
-            let other = open[row].iter().position(|&day| day != 0).unwrap_or_default();
+            let other = pending[row].iter().position(|&day| day != 0).unwrap_or_default();
             return Err(Error::Input(format!(
                 "{} has the {} first, but {} the {}; mend one, or {} and skip the others",
-                place(misfits[other].unwrap_or_default()),
+                location(misfits[other].unwrap_or_default()),
                 ORDERS[order],
-                place(row),
+                location(row),
                 ORDERS[other],
                 advice(order.max(other) == YEAR_FIRST)
             )));
         };
         for &other in fitting.iter().rev() {
-            if let Some(row) = open.iter().position(|readings| readings[order] != readings[other]) {
+            if let Some(row) = pending.iter().position(|readings| readings[order] != readings[other]) {
                 return Err(Error::Input(format!(
                     "{}: the date may be {} or {}, and no other row settles that; {}",
-                    place(row),
-                    iso(open[row][order]),
-                    iso(open[row][other]),
+                    location(row),
+                    iso(pending[row][order]),
+                    iso(pending[row][other]),
                     advice(other == YEAR_FIRST)
                 )));
             }
         }
-        self.days.extend(open.iter().map(|readings| readings[order]));
+        self.days.extend(pending.iter().map(|readings| readings[order]));
         Ok(self.days.len() - start)
     }
 
@@ -153,21 +166,23 @@ impl Dated {
         &self.days
     }
 
-    /// Warns of the few rows that are further from the others than those are from each other, and over a year.
+    /// Warns of outliers: the few rows that are further from the others than those are from each other, and
+    /// over a year.
     pub fn notice_strays(&self, job: &Job) {
         let mut rows: BTreeMap<Day, usize> = BTreeMap::new();
         self.days.chunk_by(PartialEq::eq).for_each(|same| *rows.entry(same[0]).or_default() += same.len());
-        let few = (self.days.len() / 100).max(usize::from(self.days.len() > 2));
-        let inner = |mut rows: &mut dyn Iterator<Item = (&Day, &usize)>| {
+        let max_outliers = (self.days.len() / 100).max(usize::from(self.days.len() > 2));
+        let first_inlier = |mut rows: &mut dyn Iterator<Item = (&Day, &usize)>| {
             let mut passed = 0;
             (&mut rows)
                 .find(|(_, count)| {
                     passed += *count;
-                    passed > few
+                    passed > max_outliers
                 })
                 .map_or(0, |(&day, _)| day)
         };
-        let (mut low, mut high) = (inner(&mut rows.iter()), inner(&mut rows.iter().rev()));
+        let mut low = first_inlier(&mut rows.iter());
+        let mut high = first_inlier(&mut rows.iter().rev());
         let gap = high.saturating_sub(low).max(366);
         while let Some((&day, _)) = rows.range(low.saturating_sub(gap)..low).next() {
             low = day;
@@ -178,10 +193,10 @@ impl Dated {
         let days = &self.days[self.days.len().saturating_sub(self.lines.len())..];
         let mut strays = (0..days.len()).filter(|&row| !(low..=high).contains(&days[row]));
         if let Some(row) = strays.next() {
-            let name = self.files.iter().find(|file| row < file.1).map_or("", |file| &file.0);
+            let name = self.files.iter().find(|file| row < file.end).map_or("", |file| &file.name);
             job.warn(format!(
                 "{}: {} is far from the other dates, {} to {}; {} such row(s) are kept in periods of their own",
-                place(name, self.lines[row]),
+                location(name, self.lines[row]),
                 iso(days[row]),
                 iso(low),
                 iso(high),
@@ -191,6 +206,6 @@ impl Dated {
     }
 }
 
-fn place(name: &str, line: u64) -> String {
+fn location(name: &str, line: u64) -> String {
     if name.is_empty() { format!("row {line}") } else { format!("{name}, line {line}") }
 }

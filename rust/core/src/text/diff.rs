@@ -1,27 +1,27 @@
-//! A shortest script of edits between two sequences, in time and memory that grow linearly with their length.
+//! A shortest edit script between two sequences, in time and memory that grow linearly with their length.
 //!
-//! Sequences that are too long for one table are cut where three items occur equally often in both, along
-//! the longest chain of such places that keeps their order (patience sorting).
+//! Sequences that are too long for one table are cut at anchors: runs of three items that occur equally often
+//! in both. The cuts follow the longest chain of anchors that keeps their order (patience sorting).
 
 use foldhash::HashMap;
 
 use super::features::extend;
 
-/// The items that make an anchor.
+/// The number of items in an anchor.
 const SHINGLE: usize = 3;
 /// How often a part is searched for anchors again, before it is simply halved.
-const DEPTH: usize = 4;
+const MAX_DEPTH: usize = 4;
 
 /// One step from the first sequence to the second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Op {
-    /// An item of each, and they are equal.
+    /// Takes an item of each sequence, and they are equal.
     Same,
-    /// An item of each.
+    /// Takes an item of each sequence, and they differ.
     Replace,
-    /// An item of the first.
+    /// Takes an item of the first sequence.
     Delete,
-    /// An item of the second.
+    /// Takes an item of the second sequence.
     Insert,
 }
 
@@ -33,6 +33,13 @@ pub fn diff(a: &[u64], b: &[u64], cells: usize, may_replace: impl Fn(u64, u64) -
     differ.ops
 }
 
+/// A position in each of the two sequences.
+#[derive(Clone, Copy)]
+struct Cut {
+    a: usize,
+    b: usize,
+}
+
 struct Differ<F> {
     cells: usize,
     may_replace: F,
@@ -42,42 +49,49 @@ struct Differ<F> {
 }
 
 impl<F: Fn(u64, u64) -> bool> Differ<F> {
+    /// Appends the script of two parts, after cutting them down to the size of a table.
     fn part(&mut self, a: &[u64], b: &[u64], depth: usize) {
         if a.len().saturating_mul(b.len()) <= self.cells {
             return self.exact(a, b);
         }
-        let mut cuts = if depth < DEPTH { anchors(a, b) } else { Vec::new() };
-        let depth = if cuts.is_empty() { DEPTH } else { depth + 1 };
+        let mut cuts = if depth < MAX_DEPTH { anchors(a, b) } else { Vec::new() };
+        let depth = if cuts.is_empty() { MAX_DEPTH } else { depth + 1 };
         if cuts.is_empty() {
-            cuts.push((a.len() / 2, b.len() / 2));
+            cuts.push(Cut { a: a.len() / 2, b: b.len() / 2 });
         }
-        cuts.push((a.len(), b.len()));
-        let mut from = (0, 0);
-        for (at, &to) in cuts.iter().enumerate() {
-            if cuts.get(at + 1).is_none_or(|next| (next.0 - from.0) * (next.1 - from.1) > self.cells) {
-                self.part(&a[from.0..to.0], &b[from.1..to.1], depth);
+        cuts.push(Cut { a: a.len(), b: b.len() });
+        let mut from = Cut { a: 0, b: 0 };
+        for (index, &to) in cuts.iter().enumerate() {
+            if cuts.get(index + 1).is_none_or(|next| (next.a - from.a) * (next.b - from.b) > self.cells) {
+                self.part(&a[from.a..to.a], &b[from.b..to.b], depth);
                 from = to;
             }
         }
     }
 
+    /// Appends a shortest script, by the Levenshtein recurrence.
     fn exact(&mut self, a: &[u64], b: &[u64]) {
         let mut row: Vec<u32> = (1..=b.len() as u32).collect();
         self.table.resize(a.len() * b.len(), Op::Same);
-        for (at, (&own, steps)) in (0..).zip(a.iter().zip(self.table.chunks_exact_mut(b.len().max(1)))) {
-            let (mut diagonal, mut left) = (at, at + 1);
-            for ((cell, step), &other) in row.iter_mut().zip(steps).zip(b) {
-                let across = if own == other {
+        for (i, (&a_item, steps)) in (0..).zip(a.iter().zip(self.table.chunks_exact_mut(b.len().max(1)))) {
+            let mut diagonal = i;
+            let mut left = i + 1;
+            for ((cell, step), &b_item) in row.iter_mut().zip(steps).zip(b) {
+                let across = if a_item == b_item {
                     (diagonal, Op::Same)
                 } else {
-                    (diagonal + if (self.may_replace)(own, other) { 1 } else { 3 }, Op::Replace)
+                    (diagonal + if (self.may_replace)(a_item, b_item) { 1 } else { 3 }, Op::Replace)
                 };
-                let aside = if *cell < left { (*cell + 1, Op::Delete) } else { (left + 1, Op::Insert) };
-                (left, *step) = if across.0 <= aside.0 { across } else { aside };
+                let gap = if *cell < left { (*cell + 1, Op::Delete) } else { (left + 1, Op::Insert) };
+                let (across_cost, _) = across;
+                let (gap_cost, _) = gap;
+                (left, *step) = if across_cost <= gap_cost { across } else { gap };
                 diagonal = std::mem::replace(cell, left);
             }
         }
-        let (start, mut i, mut j) = (self.ops.len(), a.len(), b.len());
+        let start = self.ops.len();
+        let mut i = a.len();
+        let mut j = b.len();
         while i + j > 0 {
             let op = match (i, j) {
                 (0, _) => Op::Insert,
@@ -91,34 +105,53 @@ impl<F: Fn(u64, u64) -> bool> Differ<F> {
     }
 }
 
-/// Places inside both sequences that belong together, rising in both.
-fn anchors(a: &[u64], b: &[u64]) -> Vec<(usize, usize)> {
-    let key = |shingle: &[u64]| shingle.iter().copied().fold(1, extend);
-    // How often each is in both, and its next place in `b`.
-    let mut seen: HashMap<u64, ([u32; 2], usize)> = HashMap::default();
-    let mut later = vec![0; b.len()];
-    for (at, shingle) in b.windows(SHINGLE).enumerate().rev() {
-        let own = seen.entry(key(shingle)).or_default();
-        own.0[1] += 1;
-        later[at] = std::mem::replace(&mut own.1, at);
+/// The occurrences of one run of [`SHINGLE`] items.
+#[derive(Default)]
+struct Shingle {
+    count_in_a: u32,
+    count_in_b: u32,
+    /// The position of its first occurrence in `b` that has not been matched.
+    next_in_b: usize,
+}
+
+/// Matched occurrences of a shingle, as the last link of a chain.
+struct Match {
+    position: Cut,
+    previous: Option<usize>,
+}
+
+/// The longest chain of positions that belong together and rise in both sequences.
+fn anchors(a: &[u64], b: &[u64]) -> Vec<Cut> {
+    let key = |items: &[u64]| items.iter().copied().fold(1, extend);
+    let mut shingles: HashMap<u64, Shingle> = HashMap::default();
+    let mut next_occurrence = vec![0; b.len()];
+    for (position, items) in b.windows(SHINGLE).enumerate().rev() {
+        let shingle = shingles.entry(key(items)).or_default();
+        shingle.count_in_b += 1;
+        next_occurrence[position] = std::mem::replace(&mut shingle.next_in_b, position);
     }
-    for shingle in a.windows(SHINGLE) {
-        seen.entry(key(shingle)).and_modify(|own| own.0[0] += 1);
+    for items in a.windows(SHINGLE) {
+        shingles.entry(key(items)).and_modify(|shingle| shingle.count_in_a += 1);
     }
-    // Each pair with the one before it in its chain; and for each length, the chain that ends lowest.
-    let (mut pairs, mut ends) = (Vec::<(usize, usize, Option<usize>)>::new(), Vec::<usize>::new());
-    for (at, shingle) in a.windows(SHINGLE).enumerate() {
-        if let Some(own) = seen.get_mut(&key(shingle)).filter(|own| own.0[0] == own.0[1]) {
-            let other = own.1;
-            own.1 = later[other];
-            let len = ends.partition_point(|&end| pairs[end].1 < other);
-            pairs.push((at, other, len.checked_sub(1).map(|shorter| ends[shorter])));
+    let mut matches = Vec::<Match>::new();
+    // For each length, the last match of the chain that ends lowest in `b`.
+    let mut ends = Vec::<usize>::new();
+    for (in_a, items) in a.windows(SHINGLE).enumerate() {
+        if let Some(shingle) =
+            shingles.get_mut(&key(items)).filter(|shingle| shingle.count_in_a == shingle.count_in_b)
+        {
+            let in_b = shingle.next_in_b;
+            shingle.next_in_b = next_occurrence[in_b];
+            let len = ends.partition_point(|&end| matches[end].position.b < in_b);
+            let previous = len.checked_sub(1).map(|shorter| ends[shorter]);
+            matches.push(Match { position: Cut { a: in_a, b: in_b }, previous });
             ends.resize(ends.len().max(len + 1), 0);
-            ends[len] = pairs.len() - 1;
+            ends[len] = matches.len() - 1;
         }
     }
-    let chain = std::iter::successors(ends.last().copied(), |&own| pairs[own].2);
-    let mut cuts: Vec<_> = chain.map(|own| (pairs[own].0 + 1, pairs[own].1 + 1)).collect();
+    let chain = std::iter::successors(ends.last().copied(), |&index| matches[index].previous);
+    let mut cuts: Vec<_> =
+        chain.map(|index| matches[index].position).map(|Cut { a, b }| Cut { a: a + 1, b: b + 1 }).collect();
     cuts.reverse();
     cuts
 }
@@ -160,7 +193,7 @@ mod tests {
 
     #[test]
     fn long_sequences_are_cut_where_they_agree() {
-        let a: Vec<u64> = (0..5000).map(|at| extend(1, at % 1250) % 50).collect();
+        let a: Vec<u64> = (0..5000).map(|index| extend(1, index % 1250) % 50).collect();
         let b: Vec<u64> = (100..400).chain(a.iter().copied()).collect();
         assert_eq!(cost(&a, &b, &diff(&a, &b, 1000, |_, _| true)), 300);
     }

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use rayon::prelude::*;
 
 use super::block::pieces;
-use super::table::{Key, Slot, Table, doubled, index};
+use super::table::{Key, Slot, Table, build_slots, doubled};
 use super::{MARKERS, Meaning, TextOptions, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile};
@@ -14,6 +14,16 @@ use crate::{Error, Result};
 const MISSING: WordId = WordId::MAX;
 
 /// A growing vocabulary. Ids follow the order in which words first appear.
+///
+/// ```
+/// use corpuscle_core::text::Interner;
+///
+/// let mut words = Interner::default();
+/// let id = words.intern(b"cat")?;
+/// assert_eq!(words.intern(b"cat")?, id);
+/// assert_eq!(words.finish_in_order().word(id), "cat");
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Interner {
     slots: Vec<Slot>,
@@ -23,12 +33,13 @@ pub struct Interner {
 
 impl Default for Interner {
     fn default() -> Self {
-        let (mut bytes, mut offsets) = (Vec::new(), vec![0]);
+        let mut bytes = Vec::new();
+        let mut offsets = vec![0];
         for marker in MARKERS {
             bytes.extend_from_slice(marker.as_bytes());
             offsets.push(bytes.len() as u32);
         }
-        Self { slots: index(&bytes, &offsets, 64), bytes, offsets }
+        Self { slots: build_slots(&bytes, &offsets, 64), bytes, offsets }
     }
 }
 
@@ -74,55 +85,60 @@ impl Interner {
         }
     }
 
-    /// Runs `split` on each piece of `text` in parallel, and returns the ids of the tokens that it
-    /// appended with what it returned. Only new words are handled by one thread.
+    /// Runs `split` on each piece of `text` in parallel. For each piece, returns the ids of the tokens that
+    /// `split` appended, and its result. Only new words are handled by one thread.
     pub fn read<'a, T: Send>(
         &mut self,
         text: &'a str,
         job: &Job,
         split: impl Fn(&'a str, &mut Tokens) -> Result<T> + Sync,
     ) -> Result<Vec<(Vec<WordId>, T)>> {
-        let mut done = Vec::new();
+        let mut results = Vec::new();
         for wave in pieces(text).collect::<Vec<_>>().chunks(64 * rayon::current_num_threads()) {
             let table = self.table();
             let look_up = |tokens: &mut Tokens, piece: &&'a str| {
                 job.check()?;
                 tokens.clear();
                 let extra = split(piece, tokens)?;
-                let (mut ids, mut new_words, mut places) = (Vec::new(), Tokens::default(), Vec::new());
+                let mut ids = Vec::new();
+                let mut new_words = Tokens::default();
+                let mut positions = Vec::new();
                 table.find_all(tokens, MISSING, &mut ids);
-                for (place, _) in ids.iter().enumerate().filter(|&(_, &id)| id == MISSING) {
-                    new_words.push(tokens.text(place));
-                    places.push(place);
+                for (position, _) in ids.iter().enumerate().filter(|&(_, &id)| id == MISSING) {
+                    new_words.push(tokens.text(position));
+                    positions.push(position);
                 }
-                Ok((ids, extra, new_words, places))
+                Ok((ids, extra, new_words, positions))
             };
             // Collecting first makes the error that is reported the earliest one.
             for piece in wave.par_iter().map_init(Tokens::default, look_up).collect::<Vec<Result<_>>>() {
-                let (mut ids, extra, new_words, places) = piece?;
-                for (index, place) in places.into_iter().enumerate() {
-                    self.table().expect(&new_words, index + 8);
-                    ids[place] = self.intern(new_words.get(index))?;
+                let (mut ids, extra, new_words, positions) = piece?;
+                for (index, position) in positions.into_iter().enumerate() {
+                    self.table().prefetch(&new_words, index + 8);
+                    ids[position] = self.intern(new_words.get(index))?;
                 }
-                done.push((ids, extra));
+                results.push((ids, extra));
             }
         }
-        Ok(done)
+        Ok(results)
     }
 
     /// The ordinary words, by falling `weight` and then by their bytes. That order does not depend
     /// on the order of the text.
     pub fn ranked<W: Ord + Send>(&self, weight: impl Fn(WordId) -> W + Sync) -> Vec<WordId> {
-        // With their first bytes at hand, few words need to be fetched again.
+        // With their first bytes in the key, few words need to be fetched again.
         let key = |id: WordId| {
-            let (word, mut start) = (self.word(id), [0; 8]);
-            start.iter_mut().zip(word).for_each(|(own, &byte)| *own = byte);
+            let word = self.word(id);
+            let mut start = [0; 8];
+            start.iter_mut().zip(word).for_each(|(slot, &byte)| *slot = byte);
             ((Reverse(weight(id)), u64::from_be_bytes(start)), id)
         };
         let mut keys: Vec<_> =
             (MARKERS.len() as WordId..self.size() as WordId).into_par_iter().map(key).collect();
-        keys.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| self.word(a.1).cmp(self.word(b.1))));
-        keys.into_iter().map(|own| own.1).collect()
+        keys.par_sort_unstable_by(|(a_key, a), (b_key, b)| {
+            a_key.cmp(b_key).then_with(|| self.word(*a).cmp(self.word(*b)))
+        });
+        keys.into_iter().map(|(_, id)| id).collect()
     }
 
     /// The vocabulary of the `kept` words in that order, and the new id of every old one.
@@ -145,7 +161,7 @@ impl Interner {
         contents.add("words.offsets", &self.offsets);
     }
 
-    /// Interns the words of another, and returns the id that each has here.
+    /// Interns the words that another interner wrote to `message`, and returns the id that each has here.
     pub fn absorb(&mut self, message: &ModelFile, job: &Job) -> Result<Vec<WordId>> {
         let (bytes, offsets) = (message.array::<u8>("words.bytes")?, message.array::<u32>("words.offsets")?);
         let words =
@@ -171,7 +187,8 @@ mod tests {
 
         #[test]
         fn words_keep_their_identity(words in prop::collection::vec("(aaaaaaaaa)?[a\0é]{1,4}|<s>|<unk>", 0..200)) {
-            let (mut interner, text) = (Interner::default(), words.join("\n"));
+            let mut interner = Interner::default();
+            let text = words.join("\n");
             let split = |piece, tokens: &mut Tokens| {
                 tokens.split(piece);
                 Ok(())

@@ -21,7 +21,7 @@ impl Lexicon {
             .map_or_else(|| self.text.spell(self.vocabulary.word(id)), |&marker| marker.into())
     }
 
-    /// The id of a word that is given on its own, where `<s>` and `</s>` are the markers.
+    /// The id of a word that is given outside a line, where `<s>` and `</s>` are the markers.
     pub fn id(&self, written: &str) -> WordId {
         match self.text.meaning(written) {
             Meaning::Marker(id) => id,

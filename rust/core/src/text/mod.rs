@@ -49,7 +49,7 @@ pub use tokens::{Row, Tokens};
 pub use vocabulary::Vocabulary;
 pub use words::is_unspaced;
 
-/// A word's place in a [`Vocabulary`].
+/// A word's index in a [`Vocabulary`].
 pub type WordId = u32;
 
 /// `<unk>`, which stands for every word outside the vocabulary.

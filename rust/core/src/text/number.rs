@@ -9,10 +9,11 @@ pub fn push_number(value: f64, out: &mut Vec<u8>) {
         let _ = write!(out, "{value:.6e}");
         return;
     }
-    let small = [1.0, 0.1, 0.01, 0.001].iter().filter(|&&bound| size < bound && size != 0.0).count();
-    let mut digits = (size * [1e6, 1e7, 1e8, 1e9, 1e10][small] + 0.5) as u64;
-    let (mut text, mut start) = ([b'.'; 24], 24);
-    let point = text.len() - 7 - small;
+    let extra_decimals = [1.0, 0.1, 0.01, 0.001].iter().filter(|&&bound| size < bound && size != 0.0).count();
+    let mut digits = (size * [1e6, 1e7, 1e8, 1e9, 1e10][extra_decimals] + 0.5) as u64;
+    let mut text = [b'.'; 24];
+    let mut start = 24;
+    let point = text.len() - 7 - extra_decimals;
     while digits > 0 || start >= point {
         start -= 1;
         if start != point {
@@ -28,10 +29,10 @@ pub fn push_number(value: f64, out: &mut Vec<u8>) {
 #[inline(always)]
 pub fn parse_number(bytes: &[u8], len: usize) -> Option<f32> {
     #[inline(never)]
-    fn any(bytes: &[u8]) -> Option<f32> {
+    fn parse_general(bytes: &[u8]) -> Option<f32> {
         fast_float2::parse(bytes).ok()
     }
-    parse_log_prob(bytes, len).or_else(|| any(&bytes[..len]))
+    parse_log_prob(bytes, len).or_else(|| parse_general(&bytes[..len]))
 }
 
 /// Reads the usual form `-d.ddd`, with up to fourteen decimals, eight digits at a time.
@@ -64,8 +65,8 @@ mod tests {
 
         #[test]
         fn parses_as_the_standard_library_does(text in "-?[0-9]{1,2}\\.[0-9]{0,16}(e-3|[:/é]5)?") {
-            let found = super::parse_number(format!("{text} 12345678901234567").as_bytes(), text.len());
-            prop_assert_eq!(found.map(f32::to_bits), text.parse().ok().map(f32::to_bits));
+            let actual = super::parse_number(format!("{text} 12345678901234567").as_bytes(), text.len());
+            prop_assert_eq!(actual.map(f32::to_bits), text.parse().ok().map(f32::to_bits));
         }
     }
 
@@ -76,9 +77,9 @@ mod tests {
             super::push_number(value, &mut out);
             String::from_utf8(out).unwrap()
         };
-        let found = [0.0, -12.5, 0.999_999_99, -0.000_123_456_78, 3e-9, 1e99].map(text);
+        let actual = [0.0, -12.5, 0.999_999_99, -0.000_123_456_78, 3e-9, 1e99].map(text);
         assert_eq!(
-            found,
+            actual,
             ["0.000000", "-12.500000", "1.0000000", "-0.0001234568", "3.000000e-9", "1.000000e99"]
         );
     }

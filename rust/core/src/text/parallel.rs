@@ -1,15 +1,16 @@
-//! Parallel text as word ids. Side 0 is the source and side 1 the target.
+//! Parallel text as word ids. In each array of two, the source comes first and the target second.
 
 use memchr::memmem;
 
 use super::{Block, Faults, Interner, Lines, TextOptions, Tokens, Vocabulary, WordId};
+use crate::base::error::option;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::base::runtime::cpu::is_space;
 use crate::{Error, Result};
 
 /// A pair is left out of training if one side is more than this many times as long as the other.
-const UNEQUAL: usize = 9;
+const MAX_LENGTH_RATIO: usize = 9;
 
 /// Sentences of one language, blank ones too.
 #[derive(Clone, Default)]
@@ -41,7 +42,7 @@ impl Side {
         std::str::from_utf8(self.words.word(id)).unwrap_or_default()
     }
 
-    /// Numbers the words by falling `counts`: gives the vocabulary, the sentences and the counts in the new numbers.
+    /// Renumbers the words by falling `counts`. Returns the vocabulary, the sentences and the counts in the new ids.
     pub fn ranked(mut self, counts: Vec<u32>) -> (Vocabulary, Ragged<WordId>, Vec<u32>) {
         let (vocabulary, new_ids) = self.words.finish(&self.words.ranked(|id| counts[id as usize]));
         let mut new_counts = vec![0; vocabulary.size()];
@@ -53,7 +54,7 @@ impl Side {
     /// How often each word occurs in these sentences.
     pub fn counts(&self, sentences: &[u32]) -> Vec<u32> {
         let mut counts = vec![0_u32; self.words.size()];
-        for &id in sentences.iter().flat_map(|&at| &self.sentences[at as usize]) {
+        for &id in sentences.iter().flat_map(|&sentence| &self.sentences[sentence as usize]) {
             counts[id as usize] = counts[id as usize].saturating_add(1);
         }
         counts
@@ -62,13 +63,13 @@ impl Side {
 
 /// Parallel text, with each side's words numbered by how often they are in the pairs to train on.
 pub struct Bitext {
-    /// The words.
+    /// The words of each side.
     pub vocabularies: [Vocabulary; 2],
-    /// The sentences.
+    /// The sentences of each side.
     pub sides: [Ragged<WordId>; 2],
-    /// The pairs to train on.
+    /// The indices of the sentence pairs to train on.
     pub used: Vec<u32>,
-    /// How often each word is in those.
+    /// For each side, how often each word occurs in the `used` pairs.
     pub counts: [Vec<u32>; 2],
 }
 
@@ -81,11 +82,13 @@ impl Bitext {
         };
         let [source, target] = sides;
         let (source, target) = rayon::join(|| finish(source), || finish(target));
+        let (source_vocabulary, source_sentences, source_counts) = source;
+        let (target_vocabulary, target_sentences, target_counts) = target;
         Self {
-            vocabularies: [source.0, target.0],
-            sides: [source.1, target.1],
+            vocabularies: [source_vocabulary, target_vocabulary],
+            sides: [source_sentences, target_sentences],
             used,
-            counts: [source.2, target.2],
+            counts: [source_counts, target_counts],
         }
     }
 
@@ -100,56 +103,86 @@ impl Bitext {
 pub fn read_pairs(sides: &mut [Side; 2], blocks: &[Block; 2], text: TextOptions, job: &Job) -> Result<()> {
     let [source, target] = sides;
     let read = |side: &mut Side, block| side.read(block, |line, tokens| text.split(line, tokens), job);
-    let done = rayon::join(|| read(source, &blocks[0]), || read(target, &blocks[1]));
-    done.0.and(done.1)
+    let [source_block, target_block] = blocks;
+    let (source_read, target_read) =
+        rayon::join(|| read(source, source_block), || read(target, target_block));
+    source_read.and(target_read)
 }
 
-/// The pairs that can be trained on. It warns of the others, but for those that are blank on both sides.
-pub fn usable_pairs(sides: [&Ragged<WordId>; 2], max_length: usize, job: &Job) -> Result<Vec<u32>> {
-    if sides[0].size() != sides[1].size() || u32::try_from(sides[0].size()).is_err() {
+/// The sentence pairs that are left out of training for one cause.
+#[derive(Clone, Copy, Default)]
+struct Skipped {
+    count: usize,
+    first_line: usize,
+}
+
+/// The indices of the pairs that can be trained on. Warns of the others, unless they are blank on both sides.
+pub fn usable_pairs(
+    [sources, targets]: [&Ragged<WordId>; 2],
+    max_length: usize,
+    job: &Job,
+) -> Result<Vec<u32>> {
+    if sources.size() != targets.size() || u32::try_from(sources.size()).is_err() {
         return Err(Error::Input("both sides need the same number of lines, and under 4 billion".into()));
     }
-    let (mut kept, mut faults) = (Vec::new(), [(0, 0); 3]);
-    for (at, (source, target)) in sides[0].lists().zip(sides[1].lists()).enumerate() {
-        let fault = match (source.len().min(target.len()), source.len().max(target.len())) {
+    let mut kept = Vec::new();
+    let [mut empty, mut too_long, mut unequal] = [Skipped::default(); 3];
+    for (pair, (source, target)) in sources.lists().zip(targets.lists()).enumerate() {
+        let skipped = match (source.len().min(target.len()), source.len().max(target.len())) {
             (_, 0) => continue,
-            (0, _) => &mut faults[0],
-            (_, longer) if longer > max_length => &mut faults[1],
-            (shorter, longer) if longer > UNEQUAL * shorter => &mut faults[2],
+            (0, _) => &mut empty,
+            (_, longer) if longer > max_length => &mut too_long,
+            (shorter, longer) if longer > MAX_LENGTH_RATIO * shorter => &mut unequal,
             _ => {
-                kept.push(at as u32);
+                kept.push(pair as u32);
                 continue;
             }
         };
-        *fault = (fault.0 + 1, if fault.0 == 0 { at + 1 } else { fault.1 });
+        if skipped.count == 0 {
+            skipped.first_line = pair + 1;
+        }
+        skipped.count += 1;
     }
     let causes = [
-        "with an empty side".into(),
-        format!("with over {max_length} tokens on a side (see --max-length)"),
-        format!("with one side over {UNEQUAL} times as long as the other"),
+        (empty, "with an empty side".into()),
+        (too_long, format!("with over {max_length} tokens on a side (see {})", option("max_length"))),
+        (unequal, format!("with one side over {MAX_LENGTH_RATIO} times as long as the other")),
     ];
-    let told = faults.iter().zip(causes).filter(|(fault, _)| fault.0 > 0);
-    let told =
-        told.map(|((count, line), cause)| format!("{count} pair(s) {cause}, the first on line {line}"));
+    let reports: Vec<String> = causes
+        .into_iter()
+        .filter(|(skipped, _)| skipped.count > 0)
+        .map(|(Skipped { count, first_line }, cause)| {
+            format!("{count} pair(s) {cause}, the first on line {first_line}")
+        })
+        .collect();
     if kept.is_empty() {
-        let told = Some(told.collect::<Vec<_>>().join("; ")).filter(|told| !told.is_empty());
-        let cause = told.map_or("no line has a word".into(), |told| format!("there are only {told}"));
+        let cause = if reports.is_empty() {
+            "no line has a word".into()
+        } else {
+            format!("there are only {}", reports.join("; "))
+        };
         return Err(Error::Input(format!("there is nothing to train on: {cause}")));
     }
-    told.for_each(|told| job.warn(format!("left out of training: {told}")));
+    for report in reports {
+        job.warn(format!("left out of training: {report}"));
+    }
     Ok(kept)
 }
 
 /// The two sides of lines of `source ||| target`. A malformed line is blank on both.
 pub fn split_sides(block: &Block) -> ([Vec<u8>; 2], Faults) {
-    let (mut sides, mut faults) = ([Vec::new(), Vec::new()], Faults::default());
+    let mut sides = [Vec::new(), Vec::new()];
+    let mut faults = Faults::default();
     let finder = memmem::Finder::new("|||");
     for (number, line) in (block.first_line..).zip(block.lines().map(str::as_bytes)) {
-        let apart = |at: usize| line.get(at).is_none_or(|&byte| is_space(byte));
-        let mut bars = finder.find_iter(line).filter(|&at| apart(at.wrapping_sub(1)) && apart(at + 3));
+        let is_boundary = |offset: usize| line.get(offset).is_none_or(|&byte| is_space(byte));
+        let mut bars = finder
+            .find_iter(line)
+            .filter(|&offset| is_boundary(offset.wrapping_sub(1)) && is_boundary(offset + 3));
         match (bars.next(), bars.next()) {
-            (Some(at), None) => {
-                let (source, target) = (&line[..at], &line[at + 3..]);
+            (Some(offset), None) => {
+                let source = &line[..offset];
+                let target = &line[offset + 3..];
                 sides[0].extend_from_slice(source.strip_suffix(b" ").unwrap_or(source));
                 sides[1].extend_from_slice(target.strip_prefix(b" ").unwrap_or(target));
             }

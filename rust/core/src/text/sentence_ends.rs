@@ -4,10 +4,10 @@ use super::Tokens;
 
 /// Abbreviations that a name follows, so that their point ends no sentence.
 const TITLES: &str = "Capt Col Dott Dr Dra Fr Gen Gov Hon Hr Ing Lt Messrs Mlle Mme Mr Mrs Ms Mt Pres Prof Rep Rev Sen Sgt Sr Sra St";
-/// Other usual ones of European languages. Those without a vowel need no listing.
+/// Other common abbreviations of European languages. Those without a vowel need no listing.
 const ABBREVIATIONS: &str = "abs al approx apr ariz aug ave ca calif co colo conn corp dec dept est etc evtl feb fig fla \
     inc incl inkl jan jul jun mich minn nov oct okla okt pág sep sept sog tel tenn usw vol";
-/// Those that are words too unless they have a capital.
+/// Abbreviations that are ordinary words unless they have a capital.
 const CAPITALISED: &str = "Art Ill Mar Mass No Nos";
 /// Symbols of units, which take no point.
 const UNITS: &str = "cm kg km mg ml mm mph";
@@ -16,11 +16,11 @@ const BRACKETS: &str = "()[]（）¿¡";
 /// After an abbreviation, a word opens a sentence only if it is this many times commoner in lower case.
 const AFTER_ABBREVIATION: u32 = 10;
 
-/// Whether it is a mark that can end a sentence.
+/// Whether a character is a mark that can end a sentence.
 #[inline]
 #[rustfmt::skip]
-pub fn is_stop(found: char) -> bool {
-    matches!(found, '.' | '?' | '!' | '…' | '。' | '！' | '？' | '．' | '؟' | '۔' | '।' | '॥' | '։' | '።' | '။' | '។')
+pub fn is_stop(sign: char) -> bool {
+    matches!(sign, '.' | '?' | '!' | '…' | '。' | '！' | '？' | '．' | '؟' | '۔' | '।' | '॥' | '։' | '።' | '။' | '។')
 }
 
 /// Whether a token is such as `U.S`, `e.g.` or `Ph.D`, with or without its last point.
@@ -36,7 +36,7 @@ pub fn is_initials(token: &str) -> bool {
         && parts.all(|part| is_letter(part) || is_syllable(part))
 }
 
-/// Whether it is one letter of a script with capitals.
+/// Whether a token is one letter of a script with capitals.
 pub fn is_letter(token: &str) -> bool {
     token.parse().is_ok_and(|sign: char| sign.is_lowercase() || sign.is_uppercase())
 }
@@ -49,7 +49,7 @@ fn is_title(word: &str) -> bool {
     word.starts_with(char::is_uppercase) && TITLES.split(' ').any(|title| title.eq_ignore_ascii_case(word))
 }
 
-/// Whether a point after `word` may be the word's own.
+/// Whether a point after `word` may be part of an abbreviation.
 pub fn is_abbreviation(word: &str) -> bool {
     let lower = word.to_lowercase();
     // In capitals, as `BBC` is, a word without vowels is a name.
@@ -62,18 +62,18 @@ pub fn is_abbreviation(word: &str) -> bool {
 
 /// The first token of each sentence or quoted sentence, but for the line's first.
 ///
-/// `commoner_in_lower_case` tells whether a word is so by more than some factor.
+/// `commoner_in_lower_case` tells whether a word is commoner in lower case by more than the given factor.
 pub fn sentence_starts(tokens: &Tokens, commoner_in_lower_case: impl Fn(&str, u32) -> bool) -> Vec<usize> {
     let is_one_of =
-        |at: usize, signs: &str| tokens.text(at).parse().is_ok_and(|sign: char| signs.contains(sign));
+        |index: usize, signs: &str| tokens.text(index).parse().is_ok_and(|sign: char| signs.contains(sign));
     let start_before = |word: usize| {
         let first = tokens.text(word);
         if !first.starts_with(|letter: char| letter.is_alphabetic() && !letter.is_lowercase()) {
             return None;
         }
-        let last = (0..word).rfind(|&at| !is_one_of(at, QUOTES) && !is_one_of(at, BRACKETS))?;
+        let last = (0..word).rfind(|&index| !is_one_of(index, QUOTES) && !is_one_of(index, BRACKETS))?;
         // The marks that close a sentence touch it.
-        let start = (last + 1..word).find(|&at| !tokens.touches_previous(at)).unwrap_or(word);
+        let start = (last + 1..word).find(|&index| !tokens.touches_previous(index)).unwrap_or(word);
         let before = if last > 0 { tokens.text(last - 1) } else { "" };
         let stops = match tokens.text(last) {
             "." if is_title(before) => false,
@@ -84,7 +84,7 @@ pub fn sentence_starts(tokens: &Tokens, commoner_in_lower_case: impl Fn(&str, u3
             token if is_initials(token) => commoner_in_lower_case(first, AFTER_ABBREVIATION),
             token => token.parse().is_ok_and(is_stop),
         };
-        let quoted = (start..word).any(|at| is_one_of(at, QUOTES))
+        let quoted = (start..word).any(|index| is_one_of(index, QUOTES))
             && (is_one_of(last, ",:") || commoner_in_lower_case(first, 1));
         (stops || quoted).then_some(start)
     };
@@ -105,7 +105,7 @@ mod tests {
         split_line(TextOptions::new(Tokenize::Words, false), line, &mut tokens);
         let starts = sentence_starts(&tokens, |word, _| word == "The");
         let openings: Vec<_> =
-            starts.iter().map(|&at| [tokens.text(at), tokens.text(at + 1)].join(" ")).collect();
+            starts.iter().map(|&index| [tokens.text(index), tokens.text(index + 1)].join(" ")).collect();
         assert_eq!(openings, ["Ann saw", "The end", "“ Go", "“ Now"]);
     }
 }

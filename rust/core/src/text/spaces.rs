@@ -19,9 +19,9 @@ pub fn may_have_wide_blank(line: &str) -> bool {
     if bytes.is_ascii() {
         return false;
     }
-    let starts_blank = |found: bool, ((&first, &second), &third): ((&u8, &u8), &u8)| {
+    let starts_blank = |has_blank: bool, ((&first, &second), &third): ((&u8, &u8), &u8)| {
         let punctuation = (first == 0xe2) & (second == 0x80) & ((third <= 0x8b) | (third >= 0xa8));
-        found
+        has_blank
             | (second == 0xc2) & ((third == 0x85) | (third == 0xa0))
             | punctuation
             | (first == 0xe2) & (second == 0x81)

@@ -9,16 +9,19 @@ use super::verbatim::{Verbatim, verbatim_spans};
 use super::words::normalize::{INNER_MARKS, inner_mark, inner_marks, with_inner_marks};
 use super::{Block, Edges, Side, TextOptions, Tokenize, Tokens, is_unspaced};
 
-/// Lines from which the spaces of a language are learned.
-const SPACED: usize = 200_000;
+/// The spacing of a language is learned from this many lines.
+const MAX_SPACING_LINES: usize = 200_000;
+/// The kind of any word of a script with spaces.
 const LETTER: u32 = 'a' as u32;
+/// The kind of any character of a script without spaces.
 const UNSPACED: u32 = '字' as u32;
-/// Marks the second of two straight quotes.
+/// Is added to the kind of the second of two straight quotes.
 const CLOSING: u32 = 1 << 24;
 
 /// [`TextOptions::split_sentence`], but `words` leaves each [`Verbatim`] part in one piece, with its capitals.
 pub fn split_line(text: TextOptions, line: &str, tokens: &mut Tokens) -> Edges {
-    let (first, mut done) = (tokens.len(), 0);
+    let first = tokens.len();
+    let mut done = 0;
     if text.tokenize == Tokenize::Words {
         for span in verbatim_spans(line) {
             text.split(&line[done..span.start], tokens);
@@ -56,9 +59,9 @@ fn further_parts(tokens: [&str; 5], follows_space: bool) -> usize {
 /// `word` with its first letter in upper or in lower case.
 pub fn recased(word: &str, upper: bool) -> String {
     let mut letters = word.chars();
-    let first = letters
-        .next()
-        .map(|own| if upper { own.to_uppercase().to_string() } else { own.to_lowercase().to_string() });
+    let first = letters.next().map(|letter| {
+        if upper { letter.to_uppercase().to_string() } else { letter.to_lowercase().to_string() }
+    });
     first.unwrap_or_default() + letters.as_str()
 }
 
@@ -68,32 +71,35 @@ pub fn is_word(token: &str) -> bool {
         || matches!(Verbatim::of(token), Some(Verbatim::Positional | Verbatim::Other))
 }
 
-/// Puts the first word of each sentence in lower case, where that is its commoner form elsewhere. Tells
-/// whether most of them had a capital.
+/// Puts the first word of each sentence in lower case, where that is its commoner form elsewhere. Returns
+/// whether most first words had a capital.
 pub fn truecase(side: &mut Side) -> bool {
-    let first =
-        |at: usize| side.sentences.range(at).find(|&place| is_word(side.word(side.sentences.items[place])));
+    let first = |sentence: usize| {
+        side.sentences.range(sentence).find(|&position| is_word(side.word(side.sentences.items[position])))
+    };
     let firsts: Vec<usize> = (0..side.sentences.size()).filter_map(first).collect();
-    let (mut inner, mut capitals) = (vec![0_usize; side.words.size()], 0);
-    side.sentences.items.iter().for_each(|&word| inner[word as usize] += 1);
-    firsts.iter().for_each(|&place| inner[side.sentences.items[place] as usize] -= 1);
-    for &place in &firsts {
-        let word = side.sentences.items[place];
+    let mut inner_counts = vec![0_usize; side.words.size()];
+    let mut capitals = 0;
+    side.sentences.items.iter().for_each(|&word| inner_counts[word as usize] += 1);
+    firsts.iter().for_each(|&position| inner_counts[side.sentences.items[position] as usize] -= 1);
+    for &position in &firsts {
+        let word = side.sentences.items[position];
         capitals += usize::from(side.word(word).starts_with(char::is_uppercase));
         let lower = side.words.find(&recased(side.word(word), false));
-        side.sentences.items[place] =
-            lower.filter(|&own| inner[own as usize] > inner[word as usize]).unwrap_or(word);
+        side.sentences.items[position] =
+            lower.filter(|&lower| inner_counts[lower as usize] > inner_counts[word as usize]).unwrap_or(word);
     }
     2 * capitals > firsts.len()
 }
 
 /// Gives each token of a line its kind: a word, a number, a character of an unspaced script, or one sign.
 #[derive(Default)]
-struct Kinds {
+struct TokenKinds {
+    /// Whether a straight single quote is open, and whether a double one is.
     open: [bool; 2],
 }
 
-impl Kinds {
+impl TokenKinds {
     fn of(&mut self, token: &str) -> u32 {
         match token.chars().next().unwrap_or('a') {
             first if is_unspaced(first) => UNSPACED,
@@ -111,7 +117,7 @@ impl Kinds {
     }
 }
 
-/// Counts how a language is written.
+/// Counts where a language puts spaces and which apostrophes it uses, to learn its [`Surface`].
 #[derive(Default)]
 pub struct Touches {
     /// For two kinds of token, how much more often they touch than not.
@@ -121,26 +127,29 @@ pub struct Touches {
 }
 
 impl Touches {
-    /// Takes the lines of a block that follows so many `earlier` ones, while more are of use.
+    /// Counts the lines of a block that follows so many `earlier` lines, until there are enough.
     pub fn read_block(&mut self, block: &Block, earlier: usize) {
-        let (text, mut tokens) = (TextOptions::new(Tokenize::Words, false), Tokens::default());
-        for line in block.lines().take(SPACED.saturating_sub(earlier)) {
+        let text = TextOptions::new(Tokenize::Words, false);
+        let mut tokens = Tokens::default();
+        for line in block.lines().take(MAX_SPACING_LINES.saturating_sub(earlier)) {
             inner_marks(line).for_each(|(_, form)| *self.inner_marks.entry(form).or_default() += 1);
             tokens.clear();
             text.split(line, &mut tokens);
             tokens.join_touching(0, further_parts);
-            let (mut kinds, mut before) = (Kinds::default(), None);
-            for at in 0..tokens.len() {
-                let kind = kinds.of(tokens.text(at));
+            let mut kinds = TokenKinds::default();
+            let mut before = None;
+            for index in 0..tokens.len() {
+                let kind = kinds.of(tokens.text(index));
                 if let Some(earlier) = before.replace(kind).filter(|&earlier| [earlier, kind] != [LETTER; 2])
                 {
                     *self.leads.entry([earlier, kind]).or_default() +=
-                        if tokens.touches_previous(at) { 1 } else { -1 };
+                        if tokens.touches_previous(index) { 1 } else { -1 };
                 }
             }
         }
     }
 
+    /// The conventions that won. `capitals` is whether sentences start with a capital.
     pub fn finish(&self, capitals: bool) -> Surface {
         let mut touching: Vec<_> = self.leads.iter().map(|(&kinds, &lead)| (kinds, lead > 0)).collect();
         touching.sort_unstable();
@@ -156,50 +165,54 @@ impl Touches {
     }
 }
 
-/// How the target language is written.
+/// How a language is written: its capitals, spaces and apostrophes.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Surface {
     /// Whether its sentences start with a capital.
     pub capitals: bool,
-    /// For the kinds of token that were seen side by side, in order, whether no space parts them.
+    /// Each two kinds of token that were seen side by side, sorted, and whether no space parts them.
     touching: Vec<([u32; 2], bool)>,
-    /// Its usual forms of the marks inside words, unless they are the plain ones.
+    /// The language's commonest forms of the marks inside words, unless those are the plain ones.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     inner_marks: Option<[char; 2]>,
 }
 
 impl Surface {
-    fn touch(&self, kinds: [u32; 2]) -> bool {
+    /// Whether no space goes between tokens of these kinds.
+    fn touch(&self, kinds @ [left, right]: [u32; 2]) -> bool {
         let seen = |kinds| {
-            self.touching.binary_search_by_key(&kinds, |own| own.0).ok().map(|at| self.touching[at].1)
+            let index = self.touching.binary_search_by_key(&kinds, |&(kinds, _)| kinds).ok()?;
+            let (_, touches) = self.touching[index];
+            Some(touches)
         };
         let among = |kind: u32, signs: &str| signs.chars().any(|sign| u32::from(sign) == kind);
-        let opens = || seen([kinds[0], LETTER]).unwrap_or_else(|| among(kinds[0], "([{\"'$£¿¡‘“„-/"));
-        let closes = || {
-            seen([LETTER, kinds[1]])
-                .unwrap_or_else(|| kinds[1] > CLOSING || among(kinds[1], ".,;:!?)]}%…’”-/"))
-        };
+        let opens = || seen([left, LETTER]).unwrap_or_else(|| among(left, "([{\"'$£¿¡‘“„-/"));
+        let closes =
+            || seen([LETTER, right]).unwrap_or_else(|| right > CLOSING || among(right, ".,;:!?)]}%…’”-/"));
         // Without a space, a point or a comma would become part of the number after it.
-        let makes_decimal = among(kinds[0], ".,") && among(kinds[1], "0");
+        let makes_decimal = among(left, ".,") && among(right, "0");
         kinds != [LETTER; 2]
             && !makes_decimal
             && seen(kinds).unwrap_or_else(|| kinds == [UNSPACED; 2] || opens() || closes())
     }
 
-    /// The tokens as ordinary text. The first word from each of the `capitals` on gets a capital.
+    /// Detokenises: the tokens as ordinary text. The first word at or after each index in `capitals` gets a capital.
     ///
-    /// Tags cling to the words that they enclose, and have no say in the spaces. The `source` line's own way
-    /// of typing comes first; a model of the first tokeniser has none.
+    /// Tags attach to the words that they enclose, and do not affect the spaces. The typography of the `source`
+    /// line takes precedence; a model of the first tokeniser passes none.
     pub fn join(&self, tokens: &[&str], capitals: &[usize], source: Option<&Typography>) -> String {
-        let (mut text, mut kinds, mut capital) = (String::new(), Kinds::default(), false);
-        let (mut opening_tags, mut before) = (String::new(), None);
+        let mut text = String::new();
+        let mut kinds = TokenKinds::default();
+        let mut capital = false;
+        let mut opening_tags = String::new();
+        let mut before = None;
         let mut spacing = source.map(Typography::spacing);
         let forms = source.map(|source| {
             [0, 1]
                 .map(|kind| source.inner_marks[kind].unwrap_or(self.inner_marks.unwrap_or(INNER_MARKS)[kind]))
         });
-        for (at, &token) in tokens.iter().enumerate() {
-            capital |= capitals.binary_search(&at).is_ok();
+        for (index, &token) in tokens.iter().enumerate() {
+            capital |= capitals.binary_search(&index).is_ok();
             let verbatim = Verbatim::of(token);
             if verbatim == Some(Verbatim::OpeningTag) {
                 opening_tags.push_str(token);
@@ -209,7 +222,7 @@ impl Surface {
                 let kind = kinds.of(token);
                 if let Some((earlier, earlier_kind)) = before.replace((token, kind)) {
                     // The point of `U.S.` also ends its sentence.
-                    let is_one_point = token == "." && tokens.get(at + 1) != Some(&".");
+                    let is_one_point = token == "." && tokens.get(index + 1) != Some(&".");
                     if source.is_some() && is_one_point && earlier.ends_with('.') && is_initials(earlier) {
                         continue;
                     }
@@ -233,12 +246,12 @@ impl Surface {
     }
 }
 
-/// `word` in lower case. It is written to the empty `room` only if that may change it.
+/// `word` in lower case. It is written to the empty `scratch` only if that may change it.
 #[inline]
-pub fn lowered<'a>(word: &'a str, room: &'a mut String) -> &'a str {
+pub fn lowered<'a>(word: &'a str, scratch: &'a mut String) -> &'a str {
     if word.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
         return word;
     }
-    room.extend(word.chars().flat_map(char::to_lowercase));
-    room
+    scratch.extend(word.chars().flat_map(char::to_lowercase));
+    scratch
 }

@@ -9,25 +9,57 @@ use super::tokens::Span;
 use super::{Tokens, WordId};
 use crate::base::runtime::cpu::prefetch;
 use crate::base::runtime::math::scale;
+use crate::base::store::Element;
 
-pub type Slot = [u64; 2];
+/// An entry of the table. It is free if `tail_and_id` is zero.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Slot {
+    head: u64,
+    /// The key's tail in the low half, and the word's id in the high half.
+    tail_and_id: u64,
+}
 
-const INLINE: usize = 11;
-const LONG: u32 = 0xff << 24;
+impl Element for Slot {
+    const DTYPE: safetensors::Dtype = u64::DTYPE;
+}
+
+impl Slot {
+    #[inline(always)]
+    fn is_free(self) -> bool {
+        self.tail_and_id == 0
+    }
+
+    #[inline(always)]
+    fn key(self) -> Key {
+        Key { head: self.head, tail: self.tail_and_id as u32 }
+    }
+
+    #[inline(always)]
+    fn id(self) -> WordId {
+        (self.tail_and_id >> 32) as WordId
+    }
+}
+
+/// The most bytes of a word that is its own key.
+const MAX_INLINE: usize = 11;
+/// The top byte of the tail of a longer word's key.
+const HASHED: u32 = 0xff << 24;
 /// How many look-ups are started before the first is finished.
-const GROUP: usize = 64;
+const PREFETCH_GROUP: usize = 64;
 
 /// For each length, the bits of sixteen bytes that belong to the word.
-const MASKS: [u128; INLINE + 1] = {
-    let mut masks = [0; INLINE + 1];
+const MASKS: [u128; MAX_INLINE + 1] = {
+    let mut masks = [0; MAX_INLINE + 1];
     let mut len = 0;
-    while len <= INLINE {
+    while len <= MAX_INLINE {
         masks[len] = (1 << (8 * len)) - 1;
         len += 1;
     }
     masks
 };
 
+/// The first eight and the last four bytes of a key.
 #[derive(Clone, Copy, Default)]
 pub struct Key {
     head: u64,
@@ -37,18 +69,19 @@ pub struct Key {
 impl Key {
     #[inline(never)]
     pub fn of(word: &[u8]) -> Self {
-        if word.len() > INLINE {
-            return Self { head: xxh3_64(word), tail: LONG | word.len() as u32 };
+        if word.len() > MAX_INLINE {
+            return Self { head: xxh3_64(word), tail: HASHED | word.len() as u32 };
         }
         let mut padded = [0; 16];
         padded[..word.len()].copy_from_slice(word);
         Self::inline(&padded, word.len())
     }
 
+    /// The key of a token, by one wide load if it is short.
     #[inline(always)]
-    fn at(bytes: &[u8], Span { start, end }: Span) -> Self {
+    fn of_span(bytes: &[u8], Span { start, end }: Span) -> Self {
         match bytes.get(start..start + 16).and_then(<[u8]>::first_chunk) {
-            Some(window) if end - start <= INLINE => Self::inline(window, end - start),
+            Some(window) if end - start <= MAX_INLINE => Self::inline(window, end - start),
             _ => Self::of(&bytes[start..end]),
         }
     }
@@ -60,6 +93,7 @@ impl Key {
         Self { head: bits as u64, tail: (bits >> 64) as u32 | (len as u32 + 1) << 24 }
     }
 
+    /// The slot at which probing starts, in a table of so many `slots`.
     #[inline(always)]
     fn home(self, slots: usize) -> usize {
         let product = u128::from(self.head ^ 0x243f_6a88_85a3_08d3)
@@ -68,17 +102,18 @@ impl Key {
     }
 
     #[inline(always)]
-    fn matches(self, [head, rest]: Slot) -> bool {
-        (head ^ self.head) | u64::from(rest as u32 ^ self.tail) == 0
+    fn matches(self, slot: Slot) -> bool {
+        let stored = slot.key();
+        (stored.head ^ self.head) | u64::from(stored.tail ^ self.tail) == 0
     }
 
     /// Puts `id` in the first free slot from this key's home. One must be free.
     pub fn insert(self, id: WordId, slots: &mut [Slot]) {
-        let mut place = self.home(slots.len());
-        while slots[place][1] != 0 {
-            place = if place + 1 == slots.len() { 0 } else { place + 1 };
+        let mut position = self.home(slots.len());
+        while !slots[position].is_free() {
+            position = if position + 1 == slots.len() { 0 } else { position + 1 };
         }
-        slots[place] = [self.head, u64::from(id) << 32 | u64::from(self.tail)];
+        slots[position] = Slot { head: self.head, tail_and_id: u64::from(id) << 32 | u64::from(self.tail) };
     }
 }
 
@@ -107,9 +142,9 @@ impl<'a> Table<'a> {
 
     /// Starts to fetch the slot of a token that will soon be looked up, if there is such a token.
     #[inline(always)]
-    pub fn expect(self, tokens: &Tokens, index: usize) {
+    pub fn prefetch(self, tokens: &Tokens, index: usize) {
         if let Some(&span) = tokens.spans.get(index) {
-            prefetch(self.slots, Key::at(&tokens.bytes, span).home(self.slots.len()));
+            prefetch(self.slots, Key::of_span(&tokens.bytes, span).home(self.slots.len()));
         }
     }
 
@@ -117,10 +152,11 @@ impl<'a> Table<'a> {
     #[inline(always)]
     pub fn find_all(self, tokens: &Tokens, missing: WordId, ids: &mut Vec<WordId>) {
         ids.resize(tokens.len(), missing);
-        let (bytes, mut keys) = (&tokens.bytes[..], [(Key::default(), 0); GROUP]);
-        for (spans, ids) in tokens.spans.chunks(GROUP).zip(ids.chunks_mut(GROUP)) {
+        let bytes = &tokens.bytes[..];
+        let mut keys = [(Key::default(), 0); PREFETCH_GROUP];
+        for (spans, ids) in tokens.spans.chunks(PREFETCH_GROUP).zip(ids.chunks_mut(PREFETCH_GROUP)) {
             for (&span, (key, home)) in spans.iter().zip(&mut keys) {
-                *key = Key::at(bytes, span);
+                *key = Key::of_span(bytes, span);
                 *home = key.home(self.slots.len());
             }
             for &(_, home) in &keys[..spans.len()] {
@@ -128,7 +164,7 @@ impl<'a> Table<'a> {
             }
             for ((span, &(key, home)), id) in spans.iter().zip(&keys).zip(ids) {
                 *id = match self.slots.get(home) {
-                    Some(&slot) if key.matches(slot) && key.tail < LONG => (slot[1] >> 32) as WordId,
+                    Some(&slot) if key.matches(slot) && key.tail < HASHED => slot.id(),
                     _ => self.probe(key, home, &bytes[span.start..span.end]).unwrap_or(missing),
                 };
             }
@@ -136,17 +172,17 @@ impl<'a> Table<'a> {
     }
 
     #[inline(never)]
-    fn probe(self, key: Key, mut place: usize, word: &[u8]) -> Option<WordId> {
+    fn probe(self, key: Key, mut position: usize, word: &[u8]) -> Option<WordId> {
         for _ in 0..self.slots.len() {
-            let slot @ [_, rest] = *self.slots.get(place)?;
-            let id = (rest >> 32) as WordId;
-            if key.matches(slot) && (key.tail < LONG || self.word(id) == word) {
+            let slot = *self.slots.get(position)?;
+            let id = slot.id();
+            if key.matches(slot) && (key.tail < HASHED || self.word(id) == word) {
                 return Some(id);
             }
-            if rest == 0 {
+            if slot.is_free() {
                 break;
             }
-            place = if place + 1 == self.slots.len() { 0 } else { place + 1 };
+            position = if position + 1 == self.slots.len() { 0 } else { position + 1 };
         }
         None
     }
@@ -154,17 +190,17 @@ impl<'a> Table<'a> {
 
 /// The same entries in twice as many slots. They keep their order, so both tables are walked once.
 pub fn doubled(slots: &[Slot]) -> Vec<Slot> {
-    let mut larger = vec![[0; 2]; 2 * slots.len()];
-    for &[head, rest] in slots.iter().filter(|slot| slot[1] != 0) {
-        Key { head, tail: rest as u32 }.insert((rest >> 32) as WordId, &mut larger);
+    let mut larger = vec![Slot::default(); 2 * slots.len()];
+    for slot in slots.iter().filter(|slot| !slot.is_free()) {
+        slot.key().insert(slot.id(), &mut larger);
     }
     larger
 }
 
 /// A table of `len` slots over the words that `offsets` marks out, apart from `<s>` and `</s>`:
 /// inside a line those are ordinary words, with ids of their own.
-pub fn index(bytes: &[u8], offsets: &[u32], len: usize) -> Vec<Slot> {
-    let mut slots = vec![[0; 2]; len];
+pub fn build_slots(bytes: &[u8], offsets: &[u32], len: usize) -> Vec<Slot> {
+    let mut slots = vec![Slot::default(); len];
     let words = Table { slots: &[], bytes, offsets };
     for id in (0..offsets.len() as WordId - 1).filter(|id| ![super::BEGIN, super::END].contains(id)) {
         Key::of(words.word(id)).insert(id, &mut slots);

@@ -36,17 +36,17 @@ pub enum TokenizerVersion {
 }
 
 impl TokenizerVersion {
-    /// For a description that names none.
+    /// The version of a description that names none.
     pub fn first() -> Self {
         Self::V1
     }
 
-    /// Whether a description need not name it.
+    /// Whether this is the first version, which a description need not name.
     pub fn is_first(&self) -> bool {
         *self == Self::V1
     }
 
-    /// Gives `take` each token of a line that is split already.
+    /// Calls `take` with each token of a line that is split already.
     #[inline]
     pub fn each_token<'a>(self, line: &'a str, take: impl FnMut(&'a str)) {
         if self.is_first() || !may_have_wide_blank(line) {
@@ -73,14 +73,23 @@ impl TryFrom<u32> for TokenizerVersion {
 }
 
 /// What is done to a line before its tokens are looked up.
+///
+/// ```
+/// use corpuscle_core::text::{TextOptions, Tokenize, Tokens};
+///
+/// let mut tokens = Tokens::default();
+/// TextOptions::new(Tokenize::Words, true).split("Don’t stop!", &mut tokens);
+/// let words: Vec<&str> = (0..tokens.len()).map(|index| tokens.text(index)).collect();
+/// assert_eq!(words, ["don't", "stop", "!"]);
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct TextOptions {
     /// Whether to put the line in lower case.
     pub lowercase: bool,
-    /// How to split it.
+    /// How to split the line.
     pub tokenize: Tokenize,
-    /// By which rules.
+    /// The edition of the rules to split by.
     pub tokenizer_version: TokenizerVersion,
 }
 
@@ -107,11 +116,11 @@ pub enum Meaning<'a> {
 }
 
 impl TextOptions {
-    /// Those of an ARPA file or a phrase table: the tokens of KenLM and Moses.
+    /// The options of an ARPA file or a phrase table, which give the tokens of KenLM and Moses.
     pub const FOREIGN: Self =
         Self { lowercase: false, tokenize: Tokenize::Whitespace, tokenizer_version: TokenizerVersion::V1 };
 
-    /// With the newest rules.
+    /// Options with the newest rules.
     pub fn new(tokenize: Tokenize, lowercase: bool) -> Self {
         Self { lowercase, tokenize, tokenizer_version: TokenizerVersion::default() }
     }
@@ -178,10 +187,11 @@ impl TextOptions {
     pub fn split_sentence(self, line: &str, tokens: &mut Tokens) -> Edges {
         let first = tokens.len();
         self.split(line, tokens);
-        let is = |tokens: &Tokens, index, marker| tokens.get(index) == MARKERS[marker as usize].as_bytes();
-        let end = tokens.len() > first && is(tokens, tokens.len() - 1, END);
+        let is_marker =
+            |tokens: &Tokens, index, marker| tokens.get(index) == MARKERS[marker as usize].as_bytes();
+        let end = tokens.len() > first && is_marker(tokens, tokens.len() - 1, END);
         tokens.truncate(tokens.len() - usize::from(end));
-        let begin = tokens.len() > first && is(tokens, first, BEGIN);
+        let begin = tokens.len() > first && is_marker(tokens, first, BEGIN);
         if begin {
             tokens.remove(first);
         }
@@ -220,12 +230,12 @@ impl TextOptions {
         }
     }
 
-    /// What a word in a list, or one that is given on its own, stands for.
+    /// What a word stands for that is in a list of words, or otherwise given outside a line.
     pub fn meaning(self, written: &str) -> Meaning<'_> {
-        let is = |marker: &&str| {
+        let matches_written = |marker: &&str| {
             if self.lowercase { marker.eq_ignore_ascii_case(written) } else { *marker == written }
         };
-        if let Some(marker) = MARKERS.iter().position(is) {
+        if let Some(marker) = MARKERS.iter().position(matches_written) {
             return Meaning::Marker(marker as WordId);
         }
         let token = match self.unspell(written) {
@@ -244,8 +254,8 @@ impl TextOptions {
         if self.tokenize == Tokenize::Chars {
             let digits = written.strip_prefix("<U+").and_then(|rest| rest.strip_suffix('>'));
             let coded = digits.and_then(|digits| char::from_u32(u32::from_str_radix(digits, 16).ok()?));
-            if let Some(found) = coded.or((written == "<space>").then_some(' ')) {
-                return found.to_string().into();
+            if let Some(character) = coded.or((written == "<space>").then_some(' ')) {
+                return character.to_string().into();
             }
         }
         written.strip_prefix('\\').filter(|rest| looks_like_marker(rest)).unwrap_or(written).into()

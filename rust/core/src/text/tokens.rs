@@ -77,11 +77,11 @@ impl Tokens {
         std::str::from_utf8(self.get(index)).unwrap_or_default()
     }
 
-    /// A hash of a token's first `most` bytes. It takes no branch on the length of a short one.
+    /// A hash of a token's first `max_bytes` bytes. It takes no branch on the length of a short token.
     #[inline(always)]
-    pub fn hash(&self, index: usize, most: usize) -> u64 {
+    pub fn hash(&self, index: usize, max_bytes: usize) -> u64 {
         let Span { start, end } = self.spans[index];
-        let len = most.min(end - start);
+        let len = max_bytes.min(end - start);
         match self.bytes[start..].first_chunk() {
             Some(&window) if len < 16 => {
                 let bits = u128::from_le_bytes(window) & !(u128::MAX << (8 * len));
@@ -113,17 +113,20 @@ impl Tokens {
         index > 0 && self.spans[index - 1].end == self.spans[index].start
     }
 
-    /// From token `first` on, joins each to as many of the next as `more` says. That sees those that touch it, up to
-    /// a few, with empty ones after them, and whether it follows a space.
-    pub(super) fn join_touching(&mut self, first: usize, more: impl Fn([&str; 5], bool) -> usize) {
+    /// From token `first` on, joins each token to as many of the next as `extra_parts` says. That is given the token
+    /// and up to four that touch it, padded with empty strings, and whether the token follows a space.
+    pub(super) fn join_touching(&mut self, first: usize, extra_parts: impl Fn([&str; 5], bool) -> usize) {
         let (mut next, mut kept) = (first, first);
         while next < self.len() {
-            let touching = (next + 1..self.len()).take(4).take_while(|&at| self.touches_previous(at)).count();
+            let touching =
+                (next + 1..self.len()).take(4).take_while(|&index| self.touches_previous(index)).count();
             let token = |ahead: usize| if ahead <= touching { self.text(next + ahead) } else { "" };
             let follows_space = next == first || !self.touches_previous(next);
-            let last = next + if touching == 0 { 0 } else { more(std::array::from_fn(token), follows_space) };
+            let last =
+                next + if touching == 0 { 0 } else { extra_parts(std::array::from_fn(token), follows_space) };
             self.spans[kept] = Span { start: self.spans[next].start, end: self.spans[last].end };
-            (next, kept) = (last + 1, kept + 1);
+            next = last + 1;
+            kept += 1;
         }
         self.truncate(kept);
     }
@@ -149,8 +152,10 @@ impl Tokens {
         text: &'a str,
         mut choose: impl FnMut(&Row<'_, 'a>) -> Result<Range<usize>>,
     ) -> Result<()> {
-        let (mut next, range) = (self.len(), self.store(text));
-        let (mut kept, base) = (next, range.start);
+        let mut next = self.len();
+        let range = self.store(text);
+        let mut kept = next;
+        let base = range.start;
         self.split_stored(range);
         while next < self.len() {
             let ends_row = |pair: &[Span]| {
@@ -159,9 +164,9 @@ impl Tokens {
             };
             let len =
                 self.spans[next..].windows(2).position(ends_row).map_or(self.len() - next, |last| last + 1);
-            let chosen =
+            let fields =
                 choose(&Row { text, base, bytes: &self.bytes, spans: &self.spans[next..next + len] })?;
-            for field in chosen {
+            for field in fields {
                 self.spans[kept] = self.spans[next + field];
                 kept += 1;
             }
@@ -171,7 +176,7 @@ impl Tokens {
         Ok(())
     }
 
-    /// Copies `text` in, and returns its place.
+    /// Copies `text` in, and returns its range in `bytes`.
     #[inline]
     pub(super) fn store(&mut self, text: &str) -> Range<usize> {
         let start = self.bytes.len().saturating_sub(PADDING);
@@ -189,19 +194,21 @@ impl Tokens {
             let Some(window) = self.bytes[offset..].first_chunk() else { break };
             let filled = !space_mask(window);
             let after_filled = filled << 1 | u64::from(open.is_some());
-            let (mut starts, mut ends) = (filled & !after_filled, !filled & after_filled);
-            let take = |bits: &mut u64| {
-                let place = offset + bits.trailing_zeros() as usize;
+            let mut starts = filled & !after_filled;
+            let mut ends = !filled & after_filled;
+            let take_lowest = |bits: &mut u64| {
+                let position = offset + bits.trailing_zeros() as usize;
                 *bits &= bits.wrapping_sub(1);
-                place
+                position
             };
             if let Some(start) = open.take_if(|_| ends != 0) {
-                self.spans.push(Span { start, end: take(&mut ends) });
+                self.spans.push(Span { start, end: take_lowest(&mut ends) });
             }
             let whole = 0..ends.count_ones();
-            self.spans.extend(whole.map(|_| Span { start: take(&mut starts), end: take(&mut ends) }));
+            self.spans
+                .extend(whole.map(|_| Span { start: take_lowest(&mut starts), end: take_lowest(&mut ends) }));
             if starts != 0 {
-                open = Some(take(&mut starts));
+                open = Some(take_lowest(&mut starts));
             }
         }
     }
@@ -223,8 +230,8 @@ mod tests {
             for line in &lines {
                 tokens.split(line);
             }
-            let found: Vec<&str> = (0..tokens.len()).map(|index| tokens.text(index)).collect();
-            prop_assert_eq!(found, lines.iter().flat_map(|line| line.split_ascii_whitespace()).collect::<Vec<_>>());
+            let actual: Vec<&str> = (0..tokens.len()).map(|index| tokens.text(index)).collect();
+            prop_assert_eq!(actual, lines.iter().flat_map(|line| line.split_ascii_whitespace()).collect::<Vec<_>>());
         }
     }
 }

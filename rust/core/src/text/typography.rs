@@ -12,47 +12,48 @@ const CONVENTIONAL: &str = ".,;:!?%‰°«»‹›“”„‘’()[]…¿¡$£�
 /// The spaces and the apostrophes of a source line.
 #[derive(Default)]
 pub struct Typography {
-    /// For two neighbours in lower case, whether no space parts them, each time that they meet.
+    /// For two neighbouring tokens in lower case, whether no space parts them, each time that they meet.
     touching: HashMap<[String; 2], Vec<bool>>,
-    /// How it writes each of the marks inside words, if it has any.
+    /// How the line writes each of the marks inside words, if it has that mark.
     pub inner_marks: [Option<char>; 2],
 }
 
 impl Typography {
-    /// That of `line`, whose `tokens` these are.
+    /// The typography of `line`, whose `tokens` these are.
     pub fn of(line: &str, tokens: &Tokens) -> Self {
-        let mut found = Self::default();
+        let mut typography = Self::default();
         for (_, form) in inner_marks(line) {
-            found.inner_marks[inner_mark(form).unwrap_or(0)] = Some(form);
+            typography.inner_marks[inner_mark(form).unwrap_or(0)] = Some(form);
         }
-        let has_word = |at: usize| is_word(tokens.text(at));
+        let has_word = |index: usize| is_word(tokens.text(index));
         let mut start = 0;
         while start < tokens.len() {
-            let end =
-                (start + 1..tokens.len()).find(|&at| !tokens.touches_previous(at)).unwrap_or(tokens.len());
-            let first_word = (start..end).find(|&at| has_word(at)).unwrap_or(end);
-            let last_word = (start..end).rfind(|&at| has_word(at)).unwrap_or(start);
-            for at in start.max(1)..end {
-                let pair = [tokens.text(at - 1), tokens.text(at)];
-                let is_inside = first_word < at && at <= last_word;
-                let is_usual = if at == start && has_word(at - 1) && has_word(at) {
+            let end = (start + 1..tokens.len())
+                .find(|&index| !tokens.touches_previous(index))
+                .unwrap_or(tokens.len());
+            let first_word = (start..end).find(|&index| has_word(index)).unwrap_or(end);
+            let last_word = (start..end).rfind(|&index| has_word(index)).unwrap_or(start);
+            for index in start.max(1)..end {
+                let pair = [tokens.text(index - 1), tokens.text(index)];
+                let is_inside = first_word < index && index <= last_word;
+                let follows_convention = if index == start && has_word(index - 1) && has_word(index) {
                     true
                 } else {
                     !is_inside
                         && !pair.iter().any(|token| matches!(*token, "\"" | "'"))
                         && pair.iter().any(|token| token.parse().is_ok_and(is_conventional))
                 };
-                if !is_usual && !pair.iter().any(|token| token.starts_with(is_unspaced)) {
-                    found.touching.entry(pair.map(str::to_lowercase)).or_default().push(at > start);
+                if !follows_convention && !pair.iter().any(|token| token.starts_with(is_unspaced)) {
+                    typography.touching.entry(pair.map(str::to_lowercase)).or_default().push(index > start);
                 }
             }
             start = end;
         }
-        found
+        typography
     }
 
-    /// Tells for each two tokens of a translation, in order, whether they touch: if the line has them side by side,
-    /// and no language would space them otherwise.
+    /// A function that is given each two neighbouring tokens of a translation, in order, and says whether they
+    /// touch. It answers only if the line has them side by side, and no language would space them otherwise.
     pub fn spacing(&self) -> impl FnMut([&str; 2]) -> Option<bool> {
         let mut met: HashMap<&[String; 2], usize> = HashMap::default();
         move |pair| {

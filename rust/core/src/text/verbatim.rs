@@ -7,7 +7,7 @@ use regex_lite::Regex;
 
 use super::MARKERS;
 
-/// What such a part is.
+/// The kind of a part that must be copied verbatim.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verbatim {
     /// Such as `<b>` and `<a href="x">`.
@@ -50,22 +50,22 @@ fn may_have_any(line: &str) -> bool {
     line.as_bytes().iter().any(is_sign) || line.as_bytes().windows(2).any(joins)
 }
 
-/// The places of those parts of `line`, in order.
+/// The byte ranges of the verbatim parts of `line`, in order.
 pub fn verbatim_spans(line: &str) -> impl Iterator<Item = Range<usize>> {
     let mut from = if may_have_any(line) { 0 } else { line.len() };
     std::iter::from_fn(move || {
         while from < line.len() {
-            let found = PATTERN.find_at(line, from)?;
+            let matched = PATTERN.find_at(line, from)?;
             // Inside a word, as in `and/or/else` and `covid-19`, these signs start nothing.
-            let sign = found.as_str().chars().next().filter(|sign| "-+−@#/:".contains(*sign));
-            match sign.filter(|_| line[..found.start()].ends_with(char::is_alphanumeric)) {
-                Some(sign) => from = found.start() + sign.len_utf8(),
-                None => from = found.end(),
+            let sign = matched.as_str().chars().next().filter(|sign| "-+−@#/:".contains(*sign));
+            match sign.filter(|_| line[..matched.start()].ends_with(char::is_alphanumeric)) {
+                Some(sign) => from = matched.start() + sign.len_utf8(),
+                None => from = matched.end(),
             }
-            if from == found.end()
-                && !MARKERS.iter().any(|marker| marker.eq_ignore_ascii_case(found.as_str()))
+            if from == matched.end()
+                && !MARKERS.iter().any(|marker| marker.eq_ignore_ascii_case(matched.as_str()))
             {
-                return Some(found.range());
+                return Some(matched.range());
             }
         }
         None
@@ -73,7 +73,7 @@ pub fn verbatim_spans(line: &str) -> impl Iterator<Item = Range<usize>> {
 }
 
 impl Verbatim {
-    /// What `token` is, if all of it is such a part.
+    /// The kind of `token`, if all of it is a verbatim part.
     pub fn of(token: &str) -> Option<Self> {
         verbatim_spans(token).next().filter(|span| span.len() == token.len()).map(|_| {
             match token.as_bytes() {
@@ -97,13 +97,13 @@ fn is_digit(sign: char) -> bool {
     sign.is_ascii_digit() || (sign.is_numeric() && !sign.is_alphabetic() && sign > 'ÿ')
 }
 
-/// Whether a token is or holds a part that must come through. Entities do not count, since text that is already
-/// split spells its quotes so.
+/// Whether a token is or holds a part that a translation must keep. Entities do not count, since text that is
+/// already split spells its quotes as entities.
 pub fn is_literal(token: &str) -> bool {
     is_number(token) || verbatim_spans(token).any(|span| !token[span].starts_with('&'))
 }
 
-/// Whether two such tokens say the same. Languages differ in the decimal mark and in a number's ending.
+/// Whether two literal tokens say the same. Languages differ in the decimal mark and in a number's ending.
 pub fn same_literal(a: &str, b: &str) -> bool {
     let value = |number: &str| -> String {
         let digits = number.trim_end_matches(|sign| !is_digit(sign));
@@ -123,9 +123,9 @@ mod tests {
     fn finds_each_kind_and_nothing_else() {
         let line = r#"<s> See <a href="x y">{user.name}</a>, %(n)d or %1$s at https://ü.example/a?b=1. Mail a.b@c.fr,
             @ann in C:\tmp\a.txt on 2024-01-05 at -3,5 °C (example.com) &amp; and/or/else covid-19 50%ig z.B. 1.5 a < b"#;
-        let found: Vec<_> = verbatim_spans(line).map(|span| &line[span]).collect();
+        let parts: Vec<_> = verbatim_spans(line).map(|span| &line[span]).collect();
         assert_eq!(
-            found.join("|"),
+            parts.join("|"),
             r#"<a href="x y">|{user.name}|</a>|%(n)d|%1$s|https://ü.example/a?b=1|a.b@c.fr|@ann|C:\tmp\a.txt|2024-01-05|-3,5|example.com|&amp;"#
         );
     }

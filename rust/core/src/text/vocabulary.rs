@@ -1,6 +1,6 @@
 //! The words of a model.
 
-use super::table::{Slot, Table, index};
+use super::table::{Slot, Table, build_slots};
 use super::{MARKERS, Tokens, UNKNOWN, WordId};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
@@ -16,12 +16,13 @@ pub struct Vocabulary {
 impl Vocabulary {
     /// The markers, then `words`, which differ and fit in 4 GiB. Earlier words are found faster.
     pub(super) fn new<'a>(words: impl Iterator<Item = &'a [u8]>) -> Self {
-        let (mut bytes, mut offsets) = (Vec::new(), vec![0]);
+        let mut bytes = Vec::new();
+        let mut offsets = vec![0];
         for word in MARKERS.map(str::as_bytes).into_iter().chain(words) {
             bytes.extend_from_slice(word);
             offsets.push(bytes.len() as u32);
         }
-        let slots = index(&bytes, &offsets, offsets.len() * 5 / 3);
+        let slots = build_slots(&bytes, &offsets, offsets.len() * 5 / 3);
         Self { slots: slots.into(), bytes: bytes.into(), offsets: offsets.into() }
     }
 
@@ -38,9 +39,9 @@ impl Vocabulary {
     /// Appends the word with this id.
     #[inline(always)]
     pub(super) fn append(&self, id: WordId, out: &mut Vec<u8>) {
-        let (word, start) =
-            (self.table().word(id), self.offsets.get(id as usize).map_or(0, |&start| start as usize));
-        // A copy of fixed length needs neither a call nor a branch on the word's.
+        let word = self.table().word(id);
+        let start = self.offsets.get(id as usize).map_or(0, |&start| start as usize);
+        // A copy of fixed length needs neither a call nor a branch on the word's length.
         match self.bytes.get(start..).and_then(<[u8]>::first_chunk::<16>).filter(|_| word.len() <= 16) {
             Some(chunk) => {
                 out.extend_from_slice(chunk);
@@ -52,18 +53,18 @@ impl Vocabulary {
 
     /// The id of a token from inside a line, or [`UNKNOWN`].
     pub fn id(&self, word: &str) -> WordId {
-        self.table().find(word.as_bytes()).map_or(UNKNOWN, |id| self.sound(id))
+        self.table().find(word.as_bytes()).map_or(UNKNOWN, |id| self.checked(id))
     }
 
     /// Replaces `ids` with [`Self::id`] of each token.
     pub fn ids(&self, tokens: &Tokens, ids: &mut Vec<WordId>) {
         self.table().find_all(tokens, UNKNOWN, ids);
-        ids.iter_mut().for_each(|id| *id = self.sound(*id));
+        ids.iter_mut().for_each(|id| *id = self.checked(*id));
     }
 
     /// Whatever a damaged table holds, a token's id is below the size and no sentence marker.
     #[inline(always)]
-    fn sound(&self, id: WordId) -> WordId {
+    fn checked(&self, id: WordId) -> WordId {
         const FIRST: WordId = MARKERS.len() as WordId;
         if id.wrapping_sub(FIRST) < self.size() as WordId - FIRST { id } else { UNKNOWN }
     }
@@ -77,7 +78,7 @@ impl Vocabulary {
         self.write_as("vocabulary", contents);
     }
 
-    /// The same under another name.
+    /// As [`Self::write`], with arrays whose names start with `name`.
     pub fn write_as<'a>(&'a self, name: &str, contents: &mut Contents<'a>) {
         contents.add(&format!("{name}.slots"), &self.slots);
         contents.add(&format!("{name}.offsets"), &self.offsets);
@@ -89,7 +90,7 @@ impl Vocabulary {
         Self::read_as("vocabulary", file)
     }
 
-    /// The same under another name.
+    /// As [`Self::read`], from arrays whose names start with `name`.
     pub fn read_as(name: &str, file: &ModelFile) -> Result<Self> {
         let offsets = file.array(&format!("{name}.offsets"))?;
         if !(MARKERS.len() + 1..WordId::MAX as usize).contains(&offsets.len()) {

@@ -9,7 +9,7 @@ use std::ptr::NonNull;
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::workspace::{Lease, SMALL};
+use super::workspace::{Lease, MIN_MAPPED_BYTES};
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -39,7 +39,7 @@ impl<T: Pod> Buffer<T> {
 
     /// A buffer outside any job's budget, which never spills. It is in huge pages if it is large.
     pub fn resident(len: usize) -> Self {
-        let is_large = len.saturating_mul(size_of::<T>()) >= SMALL;
+        let is_large = len.saturating_mul(size_of::<T>()) >= MIN_MAPPED_BYTES;
         is_large.then(|| Self::in_memory(len, None).ok()).flatten().unwrap_or_else(|| Self::on_heap(len))
     }
 

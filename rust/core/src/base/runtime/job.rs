@@ -9,10 +9,23 @@ use super::{Buffer, Workspace};
 use crate::{Error, Result};
 
 /// Carries progress and warnings out of a computation, and cancellation and memory into it.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+///
+/// let job = Job::default();
+/// job.begin("counting", 10);
+/// job.advance(4)?;
+/// assert_eq!(job.progress().done, 4);
+/// job.cancel();
+/// assert!(job.advance(1).is_err());
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 #[derive(Default)]
 pub struct Job {
     workspace: Workspace,
     cancelled: AtomicBool,
+    /// The name of the current stage, and its units of work.
     stage: Mutex<(&'static str, u64)>,
     done: AtomicU64,
     warnings: Mutex<Vec<String>>,
@@ -82,9 +95,10 @@ impl Job {
         }
     }
 
-    /// Drops what `work` warns of: too little text for a part of a model is nothing that a user could act on.
+    /// Runs `work` and drops its warnings: too little text for a part of a model is nothing that a user could act on.
     pub fn quietly<T>(&self, work: impl FnOnce() -> T) -> T {
-        let (earlier, result) = (self.take_warnings(), work());
+        let earlier = self.take_warnings();
+        let result = work();
         self.take_warnings();
         earlier.into_iter().for_each(|message| self.warn(message));
         result

@@ -28,7 +28,8 @@ pub fn exp(x: f64) -> f64 {
     let shifted = x * LOG2_E + ROUNDER;
     let r = x - (shifted - ROUNDER) * LN_2;
     let pair = |first: f64, second: f64| 1.0 / first + r * (1.0 / second);
-    let (r2, r4) = (r * r, (r * r) * (r * r));
+    let r2 = r * r;
+    let r4 = (r * r) * (r * r);
     let low = pair(1.0, 1.0) + r2 * pair(2.0, 6.0);
     let middle = pair(24.0, 120.0) + r2 * pair(720.0, 5040.0);
     let high = pair(40_320.0, 362_880.0) + r2 * pair(3_628_800.0, 39_916_800.0);
@@ -86,9 +87,9 @@ pub fn sum32(values: &[f32]) -> f32 {
     let (chunks, rest) = values.as_chunks::<8>();
     let mut lanes = [0.0; 8];
     for chunk in chunks {
-        lanes = std::array::from_fn(|at| lanes[at] + chunk[at]);
+        lanes = std::array::from_fn(|lane| lanes[lane] + chunk[lane]);
     }
-    let halves: [f32; 4] = std::array::from_fn(|at| lanes[at] + lanes[at + 4]);
+    let halves: [f32; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
     rest.iter().fold((halves[0] + halves[2]) + (halves[1] + halves[3]), |sum, value| sum + value)
 }
 
@@ -107,16 +108,16 @@ pub fn scale(hash: u64, range: usize) -> usize {
     ((u128::from(hash) * range as u128) >> 64) as usize
 }
 
-/// `ln(e^a + e^b)`, of which one at least is finite.
+/// `ln(e^a + e^b)`, where at least one of the two is finite.
 #[inline(always)]
 pub fn log_add(a: f64, b: f64) -> f64 {
     a.max(b) + ln(1.0 + exp(-(a - b).abs()))
 }
 
-/// The place of the first greatest value, or 0 if there is none.
+/// The index of the first greatest value, or 0 if there is none.
 #[inline]
 pub fn first_greatest<T: PartialOrd>(values: &[T]) -> usize {
-    (0..values.len()).fold(0, |best, at| if values[at] > values[best] { at } else { best })
+    (0..values.len()).fold(0, |best, index| if values[index] > values[best] { index } else { best })
 }
 
 #[cfg(test)]

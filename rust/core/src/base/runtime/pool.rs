@@ -19,8 +19,8 @@ struct Pools {
 
 static POOLS: Mutex<Pools> = Mutex::new(Pools { process: 0, by_request: Vec::new() });
 
-/// The calls of [`aside`] that hold up a thread of some pool.
-static ASIDE: AtomicUsize = AtomicUsize::new(0);
+/// The number of calls of [`aside`] that are blocking a thread of some pool.
+static BLOCKED_THREADS: AtomicUsize = AtomicUsize::new(0);
 
 /// This process's pool of `threads` threads, or of one per core that it may use.
 ///
@@ -28,7 +28,7 @@ static ASIDE: AtomicUsize = AtomicUsize::new(0);
 /// No other thread may be in this function during a `fork`; the bindings call it under the GIL.
 pub fn pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     within("threads", threads.unwrap_or(1), 1, MAX_THREADS)?;
-    if ASIDE.load(SeqCst) > 0 {
+    if BLOCKED_THREADS.load(SeqCst) > 0 {
         return new_pool(threads);
     }
     let mut pools = lock(&POOLS);
@@ -61,13 +61,13 @@ fn new_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
 /// Runs foreign code that may itself call the core.
 ///
 /// Every thread of this pool may be waiting for that code, so it runs on a thread of no pool, and
-/// [`pool`] makes new ones meanwhile.
+/// [`pool`] makes new pools meanwhile.
 pub fn aside<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     if rayon::current_thread_index().is_none() {
         return work();
     }
-    ASIDE.fetch_add(1, SeqCst);
+    BLOCKED_THREADS.fetch_add(1, SeqCst);
     let outcome = std::thread::scope(|scope| scope.spawn(work).join());
-    ASIDE.fetch_sub(1, SeqCst);
+    BLOCKED_THREADS.fetch_sub(1, SeqCst);
     outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

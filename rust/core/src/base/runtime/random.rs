@@ -4,7 +4,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-/// One stream of random numbers. Give each independent piece of work its own.
+/// One stream of random numbers. Give each independent piece of work a separate stream.
 #[derive(Clone)]
 pub struct Random(Xoshiro256PlusPlus);
 
@@ -40,7 +40,7 @@ impl Random {
     }
 }
 
-/// What [`Random::pick`] takes.
+/// The sum after each of `weights`, as [`Random::pick`] takes them.
 pub fn running_sums(weights: impl Iterator<Item = f64>) -> Vec<f64> {
     let add = |sum: &mut f64, weight| {
         *sum += weight;

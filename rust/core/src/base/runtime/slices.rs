@@ -24,14 +24,17 @@ pub fn atomic(slice: &mut [u32]) -> &[AtomicU32] {
 
 /// Where up to `parts` runs of about equal weight start, and where the last ends. No item is cut.
 pub fn even_cuts(weights: &[u64], parts: usize) -> Vec<usize> {
-    let (mut rest, mut weight, mut cuts) = (weights.iter().sum::<u64>(), 0, vec![0]);
-    for (at, &more) in weights.iter().enumerate() {
-        let left = parts.saturating_sub(cuts.len()) as u64;
-        if left > 0 && weight > 0 && 2 * weight + more > 2 * rest / (left + 1) {
-            cuts.push(at);
-            (rest, weight) = (rest - weight, 0);
+    let mut rest = weights.iter().sum::<u64>();
+    let mut weight = 0;
+    let mut cuts = vec![0];
+    for (index, &next_weight) in weights.iter().enumerate() {
+        let cuts_left = parts.saturating_sub(cuts.len()) as u64;
+        if cuts_left > 0 && weight > 0 && 2 * weight + next_weight > 2 * rest / (cuts_left + 1) {
+            cuts.push(index);
+            rest -= weight;
+            weight = 0;
         }
-        weight += more;
+        weight += next_weight;
     }
     cuts.push(weights.len());
     cuts
@@ -47,31 +50,32 @@ pub fn prefix_sums<T: Copy + Default + std::ops::Add<Output = T>>(items: impl It
     sums
 }
 
-/// Consecutive ranges that each just reach `size` in all, but for the last, given the size of each item.
+/// Groups items of these `sizes` into consecutive ranges. Each but the last just reaches `size` in all.
 pub fn ranges_of(sizes: impl Iterator<Item = usize>, size: usize) -> Vec<Range<usize>> {
-    let (mut ranges, mut sum) = (Vec::<Range<usize>>::new(), size);
-    for (at, own) in sizes.enumerate() {
+    let mut ranges = Vec::<Range<usize>>::new();
+    let mut sum = size;
+    for (index, item_size) in sizes.enumerate() {
         match ranges.last_mut() {
-            Some(last) if sum < size => (last.end, sum) = (at + 1, sum + own),
+            Some(last) if sum < size => (last.end, sum) = (index + 1, sum + item_size),
             _ => {
-                ranges.push(at..at + 1);
-                sum = own;
+                ranges.push(index..index + 1);
+                sum = item_size;
             }
         }
     }
     ranges
 }
 
-/// The places of a stable counting sort.
+/// A stable counting sort, which gives each item its position in the sorted order.
 pub struct Places(Vec<usize>);
 
 impl Places {
-    /// For items with these `keys`, which are below `size`.
+    /// Counts the `keys` of the items, which are below `size`.
     #[inline]
     pub fn new(size: usize, keys: impl Iterator<Item = usize>) -> Self {
         let mut next = vec![0; size + 2];
         keys.for_each(|key| next[key + 2] += 1);
-        (2..next.len()).for_each(|at| next[at] += next[at - 1]);
+        (2..next.len()).for_each(|index| next[index] += next[index - 1]);
         Self(next)
     }
 
@@ -80,14 +84,14 @@ impl Places {
         self.0[self.0.len() - 1]
     }
 
-    /// The place of the next item with `key`.
+    /// The position of the next item with `key`.
     #[inline(always)]
     pub fn take(&mut self, key: usize) -> usize {
         self.0[key + 1] += 1;
         self.0[key + 1] - 1
     }
 
-    /// Once all are taken: where the items of each key start, and where the last end.
+    /// Once all positions are taken: where the items of each key start, and where the last end.
     pub fn starts(mut self) -> Vec<usize> {
         self.0.pop();
         self.0

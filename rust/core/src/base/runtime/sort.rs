@@ -6,15 +6,15 @@ use super::Job;
 use crate::Result;
 
 /// Longer slices are halved first.
-const LONGEST: usize = 1 << 20;
+const MAX_SERIAL_LEN: usize = 1 << 20;
 
-/// Equal items end up in any order. Each item is one unit of the job's progress.
+/// Sorts `items`, with equal ones in any order. Each item is one unit of the job's progress.
 pub fn sort_by<T: Send>(
     items: &mut [T],
     compare: impl Fn(&T, &T) -> Ordering + Copy + Sync,
     job: &Job,
 ) -> Result<()> {
-    if items.len() <= LONGEST {
+    if items.len() <= MAX_SERIAL_LEN {
         items.sort_unstable_by(compare);
         return job.advance(items.len());
     }

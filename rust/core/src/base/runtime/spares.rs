@@ -1,10 +1,10 @@
-//! Working memory that is too dear to make anew for each piece of parallel work.
+//! Working memory that is too costly to make anew for each piece of parallel work.
 
 use std::sync::Mutex;
 
 use super::job::lock;
 
-/// Those that no thread is using.
+/// A pool of the scratch values that no thread is using.
 pub struct Spares<T>(Mutex<Vec<T>>);
 
 impl<T> Default for Spares<T> {
@@ -14,12 +14,12 @@ impl<T> Default for Spares<T> {
 }
 
 impl<T> Spares<T> {
-    /// Lends one to `work`, after making it if there is none.
+    /// Lends a value to `work`, after making one if the pool is empty.
     pub fn lend<R>(&self, make: impl FnOnce() -> T, work: impl FnOnce(&mut T) -> R) -> R {
         let taken = lock(&self.0).pop();
-        let mut own = taken.unwrap_or_else(make);
-        let result = work(&mut own);
-        lock(&self.0).push(own);
+        let mut scratch = taken.unwrap_or_else(make);
+        let result = work(&mut scratch);
+        lock(&self.0).push(scratch);
         result
     }
 }

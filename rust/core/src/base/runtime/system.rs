@@ -3,8 +3,8 @@
 use std::fs::read_to_string;
 use std::path::Path;
 
-/// Assumed where the system does not say.
-const ASSUMED: usize = 8 << 30;
+/// The bytes that are taken to be free where the system does not say.
+const DEFAULT_AVAILABLE: usize = 8 << 30;
 
 /// Bytes that are free on the machine and allowed by the process's control groups.
 pub fn available_memory() -> usize {
@@ -12,7 +12,7 @@ pub fn available_memory() -> usize {
         let row = table.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
         Some(row.split_whitespace().next()?.parse::<usize>().ok()?.saturating_mul(1024))
     });
-    group_limits().into_iter().fold(free.unwrap_or(ASSUMED), usize::min)
+    group_limits().into_iter().fold(free.unwrap_or(DEFAULT_AVAILABLE), usize::min)
 }
 
 /// Returns the heap's free pages to the system. glibc keeps them otherwise, though no [`super::Buffer`] can use

@@ -13,10 +13,11 @@ use bytemuck::Pod;
 
 use super::Buffer;
 use super::system::available_memory;
+use crate::base::error::option;
 use crate::{Error, Result};
 
 /// Arrays under this many bytes come from the heap and are not counted.
-pub(super) const SMALL: usize = 1 << 20;
+pub(super) const MIN_MAPPED_BYTES: usize = 1 << 20;
 
 /// Hands out [`Buffer`]s. The default keeps half of the available memory and spills to the
 /// system's temporary folder.
@@ -53,7 +54,7 @@ impl Workspace {
     /// `len` zeros.
     pub fn buffer<T: Pod>(&self, len: usize) -> Result<Buffer<T>> {
         let bytes = len.saturating_mul(size_of::<T>());
-        if bytes < SMALL {
+        if bytes < MIN_MAPPED_BYTES {
             return Ok(Buffer::on_heap(len));
         }
         // A limit that the budget does not know of, such as `ulimit -d`, is also a reason to spill.
@@ -75,13 +76,13 @@ impl Workspace {
             reserve(&file, bytes as u64)?;
             Buffer::in_file(len, &file)
         };
-        let action = "hold temporary files (name another folder with --temp-dir)";
+        let action = format!("hold temporary files (name another folder with {})", option("temp_dir"));
         create().map_err(|source| match source.kind() {
             // A limit on addresses counts mapped files too, whichever folder they are in.
             io::ErrorKind::OutOfMemory => {
                 Error::System { context: format!("cannot map {bytes} bytes"), source }
             }
-            _ => Error::file(&folder, action, source),
+            _ => Error::file(&folder, &action, source),
         })
     }
 }
@@ -93,7 +94,7 @@ fn reserve(file: &File, bytes: u64) -> io::Result<()> {
         Err(rustix::io::Errno::OPNOTSUPP) => {}
         result => return Ok(result?),
     }
-    let mut zeros = io::BufWriter::with_capacity(SMALL, file);
+    let mut zeros = io::BufWriter::with_capacity(MIN_MAPPED_BYTES, file);
     io::copy(&mut io::Read::take(io::repeat(0), bytes), &mut zeros)?;
     io::Write::flush(&mut zeros)?;
     file.set_len(bytes)
@@ -105,11 +106,11 @@ mod tests {
 
     #[test]
     fn spills_past_the_budget_and_gets_its_share_back() {
-        let workspace = Workspace::new(Some(3 * SMALL), None).unwrap();
-        let first = workspace.buffer::<u8>(2 * SMALL).unwrap();
-        let mut spilled = workspace.buffer::<u32>(SMALL).unwrap();
-        assert_eq!(workspace.used.load(Relaxed), 2 * SMALL);
-        spilled[SMALL - 1] = 7;
+        let workspace = Workspace::new(Some(3 * MIN_MAPPED_BYTES), None).unwrap();
+        let first = workspace.buffer::<u8>(2 * MIN_MAPPED_BYTES).unwrap();
+        let mut spilled = workspace.buffer::<u32>(MIN_MAPPED_BYTES).unwrap();
+        assert_eq!(workspace.used.load(Relaxed), 2 * MIN_MAPPED_BYTES);
+        spilled[MIN_MAPPED_BYTES - 1] = 7;
         assert_eq!(spilled.iter().sum::<u32>(), 7);
         drop(first);
         assert_eq!(workspace.used.load(Relaxed), 0);
@@ -118,6 +119,6 @@ mod tests {
     #[test]
     fn a_missing_folder_is_reported_at_once() {
         let error = Workspace::new(None, Some("no/such/folder".into())).err().unwrap();
-        assert!(error.to_string().contains("--temp-dir"));
+        assert!(error.to_string().contains(&option("temp_dir")));
     }
 }

@@ -33,7 +33,7 @@ pub(super) struct Metadata {
 
 /// Whether a file that starts with `head` is a Corpuscle model, or what is left of one.
 pub fn is_model(head: &[u8]) -> bool {
-    head.len() > 10 && head[8..].iter().zip(MAGIC.bytes()).all(|(&found, expected)| found == expected)
+    head.len() > 10 && head[8..].iter().zip(MAGIC.bytes()).all(|(&byte, expected)| byte == expected)
 }
 
 /// The xxh3 hash of the xxh3 hashes of each part's pieces. The parts are the header after the

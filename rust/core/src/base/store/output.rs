@@ -26,27 +26,31 @@ pub struct OutputFile {
     path: PathBuf,
     file: Arc<File>,
     staging: Staging,
-    /// Has the permissions that plain writing would leave.
-    usual: Metadata,
+    /// The metadata of a file with the permissions that plain writing would leave.
+    reference: Metadata,
     pending: Vec<u8>,
     unflushed: usize,
     flusher: Option<(SyncSender<()>, JoinHandle<io::Result<()>>)>,
 }
 
+/// Where the bytes go before the commit.
 enum Staging {
+    /// Straight to the target.
     Direct,
-    /// The file has no name yet, so even a killed process leaves nothing.
+    /// To a file that has no name yet, so that even a killed process leaves nothing.
     #[cfg(target_os = "linux")]
-    Nameless(PathBuf),
-    Named(TempPath, PathBuf),
+    Nameless { target: PathBuf },
+    /// To a hidden file beside the target.
+    Named { temporary: TempPath, target: PathBuf },
 }
 
 impl OutputFile {
     /// Starts a replacement for `path`.
     pub fn create(path: &Path) -> Result<Self> {
-        let (file, staging, usual) = stage(path).map_err(|error| Error::file(path, "write", error))?;
-        let (path, file) = (path.to_owned(), Arc::new(file));
-        Ok(Self { path, file, staging, usual, pending: Vec::new(), unflushed: 0, flusher: None })
+        let (file, staging, reference) = stage(path).map_err(|error| Error::file(path, "write", error))?;
+        let path = path.to_owned();
+        let file = Arc::new(file);
+        Ok(Self { path, file, staging, reference, pending: Vec::new(), unflushed: 0, flusher: None })
     }
 
     /// Appends `bytes`.
@@ -77,7 +81,8 @@ impl OutputFile {
 
     fn flush_in_background(&mut self) -> io::Result<()> {
         if self.flusher.is_none() {
-            let (file, (requests, inbox)) = (Arc::clone(&self.file), sync_channel(1));
+            let file = Arc::clone(&self.file);
+            let (requests, inbox) = sync_channel(1);
             let thread = std::thread::Builder::new()
                 .spawn(move || inbox.iter().try_for_each(|()| file.sync_data()))?;
             self.flusher = Some((requests, thread));
@@ -106,15 +111,16 @@ impl OutputFile {
     }
 
     fn publish(self, readers: Readers) -> io::Result<()> {
-        let finish = || readers.admit(&self.file, &self.usual).and_then(|()| self.file.sync_all());
+        let finish =
+            || readers.set_permissions(&self.file, &self.reference).and_then(|()| self.file.sync_all());
         let (temporary, target) = match self.staging {
             Staging::Direct => return Ok(()),
             #[cfg(target_os = "linux")]
-            Staging::Nameless(target) => {
+            Staging::Nameless { target } => {
                 finish()?;
                 (nameless::link(&self.file, folder_of(&target))?, target)
             }
-            Staging::Named(temporary, target) => {
+            Staging::Named { temporary, target } => {
                 finish()?;
                 (temporary, target)
             }
@@ -125,13 +131,14 @@ impl OutputFile {
 
 /// Whether `path` is a pipe, a device or an open descriptor, which cannot be replaced.
 pub fn is_stream(path: &Path) -> bool {
-    let descriptor =
-        ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|at| path.starts_with(at));
-    descriptor || fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
+    let descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"]
+        .iter()
+        .any(|prefix| path.starts_with(prefix));
+    descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
 fn stage(path: &Path) -> io::Result<(File, Staging, Metadata)> {
-    let direct = |file: File| file.metadata().map(|usual| (file, Staging::Direct, usual));
+    let direct = |file: File| file.metadata().map(|reference| (file, Staging::Direct, reference));
     #[cfg(windows)]
     if path == Path::new("/dev/stdout") {
         use std::os::windows::io::AsHandle;
@@ -155,16 +162,16 @@ fn stage(path: &Path) -> io::Result<(File, Staging, Metadata)> {
     Ok((file, staging, old.unwrap_or(new)))
 }
 
-/// Also tells what permissions a new file gets beside `target`.
+/// Creates the file to stage in. Also returns the metadata that a new file beside `target` gets.
 fn temporary_for(target: PathBuf) -> io::Result<(File, Staging, Metadata)> {
     let folder = folder_of(&target);
     #[cfg(target_os = "linux")]
     if let Some(file) = nameless::create(folder) {
-        return file.metadata().map(|new| (file, Staging::Nameless(target), new));
+        return file.metadata().map(|new| (file, Staging::Nameless { target }, new));
     }
     let new = hidden_name().make_in(folder, |name| File::create_new(name))?.as_file().metadata()?;
     let (file, temporary) = hidden_name().tempfile_in(folder)?.into_parts();
-    Ok((file, Staging::Named(temporary, target), new))
+    Ok((file, Staging::Named { temporary, target }, new))
 }
 
 fn names_a_file(path: &Path) -> bool {

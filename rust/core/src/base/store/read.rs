@@ -98,7 +98,8 @@ impl ModelFile {
         let description = self.metadata.description[name].clone();
         let kind =
             description["kind"].as_str().ok_or_else(|| Error::damaged(format_args!("no part {name}")))?;
-        let (checksum, format_version) = (self.checksum().into(), self.metadata.format_version);
+        let checksum = self.checksum().into();
+        let format_version = self.metadata.format_version;
         Ok(Self {
             bytes: self.bytes.clone(),
             data_start: self.data_start,
@@ -160,13 +161,13 @@ mod tests {
     #[test]
     fn every_flipped_bit_and_every_cut_is_noticed() {
         let whole = sample();
-        for place in 0..whole.len() {
-            let message = open(&whole[..place]).err().unwrap().to_string();
-            assert!(message.contains("cut short") || place <= 10, "{message}");
+        for offset in 0..whole.len() {
+            let message = open(&whole[..offset]).err().unwrap().to_string();
+            assert!(message.contains("cut short") || offset <= 10, "{message}");
             for bit in 0..8 {
                 let mut bytes = whole.clone();
-                bytes[place] ^= 1 << bit;
-                assert!(open(&bytes).is_err(), "byte {place}, bit {bit}");
+                bytes[offset] ^= 1 << bit;
+                assert!(open(&bytes).is_err(), "byte {offset}, bit {bit}");
             }
         }
     }

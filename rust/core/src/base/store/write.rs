@@ -16,20 +16,40 @@ use crate::base::runtime::Job;
 
 /// A model that has a file.
 pub trait Stored: Send + Sync {
-    /// What its file holds.
+    /// What the model's file holds.
     fn contents(&self) -> Contents<'_>;
 
-    /// How many learned numbers it holds, which every description tells.
+    /// How many learned numbers the model holds, which every description states.
     fn parameters(&self) -> u64 {
         self.contents().description["parameters"].as_u64().unwrap_or(0)
     }
 }
 
+/// One array of a model file.
+struct NamedArray<'a> {
+    name: String,
+    dtype: Dtype,
+    bytes: &'a [u8],
+}
+
 /// Everything that a model file will hold, borrowed from the model.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::base::store::{Contents, ModelFile};
+///
+/// let job = Job::default();
+/// let mut contents = Contents::new("example", &serde_json::json!({"parameters": 2}));
+/// contents.add("weights", &[0.5_f32, 2.0]);
+/// let file = ModelFile::from_bytes(&contents.to_bytes(&job)?, &job)?;
+/// file.verify(&job)?;
+/// assert_eq!(*file.array::<f32>("weights")?, [0.5, 2.0]);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Contents<'a> {
     kind: &'static str,
     description: serde_json::Value,
-    arrays: Vec<(String, Dtype, &'a [u8])>,
+    arrays: Vec<NamedArray<'a>>,
 }
 
 impl<'a> Contents<'a> {
@@ -46,10 +66,14 @@ impl<'a> Contents<'a> {
     /// Appends an array. The container allows no gaps, so padding is an array too.
     pub fn add<T: Element>(&mut self, name: &str, items: &'a [T]) {
         let bytes: &[u8] = bytemuck::cast_slice(items);
-        self.arrays.push((name.to_owned(), T::DTYPE, bytes));
+        self.arrays.push(NamedArray { name: name.to_owned(), dtype: T::DTYPE, bytes });
         let padding = bytes.len().next_multiple_of(ALIGNMENT) - bytes.len();
         if padding > 0 {
-            self.arrays.push((format!("{name}.padding"), Dtype::U8, &[0; ALIGNMENT][..padding]));
+            self.arrays.push(NamedArray {
+                name: format!("{name}.padding"),
+                dtype: Dtype::U8,
+                bytes: &[0; ALIGNMENT][..padding],
+            });
         }
     }
 
@@ -57,11 +81,11 @@ impl<'a> Contents<'a> {
     pub fn add_part(&mut self, name: &str, mut part: Self) {
         part.description["kind"] = part.kind.into();
         self.description[name] = part.description;
-        let renamed = |(own, dtype, bytes)| (format!("{name}.{own}"), dtype, bytes);
+        let renamed = |array: NamedArray<'a>| NamedArray { name: format!("{name}.{}", array.name), ..array };
         self.arrays.extend(part.arrays.into_iter().map(renamed));
     }
 
-    /// What its files are called inside.
+    /// Which class of model the file holds.
     pub fn kind(&self) -> &'static str {
         self.kind
     }
@@ -112,7 +136,7 @@ impl<'a> Contents<'a> {
     }
 
     fn parts(&self) -> impl Iterator<Item = &[u8]> {
-        self.arrays.iter().map(|&(_, _, bytes)| bytes)
+        self.arrays.iter().map(|array| array.bytes)
     }
 
     /// The header with a blank checksum. The `safetensors` crate would reorder the arrays, and
@@ -127,8 +151,9 @@ impl<'a> Contents<'a> {
         let entry = serde_json::to_string(&metadata).expect("a description is a JSON object");
         let mut text = format!(r#"{{"__metadata__":{}"#, json!({ ENTRY: entry }));
         let mut start = 0;
-        for (name, dtype, bytes) in &self.arrays {
-            let (numbers, end) = (bytes.len() * 8 / dtype.bitsize(), start + bytes.len());
+        for NamedArray { name, dtype, bytes } in &self.arrays {
+            let numbers = bytes.len() * 8 / dtype.bitsize();
+            let end = start + bytes.len();
             let array = json!({"data_offsets": [start, end], "dtype": dtype, "shape": [numbers]});
             let _ = write!(text, ",{}:{array}", json!(name));
             start = end;

@@ -8,9 +8,9 @@ use crate::base::runtime::math::scale;
 pub struct Bag {
     /// The keys.
     pub keys: Vec<u64>,
-    /// The sums.
+    /// The sum of each key's values.
     pub sums: Vec<f32>,
-    /// A hash table of places in `keys`, plus one.
+    /// A hash table of indices into `keys`, plus one.
     slots: Vec<u32>,
 }
 
@@ -27,19 +27,22 @@ impl Bag {
         let size = (4 * self.keys.len()).max(4096.min(16 * self.keys.len()));
         self.slots.clear();
         self.slots.resize(size, 0);
-        let (keys, sums, mut distinct) = (&mut self.keys[..], &mut self.sums[..], 0);
+        let keys = &mut self.keys[..];
+        let sums = &mut self.sums[..];
+        let mut distinct = 0;
         for index in 0..keys.len() {
             let (key, value) = (keys[index], sums[index]);
-            let mut place = scale(key, size);
+            let mut bucket = scale(key, size);
             (keys[distinct], sums[distinct]) = (key, 0.0);
-            // An empty slot reads as the first free place, which now holds this key.
-            let at = |slot: u32| (slot as usize).wrapping_sub(1).min(distinct);
-            while keys[at(self.slots[place])] != key {
-                place = if place + 1 == size { 0 } else { place + 1 };
+            // An empty slot reads as the first free index, which holds this key.
+            let index_of = |slot: u32| (slot as usize).wrapping_sub(1).min(distinct);
+            while keys[index_of(self.slots[bucket])] != key {
+                bucket = if bucket + 1 == size { 0 } else { bucket + 1 };
             }
-            let found = at(self.slots[place]);
-            (self.slots[place], sums[found]) = (found as u32 + 1, sums[found] + value);
-            distinct += usize::from(found == distinct);
+            let target = index_of(self.slots[bucket]);
+            self.slots[bucket] = target as u32 + 1;
+            sums[target] += value;
+            distinct += usize::from(target == distinct);
         }
         self.keys.truncate(distinct);
         self.sums.truncate(distinct);

@@ -10,18 +10,18 @@ use crate::base::runtime::Job;
 use crate::base::runtime::cpu::prefetch;
 use crate::base::runtime::math::{ln, ln32, scale};
 use crate::base::sparse::Matrix;
-use crate::base::store::{Array, Contents, ModelFile};
+use crate::base::store::{Array, Contents, Element, ModelFile};
 use crate::text::Lines;
 use crate::{Error, Result};
 
-/// Look-ups whose slots are fetched in one burst.
-const GROUP: usize = 32;
+/// Look-ups whose slots are prefetched in one burst.
+const PREFETCH_GROUP: usize = 32;
 
-/// From how often a text has a feature to its value.
+/// How a feature's count in a text becomes its value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Weighting {
-    /// 1.
+    /// 1 if the text has the feature.
     Binary,
     /// The count, or the value as it was given.
     Count,
@@ -29,15 +29,37 @@ pub enum Weighting {
     Tfidf,
 }
 
-/// A key, then the column `<< 32 |` the bits of the feature's tf-idf factor.
-type Slot = [u64; 2];
+/// An entry of the hash table. A key of zero marks a free slot.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Slot {
+    key: u64,
+    /// The column in the high half, and the bits of the feature's idf factor in the low half.
+    value: u64,
+}
 
-/// Turns texts into rows.
+impl Element for Slot {
+    const DTYPE: safetensors::Dtype = u64::DTYPE;
+}
+
+impl Slot {
+    #[inline(always)]
+    fn column(self) -> usize {
+        (self.value >> 32) as usize
+    }
+
+    #[inline(always)]
+    fn factor(self) -> f32 {
+        f32::from_bits(self.value as u32)
+    }
+}
+
+/// Turns texts into rows of a sparse matrix.
 #[derive(Clone)]
 pub struct FeatureIndex {
     /// Which features a text has.
     pub template: Template,
-    /// Their values.
+    /// How the features get their values.
     pub weighting: Weighting,
     slots: Array<Slot>,
     names: Array<u8>,
@@ -46,9 +68,9 @@ pub struct FeatureIndex {
 }
 
 /// A [`FeatureIndex`] in training, which has no names yet.
-pub struct Draft {
+pub struct UnnamedIndex {
     index: FeatureIndex,
-    /// The key and the factor of each column.
+    /// The key and the idf factor of each column.
     columns: Vec<(u64, f32)>,
 }
 
@@ -61,11 +83,12 @@ impl FeatureIndex {
         min_count: usize,
         texts: &[&str],
         job: &Job,
-    ) -> Result<(Draft, Matrix)> {
+    ) -> Result<(UnnamedIndex, Matrix)> {
         job.begin("finding features", texts.len());
         let extract = |(first, lines): (usize, Lines)| {
-            let (mut extractor, mut bag, mut piece) =
-                (Extractor::default(), Bag::default(), Piece::default());
+            let mut extractor = Extractor::default();
+            let mut bag = Bag::default();
+            let mut piece = Piece::default();
             for (number, text) in (first..).zip(lines) {
                 extractor.fill(&template, text, &mut bag).map_err(|cause| Error::Row(number, cause))?;
                 piece.keys.extend_from_slice(&bag.keys);
@@ -79,7 +102,7 @@ impl FeatureIndex {
         let pieces: Vec<Result<Piece>> = Lines::numbered_pieces(texts).into_par_iter().map(extract).collect();
         let pieces = pieces.into_iter().collect::<Result<Vec<_>>>()?;
 
-        let mut counted = count(&pieces, min_count, job)?;
+        let mut counted = count_keys(&pieces, min_count, job)?;
         counted.par_sort_unstable_by_key(|&(count, key)| (std::cmp::Reverse(count), key));
         let idf = |count: usize| (1.0 + ln((texts.len() + 1) as f64 / (count + 1) as f64)) as f32;
         let columns: Vec<_> =
@@ -87,12 +110,14 @@ impl FeatureIndex {
         let index = Self {
             template,
             weighting,
-            slots: table(&columns).into(),
+            slots: build_table(&columns).into(),
             names: Vec::new().into(),
             offsets: vec![0].into(),
         };
         let convert = |piece: Piece| {
-            let (mut part, mut row, mut start) = (Matrix::with_capacity(0, piece.keys.len()), Vec::new(), 0);
+            let mut part = Matrix::with_capacity(0, piece.keys.len());
+            let mut row = Vec::new();
+            let mut start = 0;
             for end in piece.ends {
                 index.look_up(&piece.keys[start..end], &piece.sums[start..end], &mut row);
                 part.push(row.iter().copied());
@@ -101,7 +126,7 @@ impl FeatureIndex {
             job.check().map(|()| part)
         };
         let rows = Matrix::stack(columns.len(), pieces.into_par_iter().map(convert).collect::<Result<_>>()?);
-        Ok((Draft { index, columns }, rows))
+        Ok((UnnamedIndex { index, columns }, rows))
     }
 
     /// The number of columns.
@@ -118,28 +143,26 @@ impl FeatureIndex {
             .unwrap_or_default()
     }
 
-    /// Replaces `row` with the columns and values of the known ones among `keys`.
+    /// Replaces `row` with the columns and values of those `keys` that are known.
     pub fn look_up(&self, keys: &[u64], sums: &[f32], row: &mut Vec<(usize, f32)>) {
         row.clear();
         let fetch = |first: usize| {
-            for &key in keys.get(first..keys.len().min(first + GROUP)).unwrap_or_default() {
+            for &key in keys.get(first..keys.len().min(first + PREFETCH_GROUP)).unwrap_or_default() {
                 prefetch(&self.slots, scale(key, self.slots.len()));
             }
         };
         fetch(0);
         for (index, (&key, &sum)) in keys.iter().zip(sums).enumerate() {
-            if index % GROUP == 0 {
-                fetch(index + GROUP);
+            if index % PREFETCH_GROUP == 0 {
+                fetch(index + PREFETCH_GROUP);
             }
-            if let Some(found) = find(&self.slots, key) {
+            if let Some(slot) = find(&self.slots, key) {
                 let value = match self.weighting {
                     Weighting::Binary => f32::from(sum != 0.0),
                     Weighting::Count => sum,
-                    Weighting::Tfidf => {
-                        f32::from_bits(found as u32) * if sum > 1.0 { 1.0 + ln32(sum) } else { sum }
-                    }
+                    Weighting::Tfidf => slot.factor() * if sum > 1.0 { 1.0 + ln32(sum) } else { sum },
                 };
-                row.push(((found >> 32) as usize, value));
+                row.push((slot.column(), value));
             }
         }
         if self.weighting == Weighting::Tfidf {
@@ -163,7 +186,7 @@ impl FeatureIndex {
     }
 }
 
-impl Draft {
+impl UnnamedIndex {
     /// The type of each column's feature.
     pub fn types(&self) -> Vec<u8> {
         self.columns.iter().map(|&(key, _)| key as u8).collect()
@@ -174,24 +197,25 @@ impl Draft {
         let Self { mut index, mut columns } = self;
         if let Some(kept) = kept {
             columns = kept.iter().map(|&column| columns[column as usize]).collect();
-            index.slots = table(&columns).into();
+            index.slots = build_table(&columns).into();
         }
         job.begin("naming features", texts.len());
         let names: Vec<OnceLock<Box<str>>> = columns.iter().map(|_| OnceLock::new()).collect();
         Lines::Listed(texts).pieces().into_par_iter().try_for_each(|lines| {
             let (mut extractor, mut keys) = (Extractor::default(), Bag::default());
-            let mut sink = Namer { wanted: Vec::new(), at: 0, names: &names };
+            let mut sink = Namer { wanted: Vec::new(), occurrence: 0, names: &names };
             lines.into_iter().try_for_each(|text| {
                 keys.clear();
                 let _ = extractor.extract(&index.template, text, &mut keys);
-                sink.choose(&index.slots, &keys.keys);
+                sink.find_unnamed(&index.slots, &keys.keys);
                 if !sink.wanted.is_empty() {
                     let _ = extractor.extract(&index.template, text, &mut sink);
                 }
                 job.advance(1)
             })
         })?;
-        let (mut bytes, mut offsets) = (Vec::new(), vec![0]);
+        let mut bytes = Vec::new();
+        let mut offsets = vec![0];
         for name in names {
             bytes.extend_from_slice(name.get().map_or("", |name| name).as_bytes());
             offsets.push(bytes.len() as u64);
@@ -208,9 +232,9 @@ struct Piece {
     ends: Vec<usize>,
 }
 
-/// Each key that occurs `least` times, after its count.
-fn count(pieces: &[Piece], least: usize, job: &Job) -> Result<Vec<(usize, u64)>> {
-    // A share of the keys at a time keeps the sorted copy small.
+/// The keys that occur at least `min_count` times, each after its count.
+fn count_keys(pieces: &[Piece], min_count: usize, job: &Job) -> Result<Vec<(usize, u64)>> {
+    // Taking an eighth of the keys at a time keeps the sorted copy small.
     let share = |share: u64| {
         let mut keys = Vec::new();
         for piece in pieces {
@@ -224,56 +248,52 @@ fn count(pieces: &[Piece], least: usize, job: &Job) -> Result<Vec<(usize, u64)>>
         }
         job.check()?;
         keys.sort_unstable();
-        let runs = keys.chunk_by(|a, b| a == b).filter(|run| run.len() >= least);
+        let runs = keys.chunk_by(|a, b| a == b).filter(|run| run.len() >= min_count);
         Ok(runs.map(|run| (run.len(), run[0])).collect())
     };
     Ok((0..8).into_par_iter().map(share).collect::<Result<Vec<Vec<_>>>>()?.concat())
 }
 
-fn table(columns: &[(u64, f32)]) -> Vec<Slot> {
+fn build_table(columns: &[(u64, f32)]) -> Vec<Slot> {
     let size = 2 * columns.len() + 1;
-    let mut slots = vec![[0; 2]; size];
+    let mut slots = vec![Slot::default(); size];
     for (column, &(key, factor)) in columns.iter().enumerate() {
         prefetch(&slots, columns.get(column + 16).map_or(0, |&(ahead, _)| scale(ahead, size)));
-        let mut place = scale(key, size);
-        while slots[place][0] != 0 {
-            place = (place + 1) % size;
+        let mut index = scale(key, size);
+        while slots[index].key != 0 {
+            index = (index + 1) % size;
         }
-        slots[place] = [key, (column as u64) << 32 | u64::from(factor.to_bits())];
+        slots[index] = Slot { key, value: (column as u64) << 32 | u64::from(factor.to_bits()) };
     }
     slots
 }
 
 #[inline(always)]
-fn find(slots: &[Slot], key: u64) -> Option<u64> {
+fn find(slots: &[Slot], key: u64) -> Option<Slot> {
     let (before, after) = slots.split_at(scale(key, slots.len()));
-    let stop = |slot: &&Slot| slot[0] == key || slot[0] == 0;
-    after
-        .iter()
-        .find(stop)
-        .or_else(|| before.iter().find(stop))
-        .filter(|slot| slot[0] == key)
-        .map(|slot| slot[1])
+    let stop = |slot: &&Slot| slot.key == key || slot.key == 0;
+    after.iter().find(stop).or_else(|| before.iter().find(stop)).filter(|slot| slot.key == key).copied()
 }
 
 /// Names the features of one text that have no name yet.
 struct Namer<'a> {
-    /// Their places among the text's occurrences and their columns, the next one last.
+    /// The number of each such occurrence and its column, the next one last.
     wanted: Vec<(usize, usize)>,
-    at: usize,
+    /// The number of the next occurrence of a feature in the text.
+    occurrence: usize,
     names: &'a [OnceLock<Box<str>>],
 }
 
 impl Namer<'_> {
-    fn choose(&mut self, slots: &[Slot], keys: &[u64]) {
+    fn find_unnamed(&mut self, slots: &[Slot], keys: &[u64]) {
         keys.iter().for_each(|&key| prefetch(slots, scale(key, slots.len())));
-        self.at = 0;
+        self.occurrence = 0;
         self.wanted.clear();
         self.wanted.extend(
             keys.iter()
                 .enumerate()
                 .rev()
-                .filter_map(|(at, &key)| Some((at, (find(slots, key)? >> 32) as usize))),
+                .filter_map(|(occurrence, &key)| Some((occurrence, find(slots, key)?.column()))),
         );
         self.wanted.iter().for_each(|&(_, column)| prefetch(self.names, column));
         self.wanted.retain(|&(_, column)| self.names[column].get().is_none());
@@ -283,9 +303,9 @@ impl Namer<'_> {
 impl Sink for Namer<'_> {
     #[inline(always)]
     fn add(&mut self, _: u64, _: f32, name: impl FnOnce() -> String) {
-        if let Some((_, column)) = self.wanted.pop_if(|&mut (at, _)| at == self.at) {
+        if let Some((_, column)) = self.wanted.pop_if(|&mut (occurrence, _)| occurrence == self.occurrence) {
             self.names[column].get_or_init(|| name().into());
         }
-        self.at += 1;
+        self.occurrence += 1;
     }
 }

@@ -4,51 +4,54 @@ use crate::base::runtime::Buffer;
 use crate::base::runtime::cpu::{equal_mask, prefetch};
 use crate::base::runtime::math::scale;
 
-/// Eight checks, then their eight values. Zero marks a free place, and those come last.
+/// Eight fingerprints of keys, then their eight values. Zero marks a free lane, and those come last.
 type Bucket = [u32; 16];
 
-/// Made once. It holds 31 bits of each key beside those that choose its bucket, so about one
+/// A table that never changes. It holds 31 bits of each key beside those that choose its bucket, so about one
 /// look-up in a billion finds a key that is not there.
 pub struct KeyTable {
     buckets: Buffer<Bucket>,
 }
 
 impl KeyTable {
-    /// Of keys that differ, and their values.
+    /// A table of distinct keys, and their values.
     pub fn new(entries: &[(u64, u32)]) -> Self {
-        let mut spare = 1;
+        let mut attempt = 1;
         loop {
             let mut table = Self {
-                buckets: Buffer::resident(entries.len() / 3 + entries.len() / 64 * (spare - 1) + spare),
+                buckets: Buffer::resident(entries.len() / 3 + entries.len() / 64 * (attempt - 1) + attempt),
             };
-            let mut apart = true;
-            for (at, &(key, value)) in entries.iter().enumerate() {
-                table.prefetch(entries.get(at + 16).map_or(key, |ahead| ahead.0));
-                apart &= table.insert(key, value);
+            let mut are_distinct = true;
+            for (index, &(key, value)) in entries.iter().enumerate() {
+                table.prefetch(entries.get(index + 16).map_or(key, |&(ahead, _)| ahead));
+                are_distinct &= table.insert(key, value);
             }
             // Two keys that look alike in one table almost surely do not in the next.
-            if apart || spare == 3 {
+            if are_distinct || attempt == 3 {
                 return table;
             }
-            spare += 1;
+            attempt += 1;
         }
     }
 
-    /// The same table, whatever the order of the map.
+    /// Builds the same table, whatever the order of the map.
     pub fn from_map(map: foldhash::HashMap<u64, u32>) -> Self {
         let mut entries: Vec<_> = map.into_iter().collect();
         entries.sort_unstable();
         Self::new(&entries)
     }
 
+    /// Returns whether the key could be told from all earlier ones.
     fn insert(&mut self, key: u64, value: u32) -> bool {
-        let (new, mut place) = (self.get(key).is_none(), scale(key, self.buckets.len()));
-        while self.buckets[place][7] != 0 {
-            place = (place + 1) % self.buckets.len();
+        let is_new = self.get(key).is_none();
+        let mut index = scale(key, self.buckets.len());
+        while self.buckets[index][7] != 0 {
+            index = (index + 1) % self.buckets.len();
         }
-        let lane = equal_mask(&self.buckets[place], 0).trailing_zeros() as usize;
-        (self.buckets[place][lane], self.buckets[place][8 + lane]) = (key as u32 | 1, value);
-        new
+        let lane = equal_mask(&self.buckets[index], 0).trailing_zeros() as usize;
+        self.buckets[index][lane] = key as u32 | 1;
+        self.buckets[index][8 + lane] = value;
+        is_new
     }
 
     /// Starts loading what [`Self::get`] will read.
@@ -60,21 +63,21 @@ impl KeyTable {
     /// The value of `key`.
     #[inline(always)]
     pub fn get(&self, key: u64) -> Option<u32> {
-        let (value, found) = self.probe(key);
-        found.then_some(value)
+        let (value, is_found) = self.probe(key);
+        is_found.then_some(value)
     }
 
     /// A value, and whether it is that of `key`: for callers that must not branch on it.
     #[inline(always)]
     pub fn probe(&self, key: u64) -> (u32, bool) {
-        let mut place = scale(key, self.buckets.len());
+        let mut index = scale(key, self.buckets.len());
         loop {
-            let bucket = &self.buckets[place];
+            let bucket = &self.buckets[index];
             let equal = equal_mask(bucket, key as u32 | 1);
             if (equal | u32::from(bucket[7] == 0)) != 0 {
                 return (bucket[8 + (equal.trailing_zeros() & 7) as usize], equal != 0);
             }
-            place = if place + 1 == self.buckets.len() { 0 } else { place + 1 };
+            index = if index + 1 == self.buckets.len() { 0 } else { index + 1 };
         }
     }
 }

@@ -9,19 +9,21 @@ use crate::base::sparse::Matrix;
 use crate::text::{TextOptions, Tokens};
 
 /// Pairs of nearby words come from this many tokens at the start of a text, which bounds their cost.
-const LEAD: usize = 32;
-const PAIR_REACH: usize = 4;
+const MAX_PAIR_STARTS: usize = 32;
+/// The furthest that the two words of a pair are apart.
+const MAX_PAIR_DISTANCE: usize = 4;
 const PREFIX_CHARS: usize = 4;
 /// With more slots than this, only pairs of them are joined.
-const ALL_SUBSETS: usize = 6;
+const MAX_SLOTS_FOR_SUBSETS: usize = 6;
 
+// The types of features, which are the low byte of a key.
 const WORD: u8 = 1;
 const PREFIX: u8 = 2;
 const PAIR: u8 = 3;
 const WINDOW: u8 = 4;
-/// Plus the length, for n-grams.
+/// The type of an n-gram is this plus its length.
 const NGRAM: u8 = 8;
-/// Plus the number of the pattern, for slots and contexts.
+/// The type of a conjunction of slots or of context words is this plus the number of its pattern.
 const PATTERN: u8 = 32;
 
 /// Offsets from the hidden word of a context, as whole words.
@@ -60,7 +62,7 @@ pub const CLUSTERS: &str = "<clusters>";
 /// Clusters are seen at these depths of their tree.
 const DEPTHS: [usize; 2] = [5, usize::MAX];
 
-/// How a text is read.
+/// Which features a text has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Features {
@@ -79,7 +81,7 @@ pub enum Features {
 /// [`Features`] with their options.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Template {
-    /// The kind.
+    /// The kind of features.
     pub features: Features,
     /// The longest n-grams, or the most slots in a conjunction.
     pub ngrams: usize,
@@ -126,7 +128,7 @@ impl Extractor {
             Features::Columns => self.push_slots(text, template.text.lowercase),
         }
         self.hashes.clear();
-        self.hashes.extend((0..self.tokens.len()).map(|at| self.tokens.hash(at, usize::MAX)));
+        self.hashes.extend((0..self.tokens.len()).map(|position| self.tokens.hash(position, usize::MAX)));
         match template.features {
             Features::Columns => self.conjunctions(template.ngrams, sink),
             Features::Context => self.context(sink),
@@ -140,15 +142,18 @@ impl Extractor {
 
     /// N-grams of two or more tokens may start with `<s>` and end with `</s>`.
     fn ngrams(&self, template: &Template, sink: &mut impl Sink) {
-        let (tokens, hashes) = (&self.tokens, &self.hashes[..]);
-        for (at, &own) in hashes.iter().enumerate() {
-            sink.add(key(own, WORD), 1.0, || tokens.text(at).into());
+        let tokens = &self.tokens;
+        let hashes = &self.hashes[..];
+        for (position, &word_hash) in hashes.iter().enumerate() {
+            sink.add(key(word_hash, WORD), 1.0, || tokens.text(position).into());
         }
-        let padded = |at: usize| hashes.get(at.wrapping_sub(1)).copied().unwrap_or(u64::from(at == 0) + 1);
-        let word = |at: usize| match at {
+        let padded = |position: usize| {
+            hashes.get(position.wrapping_sub(1)).copied().unwrap_or(u64::from(position == 0) + 1)
+        };
+        let word = |position: usize| match position {
             0 => "<s>",
-            _ if at > hashes.len() => "</s>",
-            _ => tokens.text(at - 1),
+            _ if position > hashes.len() => "</s>",
+            _ => tokens.text(position - 1),
         };
         for length in 2..=template.ngrams.min(hashes.len() + 1) {
             for first in 0..hashes.len() + 3 - length {
@@ -161,19 +166,23 @@ impl Extractor {
     }
 
     fn prefixes_and_pairs(&self, sink: &mut impl Sink) {
-        let (tokens, hashes) = (&self.tokens, &self.hashes[..]);
-        for (at, word) in
-            (0..tokens.len()).map(|at| (at, tokens.get(at))).filter(|(_, word)| word.len() >= PREFIX_CHARS)
+        let tokens = &self.tokens;
+        let hashes = &self.hashes[..];
+        for (position, word) in (0..tokens.len())
+            .map(|position| (position, tokens.get(position)))
+            .filter(|(_, word)| word.len() >= PREFIX_CHARS)
         {
             let mut starts =
-                (0..=word.len()).filter(|&byte| word.get(byte).is_none_or(|&found| found as i8 >= -0x40));
-            let plain = word[..PREFIX_CHARS].is_ascii().then_some(PREFIX_CHARS);
-            if let Some(end) = plain.or_else(|| starts.nth(PREFIX_CHARS)) {
-                sink.add(key(tokens.hash(at, end), PREFIX), 1.0, || format!("{}*", &tokens.text(at)[..end]));
+                (0..=word.len()).filter(|&byte| word.get(byte).is_none_or(|&lead| lead as i8 >= -0x40));
+            let ascii_end = word[..PREFIX_CHARS].is_ascii().then_some(PREFIX_CHARS);
+            if let Some(end) = ascii_end.or_else(|| starts.nth(PREFIX_CHARS)) {
+                sink.add(key(tokens.hash(position, end), PREFIX), 1.0, || {
+                    format!("{}*", &tokens.text(position)[..end])
+                });
             }
         }
-        for first in 0..hashes.len().min(LEAD) {
-            for second in first + 1..hashes.len().min(first + 1 + PAIR_REACH) {
+        for first in 0..hashes.len().min(MAX_PAIR_STARTS) {
+            for second in first + 1..hashes.len().min(first + 1 + MAX_PAIR_DISTANCE) {
                 let (a, b) = (hashes[first], hashes[second]);
                 let name = || {
                     let (a, b) = (tokens.text(first), tokens.text(second));
@@ -194,20 +203,21 @@ impl Extractor {
         for slot in &slots {
             self.tokens.push(&if lowercase { slot.to_lowercase().into() } else { Cow::from(*slot) });
         }
-        for (at, slot) in slots.iter().enumerate() {
-            let own = self.tokens.text(at);
-            let coarse = match own.char_indices().nth(PREFIX_CHARS - 1) {
-                _ if slot.contains(|found: char| found.is_ascii_digit()) => "<number>".into(),
+        for (index, slot) in slots.iter().enumerate() {
+            let word = self.tokens.text(index);
+            let coarse = match word.char_indices().nth(PREFIX_CHARS - 1) {
+                _ if slot.contains(|character: char| character.is_ascii_digit()) => "<number>".into(),
                 _ if slot.starts_with(char::is_uppercase) => "<Name>".into(),
-                Some((last, found)) => format!("{}*", &own[..last + found.len_utf8()]),
-                None => own.to_owned(),
+                Some((last, character)) => format!("{}*", &word[..last + character.len_utf8()]),
+                None => word.to_owned(),
             };
             self.tokens.push(&coarse);
         }
     }
 
-    fn conjunctions(&self, most: usize, sink: &mut impl Sink) {
-        let (size, hashes) = (self.hashes.len() / 2, &self.hashes[..]);
+    fn conjunctions(&self, max_slots: usize, sink: &mut impl Sink) {
+        let size = self.hashes.len() / 2;
+        let hashes = &self.hashes[..];
         let mut emit = |slots: &[usize], kind: usize| {
             let differs = slots.iter().any(|&slot| hashes[slot] != hashes[size + slot]);
             for base in [0, size].into_iter().take(1 + usize::from(differs)) {
@@ -220,9 +230,9 @@ impl Extractor {
                 });
             }
         };
-        if size <= ALL_SUBSETS {
+        if size <= MAX_SLOTS_FOR_SUBSETS {
             let mut slots = Vec::new();
-            for subset in (1_usize..1 << size).filter(|subset| subset.count_ones() as usize <= most) {
+            for subset in (1_usize..1 << size).filter(|subset| subset.count_ones() as usize <= max_slots) {
                 slots.clear();
                 slots.extend((0..size).filter(|slot| subset >> slot & 1 == 1));
                 emit(&slots, subset);
@@ -232,38 +242,42 @@ impl Extractor {
         for first in 0..size {
             emit(&[first], 64);
             (first + 1..size.min(first + 64))
-                .filter(|_| most > 1)
+                .filter(|_| max_slots > 1)
                 .for_each(|second| emit(&[first, second], 65));
         }
     }
 
     fn context(&self, sink: &mut impl Sink) {
         let tokens = &self.tokens;
-        let marker = tokens.len().checked_sub(7).filter(|&at| tokens.text(at) == CLUSTERS);
+        let marker = tokens.len().checked_sub(7).filter(|&index| tokens.text(index) == CLUSTERS);
         let window = &self.hashes[..marker.unwrap_or(tokens.len())];
         let middle = window.len() as isize / 2;
         if middle < 3 {
             return;
         }
-        let place = |offset: isize| (middle + offset - isize::from(offset > 0)) as usize;
+        let position_of = |offset: isize| (middle + offset - isize::from(offset > 0)) as usize;
         let ending = |offset: isize| {
-            let word = tokens.text(place(offset));
+            let word = tokens.text(position_of(offset));
             if word.len() <= 4 {
                 word
             } else {
-                word.char_indices().nth_back(1).map_or(word, |(at, _)| &word[at..])
+                word.char_indices().nth_back(1).map_or(word, |(start, _)| &word[start..])
             }
         };
         let words = WORD_PATTERNS.into_iter().map(|words| (&[][..], words));
         for (number, (endings, words)) in words.chain(ENDING_PATTERNS).enumerate() {
             let hashes = endings
                 .iter()
-                .map(|&at| hash(ending(at).as_bytes()))
-                .chain(words.iter().map(|&at| self.hashes[place(at)]));
+                .map(|&offset| hash(ending(offset).as_bytes()))
+                .chain(words.iter().map(|&offset| self.hashes[position_of(offset)]));
             let name = || {
-                let endings = endings.iter().map(|&at| format!("{at:+}=*{}", ending(at)));
+                let endings = endings.iter().map(|&offset| format!("{offset:+}=*{}", ending(offset)));
                 endings
-                    .chain(words.iter().map(|&at| format!("{at:+}={}", tokens.text(place(at)))))
+                    .chain(
+                        words
+                            .iter()
+                            .map(|&offset| format!("{offset:+}={}", tokens.text(position_of(offset)))),
+                    )
                     .collect::<Vec<_>>()
                     .join(" & ")
             };
@@ -272,10 +286,10 @@ impl Extractor {
         if let Some(marker) = marker {
             self.clusters(marker + 1, sink);
         }
-        for (at, &own) in window.iter().enumerate() {
-            let side = if (at as isize) < middle { "before" } else { "after" };
-            sink.add(key(extend(side.len() as u64, own), WINDOW), 1.0, || {
-                format!("{side}={}", tokens.text(at))
+        for (position, &word_hash) in window.iter().enumerate() {
+            let side = if (position as isize) < middle { "before" } else { "after" };
+            sink.add(key(extend(side.len() as u64, word_hash), WINDOW), 1.0, || {
+                format!("{side}={}", tokens.text(position))
             });
         }
     }
@@ -283,18 +297,19 @@ impl Extractor {
     /// The word patterns, on the six paths from token `first` on.
     fn clusters(&self, first: usize, sink: &mut impl Sink) {
         let mut number = WORD_PATTERNS.len() + ENDING_PATTERNS.len();
-        let place = |offset: isize| (3 + offset - isize::from(offset > 0)) as usize;
+        let position_of = |offset: isize| (3 + offset - isize::from(offset > 0)) as usize;
         for depth in DEPTHS {
-            let paths: [&str; 6] = std::array::from_fn(|at| self.tokens.text(first + at))
+            let paths: [&str; 6] = std::array::from_fn(|index| self.tokens.text(first + index))
                 .map(|path| path.get(..depth).unwrap_or(path));
             let hashes = paths.map(|path| hash(path.as_bytes()));
             for pattern in WORD_PATTERNS {
-                let joined = pattern.iter().map(|&at| hashes[place(at)]).fold(number as u64 + 1, extend);
+                let joined =
+                    pattern.iter().map(|&offset| hashes[position_of(offset)]).fold(number as u64 + 1, extend);
                 let mark = if depth == usize::MAX { "" } else { "*" };
                 let name = || {
                     pattern
                         .iter()
-                        .map(|&at| format!("{at:+}=#{}{mark}", paths[place(at)]))
+                        .map(|&offset| format!("{offset:+}=#{}{mark}", paths[position_of(offset)]))
                         .collect::<Vec<_>>()
                         .join(" & ")
                 };

@@ -14,9 +14,9 @@ use super::MARKERS;
 use super::spaces::is_blank;
 use crate::base::runtime::cpu::is_space;
 
-/// Whether it is of a script without spaces: Thai and Lao, Myanmar, Khmer, kana, and the Han blocks.
-pub fn is_unspaced(found: char) -> bool {
-    matches!(u32::from(found),
+/// Whether a character is of a script without spaces: Thai and Lao, Myanmar, Khmer, kana, and the Han blocks.
+pub fn is_unspaced(character: char) -> bool {
+    matches!(u32::from(character),
         0xe00..=0xeff | 0x1000..=0x109f | 0x1780..=0x17ff | 0x3005..=0x3007 | 0x3040..=0x30ff | 0xff66..=0xff9f
         | 0x3400..=0x9fff | 0xf900..=0xfaff | 0x2_0000..=0x3_ffff)
 }
@@ -24,14 +24,15 @@ pub fn is_unspaced(found: char) -> bool {
 /// Calls `emit` with the start and end of each token. `<s>`, `</s>` and `<unk>` are one token each.
 #[inline]
 pub fn split(line: &str, mut emit: impl FnMut(usize, usize)) {
-    let mut done = 0;
+    let mut consumed = 0;
     loop {
-        let marker = find_marker(&line[done..]).map(|marker| done + marker.start..done + marker.end);
+        let marker =
+            find_marker(&line[consumed..]).map(|marker| consumed + marker.start..consumed + marker.end);
         let end = marker.as_ref().map_or(line.len(), |marker| marker.start);
-        split_text(&line[done..end], |start, end| emit(done + start, done + end));
+        split_text(&line[consumed..end], |start, end| emit(consumed + start, consumed + end));
         let Some(marker) = marker else { return };
         emit(marker.start, marker.end);
-        done = marker.end;
+        consumed = marker.end;
     }
 }
 
@@ -39,11 +40,13 @@ pub fn split(line: &str, mut emit: impl FnMut(usize, usize)) {
 #[inline]
 fn split_text(text: &str, mut emit: impl FnMut(usize, usize)) {
     let bytes = text.as_bytes();
-    let mut done = 0;
-    while done < bytes.len() {
-        let stretch = next_non_ascii_stretch(bytes, done);
-        if done + 1 < stretch.start || stretch.is_empty() {
-            ascii::split::<true>(&bytes[done..stretch.start], |start, end| emit(done + start, done + end));
+    let mut consumed = 0;
+    while consumed < bytes.len() {
+        let stretch = next_non_ascii_stretch(bytes, consumed);
+        if consumed + 1 < stretch.start || stretch.is_empty() {
+            ascii::split::<true>(&bytes[consumed..stretch.start], |start, end| {
+                emit(consumed + start, consumed + end);
+            });
         }
         for part in text[stretch.clone()].split(is_blank).filter(|part| !part.is_empty()) {
             let offset = part.as_ptr().addr() - text.as_ptr().addr();
@@ -54,7 +57,7 @@ fn split_text(text: &str, mut emit: impl FnMut(usize, usize)) {
                 words.for_each(|(start, word)| emit(offset + start, offset + start + word.len()));
             }
         }
-        done = stretch.end;
+        consumed = stretch.end;
     }
 }
 
@@ -62,22 +65,24 @@ fn split_text(text: &str, mut emit: impl FnMut(usize, usize)) {
 #[inline]
 fn next_non_ascii_stretch(bytes: &[u8], from: usize) -> Range<usize> {
     let ascii_chunks = bytes[from..].chunks(16).take_while(|chunk| chunk.is_ascii()).count();
-    let Some(found) = (from + 16 * ascii_chunks..bytes.len()).find(|&at| !bytes[at].is_ascii()) else {
+    let Some(non_ascii) = (from + 16 * ascii_chunks..bytes.len()).find(|&offset| !bytes[offset].is_ascii())
+    else {
         return bytes.len()..bytes.len();
     };
-    let start = (from..found).rfind(|&at| is_space(bytes[at])).map_or(from, |space| space + 1);
-    start..(found..bytes.len()).find(|&at| is_space(bytes[at])).unwrap_or(bytes.len())
+    let start = (from..non_ascii).rfind(|&offset| is_space(bytes[offset])).map_or(from, |space| space + 1);
+    start..(non_ascii..bytes.len()).find(|&offset| is_space(bytes[offset])).unwrap_or(bytes.len())
 }
 
 /// The usual Latin, Greek and Cyrillic letters, any run of which is one word.
 #[inline]
-fn is_european_letter(found: char) -> bool {
-    matches!(found, 'a'..='z' | 'A'..='Z' | 'À'..='Ö' | 'Ø'..='ö' | 'ø'..='ɏ' | 'Σ'..='ώ' | 'Ѐ'..='ҁ')
+fn is_european_letter(character: char) -> bool {
+    matches!(character, 'a'..='z' | 'A'..='Z' | 'À'..='Ö' | 'Ø'..='ö' | 'ø'..='ɏ' | 'Σ'..='ώ' | 'Ѐ'..='ҁ')
 }
 
 #[inline]
 fn find_marker(text: &str) -> Option<Range<usize>> {
-    memchr::memchr_iter(b'<', text.as_bytes()).find_map(|at| Some(at..at + marker_length(&text[at..])?))
+    memchr::memchr_iter(b'<', text.as_bytes())
+        .find_map(|start| Some(start..start + marker_length(&text[start..])?))
 }
 
 fn marker_length(text: &str) -> Option<usize> {

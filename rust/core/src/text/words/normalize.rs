@@ -11,7 +11,7 @@ use super::next_non_ascii_stretch;
 /// The plain signs that stand inside words: the apostrophe, and the quote that Hebrew has in acronyms.
 pub const INNER_MARKS: [char; 2] = ['\'', '"'];
 
-/// Which of the [`INNER_MARKS`] `sign` is a way to write.
+/// The index in [`INNER_MARKS`] of the mark that `sign` is a way to write.
 pub fn inner_mark(sign: char) -> Option<usize> {
     match sign {
         '\'' | '’' | 'ʼ' | '׳' => Some(0),
@@ -20,26 +20,27 @@ pub fn inner_mark(sign: char) -> Option<usize> {
     }
 }
 
-/// The place and the form of each of those marks that `text` has inside a word or a number.
+/// The offset and the form of each of the [`INNER_MARKS`] that `text` has inside a word or a number.
 pub fn inner_marks(text: &str) -> impl Iterator<Item = (usize, char)> {
-    text.char_indices().filter(|&(at, sign)| {
+    text.char_indices().filter(|&(offset, sign)| {
         inner_mark(sign).is_some()
-            && text[..at].ends_with(|before: char| before.is_alphanumeric() || is_combining_mark(before))
-            && text[at + sign.len_utf8()..].starts_with(char::is_alphanumeric)
+            && text[..offset].ends_with(|before: char| before.is_alphanumeric() || is_combining_mark(before))
+            && text[offset + sign.len_utf8()..].starts_with(char::is_alphanumeric)
     })
 }
 
 /// `text` with `forms` for the two kinds of its [`inner_marks`].
 pub fn with_inner_marks(text: &str, forms: [char; 2]) -> Cow<'_, str> {
-    let (mut rewritten, mut done) = (String::new(), 0);
-    for (at, sign) in inner_marks(text) {
+    let mut rewritten = String::new();
+    let mut copied = 0;
+    for (offset, sign) in inner_marks(text) {
         if let Some(form) = inner_mark(sign).map(|kind| forms[kind]).filter(|&form| form != sign) {
-            rewritten.push_str(&text[done..at]);
+            rewritten.push_str(&text[copied..offset]);
             rewritten.push(form);
-            done = at + sign.len_utf8();
+            copied = offset + sign.len_utf8();
         }
     }
-    if done == 0 { text.into() } else { (rewritten + &text[done..]).into() }
+    if copied == 0 { text.into() } else { (rewritten + &text[copied..]).into() }
 }
 
 /// Soft hyphens, word joiners and marks of direction. None changes a word.
@@ -58,7 +59,9 @@ fn is_plain(sign: char, fold_case: bool) -> bool {
 
 /// `line` with each word in its one spelling. The case of ASCII letters is left to the caller.
 pub fn normalize(line: &str, fold_case: bool) -> Cow<'_, str> {
-    let (mut normal, mut copied, mut from) = (String::new(), 0, 0);
+    let mut normal = String::new();
+    let mut copied = 0;
+    let mut from = 0;
     while from < line.len() {
         let stretch = next_non_ascii_stretch(line.as_bytes(), from);
         let word = &line[stretch.clone()];
@@ -91,7 +94,7 @@ fn normalize_word(word: &str, fold_case: bool) -> Cow<'_, str> {
     word
 }
 
-/// The choice of an emoji's look, and the stroke that stretches an Arabic word. They go with the case.
+/// The variation selectors of emoji, and the Arabic tatweel. Case folding also removes these.
 fn is_ornament(sign: char) -> bool {
     matches!(sign, '\u{fe0e}' | '\u{fe0f}' | '\u{640}')
 }

@@ -19,18 +19,18 @@ enum Class {
 }
 
 #[inline]
-fn class(found: char) -> Class {
-    match found {
+fn class(character: char) -> Class {
+    match character {
         'a'..='z' | 'A'..='Z' | '_' => Class::Letter,
         '0'..='9' => Class::Digit,
         ' ' | '\t'..='\r' | '\u{200b}' | '\u{feff}' => Class::Space,
         '\0'..='\x7f' => Class::Single,
         '\u{ad}' | '\u{200c}' | '\u{200d}' | '\u{1f3fb}'..='\u{1f3ff}' => Class::Mark,
-        _ if is_combining_mark(found) => Class::Mark,
-        _ if found.is_whitespace() => Class::Space,
-        _ if is_unspaced(found) => Class::Single,
-        _ if found.is_alphabetic() => Class::Letter,
-        _ if found.is_numeric() => Class::Digit,
+        _ if is_combining_mark(character) => Class::Mark,
+        _ if character.is_whitespace() => Class::Space,
+        _ if is_unspaced(character) => Class::Single,
+        _ if character.is_alphabetic() => Class::Letter,
+        _ if character.is_numeric() => Class::Digit,
         _ => Class::Single,
     }
 }
@@ -63,19 +63,19 @@ fn split_any(line: &str, mut emit: impl FnMut(usize, usize)) {
 #[inline]
 fn token_length(first: char, text: &str) -> usize {
     let mut last = class(first);
-    for (at, found) in text.char_indices().skip(1) {
-        let next = || text[at + found.len_utf8()..].chars().next().map(class);
-        match (last, class(found), found) {
+    for (offset, character) in text.char_indices().skip(1) {
+        let next = || text[offset + character.len_utf8()..].chars().next().map(class);
+        match (last, class(character), character) {
             (_, Class::Mark, _) => {}
-            (Class::Letter | Class::Digit, now @ (Class::Letter | Class::Digit), _) => last = now,
+            (Class::Letter | Class::Digit, current @ (Class::Letter | Class::Digit), _) => last = current,
             (Class::Letter, _, '\'' | '’') | (Class::Digit, _, '.' | ',') if next() == Some(last) => {}
-            _ => return at,
+            _ => return offset,
         }
     }
     text.len()
 }
 
-/// Whether `trends` takes a point after `word` for the word's own, as after `Mr`, `Gov`, `J` and `vs`.
+/// Whether `trends` takes a point after `word` for part of an abbreviation, as after `Mr`, `Gov`, `J` and `vs`.
 pub fn is_abbreviation(word: &str) -> bool {
     let mut rest = word.chars().skip(1);
     ["v", "vs"].contains(&word)
