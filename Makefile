@@ -4,14 +4,19 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 BIN := .venv/bin
 
-.PHONY: demo build test lint format lowest peers wheel
+.PHONY: demo build extension test lint format generate lowest wheel peers kenlm-programs frameworks
 
-demo: build
+demo: extension
 	@$(BIN)/python examples/demo.py
 
-build: .venv/ready
+# The package and what it needs to run.
+extension: .venv/ready
 	@command -v cargo > /dev/null || { echo "error: Rust is missing; get it from https://rustup.rs" >&2; exit 1; }
-	$(BIN)/maturin develop --release --locked --extras dev --quiet
+	$(BIN)/maturin develop --release --locked --quiet $(EXTRAS)
+
+# The same with the tools for tests and lint.
+build: EXTRAS := --extras dev
+build: extension
 
 test: lint
 	cargo test --locked --quiet --package corpuscle-core
@@ -23,11 +28,15 @@ lint: build
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
+	$(BIN)/python tools/generate.py --check
 
 format: build
 	cargo fmt
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
+
+generate: build
+	$(BIN)/python tools/generate.py
 
 # The lowest releases have wheels only up to Python 3.11.
 LOWEST := $(CURDIR)/target/lowest
@@ -50,6 +59,22 @@ wheel: .venv/ready
 peers: .venv/ready
 	$(BIN)/pip install --quiet datasets kenlm pygtrie python-crfsuite rjieba ufal.udpipe
 	$(BIN)/pip install --quiet --no-deps pyctcdecode
+
+# lmplz and build_binary, from KenLM's source package. They need CMake, zlib and Boost.
+KENLM := target/kenlm
+kenlm-programs: $(BIN)/lmplz
+$(BIN)/lmplz: | .venv/ready
+	mkdir -p $(KENLM)
+	$(BIN)/pip download --quiet --no-deps kenlm==0.3.0 --dest $(KENLM)
+	tar xzf $(KENLM)/kenlm-0.3.0.tar.gz -C $(KENLM)
+	cmake -S $(KENLM)/kenlm-0.3.0 -B $(KENLM)/build -DENABLE_INTERPOLATE=OFF -Wno-dev > /dev/null
+	cmake --build $(KENLM)/build --parallel 2 --target lmplz build_binary > /dev/null
+	cp $(KENLM)/build/bin/build_binary $(KENLM)/build/bin/lmplz $(BIN)
+
+# Runs the manual's examples for Ray and Spark. Spark needs Java 17 or later.
+frameworks: build
+	$(BIN)/pip install --quiet pyspark "ray[data]"
+	$(BIN)/pytest -q --fail-on-skip tests/test_manual.py -k "pyspark or ray"
 
 .venv/ready:
 	$(PYTHON) -m venv .venv

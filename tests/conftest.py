@@ -57,8 +57,8 @@ def cli():
 
     def run(*arguments, status=0, stdin="", **options):
         command = [sys.executable, "-m", "corpuscle", *map(str, arguments)]
-        given = stdin.encode() if isinstance(stdin, str) else stdin
-        done = subprocess.run(command, input=given, capture_output=True, timeout=120, **options)
+        piped = stdin.encode() if isinstance(stdin, str) else stdin
+        done = subprocess.run(command, input=piped, capture_output=True, timeout=120, **options)
         done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
@@ -72,8 +72,40 @@ def command(capsys):
     """Runs a command in this process, which is quicker, and gives its messages."""
 
     def run(*arguments, status=0):
-        found, messages = run_command(list(map(str, arguments))), capsys.readouterr().err
-        assert found == status, messages
+        exit_status = run_command(list(map(str, arguments)))
+        messages = capsys.readouterr().err
+        assert exit_status == status, messages
         return messages
 
     return run
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="Fail a test that would be skipped.")
+    parser.addoption(
+        "--allow-skip",
+        action="append",
+        default=[],
+        metavar="WORDS",
+        help="With --fail-on-skip, allow the skips whose reason has these words.",
+    )
+
+
+def _failed_if_unexpected_skip(report, config):
+    if config.getoption("--fail-on-skip") and report.skipped and not hasattr(report, "wasxfail"):
+        *_, reason = report.longrepr
+        if not any(words in reason for words in config.getoption("--allow-skip")):
+            report.outcome = "failed"
+            report.longrepr = f"a skip that was not expected: {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return _failed_if_unexpected_skip((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    """A whole module can skip itself while it is imported."""
+    return _failed_if_unexpected_skip((yield), collector.config)

@@ -13,25 +13,47 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted(ROOT.glob("docs/*.md")))]
 # The examples of the first two need the peers or a build, and the others have none.
-SILENT = ("benchmarks", "installation", "architecture", "model-files", "papers")
-MISSING = [name for name in ("datasets", "pyspark", "ray") if not find_spec(name)]
+SILENT = ("benchmarks", "installation", "architecture", "model-files", "papers", "reference")
+#: The packages that only an example needs, and the target of the Makefile that installs each.
+FRAMEWORKS = {"datasets": "make peers", "pyspark": "make frameworks", "ray": "make frameworks"}
+
+posix = pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")
 
 
-@pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")
-@pytest.mark.parametrize("page", [page for page in PAGES if Path(page).stem not in SILENT])
-def test_examples_run(page):
+def run_examples(page, framework=None):
+    """Runs the examples of `page` that need no framework, and those that need this one. Gives their code."""
     shutil.copytree(ROOT / "examples", "examples" if page == "README.md" else ".", dirs_exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    examples = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    assert examples
-    for language, code in examples:
-        if any(f"import {name}" in code or f"from {name}" in code for name in MISSING):
+    environment = {**os.environ, "PATH": path, "RAY_USAGE_STATS_ENABLED": "0", "SPARK_LOCAL_IP": "127.0.0.1"}
+    ran = []
+    for language, code in re.findall(
+        r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL
+    ):
+        if any(re.search(rf"(import|from) {name}\b", code) for name in FRAMEWORKS.keys() - {framework}):
             continue
         # Setting up is what has already been done to get here.
         code = re.sub(r"(?m)^(make|source|pip) .*", "", code)
         command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PATH": path})
+        done = subprocess.run(command, capture_output=True, text=True, env=environment)
         assert done.returncode == 0, f"{code}\n{done.stderr}"
+        ran.append(code)
+    return ran
+
+
+@posix
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if Path(page).stem not in SILENT and "scaling" not in page]
+)
+def test_examples_run(page):
+    assert run_examples(page)
+
+
+@posix
+@pytest.mark.parametrize("framework", FRAMEWORKS)
+def test_the_examples_of_scaling_run_with_each_framework(framework):
+    if not find_spec(framework):
+        pytest.skip(f"needs {framework}, which `{FRAMEWORKS[framework]}` installs")
+    assert any(framework in code for code in run_examples("docs/scaling.md", framework))
 
 
 def test_every_link_leads_somewhere_and_every_page_is_listed():

@@ -54,6 +54,7 @@ class OptionSpec(NamedTuple):
     check: Callable[[str, Any], Any] | None
     group: str | None
     flag: str | bool
+    aliases: Sequence[str]
     metavar: str | None
     parse: Callable[[str], Any] | None
 
@@ -107,6 +108,7 @@ def option(
     check: Callable[[str, Any], Any] | None = None,
     group: str | None = TRAINING,
     flag: str | bool = True,
+    aliases: Sequence[str] = (),
     metavar: str | None = None,
     parse: Callable[[str], Any] | None = None,
 ) -> Value:
@@ -124,11 +126,12 @@ def option(
             option has `choices`, or is annotated as `int`, `float` or `bool`, perhaps `| None`.
         group: Which of the core's structs has the option; `None` if Python deals with it alone.
         flag: The command's flag, where that is not the name with dashes; `False` if it has none of its own.
+        aliases: Further spellings of the flag.
         metavar: What the help calls the flag's value.
         parse: Makes the value from the flag's text, or raises a `ValueError`.
     """
     spec = OptionSpec(
-        "", "", default, help, unset, choices, minimum, maximum, check, group, flag, metavar, parse
+        "", "", default, help, unset, choices, minimum, maximum, check, group, flag, aliases, metavar, parse
     )
     return dataclasses.field(default=default, metadata={OptionSpec: spec})
 

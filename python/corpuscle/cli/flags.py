@@ -62,7 +62,7 @@ def as_flag(option: Option, command: click.Command | None) -> str:
             if parameter and parameter.secondary_opts
             else f"--no-{usual_flag[2:]}"
         )
-    flag = usual_flag if not parameter or usual_flag in parameter.opts else max(parameter.opts, key=len)
+    flag = next(name for name in parameter.opts if name.startswith("--")) if parameter else usual_flag
     return flag if option.value is None or option.value is True else f"{flag} {option.value}"
 
 
@@ -100,7 +100,9 @@ def _flag(
     else:
         settings["type"] = _TYPES.get(spec.annotation, str)
         settings["metavar"] = spec.metavar or _METAVARS.get(spec.annotation)
-    return click.option("/".join(_names(spec)), spec.name, show_default=False, help=help, **settings)
+    return click.option(
+        "/".join(_names(spec)), *spec.aliases, spec.name, show_default=False, help=help, **settings
+    )
 
 
 def _for_each(texts: Mapping[str, str], variants: Sequence[str], separator: str) -> str:

@@ -11,7 +11,6 @@ from corpuscle.cli.options import json_option, model_output_option, output_optio
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io.table_output import TEXT
 from corpuscle.segment.segmenter import Segmenter
-from corpuscle.tag import with_crfsuite_flags
 
 _dictionary_option = click.option(
     "--dictionary", multiple=True, metavar="FILE", help="Your words, one a line.  [default: none]"
@@ -32,7 +31,6 @@ def segment() -> None:
     """
 
 
-@with_crfsuite_flags
 @segment.command()
 @click.argument("segmented", nargs=-1)
 @model_output_option()

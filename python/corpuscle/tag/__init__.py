@@ -7,7 +7,6 @@ from corpuscle.tag.options import (
     c2_option,
     max_iterations_option,
     penalties_of,
-    with_crfsuite_flags,
 )
 from corpuscle.tag.scores import TaggingScores
 
@@ -20,5 +19,4 @@ __all__ = [
     "c2_option",
     "max_iterations_option",
     "penalties_of",
-    "with_crfsuite_flags",
 ]

@@ -24,7 +24,7 @@ from corpuscle.io.table_output import JSON, ONE_JSON
 from corpuscle.io.token_layout import FORMATS, ColumnFile
 from corpuscle.options import checked_options
 from corpuscle.tag.crf import CRF, PAIRS
-from corpuscle.tag.options import OutputOptions, with_crfsuite_flags
+from corpuscle.tag.options import OutputOptions
 
 #: The formats that can hold labels.
 _LABELLED_FORMATS = tuple(name for name in FORMATS if name != "lines")
@@ -67,7 +67,6 @@ def tag() -> None:
     """
 
 
-@with_crfsuite_flags
 @tag.command()
 @click.argument("conll", nargs=-1)
 @model_output_option()

@@ -9,7 +9,7 @@ from corpuscle.errors import OptionError
 from corpuscle.options import option, with_options
 
 if TYPE_CHECKING:
-    import click
+    pass
 
 ALGORITHMS = ("lbfgs", "sgd", "perceptron")
 MAX_NBEST = 10_000
@@ -35,12 +35,17 @@ def algorithm_option(default: str) -> str:
 def c1_option(default: float) -> float:
     """The field `c1`."""
     help = "The L1 penalty: adds this times `sum(abs(w))` to the objective, which makes the model smaller."
-    return option(default, help, flag="--l1")
+    return option(default, help, flag="--l1", aliases=["--c1"])
 
 
 def c2_option(default: float) -> float:
     """The field `c2`."""
-    return option(default, "The L2 penalty: adds this times `sum(w ** 2)` to the objective.", flag="--l2")
+    return option(
+        default,
+        "The L2 penalty: adds this times `sum(w ** 2)` to the objective.",
+        flag="--l2",
+        aliases=["--c2"],
+    )
 
 
 def max_iterations_option() -> int | None:
@@ -57,14 +62,6 @@ def penalties_of(model: Any) -> dict[str, float]:
     if any(penalty not in (0, getattr(type(model), name)) for name, penalty in penalties.items()):
         raise OptionError("the perceptron has no penalties; leave them out, or choose another algorithm")
     return dict.fromkeys(penalties, 0.0)
-
-
-def with_crfsuite_flags(command: click.Command) -> click.Command:
-    """Lets the penalties of `command` be typed as CRFsuite names them too: `--c1` and `--c2`."""
-    for parameter in command.params:
-        if parameter.name in _PENALTIES:
-            parameter.opts.append(f"--{parameter.name}")
-    return command
 
 
 @with_options

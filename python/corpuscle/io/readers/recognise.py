@@ -103,7 +103,8 @@ def _format_of(sample: bytes, lines: list[str], name: str, hints: Hints) -> str:
     if 2 * sum(bool(RECORD.match(line.encode())) for line in lines) > len(lines):
         raise InputError(
             f"{name} is JSON Lines after a first line that is not; "
-            f"pass {Option('format', 'jsonl')} with {Option('errors', 'skip')}, or {Option('format', 'lines')}"
+            f"pass {Option('format', 'jsonl')} with {Option('errors', 'skip')}, "
+            f"or {Option('format', 'lines')}"
         )
     if re.match(rb"(?:#.*\n|\n)*\\data\\\nngram", sample[:4096]):
         raise InputError(
