@@ -70,7 +70,7 @@ def train(
 @parallel_arguments
 @flags_of(Symmetrization)
 @click.option("--posteriors", is_flag=True, help="Add each link's mean posterior, as in 0-1:0.973.")
-@click.option("--scores", is_flag=True, help="Print options well each pair fits instead; below 0 is suspect.")
+@click.option("--scores", is_flag=True, help="Print how well each pair fits instead; below 0 is suspect.")
 @file_option("--plot", "Draw the first pair with words on both sides too, as .png or .svg.")
 @results_options
 @record_options

@@ -79,7 +79,9 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
     "--dev-reference", multiple=True, metavar="FILE", help="A further reference for those.  [default: none]"
 )
 @click.option(
-    "--links", metavar="FILE", help="Use these word links instead of finding them.  [default: scores]"
+    "--links",
+    metavar="FILE",
+    help="Use these word links instead of finding them.  [default: by the built-in aligner]",
 )
 @flags_of(Translator)
 @record_options
