@@ -1,6 +1,6 @@
 """Solvers, priors and learners on confusable words, after the three papers by Goodman."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from corpuscle import (
     Classifier,
@@ -10,41 +10,55 @@ from corpuscle import (
     MaxentClassifier,
     TransformationList,
 )
-from measure import data, lines
+from measure import data_file, read_lines
 from record import header, row, run_parts
+
+
+class SolverRun(NamedTuple):
+    """What a solver took to reach the target objective on one confusion set, or to give up."""
+
+    seconds: float
+    iterations: int
+    reached_target: bool
 
 
 def sample(words: int) -> list[str]:
     """Lines from all over the training text, with about this many words."""
-    text = lines("lm-large/train.txt")
+    text = read_lines("lm-large/train.txt")
     return text[:: max(sum(len(line.split()) for line in text) // words, 1)]
 
 
 def held_out() -> list[str]:
-    return lines("lm-large/valid.txt") + lines("lm-large/test.txt")
+    return read_lines("lm-large/valid.txt") + read_lines("lm-large/test.txt")
 
 
 def solvers() -> None:
-    """For each set, GIS runs until it is as low as SCGIS is after ten iterations."""
-    rows: dict[str, list[tuple[float, int, bool]]] = {name: [] for name in ("scgis", "gis", "iis", "lbfgs")}
+    """For each confusion set, how soon each solver's objective is as low as SCGIS's after ten iterations."""
+    runs_by_solver: dict[str, list[SolverRun]] = {solver: [] for solver in ("scgis", "gis", "iis", "lbfgs")}
     for examples in ConfusableChecker().examples(sample(1_000_000)).values():
         target = None
-        for solver, runs in rows.items():
-            limit = {"scgis": 10, "lbfgs": 200}.get(solver, 1000)
+        for solver, runs in runs_by_solver.items():
+            max_iterations = {"scgis": 10, "lbfgs": 200}.get(solver, 1000)
             options: dict[str, Any] = {
                 "solver": solver,
                 "strength": 1,
                 "tolerance": 0,
-                "max_iterations": limit,
+                "max_iterations": max_iterations,
             }
             trace = MaxentClassifier(features="context", threads=1, **options).fit(*examples).trace_
-            target = target or trace[-1][1]
-            at = next((at for at, (_, value) in enumerate(trace) if value <= target), len(trace) - 1)
-            runs.append((trace[at][0], at + 1, trace[at][1] <= target))
+            elapsed, objectives = zip(*trace, strict=True)
+            target = target or objectives[-1]
+            last = next(
+                (step for step, objective in enumerate(objectives) if objective <= target), len(trace) - 1
+            )
+            runs.append(SolverRun(elapsed[last], last + 1, objectives[last] <= target))
     header("Solver", "Sets that got there", "Iterations", "Time", "Over SCGIS's")
-    for solver, runs in rows.items():
-        seconds, iterations, reached = map(sum, zip(*runs, strict=True))
-        ratio = f"{'over ' * (reached < len(runs))}{seconds / sum(own[0] for own in rows['scgis']):.1f}x"
+    scgis_seconds = sum(run.seconds for run in runs_by_solver["scgis"])
+    for solver, runs in runs_by_solver.items():
+        seconds = sum(run.seconds for run in runs)
+        iterations = sum(run.iterations for run in runs)
+        reached = sum(run.reached_target for run in runs)
+        ratio = f"{'over ' if reached < len(runs) else ''}{seconds / scgis_seconds:.1f}x"
         row(f"`{solver}`", f"{reached} of {len(runs)}", f"{iterations:,}", f"{seconds:.2f} s", ratio)
 
 
@@ -70,10 +84,11 @@ def learners() -> None:
     methods |= {"tbl": TransformationList(), "perceptron": MarginPerceptron(), "maxent": MaxentClassifier()}
     header("Method", "Errors", "Their geometric mean", "Rules or weights", "Entropy")
     for name, classifier in methods.items():
-        model = ConfusableChecker(classifier=classifier).fit(data("lm-large/train.txt"))
-        scores, size = model.evaluate(held_out()), model.info()["parameters"]
+        model = ConfusableChecker(classifier=classifier).fit(data_file("lm-large/train.txt"))
+        scores = model.evaluate(held_out())
+        parameters = model.info()["parameters"]
         entropy = "" if scores.entropy is None else f"{scores.entropy:.3f}"
-        row(name, f"{scores.error_rate:.2f}%", f"{scores.geometric_mean:.2f}%", f"{size:,}", entropy)
+        row(name, f"{scores.error_rate:.2f}%", f"{scores.geometric_mean:.2f}%", f"{parameters:,}", entropy)
 
 
 if __name__ == "__main__":

@@ -4,69 +4,83 @@ import time
 from collections import Counter
 from pathlib import Path
 from statistics import mean
-from typing import Any
+from typing import Any, NamedTuple
 
 import corpuscle
-from measure import data, lines, ours
+from measure import data_file, read_lines, run_corpuscle
 from record import header, row, run_parts
 
 SEEDS = range(3)
-#: For BLEU. The text is tokenised already.
-SPLIT = "whitespace"
-#: Plain EM for the passes of one round of the paper, in which each word may have any translation.
-FULL: dict[str, Any] = {"candidates": 500, "batch": 0, "rounds": 1, "iterations": 20}
-#: A beam of 500 has room for every state of the bigram model.
-SMALL: dict[str, dict[str, Any]] = {
-    "Full lexicon, every state": FULL | {"beam": 500},
-    "Full lexicon, the default beam": FULL,
+#: BLEU splits at spaces only, since the text is tokenised already.
+BLEU_TOKENIZE = "whitespace"
+#: Plain EM, in which a word may have any translation, for as many iterations as one round of the paper has.
+FULL_EM: dict[str, Any] = {"candidates": 500, "batch": 0, "rounds": 1, "iterations": 20}
+#: The rows of the part `small`. A beam of 500 keeps every state of the bigram model.
+SMALL_VARIANTS: dict[str, dict[str, Any]] = {
+    "Full lexicon, every state": FULL_EM | {"beam": 500},
+    "Full lexicon, the default beam": FULL_EM,
     "One round": {"rounds": 1},
     "The default": {},
 }
 
 
-def file(name: str) -> Path:
-    return data(f"tatoeba/{name}")
+class RoundScores(NamedTuple):
+    """The columns of the part `rounds`."""
+
+    log_likelihood: float
+    bleu: float
+    precision_at_1: float
+    precision_at_5: float
+
+
+def tatoeba(name: str) -> Path:
+    return data_file(f"tatoeba/{name}")
+
+
+def bleu_on_test(model: corpuscle.Decipherer | corpuscle.Translator) -> float:
+    return model.evaluate(tatoeba("test.es"), tatoeba("test.en"), tokenize=BLEU_TOKENIZE).bleu
 
 
 def speed() -> None:
     header("", "Time", "Peak memory", "Rounds", "BLEU")
     for flags in ((), ("--seed-identical",)):
-        used = ours("decipher", "train", file("mono.es"), file("mono.en"), "-o", "model", *flags)
-        model, name = corpuscle.load("model"), f"`{flags[0]}`" if flags else "The default"
-        bleu = model.evaluate(file("test.es"), file("test.en"), tokenize=SPLIT).bleu
+        usage = run_corpuscle(
+            "decipher", "train", tatoeba("mono.es"), tatoeba("mono.en"), "-o", "model", *flags
+        )
+        model = corpuscle.load("model")
         row(
-            name,
-            f"{used.seconds:.0f} s",
-            f"{used.resident:,.0f} MB",
+            f"`{flags[0]}`" if flags else "The default",
+            f"{usage.seconds:.0f} s",
+            f"{usage.resident_mb:,.0f} MB",
             len(model.log_likelihoods_),
-            f"{bleu:.2f}",
+            f"{bleu_on_test(model):.2f}",
         )
 
 
 def rounds() -> None:
-    def scores(model: corpuscle.Decipherer) -> tuple[float, ...]:
-        precision = model.evaluate_lexicon(file("dict.es-en.tsv"), words=1000)
-        return (
-            model.log_likelihoods_[-1],
-            model.evaluate(file("test.es"), file("test.en"), tokenize=SPLIT).bleu,
-            *precision[:2],
+    """The means over the seeds. A run that has stopped counts with the scores of its last round."""
+
+    def score(model: corpuscle.Decipherer) -> RoundScores:
+        lexicon = model.evaluate_lexicon(tatoeba("dict.es-en.tsv"), words=1000)
+        return RoundScores(
+            model.log_likelihoods_[-1], bleu_on_test(model), lexicon.precision_at_1, lexicon.precision_at_5
         )
 
+    source = tatoeba("mono.es")
     runs = [
-        [scores(own) for own in corpuscle.Decipherer(seed=seed).fit_rounds(file("mono.es"), file("mono.en"))]
+        [score(model) for model in corpuscle.Decipherer(seed=seed).fit_rounds(source, tatoeba("mono.en"))]
         for seed in SEEDS
     ]
     header("Round", "Log-likelihood", "BLEU", "Precision at 1", "At 5")
-    for at in range(max(map(len, runs))):
-        columns = zip(*(own[: at + 1][-1] for own in runs), strict=True)
-        row(at + 1, *(f"{mean(own):.2f}" for own in columns))
+    for round_number in range(1, max(map(len, runs)) + 1):
+        columns = zip(*(run[:round_number][-1] for run in runs), strict=True)
+        row(round_number, *(f"{mean(column):.2f}" for column in columns))
     systems: dict[str, dict[str, Any]] = {"word by word": {"max_phrase": 1, "lexicons": ()}, "by phrases": {}}
+    target = tatoeba("supervised-only.en")
+    dev = [tatoeba("dev.es"), tatoeba("dev.en")]
     for name, options in systems.items():
         bleu = mean(
-            corpuscle.Translator(**options, seed=seed)
-            .fit(file("mono.es"), file("supervised-only.en"), dev=[file("dev.es"), file("dev.en")])
-            .evaluate(file("test.es"), file("test.en"), tokenize=SPLIT)
-            .bleu
+            bleu_on_test(corpuscle.Translator(**options, seed=seed).fit(source, target, dev=dev))
             for seed in SEEDS
         )
         row(f"Supervised, {name}", "", f"{bleu:.2f}", "", "")
@@ -74,28 +88,35 @@ def rounds() -> None:
 
 def small() -> None:
     """Only the sentences that keep to the 500 commonest words of their language."""
-    texts = [lines("tatoeba/mono.es"), lines("tatoeba/mono.en")]
-    words = [{word for word, _ in Counter(" ".join(text).split()).most_common(500)} for text in texts]
-    texts = [
-        [line for line in text if own.issuperset(line.split())]
-        for text, own in zip(texts, words, strict=True)
+
+    def restrict(text: list[str]) -> tuple[list[str], set[str]]:
+        vocabulary = {word for word, _ in Counter(" ".join(text).split()).most_common(500)}
+        return [line for line in text if vocabulary.issuperset(line.split())], vocabulary
+
+    source, source_vocabulary = restrict(read_lines("tatoeba/mono.es"))
+    target, _ = restrict(read_lines("tatoeba/mono.en"))
+    test_pairs = [
+        (sentence, reference)
+        for sentence, reference in zip(
+            read_lines("tatoeba/test.es"), read_lines("tatoeba/test.en"), strict=True
+        )
+        if source_vocabulary.issuperset(sentence.split())
     ]
-    pairs = zip(lines("tatoeba/test.es"), lines("tatoeba/test.en"), strict=True)
-    test = list(zip(*(pair for pair in pairs if words[0].issuperset(pair[0].split())), strict=True))
+    test_source, test_references = zip(*test_pairs, strict=True)
     print(
-        f"\nThere are {len(texts[0]):,} and {len(texts[1]):,} sentences to train on, "
-        f"and {len(test[0])} to test on."
+        f"\nThere are {len(source):,} and {len(target):,} sentences to train on, "
+        f"and {len(test_pairs)} to test on."
     )
     header("", "Time", "Times as fast", "BLEU", "Precision at 1")
-    times = []
-    for name, options in SMALL.items():
-        start, model = time.perf_counter(), corpuscle.Decipherer(**options).fit(*texts)
-        times.append(time.perf_counter() - start)
-        bleu, precision = (
-            model.evaluate(*test, tokenize=SPLIT).bleu,
-            model.evaluate_lexicon(file("dict.es-en.tsv"))[0],
-        )
-        row(name, f"{times[-1]:.1f} s", f"{times[0] / times[-1]:.1f}", f"{bleu:.2f}", f"{precision:.1f}")
+    full_em_seconds = None
+    for name, options in SMALL_VARIANTS.items():
+        start = time.perf_counter()
+        model = corpuscle.Decipherer(**options).fit(source, target)
+        seconds = time.perf_counter() - start
+        full_em_seconds = full_em_seconds or seconds
+        bleu = model.evaluate(test_source, test_references, tokenize=BLEU_TOKENIZE).bleu
+        precision = model.evaluate_lexicon(tatoeba("dict.es-en.tsv")).precision_at_1
+        row(name, f"{seconds:.1f} s", f"{full_em_seconds / seconds:.1f}", f"{bleu:.2f}", f"{precision:.1f}")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from measure import CORPUSCLE, Usage, command, lines
+from measure import CORPUSCLE, Usage, read_lines, run_command
 from record import header, row, run_parts
 
 #: The commands, in order. `@` marks a file that grows, `=` one that does not, and `%` a model.
@@ -53,67 +53,74 @@ EVENTS = [
     "trends train @headlines/headlines.tsv -o %trends",
     "trends run %trends",
 ]
+ALL_COMMANDS = (*NGRAMS, *OTHERS, *EVENTS)
 _WORD = re.compile(r"[A-Za-z]{4,}|[一-龥]")
 
 
-def copies(name: str, times: int) -> Iterator[str]:
-    """The lines of a file, so many times. Each further copy renames a fifth of the words, so that it has
-    new words and n-grams as more text would."""
-    text = lines(name)
-    yield from text
-    # The one cell that holds words.
-    separator, cell = (" ", 0) if "conll2000" in name else ("\t", 1 if name.endswith("conllu") else -1)
-    for copy in range(1, times):
+def grown_lines(name: str, copies: int) -> Iterator[str]:
+    """The lines of so many copies of a data file.
 
-        def rename(word: re.Match[str], copy: int = copy) -> str:
-            if zlib.crc32(word[0].lower().encode()) % 5 != copy % 5:
-                return word[0]
-            return word[0] + chr(97 + copy) if word[0].isascii() else chr(ord(word[0]) ^ copy)
+    Each further copy respells a fifth of the words, so that it has new words and n-grams as more text would.
+    """
+    lines = read_lines(name)
+    yield from lines
+    separator = " " if "conll2000" in name else "\t"
+    text_column = 0 if "conll2000" in name else 1 if name.endswith("conllu") else -1
+    for copy in range(1, copies):
 
-        for line in text:
+        def respell(match: re.Match[str], copy: int = copy) -> str:
+            word = match[0]
+            if zlib.crc32(word.lower().encode()) % 5 != copy % 5:
+                return word
+            return word + chr(ord("a") + copy) if word.isascii() else chr(ord(word) ^ copy)
+
+        # The utterances of each copy of an N-best file need new ids.
+        id_prefix = f"{copy}-" if name.startswith("nbest") else ""
+        for line in lines:
             cells = line.split(separator)
-            if len(cells) > cell:
-                cells[cell] = _WORD.sub(rename, cells[cell])
-            yield f"{copy}-" * name.startswith("nbest") + separator.join(cells)
+            if len(cells) > text_column:
+                cells[text_column] = _WORD.sub(respell, cells[text_column])
+            yield id_prefix + separator.join(cells)
 
 
-def arguments(line: str, times: int) -> list[str]:
-    """One of the commands, with its files made."""
-    found = []
-    for word in line.split():
+def prepare_arguments(command: str, copies: int) -> list[str]:
+    """Writes the data files that a command needs, and returns its arguments with paths for the marks."""
+    arguments = []
+    for word in command.split():
         mark, name = word[0], word[1:]
-        path = Path(f"{times}-{name.replace('/', '-')}")
+        path = Path(f"{copies}-{name.replace('/', '-')}")
         if mark in "@=" and not path.exists():
             with path.open("w", encoding="utf-8") as file:
-                file.writelines(f"{own}\n" for own in copies(name, times if mark == "@" else 1))
-        found.append(str(path) if mark in "@=%" else word)
-    return [*CORPUSCLE, *found]
+                file.writelines(f"{line}\n" for line in grown_lines(name, copies if mark == "@" else 1))
+        arguments.append(str(path) if mark in "@=%" else word)
+    return [*CORPUSCLE, *arguments]
 
 
 @cache
-def usage(line: str, times: int) -> Usage:
-    """Runs a command once, after those that make its models."""
-    for other in (*NGRAMS, *OTHERS, *EVENTS):
-        if other != line and any(model in line.split() for model in re.findall(r"-o (%\w+)", other)):
-            usage(other, times)
-    return command(*arguments(line, times))
+def run_once(command: str, copies: int) -> Usage:
+    """Runs a command, after the commands that make its models."""
+    for other in ALL_COMMANDS:
+        if other != command and any(model in command.split() for model in re.findall(r"-o (%\w+)", other)):
+            run_once(other, copies)
+    return run_command(*prepare_arguments(command, copies))
 
 
-def label(line: str) -> str:
-    return "`" + " ".join(line.split()[:2] + re.findall(r"--kind \w+|--order \d", line)) + "`"
+def label(command: str) -> str:
+    return "`" + " ".join(command.split()[:2] + re.findall(r"--kind \w+|--order \d", command)) + "`"
 
 
 def tenfold(commands: list[str]) -> None:
     header("", "Time", "Tenfold", "Ratio", "Memory", "Tenfold", "Ratio")
-    for line in commands:
-        one, ten = (usage(line, times) for times in (1, 10))
-        times = f"{one.seconds:.1f} s", f"{ten.seconds:.1f} s", f"{ten.seconds / one.seconds:.1f}"
+    for command in commands:
+        small, large = (run_once(command, copies) for copies in (1, 10))
         row(
-            label(line),
-            *times,
-            f"{one.private:,.0f} MB",
-            f"{ten.private:,.0f} MB",
-            f"{ten.private / one.private:.1f}",
+            label(command),
+            f"{small.seconds:.1f} s",
+            f"{large.seconds:.1f} s",
+            f"{large.seconds / small.seconds:.1f}",
+            f"{small.private_mb:,.0f} MB",
+            f"{large.private_mb:,.0f} MB",
+            f"{large.private_mb / small.private_mb:.1f}",
         )
 
 
@@ -130,22 +137,24 @@ def events() -> None:
 
 
 def interrupt() -> None:
+    """How long each command takes to stop, when it gets Ctrl-C at three points of its run."""
     waits = []
-    for line in (*NGRAMS, *OTHERS, *EVENTS):
-        whole, own = usage(line, 1).seconds, arguments(line, 1)
+    for command in ALL_COMMANDS:
+        full_seconds = run_once(command, 1).seconds
+        arguments = prepare_arguments(command, 1)
         for share in (0.15, 0.4, 0.7):
             with subprocess.Popen(
-                own,
+                arguments,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             ) as process:
-                time.sleep(share * whole)
+                time.sleep(share * full_seconds)
                 start = time.perf_counter()
                 process.send_signal(signal.SIGINT)
                 if process.wait() not in (0, 130, -signal.SIGINT):
-                    sys.exit(f"failed: {line}")
-                waits.append((time.perf_counter() - start, label(line)))
+                    sys.exit(f"failed: {command}")
+                waits.append((time.perf_counter() - start, label(command)))
     longest, name = max(waits)
     print(f"\nThe longest of {len(waits)} waits is {longest:.2f} s, in {name}.")
 

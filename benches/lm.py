@@ -5,113 +5,141 @@ from collections.abc import Callable
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import corpuscle
-from measure import Usage, command, fastest, lines, ours, plain, require
-from record import beside, header, row, run_parts
+from measure import (
+    Usage,
+    best_seconds,
+    file_megabytes,
+    plain_file,
+    read_lines,
+    require,
+    run_command,
+    run_corpuscle,
+)
+from record import comparison_table, header, row, run_parts
 
 
-def tokens(text: list[str]) -> float:
-    """Millions of tokens, with one `</s>` for each line."""
+class KenlmUsage(NamedTuple):
+    """What KenLM's two steps from text to a usable model took."""
+
+    lmplz: Usage
+    build_binary: Usage
+
+
+def million_tokens(text: list[str]) -> float:
+    """The size of a text, with one `</s>` for each line."""
     return sum(len(line.split()) + 1 for line in text) / 1e6
 
 
-def megabytes(name: str) -> float:
-    return Path(name).stat().st_size / 1e6
+@cache
+def train_corpuscle() -> Usage:
+    """Writes the models `fast` and `compact`, and returns what the first took."""
+    usage = run_corpuscle("lm", "train", plain_file("lm-large/train.txt"), "-o", "fast", rounds=3)
+    run_corpuscle("lm", "compile", "fast", "-o", "compact", "--layout", "compact")
+    return usage
 
 
 @cache
-def train_ours() -> Usage:
-    used = ours("lm", "train", plain("lm-large/train.txt"), "-o", "fast", rounds=3)
-    ours("lm", "compile", "fast", "-o", "compact", "--layout", "compact")
-    return used
-
-
-@cache
-def train_theirs() -> tuple[Usage, Usage]:
+def train_kenlm() -> KenlmUsage:
+    """Writes the models `arpa`, `trie` and `probing`, and returns what the first and the last took."""
     require("lmplz", "build_binary")
-    text = plain("lm-large/train.txt")
-    estimate = command("lmplz", "-o", 5, "-S", "2G", "-T", ".", "--text", text, "--arpa", "arpa")
-    command("build_binary", "-q", 8, "-b", 8, "-a", 22, "-T", "./", "trie", "arpa", "trie")
-    return estimate, min(command("build_binary", "arpa", "probing") for _ in range(2))
+    text = plain_file("lm-large/train.txt")
+    lmplz = run_command("lmplz", "-o", 5, "-S", "2G", "-T", ".", "--text", text, "--arpa", "arpa")
+    run_command("build_binary", "-q", 8, "-b", 8, "-a", 22, "-T", "./", "trie", "arpa", "trie")
+    return KenlmUsage(lmplz, min(run_command("build_binary", "arpa", "probing") for _ in range(2)))
 
 
 def building() -> None:
-    (estimate, convert), train = train_theirs(), train_ours()
-    spilled = ours(
-        "lm", "train", plain("lm-large/train.txt"), "-o", "other", "--memory", "300M", "--temp-dir", "."
+    lmplz, build_binary = train_kenlm()
+    training = train_corpuscle()
+    spilling = run_corpuscle(
+        "lm", "train", plain_file("lm-large/train.txt"), "-o", "other", "--memory", "300M", "--temp-dir", "."
     )
-    read = ours("lm", "compile", "arpa", "-o", "other", rounds=3)
-    theirs, peak = estimate.seconds + convert.seconds, max(estimate.resident, convert.resident)
-    compare = beside("KenLM")
-    compare("Text to a usable model", train.seconds, theirs, "s")
-    compare("Peak memory in training", train.resident, peak, "MB")
-    compare("The same with `--memory 300M`", spilled.seconds, theirs, "s")
-    compare("Its peak memory, without mapped files", spilled.private, peak, "MB")
-    compare("ARPA file to a usable model", read.seconds, convert.seconds, "s")
-    compare("Peak memory in reading", read.resident, convert.resident, "MB")
-    compare("Size: fast layout, probing", megabytes("fast"), megabytes("probing"), "MB")
-    compare("Size: compact layout, 8-bit trie", megabytes("compact"), megabytes("trie"), "MB")
+    reading = run_corpuscle("lm", "compile", "arpa", "-o", "other", rounds=3)
+    kenlm_seconds = lmplz.seconds + build_binary.seconds
+    kenlm_mb = max(lmplz.resident_mb, build_binary.resident_mb)
+    compare = comparison_table("KenLM")
+    compare("Text to a usable model", training.seconds, kenlm_seconds, "s")
+    compare("Peak memory in training", training.resident_mb, kenlm_mb, "MB")
+    compare("The same with `--memory 300M`", spilling.seconds, kenlm_seconds, "s")
+    compare("Its peak memory, without mapped files", spilling.private_mb, kenlm_mb, "MB")
+    compare("ARPA file to a usable model", reading.seconds, build_binary.seconds, "s")
+    compare("Peak memory in reading", reading.resident_mb, build_binary.resident_mb, "MB")
+    compare("Size: fast layout, probing", file_megabytes("fast"), file_megabytes("probing"), "MB")
+    compare("Size: compact layout, 8-bit trie", file_megabytes("compact"), file_megabytes("trie"), "MB")
 
 
 @cache
-def _scorer(layout: str) -> Callable[[], object]:
-    text = lines("lm-large/valid.txt") + lines("lm-large/test.txt")
+def _worker_scorer(layout: str) -> Callable[[], object]:
+    """A worker process loads the model and the text once."""
+    text = read_lines("lm-large/valid.txt") + read_lines("lm-large/test.txt")
     return partial(corpuscle.load(layout, threads=1).score_batch, text)
 
 
-def _score_apart(layout: str) -> None:
-    _scorer(layout)()
+def _score_in_worker(layout: str) -> None:
+    _worker_scorer(layout)()
 
 
-def score_with(layout: str, structure: str) -> None:
-    test = lines("lm-large/test.txt")
-    text = lines("lm-large/valid.txt") + test
-    one, two = corpuscle.load(layout, threads=1), corpuscle.load(layout, threads=2)
-    theirs = import_module("kenlm").Model(structure)
+def compare_scoring(layout: str, kenlm_structure: str) -> None:
+    test = read_lines("lm-large/test.txt")
+    text = read_lines("lm-large/valid.txt") + test
+    model = corpuscle.load(layout, threads=1)
+    threaded_model = corpuscle.load(layout, threads=2)
+    kenlm_model = import_module("kenlm").Model(kenlm_structure)
     with multiprocessing.get_context("spawn").Pool(2) as pool:
-        seconds = fastest(
+        timings = best_seconds(
             25,
-            theirs=lambda: [theirs.score(line) for line in text],
-            single=lambda: [one.score(line) for line in text],
-            one=lambda: one.score_batch(text),
-            two=lambda: two.score_batch(text),
-            apart=lambda: pool.map(_score_apart, [layout] * 2, 1),
+            kenlm=lambda: [kenlm_model.score(line) for line in text],
+            loop=lambda: [model.score(line) for line in text],
+            one_core=lambda: model.score_batch(text),
+            two_cores=lambda: threaded_model.score_batch(text),
+            two_processes=lambda: pool.map(_score_in_worker, [layout] * 2, 1),
         )
-    seconds["apart"] /= 2
-    speed = {name: tokens(text) / value for name, value in seconds.items()}
-    compare = beside(f"KenLM {structure}")
-    for name, key in (
-        ("`score_batch`, one core", "one"),
-        ("`score_batch`, two cores", "two"),
-        ("`score_batch`, two processes", "apart"),
-        ("`score` in a loop", "single"),
+    # Each of the two processes scores the whole text.
+    timings["two_processes"] /= 2
+    rates = {name: million_tokens(text) / seconds for name, seconds in timings.items()}
+    compare = comparison_table(f"KenLM {kenlm_structure}")
+    for label, name in (
+        ("`score_batch`, one core", "one_core"),
+        ("`score_batch`, two cores", "two_cores"),
+        ("`score_batch`, two processes", "two_processes"),
+        ("`score` in a loop", "loop"),
     ):
-        compare(f"{layout}: {name}", speed[key], speed["theirs"], "M tokens/s")
-    perplexity = 10 ** (-sum(map(theirs.score, test)) / tokens(test) / 1e6)
-    compare(f"{layout}: perplexity", one.evaluate(test).perplexity, perplexity, "")
+        compare(f"{layout}: {label}", rates[name], rates["kenlm"], "M tokens/s")
+    kenlm_perplexity = 10 ** (-sum(map(kenlm_model.score, test)) / million_tokens(test) / 1e6)
+    compare(f"{layout}: perplexity", model.evaluate(test).perplexity, kenlm_perplexity, "")
 
 
 def scoring() -> None:
-    train_theirs()
-    train_ours()
-    score_with("fast", "probing")
-    score_with("compact", "trie")
+    train_kenlm()
+    train_corpuscle()
+    compare_scoring("fast", "probing")
+    compare_scoring("compact", "trie")
 
 
 def streaming() -> None:
     """The commands, with their start-up, against `score_batch` on the same lines in memory."""
-    train_ours()
-    whole = (plain("lm-large/valid.txt").read_bytes() + plain("lm-large/test.txt").read_bytes()) * 250
-    Path("long").write_bytes(whole)
-    text, model = whole.decode().splitlines(), corpuscle.load("fast")
-    size, batch = tokens(text), fastest(3, batch=lambda: model.score_batch(text))["batch"]
-    header(f"{size:.0f} M tokens", "M tokens/s", "Of `score_batch`", "Memory without the model")
-    row("`score_batch`", f"{size / batch:.1f}", "", "")
-    for verb, *options in (["run"], ["filter", "--max-perplexity", "200"], ["filter", "--keep", "0.5"]):
-        used, name = ours("lm", verb, "fast", "long", *options, rounds=3), " ".join(["lm", verb, *options])
+    train_corpuscle()
+    content = (
+        plain_file("lm-large/valid.txt").read_bytes() + plain_file("lm-large/test.txt").read_bytes()
+    ) * 250
+    Path("long").write_bytes(content)
+    text = content.decode().splitlines()
+    model = corpuscle.load("fast")
+    millions = million_tokens(text)
+    batch_seconds = best_seconds(3, batch=lambda: model.score_batch(text))["batch"]
+    header(f"{millions:.0f} M tokens", "M tokens/s", "Of `score_batch`", "Memory without the model")
+    row("`score_batch`", f"{millions / batch_seconds:.1f}", "", "")
+    for verb, *flags in (["run"], ["filter", "--max-perplexity", "200"], ["filter", "--keep", "0.5"]):
+        usage = run_corpuscle("lm", verb, "fast", "long", *flags, rounds=3)
+        command = " ".join(["lm", verb, *flags])
         row(
-            f"`{name}`", f"{size / used.seconds:.1f}", f"{batch / used.seconds:.0%}", f"{used.private:.0f} MB"
+            f"`{command}`",
+            f"{millions / usage.seconds:.1f}",
+            f"{batch_seconds / usage.seconds:.0%}",
+            f"{usage.private_mb:.0f} MB",
         )
 
 

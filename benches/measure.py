@@ -16,38 +16,42 @@ CORPUSCLE = (sys.executable, "-m", "corpuscle")
 
 
 class Usage(NamedTuple):
-    """What one command took."""
+    """The time and memory that one command took. The time comes first, so `min` picks the quickest run."""
 
     seconds: float
-    #: The peak of resident memory, in MB.
-    resident: float
-    #: The same without mapped files.
-    private: float
+    #: The peak of resident memory.
+    resident_mb: float
+    #: The peak of resident memory without mapped files.
+    private_mb: float
 
 
 @cache
 def data_folder() -> Path:
     """The folder that `CORPUSCLE_DATA` names."""
-    named = os.environ.get("CORPUSCLE_DATA") or sys.exit("set CORPUSCLE_DATA; see docs/benchmarks.md")
-    return Path(named).resolve()
+    folder = os.environ.get("CORPUSCLE_DATA") or sys.exit("set CORPUSCLE_DATA; see docs/benchmarks.md")
+    return Path(folder).resolve()
 
 
-def data(name: str) -> Path:
-    """The compressed file of this name in that folder."""
+def data_file(name: str) -> Path:
+    """The compressed file of this name in the data folder."""
     return data_folder() / f"{name}.gz"
 
 
-def lines(name: str) -> list[str]:
-    """Its lines, which only LF ends."""
-    return gzip.decompress(data(name).read_bytes()).decode().split("\n")[:-1]
+def read_lines(name: str) -> list[str]:
+    """The lines of a data file. Only LF ends a line."""
+    return gzip.decompress(data_file(name).read_bytes()).decode().split("\n")[:-1]
 
 
-def plain(name: str, times: int = 1) -> Path:
-    """Its text so many times over, in the current folder."""
-    path = Path(f"{times}-{name.replace('/', '-')}").resolve()
+def plain_file(name: str, copies: int = 1) -> Path:
+    """An uncompressed file in the current folder, with so many copies of a data file's text."""
+    path = Path(f"{copies}-{name.replace('/', '-')}").resolve()
     if not path.exists():
-        path.write_bytes(gzip.decompress(data(name).read_bytes()) * times)
+        path.write_bytes(gzip.decompress(data_file(name).read_bytes()) * copies)
     return path
+
+
+def file_megabytes(path: str | Path) -> float:
+    return Path(path).stat().st_size / 1e6
 
 
 def require(*programs: str) -> None:
@@ -56,27 +60,32 @@ def require(*programs: str) -> None:
         sys.exit(f"not on the path: {', '.join(missing)}; see docs/benchmarks.md")
 
 
-def command(*arguments: object) -> Usage:
-    """Runs a command on a settled disk, without its output. Memory is sampled every 10 ms."""
+def run_command(*arguments: object) -> Usage:
+    """Flushes pending disk writes, then runs a command without its output. Memory is sampled every 10 ms."""
     os.sync()
-    peaks, start = {"VmHWM": 0, "RssAnon": 0}, time.perf_counter()
+    peak_kib = {"VmHWM": 0, "RssAnon": 0}
+    start = time.perf_counter()
     with subprocess.Popen(
         list(map(str, arguments)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as process:
         while process.poll() is None:
             with suppress(OSError):
                 for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
-                    if (name := line.partition(":")[0]) in peaks:
-                        peaks[name] = max(peaks[name], int(line.split()[1]))
+                    if (field := line.partition(":")[0]) in peak_kib:
+                        peak_kib[field] = max(peak_kib[field], int(line.split()[1]))
             time.sleep(0.01)
     if process.returncode:
         sys.exit(f"failed: {' '.join(map(str, arguments))}")
-    return Usage(time.perf_counter() - start, peaks["VmHWM"] * 1024 / 1e6, peaks["RssAnon"] * 1024 / 1e6)
+    return Usage(
+        seconds=time.perf_counter() - start,
+        resident_mb=peak_kib["VmHWM"] * 1024 / 1e6,
+        private_mb=peak_kib["RssAnon"] * 1024 / 1e6,
+    )
 
 
-def ours(*arguments: object, rounds: int = 1) -> Usage:
+def run_corpuscle(*arguments: object, rounds: int = 1) -> Usage:
     """The quickest of some runs of a Corpuscle command."""
-    return min(command(*CORPUSCLE, *arguments) for _ in range(rounds))
+    return min(run_command(*CORPUSCLE, *arguments) for _ in range(rounds))
 
 
 @contextmanager
@@ -90,8 +99,8 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def fastest(rounds: int, **calls: Callable[[], object]) -> dict[str, float]:
-    """The least seconds of each call. They take turns, so that a slow spell hits all alike."""
+def best_seconds(rounds: int, **calls: Callable[[], object]) -> dict[str, float]:
+    """The shortest time of each call. The calls take turns, so that a busy machine slows all alike."""
     best = dict.fromkeys(calls, float("inf"))
     for _ in range(rounds):
         for name, call in calls.items():

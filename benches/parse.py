@@ -7,8 +7,9 @@ from typing import Any
 from ufal import udpipe
 
 import corpuscle
-from measure import Usage, data, fastest, ours, plain
-from record import beside, header, row, run_parts
+from corpuscle.parse import AttachmentScores
+from measure import Usage, best_seconds, data_file, plain_file, run_corpuscle
+from record import comparison_table, header, row, run_parts
 
 #: UDPipe learns from this many sentences for one pass. That gives a network of its usual size and speed.
 PEER_SENTENCES = 1500
@@ -18,12 +19,13 @@ PEER_TAGGER = (
 
 
 def treebank(name: str) -> Path:
-    return data(f"{name}.conllu")
+    return data_file(f"{name}.conllu")
 
 
-def peer() -> Any:
-    reader, sentences = udpipe.InputFormat.newConlluInputFormat(), udpipe.Sentences()
-    reader.setText(plain("ud-ewt/train.conllu").read_text("utf-8"))
+def train_udpipe() -> Any:
+    reader = udpipe.InputFormat.newConlluInputFormat()
+    sentences = udpipe.Sentences()
+    reader.setText(plain_file("ud-ewt/train.conllu").read_text("utf-8"))
     while len(sentences) < PEER_SENTENCES and reader.nextSentence(sentence := udpipe.Sentence()):
         sentences.push_back(sentence)
     model = udpipe.Trainer.train(
@@ -34,68 +36,87 @@ def peer() -> Any:
 
 
 @cache
-def train() -> Usage:
-    return ours("parse", "train", treebank("ud-ewt/train"), "-o", "ours")
+def train_parser() -> Usage:
+    return run_corpuscle("parse", "train", treebank("ud-ewt/train"), "-o", "parser")
 
 
 def speed() -> None:
-    used, model = train(), peer()
-    one, both = corpuscle.load("ours", threads=1), corpuscle.load("ours", threads=2)
-    theirs = udpipe.Pipeline(model, "horizontal", udpipe.Pipeline.DEFAULT, udpipe.Pipeline.DEFAULT, "conllu")
-    text = "".join(" ".join(tree.words) + "\n" for tree in one.parse_batch(treebank("ud-ewt/test")))
-    seconds = fastest(
-        5,
-        one=lambda: list(one.run(text)),
-        both=lambda: list(both.run(text)),
-        theirs=lambda: theirs.process(text),
+    usage = train_parser()
+    udpipe_model = train_udpipe()
+    parser = corpuscle.load("parser", threads=1)
+    threaded_parser = corpuscle.load("parser", threads=2)
+    pipeline = udpipe.Pipeline(
+        udpipe_model, "horizontal", udpipe.Pipeline.DEFAULT, udpipe.Pipeline.DEFAULT, "conllu"
     )
-    rate, compare = {name: len(text.split()) / own / 1e3 for name, own in seconds.items()}, beside("UDPipe")
-    compare("Tagging and parsing, one core", rate["one"], rate["theirs"], "k words/s")
-    compare("Two cores", rate["both"], rate["theirs"], "k words/s")
+    text = "".join(" ".join(tree.words) + "\n" for tree in parser.parse_batch(treebank("ud-ewt/test")))
+    timings = best_seconds(
+        5,
+        one_core=lambda: list(parser.run(text)),
+        two_cores=lambda: list(threaded_parser.run(text)),
+        udpipe=lambda: pipeline.process(text),
+    )
+    rates = {name: len(text.split()) / seconds / 1e3 for name, seconds in timings.items()}
+    compare = comparison_table("UDPipe")
+    compare("Tagging and parsing, one core", rates["one_core"], rates["udpipe"], "k words/s")
+    compare("Two cores", rates["two_cores"], rates["udpipe"], "k words/s")
     print(
-        f"\nTraining the default parser takes {used.seconds:.0f} s and {used.resident:,.0f} MB, "
-        f"and gives a model of {one.info()['bytes'] / 1e6:.1f} MB."
+        f"\nTraining the default parser takes {usage.seconds:.0f} s and {usage.resident_mb:,.0f} MB, "
+        f"and gives a model of {parser.info()['bytes'] / 1e6:.1f} MB."
     )
 
 
 def accuracy() -> None:
-    train()
+    train_parser()
     header("Model", "Tags", "Directed", "Undirected", "Labelled", "Directed, up to 10 words")
     for name, parser in (
-        ("`discriminative`", corpuscle.load("ours")),
+        ("`discriminative`", corpuscle.load("parser")),
         ("`valence`", corpuscle.Parser("valence").fit(treebank("ud-ewt/train"))),
         ("`valence`, induced", corpuscle.Parser("valence").induce(treebank("ud-ewt/train"))),
     ):
-        for given in (True, False):
-            own, short = (
-                parser.evaluate(treebank("ud-ewt/test"), use_tags=given, longest=most) for most in (None, 10)
+        for use_tags in (True, False):
+            scores, short_scores = (
+                parser.evaluate(treebank("ud-ewt/test"), use_tags=use_tags, longest=max_words)
+                for max_words in (None, 10)
             )
-            scores = (own.directed, own.undirected, own.labelled, short.directed)
-            tags = "given" if given else f"its own, {own.tags:.1f}% right"
-            row(name * given, tags, *(f"{score:.1f}" if score else "" for score in scores))
+            figures = (scores.directed, scores.undirected, scores.labelled, short_scores.directed)
+            tags = "given" if use_tags else f"its own, {scores.tags:.1f}% right"
+            row(name if use_tags else "", tags, *(f"{figure:.1f}" if figure else "" for figure in figures))
 
 
 def induction() -> None:
-    induce = ("parse", "induce", data("lm-large/train.txt"), "--model", "bigram")
-    one, four = (ours(*induce, "--iterations", passes, "-o", "bigram") for passes in (1, 4))
+    induce = ("parse", "induce", data_file("lm-large/train.txt"), "--model", "bigram")
+    one_pass, four_passes = (
+        run_corpuscle(*induce, "--iterations", passes, "-o", "bigram") for passes in (1, 4)
+    )
     print(
-        f"\nInducing `bigram` from `lm-large` takes {one.seconds:.1f} s and {one.resident:,.0f} MB "
-        f"for one pass, and {(four.seconds - one.seconds) / 3:.1f} s for each further one."
+        f"\nInducing `bigram` from `lm-large` takes {one_pass.seconds:.1f} s "
+        f"and {one_pass.resident_mb:,.0f} MB for one pass, "
+        f"and {(four_passes.seconds - one_pass.seconds) / 3:.1f} s for each further one."
     )
 
 
 def paskin() -> None:
-    trees, test, raw = treebank("wsj-sample/train"), treebank("wsj-sample/test"), data("lm-small/train.txt")
+    """Each model trained on trees with the test set (retention), on trees without it, and on raw text."""
+    train = treebank("wsj-sample/train")
+    test = treebank("wsj-sample/test")
+    raw_text = data_file("lm-small/train.txt")
+
+    def cell(scores: AttachmentScores) -> str:
+        return f"{scores.undirected:.1f} ({scores.directed:.1f})"
+
     header("Undirected (directed)", "Retention", "Unseen", "Induced")
     for model in ("bigram", "valence", "discriminative"):
-        parsers = [corpuscle.Parser(model).fit([trees, test]), corpuscle.Parser(model).fit(trees)]
-        parsers += [corpuscle.Parser(model).induce(raw) for _ in range(model != "discriminative")]
-        found = [parser.evaluate(test) for parser in parsers]
-        row(f"`{model}`", *[*(f"{own.undirected:.1f} ({own.directed:.1f})" for own in found), ""][:3])
-    own = found[0]
+        retention = corpuscle.Parser(model).fit([train, test]).evaluate(test)
+        unseen = corpuscle.Parser(model).fit(train).evaluate(test)
+        induced = (
+            None if model == "discriminative" else corpuscle.Parser(model).induce(raw_text).evaluate(test)
+        )
+        row(f"`{model}`", cell(retention), cell(unseen), cell(induced) if induced else "")
+    # The baselines depend only on the test set, so any parser's scores have them.
     print(
-        f"\nRandom trees score {own.random_undirected:.1f} ({own.random_directed:.1f}), and linking "
-        f"each word to the next {own.next_word_undirected:.1f} ({own.next_word_directed:.1f})."
+        f"\nRandom trees score {retention.random_undirected:.1f} ({retention.random_directed:.1f}), "
+        "and linking each word to the next "
+        f"{retention.next_word_undirected:.1f} ({retention.next_word_directed:.1f})."
     )
 
 

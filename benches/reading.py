@@ -12,11 +12,20 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from measure import CORPUSCLE, Usage, command, data, lines, ours, plain
+from measure import (
+    CORPUSCLE,
+    Usage,
+    data_file,
+    file_megabytes,
+    plain_file,
+    read_lines,
+    run_command,
+    run_corpuscle,
+)
 from record import header, row, run_parts
 
-TURNS = 5
-#: What a user of KenLM writes, for the forms that it is usual for.
+ROUNDS = 5
+#: The script that a user of KenLM writes. One of `KENLM_READERS`, for the common forms, fills its blank.
 KENLM = """
 import csv, json, sys, kenlm
 lm, name = kenlm.Model(sys.argv[1]), sys.argv[2]
@@ -36,13 +45,13 @@ KENLM_READERS = {
 
 def _write_lines(path: Path, template: str, texts: list[str]) -> None:
     with path.open("w") as file:
-        file.writelines(
-            template.format(at=at, text=text, size=len(text.encode())) for at, text in enumerate(texts)
-        )
+        file.writelines(template.format(text=text, size=len(text.encode())) for text in texts)
 
 
 def _write_json(path: Path, texts: list[str]) -> None:
-    records = (json.dumps({"id": at, "text": text}, ensure_ascii=False) for at, text in enumerate(texts))
+    records = (
+        json.dumps({"id": index, "text": text}, ensure_ascii=False) for index, text in enumerate(texts)
+    )
     path.write_text("\n".join(records) if path.suffix == ".jsonl" else f"[{','.join(records)}]")
 
 
@@ -85,74 +94,74 @@ WRITERS: dict[str, Callable[[Path, list[str]], None]] = {
 
 
 @cache
-def model(suffix: str = "model") -> str:
-    ours("lm", "train", data("lm-large/train.txt"), "-o", f"large.{suffix}")
+def trained_model(suffix: str = "model") -> str:
+    run_corpuscle("lm", "train", data_file("lm-large/train.txt"), "-o", f"large.{suffix}")
     return f"large.{suffix}"
 
 
-def table(form: str, sentences: int, times: int = 1) -> Path:
-    """The training text so many times over, with so many sentences in each record."""
-    text, path = lines("lm-large/train.txt"), Path(f"table.{form}")
-    WRITERS[form](
-        path, ["\n".join(text[at : at + sentences]) for at in range(0, len(text), sentences)] * times
-    )
+def write_table(form: str, sentences: int, copies: int = 1) -> Path:
+    """Writes so many copies of the training text, with so many sentences in each record."""
+    lines = read_lines("lm-large/train.txt")
+    records = ["\n".join(lines[start : start + sentences]) for start in range(0, len(lines), sentences)]
+    path = Path(f"table.{form}")
+    WRITERS[form](path, records * copies)
     return path
 
 
-def in_turns(commands: dict[str, tuple[object, ...]], turns: int = TURNS) -> dict[str, Usage]:
-    """The quickest run of each."""
-    runs = [{name: command(*words) for name, words in commands.items()} for _ in range(turns)]
+def best_runs(commands: dict[str, tuple[object, ...]], rounds: int = ROUNDS) -> dict[str, Usage]:
+    """The quickest run of each command. The commands take turns, so that a busy machine slows all alike."""
+    runs = [{name: run_command(*arguments) for name, arguments in commands.items()} for _ in range(rounds)]
     return {name: min(run[name] for run in runs) for name in commands}
 
 
 def forms() -> None:
-    command("build_binary", model("arpa"), "large.bin")
+    run_command("build_binary", trained_model("arpa"), "large.bin")
     header("Record", "Form", "`lm run`", "Over JSON Lines", "KenLM in a loop", "Ratio")
-    for record, sentences in (("A sentence", 1), ("A page of 50", 50)):
-        # A workbook of sentences takes minutes to write.
-        chosen = [form for form in WRITERS if form not in (("wet", "xlsx") if sentences == 1 else ("txt",))]
-        found = in_turns(
-            {form: (*CORPUSCLE, "lm", "run", model(), table(form, sentences)) for form in chosen}
+    # A workbook of single sentences takes minutes to write, and a line of text cannot hold a page.
+    for record, sentences, skipped in (("A sentence", 1, ("wet", "xlsx")), ("A page of 50", 50, ("txt",))):
+        tables = {form: write_table(form, sentences) for form in WRITERS if form not in skipped}
+        usages = best_runs(
+            {form: (*CORPUSCLE, "lm", "run", trained_model(), path) for form, path in tables.items()}
         )
-        scripts = {form: KENLM.format(KENLM_READERS[form]) for form in chosen if form in KENLM_READERS}
-        peer = in_turns(
-            {
-                form: (sys.executable, "-c", script, "large.bin", f"table.{form}")
-                for form, script in scripts.items()
-            },
-            2,
-        )
-        for form, (seconds, *_) in found.items():
-            theirs = (
-                [f"{peer[form].seconds:.2f} s", f"{peer[form].seconds / seconds:.1f}x"]
-                if form in peer
-                else ["", ""]
-            )
-            row(record, form, f"{seconds:.2f} s", f"{seconds / found['jsonl'].seconds:.2f}", *theirs)
+        kenlm_commands: dict[str, tuple[object, ...]] = {
+            form: (sys.executable, "-c", KENLM.format(KENLM_READERS[form]), "large.bin", path)
+            for form, path in tables.items()
+            if form in KENLM_READERS
+        }
+        kenlm_usages = best_runs(kenlm_commands, rounds=2)
+        for form, usage in usages.items():
+            kenlm_cells = ["", ""]
+            if kenlm := kenlm_usages.get(form):
+                kenlm_cells = [f"{kenlm.seconds:.2f} s", f"{kenlm.seconds / usage.seconds:.1f}x"]
+            over_jsonl = usage.seconds / usages["jsonl"].seconds
+            row(record, form, f"{usage.seconds:.2f} s", f"{over_jsonl:.2f}", *kenlm_cells)
 
 
 def growth() -> None:
     header("Form", "Time", "Ten times the text", "Memory", "Ten times the text")
     for form in WRITERS:
-        once, tenfold = (ours("lm", "run", model(), table(form, 50, times), rounds=2) for times in (1, 10))
+        once, tenfold = (
+            run_corpuscle("lm", "run", trained_model(), write_table(form, 50, copies), rounds=2)
+            for copies in (1, 10)
+        )
         row(
             form,
             f"{once.seconds:.2f} s",
             f"{tenfold.seconds:.2f} s",
-            f"{once.private:.0f} MB",
-            f"{tenfold.private:.0f} MB",
+            f"{once.private_mb:.0f} MB",
+            f"{tenfold.private_mb:.0f} MB",
         )
         Path(f"table.{form}").unlink()
 
 
 def _tokenizer_runs() -> dict[str, tuple[object, ...]]:
-    """The arguments that train a bigram model, in which splitting has a large share."""
-    english = plain("newsgroups/train.tsv", 5)
+    """The arguments that train a bigram model, where tokenising is a large share of the work."""
+    english = plain_file("newsgroups/train.tsv", 5)
     Path("typeset.txt").write_text(english.read_text().replace("'", "’"))
     texts = {
         "English": english,
         "English with `’`": "typeset.txt",
-        "205 languages": plain("languages/train.tsv", 2),
+        "205 languages": plain_file("languages/train.tsv", 2),
     }
     return {
         f"{name}, `{tokenize}`": (
@@ -177,27 +186,31 @@ def _tokenizer_runs() -> dict[str, tuple[object, ...]]:
 def tokenizers() -> None:
     header("", "`lm train`", "Text")
     runs = _tokenizer_runs()
-    for name, usage in in_turns({name: (*CORPUSCLE, *words) for name, words in runs.items()}).items():
-        row(name, f"{usage.seconds:.2f} s", f"{Path(str(runs[name][2])).stat().st_size / 1e6:.0f} MB")
+    for name, usage in best_runs(
+        {name: (*CORPUSCLE, *arguments) for name, arguments in runs.items()}
+    ).items():
+        _task, _verb, text, *_flags = runs[name]
+        row(name, f"{usage.seconds:.2f} s", f"{file_megabytes(str(text)):.0f} MB")
 
 
 def against() -> None:
     """Beside the build whose package is in the folder that `CORPUSCLE_OTHER` names."""
-    other = ("env", f"PYTHONPATH={os.environ['CORPUSCLE_OTHER']}", *CORPUSCLE)
-    command(*other, "lm", "train", data("lm-large/train.txt"), "-o", "other.model")
+    other_build = ("env", f"PYTHONPATH={os.environ['CORPUSCLE_OTHER']}", *CORPUSCLE)
+    run_command(*other_build, "lm", "train", data_file("lm-large/train.txt"), "-o", "other.model")
     runs = _tokenizer_runs()
     for form, sentences in (("txt", 1), ("jsonl", 1), ("jsonl", 50)):
-        path = table(form, sentences).rename(f"{sentences}.{form}")
+        path = write_table(form, sentences).rename(f"{sentences}.{form}")
         runs[f"`lm run`, {form}, {sentences} sentence(s)"] = ("lm", "run", "MODEL", path)
     header("", "This build", "The other", "Ratio of times")
-    for name, words in runs.items():
-        builds = {model(): CORPUSCLE, "other.model": other}
+    # Each build reads the model that it trained.
+    builds_by_model = {trained_model(): CORPUSCLE, "other.model": other_build}
+    for name, arguments in runs.items():
         commands = {
-            file: (*start, *(file if word == "MODEL" else word for word in words))
-            for file, start in builds.items()
+            model: (*build, *(model if argument == "MODEL" else argument for argument in arguments))
+            for model, build in builds_by_model.items()
         }
-        mine, theirs = (usage.seconds for usage in in_turns(commands, 9).values())
-        row(name, f"{mine:.2f} s", f"{theirs:.2f} s", f"{mine / theirs:.2f}")
+        seconds, other_seconds = (usage.seconds for usage in best_runs(commands, rounds=9).values())
+        row(name, f"{seconds:.2f} s", f"{other_seconds:.2f} s", f"{seconds / other_seconds:.2f}")
 
 
 if __name__ == "__main__":

@@ -10,13 +10,13 @@ from typing import Any
 
 import corpuscle
 from corpuscle import Segmenter
-from corpuscle.metrics import Segmentation
-from measure import command, data, fastest, lines, one_core, ours
-from record import beside, header, row, run_parts
+from corpuscle.segment import SegmentationScores
+from measure import best_seconds, data_file, one_core, read_lines, run_command, run_corpuscle
+from record import comparison_table, header, row, run_parts
 
 
-def read(name: str) -> list[str]:
-    return lines(f"{name}.txt")
+def read_corpus(name: str) -> list[str]:
+    return read_lines(f"{name}.txt")
 
 
 def unspaced(sentences: list[str]) -> list[str]:
@@ -24,30 +24,34 @@ def unspaced(sentences: list[str]) -> list[str]:
 
 
 def f1(segment: Callable[[str], list[str]], sentences: list[str]) -> float:
-    return Segmentation.between((segment(line.replace(" ", "")), line.split()) for line in sentences).f1
+    return SegmentationScores.between((segment(line.replace(" ", "")), line.split()) for line in sentences).f1
 
 
-def timed(model: Segmenter, sentences: list[str], **texts: Any) -> tuple[Segmenter, float]:
+def timed_fit(model: Segmenter, sentences: list[str], **texts: Any) -> tuple[Segmenter, float]:
+    """The fitted model, and the seconds that fitting took."""
     start = time.perf_counter()
     return model.fit(sentences, **texts), time.perf_counter() - start
 
 
 def peer_features(line: str) -> list[list[str]]:
-    """The characters from -2 to +2, their pairs, and the two around."""
-    text = f"^^{line}$$"
-    patterns = [(0,), (1,), (2,), (3,), (4,), (0, 1), (1, 2), (2, 3), (3, 4), (1, 3)]
+    """For each character, those from -2 to +2, their bigrams, and the pair of its two neighbours."""
+    padded = f"^^{line}$$"
+    templates = [(0,), (1,), (2,), (3,), (4,), (0, 1), (1, 2), (2, 3), (3, 4), (1, 3)]
     return [
-        [f"{kind}{''.join(text[at + own] for own in places)}" for kind, places in enumerate(patterns)]
-        for at in range(len(line))
+        [
+            f"{template}{''.join(padded[position + offset] for offset in offsets)}"
+            for template, offsets in enumerate(templates)
+        ]
+        for position in range(len(line))
     ]
 
 
 def train_peer(model: str) -> None:
-    """Runs in a process of its own, so that its memory can be measured."""
+    """Trains CRFsuite. This runs in a separate process, so that its memory can be measured."""
     import pycrfsuite
 
     trainer = pycrfsuite.Trainer(params={"c2": 1}, verbose=False)
-    for words in map(str.split, read("pku/train")):
+    for words in map(str.split, read_corpus("pku/train")):
         labels = "".join("S" if len(word) == 1 else f"B{'M' * (len(word) - 2)}E" for word in words)
         trainer.append(peer_features("".join(words)), list(labels))
     start = time.perf_counter()
@@ -58,24 +62,30 @@ def train_peer(model: str) -> None:
 def training() -> None:
     import pycrfsuite
 
-    def segment(line: str) -> list[str]:
+    def segment_with_peer(line: str) -> list[str]:
         labelled = zip(line, tagger.tag(peer_features(line)), strict=True)
-        return "".join(f" {own}" if label in "BS" else own for own, label in labelled).split()
+        return "".join(
+            f" {character}" if label in "BS" else character for character, label in labelled
+        ).split()
 
-    train = ("segment", "train", data("pku/train.txt"), "-o")
-    usual, exact = ours(*train, "sgd", rounds=3), ours(*train, "lbfgs", "--algorithm", "lbfgs")
-    peer, tagger = command(sys.executable, __file__, "--peer", "peer"), pycrfsuite.Tagger()
-    seconds, test = float(Path("peer.seconds").read_text()), read("pku/test")
+    train = ("segment", "train", data_file("pku/train.txt"), "-o")
+    sgd_usage = run_corpuscle(*train, "sgd", rounds=3)
+    lbfgs_usage = run_corpuscle(*train, "lbfgs", "--algorithm", "lbfgs")
+    peer_usage = run_command(sys.executable, __file__, "--peer", "peer")
+    peer_seconds = float(Path("peer.seconds").read_text())
+    test = read_corpus("pku/test")
+    tagger = pycrfsuite.Tagger()
     tagger.open("peer")
     header("Training", "Time", "Times as fast", "Peak memory", "F1")
-    row("CRFsuite", f"{seconds:,.0f} s", "", f"{peer.resident:,.0f} MB", f"{f1(segment, test):.2f}")
-    for name, model, used in (("Default", "sgd", usual), ("`--algorithm lbfgs`", "lbfgs", exact)):
+    peer_f1 = f1(segment_with_peer, test)
+    row("CRFsuite", f"{peer_seconds:,.0f} s", "", f"{peer_usage.resident_mb:,.0f} MB", f"{peer_f1:.2f}")
+    for name, model, usage in (("Default", "sgd", sgd_usage), ("`--algorithm lbfgs`", "lbfgs", lbfgs_usage)):
         score = corpuscle.load(model).evaluate(test).f1
         row(
             name,
-            f"{used.seconds:.1f} s",
-            f"{seconds / used.seconds:.0f}",
-            f"{used.resident:,.0f} MB",
+            f"{usage.seconds:.1f} s",
+            f"{peer_seconds / usage.seconds:.0f}",
+            f"{usage.resident_mb:,.0f} MB",
             f"{score:.2f}",
         )
 
@@ -83,48 +93,57 @@ def training() -> None:
 def speed() -> None:
     import rjieba
 
-    model, test = Segmenter().fit(read("pku/train")).set_params(threads=1), read("pku/test")
+    model = Segmenter().fit(read_corpus("pku/train")).set_params(threads=1)
+    test = read_corpus("pku/test")
     text = unspaced(test)
     with one_core():
-        best = fastest(
+        timings = best_seconds(
             60,
-            peer=lambda: deque(map(rjieba.cut, text), 0),
-            loop=lambda: deque(map(model.segment, text), 0),
+            peer_lists=lambda: deque(map(rjieba.cut, text), 0),
+            lists=lambda: deque(map(model.segment, text), 0),
             peer_text=lambda: "\n".join(" ".join(rjieba.cut(line)) for line in text).encode(),
             text=lambda: b"".join(model.run(text)),
         )
-    rates = {name: sum(map(len, text)) / 1e6 / seconds for name, seconds in best.items()}
-    compare = beside("rjieba")
+    rates = {name: sum(map(len, text)) / 1e6 / seconds for name, seconds in timings.items()}
+    compare = comparison_table("rjieba")
     compare("Lines to spaced text, one core", rates["text"], rates["peer_text"], "M characters/s")
-    compare("A list of words for each call", rates["loop"], rates["peer"], "M characters/s")
+    compare("A list of words for each call", rates["lists"], rates["peer_lists"], "M characters/s")
     compare("F1", model.evaluate(test).f1, f1(rjieba.cut, test), "")
 
 
 def raw() -> None:
-    text, test = read("pku/train"), read("pku/test")
-    tenth, pool = text[::10], unspaced([line for at, line in enumerate(text) if at % 10])
+    """What co-training (Yang and Vozila 2013) gains when only a tenth of the text has its spaces."""
+    text = read_corpus("pku/train")
+    test = read_corpus("pku/test")
+    tenth = text[::10]
+    unlabelled = unspaced([line for index, line in enumerate(text) if index % 10])
     models = {
-        "BASIC: the tenth alone": timed(Segmenter(), tenth),
-        "Self-training, with features from the raw text": timed(
-            Segmenter(unlabelled_method="self-training"), tenth, unlabelled=pool
+        "BASIC: the tenth alone": timed_fit(Segmenter(), tenth),
+        "Self-training, with features from the raw text": timed_fit(
+            Segmenter(unlabelled_method="self-training"), tenth, unlabelled=unlabelled
         ),
-        "Co-training, with the same": timed(Segmenter(), tenth, unlabelled=pool),
-        "CEILING: all the true labels": timed(Segmenter(), text),
+        "Co-training, with the same": timed_fit(Segmenter(), tenth, unlabelled=unlabelled),
+        "CEILING: all the true labels": timed_fit(Segmenter(), text),
     }
     scores = [model.evaluate(test).f1 for model, _ in models.values()]
+    basic_f1, *_, ceiling_f1 = scores
     header("", "F1", "Gap closed", "Training")
     for (name, (_model, seconds)), score in zip(models.items(), scores, strict=True):
-        closed = (score - scores[0]) / (scores[-1] - scores[0])
-        row(name, f"{score:.2f}", f"{closed:.0%}", f"{seconds:.1f} s")
+        gap_closed = (score - basic_f1) / (ceiling_f1 - basic_f1)
+        row(name, f"{score:.2f}", f"{gap_closed:.0%}", f"{seconds:.1f} s")
 
 
 def partial() -> None:
-    text, linked, tests = read("pku/train"), read("zh-wiki/linked"), [read("pku/test"), read("zh-gsd/test")]
+    """What the word boundaries that markup shows (Yang and Vozila 2014) gain in another domain."""
+    text = read_corpus("pku/train")
+    linked = read_corpus("zh-wiki/linked")
+    tests = [read_corpus("pku/test"), read_corpus("zh-gsd/test")]
 
     def report(name: str, model: Segmenter) -> None:
-        source, target = (model.evaluate(test).f1 for test in tests)
-        share = f" (share {told['adapted_share']:.1f})" if "adapted_share" in (told := model.info()) else ""
-        row(name + share, f"{source:.2f}", f"{target:.2f}")
+        source_f1, target_f1 = (model.evaluate(test).f1 for test in tests)
+        info = model.info()
+        share = f" (share {info['adapted_share']:.1f})" if "adapted_share" in info else ""
+        row(name + share, f"{source_f1:.2f}", f"{target_f1:.2f}")
 
     header("F1", "Source: `pku`", "Target: `zh-gsd`")
     report("Without the marked-up text", Segmenter().fit(text))
@@ -137,16 +156,16 @@ def partial() -> None:
 
 
 def corpora() -> None:
-    def words(name: str) -> list[str]:
-        return [re.sub(r"_[^ _]+( |$)", r"\1", line) for line in read(name)] if "kana" in name else read(name)
+    def without_readings(name: str) -> list[str]:
+        lines = read_corpus(name)
+        return [re.sub(r"_[^ _]+( |$)", r"\1", line) for line in lines] if "kana" in name else lines
 
     header("F1, trained on the same corpus", "`crf`", "Its recall of new words", "`word`")
-    for name, start in (("pku", "pku/"), ("zh-gsd", "zh-gsd/"), ("KWDLC (Japanese)", "kana-kanji/kwdlc-")):
-        crf, word = (
-            Segmenter(method).fit(words(f"{start}train")).evaluate(words(f"{start}test"))
-            for method in ("crf", "word")
-        )
-        row(name, f"{crf.f1:.2f}", f"{crf.oov_recall:.1f}", f"{word.f1:.2f}")
+    for name, prefix in (("pku", "pku/"), ("zh-gsd", "zh-gsd/"), ("KWDLC (Japanese)", "kana-kanji/kwdlc-")):
+        train = without_readings(f"{prefix}train")
+        test = without_readings(f"{prefix}test")
+        crf_scores, word_scores = (Segmenter(method).fit(train).evaluate(test) for method in ("crf", "word"))
+        row(name, f"{crf_scores.f1:.2f}", f"{crf_scores.oov_recall:.1f}", f"{word_scores.f1:.2f}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from record import header, row, run_parts
 
-TURNS = 40
+ROUNDS = 40
 COMMANDS = {
     "Python alone": [sys.executable, "-c", ""],
     "`import corpuscle`": [sys.executable, "-c", "import corpuscle"],
@@ -18,15 +18,15 @@ COMMANDS = {
 
 
 def times() -> None:
-    taken: dict[str, list[float]] = {name: [] for name in COMMANDS}
-    for _ in range(TURNS):
-        for name, words in COMMANDS.items():
+    milliseconds: dict[str, list[float]] = {name: [] for name in COMMANDS}
+    for _ in range(ROUNDS):
+        for name, command in COMMANDS.items():
             start = time.perf_counter()
-            subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
-            taken[name].append(1000 * (time.perf_counter() - start))
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+            milliseconds[name].append(1000 * (time.perf_counter() - start))
     header("", "Least", "Median")
-    for name, own in taken.items():
-        row(name, f"{min(own):.0f} ms", f"{statistics.median(own):.0f} ms")
+    for name, runs in milliseconds.items():
+        row(name, f"{min(runs):.0f} ms", f"{statistics.median(runs):.0f} ms")
 
 
 if __name__ == "__main__":

@@ -7,82 +7,118 @@ from pathlib import Path
 import pycrfsuite
 
 import corpuscle
-from corpuscle.metrics import Tagging
-from measure import data, fastest, lines, one_core, ours
-from record import beside, header, row, run_parts
+from corpuscle.tag import TaggingScores
+from measure import best_seconds, data_file, file_megabytes, one_core, read_lines, run_corpuscle
+from record import comparison_table, header, row, run_parts
 
-Rows = list[list[str]]
-#: These give exactly CRFsuite's features, and so its objective.
+#: For each token, its columns. The last is the label.
+Sentence = list[list[str]]
+#: These flags give exactly CRFsuite's features, and so its objective.
 SAME_FEATURES = ("--pairs", "seen", "--seen-transitions", "--scheme", "none")
 
 
-def sentences(name: str) -> list[Rows]:
-    text = "\n".join(lines(f"conll2000/{name}.txt")).strip()
+def read_sentences(split: str) -> list[Sentence]:
+    text = "\n".join(read_lines(f"conll2000/{split}.txt")).strip()
     return [[line.split() for line in block.split("\n")] for block in text.split("\n\n")]
 
 
-def features(template: list[str], rows: Rows) -> Rows:
-    def cell(at: int, column: int) -> str:
-        return rows[at][column] if 0 <= at < len(rows) else f"_B{at if at < 0 else at - len(rows) + 1:+}"
+def labels(sentence: Sentence) -> list[str]:
+    return [token[-1] for token in sentence]
 
-    def expand(line: str, at: int) -> str:
-        return re.sub(r"%x\[(-?\d+),(\d+)]", lambda own: cell(at + int(own[1]), int(own[2])), line)
 
-    return [[expand(line, at) for line in template] for at in range(len(rows))]
+def peer_features(templates: list[str], sentence: Sentence) -> list[list[str]]:
+    """The features of each token: the templates, with each `%x[offset,column]` replaced by its cell."""
+
+    def cell(position: int, column: int) -> str:
+        if 0 <= position < len(sentence):
+            return sentence[position][column]
+        return f"_B{position if position < 0 else position - len(sentence) + 1:+}"
+
+    def expand(template: str, position: int) -> str:
+        return re.sub(
+            r"%x\[(?P<offset>-?\d+),(?P<column>\d+)]",
+            lambda macro: cell(position + int(macro["offset"]), int(macro["column"])),
+            template,
+        )
+
+    return [[expand(template, position) for template in templates] for position in range(len(sentence))]
 
 
 def chunks() -> None:
-    template = [line for line in lines("conll2000/template.txt") if line.startswith("U")]
+    templates = [line for line in read_lines("conll2000/template.txt") if line.startswith("U")]
     trainer = pycrfsuite.Trainer(params={"c2": 1}, verbose=False)
-    for rows in sentences("train"):
-        trainer.append(features(template, rows), [token[-1] for token in rows])
+    for sentence in read_sentences("train"):
+        trainer.append(peer_features(templates, sentence), labels(sentence))
     start = time.perf_counter()
     trainer.train("peer")
-    seconds, steps = time.perf_counter() - start, trainer.logparser.iterations
-    objective = steps[-1]["loss"]
-    close = seconds - sum(step["time"] for step in steps if step["loss"] <= 1.001 * objective)
-
-    train = (
-        "tag",
-        "train",
-        data("conll2000/train.txt"),
-        "--template",
-        data("conll2000/template.txt"),
-        "--l2",
-        1,
+    peer_seconds = time.perf_counter() - start
+    iterations = trainer.logparser.iterations
+    peer_objective = iterations[-1]["loss"]
+    near_optimum_seconds = peer_seconds - sum(
+        iteration["time"] for iteration in iterations if iteration["loss"] <= 1.001 * peer_objective
     )
+
+    template_file = data_file("conll2000/template.txt")
+    train = ("tag", "train", data_file("conll2000/train.txt"), "--template", template_file, "--l2", 1)
     variants = {"same": SAME_FEATURES, "default": (), "sgd": ("--algorithm", "sgd"), "l1": ("--l1", 0.1)}
-    times = {name: ours(*train, *own, "-o", name, rounds=3).seconds for name, own in variants.items()}
+    training = {
+        name: run_corpuscle(*train, *flags, "-o", name, rounds=3).seconds for name, flags in variants.items()
+    }
     models = {name: corpuscle.load(name, threads=1) for name in variants}
 
-    test, tagger = sentences("test"), pycrfsuite.Tagger()
+    test = read_sentences("test")
+    tagger = pycrfsuite.Tagger()
     tagger.open("peer")
-    ready, tokens = [features(template, rows) for rows in test], sum(map(len, test)) / 1e6
-    converted = [pycrfsuite.ItemSequence(own) for own in ready]
-    raw = Path("raw")
-    raw.write_text("".join(f"{' '.join(line.split()[:-1])}\n" for line in lines("conll2000/test.txt")))
+    test_features = [peer_features(templates, sentence) for sentence in test]
+    item_sequences = [pycrfsuite.ItemSequence(features) for features in test_features]
+    unlabelled = Path("raw")
+    unlabelled.write_text(
+        "".join(f"{' '.join(line.split()[:-1])}\n" for line in read_lines("conll2000/test.txt"))
+    )
     with one_core():
-        best = fastest(
+        timings = best_seconds(
             15,
-            ours=lambda: list(models["default"].run(raw)),
-            peer=lambda: [tagger.tag(own) for own in ready],
-            converted=lambda: [tagger.tag(own) for own in converted],
+            corpuscle=lambda: list(models["default"].run(unlabelled)),
+            peer=lambda: [tagger.tag(features) for features in test_features],
+            peer_ready=lambda: [tagger.tag(sequence) for sequence in item_sequences],
         )
-    rate, size = {name: tokens / own for name, own in best.items()}, Path("peer").stat().st_size / 1e6
-    f1 = Tagging.of([[token[-1] for token in rows] for rows in test], [tagger.tag(own) for own in ready]).f1
-    compare = beside("CRFsuite")
-    compare("Training on two cores, the same weights", times["same"], seconds, "s")
-    compare("The same, against CRFsuite's time to within 0.1% of its optimum", times["same"], close, "s")
-    compare("Our defaults, against that time", times["default"], close, "s")
-    compare("Tagging, one core", rate["ours"], rate["peer"], "M tokens/s")
-    compare("The same, against a ready `ItemSequence`", rate["ours"], rate["converted"], "M tokens/s")
+    million_tokens = sum(map(len, test)) / 1e6
+    rates = {name: million_tokens / seconds for name, seconds in timings.items()}
+    peer_mb = file_megabytes("peer")
+    peer_f1 = TaggingScores.of(list(map(labels, test)), list(map(tagger.tag, test_features))).f1
+
+    compare = comparison_table("CRFsuite")
+    compare("Training on two cores, the same weights", training["same"], peer_seconds, "s")
+    compare(
+        "The same, against CRFsuite's time to within 0.1% of its optimum",
+        training["same"],
+        near_optimum_seconds,
+        "s",
+    )
+    compare("Our defaults, against that time", training["default"], near_optimum_seconds, "s")
+    compare("Tagging, one core", rates["corpuscle"], rates["peer"], "M tokens/s")
+    compare("The same, against a ready `ItemSequence`", rates["corpuscle"], rates["peer_ready"], "M tokens/s")
     header("", "Training", "Objective", "F1", "Size", "Of CRFsuite's")
-    row("CRFsuite", f"{seconds:.1f} s", f"{objective:,.1f}", f"{f1:.2f}", f"{size:.1f} MB", "")
+    row(
+        "CRFsuite",
+        f"{peer_seconds:.1f} s",
+        f"{peer_objective:,.1f}",
+        f"{peer_f1:.2f}",
+        f"{peer_mb:.1f} MB",
+        "",
+    )
     for name, model in models.items():
-        told, f1 = model.info(), model.evaluate(data("conll2000/test.txt")).f1
-        reached, own = f"{told['objective']:,.1f}" if name == "same" else "", told["bytes"] / 1e6
-        shown = f"`{' '.join(map(str, variants[name]))}`" if variants[name] else "Default"
-        row(shown, f"{times[name]:.1f} s", reached, f"{f1:.2f}", f"{own:.1f} MB", f"{own / size:.3f}")
+        info = model.info()
+        f1 = model.evaluate(data_file("conll2000/test.txt")).f1
+        model_mb = info["bytes"] / 1e6
+        row(
+            f"`{' '.join(map(str, variants[name]))}`" if variants[name] else "Default",
+            f"{training[name]:.1f} s",
+            f"{info['objective']:,.1f}" if name == "same" else "",
+            f"{f1:.2f}",
+            f"{model_mb:.1f} MB",
+            f"{model_mb / peer_mb:.3f}",
+        )
 
 
 if __name__ == "__main__":

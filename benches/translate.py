@@ -1,4 +1,4 @@
-"""The translator, beside Thot; and each library, tuner, phrase model and lexicon."""
+"""The translator, beside Thot; and each kind of phrase table, tuner, phrase model and lexicon."""
 
 import math
 import os
@@ -11,9 +11,8 @@ from statistics import mean
 
 import corpuscle
 from corpuscle.metrics import score_translations
-from corpuscle.translate.translator import LEXICONS
-from measure import command, data, fastest, ours, plain
-from record import beside, header, row, run_parts
+from measure import best_seconds, data_file, plain_file, run_command, run_corpuscle
+from record import comparison_table, header, row, run_parts
 
 #: A Python that has Thot.
 THOT_PYTHON = Path(os.environ.get("THOT_PYTHON", sys.executable)).absolute()
@@ -25,129 +24,153 @@ import machine
 from machine.corpora import TextFileTextCorpus
 from machine.translation.thot import ThotSmtModel, ThotSmtModelTrainer
 
-folder, start = Path(sys.argv[1]), time.perf_counter()
+folder = Path(sys.argv[1])
+start = time.perf_counter()
 shutil.copytree(Path(list(machine.__path__)[0], "jobs/thot/thot-new-model"), folder / "thot")
 source, target = (TextFileTextCorpus(folder / side / "train.txt") for side in ("de", "en"))
 with ThotSmtModelTrainer("hmm", source.align_rows(target), folder / "thot/smt.cfg") as trainer:
     trainer.train()
     trainer.save()
-trained = time.perf_counter() - start
+training_seconds = time.perf_counter() - start
 with ThotSmtModel("hmm", folder / "thot/smt.cfg") as model:
-    lines, start = (folder / "de/test2016.txt").read_text().splitlines(), time.perf_counter()
-    found = [" ".join(model.translate(line).target_tokens) for line in lines]
-    (folder / "seconds").write_text(f"{trained} {time.perf_counter() - start}")
-    (folder / "thot.txt").write_text("".join(f"{line}\\n" for line in found))
+    lines = (folder / "de/test2016.txt").read_text().splitlines()
+    start = time.perf_counter()
+    translations = [" ".join(model.translate(line).target_tokens) for line in lines]
+    (folder / "seconds").write_text(f"{training_seconds} {time.perf_counter() - start}")
+    (folder / "thot.txt").write_text("".join(f"{line}\\n" for line in translations))
 """
 SEEDS = range(3)
-#: For BLEU. The text is tokenised already.
-SPLIT = "whitespace"
+LEXICONS = ("ibm1", "triplet", "dwl")
+#: BLEU splits at spaces only, since the text is tokenised already.
+BLEU_TOKENIZE = "whitespace"
 
 
-def files(split: str, pair: str) -> list[Path]:
-    return [data(f"multi30k/{split}.{side}") for side in pair.split("-")]
+def files(split: str, direction: str) -> list[Path]:
+    """The source and the target file for a direction such as `de-en`."""
+    return [data_file(f"multi30k/{split}.{side}") for side in direction.split("-")]
 
 
 def speed() -> None:
     for side in ("de", "en"):
         Path(side).mkdir()
         for split in ("train", "test2016"):
-            shutil.copy(plain(f"multi30k/{split}.{side}"), f"{side}/{split}.txt")
-    train = ("translate", "train", *files("train", "de-en"), "-o", "ours")
-    alone, used = ours(*train), ours(*train, "--dev", *files("val", "de-en"))
-    theirs = command(THOT_PYTHON, "-c", THOT, Path.cwd())
-    trained, translated = map(float, Path("seconds").read_text().split())
-    one, (source, truth) = corpuscle.load("ours", threads=1), files("test2016", "de-en")
-    both, size = corpuscle.load("ours"), len(one.translate_batch(source))
-    seconds = fastest(3, one=lambda: one.translate_batch(source), two=lambda: both.translate_batch(source))
-    compare, told = beside("Thot"), one.info()
-    compare("Text to a tuned model, with `--dev`", used.seconds, trained, "s")
-    compare("Its peak memory", used.resident, theirs.resident, "MB")
-    compare("The same, holding pairs out", alone.seconds, trained, "s")
-    compare("Translating, one core", size / seconds["one"], size / translated, "sentences/s")
-    compare("Two cores", size / seconds["two"], size / translated, "sentences/s")
+            shutil.copy(plain_file(f"multi30k/{split}.{side}"), f"{side}/{split}.txt")
+    train = ("translate", "train", *files("train", "de-en"), "-o", "translator")
+    without_dev = run_corpuscle(*train)
+    with_dev = run_corpuscle(*train, "--dev", *files("val", "de-en"))
+    thot_usage = run_command(THOT_PYTHON, "-c", THOT, Path.cwd())
+    thot_training_seconds, thot_decoding_seconds = map(float, Path("seconds").read_text().split())
+    source, references = files("test2016", "de-en")
+    model = corpuscle.load("translator", threads=1)
+    threaded_model = corpuscle.load("translator")
+    sentences = len(model.translate_batch(source))
+    timings = best_seconds(
+        3,
+        one_core=lambda: model.translate_batch(source),
+        two_cores=lambda: threaded_model.translate_batch(source),
+    )
+    thot_rate = sentences / thot_decoding_seconds
+    compare = comparison_table("Thot")
+    compare("Text to a tuned model, with `--dev`", with_dev.seconds, thot_training_seconds, "s")
+    compare("Its peak memory", with_dev.resident_mb, thot_usage.resident_mb, "MB")
+    compare("The same, holding pairs out", without_dev.seconds, thot_training_seconds, "s")
+    compare("Translating, one core", sentences / timings["one_core"], thot_rate, "sentences/s")
+    compare("Two cores", sentences / timings["two_cores"], thot_rate, "sentences/s")
     compare(
         "BLEU",
-        one.evaluate(source, truth, tokenize=SPLIT).bleu,
-        score_translations(Path("thot.txt"), truth, tokenize=SPLIT).bleu,
+        model.evaluate(source, references, tokenize=BLEU_TOKENIZE).bleu,
+        score_translations(Path("thot.txt"), references, tokenize=BLEU_TOKENIZE).bleu,
         "",
     )
-    print(f"\nThe model has {told['phrase_pairs']:,} pairs and takes {told['bytes'] / 1e6:.0f} MB.")
+    info = model.info()
+    print(f"\nThe model has {info['phrase_pairs']:,} pairs and takes {info['bytes'] / 1e6:.0f} MB.")
 
 
 @cache
-def means(pair: str, flags: str) -> dict[str, float]:
-    """The scores and sizes of a translator with these flags, over the seeds."""
-    found, texts = [], (*files("train", pair), "--dev", *files("val", pair))
+def mean_figures(direction: str, flags: str) -> dict[str, float]:
+    """The scores and sizes of a translator with these flags, by column, as means over the seeds."""
+    texts = (*files("train", direction), "--dev", *files("val", direction))
+    runs = []
     for seed in SEEDS:
-        used = ours("translate", "train", *texts, *flags.split(), "--seed", seed, "-o", "model")
+        usage = run_corpuscle("translate", "train", *texts, *flags.split(), "--seed", seed, "-o", "model")
         model = corpuscle.load("model")
-        test, told = model.evaluate(*files("test2016", pair), tokenize=SPLIT), model.info()
-        found.append(
+        test_scores = model.evaluate(*files("test2016", direction), tokenize=BLEU_TOKENIZE)
+        info = model.info()
+        runs.append(
             {
-                "Dev": model.evaluate(*files("val", pair), tokenize=SPLIT).bleu,
-                "BLEU": test.bleu,
-                "NIST": test.nist,
-                "Pairs, millions": told["phrase_pairs"] / 1e6,
-                "Reached, %": 100 * told.get("reached", math.nan),
-                "Length": told.get("mean_phrase_length", math.nan),
-                "Time": used.seconds,
+                "Dev": model.evaluate(*files("val", direction), tokenize=BLEU_TOKENIZE).bleu,
+                "BLEU": test_scores.bleu,
+                "NIST": test_scores.nist,
+                "Pairs, millions": info["phrase_pairs"] / 1e6,
+                "Reached, %": 100 * info.get("reached", math.nan),
+                "Length": info.get("mean_phrase_length", math.nan),
+                "Time": usage.seconds,
             }
         )
-    return {name: mean(own[name] for own in found) for name in found[0]}
+    return {column: mean(run[column] for run in runs) for column in runs[0]}
 
 
-def variants(pair: str, rows: Sequence[str], *more: str) -> None:
-    columns = ("Dev", "BLEU", "NIST", *more)
-    header({"de-en": "German to English", "en-de": "English to German"}[pair], *columns, "Time")
-    for flags in ("", *rows):
-        cells = (f"{means(pair, flags)[name]:.2f}".replace("nan", "") for name in columns)
-        row(f"`{flags}`" if flags else "The default", *cells, f"{means(pair, flags)['Time']:.0f} s")
+def compare_variants(direction: str, variants: Sequence[str], *extra_columns: str) -> None:
+    """Prints a table with a row for the default translator, and one for the flags of each variant."""
+    columns = ("Dev", "BLEU", "NIST", *extra_columns)
+    header({"de-en": "German to English", "en-de": "English to German"}[direction], *columns, "Time")
+    for flags in ("", *variants):
+        figures = mean_figures(direction, flags)
+        cells = (f"{figures[column]:.2f}".replace("nan", "") for column in columns)
+        row(f"`{flags}`" if flags else "The default", *cells, f"{figures['Time']:.0f} s")
 
 
 def options() -> None:
     gapped = [f"--max-gaps {gaps} --cepts {cepts}" for gaps in (1, 3) for cepts in ("links", "factors")]
-    lexicons = [f"--lexicons {own}" for own in ("none", *LEXICONS)]
-    variants("en-de", [*gapped, *lexicons], "Pairs, millions")
-    variants("de-en", ["--tune mert", "--tune smooth-nist", *lexicons])
+    lexicons = [f"--lexicons {lexicon}" for lexicon in ("none", *LEXICONS)]
+    compare_variants("en-de", [*gapped, *lexicons], "Pairs, millions")
+    compare_variants("de-en", ["--tune mert", "--tune smooth-nist", *lexicons])
 
 
 def phrases() -> None:
-    forced = (
+    forced_flags = (
         "--leave-out standard",
         "--leave-out none",
         "--estimate weighted",
         "--estimate full",
         "--passes 2",
     )
-    rows = [
+    variants = [
         "forced",
-        *(f"forced {own}" for own in forced),
+        *(f"forced {flags}" for flags in forced_flags),
         "interpolated",
         "interpolated --interpolation features",
     ]
-    variants("de-en", [f"--phrases {own}" for own in rows], "Pairs, millions", "Reached, %", "Length")
+    compare_variants(
+        "de-en", [f"--phrases {variant}" for variant in variants], "Pairs, millions", "Reached, %", "Length"
+    )
 
 
 def costs() -> None:
     """What forced alignment and each lexicon add to a translator without them."""
     train = ("translate", "train", *files("train", "de-en"), "-o")
-    rows = ("--lexicons none", "--lexicons none --phrases forced", *(f"--lexicons {own}" for own in LEXICONS))
-    used = {own: ours(*train, "model", "--tune", "none", *own.split(), rounds=3) for own in rows}
+    baseline = "--lexicons none"
+    variants = (baseline, f"{baseline} --phrases forced", *(f"--lexicons {lexicon}" for lexicon in LEXICONS))
+    usages = {
+        flags: run_corpuscle(*train, "model", "--tune", "none", *flags.split(), rounds=3)
+        for flags in variants
+    }
     header("Training without tuning", "Time", "Added", "Peak memory")
-    for flags, own in used.items():
-        added = own.seconds - used[rows[0]].seconds
+    for flags, usage in usages.items():
+        added_seconds = usage.seconds - usages[baseline].seconds
         row(
             f"`{flags}`",
-            f"{own.seconds:.1f} s",
-            f"{added:.1f} s" * (flags != rows[0]),
-            f"{own.resident:,.0f} MB",
+            f"{usage.seconds:.1f} s",
+            "" if flags == baseline else f"{added_seconds:.1f} s",
+            f"{usage.resident_mb:,.0f} MB",
         )
-    models, source = {}, files("test2016", "de-en")[0]
-    for name in ("triplet,dwl", "none"):
-        ours(*train, name, "--dev", *files("val", "de-en"), "--lexicons", name)
-        models[name] = partial(corpuscle.load(name, threads=1).translate_batch, source)
-    seconds = fastest(5, **models)
-    ratio = seconds["none"] / seconds["triplet,dwl"]
+    source, _ = files("test2016", "de-en")
+    calls = {}
+    for lexicons in ("triplet,dwl", "none"):
+        run_corpuscle(*train, lexicons, "--dev", *files("val", "de-en"), "--lexicons", lexicons)
+        calls[lexicons] = partial(corpuscle.load(lexicons, threads=1).translate_batch, source)
+    timings = best_seconds(5, **calls)
+    ratio = timings["none"] / timings["triplet,dwl"]
     print(f"\nWith the two default lexicons it translates {ratio:.2f} times as fast.")
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import corpuscle
 from corpuscle.trends import Pair
-from measure import data, fastest, lines, ours, plain
-from record import beside, header, row, run_parts
+from measure import best_seconds, data_file, file_megabytes, plain_file, read_lines, run_corpuscle
+from record import comparison_table, header, row, run_parts
 
-TIMES = 10
+COPIES = 10
 RANKINGS: dict[str, dict[str, Any]] = {
     "Relative change": {},
     "Relative change, `--apart 1`": {"apart": 1},
@@ -23,15 +23,17 @@ RANKINGS: dict[str, dict[str, Any]] = {
 }
 
 
-def file(name: str) -> Path:
-    return data(f"headlines/{name}.tsv")
+def headlines_file(name: str) -> Path:
+    return data_file(f"headlines/{name}.tsv")
 
 
-def longer(rows: list[str]) -> Iterator[str]:
-    """The text again and again in later years. In each copy a tenth of the words are spelled anew."""
-    for copy in range(TIMES):
-        rng, spellings, shift = random.Random(copy), dict[str, str](), timedelta(1099 * copy)
-        for day, text in (line.split("\t") for line in rows):
+def grown_lines(lines: list[str]) -> Iterator[str]:
+    """Copies of the dated lines, each in later years. A further copy respells a tenth of the long words."""
+    for copy in range(COPIES):
+        rng = random.Random(copy)
+        spellings: dict[str, str] = {}
+        shift = timedelta(weeks=157 * copy)
+        for day, text in (line.split("\t") for line in lines):
             for word in text.split():
                 if word not in spellings:
                     spellings[word] = (
@@ -44,47 +46,50 @@ def longer(rows: list[str]) -> Iterator[str]:
 def texts() -> dict[str, Path]:
     """Plain files of the headlines, and of ten times as many."""
     Path("more.tsv").write_text(
-        "".join(f"{line}\n" for line in longer(lines("headlines/headlines.tsv"))), "utf-8"
+        "".join(f"{line}\n" for line in grown_lines(read_lines("headlines/headlines.tsv"))), "utf-8"
     )
-    return {"`headlines`": plain("headlines/headlines.tsv"), "Ten times the text": Path("more.tsv")}
+    return {"`headlines`": plain_file("headlines/headlines.tsv"), "Ten times the text": Path("more.tsv")}
 
 
 def sentences(path: Path) -> Iterator[list[str]]:
-    with path.open(encoding="utf-8") as rows:
-        yield from (line.partition("\t")[2].lower().split() for line in rows)
+    with path.open(encoding="utf-8") as lines:
+        yield from (line.partition("\t")[2].lower().split() for line in lines)
 
 
-def count(name: str, path: Path, rounds: int) -> None:
-    """Both count all neighbours between spaces; we do so for each week."""
+def compare_counting(name: str, path: Path, rounds: int) -> None:
+    """Both tools count all pairs of neighbouring words between spaces; Corpuscle does so for each week."""
     from gensim.models.phrases import Phrases
 
-    def same(threads: int | None = None) -> corpuscle.Trends:
+    def count_like_gensim(threads: int | None = None) -> corpuscle.Trends:
         options: dict[str, Any] = {"window": 1, "stop_words": 0, "keep_duplicates": True}
         return corpuscle.Trends("week", tokenize="whitespace", **options, threads=threads).fit(path)
 
-    split = list(sentences(path))
-    times = fastest(
+    word_lists = list(sentences(path))
+    timings = best_seconds(
         rounds,
-        ours=same,
-        one=lambda: same(1),
-        usual=lambda: corpuscle.Trends("week").fit(path),
-        file=lambda: Phrases(sentences(path)),
-        split=lambda: Phrases(split),
+        all_cores=count_like_gensim,
+        one_core=lambda: count_like_gensim(threads=1),
+        defaults=lambda: corpuscle.Trends("week").fit(path),
+        gensim_file=lambda: Phrases(sentences(path)),
+        gensim_lists=lambda: Phrases(word_lists),
     )
-    compare = beside("gensim", name)
-    compare("From the file", times["ours"], times["file"], "s")
-    compare("The same on one core", times["one"], times["file"], "s")
-    compare("gensim is given lists of words", times["ours"], times["split"], "s")
-    compare("Our defaults, with a window of 5", times["usual"], times["file"], "s")
-    found = same().scores(min_count=1, seasonal=False)
-    pairs = set(map(frozenset, zip(found["word1"], found["word2"], strict=True)))
-    theirs = {frozenset(key.split(" ")) for key in Phrases(split, delimiter=" ").vocab if " " in key}
-    print(f"\nOf all the pairs that either has, {len(pairs & theirs) / len(pairs | theirs):.1%} are in both.")
+    compare = comparison_table("gensim", name)
+    compare("From the file", timings["all_cores"], timings["gensim_file"], "s")
+    compare("The same on one core", timings["one_core"], timings["gensim_file"], "s")
+    compare("gensim is given lists of words", timings["all_cores"], timings["gensim_lists"], "s")
+    compare("Our defaults, with a window of 5", timings["defaults"], timings["gensim_file"], "s")
+    scores = count_like_gensim().scores(min_count=1, seasonal=False)
+    pairs = set(map(frozenset, zip(scores["word1"], scores["word2"], strict=True)))
+    gensim_pairs = {
+        frozenset(key.split(" ")) for key in Phrases(word_lists, delimiter=" ").vocab if " " in key
+    }
+    overlap = len(pairs & gensim_pairs) / len(pairs | gensim_pairs)
+    print(f"\nOf all the pairs that either has, {overlap:.1%} are in both.")
 
 
 def counting() -> None:
     for (name, path), rounds in zip(texts().items(), (5, 2), strict=True):
-        count(name, path, rounds)
+        compare_counting(name, path, rounds)
 
 
 def cost() -> None:
@@ -92,31 +97,43 @@ def cost() -> None:
     model = Path("model")
     for name, path in texts().items():
         for period in ("week", "day"):
-            calls = [("train", path, "--period", period, "-o", model), ("run", model), ("events", model)]
-            used = [ours("trends", *call, rounds=3) for call in (*calls, ("report", model, "-o", "page"))]
-            sizes = (max(own.resident for own in used), model.stat().st_size / 1e6)
-            row(name, period, *(f"{own.seconds:.2f} s" for own in used), *(f"{own:,.0f} MB" for own in sizes))
+            commands = [
+                ("train", path, "--period", period, "-o", model),
+                ("run", model),
+                ("events", model),
+                ("report", model, "-o", "page"),
+            ]
+            usages = [run_corpuscle("trends", *command, rounds=3) for command in commands]
+            row(
+                name,
+                period,
+                *(f"{usage.seconds:.2f} s" for usage in usages),
+                f"{max(usage.resident_mb for usage in usages):,.0f} MB",
+                f"{file_megabytes(model):,.0f} MB",
+            )
 
 
 def recall() -> None:
-    model = corpuscle.Trends("week").fit(file("headlines"))
-    seasons = {
-        frozenset(pair.split()): {*map(int, months.split(","))}
-        for pair, months in (line.split("\t") for line in lines("headlines/seasonal.tsv")[1:])
+    model = corpuscle.Trends("week").fit(headlines_file("headlines"))
+    seasonal_months = {
+        frozenset(words.split()): {*map(int, months.split(","))}
+        for words, months in (line.split("\t") for line in read_lines("headlines/seasonal.tsv")[1:])
     }
 
-    def in_season(listed: list[Pair]) -> int:
-        """The seasonal pairs that are listed in a week whose Thursday is in their months."""
-        pairs = ((frozenset(own[1:3]), (own.period + timedelta(3)).month) for own in listed)
-        return len({pair for pair, month in pairs if month in seasons.get(pair, ())})
+    def count_in_season(pairs: list[Pair]) -> int:
+        """How many seasonal pairs are listed in a week whose Thursday is in their months."""
+        listings = (
+            (frozenset((pair.word1, pair.word2)), (pair.period + timedelta(days=3)).month) for pair in pairs
+        )
+        return len({words for words, month in listings if month in seasonal_months.get(words, ())})
 
     header("Ranking", "Events in the top 20", "In the top 5", "Seasonal pairs in the top 20", "Listed as")
     for name, scoring in RANKINGS.items():
-        baseline = scoring.get("significance") == 0
-        scoring = scoring | {"seasonal": not baseline}
-        events = (model.evaluate(file("events"), top, **scoring).found for top in (20, 5))
-        seasonal = in_season(model.top(recurring=not baseline, **scoring))
-        row(name, *events, seasonal, "any other" if baseline else "recurring")
+        is_baseline = scoring.get("significance") == 0
+        scoring = scoring | {"seasonal": not is_baseline}
+        events = (model.evaluate(headlines_file("events"), top, **scoring).found for top in (20, 5))
+        seasonal = count_in_season(model.top(recurring=not is_baseline, **scoring))
+        row(name, *events, seasonal, "any other" if is_baseline else "recurring")
 
 
 if __name__ == "__main__":

@@ -10,12 +10,15 @@ import corpuscle
 def sentences() -> list[str]:
     """The distinct sentences of the documentation's prose."""
     paragraphs = (" ".join(part.split()) for topic in topics.values() for part in topic.split("\n\n"))
-    found = (sentence for paragraph in paragraphs for sentence in re.split(r"(?<=\.) (?=[A-Z])", paragraph))
-    return sorted({sentence for sentence in found if re.fullmatch(r"[A-Z][\w ,’'-]+\.", sentence)})
+    candidates = (
+        sentence for paragraph in paragraphs for sentence in re.split(r"(?<=\.) (?=[A-Z])", paragraph)
+    )
+    return sorted({sentence for sentence in candidates if re.fullmatch(r"[A-Z][\w ,’'-]+\.", sentence)})
 
 
 def main() -> None:
-    text, start = sentences(), time.perf_counter()
+    text = sentences()
+    start = time.perf_counter()
     model = corpuscle.NgramModel(order=3, lowercase=True, tokenize="words").fit(text)
     print(f"Trained on {len(text):,} sentences in {time.perf_counter() - start:.3f} s: {model}")
 

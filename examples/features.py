@@ -2,10 +2,10 @@
 
 
 def has_and(sentences: list[str]) -> list[bool]:
-    """Whether it joins two things."""
+    """Whether each sentence has the word "and"."""
     return ["and" in sentence.split() for sentence in sentences]
 
 
 def full_stops(sentences: list[str]) -> list[int]:
-    """How far it is from having one full stop."""
+    """How far each sentence's count of full stops is from one."""
     return [abs(sentence.count(".") - 1) for sentence in sentences]
