@@ -10,6 +10,8 @@ from support import write
 
 
 def wet(texts):
+    """The text of a WET file, as Common Crawl gives them, with a page for each text."""
+
     def record(kind, text):
         head = f"WARC/1.0\r\nWARC-Type: {kind}\r\nWARC-Target-URI: https://a.example/\r\n"
         return f"{head}Content-Length: {len(text.encode())}\r\n\r\n{text}\r\n\r\n"
@@ -41,6 +43,7 @@ FORMS = list(_WRITERS)
 
 
 def saved_as(form, name="table", **columns):
+    """Writes the `columns` as a table in one of the `FORMS`, and returns its path."""
     path = write(f"{name}.{form}", "")
     _WRITERS[form](pd.DataFrame(columns), str(path))
     return path

@@ -1,4 +1,7 @@
-"""For each golden file, a function that calls all of its model's public methods."""
+"""For each golden model file, a function that calls all of the model's public methods.
+
+A generator named `*_calls` takes a model, and yields a function without arguments for each use of it.
+"""
 
 import pickle
 from collections.abc import Iterator
@@ -16,8 +19,8 @@ GOLDEN = Path(__file__).parent / "golden"
 NAMES = sorted(path.stem for path in GOLDEN.glob("*.model"))
 
 TEXT = ["a b c", "d z a b a", "the cat ate the fish", "A dog saw the extraordinarily long dog", "b"]
-LISTS = {"u": [("a b", -1), ("a z a b", -2), ("", -3)], "v": [("the cat ate", -2), ("b c", -1)]}
-TRUTHS = {"u": "a b", "v": "the cat ate"}
+NBEST_LISTS = {"u": [("a b", -1), ("a z a b", -2), ("", -3)], "v": [("the cat ate", -2), ("b c", -1)]}
+REFERENCES = {"u": "a b", "v": "the cat ate"}
 READINGS = ["猫_ねこ だ_だ", "私_わたし は_は 猫_ねこ だ_だ", "テスト_てすと だ_だ"]
 CHINESE = [
     "他们 今天 在 学校 看 书 。",
@@ -45,8 +48,8 @@ TREE = [
 
 
 def lengths(sentences):
-    """The function of the sentence model that has one."""
-    return [len(own) % 3 for own in sentences]
+    """The feature function that the golden model `v1-sentence-functions` was trained with."""
+    return [len(sentence) % 3 for sentence in sentences]
 
 
 def load(path, **options):
@@ -65,30 +68,31 @@ def written(write, name="file"):
 
 
 def with_file(text, read):
+    """What `read(path)` gives for a file that holds `text`."""
     with TemporaryDirectory() as folder:
         Path(folder, "file").write_text(text, "utf-8")
         return plain(read(Path(folder, "file")))
 
 
-def any_model(model):
+def common_calls(model):
     yield model.info
     yield lambda: repr(model).partition("functions=")[0]
     yield lambda: written(model.save)
     yield lambda: pickle.loads(pickle.dumps(model)).info()
 
 
-def scorer(model):
+def sentence_scorer_calls(model):
     yield lambda: (model.score(TEXT[1]), model.perplexity(TEXT[2]), "a" in model, model.vocabulary_)
     yield lambda: (model.score_batch(TEXT * 8), model.perplexity_batch(TEXT))
     yield lambda: model.evaluate(TEXT)
     yield lambda: model.run(TEXT)
     yield lambda: model.filter(TEXT, keep=0.5)
     yield lambda: model.sample(3, max_length=12)
-    yield lambda: corpuscle.Rescorer([model]).fit(LISTS, TRUTHS).rerank(LISTS)
+    yield lambda: corpuscle.Rescorer([model]).fit(NBEST_LISTS, REFERENCES).rerank(NBEST_LISTS)
 
 
-def left_to_right(model):
-    yield from scorer(model)
+def left_to_right_calls(model):
+    yield from sentence_scorer_calls(model)
     yield lambda: (model.score_words(TEXT[1]), model.score_words_batch(TEXT, bos=False))
     yield lambda: model.run(TEXT, words=True)
     yield lambda: model.advance(model.advance(model.start(), "a")[1], "b")[0]
@@ -100,8 +104,8 @@ def left_to_right(model):
     yield lambda: corpuscle.Translator(model, tune="none", lexicons=()).fit(TEXT, TEXT).translate(TEXT[1])
 
 
-def ngram(model):
-    yield from left_to_right(model)
+def ngram_calls(model):
+    yield from left_to_right_calls(model)
     yield lambda: written(model.export)
     yield lambda: model.compile("fast").score_batch(TEXT)
     yield lambda: model.compile("compact", bits=4).score_batch(TEXT)
@@ -111,38 +115,38 @@ def ngram(model):
     yield lambda: corpuscle.MixtureModel([model, model], weights=[1, 2]).fit().flatten().ngrams_
 
 
-def mixture(model):
-    yield from left_to_right(model)
+def mixture_calls(model):
+    yield from left_to_right_calls(model)
     yield lambda: model.weights_
     if set(model.info()["models"]) == {"ngram"}:
         yield lambda: written(model.export)
 
 
-def sentence(model):
-    yield from scorer(model)
+def sentence_model_calls(model):
+    yield from sentence_scorer_calls(model)
     yield lambda: (model.explain(None), model.explain(2, "ngram"), model.base_.score(TEXT[0]))
     for sampler in ("importance", "independence", "metropolis", "gibbs"):
         yield partial(model.weighted_sample, 3, sampler=sampler)
 
 
-def rescorer(model):
-    yield lambda: (model.weights_, model.rescore(LISTS), model.rerank(LISTS))
-    yield lambda: model.evaluate(LISTS, TRUTHS)
+def rescorer_calls(model):
+    yield lambda: (model.weights_, model.rescore(NBEST_LISTS), model.rerank(NBEST_LISTS))
+    yield lambda: model.evaluate(NBEST_LISTS, REFERENCES)
 
 
-def clusters(model):
+def clusters_calls(model):
     yield lambda: (model.classes_, model.paths_, model.cut(1))
     yield lambda: [model.class_of(word) for word in "abcdz"]
     yield lambda: written(model.export)
     yield lambda: written(model.export_paths)
 
 
-def converter(model):
+def converter_calls(model):
     yield lambda: (model.convert("わたしはねこだ"), model.candidates("ねここだてすとぱんx", 5))
     yield lambda: model.evaluate(READINGS)
 
 
-def classifier(model, inputs):
+def classifier_calls(model, inputs):
     yield lambda: (model.classes_, model.predict(inputs))
     yield lambda: model.explain(inputs, None)
     yield lambda: model.run(inputs, top=2 if model.has_probabilities else None)
@@ -159,18 +163,19 @@ def classifier(model, inputs):
         yield lambda: model.feature_names_
 
 
-def confusables(model):
+def confusables_calls(model):
     text = ["Better then that", "older than you , and then we left", "its tail , it's raining"]
     yield lambda: model.correct_batch(text, confidence=0.5)
     yield lambda: model.evaluate(text)
     yield lambda: model.examples(text)
-    for own in model.classifiers_.values():
-        yield from classifier(own, ["<s> " * 8 + "better that " + "</s> " * 8])
+    for set_classifier in model.classifiers_.values():
+        yield from classifier_calls(set_classifier, ["<s> " * 8 + "better that " + "</s> " * 8])
 
 
-def tagger(model, inputs, labels):
+def tagger_calls(model, inputs, labels):
     yield lambda: (model.predict(inputs), model.predict_marginals(inputs), model.predict_nbest(inputs, 3))
-    yield lambda: model.predict(inputs, [[own[0], *[None] * len(own[1:])] for own in labels])
+    constraints = [[first, *[None] * len(rest)] for first, *rest in labels]
+    yield lambda: model.predict(inputs, constraints)
     yield lambda: model.log_probabilities(inputs, labels)
     yield lambda: model.evaluate(inputs, labels)
     yield lambda: (model.state_features_, model.transition_features_, model.attributes_, model.top_features())
@@ -179,16 +184,16 @@ def tagger(model, inputs, labels):
     )
 
 
-def chunker(model):
+def chunker_calls(model):
     rows = [["The", "DT", "B-NP"], ["dog", "NN", "I-NP"], ["will", "MD", "B-VP"], ["eat", "VB", "I-VP"]]
-    yield from tagger(model, [[row[:2] for row in rows]], [[row[2] for row in rows]])
+    yield from tagger_calls(model, [[row[:2] for row in rows]], [[row[2] for row in rows]])
     text = "".join(" ".join(row) + "\n" for row in rows)
     yield lambda: with_file(text, model.evaluate)
     yield lambda: with_file(text, partial(model.run, nbest=2, marginals=True))
     yield lambda: with_file(text, partial(model.run, constrained=True, as_json=True))
 
 
-def segmenter(model):
+def segmenter_calls(model):
     raw = [line.replace(" ", "") for line in CHINESE]
     yield lambda: (model.segment(raw[0]), model.offsets_batch(raw), model.run(raw))
     yield lambda: model.evaluate(CHINESE)
@@ -196,12 +201,12 @@ def segmenter(model):
     yield lambda: corpuscle.Trends(segmenter=model).fit(raw, [date(2024, 1, day) for day in (1, 2, 3)]).info()
 
 
-def parser(model):
+def parser_calls(model):
     text = ["The cook will add red salt to the onions .", "b a z c , She chopped 7 a", "a"]
-    rows = (
-        f"{at}\t{own[0]}\t_\t{own[1]}\t_\t_\t{own[2]}\t{own[3]}\t_\t_\n" for at, own in enumerate(TREE, 1)
+    tree = "".join(
+        f"{position}\t{form}\t_\t{tag}\t_\t_\t{head}\t{relation}\t_\t_\n"
+        for position, (form, tag, head, relation) in enumerate(TREE, 1)
     )
-    tree = "".join(rows)
     yield lambda: model.parse_batch(text)
     yield lambda: model.parse(text[0], max_length=4)._repr_svg_()
     yield lambda: model.run(text, posteriors=True)
@@ -210,7 +215,7 @@ def parser(model):
         yield lambda: model.parse("The cook ate", "DET NOUN VERB", posteriors=True)
 
 
-def aligner(model):
+def aligner_calls(model):
     pair = FRENCH[0], ENGLISH[0]
     yield lambda: (model.align(*pair), model.score(*pair), model.posteriors(*pair), model.tokens(pair[0]))
     yield lambda: model.align_batch(FRENCH, ENGLISH, symmetrize="grow-diag-final-and")
@@ -220,7 +225,7 @@ def aligner(model):
     yield model.lexicon
 
 
-def translator(model):
+def translator_calls(model):
     yield lambda: model.weights_
     yield lambda: model.translate_batch(FRENCH)
     yield lambda: model.candidates(FRENCH[1], 3)
@@ -230,19 +235,19 @@ def translator(model):
     yield lambda: written(model.export)
 
 
-def decipherer(model):
+def decipherer_calls(model):
     yield lambda: (model.translate_batch(FRENCH), model.log_likelihoods_)
     yield model.lexicon
     yield lambda: model.evaluate(FRENCH[2:], ENGLISH[2:])
     yield lambda: model.evaluate_lexicon({"le": "the", "l": "t"})
 
 
-def resumable(model):
-    yield from decipherer(model)
+def resumable_decipherer_calls(model):
+    yield from decipherer_calls(model)
     yield lambda: copy(model).set_params(rounds=2).fit(FRENCH * 2, ENGLISH * 2, resume=model).lexicon()
 
 
-def editor(model):
+def editor_calls(model):
     yield lambda: (model.speakers_, model.edit_batch(SPOKEN, ["ada", "", "ada"]))
     yield lambda: model.analyze(SPOKEN[1], "ada")
     yield lambda: written(lambda path: model.evaluate(SPOKEN, WRITTEN, html=path))
@@ -253,7 +258,7 @@ def editor(model):
     yield lambda: copy(model).add(SPOKEN, WRITTEN, "bob").edit_batch(SPOKEN, "bob")
 
 
-def trends(model, pair):
+def trends_calls(model, pair):
     day = date(2024, 1, 11)
     yield lambda: (model.periods_, model.stop_words_, model.top(), model.top(recurring=True))
     yield lambda: model.scores(min_count=1, significance=0)
@@ -275,9 +280,9 @@ def plain(result):
 
 
 def use(calls, model, refusals=()):
-    """The result of each call. One that raises one of `refusals` does not stop the others."""
+    """The result of each call on the model. For a call that raises one of `refusals`, the error's type."""
     results = []
-    for group in (any_model, calls):
+    for group in (common_calls, calls):
         for call in group(model):
             try:
                 results.append(plain(call()))
@@ -286,43 +291,47 @@ def use(calls, model, refusals=()):
     return results
 
 
-_TEXTS = partial(classifier, inputs=["Café open, extraordinarily long café", "shut 2 days", "open now"])
+_text_classifier_calls = partial(
+    classifier_calls, inputs=["Café open, extraordinarily long café", "shut 2 days", "open now"]
+)
 _CALLS = {
-    "aligner": aligner,
-    "class": left_to_right,
-    "clusters": clusters,
-    "confusables": confusables,
-    "converter": converter,
-    "crf": chunker,
-    "crf-features": partial(tagger, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
-    "decipherer": decipherer,
-    "decipherer-letters": resumable,
-    "decipherer-words": resumable,
-    "editor": editor,
-    "factored": partial(classifier, inputs=["Ann 1", "bobby x"]),
-    "maxent": _TEXTS,
-    "maxent-lm": left_to_right,
-    "mixture": mixture,
-    "multilabel": partial(classifier, inputs=[[1, 0, 0], [0, 1, 1]]),
-    "ngram": ngram,
-    "parser": parser,
-    "perceptron": partial(classifier, inputs=[[1, 2], [0, 1]]),
-    "pruned": ngram,
-    "rescorer": rescorer,
-    "rules": partial(classifier, inputs=[{"a": 1}, {"b": "x"}]),
-    "rules-matrix": partial(classifier, inputs=[[1, 2], [0, 1]]),
-    "segmenter": segmenter,
-    "sentence": sentence,
-    "tbl": _TEXTS,
-    "translator": translator,
-    "trends": partial(trends, pair=("bridge", "closed")),
-    "trends-segmenter": partial(trends, pair=("北京", "大学")),
+    "aligner": aligner_calls,
+    "class": left_to_right_calls,
+    "clusters": clusters_calls,
+    "confusables": confusables_calls,
+    "converter": converter_calls,
+    "crf": chunker_calls,
+    "crf-features": partial(tagger_calls, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
+    "decipherer": decipherer_calls,
+    "decipherer-letters": resumable_decipherer_calls,
+    "decipherer-words": resumable_decipherer_calls,
+    "editor": editor_calls,
+    "factored": partial(classifier_calls, inputs=["Ann 1", "bobby x"]),
+    "maxent": _text_classifier_calls,
+    "maxent-lm": left_to_right_calls,
+    "mixture": mixture_calls,
+    "multilabel": partial(classifier_calls, inputs=[[1, 0, 0], [0, 1, 1]]),
+    "ngram": ngram_calls,
+    "parser": parser_calls,
+    "perceptron": partial(classifier_calls, inputs=[[1, 2], [0, 1]]),
+    "pruned": ngram_calls,
+    "rescorer": rescorer_calls,
+    "rules": partial(classifier_calls, inputs=[{"a": 1}, {"b": "x"}]),
+    "rules-matrix": partial(classifier_calls, inputs=[[1, 2], [0, 1]]),
+    "segmenter": segmenter_calls,
+    "sentence": sentence_model_calls,
+    "tbl": _text_classifier_calls,
+    "translator": translator_calls,
+    "trends": partial(trends_calls, pair=("bridge", "closed")),
+    "trends-segmenter": partial(trends_calls, pair=("北京", "大学")),
 }
 
 
 def calls_of(name):
-    own = name.partition("-")[2]
-    return _CALLS.get(own) or _CALLS[own.partition("-")[0]]
+    """The generator of calls for a golden file, whose name is `VERSION-KIND` or `VERSION-KIND-VARIANT`."""
+    _version, _, variant = name.partition("-")
+    kind, _, _ = variant.partition("-")
+    return _CALLS.get(variant) or _CALLS[kind]
 
 
 #: `USES[name](model)` gives results that compare; `USES[name](model, CorpuscleError)` goes on after errors.

@@ -1,4 +1,4 @@
-"""Text and models for the tests."""
+"""Generated corpora for every task, and shortcuts to train, save and load models."""
 
 import random
 import warnings
@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from datetime import date, timedelta
 from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 from hypothesis import strategies as st
@@ -24,29 +25,30 @@ def prose(count, seed=0, words=3000):
 
     def sentence():
         ids = rng.choices(range(words), cum_weights=weights, k=rng.randint(1, 20))
-        for at in range(1, len(ids)):
+        for position in range(1, len(ids)):
             if rng.random() < 0.4:
-                ids[at] = (ids[at - 1] * 7 + ids[at] % 3) % words
+                ids[position] = (ids[position - 1] * 7 + ids[position] % 3) % words
         return " ".join(f"w{word}" if word % 9 else f"a-rather-long-wörd{word}" for word in ids)
 
     return [sentence() for _ in range(count)]
 
 
 def templated(count, seed=0, kinds="abcd"):
-    """Random sentences of one word of each of these kinds."""
+    """Random sentences with one word from each planted class. A letter of `kinds` names a class."""
     rng = random.Random(seed)
     return [" ".join(f"{kind}{rng.randrange(20)}" for kind in kinds) for _ in range(count)]
 
 
 @contextmanager
 def quietly():
-    """Small corpora warn about their discounts."""
+    """Silences Corpuscle's warnings, such as those about the discounts of a small corpus."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CorpuscleWarning)
         yield
 
 
 def train(data, counts=False, **options):
+    """An n-gram model of the text `data`, or with `counts` of n-gram counts."""
     with quietly():
         model = NgramModel(**options)
         return model.fit_counts(data) if counts else model.fit(data)
@@ -59,7 +61,7 @@ def arpa_table(model):
 
 
 def write(name, content):
-    """A file of bytes, of a string, or of lines."""
+    """Writes bytes, a string or lines to a file, and returns its path."""
     text = content if isinstance(content, str | bytes) else "".join(f"{line}\n" for line in content)
     path = Path(name)
     path.write_bytes(text.encode() if isinstance(text, str) else text)
@@ -67,6 +69,7 @@ def write(name, content):
 
 
 def saved(model, name="saved.model"):
+    """Saves the model, and returns the file's bytes."""
     model.save(name)
     return Path(name).read_bytes()
 
@@ -77,7 +80,7 @@ def load_quietly(path):
 
 
 def topics(count, classes=4, seed=0):
-    """Random texts, each with some words of its own label, and those labels."""
+    """Random texts and their labels. Some words of a text occur only with its label."""
     rng = random.Random(seed)
     labels = [rng.randrange(classes) for _ in range(count)]
 
@@ -87,6 +90,7 @@ def topics(count, classes=4, seed=0):
     return [" ".join(word(label) for _ in range(10)) for label in labels], [f"t{label}" for label in labels]
 
 
+#: Sentences that use the confusable words then/than and its/it's correctly.
 CHOICES = [
     line.format(name)
     for name in ("ann", "bob", "the cook", "a friend", "nobody", "my aunt", "he", "she") * 8
@@ -101,6 +105,7 @@ CHOICES = [
     )
 ]
 
+#: Japanese sentences of `word_reading` pairs.
 PAIRS = [
     f"{who} は_は {what} 。_。"
     for who in ("私_わたし", "猫_ねこ", "学生_がくせい", "先生_せんせい")
@@ -114,7 +119,7 @@ PAIRS = [
 
 
 def chunked(count, seed=0):
-    """Random sentences of a word, a part of speech and a chunk label, which takes some context to tell."""
+    """Random sentences as rows of a word, a part of speech and a chunk label, which depends on context."""
     rng = random.Random(seed)
 
     def sentence():
@@ -123,8 +128,8 @@ def chunked(count, seed=0):
             kind, tags = rng.choice(
                 [("NP", "DN"), ("NP", "DAN"), ("NP", "N"), ("VP", "V"), ("VP", "MV"), ("", "P")]
             )
-            for at, tag in enumerate(tags):
-                label = f"{'BI'[at > 0]}-{kind}" if kind else "O"
+            for position, tag in enumerate(tags):
+                label = f"{'BI'[position > 0]}-{kind}" if kind else "O"
                 rows.append((f"{tag.lower()}{rng.randrange(15)}", rng.choice([tag] * 9 + ["X"]), label))
         return rows
 
@@ -137,9 +142,10 @@ def columns(sentences, separator=" "):
 
 
 def split_labels(sentences):
-    return [[row[:-1] for row in rows] for rows in sentences], [
-        [row[-1] for row in rows] for rows in sentences
-    ]
+    """The input columns and the labels, which are the last column."""
+    inputs = [[row[:-1] for row in rows] for rows in sentences]
+    labels = [[row[-1] for row in rows] for rows in sentences]
+    return inputs, labels
 
 
 def segmented(count, seed=0, words=slice(150)):
@@ -152,48 +158,53 @@ def segmented(count, seed=0, words=slice(150)):
     return [" ".join([*rng.choices(vocabulary[words], k=rng.randint(3, 10)), "。"]) for _ in range(count)]
 
 
+class _TreeNode(NamedTuple):
+    form: str
+    tag: str
+    relation: str
+    left_children: list
+    right_children: list
+
+
 def treebank(count, seed=0):
-    """Random trees as rows of a word, a tag, a head and a relation."""
+    """Random dependency trees as rows of a word, a tag, a head and a relation."""
     rng = random.Random(seed)
 
     def word(tag, relation, left=(), right=(), form=None):
-        return {
-            "row": (form or f"{tag[:3].lower()}{chr(97 + rng.randrange(26))}", tag, relation),
-            "left": left,
-            "right": right,
-        }
+        form = form or f"{tag[:3].lower()}{chr(97 + rng.randrange(26))}"
+        return _TreeNode(form, tag, relation, list(left), list(right))
 
     def noun(relation, case=None):
-        left = [word("ADP", "case", form=case)] * bool(case) + [
-            word("DET", "det", form=rng.choice(["the", "a"]))
-        ]
+        left = [word("ADP", "case", form=case)] * bool(case)
+        left += [word("DET", "det", form=rng.choice(["the", "a"]))]
         left += [word("ADJ", "amod") for _ in range(rng.choice([0, 0, 1, 2]))]
         return word("NOUN", relation, left, [noun("nmod", "of")] if not case and rng.random() < 0.3 else [])
 
-    def flatten(node, head):
-        left, right = (
-            [pair for own in node[side] for pair in flatten(own, node)] for side in ("left", "right")
-        )
-        return [*left, (node, head), *right]
+    def arcs_in_order(node, head):
+        """Each node of the subtree with its head, from left to right."""
+        for child in node.left_children:
+            yield from arcs_in_order(child, node)
+        yield node, head
+        for child in node.right_children:
+            yield from arcs_in_order(child, node)
 
     def sentence():
         right = [noun("obj")] * rng.randrange(2) + [noun("obl", "in")] * rng.randrange(2)
-        pairs = flatten(
-            word("VERB", "root", [noun("nsubj")], [*right, word("PUNCT", "punct", form=".")]), None
-        )
-        places = {id(node): place for place, (node, _) in enumerate(pairs, 1)}
-        return [(*node["row"][:2], places.get(id(head), 0), node["row"][2]) for node, head in pairs]
+        root = word("VERB", "root", [noun("nsubj")], [*right, word("PUNCT", "punct", form=".")])
+        arcs = list(arcs_in_order(root, None))
+        positions = {id(node): position for position, (node, _) in enumerate(arcs, 1)}
+        return [(node.form, node.tag, positions.get(id(head), 0), node.relation) for node, head in arcs]
 
     return [sentence() for _ in range(count)]
 
 
 def conllu(trees):
-    """The text of such trees."""
+    """The CoNLL-U text of trees such as `treebank` gives."""
     return columns(
         [
             [
-                (str(at), form, "_", tag, "_", "_", str(head), relation, "_", "_")
-                for at, (form, tag, head, relation) in enumerate(rows, 1)
+                (str(position), form, "_", tag, "_", "_", str(head), relation, "_", "_")
+                for position, (form, tag, head, relation) in enumerate(rows, 1)
             ]
             for rows in trees
         ],
@@ -201,31 +212,39 @@ def conllu(trees):
     )
 
 
+class _WordPair(NamedTuple):
+    source: str
+    target: str
+
+
 def bilingual(count, seed=0):
     """Random sentences, their translations and the true links. Adjectives move, and `ne _ pas` is `not`."""
     rng = random.Random(seed)
 
-    def word(kind, size):
-        letter = chr(97 + rng.randrange(size))
-        return f"{kind}{letter}", f"{letter}{kind}".upper()
+    def word(kind, vocabulary_size):
+        letter = chr(97 + rng.randrange(vocabulary_size))
+        return _WordPair(f"{kind}{letter}", f"{letter}{kind}".upper())
 
-    def pair():
+    def sentence_pair():
         source, target, links = [], [], set()
 
-        def add(words, order):
-            links.update((len(source) + i, len(target) + j) for j, own in enumerate(order) for i in own)
-            source.extend(own[0] for own in words)
-            target.extend(words[own[0]][1] for own in order)
+        def add_phrase(words, alignment):
+            """`alignment` lists the source positions of each target word. The first is the one translated."""
+            for j, source_positions in enumerate(alignment):
+                links.update((len(source) + i, len(target) + j) for i in source_positions)
+            source.extend(pair.source for pair in words)
+            target.extend(words[first].target for first, *_ in alignment)
 
-        for verb in (True, False):
-            noun = [word("d", 2), word("n", 20), word("a", 8)]
-            add(*rng.choice([(noun, [[0], [2], [1]]), (noun[:2], [[0], [1]])]))
-            denied = [("ne", "NOT"), word("v", 12), ("pas", "")]
-            if verb:
-                add(*rng.choice([(denied, [[0, 2], [1]]), (denied[1:2], [[0]])]))
+        for is_subject in (True, False):
+            noun_phrase = [word("d", 2), word("n", 20), word("a", 8)]
+            add_phrase(*rng.choice([(noun_phrase, [[0], [2], [1]]), (noun_phrase[:2], [[0], [1]])]))
+            verb = word("v", 12)
+            if is_subject:
+                negated = [_WordPair("ne", "NOT"), verb, _WordPair("pas", "")]
+                add_phrase(*rng.choice([(negated, [[0, 2], [1]]), ([verb], [[0]])]))
         return " ".join(source), " ".join(target), " ".join(f"{i}-{j}" for i, j in sorted(links))
 
-    return tuple(map(list, zip(*(pair() for _ in range(count)), strict=True)))
+    return tuple(map(list, zip(*(sentence_pair() for _ in range(count)), strict=True)))
 
 
 _ONES = (
@@ -245,67 +264,82 @@ def say(value):
     return _ONES.split()[value]
 
 
+class _Dictated(NamedTuple):
+    spoken: str
+    written: str
+
+
 def dictations(count, seed=0):
-    """Made-up clinic notes, as they were said and as they were written."""
-    rng, notes = random.Random(seed), []
-    troubles = ["headache", "fever", "nausea", "hypertension", "asthma", "back pain", "a cough"]
+    """Made-up clinic notes: a list of them as they were spoken, and a list as they were written."""
+    rng = random.Random(seed)
+    symptoms = ["headache", "fever", "nausea", "hypertension", "asthma", "back pain", "a cough"]
     days = {
         "may third": "05/03",
         "june twelfth": "06/12",
         "october twenty first": "10/21",
         "march first": "03/01",
     }
-    for _ in range(count):
-        age, dose, high, low = (rng.randrange(*ends) for ends in ((18, 90), (10, 900), (100, 170), (60, 99)))
-        (a, b, c), who, day = rng.sample(troubles, 3), rng.choice(["he", "she"]), rng.choice(list(days))
-        drug, year, tenths = (
-            rng.choice(["Tylenol", "aspirin", "Motrin"]),
-            rng.randrange(10, 30),
-            rng.randrange(10),
-        )
-        story = [
-            (f"{who} reports {a} {b} and {c}", f"{who} reports {a}, {b}, and {c}"),
-            (f"{who} denies {b}", f"{who} denies {b}"),
+
+    def with_disfluency(word, pronoun):
+        """Mostly the word alone. Sometimes a filler comes first, or a function word is repeated."""
+        repeat_weight = 8 if word in ("the", "is", "with", pronoun) else 0
+        return rng.choices([word, f"uh {word}", f"um {word}", f"{word} {word}"], [40, 2, 1, repeat_weight])[0]
+
+    def note():
+        age = rng.randrange(18, 90)
+        dose = rng.randrange(10, 900)
+        high, low = rng.randrange(100, 170), rng.randrange(60, 99)
+        first, second, third = rng.sample(symptoms, 3)
+        pronoun = rng.choice(["he", "she"])
+        day = rng.choice(list(days))
+        drug = rng.choice(["Tylenol", "aspirin", "Motrin"])
+        year = rng.randrange(10, 30)
+        tenths = rng.randrange(10)
+        findings = [
+            (
+                f"{pronoun} reports {first} {second} and {third}",
+                f"{pronoun} reports {first}, {second}, and {third}",
+            ),
+            (f"{pronoun} denies {second}", f"{pronoun} denies {second}"),
             (f"i saw the patient on {day} twenty {say(year)}", f"I saw the patient on {days[day]}/20{year}"),
             (f"blood pressure is {say(high)} over {say(low)}", f"blood pressure is {high}/{low}"),
             (f"temperature is {say(low)} point {say(tenths)}", f"temperature is {low}.{tenths}"),
-            (f"however the ct shows no {c}", f"however, the CT shows no {c}"),
+            (f"however the ct shows no {third}", f"however, the CT shows no {third}"),
         ]
         steps = [
             (f"start {drug.lower()} {say(dose)} milligrams daily", f"Start {drug} {dose} mg daily."),
             (f"return in {say(year)} days", f"Return in {year} days."),
-            (f"call if {a} returns", f"Call if {a} returns."),
+            (f"call if {first} returns", f"Call if {first} returns."),
         ]
-        story, steps = rng.sample(story, rng.randint(2, 4)), rng.sample(steps, rng.randint(2, 3))
-        opening = f"history the patient is a {say(age)} year old with {a}"
-        said = " ".join([opening, *(own for own, _ in story), "plan", " next ".join(own for own, _ in steps)])
-        stumbles = (
-            rng.choices(
-                [f"{word} ", f"uh {word} ", f"um {word} ", f"{word} {word} "],
-                [40, 2, 1, word in ("the", "is", "with", who) and 8],
-            )[0]
-            for word in said.split()
+        findings = rng.sample(findings, rng.randint(2, 4))
+        steps = rng.sample(steps, rng.randint(2, 3))
+        fluent = [
+            f"history the patient is a {say(age)} year old with {first}",
+            *(spoken for spoken, _ in findings),
+            "plan",
+            " next ".join(spoken for spoken, _ in steps),
+        ]
+        history = " ".join(f"{written[0].upper()}{written[1:]}." for _, written in findings)
+        plan = "".join(f"\n{number}. {written}" for number, (_, written) in enumerate(steps, 1))
+        return _Dictated(
+            spoken=" ".join(with_disfluency(word, pronoun) for word in " ".join(fluent).split()),
+            written=f"HISTORY: The patient is a {age}-year-old with {first}. {history}\n\nPLAN:{plan}",
         )
-        text = " ".join(f"{own[0].upper()}{own[1:]}." for _, own in story)
-        plan = "".join(f"\n{number}. {own}" for number, (_, own) in enumerate(steps, 1))
-        notes.append(
-            (
-                "".join(stumbles).strip(),
-                f"HISTORY: The patient is a {age}-year-old with {a}. {text}\n\nPLAN:{plan}",
-            )
-        )
-    return [own for own, _ in notes], [own for _, own in notes]
+
+    notes = [note() for _ in range(count)]
+    return [note.spoken for note in notes], [note.written for note in notes]
 
 
 def as_lines(documents):
-    return [own.replace("\n", " <nl> ").replace("  ", " ") for own in documents]
+    """Each document on one line, with `<nl>` for its line breaks."""
+    return [document.replace("\n", " <nl> ").replace("  ", " ") for document in documents]
 
 
 def posts(days, seed=0, each=30, start=date(2021, 1, 4)):
-    """Dated lines in which nothing happens. The first day is a Monday."""
+    """Dated lines, `each` a day, in which no word trends. By default the first day is a Monday."""
     rng = random.Random(seed)
-    words = ["the", "of", *(f"word{at}" for at in range(400))]
-    weights = [1 / (at + 3) for at in range(len(words))]
+    words = ["the", "of", *(f"word{number}" for number in range(400))]
+    weights = [1 / (rank + 3) for rank in range(len(words))]
     return [
         (start + timedelta(day), " ".join(rng.choices(words, weights, k=rng.randint(3, 9))))
         for day in range(days)
@@ -314,14 +348,15 @@ def posts(days, seed=0, each=30, start=date(2021, 1, 4)):
 
 
 def story(day, text, count):
-    """So many different lines of one day that have `text`."""
-    return [(day, f"{text}. x{day.toordinal()}n{at}") for at in range(count)]
+    """A news event to add to `posts`: `count` distinct lines of one day, which all contain `text`."""
+    return [(day, f"{text}. x{day.toordinal()}n{number}") for number in range(count)]
 
 
 def commands(group=cli.corpuscle, path=()):
-    """Every command, after the words that call it."""
+    """Every command, as a pair of the words that call it and its `click.Command`."""
     for name in group.list_commands(None):
-        found = group.get_command(None, name)
-        yield from (
-            commands(found, (*path, name)) if isinstance(found, click.Group) else [((*path, name), found)]
-        )
+        command = group.get_command(None, name)
+        if isinstance(command, click.Group):
+            yield from commands(command, (*path, name))
+        else:
+            yield (*path, name), command

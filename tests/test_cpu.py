@@ -1,4 +1,4 @@
-"""An x86-64 CPU without AVX2, as QEMU plays it, trains the same bytes and gives the same output."""
+"""An x86-64 CPU without AVX2, as QEMU emulates it, trains the same bytes and gives the same output."""
 
 import platform
 import shutil
@@ -10,7 +10,7 @@ import pytest
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 #: A command that trains, and the files that its model is then run on. None imports NumPy, whose BLAS an
-#: environment may tie to the real CPU; the checker stands for the classifiers.
+#: environment may tie to the real CPU; so `confusables` stands in for `classify`.
 JOBS = {
     "lm train cooking.txt": "mixed.txt",
     "lm train cooking.txt --kind class --max-params 300": "mixed.txt",
@@ -37,11 +37,11 @@ for number, (train, files) in enumerate(zip(sys.argv[2::2], sys.argv[3::2])):
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs QEMU")
 def test_without_avx2():
-    found = {}
-    for name, emulator in (("here", []), ("old", ["qemu-x86_64", "-cpu", "Nehalem"])):
+    outputs = {}
+    for name, emulator in (("native", []), ("emulated", ["qemu-x86_64", "-cpu", "Nehalem"])):
         (folder := Path(name).resolve()).mkdir()
         jobs = [part for job in JOBS.items() for part in job]
         subprocess.run([*emulator, sys.executable, "-c", SCRIPT, folder, *jobs], cwd=EXAMPLES, check=True)
-        found[name] = {path.name: path.read_bytes() for path in folder.iterdir()}
-    assert len(found["here"]) == 2 * len(JOBS)
-    assert [name for name, own in found["here"].items() if own != found["old"][name]] == []
+        outputs[name] = {path.name: path.read_bytes() for path in folder.iterdir()}
+    assert len(outputs["native"]) == 2 * len(JOBS)
+    assert [name for name, content in outputs["native"].items() if content != outputs["emulated"][name]] == []

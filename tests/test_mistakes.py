@@ -1,4 +1,4 @@
-"""Mistakes that would give a poor model without a word."""
+"""Mistakes that would silently give a poor model get an error or a warning."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ TEXT = templated(300)
 def warnings_of(call):
     with pytest.warns(CorpuscleWarning) as caught:
         call()
-    return " ".join(str(own.message) for own in caught)
+    return " ".join(str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("kind", [corpuscle.ClassModel, corpuscle.MaxentModel])
@@ -31,36 +31,39 @@ def test_labels_for_a_language_model(kind):
 
 
 def test_swapped_development_files():
-    (source, target, *_), dev = bilingual(200), bilingual(60, seed=1)
+    source, target, _ = bilingual(200)
+    dev_source, dev_target, _ = bilingual(60, seed=1)
     fit = corpuscle.Translator(rounds=1).fit
-    assert "swapped" in warnings_of(lambda: fit(source, target, dev=[dev[1], dev[0]]))
+    assert "swapped" in warnings_of(lambda: fit(source, target, dev=[dev_target, dev_source]))
 
 
 def test_swapped_files_to_evaluate():
-    (source, target, *_), test = bilingual(200), bilingual(20, seed=1)
+    source, target, _ = bilingual(200)
+    test_source, test_target, _ = bilingual(20, seed=1)
     with quietly():
         evaluate = corpuscle.Translator(rounds=1).fit(source, target).evaluate
-    assert evaluate(test[0], test[1]).bleu > 50
-    assert "swapped" in warnings_of(lambda: evaluate(test[1], test[0]))
+    assert evaluate(test_source, test_target).bleu > 50
+    assert "swapped" in warnings_of(lambda: evaluate(test_target, test_source))
 
 
-@pytest.mark.parametrize("gap", ["\t", " "])
-def test_columns_to_parse(gap):
-    columns, parser = write("columns", f"the{gap}D\ncat{gap}N\nsat{gap}V\n\n" * 10), golden("v1-parser")
-    with pytest.raises(InputError, match=r"has columns.*--format lines"):
+@pytest.mark.parametrize("separator", ["\t", " "])
+def test_columns_to_parse(separator):
+    columns = write("columns", f"the{separator}D\ncat{separator}N\nsat{separator}V\n\n" * 10)
+    parser = golden("v1-parser")
+    with pytest.raises(InputError, match=r'has columns.*format="lines"'):
         list(parser.run(columns))
     assert b"".join(parser.run(columns, format="lines")).count(b"\n\n") >= 30
 
 
 def test_a_segmenter_from_raw_text():
-    lines = ["".join(own.split()) for own in segmented(100)]
+    lines = ["".join(line.split()) for line in segmented(100)]
     text = [f"{first} {second}" for first, second in zip(lines[::2], lines[1::2], strict=True)]
     assert "very long words" in warnings_of(lambda: corpuscle.Segmenter().fit(text))
 
 
 def test_readings_before_their_words():
-    turned = [" ".join("_".join(own.split("_")[::-1]) for own in line.split()) for line in PAIRS]
-    assert "word first" in warnings_of(lambda: corpuscle.Converter().fit(turned))
+    swapped = [" ".join("_".join(pair.split("_")[::-1]) for pair in line.split()) for line in PAIRS]
+    assert "word first" in warnings_of(lambda: corpuscle.Converter().fit(swapped))
 
 
 def test_an_arpa_file_as_text():
@@ -74,7 +77,8 @@ def test_an_arpa_file_as_text():
     "data", ["missing.txt", "text.en", ["notes.txt"], ("text.en", "notes.txt"), ["notes.txt", "missing.txt"]]
 )
 def test_a_file_name_as_text(data):
-    write("text.en", TEXT), write("notes.txt", TEXT)
+    write("text.en", TEXT)
+    write("notes.txt", TEXT)
     with pytest.raises(corpuscle.InputError, match=r"pass Path\("):
         corpuscle.NgramModel().fit(data)
 

@@ -1,3 +1,5 @@
+"""What all models share: files of every format version, pickling, mapping, and progress."""
+
 import copy
 import json
 import multiprocessing
@@ -18,20 +20,24 @@ from kinds import GOLDEN, NAMES, golden
 from support import saved, train, write
 
 
-@pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "expected.json").read_text(encoding="utf-8"))))
+def recorded(file):
+    """The outputs that a JSON file in the golden folder records, by the name of the model's file."""
+    return json.loads((GOLDEN / file).read_text("utf-8"))
+
+
+@pytest.mark.parametrize("name", sorted(recorded("expected.json")))
 def test_files_of_every_format_version_open_whole(name):
-    expected, model = (
-        json.loads((GOLDEN / "expected.json").read_text(encoding="utf-8"))[name],
-        load(GOLDEN / name),
-    )
+    expected = recorded("expected.json")[name]
+    model = load(GOLDEN / name)
     assert model.info().items() >= expected["info"].items()
     assert {text: model.score(text) for text in expected["scores"]} == expected["scores"]
     assert saved(model, "m.arpa").decode().splitlines() == expected["arpa"]
 
 
-@pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "classifiers.json").read_text("utf-8"))))
+@pytest.mark.parametrize("name", sorted(recorded("classifiers.json")))
 def test_classifiers_of_every_format_version_open_whole(name):
-    expected, model = json.loads((GOLDEN / "classifiers.json").read_text("utf-8"))[name], load(GOLDEN / name)
+    expected = recorded("classifiers.json")[name]
+    model = load(GOLDEN / name)
     assert model.info().items() >= expected["info"].items()
     classifier = model.classifiers_["then/than"] if model.kind == "confusables" else model
     assert (
@@ -41,9 +47,10 @@ def test_classifiers_of_every_format_version_open_whole(name):
         assert model.correct("Better then that", confidence=0.5) == "Better than that"
 
 
-@pytest.mark.parametrize("name", sorted(json.loads((GOLDEN / "calls.json").read_text("utf-8"))))
+@pytest.mark.parametrize("name", sorted(recorded("calls.json")))
 def test_other_kinds_of_every_format_version_open_whole(name):
-    expected, model = json.loads((GOLDEN / "calls.json").read_text("utf-8"))[name], golden(Path(name).stem)
+    expected = recorded("calls.json")[name]
+    model = golden(Path(name).stem)
     assert model.info().items() >= expected["info"].items()
     for method, arguments, result in expected["calls"]:
         assert json.loads(json.dumps(getattr(model, method)(*arguments), default=str)) == result
@@ -51,8 +58,8 @@ def test_other_kinds_of_every_format_version_open_whole(name):
 
 def test_every_kind_has_a_golden_file_and_every_file_its_output():
     assert {golden(name).kind for name in NAMES} == {kind for task in TASKS.values() for kind in task.kinds}
-    told = [name for path in GOLDEN.glob("*.json") for name in json.loads(path.read_text("utf-8"))]
-    assert sorted(Path(name).stem for name in told) == NAMES
+    with_outputs = [name for path in GOLDEN.glob("*.json") for name in recorded(path.name)]
+    assert sorted(Path(name).stem for name in with_outputs) == NAMES
 
 
 @pytest.mark.parametrize("name", ["m.model", "m.model.gz"])
@@ -73,7 +80,8 @@ def test_repr():
 def test_a_pickle_outlives_the_file(name):
     original = (GOLDEN / f"{name}.model").read_bytes()
     model = kinds.load(write("m", original))
-    pickled, expected = pickle.dumps(model), saved(model)
+    pickled = pickle.dumps(model)
+    expected = saved(model)
     Path("m").unlink()
     assert saved(pickle.loads(pickled)) == expected
 
@@ -101,8 +109,9 @@ for name in kinds.NAMES:
     original = (kinds.GOLDEN / f"{name}.model").read_bytes()
     Path("m").unlink(missing_ok=True)
     Path("m").write_bytes(original)
-    expected, model = kinds.USES[name](kinds.golden(name)), kinds.load("m")
-    calls = [call for group in (kinds.any_model, kinds.calls_of(name)) for call in group(model)]
+    expected = kinds.USES[name](kinds.golden(name))
+    model = kinds.load("m")
+    calls = [call for group in (kinds.common_calls, kinds.calls_of(name)) for call in group(model)]
     Path("m").write_bytes(Path(sys.argv[1]).read_bytes())
     for call, answer in zip(calls, expected, strict=True):
         try:
@@ -130,9 +139,9 @@ def test_datasets_map(model_file, lines):
         )
 
     model = load(model_file)
-    expected, first = model.score_batch(lines).tolist(), scored(model)
-    assert list(first["score"]) == expected
-    # Its cache knows a model again.
+    expected = model.score_batch(lines).tolist()
+    assert list(scored(model)["score"]) == expected
+    # The cache of `datasets` recognises a model that is loaded again.
     assert datasets.fingerprint.Hasher.hash(load(model_file)) == datasets.fingerprint.Hasher.hash(model)
 
 

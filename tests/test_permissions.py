@@ -30,6 +30,7 @@ from support import (
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs the modes of POSIX")
 
+#: For each class of model, the content of the files that it is trained on.
 TRAINING = {
     "NgramModel": [prose(50)],
     "ClassModel": [prose(50)],
@@ -49,7 +50,7 @@ TRAINING = {
 
 
 @pytest.fixture(autouse=True)
-def _usual_umask():
+def _default_umask():
     earlier = os.umask(0o022)
     yield
     os.umask(earlier)
@@ -69,7 +70,7 @@ def with_mode(name, content, bits):
 def test_a_model_of_private_text_is_private(name):
     *others, last = TRAINING[name]
     files = [
-        *(write(f"public{at}", text) for at, text in enumerate(others)),
+        *(write(f"public{number}", text) for number, text in enumerate(others)),
         with_mode("private", last, 0o600),
     ]
     with quietly():
@@ -80,12 +81,12 @@ def test_a_model_of_private_text_is_private(name):
 
 
 @pytest.mark.parametrize("name", kinds.NAMES)
-def test_so_is_a_copy_of_a_private_model(name):
+def test_a_copy_of_a_private_model_is_private(name):
     kinds.load(with_mode("m", (kinds.GOLDEN / f"{name}.model").read_bytes(), 0o600)).save("copy")
     assert mode("copy") == 0o600
 
 
-def test_so_is_whatever_is_made_of_one(model_file):
+def test_whatever_is_made_of_a_private_model_is_private(model_file):
     model = corpuscle.load(with_mode("m", model_file.read_bytes(), 0o600))
     model.export("exported.arpa")
     model.prune(threshold=1e-3).save("pruned")
@@ -106,11 +107,9 @@ def test_so_is_whatever_is_made_of_one(model_file):
     ],
 )
 def test_a_command_gives_its_outputs_the_mode_of_its_inputs(model_file, line, bits):
-    (
-        with_mode("m", model_file.read_bytes(), 0o644),
-        with_mode("text", CHOICES, bits),
-        with_mode("out", "", 0o644),
-    )
+    with_mode("m", model_file.read_bytes(), 0o644)
+    with_mode("text", CHOICES, bits)
+    with_mode("out", "", 0o644)
     assert cli.run(line.split()) == 0
     assert {mode(path) for path in Path().glob("out*") if path.stat().st_size} == {bits}
 

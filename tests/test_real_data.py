@@ -1,4 +1,4 @@
-"""The expected figures are those of KenLM 0.3.0 and of python-crfsuite."""
+"""Results on public corpora. The expected figures are those of KenLM 0.3.0 and of python-crfsuite."""
 
 import gzip
 import math
@@ -8,7 +8,7 @@ import pytest
 from corpuscle import CRF, Segmenter
 from support import load_quietly, train
 
-ARPA = {
+ARPA_PERPLEXITIES = {
     "lmplz-3gram": 368.542,
     "lmplz-3gram-pruned": 391.844,
     "irstlm-3gram": 248.189,
@@ -30,11 +30,13 @@ def test_perplexity_is_kenlms(data, order, expected):
 
 def test_arpa_files_of_other_tools(data):
     models = {path.name.removesuffix(".arpa.gz"): load_quietly(path) for path in data.glob("arpa/*.arpa.gz")}
-    found = {
+    perplexities = {
         name: model.evaluate(data / "arpa/sample-test.txt.gz").perplexity for name, model in models.items()
     }
-    assert all(map(math.isfinite, found.values()))
-    assert {name: found[name] for name in ARPA} == pytest.approx(ARPA, abs=1e-3)
+    assert all(map(math.isfinite, perplexities.values()))
+    assert {name: perplexities[name] for name in ARPA_PERPLEXITIES} == pytest.approx(
+        ARPA_PERPLEXITIES, abs=1e-3
+    )
 
 
 @pytest.mark.filterwarnings("ignore:2 token.*I-LST")

@@ -45,14 +45,12 @@ def test_unicode_spaces_between_tokens():
 
 
 @pytest.fixture(scope="module")
-def copier():
-    subjects, rest = (
-        ["We", "They", "The cooks"],
-        ["like it.", "don't like the soup, or the tea.", "said, “we like it.”"],
-    )
-    lines = [f"{subject} {end}" for subject in subjects for end in rest] * 3 + [
-        "So the cooks said they like it."
-    ]
+def identity_translator():
+    """A translator from English to English, whose output shows only tokenising and detokenising."""
+    subjects = ["We", "They", "The cooks"]
+    predicates = ["like it.", "don't like the soup, or the tea.", "said, “we like it.”"]
+    lines = [f"{subject} {predicate}" for subject in subjects for predicate in predicates] * 3
+    lines.append("So the cooks said they like it.")
     with quietly():
         return Translator(tokenize="words", tune="none").fit(lines, lines)
 
@@ -73,8 +71,8 @@ def copier():
         "We like it. They like Dr. Soup - or f(x) = a+b.",
     ],
 )
-def test_text_comes_back_as_it_was_written(copier, text):
-    assert copier.translate(text) == text
+def test_text_comes_back_as_it_was_written(identity_translator, text):
+    assert identity_translator.translate(text) == text
 
 
 def test_a_model_keeps_its_tokenizer():

@@ -1,4 +1,4 @@
-"""What holds for all commands and all kinds of model. They are walked, so that none is missed."""
+"""What holds for all commands and all kinds of model. The tests list them, so that none is missed."""
 
 import os
 import signal
@@ -14,7 +14,7 @@ from corpuscle import FileError, cli
 from kinds import NAMES, golden
 from support import commands, write
 
-OUTPUTS = ("--output", "--plot", "--links", "--paths", "--save", "--rejected", "--html", "--curve")
+OUTPUT_FLAGS = ("--output", "--plot", "--links", "--paths", "--save", "--rejected", "--html", "--curve")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
 
@@ -22,13 +22,15 @@ def test_an_unwritable_output_is_reported_before_anything_is_read(capsys):
     tried = 0
     write("junk", b"\xff\0\1\2\3\4")
     for path, command in commands():
-        options = [own for own in command.params if isinstance(own, click.Option)]
-        needed = ["junk" for own in command.params if isinstance(own, click.Argument) and own.required]
-        needed += [word for own in options if own.required for word in (own.opts[-1], "other")]
+        options = [param for param in command.params if isinstance(param, click.Option)]
+        required = [
+            "junk" for param in command.params if isinstance(param, click.Argument) and param.required
+        ]
+        required += [word for option in options if option.required for word in (option.opts[-1], "other")]
         for option in options:
             is_read = (*path, option.opts[-1]) == ("translate", "train", "--links")
-            if option.opts[-1] in OUTPUTS and not is_read:
-                status = cli.run([*path, *needed, option.opts[-1], "junk/out.svg"])
+            if option.opts[-1] in OUTPUT_FLAGS and not is_read:
+                status = cli.run([*path, *required, option.opts[-1], "junk/out.svg"])
                 assert (status, capsys.readouterr().err[:29]) == (1, "error: junk/out.svg: cannot w"), path
                 tried += 1
     assert tried > 70
@@ -52,11 +54,14 @@ def test_a_bad_option_is_reported_before_anything_is_read(capsys, line, message)
 def test_every_run_takes_a_scheduler():
     runs = [command for path, command in commands() if path[-1] == "run"]
     assert len(runs) == 13
-    assert all("scheduler" in [own.name for own in command.params] for command in runs)
+    assert all("scheduler" in [param.name for param in command.params] for command in runs)
 
 
-def in_a_child(work, *, killed):
-    """With files of at most 500 bytes. Writing more fails, or with `killed` ends the process on the spot."""
+def run_with_file_limit(work, *, killed):
+    """The exit status of `work` in a child process whose files may have at most 500 bytes.
+
+    Writing more fails, or with `killed` ends the process on the spot.
+    """
     import resource
 
     if not (child := os.fork()):
@@ -78,7 +83,7 @@ def in_a_child(work, *, killed):
 def test_a_save_that_ends_halfway_leaves_the_earlier_file(killed):
     earlier = write("out", "precious")
     for model in map(golden, NAMES):
-        status = in_a_child(partial(model.save, "out", force=True), killed=killed)
+        status = run_with_file_limit(partial(model.save, "out", force=True), killed=killed)
         assert status == (-signal.SIGXFSZ if killed else 1)
         assert earlier.read_text() == "precious"
     assert sys.platform != "linux" or list(Path().iterdir()) == [earlier]
@@ -87,13 +92,13 @@ def test_a_save_that_ends_halfway_leaves_the_earlier_file(killed):
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_standard_output_is_an_error(model_file):
     with Path("/dev/full").open("wb") as full:
-        done = subprocess.run(
+        process = subprocess.run(
             [sys.executable, "-m", "corpuscle", "lm", "run", model_file],
             input=b"a\n",
             stdout=full,
             stderr=subprocess.PIPE,
         )
-    assert (done.returncode, done.stderr) == (
+    assert (process.returncode, process.stderr) == (
         1,
         b"error: standard output: cannot write: No space left on device\n",
     )

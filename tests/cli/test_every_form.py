@@ -13,6 +13,8 @@ pytestmark = pytest.mark.parametrize("form", ["jsonl", "json", "csv", "tsv", "pa
 
 @pytest.fixture
 def output(command):
+    """Runs a command and gives the bytes that it writes. A word `v1-...` stands for that golden model."""
+
     def run(*arguments):
         command(
             *(GOLDEN / f"{word}.model" if str(word).startswith("v1-") else word for word in arguments),
@@ -53,7 +55,8 @@ def test_texts(command, output, form, words, texts):
 
 
 def test_pairs(command, output, form):
-    source, target, table = write("fr", FRENCH), write("en", ENGLISH), saved_as(form, en=ENGLISH, fr=FRENCH)
+    source, target = write("fr", FRENCH), write("en", ENGLISH)
+    table = saved_as(form, en=ENGLISH, fr=FRENCH)
     for words in (("align", "train"), ("align", "run", "v1-aligner")):
         expected = output(*words, source, target)
         assert output(*words, table, "--field", "fr,en") == expected
@@ -71,7 +74,9 @@ def test_pairs(command, output, form):
 
 
 def test_labelled_and_dated_texts(output, form):
-    texts, labels, dates = TEXT * 2, ["x", "y"] * len(TEXT), ["2020-01-02", "2020-03-04"] * len(TEXT)
+    texts = TEXT * 2
+    labels = ["x", "y"] * len(TEXT)
+    dates = ["2020-01-02", "2020-03-04"] * len(TEXT)
     table = saved_as(form, date=dates, text=texts, label=labels)
     assert output("classify", "train", table) == output(
         "classify", "train", saved_as("tsv", "clean", label=labels, text=texts)

@@ -1,3 +1,5 @@
+"""A command that fails or is stopped says little, and leaves the earlier output as it was."""
+
 import os
 import signal
 import subprocess
@@ -59,14 +61,14 @@ def test_a_line_is_answered_before_the_next_is_sent(model_file, model):
 
 
 @posix
-@pytest.mark.parametrize(("number", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
-def test_a_stopped_command_leaves_the_old_output(model_file, number, status):
+@pytest.mark.parametrize(("signal_name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_a_stopped_command_leaves_the_old_output(model_file, signal_name, status):
     write("out", "precious")
     with start(
         "lm", "run", model_file, "-o", "out", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as process:
         process.stdin.write(b"w1\n" * 9_000_000)
-        process.send_signal(getattr(signal, number))
+        process.send_signal(getattr(signal, signal_name))
         assert (process.wait(60), process.stderr.read()) == (status, b"")
     assert (Path("out").read_text(), list(Path().iterdir())) == ("precious", [Path("out")])
 
@@ -76,7 +78,7 @@ def test_a_write_that_fails_leaves_the_old_output(cli, lines):
     import resource
 
     text, out = write("text", lines), write("out", "precious")
-    done = cli(
+    process = cli(
         "lm",
         "train",
         text,
@@ -86,11 +88,11 @@ def test_a_write_that_fails_leaves_the_old_output(cli, lines):
         status=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
     )
-    assert "out: cannot write" in done.stderr
+    assert "out: cannot write" in process.stderr
     assert (out.read_text(), set(Path().iterdir())) == ("precious", {text, out})
 
 
 def test_ctrl_c_while_the_command_is_imported():
     write("click.py", "raise KeyboardInterrupt")
-    done = subprocess.run([sys.executable, "-m", "corpuscle", "--help"], capture_output=True)
-    assert (done.returncode, done.stderr) == (130, b"")
+    process = subprocess.run([sys.executable, "-m", "corpuscle", "--help"], capture_output=True)
+    assert (process.returncode, process.stderr) == (130, b"")

@@ -18,33 +18,34 @@ TREE = "1\ta\t_\tX\t_\t_\t0\troot\t_\t_\n"
 TABLE = "label,text\n" + "a,b c\nd,e f\n" * 200
 
 
-def endless(unit, start=""):
-    """Two gigabytes, in a small file."""
+def huge_gzip(unit, start=""):
+    """A small gzip file that unpacks to `start` and two gigabytes of `unit`."""
     return gzip.compress(start.encode()) + gzip.compress(unit.encode() * (2**20 // len(unit))) * 2048
 
 
 def numbered(line, count):
-    return "".join(line.format(at) for at in range(count))
+    return "".join(line.format(number) for number in range(count))
 
 
-def cap():
+def limit_resources():
     import resource
 
-    for kind, most in ((resource.RLIMIT_DATA, 1 << 30), (resource.RLIMIT_CPU, 30)):
-        resource.setrlimit(kind, (most, most))
+    for kind, limit in ((resource.RLIMIT_DATA, 1 << 30), (resource.RLIMIT_CPU, 30)):
+        resource.setrlimit(kind, (limit, limit))
 
 
+#: For each command, a function that makes its input `x`, and its error message or `None` if it succeeds.
 CASES = {
-    "lm train x -o out": (lambda: endless("a"), "line 1: longer than the limit of 16M"),
-    "lm run x": (lambda: endless("a", "\\data\\\nngram 1=1\n"), "longer than the limit"),
+    "lm train x -o out": (lambda: huge_gzip("a"), "line 1: longer than the limit of 16M"),
+    "lm run x": (lambda: huge_gzip("a", "\\data\\\nngram 1=1\n"), "longer than the limit"),
     "lm eval x y": (lambda: "\\data\\\nngram 1=4000000000\n\\1-grams:\n-1 a\n\\end\\\n", None),
     "lm train x -o out --order 21": (lambda: "a", "20"),
-    "tag train x -o out": (lambda: endless("a B\n", "a B\n\n"), "line 3: the sentence is longer"),
+    "tag train x -o out": (lambda: huge_gzip("a B\n", "a B\n\n"), "line 3: the sentence is longer"),
     "tag train x -o out -q": (lambda: numbered("a L{}\n\n", 50_000), "more than 4096 different labels"),
     "tag train x -o out --l2 1": (lambda: "a " * 300_000, "built-in features take 250"),
-    "parse run v1-parser x": (lambda: endless(TREE, f"{TREE}\n"), "the sentence is longer"),
+    "parse run v1-parser x": (lambda: huge_gzip(TREE, f"{TREE}\n"), "the sentence is longer"),
     "classify train x -o out": (
-        lambda: endless("g,h i\n" * 9, f'{TABLE}a,"b\n'),
+        lambda: huge_gzip("g,h i\n" * 9, f'{TABLE}a,"b\n'),
         "line 402: longer than the limit",
     ),
     "classify train x -o out -q": (lambda: ("a," * 50_000 + "b\n") * 3, "30 and 49,971 more"),
@@ -63,20 +64,20 @@ CASES = {
 
 
 @pytest.mark.parametrize("command", CASES)
-def test_under_a_cap(cli, command):
-    make, message = CASES[command]
-    data = make()
+def test_under_resource_limits(cli, command):
+    make_input, message = CASES[command]
+    data = make_input()
     Path("x").write_bytes(data if isinstance(data, bytes) else data.encode())
     Path("y").write_text("u\ta b\n")
     for name in filter(lambda word: word.startswith("v1-"), command.split()):
         shutil.copy(GOLDEN / f"{name}.model", name)
     status = 0 if message is None else 2 if "--order" in command or "--ngrams" in command else 1
-    done = cli(*command.split(), "--threads", 2, status=status, preexec_fn=cap)
-    assert message in done.stderr if message else done.stdout or Path("out").exists()
-    assert len(done.stderr) < 1000
+    process = cli(*command.split(), "--threads", 2, status=status, preexec_fn=limit_resources)
+    assert message in process.stderr if message else process.stdout or Path("out").exists()
+    assert len(process.stderr) < 1000
 
 
-def test_work_that_does_not_hear_ctrl_c_is_ended():
+def test_work_that_ignores_ctrl_c_is_ended():
     script = """
 import time
 from corpuscle.cli.interrupt import ending_promptly
@@ -102,21 +103,23 @@ SHORT_OF_MEMORY = """
 import resource
 import corpuscle
 
-text = [" ".join(f"w{line * 40 + at}" for at in range(40)) for line in range(50_000)]
+text = [" ".join(f"w{line * 40 + position}" for position in range(40)) for line in range(50_000)]
 model = corpuscle.NgramModel(threads=1)
-usual = resource.getrlimit(resource.RLIMIT_DATA)
+soft_limit, hard_limit = resource.getrlimit(resource.RLIMIT_DATA)
 used = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_DATA, (used + (30 << 20), usual[1]))
+resource.setrlimit(resource.RLIMIT_DATA, (used + (30 << 20), hard_limit))
 try:
     model.fit(text)
 except MemoryError as error:
     print(error)
-resource.setrlimit(resource.RLIMIT_DATA, usual)
+resource.setrlimit(resource.RLIMIT_DATA, (soft_limit, hard_limit))
 assert model.fit(text[:10]).score("w1") < 0
 """
 
 
 def test_running_out_of_memory_is_an_exception():
-    done = subprocess.run([sys.executable, "-Wignore", "-c", SHORT_OF_MEMORY], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "--memory" in done.stdout
+    process = subprocess.run(
+        [sys.executable, "-Wignore", "-c", SHORT_OF_MEMORY], capture_output=True, text=True
+    )
+    assert (process.returncode, process.stderr) == (0, "")
+    assert "--memory" in process.stdout

@@ -14,15 +14,18 @@ from support import prose, saved, write
 
 @pytest.fixture(autouse=True)
 def _files(model_file):
-    write("a.txt", prose(200)), write("b.txt", prose(200, seed=1)), write("m", model_file.read_bytes())
-    write("f.py", "def lengths(sentences):\n    return [len(own) % 3 for own in sentences]\n")
+    write("a.txt", prose(200))
+    write("b.txt", prose(200, seed=1))
+    write("m", model_file.read_bytes())
+    write("f.py", "def lengths(sentences):\n    return [len(sentence) % 3 for sentence in sentences]\n")
     Path("days").mkdir()
     for day in (1, 2, 3, 10):
         write(f"days/day{day}.txt", "w1")
     Path("soft").symlink_to("a.txt")
     Path("hard").hardlink_to("a.txt")
     Path("picture.svg").symlink_to("a.txt")
-    Path("said").mkdir(), Path("linked").mkdir()
+    Path("said").mkdir()
+    Path("linked").mkdir()
     write("said/one.txt", "he denies fever")
     Path("linked/one.txt").symlink_to("../said/one.txt")
 
@@ -54,7 +57,7 @@ def contents():
         ("edit run v1-editor said -o linked", "both read and written"),
     ],
 )
-def test_it_is_refused_and_nothing_changes(capsys, line, message):
+def test_the_output_is_refused_and_nothing_changes(capsys, line, message):
     before = contents()
     words = [f"{GOLDEN / word}.model" if word.startswith("v1-") else word for word in line.split()]
     assert cli.run(words) == 2
@@ -70,8 +73,8 @@ def test_standard_input_and_output_are_files_too(line):
         Path("a.txt" if "-o" not in line else os.devnull).open("ab") as out,
     ):
         command = [sys.executable, "-m", "corpuscle", *line.split()]
-        done = subprocess.run(command, stdin=stdin, stdout=out, stderr=subprocess.PIPE, timeout=60)
-    assert (done.returncode, b"both read and written" in done.stderr, contents()) == (2, True, before)
+        process = subprocess.run(command, stdin=stdin, stdout=out, stderr=subprocess.PIPE, timeout=60)
+    assert (process.returncode, b"both read and written" in process.stderr, contents()) == (2, True, before)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +94,8 @@ def test_what_may_be_replaced(line):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_in_python_too_a_model_replaces_no_text(name):
-    model, before = golden(name), contents()
+    model = golden(name)
+    before = contents()
     with pytest.raises(OptionError, match="force=True"):
         model.save("a.txt")
     assert contents() == before
@@ -100,11 +104,14 @@ def test_in_python_too_a_model_replaces_no_text(name):
 
 
 def test_in_python_too_a_result_replaces_no_model_and_none_of_its_text():
-    clusters, before = WordClusters(5).fit(Path("a.txt")), contents()
+    clusters = WordClusters(5).fit(Path("a.txt"))
+    before = contents()
     for path, message in (("m", "is a model"), ("hard", "both read and written")):
         with pytest.raises(OptionError, match=message):
             clusters.export(path)
     with pytest.raises(OptionError, match="is a model"):
         golden("v1-trends").report("m")
     assert contents() == before
-    clusters.export("b.txt"), clusters.export("b.txt"), load("m").save("m")
+    clusters.export("b.txt")
+    clusters.export("b.txt")
+    load("m").save("m")

@@ -19,6 +19,7 @@ def _processes(tmp_path_factory):
 
 @pytest.fixture
 def processes(_processes):
+    """The session's scheduler with two live workers, even after a test has killed one."""
     if any(worker.poll() is not None for worker in _processes.workers):
         _processes.fill(2)
     return _processes
@@ -31,15 +32,17 @@ def cluster(processes):
 
 
 @pytest.fixture
-def alike(command, processes):
+def compare_runs(command, processes):
     """Checks that a cluster gives the output of one process, and returns the messages of both."""
 
-    def compare(*arguments, size=300, status=0):
-        sized = ("--shard-size", size) if size else ()
-        alone = command(*arguments, "-o", "alone", status=status)
-        spread = command(*arguments, "-o", "spread", "--scheduler", processes.address, *sized, status=status)
+    def compare(*arguments, shard_size=300, status=0):
+        size_flag = ("--shard-size", shard_size) if shard_size else ()
+        single = command(*arguments, "-o", "single", status=status)
+        distributed = command(
+            *arguments, "-o", "distributed", "--scheduler", processes.address, *size_flag, status=status
+        )
         if status == 0:
-            assert Path("spread").read_bytes() == Path("alone").read_bytes() != b""
-        return alone, spread.replace("saved spread", "saved alone")
+            assert Path("distributed").read_bytes() == Path("single").read_bytes() != b""
+        return single, distributed.replace("saved distributed", "saved single")
 
     return compare

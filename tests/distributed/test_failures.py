@@ -1,3 +1,5 @@
+"""A job outlives a worker that dies, and reports a cluster that is gone."""
+
 import os
 import signal
 import socket
@@ -15,13 +17,15 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
 
 def test_a_worker_dies_in_the_middle_of_a_shard(cluster, processes, model, lines):
-    text, fuse = write("text", lines), write("fuse", "").resolve()
+    text = write("text", lines)
+    # Only the worker that removes this file kills itself, so the retry succeeds.
+    kill_once = write("kill-once", "").resolve()
 
     def work(files):
         yield from model.run(files)
         if files[0].file.first_line > 1000:
             try:
-                fuse.unlink()
+                kill_once.unlink()
             except FileNotFoundError:
                 return
             os.kill(os.getpid(), signal.SIGKILL)
@@ -31,7 +35,7 @@ def test_a_worker_dies_in_the_middle_of_a_shard(cluster, processes, model, lines
     assert b"".join(part.read_bytes() for part in sorted(Path("out").glob("part-*"))) == b"".join(
         model.run(text)
     )
-    assert {own.name[:5] for own in Path("out").iterdir()} == {"part-", "_SUCC", ".corp"}
+    assert {path.name[:5] for path in Path("out").iterdir()} == {"part-", "_SUCC", ".corp"}
 
 
 def test_a_worker_dies_with_counts_that_others_need(cluster, processes, lines):
@@ -42,9 +46,9 @@ def test_a_worker_dies_with_counts_that_others_need(cluster, processes, lines):
 
     text = write("text", lines)
     with on_progress(kill):
-        spread = cluster.fit(NgramModel(order=3), text)
+        distributed = cluster.fit(NgramModel(order=3), text)
     assert processes.workers[0].poll() == -signal.SIGKILL
-    assert saved(spread) == saved(train(text, order=3))
+    assert saved(distributed) == saved(train(text, order=3))
 
 
 def test_the_last_local_worker_dies():
@@ -54,7 +58,7 @@ def test_the_last_local_worker_dies():
 
 def test_no_scheduler_answers(monkeypatch):
     monkeypatch.setattr(workers, "_PATIENCE", 0.2)
-    with socket.socket() as taken:
-        taken.bind((LOOPBACK, 0))
+    with socket.socket() as not_listening:
+        not_listening.bind((LOOPBACK, 0))
         with pytest.raises(ClusterError, match="no scheduler answers"):
-            Cluster(f"tcp://{LOOPBACK}:{taken.getsockname()[1]}")
+            Cluster(f"tcp://{LOOPBACK}:{not_listening.getsockname()[1]}")

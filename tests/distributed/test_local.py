@@ -20,31 +20,32 @@ distributed = pytest.importorskip("distributed")
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_signal_ends_it_and_leaves_nothing(model_file, name):
+def test_a_signal_ends_the_cluster_and_leaves_nothing(model_file, name):
     import psutil
 
     Path("temp").mkdir()
-    number = getattr(signal, name)
+    signal_number = getattr(signal, name)
     with subprocess.Popen(
         [sys.executable, "-m", "corpuscle", "lm", "run", model_file, "--scheduler=local", "--threads=1"],
         stdin=subprocess.PIPE,
         stderr=subprocess.PIPE,
         env={**os.environ, "TMPDIR": str(Path("temp").resolve())},
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(signal_number, signal.SIG_DFL),
     ) as process:
         process.stdin.write(b"w1\n" * 99_999)
         children = until(psutil.Process(process.pid).children)
         assert not any(folder.stat().st_mode & 0o077 for folder in Path("temp").glob("corpuscle*"))
-        (os.killpg if name == "SIGINT" else os.kill)(process.pid, number)
-        assert (process.wait(60), process.stderr.read()) == (128 + number, b"")
+        (os.killpg if name == "SIGINT" else os.kill)(process.pid, signal_number)
+        assert (process.wait(60), process.stderr.read()) == (128 + signal_number, b"")
     assert not any(child.is_running() for child in children)
     assert not list(Path("temp").glob("corpuscle*"))
 
 
 def test_the_scheduler_and_the_workers_turn_away_a_client_without_the_key():
-    stranger = ssl.create_default_context()
-    stranger.check_hostname, stranger.verify_mode = False, ssl.CERT_NONE
+    without_key = ssl.create_default_context()
+    without_key.check_hostname = False
+    without_key.verify_mode = ssl.CERT_NONE
     with ExitStack() as stack:
         local = LocalWorkers(1, stack)
         client = stack.enter_context(distributed.Client(local.address, security=local.security))
@@ -53,7 +54,7 @@ def test_the_scheduler_and_the_workers_turn_away_a_client_without_the_key():
             assert (address.scheme, address.hostname) == ("tls", "127.0.0.1")
             with socket.create_connection((address.hostname, address.port), timeout=30) as plain:
                 try:
-                    greeting = stranger.wrap_socket(plain).recv(1)
+                    greeting = without_key.wrap_socket(plain).recv(1)
                 except (ssl.SSLError, ConnectionError):
                     greeting = b""
             assert greeting == b""

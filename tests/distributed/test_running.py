@@ -1,3 +1,5 @@
+"""A model that is run on a cluster gives the output and the messages of a single process."""
+
 import gzip
 import json
 import shutil
@@ -8,18 +10,22 @@ import pytest
 
 from corpuscle import ClusterError, InputError, TextFile, load
 from corpuscle.distributed import Cluster
+from kinds import GOLDEN
 from support import bilingual, chunked, columns, conllu, prose, segmented, topics, train, treebank, write
 
-GOLDEN, EXAMPLES = (Path(__file__).parents[2] / name for name in ("tests/golden", "examples"))
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def inputs():
-    lines, (texts, labels), (source, target, _) = prose(15), topics(25), bilingual(30)
+    """The content of each input file, by its name."""
+    lines = prose(15)
+    texts, labels = topics(25)
+    source, target, _ = bilingual(30)
     lines[3:3] = ["", "better then that"]
     rows = list(zip(labels, texts, strict=True))
     return {
         "text": lines,
-        "records": [json.dumps({"id": at, "text": f"{line}\na b"}) for at, line in enumerate(lines)],
+        "records": [json.dumps({"id": number, "text": f"{line}\na b"}) for number, line in enumerate(lines)],
         "tsv": ["A title", "label\ttext", *(f"{label}\t{text}" for label, text in rows)],
         "csv": ["label,text", *(f'{label},"{text}\nrefund"' for label, text in rows)],
         "columns": columns(chunked(20)),
@@ -29,13 +35,13 @@ def inputs():
         "kana": ["ねここだ", "", "ねこ"] * 40,
         "lists": [
             "id\trank\tacoustic\twords",
-            *(f"u{at // 7}\t{at % 7}\t-{at % 3}.5\ta b {at}" for at in range(70)),
+            *(f"u{number // 7}\t{number % 7}\t-{number % 3}.5\ta b {number}" for number in range(70)),
         ],
-        "moses": [f"{at // 7} ||| a b {at} ||| acoustic= -{at % 3}" for at in range(50)],
+        "moses": [f"{number // 7} ||| a b {number} ||| acoustic= -{number % 3}" for number in range(50)],
         "source": source,
         "target": target,
         "target.gz": gzip.compress("\n".join(target).encode()),
-        "pairs": [f"{a} ||| {b}" for a, b in zip(source, target, strict=True)],
+        "pairs": [" ||| ".join(pair) for pair in zip(source, target, strict=True)],
         "speakers": ["ann", ""] * 15,
     }
 
@@ -66,34 +72,31 @@ def inputs():
         "translate run translator source",
     ],
 )
-def test_every_run_gives_the_output_of_one_process(alike, arguments):
+def test_every_run_gives_the_output_of_one_process(compare_runs, arguments):
     task, verb, model, *rest = [
-        GOLDEN / f"v1-{own}.model" if at == 2 or own == "ngram-compact" else own
-        for at, own in enumerate(arguments.split())
+        GOLDEN / f"v1-{word}.model" if position == 2 or word == "ngram-compact" else word
+        for position, word in enumerate(arguments.split())
     ]
     for name, content in inputs().items():
         write(name, content)
-    alone, spread = alike(task, verb, model, *rest)
-    assert set(alone.splitlines()) == set(spread.splitlines())
+    single, distributed = compare_runs(task, verb, model, *rest)
+    assert set(single.splitlines()) == set(distributed.splitlines())
 
 
-def test_trends_share_their_periods(alike, command):
+def test_trends_share_their_periods(compare_runs, command):
     command("trends", "train", EXAMPLES / "support.tsv", "-o", "model")
-    alike("trends", "run", "model", "--details", "--min-count", 2, "--significance", 0, size=None)
+    compare_runs(
+        "trends", "run", "model", "--details", "--min-count", 2, "--significance", 0, shard_size=None
+    )
 
 
-def test_the_form_of_a_file_is_that_of_its_start(alike, command):
-    alike(
+def test_the_form_of_a_file_is_that_of_its_start(compare_runs, command):
+    compare_runs(
         "lm", "run", GOLDEN / "v1-ngram-fast.model", write("text", [*["a b"] * 70, *['{"text": "a"}'] * 60])
     )
-    command(
-        "tag",
-        "train",
-        write("train", columns([[row[::2] for row in rows] for rows in chunked(20)])),
-        "-o",
-        "crf",
-    )
-    alike("tag", "run", "crf", write("lines", ["d1 a2 n3 v4"] * 5 + ["n1"] * 200))
+    words_and_labels = [[(word, label) for word, _, label in rows] for rows in chunked(20)]
+    command("tag", "train", write("train", columns(words_and_labels)), "-o", "crf")
+    compare_runs("tag", "run", "crf", write("lines", ["d1 a2 n3 v4"] * 5 + ["n1"] * 200))
 
 
 TEXT = "".join(f"{line}\n" for line in ["plain words"] * 60 + ["le café où l'élève a été reçu"] * 20)
@@ -111,33 +114,31 @@ TEXT = "".join(f"{line}\n" for line in ["plain words"] * 60 + ["le café où l'�
     ],
     ids=["mark", "utf-16", "crlf", "cr", "no-end", "gzip"],
 )
-def test_files_as_they_are_saved(alike, content):
+def test_files_as_they_are_saved(compare_runs, content):
     train(TEXT, order=2).save("model.arpa")
-    alone, spread = alike(
+    single, distributed = compare_runs(
         "lm", "filter", "model.arpa", write("text", content), write("empty", ""), "--keep", 0.9
     )
-    assert alone == spread
+    assert single == distributed
 
 
-def test_faults_name_the_lines_of_the_whole_file(alike, model_file):
+def test_faults_name_the_lines_of_the_whole_file(compare_runs, model_file):
     bad = write("text", TEXT.encode() + b"a \xff\n" + TEXT.encode())
-    alone, spread = alike("lm", "run", model_file, bad, status=1)
-    assert alone == spread
-    assert "text, line 81: " in spread
-    assert not Path("spread").exists()
-    assert len(set(alike("lm", "run", model_file, bad, "--errors", "skip"))) == 1
-    assert (
-        len(set(alike("lm", "run", model_file, write("long", TEXT + "a " * 99), "--max-line", 99, status=1)))
-        == 1
-    )
+    single, distributed = compare_runs("lm", "run", model_file, bad, status=1)
+    assert single == distributed
+    assert "text, line 81: " in distributed
+    assert not Path("distributed").exists()
+    assert len(set(compare_runs("lm", "run", model_file, bad, "--errors", "skip"))) == 1
+    long = write("long", TEXT + "a " * 99)
+    assert len(set(compare_runs("lm", "run", model_file, long, "--max-line", 99, status=1))) == 1
 
 
-def test_what_only_the_whole_input_shows_is_refused(alike):
+def test_what_only_the_whole_input_shows_is_refused(compare_runs):
     files = inputs()
     pair = write("source", files["source"]), write("target", files["target"][1:])
-    assert len(set(alike("align", "run", GOLDEN / "v1-aligner.model", *pair, status=1))) == 1
+    assert len(set(compare_runs("align", "run", GOLDEN / "v1-aligner.model", *pair, status=1))) == 1
     lists = write("lists", [*files["lists"], "u0\t9\t-1.0\ta"])
-    for message in alike("rescore", "run", GOLDEN / "v1-rescorer.model", lists, status=1):
+    for message in compare_runs("rescore", "run", GOLDEN / "v1-rescorer.model", lists, status=1):
         assert "utterance u0 came earlier" in message
 
 
@@ -148,11 +149,12 @@ def test_a_folder_of_documents(command, processes):
         for name in ("a", "b", "more/c")
     ]
     edit = ("edit", "run", GOLDEN / "v1-editor.model", "said", "--speaker", "ann", "-o")
-    command(*edit, "alone")
-    assert "wrote 3 of 3" in command(*edit, "spread", "--scheduler", processes.address)
-    Path("spread/b.txt").unlink()
-    assert "wrote 1 of 3" in command(*edit, "spread", "--scheduler", processes.address)
-    assert [("spread" / own).read_text() for own in names] == [("alone" / own).read_text() for own in names]
+    command(*edit, "single")
+    assert "wrote 3 of 3" in command(*edit, "distributed", "--scheduler", processes.address)
+    Path("distributed/b.txt").unlink()
+    assert "wrote 1 of 3" in command(*edit, "distributed", "--scheduler", processes.address)
+    for name in names:
+        assert ("distributed" / name).read_text() == ("single" / name).read_text()
 
 
 def test_python(cluster, model, lines):
@@ -163,7 +165,8 @@ def test_python(cluster, model, lines):
     )
     with text.open("rb") as stream:
         assert len(list(cluster.run(model.run, TextFile(stream)))) > 3
-    crf, tokens = load(GOLDEN / "v1-crf.model"), write("columns", columns(chunked(900)))
+    crf = load(GOLDEN / "v1-crf.model")
+    tokens = write("columns", columns(chunked(900)))
     assert b"".join(cluster.run(crf.run, [tokens])) == b"".join(crf.run(tokens))
     with pytest.raises(InputError, match="works on files"):
         cluster.run(model.run, lines)
@@ -171,14 +174,15 @@ def test_python(cluster, model, lines):
 
 def test_a_worker_maps_a_model_from_its_one_file(cluster, model_file, lines):
     model = load(model_file)
-    told = cluster.run(lambda _: [[f"{model._mapped[0]} {id(model)}"]], write("text", lines))
-    paths, copies = zip(*(own.decode().split() for own in told), strict=True)
+    answers = cluster.run(lambda _: [[f"{model._mapped.path} {id(model)}"]], write("text", lines))
+    paths, copies = zip(*(answer.decode().split() for answer in answers), strict=True)
     assert set(paths) == {str(model_file.resolve())}
     assert len(set(copies)) <= 2 < len(copies)
 
 
 def test_what_a_worker_cannot_see_is_named(cluster, model_file, lines):
-    model, text = load(shutil.copy(model_file, "model")), write("text", lines)
+    model = load(shutil.copy(model_file, "model"))
+    text = write("text", lines)
     blocks = cluster.run(model.run, text)
     write("text", lines[1:])
     with pytest.raises(InputError, match="text has changed"):
@@ -204,7 +208,8 @@ def test_what_a_worker_cannot_see_is_named(cluster, model_file, lines):
 )
 def test_bad_usage(command, model_file, arguments, message):
     pytest.importorskip("distributed")
-    shutil.copy(model_file, "model"), write("text", "a")
+    shutil.copy(model_file, "model")
+    write("text", "a")
     assert message in command(*arguments.split(), status=2)
 
 

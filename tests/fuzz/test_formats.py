@@ -18,43 +18,41 @@ pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
 
 NUMBERS = (
     "0 -0 1 -1 +1 2 3 21 100 101 127 128 256 65536 4294967296 999999999 18446744073709551615 0.5 1-2 1.1"
+    " 1e14 -1e14 1e-45 1e38 3e38 -3e38 1e39 1e308 -1e999 inf -inf nan 1_0 ٣ ²"
 )
-NUMBERS += " 1e14 -1e14 1e-45 1e38 3e38 -3e38 1e39 1e308 -1e999 inf -inf nan 1_0 ٣ ²"
-ODD = [*"\0\t\n\r\x0b\x0c\x1c\x85\xa0\u2028\u3000\ufeff\u0301 İß猫😀\\#|_?%=,", "", "\n\n", "x" * 300]
+ODD_STRINGS = [*"\0\t\n\r\x0b\x0c\x1c\x85\xa0\u2028\u3000\ufeff\u0301 İß猫😀\\#|_?%=,", "", "\n\n", "x" * 300]
 numbers = st.sampled_from([*NUMBERS.split(), "9" * 5000])
 errors = st.sampled_from(["strict", "skip"])
 
 
 @st.composite
-def mutated(draw, texts, words=()):
-    """A text with a few of its numbers, tokens or lines changed. `words` mean something in its format."""
+def mutated(draw, texts, keywords=()):
+    """A text with a few of its numbers, tokens or lines changed. `keywords` are those of its format."""
     text = draw(st.just(texts) if isinstance(texts, str) else texts)
-    others = st.sampled_from(words or ODD) | st.sampled_from(ODD) | numbers
+    replacements = st.sampled_from(keywords or ODD_STRINGS) | st.sampled_from(ODD_STRINGS) | numbers
     for _ in range(draw(st.integers(0, 3))):
         unit = draw(st.sampled_from([r"-?\d[\d.]*", r"[^\s=|]+", r"\w+|\W", r".*\n"]))
         if parts := list(re.finditer(unit, text)):
             part, other = (parts[draw(st.integers(0, len(parts) - 1))] for _ in range(2))
-            new = draw(numbers if r"\d" in unit else others)
+            new = draw(numbers if r"\d" in unit else replacements)
             new = draw(st.sampled_from([new, new, part[0] + new, other[0], "", part[0] * 2, part[0] * 130]))
             text = text[: part.start()] + new + text[part.end() :]
     return text
 
 
 def attempt(work, *arguments):
-    """The result, or `None` for a refusal."""
+    """The result of `work`, or `None` if it raises a `CorpuscleError`."""
     with suppress(CorpuscleError):
-        found = work(*arguments)
+        result = work(*arguments)
         event("accepted")
-        return found
+        return result
     return None
 
 
 @st.composite
 def arpa_files(draw):
-    words, scores = (
-        st.sampled_from(["<s>", "</s>", "<unk>", "<UNK>", *"aabbA"]),
-        st.sampled_from(["-1", "-0.5", "0"]),
-    )
+    words = st.sampled_from(["<s>", "</s>", "<unk>", "<UNK>", *"aabbA"])
+    scores = st.sampled_from(["-1", "-0.5", "0"])
     sizes, sections = "", ""
     for order in range(1, draw(st.sampled_from([1, 2, 3, 3, 4, 7])) + 1):
         grams = draw(st.lists(st.tuples(*[words] * order), min_size=order == 1, max_size=4))
@@ -100,8 +98,10 @@ def test_templates(text):
         assert all(name.startswith("U") for name in crf.attributes_)
 
 
-MODEL = "\\data\\\nngram 1=5\nngram 2=1\n\\1-grams:\n-2 <unk>\n-99 <s>\n-1 </s>\n-1 x -1\n-1 y\n"
-MODEL += "\\2-grams:\n-0.5 x y\n\\end\\\n"
+ARPA = (
+    "\\data\\\nngram 1=5\nngram 2=1\n\\1-grams:\n-2 <unk>\n-99 <s>\n-1 </s>\n-1 x -1\n-1 y\n"
+    "\\2-grams:\n-0.5 x y\n\\end\\\n"
+)
 INI = """[input-factors]
 0
 [mapping]
@@ -124,37 +124,55 @@ LM1= 0.5
 T= 1 2
 R= 1 1 1 1 1 1
 """
-OWN = '# corpuscle: {"text":{"lowercase":true,"tokenize":"words"},"surface":null,"beam":9,"threshold":3.0,'
-OWN += '"max_length":5}\n'
-TABLE = "a ||| x|y ||| 0.5 0.25 ||| 0-0 ||| 1 1 1\na b ||| y|x x|x ||| 1 0.5\nb ||| y|y ||| 0.1 1\n"
-ORDER = "a ||| x ||| 0.1 0.8 0.1 0.1 0.2 0.7\na b ||| y x ||| 0.1 0.2 0.7 0.3 0.6 0.1\n"
-IN_TABLES = ["|||", "|", "<s>", "</s>", "<unk>", "\\<s>", "&#124;", "&amp;", "[X]", "a ", "x "]
-IN_INI = ["[feature]", "[weight]", "f", "mslr", "forward", "leftright", "SRILM", "path=", ".", "moses.ini"]
-IN_INI += ["null", "[]", "{}", '"', "true", "[" * 2000, "PhrasePenalty", "NaN", "table", "model"]
+CORPUSCLE_COMMENT = (
+    '# corpuscle: {"text":{"lowercase":true,"tokenize":"words"},"surface":null,"beam":9,"threshold":3.0,'
+    '"max_length":5}\n'
+)
+PHRASE_TABLE = "a ||| x|y ||| 0.5 0.25 ||| 0-0 ||| 1 1 1\na b ||| y|x x|x ||| 1 0.5\nb ||| y|y ||| 0.1 1\n"
+REORDERING_TABLE = "a ||| x ||| 0.1 0.8 0.1 0.1 0.2 0.7\na b ||| y x ||| 0.1 0.2 0.7 0.3 0.6 0.1\n"
+TABLE_KEYWORDS = ["|||", "|", "<s>", "</s>", "<unk>", "\\<s>", "&#124;", "&amp;", "[X]", "a ", "x "]
+INI_KEYWORDS = [
+    "[feature]",
+    "[weight]",
+    "f",
+    "mslr",
+    "forward",
+    "leftright",
+    "SRILM",
+    "path=",
+    ".",
+    "moses.ini",
+]
+INI_KEYWORDS += ["null", "[]", "{}", '"', "true", "[" * 2000, "PhrasePenalty", "NaN", "table", "model"]
 
 
-def translate(ini, table, order, errors):
-    for name, text in (("model", MODEL), ("table", table), ("order", order)):
+def import_and_translate(ini, phrase_table, reordering_table, errors):
+    for name, text in (("model", ARPA), ("table", phrase_table), ("order", reordering_table)):
         write(name, text)
     if model := attempt(Translator.from_moses, TextFile(write("moses.ini", ini), errors=errors)):
         for line in ("", "b z a <s> | a b a"):
-            for own in model.candidates(line, 3, beam=5):
-                assert math.isfinite(own.score)
+            for candidate in model.candidates(line, 3, beam=5):
+                assert math.isfinite(candidate.score)
         model.export("out")
         assert Translator.from_moses("out").info()["phrase_pairs"] == model.info()["phrase_pairs"]
 
 
-@given(st.sampled_from([INI, OWN + INI]), mutated(TABLE, IN_TABLES), mutated(ORDER, IN_TABLES), errors)
-def test_moses_tables(ini, table, order, errors):
-    translate(ini, table, order, errors)
+@given(
+    st.sampled_from([INI, CORPUSCLE_COMMENT + INI]),
+    mutated(PHRASE_TABLE, TABLE_KEYWORDS),
+    mutated(REORDERING_TABLE, TABLE_KEYWORDS),
+    errors,
+)
+def test_moses_tables(ini, phrase_table, reordering_table, errors):
+    import_and_translate(ini, phrase_table, reordering_table, errors)
 
 
-@given(mutated(INI, IN_INI), st.just("") | mutated(OWN, IN_INI))
-def test_moses_ini(ini, own):
-    translate(own + ini, TABLE, ORDER, "skip")
+@given(mutated(INI, INI_KEYWORDS), st.just("") | mutated(CORPUSCLE_COMMENT, INI_KEYWORDS))
+def test_moses_ini(ini, comment):
+    import_and_translate(comment + ini, PHRASE_TABLE, REORDERING_TABLE, "skip")
 
 
-AROUND = [
+MARKUP_PATTERNS = [
     "[[{}]]",
     "[[甲|{}]]",
     "[[File:a|{}]]",
@@ -162,8 +180,6 @@ AROUND = [
     "{{|\n{}\n|}}",
     "-{{zh-hans:{};}}-",
     "'''{}'''",
-]
-AROUND += [
     "[http://a {}]",
     "<ref name='é'>{}</ref>",
     '<a b="猫">{}</a>',
@@ -174,20 +190,24 @@ AROUND += [
 ]
 markup = st.recursive(
     st.sampled_from(["甲", "a", "zh:", "x110000", "redirect", "1"]),
-    lambda inner: st.builds(str.format, st.sampled_from(AROUND), st.lists(inner, max_size=3).map("".join)),
+    lambda inner: st.builds(
+        str.format, st.sampled_from(MARKUP_PATTERNS), st.lists(inner, max_size=3).map("".join)
+    ),
     max_leaves=12,
 )
 
 
 @given(mutated(markup, ["[[", "]]", "]]]", "{{", "}}", "|}}", "-{", "}-", "<", "</", "/>", '="', "<rt>"]))
 def test_markup(text):
-    if found := attempt(strip_markup, write("wiki", text)):
-        assert "".join(found).count("甲") <= text.count("甲")
+    if lines := attempt(strip_markup, write("wiki", text)):
+        assert "".join(lines).count("甲") <= text.count("甲")
 
 
-SAID = "zero oh one two five nine ten twelve nineteen twenty ninety twenty-one ninety-ninth hundred thousand "
-SAID += "million trillion first third twelfth thirtieth hundredth half quarter thirds sixties may december "
-SAID += "dollars euros cents point minus over o'clock past to and a of the uh 1 3.5 ²1 -1 , milligrams"
+NUMBER_WORDS = (
+    "zero oh one two five nine ten twelve nineteen twenty ninety twenty-one ninety-ninth hundred thousand "
+    "million trillion first third twelfth thirtieth hundredth half quarter thirds sixties may december "
+    "dollars euros cents point minus over o'clock past to and a of the uh 1 3.5 ²1 -1 , milligrams"
+)
 
 
 @cache
@@ -197,11 +217,11 @@ def editor(method):
 
 @given(
     st.sampled_from(["joint", "rules"]),
-    mutated(st.lists(st.sampled_from(SAID.split()), max_size=40).map(" ".join)),
+    mutated(st.lists(st.sampled_from(NUMBER_WORDS.split()), max_size=40).map(" ".join)),
 )
-def test_spoken_numbers(method, said):
-    attempt(editor(method).edit, f"start aspirin {said}")
-    attempt(Editor(method).fit, [said, "one"], ["$1,200.50 on 05/03 at 9:15, 21st", "1"])
+def test_spoken_numbers(method, spoken):
+    attempt(editor(method).edit, f"start aspirin {spoken}")
+    attempt(Editor(method).fit, [spoken, "one"], ["$1,200.50 on 05/03 at 9:15, 21st", "1"])
 
 
 TREES = "# text = a\n1-2\tab\t_\t_\t_\t_\t_\t_\t_\t_\n" + conllu(treebank(2))
@@ -219,18 +239,18 @@ def parser():
     st.sampled_from(["discriminative", "bigram", "valence"]),
     st.booleans(),
 )
-def test_trees(text, errors, model, given):
+def test_trees(text, errors, model, use_tags):
     file = TextFile(write("trees", text), errors=errors)
-    attempt(lambda: parser().evaluate(file, use_tags=given))
-    for own in filter(None, [parser(), attempt(Parser(model, iterations=1).fit, file)]):
+    attempt(lambda: parser().evaluate(file, use_tags=use_tags))
+    for trained in filter(None, [parser(), attempt(Parser(model, iterations=1).fit, file)]):
         with suppress(CorpuscleError):
-            written = b"".join(own.run(file, use_tags=given, posteriors=not given, max_length=20))
+            written = b"".join(trained.run(file, use_tags=use_tags, posteriors=not use_tags, max_length=20))
             assert all(line.count(b"\t") == 9 for line in written.split(b"\n") if line[:1].isdigit())
 
 
 @cache
-def tagger(inputs):
-    file = ColumnFile(write("train", columns(chunked(20))), columns=range(1, inputs + 1))
+def tagger(input_columns):
+    file = ColumnFile(write("train", columns(chunked(20))), columns=range(1, input_columns + 1))
     return CRF("perceptron", max_iterations=1).fit(file)
 
 

@@ -13,7 +13,8 @@ from kinds import NAMES, USES, golden, load
 
 pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning", "ignore::RuntimeWarning")
 
-FOUND = [
+#: Damage that fuzzing has shown to need a check: a golden file's name, and the changes to make to it.
+REGRESSIONS = [
     # Parts of a description that only Python reads.
     ("v1-tbl", ("set", "notes", None)),
     ("v1-multilabel", ("set", "notes/class_weight", [None])),
@@ -82,11 +83,11 @@ def test_a_file_survives_being_taken_apart(name):
 @given(rng=st.randoms(use_true_random=True))
 def test_damage_is_harmless(name, rng):
     file = ModelFile(name)
-    note(f"for FOUND: {(name, *file.damage(rng))}")
+    note(f"for REGRESSIONS: {(name, *file.damage(rng))}")
     open_and_use(name, file)
 
 
-@pytest.mark.parametrize("case", FOUND, ids=str)
+@pytest.mark.parametrize("case", REGRESSIONS, ids=str)
 def test_damage_that_is_known_to_be_hard(case):
     name, *changes = case
     open_and_use(name, ModelFile(name).apply(changes))

@@ -19,7 +19,7 @@ pieces = st.sampled_from(
 
 
 @cache
-def whole(form):
+def undamaged(form):
     if form == "wet":
         return wet(TEXTS).encode()
     return saved_as(form, date=["14.05.2006"] * 4, text=TEXTS, label=list("abab")).read_bytes()
@@ -31,10 +31,12 @@ def whole(form):
     st.sampled_from(["strict", "skip"]),
 )
 def test_damage(form, edits, errors):
-    data = bytearray(whole(form))
-    for place, length, piece in edits:
-        data[int(place * len(data)) : int(place * len(data)) + length] = piece
-    file, model = TextFile(write(f"damaged.{form}", bytes(data)), errors=errors), golden("v1-pruned")
+    data = bytearray(undamaged(form))
+    for relative_position, length, piece in edits:
+        start = int(relative_position * len(data))
+        data[start : start + length] = piece
+    file = TextFile(write(f"damaged.{form}", bytes(data)), errors=errors)
+    model = golden("v1-pruned")
     calls = (
         lambda file: list(model.filter(file, keep=1)),
         MaxentClassifier(strength=1).fit,

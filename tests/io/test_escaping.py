@@ -31,7 +31,7 @@ def test_control_characters_do_not_break_a_tree():
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
-def test_nor_a_plot(cli):
+def test_control_characters_do_not_break_a_plot(cli):
     pytest.importorskip("matplotlib")
     Aligner().fit(["a\bb"], ["$x^$"]).save("m")
     cli("align", "run", "m", write("s", ["a\bb"]), write("t", ["$x^$"]), "--plot", "links.svg")

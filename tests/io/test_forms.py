@@ -49,7 +49,7 @@ def test_records_go_on_across_chunks(form, size, monkeypatch):
     assert read(path) == texts
 
 
-values = st.recursive(
+json_values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text('a"\\[]{},\nNaN', max_size=5),
     lambda inner: (
         st.lists(inner, max_size=3) | st.dictionaries(st.text('x"{', max_size=2), inner, max_size=3)
@@ -59,7 +59,7 @@ values = st.recursive(
 
 
 @given(
-    st.lists(st.tuples(values, st.text('ab "\\é😀,]}'), values), min_size=1, max_size=5),
+    st.lists(st.tuples(json_values, st.text('ab "\\é😀,]}'), json_values), min_size=1, max_size=5),
     st.sampled_from([None, 1]),
     st.booleans(),
 )
@@ -76,12 +76,12 @@ def test_json_is_read_as_python_reads_it(rows, indent, is_array):
 @given(st.lists(st.lists(st.text("aé ", max_size=3), min_size=1, max_size=3), max_size=6))
 def test_the_core_cuts_cells_as_the_csv_module_does(rows):
     lines = [",".join(row) for row in rows]
-    found = _core.split_cells(Block("".join(f"{line}\n" for line in lines).encode()), ",", 2, [1, 0])
+    cells = _core.split_cells(Block("".join(f"{line}\n" for line in lines).encode()), ",", 2, [1, 0])
     expected = [row or ["", ""] for row in csv.reader(lines)]
     if all(len(row) == 2 for row in expected):
-        assert [[first, second] for second, first in zip(*found, strict=True)] == expected
+        assert [[first, second] for second, first in zip(*cells, strict=True)] == expected
     else:
-        assert found is None
+        assert cells is None
 
 
 def test_the_text_is_the_only_column_that_could_be_it():
@@ -89,7 +89,7 @@ def test_the_text_is_the_only_column_that_could_be_it():
     assert read(write("a.json", json.dumps(TEXTS))) == TEXTS
     assert read(write("a.csv", 'text\n"a, b"\nc\n')) == ["a, b", "c"]
     both = saved_as("parquet", title=TEXTS[:2], body=TEXTS[1:3])
-    with pytest.raises(InputError, match="among 'title', 'body'; name it with --field"):
+    with pytest.raises(InputError, match="among 'title', 'body'; name it with field="):
         read(both)
     assert read(both, field="title,2") == [f"{TEXTS[0]}\n{TEXTS[1]}", f"{TEXTS[1]}\n{TEXTS[2]}"]
 
@@ -112,14 +112,14 @@ def test_one_column_of_csv():
     texts = ["a b", "", "x, y", "two\nlines", "text"]
     pd.DataFrame({"text": texts}).to_csv("a.csv", index=False)
     assert read("a.csv") == texts
-    with pytest.raises(InputError, match=r"table or sentences with commas.*--format lines"):
+    with pytest.raises(InputError, match=r'table or sentences with commas.*format="lines"'):
         read(write("a.csv", ["add the salt, and stir", "so, eat it all", "pour"]))
 
 
 @pytest.mark.parametrize("form", ["tsv", "xlsx"])
 def test_a_header_in_other_words(form):
     path = saved_as(form, Texte=["un deux trois", "quatre cinq six"] * 3, Genre=["a", "b"] * 3)
-    with pytest.raises(InputError, match="--header or --no-header"):
+    with pytest.raises(InputError, match="header=True or header=False"):
         read(path)
     assert len(read(path, header=True)) == 6
 
@@ -144,7 +144,7 @@ def test_any_form_of_text_can_be_read_as_lines():
 @pytest.mark.parametrize("form", ["jsonl", "json", "parquet", "arrow"])
 def test_a_null_is_named_or_skipped(form):
     path = saved_as(form, text=["a", None, "b"])
-    with pytest.raises(InputError, match=r"(line|record|row) 2: the field .text. is null.*--errors skip"):
+    with pytest.raises(InputError, match=r'(line|record|row) 2: the field .text. is null.*errors="skip"'):
         read(path)
     with pytest.warns(CorpuscleWarning, match="skipped 1"):
         assert read(path, errors="skip") == ["a", "", "b"]
@@ -180,10 +180,10 @@ def test_a_workbook_of_several_sheets():
         for row in (["An export"], [], ["id", "text"], [1, f"{name} rain"], [2, 3.0]):
             sheet.append(row)
     book.save("a.xlsx")
-    with pytest.raises(InputError, match="'Spring', 'Autumn'; name one with --sheet"):
+    with pytest.raises(InputError, match="'Spring', 'Autumn'; name one with sheet="):
         read("a.xlsx")
     assert read("a.xlsx", sheet="autumn") == ["Autumn rain", "3"]
-    with pytest.raises(OptionError, match="--sheet is for xlsx"):
+    with pytest.raises(OptionError, match="sheet is for xlsx"):
         read(write("a", "b\n"), sheet="autumn")
 
 
@@ -198,7 +198,7 @@ def test_a_cut_file_is_refused(form):
 def test_a_long_row_is_refused(form):
     texts = ["a b", "c " * 600]
     path = write("a", wet(texts)) if form == "wet" else saved_as(form, id=[1, 2], text=texts)
-    with pytest.raises(InputError, match=r"(line|record|row) [23]: longer than the limit.*--max-line"):
+    with pytest.raises(InputError, match=r"(line|record|row) [23]: longer than the limit.*max_line="):
         read(path, max_line="1K")
 
 
@@ -211,7 +211,7 @@ def test_a_long_row_is_refused(form):
         ),
         ('{"text": "a"}\n{"body": "b"}\n', 'line 2: the record has no field "text", only \\["body"\\]'),
         ('{"text": "a"}\n{"text": "\\ud83d"}\n', "line 2: .*half a character"),
-        ('# note\n{"text": "a"}\n{"text": "b"}\n', "--format jsonl --errors skip"),
+        ('# note\n{"text": "a"}\n{"text": "b"}\n', 'format="jsonl" with errors="skip"'),
         ('{"text": {"0": "a", "1": "b"}}', "orient='records'"),
         ('["a", "b"]\n["c"]\n', "a JSON array on each line"),
         ('[{"text": "a"}] and more', "record 2: not a JSON object"),
@@ -230,9 +230,9 @@ def test_refusals(content, message):
 def test_a_missing_library_names_its_extra(form, module, extra):
     script = f"import sys, corpuscle.cli as cli; sys.modules['{module}'] = None; exit(cli.run(sys.argv[1:]))"
     command = [sys.executable, "-c", script, "lm", "train", saved_as(form, text=TEXTS), "-o", "model"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 1
-    assert f"extra `{extra}`" in done.stderr
+    process = subprocess.run(command, capture_output=True, text=True)
+    assert process.returncode == 1
+    assert f"extra `{extra}`" in process.stderr
 
 
 @pytest.mark.parametrize("text", ["a b\n", '{"text": "a b"}\n'])
@@ -259,7 +259,8 @@ COLUMNS = {
 
 @pytest.mark.parametrize("column", COLUMNS.values(), ids=COLUMNS)
 def test_a_column_gives_what_a_list_gives(column):
-    texts, labels, model = TEXTS * 2, ["a", "b"] * len(TEXTS), train(TEXTS, order=2)
+    texts, labels = TEXTS * 2, ["a", "b"] * len(TEXTS)
+    model = train(TEXTS, order=2)
     assert saved(train(column(TEXTS), order=2)) == saved(model)
     assert model.score_batch(column(texts)).tolist() == model.score_batch(texts).tolist()
     assert list(model.filter(column(texts), keep=0.5)) == list(model.filter(texts, keep=0.5))

@@ -1,3 +1,5 @@
+"""An output file is replaced whole or not at all, and is compressed as its name says."""
+
 import base64
 import gzip
 import random
@@ -12,9 +14,9 @@ from corpuscle.jobs import running
 from support import write
 
 
-def put(path, fail=False):
-    with running() as job, open_output(path, job) as add:
-        add(b"new")
+def write_new(path, fail=False):
+    with running() as job, open_output(path, job) as write_bytes:
+        write_bytes(b"new")
         if fail:
             raise KeyboardInterrupt
 
@@ -23,20 +25,20 @@ def put(path, fail=False):
 def test_a_failure_leaves_the_old_file_and_nothing_else(name):
     path = write(name, "old")
     with pytest.raises(KeyboardInterrupt):
-        put(path, fail=True)
+        write_new(path, fail=True)
     assert (path.read_text(), list(Path().iterdir())) == ("old", [path])
 
 
 def test_links_and_permissions_stay():
     write("real", "old").chmod(0o600)
     Path("link").symlink_to("real")
-    put("link")
+    write_new("link")
     assert Path("link").is_symlink()
     assert (Path("real").read_text(), Path("real").stat().st_mode & 0o777) == ("new", 0o600)
 
 
 def test_gzip_holds_no_name_or_time():
-    put("a.gz")
+    write_new("a.gz")
     data = Path("a.gz").read_bytes()
     assert (gzip.decompress(data), data[3:8]) == (b"new", bytes(5))
 
@@ -53,8 +55,8 @@ def test_a_compressed_output_is_valid_when_empty_and_shows_damage(suffix):
     with running() as job, open_output(path, job):
         pass
     assert (compression_in(path.read_bytes()), all_items(path)) == (suffix, [])
-    with running() as job, open_output(path, job) as add:
-        add(base64.encodebytes(random.Random(0).randbytes(3000)))
+    with running() as job, open_output(path, job) as write_bytes:
+        write_bytes(base64.encodebytes(random.Random(0).randbytes(3000)))
     data = path.read_bytes()
     path.write_bytes(data[:2000] + bytes([data[2000] ^ 1]) + data[2001:])
     with pytest.raises(InputError, match="compressed file is"):

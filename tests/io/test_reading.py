@@ -1,3 +1,5 @@
+"""From bytes to lines of UTF-8: compression, encodings, line ends and the limit on a line's length."""
+
 import bz2
 import gzip
 import io
@@ -18,7 +20,7 @@ from corpuscle.jobs import running
 from support import write
 
 PLAIN = "some plain text\n" * 20
-# Model-written.
+# These sentences are model-written.
 SAMPLES = {
     "cp1252": "le café où l'élève a été reçu",
     "cp1250": "Čovjek je došao kući",
@@ -30,15 +32,15 @@ SAMPLES = {
 }
 
 
-class Trickle(io.BytesIO):
+class SlowStream(io.BytesIO):
     """Gives a few bytes at a time, as a slow pipe does."""
 
-    def __init__(self, data, step):
+    def __init__(self, data, bytes_per_read):
         super().__init__(data)
-        self.step = step
+        self.bytes_per_read = bytes_per_read
 
     def read(self, size=-1):
-        return super().read(min(size, self.step))
+        return super().read(min(size, self.bytes_per_read))
 
 
 def read(content, **options):
@@ -53,7 +55,7 @@ def zstd(data):
     return Path("packed.zst").read_bytes()
 
 
-PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd]
+COMPRESSORS = [gzip.compress, bz2.compress, lzma.compress, zstd]
 
 
 @given(
@@ -61,13 +63,13 @@ PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd]
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
     st.sampled_from(["\n", "\r\n", "\r"]),
     st.booleans(),
-    st.sampled_from([bytes, *PACKERS]),
+    st.sampled_from([bytes, *COMPRESSORS]),
     st.integers(1, 100),
 )
-def test_every_form_gives_the_clean_text(lines, encoding, end, final, pack, step):
+def test_every_form_gives_the_clean_text(lines, encoding, line_end, has_final_end, compress, bytes_per_read):
     lines = ["the first line", *lines, "the last"]
-    data = pack((end.join(lines) + end * final).encode(encoding))
-    assert read(Trickle(data, step)) == "".join(f"{line}\n" for line in lines)
+    data = compress((line_end.join(lines) + line_end * has_final_end).encode(encoding))
+    assert read(SlowStream(data, bytes_per_read)) == "".join(f"{line}\n" for line in lines)
 
 
 def test_a_lone_cr_ends_no_line_where_there_is_lf():
@@ -77,26 +79,26 @@ def test_a_lone_cr_ends_no_line_where_there_is_lf():
 
 def test_joined_files_lose_their_marks_and_keep_their_lines():
     assert read("é\n".encode("utf-8-sig") * 2) == "é\né\n"
-    assert all(read(pack(b"a\n") * 2) == "a\na\n" for pack in PACKERS)
+    assert all(read(compress(b"a\n") * 2) == "a\na\n" for compress in COMPRESSORS)
 
 
 @pytest.mark.parametrize(("encoding", "line"), SAMPLES.items())
 def test_other_encodings_must_be_named(encoding, line):
     data = f"{PLAIN}{line}\n".encode(encoding)
-    with pytest.raises(InputError, match=r"(line 21: |binary data).*--encoding"):
+    with pytest.raises(InputError, match=r"(line 21: |binary data).*encoding="):
         read(data)
     assert read(data, encoding=encoding) == f"{PLAIN}{line}\n"
 
 
-@pytest.mark.parametrize("marked", ["utf-8", "utf-16-be", "utf-32-be"])
-def test_a_byte_order_mark_wins_over_the_option(marked):
-    assert read("\ufeffé\n".encode(marked), encoding="cp1252") == "é\n"
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-be", "utf-32-be"])
+def test_a_byte_order_mark_wins_over_the_option(encoding):
+    assert read("\ufeffé\n".encode(encoding), encoding="cp1252") == "é\n"
 
 
 @pytest.mark.parametrize("start", ["plain", "déjà été"])
 def test_a_bad_byte(start):
     data = f"{start}\n".encode() + b"a \xff b\nend\n"
-    with pytest.raises(InputError, match=r"text, line 2: not valid UTF-8.*--errors"):
+    with pytest.raises(InputError, match=r"text, line 2: not valid UTF-8.*errors="):
         read(data)
     for errors, line in (("replace", "a \ufffd b"), ("skip", "")):
         with pytest.warns(CorpuscleWarning, match="1 line.*line 2"):
@@ -108,18 +110,18 @@ def test_half_a_character_of_utf16():
         read("a\nb".encode("utf-16")[:-1])
 
 
-@pytest.mark.parametrize("pack", PACKERS)
-def test_cut_and_damaged_archives(pack):
-    data = pack(random.Random(0).randbytes(9000).hex().encode())
+@pytest.mark.parametrize("compress", COMPRESSORS)
+def test_cut_and_damaged_archives(compress):
+    data = compress(random.Random(0).randbytes(9000).hex().encode())
     with pytest.raises(InputError, match="cut short"):
         read(data[:-30])
     with pytest.raises(InputError, match=r"damaged|cut short"):
         read(data[:12] + bytes(40) + data[52:])
 
 
-@pytest.mark.parametrize("pack", PACKERS)
-def test_damage_in_a_later_stream_is_no_end_of_file(pack):
-    part = pack(PLAIN.encode())
+@pytest.mark.parametrize("compress", COMPRESSORS)
+def test_damage_in_a_later_stream_is_no_end_of_file(compress):
+    part = compress(PLAIN.encode())
     with pytest.raises(InputError, match=r"damaged|cut short"):
         read(part + part[:14] + bytes(len(part) - 14) + part)
 
@@ -131,15 +133,15 @@ def test_xz_streams_may_be_padded():
 def test_long_lines_are_refused():
     assert read("a\n12345\n", max_line=5) == "a\n12345\n"
     for text in ("a\n123456\nb\n", "a\n123456"):
-        with pytest.raises(InputError, match=r"line 2: .*--max-line"):
+        with pytest.raises(InputError, match=r"line 2: .*max_line="):
             read(text, max_line=5)
 
 
 def test_what_is_not_text_is_named(model_file):
     with zipfile.ZipFile("archive", "w") as archive:
         archive.writestr("a.txt", PLAIN)
-    for file, what in ((Path("archive"), "zip"), (model_file, "model"), (bytes(range(64)) * 9, "binary")):
-        with pytest.raises(InputError, match=what):
+    for file, kind in ((Path("archive"), "zip"), (model_file, "model"), (bytes(range(64)) * 9, "binary")):
+        with pytest.raises(InputError, match=kind):
             read(file)
     for path in ("missing", "."):
         with pytest.raises(FileError, match="cannot read"):

@@ -31,21 +31,11 @@ TEXTS = ["w1 w2", 'zz "yy", xx\nqq', "w2 w1 w3", "kk\tjj ii"]
 @pytest.mark.parametrize("form", ["jsonl", "json", "csv", "parquet", "xlsx"])
 def test_filtered_records_keep_their_fields(command, model_file, form, target):
     table = saved_as(form, id=list("abcd"), text=TEXTS)
-    command(
-        "lm",
-        "filter",
-        model_file,
-        table,
-        "--keep",
-        0.5,
-        "-o",
-        f"kept.{target}",
-        "--rejected",
-        f"rest.{target}",
-    )
+    outputs = ("-o", f"kept.{target}", "--rejected", f"rest.{target}")
+    command("lm", "filter", model_file, table, "--keep", 0.5, *outputs)
     for name, start in (("kept", 0), ("rest", 1)):
-        found = READERS[target](f"{name}.{target}")
-        assert (list(found["id"]), list(found["text"])) == (list("abcd")[start::2], TEXTS[start::2])
+        frame = READERS[target](f"{name}.{target}")
+        assert (list(frame["id"]), list(frame["text"])) == (list("abcd")[start::2], TEXTS[start::2])
 
 
 def test_parquet_keeps_its_types(command, model_file):
@@ -71,11 +61,13 @@ def test_parquet_keeps_its_types(command, model_file):
 
 @pytest.mark.parametrize("name", ["b.arrow", "b.parquet"])
 def test_categories_and_objects_of_several_files(command, model_file, name):
-    for at, page in enumerate([{"n": 1}, {"n": 2, "more": "x"}]):
-        pq.write_table(pa.table({"text": pa.array([f"w{at}"]).dictionary_encode(), "page": [page]}), f"{at}")
+    for number, page in enumerate([{"n": 1}, {"n": 2, "more": "x"}]):
+        pq.write_table(
+            pa.table({"text": pa.array([f"w{number}"]).dictionary_encode(), "page": [page]}), f"{number}"
+        )
     command("lm", "filter", model_file, "0", "1", "--keep", 1, "-o", name)
-    found = READERS[name[2:]](name)
-    assert (list(found["text"]), list(found["page"])) == (
+    frame = READERS[name[2:]](name)
+    assert (list(frame["text"]), list(frame["page"])) == (
         ["w0", "w1"],
         [{"n": 1, "more": None}, {"n": 2, "more": "x"}],
     )

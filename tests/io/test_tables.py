@@ -1,3 +1,5 @@
+"""Labelled tables as other programs write them: finding the columns, quoting, and spellings of labels."""
+
 import csv
 import io
 import json
@@ -22,8 +24,8 @@ rows = st.lists(st.tuples(st.sampled_from(["yes", "no", "1"]), words.map(" ".joi
 def read(content, slots=False, errors="strict", header=None, quotes=None, **options):
     file = TextFile(write("table", content), errors=errors, header=header, quotes=quotes)
     with running() as job:
-        found = read_examples(Table(file, **options), job, Expected(slots))
-    return list(zip(found.labels, found.texts, strict=True))
+        examples = read_examples(Table(file, **options), job, Expected(slots))
+    return list(zip(examples.labels, examples.texts, strict=True))
 
 
 def texts(content, expected=None, **options):
@@ -33,7 +35,7 @@ def texts(content, expected=None, **options):
 
 
 def classes(labels, **options):
-    file = write("table", ["label,text", *(f"{label},w{at}" for at, label in enumerate(labels))])
+    file = write("table", ["label,text", *(f"{label},w{number}" for number, label in enumerate(labels))])
     return MaxentClassifier().fit(Table(file, **options)).classes_.tolist()
 
 
@@ -46,8 +48,8 @@ def classes(labels, **options):
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
 def test_csv_as_spreadsheets_save_it(rows, delimiter, header, swapped, titles, quoting):
-    out, step = io.StringIO(), -1 if swapped else 1
-    body = [row[::step] for row in (header, *rows)]
+    out = io.StringIO()
+    body = [row[::-1] if swapped else row for row in (header, *rows)]
     csv.writer(out, delimiter=delimiter, quoting=quoting).writerows(
         [*titles, *body[:2], [], *body[2:], ["", ""]]
     )
@@ -57,7 +59,7 @@ def test_csv_as_spreadsheets_save_it(rows, delimiter, header, swapped, titles, q
 @given(rows)
 def test_the_other_forms(rows):
     assert read([json.dumps({"id": 1, "text": text, "label": label}) for label, text in rows]) == rows
-    flat = [(label, f"{text} {at}".replace("\n", " ")) for at, (label, text) in enumerate(rows)]
+    flat = [(label, f"{text} {number}".replace("\n", " ")) for number, (label, text) in enumerate(rows)]
     assert read([f"{label}\t{text}" for label, text in flat]) == flat
     assert read([f"__label__{label} {text}" for label, text in flat]) == flat
     assert read([f"{text} __label__{label}" for label, text in flat]) == flat
@@ -97,14 +99,14 @@ def test_particular_tables(content, options, expected):
 
 
 def test_a_first_row_that_could_be_a_header():
-    lines = ["Klasse;Satz", *(f"{'ab'[at % 2]};w{at}" for at in range(8)), "c;once"]
-    with pytest.raises(InputError, match=r"line 1: 'Klasse', 'Satz' could be .* --header or --no-header"):
+    lines = ["Klasse;Satz", *(f"{'ab'[number % 2]};w{number}" for number in range(8)), "c;once"]
+    with pytest.raises(InputError, match=r"line 1: 'Klasse', 'Satz' could be .* header=True or header=False"):
         read(lines)
     assert read(lines, header=True) == read(lines, label_column="klasse") == read(lines, header=False)[1:]
-    assert len(read(["Note;Satz", *(f"{at % 2};w{at}" for at in range(8))])) == 8
+    assert len(read(["Note;Satz", *(f"{number % 2};w{number}" for number in range(8))])) == 8
 
 
-TICKETS = [(label, f"text {at}") for at in range(4) for label in ("billing", "delivery")]
+TICKETS = [(label, f"text {number}") for number in range(4) for label in ("billing", "delivery")]
 awkward = st.lists(st.sampled_from(["ab", '"', '"x"', "\t", "\n", "a, b", "c\\d"]), min_size=1, max_size=5)
 
 
@@ -112,8 +114,8 @@ awkward = st.lists(st.sampled_from(["ab", '"', '"x"', "\t", "\n", "a, b", "c\\d"
     st.lists(awkward.map(" ".join), max_size=3),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
 )
-def test_tsv_as_pandas_writes_it(odd, quoting):
-    rows = [*TICKETS, *(("billing", f"{text} end") for text in odd), *TICKETS]
+def test_tsv_as_pandas_writes_it(awkward_texts, quoting):
+    rows = [*TICKETS, *(("billing", f"{text} end") for text in awkward_texts), *TICKETS]
     assert read(pd.DataFrame(rows, columns=["label", "text"]).to_csv(sep="\t", quoting=quoting)) == rows
 
 
@@ -129,8 +131,8 @@ def test_tsv_as_r_writes_it():
         st.sampled_from(['"open', 'close"', '"whole"', '"a" b', "5'11\"", "plain"]), min_size=1, max_size=4
     )
 )
-def test_without_quoting_a_quote_is_text_and_no_rows_are_joined(odd):
-    rows = [*TICKETS, *(("delivery", text) for text in odd), *TICKETS]
+def test_without_quoting_a_quote_is_text_and_no_rows_are_joined(awkward_texts):
+    rows = [*TICKETS, *(("delivery", text) for text in awkward_texts), *TICKETS]
     assert read(list(map("\t".join, rows))) == rows
 
 
@@ -140,17 +142,15 @@ def test_quoting_does_not_depend_on_where_a_block_ends(size, monkeypatch):
     monkeypatch.setattr(source, "_CHUNK", size)
     file = write("a.tsv", pd.DataFrame(rows, columns=["label", "text"]).to_csv(sep="\t", index=False))
     with running() as job:
-        found = [text for part in read_unlabelled(Table(file), job, Expected()) for text in part.texts]
-    assert found == [text for _, text in rows]
+        texts_read = [text for part in read_unlabelled(Table(file), job, Expected()) for text in part.texts]
+    assert texts_read == [text for _, text in rows]
 
 
 @pytest.mark.parametrize("last", ['a,"y, z"', "a,y z"])
 def test_a_row_with_an_open_quote_can_be_skipped(last):
     with pytest.warns(CorpuscleWarning, match="skipped 1 line.*line 2"):
-        assert [label for label, _ in read(["label,text", 'a,"oops', "b,x", last], errors="skip")] == [
-            "b",
-            "a",
-        ]
+        examples = read(["label,text", 'a,"oops', "b,x", last], errors="skip")
+    assert [label for label, _ in examples] == ["b", "a"]
 
 
 def test_quoting_can_be_stated():
@@ -173,13 +173,15 @@ def test_whole_numbers_are_one_label_however_they_are_written():
     assert classes(["1", "1.0"], similar_labels="keep") == ["1", "1.0"]
 
 
-@pytest.mark.parametrize(("usual", "other"), [("billing", "Billing"), ("a b", "a  b."), ("1.1", "1.10")])
-def test_similar_labels(usual, other):
-    labels = [usual, other, usual, "3"]
-    with pytest.raises(InputError, match=f"{usual!r} and {other!r}; pass --similar-labels"):
+@pytest.mark.parametrize(
+    ("commonest", "variant"), [("billing", "Billing"), ("a b", "a  b."), ("1.1", "1.10")]
+)
+def test_similar_labels(commonest, variant):
+    labels = [commonest, variant, commonest, "3"]
+    with pytest.raises(InputError, match=f'{commonest!r} and {variant!r}; pass similar_labels="merge"'):
         classes(labels)
-    assert classes(labels, similar_labels="merge") == sorted([usual, "3"])
-    assert classes(labels, similar_labels="keep") == sorted([usual, other, "3"])
+    assert classes(labels, similar_labels="merge") == sorted([commonest, "3"])
+    assert classes(labels, similar_labels="keep") == sorted([commonest, variant, "3"])
 
 
 def test_a_model_knows_its_labels_in_other_spellings():
@@ -197,7 +199,7 @@ def test_lists_of_labels_in_python(labels):
     ("content", "options", "message"),
     [
         ("", {}, "no usable rows"),
-        ('a\t"x y\nb\tz"\n', {}, "line 1: .*--quotes or --no-quotes"),
+        ('a\t"x y\nb\tz"\n', {}, "line 1: .*quotes=True or quotes=False"),
         ("a\tx\n#N/A\ty\n", {}, "line 2: the row has no label"),
         ("label,id,text\na,1,x y\nb,z w\n", {}, "line 3: the row has 2 cell"),
         ("label,text\n", {}, "no usable rows"),
@@ -205,16 +207,16 @@ def test_lists_of_labels_in_python(labels):
         (
             "text,queue,tag\n" + "x y,a,b\nz w,c,d\n" * 3,
             {},
-            "among 'queue', 'tag'; name it with --label-column",
+            "among 'queue', 'tag'; name it with label_column=",
         ),
-        ("label,title,body\na,x y z,u v w\n", {}, "among 'title', 'body'; name it with --text-column"),
+        ("label,title,body\na,x y z,u v w\n", {}, "among 'title', 'body'; name it with text_column="),
         ("a\tx\n\ty\nb\tz\n", {}, "line 2: the row has no label"),
         ("a\tx\nonly text\nb\tz\n", {}, "line 2: the row has 1 cell"),
         ('{"text": "x", "label": "a"}\n{"text": "y", "label": NaN}\n', {}, "line 2: the row has no label"),
-        ("topic,category,text\na,b,x\n", {}, "label among 'topic', 'category'; name it with --label-column"),
+        ("topic,category,text\na,b,x\n", {}, "label among 'topic', 'category'; name it with label_column="),
         ("id,label\n1,a\n2,b\n", {}, "no column of text, only 'id', 'label'"),
-        ("1,a,x\n2,b,y\n", {}, "--label-column"),
-        ("label,first,second\na,x,y\n", {}, "--text-column"),
+        ("1,a,x\n2,b,y\n", {}, "label_column="),
+        ("label,first,second\na,x,y\n", {}, "text_column="),
         ("label,text\na,x\n", {"text_column": "body"}, "no columns 'body'; it has 'label', 'text'"),
         ("label,text\na,x\nb,y, z\n", {}, "line 3: the row has 3 cell"),
         ('label,text\na,x\nb,"y\nc,z\n', {}, "line 3: a quote"),
@@ -222,7 +224,7 @@ def test_lists_of_labels_in_python(labels):
         ("__label__a __label__b x\n", {}, "line 1: .*list of labels"),
         ('{"text": "x", "label": ["a", "b"]}\n', {}, "line 1: .*list of labels"),
         ("label,text\n\"['a', 'b']\",x\n", {}, "line 2: .*list of labels"),
-        ("__label__sport,the game\n", {}, "line 1: a comma .*--format csv"),
+        ("__label__sport,the game\n", {}, 'line 1: a comma .*format="csv"'),
     ],
 )
 def test_refusals(content, options, message):
@@ -230,21 +232,15 @@ def test_refusals(content, options, message):
         read(content, **options)
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("a\tx\nb\t\nc\tz\n", "no text.*line 2"),
-    ],
-)
-def test_oddities_are_pointed_out(content, message):
-    with pytest.warns(CorpuscleWarning, match=message):
-        read(content)
+def test_a_row_without_text_is_pointed_out():
+    with pytest.warns(CorpuscleWarning, match="no text.*line 2"):
+        read("a\tx\nb\t\nc\tz\n")
 
 
 def test_exports_of_pandas():
     assert texts(",text\n0,x\n1,z\n") == texts("text\nx\nz\n", text_column="text") == ["x", "z"]
     assert read('label\ttext\na\t"x\nz"\n', format="csv") == [("a", "x\nz")]
-    assert len(read(["0,1", *(f"w{at},{at % 2}" for at in range(8))])) == 8
+    assert len(read(["0,1", *(f"w{number},{number % 2}" for number in range(8))])) == 8
 
 
 def test_slots_are_found_by_their_names():

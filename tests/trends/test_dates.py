@@ -1,3 +1,5 @@
+"""Reading dated texts for trends: the spellings of a date, the order of its parts, and the columns."""
+
 import csv
 import io
 import json
@@ -27,7 +29,7 @@ from support import saved, write
 pytestmark = pytest.mark.filterwarnings("error::corpuscle.CorpuscleWarning")
 
 DAY = date(2006, 5, 14)
-ROWS = [(DAY + timedelta(at), f'Text {at}, with "quotes"; and more') for at in range(8)]
+ROWS = [(DAY + timedelta(days), f'Text {days}, with "quotes"; and more') for days in range(8)]
 
 
 def read(data, dates=None, **options):
@@ -35,6 +37,10 @@ def read(data, dates=None, **options):
     with running() as job:
         list(reading(rows, job, data, dates, **options))
     return [(date.fromordinal(day), text) for day, text in rows.rows()]
+
+
+def read_days(data, **options):
+    return [day for day, _ in read(data, **options)]
 
 
 def table(rows, delimiter=",", name="table"):
@@ -89,21 +95,17 @@ def test_any_time_is_read_as_its_own_day(moment, hours):
 
 def test_the_whole_file_decides_between_day_and_month():
     unclear = ["01/02/2020\ta"] * 300_000
-    assert read(write("f", [*unclear, "13/02/2020\tb"]))[0][0] == date(2020, 2, 1)
-    assert read(write("g", ["01/02/2020\ta", "02/13/2020\tb"]))[0][0] == date(2020, 1, 2)
-    assert [day.month for day, _ in read([write("f", ["1/2/20\ta", "14/2/20\tb"]), Table("g")])] == [
-        2,
-        2,
-        1,
-        2,
-    ]
-    assert read(write("f", ["03/03/2020\ta"]))[0][0] == date(2020, 3, 3)
+    assert read_days(write("f", [*unclear, "13/02/2020\tb"]))[0] == date(2020, 2, 1)
+    assert read_days(write("g", ["01/02/2020\ta", "02/13/2020\tb"]))[0] == date(2020, 1, 2)
+    two_files = [write("f", ["1/2/20\ta", "14/2/20\tb"]), Table("g")]
+    assert [day.month for day in read_days(two_files)] == [2, 2, 1, 2]
+    assert read_days(write("f", ["03/03/2020\ta"]))[0] == date(2020, 3, 3)
     file = write("f", ["03/03/2020\ta", "01/02/2020\tb"])
     with pytest.raises(
-        InputError, match=r"f, line 2: .* 2020-02-01 or 2020-01-02.* --day-first or --month-first"
+        InputError, match=r"f, line 2: .* 2020-02-01 or 2020-01-02.* day_first=True or day_first=False"
     ):
         read(file)
-    assert [read(Table(file, day_first=first))[1][0].month for first in (True, False)] == [2, 1]
+    assert [read_days(Table(file, day_first=first))[1].month for first in (True, False)] == [2, 1]
     mixed = write("f", ["13/02/2020\ta", "02/13/2020\tb"])
     with pytest.raises(InputError, match="line 1 has the day first, but f, line 2 the month"):
         read(mixed)
@@ -114,7 +116,7 @@ def test_the_whole_file_decides_between_day_and_month():
 @pytest.mark.parametrize("form", ["%y.%m.%d", "%d-%m-%y", "%d-%b-%y", "%y/%m/%d %H:%M"])
 def test_a_short_year_that_could_stand_first_or_last(form):
     file = table([(f"{day:{form}}", text) for day, text in ROWS])
-    with pytest.raises(InputError, match=r"line 1: the date may be .* --date-format"):
+    with pytest.raises(InputError, match=r"line 1: the date may be .* date_format"):
         read(file)
     assert read(file, date_format=form) == read(file, date_format=form.split()[0]) == ROWS
 
@@ -126,9 +128,9 @@ def test_ten_digits_may_be_an_hour():
 
 
 def test_the_column_can_settle_the_place_of_a_short_year():
-    assert read([("99.03.04", "a"), ("01.02.03", "b")])[1][0] == date(2001, 2, 3)
-    assert read([("04-Mar-99", "a"), ("01-Feb-03", "b")])[1][0] == date(2003, 2, 1)
-    assert read([("01.02.03", "a")], day_first=True)[0][0] == date(2003, 2, 1)
+    assert read_days([("99.03.04", "a"), ("01.02.03", "b")])[1] == date(2001, 2, 3)
+    assert read_days([("04-Mar-99", "a"), ("01-Feb-03", "b")])[1] == date(2003, 2, 1)
+    assert read_days([("01.02.03", "a")], day_first=True)[0] == date(2003, 2, 1)
 
 
 def test_a_date_format_is_checked():
@@ -147,13 +149,15 @@ FORMS = {
     "titles": lambda: table([("Export of 2006-06-01",), (), ("Made", "today"), ("date", "text"), *ROWS]),
     "dated title": lambda: table([("2006-06-01",), ("date", "text"), *ROWS]),
     "joined": lambda: write(
-        "t", [own for day, text in ROWS for own in ("day\tpost", f"{day}\t{text}", "\t")]
+        "t", [line for day, text in ROWS for line in ("day\tpost", f"{day}\t{text}", "\t")]
     ),
     "pandas": lambda: write("t", pd.DataFrame(ROWS, columns=["when", "headline"]).to_csv()),
     "pandas unnamed": lambda: write("t", pd.DataFrame(ROWS).to_csv(index=False)),
-    "jsonl": lambda: write("t", [json.dumps({"id": 1, "text": t, "meta": {"at": str(d)}}) for d, t in ROWS]),
+    "jsonl": lambda: write(
+        "t", [json.dumps({"id": 1, "text": text, "meta": {"at": str(day)}}) for day, text in ROWS]
+    ),
     "unix": lambda: write(
-        "t", [json.dumps({"t": 1147599000 + 86400 * at, "s": own[1]}) for at, own in enumerate(ROWS)]
+        "t", [json.dumps({"t": 1147599000 + 86400 * days, "s": text}) for days, (_, text) in enumerate(ROWS)]
     ),
     "utf-16": lambda: write("t", "".join(f"{day}\t{text}\r\n" for day, text in ROWS).encode("utf-16")),
     "header in other words": lambda: table([("Datum", "Meldung"), *ROWS]),
@@ -168,13 +172,13 @@ def test_every_form_gives_the_same_rows(form):
 
 
 def test_a_choice_between_columns_is_left_to_the_user():
-    assert read(table([(1147599000 + at, *row, "ann") for at, row in enumerate(ROWS)])) == ROWS
+    assert read(table([(1147599000 + seconds, *row, "ann") for seconds, row in enumerate(ROWS)])) == ROWS
     file = table(
         [("updated", "created_at", "title", "body"), *((DAY, day, "a b c", text) for day, text in ROWS)]
     )
-    with pytest.raises(InputError, match="date among 'updated', 'created_at'; name it with --date-column"):
+    with pytest.raises(InputError, match="date among 'updated', 'created_at'; name it with date_column="):
         read(file)
-    with pytest.raises(InputError, match="text among 'title', 'body'; name it with --text-column"):
+    with pytest.raises(InputError, match="text among 'title', 'body'; name it with text_column="):
         read(Table(file, date_column="created_at"))
     assert read(Table(file, date_column="created_at", text_column="body")) == ROWS
 
@@ -188,7 +192,7 @@ def test_ids_do_not_stand_in_for_dates():
 
 def test_columns_can_be_named():
     file = table([("opened", "closed", "subject", "notes"), ("2006-05-01", DAY, "a b", "c\nd")])
-    with pytest.raises(InputError, match="date among 'opened', 'closed'; name it with --date-column"):
+    with pytest.raises(InputError, match="date among 'opened', 'closed'; name it with date_column="):
         read(file)
     assert read(Table(file, date_column="Closed", text_column="subject,4")) == [(DAY, "a b\rc\rd")]
     with pytest.raises(InputError, match="is chosen twice"):
@@ -207,7 +211,7 @@ def test_columns_can_be_named():
 )
 def test_a_bad_row_is_named_or_skipped(delimiter, row, cause):
     rows = [("text", "date"), *[("a b", DAY)] * 20_000, (), row, ("c", DAY)]
-    with pytest.raises(InputError, match=f"table, line 20003: .*{cause}.*--errors skip"):
+    with pytest.raises(InputError, match=f'table, line 20003: .*{cause}.*errors="skip"'):
         read(table(rows, delimiter))
     with pytest.warns(CorpuscleWarning, match="skipped 1 line.*line 20003"):
         assert len(read(TextFile("table", errors="skip"))) == 20_001
