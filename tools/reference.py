@@ -3,11 +3,11 @@
 import inspect
 import re
 from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from importlib import import_module
 from typing import Any
 
-from corpuscle.options import OptionSpec, specs
+from corpuscle.options import specs
 from corpuscle.registry import PUBLIC_NAMES, TASKS
 
 _INTRODUCTION = """# API reference
@@ -49,7 +49,7 @@ def reference() -> str:
 
 def _class_blocks(cls: type, listed_classes: set[type]) -> Iterator[str]:
     """The paragraphs on a class. What it inherits from a class with an entry of its own is left to that."""
-    has_options = is_dataclass(cls) and all(OptionSpec in field.metadata for field in fields(cls))
+    has_options = is_dataclass(cls) and any(specs(cls))
     if hasattr(cls, "_fields"):
         yield f"A named tuple of {', '.join(f'`{name}`' for name in cls._fields)}."
     elif inspect.isfunction(vars(cls).get("__init__")) and not issubclass(cls, Exception):

@@ -1,25 +1,19 @@
-"""Checks of option values, with messages that name the option."""
+"""Checks of the values of options and arguments, with messages that name the option."""
 
 from __future__ import annotations
 
-import json
 import math
 import operator
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from corpuscle import _core
 from corpuscle.errors import InputError, Option, OptionError, RowError
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-#: The core's defaults for each kind of model.
-KIND_DEFAULTS: dict[str, dict[str, Any]] = json.loads(_core.defaults())
-TOKENIZERS = ("whitespace", "words", "chars")
 
 _UNITS = "KMGT"
 
@@ -89,21 +83,8 @@ def as_weights(weights: Any, size: int) -> NDArray[np.float64]:
     return values
 
 
-def text_options(model: Any) -> dict[str, Any]:
-    """The `lowercase` and `tokenize` of `model`."""
-    return {
-        "lowercase": flag("lowercase", model.lowercase),
-        "tokenize": choice("tokenize", model.tokenize, TOKENIZERS),
-    }
-
-
 def one_text(text: object, for_many: str) -> str:
     """`text`, if it is a `str`. `for_many` is the method that takes more."""
     if not isinstance(text, str):
         raise InputError(f"a text must be a str, not {type(text).__name__}; for many, use {for_many}")
     return text
-
-
-def chosen_options(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """A model's stored options, less the version of its tokeniser, which a new model has no choice of."""
-    return {name: value for name, value in stored.items() if name != "tokenizer_version"}

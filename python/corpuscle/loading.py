@@ -11,7 +11,7 @@ from corpuscle.functions import Functions, by_name
 from corpuscle.io import Source, TextFile, open_source
 from corpuscle.io.ledger import keeping_ledger
 from corpuscle.jobs import AnyPath, running
-from corpuscle.model import MappedFile, Model
+from corpuscle.model import PASS_TO_LOAD, MappedFile, Model
 from corpuscle.registry import class_of
 
 
@@ -38,7 +38,7 @@ def load(
     """
     named = by_name(functions)
     model = open_model(path, verify, threads, memory, temp_dir)
-    model._attach(named)
+    model._attach(named, PASS_TO_LOAD)
     return model
 
 

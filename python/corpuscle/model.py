@@ -14,7 +14,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, ParamSpec, TypeVar
 
 from corpuscle import _core
-from corpuscle.errors import ModelError, Option, OptionError, not_fitted
+from corpuscle.errors import ModelError, OptionError, not_fitted
 from corpuscle.io.ledger import EVERYONE, Readers, Version, keeping_ledger, ledger
 from corpuscle.io.output import is_plain_file, open_output
 from corpuscle.io.replacing import check_model_target
@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 Core = TypeVar("Core", bound=_core.Stored)
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+#: How a caller in Python supplies the function `name` that a model needs.
+PASS_TO_LOAD = "pass functions={{{name!r}: ...}} to load"
 
 
 class MappedFile(NamedTuple):
@@ -146,12 +149,15 @@ class Model(Generic[Core]):
     def _function_names(self) -> list[str]:
         return []
 
-    def _attach(self, functions: Mapping[str, Any]) -> None:
-        """Gives a model that was read the functions that its file only names."""
+    def _attach(self, functions: Mapping[str, Any], advice: str) -> None:
+        """Gives a model that was read the functions that its file only names.
+
+        `advice` says how to supply a missing function, whose `name` is filled in.
+        """
         if missing := [name for name in self._function_names() if name not in functions]:
             raise OptionError(
                 f"the model needs its Python function(s) {', '.join(missing)}, which a file never holds; "
-                f"pass them with {Option('functions')}"
+                + advice.format(name=missing[0])
             )
         if names := self._function_names():
             self._functions = {name: functions[name] for name in names}
@@ -268,7 +274,7 @@ class Model(Generic[Core]):
             vars(self).update(
                 (name, part) for name, part in self._parts(trained).items() if state[name] == ()
             )
-        self._attach(self._functions)
+        self._attach(self._functions, PASS_TO_LOAD)
 
 
 def _reopen(mapped: MappedFile, verifier: _core.Job | None) -> _core.ModelFile:

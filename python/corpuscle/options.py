@@ -136,7 +136,7 @@ def option(
     return dataclasses.field(default=default, metadata={OptionSpec: spec})
 
 
-@dataclass_transform(eq_default=False)
+@dataclass_transform(eq_default=False, field_specifiers=(dataclasses.field,))
 def with_options(cls: Class) -> Class:
     """Makes `cls` a dataclass of its `option` fields, and lists those at the end of its docstring."""
     dataclasses.dataclass(eq=False, repr=False)(cls)
@@ -147,7 +147,8 @@ def with_options(cls: Class) -> Class:
 
 def specs(cls: Any) -> Iterator[OptionSpec]:
     """The options of a class `with_options`, or of its instance: the positional ones first."""
-    for field in sorted(dataclasses.fields(cls), key=lambda field: field.kw_only is True):
+    declared = (field for field in dataclasses.fields(cls) if OptionSpec in field.metadata)
+    for field in sorted(declared, key=lambda field: field.kw_only is True):
         annotation = field.type.__name__ if type(field.type) is type else str(field.type)
         yield field.metadata[OptionSpec]._replace(
             name=field.name, annotation=annotation.removesuffix(" | None")

@@ -1,12 +1,11 @@
 """The options that several commands have, and the means to declare them."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
-from corpuscle.checks import TOKENIZERS
 from corpuscle.cli.flags import Command, given
 from corpuscle.cli.outputs import Output
 from corpuscle.io import probe_output
@@ -22,23 +21,6 @@ OUTPUTS = "corpuscle.outputs"
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     """Several options as one decorator."""
     return lambda function: functools.reduce(lambda done, add: add(done), reversed(decorators), function)
-
-
-def model_option(
-    defaults: Mapping[str, Any], name: str, text: str, choices: Sequence[str] = (), default: str | None = None
-) -> Callable[[Command], Command]:
-    """The flag of a model's option `name`: a number or one of `choices`, with its value in `defaults`.
-
-    Where that is left open, `default` tells what happens then.
-    """
-    kind = float if isinstance(defaults[name], float) else int
-    return click.option(
-        f"--{name.replace('_', '-')}",
-        type=click.Choice(choices) if choices else kind,
-        default=defaults[name] if default is None else None,
-        metavar=None if choices else "N" if kind is int else "X",
-        help=text if default is None else f"{text}  [default: {default}]",
-    )
 
 
 def _output(
@@ -89,30 +71,7 @@ def has_record_options() -> bool:
     return bool(given(dict.fromkeys(["format", *TABLE_OPTIONS])))
 
 
-def listed(convert: Callable[[str], Any], example: str) -> Callable[..., list[Any] | None]:
-    """The callback of an option whose values are separated by commas."""
-
-    def split(_: click.Context, __: click.Parameter, text: str | None) -> list[Any] | None:
-        try:
-            return None if text is None else [convert(item) for item in text.split(",")]
-        except ValueError:
-            raise click.BadParameter(f"{text!r} is not a list such as {example}") from None
-
-    return split
-
-
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-text_options = options(
-    click.option(
-        "--lowercase", is_flag=True, help="Put text in lower case, now and whenever the model is used."
-    ),
-    click.option(
-        "--tokenize",
-        type=click.Choice(TOKENIZERS),
-        default=TOKENIZERS[0],
-        help="What a token is, now and whenever the model is used.",
-    ),
-)
 bleu_options = options(
     click.option("--lowercase", is_flag=True, help="Ignore case in the scores."),
     click.option(

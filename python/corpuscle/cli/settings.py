@@ -163,7 +163,7 @@ class Settings:
             needed = wanted._called or f"one of kind {wanted.kind}"
             raise ModelError(f"{name} is of kind {model.kind}, but this command needs {needed}")
         if self.function is not None:
-            model._attach(self.functions)
+            model._attach(self.functions, "pass --function FILE.py:{name}")
             self.unused -= model._functions.keys()
         return model
 
@@ -274,11 +274,3 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
                 display.warn(f"no model has a function called {', '.join(sorted(settings.unused))}")
 
     return _shared_options(command)
-
-
-def configured(settings: Settings, model: Loaded, chosen: Mapping[str, Any], selector: str) -> Loaded:
-    """TEMPORARY: use `settings.new_model`."""
-    if foreign := sorted(chosen.keys() - model.get_params().keys()):
-        raise OptionError(f"{Option(foreign[0])} is not an option of {selector}")
-    seed = {"seed": settings.seed} if "seed" in model.get_params() else {}
-    return model.set_params(**chosen, threads=settings.threads, **seed)

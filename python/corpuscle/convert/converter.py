@@ -13,7 +13,7 @@ from corpuscle.checks import choice, one_text, whole_number
 from corpuscle.convert.scores import CharacterErrors
 from corpuscle.errors import Option, OptionError
 from corpuscle.io import Block, Data, batches, feed
-from corpuscle.io.lines import Told
+from corpuscle.io.lines import MalformedLines
 from corpuscle.io.tables import read_unbroken
 from corpuscle.lm import LanguageModel, checked_language_model, language_model_around
 from corpuscle.model import Model, derives
@@ -138,7 +138,7 @@ class Converter(Model[_core.Converter]):
         references: list[str] = []
         outputs: list[str] = []
 
-        def convert_block(block: Block) -> Told:
+        def convert_block(block: Block) -> MalformedLines:
             sentences, faults = _core.split_pairs(block)
             references.extend(text for text, _ in sentences)
             readings = tuple(kana for _, kana in sentences)

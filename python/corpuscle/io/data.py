@@ -11,7 +11,7 @@ from corpuscle.errors import InputError, RowError
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.file import TextFile
-from corpuscle.io.lines import Block, Faults, Told, read_lines
+from corpuscle.io.lines import Block, Faults, MalformedLines, read_lines
 from corpuscle.io.source import Progress, name_of, note_stream, open_source
 from corpuscle.io.tables import read_rows, read_texts
 from corpuscle.jobs import running
@@ -123,7 +123,7 @@ def blocks(data: Data, job: _core.Job, read: Read = read_texts) -> Iterator[Bloc
 
 
 def feeding(
-    data: Data, job: _core.Job, take: Callable[[Block], Told], read: Read = read_texts
+    data: Data, job: _core.Job, take: Callable[[Block], MalformedLines], read: Read = read_texts
 ) -> Iterator[None]:
     """Passes a block to `take` at each step, and treats malformed lines as their file's `errors` says."""
     files, strings = files_of(data)
@@ -138,7 +138,9 @@ def feeding(
             faults.report("skipped")
 
 
-def feed(data: Data, job: _core.Job, take: Callable[[Block], Told], read: Read = read_texts) -> None:
+def feed(
+    data: Data, job: _core.Job, take: Callable[[Block], MalformedLines], read: Read = read_texts
+) -> None:
     """All of `feeding` at once."""
     for _ in feeding(data, job, take, read):
         pass

@@ -15,7 +15,7 @@ from corpuscle.io.records import Records
 from corpuscle.io.source import Progress, Source, open_source
 
 #: How many lines are malformed, and the number and the fault of the first.
-Told = tuple[int, tuple[int, str] | None]
+MalformedLines = tuple[int, tuple[int, str] | None]
 
 _SKIP = Option("errors", "skip")
 _BYTE_ORDER_MARKS = {
@@ -110,7 +110,7 @@ class Faults:
             self.add_undecodable(1, line, encoding or "utf-8")
             return data.decode(encoding or "utf-8", "replace") if self._errors == "replace" else ""
 
-    def take(self, malformed: Told, advice: str = f"; mend it, or pass {_SKIP}") -> None:
+    def take(self, malformed: MalformedLines, advice: str = f"; mend it, or pass {_SKIP}") -> None:
         """Adds the malformed lines that the core has left out."""
         count, first = malformed
         if first:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import KW_ONLY, field
+from typing import TYPE_CHECKING, Any
 
 from corpuscle.checks import whole_number
 from corpuscle.errors import Option, OptionError
@@ -106,7 +106,7 @@ class ClassModel(FactoredModel):
     threads: int | None = threads_option()
 
     #: After `fit(curves=True)`: for each form and for `words`, pairs of parameters and perplexity.
-    curves_ = cast("dict[str, list[tuple[int, float]]] | None", None)
+    curves_: dict[str, list[tuple[int, float]]] | None = field(default=None, init=False)
 
     @derives
     def fit(self, data: Data, *, dev: Data | None = None, curves: bool = False) -> Self:

@@ -187,8 +187,8 @@ class SentenceModel(LanguageModel[_core.Sentence]):
     def _function_names(self) -> list[str]:
         return [function["name"] for function in json.loads(self._model.description())["functions"]]
 
-    def _attach(self, functions: Mapping[str, Function]) -> None:
-        super()._attach(functions)
+    def _attach(self, functions: Mapping[str, Function], advice: str) -> None:
+        super()._attach(functions, advice)
         self._model.attach([for_core(name, function) for name, function in self._functions.items()])
         self.functions = self.functions or dict(self._functions) or None
 

@@ -6,16 +6,16 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, field
 from functools import partial
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.errors import InputError, Option, RowError
 from corpuscle.io import Block, Data, TextFile
 from corpuscle.io.data import python_values
-from corpuscle.io.lines import Told
+from corpuscle.io.lines import MalformedLines
 from corpuscle.io.span import Boundary
 from corpuscle.model import Model, derives
 from corpuscle.options import checked_options, option, seed_option, threads_option, with_options
@@ -50,7 +50,7 @@ class Parser(Model[_core.Parser]):
     _stored_as = _core.Parser
     _prints_line_numbers = True
     # An annotation would make it an option.
-    log_likelihoods_ = cast("list[float] | None", None)
+    log_likelihoods_: list[float] | None = field(default=None, init=False)
 
     model: str | None = option(
         None,
@@ -94,7 +94,7 @@ class Parser(Model[_core.Parser]):
     def _train(self, options: dict[str, Any], data: Data, format: str, needs_trees: bool) -> Self:
         treebank = _core.Treebank(json.dumps(options), needs_trees)
 
-        def read(block: Block, is_conllu: bool) -> tuple[None, Told]:
+        def read(block: Block, is_conllu: bool) -> tuple[None, MalformedLines]:
             return None, treebank.read(job, block, is_conllu)
 
         with self._running() as job:

@@ -13,7 +13,7 @@ from corpuscle.errors import InputError, Option
 from corpuscle.io import tables
 from corpuscle.io.data import Data, blocks, files_of
 from corpuscle.io.file import TextFile
-from corpuscle.io.lines import Block, Faults, Told
+from corpuscle.io.lines import Block, Faults, MalformedLines
 from corpuscle.io.sentences import first_lines, opening, paragraphs
 from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import as_stated
@@ -59,7 +59,7 @@ def boundary_of(file: TextFile, format: str) -> Boundary | None:
 
 
 def map_blocks(
-    work: Callable[[Block, bool], tuple[Result, Told]],
+    work: Callable[[Block, bool], tuple[Result, MalformedLines]],
     data: Data,
     job: _core.Job,
     format: str = "auto",

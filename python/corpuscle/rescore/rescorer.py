@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.answers import encoded
@@ -62,7 +62,7 @@ class Rescorer(Model[_core.Rescorer]):
     _answers_utterances = True
     _inner = ("models",)
     #: After `fit`: the error rates on the lists that it was tuned on.
-    training_ = cast("Rescoring | None", None)
+    training_: Rescoring | None = field(default=None, init=False)
 
     models: LanguageModel[Any] | Sequence[LanguageModel[Any]] = option(
         (), "Fitted language models of any kinds, or none.", group=None, flag=False
@@ -116,11 +116,11 @@ class Rescorer(Model[_core.Rescorer]):
         parts = self._parts(self._model)["models"]
         return list(dict.fromkeys(name for part in parts for name in part._function_names()))
 
-    def _attach(self, functions: Mapping[str, Any]) -> None:
-        super()._attach(functions)
+    def _attach(self, functions: Mapping[str, Any], advice: str) -> None:
+        super()._attach(functions, advice)
         if isinstance(self.models, list):
             for part in self.models:
-                part._attach(functions)
+                part._attach(functions, advice)
 
     def info(self) -> dict[str, Any]:
         """The kinds of the language models, the options, the weights and the sizes."""

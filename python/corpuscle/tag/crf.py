@@ -14,7 +14,7 @@ from corpuscle import _core
 from corpuscle.checks import flag, whole_number
 from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io import Block, TextFile
-from corpuscle.io.lines import Told
+from corpuscle.io.lines import MalformedLines
 from corpuscle.io.sentences import boundary_of, column_files, read_sentences
 from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields
@@ -313,7 +313,7 @@ class CRF(Model[_core.Tagger]):
         if not (inputs := column_files(files)):
             raise InputError("a file is a Path or a ColumnFile; for sequences, use predict")
 
-        def tagged_lines(job: _core.Job, block: Block, fields: Fields) -> tuple[bytes, Told]:
+        def tagged_lines(job: _core.Job, block: Block, fields: Fields) -> tuple[bytes, MalformedLines]:
             if fields.format != "columns" and (nbest > 1 or marginals) and not as_json:
                 raise OptionError(
                     f"the format {fields.format} has room for one label a token; "
@@ -352,14 +352,14 @@ class CRF(Model[_core.Tagger]):
     ) -> Iterator[tuple[Any, list[str] | None]]:
         """`_decode` for each sentence, with its true labels if the files are `labelled` and have them all."""
 
-        def decode_block(job: _core.Job, block: Block, fields: Fields) -> tuple[list[Any], Told]:
+        def decode_block(job: _core.Job, block: Block, fields: Fields) -> tuple[list[Any], MalformedLines]:
             return self._model.tag_block(job, block, fields.json(), nbest, marginals)
 
         return chain.from_iterable(self._map_blocks(decode_block, files, labelled, "skipped"))
 
     def _map_blocks(
         self,
-        work: Callable[[_core.Job, Block, Fields], tuple[Result, Told]],
+        work: Callable[[_core.Job, Block, Fields], tuple[Result, MalformedLines]],
         files: list[ColumnFile],
         labelled: bool,
         fault_action: str,

@@ -10,9 +10,9 @@ import itertools
 import json
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, replace
+from dataclasses import KW_ONLY, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.answers import encoded
@@ -86,7 +86,7 @@ class Translator(Model[_core.Translator]):
     _stored_as = _core.Translator
     _prints_line_numbers = True
     _inner = ("lm",)
-    dev_scores_ = cast("Sequence[float]", ())
+    dev_scores_: Sequence[float] = field(default=(), init=False)
 
     # The core checks the ranges of the numbers, and names them in its errors.
     lm: LanguageModel[Any] | None = option(
