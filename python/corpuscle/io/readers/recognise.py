@@ -27,7 +27,7 @@ def open_reader(source: Source, file: TextFile, job: _core.Job, hints: Hints) ->
     reader = _open_binary(source, file) or _open_text(source, file, job, hints)
     for option, formats in _FORMATS_OF_OPTION.items():
         if getattr(file, option) is not None and getattr(reader, "format", None) not in formats:
-            raise OptionError(f"--{option} is for {' and '.join(formats)}, which {source.name} is not")
+            raise OptionError(f"{Option(option)} is for {' and '.join(formats)}, which {source.name} is not")
     if file.header is not None and getattr(reader, "names", None) is not None:
         raise OptionError(
             f"{source.name} names its fields itself; "
