@@ -1,4 +1,4 @@
-//! Decipherment.
+//! The bindings of decipherment: reading the two texts, training by rounds, and translating.
 
 use std::sync::Arc;
 
@@ -21,13 +21,17 @@ impl DecipherTexts {
         Ok(Self(decipher::Texts::new(options(json)?).map_err(to_python)?.into()))
     }
 
+    /// Adds lines of the source text if `side` is 0, and otherwise of the target text.
     fn read(&mut self, py: Python<'_>, job: &Job, side: usize, block: Block) -> PyResult<()> {
         let texts = self.0.get()?;
-        job.run(py, |job| texts.read(side, &block.view()?, job))
+        job.run(py, |job| {
+            let block = block.view()?;
+            if side == 0 { texts.read_source(&block, job) } else { texts.read_target(&block, job) }
+        })
     }
 
     fn seed(&mut self, source: &str, target: &str) -> PyResult<bool> {
-        self.0.get()?.seed([source, target]).map_err(to_python)
+        self.0.get()?.add_seed(source, target).map_err(to_python)
     }
 
     fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<DecipherTrainer> {
@@ -64,7 +68,11 @@ impl Decipherer {
         job.run(py, |job| self.0.translate(&block.view()?.lines().collect::<Vec<_>>(), job))
     }
 
+    /// The source word, the target word, `p(target | source)` and the expected count of each entry.
     fn lexicon<'a>(slf: &'a Bound<'_, Self>, top: usize) -> PyResult<Vec<(&'a str, &'a str, f32, f32)>> {
-        querying(slf, |model| Ok(model.0.lexicon(top)))
+        querying(slf, |model| {
+            let entries = model.0.lexicon(top).into_iter();
+            Ok(entries.map(|entry| (entry.source, entry.target, entry.probability, entry.count)).collect())
+        })
     }
 }

@@ -1,148 +1,187 @@
-//! The candidates of a round, and their first counts.
+//! The candidate translations of each source word in a round, and the dictionary from which its EM starts.
+//!
+//! As in the paper, a word keeps its best few translations from EM and is then given the nearest target words by
+//! context, greedily and with a cap on how many source words one target word serves. Unlike in the paper, EM does
+//! not start from uniform counts: nearer candidates start higher, and their nearness stays as a prior.
 
-use super::contexts::Nearest;
-use super::dictionary::{Dictionary, Entry, NO_WORD, NOTHING, total};
+use super::contexts::{Neighbour, Neighbours};
+use super::dictionary::{Dictionary, Entry, NULL_SOURCE, NULL_TARGET, WordPair, total_count};
+use super::texts::MonolingualText;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Random;
 use crate::base::runtime::math::exp32;
 use crate::text::{MARKERS, WordId};
 
-/// The most translations that a word keeps from the round before.
-const KEPT: usize = 5;
+/// The most translations that a source word keeps from the previous round's EM.
+const MAX_KEPT_FROM_EM: usize = 5;
+/// A translation is kept only if `p(e|f)` is at least this.
+const MIN_KEPT_SHARE: f32 = 0.01;
 /// A target word serves at most this many times its even share of the source words.
-const CAP: usize = 10;
-/// A candidate with this much less merit has `1/e` of the weight.
-const HEAT: f32 = 0.03;
-/// The share of a word's first counts that goes as in the round before.
-const WARM: f32 = 0.3;
-/// The commonest so many target words may have no translation, and at first do so this often for each source word.
-const DELETED: (usize, f32) = (30, 0.1);
-/// The commonest so many source words may translate none, which at first has this weight among their candidates.
-const INSERTED: (usize, f32) = (60, 0.3);
-/// The contexts of a word count for as much as its occurrences, and so many more.
-const PRIOR: f32 = 10.0;
-/// The seed dictionary counts for so many: it settles a rare word, and is only a start for a common one.
-const SEED: f32 = 30.0;
+const TARGET_CAP_FACTOR: usize = 10;
+/// A candidate's weight is `exp((similarity - best similarity) / TEMPERATURE)`, but at least [`MIN_WEIGHT`].
+const TEMPERATURE: f32 = 0.03;
+const MIN_WEIGHT: f32 = 1e-3;
+/// The share of a word's initial count that is divided as it was at the end of the previous round.
+const WARM_START_SHARE: f32 = 0.3;
+/// So many of the commonest target words may be deleted.
+const DELETABLE_WORDS: usize = 30;
+/// The deletions for each running source word when EM starts.
+const INITIAL_DELETION_RATE: f32 = 0.1;
+/// So many of the commonest source words may be insertions.
+const INSERTABLE_WORDS: usize = 60;
+/// The weight of the null token among the candidates of such a word.
+const INSERTION_WEIGHT: f32 = 0.3;
+/// The priors that context similarity gives a source word add up to its count in the text plus this.
+const EXTRA_CONTEXT_PRIOR: f32 = 10.0;
+/// The prior of a word's seed translations. It settles a rare word, and is only a start for a common one.
+const SEED_PRIOR: f32 = 30.0;
 
-/// Target words, each with a weight.
-pub type Candidates = Vec<(WordId, f32)>;
+/// A target word that a source word may translate to.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    target: WordId,
+    /// The candidates of a source word share its initial count in proportion to their weights.
+    weight: f32,
+}
 
-/// Chooses candidates.
-pub struct Chooser<'a> {
-    /// Of each word of each side, which fall after the markers.
-    pub counts: &'a [Vec<u32>; 2],
-    /// On each side, the words below this id are matched.
-    pub sizes: [usize; 2],
-    /// The pairs of the seed dictionary, in order.
-    pub seeds: &'a [[WordId; 2]],
-    /// The most for a source word.
-    pub most: usize,
+/// Chooses the candidates and the initial dictionary of a round.
+pub struct CandidateSelector<'a> {
+    pub source: &'a MonolingualText,
+    pub target: &'a MonolingualText,
+    /// The pairs of the seed dictionary, sorted.
+    pub seeds: &'a [WordPair],
+    /// The most candidates for one source word, the paper's `N_C`.
+    pub max_candidates: usize,
+    /// Whether there are insertions and deletions.
     pub edits: bool,
 }
 
-impl Chooser<'_> {
-    /// Whether the target words are so few that all can be candidates.
-    pub fn takes_all(&self) -> bool {
-        self.sizes[1] - MARKERS.len() <= self.most
+impl CandidateSelector<'_> {
+    /// Whether the target words are so few that all can be candidates of every source word.
+    pub fn takes_all_targets(&self) -> bool {
+        self.target.matched_ids().len() <= self.max_candidates
     }
 
-    pub fn all(&self) -> Vec<Candidates> {
-        vec![(MARKERS.len()..self.sizes[1]).map(|own| (own as WordId, 1.0)).collect(); self.sizes[0]]
+    /// Gives every source word all target words, with equal weights.
+    pub fn all_targets(&self) -> Vec<Vec<Candidate>> {
+        let row = self.target.matched_ids().map(|target| Candidate { target: target as WordId, weight: 1.0 });
+        vec![row.collect(); self.source.matched_end]
     }
 
-    /// The best few of the `earlier` round, and then the `nearest`, in the order of their merits over all source words. A target
-    /// word that has had far more than its share is passed over, unless a word has no other.
-    pub fn by_context(&self, earlier: Option<&Dictionary>, nearest: &[Nearest]) -> Vec<Candidates> {
-        let weight = |source: usize, merit: f32| exp32((merit - nearest[source][0].0) / HEAT).max(1e-3);
-        let best = |source: usize| {
-            let row = earlier.map_or(&[][..], |earlier| &earlier.rows[source]);
-            let (least, merit) = (0.01 * total(row), |target| {
-                nearest[source].iter().find(|own| own.1 == target).map_or(-9.0, |own| own.0)
-            });
-            let best = row
-                .iter()
-                .filter(|own| own.target != NO_WORD && own.count >= least)
-                .take(KEPT.min(self.most / 2));
-            best.map(|own| (own.target, weight(source, merit(own.target)))).collect()
+    /// Gives each source word its best translations in the `previous` round, and then its `nearest` target words.
+    /// The pairs of all source words are taken in order of similarity, and a target word that has reached its cap
+    /// is passed over, unless a source word would be left without candidates.
+    pub fn by_context(&self, previous: Option<&Dictionary>, nearest: &[Neighbours]) -> Vec<Vec<Candidate>> {
+        let candidate = |source: usize, Neighbour { similarity, target }| {
+            let best_similarity = nearest[source][0].similarity;
+            Candidate { target, weight: exp32((similarity - best_similarity) / TEMPERATURE).max(MIN_WEIGHT) }
         };
-        let mut rows: Vec<Candidates> = (0..self.sizes[0]).map(best).collect();
-        let mut offers: Vec<_> = nearest
+        let kept_from_em = |source: usize| {
+            let row = previous.map_or(&[][..], |previous| &previous.rows[source]);
+            let min_count = MIN_KEPT_SHARE * total_count(row);
+            row.iter()
+                .filter(|entry| entry.target != NULL_TARGET && entry.count >= min_count)
+                .take(MAX_KEPT_FROM_EM.min(self.max_candidates / 2))
+                .map(|&Entry { target, .. }| {
+                    match nearest[source].iter().find(|near| near.target == target) {
+                        Some(&neighbour) => candidate(source, neighbour),
+                        None => Candidate { target, weight: MIN_WEIGHT },
+                    }
+                })
+                .collect()
+        };
+        let mut rows: Vec<Vec<Candidate>> = (0..self.source.matched_end).map(kept_from_em).collect();
+        let mut pairs: Vec<_> = nearest
             .iter()
             .enumerate()
-            .flat_map(|(source, own)| own.iter().map(move |own| (own.0, source, own.1)))
+            .flat_map(|(source, neighbours)| neighbours.iter().map(move |&neighbour| (source, neighbour)))
             .collect();
-        offers.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut room = vec![CAP * self.most * self.sizes[0].div_ceil(self.sizes[1]); self.sizes[1]];
-        for (merit, source, target) in offers {
+        pairs.sort_by(|(_, a), (_, b)| b.similarity.total_cmp(&a.similarity));
+        let even_share = self.max_candidates * self.source.matched_end.div_ceil(self.target.matched_end);
+        let mut uses_left = vec![TARGET_CAP_FACTOR * even_share; self.target.matched_end];
+        for (source, neighbour) in pairs {
             let row = &mut rows[source];
-            if room[target as usize] > 0
-                && row.len() < self.most
-                && row.iter().take(KEPT).all(|own| own.0 != target)
+            if uses_left[neighbour.target as usize] > 0
+                && row.len() < self.max_candidates
+                && row.iter().take(MAX_KEPT_FROM_EM).all(|kept| kept.target != neighbour.target)
             {
-                room[target as usize] -= 1;
-                row.push((target, weight(source, merit)));
+                uses_left[neighbour.target as usize] -= 1;
+                row.push(candidate(source, neighbour));
             }
         }
-        for (row, own) in rows.iter_mut().zip(nearest).filter(|own| own.0.is_empty()) {
-            row.push((own[0].1, 1.0));
+        for (row, neighbours) in rows.iter_mut().zip(nearest).filter(|(row, _)| row.is_empty()) {
+            row.push(Candidate { target: neighbours[0].target, weight: 1.0 });
         }
         rows
     }
 
-    /// The dictionary to start a round from. Candidates share their word's count by their weights, or at `random`, but for a part that
-    /// goes as it did in the `earlier` round.
-    pub fn start(
+    /// The dictionary from which EM starts. The candidates of a word share its count by their weights, which a
+    /// restart multiplies by `noise`, but [`WARM_START_SHARE`] of the count goes as in the `previous` round.
+    pub fn initial_dictionary(
         &self,
-        candidates: &[Candidates],
-        earlier: Option<&Dictionary>,
-        mut random: Option<Random>,
+        candidates: &[Vec<Candidate>],
+        previous: Option<&Dictionary>,
+        mut noise: Option<Random>,
     ) -> Dictionary {
-        let (mut rows, mut seeds, words) = (
-            Ragged::default(),
-            self.seeds,
-            self.counts[0].iter().map(|&own| f64::from(own)).sum::<f64>() as f32,
-        );
-        let deletable = (MARKERS.len()..self.sizes[1]).take(if self.edits { DELETED.0 } else { 0 });
-        let deletable: Candidates =
-            deletable.map(|own| (own as WordId, self.counts[1][own] as f32)).collect();
-        for (source, &count) in self.counts[0].iter().enumerate() {
-            let own =
-                seeds.split_off(..seeds.partition_point(|own| own[0] as usize == source)).unwrap_or_default();
-            let (count, targets) = match candidates.get(source) {
-                _ if source == NOTHING as usize => (DELETED.1 * words, &deletable[..]),
-                Some(targets) if source >= MARKERS.len() => (count as f32, &targets[..]),
+        let source_words = self.source.counts.iter().map(|&count| f64::from(count)).sum::<f64>() as f32;
+        let deletable: Vec<_> =
+            (self.target.matched_ids().take(if self.edits { DELETABLE_WORDS } else { 0 }))
+                .map(|target| Candidate {
+                    target: target as WordId,
+                    weight: self.target.counts[target] as f32,
+                })
+                .collect();
+        let insertable = MARKERS.len()..(MARKERS.len() + INSERTABLE_WORDS).min(self.source.matched_end);
+        let mut noise_factor =
+            || noise.as_mut().map_or(1.0, |random| (random.uniform() * random.uniform()) as f32 + 1e-3);
+        let mut later_seeds = self.seeds;
+        let mut rows = Ragged::default();
+        for (source, &count) in self.source.counts.iter().enumerate() {
+            let is_null = source == NULL_SOURCE as usize;
+            let (count, candidates) = match candidates.get(source) {
+                _ if is_null => (INITIAL_DELETION_RATE * source_words, &deletable[..]),
+                Some(candidates) if source >= MARKERS.len() => (count as f32, &candidates[..]),
                 _ => (count as f32, &[][..]),
             };
-            let null = (self.edits
-                && (MARKERS.len()..(MARKERS.len() + INSERTED.0).min(self.sizes[0])).contains(&source))
-            .then_some((NO_WORD, INSERTED.1));
-            let mut draw =
-                || random.as_mut().map_or(1.0, |random| (random.uniform() * random.uniform()) as f32 + 1e-3);
-            let mut row: Vec<Entry> = targets
-                .iter()
-                .copied()
-                .chain(null)
-                .map(|(target, weight)| Entry { target, count: weight * draw(), prior: 0.0 })
+            let insertion = (self.edits && insertable.contains(&source))
+                .then_some(Candidate { target: NULL_TARGET, weight: INSERTION_WEIGHT });
+            let mut row: Vec<Entry> = (candidates.iter().copied().chain(insertion))
+                .map(|Candidate { target, weight }| Entry {
+                    target,
+                    count: weight * noise_factor(),
+                    prior: 0.0,
+                })
                 .collect();
-            let before = earlier.map_or(&[][..], |earlier| &earlier.rows[source]);
-            let sum = total(&row);
-            let fresh = count * if before.is_empty() { 1.0 } else { 1.0 - WARM };
-            for own in &mut row {
-                let (share, old) = (own.count / sum, before.iter().find(|old| old.target == own.target));
-                own.count = fresh * share + old.map_or(0.0, |old| WARM * old.count);
-                if !self.takes_all() && source != NOTHING as usize && own.target != NO_WORD {
-                    own.prior = (PRIOR + count) * share;
+            let total_weight = total_count(&row);
+            let previous_row = previous.map_or(&[][..], |previous| &previous.rows[source]);
+            let fresh_count = count * if previous_row.is_empty() { 1.0 } else { 1.0 - WARM_START_SHARE };
+            for entry in &mut row {
+                let share = entry.count / total_weight;
+                let old = previous_row.iter().find(|old| old.target == entry.target);
+                entry.count = fresh_count * share + old.map_or(0.0, |old| WARM_START_SHARE * old.count);
+                if !self.takes_all_targets() && !is_null && entry.target != NULL_TARGET {
+                    entry.prior = (EXTRA_CONTEXT_PRIOR + count) * share;
                 }
             }
-            for &[_, target] in own {
-                let at = row.iter().position(|own| own.target == target).unwrap_or(row.len());
-                row.extend((at == row.len()).then_some(Entry { target, count: 0.0, prior: 0.0 }));
-                row[at].prior += SEED / own.len() as f32;
-                // A word that the text lacks must take next to nothing from those that it has.
-                row[at].count += count.max(1e-3) / own.len() as f32;
-            }
+            let seeds;
+            (seeds, later_seeds) =
+                later_seeds.split_at(later_seeds.partition_point(|seed| seed.source as usize == source));
+            add_seeds(&mut row, seeds, count);
             rows.push(row);
         }
-        Dictionary::new(rows, self.counts[1].len()).sorted(0.0)
+        Dictionary::new(rows, self.target.counts.len()).pruned_and_sorted(0.0)
+    }
+}
+
+/// Makes the `seeds` of one source word its candidates, and shares its `count` and [`SEED_PRIOR`] among them.
+fn add_seeds(row: &mut Vec<Entry>, seeds: &[WordPair], count: f32) {
+    for &WordPair { target, .. } in seeds {
+        let index = row.iter().position(|entry| entry.target == target).unwrap_or(row.len());
+        if index == row.len() {
+            row.push(Entry { target, count: 0.0, prior: 0.0 });
+        }
+        row[index].prior += SEED_PRIOR / seeds.len() as f32;
+        // A source word that the text lacks must take next to no probability from those that it has.
+        row[index].count += count.max(1e-3) / seeds.len() as f32;
     }
 }

@@ -1,257 +1,318 @@
 //! Context vectors, and the target words that are nearest to each source word by them.
 //!
-//! A vector counts other words at each of the four nearest places, and anywhere nearby. Those words are *anchors*, pairs that
-//! are taken for translations, so the vectors of both languages have the same dimensions. Counts become smoothed pointwise
-//! mutual information, and vectors get length 1, so that the nearest in Euclidean distance has the largest product.
+//! A word's vector counts the words at each of the four nearest positions, and anywhere within a window. Only
+//! *anchors* are counted, pairs of words that are taken for translations, so that the vectors of both languages
+//! have the same dimensions. Counts become smoothed pointwise mutual information (PMI), and vectors are scaled to
+//! length 1, so that the nearest in the paper's Euclidean distance is the one with the largest dot product.
 
 use rayon::prelude::*;
 
-use super::dictionary::{Dictionary, NO_WORD};
+use super::dictionary::{Dictionary, NULL_TARGET, WordPair};
+use super::texts::MonolingualText;
 use crate::Result;
-use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{ln32, sum32};
 use crate::base::sparse::Matrix;
 use crate::text::{BEGIN, END, MARKERS, UNKNOWN, WordId};
 
-/// The commonest so many words can be anchors.
-const ANCHORS: usize = 3000;
-/// The most places from a word to one that is nearby.
-const NEARBY: usize = 8;
-/// The kinds of context: nearby, one place before and after, and two.
-const KINDS: usize = 5;
-/// The weight of each. Languages differ more in their order than in what is nearby.
-const WEIGHTS: [f32; KINDS] = [3.0, 1.0, 1.0, 0.5, 0.5];
-/// Less information is none, which keeps the vectors sparse.
-const SMALL: f32 = 0.15;
-/// The merit that a target word loses for being `e` times rarer than the source word, and `e` times commoner. One that is
-/// commoner may just have more forms in the source.
-const UNEQUAL: [f32; 2] = [0.04, 0.008];
-/// The share of its two best merits' mean that a target word loses in [`without_hubs`].
-const HUB: f32 = 0.3;
+/// Only the words below this id, which are the commonest, can be anchors.
+const ANCHOR_IDS: usize = 3000;
+/// The window reaches so many words to each side.
+const WINDOW: usize = 8;
+/// A context word stands in these relations to the centre word: 0, anywhere in the window; 1 and 2, just before
+/// and after it; 3 and 4, two positions before and after. A *context* is numbered `word * RELATIONS + relation`.
+const RELATIONS: usize = 5;
+const IN_WINDOW: usize = 0;
+const JUST_BEFORE: usize = 1;
+const JUST_AFTER: usize = 2;
+/// The weight of each relation. Languages differ more in word order than in which words occur together.
+const RELATION_WEIGHTS: [f32; RELATIONS] = [3.0, 1.0, 1.0, 0.5, 0.5];
+/// A PMI that is nearer to zero than this counts as zero, which keeps the vectors sparse.
+const MIN_PMI: f32 = 0.15;
+/// The similarity that a target word loses for each nat by which it is rarer than the source word.
+const RARER_PENALTY: f32 = 0.04;
+/// The same for a commoner target word. It is less, since the source may just have more forms of the word.
+const COMMONER_PENALTY: f32 = 0.008;
+/// In [`penalise_hubs`], a target word loses this share of the mean of its two highest similarities.
+const HUB_PENALTY: f32 = 0.3;
+/// The similarity of a seed pair, which is above that of any two vectors.
+const SEED_SIMILARITY: f32 = 2.0;
+/// The stages of self-learning: the id below which words are compared, and the number of iterations.
+const SELF_LEARNING_STAGES: [(usize, usize); 5] =
+    [(200, 20), (400, 10), (800, 6), (1600, 4), (ANCHOR_IDS, 2)];
+/// The target words that each source word proposes in an iteration of self-learning.
+const SELF_LEARNING_NEIGHBOURS: usize = 8;
 
-/// Target words with their merits, the best first.
-pub type Nearest = Vec<(f32, WordId)>;
-
-/// The contexts of the words of one text.
-struct Neighbours {
-    /// For each word: `KINDS` times another word plus a kind, and the count of that.
-    counts: Vec<Vec<(u16, f32)>>,
-    /// The share of each of those among all of its kind.
-    shares: Vec<f32>,
-    /// The logarithm of each word's share of the text.
-    logs: Vec<f32>,
+/// A target word that is near to some source word.
+#[derive(Clone, Copy)]
+pub struct Neighbour {
+    /// The dot product of the two context vectors, less any penalties.
+    pub similarity: f32,
+    pub target: WordId,
 }
 
-impl Neighbours {
-    /// Of the words below the id `size`. In a context, a word stands as `seen_as` says; [`NO_WORD`] takes no place.
-    fn new(
-        text: &Ragged<WordId>,
-        seen_as: impl Fn(WordId) -> WordId,
-        counts: &[u32],
-        size: usize,
-        job: &Job,
-    ) -> Result<Self> {
-        let (mut found, mut shares) = (vec![Vec::<u16>::new(); size], vec![0.0_f64; ANCHORS * KINDS]);
-        let (mut words, mut owners) = (Vec::new(), Vec::new());
-        for sentence in text.lists() {
-            words.push(BEGIN as usize);
-            for &owner in sentence {
-                let (before, word) = (words.len(), seen_as(owner));
-                words.extend((word != NO_WORD).then_some(word as usize));
-                owners.push((owner as usize, before, words.len()));
+/// The neighbours of one source word, the nearest first.
+pub type Neighbours = Vec<Neighbour>;
+
+/// How often one word has one context.
+#[derive(Clone, Copy)]
+struct ContextCount {
+    context: u16,
+    count: f32,
+}
+
+/// The co-occurrence counts of one text.
+struct Cooccurrences {
+    /// The contexts of each matched word.
+    counts: Vec<Vec<ContextCount>>,
+    /// The probability of each context among all those of its relation.
+    context_probabilities: Vec<f32>,
+    /// The natural logarithm of each matched word's relative frequency.
+    log_frequencies: Vec<f32>,
+}
+
+impl Cooccurrences {
+    /// Counts the contexts in `text`. A word appears in the contexts of others as `context_word` maps it, and
+    /// takes up no position if that gives [`NULL_TARGET`].
+    fn new(text: &MonolingualText, context_word: impl Fn(WordId) -> WordId, job: &Job) -> Result<Self> {
+        let mut occurrences = vec![Vec::<u16>::new(); text.matched_end];
+        let mut context_words = Vec::new();
+        let mut centres = Vec::new();
+        for sentence in text.sentences.lists() {
+            context_words.push(BEGIN as usize);
+            for &centre in sentence {
+                let left_end = context_words.len();
+                let word = context_word(centre);
+                context_words.extend((word != NULL_TARGET).then_some(word as usize));
+                centres.push((centre as usize, left_end, context_words.len()));
             }
-            words.push(END as usize);
-            for (owner, before, after) in
-                owners.drain(..).filter(|own| (MARKERS.len()..size).contains(&own.0))
+            context_words.push(END as usize);
+            for (centre, left_end, right_start) in
+                centres.drain(..).filter(|(centre, ..)| text.matched_ids().contains(centre))
             {
-                let mut note = |side: usize, (distance, &word): (usize, &usize)| {
-                    let near = (distance < 2).then_some(1 + 2 * distance + side);
-                    found[owner].extend(
-                        near.into_iter()
-                            .chain([0])
-                            .filter(|_| word < ANCHORS)
-                            .map(|kind| (word * KINDS + kind) as u16),
+                // `gap` is the number of words between the centre and the context word.
+                let mut record = |adjacent_relation: usize, (gap, &word): (usize, &usize)| {
+                    let positional_relation = (gap < 2).then_some(adjacent_relation + 2 * gap);
+                    occurrences[centre].extend(
+                        (positional_relation.into_iter().chain([IN_WINDOW]))
+                            .filter(|_| word < ANCHOR_IDS)
+                            .map(|relation| (word * RELATIONS + relation) as u16),
                     );
                 };
-                words[..before].iter().rev().take(NEARBY).enumerate().for_each(|own| note(0, own));
-                words[after..].iter().take(NEARBY).enumerate().for_each(|own| note(1, own));
+                let left = context_words[..left_end].iter().rev();
+                let right = context_words[right_start..].iter();
+                left.take(WINDOW).enumerate().for_each(|word| record(JUST_BEFORE, word));
+                right.take(WINDOW).enumerate().for_each(|word| record(JUST_AFTER, word));
             }
-            words.clear();
+            context_words.clear();
             job.check()?;
         }
-        found.iter().flatten().for_each(|&own| shares[usize::from(own)] += 1.0);
-        let totals: [f64; KINDS] = std::array::from_fn(|kind| shares.iter().skip(kind).step_by(KINDS).sum());
-        let tally = |mut found: Vec<u16>| {
-            found.sort_unstable();
-            found.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f32)).collect()
+        let mut context_totals = vec![0.0_f64; ANCHOR_IDS * RELATIONS];
+        occurrences.iter().flatten().for_each(|&context| context_totals[usize::from(context)] += 1.0);
+        let relation_totals: [f64; RELATIONS] =
+            std::array::from_fn(|relation| context_totals.iter().skip(relation).step_by(RELATIONS).sum());
+        let tally = |mut contexts: Vec<u16>| {
+            contexts.sort_unstable();
+            let runs = contexts.chunk_by(|a, b| a == b);
+            runs.map(|run| ContextCount { context: run[0], count: run.len() as f32 }).collect()
         };
         Ok(Self {
-            counts: found.into_par_iter().map(tally).collect(),
-            shares: shares
-                .iter()
-                .enumerate()
-                .map(|(at, own)| (own / totals[at % KINDS].max(1.0)) as f32)
+            counts: occurrences.into_par_iter().map(tally).collect(),
+            context_probabilities: (context_totals.iter().enumerate())
+                .map(|(context, total)| (total / relation_totals[context % RELATIONS].max(1.0)) as f32)
                 .collect(),
-            logs: counts[..size]
+            log_frequencies: text.counts[..text.matched_end]
                 .iter()
-                .map(|&count| ln32(count.max(1) as f32 / text.items.len() as f32))
+                .map(|&count| ln32(count.max(1) as f32 / text.sentences.items.len() as f32))
                 .collect(),
         })
     }
 
-    /// The vectors of the words below the id `size`.
-    fn vectors(&self, anchors: &[WordId], size: usize) -> Matrix {
-        let contexts: Vec<_> = (0..KINDS)
-            .flat_map(|kind| anchors.iter().map(move |&word| word as usize * KINDS + kind))
+    /// The context vectors of the matched words below the id `id_limit`, as rows. There is a dimension for each
+    /// relation and each of the `anchors`, with `PMI = ln((count + 1) / (expected count + 1))`, at least -1.
+    fn vectors(&self, anchors: &[WordId], id_limit: usize) -> Matrix {
+        let contexts: Vec<_> = (0..RELATIONS)
+            .flat_map(|relation| anchors.iter().map(move |&word| word as usize * RELATIONS + relation))
             .collect();
-        let (shares, mut places): (Vec<_>, _) =
-            (contexts.iter().map(|&own| self.shares[own]).collect(), vec![usize::MAX; self.shares.len()]);
-        contexts.iter().enumerate().for_each(|(place, &own)| places[own] = place);
-        let piece = |words: &[Vec<(u16, f32)>]| {
-            let (mut matrix, mut values) = (Matrix::new(contexts.len()), vec![0.0; contexts.len()]);
+        let probabilities: Vec<_> =
+            contexts.iter().map(|&context| self.context_probabilities[context]).collect();
+        let mut dimension_of = vec![usize::MAX; self.context_probabilities.len()];
+        contexts.iter().enumerate().for_each(|(dimension, &context)| dimension_of[context] = dimension);
+        let vectors_of = |words: &[Vec<ContextCount>]| {
+            let mut matrix = Matrix::new(contexts.len());
+            let mut vector = vec![0.0; contexts.len()];
             for counts in words {
-                let mut totals = [0.0; KINDS];
-                values.fill(0.0);
-                for &(context, count) in counts {
-                    totals[usize::from(context) % KINDS] += count;
-                    values.get_mut(places[usize::from(context)]).into_iter().for_each(|own| *own = count);
-                }
-                let kinds = values.chunks_mut(anchors.len()).zip(shares.chunks(anchors.len()));
-                for ((values, shares), (total, weight)) in kinds.zip(totals.into_iter().zip(WEIGHTS)) {
-                    for (value, share) in values.iter_mut().zip(shares) {
-                        let own = ln32((*value + 1.0) / (share * total + 1.0)).max(-1.0);
-                        *value = if own.abs() < SMALL { 0.0 } else { weight * own };
+                let mut totals = [0.0; RELATIONS];
+                vector.fill(0.0);
+                for &ContextCount { context, count } in counts {
+                    totals[usize::from(context) % RELATIONS] += count;
+                    if let Some(component) = vector.get_mut(dimension_of[usize::from(context)]) {
+                        *component = count;
                     }
                 }
-                let length = sum32(&values.iter().map(|own| own * own).collect::<Vec<_>>()).sqrt().max(1e-9);
+                let by_relation = vector.chunks_mut(anchors.len()).zip(probabilities.chunks(anchors.len()));
+                for ((components, probabilities), (total, weight)) in
+                    by_relation.zip(totals.into_iter().zip(RELATION_WEIGHTS))
+                {
+                    for (component, probability) in components.iter_mut().zip(probabilities) {
+                        let pmi = ln32((*component + 1.0) / (probability * total + 1.0)).max(-1.0);
+                        *component = if pmi.abs() < MIN_PMI { 0.0 } else { weight * pmi };
+                    }
+                }
+                let squares: Vec<_> = vector.iter().map(|component| component * component).collect();
+                let norm = sum32(&squares).sqrt().max(1e-9);
                 matrix.push(
-                    values
-                        .iter()
-                        .enumerate()
-                        .filter(|own| *own.1 != 0.0)
-                        .map(|(place, own)| (place, own / length)),
+                    (vector.iter().enumerate())
+                        .filter(|&(_, &component)| component != 0.0)
+                        .map(|(dimension, component)| (dimension, component / norm)),
                 );
             }
             matrix
         };
-        Matrix::stack(contexts.len(), self.counts[..size].par_chunks(64).map(piece).collect())
+        let words = &self.counts[..id_limit.min(self.counts.len())];
+        Matrix::stack(contexts.len(), words.par_chunks(64).map(vectors_of).collect())
     }
 }
 
-/// The contexts of both texts.
-pub struct Contexts([Neighbours; 2]);
-
-/// The pairs in which each word is the other's best, from the merit of some pairs, and those of the sentences' edges.
-pub fn anchors(pairs: impl Iterator<Item = ([WordId; 2], f32)>) -> Vec<[WordId; 2]> {
-    let mut best = [(); 2].map(|()| vec![(f32::MIN, 0); ANCHORS]);
-    for (words, merit) in
-        pairs.filter(|own| own.0.iter().all(|&word| (MARKERS.len()..ANCHORS).contains(&(word as usize))))
-    {
-        for side in 0..2 {
-            let best = &mut best[side][words[side] as usize];
-            *best = if merit > best.0 { (merit, words[1 - side]) } else { *best };
+/// The anchors among some scored pairs: those in which each word is the other's best, and the sentence markers.
+pub fn mutual_best_pairs(scored_pairs: impl Iterator<Item = (WordPair, f32)>) -> Vec<WordPair> {
+    #[derive(Clone, Copy)]
+    struct Best {
+        score: f32,
+        partner: WordId,
+    }
+    let mut best_of_source = vec![Best { score: f32::MIN, partner: UNKNOWN }; ANCHOR_IDS];
+    let mut best_of_target = best_of_source.clone();
+    let can_be_anchor = |word: WordId| (MARKERS.len()..ANCHOR_IDS).contains(&(word as usize));
+    for (WordPair { source, target }, score) in scored_pairs {
+        if can_be_anchor(source) && can_be_anchor(target) {
+            for (best, partner) in [
+                (&mut best_of_source[source as usize], target),
+                (&mut best_of_target[target as usize], source),
+            ] {
+                if score > best.score {
+                    *best = Best { score, partner };
+                }
+            }
         }
     }
-    let mutual =
-        (0..).zip(&best[0]).filter(|(source, own)| own.1 != 0 && best[1][own.1 as usize].1 == *source);
-    mutual.map(|(source, own)| [source, own.1]).chain([[BEGIN; 2], [END; 2]]).collect()
+    (0..)
+        .zip(&best_of_source)
+        .map(|(source, best)| WordPair { source, target: best.partner })
+        .filter(|pair| pair.target != UNKNOWN && best_of_target[pair.target as usize].partner == pair.source)
+        .chain([BEGIN, END].map(|marker| WordPair { source: marker, target: marker }))
+        .collect()
 }
 
-/// Lowers the merits of the target words that are very near to some source words, so that they do not take the others too.
-pub fn without_hubs(mut all: Vec<Nearest>, targets: usize) -> Vec<Nearest> {
-    let mut best = vec![[f32::MIN; 2]; targets];
-    for &(merit, target) in all.iter().flatten() {
-        let [first, second] = best[target as usize];
-        best[target as usize] = [first.max(merit), second.max(first.min(merit))];
+/// Lowers the similarities of *hubs*, target words that are very near to some source words, so that they do not
+/// become the candidates of all the others too. All target words in `nearest` are below the id `target_end`.
+pub fn penalise_hubs(nearest: &mut [Neighbours], target_end: usize) {
+    let mut two_highest = vec![[f32::MIN; 2]; target_end];
+    for &Neighbour { similarity, target } in nearest.iter().flatten() {
+        let [first, second] = two_highest[target as usize];
+        two_highest[target as usize] = [first.max(similarity), second.max(first.min(similarity))];
     }
     let mean = |[first, second]: [f32; 2]| if second == f32::MIN { first } else { first.midpoint(second) };
-    all.par_iter_mut().for_each(|own| {
-        own.iter_mut().for_each(|own| own.0 -= HUB * mean(best[own.1 as usize]));
-        own.sort_by(|a, b| b.0.total_cmp(&a.0));
+    nearest.par_iter_mut().for_each(|neighbours| {
+        for neighbour in neighbours.iter_mut() {
+            neighbour.similarity -= HUB_PENALTY * mean(two_highest[neighbour.target as usize]);
+        }
+        neighbours.sort_by(|a, b| b.similarity.total_cmp(&a.similarity));
     });
-    all
+}
+
+/// The co-occurrence counts of both texts.
+pub struct Contexts {
+    source: Cooccurrences,
+    target: Cooccurrences,
 }
 
 impl Contexts {
-    /// On each side, of the words below the id in `sizes`. With an `earlier` dictionary, the source's contexts are
-    /// the likeliest translations of its words.
+    /// Counts the contexts of the matched words. Given the `previous` round's dictionary, the contexts of a source
+    /// word are target words, as in the paper: the likeliest translations of the words around it.
     pub fn new(
-        texts: &[Ragged<WordId>; 2],
-        earlier: Option<&Dictionary>,
-        counts: &[Vec<u32>; 2],
-        sizes: [usize; 2],
+        source: &MonolingualText,
+        target: &MonolingualText,
+        previous: Option<&Dictionary>,
         job: &Job,
     ) -> Result<Self> {
-        let of = |side: usize| {
-            let earlier = earlier.filter(|_| side == 0);
-            let seen_as = |word| {
-                earlier.map_or(word, |own| own.rows[word as usize].first().map_or(UNKNOWN, |own| own.target))
+        let count = |text, dictionary: Option<&Dictionary>| {
+            let context_word = |word| match dictionary {
+                Some(dictionary) => {
+                    dictionary.rows[word as usize].first().map_or(UNKNOWN, |best| best.target)
+                }
+                None => word,
             };
-            Neighbours::new(&texts[side], seen_as, &counts[side], sizes[side], job)
+            Cooccurrences::new(text, context_word, job)
         };
-        let (source, target) = rayon::join(|| of(0), || of(1));
-        Ok(Self([source?, target?]))
+        let (source, target) = rayon::join(|| count(source, previous), || count(target, None));
+        Ok(Self { source: source?, target: target? })
     }
 
-    /// For each source word, the `count` nearest target words, both below the id `size`. A word seldom translates one
-    /// that is far commoner or rarer, so that costs merit.
+    /// The `count` nearest target words of each source word, among the words below the id `id_limit`. A word
+    /// seldom translates one that is far commoner or rarer, so a difference in frequency costs similarity.
     pub fn nearest(
         &self,
-        anchors: &[[WordId; 2]],
-        size: usize,
+        anchors: &[WordPair],
+        id_limit: usize,
         count: usize,
         job: &Job,
-    ) -> Result<Vec<Nearest>> {
-        let [sources, targets] = [0, 1].map(|side| {
-            self.0[side].vectors(
-                &anchors.iter().map(|own| own[side]).collect::<Vec<_>>(),
-                size.min(self.0[side].logs.len()),
-            )
-        });
-        let targets = targets.transpose();
-        let one = |(sums, merits): &mut (Vec<f32>, Nearest), source: usize| {
-            sums.clear();
-            sums.resize(targets.width(), 0.0);
-            for (context, value) in sources.row(source).entries() {
-                targets.row(context).entries().for_each(|(target, own)| sums[target] += value * own);
+    ) -> Result<Vec<Neighbours>> {
+        let (source_anchors, target_anchors): (Vec<_>, Vec<_>) =
+            anchors.iter().map(|anchor| (anchor.source, anchor.target)).unzip();
+        let source_vectors = self.source.vectors(&source_anchors, id_limit);
+        let targets_by_dimension = self.target.vectors(&target_anchors, id_limit).transpose();
+        let nearest_first = |a: &Neighbour, b: &Neighbour| {
+            b.similarity.total_cmp(&a.similarity).then(a.target.cmp(&b.target))
+        };
+        let neighbours_of = |(dot_products, neighbours): &mut (Vec<f32>, Neighbours), source: usize| {
+            dot_products.clear();
+            dot_products.resize(targets_by_dimension.width(), 0.0);
+            for (dimension, source_component) in source_vectors.row(source).entries() {
+                targets_by_dimension.row(dimension).entries().for_each(|(target, target_component)| {
+                    dot_products[target] += source_component * target_component;
+                });
             }
-            let (order, mut least) =
-                (|a: &(f32, WordId), b: &(f32, WordId)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)), f32::MIN);
-            merits.clear();
-            for (target, (sum, log)) in (0..).zip(sums.iter().zip(&self.0[1].logs)).skip(MARKERS.len()) {
-                let gap = log - self.0[0].logs[source];
-                let merit = sum - (-UNEQUAL[0] * gap).max(UNEQUAL[1] * gap);
-                if merit > least {
-                    merits.push((merit, target));
-                    if merits.len() == 2 * count {
-                        least = merits.select_nth_unstable_by(count - 1, order).1.0;
-                        merits.truncate(count);
+            // Whenever the list reaches twice `count`, it is cut back and the threshold rises.
+            let mut threshold = f32::MIN;
+            neighbours.clear();
+            for (target, (dot_product, log_frequency)) in
+                (0..).zip(dot_products.iter().zip(&self.target.log_frequencies)).skip(MARKERS.len())
+            {
+                let log_ratio = log_frequency - self.source.log_frequencies[source];
+                let similarity = dot_product - (-RARER_PENALTY * log_ratio).max(COMMONER_PENALTY * log_ratio);
+                if similarity > threshold {
+                    neighbours.push(Neighbour { similarity, target });
+                    if neighbours.len() == 2 * count {
+                        let (_, last_kept, _) = neighbours.select_nth_unstable_by(count - 1, nearest_first);
+                        threshold = last_kept.similarity;
+                        neighbours.truncate(count);
                     }
                 }
             }
-            merits.sort_unstable_by(order);
-            job.check().map(|()| merits[..count.min(merits.len())].to_vec())
+            neighbours.sort_unstable_by(nearest_first);
+            job.check().map(|()| neighbours[..count.min(neighbours.len())].to_vec())
         };
-        (0..sources.height()).into_par_iter().map_init(Default::default, one).collect()
+        (0..source_vectors.height()).into_par_iter().map_init(Default::default, neighbours_of).collect()
     }
 
-    /// Anchors from nothing but the `seeds`: words that are each other's nearest become the anchors of the next try, among ever
-    /// more of the commonest words (self-learning, as in Artetxe, Labaka and Agirre 2018).
-    pub fn grow(&self, seeds: &[[WordId; 2]], job: &Job) -> Result<Vec<[WordId; 2]>> {
-        let given = || seeds.iter().map(|&own| (own, 2.0));
-        let mut found = anchors(given());
-        for (size, tries) in [(200, 20), (400, 10), (800, 6), (1600, 4), (ANCHORS, 2)] {
-            for _ in 0..tries {
-                let nearest = self.nearest(&found, size, 8, job)?;
-                found = anchors(
-                    (0..)
-                        .zip(&nearest)
-                        .flat_map(|(source, own)| own.iter().map(move |own| ([source, own.1], own.0)))
-                        .chain(given()),
-                );
+    /// The anchors of the first round, from nothing but the sentence markers and any `seeds`. Words that are each
+    /// other's nearest become the anchors of the next iteration, among ever more of the commonest words
+    /// (self-learning, as in Artetxe, Labaka and Agirre 2018).
+    pub fn anchors_by_self_learning(&self, seeds: &[WordPair], job: &Job) -> Result<Vec<WordPair>> {
+        let seed_pairs = || seeds.iter().map(|&seed| (seed, SEED_SIMILARITY));
+        let mut anchors = mutual_best_pairs(seed_pairs());
+        for (id_limit, iterations) in SELF_LEARNING_STAGES {
+            for _ in 0..iterations {
+                let nearest = self.nearest(&anchors, id_limit, SELF_LEARNING_NEIGHBOURS, job)?;
+                let near_pairs = (0..).zip(&nearest).flat_map(|(source, neighbours)| {
+                    neighbours
+                        .iter()
+                        .map(move |near| (WordPair { source, target: near.target }, near.similarity))
+                });
+                anchors = mutual_best_pairs(near_pairs.chain(seed_pairs()));
             }
         }
-        Ok(found)
+        Ok(anchors)
     }
 }

@@ -1,127 +1,166 @@
 //! EM for the dictionary, under one language model and one set of candidates.
 //!
-//! A large text is taken in batches, as in stepwise EM (Liang and Klein 2009), but with a step for each source word: a
-//! common word takes long ones from each batch, and a rare word keeps its counts until it is seen again.
+//! The E-step is forward-backward with a beam on the lattice of each sentence. A large text is taken in batches,
+//! as in stepwise EM (Liang and Klein 2009), but each source word has a step size of its own: a common word takes
+//! a long step after each batch, and a rare word keeps its counts until it is seen again.
 
 use rayon::prelude::*;
 
-use super::dictionary::{Dictionary, Entry, NO_WORD, NOTHING};
-use super::story::{NONE, Settings, Stories, Story};
+use super::dictionary::{Dictionary, Entry, NULL_SOURCE, NULL_TARGET};
+use super::lattice::{DeciphermentLattice, LatticePool, LatticeSettings, NONE};
 use crate::Result;
 use crate::base::ragged::Ragged;
-use crate::base::runtime::ranges_of;
-use crate::base::runtime::{Job, Random};
+use crate::base::runtime::{Job, Random, ranges_of};
 use crate::tasks::lm::LanguageModel;
 use crate::text::WordId;
 
-/// Source words in one piece of parallel work.
-const PIECE: usize = 256;
-/// The pieces whose counts are held at once.
-const HELD: usize = 64;
-/// A word's earlier counts weigh as this share of its occurrences, but as no more than so many.
-const MEMORY: [f32; 2] = [0.3, 50.0];
+/// The source words in one piece of parallel work.
+const WORDS_PER_PIECE: usize = 256;
+/// The most pieces whose posteriors are in memory at once.
+const PIECES_AT_ONCE: usize = 64;
+/// A source word that occurs `n` times in a batch has the step size `n / (n + inertia)`. Its inertia is this
+/// share of its count in the whole text, up to [`MAX_INERTIA`].
+const INERTIA_SHARE: f32 = 0.3;
+const MAX_INERTIA: f32 = 50.0;
 
-/// Cuts `sentences` into runs of at least `words` words, but for the last.
-fn runs<'s, 't>(sentences: &'s [&'t [WordId]], words: usize) -> Vec<&'s [&'t [WordId]]> {
-    ranges_of(sentences.iter().map(|own| own.len()), words).into_iter().map(|run| &sentences[run]).collect()
+/// Cuts `sentences` into runs, each but the last of at least `min_words` words.
+fn runs<'s, 't>(sentences: &'s [&'t [WordId]], min_words: usize) -> Vec<&'s [&'t [WordId]]> {
+    let lengths = sentences.iter().map(|sentence| sentence.len());
+    ranges_of(lengths, min_words).into_iter().map(|run| &sentences[run]).collect()
 }
 
-/// Moves the counts of a word by `step` towards the `sums`, which it clears. The priors shift the shares of its translations,
-/// but leave their total, and so how often it translates to nothing.
-fn update(row: &mut [Entry], sums: &mut [f64], step: f32) {
-    let prior: f32 = row.iter().map(|own| own.prior).sum();
-    let translated: f32 =
-        row.iter().zip(&*sums).filter(|own| own.0.target != NO_WORD).map(|own| *own.1 as f32).sum();
-    let shrink = if prior > 0.0 { translated / (translated + prior) } else { 1.0 };
-    for (own, sum) in row.iter_mut().zip(sums.iter_mut().map(|own| std::mem::take(own) as f32)) {
-        own.count = (1.0 - step) * own.count
-            + step * if own.target == NO_WORD { sum } else { shrink * (own.prior + sum) };
+/// Moves the counts of one source word by `step_size` towards the `expected_counts`, which it sets to zero.
+///
+/// The priors shift the shares of the word's translations but are scaled so as to leave their total, and so
+/// they do not change how often the word is an insertion.
+fn update_row(row: &mut [Entry], expected_counts: &mut [f64], step_size: f32) {
+    let prior_total: f32 = row.iter().map(|entry| entry.prior).sum();
+    let translated_total: f32 = row
+        .iter()
+        .zip(&*expected_counts)
+        .filter(|(entry, _)| entry.target != NULL_TARGET)
+        .map(|(_, &expected)| expected as f32)
+        .sum();
+    let scale = if prior_total > 0.0 { translated_total / (translated_total + prior_total) } else { 1.0 };
+    for (entry, expected) in row.iter_mut().zip(expected_counts) {
+        let expected = std::mem::take(expected) as f32;
+        let estimate = if entry.target == NULL_TARGET { expected } else { scale * (entry.prior + expected) };
+        entry.count = (1.0 - step_size) * entry.count + step_size * estimate;
     }
 }
 
+/// What forward-backward finds in some sentences.
+#[derive(Default)]
+struct Posteriors {
+    /// The dictionary's entry and the posterior probability of each arc that a path within the beam takes.
+    arcs: Vec<(u32, f32)>,
+    log10_likelihood: f64,
+}
+
+/// What stays fixed during the EM of a round.
 pub struct Em<'a> {
-    pub text: &'a Ragged<WordId>,
-    /// Of each source word.
-    pub counts: &'a [u32],
-    pub model: &'a dyn LanguageModel,
-    /// The id in it of each target word.
-    pub ids: &'a [WordId],
-    pub settings: Settings,
-    /// The words of a batch.
-    pub batch: usize,
-    pub stories: Stories<'a>,
+    /// The source text.
+    pub sentences: &'a Ragged<WordId>,
+    /// How often each source word occurs in it.
+    pub word_counts: &'a [u32],
+    pub lm: &'a dyn LanguageModel,
+    /// The id in `lm` of each target word.
+    pub lm_ids: &'a [WordId],
+    pub settings: LatticeSettings,
+    /// An M-step follows after about this many source words.
+    pub batch_words: usize,
+    pub lattices: LatticePool<'a>,
 }
 
 impl Em<'_> {
-    /// Adds the expected count of each entry to `sums`, and returns the log10 likelihood.
-    fn expect(
+    fn forward_backward(
         &self,
+        lattice: &mut DeciphermentLattice,
         dictionary: &Dictionary,
         sentences: &[&[WordId]],
-        sums: &mut [f64],
         job: &Job,
-    ) -> Result<f64> {
-        let piece = |story: &mut Story, sentences: &[&[WordId]]| {
-            let (mut found, mut likelihood, mut shares) = (Vec::new(), 0.0, Vec::new());
-            for words in sentences {
-                let (graph, arcs) = story.search(dictionary, words, &self.settings);
-                shares.clear();
-                shares.resize(arcs.len(), 0.0);
-                likelihood += graph.posteriors(|arc, share| shares[arc as usize] += share).unwrap_or(0.0);
-                found.extend(
-                    arcs.iter()
-                        .zip(&shares)
-                        .map(|(arc, &share)| (arc.label.entry, share as f32))
-                        .filter(|own| own.0 != NONE && own.1 > 0.0),
-                );
-                job.advance(words.len())?;
-            }
-            Ok((found, likelihood))
-        };
-        let mut likelihood = 0.0;
-        for pieces in runs(sentences, PIECE).chunks(HELD) {
-            let lend = |own: &&[&[WordId]]| {
-                self.stories.lend(|| Story::new(self.model, self.ids), |story| piece(story, own))
-            };
-            for (found, own) in pieces.par_iter().with_max_len(1).map(lend).collect::<Result<Vec<_>>>()? {
-                found.into_iter().for_each(|(entry, share)| sums[entry as usize] += f64::from(share));
-                likelihood += own;
-            }
+    ) -> Result<Posteriors> {
+        let mut posteriors = Posteriors::default();
+        let mut arc_posteriors = Vec::new();
+        for sentence in sentences {
+            let (graph, arcs) = lattice.search(dictionary, sentence, &self.settings);
+            arc_posteriors.clear();
+            arc_posteriors.resize(arcs.len(), 0.0);
+            posteriors.log10_likelihood +=
+                graph.posteriors(|arc, posterior| arc_posteriors[arc as usize] += posterior).unwrap_or(0.0);
+            posteriors.arcs.extend(
+                arcs.iter()
+                    .zip(&arc_posteriors)
+                    .map(|(arc, &posterior)| (arc.label.entry, posterior as f32))
+                    .filter(|&(entry, posterior)| entry != NONE && posterior > 0.0),
+            );
+            job.advance(sentence.len())?;
         }
-        Ok(likelihood)
+        Ok(posteriors)
     }
 
-    /// One pass over the text. Returns its log10 likelihood.
-    pub fn pass(&self, dictionary: &mut Dictionary, random: &mut Random, job: &Job) -> Result<f64> {
-        let (mut sentences, words) = (self.text.lists().collect::<Vec<_>>(), self.text.items.len());
-        let batches = (words / self.batch).max(1);
+    /// Adds the expected count of each entry in `batch` to `expected_counts`, and returns the batch's log10
+    /// likelihood. Pieces are added in their order, so that the sums do not depend on the number of threads.
+    fn e_step(
+        &self,
+        dictionary: &Dictionary,
+        batch: &[&[WordId]],
+        expected_counts: &mut [f64],
+        job: &Job,
+    ) -> Result<f64> {
+        let search_piece = |piece: &&[&[WordId]]| {
+            self.lattices.lend(
+                || DeciphermentLattice::new(self.lm, self.lm_ids),
+                |lattice| self.forward_backward(lattice, dictionary, piece, job),
+            )
+        };
+        let mut log10_likelihood = 0.0;
+        for pieces in runs(batch, WORDS_PER_PIECE).chunks(PIECES_AT_ONCE) {
+            for posteriors in
+                pieces.par_iter().with_max_len(1).map(search_piece).collect::<Result<Vec<_>>>()?
+            {
+                for (entry, posterior) in posteriors.arcs {
+                    expected_counts[entry as usize] += f64::from(posterior);
+                }
+                log10_likelihood += posteriors.log10_likelihood;
+            }
+        }
+        Ok(log10_likelihood)
+    }
+
+    /// Runs one iteration, a pass over the shuffled text, and returns the text's log10 likelihood.
+    pub fn iterate(&self, dictionary: &mut Dictionary, random: &mut Random, job: &Job) -> Result<f64> {
+        let mut sentences: Vec<_> = self.sentences.lists().collect();
         random.shuffle(&mut sentences);
-        let (mut likelihood, mut sums, mut seen) =
-            (0.0, vec![0.0; dictionary.rows.items.len()], vec![0_u32; self.counts.len()]);
-        for batch in runs(&sentences, words.div_ceil(batches)) {
-            likelihood += self.expect(dictionary, batch, &mut sums, job)?;
-            batch.iter().copied().flatten().for_each(|&word| seen[word as usize] += 1);
-            seen[NOTHING as usize] = seen.iter().sum();
-            for (source, seen) in seen.iter_mut().enumerate().filter(|own| *own.1 > 0) {
-                let (all, seen) = (
-                    if source == NOTHING as usize { words as f32 } else { self.counts[source] as f32 },
-                    std::mem::take(seen) as f32,
-                );
-                let memory = if source == NOTHING as usize {
-                    self.batch as f32 / 2.0
+        let text_words = self.sentences.items.len();
+        let batches = (text_words / self.batch_words).max(1);
+        let mut log10_likelihood = 0.0;
+        let mut expected_counts = vec![0.0; dictionary.rows.items.len()];
+        let mut batch_counts = vec![0_u32; self.word_counts.len()];
+        for batch in runs(&sentences, text_words.div_ceil(batches)) {
+            log10_likelihood += self.e_step(dictionary, batch, &mut expected_counts, job)?;
+            batch.iter().copied().flatten().for_each(|&word| batch_counts[word as usize] += 1);
+            // A deletion can happen before any word, so the null token counts as occurring with each.
+            batch_counts[NULL_SOURCE as usize] = batch_counts.iter().sum();
+            // The M-step changes only the source words that the batch has.
+            for (source, batch_count) in batch_counts.iter_mut().enumerate().filter(|(_, count)| **count > 0)
+            {
+                let batch_count = std::mem::take(batch_count) as f32;
+                let (text_count, inertia) = if source == NULL_SOURCE as usize {
+                    (text_words as f32, self.batch_words as f32 / 2.0)
                 } else {
-                    (MEMORY[0] * all).min(MEMORY[1])
+                    let text_count = self.word_counts[source] as f32;
+                    (text_count, (INERTIA_SHARE * text_count).min(MAX_INERTIA))
                 };
+                let step_size = if batches == 1 { 1.0 } else { batch_count / (batch_count + inertia) };
                 let range = dictionary.rows.range(source);
-                sums[range.clone()].iter_mut().for_each(|own| *own *= f64::from(all / seen));
-                update(
-                    &mut dictionary.rows.items[range.clone()],
-                    &mut sums[range],
-                    if batches == 1 { 1.0 } else { seen / (seen + memory) },
-                );
+                let expected_counts = &mut expected_counts[range.clone()];
+                // The dictionary's counts are on the scale of the whole text.
+                expected_counts.iter_mut().for_each(|count| *count *= f64::from(text_count / batch_count));
+                update_row(&mut dictionary.rows.items[range], expected_counts, step_size);
             }
             dictionary.normalise();
         }
-        Ok(likelihood)
+        Ok(log10_likelihood)
     }
 }

@@ -1,151 +1,195 @@
-//! The key of a substitution cipher, in which each sign has one reading.
+//! The key of a substitution cipher, in which each *sign* of the source has one *reading* in the target.
 //!
-//! On a short text EM gives a sign several, and so lets the language model write what it likes. Its best readings are
-//! therefore only the start of a climb among true keys.
+//! On a short text EM gives a sign several readings, and so lets the language model write what it likes. EM's best
+//! readings are therefore only the start of a hill climb among true keys. A key's score is the log10 likelihood of
+//! the text: the language model's score of the deciphered lines, plus the channel's. With
+//! `p(sign | reading) = c(sign) / c(reading)`, the latter is `sum c(sign) log c(sign) - sum c(reading) log c(reading)`.
 
-use super::dictionary::{Dictionary, Entry};
-use super::story::MEMO_BITS;
+use super::dictionary::{Dictionary, Entry, WordPair};
+use super::lattice::LM_CACHE_BITS;
+use super::texts::MonolingualText;
 use crate::Result;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
 use crate::tasks::lm::{LanguageModel, Memo};
-use crate::text::{END, MARKERS, UNKNOWN, WordId};
+use crate::text::{END, UNKNOWN, WordId};
 
-/// A change is given up once it has lost so much, in log10.
-const HOPELESS: f64 = -10.0;
-/// A change has to gain so much.
-const LEAST_GAIN: f64 = 1e-3;
+/// A move is abandoned, with lines still unscored, once its gain in log10 likelihood has fallen below this.
+const ABANDON_BELOW: f64 = -10.0;
+/// A move is made only if it gains this much log10 likelihood.
+const MIN_GAIN: f64 = 1e-3;
 
-pub struct Cipher<'a> {
-    pub text: &'a Ragged<WordId>,
-    /// Of each sign.
-    pub counts: &'a [u32],
-    pub model: &'a dyn LanguageModel,
-    /// The id in it of each reading.
-    pub ids: &'a [WordId],
-    /// The signs and the readings below these ids may change.
-    pub sizes: [usize; 2],
-    /// Signs with readings that are given, in order.
-    pub seeds: &'a [[WordId; 2]],
+/// A dictionary with the log10 likelihood of the source text under it.
+pub struct ScoredDictionary {
+    pub dictionary: Dictionary,
+    pub log10_likelihood: f64,
 }
 
-/// A key, and its scores in log10.
-struct Climb<'a> {
-    cipher: &'a Cipher<'a>,
-    memo: Memo<'a>,
+/// Searches for the key of one ciphertext. Only matched signs change, and only to matched readings.
+pub struct KeySearch<'a> {
+    pub ciphertext: &'a MonolingualText,
+    pub target: &'a MonolingualText,
+    pub lm: &'a dyn LanguageModel,
+    /// The id in `lm` of each reading.
+    pub lm_ids: &'a [WordId],
+    /// The signs whose readings the user has fixed, sorted.
+    pub seeds: &'a [WordPair],
+}
+
+/// The current key of a hill climb, with the parts of its score.
+struct HillClimb<'a> {
+    search: &'a KeySearch<'a>,
+    lm_cache: Memo<'a>,
+    /// The reading of each sign.
     key: Vec<WordId>,
-    /// How often the text has each reading.
-    totals: Vec<f64>,
-    /// Of each line under the language model.
-    scores: Vec<f64>,
+    /// How often each reading occurs in the deciphered text.
+    reading_counts: Vec<f64>,
+    /// The language model's log10 probability of each deciphered line.
+    line_scores: Vec<f64>,
 }
 
-/// `n log10 n`. The channel's part of the likelihood is its sum over the signs, less that over the readings.
-fn spread(count: f64) -> f64 {
+fn n_log10_n(count: f64) -> f64 {
     count * ln(count.max(1.0)) * std::f64::consts::LOG10_E
 }
 
-impl Climb<'_> {
-    fn score(&mut self, line: usize) -> f64 {
-        self.memo.trim();
-        let words =
-            self.cipher.text[line].iter().map(|&sign| self.cipher.ids[self.key[sign as usize] as usize]);
-        let add = |(sum, state), word| {
-            let (score, next) = self.memo.score(state, word);
-            (sum + f64::from(score), next)
-        };
-        words.chain([END]).fold((0.0, Memo::BEGIN), add).0
+impl<'a> HillClimb<'a> {
+    fn new(search: &'a KeySearch<'a>, key: Vec<WordId>) -> Self {
+        let mut reading_counts = vec![0.0; search.lm_ids.len()];
+        for (&reading, &count) in key.iter().zip(&search.ciphertext.counts) {
+            reading_counts[reading as usize] += f64::from(count);
+        }
+        let lm_cache = Memo::with_bits(search.lm, LM_CACHE_BITS);
+        let mut climb = Self { search, lm_cache, key, reading_counts, line_scores: Vec::new() };
+        climb.line_scores =
+            (0..search.ciphertext.sentences.size()).map(|line| climb.score_line(line)).collect();
+        climb
     }
 
-    /// Gives `sign` another `reading`, and a `partner` its old one, if that is better. `lines` are those of both.
-    fn change(&mut self, sign: usize, reading: WordId, partner: Option<usize>, lines: &[usize]) -> bool {
-        let (old, counts) = (self.key[sign], self.cipher.counts);
-        let moved = f64::from(counts[sign]) - partner.map_or(0.0, |own| f64::from(counts[own]));
-        let [from, to] = [old, reading].map(|own| self.totals[own as usize]);
-        let channel = spread(from) + spread(to) - spread(from - moved) - spread(to + moved);
-        let set = |key: &mut [WordId], [own, other]: [WordId; 2]| {
-            key[sign] = own;
-            partner.iter().for_each(|&partner| key[partner] = other);
+    fn score_line(&mut self, line: usize) -> f64 {
+        self.lm_cache.trim();
+        let signs = &self.search.ciphertext.sentences[line];
+        let lm_words = signs.iter().map(|&sign| self.search.lm_ids[self.key[sign as usize] as usize]);
+        let add_word = |(sum, state), word| {
+            let (score, next_state) = self.lm_cache.score(state, word);
+            (sum + f64::from(score), next_state)
         };
-        set(&mut self.key, [reading, old]);
-        let (mut gain, mut scores) = (0.0, Vec::new());
+        let (line_score, _) = lm_words.chain([END]).fold((0.0, Memo::BEGIN), add_word);
+        line_score
+    }
+
+    /// Gives `sign` the `new_reading`, and any `partner` the sign's old reading in exchange, if the text gets
+    /// likelier by that, and tells whether it did. `lines` are the lines that have either sign.
+    fn try_move(
+        &mut self,
+        sign: usize,
+        new_reading: WordId,
+        partner: Option<usize>,
+        lines: &[usize],
+    ) -> bool {
+        let old_reading = self.key[sign];
+        let sign_count = |sign: usize| f64::from(self.search.ciphertext.counts[sign]);
+        let moved = sign_count(sign) - partner.map_or(0.0, sign_count);
+        let old_count = self.reading_counts[old_reading as usize];
+        let new_count = self.reading_counts[new_reading as usize];
+        let channel_gain = n_log10_n(old_count) + n_log10_n(new_count)
+            - n_log10_n(old_count - moved)
+            - n_log10_n(new_count + moved);
+        let assign = |key: &mut [WordId], sign_reading, partner_reading| {
+            key[sign] = sign_reading;
+            if let Some(partner) = partner {
+                key[partner] = partner_reading;
+            }
+        };
+        assign(&mut self.key, new_reading, old_reading);
+        let mut lm_gain = 0.0;
+        let mut new_scores = Vec::new();
         for &line in lines {
-            if gain + channel.max(0.0) < HOPELESS {
+            if lm_gain + channel_gain.max(0.0) < ABANDON_BELOW {
                 break;
             }
-            scores.push(self.score(line));
-            gain += scores[scores.len() - 1] - self.scores[line];
+            let score = self.score_line(line);
+            new_scores.push(score);
+            lm_gain += score - self.line_scores[line];
         }
-        if gain + channel < LEAST_GAIN {
-            set(&mut self.key, [old, reading]);
+        if lm_gain + channel_gain < MIN_GAIN {
+            assign(&mut self.key, old_reading, new_reading);
             return false;
         }
-        lines.iter().zip(scores).for_each(|(&line, score)| self.scores[line] = score);
-        (self.totals[old as usize], self.totals[reading as usize]) = (from - moved, to + moved);
+        lines.iter().zip(new_scores).for_each(|(&line, score)| self.line_scores[line] = score);
+        self.reading_counts[old_reading as usize] = old_count - moved;
+        self.reading_counts[new_reading as usize] = new_count + moved;
         true
+    }
+
+    /// The key as a dictionary with one entry for each sign that has a reading.
+    fn finish(self) -> ScoredDictionary {
+        let sign_counts = &self.search.ciphertext.counts;
+        let mut rows = Ragged::default();
+        for (&target, &count) in self.key.iter().zip(sign_counts) {
+            let entry = Entry { target, count: (count as f32).max(1e-3), prior: 0.0 };
+            rows.push((target != UNKNOWN).then_some(entry));
+        }
+        let channel_score = sign_counts.iter().map(|&count| n_log10_n(count.into())).sum::<f64>()
+            - self.reading_counts.iter().map(|&count| n_log10_n(count)).sum::<f64>();
+        ScoredDictionary {
+            dictionary: Dictionary::new(rows, self.search.lm_ids.len()),
+            log10_likelihood: self.line_scores.iter().sum::<f64>() + channel_score,
+        }
     }
 }
 
-impl Cipher<'_> {
-    /// The key at the end of a climb from the likeliest readings of `start`, and the log10 likelihood of the text under it.
-    pub fn solve(&self, start: &Dictionary, job: &Job) -> Result<(f64, Dictionary)> {
-        let mut key: Vec<_> =
-            start.rows.lists().map(|row| row.first().map_or(UNKNOWN, |own| own.target)).collect();
-        let (mut free, mut lines) = (vec![true; self.sizes[0]], vec![Vec::new(); key.len()]);
-        for given in self.seeds.chunk_by(|a, b| a[0] == b[0]) {
-            let sign = given[0][0] as usize;
-            key[sign] = given.iter().find(|own| own[1] == key[sign]).unwrap_or(&given[0])[1];
-            free.get_mut(sign).into_iter().for_each(|own| *own = false);
-        }
-        for (line, signs) in self.text.lists().enumerate() {
+impl KeySearch<'_> {
+    /// The numbers of the lines in which each sign occurs.
+    fn lines_by_sign(&self) -> Vec<Vec<usize>> {
+        let mut lines_by_sign = vec![Vec::new(); self.ciphertext.counts.len()];
+        for (line, signs) in self.ciphertext.sentences.lists().enumerate() {
             for &sign in signs {
-                let own = &mut lines[sign as usize];
-                own.extend((own.last() != Some(&line)).then_some(line));
+                let lines = &mut lines_by_sign[sign as usize];
+                if lines.last() != Some(&line) {
+                    lines.push(line);
+                }
             }
         }
-        let mut totals = vec![0.0; self.ids.len()];
-        key.iter()
-            .zip(self.counts)
-            .for_each(|(&reading, &count)| totals[reading as usize] += f64::from(count));
-        let mut climb = Climb {
-            cipher: self,
-            memo: Memo::with_bits(self.model, MEMO_BITS),
-            key,
-            totals,
-            scores: Vec::new(),
-        };
-        climb.scores = (0..self.text.size()).map(|line| climb.score(line)).collect();
-        let (signs, mut changed): (Vec<_>, _) =
-            ((MARKERS.len()..self.sizes[0]).filter(|&sign| free[sign]).collect(), true);
-        while std::mem::take(&mut changed) {
-            for &sign in &signs {
-                for reading in MARKERS.len() as WordId..self.sizes[1] as WordId {
+        lines_by_sign
+    }
+
+    /// Climbs from the likeliest readings in `start` until no move gains. A move gives a sign another reading, or
+    /// else exchanges the readings of two signs.
+    pub fn climb_from(&self, start: &Dictionary, job: &Job) -> Result<ScoredDictionary> {
+        let mut key: Vec<_> =
+            start.rows.lists().map(|row| row.first().map_or(UNKNOWN, |best| best.target)).collect();
+        let mut is_fixed = vec![false; key.len()];
+        for seeds in self.seeds.chunk_by(|a, b| a.source == b.source) {
+            // Of several seed readings, a sign keeps the one that EM chose.
+            let sign = seeds[0].source as usize;
+            key[sign] = seeds.iter().find(|seed| seed.target == key[sign]).unwrap_or(&seeds[0]).target;
+            is_fixed[sign] = true;
+        }
+        let free_signs: Vec<_> = self.ciphertext.matched_ids().filter(|&sign| !is_fixed[sign]).collect();
+        let lines_by_sign = self.lines_by_sign();
+        let mut climb = HillClimb::new(self, key);
+        let mut improved = true;
+        while std::mem::take(&mut improved) {
+            for &sign in &free_signs {
+                for reading in self.target.matched_ids().map(|id| id as WordId) {
                     if climb.key[sign] == reading {
                         continue;
                     }
-                    if climb.change(sign, reading, None, &lines[sign]) {
-                        changed = true;
-                    } else if let Some(&partner) = signs.iter().find(|&&own| climb.key[own] == reading) {
-                        let mut both = [&lines[sign][..], &lines[partner]].concat();
-                        both.sort_unstable();
-                        both.dedup();
-                        changed |= climb.change(sign, reading, Some(partner), &both);
+                    if climb.try_move(sign, reading, None, &lines_by_sign[sign]) {
+                        improved = true;
+                    } else if let Some(&partner) =
+                        free_signs.iter().find(|&&other| climb.key[other] == reading)
+                    {
+                        let mut lines = [&lines_by_sign[sign][..], &lines_by_sign[partner]].concat();
+                        lines.sort_unstable();
+                        lines.dedup();
+                        improved |= climb.try_move(sign, reading, Some(partner), &lines);
                     }
                     job.check()?;
                 }
             }
         }
-        let mut rows = Ragged::default();
-        for (&target, &count) in climb.key.iter().zip(self.counts) {
-            rows.push((target != UNKNOWN).then_some(Entry {
-                target,
-                count: (count as f32).max(1e-3),
-                prior: 0.0,
-            }));
-        }
-        let channel = self.counts.iter().map(|&own| spread(own.into())).sum::<f64>()
-            - climb.totals.iter().map(|&own| spread(own)).sum::<f64>();
-        Ok((climb.scores.iter().sum::<f64>() + channel, Dictionary::new(rows, self.ids.len())))
+        Ok(climb.finish())
     }
 }

@@ -1,33 +1,34 @@
-//! What a user can choose.
+//! The options of decipherment, and their defaults for words and for substitution ciphers.
 
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::base::error::within;
+use crate::base::error::{option, option_set, within};
 use crate::tasks::lm::check_order;
 use crate::text::{TextOptions, Tokenize};
 
-/// The options of [`super::Trainer`]. Those that are not given suit words, or with `chars` a substitution cipher.
+/// The options of [`super::Trainer`]. One that is `None` has a default that suits words or, if the text is split
+/// into characters, a substitution cipher.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct DecipherOptions {
-    /// The most target words that a source word has to choose from in a round.
+    /// The most candidate translations of a source word in a round, the paper's `N_C`.
     pub candidates: Option<usize>,
     /// The most rounds, each with new candidates.
     pub rounds: usize,
-    /// The passes of EM in a round. By default there are fewer for more text.
+    /// The EM iterations in a round. By default there are fewer for more text.
     pub iterations: Option<usize>,
     /// The dictionary changes after about this many source words; 0 waits for the whole text, as plain EM does.
     pub batch: usize,
-    /// The commonest so many words of each text are matched.
+    /// So many of the commonest words of each text are matched. Other source words are copied.
     pub vocab_size: usize,
     /// The order of the language model, which starts at 2 and grows by the round.
     pub order: Option<usize>,
     /// Whether words may be inserted, deleted and swapped.
     pub edits: Option<bool>,
-    /// How often the first round is run, of which the likeliest goes on.
+    /// How often the first round is run, from different starts. The likeliest run goes on.
     pub restarts: Option<usize>,
-    /// The most hypotheses that go on from a node in training.
+    /// The most hypotheses that are extended from a node of the lattice in training.
     pub beam: Option<usize>,
     /// Whether words that are spelled alike are taken for likely translations.
     pub seed_identical: bool,
@@ -58,45 +59,57 @@ impl Default for DecipherOptions {
 }
 
 impl DecipherOptions {
-    fn usual<T>(&self, for_words: T, for_ciphers: T) -> T {
-        if self.text.tokenize == Tokenize::Chars { for_ciphers } else { for_words }
+    /// Whether the source is taken for a cipher, whose signs are characters.
+    pub(super) fn is_cipher(&self) -> bool {
+        self.text.tokenize == Tokenize::Chars
     }
 
     pub(super) fn candidates(&self) -> usize {
-        self.candidates.unwrap_or(self.usual(50, 200))
+        self.candidates.unwrap_or(if self.is_cipher() { 200 } else { 50 })
     }
 
     pub(super) fn order(&self) -> usize {
-        self.order.unwrap_or(self.usual(3, 5))
+        self.order.unwrap_or(if self.is_cipher() { 5 } else { 3 })
     }
 
     pub(super) fn edits(&self) -> bool {
-        self.edits.unwrap_or(self.usual(true, false))
+        self.edits.unwrap_or(!self.is_cipher())
     }
 
     pub(super) fn restarts(&self) -> usize {
-        self.restarts.unwrap_or(self.usual(1, 16))
+        self.restarts.unwrap_or(if self.is_cipher() { 16 } else { 1 })
     }
 
     pub(super) fn beam(&self) -> usize {
-        self.beam.unwrap_or(self.usual(6, 30))
+        self.beam.unwrap_or(if self.is_cipher() { 30 } else { 6 })
     }
 
-    /// The same with the usual values filled in, and without the number of rounds.
-    fn of_a_round(&self) -> Self {
-        let [candidates, order, restarts, beam] =
-            [self.candidates(), self.order(), self.restarts(), self.beam()].map(Some);
-        Self { candidates, order, restarts, beam, edits: Some(self.edits()), rounds: 0, ..*self }
+    /// The options that decide what a round does: the defaults are filled in, and the number of rounds is 0.
+    fn for_one_round(&self) -> Self {
+        Self {
+            candidates: Some(self.candidates()),
+            order: Some(self.order()),
+            edits: Some(self.edits()),
+            restarts: Some(self.restarts()),
+            beam: Some(self.beam()),
+            rounds: 0,
+            ..*self
+        }
     }
 
-    /// The name and value of an option that makes a round differ from one of `other`.
-    pub(super) fn difference(&self, other: &Self) -> Option<String> {
-        let [own, other] = [self, other].map(|own| serde_json::json!(own.of_a_round()));
-        let (name, value) = own.as_object()?.iter().find(|(name, value)| other[name] != **value)?;
-        Some(if value.is_null() { format!("the default {name}") } else { format!("{name} {value}") })
+    /// Names, with its value in `self`, an option by which a round differs from one under `other`.
+    pub(super) fn first_difference(&self, other: &Self) -> Option<String> {
+        let [fields, other_fields] = [self, other].map(|options| serde_json::json!(options.for_one_round()));
+        let (name, value) = fields.as_object()?.iter().find(|(name, value)| other_fields[name] != **value)?;
+        Some(match name.as_str() {
+            // The version is recorded with the options, but no user sets it.
+            "tokenizer_version" => format!("{name} {value}"),
+            _ if value.is_null() => format!("the default {}", option(name)),
+            _ => option_set(name, value.clone()),
+        })
     }
 
-    /// Fails if one is out of range.
+    /// Fails if an option is out of range.
     pub fn validate(&self) -> Result<()> {
         within("candidates", self.candidates(), 1, 100_000)?;
         within("rounds", self.rounds, 1, 1000)?;

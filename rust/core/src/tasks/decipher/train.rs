@@ -1,196 +1,246 @@
-//! The course of training: rounds of EM, each with new candidates.
+//! The outer loop of training: each round chooses new candidates and runs EM on them.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::candidates::{Candidates, Chooser};
-use super::contexts::{Contexts, anchors, without_hubs};
-use super::dictionary::Dictionary;
+use super::candidates::{Candidate, CandidateSelector};
+use super::contexts::{Contexts, mutual_best_pairs, penalise_hubs};
+use super::decipherer::{Decipherer, Description, Round, lm_ids};
+use super::dictionary::{Dictionary, WordPair};
 use super::em::Em;
-use super::key::Cipher;
-use super::story::{Settings, Stories};
-use super::{Decipherer, Description, Round, ids_in};
-use crate::base::ragged::Ragged;
+use super::key::{KeySearch, ScoredDictionary};
+use super::lattice::{LatticePool, LatticeSettings, MinShare, ScoreWeights};
+use super::texts::MonolingualText;
+use crate::base::error::option;
 use crate::base::runtime::{Job, Random};
 use crate::learn::lattice::Beam;
 use crate::tasks::lm::{LanguageModel, Ngram};
-use crate::text::{MARKERS, Tokenize, UNKNOWN, Vocabulary, WordId};
+use crate::text::{MARKERS, UNKNOWN, WordId};
 use crate::{Error, Result};
 
-/// By default a round has about so many steps of EM.
-const STEPS: usize = 40;
-/// A smaller gain in two rounds ends training: in nats for each source word.
-const SETTLED: f64 = 0.01;
+/// By default a round has as many EM iterations as give about this many M-steps.
+const DEFAULT_M_STEPS: usize = 40;
+/// Training ends when two rounds together gain less log-likelihood than this, in nats per source word.
+const MIN_GAIN: f64 = 0.01;
+/// After each EM iteration, a candidate is dropped if its `p(e|f)` is below this.
+const MIN_SHARE_AFTER_ITERATION: f32 = 1e-6;
+/// The same at the end of a round, for the dictionary that is saved.
+const MIN_SHARE_AFTER_ROUND: f32 = 1e-3;
 
-/// Runs the rounds.
+/// Runs the rounds of training. [`Texts::finish`](super::Texts::finish) makes one.
 pub struct Trainer {
-    pub(super) vocabularies: [Vocabulary; 2],
-    pub(super) texts: [Ragged<WordId>; 2],
-    pub(super) counts: [Vec<u32>; 2],
-    /// On each side, the words below this id are matched.
-    pub(super) sizes: [usize; 2],
-    pub(super) seeds: Vec<[WordId; 2]>,
-    pub(super) description: Description,
-    /// After the last round. It is all that the next one needs.
-    pub(super) dictionary: Option<Dictionary>,
-    /// The language models so far, with their orders.
-    pub(super) models: Vec<(usize, Arc<dyn LanguageModel>)>,
+    source: MonolingualText,
+    target: MonolingualText,
+    /// The pairs of the seed dictionary, sorted.
+    seeds: Vec<WordPair>,
+    description: Description,
+    /// The dictionary after the latest round, which is all that the next round needs of it.
+    dictionary: Option<Dictionary>,
+    /// The target's language models that have been trained so far, each after its order.
+    lms: Vec<(usize, Arc<dyn LanguageModel>)>,
 }
 
 impl Trainer {
-    /// Goes on from a model of the same texts and options, but for the number of rounds. Returns the same model with that number.
-    pub fn resume(&mut self, earlier: &Decipherer, job: &Job) -> Result<Decipherer> {
-        let (own, old) = (&mut self.description, &earlier.description);
-        if old.options.text.splits_like(own.options.text) {
-            own.options.text = old.options.text;
+    pub(super) fn new(
+        source: MonolingualText,
+        target: MonolingualText,
+        seeds: Vec<WordPair>,
+        description: Description,
+    ) -> Self {
+        Self { source, target, seeds, description, dictionary: None, lms: Vec::new() }
+    }
+
+    /// Goes on from a `saved` model, which must have had the same texts and options, but for the number of rounds.
+    /// Returns that model with the new number of rounds.
+    pub fn resume(&mut self, saved: &Decipherer, job: &Job) -> Result<Decipherer> {
+        let new = &mut self.description;
+        let old = &saved.description;
+        if old.options.text.splits_like(new.options.text) {
+            new.options.text = old.options.text;
         }
-        if let Some(option) = old.options.difference(&own.options) {
+        if let Some(setting) = old.options.first_difference(&new.options) {
             return Err(Error::Option(format!(
-                "the model to resume was trained with {option}; only the rounds may change"
+                "the model to resume was trained with {setting}; only {} may change",
+                option("rounds")
             )));
-        } else if own.texts != old.texts
-            || (0..2).any(|side| self.vocabularies[side].size() != earlier.vocabularies[side].size())
+        }
+        if new.input_hash != old.input_hash
+            || self.source.vocabulary.size() != saved.source_words.size()
+            || self.target.vocabulary.size() != saved.target_words.size()
         {
             return Err(Error::Input(
                 "the model to resume was trained on other texts, or with another seed dictionary".into(),
             ));
-        } else if old.rounds.len() > own.options.rounds {
+        }
+        if old.rounds.len() > new.options.rounds {
             return Err(Error::Option(format!(
                 "the model to resume has had {} rounds already",
                 old.rounds.len()
             )));
         }
-        own.rounds.clone_from(&old.rounds);
-        self.keep(earlier.dictionary.clone(), job)
+        new.rounds.clone_from(&old.rounds);
+        self.adopt(saved.dictionary.clone(), job)
     }
 
-    fn model(&mut self, order: usize, job: &Job) -> Result<Arc<dyn LanguageModel>> {
-        if let Some(found) = self.models.iter().find(|own| own.0 == order) {
-            return Ok(found.1.clone());
-        }
-        let (words, text) = (&self.vocabularies[1], self.description.options.text);
-        let names: Vec<_> = (0..words.size() as WordId)
-            .map(|id| if id == UNKNOWN { MARKERS[0].into() } else { text.spell(words.word(id)).into_owned() })
-            .collect();
-        let model = Arc::new(Ngram::of_items(&self.texts[1], &names, order, job)?);
-        self.models.push((order, model.clone()));
-        Ok(model)
-    }
-
-    /// Whether there are no more rounds, or the last two under the whole language model have gained next to nothing.
-    fn is_done(&self) -> bool {
-        let Description { rounds, options, .. } = &self.description;
-        let flat = |[first, .., last]: &[Round; 3]| {
-            first.order == options.order() && last.log_likelihood - first.log_likelihood < SETTLED
-        };
-        rounds.len() >= options.rounds || rounds.last_chunk().is_some_and(flat)
-    }
-
-    /// The candidates of the next round. Its anchors are the target words of the last one's best pairs.
-    fn candidates(&self, chooser: &Chooser, job: &Job) -> Result<Vec<Candidates>> {
-        if chooser.takes_all() {
-            return Ok(chooser.all());
-        }
-        job.begin("comparing contexts", 0);
-        let earlier = self.dictionary.as_ref();
-        let contexts = Contexts::new(&self.texts, earlier, &self.counts, self.sizes, job)?;
-        let found = if let Some(earlier) = earlier {
-            let pairs = (0..)
-                .zip(earlier.rows.lists())
-                .flat_map(|(source, row)| row.iter().map(move |own| ([source, own.target], own.count)));
-            anchors(pairs).into_iter().map(|own| [own[1]; 2]).collect()
-        } else {
-            contexts.grow(&self.seeds, job)?
-        };
-        let nearest = contexts.nearest(&found, usize::MAX, 2 * chooser.most, job)?;
-        Ok(chooser.by_context(earlier, &without_hubs(nearest, self.sizes[1])))
-    }
-
-    /// Runs one more round and gives the model after it, unless training is over.
+    /// Runs one more round and returns the model after it, or `None` if training is over.
     pub fn round(&mut self, job: &Job) -> Result<Option<Decipherer>> {
         if self.is_done() {
             return Ok(None);
         }
-        let (options, round, words) =
-            (self.description.options, self.description.rounds.len(), self.texts[0].items.len());
+        let options = self.description.options;
+        // EM starts with bigrams. The order grows with each round, or with every second one if there are edits.
+        let round = self.description.rounds.len();
         let order = options.order().min(2 + if options.edits() { round / 2 } else { round });
-        let (model, whole) = (self.model(order, job)?, self.model(options.order(), job)?);
-        let ids = ids_in(&*model, &self.vocabularies[1], options.text);
-        let (beam, swap) = (Beam { margin: 3.0, width: options.beam() }, options.edits().then_some(-1.5));
-        let settings = Settings { beam, least: [0.002, 0.2, 0.05], swap, weights: [1.0, 0.0, 0.0] };
-        let batch = if options.batch == 0 { words } else { options.batch };
-        let em = Em {
-            text: &self.texts[0],
-            counts: &self.counts[0],
-            model: &*model,
-            ids: &ids,
-            settings,
-            batch,
-            stories: Stories::default(),
-        };
-        let chooser = Chooser {
-            counts: &self.counts,
-            sizes: self.sizes,
-            seeds: &self.seeds,
-            most: options.candidates(),
-            edits: options.edits(),
-        };
-        let cipher = Cipher {
-            text: em.text,
-            counts: em.counts,
-            model: &*whole,
-            ids: &ids_in(&*whole, &self.vocabularies[1], options.text),
-            sizes: self.sizes,
-            seeds: &self.seeds,
-        };
-        let cipher = (options.text.tokenize == Tokenize::Chars && !options.edits()).then_some(cipher);
-        let candidates = self.candidates(&chooser, job)?;
-        let passes = options.iterations.unwrap_or(STEPS.div_ceil((words / batch).max(1)));
-        let restarts = if round == 0 { options.restarts() } else { 1 };
-        job.begin("matching words", restarts * passes * words);
-        let run = |restart: usize| {
-            let mut random = Random::new(options.seed, (round << 32 | restart) as u64);
-            let noise = (restart > 0).then(|| Random::new(random.bits(), 0));
-            let (mut dictionary, mut likelihood) =
-                (chooser.start(&candidates, self.dictionary.as_ref(), noise), 0.0);
-            for _ in 0..passes {
-                likelihood = em.pass(&mut dictionary, &mut random, job)?;
-                dictionary = dictionary.sorted(1e-6);
-            }
-            if let Some(cipher) = &cipher {
-                (likelihood, dictionary) = cipher.solve(&dictionary, job)?;
-            }
-            Ok((likelihood, Reverse(restart), dictionary))
-        };
-        let better = |a: (f64, _, _), b: (f64, _, _)| {
-            Ok(if a.0.total_cmp(&b.0).then(Ord::cmp(&a.1, &b.1)).is_ge() { a } else { b })
-        };
-        let Some((mut likelihood, _, mut dictionary)) =
-            (0..restarts).into_par_iter().map(run).try_reduce_with(better).transpose()?
-        else {
-            return Ok(None);
-        };
-        if let Some((cipher, earlier)) = cipher.zip(self.dictionary.as_ref()) {
-            let earlier = cipher.solve(earlier, job)?;
-            if earlier.0 >= likelihood {
-                (likelihood, dictionary) = earlier;
-            }
-        }
-        drop(em);
-        self.description
-            .rounds
-            .push(Round { order, log_likelihood: likelihood * std::f64::consts::LN_10 / words as f64 });
-        self.keep(dictionary.sorted(1e-3), job).map(Some)
+        let round_lm = self.language_model(order, job)?;
+        let full_lm = self.language_model(options.order(), job)?;
+        let Some(best) = self.estimate(&*round_lm, &*full_lm, job)? else { return Ok(None) };
+        let log_likelihood =
+            best.log10_likelihood * std::f64::consts::LN_10 / self.source.sentences.items.len() as f64;
+        self.description.rounds.push(Round { order, log_likelihood });
+        self.adopt(best.dictionary.pruned_and_sorted(MIN_SHARE_AFTER_ROUND), job).map(Some)
     }
 
-    fn keep(&mut self, dictionary: Dictionary, job: &Job) -> Result<Decipherer> {
+    /// Whether all rounds have been run, or the last two at the full order have gained next to nothing.
+    fn is_done(&self) -> bool {
+        let Description { rounds, options, .. } = &self.description;
+        let has_converged = |[first, .., last]: &[Round; 3]| {
+            first.order == options.order() && last.log_likelihood - first.log_likelihood < MIN_GAIN
+        };
+        rounds.len() >= options.rounds || rounds.last_chunk().is_some_and(has_converged)
+    }
+
+    /// The target's n-gram model of this `order`, which is trained on first use.
+    fn language_model(&mut self, order: usize, job: &Job) -> Result<Arc<dyn LanguageModel>> {
+        if let Some((_, lm)) = self.lms.iter().find(|(lm_order, _)| *lm_order == order) {
+            return Ok(lm.clone());
+        }
+        let words = &self.target.vocabulary;
+        let text = self.description.options.text;
+        let spellings: Vec<_> = (0..words.size() as WordId)
+            .map(|id| match id {
+                UNKNOWN => MARKERS[UNKNOWN as usize].into(),
+                _ => text.spell(words.word(id)).into_owned(),
+            })
+            .collect();
+        let lm = Arc::new(Ngram::of_items(&self.target.sentences, &spellings, order, job)?);
+        self.lms.push((order, lm.clone()));
+        Ok(lm)
+    }
+
+    /// The candidates of each source word in the next round.
+    fn candidates(&self, selector: &CandidateSelector, job: &Job) -> Result<Vec<Vec<Candidate>>> {
+        if selector.takes_all_targets() {
+            return Ok(selector.all_targets());
+        }
+        job.begin("comparing contexts", 0);
+        let previous = self.dictionary.as_ref();
+        let contexts = Contexts::new(&self.source, &self.target, previous, job)?;
+        let anchors = if let Some(previous) = previous {
+            let pairs = (0..).zip(previous.rows.lists()).flat_map(|(source, row)| {
+                row.iter().map(move |entry| (WordPair { source, target: entry.target }, entry.count))
+            });
+            // The source's contexts have been translated, so an anchor is its target word on both sides.
+            mutual_best_pairs(pairs)
+                .into_iter()
+                .map(|pair| WordPair { source: pair.target, ..pair })
+                .collect()
+        } else {
+            contexts.anchors_by_self_learning(&self.seeds, job)?
+        };
+        let mut nearest = contexts.nearest(&anchors, usize::MAX, 2 * selector.max_candidates, job)?;
+        penalise_hubs(&mut nearest, self.target.matched_end);
+        Ok(selector.by_context(previous, &nearest))
+    }
+
+    /// The likeliest dictionary of the next round's restarts. EM uses `round_lm`, and the search for a cipher's
+    /// key uses `full_lm`.
+    fn estimate(
+        &self,
+        round_lm: &dyn LanguageModel,
+        full_lm: &dyn LanguageModel,
+        job: &Job,
+    ) -> Result<Option<ScoredDictionary>> {
+        let options = self.description.options;
+        let round = self.description.rounds.len();
+        let previous = self.dictionary.as_ref();
+        let source_words = self.source.sentences.items.len();
+        let selector = CandidateSelector {
+            source: &self.source,
+            target: &self.target,
+            seeds: &self.seeds,
+            max_candidates: options.candidates(),
+            edits: options.edits(),
+        };
+        let candidates = self.candidates(&selector, job)?;
+        let em = Em {
+            sentences: &self.source.sentences,
+            word_counts: &self.source.counts,
+            lm: round_lm,
+            lm_ids: &lm_ids(round_lm, &self.target.vocabulary, options.text),
+            settings: LatticeSettings {
+                beam: Beam { margin: 3.0, width: options.beam() },
+                min_share: MinShare { substitution: 0.002, swap: 0.2, deletion: 0.05 },
+                swap_score: options.edits().then_some(-1.5),
+                weights: ScoreWeights::GENERATIVE,
+            },
+            batch_words: if options.batch == 0 { source_words } else { options.batch },
+            lattices: LatticePool::default(),
+        };
+        let full_lm_ids = lm_ids(full_lm, &self.target.vocabulary, options.text);
+        let key_search = (options.is_cipher() && !options.edits()).then_some(KeySearch {
+            ciphertext: &self.source,
+            target: &self.target,
+            lm: full_lm,
+            lm_ids: &full_lm_ids,
+            seeds: &self.seeds,
+        });
+        let batches = (source_words / em.batch_words).max(1);
+        let iterations = options.iterations.unwrap_or(DEFAULT_M_STEPS.div_ceil(batches));
+        let restarts = if round == 0 { options.restarts() } else { 1 };
+        job.begin("matching words", restarts * iterations * source_words);
+        let run_restart = |restart: usize| {
+            let mut random = Random::new(options.seed, (round << 32 | restart) as u64);
+            let noise = (restart > 0).then(|| Random::new(random.bits(), 0));
+            let mut dictionary = selector.initial_dictionary(&candidates, previous, noise);
+            let mut log10_likelihood = 0.0;
+            for _ in 0..iterations {
+                log10_likelihood = em.iterate(&mut dictionary, &mut random, job)?;
+                dictionary = dictionary.pruned_and_sorted(MIN_SHARE_AFTER_ITERATION);
+            }
+            match &key_search {
+                Some(key_search) => key_search.climb_from(&dictionary, job),
+                None => Ok(ScoredDictionary { dictionary, log10_likelihood }),
+            }
+        };
+        // The reduction keeps the restarts in order, so the first of equals wins on any number of threads.
+        let likelier = |earlier: ScoredDictionary, later: ScoredDictionary| {
+            Ok(if earlier.log10_likelihood.total_cmp(&later.log10_likelihood).is_ge() {
+                earlier
+            } else {
+                later
+            })
+        };
+        let mut best =
+            (0..restarts).into_par_iter().map(run_restart).try_reduce_with(likelier).transpose()?;
+        // A cipher keeps the previous round's key unless the new one is likelier.
+        if let (Some(best), Some(key_search), Some(previous)) = (&mut best, &key_search, previous) {
+            let previous = key_search.climb_from(previous, job)?;
+            if previous.log10_likelihood >= best.log10_likelihood {
+                *best = previous;
+            }
+        }
+        Ok(best)
+    }
+
+    /// Makes `dictionary` the start of the next round, and returns the model that has it.
+    fn adopt(&mut self, dictionary: Dictionary, job: &Job) -> Result<Decipherer> {
         self.dictionary = Some(dictionary.clone());
         Decipherer::new(
-            self.vocabularies.clone(),
+            self.source.vocabulary.clone(),
+            self.target.vocabulary.clone(),
             dictionary,
-            self.model(self.description.options.order(), job)?,
+            self.language_model(self.description.options.order(), job)?,
             self.description.clone(),
         )
     }
