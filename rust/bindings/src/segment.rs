@@ -1,4 +1,4 @@
-//! Word segmentation.
+//! The bindings of word segmentation.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,9 +15,10 @@ use crate::run::Job;
 use crate::store::{ModelFile, Stored, querying};
 use crate::text::{Block, Texts, Told, borrowed, join, string, told};
 
-/// A text of more bytes is worth releasing the GIL for.
-const LONG: usize = 4096;
+/// A text of more bytes than this is worth releasing the GIL for.
+const MAX_BYTES_WITH_GIL: usize = 4096;
 
+/// The plain text of a block of wikitext or HTML, and its lines with unbalanced markup.
 #[pyfunction]
 pub fn strip_markup(py: Python<'_>, job: &Job, block: Block) -> PyResult<(String, Told)> {
     let (text, faults) = job.run(py, |job| wikitext::strip_markup(&block.view()?, job))?;
@@ -44,10 +45,11 @@ impl SegmenterTrainer {
         Ok(Self(segment::SegmenterTrainer::new(options(chosen)?).map_err(to_python)?.into()))
     }
 
-    /// Returns the sentences of that text so far.
+    /// Adds lines to the text whose role, in JSON, is `text`, and returns how many sentences that text has so far.
     fn read(&mut self, py: Python<'_>, job: &Job, block: Block, text: &str) -> PyResult<usize> {
-        let (trainer, text) = (self.0.get()?, options(text)?);
-        job.run(py, |job| trainer.read(&block.view()?, text, job))
+        let trainer = self.0.get()?;
+        let role = options(text)?;
+        job.run(py, |job| trainer.read(&block.view()?, role, job))
     }
 
     fn finish(&mut self, py: Python<'_>, job: &Job, dictionary: Vec<String>) -> PyResult<Py<Segmenter>> {
@@ -59,8 +61,8 @@ impl SegmenterTrainer {
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Segmenter(pub Arc<segment::Segmenter>);
 
-/// The words, or where each starts and ends in characters.
-fn listed<'py>(
+/// The `words` of `line` as strings or, with `offsets`, as where each starts and ends in characters.
+fn word_list<'py>(
     py: Python<'py>,
     line: &str,
     words: &[Range<usize>],
@@ -74,12 +76,13 @@ fn listed<'py>(
             .call_method1(intern!(py, "split"), (intern!(py, " "),))?
             .cast_into()?);
     }
-    let (mut bytes, mut characters) = (0, 0);
-    let mut count = |to: usize| {
-        characters += line[std::mem::replace(&mut bytes, to)..to].chars().count();
+    let mut bytes = 0;
+    let mut characters = 0;
+    let mut character_offset = |byte_offset: usize| {
+        characters += line[std::mem::replace(&mut bytes, byte_offset)..byte_offset].chars().count();
         characters
     };
-    PyList::new(py, words.iter().map(|word| (count(word.start), count(word.end))))
+    PyList::new(py, words.iter().map(|word| (character_offset(word.start), character_offset(word.end))))
 }
 
 #[pymethods]
@@ -103,9 +106,15 @@ impl Segmenter {
         offsets: bool,
     ) -> PyResult<Bound<'py, PyList>> {
         querying(slf, |model| {
-            let (py, line) = (text.py(), string(text.as_borrowed())?);
+            let py = text.py();
+            let line = string(text.as_borrowed())?;
             let split = || model.0.splitter().split(line).to_vec();
-            listed(py, line, &if line.len() > LONG { py.detach(split) } else { split() }, offsets)
+            word_list(
+                py,
+                line,
+                &if line.len() > MAX_BYTES_WITH_GIL { py.detach(split) } else { split() },
+                offsets,
+            )
         })
     }
 
@@ -115,15 +124,16 @@ impl Segmenter {
         texts: &Bound<'py, PyAny>,
         offsets: bool,
     ) -> PyResult<Vec<Bound<'py, PyList>>> {
-        let (py, own) = (texts.py(), Texts::new(texts)?);
-        let lines = own.lines().map_err(to_python)?.0;
-        let take = |line, words: &[Range<usize>], found: &mut Vec<_>| found.push((line, words.to_vec()));
-        let pieces = job.run(py, |job| self.0.each_line(lines, job, take))?;
-        pieces.into_iter().flatten().map(|(line, words)| listed(py, line, &words, offsets)).collect()
+        let py = texts.py();
+        let batch = Texts::new(texts)?;
+        let (lines, _) = batch.lines().map_err(to_python)?;
+        let collect = |line, words: &[Range<usize>], piece: &mut Vec<_>| piece.push((line, words.to_vec()));
+        let pieces = job.run(py, |job| self.0.each_line(lines, job, collect))?;
+        pieces.into_iter().flatten().map(|(line, words)| word_list(py, line, &words, offsets)).collect()
     }
 
     fn run<'py>(&self, job: &Job, texts: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
-        let own = Texts::new(texts)?;
-        join(texts.py(), &job.run(texts.py(), |job| self.0.run(own.lines()?.0, job))?)
+        let batch = Texts::new(texts)?;
+        join(texts.py(), &job.run(texts.py(), |job| self.0.run(batch.lines()?.0, job))?)
     }
 }

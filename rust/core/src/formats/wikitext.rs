@@ -8,7 +8,7 @@ use crate::base::runtime::Job;
 use crate::text::{Block, Faults};
 
 /// The white space that stands before the text of a link.
-pub(crate) const LINK: char = '\t';
+pub(crate) const LINK_START: char = '\t';
 /// What opens and closes each construct that may nest.
 const NESTED: [(&str, &str); 4] = [("{{", "}}"), ("{|", "|}"), ("[[", "]]"), ("-{", "}-")];
 /// An opening that is not closed within this many bytes is taken for unbalanced.
@@ -50,7 +50,7 @@ pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)>
             }
         };
         out.truncate(
-            start + if redirect { 0 } else { out[start..].trim_end_matches(['=', ' ', LINK]).len() },
+            start + if redirect { 0 } else { out[start..].trim_end_matches(['=', ' ', LINK_START]).len() },
         );
         out.push('\n');
         job.check()?;
@@ -65,7 +65,7 @@ type Unbalanced<'a> = (&'a str, &'a str);
 fn strip<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a str, Unbalanced<'a>> {
     loop {
         let plain = text.find(['\n', '\r', '{', '}', '[', ']', '<', '\'', '-', '_']).unwrap_or(text.len());
-        out.extend(text[..plain].chars().map(|found| if found == LINK { ' ' } else { found }));
+        out.extend(text[..plain].chars().map(|found| if found == LINK_START { ' ' } else { found }));
         text = &text[plain..];
         let Some(first) = text.chars().next().filter(|&first| first != '\n' && first != '\r') else {
             return Ok(&text[text.len().min(1)..]);
@@ -103,7 +103,7 @@ fn strip_inner<'a>(
     link: bool,
     out: &mut String,
 ) -> Result<(), Unbalanced<'a>> {
-    out.extend(link.then_some(LINK));
+    out.extend(link.then_some(LINK_START));
     while !text.is_empty() {
         text = strip(text, depth + 1, out)?;
     }
@@ -215,7 +215,7 @@ fn tag<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<
             .ok_or((text, &text[..=name.len()]))?;
     }
     match name {
-        "a" | "A" if !text.starts_with("</") && !text[..end].ends_with("/>") => out.push(LINK),
+        "a" | "A" if !text.starts_with("</") && !text[..end].ends_with("/>") => out.push(LINK_START),
         // A reading sits above single characters, so it shows no boundary.
         _ if listed("rt rp rb ruby", name) => {}
         _ => out.push(if listed(INLINE, name) { ' ' } else { '\n' }),

@@ -1,204 +1,179 @@
-//! Segmenting by labelling: each unit begins a word, is in its middle, ends it, or is one.
+//! The character-based model (Yang and Vozila 2013): a CRF labels each unit as the beginning of a word (B), its
+//! middle (M), its end (E), or a single word (S).
 
-use super::features;
-use super::folded::{Folded, Room};
-use super::lexicon::{Grades, Lexicon};
-use super::matcher::Matches;
-use super::run::{Cutter, Engine};
+use super::engine::{Decoder, Engine};
+use super::lexicon::Lexicon;
+use super::score_tables::{ScoreTables, Scratch};
 use super::units::{Gap, Sentence};
-use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp, ln32};
 use crate::base::store::{Contents, ModelFile, Stored};
-use crate::learn::crf::{self, Chain, CrfOptions, Dataset, LabelId, Model, Pairs, Role, Scheme, Trellis};
+use crate::learn::crf::{Chain, LabelId, Model, Trellis};
 use crate::{Error, Result};
 
-/// The low bit of a label's number tells whether a word starts there, and the high bit whether one ends.
-const LABELS: [&str; 4] = ["M", "B", "E", "S"];
+/// The labels, in such an order that the number of each is made of the bits [`STARTS_WORD`] and [`ENDS_WORD`].
+pub(super) const LABELS: [&str; 4] = ["M", "B", "E", "S"];
+const STARTS_WORD: usize = 1;
+const ENDS_WORD: usize = 2;
 
-/// Whether `label` fits the gaps before and after its unit.
+/// Whether `label` agrees with the gaps before and after its unit.
 #[inline(always)]
-fn fits(label: usize, before: Gap, after: Gap) -> bool {
-    let barred = |gap: Gap, cut: bool| gap == if cut { Gap::Joined } else { Gap::Cut };
-    !barred(before, label & 1 != 0) & !barred(after, label & 2 != 0)
+pub(super) fn label_fits(label: usize, before: Gap, after: Gap) -> bool {
+    let contradicts = |gap: Gap, is_boundary: bool| gap == if is_boundary { Gap::Joined } else { Gap::Cut };
+    !contradicts(before, label & STARTS_WORD != 0) & !contradicts(after, label & ENDS_WORD != 0)
 }
 
-/// Some sentences to train on.
-#[derive(Clone, Copy)]
-pub(super) struct Lesson<'a> {
-    pub sentences: &'a [Sentence],
-    /// Whether words may also start where there is no cut.
-    pub partial: bool,
-    /// If the lexicon was learned from them, the fold of each.
-    pub folds: Option<&'a [usize]>,
-    /// Whether they are of another domain, so that the other lessons are [`Dataset::favoured`].
-    pub foreign: bool,
-    pub role: Role,
+/// The probability that a word starts at a unit, from the `marginals` of its labels: `p(B) + p(S)`.
+pub(super) fn start_probability(marginals: &[f32]) -> f32 {
+    marginals[STARTS_WORD] + marginals[STARTS_WORD | ENDS_WORD]
 }
 
-impl<'a> Lesson<'a> {
-    /// Segmented sentences that the lexicon does not come from.
-    pub fn new(sentences: &'a [Sentence]) -> Self {
-        Self { sentences, partial: false, folds: None, foreign: false, role: Role::Train(1.0) }
-    }
-}
-
-/// Trains a CRF. `words` is a lexicon with its grades for each fold.
-pub(super) fn train(
-    lessons: &[Lesson],
-    words: (&Lexicon, &[Vec<Grades>]),
-    options: &CrfOptions,
-    job: &Job,
-) -> Result<Model> {
-    job.begin("finding features", lessons.iter().map(|lesson| lesson.sentences.len()).sum());
-    let (mut data, mut padded, mut matches) = (Dataset::with_labels(&LABELS), Vec::new(), Matches::default());
-    let gaps = [Gap::Open, Gap::Cut, Gap::Joined];
-    let allowed =
-        |before, after| (0..4).filter(move |&label| fits(label, before, after)).map(|label| LABELS[label]);
-    let targets = gaps.map(|before| gaps.map(|after| data.target(allowed(before, after))));
-    for lesson in lessons {
-        data.favoured = !lesson.foreign && lessons.iter().any(|other| other.foreign);
-        for (number, sentence) in lesson.sentences.iter().enumerate() {
-            features::of_symbols(sentence, &mut padded, &mut data);
-            words.0.matcher.find(&sentence.symbols, &mut matches);
-            let grades = lesson.folds.map_or(&words.0.grades[..], |folds| &words.1[folds[number]]);
-            features::of_words(&matches.found, grades, &mut data);
-            let gap = |at: usize| match sentence.gaps.get(at) {
-                Some(Gap::Open | Gap::Linked) if lesson.partial => Gap::Open,
-                Some(Gap::Open | Gap::Linked) => Gap::Joined,
-                known => known.copied().unwrap_or(Gap::Cut),
-            };
-            let own: Vec<_> =
-                (0..sentence.len()).map(|at| targets[gap(at) as usize][gap(at + 1) as usize]).collect();
-            data.end(&own, lesson.role)?;
-            job.advance(1)?;
-        }
-    }
-    let options = CrfOptions { scheme: Scheme::Bioes, pairs: Pairs::All, ..options.clone() };
-    Ok(crf::train(data, &options, None, |_, _| Ok(()), job)?.0)
-}
-
-/// A CRF over the features of [`features`].
-pub(super) struct Weights {
+/// A CRF over the features of [`super::features`], with the tables that score them fast.
+pub(super) struct Crf {
     pub model: Model,
-    folded: Folded,
+    tables: ScoreTables,
 }
 
-impl Weights {
+impl Crf {
     pub fn new(model: Model, lexicon: &Lexicon) -> Self {
-        Self { folded: Folded::new(&model, lexicon), model }
+        Self { tables: ScoreTables::new(&model, lexicon), model }
     }
 }
 
-/// A CRF and its lexicon.
-pub(super) struct Characters {
+/// A second CRF, which has also learned from another domain. Its marginals are interpolated with the first one's.
+pub(super) struct AdaptedCrf {
+    pub crf: Crf,
+    /// Its weight in the interpolation.
+    pub share: f32,
+}
+
+/// One or two CRFs, and the lexicon that gives them their word features.
+pub(super) struct CharacterModel {
     pub lexicon: Lexicon,
-    pub weights: Weights,
-    /// A second CRF over the same lexicon, and its share in a mixture of their marginals.
-    pub mixed: Option<(Weights, f32)>,
+    pub crf: Crf,
+    pub adapted: Option<AdaptedCrf>,
 }
 
-impl Engine for Characters {
-    fn cutter(&self) -> Box<dyn Cutter + '_> {
-        Box::new(Labeller::new(self))
-    }
-
-    fn parameters(&self) -> u64 {
-        self.weights.model.parameters() + self.mixed.as_ref().map_or(0, |(own, _)| own.model.parameters())
-    }
-
-    fn write<'a>(&'a self, contents: &mut Contents<'a>) {
-        self.lexicon.write(contents);
-        contents.add_part("weights", self.weights.model.contents());
-        if let Some((Weights { model, .. }, _)) = &self.mixed {
-            contents.add_part("adapted", model.contents());
-        }
-    }
-}
-
-impl Characters {
-    pub fn read(file: &ModelFile, share: Option<f32>) -> Result<Self> {
+impl CharacterModel {
+    /// Opens the model of `file`, which has an adapted CRF if there is an `adapted_share`.
+    pub fn read(file: &ModelFile, adapted_share: Option<f32>) -> Result<Self> {
         let lexicon = Lexicon::read(file)?;
-        let part = |name| {
+        let read_crf = |name| {
             let model = Model::read(&file.part(name)?)?;
             if model.labels() == LABELS {
-                Ok(Weights::new(model, &lexicon))
+                Ok(Crf::new(model, &lexicon))
             } else {
                 Err(Error::damaged("its labels are not those of a segmenter"))
             }
         };
-        let mixed = share.map(|share| part("adapted").map(|model| (model, share))).transpose()?;
-        Ok(Self { weights: part("weights")?, lexicon, mixed })
+        let adapted = adapted_share
+            .map(|share| read_crf("adapted").map(|crf| AdaptedCrf { crf, share }))
+            .transpose()?;
+        Ok(Self { crf: read_crf("weights")?, lexicon, adapted })
     }
 }
 
-/// One thread's memory.
-struct Labeller<'a> {
-    own: &'a Characters,
+impl Engine for CharacterModel {
+    fn decoder(&self) -> Box<dyn Decoder + '_> {
+        Box::new(CharacterDecoder::new(self))
+    }
+
+    fn parameters(&self) -> u64 {
+        self.crf.model.parameters()
+            + self.adapted.as_ref().map_or(0, |adapted| adapted.crf.model.parameters())
+    }
+
+    fn write<'a>(&'a self, contents: &mut Contents<'a>) {
+        self.lexicon.write(contents);
+        contents.add_part("weights", self.crf.model.contents());
+        if let Some(adapted) = &self.adapted {
+            contents.add_part("adapted", adapted.crf.model.contents());
+        }
+    }
+}
+
+/// What a decoder needs in order to interpolate two CRFs.
+struct Interpolation<'a> {
+    adapted: &'a AdaptedCrf,
     trellis: Trellis,
-    /// The trellis of the second CRF, and transitions that only keep labels in order.
-    mixed: Option<(Trellis, Chain)>,
-    room: Room,
+    /// Transitions that only rule out illegal sequences of labels, since the marginals have the weights already.
+    legal_transitions: Chain,
+}
+
+struct CharacterDecoder<'a> {
+    model: &'a CharacterModel,
+    trellis: Trellis,
+    interpolation: Option<Interpolation<'a>>,
+    scratch: Scratch,
     path: Vec<LabelId>,
 }
 
-impl<'a> Labeller<'a> {
-    fn new(own: &'a Characters) -> Self {
-        let mixed = own.mixed.as_ref().map(|(Weights { model, .. }, _)| {
-            let links: Vec<_> = model
-                .transitions()
-                .iter()
+impl<'a> CharacterDecoder<'a> {
+    fn new(model: &'a CharacterModel) -> Self {
+        let interpolation = model.adapted.as_ref().map(|adapted| {
+            let transitions: Vec<_> = (adapted.crf.model.transitions().iter())
                 .map(|&weight| if weight.is_finite() { 0.0 } else { weight })
                 .collect();
-            (Trellis::default(), Chain::new(LABELS.len(), &links))
+            let legal_transitions = Chain::new(LABELS.len(), &transitions);
+            Interpolation { adapted, trellis: Trellis::default(), legal_transitions }
         });
-        Self { own, trellis: Trellis::default(), mixed, room: Room::default(), path: Vec::new() }
+        Self {
+            model,
+            trellis: Trellis::default(),
+            interpolation,
+            scratch: Scratch::default(),
+            path: Vec::new(),
+        }
     }
 
-    /// The scores of a sentence within what its gaps allow, with the transitions that go with them.
+    /// Scores the labels that the gaps of `sentence` allow. Returns the trellis, the transitions that go with it,
+    /// and a buffer for a path.
     fn score(&mut self, sentence: &Sentence) -> (&mut Trellis, &Chain, &mut Vec<LabelId>) {
-        let Self { own, trellis, mixed, room, path } = self;
-        let restrict = |trellis: &mut Trellis| {
-            for (at, &gap) in sentence.gaps.iter().enumerate().filter(|&(_, &gap)| gap != Gap::Open) {
-                trellis.restrict(at, |label| fits(label, gap, Gap::Open));
+        let Self { model, trellis, interpolation, scratch, path } = self;
+        let apply_known_gaps = |trellis: &mut Trellis| {
+            for (unit, &gap) in sentence.gaps.iter().enumerate().filter(|&(_, &gap)| gap != Gap::Open) {
+                trellis.restrict(unit, |label| label_fits(label, gap, Gap::Open));
             }
         };
-        own.weights.folded.score(sentence, &own.lexicon, room, trellis);
-        restrict(trellis);
-        let Some(((other, plain), (second, share))) = mixed.as_mut().zip(own.mixed.as_ref()) else {
-            return (trellis, own.weights.model.chain(), path);
+        model.crf.tables.score(sentence, &model.lexicon, scratch, trellis);
+        apply_known_gaps(trellis);
+        let Some(Interpolation { adapted, trellis: adapted_trellis, legal_transitions }) = interpolation
+        else {
+            return (trellis, model.crf.model.chain(), path);
         };
-        second.folded.score(sentence, &own.lexicon, room, other);
-        restrict(other);
-        trellis.log_total(own.weights.model.chain());
-        other.log_total(second.model.chain());
-        for at in 0..sentence.len() {
-            let (first, second) = (trellis.marginals(at), other.marginals(at));
+        adapted.crf.tables.score(sentence, &model.lexicon, scratch, adapted_trellis);
+        apply_known_gaps(adapted_trellis);
+        trellis.log_total(model.crf.model.chain());
+        adapted_trellis.log_total(adapted.crf.model.chain());
+        let share = adapted.share;
+        for unit in 0..sentence.len() {
+            let base_marginals = trellis.marginals(unit);
+            let adapted_marginals = adapted_trellis.marginals(unit);
             let scores: [f32; 4] = std::array::from_fn(|label| {
-                ln32(((1.0 - share) * first[label] + share * second[label]).max(1e-20))
+                ln32(((1.0 - share) * base_marginals[label] + share * adapted_marginals[label]).max(1e-20))
             });
-            trellis.scores_mut(at).copy_from_slice(&scores);
+            trellis.scores_mut(unit).copy_from_slice(&scores);
         }
-        restrict(trellis);
-        (trellis, plain, path)
+        apply_known_gaps(trellis);
+        (trellis, legal_transitions, path)
     }
 }
 
-impl Cutter for Labeller<'_> {
-    fn cut(&mut self, sentence: &Sentence, sure: bool, starts: &mut Vec<bool>) -> f64 {
+impl Decoder for CharacterDecoder<'_> {
+    fn decode(&mut self, sentence: &Sentence, with_confidence: bool, word_starts: &mut Vec<bool>) -> f64 {
         let (trellis, chain, path) = self.score(sentence);
         trellis.best(chain, path);
-        starts.clear();
-        starts.extend(path.iter().map(|label| label & 1 != 0));
-        if sure {
+        word_starts.clear();
+        word_starts.extend(path.iter().map(|label| label & STARTS_WORD as LabelId != 0));
+        if with_confidence {
             exp((trellis.score(chain, path) - trellis.log_total(chain)) / sentence.len() as f64)
         } else {
             1.0
         }
     }
 
-    fn chances(&mut self, sentence: &Sentence) -> Vec<f32> {
+    fn start_probabilities(&mut self, sentence: &Sentence) -> Vec<f32> {
         let (trellis, chain, _) = self.score(sentence);
         trellis.log_total(chain);
-        (0..sentence.len()).map(|at| trellis.marginals(at)[1] + trellis.marginals(at)[3]).collect()
+        (0..sentence.len()).map(|unit| start_probability(trellis.marginals(unit))).collect()
     }
 }

@@ -1,66 +1,75 @@
 //! Learning from raw text by co-training (Yang and Vozila 2013).
 //!
-//! A CRF that labels characters finds new words, and a model that sees only words is consistent
-//! about known ones. In each round both segment the pool and rank it by their confidence. Where one
-//! ranks a sentence far above the other, the other trains on its segmentation.
+//! The character model finds new words, and the word model is consistent about known ones. In each round both
+//! segment the unlabelled pool and rank its sentences by their confidence. Where one model ranks a sentence far
+//! above the other, the sentence leaves the pool, and the other model trains on the confident one's segmentation.
 
 use super::UnlabelledMethod;
-use super::characters::{Characters, Lesson};
-use super::course::Course;
-use super::run::Engine;
+use super::characters::CharacterModel;
+use super::crf_trainer::{CrfTrainer, TrainingSet};
+use super::engine::{Engine, Segmentation};
 use super::units::{Gap, Sentence};
-use super::words::Words;
+use super::words::WordModel;
 use crate::Result;
 
-/// The place of each sentence from the least confident up.
-fn ranks(answers: &[(Sentence, f64)]) -> Vec<isize> {
-    let (mut order, mut ranks): (Vec<usize>, _) = ((0..answers.len()).collect(), vec![0; answers.len()]);
-    order.sort_by(|&a, &b| answers[a].1.total_cmp(&answers[b].1));
-    (0..).zip(order).for_each(|(rank, at)| ranks[at] = rank);
+/// Segments the unlabelled `pool` with a CRF, which is co-trained on that pool unless the method is self-training.
+pub(super) fn segment_pool(trainer: &CrfTrainer, pool: &[Sentence]) -> Result<Vec<Sentence>> {
+    let model = match trainer.options.unlabelled_method {
+        UnlabelledMethod::SelfTraining => trainer.train(&[], None)?,
+        UnlabelledMethod::CoTraining => co_train(trainer, pool)?,
+    };
+    model.segment_all(pool, trainer.job)
+}
+
+/// The rank of each segmentation, from 0 for the least confident.
+fn confidence_ranks(segmentations: &[Segmentation]) -> Vec<isize> {
+    let mut order: Vec<usize> = (0..segmentations.len()).collect();
+    order.sort_by(|&a, &b| segmentations[a].confidence.total_cmp(&segmentations[b].confidence));
+    let mut ranks = vec![0; segmentations.len()];
+    (0..).zip(order).for_each(|(rank, index)| ranks[index] = rank);
     ranks
 }
 
-/// The `pool`, segmented.
-pub(super) fn label(course: &Course, pool: &[Sentence]) -> Result<Vec<Sentence>> {
-    let teacher = match course.options.unlabelled_method {
-        UnlabelledMethod::SelfTraining => course.train(&[], None)?,
-        UnlabelledMethod::CoTraining => co_train(course, pool)?,
-    };
-    teacher.label(pool, course.job)
-}
-
-/// A sentence of the word model as partial labels. That model cuts every new word into single units,
-/// and a CRF that learned this would lose what it is best at, so only its longer words count.
-fn longer_words(found: &Sentence) -> Sentence {
-    let is_single = |at: usize| found.is_cut(at) && found.is_cut(at + 1);
-    let gap = |at: usize| match found.is_cut(at) {
+/// Turns a segmentation by the word model into partial labels. That model cuts every new word into single units,
+/// and a CRF that learned this would lose what it is best at, so the gaps next to a single unit are left open.
+fn as_partial_labels(segmented: &Sentence) -> Sentence {
+    let is_single = |unit: usize| segmented.is_cut(unit) && segmented.is_cut(unit + 1);
+    let gap_before = |unit: usize| match segmented.is_cut(unit) {
         false => Gap::Joined,
-        true if at > 0 && (is_single(at - 1) || is_single(at)) => Gap::Open,
+        true if unit > 0 && (is_single(unit - 1) || is_single(unit)) => Gap::Open,
         true => Gap::Cut,
     };
-    Sentence { gaps: (0..found.len()).map(gap).collect(), ..found.clone() }
+    segmented.with_gaps((0..segmented.len()).map(gap_before).collect())
 }
 
-fn co_train(course: &Course, pool: &[Sentence]) -> Result<Characters> {
-    let job = course.job;
-    let (mut pool, mut for_crf, mut for_words) = (pool.to_vec(), Vec::new(), Vec::new());
-    let mut rounds = course.options.rounds;
+fn co_train(trainer: &CrfTrainer, pool: &[Sentence]) -> Result<CharacterModel> {
+    let job = trainer.job;
+    let mut pool = pool.to_vec();
+    let mut added_for_crf = Vec::new();
+    let mut added_for_words = Vec::new();
+    let mut rounds_left = trainer.options.rounds;
     loop {
-        let taught = Lesson { partial: true, ..Lesson::new(&for_crf) };
-        let crf = course.train(&[], Some(taught))?;
-        if pool.is_empty() || rounds == 0 {
+        let added = TrainingSet { is_partial: true, ..TrainingSet::new(&added_for_crf) };
+        let crf = trainer.train(&[], Some(added))?;
+        if pool.is_empty() || rounds_left == 0 {
             return Ok(crf);
         }
-        let words = Words::train(course.labelled.iter().chain(&for_words), course.listed, job)?;
-        let (by_crf, by_words) = (crf.cut_all(&pool, true, job)?, words.cut_all(&pool, true, job)?);
-        let leads = ranks(&by_crf).into_iter().zip(ranks(&by_words)).map(|(crf, words)| crf - words);
-        let mut order: Vec<(isize, usize)> = leads.zip(0..).collect();
+        let word_model =
+            WordModel::train(trainer.labelled.iter().chain(&added_for_words), trainer.dictionary, job)?;
+        let by_crf = crf.decode_all(&pool, true, job)?;
+        let by_words = word_model.decode_all(&pool, true, job)?;
+        let rank_differences = (confidence_ranks(&by_crf).into_iter().zip(confidence_ranks(&by_words)))
+            .map(|(crf_rank, word_rank)| crf_rank - word_rank);
+        let mut order: Vec<(isize, usize)> = rank_differences.zip(0..).collect();
         order.sort_unstable();
-        let taken = pool.len().div_ceil(rounds);
-        let (low, rest) = order.split_at(taken / 2);
-        let (left, high) = rest.split_at(pool.len() - taken);
-        for_crf.extend(low.iter().map(|&(_, at)| longer_words(&by_words[at].0)));
-        for_words.extend(high.iter().map(|&(_, at)| by_crf[at].0.clone()));
-        (pool, rounds) = (left.iter().map(|&(_, at)| std::mem::take(&mut pool[at])).collect(), rounds - 1);
+        // Each round takes an equal part of the pool, half from either end of the order.
+        let taken = pool.len().div_ceil(rounds_left);
+        let (words_surer, rest) = order.split_at(taken / 2);
+        let (undecided, crf_surer) = rest.split_at(pool.len() - taken);
+        added_for_crf
+            .extend(words_surer.iter().map(|&(_, index)| as_partial_labels(&by_words[index].sentence)));
+        added_for_words.extend(crf_surer.iter().map(|&(_, index)| by_crf[index].sentence.clone()));
+        pool = undecided.iter().map(|&(_, index)| std::mem::take(&mut pool[index])).collect();
+        rounds_left -= 1;
     }
 }

@@ -1,30 +1,55 @@
-//! What the CRF knows of each unit (Yang and Vozila 2013). Model files hold the numbers of the groups.
+//! The feature templates of the character CRF (Yang and Vozila 2013). Model files hold the ids of the groups.
+//!
+//! A feature of a [`Group`] is added once and has a weight for each of the `span` consecutive units that see it.
 
 use super::lexicon::Grades;
 use super::matcher::Match;
 use super::units::{OUTSIDE, Sentence};
 use crate::learn::crf::{Group, Sink};
 
-/// A symbol, seen from two places on either side.
-pub(super) const SYMBOL: Group = Group { id: 0, span: 5 };
-/// Two neighbours, seen from one place on either side.
-pub(super) const PAIR: Group = Group { id: 1, span: 4 };
-/// The two symbols around a unit.
-pub(super) const AROUND: Group = Group { id: 2, span: 1 };
-/// The classes of a unit and its neighbours, and whether it repeats the one or two before.
-pub(super) const KINDS: Group = Group { id: 3, span: 1 };
-/// Plus the length, for a word of up to [`SHORT`] units: a source and its grade.
-const WORD: u16 = 4;
-pub(super) const SHORT: usize = 6;
-/// The same for one unit of a longer word, with its place there.
-const LONG_WORD: Group = Group { id: WORD + SHORT as u16 + 1, span: 1 };
+/// A symbol, seen from the units at offsets -2 to +2.
+pub(super) const UNIGRAM: Group = Group { id: 0, span: 5 };
+/// Two adjacent symbols, seen from their own units and from one more on either side.
+pub(super) const BIGRAM: Group = Group { id: 1, span: 4 };
+/// The symbols at offsets -1 and +1 of a unit.
+pub(super) const SKIP_BIGRAM: Group = Group { id: 2, span: 1 };
+/// A unit's [`ClassContext`].
+pub(super) const CLASSES: Group = Group { id: 3, span: 1 };
+/// A word of up to [`MAX_SHORT_WORD`] units has the group with this id plus its length. Its feature is a source of
+/// the lexicon with the word's grade there.
+const SHORT_WORD_BASE_ID: u16 = 4;
+pub(super) const MAX_SHORT_WORD: usize = 6;
+/// One unit of a longer word: a source of the lexicon, and whether the unit is the word's beginning, middle or end.
+const LONG_WORD: Group = Group { id: SHORT_WORD_BASE_ID + MAX_SHORT_WORD as u16 + 1, span: 1 };
 
-#[inline(always)]
-fn add<const N: usize>(sink: &mut impl Sink, group: Group, first: isize, parts: [char; N]) {
-    sink.add(group, group.key(parts.map(u64::from)), first, 1.0, || parts.map(String::from).into());
+/// The character classes around a unit, and its reduplication.
+#[derive(Clone, Copy)]
+pub(super) struct ClassContext {
+    /// The letters of the classes at offsets -1, 0 and +1.
+    pub classes: [u8; 3],
+    /// An ASCII digit: 1 if the symbol repeats the one before it, plus 2 if it repeats the one before that.
+    pub repeats: u8,
 }
 
-/// Replaces `padded` with the symbols, and two more on either side.
+impl ClassContext {
+    /// `window` starts with the symbols at offsets -2, -1 and 0 of `unit`.
+    #[inline(always)]
+    pub fn of(sentence: &Sentence, unit: usize, window: &[char]) -> Self {
+        let class = |unit: usize| sentence.classes.get(unit).map_or(OUTSIDE as u8, |&class| class as u8);
+        Self {
+            classes: [class(unit.wrapping_sub(1)), class(unit), class(unit + 1)],
+            repeats: b'0' + u8::from(window[2] == window[1]) + 2 * u8::from(window[2] == window[0]),
+        }
+    }
+}
+
+/// Adds the feature of `group` with these `parts`, whose span starts at `first_unit`.
+#[inline(always)]
+fn add<const N: usize>(sink: &mut impl Sink, group: Group, first_unit: isize, parts: [char; N]) {
+    sink.add(group, group.key(parts.map(u64::from)), first_unit, 1.0, || parts.map(String::from).into());
+}
+
+/// Replaces `padded` with the symbols of `sentence`, between two [`OUTSIDE`] symbols on either side.
 pub(super) fn pad(sentence: &Sentence, padded: &mut Vec<char>) {
     padded.clear();
     padded.reserve(sentence.len() + 4);
@@ -33,48 +58,42 @@ pub(super) fn pad(sentence: &Sentence, padded: &mut Vec<char>) {
     padded.extend([OUTSIDE; 2]);
 }
 
-/// The parts of a unit's [`KINDS`]. `recent` is the two symbols before it, and its own.
-#[inline(always)]
-pub(super) fn kinds(sentence: &Sentence, at: usize, recent: &[char]) -> ([u8; 3], u8) {
-    let class = |at: usize| sentence.classes.get(at).map_or(OUTSIDE as u8, |&class| class as u8);
-    (
-        [class(at.wrapping_sub(1)), class(at), class(at + 1)],
-        b'0' + u8::from(recent[2] == recent[1]) + 2 * u8::from(recent[2] == recent[0]),
-    )
-}
-
-/// `padded` is working memory.
-pub(super) fn of_symbols(sentence: &Sentence, padded: &mut Vec<char>, sink: &mut impl Sink) {
+/// Adds the features that come from the symbols and their classes. `padded` is working memory.
+pub(super) fn add_symbol_features(sentence: &Sentence, padded: &mut Vec<char>, sink: &mut impl Sink) {
     pad(sentence, padded);
-    (-4..).zip(&*padded).for_each(|(first, &own)| add(sink, SYMBOL, first, [own]));
-    (-3..).zip(padded.windows(2)).for_each(|(first, pair)| add(sink, PAIR, first, [pair[0], pair[1]]));
-    for (at, near) in padded.windows(4).take(sentence.len()).enumerate() {
-        let ([before, own, after], repeats) = kinds(sentence, at, near);
-        add(sink, AROUND, at as isize, [near[1], near[3]]);
-        add(sink, KINDS, at as isize, [before, own, after, repeats].map(char::from));
+    for (first_unit, &symbol) in (-4..).zip(&*padded) {
+        add(sink, UNIGRAM, first_unit, [symbol]);
+    }
+    for (first_unit, pair) in (-3..).zip(padded.windows(2)) {
+        add(sink, BIGRAM, first_unit, [pair[0], pair[1]]);
+    }
+    for (unit, window) in padded.windows(4).take(sentence.len()).enumerate() {
+        let ClassContext { classes: [before, class, after], repeats } =
+            ClassContext::of(sentence, unit, window);
+        add(sink, SKIP_BIGRAM, unit as isize, [window[1], window[3]]);
+        add(sink, CLASSES, unit as isize, [before, class, after, repeats].map(char::from));
     }
 }
 
+/// Adds the features of the lexicon's words that are `matches` in a sentence. `grades` are those of all its words.
 #[inline(always)]
-pub(super) fn of_words(matches: &[Match], grades: &[Grades], sink: &mut impl Sink) {
+pub(super) fn add_word_features(matches: &[Match], grades: &[Grades], sink: &mut impl Sink) {
     for &Match { start, len, word } in matches {
-        for (source, grade) in
-            (b'0'..).zip(grades.get(word).copied().unwrap_or_default()).filter(|&(_, grade)| grade > 0)
-        {
-            let (source, grade) = (char::from(source), char::from(grade));
-            if len <= SHORT {
-                add(sink, Group { id: WORD + len as u16, span: len as u8 }, start as isize, [source, grade]);
+        let word_grades = grades.get(word).copied().unwrap_or_default();
+        for (source, grade) in (b'0'..).zip(word_grades).filter(|&(_, grade)| grade > 0) {
+            let source = char::from(source);
+            if len <= MAX_SHORT_WORD {
+                let group = Group { id: SHORT_WORD_BASE_ID + len as u16, span: len as u8 };
+                add(sink, group, start as isize, [source, char::from(grade)]);
             } else {
-                let place = |at: usize| {
-                    if at == 0 {
-                        'B'
-                    } else if at + 1 < len {
-                        'M'
-                    } else {
-                        'E'
-                    }
-                };
-                (0..len).for_each(|at| add(sink, LONG_WORD, (start + at) as isize, [source, place(at)]));
+                for offset in 0..len {
+                    let label = match offset {
+                        0 => 'B',
+                        _ if offset + 1 < len => 'M',
+                        _ => 'E',
+                    };
+                    add(sink, LONG_WORD, (start + offset) as isize, [source, label]);
+                }
             }
         }
     }

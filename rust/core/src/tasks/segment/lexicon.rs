@@ -1,121 +1,150 @@
-//! The words that a CRF gets features from, each with how far it can be trusted.
+//! The words that give the character CRF its word features, each with how far it can be trusted.
 //!
-//! A word has a *grade* from each source. That from a segmented text tells how often the word occurs
-//! there, and how often its characters are that word. Every word of the training text is in that text,
-//! which would teach the CRF that new words never come. So the text is cut into folds, and the grades
-//! in each fold come from the others.
+//! A word has a *grade* from each source, a small number that becomes part of its features. The grade from a
+//! segmented text tells how often the word occurs there, and how often its characters are that word. A lexicon made
+//! from the training text has all of that text's words, which would teach the CRF that new words never come. So the
+//! text is cut into folds, and the grades used in each fold come from the other folds.
 
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::matcher::{Matcher, Matches};
-use super::strings::Strings;
+use super::matcher::{Match, Matcher, Matches};
+use super::string_statistics::GradedString;
 use super::units::Sentence;
+use super::unpack_words;
 use crate::base::runtime::Job;
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
 
 const FOLDS: usize = 10;
-/// Longer words are left out.
-const LONGEST: usize = 32;
+/// A word of more units is left out.
+const MAX_WORD_UNITS: usize = 32;
 
-/// From the labelled text, from the text that a model segmented, from a list, and the two of
-/// [`Strings`]. Zero is none.
+/// A word's grade from each source, or 0 if the source lacks the word. Sources 0 and 1 are the labelled text and
+/// the automatically segmented text, and the constants below name the others. Model files hold this array.
 pub(super) type Grades = [u8; 5];
+const DICTIONARY: usize = 2;
+const ACCESSOR_VARIETY: usize = 3;
+const COHESION: usize = 4;
 
 pub(super) struct Lexicon {
-    /// Their symbols, with a line end after each.
+    /// The symbols of the words, with a line end after each word.
     words: Array<u8>,
+    /// The grades of each word, from all folds together.
     pub grades: Array<Grades>,
     pub matcher: Matcher,
 }
 
-/// The fold of sentence `number` of `count`. Neighbours share their rare words, so they share a fold.
-pub(super) fn fold_of(number: usize, count: usize) -> usize {
-    number * FOLDS / count
+/// The fold of sentence `index` of `count`. Neighbouring sentences share their rare words, so they share a fold.
+pub(super) fn fold_of(index: usize, count: usize) -> usize {
+    index * FOLDS / count
 }
 
-/// From how often some characters are a word, and how often they occur.
-fn grade(words: u32, occurrences: u32) -> u8 {
-    let share = [0.05, 0.2, 0.5, 0.8, 0.97]
-        .iter()
-        .filter(|&&least| f64::from(words) > least * f64::from(occurrences))
-        .count();
-    let frequency = [2, 4, 16].iter().filter(|&&least| words >= least).count();
-    if words == 0 { 0 } else { (1 + 4 * share + frequency) as u8 }
+/// How often the symbols of a word occur in a segmented text.
+#[derive(Clone, Copy, Default)]
+struct Occurrences {
+    /// The times that they are segmented as that word.
+    as_word: u32,
+    /// All times, within and across other words too.
+    as_string: u32,
+}
+
+impl Occurrences {
+    fn grade(self) -> u8 {
+        let Self { as_word, as_string } = self;
+        let share_level = [0.05, 0.2, 0.5, 0.8, 0.97]
+            .iter()
+            .filter(|&&threshold| f64::from(as_word) > threshold * f64::from(as_string))
+            .count();
+        let frequency_level = [2, 4, 16].iter().filter(|&&threshold| as_word >= threshold).count();
+        if as_word == 0 { 0 } else { (1 + 4 * share_level + frequency_level) as u8 }
+    }
+}
+
+/// The occurrences of each of the `word_count` words of `matcher` in one `fold` of `text`.
+fn count_in_fold(
+    text: &[Sentence],
+    fold: usize,
+    matcher: &Matcher,
+    word_count: usize,
+    job: &Job,
+) -> Result<Vec<Occurrences>> {
+    let mut counts = vec![Occurrences::default(); word_count];
+    let mut occurrences = Matches::default();
+    for (_, sentence) in text.iter().enumerate().filter(|&(index, _)| fold_of(index, text.len()) == fold) {
+        matcher.find(&sentence.symbols, &mut occurrences);
+        for &Match { start, len, word } in &occurrences.list {
+            let is_word = (0..=len).all(|offset| sentence.is_cut(start + offset) == (offset % len == 0));
+            counts[word].as_word += u32::from(is_word);
+            counts[word].as_string += 1;
+        }
+        job.check()?;
+    }
+    Ok(counts)
 }
 
 impl Lexicon {
-    /// Of the words of two segmented `texts` and of a list. The second result holds the grades for each fold.
+    /// Collects the words of the labelled and the automatically segmented text, which are the `segmented_texts`, of
+    /// the `dictionary` and of `strings`. Also returns, for each fold, the grades that its sentences must see.
     pub fn learn(
-        texts: [&[Sentence]; 2],
-        listed: &[Sentence],
-        strings: &Strings,
+        segmented_texts: [&[Sentence]; 2],
+        dictionary: &[Sentence],
+        strings: &[GradedString],
         job: &Job,
     ) -> Result<(Self, Vec<Vec<Grades>>)> {
-        let (mut numbers, mut words) = (HashMap::<&[char], usize>::default(), Vec::new());
-        let usable = |word: &&[char]| (2..=LONGEST).contains(&word.len());
-        let listed = || listed.iter().map(|word| &word.symbols[..]).filter(usable);
-        for word in texts
-            .into_iter()
-            .flatten()
-            .flat_map(Sentence::words)
-            .filter(usable)
-            .chain(listed())
-            .chain(strings.iter().map(|own| &own.0[..]))
+        let is_usable = |word: &&[char]| (2..=MAX_WORD_UNITS).contains(&word.len());
+        let text_words = segmented_texts.into_iter().flatten().flat_map(Sentence::words).filter(is_usable);
+        let dictionary_words = || dictionary.iter().map(|word| &word.symbols[..]).filter(is_usable);
+        let mut ids = HashMap::<&[char], usize>::default();
+        let mut words = Vec::new();
+        for word in
+            text_words.chain(dictionary_words()).chain(strings.iter().map(|string| &string.symbols[..]))
         {
-            numbers.entry(word).or_insert_with(|| {
+            ids.entry(word).or_insert_with(|| {
                 words.push(word);
                 words.len() - 1
             });
         }
         let matcher = Matcher::new(words.iter().map(|word| word.iter().copied()));
-        let mut grades = vec![vec![Grades::default(); words.len()]; FOLDS + 1];
-        for (source, text) in texts.into_iter().enumerate() {
-            let count = |fold: usize| {
-                let (mut counts, mut own) = (vec![[0_u32; 2]; words.len()], Matches::default());
-                for (_, sentence) in
-                    text.iter().enumerate().filter(|&(number, _)| fold_of(number, text.len()) == fold)
-                {
-                    matcher.find(&sentence.symbols, &mut own);
-                    for own in &own.found {
-                        let is_word =
-                            (0..=own.len).all(|at| sentence.is_cut(own.start + at) == (at % own.len == 0));
-                        counts[own.word] =
-                            [counts[own.word][0] + u32::from(is_word), counts[own.word][1] + 1];
-                    }
-                    job.check()?;
-                }
-                Ok(counts)
-            };
-            let counts: Vec<_> = (0..FOLDS).into_par_iter().map(count).collect::<Result<_>>()?;
+        // After the folds comes one more list of grades, which leaves nothing out and is the model's.
+        let mut grades_by_fold = vec![vec![Grades::default(); words.len()]; FOLDS + 1];
+        for (source, text) in segmented_texts.into_iter().enumerate() {
+            let counts_by_fold: Vec<_> = (0..FOLDS)
+                .into_par_iter()
+                .map(|fold| count_in_fold(text, fold, &matcher, words.len(), job))
+                .collect::<Result<_>>()?;
             for word in 0..words.len() {
-                let total =
-                    counts.iter().fold([0; 2], |sum, own| [sum[0] + own[word][0], sum[1] + own[word][1]]);
-                for (fold, grades) in grades.iter_mut().enumerate() {
-                    let own = counts.get(fold).map_or([0; 2], |counts| counts[word]);
-                    grades[word][source] = grade(total[0] - own[0], total[1] - own[1]);
+                let as_word: u32 = counts_by_fold.iter().map(|counts| counts[word].as_word).sum();
+                let as_string: u32 = counts_by_fold.iter().map(|counts| counts[word].as_string).sum();
+                for (fold, grades) in grades_by_fold.iter_mut().enumerate() {
+                    let in_fold = counts_by_fold.get(fold).map(|counts| counts[word]).unwrap_or_default();
+                    let elsewhere = Occurrences {
+                        as_word: as_word - in_fold.as_word,
+                        as_string: as_string - in_fold.as_string,
+                    };
+                    grades[word][source] = elsewhere.grade();
                 }
             }
         }
-        listed().for_each(|word| grades.iter_mut().for_each(|grades| grades[numbers[word]][2] = 1));
-        for (string, own) in strings {
-            grades.iter_mut().for_each(|grades| grades[numbers[&string[..]]][3..].copy_from_slice(own));
+        for word in dictionary_words() {
+            let id = ids[word];
+            grades_by_fold.iter_mut().for_each(|grades| grades[id][DICTIONARY] = 1);
         }
-        let text: String = words.iter().flat_map(|word| word.iter().chain(&['\n'])).collect();
-        Ok((
-            Self {
-                words: text.into_bytes().into(),
-                grades: grades.pop().unwrap_or_default().into(),
-                matcher,
-            },
-            grades,
-        ))
+        for string in strings {
+            let id = ids[&string.symbols[..]];
+            for grades in &mut grades_by_fold {
+                grades[id][ACCESSOR_VARIETY] = string.variety_grade;
+                grades[id][COHESION] = string.cohesion_grade;
+            }
+        }
+        let lines: String = words.iter().flat_map(|word| word.iter().chain(&['\n'])).collect();
+        let grades = grades_by_fold.pop().unwrap_or_default();
+        Ok((Self { words: lines.into_bytes().into(), grades: grades.into(), matcher }, grades_by_fold))
     }
 
     /// The symbols of each word.
     pub fn words(&self) -> impl Iterator<Item = &str> {
-        super::lines(&self.words)
+        unpack_words(&self.words)
     }
 
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
@@ -124,12 +153,12 @@ impl Lexicon {
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let (words, grades): (Array<u8>, Array<Grades>) =
-            (file.array("lexicon.words")?, file.array("lexicon.grades")?);
-        if super::lines(&words).count() != grades.len() {
+        let words: Array<u8> = file.array("lexicon.words")?;
+        let grades: Array<Grades> = file.array("lexicon.grades")?;
+        if unpack_words(&words).count() != grades.len() {
             return Err(Error::damaged("its words are malformed"));
         }
-        let matcher = Matcher::new(super::lines(&words).map(str::chars));
+        let matcher = Matcher::new(unpack_words(&words).map(str::chars));
         Ok(Self { words, grades, matcher })
     }
 }

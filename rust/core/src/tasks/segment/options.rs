@@ -1,7 +1,9 @@
-//! What a user can choose when training a segmenter.
+//! The options of training a segmenter.
 
 use serde::{Deserialize, Serialize};
 
+use crate::Result;
+use crate::base::error::require_option;
 use crate::learn::crf::{Algorithm, CrfOptions};
 
 /// How words are found.
@@ -18,7 +20,7 @@ pub enum Method {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum UnlabelledMethod {
-    /// The two methods teach each other.
+    /// The CRF and the word model train on each other's confident output.
     CoTraining,
     /// The CRF trains on its own output.
     SelfTraining,
@@ -28,9 +30,9 @@ pub enum UnlabelledMethod {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum PartialMethod {
-    /// As partial labels.
+    /// Its boundaries are partial labels.
     Labels,
-    /// It is segmented within its boundaries, and that is taken for the truth.
+    /// The base model segments it within its boundaries, and the result is taken for the truth.
     Decoding,
 }
 
@@ -38,9 +40,9 @@ pub enum PartialMethod {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Adapt {
-    /// It is not.
+    /// The texts are simply trained on together.
     None,
-    /// The marginals of the CRFs with and without it are mixed.
+    /// The marginals of the CRFs with and without the marked-up text are interpolated.
     Interpolate,
     /// Each feature has a copy for the segmented text alone (Daumé 2007).
     Easy,
@@ -50,7 +52,7 @@ pub enum Adapt {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct SegmenterOptions {
-    /// The method.
+    /// How words are found.
     pub method: Method,
     /// Whether numbers, words in an alphabet with case, and URLs are never cut.
     pub keep_whole: bool,
@@ -64,15 +66,15 @@ pub struct SegmenterOptions {
     pub c2: f64,
     /// See [`CrfOptions`].
     pub max_iterations: Option<usize>,
-    /// For raw text.
+    /// How raw text is learned from.
     pub unlabelled_method: UnlabelledMethod,
     /// The rounds of co-training.
     pub rounds: usize,
-    /// For marked-up text.
+    /// How marked-up text is learned from.
     pub partial_method: PartialMethod,
-    /// The share of its sentences to keep: those whose boundaries the base model misses most.
+    /// The share of the marked-up sentences to keep: those whose boundaries the base model misses most.
     pub select: f64,
-    /// How much each of those counts; by default, so that all together count as the segmented text does.
+    /// The weight of each kept sentence. By default they together weigh as much as the segmented text.
     pub partial_weight: Option<f32>,
     /// Whether the text of a link is one word, unless it is a phrase of known ones.
     pub link_words: bool,
@@ -105,6 +107,19 @@ impl Default for SegmenterOptions {
 }
 
 impl SegmenterOptions {
+    /// Fails if an option is out of range.
+    pub(super) fn validate(&self) -> Result<()> {
+        self.crf().validate()?;
+        let select = self.select;
+        require_option(
+            select > 0.0 && select <= 1.0,
+            "select",
+            &format!("be above 0 and at most 1, not {select}"),
+        )?;
+        let weight_fits = self.partial_weight.is_none_or(|weight| (1e-6..=1e6).contains(&weight));
+        require_option(weight_fits, "partial_weight", "be from 1e-6 to 1e6")
+    }
+
     pub(super) fn crf(&self) -> CrfOptions {
         let Self { algorithm, c1, c2, max_iterations, seed, .. } = *self;
         CrfOptions { algorithm, c1, c2, max_iterations, seed, ..CrfOptions::default() }

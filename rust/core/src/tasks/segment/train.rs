@@ -1,4 +1,4 @@
-//! From texts to a segmenter.
+//! Reads the training texts, and chooses the steps that lead from them to a segmenter.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -6,42 +6,44 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use serde::Deserialize;
 
-use super::course::Course;
-use super::run::Engine;
+use super::characters::CharacterModel;
+use super::crf_trainer::CrfTrainer;
+use super::engine::Engine;
+use super::string_statistics::grade_strings;
 use super::units::{Class, Gap, Sentence};
-use super::words::Words;
-use super::{Description, Method, Segmenter, SegmenterOptions, cotrain, joined, natural, strings};
+use super::words::WordModel;
+use super::{Description, Method, Segmenter, SegmenterOptions, cotrain, natural_annotation, pack_words};
 use crate::base::runtime::Job;
 use crate::text::{Block, split_spaces};
 use crate::{Error, Result};
 
-/// A dictionary is learned from if the segmented text has this many of its words.
-const LEARNABLE: usize = 200;
+/// A dictionary gives features only if the labelled text has this many of its words, from which to learn their
+/// weights. Otherwise its words are kept whole.
+const MIN_DICTIONARY_OVERLAP: usize = 200;
+/// A longer line is trained on in parts of about this many units, since stochastic steps need short sentences.
+const MAX_SENTENCE_UNITS: usize = 500;
 
-/// A longer line is trained on in parts of about this many units, which stochastic steps need.
-const LONGEST: usize = 500;
-
-/// What a text is for.
+/// What a training text is for.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Text {
-    /// Segmented, to train on.
+pub enum TextRole {
+    /// Segmented text to train on.
     Labelled,
-    /// Segmented, to tell when to stop and how to mix.
+    /// Segmented text that tells when to stop and how to interpolate.
     Dev,
-    /// Raw.
+    /// Raw text.
     Unlabelled,
-    /// With spaces at some of its boundaries, as [`crate::formats::wikitext::strip_markup`] gives it.
+    /// Text with spaces at some of its boundaries, as [`crate::formats::wikitext::strip_markup`] gives it.
     Partial,
 }
 
 /// The words of a segmented line. White space outside ASCII separates them too, unless it stands alone.
 pub fn gold_words(line: &str) -> impl Iterator<Item = &str> {
     split_spaces(line).flat_map(|token| {
-        let alone = token.trim().is_empty();
+        let is_only_space = token.trim().is_empty();
         token
             .split_inclusive(char::is_whitespace)
-            .map(move |part| if alone { part } else { part.trim() })
+            .map(move |part| if is_only_space { part } else { part.trim() })
             .filter(|part| !part.is_empty())
     })
 }
@@ -49,122 +51,144 @@ pub fn gold_words(line: &str) -> impl Iterator<Item = &str> {
 /// Takes texts block by block, and then gives the segmenter.
 pub struct SegmenterTrainer {
     options: SegmenterOptions,
-    /// By [`Text`].
+    /// The sentences of each [`TextRole`].
     texts: [Vec<Sentence>; 4],
-    known: HashSet<String>,
-    words: usize,
+    /// The distinct words of the labelled text.
+    vocabulary: HashSet<String>,
+    /// The running words of the labelled text.
+    word_count: usize,
 }
 
 impl SegmenterTrainer {
-    /// No text yet.
+    /// Fails if an option is out of range.
     pub fn new(options: SegmenterOptions) -> Result<Self> {
-        options.crf().validate()?;
-        if !(options.select > 0.0 && options.select <= 1.0) {
-            return Err(Error::Option(format!(
-                "select must be above 0 and at most 1, not {}",
-                options.select
-            )));
-        }
-        if options.partial_weight.is_some_and(|weight| !(1e-6..=1e6).contains(&weight)) {
-            return Err(Error::Option("the partial weight must be from 1e-6 to 1e6".into()));
-        }
-        Ok(Self { options, texts: Default::default(), known: HashSet::default(), words: 0 })
+        options.validate()?;
+        Ok(Self { options, texts: Default::default(), vocabulary: HashSet::default(), word_count: 0 })
     }
 
-    /// Adds the lines of a block that are not blank. Returns how many sentences that text now has.
-    pub fn read(&mut self, block: &Block, text: Text, job: &Job) -> Result<usize> {
-        let (mut sentence, mut places, mut tidy) = (Sentence::default(), Vec::new(), String::new());
+    /// Adds the lines of `block` that are not blank to the text with this `role`, and returns how many sentences
+    /// that text has so far.
+    pub fn read(&mut self, block: &Block, role: TextRole, job: &Job) -> Result<usize> {
+        let is_segmented = matches!(role, TextRole::Labelled | TextRole::Dev);
+        let text = &mut self.texts[role as usize];
+        let mut sentence = Sentence::default();
+        let mut spans = Vec::new();
+        let mut spaced_words = String::new();
         for mut line in block.sentences(block.lines()) {
-            let segmented = matches!(text, Text::Labelled | Text::Dev);
-            if segmented {
-                tidy.clear();
+            if is_segmented {
+                spaced_words.clear();
                 for word in gold_words(line) {
-                    tidy.extend([word, " "]);
-                    self.words += usize::from(text == Text::Labelled);
-                    if text == Text::Labelled && !self.known.contains(word) {
-                        self.known.insert(word.into());
+                    spaced_words.extend([word, " "]);
+                    if role == TextRole::Labelled {
+                        self.word_count += 1;
+                        if !self.vocabulary.contains(word) {
+                            self.vocabulary.insert(word.into());
+                        }
                     }
                 }
-                line = &tidy;
+                line = &spaced_words;
             }
-            sentence.read(line, self.options.keep_whole, &mut places);
-            if text == Text::Partial && self.options.link_words {
-                natural::mark_links(line, &places, &mut sentence);
+            sentence.read(line, self.options.keep_whole, &mut spans);
+            if role == TextRole::Partial && self.options.link_words {
+                natural_annotation::mark_links(line, &spans, &mut sentence);
             }
-            if segmented {
-                self.texts[text as usize]
-                    .extend(sentence.parts(|start, end| end - start >= LONGEST && sentence.is_cut(end)));
-            } else {
-                self.texts[text as usize].extend(sentence.parts(|start, end| {
-                    sentence.ends_at(end) || (end - start >= LONGEST && sentence.gaps[end] != Gap::Joined)
-                }));
-            }
+            text.extend(sentence.parts(|start, end| {
+                let is_long = end - start >= MAX_SENTENCE_UNITS;
+                if is_segmented {
+                    is_long && sentence.is_cut(end)
+                } else {
+                    sentence.follows_final_punctuation(end) || (is_long && sentence.gaps[end] != Gap::Joined)
+                }
+            }));
             job.check()?;
         }
-        Ok(self.texts[text as usize].len())
+        Ok(text.len())
     }
 
-    /// Trains, with the words of a `dictionary`.
+    /// Trains the segmenter. The words of `dictionary` give features if enough of them are in the labelled text,
+    /// and otherwise are kept whole.
     pub fn finish(self, dictionary: &[&str], job: &Job) -> Result<Segmenter> {
-        let Self { options, texts: [labelled, dev, pool, partial], known, words } = self;
-        if labelled.is_empty() {
-            return Err(Error::Input("there is no text to train on: no line has a word".into()));
-        }
-        if !labelled.iter().any(|sentence| sentence.gaps[1..].contains(&Gap::Cut)) {
-            return Err(Error::Input(
-                "no line of the training text has two words; put spaces between its words".into(),
-            ));
-        }
-        let gaps = || labelled.iter().flat_map(|sentence| &sentence.gaps);
-        let han = labelled.iter().flat_map(|sentence| &sentence.classes).filter(|&&own| own == Class::Han);
-        let cuts = gaps().filter(|&&gap| gap == Gap::Cut).count();
-        if han.count() > 4 * cuts || gaps().count() > 15 * cuts {
-            job.warn("the training text has very long words; it needs a space between every two".into());
-        }
+        let Self { options, texts: [labelled, dev, pool, partial], vocabulary, word_count } = self;
+        check_is_segmented(&labelled, job)?;
         let dictionary: BTreeSet<&str> = dictionary.iter().copied().collect();
-        let learnable = dictionary.iter().filter(|&&word| known.contains(word)).count() >= LEARNABLE;
-        let units = |word: &&str| {
-            let mut sentence = Sentence::default();
-            sentence.read(word, options.keep_whole, &mut Vec::new());
-            sentence
+        let dictionary_words = dictionary.len();
+        let overlap = dictionary.iter().filter(|&&word| vocabulary.contains(word)).count();
+        let (learned_words, user_words) = if overlap >= MIN_DICTIONARY_OVERLAP {
+            (dictionary.iter().map(|word| Sentence::of(word, options.keep_whole)).collect(), BTreeSet::new())
+        } else {
+            (Vec::new(), dictionary)
         };
-        let listed: Vec<_> = dictionary.iter().filter(|_| learnable).map(units).collect();
-        let raw = labelled.iter().chain(&pool);
-        let strings =
-            if pool.is_empty() || !options.word_features { Vec::new() } else { strings::measure(raw, job)? };
-        let course = Course {
-            options: &options,
-            labelled: &labelled,
-            dev: &dev,
-            listed: &listed,
-            strings: &strings,
-            job,
+        let strings = if options.word_features && !pool.is_empty() {
+            grade_strings(labelled.iter().chain(&pool), job)?
+        } else {
+            Vec::new()
         };
-        let (engine, adapted_share, partial_sentences): (Arc<dyn Engine>, _, _) =
-            if options.method == Method::Word {
-                (Arc::new(Words::train(labelled.iter(), &listed, job)?), None, 0)
-            } else {
-                let guessed = if pool.is_empty() { Vec::new() } else { cotrain::label(&course, &pool)? };
-                let base = course.train(&guessed, None)?;
-                let (own, kept) = if partial.is_empty() {
-                    (base, 0)
-                } else {
-                    natural::learn(&course, guessed, &base, partial)?
+        let mut adapted_share = None;
+        let mut partial_sentences = 0;
+        let engine: Arc<dyn Engine> = match options.method {
+            Method::Word => Arc::new(WordModel::train(labelled.iter(), &learned_words, job)?),
+            Method::Crf => {
+                let trainer = CrfTrainer {
+                    options: &options,
+                    labelled: &labelled,
+                    dev: &dev,
+                    dictionary: &learned_words,
+                    strings: &strings,
+                    job,
                 };
-                let share = own.mixed.as_ref().map(|&(_, share)| share);
-                (Arc::new(own), share, kept)
-            };
+                let model;
+                (model, partial_sentences) = train_character_model(&trainer, &pool, partial)?;
+                adapted_share = model.adapted.as_ref().map(|adapted| adapted.share);
+                Arc::new(model)
+            }
+        };
         let description = Description {
             options,
             training_sentences: labelled.len(),
-            training_words: words,
+            training_words: word_count,
             unlabelled_sentences: pool.len(),
             partial_sentences,
-            dictionary_words: dictionary.len(),
+            dictionary_words,
             adapted_share,
             parameters: engine.parameters(),
         };
-        let kept_whole = joined(dictionary.into_iter().filter(|_| !learnable));
-        Ok(Segmenter::new(engine, joined(known.iter().map(String::as_str)), kept_whole, description))
+        let vocabulary = pack_words(vocabulary.iter().map(String::as_str));
+        Ok(Segmenter::new(engine, vocabulary, pack_words(user_words.into_iter()), description))
+    }
+}
+
+/// Fails if the `labelled` text has no word boundaries, and warns if it has too few to be fully segmented.
+fn check_is_segmented(labelled: &[Sentence], job: &Job) -> Result<()> {
+    if labelled.is_empty() {
+        return Err(Error::Input("there is no text to train on: no line has a word".into()));
+    }
+    if !labelled.iter().any(|sentence| sentence.gaps[1..].contains(&Gap::Cut)) {
+        return Err(Error::Input(
+            "no line of the training text has two words; put spaces between its words".into(),
+        ));
+    }
+    let units: usize = labelled.iter().map(Sentence::len).sum();
+    let han_units =
+        labelled.iter().flat_map(|sentence| &sentence.classes).filter(|&&class| class == Class::Han).count();
+    let words = labelled.iter().flat_map(|sentence| &sentence.gaps).filter(|&&gap| gap == Gap::Cut).count();
+    if han_units > 4 * words || units > 15 * words {
+        job.warn("the training text has very long words; it needs a space between every two".into());
+    }
+    Ok(())
+}
+
+/// Trains on the labelled text, with the words of the unlabelled `pool`, and then adapts to any `partial` text.
+/// Also returns how many of the partial sentences were used.
+fn train_character_model(
+    trainer: &CrfTrainer,
+    pool: &[Sentence],
+    partial: Vec<Sentence>,
+) -> Result<(CharacterModel, usize)> {
+    let segmented_pool = if pool.is_empty() { Vec::new() } else { cotrain::segment_pool(trainer, pool)? };
+    let base = trainer.train(&segmented_pool, None)?;
+    if partial.is_empty() {
+        Ok((base, 0))
+    } else {
+        natural_annotation::adapt(trainer, segmented_pool, &base, partial)
     }
 }

@@ -1,23 +1,26 @@
-//! Text as a segmenter sees it: a symbol for each character, or for each number, word of an alphabet,
-//! URL or emoji sequence.
+//! Text as a segmenter sees it: a sequence of *units*, which are never cut. A unit is a character, or a whole
+//! number, word of an alphabet, URL or emoji sequence. The model sees each unit as one *symbol* and one class.
 //!
-//! Full-width forms are folded. A number is the digit that tells its length, up to 5, or 0 if it has a
-//! point. A word is `a`, `A` or `B` if it is in lower, upper or mixed case, and `x` if it is one letter.
-//! Model files hold symbols and classes, so these rules must not change for characters that they cover.
+//! A character's symbol is itself, with full-width forms made ASCII. A number's symbol is the digit that tells its
+//! length, up to 5, or 0 if it has a decimal point. A word's symbol is `a`, `A` or `B` if it is in lower, upper or
+//! mixed case, and `x` if it is one letter. Model files hold symbols and classes, so these rules must not change
+//! for the characters that they cover.
 
 use std::sync::LazyLock;
 
 use unicode_normalization::char::is_combining_mark;
 
 /// The zero of each script's decimal digits.
-const ZEROS: [u32; 20] = [
+const DIGIT_ZEROS: [u32; 20] = [
     0x30, 0x660, 0x6f0, 0x966, 0x9e6, 0xa66, 0xae6, 0xb66, 0xbe6, 0xc66, 0xce6, 0xd66, 0xde6, 0xe50, 0xed0,
     0xf20, 0x1040, 0x17e0, 0x1810, 0xff10,
 ];
-const URL: char = 'u';
-const EMOJI: char = '😀';
-const JOINER: char = '\u{200d}';
-/// Stands for what is outside a sentence.
+/// The symbol of every URL.
+const URL_SYMBOL: char = 'u';
+/// The symbol of every emoji sequence.
+const EMOJI_SYMBOL: char = '😀';
+const ZERO_WIDTH_JOINER: char = '\u{200d}';
+/// The symbol that stands before the start of a sentence and after its end.
 pub(super) const OUTSIDE: char = '\n';
 
 /// The kind of a character. Each is a letter in model files.
@@ -28,13 +31,15 @@ pub(super) enum Class {
     Numeral = b'n',
     Hiragana = b'j',
     Katakana = b'k',
-    /// Of other scripts without case.
+    /// A letter of any other script without case.
     Script = b's',
+    /// Punctuation, or anything else that no other class has.
     Sign = b'p',
+    /// A letter of an alphabet with case.
     Letter = b'a',
     Digit = b'0',
     Emoji = b'e',
-    /// What belongs to the character before it.
+    /// A combining mark, joiner or modifier, which belongs to the character before it.
     Mark = b'm',
     Space = b'_',
 }
@@ -55,9 +60,9 @@ impl Class {
     ];
 }
 
-fn classify(found: char) -> Class {
-    match u32::from(found) {
-        _ if "〇○零一二两兩三四五六七八九十百千万萬亿億".contains(found) => {
+fn classify(character: char) -> Class {
+    match u32::from(character) {
+        _ if "〇○零一二两兩三四五六七八九十百千万萬亿億".contains(character) => {
             Class::Numeral
         }
         0x3005..=0x3007 | 0x3400..=0x9fff | 0xf900..=0xfaff | 0x2_0000..=0x3_ffff => Class::Han,
@@ -70,15 +75,15 @@ fn classify(found: char) -> Class {
         | 0xff9f
         | 0x1_f3fb..=0x1_f3ff
         | 0xe_0020..=0xe_007f => Class::Mark,
-        _ if is_combining_mark(found) => Class::Mark,
+        _ if is_combining_mark(character) => Class::Mark,
         0x3041..=0x309f => Class::Hiragana,
         0x30a1..=0x30fa | 0x30fc..=0x30ff | 0xff66..=0xff9d => Class::Katakana,
         0x231a..=0x23ff | 0x2600..=0x27bf | 0x2b00..=0x2bff | 0x1_f000..=0x1_faff => Class::Emoji,
-        _ if ZEROS.iter().any(|zero| u32::from(found).wrapping_sub(*zero) < 10) => Class::Digit,
-        _ if found.is_whitespace() => Class::Space,
-        _ if found.is_numeric() => Class::Numeral,
-        _ if found.is_lowercase() || found.is_uppercase() => Class::Letter,
-        _ if found.is_alphabetic() => Class::Script,
+        _ if DIGIT_ZEROS.iter().any(|zero| u32::from(character).wrapping_sub(*zero) < 10) => Class::Digit,
+        _ if character.is_whitespace() => Class::Space,
+        _ if character.is_numeric() => Class::Numeral,
+        _ if character.is_lowercase() || character.is_uppercase() => Class::Letter,
+        _ if character.is_alphabetic() => Class::Script,
         _ => Class::Sign,
     }
 }
@@ -87,29 +92,41 @@ fn classify(found: char) -> Class {
 static CLASSES: LazyLock<Vec<Class>> =
     LazyLock::new(|| (0..=0xffff).map(|code| char::from_u32(code).map_or(Class::Sign, classify)).collect());
 
-fn class(found: char) -> Class {
-    CLASSES.get(found as usize).copied().unwrap_or_else(|| classify(found))
+fn class(character: char) -> Class {
+    CLASSES.get(character as usize).copied().unwrap_or_else(|| classify(character))
 }
 
-/// A full-width form as ASCII.
+/// The ASCII character for a full-width form, and any other character as it is.
 #[inline(always)]
-pub(super) fn fold(found: char) -> char {
-    if ('！'..='～').contains(&found) { char::from((found as u32 - 0xfee0) as u8) } else { found }
+pub(super) fn to_half_width(character: char) -> char {
+    if ('！'..='～').contains(&character) {
+        char::from((character as u32 - 0xfee0) as u8)
+    } else {
+        character
+    }
 }
 
-/// What is known of the place before a unit.
+/// What is known of whether there is a word boundary before a unit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Gap {
+    /// Nothing is known.
     Open,
     /// A word starts here.
     Cut,
-    /// None does.
+    /// No word starts here.
     Joined,
-    /// Nothing, but it lies within a link.
-    Linked,
+    /// The gap is open, and lies within the text of a link.
+    InLink,
 }
 
-/// The units of one line. In a segmented one, words start exactly at the cuts.
+/// The bytes of a unit in its line.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+/// The units of one line, each with the gap before it. In a segmented sentence, words start exactly at the cuts.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Sentence {
     pub symbols: Vec<char>,
@@ -129,180 +146,205 @@ impl Sentence {
         Self { symbols: self.symbols[range.clone()].into(), classes: self.classes[range].into(), gaps }
     }
 
-    /// The same units, cut at these `starts` and nowhere else.
-    pub fn cut_at(&self, starts: &[bool]) -> Self {
-        let gap = |(&start, &known): (&bool, &Gap)| {
-            if start {
-                Gap::Cut
-            } else if known == Gap::Cut {
-                Gap::Open
-            } else {
-                known
-            }
+    /// The same units, with a cut at each of the `word_starts` and nowhere else.
+    pub fn cut_at(&self, word_starts: &[bool]) -> Self {
+        let new_gap = |(&starts_word, &old_gap): (&bool, &Gap)| match old_gap {
+            _ if starts_word => Gap::Cut,
+            Gap::Cut => Gap::Open,
+            _ => old_gap,
         };
-        Self {
-            gaps: starts.iter().zip(&self.gaps).map(gap).collect(),
-            symbols: self.symbols.clone(),
-            classes: self.classes.clone(),
-        }
+        self.with_gaps(word_starts.iter().zip(&self.gaps).map(new_gap).collect())
     }
 
     /// The same units, as they would be read without spaces or markup.
     pub fn uncut(&self) -> Self {
-        let gap = |at: usize| match self.classes[at] {
-            _ if at == 0 || self.classes[at - 1..=at].contains(&Class::Space) => Gap::Cut,
+        let gap_before = |unit: usize| match self.classes[unit] {
+            _ if unit == 0 || self.classes[unit - 1..=unit].contains(&Class::Space) => Gap::Cut,
             Class::Mark => Gap::Joined,
             _ => Gap::Open,
         };
-        Self {
-            gaps: (0..self.len()).map(gap).collect(),
-            symbols: self.symbols.clone(),
-            classes: self.classes.clone(),
-        }
+        self.with_gaps((0..self.len()).map(gap_before).collect())
     }
 
-    /// The units between each two cuts.
+    /// The same units with other `gaps`.
+    pub fn with_gaps(&self, gaps: Vec<Gap>) -> Self {
+        Self { symbols: self.symbols.clone(), classes: self.classes.clone(), gaps }
+    }
+
+    /// The symbols between each two cuts.
     pub fn words(&self) -> impl Iterator<Item = &[char]> {
         let mut rest = &self.symbols[..];
         self.gaps.chunk_by(|_, &next| next != Gap::Cut).filter_map(move |gaps| rest.split_off(..gaps.len()))
     }
 
-    /// Whether a word ends before unit `at`, or the sentence does.
-    pub fn is_cut(&self, at: usize) -> bool {
-        self.gaps.get(at).is_none_or(|&gap| gap == Gap::Cut)
+    /// Whether there is a cut before `unit`, or the end of the sentence.
+    pub fn is_cut(&self, unit: usize) -> bool {
+        self.gaps.get(unit).is_none_or(|&gap| gap == Gap::Cut)
     }
 
-    /// Whether the signs before unit `at` end a sentence there.
-    pub fn ends_at(&self, at: usize) -> bool {
-        "。!?;".contains(self.symbols[at - 1])
-            && self.classes[at] != Class::Sign
-            && self.gaps[at] != Gap::Joined
+    /// Whether `unit` comes just after punctuation that ends a sentence.
+    pub fn follows_final_punctuation(&self, unit: usize) -> bool {
+        "。!?;".contains(self.symbols[unit - 1])
+            && self.classes[unit] != Class::Sign
+            && self.gaps[unit] != Gap::Joined
     }
 
-    /// Its parts. `ends` gets the start of one and a later unit, and tells whether the next starts there.
-    pub fn parts(&self, ends: impl Fn(usize, usize) -> bool) -> impl Iterator<Item = Self> {
+    /// Splits the sentence into parts. `ends_part` gets the first unit of a part and a later unit, and tells whether
+    /// the next part starts at the later one.
+    pub fn parts(&self, ends_part: impl Fn(usize, usize) -> bool) -> impl Iterator<Item = Self> {
         let mut next = 0;
         std::iter::from_fn(move || {
             let start = next;
-            next = (start + 1..=self.len()).find(|&end| end == self.len() || ends(start, end))?;
+            next = (start + 1..=self.len()).find(|&end| end == self.len() || ends_part(start, end))?;
             Some(self.part(start..next))
         })
     }
 
-    /// Replaces the units with those of `line`, and `places` with the bytes of each. ASCII white space
-    /// is a cut, and other white space a unit between cuts. `whole` tells whether numbers, words and
-    /// URLs are units.
-    pub fn read(&mut self, line: &str, whole: bool, places: &mut Vec<(usize, usize)>) {
-        fn empty<T>(list: &mut Vec<T>, line: &str) {
+    /// The units of `line`, as [`Self::read`] finds them.
+    pub fn of(line: &str, keep_whole: bool) -> Self {
+        let mut sentence = Self::default();
+        sentence.read(line, keep_whole, &mut Vec::new());
+        sentence
+    }
+
+    /// Replaces the units with those of `line`, and `spans` with the bytes of each. ASCII white space is a cut, and
+    /// other white space is a unit between cuts. `keep_whole` tells whether numbers, words and URLs are units.
+    pub fn read(&mut self, line: &str, keep_whole: bool, spans: &mut Vec<Span>) {
+        /// Most characters of the scripts that need segmenting take three bytes.
+        fn reset<T>(list: &mut Vec<T>, line: &str) {
             list.clear();
             list.reserve(line.len() / 3 + 8);
         }
-        empty(&mut self.symbols, line);
-        empty(&mut self.classes, line);
-        empty(&mut self.gaps, line);
-        empty(places, line);
-        let (classes, mut rest, mut gap) = (&CLASSES[..], line.chars(), Gap::Cut);
+        reset(&mut self.symbols, line);
+        reset(&mut self.classes, line);
+        reset(&mut self.gaps, line);
+        reset(spans, line);
+        let classes = &CLASSES[..];
+        let mut rest = line.chars();
+        let mut gap_before = Gap::Cut;
         loop {
             let text = rest.as_str();
             let Some(first) = rest.next() else { return };
-            let (mut symbol, mut after) = (fold(first), Gap::Open);
+            let mut symbol = to_half_width(first);
+            let mut gap_after = Gap::Open;
             let class = classes.get(first as usize).copied().unwrap_or_else(|| classify(first));
             if matches!(class, Class::Letter | Class::Digit | Class::Emoji | Class::Mark | Class::Space) {
-                let run = match class {
+                let long_unit = match class {
                     Class::Space if first.is_ascii() => {
-                        gap = Gap::Cut;
+                        gap_before = Gap::Cut;
                         continue;
                     }
                     Class::Space => {
-                        (gap, after) = (Gap::Cut, Gap::Cut);
+                        gap_before = Gap::Cut;
+                        gap_after = Gap::Cut;
                         None
                     }
                     Class::Mark => {
-                        gap = if gap == Gap::Cut { gap } else { Gap::Joined };
+                        gap_before = if gap_before == Gap::Cut { Gap::Cut } else { Gap::Joined };
                         None
                     }
-                    Class::Emoji => Some(emoji(text)),
-                    Class::Digit => whole.then(|| number(text)),
-                    _ => whole.then(|| url(text).unwrap_or_else(|| word(text))),
+                    Class::Emoji => Some(read_emoji(text)),
+                    Class::Digit => keep_whole.then(|| read_number(text)),
+                    _ => keep_whole.then(|| read_url(text).unwrap_or_else(|| read_word(text))),
                 };
-                if let Some((own, len)) = run {
-                    (symbol, rest) = (own, text[len..].chars());
-                    // Few training texts have these. A bare sign of three bytes, such as a star, may be part of a word.
-                    if own == URL || (own == EMOJI && len > 3) {
-                        (gap, after) = (Gap::Cut, Gap::Cut);
+                if let Some(unit) = long_unit {
+                    symbol = unit.symbol;
+                    rest = text[unit.bytes..].chars();
+                    // Few training texts have URLs or emoji, so these are words by rule. A bare pictograph of three
+                    // bytes, such as a star, may be part of a word.
+                    if symbol == URL_SYMBOL || (symbol == EMOJI_SYMBOL && unit.bytes > 3) {
+                        gap_before = Gap::Cut;
+                        gap_after = Gap::Cut;
                     }
                 }
             }
             self.symbols.push(symbol);
             self.classes.push(class);
-            self.gaps.push(std::mem::replace(&mut gap, after));
-            places.push((line.len() - text.len(), line.len() - rest.as_str().len()));
+            self.gaps.push(std::mem::replace(&mut gap_before, gap_after));
+            spans.push(Span { start: line.len() - text.len(), end: line.len() - rest.as_str().len() });
         }
     }
 }
 
-/// The bytes at the start of `text` for which `goes_on` holds. It gets a character and the text after it.
-fn run(text: &str, mut goes_on: impl FnMut(char, &str) -> bool) -> usize {
+/// A unit at the start of some text, which may have several characters.
+struct LongUnit {
+    symbol: char,
+    bytes: usize,
+}
+
+/// The bytes at the start of `text` for which `belongs` holds. It gets a character and the text after that character.
+fn prefix_len(text: &str, mut belongs: impl FnMut(char, &str) -> bool) -> usize {
     text.char_indices()
-        .find(|&(at, found)| !goes_on(found, &text[at + found.len_utf8()..]))
-        .map_or(text.len(), |(at, _)| at)
+        .find(|&(offset, character)| !belongs(character, &text[offset + character.len_utf8()..]))
+        .map_or(text.len(), |(offset, _)| offset)
 }
 
-fn starts_with(text: &str, wanted: Class) -> bool {
-    text.starts_with(|found| class(found) == wanted)
+fn starts_with_class(text: &str, first_class: Class) -> bool {
+    text.starts_with(|character| class(character) == first_class)
 }
 
-fn number(text: &str) -> (char, usize) {
-    let (mut digits, mut point) = (0_u8, false);
-    let len = run(text, |found, rest| {
-        let is_digit = class(found) == Class::Digit;
-        let is_point = fold(found) == '.' && starts_with(rest, Class::Digit);
-        (digits, point) = (digits.saturating_add(is_digit.into()), point || is_point);
+/// Reads digits, with any decimal points and any commas that part thousands.
+fn read_number(text: &str) -> LongUnit {
+    let mut digits = 0_u8;
+    let mut has_point = false;
+    let bytes = prefix_len(text, |character, rest| {
+        let is_digit = class(character) == Class::Digit;
+        let is_point = to_half_width(character) == '.' && starts_with_class(rest, Class::Digit);
+        digits = digits.saturating_add(is_digit.into());
+        has_point |= is_point;
         is_digit
             || is_point
-            || (found == ','
+            || (character == ','
                 && rest.chars().take(4).take_while(|&next| class(next) == Class::Digit).count() == 3)
     });
-    (char::from(b'0' + if point { 0 } else { digits.min(5) }), len)
+    LongUnit { symbol: char::from(b'0' + if has_point { 0 } else { digits.min(5) }), bytes }
 }
 
-fn word(text: &str) -> (char, usize) {
-    let len = run(text, |found, rest| {
-        matches!(class(found), Class::Letter | Class::Digit | Class::Mark)
-            || ("'’".contains(found) && starts_with(rest, Class::Letter))
+/// Reads a word of an alphabet, with any digits, marks and inner apostrophes.
+fn read_word(text: &str) -> LongUnit {
+    let bytes = prefix_len(text, |character, rest| {
+        matches!(class(character), Class::Letter | Class::Digit | Class::Mark)
+            || ("'’".contains(character) && starts_with_class(rest, Class::Letter))
     });
-    let own = &text[..len];
-    let symbol = match (own.contains(char::is_uppercase), own.contains(char::is_lowercase)) {
-        _ if own.chars().nth(1).is_none() => 'x',
+    let word = &text[..bytes];
+    let symbol = match (word.contains(char::is_uppercase), word.contains(char::is_lowercase)) {
+        _ if word.chars().nth(1).is_none() => 'x',
         (true, true) => 'B',
         (true, false) => 'A',
         (false, _) => 'a',
     };
-    (symbol, len)
+    LongUnit { symbol, bytes }
 }
 
-fn url(text: &str) -> Option<(char, usize)> {
-    let opens = |start: &&str| text.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start));
-    ["http://", "https://", "ftp://", "www."].into_iter().find(opens)?;
-    let mut depth = 0_usize;
-    let len = run(text, |found, _| {
-        let closes_nothing = ")]".contains(found) && depth == 0;
-        depth = (depth + usize::from("([".contains(found))).saturating_sub(")]".contains(found).into());
-        found.is_ascii_graphic() && !"<>\"".contains(found) && !closes_nothing
+/// Reads a URL, if `text` starts with one, without the punctuation or the unmatched bracket that follows it.
+fn read_url(text: &str) -> Option<LongUnit> {
+    let has_prefix =
+        |prefix: &&str| text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix));
+    ["http://", "https://", "ftp://", "www."].into_iter().find(has_prefix)?;
+    let mut open_brackets = 0_usize;
+    let len = prefix_len(text, |character, _| {
+        let closes = ")]".contains(character);
+        let is_unmatched = closes && open_brackets == 0;
+        open_brackets = (open_brackets + usize::from("([".contains(character))).saturating_sub(closes.into());
+        character.is_ascii_graphic() && !"<>\"".contains(character) && !is_unmatched
     });
-    Some((URL, text[..len].trim_end_matches(['.', ',', ';', ':', '!', '?', '\'', '(', '[']).len()))
+    let url = text[..len].trim_end_matches(['.', ',', ';', ':', '!', '?', '\'', '(', '[']);
+    Some(LongUnit { symbol: URL_SYMBOL, bytes: url.len() })
 }
 
-/// A pictograph with its modifiers and whatever is joined to it, or the two letters of a flag.
-fn emoji(text: &str) -> (char, usize) {
-    let (is_flag, mut count, mut last) = (|found| ('🇦'..='🇿').contains(&found), 0, JOINER);
-    let len = run(text, |found, _| {
-        let before = std::mem::replace(&mut last, found);
+/// Reads a pictograph with its modifiers and whatever is joined to it, or the two letters of a flag.
+fn read_emoji(text: &str) -> LongUnit {
+    let is_flag_letter = |character| ('🇦'..='🇿').contains(&character);
+    let mut count = 0;
+    // The first pictograph counts as joined to what comes before it.
+    let mut latest = ZERO_WIDTH_JOINER;
+    let bytes = prefix_len(text, |character, _| {
+        let previous = std::mem::replace(&mut latest, character);
         count += 1;
-        let pictured = class(found) == Class::Emoji || ('←'..='⇿').contains(&found);
-        class(found) == Class::Mark
-            || (before == JOINER && pictured)
-            || (count == 2 && is_flag(before) && is_flag(found))
+        let is_pictograph = class(character) == Class::Emoji || ('←'..='⇿').contains(&character);
+        class(character) == Class::Mark
+            || (previous == ZERO_WIDTH_JOINER && is_pictograph)
+            || (count == 2 && is_flag_letter(previous) && is_flag_letter(character))
     });
-    (EMOJI, len)
+    LongUnit { symbol: EMOJI_SYMBOL, bytes }
 }
