@@ -1,7 +1,8 @@
-//! Rescoring N-best lists.
+//! The bindings of rescoring: reading N-best lists, tuning, ranking and evaluating.
 
 use std::sync::Arc;
 
+use corpuscle_core::formats::nbest::Syntax;
 use corpuscle_core::tasks::rescore::{self, Outcome};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
@@ -11,6 +12,23 @@ use crate::lm::Scorer;
 use crate::run::Job;
 use crate::store::{ModelFile, Stored};
 use crate::text::{Block, Told, told};
+
+/// The fields of an [`Outcome`], in their order. Python makes an array of such rows.
+type OutcomeRow = [usize; 6];
+
+fn outcome_rows(outcomes: &[Outcome]) -> Vec<OutcomeRow> {
+    let row = |outcome: &Outcome| {
+        [
+            outcome.reference_words,
+            outcome.first_pass_errors,
+            outcome.rescored_errors,
+            outcome.oracle_errors,
+            outcome.first_pass_oracle_rank,
+            outcome.rescored_oracle_rank,
+        ]
+    };
+    outcomes.iter().map(row).collect()
+}
 
 #[pyclass(module = "corpuscle._core")]
 pub struct ListReader(rescore::ListReader);
@@ -38,7 +56,7 @@ impl ListReader {
     }
 
     fn is_moses(&self) -> bool {
-        self.0.columns.as_ref().is_some_and(|columns| columns.moses)
+        self.0.syntax() == Some(Syntax::Moses)
     }
 }
 
@@ -60,18 +78,19 @@ impl Rescorer {
         reader: &ListReader,
         references: Vec<Option<String>>,
         json: &str,
-    ) -> PyResult<(Py<Self>, Vec<Outcome>)> {
-        let (models, options) = (models.iter().map(|model| model.get().0.clone()).collect(), options(json)?);
+    ) -> PyResult<(Py<Self>, Vec<OutcomeRow>)> {
+        let models = models.iter().map(|model| model.get().0.clone()).collect();
+        let options = options(json)?;
         let (model, outcomes) =
             job.run(py, |job| rescore::Rescorer::train(models, &reader.0, &references, options, job))?;
-        Ok((Stored::wrap(py, model, Self)?, outcomes))
+        Ok((Stored::wrap(py, model, Self)?, outcome_rows(&outcomes)))
     }
 
     fn models(&self, py: Python<'_>) -> PyResult<Vec<Py<PyAny>>> {
         self.0.models().iter().map(|model| Scorer::wrap(py, model.clone())).collect()
     }
 
-    /// Takes the reader's whole lists.
+    /// Takes the complete lists out of `reader`, and gives the id of each with its best `count` hypotheses.
     fn rank<'py>(
         &self,
         py: Python<'py>,
@@ -80,10 +99,8 @@ impl Rescorer {
         count: usize,
     ) -> PyResult<Bound<'py, PyList>> {
         let lists = std::mem::take(&mut reader.0.lists);
-        PyList::new(
-            py,
-            lists.iter().map(|list| &list.id).zip(job.run(py, |job| self.0.rank(&lists, count, job))?),
-        )
+        let rankings = job.run(py, |job| self.0.rank(&lists, count, job))?;
+        PyList::new(py, lists.iter().map(|list| &list.id).zip(rankings))
     }
 
     fn evaluate(
@@ -92,7 +109,8 @@ impl Rescorer {
         job: &Job,
         reader: &ListReader,
         references: Vec<Option<String>>,
-    ) -> PyResult<Vec<Outcome>> {
+    ) -> PyResult<Vec<OutcomeRow>> {
         job.run(py, |job| self.0.evaluate(&reader.0.lists, &references, job))
+            .map(|outcomes| outcome_rows(&outcomes))
     }
 }

@@ -1,149 +1,184 @@
-//! Gathering lines into N-best lists.
+//! Groups the records of [`crate::formats::nbest`] into one N-best list for each utterance.
 
 use std::ops::Range;
 
 use foldhash::HashSet;
 
-use super::columns::{Columns, counted};
 use crate::Result;
 use crate::base::runtime::Job;
+use crate::formats::nbest::{DETECTION_LINES, Layout, Record, Syntax, scores_in_words};
 use crate::text::features::hash;
 use crate::text::{Block, Faults};
 
-/// The width of a table is the commonest among this many lines.
-const LOOKED_AT: usize = 200;
-/// A score of this size counts as infinite: recognisers write such numbers for the logarithm of zero.
-pub const HUGE: f64 = 1e10;
+/// Whether a score counts as finite. Recognisers write numbers such as -1e10 for the logarithm of zero.
+pub(super) fn is_finite_score(score: f64) -> bool {
+    score.abs() < 1e10
+}
 
-/// One hypothesis.
-pub(super) struct Entry {
+/// Where one hypothesis has its words and its scores in its [`NbestList`].
+struct Hypothesis {
     rank: f64,
     words: Range<usize>,
     scores: Range<usize>,
 }
 
-/// The hypotheses of one utterance, by rank.
+/// The hypotheses of one utterance, in the order of their ranks.
 #[derive(Default)]
-pub struct List {
-    /// The utterance.
+pub struct NbestList {
+    /// The id of the utterance.
     pub id: String,
-    text: String,
+    hypotheses: Vec<Hypothesis>,
+    /// The words of all hypotheses, one after another.
+    words: String,
+    /// The recogniser's scores of all hypotheses, one after another.
     scores: Vec<f64>,
-    pub(super) entries: Vec<Entry>,
 }
 
-impl List {
+impl NbestList {
+    /// The words of each hypothesis.
+    pub(super) fn texts(&self) -> impl Iterator<Item = &str> {
+        (0..self.hypotheses.len()).map(|hypothesis| self.words(hypothesis))
+    }
+
     /// The words of one hypothesis.
     pub fn words(&self, hypothesis: usize) -> &str {
-        &self.text[self.entries[hypothesis].words.clone()]
+        &self.words[self.hypotheses[hypothesis].words.clone()]
     }
 
     pub(super) fn scores(&self, hypothesis: usize) -> &[f64] {
-        &self.scores[self.entries[hypothesis].scores.clone()]
+        &self.scores[self.hypotheses[hypothesis].scores.clone()]
+    }
+
+    fn push(&mut self, record: &Record, scores: &[f64]) {
+        self.hypotheses.push(Hypothesis {
+            rank: record.rank,
+            words: self.words.len()..self.words.len() + record.words.len(),
+            scores: self.scores.len()..self.scores.len() + scores.len(),
+        });
+        self.words.push_str(record.words);
+        self.scores.extend_from_slice(scores);
     }
 }
 
-/// Takes lines block by block, and gives lists as they become whole.
+/// The hypotheses that have an infinite score, for a warning.
+struct InfiniteScores {
+    hypotheses: usize,
+    first_utterance: String,
+}
+
+/// Takes lines block by block, and gives N-best lists as they become complete.
 #[derive(Default)]
 pub struct ListReader {
-    /// Those of the file that is being read.
-    pub columns: Option<Columns>,
-    /// Those that every file must have.
-    wanted: Option<Vec<String>>,
-    /// The whole lists that have not been taken.
-    pub lists: Vec<List>,
-    open: List,
-    seen: HashSet<u64>,
-    /// The hypotheses with an infinite score, and the utterance of the first.
-    infinite: (usize, String),
+    /// The complete lists that the caller has not yet taken out.
+    pub lists: Vec<NbestList>,
+    /// The layout of the file that is being read.
+    layout: Option<Layout>,
+    /// The names of the scores that every file must have.
+    score_names: Option<Vec<String>>,
+    /// The list that the next line may still add to.
+    current: NbestList,
+    /// The hashes of all ids so far.
+    seen_ids: HashSet<u64>,
+    infinite_scores: Option<InfiniteScores>,
 }
 
 impl ListReader {
-    /// For files with these scores, or with any if all have the same.
-    pub fn new(wanted: Option<Vec<String>>) -> Self {
-        Self { wanted, ..Self::default() }
+    /// A reader for files with these scores. A default reader takes any scores, if all files have the same.
+    pub(super) fn for_scores(score_names: Vec<String>) -> Self {
+        Self { score_names: Some(score_names), ..Self::default() }
     }
 
     /// The names of the scores, once a line has been read.
-    pub(super) fn names(&self) -> Vec<String> {
-        self.wanted.clone().unwrap_or_default()
+    pub(super) fn score_names(&self) -> Vec<String> {
+        self.score_names.clone().unwrap_or_default()
     }
 
-    fn start_file(&mut self, block: &Block, lines: &[&str]) -> Result<(Columns, bool)> {
-        let (columns, header) = Columns::guess(lines).map_err(|cause| block.error_at(lines[0], cause))?;
-        let (found, wanted) = (&columns.names, self.wanted.get_or_insert_with(|| columns.names.clone()));
-        let clash = |(a, b): (&String, &String)| !a.is_empty() && !b.is_empty() && !a.eq_ignore_ascii_case(b);
-        let cause = if found.len() != wanted.len() {
-            format!("the lists have {}, but the model takes {}", counted(found.len()), wanted.len())
-        } else if found.iter().zip(&*wanted).any(clash) {
-            format!("the scores are {}, but the model takes {}", found.join(", "), wanted.join(", "))
+    /// The syntax of the latest file, once a line has been read.
+    pub fn syntax(&self) -> Option<Syntax> {
+        self.layout.as_ref().map(|layout| layout.syntax)
+    }
+
+    /// Detects the layout of a file from its `first_lines`, and checks that it has the expected scores.
+    fn start_file(&mut self, block: &Block, first_lines: &[&str]) -> Result<Layout> {
+        let layout = Layout::detect(first_lines).map_err(|cause| block.error_at(first_lines[0], cause))?;
+        let names = &layout.score_names;
+        let expected = self.score_names.get_or_insert_with(|| names.clone());
+        let differ =
+            |(a, b): (&String, &String)| !a.is_empty() && !b.is_empty() && !a.eq_ignore_ascii_case(b);
+        let cause = if names.len() != expected.len() {
+            format!("the lists have {}, but the model takes {}", scores_in_words(names.len()), expected.len())
+        } else if names.iter().zip(&*expected).any(differ) {
+            format!("the scores are {}, but the model takes {}", names.join(", "), expected.join(", "))
         } else {
-            return Ok((columns, header));
+            return Ok(layout);
         };
-        Err(block.error_at(lines[0], cause))
+        Err(block.error_at(first_lines[0], cause))
     }
 
-    /// Adds lines. The hypotheses of an utterance must follow one another.
+    /// Adds the lines of `block`, and returns the malformed ones, which it leaves out. The hypotheses of an
+    /// utterance must follow one another.
     pub fn read(&mut self, block: &Block, job: &Job) -> Result<Faults> {
-        let (mut lines, mut faults) =
-            (block.lines().filter(|line| !line.trim().is_empty()).peekable(), Faults::default());
+        let mut lines = block.lines().filter(|line| !line.trim().is_empty()).peekable();
+        let mut faults = Faults::default();
         if block.first_line == 1 {
-            self.columns = None;
+            self.layout = None;
         }
-        let columns = match self.columns.clone() {
-            Some(columns) => columns,
+        let layout = match self.layout.clone() {
+            Some(layout) => layout,
             None if lines.peek().is_none() => return Ok(faults),
             None => {
-                let (columns, header) =
-                    self.start_file(block, &lines.clone().take(LOOKED_AT).collect::<Vec<_>>())?;
-                lines.next_if(|_| header);
-                self.columns.insert(columns).clone()
+                let layout =
+                    self.start_file(block, &lines.clone().take(DETECTION_LINES).collect::<Vec<_>>())?;
+                lines.next_if(|_| layout.has_header);
+                self.layout.insert(layout).clone()
             }
         };
         let mut scores = Vec::new();
         for line in lines {
             scores.clear();
-            let (id, rank, words) = match columns.parse(line, &mut scores) {
-                Ok(parsed) => parsed,
+            let record = match layout.parse(line, &mut scores) {
+                Ok(record) => record,
                 Err(cause) => {
                     faults.add(|| (block.line_of(line), cause));
                     continue;
                 }
             };
-            if id != self.open.id {
-                if !self.seen.insert(hash(id.as_bytes())) {
-                    return Err(block.error_at(line, format_args!("utterance {id} came earlier too; put its hypotheses together, as sort -s -k1,1 does")));
+            let id = record.id;
+            if id != self.current.id {
+                if !self.seen_ids.insert(hash(id.as_bytes())) {
+                    let cause = format!(
+                        "utterance {id} came earlier too; put its hypotheses together, as sort -s -k1,1 does"
+                    );
+                    return Err(block.error_at(line, cause));
                 }
-                self.close();
-                self.open.id = id.into();
+                self.complete_list();
+                self.current.id = id.into();
             }
-            if scores.iter().any(|score| score.abs() >= HUGE) {
-                self.infinite.0 += 1;
-                self.infinite.1.extend((self.infinite.0 == 1).then_some(id));
+            if scores.iter().any(|&score| !is_finite_score(score)) {
+                let first = || InfiniteScores { hypotheses: 0, first_utterance: id.into() };
+                self.infinite_scores.get_or_insert_with(first).hypotheses += 1;
             }
-            let List { text, scores: all, entries, .. } = &mut self.open;
-            entries.push(Entry {
-                rank,
-                words: text.len()..text.len() + words.len(),
-                scores: all.len()..all.len() + scores.len(),
-            });
-            text.push_str(words);
-            all.extend_from_slice(&scores);
+            self.current.push(&record, &scores);
         }
         job.check().map(|()| faults)
     }
 
-    fn close(&mut self) {
-        let mut list = std::mem::take(&mut self.open);
-        list.entries.sort_by(|a, b| a.rank.total_cmp(&b.rank));
-        self.lists.extend((!list.entries.is_empty()).then_some(list));
+    fn complete_list(&mut self) {
+        let mut list = std::mem::take(&mut self.current);
+        list.hypotheses.sort_by(|a, b| a.rank.total_cmp(&b.rank));
+        if !list.hypotheses.is_empty() {
+            self.lists.push(list);
+        }
     }
 
-    /// Makes the last list whole.
+    /// Completes the last list, and warns of any infinite scores.
     pub fn finish(&mut self, job: &Job) {
-        self.close();
-        if let (count @ 1.., id) = std::mem::take(&mut self.infinite) {
-            job.warn(format!("{count} hypothesis(es) have an infinite score, and lose to any with fewer; the first is of utterance {id}"));
+        self.complete_list();
+        if let Some(InfiniteScores { hypotheses, first_utterance }) = self.infinite_scores.take() {
+            job.warn(format!(
+                "{hypotheses} hypothesis(es) have an infinite score, and lose to any with fewer; the first is of \
+                 utterance {first_utterance}"
+            ));
         }
     }
 }
