@@ -1,4 +1,4 @@
-//! Whole-sentence models.
+//! The bindings of whole-sentence models.
 
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ use crate::text::join;
 #[pyclass(frozen, extends = Scorer, module = "corpuscle._core")]
 pub struct Sentence(pub Arc<SentenceModel>);
 
-/// From a callable that takes a list of strings and gives an array of floats.
+/// Wraps a Python callable that takes a list of strings and gives an array of floats.
 fn function(callable: Py<PyAny>) -> Function {
     Arc::new(move |sentences| {
         let call = |py: Python<'_>| -> PyResult<Vec<f64>> {
@@ -46,10 +46,12 @@ impl Sentence {
         dev: Option<&mut Collector>,
         json: &str,
     ) -> PyResult<Py<PyAny>> {
-        let [tagger, chunker] = taggers.map(|own| own.map(|own| own.get().0.clone()));
+        let [tagger, chunker] = taggers.map(|model| model.map(|model| model.get().0.clone()));
         let functions = functions.into_iter().map(|(name, callable)| (name, function(callable))).collect();
-        let (parts, options) = (Parts { base: base.0.clone(), tagger, chunker, functions }, options(json)?);
-        let (text, dev) = (text.0.take()?, dev.map(|dev| dev.0.take()).transpose()?);
+        let parts = Parts { base: base.0.clone(), tagger, chunker, functions };
+        let options = options(json)?;
+        let text = text.0.take()?;
+        let dev = dev.map(|dev| dev.0.take()).transpose()?;
         let model = job.get().run(job.py(), |job| SentenceModel::train(parts, text, dev, options, job))?;
         Scorer::wrap(job.py(), Arc::new(model))
     }
@@ -62,11 +64,11 @@ impl Sentence {
         Scorer::wrap(py, self.0.base().clone())
     }
 
+    /// The tagger of parts of speech and the chunker, either of which may be missing.
     fn taggers(&self, py: Python<'_>) -> PyResult<Vec<Option<Py<Tagger>>>> {
-        self.0
-            .taggers()
+        [self.0.tagger(), self.0.chunker()]
             .into_iter()
-            .map(|own| own.map(|own| Stored::share(py, own.clone(), Tagger)).transpose())
+            .map(|model| model.map(|model| Stored::share(py, model.clone(), Tagger)).transpose())
             .collect()
     }
 
@@ -86,12 +88,8 @@ impl Sentence {
         stop: usize,
         max_length: usize,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        join(
-            py,
-            &job.run(py, |job| {
-                self.0.sample(&SampleRequest { seed, numbers: start..stop, max_length }, job)
-            })?,
-        )
+        let request = SampleRequest { seed, numbers: start..stop, max_length };
+        join(py, &job.run(py, |job| self.0.sample(&request, job))?)
     }
 
     fn weighted_sample<'py>(

@@ -1,15 +1,15 @@
-//! Markov chains over sentences, none of which needs the normaliser.
+//! Markov chains over sentences: the independence, Metropolis and Gibbs samplers, none of which needs `Z`.
 //!
-//! A sweep of the word samplers visits the positions from left to right. Inside the sentence a word
-//! gives way to another. At the last word, and just after it, the choice is among all words and none,
-//! which changes the length. Each such move leaves the model's distribution as it is.
+//! A sweep of the last two visits the positions from left to right, and may replace the word at each. At the last
+//! word, and just after it, the choice is among all words and `</s>`, which changes the sentence's length. Each such
+//! move leaves the model's distribution as it is.
 //!
-//! Chains advance together, so that taggers and the user's functions get sentences in batches.
+//! Several chains advance together, so that taggers and the user's functions get their sentences in batches.
 
 use std::f64::consts::LN_10;
 use std::ops::Range;
 
-use super::draws::MAX_LENGTH;
+use super::sampling::MAX_SAMPLED_TOKENS;
 use super::{Method, Normaliser, SentenceModel};
 use crate::base::runtime::math::{exp, exp10, ln};
 use crate::base::runtime::{Job, Random, running_sums};
@@ -19,55 +19,68 @@ use crate::text::features::extend;
 use crate::text::{BEGIN, END, WordId};
 use crate::{Error, Result};
 
-/// Ids that are scored together.
-const BATCH: usize = 1 << 13;
-/// A chain that has refused this many batches of first sentences takes the next. No sound model gets there.
-const REFUSALS: usize = 1 << 11;
+/// The Gibbs sampler scores its sentences in batches of about this many ids.
+const GIBBS_BATCH_IDS: usize = 1 << 13;
+/// A chain that has rejected this many batches of starting sentences accepts the next sentence. That never happens
+/// with a sound model.
+const MAX_REJECTED_BATCHES: usize = 1 << 11;
 
-/// The words that the Metropolis sampler proposes: the base model's unigrams, `</s>` included.
-pub struct Proposal {
+/// The distribution `q` from which the Metropolis sampler proposes words: the base model's unigrams, with `</s>`.
+pub struct UnigramProposal {
     probabilities: Vec<f64>,
-    sums: Vec<f64>,
+    running_sums: Vec<f64>,
 }
 
-struct Chain {
-    words: Vec<WordId>,
-    /// Its own sequence of the base model's sentences, and how many of them it has been offered.
-    seed: u64,
-    offered: usize,
-    random: Random,
-    exponent: f32,
-    /// The logarithm of its sentence's probability times `Z`, once the word samplers need it.
-    score: f64,
-}
-
-/// Some chains on one thread.
-pub struct Chains<'a> {
-    model: &'a SentenceModel,
-    all: Vec<Chain>,
-    batch: Batch,
-    job: &'a Job,
-}
-
-impl Proposal {
+impl UnigramProposal {
     pub fn new(model: &SentenceModel) -> Self {
-        let (base, size) = (&model.base, model.lexicon().vocabulary.size() as WordId);
-        let weight = |word| {
-            f64::from(word != BEGIN) * exp10(f64::from(base.score(&State::default(), word).0.log_prob))
+        let probability = |word| {
+            let (score, _) = model.base.score(&State::default(), word);
+            f64::from(word != BEGIN) * exp10(f64::from(score.log_prob))
         };
-        let probabilities: Vec<f64> = (0..size).map(weight).collect();
-        Self { sums: running_sums(probabilities.iter().copied()), probabilities }
+        let probabilities: Vec<f64> =
+            (0..model.lexicon().vocabulary.size() as WordId).map(probability).collect();
+        Self { running_sums: running_sums(probabilities.iter().copied()), probabilities }
+    }
+
+    fn log_probability(&self, word: WordId) -> f64 {
+        ln(self.probabilities[word as usize].max(f64::MIN_POSITIVE))
     }
 }
 
+/// A proposal to put `word` at the current position of one chain. `</s>` stands for no word.
+#[derive(Clone, Copy)]
+struct Move {
+    chain: usize,
+    word: WordId,
+}
+
+struct Chain {
+    /// The current sentence, without markers.
+    words: Vec<WordId>,
+    /// Selects the chain's own sequence of the base model's sentences.
+    seed: u64,
+    /// How many sentences of that sequence have been proposed.
+    proposed: usize,
+    random: Random,
+    /// The current sentence's exponent, which only the independence sampler keeps up to date.
+    exponent: f32,
+    /// `ln(Z p(s))` of the current sentence, which only the Metropolis and Gibbs samplers keep up to date.
+    log_score: f64,
+}
+
 impl Chain {
+    /// Whether a sweep is still within the sentence at `position`, or just after its last word.
+    fn reaches(&self, position: usize) -> bool {
+        position <= self.words.len()
+    }
+
     /// Whether `word`, or `</s>` for none, may stand at `position`.
     fn allows(&self, position: usize, word: WordId) -> bool {
         word != BEGIN && (word != END || position + 1 >= self.words.len())
     }
 
-    /// Appends its sentence as it would be after [`Self::put`].
-    fn write(&self, position: usize, word: WordId, ids: &mut Vec<WordId>) {
+    /// Appends to `ids` the sentence that [`Self::replace`] would give, laid out as in a batch.
+    fn write_replaced(&self, position: usize, word: WordId, ids: &mut Vec<WordId>) {
         ids.push(BEGIN);
         ids.extend_from_slice(&self.words[..position]);
         ids.extend((word != END).then_some(word));
@@ -75,164 +88,195 @@ impl Chain {
         ids.extend([END, BREAK]);
     }
 
-    fn put(&mut self, position: usize, word: WordId, (score, exponent): (f64, f32)) {
-        self.words.splice(position..self.words.len().min(position + 1), (word != END).then_some(word));
-        (self.score, self.exponent) = (score, exponent);
+    /// Appends the current sentence to `ids`, laid out as in a batch.
+    fn write(&self, ids: &mut Vec<WordId>) {
+        self.write_replaced(self.words.len(), END, ids);
     }
 
+    /// Puts `word` at `position`, or removes the word there for `</s>`. The new sentence has this `log_score`.
+    fn replace(&mut self, position: usize, word: WordId, log_score: f64) {
+        self.words.splice(position..self.words.len().min(position + 1), (word != END).then_some(word));
+        self.log_score = log_score;
+    }
+
+    /// Decides at random, with probability `min(1, exp(log_ratio))` of accepting.
     fn accepts(&mut self, log_ratio: f64) -> bool {
         self.random.uniform() < exp(log_ratio)
     }
 }
 
+/// Some chains on one thread.
+pub struct Chains<'a> {
+    model: &'a SentenceModel,
+    members: Vec<Chain>,
+    batch: Batch,
+    job: &'a Job,
+}
+
 impl<'a> Chains<'a> {
-    /// One chain for each number, at a draw from the model: a sentence of the base model that is
-    /// accepted in proportion to its weight.
+    /// A chain for each of the `numbers`. Each starts at a draw from the model by rejection sampling: a sentence of
+    /// the base model is accepted in proportion to `exp` of its exponent.
     pub fn new(model: &'a SentenceModel, seed: u64, numbers: Range<usize>, job: &'a Job) -> Result<Self> {
-        let chain = |number: usize| Chain {
+        let empty_chain = |number: usize| Chain {
             words: Vec::new(),
             seed: extend(seed, number as u64),
-            offered: 0,
+            proposed: 0,
             random: Random::new(seed, number as u64),
             exponent: 0.0,
-            score: 0.0,
+            log_score: 0.0,
         };
-        let mut chains = Self { model, all: numbers.map(chain).collect(), batch: Batch::default(), job };
-        let Normaliser { top, log_z, .. } = model.description.normaliser;
-        let (mut waiting, count): (Vec<usize>, _) =
-            ((0..chains.all.len()).collect(), (exp(top - log_z) as usize / 4).clamp(1, 256));
+        let count = numbers.len();
+        let mut chains =
+            Self { model, members: numbers.map(empty_chain).collect(), batch: Batch::default(), job };
+        let Normaliser { max_exponent, log_z, .. } = model.description.normaliser;
+        // A batch is a quarter of the proposals that one acceptance takes on average.
+        let batch_size = (exp(max_exponent - log_z) as usize / 4).clamp(1, 256);
+        let mut waiting: Vec<usize> = (0..count).collect();
         while !waiting.is_empty() {
-            let mut done = vec![false; chains.all.len()];
-            chains.offer(&waiting, count, |at, chain, own, exponent| {
-                if !done[at] && (chain.accepts(f64::from(exponent) - top) || chain.offered > REFUSALS * count)
+            let mut has_started = vec![false; count];
+            chains.propose_sentences(&waiting, batch_size, |index, chain, sentence, exponent| {
+                if !has_started[index]
+                    && (chain.accepts(f64::from(exponent) - max_exponent)
+                        || chain.proposed > MAX_REJECTED_BATCHES * batch_size)
                 {
-                    (chain.words, chain.exponent, done[at]) = (own.to_vec(), exponent, true);
+                    chain.words = sentence.to_vec();
+                    chain.exponent = exponent;
+                    has_started[index] = true;
                 }
             })?;
-            waiting.retain(|&at| !done[at]);
+            waiting.retain(|&index| !has_started[index]);
         }
         Ok(chains)
     }
 
-    /// Shows `visit` the next `count` sentences of the base model for some chains, with their exponents.
-    fn offer(
+    /// Draws the next `count` sentences of the base model for each of the chains at `indices`. `visit` gets the
+    /// chain's index, the chain, the words of a sentence and its exponent.
+    fn propose_sentences(
         &mut self,
-        some: &[usize],
+        indices: &[usize],
         count: usize,
         mut visit: impl FnMut(usize, &mut Chain, &[WordId], f32),
     ) -> Result<()> {
         self.batch.ids.clear();
-        for &at in some {
-            let Chain { seed, offered, .. } = &mut self.all[at];
-            let request =
-                SampleRequest { seed: *seed, numbers: *offered..*offered + count, max_length: MAX_LENGTH };
+        for &index in indices {
+            let chain = &mut self.members[index];
+            let numbers = chain.proposed..chain.proposed + count;
+            let request = SampleRequest { seed: chain.seed, numbers, max_length: MAX_SAMPLED_TOKENS };
             self.batch.ids.extend(self.model.base.draw_sentences(&request, self.job)?);
-            *offered += count;
+            chain.proposed += count;
         }
-        let exponents = self.model.weigh(&mut self.batch)?;
+        let exponents = self.model.score_base_and_exponents(&mut self.batch)?;
         for (number, (sentence, exponent)) in sentences(&self.batch.ids).zip(exponents).enumerate() {
-            let at = some[number / count];
-            visit(at, &mut self.all[at], words(sentence), exponent);
+            let index = indices[number / count];
+            visit(index, &mut self.members[index], words(sentence), exponent);
         }
         Ok(())
     }
 
-    /// The score and the exponent of each sentence of the batch, which it empties.
-    fn score(&mut self) -> Result<Vec<(f64, f32)>> {
+    /// Empties the batch, and returns `ln(Z p(s))` for each of its sentences.
+    fn take_log_scores(&mut self) -> Result<Vec<f64>> {
         let batch = &mut self.batch;
-        let exponents = self.model.weigh(batch)?;
+        let exponents = self.model.score_base_and_exponents(batch)?;
         batch.ids.clear();
-        let score = |(span, exponent): (&Range<usize>, f32)| {
-            let base: f64 = batch.log_probs[span.start + 1..span.end].iter().map(|&own| f64::from(own)).sum();
+        let log_score = |(span, exponent): (&Range<usize>, f32)| {
+            let log10_base: f64 =
+                batch.log_probs[span.start + 1..span.end].iter().map(|&score| f64::from(score)).sum();
             // A chain that gains by every word would grow to the greatest length, very slowly.
-            if base < 1.0 && !exponent.is_nan() {
-                Ok((base * LN_10 + f64::from(exponent), exponent))
+            if log10_base < 1.0 && !exponent.is_nan() {
+                Ok(log10_base * LN_10 + f64::from(exponent))
             } else {
                 Err(Error::damaged("its scores are not probabilities"))
             }
         };
         self.job.check()?;
-        batch.sentence.views.spans.iter().zip(exponents).map(score).collect()
+        batch.sentence.views.spans.iter().zip(exponents).map(log_score).collect()
     }
 
-    fn metropolis(&mut self, position: usize, proposal: &Proposal) -> Result<()> {
+    /// Proposes a word at `position` for each chain, which accepts it with probability
+    /// `min(1, p(new) q(old word) / (p(old) q(new word)))`.
+    fn metropolis_step(&mut self, position: usize, proposal: &UnigramProposal) -> Result<()> {
         let mut moves = Vec::new();
-        for (at, chain) in self.all.iter_mut().enumerate().filter(|(_, chain)| position <= chain.words.len())
+        for (index, chain) in self.members.iter_mut().enumerate().filter(|(_, chain)| chain.reaches(position))
         {
-            let word = chain.random.pick(&proposal.sums) as WordId;
+            let word = chain.random.pick(&proposal.running_sums) as WordId;
             if chain.allows(position, word) {
-                chain.write(position, word, &mut self.batch.ids);
-                moves.push((at, word));
+                chain.write_replaced(position, word, &mut self.batch.ids);
+                moves.push(Move { chain: index, word });
             }
         }
-        for ((at, word), scored) in moves.into_iter().zip(self.score()?) {
-            let chain = &mut self.all[at];
-            let proposed = |word: WordId| ln(proposal.probabilities[word as usize].max(f64::MIN_POSITIVE));
-            let back = proposed(chain.words.get(position).copied().unwrap_or(END));
-            if chain.accepts(scored.0 - chain.score + back - proposed(word)) {
-                chain.put(position, word, scored);
+        for (Move { chain, word }, log_score) in moves.into_iter().zip(self.take_log_scores()?) {
+            let chain = &mut self.members[chain];
+            let old_word = chain.words.get(position).copied().unwrap_or(END);
+            let log_ratio = log_score - chain.log_score + proposal.log_probability(old_word)
+                - proposal.log_probability(word);
+            if chain.accepts(log_ratio) {
+                chain.replace(position, word, log_score);
             }
         }
         Ok(())
     }
 
-    fn gibbs(&mut self, position: usize) -> Result<()> {
-        let size = self.model.lexicon().vocabulary.size() as WordId;
-        let (mut choices, mut scored) = (Vec::new(), Vec::new());
-        for at in 0..self.all.len() {
-            for word in 0..size {
-                if position <= self.all[at].words.len() && self.all[at].allows(position, word) {
-                    self.all[at].write(position, word, &mut self.batch.ids);
-                    choices.push((at, word));
+    /// Draws the word at `position` of each chain from the whole vocabulary, given the rest of the sentence.
+    fn gibbs_step(&mut self, position: usize) -> Result<()> {
+        let vocab_size = self.model.lexicon().vocabulary.size() as WordId;
+        let mut moves = Vec::new();
+        let mut log_scores = Vec::new();
+        for index in 0..self.members.len() {
+            for word in 0..vocab_size {
+                let chain = &self.members[index];
+                if chain.reaches(position) && chain.allows(position, word) {
+                    chain.write_replaced(position, word, &mut self.batch.ids);
+                    moves.push(Move { chain: index, word });
                 }
-                if self.batch.ids.len() >= BATCH {
-                    scored.extend(self.score()?);
+                if self.batch.ids.len() >= GIBBS_BATCH_IDS {
+                    log_scores.extend(self.take_log_scores()?);
                 }
             }
         }
-        scored.extend(self.score()?);
-        let choices: Vec<_> = choices.into_iter().zip(scored).collect();
-        for own in choices.chunk_by(|a, b| a.0.0 == b.0.0) {
-            let (chain, best) = (
-                &mut self.all[own[0].0.0],
-                own.iter().fold(f64::MIN, |best, (_, scored)| best.max(scored.0)),
-            );
-            let ((_, word), scored) =
-                own[chain.random.pick(&running_sums(own.iter().map(|(_, scored)| exp(scored.0 - best))))];
-            chain.put(position, word, scored);
+        log_scores.extend(self.take_log_scores()?);
+        let scored_moves: Vec<_> = moves.into_iter().zip(log_scores).collect();
+        for chain_moves in scored_moves.chunk_by(|(a, _), (b, _)| a.chain == b.chain) {
+            let best = chain_moves.iter().fold(f64::MIN, |best, &(_, log_score)| best.max(log_score));
+            let weight_sums = running_sums(chain_moves.iter().map(|&(_, log_score)| exp(log_score - best)));
+            let (Move { chain, .. }, _) = chain_moves[0];
+            let chain = &mut self.members[chain];
+            let (Move { word, .. }, log_score) = chain_moves[chain.random.pick(&weight_sums)];
+            chain.replace(position, word, log_score);
         }
         Ok(())
     }
 
-    /// The sentences that the chains are at.
+    /// The current sentences of the chains, laid out as in a batch.
     pub fn sentences(&self) -> Vec<WordId> {
         let mut ids = Vec::new();
-        self.all.iter().for_each(|chain| chain.write(chain.words.len(), END, &mut ids));
+        self.members.iter().for_each(|chain| chain.write(&mut ids));
         ids
     }
 
-    /// The sentence of each chain after each of `steps` proposals of whole sentences, or sweeps.
-    pub fn run(mut self, method: Method, steps: usize, proposal: &Proposal) -> Result<Vec<WordId>> {
+    /// The sentence of each chain after each of `steps` steps. A step of the independence sampler is one proposal of
+    /// a whole sentence, and a step of the others is a sweep.
+    pub fn run(mut self, method: Method, steps: usize, proposal: &UnigramProposal) -> Result<Vec<WordId>> {
         let mut ids = Vec::new();
         if method == Method::Independence {
-            self.offer(&(0..self.all.len()).collect::<Vec<_>>(), steps, |_, chain, own, exponent| {
+            let all_chains: Vec<_> = (0..self.members.len()).collect();
+            self.propose_sentences(&all_chains, steps, |_, chain, sentence, exponent| {
                 if chain.accepts(f64::from(exponent - chain.exponent)) {
-                    own.clone_into(&mut chain.words);
+                    sentence.clone_into(&mut chain.words);
                     chain.exponent = exponent;
                 }
-                chain.write(chain.words.len(), END, &mut ids);
+                chain.write(&mut ids);
             })?;
             return Ok(ids);
         }
         self.batch.ids = self.sentences();
-        let scored = self.score()?;
-        self.all.iter_mut().zip(scored).for_each(|(chain, own)| chain.score = own.0);
+        let log_scores = self.take_log_scores()?;
+        self.members.iter_mut().zip(log_scores).for_each(|(chain, log_score)| chain.log_score = log_score);
         for _ in 0..steps {
-            for position in 0..MAX_LENGTH {
+            for position in 0..MAX_SAMPLED_TOKENS {
                 match method {
-                    _ if self.all.iter().all(|chain| chain.words.len() < position) => break,
-                    Method::Gibbs => self.gibbs(position)?,
-                    _ => self.metropolis(position, proposal)?,
+                    _ if !self.members.iter().any(|chain| chain.reaches(position)) => break,
+                    Method::Gibbs => self.gibbs_step(position)?,
+                    _ => self.metropolis_step(position, proposal)?,
                 }
             }
             ids.extend(self.sentences());

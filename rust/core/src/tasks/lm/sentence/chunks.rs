@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::base::error::option;
 use crate::base::store::{Contents, ModelFile, Stored};
 use crate::learn::crf::split_label;
 use crate::tasks::lm::sample::{sentences, words};
@@ -9,84 +10,104 @@ use crate::tasks::tag::{Labeller, Tagger};
 use crate::text::{BEGIN, Vocabulary, WordId};
 use crate::{Error, Result};
 
-/// Finds where chunks begin.
-pub struct Chunker {
-    /// Gives the chunker its second column, if it has one.
-    tagger: Option<Arc<Tagger>>,
-    chunks: Arc<Tagger>,
-    /// The names of the types of chunk. Type `t` has the name at `t - 1`.
-    pub types: Vec<String>,
-    /// For each label, its letter in BIOES and its type.
-    labels: Vec<(char, u32)>,
+/// Stands in place of a chunk type at a position where no chunk begins.
+pub const NO_CHUNK: u32 = 0;
+
+/// What a label of the chunker means.
+#[derive(Clone, Copy)]
+struct ChunkLabel {
+    /// Its letter in the BIOES scheme.
+    letter: char,
+    chunk_type: u32,
 }
 
-impl Chunker {
-    pub fn new(tagger: Option<Arc<Tagger>>, chunks: Arc<Tagger>) -> Result<Self> {
-        let fault = match (chunks.columns(), tagger.as_ref().map(|tagger| tagger.columns())) {
-            (Some(1), None) | (Some(2), Some(Some(1))) => None,
-            (Some(1), _) => Some("the chunker reads words alone, so it needs no tagger; leave out --tagger"),
-            (Some(2), None) => {
-                Some("the chunker reads a word and its part of speech; give a tagger for those with --tagger")
-            }
-            (Some(2), _) => Some("the tagger must read one column, the word"),
-            _ => Some("the chunker must read one column, the word, or two, the word and its part of speech"),
-        };
-        fault.map_or(Ok(()), |fault| Err(Error::Option(fault.into())))?;
-        let mut types: Vec<String> = Vec::new();
-        let label = |label: &String| {
-            // Labels of no scheme make a chunk of each run.
+/// Finds where chunks begin.
+pub struct ShallowParser {
+    /// Gives the chunker parts of speech, if it reads them as its second column.
+    pub tagger: Option<Arc<Tagger>>,
+    pub chunker: Arc<Tagger>,
+    /// The names of the chunk types. Type `t` has the name at `t - 1`.
+    pub type_names: Vec<String>,
+    labels: Vec<ChunkLabel>,
+}
+
+/// Fails unless `tagger` gives just the columns that `chunker` reads beside the word.
+fn check_columns(tagger: Option<&Tagger>, chunker: &Tagger) -> Result<()> {
+    let tagger_option = option("tagger");
+    Err(Error::Option(match (chunker.columns(), tagger.map(Tagger::columns)) {
+        (Some(1), None) | (Some(2), Some(Some(1))) => return Ok(()),
+        (Some(1), _) => {
+            format!("the chunker reads words alone, so it needs no tagger; leave out {tagger_option}")
+        }
+        (Some(2), None) => {
+            format!(
+                "the chunker reads a word and its part of speech; give a tagger for those with {tagger_option}"
+            )
+        }
+        (Some(2), _) => "the tagger must read one column, the word".into(),
+        _ => "the chunker must read one column, the word, or two, the word and its part of speech".into(),
+    }))
+}
+
+impl ShallowParser {
+    pub fn new(tagger: Option<Arc<Tagger>>, chunker: Arc<Tagger>) -> Result<Self> {
+        check_columns(tagger.as_deref(), &chunker)?;
+        let mut type_names: Vec<String> = Vec::new();
+        let interpret = |label: &String| {
+            // `O`, and any label of no scheme, makes a chunk of each run of that label.
             let (letter, name) = match split_label(label) {
-                Some((letter, kind)) if letter != 'O' => (letter, kind.get(1..).unwrap_or("chunk")),
+                Some((letter, suffix)) if letter != 'O' => (letter, suffix.get(1..).unwrap_or("chunk")),
                 _ => ('I', label.as_str()),
             };
-            let place = types.iter().position(|own| own == name).unwrap_or(types.len());
-            types.extend((place == types.len()).then(|| name.into()));
-            (letter, place as u32 + 1)
+            let index = type_names.iter().position(|known| known == name).unwrap_or(type_names.len());
+            if index == type_names.len() {
+                type_names.push(name.into());
+            }
+            ChunkLabel { letter, chunk_type: index as u32 + 1 }
         };
-        let labels = chunks.model().labels().iter().map(label).collect();
-        Ok(Self { tagger, chunks, types, labels })
+        let labels = chunker.model().labels().iter().map(interpret).collect();
+        Ok(Self { tagger, chunker, type_names, labels })
     }
 
-    /// For each of `ids`, the type of the chunk that begins there, or zero.
+    /// For each position of `ids`, the type of the chunk that begins there, or [`NO_CHUNK`].
     pub fn parse(&self, ids: &[WordId], vocabulary: &Vocabulary) -> Vec<u32> {
         let mut tagger =
             self.tagger.as_deref().map(|tagger| (Labeller::new(tagger), tagger.model().labels()));
-        let (mut chunker, mut starts) = (Labeller::new(&self.chunks), Vec::with_capacity(ids.len()));
+        let mut chunker = Labeller::new(&self.chunker);
+        let mut chunk_starts = Vec::with_capacity(ids.len());
         for sentence in sentences(ids) {
-            let (forms, end) =
-                (words(sentence).iter().map(|&id| vocabulary.word(id)), starts.len() + sentence.len());
-            let path = match &mut tagger {
-                Some((tagger, names)) => {
+            let end = chunk_starts.len() + sentence.len();
+            let forms = words(sentence).iter().map(|&id| vocabulary.word(id));
+            let labels = match &mut tagger {
+                Some((tagger, tag_names)) => {
                     let tags = tagger.label(forms.clone());
-                    chunker.label(forms.zip(tags).flat_map(|(form, &tag)| [form, &names[tag as usize]]))
+                    chunker.label(forms.zip(tags).flat_map(|(form, &tag)| [form, &tag_names[tag as usize]]))
                 }
                 None => chunker.label(forms),
             };
-            starts.extend((sentence[0] == BEGIN).then_some(0));
-            let mut open = 0;
-            for (letter, kind) in path.iter().map(|&label| self.labels[label as usize]) {
-                starts.push(if kind != open || matches!(letter, 'B' | 'S') { kind } else { 0 });
-                open = if matches!(letter, 'E' | 'S') { 0 } else { kind };
+            chunk_starts.extend((sentence[0] == BEGIN).then_some(NO_CHUNK));
+            let mut open_type = NO_CHUNK;
+            for ChunkLabel { letter, chunk_type } in labels.iter().map(|&label| self.labels[label as usize]) {
+                let begins = chunk_type != open_type || matches!(letter, 'B' | 'S');
+                chunk_starts.push(if begins { chunk_type } else { NO_CHUNK });
+                open_type = if matches!(letter, 'E' | 'S') { NO_CHUNK } else { chunk_type };
             }
-            starts.resize(end, 0);
+            chunk_starts.resize(end, NO_CHUNK);
         }
-        starts
-    }
-
-    /// The tagger, if there is one, and the chunker.
-    pub fn taggers(&self) -> (Option<&Arc<Tagger>>, &Arc<Tagger>) {
-        (self.tagger.as_ref(), &self.chunks)
+        chunk_starts
     }
 
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
-        self.tagger.iter().for_each(|tagger| contents.add_part("tagger", tagger.contents()));
-        contents.add_part("chunker", self.chunks.contents());
+        if let Some(tagger) = &self.tagger {
+            contents.add_part("tagger", tagger.contents());
+        }
+        contents.add_part("chunker", self.chunker.contents());
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let read = |name| Tagger::read(&file.part(name)?).map(Arc::new);
-        let chunks = read("chunker")?;
-        let tagger = (chunks.columns() == Some(2)).then(|| read("tagger")).transpose()?;
-        Self::new(tagger, chunks).map_err(Error::damaged)
+        let read_part = |name| Tagger::read(&file.part(name)?).map(Arc::new);
+        let chunker = read_part("chunker")?;
+        let tagger = (chunker.columns() == Some(2)).then(|| read_part("tagger")).transpose()?;
+        Self::new(tagger, chunker).map_err(Error::damaged)
     }
 }

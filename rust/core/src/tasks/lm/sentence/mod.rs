@@ -1,32 +1,39 @@
 //! The whole-sentence exponential model (Rosenfeld, Chen and Zhu 2001):
-//! `p(s) = p0(s) exp(sum_i l_i f_i(s)) / Z`, over any left-to-right model `p0`.
+//! `p(s) = p0(s) exp(sum_i l_i f_i(s)) / Z`, over any left-to-right *base model* `p0`.
 //!
-//! The sum is called the exponent here, and is in nats. It is capped, at about the logarithm of the
-//! square root of a sample's size (Ionides 2008). Otherwise a loop such as "no no no ..." can gain more
-//! with each word than it costs, so that no sample shows how large `Z` is, if it is finite at all.
+//! The sum is called the *exponent* here, and is in nats. It is capped, at about the logarithm of the square root of a
+//! sample's size (Ionides 2008). Otherwise a loop such as "no no no ..." can gain more with each word than it costs,
+//! so that no sample shows how large `Z` is, if it is finite at all.
 //!
-//! The weights of the user's functions come
-//! first, and then those of the features that have keys.
+//! A feature `f_i` is either one of the user's *functions*, or a *keyed* feature that one of the `templates` makes
+//! and a 64-bit key identifies. The functions come first among the weights.
+//!
+//! `train` prepares the text, and then each of the `rounds` draws a sample (`sampling`, `chains`), adds the features
+//! on which it differs from the text (`select`), and fits their weights (`fit`).
 
 mod backoffs;
 mod chains;
 mod chunks;
-mod draws;
+mod explain;
 mod features;
-mod finder;
+mod filtered_table;
 mod fit;
+mod matrix;
 mod options;
 mod rounds;
-mod rows;
+mod sampling;
 mod select;
 mod templates;
 mod train;
+mod views;
 
 use std::f64::consts::LOG10_E;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
+pub use explain::Discrepancy;
 pub use features::{Function, Room};
 pub use options::{Kind, Method, SentenceOptions};
 pub use train::Parts;
@@ -37,78 +44,97 @@ use crate::base::store::{Array, Contents, ModelFile, Stored};
 use crate::tasks::tag::Tagger;
 use crate::text::{Lexicon, WordId};
 use crate::{Error, Result};
-use chunks::Chunker;
-use features::{Features, Named, Notes};
-use finder::Finder;
+use backoffs::backoff_lengths;
+use chunks::ShallowParser;
+use features::{Annotations, FeatureExtractor, FunctionInfo};
+use filtered_table::FilteredTable;
+use matrix::Parameters;
 use templates::Template;
 
-/// What a fresh sample of the base model says about the model.
+/// The estimate of `Z` from a fresh sample of the base model.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Normaliser {
-    /// The natural logarithm of `Z`, and its standard error.
+    /// The natural logarithm of `Z`.
     log_z: f64,
-    error: f64,
-    /// The sentences of the sample, and its effective size once they are weighted.
+    /// The standard error of `log_z`.
+    #[serde(rename = "error")]
+    standard_error: f64,
+    /// The sentences of the sample.
     samples: usize,
-    effective: f64,
-    /// The greatest exponent among them.
-    top: f64,
+    /// The effective size of the sample once it is weighted.
+    #[serde(rename = "effective")]
+    effective_samples: f64,
+    /// The greatest exponent in the sample.
+    #[serde(rename = "top")]
+    max_exponent: f64,
 }
 
+/// The JSON description in the model file.
 #[derive(Default, Serialize, Deserialize)]
 struct Description {
     options: SentenceOptions,
+    /// The names of the templates.
     templates: Vec<String>,
-    functions: Vec<Named>,
-    /// The strength of the prior, given or chosen.
+    functions: Vec<FunctionInfo>,
+    /// The strength of the prior, whether the user set it or it was tuned.
     strength: f64,
     /// The sentences of a sample that the weights were fitted to.
     samples: usize,
     /// What the fitted weights were multiplied by, to suit the development text.
     scale: f32,
-    /// Is added to every exponent, to bring `Z` near 1.
+    /// The constant in every exponent, which brings `Z` near 1.
     bias: f32,
-    /// The greatest exponent.
+    /// No exponent is greater than this.
     cap: f32,
     normaliser: Normaliser,
     training_sentences: usize,
     training_words: usize,
+    /// The number of features, with the functions.
     features: usize,
-    /// The features, and the parameters of the base model.
+    /// The number of features plus the parameters of the base model.
     parameters: u64,
 }
 
-/// How often a feature shows. The counts are of sentences, in a text of the training text's size;
-/// for a function they are sums of its values.
-#[derive(Serialize)]
-pub struct Discrepancy<'a> {
-    feature: &'a str,
-    kind: Kind,
-    /// In the training text, from the base model, and from this model.
-    real: f32,
-    base: f32,
-    model: f32,
-    /// How many standard deviations the real count is above the base model's.
-    z: f32,
-    /// What one occurrence adds to a log10 score.
-    weight: f64,
-}
-
 /// A language model that scores only whole sentences.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::tasks::lm::{Kind, NgramOptions, Parts, SentenceModel, SentenceOptions, Trainer};
+/// use corpuscle_core::text::{Block, Collector, TextOptions};
+///
+/// // A unigram model cannot know that all sentences have three words.
+/// let lines = "a b c\nc a b\n".repeat(50);
+/// let job = Job::default();
+/// let mut base = Trainer::new(NgramOptions { order: 1, ..Default::default() }, None)?;
+/// base.read_text(&Block::new(&lines), &job)?;
+/// let parts = Parts { base: Arc::new(base.finish(&job)?), tagger: None, chunker: None, functions: Vec::new() };
+///
+/// let mut text = Collector::new(TextOptions::default().into(), None)?;
+/// text.read(&Block::new(&lines), &job)?;
+/// let options = SentenceOptions { features: vec![Kind::Length], samples: Some(2000), ..Default::default() };
+/// let model = SentenceModel::train(parts, text, None, options, &job)?;
+/// assert_eq!(serde_json::json!(model.explain(1, None))[0]["feature"], "length 3");
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct SentenceModel {
     base: Arc<dyn LanguageModel>,
-    /// See [`Self::prepare_draws`].
-    base_length: OnceLock<usize>,
-    features: Features,
+    /// What [`Self::prepare_sampling`] has found.
+    mean_base_length: OnceLock<usize>,
+    extractor: FeatureExtractor,
+    /// The key of each keyed feature.
     keys: Array<u64>,
+    /// The weight of each function, and then of each keyed feature.
     weights: Array<f32>,
-    /// From a key to the bits of its weight.
-    table: Finder,
-    /// For each key, its template; and its name, on a line of its own.
-    sources: Array<u8>,
+    /// Maps a key to the bits of its weight.
+    weights_by_key: FilteredTable,
+    /// The template of each keyed feature.
+    template_indices: Array<u8>,
+    /// The name of each keyed feature, on a line of its own.
     names: Array<u8>,
-    /// For each weight, the `real`, `base`, `model` and `z` of a [`Discrepancy`].
-    counts: Array<[f32; 4]>,
+    /// For each weight, the `real`, `base`, `model` and `z` of its [`Discrepancy`].
+    discrepancy_counts: Array<[f32; 4]>,
     description: Description,
 }
 
@@ -116,92 +142,72 @@ impl SentenceModel {
     /// The `kind` of its model files.
     pub const KIND: &str = "sentence";
 
-    /// The model that it corrects.
+    /// The model that this one corrects.
     pub fn base(&self) -> &Arc<dyn LanguageModel> {
         &self.base
     }
 
-    /// The tagger and the chunker of its chunk features.
-    pub fn taggers(&self) -> [Option<&Arc<Tagger>>; 2] {
-        self.features
-            .chunker
-            .as_ref()
-            .map(Chunker::taggers)
-            .map_or([None; 2], |(tagger, chunker)| [tagger, Some(chunker)])
+    /// The tagger that gives the chunker parts of speech, if there is one.
+    pub fn tagger(&self) -> Option<&Arc<Tagger>> {
+        self.extractor.parser.as_ref()?.tagger.as_ref()
+    }
+
+    /// The chunker, if the model has chunk features.
+    pub fn chunker(&self) -> Option<&Arc<Tagger>> {
+        self.extractor.parser.as_ref().map(|parser| &parser.chunker)
     }
 
     /// Gives a model that was read its functions, in the order of its description. Only the first call counts.
     pub fn attach(&self, functions: Vec<Function>) {
-        self.features.functions.get_or_init(|| functions);
+        self.extractor.functions.get_or_init(|| functions);
     }
 
-    /// The `count` features that the base model gets most wrong, the worst first; of any kind, or of one.
-    pub fn explain(&self, count: usize, wanted: Option<Kind>) -> Vec<Discrepancy<'_>> {
-        let Features { named, templates, .. } = &self.features;
-        let names =
-            self.names.split(|&byte| byte == b'\n').map(|name| std::str::from_utf8(name).unwrap_or_default());
-        let keyed =
-            names.zip(&*self.sources).map(|(name, &source)| (name, templates[usize::from(source)].kind, 1.0));
-        let all = named.iter().map(|own| (&*own.name, Kind::Function, own.unit)).chain(keyed);
-        let mut found: Vec<_> = all
-            .zip(self.counts.iter().zip(&*self.weights))
-            .map(|((feature, kind, unit), (&[real, base, model, z], &weight))| Discrepancy {
-                feature,
-                kind,
-                real,
-                base,
-                model,
-                z,
-                weight: f64::from(weight) * LOG10_E / unit,
-            })
-            .collect();
-        found.retain(|own| wanted.is_none_or(|kind| kind == own.kind));
-        found.sort_by(|a, b| b.z.abs().total_cmp(&a.z.abs()));
-        found.truncate(count);
-        found
+    /// A copy of the weights, the bias and the cap.
+    fn parameters_to_fit(&self) -> Parameters {
+        Parameters { weights: self.weights.to_vec(), bias: self.description.bias, cap: self.description.cap }
     }
 
     fn set_weights(&mut self, weights: Array<f32>) {
-        let bits = weights[self.features.named.len()..].iter().map(|weight| weight.to_bits());
-        self.table = Finder::new(self.keys.iter().copied().zip(bits));
+        let keyed_weights =
+            weights[self.extractor.function_infos.len()..].iter().map(|weight| weight.to_bits());
+        self.weights_by_key = FilteredTable::new(self.keys.iter().copied().zip(keyed_weights));
         self.weights = weights;
     }
 
-    /// The exponent of each sentence of `ids`. It leaves `room` turned to them.
-    fn exponents(&self, ids: &[WordId], notes: &Notes, room: &mut Room) -> Vec<f32> {
-        let Room { views, keys, places, sums } = room;
-        sums.clear();
-        sums.resize(ids.len(), 0.0);
+    /// The exponent of each sentence of `ids`. The views of `ids` stay in `scratch`.
+    fn exponents(&self, ids: &[WordId], annotations: &Annotations, scratch: &mut Room) -> Vec<f32> {
+        let Room { views, keys, lookups, weight_sums } = scratch;
+        weight_sums.clear();
+        weight_sums.resize(ids.len(), 0.0);
         dispatch(
             #[inline(always)]
             || {
-                self.features.view(ids, notes, views);
-                for template in &self.features.templates {
-                    template.keys(views, &notes.chunks, keys);
-                    self.table.find(keys, places, |place, bits| sums[place] += f32::from_bits(bits));
+                self.extractor.load_views(ids, annotations, views);
+                for template in &self.extractor.templates {
+                    template.keys(views, &annotations.chunk_starts, keys);
+                    self.weights_by_key
+                        .find(keys, lookups, |position, bits| weight_sums[position] += f32::from_bits(bits));
                 }
             },
         );
-        let exponent = |(sentence, span): (usize, &std::ops::Range<usize>)| {
-            let own = self
-                .features
-                .values(notes, sentence)
-                .zip(&*self.weights)
-                .map(|(value, weight)| value * weight);
-            (sums[span.clone()].iter().copied().chain(own).sum::<f32>() + self.description.bias)
-                .min(self.description.cap)
+        let exponent = |(sentence, span): (usize, &Range<usize>)| {
+            let function_features = self.extractor.function_features(annotations, sentence);
+            let function_terms =
+                function_features.zip(&*self.weights).map(|(feature, weight)| feature * weight);
+            let sum = weight_sums[span.clone()].iter().copied().chain(function_terms).sum::<f32>();
+            (sum + self.description.bias).min(self.description.cap)
         };
         views.spans.iter().enumerate().map(exponent).collect()
     }
 
-    /// Scores `batch` with the base model, and gives the [`Self::exponents`].
-    fn weigh(&self, batch: &mut Batch) -> Result<Vec<f32>> {
+    /// Scores `batch` with the base model, and returns the exponent of each of its sentences.
+    fn score_base_and_exponents(&self, batch: &mut Batch) -> Result<Vec<f32>> {
         self.base.score_batch(batch);
-        let mut notes = self.features.notes(&batch.ids, self.lexicon())?;
-        if self.features.see_backoffs() {
-            notes.backoffs = backoffs::of(&batch.ids, &batch.lengths, self.base.order());
+        let mut annotations = self.extractor.annotate(&batch.ids, self.lexicon())?;
+        if self.extractor.needs_backoffs() {
+            annotations.backoff_lengths = backoff_lengths(&batch.ids, &batch.lengths, self.base.order());
         }
-        Ok(self.exponents(&batch.ids, &notes, &mut batch.sentence))
+        Ok(self.exponents(&batch.ids, &annotations, &mut batch.sentence))
     }
 
     /// Uses the arrays of `file` in place. A model with functions then needs [`Self::attach`].
@@ -213,30 +219,32 @@ impl SentenceModel {
             })
         };
         let templates: Vec<Template> = description.templates.iter().map(parse).collect::<Result<_>>()?;
-        let chunked = templates.iter().any(|template| template.kind == Kind::Chunk);
-        let features = Features {
+        let has_chunk_features = templates.iter().any(|template| template.kind == Kind::Chunk);
+        let extractor = FeatureExtractor {
             templates,
-            classes: file.array("classes")?,
-            chunker: chunked.then(|| Chunker::read(file)).transpose()?,
-            named: description.functions.clone(),
+            symbols: file.array("classes")?,
+            parser: has_chunk_features.then(|| ShallowParser::read(file)).transpose()?,
+            function_infos: description.functions.clone(),
             functions: OnceLock::new(),
         };
         let mut model = Self {
             base: read_model(&file.part("base")?)?,
-            base_length: OnceLock::new(),
-            features,
+            mean_base_length: OnceLock::new(),
+            extractor,
             keys: file.array("keys")?,
             weights: file.array("weights")?,
-            table: Finder::new([].into_iter()),
-            sources: file.array("sources")?,
+            weights_by_key: FilteredTable::empty(),
+            template_indices: file.array("sources")?,
             names: file.array("names")?,
-            counts: file.array("counts")?,
+            discrepancy_counts: file.array("counts")?,
             description,
         };
-        let Self { features, keys, sources, .. } = &model;
-        if [model.weights.len(), model.counts.len()] != [features.named.len() + keys.len(); 2]
-            || sources.len() != keys.len()
-            || sources.iter().any(|&source| usize::from(source) >= features.templates.len())
+        let Self { extractor, keys, weights, template_indices, discrepancy_counts, .. } = &model;
+        let feature_count = extractor.function_infos.len() + keys.len();
+        if weights.len() != feature_count
+            || discrepancy_counts.len() != feature_count
+            || template_indices.len() != keys.len()
+            || template_indices.iter().any(|&index| usize::from(index) >= extractor.templates.len())
         {
             return Err(Error::damaged("its sizes disagree"));
         }
@@ -250,9 +258,9 @@ impl Scorer for SentenceModel {
         self.base.lexicon()
     }
 
-    /// Words keep the base model's scores, and the last place of a sentence takes the rest.
+    /// Words keep the base model's scores, and the last position of a sentence also gets `exponent - ln Z`, in log10.
     fn score_batch(&self, batch: &mut Batch) {
-        match self.weigh(batch) {
+        match self.score_base_and_exponents(batch) {
             Ok(exponents) => {
                 for (span, exponent) in
                     batch.sentence.views.spans.iter().zip(exponents).filter(|(span, _)| !span.is_empty())
@@ -269,14 +277,16 @@ impl Scorer for SentenceModel {
 impl Stored for SentenceModel {
     fn contents(&self) -> Contents<'_> {
         let mut contents = Contents::new(Self::KIND, &self.description);
-        contents.add("classes", &self.features.classes);
+        contents.add("classes", &self.extractor.symbols);
         contents.add("keys", &self.keys);
         contents.add("weights", &self.weights);
-        contents.add("sources", &self.sources);
+        contents.add("sources", &self.template_indices);
         contents.add("names", &self.names);
-        contents.add("counts", &self.counts);
+        contents.add("counts", &self.discrepancy_counts);
         contents.add_part("base", self.base.contents());
-        self.features.chunker.iter().for_each(|chunker| chunker.write(&mut contents));
+        if let Some(parser) = &self.extractor.parser {
+            parser.write(&mut contents);
+        }
         contents
     }
 }

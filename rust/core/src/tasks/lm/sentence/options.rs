@@ -1,8 +1,9 @@
-//! What a user can choose when training a whole-sentence model.
+//! The options of training a whole-sentence model.
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result};
+use crate::Result;
+use crate::base::error::{require_option, within};
 
 /// A family of features.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,7 +29,7 @@ pub enum Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
-    /// Weights the base model's sentences.
+    /// Importance sampling, which weights the base model's sentences.
     Importance,
     /// A chain that proposes whole sentences of the base model.
     Independence,
@@ -52,7 +53,7 @@ pub struct SentenceOptions {
     pub rounds: usize,
     /// The sampler.
     pub sampler: Method,
-    /// The sentences in a sample; by default, it depends on the text and the sampler.
+    /// The sentences in a sample; by default, their number depends on the text and the sampler.
     pub samples: Option<usize>,
     /// One over the variance of the Gaussian prior; by default, what suits the development text.
     pub strength: Option<f64>,
@@ -76,18 +77,18 @@ impl Default for SentenceOptions {
 }
 
 impl SentenceOptions {
-    /// Fails unless they are in range.
+    /// Fails if an option is out of range.
     pub fn validate(&self) -> Result<()> {
-        Err(Error::Option(if self.threshold < 0.0 {
-            format!("the threshold must be at least 0, not {}", self.threshold)
-        } else if let Some(strength) = self.strength.filter(|strength| !(1e-9..=1e9).contains(strength)) {
-            format!("strength must be from 1e-9 to 1e9, not {strength}")
-        } else if let Some(samples) = self.samples.filter(|samples| !(100..=1 << 31).contains(samples)) {
-            format!("a sample must have from 100 to 2^31 sentences, not {samples}")
-        } else if !(1..=100).contains(&self.rounds) {
-            format!("the rounds must be from 1 to 100, not {}", self.rounds)
-        } else {
-            return Ok(());
-        }))
+        let threshold = self.threshold;
+        require_option(threshold >= 0.0, "threshold", &format!("be at least 0, not {threshold}"))?;
+        if let Some(strength) = self.strength {
+            let must = format!("be from 1e-9 to 1e9, not {strength}");
+            require_option((1e-9..=1e9).contains(&strength), "strength", &must)?;
+        }
+        if let Some(samples) = self.samples {
+            let must = format!("be from 100 to 2^31 sentences, not {samples}");
+            require_option((100..=1 << 31).contains(&samples), "samples", &must)?;
+        }
+        within("rounds", self.rounds, 1, 100)
     }
 }

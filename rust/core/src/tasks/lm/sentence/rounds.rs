@@ -1,303 +1,428 @@
-//! Rounds of drawing a sample, choosing features and fitting their weights; then the normaliser.
+//! The rounds of training, each of which draws a sample, selects features and fits their weights. The first round
+//! also tunes the prior on the development text. At the end the weights are scaled and `Z` is estimated.
 
 use rayon::prelude::*;
 
-use super::draws::Mass;
 use super::features::Piece;
-use super::fit::Problem;
-use super::rows::{Rows, Weights};
-use super::{Method, Room, SentenceModel, select};
+use super::fit::{Ending, IterativeScaling, PriorVariances};
+use super::matrix::{FeatureMatrix, Parameters};
+use super::sampling::{WeightStatistics, importance_weight};
+use super::select::TEST_SAMPLE_FACTOR;
+use super::{Method, Room, SentenceModel};
 use crate::Result;
+use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp, ln};
 use crate::tasks::lm::{BREAK, Batch, Scorer};
 use crate::text::BEGIN;
 use crate::text::features::extend;
 
-/// A sample has this many times the tokens of the text, within these bounds.
-const TIMES: usize = 16;
-const TOKENS: [usize; 2] = [1 << 20, 1 << 25];
-/// How often one fit may draw again.
-const REDRAWS: usize = 2;
-/// A sample that collapsed is followed by the best of this many times as much.
-const THINNING: usize = 4;
-/// The variances that are tried for keyed features, until one is no better than the last.
-const VARIANCES: [f64; 5] = [0.03, 0.1, 0.3, 1.0, 3.0];
-/// Weights that do best at this scale or less already fit too well.
-const OVERFIT: f32 = 0.8;
-/// The variance for functions, which are few, and which the user vouches for.
-const WIDE: f64 = 10.0;
-/// A difference on the development text counts from this many nats.
-const EVIDENCE: f64 = 2.0;
-/// Without a development text, one piece in ten is held out, up to this many, in a few runs.
-const HELD_OUT: usize = 20;
-const RUNS: usize = 4;
+/// By default a sample has this many times the tokens of the text, within the next two bounds.
+const SAMPLE_FACTOR: usize = 16;
+const MIN_SAMPLE_TOKENS: usize = 1 << 20;
+const MAX_SAMPLE_TOKENS: usize = 1 << 25;
+/// How often one fit may draw a new sample.
+const MAX_REDRAWS: usize = 2;
+/// Once a sample has collapsed, each new one is thinned from this many times as many sentences.
+const OVERSAMPLING: usize = 4;
+/// The variances of the prior on keyed features that are tried in turn, until one is no better than the one before.
+const KEYED_VARIANCES: [f64; 5] = [0.03, 0.1, 0.3, 1.0, 3.0];
+/// The variance of the prior on functions, which are few, and which the user vouches for.
+const FUNCTION_VARIANCE: f64 = 10.0;
+/// Weights that do best on the development text at this scale or less are overfitted, so no wider prior is tried.
+const OVERFITTED_SCALE: f32 = 0.8;
+/// The scales that are tried are the multiples of one over this, from 0 to 1.
+const SCALE_STEPS: u8 = 20;
+/// A gain on the development text counts from this many nats.
+const MIN_DEV_GAIN: f64 = 2.0;
+/// Without a development text, one piece in ten is held out, up to this many.
+const MAX_HELD_OUT_PIECES: usize = 20;
+/// They are taken in so many long runs, since neighbouring sentences are more alike than new text will be.
+const HELD_OUT_RUNS: usize = 4;
+/// A base model has probably seen a text whose cross-entropy is below this share of the model's own entropy.
+const SEEN_ENTROPY_SHARE: f64 = 0.9;
 
-/// A base model has seen a text whose cross-entropy is below this share of its own entropy.
-const SEEN: f64 = 0.9;
+/// The sentences in a sample.
+#[derive(Clone, Copy)]
+struct SampleSizes {
+    /// In a sample of the base model.
+    base: usize,
+    /// In a sample by the chosen sampler, to which the weights are fitted.
+    fitting: usize,
+}
+
+impl SampleSizes {
+    /// The sizes that the options ask for. By default every sampler gets about the same time.
+    fn new(model: &SentenceModel, job: &Job) -> Result<Self> {
+        let description = &model.description;
+        let options = &description.options;
+        let mean_length = model.prepare_sampling(job)?;
+        let slowdown = if model.extractor.is_slow() { 2 } else { 1 };
+        let tokens = (SAMPLE_FACTOR * (description.training_words + description.training_sentences)
+            / slowdown)
+            .clamp(MIN_SAMPLE_TOKENS, MAX_SAMPLE_TOKENS / slowdown);
+        let default_size = (tokens / mean_length).max(1000);
+        // The sentences that a sampler scores for each one that it gives.
+        let cost = match options.sampler {
+            Method::Importance => {
+                let size = options.samples.unwrap_or(default_size);
+                return Ok(Self { base: size, fitting: size });
+            }
+            Method::Independence => 1,
+            Method::Metropolis => mean_length,
+            Method::Gibbs => mean_length * model.lexicon().vocabulary.size(),
+        };
+        let fitting = options.samples.unwrap_or((default_size / cost).max(100));
+        if fitting < description.training_sentences && options.samples.is_none() && cost > 1 {
+            job.warn(format!(
+                "this sampler is so slow that it draws only {fitting} sentences, fewer than the text has; importance \
+                 sampling would fit better"
+            ));
+        }
+        Ok(Self { base: default_size.max(fitting), fitting })
+    }
+}
+
+/// How some weights do on the development text.
+#[derive(Clone, Copy)]
+struct DevResult {
+    /// What the weights are multiplied by.
+    scale: f32,
+    /// The log-likelihood that they then gain over the base model, in nats.
+    gain: f64,
+}
 
 /// A model in training.
-pub struct Rounds<'a> {
+pub struct Trainer<'a> {
     model: SentenceModel,
-    /// The training text, whose last `held_out` pieces serve as the development text for now.
-    real: Vec<Piece>,
+    /// The training text, whose last `held_out` pieces serve as the development text until the final fit.
+    text: Vec<Piece>,
     held_out: usize,
     dev: Option<Vec<Piece>>,
     /// A sample of the base model that the weights are not fitted to.
-    check: Vec<Piece>,
-    /// The sentences in a sample of the base model, and in one by the chosen method.
-    sizes: [usize; 2],
-    /// The samples so far, and whether one has collapsed.
-    draws: u64,
-    collapsed: bool,
+    validation_sample: Vec<Piece>,
+    sizes: SampleSizes,
+    /// The samples so far, so that each gets a seed of its own.
+    samples_drawn: u64,
+    /// Whether any sample has collapsed.
+    has_collapsed: bool,
     job: &'a Job,
 }
 
-/// The sizes of [`Rounds`]. Every method gets about the same time.
-fn sizes(model: &SentenceModel, job: &Job) -> Result<[usize; 2]> {
-    let (features, description) = (&model.features, &model.description);
-    let length = model.prepare_draws(job)?;
-    let slow = if features.chunker.is_some() || !features.named.is_empty() { 2 } else { 1 };
-    let tokens = (TIMES * (description.training_words + description.training_sentences) / slow)
-        .clamp(TOKENS[0], TOKENS[1] / slow);
-    let (plain, options) = ((tokens / length).max(1000), &description.options);
-    let cost = match options.sampler {
-        Method::Importance => return Ok([options.samples.unwrap_or(plain); 2]),
-        Method::Independence => 1,
-        Method::Metropolis => length,
-        Method::Gibbs => length * model.lexicon().vocabulary.size(),
-    };
-    let own = options.samples.unwrap_or((plain / cost).max(100));
-    if own < description.training_sentences && options.samples.is_none() && cost > 1 {
-        job.warn(format!("this sampler is so slow that it draws only {own} sentences, fewer than the text has; importance sampling would fit better"));
+/// Moves `count` pieces of `text` to its end, from [`HELD_OUT_RUNS`] evenly spaced runs.
+fn move_held_out_to_end(text: &mut [Piece], count: usize) {
+    let run_length = count.div_ceil(HELD_OUT_RUNS).max(1);
+    let run_spacing = text.len() / HELD_OUT_RUNS;
+    for index in 0..count {
+        let last = text.len() - 1;
+        text.swap(last - index / run_length * run_spacing - index % run_length, last - index);
     }
-    Ok([plain.max(own), own])
 }
 
-impl<'a> Rounds<'a> {
+impl<'a> Trainer<'a> {
     pub fn new(
         mut model: SentenceModel,
-        mut real: Vec<Piece>,
+        mut text: Vec<Piece>,
         dev: Option<Vec<Piece>>,
         job: &'a Job,
     ) -> Result<Self> {
-        let sizes = sizes(&model, job)?;
-        model.description.cap = ln(sizes[0] as f64) as f32 / 2.0 - 0.5;
-        let tuned = dev.is_none()
+        let sizes = SampleSizes::new(&model, job)?;
+        model.description.cap = ln(sizes.base as f64) as f32 / 2.0 - 0.5;
+        let needs_held_out = dev.is_none()
             && model.description.options.strength.is_none()
-            && !model.features.templates.is_empty();
-        let held_out = if tuned { (real.len() / 10).min(HELD_OUT) } else { 0 };
-        // A few long runs, since neighbouring sentences are more alike than new text will be.
-        let (len, run) = (real.len(), held_out.div_ceil(RUNS).max(1));
-        (0..held_out).for_each(|at| real.swap(len - 1 - at / run * (len / RUNS) - at % run, len - 1 - at));
-        let mut rounds =
-            Self { model, real, held_out, dev, check: Vec::new(), sizes, draws: 0, collapsed: false, job };
-        rounds.check = rounds.draw_by(Method::Importance, sizes[0].div_ceil(4))?;
-        rounds.measure_functions();
-        Ok(rounds)
+            && !model.extractor.templates.is_empty();
+        let held_out = if needs_held_out { (text.len() / 10).min(MAX_HELD_OUT_PIECES) } else { 0 };
+        move_held_out_to_end(&mut text, held_out);
+        let mut trainer = Self {
+            model,
+            text,
+            held_out,
+            dev,
+            validation_sample: Vec::new(),
+            sizes,
+            samples_drawn: 0,
+            has_collapsed: false,
+            job,
+        };
+        trainer.validation_sample = trainer.draw(Method::Importance, sizes.base.div_ceil(4))?;
+        trainer.standardise_functions();
+        Ok(trainer)
     }
 
-    /// Warns if held-out text cannot judge, because the base model finds it likelier than its own sentences.
-    pub fn warn_if_seen(&self) {
-        let fit = |pieces: &[Piece]| {
-            let (mut batch, mut sum, mut count) = (Batch::default(), 0.0, 0.0);
+    /// Warns if held-out text cannot judge the features, because the base model finds the training text likelier
+    /// than its own sentences.
+    pub fn warn_if_base_has_seen_text(&self) {
+        let mean_log_prob = |pieces: &[Piece]| {
+            let mut batch = Batch::default();
+            let mut sum = 0.0;
+            let mut tokens = 0.0;
             for piece in pieces.iter().step_by(pieces.len().div_ceil(32).max(1)) {
                 batch.ids.clone_from(&piece.ids);
                 self.model.base.score_batch(&mut batch);
-                for (_, &own) in
+                for (_, &log_prob) in
                     piece.ids.iter().zip(&batch.log_probs).filter(|&(&id, _)| id != BEGIN && id != BREAK)
                 {
-                    (sum, count) = (sum + f64::from(own), count + 1.0);
+                    sum += f64::from(log_prob);
+                    tokens += 1.0;
                 }
             }
-            sum / count
+            sum / tokens
         };
-        if self.dev.is_none() && fit(&self.real) > fit(&self.check) * SEEN {
-            self.job.warn("the base model seems to have seen this text, so features may only repeat what it has learned and make it worse; pass --dev with text that it has not seen".into());
+        if self.dev.is_none()
+            && mean_log_prob(&self.text) > mean_log_prob(&self.validation_sample) * SEEN_ENTROPY_SHARE
+        {
+            self.job.warn(format!(
+                "the base model seems to have seen this text, so features may only repeat what it has learned and make \
+                 it worse; pass {} with text that it has not seen",
+                option("dev")
+            ));
         }
     }
 
-    fn seed(&mut self) -> u64 {
-        self.draws += 1;
-        extend(extend(1, self.model.description.options.seed), self.draws)
+    /// The pieces of the training text that are not held out.
+    fn fitted_pieces(&self) -> usize {
+        self.text.len() - self.held_out
     }
 
-    fn draw_by(&mut self, method: Method, count: usize) -> Result<Vec<Piece>> {
-        let seed = self.seed();
-        if method == Method::Importance && self.collapsed {
-            self.model.draw_thinned(seed, count, THINNING, self.job)
+    fn next_seed(&mut self) -> u64 {
+        self.samples_drawn += 1;
+        extend(extend(1, self.model.description.options.seed), self.samples_drawn)
+    }
+
+    fn draw(&mut self, method: Method, count: usize) -> Result<Vec<Piece>> {
+        let seed = self.next_seed();
+        if method == Method::Importance && self.has_collapsed {
+            self.model.draw_thinned(seed, count, OVERSAMPLING, self.job)
         } else {
             self.model.draw(method, seed, count, self.job)
         }
     }
 
-    fn draw(&mut self) -> Result<Vec<Piece>> {
-        self.draw_by(self.model.description.options.sampler, self.sizes[1])
+    fn draw_for_fitting(&mut self) -> Result<Vec<Piece>> {
+        self.draw(self.model.description.options.sampler, self.sizes.fitting)
     }
 
-    /// Puts each function on a scale where a typical departure from its usual value is 1.
-    fn measure_functions(&mut self) {
-        for (at, own) in self.model.features.named.iter_mut().enumerate() {
-            let [mut drawn, real] = [&self.check, &self.real].map(|side| {
-                side.iter().flat_map(|piece| &piece.notes.values[at]).copied().collect::<Vec<_>>()
+    /// Centres each function on its median under the base model, and scales it so that a typical deviation is 1.
+    fn standardise_functions(&mut self) {
+        for (function, info) in self.model.extractor.function_infos.iter_mut().enumerate() {
+            let [mut sampled_values, real_values] = [&self.validation_sample, &self.text].map(|pieces| {
+                pieces
+                    .iter()
+                    .flat_map(|piece| &piece.annotations.function_values[function])
+                    .copied()
+                    .collect::<Vec<_>>()
             });
-            let count = drawn.len();
-            own.centre = *drawn.select_nth_unstable_by(count / 2, f64::total_cmp).1;
-            let [sampled, seen] = [drawn, real]
-                .map(|side| Mass::of(side.iter().map(|value| (value - own.centre).abs().min(1e100))));
-            let (both, name) = (sampled.and(seen), &own.name);
-            if both.squares > 0.0 {
-                own.unit = both.squares / both.sum;
+            let count = sampled_values.len();
+            let (_, &mut median, _) = sampled_values.select_nth_unstable_by(count / 2, f64::total_cmp);
+            info.centre = median;
+            let [sampled_deviations, real_deviations] = [sampled_values, real_values].map(|values| {
+                WeightStatistics::of(values.iter().map(|value| (value - median).abs().min(1e100)))
+            });
+            // Each deviation is weighted by itself, so that a function that seldom fires is scaled by how far it does.
+            let deviations = sampled_deviations.merge(real_deviations);
+            if deviations.sum_of_squares > 0.0 {
+                info.unit = deviations.sum_of_squares / deviations.sum;
             }
-            if sampled.squares == 0.0 {
-                let outcome = if seen.squares > 0.0 {
-                    "but not for all of the text, so its weight is only a guess; raise --samples"
+            if sampled_deviations.sum_of_squares == 0.0 {
+                let consequence = if real_deviations.sum_of_squares > 0.0 {
+                    format!(
+                        "but not for all of the text, so its weight is only a guess; raise {}",
+                        option("samples")
+                    )
                 } else {
-                    "and for all of the text, so there is little or nothing to learn"
+                    "and for all of the text, so there is little or nothing to learn".into()
                 };
                 self.job.warn(format!(
-                    "the function {name:?} gives {} for all of a sample of {count} sentences, {outcome}",
-                    own.centre
+                    "the function {:?} gives {median} for all of a sample of {count} sentences, {consequence}",
+                    info.name
                 ));
             }
         }
-        self.model.description.functions.clone_from(&self.model.features.named);
+        self.model.description.functions.clone_from(&self.model.extractor.function_infos);
     }
 
     fn exponents(&self, pieces: &[Piece]) -> Vec<f32> {
-        let each = pieces
-            .par_iter()
-            .map_init(Room::default, |room, piece| self.model.exponents(&piece.ids, &piece.notes, room));
-        each.collect::<Vec<_>>().concat()
+        let exponents_of =
+            |scratch: &mut Room, piece: &Piece| self.model.exponents(&piece.ids, &piece.annotations, scratch);
+        pieces.par_iter().map_init(Room::default, exponents_of).collect::<Vec<_>>().concat()
     }
 
-    /// Takes `weights`. Returns the scale at which they suit the development text best, and the
-    /// nats that they then gain there.
-    fn adopt(&mut self, weights: &Weights) -> (f32, f64) {
-        self.model.set_weights(weights.values.clone().into());
-        (self.model.description.bias, self.model.description.cap) = (weights.bias, weights.cap);
-        let dev =
-            self.exponents(self.dev.as_deref().unwrap_or(&self.real[self.real.len() - self.held_out..]));
-        let (drawn, sum) = (self.exponents(&self.check), dev.iter().map(|&own| f64::from(own)).sum::<f64>());
-        let at = |scale: f32| Mass::of(drawn.iter().map(|own| Mass::weight(scale * own))).normaliser();
-        self.model.description.normaliser = at(1.0);
-        let scales = (0..=20_u8).into_par_iter().map(|step| f32::from(step) / 20.0);
-        let gains: Vec<_> = scales
-            .map(|scale| (scale, sum * f64::from(scale) - dev.len() as f64 * at(scale).log_z))
-            .collect();
-        let best = gains.iter().fold(gains[20], |best, &own| if own.1 > best.1 { own } else { best });
-        if best.1 > gains[20].1 + EVIDENCE { best } else { gains[20] }
+    /// Gives the model these `parameters` and an estimate of `Z`, and finds the scale at which they suit the
+    /// development text best. That scale is 1 unless another is clearly better.
+    fn adopt(&mut self, parameters: &Parameters) -> DevResult {
+        self.model.set_weights(parameters.weights.clone().into());
+        self.model.description.bias = parameters.bias;
+        self.model.description.cap = parameters.cap;
+        let dev_exponents = self.exponents(self.dev.as_deref().unwrap_or(&self.text[self.fitted_pieces()..]));
+        let dev_sum = dev_exponents.iter().map(|&exponent| f64::from(exponent)).sum::<f64>();
+        let sampled_exponents = self.exponents(&self.validation_sample);
+        let normaliser_at = |scale: f32| {
+            WeightStatistics::of(sampled_exponents.iter().map(|exponent| importance_weight(scale * exponent)))
+                .normaliser()
+        };
+        self.model.description.normaliser = normaliser_at(1.0);
+        let result_at = |step| {
+            let scale = f32::from(step) / f32::from(SCALE_STEPS);
+            DevResult {
+                scale,
+                gain: dev_sum * f64::from(scale) - dev_exponents.len() as f64 * normaliser_at(scale).log_z,
+            }
+        };
+        let results: Vec<_> = (0..=SCALE_STEPS).into_par_iter().map(result_at).collect();
+        let unscaled = results[usize::from(SCALE_STEPS)];
+        let best = results
+            .iter()
+            .fold(unscaled, |best, &result| if result.gain > best.gain { result } else { best });
+        if best.gain > unscaled.gain + MIN_DEV_GAIN { best } else { unscaled }
     }
 
-    fn counts(&self) -> Result<Vec<f64>> {
-        Rows::new(&self.model, &self.real[..self.real.len() - self.held_out], self.job)?.counts(self.job)
+    /// The count of each feature in the text that is not held out, and last the number of its sentences.
+    fn real_counts(&self) -> Result<Vec<f64>> {
+        FeatureMatrix::new(&self.model, &self.text[..self.fitted_pieces()], self.job)?.counts(self.job)
     }
 
-    /// Fits under one prior, drawing again when `rows` no longer serve. Returns as [`Self::adopt`] does.
-    fn fit(&mut self, counts: &[f64], rows: &mut Rows, variance: f64) -> Result<(f32, f64)> {
-        let (options, mut weights) = (self.model.description.options.clone(), self.model.all_weights());
+    /// Fits the weights with this prior `variance` for keyed features, and replaces `sample` when it no longer serves.
+    fn fit(&mut self, real_counts: &[f64], sample: &mut FeatureMatrix, variance: f64) -> Result<DevResult> {
+        let options = self.model.description.options.clone();
+        let variances = PriorVariances {
+            functions: options.strength.map_or(FUNCTION_VARIANCE, f64::recip),
+            keyed_features: variance,
+        };
+        let mut parameters = self.model.parameters_to_fit();
         let mut redraws = 0;
         loop {
-            let mut problem =
-                Problem::new(counts, rows, &weights, exp(self.model.description.normaliser.log_z), self.job)?;
-            problem.variances = [options.strength.map_or(WIDE, f64::recip), variance];
             // A chain that ran before there were any weights has only sampled the base model.
-            let stale =
-                options.sampler != Method::Importance && weights.values.iter().all(|&weight| weight == 0.0);
-            let sound = problem.solve(&mut weights, redraws < REDRAWS)?;
-            let judged = self.adopt(&weights);
-            if (sound && !stale) || redraws == REDRAWS {
-                return Ok(judged);
+            let is_stale = options.sampler != Method::Importance
+                && parameters.weights.iter().all(|&weight| weight == 0.0);
+            let z = exp(self.model.description.normaliser.log_z);
+            let scaling = IterativeScaling::new(real_counts, sample, &parameters, z, variances, self.job)?;
+            let ending = scaling.fit(&mut parameters, redraws < MAX_REDRAWS)?;
+            let result = self.adopt(&parameters);
+            if (ending == Ending::Converged && !is_stale) || redraws == MAX_REDRAWS {
+                return Ok(result);
             }
-            (self.collapsed, redraws, *rows) = (self.collapsed || !sound, redraws + 1, Rows::default());
-            let sample = self.draw()?;
-            *rows = Rows::new(&self.model, &sample, self.job)?;
+            self.has_collapsed |= ending == Ending::SampleCollapsed;
+            redraws += 1;
+            // The old sample is freed before the new one is drawn.
+            *sample = FeatureMatrix::default();
+            let pieces = self.draw_for_fitting()?;
+            *sample = FeatureMatrix::new(&self.model, &pieces, self.job)?;
         }
     }
 
-    /// Adds features, and gives the sample to fit on; or nothing if a later round found none.
-    fn grow(&mut self, round: usize) -> Result<Option<Rows>> {
+    /// Adds this round's share of the features, and returns the sample to fit them on, or `None` if a round after the
+    /// first found none.
+    fn select_features(&mut self, round: usize) -> Result<Option<FeatureMatrix>> {
         let options = self.model.description.options.clone();
-        let most = (options.max_features - self.model.keys.len()).div_ceil(options.rounds - round);
-        let (sample, kept) = (self.draw()?, self.real.len() - self.held_out);
-        // The sentences of a chain are not independent, as the test needs them.
-        let apart = options.sampler != Method::Importance && !self.model.features.templates.is_empty();
-        let size = self.sizes[0]
-            .min(select::TIMES * self.model.description.training_sentences)
-            .max(self.sizes[0] / 4);
-        let other = apart.then(|| self.draw_by(Method::Importance, size)).transpose()?;
-        let added =
-            self.model.select(&self.real[..kept], other.as_ref().unwrap_or(&sample), most, self.job)?;
-        (round == 0 || added > 0).then(|| Rows::new(&self.model, &sample, self.job)).transpose()
+        let max_features = (options.max_features - self.model.keys.len()).div_ceil(options.rounds - round);
+        let sample = self.draw_for_fitting()?;
+        // The test needs independent sentences, which those of a chain are not.
+        let needs_independent =
+            options.sampler != Method::Importance && !self.model.extractor.templates.is_empty();
+        let size = (self.sizes.base.min(TEST_SAMPLE_FACTOR * self.model.description.training_sentences))
+            .max(self.sizes.base / 4);
+        let independent = needs_independent.then(|| self.draw(Method::Importance, size)).transpose()?;
+        let text = &self.text[..self.fitted_pieces()];
+        let added = self.model.select_features(
+            text,
+            independent.as_ref().unwrap_or(&sample),
+            max_features,
+            self.job,
+        )?;
+        (round == 0 || added > 0).then(|| FeatureMatrix::new(&self.model, &sample, self.job)).transpose()
     }
 
+    /// Runs all rounds, and returns the finished model.
     pub fn run(mut self) -> Result<SentenceModel> {
         let options = self.model.description.options.clone();
-        let tuning = options.strength.is_none() && (self.dev.is_some() || self.held_out > 0);
-        let (mut variance, mut judged, mut rows) =
-            (options.strength.map_or(VARIANCES[0], f64::recip), (1.0, 0.0), Rows::default());
+        let tunes_prior = options.strength.is_none() && (self.dev.is_some() || self.held_out > 0);
+        let mut variance = options.strength.map_or(KEYED_VARIANCES[0], f64::recip);
+        let mut dev_result = DevResult { scale: 1.0, gain: 0.0 };
+        let mut sample = FeatureMatrix::default();
         for round in 0..options.rounds {
-            let Some(found) = self.grow(round)? else { break };
-            let counts = self.counts()?;
-            rows = found;
-            judged = self.fit(&counts, &mut rows, variance)?;
-            let open = tuning && round == 0 && !self.model.keys.is_empty();
-            for &wider in VARIANCES[1..].iter().take_while(|_| open) {
-                let before = self.model.all_weights();
-                let found = self.fit(&counts, &mut rows, wider)?;
-                if found.1 < judged.1 + EVIDENCE {
-                    self.adopt(&before);
+            let Some(new_sample) = self.select_features(round)? else { break };
+            let real_counts = self.real_counts()?;
+            sample = new_sample;
+            dev_result = self.fit(&real_counts, &mut sample, variance)?;
+            if !tunes_prior || round > 0 || self.model.keys.is_empty() {
+                continue;
+            }
+            for &wider_variance in &KEYED_VARIANCES[1..] {
+                let narrower_parameters = self.model.parameters_to_fit();
+                let wider_result = self.fit(&real_counts, &mut sample, wider_variance)?;
+                if wider_result.gain < dev_result.gain + MIN_DEV_GAIN {
+                    self.adopt(&narrower_parameters);
                     break;
                 }
-                (variance, judged) = (wider, found);
-                if judged.0 <= OVERFIT {
+                variance = wider_variance;
+                dev_result = wider_result;
+                if dev_result.scale <= OVERFITTED_SCALE {
                     break;
                 }
             }
         }
+        // The final fit takes the held-out text back in.
         if std::mem::take(&mut self.held_out) > 0 {
-            self.fit(&self.counts()?, &mut rows, variance)?;
+            self.fit(&self.real_counts()?, &mut sample, variance)?;
         }
-        drop(rows);
-        if judged.0 == 0.0 {
+        drop(sample);
+        let has_only_functions = self.model.keys.is_empty() && !self.model.weights.is_empty();
+        self.model.description.strength =
+            options.strength.unwrap_or(1.0 / if has_only_functions { FUNCTION_VARIANCE } else { variance });
+        self.model.description.samples = self.sizes.fitting;
+        self.warn_of_poor_fit(dev_result.scale);
+        self.finish(dev_result.scale)
+    }
+
+    /// Warns if the weights are to be scaled to nothing, or if over a twentieth of the text meets the cap.
+    fn warn_of_poor_fit(&self, scale: f32) {
+        if scale == 0.0 {
             self.job.warn(
                 "no feature helps on the development text, so the model scores as its base does".into(),
             );
         }
-        let only_functions = self.model.keys.is_empty() && !self.model.weights.is_empty();
-        self.model.description.strength =
-            options.strength.unwrap_or(1.0 / if only_functions { WIDE } else { variance });
-        self.model.description.samples = self.sizes[1];
-        let exponents = self.exponents(&self.real);
-        let capped = exponents.iter().filter(|&&own| own >= self.model.description.cap).count();
-        if capped * 20 > exponents.len() && judged.0 > 0.9 {
+        let exponents = self.exponents(&self.text);
+        let capped = exponents.iter().filter(|&&exponent| exponent >= self.model.description.cap).count();
+        if capped * 20 > exponents.len() && scale > 0.9 {
             self.job.warn(format!(
-                "{}% of the text's sentences gain all that the sample's size allows, so the model falls short of the text; raise --samples, or use a closer base",
-                100 * capped / exponents.len()
+                "{}% of the text's sentences gain all that the sample's size allows, so the model falls short of the \
+                 text; raise {}, or use a closer base",
+                100 * capped / exponents.len(),
+                option("samples")
             ));
         }
-        self.finish(judged.0)
     }
 
-    /// Scales the weights, and measures the finished model.
+    /// Multiplies the weights by `scale`, measures each feature's discrepancy, and estimates `Z` from a fresh sample.
     fn finish(mut self, scale: f32) -> Result<SentenceModel> {
-        let (seed, Self { mut model, real, check, sizes, job, .. }) = (self.seed(), self);
+        let seed = self.next_seed();
+        let Self { mut model, text, validation_sample, sizes, job, .. } = self;
         model.set_weights(model.weights.iter().map(|weight| weight * scale).collect::<Vec<_>>().into());
         let description = &mut model.description;
-        (description.bias, description.cap, description.scale) =
-            (description.bias * scale, description.cap * scale, scale);
-        (description.features, description.parameters) =
-            (model.weights.len(), model.base.parameters() + model.weights.len() as u64);
-        model.counts =
-            model.compare(&Rows::new(&model, &real, job)?, &Rows::new(&model, &check, job)?, job)?.into();
-        let masses = model.draw_base(seed, sizes[0].div_ceil(2), job, |piece, _, room| {
-            Mass::of(model.importance(&piece, room).into_iter())
+        description.scale = scale;
+        description.bias *= scale;
+        description.cap *= scale;
+        description.features = model.weights.len();
+        description.parameters = model.base.parameters() + model.weights.len() as u64;
+        let discrepancy_counts = model.measure_discrepancies(
+            &FeatureMatrix::new(&model, &text, job)?,
+            &FeatureMatrix::new(&model, &validation_sample, job)?,
+            job,
+        )?;
+        model.discrepancy_counts = discrepancy_counts.into();
+        let by_piece = model.draw_from_base(seed, sizes.base.div_ceil(2), job, |piece, _, scratch| {
+            WeightStatistics::of(model.importance_weights(&piece, scratch).into_iter())
         })?;
-        let normaliser = masses.into_iter().fold(Mass::default(), Mass::and).normaliser();
-        if normaliser.error > 0.05 {
+        let normaliser =
+            by_piece.into_iter().fold(WeightStatistics::default(), WeightStatistics::merge).normaliser();
+        if normaliser.standard_error > 0.05 {
             job.warn(format!(
-                "the model is so far from its base that {} sampled sentences are worth {:.0}, and Z is known only to {:.0}%; raise --samples, or use a closer base",
-                normaliser.samples, normaliser.effective, 100.0 * normaliser.error
+                "the model is so far from its base that {} sampled sentences are worth {:.0}, and Z is known only to \
+                 {:.0}%; raise {}, or use a closer base",
+                normaliser.samples,
+                normaliser.effective_samples,
+                100.0 * normaliser.standard_error,
+                option("samples")
             ));
         }
         model.description.normaliser = normaliser;

@@ -1,78 +1,98 @@
-//! Choosing the features on which a text and a sample of the model differ most.
+//! Feature selection: chooses the features on which the training text and a sample of the model differ most.
 
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::draws::Mass;
 use super::features::Piece;
-use super::finder::Finder;
+use super::filtered_table::FilteredTable;
 use super::options::Kind;
-use super::templates::NONE;
+use super::sampling::WeightStatistics;
+use super::templates::NO_FEATURE;
 use super::{Room, SentenceModel};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::cpu::{dispatch, prefetch};
 use crate::tasks::lm::Scorer;
 
-/// Candidates are looked for in at most about this many places of the text, and as many of the sample.
-const SEARCHED: usize = 1 << 23;
+/// Candidates are looked for in at most about this many positions of the text, and as many of the sample.
+const MAX_SEARCHED_POSITIONS: usize = 1 << 23;
+/// A candidate must occur this often in those positions.
+const MIN_OCCURRENCES: usize = 3;
+/// A candidate's discrepancy is measured on a sample of about this many times the size of the text.
+pub const TEST_SAMPLE_FACTOR: usize = 5;
 
-/// A candidate must occur this often there.
-const LEAST: usize = 3;
-/// Its discrepancy is measured on a sample of this many times the text.
-pub const TIMES: usize = 5;
-
-/// A feature that is not in the model.
+/// A feature that is not yet in the model.
 #[derive(Clone, Copy, Default)]
 struct Candidate {
     key: u64,
-    /// The weight of the real and of the sampled sentences that show it.
-    shown: [f64; 2],
-    /// The last sentence that showed it, from 1.
-    last: u32,
-    /// A piece and a place where it stands.
-    at: (u32, u32),
+    /// The real sentences that show it.
+    real_count: f64,
+    /// The importance weight of the sampled sentences that show it.
+    sampled_weight: f64,
+    /// The number, from 1, of the latest sentence to show it.
+    latest_sentence: u32,
+    /// One of its occurrences, from which its name can be made.
+    example_piece: u32,
+    example_position: u32,
 }
 
-/// How many standard deviations `x` of `n` real sentences are above `y` of `m` sampled ones.
-pub fn z_score([x, y]: [f64; 2], [n, m]: [f64; 2]) -> f64 {
-    let pooled = (x + y) / (n + m);
-    let variance = pooled * (1.0 - pooled) * (1.0 / n + 1.0 / m);
-    if variance > 1e-300 { (x / n - y / m) / variance.sqrt() } else { 0.0 }
+/// A candidate whose discrepancy passes the threshold.
+#[derive(Clone, Copy)]
+struct Selected {
+    abs_z: f64,
+    template: usize,
+    candidate: Candidate,
 }
 
-fn places(pieces: &[Piece]) -> usize {
-    pieces.iter().map(|piece| piece.ids.len()).sum()
+/// The sentences on which candidates are tested.
+struct TestData<'a> {
+    /// The pieces of the text, and then those of the sample.
+    pieces: Vec<&'a Piece>,
+    /// How many of the pieces are of the text.
+    real_pieces: usize,
+    /// The importance weight of each sentence of each piece. A real sentence has 1.
+    weights: Vec<Vec<f64>>,
 }
 
-/// The first of `pieces` that hold `most` places.
-fn start(pieces: &[Piece], most: usize) -> &[Piece] {
-    let mut seen = 0;
-    let wanted = |piece: &&Piece| {
-        seen += piece.ids.len();
-        seen - piece.ids.len() < most
+/// The paper's test statistic: by how many standard deviations `x` of `n` real sentences are above `y` of `m` sampled
+/// ones. With `p = (x + y) / (n + m)`, it is `(x/n - y/m) / sqrt(p (1 - p) (1/n + 1/m))`.
+pub fn z_score(real_count: f64, real_size: f64, sampled_count: f64, sample_size: f64) -> f64 {
+    let pooled = (real_count + sampled_count) / (real_size + sample_size);
+    let variance = pooled * (1.0 - pooled) * (1.0 / real_size + 1.0 / sample_size);
+    if variance > 1e-300 {
+        (real_count / real_size - sampled_count / sample_size) / variance.sqrt()
+    } else {
+        0.0
+    }
+}
+
+/// The fewest first `pieces` that have this many `positions`, or else all.
+fn first_pieces(pieces: &[Piece], positions: usize) -> &[Piece] {
+    let mut positions_so_far = 0;
+    let is_needed = |piece: &&Piece| {
+        let is_short = positions_so_far < positions;
+        positions_so_far += piece.ids.len();
+        is_short
     };
-    &pieces[..pieces.iter().take_while(wanted).count()]
+    &pieces[..pieces.iter().take_while(is_needed).count()]
 }
 
 impl SentenceModel {
-    fn find_keys(&self, template: usize, piece: &Piece, room: &mut Room) {
-        let template = &self.features.templates[template];
+    /// Leaves the keys that one template has in `piece` in `scratch`, with the views.
+    fn find_keys(&self, template: usize, piece: &Piece, scratch: &mut Room) {
+        let template = &self.extractor.templates[template];
+        let Piece { ids, annotations, .. } = piece;
         dispatch(
             #[inline(always)]
             || {
-                room.views.set(
-                    &piece.ids,
-                    &piece.notes.backoffs,
-                    &self.features.classes,
-                    template.kind == Kind::Repeat,
-                );
-                template.keys(&room.views, &piece.notes.chunks, &mut room.keys);
+                let with_repeats = template.kind == Kind::Repeat;
+                scratch.views.load(ids, &annotations.backoff_lengths, &self.extractor.symbols, with_repeats);
+                template.keys(&scratch.views, &annotations.chunk_starts, &mut scratch.keys);
             },
         );
     }
 
-    /// The keys of one template that are new, and not too rare to tell anything about.
+    /// The features of one template in `pieces` that are not `known`, and not too rare to tell anything about.
     fn candidates(
         &self,
         template: usize,
@@ -80,99 +100,136 @@ impl SentenceModel {
         known: &HashSet<u64>,
         job: &Job,
     ) -> Result<Vec<Candidate>> {
-        let (mut room, mut keys) = (Room::default(), Vec::new());
+        let mut scratch = Room::default();
+        let mut keys = Vec::new();
         for piece in pieces {
-            self.find_keys(template, piece, &mut room);
-            keys.extend(room.keys.iter().filter(|&&key| key != NONE));
+            self.find_keys(template, piece, &mut scratch);
+            keys.extend(scratch.keys.iter().filter(|&&key| key != NO_FEATURE));
             job.check()?;
         }
         keys.sort_unstable();
-        let runs = keys.chunk_by(|a, b| a == b).filter(|run| run.len() >= LEAST && !known.contains(&run[0]));
+        let runs = keys
+            .chunk_by(|a, b| a == b)
+            .filter(|run| run.len() >= MIN_OCCURRENCES && !known.contains(&run[0]));
         Ok(runs.map(|run| Candidate { key: run[0], ..Candidate::default() }).collect())
     }
 
-    /// Adds up to `most` features, with weight zero, and returns how many.
-    pub(super) fn select(
+    /// Counts the real and the sampled sentences that show each of the `candidates` of one template.
+    fn count_candidates(
+        &self,
+        template: usize,
+        candidates: &mut [Candidate],
+        data: &TestData,
+        job: &Job,
+    ) -> Result<()> {
+        let indices = FilteredTable::new(candidates.iter().map(|candidate| candidate.key).zip(0..));
+        let mut scratch = Room::default();
+        let mut first_sentence = 1;
+        for (piece_index, (piece, weights)) in data.pieces.iter().zip(&data.weights).enumerate() {
+            self.find_keys(template, piece, &mut scratch);
+            let mut occurrences = Vec::new();
+            indices.find(&scratch.keys, &mut scratch.lookups, |position, index| {
+                prefetch(candidates, index as usize);
+                occurrences.push((position, index));
+            });
+            let is_real = piece_index < data.real_pieces;
+            for (position, index) in occurrences {
+                let candidate = &mut candidates[index as usize];
+                let sentence = scratch.views.sentence_indices[position];
+                let number = first_sentence + sentence;
+                let is_first_in_sentence =
+                    std::mem::replace(&mut candidate.latest_sentence, number) != number;
+                let sum = if is_real { &mut candidate.real_count } else { &mut candidate.sampled_weight };
+                *sum += f64::from(is_first_in_sentence) * weights[sentence as usize];
+                candidate.example_piece = piece_index as u32;
+                candidate.example_position = position as u32;
+            }
+            first_sentence += weights.len() as u32;
+            job.advance(1)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the up to `max_features` new features that have the greatest `|z|` between `text` and `sample`, each with
+    /// weight zero, and returns how many there are.
+    pub(super) fn select_features(
         &mut self,
-        real: &[Piece],
+        text: &[Piece],
         sample: &[Piece],
-        most: usize,
+        max_features: usize,
         job: &Job,
     ) -> Result<usize> {
-        let sample = start(sample, (TIMES * places(real)).max(SEARCHED));
-        let searched: Vec<&Piece> = real
-            .iter()
-            .step_by(places(real).div_ceil(SEARCHED))
-            .chain(start(sample, places(real).min(SEARCHED)))
+        let text_positions: usize = text.iter().map(|piece| piece.ids.len()).sum();
+        let sample = first_pieces(sample, (TEST_SAMPLE_FACTOR * text_positions).max(MAX_SEARCHED_POSITIONS));
+        let searched: Vec<&Piece> = (text.iter().step_by(text_positions.div_ceil(MAX_SEARCHED_POSITIONS)))
+            .chain(first_pieces(sample, text_positions.min(MAX_SEARCHED_POSITIONS)))
             .collect();
-        let pieces: Vec<&Piece> = real.iter().chain(sample).collect();
-        let weigh = |room: &mut Room, (at, piece): (usize, &&Piece)| {
-            if at < real.len() { vec![1.0; piece.offsets.len()] } else { self.importance(piece, room) }
+        let pieces: Vec<&Piece> = text.iter().chain(sample).collect();
+        let weights_of = |scratch: &mut Room, (index, piece): (usize, &&Piece)| {
+            if index < text.len() {
+                vec![1.0; piece.sentence_count()]
+            } else {
+                self.importance_weights(piece, scratch)
+            }
         };
-        let weights: Vec<Vec<f64>> = pieces.par_iter().enumerate().map_init(Room::default, weigh).collect();
-        let [text, drawn] = [&weights[..real.len()], &weights[real.len()..]]
-            .map(|side| Mass::of(side.iter().flatten().copied()));
+        let weights: Vec<Vec<f64>> =
+            pieces.par_iter().enumerate().map_init(Room::default, weights_of).collect();
+        let text_size = text.iter().map(Piece::sentence_count).sum::<usize>() as f64;
+        let sample_weights = WeightStatistics::of(weights[text.len()..].iter().flatten().copied());
+        // A weighted sample tells as much as an unweighted one of its effective size.
+        let sample_size = sample_weights.effective_size();
+        let data = TestData { pieces, real_pieces: text.len(), weights };
         let known: HashSet<u64> = self.keys.iter().copied().collect();
 
-        job.begin("choosing features", self.features.templates.len() * pieces.len());
-        let choose = |template: usize| {
-            let mut found = self.candidates(template, &searched, &known, job)?;
-            let table = Finder::new(found.iter().map(|own| own.key).zip(0..));
-            let (mut room, mut sentence) = (Room::default(), 1);
-            for (at, (piece, weights)) in pieces.iter().zip(&weights).enumerate() {
-                self.find_keys(template, piece, &mut room);
-                let (Room { keys, places, views, .. }, mut hits) = (&mut room, Vec::new());
-                table.find(keys, places, |place, index| {
-                    prefetch(&found, index as usize);
-                    hits.push((place, index));
-                });
-                for (place, index) in hits {
-                    let (own, number) = (&mut found[index as usize], views.sentences[place]);
-                    let new = std::mem::replace(&mut own.last, sentence + number) != sentence + number;
-                    own.shown[usize::from(at >= real.len())] += f64::from(new) * weights[number as usize];
-                    own.at = (at as u32, place as u32);
-                }
-                sentence += weights.len() as u32;
-                job.advance(1)?;
-            }
-            let judged = found.into_iter().map(|own| {
-                let shown = [own.shown[0], own.shown[1] / drawn.sum * drawn.effective()];
-                (z_score(shown, [text.sum, drawn.effective()]).abs(), template, own)
+        job.begin("choosing features", self.extractor.templates.len() * data.pieces.len());
+        let select_from_template = |template: usize| {
+            let mut candidates = self.candidates(template, &searched, &known, job)?;
+            self.count_candidates(template, &mut candidates, &data, job)?;
+            let tested = candidates.into_iter().map(|candidate| {
+                let sampled_count = candidate.sampled_weight / sample_weights.sum * sample_size;
+                let abs_z = z_score(candidate.real_count, text_size, sampled_count, sample_size).abs();
+                Selected { abs_z, template, candidate }
             });
-            Ok(judged.filter(|own| own.0 >= self.description.options.threshold).collect())
+            Ok(tested.filter(|feature| feature.abs_z >= self.description.options.threshold).collect())
         };
-        let templates = (0..self.features.templates.len()).into_par_iter().with_max_len(1);
-        let mut chosen = templates.map(choose).collect::<Result<Vec<Vec<_>>>>()?.concat();
-        chosen.sort_by(|a, b| b.0.total_cmp(&a.0));
-        chosen.truncate(most);
-        chosen.sort_by_key(|own| own.2.at.0);
-        let named =
-            chosen.par_chunk_by(|a, b| a.2.at.0 == b.2.at.0).map_init(Room::default, |room, group| {
-                let (piece, types) = (
-                    pieces[group[0].2.at.0 as usize],
-                    self.features.chunker.as_ref().map_or(&[][..], |own| &own.types),
+        let templates = (0..self.extractor.templates.len()).into_par_iter().with_max_len(1);
+        let mut selected = templates.map(select_from_template).collect::<Result<Vec<Vec<_>>>>()?.concat();
+        selected.sort_by(|a, b| b.abs_z.total_cmp(&a.abs_z));
+        selected.truncate(max_features);
+        self.add_features(&mut selected, &data.pieces);
+        Ok(selected.len())
+    }
+
+    /// Appends the `selected` features, in the order of the `pieces` that have their examples.
+    fn add_features(&mut self, selected: &mut [Selected], pieces: &[&Piece]) {
+        selected.sort_by_key(|feature| feature.candidate.example_piece);
+        let chunk_type_names = self.extractor.parser.as_ref().map_or(&[][..], |parser| &parser.type_names);
+        let name_features = |Room { views, .. }: &mut Room, features: &[Selected]| {
+            let Piece { ids, annotations, .. } = pieces[features[0].candidate.example_piece as usize];
+            self.extractor.load_views(ids, annotations, views);
+            let line = |feature: &Selected| {
+                let template = &self.extractor.templates[feature.template];
+                let position = feature.candidate.example_position as usize;
+                let name = template.feature_name(
+                    views,
+                    &annotations.chunk_starts,
+                    position,
+                    self.lexicon(),
+                    chunk_type_names,
                 );
-                self.features.view(&piece.ids, &piece.notes, &mut room.views);
-                let name = |&(_, template, own): &(f64, usize, Candidate)| {
-                    let template = &self.features.templates[template];
-                    template
-                        .name(&room.views, &piece.notes.chunks, own.at.1 as usize, self.lexicon(), types)
-                        .replace('\n', " ")
-                        + "\n"
-                };
-                group.iter().map(name).collect::<String>()
-            });
-        self.names = [&self.names, named.collect::<String>().as_bytes()].concat().into();
-        self.keys =
-            self.keys.iter().copied().chain(chosen.iter().map(|own| own.2.key)).collect::<Vec<_>>().into();
-        self.sources = self
-            .sources
-            .iter()
-            .copied()
-            .chain(chosen.iter().map(|own| own.1 as u8))
-            .collect::<Vec<_>>()
-            .into();
-        self.set_weights([&self.weights, &vec![0.0; chosen.len()][..]].concat().into());
-        Ok(chosen.len())
+                name.replace('\n', " ") + "\n"
+            };
+            features.iter().map(line).collect::<String>()
+        };
+        let names: String = selected
+            .par_chunk_by(|a, b| a.candidate.example_piece == b.candidate.example_piece)
+            .map_init(Room::default, name_features)
+            .collect();
+        let keys: Vec<_> = selected.iter().map(|feature| feature.candidate.key).collect();
+        let template_indices: Vec<_> = selected.iter().map(|feature| feature.template as u8).collect();
+        self.names = [&self.names, names.as_bytes()].concat().into();
+        self.keys = [&self.keys, &keys[..]].concat().into();
+        self.template_indices = [&self.template_indices, &template_indices[..]].concat().into();
+        self.set_weights([&self.weights, &vec![0.0; selected.len()][..]].concat().into());
     }
 }

@@ -1,37 +1,40 @@
-//! The built-in features of sentences.
+//! The templates of the built-in features.
 //!
-//! A template gives each place in a batch of sentences at most one feature, known by a 64-bit key.
-//! Those of a whole sentence stand at its last place.
+//! A template gives each position in a batch of sentences at most one feature, which is known by a 64-bit key. A
+//! feature of a whole sentence stands at the sentence's last position.
+//!
+//! Model files hold templates by name. The name of a *pattern* has a letter for each position, the oldest first:
+//! `w` for the word, `f` and `c` for its fine and coarse class, and `_` for any word. A final `!` adds how far the
+//! base model backed off at the last position.
 
-use std::ops::Range;
-
+use super::chunks::NO_CHUNK;
 use super::options::Kind;
-use crate::base::runtime::cpu::dispatch;
-use crate::base::store::Array;
-use crate::tasks::lm::BREAK;
+use super::views::{MAX_PATTERN_WIDTH, MAX_REPEAT_DISTANCE, View, Views};
 use crate::text::features::{extend, hash};
-use crate::text::{BEGIN, END, Lexicon, MARKERS, UNKNOWN, WordId};
+use crate::text::{BEGIN, END, Lexicon, MARKERS, UNKNOWN};
 
-/// The key of no feature.
-pub const NONE: u64 = 0;
-/// The places that a pattern may cover.
-const WIDEST: usize = 8;
-/// A word is looked for this far back.
-const REACH: usize = 32;
-/// Where the bins of a repeat's distance and of a sentence's length start.
-const DISTANCES: [usize; 8] = [1, 2, 3, 4, 6, 9, 16, REACH + 1];
-const LENGTHS: [usize; 24] =
+/// The key at a position where a template has no feature.
+pub const NO_FEATURE: u64 = 0;
+/// Where each bin of a repeat's distance starts.
+const DISTANCE_BINS: [usize; 8] = [1, 2, 3, 4, 6, 9, 16, MAX_REPEAT_DISTANCE + 1];
+/// Where each bin of a sentence's length starts.
+const LENGTH_BINS: [usize; 24] =
     [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 21, 25, 30, 35, 40, 50, 60, 80, 120];
-/// The letters of a pattern: the word, its fine class and its coarse class. `_` is any word.
-const VIEWS: &str = "wfc";
-/// One more view, which `!` after a pattern adds for its last place: the length of the n-gram that the
-/// base model backed off to, or zero if it did not.
-const BACKOFF: usize = 3;
+
+/// One symbol that a pattern looks at.
+#[derive(Clone, Copy)]
+struct Slot {
+    /// How many positions before the pattern's last one the symbol stands.
+    distance: usize,
+    view: View,
+    /// The pattern's key comes from the sum of each symbol times this odd number.
+    multiplier: u64,
+}
 
 enum Form {
-    /// For each letter but `_`: how far back it looks, through which view, and its multiplier.
-    Pattern(Vec<(usize, usize, u64)>),
-    /// The fine class of a repeated word, and how far back it stood.
+    /// The slots by increasing distance, after any slot for the back-off.
+    Pattern(Vec<Slot>),
+    /// The fine class of a repeated word, and how far back the word stood.
     Repeat,
     Length,
     ChunkSequence,
@@ -39,19 +42,22 @@ enum Form {
     ChunkTrigram,
 }
 
-/// One way to look at sentences.
+/// A rule that makes features from sentences.
 pub struct Template {
     pub kind: Kind,
+    /// The hash of its name, which keeps its keys apart from those of other templates.
     seed: u64,
     form: Form,
 }
 
-/// The names of the templates of a kind, as model files hold them. `order` is that of the base model if
-/// it holds just the n-grams of the text: those then need no features, and its back-offs can be seen.
-pub fn names_of(kind: Kind, order: Option<usize>) -> Vec<String> {
+/// The names of the templates of one kind. `base_order` is given if the base model holds exactly the n-grams of the
+/// training text: n-grams of up to that order then need no features, and the base model's back-offs can be used.
+pub fn template_names(kind: Kind, base_order: Option<usize>) -> Vec<String> {
     let names = match kind {
         Kind::Ngram => {
-            let lengths = order.map_or(1..=4, |order| (order + 1).min(WIDEST)..=(order + 1).clamp(4, WIDEST));
+            let lengths = base_order.map_or(1..=4, |order| {
+                (order + 1).min(MAX_PATTERN_WIDTH)..=(order + 1).clamp(4, MAX_PATTERN_WIDTH)
+            });
             return lengths.map(|length| "w".repeat(length)).collect();
         }
         Kind::Skip => "w_w! ww_w w__w w___w",
@@ -63,251 +69,192 @@ pub fn names_of(kind: Kind, order: Option<usize>) -> Vec<String> {
     };
     names
         .split_whitespace()
-        .map(|name| name.trim_end_matches(|letter| letter == '!' && order.is_none()).into())
+        .map(|name| name.trim_end_matches(|letter| letter == '!' && base_order.is_none()).into())
         .collect()
 }
 
-/// Some sentences, laid out as in a batch, as templates see them.
-#[derive(Default)]
-pub struct Views {
-    /// For each view, [`WIDEST`] zeros and then a symbol for each place.
-    symbols: [Vec<u32>; 4],
-    /// The earlier places of the same sentence; zero at a [`BREAK`].
-    depths: Vec<u32>,
-    /// The number of each place's sentence.
-    pub sentences: Vec<u32>,
-    /// How far back the same word last stood, or zero.
-    repeats: Vec<u8>,
-    /// The places of each sentence, without its [`BREAK`].
-    pub spans: Vec<Range<usize>>,
+fn bin(bin_starts: &[usize], value: usize) -> usize {
+    bin_starts.iter().filter(|&&start| start <= value).count().max(1) - 1
 }
 
-/// For each word, its symbol in each of [`VIEWS`]: itself, and the commonest words of its classes.
-pub type Classes = Array<[WordId; 3]>;
-
-impl Views {
-    /// Turns to `ids`.
-    pub fn set(&mut self, ids: &[WordId], backoffs: &[u8], classes: &[[WordId; 3]], repeats: bool) {
-        let Self { symbols, depths, sentences, spans, .. } = self;
-        symbols.iter_mut().for_each(|view| view.resize(WIDEST + ids.len(), 0));
-        let [words, fine, coarse, backed] = symbols.each_mut().map(|view| &mut view[WIDEST..]);
-        backed.iter_mut().zip(backoffs).for_each(|(own, &length)| *own = length.into());
-        depths.resize(ids.len(), 0);
-        sentences.resize(ids.len(), 0);
-        let (mut depth, mut ends, mut count) = (0, vec![0; ids.len() + 1], 0);
-        for (at, &id) in ids.iter().enumerate() {
-            [words[at], fine[at], coarse[at]] =
-                classes.get((id as usize).min(classes.len().wrapping_sub(1))).copied().unwrap_or_default();
-            let inside = u32::from(id != BREAK);
-            (depths[at], depth) = (depth * inside, (depth + 1) * inside);
-            (ends[count], sentences[at]) = (at, count as u32);
-            count += usize::from(id == BREAK);
-        }
-        spans.clear();
-        spans
-            .extend(ends[..count].iter().scan(0, |start, &end| Some(std::mem::replace(start, end + 1)..end)));
-        if repeats {
-            self.find_repeats(ids);
-        }
-    }
-
-    fn find_repeats(&mut self, words: &[WordId]) {
-        let (depths, repeats) = (&self.depths, &mut self.repeats);
-        repeats.clear();
-        repeats.resize(words.len(), 0);
-        dispatch(
-            #[inline(always)]
-            || {
-                for distance in (1..=REACH.min(words.len())).rev() {
-                    for (found, (own, earlier)) in
-                        repeats[distance..].iter_mut().zip(words[distance..].iter().zip(words))
-                    {
-                        *found = if own == earlier { distance as u8 } else { *found };
-                    }
-                }
-                for ((found, &depth), &word) in repeats.iter_mut().zip(depths).zip(words) {
-                    *found = if u32::from(*found) <= depth && word != UNKNOWN { *found } else { 0 };
-                }
-            },
-        );
-    }
-
-    fn symbol(&self, view: usize, place: usize) -> u32 {
-        self.symbols[view][WIDEST + place]
-    }
-
-    /// The words in `span`.
-    fn length(&self, span: &Range<usize>) -> usize {
-        span.len()
-            - usize::from(self.symbol(0, span.start) == BEGIN)
-            - usize::from(self.symbol(0, span.end - 1) == END)
-    }
-}
-
-fn bin(starts: &[usize], value: usize) -> usize {
-    starts.iter().filter(|&&start| start <= value).count().max(1) - 1
-}
-
-fn bin_name(starts: &[usize], value: usize) -> String {
-    let own = bin(starts, value);
-    match (starts[own], starts.get(own + 1)) {
+fn bin_name(bin_starts: &[usize], value: usize) -> String {
+    let index = bin(bin_starts, value);
+    match (bin_starts[index], bin_starts.get(index + 1)) {
         (first, None) => format!("{first}+"),
         (first, Some(next)) if next - first > 1 => format!("{first}-{}", next - 1),
         (first, _) => first.to_string(),
     }
 }
 
-/// The types of the chunks that begin at some places.
-fn types(chunks: &[u32]) -> impl DoubleEndedIterator<Item = u32> {
-    chunks.iter().copied().filter(|&kind| kind != 0)
+/// The types of the chunks that begin at some positions, in their order.
+fn chunk_sequence(chunk_starts: &[u32]) -> impl Iterator<Item = u32> {
+    chunk_starts.iter().copied().filter(|&chunk_type| chunk_type != NO_CHUNK)
 }
 
-fn type_set(chunks: &[u32]) -> Vec<u32> {
-    let mut set: Vec<u32> = types(chunks).collect();
+/// The distinct types of the chunks that begin at some positions, sorted.
+fn chunk_set(chunk_starts: &[u32]) -> Vec<u32> {
+    let mut set: Vec<u32> = chunk_sequence(chunk_starts).collect();
     set.sort_unstable();
     set.dedup();
     set
 }
 
+/// The slots of the pattern with this `name`, unless it is malformed.
+fn parse_pattern(name: &str, seed: u64) -> Option<Vec<Slot>> {
+    let letters = name.strip_suffix('!').unwrap_or(name);
+    if !(1..=MAX_PATTERN_WIDTH).contains(&letters.len()) || letters.starts_with('_') {
+        return None;
+    }
+    let mut slots = Vec::new();
+    if letters != name {
+        slots.push(Slot { distance: 0, view: View::Backoff, multiplier: seed | 1 });
+    }
+    for (distance, letter) in letters.chars().rev().enumerate() {
+        let view = match letter {
+            'w' => View::Word,
+            'f' => View::FineClass,
+            'c' => View::CoarseClass,
+            '_' => continue,
+            _ => return None,
+        };
+        slots.push(Slot { distance, view, multiplier: extend(seed, distance as u64) | 1 });
+    }
+    Some(slots)
+}
+
 impl Template {
-    /// The template of this name. A pattern such as `w_f` has a letter for each place, the oldest first.
+    /// The template with this name, if there is one.
     pub fn parse(name: &str) -> Option<Self> {
-        let (seed, pattern) = (hash(name.as_bytes()), name.strip_suffix('!').unwrap_or(name));
+        let seed = hash(name.as_bytes());
+        let pattern = || parse_pattern(name, seed).map(Form::Pattern);
         let (kind, form) = match name {
             "repeat" => (Kind::Repeat, Form::Repeat),
             "length" => (Kind::Length, Form::Length),
             "chunk-sequence" => (Kind::Chunk, Form::ChunkSequence),
             "chunk-set" => (Kind::Chunk, Form::ChunkSet),
             "chunk-trigram" => (Kind::Chunk, Form::ChunkTrigram),
-            _ if (1..=WIDEST).contains(&pattern.len()) && !name.starts_with('_') => {
-                let letters = pattern.chars().rev().enumerate().filter(|&(_, letter)| letter != '_');
-                let cells = letters
-                    .map(|(back, letter)| Some((back, VIEWS.find(letter)?, extend(seed, back as u64) | 1)));
-                let backoff = (pattern != name).then_some(Some((0, BACKOFF, seed | 1)));
-                let kind = if name.contains(['f', 'c']) {
-                    Kind::Class
-                } else if name.contains('_') {
-                    Kind::Skip
-                } else {
-                    Kind::Ngram
-                };
-                (kind, Form::Pattern(backoff.into_iter().chain(cells).collect::<Option<_>>()?))
-            }
-            _ => return None,
+            _ if name.contains(['f', 'c']) => (Kind::Class, pattern()?),
+            _ if name.contains('_') => (Kind::Skip, pattern()?),
+            _ => (Kind::Ngram, pattern()?),
         };
         Some(Self { kind, seed, form })
     }
 
-    /// Whether it looks at how far the base model backed off.
-    pub fn sees_backoffs(&self) -> bool {
-        matches!(&self.form, Form::Pattern(cells) if cells[0].1 == BACKOFF)
+    /// Whether the template looks at how far the base model backed off.
+    pub fn needs_backoffs(&self) -> bool {
+        matches!(&self.form, Form::Pattern(slots) if slots[0].view == View::Backoff)
     }
 
-    /// Replaces `keys` with the key of each place. `chunks` is the shallow parse, if there is one.
+    /// Replaces `keys` with the key at each position. `chunk_starts` is the shallow parse, if there is one.
     #[inline(always)]
-    pub fn keys(&self, views: &Views, chunks: &[u32], keys: &mut Vec<u64>) {
-        let (len, seed) = (views.depths.len(), self.seed);
+    pub fn keys(&self, views: &Views, chunk_starts: &[u32], keys: &mut Vec<u64>) {
+        let seed = self.seed;
         keys.clear();
-        keys.resize(len, NONE);
+        keys.resize(views.history_lengths.len(), NO_FEATURE);
         let spans = views.spans.iter().filter(|span| !span.is_empty());
-        let of_types =
-            |types: &mut dyn Iterator<Item = u32>| types.fold(seed, |key, kind| extend(key, kind.into()));
+        let chunk_key = |types: &mut dyn Iterator<Item = u32>| {
+            types.fold(seed, |key, chunk_type| extend(key, chunk_type.into()))
+        };
         match &self.form {
-            Form::Pattern(cells) => {
-                for &(back, view, times) in cells {
-                    for (key, &symbol) in keys.iter_mut().zip(&views.symbols[view][WIDEST - back..]) {
-                        *key = key.wrapping_add(u64::from(symbol).wrapping_mul(times));
+            Form::Pattern(slots) => {
+                for &Slot { distance, view, multiplier } in slots {
+                    for (key, &symbol) in keys.iter_mut().zip(views.symbols_before(view, distance)) {
+                        *key = key.wrapping_add(u64::from(symbol).wrapping_mul(multiplier));
                     }
                 }
-                let reach = cells.last().map_or(1, |cell| cell.0.max(1)) as u32;
-                for (key, &depth) in keys.iter_mut().zip(&views.depths) {
-                    // A table takes its bucket from the high half and its check from the low.
-                    *key = if depth >= reach { *key ^ *key >> 32 ^ seed } else { NONE };
+                let min_history = slots.last().map_or(1, |slot| slot.distance.max(1)) as u32;
+                for (key, &history) in keys.iter_mut().zip(&views.history_lengths) {
+                    // The halves are mixed, since a table takes its bucket from the high half and its check from the low.
+                    *key = if history >= min_history { *key ^ *key >> 32 ^ seed } else { NO_FEATURE };
                 }
             }
             Form::Repeat => {
-                let seeds: [u64; REACH + 1] =
-                    std::array::from_fn(|distance| extend(seed, bin(&DISTANCES, distance) as u64));
-                let symbols = &views.symbols[1][WIDEST..];
-                for ((key, &distance), &symbol) in keys.iter_mut().zip(&views.repeats).zip(symbols) {
-                    let own = extend(seeds[usize::from(distance)], symbol.into());
-                    *key = if distance > 0 { own } else { NONE };
+                let seeds: [u64; MAX_REPEAT_DISTANCE + 1] =
+                    std::array::from_fn(|distance| extend(seed, bin(&DISTANCE_BINS, distance) as u64));
+                let classes = views.symbols_before(View::FineClass, 0);
+                for ((key, &distance), &class) in keys.iter_mut().zip(&views.repeat_distances).zip(classes) {
+                    let repeat_key = extend(seeds[usize::from(distance)], class.into());
+                    *key = if distance > 0 { repeat_key } else { NO_FEATURE };
                 }
             }
             Form::Length => {
                 spans.for_each(|span| {
-                    keys[span.end - 1] = extend(seed, bin(&LENGTHS, views.length(span)) as u64);
+                    keys[span.end - 1] = extend(seed, bin(&LENGTH_BINS, views.word_count(span)) as u64);
                 });
             }
             Form::ChunkSequence => {
-                spans.for_each(|span| keys[span.end - 1] = of_types(&mut types(&chunks[span.clone()])));
+                spans.for_each(|span| {
+                    keys[span.end - 1] = chunk_key(&mut chunk_sequence(&chunk_starts[span.clone()]));
+                });
             }
             Form::ChunkSet => {
                 spans.for_each(|span| {
-                    keys[span.end - 1] = of_types(&mut type_set(&chunks[span.clone()]).into_iter());
+                    keys[span.end - 1] = chunk_key(&mut chunk_set(&chunk_starts[span.clone()]).into_iter());
                 });
             }
             Form::ChunkTrigram => {
                 for span in spans {
-                    let mut trigram = [0; 3];
-                    for place in span.clone().filter(|&place| chunks[place] != 0 || place + 1 == span.end) {
-                        trigram = [trigram[1], trigram[2], chunks[place]];
-                        keys[place] = of_types(&mut trigram.into_iter());
+                    // `NO_CHUNK` stands for the start and the end of the sentence.
+                    let mut trigram = [NO_CHUNK; 3];
+                    let ends_trigram =
+                        |&position: &usize| chunk_starts[position] != NO_CHUNK || position + 1 == span.end;
+                    for position in span.clone().filter(ends_trigram) {
+                        trigram = [trigram[1], trigram[2], chunk_starts[position]];
+                        keys[position] = chunk_key(&mut trigram.into_iter());
                     }
                 }
             }
         }
     }
 
-    /// What the feature at `place` is called. `names` are those of the types of chunk.
-    pub fn name(
+    /// The name by which `lm explain` shows the feature at `position`.
+    pub fn feature_name(
         &self,
         views: &Views,
-        chunks: &[u32],
-        place: usize,
+        chunk_starts: &[u32],
+        position: usize,
         lexicon: &Lexicon,
-        names: &[String],
+        chunk_type_names: &[String],
     ) -> String {
-        let span = views.spans[views.spans.partition_point(|span| span.end <= place)].clone();
-        let symbol = |view: usize, place: usize| {
-            let (id, marks) = (views.symbol(view, place), [("", ""), ("[", "]"), ("{", "}")][view]);
-            let (open, close) = if id == BEGIN || id == END { ("", "") } else { marks };
-            if id == UNKNOWN { "<rare>".into() } else { format!("{open}{}{close}", lexicon.spelling(id)) }
+        let span = views.spans[views.spans.partition_point(|span| span.end <= position)].clone();
+        let symbol_name = |view: View, position: usize| match (views.symbol(view, position), view) {
+            (UNKNOWN, _) => "<rare>".into(),
+            (id @ (BEGIN | END), _) | (id, View::Word | View::Backoff) => lexicon.spelling(id).to_string(),
+            (id, View::FineClass) => format!("[{}]", lexicon.spelling(id)),
+            (id, View::CoarseClass) => format!("{{{}}}", lexicon.spelling(id)),
         };
-        let spell =
-            |types: Vec<u32>| types.iter().map(|&kind| &*names[kind as usize - 1]).collect::<Vec<_>>();
+        let type_names = |types: Vec<u32>| {
+            types.iter().map(|&chunk_type| &*chunk_type_names[chunk_type as usize - 1]).collect::<Vec<_>>()
+        };
         match &self.form {
-            Form::Pattern(cells) => {
-                let cell = |back| {
-                    cells
-                        .iter()
-                        .rfind(|cell| cell.0 == back)
-                        .map_or("_".into(), |cell| symbol(cell.1, place - back))
+            Form::Pattern(slots) => {
+                let slot_name = |distance| {
+                    let slot = slots.iter().rfind(|slot| slot.distance == distance);
+                    slot.map_or("_".into(), |slot| symbol_name(slot.view, position - distance))
                 };
-                let name = (0..=cells.last().map_or(0, |cell| cell.0))
-                    .rev()
-                    .map(cell)
-                    .collect::<Vec<String>>()
-                    .join(" ");
-                match views.symbol(BACKOFF, place) {
-                    _ if !self.sees_backoffs() => name,
+                let max_distance = slots.last().map_or(0, |slot| slot.distance);
+                let name = (0..=max_distance).rev().map(slot_name).collect::<Vec<String>>().join(" ");
+                match views.symbol(View::Backoff, position) {
+                    _ if !self.needs_backoffs() => name,
                     0 => format!("{name} (no back-off)"),
                     length => format!("{name} (back-off to {length})"),
                 }
             }
             Form::Repeat => format!(
                 "{} again after {}",
-                symbol(1, place),
-                bin_name(&DISTANCES, views.repeats[place].into())
+                symbol_name(View::FineClass, position),
+                bin_name(&DISTANCE_BINS, views.repeat_distances[position].into())
             ),
-            Form::Length => format!("length {}", bin_name(&LENGTHS, views.length(&span))),
-            Form::ChunkSequence => format!("exactly {}", spell(types(&chunks[span]).collect()).join(" ")),
-            Form::ChunkSet => format!("only {}", spell(type_set(&chunks[span])).join(", ")),
+            Form::Length => format!("length {}", bin_name(&LENGTH_BINS, views.word_count(&span))),
+            Form::ChunkSequence => {
+                format!("exactly {}", type_names(chunk_sequence(&chunk_starts[span]).collect()).join(" "))
+            }
+            Form::ChunkSet => format!("only {}", type_names(chunk_set(&chunk_starts[span])).join(", ")),
             Form::ChunkTrigram => {
-                let mut all = vec![MARKERS[BEGIN as usize]];
-                all.extend(spell(types(&chunks[span.start..=place]).collect()));
-                all.extend((chunks[place] == 0).then_some(MARKERS[END as usize]));
-                all[all.len().saturating_sub(3)..].join(" ")
+                let mut names = vec![MARKERS[BEGIN as usize]];
+                names.extend(type_names(chunk_sequence(&chunk_starts[span.start..=position]).collect()));
+                names.extend((chunk_starts[position] == NO_CHUNK).then_some(MARKERS[END as usize]));
+                names[names.len().saturating_sub(3)..].join(" ")
             }
         }
     }
