@@ -1,240 +1,352 @@
-//! Wikitext and HTML as plain text, with a space wherever the markup shows a boundary.
+//! Wikitext and HTML as plain text, with a space wherever the markup shows a word boundary.
 //!
-//! Links, emphasis and other inline tags leave their text between spaces. Templates, tables, files and
-//! formulas leave a line end, since the words on either side were never neighbours. References leave
-//! a space, and comments nothing. Character references, such as `&amp;`, stay.
+//! Links, emphasis and other inline tags leave their text between spaces. Templates, tables, files and formulas leave
+//! a line end, since the words on either side were never neighbours. References leave a space, and comments nothing.
+//! Character references, such as `&amp;`, stay.
+//!
+//! The input may be any fragment of either language, or a mixture. Every search for a closing mark is bounded, and a
+//! line whose markup is unbalanced is left out and reported, since its boundaries cannot be trusted.
+//!
+//! That is why no library parses here. A WHATWG tokeniser lets an unclosed comment or quote swallow the rest of the
+//! file without a report, and `parse-wiki-text-2` takes exponential time on unclosed templates, tables and references.
 
 use crate::base::runtime::Job;
 use crate::text::{Block, Faults};
 
-/// The white space that stands before the text of a link.
+/// The white space that stands before the text of a link in the output. No other tab is written.
 pub(crate) const LINK_START: char = '\t';
-/// What opens and closes each construct that may nest.
-const NESTED: [(&str, &str); 4] = [("{{", "}}"), ("{|", "|}"), ("[[", "]]"), ("-{", "}-")];
-/// An opening that is not closed within this many bytes is taken for unbalanced.
-const REACH: usize = 1 << 17;
-/// Links and conversions within each other, beyond which they are taken for unbalanced.
-const DEEPEST: usize = 8;
-/// What has more quoted values than this is no tag.
-const VALUES: usize = 200;
-/// Elements whose content is not running text.
-const HIDDEN: &str = "ref references math chem score gallery timeline imagemap syntaxhighlight source pre code script style svg rt rp";
-/// Elements that leave their line whole. Any other is a block.
-const INLINE: &str = "a abbr b bdi big cite del dfn em font i ins kbd mark nowiki q ref s small span strong sub sup time tt u var wbr";
-/// Links into these namespaces show no text where they stand.
-const NAMESPACES: &str =
+const LINE_ENDS: [char; 2] = ['\n', '\r'];
+/// An opening mark that is not closed within this many bytes is taken for unbalanced.
+const MAX_CONSTRUCT_BYTES: usize = 1 << 17;
+/// Links and conversions that are nested deeper are taken for unbalanced.
+const MAX_DEPTH: usize = 8;
+/// The same for the brackets of one kind within a construct, such as templates within a template.
+const MAX_BRACKET_DEPTH: usize = 32;
+/// Something with more quoted attribute values than this is not taken for a tag.
+const MAX_QUOTED_VALUES: usize = 200;
+/// The elements whose content is not running text.
+const HIDDEN_ELEMENTS: &str = "ref references math chem score gallery timeline imagemap syntaxhighlight source pre code script style svg rt rp";
+/// The elements that do not break their line. Any other is a block.
+const INLINE_ELEMENTS: &str = "a abbr b bdi big cite del dfn em font i ins kbd mark nowiki q ref s small span strong sub sup time tt u var wbr";
+/// The elements that put a reading above single characters, and so show no word boundary.
+const RUBY_ELEMENTS: &str = "rt rp rb ruby";
+/// A link into one of these namespaces shows no text where it stands.
+const HIDDEN_NAMESPACES: &str =
     "file image media category 文件 档案 檔案 图像 圖像 分类 分類 ファイル 画像 カテゴリ ไฟล์ หมวดหมู่";
+/// After `#`, these words make a line a redirect.
+const REDIRECT_WORDS: &str = "redirect 重定向 重新導向 転送 เปลี่ยนทาง";
 
-/// After `#`, these make a line a redirect.
-const REDIRECTS: &str = "redirect 重定向 重新導向 転送 เปลี่ยนทาง";
-
-fn listed(list: &str, name: &str) -> bool {
-    list.split(' ').any(|own| own.eq_ignore_ascii_case(name))
+/// Whether `name` is one of the space-separated `names`, in any ASCII case.
+fn is_among(names: &str, name: &str) -> bool {
+    names.split(' ').any(|listed| listed.eq_ignore_ascii_case(name))
 }
 
-/// The text of a block, and its lines with unbalanced markup, which are left out.
+/// A construct of wikitext that may hold others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Construct {
+    Template,
+    Table,
+    Link,
+    /// The forms of some text in several scripts, as the Chinese Wikipedia has them.
+    Conversion,
+}
+
+impl Construct {
+    /// The construct that `text` starts with, if any.
+    fn starting(text: &str) -> Option<Self> {
+        match text.as_bytes() {
+            [b'{', b'{', ..] => Some(Self::Template),
+            [b'{', b'|', ..] => Some(Self::Table),
+            [b'[', b'[', ..] => Some(Self::Link),
+            // `-{{` is a hyphen before a template.
+            [b'-', b'{', rest @ ..] if !rest.starts_with(b"{") => Some(Self::Conversion),
+            _ => None,
+        }
+    }
+
+    /// The opening mark and the closing mark.
+    fn marks(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Template => ("{{", "}}"),
+            Self::Table => ("{|", "|}"),
+            Self::Link => ("[[", "]]"),
+            Self::Conversion => ("-{", "}-"),
+        }
+    }
+}
+
+/// Markup that is opened and not closed, or the reverse.
+struct Unbalanced<'a> {
+    /// The input from the mark on.
+    rest: &'a str,
+    mark: &'a str,
+}
+
+/// The plain text of `block`, and its lines with unbalanced markup, which are left out.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::formats::wikitext::strip_markup;
+/// use corpuscle_core::text::Block;
+///
+/// let (text, faults) = strip_markup(&Block::new("'''东京'''是[[日本国|日本]]的首都\n没有[[结尾\n"), &Job::default())?;
+/// assert_eq!(text.split_whitespace().collect::<Vec<_>>(), ["东京", "是", "日本", "的首都"]);
+/// assert_eq!(faults.count, 1);
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)> {
-    let (mut out, mut faults, mut rest) = (String::new(), Faults::default(), block.text);
+    let mut out = String::new();
+    let mut faults = Faults::default();
+    let mut rest = block.text;
     while !rest.is_empty() {
-        let (start, line) = (out.len(), rest.trim_start_matches(['*', '#', ':', ';', '=', ' ', '\t']));
-        let redirect = rest.starts_with('#')
-            && line.split_once(['[', '\n', '\r']).is_some_and(|(word, _)| listed(REDIRECTS, word.trim()));
-        rest = match strip(line, 0, &mut out) {
+        let line_start = out.len();
+        // The marks of lists, indents and headings show no text.
+        let line = rest.trim_start_matches(['*', '#', ':', ';', '=', ' ', '\t']);
+        let is_redirect = rest.starts_with('#')
+            && line
+                .split_once(['[', '\n', '\r'])
+                .is_some_and(|(word, _)| is_among(REDIRECT_WORDS, word.trim()));
+        rest = match strip_line(line, 0, &mut out) {
             Ok(rest) => rest,
-            Err((place, mark)) => {
-                faults.add(|| (block.line_of(place), format!("unbalanced {mark}")));
-                out.truncate(start);
-                block.text[place.as_ptr().addr() - block.text.as_ptr().addr()..]
-                    .split_once(['\n', '\r'])
-                    .map_or("", |(_, rest)| rest)
+            Err(Unbalanced { rest, mark }) => {
+                faults.add(|| (block.line_of(rest), format!("unbalanced {mark}")));
+                out.truncate(line_start);
+                // Within a link, `rest` ends where the link does, so the line's end is looked for in the block.
+                let offset = rest.as_ptr().addr() - block.text.as_ptr().addr();
+                block.text[offset..].split_once(LINE_ENDS).map_or("", |(_, next_lines)| next_lines)
             }
         };
-        out.truncate(
-            start + if redirect { 0 } else { out[start..].trim_end_matches(['=', ' ', LINK_START]).len() },
-        );
+        let kept =
+            if is_redirect { 0 } else { out[line_start..].trim_end_matches(['=', ' ', LINK_START]).len() };
+        out.truncate(line_start + kept);
         out.push('\n');
         job.check()?;
     }
     Ok((out, faults))
 }
 
-/// Where markup is unbalanced, and what stands there.
-type Unbalanced<'a> = (&'a str, &'a str);
-
-/// Appends the plain text up to the first line end outside any markup, and returns what follows that.
-fn strip<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a str, Unbalanced<'a>> {
+/// Appends the plain text up to the first line end outside any markup, and returns what follows that line end.
+/// `depth` is the number of links and conversions that `text` lies within.
+fn strip_line<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a str, Unbalanced<'a>> {
     loop {
-        let plain = text.find(['\n', '\r', '{', '}', '[', ']', '<', '\'', '-', '_']).unwrap_or(text.len());
-        out.extend(text[..plain].chars().map(|found| if found == LINK_START { ' ' } else { found }));
-        text = &text[plain..];
-        let Some(first) = text.chars().next().filter(|&first| first != '\n' && first != '\r') else {
+        let plain_len =
+            text.find(['\n', '\r', '{', '}', '[', ']', '<', '\'', '-', '_']).unwrap_or(text.len());
+        out.extend(
+            text[..plain_len].chars().map(|character| if character == LINK_START { ' ' } else { character }),
+        );
+        text = &text[plain_len..];
+        let Some(first) = text.chars().next().filter(|first| !LINE_ENDS.contains(first)) else {
             return Ok(&text[text.len().min(1)..]);
         };
-        let len = if let Some(&(open, close)) =
-            NESTED.iter().find(|(open, _)| text.starts_with(open) && !text.starts_with("-{{"))
-        {
-            let inner = enclosed(text, open, close).filter(|_| depth < DEEPEST).ok_or((text, open))?;
-            match if open == "[[" { link_text(inner) } else { (open == "-{").then(|| variant(inner)) } {
-                Some(shown) => strip_inner(shown, depth, open == "[[", out)?,
-                None => out.push('\n'),
-            }
-            open.len() + inner.len() + close.len()
+        let markup_len = if let Some(construct) = Construct::starting(text) {
+            strip_construct(text, construct, depth, out)?
         } else if text.starts_with("]]") || text.starts_with("}}") {
-            return Err((text, &text[..2]));
-        } else if let Some(inner) = external_link(text) {
-            strip_inner(inner.split_once(' ').map_or("", |(_, shown)| shown), depth, true, out)?;
-            inner.len() + 2
+            return Err(Unbalanced { rest: text, mark: &text[..2] });
+        } else if let Some(content) = external_link(text) {
+            strip_link_text(content.split_once(' ').map_or("", |(_url, shown)| shown), depth, out)?;
+            content.len() + "[]".len()
         } else if text.starts_with("''") {
             out.push(' ');
             text.len() - text.trim_start_matches('\'').len()
-        } else if let Some(len) = tag(text, out)?.or_else(|| switch(text)) {
+        } else if let Some(len) = strip_html(text, out)?.or_else(|| behaviour_switch_len(text)) {
             len
         } else {
             out.push(first);
             1
         };
-        text = &text[len..];
+        text = &text[markup_len..];
     }
 }
 
-fn strip_inner<'a>(
-    mut text: &'a str,
+/// Appends what the `construct` at the start of `text` shows, and returns its length.
+fn strip_construct<'a>(
+    text: &'a str,
+    construct: Construct,
     depth: usize,
-    link: bool,
     out: &mut String,
-) -> Result<(), Unbalanced<'a>> {
-    out.extend(link.then_some(LINK_START));
-    while !text.is_empty() {
-        text = strip(text, depth + 1, out)?;
+) -> Result<usize, Unbalanced<'a>> {
+    let (open, close) = construct.marks();
+    let content = content_of(text, construct)
+        .filter(|_| depth < MAX_DEPTH)
+        .ok_or(Unbalanced { rest: text, mark: open })?;
+    match construct {
+        Construct::Link => match link_text(content) {
+            Some(shown) => strip_link_text(shown, depth, out)?,
+            None => out.push('\n'),
+        },
+        Construct::Conversion => strip_nested(first_variant(content), depth, out)?,
+        Construct::Template | Construct::Table => out.push('\n'),
     }
-    out.extend(link.then_some(' '));
+    Ok(open.len() + content.len() + close.len())
+}
+
+/// Appends the plain text of all of `text`, which lies within a construct at `depth`.
+fn strip_nested<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<(), Unbalanced<'a>> {
+    while !text.is_empty() {
+        text = strip_line(text, depth + 1, out)?;
+    }
     Ok(())
 }
 
-/// What lies between the `open` that `text` starts with and its `close`. Only a file's link may hold a line end.
-fn enclosed<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
-    let (bytes, mut at, mut depth, mut external) = (text.as_bytes(), open.len(), 1, false);
-    let one_line = open == "-{" || (open == "[[" && !listed(NAMESPACES, namespace(&text[2..])));
-    while at < bytes.len().min(REACH) && depth <= 4 * DEEPEST && !(one_line && b"\n\r".contains(&bytes[at])) {
-        // A caption may end with an external link, and a table may hold a template that ends with a bar.
-        let rest = &bytes[at..];
-        external |= bytes[..at].ends_with(b"[http");
-        let inner = rest.starts_with(b"|}}") || (depth == 1 && external && rest.starts_with(b"]]]"));
-        if rest.starts_with(close.as_bytes()) && !inner {
+/// Like [`strip_nested`], between the white space that marks a link.
+fn strip_link_text<'a>(text: &'a str, depth: usize, out: &mut String) -> Result<(), Unbalanced<'a>> {
+    out.push(LINK_START);
+    strip_nested(text, depth, out)?;
+    out.push(' ');
+    Ok(())
+}
+
+/// What lies between the marks of the `construct` that `text` starts with, unless it is not closed. A conversion must
+/// close on its line, and so must a link, except to a file.
+fn content_of(text: &str, construct: Construct) -> Option<&str> {
+    let (open, close) = construct.marks();
+    let is_one_line = match construct {
+        Construct::Conversion => true,
+        Construct::Link => !is_among(HIDDEN_NAMESPACES, namespace(&text[open.len()..])),
+        Construct::Template | Construct::Table => false,
+    };
+    let bytes = text.as_bytes();
+    let mut offset = open.len();
+    let mut depth = 1;
+    let mut has_external_link = false;
+    while offset < bytes.len().min(MAX_CONSTRUCT_BYTES)
+        && depth <= MAX_BRACKET_DEPTH
+        && !(is_one_line && b"\n\r".contains(&bytes[offset]))
+    {
+        // A table may hold a template that ends with a bar, and a caption may end with an external link.
+        let rest = &bytes[offset..];
+        has_external_link |= bytes[..offset].ends_with(b"[http");
+        let closes_other =
+            rest.starts_with(b"|}}") || (depth == 1 && has_external_link && rest.starts_with(b"]]]"));
+        if rest.starts_with(close.as_bytes()) && !closes_other {
             depth -= 1;
             if depth == 0 {
-                return Some(&text[open.len()..at]);
+                return Some(&text[open.len()..offset]);
             }
-            at += close.len();
+            offset += close.len();
         } else if rest.starts_with(open.as_bytes()) {
-            (depth, at) = (depth + 1, at + open.len());
+            depth += 1;
+            offset += open.len();
         } else {
-            at += 1;
+            offset += 1;
         }
     }
     None
 }
 
-/// What stands before the colon of a link, if it has one.
+/// What stands before the colon in the target of a link, or nothing if there is no colon.
 fn namespace(link: &str) -> &str {
     link.find(['|', ']', ':', '\n', '\r'])
         .filter(|&end| link[end..].starts_with(':'))
         .map_or("", |end| link[..end].trim())
 }
 
-/// What a link shows, unless it is a file, a category or another language's page.
-fn link_text(inner: &str) -> Option<&str> {
-    let space = namespace(inner);
-    let language = space.split('-').next().is_some_and(|code| {
-        (2..=3).contains(&code.len()) && code.bytes().all(|byte| byte.is_ascii_lowercase())
-    });
-    if listed(NAMESPACES, space) {
+/// What the link with this `content` shows, unless it is to a file, a category or another language's page.
+fn link_text(content: &str) -> Option<&str> {
+    let namespace = namespace(content);
+    if is_among(HIDDEN_NAMESPACES, namespace) {
         return None;
     }
-    match inner.split_once('|') {
+    let is_interlanguage = namespace.split('-').next().is_some_and(|code| {
+        (2..=3).contains(&code.len()) && code.bytes().all(|byte| byte.is_ascii_lowercase())
+    });
+    match content.split_once('|') {
         Some((_, shown)) if !shown.is_empty() => Some(shown),
-        // An empty text stands for the title without its bracket.
+        // An empty text stands for the title without its part in parentheses.
         Some((title, _)) => title.split(['(', '（']).next(),
-        None => (!language).then(|| inner.trim_start_matches(':')),
+        None => (!is_interlanguage).then(|| content.trim_start_matches(':')),
     }
 }
 
-/// The first form in `-{zh-hans:one;zh-hant:other}-`, or the only one.
-fn variant(inner: &str) -> &str {
-    let forms = match inner.split_once('|') {
+/// The first form in the `content` of a conversion such as `-{zh-hans:one;zh-hant:other}-`, or its only form.
+fn first_variant(content: &str) -> &str {
+    let forms = match content.split_once('|') {
+        // These flags set a rule, and show nothing.
         Some(("H" | "T" | "-", _)) => "",
         Some((flags, forms)) if flags.is_ascii() && !flags.contains('[') => forms,
-        _ => inner,
+        _ => content,
     };
-    let named = forms.split_once(':').filter(|(name, _)| name.trim().starts_with("zh"));
-    named.and_then(|(_, rest)| rest.split(';').next()).unwrap_or(forms)
+    let after_code = forms.split_once(':').filter(|(code, _)| code.trim().starts_with("zh"));
+    after_code.and_then(|(_, rest)| rest.split(';').next()).unwrap_or(forms)
 }
 
+/// The content of the link such as `[https://example.org text]` that `text` starts with, if there is one.
 fn external_link(text: &str) -> Option<&str> {
-    let inner = text
-        .strip_prefix('[')
-        .filter(|rest| ["http://", "https://", "ftp://", "//"].iter().any(|start| rest.starts_with(start)))?;
-    inner.find([']', '\n', '[']).filter(|&end| inner[end..].starts_with(']')).map(|end| &inner[..end])
+    let rest = text.strip_prefix('[').filter(|rest| {
+        ["http://", "https://", "ftp://", "//"].iter().any(|scheme| rest.starts_with(scheme))
+    })?;
+    rest.find([']', '\n', '[']).filter(|&end| rest[end..].starts_with(']')).map(|end| &rest[..end])
 }
 
-/// The length of a word such as `__NOTOC__`.
-fn switch(text: &str) -> Option<usize> {
+/// The length of the behaviour switch, such as `__NOTOC__`, that `text` starts with, if there is one.
+fn behaviour_switch_len(text: &str) -> Option<usize> {
     let name = text.strip_prefix("__")?;
-    let rest = name.trim_start_matches(|found: char| found.is_ascii_uppercase());
+    let rest = name.trim_start_matches(|character: char| character.is_ascii_uppercase());
     (rest.starts_with("__") && rest.len() < name.len()).then(|| text.len() - rest.len() + 2)
 }
 
-/// The length of the comment or tag that `text` starts with, and of its element if that is hidden.
-fn tag<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<'a>> {
-    let near = &text.as_bytes()[..text.len().min(REACH)];
+/// If `text` starts with a comment or a tag, appends the white space that it shows and returns its length. The length
+/// of a hidden element's start tag covers the whole element.
+fn strip_html<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<'a>> {
+    let window = &text.as_bytes()[..text.len().min(MAX_CONSTRUCT_BYTES)];
     if text.starts_with("<!--") {
-        return memchr::memmem::find(near, b"-->").map(|end| Some(end + 3)).ok_or((text, "<!--"));
+        let end = memchr::memmem::find(window, b"-->").ok_or(Unbalanced { rest: text, mark: "<!--" })?;
+        return Ok(Some(end + "-->".len()));
     }
-    let Some(rest) = text.strip_prefix('<') else { return Ok(None) };
-    let rest = rest.trim_start_matches(['/', '!', '?']);
-    let name = &rest[..rest
-        .find(|found: char| !found.is_ascii_alphanumeric() && !"-:".contains(found))
-        .unwrap_or(rest.len())];
-    let is_tag =
-        name.starts_with(char::is_alphabetic) && rest[name.len()..].starts_with([' ', '\t', '\n', '/', '>']);
-    let Some(mut end) = is_tag.then(|| tag_length(near)).flatten() else { return Ok(None) };
-    if listed(HIDDEN, name) && !text.starts_with("</") && !text[..end].ends_with("/>") {
-        // Such an element never holds its like, so the next tag of its name must close it.
-        let named = |at: usize| {
-            near.get(at..=at + name.len()).is_some_and(|own| {
-                own[..name.len()].eq_ignore_ascii_case(name.as_bytes())
-                    && !own[name.len()].is_ascii_alphanumeric()
-            })
-        };
-        let closes = |at: usize| near.get(at + 1) == Some(&b'/');
-        let next =
-            memchr::memchr_iter(b'<', near).find(|&at| at >= end && named(at + 1 + usize::from(closes(at))));
-        end = next
-            .filter(|&at| closes(at))
-            .and_then(|at| Some(at + tag_length(&near[at..])?))
-            .ok_or((text, &text[..=name.len()]))?;
+    let Some(name) = tag_name(text) else { return Ok(None) };
+    let Some(mut len) = tag_len(window) else { return Ok(None) };
+    let is_start_tag = |len: usize| !text.starts_with("</") && !text[..len].ends_with("/>");
+    if is_among(HIDDEN_ELEMENTS, name) && is_start_tag(len) {
+        len = element_len(window, name, len)
+            .ok_or_else(|| Unbalanced { rest: text, mark: &text[..=name.len()] })?;
     }
     match name {
-        "a" | "A" if !text.starts_with("</") && !text[..end].ends_with("/>") => out.push(LINK_START),
-        // A reading sits above single characters, so it shows no boundary.
-        _ if listed("rt rp rb ruby", name) => {}
-        _ => out.push(if listed(INLINE, name) { ' ' } else { '\n' }),
+        "a" | "A" if is_start_tag(len) => out.push(LINK_START),
+        _ if is_among(RUBY_ELEMENTS, name) => {}
+        _ => out.push(if is_among(INLINE_ELEMENTS, name) { ' ' } else { '\n' }),
     }
-    Ok(Some(end))
+    Ok(Some(len))
 }
 
-/// The bytes of the tag that `bytes` starts with, whose quoted values may hold anything.
-fn tag_length(bytes: &[u8]) -> Option<usize> {
-    let (mut at, mut values) = (1, 0);
-    while values <= VALUES {
-        match bytes[at..] {
+/// The name of the tag that `text` seems to start with.
+fn tag_name(text: &str) -> Option<&str> {
+    let rest = text.strip_prefix('<')?.trim_start_matches(['/', '!', '?']);
+    let name_len =
+        rest.find(|character: char| !character.is_ascii_alphanumeric() && !"-:".contains(character))?;
+    let (name, rest) = rest.split_at(name_len);
+    (name.starts_with(char::is_alphabetic) && rest.starts_with([' ', '\t', '\n', '/', '>'])).then_some(name)
+}
+
+/// The length of the tag that `bytes` starts with, whose quoted values may hold anything.
+fn tag_len(bytes: &[u8]) -> Option<usize> {
+    let mut offset = 1;
+    let mut quoted_values = 0;
+    while quoted_values <= MAX_QUOTED_VALUES {
+        match bytes[offset..] {
             [] | [b'<', ..] => return None,
-            [b'>', ..] => return Some(at + 1),
+            [b'>', ..] => return Some(offset + 1),
             [b'=', quote @ (b'"' | b'\''), ..] => {
-                (at, values) = (at + 3 + memchr::memchr(quote, &bytes[at + 2..])?, values + 1);
+                offset += 3 + memchr::memchr(quote, &bytes[offset + 2..])?;
+                quoted_values += 1;
             }
-            _ => at += 1,
+            _ => offset += 1,
         }
     }
     None
+}
+
+/// The length of the hidden element `name` that `bytes` starts with, unless it is not closed. Such an element never
+/// holds another of its name, so the next tag of that name must be its end tag.
+fn element_len(bytes: &[u8], name: &str, start_tag_len: usize) -> Option<usize> {
+    let has_name_at = |offset: usize| {
+        bytes.get(offset..=offset + name.len()).is_some_and(|candidate| {
+            candidate[..name.len()].eq_ignore_ascii_case(name.as_bytes())
+                && !candidate[name.len()].is_ascii_alphanumeric()
+        })
+    };
+    let is_end_tag = |offset: usize| bytes.get(offset + 1) == Some(&b'/');
+    let next_tag = memchr::memchr_iter(b'<', bytes)
+        .find(|&offset| offset >= start_tag_len && has_name_at(offset + 1 + usize::from(is_end_tag(offset))))
+        .filter(|&offset| is_end_tag(offset))?;
+    Some(next_tag + tag_len(&bytes[next_tag..])?)
 }
