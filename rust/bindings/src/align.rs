@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::tasks::align::{self, Aligned, AlignerOptions, Entry, Format, Request, Room};
+use corpuscle_core::tasks::align::{
+    self, AlignedPair, AlignerOptions, Format, Request, WordTranslation, Workspace,
+};
 use corpuscle_core::text::{self, usable_pairs};
 use corpuscle_core::{Result, base::runtime};
 use pyo3::prelude::*;
@@ -28,28 +30,38 @@ impl Bitext {
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Aligner(Arc<align::Aligner>);
 
-/// The sizes, the links and the score of a pair.
-type Found = ([usize; 2], Vec<(u32, u32)>, f32);
+/// The lengths of the two sides, each link's source and target positions, and the score.
+type AlignmentTuple = ([usize; 2], Vec<(u32, u32)>, f32);
 
-fn found(aligned: &Aligned) -> Found {
-    (aligned.sizes, aligned.links.iter().map(|link| link.words.into()).collect(), aligned.score)
+fn alignment_tuple(pair: &AlignedPair) -> AlignmentTuple {
+    (pair.lengths, pair.links.iter().map(|link| link.positions.into()).collect(), pair.score)
 }
 
-fn pairs<'a>(source: &'a Block, target: &'a Block) -> Result<Vec<[&'a str; 2]>> {
+/// The lengths of the two sides, and each link's positions and its posteriors in the two directions.
+type PosteriorsTuple = ([usize; 2], Vec<([u32; 2], [f32; 2])>);
+
+/// The source word, the target word, `p(target | source)` and `p(source | target)`.
+type WordTranslationTuple<'a> = (&'a str, &'a str, f32, f32);
+
+fn line_pairs<'a>(source: &'a Block, target: &'a Block) -> Result<Vec<[&'a str; 2]>> {
     Ok(source.view()?.lines().zip(target.view()?.lines()).map(Into::into).collect())
 }
 
 impl Aligner {
-    fn one(slf: &Bound<'_, Self>, lines: &[Bound<'_, PyAny>; 2], request: &str) -> PyResult<Aligned> {
+    fn align_one(
+        slf: &Bound<'_, Self>,
+        lines: &[Bound<'_, PyAny>; 2],
+        request: &str,
+    ) -> PyResult<AlignedPair> {
         querying(slf, |model| {
-            let (texts, request) =
-                ([string(lines[0].as_borrowed())?, string(lines[1].as_borrowed())?], options(request)?);
-            let mut room = Room::default();
-            lines[0]
-                .py()
-                .detach(|| model.0.align(texts, request, &mut room, &runtime::Job::default()))
+            let [source, target] = lines;
+            let texts = [string(source.as_borrowed())?, string(target.as_borrowed())?];
+            let request = options(request)?;
+            let mut workspace = Workspace::default();
+            slf.py()
+                .detach(|| model.0.align(texts, request, &mut workspace, &runtime::Job::default()))
                 .map_err(to_python)?;
-            Ok(room.aligned)
+            Ok(workspace.result)
         })
     }
 }
@@ -63,7 +75,8 @@ impl Aligner {
 
     #[staticmethod]
     fn train(py: Python<'_>, job: &Job, text: &mut Parallel, json: &str) -> PyResult<(Py<Self>, Bitext)> {
-        let (sides, options): (_, AlignerOptions) = (text.0.take()?, options(json)?);
+        let sides = text.sides.take()?;
+        let options: AlignerOptions = options(json)?;
         let (model, text) = job.run(py, |job| {
             let used = usable_pairs(sides.each_ref().map(|side| &side.sentences), options.max_length, job)?;
             let text = text::Bitext::new(sides, used);
@@ -76,19 +89,17 @@ impl Aligner {
         querying(slf, |model| Ok(model.0.tokens(string(line.as_borrowed())?)))
     }
 
-    fn align(slf: &Bound<'_, Self>, lines: [Bound<'_, PyAny>; 2], request: &str) -> PyResult<Found> {
-        Ok(found(&Self::one(slf, &lines, request)?))
+    fn align(slf: &Bound<'_, Self>, lines: [Bound<'_, PyAny>; 2], request: &str) -> PyResult<AlignmentTuple> {
+        Ok(alignment_tuple(&Self::align_one(slf, &lines, request)?))
     }
 
-    /// The sizes, and each link with its posteriors.
-    #[allow(clippy::type_complexity)]
     fn weigh(
         slf: &Bound<'_, Self>,
         lines: [Bound<'_, PyAny>; 2],
         request: &str,
-    ) -> PyResult<([usize; 2], Vec<([u32; 2], [f32; 2])>)> {
-        let aligned = Self::one(slf, &lines, request)?;
-        Ok((aligned.sizes, aligned.links.iter().map(|link| (link.words, link.posteriors)).collect()))
+    ) -> PyResult<PosteriorsTuple> {
+        let pair = Self::align_one(slf, &lines, request)?;
+        Ok((pair.lengths, pair.links.iter().map(|link| (link.positions, link.posteriors)).collect()))
     }
 
     fn align_blocks(
@@ -98,9 +109,11 @@ impl Aligner {
         source: Block,
         target: Block,
         request: &str,
-    ) -> PyResult<Vec<Found>> {
-        let (request, add) = (options(request)?, |all: &mut Vec<_>, own: &Aligned| all.push(found(own)));
-        let pieces = job.run(py, |job| self.0.align_lines(&pairs(&source, &target)?, request, add, job))?;
+    ) -> PyResult<Vec<AlignmentTuple>> {
+        let request: Request = options(request)?;
+        let add = |piece: &mut Vec<_>, pair: &AlignedPair| piece.push(alignment_tuple(pair));
+        let pieces =
+            job.run(py, |job| self.0.align_lines(&line_pairs(&source, &target)?, request, add, job))?;
         Ok(pieces.into_iter().flatten().collect())
     }
 
@@ -112,11 +125,14 @@ impl Aligner {
         request: &str,
         format: &str,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        let (request, format): (Request, Format) = (options(request)?, options(format)?);
-        let add = |out: &mut Vec<u8>, own: &Aligned| own.write(format, out);
-        join(py, &job.run(py, |job| self.0.align_lines(&pairs(&blocks[0], &blocks[1])?, request, add, job))?)
+        let [source, target] = &blocks;
+        let request: Request = options(request)?;
+        let format: Format = options(format)?;
+        let add = |out: &mut Vec<u8>, pair: &AlignedPair| pair.write(format, out);
+        join(py, &job.run(py, |job| self.0.align_lines(&line_pairs(source, target)?, request, add, job))?)
     }
 
+    /// The lines of links for a range of the training text's lines.
     fn run_on_own<'py>(
         &self,
         py: Python<'py>,
@@ -125,12 +141,24 @@ impl Aligner {
         lines: [u32; 2],
         request: &str,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        let (request, pairs): (Request, Vec<u32>) = (options(request)?, (lines[0]..lines[1]).collect());
-        let add = |out: &mut Vec<u8>, own: &Aligned| own.write(Format::Links, out);
-        join(py, &job.run(py, |job| self.0.align_own(&text.0.sides, &pairs, request, add, job))?)
+        let request: Request = options(request)?;
+        let [start, end] = lines;
+        let pairs: Vec<u32> = (start..end).collect();
+        let add = |out: &mut Vec<u8>, pair: &AlignedPair| pair.write(Format::Links, out);
+        join(py, &job.run(py, |job| self.0.align_training_pairs(&text.0.sides, &pairs, request, add, job))?)
     }
 
-    fn word_list(&self, py: Python<'_>, job: &Job, top: usize, least: f32) -> PyResult<Vec<Entry<'_>>> {
-        job.run(py, |job| self.0.word_list(top, least, job))
+    fn word_list(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        top: usize,
+        least: f32,
+    ) -> PyResult<Vec<WordTranslationTuple<'_>>> {
+        let translations = job.run(py, |job| self.0.word_list(top, least, job))?;
+        let as_tuple = |WordTranslation { source, target, target_given_source, source_given_target }| {
+            (source, target, target_given_source, source_given_target)
+        };
+        Ok(translations.into_iter().map(as_tuple).collect())
     }
 }

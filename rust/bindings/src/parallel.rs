@@ -1,7 +1,7 @@
 //! Parallel text, and links between its words.
 
 use corpuscle_core::base::ragged::Ragged;
-use corpuscle_core::tasks::align::read_links;
+use corpuscle_core::formats::pharaoh::{Link, read_links};
 use corpuscle_core::text::{self, Side, TextOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList};
@@ -13,23 +13,27 @@ use crate::text::{Block, Told, told};
 
 /// Parallel text on its way to a trainer.
 #[pyclass(module = "corpuscle._core")]
-pub struct Parallel(pub Once<[Side; 2]>, TextOptions);
+pub struct Parallel {
+    pub sides: Once<[Side; 2]>,
+    options: TextOptions,
+}
 
 #[pymethods]
 impl Parallel {
     #[new]
     fn new(json: &str) -> PyResult<Self> {
-        Ok(Self(<[Side; 2]>::default().into(), options(json)?))
+        Ok(Self { sides: <[Side; 2]>::default().into(), options: options(json)? })
     }
 
     fn read(&mut self, py: Python<'_>, job: &Job, source: Block, target: Block) -> PyResult<()> {
-        let sides = self.0.get()?;
-        job.run(py, |job| text::read_pairs(sides, &[source.view()?, target.view()?], self.1, job))
+        let sides = self.sides.get()?;
+        job.run(py, |job| text::read_pairs(sides, &[source.view()?, target.view()?], self.options, job))
     }
 }
 
+/// The links of each line of a file in the Pharaoh format.
 #[pyclass(module = "corpuscle._core")]
-pub struct Links(pub Ragged<([u32; 2], bool)>);
+pub struct Links(pub Ragged<Link>);
 
 #[pymethods]
 impl Links {
@@ -42,11 +46,10 @@ impl Links {
         job.run(py, |_| read_links(&block.view()?, &mut self.0))
     }
 
+    /// For each line, each link's source position and target position, and whether it is sure.
     fn lists<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        PyList::new(
-            py,
-            self.0.lists().map(|own| own.iter().map(|&([i, j], sure)| (i, j, sure)).collect::<Vec<_>>()),
-        )
+        let as_tuple = |&Link { positions: [source, target], is_sure }: &Link| (source, target, is_sure);
+        PyList::new(py, self.0.lists().map(|links| links.iter().map(as_tuple).collect::<Vec<_>>()))
     }
 }
 
@@ -56,6 +59,7 @@ pub fn line_end(data: &[u8], lines: usize) -> usize {
     text::line_end(data, lines)
 }
 
+/// Splits lines of the form `source ||| target` into the lines of each side.
 #[pyfunction]
 pub fn split_sides<'py>(
     py: Python<'py>,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::tasks::translate::{self, Development, Ranked, Request, Translation};
+use corpuscle_core::tasks::translate::{self, DevelopmentSet, MosesTables, RankedWord, Request, Translation};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -27,7 +27,7 @@ impl TranslatorTrainer {
     #[new]
     fn new(json: &str, model: Option<&LanguageModel>) -> PyResult<Self> {
         let mut trainer = translate::Trainer::new(options(json)?).map_err(to_python)?;
-        trainer.model = model.map(|model| model.0.clone());
+        trainer.word_model = model.map(|model| model.0.clone());
         Ok(Self(trainer.into()))
     }
 
@@ -49,8 +49,9 @@ impl TranslatorTrainer {
         references: Vec<Vec<String>>,
     ) -> PyResult<(Py<Translator>, Vec<f64>)> {
         let trainer = self.0.take()?;
-        let (model, trace) = job.run(py, |job| trainer.finish(Development { sources, references }, job))?;
-        Ok((Stored::wrap(py, model, Translator)?, trace))
+        let (model, development_scores) =
+            job.run(py, |job| trainer.finish(DevelopmentSet { sources, references }, job))?;
+        Ok((Stored::wrap(py, model, Translator)?, development_scores))
     }
 }
 
@@ -84,8 +85,24 @@ impl Importer {
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Translator(Arc<translate::Translator>);
 
-/// The text, the score, the values, and each pair's two sides and their places.
-type Found = (String, f32, Vec<f32>, Vec<([String; 2], [Vec<usize>; 2])>);
+/// The text, the score, the feature values, and each phrase pair's two texts and two lists of positions.
+type TranslationTuple = (String, f32, Vec<f32>, Vec<([String; 2], [Vec<usize>; 2])>);
+
+fn translation_tuple(Translation { text, score, feature_values, phrases }: Translation) -> TranslationTuple {
+    (
+        text,
+        score,
+        feature_values,
+        phrases.into_iter().map(|phrase| (phrase.texts, phrase.positions)).collect(),
+    )
+}
+
+/// The word, its probability, and each trigger's words and weight.
+type RankedWordTuple = (String, f32, Vec<(Vec<String>, f32)>);
+
+fn ranked_word_tuple(RankedWord { word, probability, triggers }: RankedWord) -> RankedWordTuple {
+    (word, probability, triggers.into_iter().map(|trigger| (trigger.words, trigger.weight)).collect())
+}
 
 #[pymethods]
 impl Translator {
@@ -98,19 +115,17 @@ impl Translator {
         self.0.models().iter().map(|model| Scorer::wrap(py, model.clone())).collect()
     }
 
-    fn translate(&self, py: Python<'_>, job: &Job, block: Block, request: &str) -> PyResult<Vec<Vec<Found>>> {
+    fn translate(
+        &self,
+        py: Python<'_>,
+        job: &Job,
+        block: Block,
+        request: &str,
+    ) -> PyResult<Vec<Vec<TranslationTuple>>> {
         let request: Request = options(request)?;
-        let all =
+        let nbest_lists =
             job.run(py, |job| self.0.translate(&block.view()?.lines().collect::<Vec<_>>(), &request, job))?;
-        let found = |own: Translation| {
-            (
-                own.text,
-                own.score,
-                own.values,
-                own.phrases.into_iter().map(|own| (own.texts, own.places)).collect(),
-            )
-        };
-        Ok(all.into_iter().map(|list| list.into_iter().map(found).collect()).collect())
+        Ok(nbest_lists.into_iter().map(|nbest| nbest.into_iter().map(translation_tuple).collect()).collect())
     }
 
     fn rank_words(
@@ -119,15 +134,16 @@ impl Translator {
         line: &str,
         kind: &str,
         top: usize,
-    ) -> PyResult<Vec<Ranked>> {
+    ) -> PyResult<Vec<RankedWordTuple>> {
         querying(slf, |model| {
             let kind = options(kind)?;
-            py.detach(|| model.0.rank_words(line, kind, top)).map_err(to_python)
+            let words = py.detach(|| model.0.rank_words(line, kind, top)).map_err(to_python)?;
+            Ok(words.into_iter().map(ranked_word_tuple).collect())
         })
     }
 
     fn sources(&self) -> usize {
-        self.0.sources()
+        self.0.source_phrase_count()
     }
 
     fn export<'py>(
@@ -137,7 +153,8 @@ impl Translator {
         stop: usize,
     ) -> PyResult<[Bound<'py, PyBytes>; 2]> {
         querying(slf, |model| {
-            Ok(py.detach(|| model.0.export(start..stop)).map(|table| PyBytes::new(py, &table)))
+            let MosesTables { phrases, reordering } = py.detach(|| model.0.export(start..stop));
+            Ok([phrases, reordering].map(|table| PyBytes::new(py, &table)))
         })
     }
 }

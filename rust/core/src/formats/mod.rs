@@ -6,4 +6,5 @@ pub mod conllu;
 pub mod jsonl;
 pub mod moses;
 pub mod nbest;
+pub mod pharaoh;
 pub mod wikitext;

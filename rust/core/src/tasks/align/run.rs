@@ -1,30 +1,34 @@
-//! Aligning with a trained model.
+//! Aligning sentence pairs with a trained model.
 
 use std::io::Write;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::cells::Cells;
+use super::emissions::{Emissions, Sentence};
 use super::hmm::Trellis;
-use super::lexicon::stem;
-use super::links::Partners;
-use super::{Aligner, Link, Symmetrize};
+use super::lexicon::{WORDS, stem};
+use super::symmetrize::DirectedAlignments;
+use super::{Aligner, SOURCE, Symmetrize, TARGET};
 use crate::Result;
 use crate::base::ragged::Ragged;
+use crate::base::runtime::Job;
 use crate::base::runtime::cpu::dispatch;
-use crate::base::runtime::{Job, sort_by};
+use crate::base::runtime::math::sum32;
+use crate::formats::pharaoh;
 use crate::text::features::hash;
 use crate::text::{Tokens, UNKNOWN, WordId};
 
-/// Pairs in one piece of parallel work.
-const PIECE: usize = 256;
+/// The sentence pairs in one piece of parallel work.
+const PAIRS_PER_PIECE: usize = 256;
+/// The least mean posterior of a link, unless a request sets another.
+const DEFAULT_THRESHOLD: f32 = 0.5;
 
-/// Which links to give.
+/// Which links to return.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Request {
-    /// How the directions are joined.
+    /// How the two directions are combined.
     pub symmetrize: Symmetrize,
     /// For `posterior`, the least mean posterior of a link. By default it is a half, and a pair that has no
     /// such link, as when one word is repeated, gets those of `grow-diag-final-and`.
@@ -37,20 +41,36 @@ impl Default for Request {
     }
 }
 
-/// What is found for one pair.
+/// A link between a source word and a target word.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Link {
+    /// The source position and the target position, each counted from 0.
+    pub positions: [u32; 2],
+    /// Its posterior in each direction.
+    pub posteriors: [f32; 2],
+}
+
+impl Link {
+    /// The mean of its posteriors.
+    pub fn probability(&self) -> f32 {
+        self.posteriors[SOURCE].midpoint(self.posteriors[TARGET])
+    }
+}
+
+/// The alignment of one sentence pair.
 #[derive(Clone, Default)]
-pub struct Aligned {
-    /// The tokens of each side.
-    pub sizes: [usize; 2],
-    /// In order of source word and then target word.
+pub struct AlignedPair {
+    /// The number of tokens of each side.
+    pub lengths: [usize; 2],
+    /// The links, sorted by source position and then by target position.
     pub links: Vec<Link>,
-    /// The mean log10 ratio of the words of the side that the other explains less well. It is minus
-    /// infinity if one side is empty, and not a number if both are. It is below 0 for a copy, and where most of a
-    /// side is unknown.
+    /// How well the sides translate each other: the mean log10 ratio of a word's probability given the other
+    /// side to its frequency, in the worse direction. It is minus infinity if one side is empty, and not a
+    /// number if both are. It is below 0 for a copy, and where most of a side is unknown.
     pub score: f32,
 }
 
-/// How an [`Aligned`] is written.
+/// How an [`AlignedPair`] is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
@@ -62,258 +82,255 @@ pub enum Format {
     Scores,
 }
 
-impl Aligned {
+impl AlignedPair {
     /// Appends its line.
     pub fn write(&self, format: Format, out: &mut Vec<u8>) {
-        fn push_whole(number: u32, out: &mut Vec<u8>) {
-            if number > 9 {
-                push_whole(number / 10, out);
+        match format {
+            Format::Links => pharaoh::write_links(self.links.iter().map(|link| (link.positions, None)), out),
+            Format::Posteriors => {
+                pharaoh::write_links(
+                    self.links.iter().map(|link| (link.positions, Some(link.probability()))),
+                    out,
+                );
             }
-            out.push(b'0' + (number % 10) as u8);
+            Format::Scores if self.score.is_nan() => out.push(b'\n'),
+            Format::Scores => _ = writeln!(out, "{:.4}", self.score),
         }
-        if format == Format::Scores && !self.score.is_nan() {
-            let _ = write!(out, "{:.4}", self.score);
-        }
-        for (at, link) in self.links.iter().enumerate().filter(|_| format != Format::Scores) {
-            out.extend((at > 0).then_some(b' '));
-            push_whole(link.words[0], out);
-            out.push(b'-');
-            push_whole(link.words[1], out);
-            if format == Format::Posteriors {
-                let _ = write!(out, ":{:.3}", link.probability());
-            }
-        }
-        out.push(b'\n');
     }
 }
 
-/// A source word, a target word, and the probability of each as the other's translation, the target's first.
-pub type Entry<'a> = (&'a str, &'a str, f32, f32);
-
-/// Working memory, and the last result.
+/// The memory that one thread reuses from sentence pair to sentence pair.
 #[derive(Default)]
-pub struct Room {
-    /// The last result.
-    pub aligned: Aligned,
+pub struct Workspace {
+    /// The alignment of the last pair.
+    pub result: AlignedPair,
     tokens: Tokens,
-    /// For each side, the ids of the words and of their stems.
+    /// For each side of the whole pair, the ids of the words and of their stems.
     ids: [[Vec<u32>; 2]; 2],
-    cells: Cells,
+    emissions: Emissions,
     trellises: [Trellis; 2],
-    partners: Partners,
+    directed_alignments: DirectedAlignments,
 }
 
-impl Room {
-    /// Adds the links of `cells`, whose sentences start at these places.
+/// The position of the given word with the highest posterior in a row, unless the null word's is no lower.
+#[inline(always)]
+fn likeliest_given_word(posteriors: &[f32]) -> Option<u32> {
+    let mut best_position = None;
+    let mut best_posterior = 1.0 - sum32(posteriors);
+    for (position, &posterior) in (0..).zip(&posteriors[1..]) {
+        if posterior > best_posterior {
+            best_position = Some(position);
+            best_posterior = posterior;
+        }
+    }
+    best_position
+}
+
+impl Workspace {
+    /// Turns the trellises' posteriors into links, for a part of the pair whose sides start at `starts`.
     #[inline(always)]
     fn add_links(&mut self, request: Request, starts: [usize; 2]) {
-        let widths = self.cells.sentences.each_ref().map(|own| 8 * own.lanes());
-        let rows = self.trellises.each_ref().map(|own| own.posteriors.as_flattened());
+        let widths = self.emissions.sentences.each_ref().map(Sentence::row_width);
+        let posteriors = self.trellises.each_ref().map(|trellis| trellis.posteriors.as_flattened());
         let link = |i: usize, j: usize| Link {
-            words: [(starts[0] + i) as u32, (starts[1] + j) as u32],
-            posteriors: [rows[0][j * widths[0] + i + 1], rows[1][i * widths[1] + j + 1]],
+            positions: [(starts[SOURCE] + i) as u32, (starts[TARGET] + j) as u32],
+            posteriors: [
+                posteriors[SOURCE][j * widths[SOURCE] + i + 1],
+                posteriors[TARGET][i * widths[TARGET] + j + 1],
+            ],
         };
-        let (mut method, earlier, least) =
-            (request.symmetrize, self.aligned.links.len(), request.threshold.unwrap_or(0.5));
+        let links = &mut self.result.links;
+        let mut method = request.symmetrize;
         if method == Symmetrize::Posterior {
-            for i in 0..self.cells.sentences[0].size() {
-                for link in (0..self.cells.sentences[1].size()).map(|j| link(i, j)) {
-                    if link.posteriors[0] + link.posteriors[1] >= 2.0 * least {
-                        self.aligned.links.push(link);
+            let earlier_links = links.len();
+            let threshold = request.threshold.unwrap_or(DEFAULT_THRESHOLD);
+            for i in 0..self.emissions.sentences[SOURCE].length() {
+                for link in (0..self.emissions.sentences[TARGET].length()).map(|j| link(i, j)) {
+                    if link.posteriors[SOURCE] + link.posteriors[TARGET] >= 2.0 * threshold {
+                        links.push(link);
                     }
                 }
             }
-            if request.threshold.is_some() || self.aligned.links.len() > earlier {
+            if request.threshold.is_some() || links.len() > earlier_links {
                 return;
             }
             method = Symmetrize::GrowDiagFinalAnd;
         }
-        for ((partners, rows), width) in self.partners.iter_mut().zip(rows).zip(widths) {
-            let best = |row: &[f32]| {
-                let none = (None, 1.0 - crate::base::runtime::math::sum32(row));
-                (0..)
-                    .zip(&row[1..])
-                    .fold(none, |best, (at, &own)| if own > best.1 { (Some(at), own) } else { best })
-                    .0
-            };
-            partners.clear();
-            partners.extend(rows.chunks_exact(width).map(best));
+        for ((alignment, posteriors), width) in
+            self.directed_alignments.iter_mut().zip(posteriors).zip(widths)
+        {
+            alignment.clear();
+            alignment.extend(posteriors.chunks_exact(width).map(likeliest_given_word));
         }
-        let links = method.apply(&self.partners);
-        self.aligned.links.extend(links.iter().map(|&[i, j]| link(i as usize, j as usize)));
+        links.extend(
+            method.apply(&self.directed_alignments).iter().map(|&[i, j]| link(i as usize, j as usize)),
+        );
     }
 }
 
+/// Whether two lines have the same letters and digits, and so are no translation of each other.
+fn is_copy(lines: [&str; 2]) -> bool {
+    let [source, target] = lines.map(|line| {
+        line.chars()
+            .filter(|character| character.is_alphanumeric())
+            .map(|character| character.to_ascii_lowercase())
+    });
+    source.eq(target) && lines[SOURCE].contains(char::is_alphabetic)
+}
+
 impl Aligner {
-    /// Aligns the ids of `room`. A long pair is cut into equal parts along its diagonal.
-    fn align_ids(&self, request: Request, room: &mut Room, job: &Job) -> Result<()> {
-        let sizes = room.ids.each_ref().map(|ids| ids[0].len());
-        let (parts, mut sums) = (sizes[0].max(sizes[1]).div_ceil(self.options().max_length), [0.0; 2]);
-        room.aligned.links.clear();
+    /// Aligns the ids in `workspace`. A long pair is cut into equal parts along its diagonal.
+    fn align_ids(&self, request: Request, workspace: &mut Workspace, job: &Job) -> Result<()> {
+        let lengths = workspace.ids.each_ref().map(|ids| ids[WORDS].len());
+        let parts = lengths[SOURCE].max(lengths[TARGET]).div_ceil(self.options().max_length);
+        let mut log_ratios = [0.0; 2];
+        workspace.result.links.clear();
         for part in 0..parts {
-            if sizes.contains(&0) {
-                sums = [f64::NEG_INFINITY; 2];
+            if lengths.contains(&0) {
+                log_ratios = [f64::NEG_INFINITY; 2];
                 break;
             }
-            // A very short side serves several parts with one word.
-            let ranges = sizes
-                .map(|size| size * part / parts..(size * (part + 1) / parts).max(size * part / parts + 1));
-            for ((sentence, ids), range) in room.cells.sentences.iter_mut().zip(&room.ids).zip(&ranges) {
-                for (own, ids) in sentence.ids.iter_mut().zip(ids) {
-                    own.clear();
-                    own.extend_from_slice(&ids[range.clone()]);
+            // Every part has a word of each side, so one word of a very short side may serve several parts.
+            let ranges = lengths.map(|length| {
+                let start = length * part / parts;
+                start..(length * (part + 1) / parts).max(start + 1)
+            });
+            for ((sentence, levels), range) in
+                workspace.emissions.sentences.iter_mut().zip(&workspace.ids).zip(&ranges)
+            {
+                for (of_part, of_whole) in sentence.ids.iter_mut().zip(levels) {
+                    of_part.clear();
+                    of_part.extend_from_slice(&of_whole[range.clone()]);
                 }
             }
             dispatch(
                 #[inline(always)]
                 || {
-                    self.lexicon.fill(&mut room.cells);
-                    for (direction, trellis) in room.trellises.iter_mut().enumerate() {
+                    let emissions = &mut workspace.emissions;
+                    emissions.compute(&self.lexicon);
+                    for (direction, trellis) in workspace.trellises.iter_mut().enumerate() {
                         match &self.jumps {
-                            Some(jumps) => trellis.hmm(&room.cells, direction, &jumps[direction]),
-                            None => {
-                                trellis.diagonal(&room.cells, direction, self.description.tension[direction]);
-                            }
+                            Some(jumps) => trellis.forward_backward(emissions, direction, &jumps[direction]),
+                            None => trellis.diagonal_posteriors(
+                                emissions,
+                                direction,
+                                self.description.tension[direction],
+                            ),
                         }
-                        sums[direction] += trellis.log_ratio();
+                        log_ratios[direction] += trellis.log_ratio();
                     }
-                    room.add_links(request, ranges.map(|range| range.start));
+                    workspace.add_links(request, ranges.map(|range| range.start));
                 },
             );
             job.check()?;
         }
-        let [forward, reverse] = [0, 1].map(|direction| sums[direction] / sizes[1 - direction] as f64);
-        (room.aligned.sizes, room.aligned.score) =
-            (sizes, (forward.min(reverse) * std::f64::consts::LOG10_E) as f32);
+        let [forward, reverse] =
+            [SOURCE, TARGET].map(|direction| log_ratios[direction] / lengths[1 - direction] as f64);
+        workspace.result.lengths = lengths;
+        workspace.result.score = (forward.min(reverse) * std::f64::consts::LOG10_E) as f32;
         Ok(())
     }
 
-    /// Aligns one pair of lines, and leaves the result in `room`.
-    pub fn align(&self, lines: [&str; 2], request: Request, room: &mut Room, job: &Job) -> Result<()> {
-        let [source, target] = lines.map(|line| {
-            line.chars().filter(|sign| sign.is_alphanumeric()).map(|sign| sign.to_ascii_lowercase())
-        });
-        let is_copy = source.eq(target) && lines[0].contains(char::is_alphabetic);
+    /// The id of the stem of a word that the vocabulary lacks. A new stem gets a hash past all ids, so that
+    /// it still matches the same stem on the other side.
+    fn stem_of_unknown(&self, word: &str) -> u32 {
+        let stem = stem(word, self.options().model);
+        let id = self.lexicon.stems.vocabulary.id(&stem);
+        if id == UNKNOWN { 1 << 31 | (hash(stem.as_bytes()) >> 34) as u32 } else { id }
+    }
+
+    /// Aligns a source line and a target line, and leaves the result in `workspace`.
+    pub fn align(
+        &self,
+        lines: [&str; 2],
+        request: Request,
+        workspace: &mut Workspace,
+        job: &Job,
+    ) -> Result<()> {
         // The larger share of a side's tokens that are no words of its language.
-        let mut foreign = f32::from(is_copy);
-        for (side, (line, [words, stems])) in lines.iter().zip(&mut room.ids).enumerate() {
-            room.tokens.clear();
-            self.options().text.split(line, &mut room.tokens);
-            self.vocabularies[side].ids(&room.tokens, words);
-            let is_foreign =
-                |&at: &usize| words[at] == UNKNOWN && room.tokens.text(at).contains(char::is_alphabetic);
-            foreign =
-                foreign.max((0..words.len()).filter(is_foreign).count() as f32 / words.len().max(1) as f32);
-            let stem_of = |(at, &word): (usize, &WordId)| {
-                if word != UNKNOWN {
-                    return self.lexicon.stems.of_words[side].get(word as usize).copied().unwrap_or(0);
-                }
-                let own = stem(room.tokens.text(at), self.options().model);
-                let id = self.lexicon.stems.names.id(&own);
-                if id == UNKNOWN { 1 << 31 | (hash(own.as_bytes()) >> 34) as u32 } else { id }
+        let mut foreign_share = f32::from(is_copy(lines));
+        let tokens = &mut workspace.tokens;
+        for (side, (line, [words, stems])) in lines.iter().zip(&mut workspace.ids).enumerate() {
+            tokens.clear();
+            self.options().text.split(line, tokens);
+            self.vocabularies[side].ids(tokens, words);
+            let is_foreign = |&position: &usize| {
+                words[position] == UNKNOWN && tokens.text(position).contains(char::is_alphabetic)
+            };
+            let foreign_words = (0..words.len()).filter(is_foreign).count();
+            foreign_share = foreign_share.max(foreign_words as f32 / words.len().max(1) as f32);
+            let stem_of = |(position, &word): (usize, &WordId)| match word {
+                UNKNOWN => self.stem_of_unknown(tokens.text(position)),
+                _ => self.lexicon.stems.of_words[side].get(word as usize).copied().unwrap_or(UNKNOWN),
             };
             stems.clear();
             stems.extend(words.iter().enumerate().map(stem_of));
         }
-        self.align_ids(request, room, job)?;
-        // Unknown words explain each other well, above all if they are spelled alike. That shows no translation.
-        if foreign > 0.5 {
-            room.aligned.score = room.aligned.score.min(0.0) - foreign;
+        self.align_ids(request, workspace, job)?;
+        // Unknown words generate each other with a high ratio, above all if they are spelled alike. That
+        // shows no translation.
+        if foreign_share > 0.5 {
+            workspace.result.score = workspace.result.score.min(0.0) - foreign_share;
         }
         Ok(())
     }
 
-    /// The tokens of a line.
+    /// The tokens of a line, which the positions of links count.
     pub fn tokens(&self, line: &str) -> Vec<String> {
         let mut tokens = Tokens::default();
         self.options().text.split(line, &mut tokens);
-        (0..tokens.len()).map(|at| tokens.text(at).to_owned()).collect()
+        (0..tokens.len()).map(|position| tokens.text(position).to_owned()).collect()
     }
 
-    /// Aligns the pairs that `align` stands for in parallel, and gathers a value for each piece of them.
-    fn gather<P: Sync, T: Default + Send>(
+    /// Runs `align` on all `pairs` in parallel, and returns the output of each piece of them.
+    fn align_in_pieces<P: Sync, T: Default + Send>(
         pairs: &[P],
-        align: impl Fn(&P, &mut Room) -> Result<()> + Sync,
-        add: impl Fn(&mut T, &Aligned) + Sync,
+        align: impl Fn(&P, &mut Workspace) -> Result<()> + Sync,
+        add_to_output: impl Fn(&mut T, &AlignedPair) + Sync,
         job: &Job,
     ) -> Result<Vec<T>> {
-        let piece = |room: &mut Room, pairs: &[P]| {
-            let mut found = T::default();
+        let align_piece = |workspace: &mut Workspace, pairs: &[P]| {
+            let mut output = T::default();
             for pair in pairs {
-                align(pair, room)?;
-                add(&mut found, &room.aligned);
+                align(pair, workspace)?;
+                add_to_output(&mut output, &workspace.result);
             }
-            job.advance(pairs.len()).map(|()| found)
+            job.advance(pairs.len()).map(|()| output)
         };
-        pairs.par_chunks(PIECE).map_init(Room::default, piece).collect()
+        pairs.par_chunks(PAIRS_PER_PIECE).map_init(Workspace::default, align_piece).collect()
     }
 
-    /// Passes what is found for each pair of lines to `add`, with a value for each piece of them.
+    /// Aligns pairs of lines in parallel. Each piece of consecutive pairs has an output, to which
+    /// `add_to_output` adds their alignments in order. Returns the outputs in order.
     pub fn align_lines<T: Default + Send>(
         &self,
         pairs: &[[&str; 2]],
         request: Request,
-        add: impl Fn(&mut T, &Aligned) + Sync,
+        add_to_output: impl Fn(&mut T, &AlignedPair) + Sync,
         job: &Job,
     ) -> Result<Vec<T>> {
-        Self::gather(pairs, |&lines, room| self.align(lines, request, room, job), add, job)
+        let align =
+            |&lines: &[&str; 2], workspace: &mut Workspace| self.align(lines, request, workspace, job);
+        Self::align_in_pieces(pairs, align, add_to_output, job)
     }
 
-    /// The same for some pairs of the text that it was trained on.
-    pub fn align_own<T: Default + Send>(
+    /// As [`Self::align_lines`], for the sentence pairs with these numbers in the `sides` of the training
+    /// text.
+    pub fn align_training_pairs<T: Default + Send>(
         &self,
         sides: &[Ragged<WordId>; 2],
         pairs: &[u32],
         request: Request,
-        add: impl Fn(&mut T, &Aligned) + Sync,
+        add_to_output: impl Fn(&mut T, &AlignedPair) + Sync,
         job: &Job,
     ) -> Result<Vec<T>> {
-        let align = |&pair: &u32, room: &mut Room| {
+        let align = |&pair: &u32, workspace: &mut Workspace| {
             for (side, sentences) in sides.iter().enumerate() {
-                self.lexicon.load(side, &sentences[pair as usize], &mut room.cells);
-                std::mem::swap(&mut room.ids[side], &mut room.cells.sentences[side].ids);
+                workspace.emissions.set_sentence(side, &sentences[pair as usize], &self.lexicon);
+                std::mem::swap(&mut workspace.ids[side], &mut workspace.emissions.sentences[side].ids);
             }
-            self.align_ids(request, room, job)
+            self.align_ids(request, workspace, job)
         };
-        Self::gather(pairs, align, add, job)
-    }
-
-    /// For each source word from the commonest on, up to `top` translations of at least `least`, the likeliest first.
-    pub fn word_list(&self, top: usize, least: f32, job: &Job) -> Result<Vec<Entry<'_>>> {
-        let ([words, stems], mut cells) = (&self.lexicon.levels, Cells::default());
-        let mut pairs: Vec<[u32; 2]> = words.own.keys().collect();
-        if self.jumps.is_none() {
-            let inverse = self
-                .lexicon
-                .stems
-                .of_words
-                .each_ref()
-                .map(|stems| stems.iter().copied().zip(0..).collect::<foldhash::HashMap<u32, WordId>>());
-            pairs.extend(
-                stems
-                    .own
-                    .keys()
-                    .filter_map(|ids| Some([*inverse[0].get(&ids[0])?, *inverse[1].get(&ids[1])?])),
-            );
-        }
-        let share = |side: usize, id: u32| words.singles[side].get(id as usize).map_or(0.0, |own| own.base);
-        let mut weigh = |ids: [u32; 2]| {
-            (0..2).for_each(|side| self.lexicon.load(side, &ids[side..=side], &mut cells));
-            self.lexicon.fill(&mut cells);
-            (ids, [0, 1].map(|side| cells.ratios[side][0][1] * share(1 - side, ids[1 - side])))
-        };
-        let mut found = Vec::new();
-        for piece in pairs.chunks(1 << 16) {
-            found.extend(piece.iter().copied().map(&mut weigh).filter(|own| own.1[0] >= least));
-            job.check()?;
-        }
-        sort_by(
-            &mut found,
-            |a, b| a.0[0].cmp(&b.0[0]).then(b.1[0].total_cmp(&a.1[0])).then(a.0.cmp(&b.0)),
-            job,
-        )?;
-        let [source, target] = &self.vocabularies;
-        let best = found.chunk_by(|a, b| a.0[0] == b.0[0]).flat_map(|own| own.iter().take(top));
-        Ok(best.map(|(ids, own)| (source.word(ids[0]), target.word(ids[1]), own[0], own[1])).collect())
+        Self::align_in_pieces(pairs, align, add_to_output, job)
     }
 }

@@ -1,116 +1,143 @@
 //! Phrase-based translation with gaps (Koehn, Och and Marcu 2003; Simard et al. 2005).
 //!
-//! Training aligns the text, [`extract`]s pairs of phrases, scores them in [`library`], and trains the
-//! language models of [`views`]. [`search`] combines the pairs under [`features`], whose weights [`tune`] finds.
-//! [`forced`] estimates the pairs anew, and a [`lexicon`] scores words by the whole source sentence.
+//! A phrase is a sequence of words and gaps, in which a gap stands for exactly one word: `ne _ pas`.
+//!
+//! | Stage | Module |
+//! |---|---|
+//! | Training, from start to end | `train` |
+//! | Phrase pairs and their scores, from word alignments | `extraction`, `phrase_table` |
+//! | Language models, and lexicons that see the whole source sentence | `language_models`, `lexicon` |
+//! | The weights of the features | `tuning` |
+//! | New phrase probabilities, by forced alignment | `forced` |
+//! | From a line to words, and from derivations to text | `input`, `run` |
+//! | The search, and what it scores | `decoder`, `features` |
+//! | Moses' tables | `import`, `export` |
 
-mod cepts;
-mod choices;
-mod extract;
+mod decoder;
+mod export;
+mod extraction;
 mod features;
 mod forced;
-mod guess;
 mod import;
+mod input;
+mod language_models;
 mod lexicon;
-mod library;
-mod linked;
-mod literals;
-mod moses;
-mod occurrences;
 mod options;
-mod pending;
-mod quality;
+mod phrase_table;
 mod run;
-mod search;
-mod source;
 mod span;
-mod table;
 #[cfg(test)]
-mod tests;
+mod testing;
 mod train;
-mod tune;
-mod unknown;
-mod views;
-mod weighing;
+mod tuning;
 
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-pub use import::{Configuration, Importer};
-pub use lexicon::Ranked;
+pub use export::MosesTables;
+pub use import::{Importer, MosesConfiguration};
+pub use lexicon::{RankedWord, TriggerWeight};
 pub use options::{
     Cepts, Estimate, Interpolation, LeaveOut, LexiconKind, Phrases, SearchOptions, TranslatorOptions, Tuner,
 };
-pub use quality::nist;
-pub use run::{Phrase, Request, Translation};
+pub use run::{Request, TracedPhrase, Translation};
 pub use train::Trainer;
-pub use tune::Development;
+pub use tuning::{DevelopmentSet, nist};
 
 use crate::base::store::{Array, Contents, ModelFile, Stored};
 use crate::tasks::lm::{LanguageModel, read_model};
 use crate::text::surface::Surface;
 use crate::text::{TextOptions, Vocabulary};
 use crate::{Error, Result};
-use features::Layout;
+use features::FeatureLayout;
+use language_models::TokenView;
 use lexicon::Lexicon;
-use table::Table;
-use views::View;
+use phrase_table::PhraseTable;
 
-/// In a phrase, stands for exactly one word of another.
+/// Target phrases are made of *tokens*. A token is a target word together with the source words that it is
+/// aligned to, or in an imported model together with its factors. Its [`TokenView`] gives the word.
+type TokenId = u32;
+
+/// In a phrase of words or tokens, stands for exactly one word of another phrase.
 const GAP: u32 = u32::MAX;
-/// The most language models of one translator.
-const MODELS: usize = 4;
+const MAX_LANGUAGE_MODELS: usize = 4;
 
+/// The index of the source language, in an array with an item for each side.
+const SOURCE: usize = 0;
+/// The index of the target language.
+const TARGET: usize = 1;
+
+/// The part of a model file that is JSON.
 #[derive(Default, Serialize, Deserialize)]
 struct Description {
-    /// An imported model has none.
+    /// The options of training. An imported model has none.
     options: Option<TranslatorOptions>,
     text: TextOptions,
     search: SearchOptions,
-    layout: Layout,
+    layout: FeatureLayout,
     weights: Vec<f32>,
+    /// How ordinary text in the target language is spaced and capitalised.
     surface: Surface,
-    /// If unknown words are taken apart, the endings to try on them.
+    /// The common endings of source words, if unknown words are to be read as known ones.
     endings: Option<Vec<String>>,
-    /// Which part between bars of each input token is the word, if they have parts.
+    /// Which factor of an input token is the word, if input has factors.
     input_factor: Option<usize>,
     training_pairs: usize,
     phrase_pairs: usize,
     gapped_pairs: usize,
     /// How forced alignment went, if there was any.
     forced: Option<forced::Report>,
-    /// The numbers of the pairs and of the lexicons, the weights, and the parameters of the language models.
+    /// The number of values in the phrase table, the lexicons, the weights and the language models.
     parameters: u64,
 }
 
 impl Description {
-    /// With the usual search, and nothing known of the text.
-    fn new(layout: Layout, weights: Vec<f32>) -> Self {
+    /// A description with these features, and defaults for all else.
+    fn new(layout: FeatureLayout, weights: Vec<f32>) -> Self {
         Self { layout, weights, ..Self::default() }
     }
 }
 
-/// What is worked out from a translator's arrays when it is first needed.
+/// What is computed from a translator's arrays when it is first needed.
 #[derive(Default)]
-struct Derived {
+struct Cache {
     /// For each target token, whether it is a number, a placeholder or an address.
-    literal_targets: OnceLock<Vec<bool>>,
+    literal_tokens: OnceLock<Vec<bool>>,
     /// Whether the source language makes compounds.
     makes_compounds: OnceLock<bool>,
 }
 
 /// Translates sentences.
+///
+/// ```
+/// use corpuscle_core::base::runtime::Job;
+/// use corpuscle_core::tasks::translate::{DevelopmentSet, Request, Trainer, TranslatorOptions, Tuner};
+/// use corpuscle_core::text::Block;
+///
+/// let job = Job::default();
+/// let french = "il mange\nelle mange\nil dort\nelle chante\n".repeat(5);
+/// let english = "he eats\nshe eats\nhe sleeps\nshe sings\n".repeat(5);
+/// let options = TranslatorOptions { tune: Tuner::None, ..TranslatorOptions::default() };
+/// let request = Request { count: 1, trace: false, split_words: true, search: options.search };
+///
+/// let mut trainer = Trainer::new(options)?;
+/// trainer.read(&[Block::new(&french), Block::new(&english)], &job)?;
+/// let (translator, _) = trainer.finish(DevelopmentSet::default(), &job)?;
+/// let nbest_lists = translator.translate(&["elle dort"], &request, &job)?;
+/// assert_eq!(nbest_lists[0][0].text, "she sleeps");
+/// # Ok::<(), corpuscle_core::Error>(())
+/// ```
 pub struct Translator {
     vocabularies: [Vocabulary; 2],
-    /// How often each source word was in the training text; zero if no pair translates it alone.
-    counts: Array<u32>,
-    views: Array<View>,
-    table: Table,
+    /// How often each source word was in the training text, or zero if no phrase pair translates it alone.
+    source_counts: Array<u32>,
+    token_views: Array<TokenView>,
+    table: PhraseTable,
     models: Vec<Arc<dyn LanguageModel>>,
     lexicons: Vec<Lexicon>,
     description: Description,
-    derived: Derived,
+    cache: Cache,
 }
 
 impl Translator {
@@ -122,20 +149,15 @@ impl Translator {
         &self.models
     }
 
-    /// Fills in the sizes of its description.
-    fn measure(&mut self) {
-        let own = self.table.size() * self.description.layout.row()
-            + self.description.weights.len()
-            + self.lexicons.iter().map(Lexicon::size).sum::<usize>();
-        self.description.parameters =
-            self.models.iter().map(|own| own.parameters()).sum::<u64>() + own as u64;
-        self.description.phrase_pairs = self.table.size();
-        self.description.gapped_pairs = self.table.gapped();
-    }
-
-    fn measured(mut self) -> Self {
-        self.measure();
-        self
+    /// Brings the sizes in the description up to date with the table and the weights.
+    fn update_sizes(&mut self) {
+        let description = &mut self.description;
+        let in_table = self.table.pair_count() * description.layout.row_width();
+        let in_lexicons: usize = self.lexicons.iter().map(Lexicon::value_count).sum();
+        let in_models: u64 = self.models.iter().map(|model| model.parameters()).sum();
+        description.parameters = in_models + (in_table + in_lexicons + description.weights.len()) as u64;
+        description.phrase_pairs = self.table.pair_count();
+        description.gapped_pairs = self.table.gapped_pair_count();
     }
 
     /// Uses the arrays of `file` in place.
@@ -147,13 +169,13 @@ impl Translator {
             (1..=layout.models.len()).map(|number| read_model(&file.part(&format!("model{number}"))?));
         Ok(Self {
             vocabularies: [Vocabulary::read_as("source", file)?, Vocabulary::read_as("target", file)?],
-            counts: file.array("source.counts")?,
-            views: file.array("views")?,
-            table: Table::read(file, layout.row())?,
+            source_counts: file.array("source.counts")?,
+            token_views: file.array("views")?,
+            table: PhraseTable::read(file, layout.row_width())?,
             models: models.collect::<Result<_>>()?,
             lexicons: layout.lexicons.iter().map(|&kind| Lexicon::read(kind, file)).collect::<Result<_>>()?,
             description,
-            derived: Derived::default(),
+            cache: Cache::default(),
         })
     }
 }
@@ -161,15 +183,15 @@ impl Translator {
 impl Stored for Translator {
     fn contents(&self) -> Contents<'_> {
         let mut contents = Contents::new(Self::KIND, &self.description);
-        self.vocabularies[0].write_as("source", &mut contents);
-        self.vocabularies[1].write_as("target", &mut contents);
-        contents.add("source.counts", &self.counts);
-        contents.add("views", &self.views);
+        self.vocabularies[SOURCE].write_as("source", &mut contents);
+        self.vocabularies[TARGET].write_as("target", &mut contents);
+        contents.add("source.counts", &self.source_counts);
+        contents.add("views", &self.token_views);
         self.table.write(&mut contents);
-        self.lexicons.iter().for_each(|own| own.write(&mut contents));
-        (1..)
-            .zip(&self.models)
-            .for_each(|(at, own)| contents.add_part(&format!("model{at}"), own.contents()));
+        self.lexicons.iter().for_each(|lexicon| lexicon.write(&mut contents));
+        for (number, model) in (1..).zip(&self.models) {
+            contents.add_part(&format!("model{number}"), model.contents());
+        }
         contents
     }
 }

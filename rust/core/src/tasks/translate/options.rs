@@ -1,53 +1,53 @@
-//! What a user can choose.
+//! The options of training and of the search.
 
 use serde::{Deserialize, Serialize};
 
-use super::span::{LONGEST, WIDEST};
-use crate::base::error::within;
+use super::span::{MAX_PHRASE_WIDTH, MAX_SOURCE_WORDS};
+use crate::Result;
+use crate::base::error::{require_option, within};
 use crate::tasks::lm::check_order;
 use crate::text::TextOptions;
-use crate::{Error, Result};
 
-/// The usual order of the language model of words.
-pub(super) const ORDER: usize = 5;
+/// The default order of the language model of words.
+pub(super) const DEFAULT_ORDER: usize = 5;
 
-/// Where the cepts come from, the groups of words that gapped pairs are made of.
+/// Where cepts come from. They are the groups of words of which phrase pairs with gaps are made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Cepts {
-    /// The connected parts of the links.
+    /// The connected components of the word alignment.
     Links,
-    /// A factorisation of the posteriors (Goutte, Yamada and Gaussier 2004).
+    /// A factorisation of the links' posteriors (Goutte, Yamada and Gaussier 2004).
     Factors,
 }
 
-/// How the weights are found.
+/// How the weights of the features are tuned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Tuner {
     /// Exact line searches on BLEU (Och 2003).
     Mert,
-    /// The gradient of NIST's score of the expected statistics (Simard et al. 2005).
+    /// Gradient ascent on the NIST score of the expected matches and lengths (Simard et al. 2005).
     SmoothNist,
     /// The same with BLEU.
     SmoothBleu,
-    /// They keep their first values.
+    /// The weights keep their initial values.
     None,
 }
 
-/// Where the probabilities of the pairs come from.
+/// Where the probabilities of the phrase pairs come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Phrases {
-    /// The counts of all that the links allow.
+    /// The counts of all the phrase pairs that are consistent with the word alignment.
     Heuristic,
-    /// The counts of those that the decoder uses for the training pairs (Wuebker, Mauser and Ney 2010).
+    /// The counts of the pairs that forced alignment uses (Wuebker, Mauser and Ney 2010).
     Forced,
-    /// Both.
+    /// A log-linear interpolation of both.
     Interpolated,
 }
 
-/// What a pair is worth in forced alignment, if only the sentence at hand has it.
+/// The probability in forced alignment of a phrase pair that only the left-out sentence has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum LeaveOut {
@@ -59,7 +59,7 @@ pub enum LeaveOut {
     None,
 }
 
-/// How the alignments of a sentence share its count.
+/// Which forced alignments of a sentence are counted, and how they share its count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Estimate {
@@ -71,7 +71,7 @@ pub enum Estimate {
     Full,
 }
 
-/// How the two estimates of a pair are weighed.
+/// How the heuristic and the forced probabilities of a phrase pair are combined.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Interpolation {
@@ -87,9 +87,10 @@ pub enum Interpolation {
 pub enum LexiconKind {
     /// One source word triggers a target word.
     Ibm1,
-    /// Two do.
+    /// Two source words trigger a target word.
     Triplet,
-    /// For each target word, a maxent model of whether it is in the translation.
+    /// The discriminative word lexicon: for each target word, a maxent model of whether the translation has
+    /// it.
     Dwl,
 }
 
@@ -97,9 +98,9 @@ pub enum LexiconKind {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct SearchOptions {
-    /// The most hypotheses that go on from a stack.
+    /// The most hypotheses of a stack that survive histogram pruning.
     pub beam: usize,
-    /// How far behind the best a hypothesis may be, over the sum of the weights' sizes.
+    /// How far below the best of its stack a hypothesis may score, in units of the weights' L1 norm.
     pub threshold: f32,
     /// The most source words between the end of one phrase and the start of the next.
     pub distortion_limit: usize,
@@ -116,18 +117,14 @@ impl Default for SearchOptions {
 }
 
 impl SearchOptions {
-    /// Fails if one is out of range.
+    /// Fails if an option is out of range.
     pub fn validate(&self) -> Result<()> {
-        if !(self.threshold > 0.0 && self.threshold.is_finite()) {
-            return Err(Error::Option(format!(
-                "threshold must be above 0 and finite, not {}",
-                self.threshold
-            )));
-        }
+        let is_positive = self.threshold > 0.0 && self.threshold.is_finite();
+        require_option(is_positive, "threshold", &format!("be above 0 and finite, not {}", self.threshold))?;
         within("beam", self.beam, 1, 100_000)?;
-        within("distortion_limit", self.distortion_limit, 0, LONGEST)?;
+        within("distortion_limit", self.distortion_limit, 0, MAX_SOURCE_WORDS)?;
         within("table_limit", self.table_limit, 1, 100_000)?;
-        within("max_length", self.max_length, 1, LONGEST)
+        within("max_length", self.max_length, 1, MAX_SOURCE_WORDS)
     }
 }
 
@@ -135,31 +132,31 @@ impl SearchOptions {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct TranslatorOptions {
-    /// The most words on a side of a pair.
+    /// The most words on a side of a phrase pair.
     pub max_phrase: usize,
-    /// The most gaps on a side of a pair.
+    /// The most gaps on a side of a phrase pair.
     pub max_gaps: usize,
-    /// What gapped pairs are made of.
+    /// What phrase pairs with gaps are made of.
     pub cepts: Cepts,
-    /// Where the probabilities of the pairs come from.
+    /// Where the probabilities of the phrase pairs come from.
     pub phrases: Phrases,
     /// How forced alignment leaves a sentence out.
     pub leave_out: LeaveOut,
-    /// How it counts.
+    /// Which forced alignments are counted, and how.
     pub estimate: Estimate,
-    /// Its passes over the text.
+    /// The passes of forced alignment over the text.
     pub passes: usize,
-    /// How interpolated phrases weigh its estimates.
+    /// How interpolation combines the heuristic and the forced probabilities.
     pub interpolation: Interpolation,
     /// The lexicons to add.
     pub lexicons: Vec<LexiconKind>,
-    /// The order of the language model of words. There is none if that is given.
+    /// The order of the language model of words. It is `None` if the user supplies that model.
     pub order: Option<usize>,
-    /// Whether rare and unknown source words are taken apart into known ones.
+    /// Whether rare and unknown source words are split into known ones.
     pub split_words: bool,
-    /// How the weights are found.
+    /// How the weights of the features are tuned.
     pub tune: Tuner,
-    /// The most times that the weights are tuned on new translations.
+    /// The most rounds of tuning, each of which translates the development set anew.
     pub rounds: usize,
     /// Decides the word classes, what is held out, and the samples of `mert`.
     pub seed: u64,
@@ -183,7 +180,7 @@ impl Default for TranslatorOptions {
             passes: 1,
             interpolation: Interpolation::Fixed,
             lexicons: vec![LexiconKind::Triplet, LexiconKind::Dwl],
-            order: Some(ORDER),
+            order: Some(DEFAULT_ORDER),
             split_words: true,
             tune: Tuner::SmoothBleu,
             rounds: 6,
@@ -195,10 +192,10 @@ impl Default for TranslatorOptions {
 }
 
 impl TranslatorOptions {
-    /// Fails if one is out of range.
+    /// Fails if an option is out of range.
     pub fn validate(&self) -> Result<()> {
-        within("max_phrase", self.max_phrase, 1, WIDEST)?;
-        within("max_gaps", self.max_gaps, 0, WIDEST - 2)?;
+        within("max_phrase", self.max_phrase, 1, MAX_PHRASE_WIDTH)?;
+        within("max_gaps", self.max_gaps, 0, MAX_PHRASE_WIDTH - 2)?;
         within("passes", self.passes, 1, 100)?;
         within("rounds", self.rounds, 1, 1000)?;
         self.order.map_or(Ok(()), check_order)?;

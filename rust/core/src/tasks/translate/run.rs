@@ -1,43 +1,44 @@
-//! From lines of text to their translations.
+//! Translates lines of text: cuts each into segments, decodes those, and joins their derivations into text.
+
+use std::ops::Range;
 
 use foldhash::HashSet;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::choices::{COPY, Sentence, Supply};
-use super::features::Usual;
-use super::search::{Derivation, Search};
-use super::source::{NEW, Source};
+use super::decoder::{Decoder, DecoderModel, Derivation, FIRST_COPY, PhraseAlignment, Sentence};
+use super::features::AllFeatures;
+use super::input::{OUT_OF_VOCABULARY, SourceLine};
+use super::language_models::{TokenView, id_in_model};
 use super::span::positions;
-use super::views::id_in;
-use super::{MODELS, SearchOptions, Translator};
+use super::{SOURCE, SearchOptions, TARGET, Translator};
 use crate::base::runtime::{Job, Spares};
 use crate::text::features::hash;
-use crate::text::{Tokenize, UNKNOWN};
+use crate::text::{Tokenize, WordId};
 use crate::{Error, Result};
 
-/// Lines in one piece of parallel work.
-const PIECE: usize = 8;
+/// The lines in one piece of parallel work.
+const LINES_PER_PIECE: usize = 8;
 
-/// What to give for each line.
+/// What to return for each line.
 #[derive(Clone, Copy, Deserialize)]
 pub struct Request {
-    /// The most translations.
+    /// The length of the N-best list.
     pub count: usize,
-    /// Whether to tell their phrases.
+    /// Whether to return the phrase pairs of each translation.
     pub trace: bool,
-    /// Whether to take unknown words apart, if the model was trained to.
+    /// Whether to read unknown words as known ones, if the model was trained to.
     pub split_words: bool,
     /// How hard to search.
     #[serde(flatten)]
     pub search: SearchOptions,
 }
 
-/// A pair that a translation uses.
-pub struct Phrase {
-    /// The places of its tokens in the source and in the target.
-    pub places: [Vec<usize>; 2],
-    /// Its two sides, with `_` for a gap.
+/// A phrase pair that a translation uses.
+pub struct TracedPhrase {
+    /// The positions of its tokens in the source line and in the translation.
+    pub positions: [Vec<usize>; 2],
+    /// Its source and its target, with `_` for a gap.
     pub texts: [String; 2],
 }
 
@@ -45,148 +46,191 @@ pub struct Phrase {
 pub struct Translation {
     /// Its text.
     pub text: String,
-    /// The weighted sum of `values`.
+    /// The weighted sum of `feature_values`.
     pub score: f32,
     /// The value of each feature.
-    pub values: Vec<f32>,
-    /// The pairs in the order of their placing, if they were asked for.
-    pub phrases: Vec<Phrase>,
+    pub feature_values: Vec<f32>,
+    /// Its phrase pairs in the order in which they were applied, if the request was to trace them.
+    pub phrases: Vec<TracedPhrase>,
+}
+
+/// A derivation of one segment of a line.
+#[derive(Clone, Copy)]
+struct SegmentDerivation<'d> {
+    /// The position in the line of the segment's first word.
+    start: usize,
+    derivation: &'d Derivation,
+}
+
+/// A derivation of a segment that is not the segment's best.
+struct Alternative<'d> {
+    segment: usize,
+    derivation: &'d Derivation,
+    /// How far its score is below the best.
+    loss: f32,
+}
+
+/// What one thread keeps from line to line.
+struct Worker<'a> {
+    decoder: Decoder<'a, AllFeatures<'a>>,
+    source: SourceLine,
+}
+
+/// The words at `positions`, which are in order, with `_` for each gap between them.
+fn phrase_text<'w>(positions: &[usize], word_at: impl Fn(usize) -> &'w str, separator: &str) -> String {
+    let (Some(&first), Some(&last)) = (positions.first(), positions.last()) else { return String::new() };
+    let words =
+        (first..=last).map(|position| if positions.contains(&position) { word_at(position) } else { "_" });
+    words.collect::<Vec<_>>().join(separator)
 }
 
 impl Translator {
-    /// Joins a derivation of each part of a line, where that part starts.
-    fn write(&self, source: &Source, parts: &[(usize, &Derivation)], trace: bool) -> Translation {
-        let mut found = Translation {
-            text: String::new(),
-            score: 0.0,
-            values: vec![0.0; self.description.weights.len()],
-            phrases: Vec::new(),
+    /// An N-best list for each line, with at least one translation and the best first.
+    pub fn translate(&self, lines: &[&str], request: &Request, job: &Job) -> Result<Vec<Vec<Translation>>> {
+        request.search.validate()?;
+        // A decoder caches the language models' answers, so later pieces reuse the workers of earlier ones.
+        let workers = Spares::default();
+        let new_worker = || Worker {
+            decoder: Decoder::new(
+                self.all_features(),
+                DecoderModel::new(self, &request.search),
+                request.search,
+            ),
+            source: SourceLine::default(),
         };
-        let (mut words, separator) = (Vec::with_capacity(32), self.description.text.separator());
-        let mut capitals = Vec::new();
-        let seen = |at: usize| match source.words[at] {
-            NEW => source.written(at),
-            id => self.vocabularies[0].word(id),
+        let translate_piece = |lines: &[&str]| -> Result<Vec<_>> {
+            workers.lend(new_worker, |worker| {
+                lines.iter().map(|line| self.translate_line(line, request, worker, job)).collect()
+            })
         };
-        for &(start, own) in parts {
-            let earlier = words.len();
-            let sentence = source.sentences.binary_search_by_key(&start, |own| own.0);
-            capitals.extend(
-                (self.description.surface.capitals && sentence.is_ok_and(|at| !source.sentences[at].1))
-                    .then_some(earlier),
-            );
-            let copied = |word: u32| {
-                word.checked_sub(COPY).map(|at| start + at as usize).filter(|&at| at < source.words.len())
-            };
-            words.extend(own.words.iter().map(|&word| {
-                copied(word).map_or_else(|| self.vocabularies[1].word(word), |at| source.written(at))
-            }));
-            found.score += own.score;
-            found.values.iter_mut().zip(&own.values).for_each(|(sum, own)| *sum += own);
-            for &(mask, first, shape) in own.phrases.iter().filter(|_| trace) {
-                let mut places: [Vec<usize>; 2] = [(start, mask), (earlier + first, shape)]
-                    .map(|(from, mask)| positions(mask).map(|at| from + at).collect());
-                let texts = [0, 1].map(|side| {
-                    let own = &places[side];
-                    let all =
-                        own.first().zip(own.last()).into_iter().flat_map(|(&first, &last)| first..=last);
-                    let word = |at: usize| {
-                        if side == 0 { seen(at) } else { words.get(at).copied().unwrap_or_default() }
-                    };
-                    all.map(|at| if own.contains(&at) { word(at) } else { "_" })
-                        .collect::<Vec<_>>()
-                        .join(separator)
-                });
-                places[0].iter_mut().for_each(|at| *at = source.origins[*at]);
-                places[0].dedup();
-                found.phrases.push(Phrase { places, texts });
-            }
-        }
-        found.text = if self.description.text.tokenize == Tokenize::Words {
-            self.description.surface.join(&words, &capitals, source.typography.as_ref())
-        } else {
-            words.join(separator)
-        };
-        found
+        let pieces: Vec<_> =
+            lines.par_chunks(LINES_PER_PIECE).with_max_len(1).map(translate_piece).collect::<Result<_>>()?;
+        Ok(pieces.into_iter().flatten().collect())
     }
 
     fn translate_line(
         &self,
         line: &str,
         request: &Request,
-        (search, source): &mut (Search<Usual>, Source),
+        Worker { decoder, source }: &mut Worker,
         job: &Job,
     ) -> Result<Vec<Translation>> {
         source.read(self, line, request.split_words);
-        let mut lists = Vec::new();
-        for part in source.parts(request.search.max_length) {
-            let copy = |at: usize| {
-                let (token, mut view) = (source.written(part.start + at), [UNKNOWN; MODELS + 1]);
-                for ((id, model), _) in view
-                    .iter_mut()
-                    .zip(&self.models)
-                    .zip(&self.description.layout.models)
-                    .filter(|own| own.1.1)
-                {
-                    *id = id_in(&**model, token, self.description.text);
-                }
-                view
+        let segments = source.segments(request.search.max_length);
+        let decode = |segment: &Range<usize>| {
+            let sentence = Sentence {
+                words: &source.words[segment.clone()],
+                walls: source.walls(segment.clone()),
+                view_of_copy: &|position| self.view_of_copy(source.spelling(segment.start + position)),
             };
-            let found = search.best(
-                Sentence {
-                    words: &source.words[part.clone()],
-                    walls: source.walls(part.clone()),
-                    copy: &copy,
-                },
-                request.count,
-                job,
-            )?;
-            if found.is_empty() {
-                return Err(Error::damaged("its scores are not numbers"));
+            let nbest = decoder.nbest(sentence, request.count, job)?;
+            if nbest.is_empty() { Err(Error::damaged("its scores are not numbers")) } else { Ok(nbest) }
+        };
+        let nbest_lists: Vec<_> = segments.iter().map(decode).collect::<Result<_>>()?;
+
+        // The best translation joins the best of each segment. Every other differs from it in one segment.
+        let mut joined = Vec::new();
+        let mut alternatives = Vec::new();
+        for (segment, nbest) in nbest_lists.iter().enumerate() {
+            joined.push(SegmentDerivation { start: segments[segment].start, derivation: &nbest[0] });
+            for derivation in &nbest[1..] {
+                alternatives.push(Alternative {
+                    segment,
+                    derivation,
+                    loss: nbest[0].score - derivation.score,
+                });
             }
-            lists.push((part.start, found));
         }
-        // Each of the others differs from the best in one part.
-        let mut best: Vec<_> = lists.iter().map(|(start, found)| (*start, &found[0])).collect();
-        let mut others: Vec<_> = lists
-            .iter()
-            .enumerate()
-            .flat_map(|(part, own)| {
-                own.1[1..].iter().map(move |other| (own.1[0].score - other.score, part, other))
-            })
-            .collect();
-        others.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let mut found = vec![self.write(source, &best, request.trace)];
-        for &(_, part, other) in others.iter().take(request.count.saturating_sub(1)) {
-            let kept = std::mem::replace(&mut best[part].1, other);
-            found.push(self.write(source, &best, request.trace));
-            best[part].1 = kept;
+        alternatives.sort_by(|a, b| a.loss.total_cmp(&b.loss));
+        let mut translations = vec![self.join_segments(source, &joined, request.trace)];
+        for &Alternative { segment, derivation, .. } in
+            alternatives.iter().take(request.count.saturating_sub(1))
+        {
+            let best = std::mem::replace(&mut joined[segment].derivation, derivation);
+            translations.push(self.join_segments(source, &joined, request.trace));
+            joined[segment].derivation = best;
         }
-        // Copies of one word, or two words that differ by a capital, may read the same.
+        // Copies of one word, or two words that differ by a capital, may give the same text.
         let mut seen = HashSet::default();
-        found.retain(|own| seen.insert(hash(own.text.as_bytes())));
-        job.advance(1).map(|()| found)
+        translations.retain(|translation| seen.insert(hash(translation.text.as_bytes())));
+        job.advance(1).map(|()| translations)
     }
 
-    /// For each line at least one translation, the best first.
-    pub fn translate(&self, lines: &[&str], request: &Request, job: &Job) -> Result<Vec<Vec<Translation>>> {
-        request.search.validate()?;
-        // A decoder remembers what the language models have answered, so each is used again.
-        let spares = Spares::default();
-        let make = || {
-            (Search::new(self.features(), self.supply(&request.search), request.search), Source::default())
-        };
-        let piece = |lines: &[&str]| -> Result<Vec<_>> {
-            spares.lend(make, |worker| {
-                lines.iter().map(|line| self.translate_line(line, request, worker, job)).collect()
-            })
-        };
-        let pieces: Vec<_> = lines.par_chunks(PIECE).with_max_len(1).map(piece).collect::<Result<_>>()?;
-        Ok(pieces.into_iter().flatten().collect())
+    /// How the language models see a source token that is copied. Only a model of words can know it.
+    fn view_of_copy(&self, token: &str) -> TokenView {
+        let mut view = TokenView::UNKNOWN;
+        for (id, (model, role)) in
+            view.model_ids.iter_mut().zip(self.models.iter().zip(&self.description.layout.models))
+        {
+            if role.sees_words {
+                *id = id_in_model(&**model, token, self.description.text);
+            }
+        }
+        view
     }
 
-    pub(super) fn supply(&self, options: &SearchOptions) -> Supply<'_> {
-        let (weights, gaps) = (&self.description.weights, [self.description.gapped_pairs > 0; 2]);
-        Supply { table: &self.table, views: &self.views, weights, limit: options.table_limit, gaps }
+    /// The translation of a line that is made of one derivation of each segment.
+    fn join_segments(&self, source: &SourceLine, segments: &[SegmentDerivation], trace: bool) -> Translation {
+        let description = &self.description;
+        let mut score = 0.0;
+        let mut feature_values = vec![0.0; description.weights.len()];
+        let mut phrases = Vec::new();
+        let mut words = Vec::with_capacity(32);
+        let mut capitalised_positions = Vec::new();
+        for &SegmentDerivation { start, derivation } in segments {
+            let target_start = words.len();
+            if description.surface.capitals && source.starts_capitalised_sentence(start) {
+                capitalised_positions.push(target_start);
+            }
+            let spell =
+                |&word: &WordId| match word.checked_sub(FIRST_COPY).map(|offset| start + offset as usize) {
+                    Some(position) if position < source.words.len() => source.spelling(position),
+                    _ => self.vocabularies[TARGET].word(word),
+                };
+            words.extend(derivation.words.iter().map(spell));
+            score += derivation.score;
+            feature_values.iter_mut().zip(&derivation.feature_values).for_each(|(sum, value)| *sum += value);
+            if trace {
+                let starts = [start, target_start];
+                phrases.extend(
+                    derivation.phrases.iter().map(|phrase| self.trace_phrase(phrase, starts, source, &words)),
+                );
+            }
+        }
+        let text = if description.text.tokenize == Tokenize::Words {
+            description.surface.join(&words, &capitalised_positions, source.typography.as_ref())
+        } else {
+            words.join(description.text.separator())
+        };
+        Translation { text, score, feature_values, phrases }
+    }
+
+    /// Describes a phrase pair of a segment that starts at `segment_starts` in the line and in its
+    /// translation.
+    fn trace_phrase(
+        &self,
+        phrase: &PhraseAlignment,
+        segment_starts: [usize; 2],
+        source: &SourceLine,
+        target_words: &[&str],
+    ) -> TracedPhrase {
+        let shifted =
+            |mask, start: usize| positions(mask).map(|position| start + position).collect::<Vec<_>>();
+        let mut source_positions = shifted(phrase.source, segment_starts[SOURCE]);
+        let target_positions = shifted(phrase.target_shape, segment_starts[TARGET] + phrase.target_start);
+        let source_word = |position: usize| match source.words[position] {
+            OUT_OF_VOCABULARY => source.spelling(position),
+            id => self.vocabularies[SOURCE].word(id),
+        };
+        let target_word = |position: usize| target_words.get(position).copied().unwrap_or_default();
+        let separator = self.description.text.separator();
+        let texts = [
+            phrase_text(&source_positions, source_word, separator),
+            phrase_text(&target_positions, target_word, separator),
+        ];
+        // The parts of a compound are one token of the line.
+        source_positions.iter_mut().for_each(|position| *position = source.token_of_word[*position]);
+        source_positions.dedup();
+        TracedPhrase { positions: [source_positions, target_positions], texts }
     }
 }

@@ -1,69 +1,88 @@
-//! A new table from the counts of forced alignment.
+//! A new phrase table, from the counts of forced alignment.
+//!
+//! The heuristic's probability is a prior of the new one, so that a pair used once is not taken for certain:
+//!
+//! `p(e | f) = (C(f, e) + strength * p_heuristic(e | f)) / (C(f) + strength)`
 
-use super::super::features::FIXED;
-use super::super::library::PROBABILITIES;
-use super::super::linked::Linked;
-use super::super::{GAP, Phrases, Translator, TranslatorOptions};
-use super::ForcedAligner;
-use super::counts::key;
+use super::counts::pair_key;
+use super::{ForcedAligner, ForcedCounts};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp32, ln32};
+use crate::tasks::translate::extraction::{AlignedCorpus, PROBABILITY_GIVEN};
+use crate::tasks::translate::{Phrases, SOURCE, TARGET, Translator, TranslatorOptions};
 
-/// The scores that interpolation adds: the two probabilities, and how much of a pair's count is used.
-pub const FORCED_COLUMNS: [&str; 3] =
-    ["forced_target_given_source", "forced_source_given_target", "forced_use"];
+/// For each side, the column that interpolation adds for the other side's forced log probability given it.
+pub const FORCED_PROBABILITY_GIVEN: [&str; 2] = ["forced_target_given_source", "forced_source_given_target"];
+/// The column that interpolation adds for the log of the share of a pair's extracted count that was used.
+pub const FORCED_USE: &str = "forced_use";
 
 /// The heuristic's probability counts for so many occurrences.
-const PRIOR: f32 = 2.0;
-/// What is added to the used count of a pair, and to the extracted one.
-const USE: [f32; 2] = [0.1, 0.5];
+const PRIOR_STRENGTH: f32 = 2.0;
+/// What [`FORCED_USE`] adds to a pair's used count.
+const USED_PSEUDOCOUNT: f32 = 0.1;
+/// What it adds to the pair's extracted count.
+const EXTRACTED_PSEUDOCOUNT: f32 = 0.5;
 
-/// Aligns `text` under `weights`, and gives `model` its new table. A new score gets a weight of zero among them.
+/// Aligns `corpus` under `weights`, and gives `translator` its new phrase table.
 ///
-/// The heuristic's probability is a prior of the new one, so that a pair used once is not taken for certain.
-pub fn retrain(
-    model: &mut Translator,
-    text: &Linked,
+/// Interpolation keeps all pairs and adds columns, for which `weights` gets zeros. Otherwise the new
+/// probabilities replace the old, and the pairs that were never used are dropped.
+pub fn reestimate_table(
+    translator: &mut Translator,
+    corpus: &AlignedCorpus,
     options: &TranslatorOptions,
     weights: &mut Vec<f64>,
     job: &Job,
 ) -> Result<()> {
-    let ([extracted, used], report) = ForcedAligner::new(model, text, options, weights).run(job)?;
-    let (table, layout) = (&model.table, &mut model.description.layout);
-    let (columns, both) = (layout.columns.len(), options.phrases == Phrases::Interpolated);
-    if both {
-        layout.columns.extend(FORCED_COLUMNS.map(String::from));
-        let place = FIXED + layout.models.len() + columns;
-        weights.splice(place..place, FORCED_COLUMNS.map(|_| 0.0));
+    let ForcedCounts { extracted, used, report } =
+        ForcedAligner::new(translator, corpus, options, weights).run(job)?;
+    let table = &translator.table;
+    let layout = &mut translator.description.layout;
+    let old_columns = layout.columns.len();
+    let interpolates = options.phrases == Phrases::Interpolated;
+    if interpolates {
+        let new_columns = [FORCED_PROBABILITY_GIVEN[SOURCE], FORCED_PROBABILITY_GIVEN[TARGET], FORCED_USE];
+        let first_new_feature = layout.first_table_feature() + old_columns;
+        weights.splice(first_new_feature..first_new_feature, new_columns.map(|_| 0.0));
+        layout.columns.extend(new_columns.map(String::from));
     }
     let key_of = |source: usize, pair: usize| {
-        key(table.source(source).iter().copied(), table.target(pair), &model.views)
+        pair_key(table.source(source).iter().copied(), table.target(pair), &translator.token_views)
     };
-    let change = |source: usize, pair: usize, out: &mut Vec<f32>| {
-        let (key, old, first) = (key_of(source, pair), table.values(pair), out.len());
-        let counts = used.of(key);
-        let unbroken = || table.pairs(source).filter(|&pair| !table.target(pair).contains(&GAP));
-        let is_unused = |pair: usize| used.of(key_of(source, pair))[2] == 0.0;
-        // No word loses its last translation.
-        let is_last = || {
-            table.source(source).len() == 1 && unbroken().next() == Some(pair) && unbroken().all(is_unused)
-        };
-        if both || counts[2] > 0.0 || is_last() {
-            let new = [0, 1].map(|side| {
-                ln32((counts[2] + PRIOR * exp32(old[PROBABILITIES[side]])) / (counts[side] + PRIOR))
-            });
-            out.extend(&old[..columns]);
-            if both {
-                out.extend([new[0], new[1], ln32((counts[2] + USE[0]) / (extracted.of(key)[2] + USE[1]))]);
-            } else {
-                (0..2).for_each(|side| out[first + PROBABILITIES[side]] = new[side]);
-            }
-            out.extend(&old[columns..]);
+    // A word none of whose contiguous translations was used keeps the best of them.
+    let is_last_translation = |source: usize, pair: usize| {
+        table.source(source).len() == 1
+            && table.pairs_without_target_gap(source).next() == Some(pair)
+            && table.pairs_without_target_gap(source).all(|pair| used.get(key_of(source, pair)).joint == 0.0)
+    };
+    let append_row = |source: usize, pair: usize, values: &mut Vec<f32>| {
+        let key = key_of(source, pair);
+        let counts = used.get(key);
+        if !(interpolates || counts.joint > 0.0 || is_last_translation(source, pair)) {
+            return;
         }
+        let old_row = table.values(pair);
+        let forced_probability_given = [SOURCE, TARGET].map(|side| {
+            let prior = exp32(old_row[PROBABILITY_GIVEN[side]]);
+            ln32((counts.joint + PRIOR_STRENGTH * prior) / (counts.marginals[side] + PRIOR_STRENGTH))
+        });
+        let row_start = values.len();
+        values.extend(&old_row[..old_columns]);
+        if interpolates {
+            values.extend(forced_probability_given);
+            values.push(ln32(
+                (counts.joint + USED_PSEUDOCOUNT) / (extracted.get(key).joint + EXTRACTED_PSEUDOCOUNT),
+            ));
+        } else {
+            (0..2).for_each(|side| {
+                values[row_start + PROBABILITY_GIVEN[side]] = forced_probability_given[side];
+            });
+        }
+        values.extend(&old_row[old_columns..]);
     };
-    model.table = table.rewrite(layout.row(), change, job)?;
-    model.description.forced = Some(report);
-    model.measure();
+    translator.table = table.rewrite(layout.row_width(), append_row, job)?;
+    translator.description.forced = Some(report);
+    translator.update_sizes();
     Ok(())
 }

@@ -2,11 +2,13 @@
 
 use proptest::prelude::*;
 
-use super::super::occurrences::{extract, phrase, phrase_hash};
-use super::super::tests::Corpus;
-use super::super::{Development, GAP, Trainer, Tuner};
+use super::counts::PairCounts;
 use super::*;
 use crate::base::ragged::Ragged;
+use crate::formats::pharaoh;
+use crate::tasks::translate::extraction::{extract_pairs, phrase_at, phrase_hash};
+use crate::tasks::translate::testing::RandomCorpus;
+use crate::tasks::translate::{DevelopmentSet, GAP, TARGET, Trainer, Tuner};
 use crate::testing::seeded;
 use crate::text::Block;
 
@@ -22,72 +24,109 @@ fn options(max_gaps: usize) -> TranslatorOptions {
     }
 }
 
-fn counted(text: &Linked, sentences: impl Iterator<Item = usize>, options: &TranslatorOptions) -> Counts {
-    let mut counts = Counts::default();
-    sentences.for_each(|sentence| counts.extract(text, sentence, options, &mut Grid::default()));
+fn extracted_counts(
+    corpus: &AlignedCorpus,
+    sentences: impl IntoIterator<Item = usize>,
+    options: &TranslatorOptions,
+) -> PhraseCounts {
+    let mut counts = PhraseCounts::default();
+    for sentence in sentences {
+        counts.add_extracted(corpus, sentence, options, &mut AlignmentMatrix::default());
+    }
     counts
 }
 
-fn translator(corpus: &Corpus, options: &TranslatorOptions) -> Translator {
-    let (mut trainer, mut links, job) =
-        (Trainer::new(options.clone()).unwrap(), Ragged::default(), Job::default());
-    trainer.read(&[Block::new(&corpus.lines(0)), Block::new(&corpus.lines(1))], &job).unwrap();
-    corpus.0.iter().for_each(|own| links.push(own.1.iter().map(|link| (link.map(u32::from), true))));
+/// The source and the target of each phrase pair that is extracted from a sentence pair.
+fn extracted_pairs(
+    corpus: &AlignedCorpus,
+    sentence: usize,
+    options: &TranslatorOptions,
+) -> Vec<[Vec<WordId>; 2]> {
+    let words = corpus.words(sentence);
+    let mut matrix = AlignmentMatrix::default();
+    corpus.load_links(sentence, &mut matrix);
+    let mut pairs = Vec::new();
+    extract_pairs(&matrix, None, options, |masks| {
+        pairs.push([SOURCE, TARGET].map(|side| phrase_at(words[side], masks[side]).collect()));
+    });
+    pairs
+}
+
+fn train(text: &RandomCorpus, options: &TranslatorOptions) -> Translator {
+    let job = Job::default();
+    let mut trainer = Trainer::new(options.clone()).unwrap();
+    trainer.read(&[Block::new(&text.lines(SOURCE)), Block::new(&text.lines(TARGET))], &job).unwrap();
+    let mut links = Ragged::default();
+    for pair in &text.pairs {
+        links.push(
+            pair.links.iter().map(|link| pharaoh::Link { positions: link.map(u32::from), is_sure: true }),
+        );
+    }
     trainer.links = Some(links);
-    trainer.finish(Development::default(), &job).unwrap().0
+    let (translator, _) = trainer.finish(DevelopmentSet::default(), &job).unwrap();
+    translator
 }
 
 proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn leaving_a_sentence_out_equals_counting_without_it(corpus in Corpus::any(), gaps in 0_usize..3) {
-        let (bitext, options, size) = (corpus.bitext(), options(gaps), corpus.0.len());
-        let (text, mut grid, mut occurrences) = (corpus.linked(&bitext), Grid::default(), Vec::new());
-        for sentence in 0..size {
-            let words = text.words(sentence);
-            grid.set(words.map(<[_]>::len), &text.links[sentence]);
-            extract(&grid, None, &options, |masks| {
-                occurrences.push((sentence, [0, 1].map(|side| phrase(words[side], masks[side]).collect::<Vec<_>>())));
-            });
-        }
-        let all = counted(&text, 0..size, &options);
-        for left_out in 0..size {
-            let own = counted(&text, [left_out].into_iter(), &options);
-            for (_, pair) in &occurrences {
-                let fresh = [0..1, 1..2, 0..2].map(|sides| {
-                    occurrences.iter().filter(|own| own.0 != left_out && own.1[sides.clone()] == pair[sides.clone()]).count() as f32
-                });
-                prop_assert_eq!(all.without(&own, pair.each_ref().map(|side| phrase_hash(side.iter().copied()))), fresh);
+    fn leaving_one_out_equals_counting_without_it(text in RandomCorpus::any(), max_gaps in 0_usize..3) {
+        let options = options(max_gaps);
+        let bitext = text.bitext();
+        let corpus = text.aligned(&bitext);
+        let sentences = 0..corpus.sentence_count();
+        let pairs: Vec<_> =
+            sentences.clone().map(|sentence| extracted_pairs(&corpus, sentence, &options)).collect();
+        let counts = extracted_counts(&corpus, sentences.clone(), &options);
+        for sentence in sentences {
+            let left_out = extracted_counts(&corpus, [sentence], &options);
+            let others = || pairs[..sentence].iter().chain(&pairs[sentence + 1..]).flatten();
+            for pair in pairs.iter().flatten() {
+                let marginal =
+                    |side: usize| others().filter(|other| other[side] == pair[side]).count() as f32;
+                let joint = others().filter(|&other| other == pair).count() as f32;
+                let key = pair.each_ref().map(|phrase| phrase_hash(phrase.iter().copied()));
+                let expected = PairCounts { marginals: [SOURCE, TARGET].map(marginal), joint };
+                prop_assert_eq!(counts.get_without(&left_out, key), expected);
             }
         }
     }
 
     #[test]
-    fn a_forced_derivation_yields_exactly_its_target(corpus in Corpus::any(), gaps in 0_usize..3) {
-        let (bitext, options) = (corpus.bitext(), options(gaps));
-        let (text, model) = (corpus.linked(&bitext), translator(&corpus, &options));
-        let weights: Vec<_> = model.description.weights.iter().map(|&own| f64::from(own)).collect();
-        let (aligner, counts) = (ForcedAligner::new(&model, &text, &options, &weights), counted(&text, 0..corpus.0.len(), &options));
-        let mut search = aligner.search(&counts);
-        for sentence in 0..corpus.0.len() {
-            let words = text.words(sentence);
-            search.features.1.words = words;
-            search.features.1.own = counted(&text, [sentence].into_iter(), &options);
-            // The whole sentence is a pair, so there is a way.
-            let (graph, arcs, choices) = search.ways(Sentence { words: words[0], walls: 0, copy: &|_| [0; MODELS + 1] }, &Job::default()).unwrap().unwrap();
-            for path in graph.best(NBEST, |arc| bytemuck::bytes_of(&arcs[arc as usize])) {
-                let (mut target, mut covered) = (vec![GAP; 20], 0);
-                for choice in path.arcs.iter().map(|&arc| &choices[arcs[arc as usize] as usize]) {
-                    let start = target.iter().position(|&word| word == GAP).unwrap();
-                    for (slot, &token) in target[start..].iter_mut().zip(choice.tokens).filter(|own| *own.1 != GAP) {
-                        prop_assert_eq!(std::mem::replace(slot, model.views[token as usize][MODELS]), GAP);
+    fn a_forced_derivation_yields_exactly_its_target(text in RandomCorpus::any(), max_gaps in 0_usize..3) {
+        const PADDED_LENGTH: usize = 20;
+        let options = options(max_gaps);
+        let bitext = text.bitext();
+        let corpus = text.aligned(&bitext);
+        let translator = train(&text, &options);
+        let weights: Vec<_> = translator.description.weights.iter().copied().map(f64::from).collect();
+        let aligner = ForcedAligner::new(&translator, &corpus, &options, &weights);
+        let counts = extracted_counts(&corpus, 0..corpus.sentence_count(), &options);
+        let mut decoder = aligner.decoder(&counts);
+        for sentence in 0..corpus.sentence_count() {
+            let [source, target] = corpus.words(sentence);
+            decoder.constraint().left_out = extracted_counts(&corpus, [sentence], &options);
+            // The whole sentence pair is a phrase pair, so there is a derivation.
+            let search = decoder.search_graph([source, target], &Job::default()).unwrap().unwrap();
+            let option_bytes = |arc: u32| bytemuck::bytes_of(&search.arc_options[arc as usize]);
+            for path in search.graph.best(NBEST, option_bytes) {
+                let mut output = vec![GAP; PADDED_LENGTH];
+                let mut coverage = 0;
+                for &arc in &path.arcs {
+                    let option = &search.options[search.arc_options[arc as usize] as usize];
+                    let first_gap = output.iter().position(|&word| word == GAP).unwrap();
+                    for (slot, &token) in output[first_gap..].iter_mut().zip(option.target) {
+                        if token != GAP {
+                            prop_assert_eq!(*slot, GAP);
+                            *slot = translator.token_views[token as usize].word;
+                        }
                     }
-                    prop_assert_eq!(covered & choice.mask, 0);
-                    covered |= choice.mask;
+                    prop_assert_eq!(coverage & option.coverage, 0);
+                    coverage |= option.coverage;
                 }
-                prop_assert_eq!(covered + 1, 1 << words[0].len());
-                prop_assert_eq!(target, [words[1], &vec![GAP; 20 - words[1].len()]].concat());
+                prop_assert_eq!(coverage + 1, 1 << source.len());
+                prop_assert_eq!(output, [target, &vec![GAP; PADDED_LENGTH - target.len()]].concat());
             }
         }
     }

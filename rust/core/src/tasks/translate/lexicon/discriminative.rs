@@ -1,119 +1,161 @@
-//! The discriminative word lexicon: for each target word, a maxent model of whether a translation has it.
+//! The discriminative word lexicon: for each target word, a binary maxent model of whether a translation has
+//! it.
+//!
+//! A word's features are the triggers of the sentences that have it. Its negative examples are the other
+//! sentences in which the decoder might choose it, and a random few.
 
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::super::linked::{Linked, NONE};
-use super::{Columns, Triggers, sentences_by_word};
+use super::triggers::{CorpusTriggers, EMPTY_TRIGGER, TriggerId};
+use super::{TriggerValue, ValuesByWord, sentences_by_word};
 use crate::Result;
 use crate::base::runtime::math::scale;
 use crate::base::runtime::{Job, Random};
 use crate::base::sparse::Matrix;
 use crate::learn::maxent::{self, Data, MaxentOptions, Problem};
+use crate::tasks::translate::extraction::AlignedCorpus;
+use crate::tasks::translate::{SOURCE, TARGET};
 use crate::text::WordId;
 
-/// The words are dealt out to this many pieces of parallel work.
+/// The target words are dealt out to this many pieces of parallel work.
 const PIECES: usize = 64;
-/// A source word is a partner of the target words that have this share of its links.
-const PARTNER: f32 = 0.003;
-/// The random sentences that a word sees, besides one for each of its own.
-const OTHERS: usize = 30;
-/// The value of the trigger that every sentence has. Above 1, it loosens that weight's prior.
-const BIAS: f32 = 2.0;
+/// The decoder might choose a target word for a source word that is linked to it in this share of its
+/// occurrences.
+const MIN_LINKED_SHARE: f32 = 0.003;
+/// A word draws a random sentence for each of its occurrences, and this many more.
+const EXTRA_RANDOM_SENTENCES: usize = 30;
+/// The value of the bias feature. Being above 1, it loosens the prior on that feature's weight.
+const BIAS_VALUE: f32 = 2.0;
 /// A smaller weight is dropped.
-const SMALL: f32 = 0.02;
+const MIN_WEIGHT: f32 = 0.02;
 
-/// For each target word, the source words that are linked to it often enough for the decoder to consider it.
-fn partners(text: &Linked) -> Vec<Vec<WordId>> {
-    let mut counts = HashMap::<[WordId; 2], u32>::default();
-    for (sentence, links) in text.links.lists().enumerate() {
-        let words = text.words(sentence);
-        links.iter().for_each(|link| {
-            *counts.entry([0, 1].map(|side| words[side][usize::from(link[side])])).or_default() += 1;
-        });
-    }
-    let mut all = vec![Vec::new(); text.text.counts[1].len()];
-    for ([source, target], count) in counts {
-        if count as f32 >= PARTNER * text.text.counts[0][source as usize] as f32 {
-            all[target as usize].push(source);
+/// For each target word, the source words that the decoder might translate as it.
+fn source_partners(corpus: &AlignedCorpus) -> Vec<Vec<WordId>> {
+    let mut link_counts = HashMap::<[WordId; 2], u32>::default();
+    for (sentence, links) in corpus.alignment.links.lists().enumerate() {
+        let words = corpus.words(sentence);
+        for link in links {
+            *link_counts
+                .entry([SOURCE, TARGET].map(|side| words[side][usize::from(link[side])]))
+                .or_default() += 1;
         }
     }
-    all
+    let word_counts = &corpus.bitext.counts;
+    let mut partners = vec![Vec::new(); word_counts[TARGET].len()];
+    for ([source, target], count) in link_counts {
+        if count as f32 >= MIN_LINKED_SHARE * word_counts[SOURCE][source as usize] as f32 {
+            partners[target as usize].push(source);
+        }
+    }
+    partners
 }
 
-/// A word trains on the sentences in which the decoder might choose it, and a few others. Its features are the triggers of its own.
-pub fn train(triggers: &Triggers, text: &Linked, job: &Job) -> Result<Columns> {
-    let ([sources, targets], partners) = ([0, 1].map(|side| sentences_by_word(text, side)), partners(text));
-    let size = text.links.size();
-    let options = MaxentOptions {
-        strength: Some(4.0),
-        tolerance: 0.01,
-        max_iterations: 30,
-        ..MaxentOptions::default()
-    };
-    let one = |word: usize, places: &mut [u32]| -> Result<Vec<(u32, f32)>> {
-        let own = &targets[word];
-        if own.is_empty() {
+/// What the models of all target words are trained from.
+struct WordModelTrainer<'a> {
+    triggers: &'a CorpusTriggers,
+    /// For each side and word, the sentences that have it.
+    sentences_by_word: [Vec<Vec<u32>>; 2],
+    source_partners: Vec<Vec<WordId>>,
+    options: MaxentOptions,
+}
+
+impl WordModelTrainer<'_> {
+    /// The positive and negative examples of a target word.
+    fn training_sentences(&self, word: usize) -> Vec<u32> {
+        let [with_source_word, with_target_word] = &self.sentences_by_word;
+        let positives = &with_target_word[word];
+        let with_partner =
+            self.source_partners[word].iter().flat_map(|&source| &with_source_word[source as usize]);
+        let mut sentences: Vec<u32> = with_partner.chain(positives).copied().collect();
+        sentences.sort_unstable();
+        sentences.dedup();
+        let sorted_count = sentences.len();
+        let mut random = Random::new(0, word as u64);
+        for _ in 0..EXTRA_RANDOM_SENTENCES + positives.len() {
+            let sentence = scale(random.bits(), self.triggers.of_sentences.size()) as u32;
+            if sentences[..sorted_count].binary_search(&sentence).is_err() {
+                sentences.push(sentence);
+            }
+        }
+        sentences
+    }
+
+    /// What each trigger adds to the log odds of a target word.
+    ///
+    /// `feature_numbers` is scratch space for the feature of each trigger, counted from 1. It is zero before
+    /// and after.
+    fn train_word(&self, word: usize, feature_numbers: &mut [u32], job: &Job) -> Result<Vec<TriggerValue>> {
+        let positives = &self.sentences_by_word[TARGET][word];
+        if positives.is_empty() {
             return Ok(Vec::new());
         }
-        let mut rows: Vec<u32> =
-            partners[word].iter().flat_map(|&source| &sources[source as usize]).chain(own).copied().collect();
-        rows.sort_unstable();
-        rows.dedup();
-        let (near, mut random) = (rows.len(), Random::new(0, word as u64));
-        for _ in 0..OTHERS + own.len() {
-            let sentence = scale(random.bits(), size) as u32;
-            if rows[..near].binary_search(&sentence).is_err() {
-                rows.push(sentence);
+        let sentences = self.training_sentences(word);
+        let triggers_of = |sentence: u32| &self.triggers.of_sentences[sentence as usize];
+        let mut features: Vec<TriggerId> = Vec::new();
+        for &trigger in positives.iter().flat_map(|&sentence| triggers_of(sentence)) {
+            if feature_numbers[trigger as usize] == 0 {
+                features.push(trigger);
+                feature_numbers[trigger as usize] = features.len() as u32;
             }
         }
-        let mut used = Vec::new();
-        for &trigger in own.iter().flat_map(|&sentence| &triggers.sentences[sentence as usize]) {
-            if places[trigger as usize] == 0 {
-                used.push(trigger);
-                places[trigger as usize] = used.len() as u32;
-            }
-        }
-        let value = |trigger: u32| if triggers.all[trigger as usize] == [NONE; 2] { BIAS } else { 1.0 };
-        let values: Vec<f32> = used.iter().map(|&own| value(own)).collect();
-        let mut matrix = Matrix::new(used.len());
-        for &sentence in &rows {
-            let own = triggers.sentences[sentence as usize]
+        let is_bias = |trigger: TriggerId| self.triggers.distinct[trigger as usize] == EMPTY_TRIGGER;
+        let feature_values: Vec<f32> =
+            features.iter().map(|&trigger| if is_bias(trigger) { BIAS_VALUE } else { 1.0 }).collect();
+        let mut matrix = Matrix::new(features.len());
+        for &sentence in &sentences {
+            let active = triggers_of(sentence)
                 .iter()
-                .filter_map(|&own| places[own as usize].checked_sub(1));
-            matrix.push(own.map(|place| (place as usize, values[place as usize])));
+                .filter_map(|&trigger| feature_numbers[trigger as usize].checked_sub(1));
+            matrix.push(active.map(|feature| (feature as usize, feature_values[feature as usize])));
         }
-        used.iter().for_each(|&trigger| places[trigger as usize] = 0);
+        features.iter().for_each(|&trigger| feature_numbers[trigger as usize] = 0);
         let labels: Vec<u32> =
-            rows.iter().map(|sentence| own.binary_search(sentence).is_ok().into()).collect();
-        let weights = vec![1.0; rows.len()];
+            sentences.iter().map(|sentence| positives.binary_search(sentence).is_ok().into()).collect();
         let problem = Problem {
             data: &Data::new(matrix, Vec::new()),
             labels: &labels,
-            weights: &weights,
+            weights: &vec![1.0; sentences.len()],
             outputs: 2,
             hidden: None,
         };
-        let found = maxent::train(problem, &options, job)?.weights;
-        let odds = |place: usize| {
-            values[place]
-                * found
-                    .row(place)
-                    .map(|(label, weight)| if label == 1 { weight } else { -weight })
-                    .sum::<f32>()
+        let weights = maxent::train(problem, &self.options, job)?.weights;
+        let log_odds = |(feature, &trigger): (usize, &TriggerId)| {
+            let signed =
+                weights.row(feature).map(|(label, weight)| if label == 1 { weight } else { -weight });
+            TriggerValue { trigger, value: feature_values[feature] * signed.sum::<f32>() }
         };
-        Ok(used
+        Ok(features
             .iter()
             .enumerate()
-            .map(|(place, &trigger)| (trigger, odds(place)))
-            .filter(|own| own.1.abs() >= SMALL)
+            .map(log_odds)
+            .filter(|weight| weight.value.abs() >= MIN_WEIGHT)
             .collect())
+    }
+}
+
+/// Trains the model of each target word, in parallel.
+pub fn train(triggers: &CorpusTriggers, corpus: &AlignedCorpus, job: &Job) -> Result<ValuesByWord> {
+    let trainer = WordModelTrainer {
+        triggers,
+        sentences_by_word: [SOURCE, TARGET].map(|side| sentences_by_word(corpus, side)),
+        source_partners: source_partners(corpus),
+        options: MaxentOptions {
+            strength: Some(4.0),
+            tolerance: 0.01,
+            max_iterations: 30,
+            ..MaxentOptions::default()
+        },
     };
-    let piece = |first: usize| {
-        let mut places = vec![0; triggers.all.len()];
-        (first..targets.len()).step_by(PIECES).map(|word| one(word, &mut places)).collect::<Result<Columns>>()
+    let word_count = corpus.bitext.counts[TARGET].len();
+    let train_piece = |first_word: usize| {
+        let mut feature_numbers = vec![0; triggers.distinct.len()];
+        let words = (first_word..word_count).step_by(PIECES);
+        words
+            .map(|word| trainer.train_word(word, &mut feature_numbers, job))
+            .collect::<Result<ValuesByWord>>()
     };
-    let mut pieces: Vec<Columns> =
-        (0..PIECES).into_par_iter().with_max_len(1).map(piece).collect::<Result<_>>()?;
-    Ok((0..targets.len()).map(|word| std::mem::take(&mut pieces[word % PIECES][word / PIECES])).collect())
+    let mut pieces: Vec<ValuesByWord> =
+        (0..PIECES).into_par_iter().with_max_len(1).map(train_piece).collect::<Result<_>>()?;
+    Ok((0..word_count).map(|word| std::mem::take(&mut pieces[word % PIECES][word / PIECES])).collect())
 }

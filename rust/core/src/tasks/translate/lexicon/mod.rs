@@ -1,43 +1,62 @@
-//! Lexicons that see the whole source sentence (Mauser, Hasan and Ney 2009).
+//! Lexicons that see the whole source sentence (Mauser, Hasan and Ney 2009): IBM model 1, the triplet lexicon
+//! and the discriminative word lexicon.
 //!
-//! All have one form. A sentence has *triggers*, each of up to two words; a trigger has a number for some target
-//! words; and a word's score follows from the sum of its numbers. So the sums are made once for a sentence.
+//! All three have one form. A source sentence has [`triggers`], each trigger has a value for some target
+//! words, and a target word's probability follows from the sum of its values. So the sums are computed once
+//! for each sentence.
 
 mod discriminative;
 mod em;
 mod rank;
 #[cfg(test)]
 mod tests;
+mod triggers;
 
-use foldhash::HashMap;
+pub use rank::{RankedWord, TriggerWeight};
 
-use super::choices::Choice;
-use super::features::{FIXED, Feature, Tally};
-use super::linked::{Linked, NONE};
-use super::views::View;
-use super::{LexiconKind, MODELS, Translator};
+use super::decoder::TranslationOption;
+use super::extraction::AlignedCorpus;
+use super::features::{Accumulator, FeatureFunction};
+use super::language_models::TokenView;
+use super::{LexiconKind, TARGET, Translator};
 use crate::base::ragged::{Ragged, Rows};
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp32, ln32};
-use crate::base::store::{Array, Contents, ModelFile};
+use crate::base::store::{Array, Contents, Element, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
-pub use rank::Ranked;
+use triggers::{CorpusTriggers, Trigger, TriggerId};
 
-/// A pair of words is a trigger if it occurs so often.
-const FEWEST: u32 = 3;
-/// Of EM.
-const ITERATIONS: usize = 5;
-/// EM drops a value whose expected count is smaller.
-const TRIM: f32 = 0.01;
-/// Added to each probability, so that a lexicon cannot forbid a word.
-const FLOOR: f32 = 1e-4;
+/// A pair of source words is a trigger if it occurs so often.
+const MIN_PAIR_COUNT: u32 = 3;
+const EM_ITERATIONS: usize = 5;
+/// EM trims a triplet whose expected count is no more than this.
+const TRIM_COUNT: f32 = 0.01;
+/// This is added to each probability, so that a lexicon cannot forbid a word.
+const PROBABILITY_FLOOR: f32 = 1e-4;
 
-/// Two source words, of which the first or both may be [`NONE`].
-type Trigger = [WordId; 2];
+/// What one trigger adds to the sum of the target word at hand.
+#[derive(Clone, Copy)]
+struct TriggerValue {
+    trigger: TriggerId,
+    value: f32,
+}
 
-/// For each target word, the numbers of its triggers with their values.
-type Columns = Vec<Vec<(u32, f32)>>;
+/// A lexicon while it is trained: for each target word, the triggers that have a value for it.
+type ValuesByWord = Vec<Vec<TriggerValue>>;
+
+/// What the trigger at hand adds to the sum of one target word.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct WordValue {
+    word: WordId,
+    value: f32,
+}
+
+/// A model file holds the bits of the value as an integer.
+impl Element for WordValue {
+    const DTYPE: safetensors::Dtype = safetensors::Dtype::U32;
+}
 
 impl LexiconKind {
     fn name(self) -> &'static str {
@@ -48,189 +67,174 @@ impl LexiconKind {
         }
     }
 
-    /// The weights of its features before tuning.
-    pub(super) fn first_weights(self) -> &'static [f32] {
+    /// The weight of each of its features before tuning.
+    pub(super) fn initial_weights(self) -> &'static [f32] {
         match self {
             Self::Ibm1 | Self::Triplet => &[0.1],
             Self::Dwl => &[0.1, -0.1],
         }
     }
 
-    /// Replaces `found` with the triggers of a sentence.
-    fn triggers(self, words: &[WordId], found: &mut Vec<Trigger>) {
-        found.clear();
-        found.extend((self != Self::Triplet).then_some([NONE; 2]));
-        found.extend(words.iter().map(|&word| [NONE, word]));
-        match self {
-            Self::Ibm1 => {}
-            Self::Triplet => {
-                for (at, &first) in words.iter().enumerate() {
-                    found
-                        .extend(words[at + 1..].iter().map(|&second| [first.min(second), first.max(second)]));
-                }
-            }
-            Self::Dwl => {
-                found.extend(words.windows(2).map(|own| [own[0], own[1]]));
-                found.sort_unstable();
-                found.dedup();
-            }
-        }
-    }
-
-    /// A word's probability from its `sum`, in a sentence with so many triggers.
+    /// A target word's probability, from its sum over the triggers of a sentence. For the discriminative
+    /// lexicon the sum is the log odds, and for the others the probability is the mean.
     #[inline(always)]
-    fn probability(self, sum: f32, triggers: usize) -> f32 {
-        if self == Self::Dwl { 1.0 / (1.0 + exp32(-sum)) } else { sum / triggers as f32 }
+    fn probability(self, sum: f32, trigger_count: usize) -> f32 {
+        if self == Self::Dwl { 1.0 / (1.0 + exp32(-sum)) } else { sum / trigger_count as f32 }
     }
 }
 
-/// The triggers of a text.
-struct Triggers {
-    /// In order.
-    all: Vec<Trigger>,
-    /// For each sentence, their numbers.
-    sentences: Ragged<u32>,
-}
-
-impl Triggers {
-    /// Without the pairs of words that occur under `fewest` times.
-    fn new(kind: LexiconKind, text: &Linked, fewest: u32, job: &Job) -> Result<Self> {
-        let (mut numbers, mut found) = (HashMap::<Trigger, u32>::default(), Vec::new());
-        for sentence in 0..text.links.size() {
-            kind.triggers(text.words(sentence)[0], &mut found);
-            found.iter().for_each(|&own| *numbers.entry(own).or_default() += 1);
-            job.check()?;
-        }
-        let mut all: Vec<_> =
-            numbers.into_iter().filter(|own| own.0[0] == NONE || own.1 >= fewest).map(|own| own.0).collect();
-        all.sort_unstable();
-        let (numbers, mut sentences): (HashMap<_, _>, _) =
-            (all.iter().copied().zip(0..).collect(), Ragged::default());
-        for sentence in 0..text.links.size() {
-            kind.triggers(text.words(sentence)[0], &mut found);
-            sentences.push(found.iter().filter_map(|own| numbers.get(own).copied()));
-            job.check()?;
-        }
-        Ok(Self { all, sentences })
+/// For each word of a side, the sentences that have it, in order. A sentence is listed once for each
+/// occurrence.
+fn sentences_by_word(corpus: &AlignedCorpus, side: usize) -> Vec<Vec<u32>> {
+    let mut sentences: Vec<_> =
+        corpus.bitext.counts[side].iter().map(|&count| Vec::with_capacity(count as usize)).collect();
+    for sentence in 0..corpus.sentence_count() {
+        corpus.words(sentence)[side].iter().for_each(|&word| sentences[word as usize].push(sentence as u32));
     }
+    sentences
 }
 
-/// For each word of a side, its sentences: each as often as it has the word.
-fn sentences_by_word(text: &Linked, side: usize) -> Vec<Vec<u32>> {
-    let mut all: Vec<_> =
-        text.text.counts[side].iter().map(|&count| Vec::with_capacity(count as usize)).collect();
-    for sentence in 0..text.links.size() {
-        text.words(sentence)[side].iter().for_each(|&word| all[word as usize].push(sentence as u32));
-    }
-    all
-}
-
+/// A trained lexicon.
 pub struct Lexicon {
     kind: LexiconKind,
-    /// In order.
+    /// The triggers that have any value, sorted.
     triggers: Array<Trigger>,
-    /// For each, its target words in order, with the bits of their values.
-    entries: Rows<[u32; 2]>,
+    /// The values of each trigger, sorted by target word.
+    values: Rows<WordValue>,
 }
 
 impl Lexicon {
-    pub fn train(kind: LexiconKind, text: &Linked, job: &Job) -> Result<Self> {
+    pub fn train(kind: LexiconKind, corpus: &AlignedCorpus, job: &Job) -> Result<Self> {
         job.begin("training a lexicon", 0);
-        let triggers = Triggers::new(kind, text, FEWEST, job)?;
-        let columns = match kind {
-            LexiconKind::Dwl => discriminative::train(&triggers, text, job)?,
-            _ => em::train(&triggers, &sentences_by_word(text, 1), ITERATIONS, TRIM, job)?.0,
+        let triggers = CorpusTriggers::new(kind, corpus, MIN_PAIR_COUNT, job)?;
+        let values = match kind {
+            LexiconKind::Dwl => discriminative::train(&triggers, corpus, job)?,
+            LexiconKind::Ibm1 | LexiconKind::Triplet => {
+                let sentences = sentences_by_word(corpus, TARGET);
+                let (probabilities, _) = em::train(&triggers, &sentences, EM_ITERATIONS, TRIM_COUNT, job)?;
+                probabilities
+            }
         };
-        Self::new(kind, &triggers.all, &columns)
+        Self::new(kind, &triggers.distinct, &values)
     }
 
-    fn new(kind: LexiconKind, triggers: &[Trigger], columns: &Columns) -> Result<Self> {
-        let (mut rows, mut entries) = (vec![Vec::new(); triggers.len()], Ragged::default());
-        for (word, column) in (0..).zip(columns) {
-            column.iter().for_each(|&(trigger, value)| rows[trigger as usize].push([word, value.to_bits()]));
+    /// Transposes the values, so that they can be looked up by trigger.
+    fn new(kind: LexiconKind, triggers: &[Trigger], by_word: &ValuesByWord) -> Result<Self> {
+        let mut by_trigger = vec![Vec::new(); triggers.len()];
+        for (word, values) in (0..).zip(by_word) {
+            for &TriggerValue { trigger, value } in values {
+                by_trigger[trigger as usize].push(WordValue { word, value });
+            }
         }
-        let triggers: Vec<_> =
-            triggers.iter().zip(&rows).filter(|own| !own.1.is_empty()).map(|own| *own.0).collect();
-        rows.into_iter().filter(|row| !row.is_empty()).for_each(|row| entries.push(row));
-        Ok(Self { kind, triggers: triggers.into(), entries: Rows::new(entries)? })
+        let mut kept_triggers = Vec::new();
+        let mut values = Ragged::default();
+        for (&trigger, row) in triggers.iter().zip(by_trigger).filter(|(_, row)| !row.is_empty()) {
+            kept_triggers.push(trigger);
+            values.push(row);
+        }
+        Ok(Self { kind, triggers: kept_triggers.into(), values: Rows::new(values)? })
     }
 
-    /// The number of its values.
-    pub fn size(&self) -> usize {
-        (0..self.entries.size()).map(|at| self.entries.get(at).len()).sum()
+    pub fn value_count(&self) -> usize {
+        (0..self.values.size()).map(|trigger| self.values.get(trigger).len()).sum()
     }
 
     #[inline(always)]
-    fn entries(&self, trigger: Trigger) -> &[[u32; 2]] {
-        self.triggers.binary_search(&trigger).map_or(&[], |at| self.entries.get(at))
-    }
-
-    /// Finds the triggers of a sentence, and the sum of each target word.
-    fn sum(&self, words: &[WordId], triggers: &mut Vec<Trigger>, sums: &mut [f32]) {
-        self.kind.triggers(words, triggers);
-        sums.fill(0.0);
-        for &[word, value] in triggers.iter().flat_map(|&own| self.entries(own)) {
-            sums.get_mut(word as usize).into_iter().for_each(|sum| *sum += f32::from_bits(value));
-        }
+    fn values_of(&self, trigger: Trigger) -> &[WordValue] {
+        self.triggers.binary_search(&trigger).map_or(&[], |index| self.values.get(index))
     }
 
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         contents.add(&format!("{}.triggers", self.kind.name()), &self.triggers);
-        self.entries.write(&format!("{}.entries", self.kind.name()), contents);
+        self.values.write(&format!("{}.entries", self.kind.name()), contents);
     }
 
     pub fn read(kind: LexiconKind, file: &ModelFile) -> Result<Self> {
         let triggers = file.array(&format!("{}.triggers", kind.name()))?;
-        let entries = Rows::read(&format!("{}.entries", kind.name()), file)?;
-        if triggers.len() != entries.size() {
+        let values = Rows::read(&format!("{}.entries", kind.name()), file)?;
+        if triggers.len() != values.size() {
             return Err(Error::damaged("its sizes disagree"));
         }
-        Ok(Self { kind, triggers, entries })
+        Ok(Self { kind, triggers, values })
     }
 }
 
-/// The lexicons as features: the logarithm of each target word's probability, and for `dwl` that of its absence.
-pub struct Lexicons<'a> {
-    /// Each with its triggers in the sentence, and its sums.
-    all: Vec<(&'a Lexicon, Vec<Trigger>, Vec<f32>)>,
-    views: &'a [View],
-    first: usize,
+/// What a lexicon says of the target words, given one source sentence.
+struct SentenceScores<'a> {
+    lexicon: &'a Lexicon,
+    triggers: Vec<Trigger>,
+    /// For each target word, the sum of its values over `triggers`.
+    sums: Vec<f32>,
 }
 
-impl<'a> Lexicons<'a> {
-    pub fn new(model: &'a Translator) -> Self {
-        let all = model
-            .lexicons
-            .iter()
-            .map(|own| (own, Vec::new(), vec![0.0; model.vocabularies[1].size()]))
-            .collect();
-        Self { all, views: &model.views, first: FIXED + model.description.layout.row() }
+impl<'a> SentenceScores<'a> {
+    fn new(lexicon: &'a Lexicon, target_vocabulary_size: usize) -> Self {
+        Self { lexicon, triggers: Vec::new(), sums: vec![0.0; target_vocabulary_size] }
+    }
+
+    fn set_sentence(&mut self, source: &[WordId]) {
+        self.lexicon.kind.triggers(source, &mut self.triggers);
+        let sums = &mut self.sums[..];
+        sums.fill(0.0);
+        for &WordValue { word, value } in
+            self.triggers.iter().flat_map(|&trigger| self.lexicon.values_of(trigger))
+        {
+            if let Some(sum) = sums.get_mut(word as usize) {
+                *sum += value;
+            }
+        }
+    }
+
+    /// The probability of a target word, or `None` for one that is not in the vocabulary.
+    #[inline(always)]
+    fn probability(&self, word: WordId) -> Option<f32> {
+        Some(self.lexicon.kind.probability(*self.sums.get(word as usize)?, self.triggers.len()))
     }
 }
 
-impl Feature for Lexicons<'_> {
+/// The lexicons as features: the log probability of each target word, and for the discriminative lexicon also
+/// that of the word's absence.
+pub struct LexiconFeatures<'a> {
+    lexicons: Vec<SentenceScores<'a>>,
+    token_views: &'a [TokenView],
+    first_feature: usize,
+}
+
+impl<'a> LexiconFeatures<'a> {
+    pub fn new(translator: &'a Translator) -> Self {
+        let vocabulary_size = translator.vocabularies[TARGET].size();
+        Self {
+            lexicons: translator
+                .lexicons
+                .iter()
+                .map(|lexicon| SentenceScores::new(lexicon, vocabulary_size))
+                .collect(),
+            token_views: &translator.token_views,
+            first_feature: translator.description.layout.first_lexicon_feature(),
+        }
+    }
+}
+
+impl FeatureFunction for LexiconFeatures<'_> {
     type State = ();
 
-    fn start(&mut self, source: &[WordId]) {
-        self.all.iter_mut().for_each(|(lexicon, triggers, sums)| lexicon.sum(source, triggers, sums));
+    fn start_sentence(&mut self, source: &[WordId]) {
+        self.lexicons.iter_mut().for_each(|scores| scores.set_sentence(source));
     }
 
     #[inline(always)]
-    fn of_choice(&self, choice: &Choice, tally: &mut impl Tally) {
-        let mut feature = self.first;
-        for (lexicon, triggers, sums) in &self.all {
-            for &sum in choice
-                .tokens
-                .iter()
-                .filter_map(|&token| sums.get(self.views.get(token as usize)?[MODELS] as usize))
-            {
-                let probability = lexicon.kind.probability(sum, triggers.len());
-                tally.add(feature, ln32(probability + FLOOR));
-                if lexicon.kind == LexiconKind::Dwl {
-                    tally.add(feature + 1, ln32(1.0 - probability + FLOOR));
+    fn score_option(&self, option: &TranslationOption, accumulator: &mut impl Accumulator) {
+        let mut feature = self.first_feature;
+        for scores in &self.lexicons {
+            // Gaps and copies have no view, and score nothing.
+            let views = option.target.iter().filter_map(|&token| self.token_views.get(token as usize));
+            for probability in views.filter_map(|view| scores.probability(view.word)) {
+                accumulator.add(feature, ln32(probability + PROBABILITY_FLOOR));
+                if scores.lexicon.kind == LexiconKind::Dwl {
+                    accumulator.add(feature + 1, ln32(1.0 - probability + PROBABILITY_FLOOR));
                 }
             }
-            feature += lexicon.kind.first_weights().len();
+            feature += scores.lexicon.kind.initial_weights().len();
         }
     }
 }

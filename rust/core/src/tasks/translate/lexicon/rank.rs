@@ -1,54 +1,76 @@
-//! The target words that a lexicon expects for a sentence, and why.
+//! The target words that a lexicon expects for a source sentence, and the triggers that make it expect them.
 
-use super::super::linked::NONE;
-use super::super::source::{NEW, Source};
-use super::super::span::LONGEST;
-use super::super::{LexiconKind, Translator};
-use super::Trigger;
-use crate::text::MARKERS;
+use super::SentenceScores;
+use super::triggers::Trigger;
+use crate::tasks::translate::extraction::NULL_WORD;
+use crate::tasks::translate::input::{OUT_OF_VOCABULARY, SourceLine};
+use crate::tasks::translate::span::MAX_SOURCE_WORDS;
+use crate::tasks::translate::{LexiconKind, SOURCE, TARGET, Translator};
+use crate::text::{MARKERS, WordId};
 use crate::{Error, Result};
 
-/// A target word, its probability, and its triggers with their parts of its sum, the largest first.
-pub type Ranked = (String, f32, Vec<(Vec<String>, f32)>);
+/// A target word that a lexicon expects.
+#[derive(Debug)]
+pub struct RankedWord {
+    /// The target word.
+    pub word: String,
+    /// Its probability given the source sentence.
+    pub probability: f32,
+    /// The triggers that have a value for it, the strongest first.
+    pub triggers: Vec<TriggerWeight>,
+}
+
+/// What one trigger contributes to a [`RankedWord`].
+#[derive(Debug)]
+pub struct TriggerWeight {
+    /// The trigger's source words: two, one or none.
+    pub words: Vec<String>,
+    /// Its share of the probability, or for the discriminative lexicon what it adds to the log odds.
+    pub weight: f32,
+}
 
 impl Translator {
-    /// The `top` likeliest target words for one sentence. A trigger's part is a share of the probability, or for `dwl` a
-    /// weight in the log odds.
-    pub fn rank_words(&self, line: &str, kind: LexiconKind, top: usize) -> Result<Vec<Ranked>> {
-        let lexicon = self.lexicons.iter().find(|own| own.kind == kind);
-        let lexicon =
-            lexicon.ok_or_else(|| Error::Option(format!("this model has no {} lexicon", kind.name())))?;
-        let (mut source, mut triggers, mut sums) =
-            (Source::default(), Vec::new(), vec![0.0; self.vocabularies[1].size()]);
+    /// The `top` likeliest target words for one source sentence, under the lexicon of this `kind`.
+    pub fn rank_words(&self, line: &str, kind: LexiconKind, top: usize) -> Result<Vec<RankedWord>> {
+        let Some(lexicon) = self.lexicons.iter().find(|lexicon| lexicon.kind == kind) else {
+            return Err(Error::Option(format!("this model has no {} lexicon", kind.name())));
+        };
+        let mut source = SourceLine::default();
         source.read(self, line, true);
-        if source.words.len() > LONGEST {
+        if source.words.len() > MAX_SOURCE_WORDS {
             return Err(Error::Input(format!(
-                "a sentence of {} words is too long to rank words for; the most is {LONGEST}",
+                "a sentence of {} words is too long to rank words for; the most is {MAX_SOURCE_WORDS}",
                 source.words.len()
             )));
-        } else if source.words.iter().all(|&word| word == NEW) {
+        } else if source.words.iter().all(|&word| word == OUT_OF_VOCABULARY) {
             return Ok(Vec::new());
         }
-        lexicon.sum(&source.words, &mut triggers, &mut sums);
-        let mut words: Vec<_> = (0..).zip(sums).skip(MARKERS.len()).filter(|own| own.1 != 0.0).collect();
-        words.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let mut scores = SentenceScores::new(lexicon, self.vocabularies[TARGET].size());
+        scores.set_sentence(&source.words);
+        let SentenceScores { mut triggers, sums, .. } = scores;
+        let mut ranked: Vec<_> = (0..).zip(sums).skip(MARKERS.len()).filter(|&(_, sum)| sum != 0.0).collect();
+        ranked.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         triggers.sort_unstable();
-        let explain = |(word, sum): (u32, f32)| {
-            let part = |same: &[Trigger]| {
-                let entries = lexicon.entries(same[0]);
-                let value =
-                    f32::from_bits(entries[entries.binary_search_by_key(&word, |own| own[0]).ok()?][1])
-                        * same.len() as f32;
-                let names = same[0]
-                    .iter()
-                    .filter(|&&own| own != NONE)
-                    .map(|&own| self.vocabularies[0].word(own).to_owned());
-                Some((names.collect(), if kind == LexiconKind::Dwl { value } else { value / sum }))
+        let explain = |(word, sum): (WordId, f32)| {
+            let weigh = |repeats: &[Trigger]| {
+                let trigger = repeats[0];
+                let values = lexicon.values_of(trigger);
+                let index = values.binary_search_by_key(&word, |value| value.word).ok()?;
+                let contribution = values[index].value * repeats.len() as f32;
+                let ids = trigger.into_iter().filter(|&id| id != NULL_WORD);
+                Some(TriggerWeight {
+                    words: ids.map(|id| self.vocabularies[SOURCE].word(id).to_owned()).collect(),
+                    weight: if kind == LexiconKind::Dwl { contribution } else { contribution / sum },
+                })
             };
-            let mut parts: Vec<_> = triggers.chunk_by(|a, b| a == b).filter_map(part).collect();
-            parts.sort_by(|a, b| b.1.total_cmp(&a.1));
-            (self.vocabularies[1].word(word).to_owned(), kind.probability(sum, triggers.len()), parts)
+            let mut weights: Vec<_> = triggers.chunk_by(|a, b| a == b).filter_map(weigh).collect();
+            weights.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+            RankedWord {
+                word: self.vocabularies[TARGET].word(word).to_owned(),
+                probability: kind.probability(sum, triggers.len()),
+                triggers: weights,
+            }
         };
-        Ok(words.into_iter().take(top).map(explain).collect())
+        Ok(ranked.into_iter().take(top).map(explain).collect())
     }
 }

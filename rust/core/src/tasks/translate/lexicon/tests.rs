@@ -4,59 +4,75 @@ use std::collections::BTreeMap;
 
 use proptest::prelude::*;
 
-use super::super::tests::Corpus;
 use super::*;
+use crate::tasks::translate::extraction::NULL_WORD;
+use crate::tasks::translate::testing::RandomCorpus;
 use crate::testing::seeded;
 
-/// Position 0 is the empty word.
-fn pairs(kind: LexiconKind, words: &[WordId]) -> Vec<Trigger> {
-    let words = [&[NONE], words].concat();
+/// The triggers of a sentence as the paper defines them, with the empty word at position 0.
+fn triggers_by_definition(kind: LexiconKind, words: &[WordId]) -> Vec<Trigger> {
+    let words = [&[NULL_WORD], words].concat();
     if kind == LexiconKind::Ibm1 {
-        return words.iter().map(|&word| [NONE, word]).collect();
+        return words.iter().map(|&word| [NULL_WORD, word]).collect();
     }
-    let after = |at: usize| {
-        words[at + 1..].iter().map(|&word| [word.min(words[at]), word.max(words[at])]).collect::<Vec<_>>()
+    let with_later_words = |(position, &first): (usize, &WordId)| {
+        words[position + 1..].iter().map(move |&second| [first.min(second), first.max(second)])
     };
-    (0..words.len()).flat_map(after).collect()
+    words.iter().enumerate().flat_map(with_later_words).collect()
 }
 
-fn reference(kind: LexiconKind, text: &Linked, iterations: usize) -> BTreeMap<(Trigger, WordId), f64> {
-    let mut values = BTreeMap::new();
+/// `t(word | trigger)` after some iterations of plain EM.
+fn plain_em(
+    kind: LexiconKind,
+    corpus: &AlignedCorpus,
+    iterations: usize,
+) -> BTreeMap<(Trigger, WordId), f64> {
+    let mut probabilities = BTreeMap::new();
     for _ in 0..iterations {
-        let (mut counts, mut totals) = (BTreeMap::<_, f64>::new(), BTreeMap::<_, f64>::new());
-        for [source, target] in (0..text.links.size()).map(|sentence| text.words(sentence)) {
+        let mut counts = BTreeMap::<_, f64>::new();
+        let mut totals = BTreeMap::<_, f64>::new();
+        for [source, target] in (0..corpus.sentence_count()).map(|sentence| corpus.words(sentence)) {
+            let triggers = triggers_by_definition(kind, source);
             for &word in target {
-                let value = |trigger| *values.get(&(trigger, word)).unwrap_or(&1.0);
-                let sum: f64 = pairs(kind, source).into_iter().map(value).sum();
-                for trigger in pairs(kind, source) {
-                    *counts.entry((trigger, word)).or_default() += value(trigger) / sum;
-                    *totals.entry(trigger).or_default() += value(trigger) / sum;
+                let probability = |trigger| *probabilities.get(&(trigger, word)).unwrap_or(&1.0);
+                let sum: f64 = triggers.iter().copied().map(probability).sum();
+                for &trigger in &triggers {
+                    *counts.entry((trigger, word)).or_default() += probability(trigger) / sum;
+                    *totals.entry(trigger).or_default() += probability(trigger) / sum;
                 }
             }
         }
-        values = counts.into_iter().map(|(key, count)| (key, count / totals[&key.0])).collect();
+        probabilities =
+            counts.into_iter().map(|(key @ (trigger, _), count)| (key, count / totals[&trigger])).collect();
     }
-    values
+    probabilities
 }
 
 proptest! {
     #![proptest_config(seeded(60))]
 
     #[test]
-    fn em_follows_the_formula_and_never_lowers_the_likelihood(corpus in Corpus::any(), triplets: bool) {
-        let (kind, bitext, job) = (if triplets { LexiconKind::Triplet } else { LexiconKind::Ibm1 }, corpus.bitext(), Job::default());
-        let text = corpus.linked(&bitext);
-        let triggers = Triggers::new(kind, &text, 1, &job).unwrap();
-        let (columns, trace) = em::train(&triggers, &sentences_by_word(&text, 1), 6, 0.0, &job).unwrap();
-        prop_assert!(trace.len() == 5 && trace.windows(2).all(|own| own[1] >= own[0] - 1e-4));
-        let (lexicon, expected) = (Lexicon::new(kind, &triggers.all, &columns).unwrap(), reference(kind, &text, 6));
-        let (mut found, mut sums) = (Vec::new(), vec![0.0; columns.len()]);
-        for source in (0..text.links.size()).map(|sentence| text.words(sentence)[0]) {
-            lexicon.sum(source, &mut found, &mut sums);
-            for (word, &sum) in (0..).zip(&sums) {
-                let own = pairs(kind, source);
-                let mean = own.iter().filter_map(|&trigger| expected.get(&(trigger, word))).sum::<f64>() / own.len() as f64;
-                prop_assert!((f64::from(kind.probability(sum, found.len())) - mean).abs() < 1e-4);
+    fn em_follows_the_formula_and_never_lowers_the_likelihood(text in RandomCorpus::any(), triplets: bool) {
+        let kind = if triplets { LexiconKind::Triplet } else { LexiconKind::Ibm1 };
+        let job = Job::default();
+        let bitext = text.bitext();
+        let corpus = text.aligned(&bitext);
+        let triggers = CorpusTriggers::new(kind, &corpus, 1, &job).unwrap();
+        let sentences = sentences_by_word(&corpus, TARGET);
+        let (values, log_likelihoods) = em::train(&triggers, &sentences, 6, 0.0, &job).unwrap();
+        prop_assert_eq!(log_likelihoods.len(), 5);
+        prop_assert!(log_likelihoods.is_sorted_by(|earlier, later| *later >= earlier - 1e-4));
+
+        let lexicon = Lexicon::new(kind, &triggers.distinct, &values).unwrap();
+        let expected = plain_em(kind, &corpus, 6);
+        let mut scores = SentenceScores::new(&lexicon, values.len());
+        for [source, _] in (0..corpus.sentence_count()).map(|sentence| corpus.words(sentence)) {
+            scores.set_sentence(source);
+            let triggers = triggers_by_definition(kind, source);
+            for word in 0..values.len() as WordId {
+                let sum: f64 = triggers.iter().filter_map(|&trigger| expected.get(&(trigger, word))).sum();
+                let mean = sum / triggers.len() as f64;
+                prop_assert!((f64::from(scores.probability(word).unwrap()) - mean).abs() < 1e-4);
             }
         }
     }
