@@ -45,7 +45,8 @@ impl SegmenterTrainer {
         Ok(Self(segment::SegmenterTrainer::new(options(chosen)?).map_err(to_python)?.into()))
     }
 
-    /// Adds lines to the text whose role, in JSON, is `text`, and returns how many sentences that text has so far.
+    /// Adds lines to the text whose role, in JSON, is `text`, and returns how many sentences that text has so
+    /// far.
     fn read(&mut self, py: Python<'_>, job: &Job, block: Block, text: &str) -> PyResult<usize> {
         let trainer = self.0.get()?;
         let role = options(text)?;

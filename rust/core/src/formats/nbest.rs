@@ -104,7 +104,8 @@ fn parse_score(id: &str, cell: &str) -> Result<f64, String> {
         .ok_or_else(|| format!("utterance {id} has the score {:?}, which is not a number", cell.trim()))
 }
 
-/// The cells of a tab-separated line. Empty cells at its end do not count, but an empty hypothesis after a score does.
+/// The cells of a tab-separated line. Empty cells at its end do not count, but an empty hypothesis after a
+/// score does.
 fn count_cells(line: &str) -> usize {
     let filled = line.trim_ascii_end();
     let last_cell = filled.rsplit('\t').next().unwrap_or_default();
@@ -118,8 +119,8 @@ pub(crate) fn scores_in_words(count: usize) -> String {
 }
 
 impl Layout {
-    /// Finds the layout from the first `lines` of a file that are not blank, or tells what is wrong with them.
-    /// Without a header, the commonest number of cells decides how many scores there are.
+    /// Finds the layout from the first `lines` of a file that are not blank, or tells what is wrong with
+    /// them. Without a header, the commonest number of cells decides how many scores there are.
     pub fn detect(lines: &[&str]) -> Result<Self, String> {
         let first_line = lines.first().copied().unwrap_or_default();
         let cells: Vec<&str> = first_line.trim_end().split('\t').collect();
@@ -138,8 +139,8 @@ impl Layout {
                 let score_names = vec![String::new(); width - FIXED_CELLS];
                 Ok(Self { syntax: Syntax::Tsv, score_names, has_header: false })
             }
-            _ => Err("not an N-best list; write the id, the rank, any scores and the words with tabs between, or use \
-                      the format of Moses"
+            _ => Err("not an N-best list; write the id, the rank, any scores and the words with tabs \
+                      between, or use the format of Moses"
                 .into()),
         }
     }
@@ -186,8 +187,8 @@ impl Layout {
         let score_count = self.score_names.len();
         let full_width = score_count + FIXED_CELLS;
         let width = line.split('\t').count();
-        // An empty hypothesis may have lost its last tab. Bare digits in the last cell may as well be the words of a
-        // line that lacks a score, so that cell must have a point or a minus.
+        // An empty hypothesis may have lost its last tab. Bare digits in the last cell may as well be the
+        // words of a line that lacks a score, so that cell must have a point or a minus.
         let lost_last_tab = || {
             let last_cell = line.rsplit('\t').next().unwrap_or_default();
             parse_number(last_cell).is_some() && (score_count == 0 || last_cell.contains(['.', '-']))
@@ -207,7 +208,8 @@ impl Layout {
         let rank_cell = cells.next().unwrap_or_default();
         let Some(rank) = parse_number(rank_cell).filter(|rank| rank.fract() == 0.0 && *rank >= 0.0) else {
             return Err(format!(
-                "utterance {id} has the rank {rank_cell:?}; the second column must be a whole number from 0 up"
+                "utterance {id} has the rank {rank_cell:?}; the second column must be a whole number from 0 \
+                 up"
             ));
         };
         for cell in cells.by_ref().take(score_count) {

@@ -1,14 +1,16 @@
 //! Wikitext and HTML as plain text, with a space wherever the markup shows a word boundary.
 //!
-//! Links, emphasis and other inline tags leave their text between spaces. Templates, tables, files and formulas leave
-//! a line end, since the words on either side were never neighbours. References leave a space, and comments nothing.
-//! Character references, such as `&amp;`, stay.
+//! Links, emphasis and other inline tags leave their text between spaces. Templates, tables, files and
+//! formulas leave a line end, since the words on either side were never neighbours. References leave a space,
+//! and comments nothing. Character references, such as `&amp;`, stay.
 //!
-//! The input may be any fragment of either language, or a mixture. Every search for a closing mark is bounded, and a
-//! line whose markup is unbalanced is left out and reported, since its boundaries cannot be trusted.
+//! The input may be any fragment of either language, or a mixture. Every search for a closing mark is
+//! bounded, and a line whose markup is unbalanced is left out and reported, since its boundaries cannot be
+//! trusted.
 //!
-//! That is why no library parses here. A WHATWG tokeniser lets an unclosed comment or quote swallow the rest of the
-//! file without a report, and `parse-wiki-text-2` takes exponential time on unclosed templates, tables and references.
+//! That is why no library parses here. A WHATWG tokeniser lets an unclosed comment or quote swallow the rest
+//! of the file without a report, and `parse-wiki-text-2` takes exponential time on unclosed templates, tables
+//! and references.
 
 use crate::base::runtime::Job;
 use crate::text::{Block, Faults};
@@ -25,9 +27,11 @@ const MAX_BRACKET_DEPTH: usize = 32;
 /// Something with more quoted attribute values than this is not taken for a tag.
 const MAX_QUOTED_VALUES: usize = 200;
 /// The elements whose content is not running text.
-const HIDDEN_ELEMENTS: &str = "ref references math chem score gallery timeline imagemap syntaxhighlight source pre code script style svg rt rp";
+const HIDDEN_ELEMENTS: &str = "ref references math chem score gallery timeline imagemap \
+     syntaxhighlight source pre code script style svg rt rp";
 /// The elements that do not break their line. Any other is a block.
-const INLINE_ELEMENTS: &str = "a abbr b bdi big cite del dfn em font i ins kbd mark nowiki q ref s small span strong sub sup time tt u var wbr";
+const INLINE_ELEMENTS: &str = "a abbr b bdi big cite del dfn em font i ins kbd mark nowiki \
+     q ref s small span strong sub sup time tt u var wbr";
 /// The elements that put a reading above single characters, and so show no word boundary.
 const RUBY_ELEMENTS: &str = "rt rp rb ruby";
 /// A link into one of these namespaces shows no text where it stands.
@@ -111,7 +115,8 @@ pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)>
             Err(Unbalanced { rest, mark }) => {
                 faults.add(|| (block.line_of(rest), format!("unbalanced {mark}")));
                 out.truncate(line_start);
-                // Within a link, `rest` ends where the link does, so the line's end is looked for in the block.
+                // Within a link, `rest` ends where the link does, so the line's end is looked for in the
+                // block.
                 let offset = rest.as_ptr().addr() - block.text.as_ptr().addr();
                 block.text[offset..].split_once(LINE_ENDS).map_or("", |(_, next_lines)| next_lines)
             }
@@ -125,8 +130,8 @@ pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)>
     Ok((out, faults))
 }
 
-/// Appends the plain text up to the first line end outside any markup, and returns what follows that line end.
-/// `depth` is the number of links and conversions that `text` lies within.
+/// Appends the plain text up to the first line end outside any markup, and returns what follows that line
+/// end. `depth` is the number of links and conversions that `text` lies within.
 fn strip_line<'a>(mut text: &'a str, depth: usize, out: &mut String) -> Result<&'a str, Unbalanced<'a>> {
     loop {
         let plain_len =
@@ -196,8 +201,8 @@ fn strip_link_text<'a>(text: &'a str, depth: usize, out: &mut String) -> Result<
     Ok(())
 }
 
-/// What lies between the marks of the `construct` that `text` starts with, unless it is not closed. A conversion must
-/// close on its line, and so must a link, except to a file.
+/// What lies between the marks of the `construct` that `text` starts with, unless it is not closed. A
+/// conversion must close on its line, and so must a link, except to a file.
 fn content_of(text: &str, construct: Construct) -> Option<&str> {
     let (open, close) = construct.marks();
     let is_one_line = match construct {
@@ -285,8 +290,8 @@ fn behaviour_switch_len(text: &str) -> Option<usize> {
     (rest.starts_with("__") && rest.len() < name.len()).then(|| text.len() - rest.len() + 2)
 }
 
-/// If `text` starts with a comment or a tag, appends the white space that it shows and returns its length. The length
-/// of a hidden element's start tag covers the whole element.
+/// If `text` starts with a comment or a tag, appends the white space that it shows and returns its length.
+/// The length of a hidden element's start tag covers the whole element.
 fn strip_html<'a>(text: &'a str, out: &mut String) -> Result<Option<usize>, Unbalanced<'a>> {
     let window = &text.as_bytes()[..text.len().min(MAX_CONSTRUCT_BYTES)];
     if text.starts_with("<!--") {
@@ -335,8 +340,8 @@ fn tag_len(bytes: &[u8]) -> Option<usize> {
     None
 }
 
-/// The length of the hidden element `name` that `bytes` starts with, unless it is not closed. Such an element never
-/// holds another of its name, so the next tag of that name must be its end tag.
+/// The length of the hidden element `name` that `bytes` starts with, unless it is not closed. Such an element
+/// never holds another of its name, so the next tag of that name must be its end tag.
 fn element_len(bytes: &[u8], name: &str, start_tag_len: usize) -> Option<usize> {
     let has_name_at = |offset: usize| {
         bytes.get(offset..=offset + name.len()).is_some_and(|candidate| {

@@ -1,8 +1,9 @@
 //! The candidate translations of each source word in a round, and the dictionary from which its EM starts.
 //!
-//! As in the paper, a word keeps its best few translations from EM and is then given the nearest target words by
-//! context, greedily and with a cap on how many source words one target word serves. Unlike in the paper, EM does
-//! not start from uniform counts: nearer candidates start higher, and their nearness stays as a prior.
+//! As in the paper, a word keeps its best few translations from EM and is then given the nearest target words
+//! by context, greedily and with a cap on how many source words one target word serves. Unlike in the paper,
+//! EM does not start from uniform counts: nearer candidates start higher, and their nearness stays as a
+//! prior.
 
 use super::contexts::{Neighbour, Neighbours};
 use super::dictionary::{Dictionary, Entry, NULL_SOURCE, NULL_TARGET, WordPair, total_count};
@@ -68,9 +69,9 @@ impl CandidateSelector<'_> {
         vec![row.collect(); self.source.matched_end]
     }
 
-    /// Gives each source word its best translations in the `previous` round, and then its `nearest` target words.
-    /// The pairs of all source words are taken in order of similarity, and a target word that has reached its cap
-    /// is passed over, unless a source word would be left without candidates.
+    /// Gives each source word its best translations in the `previous` round, and then its `nearest` target
+    /// words. The pairs of all source words are taken in order of similarity, and a target word that has
+    /// reached its cap is passed over, unless a source word would be left without candidates.
     pub fn by_context(&self, previous: Option<&Dictionary>, nearest: &[Neighbours]) -> Vec<Vec<Candidate>> {
         let candidate = |source: usize, Neighbour { similarity, target }| {
             let best_similarity = nearest[source][0].similarity;
@@ -115,8 +116,9 @@ impl CandidateSelector<'_> {
         rows
     }
 
-    /// The dictionary from which EM starts. The candidates of a word share its count by their weights, which a
-    /// restart multiplies by `noise`, but [`WARM_START_SHARE`] of the count goes as in the `previous` round.
+    /// The dictionary from which EM starts. The candidates of a word share its count by their weights, which
+    /// a restart multiplies by `noise`, but [`WARM_START_SHARE`] of the count goes as in the `previous`
+    /// round.
     pub fn initial_dictionary(
         &self,
         candidates: &[Vec<Candidate>],

@@ -1,9 +1,10 @@
 //! Context vectors, and the target words that are nearest to each source word by them.
 //!
 //! A word's vector counts the words at each of the four nearest positions, and anywhere within a window. Only
-//! *anchors* are counted, pairs of words that are taken for translations, so that the vectors of both languages
-//! have the same dimensions. Counts become smoothed pointwise mutual information (PMI), and vectors are scaled to
-//! length 1, so that the nearest in the paper's Euclidean distance is the one with the largest dot product.
+//! *anchors* are counted, pairs of words that are taken for translations, so that the vectors of both
+//! languages have the same dimensions. Counts become smoothed pointwise mutual information (PMI), and vectors
+//! are scaled to length 1, so that the nearest in the paper's Euclidean distance is the one with the largest
+//! dot product.
 
 use rayon::prelude::*;
 
@@ -19,8 +20,9 @@ use crate::text::{BEGIN, END, MARKERS, UNKNOWN, WordId};
 const ANCHOR_IDS: usize = 3000;
 /// The window reaches so many words to each side.
 const WINDOW: usize = 8;
-/// A context word stands in these relations to the centre word: 0, anywhere in the window; 1 and 2, just before
-/// and after it; 3 and 4, two positions before and after. A *context* is numbered `word * RELATIONS + relation`.
+/// A context word stands in these relations to the centre word: 0, anywhere in the window; 1 and 2, just
+/// before and after it; 3 and 4, two positions before and after. A *context* is numbered
+/// `word * RELATIONS + relation`.
 const RELATIONS: usize = 5;
 const IN_WINDOW: usize = 0;
 const JUST_BEFORE: usize = 1;
@@ -128,8 +130,9 @@ impl Cooccurrences {
         })
     }
 
-    /// The context vectors of the matched words below the id `id_limit`, as rows. There is a dimension for each
-    /// relation and each of the `anchors`, with `PMI = ln((count + 1) / (expected count + 1))`, at least -1.
+    /// The context vectors of the matched words below the id `id_limit`, as rows. There is a dimension for
+    /// each relation and each of the `anchors`, with `PMI = ln((count + 1) / (expected count + 1))`, at least
+    /// -1.
     fn vectors(&self, anchors: &[WordId], id_limit: usize) -> Matrix {
         let contexts: Vec<_> = (0..RELATIONS)
             .flat_map(|relation| anchors.iter().map(move |&word| word as usize * RELATIONS + relation))
@@ -174,7 +177,8 @@ impl Cooccurrences {
     }
 }
 
-/// The anchors among some scored pairs: those in which each word is the other's best, and the sentence markers.
+/// The anchors among some scored pairs: those in which each word is the other's best, and the sentence
+/// markers.
 pub fn mutual_best_pairs(scored_pairs: impl Iterator<Item = (WordPair, f32)>) -> Vec<WordPair> {
     #[derive(Clone, Copy)]
     struct Best {
@@ -204,8 +208,9 @@ pub fn mutual_best_pairs(scored_pairs: impl Iterator<Item = (WordPair, f32)>) ->
         .collect()
 }
 
-/// Lowers the similarities of *hubs*, target words that are very near to some source words, so that they do not
-/// become the candidates of all the others too. All target words in `nearest` are below the id `target_end`.
+/// Lowers the similarities of *hubs*, target words that are very near to some source words, so that they do
+/// not become the candidates of all the others too. All target words in `nearest` are below the id
+/// `target_end`.
 pub fn penalise_hubs(nearest: &mut [Neighbours], target_end: usize) {
     let mut two_highest = vec![[f32::MIN; 2]; target_end];
     for &Neighbour { similarity, target } in nearest.iter().flatten() {
@@ -228,8 +233,8 @@ pub struct Contexts {
 }
 
 impl Contexts {
-    /// Counts the contexts of the matched words. Given the `previous` round's dictionary, the contexts of a source
-    /// word are target words, as in the paper: the likeliest translations of the words around it.
+    /// Counts the contexts of the matched words. Given the `previous` round's dictionary, the contexts of a
+    /// source word are target words, as in the paper: the likeliest translations of the words around it.
     pub fn new(
         source: &MonolingualText,
         target: &MonolingualText,
@@ -296,8 +301,8 @@ impl Contexts {
         (0..source_vectors.height()).into_par_iter().map_init(Default::default, neighbours_of).collect()
     }
 
-    /// The anchors of the first round, from nothing but the sentence markers and any `seeds`. Words that are each
-    /// other's nearest become the anchors of the next iteration, among ever more of the commonest words
+    /// The anchors of the first round, from nothing but the sentence markers and any `seeds`. Words that are
+    /// each other's nearest become the anchors of the next iteration, among ever more of the commonest words
     /// (self-learning, as in Artetxe, Labaka and Agirre 2018).
     pub fn anchors_by_self_learning(&self, seeds: &[WordPair], job: &Job) -> Result<Vec<WordPair>> {
         let seed_pairs = || seeds.iter().map(|&seed| (seed, SEED_SIMILARITY));

@@ -148,8 +148,8 @@ impl Decipherer {
         }
     }
 
-    /// The source id of each token, or `<unk>` for a token to be copied. The token at `sentence_start` may owe
-    /// its capital to its position, so it is read in whichever case is commoner.
+    /// The source id of each token, or `<unk>` for a token to be copied. The token at `sentence_start` may
+    /// owe its capital to its position, so it is read in whichever case is commoner.
     fn source_ids(&self, tokens: &[&str], sentence_start: Option<usize>) -> Vec<WordId> {
         let mut ids: Vec<_> = tokens.iter().map(|token| self.source_words.id(token)).collect();
         if let Some(start) = sentence_start {

@@ -1,13 +1,13 @@
-//! The paper's lexicon, kept as the expected count `c(f, e)` of each source word `f` with each of its candidate
-//! translations `e`. Both `p(f|e)` and `p(e|f)` follow from these counts.
+//! The paper's lexicon, kept as the expected count `c(f, e)` of each source word `f` with each of its
+//! candidate translations `e`. Both `p(f|e)` and `p(e|f)` follow from these counts.
 
 use crate::base::ragged::{Ragged, Rows};
 use crate::base::store::ModelFile;
 use crate::text::{BEGIN, END, WordId};
 use crate::{Error, Result};
 
-/// The null token of the target side. A source word that is paired with it is an *insertion*. Sentence markers
-/// are never translated, so their ids are free to stand for the two null tokens.
+/// The null token of the target side. A source word that is paired with it is an *insertion*. Sentence
+/// markers are never translated, so their ids are free to stand for the two null tokens.
 pub const NULL_TARGET: WordId = BEGIN;
 /// The null token of the source side. A target word that is paired with it is a *deletion*.
 pub const NULL_SOURCE: WordId = END;
@@ -46,8 +46,8 @@ impl Dictionary {
 
     /// Ends an M-step by bringing the normalisers up to date with the counts.
     ///
-    /// A step of the generative story is an insertion with probability `p_ins = c(null) / c(all)`, and otherwise
-    /// enciphers a target word. The channel model includes that choice:
+    /// A step of the generative story is an insertion with probability `p_ins = c(null) / c(all)`, and
+    /// otherwise enciphers a target word. The channel model includes that choice:
     /// `p(f|e) = (1 - p_ins) c(f, e) / c(e)`, and `p(f|null) = c(f, null) / c(all)`.
     pub fn normalise(&mut self) {
         let mut target_counts = vec![0.0; self.normalisers.len()];
@@ -62,7 +62,8 @@ impl Dictionary {
         self.normalisers[NULL_TARGET as usize] = (1.0 / total) as f32;
     }
 
-    /// A copy in which each source word has its likeliest candidates first, and none with `p(e|f) < min_share`.
+    /// A copy in which each source word has its likeliest candidates first, and none with
+    /// `p(e|f) < min_share`.
     pub fn pruned_and_sorted(&self, min_share: f32) -> Self {
         let mut rows = Ragged::default();
         for row in self.rows.lists() {

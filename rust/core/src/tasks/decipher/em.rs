@@ -1,8 +1,8 @@
 //! EM for the dictionary, under one language model and one set of candidates.
 //!
-//! The E-step is forward-backward with a beam on the lattice of each sentence. A large text is taken in batches,
-//! as in stepwise EM (Liang and Klein 2009), but each source word has a step size of its own: a common word takes
-//! a long step after each batch, and a rare word keeps its counts until it is seen again.
+//! The E-step is forward-backward with a beam on the lattice of each sentence. A large text is taken in
+//! batches, as in stepwise EM (Liang and Klein 2009), but each source word has a step size of its own: a
+//! common word takes a long step after each batch, and a rare word keeps its counts until it is seen again.
 
 use rayon::prelude::*;
 

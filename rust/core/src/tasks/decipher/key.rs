@@ -1,9 +1,10 @@
 //! The key of a substitution cipher, in which each *sign* of the source has one *reading* in the target.
 //!
-//! On a short text EM gives a sign several readings, and so lets the language model write what it likes. EM's best
-//! readings are therefore only the start of a hill climb among true keys. A key's score is the log10 likelihood of
-//! the text: the language model's score of the deciphered lines, plus the channel's. With
-//! `p(sign | reading) = c(sign) / c(reading)`, the latter is `sum c(sign) log c(sign) - sum c(reading) log c(reading)`.
+//! On a short text EM gives a sign several readings, and so lets the language model write what it likes. EM's
+//! best readings are therefore only the start of a hill climb among true keys. A key's score is the log10
+//! likelihood of the text: the language model's score of the deciphered lines, plus the channel's. With
+//! `p(sign | reading) = c(sign) / c(reading)`, the latter is
+//! `sum c(sign) log c(sign) - sum c(reading) log c(reading)`.
 
 use super::dictionary::{Dictionary, Entry, WordPair};
 use super::lattice::LM_CACHE_BITS;
@@ -154,8 +155,8 @@ impl KeySearch<'_> {
         lines_by_sign
     }
 
-    /// Climbs from the likeliest readings in `start` until no move gains. A move gives a sign another reading, or
-    /// else exchanges the readings of two signs.
+    /// Climbs from the likeliest readings in `start` until no move gains. A move gives a sign another
+    /// reading, or else exchanges the readings of two signs.
     pub fn climb_from(&self, start: &Dictionary, job: &Job) -> Result<ScoredDictionary> {
         let mut key: Vec<_> =
             start.rows.lists().map(|row| row.first().map_or(UNKNOWN, |best| best.target)).collect();

@@ -1,8 +1,9 @@
 //! The lattice of all the ways in which a source sentence can have come from a target sentence.
 //!
-//! In the generative story, each target word becomes a source word (a *substitution*) or nothing (a *deletion*),
-//! source words arise from the null token (an *insertion*), and adjacent words may be *swapped*. The lattice has
-//! four nodes for each source position `j`, and an arc for each candidate wherever a word is named here:
+//! In the generative story, each target word becomes a source word (a *substitution*) or nothing (a
+//! *deletion*), source words arise from the null token (an *insertion*), and adjacent words may be *swapped*.
+//! The lattice has four nodes for each source position `j`, and an arc for each candidate wherever a word is
+//! named here:
 //!
 //! | From | To | Target word |
 //! |---|---|---|
@@ -13,8 +14,8 @@
 //! | `ready(j)` | `mid_swap(j)` | a translation of `f[j + 1]` |
 //! | `mid_swap(j)` | `start(j + 2)` | a translation of `f[j]` |
 //!
-//! Arcs carry the channel model's scores. A beam search adds the language model's, so that a hypothesis is a node
-//! with a state of the language model. All scores are log10 probabilities.
+//! Arcs carry the channel model's scores. A beam search adds the language model's, so that a hypothesis is a
+//! node with a state of the language model. All scores are log10 probabilities.
 
 use super::dictionary::{Dictionary, NULL_SOURCE, NULL_TARGET, total_count};
 use crate::base::runtime::Spares;
@@ -48,8 +49,8 @@ impl Label {
     const EPSILON: Self = Self { score: 0.0, lm_word: NONE, entry: NONE, source_position: NONE };
 }
 
-/// A candidate gets an arc only if its count is at least this share of that of its source word's best candidate,
-/// and also this share, or half an even share, of the source word's whole count.
+/// A candidate gets an arc only if its count is at least this share of that of its source word's best
+/// candidate, and also this share, or half an even share, of the source word's whole count.
 #[derive(Clone, Copy)]
 pub struct MinShare {
     /// The share for a substitution or an insertion.
@@ -60,7 +61,8 @@ pub struct MinShare {
     pub deletion: f32,
 }
 
-/// An arc scores `channel * log10 p(f|e) + direct * log10 p(e|f)`, plus `word_reward` if it has a target word.
+/// An arc scores `channel * log10 p(f|e) + direct * log10 p(e|f)`, plus `word_reward` if it has a target
+/// word.
 #[derive(Clone, Copy)]
 pub struct ScoreWeights {
     pub channel: f32,
@@ -280,7 +282,8 @@ impl<'a> DeciphermentLattice<'a> {
         }
     }
 
-    /// Searches the lattice of `sentence`. Returns the paths within the beam, and the arcs that they refer to.
+    /// Searches the lattice of `sentence`. Returns the paths within the beam, and the arcs that they refer
+    /// to.
     pub fn search(
         &mut self,
         dictionary: &Dictionary,

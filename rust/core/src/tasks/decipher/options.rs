@@ -7,8 +7,8 @@ use crate::base::error::{option, option_set, within};
 use crate::tasks::lm::check_order;
 use crate::text::{TextOptions, Tokenize};
 
-/// The options of [`super::Trainer`]. One that is `None` has a default that suits words or, if the text is split
-/// into characters, a substitution cipher.
+/// The options of [`super::Trainer`]. One that is `None` has a default that suits words or, if the text is
+/// split into characters, a substitution cipher.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct DecipherOptions {
@@ -18,7 +18,8 @@ pub struct DecipherOptions {
     pub rounds: usize,
     /// The EM iterations in a round. By default there are fewer for more text.
     pub iterations: Option<usize>,
-    /// The dictionary changes after about this many source words; 0 waits for the whole text, as plain EM does.
+    /// The dictionary changes after about this many source words; 0 waits for the whole text, as plain EM
+    /// does.
     pub batch: usize,
     /// So many of the commonest words of each text are matched. Other source words are copied.
     pub vocab_size: usize,

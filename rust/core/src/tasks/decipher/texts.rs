@@ -29,8 +29,8 @@ pub(super) struct MonolingualText {
 }
 
 impl MonolingualText {
-    /// Renumbers the words of `side`, and cuts its lines into sentences of at most `max_sentence_words`. `name`
-    /// is "source" or "target".
+    /// Renumbers the words of `side`, and cuts its lines into sentences of at most `max_sentence_words`.
+    /// `name` is "source" or "target".
     fn new(side: Side, name: &str, max_sentence_words: usize, options: &DecipherOptions) -> Result<Self> {
         let counts = side.counts(&(0..side.sentences.size() as u32).collect::<Vec<_>>());
         let (vocabulary, lines, counts) = side.ranked(counts);
@@ -111,7 +111,8 @@ impl Texts {
         Ok(true)
     }
 
-    /// Gets ready for the first round. Fails if a text has no words, or if there would be too many candidates.
+    /// Gets ready for the first round. Fails if a text has no words, or if there would be too many
+    /// candidates.
     pub fn finish(mut self, job: &Job) -> Result<Trainer> {
         let options = self.options;
         let mut target_has_capitals = false;
@@ -147,7 +148,8 @@ impl Texts {
     }
 }
 
-/// The seed dictionary as sorted pairs of ids, with the words that are spelled alike if `add_identical` is set.
+/// The seed dictionary as sorted pairs of ids, with the words that are spelled alike if `add_identical` is
+/// set.
 fn seed_pairs(
     spelled_seeds: &[(String, String)],
     source: &MonolingualText,
@@ -165,8 +167,8 @@ fn seed_pairs(
         |seed: &WordPair| source.counts[seed.source as usize] > 0 && target.counts[seed.target as usize] > 0;
     if !seeds.is_empty() && !seeds.iter().any(is_in_texts) {
         job.warn(
-            "the dictionary is used, but none of its pairs has both words in the texts; the source word comes \
-             first, and case counts"
+            "the dictionary is used, but none of its pairs has both words in the texts; the source word \
+             comes first, and case counts"
                 .into(),
         );
     }
@@ -188,7 +190,8 @@ fn check_candidate_pairs(
     let source_words = source.matched_ids().len();
     if source_words * target.matched_ids().len().min(options.candidates()) > MAX_CANDIDATE_PAIRS {
         return Err(Error::Option(format!(
-            "{source_words} words with so many candidates are over {MAX_CANDIDATE_PAIRS} pairs; lower {} or {}",
+            "{source_words} words with so many candidates are over {MAX_CANDIDATE_PAIRS} pairs; lower {} or \
+             {}",
             option("candidates"),
             option("vocab_size")
         )));
@@ -202,7 +205,8 @@ fn warn_of_unmatched_words(source: &MonolingualText, job: &Job) {
     let unmatched = words.iter().filter(|&&word| word as usize >= source.matched_end).count();
     if 3 * unmatched > words.len() {
         job.warn(format!(
-            "{}% of the source's words are too rare to match, and will be copied; a substitution cipher needs {}",
+            "{}% of the source's words are too rare to match, and will be copied; a substitution cipher \
+             needs {}",
             100 * unmatched / words.len(),
             option_set("tokenize", "chars")
         ));

@@ -51,8 +51,8 @@ impl Trainer {
         Self { source, target, seeds, description, dictionary: None, lms: Vec::new() }
     }
 
-    /// Goes on from a `saved` model, which must have had the same texts and options, but for the number of rounds.
-    /// Returns that model with the new number of rounds.
+    /// Goes on from a `saved` model, which must have had the same texts and options, but for the number of
+    /// rounds. Returns that model with the new number of rounds.
     pub fn resume(&mut self, saved: &Decipherer, job: &Job) -> Result<Decipherer> {
         let new = &mut self.description;
         let old = &saved.description;
@@ -89,7 +89,8 @@ impl Trainer {
             return Ok(None);
         }
         let options = self.description.options;
-        // EM starts with bigrams. The order grows with each round, or with every second one if there are edits.
+        // EM starts with bigrams. The order grows with each round, or with every second one if there are
+        // edits.
         let round = self.description.rounds.len();
         let order = options.order().min(2 + if options.edits() { round / 2 } else { round });
         let round_lm = self.language_model(order, job)?;
@@ -153,8 +154,8 @@ impl Trainer {
         Ok(selector.by_context(previous, &nearest))
     }
 
-    /// The likeliest dictionary of the next round's restarts. EM uses `round_lm`, and the search for a cipher's
-    /// key uses `full_lm`.
+    /// The likeliest dictionary of the next round's restarts. EM uses `round_lm`, and the search for a
+    /// cipher's key uses `full_lm`.
     fn estimate(
         &self,
         round_lm: &dyn LanguageModel,

@@ -1,7 +1,8 @@
 //! The features of each hypothesis of an N-best list, and its word errors.
 //!
-//! The features are, in this order: the recogniser's scores, or the logarithm of the rank if there are none; each
-//! language model's log10 probability and number of unknown words; the words; the characters; and the agreement.
+//! The features are, in this order: the recogniser's scores, or the logarithm of the rank if there are none;
+//! each language model's log10 probability and number of unknown words; the words; the characters; and the
+//! agreement.
 
 use std::sync::Arc;
 
@@ -15,7 +16,8 @@ use crate::text::features::{extend, hash};
 use crate::text::{Lines, TextOptions, Tokens, edit_distance};
 use crate::{Error, Result};
 
-/// The most tokens of a hypothesis or a reference, since edit distance takes time with the square of the length.
+/// The most tokens of a hypothesis or a reference, since edit distance takes time with the square of the
+/// length.
 const MAX_COMPARED_TOKENS: usize = 20_000;
 /// A feature's value is an outlier if it is this many times as far from its list's median as is typical.
 const OUTLIER_FACTOR: f64 = 50.0;
@@ -66,8 +68,9 @@ struct BigramCount {
     repeats: u64,
 }
 
-/// The *agreement* of each of the `hypotheses`: the sum over its bigrams of the share of the list that has the
-/// bigram, less the share that lacks it. The hypothesis that is nearest to all the others has the highest.
+/// The *agreement* of each of the `hypotheses`: the sum over its bigrams of the share of the list that has
+/// the bigram, less the share that lacks it. The hypothesis that is nearest to all the others has the
+/// highest.
 fn agreements(hypotheses: &[Vec<u64>]) -> Vec<f64> {
     const SENTENCE_EDGE: &[u64] = &[0];
     let mut bigram_ids = HashMap::with_capacity(4 * hypotheses[0].len());
@@ -97,8 +100,8 @@ fn agreements(hypotheses: &[Vec<u64>]) -> Vec<f64> {
     hypotheses.iter().map(|tokens| terms.by_ref().take(tokens.len() + 1).sum()).collect()
 }
 
-/// Replaces each infinite feature by the nearest finite value in its column, and returns whether each row had no
-/// more infinite features than any other.
+/// Replaces each infinite feature by the nearest finite value in its column, and returns whether each row had
+/// no more infinite features than any other.
 fn clamp_infinite_features(rows: &mut [Vec<f64>]) -> Vec<bool> {
     let infinite_counts: Vec<usize> =
         rows.iter().map(|row| row.iter().filter(|&&feature| !is_finite_score(feature)).count()).collect();
@@ -182,8 +185,8 @@ impl FeatureTable {
             self.tokens.iter().chain([&reference]).find(|tokens| tokens.len() > MAX_COMPARED_TOKENS)
         {
             return Err(Error::Input(format!(
-                "utterance {id} has {} tokens, but errors are counted in {MAX_COMPARED_TOKENS} at most; cut it into \
-                 parts",
+                "utterance {id} has {} tokens, but errors are counted in {MAX_COMPARED_TOKENS} at most; cut \
+                 it into parts",
                 long.len()
             )));
         }

@@ -22,8 +22,8 @@ use crate::text::TextOptions;
 use crate::{Error, Result};
 use features::{FeatureTable, WordErrors, feature_names, fit_for_tuning};
 
-/// A language model gets a warning if the lists have over this many more unknown words than known ones. A smaller
-/// surplus may be chance.
+/// A language model gets a warning if the lists have over this many more unknown words than known ones. A
+/// smaller surplus may be chance.
 const MAX_UNKNOWN_SURPLUS: isize = 20;
 
 /// The options of [`Rescorer::train`].
@@ -34,7 +34,8 @@ pub struct RescorerOptions {
     pub tune: Tuning,
     /// Decides where Powell's method starts.
     pub seed: u64,
-    /// How hypotheses and references become the tokens that are counted. Each language model splits them its own way.
+    /// How hypotheses and references become the tokens that are counted. Each language model splits them its
+    /// own way.
     #[serde(flatten)]
     pub text: TextOptions,
 }
@@ -109,7 +110,8 @@ impl Outcome {
 /// reader.finish(&job);
 ///
 /// let references = [Some("add the salt".to_owned())];
-/// let (rescorer, outcomes) = Rescorer::train(Vec::new(), &reader, &references, RescorerOptions::default(), &job)?;
+/// let options = RescorerOptions::default();
+/// let (rescorer, outcomes) = Rescorer::train(Vec::new(), &reader, &references, options, &job)?;
 /// assert_eq!((outcomes[0].first_pass_errors, outcomes[0].rescored_errors), (1, 0));
 /// let (best, _score) = rescorer.rank(&reader.lists, 1, &job)?[0][0];
 /// assert_eq!(best, "add the salt");
@@ -140,8 +142,8 @@ impl Rescorer {
         for model in 0..self.models.len() {
             if surpluses.iter().map(|by_model| by_model[model]).sum::<isize>() > MAX_UNKNOWN_SURPLUS {
                 job.warn(format!(
-                    "language model {} lacks most words of the lists; if they differ in case or spacing, train it \
-                     with {} or {}",
+                    "language model {} lacks most words of the lists; if they differ in case or spacing, \
+                     train it with {} or {}",
                     model + 1,
                     option("lowercase"),
                     option("tokenize")
@@ -171,8 +173,8 @@ impl Rescorer {
         outputs.into_iter().collect()
     }
 
-    /// Tunes the weights on those of the reader's lists that have a reference, and tells how each of them then
-    /// fares. `references` has an entry for each list.
+    /// Tunes the weights on those of the reader's lists that have a reference, and tells how each of them
+    /// then fares. `references` has an entry for each list.
     pub fn train(
         models: Vec<Arc<dyn Scorer>>,
         reader: &ListReader,

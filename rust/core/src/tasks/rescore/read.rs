@@ -176,8 +176,8 @@ impl ListReader {
         self.complete_list();
         if let Some(InfiniteScores { hypotheses, first_utterance }) = self.infinite_scores.take() {
             job.warn(format!(
-                "{hypotheses} hypothesis(es) have an infinite score, and lose to any with fewer; the first is of \
-                 utterance {first_utterance}"
+                "{hypotheses} hypothesis(es) have an infinite score, and lose to any with fewer; the first \
+                 is of utterance {first_utterance}"
             ));
         }
     }

@@ -1,5 +1,5 @@
-//! The character-based model (Yang and Vozila 2013): a CRF labels each unit as the beginning of a word (B), its
-//! middle (M), its end (E), or a single word (S).
+//! The character-based model (Yang and Vozila 2013): a CRF labels each unit as the beginning of a word (B),
+//! its middle (M), its end (E), or a single word (S).
 
 use super::engine::{Decoder, Engine};
 use super::lexicon::Lexicon;
@@ -10,7 +10,8 @@ use crate::base::store::{Contents, ModelFile, Stored};
 use crate::learn::crf::{Chain, LabelId, Model, Trellis};
 use crate::{Error, Result};
 
-/// The labels, in such an order that the number of each is made of the bits [`STARTS_WORD`] and [`ENDS_WORD`].
+/// The labels, in such an order that the number of each is made of the bits [`STARTS_WORD`] and
+/// [`ENDS_WORD`].
 pub(super) const LABELS: [&str; 4] = ["M", "B", "E", "S"];
 const STARTS_WORD: usize = 1;
 const ENDS_WORD: usize = 2;
@@ -39,7 +40,8 @@ impl Crf {
     }
 }
 
-/// A second CRF, which has also learned from another domain. Its marginals are interpolated with the first one's.
+/// A second CRF, which has also learned from another domain. Its marginals are interpolated with the first
+/// one's.
 pub(super) struct AdaptedCrf {
     pub crf: Crf,
     /// Its weight in the interpolation.
@@ -95,7 +97,8 @@ impl Engine for CharacterModel {
 struct Interpolation<'a> {
     adapted: &'a AdaptedCrf,
     trellis: Trellis,
-    /// Transitions that only rule out illegal sequences of labels, since the marginals have the weights already.
+    /// Transitions that only rule out illegal sequences of labels, since the marginals have the weights
+    /// already.
     legal_transitions: Chain,
 }
 
@@ -125,8 +128,8 @@ impl<'a> CharacterDecoder<'a> {
         }
     }
 
-    /// Scores the labels that the gaps of `sentence` allow. Returns the trellis, the transitions that go with it,
-    /// and a buffer for a path.
+    /// Scores the labels that the gaps of `sentence` allow. Returns the trellis, the transitions that go with
+    /// it, and a buffer for a path.
     fn score(&mut self, sentence: &Sentence) -> (&mut Trellis, &Chain, &mut Vec<LabelId>) {
         let Self { model, trellis, interpolation, scratch, path } = self;
         let apply_known_gaps = |trellis: &mut Trellis| {

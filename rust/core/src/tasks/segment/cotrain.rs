@@ -1,8 +1,9 @@
 //! Learning from raw text by co-training (Yang and Vozila 2013).
 //!
 //! The character model finds new words, and the word model is consistent about known ones. In each round both
-//! segment the unlabelled pool and rank its sentences by their confidence. Where one model ranks a sentence far
-//! above the other, the sentence leaves the pool, and the other model trains on the confident one's segmentation.
+//! segment the unlabelled pool and rank its sentences by their confidence. Where one model ranks a sentence
+//! far above the other, the sentence leaves the pool, and the other model trains on the confident one's
+//! segmentation.
 
 use super::UnlabelledMethod;
 use super::characters::CharacterModel;
@@ -12,7 +13,8 @@ use super::units::{Gap, Sentence};
 use super::words::WordModel;
 use crate::Result;
 
-/// Segments the unlabelled `pool` with a CRF, which is co-trained on that pool unless the method is self-training.
+/// Segments the unlabelled `pool` with a CRF, which is co-trained on that pool unless the method is
+/// self-training.
 pub(super) fn segment_pool(trainer: &CrfTrainer, pool: &[Sentence]) -> Result<Vec<Sentence>> {
     let model = match trainer.options.unlabelled_method {
         UnlabelledMethod::SelfTraining => trainer.train(&[], None)?,
@@ -30,8 +32,9 @@ fn confidence_ranks(segmentations: &[Segmentation]) -> Vec<isize> {
     ranks
 }
 
-/// Turns a segmentation by the word model into partial labels. That model cuts every new word into single units,
-/// and a CRF that learned this would lose what it is best at, so the gaps next to a single unit are left open.
+/// Turns a segmentation by the word model into partial labels. That model cuts every new word into single
+/// units, and a CRF that learned this would lose what it is best at, so the gaps next to a single unit are
+/// left open.
 fn as_partial_labels(segmented: &Sentence) -> Sentence {
     let is_single = |unit: usize| segmented.is_cut(unit) && segmented.is_cut(unit + 1);
     let gap_before = |unit: usize| match segmented.is_cut(unit) {

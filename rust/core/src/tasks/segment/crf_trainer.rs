@@ -1,4 +1,5 @@
-//! Trains the character CRF. Co-training and natural annotation train several, which share what is in [`CrfTrainer`].
+//! Trains the character CRF. Co-training and natural annotation train several, which share what is in
+//! [`CrfTrainer`].
 
 use super::characters::{CharacterModel, Crf, LABELS, label_fits};
 use super::lexicon::{Grades, Lexicon, fold_of};
@@ -43,8 +44,9 @@ pub(super) struct CrfTrainer<'a> {
 }
 
 impl CrfTrainer<'_> {
-    /// Trains on the labelled text and any `extra` set. The lexicon also has the words of `auto_segmented`, a text
-    /// that an earlier model has segmented, but how far to trust them is learned from the training sets alone.
+    /// Trains on the labelled text and any `extra` set. The lexicon also has the words of `auto_segmented`, a
+    /// text that an earlier model has segmented, but how far to trust them is learned from the training sets
+    /// alone.
     pub fn train(&self, auto_segmented: &[Sentence], extra: Option<TrainingSet>) -> Result<CharacterModel> {
         let word_sources =
             if self.options.word_features { [self.labelled, auto_segmented] } else { [&[][..]; 2] };

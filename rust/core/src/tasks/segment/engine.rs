@@ -7,10 +7,12 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::store::Contents;
 
-/// Segments one sentence after another, with the working memory of one thread. It respects the gaps that are known.
+/// Segments one sentence after another, with the working memory of one thread. It respects the gaps that are
+/// known.
 pub(super) trait Decoder {
-    /// Replaces `word_starts` with whether a word starts at each unit, in the best segmentation. If `with_confidence`
-    /// is set, returns that segmentation's probability to the power of one over the sentence's length.
+    /// Replaces `word_starts` with whether a word starts at each unit, in the best segmentation. If
+    /// `with_confidence` is set, returns that segmentation's probability to the power of one over the
+    /// sentence's length.
     fn decode(&mut self, sentence: &Sentence, with_confidence: bool, word_starts: &mut Vec<bool>) -> f64;
 
     /// The marginal probability that a word starts at each unit.

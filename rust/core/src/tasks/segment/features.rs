@@ -1,6 +1,7 @@
 //! The feature templates of the character CRF (Yang and Vozila 2013). Model files hold the ids of the groups.
 //!
-//! A feature of a [`Group`] is added once and has a weight for each of the `span` consecutive units that see it.
+//! A feature of a [`Group`] is added once and has a weight for each of the `span` consecutive units that see
+//! it.
 
 use super::lexicon::Grades;
 use super::matcher::Match;
@@ -15,11 +16,12 @@ pub(super) const BIGRAM: Group = Group { id: 1, span: 4 };
 pub(super) const SKIP_BIGRAM: Group = Group { id: 2, span: 1 };
 /// A unit's [`ClassContext`].
 pub(super) const CLASSES: Group = Group { id: 3, span: 1 };
-/// A word of up to [`MAX_SHORT_WORD`] units has the group with this id plus its length. Its feature is a source of
-/// the lexicon with the word's grade there.
+/// A word of up to [`MAX_SHORT_WORD`] units has the group with this id plus its length. Its feature is a
+/// source of the lexicon with the word's grade there.
 const SHORT_WORD_BASE_ID: u16 = 4;
 pub(super) const MAX_SHORT_WORD: usize = 6;
-/// One unit of a longer word: a source of the lexicon, and whether the unit is the word's beginning, middle or end.
+/// One unit of a longer word: a source of the lexicon, and whether the unit is the word's beginning, middle
+/// or end.
 const LONG_WORD: Group = Group { id: SHORT_WORD_BASE_ID + MAX_SHORT_WORD as u16 + 1, span: 1 };
 
 /// The character classes around a unit, and its reduplication.
@@ -75,7 +77,8 @@ pub(super) fn add_symbol_features(sentence: &Sentence, padded: &mut Vec<char>, s
     }
 }
 
-/// Adds the features of the lexicon's words that are `matches` in a sentence. `grades` are those of all its words.
+/// Adds the features of the lexicon's words that are `matches` in a sentence. `grades` are those of all its
+/// words.
 #[inline(always)]
 pub(super) fn add_word_features(matches: &[Match], grades: &[Grades], sink: &mut impl Sink) {
     for &Match { start, len, word } in matches {

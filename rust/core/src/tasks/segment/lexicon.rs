@@ -1,9 +1,9 @@
 //! The words that give the character CRF its word features, each with how far it can be trusted.
 //!
 //! A word has a *grade* from each source, a small number that becomes part of its features. The grade from a
-//! segmented text tells how often the word occurs there, and how often its characters are that word. A lexicon made
-//! from the training text has all of that text's words, which would teach the CRF that new words never come. So the
-//! text is cut into folds, and the grades used in each fold come from the other folds.
+//! segmented text tells how often the word occurs there, and how often its characters are that word. A
+//! lexicon made from the training text has all of that text's words, which would teach the CRF that new words
+//! never come. So the text is cut into folds, and the grades used in each fold come from the other folds.
 
 use foldhash::HashMap;
 use rayon::prelude::*;
@@ -20,8 +20,9 @@ const FOLDS: usize = 10;
 /// A word of more units is left out.
 const MAX_WORD_UNITS: usize = 32;
 
-/// A word's grade from each source, or 0 if the source lacks the word. Sources 0 and 1 are the labelled text and
-/// the automatically segmented text, and the constants below name the others. Model files hold this array.
+/// A word's grade from each source, or 0 if the source lacks the word. Sources 0 and 1 are the labelled text
+/// and the automatically segmented text, and the constants below name the others. Model files hold this
+/// array.
 pub(super) type Grades = [u8; 5];
 const DICTIONARY: usize = 2;
 const ACCESSOR_VARIETY: usize = 3;
@@ -35,7 +36,8 @@ pub(super) struct Lexicon {
     pub matcher: Matcher,
 }
 
-/// The fold of sentence `index` of `count`. Neighbouring sentences share their rare words, so they share a fold.
+/// The fold of sentence `index` of `count`. Neighbouring sentences share their rare words, so they share a
+/// fold.
 pub(super) fn fold_of(index: usize, count: usize) -> usize {
     index * FOLDS / count
 }
@@ -84,8 +86,9 @@ fn count_in_fold(
 }
 
 impl Lexicon {
-    /// Collects the words of the labelled and the automatically segmented text, which are the `segmented_texts`, of
-    /// the `dictionary` and of `strings`. Also returns, for each fold, the grades that its sentences must see.
+    /// Collects the words of the labelled and the automatically segmented text, which are the
+    /// `segmented_texts`, of the `dictionary` and of `strings`. Also returns, for each fold, the grades that
+    /// its sentences must see.
     pub fn learn(
         segmented_texts: [&[Sentence]; 2],
         dictionary: &[Sentence],

@@ -1,14 +1,14 @@
 //! Finds every occurrence of a set of words in a sentence.
 //!
-//! A hash table holds every prefix of every word. All prefixes of one length are looked up before any of the next
-//! length, so that the look-ups overlap and no branch waits for one.
+//! A hash table holds every prefix of every word. All prefixes of one length are looked up before any of the
+//! next length, so that the look-ups overlap and no branch waits for one.
 
 use foldhash::HashMap;
 
 use crate::text::features::{KeyTable, extend};
 
-/// This bit of a prefix's value tells that a longer word starts with the prefix. The other bits are the index of
-/// the word that the prefix is, plus one, or zero if it is no word.
+/// This bit of a prefix's value tells that a longer word starts with the prefix. The other bits are the index
+/// of the word that the prefix is, plus one, or zero if it is no word.
 const HAS_EXTENSION: u32 = 1 << 31;
 /// The hash of the empty prefix.
 const EMPTY_HASH: u64 = 0x243f_6a88_85a3_08d3;
@@ -69,7 +69,8 @@ impl Matcher {
         self.find_at(symbols, 0..symbols.len(), self.min_len, matches);
     }
 
-    /// Like [`Self::find`], but only for the words of at least `min_len` symbols that begin at one of `starts`.
+    /// Like [`Self::find`], but only for the words of at least `min_len` symbols that begin at one of
+    /// `starts`.
     #[inline]
     pub fn find_at<S: Copy + Into<u64>>(
         &self,
@@ -91,7 +92,8 @@ impl Matcher {
         active.extend(starts.filter_map(first_prefix));
         let mut len = min_len;
         while !active.is_empty() {
-            // Each prefix writes a match and an extension, which count only if they are real. That saves branches.
+            // Each prefix writes a match and an extension, which count only if they are real. That saves
+            // branches.
             let mut match_count = list.len();
             let mut extension_count = 0;
             list.resize(match_count + active.len(), Match::default());

@@ -1,8 +1,8 @@
 //! Word segmentation, for text that is written without spaces (Yang and Vozila 2013, 2014).
 //!
-//! A line is first read as `units`. The model of `characters` labels each unit with a CRF, and the model of `words`
-//! searches a lattice of known words. `cotrain` lets the two teach each other on raw text, and `natural_annotation`
-//! learns from the boundaries that punctuation and markup give away.
+//! A line is first read as `units`. The model of `characters` labels each unit with a CRF, and the model of
+//! `words` searches a lattice of known words. `cotrain` lets the two teach each other on raw text, and
+//! `natural_annotation` learns from the boundaries that punctuation and markup give away.
 
 mod characters;
 mod cotrain;

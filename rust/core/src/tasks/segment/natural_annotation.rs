@@ -1,5 +1,5 @@
-//! Learning from natural annotation (Yang and Vozila 2014): the word boundaries that punctuation and markup give
-//! away in a text that is otherwise not segmented.
+//! Learning from natural annotation (Yang and Vozila 2014): the word boundaries that punctuation and markup
+//! give away in a text that is otherwise not segmented.
 
 use std::cmp::Reverse;
 
@@ -18,7 +18,8 @@ use crate::learn::crf::Role;
 
 /// The highest weight that a marked-up sentence gets by default, however few there are.
 const MAX_DEFAULT_WEIGHT: f32 = 10.0;
-/// A sign is taken for a word if less than this share of its occurrences in the labelled text are in longer words.
+/// A sign is taken for a word if less than this share of its occurrences in the labelled text are in longer
+/// words.
 const MAX_SHARE_INSIDE_WORDS: f64 = 0.05;
 
 /// Marks the gaps within each link of `sentence`, which was read from `line` after its markup was stripped.
@@ -33,8 +34,9 @@ pub(super) fn mark_links(line: &str, spans: &[Span], sentence: &mut Sentence) {
     }
 }
 
-/// Makes each link of `partial` one word, unless the base model's `decoded` sentence has two or more known words of
-/// several units in it. Cuts alone would teach the model to cut everywhere, since that contradicts none of them.
+/// Makes each link of `partial` one word, unless the base model's `decoded` sentence has two or more known
+/// words of several units in it. Cuts alone would teach the model to cut everywhere, since that contradicts
+/// none of them.
 fn join_links(labelled: &[Sentence], decoded: &[Sentence], partial: &mut [Sentence]) {
     let known: HashSet<_> = labelled.iter().flat_map(Sentence::words).filter(|word| word.len() > 1).collect();
     for (sentence, decoded) in partial.iter_mut().zip(decoded) {
@@ -71,8 +73,8 @@ fn cut_at_signs(labelled: &[Sentence], partial: &mut [Sentence]) {
     }
 }
 
-/// How many gaps of each `gold` sentence `model` gets wrong when it does not see them. An open gap counts as no
-/// boundary, unless the sentences are only partially labelled.
+/// How many gaps of each `gold` sentence `model` gets wrong when it does not see them. An open gap counts as
+/// no boundary, unless the sentences are only partially labelled.
 fn count_errors(
     model: &CharacterModel,
     gold: &[Sentence],
@@ -90,8 +92,9 @@ fn count_errors(
         .collect())
 }
 
-/// Trains a model that also learns from the `partial` sentences whose boundaries the `base` model misses most.
-/// `segmented_pool` is the unlabelled text, if there is one. Also returns how many sentences were selected.
+/// Trains a model that also learns from the `partial` sentences whose boundaries the `base` model misses
+/// most. `segmented_pool` is the unlabelled text, if there is one. Also returns how many sentences were
+/// selected.
 pub(super) fn adapt(
     trainer: &CrfTrainer,
     segmented_pool: Vec<Sentence>,
@@ -132,7 +135,8 @@ pub(super) fn adapt(
     Ok((model, selected.len()))
 }
 
-/// Trains one CRF with the `marked_up` text and one without, and tunes the share by which they are interpolated.
+/// Trains one CRF with the `marked_up` text and one without, and tunes the share by which they are
+/// interpolated.
 fn train_interpolated(
     trainer: &CrfTrainer,
     auto_segmented: &[Sentence],
@@ -145,7 +149,8 @@ fn train_interpolated(
     };
     let mut model = train_pair(trainer)?;
     let share = if trainer.dev.is_empty() {
-        // The share is tuned on the last tenth of the labelled text, with a pair that has not seen that tenth.
+        // The share is tuned on the last tenth of the labelled text, with a pair that has not seen that
+        // tenth.
         let (labelled, held_out) =
             trainer.labelled.split_at(trainer.labelled.len() - trainer.labelled.len() / 10);
         best_share(&mut train_pair(&CrfTrainer { labelled, ..*trainer })?, held_out, trainer.job)?
@@ -162,7 +167,8 @@ fn set_share(model: &mut CharacterModel, share: f32) {
     }
 }
 
-/// The share of the adapted CRF under which `model` gets the fewest gaps of `held_out` wrong, the highest of equals.
+/// The share of the adapted CRF under which `model` gets the fewest gaps of `held_out` wrong, the highest of
+/// equals.
 fn best_share(model: &mut CharacterModel, held_out: &[Sentence], job: &Job) -> Result<f32> {
     let mut best_share = 1.0;
     let mut fewest_errors = usize::MAX;

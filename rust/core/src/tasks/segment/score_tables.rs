@@ -1,8 +1,8 @@
 //! The weights of a character CRF, rearranged into the tables that are fastest to add up.
 //!
-//! A *row* is the scores of the four labels at one unit. Each symbol has its rows in a plain table, and so has
-//! each context of classes. One look-up of a bigram finds its rows, to which those of the two-unit word that it may
-//! be have been added beforehand, and tells whether a longer word may start with it.
+//! A *row* is the scores of the four labels at one unit. Each symbol has its rows in a plain table, and so
+//! has each context of classes. One look-up of a bigram finds its rows, to which those of the two-unit word
+//! that it may be have been added beforehand, and tells whether a longer word may start with it.
 
 use foldhash::HashMap;
 
@@ -266,7 +266,8 @@ impl ScoreTables {
         }
     }
 
-    /// Sets the `rows` of a batch that starts at `first_unit` to the sums of all features but the longer words'.
+    /// Sets the `rows` of a batch that starts at `first_unit` to the sums of all features but the longer
+    /// words'.
     #[inline(always)]
     fn sum_rows(
         &self,

@@ -37,8 +37,8 @@ impl Splitter<'_> {
             dictionary.constrain(line, &self.unit_spans, &mut self.sentence, start_probabilities);
         }
         self.decoder.decode(&self.sentence, false, &mut self.word_starts);
-        // Each unit writes the start of the next word and the end of its own, so that no branch depends on where
-        // words start.
+        // Each unit writes the start of the next word and the end of its own, so that no branch depends on
+        // where words start.
         self.words.resize(self.unit_spans.len() + 1, 0..0);
         let mut word_count = 0;
         let mut previous_end = usize::MAX;
@@ -66,8 +66,8 @@ impl Segmenter {
         }
     }
 
-    /// Segments `lines` in pieces on all cores, and returns the output of each piece. `collect` gets a line, its
-    /// words, and the output of its piece to add to.
+    /// Segments `lines` in pieces on all cores, and returns the output of each piece. `collect` gets a line,
+    /// its words, and the output of its piece to add to.
     pub fn each_line<'t, T: Default + Send>(
         &self,
         lines: Lines<'t>,

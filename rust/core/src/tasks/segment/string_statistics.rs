@@ -1,5 +1,5 @@
-//! What raw text tells of whether a string is a word: a word has many different neighbours (its accessor variety,
-//! Feng et al. 2004), and its parts occur together more often than by chance (its cohesion).
+//! What raw text tells of whether a string is a word: a word has many different neighbours (its accessor
+//! variety, Feng et al. 2004), and its parts occur together more often than by chance (its cohesion).
 
 use foldhash::HashMap;
 use rayon::prelude::*;
@@ -23,8 +23,8 @@ pub(super) struct GradedString {
     pub cohesion_grade: u8,
 }
 
-/// The number of different symbols among `sorted_neighbours`, on a logarithmic scale from 0 to 7. Each sign or
-/// edge of a sentence counts as different from all others.
+/// The number of different symbols among `sorted_neighbours`, on a logarithmic scale from 0 to 7. Each sign
+/// or edge of a sentence counts as different from all others.
 fn variety_level(sorted_neighbours: &[char]) -> u8 {
     let variety: usize = sorted_neighbours.chunk_by(|a, b| a == b && *a != OUTSIDE).count();
     [2, 3, 4, 6, 10, 20, 50].iter().filter(|&&threshold| variety >= threshold).count() as u8

@@ -27,10 +27,14 @@ proptest! {
     #![proptest_config(seeded(20))]
 
     #[test]
-    fn the_matcher_finds_what_a_scan_does(words in prop::collection::btree_set("[ab]{1,5}", 0..12), text in "[abc]{0,30}") {
+    fn the_matcher_finds_what_a_scan_does(
+        words in prop::collection::btree_set("[ab]{1,5}", 0..12),
+        text in "[abc]{0,30}",
+    ) {
         let mut matches = Matches::default();
         Matcher::new(words.iter().map(|word| word.bytes())).find(text.as_bytes(), &mut matches);
-        let mut actual: Vec<_> = matches.list.iter().map(|&Match { word, start, len }| (word, start, len)).collect();
+        let mut actual: Vec<_> =
+            matches.list.iter().map(|&Match { word, start, len }| (word, start, len)).collect();
         actual.sort_unstable();
         let mut expected = Vec::new();
         for (index, word) in words.iter().enumerate() {

@@ -17,10 +17,11 @@ use crate::base::runtime::Job;
 use crate::text::{Block, split_spaces};
 use crate::{Error, Result};
 
-/// A dictionary gives features only if the labelled text has this many of its words, from which to learn their
-/// weights. Otherwise its words are kept whole.
+/// A dictionary gives features only if the labelled text has this many of its words, from which to learn
+/// their weights. Otherwise its words are kept whole.
 const MIN_DICTIONARY_OVERLAP: usize = 200;
-/// A longer line is trained on in parts of about this many units, since stochastic steps need short sentences.
+/// A longer line is trained on in parts of about this many units, since stochastic steps need short
+/// sentences.
 const MAX_SENTENCE_UNITS: usize = 500;
 
 /// What a training text is for.
@@ -66,8 +67,8 @@ impl SegmenterTrainer {
         Ok(Self { options, texts: Default::default(), vocabulary: HashSet::default(), word_count: 0 })
     }
 
-    /// Adds the lines of `block` that are not blank to the text with this `role`, and returns how many sentences
-    /// that text has so far.
+    /// Adds the lines of `block` that are not blank to the text with this `role`, and returns how many
+    /// sentences that text has so far.
     pub fn read(&mut self, block: &Block, role: TextRole, job: &Job) -> Result<usize> {
         let is_segmented = matches!(role, TextRole::Labelled | TextRole::Dev);
         let text = &mut self.texts[role as usize];
@@ -105,8 +106,8 @@ impl SegmenterTrainer {
         Ok(text.len())
     }
 
-    /// Trains the segmenter. The words of `dictionary` give features if enough of them are in the labelled text,
-    /// and otherwise are kept whole.
+    /// Trains the segmenter. The words of `dictionary` give features if enough of them are in the labelled
+    /// text, and otherwise are kept whole.
     pub fn finish(self, dictionary: &[&str], job: &Job) -> Result<Segmenter> {
         let Self { options, texts: [labelled, dev, pool, partial], vocabulary, word_count } = self;
         check_is_segmented(&labelled, job)?;
@@ -177,8 +178,8 @@ fn check_is_segmented(labelled: &[Sentence], job: &Job) -> Result<()> {
     Ok(())
 }
 
-/// Trains on the labelled text, with the words of the unlabelled `pool`, and then adapts to any `partial` text.
-/// Also returns how many of the partial sentences were used.
+/// Trains on the labelled text, with the words of the unlabelled `pool`, and then adapts to any `partial`
+/// text. Also returns how many of the partial sentences were used.
 fn train_character_model(
     trainer: &CrfTrainer,
     pool: &[Sentence],

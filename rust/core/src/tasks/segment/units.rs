@@ -1,10 +1,11 @@
 //! Text as a segmenter sees it: a sequence of *units*, which are never cut. A unit is a character, or a whole
-//! number, word of an alphabet, URL or emoji sequence. The model sees each unit as one *symbol* and one class.
+//! number, word of an alphabet, URL or emoji sequence. The model sees each unit as one *symbol* and one
+//! class.
 //!
-//! A character's symbol is itself, with full-width forms made ASCII. A number's symbol is the digit that tells its
-//! length, up to 5, or 0 if it has a decimal point. A word's symbol is `a`, `A` or `B` if it is in lower, upper or
-//! mixed case, and `x` if it is one letter. Model files hold symbols and classes, so these rules must not change
-//! for the characters that they cover.
+//! A character's symbol is itself, with full-width forms made ASCII. A number's symbol is the digit that
+//! tells its length, up to 5, or 0 if it has a decimal point. A word's symbol is `a`, `A` or `B` if it is in
+//! lower, upper or mixed case, and `x` if it is one letter. Model files hold symbols and classes, so these
+//! rules must not change for the characters that they cover.
 
 use std::sync::LazyLock;
 
@@ -126,7 +127,8 @@ pub(super) struct Span {
     pub end: usize,
 }
 
-/// The units of one line, each with the gap before it. In a segmented sentence, words start exactly at the cuts.
+/// The units of one line, each with the gap before it. In a segmented sentence, words start exactly at the
+/// cuts.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Sentence {
     pub symbols: Vec<char>,
@@ -189,8 +191,8 @@ impl Sentence {
             && self.gaps[unit] != Gap::Joined
     }
 
-    /// Splits the sentence into parts. `ends_part` gets the first unit of a part and a later unit, and tells whether
-    /// the next part starts at the later one.
+    /// Splits the sentence into parts. `ends_part` gets the first unit of a part and a later unit, and tells
+    /// whether the next part starts at the later one.
     pub fn parts(&self, ends_part: impl Fn(usize, usize) -> bool) -> impl Iterator<Item = Self> {
         let mut next = 0;
         std::iter::from_fn(move || {
@@ -207,8 +209,9 @@ impl Sentence {
         sentence
     }
 
-    /// Replaces the units with those of `line`, and `spans` with the bytes of each. ASCII white space is a cut, and
-    /// other white space is a unit between cuts. `keep_whole` tells whether numbers, words and URLs are units.
+    /// Replaces the units with those of `line`, and `spans` with the bytes of each. ASCII white space is a
+    /// cut, and other white space is a unit between cuts. `keep_whole` tells whether numbers, words and URLs
+    /// are units.
     pub fn read(&mut self, line: &str, keep_whole: bool, spans: &mut Vec<Span>) {
         /// Most characters of the scripts that need segmenting take three bytes.
         fn reset<T>(list: &mut Vec<T>, line: &str) {
@@ -250,8 +253,8 @@ impl Sentence {
                 if let Some(unit) = long_unit {
                     symbol = unit.symbol;
                     rest = text[unit.bytes..].chars();
-                    // Few training texts have URLs or emoji, so these are words by rule. A bare pictograph of three
-                    // bytes, such as a star, may be part of a word.
+                    // Few training texts have URLs or emoji, so these are words by rule. A bare pictograph of
+                    // three bytes, such as a star, may be part of a word.
                     if symbol == URL_SYMBOL || (symbol == EMOJI_SYMBOL && unit.bytes > 3) {
                         gap_before = Gap::Cut;
                         gap_after = Gap::Cut;
@@ -272,7 +275,8 @@ struct LongUnit {
     bytes: usize,
 }
 
-/// The bytes at the start of `text` for which `belongs` holds. It gets a character and the text after that character.
+/// The bytes at the start of `text` for which `belongs` holds. It gets a character and the text after that
+/// character.
 fn prefix_len(text: &str, mut belongs: impl FnMut(char, &str) -> bool) -> usize {
     text.char_indices()
         .find(|&(offset, character)| !belongs(character, &text[offset + character.len_utf8()..]))

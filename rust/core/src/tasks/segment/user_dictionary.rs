@@ -4,10 +4,12 @@ use super::matcher::{Match, Matcher, Matches};
 use super::units::{Gap, Sentence, Span, to_half_width};
 use crate::text::features::extend;
 
-/// A word of the dictionary is passed over where the model gives a boundary at either end a lower probability.
+/// A word of the dictionary is passed over where the model gives a boundary at either end a lower
+/// probability.
 const MIN_BOUNDARY_PROBABILITY: f32 = 0.001;
 
-/// Words that are matched by the text of their units, since all numbers or Latin words of a kind share a symbol.
+/// Words that are matched by the text of their units, since all numbers or Latin words of a kind share a
+/// symbol.
 pub(super) struct UserDictionary {
     matcher: Matcher,
 }
@@ -30,8 +32,9 @@ impl UserDictionary {
         Self { matcher: Matcher::new(words.map(as_hashes)) }
     }
 
-    /// Fixes the gaps of `sentence` around and within each word of the dictionary that `line` has. Of words that
-    /// overlap, the one with the likelier boundaries under `start_probabilities` wins, or else the longer.
+    /// Fixes the gaps of `sentence` around and within each word of the dictionary that `line` has. Of words
+    /// that overlap, the one with the likelier boundaries under `start_probabilities` wins, or else the
+    /// longer.
     pub fn constrain(
         &self,
         line: &str,

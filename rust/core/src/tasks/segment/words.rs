@@ -1,5 +1,5 @@
-//! The word-based model (Yang and Vozila 2013): the best path through a lattice of known words and single units,
-//! under a Kneser-Ney bigram model of words.
+//! The word-based model (Yang and Vozila 2013): the best path through a lattice of known words and single
+//! units, under a Kneser-Ney bigram model of words.
 
 use std::sync::Arc as Shared;
 

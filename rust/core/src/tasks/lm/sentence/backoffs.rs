@@ -1,7 +1,7 @@
 //! Where the base model backs off. Features matter most there, since the base model is only guessing.
 //!
-//! On its own training text an n-gram model never backs off. There each n-gram is therefore left out in turn: one
-//! that occurs once counts as unseen, as it would be in held-out text.
+//! On its own training text an n-gram model never backs off. There each n-gram is therefore left out in turn:
+//! one that occurs once counts as unseen, as it would be in held-out text.
 
 use std::any::Any;
 
@@ -17,8 +17,8 @@ use crate::text::features::extend;
 /// Stands for the hash of an n-gram that would reach across the start or the end of a sentence.
 const NO_NGRAM: u64 = 0;
 
-/// For each position of `ids`, the length of the n-gram that a model of `order` backed off to, or zero if it did
-/// not back off. `match_lengths` are the lengths of the longest n-grams that the model has.
+/// For each position of `ids`, the length of the n-gram that a model of `order` backed off to, or zero if it
+/// did not back off. `match_lengths` are the lengths of the longest n-grams that the model has.
 pub fn backoff_lengths(ids: &[WordId], match_lengths: &[u8], order: usize) -> Vec<u8> {
     let mut longest_possible = 0;
     let backoff_length = |(&id, &length): (&WordId, &u8)| {
@@ -54,8 +54,8 @@ impl PieceNgrams {
     }
 }
 
-/// The [`backoff_lengths`] of each piece of a text by leaving one out, or `None` unless `base` is an n-gram model
-/// that holds exactly the n-grams of that text.
+/// The [`backoff_lengths`] of each piece of a text by leaving one out, or `None` unless `base` is an n-gram
+/// model that holds exactly the n-grams of that text.
 pub fn leave_one_out(
     base: &dyn LanguageModel,
     pieces: &[Vec<WordId>],

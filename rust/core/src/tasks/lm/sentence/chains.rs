@@ -1,8 +1,8 @@
 //! Markov chains over sentences: the independence, Metropolis and Gibbs samplers, none of which needs `Z`.
 //!
-//! A sweep of the last two visits the positions from left to right, and may replace the word at each. At the last
-//! word, and just after it, the choice is among all words and `</s>`, which changes the sentence's length. Each such
-//! move leaves the model's distribution as it is.
+//! A sweep of the last two visits the positions from left to right, and may replace the word at each. At the
+//! last word, and just after it, the choice is among all words and `</s>`, which changes the sentence's
+//! length. Each such move leaves the model's distribution as it is.
 //!
 //! Several chains advance together, so that taggers and the user's functions get their sentences in batches.
 
@@ -10,7 +10,7 @@ use std::f64::consts::LN_10;
 use std::ops::Range;
 
 use super::sampling::MAX_SAMPLED_TOKENS;
-use super::{Method, Normaliser, SentenceModel};
+use super::{Method, Normaliser, Room, SentenceModel};
 use crate::base::runtime::math::{exp, exp10, ln};
 use crate::base::runtime::{Job, Random, running_sums};
 use crate::tasks::lm::sample::{sentences, words};
@@ -21,11 +21,12 @@ use crate::{Error, Result};
 
 /// The Gibbs sampler scores its sentences in batches of about this many ids.
 const GIBBS_BATCH_IDS: usize = 1 << 13;
-/// A chain that has rejected this many batches of starting sentences accepts the next sentence. That never happens
-/// with a sound model.
+/// A chain that has rejected this many batches of starting sentences accepts the next sentence. That never
+/// happens with a sound model.
 const MAX_REJECTED_BATCHES: usize = 1 << 11;
 
-/// The distribution `q` from which the Metropolis sampler proposes words: the base model's unigrams, with `</s>`.
+/// The distribution `q` from which the Metropolis sampler proposes words: the base model's unigrams, with
+/// `</s>`.
 pub struct UnigramProposal {
     probabilities: Vec<f64>,
     running_sums: Vec<f64>,
@@ -93,7 +94,8 @@ impl Chain {
         self.write_replaced(self.words.len(), END, ids);
     }
 
-    /// Puts `word` at `position`, or removes the word there for `</s>`. The new sentence has this `log_score`.
+    /// Puts `word` at `position`, or removes the word there for `</s>`. The new sentence has this
+    /// `log_score`.
     fn replace(&mut self, position: usize, word: WordId, log_score: f64) {
         self.words.splice(position..self.words.len().min(position + 1), (word != END).then_some(word));
         self.log_score = log_score;
@@ -114,8 +116,8 @@ pub struct Chains<'a> {
 }
 
 impl<'a> Chains<'a> {
-    /// A chain for each of the `numbers`. Each starts at a draw from the model by rejection sampling: a sentence of
-    /// the base model is accepted in proportion to `exp` of its exponent.
+    /// A chain for each of the `numbers`. Each starts at a draw from the model by rejection sampling: a
+    /// sentence of the base model is accepted in proportion to `exp` of its exponent.
     pub fn new(model: &'a SentenceModel, seed: u64, numbers: Range<usize>, job: &'a Job) -> Result<Self> {
         let empty_chain = |number: usize| Chain {
             words: Vec::new(),
@@ -149,8 +151,8 @@ impl<'a> Chains<'a> {
         Ok(chains)
     }
 
-    /// Draws the next `count` sentences of the base model for each of the chains at `indices`. `visit` gets the
-    /// chain's index, the chain, the words of a sentence and its exponent.
+    /// Draws the next `count` sentences of the base model for each of the chains at `indices`. `visit` gets
+    /// the chain's index, the chain, the words of a sentence and its exponent.
     fn propose_sentences(
         &mut self,
         indices: &[usize],
@@ -189,7 +191,7 @@ impl<'a> Chains<'a> {
             }
         };
         self.job.check()?;
-        batch.sentence.views.spans.iter().zip(exponents).map(log_score).collect()
+        batch.sentence.get::<Room>().views.spans.iter().zip(exponents).map(log_score).collect()
     }
 
     /// Proposes a word at `position` for each chain, which accepts it with probability
@@ -253,8 +255,8 @@ impl<'a> Chains<'a> {
         ids
     }
 
-    /// The sentence of each chain after each of `steps` steps. A step of the independence sampler is one proposal of
-    /// a whole sentence, and a step of the others is a sweep.
+    /// The sentence of each chain after each of `steps` steps. A step of the independence sampler is one
+    /// proposal of a whole sentence, and a step of the others is a sweep.
     pub fn run(mut self, method: Method, steps: usize, proposal: &UnigramProposal) -> Result<Vec<WordId>> {
         let mut ids = Vec::new();
         if method == Method::Independence {

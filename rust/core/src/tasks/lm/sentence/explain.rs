@@ -11,8 +11,8 @@ use super::{Kind, SentenceModel};
 use crate::Result;
 use crate::base::runtime::Job;
 
-/// How often a feature shows. The counts are of sentences, in a text of the training text's size; for a function
-/// they are sums of its values.
+/// How often a feature shows. The counts are of sentences, in a text of the training text's size; for a
+/// function they are sums of its values.
 #[derive(Serialize)]
 pub struct Discrepancy<'a> {
     feature: &'a str,
@@ -53,8 +53,8 @@ impl SentenceModel {
         discrepancies
     }
 
-    /// The `real`, `base`, `model` and `z` of each feature's [`Discrepancy`], from the training `text` and a `sample`
-    /// of the base model.
+    /// The `real`, `base`, `model` and `z` of each feature's [`Discrepancy`], from the training `text` and a
+    /// `sample` of the base model.
     pub(super) fn measure_discrepancies(
         &self,
         text: &FeatureMatrix,

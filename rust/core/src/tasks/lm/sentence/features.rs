@@ -40,8 +40,8 @@ pub struct Piece {
     /// The sentences, laid out as in a batch.
     pub ids: Vec<WordId>,
     pub annotations: Annotations,
-    /// For each sentence, `ln(q(s) / p0(s))` up to a constant, where `q` is the distribution that it was drawn from.
-    /// It is zero for a sentence of the base model `p0`, and for a real one.
+    /// For each sentence, `ln(q(s) / p0(s))` up to a constant, where `q` is the distribution that it was
+    /// drawn from. It is zero for a sentence of the base model `p0`, and for a real one.
     pub log_proposal_ratios: Vec<f32>,
 }
 
@@ -145,7 +145,8 @@ impl FeatureExtractor {
         self.templates.iter().any(Template::needs_backoffs)
     }
 
-    /// Whether the parser or a function must run on each sentence, which takes far longer than the templates do.
+    /// Whether the parser or a function must run on each sentence, which takes far longer than the templates
+    /// do.
     pub fn is_slow(&self) -> bool {
         self.parser.is_some() || !self.function_infos.is_empty()
     }

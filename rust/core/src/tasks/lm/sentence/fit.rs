@@ -1,16 +1,17 @@
-//! Fits the weights to a text by iterative scaling, with expectations from one sample that is reweighted each time.
+//! Fits the weights to a text by iterative scaling, with expectations from one sample that is reweighted each
+//! time.
 //!
-//! The bias is one more weight, of a feature that every sentence has once, and stands in for `-ln Z`. For `N` real
-//! sentences with feature counts `c`, the loss of the weights `l` is
+//! The bias is one more weight, of a feature that every sentence has once, and stands in for `-ln Z`. For `N`
+//! real sentences with feature counts `c`, the loss of the weights `l` is
 //!
 //! `N E_base[exp(l.f)] - c.l + sum_i [l_i^2 / (2 variance) + k (e^d_i - 1 - d_i)]`,
 //!
 //! where `d` is how far the weights have moved from those that the sample was drawn under.
 //!
-//! Above the cap, `exp` goes on as its tangent, so the loss is convex and its slope is the capped model's expected
-//! count less the real one. The last term is one imaginary sampled sentence for each feature, worth `k` real ones and
-//! met by as many imaginary real ones. It holds back a feature that the sample has too little of to judge. The bias
-//! has neither prior.
+//! Above the cap, `exp` goes on as its tangent, so the loss is convex and its slope is the capped model's
+//! expected count less the real one. The last term is one imaginary sampled sentence for each feature, worth
+//! `k` real ones and met by as many imaginary real ones. It holds back a feature that the sample has too
+//! little of to judge. The bias has neither prior.
 
 use rayon::prelude::*;
 
@@ -63,15 +64,16 @@ struct Evaluation {
     sample_weights: WeightStatistics,
 }
 
-/// Fits the weights to one text with one sample. All its vectors have an entry for each feature and then the bias.
+/// Fits the weights to one text with one sample. All its vectors have an entry for each feature and then the
+/// bias.
 pub struct IterativeScaling<'a> {
     sample: &'a FeatureMatrix,
     /// The count of each feature in the real text. That of the bias is the number of sentences.
     real_counts: &'a [f64],
     variances: PriorVariances,
     cap: f32,
-    /// The least value of each function's feature, or zero. Iterative scaling needs features that are not negative,
-    /// so it shifts them up by these, and the bias makes up for that.
+    /// The least value of each function's feature, or zero. Iterative scaling needs features that are not
+    /// negative, so it shifts them up by these, and the bias makes up for that.
     function_minima: Vec<f64>,
     /// The real sentences that a unit of importance weight stands for.
     sentences_per_weight: f64,
@@ -196,10 +198,11 @@ impl<'a> IterativeScaling<'a> {
         steps
     }
 
-    /// Improves `parameters` until that gains little or, if `stop_on_collapse` is set, until the sample collapses.
+    /// Improves `parameters` until that gains little or, if `stop_on_collapse` is set, until the sample
+    /// collapses.
     ///
-    /// The steps of iterative scaling are short, so they gather momentum (Nesterov 1983) for as long as the loss
-    /// falls. When it rises, the momentum is dropped, and if there was none the steps are halved.
+    /// The steps of iterative scaling are short, so they gather momentum (Nesterov 1983) for as long as the
+    /// loss falls. When it rises, the momentum is dropped, and if there was none the steps are halved.
     pub fn fit(&self, parameters: &mut Parameters, stop_on_collapse: bool) -> Result<Ending> {
         self.job.begin("fitting", 0);
         let mut current: Vec<f64> =

@@ -10,8 +10,8 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::cpu::dispatch;
 
-/// A sum over the rows is made in this many parts, so that it does not depend on the number of threads. Each part
-/// needs a vector of its own.
+/// A sum over the rows is made in this many parts, so that it does not depend on the number of threads. Each
+/// part needs a vector of its own.
 const PARTIAL_SUMS: usize = 16;
 
 /// All that turns the features of a sentence into its exponent, `min(weights.f + bias, cap)`.
@@ -119,7 +119,8 @@ impl Block {
         })
     }
 
-    /// The importance weight and the excess of each row. The exponentials have a loop of their own, which vectorises.
+    /// The importance weight and the excess of each row. The exponentials have a loop of their own, which
+    /// vectorises.
     #[inline(always)]
     fn weights_and_excesses(
         &self,
@@ -188,8 +189,8 @@ impl FeatureMatrix {
         })
     }
 
-    /// Has `add_row` add each row to a vector of `len` sums, in a fixed order, and returns the statistics of the rows'
-    /// weights and the sums. The rows are weighted under `parameters`, or else each has weight 1.
+    /// Has `add_row` add each row to a vector of `len` sums, in a fixed order, and returns the statistics of
+    /// the rows' weights and the sums. The rows are weighted under `parameters`, or else each has weight 1.
     pub fn accumulate(
         &self,
         parameters: Option<&Parameters>,
@@ -261,8 +262,8 @@ impl FeatureMatrix {
         Ok(sums.iter().map(|sum| sum / statistics.sum).collect())
     }
 
-    /// The mean of each function's feature, and then the share of the sentences that show each keyed feature. The
-    /// sentences are weighted as in [`Self::accumulate`].
+    /// The mean of each function's feature, and then the share of the sentences that show each keyed feature.
+    /// The sentences are weighted as in [`Self::accumulate`].
     pub fn rates(&self, parameters: Option<&Parameters>, job: &Job) -> Result<Vec<f64>> {
         // After the sums come the number of the latest row to show each feature, and that of the current row.
         let (statistics, sums) =

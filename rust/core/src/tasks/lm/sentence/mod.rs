@@ -1,15 +1,15 @@
 //! The whole-sentence exponential model (Rosenfeld, Chen and Zhu 2001):
 //! `p(s) = p0(s) exp(sum_i l_i f_i(s)) / Z`, over any left-to-right *base model* `p0`.
 //!
-//! The sum is called the *exponent* here, and is in nats. It is capped, at about the logarithm of the square root of a
-//! sample's size (Ionides 2008). Otherwise a loop such as "no no no ..." can gain more with each word than it costs,
-//! so that no sample shows how large `Z` is, if it is finite at all.
+//! The sum is called the *exponent* here, and is in nats. It is capped, at about the logarithm of the square
+//! root of a sample's size (Ionides 2008). Otherwise a loop such as "no no no ..." can gain more with each
+//! word than it costs, so that no sample shows how large `Z` is, if it is finite at all.
 //!
-//! A feature `f_i` is either one of the user's *functions*, or a *keyed* feature that one of the `templates` makes
-//! and a 64-bit key identifies. The functions come first among the weights.
+//! A feature `f_i` is either one of the user's *functions*, or a *keyed* feature that one of the `templates`
+//! makes and a 64-bit key identifies. The functions come first among the weights.
 //!
-//! `train` prepares the text, and then each of the `rounds` draws a sample (`sampling`, `chains`), adds the features
-//! on which it differs from the text (`select`), and fits their weights (`fit`).
+//! `train` prepares the text, and then each of the `rounds` draws a sample (`sampling`, `chains`), adds the
+//! features on which it differs from the text (`select`), and fits their weights (`fit`).
 
 mod backoffs;
 mod chains;
@@ -109,7 +109,8 @@ struct Description {
 /// let job = Job::default();
 /// let mut base = Trainer::new(NgramOptions { order: 1, ..Default::default() }, None)?;
 /// base.read_text(&Block::new(&lines), &job)?;
-/// let parts = Parts { base: Arc::new(base.finish(&job)?), tagger: None, chunker: None, functions: Vec::new() };
+/// let base = Arc::new(base.finish(&job)?);
+/// let parts = Parts { base, tagger: None, chunker: None, functions: Vec::new() };
 ///
 /// let mut text = Collector::new(TextOptions::default().into(), None)?;
 /// text.read(&Block::new(&lines), &job)?;
@@ -157,7 +158,8 @@ impl SentenceModel {
         self.extractor.parser.as_ref().map(|parser| &parser.chunker)
     }
 
-    /// Gives a model that was read its functions, in the order of its description. Only the first call counts.
+    /// Gives a model that was read its functions, in the order of its description. Only the first call
+    /// counts.
     pub fn attach(&self, functions: Vec<Function>) {
         self.extractor.functions.get_or_init(|| functions);
     }
@@ -207,7 +209,7 @@ impl SentenceModel {
         if self.extractor.needs_backoffs() {
             annotations.backoff_lengths = backoff_lengths(&batch.ids, &batch.lengths, self.base.order());
         }
-        Ok(self.exponents(&batch.ids, &annotations, &mut batch.sentence))
+        Ok(self.exponents(&batch.ids, &annotations, batch.sentence.get()))
     }
 
     /// Uses the arrays of `file` in place. A model with functions then needs [`Self::attach`].
@@ -258,13 +260,13 @@ impl Scorer for SentenceModel {
         self.base.lexicon()
     }
 
-    /// Words keep the base model's scores, and the last position of a sentence also gets `exponent - ln Z`, in log10.
+    /// Words keep the base model's scores, and the last position of a sentence also gets `exponent - ln Z`,
+    /// in log10.
     fn score_batch(&self, batch: &mut Batch) {
         match self.score_base_and_exponents(batch) {
             Ok(exponents) => {
-                for (span, exponent) in
-                    batch.sentence.views.spans.iter().zip(exponents).filter(|(span, _)| !span.is_empty())
-                {
+                let spans = &batch.sentence.get::<Room>().views.spans;
+                for (span, exponent) in spans.iter().zip(exponents).filter(|(span, _)| !span.is_empty()) {
                     batch.log_probs[span.end - 1] +=
                         ((f64::from(exponent) - self.description.normaliser.log_z) * LOG10_E) as f32;
                 }

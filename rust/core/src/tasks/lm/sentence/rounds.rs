@@ -1,5 +1,6 @@
-//! The rounds of training, each of which draws a sample, selects features and fits their weights. The first round
-//! also tunes the prior on the development text. At the end the weights are scaled and `Z` is estimated.
+//! The rounds of training, each of which draws a sample, selects features and fits their weights. The first
+//! round also tunes the prior on the development text. At the end the weights are scaled and `Z` is
+//! estimated.
 
 use rayon::prelude::*;
 
@@ -25,11 +26,13 @@ const MAX_SAMPLE_TOKENS: usize = 1 << 25;
 const MAX_REDRAWS: usize = 2;
 /// Once a sample has collapsed, each new one is thinned from this many times as many sentences.
 const OVERSAMPLING: usize = 4;
-/// The variances of the prior on keyed features that are tried in turn, until one is no better than the one before.
+/// The variances of the prior on keyed features that are tried in turn, until one is no better than the one
+/// before.
 const KEYED_VARIANCES: [f64; 5] = [0.03, 0.1, 0.3, 1.0, 3.0];
 /// The variance of the prior on functions, which are few, and which the user vouches for.
 const FUNCTION_VARIANCE: f64 = 10.0;
-/// Weights that do best on the development text at this scale or less are overfitted, so no wider prior is tried.
+/// Weights that do best on the development text at this scale or less are overfitted, so no wider prior is
+/// tried.
 const OVERFITTED_SCALE: f32 = 0.8;
 /// The scales that are tried are the multiples of one over this, from 0 to 1.
 const SCALE_STEPS: u8 = 20;
@@ -75,8 +78,8 @@ impl SampleSizes {
         let fitting = options.samples.unwrap_or((default_size / cost).max(100));
         if fitting < description.training_sentences && options.samples.is_none() && cost > 1 {
             job.warn(format!(
-                "this sampler is so slow that it draws only {fitting} sentences, fewer than the text has; importance \
-                 sampling would fit better"
+                "this sampler is so slow that it draws only {fitting} sentences, fewer than the text has; \
+                 importance sampling would fit better"
             ));
         }
         Ok(Self { base: default_size.max(fitting), fitting })
@@ -149,8 +152,8 @@ impl<'a> Trainer<'a> {
         Ok(trainer)
     }
 
-    /// Warns if held-out text cannot judge the features, because the base model finds the training text likelier
-    /// than its own sentences.
+    /// Warns if held-out text cannot judge the features, because the base model finds the training text
+    /// likelier than its own sentences.
     pub fn warn_if_base_has_seen_text(&self) {
         let mean_log_prob = |pieces: &[Piece]| {
             let mut batch = Batch::default();
@@ -172,8 +175,8 @@ impl<'a> Trainer<'a> {
             && mean_log_prob(&self.text) > mean_log_prob(&self.validation_sample) * SEEN_ENTROPY_SHARE
         {
             self.job.warn(format!(
-                "the base model seems to have seen this text, so features may only repeat what it has learned and make \
-                 it worse; pass {} with text that it has not seen",
+                "the base model seems to have seen this text, so features may only repeat what it has \
+                 learned and make it worse; pass {} with text that it has not seen",
                 option("dev")
             ));
         }
@@ -202,7 +205,8 @@ impl<'a> Trainer<'a> {
         self.draw(self.model.description.options.sampler, self.sizes.fitting)
     }
 
-    /// Centres each function on its median under the base model, and scales it so that a typical deviation is 1.
+    /// Centres each function on its median under the base model, and scales it so that a typical deviation is
+    /// 1.
     fn standardise_functions(&mut self) {
         for (function, info) in self.model.extractor.function_infos.iter_mut().enumerate() {
             let [mut sampled_values, real_values] = [&self.validation_sample, &self.text].map(|pieces| {
@@ -218,7 +222,8 @@ impl<'a> Trainer<'a> {
             let [sampled_deviations, real_deviations] = [sampled_values, real_values].map(|values| {
                 WeightStatistics::of(values.iter().map(|value| (value - median).abs().min(1e100)))
             });
-            // Each deviation is weighted by itself, so that a function that seldom fires is scaled by how far it does.
+            // Each deviation is weighted by itself, so that a function that seldom fires is scaled by how far
+            // it does.
             let deviations = sampled_deviations.merge(real_deviations);
             if deviations.sum_of_squares > 0.0 {
                 info.unit = deviations.sum_of_squares / deviations.sum;
@@ -233,7 +238,8 @@ impl<'a> Trainer<'a> {
                     "and for all of the text, so there is little or nothing to learn".into()
                 };
                 self.job.warn(format!(
-                    "the function {:?} gives {median} for all of a sample of {count} sentences, {consequence}",
+                    "the function {:?} gives {median} for all of a sample of {count} sentences, \
+                     {consequence}",
                     info.name
                 ));
             }
@@ -281,7 +287,8 @@ impl<'a> Trainer<'a> {
         FeatureMatrix::new(&self.model, &self.text[..self.fitted_pieces()], self.job)?.counts(self.job)
     }
 
-    /// Fits the weights with this prior `variance` for keyed features, and replaces `sample` when it no longer serves.
+    /// Fits the weights with this prior `variance` for keyed features, and replaces `sample` when it no
+    /// longer serves.
     fn fit(&mut self, real_counts: &[f64], sample: &mut FeatureMatrix, variance: f64) -> Result<DevResult> {
         let options = self.model.description.options.clone();
         let variances = PriorVariances {
@@ -310,8 +317,8 @@ impl<'a> Trainer<'a> {
         }
     }
 
-    /// Adds this round's share of the features, and returns the sample to fit them on, or `None` if a round after the
-    /// first found none.
+    /// Adds this round's share of the features, and returns the sample to fit them on, or `None` if a round
+    /// after the first found none.
     fn select_features(&mut self, round: usize) -> Result<Option<FeatureMatrix>> {
         let options = self.model.description.options.clone();
         let max_features = (options.max_features - self.model.keys.len()).div_ceil(options.rounds - round);
@@ -385,15 +392,16 @@ impl<'a> Trainer<'a> {
         let capped = exponents.iter().filter(|&&exponent| exponent >= self.model.description.cap).count();
         if capped * 20 > exponents.len() && scale > 0.9 {
             self.job.warn(format!(
-                "{}% of the text's sentences gain all that the sample's size allows, so the model falls short of the \
-                 text; raise {}, or use a closer base",
+                "{}% of the text's sentences gain all that the sample's size allows, so the model falls \
+                 short of the text; raise {}, or use a closer base",
                 100 * capped / exponents.len(),
                 option("samples")
             ));
         }
     }
 
-    /// Multiplies the weights by `scale`, measures each feature's discrepancy, and estimates `Z` from a fresh sample.
+    /// Multiplies the weights by `scale`, measures each feature's discrepancy, and estimates `Z` from a fresh
+    /// sample.
     fn finish(mut self, scale: f32) -> Result<SentenceModel> {
         let seed = self.next_seed();
         let Self { mut model, text, validation_sample, sizes, job, .. } = self;
@@ -417,8 +425,8 @@ impl<'a> Trainer<'a> {
             by_piece.into_iter().fold(WeightStatistics::default(), WeightStatistics::merge).normaliser();
         if normaliser.standard_error > 0.05 {
             job.warn(format!(
-                "the model is so far from its base that {} sampled sentences are worth {:.0}, and Z is known only to \
-                 {:.0}%; raise {}, or use a closer base",
+                "the model is so far from its base that {} sampled sentences are worth {:.0}, and Z is \
+                 known only to {:.0}%; raise {}, or use a closer base",
                 normaliser.samples,
                 normaliser.effective_samples,
                 100.0 * normaliser.standard_error,

@@ -71,8 +71,8 @@ impl WeightStatistics {
 }
 
 impl SentenceModel {
-    /// Makes the base model ready to draw from, and returns the mean length of its sentences with their markers.
-    /// Fails if those sentences often do not end, which would keep every sampler busy for hours.
+    /// Makes the base model ready to draw from, and returns the mean length of its sentences with their
+    /// markers. Fails if those sentences often do not end, which would keep every sampler busy for hours.
     pub(super) fn prepare_sampling(&self, job: &Job) -> Result<usize> {
         const PILOT_SENTENCES: usize = 256;
         const PILOT_BATCH: usize = 16;
@@ -95,8 +95,8 @@ impl SentenceModel {
                 sentences(&ids).filter(|sentence| words(sentence).len() >= MAX_SAMPLED_TOKENS).count();
             if cut_sentences > MAX_CUT_SENTENCES {
                 return Err(Error::Model(format!(
-                    "the base model's sentences run on past {MAX_SAMPLED_TOKENS} tokens; it is damaged, or needs \
-                     training on one sentence a line"
+                    "the base model's sentences run on past {MAX_SAMPLED_TOKENS} tokens; it is damaged, or \
+                     needs training on one sentence a line"
                 )));
             }
         }
@@ -116,7 +116,8 @@ impl SentenceModel {
         Ok(Piece { ids: batch.ids, annotations, log_proposal_ratios })
     }
 
-    /// The weight `p(s) / q(s)`, up to a constant, that makes each sentence of `piece` part of a sample of this model.
+    /// The weight `p(s) / q(s)`, up to a constant, that makes each sentence of `piece` part of a sample of
+    /// this model.
     pub(super) fn importance_weights(&self, piece: &Piece, scratch: &mut Room) -> Vec<f64> {
         let exponents = self.exponents(&piece.ids, &piece.annotations, scratch);
         (exponents.iter().zip(&piece.log_proposal_ratios))
@@ -124,8 +125,8 @@ impl SentenceModel {
             .collect()
     }
 
-    /// Draws `count` sentences from the base model, and maps each piece of them by `map_piece`, which also gets the
-    /// number of the piece's first sentence.
+    /// Draws `count` sentences from the base model, and maps each piece of them by `map_piece`, which also
+    /// gets the number of the piece's first sentence.
     pub(super) fn draw_from_base<T: Send>(
         &self,
         seed: u64,
@@ -145,9 +146,10 @@ impl SentenceModel {
         (0..count).into_par_iter().step_by(SENTENCES_PER_PIECE).map_init(Room::default, draw_piece).collect()
     }
 
-    /// An importance sample of at most about `count` sentences, out of `oversampling` times as many. A sentence whose
-    /// weight is below a threshold is kept only in proportion to that weight, and then weighs as the threshold does,
-    /// so that the weights are nearly even (rejection control; Liu, Chen and Wong 1998).
+    /// An importance sample of at most about `count` sentences, out of `oversampling` times as many. A
+    /// sentence whose weight is below a threshold is kept only in proportion to that weight, and then weighs
+    /// as the threshold does, so that the weights are nearly even (rejection control; Liu, Chen and Wong
+    /// 1998).
     pub(super) fn draw_thinned(
         &self,
         seed: u64,
@@ -192,8 +194,8 @@ impl SentenceModel {
         (0..count).into_par_iter().step_by(piece_size).map_init(Room::default, draw_piece).collect()
     }
 
-    /// `count` sentences as `method` gives them, and weights that sum to 1. A weighted mean over the sentences
-    /// estimates an expectation under the model. The sentences of one chain are not independent.
+    /// `count` sentences as `method` gives them, and weights that sum to 1. A weighted mean over the
+    /// sentences estimates an expectation under the model. The sentences of one chain are not independent.
     pub fn weighted_sample(
         &self,
         method: Method,

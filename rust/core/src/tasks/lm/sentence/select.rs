@@ -54,8 +54,8 @@ struct TestData<'a> {
     weights: Vec<Vec<f64>>,
 }
 
-/// The paper's test statistic: by how many standard deviations `x` of `n` real sentences are above `y` of `m` sampled
-/// ones. With `p = (x + y) / (n + m)`, it is `(x/n - y/m) / sqrt(p (1 - p) (1/n + 1/m))`.
+/// The paper's test statistic: by how many standard deviations `x` of `n` real sentences are above `y` of `m`
+/// sampled ones. With `p = (x + y) / (n + m)`, it is `(x/n - y/m) / sqrt(p (1 - p) (1/n + 1/m))`.
 pub fn z_score(real_count: f64, real_size: f64, sampled_count: f64, sample_size: f64) -> f64 {
     let pooled = (real_count + sampled_count) / (real_size + sample_size);
     let variance = pooled * (1.0 - pooled) * (1.0 / real_size + 1.0 / sample_size);
@@ -92,7 +92,8 @@ impl SentenceModel {
         );
     }
 
-    /// The features of one template in `pieces` that are not `known`, and not too rare to tell anything about.
+    /// The features of one template in `pieces` that are not `known`, and not too rare to tell anything
+    /// about.
     fn candidates(
         &self,
         template: usize,
@@ -150,8 +151,8 @@ impl SentenceModel {
         Ok(())
     }
 
-    /// Adds the up to `max_features` new features that have the greatest `|z|` between `text` and `sample`, each with
-    /// weight zero, and returns how many there are.
+    /// Adds the up to `max_features` new features that have the greatest `|z|` between `text` and `sample`,
+    /// each with weight zero, and returns how many there are.
     pub(super) fn select_features(
         &mut self,
         text: &[Piece],

@@ -1,11 +1,11 @@
 //! The templates of the built-in features.
 //!
-//! A template gives each position in a batch of sentences at most one feature, which is known by a 64-bit key. A
-//! feature of a whole sentence stands at the sentence's last position.
+//! A template gives each position in a batch of sentences at most one feature, which is known by a 64-bit
+//! key. A feature of a whole sentence stands at the sentence's last position.
 //!
-//! Model files hold templates by name. The name of a *pattern* has a letter for each position, the oldest first:
-//! `w` for the word, `f` and `c` for its fine and coarse class, and `_` for any word. A final `!` adds how far the
-//! base model backed off at the last position.
+//! Model files hold templates by name. The name of a *pattern* has a letter for each position, the oldest
+//! first: `w` for the word, `f` and `c` for its fine and coarse class, and `_` for any word. A final `!` adds
+//! how far the base model backed off at the last position.
 
 use super::chunks::NO_CHUNK;
 use super::options::Kind;
@@ -50,8 +50,9 @@ pub struct Template {
     form: Form,
 }
 
-/// The names of the templates of one kind. `base_order` is given if the base model holds exactly the n-grams of the
-/// training text: n-grams of up to that order then need no features, and the base model's back-offs can be used.
+/// The names of the templates of one kind. `base_order` is given if the base model holds exactly the n-grams
+/// of the training text: n-grams of up to that order then need no features, and the base model's back-offs
+/// can be used.
 pub fn template_names(kind: Kind, base_order: Option<usize>) -> Vec<String> {
     let names = match kind {
         Kind::Ngram => {
@@ -164,7 +165,8 @@ impl Template {
                 }
                 let min_history = slots.last().map_or(1, |slot| slot.distance.max(1)) as u32;
                 for (key, &history) in keys.iter_mut().zip(&views.history_lengths) {
-                    // The halves are mixed, since a table takes its bucket from the high half and its check from the low.
+                    // The halves are mixed, since a table takes its bucket from the high half and its check
+                    // from the low.
                     *key = if history >= min_history { *key ^ *key >> 32 ^ seed } else { NO_FEATURE };
                 }
             }

@@ -62,8 +62,8 @@ impl Parts {
 
 /// The symbols of each word, from the text `ids`. Without a `clustering_seed`, a word is its own class.
 ///
-/// A word that occurs once looks like `<unk>`, and so does one that does not occur. Features could otherwise learn
-/// that new words never come, which holds only for this text.
+/// A word that occurs once looks like `<unk>`, and so does one that does not occur. Features could otherwise
+/// learn that new words never come, which holds only for this text.
 fn symbol_table(
     ids: &[WordId],
     vocab_size: usize,
@@ -134,8 +134,8 @@ impl SentenceModel {
         pieces.into_par_iter().map(|ids| job.advance(1).and_then(|()| self.annotated_piece(ids))).collect()
     }
 
-    /// Trains on `text`, which must have been split as the base model splits. The development text `dev` chooses the
-    /// prior, and how far the weights are trusted.
+    /// Trains on `text`, which must have been split as the base model splits. The development text `dev`
+    /// chooses the prior, and how far the weights are trusted.
     pub fn train(
         parts: Parts,
         text: Collector,

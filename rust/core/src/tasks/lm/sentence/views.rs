@@ -44,7 +44,8 @@ pub struct Views {
 }
 
 impl Views {
-    /// Replaces the views with those of `ids`. The `repeat_distances` are found only if `with_repeats` is set.
+    /// Replaces the views with those of `ids`. The `repeat_distances` are found only if `with_repeats` is
+    /// set.
     pub fn load(
         &mut self,
         ids: &[WordId],
