@@ -40,9 +40,10 @@ impl ConverterTrainer {
         options: &str,
         words: Option<&LanguageModel>,
     ) -> PyResult<Py<Converter>> {
-        let (trainer, options, words) =
-            (self.0.take()?, error::options(options)?, words.map(|model| model.0.clone()));
-        Stored::wrap(py, job.run(py, |job| trainer.finish(options, words, job))?, Converter)
+        let trainer = self.0.take()?;
+        let options = error::options(options)?;
+        let word_model = words.map(|model| model.0.clone());
+        Stored::wrap(py, job.run(py, |job| trainer.finish(options, word_model, job))?, Converter)
     }
 }
 
@@ -56,12 +57,21 @@ impl Converter {
         Stored::wrap(py, convert::Converter::read(&file.0).map_err(to_python)?, Self)
     }
 
-    fn convert(&self, job: &Job, texts: &Bound<'_, PyAny>, count: usize) -> PyResult<Vec<Vec<Candidate>>> {
-        let own = Texts::new(texts)?;
-        job.run(texts.py(), |job| self.0.convert(own.lines()?.0, count, job))
+    /// The N-best list of each text, as pairs of a conversion and its score.
+    fn convert(
+        &self,
+        job: &Job,
+        texts: &Bound<'_, PyAny>,
+        count: usize,
+    ) -> PyResult<Vec<Vec<(String, f32)>>> {
+        let inputs = Texts::new(texts)?;
+        let lists = job.run(texts.py(), |job| self.0.convert(inputs.lines()?.0, count, job))?;
+        let as_tuples =
+            |list: Vec<Candidate>| list.into_iter().map(|Candidate { text, score }| (text, score)).collect();
+        Ok(lists.into_iter().map(as_tuples).collect())
     }
 
     fn words(&self, py: Python<'_>) -> PyResult<Py<PyAny>> {
-        Scorer::wrap(py, self.0.words().clone())
+        Scorer::wrap(py, self.0.word_model().clone())
     }
 }

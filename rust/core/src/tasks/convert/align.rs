@@ -1,103 +1,152 @@
-//! Cuts each word into units, by EM over all the ways to share its reading among its characters.
+//! Cuts each word into units, by EM under a unigram model of units, over all the ways to share the word's
+//! reading among its characters.
+//!
+//! A *regular* unit is one character with a reading: a kana read as itself, or any other character with a
+//! reading that starts a syllable. Words such as 今日 and 100 need irregular units, which have a fixed low
+//! score.
 
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::kana::{HIRAGANA, is_dependent, to_hiragana};
+use super::kana::{HIRAGANA, continues_syllable, to_hiragana};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::log10;
 use crate::learn::lattice::{Arc, Beam, Search, Weights};
 
-/// Some characters and their reading.
-pub type Unit<'a> = (&'a str, &'a str);
-
-/// The most kana that one character takes.
-const PIECE: usize = 5;
-/// A longer word or reading is one unit.
-const LONGEST: usize = 32;
-const ROUNDS: usize = 5;
-/// The score of each character of a unit that breaks the rules, as 今日 and 100 must.
-const IRREGULAR: f32 = -7.0;
-
-/// A regular unit has a number.
-type Numbered<'a> = (Unit<'a>, Option<usize>);
-
-/// The ways to cut one word.
-struct Cuts<'a> {
-    arcs: Vec<Arc<(f32, Numbered<'a>)>>,
-    last: u32,
+/// Some characters with their reading: a unit, or a whole word.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Unit<'a> {
+    pub text: &'a str,
+    pub reading: &'a str,
 }
 
-impl<'a> Cuts<'a> {
-    fn new((word, reading): Unit<'a>, numbers: &mut HashMap<Unit<'a>, usize>) -> Self {
-        let bounds =
-            |text: &str| text.char_indices().map(|(at, _)| at).chain([text.len()]).collect::<Vec<_>>();
-        let (chars, kana) = (bounds(word), bounds(reading));
-        let node = |i: usize, j: usize| (i * kana.len() + j) as u32;
-        let (n, m) = (chars.len() - 1, kana.len() - 1);
-        let whole =
-            |to| vec![Arc { from: 0, to, label: (IRREGULAR * (n + 1) as f32, ((word, reading), None)) }];
-        if n.max(m) > LONGEST {
-            return Self { arcs: whole(1), last: 1 };
+impl Unit<'_> {
+    /// The unit as a token of a language model.
+    pub fn token(self) -> String {
+        format!("{}_{}", self.text, self.reading)
+    }
+}
+
+const MAX_UNIT_CHARS: usize = 3;
+const MAX_UNIT_KANA: usize = 5;
+/// A word or a reading of more characters is not cut.
+const MAX_WORD_CHARS: usize = 32;
+const ITERATIONS: usize = 5;
+/// The log10 score of an irregular unit, for each of its characters.
+const IRREGULAR_SCORE: f32 = -7.0;
+
+#[derive(Clone, Copy)]
+struct CandidateUnit<'a> {
+    unit: Unit<'a>,
+    /// The index of the unit's parameter, if the unit is regular.
+    id: Option<usize>,
+}
+
+/// The ways to cut one word. A node stands after some characters of the word and some kana of its reading.
+struct UnitLattice<'a> {
+    /// Each arc's label is its log10 score and its unit.
+    arcs: Vec<Arc<(f32, CandidateUnit<'a>)>>,
+    last_node: u32,
+}
+
+impl<'a> UnitLattice<'a> {
+    /// Builds the lattice, and gives ids to the regular units that `unit_ids` lacks.
+    fn new(word: Unit<'a>, unit_ids: &mut HashMap<Unit<'a>, usize>) -> Self {
+        let boundaries =
+            |text: &str| text.char_indices().map(|(byte, _)| byte).chain([text.len()]).collect::<Vec<_>>();
+        let (char_bytes, kana_bytes) = (boundaries(word.text), boundaries(word.reading));
+        let (char_count, kana_count) = (char_bytes.len() - 1, kana_bytes.len() - 1);
+        let node = |chars: usize, kana: usize| (chars * kana_bytes.len() + kana) as u32;
+        let uncut = |to| {
+            let score = IRREGULAR_SCORE * (char_count + 1) as f32;
+            vec![Arc { from: 0, to, label: (score, CandidateUnit { unit: word, id: None }) }]
+        };
+        if char_count.max(kana_count) > MAX_WORD_CHARS {
+            return Self { arcs: uncut(1), last_node: 1 };
         }
-        let last = node(n, m);
-        let mut arcs = whole(last);
-        // Only a first character starts the reading, and only a last one ends it.
-        let places = (0..n).flat_map(|i| (0..m).map(move |j| (i, j))).filter(|&(i, j)| (i == 0) == (j == 0));
-        for (i, j) in places {
-            for (k, l) in (i + 1..=n.min(i + 3)).flat_map(|k| (j + 1..=m.min(j + PIECE)).map(move |l| (k, l)))
+        let last_node = node(char_count, kana_count);
+        let mut arcs = uncut(last_node);
+        // Only the first character starts the reading, and only the last one ends it.
+        let starts = (0..char_count).flat_map(|chars| (0..kana_count).map(move |kana| (chars, kana)));
+        for (char_start, kana_start) in starts.filter(|&(chars, kana)| (chars == 0) == (kana == 0)) {
+            let ends = (char_start + 1..=char_count.min(char_start + MAX_UNIT_CHARS)).flat_map(|chars| {
+                (kana_start + 1..=kana_count.min(kana_start + MAX_UNIT_KANA)).map(move |kana| (chars, kana))
+            });
+            for (char_end, kana_end) in
+                ends.filter(|&(chars, kana)| (chars == char_count) == (kana == kana_count))
             {
-                let unit = (&word[chars[i]..chars[k]], &reading[kana[j]..kana[l]]);
-                let first = unit.0.chars().next().map_or(' ', to_hiragana);
+                let unit = Unit {
+                    text: &word.text[char_bytes[char_start]..char_bytes[char_end]],
+                    reading: &word.reading[kana_bytes[kana_start]..kana_bytes[kana_end]],
+                };
+                let first = unit.text.chars().next().map_or(' ', to_hiragana);
                 let is_kana = HIRAGANA.contains(&first) || first == 'ー';
-                let regular = k == i + 1
-                    && if is_kana { unit.1.chars().eq([first]) } else { !unit.1.starts_with(is_dependent) };
-                if (k == n) == (l == m) && (regular || !is_kana || k == i + 1 && l == j + 1) {
-                    let next = numbers.len();
-                    let number = regular.then(|| *numbers.entry(unit).or_insert(next));
-                    let score =
-                        if regular { 0.0 } else { IRREGULAR * (k - i + usize::from(k == i + 1)) as f32 };
-                    arcs.push(Arc { from: node(i, j), to: node(k, l), label: (score, (unit, number)) });
+                let is_one_char = char_end == char_start + 1;
+                let is_regular = is_one_char
+                    && if is_kana {
+                        unit.reading.chars().eq([first])
+                    } else {
+                        !unit.reading.starts_with(continues_syllable)
+                    };
+                // A kana may be read irregularly only as one other kana.
+                if is_regular || !is_kana || (is_one_char && kana_end == kana_start + 1) {
+                    let next_id = unit_ids.len();
+                    let id = is_regular.then(|| *unit_ids.entry(unit).or_insert(next_id));
+                    let score = if is_regular {
+                        0.0
+                    } else {
+                        IRREGULAR_SCORE * (char_end - char_start).max(2) as f32
+                    };
+                    let (from, to) = (node(char_start, kana_start), node(char_end, kana_end));
+                    arcs.push(Arc { from, to, label: (score, CandidateUnit { unit, id }) });
                 }
             }
         }
-        Self { arcs, last }
+        Self { arcs, last_node }
+    }
+
+    fn candidate(&self, arc: u32) -> CandidateUnit<'a> {
+        let (_, candidate) = self.arcs[arc as usize].label;
+        candidate
     }
 }
 
-/// The units of each pair of a word and its folded reading.
-pub fn align<'a>(pairs: &[Unit<'a>], job: &Job) -> Result<Vec<Vec<Unit<'a>>>> {
-    job.begin("aligning", ROUNDS);
-    let mut numbers = HashMap::default();
-    let mut all: Vec<Cuts> = pairs
+/// The units of each of `words`, whose readings are folded.
+pub fn align<'a>(words: &[Unit<'a>], job: &Job) -> Result<Vec<Vec<Unit<'a>>>> {
+    job.begin("aligning", ITERATIONS);
+    let mut unit_ids = HashMap::default();
+    let mut lattices: Vec<UnitLattice> = words
         .iter()
-        .map(|&pair| job.check().map(|()| Cuts::new(pair, &mut numbers)))
+        .map(|&word| job.check().map(|()| UnitLattice::new(word, &mut unit_ids)))
         .collect::<Result<_>>()?;
-    for _ in 0..ROUNDS {
-        let expect = |search: &mut Search<()>, cuts: &Cuts| {
-            let mut shares = Vec::new();
-            let graph = search.run(&cuts.arcs, cuts.last, &mut Weights, Beam::EXACT);
-            graph.posteriors(|arc, share| {
-                shares.extend(cuts.arcs[arc as usize].label.1.1.map(|number| (number, share)));
+    for _ in 0..ITERATIONS {
+        let unit_posteriors = |search: &mut Search<()>, lattice: &UnitLattice| {
+            let mut posteriors = Vec::new();
+            let graph = search.run(&lattice.arcs, lattice.last_node, &mut Weights, Beam::EXACT);
+            graph.posteriors(|arc, posterior| {
+                posteriors.extend(lattice.candidate(arc).id.map(|id| (id, posterior)));
             });
-            job.check().map(|()| shares)
+            job.check().map(|()| posteriors)
         };
-        let mut counts = vec![1e-9; numbers.len()];
-        for shares in all.par_iter().map_init(Search::default, expect).collect::<Result<Vec<_>>>()? {
-            shares.into_iter().for_each(|(number, share)| counts[number] += share);
+        let mut counts = vec![1e-9; unit_ids.len()];
+        for posteriors in
+            lattices.par_iter().map_init(Search::default, unit_posteriors).collect::<Result<Vec<_>>>()?
+        {
+            posteriors.into_iter().for_each(|(id, posterior)| counts[id] += posterior);
         }
         let total: f64 = counts.iter().sum();
-        for Arc { label: (score, (_, number)), .. } in all.iter_mut().flat_map(|cuts| &mut cuts.arcs) {
-            *score = number.map_or(*score, |number| log10((counts[number] / total) as f32));
+        for Arc { label: (score, candidate), .. } in lattices.iter_mut().flat_map(|lattice| &mut lattice.arcs)
+        {
+            *score = candidate.id.map_or(*score, |id| log10((counts[id] / total) as f32));
         }
         job.advance(1)?;
     }
-    let best = |search: &mut Search<()>, cuts: &Cuts<'a>| {
-        let paths = search.run(&cuts.arcs, cuts.last, &mut Weights, Beam::EXACT).best(1, |_| &[]);
-        paths.iter().flat_map(|path| &path.arcs).map(|&arc| cuts.arcs[arc as usize].label.1.0).collect()
+    let best_units = |search: &mut Search<()>, lattice: &UnitLattice<'a>| {
+        let paths = search.run(&lattice.arcs, lattice.last_node, &mut Weights, Beam::EXACT).best(1, |_| &[]);
+        paths.iter().flat_map(|path| &path.arcs).map(|&arc| lattice.candidate(arc).unit).collect()
     };
-    Ok(all.par_iter().map_init(Search::default, best).collect())
+    Ok(lattices.par_iter().map_init(Search::default, best_units).collect())
 }
 
 #[cfg(test)]
@@ -106,18 +155,19 @@ mod tests {
 
     #[test]
     fn shared_characters_settle_the_cuts() {
-        let pairs = [
+        let words = [
             ("大学", "だいがく"),
             ("学生", "がくせい"),
             ("大", "だい"),
             ("食べる", "たべる"),
             ("１００円", "ひゃくえん"),
             ("円", "えん"),
-        ];
+        ]
+        .map(|(text, reading)| Unit { text, reading });
         let cut = |units: &Vec<Unit>| {
-            units.iter().map(|(word, reading)| [*word, reading].concat()).collect::<Vec<_>>().join(" ")
+            units.iter().map(|unit| [unit.text, unit.reading].concat()).collect::<Vec<_>>().join(" ")
         };
-        let cuts: Vec<String> = align(&pairs, &Job::default()).unwrap().iter().map(cut).collect();
+        let cuts: Vec<String> = align(&words, &Job::default()).unwrap().iter().map(cut).collect();
         assert_eq!(cuts[..4], ["大だい 学がく", "学がく 生せい", "大だい", "食た べべ るる"]);
         assert!(cuts[4].ends_with(" 円えん"));
     }

@@ -1,6 +1,9 @@
-//! What each reading may be written as.
+//! The reading dictionary: the words and units that each reading may be written as.
 
-use crate::base::store::{Array, Contents, ModelFile};
+use bytemuck::{Pod, Zeroable};
+use safetensors::Dtype;
+
+use crate::base::store::{Array, Contents, Element, ModelFile};
 use crate::text::{Interner, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
 
@@ -8,121 +11,149 @@ use crate::{Error, Result};
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     pub text: &'a [u8],
-    /// Its tokens in the model of the words. A unit has those of a word that ends with it.
-    pub words: &'a [WordId],
-    /// Its units in the model of running text.
-    pub units: &'a [WordId],
-    /// For a unit, its id in the model of spelling.
-    pub letter: Option<WordId>,
-    /// What it adds where it ends a word. For a word, `log10 p(word, reading | tokens)`.
+    /// The entry's tokens in the word model. A unit has the tokens of a spelled word that ends with it.
+    pub word_ids: &'a [WordId],
+    /// The entry's tokens in the unit model.
+    pub unit_ids: &'a [WordId],
+    /// A unit's token in the spelling model. A word has none.
+    pub spelling_id: Option<WordId>,
+    /// The score that the entry adds where it ends a word. For a word it is
+    /// `log10 p(word, reading | tokens)`.
     pub score: f32,
 }
 
 impl Entry<'_> {
     pub fn is_word(&self) -> bool {
-        self.letter.is_none()
+        self.spelling_id.is_none()
     }
 }
 
-const NO_LETTER: u32 = u32::MAX;
+const NO_SPELLING_ID: WordId = WordId::MAX;
+
+/// An [`Entry`] as the model file holds it. Its text and its unit ids end where those of the next row start.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Row {
+    text_start: u32,
+    word_ids_start: u32,
+    unit_ids_start: u32,
+    spelling_id: WordId,
+    score: f32,
+}
+
+impl Element for Row {
+    const DTYPE: Dtype = Dtype::U32;
+}
 
 pub struct Dictionary {
-    /// Every start of every reading.
+    /// Every prefix of every reading, so that a look-up can stop at the first unknown prefix.
     prefixes: Vocabulary,
-    /// Where the entries of each start.
-    starts: Array<u32>,
-    /// Where each entry's text, words and units start, its letter and its score; and one more row.
-    rows: Array<[u32; 5]>,
+    /// For each prefix, the first row of the entries whose reading it is; and then the number of entries.
+    first_rows: Array<u32>,
+    /// A row for each entry, and a sentinel.
+    rows: Array<Row>,
     text: Array<u8>,
     ids: Array<WordId>,
 }
 
 impl Dictionary {
-    /// From readings and their entries, which keep their order.
+    /// Builds the dictionary from readings with their entries. The entries of one reading keep their order.
     pub fn new(entries: &[(&str, Entry)]) -> Result<Self> {
-        let (mut prefixes, mut sorted) = (Interner::default(), Vec::new());
+        let mut prefixes = Interner::default();
+        let mut by_reading = Vec::new();
         for (reading, entry) in entries {
-            let mut id = UNKNOWN;
-            for end in ends(reading) {
-                id = prefixes.intern(&reading.as_bytes()[..end])?;
+            let mut reading_id = UNKNOWN;
+            for end in char_ends(reading) {
+                reading_id = prefixes.intern(&reading.as_bytes()[..end])?;
             }
-            sorted.push((id, entry));
+            by_reading.push((reading_id, entry));
         }
-        sorted.sort_by_key(|&(id, _)| id);
-        let size = prefixes.size() as WordId;
-        let starts: Vec<u32> = (0..=size).map(|id| sorted.partition_point(|own| own.0 < id) as u32).collect();
-        let (mut rows, mut text, mut ids) = (Vec::new(), Vec::new(), Vec::new());
-        for (_, entry) in sorted {
-            let first = ids.len() as u32;
-            rows.push([
-                text.len() as u32,
-                first,
-                first + entry.words.len() as u32,
-                entry.letter.unwrap_or(NO_LETTER),
-                entry.score.to_bits(),
-            ]);
+        by_reading.sort_by_key(|&(reading_id, _)| reading_id);
+        let first_row = |prefix| by_reading.partition_point(|&(reading_id, _)| reading_id < prefix) as u32;
+        let first_rows: Vec<u32> = (0..=prefixes.size() as WordId).map(first_row).collect();
+        let mut rows = Vec::new();
+        let mut text = Vec::new();
+        let mut ids = Vec::new();
+        let sentinel = Entry { text: &[], word_ids: &[], unit_ids: &[], spelling_id: None, score: 0.0 };
+        for entry in by_reading.into_iter().map(|(_, entry)| *entry).chain([sentinel]) {
+            rows.push(Row {
+                text_start: text.len() as u32,
+                word_ids_start: ids.len() as u32,
+                unit_ids_start: (ids.len() + entry.word_ids.len()) as u32,
+                spelling_id: entry.spelling_id.unwrap_or(NO_SPELLING_ID),
+                score: entry.score,
+            });
             text.extend_from_slice(entry.text);
-            ids.extend(entry.words.iter().chain(entry.units));
+            ids.extend(entry.word_ids.iter().chain(entry.unit_ids));
         }
-        rows.push([text.len() as u32, ids.len() as u32, ids.len() as u32, NO_LETTER, 0]);
         let prefixes = prefixes.finish_in_order();
-        Ok(Self { prefixes, starts: starts.into(), rows: rows.into(), text: text.into(), ids: ids.into() })
+        Ok(Self {
+            prefixes,
+            first_rows: first_rows.into(),
+            rows: rows.into(),
+            text: text.into(),
+            ids: ids.into(),
+        })
     }
 
+    /// The number of entries.
     pub fn size(&self) -> usize {
         self.rows.len().saturating_sub(1)
     }
 
-    /// The entries whose readings start `input`, each with the length of that in characters.
+    /// The entries whose readings are prefixes of `input`, each with its reading's length in characters.
     pub fn matches<'a>(&'a self, input: &str) -> impl Iterator<Item = (u32, Entry<'a>)> {
-        let ids = ends(input)
+        let prefix_ids = char_ends(input)
             .map(|end| self.prefixes.id(&input[..end]) as usize)
             .take_while(|&id| id != UNKNOWN as usize);
-        let rows =
-            |id: usize| self.starts.get(id..id + 2).map_or(0..0, |own| own[0] as usize..own[1] as usize);
-        (1..).zip(ids).flat_map(move |(len, id)| rows(id).map(move |row| (len, self.entry(row))))
+        let rows_of = |id: usize| match self.first_rows.get(id..id + 2) {
+            Some(&[start, end]) => start as usize..end as usize,
+            _ => 0..0,
+        };
+        (1..).zip(prefix_ids).flat_map(move |(len, id)| rows_of(id).map(move |row| (len, self.entry(row))))
     }
 
-    fn entry(&self, row: usize) -> Entry<'_> {
-        let ([text, words, units, letter, score], next) = (self.rows[row], self.rows[row + 1]);
+    fn entry(&self, index: usize) -> Entry<'_> {
+        let (row, next) = (self.rows[index], self.rows[index + 1]);
         Entry {
-            text: &self.text[text as usize..next[0] as usize],
-            words: &self.ids[words as usize..units as usize],
-            units: &self.ids[units as usize..next[1] as usize],
-            letter: (letter != NO_LETTER).then_some(letter),
-            score: f32::from_bits(score),
+            text: &self.text[row.text_start as usize..next.text_start as usize],
+            word_ids: &self.ids[row.word_ids_start as usize..row.unit_ids_start as usize],
+            unit_ids: &self.ids[row.unit_ids_start as usize..next.word_ids_start as usize],
+            spelling_id: (row.spelling_id != NO_SPELLING_ID).then_some(row.spelling_id),
+            score: row.score,
         }
     }
 
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         self.prefixes.write(contents);
-        contents.add("dictionary.starts", &self.starts);
+        contents.add("dictionary.starts", &self.first_rows);
         contents.add("dictionary.rows", &self.rows);
         contents.add("dictionary.text", &self.text);
         contents.add("dictionary.ids", &self.ids);
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
-        let own = Self {
+        let dictionary = Self {
             prefixes: Vocabulary::read(file)?,
-            starts: file.array("dictionary.starts")?,
+            first_rows: file.array("dictionary.starts")?,
             rows: file.array("dictionary.rows")?,
             text: file.array("dictionary.text")?,
             ids: file.array("dictionary.ids")?,
         };
-        let sound = own.starts.iter().all(|&start| (start as usize) < own.rows.len())
-            && own.rows.iter().map(|row| row[0] as usize).chain([own.text.len()]).is_sorted()
-            && own
-                .rows
-                .iter()
-                .flat_map(|row| [row[1] as usize, row[2] as usize])
-                .chain([own.ids.len()])
-                .is_sorted();
-        if sound { Ok(own) } else { Err(Error::damaged("its dictionary")) }
+        if dictionary.offsets_are_valid() { Ok(dictionary) } else { Err(Error::damaged("its dictionary")) }
+    }
+
+    fn offsets_are_valid(&self) -> bool {
+        let text_offsets = self.rows.iter().map(|row| row.text_start as usize);
+        let id_offsets =
+            self.rows.iter().flat_map(|row| [row.word_ids_start as usize, row.unit_ids_start as usize]);
+        self.first_rows.iter().all(|&row| (row as usize) < self.rows.len())
+            && text_offsets.chain([self.text.len()]).is_sorted()
+            && id_offsets.chain([self.ids.len()]).is_sorted()
     }
 }
 
-/// Where each character ends.
-pub fn ends(text: &str) -> impl Iterator<Item = usize> {
-    text.char_indices().map(|(at, found)| at + found.len_utf8())
+/// The byte offset at which each character of `text` ends.
+pub fn char_ends(text: &str) -> impl Iterator<Item = usize> {
+    text.char_indices().map(|(start, character)| start + character.len_utf8())
 }

@@ -4,46 +4,50 @@ use std::ops::RangeInclusive;
 
 use unicode_normalization::char::{compose, decompose_compatible};
 
-/// Each has its katakana at [`SHIFT`] past it.
+/// The hiragana. The katakana of each lies [`KATAKANA_OFFSET`] code points further on.
 pub const HIRAGANA: RangeInclusive<char> = 'ぁ'..='ゔ';
-const SHIFT: u32 = 0x60;
+const KATAKANA_OFFSET: u32 = 0x60;
 
 pub fn to_katakana(hiragana: char) -> char {
-    char::from_u32(hiragana as u32 + SHIFT).unwrap_or(hiragana)
+    char::from_u32(hiragana as u32 + KATAKANA_OFFSET).unwrap_or(hiragana)
 }
 
-pub fn to_hiragana(found: char) -> char {
-    char::from_u32((found as u32).wrapping_sub(SHIFT)).filter(|own| HIRAGANA.contains(own)).unwrap_or(found)
+/// The hiragana for a katakana. Any other character is returned as it is.
+pub fn to_hiragana(character: char) -> char {
+    char::from_u32((character as u32).wrapping_sub(KATAKANA_OFFSET))
+        .filter(|shifted| HIRAGANA.contains(shifted))
+        .unwrap_or(character)
 }
 
 /// `text` with all its kana as composed, full-width hiragana. Nothing else changes.
 pub fn fold(text: &str) -> String {
     let mut folded = String::with_capacity(text.len());
-    for mut found in text.chars() {
-        if ('\u{ff61}'..='\u{ff9f}').contains(&found) {
-            decompose_compatible(found, |wide| found = wide);
+    for mut character in text.chars() {
+        if ('\u{ff61}'..='\u{ff9f}').contains(&character) {
+            decompose_compatible(character, |wide| character = wide);
         }
         let last = folded.chars().next_back().filter(|last| HIRAGANA.contains(last));
-        let mark = match found {
+        let mark = match character {
             '゛' => '\u{3099}',
             '゜' => '\u{309a}',
             other => other,
         };
         if let Some(voiced) = last.and_then(|last| compose(to_katakana(last), mark)) {
             folded.pop();
-            found = voiced;
+            character = voiced;
         }
-        folded.push(to_hiragana(found));
+        folded.push(to_hiragana(character));
     }
     folded
 }
 
-/// Whether it only goes on with the syllable before it.
-pub fn is_dependent(kana: char) -> bool {
+/// Whether `kana` can only continue the syllable before it, and so starts no reading.
+pub fn continues_syllable(kana: char) -> bool {
     "ぁぃぅぇぉゃゅょゎっんー".contains(kana)
 }
 
-/// The token that stands for the rare words that end as `word` does. A last hiragana is an inflection.
+/// The token that stands for the rare words that end as `word` does. A final hiragana is an inflection, so
+/// each has a token to itself.
 pub fn shape(word: &str) -> String {
     match word.chars().next_back().unwrap_or(' ') {
         last @ 'ぁ'..='ゖ' => format!("<{last}>"),

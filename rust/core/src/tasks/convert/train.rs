@@ -1,4 +1,4 @@
-//! From sentences of words and readings to a converter.
+//! Trains a converter on sentences of words with their readings.
 
 use std::sync::Arc;
 
@@ -6,25 +6,28 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::align::{Unit, align};
-use super::entries::{Entries, Pair, name, totals};
+use super::entries::{DictionaryBuilder, WordType, sum_by_key};
 use super::kana::{fold, shape};
-use super::pairs::each_sentence;
+use super::sentences::for_each_sentence;
 use super::{Converter, Description};
 use crate::Result;
+use crate::base::error::option_set;
 use crate::base::runtime::Job;
 use crate::tasks::lm::{
     ClassOptions, Factored, LanguageModel, MaxentLmOptions, NgramOptions, Texts, Trainer, check_order,
 };
 use crate::text::{Block, Collector, Faults, TextOptions, no_text};
 
-/// Words that occur up to this often are trained as their shapes, which teaches the model where
-/// unknown words go.
-const RARE: usize = 3;
+/// Words that occur up to this often are trained as their shapes, which teaches the word model where unknown
+/// words go.
+const MAX_RARE_COUNT: usize = 3;
+const UNIT_MODEL_ORDER: usize = 3;
+const SPELLING_MODEL_ORDER: usize = 2;
 
 /// What kind of language models to train.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum ModelKind {
     /// Modified Kneser-Ney.
     Ngram,
     /// The asymmetric cluster model.
@@ -38,21 +41,21 @@ pub enum Kind {
 #[serde(default)]
 pub struct ConverterOptions {
     /// The kind of the models of words, units and spelling.
-    pub kind: Kind,
-    /// The order of the first.
+    pub kind: ModelKind,
+    /// The order of the word model.
     pub order: usize,
-    /// Decides their clusters and what they hold out.
+    /// The seed of the models' clusters, and of the text that they hold out.
     pub seed: u64,
 }
 
 impl Default for ConverterOptions {
     fn default() -> Self {
-        Self { kind: Kind::Ngram, order: 3, seed: 0 }
+        Self { kind: ModelKind::Ngram, order: 3, seed: 0 }
     }
 }
 
 impl ConverterOptions {
-    /// Fails if one is out of range.
+    /// Fails if the order is out of range.
     pub fn validate(&self) -> Result<()> {
         check_order(self.order)
     }
@@ -61,106 +64,116 @@ impl ConverterOptions {
 /// Takes sentences block by block, and then gives the converter.
 #[derive(Default)]
 pub struct ConverterTrainer {
-    /// The number of each pair of a word and its folded reading.
-    numbers: HashMap<(String, String), u32>,
+    /// The id of each distinct pair of a word and its folded reading.
+    word_ids: HashMap<(String, String), u32>,
     sentences: Vec<Vec<u32>>,
 }
 
 impl ConverterTrainer {
-    /// Adds the sentences that are well formed.
+    /// Adds the sentences that are well formed, and returns what is wrong with the others.
     pub fn read(&mut self, block: &Block) -> Faults {
-        each_sentence(block, |pairs| {
-            let number = |&(word, reading): &Unit| {
-                let next = self.numbers.len() as u32;
-                *self.numbers.entry((word.into(), fold(reading))).or_insert(next)
+        for_each_sentence(block, |words| {
+            let id = |&(word, reading): &(&str, &str)| {
+                let next_id = self.word_ids.len() as u32;
+                *self.word_ids.entry((word.into(), fold(reading))).or_insert(next_id)
             };
-            self.sentences.push(pairs.iter().map(number).collect());
+            self.sentences.push(words.iter().map(id).collect());
         })
     }
 
-    /// Trains, with the `given` model of the words or else one that `options` describe.
+    /// Trains the converter. Its word model is `user_model`, or else a new one that `options` describe.
     pub fn finish(
         self,
         options: ConverterOptions,
-        given: Option<Arc<dyn LanguageModel>>,
+        user_model: Option<Arc<dyn LanguageModel>>,
         job: &Job,
     ) -> Result<Converter> {
         if self.sentences.is_empty() {
             return Err(no_text());
         }
         options.validate()?;
-        let mut written = vec![("", ""); self.numbers.len()];
-        self.numbers.iter().for_each(|((word, reading), &number)| written[number as usize] = (word, reading));
-        let with_kanji = |text: &str| usize::from(shape(text) == "<kanji>");
-        if written.iter().map(|own| with_kanji(own.1)).sum::<usize>()
-            > written.iter().map(|own| with_kanji(own.0)).sum()
-        {
+        let trains_word_model = user_model.is_none();
+        let word_types = self.word_types(trains_word_model, job)?;
+
+        // A user could not act on a warning that the text of these two models is small.
+        let train_quietly = |text: &str, order| {
+            job.quietly(|| train_language_model(text, ConverterOptions { order, ..options }, job))
+        };
+        let unit_model = train_quietly(&self.text(|id| &word_types[id].unit_tokens), UNIT_MODEL_ORDER)?;
+        let spellings = word_types.iter().flat_map(|word| [&word.unit_tokens, "\n"]);
+        let spelling_model = train_quietly(&spellings.collect::<String>(), SPELLING_MODEL_ORDER)?;
+        let word_model = match user_model {
+            Some(model) => model,
+            None => train_language_model(&self.text(|id| &word_types[id].token), options, job)?,
+        };
+
+        let builder = DictionaryBuilder {
+            word_types: &word_types,
+            word_lexicon: word_model.lexicon(),
+            has_shapes: trains_word_model,
+            unit_lexicon: unit_model.lexicon(),
+            spelling_lexicon: spelling_model.lexicon(),
+        };
+        let dictionary = builder.build()?;
+        if !trains_word_model && let coverage @ ..0.5 = builder.coverage() {
+            job.warn(format!(
+                "the language model knows only {:.0}% of the words of the pairs; train it on text that is cut \
+                 into the same words, or with {}",
+                100.0 * coverage,
+                option_set("tokenize", "chars")
+            ));
+        }
+        let description = Description {
+            options: trains_word_model.then_some(options),
+            training_sentences: self.sentences.len(),
+            training_words: word_types.iter().map(|word| word.count).sum(),
+            dictionary: word_types.len(),
+            parameters: dictionary.size() as u64
+                + word_model.parameters()
+                + unit_model.parameters()
+                + spelling_model.parameters(),
+        };
+        Ok(Converter { dictionary, word_model, unit_model, spelling_model, description })
+    }
+
+    /// Counts the words, and cuts them into units. The list is indexed by id. Rare words get their shape as
+    /// their token only `with_shapes`.
+    fn word_types(&self, with_shapes: bool, job: &Job) -> Result<Vec<WordType<'_>>> {
+        let mut words = vec![Unit { text: "", reading: "" }; self.word_ids.len()];
+        for ((text, reading), &id) in &self.word_ids {
+            words[id as usize] = Unit { text, reading };
+        }
+        let ends_in_kanji = |text: &str| shape(text) == "<kanji>";
+        let kanji_readings = words.iter().filter(|word| ends_in_kanji(word.reading)).count();
+        if kanji_readings > words.iter().filter(|word| ends_in_kanji(word.text)).count() {
             job.warn(
                 "the readings have more kanji than the words; write the word first, as in 猫_ねこ".into(),
             );
         }
-        let mut counts = vec![0_usize; written.len()];
-        self.sentences.iter().flatten().for_each(|&number| counts[number as usize] += 1);
-        let totals = totals(written.iter().map(|pair| pair.0).zip(counts.iter().copied()));
-        let (cuts, own) = (align(&written, job)?, given.is_none());
-        let pairs = written.into_iter().zip(cuts).zip(counts).map(|((whole, units), count)| {
-            let rare = own && totals[whole.0] <= RARE;
-            let token = if rare { shape(whole.0) } else { whole.0.into() };
-            Pair {
-                whole,
-                count,
-                rare,
-                token,
-                spelled: units.iter().map(|&unit| name(unit)).collect::<Vec<_>>().join(" "),
-                units,
-            }
+        let mut counts = vec![0_usize; words.len()];
+        self.sentences.iter().flatten().for_each(|&id| counts[id as usize] += 1);
+        let text_counts = sum_by_key(words.iter().map(|word| word.text).zip(counts.iter().copied()));
+        let alignments = align(&words, job)?;
+        let word_types = words.into_iter().zip(alignments).zip(counts).map(|((word, units), count)| {
+            let is_rare = with_shapes && text_counts[word.text] <= MAX_RARE_COUNT;
+            let token = if is_rare { shape(word.text) } else { word.text.into() };
+            let unit_tokens = units.iter().map(|unit| unit.token()).collect::<Vec<_>>().join(" ");
+            WordType { word, count, units, unit_tokens, is_rare, token }
         });
-        let pairs: Vec<Pair> = pairs.collect();
-
-        // That these two are small is nothing that a user can act on.
-        let small =
-            |text: &str, order| job.quietly(|| train(text, ConverterOptions { order, ..options }, job));
-        let units = small(&self.text(|number| &pairs[number].spelled), 3)?;
-        let spelling = small(&pairs.iter().flat_map(|pair| [&pair.spelled, "\n"]).collect::<String>(), 2)?;
-        let words =
-            given.map_or_else(|| train(&self.text(|number| &pairs[number].token), options, job), Ok)?;
-
-        let entries = Entries {
-            pairs: &pairs,
-            words: words.lexicon(),
-            has_shapes: own,
-            units: units.lexicon(),
-            spelling: spelling.lexicon(),
-        };
-        let dictionary = entries.dictionary()?;
-        if let Some(coverage) = (!own).then(|| entries.coverage()).filter(|&share| share < 0.5) {
-            job.warn(format!("the language model knows only {:.0}% of the words of the pairs; train it on text that is cut into the same words, or with --tokenize chars", 100.0 * coverage));
-        }
-        let description = Description {
-            options: own.then_some(options),
-            training_sentences: self.sentences.len(),
-            training_words: pairs.iter().map(|pair| pair.count).sum(),
-            dictionary: pairs.len(),
-            parameters: dictionary.size() as u64
-                + words.parameters()
-                + units.parameters()
-                + spelling.parameters(),
-        };
-        Ok(Converter { dictionary, words, units, spelling, description })
+        Ok(word_types.collect())
     }
 
-    /// The sentences, with each pair as it is `written`.
-    fn text<'a>(&self, written: impl Fn(usize) -> &'a str) -> String {
+    /// The sentences as training text, with `tokens_of` each word's id in place of the word.
+    fn text<'a>(&self, tokens_of: impl Fn(usize) -> &'a str) -> String {
         self.sentences
             .iter()
-            .flat_map(|numbers| {
-                numbers.iter().flat_map(|&number| [written(number as usize), " "]).chain(["\n"])
-            })
+            .flat_map(|ids| ids.iter().flat_map(|&id| [tokens_of(id as usize), " "]).chain(["\n"]))
             .collect()
     }
 }
 
-fn train(
+/// Trains a language model on `text`.
+fn train_language_model(
     text: &str,
     ConverterOptions { kind, order, seed }: ConverterOptions,
     job: &Job,
@@ -171,17 +184,17 @@ fn train(
         Texts::new(collector, None, job)
     };
     Ok(match kind {
-        Kind::Ngram => {
+        ModelKind::Ngram => {
             let mut trainer = Trainer::new(NgramOptions { order, ..NgramOptions::default() }, None)?;
             trainer.read_text(&Block::new(text), job)?;
             Arc::new(trainer.finish(job)?)
         }
-        Kind::Class => Arc::new(Factored::train_class(
+        ModelKind::Class => Arc::new(Factored::train_class(
             &texts()?,
             &ClassOptions { order, seed, ..ClassOptions::default() },
             job,
         )?),
-        Kind::Maxent => Arc::new(Factored::train_maxent(
+        ModelKind::Maxent => Arc::new(Factored::train_maxent(
             &texts()?,
             &MaxentLmOptions { order, seed, ..MaxentLmOptions::default() },
             job,
