@@ -1,8 +1,8 @@
-//! Editing transcripts. What has many fields travels as JSON.
+//! Editing transcripts. Options, and results that have many fields, travel as JSON.
 
 use std::sync::Arc;
 
-use corpuscle_core::tasks::edit::{self, Change, Documents, Skipped};
+use corpuscle_core::tasks::edit::{self, Comparison, DiffSpan, Documents, Skipped, SkippedInTraining};
 use corpuscle_core::{Error, Result};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -12,20 +12,22 @@ use crate::run::Job;
 use crate::store::{ModelFile, Stored, querying};
 use crate::text::strings;
 
-/// The transcripts, the documents and the speakers.
+/// Three columns: the transcripts, the documents and the speakers.
 type Pairs<'py> = [Bound<'py, PyTuple>; 3];
-/// The pairs with an empty side, and those whose sides are unrelated.
-type Left = (Vec<usize>, Vec<usize>);
+/// A [`Skipped`] for Python: the pairs with an empty side, and the pairs whose sides are unrelated.
+type SkippedTuple = (Vec<usize>, Vec<usize>);
+/// A [`DiffSpan`] for Python: the text of the hypothesis, and that of the reference if it differs.
+type DiffTuple = (String, Option<String>);
 
-fn columns<'a>(pairs: &'a Pairs) -> PyResult<[Vec<&'a str>; 3]> {
-    Ok([strings(&pairs[0])?, strings(&pairs[1])?, strings(&pairs[2])?])
+fn columns<'a>([spoken, written, speakers]: &'a Pairs) -> PyResult<[Vec<&'a str>; 3]> {
+    Ok([strings(spoken)?, strings(written)?, strings(speakers)?])
 }
 
 fn documents<'a>([spoken, written, speakers]: &'a [Vec<&'a str>; 3]) -> Documents<'a> {
     Documents { spoken, written, speakers }
 }
 
-fn left(Skipped { empty, unrelated }: Skipped) -> Left {
+fn skipped_tuple(Skipped { empty, unrelated }: Skipped) -> SkippedTuple {
     (empty, unrelated)
 }
 
@@ -36,7 +38,8 @@ fn json(value: &impl serde::Serialize) -> Result<String> {
 /// Lets an editor refuse its options before its text is read.
 #[pyfunction]
 pub fn check_editing(training: &str, request: &str) -> PyResult<()> {
-    let (training, request): (edit::EditorOptions, edit::Request) = (options(training)?, options(request)?);
+    let training: edit::EditorOptions = options(training)?;
+    let request: edit::Request = options(request)?;
     training.validate().and(request.validate(training.method)).map_err(to_python)
 }
 
@@ -50,19 +53,27 @@ pub fn render_tokens(tokens: &str) -> PyResult<String> {
     Ok(edit::render(&options::<Vec<_>>(tokens)?))
 }
 
-/// The counts of each document, and its stretches.
+/// Compares the hypotheses `found` with the references `wanted`. Returns the error counts of each document as
+/// JSON, and its diff if that is to be `listed`.
 #[pyfunction]
 pub fn compare_documents(
     job: &Job,
     found: &Bound<'_, PyTuple>,
     wanted: &Bound<'_, PyTuple>,
     listed: bool,
-) -> PyResult<(String, Vec<Vec<Change>>)> {
-    let texts = [strings(found)?, strings(wanted)?];
+) -> PyResult<(String, Vec<Vec<DiffTuple>>)> {
+    let hypotheses = strings(found)?;
+    let references = strings(wanted)?;
     job.run(found.py(), |job| {
-        let (counts, changes): (Vec<_>, _) =
-            edit::compare(&texts[0], &texts[1], listed, job)?.into_iter().unzip();
-        Ok((json(&counts)?, changes))
+        let mut all_counts = Vec::new();
+        let mut diffs = Vec::new();
+        for Comparison { counts, diff } in edit::compare(&hypotheses, &references, listed, job)? {
+            all_counts.push(counts);
+            diffs.push(
+                diff.into_iter().map(|DiffSpan { hypothesis, reference }| (hypothesis, reference)).collect(),
+            );
+        }
+        Ok((json(&all_counts)?, diffs))
     })
 }
 
@@ -83,22 +94,24 @@ impl Editor {
         json: &str,
         pairs: Pairs,
         held_out: Option<Pairs>,
-    ) -> PyResult<(Py<Self>, [Left; 2])> {
-        let (options, pairs, held_out) =
-            (options(json)?, columns(&pairs)?, held_out.as_ref().map(columns).transpose()?);
-        let (editor, skipped) = job.run(py, |job| {
+    ) -> PyResult<(Py<Self>, [SkippedTuple; 2])> {
+        let options = options(json)?;
+        let pairs = columns(&pairs)?;
+        let held_out = held_out.as_ref().map(columns).transpose()?;
+        let (editor, SkippedInTraining { training, held_out }) = job.run(py, |job| {
             edit::Editor::train(documents(&pairs), held_out.as_ref().map(documents), options, job)
         })?;
-        Ok((Stored::wrap(py, editor, Self)?, skipped.map(left)))
+        Ok((Stored::wrap(py, editor, Self)?, [training, held_out].map(skipped_tuple)))
     }
 
-    fn add_speakers(&self, py: Python<'_>, job: &Job, pairs: Pairs) -> PyResult<(Py<Self>, Left)> {
+    fn add_speakers(&self, py: Python<'_>, job: &Job, pairs: Pairs) -> PyResult<(Py<Self>, SkippedTuple)> {
         let pairs = columns(&pairs)?;
         let (editor, skipped) = job.run(py, |job| self.0.add_speakers(documents(&pairs), job))?;
-        Ok((Stored::wrap(py, editor, Self)?, left(skipped)))
+        Ok((Stored::wrap(py, editor, Self)?, skipped_tuple(skipped)))
     }
 
-    /// Each document as `text`, as a `line`, or in `detail`.
+    /// Edits each transcript. `form` asks for the plain `text`, the text on one `line`, or JSON with every
+    /// `detail`.
     fn edit(
         &self,
         job: &Job,
@@ -107,29 +120,29 @@ impl Editor {
         request: &str,
         form: &str,
     ) -> PyResult<Vec<String>> {
-        let (texts, speakers, request) = (strings(transcripts)?, strings(speakers)?, options(request)?);
+        let texts = strings(transcripts)?;
+        let speakers = strings(speakers)?;
+        let request = options(request)?;
         job.run(transcripts.py(), |job| {
-            let written =
-                self.0.edit(&texts, &speakers, request, form == "detail", job)?.into_iter().map(|own| {
-                    match form {
-                        "detail" => json(&own),
-                        "line" => Ok(edit::as_line(own.text)),
-                        _ => Ok(own.text),
-                    }
-                });
-            written.collect()
+            let documents = self.0.edit(&texts, &speakers, request, form == "detail", job)?;
+            let outputs = documents.into_iter().map(|document| match form {
+                "detail" => json(&document),
+                "line" => Ok(edit::as_line(document.text)),
+                _ => Ok(document.text),
+            });
+            outputs.collect()
         })
     }
 
-    fn speakers<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<&'a str>> {
-        querying(slf, |model| Ok(model.0.speakers()))
+    fn speakers<'a>(editor: &'a Bound<'_, Self>) -> PyResult<Vec<&'a str>> {
+        querying(editor, |editor| Ok(editor.0.speakers()))
     }
 
     fn knows_any(&self, speakers: &Bound<'_, PyTuple>) -> PyResult<bool> {
-        Ok(strings(speakers)?.into_iter().any(|name| self.0.knows(name)))
+        Ok(strings(speakers)?.into_iter().any(|name| self.0.has_speaker(name)))
     }
 
-    fn rules(slf: &Bound<'_, Self>, speaker: Option<&str>) -> PyResult<String> {
-        querying(slf, |model| model.0.rules(speaker).and_then(|rules| json(&rules)).map_err(to_python))
+    fn rules(editor: &Bound<'_, Self>, speaker: Option<&str>) -> PyResult<String> {
+        querying(editor, |editor| editor.0.rules(speaker).and_then(|rules| json(&rules)).map_err(to_python))
     }
 }

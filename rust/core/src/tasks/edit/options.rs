@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::error::within;
+use crate::base::error::{option, option_set, require_option, within};
 use crate::{Error, Result};
 
-/// The highest order of the n-grams of pairs.
-pub const MOST_ORDER: usize = 5;
+/// The highest order of the joint model's n-grams over pairs of a word and its replacement.
+pub const MAX_ORDER: usize = 5;
 
-/// What makes the decisions.
+/// The kind of model that makes the decisions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
@@ -36,11 +36,11 @@ pub struct EditorOptions {
     pub method: Method,
     /// The grammar of numbers.
     pub numbers: Grammar,
-    /// The order of the joint model's n-grams of pairs. Those of words and labels are one longer.
+    /// The order of the wording pass's n-gram model. The format pass's order is one higher.
     pub order: usize,
     /// How many more errors a rule must mend than it causes.
     pub min_gain: usize,
-    /// Decides the clusters, and the order in which the CRFs see the text.
+    /// The seed of the word clusters, and of the order in which the CRFs see the text.
     pub seed: u64,
 }
 
@@ -53,18 +53,18 @@ impl Default for EditorOptions {
 impl EditorOptions {
     /// Fails if a number is out of range.
     pub fn validate(&self) -> Result<()> {
-        within("the order", self.order, 1, MOST_ORDER)?;
-        within("the least gain", self.min_gain, 1, 1 << 30)
+        within("order", self.order, 1, MAX_ORDER)?;
+        within("min_gain", self.min_gain, 1, 1 << 30)
     }
 }
 
-/// Which path through the choices the joint model takes.
+/// Which path through a lattice the joint model takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Decoding {
-    /// The one with the fewest expected errors.
+    /// The path with the fewest expected errors.
     MinRisk,
-    /// The likeliest.
+    /// The likeliest path.
     Viterbi,
 }
 
@@ -72,9 +72,9 @@ pub enum Decoding {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Request {
-    /// The path.
+    /// The decision rule.
     pub decoding: Decoding,
-    /// How many errors it counts as to delete a word that should stay.
+    /// Deleting a word that should stay counts as this many errors.
     pub deletion_cost: f32,
 }
 
@@ -85,17 +85,26 @@ impl Default for Request {
 }
 
 impl Request {
-    /// Fails unless it makes sense for `method`.
+    /// Fails unless the options are in range and make sense for `method`.
     pub fn validate(self, method: Method) -> Result<()> {
         let cost = self.deletion_cost;
-        Err(Error::Option(if !(0.001..=1000.0).contains(&cost) {
-            format!("the cost of a deletion must be from 0.001 to 1000, not {cost}")
-        } else if method == Method::Rules && self != Self::default() {
-            "rules have no decoding and no cost of a deletion; those are for the method joint".into()
-        } else if self.decoding == Decoding::Viterbi && cost != 1.0 {
-            "the cost of a deletion is for min-risk decoding, not for viterbi".into()
-        } else {
-            return Ok(());
-        }))
+        let range = format!("be from 0.001 to 1000, not {cost}");
+        require_option((0.001..=1000.0).contains(&cost), "deletion_cost", &range)?;
+        if method == Method::Rules && self != Self::default() {
+            return Err(Error::Option(format!(
+                "rules have no {} and no {}; those are for {}",
+                option("decoding"),
+                option("deletion_cost"),
+                option_set("method", "joint")
+            )));
+        }
+        if self.decoding == Decoding::Viterbi && cost != 1.0 {
+            return Err(Error::Option(format!(
+                "{} is for {}, not for viterbi",
+                option("deletion_cost"),
+                option_set("decoding", "min-risk")
+            )));
+        }
+        Ok(())
     }
 }

@@ -1,52 +1,81 @@
-//! From decisions to text.
+//! The last stage of editing: writes the decisions of both passes as text, and traces each token and each
+//! edit back to the transcript.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use serde::Serialize;
 
-use super::letters::is_blank;
-use super::spoken::{Replacement, Word};
-use super::tokens::{Kind, Span, spans};
+use super::characters::is_blank;
+use super::json::serialize_as_array;
+use super::tokens::{TokenKind, TokenSpan, token_spans};
+use super::words::{Replacement, Word};
 
-/// Stands in a gap for the number of the first item of a list. No gap holds this character otherwise.
+/// A private-use character that stands in a gap for the number of a list's first item.
 pub const FIRST_ITEM: char = '\u{e000}';
-/// The same for any later item.
+/// A private-use character that stands in a gap for the number of any later item.
 pub const NEXT_ITEM: char = '\u{e001}';
+/// The opening and the closing mark of each kind of bracket.
 const BRACKETS: [[char; 2]; 5] = [['(', ')'], ['[', ']'], ['“', '”'], ['「', '」'], ['"', '"']];
 
-/// A word or a number as it is to be written.
-pub struct Piece<'a> {
+/// The probabilities that a decision's gap and its text are right.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Confidence {
+    pub gap: f32,
+    pub text: f32,
+}
+
+impl Confidence {
+    #[inline]
+    pub fn both(probability: f32) -> Self {
+        Self { gap: probability, text: probability }
+    }
+}
+
+/// The format pass's output for one word, or for the words of one number. The document is the segments' gaps
+/// and texts, joined. The last segment is the end marker's, and has no text.
+pub struct Segment<'a> {
     pub gap: Cow<'a, str>,
     pub text: Cow<'a, str>,
-    /// The words that it stands for.
+    /// The positions of the words that the segment writes.
     pub words: Range<usize>,
-    /// The form of its digits, if it is a number.
+    /// The form of the number, if the segment is one in digits.
     pub form: Option<&'static str>,
-    /// In the gap and in the text.
-    pub confidence: [f32; 2],
+    pub confidence: Confidence,
 }
 
-/// All that was decided about a transcript.
+/// The decisions of both passes about one transcript.
 pub struct Decisions<'a> {
     pub spoken: &'a [Word<'a>],
+    /// The replacement of each spoken word.
     pub replacements: &'a [Replacement<'a>],
-    /// In each replacement.
-    pub confidence: &'a [f32],
+    pub replacement_confidence: &'a [f32],
+    /// The words that the replacements leave.
     pub words: &'a [Word<'a>],
-    pub pieces: Vec<Piece<'a>>,
+    pub segments: Vec<Segment<'a>>,
 }
 
-/// A token of the output.
+/// A range of a transcript's space-separated tokens.
+#[derive(Clone, Copy, Debug)]
+pub struct SourceRange {
+    /// The index of the first token.
+    pub start: u32,
+    /// The index after the last token.
+    pub end: u32,
+}
+
+serialize_as_array!(SourceRange { start, end });
+
+/// A token of an edited document, traced back to the transcript.
 #[derive(Clone, Debug, Serialize)]
-pub struct Traced {
-    /// As it is written.
+pub struct OutputToken {
+    /// The token as it is written.
     pub text: String,
-    /// What it is.
-    pub kind: Kind,
-    /// The first of the transcript's words that it comes from, and the one after the last.
-    pub source: [u32; 2],
-    /// The probability that it is right.
+    /// The kind of token.
+    pub kind: TokenKind,
+    /// The part of the transcript that the token comes from.
+    pub source: SourceRange,
+    /// The probability that the token is right.
     pub confidence: f32,
 }
 
@@ -55,108 +84,116 @@ pub struct Traced {
 pub struct Edit {
     /// `delete`, `replace`, `number`, `case` or `punctuation`.
     pub kind: &'static str,
-    /// What was there.
+    /// The text before the edit.
     pub before: String,
-    /// What is there now.
+    /// The text after the edit.
     pub after: String,
-    /// As in [`Traced`]. Punctuation has no words: it stands before this one.
-    pub source: [u32; 2],
-    /// The probability that it is right.
+    /// The part of the transcript that is edited. For punctuation it is an empty range between two tokens.
+    pub source: SourceRange,
+    /// The probability that the edit is right.
     pub confidence: f32,
 }
 
-/// A document. The lists are empty unless they were asked for.
+/// The result of editing a transcript. The lists are empty unless details were asked for.
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct Edited {
-    /// The text.
+pub struct EditedDocument {
+    /// The finished text.
     pub text: String,
-    /// Its tokens.
-    pub tokens: Vec<Traced>,
-    /// What was changed.
+    /// The tokens of the text.
+    pub tokens: Vec<OutputToken>,
+    /// The changes to the transcript, in its order.
     pub edits: Vec<Edit>,
 }
 
-impl Edited {
-    /// A transcript of nothing but marks, as it is.
+impl EditedDocument {
+    /// Passes on, unchanged, a transcript of nothing but punctuation.
     pub(super) fn without_words(text: &str, detailed: bool) -> Self {
-        let (mut word, mut done) = (0, 0);
-        let trace = |Span { kind, range }| {
-            // A line break goes with the word before it.
-            word += u32::from(kind != Kind::Break && text[done..range.start].contains(char::is_whitespace));
-            done = if kind == Kind::Break { done } else { range.end };
-            Traced { text: text[range].into(), kind, source: [word, word + 1], confidence: 1.0 }
+        let mut source_token = 0;
+        let mut previous_end = 0;
+        let trace = |TokenSpan { kind, range }| {
+            // A line break belongs to the source token before it.
+            if kind != TokenKind::Break {
+                source_token += u32::from(text[previous_end..range.start].contains(char::is_whitespace));
+                previous_end = range.end;
+            }
+            let source = SourceRange { start: source_token, end: source_token + 1 };
+            OutputToken { text: text[range].into(), kind, source, confidence: 1.0 }
         };
         Self {
             text: text.into(),
-            tokens: spans(text).into_iter().filter(|_| detailed).map(trace).collect(),
+            tokens: token_spans(text).into_iter().filter(|_| detailed).map(trace).collect(),
             edits: Vec::new(),
         }
     }
 }
 
 impl Decisions<'_> {
-    pub fn render(mut self, detailed: bool) -> Edited {
-        self.balance();
-        let (mut text, mut item) = (String::with_capacity(self.pieces.len() * 8), 0_u8);
-        for piece in &mut self.pieces {
+    /// Joins the segments, and numbers the items of lists.
+    pub fn render(mut self, detailed: bool) -> EditedDocument {
+        self.remove_unpaired_brackets();
+        let mut text = String::with_capacity(self.segments.len() * 8);
+        let mut item_number = 0_u8;
+        for segment in &mut self.segments {
             if text.is_empty() {
-                piece.gap = piece.gap.trim_start().to_owned().into();
+                segment.gap = segment.gap.trim_start().to_owned().into();
             }
-            if !piece.gap.is_ascii() {
-                let numbered = piece.gap.chars().map(|own| match own {
+            if !segment.gap.is_ascii() {
+                let numbered = segment.gap.chars().map(|mark| match mark {
                     FIRST_ITEM | NEXT_ITEM => {
-                        item = if own == FIRST_ITEM { 1 } else { item.saturating_add(1) };
-                        item.to_string()
+                        item_number = if mark == FIRST_ITEM { 1 } else { item_number.saturating_add(1) };
+                        item_number.to_string()
                     }
-                    _ => own.into(),
+                    _ => mark.into(),
                 });
-                piece.gap = numbered.collect();
+                segment.gap = numbered.collect();
             }
-            text.push_str(&piece.gap);
+            text.push_str(&segment.gap);
+            // A spoken number at the start of a line is an item's number too, and the list goes on from it.
             if text.is_empty() || text.ends_with('\n') {
-                item = piece.text.parse().unwrap_or(item);
+                item_number = segment.text.parse().unwrap_or(item_number);
             }
-            text.push_str(&piece.text);
+            text.push_str(&segment.text);
         }
         text.truncate(text.trim_end().len());
         if detailed {
-            Edited { tokens: self.tokens(&text), edits: self.edits(), text }
+            EditedDocument { tokens: self.tokens(&text), edits: self.edits(), text }
         } else {
-            Edited { text, ..Edited::default() }
+            EditedDocument { text, ..EditedDocument::default() }
         }
     }
 
-    /// Takes out the brackets and quotes that were added with no partner on their line.
-    fn balance(&mut self) {
-        let (mut open, mut lone) = ([None; BRACKETS.len()], Vec::new());
-        for (at, piece) in self.pieces.iter().enumerate().filter(|own| own.1.gap != " ") {
-            for (byte, mark) in piece.gap.char_indices() {
+    /// Removes the brackets and quotes that the model added and that have no partner on their line.
+    fn remove_unpaired_brackets(&mut self) {
+        // A bracket's location is the index of its segment and its byte in that segment's gap.
+        let mut open = [None; BRACKETS.len()];
+        let mut unpaired = Vec::new();
+        for (index, segment) in self.segments.iter().enumerate().filter(|(_, segment)| segment.gap != " ") {
+            for (byte, mark) in segment.gap.char_indices() {
                 if mark == '\n' {
-                    lone.extend(open.iter_mut().filter_map(Option::take));
+                    unpaired.extend(open.iter_mut().filter_map(Option::take));
                 }
-                let Some(kind) = BRACKETS.iter().position(|own| own.contains(&mark)) else { continue };
-                let (before, place) = (&piece.gap[..byte], (at, byte));
-                if mark == BRACKETS[kind][0]
-                    && (mark != '"' || at == 0 || before.ends_with(char::is_whitespace))
-                {
-                    lone.extend(open[kind].replace(place));
+                let Some(kind) = BRACKETS.iter().position(|pair| pair.contains(&mark)) else { continue };
+                let [opening, _] = BRACKETS[kind];
+                let before = &segment.gap[..byte];
+                if mark == opening && (mark != '"' || index == 0 || before.ends_with(char::is_whitespace)) {
+                    unpaired.extend(open[kind].replace((index, byte)));
                 } else if open[kind].take().is_none() {
-                    // "2)" and 17" need none.
-                    let last =
-                        before.chars().last().or_else(|| self.pieces[..at].last()?.text.chars().last());
-                    let after_number =
-                        last.is_some_and(|own| own.is_numeric() || matches!(own, FIRST_ITEM | NEXT_ITEM));
-                    lone.extend((!after_number).then_some(place));
+                    // The marks of `2)` and `17"` need no partner.
+                    let previous =
+                        before.chars().last().or_else(|| self.segments[..index].last()?.text.chars().last());
+                    let follows_number = previous
+                        .is_some_and(|last| last.is_numeric() || matches!(last, FIRST_ITEM | NEXT_ITEM));
+                    unpaired.extend((!follows_number).then_some((index, byte)));
                 }
             }
         }
-        lone.extend(open.into_iter().flatten());
-        lone.sort_unstable();
-        for (at, byte) in lone.into_iter().rev() {
-            let piece = &mut self.pieces[at];
-            if !piece.gap[byte..].starts_with(|mark| self.words[piece.words.start].gap.contains::<char>(mark))
-            {
-                let gap = piece.gap.to_mut();
+        unpaired.extend(open.into_iter().flatten());
+        unpaired.sort_unstable();
+        for (index, byte) in unpaired.into_iter().rev() {
+            let segment = &mut self.segments[index];
+            let input_gap = &self.words[segment.words.start].gap;
+            if !segment.gap[byte..].starts_with(|mark: char| input_gap.contains(mark)) {
+                let gap = segment.gap.to_mut();
                 if gap.remove(byte).is_ascii() && gap.is_empty() {
                     gap.push(' ');
                 }
@@ -164,51 +201,56 @@ impl Decisions<'_> {
         }
     }
 
-    fn source(&self, piece: &Piece) -> [u32; 2] {
-        [self.words[piece.words.start].source, self.words[piece.words.end - 1].source + 1]
+    fn source(&self, segment: &Segment) -> SourceRange {
+        SourceRange {
+            start: self.words[segment.words.start].source_token,
+            end: self.words[segment.words.end - 1].source_token + 1,
+        }
     }
 
-    /// In the text of a piece, after both kinds of decision.
-    fn sureness(&self, piece: &Piece) -> f32 {
-        let origins = self.words[piece.words.clone()]
+    /// The confidence in a segment's text: the format pass's, times the wording pass's for its least sure
+    /// word.
+    fn text_confidence(&self, segment: &Segment) -> f32 {
+        let of_replacements = self.words[segment.words.clone()]
             .iter()
-            .filter_map(|word| self.confidence.get(word.origin as usize));
-        piece.confidence[1] * origins.copied().fold(1.0, f32::min)
+            .filter_map(|word| self.replacement_confidence.get(word.spoken_position as usize));
+        segment.confidence.text * of_replacements.copied().fold(1.0, f32::min)
     }
 
-    fn tokens(&self, text: &str) -> Vec<Traced> {
-        let ends: Vec<usize> = self
-            .pieces
+    /// The tokens of the rendered `text`, each traced to the segments that it overlaps.
+    fn tokens(&self, text: &str) -> Vec<OutputToken> {
+        let segments = &self.segments;
+        let ends: Vec<usize> = segments
             .iter()
-            .scan(0, |end, piece| {
-                *end += piece.gap.len() + piece.text.len();
+            .scan(0, |end, segment| {
+                *end += segment.gap.len() + segment.text.len();
                 Some(*end)
             })
             .collect();
-        let start = |at: usize| ends[at] - self.pieces[at].text.len();
-        let trace = |span: Span| {
-            let Range { start: from, end: to } = span.range;
-            let (first, last) =
-                (ends.partition_point(|&end| end <= from), ends.partition_point(|&end| end < to));
-            // A mark belongs to the word that it touches, and otherwise to the next.
-            let touches = |at: usize| {
-                at > 0
-                    && (self.pieces[at].text.is_empty()
-                        || !text[ends[at - 1]..to].contains(char::is_whitespace))
+        let text_start = |index: usize| ends[index] - segments[index].text.len();
+        let trace = |TokenSpan { kind, range }| {
+            let first = ends.partition_point(|&end| end <= range.start);
+            let last = ends.partition_point(|&end| end < range.end);
+            // A mark in a gap belongs to the previous word if it touches that, and otherwise to the next.
+            let belongs_to_previous = range.end <= text_start(last)
+                && last > 0
+                && (segments[last].text.is_empty()
+                    || !text[ends[last - 1]..range.end].contains(char::is_whitespace));
+            let last_source = if belongs_to_previous { last - 1 } else { last };
+            let source = SourceRange {
+                start: self.source(&segments[first.min(last_source)]).start,
+                end: self.source(&segments[last_source]).end,
             };
-            let last_word = if to <= start(last) && touches(last) { last - 1 } else { last };
-            let gaps = (first..=last).filter(|&at| from < start(at)).map(|at| self.pieces[at].confidence[0]);
-            let texts = (first..=last).filter(|&at| to > start(at)).map(|at| self.sureness(&self.pieces[at]));
-            let source =
-                [self.source(&self.pieces[first.min(last_word)])[0], self.source(&self.pieces[last_word])[1]];
-            Traced {
-                text: text[from..to].into(),
-                kind: span.kind,
-                source,
-                confidence: gaps.chain(texts).fold(1.0, f32::min),
-            }
+            let of_gaps = (first..=last)
+                .filter(|&index| range.start < text_start(index))
+                .map(|index| segments[index].confidence.gap);
+            let of_texts = (first..=last)
+                .filter(|&index| range.end > text_start(index))
+                .map(|index| self.text_confidence(&segments[index]));
+            let confidence = of_gaps.chain(of_texts).fold(1.0, f32::min);
+            OutputToken { text: text[range].into(), kind, source, confidence }
         };
-        spans(text).into_iter().map(trace).collect()
+        token_spans(text).into_iter().map(trace).collect()
     }
 
     fn edits(&self) -> Vec<Edit> {
@@ -217,34 +259,38 @@ impl Decisions<'_> {
             edits.push(Edit { kind, before: before.into(), after: after.into(), source, confidence });
         };
         for ((word, replacement), &confidence) in
-            self.spoken.iter().zip(self.replacements).zip(self.confidence)
+            self.spoken.iter().zip(self.replacements).zip(self.replacement_confidence)
         {
             if *replacement != Replacement::Keep {
                 let kind = if *replacement == Replacement::Delete { "delete" } else { "replace" };
-                push(kind, &word.text, replacement.name(), [word.source, word.source + 1], confidence);
+                let source = SourceRange { start: word.source_token, end: word.source_token + 1 };
+                push(kind, &word.text, replacement.name(), source, confidence);
             }
         }
-        for piece in &self.pieces {
-            let (words, source) = (&self.words[piece.words.clone()], self.source(piece));
-            let is_edge = piece.words.start == 0 || piece.text.is_empty();
-            if piece.gap != words[0].gap && !(is_edge && is_blank(&piece.gap) && is_blank(&words[0].gap)) {
-                let place = source[0] + u32::from(piece.text.is_empty());
-                push("punctuation", &words[0].gap, &piece.gap, [place; 2], piece.confidence[0]);
-            }
-            let before = words.iter().map(|word| &*word.text).collect::<Vec<_>>().join(" ");
-            if piece.text != before {
-                let is_number = words.len() > 1
-                    || (piece.text.contains(char::is_numeric) && !before.contains(char::is_numeric));
+        for segment in &self.segments {
+            let words = &self.words[segment.words.clone()];
+            let source = self.source(segment);
+            let input_gap = &words[0].gap;
+            let is_at_edge = segment.words.start == 0 || segment.text.is_empty();
+            if segment.gap != *input_gap && !(is_at_edge && is_blank(&segment.gap) && is_blank(input_gap)) {
+                let start = source.start + u32::from(segment.text.is_empty());
                 push(
-                    if is_number { "number" } else { "case" },
-                    &before,
-                    &piece.text,
-                    source,
-                    self.sureness(piece),
+                    "punctuation",
+                    input_gap,
+                    &segment.gap,
+                    SourceRange { start, end: start },
+                    segment.confidence.gap,
                 );
             }
+            let before = words.iter().map(|word| &*word.text).collect::<Vec<_>>().join(" ");
+            if segment.text != before {
+                let is_number = words.len() > 1
+                    || (segment.text.contains(char::is_numeric) && !before.contains(char::is_numeric));
+                let kind = if is_number { "number" } else { "case" };
+                push(kind, &before, &segment.text, source, self.text_confidence(segment));
+            }
         }
-        edits.sort_by_key(|edit| (edit.source[0], edit.kind != "punctuation"));
+        edits.sort_by_key(|edit| (edit.source.start, edit.kind != "punctuation"));
         edits
     }
 }

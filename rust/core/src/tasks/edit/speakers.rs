@@ -1,64 +1,60 @@
-//! What an editor knows of each speaker. It is kept as JSON, and read when that speaker first speaks.
+//! The speakers' profiles. Each is stored as JSON, and parsed when its speaker is first needed.
 
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Usage, Voice};
-use super::rules::List;
+use super::PerPass;
+use super::joint::{SpeakerCounts, SpeakerModel};
+use super::json::from_json;
+use super::rules::RuleList;
+use crate::Result;
 use crate::base::ragged::{Ragged, Rows};
 use crate::base::store::{Contents, ModelFile};
-use crate::{Error, Result};
 
 /// What was learned from a speaker's documents.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Profile {
     /// The usual forms of the words that the dictionary lacks.
-    pub forms: BTreeMap<String, String>,
-    /// For the joint model.
-    pub usage: Usage,
-    /// For the rules.
-    pub rules: [List; 2],
+    #[serde(rename = "forms")]
+    pub usual_forms: BTreeMap<String, String>,
+    /// The counts that adapt a joint model. They are empty in an editor of rules.
+    #[serde(rename = "usage")]
+    pub counts: SpeakerCounts,
+    /// The rules that follow the general ones. They are empty in a joint editor.
+    pub rules: PerPass<RuleList>,
 }
 
 /// A profile that is ready for use. The default is an unknown speaker.
 #[derive(Default)]
 pub struct Speaker {
     pub profile: Profile,
-    pub voice: Voice,
+    pub model: SpeakerModel,
 }
 
-/// The profiles, by name.
+/// All profiles, sorted by name.
 pub struct Speakers {
     names: Rows<u8>,
     profiles: Rows<u8>,
-    ready: Vec<OnceLock<Speaker>>,
-}
-
-pub fn from_json<T: for<'a> Deserialize<'a>>(bytes: &[u8]) -> Result<T> {
-    serde_json::from_slice(bytes).map_err(Error::damaged)
-}
-
-pub fn to_json(value: &impl Serialize) -> Vec<u8> {
-    serde_json::to_vec(value).unwrap_or_default()
+    loaded: Vec<OnceLock<Speaker>>,
 }
 
 impl Speakers {
     fn new(names: Rows<u8>, profiles: Rows<u8>) -> Self {
-        Self { ready: (0..names.size()).map(|_| OnceLock::new()).collect(), names, profiles }
+        Self { loaded: (0..names.size()).map(|_| OnceLock::new()).collect(), names, profiles }
     }
 
-    pub fn none() -> Result<Self> {
+    pub fn empty() -> Result<Self> {
         Ok(Self::new(Rows::new(Ragged::default())?, Rows::new(Ragged::default())?))
     }
 
-    /// In order.
+    /// The names, sorted.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
-        (0..self.names.size()).map(|place| std::str::from_utf8(self.names.get(place)).unwrap_or_default())
+        (0..self.names.size()).map(|index| std::str::from_utf8(self.names.get(index)).unwrap_or_default())
     }
 
-    pub fn place(&self, name: &str) -> Option<usize> {
+    pub fn index_of(&self, name: &str) -> Option<usize> {
         let (mut low, mut high) = (0, self.names.size());
         while low < high {
             let middle = low.midpoint(high);
@@ -71,25 +67,31 @@ impl Speakers {
         None
     }
 
-    /// An empty one for a new name.
+    /// Parses the profile of a speaker. A new name gets an empty profile.
     pub fn profile(&self, name: &str) -> Result<Profile> {
-        self.place(name).map_or(Ok(Profile::default()), |place| from_json(self.profiles.get(place)))
+        self.index_of(name).map_or(Ok(Profile::default()), |index| from_json(self.profiles.get(index)))
     }
 
-    /// The speaker of this name, if there is one.
-    pub fn get(&self, name: &str, voice: impl FnOnce(&Usage) -> Voice) -> Result<Option<&Speaker>> {
-        let Some(place) = self.place(name) else { return Ok(None) };
-        if self.ready[place].get().is_none() {
-            let mut profile: Profile = from_json(self.profiles.get(place))?;
-            _ = self.ready[place].set(Speaker { voice: voice(&std::mem::take(&mut profile.usage)), profile });
+    /// The speaker of this name, if there is one. `build_model` runs only when the speaker is first needed.
+    pub fn load(
+        &self,
+        name: &str,
+        build_model: impl FnOnce(&SpeakerCounts) -> SpeakerModel,
+    ) -> Result<Option<&Speaker>> {
+        let Some(index) = self.index_of(name) else { return Ok(None) };
+        if self.loaded[index].get().is_none() {
+            let mut profile: Profile = from_json(self.profiles.get(index))?;
+            let model = build_model(&std::mem::take(&mut profile.counts));
+            _ = self.loaded[index].set(Speaker { profile, model });
         }
-        Ok(self.ready[place].get())
+        Ok(self.loaded[index].get())
     }
 
-    /// These speakers, with some `changed` profiles in JSON, which may be new.
-    pub fn with(&self, changed: &[(&str, Vec<u8>)]) -> Result<Self> {
-        let earlier = self.names().enumerate().map(|(place, name)| (name, self.profiles.get(place)));
-        let all: BTreeMap<&str, &[u8]> = earlier.chain(changed.iter().map(|own| (own.0, &*own.1))).collect();
+    /// A copy in which the `changed` profiles, each a name and its JSON, are replaced or added.
+    pub fn with_profiles(&self, changed: &[(&str, Vec<u8>)]) -> Result<Self> {
+        let earlier = self.names().enumerate().map(|(index, name)| (name, self.profiles.get(index)));
+        let all: BTreeMap<&str, &[u8]> =
+            earlier.chain(changed.iter().map(|(name, json)| (*name, &**json))).collect();
         let (mut names, mut profiles) = (Ragged::default(), Ragged::default());
         for (name, profile) in all {
             names.push(name.bytes());

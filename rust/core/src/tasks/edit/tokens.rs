@@ -1,20 +1,25 @@
 //! The tokens of a written document, and the way back to its text.
+//!
+//! As in Bisani et al. (2008), a punctuation mark, a line break, the number of a list item and a whole
+//! heading are each one token. Errors are counted over these tokens, and confidence is reported for them.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::letters::{Case, atoms, is_boundary, is_mark};
+use super::characters::{Case, atoms, is_boundary, is_mark};
 use crate::text::is_unspaced;
 
-/// The most tokens of a heading, and the most if its script has no capitals.
-const HEADING: [usize; 2] = [12, 4];
+/// The length limit of a heading, in words, numbers and marks.
+const MAX_HEADING_TOKENS: usize = 12;
+/// The same limit for a heading in a script that has no capitals.
+const MAX_UNCASED_HEADING_TOKENS: usize = 4;
 
 /// What a token is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum TokenKind {
     /// Letters, maybe with digits and inner hyphens; or a sign such as `%`.
     Word,
     /// Digits, maybe with inner marks: a number, a date or a time.
@@ -33,127 +38,156 @@ pub enum Kind {
 
 /// A token, as a place in its text.
 #[derive(Clone, Debug)]
-pub struct Span {
-    /// What it is.
-    pub kind: Kind,
-    /// Its bytes.
+pub struct TokenSpan {
+    /// The kind of token.
+    pub kind: TokenKind,
+    /// The token's bytes in the text.
     pub range: Range<usize>,
 }
 
-/// A token that stands by itself.
+/// A token that owns its text.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Token {
-    /// What it is.
-    pub kind: Kind,
-    /// In lower case, if `case` can restore it.
+    /// The kind of token.
+    pub kind: TokenKind,
+    /// The token's text, in lower case if `case` can restore the capitals.
     pub text: String,
-    /// Its capitals.
+    /// The case that turns `text` into what was written.
     pub case: Case,
-    /// The white space before it.
+    /// The white space before the token.
     pub space: String,
 }
 
-/// The tokens of `text`, from which [`render`] gives it back.
+/// The tokens of `text`. [`render`] is the inverse.
+///
+/// ```
+/// use corpuscle_core::tasks::edit::{render, tokenize};
+///
+/// let tokens = tokenize("PLAN: Rest, 4.5 days.");
+/// let texts: Vec<&str> = tokens.iter().map(|token| &*token.text).collect();
+/// assert_eq!(texts, ["plan:", "rest", ",", "4.5", "days", "."]);
+/// assert_eq!(render(&tokens), "PLAN: Rest, 4.5 days.");
+/// ```
 pub fn tokenize(text: &str) -> Vec<Token> {
-    let (mut spans, mut done) = (spans(text), 0);
+    let mut spans = token_spans(text);
     if spans.last().map_or(0, |last| last.range.end) < text.len() {
-        spans.push(Span { kind: Kind::End, range: text.len()..text.len() });
+        spans.push(TokenSpan { kind: TokenKind::End, range: text.len()..text.len() });
     }
-    let token = |Span { kind, range }: Span| {
-        let (space, own) = (&text[std::mem::replace(&mut done, range.end)..range.start], &text[range]);
-        let lower = own.to_lowercase();
-        let marked = Case::ALL.into_iter().find(|case| case.apply(&lower) == own);
-        let (text, case) = marked.map_or_else(|| (own.into(), Case::Usual), |case| (lower, case));
-        Token { kind, text, case, space: space.into() }
+    let mut previous_end = 0;
+    let token = |TokenSpan { kind, range }: TokenSpan| {
+        let space = &text[previous_end..range.start];
+        previous_end = range.end;
+        let written = &text[range];
+        let lower = written.to_lowercase();
+        let case = Case::ALL.into_iter().find(|case| case.apply(&lower) == written);
+        let text = if case.is_some() { lower } else { written.into() };
+        Token { kind, text, case: case.unwrap_or(Case::Usual), space: space.into() }
     };
     spans.into_iter().map(token).collect()
 }
 
 /// The text of `tokens`.
 pub fn render(tokens: &[Token]) -> String {
-    tokens.iter().flat_map(|own| [Cow::from(&own.space), own.case.apply(&own.text)]).collect()
+    tokens.iter().flat_map(|token| [Cow::from(&token.space), token.case.apply(&token.text)]).collect()
 }
 
-/// The places of the tokens of `text`. Only white space lies between them.
-pub fn spans(text: &str) -> Vec<Span> {
-    let (simple, mut found, mut at) = (simple_spans(text), Vec::<Span>::new(), 0);
-    while let Some(first) = simple.get(at) {
-        let starts_line = found.last().is_none_or(|last| last.kind == Kind::Break);
-        let starts_sentence = found.last().is_some_and(|last| {
-            last.kind != Kind::Word
+/// Locates the tokens of `text`. Only white space lies between them.
+pub fn token_spans(text: &str) -> Vec<TokenSpan> {
+    let simple = simple_spans(text);
+    let mut spans = Vec::<TokenSpan>::new();
+    let mut index = 0;
+    while let Some(first) = simple.get(index) {
+        let starts_line = spans.last().is_none_or(|last| last.kind == TokenKind::Break);
+        let starts_sentence = spans.last().is_some_and(|last| {
+            last.kind != TokenKind::Word
                 && last.range.end < first.range.start
                 && is_boundary(&text[last.range.clone()])
         });
-        let (kind, len) = if starts_line && is_item(text, &simple[at..]) {
-            (Kind::Item, 2)
+        let (kind, len) = if starts_line && is_item(text, &simple[index..]) {
+            (TokenKind::Item, 2)
         } else if (starts_line || starts_sentence)
-            && let Some(len) = heading(text, &simple[at..], starts_line)
+            && let Some(len) = heading_len(text, &simple[index..], starts_line)
         {
-            (Kind::Heading, len)
+            (TokenKind::Heading, len)
         } else {
             (first.kind, 1)
         };
-        at += len;
-        found.push(Span { kind, range: first.range.start..simple[at - 1].range.end });
+        index += len;
+        spans.push(TokenSpan { kind, range: first.range.start..simple[index - 1].range.end });
     }
-    found
+    spans
 }
 
-/// Words, numbers, marks and line breaks.
-fn simple_spans(text: &str) -> Vec<Span> {
-    let (mut found, mut done) = (Vec::<Span>::new(), 0);
-    let joins = |own: char| own == '_' || (own.is_alphanumeric() && !is_unspaced(own));
+/// Locates the words, numbers, marks and line breaks, of which items and headings are made.
+fn simple_spans(text: &str) -> Vec<TokenSpan> {
+    let mut spans = Vec::<TokenSpan>::new();
+    let mut previous_end = 0;
+    let can_join =
+        |character: char| character == '_' || (character.is_alphanumeric() && !is_unspaced(character));
     for atom in atoms(text).chain(std::iter::once(text.len()..text.len())) {
-        let (gap, own) = (&text[done..atom.start], &text[atom.clone()]);
-        let kind = if own.ends_with(|last: char| last.is_ascii_digit()) { Kind::Number } else { Kind::Word };
-        if let Some(last) = found.last_mut()
+        let gap = &text[previous_end..atom.start];
+        let atom_text = &text[atom.clone()];
+        let kind = if atom_text.ends_with(|last: char| last.is_ascii_digit()) {
+            TokenKind::Number
+        } else {
+            TokenKind::Word
+        };
+        // Atoms with at most one such mark between them are one token, as in `4.5` and `61-year-old`.
+        if let Some(last) = spans.last_mut()
             && matches!(gap, "" | "'" | "’" | "." | "," | ":" | "/" | "-")
-            && own.starts_with(joins)
-            && (last.kind == Kind::Number || text[last.range.start..].starts_with(joins))
+            && atom_text.starts_with(can_join)
+            && (last.kind == TokenKind::Number || text[last.range.start..].starts_with(can_join))
         {
-            *last = Span {
-                kind: if last.kind == kind { kind } else { Kind::Word },
+            *last = TokenSpan {
+                kind: if last.kind == kind { kind } else { TokenKind::Word },
                 range: last.range.start..atom.end,
             };
         } else {
-            for (at, mark) in gap.char_indices().filter(|&(_, own)| own == '\n' || is_mark(own)) {
-                let kind = if mark == '\n' { Kind::Break } else { Kind::Punctuation };
-                found.push(Span { kind, range: done + at..done + at + mark.len_utf8() });
+            for (offset, mark) in gap.char_indices().filter(|&(_, mark)| mark == '\n' || is_mark(mark)) {
+                let kind = if mark == '\n' { TokenKind::Break } else { TokenKind::Punctuation };
+                spans.push(TokenSpan {
+                    kind,
+                    range: previous_end + offset..previous_end + offset + mark.len_utf8(),
+                });
             }
-            found.extend((!own.is_empty()).then(|| Span { kind, range: atom.clone() }));
+            spans.extend((!atom_text.is_empty()).then(|| TokenSpan { kind, range: atom.clone() }));
         }
-        done = atom.end;
+        previous_end = atom.end;
     }
-    found
+    spans
 }
 
-fn is_item(text: &str, spans: &[Span]) -> bool {
+/// Whether `spans` start with the number of a list item, such as `1.` or `12)`.
+fn is_item(text: &str, spans: &[TokenSpan]) -> bool {
     let Range { start, end } = spans[0].range;
     end - start <= 2
-        && text[start..end].bytes().all(|own| own.is_ascii_digit())
+        && text[start..end].bytes().all(|byte| byte.is_ascii_digit())
         && text[end..].strip_prefix(['.', ')']).is_some_and(|rest| rest.starts_with([' ', '\t']))
 }
 
-/// How many of `spans` make a heading: capitals up to a colon; or at the start of a line, also a title up to a
-/// colon, or capitals up to its end.
-fn heading(text: &str, spans: &[Span], starts_line: bool) -> Option<usize> {
-    let word = |span: &Span| &text[span.range.clone()];
-    if spans[0].kind != Kind::Word || word(&spans[0]).starts_with(char::is_lowercase) {
+/// How many of `spans` make a heading, if they start with one. A heading is capitals up to a colon. At the
+/// start of a line it may also be a title up to a colon, or capitals up to the end of the line.
+fn heading_len(text: &str, spans: &[TokenSpan], starts_line: bool) -> Option<usize> {
+    let text_of = |span: &TokenSpan| &text[span.range.clone()];
+    if spans[0].kind != TokenKind::Word || text_of(&spans[0]).starts_with(char::is_lowercase) {
         return None;
     }
-    let ends =
-        |span: &Span| span.kind == Kind::Break || (span.kind == Kind::Punctuation && is_boundary(word(span)));
-    let len = spans.iter().take(HEADING[0] + 1).position(ends)?;
+    let ends_heading = |span: &TokenSpan| {
+        span.kind == TokenKind::Break || (span.kind == TokenKind::Punctuation && is_boundary(text_of(span)))
+    };
+    let len = spans.iter().take(MAX_HEADING_TOKENS + 1).position(ends_heading)?;
     let whole = &text[spans[0].range.start..spans[len - 1].range.end];
-    let (upper, lower) = (whole.contains(char::is_uppercase), whole.contains(char::is_lowercase));
-    if !matches!(word(&spans[len]), ":" | "：") {
-        return (starts_line && spans[len].kind == Kind::Break && upper && !lower).then_some(len);
+    let has_upper = whole.contains(char::is_uppercase);
+    let has_lower = whole.contains(char::is_lowercase);
+    if !matches!(text_of(&spans[len]), ":" | "：") {
+        return (starts_line && spans[len].kind == TokenKind::Break && has_upper && !has_lower)
+            .then_some(len);
     }
     let is_title = || {
-        let minor = |own: &str| own.chars().count() <= 3 || !own.starts_with(char::is_lowercase);
-        (upper || len <= HEADING[1]) && spans[..len].iter().map(word).all(minor)
+        let fits_title = |word: &str| word.chars().count() <= 3 || !word.starts_with(char::is_lowercase);
+        (has_upper || len <= MAX_UNCASED_HEADING_TOKENS) && spans[..len].iter().map(text_of).all(fits_title)
     };
-    ((upper && !lower) || (starts_line && is_title())).then_some(len + 1)
+    ((has_upper && !has_lower) || (starts_line && is_title())).then_some(len + 1)
 }
 
 #[cfg(test)]
@@ -170,18 +204,19 @@ mod tests {
         fn rendering_inverts_tokenising(text in "([aBİßΣ19 \n\t.,:'’)$%_猫。\u{301}-]|\\PC){0,30}") {
             let tokens = tokenize(&text);
             prop_assert_eq!(render(&tokens), text);
-            prop_assert!(tokens.iter().all(|own| own.space.trim().is_empty()));
+            prop_assert!(tokens.iter().all(|token| token.space.trim().is_empty()));
         }
     }
 
     #[test]
     fn finds_each_kind() {
-        use Kind::{Break, Heading, Item, Number, Punctuation, Word};
+        use TokenKind::{Break, Heading, Item, Number, Punctuation, Word};
         let text = "Plan of Care:\n1. A 61-year-old, 4.5%. HEART RATE: fine. He said: no\nEND\n";
-        let found: Vec<_> = spans(text).into_iter().map(|own| (own.kind, &text[own.range])).collect();
+        let tokens: Vec<_> =
+            token_spans(text).into_iter().map(|span| (span.kind, &text[span.range])).collect();
         let (stop, line) = ((Punctuation, "."), (Break, "\n"));
         #[rustfmt::skip]
-        assert_eq!(found, [
+        assert_eq!(tokens, [
             (Heading, "Plan of Care:"), line, (Item, "1."), (Word, "A"), (Word, "61-year-old"), (Punctuation, ","),
             (Number, "4.5"), (Word, "%"), stop, (Heading, "HEART RATE:"), (Word, "fine"), stop, (Word, "He"),
             (Word, "said"), (Punctuation, ":"), (Word, "no"), line, (Heading, "END"), line,

@@ -1,30 +1,40 @@
-//! From pairs to an editor, and from a speaker's pairs to a profile.
+//! The stages of training: from pairs of documents to an editor, and from a speaker's pairs to a profile.
 
 use rayon::prelude::*;
 
-use super::align::{Documents, Pair, Skipped, align, each_example};
-use super::dictionary::{Dictionary, Spellings};
-use super::joint::{Joint, Worker};
-use super::labels::Style;
-use super::rules::Rules;
-use super::speakers::{Speaker, Speakers, to_json};
-use super::{Decider, Description, Editor, EditorOptions, Method, Request};
+use super::align::{AlignedPair, Documents, Skipped, align, for_each_example};
+use super::dictionary::{Dictionary, LoneWords, SpellingCounts};
+use super::joint::{JointDecoder, JointModel};
+use super::json::{WithJson, to_json};
+use super::rules::RuleModel;
+use super::speakers::{Speaker, Speakers};
+use super::style::Style;
+use super::{Background, Description, Editor, EditorOptions, Method, Request};
 use crate::base::runtime::Job;
 use crate::text::UNKNOWN;
 use crate::{Error, Result};
 
-/// The clusters of words that the CRFs see.
-const CLUSTERS: usize = 128;
-/// The most words that the weights are tuned on.
-const TUNING_WORDS: usize = 150_000;
+/// The number of word clusters that the CRFs have as features.
+const WORD_CLUSTERS: usize = 128;
+/// Held-out pairs are sampled down to about this many words.
+const MAX_TUNING_WORDS: usize = 150_000;
 
-/// Aligns `documents`, of which some must be usable.
-fn usable<'a>(
+/// The pairs that [`Editor::train`] could not use.
+#[derive(Clone, Debug)]
+pub struct SkippedInTraining {
+    /// Among the training pairs.
+    pub training: Skipped,
+    /// Among the held-out pairs.
+    pub held_out: Skipped,
+}
+
+/// Aligns `documents`, and fails if no pair is usable. `purpose` completes "there is nothing to".
+fn align_usable<'a>(
     documents: Documents<'a>,
     options: &EditorOptions,
     purpose: &str,
     job: &Job,
-) -> Result<(Vec<Pair<'a>>, Skipped)> {
+) -> Result<(Vec<AlignedPair<'a>>, Skipped)> {
     let (pairs, skipped) = align(documents, options.numbers, job)?;
     let cause = match (skipped.unrelated.len(), skipped.empty.len()) {
         _ if !pairs.is_empty() => return Ok((pairs, skipped)),
@@ -36,126 +46,136 @@ fn usable<'a>(
 }
 
 impl Editor {
-    /// Trains on `documents`, and tunes on those that are `held_out`. Tells what it skipped of both.
+    /// Trains on `documents`. The `held_out` pairs tune the weights of a joint model, or decide how many
+    /// rounds of rules to keep.
     pub fn train(
         documents: Documents,
         held_out: Option<Documents>,
         options: EditorOptions,
         job: &Job,
-    ) -> Result<(Self, [Skipped; 2])> {
+    ) -> Result<(Self, SkippedInTraining)> {
         options.validate()?;
-        let (tests, left) =
-            held_out.map(|own| usable(own, &options, "tune on", job)).transpose()?.unwrap_or_default();
-        let (mut pairs, skipped) = usable(documents, &options, "train on", job)?;
-        let training_words = pairs.iter().map(Pair::words).sum::<usize>();
-        let clusters = if options.method == Method::Joint { CLUSTERS } else { 0 };
-        let (dictionary, abbreviates) = Dictionary::train(&pairs, clusters, options.seed, job)?;
+        let (held_out, skipped_held_out) = match held_out {
+            Some(documents) => align_usable(documents, &options, "tune on", job)?,
+            None => Default::default(),
+        };
+        let (mut pairs, skipped) = align_usable(documents, &options, "train on", job)?;
+
+        let clusters = if options.method == Method::Joint { WORD_CLUSTERS } else { 0 };
+        let (dictionary, abbreviates_units) = Dictionary::train(&pairs, clusters, options.seed, job)?;
         let style = Style::train(&pairs, &dictionary, job)?;
-        let (decider, parameters) = if options.method == Method::Joint {
-            let joint = Joint::train(&pairs, &dictionary, &style, &options, job)?;
-            let parameters = joint.parameters();
-            (Decider::Joint(joint.into()), parameters)
-        } else {
-            let rules = Rules::train(&pairs, &tests, &dictionary, &style, options.min_gain, job)?;
-            let (json, count) = (to_json(&rules), rules.lists[0].size() + rules.lists[1].size());
-            (Decider::Rules(rules, json.into()), count as u64)
+
+        let background = match options.method {
+            Method::Joint => {
+                Background::Joint(JointModel::train(&pairs, &dictionary, &style, &options, job)?.into())
+            }
+            Method::Rules => {
+                let rules = RuleModel::train(&pairs, &held_out, &dictionary, &style, options.min_gain, job)?;
+                Background::Rules(WithJson::new(rules))
+            }
         };
         let description = Description {
             options,
             training_pairs: pairs.len(),
-            training_words,
-            abbreviates,
+            training_words: pairs.iter().map(AlignedPair::word_count).sum(),
+            abbreviates_units,
             speakers: 0,
-            parameters,
+            parameters: match &background {
+                Background::Joint(joint) => joint.parameters(),
+                Background::Rules(rules) => rules.rule_count() as u64,
+            },
         };
-        let json = to_json(&style).into();
-        let background =
-            Self { description, dictionary, style: (style, json), decider, speakers: Speakers::none()? };
-        let mut editor = background.with_speakers(&mut pairs, job)?;
-        editor.tune(&tests, job)?;
-        Ok((editor, [skipped, left]))
+        let style = WithJson::new(style);
+        let general = Self { description, dictionary, style, background, speakers: Speakers::empty()? };
+
+        let mut editor = general.with_speakers(&mut pairs, job)?;
+        editor.tune(&held_out, job)?;
+        Ok((editor, SkippedInTraining { training: skipped, held_out: skipped_held_out }))
     }
 
-    fn tune(&mut self, tests: &[Pair], job: &Job) -> Result<()> {
-        let (Decider::Joint(joint), false) = (&self.decider, tests.is_empty()) else { return Ok(()) };
-        let (nobody, step) =
-            (Speaker::default(), tests.iter().map(Pair::words).sum::<usize>().div_ceil(TUNING_WORDS));
-        let example = |pair| {
-            Ok((
-                self.dictionary.annotate(Pair::example(pair), false),
-                &self.speaker(pair.speaker)?.unwrap_or(&nobody).voice,
-            ))
+    /// Tunes the weights of a joint model, if there are `held_out` pairs.
+    fn tune(&mut self, held_out: &[AlignedPair], job: &Job) -> Result<()> {
+        let Background::Joint(joint) = &self.background else { return Ok(()) };
+        if held_out.is_empty() {
+            return Ok(());
+        }
+        let unknown_speaker = Speaker::default();
+        let stride = held_out.iter().map(AlignedPair::word_count).sum::<usize>().div_ceil(MAX_TUNING_WORDS);
+        let example_with_speaker = |pair| {
+            let example = self.dictionary.annotate(AlignedPair::example(pair), LoneWords::Known);
+            Ok((example, &self.speaker(pair.speaker)?.unwrap_or(&unknown_speaker).model))
         };
-        let examples = tests.par_iter().step_by(step).map(example).collect::<Result<Vec<_>>>()?;
-        self.decider = Decider::Joint(joint.tune(&examples, &self.style.0, job)?.into());
+        let examples =
+            held_out.par_iter().step_by(stride).map(example_with_speaker).collect::<Result<Vec<_>>>()?;
+        self.background = Background::Joint(joint.tune(&examples, &self.style, job)?.into());
         Ok(())
     }
 
-    /// This editor with more documents of speakers, new or known. The background stays as it is.
+    /// A copy of this editor that has also learned from `documents` of new or known speakers. The background
+    /// model stays as it is.
     pub fn add_speakers(&self, documents: Documents, job: &Job) -> Result<(Self, Skipped)> {
-        if let Some(at) = (0..documents.spoken.len()).find(|&at| {
-            documents.speakers.get(at).is_none_or(|name| name.is_empty())
-                && !documents.spoken[at].trim().is_empty()
-        }) {
+        let lacks_speaker = |&index: &usize| {
+            documents.speakers.get(index).is_none_or(|name| name.is_empty())
+                && !documents.spoken[index].trim().is_empty()
+        };
+        if let Some(index) = (0..documents.spoken.len()).find(lacks_speaker) {
             return Err(Error::Input(format!(
                 "transcript {} has no speaker, so there is nobody to add it to",
-                at + 1
+                index + 1
             )));
         }
-        let (mut pairs, skipped) = usable(documents, &self.description.options, "add", job)?;
+        let (mut pairs, skipped) = align_usable(documents, &self.description.options, "add", job)?;
         Ok((self.with_speakers(&mut pairs, job)?, skipped))
     }
 
-    fn with_speakers(&self, pairs: &mut [Pair], job: &Job) -> Result<Self> {
+    /// A copy of this editor with each of `pairs` added to its speaker's profile. Sorts `pairs` by speaker.
+    fn with_speakers(&self, pairs: &mut [AlignedPair], job: &Job) -> Result<Self> {
         pairs.sort_by_key(|pair| pair.speaker);
         let named = &pairs[pairs.partition_point(|pair| pair.speaker.is_empty())..];
-        job.begin(
-            "learning speakers",
-            named.len() * if let Decider::Joint(_) = self.decider { 1 } else { 2 },
-        );
+        let sweeps = if let Background::Joint(_) = self.background { 1 } else { 2 };
+        job.begin("learning speakers", named.len() * sweeps);
         let profiles = named
             .par_chunk_by(|a, b| a.speaker == b.speaker)
-            .map(|own| Ok((own[0].speaker, self.profile(own, job)?)));
-        let speakers = self.speakers.with(&profiles.collect::<Result<Vec<_>>>()?)?;
+            .map(|pairs| Ok((pairs[0].speaker, self.extended_profile(pairs, job)?)));
+        let speakers = self.speakers.with_profiles(&profiles.collect::<Result<Vec<_>>>()?)?;
         let description = Description { speakers: speakers.names().len(), ..self.description.clone() };
         Ok(Self {
             description,
             dictionary: self.dictionary.clone(),
             style: self.style.clone(),
-            decider: self.decider.clone(),
+            background: self.background.clone(),
             speakers,
         })
     }
 
-    /// The profile of the speaker of `pairs`, with them added, in JSON.
-    fn profile(&self, pairs: &[Pair], job: &Job) -> Result<Vec<u8>> {
-        let Self { dictionary, style: (style, _), .. } = self;
-        let (mut profile, mut spellings) = (self.speakers.profile(pairs[0].speaker)?, Spellings::default());
-        let mut worker = match &self.decider {
-            Decider::Joint(joint) => Some(Worker::new(joint, style, Request::default())),
-            Decider::Rules(..) => None,
+    /// Adds `pairs`, which all have one speaker, to that speaker's profile, and returns the profile as JSON.
+    fn extended_profile(&self, pairs: &[AlignedPair], job: &Job) -> Result<Vec<u8>> {
+        let Self { dictionary, style, .. } = self;
+        let mut profile = self.speakers.profile(pairs[0].speaker)?;
+        let mut spellings = SpellingCounts::default();
+        let mut decoder = match &self.background {
+            Background::Joint(joint) => Some(JointDecoder::new(joint, style, Request::default())),
+            Background::Rules(_) => None,
         };
-        each_example(
+        for_each_example(
             pairs,
             job,
-            |example| dictionary.annotate(example, false),
+            |example| dictionary.annotate(example, LoneWords::Known),
             |example| {
                 spellings.add(&example);
-                worker.as_mut().map_or(Ok(()), |own| own.count(&example, &mut profile.usage, job))
+                match &mut decoder {
+                    Some(decoder) => decoder.count_for_speaker(&example, &mut profile.counts, job),
+                    None => Ok(()),
+                }
             },
         )?;
-        profile.usage.finish();
-        let new = spellings.usual().into_iter().filter(|own| dictionary.get(own.0).id == UNKNOWN);
-        profile.forms.extend(new.map(|(word, form)| (word.into(), form.into())));
-        if let Decider::Rules(rules, _) = &self.decider {
-            rules.extend(
-                &mut profile.rules,
-                pairs,
-                dictionary,
-                style,
-                self.description.options.min_gain,
-                job,
-            )?;
+        profile.counts.merge();
+        let of_new_words =
+            spellings.usual_forms().into_iter().filter(|(word, _)| dictionary.get(word).id == UNKNOWN);
+        profile.usual_forms.extend(of_new_words.map(|(word, form)| (word.into(), form.into())));
+        if let Background::Rules(rules) = &self.background {
+            let min_gain = self.description.options.min_gain;
+            rules.extend_speaker_rules(&mut profile.rules, pairs, dictionary, style, min_gain, job)?;
         }
         Ok(to_json(&profile))
     }

@@ -2,31 +2,31 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::tasks::edit::render::{FIRST_ITEM, NEXT_ITEM};
-use crate::tasks::edit::spoken::Replacement;
+use crate::tasks::edit::words::Replacement;
 use crate::testing::seeded;
 
-fn aligned<'a>(spoken: &'a [&'a str], written: &'a [&'a str]) -> (Vec<Pair<'a>>, Skipped) {
+fn aligned<'a>(spoken: &'a [&'a str], written: &'a [&'a str]) -> (Vec<AlignedPair<'a>>, Skipped) {
     align(Documents { spoken, written, speakers: &[] }, Grammar::English, &Job::default()).unwrap()
 }
 
-fn text(pair: &Pair) -> String {
-    pair.example().looks.iter().flat_map(|look| [&*look.gap, look.text]).collect()
+fn text(pair: &AlignedPair) -> String {
+    pair.example().targets.iter().flat_map(|target| [&*target.gap, target.text]).collect()
 }
 
 proptest! {
     #![proptest_config(seeded(1000))]
 
     #[test]
-    fn the_looks_of_any_pair_spell_its_document(
+    fn the_targets_of_any_pair_spell_its_document(
         spoken in "(a |b |b- |a-b |one |twenty |dollars |Ab, |猫|-1 |\\PC){1,20}",
         written in "(a |B |b- |b-|a-b |1 |21|\\$|, |\n|A: |Ab\\. |猫|-1 |\\PC){1,20}",
     ) {
-        let mut draft = [Draft::new(&spoken, &written, "", Grammar::English)];
-        prop_assume!(draft[0].words > 0 && !draft[0].items.contains(&true));
-        let scores = estimate(&mut draft, &Job::default()).unwrap();
-        let [pair] = draft.map(|own| own.finish(&scores));
+        let mut banded = [BandedPair::new(&spoken, &written, "", Grammar::English)];
+        prop_assume!(banded[0].word_count > 0 && !banded[0].is_item_number.contains(&true));
+        let log_probs = em::estimate(&mut banded, &Job::default()).unwrap();
+        let [pair] = banded.map(|pair| pair.into_aligned(&log_probs));
         prop_assert_eq!(text(&pair), written.trim());
-        prop_assert_eq!(pair.example().words.len(), pair.example().looks.len());
+        prop_assert_eq!(pair.example().words.len(), pair.example().targets.len());
     }
 }
 
@@ -36,7 +36,7 @@ fn a_repair_deletes_the_first_try_and_a_number_takes_all_its_words() {
     let example = pairs[0].example();
     let names: Vec<_> = example.replacements.iter().map(Replacement::name).collect();
     assert_eq!(names, ["", "", "", "KEEP", "KEEP", "KEEP", "KEEP", "", "KEEP", "mg"]);
-    assert_eq!(example.looks[2].shape, Shape::Number("999", 3));
+    assert_eq!(example.targets[2].kind, TargetKind::Number { form: "999", len: 3 });
 }
 
 #[test]

@@ -2,30 +2,30 @@
 
 use super::Lexeme as L;
 use super::units::Unit;
-use crate::tasks::edit::letters::is_blank;
-use crate::tasks::edit::spoken::Word;
+use crate::tasks::edit::characters::is_blank;
+use crate::tasks::edit::words::Word;
 
-/// How surely a time of day is meant.
+/// How strongly the context suggests a time of day.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Clock {
-    No,
-    /// As after "at".
-    Maybe,
-    /// As before "p m".
-    Surely,
+pub enum TimeEvidence {
+    Absent,
+    /// A word such as "at" precedes the number.
+    Weak,
+    /// Words such as "p m" follow the number.
+    Strong,
 }
 
-/// The spoken words before and after, without fillers.
+/// The spoken word before a number and the three after it, without fillers. A missing word is empty.
 #[derive(Clone, Copy)]
-pub struct Context<'a> {
+pub struct NumberContext<'a> {
     pub before: &'a str,
     pub lexeme_before: L,
     pub lexeme_after: L,
     after: [&'a str; 3],
 }
 
-impl<'a> Context<'a> {
-    /// Around the `spoken` words from `first` to `last`.
+impl<'a> NumberContext<'a> {
+    /// The context of the `spoken` words from `first` to `last`, both included.
     pub fn around(spoken: &'a [Word], first: usize, last: usize) -> Self {
         let is_word = |word: &&Word| word.lexeme != L::Filler;
         let before = spoken[..first].iter().rev().take(4).find(is_word);
@@ -42,27 +42,27 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// The unit that follows. Before a word such as "tablets" it counts as singular.
+    /// The unit that follows the number. Before a word such as "tablets" the unit counts as singular.
     pub fn unit(self) -> Option<Unit> {
         let is_portion =
             matches!(self.after[1], "tablets" | "tabs" | "capsules" | "pills" | "doses" | "vials");
         Unit::of(self.after[0]).map(|unit| Unit { is_plural: unit.is_plural && !is_portion, ..unit })
     }
 
-    pub fn clock(self) -> Clock {
+    pub fn time_evidence(self) -> TimeEvidence {
         match (self.before, self.after) {
-            _ if self.unit().is_some() => Clock::No,
+            _ if self.unit().is_some() => TimeEvidence::Absent,
             (
                 _,
                 ["am" | "pm" | "a.m" | "p.m" | "o'clock" | "tonight", ..]
                 | ["a" | "p", "m", _]
                 | ["in", "the", "morning" | "afternoon" | "evening"]
                 | ["this", "morning" | "afternoon" | "evening", _],
-            ) => Clock::Surely,
+            ) => TimeEvidence::Strong,
             ("at" | "by" | "until" | "till" | "from" | "before" | "after" | "around" | "since", _) => {
-                Clock::Maybe
+                TimeEvidence::Weak
             }
-            _ => Clock::No,
+            _ => TimeEvidence::Absent,
         }
     }
 

@@ -5,21 +5,21 @@ use crate::tasks::edit::Grammar;
 /// What a word means to the grammar.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lexeme {
-    /// Nothing.
+    /// A word that is no part of any number.
     Other,
-    /// It is written in digits already. This one needs no language.
+    /// A number that is already in digits. This lexeme needs no language.
     Digits,
-    /// From 0 to 99, in one word.
+    /// A number from 0 to 99, in one word.
     Small(u8),
     Oh,
     Hundred,
-    /// Ten to this power.
+    /// `thousand`, `million` and so on, with the power of ten.
     Scale(u8),
-    /// From first to hundredth.
+    /// An ordinal from `first` to `hundredth`.
     Ordinal(u8),
-    /// `half`, `quarter`, `thirds`.
+    /// `half`, `quarter`, `thirds` and so on, with the denominator.
     Part(u8),
-    /// `sixties`.
+    /// `sixties` and the like.
     Decade(u8),
     Month(u8),
     Currency(char),
@@ -41,28 +41,30 @@ pub enum Lexeme {
 impl Lexeme {
     #[inline]
     pub fn of(word: &str, grammar: Grammar) -> Self {
-        let is_digit = |own: char| own.is_ascii_digit();
+        let is_digit = |character: char| character.is_ascii_digit();
         if word.ends_with(is_digit) && !word.contains(char::is_alphabetic) {
             return Self::Digits;
         }
         if grammar == Grammar::None {
             return Self::Other;
         }
-        match (Self::simple(word), word.bytes().position(|own| own == b'-')) {
-            (_, Some(at)) => match (Self::simple(&word[..at]), Self::simple(&word[at + 1..])) {
-                (tens, Self::Small(ones @ 1..=9)) => {
-                    tens.tens().map_or(Self::Other, |tens| Self::Small(tens + ones))
+        match (Self::of_unhyphenated(word), word.bytes().position(|byte| byte == b'-')) {
+            (_, Some(hyphen)) => {
+                match (Self::of_unhyphenated(&word[..hyphen]), Self::of_unhyphenated(&word[hyphen + 1..])) {
+                    (tens, Self::Small(ones @ 1..=9)) => {
+                        tens.tens().map_or(Self::Other, |tens| Self::Small(tens + ones))
+                    }
+                    (tens, Self::Ordinal(ones @ 1..=9)) => {
+                        tens.tens().map_or(Self::Other, |tens| Self::Ordinal(tens + ones))
+                    }
+                    _ => Self::Other,
                 }
-                (tens, Self::Ordinal(ones @ 1..=9)) => {
-                    tens.tens().map_or(Self::Other, |tens| Self::Ordinal(tens + ones))
-                }
-                _ => Self::Other,
-            },
-            (own, None) => own,
+            }
+            (lexeme, None) => lexeme,
         }
     }
 
-    /// Whether it says a value, which must never be replaced by another.
+    /// Whether the word says a value, which must never be replaced by another.
     #[inline]
     pub fn is_number(self) -> bool {
         matches!(
@@ -76,28 +78,28 @@ impl Lexeme {
         )
     }
 
-    /// Whether it can be the first word of a number.
+    /// Whether the word can be the first of a number.
     #[inline]
     pub fn starts_number(self) -> bool {
         self.is_number() || self == Self::Point
     }
 
-    /// Whether it can be the last.
+    /// Whether the word can be the last of a number.
     #[inline]
     pub fn ends_number(self) -> bool {
         self.is_number() || self == Self::Oh
     }
 
-    /// Whether a reading can start with it, though it is no number.
+    /// Whether a reading can start with the word, though the word is no number.
     #[inline]
-    pub(super) fn can_start(self) -> bool {
+    pub(super) fn can_start_reading(self) -> bool {
         matches!(
             self,
             Self::Oh | Self::Point | Self::Minus | Self::Month(_) | Self::Part(_) | Self::A | Self::The
         )
     }
 
-    /// Its value, if it is one of twenty to ninety.
+    /// The value of `twenty`, `thirty` and so on up to `ninety`.
     pub fn tens(self) -> Option<u8> {
         match self {
             Self::Small(value @ 20..) if value % 10 == 0 => Some(value),
@@ -105,7 +107,7 @@ impl Lexeme {
         }
     }
 
-    /// A name that it shares with the numbers that behave as it does.
+    /// The class that stands for the word in features and rules, so that they generalise to other values.
     #[inline]
     pub fn class(self) -> Option<&'static str> {
         Some(match self {
@@ -121,7 +123,7 @@ impl Lexeme {
 
     #[rustfmt::skip]
     #[inline]
-    fn simple(word: &str) -> Self {
+    fn of_unhyphenated(word: &str) -> Self {
         use Lexeme::{Currency, Decade, Month, Ordinal, Part, Scale, Small};
         match word {
             "zero" | "nought" => Small(0), "one" => Small(1), "two" => Small(2), "three" => Small(3),
@@ -168,5 +170,10 @@ pub fn is_negation(word: &str) -> bool {
 /// Whether `text` is the Roman numeral, in lower case, of a number word.
 pub fn is_roman_for(text: &str, lexeme: Lexeme) -> bool {
     const NUMERALS: [&str; 12] = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"];
-    matches!(lexeme, Lexeme::Small(value @ 1..=12) | Lexeme::Ordinal(value @ 1..=12) if NUMERALS[usize::from(value) - 1] == text)
+    match lexeme {
+        Lexeme::Small(value @ 1..=12) | Lexeme::Ordinal(value @ 1..=12) => {
+            NUMERALS[usize::from(value) - 1] == text
+        }
+        _ => false,
+    }
 }

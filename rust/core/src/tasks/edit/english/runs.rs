@@ -1,21 +1,21 @@
 //! Which numbers a *run* of number words says, if that is beyond doubt.
 //!
-//! The grammar offers every way to write some of the words, and a model may choose "8" and "75" for "eight seventy
-//! five". Here the whole run is read at once. If people could mean two things by it, as by "two twenty milligram
-//! tablets", it says no numbers, and stays in words.
+//! The grammar offers every way to write some of the words, and a model may choose "8" and "75" for "eight
+//! seventy five". Here the whole run is read at once. If people could mean two things by it, as by "two
+//! twenty milligram tablets", the run is *ambiguous*: it has no numbers, and stays in words.
 
 use std::ops::Range;
 
-use super::context::{Clock, Context};
+use super::context::{NumberContext, TimeEvidence};
+use super::integers::{Parse, below_hundred, cardinals, ordinals};
 use super::units::Dimension;
-use super::whole::{cardinals, ordinals, smalls};
 use super::{Lexeme as L, is_inner_and};
-use crate::tasks::edit::letters::is_blank;
-use crate::tasks::edit::spoken::Word;
+use crate::tasks::edit::characters::is_blank;
+use crate::tasks::edit::words::Word;
 
 /// What a number may be written as.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum NumberKind {
     Quantity,
     Time,
     QuantityOrTime,
@@ -27,129 +27,143 @@ pub enum Kind {
 }
 
 /// One number of a run.
-pub struct Number {
+pub struct SpokenNumber {
     pub words: Range<usize>,
-    pub kind: Kind,
+    pub kind: NumberKind,
 }
 
 /// Number words with nothing but fillers between them.
-pub struct Run {
+pub struct NumberRun {
     pub words: Range<usize>,
-    /// None if the words have two readings.
-    pub numbers: Vec<Number>,
-    /// Whether it is two numbers that a hyphen may join.
+    /// The numbers that the words say. The list is empty if the run is ambiguous.
+    pub numbers: Vec<SpokenNumber>,
+    /// Whether the run is two numbers that a hyphen may join.
     pub is_range: bool,
 }
 
-/// The number of words and the kind of each number, and whether they are a range.
-struct Cut {
-    numbers: Vec<(usize, Kind)>,
+/// How a run's lexemes divide into numbers.
+struct Split {
+    /// The length in lexemes and the kind of each number.
+    numbers: Vec<Parse<NumberKind>>,
     is_range: bool,
 }
 
-impl Cut {
-    fn one(len: usize, kind: Kind) -> Self {
-        Self { numbers: vec![(len, kind)], is_range: false }
+impl Split {
+    fn one(len: usize, kind: NumberKind) -> Self {
+        Self { numbers: vec![Parse { len, value: kind }], is_range: false }
     }
 
     fn quantities(lengths: impl IntoIterator<Item = usize>, is_range: bool) -> Self {
-        Self { numbers: lengths.into_iter().map(|len| (len, Kind::Quantity)).collect(), is_range }
+        Self {
+            numbers: lengths.into_iter().map(|len| Parse { len, value: NumberKind::Quantity }).collect(),
+            is_range,
+        }
     }
 }
 
-/// The runs of `words`, which are the `spoken` ones or what is left of them. A first word that `stands_alone` is a
-/// run by itself.
-pub fn runs(words: &[Word], spoken: &[Word], stands_alone: impl Fn(usize) -> bool) -> Vec<Run> {
-    let (mut found, mut at) = (Vec::new(), 0);
-    while let Some(skipped) = words[at..].iter().position(|word| word.lexeme != L::Other) {
-        at += skipped;
-        let mut members = members(words, spoken, at);
-        if members.len() > 1 && stands_alone(at) {
+/// Finds the runs in `words`, which are the `spoken` words or what the wording pass left of them. If
+/// `stands_alone` holds for the position of a run's first word, that word is a run by itself.
+pub fn number_runs(words: &[Word], spoken: &[Word], stands_alone: impl Fn(usize) -> bool) -> Vec<NumberRun> {
+    let mut runs = Vec::new();
+    let mut position = 0;
+    while let Some(skipped) = words[position..].iter().position(|word| word.lexeme != L::Other) {
+        position += skipped;
+        let mut members = members(words, spoken, position);
+        if members.len() > 1 && stands_alone(position) {
             members.truncate(1);
         }
         let (Some(&first), Some(&last)) = (members.first(), members.last()) else {
-            at += 1;
+            position += 1;
             continue;
         };
-        let said: Vec<L> = members.iter().map(|&member| words[member].lexeme).collect();
-        let context = Context::around(spoken, words[first].origin as usize, words[last].origin as usize);
-        let Cut { numbers, is_range } = cut(&said, context).unwrap_or(Cut::quantities([], false));
+        let lexemes: Vec<L> = members.iter().map(|&member| words[member].lexeme).collect();
+        let context = NumberContext::around(
+            spoken,
+            words[first].spoken_position as usize,
+            words[last].spoken_position as usize,
+        );
+        let Split { numbers, is_range } =
+            split_run(&lexemes, context).unwrap_or(Split::quantities([], false));
         let mut rest = &members[..];
-        let place = |(len, kind): (usize, Kind)| {
-            let taken = rest.split_off(..len)?;
-            Some(Number { words: taken[0]..taken[len - 1] + 1, kind })
+        let locate = |Parse { len, value: kind }| {
+            let positions = rest.split_off(..len)?;
+            Some(SpokenNumber { words: positions[0]..positions[len - 1] + 1, kind })
         };
-        at = last + 1;
-        found.push(Run {
-            words: first..at,
-            numbers: numbers.into_iter().filter_map(place).collect(),
+        position = last + 1;
+        runs.push(NumberRun {
+            words: first..position,
+            numbers: numbers.into_iter().filter_map(locate).collect(),
             is_range,
         });
     }
-    found
+    runs
 }
 
 fn is_digit(lexeme: L) -> bool {
     matches!(lexeme, L::Oh | L::Small(0..=9))
 }
 
-/// The places of the words of the run that starts at `start`, without its fillers.
+/// The positions of the words of the run that starts at `start`, without its fillers.
 fn members(words: &[Word], spoken: &[Word], start: usize) -> Vec<usize> {
     // A mark in the transcript ends a run, and so does a deleted word that was no part of the number.
-    let goes_on = |at: usize| {
-        let mut dropped = words[at].dropped.start as usize..words[at].dropped.end as usize;
-        is_blank(&words[at].gap)
-            && dropped.all(|at| spoken[at].lexeme == L::Filler || is_inner_and(spoken, at))
+    let continues_run = |position: usize| {
+        let mut deleted = words[position].deleted_before();
+        is_blank(&words[position].gap)
+            && deleted.all(|position| spoken[position].lexeme == L::Filler || is_inner_and(spoken, position))
     };
-    let next = |at: usize| {
-        (at + 1..words.len())
-            .take_while(|&later| goes_on(later))
+    let next_word = |position: usize| {
+        (position + 1..words.len())
+            .take_while(|&later| continues_run(later))
             .find(|&later| words[later].lexeme != L::Filler)
     };
-    let lexeme = |at: Option<usize>| at.map_or(L::Other, |at| words[at].lexeme);
-    let (mut members, mut place) = (Vec::new(), Some(start));
-    while let Some(at) = place {
-        let earlier = members.last().map(|&earlier: &usize| words[earlier].lexeme);
-        place = next(at);
-        let is_member = match (earlier, words[at].lexeme) {
+    let lexeme = |position: Option<usize>| position.map_or(L::Other, |position| words[position].lexeme);
+    let mut members = Vec::new();
+    let mut upcoming = Some(start);
+    while let Some(position) = upcoming {
+        let previous = members.last().map(|&previous: &usize| words[previous].lexeme);
+        upcoming = next_word(position);
+        let is_member = match (previous, words[position].lexeme) {
             (Some(L::Ordinal(_) | L::Decade(_)), _) | (_, L::Digits) => false,
-            // In "a ten second pause" it is a unit.
-            (Some(earlier), L::Ordinal(2)) => earlier.tens().is_some(),
-            (None, L::Ordinal(2)) => words[..at].last().is_none_or(|before| !before.lexeme.is_number()),
-            (None, L::A) => matches!(lexeme(place), L::Hundred | L::Scale(_)),
+            // In "a ten second pause" the "second" is a unit.
+            (Some(previous), L::Ordinal(2)) => previous.tens().is_some(),
+            (None, L::Ordinal(2)) => words[..position].last().is_none_or(|before| !before.lexeme.is_number()),
+            (None, L::A) => matches!(lexeme(upcoming), L::Hundred | L::Scale(_)),
             (None, L::Oh) => {
-                lexeme(place) == L::Point
-                    || (is_digit(lexeme(place)) && is_digit(lexeme(place.and_then(next))))
+                lexeme(upcoming) == L::Point
+                    || (is_digit(lexeme(upcoming)) && is_digit(lexeme(upcoming.and_then(next_word))))
             }
             (Some(_), L::Oh) => true,
-            (_, L::Point) => matches!(lexeme(place), L::Small(_) | L::Oh),
-            (Some(_), L::And) => is_inner_and(words, at),
+            (_, L::Point) => matches!(lexeme(upcoming), L::Small(_) | L::Oh),
+            (Some(_), L::And) => is_inner_and(words, position),
             (_, other) => other.is_number(),
         };
         if !is_member {
             break;
         }
-        members.push(at);
+        members.push(position);
     }
     members
 }
 
-fn cut(said: &[L], context: Context) -> Option<Cut> {
-    let whole = |kind| Some(Cut::one(said.len(), kind));
-    match *said {
-        _ if said.len() > super::LONGEST => None,
+/// Divides a run into its numbers, or returns `None` if the run is ambiguous.
+fn split_run(lexemes: &[L], context: NumberContext) -> Option<Split> {
+    let one_number = |kind| Some(Split::one(lexemes.len(), kind));
+    match *lexemes {
+        _ if lexemes.len() > super::MAX_NUMBER_WORDS => None,
         // "At ten to two" is not at ten.
-        [L::Small(5 | 10 | 20)] if context.lexeme_after == L::To => whole(Kind::Quantity),
-        [L::Small(_)] if context.clock() > Clock::No => whole(Kind::QuantityOrTime),
-        [L::Small(_)] => whole(Kind::Quantity),
-        [L::Decade(_)] | [L::Small(10..=20), L::Decade(_)] => whole(Kind::Decade),
-        [L::Small(1), L::Ordinal(3..=16)] => whole(Kind::Fraction),
+        [L::Small(5 | 10 | 20)] if context.lexeme_after == L::To => one_number(NumberKind::Quantity),
+        [L::Small(_)] if context.time_evidence() > TimeEvidence::Absent => {
+            one_number(NumberKind::QuantityOrTime)
+        }
+        [L::Small(_)] => one_number(NumberKind::Quantity),
+        [L::Decade(_)] | [L::Small(10..=20), L::Decade(_)] => one_number(NumberKind::Decade),
+        [L::Small(1), L::Ordinal(3..=16)] => one_number(NumberKind::Fraction),
         [L::Small(2..=9), L::Ordinal(3..=16)] | [L::Small(1..), L::Oh, L::Small(1..), L::Oh] => None,
-        [.., L::Ordinal(_)] => cut_before_ordinal(said, context),
+        [.., L::Ordinal(_)] => split_before_ordinal(lexemes, context),
         // The number began before the run, as in "5 hundred" and "half a million".
         [L::Hundred | L::Point | L::A, ..] if matches!(context.lexeme_before, L::Digits | L::Part(_)) => None,
         [L::Hundred] => None,
-        // As in "in two thousand twenty five percent of sales".
+        // The year may end at any word of "in two thousand twenty five percent of sales".
         [L::Small(2), L::Scale(3), L::Small(_), L::Small(_), ..]
             if context.suggests_year() && context.unit().is_some() =>
         {
@@ -158,58 +172,66 @@ fn cut(said: &[L], context: Context) -> Option<Cut> {
         [L::Point, ..] if matches!(context.before, "this" | "that" | "which" | "some" | "any" | "what") => {
             None
         }
-        _ if is_year(said, context) && (context.unit().is_none() || context.before == "fiscal") => {
-            whole(Kind::Quantity)
+        _ if is_year(lexemes, context) && (context.unit().is_none() || context.before == "fiscal") => {
+            one_number(NumberKind::Quantity)
         }
-        [L::Small(0) | L::Oh, L::Small(0..=9)] if context.is_in_date() => whole(Kind::Digits),
+        [L::Small(0) | L::Oh, L::Small(0..=9)] if context.is_in_date() => one_number(NumberKind::Digits),
         // "July twenty two thousand six" is a date, and "July five twenty" may be one.
-        _ if is_quantity(said, context) && cut_dates(said, context).is_some() => {
-            cut_dates(said, context).filter(|_| said[..said.len() - 1].contains(&L::Scale(3)))
+        _ if is_quantity(lexemes, context) && split_dates(lexemes, context).is_some() => {
+            split_dates(lexemes, context).filter(|_| lexemes[..lexemes.len() - 1].contains(&L::Scale(3)))
         }
-        _ => match (is_quantity(said, context), context.clock()) {
-            (true, Clock::Maybe) if is_time(said) => whole(Kind::QuantityOrTime),
-            (_, Clock::Maybe | Clock::Surely) if is_time(said) => whole(Kind::Time),
-            (true, _) => whole(Kind::Quantity),
-            _ if is_digit_string(said, context) => whole(Kind::Digits),
-            _ => cut_dates(said, context).or_else(|| cut_list(said, context)),
+        _ => match (is_quantity(lexemes, context), context.time_evidence()) {
+            (true, TimeEvidence::Weak) if is_time(lexemes) => one_number(NumberKind::QuantityOrTime),
+            (_, TimeEvidence::Weak | TimeEvidence::Strong) if is_time(lexemes) => {
+                one_number(NumberKind::Time)
+            }
+            (true, _) => one_number(NumberKind::Quantity),
+            _ if is_digit_string(lexemes, context) => one_number(NumberKind::Digits),
+            _ => split_dates(lexemes, context).or_else(|| split_list(lexemes, context)),
         },
     }
 }
 
-fn cut_before_ordinal(said: &[L], context: Context) -> Option<Cut> {
-    let (earlier, last) = said.split_at(said.len() - 1);
-    if let Some(&(len, value)) = ordinals(said).first() {
+/// Divides a run that ends in an ordinal.
+fn split_before_ordinal(lexemes: &[L], context: NumberContext) -> Option<Split> {
+    let (earlier, last) = lexemes.split_at(lexemes.len() - 1);
+    if let Some(&Parse { len, value }) = ordinals(lexemes).first() {
         let may_be_seconds = len > 1 && last == [L::Ordinal(2)] && !context.suggests_day();
-        return (value < 1000 && !may_be_seconds).then(|| Cut::one(len, Kind::Ordinal));
+        return (value < 1000 && !may_be_seconds).then(|| Split::one(len, NumberKind::Ordinal));
     }
     // In "twenty twenty first quarter" the second twenty can go with either neighbour.
     let can_join = earlier.last().is_some_and(|before| before.tens().is_some());
-    (!can_join && (earlier.len() == 1 || is_year(earlier, context)))
-        .then(|| Cut { numbers: vec![(earlier.len(), Kind::Quantity), (1, Kind::Ordinal)], is_range: false })
+    (!can_join && (earlier.len() == 1 || is_year(earlier, context))).then(|| Split {
+        numbers: vec![
+            Parse { len: earlier.len(), value: NumberKind::Quantity },
+            Parse { len: 1, value: NumberKind::Ordinal },
+        ],
+        is_range: false,
+    })
 }
 
-/// The value of all of `said`, if that is from 0 to 99.
-fn small(said: &[L]) -> Option<u64> {
-    smalls(said).find(|&(len, _)| len == said.len()).map(|(_, value)| value)
+/// The value of all of `lexemes`, if that is from 0 to 99.
+fn value_below_hundred(lexemes: &[L]) -> Option<u64> {
+    below_hundred(lexemes).find(|parse| parse.len == lexemes.len()).map(|parse| parse.value)
 }
 
-/// The same for the last two digits of a year or a time, as in "oh five".
-fn two_digits(said: &[L]) -> Option<u64> {
-    match *said {
+/// The value of all of `lexemes`, if they are the last two digits of a year or a time, as in "oh five".
+fn two_digits(lexemes: &[L]) -> Option<u64> {
+    match *lexemes {
         [L::Oh | L::Small(0), L::Small(ones @ 0..=9)] => Some(ones.into()),
-        _ => small(said).filter(|&value| value >= 10),
+        _ => value_below_hundred(lexemes).filter(|&value| value >= 10),
     }
 }
 
-fn is_cardinal(said: &[L]) -> bool {
+fn is_cardinal(lexemes: &[L]) -> bool {
     // "Twelve hundred five thousand" is two numbers.
-    let is_two =
-        |value: u64| value >= 1_000_000 && !said.iter().any(|lexeme| matches!(lexeme, L::Scale(6..)));
-    cardinals(said).iter().any(|&(len, value)| len == said.len() && !is_two(value))
+    let is_two_numbers =
+        |value: u64| value >= 1_000_000 && !lexemes.iter().any(|lexeme| matches!(lexeme, L::Scale(6..)));
+    cardinals(lexemes).iter().any(|&Parse { len, value }| len == lexemes.len() && !is_two_numbers(value))
 }
 
-fn is_year(said: &[L], context: Context) -> bool {
-    let [L::Small(century), ref rest @ ..] = *said else { return false };
+fn is_year(lexemes: &[L], context: NumberContext) -> bool {
+    let [L::Small(century), ref rest @ ..] = *lexemes else { return false };
     match (century, two_digits(rest)) {
         // "Nineteen twenty" and "twenty thirty" are also ways to say "about so many".
         (19, Some(year)) if year != 20 => true,
@@ -219,14 +241,14 @@ fn is_year(said: &[L], context: Context) -> bool {
     }
 }
 
-fn is_time(said: &[L]) -> bool {
+fn is_time(lexemes: &[L]) -> bool {
     let is_minute = |rest: &[L]| two_digits(rest).is_some_and(|minute| minute < 60);
-    smalls(said).last().is_some_and(|(len, hour)| hour <= 24 && is_minute(&said[len..]))
+    below_hundred(lexemes).last().is_some_and(|hour| hour.value <= 24 && is_minute(&lexemes[hour.len..]))
 }
 
-/// As in "one thirty eight" for 138.
-fn is_short_hundred(said: &[L], context: Context) -> bool {
-    let [L::Small(hundreds @ 1..=9), ref rest @ ..] = *said else { return false };
+/// Whether `lexemes` say a number without its "hundred", as "one thirty eight" says 138.
+fn is_short_hundred(lexemes: &[L], context: NumberContext) -> bool {
+    let [L::Small(hundreds @ 1..=9), ref rest @ ..] = *lexemes else { return false };
     let may_be_two =
         context.unit().is_some_and(|unit| !unit.is_plural || unit.dimension == Dimension::Duration);
     match (rest.first(), two_digits(rest)) {
@@ -238,18 +260,18 @@ fn is_short_hundred(said: &[L], context: Context) -> bool {
     }
 }
 
-/// Whether all of `said` is one whole or decimal number, maybe before a word such as "million".
-fn is_quantity(said: &[L], context: Context) -> bool {
-    let is_whole = |said: &[L]| is_cardinal(said) || is_short_hundred(said, context);
-    if let Some(thousand) = said.iter().position(|&lexeme| lexeme == L::Scale(3))
-        && is_short_hundred(&said[thousand + 1..], context)
+/// Whether all of `lexemes` is one whole or decimal number, maybe before a word such as "million".
+fn is_quantity(lexemes: &[L], context: NumberContext) -> bool {
+    let is_whole = |lexemes: &[L]| is_cardinal(lexemes) || is_short_hundred(lexemes, context);
+    if let Some(thousand) = lexemes.iter().position(|&lexeme| lexeme == L::Scale(3))
+        && is_short_hundred(&lexemes[thousand + 1..], context)
     {
         // "Two thousand five fifty" may start with a year.
-        return said[..thousand] != [L::Small(2)] && is_cardinal(&said[..=thousand]);
+        return lexemes[..thousand] != [L::Small(2)] && is_cardinal(&lexemes[..=thousand]);
     }
-    let unscaled = if let [rest @ .., L::Scale(_)] = said { rest } else { said };
+    let unscaled = if let [rest @ .., L::Scale(_)] = lexemes { rest } else { lexemes };
     match unscaled.iter().position(|&lexeme| lexeme == L::Point) {
-        None => is_cardinal(said) || is_short_hundred(unscaled, context),
+        None => is_cardinal(lexemes) || is_short_hundred(unscaled, context),
         Some(point) => {
             let (whole, decimals) = (&unscaled[..point], &unscaled[point + 1..]);
             (matches!(whole, [] | [L::Oh]) || is_whole(whole))
@@ -258,21 +280,26 @@ fn is_quantity(said: &[L], context: Context) -> bool {
     }
 }
 
-/// As in a telephone number. "One two three" is as likely to be counting.
-fn is_digit_string(said: &[L], context: Context) -> bool {
-    let counts =
-        said.windows(2).all(|pair| matches!(*pair, [L::Small(a), L::Small(b)] if a.abs_diff(b) == 1));
-    said.len() >= 3 && said.iter().all(|&lexeme| is_digit(lexeme)) && !counts && context.unit().is_none()
+/// Whether `lexemes` are single digits, as in a telephone number. "One two three" is as likely to be
+/// counting.
+fn is_digit_string(lexemes: &[L], context: NumberContext) -> bool {
+    let is_counting =
+        lexemes.windows(2).all(|pair| matches!(*pair, [L::Small(a), L::Small(b)] if a.abs_diff(b) == 1));
+    lexemes.len() >= 3
+        && lexemes.iter().all(|&lexeme| is_digit(lexeme))
+        && !is_counting
+        && context.unit().is_none()
 }
 
-/// A day or a quarter and then its year, or two years.
-fn cut_dates(said: &[L], context: Context) -> Option<Cut> {
-    let is_any_year = |said: &[L]| {
-        is_year(said, context) || (said.starts_with(&[L::Small(2), L::Scale(3)]) && is_cardinal(said))
+/// Divides a run into a day or a quarter and then its year, or into two years.
+fn split_dates(lexemes: &[L], context: NumberContext) -> Option<Split> {
+    let is_any_year = |lexemes: &[L]| {
+        is_year(lexemes, context)
+            || (lexemes.starts_with(&[L::Small(2), L::Scale(3)]) && is_cardinal(lexemes))
     };
     let fits = |&split: &usize| {
-        let (first, second) = said.split_at(split);
-        match small(first).or(two_digits(first)) {
+        let (first, second) = lexemes.split_at(split);
+        match value_below_hundred(first).or(two_digits(first)) {
             Some(1..=31) if matches!(context.lexeme_before, L::Month(_)) => {
                 is_any_year(second) || two_digits(second).is_some()
             }
@@ -282,40 +309,44 @@ fn cut_dates(said: &[L], context: Context) -> Option<Cut> {
     };
     // A split parts "twenty" from "two" only before "thousand".
     let parts_tens = |split: usize| {
-        small(&said[split - 1..=split]).is_some() && !said[split..].starts_with(&[L::Small(2), L::Scale(3)])
+        value_below_hundred(&lexemes[split - 1..=split]).is_some()
+            && !lexemes[split..].starts_with(&[L::Small(2), L::Scale(3)])
     };
-    let mut splits = (1..said.len()).filter(|&split| !parts_tens(split)).filter(fits);
+    let mut splits = (1..lexemes.len()).filter(|&split| !parts_tens(split)).filter(fits);
     let split = splits.next().filter(|_| splits.next().is_none() && context.unit().is_none())?;
-    Some(Cut::quantities([split, said.len() - split], false))
+    Some(Split::quantities([split, lexemes.len() - split], false))
 }
 
-/// Small numbers that nobody would take for one: a range, two shares of a whole, or the steps of a scale.
-fn cut_list(said: &[L], context: Context) -> Option<Cut> {
-    let (mut lengths, mut values, mut rest) = (Vec::new(), Vec::new(), said);
+/// Divides a run into small numbers that nobody would take for one: a range, two shares of a whole, or the
+/// steps of a scale.
+fn split_list(lexemes: &[L], context: NumberContext) -> Option<Split> {
+    let mut lengths = Vec::new();
+    let mut values = Vec::new();
+    let mut rest = lexemes;
     while !rest.is_empty() {
-        let (len, value) = smalls(rest).last()?;
+        let Parse { len, value } = below_hundred(rest).last()?;
         lengths.push(len);
         values.push(value);
         rest = &rest[len..];
     }
     let unit = context.unit();
-    let is_rough = unit.is_some_and(|unit| {
+    let is_approximate = unit.is_some_and(|unit| {
         unit.dimension == Dimension::Share || (unit.dimension == Dimension::Duration && unit.is_plural)
     });
     let fits = match values[..] {
         [low @ 1..=9, high @ 1..=9] => {
-            high == low + 1 && (is_rough || unit.is_none_or(|unit| unit.is_plural))
+            high == low + 1 && (is_approximate || unit.is_none_or(|unit| unit.is_plural))
         }
         [first @ 10..=90, second @ 10..=90] if unit.is_none() => first + second == 100 && first % 5 == 0,
-        [low @ (10..=18 | 21..), high] => is_rough && low < high && high <= low + 10,
+        [low @ (10..=18 | 21..), high] => is_approximate && low < high && high <= low + 10,
         [_, _] => false,
         _ => {
             let steps = values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b);
             steps
                 && values.iter().all(|&value| value >= 10)
-                && (is_rough || unit.is_some_and(|unit| unit.is_plural))
+                && (is_approximate || unit.is_some_and(|unit| unit.is_plural))
         }
     };
     // "Two three over four" has a fraction.
-    (fits && context.lexeme_after != L::Over).then(|| Cut::quantities(lengths, values.len() == 2))
+    (fits && context.lexeme_after != L::Over).then(|| Split::quantities(lengths, values.len() == 2))
 }

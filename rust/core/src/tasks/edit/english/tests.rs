@@ -1,9 +1,9 @@
 use proptest::prelude::*;
 
-use super::whole::{grouped, suffix};
+use super::integers::{ordinal_suffix, with_commas};
 use super::{Reading, readings};
 use crate::tasks::edit::Grammar;
-use crate::tasks::edit::spoken::words;
+use crate::tasks::edit::words::split_words;
 use crate::testing::seeded;
 
 const ONES: &str = "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen \
@@ -11,13 +11,14 @@ const ONES: &str = "zero one two three four five six seven eight nine ten eleven
 const TENS: &str = "twenty thirty forty fifty sixty seventy eighty ninety";
 const MONTHS: &str = "january february march april may june july august september october november december";
 
-fn nth(list: &str, at: u64) -> String {
-    list.split(' ').nth(at as usize).unwrap().into()
+fn nth(list: &str, index: u64) -> String {
+    list.split(' ').nth(index as usize).unwrap().into()
 }
 
 fn say(value: u64, and: bool) -> String {
     let scales = [(12, "trillion"), (9, "billion"), (6, "million"), (3, "thousand"), (2, "hundred")];
-    match scales.map(|(power, name)| (10_u64.pow(power), name)).into_iter().find(|own| own.0 <= value) {
+    match scales.map(|(power, name)| (10_u64.pow(power), name)).into_iter().find(|&(scale, _)| scale <= value)
+    {
         Some((scale, name)) => {
             let rest = match value % scale {
                 0 => String::new(),
@@ -35,24 +36,25 @@ fn say(value: u64, and: bool) -> String {
 }
 
 fn say_ordinal(value: u64) -> String {
-    let odd =
+    let irregular =
         [("one", "first"), ("two", "second"), ("three", "third"), ("five", "fifth"), ("eight", "eighth")];
     let said = say(value, false);
     let mut endings =
-        odd.into_iter().chain([("nine", "ninth"), ("twelve", "twelfth"), ("y", "ieth"), ("", "th")]);
+        irregular.into_iter().chain([("nine", "ninth"), ("twelve", "twelfth"), ("y", "ieth"), ("", "th")]);
     endings.find_map(|(old, new)| Some(format!("{}{new}", said.strip_suffix(old)?))).unwrap()
 }
 
 /// The readings of all the words.
 fn read(said: &str) -> Vec<Reading> {
-    let (words, mut found) = (words(said, Grammar::English), Vec::new());
-    readings(&words, &mut found);
-    found.retain(|own| own.len == words.len() - 1);
-    found
+    let words = split_words(said, Grammar::English);
+    let mut all = Vec::new();
+    readings(&words, &mut all);
+    all.retain(|reading| reading.len == words.len() - 1);
+    all
 }
 
 fn reads(said: &str, written: &str) -> bool {
-    read(said).iter().any(|own| own.text == written)
+    read(said).iter().any(|reading| reading.text == written)
 }
 
 proptest! {
@@ -62,20 +64,21 @@ proptest! {
     fn a_number_that_is_said_reads_back(value in 0_u64..1_000_000_000_000_000, cut in 0_u32..15, and: bool) {
         let value = value / 10_u64.pow(cut);
         let said = say(value, and);
-        prop_assert!(reads(&said, &value.to_string()) && reads(&said, &grouped(value)));
-        let mut whole = read(&said).into_iter().filter(|own| !own.form.contains(':'));
-        prop_assert!(whole.all(|own| own.text.replace(',', "") == value.to_string()));
+        prop_assert!(reads(&said, &value.to_string()) && reads(&said, &with_commas(value)));
+        let mut whole = read(&said).into_iter().filter(|reading| !reading.form.contains(':'));
+        prop_assert!(whole.all(|reading| reading.text.replace(',', "") == value.to_string()));
     }
 
     #[test]
-    fn so_do_decimals_amounts_and_ordinals(value in 1_u64..1000, cents in 1_u64..100, digits in "[0-9]{1,5}") {
-        let (whole, spelled) = (say(value, false), digits.bytes().map(|own| nth(ONES, u64::from(own - b'0'))));
+    fn decimals_amounts_and_ordinals_read_back(value in 1_u64..1000, cents in 1_u64..100, digits in "[0-9]{1,5}") {
+        let whole = say(value, false);
+        let spelled = digits.bytes().map(|digit| nth(ONES, u64::from(digit - b'0')));
         let cases = [
             (format!("{whole} point {}", spelled.collect::<Vec<_>>().join(" ")), format!("{value}.{digits}")),
             (format!("{whole} dollars and {} cents", say(cents, true)), format!("${value}.{cents:02}")),
             (format!("{whole} million euros"), format!("€{value} million")),
             (format!("minus {whole}"), format!("-{value}")),
-            (say_ordinal(value), format!("{value}{}", suffix(value))),
+            (say_ordinal(value), format!("{value}{}", ordinal_suffix(value))),
         ];
         for (said, written) in cases {
             prop_assert!(reads(&said, &written), "{}", said);
@@ -83,12 +86,19 @@ proptest! {
     }
 
     #[test]
-    fn so_do_dates_and_times(year in 1910_u64..2000, month in 1_u64..=12, day in 1_u64..=31, hour in 0_u64..24, minute in 10_u64..60) {
-        let (name, nth) = (nth(MONTHS, month - 1), say_ordinal(day));
+    fn dates_and_times_read_back(
+        year in 1910_u64..2000,
+        month in 1_u64..=12,
+        day in 1_u64..=31,
+        hour in 0_u64..24,
+        minute in 10_u64..60,
+    ) {
+        let name = nth(MONTHS, month - 1);
+        let ordinal = say_ordinal(day);
         let long = format!("nineteen {}", say(year % 100, false));
         let cases = [
-            (format!("{name} {nth} {long}"), format!("{month:02}/{day:02}/{year}")),
-            (format!("the {nth} of {name} {}", say(year, true)), format!("{year}-{month:02}-{day:02}")),
+            (format!("{name} {ordinal} {long}"), format!("{month:02}/{day:02}/{year}")),
+            (format!("the {ordinal} of {name} {}", say(year, true)), format!("{year}-{month:02}-{day:02}")),
             (format!("{} {}", say(hour, true), say(minute, false)), format!("{hour}:{minute}")),
         ];
         for (said, written) in cases {

@@ -1,8 +1,10 @@
-//! Units. A model abbreviates one that it never saw if its documents abbreviate the others.
+//! Units of measurement, and the symbols of the metric ones.
+
+use crate::tasks::edit::words::Word;
 
 /// The singular of each metric unit, and its symbol.
 #[rustfmt::skip]
-pub const UNITS: [(&str, &str); 36] = [
+const METRIC_UNITS: [(&str, &str); 36] = [
     ("microgram", "mcg"), ("milligram", "mg"), ("gram", "g"), ("kilogram", "kg"), ("nanogram", "ng"),
     ("milliliter", "mL"), ("millilitre", "mL"), ("deciliter", "dL"), ("decilitre", "dL"), ("liter", "L"), ("litre", "L"),
     ("nanometer", "nm"), ("nanometre", "nm"), ("millimeter", "mm"), ("millimetre", "mm"), ("centimeter", "cm"),
@@ -12,7 +14,7 @@ pub const UNITS: [(&str, &str); 36] = [
     ("gigahertz", "GHz"), ("kilobyte", "kB"), ("megabyte", "MB"), ("gigabyte", "GB"), ("terabyte", "TB"),
 ];
 
-/// What a number before it counts.
+/// What a unit measures.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Dimension {
     Duration,
@@ -29,13 +31,25 @@ pub struct Unit {
 }
 
 /// The symbol of a metric unit that is given by name or by symbol, in lower case.
-pub fn symbol_of(word: &str) -> Option<&'static str> {
+pub fn unit_symbol(word: &str) -> Option<&'static str> {
     let name = word.strip_suffix('s').unwrap_or(word);
-    UNITS.iter().find(|(unit, symbol)| *unit == name || symbol.eq_ignore_ascii_case(word)).map(|unit| unit.1)
+    METRIC_UNITS
+        .iter()
+        .find(|(unit, symbol)| *unit == name || symbol.eq_ignore_ascii_case(word))
+        .map(|&(_, symbol)| symbol)
+}
+
+/// The symbol for the word at `position`, if that word is the name of a metric unit and follows a number.
+#[inline]
+pub fn unit_symbol_at(words: &[Word], position: usize) -> Option<&'static str> {
+    words[..position].last().filter(|previous| previous.lexeme.is_number())?;
+    let word = &words[position].folded;
+    let name = word.strip_suffix('s').unwrap_or(word);
+    METRIC_UNITS.iter().find(|(unit, _)| *unit == name).map(|&(_, symbol)| symbol)
 }
 
 impl Unit {
-    /// `word` is in lower case.
+    /// The unit that a folded `word` names, if any.
     #[rustfmt::skip]
     pub fn of(word: &str) -> Option<Self> {
         let singular = match word {
@@ -51,7 +65,7 @@ impl Unit {
             | "lb" | "ounce" | "oz" | "ton" | "tonne" | "gallon" | "pint" | "degree" | "volt" | "watt" | "amp"
             | "calorie" | "micron" | "gauge" | "french" | "dollar" | "euro" | "cent" | "yen" | "rupee" | "page"
             | "piece" | "pack" | "person" | "man" | "seat" | "bed" | "story" | "bit" | "count" => Dimension::Other,
-            _ => symbol_of(word).map(|_| Dimension::Other)?,
+            _ => unit_symbol(word).map(|_| Dimension::Other)?,
         };
         Some(Self { dimension, is_plural: singular != word })
     }

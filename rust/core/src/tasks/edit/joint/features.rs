@@ -1,16 +1,21 @@
-//! What the two CRFs see. A feature is placed at a word, and weighs on the words of its span.
+//! The feature templates of the two CRFs.
+//!
+//! A feature is computed once, at an anchor word, and has separate weights for each position in a span around
+//! that word. So `add(0, position, -3..3, [current.word])` stands for six conventional templates: the word at
+//! each offset from -2 to 3. The numbers of the templates are part of a model file.
 
 use std::ops::Range;
 
 use crate::learn::crf::{Group, Sink, hash_part};
+use crate::tasks::edit::characters::is_blank;
 use crate::tasks::edit::english::Lexeme;
-use crate::tasks::edit::letters::is_blank;
-use crate::tasks::edit::spoken::{REACH, Word};
+use crate::tasks::edit::words::{MAX_REPEAT_DISTANCE, Word};
 
 /// How far apart the numbers of two items of a list may be, in words.
-const LIST: usize = 120;
+const MAX_ITEM_DISTANCE: usize = 120;
 
-/// A piece of a feature's name: a text, or else a small number.
+/// One of the values that a feature conjoins: a text, or a small number, whose name is a private-use
+/// character.
 #[derive(Clone, Copy, PartialEq)]
 struct Part<'a> {
     hash: u64,
@@ -18,6 +23,7 @@ struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
+    /// The value of every attribute beyond the ends of the document.
     const EDGE: Self = Self::code(0xfff);
 
     #[inline(always)]
@@ -31,8 +37,8 @@ impl<'a> Part<'a> {
     }
 
     #[inline(always)]
-    fn own(word: &'a Word) -> Self {
-        if word.folded.is_empty() { Self::EDGE } else { Self { hash: word.hash, text: &word.folded } }
+    fn word(word: &'a Word) -> Self {
+        if word.is_end() { Self::EDGE } else { Self { hash: word.hash, text: &word.folded } }
     }
 
     fn name(self) -> String {
@@ -42,27 +48,28 @@ impl<'a> Part<'a> {
     }
 }
 
-/// The ways to see a word.
+/// The attributes of a word that templates combine.
 #[derive(Clone, Copy)]
-struct View<'a> {
-    /// Itself, or the class of a number.
+struct WordAttributes<'a> {
+    /// The folded word, or the class of a number word.
     word: Part<'a>,
+    /// The word's cluster. A rare word has its shape here, and a number word its class.
     cluster: Part<'a>,
+    /// The last three characters.
     ending: Part<'a>,
     shape: Part<'a>,
 }
 
-impl<'a> View<'a> {
+impl<'a> WordAttributes<'a> {
     const EDGE: Self = Self { word: Part::EDGE, cluster: Part::EDGE, ending: Part::EDGE, shape: Part::EDGE };
 
     #[inline]
     fn of(word: &'a Word) -> Self {
         let Some(first) = word.folded.chars().next() else { return Self::EDGE };
-        let capitals =
-            |text: &str| text.chars().take(2).fold(0, |bits, own| 2 * bits + usize::from(own.is_uppercase()));
-        let ending =
-            Part::text(&word.folded[word.folded.char_indices().nth_back(2).map_or(0, |own| own.0)..]);
+        let ending_start = word.folded.char_indices().nth_back(2).map_or(0, |(start, _)| start);
+        let ending = Part::text(&word.folded[ending_start..]);
         let class = word.lexeme.class().map(Part::text);
+        // The shape packs the kind of script, the capitals among the first two letters, and four flags.
         let script = if word.lexeme.is_number() {
             3
         } else if !first.is_alphabetic() {
@@ -70,17 +77,18 @@ impl<'a> View<'a> {
         } else {
             usize::from(first > '\u{dff}')
         };
-        let marks = [word.is_fragment(), word.entry.cluster() == 0, word.folded.len() <= 3, word.cased];
-        let shape = marks
-            .into_iter()
-            .fold(4 * script + capitals(word.base()), |bits, own| 2 * bits + usize::from(own));
+        let push_bit = |bits: usize, bit: bool| 2 * bits + usize::from(bit);
+        let capitals = word.base_form().chars().take(2).map(char::is_uppercase).fold(0, push_bit);
+        let flags =
+            [word.is_fragment(), word.entry.cluster() == 0, word.folded.len() <= 3, word.has_input_case];
+        let shape = flags.into_iter().fold(4 * script + capitals, push_bit);
         let cluster = if word.entry.cluster() == 0 {
             Part::code(0x800 + shape)
         } else {
             Part::code(word.entry.cluster() as usize)
         };
         Self {
-            word: class.unwrap_or(Part::own(word)),
+            word: class.unwrap_or(Part::word(word)),
             cluster: class.unwrap_or(cluster),
             ending,
             shape: Part::code(shape),
@@ -88,159 +96,180 @@ impl<'a> View<'a> {
     }
 }
 
-/// Passes on the features that weigh on some of the positions.
+/// Passes on to `sink` the features whose spans overlap `range`, with positions counted from its start.
 struct Window<'s, S> {
     sink: &'s mut S,
     range: Range<isize>,
 }
 
 impl<S: Sink> Window<'_, S> {
-    /// A feature of group `id` that weighs on the positions from `at + span.start` to before `at + span.end`.
+    /// Adds a feature that is anchored at `position`. `span` is relative to that position.
     #[inline(always)]
-    fn add<const N: usize>(&mut self, id: u16, at: isize, span: Range<isize>, parts: [Part; N]) {
-        if at + span.end > self.range.start && at + span.start < self.range.end {
-            let group = Group { id, span: span.len() as u8 };
+    fn add<const N: usize>(&mut self, template: u16, position: isize, span: Range<isize>, parts: [Part; N]) {
+        if position + span.end > self.range.start && position + span.start < self.range.end {
+            let group = Group { id: template, span: span.len() as u8 };
             let key = group.key(parts.map(|part| part.hash));
-            self.sink
-                .add(group, key, at + span.start - self.range.start, 1.0, || parts.map(Part::name).into());
+            self.sink.add(group, key, position + span.start - self.range.start, 1.0, || {
+                parts.map(Part::name).into()
+            });
         }
     }
 }
 
-/// A document, ready to give the features of any part of it.
+/// A document with the attributes of its words, ready to give the features of any range of it.
 pub struct Features<'a> {
     words: &'a [Word<'a>],
-    views: Vec<View<'a>>,
+    attributes: Vec<WordAttributes<'a>>,
 }
 
 impl<'a> Features<'a> {
-    /// `words` end with the empty one.
+    /// `words` close with the end marker.
     pub fn new(words: &'a [Word<'a>]) -> Self {
-        Self { words, views: words.iter().map(View::of).collect() }
+        Self { words, attributes: words.iter().map(WordAttributes::of).collect() }
     }
 
     #[inline(always)]
-    fn view(&self, at: isize) -> &View<'a> {
-        self.views.get(at as usize).unwrap_or(&View::EDGE)
+    fn attributes(&self, position: isize) -> &WordAttributes<'a> {
+        self.attributes.get(position as usize).unwrap_or(&WordAttributes::EDGE)
     }
 
-    /// The places whose features can reach `range`.
-    fn near(&self, range: &Range<usize>) -> Range<isize> {
+    /// The anchor positions whose features are computed for `range`.
+    fn anchors(&self, range: &Range<usize>) -> Range<isize> {
         (range.start as isize - 4).max(-1)..(range.end + 3).min(self.words.len()) as isize
     }
 
-    /// For deciding which of the words in `range` to delete.
+    /// Emits the wording pass's features, which tell which of the words in `range` to delete.
     #[inline]
-    pub fn repairs(&self, range: Range<usize>, sink: &mut impl Sink) {
-        let places = self.near(&range);
-        let mut out = Window { sink, range: range.start as isize..range.end as isize };
-        for at in places {
-            let [a, b, c] = [0, 1, 2].map(|later| self.view(at + later));
-            out.add(0, at, -3..3, [a.word]);
-            out.add(1, at, -2..4, [a.word, b.word]);
-            out.add(2, at, -1..4, [a.word, b.word, c.word]);
-            out.add(3, at, -3..3, [a.cluster]);
-            out.add(4, at, -2..4, [a.cluster, b.cluster]);
-            out.add(5, at, 0..3, [a.cluster, b.cluster, c.cluster]);
-            out.add(6, at, -2..2, [a.shape]);
-            let Some(word) = self.words.get(at as usize) else { continue };
+    pub fn for_repairs(&self, range: Range<usize>, sink: &mut impl Sink) {
+        let anchors = self.anchors(&range);
+        let mut window = Window { sink, range: range.start as isize..range.end as isize };
+        for position in anchors {
+            let [current, next, after_next] = [0, 1, 2].map(|offset| self.attributes(position + offset));
+            window.add(0, position, -3..3, [current.word]);
+            window.add(1, position, -2..4, [current.word, next.word]);
+            window.add(2, position, -1..4, [current.word, next.word, after_next.word]);
+            window.add(3, position, -3..3, [current.cluster]);
+            window.add(4, position, -2..4, [current.cluster, next.cluster]);
+            window.add(5, position, 0..3, [current.cluster, next.cluster, after_next.cluster]);
+            window.add(6, position, -2..2, [current.shape]);
+            let Some(word) = self.words.get(position as usize) else { continue };
             if !is_blank(&word.gap) {
-                out.add(7, at, -2..2, [Part::text(&word.gap)]);
-                out.add(8, at, -1..1, [Part::text(&word.gap), self.view(at - 1).word]);
+                window.add(7, position, -2..2, [Part::text(&word.gap)]);
+                window.add(8, position, -1..1, [Part::text(&word.gap), self.attributes(position - 1).word]);
             }
-            // The next words, without fillers.
-            let (mut later, mut count, mut filler) = ([&View::EDGE; REACH + 1], 0, 0);
-            for (other, view) in self.words.iter().zip(&self.views).skip(at as usize + 1).take(2 * REACH) {
+            // A repair repeats words, or words of the same clusters, and often has a filler before the
+            // repeat. `later` holds the next words without fillers and fragments.
+            let mut later = [&WordAttributes::EDGE; MAX_REPEAT_DISTANCE + 1];
+            let mut later_count = 0;
+            let mut filler_distance = 0;
+            for (other, attributes) in self
+                .words
+                .iter()
+                .zip(&self.attributes)
+                .skip(position as usize + 1)
+                .take(2 * MAX_REPEAT_DISTANCE)
+            {
                 if other.entry.is_filler() || other.is_fragment() {
-                    filler = if filler == 0 { count + 1 } else { filler };
-                } else if count <= REACH {
-                    (later[count], count) = (view, count + 1);
+                    filler_distance = if filler_distance == 0 { later_count + 1 } else { filler_distance };
+                } else if later_count <= MAX_REPEAT_DISTANCE {
+                    later[later_count] = attributes;
+                    later_count += 1;
                 }
             }
-            let distance = |same: &dyn Fn(usize) -> bool| {
-                Part::code((0..count.min(REACH)).position(same).map_or(0, |own| own + 1))
+            // The distance to the first of the later words that matches, or 0 if none does.
+            let distance = |matches: &dyn Fn(usize) -> bool| {
+                Part::code(
+                    (0..later_count.min(MAX_REPEAT_DISTANCE)).position(matches).map_or(0, |index| index + 1),
+                )
             };
-            let word_again = distance(&|place| later[place].word == a.word);
-            let pair_again =
-                distance(&|place| later[place].word == a.word && later[place + 1].word == later[0].word);
-            let class_again = distance(&|place| later[place].cluster == a.cluster);
-            let classes_again = distance(&|place| {
-                later[place].cluster == a.cluster && later[place + 1].cluster == later[0].cluster
+            let word_again = distance(&|index| later[index].word == current.word);
+            let bigram_again = distance(&|index| {
+                later[index].word == current.word && later[index + 1].word == later[0].word
             });
-            let filler = Part::code(filler.min(6));
-            out.add(9, at, -2..6, [word_again, pair_again, filler]);
-            out.add(10, at, -1..5, [class_again, classes_again, filler]);
+            let cluster_again = distance(&|index| later[index].cluster == current.cluster);
+            let cluster_bigram_again = distance(&|index| {
+                later[index].cluster == current.cluster && later[index + 1].cluster == later[0].cluster
+            });
+            let filler = Part::code(filler_distance.min(6));
+            window.add(9, position, -2..6, [word_again, bigram_again, filler]);
+            window.add(10, position, -1..5, [cluster_again, cluster_bigram_again, filler]);
             if word_again != Part::code(0) {
-                out.add(11, at, 0..4, [word_again, a.word]);
-                out.add(12, at, 0..4, [word_again, a.cluster, later[0].cluster]);
+                window.add(11, position, 0..4, [word_again, current.word]);
+                window.add(12, position, 0..4, [word_again, current.cluster, later[0].cluster]);
             }
             if filler == Part::code(1) {
-                out.add(13, at, -1..2, [a.word, later[0].word]);
-                out.add(14, at, -2..2, [a.cluster, later[0].cluster]);
+                window.add(13, position, -1..2, [current.word, later[0].word]);
+                window.add(14, position, -2..2, [current.cluster, later[0].cluster]);
             }
-            let resumes = !later[0].word.text.is_empty()
+            let is_completed = !later[0].word.text.is_empty()
                 && later[0].word.text.starts_with(word.folded.trim_end_matches('-'));
-            out.add(15, at, -1..1, [Part::code(resumes.into()), a.shape]);
+            window.add(15, position, -1..1, [Part::code(is_completed.into()), current.shape]);
         }
     }
 
-    /// For deciding the labels of the words in `range`. `spoken` has those that were deleted.
+    /// Emits the format pass's features for the words in `range`. `spoken` supplies the words that were
+    /// deleted.
     #[inline]
-    pub fn labels(&self, spoken: &[Word], range: Range<usize>, sink: &mut impl Sink) {
-        let places = self.near(&range);
-        let mut out = Window { sink, range: range.start as isize..range.end as isize };
-        for at in places {
-            let [a, b] = [0, 1].map(|later| self.view(at + later));
-            out.add(0, at, -2..4, [a.word]);
-            out.add(1, at, -1..4, [a.word, b.word]);
-            out.add(2, at, -2..4, [a.cluster]);
-            out.add(3, at, -1..4, [a.cluster, b.cluster]);
-            out.add(4, at, -1..3, [a.ending]);
-            out.add(5, at, 0..3, [a.shape, b.shape]);
-            let Some(word) = self.words.get(at as usize) else { continue };
-            if !is_blank(&word.gap) || word.cased {
-                let given = Part::text(&word.gap);
-                out.add(6, at, -1..2, [given, Part::code(word.cased.into())]);
-                out.add(7, at, 0..1, [given, a.word]);
+    pub fn for_labels(&self, spoken: &[Word], range: Range<usize>, sink: &mut impl Sink) {
+        let anchors = self.anchors(&range);
+        let mut window = Window { sink, range: range.start as isize..range.end as isize };
+        for position in anchors {
+            let [current, next] = [0, 1].map(|offset| self.attributes(position + offset));
+            window.add(0, position, -2..4, [current.word]);
+            window.add(1, position, -1..4, [current.word, next.word]);
+            window.add(2, position, -2..4, [current.cluster]);
+            window.add(3, position, -1..4, [current.cluster, next.cluster]);
+            window.add(4, position, -1..3, [current.ending]);
+            window.add(5, position, 0..3, [current.shape, next.shape]);
+            let Some(word) = self.words.get(position as usize) else { continue };
+            if !is_blank(&word.gap) || word.has_input_case {
+                let input_gap = Part::text(&word.gap);
+                window.add(6, position, -1..2, [input_gap, Part::code(word.has_input_case.into())]);
+                window.add(7, position, 0..1, [input_gap, current.word]);
             }
-            if let dropped @ [first, ..] = &spoken[word.dropped.start as usize..word.dropped.end as usize] {
-                let last = &dropped[dropped.len() - 1];
-                out.add(8, at, -1..2, [Part::own(first), Part::code(dropped.len().min(3))]);
-                out.add(9, at, 0..1, [Part::own(first), Part::own(last)]);
-                out.add(10, at, 0..1, [Part::own(first), a.cluster]);
-                out.add(11, at, 0..1, [Part::own(first), self.view(at - 1).cluster]);
-                out.add(12, at, 0..1, [Part::own(last)]);
+            // Deleted words, such as a spoken "period" or "new paragraph", tell what the gap should be.
+            if let deleted @ [first, ..] = &spoken[word.deleted_before()] {
+                let last = &deleted[deleted.len() - 1];
+                window.add(8, position, -1..2, [Part::word(first), Part::code(deleted.len().min(3))]);
+                window.add(9, position, 0..1, [Part::word(first), Part::word(last)]);
+                window.add(10, position, 0..1, [Part::word(first), current.cluster]);
+                window.add(11, position, 0..1, [Part::word(first), self.attributes(position - 1).cluster]);
+                window.add(12, position, 0..1, [Part::word(last)]);
             }
             let last = self.words.len() - 1;
-            let rough =
+            let binned =
                 |count: usize| Part::code(if count < 8 { count } else { 5 + count.ilog2().min(7) as usize });
-            out.add(13, at, 0..1, [rough(at as usize), rough(last - at as usize)]);
-            if at as usize == last {
-                let [a, b, c] = [0, 1, 2].map(|place| self.view(place).word);
-                out.add(14, at, 0..1, [a, rough(last)]);
-                out.add(15, at, 0..1, [a, b]);
-                out.add(16, at, 0..1, [b, c]);
+            window.add(13, position, 0..1, [binned(position as usize), binned(last - position as usize)]);
+            // The last gap depends on how the document starts, as a question mark does.
+            if position as usize == last {
+                let opening = [0, 1, 2].map(|index| self.attributes(index).word);
+                window.add(14, position, 0..1, [opening[0], binned(last)]);
+                window.add(15, position, 0..1, [opening[0], opening[1]]);
+                window.add(16, position, 0..1, [opening[1], opening[2]]);
             }
-            if a.word.hash != word.hash && at as usize != last {
-                out.add(17, at, 0..2, [Part::own(word), self.place_in_list(at as usize)]);
-                out.add(18, at, 0..2, [Part::own(word), b.word]);
+            // A number word that its class has replaced also gets features of its identity.
+            if current.word.hash != word.hash && position as usize != last {
+                window.add(17, position, 0..2, [Part::word(word), self.list_evidence(position as usize)]);
+                window.add(18, position, 0..2, [Part::word(word), next.word]);
             }
             if word.lexeme.is_number() {
-                out.add(19, at, 0..2, [a.word, self.place_in_list(at as usize)]);
+                window.add(19, position, 0..2, [current.word, self.list_evidence(position as usize)]);
             }
         }
     }
 
-    /// Whether the numbers before and after the one `at` are said nearby, in that order.
-    fn place_in_list(&self, at: usize) -> Part<'a> {
-        let Lexeme::Small(value) = self.words[at].lexeme else { return Part::EDGE };
-        let near = |others: &mut dyn Iterator<Item = &Word>, wanted: u8| {
+    /// How near the previous and the next whole number are said, before and after the number at `position`.
+    /// "One ... two ... three" suggests the items of a list.
+    fn list_evidence(&self, position: usize) -> Part<'a> {
+        let Lexeme::Small(value) = self.words[position].lexeme else { return Part::EDGE };
+        let distance_bin = |others: &mut dyn Iterator<Item = &Word>, neighbour: u8| {
             others
-                .take(LIST)
-                .position(|own| own.lexeme == Lexeme::Small(wanted))
-                .map_or(0, |between| 1 + [1, 12, 40].partition_point(|&own| own <= between))
+                .take(MAX_ITEM_DISTANCE)
+                .position(|other| other.lexeme == Lexeme::Small(neighbour))
+                .map_or(0, |between| 1 + [1, 12, 40].partition_point(|&bound| bound <= between))
         };
-        let before = near(&mut self.words[..at].iter().rev(), value.wrapping_sub(1));
-        Part::code(5 * before + near(&mut self.words[at + 1..].iter(), value + 1))
+        let before = distance_bin(&mut self.words[..position].iter().rev(), value.wrapping_sub(1));
+        let after = distance_bin(&mut self.words[position + 1..].iter(), value + 1);
+        Part::code(5 * before + after)
     }
 }

@@ -1,92 +1,118 @@
-//! The joint model of Bisani et al. (2008), in two passes: first the words, then how they are written. The second
-//! sees the text without its fillers and repairs, where punctuation is far easier to place.
+//! The joint model of Bisani et al. (2008): an n-gram model over pairs of a word and its replacement, decoded
+//! by minimum risk.
+//!
+//! Each of the two passes builds a lattice of candidates, which an n-gram model and a CRF's posteriors score.
+//! The CRF stands in for the paper's separate punctuation step: it sees the words to the right, and repeats.
+//!
+//! | Part | Files |
+//! |---|---|
+//! | The wording pass, which is the paper's model | `wording.rs` |
+//! | The format pass | `labels.rs`, `format.rs`, `format_lattice.rs` |
+//! | The n-gram model and the weights of a pass | `pass.rs`, `tune.rs` |
+//! | The CRFs | `features.rs`, `crf_training.rs` |
+//! | Decoding a lattice | `search.rs` |
+//! | Adapting to a speaker | `speaker_bigrams.rs`, `speaker_labels.rs` |
+//!
+//! The symbols of an n-gram model are called *items*, since they are pairs, labels and classes as well as
+//! words.
 
-mod choices;
-mod corrections;
+mod crf_training;
 mod features;
 mod format;
-mod lessons;
-mod mixing;
+mod format_lattice;
+mod labels;
 mod pass;
 mod search;
-mod table;
+mod speaker_bigrams;
+mod speaker_labels;
 #[cfg(test)]
 mod tests;
 mod tune;
 mod wording;
 
-use foldhash::HashMap;
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::align::{Example, Pair};
+use super::align::{AlignedPair, Example};
 use super::dictionary::Dictionary;
-use super::labels::Style;
-use super::render::Piece;
-use super::spoken::{Replacement, Word};
-use super::{EditorOptions, Request};
+use super::render::Segment;
+use super::style::Style;
+use super::words::{Replacement, Word};
+use super::{EditorOptions, PerPass, Request};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile, Stored};
-use crate::learn::crf::Decoder;
-use corrections::Corrections;
-use format::Format;
-use mixing::{Bigrams, Counts};
-use search::{Lattice, Searcher};
-use wording::{Habits, Wording};
+use crate::learn::crf;
+use crf_training::CrfTrainer;
+use format::FormatModel;
+use format_lattice::NumberCandidate;
+use search::{Decision, Lattice, Searcher};
+use speaker_bigrams::{PairCounts, SpeakerBigrams};
+use speaker_labels::LabelCorrections;
+use wording::{ReplacementCounts, SpeakerReplacements, WordingModel};
 
-/// Both passes.
+/// The background models of both passes.
 #[derive(Clone)]
-pub struct Joint {
-    wording: Wording,
-    format: Format,
+pub struct JointModel {
+    wording: WordingModel,
+    format: FormatModel,
 }
 
-/// What was counted in a speaker's documents.
+/// What was counted in a speaker's documents. Counts are stored, not a model, so that documents can be added.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Usage {
-    /// The items of each pass.
-    bigrams: [Counts; 2],
-    habits: Habits,
-    /// See [`Corrections`].
-    labels: Counts,
+pub struct SpeakerCounts {
+    /// The bigrams of each pass's items.
+    bigrams: PerPass<PairCounts>,
+    /// The replacements of each folded word.
+    #[serde(rename = "habits")]
+    replacements: BTreeMap<String, ReplacementCounts>,
+    /// What [`LabelCorrections`] are made from.
+    labels: PairCounts,
 }
 
-impl Usage {
-    /// Must follow [`Worker::count`].
-    pub fn finish(&mut self) {
-        self.bigrams.iter_mut().chain([&mut self.labels]).for_each(mixing::merge);
+impl SpeakerCounts {
+    /// Sums equal entries. This must follow the calls of [`JointDecoder::count_for_speaker`].
+    pub fn merge(&mut self) {
+        self.bigrams.wording.merge();
+        self.bigrams.format.merge();
+        self.labels.merge();
     }
 }
 
-/// A speaker's model. The default is the background alone.
+/// What adapts the background model to one speaker. The default leaves the background as it is.
 #[derive(Default)]
-pub struct Voice {
-    bigrams: [Option<Bigrams>; 2],
-    exceptions: HashMap<u64, (String, f32)>,
-    corrections: Corrections,
+pub struct SpeakerModel {
+    bigrams: PerPass<Option<SpeakerBigrams>>,
+    replacements: SpeakerReplacements,
+    label_corrections: LabelCorrections,
 }
 
-impl Joint {
+impl JointModel {
     pub fn train(
-        pairs: &[Pair],
+        pairs: &[AlignedPair],
         dictionary: &Dictionary,
         style: &Style,
         options: &EditorOptions,
         job: &Job,
     ) -> Result<Self> {
-        let (mut wording, repairs) = Wording::prepare(pairs, dictionary, options, job)?;
-        let (table, pass, labels) = Format::prepare(pairs, dictionary, style, options, job)?;
-        let fit = |own: lessons::Lessons| own.fit(options.seed, job);
-        let (crf, repairs) = rayon::join(|| fit(labels), || repairs.map(fit).transpose());
-        wording.crf = repairs?.map(Into::into);
-        Ok(Self { wording, format: Format { table, pass, crf: crf?.into() } })
+        let (mut wording, repair_trainer) = WordingModel::prepare(pairs, dictionary, options, job)?;
+        let (labels, pass, label_trainer) = FormatModel::prepare(pairs, dictionary, style, options, job)?;
+        let train = |trainer: CrfTrainer| trainer.train(options.seed, job);
+        let (label_crf, repair_crf) =
+            rayon::join(|| train(label_trainer), || repair_trainer.map(train).transpose());
+        wording.crf = repair_crf?.map(Into::into);
+        Ok(Self { wording, format: FormatModel { labels, pass, crf: label_crf?.into() } })
     }
 
-    pub fn voice(&self, usage: &Usage, dictionary: &Dictionary) -> Voice {
-        Voice {
-            bigrams: usage.bigrams.each_ref().map(|own| Some(Bigrams::new(own))),
-            exceptions: self.wording.exceptions(&usage.habits, dictionary),
-            corrections: Corrections::new(&usage.labels),
+    pub fn speaker_model(&self, counts: &SpeakerCounts, dictionary: &Dictionary) -> SpeakerModel {
+        SpeakerModel {
+            bigrams: PerPass {
+                wording: Some(SpeakerBigrams::new(&counts.bigrams.wording)),
+                format: Some(SpeakerBigrams::new(&counts.bigrams.format)),
+            },
+            replacements: self.wording.speaker_replacements(&counts.replacements, dictionary),
+            label_corrections: LabelCorrections::new(&counts.labels),
         }
     }
 
@@ -101,103 +127,132 @@ impl Joint {
 
     pub fn read(file: &ModelFile) -> Result<Self> {
         Ok(Self {
-            wording: Wording::read(&file.part("wording")?)?,
-            format: Format::read(&file.part("format")?)?,
+            wording: WordingModel::read(&file.part("wording")?)?,
+            format: FormatModel::read(&file.part("format")?)?,
         })
     }
 }
 
-/// What one thread edits with.
-pub struct Worker<'a> {
-    model: &'a Joint,
+/// Runs both passes on one thread, and keeps its buffers from one transcript to the next.
+pub struct JointDecoder<'a> {
+    model: &'a JointModel,
     style: &'a Style,
     request: Request,
-    repairs: Option<Decoder<'a>>,
-    labels: Decoder<'a>,
-    searchers: [Searcher<'a>; 2],
+    repair_crf: Option<crf::Decoder<'a>>,
+    label_crf: crf::Decoder<'a>,
+    searchers: PerPass<Searcher<'a>>,
+    /// The lattice that was built last, by either pass.
     lattice: Lattice,
-    numbers: Vec<choices::Number>,
+    /// The numbers that the format pass's lattice refers to.
+    numbers: Vec<NumberCandidate>,
 }
 
-impl<'a> Worker<'a> {
-    pub fn new(model: &'a Joint, style: &'a Style, request: Request) -> Self {
+impl<'a> JointDecoder<'a> {
+    pub fn new(model: &'a JointModel, style: &'a Style, request: Request) -> Self {
+        let JointModel { wording, format } = model;
         Self {
             model,
             style,
             request,
-            repairs: model.wording.crf.as_deref().map(Decoder::new),
-            labels: Decoder::new(&model.format.crf),
-            searchers: [&model.wording.pass, &model.format.pass]
-                .map(|pass| Searcher::new(pass, pass.weights)),
+            repair_crf: wording.crf.as_deref().map(crf::Decoder::new),
+            label_crf: crf::Decoder::new(&format.crf),
+            searchers: PerPass {
+                wording: Searcher::new(&wording.pass, wording.pass.weights),
+                format: Searcher::new(&format.pass, format.pass.weights),
+            },
             lattice: Lattice::new(),
             numbers: Vec::new(),
         }
     }
 
-    /// The first pass: the replacement of each word, and the confidence in it.
-    pub fn reword(
+    /// The wording pass: returns the replacement of each spoken word, and the confidence in each replacement.
+    pub fn choose_replacements(
         &mut self,
         spoken: &[Word],
-        voice: &'a Voice,
+        speaker: &'a SpeakerModel,
         job: &Job,
     ) -> Result<(Vec<Replacement<'a>>, Vec<f32>)> {
         let wording = &self.model.wording;
-        wording.lattice(
+        wording.build_lattice(
             spoken,
-            self.repairs.as_mut(),
-            &voice.exceptions,
+            self.repair_crf.as_mut(),
+            &speaker.replacements,
             self.request.deletion_cost,
             &mut self.lattice,
         );
-        let taken = self.searchers[0].decode(&self.lattice, voice.bigrams[0].as_ref(), self.request, job)?;
-        let chosen = |(word, &(place, sure)): (&Word, &search::Taken)| {
-            (wording.replacement(word, &self.lattice[place].label, &voice.exceptions), sure[1])
+        let decisions = self.searchers.wording.decode(
+            &self.lattice,
+            speaker.bigrams.wording.as_ref(),
+            self.request,
+            job,
+        )?;
+        let replacement = |(word, decision): (&Word, &Decision)| {
+            let candidate = &self.lattice[decision.arc].label;
+            (wording.replacement(word, candidate, &speaker.replacements), decision.confidence.text)
         };
-        Ok(spoken.iter().zip(&taken).map(chosen).unzip())
+        Ok(spoken.iter().zip(&decisions).map(replacement).unzip())
     }
 
-    /// Adds a document of a speaker.
-    pub fn count(&mut self, example: &Example, usage: &mut Usage, job: &Job) -> Result<()> {
-        let (Joint { wording, format }, Example { spoken, replacements, words, looks }) =
-            (self.model, example);
-        mixing::count(&wording.items(example), &mut usage.bigrams[0]);
-        mixing::count(&format::encode(&format.table, self.style, example).0, &mut usage.bigrams[1]);
-        for (word, replacement) in spoken.iter().zip(replacements) {
-            wording::tally(usage.habits.entry(word.folded.to_string()).or_default(), word, replacement);
-        }
-        format.lattice(spoken, words, self.style, &mut self.labels, &mut self.numbers, &mut self.lattice);
-        for (place, _) in self.searchers[1].decode(&self.lattice, None, self.request, job)? {
-            let (at, chosen) = (self.lattice[place].from as usize, self.lattice[place].label.what[0]);
-            let right = self
-                .style
-                .next(&words[at], &looks[at])
-                .and_then(|next| format.table.place(&looks[at].gap, next));
-            corrections::count(words, at, chosen, right, &mut usage.labels);
-        }
-        Ok(())
-    }
-
-    /// The second pass.
+    /// The format pass, over the `words` that the wording pass left of the `spoken` ones.
     pub fn format<'w>(
         &'w mut self,
         spoken: &[Word],
         words: &'w [Word],
-        voice: &'a Voice,
+        speaker: &'a SpeakerModel,
         job: &Job,
-    ) -> Result<Vec<Piece<'w>>> {
-        let (format, style) = (&self.model.format, self.style);
-        format.lattice(spoken, words, style, &mut self.labels, &mut self.numbers, &mut self.lattice);
+    ) -> Result<Vec<Segment<'w>>> {
+        let format = &self.model.format;
+        let style = self.style;
+        format.build_lattice(spoken, words, style, &mut self.label_crf, &mut self.numbers, &mut self.lattice);
         let request = Request { deletion_cost: 1.0, ..self.request };
-        let mut taken = self.searchers[1].decode(&self.lattice, voice.bigrams[1].as_ref(), request, job)?;
-        voice.corrections.apply(&format.table, words, &mut self.lattice, &mut taken);
-        let piece = |(place, confidence): search::Taken| {
-            let (arc, numbers) = (&self.lattice[place], &self.numbers);
+        let mut decisions =
+            self.searchers.format.decode(&self.lattice, speaker.bigrams.format.as_ref(), request, job)?;
+        speaker.label_corrections.apply(&format.labels, words, &mut self.lattice, &mut decisions);
+        let segment = |Decision { arc, confidence }| {
+            let arc = &self.lattice[arc];
             let word = &words[arc.from as usize];
-            let (gap, text) =
-                (format.gap(word, &arc.label, style), format.text(word, &arc.label, style, numbers));
-            let form = numbers.get(arc.label.what[1] as usize).map(|(_, reading, _)| reading.form);
-            Piece { gap, text, words: arc.from as usize..arc.to as usize, form, confidence }
+            Segment {
+                gap: format.gap(word, &arc.label, style),
+                text: format.text(word, &arc.label, style, &self.numbers),
+                words: arc.from as usize..arc.to as usize,
+                form: self.numbers.get(arc.label.number as usize).map(|number| number.reading.form),
+                confidence,
+            }
         };
-        Ok(taken.into_iter().map(piece).collect())
+        Ok(decisions.into_iter().map(segment).collect())
+    }
+
+    /// Adds one of a speaker's documents to that speaker's `counts`.
+    pub fn count_for_speaker(
+        &mut self,
+        example: &Example,
+        counts: &mut SpeakerCounts,
+        job: &Job,
+    ) -> Result<()> {
+        let JointModel { wording, format } = self.model;
+        let Example { spoken, replacements, words, targets } = example;
+        counts.bigrams.wording.add_bigrams(&wording.items(example));
+        counts.bigrams.format.add_bigrams(&format::encode(&format.labels, self.style, example).items);
+        for (word, replacement) in spoken.iter().zip(replacements) {
+            let of_word = counts.replacements.entry(word.folded.to_string()).or_default();
+            wording::count_replacement(of_word, word, replacement);
+        }
+        format.build_lattice(
+            spoken,
+            words,
+            self.style,
+            &mut self.label_crf,
+            &mut self.numbers,
+            &mut self.lattice,
+        );
+        for decision in self.searchers.format.decode(&self.lattice, None, self.request, job)? {
+            let arc = &self.lattice[decision.arc];
+            let position = arc.from as usize;
+            let target = &targets[position];
+            let kind = self.style.label_kind(&words[position], target);
+            let correct = kind.and_then(|kind| format.labels.index_of(&target.gap, kind));
+            speaker_labels::count(words, position, arc.label.index, correct, &mut counts.labels);
+        }
+        Ok(())
     }
 }

@@ -1,10 +1,9 @@
-//! What a model keeps of one pass: its n-grams and its weights.
+//! What the models of both passes have in common: an n-gram model, and the weights of a candidate's scores.
 
-use std::sync::Arc as Shared;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::search::Weights;
 use crate::Result;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
@@ -12,51 +11,86 @@ use crate::base::store::{Array, Contents, ModelFile, Stored};
 use crate::tasks::lm::{Ngram, Scorer};
 use crate::text::WordId;
 
+/// The weights of the log-linear score of a path.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(from = "[f32; Weights::COUNT]", into = "[f32; Weights::COUNT]")]
+pub struct Weights {
+    /// The weight of the n-gram model's log probability.
+    pub ngram: f32,
+    /// The weight of the CRF's log posterior.
+    pub crf: f32,
+    /// The bias for each deletion in the wording pass, and for each label that is an item in the format pass.
+    pub edit_bias: f32,
+    /// The bias for each word that is rewritten: as other words in the wording pass, as digits in the format
+    /// pass.
+    pub rewrite_bias: f32,
+    /// The weight of the log ratio of the speaker's mixture to the background model.
+    pub speaker: f32,
+}
+
+impl Weights {
+    pub const COUNT: usize = 5;
+}
+
+impl From<[f32; Weights::COUNT]> for Weights {
+    fn from([ngram, crf, edit_bias, rewrite_bias, speaker]: [f32; Weights::COUNT]) -> Self {
+        Self { ngram, crf, edit_bias, rewrite_bias, speaker }
+    }
+}
+
+impl From<Weights> for [f32; Weights::COUNT] {
+    fn from(Weights { ngram, crf, edit_bias, rewrite_bias, speaker }: Weights) -> Self {
+        [ngram, crf, edit_bias, rewrite_bias, speaker]
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 struct Description {
     weights: Weights,
     parameters: u64,
 }
 
-/// The n-gram model of a pass, and its weights.
+/// The n-gram model of a pass, and the pass's weights.
 #[derive(Clone)]
-pub struct Pass {
-    pub ngram: Shared<Ngram>,
-    /// The model's id of each item.
-    pub ids: Array<WordId>,
+pub struct PassModel {
+    pub ngram: Arc<Ngram>,
+    /// The n-gram model's word id for each item.
+    pub item_ids: Array<WordId>,
     pub weights: Weights,
 }
 
-impl Pass {
+impl PassModel {
     const KIND: &str = "pass";
 
-    /// Of documents of items below `size`.
+    /// Estimates a Kneser-Ney model of `documents`, whose items are below `item_count`.
     pub fn train(
-        items: &Ragged<u32>,
-        size: usize,
+        documents: &Ragged<u32>,
+        item_count: usize,
         order: usize,
         weights: Weights,
         job: &Job,
     ) -> Result<Self> {
-        let names: Vec<String> = (0..size).map(|item| item.to_string()).collect();
-        let ngram = Ngram::of_items(items, &names, order, job)?;
-        let ids: Vec<WordId> = names.iter().map(|name| ngram.lexicon().id(name)).collect();
-        Ok(Self { ngram: Shared::new(ngram), ids: ids.into(), weights })
+        let names: Vec<String> = (0..item_count).map(|item| item.to_string()).collect();
+        let ngram = Ngram::of_items(documents, &names, order, job)?;
+        let item_ids: Vec<WordId> = names.iter().map(|name| ngram.lexicon().id(name)).collect();
+        Ok(Self { ngram: Arc::new(ngram), item_ids: item_ids.into(), weights })
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
         let Description { weights, .. } = file.description_of(Self::KIND)?;
-        Ok(Self { ngram: Shared::new(Ngram::read(&file.part("ngram")?)?), ids: file.array("ids")?, weights })
+        Ok(Self {
+            ngram: Arc::new(Ngram::read(&file.part("ngram")?)?),
+            item_ids: file.array("ids")?,
+            weights,
+        })
     }
 }
 
-impl Stored for Pass {
+impl Stored for PassModel {
     fn contents(&self) -> Contents<'_> {
-        let mut contents = Contents::new(
-            Self::KIND,
-            &Description { weights: self.weights, parameters: self.ngram.parameters() },
-        );
-        contents.add("ids", &self.ids);
+        let description = Description { weights: self.weights, parameters: self.ngram.parameters() };
+        let mut contents = Contents::new(Self::KIND, &description);
+        contents.add("ids", &self.item_ids);
         contents.add_part("ngram", self.ngram.contents());
         contents
     }

@@ -1,50 +1,244 @@
-//! The first pass, which keeps, deletes or replaces each word: an n-gram model over pairs of a word and its
-//! replacement, and a CRF that finds repairs.
+//! The wording pass, which keeps, deletes or replaces each word. This is the joint model proper of Bisani et
+//! al. (2008): an n-gram model whose items are pairs of a word and its replacement.
+//!
+//! A word may be kept, deleted, or given a replacement that it had at least twice in training. Rarer pairs
+//! share classes, so unknown words are covered too. An n-gram model sees repeats poorly, so a CRF that finds
+//! fillers and repairs adds its posterior of a deletion.
 
 use std::collections::BTreeMap;
 use std::sync::Arc as Shared;
 
+use bytemuck::{Pod, Zeroable};
 use foldhash::HashMap;
+use safetensors::Dtype;
 use serde::{Deserialize, Serialize};
 
+use super::crf_training::{CrfTrainer, SingletonFilter};
 use super::features::Features;
-use super::lessons::{Lessons, Sieve};
-use super::pass::Pass;
-use super::search::{Choice, DELETED, Lattice, NONE, Weights};
+use super::pass::{PassModel, Weights};
+use super::search::{Candidate, DELETED, Lattice, NONE};
 use crate::Result;
 use crate::base::ragged::{Ragged, Rows};
 use crate::base::runtime::Job;
 use crate::base::runtime::math::log10;
-use crate::base::store::{Contents, ModelFile, Stored};
+use crate::base::store::{Contents, Element, ModelFile, Stored};
 use crate::learn::crf::{self, Decoder};
 use crate::learn::lattice::Arc;
 use crate::tasks::edit::EditorOptions;
-use crate::tasks::edit::align::{Example, Pair, each_example};
-use crate::tasks::edit::dictionary::Dictionary;
-use crate::tasks::edit::guards::{is_expendable, is_value, learnable};
-use crate::tasks::edit::letters::{is_blank, is_boundary};
-use crate::tasks::edit::spoken::{Replacement, Word};
+use crate::tasks::edit::align::{AlignedPair, Example, for_each_example};
+use crate::tasks::edit::characters::{is_blank, is_boundary};
+use crate::tasks::edit::dictionary::{Dictionary, LoneWords};
+use crate::tasks::edit::guards::{is_part_of_value, learnable_name, may_delete};
+use crate::tasks::edit::words::{Replacement, Word};
 use crate::text::{BEGIN, Interner, UNKNOWN, Vocabulary, WordId};
 
-/// The biases are for a deletion and for a replacement.
-const WEIGHTS: Weights = [0.3, 0.65, 0.0, -0.4, 0.3];
-/// The same without a CRF.
-const ALONE: Weights = [0.7, 0.0, -0.3, 0.0, 0.3];
-/// A word is kept: plainly, after a mark, or after the end of a sentence. Or it is deleted: as a filler, alone, or
-/// as the first, an inner or the last of several.
-const LABELS: [&str; 8] = ["keep", "marked", "starts", "filler", "alone", "first", "inner", "last"];
-const KEPT: usize = 3;
-/// With fewer deletions than this share of the words, the n-gram model finds them alone.
-const REPAIRS: f32 = 0.005;
-/// A choice that is less likely than this is not tried.
-const LEAST: f32 = 0.03;
-/// The row of unknown words that were broken off.
-const FRAGMENT: WordId = BEGIN;
-/// Items 0 to 3 stand for all pairs that were seen less than twice: a word or a fragment, kept or deleted.
-const CLASSES: u32 = 4;
+const DEFAULT_WEIGHTS: Weights =
+    Weights { ngram: 0.3, crf: 0.65, edit_bias: 0.0, rewrite_bias: -0.4, speaker: 0.3 };
+const WEIGHTS_WITHOUT_CRF: Weights =
+    Weights { ngram: 0.7, crf: 0.0, edit_bias: -0.3, rewrite_bias: 0.0, speaker: 0.3 };
+/// The CRF is trained only if this share of the words are deleted. Otherwise the n-gram model works alone.
+const MIN_DELETED_SHARE_FOR_CRF: f32 = 0.005;
+/// A replacement is a candidate only if it has this probability.
+const MIN_PROBABILITY: f32 = 0.03;
+/// A pair of a word and a replacement is an item by itself if it was seen this often.
+const MIN_PAIR_COUNT: u32 = 2;
+/// The first items are the classes of the rarer pairs: a word or a fragment, kept or deleted.
+const CLASS_ITEMS: u32 = 4;
+/// Unknown fragments use the row of this id, which no word has.
+const UNKNOWN_FRAGMENT: WordId = BEGIN;
+/// Each word's row of allowed replacements starts with these two, and goes on with the substitutions.
+const KEEP: usize = 0;
+const DELETE: usize = 1;
+const FIRST_SUBSTITUTION: usize = 2;
 
-/// For each word, how often each replacement was made.
-pub type Habits = BTreeMap<String, BTreeMap<String, u32>>;
+/// For one word, the count of each replacement, by [`Replacement::name`].
+pub type ReplacementCounts = BTreeMap<String, u32>;
+
+/// Counts a replacement of `word`.
+pub fn count_replacement(counts: &mut ReplacementCounts, word: &Word, replacement: &Replacement) {
+    let name = learnable_name(word, replacement);
+    match counts.get_mut(name) {
+        Some(count) => *count = count.saturating_add(1),
+        None => _ = counts.insert(name.into(), 1),
+    }
+}
+
+/// A replacement that is the rule with one speaker, and rare with the others.
+pub struct SpeakerReplacement {
+    /// See [`Replacement::name`].
+    name: String,
+    /// The log10 odds of the replacement in the speaker's documents.
+    log_odds: f32,
+}
+
+/// A speaker's replacements, by the hash of the word.
+pub type SpeakerReplacements = HashMap<u64, SpeakerReplacement>;
+
+/// The labels of the CRF. A kept word's label also tells what punctuation the document has before it.
+#[derive(Clone, Copy)]
+enum RepairLabel {
+    Kept,
+    KeptAfterMark,
+    KeptAfterBoundary,
+    DeletedFiller,
+    DeletedAlone,
+    DeletedFirst,
+    DeletedInner,
+    DeletedLast,
+}
+
+impl RepairLabel {
+    /// The labels' names in a model file.
+    const NAMES: [&str; 8] = ["keep", "marked", "starts", "filler", "alone", "first", "inner", "last"];
+    /// The labels from here on are deletions.
+    const FIRST_DELETED: usize = Self::DeletedFiller as usize;
+}
+
+/// The right [`RepairLabel`] of each spoken word.
+fn repair_labels(example: &Example) -> Vec<u32> {
+    let mut labels = vec![RepairLabel::Kept as u32; example.replacements.len()];
+    let is_filler = |position: usize| example.spoken[position].entry.is_filler();
+    // In reverse order, the first word of a replacement of several has the last say.
+    for (word, target) in example.words.iter().zip(&example.targets).rev() {
+        if let Some(label) = labels.get_mut(word.spoken_position as usize) {
+            *label = match &*target.gap {
+                gap if is_boundary(gap) => RepairLabel::KeptAfterBoundary,
+                gap if is_blank(gap) => RepairLabel::Kept,
+                _ => RepairLabel::KeptAfterMark,
+            } as u32;
+        }
+        let deleted = word.deleted_before();
+        for position in deleted.clone() {
+            let joins_previous = position > deleted.start && !is_filler(position - 1);
+            let joins_next = position + 1 < deleted.end && !is_filler(position + 1);
+            labels[position] = match (joins_previous, joins_next) {
+                _ if is_filler(position) => RepairLabel::DeletedFiller,
+                (false, false) => RepairLabel::DeletedAlone,
+                (false, true) => RepairLabel::DeletedFirst,
+                (true, true) => RepairLabel::DeletedInner,
+                (true, false) => RepairLabel::DeletedLast,
+            } as u32;
+        }
+    }
+    labels
+}
+
+/// A replacement that a word may have.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+struct AllowedReplacement {
+    /// For a substitution, its id in [`ReplacementTable::texts`].
+    text: WordId,
+    /// The n-gram model's item for the pair of the word and this replacement.
+    item: u32,
+    /// See [`Candidate::in_class_log_prob`].
+    in_class_log_prob: f32,
+    /// The share of the word's occurrences that had this replacement, or 0 if `item` is a class.
+    share: f32,
+}
+
+impl Element for AllowedReplacement {
+    const DTYPE: Dtype = Dtype::U32;
+}
+
+/// The allowed replacements of every word.
+#[derive(Clone)]
+struct ReplacementTable {
+    /// A row for each word id.
+    rows: Rows<AllowedReplacement>,
+    texts: Vocabulary,
+}
+
+impl ReplacementTable {
+    /// Builds the table from each word id's `counts`. Also returns the number of items.
+    fn new(counts: &[ReplacementCounts], is_fragment: &[bool]) -> Result<(Self, u32)> {
+        let always_allowed = [Replacement::Keep, Replacement::Delete];
+        let count = |word: usize, name: &str| counts[word].get(name).copied().unwrap_or(0);
+        let word_totals: Vec<f32> =
+            counts.iter().map(|counts| counts.values().sum::<u32>().max(1) as f32).collect();
+        let class_of = |word: usize, index: usize| 2 * usize::from(is_fragment[word]) + index;
+        let mut class_totals = [0.0; CLASS_ITEMS as usize];
+        for (word, word_total) in word_totals.iter().enumerate() {
+            for (index, replacement) in always_allowed.iter().enumerate() {
+                if count(word, replacement.name()) < MIN_PAIR_COUNT {
+                    class_totals[class_of(word, index)] += word_total;
+                }
+            }
+        }
+        let mut rows = Ragged::default();
+        let mut texts = Interner::default();
+        let mut item_count = CLASS_ITEMS;
+        for (word, word_counts) in counts.iter().enumerate() {
+            let substitutions = word_counts
+                .iter()
+                .filter(|&(name, &count)| {
+                    count >= MIN_PAIR_COUNT && matches!(Replacement::from_name(name), Replacement::Text(_))
+                })
+                .map(|(name, _)| &**name);
+            for (index, name) in always_allowed.iter().map(Replacement::name).chain(substitutions).enumerate()
+            {
+                let text =
+                    if index < FIRST_SUBSTITUTION { UNKNOWN } else { texts.intern(name.as_bytes())? };
+                if count(word, name) < MIN_PAIR_COUNT {
+                    let class = class_of(word, index);
+                    let in_class_log_prob = log10(word_totals[word] / class_totals[class]);
+                    rows.items.push(AllowedReplacement {
+                        text,
+                        item: class as u32,
+                        in_class_log_prob,
+                        share: 0.0,
+                    });
+                } else {
+                    let share = count(word, name) as f32 / word_totals[word];
+                    rows.items.push(AllowedReplacement {
+                        text,
+                        item: item_count,
+                        in_class_log_prob: 0.0,
+                        share,
+                    });
+                    item_count += 1;
+                }
+            }
+            rows.close();
+        }
+        Ok((Self { rows: Rows::new(rows)?, texts: texts.finish_in_order() }, item_count))
+    }
+
+    /// The allowed replacements of `word`.
+    #[inline]
+    fn row(&self, word: &Word) -> &[AllowedReplacement] {
+        /// Stands in for a row that a damaged file lacks.
+        const KEEP_OR_DELETE: [AllowedReplacement; 2] = [
+            AllowedReplacement { text: UNKNOWN, item: KEEP as u32, in_class_log_prob: 0.0, share: 0.0 },
+            AllowedReplacement { text: UNKNOWN, item: DELETE as u32, in_class_log_prob: 0.0, share: 0.0 },
+        ];
+        let id =
+            if word.entry.id == UNKNOWN && word.is_fragment() { UNKNOWN_FRAGMENT } else { word.entry.id };
+        let row = self.rows.get(id as usize);
+        if row.len() < FIRST_SUBSTITUTION { &KEEP_OR_DELETE } else { row }
+    }
+
+    /// The index of `replacement` in a word's `row`, if it is allowed.
+    fn index_in(&self, row: &[AllowedReplacement], replacement: &Replacement) -> Option<usize> {
+        match replacement {
+            Replacement::Keep => Some(KEEP),
+            Replacement::Delete => Some(DELETE),
+            Replacement::Text(text) => {
+                (FIRST_SUBSTITUTION..row.len()).find(|&index| self.texts.word(row[index].text) == text)
+            }
+        }
+    }
+
+    /// The item of each spoken word of `example`. A replacement that is not allowed counts as keeping the
+    /// word.
+    fn items(&self, example: &Example) -> Vec<u32> {
+        let item = |(word, replacement)| {
+            let row = self.row(word);
+            row[self.index_in(row, replacement).unwrap_or(KEEP)].item
+        };
+        example.spoken.iter().zip(&example.replacements).map(item).collect()
+    }
+}
 
 #[derive(Serialize, Deserialize)]
 struct Description {
@@ -52,288 +246,221 @@ struct Description {
     parameters: u64,
 }
 
-/// The models of the first pass.
+/// The models of the wording pass.
 #[derive(Clone)]
-pub struct Wording {
-    /// For each word, its replacements: to keep, to delete, and those seen twice. Each has its text, its item, and
-    /// the bits of two numbers: its `within`, and its share of the word's count.
-    allowed: Rows<[u32; 4]>,
-    texts: Vocabulary,
-    pub pass: Pass,
+pub struct WordingModel {
+    allowed: ReplacementTable,
+    pub pass: PassModel,
     pub crf: Option<Shared<crf::Model>>,
 }
 
-/// The labels of the spoken words.
-fn labels(example: &Example) -> Vec<u32> {
-    let mut labels = vec![0; example.replacements.len()];
-    for (word, look) in example.words.iter().zip(&example.looks).rev() {
-        if let Some(own) = labels.get_mut(word.origin as usize) {
-            *own = if is_boundary(&look.gap) { 2 } else { u32::from(!is_blank(&look.gap)) };
-        }
-        let is_filler = |at: usize| example.spoken[at].entry.is_filler();
-        let dropped = word.dropped.start as usize..word.dropped.end as usize;
-        for at in dropped.clone() {
-            let (goes_back, goes_on) =
-                (at > dropped.start && !is_filler(at - 1), at + 1 < dropped.end && !is_filler(at + 1));
-            labels[at] = if is_filler(at) {
-                3
-            } else {
-                [[4, 5], [7, 6]][usize::from(goes_back)][usize::from(goes_on)]
-            };
-        }
-    }
-    labels
-}
-
-/// Counts a replacement of `word`.
-pub fn tally(counts: &mut BTreeMap<String, u32>, word: &Word, replacement: &Replacement) {
-    let name = learnable(word, replacement);
-    match counts.get_mut(name) {
-        Some(count) => *count = count.saturating_add(1),
-        None => _ = counts.insert(name.into(), 1),
-    }
-}
-
-/// The rows of [`Wording::allowed`], the texts, and the number of items.
-fn allowed(
-    counts: &[BTreeMap<String, u32>],
-    is_fragment: &[bool],
-) -> Result<(Rows<[u32; 4]>, Vocabulary, u32)> {
-    let (mut rows, mut texts, mut items) = (Ragged::default(), Interner::default(), CLASSES);
-    let always = [Replacement::Keep, Replacement::Delete];
-    let count = |word: usize, name: &str| counts[word].get(name).copied().unwrap_or(0);
-    let totals: Vec<f32> = counts.iter().map(|own| own.values().sum::<u32>().max(1) as f32).collect();
-    let class = |word: usize, option: usize| 2 * usize::from(is_fragment[word]) + option;
-    let mut masses = [0.0; CLASSES as usize];
-    for (word, (option, own)) in
-        (0..counts.len()).flat_map(|word| always.iter().enumerate().map(move |own| (word, own)))
-    {
-        masses[class(word, option)] += if count(word, own.name()) < 2 { totals[word] } else { 0.0 };
-    }
-    for (word, seen) in counts.iter().enumerate() {
-        let others = seen
-            .iter()
-            .filter(|own| *own.1 >= 2 && matches!(Replacement::named(own.0), Replacement::Text(_)));
-        for (option, name) in
-            always.iter().map(Replacement::name).chain(others.map(|own| &**own.0)).enumerate()
-        {
-            let (item, within) = if count(word, name) < 2 {
-                (class(word, option) as u32, log10(totals[word] / masses[class(word, option)]))
-            } else {
-                items += 1;
-                (items - 1, 0.0)
-            };
-            let share = if item < CLASSES { 0.0 } else { count(word, name) as f32 / totals[word] };
-            let text = if option < 2 { UNKNOWN } else { texts.intern(name.as_bytes())? };
-            rows.items.push([text, item, within.to_bits(), share.to_bits()]);
-        }
-        rows.close();
-    }
-    Ok((Rows::new(rows)?, texts.finish_in_order(), items))
-}
-
-/// The replacements of a word.
-#[inline]
-fn row<'a>(allowed: &'a Rows<[u32; 4]>, word: &Word) -> &'a [[u32; 4]] {
-    const PLAIN: [[u32; 4]; 2] = [[0; 4], [0, 1, 0, 0]];
-    let own =
-        allowed
-            .get(if word.entry.id == UNKNOWN && word.is_fragment() { FRAGMENT } else { word.entry.id }
-                as usize);
-    if own.len() < 2 { &PLAIN } else { own }
-}
-
-/// The place of a replacement among a word's.
-fn place(row: &[[u32; 4]], texts: &Vocabulary, replacement: &Replacement) -> Option<usize> {
-    match replacement {
-        Replacement::Keep => Some(0),
-        Replacement::Delete => Some(1),
-        Replacement::Text(text) => Some(2 + row[2..].iter().position(|own| texts.word(own[0]) == text)?),
-    }
-}
-
-fn items(allowed: &Rows<[u32; 4]>, texts: &Vocabulary, example: &Example) -> Vec<u32> {
-    let item = |(word, replacement)| {
-        row(allowed, word)[place(row(allowed, word), texts, replacement).unwrap_or(0)][1]
-    };
-    example.spoken.iter().zip(&example.replacements).map(item).collect()
-}
-
-impl Wording {
+impl WordingModel {
     const KIND: &str = "wording";
 
-    /// Gives the model without its CRF, and what to train that on if it needs one.
+    /// Trains all but the CRF, and collects the CRF's training data if there are enough deletions. The caller
+    /// trains the CRF, side by side with that of the format pass.
     pub fn prepare(
-        pairs: &[Pair],
+        pairs: &[AlignedPair],
         dictionary: &Dictionary,
         options: &EditorOptions,
         job: &Job,
-    ) -> Result<(Self, Option<Lessons>)> {
-        let (mut counts, mut is_fragment) =
-            (vec![BTreeMap::new(); dictionary.size()], vec![false; dictionary.size()]);
-        let (mut deleted, mut total) = (0, 0);
-        is_fragment[FRAGMENT as usize] = true;
+    ) -> Result<(Self, Option<CrfTrainer>)> {
+        let mut counts = vec![ReplacementCounts::new(); dictionary.size()];
+        let mut is_fragment = vec![false; dictionary.size()];
+        is_fragment[UNKNOWN_FRAGMENT as usize] = true;
+        let mut word_count = 0;
+        let mut deleted_count = 0;
         job.begin("counting replacements", 2 * pairs.len());
-        each_example(
+        for_each_example(
             pairs,
             job,
-            |example| dictionary.annotate(example, false),
+            |example| dictionary.annotate(example, LoneWords::Known),
             |example| {
                 for (word, replacement) in example.spoken.iter().zip(&example.replacements) {
                     is_fragment[word.entry.id as usize] = word.is_fragment();
-                    (deleted, total) =
-                        (deleted + usize::from(*replacement == Replacement::Delete), total + 1);
-                    tally(&mut counts[word.entry.id as usize], word, replacement);
+                    word_count += 1;
+                    deleted_count += usize::from(*replacement == Replacement::Delete);
+                    count_replacement(&mut counts[word.entry.id as usize], word, replacement);
                 }
                 Ok(())
             },
         )?;
-        let (allowed, texts, size) = allowed(&counts, &is_fragment)?;
-        let mut lessons = None;
-        if deleted as f32 >= REPAIRS * total as f32 {
-            let sieve = Sieve::new(total);
-            let count = |example| {
-                let Example { spoken, .. } = dictionary.annotate(example, true);
-                Features::new(&spoken).repairs(0..spoken.len() - 1, &mut &sieve);
+        let (allowed, item_count) = ReplacementTable::new(&counts, &is_fragment)?;
+
+        let mut crf_trainer = None;
+        if deleted_count as f32 >= MIN_DELETED_SHARE_FOR_CRF * word_count as f32 {
+            let filter = SingletonFilter::new(word_count);
+            let count_features = |example| {
+                let Example { spoken, .. } = dictionary.annotate(example, LoneWords::AsUnknown);
+                Features::new(&spoken).for_repairs(0..spoken.len() - 1, &mut &filter);
             };
             job.begin("finding repairs", 2 * pairs.len());
-            each_example(pairs, job, count, |()| Ok(()))?;
-            lessons = Some(Lessons::new(&LABELS, sieve));
+            for_each_example(pairs, job, count_features, |()| Ok(()))?;
+            crf_trainer = Some(CrfTrainer::new(&RepairLabel::NAMES, filter));
         }
+
         let mut documents = Ragged::default();
-        each_example(
+        for_each_example(
             pairs,
             job,
-            |example| dictionary.annotate(example, true),
+            |example| dictionary.annotate(example, LoneWords::AsUnknown),
             |example| {
-                documents.push(items(&allowed, &texts, &example));
-                let Some(lessons) = &mut lessons else { return Ok(()) };
+                documents.push(allowed.items(&example));
+                let Some(trainer) = &mut crf_trainer else { return Ok(()) };
                 let features = Features::new(&example.spoken);
-                lessons.teach(&labels(&example), |range, sink| features.repairs(range, sink))
+                trainer
+                    .add_document(&repair_labels(&example), |range, sink| features.for_repairs(range, sink))
             },
         )?;
-        let weights = if lessons.is_some() { WEIGHTS } else { ALONE };
-        let pass = Pass::train(&documents, size as usize, options.order, weights, job)?;
-        Ok((Self { allowed, texts, pass, crf: None }, lessons))
+        let weights = if crf_trainer.is_some() { DEFAULT_WEIGHTS } else { WEIGHTS_WITHOUT_CRF };
+        let pass = PassModel::train(&documents, item_count as usize, options.order, weights, job)?;
+        Ok((Self { allowed, pass, crf: None }, crf_trainer))
     }
 
-    /// What the n-gram model sees of an example.
+    /// The items that the n-gram model sees in `example`.
     pub fn items(&self, example: &Example) -> Vec<u32> {
-        items(&self.allowed, &self.texts, example)
+        self.allowed.items(example)
     }
 
-    /// Of a speaker's `habits`, those that are the rule with this speaker and not with the others: by the hash of
-    /// the word, the replacement and its log10 odds.
-    pub fn exceptions(&self, habits: &Habits, dictionary: &Dictionary) -> HashMap<u64, (String, f32)> {
-        let exception = |(word, counts): (&String, &BTreeMap<String, u32>)| {
-            let (total, (name, &count)) =
-                (counts.values().map(|&own| own as f32).sum::<f32>(), counts.iter().max_by_key(|own| own.1)?);
-            let (row, replacement) =
-                (self.allowed.get(dictionary.get(word).id as usize), Replacement::named(name));
-            let place = if row.len() < 2 { None } else { place(row, &self.texts, &replacement) };
-            let usual = place.map_or(0.0, |place| f32::from_bits(row[place][3]));
-            let odds = count as f32 / (total - count as f32 + 1.0);
-            (replacement != Replacement::Keep && count >= 2 && odds > 1.0 && usual < 0.25)
-                .then(|| (crf::hash_part(word), (name.clone(), log10(odds))))
-        };
-        habits.iter().filter_map(exception).collect()
-    }
-
-    /// Replaces `lattice` with the choices for `words`. The second of a choice's `what` is its place among the
-    /// word's replacements, or [`NONE`] for an exception.
-    pub fn lattice(
+    /// Finds, in a speaker's `counts` for each word, the replacements that the speaker makes more often than
+    /// not and the others less than a quarter of the time.
+    pub fn speaker_replacements(
         &self,
-        words: &[Word],
-        decoder: Option<&mut Decoder>,
-        exceptions: &HashMap<u64, (String, f32)>,
+        counts: &BTreeMap<String, ReplacementCounts>,
+        dictionary: &Dictionary,
+    ) -> SpeakerReplacements {
+        let of_word = |(word, counts): (&String, &ReplacementCounts)| {
+            let total = counts.values().map(|&count| count as f32).sum::<f32>();
+            let (name, &count) = counts.iter().max_by_key(|&(_, count)| count)?;
+            let replacement = Replacement::from_name(name);
+            let row = self.allowed.rows.get(dictionary.get(word).id as usize);
+            let index =
+                if row.len() < FIRST_SUBSTITUTION { None } else { self.allowed.index_in(row, &replacement) };
+            let background_share = index.map_or(0.0, |index| row[index].share);
+            let odds = count as f32 / (total - count as f32 + 1.0);
+            (replacement != Replacement::Keep
+                && count >= MIN_PAIR_COUNT
+                && odds > 1.0
+                && background_share < 0.25)
+                .then(|| {
+                    (crf::hash_part(word), SpeakerReplacement { name: name.clone(), log_odds: log10(odds) })
+                })
+        };
+        counts.iter().filter_map(of_word).collect()
+    }
+
+    /// Fills `lattice` with the candidates for the `spoken` words. A candidate's `index` is into its word's
+    /// allowed replacements, or is [`NONE`] for the speaker's replacement.
+    pub fn build_lattice(
+        &self,
+        spoken: &[Word],
+        crf_decoder: Option<&mut Decoder>,
+        speaker_replacements: &SpeakerReplacements,
         deletion_cost: f32,
         lattice: &mut Lattice,
     ) {
-        let len = words.len() - 1;
-        let trellis = decoder.zip(self.crf.as_ref()).map(|(decoder, crf)| {
-            let features = Features::new(words);
-            let trellis = decoder.score(len, |sink| features.repairs(0..len, sink));
+        let word_count = spoken.len() - 1;
+        let trellis = crf_decoder.zip(self.crf.as_ref()).map(|(decoder, crf)| {
+            let features = Features::new(spoken);
+            let trellis = decoder.score(word_count, |sink| features.for_repairs(0..word_count, sink));
+            // This runs forward-backward, after which the trellis has its marginals.
             trellis.log_total(crf.chain());
             &*trellis
         });
         lattice.clear();
-        for (at, word) in words[..len].iter().enumerate() {
-            let (row, from) = (row(&self.allowed, word), at as u32);
-            let choice = |place: usize, posterior: f32| {
-                let [_, item, within, _] = row[place];
-                let (counts, text) = (
-                    [f32::from(place == 1), f32::from(place > 1)],
-                    if place == 1 { DELETED } else { place as u32 },
-                );
-                let posterior = if posterior < 1.0 { log10(posterior.max(1e-9)) } else { 0.0 };
-                Choice {
-                    items: [NONE, item],
-                    within: f32::from_bits(within),
-                    posterior,
-                    counts,
-                    text,
-                    what: [0, place as u32],
-                    ..Choice::default()
-                }
+        for (position, word) in spoken[..word_count].iter().enumerate() {
+            let row = self.allowed.row(word);
+            let candidate = |index: usize, posterior: f32| Candidate {
+                label_item: NONE,
+                word_item: row[index].item,
+                in_class_log_prob: row[index].in_class_log_prob,
+                crf_log_posterior: if posterior < 1.0 { log10(posterior.max(1e-9)) } else { 0.0 },
+                edits: f32::from(index == DELETE),
+                rewritten_words: f32::from(index >= FIRST_SUBSTITUTION),
+                text_key: if index == DELETE { DELETED } else { index as u32 },
+                index: index as u32,
+                number: NONE,
+                ..Candidate::default()
             };
+            let from = position as u32;
             let mut push = |label| lattice.push(Arc { from, to: from + 1, label });
-            let share = |place: usize| f32::from_bits(row[place][3]);
-            let deleted = trellis.map(|own| own.marginals(at).iter().skip(KEPT).sum::<f32>());
-            let deleted = deleted.filter(|own| !own.is_nan());
-            let kept = 1.0 - deleted.unwrap_or(0.0);
+            let deleted_posterior = trellis
+                .map(|trellis| {
+                    trellis.marginals(position).iter().skip(RepairLabel::FIRST_DELETED).sum::<f32>()
+                })
+                .filter(|posterior| !posterior.is_nan());
+            let kept_posterior = 1.0 - deleted_posterior.unwrap_or(0.0);
 
-            if kept * deletion_cost.max(1.0) >= LEAST || !is_expendable(words, at) {
-                push(choice(0, kept));
+            // The threshold falls for the decision whose errors cost less.
+            if kept_posterior * deletion_cost.max(1.0) >= MIN_PROBABILITY || !may_delete(spoken, position) {
+                push(candidate(KEEP, kept_posterior));
             }
-            if deleted.map_or(share(1) >= 0.1 * LEAST, |own| own >= LEAST * deletion_cost.min(1.0))
-                && is_expendable(words, at)
+            let is_deletion_likely = match deleted_posterior {
+                Some(posterior) => posterior >= MIN_PROBABILITY * deletion_cost.min(1.0),
+                None => row[DELETE].share >= 0.1 * MIN_PROBABILITY,
+            };
+            if is_deletion_likely && may_delete(spoken, position) {
+                push(candidate(DELETE, deleted_posterior.unwrap_or(1.0)));
+            }
+            for index in (FIRST_SUBSTITUTION..row.len()).filter(|&index| row[index].share >= MIN_PROBABILITY)
             {
-                push(choice(1, deleted.unwrap_or(1.0)));
+                push(candidate(index, kept_posterior));
             }
-            (2..row.len()).filter(|&place| share(place) >= LEAST).for_each(|place| push(choice(place, kept)));
-            if let Some((name, odds)) = exceptions.get(&word.hash).filter(|_| !is_value(words, at)) {
-                let text = if name.is_empty() { DELETED } else { DELETED - 1 };
-                push(Choice { bonus: *odds, text, what: [0, NONE], ..choice(0, kept) });
+            // The speaker's replacement has no item, so it is scored as keeping the word, plus its log odds.
+            if let Some(SpeakerReplacement { name, log_odds }) = speaker_replacements.get(&word.hash)
+                && !is_part_of_value(spoken, position)
+            {
+                let text_key = if name.is_empty() { DELETED } else { DELETED - 1 };
+                push(Candidate {
+                    bonus: *log_odds,
+                    text_key,
+                    index: NONE,
+                    ..candidate(KEEP, kept_posterior)
+                });
             }
         }
     }
 
-    /// What a choice for `word` stands for.
+    /// The replacement that a candidate for `word` stands for.
     #[inline]
     pub fn replacement<'a>(
         &'a self,
         word: &Word,
-        choice: &Choice,
-        exceptions: &'a HashMap<u64, (String, f32)>,
+        candidate: &Candidate,
+        speaker_replacements: &'a SpeakerReplacements,
     ) -> Replacement<'a> {
-        match choice.what[1] {
-            0 => Replacement::Keep,
-            1 => Replacement::Delete,
-            NONE => Replacement::named(&exceptions[&word.hash].0),
-            place => Replacement::Text(self.texts.word(row(&self.allowed, word)[place as usize][0]).into()),
+        match candidate.index as usize {
+            KEEP => Replacement::Keep,
+            DELETE => Replacement::Delete,
+            _ if candidate.index == NONE => Replacement::from_name(&speaker_replacements[&word.hash].name),
+            index => Replacement::Text(self.allowed.texts.word(self.allowed.row(word)[index].text).into()),
         }
     }
 
     pub fn read(file: &ModelFile) -> Result<Self> {
         let Description { has_crf, .. } = file.description_of(Self::KIND)?;
         Ok(Self {
-            allowed: Rows::read("allowed", file)?,
-            texts: Vocabulary::read_as("texts", file)?,
-            pass: Pass::read(&file.part("pass")?)?,
+            allowed: ReplacementTable {
+                rows: Rows::read("allowed", file)?,
+                texts: Vocabulary::read_as("texts", file)?,
+            },
+            pass: PassModel::read(&file.part("pass")?)?,
             crf: has_crf.then(|| crf::Model::read(&file.part("crf")?).map(Shared::new)).transpose()?,
         })
     }
 }
 
-impl Stored for Wording {
+impl Stored for WordingModel {
     fn contents(&self) -> Contents<'_> {
-        let parameters = self.pass.parameters() + self.crf.as_ref().map_or(0, |own| own.parameters());
+        let parameters = self.pass.parameters() + self.crf.as_ref().map_or(0, |crf| crf.parameters());
         let mut contents =
             Contents::new(Self::KIND, &Description { has_crf: self.crf.is_some(), parameters });
-        self.allowed.write("allowed", &mut contents);
-        self.texts.write_as("texts", &mut contents);
+        self.allowed.rows.write("allowed", &mut contents);
+        self.allowed.texts.write_as("texts", &mut contents);
         contents.add_part("pass", self.pass.contents());
-        self.crf.iter().for_each(|own| contents.add_part("crf", own.contents()));
+        if let Some(crf) = &self.crf {
+            contents.add_part("crf", crf.contents());
+        }
         contents
     }
 }

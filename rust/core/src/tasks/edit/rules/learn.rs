@@ -1,25 +1,30 @@
-//! Transformation-based learning (Brill 1995), many rules a round (Bisani et al. 2008).
+//! Transformation-based learning (Brill 1995), with many rules in each round (Bisani et al. 2008).
 //!
-//! Each error proposes, for each template, the rule that would mend it. A rule's gain is the errors that it mends less
-//! those that it causes. A round takes rules by falling gain, each judged again on the words that no earlier one of the
-//! round has taken. The gain that a rule needs halves from round to round.
+//! Each error proposes, for each template, the rule that would mend it. A rule's *gain* is the errors that it
+//! mends less the errors that it causes. A round takes rules by falling gain, and scores each again on the
+//! instances that no earlier rule of the round has changed. The gain that a rule needs halves from round to
+//! round.
 
 use std::cmp::Reverse;
 
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::list::{Field, List, Round, Rule, Template, Unit, field, hashed, key};
+use super::instances::GoldTag;
+use super::list::{
+    Condition, Effects, Field, Fields, HashedFields, Round, Rule, RuleList, Template, context_key, field_at,
+    hash_field,
+};
 use crate::Result;
 use crate::base::runtime::Job;
 use Field::{Kind, Repair, Tag, Word};
 
-/// The rounds at the least gain.
-const LAST_ROUNDS: usize = 2;
-/// A rule of the first round must gain one word in so many.
-const FIRST_SHARE: usize = 4000;
-/// The units between documents.
-const APART: usize = 2;
+/// A rule of the first round must gain one for each this many instances.
+const INSTANCES_PER_INITIAL_GAIN: usize = 4000;
+/// The number of rounds once the threshold has fallen to the minimum gain.
+const FINAL_ROUNDS: usize = 2;
+/// Empty instances separate the documents, as far as a template reaches.
+const DOCUMENT_PADDING: usize = 2;
 
 #[rustfmt::skip]
 const TEMPLATES: [&Template; 25] = [
@@ -32,143 +37,187 @@ const TEMPLATES: [&Template; 25] = [
     &[(-2, Word), (-1, Word), (0, Word), (1, Word)],
 ];
 
-/// Documents with the tags that they have and those that they should have.
+/// The instances of one pass, with their current tags and their right tags.
 #[derive(Default)]
-pub struct Course {
-    units: Vec<Unit>,
-    /// Zero where any tag will do.
-    wanted: Vec<u64>,
-    /// Whether a rule for this must name the word.
-    specific: Vec<bool>,
-    names: HashMap<u64, String>,
+pub struct TaggedCorpus {
+    instances: Vec<HashedFields>,
+    /// The hash of each instance's right tag, or zero where any tag will do.
+    gold_tags: Vec<u64>,
+    /// Each instance's [`GoldTag::is_lexical`].
+    is_lexical: Vec<bool>,
+    /// The text of every value and tag, by its hash.
+    texts: HashMap<u64, String>,
 }
 
-/// A rule on its way.
-struct Candidate {
+/// A rule that a round may take.
+struct CandidateRule {
     template: usize,
-    to: u64,
+    new_tag: u64,
     gain: i64,
-    places: Vec<u32>,
+    /// The instances that the rule matches.
+    positions: Vec<u32>,
 }
 
-impl Course {
-    /// Adds a word: its fields, and its right tag if it has one, with whether only a rule for this word may give that.
-    pub fn push(&mut self, fields: [&str; 4], wanted: &str, specific: bool) {
-        let mut name = |value: &str| {
-            self.names.entry(hashed(value)).or_insert_with(|| value.into());
-            hashed(value)
+impl TaggedCorpus {
+    pub fn push(&mut self, fields: Fields<&str>, gold: &GoldTag) {
+        let mut intern = |value: &str| {
+            let hash = hash_field(value);
+            self.texts.entry(hash).or_insert_with(|| value.into());
+            hash
         };
-        let (unit, wanted) = (fields.map(&mut name), name(wanted));
-        self.units.push(unit);
-        self.wanted.push(wanted);
-        self.specific.push(specific);
+        self.instances.push(fields.map(&mut intern));
+        self.gold_tags.push(intern(&gold.tag));
+        self.is_lexical.push(gold.is_lexical);
     }
 
-    /// Ends a document.
-    pub fn close(&mut self) {
-        (0..APART).for_each(|_| self.push([""; 4], "", false));
+    pub fn end_document(&mut self) {
+        (0..DOCUMENT_PADDING).for_each(|_| self.push(Fields::default(), &GoldTag::default()));
     }
 
-    fn is_wrong(&self, at: usize) -> bool {
-        self.wanted[at] != 0 && self.wanted[at] != self.units[at][Tag as usize]
+    fn tag(&self, position: usize) -> u64 {
+        self.instances[position][Tag as usize]
     }
 
-    /// Changes the tags as a round of rules says.
+    /// The positions of the instances whose tag is wrong.
+    fn errors(&self) -> impl Iterator<Item = usize> {
+        (0..self.instances.len()).filter(|&position| {
+            self.gold_tags[position] != 0 && self.gold_tags[position] != self.tag(position)
+        })
+    }
+
+    /// The share of the instances whose tag is right.
+    pub fn accuracy(&self) -> f32 {
+        1.0 - self.errors().count() as f32
+            / self.gold_tags.iter().filter(|&&tag| tag != 0).count().max(1) as f32
+    }
+
+    /// Changes the tags by a round of rules.
     pub fn apply(&mut self, round: &Round) {
-        round.apply(&mut self.units, |_, rule| {
-            _ = self.names.entry(hashed(&rule.to)).or_insert_with(|| rule.to.clone());
+        round.apply(&mut self.instances, |_, rule| {
+            self.texts.entry(hash_field(&rule.to)).or_insert_with(|| rule.to.clone());
         });
     }
 
-    pub fn errors(&self) -> usize {
-        (0..self.units.len()).filter(|&at| self.is_wrong(at)).count()
+    /// Applies `list` to this held-out corpus, and cuts the list after the last round that leaves the fewest
+    /// errors. Returns the accuracy after that round.
+    pub fn stop_early(&mut self, list: &mut RuleList) -> f32 {
+        let mut best_round_count = 0;
+        let mut best_errors = self.errors().count();
+        let mut best_accuracy = self.accuracy();
+        for (round_count, round) in (1..).zip(&list.rounds) {
+            self.apply(round);
+            let errors = self.errors().count();
+            if errors <= best_errors {
+                best_round_count = round_count;
+                best_errors = errors;
+                best_accuracy = self.accuracy();
+            }
+        }
+        list.rounds.truncate(best_round_count);
+        best_accuracy
     }
 
-    /// The share of the words whose tag is right.
-    pub fn accuracy(&self) -> f32 {
-        1.0 - self.errors() as f32 / self.wanted.iter().filter(|&&own| own != 0).count().max(1) as f32
-    }
-
-    /// Rules that gain at least `least` each.
-    pub fn learn(&mut self, least: usize, job: &Job) -> Result<List> {
-        let halved = std::iter::successors(Some(self.units.len() / FIRST_SHARE), |gain| Some(gain / 2));
+    /// Learns and applies rules that gain at least `min_gain` each.
+    pub fn learn(&mut self, min_gain: usize, job: &Job) -> Result<RuleList> {
+        let initial_gain = self.instances.len() / INSTANCES_PER_INITIAL_GAIN;
+        let halving = std::iter::successors(Some(initial_gain), |gain| Some(gain / 2));
         let mut rounds = Vec::new();
-        for needed in halved.take_while(|&gain| gain > least).chain([least; LAST_ROUNDS]) {
-            let rules = self.round(needed as i64, job)?;
+        for threshold in halving.take_while(|&gain| gain > min_gain).chain([min_gain; FINAL_ROUNDS]) {
+            let rules = self.learn_round(threshold as i64, job)?;
             rounds.extend((!rules.is_empty()).then(|| Round::new(rules)));
         }
-        Ok(List { rounds })
+        Ok(RuleList { rounds })
     }
 
-    fn round(&mut self, needed: i64, job: &Job) -> Result<Vec<Rule>> {
-        let errors: Vec<usize> = (0..self.units.len()).filter(|&at| self.is_wrong(at)).collect();
-        let propose = |template| job.check().map(|()| self.candidates(template, &errors, needed));
-        let proposed: Vec<Vec<Candidate>> =
+    /// Learns and applies one round of rules that gain at least `threshold` each.
+    fn learn_round(&mut self, threshold: i64, job: &Job) -> Result<Vec<Rule>> {
+        let errors: Vec<usize> = self.errors().collect();
+        let propose = |template| job.check().map(|()| self.candidates(template, &errors, threshold));
+        let by_template: Vec<Vec<CandidateRule>> =
             (0..TEMPLATES.len()).into_par_iter().map(propose).collect::<Result<_>>()?;
-        let mut candidates: Vec<Candidate> = proposed.into_iter().flatten().collect();
-        candidates.sort_unstable_by_key(|own| (Reverse(own.gain), own.template, own.places[0]));
-        let (mut rules, mut changes) = (Vec::new(), vec![0; self.units.len()]);
-        for Candidate { template, to, mut places, .. } in candidates {
-            places.retain(|&at| changes[at as usize] == 0);
-            let [mended, caused] = self.effects(&places, to);
-            if i64::from(mended) - i64::from(caused) >= needed {
-                places.iter().for_each(|&at| changes[at as usize] = to);
-                let name = |own| {
-                    self.names.get(&field(&self.units, places[0] as usize, own)).cloned().unwrap_or_default()
+        let mut candidates: Vec<CandidateRule> = by_template.into_iter().flatten().collect();
+        candidates.sort_unstable_by_key(|rule| (Reverse(rule.gain), rule.template, rule.positions[0]));
+        let mut rules = Vec::new();
+        // Zero marks an instance that no rule of this round has changed.
+        let mut new_tags = vec![0; self.instances.len()];
+        for CandidateRule { template, new_tag, mut positions, .. } in candidates {
+            positions.retain(|&position| new_tags[position as usize] == 0);
+            let effects = self.effects(&positions, new_tag);
+            if effects.gain() >= threshold {
+                positions.iter().for_each(|&position| new_tags[position as usize] = new_tag);
+                let value = |offset, field| {
+                    let hash = field_at(&self.instances, positions[0] as usize, offset, field);
+                    self.texts.get(&hash).cloned().unwrap_or_default()
                 };
-                let when = TEMPLATES[template].iter().map(|&own| (own.0, own.1, name(own))).collect();
+                let condition =
+                    |&(offset, field): &(i8, Field)| Condition { offset, field, value: value(offset, field) };
+                let conditions = TEMPLATES[template].iter().map(condition).collect();
                 rules.push(Rule {
-                    when,
-                    from: name((0, Tag)),
-                    to: self.names[&to].clone(),
-                    counts: [places.len() as u32, mended, caused],
+                    conditions,
+                    from: value(0, Tag),
+                    to: self.texts[&new_tag].clone(),
+                    effects,
                 });
             }
         }
-        self.units
-            .iter_mut()
-            .zip(changes)
-            .filter(|own| own.1 != 0)
-            .for_each(|(unit, to)| unit[Tag as usize] = to);
+        for (instance, new_tag) in self.instances.iter_mut().zip(new_tags).filter(|&(_, tag)| tag != 0) {
+            instance[Tag as usize] = new_tag;
+        }
         Ok(rules)
     }
 
-    /// How many errors it would mend, and how many it would cause, to give these words the tag `to`.
-    fn effects(&self, places: &[u32], to: u64) -> [u32; 2] {
-        let count = |tag: &dyn Fn(usize) -> u64| {
-            places.iter().filter(|&&at| self.wanted[at as usize] == tag(at as usize)).count() as u32
-        };
-        [count(&|_| to), count(&|at| self.units[at][Tag as usize])]
+    /// The effects of giving `new_tag` to the instances at `positions`.
+    fn effects(&self, positions: &[u32], new_tag: u64) -> Effects {
+        let mut effects = Effects { changed: positions.len() as u32, mended: 0, caused: 0 };
+        for &position in positions {
+            let gold_tag = self.gold_tags[position as usize];
+            effects.mended += u32::from(gold_tag == new_tag);
+            effects.caused += u32::from(gold_tag == self.tag(position as usize));
+        }
+        effects
     }
 
-    /// For each context that a template sees, the rule that mends most, if it gains enough.
-    fn candidates(&self, template: usize, errors: &[usize], needed: i64) -> Vec<Candidate> {
+    /// For each context of one template, the rule that mends the most `errors`, if its gain reaches
+    /// `threshold`.
+    fn candidates(&self, template: usize, errors: &[usize], threshold: i64) -> Vec<CandidateRule> {
+        #[derive(PartialEq, Eq, PartialOrd, Ord)]
+        struct Proposal {
+            context: u64,
+            tag: u64,
+        }
         let fields = TEMPLATES[template];
-        let proposing = errors.iter().filter(|&&at| !self.specific[at] || fields.contains(&(0, Word)));
-        let mut proposals: Vec<(u64, u64)> =
-            proposing.map(|&at| (key(fields, &self.units, at), self.wanted[at])).collect();
+        let context = |position: usize| context_key(fields, &self.instances, position);
+        let mut proposals: Vec<Proposal> = errors
+            .iter()
+            .filter(|&&position| !self.is_lexical[position] || fields.contains(&(0, Word)))
+            .map(|&position| Proposal { context: context(position), tag: self.gold_tags[position] })
+            .collect();
         proposals.sort_unstable();
-        let mut found = HashMap::default();
-        for rivals in proposals.chunk_by(|a, b| a.0 == b.0) {
-            if let Some(best) = rivals
-                .chunk_by(|a, b| a == b)
-                .max_by_key(|own| own.len())
-                .filter(|own| own.len() as i64 >= needed)
+        let mut by_context = HashMap::default();
+        for rivals in proposals.chunk_by(|a, b| a.context == b.context) {
+            if let Some(commonest) = rivals.chunk_by(|a, b| a == b).max_by_key(|same| same.len())
+                && commonest.len() as i64 >= threshold
             {
-                found.insert(best[0].0, Candidate { template, to: best[0].1, gain: 0, places: Vec::new() });
+                let Proposal { context, tag } = commonest[0];
+                by_context.insert(
+                    context,
+                    CandidateRule { template, new_tag: tag, gain: 0, positions: Vec::new() },
+                );
             }
         }
-        for at in 0..if found.is_empty() { 0 } else { self.units.len() } {
-            found
-                .get_mut(&key(fields, &self.units, at))
-                .into_iter()
-                .for_each(|own| own.places.push(at as u32));
+        if by_context.is_empty() {
+            return Vec::new();
         }
-        let judged = found.into_values().map(|own| {
-            let [mended, caused] = self.effects(&own.places, own.to);
-            Candidate { gain: i64::from(mended) - i64::from(caused), ..own }
-        });
-        judged.filter(|own| own.gain >= needed).collect()
+        for position in 0..self.instances.len() {
+            if let Some(rule) = by_context.get_mut(&context(position)) {
+                rule.positions.push(position as u32);
+            }
+        }
+        let with_gain = |rule: CandidateRule| CandidateRule {
+            gain: self.effects(&rule.positions, rule.new_tag).gain(),
+            ..rule
+        };
+        by_context.into_values().map(with_gain).filter(|rule| rule.gain >= threshold).collect()
     }
 }
 
@@ -179,49 +228,64 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
+    /// Words with their right tags.
     type Document = Vec<(String, String)>;
 
-    fn course(documents: &[Document]) -> Course {
-        let mut course = Course::default();
-        for words in documents {
-            words.iter().for_each(|(word, tag)| course.push([word, "x", "", ""], tag, false));
-            course.close();
-        }
-        course
+    const INITIAL_TAG: &str = "x";
+
+    fn documents() -> impl Strategy<Value = Vec<Document>> {
+        prop::collection::vec(prop::collection::vec(("[abc]", "[xxyz]"), 0..12), 1..8)
     }
 
-    /// Reads each rule as it is written, on each document alone.
-    fn slowly(round: &Round, words: &Document, tags: &[String]) -> Vec<String> {
-        let value = |at: usize, own: Field| match own {
-            Word => words.get(at).map_or("", |word| &word.0),
-            Tag => tags.get(at).map_or("", |tag| tag),
+    fn corpus(documents: &[Document]) -> TaggedCorpus {
+        let mut corpus = TaggedCorpus::default();
+        for document in documents {
+            for (word, tag) in document {
+                corpus.push([word, INITIAL_TAG, "", ""], &GoldTag { tag: tag.clone(), is_lexical: false });
+            }
+            corpus.end_document();
+        }
+        corpus
+    }
+
+    /// Applies a round to one document by testing each rule as it is written.
+    fn apply_naively(round: &Round, document: &Document, tags: &[String]) -> Vec<String> {
+        let value_at = |position: usize, field: Field| match field {
+            Word => document.get(position).map_or("", |(word, _)| word),
+            Tag => tags.get(position).map_or("", |tag| tag),
             _ => "",
         };
-        let fits = |rule: &Rule, at: usize| {
-            rule.from == tags[at]
-                && rule.when.iter().all(|own| value(at.wrapping_add_signed(own.0.into()), own.1) == own.2)
+        let new_tag = |position: usize| {
+            let holds = |condition: &Condition| {
+                value_at(position.wrapping_add_signed(condition.offset.into()), condition.field)
+                    == condition.value
+            };
+            let matches = |rule: &&Rule| rule.from == tags[position] && rule.conditions.iter().all(holds);
+            round.rules.iter().find(matches).map_or(&tags[position], |rule| &rule.to).clone()
         };
-        (0..tags.len())
-            .map(|at| {
-                round.rules.iter().find(|rule| fits(rule, at)).map_or(&tags[at], |rule| &rule.to).clone()
-            })
-            .collect()
+        (0..tags.len()).map(new_tag).collect()
     }
 
     proptest! {
-            #![proptest_config(seeded(100))]
+        #![proptest_config(seeded(100))]
 
-            #[test]
-            fn rules_gain_what_they_claim(documents in prop::collection::vec(prop::collection::vec(("[abc]", "[xxyz]"), 0..12), 1..8)) {
-                let list = course(&documents).learn(2, &Job::default()).unwrap();
-                let (mut fast, mut tags) = (course(&documents), documents.iter().map(|own| vec!["x".to_owned(); own.len()]).collect::<Vec<_>>());
-                for round in &list.rounds {
-                    let expected = round.rules.iter().fold(fast.errors() as u32, |errors, rule| errors + rule.counts[2] - rule.counts[1]) as usize;
-                    tags = documents.iter().zip(&tags).map(|(words, tags)| slowly(round, words, tags)).collect();
-                    let errors = documents.iter().flatten().zip(tags.iter().flatten()).filter(|(word, tag)| word.1 != **tag).count();
-                    fast.apply(round);
-    prop_assert_eq!((errors, fast.errors()), (expected, expected));
+        #[test]
+        fn rules_gain_what_they_claim(documents in documents()) {
+            let list = corpus(&documents).learn(2, &Job::default()).unwrap();
+            let mut fast = corpus(&documents);
+            let mut tags: Vec<_> =
+                documents.iter().map(|document| vec![INITIAL_TAG.to_owned(); document.len()]).collect();
+            for round in &list.rounds {
+                let gain: i64 = round.rules.iter().map(|rule| rule.effects.gain()).sum();
+                let expected = fast.errors().count() - gain as usize;
+                for (document, tags) in documents.iter().zip(&mut tags) {
+                    *tags = apply_naively(round, document, tags);
                 }
+                let tagged = documents.iter().flatten().zip(tags.iter().flatten());
+                let errors = tagged.filter(|((_, gold), tag)| gold != *tag).count();
+                fast.apply(round);
+                prop_assert_eq!((errors, fast.errors().count()), (expected, expected));
             }
         }
+    }
 }

@@ -1,219 +1,236 @@
-//! Editing by transformation-based rules, in the same two passes as the joint model.
+//! Editing by transformation-based rules (Bisani et al. 2008), in the same two passes as the joint model.
 //!
-//! A rule changes the tag of one word and leaves the word in its place, so the pairs are aligned only once.
+//! Each word starts with a *tag* that leaves it as it is, and rules change the tags. Unlike the paper's
+//! rules, these leave every word in its place, so the pairs are aligned only once.
+//!
+//! `instances.rs` defines what the rules of each pass see and what their tags mean, `list.rs` applies rules,
+//! `learn.rs` learns them, and `describe.rs` puts them into words.
 
+mod describe;
+mod instances;
 mod learn;
 mod list;
-mod show;
-mod units;
 
 use std::borrow::Cow;
 
-pub use list::List;
 use serde::{Deserialize, Serialize};
-pub use show::{Shown, show};
 
-use super::align::{Pair, each_example};
-use super::dictionary::Dictionary;
+pub use describe::{RuleDescription, describe};
+pub use list::RuleList;
+
+use super::align::{AlignedPair, for_each_example};
+use super::characters::Case;
+use super::dictionary::{Dictionary, LoneWords};
 use super::english::Reading;
-use super::guards::{is_expendable, is_value};
-use super::labels::Style;
-use super::letters::Case;
-use super::render::Piece;
-use super::spoken::{Replacement, Word};
+use super::guards::{is_part_of_value, may_delete};
+use super::render::{Confidence, Segment};
+use super::style::Style;
+use super::words::{Replacement, Word};
+use super::{Pass, PerPass};
 use crate::Result;
 use crate::base::runtime::Job;
-use learn::Course;
-use list::{Field, Rule, Unit, hashed};
-use units::Seen;
+use instances::{FormCount, FormatTag, Instance, Spelling};
+use learn::TaggedCorpus;
+use list::{Field, HashedFields, Rule, hash_field};
 
-/// The general rules.
+/// The general rules, which apply to every speaker.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Rules {
-    pub lists: [List; 2],
-    /// For each form of a number, the share of its chances that it took.
-    rates: Vec<f32>,
-    /// For each pass, the share of right tags, which is the confidence in a word that no rule changed.
-    accuracy: [f32; 2],
+pub struct RuleModel {
+    pub lists: PerPass<RuleList>,
+    /// For each form of a number, how often it was used, as a share of the times that it could have been.
+    #[serde(rename = "rates")]
+    form_rates: Vec<f32>,
+    /// The share of right tags, which serves as the confidence in a word that no rule changed.
+    accuracy: PerPass<f32>,
 }
 
-impl Rules {
-    /// With `held_out` pairs, it keeps only the rounds up to the fewest errors on them.
+impl RuleModel {
+    /// Learns the rules that gain at least `min_gain`. If there are `held_out` pairs, only the rounds up to
+    /// the fewest errors on them are kept.
     pub fn train(
-        pairs: &[Pair],
-        held_out: &[Pair],
+        pairs: &[AlignedPair],
+        held_out: &[AlignedPair],
         dictionary: &Dictionary,
         style: &Style,
-        least: usize,
+        min_gain: usize,
         job: &Job,
     ) -> Result<Self> {
-        let mut counts = vec![[0; 2]; style.forms.len()];
+        let mut form_counts = vec![FormCount::default(); style.number_forms.len()];
         job.begin("finding errors", 2 * pairs.len() + held_out.len());
-        each_example(
+        for_each_example(
             pairs,
             job,
             |example| example,
             |example| {
-                units::count_forms(&example, style, &mut counts);
+                instances::count_forms(&example, style, &mut form_counts);
                 Ok(())
             },
         )?;
-        let rates = counts.into_iter().map(|[used, offered]| used as f32 / offered.max(1) as f32).collect();
-        let mut rules = Self { lists: Default::default(), rates, accuracy: [1.0; 2] };
-        let (courses, tests) = (
-            rules.courses(pairs, dictionary, style, true, job)?,
-            rules.courses(held_out, dictionary, style, false, job)?,
-        );
+        let form_rates =
+            form_counts.iter().map(|count| count.used as f32 / count.possible.max(1) as f32).collect();
+        let mut model = Self { lists: PerPass::default(), form_rates, accuracy: PerPass::default() };
+        let mut training = model.tagged_corpora(pairs, dictionary, style, LoneWords::AsUnknown, job)?;
+        let mut validation = model.tagged_corpora(held_out, dictionary, style, LoneWords::Known, job)?;
         job.begin("learning rules", 0);
-        for (pass, (mut course, mut test)) in courses.into_iter().zip(tests).enumerate() {
-            let mut list = course.learn(least, job)?;
-            rules.accuracy[pass] = course.accuracy();
-            if !held_out.is_empty() {
-                let mut best = (test.errors(), 0, test.accuracy());
-                for (rounds, round) in (1..).zip(&list.rounds) {
-                    test.apply(round);
-                    let errors = test.errors();
-                    if errors <= best.0 {
-                        best = (errors, rounds, test.accuracy());
-                    }
-                }
-                let (_, rounds, accuracy) = best;
-                list.rounds.truncate(rounds);
-                rules.accuracy[pass] = accuracy;
-            }
-            rules.lists[pass] = list;
+        for pass in Pass::BOTH {
+            let mut corpus = std::mem::take(training.get_mut(pass));
+            let mut list = corpus.learn(min_gain, job)?;
+            *model.accuracy.get_mut(pass) = if held_out.is_empty() {
+                corpus.accuracy()
+            } else {
+                validation.get_mut(pass).stop_early(&mut list)
+            };
+            *model.lists.get_mut(pass) = list;
         }
-        Ok(rules)
+        Ok(model)
     }
 
-    fn courses(
+    pub fn rule_count(&self) -> usize {
+        self.lists.wording.rules().count() + self.lists.format.rules().count()
+    }
+
+    /// The instances of `pairs` for each pass, with their initial tags and their right tags.
+    fn tagged_corpora(
         &self,
-        pairs: &[Pair],
+        pairs: &[AlignedPair],
         dictionary: &Dictionary,
         style: &Style,
-        seem_new: bool,
+        lone_words: LoneWords,
         job: &Job,
-    ) -> Result<[Course; 2]> {
-        let mut courses = [Course::default(), Course::default()];
-        each_example(
+    ) -> Result<PerPass<TaggedCorpus>> {
+        let mut corpora = PerPass::<TaggedCorpus>::default();
+        for_each_example(
             pairs,
             job,
-            |example| dictionary.annotate(example, seem_new),
+            |example| dictionary.annotate(example, lone_words),
             |example| {
-                for unit in units::spoken(&example.spoken) {
-                    let (wanted, specific) = units::right_replacement(&example, &unit);
-                    courses[0].push(unit.values(), &wanted, specific);
+                for instance in instances::for_wording(&example.spoken) {
+                    corpora
+                        .wording
+                        .push(instance.values(), &instances::gold_replacement(&example, &instance));
                 }
-                for unit in units::written(&example.spoken, &example.words, style, &self.rates) {
-                    let (wanted, specific) = units::right_label(&example, style, &unit);
-                    courses[1].push(unit.values(), &wanted, specific);
+                for instance in
+                    instances::for_format(&example.spoken, &example.words, style, &self.form_rates)
+                {
+                    corpora
+                        .format
+                        .push(instance.values(), &instances::gold_label(&example, style, &instance));
                 }
-                courses.iter_mut().for_each(Course::close);
+                corpora.wording.end_document();
+                corpora.format.end_document();
                 Ok(())
             },
         )?;
-        Ok(courses)
+        Ok(corpora)
     }
 
-    /// Adds to a speaker's `own` rules those that mend what is still wrong in `pairs`.
-    pub fn extend(
+    /// Appends to `speaker_rules` the rules that mend what they and the general rules leave wrong in `pairs`.
+    pub fn extend_speaker_rules(
         &self,
-        own: &mut [List; 2],
-        pairs: &[Pair],
+        speaker_rules: &mut PerPass<RuleList>,
+        pairs: &[AlignedPair],
         dictionary: &Dictionary,
         style: &Style,
-        least: usize,
+        min_gain: usize,
         job: &Job,
     ) -> Result<()> {
-        for ((mut course, general), own) in
-            self.courses(pairs, dictionary, style, false, job)?.into_iter().zip(&self.lists).zip(own)
-        {
-            general.rounds.iter().chain(&own.rounds).for_each(|round| course.apply(round));
-            own.rounds.extend(course.learn(least, job)?.rounds);
+        let mut corpora = self.tagged_corpora(pairs, dictionary, style, LoneWords::Known, job)?;
+        for pass in Pass::BOTH {
+            let mut corpus = std::mem::take(corpora.get_mut(pass));
+            let speaker_rounds = &mut speaker_rules.get_mut(pass).rounds;
+            self.lists.get(pass).rounds.iter().chain(&*speaker_rounds).for_each(|round| corpus.apply(round));
+            speaker_rounds.extend(corpus.learn(min_gain, job)?.rounds);
         }
         Ok(())
     }
 
-    /// The last rule that changed each unit.
+    /// Applies the general rules of a pass, and then the speaker's. Returns the last rule that changed each
+    /// instance.
     fn apply<'a>(
         &'a self,
-        pass: usize,
-        seen: &[Seen],
-        own: &'a [List; 2],
+        pass: Pass,
+        instances: &[Instance],
+        speaker_rules: &'a PerPass<RuleList>,
         job: &Job,
     ) -> Result<Vec<Option<&'a Rule>>> {
-        let (mut units, mut last) = (
-            seen.iter().map(|unit| unit.values().map(hashed)).collect::<Vec<Unit>>(),
-            vec![None; seen.len()],
-        );
-        for round in self.lists[pass].rounds.iter().chain(&own[pass].rounds) {
-            round.apply(&mut units, |at, rule| last[at] = Some(rule));
+        let mut hashed: Vec<HashedFields> =
+            instances.iter().map(|instance| instance.values().map(hash_field)).collect();
+        let mut last_rules = vec![None; instances.len()];
+        for round in self.lists.get(pass).rounds.iter().chain(&speaker_rules.get(pass).rounds) {
+            round.apply(&mut hashed, |position, rule| last_rules[position] = Some(rule));
             job.check()?;
         }
-        Ok(last)
+        Ok(last_rules)
     }
 
-    /// The first pass: the replacement of each word, and the confidence in it.
-    pub fn reword<'a>(
+    /// The wording pass: returns the replacement of each spoken word, and the confidence in each replacement.
+    pub fn choose_replacements<'a>(
         &'a self,
         spoken: &[Word],
-        own: &'a [List; 2],
+        speaker_rules: &'a PerPass<RuleList>,
         job: &Job,
     ) -> Result<(Vec<Replacement<'a>>, Vec<f32>)> {
-        let names_word = |rule: &Rule| rule.when.iter().any(|own| (own.0, own.1) == (0, Field::Word));
-        let decide = |(at, rule): (usize, Option<&'a Rule>)| match rule
-            .filter(|rule| is_expendable(spoken, at) || (names_word(rule) && !is_value(spoken, at)))
-        {
-            Some(rule) => (units::replacement(&rule.to), rule.precision()),
-            None => (Replacement::Keep, self.accuracy[0]),
+        // A word that may not be deleted is changed only by a rule that names it, and a value by none.
+        let may_apply = |rule: &Rule, position: usize| {
+            may_delete(spoken, position) || (rule.word_at(0).is_some() && !is_part_of_value(spoken, position))
         };
-        Ok(self.apply(0, &units::spoken(spoken), own, job)?.into_iter().enumerate().map(decide).unzip())
+        let decide = |(position, rule): (usize, Option<&'a Rule>)| match rule {
+            Some(rule) if may_apply(rule, position) => {
+                (instances::parse_wording_tag(&rule.to), rule.precision())
+            }
+            _ => (Replacement::Keep, self.accuracy.wording),
+        };
+        let last_rules = self.apply(Pass::Wording, &instances::for_wording(spoken), speaker_rules, job)?;
+        Ok(last_rules.into_iter().enumerate().map(decide).unzip())
     }
 
-    /// The second pass.
+    /// The format pass, over the `words` that the wording pass left of the `spoken` ones.
     pub fn format<'w>(
         &'w self,
         spoken: &'w [Word],
         words: &'w [Word],
         style: &Style,
-        own: &'w [List; 2],
+        speaker_rules: &'w PerPass<RuleList>,
         job: &Job,
-    ) -> Result<Vec<Piece<'w>>> {
-        let (seen, mut pieces) =
-            (units::written(spoken, words, style, &self.rates), Vec::with_capacity(words.len()));
-        for (rule, mut unit) in self.apply(1, &seen, own, job)?.into_iter().zip(seen) {
-            let (gap, look) = units::label(rule.map_or(&unit.fields[Field::Tag as usize], |rule| &rule.to));
-            let (first, confidence) =
-                (&words[unit.words.start], [rule.map_or(self.accuracy[1], Rule::precision); 2]);
-            let (chosen, gap) = (gap, Cow::from(style.given(first).gap(first, gap).into_owned()));
-            if let (Err(form), false) = (look, unit.readings.is_empty()) {
-                let Reading { text, form, .. } = unit
-                    .readings
-                    .swap_remove(unit.readings.iter().position(|own| own.form == form).unwrap_or(0));
-                pieces.push(Piece {
+    ) -> Result<Vec<Segment<'w>>> {
+        let instances = instances::for_format(spoken, words, style, &self.form_rates);
+        let last_rules = self.apply(Pass::Format, &instances, speaker_rules, job)?;
+        let mut segments = Vec::with_capacity(words.len());
+        for (rule, mut instance) in last_rules.into_iter().zip(instances) {
+            let tag = FormatTag::parse(rule.map_or(&instance.fields[Field::Tag as usize], |rule| &rule.to));
+            let confidence = Confidence::both(rule.map_or(self.accuracy.format, Rule::precision));
+            let first_word = &words[instance.words.start];
+            let gap = Cow::from(style.gap_constraint(first_word).resolve(first_word, tag.gap).into_owned());
+            if let Spelling::Digits(form) = tag.spelling
+                && !instance.readings.is_empty()
+            {
+                let index = instance.readings.iter().position(|reading| reading.form == form).unwrap_or(0);
+                let Reading { text, form, .. } = instance.readings.swap_remove(index);
+                segments.push(Segment {
                     gap,
                     text: text.into(),
-                    words: unit.words,
+                    words: instance.words,
                     form: Some(form),
                     confidence,
                 });
                 continue;
             }
-            let is_overruled = gap.trim_end() != chosen.trim_end() && unit.words.start > 0;
-            let case =
-                if is_overruled { style.commonest(&gap, units::PLAIN) } else { look.unwrap_or(Case::Usual) };
-            let mut label = Some((gap, style.allowed(first, case)));
-            for at in unit.words {
-                let (gap, case) = label.take().unwrap_or((Cow::from(&*words[at].gap), Case::Usual));
-                pieces.push(Piece {
-                    gap,
-                    text: case.apply(words[at].base()),
-                    words: at..at + 1,
-                    form: None,
-                    confidence,
-                });
+            // Where the transcript's gap has overruled the tag's, the tag's case no longer fits.
+            let is_overruled = gap.trim_end() != tag.gap.trim_end() && instance.words.start > 0;
+            let case = match tag.spelling {
+                _ if is_overruled => style.case_after(&gap),
+                Spelling::Word(case) => case,
+                Spelling::Digits(_) => Case::Usual,
+            };
+            // Number words that stay words become a segment each, and only the first has the label.
+            let mut label = Some((gap, style.allowed_case(first_word, case)));
+            for position in instance.words {
+                let word = &words[position];
+                let (gap, case) = label.take().unwrap_or((Cow::from(&*word.gap), Case::Usual));
+                let text = case.apply(word.base_form());
+                segments.push(Segment { gap, text, words: position..position + 1, form: None, confidence });
             }
         }
-        Ok(pieces)
+        Ok(segments)
     }
 }

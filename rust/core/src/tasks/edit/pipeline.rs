@@ -1,0 +1,153 @@
+//! The stages of editing a transcript, in order. Start reading at [`Editor::edit_one`].
+
+use rayon::prelude::*;
+
+use super::characters::{atoms, normalized};
+use super::english::{number_runs, unit_symbol_at};
+use super::guards::{mend_capitals, mend_numbers, restore_input_gaps, restore_meaning};
+use super::joint::{JointDecoder, SpeakerModel};
+use super::render::{Decisions, EditedDocument};
+use super::speakers::Speaker;
+use super::words::{Replacement, Word, apply_replacements, split_words};
+use super::{Background, Editor, MAX_TRANSCRIPT_WORDS, Request, check_document_size};
+use crate::base::runtime::{Job, Spares};
+use crate::text::UNKNOWN;
+use crate::{Error, Result};
+
+fn check_word_count(text: &str) -> Result<()> {
+    if text.len() > MAX_TRANSCRIPT_WORDS && atoms(text).nth(MAX_TRANSCRIPT_WORDS).is_some() {
+        let start: String = text.chars().take(30).collect();
+        return Err(Error::Input(format!(
+            "the document that starts with {start:?} has over {MAX_TRANSCRIPT_WORDS} words, which is the \
+             limit; split it"
+        )));
+    }
+    Ok(())
+}
+
+impl Editor {
+    /// Edits each transcript. `speakers` has a name for each transcript, or is empty; an unknown speaker gets
+    /// the background model. Tokens and edits are listed only if `detailed` is set.
+    pub fn edit(
+        &self,
+        transcripts: &[&str],
+        speakers: &[&str],
+        request: Request,
+        detailed: bool,
+        job: &Job,
+    ) -> Result<Vec<EditedDocument>> {
+        request.validate(self.description.options.method)?;
+        if !speakers.is_empty() && speakers.len() != transcripts.len() {
+            return Err(Error::Input(format!(
+                "there are {} transcripts but {} speakers",
+                transcripts.len(),
+                speakers.len()
+            )));
+        }
+        let unknown_speaker = Speaker::default();
+        let decoders = Spares::default();
+        let edit = |(index, text): (usize, &&str)| {
+            check_document_size(text).and(check_word_count(text)).and(job.check())?;
+            let name = speakers.get(index).copied().unwrap_or_default();
+            let speaker = self.speaker(name)?.unwrap_or(&unknown_speaker);
+            decoders.lend(
+                || None,
+                |decoder| self.edit_one(&normalized(text), speaker, request, detailed, decoder, job),
+            )
+        };
+        transcripts.par_iter().enumerate().map(edit).collect()
+    }
+
+    /// The speaker of this name, whose model is built on first use.
+    pub(super) fn speaker(&self, name: &str) -> Result<Option<&Speaker>> {
+        self.speakers.load(name, |counts| match &self.background {
+            Background::Joint(joint) => joint.speaker_model(counts, &self.dictionary),
+            Background::Rules(_) => SpeakerModel::default(),
+        })
+    }
+
+    /// Edits one normalised transcript. A joint model creates `decoder` on first use, and reuses its buffers.
+    fn edit_one<'a>(
+        &'a self,
+        text: &str,
+        speaker: &'a Speaker,
+        request: Request,
+        detailed: bool,
+        decoder: &mut Option<JointDecoder<'a>>,
+        job: &Job,
+    ) -> Result<EditedDocument> {
+        let grammar = self.description.options.numbers;
+        let style = &*self.style;
+        let mut spoken = split_words(text, grammar);
+        if spoken[0].is_end() {
+            return Ok(EditedDocument::without_words(text, detailed));
+        }
+        spoken.iter_mut().for_each(|word| self.look_up(word, speaker));
+
+        // The wording pass, and its guards.
+        let (mut replacements, replacement_confidence) = match &self.background {
+            Background::Joint(joint) => decoder
+                .get_or_insert_with(|| JointDecoder::new(joint, style, request))
+                .choose_replacements(&spoken, &speaker.model, job)?,
+            Background::Rules(rules) => rules.choose_replacements(&spoken, &speaker.profile.rules, job)?,
+        };
+        if self.description.abbreviates_units {
+            abbreviate_unknown_units(&spoken, &mut replacements);
+        }
+        let runs = number_runs(&spoken, &spoken, |_| false);
+        restore_meaning(&spoken, &runs, grammar, &mut replacements);
+        for position in runs.iter().flat_map(|run| &run.numbers).flat_map(|number| number.words.clone()) {
+            if let Some(replacement) = style.normalize_number_word(&spoken, position) {
+                replacements[position] = replacement;
+            }
+        }
+        let mut words = apply_replacements(&spoken, &replacements, grammar);
+        let is_substitute = |word: &&mut Word| {
+            matches!(replacements.get(word.spoken_position as usize), Some(Replacement::Text(_)))
+        };
+        words.iter_mut().filter(is_substitute).for_each(|word| self.look_up(word, speaker));
+
+        // The format pass, and its guards.
+        let mut segments = match &self.background {
+            _ if words.len() == 1 => Vec::new(),
+            Background::Joint(joint) => decoder
+                .get_or_insert_with(|| JointDecoder::new(joint, style, request))
+                .format(&spoken, &words, &speaker.model, job)?,
+            Background::Rules(rules) => rules.format(&spoken, &words, style, &speaker.profile.rules, job)?,
+        };
+        mend_numbers(&mut segments, &spoken, &words, style);
+        restore_input_gaps(&mut segments, &words, style);
+        mend_capitals(&mut segments, &words, style);
+
+        let decisions = Decisions {
+            spoken: &spoken,
+            replacements: &replacements,
+            replacement_confidence: &replacement_confidence,
+            words: &words,
+            segments,
+        };
+        Ok(decisions.render(detailed))
+    }
+
+    /// Fills in the dictionary entry of `word`. The speaker's profile may know the usual form of an unknown
+    /// word.
+    #[inline]
+    fn look_up<'a>(&'a self, word: &mut Word<'a>, speaker: &'a Speaker) {
+        word.entry = self.dictionary.get(&word.folded);
+        if word.entry.id == UNKNOWN {
+            word.entry.usual_form = speaker.profile.usual_forms.get(&*word.folded).map_or("", |form| form);
+        }
+    }
+}
+
+/// Replaces the units that training never saw by their symbols.
+fn abbreviate_unknown_units(spoken: &[Word], replacements: &mut [Replacement]) {
+    for (position, replacement) in replacements.iter_mut().enumerate() {
+        if spoken[position].entry.id == UNKNOWN
+            && *replacement == Replacement::Keep
+            && let Some(symbol) = unit_symbol_at(spoken, position)
+        {
+            *replacement = Replacement::Text(symbol.into());
+        }
+    }
+}
