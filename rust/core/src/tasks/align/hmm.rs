@@ -176,10 +176,11 @@ impl Trellis {
     /// transition times the word's ratio given the null word:
     ///
     /// ```text
-    /// linked(j, s)     = emission(j, s) * sum over r of alpha(j, r) transition(r, s) / scale(j)
-    /// alpha(j + 1, s)  = linked(j, s) + alpha(j, s) null(j) / scale(j)
-    /// beta(j - 1, r)   = (sum over s of transition(r, s) emission(j, s) beta(j, s) + null(j) beta(j, r)) / scale(j)
-    /// posterior(j, s)  = linked(j, s) beta(j, s)
+    /// linked(j, s)    = emission(j, s) * sum over r of alpha(j, r) transition(r, s) / scale(j)
+    /// alpha(j + 1, s) = linked(j, s) + alpha(j, s) null(j) / scale(j)
+    /// beta(j - 1, r)  = sum over s of transition(r, s) emission(j, s) beta(j, s) / scale(j)
+    ///                   + null(j) beta(j, r) / scale(j)
+    /// posterior(j, s) = linked(j, s) beta(j, s)
     /// ```
     #[inline(always)]
     fn forward_backward_of_width(
