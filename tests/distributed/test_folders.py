@@ -41,7 +41,7 @@ def test_a_stopped_job_resumes_at_the_shards_it_lacks(cluster, model, lines):
 
 def test_compressed_files_are_cut_alike_on_resuming(command, processes, model_file, lines, monkeypatch):
     """The shard size that the first run chooses is above that of the files, and below that of their text."""
-    monkeypatch.setattr(shards, "SMALLEST", 1000)
+    monkeypatch.setattr(shards, "MIN_SHARD_BYTES", 1000)
     files = [
         write(f"{number}.gz", gzip.compress("\n".join(lines[number::5]).encode())) for number in range(5)
     ]

@@ -245,7 +245,7 @@ def _check_lengths(data: bytes, first_line: int, max_line: int | str, faults: Fa
 def _tidy(data: bytes) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n")
-    if _core.has_mark(data):
+    if _core.has_byte_order_mark(data):
         # Files that were joined bring their marks along.
         data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
     return data

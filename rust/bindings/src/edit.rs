@@ -39,7 +39,7 @@ fn json(value: &impl serde::Serialize) -> Result<String> {
 #[pyfunction]
 pub fn check_editing(training: &str, request: &str) -> PyResult<()> {
     let training: edit::EditorOptions = options(training)?;
-    let request: edit::Request = options(request)?;
+    let request: edit::DecodingOptions = options(request)?;
     training.validate().and(request.validate(training.method)).map_err(to_python)
 }
 

@@ -73,7 +73,9 @@ mod _core {
     #[pymodule_export]
     use super::tag::{Sequences, Tagger, TaggerTrainer};
     #[pymodule_export]
-    use super::text::{count_lines, has_mark, join_lines, select_lines, split_tokens, valid_length};
+    use super::text::{
+        count_lines, has_byte_order_mark, join_lines, select_lines, split_tokens, valid_length,
+    };
     #[pymodule_export]
     use super::translate::{Importer, Translator, TranslatorTrainer, nist};
     #[pymodule_export]

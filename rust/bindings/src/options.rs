@@ -35,7 +35,7 @@ pub fn defaults() -> String {
         Aligner::KIND: {"training": AlignerOptions::default(), "request": align::Request::default()},
         Translator::KIND: TranslatorOptions::default(),
         Decipherer::KIND: DecipherOptions::default(),
-        Editor::KIND: {"training": EditorOptions::default(), "request": edit::Request::default()},
+        Editor::KIND: {"training": EditorOptions::default(), "request": edit::DecodingOptions::default()},
         Trends::KIND: {
             "training": TrendsOptions::default(),
             "scoring": Scoring::default(),

@@ -1,6 +1,6 @@
 //! Blocks and lists of lines, as they come from Python.
 
-use corpuscle_core::text::{self, Faults, Lines};
+use corpuscle_core::text::{self, Lines, MalformedLines};
 use corpuscle_core::{Error, Result};
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
@@ -31,12 +31,12 @@ impl Block {
 pub type Told = (usize, Option<(usize, String)>);
 
 /// The faults in the form that Python takes.
-pub fn told(faults: Faults) -> Told {
+pub fn told(faults: MalformedLines) -> Told {
     (faults.count, faults.first)
 }
 
 fn utf8(data: &[u8]) -> Result<&str> {
-    Some(text::valid_start(data))
+    Some(text::valid_utf8_prefix(data))
         .filter(|text| text.len() == data.len())
         .ok_or_else(|| Error::Input("a block is not UTF-8".into()))
 }
@@ -119,12 +119,12 @@ pub fn join<'py>(py: Python<'py>, parts: &[Vec<u8>]) -> PyResult<Bound<'py, PyBy
 
 #[pyfunction]
 pub fn valid_length(data: &[u8]) -> usize {
-    text::valid_start(data).len()
+    text::valid_utf8_prefix(data).len()
 }
 
 #[pyfunction]
-pub fn has_mark(data: &[u8]) -> bool {
-    text::has_mark(data)
+pub fn has_byte_order_mark(data: &[u8]) -> bool {
+    text::has_byte_order_mark(data)
 }
 
 #[pyfunction]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use corpuscle_core::learn::language_model;
 use corpuscle_core::tasks::lm;
 use corpuscle_core::text::UNKNOWN;
 use pyo3::exceptions::PyValueError;
@@ -17,14 +18,16 @@ use crate::text::{join, string};
 /// What a language model remembers of a history. A new one is the empty history.
 #[pyclass(eq, ord, module = "corpuscle._core")]
 #[derive(PartialEq, PartialOrd)]
-pub struct State(lm::State);
+pub struct State(language_model::State);
 
 #[pymethods]
 impl State {
     #[new]
     #[pyo3(signature = (items = Vec::new()))]
     fn new(items: Vec<u32>) -> PyResult<Self> {
-        lm::State::from_items(&items).map(Self).ok_or_else(|| PyValueError::new_err("too many items"))
+        language_model::State::from_items(&items)
+            .map(Self)
+            .ok_or_else(|| PyValueError::new_err("too many items"))
     }
 
     fn __hash__(&self) -> u64 {
@@ -48,10 +51,10 @@ impl State {
 }
 
 #[pyclass(frozen, subclass, extends = Scorer, module = "corpuscle._core")]
-pub struct LanguageModel(pub Arc<dyn lm::LanguageModel>);
+pub struct LanguageModel(pub Arc<dyn language_model::LanguageModel>);
 
 impl LanguageModel {
-    pub fn start(model: Arc<dyn lm::LanguageModel>) -> PyClassInitializer<Self> {
+    pub fn start(model: Arc<dyn language_model::LanguageModel>) -> PyClassInitializer<Self> {
         Scorer::start(model.clone()).add_subclass(Self(model))
     }
 }
@@ -80,7 +83,7 @@ impl LanguageModel {
 
     fn reset(slf: &Bound<'_, Self>, state: &mut State, begin: bool) -> PyResult<()> {
         querying(slf, |model| {
-            state.0 = if begin { model.0.begin() } else { lm::State::default() };
+            state.0 = if begin { model.0.begin() } else { language_model::State::default() };
             Ok(())
         })
     }
@@ -113,7 +116,11 @@ impl LanguageModel {
         join(
             py,
             &job.run(py, |job| {
-                lm::sample(&*self.0, &lm::SampleRequest { seed, numbers: start..stop, max_length }, job)
+                lm::sample(
+                    &*self.0,
+                    &language_model::SampleRequest { seed, numbers: start..stop, max_length },
+                    job,
+                )
             })?,
         )
     }

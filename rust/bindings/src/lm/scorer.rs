@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use corpuscle_core::tasks::lm::{self, Ranker, Reading, Report, ScoredLine, Spelling, Totals};
+use corpuscle_core::learn::language_model;
+use corpuscle_core::tasks::lm::{self, Ranker, Report, ScoredLine, ScoringOptions, Spelling, Totals};
 use corpuscle_core::text::{Edges, Lines, WordId};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -21,19 +22,19 @@ type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(frozen, subclass, extends = Stored, module = "corpuscle._core")]
 pub struct Scorer(
-    pub Arc<dyn lm::Scorer>,
+    pub Arc<dyn language_model::Scorer>,
     /// The spelling model of the vocabulary, which the first filtering builds.
     OnceLock<Spelling>,
 );
 
 impl Scorer {
     /// The initialiser of this class and its base class, to which a subclass adds itself.
-    pub fn start(model: Arc<dyn lm::Scorer>) -> PyClassInitializer<Self> {
+    pub fn start(model: Arc<dyn language_model::Scorer>) -> PyClassInitializer<Self> {
         PyClassInitializer::from(Stored::new(model.clone())).add_subclass(Self(model, OnceLock::new()))
     }
 
     /// The model as an object of the narrowest class that fits it.
-    pub fn wrap(py: Python<'_>, model: Arc<dyn lm::Scorer>) -> PyResult<Py<PyAny>> {
+    pub fn wrap(py: Python<'_>, model: Arc<dyn language_model::Scorer>) -> PyResult<Py<PyAny>> {
         let any = model.clone() as Arc<dyn std::any::Any + Send + Sync>;
         Ok(if let Ok(concrete) = any.clone().downcast::<lm::Ngram>() {
             Py::new(py, LanguageModel::start(concrete.clone()).add_subclass(Ngram(concrete)))?.into_any()
@@ -57,7 +58,8 @@ impl Scorer {
         read: impl Fn(&ScoredLine) -> T + Sync,
     ) -> PyResult<T> {
         querying(slf, |model| {
-            let reading = Reading { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
+            let reading =
+                ScoringOptions { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
             let lines = [string(text.as_borrowed())?];
             let mut value = T::default();
             let mut score =
@@ -84,7 +86,7 @@ impl Scorer {
                 lm::score_lines(
                     &*self.0,
                     lines,
-                    Reading { edges, separator, markers_anywhere: false },
+                    ScoringOptions { edges, separator, markers_anywhere: false },
                     job,
                     fold,
                 )
@@ -157,7 +159,7 @@ impl Scorer {
         let ranker = Ranker { model: &**model, spelling, general: general.map(|general| &*general.0) };
         let measures = job.run(py, |job| {
             let (lines, separator) = texts.lines()?;
-            ranker.measure(lines, Reading { separator, ..Reading::default() }, job)
+            ranker.measure(lines, ScoringOptions { separator, ..ScoringOptions::default() }, job)
         })?;
         Ok(measures.into_pyarray(py))
     }

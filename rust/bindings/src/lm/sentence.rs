@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::tasks::lm::{self, Function, Parts, SampleRequest, SentenceModel};
+use corpuscle_core::learn::language_model::SampleRequest;
+use corpuscle_core::tasks::lm::{self, FeatureFunction, SentenceModel, SentenceModelParts};
 use corpuscle_core::{Error, base::runtime};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -20,12 +21,12 @@ use crate::text::join;
 pub struct Sentence(pub Arc<SentenceModel>);
 
 /// Wraps a Python callable that takes a list of strings and gives an array of floats.
-fn function(callable: Py<PyAny>) -> Function {
+fn function(callable: Py<PyAny>) -> FeatureFunction {
     Arc::new(move |sentences| {
         let call = |py: Python<'_>| -> PyResult<Vec<f64>> {
             Ok(callable.bind(py).call1((sentences,))?.extract::<PyReadonlyArray1<f64>>()?.as_array().to_vec())
         };
-        runtime::aside(|| Python::attach(call)).map_err(|error| Error::Foreign(Box::new(error)))
+        runtime::outside_pool(|| Python::attach(call)).map_err(|error| Error::Foreign(Box::new(error)))
     })
 }
 
@@ -48,7 +49,7 @@ impl Sentence {
     ) -> PyResult<Py<PyAny>> {
         let [tagger, chunker] = taggers.map(|model| model.map(|model| model.get().0.clone()));
         let functions = functions.into_iter().map(|(name, callable)| (name, function(callable))).collect();
-        let parts = Parts { base: base.0.clone(), tagger, chunker, functions };
+        let parts = SentenceModelParts { base: base.0.clone(), tagger, chunker, functions };
         let options = options(json)?;
         let text = text.0.take()?;
         let dev = dev.map(|dev| dev.0.take()).transpose()?;
@@ -100,7 +101,7 @@ impl Sentence {
         seed: u64,
         count: usize,
     ) -> PyResult<(Vec<String>, Bound<'py, PyArray1<f64>>)> {
-        let method: lm::Method = options(&format!("{sampler:?}"))?;
+        let method: lm::SamplingMethod = options(&format!("{sampler:?}"))?;
         let (sentences, weights) = job.run(py, |job| self.0.weighted_sample(method, seed, count, job))?;
         Ok((sentences, weights.into_pyarray(py)))
     }

@@ -1,7 +1,7 @@
 //! The steps of training an n-gram model on a cluster.
 
 use corpuscle_core::tasks::lm::sharded;
-use corpuscle_core::text::{Census, Interner};
+use corpuscle_core::text::{Interner, WordCounts};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -17,13 +17,13 @@ use crate::text::{borrowed, slices};
 #[pyfunction]
 pub fn census(py: Python<'_>, job: &Job, text: &mut Collector) -> PyResult<Vec<u8>> {
     let text = text.0.take()?;
-    job.run(py, |job| Census::of(text, job)?.to_bytes(job))
+    job.run(py, |job| WordCounts::of(text, job)?.to_bytes(job))
 }
 
 /// The sum of such word counts.
 #[pyfunction]
 pub fn add_censuses(py: Python<'_>, job: &Job, parts: Vec<PyBackedBytes>) -> PyResult<Vec<u8>> {
-    job.run(py, |job| Census::sum(Interner::default(), &slices(&parts), job)?.to_bytes(job))
+    job.run(py, |job| WordCounts::sum(Interner::default(), &slices(&parts), job)?.to_bytes(job))
 }
 
 #[pyclass(frozen, module = "corpuscle._core")]

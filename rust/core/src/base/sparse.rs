@@ -1,18 +1,18 @@
 //! Sparse matrices, stored by rows.
 
-use crate::base::runtime::Places;
+use crate::base::runtime::CountingSort;
 use crate::{Error, Result};
 
 /// One row of a [`Matrix`].
 #[derive(Clone, Copy, PartialEq)]
-pub struct Sparse<'a> {
+pub struct SparseRow<'a> {
     /// The columns that are not zero, each once.
     pub indices: &'a [u32],
     /// Their values.
     pub values: &'a [f32],
 }
 
-impl Sparse<'_> {
+impl SparseRow<'_> {
     /// The columns with their values.
     #[inline(always)]
     pub fn entries(self) -> impl Iterator<Item = (usize, f32)> {
@@ -69,7 +69,7 @@ impl Matrix {
             let row = indices
                 .get(range.clone())
                 .zip(values.get(range))
-                .map(|(indices, values)| Sparse { indices, values });
+                .map(|(indices, values)| SparseRow { indices, values });
             let row = row.filter(|row| {
                 row.indices.is_sorted_by(|a, b| a < b) && row.entries().all(|(column, _)| column < width)
             });
@@ -136,20 +136,20 @@ impl Matrix {
 
     /// Row number `index`.
     #[inline(always)]
-    pub fn row(&self, index: usize) -> Sparse<'_> {
+    pub fn row(&self, index: usize) -> SparseRow<'_> {
         let range = self.starts[index]..self.starts[index + 1];
-        Sparse { indices: &self.indices[range.clone()], values: &self.values[range] }
+        SparseRow { indices: &self.indices[range.clone()], values: &self.values[range] }
     }
 
     /// All rows.
-    pub fn rows(&self) -> impl Iterator<Item = Sparse<'_>> {
+    pub fn rows(&self) -> impl Iterator<Item = SparseRow<'_>> {
         (0..self.height()).map(|index| self.row(index))
     }
 
     /// The columns as rows, each sorted.
     #[must_use]
     pub fn transpose(&self) -> Self {
-        let mut places = Places::new(self.width, self.indices.iter().map(|&index| index as usize));
+        let mut places = CountingSort::new(self.width, self.indices.iter().map(|&index| index as usize));
         let mut indices = vec![0; self.entries()];
         let mut values = vec![0.0; self.entries()];
         for (number, row) in self.rows().enumerate() {

@@ -9,7 +9,7 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use crate::text::{Block, Column, Faults, Lines, pieces};
+use crate::text::{Block, Column, Lines, MalformedLines, pieces};
 
 /// How deep the arrays and objects of a record may be nested.
 const MAX_DEPTH: usize = 100;
@@ -29,7 +29,7 @@ const MAX_DEPTH: usize = 100;
 /// assert_eq!(columns[1].strings().next(), Some("41"));
 /// assert_eq!(faults.count, 0);
 /// ```
-pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Column>, Faults) {
+pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Column>, MalformedLines) {
     let indices: HashMap<&str, usize> = fields.iter().map(String::as_str).zip(0..).collect();
     let parents: HashSet<&str> =
         fields.iter().flat_map(|field| field.match_indices('.').map(|(dot, _)| &field[..dot])).collect();
@@ -63,7 +63,7 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
     let read_piece = |lines: &str| {
         let mut columns: Vec<Column> = fields.iter().map(|_| Column::default()).collect();
         columns.iter_mut().take(1).for_each(|text| text.reserve(lines.len()));
-        let mut faults = Faults::default();
+        let mut faults = MalformedLines::default();
         for (row, line) in Lines::Joined(lines).enumerate() {
             // The second try assumes nothing about the field's type, and so can tell what is wrong.
             let outcome =
@@ -82,8 +82,9 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
         }
         (columns, faults)
     };
-    let (parts, faults) =
-        Faults::gather(pieces(block.text).collect::<Vec<_>>().into_par_iter().map(read_piece).collect());
+    let (parts, faults) = MalformedLines::gather(
+        pieces(block.text).collect::<Vec<_>>().into_par_iter().map(read_piece).collect(),
+    );
     (
         (0..fields.len()).map(|field| Column::concat(parts.iter().map(|columns| &columns[field]))).collect(),
         faults,

@@ -13,7 +13,7 @@
 //! and references.
 
 use crate::base::runtime::Job;
-use crate::text::{Block, Faults};
+use crate::text::{Block, MalformedLines};
 
 /// The white space that stands before the text of a link in the output. No other tab is written.
 pub(crate) const LINK_START: char = '\t';
@@ -98,9 +98,9 @@ struct Unbalanced<'a> {
 /// assert_eq!(faults.count, 1);
 /// # Ok::<(), corpuscle_core::Error>(())
 /// ```
-pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, Faults)> {
+pub fn strip_markup(block: &Block, job: &Job) -> crate::Result<(String, MalformedLines)> {
     let mut out = String::new();
-    let mut faults = Faults::default();
+    let mut faults = MalformedLines::default();
     let mut rest = block.text;
     while !rest.is_empty() {
         let line_start = out.len();

@@ -64,14 +64,14 @@ impl<'a> Block<'a> {
 
 /// The lines that were left out as malformed.
 #[derive(Default)]
-pub struct Faults {
+pub struct MalformedLines {
     /// How many lines were left out.
     pub count: usize,
     /// The line number of the first, and what is wrong with that line.
     pub first: Option<(usize, String)>,
 }
 
-impl Faults {
+impl MalformedLines {
     /// Counts a malformed line. If it is the first, `describe` gives its number and what is wrong with it.
     pub fn add(&mut self, describe: impl FnOnce() -> (usize, String)) {
         self.count += 1;
@@ -111,7 +111,7 @@ pub fn as_text<'a>(
 }
 
 /// The longest start of `bytes` that is valid UTF-8.
-pub fn valid_start(bytes: &[u8]) -> &str {
+pub fn valid_utf8_prefix(bytes: &[u8]) -> &str {
     let valid = simdutf8::compat::from_utf8;
     valid(bytes).or_else(|error| valid(&bytes[..error.valid_up_to()])).unwrap_or_default()
 }
@@ -133,7 +133,7 @@ pub fn count_lines(bytes: &[u8]) -> usize {
 }
 
 /// Whether `bytes` hold a byte-order mark.
-pub fn has_mark(bytes: &[u8]) -> bool {
+pub fn has_byte_order_mark(bytes: &[u8]) -> bool {
     memchr::memmem::find(bytes, "\u{feff}".as_bytes()).is_some()
 }
 

@@ -1,6 +1,6 @@
 //! A column of strings, laid out as Arrow has it. Every form of table is read into such columns.
 
-use super::valid_start;
+use super::valid_utf8_prefix;
 
 /// One block of UTF-8, and where each string ends in it.
 #[derive(Default)]
@@ -15,7 +15,7 @@ impl Column {
         let start = usize::try_from(*offsets.first()?).ok()?;
         let bytes = bytes.get(start..usize::try_from(*offsets.last()?).ok()?)?;
         let text =
-            Some(valid_start(bytes)).filter(|text| text.len() == bytes.len() && offsets.is_sorted())?;
+            Some(valid_utf8_prefix(bytes)).filter(|text| text.len() == bytes.len() && offsets.is_sorted())?;
         let ends: Vec<usize> = offsets[1..].iter().map(|&end| end as usize - start).collect();
         ends.iter().all(|&end| text.is_char_boundary(end)).then(|| Self { text: text.into(), ends })
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::calendar::{Day, iso};
-use super::{Column, Faults};
+use super::{Column, MalformedLines};
 use crate::base::error::{option, option_set};
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile};
@@ -66,8 +66,8 @@ impl Dated {
         texts: &Column,
         lines: &[usize],
         read_date: impl Fn(&str) -> &'a std::result::Result<Readings, String>,
-    ) -> Faults {
-        let mut faults = Faults::default();
+    ) -> MalformedLines {
+        let mut faults = MalformedLines::default();
         let mut last = None;
         self.pending.reserve(lines.len());
         for ((date, text), &line) in dates.strings().zip(texts.strings()).zip(lines) {
@@ -103,7 +103,7 @@ impl Dated {
 
     /// Adds rows of the current file that were read elsewhere.
     pub fn absorb(&mut self, message: &ModelFile) -> Result<()> {
-        self.texts.push_str(super::valid_start(&message.array::<u8>("texts")?));
+        self.texts.push_str(super::valid_utf8_prefix(&message.array::<u8>("texts")?));
         self.pending.extend_from_slice(&message.array("readings")?);
         self.lines.extend_from_slice(&message.array("lines")?);
         Ok(())
@@ -168,7 +168,7 @@ impl Dated {
 
     /// Warns of outliers: the few rows that are further from the others than those are from each other, and
     /// over a year.
-    pub fn notice_strays(&self, job: &Job) {
+    pub fn warn_of_outliers(&self, job: &Job) {
         let mut rows: BTreeMap<Day, usize> = BTreeMap::new();
         self.days.chunk_by(PartialEq::eq).for_each(|same| *rows.entry(same[0]).or_default() += same.len());
         let max_outliers = (self.days.len() / 100).max(usize::from(self.days.len() > 2));

@@ -2,7 +2,6 @@
 
 mod block;
 pub mod calendar;
-mod census;
 mod chunks;
 mod collector;
 mod column;
@@ -24,14 +23,14 @@ mod tokens;
 pub(crate) mod typography;
 pub(crate) mod verbatim;
 mod vocabulary;
+mod word_counts;
 pub(crate) mod words;
 
 pub(crate) use block::pieces;
 pub use block::{
-    Block, Faults, Lines, as_text, count_lines, has_mark, line_end, piece_end, select_lines, split_spaces,
-    valid_start,
+    Block, Lines, MalformedLines, as_text, count_lines, has_byte_order_mark, line_end, piece_end,
+    select_lines, split_spaces, valid_utf8_prefix,
 };
-pub use census::Census;
 pub use chunks::Chunks;
 pub(crate) use collector::no_text;
 pub use collector::{Collector, WordOptions};
@@ -47,6 +46,7 @@ pub use parallel::{Bitext, Side, read_pairs, split_sides, usable_pairs};
 pub use tokenize::{Edges, Meaning, TextOptions, Tokenize, TokenizerVersion};
 pub use tokens::{Row, Tokens};
 pub use vocabulary::Vocabulary;
+pub use word_counts::WordCounts;
 pub use words::is_unspaced;
 
 /// A word's index in a [`Vocabulary`].

@@ -2,7 +2,7 @@
 
 use memchr::memmem;
 
-use super::{Block, Faults, Interner, Lines, TextOptions, Tokens, Vocabulary, WordId};
+use super::{Block, Interner, Lines, MalformedLines, TextOptions, Tokens, Vocabulary, WordId};
 use crate::base::error::option;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
@@ -170,9 +170,9 @@ pub fn usable_pairs(
 }
 
 /// The two sides of lines of `source ||| target`. A malformed line is blank on both.
-pub fn split_sides(block: &Block) -> ([Vec<u8>; 2], Faults) {
+pub fn split_sides(block: &Block) -> ([Vec<u8>; 2], MalformedLines) {
     let mut sides = [Vec::new(), Vec::new()];
-    let mut faults = Faults::default();
+    let mut faults = MalformedLines::default();
     let finder = memmem::Finder::new("|||");
     for (number, line) in (block.first_line..).zip(block.lines().map(str::as_bytes)) {
         let is_boundary = |offset: usize| line.get(offset).is_none_or(|&byte| is_space(byte));

@@ -119,14 +119,14 @@ impl TokenKinds {
 
 /// Counts where a language puts spaces and which apostrophes it uses, to learn its [`Surface`].
 #[derive(Default)]
-pub struct Touches {
+pub struct SpacingCounts {
     /// For two kinds of token, how much more often they touch than not.
     leads: HashMap<[u32; 2], i64>,
     /// How often each form of an apostrophe or the like stands inside a word.
     inner_marks: HashMap<char, usize>,
 }
 
-impl Touches {
+impl SpacingCounts {
     /// Counts the lines of a block that follows so many `earlier` lines, until there are enough.
     pub fn read_block(&mut self, block: &Block, earlier: usize) {
         let text = TextOptions::new(Tokenize::Words, false);

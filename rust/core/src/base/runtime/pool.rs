@@ -19,7 +19,7 @@ struct Pools {
 
 static POOLS: Mutex<Pools> = Mutex::new(Pools { process: 0, by_request: Vec::new() });
 
-/// The number of calls of [`aside`] that are blocking a thread of some pool.
+/// The number of calls of [`outside_pool`] that are blocking a thread of some pool.
 static BLOCKED_THREADS: AtomicUsize = AtomicUsize::new(0);
 
 /// This process's pool of `threads` threads, or of one per core that it may use.
@@ -62,7 +62,7 @@ fn new_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
 ///
 /// Every thread of this pool may be waiting for that code, so it runs on a thread of no pool, and
 /// [`pool`] makes new pools meanwhile.
-pub fn aside<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+pub fn outside_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     if rayon::current_thread_index().is_none() {
         return work();
     }

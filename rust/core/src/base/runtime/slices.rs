@@ -67,9 +67,9 @@ pub fn ranges_of(sizes: impl Iterator<Item = usize>, size: usize) -> Vec<Range<u
 }
 
 /// A stable counting sort, which gives each item its position in the sorted order.
-pub struct Places(Vec<usize>);
+pub struct CountingSort(Vec<usize>);
 
-impl Places {
+impl CountingSort {
     /// Counts the `keys` of the items, which are below `size`.
     #[inline]
     pub fn new(size: usize, keys: impl Iterator<Item = usize>) -> Self {

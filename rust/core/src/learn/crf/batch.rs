@@ -18,7 +18,7 @@ use super::{Chain, CrfOptions, MARGIN};
 use crate::Result;
 use crate::base::runtime::cpu::{dispatch, prefetch};
 use crate::base::runtime::{Buffer, Job, ranges_of, split_lengths};
-use crate::learn::optim::{Lasso, Lbfgs};
+use crate::learn::optim::{L1Penalty, Lbfgs};
 
 /// This many occurrences are summed before their sum joins the total, which keeps single precision accurate
 /// enough.
@@ -191,7 +191,7 @@ impl<'a> BatchTrainer<'a> {
             .collect();
         let rates: Vec<f64> =
             units.iter().filter(|_| options.c1 > 0.0).map(|&unit| options.c1 * f64::from(unit)).collect();
-        let lasso = (!rates.is_empty()).then_some(Lasso { rates: &rates, non_negative: false });
+        let lasso = (!rates.is_empty()).then_some(L1Penalty { rates: &rates, non_negative: false });
         let piece_starts: Vec<usize> =
             learned_slots.iter().copied().step_by(WEIGHTS_PER_PIECE).chain([weights.len()]).collect();
         let set_weights = |weights: &mut [f32], scaled_weights: &[f64]| {

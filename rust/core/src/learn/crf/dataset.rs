@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::features::ActiveFeature;
 use super::packed::AttributeNames;
-use super::{Group, LabelId, MARGIN, MAX_LABELS, Sink};
+use super::{AttributeGroup, FeatureSink, LabelId, MARGIN, MAX_LABELS};
 use crate::{Error, Result};
 
 /// The set of labels that a position may have, as an index into the label sets of one [`Dataset`].
@@ -42,14 +42,14 @@ impl Sequence {
     }
 }
 
-/// The training data of a CRF. Add the features of a sequence through [`Sink`], call [`Self::end`], and
+/// The training data of a CRF. Add the features of a sequence through [`FeatureSink`], call [`Self::end`], and
 /// repeat.
 #[derive(Default)]
 pub struct Dataset {
     /// Whether the next sequences are in-domain. While this is set, each attribute comes with an in-domain
     /// copy of itself (`EasyAdapt`, Daumé 2007). The model stores the sum of both weights, so it suits the
     /// in-domain sequences; the other sequences train only the original.
-    pub favoured: bool,
+    pub in_domain: bool,
     pub(super) labels: Vec<String>,
     label_ids: HashMap<String, LabelId>,
     /// The labels of each target after [`Target::ANY`].
@@ -65,7 +65,7 @@ pub struct Dataset {
     pub(super) features: Vec<ActiveFeature>,
     pub(super) targets: Vec<Target>,
     pub(super) sequences: Vec<Sequence>,
-    /// An error from [`Sink::add`], which [`Self::end`] returns.
+    /// An error from [`FeatureSink::add`], which [`Self::end`] returns.
     failure: Option<Error>,
 }
 
@@ -136,7 +136,12 @@ impl Dataset {
 
     /// The index of the attribute name with this key. A new name is added.
     #[inline(always)]
-    pub(super) fn name(&mut self, group: Group, key: u64, parts: impl FnOnce() -> Vec<String>) -> u32 {
+    pub(super) fn name(
+        &mut self,
+        group: AttributeGroup,
+        key: u64,
+        parts: impl FnOnce() -> Vec<String>,
+    ) -> u32 {
         *self.keys.entry(key).or_insert_with(|| {
             self.names.push(group, &parts()).unwrap_or_else(|error| {
                 self.failure = Some(error);
@@ -146,9 +151,16 @@ impl Dataset {
     }
 }
 
-impl Sink for Dataset {
+impl FeatureSink for Dataset {
     #[inline(always)]
-    fn add(&mut self, group: Group, key: u64, first: isize, value: f32, parts: impl FnOnce() -> Vec<String>) {
+    fn add(
+        &mut self,
+        group: AttributeGroup,
+        key: u64,
+        first: isize,
+        value: f32,
+        parts: impl FnOnce() -> Vec<String>,
+    ) {
         let feature = ActiveFeature {
             first_slot: 2 * self.name(group, key, parts),
             row: (first + MARGIN as isize) as u32,
@@ -156,7 +168,7 @@ impl Sink for Dataset {
             ..ActiveFeature::default()
         };
         self.features.push(feature);
-        if self.favoured {
+        if self.in_domain {
             self.features.push(ActiveFeature { first_slot: feature.first_slot + 1, ..feature });
         }
     }

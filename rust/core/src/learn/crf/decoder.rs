@@ -2,7 +2,7 @@
 
 use super::chain::stride;
 use super::features::{ActiveFeature, is_dense};
-use super::{Attribute, Group, MARGIN, MAX_SPAN, Model, Sink, Trellis};
+use super::{Attribute, AttributeGroup, FeatureSink, MARGIN, MAX_SPAN, Model, Trellis};
 use crate::base::runtime::Buffer;
 use crate::base::runtime::cpu::prefetch;
 use crate::text::features::KeyTable;
@@ -136,9 +136,16 @@ impl<'a> Decoder<'a> {
     }
 }
 
-impl Sink for Decoder<'_> {
+impl FeatureSink for Decoder<'_> {
     #[inline(always)]
-    fn add(&mut self, group: Group, key: u64, first: isize, value: f32, _: impl FnOnce() -> Vec<String>) {
+    fn add(
+        &mut self,
+        group: AttributeGroup,
+        key: u64,
+        first: isize,
+        value: f32,
+        _: impl FnOnce() -> Vec<String>,
+    ) {
         self.index.first_slots.prefetch(key);
         let lookup = self.pending % LOOKUP_BATCH;
         let slot_count = u16::from(group.span) * self.trellis.stride as u16;

@@ -30,17 +30,17 @@ fn sum_of_products(sum: f32, a: f32, b: f32) -> f32 {
 
 impl Trellis {
     /// The logarithm of the partition function, `ln Z`, or minus infinity if no path is allowed.
-    pub fn log_total(&mut self, chain: &Chain) -> f64 {
+    pub fn log_partition(&mut self, chain: &Chain) -> f64 {
         self.forward_backward(chain, None)
     }
 
-    /// The marginal probability of each label at `position`, after [`Self::log_total`].
+    /// The marginal probability of each label at `position`, after [`Self::log_partition`].
     #[inline(always)]
     pub fn marginals(&self, position: usize) -> &[f32] {
         &self.marginals[position * self.stride..][..self.labels]
     }
 
-    /// [`Self::log_total`], which also adds the expected transitions to `counts`.
+    /// [`Self::log_partition`], which also adds the expected transitions to `counts`.
     pub(super) fn forward_backward(&mut self, chain: &Chain, mut counts: Option<TransitionCounts>) -> f64 {
         for table in [&mut self.forward, &mut self.factors, &mut self.marginals] {
             table.resize(self.len * self.stride, 0.0);

@@ -10,7 +10,7 @@ use super::packed::{AttributeNames, PackedAttributes};
 use super::problem::{Problem, Targets};
 use super::{Chain, CrfOptions, Dataset, LabelId, MARGIN, Model, Pairs, Target, Transitions};
 use crate::Result;
-use crate::base::runtime::{Job, Places};
+use crate::base::runtime::{CountingSort, Job};
 
 /// One occurrence of an attribute in the training sequences.
 #[derive(Clone, Copy, Default)]
@@ -31,7 +31,7 @@ impl Occurrences {
         let trained = || data.sequences.iter().enumerate().filter(|(_, sequence)| sequence.weight() > 0.0);
         let features = trained().flat_map(|(_, sequence)| &data.features[sequence.features.clone()]);
         let mut places =
-            Places::new(2 * data.names.size(), features.map(|feature| feature.first_slot as usize));
+            CountingSort::new(2 * data.names.size(), features.map(|feature| feature.first_slot as usize));
         let mut entries = vec![Occurrence::default(); places.size()];
         for (number, sequence) in trained() {
             for feature in &data.features[sequence.features.clone()] {

@@ -1,6 +1,6 @@
 //! Linear-chain conditional random fields (Lafferty et al. 2001), with partial labels (Yang and Vozila 2014).
 //!
-//! A task turns a sequence into *features* and passes them to a [`Sink`]: a [`Dataset`] to train, or a
+//! A task turns a sequence into *features* and passes them to a [`FeatureSink`]: a [`Dataset`] to train, or a
 //! [`Decoder`] to label. A feature is an *attribute* at a position. An attribute may weigh on several
 //! consecutive positions, its *span*, so that a word is looked up once and not once for each of its
 //! neighbours. It has a weight for some of its *cells*: pairs of a place in the span and a label.
@@ -49,14 +49,14 @@ const MARGIN: usize = MAX_SPAN - 1;
 
 /// The attributes that come from one feature template. All have the same span and the same number of parts.
 #[derive(Clone, Copy, Debug)]
-pub struct Group {
+pub struct AttributeGroup {
     /// The group's number, which model files store.
     pub id: u16,
     /// The number of consecutive positions that each attribute weighs on, from 1 to [`MAX_SPAN`].
     pub span: u8,
 }
 
-impl Group {
+impl AttributeGroup {
     /// The key of the attribute whose parts have these hashes. Keys never reach a file.
     #[inline(always)]
     pub fn key(self, parts: impl IntoIterator<Item = u64>) -> u64 {
@@ -75,8 +75,15 @@ pub fn hash_part(part: &str) -> u64 {
 }
 
 /// A receiver of the features of a sequence.
-pub trait Sink {
+pub trait FeatureSink {
     /// Adds one feature, whose span starts at position `first` and overlaps the sequence. `key` is the
-    /// attribute's [`Group::key`]. `parts` is called only if the sink needs the attribute's name.
-    fn add(&mut self, group: Group, key: u64, first: isize, value: f32, parts: impl FnOnce() -> Vec<String>);
+    /// attribute's [`AttributeGroup::key`]. `parts` is called only if the sink needs the attribute's name.
+    fn add(
+        &mut self,
+        group: AttributeGroup,
+        key: u64,
+        first: isize,
+        value: f32,
+        parts: impl FnOnce() -> Vec<String>,
+    );
 }

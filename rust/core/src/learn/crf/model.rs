@@ -21,10 +21,10 @@ struct Description {
 ///
 /// ```
 /// use corpuscle_core::base::runtime::Job;
-/// use corpuscle_core::learn::crf::{self, CrfOptions, Dataset, Decoder, Group, Role, Sink, hash_part};
+/// use corpuscle_core::learn::crf::{self, CrfOptions, Dataset, Decoder, AttributeGroup, Role, FeatureSink, hash_part};
 ///
-/// fn add_word(word: &str, position: isize, sink: &mut impl Sink) {
-///     let group = Group { id: 0, span: 1 };
+/// fn add_word(word: &str, position: isize, sink: &mut impl FeatureSink) {
+///     let group = AttributeGroup { id: 0, span: 1 };
 ///     sink.add(group, group.key([hash_part(word)]), position, 1.0, || vec![word.into()]);
 /// }
 /// let mut data = Dataset::default();

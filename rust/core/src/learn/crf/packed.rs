@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Group, MAX_SPAN};
+use super::{AttributeGroup, MAX_SPAN};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::text::Interner;
 use crate::{Error, Result};
@@ -45,7 +45,7 @@ impl AttributeNames {
     }
 
     #[inline(never)]
-    pub fn push(&mut self, group: Group, parts: &[String]) -> Result<u32> {
+    pub fn push(&mut self, group: AttributeGroup, parts: &[String]) -> Result<u32> {
         self.shapes.resize(self.shapes.len().max(usize::from(group.id) + 1), GroupShape::default());
         self.shapes[usize::from(group.id)] = GroupShape { span: group.span, parts: parts.len() };
         let first_part = self.parts.len();
@@ -60,7 +60,7 @@ impl AttributeNames {
 /// An attribute of a model.
 #[derive(Default)]
 pub struct Attribute<'a> {
-    /// The [`Group::id`] of the attribute's group.
+    /// The [`AttributeGroup::id`] of the attribute's group.
     pub group: u16,
     /// The number of positions that the attribute weighs on.
     pub span: u8,
@@ -73,11 +73,11 @@ pub struct Attribute<'a> {
 }
 
 impl Attribute<'_> {
-    pub(super) fn group(&self) -> Group {
-        Group { id: self.group, span: self.span }
+    pub(super) fn group(&self) -> AttributeGroup {
+        AttributeGroup { id: self.group, span: self.span }
     }
 
-    /// The attribute's [`Group::key`].
+    /// The attribute's [`AttributeGroup::key`].
     pub fn key(&self) -> u64 {
         self.group().key(self.parts.iter().map(|part| super::hash_part(part)))
     }

@@ -56,7 +56,7 @@ fn dataset(labels: usize, seed: u64) -> Dataset {
         let len = 1 + below(4);
         for span in [1, 3] {
             for first in 1 - span..len as isize {
-                let group = Group { id: span as u16, span: span as u8 };
+                let group = AttributeGroup { id: span as u16, span: span as u8 };
                 let name = below(5).to_string();
                 data.add(group, group.key([hash_part(&name)]), first, [1.0, -0.5, 2.0][below(3)], || {
                     vec![name.clone()]
@@ -177,7 +177,7 @@ fn a_long_sequence_keeps_its_small_differences() {
     assert!(trellis.best(&chain, &mut path));
     assert!(path.iter().enumerate().all(|(position, &label)| label == u32::from(position % 3 == 0)));
     let each = log_sum(scores[0].iter().copied().map(f64::from));
-    assert!((trellis.log_total(&chain) / 200_000.0 - each).abs() < 1e-6);
+    assert!((trellis.log_partition(&chain) / 200_000.0 - each).abs() < 1e-6);
     assert!((trellis.marginals(0)[1] - 0.5025).abs() < 1e-3);
 }
 
@@ -186,7 +186,8 @@ fn a_path_that_starts_far_behind_can_win() {
     let scores: Vec<_> = [vec![75.0, 0.0]].into_iter().chain(vec![vec![0.0, 10.0]; 12]).collect();
     let mut trellis = trellis_of(2, &scores);
     assert!(
-        (trellis.log_total(&Chain::new(2, &[0.0, FORBIDDEN, FORBIDDEN, 0.0, 0.0, 0.0, 0.0, 0.0])) - 120.0)
+        (trellis.log_partition(&Chain::new(2, &[0.0, FORBIDDEN, FORBIDDEN, 0.0, 0.0, 0.0, 0.0, 0.0]))
+            - 120.0)
             .abs()
             < 1e-6
     );

@@ -20,8 +20,6 @@ pub struct Batch {
     /// Why there are no scores. Only a feature function of the user's can fail.
     pub(crate) failure: Option<Error>,
     pub(crate) scratch: ModelScratch,
-    /// The working memory of the whole-sentence model.
-    pub(crate) sentence: ModelScratch,
 }
 
 /// The working memory of the models that score a batch, with one value for each type that a model asks for.
@@ -36,11 +34,6 @@ impl ModelScratch {
             self.0.len() - 1
         });
         self.0[index].downcast_mut().expect("the value at this index has the type")
-    }
-
-    /// The value of type `T`, if a model has asked for one.
-    pub fn peek<T: Any>(&self) -> Option<&T> {
-        self.0.iter().find_map(|value| value.downcast_ref())
     }
 }
 

@@ -1,16 +1,15 @@
 //! What every language model offers, whatever its kind. Scores are log10, as in ARPA files.
 //!
 //! A [`Scorer`] scores whole sentences, a [`Batch`] at a time. A [`LanguageModel`] also scores word by word, from
-//! one [`State`] to the next, and a search queries it through a [`Memo`].
+//! one [`State`] to the next, and a search queries it through a [`ScoreCache`].
 
 mod batch;
-mod memo;
+mod cache;
 mod sample;
 mod state;
 
-pub(crate) use batch::ModelScratch;
 pub use batch::{BREAK, Batch};
-pub use memo::{FLOOR, Memo, StateId};
+pub use cache::{MIN_LOG_PROB, ScoreCache, StateId};
 pub use sample::{SampleRequest, draw_word_by_word};
 pub use state::State;
 

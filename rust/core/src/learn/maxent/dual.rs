@@ -11,7 +11,7 @@ use crate::Result;
 use crate::base::runtime::cpu::{dispatch, prefetch};
 use crate::base::runtime::math::{exp32, ln, ln32, sum32};
 use crate::base::runtime::{Buffer, Random};
-use crate::base::sparse::Sparse;
+use crate::base::sparse::SparseRow;
 
 /// Outputs are padded to whole vectors of this many.
 const LANES: usize = 8;
@@ -83,7 +83,7 @@ pub fn solve(problem: Problem, progress: &mut Progress) -> Result<Weights> {
         scratch: vector(),
         changes: Vec::new(),
     };
-    let norm = |row: Sparse| {
+    let norm = |row: SparseRow| {
         let hidden = row
             .entries()
             .find(|&(attribute, _)| problem.hidden == Some(attribute))
@@ -187,7 +187,7 @@ impl State<'_> {
 
     /// Adds the changes to the weights of each attribute, as many at a time as stay in registers.
     #[inline(always)]
-    fn update(&mut self, instance: Sparse, rate: f32) {
+    fn update(&mut self, instance: SparseRow, rate: f32) {
         let table = &mut *self.weights;
         let stride = self.stride;
         let hidden = self.problem.hidden;
@@ -209,7 +209,7 @@ impl State<'_> {
     fn prefetch_instances(&self, next: usize, after: usize) {
         let rows = &self.problem.data.rows;
         let stride = self.stride;
-        let Sparse { indices, values } = rows.row(after);
+        let SparseRow { indices, values } = rows.row(after);
         for start in (0..indices.len() + 15).step_by(16) {
             prefetch(indices, start);
             prefetch(values, start);

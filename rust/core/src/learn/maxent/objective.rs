@@ -6,8 +6,8 @@ use super::features::Features;
 use super::{MaxentOptions, Prior, Problem, Progress, softmax};
 use crate::Result;
 use crate::base::runtime::{Job, split_lengths};
-use crate::base::sparse::Sparse;
-use crate::learn::optim::{Lasso, Lbfgs};
+use crate::base::sparse::SparseRow;
+use crate::learn::optim::{L1Penalty, Lbfgs};
 
 /// Instances or attributes in one piece of parallel work.
 const PIECE_SIZE: usize = 256;
@@ -31,9 +31,9 @@ impl<'a> Objective<'a> {
         }
     }
 
-    pub fn lasso(&self) -> Option<Lasso<'_>> {
+    pub fn lasso(&self) -> Option<L1Penalty<'_>> {
         (!self.features.rates.is_empty())
-            .then_some(Lasso { rates: &self.features.rates, non_negative: self.non_negative })
+            .then_some(L1Penalty { rates: &self.features.rates, non_negative: self.non_negative })
     }
 
     fn gaussian_penalty(&self, weights: &[f64]) -> f64 {
@@ -130,7 +130,7 @@ impl<'a> Objective<'a> {
 
     /// The expectation of each feature of `attribute`, given the `mass` of [`Self::forward`].
     #[inline]
-    pub fn expect(&self, attribute: usize, column: Sparse, mass: &[f64], expected: &mut [f64]) {
+    pub fn expect(&self, attribute: usize, column: SparseRow, mass: &[f64], expected: &mut [f64]) {
         let outputs = self.problem.outputs;
         let labels = &self.features.labels[self.features.of(attribute)];
         let rows = column.entries().map(|(row, value)| (&mass[row * outputs..][..outputs], f64::from(value)));

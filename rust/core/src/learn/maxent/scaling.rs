@@ -79,7 +79,7 @@ pub fn solve(objective: &Objective, improved: bool, progress: &mut Progress) -> 
 
 /// The class of each instance, and the largest sum in each class.
 fn classes(objective: &Objective, improved: bool) -> (Vec<usize>, Vec<f64>) {
-    let sum = |row: crate::base::sparse::Sparse| {
+    let sum = |row: crate::base::sparse::SparseRow| {
         let used = row.entries().filter(|&(attribute, _)| !objective.features.of(attribute).is_empty());
         used.map(|(_, value)| f64::from(value.abs())).sum::<f64>().max(1e-30)
     };

@@ -10,7 +10,7 @@ use super::objective::Objective;
 use crate::Result;
 use crate::base::runtime::math::{exp, exp32, ln};
 use crate::base::runtime::{Buffer, Random, cpu};
-use crate::base::sparse::Sparse;
+use crate::base::sparse::SparseRow;
 
 /// No step changes a score by more than this.
 const MAX_STEP: f64 = 3.0;
@@ -191,7 +191,7 @@ impl Cache {
 
     /// Multiplies the scores of `label` along `column`.
     #[inline(always)]
-    fn shift(&mut self, label: usize, column: Sparse, factor: impl Fn(f32) -> f32) {
+    fn shift(&mut self, label: usize, column: SparseRow, factor: impl Fn(f32) -> f32) {
         let height = self.instances.len();
         let exp_scores = &mut self.exp_scores[label * height..][..height];
         let mut drifted = false;

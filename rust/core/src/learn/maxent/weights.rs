@@ -3,7 +3,7 @@
 use crate::base::runtime::Buffer;
 use crate::base::runtime::cpu::prefetch;
 use crate::base::runtime::math::{exp, ln};
-use crate::base::sparse::Sparse;
+use crate::base::sparse::SparseRow;
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
 
@@ -91,7 +91,7 @@ impl Weights {
 
     /// Fills `scores`, which has one for each output, with those of an instance.
     #[inline(always)]
-    pub fn scores(&self, instance: Sparse, scores: &mut [f32]) {
+    pub fn scores(&self, instance: SparseRow, scores: &mut [f32]) {
         if self.starts.is_empty() {
             prefetch_rows(&self.values, self.outputs, instance.indices);
             return table_scores(&self.values, self.outputs, instance, scores);
@@ -133,10 +133,10 @@ pub(super) fn prefetch_rows(table: &[f32], stride: usize, rows: &[u32]) {
 
 /// Fills `scores` with the weighted sum of the instance's rows of a table.
 #[inline(always)]
-pub(super) fn table_scores(table: &[f32], stride: usize, instance: Sparse, scores: &mut [f32]) {
+pub(super) fn table_scores(table: &[f32], stride: usize, instance: SparseRow, scores: &mut [f32]) {
     /// The sums stay in registers. A window may run into the next row, whose sums are dropped.
     #[inline(always)]
-    fn block<const N: usize>(table: &[f32], stride: usize, instance: Sparse, scores: &mut [f32]) {
+    fn block<const N: usize>(table: &[f32], stride: usize, instance: SparseRow, scores: &mut [f32]) {
         let mut sums = [0.0; N];
         let mut overruns_table = false;
         let window = |attribute: usize| table.get(attribute * stride..attribute * stride + N);

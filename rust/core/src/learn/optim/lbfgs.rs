@@ -16,14 +16,14 @@ const PIECE: usize = 1 << 14;
 
 /// The term `sum_i rate(i) |x_i|`.
 #[derive(Clone, Copy)]
-pub struct Lasso<'a> {
+pub struct L1Penalty<'a> {
     /// One rate for all coordinates, or one for each.
     pub rates: &'a [f64],
     /// Whether the coordinates must also stay at or above zero.
     pub non_negative: bool,
 }
 
-impl Lasso<'_> {
+impl L1Penalty<'_> {
     /// The rate of one coordinate.
     #[inline(always)]
     pub fn rate(&self, index: usize) -> f64 {
@@ -61,7 +61,7 @@ struct Correction {
     scale: f64,
 }
 
-/// Minimises `smooth(x, gradient)` plus any [`Lasso`], one step for each call.
+/// Minimises `smooth(x, gradient)` plus any [`L1Penalty`], one step for each call.
 ///
 /// ```
 /// use corpuscle_core::learn::optim::Lbfgs;
@@ -77,7 +77,7 @@ struct Correction {
 /// ```
 pub struct Lbfgs<'a, F> {
     smooth: F,
-    lasso: Option<Lasso<'a>>,
+    lasso: Option<L1Penalty<'a>>,
     /// The best point so far.
     pub x: Vec<f64>,
     /// The objective there.
@@ -92,7 +92,7 @@ pub struct Lbfgs<'a, F> {
 
 impl<'a, F: FnMut(&[f64], &mut [f64]) -> Result<f64>> Lbfgs<'a, F> {
     /// Starts from `x`.
-    pub fn new(x: Vec<f64>, lasso: Option<Lasso<'a>>, mut smooth: F) -> Result<Self> {
+    pub fn new(x: Vec<f64>, lasso: Option<L1Penalty<'a>>, mut smooth: F) -> Result<Self> {
         let mut gradient = vec![0.0; x.len()];
         let value = smooth(&x, &mut gradient)? + lasso.map_or(0.0, |lasso| lasso.value(&x));
         let buffers = [(); 3].map(|()| vec![0.0; x.len()]);
@@ -231,7 +231,7 @@ mod tests {
                 });
                 Ok(terms.sum())
             };
-            let lasso = non_negative.map(|non_negative| Lasso { rates: &[1.0], non_negative });
+            let lasso = non_negative.map(|non_negative| L1Penalty { rates: &[1.0], non_negative });
             let mut search = Lbfgs::new(vec![0.0; 3], lasso, smooth).unwrap();
             (0..40).try_for_each(|_| search.step()).unwrap();
             assert!(

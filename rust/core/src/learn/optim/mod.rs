@@ -5,7 +5,7 @@ mod nbest;
 mod powell;
 mod smooth;
 
-pub use lbfgs::{Lasso, Lbfgs};
-pub use nbest::{Lists, Loss, Tuning};
+pub use lbfgs::{L1Penalty, Lbfgs};
+pub use nbest::{Loss, NbestLists, Tuning};
 #[cfg(test)]
 pub(crate) use smooth::tests::check_gradient;

@@ -38,10 +38,10 @@ pub enum Tuning {
 ///
 /// ```
 /// use corpuscle_core::base::runtime::Job;
-/// use corpuscle_core::learn::optim::{Lists, Tuning};
+/// use corpuscle_core::learn::optim::{NbestLists, Tuning};
 ///
 /// // The only feature is higher for the hypothesis with fewer errors.
-/// let mut lists = Lists::new(1, 1);
+/// let mut lists = NbestLists::new(1, 1);
 /// lists.push(&[0.0, 1.0], &[2.0, 0.0]);
 /// lists.push(&[5.0, 3.0], &[0.0, 1.0]);
 /// let errors = |sums: &[f64]| sums[0];
@@ -49,7 +49,7 @@ pub enum Tuning {
 /// assert!(weights[0] > 0.0);
 /// # Ok::<(), corpuscle_core::Error>(())
 /// ```
-pub struct Lists {
+pub struct NbestLists {
     /// The number of features of a hypothesis.
     pub(super) dimensions: usize,
     /// The number of statistics of a hypothesis.
@@ -71,7 +71,7 @@ pub(super) struct Piece<'a> {
 
 /// The features in a basis where, within lists, they are uncorrelated and of variance 1.
 pub(super) struct Whitened<'a> {
-    pub lists: &'a Lists,
+    pub lists: &'a NbestLists,
     pub pieces: Vec<Piece<'a>>,
     /// For each whitened feature, the weights of the original features that make it.
     pub basis: Vec<Vec<f64>>,
@@ -83,7 +83,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-impl Lists {
+impl NbestLists {
     /// No lists yet, for hypotheses with `dimensions` features and `width` statistics.
     pub fn new(dimensions: usize, width: usize) -> Self {
         Self { dimensions, width, features: Vec::new(), statistics: Vec::new(), spans: Vec::new() }
@@ -274,7 +274,7 @@ mod tests {
 
     #[test]
     fn both_methods_recover_a_hidden_ranking() {
-        let mut lists = Lists::new(5, 1);
+        let mut lists = NbestLists::new(5, 1);
         let mut random = Random::new(0, 0);
         let mut rows = Vec::new();
         for _ in 0..300 {

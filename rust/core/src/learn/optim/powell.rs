@@ -210,7 +210,7 @@ impl Whitened<'_> {
 mod tests {
     use proptest::prelude::*;
 
-    use super::super::Lists;
+    use super::super::NbestLists;
     use super::Minimum;
     use crate::testing::seeded;
 
@@ -221,7 +221,7 @@ mod tests {
         fn the_line_search_equals_trying_every_step(
             all in prop::collection::vec(prop::collection::vec((-3_i8..4, -3_i8..4, 0_u8..5), 1..7), 1..6)
         ) {
-            let mut lists = Lists::new(0, 1);
+            let mut lists = NbestLists::new(0, 1);
             all.iter().for_each(|list| lists.push(&[], &list.iter().map(|&(.., errors)| f32::from(errors)).collect::<Vec<_>>()));
             let mut space = lists.whiten(0.0);
             let intercepts = all.iter().flatten().map(|&(intercept, ..)| intercept.into()).collect();

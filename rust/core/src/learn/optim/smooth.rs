@@ -5,7 +5,7 @@
 use rayon::prelude::*;
 
 use super::Lbfgs;
-use super::nbest::{Lists, Loss, Piece, Whitened};
+use super::nbest::{Loss, NbestLists, Piece, Whitened};
 use crate::Result;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::math::{exp32, sum32};
@@ -29,7 +29,7 @@ struct Sample<'a> {
 impl Piece<'_> {
     /// Sets the probability of each hypothesis, and returns the expected statistics.
     #[inline(always)]
-    fn expect(&self, lists: &Lists, weights: &[f64], probs: &mut Vec<f32>) -> Vec<f64> {
+    fn expect(&self, lists: &NbestLists, weights: &[f64], probs: &mut Vec<f32>) -> Vec<f64> {
         let mut sums = vec![0.0; lists.width];
         probs.clear();
         self.scores(weights, probs);
@@ -52,7 +52,7 @@ impl Piece<'_> {
 
     /// The gradient, if the loss has these `slopes` in the statistics.
     #[inline(always)]
-    fn gradient(&self, lists: &Lists, slopes: &[f32], probs: &mut [f32]) -> Vec<f32> {
+    fn gradient(&self, lists: &NbestLists, slopes: &[f32], probs: &mut [f32]) -> Vec<f32> {
         let mut costs = Vec::new();
         for span in self.spans {
             let list_probs = &mut probs[span.start - self.rows.start..][..span.len()];
@@ -209,7 +209,7 @@ pub(crate) mod tests {
     use super::*;
 
     /// Holds the gradient of the smoothed `loss` against finite differences.
-    pub fn check_gradient(lists: &Lists, loss: &impl Loss) {
+    pub fn check_gradient(lists: &NbestLists, loss: &impl Loss) {
         let space = lists.whiten(0.0);
         let point: Vec<f64> = (0..space.basis.len()).map(|i| 0.7 - 0.4 * i as f64).collect();
         let sample = Sample { times: &vec![1.0; space.pieces.len()], centre: &vec![0.0; point.len()] };

@@ -9,7 +9,7 @@ pub use learn::{Learner, ListOptions, learn};
 pub use perceptron::{PerceptronOptions, train_perceptron};
 
 use crate::Result;
-use crate::base::sparse::Sparse;
+use crate::base::sparse::SparseRow;
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::learn::maxent::Weights;
 
@@ -46,7 +46,7 @@ impl RuleList {
     }
 
     /// The rule that answers for an instance.
-    pub fn rule_for(&self, instance: Sparse) -> usize {
+    pub fn rule_for(&self, instance: SparseRow) -> usize {
         let ranks = instance
             .entries()
             .filter(|&(_, value)| value > 0.0)

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::base::error::require_option;
 use crate::base::runtime::running_sums;
 use crate::base::runtime::{Job, Random};
-use crate::base::sparse::Sparse;
+use crate::base::sparse::SparseRow;
 use crate::learn::maxent::{Problem, Weights};
 
 /// The options of [`train_perceptron`].
@@ -41,7 +41,7 @@ pub fn train_perceptron(problem: Problem, options: &PerceptronOptions, job: &Job
     options.validate()?;
     let rows = &problem.data.rows;
     let outputs = problem.outputs;
-    let squares: f64 = rows.rows().map(Sparse::squared_norm).sum();
+    let squares: f64 = rows.rows().map(SparseRow::squared_norm).sum();
     let margin = options.margin.unwrap_or(squares / rows.height() as f64);
     // Among large values, a bias that moved in steps of 1 would never catch up.
     let bias_rate = (squares / rows.entries() as f64).max(1.0) as f32;

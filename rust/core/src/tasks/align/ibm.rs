@@ -17,7 +17,7 @@ use crate::Result;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::cpu::{dispatch, prefetch};
 use crate::base::runtime::math::{exp32, sum32};
-use crate::base::runtime::{Buffer, Job, Places, ranges_of, release_freed};
+use crate::base::runtime::{Buffer, CountingSort, Job, ranges_of, release_freed};
 use crate::text::Bitext;
 
 /// The occurrences in one piece of parallel work.
@@ -96,7 +96,8 @@ impl InvertedText {
             generated_side[pair as usize].iter().map(|&word| ids[1 - direction][word as usize] as usize)
         };
         release_freed(generated_side.size());
-        let mut places = Places::new(id_count, bitext.used.iter().flat_map(|&pair| generated_ids(pair)));
+        let mut places =
+            CountingSort::new(id_count, bitext.used.iter().flat_map(|&pair| generated_ids(pair)));
         let mut occurrences = Buffer::<u64>::resident(places.size());
         let mut max_length = 0;
         for &pair in &bitext.used {

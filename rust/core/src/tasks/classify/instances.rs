@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::base::sparse::{Matrix, Sparse};
+use crate::base::sparse::{Matrix, SparseRow};
 use crate::text::features::{extend, hash};
 
 /// Sorts equal instances next to each other.
@@ -26,7 +26,7 @@ impl Instances {
     /// from being both trained on and held out.
     pub fn new(rows: &Matrix, labels: &[u32], weights: &[f32]) -> Self {
         let sort_key = |row: usize| {
-            let Sparse { indices, values } = rows.row(row);
+            let SparseRow { indices, values } = rows.row(row);
             let features_hash =
                 extend(hash(bytemuck::cast_slice(indices)), hash(bytemuck::cast_slice(values)));
             SortKey { features_hash, label: labels[row], row }

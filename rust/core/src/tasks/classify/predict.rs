@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::{Classifier, Description, Link, Predictor};
 use crate::base::runtime::math::{exp, first_greatest};
 use crate::base::runtime::{Job, cpu, split_lengths};
-use crate::base::sparse::{Matrix, Sparse};
+use crate::base::sparse::{Matrix, SparseRow};
 use crate::learn::maxent::{factored_softmax, softmax};
 use crate::text::Lines;
 use crate::text::features::{Bag, Extractor};
@@ -121,7 +121,7 @@ impl Classifier {
     ) -> Result<&'s [f64]> {
         self.extract_features(input, row, scratch)?;
         let Scratch { indices, values, scores, probs, .. } = scratch;
-        let instance = Sparse { indices, values };
+        let instance = SparseRow { indices, values };
         let labels = self.description.labels.len();
         probs.clear();
         match &self.predictor {
@@ -247,7 +247,7 @@ impl Classifier {
     pub fn explain(&self, input: Input, row: usize) -> Result<Explanation> {
         let mut scratch = Scratch::default();
         let probs = self.distribution(input, row, &mut scratch)?.to_vec();
-        let instance = Sparse { indices: &scratch.indices, values: &scratch.values };
+        let instance = SparseRow { indices: &scratch.indices, values: &scratch.values };
         if let Predictor::Rules(rules) = &self.predictor {
             return Ok(Explanation {
                 probs,

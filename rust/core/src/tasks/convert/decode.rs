@@ -13,8 +13,8 @@ use super::dictionary::{Dictionary, Entry, char_ends};
 use super::kana::{fold, shape};
 use crate::Result;
 use crate::base::runtime::Job;
+use crate::learn::language_model::{ScoreCache, StateId};
 use crate::learn::lattice::{Arc, Beam, Scoring, Search, Weights};
-use crate::tasks::lm::{Memo, StateId};
 use crate::text::{END, Lexicon, Lines, Tokenize, UNKNOWN, WordId};
 
 /// The weight of the unit model. The word model and the spelling model have the weight 1.
@@ -56,17 +56,17 @@ struct State {
 
 /// The three language models, which score paths.
 struct PathScorer<'a> {
-    words: Memo<'a>,
-    units: Memo<'a>,
+    words: ScoreCache<'a>,
+    units: ScoreCache<'a>,
     /// There is no spelling model if the word model is one of characters, and so spells by itself.
-    spelling: Option<Memo<'a>>,
+    spelling: Option<ScoreCache<'a>>,
 }
 
 /// Advances `state` by `ids`, and adds `weight` times their scores to `sum`. Gives up once `sum` is below
 /// `floor`.
 #[inline(always)]
 fn advance(
-    model: &mut Memo,
+    model: &mut ScoreCache,
     state: &mut StateId,
     ids: &[WordId],
     weight: f32,
@@ -88,7 +88,7 @@ impl Scoring<Label<'_>> for PathScorer<'_> {
     type State = State;
 
     fn start(&self) -> State {
-        State { words: Memo::BEGIN, units: Memo::BEGIN, spelling: None }
+        State { words: ScoreCache::BEGIN, units: ScoreCache::BEGIN, spelling: None }
     }
 
     #[inline(always)]
@@ -106,7 +106,7 @@ impl Scoring<Label<'_>> for PathScorer<'_> {
         let mut sum = if ends_word { entry.score } else { -FUTURE_COST }
             + if is_inside_word { FUTURE_COST } else { 0.0 };
         if let Some((spelling_id, model)) = entry.spelling_id.zip(self.spelling.as_mut()) {
-            let state = after.spelling.get_or_insert(Memo::BEGIN);
+            let state = after.spelling.get_or_insert(ScoreCache::BEGIN);
             advance(model, state, &[spelling_id, END][..=usize::from(ends_word)], 1.0, &mut sum, floor)?;
             after.spelling.take_if(|_| ends_word);
         }
@@ -144,10 +144,10 @@ impl Converter {
         let new_decoder = || {
             let word_lexicon = self.word_model.lexicon();
             let scorer = PathScorer {
-                words: Memo::new(&*self.word_model),
-                units: Memo::new(&*self.unit_model),
+                words: ScoreCache::new(&*self.word_model),
+                units: ScoreCache::new(&*self.unit_model),
                 spelling: (word_lexicon.text.tokenize != Tokenize::Chars)
-                    .then(|| Memo::new(&*self.spelling_model)),
+                    .then(|| ScoreCache::new(&*self.spelling_model)),
             };
             Decoder { dictionary: &self.dictionary, word_lexicon, scorer, search: Search::default(), beam }
         };
@@ -217,7 +217,7 @@ impl Decoder<'_> {
         let paths =
             self.search.run(&arcs, characters.len() as u32, &mut self.scorer, self.beam).best(nbest, text_of);
         let PathScorer { words, units, spelling } = &mut self.scorer;
-        [words, units].into_iter().chain(spelling).for_each(Memo::trim);
+        [words, units].into_iter().chain(spelling).for_each(ScoreCache::trim);
         // Only scores that are not numbers leave no path.
         if paths.is_empty() {
             return vec![Candidate { text: input.into(), score: 0.0 }];

@@ -29,7 +29,8 @@ pub use train::{ConverterOptions, ConverterTrainer, ModelKind};
 
 use crate::Result;
 use crate::base::store::{Contents, ModelFile, Stored};
-use crate::tasks::lm::{LanguageModel, read_model};
+use crate::learn::language_model::LanguageModel;
+use crate::tasks::lm::read_model;
 use dictionary::Dictionary;
 
 #[derive(Serialize, Deserialize)]

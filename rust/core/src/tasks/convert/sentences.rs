@@ -1,6 +1,6 @@
 //! Parses training sentences, whose tokens are `word_reading`.
 
-use crate::text::{Block, Faults, split_spaces};
+use crate::text::{Block, MalformedLines, split_spaces};
 
 /// A token's word and reading. The token is cut at its last `_`, unless it is the same text twice, like
 /// `a_b_a_b`.
@@ -12,8 +12,11 @@ fn split_token(token: &str) -> Option<(&str, &str)> {
 }
 
 /// Calls `consume` with the words and readings of each sentence that has any and is well formed.
-pub fn for_each_sentence<'a>(block: &Block<'a>, mut consume: impl FnMut(&[(&'a str, &'a str)])) -> Faults {
-    let mut faults = Faults::default();
+pub fn for_each_sentence<'a>(
+    block: &Block<'a>,
+    mut consume: impl FnMut(&[(&'a str, &'a str)]),
+) -> MalformedLines {
+    let mut faults = MalformedLines::default();
     for sentence in block.sentences(block.lines()) {
         match split_spaces(sentence)
             .map(|token| split_token(token).ok_or(token))
@@ -36,7 +39,7 @@ pub fn for_each_sentence<'a>(block: &Block<'a>, mut consume: impl FnMut(&[(&'a s
 }
 
 /// The joined words and the joined readings of each sentence.
-pub fn split_pairs(block: &Block) -> (Vec<(String, String)>, Faults) {
+pub fn split_pairs(block: &Block) -> (Vec<(String, String)>, MalformedLines) {
     let mut sentences = Vec::new();
     let faults = for_each_sentence(block, |pairs| sentences.push(pairs.iter().copied().unzip()));
     (sentences, faults)

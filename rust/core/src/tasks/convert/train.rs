@@ -13,10 +13,9 @@ use super::{Converter, Description};
 use crate::Result;
 use crate::base::error::option_set;
 use crate::base::runtime::Job;
-use crate::tasks::lm::{
-    ClassOptions, Factored, LanguageModel, MaxentLmOptions, NgramOptions, Texts, Trainer, check_order,
-};
-use crate::text::{Block, Collector, Faults, TextOptions, no_text};
+use crate::learn::language_model::{LanguageModel, check_order};
+use crate::tasks::lm::{ClassOptions, Factored, MaxentLmOptions, NgramOptions, Texts, Trainer};
+use crate::text::{Block, Collector, MalformedLines, TextOptions, no_text};
 
 /// Words that occur up to this often are trained as their shapes, which teaches the word model where unknown
 /// words go.
@@ -71,7 +70,7 @@ pub struct ConverterTrainer {
 
 impl ConverterTrainer {
     /// Adds the sentences that are well formed, and returns what is wrong with the others.
-    pub fn read(&mut self, block: &Block) -> Faults {
+    pub fn read(&mut self, block: &Block) -> MalformedLines {
         for_each_sentence(block, |words| {
             let id = |&(word, reading): &(&str, &str)| {
                 let next_id = self.word_ids.len() as u32;

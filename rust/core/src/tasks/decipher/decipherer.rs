@@ -13,8 +13,9 @@ use super::lattice::{
 use crate::base::ragged::Rows;
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile, Stored};
+use crate::learn::language_model::LanguageModel;
 use crate::learn::lattice::Beam;
-use crate::tasks::lm::{LanguageModel, read_model};
+use crate::tasks::lm::read_model;
 use crate::text::surface::{Surface, is_word, recased, split_line};
 use crate::text::typography::Typography;
 use crate::text::verbatim::is_literal;

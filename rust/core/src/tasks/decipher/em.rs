@@ -11,7 +11,7 @@ use super::lattice::{DeciphermentLattice, LatticePool, LatticeSettings, NONE};
 use crate::Result;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::{Job, Random, ranges_of};
-use crate::tasks::lm::LanguageModel;
+use crate::learn::language_model::LanguageModel;
 use crate::text::WordId;
 
 /// The source words in one piece of parallel work.

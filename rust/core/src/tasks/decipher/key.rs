@@ -13,7 +13,7 @@ use crate::Result;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
-use crate::tasks::lm::{LanguageModel, Memo};
+use crate::learn::language_model::{LanguageModel, ScoreCache};
 use crate::text::{END, UNKNOWN, WordId};
 
 /// A move is abandoned, with lines still unscored, once its gain in log10 likelihood has fallen below this.
@@ -41,7 +41,7 @@ pub struct KeySearch<'a> {
 /// The current key of a hill climb, with the parts of its score.
 struct HillClimb<'a> {
     search: &'a KeySearch<'a>,
-    lm_cache: Memo<'a>,
+    lm_cache: ScoreCache<'a>,
     /// The reading of each sign.
     key: Vec<WordId>,
     /// How often each reading occurs in the deciphered text.
@@ -60,7 +60,7 @@ impl<'a> HillClimb<'a> {
         for (&reading, &count) in key.iter().zip(&search.ciphertext.counts) {
             reading_counts[reading as usize] += f64::from(count);
         }
-        let lm_cache = Memo::with_bits(search.lm, LM_CACHE_BITS);
+        let lm_cache = ScoreCache::with_bits(search.lm, LM_CACHE_BITS);
         let mut climb = Self { search, lm_cache, key, reading_counts, line_scores: Vec::new() };
         climb.line_scores =
             (0..search.ciphertext.sentences.size()).map(|line| climb.score_line(line)).collect();
@@ -75,7 +75,7 @@ impl<'a> HillClimb<'a> {
             let (score, next_state) = self.lm_cache.score(state, word);
             (sum + f64::from(score), next_state)
         };
-        let (line_score, _) = lm_words.chain([END]).fold((0.0, Memo::BEGIN), add_word);
+        let (line_score, _) = lm_words.chain([END]).fold((0.0, ScoreCache::BEGIN), add_word);
         line_score
     }
 

@@ -18,10 +18,10 @@
 //! node with a state of the language model. All scores are log10 probabilities.
 
 use super::dictionary::{Dictionary, NULL_SOURCE, NULL_TARGET, total_count};
-use crate::base::runtime::Spares;
+use crate::base::runtime::ScratchPool;
 use crate::base::runtime::math::log10;
+use crate::learn::language_model::{LanguageModel, ScoreCache, StateId};
 use crate::learn::lattice::{Arc, Beam, Graph, Scoring, Search};
-use crate::tasks::lm::{LanguageModel, Memo, StateId};
 use crate::text::{END, UNKNOWN, WordId};
 
 /// The most source words in one lattice. A longer line is taken in parts.
@@ -132,14 +132,14 @@ enum Operation {
 
 /// Adds the language model's score to an arc's.
 struct LmScorer<'a> {
-    cache: Memo<'a>,
+    cache: ScoreCache<'a>,
 }
 
 impl Scoring<Label> for LmScorer<'_> {
     type State = StateId;
 
     fn start(&self) -> StateId {
-        Memo::BEGIN
+        ScoreCache::BEGIN
     }
 
     #[inline(always)]
@@ -168,12 +168,12 @@ pub struct DeciphermentLattice<'a> {
 }
 
 /// A lattice for each thread that needs one. They are reused, since each caches the language model's answers.
-pub type LatticePool<'a> = Spares<DeciphermentLattice<'a>>;
+pub type LatticePool<'a> = ScratchPool<DeciphermentLattice<'a>>;
 
 impl<'a> DeciphermentLattice<'a> {
     pub fn new(lm: &'a dyn LanguageModel, lm_ids: &'a [WordId]) -> Self {
         Self {
-            scorer: LmScorer { cache: Memo::with_bits(lm, LM_CACHE_BITS) },
+            scorer: LmScorer { cache: ScoreCache::with_bits(lm, LM_CACHE_BITS) },
             lm_ids,
             arcs: Vec::new(),
             search: Search::default(),

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::base::error::{option, option_set, within};
-use crate::tasks::lm::check_order;
+use crate::learn::language_model::check_order;
 use crate::text::{TextOptions, Tokenize};
 
 /// The options of [`super::Trainer`]. One that is `None` has a default that suits words or, if the text is

@@ -7,8 +7,8 @@ use super::em::Em;
 use super::lattice::{LatticePool, LatticeSettings, MinShare, ScoreWeights};
 use crate::base::ragged::Ragged;
 use crate::base::runtime::{Job, Random};
+use crate::learn::language_model::{LanguageModel, State};
 use crate::learn::lattice::Beam;
-use crate::tasks::lm::{LanguageModel, State};
 use crate::testing::{ngram, seeded};
 use crate::text::{END, WordId};
 

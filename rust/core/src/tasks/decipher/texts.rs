@@ -10,7 +10,7 @@ use crate::base::error::{option, option_set};
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::text::features::{extend, hash};
-use crate::text::surface::{Touches, split_line, truecase};
+use crate::text::surface::{SpacingCounts, split_line, truecase};
 use crate::text::{Block, MARKERS, Side, Tokenize, Tokens, UNKNOWN, Vocabulary, WordId};
 use crate::{Error, Result};
 
@@ -59,7 +59,7 @@ pub struct Texts {
     source: Side,
     target: Side,
     /// Which target tokens are written without a space between them.
-    target_spacing: Touches,
+    target_spacing: SpacingCounts,
     seeds: Vec<WordPair>,
 }
 
@@ -71,7 +71,7 @@ impl Texts {
             options,
             source: Side::default(),
             target: Side::default(),
-            target_spacing: Touches::default(),
+            target_spacing: SpacingCounts::default(),
             seeds: Vec::new(),
         })
     }

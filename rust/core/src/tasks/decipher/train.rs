@@ -14,8 +14,9 @@ use super::lattice::{LatticePool, LatticeSettings, MinShare, ScoreWeights};
 use super::texts::MonolingualText;
 use crate::base::error::option;
 use crate::base::runtime::{Job, Random};
+use crate::learn::language_model::LanguageModel;
 use crate::learn::lattice::Beam;
-use crate::tasks::lm::{LanguageModel, Ngram};
+use crate::tasks::lm::Ngram;
 use crate::text::{MARKERS, UNKNOWN, WordId};
 use crate::{Error, Result};
 

@@ -67,7 +67,7 @@ use serde::{Deserialize, Serialize};
 pub use align::{Documents, Skipped};
 pub use characters::as_line;
 pub use compare::{Comparison, DiffSpan, ErrorCounts, MatchCounts, compare};
-pub use options::{Decoding, EditorOptions, Grammar, Method, Request};
+pub use options::{Decoding, DecodingOptions, EditorOptions, Grammar, Method};
 pub use render::{Edit, EditedDocument, OutputToken, SourceRange};
 pub use rules::RuleDescription;
 pub use tokens::{Token, render, tokenize};
@@ -160,7 +160,7 @@ enum Background {
 ///
 /// ```
 /// use corpuscle_core::base::runtime::Job;
-/// use corpuscle_core::tasks::edit::{Documents, Editor, EditorOptions, Request};
+/// use corpuscle_core::tasks::edit::{Documents, Editor, EditorOptions, DecodingOptions};
 ///
 /// let spoken = ["uh she took twenty five tablets", "he took uh forty two tablets"].repeat(10);
 /// let written = ["She took 25 tablets.", "He took 42 tablets."].repeat(10);
@@ -168,7 +168,7 @@ enum Background {
 /// let job = Job::default();
 /// let (editor, _skipped) = Editor::train(documents, None, EditorOptions::default(), &job)?;
 ///
-/// let edited = editor.edit(&["uh he took thirty six tablets"], &[], Request::default(), false, &job)?;
+/// let edited = editor.edit(&["uh he took thirty six tablets"], &[], DecodingOptions::default(), false, &job)?;
 /// assert_eq!(edited[0].text, "He took 36 tablets.");
 /// # Ok::<(), corpuscle_core::Error>(())
 /// ```

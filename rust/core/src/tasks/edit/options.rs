@@ -71,20 +71,20 @@ pub enum Decoding {
 /// The options of [`super::Editor::edit`], which only the joint model has.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Request {
+pub struct DecodingOptions {
     /// The decision rule.
     pub decoding: Decoding,
     /// Deleting a word that should stay counts as this many errors.
     pub deletion_cost: f32,
 }
 
-impl Default for Request {
+impl Default for DecodingOptions {
     fn default() -> Self {
         Self { decoding: Decoding::MinRisk, deletion_cost: 1.0 }
     }
 }
 
-impl Request {
+impl DecodingOptions {
     /// Fails unless the options are in range and make sense for `method`.
     pub fn validate(self, method: Method) -> Result<()> {
         let cost = self.deletion_cost;

@@ -9,8 +9,8 @@ use super::joint::{JointDecoder, SpeakerModel};
 use super::render::{Decisions, EditedDocument};
 use super::speakers::Speaker;
 use super::words::{Replacement, Word, apply_replacements, split_words};
-use super::{Background, Editor, MAX_TRANSCRIPT_WORDS, Request, check_document_size};
-use crate::base::runtime::{Job, Spares};
+use super::{Background, DecodingOptions, Editor, MAX_TRANSCRIPT_WORDS, check_document_size};
+use crate::base::runtime::{Job, ScratchPool};
 use crate::text::UNKNOWN;
 use crate::{Error, Result};
 
@@ -32,7 +32,7 @@ impl Editor {
         &self,
         transcripts: &[&str],
         speakers: &[&str],
-        request: Request,
+        request: DecodingOptions,
         detailed: bool,
         job: &Job,
     ) -> Result<Vec<EditedDocument>> {
@@ -45,7 +45,7 @@ impl Editor {
             )));
         }
         let unknown_speaker = Speaker::default();
-        let decoders = Spares::default();
+        let decoders = ScratchPool::default();
         let edit = |(index, text): (usize, &&str)| {
             check_document_size(text).and(check_word_count(text)).and(job.check())?;
             let name = speakers.get(index).copied().unwrap_or_default();
@@ -71,7 +71,7 @@ impl Editor {
         &'a self,
         text: &str,
         speaker: &'a Speaker,
-        request: Request,
+        request: DecodingOptions,
         detailed: bool,
         decoder: &mut Option<JointDecoder<'a>>,
         job: &Job,

@@ -9,7 +9,7 @@ use super::json::{WithJson, to_json};
 use super::rules::RuleModel;
 use super::speakers::{Speaker, Speakers};
 use super::style::Style;
-use super::{Background, Description, Editor, EditorOptions, Method, Request};
+use super::{Background, DecodingOptions, Description, Editor, EditorOptions, Method};
 use crate::base::runtime::Job;
 use crate::text::UNKNOWN;
 use crate::{Error, Result};
@@ -154,7 +154,7 @@ impl Editor {
         let mut profile = self.speakers.profile(pairs[0].speaker)?;
         let mut spellings = SpellingCounts::default();
         let mut decoder = match &self.background {
-            Background::Joint(joint) => Some(JointDecoder::new(joint, style, Request::default())),
+            Background::Joint(joint) => Some(JointDecoder::new(joint, style, DecodingOptions::default())),
             Background::Rules(_) => None,
         };
         for_each_example(

@@ -36,28 +36,10 @@ pub use prune::Target;
 pub use rank::Ranker;
 pub use report::Report;
 pub use sample::sample;
-pub use score::{Reading, ScoredLine, Totals, WordScore, next_words, score_each, score_lines};
-pub use sentence::{Discrepancy, Function, Kind, Method, Parts, SentenceModel, SentenceOptions};
+pub use score::{ScoredLine, ScoringOptions, Totals, WordScore, next_words, score_each, score_lines};
+pub use sentence::{
+    Discrepancy, FeatureFunction, FeatureKind, SamplingMethod, SentenceModel, SentenceModelParts,
+    SentenceOptions,
+};
 pub use spelling::Spelling;
 pub use train::{NgramOptions, Smoothing, Trainer, sharded};
-
-pub(crate) use crate::learn::language_model::check_order;
-pub use crate::learn::language_model::{
-    BREAK, Batch, FLOOR, LanguageModel, MAX_ORDER, Memo, SampleRequest, Score, Scorer, State, StateId,
-};
-
-/// The whole-sentence model reads [`Batch::sentence`] as its own scratch type.
-impl std::ops::Deref for crate::learn::language_model::ModelScratch {
-    type Target = sentence::Room;
-
-    fn deref(&self) -> &Self::Target {
-        static EMPTY: std::sync::LazyLock<sentence::Room> = std::sync::LazyLock::new(Default::default);
-        self.peek().unwrap_or(&EMPTY)
-    }
-}
-
-impl std::ops::DerefMut for crate::learn::language_model::ModelScratch {
-    fn deref_mut(&mut self) -> &mut Self::Target {
-        self.get()
-    }
-}

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Reading, ScoredLine, Spelling, score_each};
+use super::{ScoredLine, ScoringOptions, Spelling, score_each};
 use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::exp10;
@@ -40,7 +40,7 @@ fn perplexity(log_prob: f64, tokens: usize) -> f64 {
 
 impl Ranker<'_> {
     /// The measure of each line, on every thread. Lower is better, and a blank line has NaN.
-    pub fn measure(self, lines: Lines, reading: Reading, job: &Job) -> Result<Vec<f64>> {
+    pub fn measure(self, lines: Lines, reading: ScoringOptions, job: &Job) -> Result<Vec<f64>> {
         if self.general.is_some_and(|general| !general.lexicon().text.splits_like(self.model.lexicon().text))
         {
             return Err(Error::Input(format!(
@@ -57,7 +57,7 @@ impl Ranker<'_> {
         Ok(pieces.concat())
     }
 
-    fn measure_piece(self, lines: Lines, reading: Reading) -> Result<Vec<f64>> {
+    fn measure_piece(self, lines: Lines, reading: ScoringOptions) -> Result<Vec<f64>> {
         let mut general_scores = Vec::new();
         let mut measures = Vec::new();
         if let Some(general) = self.general {

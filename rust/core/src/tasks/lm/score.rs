@@ -17,7 +17,7 @@ const BATCH_TOKENS: usize = 2048;
 
 /// How lines become sentences.
 #[derive(Clone, Copy)]
-pub struct Reading {
+pub struct ScoringOptions {
     /// The markers to add. One that the line already has at its edge counts anyway.
     pub edges: Edges,
     /// What separates the sentences, if a line is a document.
@@ -26,7 +26,7 @@ pub struct Reading {
     pub markers_anywhere: bool,
 }
 
-impl Default for Reading {
+impl Default for ScoringOptions {
     fn default() -> Self {
         Self { edges: Edges::BOTH, separator: None, markers_anywhere: false }
     }
@@ -182,7 +182,7 @@ impl Scratch {
         &mut self,
         model: &dyn Scorer,
         mut lines: Lines,
-        reading: Reading,
+        reading: ScoringOptions,
         mut each: impl FnMut(&ScoredLine),
     ) -> Result<()> {
         loop {
@@ -202,7 +202,7 @@ impl Scratch {
     }
 
     /// Tokenises as many lines as fill one batch.
-    fn split(&mut self, model: &dyn Scorer, lines: &mut Lines, reading: Reading) {
+    fn split(&mut self, model: &dyn Scorer, lines: &mut Lines, reading: ScoringOptions) {
         let text = model.lexicon().text;
         self.tokens.clear();
         self.sentences.clear();
@@ -245,7 +245,7 @@ impl Scratch {
     }
 
     /// Fills the batch with the ids of the tokens and the markers.
-    fn encode(&mut self, model: &dyn Scorer, reading: Reading) {
+    fn encode(&mut self, model: &dyn Scorer, reading: ScoringOptions) {
         let lexicon = model.lexicon();
         lexicon.vocabulary.ids(&self.tokens, &mut self.ids);
         if reading.markers_anywhere {
@@ -274,7 +274,7 @@ impl Scratch {
 pub fn score_each(
     model: &dyn Scorer,
     lines: Lines,
-    reading: Reading,
+    reading: ScoringOptions,
     each: impl FnMut(&ScoredLine),
 ) -> Result<()> {
     thread_local! {
@@ -292,7 +292,7 @@ pub fn score_each(
 pub fn score_lines<T: Default + Send>(
     model: &dyn Scorer,
     lines: Lines,
-    reading: Reading,
+    reading: ScoringOptions,
     job: &Job,
     fold: impl Fn(&mut T, &ScoredLine) + Sync,
 ) -> Result<Vec<T>> {

@@ -16,7 +16,7 @@ use crate::base::error::{option, option_set};
 use crate::base::runtime::Job;
 use crate::formats::conllu::BLANK;
 use crate::tasks::tag::Labeller;
-use crate::text::{Block, Faults};
+use crate::text::{Block, MalformedLines};
 use crate::{Error, Result};
 
 /// How to parse.
@@ -303,7 +303,7 @@ impl Parser {
         request: Request,
         job: &Job,
         emit: impl Fn(&InputSentence<'a>, ParsedSentence<'a>, &mut T) + Sync,
-    ) -> Result<(Vec<T>, Faults)> {
+    ) -> Result<(Vec<T>, MalformedLines)> {
         let reading = ReadOptions {
             tag_column: self.check_request(request)?,
             tokenizer_version: self.description.tokenizer_version,
@@ -329,7 +329,7 @@ impl Parser {
             .into_par_iter()
             .map_init(|| Worker::new(self, request), piece)
             .collect::<Result<_>>()?;
-        Ok(Faults::gather(pieces))
+        Ok(MalformedLines::gather(pieces))
     }
 
     /// The words and the tree of each well-formed sentence of a block. A blank line of plain text counts as a
@@ -341,7 +341,7 @@ impl Parser {
         is_conllu: bool,
         request: Request,
         job: &Job,
-    ) -> Result<(Vec<(Vec<&'a str>, ParsedSentence<'a>)>, Faults)> {
+    ) -> Result<(Vec<(Vec<&'a str>, ParsedSentence<'a>)>, MalformedLines)> {
         let emit = |sentence: &InputSentence<'a>, parsed, trees: &mut Vec<_>| {
             trees.extend((sentence.len() > 0 || !is_conllu).then(|| (sentence.words(), parsed)));
         };

@@ -12,7 +12,7 @@ use super::{ParsedSentence, Parser, Request, tree};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::formats::conllu::{BLANK, DEPREL, UPOS};
-use crate::text::{Block, Faults};
+use crate::text::{Block, MalformedLines};
 
 /// In a longer sentence, the random baseline takes all heads to be equally likely.
 const MAX_EXACT_BASELINE_WORDS: usize = 150;
@@ -155,7 +155,7 @@ impl Parser {
         request: Request,
         options: EvaluationOptions,
         job: &Job,
-    ) -> Result<(Vec<EvaluationCounts>, Faults)> {
+    ) -> Result<(Vec<EvaluationCounts>, MalformedLines)> {
         let reading = ReadOptions { is_conllu: true, needs_tree: true, ..ReadOptions::default() };
         self.each_parsed(block, reading, request, job, |gold, parsed, counts| {
             self.score_sentence(gold, &parsed, options, counts);

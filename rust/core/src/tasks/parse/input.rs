@@ -5,7 +5,7 @@ use super::tree;
 use crate::base::error::option_set;
 use crate::formats::columns::{self, Layout, Sentence};
 use crate::formats::conllu::{self, ALL_COLUMNS, BLANK, FORM, XPOS};
-use crate::text::{self, Block, Faults, TokenizerVersion};
+use crate::text::{self, Block, MalformedLines, TokenizerVersion};
 
 /// How sentences are read, and what each must have.
 #[derive(Clone, Copy, Default)]
@@ -81,7 +81,7 @@ pub fn each_sentence<'a>(
     mut text: &'a str,
     options: ReadOptions,
     mut visit: impl FnMut(&InputSentence<'a>) -> crate::Result<()>,
-) -> crate::Result<Faults> {
+) -> crate::Result<MalformedLines> {
     let mut read_next = |record: &mut Sentence<'a>| {
         if options.is_conllu {
             conllu::read(&ALL_COLUMNS, &mut text, record)
@@ -90,7 +90,7 @@ pub fn each_sentence<'a>(
         }
     };
     let mut sentence = InputSentence { is_conllu: options.is_conllu, ..InputSentence::default() };
-    let mut faults = Faults::default();
+    let mut faults = MalformedLines::default();
     while read_next(&mut sentence.record) {
         if let Some(fault) = sentence.record.fault(block) {
             faults.add(fault);

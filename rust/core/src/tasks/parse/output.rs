@@ -7,7 +7,7 @@ use super::{ParsedSentence, Parser, Request};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::formats::conllu::{self, Cell, DEPREL, HEAD, MISC};
-use crate::text::{Block, Faults};
+use crate::text::{Block, MalformedLines};
 
 /// The key in the column MISC for the posterior probability of a word's head.
 const POSTERIOR_KEY: &str = "HeadProb=";
@@ -57,7 +57,7 @@ impl Parser {
         is_conllu: bool,
         request: Request,
         job: &Job,
-    ) -> Result<(Vec<Vec<u8>>, Faults)> {
+    ) -> Result<(Vec<Vec<u8>>, MalformedLines)> {
         let emit = |sentence: &InputSentence, parsed: ParsedSentence, output: &mut Output| {
             let record = &sentence.record;
             let write_cell = |cell: Cell, out: &mut Vec<u8>| self.write_cell(cell, &parsed, out);

@@ -7,7 +7,7 @@ use super::words::{Word, is_punctuation, normalized};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::formats::conllu::{BLANK, DEPREL, UPOS, XPOS};
-use crate::text::{Block, Faults, Interner, MARKERS, WordId};
+use crate::text::{Block, Interner, MARKERS, MalformedLines, WordId};
 
 /// A tag or a relation, as an index into a list of names.
 pub type Symbol = u16;
@@ -79,7 +79,7 @@ impl Treebank {
     }
 
     /// Adds the well-formed sentences of a block of whole sentences.
-    pub fn read(&mut self, block: &Block, is_conllu: bool, job: &Job) -> Result<Faults> {
+    pub fn read(&mut self, block: &Block, is_conllu: bool, job: &Job) -> Result<MalformedLines> {
         let options = ReadOptions { is_conllu, needs_tree: self.has_trees, ..ReadOptions::default() };
         each_sentence(block, block.text, options, |sentence| {
             for word in sentence.words() {

@@ -157,7 +157,7 @@ fn expect<S: Summing>(
             }
         }
     }
-    let log_total = chart.inside_outside(&()).to_log()?;
+    let log_partition = chart.inside_outside(&()).to_log()?;
     for (head, &tag) in tags.iter().enumerate() {
         counts.cells[model.root() + usize::from(tag)] += chart.link_posterior(ROOT, head);
         let mut has_dependent = [0.0; 2];
@@ -174,7 +174,7 @@ fn expect<S: Summing>(
             counts.cells[model.row(tag, side, true) + tag_count] += has_dependent;
         }
     }
-    Some(log_total - len as f64 * ln(scale))
+    Some(log_partition - len as f64 * ln(scale))
 }
 
 /// Runs EM. Returns the model, and the biased log-likelihood before each of the `passes` that follow the

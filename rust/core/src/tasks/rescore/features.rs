@@ -11,7 +11,8 @@ use foldhash::{HashMap, HashMapExt};
 use super::read::{NbestList, is_finite_score};
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
-use crate::tasks::lm::{Reading, Scorer, score_each};
+use crate::learn::language_model::Scorer;
+use crate::tasks::lm::{ScoringOptions, score_each};
 use crate::text::features::{extend, hash};
 use crate::text::{Lines, TextOptions, Tokens, edit_distance};
 use crate::{Error, Result};
@@ -156,7 +157,7 @@ impl FeatureTable {
         let mut unknown_surplus = vec![0; models.len()];
         for (model, surplus) in models.iter().zip(&mut unknown_surplus) {
             let mut rows = rows.iter_mut();
-            score_each(&**model, Lines::Listed(&lines), Reading::default(), |line| {
+            score_each(&**model, Lines::Listed(&lines), ScoringOptions::default(), |line| {
                 let unknown = line.unknown();
                 if let Some(row) = rows.next() {
                     row.extend([line.log_prob(), unknown as f64]);

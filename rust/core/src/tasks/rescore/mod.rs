@@ -16,8 +16,9 @@ pub use read::{ListReader, NbestList};
 use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile, Stored};
-use crate::learn::optim::{Lists, Tuning};
-use crate::tasks::lm::{Scorer, read_scorer};
+use crate::learn::language_model::Scorer;
+use crate::learn::optim::{NbestLists, Tuning};
+use crate::tasks::lm::read_scorer;
 use crate::text::TextOptions;
 use crate::{Error, Result};
 use features::{FeatureTable, WordErrors, feature_names, fit_for_tuning};
@@ -185,7 +186,7 @@ impl Rescorer {
         let features = feature_names(&reader.score_names(), models.len());
         let parameters = models.iter().map(|model| model.parameters()).sum::<u64>() + features.len() as u64;
         // The only statistic of a hypothesis is its number of errors.
-        let mut tuning_set = Lists::new(features.len(), 1);
+        let mut tuning_set = NbestLists::new(features.len(), 1);
         let description = Description {
             options,
             scores: reader.score_names(),

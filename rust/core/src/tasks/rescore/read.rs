@@ -8,7 +8,7 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::formats::nbest::{DETECTION_LINES, Layout, Record, Syntax, scores_in_words};
 use crate::text::features::hash;
-use crate::text::{Block, Faults};
+use crate::text::{Block, MalformedLines};
 
 /// Whether a score counts as finite. Recognisers write numbers such as -1e10 for the logarithm of zero.
 pub(super) fn is_finite_score(score: f64) -> bool {
@@ -117,9 +117,9 @@ impl ListReader {
 
     /// Adds the lines of `block`, and returns the malformed ones, which it leaves out. The hypotheses of an
     /// utterance must follow one another.
-    pub fn read(&mut self, block: &Block, job: &Job) -> Result<Faults> {
+    pub fn read(&mut self, block: &Block, job: &Job) -> Result<MalformedLines> {
         let mut lines = block.lines().filter(|line| !line.trim().is_empty()).peekable();
-        let mut faults = Faults::default();
+        let mut faults = MalformedLines::default();
         if block.first_line == 1 {
             self.layout = None;
         }

@@ -145,8 +145,8 @@ impl<'a> CharacterDecoder<'a> {
         };
         adapted.crf.tables.score(sentence, &model.lexicon, scratch, adapted_trellis);
         apply_known_gaps(adapted_trellis);
-        trellis.log_total(model.crf.model.chain());
-        adapted_trellis.log_total(adapted.crf.model.chain());
+        trellis.log_partition(model.crf.model.chain());
+        adapted_trellis.log_partition(adapted.crf.model.chain());
         let share = adapted.share;
         for unit in 0..sentence.len() {
             let base_marginals = trellis.marginals(unit);
@@ -168,7 +168,7 @@ impl Decoder for CharacterDecoder<'_> {
         word_starts.clear();
         word_starts.extend(path.iter().map(|label| label & STARTS_WORD as LabelId != 0));
         if with_confidence {
-            exp((trellis.score(chain, path) - trellis.log_total(chain)) / sentence.len() as f64)
+            exp((trellis.score(chain, path) - trellis.log_partition(chain)) / sentence.len() as f64)
         } else {
             1.0
         }
@@ -176,7 +176,7 @@ impl Decoder for CharacterDecoder<'_> {
 
     fn start_probabilities(&mut self, sentence: &Sentence) -> Vec<f32> {
         let (trellis, chain, _) = self.score(sentence);
-        trellis.log_total(chain);
+        trellis.log_partition(chain);
         (0..sentence.len()).map(|unit| start_probability(trellis.marginals(unit))).collect()
     }
 }

@@ -19,7 +19,7 @@ pub(super) struct TrainingSet<'a> {
     pub is_partial: bool,
     /// The fold of each sentence, if the lexicon was learned from these sentences.
     pub folds: Option<&'a [usize]>,
-    /// Whether the sentences are of another domain, so that the other sets are [`Dataset::favoured`].
+    /// Whether the sentences are of another domain, so that the other sets are [`Dataset::in_domain`].
     pub is_out_of_domain: bool,
     pub role: Role,
 }
@@ -78,7 +78,7 @@ impl CrfTrainer<'_> {
         let gaps = [Gap::Open, Gap::Cut, Gap::Joined];
         let label_sets = gaps.map(|before| gaps.map(|after| data.target(allowed_labels(before, after))));
         for set in sets {
-            data.favoured = !set.is_out_of_domain && sets.iter().any(|other| other.is_out_of_domain);
+            data.in_domain = !set.is_out_of_domain && sets.iter().any(|other| other.is_out_of_domain);
             for (index, sentence) in set.sentences.iter().enumerate() {
                 features::add_symbol_features(sentence, &mut padded, &mut data);
                 lexicon.matcher.find(&sentence.symbols, &mut matches);

@@ -1,28 +1,29 @@
 //! The feature templates of the character CRF (Yang and Vozila 2013). Model files hold the ids of the groups.
 //!
-//! A feature of a [`Group`] is added once and has a weight for each of the `span` consecutive units that see
+//! A feature of a [`AttributeGroup`] is added once and has a weight for each of the `span` consecutive units that see
 //! it.
 
 use super::lexicon::Grades;
 use super::matcher::Match;
 use super::units::{OUTSIDE, Sentence};
-use crate::learn::crf::{Group, Sink};
+use crate::learn::crf::{AttributeGroup, FeatureSink};
 
 /// A symbol, seen from the units at offsets -2 to +2.
-pub(super) const UNIGRAM: Group = Group { id: 0, span: 5 };
+pub(super) const UNIGRAM: AttributeGroup = AttributeGroup { id: 0, span: 5 };
 /// Two adjacent symbols, seen from their own units and from one more on either side.
-pub(super) const BIGRAM: Group = Group { id: 1, span: 4 };
+pub(super) const BIGRAM: AttributeGroup = AttributeGroup { id: 1, span: 4 };
 /// The symbols at offsets -1 and +1 of a unit.
-pub(super) const SKIP_BIGRAM: Group = Group { id: 2, span: 1 };
+pub(super) const SKIP_BIGRAM: AttributeGroup = AttributeGroup { id: 2, span: 1 };
 /// A unit's [`ClassContext`].
-pub(super) const CLASSES: Group = Group { id: 3, span: 1 };
+pub(super) const CLASSES: AttributeGroup = AttributeGroup { id: 3, span: 1 };
 /// A word of up to [`MAX_SHORT_WORD`] units has the group with this id plus its length. Its feature is a
 /// source of the lexicon with the word's grade there.
 const SHORT_WORD_BASE_ID: u16 = 4;
 pub(super) const MAX_SHORT_WORD: usize = 6;
 /// One unit of a longer word: a source of the lexicon, and whether the unit is the word's beginning, middle
 /// or end.
-const LONG_WORD: Group = Group { id: SHORT_WORD_BASE_ID + MAX_SHORT_WORD as u16 + 1, span: 1 };
+const LONG_WORD: AttributeGroup =
+    AttributeGroup { id: SHORT_WORD_BASE_ID + MAX_SHORT_WORD as u16 + 1, span: 1 };
 
 /// The character classes around a unit, and its reduplication.
 #[derive(Clone, Copy)]
@@ -47,7 +48,12 @@ impl ClassContext {
 
 /// Adds the feature of `group` with these `parts`, whose span starts at `first_unit`.
 #[inline(always)]
-fn add<const N: usize>(sink: &mut impl Sink, group: Group, first_unit: isize, parts: [char; N]) {
+fn add<const N: usize>(
+    sink: &mut impl FeatureSink,
+    group: AttributeGroup,
+    first_unit: isize,
+    parts: [char; N],
+) {
     sink.add(group, group.key(parts.map(u64::from)), first_unit, 1.0, || parts.map(String::from).into());
 }
 
@@ -61,7 +67,7 @@ pub(super) fn pad(sentence: &Sentence, padded: &mut Vec<char>) {
 }
 
 /// Adds the features that come from the symbols and their classes. `padded` is working memory.
-pub(super) fn add_symbol_features(sentence: &Sentence, padded: &mut Vec<char>, sink: &mut impl Sink) {
+pub(super) fn add_symbol_features(sentence: &Sentence, padded: &mut Vec<char>, sink: &mut impl FeatureSink) {
     pad(sentence, padded);
     for (first_unit, &symbol) in (-4..).zip(&*padded) {
         add(sink, UNIGRAM, first_unit, [symbol]);
@@ -80,13 +86,13 @@ pub(super) fn add_symbol_features(sentence: &Sentence, padded: &mut Vec<char>, s
 /// Adds the features of the lexicon's words that are `matches` in a sentence. `grades` are those of all its
 /// words.
 #[inline(always)]
-pub(super) fn add_word_features(matches: &[Match], grades: &[Grades], sink: &mut impl Sink) {
+pub(super) fn add_word_features(matches: &[Match], grades: &[Grades], sink: &mut impl FeatureSink) {
     for &Match { start, len, word } in matches {
         let word_grades = grades.get(word).copied().unwrap_or_default();
         for (source, grade) in (b'0'..).zip(word_grades).filter(|&(_, grade)| grade > 0) {
             let source = char::from(source);
             if len <= MAX_SHORT_WORD {
-                let group = Group { id: SHORT_WORD_BASE_ID + len as u16, span: len as u8 };
+                let group = AttributeGroup { id: SHORT_WORD_BASE_ID + len as u16, span: len as u8 };
                 add(sink, group, start as isize, [source, char::from(grade)]);
             } else {
                 for offset in 0..len {

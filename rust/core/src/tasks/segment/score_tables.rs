@@ -12,7 +12,7 @@ use super::matcher::{Match, Matches};
 use super::units::{Class, OUTSIDE, Sentence};
 use crate::base::runtime::Buffer;
 use crate::base::runtime::cpu::{dispatch, prefetch};
-use crate::learn::crf::{Attribute, Group, Model, Sink, Trellis};
+use crate::learn::crf::{Attribute, AttributeGroup, FeatureSink, Model, Trellis};
 use crate::text::features::KeyTable;
 
 type Row = [f32; 4];
@@ -106,8 +106,15 @@ struct WordRowSums<'a> {
     rows: &'a mut [Row],
 }
 
-impl Sink for WordRowSums<'_> {
-    fn add(&mut self, _: Group, key: u64, first_unit: isize, _: f32, _: impl FnOnce() -> Vec<String>) {
+impl FeatureSink for WordRowSums<'_> {
+    fn add(
+        &mut self,
+        _: AttributeGroup,
+        key: u64,
+        first_unit: isize,
+        _: f32,
+        _: impl FnOnce() -> Vec<String>,
+    ) {
         let weights = self.weights.get(&key).into_iter().flatten();
         for (row, &weights) in self.rows[first_unit as usize..].iter_mut().zip(weights) {
             *row = plus(*row, weights);

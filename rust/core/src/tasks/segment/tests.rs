@@ -68,7 +68,7 @@ proptest! {
             features::add_symbol_features(&sentence, &mut Vec::new(), sink);
             features::add_word_features(&matches.list, &model.lexicon.grades, sink);
         });
-        trellis.log_total(model.crf.model.chain());
+        trellis.log_partition(model.crf.model.chain());
         for (unit, probability) in model.decoder().start_probabilities(&sentence).into_iter().enumerate() {
             prop_assert!((probability - start_probability(trellis.marginals(unit))).abs() < 1e-4);
         }

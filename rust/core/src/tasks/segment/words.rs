@@ -10,8 +10,9 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::exp10;
 use crate::base::store::{Contents, ModelFile};
+use crate::learn::language_model::{LanguageModel, State};
 use crate::learn::lattice::{Arc, Beam, Graph, Scoring, Search};
-use crate::tasks::lm::{LanguageModel, NgramOptions, State, Trainer, read_model};
+use crate::tasks::lm::{NgramOptions, Trainer, read_model};
 use crate::text::{Block, END, MARKERS, UNKNOWN, WordId};
 
 /// What each word costs beside its probability, in log10.

@@ -10,7 +10,7 @@ use crate::base::runtime::Job;
 use crate::base::runtime::math::exp;
 use crate::formats::columns::Sentence;
 use crate::learn::crf::{Decoder, LabelId, Trellis};
-use crate::text::{Block, Faults};
+use crate::text::{Block, MalformedLines};
 use crate::{Error, Result};
 
 /// What to compute for each sequence.
@@ -96,7 +96,7 @@ impl<'a> Worker<'a> {
             return Err(TokenFault { token: trellis.dead_end(), cause });
         }
         if options.probabilities {
-            let log_z = trellis.log_total(chain);
+            let log_z = trellis.log_partition(chain);
             decoded.probabilities =
                 decoded.paths.iter().map(|path| exp(trellis.score(chain, path) - log_z).min(1.0)).collect();
             decoded.marginals = (0..len)
@@ -190,9 +190,9 @@ impl Tagger {
     ) -> Result<Vec<f64>> {
         check_lengths(sequences, labels)?;
         self.map_scored(sequences, job, |worker, number, _| {
-            let log_z = worker.decoder.trellis.log_total(self.model.chain());
+            let log_z = worker.decoder.trellis.log_partition(self.model.chain());
             worker.restrict(label_names(&labels[number]))?;
-            let log_z_allowed = worker.decoder.trellis.log_total(self.model.chain());
+            let log_z_allowed = worker.decoder.trellis.log_partition(self.model.chain());
             Ok(if log_z_allowed.is_finite() { (log_z_allowed - log_z).min(0.0) } else { log_z_allowed })
         })
     }
@@ -208,12 +208,12 @@ impl Tagger {
         options: DecodeOptions,
         job: &Job,
         emit: impl Fn(&Sentence, Option<Decoded>, &mut T) + Sync,
-    ) -> Result<(Vec<T>, Faults)> {
+    ) -> Result<(Vec<T>, MalformedLines)> {
         let template = fields.check(self.template.as_ref())?;
         let piece = |worker: &mut Worker, mut text| {
             let mut sentence = Sentence::default();
             let mut output = T::default();
-            let mut faults = Faults::default();
+            let mut faults = MalformedLines::default();
             while fields.read(self.description.tokenizer_version, &mut text, &mut sentence) {
                 job.check()?;
                 let decoded = if let Some(fault) = sentence.fault(block) {
@@ -245,7 +245,7 @@ impl Tagger {
             .into_par_iter()
             .map_init(|| Worker::new(self), piece)
             .collect::<Result<_>>()?;
-        Ok(Faults::gather(pieces))
+        Ok(MalformedLines::gather(pieces))
     }
 
     /// Decodes the well-formed sentences of a block.
@@ -255,7 +255,7 @@ impl Tagger {
         fields: &Fields,
         options: DecodeOptions,
         job: &Job,
-    ) -> Result<(Vec<TaggedSentence>, Faults)> {
+    ) -> Result<(Vec<TaggedSentence>, MalformedLines)> {
         let emit = |sentence: &Sentence, decoded: Option<Decoded>, tagged: &mut Vec<_>| {
             let is_fully_labelled = fields.label.is_some()
                 && sentence.labels.iter().all(|cell| fields.allowed_labels(cell).count() == 1);

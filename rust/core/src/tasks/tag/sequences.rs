@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use crate::learn::crf::{Group, Sink, hash_part};
+use crate::learn::crf::{AttributeGroup, FeatureSink, hash_part};
 
 /// The labels that a token may have. An empty list allows any.
 pub type AllowedLabels = Vec<String>;
@@ -31,8 +31,8 @@ impl Tokens<'_> {
     }
 
     /// Adds each cell to `sink` as a feature.
-    pub fn add_as_features(&self, sink: &mut impl Sink) {
-        const GROUP: Group = Group { id: 0, span: 1 };
+    pub fn add_as_features(&self, sink: &mut impl FeatureSink) {
+        const GROUP: AttributeGroup = AttributeGroup { id: 0, span: 1 };
         for position in 0..self.len() {
             let cells = range(&self.ends, position);
             for (&name, &value) in self.cells[cells.clone()].iter().zip(&self.values[cells]) {

@@ -7,7 +7,7 @@
 use foldhash::HashMap;
 
 use super::macros::Transform;
-use crate::learn::crf::{Attribute, Group, MAX_SPAN, Sink, hash_part};
+use crate::learn::crf::{Attribute, AttributeGroup, FeatureSink, MAX_SPAN, hash_part};
 use crate::{Error, Result};
 
 const MAX_OFFSET: isize = 100;
@@ -37,7 +37,7 @@ struct Line {
 
 /// Yields one attribute at each position.
 struct Extractor {
-    group: Group,
+    group: AttributeGroup,
     /// The offsets are relative to the first position of the group's span.
     macros: Vec<Macro>,
 }
@@ -146,7 +146,7 @@ impl Template {
                     span.insert(if in_front { 0 } else { span.len() }, next);
                 }
             }
-            let group = Group { id: self.literals.len() as u16, span: span.len() as u8 };
+            let group = AttributeGroup { id: self.literals.len() as u16, span: span.len() as u8 };
             self.literals.push(span.iter().map(|&line| lines[line].literals.clone()).collect());
             for &line in bags[span[0]] {
                 is_ungrouped[line] = false;
@@ -166,7 +166,7 @@ impl Template {
     /// Adds the features of `len` tokens to `sink`. `cells` holds the columns of one token after another, and
     /// `hashes` is scratch memory.
     #[inline]
-    pub fn extract(&self, cells: &[&str], len: usize, hashes: &mut Vec<u64>, sink: &mut impl Sink) {
+    pub fn extract(&self, cells: &[&str], len: usize, hashes: &mut Vec<u64>, sink: &mut impl FeatureSink) {
         if len == 0 {
             return;
         }

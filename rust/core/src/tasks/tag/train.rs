@@ -14,7 +14,7 @@ use crate::formats::columns::Sentence;
 use crate::learn::crf::{
     self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, TracePoint, Transitions,
 };
-use crate::text::{Block, Faults, TokenizerVersion, count_lines};
+use crate::text::{Block, MalformedLines, TokenizerVersion, count_lines};
 use crate::{Error, Result};
 
 /// Where the features of a token come from.
@@ -166,13 +166,13 @@ impl TaggerTrainer {
         role: Role,
         skip: bool,
         job: &Job,
-    ) -> Result<Faults> {
+    ) -> Result<MalformedLines> {
         fields.check(self.template.as_ref())?;
         self.description.fields.get_or_insert_with(|| fields.clone());
         self.sources.push(Source { name: block.source.into(), skips_faults: skip });
         let mut text = block.text;
         let mut sentence = Sentence::default();
-        let mut faults = Faults::default();
+        let mut faults = MalformedLines::default();
         let mut line = block.first_line;
         while fields.read(self.description.tokenizer_version, &mut text, &mut sentence) {
             if let Some(fault) = sentence.fault(block) {

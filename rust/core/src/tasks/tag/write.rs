@@ -9,7 +9,7 @@ use super::{DecodeOptions, Decoded, Fields, Format, Tagger};
 use crate::base::error::option_set;
 use crate::base::runtime::Job;
 use crate::formats::columns::Sentence;
-use crate::text::{Block, Faults};
+use crate::text::{Block, MalformedLines};
 use crate::{Error, Result};
 
 /// What is written for each sentence.
@@ -34,7 +34,7 @@ impl Tagger {
         fields: &Fields,
         options: OutputOptions,
         job: &Job,
-    ) -> Result<(Vec<Vec<u8>>, Faults)> {
+    ) -> Result<(Vec<Vec<u8>>, MalformedLines)> {
         if let Some(label) =
             self.model.labels().iter().find(|label| !options.json && label.contains(['\t', '\n']))
         {

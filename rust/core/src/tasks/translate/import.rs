@@ -11,10 +11,10 @@ use super::phrase_table::{PhrasePairs, PhraseTable};
 use super::{Cache, Description, SOURCE, SearchOptions, TARGET, TokenId, Translator};
 use crate::base::runtime::Job;
 use crate::formats::moses::{FACTOR_SEPARATOR, TableLine, unescape};
-use crate::tasks::lm::LanguageModel;
+use crate::learn::language_model::LanguageModel;
 use crate::text::features::{extend, hash};
 use crate::text::surface::Surface;
-use crate::text::{Block, Faults, Interner, MARKERS, TextOptions, WordId, split_spaces};
+use crate::text::{Block, Interner, MARKERS, MalformedLines, TextOptions, WordId, split_spaces};
 use crate::{Error, Result};
 
 /// What a `moses.ini` says of its model.
@@ -64,8 +64,8 @@ fn read_lines(
     block: &Block,
     job: &Job,
     mut read_line: impl FnMut(&str) -> Result<LineOutcome>,
-) -> Result<Faults> {
-    let mut faults = Faults::default();
+) -> Result<MalformedLines> {
+    let mut faults = MalformedLines::default();
     for (number, line) in (block.first_line..).zip(block.lines()).filter(|(_, line)| !line.trim().is_empty())
     {
         read_line(line)?.unwrap_or_else(|cause| faults.add(|| (number, cause)));
@@ -105,7 +105,7 @@ impl Importer {
     }
 
     /// Adds lines of the reordering table.
-    pub fn read_reordering(&mut self, block: &Block, job: &Job) -> Result<Faults> {
+    pub fn read_reordering(&mut self, block: &Block, job: &Job) -> Result<MalformedLines> {
         let has_target = self.configuration.reordering_targets.is_some();
         let score_count = self.configuration.layout.reordering_scores();
         read_lines(block, job, |line| {
@@ -158,7 +158,7 @@ impl Importer {
     }
 
     /// Adds lines of the phrase table.
-    pub fn read_phrases(&mut self, block: &Block, job: &Job) -> Result<Faults> {
+    pub fn read_phrases(&mut self, block: &Block, job: &Job) -> Result<MalformedLines> {
         let layout = self.configuration.layout.clone();
         let mut part = PhrasePairs::default();
         let faults = read_lines(block, job, |line| {

@@ -14,7 +14,8 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::store::Element;
 use crate::learn::cluster::Clusters;
-use crate::tasks::lm::{BREAK, Batch, FLOOR, LanguageModel, Ngram};
+use crate::learn::language_model::{BREAK, Batch, LanguageModel, MIN_LOG_PROB};
+use crate::tasks::lm::Ngram;
 use crate::text::{END, MARKERS, TextOptions, UNKNOWN, WordId};
 
 /// The number of word classes in the model of target classes.
@@ -142,7 +143,7 @@ pub fn score_target_phrases(
             let mut scored = batch.ids.iter().zip(&batch.log_probs);
             for (target, row) in part.targets.lists().zip(part.values.chunks_exact_mut(row_width)) {
                 let words = scored.by_ref().take(target.len() + 1).filter(|&(&id, _)| id != BREAK);
-                let log10_prob: f32 = words.map(|(_, log_prob)| log_prob.max(FLOOR)).sum();
+                let log10_prob: f32 = words.map(|(_, log_prob)| log_prob.max(MIN_LOG_PROB)).sum();
                 row[row_width - models.len() + index] = log10_prob * std::f32::consts::LN_10;
             }
         }

@@ -46,7 +46,8 @@ pub use train::Trainer;
 pub use tuning::{DevelopmentSet, nist};
 
 use crate::base::store::{Array, Contents, ModelFile, Stored};
-use crate::tasks::lm::{LanguageModel, read_model};
+use crate::learn::language_model::LanguageModel;
+use crate::tasks::lm::read_model;
 use crate::text::surface::Surface;
 use crate::text::{TextOptions, Vocabulary};
 use crate::{Error, Result};

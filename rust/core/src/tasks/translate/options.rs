@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::span::{MAX_PHRASE_WIDTH, MAX_SOURCE_WORDS};
 use crate::Result;
 use crate::base::error::{require_option, within};
-use crate::tasks::lm::check_order;
+use crate::learn::language_model::check_order;
 use crate::text::TextOptions;
 
 /// The default order of the language model of words.

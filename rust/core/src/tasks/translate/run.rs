@@ -12,7 +12,7 @@ use super::input::{OUT_OF_VOCABULARY, SourceLine};
 use super::language_models::{TokenView, id_in_model};
 use super::span::positions;
 use super::{SOURCE, SearchOptions, TARGET, Translator};
-use crate::base::runtime::{Job, Spares};
+use crate::base::runtime::{Job, ScratchPool};
 use crate::text::features::hash;
 use crate::text::{Tokenize, WordId};
 use crate::{Error, Result};
@@ -89,7 +89,7 @@ impl Translator {
     pub fn translate(&self, lines: &[&str], request: &Request, job: &Job) -> Result<Vec<Vec<Translation>>> {
         request.search.validate()?;
         // A decoder caches the language models' answers, so later pieces reuse the workers of earlier ones.
-        let workers = Spares::default();
+        let workers = ScratchPool::default();
         let new_worker = || Worker {
             decoder: Decoder::new(
                 self.all_features(),

@@ -20,9 +20,9 @@ use crate::base::error::{option, option_set};
 use crate::base::ragged::Ragged;
 use crate::base::runtime::{Job, Random};
 use crate::formats::pharaoh;
+use crate::learn::language_model::LanguageModel;
 use crate::tasks::align::{self, AlignedPair, Aligner, AlignerOptions};
-use crate::tasks::lm::LanguageModel;
-use crate::text::surface::{Surface, Touches, split_line, truecase};
+use crate::text::surface::{SpacingCounts, Surface, split_line, truecase};
 use crate::text::{Bitext, Block, Edges, Side, Tokenize, Tokens, WordId, usable_pairs, warn_if_seen};
 use crate::{Error, Result};
 
@@ -46,7 +46,7 @@ pub struct Trainer {
     /// words.
     stripped_markers: [HashMap<usize, Edges>; 2],
     /// How the target text is spaced.
-    spacing: Touches,
+    spacing: SpacingCounts,
     /// The language model of the target's words, unless it is to be trained.
     pub word_model: Option<Arc<dyn LanguageModel>>,
     /// The links of each line, unless the words are to be aligned.
@@ -61,7 +61,7 @@ impl Trainer {
             options,
             sides: Default::default(),
             stripped_markers: Default::default(),
-            spacing: Touches::default(),
+            spacing: SpacingCounts::default(),
             word_model: None,
             links: None,
         })

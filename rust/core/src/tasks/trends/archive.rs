@@ -208,7 +208,7 @@ impl Archive {
     /// A text as it was read, with `\r` for its line breaks, and its day.
     pub fn text(&self, index: usize) -> (Day, &str) {
         let bytes = self.bytes.get(self.offsets[index] as usize..self.offsets[index + 1] as usize);
-        (self.days[index].clamp(1, LAST_DAY), crate::text::valid_start(bytes.unwrap_or_default()))
+        (self.days[index].clamp(1, LAST_DAY), crate::text::valid_utf8_prefix(bytes.unwrap_or_default()))
     }
 
     /// The texts, with a copy for each duplicate that could yet become part of a flood.

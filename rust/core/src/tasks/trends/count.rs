@@ -12,7 +12,7 @@ use super::counter::{PairCounter, PartialCounts};
 use super::occurrences::list_occurrences;
 use super::pairs::{Counted, Pair, Pairing, RunningCount, Series, key};
 use crate::base::ragged::{Ragged, Rows};
-use crate::base::runtime::{Job, Spares, prefix_sums, ranges_of};
+use crate::base::runtime::{Job, ScratchPool, prefix_sums, ranges_of};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::text::WordId;
 use crate::{Error, Result};
@@ -53,7 +53,7 @@ impl Counts {
         let cuts =
             ranges_of(words.clone().map(|word| starts[word + 1] - starts[word]), OCCURRENCES_PER_PIECE);
         job.begin("counting", occurrences.len());
-        let counters = Spares::default();
+        let counters = ScratchPool::default();
         let new_counter = || PairCounter::new(archive.words.items(), &periods, pairing, min_count);
         let count = |cut: &Range<usize>| {
             let word_range = words.start + cut.start..words.start + cut.end;

@@ -114,7 +114,7 @@ impl TextReader {
             Ok(Lines::Joined(piece).map(end).collect::<Vec<_>>())
         };
         let full_stop = self.words.intern(FULL_STOP.as_bytes())?;
-        for (ids, ends) in self.words.read(crate::text::valid_start(&listed), job, split)? {
+        for (ids, ends) in self.words.read(crate::text::valid_utf8_prefix(&listed), job, split)? {
             let mut start = 0;
             for end in ends {
                 self.chunk_words

@@ -109,7 +109,7 @@ impl Trainer {
     pub fn prepare(mut self, dated: Dated, job: &Job) -> Result<PreparedTexts> {
         self.read(&dated, job)?;
         job.begin("sorting", 0);
-        dated.notice_strays(job);
+        dated.warn_of_outliers(job);
         let Self { options, segmenter, reader, earlier_duplicates, earlier_without_words, .. } = self;
         let (archive, frequencies, without_words) = Archive::new(&dated, &reader, &options, job)?;
         let duplicates = dated.days().len() - without_words - archive.size();

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::scale;
 use crate::learn::crf::{
-    self, Algorithm, CrfOptions, Dataset, Group, Role, Scheme, Sink, Target, Transitions,
+    self, Algorithm, AttributeGroup, CrfOptions, Dataset, FeatureSink, Role, Scheme, Target, Transitions,
 };
 
 /// Documents are cut into sequences of at most this many words.
@@ -37,9 +37,9 @@ impl SingletonFilter {
     }
 }
 
-impl Sink for &SingletonFilter {
+impl FeatureSink for &SingletonFilter {
     #[inline(always)]
-    fn add(&mut self, _: Group, key: u64, _: isize, _: f32, _: impl FnOnce() -> Vec<String>) {
+    fn add(&mut self, _: AttributeGroup, key: u64, _: isize, _: f32, _: impl FnOnce() -> Vec<String>) {
         let (byte, seen_once) = self.counter(key);
         if byte.load(Ordering::Relaxed) & seen_once << 1 == 0
             && byte.fetch_or(seen_once, Ordering::Relaxed) & seen_once != 0
@@ -57,9 +57,16 @@ pub struct CrfTrainer {
     targets: Vec<Target>,
 }
 
-impl Sink for CrfTrainer {
+impl FeatureSink for CrfTrainer {
     #[inline(always)]
-    fn add(&mut self, group: Group, key: u64, first: isize, value: f32, parts: impl FnOnce() -> Vec<String>) {
+    fn add(
+        &mut self,
+        group: AttributeGroup,
+        key: u64,
+        first: isize,
+        value: f32,
+        parts: impl FnOnce() -> Vec<String>,
+    ) {
         let (byte, seen_once) = self.filter.counter(key);
         if byte.load(Ordering::Relaxed) & seen_once << 1 != 0 {
             self.data.add(group, key, first, value, parts);

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::learn::crf::{Group, Sink, hash_part};
+use crate::learn::crf::{AttributeGroup, FeatureSink, hash_part};
 use crate::tasks::edit::characters::is_blank;
 use crate::tasks::edit::english::Lexeme;
 use crate::tasks::edit::words::{MAX_REPEAT_DISTANCE, Word};
@@ -102,12 +102,12 @@ struct Window<'s, S> {
     range: Range<isize>,
 }
 
-impl<S: Sink> Window<'_, S> {
+impl<S: FeatureSink> Window<'_, S> {
     /// Adds a feature that is anchored at `position`. `span` is relative to that position.
     #[inline(always)]
     fn add<const N: usize>(&mut self, template: u16, position: isize, span: Range<isize>, parts: [Part; N]) {
         if position + span.end > self.range.start && position + span.start < self.range.end {
-            let group = Group { id: template, span: span.len() as u8 };
+            let group = AttributeGroup { id: template, span: span.len() as u8 };
             let key = group.key(parts.map(|part| part.hash));
             self.sink.add(group, key, position + span.start - self.range.start, 1.0, || {
                 parts.map(Part::name).into()
@@ -140,7 +140,7 @@ impl<'a> Features<'a> {
 
     /// Emits the wording pass's features, which tell which of the words in `range` to delete.
     #[inline]
-    pub fn for_repairs(&self, range: Range<usize>, sink: &mut impl Sink) {
+    pub fn for_repairs(&self, range: Range<usize>, sink: &mut impl FeatureSink) {
         let anchors = self.anchors(&range);
         let mut window = Window { sink, range: range.start as isize..range.end as isize };
         for position in anchors {
@@ -210,7 +210,7 @@ impl<'a> Features<'a> {
     /// Emits the format pass's features for the words in `range`. `spoken` supplies the words that were
     /// deleted.
     #[inline]
-    pub fn for_labels(&self, spoken: &[Word], range: Range<usize>, sink: &mut impl Sink) {
+    pub fn for_labels(&self, spoken: &[Word], range: Range<usize>, sink: &mut impl FeatureSink) {
         let anchors = self.anchors(&range);
         let mut window = Window { sink, range: range.start as isize..range.end as isize };
         for position in anchors {

@@ -80,7 +80,7 @@ impl FormatModel {
         let trellis = crf.score(words.len(), |sink| features.for_labels(spoken, 0..words.len(), sink));
         self.add_penalties(words, style, numbers, trellis);
         // This runs forward-backward, after which the trellis has its marginals.
-        trellis.log_total(self.crf.chain());
+        trellis.log_partition(self.crf.chain());
 
         lattice.clear();
         let mut first_number = 0;

@@ -39,7 +39,7 @@ use super::dictionary::Dictionary;
 use super::render::Segment;
 use super::style::Style;
 use super::words::{Replacement, Word};
-use super::{EditorOptions, PerPass, Request};
+use super::{DecodingOptions, EditorOptions, PerPass};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile, Stored};
@@ -137,7 +137,7 @@ impl JointModel {
 pub struct JointDecoder<'a> {
     model: &'a JointModel,
     style: &'a Style,
-    request: Request,
+    request: DecodingOptions,
     repair_crf: Option<crf::Decoder<'a>>,
     label_crf: crf::Decoder<'a>,
     searchers: PerPass<Searcher<'a>>,
@@ -148,7 +148,7 @@ pub struct JointDecoder<'a> {
 }
 
 impl<'a> JointDecoder<'a> {
-    pub fn new(model: &'a JointModel, style: &'a Style, request: Request) -> Self {
+    pub fn new(model: &'a JointModel, style: &'a Style, request: DecodingOptions) -> Self {
         let JointModel { wording, format } = model;
         Self {
             model,
@@ -204,7 +204,7 @@ impl<'a> JointDecoder<'a> {
         let format = &self.model.format;
         let style = self.style;
         format.build_lattice(spoken, words, style, &mut self.label_crf, &mut self.numbers, &mut self.lattice);
-        let request = Request { deletion_cost: 1.0, ..self.request };
+        let request = DecodingOptions { deletion_cost: 1.0, ..self.request };
         let mut decisions =
             self.searchers.format.decode(&self.lattice, speaker.bigrams.format.as_ref(), request, job)?;
         speaker.label_corrections.apply(&format.labels, words, &mut self.lattice, &mut decisions);

@@ -8,7 +8,8 @@ use crate::Result;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::base::store::{Array, Contents, ModelFile, Stored};
-use crate::tasks::lm::{Ngram, Scorer};
+use crate::learn::language_model::Scorer;
+use crate::tasks::lm::Ngram;
 use crate::text::WordId;
 
 /// The weights of the log-linear score of a path.

@@ -14,11 +14,12 @@ use super::speaker_bigrams::SpeakerBigrams;
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp32, log10};
+use crate::learn::language_model::{self, LanguageModel};
 use crate::learn::lattice::{Arc, Beam, Scoring, Search};
 use crate::tasks::edit::options::MAX_ORDER;
 use crate::tasks::edit::render::Confidence;
-use crate::tasks::edit::{Decoding, Request};
-use crate::tasks::lm::{self, LanguageModel, Ngram};
+use crate::tasks::edit::{Decoding, DecodingOptions};
+use crate::tasks::lm::Ngram;
 use crate::text::{END, UNKNOWN, WordId};
 
 const BEAM: Beam = Beam { margin: 1.7, width: 16 };
@@ -77,7 +78,7 @@ pub struct Decision {
 /// The state of a hypothesis.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 struct State {
-    /// The n-gram model's history, in fewer bytes than an [`lm::State`] takes.
+    /// The n-gram model's history, in fewer bytes than an [`language_model::State`] takes.
     history: [u32; MAX_ORDER],
     history_len: u8,
     /// The history of the speaker's bigrams, or [`NONE`] if there is no speaker.
@@ -86,15 +87,15 @@ struct State {
 
 impl State {
     #[inline(always)]
-    fn new(ngram_state: &lm::State, last_item: u32) -> Self {
+    fn new(ngram_state: &language_model::State, last_item: u32) -> Self {
         let items = ngram_state.items();
         let history = std::array::from_fn(|index| items.get(index).copied().unwrap_or(0));
         Self { history, history_len: items.len().min(MAX_ORDER) as u8, last_item }
     }
 
     #[inline(always)]
-    fn ngram_state(&self) -> lm::State {
-        lm::State::from_start(self.history, self.history_len)
+    fn ngram_state(&self) -> language_model::State {
+        language_model::State::from_start(self.history, self.history_len)
     }
 }
 
@@ -121,7 +122,7 @@ impl PathScorer<'_> {
     fn advance(&self, state: &mut State, item: u32) -> f32 {
         let (score, next) = self.ngram.score(&state.ngram_state(), self.id(item));
         let speaker_log_ratio = self.speaker.map_or(0.0, |speaker| {
-            let (unigram, _) = self.ngram.score(&lm::State::default(), self.id(item));
+            let (unigram, _) = self.ngram.score(&language_model::State::default(), self.id(item));
             speaker.log_ratio(state.last_item, item, score.log_prob, unigram.log_prob)
         });
         *state = State::new(&next, if self.speaker.is_some() { item } else { NONE });
@@ -234,7 +235,7 @@ impl<'a> Searcher<'a> {
         &mut self,
         lattice: &[Arc<Candidate>],
         speaker: Option<&'a SpeakerBigrams>,
-        request: Request,
+        request: DecodingOptions,
         job: &Job,
     ) -> Result<Vec<Decision>> {
         self.scorer.speaker = speaker;
@@ -274,13 +275,16 @@ impl<'a> Searcher<'a> {
         &mut self,
         lattice: &[Arc<Candidate>],
         arcs: Range<usize>,
-        request: Request,
+        request: DecodingOptions,
         decisions: &mut Vec<Decision>,
     ) {
         let first_arc = arcs.start;
         // The arcs just before the stretch are forced, so they alone determine the state at its start.
-        let initial =
-            if first_arc < self.history_len { self.scorer.ngram.begin() } else { lm::State::default() };
+        let initial = if first_arc < self.history_len {
+            self.scorer.ngram.begin()
+        } else {
+            language_model::State::default()
+        };
         let mut state = State::new(&initial, NONE);
         let history = &lattice[first_arc.saturating_sub(self.history_len)..first_arc];
         for item in history.iter().flat_map(|arc| arc.label.items()) {

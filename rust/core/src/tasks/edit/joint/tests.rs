@@ -4,9 +4,10 @@ use super::pass::{PassModel, Weights};
 use super::search::{Candidate, DELETED, Lattice, NONE, Searcher};
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
+use crate::learn::language_model::{LanguageModel, Scorer};
 use crate::learn::lattice::{Arc, Beam};
-use crate::tasks::edit::{Decoding, Request};
-use crate::tasks::lm::{LanguageModel, Ngram, Scorer};
+use crate::tasks::edit::{Decoding, DecodingOptions};
+use crate::tasks::lm::Ngram;
 use crate::text::END;
 
 const WEIGHTS: Weights = Weights { ngram: 0.6, crf: 0.8, edit_bias: 0.2, rewrite_bias: -0.3, speaker: 0.0 };
@@ -111,7 +112,7 @@ fn decoding_equals_enumeration() {
         let mut searcher = Searcher::new(&pass, WEIGHTS);
         searcher.beam = Beam::EXACT;
         let [safest, likeliest] = [Decoding::MinRisk, Decoding::Viterbi].map(|decoding| {
-            let decisions = searcher.decode(&lattice, None, Request { decoding, deletion_cost }, &job).unwrap();
+            let decisions = searcher.decode(&lattice, None, DecodingOptions { decoding, deletion_cost }, &job).unwrap();
             decisions.into_iter().map(|decision| decision.arc).collect::<Vec<_>>()
         });
         prop_assert!(all.contains(&safest) && all.contains(&likeliest));

@@ -13,7 +13,7 @@ use super::{JointDecoder, JointModel, SpeakerModel};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
-use crate::tasks::edit::Request;
+use crate::tasks::edit::DecodingOptions;
 use crate::tasks::edit::align::{Example, TargetKind};
 use crate::tasks::edit::style::Style;
 
@@ -44,7 +44,7 @@ impl JointModel {
     /// A copy of the model with its weights tuned on `examples`, each of which has its speaker's model.
     pub fn tune(&self, examples: &[(Example, &SpeakerModel)], style: &Style, job: &Job) -> Result<Self> {
         job.begin("tuning", 2 * ROUNDS * Weights::COUNT);
-        let new_decoder = || JointDecoder::new(self, style, Request::default());
+        let new_decoder = || JointDecoder::new(self, style, DecodingOptions::default());
         let lattices = examples.par_iter().map_init(new_decoder, |decoder, (example, speaker)| {
             job.check()?;
             Ok((decoder.wording_lattice(example, speaker), decoder.format_lattice(example, speaker)))
@@ -101,7 +101,7 @@ fn loss(pass: &PassModel, lattices: &[TuningLattice], weights: Point, job: &Job)
     let losses = lattices.par_iter().map_init(
         || Searcher::new(pass, weights.into()),
         |searcher, TuningLattice { lattice, correct_arcs, speaker }| {
-            searcher.decode(lattice, *speaker, Request::default(), job)?;
+            searcher.decode(lattice, *speaker, DecodingOptions::default(), job)?;
             Ok(correct_arcs.iter().map(|&arc| -ln(f64::from(searcher.posteriors[arc]) + 1e-3)).sum())
         },
     );

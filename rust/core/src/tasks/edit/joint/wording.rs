@@ -364,7 +364,7 @@ impl WordingModel {
             let features = Features::new(spoken);
             let trellis = decoder.score(word_count, |sink| features.for_repairs(0..word_count, sink));
             // This runs forward-backward, after which the trellis has its marginals.
-            trellis.log_total(crf.chain());
+            trellis.log_partition(crf.chain());
             &*trellis
         });
         lattice.clear();

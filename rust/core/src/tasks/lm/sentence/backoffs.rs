@@ -10,7 +10,8 @@ use rayon::prelude::*;
 use super::filtered_table::FilteredTable;
 use crate::Result;
 use crate::base::runtime::{Job, sort_by};
-use crate::tasks::lm::{BREAK, Batch, LanguageModel, Ngram};
+use crate::learn::language_model::{BREAK, Batch, LanguageModel};
+use crate::tasks::lm::Ngram;
 use crate::text::WordId;
 use crate::text::features::extend;
 

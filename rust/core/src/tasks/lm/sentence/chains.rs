@@ -10,11 +10,11 @@ use std::f64::consts::LN_10;
 use std::ops::Range;
 
 use super::sampling::MAX_SAMPLED_TOKENS;
-use super::{Method, Normaliser, Room, SentenceModel};
+use super::{Normaliser, SamplingMethod, SentenceModel, SentenceScratch};
 use crate::base::runtime::math::{exp, exp10, ln};
 use crate::base::runtime::{Job, Random, running_sums};
+use crate::learn::language_model::{BREAK, Batch, SampleRequest, Scorer, State};
 use crate::tasks::lm::sample::{sentences, words};
-use crate::tasks::lm::{BREAK, Batch, SampleRequest, Scorer, State};
 use crate::text::features::extend;
 use crate::text::{BEGIN, END, WordId};
 use crate::{Error, Result};
@@ -191,7 +191,7 @@ impl<'a> Chains<'a> {
             }
         };
         self.job.check()?;
-        batch.sentence.get::<Room>().views.spans.iter().zip(exponents).map(log_score).collect()
+        batch.scratch.get::<SentenceScratch>().views.spans.iter().zip(exponents).map(log_score).collect()
     }
 
     /// Proposes a word at `position` for each chain, which accepts it with probability
@@ -257,9 +257,14 @@ impl<'a> Chains<'a> {
 
     /// The sentence of each chain after each of `steps` steps. A step of the independence sampler is one
     /// proposal of a whole sentence, and a step of the others is a sweep.
-    pub fn run(mut self, method: Method, steps: usize, proposal: &UnigramProposal) -> Result<Vec<WordId>> {
+    pub fn run(
+        mut self,
+        method: SamplingMethod,
+        steps: usize,
+        proposal: &UnigramProposal,
+    ) -> Result<Vec<WordId>> {
         let mut ids = Vec::new();
-        if method == Method::Independence {
+        if method == SamplingMethod::Independence {
             let all_chains: Vec<_> = (0..self.members.len()).collect();
             self.propose_sentences(&all_chains, steps, |_, chain, sentence, exponent| {
                 if chain.accepts(f64::from(exponent - chain.exponent)) {
@@ -277,7 +282,7 @@ impl<'a> Chains<'a> {
             for position in 0..MAX_SAMPLED_TOKENS {
                 match method {
                     _ if !self.members.iter().any(|chain| chain.reaches(position)) => break,
-                    Method::Gibbs => self.gibbs_step(position)?,
+                    SamplingMethod::Gibbs => self.gibbs_step(position)?,
                     _ => self.metropolis_step(position, proposal)?,
                 }
             }

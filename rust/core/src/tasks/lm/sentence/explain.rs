@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::features::FeatureExtractor;
 use super::matrix::FeatureMatrix;
 use super::select::z_score;
-use super::{Kind, SentenceModel};
+use super::{FeatureKind, SentenceModel};
 use crate::Result;
 use crate::base::runtime::Job;
 
@@ -16,7 +16,7 @@ use crate::base::runtime::Job;
 #[derive(Serialize)]
 pub struct Discrepancy<'a> {
     feature: &'a str,
-    kind: Kind,
+    kind: FeatureKind,
     /// The count in the training text.
     real: f32,
     /// The count under the base model.
@@ -31,9 +31,10 @@ pub struct Discrepancy<'a> {
 
 impl SentenceModel {
     /// The `count` features that the base model gets most wrong, the worst first, of any kind or `only_kind`.
-    pub fn explain(&self, count: usize, only_kind: Option<Kind>) -> Vec<Discrepancy<'_>> {
+    pub fn explain(&self, count: usize, only_kind: Option<FeatureKind>) -> Vec<Discrepancy<'_>> {
         let FeatureExtractor { function_infos, templates, .. } = &self.extractor;
-        let functions = function_infos.iter().map(|info| (&*info.name, Kind::Function, info.unit));
+        let functions =
+            function_infos.iter().map(|info| (&*info.name, FeatureKind::FeatureFunction, info.unit));
         let names =
             self.names.split(|&byte| byte == b'\n').map(|name| std::str::from_utf8(name).unwrap_or_default());
         let keyed_features = names

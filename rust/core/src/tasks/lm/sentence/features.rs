@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use serde::{Deserialize, Serialize};
 
 use super::chunks::ShallowParser;
-use super::options::Kind;
+use super::options::FeatureKind;
 use super::templates::Template;
 use super::views::{SymbolTable, Views};
 use crate::tasks::lm::sample::{sentences, words};
@@ -13,9 +13,9 @@ use crate::text::{Lexicon, WordId};
 use crate::{Error, Result};
 
 /// A user's feature: a finite number for each of some sentences. Any thread may call it.
-pub type Function = Arc<dyn Fn(Vec<String>) -> Result<Vec<f64>> + Send + Sync>;
+pub type FeatureFunction = Arc<dyn Fn(Vec<String>) -> Result<Vec<f64>> + Send + Sync>;
 
-/// What a model file keeps of a [`Function`]. Its feature is `(value - centre) / unit`.
+/// What a model file keeps of a [`FeatureFunction`]. Its feature is `(value - centre) / unit`.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct FunctionInfo {
     pub name: String,
@@ -77,7 +77,7 @@ impl Piece {
 
 /// Reusable memory for finding features on one thread.
 #[derive(Default)]
-pub struct Room {
+pub struct SentenceScratch {
     pub views: Views,
     /// One template's key at each position.
     pub keys: Vec<u64>,
@@ -94,7 +94,7 @@ pub struct FeatureExtractor {
     pub parser: Option<ShallowParser>,
     pub function_infos: Vec<FunctionInfo>,
     /// One for each of `function_infos`. A file never holds them.
-    pub functions: OnceLock<Vec<Function>>,
+    pub functions: OnceLock<Vec<FeatureFunction>>,
 }
 
 impl FeatureExtractor {
@@ -154,7 +154,7 @@ impl FeatureExtractor {
     /// Fills `views` with what all the templates need of `ids`.
     #[inline(always)]
     pub fn load_views(&self, ids: &[WordId], annotations: &Annotations, views: &mut Views) {
-        let with_repeats = self.templates.iter().any(|template| template.kind == Kind::Repeat);
+        let with_repeats = self.templates.iter().any(|template| template.kind == FeatureKind::Repeat);
         views.load(ids, &annotations.backoff_lengths, &self.symbols, with_repeats);
     }
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::features::Piece;
 use super::filtered_table::FilteredTable;
 use super::sampling::{WeightStatistics, importance_weight};
-use super::{Room, SentenceModel};
+use super::{SentenceModel, SentenceScratch};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::cpu::dispatch;
@@ -71,7 +71,7 @@ impl Block {
         model: &SentenceModel,
         feature_indices: &FilteredTable,
         piece: &Piece,
-        Room { views, keys, lookups, .. }: &mut Room,
+        SentenceScratch { views, keys, lookups, .. }: &mut SentenceScratch,
         occurrences: &mut Vec<Occurrence>,
     ) -> Self {
         let extractor = &model.extractor;
@@ -175,7 +175,7 @@ impl FeatureMatrix {
         let function_count = model.extractor.function_infos.len();
         let feature_indices = FilteredTable::new(model.keys.iter().copied().zip(function_count as u32..));
         job.begin("finding features", pieces.len());
-        let block_of = |(scratch, occurrences): &mut (Room, Vec<Occurrence>), piece: &Piece| {
+        let block_of = |(scratch, occurrences): &mut (SentenceScratch, Vec<Occurrence>), piece: &Piece| {
             let block = Block::new(model, &feature_indices, piece, scratch, occurrences);
             job.advance(1).map(|()| block)
         };

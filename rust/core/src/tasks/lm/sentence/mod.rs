@@ -34,13 +34,14 @@ use std::sync::{Arc, OnceLock};
 use serde::{Deserialize, Serialize};
 
 pub use explain::Discrepancy;
-pub use features::{Function, Room};
-pub use options::{Kind, Method, SentenceOptions};
-pub use train::Parts;
+pub use features::{FeatureFunction, SentenceScratch};
+pub use options::{FeatureKind, SamplingMethod, SentenceOptions};
+pub use train::SentenceModelParts;
 
-use super::{Batch, LanguageModel, Scorer, read_model};
+use super::read_model;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::store::{Array, Contents, ModelFile, Stored};
+use crate::learn::language_model::{Batch, LanguageModel, Scorer};
 use crate::tasks::tag::Tagger;
 use crate::text::{Lexicon, WordId};
 use crate::{Error, Result};
@@ -101,7 +102,7 @@ struct Description {
 /// use std::sync::Arc;
 ///
 /// use corpuscle_core::base::runtime::Job;
-/// use corpuscle_core::tasks::lm::{Kind, NgramOptions, Parts, SentenceModel, SentenceOptions, Trainer};
+/// use corpuscle_core::tasks::lm::{FeatureKind, NgramOptions, SentenceModelParts, SentenceModel, SentenceOptions, Trainer};
 /// use corpuscle_core::text::{Block, Collector, TextOptions};
 ///
 /// // A unigram model cannot know that all sentences have three words.
@@ -110,11 +111,11 @@ struct Description {
 /// let mut base = Trainer::new(NgramOptions { order: 1, ..Default::default() }, None)?;
 /// base.read_text(&Block::new(&lines), &job)?;
 /// let base = Arc::new(base.finish(&job)?);
-/// let parts = Parts { base, tagger: None, chunker: None, functions: Vec::new() };
+/// let parts = SentenceModelParts { base, tagger: None, chunker: None, functions: Vec::new() };
 ///
 /// let mut text = Collector::new(TextOptions::default().into(), None)?;
 /// text.read(&Block::new(&lines), &job)?;
-/// let options = SentenceOptions { features: vec![Kind::Length], samples: Some(2000), ..Default::default() };
+/// let options = SentenceOptions { features: vec![FeatureKind::Length], samples: Some(2000), ..Default::default() };
 /// let model = SentenceModel::train(parts, text, None, options, &job)?;
 /// assert_eq!(serde_json::json!(model.explain(1, None))[0]["feature"], "length 3");
 /// # Ok::<(), corpuscle_core::Error>(())
@@ -160,7 +161,7 @@ impl SentenceModel {
 
     /// Gives a model that was read its functions, in the order of its description. Only the first call
     /// counts.
-    pub fn attach(&self, functions: Vec<Function>) {
+    pub fn attach(&self, functions: Vec<FeatureFunction>) {
         self.extractor.functions.get_or_init(|| functions);
     }
 
@@ -177,8 +178,13 @@ impl SentenceModel {
     }
 
     /// The exponent of each sentence of `ids`. The views of `ids` stay in `scratch`.
-    fn exponents(&self, ids: &[WordId], annotations: &Annotations, scratch: &mut Room) -> Vec<f32> {
-        let Room { views, keys, lookups, weight_sums } = scratch;
+    fn exponents(
+        &self,
+        ids: &[WordId],
+        annotations: &Annotations,
+        scratch: &mut SentenceScratch,
+    ) -> Vec<f32> {
+        let SentenceScratch { views, keys, lookups, weight_sums } = scratch;
         weight_sums.clear();
         weight_sums.resize(ids.len(), 0.0);
         dispatch(
@@ -209,7 +215,7 @@ impl SentenceModel {
         if self.extractor.needs_backoffs() {
             annotations.backoff_lengths = backoff_lengths(&batch.ids, &batch.lengths, self.base.order());
         }
-        Ok(self.exponents(&batch.ids, &annotations, batch.sentence.get()))
+        Ok(self.exponents(&batch.ids, &annotations, batch.scratch.get()))
     }
 
     /// Uses the arrays of `file` in place. A model with functions then needs [`Self::attach`].
@@ -221,7 +227,7 @@ impl SentenceModel {
             })
         };
         let templates: Vec<Template> = description.templates.iter().map(parse).collect::<Result<_>>()?;
-        let has_chunk_features = templates.iter().any(|template| template.kind == Kind::Chunk);
+        let has_chunk_features = templates.iter().any(|template| template.kind == FeatureKind::Chunk);
         let extractor = FeatureExtractor {
             templates,
             symbols: file.array("classes")?,
@@ -265,7 +271,7 @@ impl Scorer for SentenceModel {
     fn score_batch(&self, batch: &mut Batch) {
         match self.score_base_and_exponents(batch) {
             Ok(exponents) => {
-                let spans = &batch.sentence.get::<Room>().views.spans;
+                let spans = &batch.scratch.get::<SentenceScratch>().views.spans;
                 for (span, exponent) in spans.iter().zip(exponents).filter(|(span, _)| !span.is_empty()) {
                     batch.log_probs[span.end - 1] +=
                         ((f64::from(exponent) - self.description.normaliser.log_z) * LOG10_E) as f32;

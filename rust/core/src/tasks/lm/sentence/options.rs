@@ -8,7 +8,7 @@ use crate::base::error::{require_option, within};
 /// A family of features.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum FeatureKind {
     /// Word n-grams.
     Ngram,
     /// Word n-grams with a gap.
@@ -22,13 +22,13 @@ pub enum Kind {
     /// The sequence, the set and the trigrams of chunk types.
     Chunk,
     /// A function of the user's.
-    Function,
+    FeatureFunction,
 }
 
 /// How sentences are drawn from a model whose normaliser is unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Method {
+pub enum SamplingMethod {
     /// Importance sampling, which weights the base model's sentences.
     Importance,
     /// A chain that proposes whole sentences of the base model.
@@ -44,7 +44,7 @@ pub enum Method {
 #[serde(default)]
 pub struct SentenceOptions {
     /// The families that features are chosen from.
-    pub features: Vec<Kind>,
+    pub features: Vec<FeatureKind>,
     /// The least `|z|` of a chosen feature.
     pub threshold: f64,
     /// The most features to choose.
@@ -52,7 +52,7 @@ pub struct SentenceOptions {
     /// How often to choose features and fit the weights.
     pub rounds: usize,
     /// The sampler.
-    pub sampler: Method,
+    pub sampler: SamplingMethod,
     /// The sentences in a sample; by default, their number depends on the text and the sampler.
     pub samples: Option<usize>,
     /// One over the variance of the Gaussian prior; by default, what suits the development text.
@@ -64,11 +64,17 @@ pub struct SentenceOptions {
 impl Default for SentenceOptions {
     fn default() -> Self {
         Self {
-            features: vec![Kind::Ngram, Kind::Skip, Kind::Class, Kind::Repeat, Kind::Length],
+            features: vec![
+                FeatureKind::Ngram,
+                FeatureKind::Skip,
+                FeatureKind::Class,
+                FeatureKind::Repeat,
+                FeatureKind::Length,
+            ],
             threshold: 2.0,
             max_features: 200_000,
             rounds: 1,
-            sampler: Method::Importance,
+            sampler: SamplingMethod::Importance,
             samples: None,
             strength: None,
             seed: 0,

@@ -9,12 +9,12 @@ use super::fit::{Ending, IterativeScaling, PriorVariances};
 use super::matrix::{FeatureMatrix, Parameters};
 use super::sampling::{WeightStatistics, importance_weight};
 use super::select::TEST_SAMPLE_FACTOR;
-use super::{Method, Room, SentenceModel};
+use super::{SamplingMethod, SentenceModel, SentenceScratch};
 use crate::Result;
 use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp, ln};
-use crate::tasks::lm::{BREAK, Batch, Scorer};
+use crate::learn::language_model::{BREAK, Batch, Scorer};
 use crate::text::BEGIN;
 use crate::text::features::extend;
 
@@ -67,13 +67,13 @@ impl SampleSizes {
         let default_size = (tokens / mean_length).max(1000);
         // The sentences that a sampler scores for each one that it gives.
         let cost = match options.sampler {
-            Method::Importance => {
+            SamplingMethod::Importance => {
                 let size = options.samples.unwrap_or(default_size);
                 return Ok(Self { base: size, fitting: size });
             }
-            Method::Independence => 1,
-            Method::Metropolis => mean_length,
-            Method::Gibbs => mean_length * model.lexicon().vocabulary.size(),
+            SamplingMethod::Independence => 1,
+            SamplingMethod::Metropolis => mean_length,
+            SamplingMethod::Gibbs => mean_length * model.lexicon().vocabulary.size(),
         };
         let fitting = options.samples.unwrap_or((default_size / cost).max(100));
         if fitting < description.training_sentences && options.samples.is_none() && cost > 1 {
@@ -147,7 +147,7 @@ impl<'a> Trainer<'a> {
             has_collapsed: false,
             job,
         };
-        trainer.validation_sample = trainer.draw(Method::Importance, sizes.base.div_ceil(4))?;
+        trainer.validation_sample = trainer.draw(SamplingMethod::Importance, sizes.base.div_ceil(4))?;
         trainer.standardise_functions();
         Ok(trainer)
     }
@@ -192,9 +192,9 @@ impl<'a> Trainer<'a> {
         extend(extend(1, self.model.description.options.seed), self.samples_drawn)
     }
 
-    fn draw(&mut self, method: Method, count: usize) -> Result<Vec<Piece>> {
+    fn draw(&mut self, method: SamplingMethod, count: usize) -> Result<Vec<Piece>> {
         let seed = self.next_seed();
-        if method == Method::Importance && self.has_collapsed {
+        if method == SamplingMethod::Importance && self.has_collapsed {
             self.model.draw_thinned(seed, count, OVERSAMPLING, self.job)
         } else {
             self.model.draw(method, seed, count, self.job)
@@ -248,9 +248,10 @@ impl<'a> Trainer<'a> {
     }
 
     fn exponents(&self, pieces: &[Piece]) -> Vec<f32> {
-        let exponents_of =
-            |scratch: &mut Room, piece: &Piece| self.model.exponents(&piece.ids, &piece.annotations, scratch);
-        pieces.par_iter().map_init(Room::default, exponents_of).collect::<Vec<_>>().concat()
+        let exponents_of = |scratch: &mut SentenceScratch, piece: &Piece| {
+            self.model.exponents(&piece.ids, &piece.annotations, scratch)
+        };
+        pieces.par_iter().map_init(SentenceScratch::default, exponents_of).collect::<Vec<_>>().concat()
     }
 
     /// Gives the model these `parameters` and an estimate of `Z`, and finds the scale at which they suit the
@@ -299,7 +300,7 @@ impl<'a> Trainer<'a> {
         let mut redraws = 0;
         loop {
             // A chain that ran before there were any weights has only sampled the base model.
-            let is_stale = options.sampler != Method::Importance
+            let is_stale = options.sampler != SamplingMethod::Importance
                 && parameters.weights.iter().all(|&weight| weight == 0.0);
             let z = exp(self.model.description.normaliser.log_z);
             let scaling = IterativeScaling::new(real_counts, sample, &parameters, z, variances, self.job)?;
@@ -325,10 +326,11 @@ impl<'a> Trainer<'a> {
         let sample = self.draw_for_fitting()?;
         // The test needs independent sentences, which those of a chain are not.
         let needs_independent =
-            options.sampler != Method::Importance && !self.model.extractor.templates.is_empty();
+            options.sampler != SamplingMethod::Importance && !self.model.extractor.templates.is_empty();
         let size = (self.sizes.base.min(TEST_SAMPLE_FACTOR * self.model.description.training_sentences))
             .max(self.sizes.base / 4);
-        let independent = needs_independent.then(|| self.draw(Method::Importance, size)).transpose()?;
+        let independent =
+            needs_independent.then(|| self.draw(SamplingMethod::Importance, size)).transpose()?;
         let text = &self.text[..self.fitted_pieces()];
         let added = self.model.select_features(
             text,

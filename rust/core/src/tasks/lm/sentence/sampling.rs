@@ -5,11 +5,11 @@ use rayon::prelude::*;
 use super::backoffs::backoff_lengths;
 use super::chains::{Chains, UnigramProposal};
 use super::features::Piece;
-use super::{Method, Normaliser, Room, SentenceModel};
+use super::{Normaliser, SamplingMethod, SentenceModel, SentenceScratch};
 use crate::base::runtime::math::{exp, ln};
 use crate::base::runtime::{Job, Random};
+use crate::learn::language_model::{BREAK, Batch, SampleRequest, Scorer};
 use crate::tasks::lm::sample::{sentences, words};
-use crate::tasks::lm::{BREAK, Batch, SampleRequest, Scorer};
 use crate::text::WordId;
 use crate::{Error, Result};
 
@@ -118,7 +118,7 @@ impl SentenceModel {
 
     /// The weight `p(s) / q(s)`, up to a constant, that makes each sentence of `piece` part of a sample of
     /// this model.
-    pub(super) fn importance_weights(&self, piece: &Piece, scratch: &mut Room) -> Vec<f64> {
+    pub(super) fn importance_weights(&self, piece: &Piece, scratch: &mut SentenceScratch) -> Vec<f64> {
         let exponents = self.exponents(&piece.ids, &piece.annotations, scratch);
         (exponents.iter().zip(&piece.log_proposal_ratios))
             .map(|(exponent, log_proposal_ratio)| importance_weight(exponent - log_proposal_ratio))
@@ -132,18 +132,22 @@ impl SentenceModel {
         seed: u64,
         count: usize,
         job: &Job,
-        map_piece: impl Fn(Piece, usize, &mut Room) -> T + Sync,
+        map_piece: impl Fn(Piece, usize, &mut SentenceScratch) -> T + Sync,
     ) -> Result<Vec<T>> {
         self.prepare_sampling(job)?;
         job.begin("sampling", count);
-        let draw_piece = |scratch: &mut Room, first: usize| {
+        let draw_piece = |scratch: &mut SentenceScratch, first: usize| {
             let numbers = first..count.min(first + SENTENCES_PER_PIECE);
             let request = SampleRequest { seed, numbers, max_length: MAX_SAMPLED_TOKENS };
             let output =
                 map_piece(self.annotated_piece(self.base.draw_sentences(&request, job)?)?, first, scratch);
             job.advance(request.numbers.len()).map(|()| output)
         };
-        (0..count).into_par_iter().step_by(SENTENCES_PER_PIECE).map_init(Room::default, draw_piece).collect()
+        (0..count)
+            .into_par_iter()
+            .step_by(SENTENCES_PER_PIECE)
+            .map_init(SentenceScratch::default, draw_piece)
+            .collect()
     }
 
     /// An importance sample of at most about `count` sentences, out of `oversampling` times as many. A
@@ -171,18 +175,24 @@ impl SentenceModel {
     }
 
     /// Draws `count` sentences by `method`, under the current weights.
-    pub(super) fn draw(&self, method: Method, seed: u64, count: usize, job: &Job) -> Result<Vec<Piece>> {
+    pub(super) fn draw(
+        &self,
+        method: SamplingMethod,
+        seed: u64,
+        count: usize,
+        job: &Job,
+    ) -> Result<Vec<Piece>> {
         let (chains_per_piece, steps) = match method {
-            Method::Importance => return self.draw_from_base(seed, count, job, |piece, _, _| piece),
-            Method::Independence => (1, 4 * SENTENCES_PER_PIECE),
-            Method::Metropolis => (16, 128),
-            Method::Gibbs => ((512 / self.lexicon().vocabulary.size()).clamp(1, 32), 16),
+            SamplingMethod::Importance => return self.draw_from_base(seed, count, job, |piece, _, _| piece),
+            SamplingMethod::Independence => (1, 4 * SENTENCES_PER_PIECE),
+            SamplingMethod::Metropolis => (16, 128),
+            SamplingMethod::Gibbs => ((512 / self.lexicon().vocabulary.size()).clamp(1, 32), 16),
         };
         self.prepare_sampling(job)?;
         let proposal = UnigramProposal::new(self);
         let piece_size = chains_per_piece * steps;
         job.begin("sampling", count);
-        let draw_piece = |scratch: &mut Room, first: usize| {
+        let draw_piece = |scratch: &mut SentenceScratch, first: usize| {
             let size = piece_size.min(count - first);
             let first_chain = first / steps;
             let chains = Chains::new(self, seed, first_chain..first_chain + size.div_ceil(steps), job)?;
@@ -191,14 +201,18 @@ impl SentenceModel {
             piece.log_proposal_ratios = self.exponents(&piece.ids, &piece.annotations, scratch);
             job.advance(size).map(|()| piece)
         };
-        (0..count).into_par_iter().step_by(piece_size).map_init(Room::default, draw_piece).collect()
+        (0..count)
+            .into_par_iter()
+            .step_by(piece_size)
+            .map_init(SentenceScratch::default, draw_piece)
+            .collect()
     }
 
     /// `count` sentences as `method` gives them, and weights that sum to 1. A weighted mean over the
     /// sentences estimates an expectation under the model. The sentences of one chain are not independent.
     pub fn weighted_sample(
         &self,
-        method: Method,
+        method: SamplingMethod,
         seed: u64,
         count: usize,
         job: &Job,
@@ -206,7 +220,7 @@ impl SentenceModel {
         let pieces = self.draw(method, seed, count, job)?;
         let mut weights = pieces
             .par_iter()
-            .map_init(Room::default, |scratch, piece| self.importance_weights(piece, scratch))
+            .map_init(SentenceScratch::default, |scratch, piece| self.importance_weights(piece, scratch))
             .collect::<Vec<_>>()
             .concat();
         let total: f64 = weights.iter().sum();

@@ -5,14 +5,14 @@ use rayon::prelude::*;
 
 use super::features::Piece;
 use super::filtered_table::FilteredTable;
-use super::options::Kind;
+use super::options::FeatureKind;
 use super::sampling::WeightStatistics;
 use super::templates::NO_FEATURE;
-use super::{Room, SentenceModel};
+use super::{SentenceModel, SentenceScratch};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::cpu::{dispatch, prefetch};
-use crate::tasks::lm::Scorer;
+use crate::learn::language_model::Scorer;
 
 /// Candidates are looked for in at most about this many positions of the text, and as many of the sample.
 const MAX_SEARCHED_POSITIONS: usize = 1 << 23;
@@ -79,13 +79,13 @@ fn first_pieces(pieces: &[Piece], positions: usize) -> &[Piece] {
 
 impl SentenceModel {
     /// Leaves the keys that one template has in `piece` in `scratch`, with the views.
-    fn find_keys(&self, template: usize, piece: &Piece, scratch: &mut Room) {
+    fn find_keys(&self, template: usize, piece: &Piece, scratch: &mut SentenceScratch) {
         let template = &self.extractor.templates[template];
         let Piece { ids, annotations, .. } = piece;
         dispatch(
             #[inline(always)]
             || {
-                let with_repeats = template.kind == Kind::Repeat;
+                let with_repeats = template.kind == FeatureKind::Repeat;
                 scratch.views.load(ids, &annotations.backoff_lengths, &self.extractor.symbols, with_repeats);
                 template.keys(&scratch.views, &annotations.chunk_starts, &mut scratch.keys);
             },
@@ -101,7 +101,7 @@ impl SentenceModel {
         known: &HashSet<u64>,
         job: &Job,
     ) -> Result<Vec<Candidate>> {
-        let mut scratch = Room::default();
+        let mut scratch = SentenceScratch::default();
         let mut keys = Vec::new();
         for piece in pieces {
             self.find_keys(template, piece, &mut scratch);
@@ -124,7 +124,7 @@ impl SentenceModel {
         job: &Job,
     ) -> Result<()> {
         let indices = FilteredTable::new(candidates.iter().map(|candidate| candidate.key).zip(0..));
-        let mut scratch = Room::default();
+        let mut scratch = SentenceScratch::default();
         let mut first_sentence = 1;
         for (piece_index, (piece, weights)) in data.pieces.iter().zip(&data.weights).enumerate() {
             self.find_keys(template, piece, &mut scratch);
@@ -166,7 +166,7 @@ impl SentenceModel {
             .chain(first_pieces(sample, text_positions.min(MAX_SEARCHED_POSITIONS)))
             .collect();
         let pieces: Vec<&Piece> = text.iter().chain(sample).collect();
-        let weights_of = |scratch: &mut Room, (index, piece): (usize, &&Piece)| {
+        let weights_of = |scratch: &mut SentenceScratch, (index, piece): (usize, &&Piece)| {
             if index < text.len() {
                 vec![1.0; piece.sentence_count()]
             } else {
@@ -174,7 +174,7 @@ impl SentenceModel {
             }
         };
         let weights: Vec<Vec<f64>> =
-            pieces.par_iter().enumerate().map_init(Room::default, weights_of).collect();
+            pieces.par_iter().enumerate().map_init(SentenceScratch::default, weights_of).collect();
         let text_size = text.iter().map(Piece::sentence_count).sum::<usize>() as f64;
         let sample_weights = WeightStatistics::of(weights[text.len()..].iter().flatten().copied());
         // A weighted sample tells as much as an unweighted one of its effective size.
@@ -205,7 +205,7 @@ impl SentenceModel {
     fn add_features(&mut self, selected: &mut [Selected], pieces: &[&Piece]) {
         selected.sort_by_key(|feature| feature.candidate.example_piece);
         let chunk_type_names = self.extractor.parser.as_ref().map_or(&[][..], |parser| &parser.type_names);
-        let name_features = |Room { views, .. }: &mut Room, features: &[Selected]| {
+        let name_features = |SentenceScratch { views, .. }: &mut SentenceScratch, features: &[Selected]| {
             let Piece { ids, annotations, .. } = pieces[features[0].candidate.example_piece as usize];
             self.extractor.load_views(ids, annotations, views);
             let line = |feature: &Selected| {
@@ -224,7 +224,7 @@ impl SentenceModel {
         };
         let names: String = selected
             .par_chunk_by(|a, b| a.candidate.example_piece == b.candidate.example_piece)
-            .map_init(Room::default, name_features)
+            .map_init(SentenceScratch::default, name_features)
             .collect();
         let keys: Vec<_> = selected.iter().map(|feature| feature.candidate.key).collect();
         let template_indices: Vec<_> = selected.iter().map(|feature| feature.template as u8).collect();

@@ -8,7 +8,7 @@
 //! how far the base model backed off at the last position.
 
 use super::chunks::NO_CHUNK;
-use super::options::Kind;
+use super::options::FeatureKind;
 use super::views::{MAX_PATTERN_WIDTH, MAX_REPEAT_DISTANCE, View, Views};
 use crate::text::features::{extend, hash};
 use crate::text::{BEGIN, END, Lexicon, MARKERS, UNKNOWN};
@@ -44,7 +44,7 @@ enum Form {
 
 /// A rule that makes features from sentences.
 pub struct Template {
-    pub kind: Kind,
+    pub kind: FeatureKind,
     /// The hash of its name, which keeps its keys apart from those of other templates.
     seed: u64,
     form: Form,
@@ -53,20 +53,20 @@ pub struct Template {
 /// The names of the templates of one kind. `base_order` is given if the base model holds exactly the n-grams
 /// of the training text: n-grams of up to that order then need no features, and the base model's back-offs
 /// can be used.
-pub fn template_names(kind: Kind, base_order: Option<usize>) -> Vec<String> {
+pub fn template_names(kind: FeatureKind, base_order: Option<usize>) -> Vec<String> {
     let names = match kind {
-        Kind::Ngram => {
+        FeatureKind::Ngram => {
             let lengths = base_order.map_or(1..=4, |order| {
                 (order + 1).min(MAX_PATTERN_WIDTH)..=(order + 1).clamp(4, MAX_PATTERN_WIDTH)
             });
             return lengths.map(|length| "w".repeat(length)).collect();
         }
-        Kind::Skip => "w_w! ww_w w__w w___w",
-        Kind::Class => "ff! fff! cccc! f_f! f__f",
-        Kind::Repeat => "repeat",
-        Kind::Length => "length",
-        Kind::Chunk => "chunk-sequence chunk-set chunk-trigram",
-        Kind::Function => "",
+        FeatureKind::Skip => "w_w! ww_w w__w w___w",
+        FeatureKind::Class => "ff! fff! cccc! f_f! f__f",
+        FeatureKind::Repeat => "repeat",
+        FeatureKind::Length => "length",
+        FeatureKind::Chunk => "chunk-sequence chunk-set chunk-trigram",
+        FeatureKind::FeatureFunction => "",
     };
     names
         .split_whitespace()
@@ -129,14 +129,14 @@ impl Template {
         let seed = hash(name.as_bytes());
         let pattern = || parse_pattern(name, seed).map(Form::Pattern);
         let (kind, form) = match name {
-            "repeat" => (Kind::Repeat, Form::Repeat),
-            "length" => (Kind::Length, Form::Length),
-            "chunk-sequence" => (Kind::Chunk, Form::ChunkSequence),
-            "chunk-set" => (Kind::Chunk, Form::ChunkSet),
-            "chunk-trigram" => (Kind::Chunk, Form::ChunkTrigram),
-            _ if name.contains(['f', 'c']) => (Kind::Class, pattern()?),
-            _ if name.contains('_') => (Kind::Skip, pattern()?),
-            _ => (Kind::Ngram, pattern()?),
+            "repeat" => (FeatureKind::Repeat, Form::Repeat),
+            "length" => (FeatureKind::Length, Form::Length),
+            "chunk-sequence" => (FeatureKind::Chunk, Form::ChunkSequence),
+            "chunk-set" => (FeatureKind::Chunk, Form::ChunkSet),
+            "chunk-trigram" => (FeatureKind::Chunk, Form::ChunkTrigram),
+            _ if name.contains(['f', 'c']) => (FeatureKind::Class, pattern()?),
+            _ if name.contains('_') => (FeatureKind::Skip, pattern()?),
+            _ => (FeatureKind::Ngram, pattern()?),
         };
         Some(Self { kind, seed, form })
     }

@@ -6,17 +6,17 @@ use rayon::prelude::*;
 
 use super::backoffs::leave_one_out;
 use super::chunks::ShallowParser;
-use super::features::{FeatureExtractor, Function, FunctionInfo, Piece};
+use super::features::{FeatureExtractor, FeatureFunction, FunctionInfo, Piece};
 use super::filtered_table::FilteredTable;
 use super::rounds::Trainer;
 use super::sampling::SENTENCES_PER_PIECE;
 use super::templates::{Template, template_names};
 use super::views::{SymbolTable, View};
-use super::{Description, Kind, SentenceModel, SentenceOptions};
+use super::{Description, FeatureKind, SentenceModel, SentenceOptions};
 use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::learn::cluster::{Bigrams, Metric, Tree};
-use crate::tasks::lm::{BREAK, LanguageModel};
+use crate::learn::language_model::{BREAK, LanguageModel};
 use crate::tasks::tag::Tagger;
 use crate::text::{Collector, END, UNKNOWN, WordId};
 use crate::{Error, Result};
@@ -27,7 +27,7 @@ const COARSE_CLASSES: usize = 24;
 const MIN_PIECES: usize = 200;
 
 /// What a whole-sentence model is built from, beside text.
-pub struct Parts {
+pub struct SentenceModelParts {
     /// The model to correct.
     pub base: Arc<dyn LanguageModel>,
     /// Gives the chunker parts of speech.
@@ -35,13 +35,13 @@ pub struct Parts {
     /// Labels the chunks that chunk features see.
     pub chunker: Option<Arc<Tagger>>,
     /// The user's features, by name.
-    pub functions: Vec<(String, Function)>,
+    pub functions: Vec<(String, FeatureFunction)>,
 }
 
-impl Parts {
+impl SentenceModelParts {
     /// Fails unless the parts are just those that these `kinds` of feature need.
-    fn check(&self, kinds: &[Kind]) -> Result<()> {
-        let has_chunk_features = kinds.contains(&Kind::Chunk);
+    fn check(&self, kinds: &[FeatureKind]) -> Result<()> {
+        let has_chunk_features = kinds.contains(&FeatureKind::Chunk);
         Err(Error::Option(match &self.chunker {
             None if has_chunk_features => {
                 format!("chunk features need a chunker; give one from tag train with {}", option("chunker"))
@@ -103,7 +103,7 @@ fn split_into_pieces(ids: &[WordId]) -> Vec<Vec<WordId>> {
 
 impl SentenceModel {
     /// A model with no templates yet, and with weight zero for each function.
-    fn untrained(parts: Parts, options: SentenceOptions) -> Result<Self> {
+    fn untrained(parts: SentenceModelParts, options: SentenceOptions) -> Result<Self> {
         options.validate()?;
         parts.check(&options.features)?;
         let with_info = |(name, function)| (FunctionInfo { name, centre: 0.0, unit: 1.0 }, function);
@@ -137,7 +137,7 @@ impl SentenceModel {
     /// Trains on `text`, which must have been split as the base model splits. The development text `dev`
     /// chooses the prior, and how far the weights are trusted.
     pub fn train(
-        parts: Parts,
+        parts: SentenceModelParts,
         text: Collector,
         dev: Option<Collector>,
         options: SentenceOptions,
@@ -161,7 +161,8 @@ impl SentenceModel {
                 100 * unknown / words
             ));
         }
-        let needs_classes = options.features.iter().any(|kind| matches!(kind, Kind::Class | Kind::Repeat));
+        let needs_classes =
+            options.features.iter().any(|kind| matches!(kind, FeatureKind::Class | FeatureKind::Repeat));
         model.extractor.symbols =
             symbol_table(&ids, vocabulary.size(), needs_classes.then_some(options.seed), job)?;
         let text = split_into_pieces(&ids);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::base::runtime::cpu::dispatch;
 use crate::base::store::Array;
-use crate::tasks::lm::BREAK;
+use crate::learn::language_model::BREAK;
 use crate::text::{BEGIN, END, UNKNOWN, WordId};
 
 /// The most positions that a pattern may cover.

@@ -42,7 +42,7 @@ fn random_translator(pairs: &[[Vec<u32>; 2]], hierarchical: bool, seed: u64) -> 
         lexicons: Vec::new(),
     };
     let weights = (0..FIXED_FEATURES + ROW_WIDTH).map(|_| -(0.3 + random_score())).collect();
-    let vocabulary = &crate::tasks::lm::Scorer::lexicon(&model).vocabulary;
+    let vocabulary = &crate::learn::language_model::Scorer::lexicon(&model).vocabulary;
     let mut translator = Translator {
         vocabularies: [vocabulary.clone(), vocabulary.clone()],
         source_counts: vec![1; WORDS.end as usize].into(),

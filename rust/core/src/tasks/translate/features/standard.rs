@@ -8,7 +8,7 @@ use super::{
     Accumulator, DISTORTION, Extension, FIXED_FEATURES, FeatureFunction, PHRASE_PENALTY,
     UNKNOWN_WORD_PENALTY, WORD_PENALTY,
 };
-use crate::tasks::lm::{Memo, StateId};
+use crate::learn::language_model::{ScoreCache, StateId};
 use crate::tasks::translate::decoder::TranslationOption;
 use crate::tasks::translate::language_models::TokenView;
 use crate::tasks::translate::lexicon::LexiconFeatures;
@@ -73,14 +73,14 @@ impl FeatureFunction for ReorderingModel {
 }
 
 /// The language models, each behind a cache of its answers.
-pub struct LanguageModels<'a>(Vec<Memo<'a>>);
+pub struct LanguageModels<'a>(Vec<ScoreCache<'a>>);
 
 impl FeatureFunction for LanguageModels<'_> {
     type State = [StateId; MAX_LANGUAGE_MODELS];
 
     fn start_sentence(&mut self, _: &[WordId]) -> Self::State {
-        self.0.iter_mut().for_each(Memo::trim);
-        [Memo::BEGIN; MAX_LANGUAGE_MODELS]
+        self.0.iter_mut().for_each(ScoreCache::trim);
+        [ScoreCache::BEGIN; MAX_LANGUAGE_MODELS]
     }
 
     /// A phrase pair's row ends with each model's score of its target without context.
@@ -115,7 +115,7 @@ pub type AllFeatures<'a> =
 
 impl Translator {
     pub(in crate::tasks::translate) fn all_features(&self) -> AllFeatures<'_> {
-        let models = LanguageModels(self.models.iter().map(|model| Memo::new(&**model)).collect());
+        let models = LanguageModels(self.models.iter().map(|model| ScoreCache::new(&**model)).collect());
         ((LiteralConstraint::new(self), self.phrase_features()), (models, LexiconFeatures::new(self)))
     }
 

@@ -210,7 +210,7 @@ pub fn nist(translations: &[String], references: &[Vec<String>]) -> f64 {
 mod tests {
     use super::*;
     use crate::base::runtime::Random;
-    use crate::learn::optim::{Lists, check_gradient};
+    use crate::learn::optim::{NbestLists, check_gradient};
 
     #[test]
     fn the_smoothed_gradients_equal_finite_differences() {
@@ -222,7 +222,7 @@ mod tests {
             };
             let references: Vec<_> = (0..40).map(|_| vec![random_line(9), random_line(10)]).collect();
             let scorer = MetricScorer::new(metric, &references, TextOptions::default());
-            let mut nbest_lists = Lists::new(3, metric.statistics_len());
+            let mut nbest_lists = NbestLists::new(3, metric.statistics_len());
             for sentence in 0..references.len() {
                 let mut feature_values = Vec::new();
                 let mut statistics = Vec::new();

@@ -17,7 +17,7 @@ use super::features::UNKNOWN_WORD_PENALTY;
 use super::{Request, Translation, Translator, TranslatorOptions, Tuner};
 use crate::Result;
 use crate::base::runtime::Job;
-use crate::learn::optim::{self, Lists};
+use crate::learn::optim::{self, NbestLists};
 use crate::text::Tokens;
 use crate::text::features::hash;
 use metrics::{Metric, MetricScorer};
@@ -255,7 +255,7 @@ impl<'a> WeightTuner<'a> {
         job: &Job,
     ) -> Result<Vec<f64>> {
         let metric = self.scorer.metric;
-        let mut lists = Lists::new(start.len(), metric.statistics_len());
+        let mut lists = NbestLists::new(start.len(), metric.statistics_len());
         merged_lists.iter().for_each(|list| lists.push(&list.projected_values, &list.statistics));
         let reference_words: f64 =
             merged_lists.iter().map(|list| f64::from(list.statistics[metric.reference_length_index()])).sum();

@@ -11,7 +11,7 @@ use super::MaxentLmOptions;
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::learn::maxent::{GoodTuring, Prior};
-use crate::learn::optim::{Lasso, Lbfgs};
+use crate::learn::optim::{L1Penalty, Lbfgs};
 use crate::tasks::lm::factored::TrainedFactor;
 use crate::tasks::lm::factored::texts::DevToken;
 
@@ -93,8 +93,8 @@ impl FactorTrainer {
         };
         let start = rescale(weights, |weight, scale| weight / scale);
         let penalties = rescale(if gaussian { &[] } else { &rates }, |rate, scale| rate * scale);
-        let lasso =
-            (!gaussian).then_some(Lasso { rates: &penalties, non_negative: self.prior != Prior::Laplace });
+        let lasso = (!gaussian)
+            .then_some(L1Penalty { rates: &penalties, non_negative: self.prior != Prior::Laplace });
         let mut expected = vec![0.0; scales.len()];
         let set_weights = |weights: &mut [f32], x: &[f64]| {
             weights

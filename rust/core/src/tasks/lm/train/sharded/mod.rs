@@ -29,7 +29,7 @@ use crate::base::runtime::{Job, even_cuts};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::tasks::lm::TrainingInfo;
 use crate::tasks::lm::trie::{Source, TrieWithValues, count_from_bits};
-use crate::text::{BEGIN, Census, Collector, END, Vocabulary, WordId, no_text};
+use crate::text::{BEGIN, Collector, END, Vocabulary, WordCounts, WordId, no_text};
 
 /// A range holds about so many of the text's words at most, unless one word is commoner.
 const WORDS_PER_RANGE: u64 = 8 << 20;
@@ -57,7 +57,7 @@ impl Plan {
         job: &Job,
     ) -> Result<Vec<u8>> {
         let Trainer { options, mut text, .. } = Trainer::new(options, vocabulary)?;
-        let Census { words, counts } = Census::sum(std::mem::take(&mut text.words), censuses, job)?;
+        let WordCounts { words, counts } = WordCounts::sum(std::mem::take(&mut text.words), censuses, job)?;
         let sentences = counts[BEGIN as usize];
         let tokens = counts.iter().sum::<u64>();
         if tokens == 2 * sentences {
@@ -176,7 +176,7 @@ mod tests {
             text.read(&Block::new(shard), job).unwrap();
             text
         };
-        let census = |shard| Census::of(read(shard), job)?.to_bytes(job);
+        let census = |shard| WordCounts::of(read(shard), job)?.to_bytes(job);
         let censuses = shards.iter().map(census).collect::<Result<Vec<_>>>()?;
         let censuses: Vec<&[u8]> = censuses.iter().map(Vec::as_slice).collect();
         let plan = Plan::read(&Plan::choose(options.clone(), words, &censuses, min_ranges, job)?, job)?;

@@ -7,14 +7,14 @@ use crate::base::store::{Contents, ModelFile};
 
 /// The word counts of some shards. They travel between processes as bytes.
 #[derive(Default)]
-pub struct Census {
+pub struct WordCounts {
     /// The words.
     pub words: Interner,
     /// The count of each word, by id. The markers are counted too.
     pub counts: Vec<u64>,
 }
 
-impl Census {
+impl WordCounts {
     /// The counts of one shard.
     pub fn of(text: Collector, job: &Job) -> Result<Self> {
         Ok(Self { counts: text.corpus.frequencies(text.words.size(), job)?, words: text.words })

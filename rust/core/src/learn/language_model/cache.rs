@@ -8,9 +8,9 @@ use crate::text::features::extend;
 const DEFAULT_CACHE_BITS: u32 = 13;
 
 /// The lowest score that a search sees. It is below any that a model gives, even to a word that it lacks.
-pub const FLOOR: f32 = 2.0 * LOG_ZERO;
+pub const MIN_LOG_PROB: f32 = 2.0 * LOG_ZERO;
 
-/// A [`State`] within one [`Memo`]. Number 0 is the empty history.
+/// A [`State`] within one [`ScoreCache`]. Number 0 is the empty history.
 pub type StateId = u32;
 
 /// The answer to one query.
@@ -24,8 +24,8 @@ struct CachedScore {
 
 const VACANT: CachedScore = CachedScore { key: u64::MAX, log_prob: 0.0, next: 0 };
 
-/// Numbers the states of a model and caches its scores, which it raises to at least [`FLOOR`].
-pub struct Memo<'a> {
+/// Numbers the states of a model and caches its scores, which it raises to at least [`MIN_LOG_PROB`].
+pub struct ScoreCache<'a> {
     model: &'a dyn LanguageModel,
     states: Vec<State>,
     /// The id of each state, by the state's 64-bit hash.
@@ -41,7 +41,7 @@ fn hash(state: &State) -> u64 {
     state.items().iter().fold(1, |hash, &item| extend(hash, item.into()))
 }
 
-impl<'a> Memo<'a> {
+impl<'a> ScoreCache<'a> {
     /// The state at the start of a sentence.
     pub const BEGIN: StateId = 1;
 
@@ -98,7 +98,7 @@ impl<'a> Memo<'a> {
                 self.states.push(next);
                 self.states.len() as StateId - 1
             });
-            self.cache[slot] = CachedScore { key, log_prob: score.log_prob.max(FLOOR), next: id };
+            self.cache[slot] = CachedScore { key, log_prob: score.log_prob.max(MIN_LOG_PROB), next: id };
         }
         (self.cache[slot].log_prob, self.cache[slot].next)
     }

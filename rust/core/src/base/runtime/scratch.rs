@@ -5,15 +5,15 @@ use std::sync::Mutex;
 use super::job::lock;
 
 /// A pool of the scratch values that no thread is using.
-pub struct Spares<T>(Mutex<Vec<T>>);
+pub struct ScratchPool<T>(Mutex<Vec<T>>);
 
-impl<T> Default for Spares<T> {
+impl<T> Default for ScratchPool<T> {
     fn default() -> Self {
         Self(Mutex::default())
     }
 }
 
-impl<T> Spares<T> {
+impl<T> ScratchPool<T> {
     /// Lends a value to `work`, after making one if the pool is empty.
     pub fn lend<R>(&self, make: impl FnOnce() -> T, work: impl FnOnce(&mut T) -> R) -> R {
         let taken = lock(&self.0).pop();
