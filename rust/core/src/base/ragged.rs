@@ -2,7 +2,7 @@
 
 use std::ops::{Index, Range};
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use crate::base::runtime::{Job, split_lengths};
 use crate::base::store::{Array, Contents, Element, ModelFile};

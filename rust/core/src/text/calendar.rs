@@ -1,36 +1,22 @@
 //! Days of the Gregorian calendar.
 
+use chrono::{Datelike, NaiveDate};
+
 /// A day from the year 1 to 9999. The first is number 1, and a Monday, as in Python's `toordinal`.
 pub type Day = u32;
 
 /// 9999-12-31.
 pub const LAST_DAY: Day = 3_652_059;
 
-/// The days before the first of `month`, which may be 13.
-fn days_before(year: u32, month: u32) -> u32 {
-    // Years that start in March have their leap day last.
-    let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
-    365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 - 306
+/// The first day of a month, if that is from the year 1 to 9999.
+pub fn first_of_month(year: u32, month: u32) -> Option<Day> {
+    let date = NaiveDate::from_ymd_opt(year.try_into().ok()?, month, 1)?;
+    Day::try_from(date.num_days_from_ce()).ok().filter(|day| (1..=LAST_DAY).contains(day))
 }
 
-/// The day, if the calendar has it.
-pub fn day_of(year: u32, month: u32, day: u32) -> Option<Day> {
-    let valid = (1..=9999).contains(&year) && (1..=12).contains(&month) && (1..=31).contains(&day);
-    valid.then(|| days_before(year, month) + day).filter(|&found| found <= days_before(year, month + 1))
-}
-
-/// The year, the month and the day of the month.
-pub fn civil(day: Day) -> [u32; 3] {
-    let day = day.clamp(1, LAST_DAY);
-    let year = (day / 366 + 1..10_000).take_while(|&year| days_before(year, 1) < day).last().unwrap_or(1);
-    let month = (1..=12).rfind(|&month| days_before(year, month) < day).unwrap_or(1);
-    [year, month, day - days_before(year, month)]
-}
-
-/// As in `2006-05-14`.
-pub fn iso(day: Day) -> String {
-    let [year, month, day] = civil(day);
-    format!("{year:04}-{month:02}-{day:02}")
+/// The date of `day`, or of the nearest day in the calendar's range. It is displayed as in `2006-05-14`.
+pub fn date_of(day: Day) -> NaiveDate {
+    NaiveDate::from_num_days_from_ce_opt(day.clamp(1, LAST_DAY) as i32).unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -38,14 +24,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn days_follow_each_other() {
-        let all = (1..=9999)
-            .flat_map(|year| (1..=12).flat_map(move |month| (1..=31).map(move |day| [year, month, day])));
-        let mut next = 1;
-        for (parts, day) in all.filter_map(|parts| Some((parts, day_of(parts[0], parts[1], parts[2])?))) {
-            assert_eq!((day, civil(day)), (next, parts));
-            next += 1;
-        }
-        assert_eq!((next - 1, iso(719_163).as_str()), (LAST_DAY, "1970-01-01"));
+    fn days_are_numbered_as_in_python() {
+        let dates = [0, 1, 719_163, LAST_DAY].map(|day| date_of(day).to_string());
+        assert_eq!(dates, ["0001-01-01", "0001-01-01", "1970-01-01", "9999-12-31"]);
+        assert_eq!(first_of_month(1970, 1), Some(719_163));
+        assert_eq!(
+            [(0, 12), (10_000, 1), (1970, 13)].map(|(year, month)| first_of_month(year, month)),
+            [None; 3]
+        );
     }
 }

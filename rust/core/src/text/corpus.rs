@@ -1,7 +1,7 @@
 //! Training text as word ids.
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::{BEGIN, Block, Chunks, END, Edges, Interner, Lines, TextOptions, Tokens, WordId};
 use crate::Result;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::calendar::{Day, iso};
+use super::calendar::{Day, date_of};
 use super::{Column, MalformedLines};
 use crate::base::error::{option, option_set};
 use crate::base::runtime::Job;
@@ -146,8 +146,8 @@ impl Dated {
                 return Err(Error::Input(format!(
                     "{}: the date may be {} or {}, and no other row settles that; {}",
                     location(row),
-                    iso(pending[row][order]),
-                    iso(pending[row][other]),
+                    date_of(pending[row][order]),
+                    date_of(pending[row][other]),
                     advice(other == YEAR_FIRST)
                 )));
             }
@@ -197,9 +197,9 @@ impl Dated {
             job.warn(format!(
                 "{}: {} is far from the other dates, {} to {}; {} such row(s) are kept in periods of their own",
                 location(name, self.lines[row]),
-                iso(days[row]),
-                iso(low),
-                iso(high),
+                date_of(days[row]),
+                date_of(low),
+                date_of(high),
                 strays.count() + 1
             ));
         }

@@ -159,10 +159,10 @@ fn anchors(a: &[u64], b: &[u64]) -> Vec<Cut> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use rapidfuzz::distance::levenshtein;
 
     use super::*;
     use crate::testing::seeded;
-    use crate::text::edit_distance;
 
     /// The cost of a script, which must lead from `a` to `b`.
     fn cost(a: &[u64], b: &[u64], ops: &[Op]) -> usize {
@@ -185,9 +185,9 @@ mod tests {
         fn is_shortest_in_one_table_and_valid_in_parts(
             a in prop::collection::vec(0_u64..3, 0..40), b in prop::collection::vec(0_u64..3, 0..40), cells in 0_usize..60,
         ) {
-            prop_assert_eq!(cost(&a, &b, &diff(&a, &b, 1600, |_, _| true)), edit_distance(&a, &b));
+            prop_assert_eq!(cost(&a, &b, &diff(&a, &b, 1600, |_, _| true)), levenshtein::distance(&a, &b));
             prop_assert!(!diff(&a, &b, cells, |_, _| false).contains(&Op::Replace));
-            prop_assert!(cost(&a, &b, &diff(&a, &b, cells, |_, _| true)) >= edit_distance(&a, &b));
+            prop_assert!(cost(&a, &b, &diff(&a, &b, cells, |_, _| true)) >= levenshtein::distance(&a, &b));
         }
     }
 

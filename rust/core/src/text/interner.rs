@@ -2,7 +2,9 @@
 
 use std::cmp::Reverse;
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use super::block::pieces;
 use super::table::{Key, Slot, Table, build_slots, doubled};

@@ -7,6 +7,7 @@ use crate::base::error::option;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::base::runtime::cpu::is_space;
+use crate::base::runtime::parallel;
 use crate::{Error, Result};
 
 /// A pair is left out of training if one side is more than this many times as long as the other.
@@ -81,7 +82,7 @@ impl Bitext {
             side.ranked(counts)
         };
         let [source, target] = sides;
-        let (source, target) = rayon::join(|| finish(source), || finish(target));
+        let (source, target) = parallel::join(|| finish(source), || finish(target));
         let (source_vocabulary, source_sentences, source_counts) = source;
         let (target_vocabulary, target_sentences, target_counts) = target;
         Self {
@@ -105,7 +106,7 @@ pub fn read_pairs(sides: &mut [Side; 2], blocks: &[Block; 2], text: TextOptions,
     let read = |side: &mut Side, block| side.read(block, |line, tokens| text.split(line, tokens), job);
     let [source_block, target_block] = blocks;
     let (source_read, target_read) =
-        rayon::join(|| read(source, source_block), || read(target, target_block));
+        parallel::join(|| read(source, source_block), || read(target, target_block));
     source_read.and(target_read)
 }
 

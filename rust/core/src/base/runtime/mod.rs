@@ -4,6 +4,7 @@ mod buffer;
 pub mod cpu;
 mod job;
 pub mod math;
+pub mod parallel;
 mod pool;
 mod random;
 mod scratch;

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::Job;
+use super::{Job, parallel};
 use crate::Result;
 
 /// Longer slices are halved first.
@@ -20,6 +20,6 @@ pub fn sort_by<T: Send>(
     }
     job.check()?;
     let (low, _, high) = items.select_nth_unstable_by(items.len() / 2, compare);
-    let (low, high) = rayon::join(|| sort_by(low, compare, job), || sort_by(high, compare, job));
+    let (low, high) = parallel::join(|| sort_by(low, compare, job), || sort_by(high, compare, job));
     low.and(high)
 }

@@ -1,6 +1,6 @@
 //! What the reader and the writer agree on: the first bytes, the metadata and the checksum.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 

@@ -1,6 +1,6 @@
 //! The counts that words are clustered by.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use crate::base::runtime::Job;
 use crate::base::sparse::Matrix;

@@ -7,7 +7,7 @@
 //! The words of a batch choose in parallel, against the same counts. Each move is then checked
 //! against the counts as they have become, so none loses and the threads change nothing.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::cells::Row;
 use super::entropy::{Entropy, rough_gain};

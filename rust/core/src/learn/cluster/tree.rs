@@ -1,6 +1,8 @@
 //! The tree of clusters, grown from the top (Gao, Goodman, Cao and Li 2002).
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use super::cells::{Cell, Row};
 use super::entropy::Entropy;

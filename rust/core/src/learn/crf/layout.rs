@@ -1,7 +1,9 @@
 //! Chooses the pairs of an attribute and a label that get a weight, and gives each its slot.
 
 use foldhash::HashMap;
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use super::chain::{FORBIDDEN, stride};
 use super::features::{ActiveFeature, is_dense};

@@ -1,6 +1,6 @@
 //! The sequences to learn from, and what one of them adds to the objective and its gradient.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::dataset::Sequence;
 use super::features::ActiveFeature;

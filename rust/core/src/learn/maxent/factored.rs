@@ -1,7 +1,7 @@
 //! Models made of many problems, which are solved in parallel under one strength: labels factored through
 //! groups (Goodman 2001), and one binary problem for each label.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::tune::with_strength;
 use super::{Data, MaxentOptions, Problem, Solution, Weights, softmax, solve};

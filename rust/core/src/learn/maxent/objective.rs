@@ -1,6 +1,6 @@
 //! The objective and its gradient, for the solvers that work on the weights themselves.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::features::Features;
 use super::{MaxentOptions, Prior, Problem, Progress, softmax};

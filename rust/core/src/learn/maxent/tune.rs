@@ -1,6 +1,6 @@
 //! Choosing the prior's strength on held-out data.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{MaxentOptions, Prior, Problem, softmax, solve};
 use crate::Result;

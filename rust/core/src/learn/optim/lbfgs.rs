@@ -4,7 +4,7 @@
 
 use std::collections::VecDeque;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use crate::Result;
 use crate::base::runtime::cpu::dispatch;

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;

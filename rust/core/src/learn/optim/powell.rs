@@ -6,7 +6,7 @@
 //! The lowest point of so rough a surface fits its own lists too well. Each start therefore searches
 //! its own bootstrap sample of the lists, and their directions are averaged.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::nbest::{Loss, Whitened};
 use crate::Result;

@@ -2,7 +2,7 @@
 //! `p(hypothesis) ~ exp(score)` (Och 2003; Smith and Eisner 2006). A standard Gaussian prior keeps the
 //! distribution from growing sharp.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::Lbfgs;
 use super::nbest::{Loss, NbestLists, Piece, Whitened};

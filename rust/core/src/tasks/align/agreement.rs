@@ -1,8 +1,8 @@
 //! One iteration of EM over the HMMs of both directions, trained to agree (Liang, Taskar and Klein 2006): the
 //! expected count of a link is the product of its two posteriors.
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::emissions::Emissions;
 use super::hmm::Trellis;

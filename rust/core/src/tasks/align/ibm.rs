@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::NULL_PRIOR;
 use super::emissions::LANES;

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::emissions::{Emissions, Sentence};

@@ -7,6 +7,7 @@ use super::pair_table::{PairEntry, PairTable, merge_duplicates};
 use super::{Aligner, AlignerOptions, Description, Method, SOURCE, TARGET, agreement};
 use crate::Result;
 use crate::base::runtime::Job;
+use crate::base::runtime::parallel;
 use crate::text::Bitext;
 
 const DEFAULT_IBM_ITERATIONS: usize = 5;
@@ -150,7 +151,7 @@ impl Trainer<'_> {
             };
             let stem_links = links.iter().map(|&(words, count)| (stems_of(words), count)).collect();
             let word_counts = &self.bitext.counts;
-            lexicon.levels = rayon::join(
+            lexicon.levels = parallel::join(
                 || Level::estimate(&summed(links), word_counts, WORD_SMOOTHING).with_frequencies(word_counts),
                 || self.estimate_stems(&summed(stem_links)),
             )

@@ -1,7 +1,7 @@
 //! Confusable words (Golding and Roth 1999; Banko and Brill 2001): one classifier for each set of
 //! words, learned from text that is taken to be correct.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 

@@ -1,6 +1,6 @@
 //! Training a checker of confusable words: the examples of each set, and a classifier of them.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde_json::Value;
 
 use super::confusables::Confusables;
@@ -73,8 +73,14 @@ impl ConfusablesTrainer {
             }
             job.check().map(|()| (occurrences, text))
         };
-        let (occurrences, texts): (Vec<_>, Vec<_>) =
-            block.lines().pieces().into_par_iter().map(collect).collect::<Result<_>>()?;
+        let (occurrences, texts): (Vec<_>, Vec<_>) = block
+            .lines()
+            .pieces()
+            .into_par_iter()
+            .map(collect)
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .unzip();
         for (set, member, context) in occurrences.into_iter().flatten() {
             self.examples[set].contexts.push(context);
             self.examples[set].members.push(member);

@@ -1,6 +1,8 @@
 //! Training instances in a form that depends on neither their order nor their repetition.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use crate::base::sparse::{Matrix, SparseRow};
 use crate::text::features::{extend, hash};

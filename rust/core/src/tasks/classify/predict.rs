@@ -1,6 +1,6 @@
 //! Applying a classifier, and explaining it.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Classifier, Description, Link, Predictor};
 use crate::base::runtime::math::{exp, first_greatest};

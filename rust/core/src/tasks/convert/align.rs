@@ -5,8 +5,8 @@
 //! reading that starts a syllable. Words such as 今日 and 100 need irregular units, which have a fixed low
 //! score.
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::kana::{HIRAGANA, continues_syllable, to_hiragana};
 use crate::Result;

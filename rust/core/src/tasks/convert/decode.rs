@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::Converter;
 use super::dictionary::{Dictionary, Entry, char_ends};

@@ -6,7 +6,8 @@
 //! are scaled to length 1, so that the nearest in the paper's Euclidean distance is the one with the largest
 //! dot product.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::dictionary::{Dictionary, NULL_TARGET, WordPair};
 use super::texts::MonolingualText;
@@ -250,7 +251,7 @@ impl Contexts {
             };
             Cooccurrences::new(text, context_word, job)
         };
-        let (source, target) = rayon::join(|| count(source, previous), || count(target, None));
+        let (source, target) = parallel::join(|| count(source, previous), || count(target, None));
         Ok(Self { source: source?, target: target? })
     }
 

@@ -4,7 +4,7 @@
 //! batches, as in stepwise EM (Liang and Klein 2009), but each source word has a step size of its own: a
 //! common word takes a long step after each batch, and a rare word keeps its counts until it is seen again.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::dictionary::{Dictionary, Entry, NULL_SOURCE, NULL_TARGET};
 use super::lattice::{DeciphermentLattice, LatticePool, LatticeSettings, NONE};

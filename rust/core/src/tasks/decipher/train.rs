@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::candidates::{Candidate, CandidateSelector};
 use super::contexts::{Contexts, mutual_best_pairs, penalise_hubs};

@@ -1,7 +1,7 @@
 //! Counts the token errors of a text against its reference, as Bisani et al. (2008) evaluate: by edit
 //! distance, with punctuation and headings aligned only to their own kind.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::Serialize;
 
 use super::characters::normalized;

@@ -1,6 +1,6 @@
 //! The stages of editing a transcript, in order. Start reading at [`Editor::edit_one`].
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::characters::{atoms, normalized};
 use super::english::{number_runs, unit_symbol_at};

@@ -1,6 +1,8 @@
 //! The stages of training: from pairs of documents to an editor, and from a speaker's pairs to a profile.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSlice;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use super::align::{AlignedPair, Documents, Skipped, align, for_each_example};
 use super::dictionary::{Dictionary, LoneWords, SpellingCounts};

@@ -1,6 +1,6 @@
 //! The measure by which text is ranked and filtered: a perplexity that includes the spelling of unknown words.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{ScoredLine, ScoringOptions, Spelling, score_each};
 use crate::base::error::option;

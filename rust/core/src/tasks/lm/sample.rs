@@ -1,6 +1,6 @@
 //! Draws sentences from any language model, in parallel and as text.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use crate::Result;
 use crate::base::error::require_option;

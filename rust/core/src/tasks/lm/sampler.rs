@@ -9,8 +9,8 @@
 
 use std::ops::Range;
 
+use crate::base::runtime::parallel::prelude::*;
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::trie::BackoffTrie;
 use crate::base::runtime::cpu::prefetch;

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::ops::{Add, Range};
 
+use crate::base::runtime::parallel::prelude::*;
 use memchr::memchr;
-use rayon::prelude::*;
 
 use crate::Result;
 use crate::base::runtime::Job;

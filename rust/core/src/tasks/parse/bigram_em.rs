@@ -1,6 +1,6 @@
 //! Inducing grammatical bigrams from text, by EM (Paskin 2001).
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::bigram::{INDUCED_SMOOTHING, UNIGRAM, head_context, vocabulary_entries};
 use super::chart::{Chart, LEFT, RIGHT, ROOT};

@@ -1,6 +1,6 @@
 //! Parses sentences: tags the words, cuts long sentences into parts, and finds each part's best tree.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::Deserialize;
 
 use super::chart::{Chart, ROOT};

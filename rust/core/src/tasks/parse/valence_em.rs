@@ -5,7 +5,7 @@
 //! Žabokrtský 2012), and, for the tags of Universal Dependencies, for the links that are usual in all
 //! languages (Naseem et al. 2010).
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::chart::{Chart, LEFT, RIGHT, ROOT, side};
 use super::semiring::{Log, Real, Semiring, Summing};

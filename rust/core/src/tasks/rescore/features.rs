@@ -8,13 +8,15 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashMapExt};
 
+use rapidfuzz::distance::levenshtein;
+
 use super::read::{NbestList, is_finite_score};
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
 use crate::learn::language_model::Scorer;
 use crate::tasks::lm::{ScoringOptions, score_each};
 use crate::text::features::{extend, hash};
-use crate::text::{Lines, TextOptions, Tokens, edit_distance};
+use crate::text::{Lines, TextOptions, Tokens};
 use crate::{Error, Result};
 
 /// The most tokens of a hypothesis or a reference, since edit distance takes time with the square of the
@@ -191,7 +193,8 @@ impl FeatureTable {
                 long.len()
             )));
         }
-        let errors = self.tokens.iter().map(|tokens| job.check().map(|()| edit_distance(tokens, &reference)));
+        let errors =
+            self.tokens.iter().map(|tokens| job.check().map(|()| levenshtein::distance(tokens, &reference)));
         Ok(WordErrors { reference_words: reference.len(), by_hypothesis: errors.collect::<Result<_>>()? })
     }
 

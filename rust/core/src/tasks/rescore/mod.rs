@@ -8,7 +8,7 @@ mod read;
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use read::{ListReader, NbestList};

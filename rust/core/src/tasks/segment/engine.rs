@@ -1,6 +1,6 @@
 //! What the two methods of segmentation have in common.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::units::Sentence;
 use crate::Result;

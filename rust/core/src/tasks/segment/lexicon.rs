@@ -5,8 +5,8 @@
 //! lexicon made from the training text has all of that text's words, which would teach the CRF that new words
 //! never come. So the text is cut into folds, and the grades used in each fold come from the other folds.
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::matcher::{Match, Matcher, Matches};
 use super::string_statistics::GradedString;

@@ -2,7 +2,7 @@
 //! variety, Feng et al. 2004), and its parts occur together more often than by chance (its cohesion).
 
 use foldhash::HashMap;
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 
 use super::units::{Class, OUTSIDE, Sentence};
 use crate::Result;

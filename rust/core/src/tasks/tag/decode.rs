@@ -1,7 +1,7 @@
 //! Decodes sequences: the best labels, N-best lists, marginals and probabilities, with or without
 //! constraints.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::sequences::Tokens;
 use super::train::check_lengths;

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::extraction::{AlignedCorpus, BilingualToken, NULL_WORD};
 use super::options::DEFAULT_ORDER;

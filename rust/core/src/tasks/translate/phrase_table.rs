@@ -4,7 +4,8 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{GAP, TokenId};
 use crate::base::ragged::{Ragged, Rows};
@@ -102,7 +103,7 @@ impl PhraseTable {
                 );
             }
         };
-        rayon::join(copy_phrases, copy_values);
+        parallel::join(copy_phrases, copy_values);
         first_pairs.push(targets.size() as u32);
         Ok(Self {
             sources: Rows::new(sources)?,

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashSet;
-use rayon::prelude::*;
 use serde::Deserialize;
 
 use super::decoder::{Decoder, DecoderModel, Derivation, FIRST_COPY, PhraseAlignment, Sentence};

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use crate::base::runtime::parallel;
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashSet;
-use rayon::prelude::*;
 
 use super::floods::{is_flood, may_be_typed};
 use super::read::TextReader;
@@ -165,7 +166,7 @@ impl Archive {
             (ranked, vocabulary, words)
         };
         let texts = || concatenate(&order, |key| row(key).text.as_bytes(), |byte| byte, job);
-        let ((ranked, vocabulary, words), texts) = rayon::join(words, texts);
+        let ((ranked, vocabulary, words), texts) = parallel::join(words, texts);
         let (words, starts) = words?;
         let (bytes, offsets) = texts?;
         let periods = || order.chunk_by(|a, b| a.period == b.period);

@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSlice;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use super::network::{Network, PeriodGraph, WeightedPair};
 use super::pairs::key;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::archive::Archive;
 use super::pairs::Pairing;

@@ -1,8 +1,9 @@
 //! Days, weeks and months as numbers.
 
+use chrono::Datelike;
 use serde::{Deserialize, Serialize};
 
-use crate::text::calendar::{Day, LAST_DAY, civil, day_of};
+use crate::text::calendar::{Day, LAST_DAY, date_of, first_of_month};
 
 /// A stretch of time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,8 +24,8 @@ impl Period {
             Self::Day => day,
             Self::Week => day.saturating_sub(1) / 7,
             Self::Month => {
-                let [year, month, _] = civil(day);
-                12 * year + month - 1
+                let date = date_of(day);
+                12 * date.year() as u32 + date.month0()
             }
         }
     }
@@ -34,7 +35,7 @@ impl Period {
         match self {
             Self::Day => number,
             Self::Week => number.saturating_mul(7).saturating_add(1),
-            Self::Month => day_of(number / 12, number % 12 + 1, 1).unwrap_or(1),
+            Self::Month => first_of_month(number / 12, number % 12 + 1).unwrap_or(1),
         }
         .clamp(1, LAST_DAY)
     }

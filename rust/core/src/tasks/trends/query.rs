@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::count::Counts;
 use super::network::PeriodGraph;
@@ -11,7 +11,7 @@ use super::score::Scorer;
 use super::{Event, Growth, MIN_STORED_COUNT, Scores, Scoring, Trends};
 use crate::base::error::{option, option_set};
 use crate::base::runtime::{Job, sort_by};
-use crate::text::calendar::{Day, iso};
+use crate::text::calendar::{Day, date_of};
 use crate::text::{UNKNOWN, WordId};
 use crate::{Error, Result};
 
@@ -233,8 +233,8 @@ impl Trends {
             Error::Input(format!("no sentence has {first:?} within {window} words of {second:?}"))
         })?;
         if let Some(day) = day.filter(|&day| distance(&seed, day) > 0) {
-            let asked = iso(day);
-            let nearest = iso(self.archive.start(seed.period));
+            let asked = date_of(day);
+            let nearest = date_of(self.archive.start(seed.period));
             return Err(Error::Input(format!(
                 "{first:?} and {second:?} are no pair in the {} of {asked}; the nearest in which they are starts on {nearest}",
                 period.name()

@@ -1,6 +1,6 @@
 //! Texts as word ids. Each distinct chunk, a stretch between spaces, is split into words only once.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::words::{FULL_STOP, WordSplitter, without_retweet};
 use crate::Result;

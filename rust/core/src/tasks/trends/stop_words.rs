@@ -1,14 +1,15 @@
 //! The stop words, which are in no pair.
 
+use chrono::Datelike;
 use std::collections::BTreeSet;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::StopWords;
 use super::archive::Archive;
 use super::score::{Rate, is_burst};
 use crate::base::runtime::math::exp;
-use crate::text::calendar::civil;
+use crate::text::calendar::date_of;
 use crate::text::{END, MARKERS, WordId};
 
 /// An automatic stop word is at least one token in this many.
@@ -40,8 +41,8 @@ pub fn paired(archive: &Archive, frequencies: &[u64], choice: &StopWords, listed
 
 /// The numbers that texts give their own date by, which come and go without being news.
 fn date_numbers(archive: &Archive) -> impl Iterator<Item = String> {
-    let years: BTreeSet<u32> = (0..archive.periods())
-        .map(|period| civil(archive.start(period))[0])
+    let years: BTreeSet<i32> = (0..archive.periods())
+        .map(|period| date_of(archive.start(period)).year())
         .flat_map(|year| [year, year + 1])
         .collect();
     (1..=31).chain(years).flat_map(|number| [number.to_string(), format!("{number:02}")])

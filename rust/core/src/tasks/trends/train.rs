@@ -10,7 +10,7 @@ use crate::base::ragged::Rows;
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile};
 use crate::tasks::segment::Segmenter;
-use crate::text::calendar::iso;
+use crate::text::calendar::date_of;
 use crate::text::{Dated, Tokenize, WordId, is_unspaced};
 use crate::{Error, Result};
 
@@ -140,8 +140,8 @@ impl Trainer {
             training_words: frequencies.iter().sum(),
             vocabulary: archive.vocabulary.size(),
             periods: archive.periods(),
-            first_period: iso(archive.start(0)),
-            last_period: iso(archive.start(archive.periods() - 1)),
+            first_period: date_of(archive.start(0)).to_string(),
+            last_period: date_of(archive.start(archive.periods() - 1)).to_string(),
             pairs: 0,
             segmented: segmenter.is_some(),
             parameters: 0,

@@ -2,7 +2,9 @@
 
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
+
+use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Bag, Extractor, Sink, Template};
@@ -235,14 +237,14 @@ struct Piece {
 /// The keys that occur at least `min_count` times, each after its count.
 fn count_keys(pieces: &[Piece], min_count: usize, job: &Job) -> Result<Vec<(usize, u64)>> {
     // Taking an eighth of the keys at a time keeps the sorted copy small.
-    let share = |share: u64| {
+    let share = |share: u8| {
         let mut keys = Vec::new();
         for piece in pieces {
             let mut kept = keys.len();
             keys.resize(kept + piece.keys.len(), 0);
             for &key in &piece.keys {
                 keys[kept] = key;
-                kept += usize::from(key >> 61 == share);
+                kept += usize::from(key >> 61 == u64::from(share));
             }
             keys.truncate(kept);
         }

@@ -12,8 +12,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::{Action, BandedPair};
 use crate::Result;

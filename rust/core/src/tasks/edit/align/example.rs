@@ -3,7 +3,7 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Action, AlignedPair, Step};
 use crate::Result;

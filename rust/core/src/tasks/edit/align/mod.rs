@@ -14,7 +14,7 @@ mod tests;
 use std::borrow::Cow;
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 pub use example::{Example, Target, TargetKind, for_each_example};
 

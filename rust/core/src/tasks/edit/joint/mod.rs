@@ -42,6 +42,7 @@ use super::words::{Replacement, Word};
 use super::{DecodingOptions, EditorOptions, PerPass};
 use crate::Result;
 use crate::base::runtime::Job;
+use crate::base::runtime::parallel;
 use crate::base::store::{Contents, ModelFile, Stored};
 use crate::learn::crf;
 use crf_training::CrfTrainer;
@@ -100,7 +101,7 @@ impl JointModel {
         let (labels, pass, label_trainer) = FormatModel::prepare(pairs, dictionary, style, options, job)?;
         let train = |trainer: CrfTrainer| trainer.train(options.seed, job);
         let (label_crf, repair_crf) =
-            rayon::join(|| train(label_trainer), || repair_trainer.map(train).transpose());
+            parallel::join(|| train(label_trainer), || repair_trainer.map(train).transpose());
         wording.crf = repair_crf?.map(Into::into);
         Ok(Self { wording, format: FormatModel { labels, pass, crf: label_crf?.into() } })
     }

@@ -4,7 +4,7 @@
 //! that serve as confidence. A penalty on the squared distance from the default weights keeps a small text
 //! from moving them far.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::pass::{PassModel, Weights};
 use super::search::{Lattice, Searcher};
@@ -49,7 +49,7 @@ impl JointModel {
             job.check()?;
             Ok((decoder.wording_lattice(example, speaker), decoder.format_lattice(example, speaker)))
         });
-        let (wording, format): (Vec<_>, Vec<_>) = lattices.collect::<Result<_>>()?;
+        let (wording, format): (Vec<_>, Vec<_>) = lattices.collect::<Result<Vec<_>>>()?.into_iter().unzip();
         let mut tuned = self.clone();
         tuned.wording.pass.weights = coordinate_descent(&self.wording.pass, &wording, job)?;
         tuned.format.pass.weights = coordinate_descent(&self.format.pass, &format, job)?;

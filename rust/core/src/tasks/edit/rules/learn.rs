@@ -7,8 +7,8 @@
 
 use std::cmp::Reverse;
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::instances::GoldTag;
 use super::list::{

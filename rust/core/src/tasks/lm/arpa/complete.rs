@@ -1,7 +1,7 @@
 //! Makes a complete model of an ARPA file's entries. It supplies the markers that the file lacks, and
 //! the prefixes and suffixes that pruning removed, with the scores that backing off gives them.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use crate::Result;
 use crate::base::runtime::Job;

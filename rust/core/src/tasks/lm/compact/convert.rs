@@ -1,6 +1,6 @@
 //! Converts between the trie and the compact layout.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Compact, EliasFano, Level, Quantized};
 use crate::base::runtime::Job;

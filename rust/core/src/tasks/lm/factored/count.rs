@@ -2,7 +2,9 @@
 //!
 //! Each layer comes from sorting the tokens of each context of the layer below by one more symbol of their histories.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use super::classes::{ContextStep, FactorKind, OutcomeId, Outcomes};
 use crate::Result;

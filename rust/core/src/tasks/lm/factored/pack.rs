@@ -1,6 +1,6 @@
 //! Turns layers with weights into a [`Factor`], with the weights rounded to 8 bits.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::cells::{MARGIN, NodeShapes};
 use super::classes::ContextStep;

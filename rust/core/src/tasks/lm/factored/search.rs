@@ -2,7 +2,7 @@
 //! log-likelihood are sums over the two factors, so for each predicted level each factor is tried alone,
 //! and the results are combined.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::FACTOR_KINDS;
 use super::classes::{FactorKind, Outcomes};

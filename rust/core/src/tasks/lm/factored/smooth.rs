@@ -4,7 +4,7 @@
 //! `hy` and `A` their total. Counts after clusters run higher than after words, so the discount `D`
 //! has a value for each of several bands of counts, and the strength `s` adds to the total.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::classes::{ContextStep, OutcomeId};
 use super::context_index::ContextIndex;

@@ -3,7 +3,7 @@
 //! The order of insertion within a group follows from the trie alone. Groups do not affect each other, so
 //! threads can take any ranges of them and the bytes stay the same.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::shape::{Bucket, Shape, TOP_LANES, filter_bit};
 use super::{Fast, Table};

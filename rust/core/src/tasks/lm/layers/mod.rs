@@ -12,7 +12,10 @@ mod refit;
 use std::ops::Range;
 
 use bytemuck::Pod;
-use rayon::prelude::*;
+use rayon::slice::ParallelSlice;
+
+use crate::base::runtime::parallel;
+use crate::base::runtime::parallel::prelude::*;
 
 pub use prune::Limit;
 
@@ -198,7 +201,7 @@ impl Layers {
             let (Some(lower), Some(lower_flow)) = (below.last(), lower_flows.last_mut()) else { break };
             let sums = listed.insert(job.buffer(lower.entries())?);
             let backed_off = |context: usize| flow[context] * backoffs[context];
-            rayon::join(
+            parallel::join(
                 || {
                     scatter(sums, links, |entry, sum| {
                         sum.mass += masses[entry];

@@ -6,7 +6,7 @@
 //! come from the whole model, not from the chain rule, which Kneser-Ney's lower orders would spoil
 //! (Chelba et al. 2010). Removing entries changes the costs of the others, so pruning takes two rounds.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Layer, Layers, PIECE, column, each_context, gather, scatter, update};
 use crate::Result;

@@ -5,7 +5,7 @@
 //! chosen it. That flow depends on the probabilities, and the two are updated in turns, each of which
 //! raises the likelihood (Hunter 2004). This is what Kneser-Ney's lower orders approximate.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Layer, Layers, column, each_context, remainders, scatter, update};
 use crate::Result;

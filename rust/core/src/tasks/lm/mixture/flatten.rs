@@ -1,6 +1,6 @@
 //! A mixture of back-off models as one back-off model.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Mixture, PIECE};
 use crate::base::runtime::Job;

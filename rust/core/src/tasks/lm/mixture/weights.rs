@@ -1,6 +1,6 @@
 //! Fits a mixture's weights to development text by expectation maximisation.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Mixture, PIECE};
 use crate::Result;

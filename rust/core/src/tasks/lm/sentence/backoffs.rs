@@ -5,7 +5,7 @@
 
 use std::any::Any;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::filtered_table::FilteredTable;
 use crate::Result;

@@ -13,7 +13,7 @@
 //! `k` real ones and met by as many imaginary real ones. It holds back a feature that the sample has too
 //! little of to judge. The bias has neither prior.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::matrix::{FeatureMatrix, Parameters};
 use super::sampling::WeightStatistics;

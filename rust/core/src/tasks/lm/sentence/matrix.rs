@@ -1,6 +1,6 @@
 //! A text or a sample as a sparse matrix of sentences by features, and weighted sums over its rows.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::features::Piece;
 use super::filtered_table::FilteredTable;

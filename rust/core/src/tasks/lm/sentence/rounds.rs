@@ -2,7 +2,7 @@
 //! round also tunes the prior on the development text. At the end the weights are scaled and `Z` is
 //! estimated.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::features::Piece;
 use super::fit::{Ending, IterativeScaling, PriorVariances};

@@ -1,6 +1,6 @@
 //! Samples of a whole-sentence model, by each method and in parallel, and the estimate of `Z` from a sample.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::backoffs::backoff_lengths;
 use super::chains::{Chains, UnigramProposal};

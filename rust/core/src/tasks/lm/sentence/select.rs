@@ -1,7 +1,9 @@
 //! Feature selection: chooses the features on which the training text and a sample of the model differ most.
 
 use foldhash::HashSet;
-use rayon::prelude::*;
+use rayon::slice::ParallelSlice;
+
+use crate::base::runtime::parallel::prelude::*;
 
 use super::features::Piece;
 use super::filtered_table::FilteredTable;

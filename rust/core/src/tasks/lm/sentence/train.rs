@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::backoffs::leave_one_out;
 use super::chunks::ShallowParser;

@@ -4,7 +4,7 @@
 //! not keep, `p(w|h) = kept(hw) / A(h) + b(h) p(w|h')`, and `b(h)` is the back-off. Katz's model
 //! leaves out the second term and scales the back-off to make up for it.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::NgramOptions;
 use super::counts::{adjust, counts_of_counts, rare};

@@ -1,6 +1,6 @@
 //! A back-off model in a trie: what training and ARPA files give, and the layouts are made from.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Columns, Level, SPAN, Trie};
 use crate::Result;

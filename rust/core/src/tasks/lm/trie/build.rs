@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::rows::{Packing, scatter, sort};
 use super::{Columns, Level, NONE, NgramList, Trie};

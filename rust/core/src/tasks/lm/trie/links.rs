@@ -1,6 +1,6 @@
 //! Suffix links, which lead from each n-gram to the n-gram without its first word.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::{Columns, EntryHead, NONE, NgramList, SPAN, Source, Trie, TrieWithValues};
 use crate::Result;

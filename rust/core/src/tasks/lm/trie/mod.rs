@@ -12,8 +12,8 @@ mod rows;
 
 use std::ops::Range;
 
+use crate::base::runtime::parallel::prelude::*;
 use bytemuck::Pod;
-use rayon::prelude::*;
 
 pub use backoff::BackoffTrie;
 pub use build::{Source, TrieWithValues, count_from_bits, count_to_bits};

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::Source;
 use crate::Result;

@@ -3,7 +3,7 @@
 //! The tree scorer must see the pruner as it will behave on new text, so each sentence's candidates come from
 //! a pruner that was trained without the sentence's fold. Passes alternate between gold and predicted tags.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::stages::{Candidate, Candidates, SentenceState, StageTemplates, WeightedTriples, softmax};
 use super::weights::{AdaGrad, MAX_ROW, QuantizedWeights};

@@ -1,7 +1,7 @@
 //! Every occurrence of a phrase pair in the training text. Sorting them brings those of each pair together,
 //! so no hash table of phrases is needed.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::orientations::OrientationFinder;
 use super::{AlignedCorpus, AlignmentMatrix, extract_pairs, phrase_at, phrase_hash};

@@ -7,7 +7,10 @@
 //! The orientations of a pair back off to those of its source phrase, and then to those of the words at its
 //! edges.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSlice;
+
+use crate::base::runtime::parallel;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::aligned_corpus::LexicalScores;
 use super::occurrences::{Occurrence, sorted_occurrences};
@@ -176,7 +179,7 @@ impl<'a> PhraseScorer<'a> {
         };
         job.check()?;
         let (target_marginals, edge_orientations) =
-            rayon::join(|| scorer.sum_target_marginals(job), || scorer.estimate_edge_orientations());
+            parallel::join(|| scorer.sum_target_marginals(job), || scorer.estimate_edge_orientations());
         scorer.target_marginals = target_marginals?;
         scorer.edge_orientations = edge_orientations;
         job.check().map(|()| scorer)

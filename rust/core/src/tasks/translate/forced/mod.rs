@@ -11,7 +11,7 @@ mod estimate;
 #[cfg(test)]
 mod tests;
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub use estimate::{FORCED_PROBABILITY_GIVEN, FORCED_USE, reestimate_table};

@@ -4,8 +4,8 @@
 //! A part scores the logarithm of its word's count, less a penalty for each part and for each letter that was
 //! changed. Dynamic programming finds the split with the best sum.
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use crate::base::ragged::Ragged;
 use crate::base::runtime::math::ln32;

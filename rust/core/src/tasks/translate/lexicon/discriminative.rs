@@ -4,8 +4,8 @@
 //! A word's features are the triggers of the sentences that have it. Its negative examples are the other
 //! sentences in which the decoder might choose it, and a random few.
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::triggers::{CorpusTriggers, EMPTY_TRIGGER, TriggerId};
 use super::{TriggerValue, ValuesByWord, sentences_by_word};

@@ -4,7 +4,7 @@
 //! word by word, with that word's probabilities spread over an array of all triggers, and no triplet is ever
 //! looked up.
 
-use rayon::prelude::*;
+use crate::base::runtime::parallel::prelude::*;
 
 use super::triggers::CorpusTriggers;
 use super::{TriggerValue, ValuesByWord};

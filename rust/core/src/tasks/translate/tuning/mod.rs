@@ -6,8 +6,8 @@
 mod metrics;
 mod schedule;
 
+use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashSet;
-use rayon::prelude::*;
 
 pub use metrics::nist;
 pub use schedule::TuningSchedule;
