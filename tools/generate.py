@@ -29,7 +29,8 @@ def package_stub() -> str:
 def core_stub() -> str:
     """The types of the extension, which PyO3 records in it and maturin reads."""
     with tempfile.TemporaryDirectory() as folder:
-        command = ["maturin", "generate-stubs", "--release", "--locked", "--quiet", "--out", folder]
+        # maturin cannot read a stripped library, as the release profile makes, so this is a debug build.
+        command = ["maturin", "generate-stubs", "--locked", "--quiet", "--out", folder]
         subprocess.run(command, cwd=ROOT, check=True)
         [stub] = Path(folder).rglob("*.pyi")
         return f"# Written by `make generate` from rust/bindings.\n{stub.read_text('utf-8')}"

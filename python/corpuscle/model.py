@@ -110,7 +110,7 @@ class Model(Generic[Core]):
         with running(self.threads, memory, temp_dir) as job:
             for model in _models_among([self]):
                 if model._trained is not None:
-                    job.watch(model._trained)
+                    model._trained.check_during(job)
             yield job
 
     def _use(self, trained: Core) -> Self:

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from kinds import GOLDEN
+from support import write
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on memory")
 
@@ -122,4 +123,14 @@ def test_running_out_of_memory_is_an_exception():
         [sys.executable, "-Wignore", "-c", SHORT_OF_MEMORY], capture_output=True, text=True
     )
     assert (process.returncode, process.stderr) == (0, "")
-    assert "--memory" in process.stdout
+    assert "a budget of memory" in process.stdout
+    assert "--" not in process.stdout
+
+
+def test_a_command_that_runs_out_of_memory_names_its_flags(command, monkeypatch):
+    def exhaust_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("corpuscle.NgramModel.fit", exhaust_memory)
+    messages = command("lm", "train", write("text.txt", "a b\n"), "-o", "text.model", status=1)
+    assert "--threads and --memory" in messages

@@ -172,7 +172,7 @@ class Aligner(Model[_core.Aligner]):
                     for start in range(0, len(bitext), _PAIRS_WRITTEN_AT_A_TIME):
                         report_progress("writing links", start, len(bitext))
                         stop = min(start + _PAIRS_WRITTEN_AT_A_TIME, len(bitext))
-                        write(model.run_on_own(job, bitext, [start, stop], request))
+                        write(model.run_on_training_text(job, bitext, [start, stop], request))
         return self._use(model)
 
     @classmethod
@@ -226,7 +226,7 @@ class Aligner(Model[_core.Aligner]):
 
         choice("direction", direction, DIRECTIONS)
         every_link = _request("posterior", 1e-9)
-        lengths, links = self._model.weigh([source, target], every_link)
+        lengths, links = self._model.link_posteriors(source, target, every_link)
         # The last axis has the forward and the reverse posterior.
         both = np.zeros((*lengths, 2), np.float32)
         for (i, j), link_posteriors in links:
@@ -276,7 +276,7 @@ class Aligner(Model[_core.Aligner]):
             raise OptionError(
                 f"a score does not depend on {Option('symmetrize')} or {Option('threshold')}; leave them out"
             )
-        report = json.dumps("scores" if scores else "posteriors" if posteriors else "links")
+        report = "scores" if scores else "posteriors" if posteriors else "links"
         with self._running() as job:
             for blocks in pair_blocks(source, target, job):
                 yield model.run(job, blocks, request, report)
@@ -338,7 +338,7 @@ class Aligner(Model[_core.Aligner]):
         plot_alignment(path, self.tokens(source), self.tokens(target), self.posteriors(source, target), links)
 
     def _align_pair(self, source: str, target: str, request: str) -> _AlignedPair:
-        return _AlignedPair(*self._model.align([source, target], request))
+        return _AlignedPair(*self._model.align(source, target, request))
 
     def _align_pairs(self, source: Data, target: Data | None, request: str) -> Iterator[_AlignedPair]:
         model = self._model

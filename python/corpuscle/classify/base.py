@@ -124,7 +124,7 @@ class Classifier(Predictor):
             return self._fit(as_instances(X), y, sample_weight, column_names(X))
         if y is not None or sample_weight is not None:
             raise InputError("a table has its own labels and weights; see corpuscle.Table")
-        _core.check_options(self.kind, json.dumps({"learning": self._learning_options()}))
+        _core.Classifier.check_options(json.dumps({"learning": self._learning_options()}))
         with self._running() as job:
             parts = [
                 read_examples(table, job, Expected(slots=self.features == "columns")) for table in tables

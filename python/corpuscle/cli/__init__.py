@@ -83,7 +83,8 @@ def run(arguments: list[str]) -> int:
     except OSError as error:
         return _fail(str(error), 1)
     except MemoryError as error:
-        return _fail(str(error) if _core.OUT_OF_MEMORY in str(error) else _core.OUT_OF_MEMORY, 1)
+        message = str(error) if _core.OUT_OF_MEMORY in str(error) else _core.OUT_OF_MEMORY
+        return _fail(f"{message} (see --threads and --memory)", 1)
     return 0
 
 

@@ -80,7 +80,7 @@ class ConfusableChecker(Model[_core.Confusables]):
         """Trains on text that is mostly correct."""
         classifier_options = json.dumps(self._classifier_options())
         classes = self._core_options()["classes"]
-        _core.check_options(Classifier.kind, classifier_options)
+        _core.Classifier.check_options(classifier_options)
         with self._running() as job:
             trainer = _collect_contexts(_read_sets(self.sets), classes, data, job)
             return self._use(trainer.finish(job, classifier_options))

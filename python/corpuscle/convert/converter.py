@@ -71,7 +71,7 @@ class Converter(Model[_core.Converter]):
         elif self.order is not None:
             raise OptionError("a language model that is given has its own order; leave out the order")
         options["order"] = options["order"] or _DEFAULT_ORDER
-        _core.check_options(self.kind, json.dumps(options))
+        _core.Converter.check_options(json.dumps(options))
         return options
 
     @derives

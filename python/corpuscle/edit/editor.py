@@ -142,7 +142,7 @@ class Editor(Model[_core.Editor]):
         options = json.dumps(self._core_options())
         if dev is not None and not (isinstance(dev, tuple | list) and len(dev) in (2, 3)):
             raise OptionError(f"{Option('dev')} must be (spoken, written) or (spoken, written, speakers)")
-        _core.check_editing(options, self._decoding_options())
+        _core.Editor.check_options(options, self._decoding_options())
         with self._running() as job:
             pairs = read_pairs(spoken, written, speakers, job)
             held_out = dev and read_pairs(dev[0], dev[1], dev[2] if len(dev) == 3 else None, job)

@@ -18,7 +18,7 @@ class FactoredModel(LanguageModel[_core.LanguageModel]):
 
     def _core_options(self) -> dict[str, Any]:
         options = super()._core_options()
-        _core.check_options(self.kind, json.dumps(options))
+        _core.Texts.check_options(self.kind, json.dumps(options))
         return options
 
     def _read_corpora(self, data: Data, dev: Data | None, job: _core.Job) -> _core.Texts:

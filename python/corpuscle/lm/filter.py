@@ -87,10 +87,10 @@ def measure(
 ) -> NDArray[np.float64]:
     """The measure of each line under a language model, perhaps against a `general` one."""
     scorer: _core.Scorer = model._model
-    job.watch(scorer)
+    scorer.check_during(job)
     if general is None:
         return scorer.filter_measures(job, batch, None)
-    job.watch(general._model)
+    general._model.check_during(job)
     return scorer.filter_measures(job, batch, general._model)
 
 

@@ -121,7 +121,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         options = super()._core_options()
         if options["features"] is None:
             options["features"] = [kind for kind in FEATURES if kind != "chunk" or self.chunker is not None]
-        _core.check_options(self.kind, json.dumps(options))
+        _core.Sentence.check_options(json.dumps(options))
         return options
 
     @derives

@@ -127,7 +127,7 @@ class Segmenter(Model[_core.Segmenter]):
         with self._running() as job:
             for role, text in texts.items():
                 text_blocks = blocks_without_markup(text, job) if role == "partial" else blocks(text, job)
-                if not max((trainer.read(job, block, json.dumps(role)) for block in text_blocks), default=0):
+                if not max((trainer.read(job, block, role) for block in text_blocks), default=0):
                     raise InputError(f"there is no {role} text: no line has a word")
             return self._use(trainer.finish(job, words))
 

@@ -45,7 +45,7 @@ class Trainer:
         """The core's trainer for tokens of so many `columns`, or with `None` for tokens that are features."""
         if self._core_trainer is None:
             features = (
-                "given" if columns is None else {"template": {"columns": columns, "own": self._template}}
+                "given" if columns is None else {"template": {"columns": columns, "custom": self._template}}
             )
             self._core_trainer = _core.TaggerTrainer(self._options, json.dumps(features), self._initial_model)
             self._expected = None if columns is None else Expected(columns, fields)

@@ -391,9 +391,7 @@ class Translator(Model[_core.Translator]):
             lexicon = lexicons[-1]
         elif lexicon not in lexicons:
             raise OptionError(f"this model's lexicon must be one of {', '.join(lexicons)}, not {lexicon!r}")
-        ranked = self._model.rank_words(
-            one_text(text, "a loop"), json.dumps(lexicon), whole_number("top", top)
-        )
+        ranked = self._model.rank_words(one_text(text, "a loop"), lexicon, whole_number("top", top))
         return [
             RankedWord(word, probability, [Trigger(tuple(words), weight) for words, weight in triggers])
             for word, probability, triggers in ranked

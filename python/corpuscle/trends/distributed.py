@@ -75,7 +75,7 @@ def fit(
             for tokenized in islice(tokenized_shards, len(shards)):
                 trainer.absorb(job, rows, tokenized)
             end_table(rows, name_of(shards[0].file))
-        corpus = trainer.gather(job, rows)
+        corpus = trainer.prepare(job, rows)
         path = workers.new_file()
         word_bounds = corpus.share(job, path, 2 * workers.slots(), ledger().readers)
         ranges = [(os.fspath(path), start, end) for start, end in pairwise(word_bounds)]
@@ -85,7 +85,7 @@ def fit(
 
 def _count_pairs(path: str, start: int, end: int) -> bytes:
     with running() as job:
-        return _core.Gathered.count_range(job, _core.ModelFile.open(path), start, end)
+        return _core.PreparedTexts.count_range(job, _core.ModelFile.open(path), start, end)
 
 
 def top(

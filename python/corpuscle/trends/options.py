@@ -52,13 +52,10 @@ class GrowthOptions:
     examples: int = option(3, "The most example texts of an event.", minimum=0)
 
 
-def core_request(keywords: Mapping[str, Any], *classes: type) -> str:
-    """All the options of `classes`, with the values that a call's `keywords` give them, as JSON."""
+def core_options(keywords: Mapping[str, Any], *classes: type) -> list[str]:
+    """For each of `classes`, the JSON of its options, with the values that a call's `keywords` give them."""
     names = [spec.name for cls in classes for spec in specs(cls)]
     if unknown := keywords.keys() - names:
         accepted = ", ".join(str(Option(name)) for name in sorted(names))
         raise OptionError(f"there is no option {min(unknown)!r} here, only {accepted}")
-    request: dict[str, Any] = {}
-    for cls in classes:
-        request |= checked_options(cls(**known_options(cls, keywords)))
-    return json.dumps(request)
+    return [json.dumps(checked_options(cls(**known_options(cls, keywords)))) for cls in classes]

@@ -19,7 +19,7 @@ from corpuscle.model import Model, derives
 from corpuscle.options import lowercase_option, option, threads_option, tokenize_option, with_options
 from corpuscle.trends.dated import Dated, When, read_day, reading
 from corpuscle.trends.known import read_known_events, recall_of
-from corpuscle.trends.options import GrowthOptions, ScoringOptions, core_request
+from corpuscle.trends.options import GrowthOptions, ScoringOptions, core_options
 from corpuscle.trends.results import Event, Example, Link, Pair
 from corpuscle.trends.scores import EventRecall
 
@@ -47,6 +47,12 @@ def _checked_stop_words(name: str, stop_words: Any) -> int | list[str]:
     if not words and isinstance(stop_words, os.PathLike | TextFile):
         raise InputError("the file of stop words is empty; to have none, pass 0")
     return words
+
+
+#: The core's form of a `Pair`.
+_PairRecord = tuple[int, str, str, float, int, float, float, float, float, float, float, str | None]
+#: The core's form of an `Event`: its pairs, their weights, its number of texts, its examples and its periods.
+_EventRecord = tuple[list[_PairRecord], list[float], int, list[tuple[int, str]], list[int]]
 
 
 @with_options
@@ -186,7 +192,7 @@ class Trends(Model[_core.Trends]):
         """`top` for every `step`th period, from number `first_period` on."""
         top = whole_number("top", top)
         recurring = flag("recurring", recurring)
-        request = core_request(scoring, ScoringOptions)
+        [request] = core_options(scoring, ScoringOptions)
         with self._running() as job:
             records = self._model.top(job, request, top, recurring, (first_period, step))
         return _pairs(records, list(self.periods_))
@@ -196,7 +202,7 @@ class Trends(Model[_core.Trends]):
         import numpy as np
 
         with self._running() as job:
-            vocabulary, integers, reals = self._model.scores(job, core_request(scoring, ScoringOptions))
+            vocabulary, integers, reals = self._model.scores(job, *core_options(scoring, ScoringOptions))
         period, first_word, second_word, count, cycle = integers.reshape(-1, 5).T
         score, mi, change, relative, significance, adjacent, seasonal_index = reals.reshape(-1, 7).T
         words = np.array(vocabulary, dtype=object)
@@ -218,26 +224,28 @@ class Trends(Model[_core.Trends]):
     def curve(self, word1: str, word2: str, **scoring: Any) -> list[Pair]:
         """One pair in each period that has texts. The order of the words does not matter."""
         _refuse_min_count(scoring)
-        request = core_request(scoring, ScoringOptions)
+        [request] = core_options(scoring, ScoringOptions)
         with self._running() as job:
             records = self._model.curve(job, request, *_checked_words(word1, word2))
         return _pairs(records, list(self.periods_))
 
     def events(self, top: int = TOP_EVENTS, *, recurring: bool = False, **growing: Any) -> list[Event]:
         """Up to `top` events of each period, by period and then best first. Each is listed once."""
-        request = core_request(growing, ScoringOptions, GrowthOptions)
+        scoring, growth = core_options(growing, ScoringOptions, GrowthOptions)
         period_starts = list(self.periods_)
         with self._running() as job:
-            records = self._model.events(job, request, whole_number("top", top), flag("recurring", recurring))
+            records = self._model.events(
+                job, scoring, growth, whole_number("top", top), flag("recurring", recurring)
+            )
         return [_event(record, period_starts) for record in records]
 
     def describe(self, word1: str, word2: str, at: When | None = None, **growing: Any) -> Event:
         """The event around a pair in the period that holds `at`; by default in that of its best score."""
         day = None if at is None else read_day("at", at)
         _refuse_min_count(growing)
-        request = core_request(growing, ScoringOptions, GrowthOptions)
+        scoring, growth = core_options(growing, ScoringOptions, GrowthOptions)
         with self._running() as job:
-            record = self._model.describe(job, request, _checked_words(word1, word2), day)
+            record = self._model.describe(job, scoring, growth, _checked_words(word1, word2), day)
         return _event(record, list(self.periods_))
 
     def evaluate(
@@ -303,12 +311,12 @@ def _checked_words(first: str, second: str) -> tuple[str, str]:
     return first.encode(errors="replace").decode(), second.encode(errors="replace").decode()
 
 
-def _pairs(records: list[_core._Pair], period_starts: list[date]) -> list[Pair]:
+def _pairs(records: list[_PairRecord], period_starts: list[date]) -> list[Pair]:
     """The core's records have the fields of `Pair`, but the period is an index, and not a day."""
     return [Pair(period_starts[record[0]], *record[1:]) for record in records]
 
 
-def _event(record: _core._Event, period_starts: list[date]) -> Event:
+def _event(record: _EventRecord, period_starts: list[date]) -> Event:
     pair_records, weights, count, examples, periods = record
     pairs = _pairs(pair_records, period_starts)
     seed = pairs[0]

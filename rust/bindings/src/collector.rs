@@ -1,22 +1,30 @@
 //! The collector, which turns a training text into word ids.
 
-use corpuscle_core::text;
+use corpuscle_core::text::{self, TextOptions, WordOptions};
 use pyo3::prelude::*;
+use serde_json::json;
 
-use crate::error::{self, to_python};
-use crate::once::Once;
-use crate::run::Job;
+use crate::consumable::Consumable;
+use crate::error::to_python;
+use crate::job::Job;
+use crate::json::options;
+use crate::strings::borrowed;
 use crate::text::Block;
 
 #[pyclass(module = "corpuscle._core")]
-pub struct Collector(pub Once<text::Collector>);
+pub struct Collector(pub Consumable<text::Collector>);
 
 #[pymethods]
 impl Collector {
     #[new]
-    fn new(options: &str, vocabulary: Option<Vec<String>>) -> PyResult<Self> {
-        let words = vocabulary.as_deref().map(crate::text::borrowed);
-        Ok(Self(text::Collector::new(error::options(options)?, words.as_deref()).map_err(to_python)?.into()))
+    fn new(json: &str, vocabulary: Option<Vec<String>>) -> PyResult<Self> {
+        let words = vocabulary.as_deref().map(borrowed);
+        Ok(Self(text::Collector::new(options(json)?, words.as_deref()).map_err(to_python)?.into()))
+    }
+
+    #[staticmethod]
+    fn default_options() -> String {
+        json!({"WordOptions": WordOptions::from(TextOptions::default())}).to_string()
     }
 
     fn read(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<()> {

@@ -5,10 +5,14 @@ use std::collections::HashMap;
 use corpuscle_core::text::calendar::Day;
 use corpuscle_core::text::{self, Lines, Readings, day_part};
 use pyo3::prelude::*;
+use pyo3::type_hint_union;
 
 use crate::error::to_python;
+use crate::hints::{INT, STR, Unchecked, abc, hint};
 use crate::strings::Strings;
-use crate::text::{Told, told};
+use crate::text::{MalformedTuple, malformed_tuple};
+
+hint!(DateReaderHint = abc!(Callable[[STR], type_hint_union!(abc!(Sequence[INT]), STR)]));
 
 #[pyclass(module = "corpuscle._core")]
 #[derive(Default)]
@@ -27,8 +31,8 @@ impl Dated {
         dates: &Strings,
         texts: &Strings,
         lines: Vec<usize>,
-        read_date: &Bound<'_, PyAny>,
-    ) -> PyResult<Told> {
+        read_date: Unchecked<DateReaderHint>,
+    ) -> PyResult<MalformedTuple> {
         let mut known = HashMap::new();
         let mut last = None;
         for date in dates.0.strings().map(day_part) {
@@ -37,7 +41,7 @@ impl Dated {
                 known.insert(date, answer.extract::<Readings>().map_err(|_| answer.to_string()));
             }
         }
-        Ok(told(
+        Ok(malformed_tuple(
             read_date.py().detach(|| self.0.read(&dates.0, &texts.0, &lines, |date| &known[day_part(date)])),
         ))
     }

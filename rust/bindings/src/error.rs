@@ -6,7 +6,6 @@ use corpuscle_core::Error;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError};
 use pyo3::prelude::*;
 use pyo3::{PyErr, import_exception};
-use serde::de::DeserializeOwned;
 
 use crate::memory::OUT_OF_MEMORY;
 
@@ -37,10 +36,7 @@ pub fn to_python(error: Error) -> PyErr {
     }
 }
 
-/// Options travel as JSON, so that their names and defaults are stated once, in the core.
-pub fn options<T: DeserializeOwned>(json: &str) -> PyResult<T> {
-    serde_json::from_str(json).map_err(|error| {
-        let message = error.to_string();
-        OptionError::new_err(format!("bad option: {}", message.split(" at line ").next().unwrap_or_default()))
-    })
+/// The start of an object's `repr`, for a message.
+pub fn short_repr(object: &Bound<'_, PyAny>) -> PyResult<String> {
+    Ok(object.repr()?.to_string().chars().take(60).collect())
 }

@@ -1,8 +1,8 @@
 //! Running out of memory, which Rust answers by ending the process.
 //!
-//! Here a failed allocation unwinds instead, as a panic does, so the work's memory is freed and the caller gets a
-//! `MemoryError`. The standard library allows that in a hook that is not stable yet: `.cargo/config.toml` lets this
-//! crate set it, and `build.rs` checks that it is there.
+//! Here a failed allocation unwinds instead, as a panic does, so the work's memory is freed and the caller
+//! gets a `MemoryError`. The standard library allows that in a hook that is not stable yet:
+//! `.cargo/config.toml` lets this crate set it, and `build.rs` checks that it is there.
 
 use std::any::Any;
 use std::sync::{Mutex, PoisonError};
@@ -12,8 +12,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 /// The message of the error, and the payload of the unwinding.
-pub const OUT_OF_MEMORY: &str = "out of memory; allow the process more, or use less text or fewer --threads. \
-                                 A command that has --memory uses the disk past that size";
+pub const OUT_OF_MEMORY: &str = "out of memory; allow the process more, or use less text or fewer threads. \
+                                 Training that takes a budget of memory uses the disk past that size";
 
 /// Unwinding allocates a little, so each thread that fails first frees one of these blocks.
 static RESERVE: Mutex<Vec<Vec<u8>>> = Mutex::new(Vec::new());
@@ -55,7 +55,7 @@ pub fn refill_reserve() {
     }
 }
 
-/// The error for an unwinding that the hook started. Any other goes on.
+/// The error for an unwinding that the hook started. Any other panic goes on unwinding.
 pub fn memory_error(payload: Box<dyn Any + Send>) -> PyErr {
     if payload.downcast_ref() != Some(&OUT_OF_MEMORY) {
         std::panic::resume_unwind(payload);

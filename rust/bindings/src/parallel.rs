@@ -6,15 +6,16 @@ use corpuscle_core::text::{self, Side, TextOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList};
 
-use crate::error::options;
-use crate::once::Once;
-use crate::run::Job;
-use crate::text::{Block, Told, told};
+use crate::consumable::Consumable;
+use crate::hints::List;
+use crate::job::Job;
+use crate::json::options;
+use crate::text::{Block, MalformedTuple, malformed_tuple};
 
 /// Parallel text on its way to a trainer.
 #[pyclass(module = "corpuscle._core")]
 pub struct Parallel {
-    pub sides: Once<[Side; 2]>,
+    pub sides: Consumable<[Side; 2]>,
     options: TextOptions,
 }
 
@@ -47,9 +48,10 @@ impl Links {
     }
 
     /// For each line, each link's source position and target position, and whether it is sure.
-    fn lists<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+    fn lists<'py>(&self, py: Python<'py>) -> PyResult<List<'py, Vec<(u32, u32, bool)>>> {
         let as_tuple = |&Link { positions: [source, target], is_sure }: &Link| (source, target, is_sure);
         PyList::new(py, self.0.lists().map(|links| links.iter().map(as_tuple).collect::<Vec<_>>()))
+            .map(Into::into)
     }
 }
 
@@ -65,7 +67,7 @@ pub fn split_sides<'py>(
     py: Python<'py>,
     job: &Job,
     block: Block,
-) -> PyResult<([Bound<'py, PyBytes>; 2], Told)> {
-    let (sides, faults) = job.run(py, |_| Ok(text::split_sides(&block.view()?)))?;
-    Ok((sides.map(|side| PyBytes::new(py, &side)), told(faults)))
+) -> PyResult<([Bound<'py, PyBytes>; 2], MalformedTuple)> {
+    let (sides, malformed) = job.run(py, |_| Ok(text::split_sides(&block.view()?)))?;
+    Ok((sides.map(|side| PyBytes::new(py, &side)), malformed_tuple(malformed)))
 }

@@ -1,19 +1,20 @@
 //! Model files and atomic output.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use corpuscle_core::base::store::{self, Mapping};
-use pyo3::PyClass;
+use pyo3::inspect::PyStaticExpr;
 use pyo3::prelude::*;
 use pyo3::pyclass::boolean_struct::True;
 use pyo3::types::PyBytes;
+use pyo3::{PyClass, type_hint_identifier};
 
+use crate::consumable::Consumable;
 use crate::error::to_python;
-use crate::memory::memory_error;
-use crate::once::Once;
-use crate::run::Job;
+use crate::guard::{check, guarded};
+use crate::hints::{Hint, Typed};
+use crate::job::Job;
 
 #[pyfunction]
 pub fn is_model(head: &[u8]) -> bool {
@@ -25,31 +26,23 @@ pub fn is_stream(path: PathBuf) -> bool {
     store::is_stream(&path)
 }
 
-/// A `corpuscle.io.ledger.Readers`.
+/// The accounts that may read a file, besides its owner.
+pub type Readers = Typed<ReadersFields>;
+
 #[derive(FromPyObject)]
-pub struct Readers {
+pub struct ReadersFields {
     everyone: bool,
     group: Option<u32>,
 }
 
-impl From<Readers> for store::Readers {
-    fn from(Readers { everyone, group }: Readers) -> Self {
-        Self { everyone, group }
+impl Hint for ReadersFields {
+    const HINT: PyStaticExpr = type_hint_identifier!("corpuscle.io.ledger", "Readers");
+}
+
+impl ReadersFields {
+    pub fn to_core(&self) -> store::Readers {
+        store::Readers { everyone: self.everyone, group: self.group }
     }
-}
-
-/// What `call` gives, unless one of the mapped files that it reads was overwritten, or memory ran out.
-#[inline]
-pub fn guarded<T>(mappings: &[Arc<Mapping>], call: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
-    check(mappings)?;
-    let outcome = catch_unwind(AssertUnwindSafe(call));
-    check(mappings)?;
-    outcome.unwrap_or_else(|payload| Err(memory_error(payload)))
-}
-
-#[inline]
-pub fn check(mappings: &[Arc<Mapping>]) -> PyResult<()> {
-    mappings.iter().try_for_each(|mapping| mapping.check()).map_err(to_python)
 }
 
 /// [`guarded`], for a method of a model that reads its arrays without a [`Job`].
@@ -73,28 +66,28 @@ impl Stored {
         Self { model, mappings: OnceLock::new() }
     }
 
-    /// The mapped files that it reads from.
+    /// The mapped files that the model reads from.
     #[inline]
-    pub fn mappings(&self) -> &[Arc<Mapping>] {
+    fn mappings(&self) -> &[Arc<Mapping>] {
         self.mappings.get_or_init(|| self.model.contents().mappings())
     }
 
-    /// `model` as an object of the subclass that `own` makes.
+    /// `model` as an object of the class that `subclass` constructs.
     pub fn wrap<M: store::Stored + 'static, T: PyClass<BaseType = Self>>(
         py: Python<'_>,
         model: M,
-        own: fn(Arc<M>) -> T,
+        subclass: fn(Arc<M>) -> T,
     ) -> PyResult<Py<T>> {
-        Self::share(py, Arc::new(model), own)
+        Self::share(py, Arc::new(model), subclass)
     }
 
     /// The same for a model that is part of another.
     pub fn share<M: store::Stored + 'static, T: PyClass<BaseType = Self>>(
         py: Python<'_>,
         model: Arc<M>,
-        own: fn(Arc<M>) -> T,
+        subclass: fn(Arc<M>) -> T,
     ) -> PyResult<Py<T>> {
-        Py::new(py, PyClassInitializer::from(Self::new(model.clone())).add_subclass(own(model)))
+        Py::new(py, PyClassInitializer::from(Self::new(model.clone())).add_subclass(subclass(model)))
     }
 }
 
@@ -104,8 +97,13 @@ impl Stored {
         check(self.mappings())
     }
 
+    /// From now on each call of `job` fails if the file of this model has been overwritten.
+    fn check_during(&self, job: &Job) {
+        job.watch(self.mappings());
+    }
+
     fn save(&self, py: Python<'_>, job: &Job, path: PathBuf, readers: Readers) -> PyResult<()> {
-        job.run(py, |job| self.model.contents().save(&path, readers.into(), job))
+        job.run(py, |job| self.model.contents().save(&path, readers.to_core(), job))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>, job: &Job) -> PyResult<Bound<'py, PyBytes>> {
@@ -164,7 +162,7 @@ impl ModelFile {
 }
 
 #[pyclass(module = "corpuscle._core")]
-pub struct OutputFile(Once<store::OutputFile>);
+pub struct OutputFile(Consumable<store::OutputFile>);
 
 #[pymethods]
 impl OutputFile {
@@ -180,7 +178,7 @@ impl OutputFile {
 
     fn commit(&mut self, py: Python<'_>, job: &Job, readers: Readers) -> PyResult<()> {
         let file = self.0.take()?;
-        job.run(py, |job| file.commit(readers.into(), job))
+        job.run(py, |job| file.commit(readers.to_core(), job))
     }
 
     fn discard(&mut self) {

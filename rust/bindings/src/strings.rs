@@ -1,36 +1,44 @@
-//! Columns of strings, and the readers that make them.
+//! Strings as they come from Python: one `str`, a tuple of them, or a column that the core holds.
 
-use corpuscle_core::formats::jsonl::{self, Nesting};
 use corpuscle_core::text::Column;
-use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyIterator, PyList};
+use pyo3::types::{PyBytes, PyIterator, PyList, PyString, PyTuple};
+use pyo3::{PyTypeInfo, type_hint_subscript, type_hint_union};
 
-use crate::error::{InputError, to_python};
-use crate::memory::bytes_of;
-use crate::run::Job;
-use crate::text::{Block, Told, strings, told};
+use crate::error::{InputError, short_repr};
+use crate::hints::{ELLIPSIS, ReadonlyArray, STR, TUPLE, Typed, Unchecked, abc, hint};
 
-/// A column of strings that stands in for a tuple of `str`. Python's strings are made only if it asks for them.
+/// One text. See [`string`].
+pub type Text<'a, 'py> = Unchecked<'a, 'py, TextHint>;
+hint!(pub TextHint = STR);
+
+/// A tuple of texts. See [`strings`].
+pub type TextTuple<'py> = Typed<Bound<'py, PyTuple>, TextTupleHint>;
+hint!(pub TextTupleHint = type_hint_subscript!(TUPLE, STR, ELLIPSIS));
+
+/// A tuple of texts, or a [`Strings`].
+pub type TextColumn<'a, 'py> = Unchecked<'a, 'py, TextColumnHint>;
+hint!(pub TextColumnHint = type_hint_union!(TextTupleHint::HINT, Strings::TYPE_HINT));
+
+hint!(IteratorHint = abc!(Iterator[STR]));
+
+/// A column of strings that stands in for a tuple of `str`. Python's strings are made on demand.
 #[pyclass(frozen, module = "corpuscle._core")]
 pub struct Strings(pub Column);
 
 #[pymethods]
 impl Strings {
     #[new]
-    fn new(items: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn new(items: TextColumn) -> PyResult<Self> {
         let mut column = Column::default();
-        strings(items)?.into_iter().for_each(|string| column.push(string));
+        strings(&items)?.into_iter().for_each(|string| column.push(string));
         Ok(Self(column))
     }
 
     #[staticmethod]
-    fn from_offsets(
-        py: Python<'_>,
-        data: PyReadonlyArray1<u8>,
-        offsets: PyReadonlyArray1<i64>,
-    ) -> PyResult<Self> {
-        let (data, offsets) = (data.as_slice()?, offsets.as_slice()?);
+    fn from_offsets(py: Python<'_>, data: ReadonlyArray<u8>, offsets: ReadonlyArray<i64>) -> PyResult<Self> {
+        let data = data.as_slice()?;
+        let offsets = offsets.as_slice()?;
         let column = py.detach(|| Column::from_offsets(data, offsets));
         column.map(Self).ok_or_else(|| InputError::new_err("a column of strings is not valid UTF-8"))
     }
@@ -39,8 +47,8 @@ impl Strings {
         self.0.strings().len()
     }
 
-    fn __iter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyIterator>> {
-        PyList::new(py, self.0.strings())?.try_iter()
+    fn __iter__<'py>(&self, py: Python<'py>) -> PyResult<Typed<Bound<'py, PyIterator>, IteratorHint>> {
+        Ok(PyList::new(py, self.0.strings())?.try_iter()?.into())
     }
 
     fn to_lines<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
@@ -53,57 +61,38 @@ impl Strings {
     }
 }
 
-#[pyfunction]
-pub fn split_cells(
-    py: Python<'_>,
-    block: Block,
-    delimiter: char,
-    width: usize,
-    wanted: Vec<usize>,
-) -> PyResult<Option<Vec<Strings>>> {
-    let columns =
-        py.detach(|| block.view().map(|block| Column::split(block.text, delimiter as u8, width, &wanted)));
-    Ok(columns.map_err(to_python)?.map(|columns| columns.into_iter().map(Strings).collect()))
+/// The text of a `str`, in place.
+#[inline]
+pub fn string<'a>(item: Borrowed<'a, '_, PyAny>) -> PyResult<&'a str> {
+    item.extract().or_else(|_| {
+        let repr = short_repr(&item)?;
+        Err(InputError::new_err(if item.is_instance_of::<PyString>() {
+            format!("a text holds a lone surrogate, which is not valid Unicode: {repr}")
+        } else {
+            format!("a text must be a str, not {}: {repr}", item.get_type().name()?)
+        }))
+    })
 }
 
-#[pyfunction]
-pub fn json_names(block: Block, most: usize) -> PyResult<Vec<String>> {
-    Ok(jsonl::field_names(block.view().map_err(to_python)?.text, most))
+/// Whether `items` is a tuple of `str` or a `Strings`, and not some named tuple.
+pub fn are_strings(items: &Bound<'_, PyAny>) -> bool {
+    items.is_exact_instance_of::<PyTuple>() || items.is_instance_of::<Strings>()
 }
 
-#[pyfunction]
-pub fn json_fields(
-    py: Python<'_>,
-    job: &Job,
-    block: Block,
-    fields: Vec<String>,
-    required: usize,
-) -> PyResult<(Vec<Strings>, Told)> {
-    let (columns, faults) = job.run(py, |_| Ok(jsonl::read_fields(&block.view()?, &fields, required)))?;
-    Ok((columns.into_iter().map(Strings).collect(), told(faults)))
+/// The texts of a tuple or of a `Strings`, in place.
+pub fn strings<'a>(items: &'a Bound<'_, PyAny>) -> PyResult<Vec<&'a str>> {
+    if let Ok(column) = items.cast::<Strings>() {
+        return Ok(column.get().0.strings().collect());
+    }
+    let items = items.cast::<PyTuple>()?;
+    let mut lines = Vec::with_capacity(items.len());
+    for item in items.iter_borrowed() {
+        lines.push(string(item)?);
+    }
+    Ok(lines)
 }
 
-#[pyclass(module = "corpuscle._core")]
-#[derive(Default)]
-pub struct JsonSplitter(Nesting);
-
-#[pymethods]
-impl JsonSplitter {
-    #[new]
-    fn new() -> Self {
-        Self::default()
-    }
-
-    fn rewrite<'py>(
-        &mut self,
-        py: Python<'py>,
-        chunk: &[u8],
-        is_array: bool,
-    ) -> PyResult<Bound<'py, PyBytes>> {
-        bytes_of(py, &py.detach(|| self.0.rewrite_as_lines(chunk, is_array)))
-    }
-
-    fn is_closed(&self) -> bool {
-        self.0.is_closed()
-    }
+/// The same strings as slices.
+pub fn borrowed(strings: &[String]) -> Vec<&str> {
+    strings.iter().map(String::as_str).collect()
 }

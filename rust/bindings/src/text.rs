@@ -2,25 +2,33 @@
 
 use corpuscle_core::text::{self, Lines, MalformedLines};
 use corpuscle_core::{Error, Result};
-use numpy::PyReadonlyArray1;
+use pyo3::inspect::PyStaticExpr;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::{PyBytes, PyString, PyTuple};
+use pyo3::types::PyBytes;
+use pyo3::{type_hint_identifier, type_hint_union};
 
 use crate::error::{InputError, to_python};
+use crate::hints::{Hint, ReadonlyArray, Typed, Unchecked, hint};
 use crate::memory::bytes_of;
-use crate::strings::Strings;
+use crate::strings::{TextColumn, TextColumnHint, are_strings, strings};
 
-/// A `corpuscle.io.Block`.
+/// Whole lines in UTF-8, and where they come from.
+pub type Block = Typed<BlockFields>;
+
 #[derive(FromPyObject)]
-pub struct Block {
+pub struct BlockFields {
     data: PyBackedBytes,
     source: String,
     first_line: usize,
     documents: bool,
 }
 
-impl Block {
+impl Hint for BlockFields {
+    const HINT: PyStaticExpr = type_hint_identifier!("corpuscle.io", "Block");
+}
+
+impl BlockFields {
     pub fn view(&self) -> Result<text::Block<'_>> {
         let Self { source, first_line, documents, .. } = self;
         Ok(text::Block { text: utf8(&self.data)?, source, first_line: *first_line, documents: *documents })
@@ -28,11 +36,11 @@ impl Block {
 }
 
 /// The number of malformed lines; and the first one's line number, with what is wrong with it.
-pub type Told = (usize, Option<(usize, String)>);
+pub type MalformedTuple = (usize, Option<(usize, String)>);
 
-/// The faults in the form that Python takes.
-pub fn told(faults: MalformedLines) -> Told {
-    (faults.count, faults.first)
+/// The malformed lines in the form that Python takes.
+pub fn malformed_tuple(malformed: MalformedLines) -> MalformedTuple {
+    (malformed.count, malformed.first)
 }
 
 fn utf8(data: &[u8]) -> Result<&str> {
@@ -41,60 +49,23 @@ fn utf8(data: &[u8]) -> Result<&str> {
         .ok_or_else(|| Error::Input("a block is not UTF-8".into()))
 }
 
-/// The start of an object's `repr`, for a message.
-pub fn shown(item: &Bound<'_, PyAny>) -> PyResult<String> {
-    Ok(item.repr()?.to_string().chars().take(60).collect())
-}
-
-/// The text of a `str`, in place.
-#[inline]
-pub fn string<'a>(item: Borrowed<'a, '_, PyAny>) -> PyResult<&'a str> {
-    item.extract().or_else(|_| {
-        let shown = shown(&item)?;
-        Err(InputError::new_err(if item.is_instance_of::<PyString>() {
-            format!("a text holds a lone surrogate, which is not valid Unicode: {shown}")
-        } else {
-            format!("a text must be a str, not {}: {shown}", item.get_type().name()?)
-        }))
-    })
-}
-
-/// Whether `items` is a tuple of `str` or a `Strings`, and not some named tuple.
-pub fn are_strings(items: &Bound<'_, PyAny>) -> bool {
-    items.is_exact_instance_of::<PyTuple>() || items.is_instance_of::<Strings>()
-}
-
-/// The texts of a tuple or of a `Strings`, in place.
-pub fn strings<'a>(items: &'a Bound<'_, PyAny>) -> PyResult<Vec<&'a str>> {
-    if let Ok(column) = items.cast::<Strings>() {
-        return Ok(column.get().0.strings().collect());
-    }
-    let items = items.cast::<PyTuple>()?;
-    let mut lines = Vec::with_capacity(items.len());
-    for item in items.iter_borrowed() {
-        lines.push(string(item)?);
-    }
-    Ok(lines)
-}
-
-/// The same strings as slices.
-pub fn borrowed(strings: &[String]) -> Vec<&str> {
-    strings.iter().map(String::as_str).collect()
-}
-
 /// The same `bytes` objects as slices.
 pub fn slices(parts: &[PyBackedBytes]) -> Vec<&[u8]> {
     parts.iter().map(|part| &part[..]).collect()
 }
 
-/// Strings, or a block.
+/// A tuple of texts, a `Strings` or a [`Block`].
+pub type Batch<'a, 'py> = Unchecked<'a, 'py, BatchHint>;
+hint!(pub BatchHint = type_hint_union!(BlockFields::HINT, TextColumnHint::HINT));
+
+/// The texts of a [`Batch`], which can be read without the GIL.
 pub enum Texts<'a> {
     Listed(Vec<&'a str>),
     Block(Block),
 }
 
 impl<'a> Texts<'a> {
-    pub fn new(texts: &'a Bound<'_, PyAny>) -> PyResult<Self> {
+    pub fn new(texts: &'a Batch) -> PyResult<Self> {
         if are_strings(texts) { strings(texts).map(Self::Listed) } else { texts.extract().map(Self::Block) }
     }
 
@@ -133,9 +104,9 @@ pub fn count_lines(data: &[u8]) -> usize {
 }
 
 #[pyfunction]
-pub fn join_lines<'py>(lines: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
+pub fn join_lines<'py>(lines: TextColumn<'_, 'py>) -> PyResult<Bound<'py, PyBytes>> {
     let mut joined = Vec::new();
-    for item in Lines::Listed(&strings(lines)?) {
+    for item in Lines::Listed(&strings(&lines)?) {
         // Looking for one character is far faster than for two.
         let parts = if item.contains('\r') { usize::MAX } else { 1 };
         for line in item.splitn(parts, "\r\n") {
@@ -150,7 +121,7 @@ pub fn join_lines<'py>(lines: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes
 pub fn select_lines<'py>(
     py: Python<'py>,
     data: &[u8],
-    keep: PyReadonlyArray1<bool>,
+    keep: ReadonlyArray<bool>,
 ) -> PyResult<Bound<'py, PyBytes>> {
     let keep = keep.as_slice()?;
     let kept = py.detach(|| utf8(data).map(|text| text::select_lines(text, keep))).map_err(to_python)?;

@@ -1,7 +1,8 @@
 """Training an n-gram model on a cluster (after Brants et al. 2007). The core's `Plan` has the steps.
 
-A census of each shard's words gives the vocabulary and the ranges of keys. Two shuffles follow: the counts go
-to the worker that smooths their range, and the probabilities to the one that sorts their branch of the trie.
+The word counts of the shards give the vocabulary and the ranges of keys. Two shuffles follow: the n-gram
+counts go to the worker that smooths their range, and the probabilities to the one that sorts their branch of
+the trie.
 """
 
 from __future__ import annotations
@@ -33,8 +34,8 @@ if TYPE_CHECKING:
     #: The sums over all ranges that smoothing needs, such as the counts of counts.
     Totals = NDArray[np.uint64]
 
-#: What `noting` makes of a census: the census, and the warnings from reading its shards.
-CensusWithWarnings = tuple[bytes, list[str]]
+#: What `noting` makes of word counts: the counts, and the warnings from reading their shards.
+WordCountsWithWarnings = tuple[bytes, list[str]]
 
 
 class _MergedRange(NamedTuple):
@@ -129,14 +130,14 @@ def _plan(
 ) -> Future:
     """The bytes of the core's `Plan`: the vocabulary and the ranges."""
     min_ranges = PER_SLOT * workers.slots()
-    censuses = [workers.submit(noting, _census, settings, shard) for shard in shards]
-    shard_warnings = [workers.submit(getitem, census, 1) for census in censuses]
-    total_census = add_up(workers, _add_censuses, censuses)
-    del censuses
+    shard_counts = [workers.submit(noting, _count_words, settings, shard) for shard in shards]
+    shard_warnings = [workers.submit(getitem, word_counts, 1) for word_counts in shard_counts]
+    total_counts = add_up(workers, _sum_word_counts, shard_counts)
+    del shard_counts
     for warnings in workers.results("finding words", shard_warnings):
         warn_all(warnings)
     # Dask searches a list for futures, so the words travel as one string.
-    return workers.submit(_choose_plan, options, json.dumps(vocabulary), total_census, min_ranges)
+    return workers.submit(_choose_plan, options, json.dumps(vocabulary), total_counts, min_ranges)
 
 
 def _exchange(
@@ -160,20 +161,20 @@ def _exchange(
     return reduced, sum(workers.results(stage, sizes))
 
 
-def _census(settings: _TaskSettings, shard: TextFile) -> bytes:
+def _count_words(settings: _TaskSettings, shard: TextFile) -> bytes:
     with settings.running() as job:
-        return _core.census(job, settings.read(shard, job))
+        return _core.count_words(job, settings.read(shard, job))
 
 
-def _add_censuses(parts: list[CensusWithWarnings]) -> CensusWithWarnings:
+def _sum_word_counts(parts: list[WordCountsWithWarnings]) -> WordCountsWithWarnings:
     with running() as job:
-        return _core.add_censuses(job, [census for census, _ in parts]), []
+        return _core.sum_word_counts(job, [word_counts for word_counts, _ in parts]), []
 
 
-def _choose_plan(options: str, vocabulary: str, total: CensusWithWarnings, min_ranges: int) -> bytes:
-    census, _ = total
+def _choose_plan(options: str, vocabulary: str, total: WordCountsWithWarnings, min_ranges: int) -> bytes:
+    word_counts, _ = total
     with running() as job:
-        return _core.Plan.choose(job, options, json.loads(vocabulary), [census], min_ranges)
+        return _core.Plan.choose(job, options, json.loads(vocabulary), [word_counts], min_ranges)
 
 
 def _count(settings: _TaskSettings, plan: bytes, shard: TextFile) -> Bundle:

@@ -47,8 +47,8 @@ def write_moses(
         writers["moses.ini"](_ini_text(description).encode())
         for name, language_model in zip(arpa_files, language_models, strict=True):
             language_model._write_arpa(writers[name])
-        for start in range(0, model.sources(), _SOURCE_PHRASES_AT_A_TIME):
-            report_progress("writing the tables", start, model.sources())
+        for start in range(0, model.source_phrase_count(), _SOURCE_PHRASES_AT_A_TIME):
+            report_progress("writing the tables", start, model.source_phrase_count())
             for name, lines in zip(
                 tables, model.export(start, start + _SOURCE_PHRASES_AT_A_TIME), strict=False
             ):

@@ -71,7 +71,7 @@ pub struct AlignedPair {
 }
 
 /// How an [`AlignedPair`] is written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {
     /// `0-0 1-2`.

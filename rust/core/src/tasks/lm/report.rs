@@ -2,13 +2,13 @@
 
 use std::io::Write;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::{ScoredLine, Totals};
 use crate::text::push_number;
 
 /// What is written about each line.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Report {
     /// The line's log10 probability.

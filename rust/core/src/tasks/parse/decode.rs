@@ -1,7 +1,7 @@
 //! Parses sentences: tags the words, cuts long sentences into parts, and finds each part's best tree.
 
 use crate::base::runtime::parallel::prelude::*;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::chart::{Chart, ROOT};
 use super::discriminative::SentenceState;
@@ -20,7 +20,7 @@ use crate::text::{Block, MalformedLines};
 use crate::{Error, Result};
 
 /// How to parse.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Request {
     /// Whether to use the tags of the input instead of predicting them.
     pub use_tags: bool,

@@ -18,7 +18,7 @@ use crate::text::{Block, MalformedLines};
 const MAX_EXACT_BASELINE_WORDS: usize = 150;
 
 /// Which words are scored.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct EvaluationOptions {
     /// Whether punctuation is scored.
     pub punctuation: bool,

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::characters::CharacterModel;
 use super::crf_trainer::CrfTrainer;
@@ -25,7 +25,7 @@ const MIN_DICTIONARY_OVERLAP: usize = 200;
 const MAX_SENTENCE_UNITS: usize = 500;
 
 /// What a training text is for.
-#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum TextRole {
     /// Segmented text to train on.

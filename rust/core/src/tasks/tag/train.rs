@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::macros::{MAX_BUILT_IN_COLUMNS, built_in_template};
 use super::sequences::Tokens;
@@ -18,7 +18,7 @@ use crate::text::{Block, MalformedLines, TokenizerVersion, count_lines};
 use crate::{Error, Result};
 
 /// Where the features of a token come from.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FeatureSource {
     /// Each cell of a token is a feature.
@@ -28,13 +28,12 @@ pub enum FeatureSource {
         /// The number of cells of each token.
         columns: usize,
         /// The user's template, or `None` for the built-in one.
-        #[serde(rename = "own")]
         custom: Option<TemplateText>,
     },
 }
 
 /// A template that has not been parsed. In JSON it may be a list of its two fields.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct TemplateText {
     /// What messages call the template.
     pub name: String,

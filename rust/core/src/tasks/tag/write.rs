@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{DecodeOptions, Decoded, Fields, Format, Tagger};
@@ -13,7 +13,7 @@ use crate::text::{Block, MalformedLines};
 use crate::{Error, Result};
 
 /// What is written for each sentence.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct OutputOptions {
     /// The length of the N-best list. Each labelling is a column.
     pub nbest: usize,

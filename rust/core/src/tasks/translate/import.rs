@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::features::FeatureLayout;
 use super::language_models::{TokenView, id_in_model, score_target_phrases};
@@ -18,7 +18,7 @@ use crate::text::{Block, Interner, MARKERS, MalformedLines, TextOptions, WordId,
 use crate::{Error, Result};
 
 /// What a `moses.ini` says of its model.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct MosesConfiguration {
     layout: FeatureLayout,
     weights: Vec<f32>,

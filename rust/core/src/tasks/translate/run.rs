@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashSet;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::decoder::{Decoder, DecoderModel, Derivation, FIRST_COPY, PhraseAlignment, Sentence};
 use super::features::AllFeatures;
@@ -21,7 +21,7 @@ use crate::{Error, Result};
 const LINES_PER_PIECE: usize = 8;
 
 /// What to return for each line.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Request {
     /// The length of the N-best list.
     pub count: usize,

@@ -1,0 +1,21 @@
+//! Language models.
+
+mod arpa;
+mod factored;
+mod mixture;
+mod model;
+mod ngram;
+mod scorer;
+mod sentence;
+mod sharded;
+mod train;
+
+pub use arpa::{ArpaReader, ArpaWriter};
+pub use factored::Texts;
+pub use mixture::Mixture;
+pub use model::{LanguageModel, State};
+pub use ngram::Ngram;
+pub use scorer::Scorer;
+pub use sentence::Sentence;
+pub use sharded::{Assembly, Plan, count_words, sum_word_counts};
+pub use train::Trainer;

@@ -1,0 +1,40 @@
+//! The n-gram model.
+
+use std::sync::Arc;
+
+use corpuscle_core::tasks::lm;
+use pyo3::prelude::*;
+use serde_json::json;
+
+use super::LanguageModel;
+use crate::job::Job;
+use crate::json::options;
+
+#[pyclass(frozen, extends = LanguageModel, module = "corpuscle._core")]
+pub struct Ngram(pub Arc<lm::Ngram>);
+
+impl Ngram {
+    pub fn wrap(py: Python<'_>, model: lm::Ngram) -> PyResult<Py<Self>> {
+        let model = Arc::new(model);
+        Py::new(py, LanguageModel::start(model.clone()).add_subclass(Self(model)))
+    }
+}
+
+#[pymethods]
+impl Ngram {
+    #[staticmethod]
+    fn default_options() -> String {
+        json!({"NgramModel": lm::NgramOptions::default()}).to_string()
+    }
+
+    fn compile(&self, py: Python<'_>, job: &Job, storage: &str) -> PyResult<Py<Self>> {
+        let storage = options(storage)?;
+        Self::wrap(py, job.run(py, |job| self.0.compile(storage, job))?)
+    }
+
+    fn prune(&self, py: Python<'_>, job: &Job, target: &str, storage: &str) -> PyResult<Py<Self>> {
+        let target = options(target)?;
+        let storage = options(storage)?;
+        Self::wrap(py, job.run(py, |job| self.0.prune(target, storage, job))?)
+    }
+}

@@ -1,0 +1,236 @@
+//! Training and using a tagger.
+
+use std::sync::Arc;
+
+use corpuscle_core::learn::crf::{CrfOptions, LabelId, Role};
+use corpuscle_core::tasks::tag::{self, DecodeOptions, Decoded, TaggedSentence};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict, PyList, PyString};
+use serde_json::json;
+
+use super::input::{self, AnySequences, Sequences};
+use crate::consumable::Consumable;
+use crate::error::to_python;
+use crate::hints::List;
+use crate::job::Job;
+use crate::json::options;
+use crate::store::{ModelFile, Stored, querying};
+use crate::text::{Block, MalformedTuple, join, malformed_tuple};
+
+/// A sequence without a weight is held out.
+fn role(weight: Option<f32>) -> Role {
+    weight.map_or(Role::HeldOut, Role::Train)
+}
+
+#[pyclass(module = "corpuscle._core")]
+pub struct TaggerTrainer(Consumable<tag::TaggerTrainer>);
+
+#[pymethods]
+impl TaggerTrainer {
+    #[new]
+    fn new(json: &str, features: &str, start: Option<&Tagger>) -> PyResult<Self> {
+        let trainer =
+            tag::TaggerTrainer::new(options(json)?, options(features)?, start.map(|tagger| tagger.0.clone()));
+        Ok(Self(trainer.map_err(to_python)?.into()))
+    }
+
+    fn read(
+        &mut self,
+        py: Python<'_>,
+        job: &Job,
+        block: Block,
+        fields: &str,
+        weight: Option<f32>,
+        skip: bool,
+    ) -> PyResult<MalformedTuple> {
+        let trainer = self.0.get()?;
+        let fields = options(fields)?;
+        job.run(py, |job| trainer.read(&block.view()?, &fields, role(weight), skip, job).map(malformed_tuple))
+    }
+
+    fn add(
+        &mut self,
+        job: &Job,
+        sequences: &Sequences,
+        labels: AnySequences,
+        weights: Vec<Option<f32>>,
+    ) -> PyResult<()> {
+        let trainer = self.0.get()?;
+        let allowed = input::labels(&labels)?;
+        let roles = weights.into_iter().map(role).collect::<Vec<_>>();
+        job.run(labels.py(), |job| trainer.add(&sequences.0, &allowed, &roles, job))
+    }
+
+    #[allow(clippy::type_complexity)]
+    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<(Py<Tagger>, Vec<(f64, f64)>)> {
+        let trainer = self.0.take()?;
+        let (tagger, trace) = job.run(py, |job| trainer.finish(job))?;
+        let trace = trace.iter().map(|point| (point.seconds, point.objective)).collect();
+        Ok((Stored::wrap(py, tagger, Tagger)?, trace))
+    }
+}
+
+#[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
+pub struct Tagger(pub Arc<tag::Tagger>);
+
+/// The form in which Python gets the result for each sequence.
+#[derive(Clone, Copy)]
+enum ResultForm {
+    Labels,
+    Marginals,
+    /// An N-best list of this length, as pairs of labels and their probability.
+    Nbest(usize),
+}
+
+impl ResultForm {
+    fn new(paths: Option<usize>, marginals: bool) -> Self {
+        if marginals { Self::Marginals } else { paths.map_or(Self::Labels, Self::Nbest) }
+    }
+
+    fn decode_options(self) -> DecodeOptions {
+        DecodeOptions {
+            nbest: if let Self::Nbest(count) = self { count } else { 1 },
+            probabilities: !matches!(self, Self::Labels),
+        }
+    }
+
+    fn convert<'py>(
+        self,
+        py: Python<'py>,
+        decoded: &Decoded,
+        names: &[Bound<'py, PyString>],
+    ) -> PyResult<List<'py>> {
+        let labels = |path: &Vec<LabelId>| PyList::new(py, path.iter().map(|&label| &names[label as usize]));
+        let by_label = |row: &[f32]| {
+            let dict = PyDict::new(py);
+            names
+                .iter()
+                .zip(row)
+                .try_for_each(|(name, marginal)| dict.set_item(name, marginal))
+                .map(|()| dict)
+        };
+        let list = match self {
+            Self::Labels => labels(&decoded.paths[0]),
+            Self::Marginals => PyList::new(
+                py,
+                decoded.marginals.chunks(names.len()).map(by_label).collect::<PyResult<Vec<_>>>()?,
+            ),
+            Self::Nbest(_) => PyList::new(
+                py,
+                decoded
+                    .paths
+                    .iter()
+                    .map(labels)
+                    .collect::<PyResult<Vec<_>>>()?
+                    .iter()
+                    .zip(&decoded.probabilities),
+            ),
+        };
+        list.map(Into::into)
+    }
+}
+
+/// The result for a sentence of a file, and its gold labels if it has them.
+type Labelled<'py> = (List<'py>, Option<Vec<String>>);
+
+#[pymethods]
+impl Tagger {
+    #[staticmethod]
+    fn default_options() -> String {
+        json!({"CRF": CrfOptions::default()}).to_string()
+    }
+
+    #[staticmethod]
+    fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
+        Stored::wrap(py, py.detach(|| tag::Tagger::read(&file.0)).map_err(to_python)?, Self)
+    }
+
+    fn labels<'py>(&self, py: Python<'py>) -> Vec<Bound<'py, PyString>> {
+        self.0.model().labels().iter().map(|label| PyString::new(py, label)).collect()
+    }
+
+    fn columns(&self) -> Option<usize> {
+        self.0.columns()
+    }
+
+    fn tag<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        sequences: &Sequences,
+        constraints: Option<AnySequences>,
+        paths: Option<usize>,
+        marginals: bool,
+    ) -> PyResult<Vec<List<'py>>> {
+        let form = ResultForm::new(paths, marginals);
+        let constraints = constraints.as_ref().map(input::labels).transpose()?;
+        let names = self.labels(py);
+        let results =
+            job.run(py, |job| self.0.tag(&sequences.0, constraints.as_deref(), form.decode_options(), job))?;
+        results.iter().map(|decoded| form.convert(py, decoded, &names)).collect()
+    }
+
+    fn tag_block<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        block: Block,
+        fields: &str,
+        paths: Option<usize>,
+        marginals: bool,
+    ) -> PyResult<(Vec<Labelled<'py>>, MalformedTuple)> {
+        let form = ResultForm::new(paths, marginals);
+        let fields = options(fields)?;
+        let names = self.labels(py);
+        let (results, malformed) =
+            job.run(py, |job| self.0.tag_block(&block.view()?, &fields, form.decode_options(), job))?;
+        let sentences = results
+            .into_iter()
+            .map(|TaggedSentence { decoded, gold }| Ok((form.convert(py, &decoded, &names)?, gold)));
+        Ok((sentences.collect::<PyResult<_>>()?, malformed_tuple(malformed)))
+    }
+
+    fn run<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        block: Block,
+        fields: &str,
+        report: &str,
+    ) -> PyResult<(Bound<'py, PyBytes>, MalformedTuple)> {
+        let fields = options(fields)?;
+        let report = options(report)?;
+        let (pieces, malformed) = job.run(py, |job| self.0.run(&block.view()?, &fields, report, job))?;
+        Ok((join(py, &pieces)?, malformed_tuple(malformed)))
+    }
+
+    fn log_probabilities(
+        &self,
+        job: &Job,
+        sequences: &Sequences,
+        labels: AnySequences,
+    ) -> PyResult<Vec<f64>> {
+        let allowed = input::labels(&labels)?;
+        job.run(labels.py(), |job| self.0.log_probabilities(&sequences.0, &allowed, job))
+    }
+
+    fn transitions(slf: &Bound<'_, Self>) -> PyResult<Vec<f32>> {
+        querying(slf, |model| Ok(model.0.model().transitions().to_vec()))
+    }
+
+    fn weights(slf: &Bound<'_, Self>, py: Python<'_>) -> PyResult<Vec<(String, LabelId, f32)>> {
+        querying(slf, |model| {
+            let mut weights = Vec::new();
+            py.detach(|| model.0.each_weight(|label, weight, name| weights.push((name(), label, weight))));
+            Ok(weights)
+        })
+    }
+
+    fn top_features(
+        slf: &Bound<'_, Self>,
+        py: Python<'_>,
+        count: usize,
+    ) -> PyResult<Vec<Vec<(String, f32)>>> {
+        querying(slf, |model| Ok(py.detach(|| model.0.top_features(count))))
+    }
+}
