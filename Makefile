@@ -78,5 +78,5 @@ frameworks: build
 
 .venv/ready:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet "maturin>=1.9.4,<2"
+	$(BIN)/pip install --quiet "maturin>=1.17.3,<2"
 	touch $@

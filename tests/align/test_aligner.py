@@ -126,7 +126,7 @@ def test_no_line_shifts():
         model = Aligner().fit(source, target, links="links")
     assert [str(warning.message).removeprefix("left out of training: ") for warning in caught] == [
         "2 pair(s) with an empty side, the first on line 1",
-        "1 pair(s) with over 200 tokens on a side (see --max-length), the first on line 3",
+        "1 pair(s) with over 200 tokens on a side (see max_length), the first on line 3",
         "1 pair(s) with one side over 9 times as long as the other, the first on line 4",
     ]
     links = model.align_batch(source, target)

@@ -30,7 +30,7 @@ def start(*arguments, **options):
         ("train text -o 5", 2, "--order 5"),
         ("train text", 2, "--output"),
         ("train text -o out --order 0", 2, "order"),
-        ("train text -o out --min-count x", 2, "1,1,2"),
+        ("train text -o out --min-count x", 2, "C1,C2"),
         ("train text -o out --encoding klingon", 2, "klingon"),
         ("run - -", 2, "only once"),
         ("run text --words --perplexity", 2, "--json"),

@@ -76,7 +76,7 @@ def test_a_short_substitution_cipher_is_solved():
     assert model.log_likelihoods_ == sorted(model.log_likelihoods_)
     wrong = Decipherer(tokenize="chars", restarts=1).fit(secret, other, dictionary=["T\t ", " \tb"])
     assert wrong.translate("T T") == " b "
-    with pytest.warns(CorpuscleWarning, match="needs --tokenize chars"):
+    with pytest.warns(CorpuscleWarning, match='needs tokenize="chars"'):
         Decipherer(rounds=1).fit(secret, other)
 
 
@@ -190,7 +190,7 @@ def test_it_can_be_stopped():
         (lambda _: Decipherer().fit(["a"], ["x"], dictionary=["a x", "a,x"]), InputError, "line 2: 'a,x'"),
         (lambda _: Decipherer().fit(["a"], ["x"], dictionary={"a": ["x"]}), InputError, "to one word"),
         (lambda _: Decipherer().fit(["a"], ["x"], dictionary=[""]), InputError, "has no words"),
-        (lambda model: Decipherer().fit(SECRET, OTHER, resume=model), OptionError, "with candidates 10"),
+        (lambda model: Decipherer().fit(SECRET, OTHER, resume=model), OptionError, "with candidates=10"),
         (lambda model: Decipherer(**QUICK).fit(SECRET, CLEAR, resume=model), InputError, "other texts"),
         (
             lambda model: Decipherer(**{**QUICK, "rounds": 2}).fit(SECRET, OTHER, resume=model),

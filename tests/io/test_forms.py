@@ -183,7 +183,7 @@ def test_a_workbook_of_several_sheets():
     with pytest.raises(InputError, match="'Spring', 'Autumn'; name one with sheet="):
         read("a.xlsx")
     assert read("a.xlsx", sheet="autumn") == ["Autumn rain", "3"]
-    with pytest.raises(OptionError, match="^sheet is for xlsx"):
+    with pytest.raises(OptionError, match=r"^sheet is for xlsx"):
         read(write("a", "b\n"), sheet="autumn")
 
 

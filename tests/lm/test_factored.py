@@ -163,7 +163,7 @@ def test_curves_fall_and_are_drawn(tmp_path):
     ("model", "message"),
     [
         (ClassModel(21), "order"),
-        (ClassModel(max_params=3), "need .* parameters.*vocab-size"),
+        (ClassModel(max_params=3), "need .* parameters.*vocab_size"),
         (ClassModel(word_levels=["all", 3]), "coarse to fine"),
         (ClassModel(predicted_level=400), "from 1 to 16"),
         (ClassModel(class_levels="6,all"), "list of levels"),

@@ -60,7 +60,7 @@ def test_bad_mixtures(model):
         ([model, model], [2, -1], None, OptionError, "none negative"),
         ([model, "m.arpa"], [1, 1], None, OptionError, "language model, not str"),
         ([model, NgramModel()], [1, 1], None, NotFittedError, "not fitted"),
-        ([model, train("a", lowercase=True)], [1, 1], None, InputError, "same --tokenize, --lowercase"),
+        ([model, train("a", lowercase=True)], [1, 1], None, InputError, "same tokenize, lowercase"),
         ([model, model], None, "", InputError, "development text is empty"),
     ]:
         with pytest.raises(error, match=message):

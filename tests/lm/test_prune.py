@@ -103,7 +103,7 @@ def test_an_arpa_file_prunes_as_its_model_does(model, lines):
         ({}, "one of"),
         ({"threshold": 1e-7, "max_params": 9000}, "one of"),
         ({"threshold": -1}, "at least 0"),
-        ({"max_params": 10}, "unigrams alone need .* parameters.*vocab-size"),
+        ({"max_params": 10}, "unigrams alone need .* parameters.*vocab_size"),
         ({"max_size": "1K"}, "unigrams alone need .* bytes"),
         ({"max_params": 9000, "bits": 8}, "compact"),
     ],

@@ -229,8 +229,8 @@ def test_chunk_features_count_what_the_taggers_find():
     assert list(again.score_batch(text)) == list(model.score_batch(text))
     assert again.chunker.predict(tagged) == chunker.predict(tagged)
     for options, message in [
-        ({"chunker": chunker}, "--tagger"),
-        ({"tagger": tagger}, "--chunker"),
+        ({"chunker": chunker}, "for those as tagger"),
+        ({"tagger": tagger}, "give chunker"),
         ({"chunker": tagger, "tagger": tagger}, "needs no tagger"),
         ({"chunker": chunker, "tagger": chunker}, "one column"),
         ({"chunker": tagger, "features": ["ngram"]}, "add chunk"),

@@ -21,7 +21,7 @@ pub enum Row {
         unit_gains: Box<[f32]>,
     },
     /// The classes that occur, ascending.
-    SparseRow(Vec<Cell>),
+    Sparse(Vec<Cell>),
 }
 
 impl Row {
@@ -33,7 +33,7 @@ impl Row {
                 unit_gains: vec![rough_gain(0, 1.0); classes].into(),
             }
         } else {
-            Self::SparseRow(Vec::new())
+            Self::Sparse(Vec::new())
         }
     }
 
@@ -41,7 +41,7 @@ impl Row {
     pub fn get(&self, class: u32) -> u32 {
         match self {
             Self::Dense { counts, .. } => counts[class as usize],
-            Self::SparseRow(cells) => {
+            Self::Sparse(cells) => {
                 cells.binary_search_by_key(&class, |cell| cell.class).map_or(0, |index| cells[index].count)
             }
         }
@@ -55,7 +55,7 @@ impl Row {
                 counts[class as usize] = count;
                 unit_gains[class as usize] = rough_gain(count, 1.0);
             }
-            Self::SparseRow(cells) => match cells.binary_search_by_key(&class, |cell| cell.class) {
+            Self::Sparse(cells) => match cells.binary_search_by_key(&class, |cell| cell.class) {
                 Ok(index) if cells[index].count.wrapping_add_signed(change) == 0 => drop(cells.remove(index)),
                 Ok(index) => cells[index].count = cells[index].count.wrapping_add_signed(change),
                 Err(index) => cells.insert(index, Cell { class, count: change as u32 }),
@@ -73,7 +73,7 @@ impl Row {
             Self::Dense { counts, .. } => {
                 gains.iter_mut().zip(counts).for_each(|(sum, &n)| *sum += rough_gain(n, count as f32));
             }
-            Self::SparseRow(cells) => {
+            Self::Sparse(cells) => {
                 let alone = entropy.of(count);
                 for &Cell { class, count: n } in cells {
                     gains[class as usize] += (entropy.gain(n, count) - alone) as f32;
@@ -90,7 +90,7 @@ impl Row {
                 .map(|(class, &count)| Cell { class, count })
                 .filter(|cell| cell.count > 0)
                 .collect(),
-            Self::SparseRow(cells) => cells.clone(),
+            Self::Sparse(cells) => cells.clone(),
         }
     }
 }

@@ -41,8 +41,7 @@ fn check_columns(tagger: Option<&Tagger>, chunker: &Tagger) -> Result<()> {
         }
         (Some(2), None) => {
             format!(
-                "the chunker reads a word and its part of speech; give a tagger for those with \
-                 {tagger_option}"
+                "the chunker reads a word and its part of speech; give a model for those as {tagger_option}"
             )
         }
         (Some(2), _) => "the tagger must read one column, the word".into(),

@@ -33,8 +33,7 @@ impl SentenceModel {
     /// The `count` features that the base model gets most wrong, the worst first, of any kind or `only_kind`.
     pub fn explain(&self, count: usize, only_kind: Option<FeatureKind>) -> Vec<Discrepancy<'_>> {
         let FeatureExtractor { function_infos, templates, .. } = &self.extractor;
-        let functions =
-            function_infos.iter().map(|info| (&*info.name, FeatureKind::FeatureFunction, info.unit));
+        let functions = function_infos.iter().map(|info| (&*info.name, FeatureKind::Function, info.unit));
         let names =
             self.names.split(|&byte| byte == b'\n').map(|name| std::str::from_utf8(name).unwrap_or_default());
         let keyed_features = names

@@ -22,7 +22,7 @@ pub enum FeatureKind {
     /// The sequence, the set and the trigrams of chunk types.
     Chunk,
     /// A function of the user's.
-    FeatureFunction,
+    Function,
 }
 
 /// How sentences are drawn from a model whose normaliser is unknown.

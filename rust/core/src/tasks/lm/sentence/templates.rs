@@ -66,7 +66,7 @@ pub fn template_names(kind: FeatureKind, base_order: Option<usize>) -> Vec<Strin
         FeatureKind::Repeat => "repeat",
         FeatureKind::Length => "length",
         FeatureKind::Chunk => "chunk-sequence chunk-set chunk-trigram",
-        FeatureKind::FeatureFunction => "",
+        FeatureKind::Function => "",
     };
     names
         .split_whitespace()

@@ -52,12 +52,13 @@ impl Plan {
     pub fn choose(
         options: NgramOptions,
         vocabulary: Option<&[&str]>,
-        censuses: &[&[u8]],
+        word_counts: &[&[u8]],
         min_ranges: usize,
         job: &Job,
     ) -> Result<Vec<u8>> {
         let Trainer { options, mut text, .. } = Trainer::new(options, vocabulary)?;
-        let WordCounts { words, counts } = WordCounts::sum(std::mem::take(&mut text.words), censuses, job)?;
+        let WordCounts { words, counts } =
+            WordCounts::sum(std::mem::take(&mut text.words), word_counts, job)?;
         let sentences = counts[BEGIN as usize];
         let tokens = counts.iter().sum::<u64>();
         if tokens == 2 * sentences {
@@ -176,10 +177,10 @@ mod tests {
             text.read(&Block::new(shard), job).unwrap();
             text
         };
-        let census = |shard| WordCounts::of(read(shard), job)?.to_bytes(job);
-        let censuses = shards.iter().map(census).collect::<Result<Vec<_>>>()?;
-        let censuses: Vec<&[u8]> = censuses.iter().map(Vec::as_slice).collect();
-        let plan = Plan::read(&Plan::choose(options.clone(), words, &censuses, min_ranges, job)?, job)?;
+        let count_words = |shard| WordCounts::of(read(shard), job)?.to_bytes(job);
+        let word_counts = shards.iter().map(count_words).collect::<Result<Vec<_>>>()?;
+        let word_counts: Vec<&[u8]> = word_counts.iter().map(Vec::as_slice).collect();
+        let plan = Plan::read(&Plan::choose(options.clone(), words, &word_counts, min_ranges, job)?, job)?;
         let ranges = || 0..plan.ranges();
         let counted: Vec<_> = ranges()
             .take(1)
