@@ -17,7 +17,8 @@ use crate::text::{MARKERS, WordId};
 const MAX_KEPT_FROM_EM: usize = 5;
 /// A translation is kept only if `p(e|f)` is at least this.
 const MIN_KEPT_SHARE: f32 = 0.01;
-/// A target word serves at most this many times its even share of the source words.
+/// By context, a target word becomes a candidate of at most `TARGET_CAP_FACTOR * N_C * ceil(V_f / V_e)`
+/// source words, where `V_f` and `V_e` are the numbers of matched source and target words.
 const TARGET_CAP_FACTOR: usize = 10;
 /// A candidate's weight is `exp((similarity - best similarity) / TEMPERATURE)`, but at least [`MIN_WEIGHT`].
 const TEMPERATURE: f32 = 0.03;
@@ -34,7 +35,8 @@ const INSERTABLE_WORDS: usize = 60;
 const INSERTION_WEIGHT: f32 = 0.3;
 /// The priors that context similarity gives a source word add up to its count in the text plus this.
 const EXTRA_CONTEXT_PRIOR: f32 = 10.0;
-/// The prior of a word's seed translations. It settles a rare word, and is only a start for a common one.
+/// The pseudo-count that a word's seed translations share. It outweighs the text for a rare word, while the
+/// text can overrule it for a common one.
 const SEED_PRIOR: f32 = 30.0;
 
 /// A target word that a source word may translate to.
@@ -116,16 +118,16 @@ impl CandidateSelector<'_> {
         rows
     }
 
-    /// The dictionary from which EM starts. The candidates of a word share its count by their weights, which
-    /// a restart multiplies by `noise`, but [`WARM_START_SHARE`] of the count goes as in the `previous`
-    /// round.
+    /// The dictionary from which EM starts. The candidates of a word share its count by their weights, except
+    /// that [`WARM_START_SHARE`] of the count is divided as in the `previous` round. A restart passes
+    /// `noise`, from which each weight gets a random factor.
     pub fn initial_dictionary(
         &self,
         candidates: &[Vec<Candidate>],
         previous: Option<&Dictionary>,
         mut noise: Option<Random>,
     ) -> Dictionary {
-        let source_words = self.source.counts.iter().map(|&count| f64::from(count)).sum::<f64>() as f32;
+        let running_words = self.source.counts.iter().map(|&count| f64::from(count)).sum::<f64>() as f32;
         let deletable: Vec<_> =
             (self.target.matched_ids().take(if self.edits { DELETABLE_WORDS } else { 0 }))
                 .map(|target| Candidate {
@@ -141,7 +143,7 @@ impl CandidateSelector<'_> {
         for (source, &count) in self.source.counts.iter().enumerate() {
             let is_null = source == NULL_SOURCE as usize;
             let (count, candidates) = match candidates.get(source) {
-                _ if is_null => (INITIAL_DELETION_RATE * source_words, &deletable[..]),
+                _ if is_null => (INITIAL_DELETION_RATE * running_words, &deletable[..]),
                 Some(candidates) if source >= MARKERS.len() => (count as f32, &candidates[..]),
                 _ => (count as f32, &[][..]),
             };

@@ -5,6 +5,10 @@
 //! languages have the same dimensions. Counts become smoothed pointwise mutual information (PMI), and vectors
 //! are scaled to length 1, so that the nearest in the paper's Euclidean distance is the one with the largest
 //! dot product.
+//!
+//! The paper's vectors count all the words of the sentence, and its first round takes candidates by rank of
+//! frequency. Here the first round compares contexts too, over anchors that self-learning finds. The
+//! penalties for a difference in frequency and for hubs are additions as well.
 
 use crate::base::runtime::parallel;
 use crate::base::runtime::parallel::prelude::*;
@@ -18,7 +22,7 @@ use crate::base::sparse::Matrix;
 use crate::text::{BEGIN, END, MARKERS, UNKNOWN, WordId};
 
 /// Only the words below this id, which are the commonest, can be anchors.
-const ANCHOR_IDS: usize = 3000;
+const ANCHOR_ID_LIMIT: usize = 3000;
 /// The window reaches so many words to each side.
 const WINDOW: usize = 8;
 /// A context word stands in these relations to the centre word: 0, anywhere in the window; 1 and 2, just
@@ -28,7 +32,8 @@ const RELATIONS: usize = 5;
 const IN_WINDOW: usize = 0;
 const JUST_BEFORE: usize = 1;
 const JUST_AFTER: usize = 2;
-/// The weight of each relation. Languages differ more in word order than in which words occur together.
+/// The weight of each relation, by its number. The window counts most, since languages differ more in word
+/// order than in which words occur together.
 const RELATION_WEIGHTS: [f32; RELATIONS] = [3.0, 1.0, 1.0, 0.5, 0.5];
 /// A PMI that is nearer to zero than this counts as zero, which keeps the vectors sparse.
 const MIN_PMI: f32 = 0.15;
@@ -40,11 +45,22 @@ const COMMONER_PENALTY: f32 = 0.008;
 const HUB_PENALTY: f32 = 0.3;
 /// The similarity of a seed pair, which is above that of any two vectors.
 const SEED_SIMILARITY: f32 = 2.0;
-/// The stages of self-learning: the id below which words are compared, and the number of iterations.
-const SELF_LEARNING_STAGES: [(usize, usize); 5] =
-    [(200, 20), (400, 10), (800, 6), (1600, 4), (ANCHOR_IDS, 2)];
+/// Self-learning starts among the very commonest words, whose vectors are the most reliable.
+const SELF_LEARNING_STAGES: [SelfLearningStage; 5] = [
+    SelfLearningStage { id_limit: 200, iterations: 20 },
+    SelfLearningStage { id_limit: 400, iterations: 10 },
+    SelfLearningStage { id_limit: 800, iterations: 6 },
+    SelfLearningStage { id_limit: 1600, iterations: 4 },
+    SelfLearningStage { id_limit: ANCHOR_ID_LIMIT, iterations: 2 },
+];
 /// The target words that each source word proposes in an iteration of self-learning.
 const SELF_LEARNING_NEIGHBOURS: usize = 8;
+
+struct SelfLearningStage {
+    /// Only the words below this id are compared.
+    id_limit: usize,
+    iterations: usize,
+}
 
 /// A target word that is near to some source word.
 #[derive(Clone, Copy)]
@@ -84,6 +100,8 @@ impl Cooccurrences {
         for sentence in text.sentences.lists() {
             context_words.push(BEGIN as usize);
             for &centre in sentence {
+                // The centre's own word is left out of its context: the left side ends before it, and the
+                // right side starts after it.
                 let left_end = context_words.len();
                 let word = context_word(centre);
                 context_words.extend((word != NULL_TARGET).then_some(word as usize));
@@ -93,12 +111,12 @@ impl Cooccurrences {
             for (centre, left_end, right_start) in
                 centres.drain(..).filter(|(centre, ..)| text.matched_ids().contains(centre))
             {
-                // `gap` is the number of words between the centre and the context word.
-                let mut record = |adjacent_relation: usize, (gap, &word): (usize, &usize)| {
-                    let positional_relation = (gap < 2).then_some(adjacent_relation + 2 * gap);
+                let mut record = |adjacent_relation: usize, (words_between, &word): (usize, &usize)| {
+                    let positional_relation =
+                        (words_between < 2).then_some(adjacent_relation + 2 * words_between);
                     occurrences[centre].extend(
                         (positional_relation.into_iter().chain([IN_WINDOW]))
-                            .filter(|_| word < ANCHOR_IDS)
+                            .filter(|_| word < ANCHOR_ID_LIMIT)
                             .map(|relation| (word * RELATIONS + relation) as u16),
                     );
                 };
@@ -110,7 +128,7 @@ impl Cooccurrences {
             context_words.clear();
             job.check()?;
         }
-        let mut context_totals = vec![0.0_f64; ANCHOR_IDS * RELATIONS];
+        let mut context_totals = vec![0.0_f64; ANCHOR_ID_LIMIT * RELATIONS];
         occurrences.iter().flatten().for_each(|&context| context_totals[usize::from(context)] += 1.0);
         let relation_totals: [f64; RELATIONS] =
             std::array::from_fn(|relation| context_totals.iter().skip(relation).step_by(RELATIONS).sum());
@@ -132,8 +150,8 @@ impl Cooccurrences {
     }
 
     /// The context vectors of the matched words below the id `id_limit`, as rows. There is a dimension for
-    /// each relation and each of the `anchors`, with `PMI = ln((count + 1) / (expected count + 1))`, at least
-    /// -1.
+    /// each relation and each of the `anchors`, with `PMI = max(-1, ln((count + 1) / (expected + 1)))`. The
+    /// expected count is what the word would have if it were independent of its contexts.
     fn vectors(&self, anchors: &[WordId], id_limit: usize) -> Matrix {
         let contexts: Vec<_> = (0..RELATIONS)
             .flat_map(|relation| anchors.iter().map(move |&word| word as usize * RELATIONS + relation))
@@ -186,9 +204,9 @@ pub fn mutual_best_pairs(scored_pairs: impl Iterator<Item = (WordPair, f32)>) ->
         score: f32,
         partner: WordId,
     }
-    let mut best_of_source = vec![Best { score: f32::MIN, partner: UNKNOWN }; ANCHOR_IDS];
+    let mut best_of_source = vec![Best { score: f32::MIN, partner: UNKNOWN }; ANCHOR_ID_LIMIT];
     let mut best_of_target = best_of_source.clone();
-    let can_be_anchor = |word: WordId| (MARKERS.len()..ANCHOR_IDS).contains(&(word as usize));
+    let can_be_anchor = |word: WordId| (MARKERS.len()..ANCHOR_ID_LIMIT).contains(&(word as usize));
     for (WordPair { source, target }, score) in scored_pairs {
         if can_be_anchor(source) && can_be_anchor(target) {
             for (best, partner) in [
@@ -308,7 +326,7 @@ impl Contexts {
     pub fn anchors_by_self_learning(&self, seeds: &[WordPair], job: &Job) -> Result<Vec<WordPair>> {
         let seed_pairs = || seeds.iter().map(|&seed| (seed, SEED_SIMILARITY));
         let mut anchors = mutual_best_pairs(seed_pairs());
-        for (id_limit, iterations) in SELF_LEARNING_STAGES {
+        for SelfLearningStage { id_limit, iterations } in SELF_LEARNING_STAGES {
             for _ in 0..iterations {
                 let nearest = self.nearest(&anchors, id_limit, SELF_LEARNING_NEIGHBOURS, job)?;
                 let near_pairs = (0..).zip(&nearest).flat_map(|(source, neighbours)| {

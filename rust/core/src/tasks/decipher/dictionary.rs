@@ -31,7 +31,8 @@ pub struct Entry {
 
 #[derive(Clone)]
 pub struct Dictionary {
-    /// The candidates of each source word. A word that has none is copied to the translation.
+    /// The candidates of each source word. A word that has none is copied to the translation. The row of
+    /// [`NULL_SOURCE`] holds the target words that may be deleted.
     pub rows: Ragged<Entry>,
     /// The factor for each target word `e` that gives the channel model: `p(f|e) = c(f, e) * normalisers[e]`.
     pub normalisers: Vec<f32>,

@@ -3,6 +3,15 @@
 //! The E-step is forward-backward with a beam on the lattice of each sentence. A large text is taken in
 //! batches, as in stepwise EM (Liang and Klein 2009), but each source word has a step size of its own: a
 //! common word takes a long step after each batch, and a rare word keeps its counts until it is seen again.
+//!
+//! After a batch, the M-step for each source word `f` in it is
+//!
+//! ```text
+//! c(f, e) = (1 - step) c(f, e) + step * scale * (expected(f, e) + prior(f, e))
+//! ```
+//!
+//! where the batch's expected counts are scaled up to the whole text, and `scale` takes back the mass that
+//! the priors add. With one batch and no priors, `step` and `scale` are 1, and this is the paper's EM.
 
 use crate::base::runtime::parallel::prelude::*;
 
@@ -31,8 +40,8 @@ fn runs<'s, 't>(sentences: &'s [&'t [WordId]], min_words: usize) -> Vec<&'s [&'t
 
 /// Moves the counts of one source word by `step_size` towards the `expected_counts`, which it sets to zero.
 ///
-/// The priors shift the shares of the word's translations but are scaled so as to leave their total, and so
-/// they do not change how often the word is an insertion.
+/// The priors shift the shares of the word's translations. The translations are then scaled back to their
+/// expected total, so that the priors do not change how often the word is an insertion.
 fn update_row(row: &mut [Entry], expected_counts: &mut [f64], step_size: f32) {
     let prior_total: f32 = row.iter().map(|entry| entry.prior).sum();
     let translated_total: f32 = row
@@ -52,7 +61,7 @@ fn update_row(row: &mut [Entry], expected_counts: &mut [f64], step_size: f32) {
 /// What forward-backward finds in some sentences.
 #[derive(Default)]
 struct Posteriors {
-    /// The dictionary's entry and the posterior probability of each arc that a path within the beam takes.
+    /// For each arc that a path within the beam takes, the index of its dictionary entry and its posterior.
     arcs: Vec<(u32, f32)>,
     log10_likelihood: f64,
 }
@@ -128,7 +137,8 @@ impl Em<'_> {
         Ok(log10_likelihood)
     }
 
-    /// Runs one iteration, a pass over the shuffled text, and returns the text's log10 likelihood.
+    /// Runs one iteration, a pass over the shuffled text, and returns the text's log10 likelihood. That
+    /// sums only the paths within the beam, and scores each batch under the dictionary before its M-step.
     pub fn iterate(&self, dictionary: &mut Dictionary, random: &mut Random, job: &Job) -> Result<f64> {
         let mut sentences: Vec<_> = self.sentences.lists().collect();
         random.shuffle(&mut sentences);

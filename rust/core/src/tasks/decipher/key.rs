@@ -1,9 +1,11 @@
-//! The key of a substitution cipher, in which each *sign* of the source has one *reading* in the target.
+//! The key of a substitution cipher, in which each *sign*, a symbol of the ciphertext, has one *reading*, a
+//! symbol of the plaintext. Several signs may share a reading. This step is not in Nuhn et al. (2012).
 //!
 //! On a short text EM gives a sign several readings, and so lets the language model write what it likes. EM's
-//! best readings are therefore only the start of a hill climb among true keys. A key's score is the log10
-//! likelihood of the text: the language model's score of the deciphered lines, plus the channel's. With
-//! `p(sign | reading) = c(sign) / c(reading)`, the latter is
+//! best readings are therefore only the start of a hill climb among deterministic keys.
+//!
+//! A key's score is the log10 likelihood of the text: the language model's score of the deciphered lines,
+//! plus the channel's. With `p(sign | reading) = c(sign) / c(reading)`, the latter is
 //! `sum c(sign) log c(sign) - sum c(reading) log c(reading)`.
 
 use super::dictionary::{Dictionary, Entry, WordPair};
@@ -79,8 +81,8 @@ impl<'a> HillClimb<'a> {
         line_score
     }
 
-    /// Gives `sign` the `new_reading`, and any `partner` the sign's old reading in exchange, if the text gets
-    /// likelier by that, and tells whether it did. `lines` are the lines that have either sign.
+    /// Gives `sign` the `new_reading`, and any `partner` the sign's old reading in exchange, if that makes
+    /// the text likelier. Returns whether the key changed. `lines` are the lines that have either sign.
     fn try_move(
         &mut self,
         sign: usize,

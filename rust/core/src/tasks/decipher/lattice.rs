@@ -2,8 +2,10 @@
 //!
 //! In the generative story, each target word becomes a source word (a *substitution*) or nothing (a
 //! *deletion*), source words arise from the null token (an *insertion*), and adjacent words may be *swapped*.
-//! The lattice has four nodes for each source position `j`, and an arc for each candidate wherever a word is
-//! named here:
+//! At most two words in a row are deleted. A swap has a fixed probability, which EM does not estimate.
+//!
+//! The lattice has four nodes for each source position `j`. Where a row of this table names a target word,
+//! there is an arc for each candidate; "none" is an epsilon arc.
 //!
 //! | From | To | Target word |
 //! |---|---|---|
@@ -49,8 +51,11 @@ impl Label {
     const EPSILON: Self = Self { score: 0.0, lm_word: NONE, entry: NONE, source_position: NONE };
 }
 
-/// A candidate gets an arc only if its count is at least this share of that of its source word's best
-/// candidate, and also this share, or half an even share, of the source word's whole count.
+/// Prunes the candidates before the search. Of a source word's `n` candidates, `e` gets an arc only if
+///
+/// `p(e|f) >= share * p(best|f)` and `p(e|f) >= min(share, 1 / 2n)`,
+///
+/// where `best` is the candidate that was likeliest when the dictionary was last sorted.
 #[derive(Clone, Copy)]
 pub struct MinShare {
     /// The share for a substitution or an insertion.
@@ -239,6 +244,7 @@ impl<'a> DeciphermentLattice<'a> {
                     operation: Operation::Deletion,
                 };
                 self.add_arcs(dictionary, settings, deletions);
+                // Arc 0 is the epsilon arc above.
                 deletion_arcs = 1..self.arcs.len();
             }
             if !deletion_arcs.is_empty() {

@@ -13,7 +13,25 @@
 //! 4. For a substitution cipher, `key` hill-climbs from that dictionary to one reading for each sign.
 //!
 //! [`Texts`] reads the input, [`Trainer`] runs the rounds, and each round gives a [`Decipherer`].
-//! `docs/decipherment.md` lists where the method departs from the paper.
+//!
+//! # Terms
+//!
+//! | Here | Meaning |
+//! |---|---|
+//! | source, target | The observed text `f` or ciphertext; the hidden text `e` or plaintext |
+//! | dictionary | The paper's lexicon. The *seed* dictionary is the pairs that the user knows beforehand |
+//! | round | One choice of candidates, with all the EM iterations on them |
+//! | matched word | A word that is common enough to take part. Other source words are copied |
+//! | edits | Insertions, deletions and swaps, named as the channel makes them, from `e` to `f` |
+//! | sign, reading | A symbol of a cipher; the plaintext symbol that it stands for |
+//!
+//! # Departures from the paper
+//!
+//! - The first round's candidates come from contexts too, not from ranks of frequency (`contexts`).
+//! - Context vectors hold mutual information with nearby words, not counts over the sentence (`contexts`).
+//! - EM does not start from a uniform lexicon, and context similarity stays in it as a prior (`candidates`).
+//! - EM updates the lexicon after each batch of sentences (`em`).
+//! - Step 4 is an addition.
 
 mod candidates;
 mod contexts;

@@ -21,9 +21,10 @@ pub struct DecipherOptions {
     /// The dictionary changes after about this many source words; 0 waits for the whole text, as plain EM
     /// does.
     pub batch: usize,
-    /// So many of the commonest words of each text are matched. Other source words are copied.
+    /// The most words of each text, the commonest first, that the dictionary pairs. Other source words are
+    /// copied.
     pub vocab_size: usize,
-    /// The order of the language model, which starts at 2 and grows by the round.
+    /// The final order of the language model. EM starts with bigrams, and later rounds rise to this order.
     pub order: Option<usize>,
     /// Whether words may be inserted, deleted and swapped.
     pub edits: Option<bool>,

@@ -38,7 +38,7 @@ impl MonolingualText {
         if words_with(1) == 0 {
             return Err(Error::Input(format!("there is nothing to train on: the {name} text has no words")));
         }
-        // One context tells too little of a word, but each sign of a cipher has to be read.
+        // A word seen once has too little context to be matched, but every sign of a cipher needs a reading.
         let matched = words_with(if options.is_cipher() { 1 } else { 2 }).clamp(1, options.vocab_size);
         let mut sentences = Ragged::default();
         for sentence in lines.lists().flat_map(|line| line.chunks(max_sentence_words)) {

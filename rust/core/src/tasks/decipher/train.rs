@@ -36,9 +36,9 @@ pub struct Trainer {
     /// The pairs of the seed dictionary, sorted.
     seeds: Vec<WordPair>,
     description: Description,
-    /// The dictionary after the latest round, which is all that the next round needs of it.
+    /// The dictionary after the latest round. Nothing else of that round's EM passes to the next.
     dictionary: Option<Dictionary>,
-    /// The target's language models that have been trained so far, each after its order.
+    /// The order and the model of each of the target's language models that has been trained so far.
     lms: Vec<(usize, Arc<dyn LanguageModel>)>,
 }
 
@@ -81,7 +81,7 @@ impl Trainer {
             )));
         }
         new.rounds.clone_from(&old.rounds);
-        self.adopt(saved.dictionary.clone(), job)
+        self.set_dictionary(saved.dictionary.clone(), job)
     }
 
     /// Runs one more round and returns the model after it, or `None` if training is over.
@@ -100,7 +100,7 @@ impl Trainer {
         let log_likelihood =
             best.log10_likelihood * std::f64::consts::LN_10 / self.source.sentences.items.len() as f64;
         self.description.rounds.push(Round { order, log_likelihood });
-        self.adopt(best.dictionary.pruned_and_sorted(MIN_SHARE_AFTER_ROUND), job).map(Some)
+        self.set_dictionary(best.dictionary.pruned_and_sorted(MIN_SHARE_AFTER_ROUND), job).map(Some)
     }
 
     /// Whether all rounds have been run, or the last two at the full order have gained next to nothing.
@@ -142,7 +142,7 @@ impl Trainer {
             let pairs = (0..).zip(previous.rows.lists()).flat_map(|(source, row)| {
                 row.iter().map(move |entry| (WordPair { source, target: entry.target }, entry.count))
             });
-            // The source's contexts have been translated, so an anchor is its target word on both sides.
+            // The source's context words have been translated, so both sides know an anchor by its target id.
             mutual_best_pairs(pairs)
                 .into_iter()
                 .map(|pair| WordPair { source: pair.target, ..pair })
@@ -150,6 +150,8 @@ impl Trainer {
         } else {
             contexts.anchors_by_self_learning(&self.seeds, job)?
         };
+        // Twice as many neighbours as candidates are found, since the penalty on hubs reorders them and the
+        // cap on target words rules some out.
         let mut nearest = contexts.nearest(&anchors, usize::MAX, 2 * selector.max_candidates, job)?;
         penalise_hubs(&mut nearest, self.target.matched_end);
         Ok(selector.by_context(previous, &nearest))
@@ -166,7 +168,7 @@ impl Trainer {
         let options = self.description.options;
         let round = self.description.rounds.len();
         let previous = self.dictionary.as_ref();
-        let source_words = self.source.sentences.items.len();
+        let running_words = self.source.sentences.items.len();
         let selector = CandidateSelector {
             source: &self.source,
             target: &self.target,
@@ -186,7 +188,7 @@ impl Trainer {
                 swap_score: options.edits().then_some(-1.5),
                 weights: ScoreWeights::GENERATIVE,
             },
-            batch_words: if options.batch == 0 { source_words } else { options.batch },
+            batch_words: if options.batch == 0 { running_words } else { options.batch },
             lattices: LatticePool::default(),
         };
         let full_lm_ids = lm_ids(full_lm, &self.target.vocabulary, options.text);
@@ -197,12 +199,14 @@ impl Trainer {
             lm_ids: &full_lm_ids,
             seeds: &self.seeds,
         });
-        let batches = (source_words / em.batch_words).max(1);
+        let batches = (running_words / em.batch_words).max(1);
         let iterations = options.iterations.unwrap_or(DEFAULT_M_STEPS.div_ceil(batches));
         let restarts = if round == 0 { options.restarts() } else { 1 };
-        job.begin("matching words", restarts * iterations * source_words);
+        job.begin("matching words", restarts * iterations * running_words);
         let run_restart = |restart: usize| {
             let mut random = Random::new(options.seed, (round << 32 | restart) as u64);
+            // The first run starts from the candidates' own weights, and the others from random changes to
+            // them.
             let noise = (restart > 0).then(|| Random::new(random.bits(), 0));
             let mut dictionary = selector.initial_dictionary(&candidates, previous, noise);
             let mut log10_likelihood = 0.0;
@@ -236,7 +240,7 @@ impl Trainer {
     }
 
     /// Makes `dictionary` the start of the next round, and returns the model that has it.
-    fn adopt(&mut self, dictionary: Dictionary, job: &Job) -> Result<Decipherer> {
+    fn set_dictionary(&mut self, dictionary: Dictionary, job: &Job) -> Result<Decipherer> {
         self.dictionary = Some(dictionary.clone());
         Decipherer::new(
             self.source.vocabulary.clone(),

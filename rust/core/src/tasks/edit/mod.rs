@@ -19,6 +19,18 @@
 //! with its case, or with the decision to write a number in digits. Each way to write some number words is a
 //! *reading*, and its *form*, such as `9.9` or `mm/dd/yy`, is what generalises to values never seen.
 //!
+//! | Term | Meaning |
+//! |---|---|
+//! | mark | A punctuation mark |
+//! | folded word | A word in lower case, as it is looked up |
+//! | usual form | A word's commonest spelling inside a sentence, such as `Paris`. A case applies to it |
+//! | filler, fragment | A word that is mostly deleted, such as `uh`; a word that is broken off: `hospi-` |
+//! | repair | A false start, which is deleted, and the words that are said in its place |
+//! | background, general | The speaker-independent model; its rules |
+//! | guard | A fixed check that overrules either method, so that no edit changes what was said |
+//!
+//! The two passes, the CRFs and the guards are additions to the paper.
+//!
 //! # Training (`train.rs`)
 //!
 //! 1. `align/` pairs each spoken word with its replacement, by EM within a band. An aligned pair gives an
@@ -168,7 +180,8 @@ enum Background {
 /// let job = Job::default();
 /// let (editor, _skipped) = Editor::train(documents, None, EditorOptions::default(), &job)?;
 ///
-/// let edited = editor.edit(&["uh he took thirty six tablets"], &[], DecodingOptions::default(), false, &job)?;
+/// let transcripts = ["uh he took thirty six tablets"];
+/// let edited = editor.edit(&transcripts, &[], DecodingOptions::default(), false, &job)?;
 /// assert_eq!(edited[0].text, "He took 36 tablets.");
 /// # Ok::<(), corpuscle_core::Error>(())
 /// ```

@@ -12,7 +12,7 @@ pub const MAX_ORDER: usize = 5;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Method {
-    /// N-gram models and CRFs.
+    /// The joint n-gram model of words and their replacements (Bisani et al. 2008), helped by CRFs.
     Joint,
     /// Transformation-based rules.
     Rules,
@@ -36,7 +36,8 @@ pub struct EditorOptions {
     pub method: Method,
     /// The grammar of numbers.
     pub numbers: Grammar,
-    /// The order of the wording pass's n-gram model. The format pass's order is one higher.
+    /// The order of the joint model's n-grams over (word, replacement) pairs. The n-grams that place
+    /// punctuation and capitals are one order higher.
     pub order: usize,
     /// How many more errors a rule must mend than it causes.
     pub min_gain: usize,

@@ -15,6 +15,7 @@ use crate::text::UNKNOWN;
 use crate::{Error, Result};
 
 fn check_word_count(text: &str) -> Result<()> {
+    // A word takes at least a byte, so a short text need not be counted.
     if text.len() > MAX_TRANSCRIPT_WORDS && atoms(text).nth(MAX_TRANSCRIPT_WORDS).is_some() {
         let start: String = text.chars().take(30).collect();
         return Err(Error::Input(format!(
@@ -32,11 +33,11 @@ impl Editor {
         &self,
         transcripts: &[&str],
         speakers: &[&str],
-        request: DecodingOptions,
+        options: DecodingOptions,
         detailed: bool,
         job: &Job,
     ) -> Result<Vec<EditedDocument>> {
-        request.validate(self.description.options.method)?;
+        options.validate(self.description.options.method)?;
         if !speakers.is_empty() && speakers.len() != transcripts.len() {
             return Err(Error::Input(format!(
                 "there are {} transcripts but {} speakers",
@@ -52,7 +53,7 @@ impl Editor {
             let speaker = self.speaker(name)?.unwrap_or(&unknown_speaker);
             decoders.lend(
                 || None,
-                |decoder| self.edit_one(&normalized(text), speaker, request, detailed, decoder, job),
+                |decoder| self.edit_one(&normalized(text), speaker, options, detailed, decoder, job),
             )
         };
         transcripts.par_iter().enumerate().map(edit).collect()
@@ -71,7 +72,7 @@ impl Editor {
         &'a self,
         text: &str,
         speaker: &'a Speaker,
-        request: DecodingOptions,
+        options: DecodingOptions,
         detailed: bool,
         decoder: &mut Option<JointDecoder<'a>>,
         job: &Job,
@@ -79,6 +80,7 @@ impl Editor {
         let grammar = self.description.options.numbers;
         let style = &*self.style;
         let mut spoken = split_words(text, grammar);
+        // A transcript without words has only the end marker.
         if spoken[0].is_end() {
             return Ok(EditedDocument::without_words(text, detailed));
         }
@@ -87,13 +89,14 @@ impl Editor {
         // The wording pass, and its guards.
         let (mut replacements, replacement_confidence) = match &self.background {
             Background::Joint(joint) => decoder
-                .get_or_insert_with(|| JointDecoder::new(joint, style, request))
+                .get_or_insert_with(|| JointDecoder::new(joint, style, options))
                 .choose_replacements(&spoken, &speaker.model, job)?,
             Background::Rules(rules) => rules.choose_replacements(&spoken, &speaker.profile.rules, job)?,
         };
         if self.description.abbreviates_units {
             abbreviate_unknown_units(&spoken, &mut replacements);
         }
+        // A run is a sequence of number words that must be read as a whole.
         let runs = number_runs(&spoken, &spoken, |_| false);
         restore_meaning(&spoken, &runs, grammar, &mut replacements);
         for position in runs.iter().flat_map(|run| &run.numbers).flat_map(|number| number.words.clone()) {
@@ -109,9 +112,10 @@ impl Editor {
 
         // The format pass, and its guards.
         let mut segments = match &self.background {
+            // Every word was deleted, and only the end marker is left.
             _ if words.len() == 1 => Vec::new(),
             Background::Joint(joint) => decoder
-                .get_or_insert_with(|| JointDecoder::new(joint, style, request))
+                .get_or_insert_with(|| JointDecoder::new(joint, style, options))
                 .format(&spoken, &words, &speaker.model, job)?,
             Background::Rules(rules) => rules.format(&spoken, &words, style, &speaker.profile.rules, job)?,
         };

@@ -1,4 +1,7 @@
-//! The speakers' profiles. Each is stored as JSON, and parsed when its speaker is first needed.
+//! The speakers' profiles, which adapt the background model to one speaker (Bisani et al. 2008): counts to
+//! mix into a joint model, or rules to follow the general ones.
+//!
+//! Each profile is stored as JSON, and parsed when its speaker is first needed.
 
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
@@ -29,6 +32,7 @@ pub struct Profile {
 /// A profile that is ready for use. The default is an unknown speaker.
 #[derive(Default)]
 pub struct Speaker {
+    /// The profile without its counts, which have gone into `model`.
     pub profile: Profile,
     pub model: SpeakerModel,
 }
@@ -36,6 +40,7 @@ pub struct Speaker {
 /// All profiles, sorted by name.
 pub struct Speakers {
     names: Rows<u8>,
+    /// The JSON of each name's [`Profile`].
     profiles: Rows<u8>,
     loaded: Vec<OnceLock<Speaker>>,
 }

@@ -1,5 +1,8 @@
 //! The house style of the documents, which both methods consult in the format pass: the case that follows
 //! each gap, the forms of numbers in use, and what the training transcripts already came with.
+//!
+//! *Input* gaps and capitals are those that a transcript has before it is edited. A model may overrule them
+//! only if its training transcripts had the like.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -30,7 +33,7 @@ pub enum LabelKind {
     End,
 }
 
-/// A set of cases, indexed by `Case as usize`.
+/// A set of cases, indexed by `Case as usize`: usual, capital, upper, lower.
 type CaseSet = [bool; Case::ALL.len()];
 const ONLY_USUAL: CaseSet = [true, false, false, false];
 const USUAL_OR_CAPITAL: CaseSet = [true, true, false, false];
@@ -77,6 +80,7 @@ fn fitting_cases(word: &Word, target: &Target) -> CaseSet {
     let capitals = |text: &str| text.chars().map(char::is_uppercase).collect::<Vec<_>>();
     let target_capitals = capitals(target.text);
     let mut fits = Case::ALL.map(|case| capitals(&case.apply(base_form)) == target_capitals);
+    // Where the usual form is in lower case already, lowering it is no separate explanation.
     fits[Case::Lower as usize] &= !fits[Case::Usual as usize];
     if !fits.contains(&true) {
         let nearest = if target.text.starts_with(char::is_uppercase) { Case::Capital } else { Case::Usual };
@@ -168,7 +172,7 @@ impl Style {
         self.commonest_case(gap, USUAL_OR_CAPITAL)
     }
 
-    /// The case of a sentence's first word, which follows `gap`.
+    /// The case of a sentence's first word, which follows `gap`. An unseen gap counts as a full stop.
     pub fn sentence_initial_case(&self, gap: &str) -> Case {
         self.case_after(if self.case_counts.contains_key(gap) { gap } else { ". " })
     }
@@ -262,6 +266,7 @@ impl Style {
         for reading in unseen {
             let mut fallbacks =
                 std::iter::successors(fallback_form(reading.form), |form| fallback_form(form));
+            // A plain number is no time, date or fraction, whose forms have one of these characters.
             let is_plain_rival = |rival: &AllowedReading| {
                 rival.reading.len == reading.len && !rival.reading.form.contains([':', '/', ' '])
             };

@@ -88,9 +88,10 @@ impl Editor {
             },
         };
         let style = WithJson::new(style);
-        let general = Self { description, dictionary, style, background, speakers: Speakers::empty()? };
+        let without_speakers =
+            Self { description, dictionary, style, background, speakers: Speakers::empty()? };
 
-        let mut editor = general.with_speakers(&mut pairs, job)?;
+        let mut editor = without_speakers.with_speakers(&mut pairs, job)?;
         editor.tune(&held_out, job)?;
         Ok((editor, SkippedInTraining { training: skipped, held_out: skipped_held_out }))
     }
@@ -134,6 +135,7 @@ impl Editor {
     fn with_speakers(&self, pairs: &mut [AlignedPair], job: &Job) -> Result<Self> {
         pairs.sort_by_key(|pair| pair.speaker);
         let named = &pairs[pairs.partition_point(|pair| pair.speaker.is_empty())..];
+        // Rules go through a speaker's pairs a second time, in `extend_speaker_rules`.
         let sweeps = if let Background::Joint(_) = self.background { 1 } else { 2 };
         job.begin("learning speakers", named.len() * sweeps);
         let profiles = named

@@ -2,7 +2,7 @@
 //!
 //! The cell in row `i` and column `j` stands after `i` words and `j` atoms. Only cells in a band around the
 //! longest common subsequence are tried, and only the edges of paths whose edit cost is near the least are
-//! kept.
+//! kept. A *difference* is a stretch of words and atoms between two matches of that subsequence.
 
 use std::ops::Range;
 
@@ -36,9 +36,13 @@ const SIMILAR_SUBSTITUTION_COST: f32 = 1.3;
 /// The cost of each atom of a substitution after the first.
 const EXTRA_ATOM_COST: f32 = 0.9;
 
-/// All numbers share one word key, so that their forms compete. All insertions share one key of each kind.
+/// The [`Edge::word_key`] of all numbers, so that their forms compete.
 const NUMBER_KEY: u64 = 0;
+/// Both the word key and the pair key of all insertions.
 const INSERTION_KEY: u64 = 1;
+/// What extends a word's hash to the pair key of deleting the word, and to that of keeping it.
+const DELETE_SUFFIX: u64 = 0;
+const KEEP_SUFFIX: u64 = 1;
 
 /// An edit operation that leads from one cell to another.
 #[derive(Clone)]
@@ -142,6 +146,7 @@ impl Band {
         let mut from = 0;
         for (row, word) in words.iter().enumerate() {
             readings(&words[row..], &mut numbers);
+            // A word that is already in digits gets no number edge, since it can be kept like any other.
             numbers.retain(|_| word.lexeme != Lexeme::Digits);
             for column in rows[row].clone() {
                 let mut push = |action, word_count: usize, atom_count: usize, cost, word_key, pair_key| {
@@ -151,7 +156,7 @@ impl Band {
                         edges.push(Edge { from, to, action, word_count, atoms, cost, word_key, pair_key });
                     }
                 };
-                push(Action::Delete, 1, 0, DELETION_COST, word.hash, extend(word.hash, 0));
+                push(Action::Delete, 1, 0, DELETION_COST, word.hash, extend(word.hash, DELETE_SUFFIX));
                 if let Some(atom) = atoms.get(column).filter(|_| row + 1 < words.len()) {
                     let kept_atoms = if atom_hashes[column] == word.hash {
                         Some(1)
@@ -159,7 +164,7 @@ impl Band {
                         written.atoms_spelling(column, word)
                     };
                     if let Some(atom_count) = kept_atoms {
-                        push(Action::Keep, 1, atom_count, 0.0, word.hash, extend(word.hash, 1));
+                        push(Action::Keep, 1, atom_count, 0.0, word.hash, extend(word.hash, KEEP_SUFFIX));
                     }
                     for number in numbers.iter().filter(|number| text[atom.start..].starts_with(&number.text))
                     {

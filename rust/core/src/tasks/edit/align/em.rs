@@ -8,7 +8,11 @@
 //! ```
 //!
 //! Taking one from the count keeps a pair that occurs once from vouching for itself. The cost is the edge's
-//! edit cost.
+//! edit cost, and EM starts from `exp(-3 cost)`. The model is conditional on the spoken word, since every
+//! path through a band has the same words.
+//!
+//! Two kinds of edge depart from the formula. An insertion has no word, and keeps its prior. All numbers
+//! count as one word whose replacements are the forms, and a form scores `p(form)^0.1`, which is near 1.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

@@ -116,12 +116,13 @@ impl AlignedPair<'_> {
         for &Step { action, word_count, in_heading, ref bytes } in &self.steps {
             let (start, mut end) = (bytes.start as usize, bytes.end as usize);
             let word_count = usize::from(word_count);
-            let source = (word_count > 0).then_some(position);
+            let spoken_position = (word_count > 0).then_some(position);
             let mut push = |gap, text, kind, spoken_position, is_kept| {
                 let target = Target { gap, text, kind, in_heading };
                 written_words.push(WrittenWord { target, spoken_position, is_kept });
             };
             match action {
+                // Nothing of the document is consumed, so any inserted text falls into the next gap.
                 Action::Delete | Action::InsertIntoGap => end = consumed,
                 Action::InsertItemNumber => {
                     pending_gap += &document[consumed..start];
@@ -130,14 +131,14 @@ impl AlignedPair<'_> {
                 Action::Keep => {
                     end += usize::from(spoken[position].is_fragment() && document[end..].starts_with('-'));
                     let gap = finish_gap(&mut pending_gap, &document[consumed..start]);
-                    push(gap, &document[start..end], TargetKind::Word, source, true);
+                    push(gap, &document[start..end], TargetKind::Word, spoken_position, true);
                 }
                 Action::Number(form) => {
                     let inside = (position + 1..position + word_count)
                         .filter(|&later| spoken[later].lexeme != Lexeme::Filler);
                     let kind = TargetKind::Number { form, len: 1 + inside.clone().count() };
                     let gap = finish_gap(&mut pending_gap, &document[consumed..start]);
-                    push(gap, &document[start..end], kind, source, true);
+                    push(gap, &document[start..end], kind, spoken_position, true);
                     inside.for_each(|later| push("".into(), "", TargetKind::InsideNumber, Some(later), true));
                 }
                 Action::Replace | Action::Insert => {
@@ -145,7 +146,7 @@ impl AlignedPair<'_> {
                     for text in document[start..end].split_whitespace() {
                         offset += document[offset..].find(text).unwrap_or_default();
                         let gap = finish_gap(&mut pending_gap, &document[consumed..offset]);
-                        push(gap, text, TargetKind::Word, source, false);
+                        push(gap, text, TargetKind::Word, spoken_position, false);
                         offset += text.len();
                         consumed = offset;
                     }
@@ -176,8 +177,9 @@ pub fn for_each_example<'a, T: Send>(
     Ok(())
 }
 
-/// Makes inserted words part of the previous word's replacement, or of the next word's if only that is in the
-/// same clause.
+/// Makes inserted words part of the previous word's replacement, since every written word must replace a
+/// spoken one. They join the next word's instead at the start of the document, or if punctuation parts them
+/// from the previous word and none from the next.
 fn attach_insertions(words: &mut [WrittenWord]) {
     let is_inserted = |word: &WrittenWord| word.spoken_position.is_none();
     let mut start = 0;

@@ -1,9 +1,12 @@
 //! The first stage of training: pairs each spoken word with its replacement (Bisani et al. 2008).
 //!
-//! A document is cut into atoms, which are runs of letters or of digits. `band.rs` lists the plausible ways
-//! to pair the transcript's words with those atoms, `em.rs` estimates a unigram model of (word, replacement)
-//! pairs over all the bands, and the best path under that model is the alignment. `example.rs` reads the
-//! right decisions of both passes off an alignment.
+//! A document is cut into *atoms*: runs of letters, runs of digits, and single signs such as `%`. `band.rs`
+//! lists the plausible ways to pair the transcript's words with those atoms, `em.rs` estimates a unigram
+//! model of (word, replacement) pairs over all the bands, and the best path under that model is the
+//! alignment. `example.rs` reads the right decisions of both passes off an alignment.
+//!
+//! The paper aligns punctuation too, as tokens. Here it is read off afterwards, from the gaps between the
+//! aligned atoms.
 
 mod band;
 mod em;
@@ -40,7 +43,7 @@ enum Action {
     /// Writes some words as a number of this form.
     Number(&'static str),
     Insert,
-    /// Inserts a sign, or a part of a heading that nobody said. That text becomes part of a gap.
+    /// Inserts a sign such as `%`, or a part of a heading that nobody said. That text joins a gap.
     InsertIntoGap,
     /// Inserts the number of a list item.
     InsertItemNumber,
@@ -161,7 +164,8 @@ impl<'a> BandedPair<'a> {
         for edge in path.iter().filter(|edge| edge.word_count > 0) {
             was_spoken[indices(&edge.atoms)].fill(true);
         }
-        // For each atom of a heading, this tells whether any part of the heading was spoken.
+        // For each atom, this tells whether any part of its heading was spoken. It is `None` outside
+        // headings.
         let mut heading_was_spoken = vec![None; self.atoms.len()];
         for heading in &self.headings {
             heading_was_spoken[indices(heading)].fill(Some(was_spoken[indices(heading)].contains(&true)));

@@ -89,6 +89,7 @@ impl CrfTrainer {
         labels: &[u32],
         add_features: impl Fn(Range<usize>, &mut Self),
     ) -> Result<()> {
+        // The sequences are as few as the limit allows, and about equally long.
         let len = labels.len().div_ceil(labels.len().div_ceil(MAX_SEQUENCE_WORDS).max(1)).max(1);
         self.word_count += labels.len();
         for (start, sequence) in (0..).step_by(len).zip(labels.chunks(len)) {
@@ -111,6 +112,7 @@ impl CrfTrainer {
             seed,
             ..CrfOptions::default()
         };
-        Ok(crf::train(self.data, &options, None, |_, _| Ok(()), job)?.0)
+        let (model, _summary) = crf::train(self.data, &options, None, |_, _| Ok(()), job)?;
+        Ok(model)
     }
 }

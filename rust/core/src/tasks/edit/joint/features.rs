@@ -14,8 +14,8 @@ use crate::tasks::edit::words::{MAX_REPEAT_DISTANCE, Word};
 /// How far apart the numbers of two items of a list may be, in words.
 const MAX_ITEM_DISTANCE: usize = 120;
 
-/// One of the values that a feature conjoins: a text, or a small number, whose name is a private-use
-/// character.
+/// One of the values that a feature conjoins: a text, or a small number called a *code*. A model names its
+/// features by texts, so a code is named by a private-use character.
 #[derive(Clone, Copy, PartialEq)]
 struct Part<'a> {
     hash: u64,
@@ -69,7 +69,9 @@ impl<'a> WordAttributes<'a> {
         let ending_start = word.folded.char_indices().nth_back(2).map_or(0, |(start, _)| start);
         let ending = Part::text(&word.folded[ending_start..]);
         let class = word.lexeme.class().map(Part::text);
-        // The shape packs the kind of script, the capitals among the first two letters, and four flags.
+        // The shape packs the kind of script, the capitals among the first two letters, and four flags. The
+        // script is 0 for letters up to U+0DFF (Latin to Sinhala), 1 for later ones such as Thai and Chinese,
+        // 2 for what is no letter, and 3 for a number.
         let script = if word.lexeme.is_number() {
             3
         } else if !first.is_alphabetic() {
@@ -82,6 +84,7 @@ impl<'a> WordAttributes<'a> {
         let flags =
             [word.is_fragment(), word.entry.cluster() == 0, word.folded.len() <= 3, word.has_input_case];
         let shape = flags.into_iter().fold(4 * script + capitals, push_bit);
+        // Cluster 0 means a rare word. The offset keeps the codes of shapes apart from those of clusters.
         let cluster = if word.entry.cluster() == 0 {
             Part::code(0x800 + shape)
         } else {
@@ -158,7 +161,8 @@ impl<'a> Features<'a> {
                 window.add(8, position, -1..1, [Part::text(&word.gap), self.attributes(position - 1).word]);
             }
             // A repair repeats words, or words of the same clusters, and often has a filler before the
-            // repeat. `later` holds the next words without fillers and fragments.
+            // repeat. `later` holds the next words without fillers and fragments. `filler_distance` is 1 plus
+            // the number of such words before the first filler or fragment, or 0 if there is none.
             let mut later = [&WordAttributes::EDGE; MAX_REPEAT_DISTANCE + 1];
             let mut later_count = 0;
             let mut filler_distance = 0;
@@ -201,6 +205,7 @@ impl<'a> Features<'a> {
                 window.add(13, position, -1..2, [current.word, later[0].word]);
                 window.add(14, position, -2..2, [current.cluster, later[0].cluster]);
             }
+            // The next word completes this one, as "hospital" does "hospi-".
             let is_completed = !later[0].word.text.is_empty()
                 && later[0].word.text.starts_with(word.folded.trim_end_matches('-'));
             window.add(15, position, -1..1, [Part::code(is_completed.into()), current.shape]);
@@ -258,8 +263,8 @@ impl<'a> Features<'a> {
         }
     }
 
-    /// How near the previous and the next whole number are said, before and after the number at `position`.
-    /// "One ... two ... three" suggests the items of a list.
+    /// For the number `n` at `position`, how far back `n - 1` is said and how far ahead `n + 1`, each in one
+    /// of five bins. "One ... two ... three" suggests the items of a list.
     fn list_evidence(&self, position: usize) -> Part<'a> {
         let Lexeme::Small(value) = self.words[position].lexeme else { return Part::EDGE };
         let distance_bin = |others: &mut dyn Iterator<Item = &Word>, neighbour: u8| {

@@ -26,12 +26,19 @@ use crate::{Error, Result};
 const DEFAULT_WEIGHTS: Weights =
     Weights { ngram: 0.25, crf: 0.55, edit_bias: 0.05, rewrite_bias: 0.1, speaker: 0.3 };
 
-/// The n-gram model's items are the indices of the labels, and then these, in order.
+/// The n-gram model's first items are the indices of the labels. This one stands for any label that the
+/// [`LabelSet`] lacks.
 const OTHER_LABEL_ITEM: u32 = MAX_LABELS as u32;
+/// The end marker.
 const END_ITEM: u32 = OTHER_LABEL_ITEM + 1;
+/// The class of the words that were not written more than once.
 pub const RARE_WORD_ITEM: u32 = END_ITEM + 1;
+/// A number in digits has this item plus the index of its form in [`Style::number_forms`].
 pub const FIRST_FORM_ITEM: u32 = RARE_WORD_ITEM + 1;
-const FIRST_WORD_ITEM: u32 = FIRST_FORM_ITEM + 128;
+/// The items that are set aside for the forms of numbers.
+const FORM_ITEMS: u32 = 128;
+/// Any other word has this item plus its id in the dictionary.
+const FIRST_WORD_ITEM: u32 = FIRST_FORM_ITEM + FORM_ITEMS;
 
 #[derive(Serialize, Deserialize)]
 struct Description {

@@ -122,7 +122,8 @@ impl FormatModel {
         trellis: &mut Trellis,
     ) {
         let LabelSet { all, classes, .. } = &self.labels;
-        // A class's kind is named by the shared class of the same kind.
+        // The kind of a class is given as the `rare_class` of its labels. A class without labels is
+        // `INSIDE_NUMBER` or an unused rare class, and is its own kind.
         let kind_of = |class: usize| {
             classes[class].first().map_or(class.min(RARE_END), |&label| rare_class(all[label].kind))
         };
@@ -159,8 +160,8 @@ impl FormatModel {
         }
     }
 
-    /// Penalises the classes whose gap does not start with the transcript's mark before `word`. A stop that
-    /// no class has counts as a full stop.
+    /// Penalises the classes whose gap does not start with the transcript's mark before `word`. If no class
+    /// has that mark and the transcript's gap ends a sentence, a full stop stands in for the mark.
     fn penalize_other_marks(&self, word: &Word, constraint: GapConstraint, scores: &mut [f32]) {
         let LabelSet { all, classes, .. } = &self.labels;
         let gap_of = |class: &[usize]| if let [only] = *class { &*all[only].gap } else { " " };
@@ -246,6 +247,8 @@ impl LatticeColumn<'_> {
         // Inside a number the commonest label will do, and nearly always wins.
         let is_inside_number = marginals[INSIDE_NUMBER] > 0.5 && is_word_label(&self.labels.all[0]);
         let tried = self.labels.all.iter().enumerate().take(if is_inside_number { 1 } else { MAX_LABELS });
+        // An allowed label beats any other, and then the posterior decides. `max_by` takes the last of
+        // equals, so the reversal gives a tie to the commoner label.
         let best = tried
             .filter(|(_, label)| is_word_label(label))
             .rev()
@@ -282,6 +285,8 @@ impl LatticeColumn<'_> {
         for (number, NumberCandidate { reading, form_index, .. }) in
             (self.first_number..).zip(self.numbers_here)
         {
+            // A reading's posterior is its label's, times the posterior of each later word being inside a
+            // number.
             let posterior = (self.position + 1..self.position + reading.len)
                 .fold(posterior, |product, inside| product * self.trellis.marginals(inside)[INSIDE_NUMBER]);
             if posterior >= 0.1 * MIN_RARE_LABEL_POSTERIOR {

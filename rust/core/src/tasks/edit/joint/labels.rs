@@ -26,7 +26,7 @@ pub const RARE_END: usize = 3;
 /// The classes from here on have one label each.
 const SHARED_CLASSES: usize = 4;
 
-/// The class that a label of this kind has if it is rare.
+/// The class that a label of this kind has if it is rare. It also serves to compare kinds without their case.
 pub fn rare_class(kind: LabelKind) -> usize {
     match kind {
         LabelKind::Word(_) => RARE_WORD,
@@ -62,7 +62,7 @@ pub struct LabelSet {
     /// The labels, the commonest first.
     pub all: Vec<Label>,
     indices: HashMap<(String, LabelKind), usize>,
-    /// For each label, the index of the first label with the same gap.
+    /// For each label, the index of the first label with the same gap. So 0 is the commonest label's gap.
     pub gap_keys: Vec<u32>,
     /// For each class, the indices of its labels.
     pub classes: Vec<Vec<usize>>,

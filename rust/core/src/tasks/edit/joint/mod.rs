@@ -2,11 +2,12 @@
 //! by minimum risk.
 //!
 //! Each of the two passes builds a lattice of candidates, which an n-gram model and a CRF's posteriors score.
-//! The CRF stands in for the paper's separate punctuation step: it sees the words to the right, and repeats.
+//! The CRFs see what n-grams see poorly: the words to the right, and words that are said again. That of the
+//! format pass stands in for the paper's separate punctuation step.
 //!
 //! | Part | Files |
 //! |---|---|
-//! | The wording pass, which is the paper's model | `wording.rs` |
+//! | The wording pass: the paper's model, without punctuation | `wording.rs` |
 //! | The format pass | `labels.rs`, `format.rs`, `format_lattice.rs` |
 //! | The n-gram model and the weights of a pass | `pass.rs`, `tune.rs` |
 //! | The CRFs | `features.rs`, `crf_training.rs` |
@@ -14,7 +15,7 @@
 //! | Adapting to a speaker | `speaker_bigrams.rs`, `speaker_labels.rs` |
 //!
 //! The symbols of an n-gram model are called *items*, since they are pairs, labels and classes as well as
-//! words.
+//! words. They have nothing to do with the items of a list.
 
 mod crf_training;
 mod features;
@@ -68,7 +69,8 @@ pub struct SpeakerCounts {
     /// The replacements of each folded word.
     #[serde(rename = "habits")]
     replacements: BTreeMap<String, ReplacementCounts>,
-    /// What [`LabelCorrections`] are made from.
+    /// For each context of a label that the background model predicted, the labels that were right. These
+    /// give the [`LabelCorrections`].
     labels: PairCounts,
 }
 
@@ -138,7 +140,7 @@ impl JointModel {
 pub struct JointDecoder<'a> {
     model: &'a JointModel,
     style: &'a Style,
-    request: DecodingOptions,
+    options: DecodingOptions,
     repair_crf: Option<crf::Decoder<'a>>,
     label_crf: crf::Decoder<'a>,
     searchers: PerPass<Searcher<'a>>,
@@ -149,12 +151,12 @@ pub struct JointDecoder<'a> {
 }
 
 impl<'a> JointDecoder<'a> {
-    pub fn new(model: &'a JointModel, style: &'a Style, request: DecodingOptions) -> Self {
+    pub fn new(model: &'a JointModel, style: &'a Style, options: DecodingOptions) -> Self {
         let JointModel { wording, format } = model;
         Self {
             model,
             style,
-            request,
+            options,
             repair_crf: wording.crf.as_deref().map(crf::Decoder::new),
             label_crf: crf::Decoder::new(&format.crf),
             searchers: PerPass {
@@ -178,13 +180,13 @@ impl<'a> JointDecoder<'a> {
             spoken,
             self.repair_crf.as_mut(),
             &speaker.replacements,
-            self.request.deletion_cost,
+            self.options.deletion_cost,
             &mut self.lattice,
         );
         let decisions = self.searchers.wording.decode(
             &self.lattice,
             speaker.bigrams.wording.as_ref(),
-            self.request,
+            self.options,
             job,
         )?;
         let replacement = |(word, decision): (&Word, &Decision)| {
@@ -205,9 +207,10 @@ impl<'a> JointDecoder<'a> {
         let format = &self.model.format;
         let style = self.style;
         format.build_lattice(spoken, words, style, &mut self.label_crf, &mut self.numbers, &mut self.lattice);
-        let request = DecodingOptions { deletion_cost: 1.0, ..self.request };
+        // This pass deletes nothing, so the cost of a deletion must not widen its beam.
+        let options = DecodingOptions { deletion_cost: 1.0, ..self.options };
         let mut decisions =
-            self.searchers.format.decode(&self.lattice, speaker.bigrams.format.as_ref(), request, job)?;
+            self.searchers.format.decode(&self.lattice, speaker.bigrams.format.as_ref(), options, job)?;
         speaker.label_corrections.apply(&format.labels, words, &mut self.lattice, &mut decisions);
         let segment = |Decision { arc, confidence }| {
             let arc = &self.lattice[arc];
@@ -246,7 +249,7 @@ impl<'a> JointDecoder<'a> {
             &mut self.numbers,
             &mut self.lattice,
         );
-        for decision in self.searchers.format.decode(&self.lattice, None, self.request, job)? {
+        for decision in self.searchers.format.decode(&self.lattice, None, self.options, job)? {
             let arc = &self.lattice[decision.arc];
             let position = arc.from as usize;
             let target = &targets[position];

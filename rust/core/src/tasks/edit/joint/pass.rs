@@ -12,7 +12,12 @@ use crate::learn::language_model::Scorer;
 use crate::tasks::lm::Ngram;
 use crate::text::WordId;
 
-/// The weights of the log-linear score of a path.
+/// The weights of the log-linear score of a path, in which all logarithms are to base 10:
+///
+/// ```text
+/// ngram * log p(items) + crf * sum of log CRF posteriors + speaker * log (p_mix(items) / p(items))
+///     + edit_bias * edits + rewrite_bias * rewritten words
+/// ```
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(from = "[f32; Weights::COUNT]", into = "[f32; Weights::COUNT]")]
 pub struct Weights {
@@ -20,7 +25,8 @@ pub struct Weights {
     pub ngram: f32,
     /// The weight of the CRF's log posterior.
     pub crf: f32,
-    /// The bias for each deletion in the wording pass, and for each label that is an item in the format pass.
+    /// The bias for each deletion in the wording pass. In the format pass it is for each label with a change
+    /// of case or any but the commonest gap, and for the end marker's label.
     pub edit_bias: f32,
     /// The bias for each word that is rewritten: as other words in the wording pass, as digits in the format
     /// pass.

@@ -2,6 +2,10 @@
 //! candidate's posterior, and then the path with the fewest expected errors is taken. Viterbi is the
 //! alternative.
 //!
+//! The paper takes the replacement with the highest posterior at each position. Here a number's arc spans
+//! several words, so dynamic programming finds the path of least risk. If every arc spans one word, rivals
+//! differ only in their text, and a deletion costs 1, the two are the same.
+//!
 //! Most words have only one candidate. After as many such words as the n-gram model's history holds, all
 //! paths are in the same state. Each *stretch* between such places is therefore searched on its own, which is
 //! exact, and skips most of a text.
@@ -31,7 +35,8 @@ pub const DELETED: u32 = u32::MAX;
 /// One way to edit a word, or the words of a number.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Candidate {
-    /// The n-gram model's item for the label, or [`NONE`].
+    /// The n-gram model's item for the format pass's label. It is [`NONE`] in the wording pass, and for a
+    /// label that the n-gram model does not see.
     pub label_item: u32,
     /// The item that follows: a (word, replacement) pair, a word, or a class of those.
     pub word_item: u32,
@@ -43,7 +48,7 @@ pub struct Candidate {
     pub edits: f32,
     /// What [`Weights::rewrite_bias`] is multiplied by.
     pub rewritten_words: f32,
-    /// A score that is added without a weight.
+    /// A score that is added without a weight: the log10 odds of a speaker's own replacement, and else 0.
     pub bonus: f32,
     /// Two candidates at one position write the same gap if they have the same `gap_key`.
     pub gap_key: u32,
@@ -64,7 +69,7 @@ impl Candidate {
 }
 
 /// Candidates as arcs between word positions, sorted by their start. Every word has an arc that spans only
-/// it.
+/// it. An arc's `label` is its [`Candidate`], not a label of the format pass.
 pub type Lattice = Vec<Arc<Candidate>>;
 
 /// An arc of the decoded path.
@@ -235,14 +240,15 @@ impl<'a> Searcher<'a> {
         &mut self,
         lattice: &[Arc<Candidate>],
         speaker: Option<&'a SpeakerBigrams>,
-        request: DecodingOptions,
+        options: DecodingOptions,
         job: &Job,
     ) -> Result<Vec<Decision>> {
         self.scorer.speaker = speaker;
         self.posteriors.clear();
         self.posteriors.resize(lattice.len(), 1.0);
         let mut decisions = Vec::with_capacity(lattice.len());
-        // An arc is forced if no other arc covers its word. This must be asked of every arc, in order.
+        // An arc is forced if no other arc covers its word. `is_forced` keeps track of how far the earlier
+        // arcs reach, so it must be called once for every arc, in order.
         let mut covered_until = 0;
         let mut is_forced = |arc: usize| {
             let Arc { from, to, .. } = lattice[arc];
@@ -255,6 +261,8 @@ impl<'a> Searcher<'a> {
             let first_arc = next_arc;
             next_arc += 1;
             if is_forced(first_arc) {
+                // In the lattice the arc's posterior is 1 only because its rivals were pruned, so the CRF's
+                // posterior is the better confidence.
                 let crf_posterior = exp32(LN_10 * lattice[first_arc].label.crf_log_posterior).min(1.0);
                 decisions.push(Decision { arc: first_arc, confidence: Confidence::both(crf_posterior) });
                 continue;
@@ -264,7 +272,7 @@ impl<'a> Searcher<'a> {
                 forced_in_a_row = if is_forced(next_arc) { forced_in_a_row + 1 } else { 0 };
                 next_arc += 1;
             }
-            self.decode_stretch(lattice, first_arc..next_arc, request, &mut decisions);
+            self.decode_stretch(lattice, first_arc..next_arc, options, &mut decisions);
             job.check()?;
         }
         Ok(decisions)
@@ -275,7 +283,7 @@ impl<'a> Searcher<'a> {
         &mut self,
         lattice: &[Arc<Candidate>],
         arcs: Range<usize>,
-        request: DecodingOptions,
+        options: DecodingOptions,
         decisions: &mut Vec<Decision>,
     ) {
         let first_arc = arcs.start;
@@ -302,15 +310,15 @@ impl<'a> Searcher<'a> {
             ..*arc
         }));
         // The more one kind of error costs, the smaller the posteriors that matter, so the beam widens.
-        let beam = Beam { margin: self.beam.margin + log10(request.deletion_cost).abs(), ..self.beam };
+        let beam = Beam { margin: self.beam.margin + log10(options.deletion_cost).abs(), ..self.beam };
         let graph = self.search.run(&self.stretch, word_count, &mut self.scorer, beam);
         let posteriors = &mut self.posteriors[arcs];
         posteriors.fill(0.0);
         graph.posteriors(|arc, posterior| posteriors[arc as usize] += posterior as f32);
 
-        let viterbi = (request.decoding == Decoding::Viterbi).then(|| graph.best(1, |_| &[]).pop()).flatten();
+        let viterbi = (options.decoding == Decoding::Viterbi).then(|| graph.best(1, |_| &[]).pop()).flatten();
         let only_arcs = viterbi.as_ref().map(|path| &*path.arcs);
-        self.minimize_risk(first_arc, word_count as usize, request.deletion_cost, only_arcs, decisions);
+        self.minimize_risk(first_arc, word_count as usize, options.deletion_cost, only_arcs, decisions);
     }
 
     /// Appends the stretch's path with the fewest expected errors to `decisions`. Viterbi decoding passes its
@@ -319,7 +327,7 @@ impl<'a> Searcher<'a> {
     /// Each word can be wrong in its gap and in its text, so the risk of an arc is
     ///
     /// ```text
-    /// (1 - p(its gap)) + sum over its inner words of p(an arc starts there) + cost (1 - p(its text))
+    /// (1 - p(its gap)) + sum over its later words of p(an arc starts there) + cost * (1 - p(its text))
     /// ```
     ///
     /// where the cost is the number of the arc's words, or `deletion_cost` for a deletion.

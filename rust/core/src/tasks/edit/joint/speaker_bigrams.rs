@@ -1,8 +1,10 @@
-//! Mixes a speaker's unigrams and bigrams with the background n-gram model `p`.
+//! Mixes a speaker's unigrams and bigrams with the background n-gram model `p`. This takes the place of the
+//! mixture of a speaker's model and the background model in Bisani et al. (2008).
 //!
 //! Let `c` be the speaker's counts and `N` their total. The background is first scaled by how much commoner
 //! the item `w` is with this speaker. The result is the lower order of the speaker's bigrams, which are
-//! smoothed by the number `T(v)` of distinct items that follow the previous item `v`:
+//! smoothed in the manner of Witten-Bell, by the number `T(v)` of distinct items that follow `v`, the last
+//! item of the history `h`:
 //!
 //! ```text
 //! q(w | h)     = p(w | h) (c(w) / p(w) + A) / (N + A)
@@ -16,9 +18,9 @@ use super::search::NONE;
 use crate::base::runtime::math::{exp32, log10};
 use crate::tasks::edit::json::serialize_as_array;
 
-/// `A` in the formula.
+/// `A` in the module's formula: the background's unigrams count for this many of the speaker's items.
 const UNIGRAM_SMOOTHING: f32 = 3000.0;
-/// `B` in the formula.
+/// `B` in the module's formula, which would be 1 in plain Witten-Bell smoothing.
 const BIGRAM_SMOOTHING: f32 = 20.0;
 
 /// How often an outcome occurred in a context. In a bigram these are an item and the item before it.

@@ -112,7 +112,8 @@ fn decoding_equals_enumeration() {
         let mut searcher = Searcher::new(&pass, WEIGHTS);
         searcher.beam = Beam::EXACT;
         let [safest, likeliest] = [Decoding::MinRisk, Decoding::Viterbi].map(|decoding| {
-            let decisions = searcher.decode(&lattice, None, DecodingOptions { decoding, deletion_cost }, &job).unwrap();
+            let options = DecodingOptions { decoding, deletion_cost };
+            let decisions = searcher.decode(&lattice, None, options, &job).unwrap();
             decisions.into_iter().map(|decision| decision.arc).collect::<Vec<_>>()
         });
         prop_assert!(all.contains(&safest) && all.contains(&likeliest));

@@ -4,6 +4,9 @@
 //! A word may be kept, deleted, or given a replacement that it had at least twice in training. Rarer pairs
 //! share classes, so unknown words are covered too. An n-gram model sees repeats poorly, so a CRF that finds
 //! fillers and repairs adds its posterior of a deletion.
+//!
+//! The paper's replacements include punctuation. Here they are only folded words, and the format pass adds
+//! the punctuation and the capitals, and writes numbers in digits.
 
 use std::collections::BTreeMap;
 use std::sync::Arc as Shared;
@@ -42,7 +45,8 @@ const MIN_DELETED_SHARE_FOR_CRF: f32 = 0.005;
 const MIN_PROBABILITY: f32 = 0.03;
 /// A pair of a word and a replacement is an item by itself if it was seen this often.
 const MIN_PAIR_COUNT: u32 = 2;
-/// The first items are the classes of the rarer pairs: a word or a fragment, kept or deleted.
+/// The first items are the classes of the rarer pairs: 0, a kept word; 1, a deleted word; 2, a kept fragment;
+/// 3, a deleted fragment.
 const CLASS_ITEMS: u32 = 4;
 /// Unknown fragments use the row of this id, which no word has.
 const UNKNOWN_FRAGMENT: WordId = BEGIN;
@@ -50,6 +54,8 @@ const UNKNOWN_FRAGMENT: WordId = BEGIN;
 const KEEP: usize = 0;
 const DELETE: usize = 1;
 const FIRST_SUBSTITUTION: usize = 2;
+/// The [`Candidate::text_key`] of a speaker's substitution, which has no index in the word's row.
+const SPEAKER_SUBSTITUTION: u32 = DELETED - 1;
 
 /// For one word, the count of each replacement, by [`Replacement::name`].
 pub type ReplacementCounts = BTreeMap<String, u32>;
@@ -63,7 +69,7 @@ pub fn count_replacement(counts: &mut ReplacementCounts, word: &Word, replacemen
     }
 }
 
-/// A replacement that is the rule with one speaker, and rare with the others.
+/// A replacement that one speaker usually makes, and the background model seldom does.
 pub struct SpeakerReplacement {
     /// See [`Replacement::name`].
     name: String,
@@ -74,7 +80,9 @@ pub struct SpeakerReplacement {
 /// A speaker's replacements, by the hash of the word.
 pub type SpeakerReplacements = HashMap<u64, SpeakerReplacement>;
 
-/// The labels of the CRF. A kept word's label also tells what punctuation the document has before it.
+/// The labels of the CRF. A kept word's label also tells what punctuation the document has before it. A
+/// deleted word's tells whether it is a filler, or else its place in a run of other deleted words, such as a
+/// false start.
 #[derive(Clone, Copy)]
 enum RepairLabel {
     Kept,
@@ -323,7 +331,7 @@ impl WordingModel {
     }
 
     /// Finds, in a speaker's `counts` for each word, the replacements that the speaker makes more often than
-    /// not and the others less than a quarter of the time.
+    /// not, and the background's training text less than a quarter of the time.
     pub fn speaker_replacements(
         &self,
         counts: &BTreeMap<String, ReplacementCounts>,
@@ -391,7 +399,7 @@ impl WordingModel {
                 .filter(|posterior| !posterior.is_nan());
             let kept_posterior = 1.0 - deleted_posterior.unwrap_or(0.0);
 
-            // The threshold falls for the decision whose errors cost less.
+            // A high `deletion_cost` lowers the threshold for keeping, and a low one that for deleting.
             if kept_posterior * deletion_cost.max(1.0) >= MIN_PROBABILITY || !may_delete(spoken, position) {
                 push(candidate(KEEP, kept_posterior));
             }
@@ -410,7 +418,8 @@ impl WordingModel {
             if let Some(SpeakerReplacement { name, log_odds }) = speaker_replacements.get(&word.hash)
                 && !is_part_of_value(spoken, position)
             {
-                let text_key = if name.is_empty() { DELETED } else { DELETED - 1 };
+                let is_deletion = name.is_empty();
+                let text_key = if is_deletion { DELETED } else { SPEAKER_SUBSTITUTION };
                 push(Candidate {
                     bonus: *log_odds,
                     text_key,

@@ -43,7 +43,8 @@ impl Instance<'_> {
 #[derive(Default)]
 pub struct GoldTag {
     pub tag: String,
-    /// Whether only a rule that names the instance's word may give it this tag.
+    /// Whether a rule that gives this tag is proposed only with a condition on the word. That holds for
+    /// a substitution, a number and the end marker, whose tags do not carry over to other words.
     pub is_lexical: bool,
 }
 

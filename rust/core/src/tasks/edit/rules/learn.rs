@@ -19,21 +19,25 @@ use crate::Result;
 use crate::base::runtime::Job;
 use Field::{Kind, Repair, Tag, Word};
 
-/// A rule of the first round must gain one for each this many instances.
+/// The gain that a rule needs in the first round is the number of instances divided by this.
 const INSTANCES_PER_INITIAL_GAIN: usize = 4000;
 /// The number of rounds once the threshold has fallen to the minimum gain.
 const FINAL_ROUNDS: usize = 2;
 /// Empty instances separate the documents, as far as a template reaches.
 const DOCUMENT_PADDING: usize = 2;
 
+/// The contexts that a rule may have, as offsets from the instance that it changes, each with a field. Every
+/// rule also requires that instance's current tag. The paper's contexts are words only.
 #[rustfmt::skip]
 const TEMPLATES: [&Template; 25] = [
     &[(0, Word)], &[(-1, Word)], &[(-1, Tag)], &[(1, Tag)], &[(0, Repair)], &[(0, Kind)],
     &[(-1, Word), (0, Word)], &[(0, Word), (1, Word)], &[(-2, Word), (-1, Word)], &[(-1, Word), (1, Word)],
     &[(-1, Tag), (0, Word)], &[(0, Word), (1, Tag)], &[(-1, Word), (-1, Tag)], &[(-1, Tag), (1, Tag)],
-    &[(0, Word), (0, Repair)], &[(0, Repair), (1, Tag)], &[(-1, Tag), (-1, Repair)], &[(-1, Word), (0, Kind)],
-    &[(-1, Kind), (0, Word)], &[(-1, Word), (0, Word), (1, Word)], &[(0, Word), (1, Word), (2, Word)],
-    &[(-2, Word), (-1, Word), (0, Word)], &[(-1, Tag), (0, Word), (1, Word)], &[(-1, Word), (-1, Tag), (0, Word)],
+    &[(0, Word), (0, Repair)], &[(0, Repair), (1, Tag)], &[(-1, Tag), (-1, Repair)],
+    &[(-1, Word), (0, Kind)], &[(-1, Kind), (0, Word)],
+    &[(-1, Word), (0, Word), (1, Word)], &[(0, Word), (1, Word), (2, Word)],
+    &[(-2, Word), (-1, Word), (0, Word)], &[(-1, Tag), (0, Word), (1, Word)],
+    &[(-1, Word), (-1, Tag), (0, Word)],
     &[(-2, Word), (-1, Word), (0, Word), (1, Word)],
 ];
 

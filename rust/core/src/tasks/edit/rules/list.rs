@@ -15,6 +15,7 @@ use crate::text::features::{extend, hash};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Field {
+    /// The folded word. In the format pass a number has its class or its form here.
     Word,
     /// The current tag.
     Tag,
@@ -24,7 +25,7 @@ pub enum Field {
     Kind,
 }
 
-/// A value for each field, indexed by `Field as usize`.
+/// A value for each field, indexed by `Field as usize`: word, tag, repair, kind.
 pub type Fields<T> = [T; 4];
 
 /// An instance as rules are matched against it. Beyond a document's ends every hash is zero.

@@ -1,7 +1,9 @@
 //! Editing by transformation-based rules (Bisani et al. 2008), in the same two passes as the joint model.
 //!
-//! Each word starts with a *tag* that leaves it as it is, and rules change the tags. Unlike the paper's
-//! rules, these leave every word in its place, so the pairs are aligned only once.
+//! An *instance* is a word, or in the format pass the words of a number. Each starts with a *tag* that leaves
+//! it as it is, and rules change the tags, as in a Brill tagger. The paper's rules substitute one run of
+//! words for another, and its pairs are aligned again after each round. These rules leave every word in its
+//! place, so the pairs are aligned only once.
 //!
 //! `instances.rs` defines what the rules of each pass see and what their tags mean, `list.rs` applies rules,
 //! `learn.rs` learns them, and `describe.rs` puts them into words.
@@ -170,7 +172,8 @@ impl RuleModel {
         speaker_rules: &'a PerPass<RuleList>,
         job: &Job,
     ) -> Result<(Vec<Replacement<'a>>, Vec<f32>)> {
-        // A word that may not be deleted is changed only by a rule that names it, and a value by none.
+        // A word that the guards protect from deletion is changed only by a rule that names it, and by no
+        // rule at all if the change could alter a number.
         let may_apply = |rule: &Rule, position: usize| {
             may_delete(spoken, position) || (rule.word_at(0).is_some() && !is_part_of_value(spoken, position))
         };

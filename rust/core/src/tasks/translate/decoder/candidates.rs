@@ -24,10 +24,12 @@ impl RankedCandidate {
         // do.
         let sortable = priority.to_bits() ^ ((priority.to_bits() as i32 >> 31) as u32 | 1 << 31);
         let Candidate { predecessor, option, future_score } = candidate;
+        // On a little-endian machine the last item is the most significant. The ids are inverted so that the
+        // lower id wins a tie.
         Self(bytemuck::cast([future_score.to_bits(), !option, !predecessor, sortable]))
     }
 
-    /// A bound that every candidate with at least this priority reaches.
+    /// The least value that a candidate of this priority can have, for comparing candidates with a threshold.
     #[inline(always)]
     pub fn lower_bound(priority: f32) -> Self {
         Self::new(priority, Candidate { predecessor: u32::MAX, option: u32::MAX, future_score: 0.0 })

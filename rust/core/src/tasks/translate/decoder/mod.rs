@@ -5,7 +5,7 @@
 //! [`hypothesis`] is a partial translation, and stack `n` holds those that cover `n` source words. The stacks
 //! are filled in order:
 //!
-//! 1. [`Decoder::expand`]: each hypothesis of the last stack is paired with the best option for each source
+//! 1. [`Decoder::expand`]: each hypothesis of the newest stack is paired with the best option for each source
 //!    phrase that it may translate next. These [`candidates`] go to later stacks, with a priority that needs
 //!    no query to a language model.
 //! 2. [`Decoder::fill_stack`]: the next stack pops its best candidates, scores them in full and recombines
@@ -13,6 +13,16 @@
 //! 3. The stack is pruned, and its survivors join the search graph, from which N-best lists are read.
 //!
 //! Scores are logarithms, so higher is better. [`pending`] places the target phrases that have gaps.
+//!
+//! A target phrase is made of *tokens*: words, each with what else the language models see of it, such as the
+//! source words that it translates. A token's [`TokenView`] gives its word and its id in each model.
+//!
+//! # Departures from the papers
+//!
+//! - Cube pruning moves along one axis only, that of the options: every pair of a hypothesis and a source
+//!   phrase within the beam starts with a candidate of its own.
+//! - Hypotheses are recombined only if they end in the same option, not just at the same source position,
+//!   since lexicalised reordering scores the next phrase by that option's values.
 
 mod candidates;
 mod future_score;
@@ -50,6 +60,7 @@ const POPS_PER_BEAM_SLOT: usize = 3;
 /// The parts of a translator that the decoder reads, apart from the feature functions.
 pub struct DecoderModel<'a> {
     pub table: &'a PhraseTable,
+    /// The view of each target token, by its id.
     pub token_views: &'a [TokenView],
     pub weights: &'a [f32],
     /// The most options for one source phrase.
@@ -176,8 +187,8 @@ impl<'a, F: FeatureFunction> Decoder<'a, F> {
     pub fn nbest(&mut self, sentence: Sentence, count: usize, job: &Job) -> Result<Vec<Derivation>> {
         let keep = if count > 1 { KeepArcs::All } else { KeepArcs::Best };
         let has_target_gaps = self.model.target_gaps;
-        // A search fails if every hypothesis in the beam has a gap that no option fills. The second has no
-        // gaps.
+        // A search fails if every hypothesis in the beam has a target gap that no option fills. It is then
+        // run again without the options that have target gaps.
         for target_gaps in [has_target_gaps, false] {
             self.model.target_gaps = target_gaps;
             let is_complete = dispatch(
@@ -192,8 +203,8 @@ impl<'a, F: FeatureFunction> Decoder<'a, F> {
                 };
                 let paths = self.graph.best(count, words_of);
                 let mut nbest: Vec<_> = paths.iter().map(|path| self.derivation(&path.arcs)).collect();
-                // A derivation sums its score in another order than the search does. The best stays first
-                // regardless.
+                // A derivation sums its score in another order than the search does, so rounding can reorder
+                // near ties. The search's best stays first, so that it does not depend on `count`.
                 nbest.get_mut(1..).unwrap_or_default().sort_by(|a, b| b.score.total_cmp(&a.score));
                 return Ok(nbest);
             }
@@ -216,19 +227,19 @@ impl<'a, F: FeatureFunction> Decoder<'a, F> {
     #[inline(always)]
     fn search(&mut self, sentence: Sentence, keep: KeepArcs, job: &Job) -> Result<bool> {
         self.start_sentence(sentence);
-        let mut last_stack = 0..self.hypotheses.len();
+        let mut newest_stack = 0..self.hypotheses.len();
         for covered in 1..=sentence.words.len() {
-            for hypothesis in last_stack.clone() {
+            for hypothesis in newest_stack.clone() {
                 self.expand(hypothesis as HypothesisId, covered - 1, sentence.walls);
             }
             self.fill_stack(covered);
             self.stack.prune(self.beam_margin, self.limits.beam);
             self.add_stack_to_graph(keep);
-            last_stack = last_stack.end..self.hypotheses.len();
+            newest_stack = newest_stack.end..self.hypotheses.len();
             job.check()?;
         }
-        let is_complete = !last_stack.is_empty();
-        self.graph.finish(last_stack);
+        let is_complete = !newest_stack.is_empty();
+        self.graph.finish(newest_stack);
         Ok(is_complete)
     }
 
@@ -265,14 +276,16 @@ impl<'a, F: FeatureFunction> Decoder<'a, F> {
         let last_end = self.options[key.last_option].source_span().end;
         let first_uncovered = uncovered.trailing_zeros() as usize;
         let first_wall = (walls & uncovered).trailing_zeros() as usize;
-        // A phrase starts within the distortion limit, and before the next wall unless all before that is
-        // covered.
+        // A phrase starts within the distortion limit, and before the first uncovered wall. It may start at
+        // that wall once all earlier words are covered.
         let min_start = last_end.saturating_sub(limit);
         let start_bound = (last_end + limit + 1).min(first_wall.max(first_uncovered + 1));
         // A phrase that leaves an earlier word uncovered must end where the jump back to that word is still
         // allowed.
         let max_end_after_skip = first_wall.min(first_uncovered + limit);
 
+        // A run is a maximal span of uncovered words. A phrase changes the future score of only its own run,
+        // unless it has a gap.
         let mut remaining_runs = uncovered;
         while remaining_runs != 0 {
             let run = Span::first_run(remaining_runs);
@@ -327,9 +340,9 @@ impl<'a, F: FeatureFunction> Decoder<'a, F> {
             coverage,
         };
         let has_gaps = self.model.target_gaps;
-        let pending_words = if has_gaps { self.pending.filled(key.pending) } else { 0 };
+        let pending_mask = if has_gaps { self.pending.filled(key.pending) } else { 0 };
         while (has_gaps && !self.pending.fits(key.pending, &options[option], coverage == self.full_coverage))
-            || !self.features.allows_extension(&key.state, &extension(option), pending_words)
+            || !self.features.allows_extension(&key.state, &extension(option), pending_mask)
         {
             option = (!options[option].ends_group).then_some(option + 1)?;
         }
@@ -460,7 +473,8 @@ impl<'a, F: FeatureFunction> Decoder<'a, F> {
         let mut feature_values = vec![0.0; self.model.weights.len()];
         let mut words = Vec::new();
         let mut phrases = Vec::new();
-        let mut key = self.hypotheses[0].key;
+        let empty_hypothesis = &self.hypotheses[0];
+        let mut key = empty_hypothesis.key;
         for &arc in arcs {
             let option_id = self.arc_options[arc as usize];
             let option = self.options[option_id];

@@ -2,6 +2,13 @@
 //!
 //! A target phrase starts at the leftmost unfilled position, and its words must land on free positions. Words
 //! beyond the first gap are *pending*: the language models cannot score them until that gap is filled.
+//! Until then they count by an estimate, in which each run of pending words is scored without context.
+//!
+//! ```text
+//! phrase placed   target so far     completed   pending
+//! ne _ pas        je ne _ pas       ne          _ pas
+//! veux            je ne veux pas    veux pas    nothing
+//! ```
 
 use foldhash::HashMap;
 
@@ -12,7 +19,7 @@ use crate::tasks::translate::{GAP, TokenId};
 /// The target from its first gap on, padded with gaps.
 pub type PendingTokens = [TokenId; MAX_PHRASE_WIDTH];
 
-/// Stands for some [`PendingTokens`] in a hypothesis, which it keeps small and quick to hash.
+/// A hypothesis holds this id in place of its [`PendingTokens`], to stay small and quick to hash.
 pub type PendingId = u32;
 
 /// The id of a target that has no gap.
@@ -88,6 +95,7 @@ impl PendingTable {
     #[inline(always)]
     pub fn fits(&self, id: PendingId, option: &TranslationOption, ends_sentence: bool) -> bool {
         let filled = self.filled(id);
+        // A mask without a gap is a run of ones from bit 0, which is one less than a power of two.
         filled & option.target_shape == 0
             && (!ends_sentence || ((filled | option.target_shape) + 1).is_power_of_two())
     }

@@ -38,7 +38,8 @@ pub struct TranslationOption<'a> {
     pub coverage: Mask,
     /// The target phrase, with any gaps.
     pub target: &'a [TokenId],
-    /// The pair's row of values in the phrase table. That of a copy is empty.
+    /// The pair's row in the phrase table: its translation scores, its reordering scores, and each language
+    /// model's score of its target without context. The row of a copy is empty.
     pub values: &'a [f32],
     /// The weighted sum of the features that do not depend on where the option is used.
     pub score: f32,
@@ -161,6 +162,7 @@ impl<'a> TranslationOptions<'a> {
         };
         let with_word = continued(word, prefix.coverage | 1 << prefix.end);
         if !with_word.sources.is_empty() {
+            // A source phrase that ends with this word comes before those that go on.
             let shortest = with_word.sources.start;
             if table.source(shortest).len() == with_word.length {
                 let first = self.all.len();
