@@ -64,7 +64,8 @@ def _class_blocks(cls: type, listed_classes: set[type]) -> Iterator[str]:
     entries = []
     for name in dir(cls):
         owner = next((base for base in cls.__mro__ if name in vars(base)), object)
-        if not name.startswith("_") and owner not in bases and owner.__module__.startswith("corpuscle"):
+        is_listed_above = any(issubclass(base, owner) for base in bases)
+        if not name.startswith("_") and not is_listed_above and owner.__module__.startswith("corpuscle"):
             entries += _member_entry(name, getattr(cls, name))
     yield "\n".join(entries)
 
