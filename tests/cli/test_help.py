@@ -16,13 +16,13 @@ from corpuscle import cli
 from support import commands, write
 
 PUBLIC = [getattr(corpuscle, name) for name in corpuscle.__all__]
-MODELS = [own for own in PUBLIC if isinstance(own, type) and issubclass(own, corpuscle.Model)]
+MODELS = [kind for kind in PUBLIC if isinstance(kind, type) and issubclass(kind, corpuscle.Model)]
 
 
 def test_every_option_has_help_that_says_its_default():
     for path, command in commands():
         assert command.help, path
-        for option in (own for own in command.params if isinstance(own, click.Option)):
+        for option in (parameter for parameter in command.params if isinstance(parameter, click.Option)):
             shown = option.get_help_record(click.Context(command, show_default=True))[1]
             is_off = option.is_flag and not option.secondary_opts
             assert len((option.help or "").partition("[default")[0].split()) > 1, (path, option.name)
@@ -31,7 +31,7 @@ def test_every_option_has_help_that_says_its_default():
 
 @pytest.mark.parametrize("kind", MODELS, ids=lambda kind: kind.__name__)
 def test_every_class_explains_its_options_and_those_left_open(kind):
-    text = "\n".join(inspect.getdoc(own) for own in kind.__mro__ if own.__module__.startswith("corpuscle"))
+    text = "\n".join(inspect.getdoc(base) for base in kind.__mro__ if base.__module__.startswith("corpuscle"))
     if "those of `NgramModel`" in text:
         text += f"\n{inspect.getdoc(corpuscle.NgramModel)}"
     for name, option in inspect.signature(kind).parameters.items():
@@ -39,7 +39,9 @@ def test_every_class_explains_its_options_and_those_left_open(kind):
         assert entry, name
         assert option.default is not None or "default" in entry[0], name
     members = (getattr(kind, name) for name in dir(kind) if not name.startswith("_"))
-    assert all(inspect.getdoc(own) for own in members if callable(own) or isinstance(own, property))
+    assert all(
+        inspect.getdoc(member) for member in members if callable(member) or isinstance(member, property)
+    )
 
 
 def test_an_error_names_the_flag_and_leaves_files_alone(capsys):
