@@ -20,7 +20,7 @@ CORE = ROOT / "rust/core/src"
 PYTHON_LAYERS = [
     ["_core", "errors"],
     ["checks", "registry"],
-    ["jobs", "options"],
+    ["jobs", "options", "presets"],
     ["io"],
     ["answers", "functions", "metrics", "model", "plots"],
     ["distributed", "loading"],

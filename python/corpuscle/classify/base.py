@@ -32,6 +32,7 @@ from corpuscle.options import (
     tokenize_option,
     with_options,
 )
+from corpuscle.presets import HasPreset
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -52,7 +53,7 @@ _EFFECTIVE_OPTIONS = {
 
 
 @with_options
-class Classifier(Predictor):
+class Classifier(HasPreset, Predictor):
     """The base of the classifiers. Instances are texts, dicts of features, or rows of a matrix."""
 
     kind = "classifier"
@@ -97,6 +98,11 @@ class Classifier(Predictor):
     def __init_subclass__(cls) -> None:
         if "method" in vars(cls):
             cls._subclasses.setdefault(cls.method, cls)
+
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Goodman's features are there or not, and none is too rare."""
+        return {"min_count": 1} | ({} if given.get("features") == "values" else {"weighting": "binary"})
 
     def _learning_options(self) -> dict[str, Any]:
         """The core's method of learning and its options."""

@@ -19,6 +19,7 @@ from corpuscle.cli.options import (
     json_option,
     model_output_option,
     output_option,
+    published_option,
     record_options_with,
 )
 from corpuscle.cli.settings import Settings, with_settings
@@ -55,6 +56,7 @@ def classify() -> None:
 @click.argument("data", nargs=-1)
 @model_output_option()
 @click.option("--method", type=click.Choice(list(METHODS)), default="maxent", help="How to learn.")
+@published_option("Goodman's papers")
 @flags_of(METHODS)
 @_record_options
 @_label_option

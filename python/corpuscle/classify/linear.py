@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
@@ -95,6 +96,9 @@ class MaxentClassifier(LinearClassifier):
         choices=("auto", "scgis", "gis", "iis", "lbfgs", "dual"),
         group=LEARNING,
     )
+    plain_step: bool = option(
+        False, "For `scgis`, take the paper's shorter step, in a fixed order on one core.", group=LEARNING
+    )
     pairs: str = option(
         "all",
         "`all` gives each feature a weight for every label, and `seen` for the labels that it occurs with.",
@@ -115,6 +119,11 @@ class MaxentClassifier(LinearClassifier):
         1000, "Training ends after this many iterations, with a warning.", group=LEARNING
     )
     seed: int = _seed_option("Decides the order of updates and the held-out data.")
+
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        is_scgis = given.get("solver", "scgis") == "scgis"
+        return super()._published(given) | {"solver": "scgis", "plain_step": is_scgis}
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """The probability of each of `classes_` for each instance."""
@@ -183,6 +192,10 @@ class MarginPerceptron(LinearClassifier):
     )
     iterations: int = option(10, "The passes over the data.", group=LEARNING)
     seed: int = _seed_option("Decides the order of the instances.")
+
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        return super()._published(given) | {"margin": 20.0}
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
         """The score of each of `classes_`; for two classes, the second's lead."""

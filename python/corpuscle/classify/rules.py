@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -36,6 +37,10 @@ class Rule(NamedTuple):
 
 class RuleClassifier(Classifier):
     """A classifier in which the first rule whose question holds gives the answer."""
+
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        return super()._published(given) | {"weighting": None}
 
     def _learning_options(self) -> dict[str, Any]:
         if self.weighting is not None:

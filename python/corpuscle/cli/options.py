@@ -132,3 +132,9 @@ memory_options = options(
     ),
     temp_dir_option,
 )
+
+
+def published_option(papers: str) -> Callable[[Command], Command]:
+    """`--as-published`, which `Settings.new_model` heeds."""
+    help = f"Set the options as {papers} have them. Options that you give override that."
+    return click.option("--as-published", is_flag=True, help=help)

@@ -32,6 +32,7 @@ from corpuscle.io.table_output import ONE_JSON, Piece, Shape, open_table_output
 from corpuscle.jobs import on_progress, running
 from corpuscle.loading import open_model
 from corpuscle.model import Model
+from corpuscle.presets import HasPreset
 
 if TYPE_CHECKING:
     from corpuscle.distributed import Cluster
@@ -60,6 +61,7 @@ class Settings:
     scheduler: str | None = None
     shard_size: str | None = None
     shared_dir: str | None = None
+    as_published: bool = False
     #: Where the user's functions are.
     function: Sequence[str] | None = None
 
@@ -181,7 +183,12 @@ class Settings:
             "memory": self.memory,
             "temp_dir": self.temp_dir,
         }
-        return cls(**{name: shared[name] for name in shared.keys() & accepted} | typed)
+        values = {name: shared[name] for name in shared.keys() & accepted} | typed
+        if not self.as_published:
+            return cls(**values)
+        if not issubclass(cls, HasPreset):
+            raise OptionError(f"{Option('as_published')} is not an option of {selector}")
+        return cls.as_published(**values)
 
     @contextmanager
     def output(self, path: str | None, shape: Shape | None = None) -> Iterator[Callable[[Piece], object]]:

@@ -61,6 +61,9 @@ class Converter(Model[_core.Converter]):
     )
     _: KW_ONLY
     order: int | None = option(None, "The order of the model to train.", unset=str(_DEFAULT_ORDER))
+    max_params: int | None = option(
+        None, "The most probabilities and back-offs of its language models together.", unset="no limit"
+    )
     seed: int = seed_option("Decides that model's clusters, and what it holds out.")
     threads: int | None = threads_option()
 
@@ -70,6 +73,10 @@ class Converter(Model[_core.Converter]):
             options["kind"] = choice("lm", self.lm, KINDS)
         elif self.order is not None:
             raise OptionError("a language model that is given has its own order; leave out the order")
+        elif self.max_params is not None:
+            raise OptionError(
+                f"a language model that is given keeps its size; leave out {Option('max_params')}"
+            )
         options["order"] = options["order"] or _DEFAULT_ORDER
         _core.Converter.check_options(json.dumps(options))
         return options

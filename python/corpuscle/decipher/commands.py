@@ -14,6 +14,7 @@ from corpuscle.cli.options import (
     json_option,
     model_output_option,
     output_option,
+    published_option,
     record_options,
 )
 from corpuscle.cli.outputs import Output
@@ -39,6 +40,7 @@ def decipher() -> None:
 @model_output_option("The model file. Until the last round, FILE.rounds holds those so far.")
 @click.option("--resume", is_flag=True, help="Go on from FILE.rounds, or else from FILE.")
 @click.option("--dictionary", metavar="FILE", help="Translations that are known already.  [default: none]")
+@published_option("Nuhn et al.")
 @flags_of(Decipherer)
 @record_options
 @with_settings

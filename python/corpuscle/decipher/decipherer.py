@@ -31,6 +31,7 @@ from corpuscle.options import (
     tokenize_option,
     with_options,
 )
+from corpuscle.presets import HasPreset
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -52,7 +53,7 @@ class LexiconEntry(NamedTuple):
 
 
 @with_options
-class Decipherer(Model[_core.Decipherer]):
+class Decipherer(HasPreset, Model[_core.Decipherer]):
     """Learns to translate word by word from a text of each language. They need not be translations.
 
     The defaults suit words. With `tokenize="chars"` some differ, to suit a substitution cipher.
@@ -74,6 +75,20 @@ class Decipherer(Model[_core.Decipherer]):
     iterations: int | None = option(
         None, "The passes of EM in a round.", unset="40 over the number of batches"
     )
+    tolerance: float | None = option(
+        None, "A round ends sooner once a pass gains fewer nats a word than this.", unset="none"
+    )
+    start: str = option(
+        "contexts",
+        "A word's first candidates are the nearest by their `contexts`, or by `ranks` of frequency.",
+        choices=("contexts", "ranks"),
+    )
+    contexts: str = option(
+        "pmi",
+        "What context vectors hold: the `pmi` with nearby words, or `counts` over the sentence.",
+        choices=("pmi", "counts"),
+    )
+    prior: bool = option(True, "Favour the nearer candidates in EM. Without that, each round starts uniform.")
     batch: int = option(
         10_000,
         "The dictionary changes after about this many source words; 0 waits for the whole text.",
@@ -101,6 +116,17 @@ class Decipherer(Model[_core.Decipherer]):
     tokenize: str = tokenize_option()
     seed: int = seed_option("Decides the order of the sentences, and the restarts.")
     threads: int | None = threads_option()
+
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            "start": "ranks",
+            "contexts": "counts" if given.get("start", "ranks") == "ranks" else "pmi",
+            "prior": False,
+            "iterations": 30,
+            "tolerance": 0.05,
+            "vocab_size": 5000,
+        }
 
     def fit(
         self,

@@ -17,6 +17,7 @@ from corpuscle.cli.options import (
     model_output_option,
     options,
     output_option,
+    published_option,
     record_options,
 )
 from corpuscle.cli.outputs import Output
@@ -64,6 +65,7 @@ def _speakers(settings: Settings, file: str | None, name: str | None = None) -> 
 @edit.command()
 @_pair_arguments
 @model_output_option()
+@published_option("Bisani et al.")
 @flags_of(Editor, without=_DECODING_OPTIONS)
 @_speaker_options
 @click.option("--dev", nargs=2, metavar="SPOKEN WRITTEN", help="Held-out pairs to tune on.  [default: none]")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -21,6 +21,7 @@ from corpuscle.io.ledger import ledger
 from corpuscle.jobs import AnyPath
 from corpuscle.model import Model, derives
 from corpuscle.options import checked_options, option, seed_option, threads_option, with_options
+from corpuscle.presets import HasPreset
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -37,12 +38,18 @@ class _MethodOption(NamedTuple):
     name: str
     method: str
     #: The value that the core is sent for `None`.
-    default: int
+    default: int | bool
 
 
 _ORDER = _MethodOption("order", "joint", 3)
 _MIN_GAIN = _MethodOption("min_gain", "rules", 3)
-_METHOD_OPTIONS = (_ORDER, _MIN_GAIN)
+_METHOD_OPTIONS = (
+    _ORDER,
+    _MIN_GAIN,
+    _MethodOption("single_pass", "joint", False),
+    _MethodOption("realign", "rules", False),
+    _MethodOption("repair_features", "rules", True),
+)
 #: The most skipped pairs that a warning names.
 _MAX_NAMED = 5
 
@@ -64,7 +71,7 @@ def _report_skipped(pairs: Pairs, skipped: tuple[list[int], list[int]]) -> list[
 
 
 @with_options
-class Editor(Model[_core.Editor]):
+class Editor(HasPreset, Model[_core.Editor]):
     """Learns a house style from transcripts and their finished documents, and applies it.
 
     Texts are strings, the lines of files, or the files of a folder: each is one whole document.
@@ -91,6 +98,15 @@ class Editor(Model[_core.Editor]):
     order: int | None = option(
         None, "For `joint`, the order of the n-grams of pairs.", unset=str(_ORDER.default)
     )
+    single_pass: bool | None = option(
+        None, "For `joint`, have one n-gram model decide everything, without CRFs.", unset="no"
+    )
+    realign: bool | None = option(
+        None, "For `rules`, align the edited words with the document again after each round.", unset="no"
+    )
+    repair_features: bool | None = option(
+        None, "For `rules`, let them ask whether a word is said again or follows deleted ones.", unset="yes"
+    )
     min_gain: int | None = option(
         None,
         "For `rules`, how many more errors a rule must mend than it causes.",
@@ -110,6 +126,12 @@ class Editor(Model[_core.Editor]):
     )
     seed: int = seed_option("Decides the word clusters, and the order in which the CRFs see the text.")
     threads: int | None = threads_option()
+
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        if given.get("method") == "rules":
+            return {"realign": True, "repair_features": False}
+        return {"single_pass": True}
 
     def _core_options(self) -> dict[str, Any]:
         options = super()._core_options()

@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.checks import choice, whole_number
+from corpuscle.checks import choice, flag, whole_number
 from corpuscle.errors import Option, OptionError
 from corpuscle.functions import Function, Functions, by_name, for_core
 from corpuscle.io import Data, blocks, collect
@@ -112,6 +112,9 @@ class SentenceModel(LanguageModel[_core.Sentence]):
     order: int | None = option(
         None, "Without `base`, the order of the model to train.", unset="3", group=None
     )
+    uniform_base: bool = option(
+        False, "Without `base`, start from a model in which all words are equally likely.", group=None
+    )
     lowercase: bool = lowercase_option(group=WORDS)
     tokenize: str = tokenize_option(group=WORDS)
     seed: int = seed_option("Decides the samples and the word classes.")
@@ -158,18 +161,25 @@ class SentenceModel(LanguageModel[_core.Sentence]):
     ) -> tuple[_core.Ngram, _core.Collector]:
         """An n-gram model of `data`, and the corpus. One reading gives both, since `data` may be a pipe."""
         order = _BASE_ORDER if self.order is None else whole_number("order", self.order)
+        if is_uniform := flag("uniform_base", self.uniform_base):
+            if self.order is not None:
+                raise OptionError(f"a uniform base has no order; leave out {Option('order')}")
+            order = 1
         corpus = collect([], job, text_options)
         trainer = _core.Trainer(json.dumps({"order": order, **text_options}), None)
         for block in blocks(data, job):
             corpus.read(job, block)
             trainer.read_text(job, block)
-        return trainer.finish(job), corpus
+        base = trainer.finish(job)
+        return base.uniform(job) if is_uniform else base, corpus
 
     def _checked_base(self) -> tuple[_core.LanguageModel, dict[str, Any]]:
         """The core's model of the option `base`, and its text options."""
         defaults = self._defaults()
         if any(getattr(self, name) != defaults[name] for name in ("order", "lowercase", "tokenize")):
             raise OptionError("a base model has its own order and text options; leave those out")
+        if self.uniform_base:
+            raise OptionError(f"give {Option('base')} or {Option('uniform_base')}, not both")
         base = checked_language_model(Option("base"), self.base)
         scorer = base._left_to_right("the base of a sentence model")
         return scorer, {name: base.info()[name] for name in _TEXT_OPTIONS}

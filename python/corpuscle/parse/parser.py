@@ -71,6 +71,7 @@ class Parser(Model[_core.Parser]):
         unset="250 from trees; from text 30, or 40 for `bigram`",
     )
     vocab_size: int | None = option(None, "The words that `bigram` tells apart.", unset="10,000")
+    min_count: int | None = option(None, "`bigram` takes a rarer word for the unknown word.", unset="1")
     seed: int = seed_option("Decides the order of learning, and the classes of words.")
     threads: int | None = threads_option()
 

@@ -73,6 +73,9 @@ class Rescorer(Model[_core.Rescorer]):
         "`powell` searches for the fewest errors, and `smooth` for the fewest expected errors.",
         choices=TUNERS,
     )
+    sentence_features: int = option(
+        0, "How many features of the whole-sentence models are tuned for word errors too.", minimum=0
+    )
     lowercase: bool = option(False, "Count errors without regard to case.")
     tokenize: str = option(
         "whitespace",

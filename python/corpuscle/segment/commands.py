@@ -7,7 +7,13 @@ import click
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.flags import flags_of
 from corpuscle.cli.info import info
-from corpuscle.cli.options import json_option, model_output_option, output_option, record_options
+from corpuscle.cli.options import (
+    json_option,
+    model_output_option,
+    output_option,
+    published_option,
+    record_options,
+)
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io.table_output import TEXT
 from corpuscle.segment.segmenter import Segmenter
@@ -48,8 +54,9 @@ def segment() -> None:
     help="Learn from marked-up text too: wikitext or HTML. May be repeated.  [default: none]",
 )
 @click.option(
-    "--dev", metavar="SEGMENTED", help="Tells when to stop, and how to interpolate.  [default: none]"
+    "--dev", metavar="SEGMENTED", help="Tells when to stop, and how far to trust --partial.  [default: none]"
 )
+@published_option("Yang and Vozila")
 @flags_of(Segmenter)
 @record_options
 @with_settings
@@ -95,6 +102,11 @@ def run(
 @click.argument("model")
 @click.argument("segmented", nargs=-1)
 @_dictionary_option
+@click.option(
+    "--marked-up",
+    is_flag=True,
+    help="The files are wikitext or HTML: print the consistency with their boundaries.",
+)
 @json_option
 @output_option()
 @record_options
@@ -104,9 +116,14 @@ def evaluate(
     model: str,
     segmented: tuple[str, ...],
     dictionary: tuple[str, ...],
+    marked_up: bool,
     as_json: bool,
     output: str | None,
 ) -> None:
     """Segment the lines again without their spaces, and print the F1 in percent."""
     files = settings.texts(segmented)
-    settings.print_table(_load(settings, model, dictionary).evaluate(files), as_json, output)
+    if marked_up and dictionary:
+        raise click.UsageError("--marked-up judges the model alone; leave out --dictionary")
+    segmenter = _load(settings, model, dictionary)
+    scores = segmenter.consistency(files) if marked_up else segmenter.evaluate(files)
+    settings.print_table(scores, as_json, output)

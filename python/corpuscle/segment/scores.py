@@ -1,4 +1,4 @@
-"""The precision and recall of a segmenter's words."""
+"""The precision and recall of a segmenter's words, and its consistency with markup."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
@@ -48,6 +48,34 @@ class SegmentationScores(NamedTuple):
             oov_rate=100 * oov_words / words,
             words=words,
             sentences=sentences,
+        )
+
+
+class Consistency(NamedTuple):
+    """How well a segmenter agrees with the boundaries of marked-up text, in percent (Yang and Vozila 2014)."""
+
+    #: The characters whose label contradicts a boundary.
+    inconsistency: float
+    #: The share of all characters' labels that the boundaries rule out. It says how much the text can teach.
+    label_reduction: float
+    #: The characters whose label is consistent.
+    accuracy: float
+    #: The same among the characters beside a boundary.
+    constrained_accuracy: float
+    #: A number, a word in an alphabet with case or a URL counts as one.
+    characters: int
+
+    @classmethod
+    def of(cls, characters: int, constrained: int, inconsistent: int, removed_labels: int) -> "Consistency":
+        """From the counts of characters, and of the labels, four to a character, that are ruled out."""
+        if not constrained:
+            raise InputError("there is nothing to evaluate: the text has no markup or punctuation in a line")
+        return cls(
+            inconsistency=100 * inconsistent / characters,
+            label_reduction=100 * removed_labels / (4 * characters),
+            accuracy=100 - 100 * inconsistent / characters,
+            constrained_accuracy=100 - 100 * inconsistent / constrained,
+            characters=characters,
         )
 
 

@@ -6,7 +6,7 @@ It can also learn from raw text by co-training (Yang and Vozila 2013), and from 
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from copy import copy
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
@@ -16,16 +16,21 @@ from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io import Data, batches, blocks, read_dictionary
 from corpuscle.model import Model, derives
 from corpuscle.options import option, seed_option, threads_option, with_options
+from corpuscle.presets import HasPreset
 from corpuscle.segment.markup import blocks_without_markup
-from corpuscle.segment.scores import SegmentationScores
+from corpuscle.segment.scores import Consistency, SegmentationScores
 from corpuscle.tag import algorithm_option, c1_option, c2_option, max_iterations_option, penalties_of
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+_DEFAULT_ROUNDS = 4
+_RAW_OPTIONS = {"unlabelled_method", "rounds", "raw_features", "train_on_raw"}
+_PARTIAL_OPTIONS = {"partial_method", "select", "partial_weight", "link_words", "adapt"}
+
 
 @with_options
-class Segmenter(Model[_core.Segmenter]):
+class Segmenter(HasPreset, Model[_core.Segmenter]):
     """Cuts text into words. It never changes a character, and drops only ASCII white space."""
 
     kind = "segmenter"
@@ -51,10 +56,15 @@ class Segmenter(Model[_core.Segmenter]):
     c1: float = c1_option(0.05)
     c2: float = c2_option(0.1)
     max_iterations: int | None = max_iterations_option()
-    unlabelled_method: str = option(
-        "co-training", "How to learn from raw text.", choices=("co-training", "self-training")
+    unlabelled_method: str | None = option(
+        None,
+        "How to learn from raw text.",
+        unset="`self-training`, or `co-training` if there are `rounds`",
+        choices=("co-training", "self-training"),
     )
-    rounds: int = option(4, "The rounds of co-training.")
+    rounds: int | None = option(None, "The rounds of co-training.", unset=str(_DEFAULT_ROUNDS))
+    raw_features: bool = option(True, "Let the CRF see the words and strings that raw text has.")
+    train_on_raw: bool = option(False, "Train the CRF on the guessed words of raw text too.")
     partial_method: str = option(
         "labels",
         "How to learn from marked-up text: as partial `labels`, or by `decoding` within its boundaries and "
@@ -69,37 +79,67 @@ class Segmenter(Model[_core.Segmenter]):
         "How much each marked-up sentence counts.",
         unset="together as much as the segmented text, but each at most 10",
     )
-    link_words: bool = option(
-        True, "Take the text of a link for one word, unless it is a phrase of known ones."
+    link_words: bool | None = option(
+        None,
+        "Take the text of a link for one word, unless it is a phrase of known ones.",
+        unset="yes, unless that makes held-out text clearly worse",
     )
     adapt: str = option(
-        "none",
-        "`easy` and `interpolate` keep the marked-up text from harming the segmented text's domain.",
-        choices=("none", "interpolate", "easy"),
+        "auto",
+        "`easy` and `interpolate` keep the marked-up text from harming the segmented text's domain, and `none` "
+        "does not. `auto` takes `none` or `easy`, whichever first does held-out text no harm, or else leaves "
+        "the marked-up text out.",
+        choices=("auto", "none", "interpolate", "easy"),
     )
     seed: int = seed_option("Decides the order of stochastic passes.")
     threads: int | None = threads_option()
 
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        is_co_training = given.get("unlabelled_method", "co-training") == "co-training"
+        return {
+            "word_features": False,
+            "unlabelled_method": "co-training",
+            "rounds": 8 if is_co_training else None,
+            "raw_features": False,
+            "train_on_raw": True,
+            "link_words": False,
+            "adapt": "easy",
+        }
+
     def _core_options(self) -> dict[str, Any]:
-        return super()._core_options() | penalties_of(self)
+        options = super()._core_options() | penalties_of(self)
+        options["unlabelled_method"] = options["unlabelled_method"] or (
+            "co-training" if options["rounds"] else "self-training"
+        )
+        options["rounds"] = options["rounds"] or _DEFAULT_ROUNDS
+        return options
+
+    @classmethod
+    def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
+        """Without those for a kind of text that the model did not learn from."""
+        options = description["options"]
+        unused = set() if options["unlabelled_method"] == "co-training" else {"rounds"}
+        unused |= set() if description["unlabelled_sentences"] else _RAW_OPTIONS
+        unused |= set() if description["partial_sentences"] else _PARTIAL_OPTIONS
+        return {name: value for name, value in options.items() if name not in unused}
 
     def _refuse_unused(self, options: dict[str, Any], texts: Collection[str]) -> None:
         """Fails if an option that was changed, or one of the kinds of `texts`, would have no effect."""
-        stated = {name for name, value in options.items() if value != getattr(Segmenter, name)} | {*texts}
+        values = options | {name: getattr(self, name) for name in ("unlabelled_method", "rounds")}
+        changed = {name for name, value in values.items() if value != getattr(Segmenter, name)}
+        stated = changed - self._from_preset | {*texts}
 
         def require(is_met: bool, requirement: str, dependants: set[str]) -> None:
             if not is_met and (unused := dependants & stated):
                 raise OptionError(f"the option {Option(min(unused))} needs {requirement}")
 
         require(self.method == "crf", "the method crf", stated - {"method", "keep_whole", "seed", "labelled"})
-        require(self.word_features, "word features", {"unlabelled"})
-        require("unlabelled" in texts, "unlabelled text", {"unlabelled_method", "rounds"})
-        require(self.unlabelled_method == "co-training", "co-training", {"rounds"})
-        require(
-            "partial" in texts,
-            "partial text",
-            {"partial_method", "select", "partial_weight", "link_words", "adapt"},
-        )
+        uses_raw_text = self.train_on_raw or (self.word_features and self.raw_features)
+        require(uses_raw_text, f"word features from raw text, or {Option('train_on_raw')}", {"unlabelled"})
+        require("unlabelled" in texts, "unlabelled text", _RAW_OPTIONS)
+        require(options["unlabelled_method"] == "co-training", "co-training", {"rounds"})
+        require("partial" in texts, "partial text", _PARTIAL_OPTIONS)
 
     @derives
     def fit(
@@ -116,7 +156,7 @@ class Segmenter(Model[_core.Segmenter]):
             data: The segmented lines.
             unlabelled: Raw text to learn from as well.
             partial: Wikitext or HTML, whose links, emphasis and punctuation show some boundaries.
-            dev: More segmented lines, which tell when to stop, and how `interpolate` mixes.
+            dev: More segmented lines, which tell when to stop, and how far to trust `partial`.
         """
         optional = {"dev": dev, "unlabelled": unlabelled, "partial": partial}
         texts = {"labelled": data, **{role: text for role, text in optional.items() if text is not None}}
@@ -138,7 +178,7 @@ class Segmenter(Model[_core.Segmenter]):
         shown = ["method"]
         shown += ["algorithm", "c1", "c2"] * (options["method"] == "crf")
         shown += ["unlabelled_method"] * bool(description["unlabelled_sentences"])
-        shown += ["partial_method", "adapt"] * bool(description["partial_sentences"])
+        shown += ["partial_method", "adapt", "link_words"] * bool(description["partial_sentences"])
         sizes = (
             "training_sentences",
             "training_words",
@@ -202,3 +242,10 @@ class Segmenter(Model[_core.Segmenter]):
 
         with self._running() as job:
             return SegmentationScores.between(pairs(), frozenset(model.vocabulary()))
+
+    def consistency(self, marked_up: Data) -> Consistency:
+        """Segments wikitext or HTML without its markup, and compares with the boundaries that the markup shows."""
+        model = self._model
+        with self._running() as job:
+            counts = [model.consistency(job, block) for block in blocks_without_markup(marked_up, job)]
+        return Consistency.of(*map(sum, zip([0] * 4, *counts, strict=True)))

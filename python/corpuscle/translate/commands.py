@@ -19,6 +19,7 @@ from corpuscle.cli.options import (
     options,
     output_option,
     parallel_arguments,
+    published_option,
     record_options,
 )
 from corpuscle.cli.settings import Settings, with_settings
@@ -83,6 +84,7 @@ def _save(settings: Settings, model: Translator, output: str) -> None:
     metavar="FILE",
     help="Use these word links instead of finding them.  [default: by the built-in aligner]",
 )
+@published_option("Simard et al., Wuebker et al. and Mauser et al.")
 @flags_of(Translator)
 @record_options
 @with_settings

@@ -36,6 +36,7 @@ from corpuscle.options import (
     tokenize_option,
     with_options,
 )
+from corpuscle.presets import HasPreset
 from corpuscle.translate.features import feature_slices
 from corpuscle.translate.results import Phrase, RankedWord, Translation, Trigger, format_translations
 
@@ -71,7 +72,7 @@ def _checked_lexicons(name: str, value: object) -> list[str]:
 
 
 @with_options
-class Translator(Model[_core.Translator]):
+class Translator(HasPreset, Model[_core.Translator]):
     """Translates by phrases, which it learns from parallel text.
 
     The five options from `beam` on steer the search. They serve in tuning, and afterwards unless a call
@@ -102,9 +103,23 @@ class Translator(Model[_core.Translator]):
     max_gaps: int = option(0, "The most gaps on a side, each of which stands for one word.", minimum=0)
     cepts: str = option(
         "links",
-        "What gapped pairs are made of: the connected `links`, or `factors` of the posteriors.",
+        "Where cepts come from: the connected `links`, or `factors` of the posteriors.",
         choices=CEPTS,
     )
+    max_cepts: int = option(2, "The most cepts that a pair is the union of.", minimum=0)
+    library: str = option(
+        "consistent",
+        "The pairs without gaps: all that are `consistent` with the links, or only unions of cepts.",
+        choices=("consistent", "cepts"),
+    )
+    phrase_scores: str = option(
+        "smoothed",
+        "`plain` gives a pair only relative frequencies and lexical weights. `smoothed` discounts those, and "
+        "adds features for rare pairs and unlinked words.",
+        choices=("smoothed", "plain"),
+    )
+    lexicalised_reordering: bool = option(True, "Learn how each pair tends to lie to its neighbours.")
+    extra_lms: bool = option(True, "Add language models of word classes, and of words with their sources.")
     phrases: str = option(
         "heuristic",
         "Where the pairs' probabilities come from: `heuristic` counts of all that the links allow, "
@@ -136,6 +151,7 @@ class Translator(Model[_core.Translator]):
         parse=comma_separated(str.strip),
         metavar="NAMES",
     )
+    dwl_bigrams: bool = option(True, "Let `dwl` see pairs of neighbouring source words too.")
     split_words: bool = option(True, "Take rare and unknown source words apart into known ones.")
     tune: str = option("smooth-bleu", "What the weights are tuned for.", choices=TUNERS)
     rounds: int = option(6, "The most rounds of tuning.", minimum=0)
@@ -158,6 +174,27 @@ class Translator(Model[_core.Translator]):
     seed: int = seed_option("Decides the word classes, what is held out, and the samples of `mert`.")
     threads: int | None = threads_option()
 
+    @classmethod
+    def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The plain baseline of the three papers. Cepts or gaps ask for the system of Simard et al."""
+        preset: dict[str, Any] = {
+            "phrase_scores": "plain",
+            "lexicalised_reordering": False,
+            "extra_lms": False,
+            "lexicons": (),
+            "split_words": False,
+        }
+        is_simards = bool(given.keys() & {"cepts", "max_cepts", "max_gaps", "library"})
+        if is_simards:
+            preset |= {"tune": "smooth-nist", "library": "cepts"}
+            if given.get("library", "cepts") == "cepts":
+                preset["cepts"] = "factors"
+        if given.get("lm") is None:
+            preset["order"] = 3 if is_simards else 4
+        if "dwl" in _checked_lexicons("lexicons", given.get("lexicons", ())):
+            preset["dwl_bigrams"] = False
+        return preset
+
     def _core_options(self) -> dict[str, Any]:
         options = super()._core_options() | checked_options(self, SEARCH)
         self._refuse_unused_options()
@@ -174,10 +211,14 @@ class Translator(Model[_core.Translator]):
 
         if self.lm is not None and self.order is not None:
             raise OptionError("a language model that is given has its own order; leave out the order")
-        if is_changed("cepts") and not self.max_gaps:
-            raise OptionError(
-                f"cepts serve only pairs with gaps; raise {Option('max_gaps')}, or leave the cepts out"
-            )
+        for name in ("cepts", "max_cepts"):
+            if is_changed(name) and not self.max_gaps and self.library != "cepts":
+                raise OptionError(
+                    f"cepts serve only pairs with gaps, or {Option('library', 'cepts')}; "
+                    f"raise {Option('max_gaps')}, or leave {Option(name)} out"
+                )
+        if is_changed("dwl_bigrams") and "dwl" not in _checked_lexicons("lexicons", self.lexicons):
+            raise OptionError(f"{Option('dwl_bigrams', False)} serves only the lexicon dwl")
         for name, phrases in _PHRASES_THAT_USE.items():
             if is_changed(name) and self.phrases not in phrases:
                 raise OptionError(f"{Option(name)} serves only phrases that are {' or '.join(phrases)}")

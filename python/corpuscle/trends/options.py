@@ -48,6 +48,7 @@ class GrowthOptions:
     threshold: float = option(
         0.1, "A network ends before its mean weight falls under this share of its highest."
     )
+    any_pair: bool = option(False, "Let any pair that shares a word join a network, as the paper does.")
     max_pairs: int = option(12, "The most pairs of a network.")
     examples: int = option(3, "The most example texts of an event.", minimum=0)
 

@@ -102,6 +102,12 @@ impl Segmenter {
         querying(slf, |model| Ok(model.0.vocabulary().collect()))
     }
 
+    /// The units, and how many are constrained, and inconsistent; and the labels that are removed.
+    fn consistency(&self, py: Python<'_>, job: &Job, block: Block) -> PyResult<[usize; 4]> {
+        let counts = job.run(py, |job| self.0.consistency(&block.view()?, job))?;
+        Ok([counts.units, counts.constrained, counts.inconsistent, counts.removed_labels])
+    }
+
     fn with_words(&self, py: Python<'_>, job: &Job, words: Vec<String>) -> PyResult<Py<Self>> {
         Stored::wrap(py, job.run(py, |_| Ok(self.0.with_words(&borrowed(&words))))?, Self)
     }

@@ -32,6 +32,10 @@ impl Ngram {
         Self::wrap(py, job.run(py, |job| self.0.compile(storage, job))?)
     }
 
+    fn uniform(&self, py: Python<'_>, job: &Job) -> PyResult<Py<Self>> {
+        Self::wrap(py, job.run(py, |job| self.0.uniform(job))?)
+    }
+
     fn prune(&self, py: Python<'_>, job: &Job, target: &str, storage: &str) -> PyResult<Py<Self>> {
         let target = options(target)?;
         let storage = options(storage)?;

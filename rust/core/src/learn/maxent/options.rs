@@ -66,6 +66,8 @@ pub enum Pairs {
 pub struct MaxentOptions {
     /// The solver.
     pub solver: Solver,
+    /// Whether SCGIS takes the paper's step and its fixed order, in place of longer steps in random order.
+    pub plain_step: bool,
     /// The prior.
     pub prior: Prior,
     /// The prior's strength. By default it is chosen on held-out data.
@@ -84,6 +86,7 @@ impl Default for MaxentOptions {
     fn default() -> Self {
         Self {
             solver: Solver::Auto,
+            plain_step: false,
             prior: Prior::Gaussian,
             strength: None,
             pairs: Pairs::All,
@@ -124,6 +127,10 @@ impl MaxentOptions {
         require(
             self.solver != Solver::Dual || self.has_dual(),
             "the dual solver needs the gaussian prior and all pairs",
+        )?;
+        require(
+            !self.plain_step || self.solver == Solver::Scgis,
+            &format!("{} needs {}", option("plain_step"), option_set("solver", "scgis")),
         )?;
         require_option((0.0..1.0).contains(&self.tolerance), "tolerance", "be at least 0 and below 1")?;
         require_option(self.max_iterations > 0, "max_iterations", "be at least 1")

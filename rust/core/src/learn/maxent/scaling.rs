@@ -97,7 +97,7 @@ fn classes(objective: &Objective, improved: bool) -> (Vec<usize>, Vec<f64>) {
 
 /// The new weight, given each class's `m` and expectation.
 #[inline(always)]
-fn step(
+pub fn step(
     objective: &Objective,
     feature: usize,
     weight: f64,

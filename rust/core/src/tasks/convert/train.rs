@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::align::{Unit, align};
@@ -10,18 +10,24 @@ use super::entries::{DictionaryBuilder, WordType, sum_by_key};
 use super::kana::{fold, shape};
 use super::sentences::for_each_sentence;
 use super::{Converter, Description};
-use crate::Result;
-use crate::base::error::option_set;
+use crate::base::error::{option, option_set, require};
 use crate::base::runtime::Job;
 use crate::learn::language_model::{LanguageModel, check_order};
-use crate::tasks::lm::{ClassOptions, Factored, MaxentLmOptions, NgramOptions, Texts, Trainer};
+use crate::tasks::lm::{
+    ClassOptions, Factored, MaxentLmOptions, NgramOptions, Storage, Target, Texts, Trainer,
+};
 use crate::text::{Block, Collector, MalformedLines, TextOptions, no_text};
+use crate::{Error, Result};
 
 /// Words that occur up to this often are trained as their shapes, which teaches the word model where unknown
 /// words go.
 const MAX_RARE_COUNT: usize = 3;
 const UNIT_MODEL_ORDER: usize = 3;
 const SPELLING_MODEL_ORDER: usize = 2;
+/// How the models of the words, the units and the spellings share the parameters beyond their vocabularies.
+const TENTHS_OF_PARAMETERS: [usize; 3] = [4, 5, 1];
+/// What a model needs beside a parameter for each word: the markers, and the fewest clusters.
+const PARAMETERS_OF_CLUSTERS: usize = 150;
 
 /// What kind of language models to train.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,19 +49,25 @@ pub struct ConverterOptions {
     pub kind: ModelKind,
     /// The order of the word model.
     pub order: usize,
+    /// The most probabilities and back-offs of the three language models together.
+    pub max_params: Option<usize>,
     /// The seed of the models' clusters, and of the text that they hold out.
     pub seed: u64,
 }
 
 impl Default for ConverterOptions {
     fn default() -> Self {
-        Self { kind: ModelKind::Ngram, order: 3, seed: 0 }
+        Self { kind: ModelKind::Ngram, order: 3, max_params: None, seed: 0 }
     }
 }
 
 impl ConverterOptions {
-    /// Fails if the order is out of range.
+    /// Fails if the order is out of range, or the kind cannot be held to a size.
     pub fn validate(&self) -> Result<()> {
+        require(
+            self.max_params.is_none() || self.kind != ModelKind::Maxent,
+            &format!("only ngram and class models can be held to {}", option("max_params")),
+        )?;
         check_order(self.order)
     }
 }
@@ -94,16 +106,26 @@ impl ConverterTrainer {
         let trains_word_model = user_model.is_none();
         let word_types = self.word_types(trains_word_model, job)?;
 
-        // A user could not act on a warning that the text of these two models is small.
-        let train_quietly = |text: &str, order| {
-            job.quietly(|| train_language_model(text, ConverterOptions { order, ..options }, job))
+        let word_text = self.text(|id| &word_types[id].token);
+        let unit_text = self.text(|id| &word_types[id].unit_tokens);
+        let spelling_text: String = word_types.iter().flat_map(|word| [&word.unit_tokens, "\n"]).collect();
+        let [word_size, unit_size, spelling_size] = match options.max_params {
+            Some(max_params) => {
+                share_parameters(max_params, [&word_text, &unit_text, &spelling_text])?.map(Some)
+            }
+            None => [None; 3],
         };
-        let unit_model = train_quietly(&self.text(|id| &word_types[id].unit_tokens), UNIT_MODEL_ORDER)?;
-        let spellings = word_types.iter().flat_map(|word| [&word.unit_tokens, "\n"]);
-        let spelling_model = train_quietly(&spellings.collect::<String>(), SPELLING_MODEL_ORDER)?;
+        // A user could not act on a warning that the text of these two models is small.
+        let train_quietly = |text: &str, order, max_params| {
+            job.quietly(|| train_language_model(text, ConverterOptions { order, max_params, ..options }, job))
+        };
+        let unit_model = train_quietly(&unit_text, UNIT_MODEL_ORDER, unit_size)?;
+        let spelling_model = train_quietly(&spelling_text, SPELLING_MODEL_ORDER, spelling_size)?;
         let word_model = match user_model {
             Some(model) => model,
-            None => train_language_model(&self.text(|id| &word_types[id].token), options, job)?,
+            None => {
+                train_language_model(&word_text, ConverterOptions { max_params: word_size, ..options }, job)?
+            }
         };
 
         let builder = DictionaryBuilder {
@@ -171,10 +193,25 @@ impl ConverterTrainer {
     }
 }
 
+/// Divides `max_params` among the models of the words, the units and the spellings, whose `texts` these are. Each
+/// gets what its vocabulary needs, and a share of the rest.
+fn share_parameters(max_params: usize, texts: [&str; 3]) -> Result<[usize; 3]> {
+    let needs = texts
+        .map(|text| text.split_ascii_whitespace().collect::<HashSet<_>>().len() + PARAMETERS_OF_CLUSTERS);
+    let needed: usize = needs.iter().sum();
+    let spare = max_params.checked_sub(needed).ok_or_else(|| {
+        Error::Option(format!(
+            "the words and characters alone need {needed} parameters; raise {}",
+            option("max_params")
+        ))
+    })?;
+    Ok(std::array::from_fn(|model| needs[model] + spare / 10 * TENTHS_OF_PARAMETERS[model]))
+}
+
 /// Trains a language model on `text`.
 fn train_language_model(
     text: &str,
-    ConverterOptions { kind, order, seed }: ConverterOptions,
+    ConverterOptions { kind, order, max_params, seed }: ConverterOptions,
     job: &Job,
 ) -> Result<Arc<dyn LanguageModel>> {
     let texts = || {
@@ -186,11 +223,15 @@ fn train_language_model(
         ModelKind::Ngram => {
             let mut trainer = Trainer::new(NgramOptions { order, ..NgramOptions::default() }, None)?;
             trainer.read_text(&Block::new(text), job)?;
-            Arc::new(trainer.finish(job)?)
+            let model = trainer.finish(job)?;
+            Arc::new(match max_params {
+                Some(limit) => model.prune(Target::MaxParams(limit), Storage::Fast, job)?,
+                None => model,
+            })
         }
         ModelKind::Class => Arc::new(Factored::train_class(
             &texts()?,
-            &ClassOptions { order, seed, ..ClassOptions::default() },
+            &ClassOptions { order, max_params, seed, ..ClassOptions::default() },
             job,
         )?),
         ModelKind::Maxent => Arc::new(Factored::train_maxent(

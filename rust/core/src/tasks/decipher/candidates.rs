@@ -1,9 +1,8 @@
 //! The candidate translations of each source word in a round, and the dictionary from which its EM starts.
 //!
 //! As in the paper, a word keeps its best few translations from EM and is then given the nearest target words
-//! by context, greedily and with a cap on how many source words one target word serves. Unlike in the paper,
-//! EM does not start from uniform counts: nearer candidates start higher, and their nearness stays as a
-//! prior.
+//! by context, greedily and with a cap on how many source words one target word serves. The paper's EM then
+//! starts from uniform counts. With a prior, nearer candidates start higher, and stay favoured.
 
 use super::contexts::{Neighbour, Neighbours};
 use super::dictionary::{Dictionary, Entry, NULL_SOURCE, NULL_TARGET, WordPair, total_count};
@@ -18,7 +17,8 @@ const MAX_KEPT_FROM_EM: usize = 5;
 /// A translation is kept only if `p(e|f)` is at least this.
 const MIN_KEPT_SHARE: f32 = 0.01;
 /// By context, a target word becomes a candidate of at most `TARGET_CAP_FACTOR * N_C * ceil(V_f / V_e)`
-/// source words, where `V_f` and `V_e` are the numbers of matched source and target words.
+/// source words, where `V_f` and `V_e` are the numbers of matched source and target words. Without a prior the
+/// factor is 1, since nothing else then keeps a few target words from being the candidates of all.
 const TARGET_CAP_FACTOR: usize = 10;
 /// A candidate's weight is `exp((similarity - best similarity) / TEMPERATURE)`, but at least [`MIN_WEIGHT`].
 const TEMPERATURE: f32 = 0.03;
@@ -57,6 +57,8 @@ pub struct CandidateSelector<'a> {
     pub max_candidates: usize,
     /// Whether there are insertions and deletions.
     pub edits: bool,
+    /// See [`super::DecipherOptions::prior`].
+    pub has_prior: bool,
 }
 
 impl CandidateSelector<'_> {
@@ -69,6 +71,20 @@ impl CandidateSelector<'_> {
     pub fn all_targets(&self) -> Vec<Vec<Candidate>> {
         let row = self.target.matched_ids().map(|target| Candidate { target: target as WordId, weight: 1.0 });
         vec![row.collect(); self.source.matched_end]
+    }
+
+    /// Gives each source word the target words that are nearest to it in relative rank of frequency.
+    pub fn by_rank(&self) -> Vec<Vec<Candidate>> {
+        let targets = self.target.matched_ids();
+        let sources = self.source.matched_ids();
+        let row = |source: usize| {
+            let middle = source.saturating_sub(sources.start) * targets.len() / sources.len().max(1);
+            let first =
+                middle.saturating_sub(self.max_candidates / 2).min(targets.len() - self.max_candidates);
+            let nearest = targets.clone().skip(first).take(self.max_candidates);
+            nearest.map(|target| Candidate { target: target as WordId, weight: 1.0 }).collect()
+        };
+        (0..self.source.matched_end).map(row).collect()
     }
 
     /// Gives each source word its best translations in the `previous` round, and then its `nearest` target
@@ -101,7 +117,8 @@ impl CandidateSelector<'_> {
             .collect();
         pairs.sort_by(|(_, a), (_, b)| b.similarity.total_cmp(&a.similarity));
         let even_share = self.max_candidates * self.source.matched_end.div_ceil(self.target.matched_end);
-        let mut uses_left = vec![TARGET_CAP_FACTOR * even_share; self.target.matched_end];
+        let cap = if self.has_prior { TARGET_CAP_FACTOR * even_share } else { even_share };
+        let mut uses_left = vec![cap; self.target.matched_end];
         for (source, neighbour) in pairs {
             let row = &mut rows[source];
             if uses_left[neighbour.target as usize] > 0
@@ -114,6 +131,9 @@ impl CandidateSelector<'_> {
         }
         for (row, neighbours) in rows.iter_mut().zip(nearest).filter(|(row, _)| row.is_empty()) {
             row.push(Candidate { target: neighbours[0].target, weight: 1.0 });
+        }
+        if !self.has_prior {
+            rows.iter_mut().flatten().for_each(|candidate| candidate.weight = 1.0);
         }
         rows
     }
@@ -157,13 +177,14 @@ impl CandidateSelector<'_> {
                 })
                 .collect();
             let total_weight = total_count(&row);
-            let previous_row = previous.map_or(&[][..], |previous| &previous.rows[source]);
+            let previous_row =
+                previous.filter(|_| self.has_prior).map_or(&[][..], |previous| &previous.rows[source]);
             let fresh_count = count * if previous_row.is_empty() { 1.0 } else { 1.0 - WARM_START_SHARE };
             for entry in &mut row {
                 let share = entry.count / total_weight;
                 let old = previous_row.iter().find(|old| old.target == entry.target);
                 entry.count = fresh_count * share + old.map_or(0.0, |old| WARM_START_SHARE * old.count);
-                if !self.takes_all_targets() && !is_null && entry.target != NULL_TARGET {
+                if self.has_prior && !self.takes_all_targets() && !is_null && entry.target != NULL_TARGET {
                     entry.prior = (EXTRA_CONTEXT_PRIOR + count) * share;
                 }
             }

@@ -6,13 +6,13 @@
 //! are scaled to length 1, so that the nearest in the paper's Euclidean distance is the one with the largest
 //! dot product.
 //!
-//! The paper's vectors count all the words of the sentence, and its first round takes candidates by rank of
-//! frequency. Here the first round compares contexts too, over anchors that self-learning finds. The
-//! penalties for a difference in frequency and for hubs are additions as well.
+//! The paper's own vectors are [`ContextVectors::Counts`]: plain counts of all the words of the sentence, with
+//! no penalties for a difference in frequency or for hubs.
 
 use crate::base::runtime::parallel;
 use crate::base::runtime::parallel::prelude::*;
 
+use super::ContextVectors;
 use super::dictionary::{Dictionary, NULL_TARGET, WordPair};
 use super::texts::MonolingualText;
 use crate::Result;
@@ -25,6 +25,8 @@ use crate::text::{BEGIN, END, MARKERS, UNKNOWN, WordId};
 const ANCHOR_ID_LIMIT: usize = 3000;
 /// The window reaches so many words to each side.
 const WINDOW: usize = 8;
+/// The same for counts over the sentence. It bounds the work on a line that is far more than a sentence.
+const SENTENCE_WINDOW: usize = 100;
 /// A context word stands in these relations to the centre word: 0, anywhere in the window; 1 and 2, just
 /// before and after it; 3 and 4, two positions before and after. A *context* is numbered
 /// `word * RELATIONS + relation`.
@@ -82,6 +84,7 @@ struct ContextCount {
 
 /// The co-occurrence counts of one text.
 struct Cooccurrences {
+    kind: ContextVectors,
     /// The contexts of each matched word.
     counts: Vec<Vec<ContextCount>>,
     /// The probability of each context among all those of its relation.
@@ -93,7 +96,14 @@ struct Cooccurrences {
 impl Cooccurrences {
     /// Counts the contexts in `text`. A word appears in the contexts of others as `context_word` maps it, and
     /// takes up no position if that gives [`NULL_TARGET`].
-    fn new(text: &MonolingualText, context_word: impl Fn(WordId) -> WordId, job: &Job) -> Result<Self> {
+    fn new(
+        text: &MonolingualText,
+        kind: ContextVectors,
+        context_word: impl Fn(WordId) -> WordId,
+        job: &Job,
+    ) -> Result<Self> {
+        let (window, positions) =
+            if kind == ContextVectors::Pmi { (WINDOW, 2) } else { (SENTENCE_WINDOW, 0) };
         let mut occurrences = vec![Vec::<u16>::new(); text.matched_end];
         let mut context_words = Vec::new();
         let mut centres = Vec::new();
@@ -113,7 +123,7 @@ impl Cooccurrences {
             {
                 let mut record = |adjacent_relation: usize, (words_between, &word): (usize, &usize)| {
                     let positional_relation =
-                        (words_between < 2).then_some(adjacent_relation + 2 * words_between);
+                        (words_between < positions).then_some(adjacent_relation + 2 * words_between);
                     occurrences[centre].extend(
                         (positional_relation.into_iter().chain([IN_WINDOW]))
                             .filter(|_| word < ANCHOR_ID_LIMIT)
@@ -122,8 +132,8 @@ impl Cooccurrences {
                 };
                 let left = context_words[..left_end].iter().rev();
                 let right = context_words[right_start..].iter();
-                left.take(WINDOW).enumerate().for_each(|word| record(JUST_BEFORE, word));
-                right.take(WINDOW).enumerate().for_each(|word| record(JUST_AFTER, word));
+                left.take(window).enumerate().for_each(|word| record(JUST_BEFORE, word));
+                right.take(window).enumerate().for_each(|word| record(JUST_AFTER, word));
             }
             context_words.clear();
             job.check()?;
@@ -138,6 +148,7 @@ impl Cooccurrences {
             runs.map(|run| ContextCount { context: run[0], count: run.len() as f32 }).collect()
         };
         Ok(Self {
+            kind,
             counts: occurrences.into_par_iter().map(tally).collect(),
             context_probabilities: (context_totals.iter().enumerate())
                 .map(|(context, total)| (total / relation_totals[context % RELATIONS].max(1.0)) as f32)
@@ -153,7 +164,8 @@ impl Cooccurrences {
     /// each relation and each of the `anchors`, with `PMI = max(-1, ln((count + 1) / (expected + 1)))`. The
     /// expected count is what the word would have if it were independent of its contexts.
     fn vectors(&self, anchors: &[WordId], id_limit: usize) -> Matrix {
-        let contexts: Vec<_> = (0..RELATIONS)
+        let is_pmi = self.kind == ContextVectors::Pmi;
+        let contexts: Vec<_> = (0..if is_pmi { RELATIONS } else { 1 })
             .flat_map(|relation| anchors.iter().map(move |&word| word as usize * RELATIONS + relation))
             .collect();
         let probabilities: Vec<_> =
@@ -174,7 +186,7 @@ impl Cooccurrences {
                 }
                 let by_relation = vector.chunks_mut(anchors.len()).zip(probabilities.chunks(anchors.len()));
                 for ((components, probabilities), (total, weight)) in
-                    by_relation.zip(totals.into_iter().zip(RELATION_WEIGHTS))
+                    by_relation.zip(totals.into_iter().zip(RELATION_WEIGHTS)).filter(|_| is_pmi)
                 {
                     for (component, probability) in components.iter_mut().zip(probabilities) {
                         let pmi = ln32((*component + 1.0) / (probability * total + 1.0)).max(-1.0);
@@ -227,6 +239,12 @@ pub fn mutual_best_pairs(scored_pairs: impl Iterator<Item = (WordPair, f32)>) ->
         .collect()
 }
 
+/// Each of the commonest target words as an anchor, for source contexts that have been translated.
+pub fn all_anchors(target: &MonolingualText) -> Vec<WordPair> {
+    let words = target.matched_ids().take_while(|&word| word < ANCHOR_ID_LIMIT);
+    words.map(|word| WordPair { source: word as WordId, target: word as WordId }).collect()
+}
+
 /// Lowers the similarities of *hubs*, target words that are very near to some source words, so that they do
 /// not become the candidates of all the others too. All target words in `nearest` are below the id
 /// `target_end`.
@@ -258,6 +276,7 @@ impl Contexts {
         source: &MonolingualText,
         target: &MonolingualText,
         previous: Option<&Dictionary>,
+        kind: ContextVectors,
         job: &Job,
     ) -> Result<Self> {
         let count = |text, dictionary: Option<&Dictionary>| {
@@ -267,7 +286,7 @@ impl Contexts {
                 }
                 None => word,
             };
-            Cooccurrences::new(text, context_word, job)
+            Cooccurrences::new(text, kind, context_word, job)
         };
         let (source, target) = parallel::join(|| count(source, previous), || count(target, None));
         Ok(Self { source: source?, target: target? })
@@ -304,7 +323,9 @@ impl Contexts {
                 (0..).zip(dot_products.iter().zip(&self.target.log_frequencies)).skip(MARKERS.len())
             {
                 let log_ratio = log_frequency - self.source.log_frequencies[source];
-                let similarity = dot_product - (-RARER_PENALTY * log_ratio).max(COMMONER_PENALTY * log_ratio);
+                let penalty = (-RARER_PENALTY * log_ratio).max(COMMONER_PENALTY * log_ratio);
+                let similarity =
+                    dot_product - if self.source.kind == ContextVectors::Pmi { penalty } else { 0.0 };
                 if similarity > threshold {
                     neighbours.push(Neighbour { similarity, target });
                     if neighbours.len() == 2 * count {

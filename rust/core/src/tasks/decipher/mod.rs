@@ -27,6 +27,8 @@
 //!
 //! # Departures from the paper
 //!
+//! Options undo each of these but the last.
+//!
 //! - The first round's candidates come from contexts too, not from ranks of frequency (`contexts`).
 //! - Context vectors hold mutual information with nearby words, not counts over the sentence (`contexts`).
 //! - EM does not start from a uniform lexicon, and context similarity stays in it as a prior (`candidates`).
@@ -47,6 +49,6 @@ mod texts;
 mod train;
 
 pub use decipherer::{Decipherer, LexiconEntry};
-pub use options::DecipherOptions;
+pub use options::{ContextVectors, DecipherOptions, Start};
 pub use texts::Texts;
 pub use train::Trainer;

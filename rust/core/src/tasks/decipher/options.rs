@@ -3,9 +3,29 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::base::error::{option, option_set, within};
+use crate::base::error::{option, option_set, require, require_option, within};
 use crate::learn::language_model::check_order;
 use crate::text::{TextOptions, Tokenize};
+
+/// Where the first round's candidates come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Start {
+    /// Context vectors over the pairs of words that self-learning finds.
+    Contexts,
+    /// The target words that are nearest in relative rank of frequency, as in the paper.
+    Ranks,
+}
+
+/// What a context vector holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ContextVectors {
+    /// Pointwise mutual information with nearby words, by their position.
+    Pmi,
+    /// The counts of the other words of the sentence, as in the paper.
+    Counts,
+}
 
 /// The options of [`super::Trainer`]. One that is `None` has a default that suits words or, if the text is
 /// split into characters, a substitution cipher.
@@ -18,6 +38,15 @@ pub struct DecipherOptions {
     pub rounds: usize,
     /// The EM iterations in a round. By default there are fewer for more text.
     pub iterations: Option<usize>,
+    /// A round ends sooner once an iteration gains less log-likelihood than this, in nats per source word.
+    pub tolerance: Option<f64>,
+    /// Where the first round's candidates come from.
+    pub start: Start,
+    /// What a context vector holds.
+    pub contexts: ContextVectors,
+    /// Whether EM starts from the candidates' nearness and the last round's counts, and keeps that nearness as
+    /// a prior. Otherwise each round starts from a uniform lexicon.
+    pub prior: bool,
     /// The dictionary changes after about this many source words; 0 waits for the whole text, as plain EM
     /// does.
     pub batch: usize,
@@ -47,6 +76,10 @@ impl Default for DecipherOptions {
             candidates: None,
             rounds: 12,
             iterations: None,
+            tolerance: None,
+            start: Start::Contexts,
+            contexts: ContextVectors::Pmi,
+            prior: true,
             batch: 10_000,
             vocab_size: 20_000,
             order: None,
@@ -116,6 +149,11 @@ impl DecipherOptions {
         within("candidates", self.candidates(), 1, 100_000)?;
         within("rounds", self.rounds, 1, 1000)?;
         within("iterations", self.iterations.unwrap_or(1), 1, 100_000)?;
+        require_option(self.tolerance.is_none_or(|gain| gain > 0.0), "tolerance", "be above 0")?;
+        require(
+            self.start == Start::Ranks || self.contexts == ContextVectors::Pmi,
+            &format!("{} needs {}", option_set("contexts", "counts"), option_set("start", "ranks")),
+        )?;
         within("vocab_size", self.vocab_size, 1, 1_000_000)?;
         within("restarts", self.restarts(), 1, 10_000)?;
         within("beam", self.beam(), 1, 100_000)?;

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use crate::base::runtime::parallel::prelude::*;
 
 use super::candidates::{Candidate, CandidateSelector};
-use super::contexts::{Contexts, mutual_best_pairs, penalise_hubs};
+use super::contexts::{Contexts, all_anchors, mutual_best_pairs, penalise_hubs};
 use super::decipherer::{Decipherer, Description, Round, lm_ids};
 use super::dictionary::{Dictionary, WordPair};
 use super::em::Em;
 use super::key::{KeySearch, ScoredDictionary};
 use super::lattice::{LatticePool, LatticeSettings, MinShare, ScoreWeights};
 use super::texts::MonolingualText;
+use super::{ContextVectors, Start};
 use crate::base::error::option;
 use crate::base::runtime::{Job, Random};
 use crate::learn::language_model::LanguageModel;
@@ -135,10 +136,16 @@ impl Trainer {
         if selector.takes_all_targets() {
             return Ok(selector.all_targets());
         }
-        job.begin("comparing contexts", 0);
+        let options = self.description.options;
         let previous = self.dictionary.as_ref();
-        let contexts = Contexts::new(&self.source, &self.target, previous, job)?;
-        let anchors = if let Some(previous) = previous {
+        if previous.is_none() && options.start == Start::Ranks {
+            return Ok(selector.by_rank());
+        }
+        job.begin("comparing contexts", 0);
+        let contexts = Contexts::new(&self.source, &self.target, previous, options.contexts, job)?;
+        let anchors = if options.contexts == ContextVectors::Counts {
+            all_anchors(&self.target)
+        } else if let Some(previous) = previous {
             let pairs = (0..).zip(previous.rows.lists()).flat_map(|(source, row)| {
                 row.iter().map(move |entry| (WordPair { source, target: entry.target }, entry.count))
             });
@@ -153,7 +160,9 @@ impl Trainer {
         // Twice as many neighbours as candidates are found, since the penalty on hubs reorders them and the
         // cap on target words rules some out.
         let mut nearest = contexts.nearest(&anchors, usize::MAX, 2 * selector.max_candidates, job)?;
-        penalise_hubs(&mut nearest, self.target.matched_end);
+        if options.contexts == ContextVectors::Pmi {
+            penalise_hubs(&mut nearest, self.target.matched_end);
+        }
         Ok(selector.by_context(previous, &nearest))
     }
 
@@ -175,6 +184,7 @@ impl Trainer {
             seeds: &self.seeds,
             max_candidates: options.candidates(),
             edits: options.edits(),
+            has_prior: options.prior,
         };
         let candidates = self.candidates(&selector, job)?;
         let em = Em {
@@ -209,10 +219,15 @@ impl Trainer {
             // them.
             let noise = (restart > 0).then(|| Random::new(random.bits(), 0));
             let mut dictionary = selector.initial_dictionary(&candidates, previous, noise);
-            let mut log10_likelihood = 0.0;
+            let mut log10_likelihood = f64::MIN;
             for _ in 0..iterations {
+                let before = log10_likelihood;
                 log10_likelihood = em.iterate(&mut dictionary, &mut random, job)?;
                 dictionary = dictionary.pruned_and_sorted(MIN_SHARE_AFTER_ITERATION);
+                let gain = (log10_likelihood - before) * std::f64::consts::LN_10 / running_words as f64;
+                if options.tolerance.is_some_and(|tolerance| gain < tolerance) {
+                    break;
+                }
             }
             match &key_search {
                 Some(key_search) => key_search.climb_from(&dictionary, job),

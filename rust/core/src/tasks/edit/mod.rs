@@ -29,7 +29,8 @@
 //! | background, general | The speaker-independent model; its rules |
 //! | guard | A fixed check that overrules either method, so that no edit changes what was said |
 //!
-//! The two passes, the CRFs and the guards are additions to the paper.
+//! The two passes, the CRFs and the guards are additions to the paper, whose own model is
+//! `joint/single_pass.rs`.
 //!
 //! # Training (`train.rs`)
 //!
@@ -88,7 +89,7 @@ pub use train::SkippedInTraining;
 use crate::base::store::{Contents, ModelFile, Stored};
 use crate::{Error, Result};
 use dictionary::Dictionary;
-use joint::JointModel;
+use joint::{JointModel, SinglePassModel};
 use json::{WithJson, serialize_as_array};
 use rules::RuleModel;
 use speakers::Speakers;
@@ -165,6 +166,7 @@ struct Description {
 #[derive(Clone)]
 enum Background {
     Joint(Box<JointModel>),
+    SinglePass(Box<SinglePassModel>),
     Rules(WithJson<RuleModel>),
 }
 
@@ -210,7 +212,7 @@ impl Editor {
     /// The general rules, or the rules of one speaker, which apply after the general ones.
     pub fn rules(&self, speaker: Option<&str>) -> Result<Vec<RuleDescription>> {
         match (&self.background, speaker) {
-            (Background::Joint(_), _) => {
+            (Background::Joint(_) | Background::SinglePass(_), _) => {
                 Err(Error::Option("only an editor of the method rules has rules".into()))
             }
             (Background::Rules(general), None) => Ok(rules::describe(&general.lists)),
@@ -227,6 +229,9 @@ impl Editor {
         description.options.validate().map_err(Error::damaged)?;
         let style = WithJson::read("style", file)?;
         let background = match description.options.method {
+            Method::Joint if description.options.single_pass => {
+                Background::SinglePass(SinglePassModel::read(file)?.into())
+            }
             Method::Joint => Background::Joint(JointModel::read(file)?.into()),
             Method::Rules => Background::Rules(WithJson::read("rules", file)?),
         };
@@ -242,6 +247,7 @@ impl Stored for Editor {
         self.style.write("style", &mut contents);
         match &self.background {
             Background::Joint(joint) => joint.write(&mut contents),
+            Background::SinglePass(model) => model.write(&mut contents),
             Background::Rules(rules) => rules.write("rules", &mut contents),
         }
         self.speakers.write(&mut contents);

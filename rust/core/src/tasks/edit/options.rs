@@ -39,15 +39,30 @@ pub struct EditorOptions {
     /// The order of the joint model's n-grams over (word, replacement) pairs. The n-grams that place
     /// punctuation and capitals are one order higher.
     pub order: usize,
+    /// Whether the joint model is the paper's single n-gram model, in place of two passes with CRFs.
+    pub single_pass: bool,
     /// How many more errors a rule must mend than it causes.
     pub min_gain: usize,
+    /// Whether the edited words are aligned with the document again after each round of rules.
+    pub realign: bool,
+    /// Whether rules may ask if a word is said again, or follows deleted words.
+    pub repair_features: bool,
     /// The seed of the word clusters, and of the order in which the CRFs see the text.
     pub seed: u64,
 }
 
 impl Default for EditorOptions {
     fn default() -> Self {
-        Self { method: Method::Joint, numbers: Grammar::English, order: 3, min_gain: 3, seed: 0 }
+        Self {
+            method: Method::Joint,
+            numbers: Grammar::English,
+            order: 3,
+            single_pass: false,
+            min_gain: 3,
+            realign: false,
+            repair_features: true,
+            seed: 0,
+        }
     }
 }
 

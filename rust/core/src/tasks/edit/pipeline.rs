@@ -5,7 +5,7 @@ use crate::base::runtime::parallel::prelude::*;
 use super::characters::{atoms, normalized};
 use super::english::{number_runs, unit_symbol_at};
 use super::guards::{mend_capitals, mend_numbers, restore_input_gaps, restore_meaning};
-use super::joint::{JointDecoder, SpeakerModel};
+use super::joint::{JointDecoder, SinglePassModel, SpeakerModel};
 use super::render::{Decisions, EditedDocument};
 use super::speakers::Speaker;
 use super::words::{Replacement, Word, apply_replacements, split_words};
@@ -63,6 +63,7 @@ impl Editor {
     pub(super) fn speaker(&self, name: &str) -> Result<Option<&Speaker>> {
         self.speakers.load(name, |counts| match &self.background {
             Background::Joint(joint) => joint.speaker_model(counts, &self.dictionary),
+            Background::SinglePass(_) => SinglePassModel::speaker_model(counts),
             Background::Rules(_) => SpeakerModel::default(),
         })
     }
@@ -86,11 +87,17 @@ impl Editor {
         }
         spoken.iter_mut().for_each(|word| self.look_up(word, speaker));
 
-        // The wording pass, and its guards.
+        // The wording pass, and its guards. A single pass also makes the `choices` of the format pass here.
+        let mut choices = Vec::new();
         let (mut replacements, replacement_confidence) = match &self.background {
             Background::Joint(joint) => decoder
                 .get_or_insert_with(|| JointDecoder::new(joint, style, options))
                 .choose_replacements(&spoken, &speaker.model, job)?,
+            Background::SinglePass(model) => {
+                choices = model.choose(&spoken, style, &speaker.model, options, job)?;
+                let of_words = choices[..spoken.len() - 1].iter();
+                of_words.map(|choice| (choice.replacement(), choice.confidence.text)).unzip()
+            }
             Background::Rules(rules) => rules.choose_replacements(&spoken, &speaker.profile.rules, job)?,
         };
         if self.description.abbreviates_units {
@@ -117,6 +124,7 @@ impl Editor {
             Background::Joint(joint) => decoder
                 .get_or_insert_with(|| JointDecoder::new(joint, style, options))
                 .format(&spoken, &words, &speaker.model, job)?,
+            Background::SinglePass(model) => model.format(&words, &choices, style),
             Background::Rules(rules) => rules.format(&spoken, &words, style, &speaker.profile.rules, job)?,
         };
         mend_numbers(&mut segments, &spoken, &words, style);

@@ -6,7 +6,7 @@ use crate::base::runtime::parallel::prelude::*;
 
 use super::align::{AlignedPair, Documents, Skipped, align, for_each_example};
 use super::dictionary::{Dictionary, LoneWords, SpellingCounts};
-use super::joint::{JointDecoder, JointModel};
+use super::joint::{JointDecoder, JointModel, SinglePassModel};
 use super::json::{WithJson, to_json};
 use super::rules::RuleModel;
 use super::speakers::{Speaker, Speakers};
@@ -63,16 +63,20 @@ impl Editor {
         };
         let (mut pairs, skipped) = align_usable(documents, &options, "train on", job)?;
 
-        let clusters = if options.method == Method::Joint { WORD_CLUSTERS } else { 0 };
+        let clusters =
+            if options.method == Method::Joint && !options.single_pass { WORD_CLUSTERS } else { 0 };
         let (dictionary, abbreviates_units) = Dictionary::train(&pairs, clusters, options.seed, job)?;
         let style = Style::train(&pairs, &dictionary, job)?;
 
         let background = match options.method {
+            Method::Joint if options.single_pass => Background::SinglePass(
+                SinglePassModel::train(&pairs, &dictionary, &style, options.order, job)?.into(),
+            ),
             Method::Joint => {
                 Background::Joint(JointModel::train(&pairs, &dictionary, &style, &options, job)?.into())
             }
             Method::Rules => {
-                let rules = RuleModel::train(&pairs, &held_out, &dictionary, &style, options.min_gain, job)?;
+                let rules = RuleModel::train(&pairs, &held_out, &dictionary, &style, &options, job)?;
                 Background::Rules(WithJson::new(rules))
             }
         };
@@ -84,6 +88,7 @@ impl Editor {
             speakers: 0,
             parameters: match &background {
                 Background::Joint(joint) => joint.parameters(),
+                Background::SinglePass(model) => model.parameters(),
                 Background::Rules(rules) => rules.rule_count() as u64,
             },
         };
@@ -98,8 +103,7 @@ impl Editor {
 
     /// Tunes the weights of a joint model, if there are `held_out` pairs.
     fn tune(&mut self, held_out: &[AlignedPair], job: &Job) -> Result<()> {
-        let Background::Joint(joint) = &self.background else { return Ok(()) };
-        if held_out.is_empty() {
+        if held_out.is_empty() || self.description.options.method == Method::Rules {
             return Ok(());
         }
         let unknown_speaker = Speaker::default();
@@ -110,7 +114,13 @@ impl Editor {
         };
         let examples =
             held_out.par_iter().step_by(stride).map(example_with_speaker).collect::<Result<Vec<_>>>()?;
-        self.background = Background::Joint(joint.tune(&examples, &self.style, job)?.into());
+        self.background = match &self.background {
+            Background::Joint(joint) => Background::Joint(joint.tune(&examples, &self.style, job)?.into()),
+            Background::SinglePass(model) => {
+                Background::SinglePass(model.tune(&examples, &self.style, job)?.into())
+            }
+            Background::Rules(_) => return Ok(()),
+        };
         Ok(())
     }
 
@@ -136,7 +146,7 @@ impl Editor {
         pairs.sort_by_key(|pair| pair.speaker);
         let named = &pairs[pairs.partition_point(|pair| pair.speaker.is_empty())..];
         // Rules go through a speaker's pairs a second time, in `extend_speaker_rules`.
-        let sweeps = if let Background::Joint(_) = self.background { 1 } else { 2 };
+        let sweeps = if let Background::Rules(_) = self.background { 2 } else { 1 };
         job.begin("learning speakers", named.len() * sweeps);
         let profiles = named
             .par_chunk_by(|a, b| a.speaker == b.speaker)
@@ -159,7 +169,7 @@ impl Editor {
         let mut spellings = SpellingCounts::default();
         let mut decoder = match &self.background {
             Background::Joint(joint) => Some(JointDecoder::new(joint, style, DecodingOptions::default())),
-            Background::Rules(_) => None,
+            Background::SinglePass(_) | Background::Rules(_) => None,
         };
         for_each_example(
             pairs,
@@ -167,6 +177,9 @@ impl Editor {
             |example| dictionary.annotate(example, LoneWords::Known),
             |example| {
                 spellings.add(&example);
+                if let Background::SinglePass(model) = &self.background {
+                    model.count_for_speaker(&example, style, &mut profile.counts);
+                }
                 match &mut decoder {
                     Some(decoder) => decoder.count_for_speaker(&example, &mut profile.counts, job),
                     None => Ok(()),
@@ -178,8 +191,8 @@ impl Editor {
             spellings.usual_forms().into_iter().filter(|(word, _)| dictionary.get(word).id == UNKNOWN);
         profile.usual_forms.extend(of_new_words.map(|(word, form)| (word.into(), form.into())));
         if let Background::Rules(rules) = &self.background {
-            let min_gain = self.description.options.min_gain;
-            rules.extend_speaker_rules(&mut profile.rules, pairs, dictionary, style, min_gain, job)?;
+            let options = &self.description.options;
+            rules.extend_speaker_rules(&mut profile.rules, pairs, dictionary, style, options, job)?;
         }
         Ok(to_json(&profile))
     }

@@ -10,12 +10,13 @@ use super::layout;
 use super::sampler::Sampler;
 use super::trie::BackoffTrie;
 use super::{NgramOptions, Target};
-use crate::base::error::within;
+use crate::base::error::{require, within};
 use crate::base::runtime::cpu::dispatch;
+use crate::base::runtime::math::{exp10, log10};
 use crate::base::runtime::{Job, Random};
 use crate::base::store::{Contents, ModelFile, Stored};
 use crate::learn::language_model::{Batch, LanguageModel, MAX_ORDER, SampleRequest, Score, Scorer, State};
-use crate::text::{END, Lexicon, TextOptions, Vocabulary, WordId};
+use crate::text::{BEGIN, END, Lexicon, TextOptions, Vocabulary, WordId};
 use crate::{Error, Result};
 
 /// How the n-grams are stored.
@@ -153,6 +154,20 @@ impl Ngram {
     /// The options and sizes.
     pub fn description(&self) -> &Description {
         &self.description
+    }
+
+    /// This unigram model with all its words equally likely. `</s>` keeps its probability, and so sentences their
+    /// mean length.
+    pub fn uniform(&self, job: &Job) -> Result<Self> {
+        require(self.description.ngrams.len() == 1, "only a unigram model can be made uniform")?;
+        let mut model = self.unpack(job)?;
+        let probs = &mut model.probs[0];
+        let [begin, end] = [BEGIN, END].map(|marker| probs[marker as usize]);
+        let of_word = log10((1.0 - exp10(end.into()) as f32) / (probs.len() - 2) as f32);
+        probs.fill(of_word);
+        probs[BEGIN as usize] = begin;
+        probs[END as usize] = end;
+        Self::new(self.lexicon().clone(), model, None, job)
     }
 
     /// The same model in another layout.

@@ -34,6 +34,8 @@ pub struct ParserOptions {
     pub max_length: Option<usize>,
     /// The number of words that the bigram model tells apart.
     pub vocab_size: Option<usize>,
+    /// The bigram model takes a rarer word for the unknown word.
+    pub min_count: Option<u64>,
     /// The seed for the order of the examples and for clustering words.
     pub seed: u64,
 }
@@ -72,6 +74,10 @@ impl ParserOptions {
         require(
             self.vocab_size.is_none() || self.model == ModelKind::Bigram,
             &format!("only the bigram model has a vocabulary size; leave out {}", option("vocab_size")),
+        )?;
+        require(
+            self.min_count.is_none() || self.model == ModelKind::Bigram,
+            &format!("only the bigram model has a minimum count; leave out {}", option("min_count")),
         )?;
         require_option(
             self.vocab_size.is_none_or(|size| size <= if has_trees { 1 << 24 } else { 50_000 }),

@@ -88,7 +88,8 @@ impl<'a> TrainingText<'a> {
     fn bigram(&self, options: &ParserOptions, passes: usize, job: &Job) -> Result<(HashedTable, Vec<f64>)> {
         let treebank = self.treebank;
         let vocab_size = options.vocab_size.unwrap_or(ParserOptions::DEFAULT_VOCAB_SIZE);
-        let RankedWords { hashes: vocabulary, ranks } = treebank.ranked(vocab_size, 1, false)?;
+        let RankedWords { hashes: vocabulary, ranks } =
+            treebank.ranked(vocab_size, options.min_count.unwrap_or(1), false)?;
         let id = |position: usize| ranks[treebank.words[position] as usize];
         if !treebank.has_trees {
             return self.without_punctuation(id, |sentences| {

@@ -7,7 +7,7 @@ use super::words::{Word, is_punctuation, normalized};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::formats::conllu::{BLANK, DEPREL, UPOS, XPOS};
-use crate::text::{Block, Interner, MARKERS, MalformedLines, WordId};
+use crate::text::{Block, Interner, MARKERS, MalformedLines, UNKNOWN, WordId};
 
 /// A tag or a relation, as an index into a list of names.
 pub type Symbol = u16;
@@ -114,7 +114,8 @@ impl Treebank {
     }
 
     /// Ranks the normalised words by frequency, and keeps up to `max_size` of those that occur at least
-    /// `min_count` times. Punctuation is ranked only with `punctuation`.
+    /// `min_count` times. Punctuation is ranked only with `punctuation`. `<unk>` is not, so it stands for all
+    /// the words that are left out.
     pub(super) fn ranked(&self, max_size: usize, min_count: u64, punctuation: bool) -> Result<RankedWords> {
         let mut names = Interner::default();
         let mut scratch = String::new();
@@ -126,6 +127,7 @@ impl Treebank {
         let mut kept = names.ranked(|id| counts[id as usize]);
         kept.retain(|&id| {
             counts[id as usize] >= min_count
+                && names.word(id) != MARKERS[UNKNOWN as usize].as_bytes()
                 && (punctuation || !is_punctuation(&String::from_utf8_lossy(names.word(id))))
         });
         kept.truncate(max_size);

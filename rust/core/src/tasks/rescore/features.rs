@@ -1,8 +1,8 @@
 //! The features of each hypothesis of an N-best list, and its word errors.
 //!
 //! The features are, in this order: the recogniser's scores, or the logarithm of the rank if there are none;
-//! each language model's log10 probability and number of unknown words; the words; the characters; and the
-//! agreement.
+//! each language model's log10 probability and number of unknown words; the words; the characters; the
+//! agreement; and any features of whole-sentence models.
 
 use std::sync::Arc;
 
@@ -11,6 +11,7 @@ use foldhash::{HashMap, HashMapExt};
 use rapidfuzz::distance::levenshtein;
 
 use super::read::{NbestList, is_finite_score};
+use super::sentence_features::{self, SentenceFeature};
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
 use crate::learn::language_model::Scorer;
@@ -26,7 +27,11 @@ const MAX_COMPARED_TOKENS: usize = 20_000;
 const OUTLIER_FACTOR: f64 = 50.0;
 
 /// The names of the features, all different, given those of the recogniser's scores and the number of models.
-pub fn feature_names(score_names: &[String], models: usize) -> Vec<String> {
+pub fn feature_names(
+    score_names: &[String],
+    models: usize,
+    sentence_features: &[SentenceFeature],
+) -> Vec<String> {
     let distinct_name = |(index, name): (usize, &String)| {
         let uses_among = |names: &[String]| names.iter().filter(|other| *other == name).count();
         if name.is_empty() {
@@ -41,7 +46,10 @@ pub fn feature_names(score_names: &[String], models: usize) -> Vec<String> {
     names.extend(score_names.is_empty().then(|| "log rank".into()));
     let model_names =
         (1..=models).flat_map(|model| [format!("model{model}"), format!("model{model} unknown")]);
-    for name in model_names.chain(["words", "characters", "agreement"].map(String::from)) {
+    let sentence_names = sentence_features.iter().map(|feature| feature.name.clone());
+    for name in
+        model_names.chain(["words", "characters", "agreement"].map(String::from)).chain(sentence_names)
+    {
         names.push(if names.contains(&name) { format!("own {name}") } else { name });
     }
     names
@@ -147,7 +155,12 @@ pub struct FeatureTable {
 }
 
 impl FeatureTable {
-    pub fn new(list: &NbestList, models: &[Arc<dyn Scorer>], text: TextOptions) -> Result<Self> {
+    pub fn new(
+        list: &NbestList,
+        models: &[Arc<dyn Scorer>],
+        sentence_features: &[SentenceFeature],
+        text: TextOptions,
+    ) -> Result<Self> {
         let lines: Vec<&str> = list.texts().collect();
         let first_pass_features = |index: usize| {
             let mut row = Vec::with_capacity(list.scores(index).len() + 2 * models.len() + 4);
@@ -177,6 +190,7 @@ impl FeatureTable {
             tokens.push(hashes);
         }
         rows.iter_mut().zip(agreements(&tokens)).for_each(|(row, agreement)| row.push(agreement));
+        sentence_features::append(sentence_features, models, list, &mut rows)?;
         let eligible = clamp_infinite_features(&mut rows);
         Ok(Self { rows, eligible, unknown_surplus, tokens, text })
     }

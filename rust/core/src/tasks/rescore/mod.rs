@@ -5,6 +5,7 @@
 
 mod features;
 mod read;
+mod sentence_features;
 
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use read::{ListReader, NbestList};
 
-use crate::base::error::option;
+use crate::base::error::{option, within};
 use crate::base::runtime::Job;
 use crate::base::store::{Contents, ModelFile, Stored};
 use crate::learn::language_model::Scorer;
@@ -22,10 +23,12 @@ use crate::tasks::lm::read_scorer;
 use crate::text::TextOptions;
 use crate::{Error, Result};
 use features::{FeatureTable, WordErrors, feature_names, fit_for_tuning};
+use sentence_features::SentenceFeature;
 
 /// A language model gets a warning if the lists have over this many more unknown words than known ones. A
 /// smaller surplus may be chance.
 const MAX_UNKNOWN_SURPLUS: isize = 20;
+const MAX_SENTENCE_FEATURES: usize = 200;
 
 /// The options of [`Rescorer::train`].
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -33,6 +36,8 @@ const MAX_UNKNOWN_SURPLUS: isize = 20;
 pub struct RescorerOptions {
     /// How the weights are found.
     pub tune: Tuning,
+    /// How many features of the whole-sentence models get a weight of their own.
+    pub sentence_features: usize,
     /// Decides where Powell's method starts.
     pub seed: u64,
     /// How hypotheses and references become the tokens that are counted. Each language model splits them its
@@ -43,7 +48,7 @@ pub struct RescorerOptions {
 
 impl Default for RescorerOptions {
     fn default() -> Self {
-        Self { tune: Tuning::Powell, seed: 0, text: TextOptions::default() }
+        Self { tune: Tuning::Powell, sentence_features: 0, seed: 0, text: TextOptions::default() }
     }
 }
 
@@ -55,6 +60,8 @@ struct Description {
     scores: Vec<String>,
     /// The number of language models.
     models: usize,
+    #[serde(default)]
+    sentence_features: Vec<SentenceFeature>,
     /// The name of each feature.
     features: Vec<String>,
     weights: Vec<f64>,
@@ -135,7 +142,12 @@ impl Rescorer {
         work: impl Fn(&'a NbestList, FeatureTable, E) -> T + Sync,
     ) -> Result<Vec<T>> {
         let map_list = |(list, extra)| {
-            let table = FeatureTable::new(list, &self.models, self.description.options.text)?;
+            let table = FeatureTable::new(
+                list,
+                &self.models,
+                &self.description.sentence_features,
+                self.description.options.text,
+            )?;
             job.advance(1).map(|()| (table.unknown_surplus.clone(), work(list, table, extra)))
         };
         let (surpluses, outputs): (Vec<_>, _) =
@@ -183,7 +195,10 @@ impl Rescorer {
         options: RescorerOptions,
         job: &Job,
     ) -> Result<(Self, Vec<Outcome>)> {
-        let features = feature_names(&reader.score_names(), models.len());
+        within("sentence_features", options.sentence_features, 0, MAX_SENTENCE_FEATURES)?;
+        let sentence_features =
+            sentence_features::choose(&models, &reader.lists, options.sentence_features, job)?;
+        let features = feature_names(&reader.score_names(), models.len(), &sentence_features);
         let parameters = models.iter().map(|model| model.parameters()).sum::<u64>() + features.len() as u64;
         // The only statistic of a hypothesis is its number of errors.
         let mut tuning_set = NbestLists::new(features.len(), 1);
@@ -191,6 +206,7 @@ impl Rescorer {
             options,
             scores: reader.score_names(),
             models: models.len(),
+            sentence_features,
             features,
             weights: Vec::new(),
             parameters,
@@ -261,7 +277,8 @@ impl Rescorer {
         let models =
             (1..=description.models).map(|number| read_scorer(&file.part(&format!("model{number}"))?));
         let models: Vec<_> = models.collect::<Result<_>>()?;
-        let feature_count = feature_names(&description.scores, models.len()).len();
+        let feature_count =
+            feature_names(&description.scores, models.len(), &description.sentence_features).len();
         if description.weights.len() != feature_count || description.features.len() != feature_count {
             return Err(Error::damaged("its sizes disagree"));
         }

@@ -3,7 +3,8 @@
 //! The character model finds new words, and the word model is consistent about known ones. In each round both
 //! segment the unlabelled pool and rank its sentences by their confidence. Where one model ranks a sentence
 //! far above the other, the sentence leaves the pool, and the other model trains on the confident one's
-//! segmentation.
+//! segmentation. The rounds hand over half of the pool in all: in the rest neither model is clearly the surer,
+//! and training on it did worse.
 
 use super::UnlabelledMethod;
 use super::characters::CharacterModel;
@@ -17,7 +18,7 @@ use crate::Result;
 /// self-training.
 pub(super) fn segment_pool(trainer: &CrfTrainer, pool: &[Sentence]) -> Result<Vec<Sentence>> {
     let model = match trainer.options.unlabelled_method {
-        UnlabelledMethod::SelfTraining => trainer.train(&[], None)?,
+        UnlabelledMethod::SelfTraining => trainer.train(None)?,
         UnlabelledMethod::CoTraining => co_train(trainer, pool)?,
     };
     model.segment_all(pool, trainer.job)
@@ -51,9 +52,10 @@ fn co_train(trainer: &CrfTrainer, pool: &[Sentence]) -> Result<CharacterModel> {
     let mut added_for_crf = Vec::new();
     let mut added_for_words = Vec::new();
     let mut rounds_left = trainer.options.rounds;
+    let per_round = pool.len().div_ceil(2 * rounds_left.max(1));
     loop {
         let added = TrainingSet { is_partial: true, ..TrainingSet::new(&added_for_crf) };
-        let crf = trainer.train(&[], Some(added))?;
+        let crf = trainer.train(Some(added))?;
         if pool.is_empty() || rounds_left == 0 {
             return Ok(crf);
         }
@@ -65,8 +67,8 @@ fn co_train(trainer: &CrfTrainer, pool: &[Sentence]) -> Result<CharacterModel> {
             .map(|(crf_rank, word_rank)| crf_rank - word_rank);
         let mut order: Vec<(isize, usize)> = rank_differences.zip(0..).collect();
         order.sort_unstable();
-        // Each round takes an equal part of the pool, half from either end of the order.
-        let taken = pool.len().div_ceil(rounds_left);
+        // Half of a round's sentences come from either end of the order.
+        let taken = per_round.min(pool.len());
         let (words_surer, rest) = order.split_at(taken / 2);
         let (undecided, crf_surer) = rest.split_at(pool.len() - taken);
         added_for_crf

@@ -40,16 +40,19 @@ pub(super) struct CrfTrainer<'a> {
     /// The words of the user's dictionary, if it is learned from.
     pub dictionary: &'a [Sentence],
     pub strings: &'a [GradedString],
+    /// Text that an earlier model has segmented, whose words the lexicon has too. How far to trust them is
+    /// learned from the training sets alone.
+    pub auto_segmented: &'a [Sentence],
+    /// Such text, to train on as if it were right.
+    pub guessed: &'a [Sentence],
     pub job: &'a Job,
 }
 
 impl CrfTrainer<'_> {
-    /// Trains on the labelled text and any `extra` set. The lexicon also has the words of `auto_segmented`, a
-    /// text that an earlier model has segmented, but how far to trust them is learned from the training sets
-    /// alone.
-    pub fn train(&self, auto_segmented: &[Sentence], extra: Option<TrainingSet>) -> Result<CharacterModel> {
+    /// Trains on the labelled and the guessed text, and on any `extra` set.
+    pub fn train(&self, extra: Option<TrainingSet>) -> Result<CharacterModel> {
         let word_sources =
-            if self.options.word_features { [self.labelled, auto_segmented] } else { [&[][..]; 2] };
+            if self.options.word_features { [self.labelled, self.auto_segmented] } else { [&[][..]; 2] };
         let (lexicon, grades_by_fold) =
             Lexicon::learn(word_sources, self.dictionary, self.strings, self.job)?;
         let folds: Vec<_> =
@@ -58,6 +61,11 @@ impl CrfTrainer<'_> {
             TrainingSet { folds: Some(&folds), ..TrainingSet::new(self.labelled) },
             TrainingSet { role: Role::HeldOut, ..TrainingSet::new(self.dev) },
         ];
+        // The guessed text is the start of the automatically segmented one, if the lexicon has its words.
+        let guessed_folds: Vec<_> = (0..self.guessed.len())
+            .map(|index| fold_of(index, self.auto_segmented.len().max(self.guessed.len())))
+            .collect();
+        sets.push(TrainingSet { folds: Some(&guessed_folds), ..TrainingSet::new(self.guessed) });
         sets.extend(extra);
         let model = self.fit(&sets, &lexicon, &grades_by_fold)?;
         Ok(CharacterModel { crf: Crf::new(model, &lexicon), lexicon, adapted: None })

@@ -5,6 +5,7 @@
 //! `natural_annotation` learns from the boundaries that punctuation and markup give away.
 
 mod characters;
+mod consistency;
 mod cotrain;
 mod crf_trainer;
 mod engine;
@@ -19,6 +20,7 @@ mod string_statistics;
 #[cfg(test)]
 mod tests;
 mod train;
+mod trust;
 mod units;
 mod user_dictionary;
 mod words;
@@ -28,6 +30,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use consistency::Consistency;
 pub use options::{Adapt, Method, PartialMethod, SegmenterOptions, UnlabelledMethod};
 pub use splitter::{Splitter, push_spaced};
 pub use train::{SegmenterTrainer, TextRole, gold_words};

@@ -9,6 +9,7 @@ use super::characters::{AdaptedCrf, CharacterModel};
 use super::crf_trainer::{CrfTrainer, TrainingSet};
 use super::engine::Engine;
 use super::lexicon::fold_of;
+use super::trust::Trust;
 use super::units::{Class, Gap, Sentence, Span};
 use super::{Adapt, PartialMethod};
 use crate::Result;
@@ -52,11 +53,11 @@ fn join_links(labelled: &[Sentence], decoded: &[Sentence], partial: &mut [Senten
     }
 }
 
-/// Cuts `partial` on both sides of each sign that `labelled` treats as a word, or does not have.
-fn cut_at_signs(labelled: &[Sentence], partial: &mut [Sentence]) {
+/// Cuts `partial` on both sides of each sign that the segmented `words` have as a word, or do not have.
+pub(super) fn cut_at_signs<'a>(words: impl Iterator<Item = &'a [char]>, partial: &mut [Sentence]) {
     // A symbol's margin is the number of its occurrences that may be inside words, less the number that are.
     let mut margins = HashMap::<char, f64>::default();
-    for word in labelled.iter().flat_map(Sentence::words) {
+    for word in words {
         for &symbol in word {
             *margins.entry(symbol).or_default() +=
                 MAX_SHARE_INSIDE_WORDS - f64::from(u8::from(word.len() > 1));
@@ -75,7 +76,7 @@ fn cut_at_signs(labelled: &[Sentence], partial: &mut [Sentence]) {
 
 /// How many gaps of each `gold` sentence `model` gets wrong when it does not see them. An open gap counts as
 /// no boundary, unless the sentences are only partially labelled.
-fn count_errors(
+pub(super) fn count_errors(
     model: &CharacterModel,
     gold: &[Sentence],
     is_partial: bool,
@@ -93,17 +94,22 @@ fn count_errors(
 }
 
 /// Trains a model that also learns from the `partial` sentences whose boundaries the `base` model misses
-/// most. `segmented_pool` is the unlabelled text, if there is one. Also returns how many sentences were
-/// selected.
+/// most. Also returns how many sentences were selected.
 pub(super) fn adapt(
     trainer: &CrfTrainer,
-    segmented_pool: Vec<Sentence>,
     base: &CharacterModel,
-    mut partial: Vec<Sentence>,
+    partial: &[Sentence],
+    trust: Trust,
 ) -> Result<(CharacterModel, usize)> {
     let CrfTrainer { options, labelled, job, .. } = *trainer;
-    cut_at_signs(labelled, &mut partial);
-    join_links(labelled, &base.segment_all(&partial, job)?, &mut partial);
+    let mut partial = partial.to_vec();
+    cut_at_signs(labelled.iter().flat_map(Sentence::words), &mut partial);
+    if trust.link_words {
+        join_links(labelled, &base.segment_all(&partial, job)?, &mut partial);
+    } else {
+        let gaps = partial.iter_mut().flat_map(|sentence| &mut sentence.gaps);
+        gaps.filter(|gap| **gap == Gap::InLink).for_each(|gap| *gap = Gap::Open);
+    }
 
     let errors = count_errors(base, &partial, true, job)?;
     let mut selected: Vec<_> = (0..partial.len()).collect();
@@ -111,8 +117,8 @@ pub(super) fn adapt(
     selected.truncate((options.select * partial.len() as f64).ceil() as usize);
 
     // All of the marked-up text, decoded within its boundaries, gives words to the lexicon.
-    let pool_size = segmented_pool.len();
-    let auto_segmented = [segmented_pool, base.segment_all(&partial, job)?].concat();
+    let pool_size = trainer.auto_segmented.len();
+    let auto_segmented = [trainer.auto_segmented, &base.segment_all(&partial, job)?].concat();
     let as_partial_labels = options.partial_method == PartialMethod::Labels;
     let annotated = if as_partial_labels { &partial[..] } else { &auto_segmented[pool_size..] };
     let sentences: Vec<_> = selected.iter().map(|&index| annotated[index].clone()).collect();
@@ -124,28 +130,25 @@ pub(super) fn adapt(
         sentences: &sentences,
         is_partial: as_partial_labels,
         folds: Some(&folds),
-        is_out_of_domain: options.adapt == Adapt::Easy,
+        is_out_of_domain: trust.adapt == Adapt::Easy,
         role: Role::Train(options.partial_weight.unwrap_or(default_weight)),
     };
-    let model = if options.adapt == Adapt::Interpolate {
-        train_interpolated(trainer, &auto_segmented, marked_up)?
+    let trainer = CrfTrainer { auto_segmented: &auto_segmented, ..*trainer };
+    let model = if trust.adapt == Adapt::Interpolate {
+        train_interpolated(&trainer, marked_up)?
     } else {
-        trainer.train(&auto_segmented, Some(marked_up))?
+        trainer.train(Some(marked_up))?
     };
     Ok((model, selected.len()))
 }
 
 /// Trains one CRF with the `marked_up` text and one without, and tunes the share by which they are
 /// interpolated.
-fn train_interpolated(
-    trainer: &CrfTrainer,
-    auto_segmented: &[Sentence],
-    marked_up: TrainingSet,
-) -> Result<CharacterModel> {
+fn train_interpolated(trainer: &CrfTrainer, marked_up: TrainingSet) -> Result<CharacterModel> {
     // Both CRFs see the same automatically segmented text, so that one lexicon serves both.
     let train_pair = |trainer: &CrfTrainer| -> Result<_> {
-        let adapted = AdaptedCrf { crf: trainer.train(auto_segmented, Some(marked_up))?.crf, share: 0.0 };
-        Ok(CharacterModel { adapted: Some(adapted), ..trainer.train(auto_segmented, None)? })
+        let adapted = AdaptedCrf { crf: trainer.train(Some(marked_up))?.crf, share: 0.0 };
+        Ok(CharacterModel { adapted: Some(adapted), ..trainer.train(None)? })
     };
     let mut model = train_pair(trainer)?;
     let share = if trainer.dev.is_empty() {

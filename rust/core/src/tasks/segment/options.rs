@@ -40,6 +40,8 @@ pub enum PartialMethod {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Adapt {
+    /// Held-out text chooses between `None`, `Easy`, and leaving the marked-up text out.
+    Auto,
     /// The texts are simply trained on together.
     None,
     /// The marginals of the CRFs with and without the marked-up text are interpolated.
@@ -70,14 +72,20 @@ pub struct SegmenterOptions {
     pub unlabelled_method: UnlabelledMethod,
     /// The rounds of co-training.
     pub rounds: usize,
+    /// Whether the final CRF has features from the raw text: the words found there, and the variety of each
+    /// string's neighbours.
+    pub raw_features: bool,
+    /// Whether the final CRF trains on the guessed segmentation of the raw text too.
+    pub train_on_raw: bool,
     /// How marked-up text is learned from.
     pub partial_method: PartialMethod,
     /// The share of the marked-up sentences to keep: those whose boundaries the base model misses most.
     pub select: f64,
     /// The weight of each kept sentence. By default they together weigh as much as the segmented text.
     pub partial_weight: Option<f32>,
-    /// Whether the text of a link is one word, unless it is a phrase of known ones.
-    pub link_words: bool,
+    /// Whether the text of a link is one word, unless it is a phrase of known ones. By default held-out text
+    /// decides.
+    pub link_words: Option<bool>,
     /// See [`Adapt`].
     pub adapt: Adapt,
     /// See [`CrfOptions`].
@@ -94,13 +102,15 @@ impl Default for SegmenterOptions {
             c1: 0.05,
             c2: 0.1,
             max_iterations: None,
-            unlabelled_method: UnlabelledMethod::CoTraining,
+            unlabelled_method: UnlabelledMethod::SelfTraining,
             rounds: 4,
+            raw_features: true,
+            train_on_raw: false,
             partial_method: PartialMethod::Labels,
             select: 0.5,
             partial_weight: None,
-            link_words: true,
-            adapt: Adapt::None,
+            link_words: None,
+            adapt: Adapt::Auto,
             seed: 0,
         }
     }

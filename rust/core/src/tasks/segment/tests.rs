@@ -52,6 +52,7 @@ proptest! {
     ) {
         let job = Job::default();
         let trainer = CrfTrainer {
+ auto_segmented: &auto_segmented, guessed: &[],
             options: &SegmenterOptions { c1: 0.0, ..SegmenterOptions::default() },
             labelled: &labelled,
             dev: &[],
@@ -59,7 +60,7 @@ proptest! {
             strings: &grade_strings(auto_segmented.iter(), &job).unwrap(),
             job: &job,
         };
-        let model = trainer.train(&auto_segmented, None).unwrap();
+        let model = trainer.train(None).unwrap();
         let sentence = read(&text);
         let mut matches = Matches::default();
         model.lexicon.matcher.find(&sentence.symbols, &mut matches);

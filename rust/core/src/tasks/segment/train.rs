@@ -12,7 +12,9 @@ use super::engine::Engine;
 use super::string_statistics::grade_strings;
 use super::units::{Class, Gap, Sentence};
 use super::words::WordModel;
-use super::{Description, Method, Segmenter, SegmenterOptions, cotrain, natural_annotation, pack_words};
+use super::{
+    Description, Method, Segmenter, SegmenterOptions, cotrain, natural_annotation, pack_words, trust,
+};
 use crate::base::runtime::Job;
 use crate::text::{Block, split_spaces};
 use crate::{Error, Result};
@@ -90,7 +92,7 @@ impl SegmenterTrainer {
                 line = &spaced_words;
             }
             sentence.read(line, self.options.keep_whole, &mut spans);
-            if role == TextRole::Partial && self.options.link_words {
+            if role == TextRole::Partial && self.options.link_words != Some(false) {
                 natural_annotation::mark_links(line, &spans, &mut sentence);
             }
             text.extend(sentence.parts(|start, end| {
@@ -109,7 +111,7 @@ impl SegmenterTrainer {
     /// Trains the segmenter. The words of `dictionary` give features if enough of them are in the labelled
     /// text, and otherwise are kept whole.
     pub fn finish(self, dictionary: &[&str], job: &Job) -> Result<Segmenter> {
-        let Self { options, texts: [labelled, dev, pool, partial], vocabulary, word_count } = self;
+        let Self { mut options, texts: [labelled, dev, pool, partial], vocabulary, word_count } = self;
         check_is_segmented(&labelled, job)?;
         let dictionary: BTreeSet<&str> = dictionary.iter().copied().collect();
         let dictionary_words = dictionary.len();
@@ -119,7 +121,7 @@ impl SegmenterTrainer {
         } else {
             (Vec::new(), dictionary)
         };
-        let strings = if options.word_features && !pool.is_empty() {
+        let strings = if options.word_features && options.raw_features && !pool.is_empty() {
             grade_strings(labelled.iter().chain(&pool), job)?
         } else {
             Vec::new()
@@ -130,15 +132,17 @@ impl SegmenterTrainer {
             Method::Word => Arc::new(WordModel::train(labelled.iter(), &learned_words, job)?),
             Method::Crf => {
                 let trainer = CrfTrainer {
-                    options: &options,
+                    options: &options.clone(),
                     labelled: &labelled,
                     dev: &dev,
                     dictionary: &learned_words,
                     strings: &strings,
+                    auto_segmented: &[],
+                    guessed: &[],
                     job,
                 };
                 let model;
-                (model, partial_sentences) = train_character_model(&trainer, &pool, partial)?;
+                (model, partial_sentences) = train_character_model(&trainer, &pool, &partial, &mut options)?;
                 adapted_share = model.adapted.as_ref().map(|adapted| adapted.share);
                 Arc::new(model)
             }
@@ -178,18 +182,28 @@ fn check_is_segmented(labelled: &[Sentence], job: &Job) -> Result<()> {
     Ok(())
 }
 
-/// Trains on the labelled text, with the words of the unlabelled `pool`, and then adapts to any `partial`
-/// text. Also returns how many of the partial sentences were used.
+/// Trains on the labelled text and the unlabelled `pool`, and then adapts to any `partial` text. Also returns
+/// how many of the partial sentences were used, and notes in `settled` how they were.
 fn train_character_model(
     trainer: &CrfTrainer,
     pool: &[Sentence],
-    partial: Vec<Sentence>,
+    partial: &[Sentence],
+    settled: &mut SegmenterOptions,
 ) -> Result<(CharacterModel, usize)> {
     let segmented_pool = if pool.is_empty() { Vec::new() } else { cotrain::segment_pool(trainer, pool)? };
-    let base = trainer.train(&segmented_pool, None)?;
-    if partial.is_empty() {
-        Ok((base, 0))
-    } else {
-        natural_annotation::adapt(trainer, segmented_pool, &base, partial)
-    }
+    let pool_if = |is_used: bool| if is_used { &segmented_pool[..] } else { &[] };
+    let trainer = CrfTrainer {
+        auto_segmented: pool_if(trainer.options.raw_features),
+        guessed: pool_if(trainer.options.train_on_raw),
+        ..*trainer
+    };
+    let base = trainer.train(None)?;
+    let Some(trust) =
+        (!partial.is_empty()).then(|| trust::choose(&trainer, &base, partial)).transpose()?.flatten()
+    else {
+        return Ok((base, 0));
+    };
+    settled.adapt = trust.adapt;
+    settled.link_words = Some(trust.link_words);
+    natural_annotation::adapt(&trainer, &base, partial, trust)
 }

@@ -95,22 +95,27 @@ pub fn train(
         word_model.map_or_else(|| train_ngram(&words, options.order.unwrap_or(DEFAULT_ORDER)), Ok)?;
     add("words", 0.6, &words, word_model);
 
-    let classes = word_classes(corpus, TARGET, TARGET_CLASSES, options.seed, job)?;
-    let spellings: Vec<_> = tokens.iter().map(|token| classes[token.word as usize].to_string()).collect();
-    add("classes", 0.3, &spellings, train_ngram(&spellings, 6)?);
+    if options.extra_lms {
+        let classes = word_classes(corpus, TARGET, TARGET_CLASSES, options.seed, job)?;
+        let spellings: Vec<_> = tokens.iter().map(|token| classes[token.word as usize].to_string()).collect();
+        add("classes", 0.3, &spellings, train_ngram(&spellings, 6)?);
 
-    let spellings: Vec<_> = (0..tokens.len()).map(|token| token.to_string()).collect();
-    add("bilingual", 0.2, &spellings, train_ngram(&spellings, 4)?);
+        let spellings: Vec<_> = (0..tokens.len()).map(|token| token.to_string()).collect();
+        add("bilingual", 0.2, &spellings, train_ngram(&spellings, 4)?);
 
-    let source_classes = word_classes(corpus, SOURCE, BILINGUAL_CLASSES, options.seed, job)?;
-    let target_classes = word_classes(corpus, TARGET, BILINGUAL_CLASSES, options.seed, job)?;
-    let spell_classes = |&BilingualToken { word, first_source_word }: &BilingualToken| match first_source_word
-    {
-        NULL_WORD => target_classes[word as usize].to_string(),
-        _ => format!("{}-{}", target_classes[word as usize], source_classes[first_source_word as usize]),
-    };
-    let spellings: Vec<_> = tokens.iter().map(spell_classes).collect();
-    add("bilingual_classes", 0.1, &spellings, train_ngram(&spellings, 5)?);
+        let source_classes = word_classes(corpus, SOURCE, BILINGUAL_CLASSES, options.seed, job)?;
+        let target_classes = word_classes(corpus, TARGET, BILINGUAL_CLASSES, options.seed, job)?;
+        let spell_classes =
+            |&BilingualToken { word, first_source_word }: &BilingualToken| match first_source_word {
+                NULL_WORD => target_classes[word as usize].to_string(),
+                _ => format!(
+                    "{}-{}",
+                    target_classes[word as usize], source_classes[first_source_word as usize]
+                ),
+            };
+        let spellings: Vec<_> = tokens.iter().map(spell_classes).collect();
+        add("bilingual_classes", 0.1, &spellings, train_ngram(&spellings, 5)?);
+    }
 
     let running_tokens = &corpus.target_tokens.items;
     let is_unknown_word = |&&token: &&TokenId| (views[token as usize].model_ids[0] as usize) < MARKERS.len();

@@ -39,7 +39,8 @@ pub use export::MosesTables;
 pub use import::{Importer, MosesConfiguration};
 pub use lexicon::{RankedWord, TriggerWeight};
 pub use options::{
-    Cepts, Estimate, Interpolation, LeaveOut, LexiconKind, Phrases, SearchOptions, TranslatorOptions, Tuner,
+    Cepts, Estimate, Interpolation, LeaveOut, LexiconKind, Library, PhraseScores, Phrases, SearchOptions,
+    TranslatorOptions, Tuner,
 };
 pub use run::{Request, TracedPhrase, Translation};
 pub use train::Trainer;

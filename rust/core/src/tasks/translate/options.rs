@@ -21,6 +21,26 @@ pub enum Cepts {
     Factors,
 }
 
+/// Which contiguous phrase pairs are extracted. Those with gaps are always unions of cepts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Library {
+    /// All that are consistent with the word alignment (Och et al. 1999).
+    Consistent,
+    /// Only unions of cepts (Simard et al. 2005).
+    Cepts,
+}
+
+/// Which scores a phrase pair has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PhraseScores {
+    /// Smoothed probabilities, lexical weights, and features for rare pairs and unlinked words.
+    Smoothed,
+    /// Relative frequencies and lexical weights (Koehn, Och and Marcu 2003).
+    Plain,
+}
+
 /// How the weights of the features are tuned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -136,8 +156,18 @@ pub struct TranslatorOptions {
     pub max_phrase: usize,
     /// The most gaps on a side of a phrase pair.
     pub max_gaps: usize,
-    /// What phrase pairs with gaps are made of.
+    /// Where cepts come from.
     pub cepts: Cepts,
+    /// The most cepts in a union.
+    pub max_cepts: usize,
+    /// Which contiguous pairs are extracted.
+    pub library: Library,
+    /// Which scores a pair has.
+    pub phrase_scores: PhraseScores,
+    /// Whether each pair has probabilities of its orientations, beside the cost of distortion.
+    pub lexicalised_reordering: bool,
+    /// Whether there are language models of classes and of bilingual tokens, beside that of words.
+    pub extra_lms: bool,
     /// Where the probabilities of the phrase pairs come from.
     pub phrases: Phrases,
     /// How forced alignment leaves a sentence out.
@@ -150,6 +180,8 @@ pub struct TranslatorOptions {
     pub interpolation: Interpolation,
     /// The lexicons to add.
     pub lexicons: Vec<LexiconKind>,
+    /// Whether the discriminative lexicon sees pairs of neighbouring source words, beside single words.
+    pub dwl_bigrams: bool,
     /// The order of the language model of words. It is `None` if the user supplies that model.
     pub order: Option<usize>,
     /// Whether rare and unknown source words are split into known ones.
@@ -174,12 +206,18 @@ impl Default for TranslatorOptions {
             max_phrase: 7,
             max_gaps: 0,
             cepts: Cepts::Links,
+            max_cepts: 2,
+            library: Library::Consistent,
+            phrase_scores: PhraseScores::Smoothed,
+            lexicalised_reordering: true,
+            extra_lms: true,
             phrases: Phrases::Heuristic,
             leave_out: LeaveOut::Length,
             estimate: Estimate::Count,
             passes: 1,
             interpolation: Interpolation::Fixed,
             lexicons: vec![LexiconKind::Triplet, LexiconKind::Dwl],
+            dwl_bigrams: true,
             order: Some(DEFAULT_ORDER),
             split_words: true,
             tune: Tuner::SmoothBleu,
@@ -196,9 +234,15 @@ impl TranslatorOptions {
     pub fn validate(&self) -> Result<()> {
         within("max_phrase", self.max_phrase, 1, MAX_PHRASE_WIDTH)?;
         within("max_gaps", self.max_gaps, 0, MAX_PHRASE_WIDTH - 2)?;
+        within("max_cepts", self.max_cepts, 1, MAX_PHRASE_WIDTH)?;
         within("passes", self.passes, 1, 100)?;
         within("rounds", self.rounds, 1, 1000)?;
         self.order.map_or(Ok(()), check_order)?;
         self.search.validate()
+    }
+
+    /// Whether any phrase pairs are made of cepts.
+    pub(super) fn uses_cepts(&self) -> bool {
+        self.max_gaps > 0 || self.library == Library::Cepts
     }
 }

@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::extraction::{
-    AlignedCorpus, Alignment, COLUMNS, COLUMNS_WITHOUT_GAPS, factorised_cepts, score_phrase_pairs,
-};
+use super::extraction::{AlignedCorpus, Alignment, COLUMNS, factorised_cepts, score_phrase_pairs};
 use super::features::{FIXED_FEATURES, FeatureLayout, LanguageModelRole, Reordering};
 use super::input::{common_endings, split_rare_words};
 use super::language_models::{self, NamedModel, score_target_phrases};
@@ -14,7 +12,7 @@ use super::lexicon::Lexicon;
 use super::phrase_table::PhraseTable;
 use super::tuning::{TuningSchedule, WeightTuner, normalised};
 use super::{
-    Cache, Cepts, Description, DevelopmentSet, SOURCE, TARGET, Translator, TranslatorOptions, Tuner,
+    Cache, Cepts, Description, DevelopmentSet, Library, SOURCE, TARGET, Translator, TranslatorOptions, Tuner,
 };
 use crate::base::error::{option, option_set};
 use crate::base::ragged::Ragged;
@@ -207,7 +205,7 @@ impl Trainer {
 
     /// The user's links for the training pairs, or else those of an aligner that is trained on them.
     fn align(&self, bitext: &Bitext, job: &Job) -> Result<Alignment> {
-        let factorises = self.options.cepts == Cepts::Factors && self.options.max_gaps > 0;
+        let factorises = self.options.cepts == Cepts::Factors && self.options.uses_cepts();
         let as_bytes = |positions: [u32; 2]| positions.map(|position| position as u8);
         let mut links = Ragged::default();
         if let Some(user_links) = &self.links {
@@ -254,8 +252,7 @@ impl Trainer {
 
     /// The features of a translator with these language models, and their weights before tuning.
     fn initial_features(&self, models: &[NamedModel]) -> (FeatureLayout, Vec<f64>) {
-        let columns =
-            &COLUMNS[..if self.options.max_gaps > 0 { COLUMNS.len() } else { COLUMNS_WITHOUT_GAPS }];
+        let columns: Vec<_> = COLUMNS.iter().filter(|column| column.is_used(&self.options)).collect();
         let role = |(index, model): (usize, &NamedModel)| LanguageModelRole {
             name: model.name.into(),
             sees_words: index == 0,
@@ -263,7 +260,7 @@ impl Trainer {
         let layout = FeatureLayout {
             models: models.iter().enumerate().map(role).collect(),
             columns: columns.iter().map(|column| column.name.into()).collect(),
-            reordering: Some(Reordering::TRAINED),
+            reordering: self.options.lexicalised_reordering.then_some(Reordering::TRAINED),
             lexicons: self.options.lexicons.clone(),
         };
         let weights = INITIAL_FIXED_WEIGHTS
@@ -295,7 +292,11 @@ impl Trainer {
             split_rare_words(&mut sides[SOURCE], &word_counts, options.search.max_length);
         }
         let bitext = Bitext::new(sides, pairs);
-        let corpus = AlignedCorpus::new(&bitext, self.align(&bitext, job)?, job)?;
+        let mut alignment = self.align(&bitext, job)?;
+        if options.library == Library::Cepts {
+            alignment = alignment.as_whole_cepts(&bitext, job)?;
+        }
+        let corpus = AlignedCorpus::new(&bitext, alignment, job)?;
 
         let (models, token_views) = language_models::train(&corpus, self.word_model.clone(), options, job)?;
         let (layout, initial_weights) = self.initial_features(&models);
@@ -319,8 +320,11 @@ impl Trainer {
             }
         }
 
-        let lexicons =
-            options.lexicons.iter().map(|&kind| Lexicon::train(kind, &corpus, job)).collect::<Result<_>>()?;
+        let lexicons = options
+            .lexicons
+            .iter()
+            .map(|&kind| Lexicon::train(kind, &corpus, options, job))
+            .collect::<Result<_>>()?;
         let description = Description {
             options: Some(options.clone()),
             text: options.text,

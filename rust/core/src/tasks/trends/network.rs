@@ -171,8 +171,10 @@ impl<'a> PeriodGraph<'a> {
             candidates.sort_by(|a, b| {
                 b.weight.total_cmp(&a.weight).then(key(a.scores.pair).cmp(&key(b.scores.pair)))
             });
-            next =
-                candidates.iter().copied().find(|candidate| self.belongs_to(candidate.scores.pair, &network));
+            next = candidates
+                .iter()
+                .copied()
+                .find(|candidate| self.growth.any_pair || self.belongs_to(candidate.scores.pair, &network));
         }
         network.examples = self.examples(&network);
         Ok(network)

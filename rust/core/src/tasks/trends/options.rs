@@ -123,6 +123,8 @@ pub struct Growth {
     pub grow: Grow,
     /// Growth ends before the mean weight of the pairs falls under this share of the best weight.
     pub threshold: f64,
+    /// Whether any pair that shares a word may join, as in the paper, and not only one that belongs to the event.
+    pub any_pair: bool,
     /// The most pairs.
     pub max_pairs: usize,
     /// The most example texts.
@@ -131,7 +133,7 @@ pub struct Growth {
 
 impl Default for Growth {
     fn default() -> Self {
-        Self { grow: Grow::MiChange, threshold: 0.1, max_pairs: 12, examples: 3 }
+        Self { grow: Grow::MiChange, threshold: 0.1, any_pair: false, max_pairs: 12, examples: 3 }
     }
 }
 

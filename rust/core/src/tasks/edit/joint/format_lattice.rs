@@ -31,7 +31,7 @@ const MIN_RARE_LABEL_POSTERIOR: f32 = 0.003;
 /// The log10 probability of a word within the class of rare words.
 const RARE_WORD_LOG_PROB: f32 = -4.0;
 /// The log10 probability of a number within its form, for each of its words.
-const NUMBER_WORD_LOG_PROB: f32 = -0.8;
+pub const NUMBER_WORD_LOG_PROB: f32 = -0.8;
 /// The CRF's penalty, in nats, for replacing a comma or a full stop of the transcript by another such mark.
 const REPLACED_PAUSE_PENALTY: f32 = 6.0;
 /// The penalty for any other departure from a mark of the transcript.
@@ -53,7 +53,7 @@ fn first_mark(gap: &str) -> Option<char> {
 
 /// A [`Candidate::text_key`] for `text`. It has 31 bits, and so differs from the key of a deletion.
 #[inline]
-fn text_key(text: &str) -> u32 {
+pub fn text_key(text: &str) -> u32 {
     hash(text.as_bytes()) as u32 >> 1
 }
 

@@ -11,6 +11,7 @@
 //! | The format pass | `labels.rs`, `format.rs`, `format_lattice.rs` |
 //! | The n-gram model and the weights of a pass | `pass.rs`, `tune.rs` |
 //! | The CRFs | `features.rs`, `crf_training.rs` |
+//! | The paper's single model, in place of both passes | `pairs.rs`, `single_pass.rs` |
 //! | Decoding a lattice | `search.rs` |
 //! | Adapting to a speaker | `speaker_bigrams.rs`, `speaker_labels.rs` |
 //!
@@ -22,8 +23,10 @@ mod features;
 mod format;
 mod format_lattice;
 mod labels;
+mod pairs;
 mod pass;
 mod search;
+mod single_pass;
 mod speaker_bigrams;
 mod speaker_labels;
 #[cfg(test)]
@@ -50,6 +53,7 @@ use crf_training::CrfTrainer;
 use format::FormatModel;
 use format_lattice::NumberCandidate;
 use search::{Decision, Lattice, Searcher};
+pub use single_pass::SinglePassModel;
 use speaker_bigrams::{PairCounts, SpeakerBigrams};
 use speaker_labels::LabelCorrections;
 use wording::{ReplacementCounts, SpeakerReplacements, WordingModel};

@@ -80,8 +80,16 @@ pub fn gold_replacement(example: &Example, instance: &Instance) -> GoldTag {
     let position = instance.words.start;
     let replacement = &example.replacements[position];
     GoldTag {
-        tag: format!(">{}", learnable_name(&example.spoken[position], replacement)),
         is_lexical: matches!(replacement, Replacement::Text(_)),
+        ..wording_tag(learnable_name(&example.spoken[position], replacement))
+    }
+}
+
+/// The tag of the replacement with this name.
+pub fn wording_tag(name: &str) -> GoldTag {
+    GoldTag {
+        tag: format!(">{name}"),
+        is_lexical: matches!(Replacement::from_name(name), Replacement::Text(_)),
     }
 }
 

@@ -15,8 +15,10 @@ use super::list::{
     Condition, Effects, Field, Fields, HashedFields, Round, Rule, RuleList, Template, context_key, field_at,
     hash_field,
 };
+use super::realign::realign;
 use crate::Result;
 use crate::base::runtime::Job;
+use crate::tasks::edit::{EditorOptions, Pass};
 use Field::{Kind, Repair, Tag, Word};
 
 /// The gain that a rule needs in the first round is the number of instances divided by this.
@@ -51,6 +53,22 @@ pub struct TaggedCorpus {
     is_lexical: Vec<bool>,
     /// The text of every value and tag, by its hash.
     texts: HashMap<u64, String>,
+}
+
+/// How the rules of one pass are learned.
+#[derive(Clone, Copy)]
+pub struct Learning {
+    min_gain: usize,
+    realigns: bool,
+    sees_repairs: bool,
+}
+
+impl Learning {
+    pub fn of(pass: Pass, options: &EditorOptions) -> Self {
+        // The format pass has one label for each gap, so it has nothing to align.
+        let realigns = options.realign && pass == Pass::Wording;
+        Self { min_gain: options.min_gain, realigns, sees_repairs: options.repair_features }
+    }
 }
 
 /// A rule that a round may take.
@@ -121,24 +139,52 @@ impl TaggedCorpus {
         best_accuracy
     }
 
-    /// Learns and applies rules that gain at least `min_gain` each.
-    pub fn learn(&mut self, min_gain: usize, job: &Job) -> Result<RuleList> {
+    /// Learns and applies the rules.
+    pub fn learn(&mut self, learning: Learning, job: &Job) -> Result<RuleList> {
+        let Learning { min_gain, realigns, sees_repairs } = learning;
         let initial_gain = self.instances.len() / INSTANCES_PER_INITIAL_GAIN;
         let halving = std::iter::successors(Some(initial_gain), |gain| Some(gain / 2));
         let mut rounds = Vec::new();
         for threshold in halving.take_while(|&gain| gain > min_gain).chain([min_gain; FINAL_ROUNDS]) {
-            let rules = self.learn_round(threshold as i64, job)?;
+            let rules = self.learn_round(threshold as i64, sees_repairs, job)?;
+            if realigns && !rules.is_empty() {
+                self.realign(job)?;
+            }
             rounds.extend((!rules.is_empty()).then(|| Round::new(rules)));
         }
         Ok(RuleList { rounds })
     }
 
+    /// Replaces the right tags of the wording pass by those of an alignment with the words as they now are.
+    fn realign(&mut self, job: &Job) -> Result<()> {
+        let mut start = 0;
+        while start < self.instances.len() {
+            let end = start + self.gold_tags[start..].iter().take_while(|&&tag| tag != 0).count();
+            let text = |hash: &u64| &*self.texts[hash];
+            let field = |field: Field| -> Vec<_> {
+                self.instances[start..end].iter().map(|fields| text(&fields[field as usize])).collect()
+            };
+            let gold: Vec<_> = self.gold_tags[start..end].iter().map(text).collect();
+            for (offset, gold) in realign(&field(Word), &field(Tag), &gold) {
+                self.gold_tags[start + offset] = hash_field(&gold.tag);
+                self.is_lexical[start + offset] = gold.is_lexical;
+                self.texts.insert(hash_field(&gold.tag), gold.tag);
+            }
+            start = end + 1;
+            job.check()?;
+        }
+        Ok(())
+    }
+
     /// Learns and applies one round of rules that gain at least `threshold` each.
-    fn learn_round(&mut self, threshold: i64, job: &Job) -> Result<Vec<Rule>> {
+    fn learn_round(&mut self, threshold: i64, sees_repairs: bool, job: &Job) -> Result<Vec<Rule>> {
         let errors: Vec<usize> = self.errors().collect();
         let propose = |template| job.check().map(|()| self.candidates(template, &errors, threshold));
+        let is_used =
+            |&template: &usize| sees_repairs || TEMPLATES[template].iter().all(|&(_, field)| field != Repair);
+        let templates: Vec<_> = (0..TEMPLATES.len()).filter(is_used).collect();
         let by_template: Vec<Vec<CandidateRule>> =
-            (0..TEMPLATES.len()).into_par_iter().map(propose).collect::<Result<_>>()?;
+            templates.into_par_iter().map(propose).collect::<Result<_>>()?;
         let mut candidates: Vec<CandidateRule> = by_template.into_iter().flatten().collect();
         candidates.sort_unstable_by_key(|rule| (Reverse(rule.gain), rule.template, rule.positions[0]));
         let mut rules = Vec::new();
@@ -275,7 +321,7 @@ mod tests {
 
         #[test]
         fn rules_gain_what_they_claim(documents in documents()) {
-            let list = corpus(&documents).learn(2, &Job::default()).unwrap();
+            let list = corpus(&documents).learn(Learning { min_gain: 2, realigns: false, sees_repairs: true }, &Job::default()).unwrap();
             let mut fast = corpus(&documents);
             let mut tags: Vec<_> =
                 documents.iter().map(|document| vec![INITIAL_TAG.to_owned(); document.len()]).collect();

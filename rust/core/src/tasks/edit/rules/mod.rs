@@ -3,7 +3,7 @@
 //! An *instance* is a word, or in the format pass the words of a number. Each starts with a *tag* that leaves
 //! it as it is, and rules change the tags, as in a Brill tagger. The paper's rules substitute one run of
 //! words for another, and its pairs are aligned again after each round. These rules leave every word in its
-//! place, so the pairs are aligned only once.
+//! place, so that is needed only where several alignments are equally good; `realign.rs` does it on request.
 //!
 //! `instances.rs` defines what the rules of each pass see and what their tags mean, `list.rs` applies rules,
 //! `learn.rs` learns them, and `describe.rs` puts them into words.
@@ -12,6 +12,7 @@ mod describe;
 mod instances;
 mod learn;
 mod list;
+mod realign;
 
 use std::borrow::Cow;
 
@@ -28,11 +29,11 @@ use super::guards::{is_part_of_value, may_delete};
 use super::render::{Confidence, Segment};
 use super::style::Style;
 use super::words::{Replacement, Word};
-use super::{Pass, PerPass};
+use super::{EditorOptions, Pass, PerPass};
 use crate::Result;
 use crate::base::runtime::Job;
 use instances::{FormCount, FormatTag, Instance, Spelling};
-use learn::TaggedCorpus;
+use learn::{Learning, TaggedCorpus};
 use list::{Field, HashedFields, Rule, hash_field};
 
 /// The general rules, which apply to every speaker.
@@ -47,14 +48,14 @@ pub struct RuleModel {
 }
 
 impl RuleModel {
-    /// Learns the rules that gain at least `min_gain`. If there are `held_out` pairs, only the rounds up to
+    /// Learns the rules that gain enough. If there are `held_out` pairs, only the rounds up to
     /// the fewest errors on them are kept.
     pub fn train(
         pairs: &[AlignedPair],
         held_out: &[AlignedPair],
         dictionary: &Dictionary,
         style: &Style,
-        min_gain: usize,
+        options: &EditorOptions,
         job: &Job,
     ) -> Result<Self> {
         let mut form_counts = vec![FormCount::default(); style.number_forms.len()];
@@ -76,7 +77,7 @@ impl RuleModel {
         job.begin("learning rules", 0);
         for pass in Pass::BOTH {
             let mut corpus = std::mem::take(training.get_mut(pass));
-            let mut list = corpus.learn(min_gain, job)?;
+            let mut list = corpus.learn(Learning::of(pass, options), job)?;
             *model.accuracy.get_mut(pass) = if held_out.is_empty() {
                 corpus.accuracy()
             } else {
@@ -133,7 +134,7 @@ impl RuleModel {
         pairs: &[AlignedPair],
         dictionary: &Dictionary,
         style: &Style,
-        min_gain: usize,
+        options: &EditorOptions,
         job: &Job,
     ) -> Result<()> {
         let mut corpora = self.tagged_corpora(pairs, dictionary, style, LoneWords::Known, job)?;
@@ -141,7 +142,7 @@ impl RuleModel {
             let mut corpus = std::mem::take(corpora.get_mut(pass));
             let speaker_rounds = &mut speaker_rules.get_mut(pass).rounds;
             self.lists.get(pass).rounds.iter().chain(&*speaker_rounds).for_each(|round| corpus.apply(round));
-            speaker_rounds.extend(corpus.learn(min_gain, job)?.rounds);
+            speaker_rounds.extend(corpus.learn(Learning::of(pass, options), job)?.rounds);
         }
         Ok(())
     }

@@ -34,9 +34,8 @@ impl SentenceModel {
     pub fn explain(&self, count: usize, only_kind: Option<FeatureKind>) -> Vec<Discrepancy<'_>> {
         let FeatureExtractor { function_infos, templates, .. } = &self.extractor;
         let functions = function_infos.iter().map(|info| (&*info.name, FeatureKind::Function, info.unit));
-        let names =
-            self.names.split(|&byte| byte == b'\n').map(|name| std::str::from_utf8(name).unwrap_or_default());
-        let keyed_features = names
+        let keyed_features = self
+            .keyed_names()
             .zip(&*self.template_indices)
             .map(|(name, &template)| (name, templates[usize::from(template)].kind, 1.0));
         let mut discrepancies: Vec<_> = functions

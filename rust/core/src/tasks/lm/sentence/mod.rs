@@ -25,6 +25,7 @@ mod sampling;
 mod select;
 mod templates;
 mod train;
+mod values;
 mod views;
 
 use std::f64::consts::LOG10_E;
@@ -208,13 +209,19 @@ impl SentenceModel {
         views.spans.iter().enumerate().map(exponent).collect()
     }
 
-    /// Scores `batch` with the base model, and returns the exponent of each of its sentences.
-    fn score_base_and_exponents(&self, batch: &mut Batch) -> Result<Vec<f32>> {
+    /// Scores `batch` with the base model, and returns what features need to know of its sentences.
+    fn score_base_and_annotate(&self, batch: &mut Batch) -> Result<Annotations> {
         self.base.score_batch(batch);
         let mut annotations = self.extractor.annotate(&batch.ids, self.lexicon())?;
         if self.extractor.needs_backoffs() {
             annotations.backoff_lengths = backoff_lengths(&batch.ids, &batch.lengths, self.base.order());
         }
+        Ok(annotations)
+    }
+
+    /// Scores `batch` with the base model, and returns the exponent of each of its sentences.
+    fn score_base_and_exponents(&self, batch: &mut Batch) -> Result<Vec<f32>> {
+        let annotations = self.score_base_and_annotate(batch)?;
         Ok(self.exponents(&batch.ids, &annotations, batch.scratch.get()))
     }
 

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::cepts::Cept;
+use super::cepts::{Cept, attach_leftover_words, connected_cepts, links_within};
 use crate::Result;
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
@@ -39,6 +39,27 @@ pub struct Alignment {
     pub links: Ragged<[u8; 2]>,
     /// The cepts, if they come from factorisation. Otherwise they are the connected components of the links.
     pub cepts: Option<Ragged<Cept>>,
+}
+
+impl Alignment {
+    /// The alignment in which every word has a cept, and is linked to all of its other side. The lexical weights
+    /// of a library of cepts then follow its cepts.
+    pub fn as_whole_cepts(&self, bitext: &Bitext, job: &Job) -> Result<Self> {
+        let mut links = Ragged::default();
+        let mut matrix = AlignmentMatrix::default();
+        for (sentence, &pair) in bitext.used.iter().enumerate() {
+            let lengths = bitext.pair(pair).map(<[_]>::len);
+            matrix.set(lengths, &self.links[sentence]);
+            let mut cepts = self
+                .cepts
+                .as_ref()
+                .map_or_else(|| connected_cepts(&matrix), |cepts| cepts[sentence].to_vec());
+            attach_leftover_words(&mut cepts, lengths);
+            links.push(links_within(&cepts));
+            job.check()?;
+        }
+        Ok(Self { links, cepts: None })
+    }
 }
 
 /// What one word of the text adds to the scores of a phrase that holds it.

@@ -35,6 +35,28 @@ pub fn connected_cepts(AlignmentMatrix { partners }: &AlignmentMatrix) -> Vec<Ce
     cepts
 }
 
+/// Puts each word of sentences with these `lengths` that no cept has into the cept of the next word that has
+/// one, or else of the last. A library of cepts could otherwise neither drop nor add such a word.
+pub fn attach_leftover_words(cepts: &mut [Cept], lengths: [usize; 2]) {
+    for (side, length) in lengths.into_iter().enumerate() {
+        let assigned = cepts.iter().fold(0, |words: Mask, cept| words | cept[side]);
+        for word in (0..length).filter(|&word| assigned >> word & 1 == 0) {
+            let neighbour =
+                positions(assigned).find(|&other| other > word).or_else(|| positions(assigned).last());
+            let has_neighbour =
+                |cept: &&mut Cept| neighbour.is_some_and(|other| cept[side] >> other & 1 == 1);
+            cepts.iter_mut().filter(has_neighbour).for_each(|cept| cept[side] |= 1 << word);
+        }
+    }
+}
+
+/// A link between each source word and each target word of every cept.
+pub(super) fn links_within(cepts: &[Cept]) -> impl Iterator<Item = [u8; 2]> {
+    cepts.iter().flat_map(|cept| {
+        positions(cept[SOURCE]).flat_map(|i| positions(cept[TARGET]).map(move |j| [i as u8, j as u8]))
+    })
+}
+
 /// The links that have the highest posterior of both their words, and at least [`MIN_MASS`].
 fn mutually_best_links(lengths: [usize; 2], links: &[Link]) -> Vec<&Link> {
     // For each side and word, the posterior and the index of its best link.
@@ -116,5 +138,12 @@ mod tests {
             posteriors: [posterior; 2],
         });
         assert_eq!(factorised_cepts([4, 4], &links), [[0b101, 0b001], [0b010, 0b110]]);
+    }
+
+    #[test]
+    fn a_leftover_word_joins_the_next_cept_or_the_last() {
+        let mut cepts = [[0b0001, 0b010], [0b0100, 0b100]];
+        attach_leftover_words(&mut cepts, [4, 3]);
+        assert_eq!(cepts, [[0b0001, 0b011], [0b1110, 0b100]]);
     }
 }

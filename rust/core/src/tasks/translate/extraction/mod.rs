@@ -6,6 +6,7 @@
 
 mod aligned_corpus;
 mod cepts;
+mod columns;
 mod occurrences;
 mod orientations;
 mod phrase_pairs;
@@ -13,5 +14,6 @@ mod scoring;
 
 pub use aligned_corpus::{AlignedCorpus, Alignment, AlignmentMatrix, BilingualToken, NULL_WORD};
 pub use cepts::factorised_cepts;
+pub use columns::{COLUMNS, PROBABILITY_GIVEN, RARITY};
 pub use phrase_pairs::{extract_pairs, phrase_at, phrase_hash};
-pub use scoring::{COLUMNS, COLUMNS_WITHOUT_GAPS, PROBABILITY_GIVEN, RARITY, score_phrase_pairs};
+pub use scoring::score_phrase_pairs;

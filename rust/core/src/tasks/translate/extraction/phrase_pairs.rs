@@ -3,7 +3,7 @@
 use super::AlignmentMatrix;
 use super::cepts::{Cept, connected_cepts};
 use crate::tasks::translate::span::{MAX_PHRASE_WIDTH, Mask, Span, between, gap_count};
-use crate::tasks::translate::{GAP, SOURCE, TARGET, TranslatorOptions};
+use crate::tasks::translate::{GAP, Library, SOURCE, TARGET, TranslatorOptions};
 use crate::text::features::extend;
 
 /// The words or tokens of `sentence` at `mask`, with a gap for each position between them.
@@ -31,10 +31,17 @@ pub fn extract_pairs(
     options: &TranslatorOptions,
     mut visit: impl FnMut([Mask; 2]),
 ) {
-    contiguous_pairs(matrix, options.max_phrase, &mut visit);
-    if options.max_gaps > 0 {
+    let takes_consistent = options.library == Library::Consistent;
+    if takes_consistent {
+        contiguous_pairs(matrix, options.max_phrase, &mut visit);
+    }
+    if options.uses_cepts() {
         let cepts = cepts.map_or_else(|| connected_cepts(matrix), <[_]>::to_vec);
-        gapped_pairs(&cepts, options.max_phrase, options.max_gaps, visit);
+        unions_of_cepts([0; 2], &cepts, options.max_cepts, options, &mut |union| {
+            if !takes_consistent || union.map(gap_count) != [0; 2] {
+                visit(union);
+            }
+        });
     }
 }
 
@@ -70,20 +77,31 @@ fn contiguous_pairs(matrix: &AlignmentMatrix, max_words: usize, mut visit: impl 
     }
 }
 
-/// Calls `visit` with each cept and each union of two cepts that has a gap, within the limits for each side
-/// (Simard et al. 2005).
-#[inline]
-fn gapped_pairs(cepts: &[Cept], max_words: usize, max_gaps: usize, mut visit: impl FnMut([Mask; 2])) {
-    let is_within_limits = |phrase: Mask| {
+/// Calls `visit` with each union of `base` and from one to `max_cepts` of `cepts` that is within the limits
+/// on words and gaps (Simard et al. 2005).
+fn unions_of_cepts(
+    base: Cept,
+    cepts: &[Cept],
+    max_cepts: usize,
+    options: &TranslatorOptions,
+    visit: &mut impl FnMut([Mask; 2]),
+) {
+    let max_width = MAX_PHRASE_WIDTH.min(options.max_phrase + options.max_gaps);
+    // A further cept may fill gaps, but makes no phrase shorter or narrower.
+    let fits = |phrase: Mask| {
         let words = phrase.count_ones() as usize;
-        words <= max_words && gap_count(phrase) <= max_gaps && words + gap_count(phrase) <= MAX_PHRASE_WIDTH
+        words <= options.max_phrase && words + gap_count(phrase) <= max_width
     };
-    for (index, first) in cepts.iter().enumerate() {
-        for second in &cepts[index..] {
-            let union = [first[SOURCE] | second[SOURCE], first[TARGET] | second[TARGET]];
-            if union.into_iter().all(is_within_limits) && union.map(gap_count) != [0; 2] {
-                visit(union);
-            }
+    for (index, cept) in cepts.iter().enumerate() {
+        let union = [base[SOURCE] | cept[SOURCE], base[TARGET] | cept[TARGET]];
+        if !union.into_iter().all(fits) {
+            continue;
+        }
+        if union.into_iter().all(|phrase| gap_count(phrase) <= options.max_gaps) {
+            visit(union);
+        }
+        if max_cepts > 1 {
+            unions_of_cepts(union, &cepts[index + 1..], max_cepts - 1, options, visit);
         }
     }
 }
@@ -95,7 +113,7 @@ mod tests {
     use super::*;
 
     /// The phrase pairs of two sentences of six words, found by testing every pair of sets of positions.
-    fn pairs_by_definition(links: &[[u8; 2]], max_words: usize, max_gaps: usize) -> Vec<[Mask; 2]> {
+    fn pairs_by_definition(links: &[[u8; 2]], options: &TranslatorOptions) -> Vec<[Mask; 2]> {
         let is_consistent = |pair: &[Mask; 2]| {
             let holds = |link: &[u8; 2], side: usize| pair[side] >> link[side] & 1 == 1;
             links.iter().all(|link| holds(link, SOURCE) == holds(link, TARGET))
@@ -110,11 +128,12 @@ mod tests {
         let is_extracted = |pair: &[Mask; 2]| {
             // A union of `k` cepts has `2^k - 1` subsets that are unions of cepts.
             let subsets = unions_of_cepts.iter().filter(|union| union[SOURCE] & !pair[SOURCE] == 0).count();
-            let may_have_gaps = unions_of_cepts.contains(pair)
-                && subsets <= 3
-                && pair.iter().all(|&side| gap_count(side) <= max_gaps);
-            pair.iter().all(|side| side.count_ones() as usize <= max_words)
-                && (pair.map(gap_count) == [0; 2] || may_have_gaps)
+            let is_small_union = unions_of_cepts.contains(pair)
+                && subsets < 1 << options.max_cepts
+                && pair.iter().all(|&side| gap_count(side) <= options.max_gaps);
+            let is_contiguous = pair.map(gap_count) == [0; 2];
+            pair.iter().all(|side| side.count_ones() as usize <= options.max_phrase)
+                && (is_small_union || (is_contiguous && options.library == Library::Consistent))
         };
         consistent().filter(is_extracted).collect()
     }
@@ -125,16 +144,18 @@ mod tests {
         #[test]
         fn extraction_equals_the_definition(
             links in prop::collection::vec([0_u8..6, 0_u8..6], 0..8),
-            max_words in 1_usize..7,
+            max_phrase in 1_usize..7,
             max_gaps in 0_usize..4,
+            max_cepts in 1_usize..5,
+            library in prop::sample::select(&[Library::Consistent, Library::Cepts][..]),
         ) {
+            let options = TranslatorOptions { max_phrase, max_gaps, max_cepts, library, ..Default::default() };
             let mut matrix = AlignmentMatrix::default();
             matrix.set([6, 6], &links);
             let mut extracted = Vec::new();
-            contiguous_pairs(&matrix, max_words, |pair| extracted.push(pair));
-            gapped_pairs(&connected_cepts(&matrix), max_words, max_gaps, |pair| extracted.push(pair));
+            extract_pairs(&matrix, None, &options, |pair| extracted.push(pair));
             extracted.sort_unstable();
-            prop_assert_eq!(extracted, pairs_by_definition(&links, max_words, max_gaps));
+            prop_assert_eq!(extracted, pairs_by_definition(&links, &options));
         }
     }
 }

@@ -4,6 +4,8 @@
 //!
 //! `p(e | f) = (c(f, e) - D(c(f, e)) + discounted(f) * partners(e) / distinct pairs) / c(f)`
 //!
+//! Plain scores have no discounts, which leaves relative frequencies.
+//!
 //! The orientations of a pair back off to those of its source phrase, and then to those of the words at its
 //! edges.
 
@@ -14,43 +16,14 @@ use crate::base::runtime::parallel::prelude::*;
 
 use super::aligned_corpus::LexicalScores;
 use super::occurrences::{Occurrence, sorted_occurrences};
-use super::{AlignedCorpus, phrase_at};
+use super::{AlignedCorpus, COLUMNS, PROBABILITY_GIVEN, phrase_at};
 use crate::Result;
 use crate::base::runtime::math::ln32;
 use crate::base::runtime::{Job, sort_by};
 use crate::tasks::translate::features::FeatureLayout;
 use crate::tasks::translate::phrase_table::PhrasePairs;
 use crate::tasks::translate::span::{BACKWARD, FORWARD, gap_count, positions};
-use crate::tasks::translate::{SOURCE, TARGET, TranslatorOptions};
-
-/// One score of a trained phrase table.
-#[derive(Clone, Copy)]
-pub struct Column {
-    pub name: &'static str,
-    /// The weight of its feature before tuning.
-    pub initial_weight: f32,
-}
-
-/// The scores of a phrase pair, in the order of its row.
-pub const COLUMNS: [Column; 10] = [
-    Column { name: "source_given_target", initial_weight: 0.3 },
-    Column { name: "lexical_source_given_target", initial_weight: 0.2 },
-    Column { name: "target_given_source", initial_weight: 0.4 },
-    Column { name: "lexical_target_given_source", initial_weight: 0.15 },
-    Column { name: "rarity", initial_weight: 0.1 },
-    Column { name: "unlinked_source_words", initial_weight: 0.0 },
-    Column { name: "unlinked_target_words", initial_weight: 0.0 },
-    Column { name: "source_gaps", initial_weight: -0.3 },
-    Column { name: "target_gaps", initial_weight: -0.3 },
-    Column { name: "gapped", initial_weight: -0.5 },
-];
-
-/// For each side, the column of the other side's log probability given it.
-pub const PROBABILITY_GIVEN: [usize; 2] = [2, 0];
-/// The column of minus one over the pair's count.
-pub const RARITY: usize = 4;
-/// A table without gaps has only this many of the columns.
-pub const COLUMNS_WITHOUT_GAPS: usize = 7;
+use crate::tasks::translate::{PhraseScores, SOURCE, TARGET, TranslatorOptions};
 
 /// How many occurrences the prior of the orientations is worth to a word, whose prior is that of the whole
 /// text.
@@ -138,6 +111,8 @@ struct ScoredPair {
 /// The statistics of the whole text from which each phrase pair is scored.
 struct PhraseScorer<'a> {
     corpus: &'a AlignedCorpus<'a>,
+    /// The indices of those [`COLUMNS`] that the table has.
+    columns: Vec<usize>,
     /// The distinct pairs. Those of one source phrase are consecutive.
     pairs: Vec<Pair<'a>>,
     /// The discounts for counts of one, of two, and of three or more.
@@ -166,12 +141,21 @@ fn kneser_ney_discounts(pairs: &[Pair]) -> [f32; 3] {
 }
 
 impl<'a> PhraseScorer<'a> {
-    fn new(corpus: &'a AlignedCorpus<'a>, occurrences: &'a [Occurrence], job: &Job) -> Result<Self> {
+    fn new(
+        corpus: &'a AlignedCorpus<'a>,
+        occurrences: &'a [Occurrence],
+        options: &TranslatorOptions,
+        job: &Job,
+    ) -> Result<Self> {
         let pairs: Vec<Pair> = occurrences.par_chunk_by(|a, b| a.hashes == b.hashes).collect();
         let contiguous = pairs.iter().filter(|pair| !is_gapped(pair)).count() as f32;
         let mut scorer = Self {
             corpus,
-            discounts: kneser_ney_discounts(&pairs),
+            columns: (0..COLUMNS.len()).filter(|&column| COLUMNS[column].is_used(options)).collect(),
+            discounts: match options.phrase_scores {
+                PhraseScores::Smoothed => kneser_ney_discounts(&pairs),
+                PhraseScores::Plain => [0.0; 3],
+            },
             distinct_pairs: ByScope { contiguous, all: pairs.len() as f32 },
             pairs,
             target_marginals: Vec::new(),
@@ -302,7 +286,7 @@ impl<'a> PhraseScorer<'a> {
             let marginals = [source_marginal.for_pair(representative.is_gapped()), target_marginal];
             let scores = self.scores(pair.len(), &representative, marginals);
             let weighted: f32 =
-                scores.iter().zip(COLUMNS).map(|(score, column)| score * column.initial_weight).sum();
+                self.columns.iter().map(|&column| scores[column] * COLUMNS[column].initial_weight).sum();
             let pruning_score = weighted + scores[PROBABILITY_GIVEN[SOURCE]];
             ScoredPair { pruning_score, representative, scores, orientation_counts: count_orientations(pair) }
         };
@@ -356,8 +340,9 @@ impl<'a> PhraseScorer<'a> {
             let sentence = representative.sentence as usize;
             out.sources.push(phrase_at(self.corpus.words(sentence)[SOURCE], masks[SOURCE]));
             out.targets.push(phrase_at(&self.corpus.target_tokens[sentence], masks[TARGET]));
-            out.values.extend_from_slice(&scores[..layout.columns.len()]);
-            out.values.extend(orientations.as_flattened().iter().map(|&probability| ln32(probability)));
+            out.values.extend(self.columns.iter().map(|&column| scores[column]));
+            let orientations = &orientations.as_flattened()[..layout.reordering_scores()];
+            out.values.extend(orientations.iter().map(|&probability| ln32(probability)));
             out.values.resize(out.targets.size() * layout.row_width(), 0.0);
         }
     }
@@ -372,7 +357,7 @@ pub fn score_phrase_pairs(
     job: &Job,
 ) -> Result<Vec<PhrasePairs>> {
     let occurrences = sorted_occurrences(corpus, options, job)?;
-    let scorer = PhraseScorer::new(corpus, &occurrences, job)?;
+    let scorer = PhraseScorer::new(corpus, &occurrences, options, job)?;
     let pairs = &scorer.pairs;
     let same_source = |a: &Pair, b: &Pair| a[0].hashes[SOURCE] == b[0].hashes[SOURCE];
     // A piece starts with the first pair of a source phrase.

@@ -3,7 +3,7 @@
 
 use super::FeatureFunction;
 use crate::tasks::translate::decoder::TranslationOption;
-use crate::tasks::translate::extraction::{COLUMNS, RARITY};
+use crate::tasks::translate::extraction::RARITY;
 use crate::tasks::translate::span::{Mask, positions};
 use crate::tasks::translate::{SOURCE, TARGET, TokenId, Translator};
 use crate::text::WordId;
@@ -30,8 +30,7 @@ impl<'a> LiteralConstraint<'a> {
             let vocabulary = &translator.vocabularies[TARGET];
             translator.token_views.iter().map(|view| is_literal(vocabulary.word(view.word))).collect()
         });
-        let rarity_column =
-            translator.description.layout.columns.iter().position(|name| name == COLUMNS[RARITY].name);
+        let rarity_column = translator.description.layout.columns.iter().position(|name| name == RARITY);
         Self { translator, literal_tokens, rarity_column, source: Vec::new(), source_literals: 0 }
     }
 

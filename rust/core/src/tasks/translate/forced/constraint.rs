@@ -24,6 +24,8 @@ pub fn key_of_option(option: &TranslationOption, source: &[WordId], token_views:
 pub struct TargetConstraint<'a> {
     token_views: &'a [TokenView],
     first_table_feature: usize,
+    /// The column of the rarity, if the table has that.
+    rarity_column: Option<usize>,
     leave_out: LeaveOut,
     /// The counts of the whole text.
     counts: &'a PhraseCounts,
@@ -42,6 +44,7 @@ impl<'a> TargetConstraint<'a> {
         Self {
             token_views: &translator.token_views,
             first_table_feature: translator.description.layout.first_table_feature(),
+            rarity_column: translator.description.layout.columns.iter().position(|name| name == RARITY),
             leave_out,
             counts,
             left_out: PhraseCounts::default(),
@@ -130,7 +133,9 @@ impl FeatureFunction for TargetConstraint<'_> {
         for (column, marginal) in PROBABILITY_GIVEN.into_iter().zip(counts.marginals) {
             replace(column, if counts.joint > 0.0 { ln32(counts.joint / marginal) } else { of_singleton });
         }
-        replace(RARITY, -1.0 / counts.joint.max(1.0));
+        if let Some(column) = self.rarity_column {
+            replace(column, -1.0 / counts.joint.max(1.0));
+        }
     }
 
     #[inline(always)]

@@ -1,8 +1,11 @@
 //! A new phrase table, from the counts of forced alignment.
 //!
-//! The heuristic's probability is a prior of the new one, so that a pair used once is not taken for certain:
+//! With smoothed scores, the heuristic's probability is a prior of the new one, so that a pair used once is not
+//! taken for certain:
 //!
 //! `p(e | f) = (C(f, e) + strength * p_heuristic(e | f)) / (C(f) + strength)`
+//!
+//! Plain scores are the paper's relative frequencies, with a strength of 0.
 
 use super::counts::pair_key;
 use super::{ForcedAligner, ForcedCounts};
@@ -10,7 +13,7 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp32, ln32};
 use crate::tasks::translate::extraction::{AlignedCorpus, PROBABILITY_GIVEN};
-use crate::tasks::translate::{Phrases, SOURCE, TARGET, Translator, TranslatorOptions};
+use crate::tasks::translate::{PhraseScores, Phrases, SOURCE, TARGET, Translator, TranslatorOptions};
 
 /// For each side, the column that interpolation adds for the other side's forced log probability given it.
 pub const FORCED_PROBABILITY_GIVEN: [&str; 2] = ["forced_target_given_source", "forced_source_given_target"];
@@ -26,8 +29,8 @@ const EXTRACTED_PSEUDOCOUNT: f32 = 0.5;
 
 /// Aligns `corpus` under `weights`, and gives `translator` its new phrase table.
 ///
-/// Interpolation keeps all pairs and adds columns, for which `weights` gets zeros. Otherwise the new
-/// probabilities replace the old, and the pairs that were never used are dropped.
+/// Interpolation adds columns, for which `weights` gets zeros. Otherwise the new probabilities replace the old.
+/// The pairs that were never used are dropped, unless smoothing gives them a probability to interpolate.
 pub fn reestimate_table(
     translator: &mut Translator,
     corpus: &AlignedCorpus,
@@ -41,11 +44,13 @@ pub fn reestimate_table(
     let layout = &mut translator.description.layout;
     let old_columns = layout.columns.len();
     let interpolates = options.phrases == Phrases::Interpolated;
+    let is_smoothed = options.phrase_scores == PhraseScores::Smoothed;
+    let keeps_unused = interpolates && is_smoothed;
     if interpolates {
-        let new_columns = [FORCED_PROBABILITY_GIVEN[SOURCE], FORCED_PROBABILITY_GIVEN[TARGET], FORCED_USE];
+        layout.columns.extend(FORCED_PROBABILITY_GIVEN.map(String::from));
+        layout.columns.extend(keeps_unused.then(|| FORCED_USE.into()));
         let first_new_feature = layout.first_table_feature() + old_columns;
-        weights.splice(first_new_feature..first_new_feature, new_columns.map(|_| 0.0));
-        layout.columns.extend(new_columns.map(String::from));
+        weights.splice(first_new_feature..first_new_feature, vec![0.0; layout.columns.len() - old_columns]);
     }
     let key_of = |source: usize, pair: usize| {
         pair_key(table.source(source).iter().copied(), table.target(pair), &translator.token_views)
@@ -59,21 +64,22 @@ pub fn reestimate_table(
     let append_row = |source: usize, pair: usize, values: &mut Vec<f32>| {
         let key = key_of(source, pair);
         let counts = used.get(key);
-        if !(interpolates || counts.joint > 0.0 || is_last_translation(source, pair)) {
+        if !(keeps_unused || counts.joint > 0.0 || is_last_translation(source, pair)) {
             return;
         }
         let old_row = table.values(pair);
         let forced_probability_given = [SOURCE, TARGET].map(|side| {
             let prior = exp32(old_row[PROBABILITY_GIVEN[side]]);
-            ln32((counts.joint + PRIOR_STRENGTH * prior) / (counts.marginals[side] + PRIOR_STRENGTH))
+            let strength = if is_smoothed || counts.joint == 0.0 { PRIOR_STRENGTH } else { 0.0 };
+            ln32((counts.joint + strength * prior) / (counts.marginals[side] + strength))
         });
         let row_start = values.len();
         values.extend(&old_row[..old_columns]);
         if interpolates {
             values.extend(forced_probability_given);
-            values.push(ln32(
-                (counts.joint + USED_PSEUDOCOUNT) / (extracted.get(key).joint + EXTRACTED_PSEUDOCOUNT),
-            ));
+            values.extend(keeps_unused.then(|| {
+                ln32((counts.joint + USED_PSEUDOCOUNT) / (extracted.get(key).joint + EXTRACTED_PSEUDOCOUNT))
+            }));
         } else {
             (0..2).for_each(|side| {
                 values[row_start + PROBABILITY_GIVEN[side]] = forced_probability_given[side];

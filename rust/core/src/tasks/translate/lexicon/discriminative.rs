@@ -2,7 +2,8 @@
 //! it.
 //!
 //! A word's features are the triggers of the sentences that have it. Its negative examples are the other
-//! sentences in which the decoder might choose it, and a random few.
+//! sentences in which the decoder might choose it, and a random sample of the rest. Each sampled sentence is
+//! weighted by the inverse of its chance, so the objective is an unbiased estimate of that of the whole text.
 
 use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
@@ -10,7 +11,7 @@ use foldhash::HashMap;
 use super::triggers::{CorpusTriggers, EMPTY_TRIGGER, TriggerId};
 use super::{TriggerValue, ValuesByWord, sentences_by_word};
 use crate::Result;
-use crate::base::runtime::math::scale;
+use crate::base::runtime::math::{exp32, ln, scale};
 use crate::base::runtime::{Job, Random};
 use crate::base::sparse::Matrix;
 use crate::learn::maxent::{self, Data, MaxentOptions, Problem};
@@ -29,6 +30,7 @@ const EXTRA_RANDOM_SENTENCES: usize = 30;
 const BIAS_VALUE: f32 = 2.0;
 /// A smaller weight is dropped.
 const MIN_WEIGHT: f32 = 0.02;
+const MAX_CALIBRATION_STEPS: usize = 20;
 
 /// For each target word, the source words that the decoder might translate as it.
 fn source_partners(corpus: &AlignedCorpus) -> Vec<Vec<WordId>> {
@@ -51,6 +53,30 @@ fn source_partners(corpus: &AlignedCorpus) -> Vec<Vec<WordId>> {
     partners
 }
 
+/// What must be added to each example's `log_odds` so that the word is expected in as many sentences as have it.
+///
+/// The prior holds the bias back like any weight, which would make a rare word several times too likely.
+fn calibrating_shift(log_odds: &[f32], problem: Problem) -> f32 {
+    let [absent, present] = problem.label_weights()[..] else { return 0.0 };
+    let mut shift = 0.0;
+    // Newton's method on the logarithm of the expected count, which is nearly linear in the shift.
+    for _ in 0..if absent > 0.0 { MAX_CALIBRATION_STEPS } else { 0 } {
+        let mut expected = f64::MIN_POSITIVE;
+        let mut variance = f64::MIN_POSITIVE;
+        for (&odds, &weight) in log_odds.iter().zip(problem.weights) {
+            let probability = f64::from(1.0 / (1.0 + exp32(-(odds + shift))));
+            expected += f64::from(weight) * probability;
+            variance += f64::from(weight) * probability * (1.0 - probability);
+        }
+        let step = (ln(present / expected) * expected / variance).clamp(-2.0, 2.0) as f32;
+        shift += step;
+        if step.abs() < 0.01 {
+            break;
+        }
+    }
+    shift
+}
+
 /// What the models of all target words are trained from.
 struct WordModelTrainer<'a> {
     triggers: &'a CorpusTriggers,
@@ -61,8 +87,8 @@ struct WordModelTrainer<'a> {
 }
 
 impl WordModelTrainer<'_> {
-    /// The positive and negative examples of a target word.
-    fn training_sentences(&self, word: usize) -> Vec<u32> {
+    /// The positive and negative examples of a target word, and how many sentences each stands for.
+    fn training_sentences(&self, word: usize) -> (Vec<u32>, Vec<f32>) {
         let [with_source_word, with_target_word] = &self.sentences_by_word;
         let positives = &with_target_word[word];
         let with_partner =
@@ -70,15 +96,18 @@ impl WordModelTrainer<'_> {
         let mut sentences: Vec<u32> = with_partner.chain(positives).copied().collect();
         sentences.sort_unstable();
         sentences.dedup();
-        let sorted_count = sentences.len();
+        let certain = sentences.len();
+        let total = self.triggers.of_sentences.size();
         let mut random = Random::new(0, word as u64);
         for _ in 0..EXTRA_RANDOM_SENTENCES + positives.len() {
-            let sentence = scale(random.bits(), self.triggers.of_sentences.size()) as u32;
-            if sentences[..sorted_count].binary_search(&sentence).is_err() {
+            let sentence = scale(random.bits(), total) as u32;
+            if sentences[..certain].binary_search(&sentence).is_err() {
                 sentences.push(sentence);
             }
         }
-        sentences
+        let mut weights = vec![1.0; certain];
+        weights.resize(sentences.len(), (total - certain) as f32 / (sentences.len() - certain).max(1) as f32);
+        (sentences, weights)
     }
 
     /// What each trigger adds to the log odds of a target word.
@@ -90,7 +119,7 @@ impl WordModelTrainer<'_> {
         if positives.is_empty() {
             return Ok(Vec::new());
         }
-        let sentences = self.training_sentences(word);
+        let (sentences, sentence_weights) = self.training_sentences(word);
         let triggers_of = |sentence: u32| &self.triggers.of_sentences[sentence as usize];
         let mut features: Vec<TriggerId> = Vec::new();
         for &trigger in positives.iter().flat_map(|&sentence| triggers_of(sentence)) {
@@ -115,7 +144,7 @@ impl WordModelTrainer<'_> {
         let problem = Problem {
             data: &Data::new(matrix, Vec::new()),
             labels: &labels,
-            weights: &vec![1.0; sentences.len()],
+            weights: &sentence_weights,
             outputs: 2,
             hidden: None,
         };
@@ -123,14 +152,16 @@ impl WordModelTrainer<'_> {
         let log_odds = |(feature, &trigger): (usize, &TriggerId)| {
             let signed =
                 weights.row(feature).map(|(label, weight)| if label == 1 { weight } else { -weight });
-            TriggerValue { trigger, value: feature_values[feature] * signed.sum::<f32>() }
+            let value = feature_values[feature] * signed.sum::<f32>();
+            TriggerValue { trigger, value: if value.abs() >= MIN_WEIGHT { value } else { 0.0 } }
         };
-        Ok(features
-            .iter()
-            .enumerate()
-            .map(log_odds)
-            .filter(|weight| weight.value.abs() >= MIN_WEIGHT)
-            .collect())
+        let mut values: Vec<_> = features.iter().enumerate().map(log_odds).collect();
+        let sums =
+            problem.data.rows.rows().map(|row| row.entries().map(|(feature, _)| values[feature].value).sum());
+        let shift = calibrating_shift(&sums.collect::<Vec<_>>(), problem);
+        values.iter_mut().filter(|value| is_bias(value.trigger)).for_each(|bias| bias.value += shift);
+        values.retain(|value| value.value != 0.0);
+        Ok(values)
     }
 }
 

@@ -18,7 +18,7 @@ use super::decoder::TranslationOption;
 use super::extraction::AlignedCorpus;
 use super::features::{Accumulator, FeatureFunction};
 use super::language_models::TokenView;
-use super::{LexiconKind, TARGET, Translator};
+use super::{LexiconKind, TARGET, Translator, TranslatorOptions};
 use crate::base::ragged::{Ragged, Rows};
 use crate::base::runtime::Job;
 use crate::base::runtime::math::{exp32, ln32};
@@ -104,9 +104,16 @@ pub struct Lexicon {
 }
 
 impl Lexicon {
-    pub fn train(kind: LexiconKind, corpus: &AlignedCorpus, job: &Job) -> Result<Self> {
+    pub fn train(
+        kind: LexiconKind,
+        corpus: &AlignedCorpus,
+        options: &TranslatorOptions,
+        job: &Job,
+    ) -> Result<Self> {
         job.begin("training a lexicon", 0);
-        let triggers = CorpusTriggers::new(kind, corpus, MIN_PAIR_COUNT, job)?;
+        let has_pairs = kind != LexiconKind::Dwl || options.dwl_bigrams;
+        let triggers =
+            CorpusTriggers::new(kind, corpus, if has_pairs { MIN_PAIR_COUNT } else { u32::MAX }, job)?;
         let values = match kind {
             LexiconKind::Dwl => discriminative::train(&triggers, corpus, job)?,
             LexiconKind::Ibm1 | LexiconKind::Triplet => {

@@ -12,9 +12,9 @@ use foldhash::HashSet;
 pub use metrics::nist;
 pub use schedule::TuningSchedule;
 
-use super::extraction::{COLUMNS, COLUMNS_WITHOUT_GAPS};
+use super::extraction::COLUMNS;
 use super::features::UNKNOWN_WORD_PENALTY;
-use super::{Request, Translation, Translator, TranslatorOptions, Tuner};
+use super::{Library, Request, Translation, Translator, TranslatorOptions, Tuner};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::learn::optim::{self, NbestLists};
@@ -138,18 +138,22 @@ impl<'a> WeightTuner<'a> {
 
     /// Tunes all the weights, starting from `initial`.
     ///
-    /// The weights of the gap features come last, with the others held in proportion. Few translations have a
-    /// gap, so what gaps gain is less than the noise of tuning everything anew.
+    /// Beside the consistent pairs, few translations have a gap, so what gaps gain is less than the noise of
+    /// tuning everything anew. Their weights then come last, with the others held in proportion.
     fn tune_all(&mut self, translator: &mut Translator, initial: &[f64], job: &Job) -> Result<Vec<f64>> {
         let layout = &translator.description.layout;
-        let gap_features: Vec<_> = COLUMNS[COLUMNS_WITHOUT_GAPS..]
+        let gap_features: Vec<_> = COLUMNS
             .iter()
+            .filter(|column| column.is_of_gaps && self.options.library == Library::Consistent)
             .filter_map(|column| layout.feature_of_column(column.name))
             .collect();
         let other_features = (0..initial.len()).filter(|feature| !gap_features.contains(feature));
         let directions =
             other_features.map(|feature| Direction::of_feature(feature, initial.len(), initial[feature]));
         let subspace = Subspace { directions: directions.collect() };
+        if gap_features.is_empty() {
+            return self.tune_in(&subspace, self.options.rounds, MIN_SHARE_OF_BEST, translator, job);
+        }
         // The decoder uses no gapped pairs while the description says that there are none.
         let gapped_pairs = std::mem::take(&mut translator.description.gapped_pairs);
         let weights = self.tune_in(&subspace, self.options.rounds, MIN_SHARE_OF_BEST, translator, job)?;

@@ -1,0 +1,1 @@
+"""The papers' experiments, each with the method as published. `papers.py` runs them."""
