@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import corpuscle
-from measure import best_seconds, read_lines
+from measure import best_seconds, data_file, read_lines, run_corpuscle
 from record import comparison_table, header, row, run_parts
 
 Predict = Callable[[list[str]], list[str]]
@@ -137,5 +137,18 @@ def tools() -> None:
         compare(f"{dataset}: labelling, one core", default.texts_per_second, peer_rate, "texts/s")
 
 
+def threads() -> None:
+    """One problem, as a whole command. The runs take turns."""
+    train = ("classify", "train", data_file("newsgroups/train.tsv"), "--strength", 0.01, "-o", "model")
+    header("`--solver`", "One core", "Two cores", "Ratio")
+    for solver in ("scgis", "dual"):
+        turns = [
+            [run_corpuscle(*train, "--solver", solver, "--threads", cores).seconds for cores in (1, 2)]
+            for _ in range(3)
+        ]
+        one, two = map(min, zip(*turns, strict=True))
+        row(f"`{solver}`", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}x")
+
+
 if __name__ == "__main__":
-    run_parts(tools)
+    run_parts(tools, threads)

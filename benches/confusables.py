@@ -1,16 +1,12 @@
-"""Solvers, priors and learners on confusable words, after the three papers by Goodman."""
+"""The solvers and the priors on confusable words."""
 
 from typing import Any, NamedTuple
 
 from corpuscle import (
-    Classifier,
     ConfusableChecker,
-    DecisionList,
-    MarginPerceptron,
     MaxentClassifier,
-    TransformationList,
 )
-from measure import data_file, read_lines
+from experiments.classifiers import held_out, sample
 from record import header, row, run_parts
 
 
@@ -20,16 +16,6 @@ class SolverRun(NamedTuple):
     seconds: float
     iterations: int
     reached_target: bool
-
-
-def sample(words: int) -> list[str]:
-    """Lines from all over the training text, with about this many words."""
-    text = read_lines("lm-large/train.txt")
-    return text[:: max(sum(len(line.split()) for line in text) // words, 1)]
-
-
-def held_out() -> list[str]:
-    return read_lines("lm-large/valid.txt") + read_lines("lm-large/test.txt")
 
 
 def solvers() -> None:
@@ -77,19 +63,5 @@ def priors() -> None:
         )
 
 
-def learners() -> None:
-    methods: dict[str, Classifier] = {
-        f"{name} list": DecisionList(learner=name) for name in ("sorted", "pruned", "incremental")
-    }
-    methods |= {"tbl": TransformationList(), "perceptron": MarginPerceptron(), "maxent": MaxentClassifier()}
-    header("Method", "Errors", "Their geometric mean", "Rules or weights", "Entropy")
-    for name, classifier in methods.items():
-        model = ConfusableChecker(classifier=classifier).fit(data_file("lm-large/train.txt"))
-        scores = model.evaluate(held_out())
-        parameters = model.info()["parameters"]
-        entropy = "" if scores.entropy is None else f"{scores.entropy:.3f}"
-        row(name, f"{scores.error_rate:.2f}%", f"{scores.geometric_mean:.2f}%", f"{parameters:,}", entropy)
-
-
 if __name__ == "__main__":
-    run_parts(solvers, priors, learners)
+    run_parts(solvers, priors)

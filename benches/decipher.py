@@ -1,27 +1,16 @@
-"""Decipherment: its cost, its BLEU by round beside supervised systems, and its speed beside full EM."""
+"""Decipherment: its cost, and its BLEU by round beside supervised systems."""
 
-import time
-from collections import Counter
 from pathlib import Path
 from statistics import mean
 from typing import Any, NamedTuple
 
 import corpuscle
-from measure import data_file, read_lines, run_corpuscle
+from measure import data_file, run_corpuscle
 from record import header, row, run_parts
 
 SEEDS = range(3)
 #: BLEU splits at spaces only, since the text is tokenised already.
 BLEU_TOKENIZE = "whitespace"
-#: Plain EM, in which a word may have any translation, for as many iterations as one round of the paper has.
-FULL_EM: dict[str, Any] = {"candidates": 500, "batch": 0, "rounds": 1, "iterations": 20}
-#: The rows of the part `small`. A beam of 500 keeps every state of the bigram model.
-SMALL_VARIANTS: dict[str, dict[str, Any]] = {
-    "Full lexicon, every state": FULL_EM | {"beam": 500},
-    "Full lexicon, the default beam": FULL_EM,
-    "One round": {"rounds": 1},
-    "The default": {},
-}
 
 
 class RoundScores(NamedTuple):
@@ -86,38 +75,5 @@ def rounds() -> None:
         row(f"Supervised, {name}", "", f"{bleu:.2f}", "", "")
 
 
-def small() -> None:
-    """Only the sentences that keep to the 500 commonest words of their language."""
-
-    def restrict(text: list[str]) -> tuple[list[str], set[str]]:
-        vocabulary = {word for word, _ in Counter(" ".join(text).split()).most_common(500)}
-        return [line for line in text if vocabulary.issuperset(line.split())], vocabulary
-
-    source, source_vocabulary = restrict(read_lines("tatoeba/mono.es"))
-    target, _ = restrict(read_lines("tatoeba/mono.en"))
-    test_pairs = [
-        (sentence, reference)
-        for sentence, reference in zip(
-            read_lines("tatoeba/test.es"), read_lines("tatoeba/test.en"), strict=True
-        )
-        if source_vocabulary.issuperset(sentence.split())
-    ]
-    test_source, test_references = zip(*test_pairs, strict=True)
-    print(
-        f"\nThere are {len(source):,} and {len(target):,} sentences to train on, "
-        f"and {len(test_pairs)} to test on."
-    )
-    header("", "Time", "Times as fast", "BLEU", "Precision at 1")
-    full_em_seconds = None
-    for name, options in SMALL_VARIANTS.items():
-        start = time.perf_counter()
-        model = corpuscle.Decipherer(**options).fit(source, target)
-        seconds = time.perf_counter() - start
-        full_em_seconds = full_em_seconds or seconds
-        bleu = model.evaluate(test_source, test_references, tokenize=BLEU_TOKENIZE).bleu
-        precision = model.evaluate_lexicon(tatoeba("dict.es-en.tsv")).precision_at_1
-        row(name, f"{seconds:.1f} s", f"{full_em_seconds / seconds:.1f}", f"{bleu:.2f}", f"{precision:.1f}")
-
-
 if __name__ == "__main__":
-    run_parts(speed, rounds, small)
+    run_parts(speed, rounds)

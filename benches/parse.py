@@ -1,4 +1,4 @@
-"""The parsers, beside UDPipe 1; and Paskin's experiments."""
+"""The parsers, beside UDPipe 1."""
 
 from functools import cache
 from pathlib import Path
@@ -7,7 +7,6 @@ from typing import Any
 from ufal import udpipe
 
 import corpuscle
-from corpuscle.parse import AttachmentScores
 from measure import Usage, best_seconds, data_file, plain_file, run_corpuscle
 from record import comparison_table, header, row, run_parts
 
@@ -95,30 +94,5 @@ def induction() -> None:
     )
 
 
-def paskin() -> None:
-    """Each model trained on trees with the test set (retention), on trees without it, and on raw text."""
-    train = treebank("wsj-sample/train")
-    test = treebank("wsj-sample/test")
-    raw_text = data_file("lm-small/train.txt")
-
-    def cell(scores: AttachmentScores) -> str:
-        return f"{scores.undirected:.1f} ({scores.directed:.1f})"
-
-    header("Undirected (directed)", "Retention", "Unseen", "Induced")
-    for model in ("bigram", "valence", "discriminative"):
-        retention = corpuscle.Parser(model).fit([train, test]).evaluate(test)
-        unseen = corpuscle.Parser(model).fit(train).evaluate(test)
-        induced = (
-            None if model == "discriminative" else corpuscle.Parser(model).induce(raw_text).evaluate(test)
-        )
-        row(f"`{model}`", cell(retention), cell(unseen), cell(induced) if induced else "")
-    # The baselines depend only on the test set, so any parser's scores have them.
-    print(
-        f"\nRandom trees score {retention.random_undirected:.1f} ({retention.random_directed:.1f}), "
-        "and linking each word to the next "
-        f"{retention.next_word_undirected:.1f} ({retention.next_word_directed:.1f})."
-    )
-
-
 if __name__ == "__main__":
-    run_parts(speed, induction, accuracy, paskin)
+    run_parts(speed, induction, accuracy)

@@ -1,6 +1,5 @@
 """The segmenter beside rjieba and python-crfsuite, and what raw and marked-up text gain."""
 
-import re
 import sys
 import time
 from collections import deque
@@ -11,6 +10,7 @@ from typing import Any
 import corpuscle
 from corpuscle import Segmenter
 from corpuscle.segment import SegmentationScores
+from experiments.sequences import japanese
 from measure import best_seconds, data_file, one_core, read_lines, run_command, run_corpuscle
 from record import comparison_table, header, row, run_parts
 
@@ -112,17 +112,17 @@ def speed() -> None:
 
 
 def raw() -> None:
-    """What co-training (Yang and Vozila 2013) gains when only a tenth of the text has its spaces."""
+    """What raw text gains when only a tenth of the text has its spaces."""
     text = read_corpus("pku/train")
     test = read_corpus("pku/test")
     tenth = text[::10]
     unlabelled = unspaced([line for index, line in enumerate(text) if index % 10])
     models = {
         "BASIC: the tenth alone": timed_fit(Segmenter(), tenth),
-        "Self-training, with features from the raw text": timed_fit(
-            Segmenter(unlabelled_method="self-training"), tenth, unlabelled=unlabelled
+        "With the raw text": timed_fit(Segmenter(), tenth, unlabelled=unlabelled),
+        "The same with `--unlabelled-method co-training`": timed_fit(
+            Segmenter(unlabelled_method="co-training"), tenth, unlabelled=unlabelled
         ),
-        "Co-training, with the same": timed_fit(Segmenter(), tenth, unlabelled=unlabelled),
         "CEILING: all the true labels": timed_fit(Segmenter(), text),
     }
     scores = [model.evaluate(test).f1 for model, _ in models.values()]
@@ -134,36 +134,45 @@ def raw() -> None:
 
 
 def partial() -> None:
-    """What the word boundaries that markup shows (Yang and Vozila 2014) gain in another domain."""
+    """What the word boundaries that markup shows gain, in the segmented text's domain and in their own."""
+
+    def report(name: str, model: Segmenter, seconds: float, *tests: list[str]) -> None:
+        info = model.info()
+        links = "words" if info.get("link_words") else "boundaries"
+        use = f"`{info['adapt']}`, links as {links}" if "adapt" in info else "Not used"
+        row(name, use, *(f"{model.evaluate(test).f1:.2f}" for test in tests), f"{seconds:.0f} s")
+
     text = read_corpus("pku/train")
     linked = read_corpus("zh-wiki/linked")
     tests = [read_corpus("pku/test"), read_corpus("zh-gsd/test")]
+    header("Simulated links", "Marked-up text", "F1 on `pku`", "On `zh-gsd`", "Training")
+    report("Without them", *timed_fit(Segmenter(), text), *tests)
+    report("The default", *timed_fit(Segmenter(), text, partial=linked), *tests)
+    report(
+        "With `--dev` from `zh-gsd`",
+        *timed_fit(Segmenter(), text, partial=linked, dev=read_corpus("zh-gsd/dev")),
+        *tests,
+    )
+    for adapt in ("none", "easy"):
+        model = Segmenter(adapt=adapt, link_words=True)
+        report(f"`--adapt {adapt} --link-words`", *timed_fit(model, text, partial=linked), *tests)
 
-    def report(name: str, model: Segmenter) -> None:
-        source_f1, target_f1 = (model.evaluate(test).f1 for test in tests)
-        info = model.info()
-        share = f" (share {info['adapted_share']:.1f})" if "adapted_share" in info else ""
-        row(name + share, f"{source_f1:.2f}", f"{target_f1:.2f}")
-
-    header("F1", "Source: `pku`", "Target: `zh-gsd`")
-    report("Without the marked-up text", Segmenter().fit(text))
-    for method, name in (("labels", "Partial labels"), ("decoding", "Constrained decoding")):
-        for adapt in ("none", "interpolate", "easy"):
-            report(
-                f"{name}, `{adapt}`", Segmenter(partial_method=method, adapt=adapt).fit(text, partial=linked)
-            )
-    report("Partial labels, `none`, `--no-link-words`", Segmenter(link_words=False).fit(text, partial=linked))
+    text, test = japanese("train")[::10], japanese("test")
+    wikitext = data_file("ja-wiki/wikitext.txt")
+    header("Real links", "Marked-up text", "F1 on KWDLC", "Training")
+    report("Without them", *timed_fit(Segmenter(), text), test)
+    report("The default", *timed_fit(Segmenter(), text, partial=wikitext), test)
+    model = Segmenter(adapt="none", link_words=True)
+    report("`--adapt none --link-words`", *timed_fit(model, text, partial=wikitext), test)
 
 
 def corpora() -> None:
-    def without_readings(name: str) -> list[str]:
-        lines = read_corpus(name)
-        return [re.sub(r"_[^ _]+( |$)", r"\1", line) for line in lines] if "kana" in name else lines
-
     header("F1, trained on the same corpus", "`crf`", "Its recall of new words", "`word`")
-    for name, prefix in (("pku", "pku/"), ("zh-gsd", "zh-gsd/"), ("KWDLC (Japanese)", "kana-kanji/kwdlc-")):
-        train = without_readings(f"{prefix}train")
-        test = without_readings(f"{prefix}test")
+    for name, train, test in (
+        ("pku", read_corpus("pku/train"), read_corpus("pku/test")),
+        ("zh-gsd", read_corpus("zh-gsd/train"), read_corpus("zh-gsd/test")),
+        ("KWDLC (Japanese)", japanese("train"), japanese("test")),
+    ):
         crf_scores, word_scores = (Segmenter(method).fit(train).evaluate(test) for method in ("crf", "word"))
         row(name, f"{crf_scores.f1:.2f}", f"{crf_scores.oov_recall:.1f}", f"{word_scores.f1:.2f}")
 

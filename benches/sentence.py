@@ -5,14 +5,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import corpuscle
 from measure import best_seconds, data_file, read_lines, run_corpuscle
 from record import header, row, run_parts
-
-#: How many sentences each sampler draws for one estimate.
-SAMPLE_SIZES = {"importance": 1 << 20, "independence": 1 << 20, "metropolis": 1 << 17, "gibbs": 64}
 
 
 def switchboard(split: str) -> Path:
@@ -100,33 +95,6 @@ def features() -> None:
         row(name, f"{model.info()['weights']:,}", perplexity, f"{gain:.1%}", f"{seconds:.0f} s")
 
 
-def samplers() -> None:
-    """The spread of estimates over ten seeds, scaled to what one second of each sampler would give."""
-    model = corpuscle.SentenceModel(corpuscle.load(trigram()), features=["ngram", "length"])
-    model.fit(switchboard("train"), dev=switchboard("valid"))
-    length_bins = ((1, 4), (5, 8), (9, 12), (13, 16), (17, 10_000))
-    header(
-        "Sampler",
-        "Sentences a second",
-        *(f"{low}-{high}" if high < 100 else f"{low}+" for low, high in length_bins),
-    )
-    for sampler, count in SAMPLE_SIZES.items():
-        estimates = []
-        seconds = 0.0
-        for seed in range(10):
-            start = time.perf_counter()
-            sentences, weights = model.weighted_sample(count, sampler=sampler, seed=seed)
-            seconds += (time.perf_counter() - start) / 10
-            lengths = np.array([len(sentence.split()) for sentence in sentences])
-            estimates.append([weights @ ((low <= lengths) & (lengths <= high)) for low, high in length_bins])
-        cells = zip(np.mean(estimates, 0), np.std(estimates, 0, ddof=1) * seconds**0.5, strict=True)
-        row(
-            sampler,
-            f"{count / seconds:,.0f}",
-            *(f"{100 * mean:.1f} ± {100 * spread:.2f}" for mean, spread in cells),
-        )
-
-
 def rescoring() -> None:
     def nbest_files(name: str) -> tuple[Path, Path]:
         return data_file(f"nbest/{name}.nbest.tsv"), data_file(f"nbest/{name}.ref.tsv")
@@ -185,4 +153,4 @@ def rescoring() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(speed, features, samplers, rescoring)
+    run_parts(speed, features, rescoring)

@@ -1,6 +1,5 @@
 """The translator, beside Thot; and each kind of phrase table, tuner, phrase model and lexicon."""
 
-import math
 import os
 import shutil
 import sys
@@ -102,48 +101,25 @@ def mean_figures(direction: str, flags: str) -> dict[str, float]:
                 "BLEU": test_scores.bleu,
                 "NIST": test_scores.nist,
                 "Pairs, millions": info["phrase_pairs"] / 1e6,
-                "Reached, %": 100 * info.get("reached", math.nan),
-                "Length": info.get("mean_phrase_length", math.nan),
                 "Time": usage.seconds,
             }
         )
     return {column: mean(run[column] for run in runs) for column in runs[0]}
 
 
-def compare_variants(direction: str, variants: Sequence[str], *extra_columns: str) -> None:
+def compare_variants(variants: Sequence[str]) -> None:
     """Prints a table with a row for the default translator, and one for the flags of each variant."""
-    columns = ("Dev", "BLEU", "NIST", *extra_columns)
-    header({"de-en": "German to English", "en-de": "English to German"}[direction], *columns, "Time")
+    columns = ("Dev", "BLEU", "NIST", "Pairs, millions")
+    header("German to English", *columns, "Time")
     for flags in ("", *variants):
-        figures = mean_figures(direction, flags)
-        cells = (f"{figures[column]:.2f}".replace("nan", "") for column in columns)
+        figures = mean_figures("de-en", flags)
+        cells = (f"{figures[column]:.2f}" for column in columns)
         row(f"`{flags}`" if flags else "The default", *cells, f"{figures['Time']:.0f} s")
 
 
 def options() -> None:
-    gapped = [f"--max-gaps {gaps} --cepts {cepts}" for gaps in (1, 3) for cepts in ("links", "factors")]
-    lexicons = [f"--lexicons {lexicon}" for lexicon in ("none", *LEXICONS)]
-    compare_variants("en-de", [*gapped, *lexicons], "Pairs, millions")
-    compare_variants("de-en", ["--tune mert", "--tune smooth-nist", *lexicons])
-
-
-def phrases() -> None:
-    forced_flags = (
-        "--leave-out standard",
-        "--leave-out none",
-        "--estimate weighted",
-        "--estimate full",
-        "--passes 2",
-    )
-    variants = [
-        "forced",
-        *(f"forced {flags}" for flags in forced_flags),
-        "interpolated",
-        "interpolated --interpolation features",
-    ]
-    compare_variants(
-        "de-en", [f"--phrases {variant}" for variant in variants], "Pairs, millions", "Reached, %", "Length"
-    )
+    variants = ["--tune mert", "--tune smooth-nist", "--lexicons none", "--max-gaps 3"]
+    compare_variants([*variants, "--phrases forced", "--phrases interpolated"])
 
 
 def costs() -> None:
@@ -175,4 +151,4 @@ def costs() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(speed, costs, options, phrases)
+    run_parts(speed, costs, options)

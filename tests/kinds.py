@@ -197,6 +197,7 @@ def segmenter_calls(model):
     raw = [line.replace(" ", "") for line in CHINESE]
     yield lambda: (model.segment(raw[0]), model.offsets_batch(raw), model.run(raw))
     yield lambda: model.evaluate(CHINESE)
+    yield lambda: model.consistency(["他们[[今天]]在学校看书。我的朋友"])
     yield lambda: model.with_dictionary(["今天在", "历史"]).segment_batch(raw)
     yield lambda: corpuscle.Trends(segmenter=model).fit(raw, [date(2024, 1, day) for day in (1, 2, 3)]).info()
 

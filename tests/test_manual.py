@@ -13,7 +13,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted(ROOT.glob("docs/*.md")))]
 # The examples of the first two need the peers or a build, and the others have none.
-SILENT = ("benchmarks", "installation", "architecture", "model-files", "papers", "reference")
+SILENT = ("benchmarks", "installation", "architecture", "model-files", "reference")
 #: The packages that only an example needs, and the target of the Makefile that installs each.
 FRAMEWORKS = {"datasets": "make peers", "pyspark": "make frameworks", "ray": "make frameworks"}
 

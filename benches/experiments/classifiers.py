@@ -26,7 +26,7 @@ _NEAR = (-2, -1, 1, 2)
 _FAR = [offset for offset in range(-WINDOW, WINDOW + 1) if abs(offset) > 2]
 _PAIRS = ((-2, -1), (-1, 1), (1, 2))
 _TRIPLES = ((-3, -2, -1), (-2, -1, 1), (-1, 1, 2), (1, 2, 3))
-#: The 55 feature types, the narrowest first. Each is some offsets, with `w` to see a word and `c` its cluster.
+#: The 55 feature types, the narrowest first. Each is some offsets, with `w` for a word and `c` its cluster.
 FEATURE_TYPES: list[tuple[Sequence[int], str]] = [
     ((), ""),
     *(((offset,), "w") for offset in _NEAR),
@@ -153,8 +153,8 @@ def recommending() -> Finding:
     return Finding(
         "It recommends better",
         "Ahead, on television ratings",
-        f"Half-life score {100 * gaussian.mean():.2f} Gaussian, {100 * exponential.mean():.2f} exponential: {gain}. "
-        f"Popularity alone {100 * popular.mean():.2f}",
+        f"Half-life score {100 * gaussian.mean():.2f} Gaussian, {100 * exponential.mean():.2f} exponential: "
+        f"{gain}. Popularity alone {100 * popular.mean():.2f}",
         "`msweb`, one area of each visitor hidden",
         gain.verdict(),
     )
@@ -211,7 +211,8 @@ def decision_lists() -> Iterator[Finding]:
     yield Finding(
         "Of sorted / pruned / incremental lists, the last is the smallest, and beats the first",
         "8.88 / 6.30 / 6.33% errors with 10,388 / 462 / 126 rules",
-        f"{series(map(errors.__getitem__, lists), '.2f')}% with {series(map(sizes.__getitem__, lists), ',.0f')}",
+        f"{series(map(errors.__getitem__, lists), '.2f')}% "
+        f"with {series(map(sizes.__getitem__, lists), ',.0f')}",
         data,
         "Yes" if is_better else "No",
     )

@@ -58,7 +58,8 @@ def samplers() -> Finding:
     return Finding(
         "Importance / independence sampling are far more precise than Metropolis / Gibbs",
         "Far ahead",
-        f"After a second, the share of short sentences has a standard deviation of {series(spreads, '.2f')} points",
+        "After a second, the share of short sentences has a standard deviation of "
+        f"{series(spreads, '.2f')} points",
         "`switchboard`",
         ratio_verdict(min(spreads[2:]) / max(spreads[:2]), 2),
     )
@@ -92,7 +93,7 @@ def whole_sentences() -> Iterator[Finding]:
         ]
 
     base = errors(trigram)
-    data = "LibriSpeech's `test-other` lists without their neural language model's score; an eighth of `lm-large`"
+    data = "LibriSpeech's `test-other` lists without the neural model's score; an eighth of `lm-large`"
     for claim, published, after in (
         ("Whole-sentence features lower a trigram's word errors", "A small gain", errors(over_trigram)),
         (
@@ -103,7 +104,8 @@ def whole_sentences() -> Iterator[Finding]:
         ("The base model may be uniform instead", "No figure", errors(over_uniform, TUNED_FEATURES)),
     ):
         gain = error_reduction(base, after, lengths)
-        ours = f"{100 * sum(base) / sum(lengths):.2f}% to {100 * sum(after) / sum(lengths):.2f}%, a gain of {gain}"
+        rates = (f"{100 * sum(counts) / sum(lengths):.2f}%" for counts in (base, after))
+        ours = f"{' to '.join(rates)}, a gain of {gain}"
         yield Finding(claim, published, ours, data, gain.verdict())
         data = "The same"
     yield samplers()

@@ -90,13 +90,24 @@ def editing() -> Iterator[Finding]:
         f"With {most}, the joint model beats the rules", "By 4.2", f"By {gain}", data, gain.verdict(4.2)
     )
 
+    spoken, written, _ = columns(train)
+    joint, rules = (
+        errors_and_tokens(Editor.as_published(method=method).fit(spoken, written), test)[0]
+        for method in ("joint", "rules")
+    )
+    gain = error_reduction(rules, joint, tokens)
+    ours = f"{100 * sum(joint) / sum(tokens):.2f}% against {100 * sum(rules) / sum(tokens):.2f}%: by {gain}"
+    yield Finding(
+        "So it does with those documents in the background model", "No figure", ours, data, gain.verdict()
+    )
+
 
 def stems(text: str) -> set[str]:
     return {word[:STEM_LENGTH] for word in re.findall(r"\w+", text.lower())}
 
 
 def collocations() -> Iterator[Finding]:
-    """Each known event's network grows from its best listed pair, and is compared with its title and pairs."""
+    """Each known event's network grows from its best listed pair, and is compared with its own words."""
     model = Trends("week").fit(data_file("headlines/headlines.tsv"))
     ranking = model.top(20)
     rows = []

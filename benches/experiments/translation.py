@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+from sacrebleu import BLEU
+
 from corpuscle import Decipherer, Translator
-from corpuscle.metrics import score_translations
-from experiments.finding import Finding, Gain, series
+from experiments.finding import Finding, Gain, bootstrap, series
 from measure import data_file, read_lines
 
 #: The pairs to train on, and those of later debates to tune and to test on.
-SPLITS = {"train": slice(100_000), "dev": slice(-40_000, -20_000, 10), "test": slice(-20_000, None, 10)}
-HANSARDS = "`hansards`, French to English, 100,000 pairs"
+SPLITS = {"train": slice(100_000), "dev": slice(-40_000, -20_000, 10), "test": slice(-20_000, None, 2)}
+HANSARDS = "`hansards`, French to English, 100,000 pairs; 10,000 to test on"
 #: Full EM is compared on the sentences that keep to this many words of their language.
 SMALL_VOCABULARY = 200
 
@@ -39,9 +42,18 @@ def system(**options: Any) -> System:
 
 def compare(before: list[str], after: list[str], references: list[str]) -> tuple[str, Gain]:
     """Both BLEU scores with the gain, as text; and that gain."""
-    scores = score_translations(after, references, against=before, tokenize="whitespace")
-    gain = Gain(scores.gain or 0, scores.gain_low or 0, scores.gain_high or 0)
-    return f"BLEU {scores.other_bleu:.2f} to {scores.bleu:.2f}: {gain}", gain
+    metric = BLEU(tokenize="none", effective_order=True)
+
+    def statistics(translation: str, reference: str) -> list[int]:
+        score = metric.sentence_score(translation, [reference])
+        return [score.sys_len, score.ref_len, *score.counts, *score.totals]
+
+    def bleu(sums: NDArray[Any]) -> float:
+        return BLEU.compute_bleu(list(sums[2:6]), list(sums[6:]), sums[0], sums[1]).score
+
+    tables = [np.array(list(map(statistics, output, references))) for output in (before, after)]
+    gain = bootstrap(np.hstack(tables), lambda sums: bleu(sums[10:]) - bleu(sums[:10]))
+    return f"BLEU {bleu(tables[0].sum(0)):.2f} to {bleu(tables[1].sum(0)):.2f}: {gain}", gain
 
 
 def gain_of(before: System, after: System) -> tuple[str, Gain]:
@@ -63,7 +75,7 @@ def gaps() -> Iterator[Finding]:
     text, gain = with_gaps(max_cepts=4)
     yield Finding("So they do with unions of four", "No figure", text, "The same", gain.verdict())
     text, gain = with_gaps(library="consistent")
-    verdict = "Yes" if gain.low <= 0 else "No"
+    verdict = "Yes" if gain.low <= 0 else "No: they gain a little"
     yield Finding(
         "They do not improve the pairs that are consistent with ordinary links",
         "33.6 to 32.8",

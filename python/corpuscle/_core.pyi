@@ -440,6 +440,7 @@ class Ngram(LanguageModel):
     @staticmethod
     def default_options() -> str: ...
     def prune(self, /, job: Job, target: str, storage: str) -> Ngram: ...
+    def uniform(self, /, job: Job) -> Ngram: ...
 
 @final
 class OutputFile:
@@ -576,6 +577,10 @@ class Scorer(Stored):
 
 @final
 class Segmenter(Stored):
+    def consistency(self, /, job: Job, block: Block) -> list[int]:
+        """
+        The units, and how many are constrained, and inconsistent; and the labels that are removed.
+        """
     @staticmethod
     def default_options() -> str: ...
     @staticmethod

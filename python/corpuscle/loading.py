@@ -76,12 +76,16 @@ def _read_stored(source: Source, file: TextFile, verify: bool, job: _core.Job) -
     if isinstance(file.file, str | os.PathLike) and source.size and not source.compression:
         path = Path(file.file).resolve()
         stored = _core.ModelFile.open(file.file)
+        size = source.size
     else:
-        stored = _core.ModelFile.from_bytes(job, b"".join(source.chunks()))
+        content = b"".join(source.chunks())
+        stored = _core.ModelFile.from_bytes(job, content)
+        size = len(content)
     if verify:
         stored.verify(job)
     cls: type[Model[Any]] = class_of(stored.kind)
     model = cls._of(cls._stored_as.read(stored))
+    model._loaded_bytes = size
     if path:
         model._use_file(MappedFile(os.fspath(path), stored.checksum))
     return model

@@ -90,6 +90,8 @@ class Model(Generic[Core]):
     #: The user's functions that the fitted model calls, by name.
     _functions: Mapping[str, Any] = MappingProxyType({})
     _mapped: MappedFile | None = None
+    #: The size of the file that it was loaded from. Saving it again may add options that are newer than that.
+    _loaded_bytes: int | None = None
     #: Those who may read everything that it was made from.
     _readers: Readers = EVERYONE
     #: The files that it was made from in this process.
@@ -116,6 +118,7 @@ class Model(Generic[Core]):
     def _use(self, trained: Core) -> Self:
         self._trained, self._mapped, self._readers = trained, None, ledger().readers
         self._sources = frozenset(ledger().sources)
+        self._loaded_bytes = None
         return self
 
     def _use_file(self, file: MappedFile) -> None:
@@ -164,7 +167,8 @@ class Model(Generic[Core]):
 
     def info(self) -> dict[str, Any]:
         """The kind, options and sizes. `bytes` is the size of the model's file."""
-        return {"kind": self.kind, **json.loads(self._model.description()), "bytes": self._model.file_size()}
+        size = self._loaded_bytes or self._model.file_size()
+        return {"kind": self.kind, **json.loads(self._model.description()), "bytes": size}
 
     @derives
     def save(self, path: AnyPath, *, force: bool = False) -> None:

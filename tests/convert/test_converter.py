@@ -1,4 +1,5 @@
 import pickle
+import random
 
 import pytest
 from hypothesis import given
@@ -105,3 +106,22 @@ def test_bad_options_and_texts(converter, model):
 def test_a_model_of_other_words_is_warned_of(model):
     with pytest.warns(CorpuscleWarning, match="knows only 0% of the words"):
         Converter(model).fit(PAIRS)
+
+
+@pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
+@pytest.mark.parametrize("kind", ["ngram", "class"])
+def test_max_params_bounds_the_language_models(kind):
+    rng = random.Random(0)
+    words = [
+        f"{chr(0x5400 + number)}_{chr(0x304B + number % 20)}{chr(0x304B + number // 20)}"
+        for number in range(60)
+    ]
+    text = [" ".join(rng.choices(words, k=8)) for _ in range(500)]
+    small, larger = (Converter(kind, max_params=size).fit(text).info()["parameters"] for size in (1000, 2000))
+    # The dictionary counts too, with at most five entries for each word.
+    assert small <= 1000 + 5 * len(words)
+    assert small <= larger <= 2000 + 5 * len(words)
+    with pytest.raises(OptionError, match=r"alone need \d+ parameters; raise max_params"):
+        Converter(kind, max_params=10).fit(text)
+    with pytest.raises(OptionError, match="only ngram and class"):
+        Converter("maxent", max_params=1000).fit(text)

@@ -438,3 +438,15 @@ def test_commands(cli, base):
     assert (
         "--rounds is not an option" in cli("lm", "train", "text", "--rounds", 2, "-o", "x", status=2).stderr
     )
+
+
+@pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
+def test_features_alone_learn_the_words_over_a_uniform_base():
+    text = ["a a b", "a a a", "a c a", "a a a"] * 50
+    model = SentenceModel(uniform_base=True, features=["ngram"], samples=20_000).fit(text)
+    assert model.base_.score("a b") == pytest.approx(model.base_.score("c z"))
+    assert sum(probability for _, probability in model.base_.next_words("", 10)) == pytest.approx(1, abs=1e-4)
+    assert model.evaluate(text).perplexity < 0.7 * model.base_.evaluate(text).perplexity
+    for conflict in ({"order": 2}, {"base": model.base_}):
+        with pytest.raises(OptionError, match="uniform"):
+            SentenceModel(uniform_base=True, **conflict).fit(text)

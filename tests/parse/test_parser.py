@@ -326,3 +326,14 @@ def test_commands(cli):
     )
     assert Path("i").read_bytes() == saved(Parser("bigram", iterations=2, vocab_size=9).induce("a b\nb c"))
     assert "no tag" in cli("parse", "run", "m", "--use-tags", stdin=FULL.replace("X", "_"), status=1).stderr
+
+
+def test_rare_words_and_unk_are_the_bigram_models_unknown_word():
+    def model_of(words, **options):
+        text = [f"the {word} sat down" for word in words] + ["the cat sat down"] * 5
+        return Parser("bigram", iterations=2, **options).induce(text)
+
+    rare, unknown = model_of(["x", "y", "z"], min_count=2), model_of(["<unk>"] * 3)
+    assert rare.log_likelihoods_ == unknown.log_likelihoods_ != model_of(["x", "y", "z"]).log_likelihoods_
+    with pytest.raises(OptionError, match="only the bigram model has a minimum count"):
+        Parser("valence", min_count=2).induce(["a b"])

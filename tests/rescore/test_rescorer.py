@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from rapidfuzz.distance.Levenshtein import distance
 
-from corpuscle import CorpuscleWarning, InputError, Rescorer, SentenceModel, TextFile, load
+from corpuscle import CorpuscleWarning, InputError, OptionError, Rescorer, SentenceModel, TextFile, load
 from corpuscle.metrics.significance import paired_bootstrap
 from support import prose, quietly, saved, write
 
@@ -266,3 +266,23 @@ def test_commands(cli, rescorer, model_file):
     assert cli("rescore", "run", "m", "test", "--nbest", 9).stdout.count("\n") == len(as_tsv(TEST[0]))
     printed = cli("rescore", "eval", "m", "test", "--references", "test.ref", "--json").stdout
     assert json.loads(printed) == rescorer.evaluate(*TEST)._asdict()
+
+
+@pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
+def test_a_sentence_feature_is_tuned_for_word_errors():
+    """The recogniser takes `b` for `a`, which the text has about as often."""
+    rng = random.Random(0)
+    text = [" ".join(rng.choices("abc", [10, 10, 1], k=5)) for _ in range(300)]
+    model = SentenceModel(uniform_base=True, features=["ngram"], samples=5000).fit(text)
+    references = dict(enumerate(text[:60]))
+    lists = {
+        number: [(words.replace("a", "b", 1), 0.1 + rng.random()), (words, rng.random())]
+        for number, words in references.items()
+    }
+    plain, tuned = (Rescorer(model, sentence_features=count).fit(lists, references) for count in (0, 10))
+    assert len(tuned.weights_) == len(plain.weights_) + 10
+    assert tuned.training_.errors < plain.training_.errors
+    saved(tuned)
+    assert load("saved.model").rerank(lists) == tuned.rerank(lists)
+    with pytest.raises(OptionError, match="needs a whole-sentence model"):
+        Rescorer(model.base_, sentence_features=1).fit(lists, references)

@@ -300,3 +300,63 @@ def test_the_commands(cli):
 def test_bad_training(options, texts, error, message):
     with pytest.raises(error, match=message):
         Segmenter(**options).fit(**{"data": TEXT, **texts})
+
+
+def linked(lines, words_in_link):
+    """The text without spaces, with every other run of so many words as a link."""
+
+    def mark_up(words):
+        runs = [
+            "".join(words[start : start + words_in_link]) for start in range(0, len(words), words_in_link)
+        ]
+        return "".join(f"[[{run}]]" if index % 2 else run for index, run in enumerate(runs))
+
+    return [mark_up(line.split()[:-1]) for line in lines]
+
+
+@pytest.mark.filterwarnings("ignore:the marked-up text is left out")
+def test_links_of_another_standard_do_no_harm_by_default():
+    every_word = slice(400)
+    text, test = segmented(150, words=every_word), segmented(300, seed=1, words=every_word)
+    phrases = linked(segmented(1500, seed=2, words=every_word), 2)
+    plain = Segmenter().fit(text).evaluate(test).f1
+    trusting = Segmenter(adapt="none", link_words=True).fit(text, partial=phrases)
+    default = Segmenter().fit(text, partial=phrases)
+    assert trusting.evaluate(test).f1 < plain - 1
+    assert default.evaluate(test).f1 >= plain
+
+
+def test_links_that_are_words_are_trusted_on_text_of_their_domain():
+    new_words = slice(150, 400)
+    words = linked(segmented(1000, seed=2, words=new_words), 1)
+    model = Segmenter().fit(segmented(150), partial=words, dev=segmented(60, seed=3, words=new_words))
+    assert (model.info()["adapt"], model.info()["link_words"]) == ("none", True)
+
+
+def test_consistency_counts_the_characters_beside_boundaries(command):
+    model = Segmenter().fit(["我们 喜欢 猫"] * 20)
+    assert model.consistency(["我们[[喜欢]]猫"]) == (0, 40, 100, 100, 5)
+    # The boundary inside a word contradicts the labels of both its characters.
+    assert model.consistency(["[[我]]们喜欢猫"]) == (40, 20, 60, 0, 5)
+    with pytest.raises(InputError, match="no markup or punctuation"):
+        model.consistency(["我们喜欢猫"])
+    model.save("model")
+    command(
+        "segment",
+        "eval",
+        "model",
+        write("wiki", "[[我]]们喜欢猫\n"),
+        "--marked-up",
+        "--json",
+        "-o",
+        "scores.txt",
+    )
+    assert json.loads(Path("scores.txt").read_text())["inconsistency"] == 40
+
+
+def test_rounds_ask_for_co_training_and_guessed_words_are_learned():
+    text, raw = segmented(40), [line.replace(" ", "") for line in segmented(200, seed=1)]
+    assert Segmenter().fit(text, unlabelled=raw).info()["unlabelled_method"] == "self-training"
+    assert Segmenter(rounds=2).fit(text, unlabelled=raw).info()["unlabelled_method"] == "co-training"
+    basic, co_trained = Segmenter.as_published().fit(text), Segmenter.as_published().fit(text, unlabelled=raw)
+    assert co_trained.info()["parameters"] > basic.info()["parameters"]

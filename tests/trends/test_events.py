@@ -313,3 +313,13 @@ def test_real_headlines(data):
     seasonal = gzip.decompress((data / "headlines/seasonal.tsv.gz").read_bytes()).decode().splitlines()[1:]
     listed = {f"{pair.word1} {pair.word2}" for pair in model.top(recurring=True)}
     assert sum(line.partition("\t")[0] in listed for line in seasonal) >= 8
+
+
+def test_any_pair_lets_a_network_grow_past_its_event():
+    day = date(2021, 3, 1)
+    rows = [row for week in range(9) for row in story(day - timedelta(weeks=week), "power tools", 12)]
+    model = Trends("week").fit(posts(70) + rows + story(day, "power cut", 8))
+    networks = (
+        model.describe("power", "cut", day, grow="mi", any_pair=any_pair) for any_pair in (False, True)
+    )
+    assert ["tools" in event.words for event in networks] == [False, True]

@@ -52,7 +52,7 @@ class SegmentationScores(NamedTuple):
 
 
 class Consistency(NamedTuple):
-    """How well a segmenter agrees with the boundaries of marked-up text, in percent (Yang and Vozila 2014)."""
+    """How well a segmenter agrees with the boundaries of marked-up text, in percent."""
 
     #: The characters whose label contradicts a boundary.
     inconsistency: float

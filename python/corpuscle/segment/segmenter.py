@@ -82,13 +82,13 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
     link_words: bool | None = option(
         None,
         "Take the text of a link for one word, unless it is a phrase of known ones.",
-        unset="yes, unless that makes held-out text clearly worse",
+        unset="yes, unless that makes held-out text worse",
     )
     adapt: str = option(
         "auto",
-        "`easy` and `interpolate` keep the marked-up text from harming the segmented text's domain, and `none` "
-        "does not. `auto` takes `none` or `easy`, whichever first does held-out text no harm, or else leaves "
-        "the marked-up text out.",
+        "`easy` and `interpolate` keep the marked-up text from harming the segmented text's domain, and "
+        "`none` does not. `auto` takes `none` or `easy`, whichever first does held-out text no harm, or else "
+        "leaves the marked-up text out.",
         choices=("auto", "none", "interpolate", "easy"),
     )
     seed: int = seed_option("Decides the order of stochastic passes.")
@@ -174,7 +174,7 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
     def info(self) -> dict[str, Any]:
         """The method, and the sizes of the texts and of the model."""
         description = super().info()
-        options = description["options"]
+        options = description["options"] | (description["trust"] or {})
         shown = ["method"]
         shown += ["algorithm", "c1", "c2"] * (options["method"] == "crf")
         shown += ["unlabelled_method"] * bool(description["unlabelled_sentences"])
@@ -244,7 +244,7 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
             return SegmentationScores.between(pairs(), frozenset(model.vocabulary()))
 
     def consistency(self, marked_up: Data) -> Consistency:
-        """Segments wikitext or HTML without its markup, and compares with the boundaries that the markup shows."""
+        """Segments wikitext or HTML without its markup, and compares with the boundaries that it shows."""
         model = self._model
         with self._running() as job:
             counts = [model.consistency(job, block) for block in blocks_without_markup(marked_up, job)]

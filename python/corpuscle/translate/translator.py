@@ -186,7 +186,7 @@ class Translator(HasPreset, Model[_core.Translator]):
         }
         is_simards = bool(given.keys() & {"cepts", "max_cepts", "max_gaps", "library"})
         if is_simards:
-            preset |= {"tune": "smooth-nist", "library": "cepts"}
+            preset["library"] = "cepts"
             if given.get("library", "cepts") == "cepts":
                 preset["cepts"] = "factors"
         if given.get("lm") is None:

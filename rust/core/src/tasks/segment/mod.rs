@@ -51,6 +51,9 @@ struct Description {
     unlabelled_sentences: usize,
     /// The marked-up sentences that were selected for training.
     partial_sentences: usize,
+    /// How they were used, where the options may leave that open.
+    #[serde(default)]
+    trust: Option<trust::Trust>,
     dictionary_words: usize,
     /// The share of the adapted CRF, if two are interpolated.
     adapted_share: Option<f32>,

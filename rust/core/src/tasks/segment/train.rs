@@ -10,6 +10,7 @@ use super::characters::CharacterModel;
 use super::crf_trainer::CrfTrainer;
 use super::engine::Engine;
 use super::string_statistics::grade_strings;
+use super::trust::Trust;
 use super::units::{Class, Gap, Sentence};
 use super::words::WordModel;
 use super::{
@@ -111,7 +112,7 @@ impl SegmenterTrainer {
     /// Trains the segmenter. The words of `dictionary` give features if enough of them are in the labelled
     /// text, and otherwise are kept whole.
     pub fn finish(self, dictionary: &[&str], job: &Job) -> Result<Segmenter> {
-        let Self { mut options, texts: [labelled, dev, pool, partial], vocabulary, word_count } = self;
+        let Self { options, texts: [labelled, dev, pool, partial], vocabulary, word_count } = self;
         check_is_segmented(&labelled, job)?;
         let dictionary: BTreeSet<&str> = dictionary.iter().copied().collect();
         let dictionary_words = dictionary.len();
@@ -128,11 +129,12 @@ impl SegmenterTrainer {
         };
         let mut adapted_share = None;
         let mut partial_sentences = 0;
+        let mut trust = None;
         let engine: Arc<dyn Engine> = match options.method {
             Method::Word => Arc::new(WordModel::train(labelled.iter(), &learned_words, job)?),
             Method::Crf => {
                 let trainer = CrfTrainer {
-                    options: &options.clone(),
+                    options: &options,
                     labelled: &labelled,
                     dev: &dev,
                     dictionary: &learned_words,
@@ -142,7 +144,7 @@ impl SegmenterTrainer {
                     job,
                 };
                 let model;
-                (model, partial_sentences) = train_character_model(&trainer, &pool, &partial, &mut options)?;
+                (model, partial_sentences, trust) = train_character_model(&trainer, &pool, &partial)?;
                 adapted_share = model.adapted.as_ref().map(|adapted| adapted.share);
                 Arc::new(model)
             }
@@ -153,6 +155,7 @@ impl SegmenterTrainer {
             training_words: word_count,
             unlabelled_sentences: pool.len(),
             partial_sentences,
+            trust,
             dictionary_words,
             adapted_share,
             parameters: engine.parameters(),
@@ -183,13 +186,12 @@ fn check_is_segmented(labelled: &[Sentence], job: &Job) -> Result<()> {
 }
 
 /// Trains on the labelled text and the unlabelled `pool`, and then adapts to any `partial` text. Also returns
-/// how many of the partial sentences were used, and notes in `settled` how they were.
+/// how many of the partial sentences were used, and how.
 fn train_character_model(
     trainer: &CrfTrainer,
     pool: &[Sentence],
     partial: &[Sentence],
-    settled: &mut SegmenterOptions,
-) -> Result<(CharacterModel, usize)> {
+) -> Result<(CharacterModel, usize, Option<Trust>)> {
     let segmented_pool = if pool.is_empty() { Vec::new() } else { cotrain::segment_pool(trainer, pool)? };
     let pool_if = |is_used: bool| if is_used { &segmented_pool[..] } else { &[] };
     let trainer = CrfTrainer {
@@ -201,9 +203,8 @@ fn train_character_model(
     let Some(trust) =
         (!partial.is_empty()).then(|| trust::choose(&trainer, &base, partial)).transpose()?.flatten()
     else {
-        return Ok((base, 0));
+        return Ok((base, 0, None));
     };
-    settled.adapt = trust.adapt;
-    settled.link_words = Some(trust.link_words);
-    natural_annotation::adapt(&trainer, &base, partial, trust)
+    let (model, selected) = natural_annotation::adapt(&trainer, &base, partial, trust)?;
+    Ok((model, selected, Some(trust)))
 }

@@ -162,3 +162,59 @@ fn visit_all(
         },
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::base::runtime::{Job, Random, pool};
+    use crate::base::sparse::Matrix;
+    use crate::learn::maxent::{self, Data, MaxentOptions, Problem, Solver};
+
+    const ATTRIBUTES: usize = 600;
+    const OUTPUTS: usize = 3;
+
+    /// The objective after each sweep, on a problem that is large enough for lanes. Each attribute has so many
+    /// identical `copies`.
+    fn objectives(solver: Solver, threads: usize, copies: usize) -> Vec<f64> {
+        let mut random = Random::new(0, 0);
+        let mut rows = Matrix::new(ATTRIBUTES);
+        let labels: Vec<u32> = (0..2000).map(|row| row % OUTPUTS as u32).collect();
+        for &label in &labels {
+            let chance = |attribute: usize| if attribute % OUTPUTS == label as usize { 0.55 } else { 0.5 };
+            let present: Vec<_> =
+                (0..ATTRIBUTES / copies).map(|attribute| random.uniform() < chance(attribute)).collect();
+            rows.push(
+                (0..ATTRIBUTES)
+                    .filter(|attribute| present[attribute / copies])
+                    .map(|attribute| (attribute, 1.0)),
+            );
+        }
+        let data = Data::new(rows, Vec::new());
+        let problem = Problem {
+            data: &data,
+            labels: &labels,
+            weights: &vec![1.0; labels.len()],
+            outputs: OUTPUTS,
+            hidden: None,
+        };
+        let options =
+            MaxentOptions { solver, strength: Some(2000.0), tolerance: 1e-4, ..MaxentOptions::default() };
+        let solution =
+            pool(Some(threads)).unwrap().install(|| maxent::train(problem, &options, &Job::default()));
+        solution.unwrap().trace.iter().map(|iteration| iteration.objective).collect()
+    }
+
+    #[test]
+    fn lanes_reach_the_optimum_alike_on_any_number_of_threads() {
+        let on_one = objectives(Solver::Scgis, 1, 1);
+        assert_eq!(on_one, objectives(Solver::Scgis, 3, 1));
+        let optimum = objectives(Solver::Lbfgs, 2, 1).pop().unwrap();
+        assert!((on_one[on_one.len() - 1] / optimum - 1.0).abs() < 2e-3);
+    }
+
+    #[test]
+    fn lanes_that_repeat_each_others_steps_still_reach_the_optimum() {
+        let [found, optimum] =
+            [Solver::Scgis, Solver::Lbfgs].map(|solver| objectives(solver, 2, 100).pop().unwrap());
+        assert!((found / optimum - 1.0).abs() < 2e-3, "{found} {optimum}");
+    }
+}

@@ -32,10 +32,10 @@ use crate::tasks::edit::words::{Replacement, Word};
 use crate::tasks::edit::{DecodingOptions, PerPass};
 
 const DEFAULT_WEIGHTS: Weights =
-    Weights { ngram: 1.0, crf: 0.0, edit_bias: 0.0, rewrite_bias: 0.0, speaker: 1.0 };
+    Weights { ngram: 1.0, crf: 0.0, edit_bias: 0.0, rewrite_bias: 0.0, speaker: 0.3 };
 /// The values of [`Weights::edit_bias`] and of [`Weights::speaker`] that tuning tries, beside the defaults.
 const EDIT_BIASES: [f32; 3] = [-0.3, -0.15, 0.15];
-const SPEAKER_WEIGHTS: [f32; 2] = [0.3, 0.6];
+const SPEAKER_WEIGHTS: [f32; 2] = [0.6, 1.0];
 
 /// The part of the model that its file holds as JSON.
 #[derive(Clone, Serialize, Deserialize)]

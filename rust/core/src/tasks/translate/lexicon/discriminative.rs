@@ -190,3 +190,31 @@ pub fn train(triggers: &CorpusTriggers, corpus: &AlignedCorpus, job: &Job) -> Re
         (0..PIECES).into_par_iter().with_max_len(1).map(train_piece).collect::<Result<_>>()?;
     Ok((0..word_count).map(|word| std::mem::take(&mut pieces[word % PIECES][word / PIECES])).collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn a_calibrated_word_is_expected_as_often_as_it_occurs(
+            negatives in prop::collection::vec((-6.0..3.0_f32, 1.0..500.0_f32), 1..8),
+            positive_odds in -3.0..3.0_f32,
+        ) {
+            let (mut log_odds, mut weights): (Vec<_>, Vec<_>) = negatives.into_iter().unzip();
+            let mut labels = vec![0; weights.len()];
+            log_odds.push(positive_odds);
+            weights.push(1.0);
+            labels.push(1);
+            let data = Data::new(Matrix::new(0), Vec::new());
+            let problem = Problem { data: &data, labels: &labels, weights: &weights, outputs: 2, hidden: None };
+            let shift = calibrating_shift(&log_odds, problem);
+            let counts = log_odds.iter().zip(&weights).map(|(odds, weight)| weight / (1.0 + (-odds - shift).exp()));
+            prop_assert!((counts.sum::<f32>() - 1.0).abs() < 0.02);
+        }
+    }
+}

@@ -1,12 +1,12 @@
 //! The last steps of training: tuning, and if it is asked for, forced alignment and tuning again.
 
-use super::{Direction, WeightTuner, normalised};
+use super::{Direction, MIN_SHARE_OF_BEST, Subspace, WeightTuner, normalised};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::tasks::translate::extraction::{AlignedCorpus, PROBABILITY_GIVEN};
 use crate::tasks::translate::features::{PHRASE_PENALTY, WORD_PENALTY};
 use crate::tasks::translate::forced::{FORCED_PROBABILITY_GIVEN, FORCED_USE, reestimate_table};
-use crate::tasks::translate::{Interpolation, Phrases, Translator, TranslatorOptions};
+use crate::tasks::translate::{Interpolation, PhraseScores, Phrases, Translator, TranslatorOptions};
 
 /// The initial `w` in `p_heuristic^(1 - w) * p_forced^w`, which was best for Wuebker, Mauser and Ney (2010).
 const INITIAL_FORCED_SHARE: f64 = 0.6;
@@ -83,6 +83,20 @@ impl<'t, 'a> TuningSchedule<'t, 'a> {
             && options.phrases == Phrases::Interpolated
             && options.interpolation == Interpolation::Fixed
         {
+            if options.phrase_scores == PhraseScores::Plain {
+                // As in the paper, every weight is tuned again. The two directions of translation share one `w`.
+                let is_interpolated = |&feature: &usize| towards_forced[feature] != 0.0;
+                let (tied, free): (Vec<_>, Vec<_>) = (0..weights.len()).partition(is_interpolated);
+                let mut base = vec![0.0; weights.len()];
+                tied.into_iter().for_each(|feature| base[feature] = weights[feature]);
+                let free = free
+                    .into_iter()
+                    .map(|feature| Direction::of_feature(feature, weights.len(), weights[feature]));
+                let share = Direction { vector: towards_forced, initial_coordinate: INITIAL_FORCED_SHARE };
+                let scale = Direction { vector: base, initial_coordinate: 1.0 };
+                let subspace = Subspace { directions: [scale, share].into_iter().chain(free).collect() };
+                return tuner.tune_in(&subspace, options.rounds, MIN_SHARE_OF_BEST, translator, job);
+            }
             // The forced probabilities favour short pairs, so the word and phrase penalties may change too.
             let free_features =
                 [WORD_PENALTY, PHRASE_PENALTY].into_iter().chain(layout.feature_of_column(FORCED_USE));
