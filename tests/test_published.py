@@ -46,9 +46,7 @@ def test_the_flag_the_preset_and_its_options_give_one_model(command, task, cls, 
     assert preset.get_params() != cls(**options).get_params()
     from_flag = saved(load("flag.model"))
     assert saved(preset.fit(*files)) == from_flag
-    # The segmenter's preset has options for texts that it is not given here, which only a preset may.
-    if cls is not Segmenter:
-        assert saved(cls(**preset.get_params() | {"threads": 1}).fit(*files)) == from_flag
+    assert saved(cls(**preset.get_params() | {"threads": 1}).fit(*files)) == from_flag
 
 
 def test_a_given_option_overrides_the_preset(command):
@@ -60,8 +58,8 @@ def test_a_given_option_overrides_the_preset(command):
 
 
 def test_a_given_option_without_effect_is_still_refused():
-    with pytest.raises(OptionError, match="adapt needs partial text"):
-        Segmenter.as_published(adapt="easy").fit(segmented(60))
+    with pytest.raises(OptionError, match="needs partial text"):
+        Segmenter.as_published(adapt="none").fit(segmented(60))
 
 
 @pytest.mark.parametrize(
@@ -154,3 +152,16 @@ def test_the_papers_editors_learn_and_keep_numbers(method):
     assert "zyx" in model.edit("the uh zyx").lower()
     saved(model)
     assert load("saved.model").edit_batch(spoken) == model.edit_batch(spoken)
+
+
+@pytest.mark.parametrize("cls", [MaxentClassifier, DecisionList])
+def test_a_classifiers_preset_takes_a_matrix(cls):
+    rows, labels = [[1, 0], [0, 1]] * 9, ["a", "b"] * 9
+    assert cls.as_published().fit(rows, labels).score(rows, labels) == 1
+
+
+def test_given_links_are_the_cepts_of_the_preset():
+    source, target, links = bilingual(100)
+    lines = [" ".join(f"{i}-{j}" for i, j in pair) for pair in links]
+    model = Translator.as_published(max_gaps=2, tune="none").fit(source, target, links=lines)
+    assert model.info()["cepts"] == "links"

@@ -80,6 +80,7 @@ def scgis() -> Iterator[Finding]:
     classes = WordClusters(64).fit(text).classes_
     examples = ConfusableChecker().examples(text).values()
     speedups = []
+    is_lower_bound = False
     for types in PUBLISHED_SPEEDUPS:
         scgis_seconds = gis_seconds = 0.0
         for contexts, members in examples:
@@ -99,6 +100,7 @@ def scgis() -> Iterator[Finding]:
             )
             seconds, target = sequential[-1]
             scgis_seconds += seconds
+            is_lower_bound |= batch[-1][1] > target
             gis_seconds += next(
                 (seconds for seconds, objective in batch if objective <= target), batch[-1][0]
             )
@@ -106,7 +108,7 @@ def scgis() -> Iterator[Finding]:
     yield Finding(
         "GIS takes many times as long as ten SCGIS iterations, with 5 / 15 / 55 feature types",
         series(PUBLISHED_SPEEDUPS.values(), "g"),
-        series(speedups),
+        series(speedups) + " or more" * is_lower_bound,
         "Ten confusion sets in a million words of `lm-large`; one core",
         ratio_verdict(speedups[-1], PUBLISHED_SPEEDUPS[55]),
     )
@@ -194,7 +196,7 @@ def decision_lists() -> Iterator[Finding]:
     }
     methods |= {
         "tbl": TransformationList.as_published(),
-        "maxent": MaxentClassifier(),
+        "maxent": MaxentClassifier.as_published(plain_step=False),
         "perceptron": MarginPerceptron.as_published(),
     }
     errors = {}

@@ -26,19 +26,23 @@ def clusters() -> Iterator[Finding]:
     texts, readings = (["".join(token[side] for token in line) for line in test] for side in (0, 1))
     lengths = list(map(len, texts))
 
+    parameters = {}
+
     def errors(kind: str, size: int) -> list[int]:
         model = corpuscle.Converter(kind, max_params=size).fit(data_file("kana-kanji/kwdlc-train.txt"))
+        parameters[kind, size] = model.info()["parameters"]
         return list(map(Levenshtein.distance, model.convert_batch(readings), texts))
 
     words, classes = ([errors(kind, size) for size in SIZES] for kind in ("ngram", "class"))
     word_rates, class_rates = (100 * np.sum(by_size, 1) / sum(lengths) for by_size in (words, classes))
+    excess = max(parameters["class", size] / parameters["ngram", size] - 1 for size in SIZES)
     least_gain = min(error_reduction(*pair, lengths) for pair in zip(words, classes, strict=True))
     yield Finding(
         "A cluster model converts kana with fewer character errors than a word trigram of its size",
         "6 to 9% fewer",
         f"{series(100 - 100 * class_rates / word_rates)}% fewer: {series(word_rates, '.2f')} to "
         f"{series(class_rates, '.2f')}. The least gain is {least_gain}",
-        f"`kana-kanji`, at {series(SIZES, ',')} parameters",
+        f"`kana-kanji`, at {series(SIZES, ',')} parameters; equal to within {abs(excess):.1%}",
         least_gain.verdict(),
     )
 
@@ -85,27 +89,33 @@ def whole_sentences() -> Iterator[Finding]:
     lists, references = nbest_lists("test-other")
     lengths = [len(references[utterance].split()) for utterance in lists]
 
-    def errors(model: corpuscle.LanguageModel[Any], tuned_features: int = 0) -> list[int]:
+    def errors(model: corpuscle.LanguageModel[Any] | tuple[()], tuned_features: int = 0) -> list[int]:
         chosen = corpuscle.Rescorer(model, sentence_features=tuned_features).fit(*dev).rescore(lists)
         return [
             Levenshtein.distance(words.split(), references[utterance].split())
             for utterance, words in chosen.items()
         ]
 
-    base = errors(trigram)
+    without_model, base = errors(()), errors(trigram)
     data = "LibriSpeech's `test-other` lists without the neural model's score; an eighth of `lm-large`"
-    for claim, published, after in (
-        ("Whole-sentence features lower a trigram's word errors", "A small gain", errors(over_trigram)),
+    for claim, published, before, after in (
+        ("(Control) The trigram lowers word errors", "", without_model, base),
+        ("Whole-sentence features lower the trigram's", "A small gain", base, errors(over_trigram)),
         (
-            "So does training the weights for fewest word errors",
+            "So does training them for fewest word errors",
             "A small gain",
+            base,
             errors(over_trigram, TUNED_FEATURES),
         ),
-        ("The base model may be uniform instead", "No figure", errors(over_uniform, TUNED_FEATURES)),
+        (
+            "Over a uniform base, they beat no model",
+            "No figure",
+            without_model,
+            errors(over_uniform, TUNED_FEATURES),
+        ),
     ):
-        gain = error_reduction(base, after, lengths)
-        rates = (f"{100 * sum(counts) / sum(lengths):.2f}%" for counts in (base, after))
-        ours = f"{' to '.join(rates)}, a gain of {gain}"
-        yield Finding(claim, published, ours, data, gain.verdict())
+        gain = error_reduction(before, after, lengths)
+        rates = (f"{100 * sum(counts) / sum(lengths):.2f}%" for counts in (before, after))
+        yield Finding(claim, published, f"{' to '.join(rates)}, a gain of {gain}", data, gain.verdict())
         data = "The same"
     yield samplers()

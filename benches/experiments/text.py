@@ -77,13 +77,13 @@ def editing() -> Iterator[Finding]:
 
     most = DOCUMENTS_OF_SPEAKER[-1]
     data = f"`reports`, whose spoken side is synthetic; {SPEAKERS} specialties stand in for speakers"
-    for method, name, published in (
-        ("joint", "the joint model", "36.1 to 27.1%"),
-        ("rules", "the rules", "35.0 to 31.3%"),
+    for method, name, published, fall in (
+        ("joint", "the joint model", "36.1 to 27.1%", 9),
+        ("rules", "the rules", "35.0 to 31.3%", 3.7),
     ):
         gain = error_reduction(errors[method, 0], errors[method, most], tokens)
         claim = f"Token errors of {name} fall with {series(DOCUMENTS_OF_SPEAKER, 'd')} documents of a speaker"
-        yield Finding(claim, published, f"{rates(method)}%, a gain of {gain}", data, gain.verdict())
+        yield Finding(claim, published, f"{rates(method)}%, a gain of {gain}", data, gain.verdict(fall))
         data = "The same"
     gain = error_reduction(errors["rules", most], errors["joint", most], tokens)
     yield Finding(

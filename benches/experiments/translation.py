@@ -49,7 +49,8 @@ def compare(before: list[str], after: list[str], references: list[str]) -> tuple
         return [score.sys_len, score.ref_len, *score.counts, *score.totals]
 
     def bleu(sums: NDArray[Any]) -> float:
-        return BLEU.compute_bleu(list(sums[2:6]), list(sums[6:]), sums[0], sums[1]).score
+        length, reference_length, *ngrams = map(int, sums)
+        return BLEU.compute_bleu(ngrams[:4], ngrams[4:], length, reference_length, "exp").score
 
     tables = [np.array(list(map(statistics, output, references))) for output in (before, after)]
     gain = bootstrap(np.hstack(tables), lambda sums: bleu(sums[10:]) - bleu(sums[:10]))
@@ -99,7 +100,7 @@ def leaving_one_out() -> Iterator[Finding]:
         gain.verdict(0.9),
     )
     text, gain = gain_of(heuristic, system(phrases="interpolated"))
-    yield Finding("Interpolating the two gains more", "+1.4", text, "The same", gain.verdict(1.4))
+    yield Finding("So does interpolating the two", "+1.4", text, "The same", gain.verdict(1.4))
     memorising = system(phrases="forced", leave_out="none")
     text, gain = gain_of(memorising, heuristic)
     yield Finding(
@@ -114,7 +115,7 @@ def lexicons() -> Iterator[Finding]:
     for claim, published, names, size in (
         ("The discriminative lexicon improves translation", "+0.4 to +0.9", ("dwl",), 0.4),
         ("So do the triplets", "+0.4 to +0.9", ("triplet",), 0.4),
-        ("Both together gain most", "About +1.0", ("triplet", "dwl"), 1.0),
+        ("So do both together", "About +1.0", ("triplet", "dwl"), 1.0),
     ):
         text, gain = gain_of(system(), system(lexicons=names))
         yield Finding(claim, published, text, data, gain.verdict(size))

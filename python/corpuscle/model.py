@@ -167,8 +167,10 @@ class Model(Generic[Core]):
 
     def info(self) -> dict[str, Any]:
         """The kind, options and sizes. `bytes` is the size of the model's file."""
-        size = self._loaded_bytes or self._model.file_size()
-        return {"kind": self.kind, **json.loads(self._model.description()), "bytes": size}
+        return {"kind": self.kind, **json.loads(self._model.description()), "bytes": self._file_size()}
+
+    def _file_size(self) -> int:
+        return self._loaded_bytes or self._model.file_size()
 
     @derives
     def save(self, path: AnyPath, *, force: bool = False) -> None:

@@ -118,10 +118,13 @@ class Classifier(HasPreset, Predictor):
     def _core_options_for(self, features: str) -> dict[str, Any]:
         """The options for instances with this kind of `features`, which may be `matrix`."""
         effective = _EFFECTIVE_OPTIONS.get(features, _EXTRACTION_OPTIONS)
+        options = self._core_options()
         for name in _EXTRACTION_OPTIONS:
-            if name not in effective and getattr(self, name) != getattr(Classifier, name):
+            if name in self._from_preset and name not in effective:
+                options[name] = getattr(Classifier, name)
+            elif name not in effective and getattr(self, name) != getattr(Classifier, name):
                 raise OptionError(f"{Option(name)} has no effect on {features} input; leave it out")
-        return self._core_options() | ({} if features == "matrix" else {"features": features})
+        return options | ({} if features == "matrix" else {"features": features})
 
     @derives
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -231,7 +234,7 @@ class Classifier(HasPreset, Predictor):
             **({"tokenizer_version": template["tokenizer_version"]} if "tokenize" in shown else {}),
             "classes": len(description["labels"]),
             **{name: description[name] for name in ("instances", "attributes", "parameters")},
-            "bytes": self._model.file_size(),
+            "bytes": self._file_size(),
         }
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -97,7 +97,10 @@ class MaxentClassifier(LinearClassifier):
         group=LEARNING,
     )
     plain_step: bool = option(
-        False, "For `scgis`, take the paper's shorter step, in a fixed order on one core.", group=LEARNING
+        False,
+        "For `scgis`, take the paper's shorter step, in a fixed order on one core.",
+        group=LEARNING,
+        flag="--plain-step/--no-plain-step",
     )
     pairs: str = option(
         "all",

@@ -141,7 +141,7 @@ class ConfusableChecker(Model[_core.Confusables]):
             },
             "classes": len(self._description.get("clusters", {}).get("paths", ())),
             **{key: sum(sizes[key] for sizes in sets.values()) for key in ("instances", "parameters")},
-            "bytes": self._model.file_size(),
+            "bytes": self._file_size(),
             "sets": sets,
         }
 

@@ -64,7 +64,9 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
     )
     rounds: int | None = option(None, "The rounds of co-training.", unset=str(_DEFAULT_ROUNDS))
     raw_features: bool = option(True, "Let the CRF see the words and strings that raw text has.")
-    train_on_raw: bool = option(False, "Train the CRF on the guessed words of raw text too.")
+    train_on_raw: bool = option(
+        False, "Train the CRF on the guessed words of raw text too.", flag="--train-on-raw/--no-train-on-raw"
+    )
     partial_method: str = option(
         "labels",
         "How to learn from marked-up text: as partial `labels`, or by `decoding` within its boundaries and "
@@ -97,6 +99,8 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
     @classmethod
     def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         is_co_training = given.get("unlabelled_method", "co-training") == "co-training"
+        if given.get("method") == "word":
+            return {}
         return {
             "word_features": False,
             "unlabelled_method": "co-training",
@@ -128,7 +132,12 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
         """Fails if an option that was changed, or one of the kinds of `texts`, would have no effect."""
         values = options | {name: getattr(self, name) for name in ("unlabelled_method", "rounds")}
         changed = {name for name, value in values.items() if value != getattr(Segmenter, name)}
-        stated = changed - self._from_preset | {*texts}
+        # The preset has options for both kinds of text, whichever are given.
+        published = {name: getattr(Segmenter, name) for name in values} | self._published({})
+        for group in (_RAW_OPTIONS, _PARTIAL_OPTIONS):
+            if all(values[name] == published[name] for name in group):
+                changed -= group
+        stated = changed | {*texts}
 
         def require(is_met: bool, requirement: str, dependants: set[str]) -> None:
             if not is_met and (unused := dependants & stated):

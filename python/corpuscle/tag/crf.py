@@ -237,7 +237,7 @@ class CRF(Model[_core.Tagger]):
     @property
     def size_(self) -> int:
         """The bytes of the model's file."""
-        return self._model.file_size()
+        return self._file_size()
 
     def top_features(self, top: int = 10) -> dict[str, list[tuple[str, float]]]:
         """For each label, the features that speak for it most, with their weights."""

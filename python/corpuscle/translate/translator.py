@@ -248,7 +248,10 @@ class Translator(HasPreset, Model[_core.Translator]):
         fitted_lm = None
         if self.lm is not None:
             fitted_lm = checked_language_model(Option("lm"), self.lm)._left_to_right("translation")
-        trainer = _core.TranslatorTrainer(json.dumps(self._core_options()), fitted_lm)
+        options = self._core_options()
+        if links is not None and "cepts" in self._from_preset:
+            options["cepts"] = "links"
+        trainer = _core.TranslatorTrainer(json.dumps(options), fitted_lm)
         with self._running() as job:
             dev_sources, dev_references = ([], []) if dev is None else self._read_dev(dev, job)
             for blocks in pair_blocks(source, target, job):

@@ -52,7 +52,8 @@ proptest! {
     ) {
         let job = Job::default();
         let trainer = CrfTrainer {
- auto_segmented: &auto_segmented, guessed: &[],
+            auto_segmented: &auto_segmented,
+            guessed: &[],
             options: &SegmenterOptions { c1: 0.0, ..SegmenterOptions::default() },
             labelled: &labelled,
             dev: &[],

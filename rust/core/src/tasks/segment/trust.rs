@@ -18,7 +18,7 @@ use crate::base::error::{option, option_set};
 const FOLDS: usize = 5;
 /// Folds are held out in turn, from the last, until they have this many sentences.
 const ENOUGH_HELD_OUT: usize = 200;
-/// With fewer held-out sentences nothing can be told, and the marked-up text is used in the most cautious way.
+/// Fewer sentences tell nothing. If even the folds have fewer, marked-up text is used in the most cautious way.
 const MIN_HELD_OUT: usize = 20;
 /// Where the user asks to adapt, links are taken for words unless that makes more errors by this many standard errors.
 const SIGNIFICANT: f64 = 2.0;
@@ -46,7 +46,8 @@ pub(super) fn choose(
     let CrfTrainer { options, labelled, dev, job, .. } = *trainer;
     let is_auto = options.adapt == Adapt::Auto;
     let fold_size = labelled.len() / FOLDS;
-    let has_held_out = if dev.is_empty() { FOLDS * fold_size } else { dev.len() } >= MIN_HELD_OUT;
+    let dev = if dev.len() < MIN_HELD_OUT { &[] } else { dev };
+    let has_held_out = !dev.is_empty() || FOLDS * fold_size >= MIN_HELD_OUT;
     if !has_held_out || (!is_auto && options.link_words.is_some()) {
         let adapt = if is_auto { Adapt::Easy } else { options.adapt };
         return Ok(Some(Trust { adapt, link_words: options.link_words.unwrap_or(!is_auto) }));
@@ -98,8 +99,8 @@ pub(super) fn choose(
         return Ok(Some(trust));
     }
     job.warn(format!(
-        "the marked-up text is left out, since it made held-out text worse; to adapt to its own domain, give {} from \
-         there, or {}",
+        "the marked-up text is left out, since it made held-out text worse; to adapt to its own domain, {} must be \
+         from there, or give {}",
         option("dev"),
         option_set("adapt", "none")
     ));

@@ -54,7 +54,7 @@ pub struct SinglePassModel {
 
 /// What the search chose for one spoken word.
 #[derive(Clone, Copy)]
-pub struct Choice<'a> {
+pub struct ChosenPair<'a> {
     /// `None` for a later word of a number.
     pair: Option<&'a Pair>,
     /// The spoken words that the pair takes.
@@ -62,7 +62,7 @@ pub struct Choice<'a> {
     pub confidence: Confidence,
 }
 
-impl<'a> Choice<'a> {
+impl<'a> ChosenPair<'a> {
     pub fn replacement(&self) -> Replacement<'a> {
         self.pair.map_or(Replacement::Keep, |pair| Replacement::from_name(&pair.replacement))
     }
@@ -208,16 +208,17 @@ impl SinglePassModel {
         speaker: &SpeakerModel,
         options: DecodingOptions,
         job: &Job,
-    ) -> Result<Vec<Choice<'_>>> {
+    ) -> Result<Vec<ChosenPair<'_>>> {
         let lattice = self.lattice(spoken, style);
         let mut searcher = Searcher::new(&self.pass, self.pass.weights);
         let mut choices = Vec::with_capacity(spoken.len());
         for decision in searcher.decode(&lattice, speaker.bigrams.wording.as_ref(), options, job)? {
             let arc = &lattice[decision.arc];
             let pair = Some(self.inventory.table.pair(arc.label.index));
-            let choice = Choice { pair, len: (arc.to - arc.from) as usize, confidence: decision.confidence };
+            let choice =
+                ChosenPair { pair, len: (arc.to - arc.from) as usize, confidence: decision.confidence };
             choices.push(choice);
-            choices.resize(arc.to as usize, Choice { pair: None, ..choice });
+            choices.resize(arc.to as usize, ChosenPair { pair: None, ..choice });
         }
         Ok(choices)
     }
@@ -226,7 +227,7 @@ impl SinglePassModel {
     pub fn format<'w>(
         &'w self,
         words: &'w [Word],
-        choices: &[Choice<'w>],
+        choices: &[ChosenPair<'w>],
         style: &Style,
     ) -> Vec<Segment<'w>> {
         let mut segments = Vec::with_capacity(words.len());
@@ -235,7 +236,7 @@ impl SinglePassModel {
         while let Some(word) = words.get(position) {
             let spoken_position =
                 if word.is_end() { choices.len() - 1 } else { word.spoken_position as usize };
-            let Choice { pair, len, confidence } = choices[spoken_position];
+            let ChosenPair { pair, len, confidence } = choices[spoken_position];
             let earlier = words[..position].iter().rev();
             let index = earlier
                 .take_while(|other| !word.is_end() && other.spoken_position == word.spoken_position)

@@ -45,10 +45,10 @@ pub fn reestimate_table(
     let old_columns = layout.columns.len();
     let interpolates = options.phrases == Phrases::Interpolated;
     let is_smoothed = options.phrase_scores == PhraseScores::Smoothed;
-    let keeps_unused = interpolates && is_smoothed;
+    let interpolates_all = interpolates && is_smoothed;
     if interpolates {
         layout.columns.extend(FORCED_PROBABILITY_GIVEN.map(String::from));
-        layout.columns.extend(keeps_unused.then(|| FORCED_USE.into()));
+        layout.columns.extend(interpolates_all.then(|| FORCED_USE.into()));
         let first_new_feature = layout.first_table_feature() + old_columns;
         weights.splice(first_new_feature..first_new_feature, vec![0.0; layout.columns.len() - old_columns]);
     }
@@ -64,7 +64,7 @@ pub fn reestimate_table(
     let append_row = |source: usize, pair: usize, values: &mut Vec<f32>| {
         let key = key_of(source, pair);
         let counts = used.get(key);
-        if !(keeps_unused || counts.joint > 0.0 || is_last_translation(source, pair)) {
+        if !(interpolates_all || counts.joint > 0.0 || is_last_translation(source, pair)) {
             return;
         }
         let old_row = table.values(pair);
@@ -77,7 +77,7 @@ pub fn reestimate_table(
         values.extend(&old_row[..old_columns]);
         if interpolates {
             values.extend(forced_probability_given);
-            values.extend(keeps_unused.then(|| {
+            values.extend(interpolates_all.then(|| {
                 ln32((counts.joint + USED_PSEUDOCOUNT) / (extracted.get(key).joint + EXTRACTED_PSEUDOCOUNT))
             }));
         } else {
