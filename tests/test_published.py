@@ -162,6 +162,5 @@ def test_a_classifiers_preset_takes_a_matrix(cls):
 
 def test_given_links_are_the_cepts_of_the_preset():
     source, target, links = bilingual(100)
-    lines = [" ".join(f"{i}-{j}" for i, j in pair) for pair in links]
-    model = Translator.as_published(max_gaps=2, tune="none").fit(source, target, links=lines)
+    model = Translator.as_published(max_gaps=2, tune="none").fit(source, target, links=links)
     assert model.info()["cepts"] == "links"

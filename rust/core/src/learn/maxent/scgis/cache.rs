@@ -9,6 +9,8 @@ use crate::learn::maxent::objective::Objective;
 
 /// No stored probability is lower, so that each can be divided by.
 const MIN_PROBABILITY: f32 = 1e-20;
+/// The floats in a SIMD vector.
+const VECTOR: usize = 8;
 /// The instances in one piece of parallel work.
 const ROWS_PER_PIECE: usize = 512;
 
@@ -111,16 +113,16 @@ impl Cache {
     #[inline(always)]
     pub fn moments(&self, label: usize, entries: impl Iterator<Item = (usize, f32)>) -> Moments {
         let exp_scores = &self.exp_scores[label..];
-        entries.fold(Moments { expectation: 0.0, variance: 0.0 }, |sums, (row, value)| {
+        let mut sums = Moments { expectation: 0.0, variance: 0.0 };
+        for (row, value) in entries {
             let Instance { z, weight } = self.instances[row];
             let value = f64::from(value);
             let prob = f64::from(exp_scores[row * self.outputs]) / z;
             let mass = weight * value * prob;
-            Moments {
-                expectation: sums.expectation + mass,
-                variance: sums.variance + mass * value * (1.0 - prob),
-            }
-        })
+            sums.expectation += mass;
+            sums.variance += mass * value * (1.0 - prob);
+        }
+        sums
     }
 
     /// Multiplies the scores of `label` along `column`.
@@ -130,13 +132,22 @@ impl Cache {
         let exp_scores = &mut self.exp_scores[label..];
         let mut drifted = false;
         let out_of_range = |z: f64| !(1e-6..1e6).contains(&z);
-        for (row, value) in column.entries() {
-            let score = &mut exp_scores[row * outputs];
-            let old = *score;
-            let z = &mut self.instances[row].z;
-            *score = old * factor(value);
-            *z += f64::from(*score) - f64::from(old);
-            drifted |= out_of_range(*z);
+        for (rows, values) in column.indices.chunks(VECTOR).zip(column.values.chunks(VECTOR)) {
+            // The factors of a whole vector cost no more than one does.
+            let padded: [f32; VECTOR] =
+                std::array::from_fn(|index| values.get(index).copied().unwrap_or(0.0));
+            let mut factors = [0.0; VECTOR];
+            for index in 0..VECTOR {
+                factors[index] = factor(padded[index]);
+            }
+            for (&row, factor) in rows.iter().zip(factors) {
+                let score = &mut exp_scores[row as usize * outputs];
+                let old = *score;
+                let z = &mut self.instances[row as usize].z;
+                *score = old * factor;
+                *z += f64::from(*score) - f64::from(old);
+                drifted |= out_of_range(*z);
+            }
         }
         // Such a `z` goes back to 1, before it overflows or rounding swamps it.
         for (row, _) in column.entries().take(if drifted { usize::MAX } else { 0 }) {
