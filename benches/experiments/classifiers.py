@@ -154,7 +154,7 @@ def recommending() -> Finding:
     )
     return Finding(
         "It recommends better",
-        "Ahead, on television ratings",
+        "No figure at hand",
         f"Half-life score {100 * gaussian.mean():.2f} Gaussian, {100 * exponential.mean():.2f} exponential: "
         f"{gain}. Popularity alone {100 * popular.mean():.2f}",
         "`msweb`, one area of each visitor hidden",

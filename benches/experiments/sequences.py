@@ -110,7 +110,7 @@ def co_training() -> Iterator[Finding]:
     gain = f1_gain(self_trained, co_trained)
     yield Finding(
         "It beats self-training",
-        "Ahead",
+        "No figure at hand",
         f"{f1(self_trained):.2f} to {f1(co_trained):.2f}: {gain}",
         "The same",
         gain.verdict(),
@@ -151,7 +151,7 @@ def partial_labels() -> Iterator[Finding]:
     before, *after = (model.consistency(held_out) for model in (base, *models))
     yield Finding(
         f"Held-out markup is met more often, keeping none / {series(SELECTED, '.0%')} of the sentences",
-        "Rises",
+        "No figure at hand",
         f"Inconsistency {series((scores.inconsistency for scores in (before, *after)), '.2f')}%; accuracy on "
         f"constrained characters {series(scores.constrained_accuracy for scores in (before, *after))}%; "
         f"label reduction {before.label_reduction:.1f}%",

@@ -135,7 +135,7 @@ def decipherment() -> Iterator[Finding]:
     text, gain = compare(by_round[0], by_round[-1], references)
     yield Finding(
         "From ranks of frequency alone, context vectors improve on the first round",
-        "Gains by round",
+        "No figure at hand",
         f"{text}, after {len(by_round)} rounds",
         "`tatoeba`, 5,000 words of each language",
         gain.verdict(),
