@@ -1,5 +1,6 @@
 """One model of each kind serves many threads at once, and worker processes."""
 
+import gzip
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -8,7 +9,8 @@ from threading import Barrier
 import pytest
 
 import kinds
-from kinds import USES, golden, load
+from kinds import GOLDEN, USES, golden, load
+from support import write
 
 pytestmark = pytest.mark.filterwarnings("ignore::corpuscle.CorpuscleWarning")
 THREADS = 8
@@ -49,9 +51,9 @@ def test_worker_processes(method):
     models = [golden(name) for name in NAMES]
     if method == "fork":
         # A mapped model is sent to a worker as its path, but a decompressed model is sent whole.
-        for index, model in enumerate(models):
-            model.save("packed.gz")
-            models[index] = load("packed.gz")
+        models = [
+            load(write("packed.gz", gzip.compress((GOLDEN / f"{name}.model").read_bytes()))) for name in NAMES
+        ]
     with multiprocessing.get_context(method).Pool(2) as pool:
         results = [pool.apply_async(USES[name], [model]) for name, model in zip(NAMES, models, strict=True)]
         assert [result.get(60) for result in results] == expected
