@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sacrebleu import BLEU
 
 from corpuscle import Decipherer, Translator
+from corpuscle.metrics.translation import _bleu_of, _bleu_statistics
 from experiments.finding import Finding, Gain, bootstrap, series
 from measure import data_file, read_lines
 
@@ -43,18 +44,17 @@ def system(**options: Any) -> System:
 def compare(before: list[str], after: list[str], references: list[str]) -> tuple[str, Gain]:
     """Both BLEU scores with the gain, as text; and that gain."""
     metric = BLEU(tokenize="none", effective_order=True)
+    tables = [
+        _bleu_statistics(map(metric.sentence_score, output, ([reference] for reference in references)))
+        for output in (before, after)
+    ]
 
-    def statistics(translation: str, reference: str) -> list[int]:
-        score = metric.sentence_score(translation, [reference])
-        return [score.sys_len, score.ref_len, *score.counts, *score.totals]
+    def bleu_gained(sums: NDArray[Any]) -> float:
+        sums_before, sums_after = np.split(sums.astype(int), 2)
+        return _bleu_of(sums_after) - _bleu_of(sums_before)
 
-    def bleu(sums: NDArray[Any]) -> float:
-        length, reference_length, *ngrams = map(int, sums)
-        return BLEU.compute_bleu(ngrams[:4], ngrams[4:], length, reference_length, "exp").score
-
-    tables = [np.array(list(map(statistics, output, references))) for output in (before, after)]
-    gain = bootstrap(np.hstack(tables), lambda sums: bleu(sums[10:]) - bleu(sums[:10]))
-    return f"BLEU {bleu(tables[0].sum(0)):.2f} to {bleu(tables[1].sum(0)):.2f}: {gain}", gain
+    gain = bootstrap(np.hstack(tables), bleu_gained)
+    return f"BLEU {_bleu_of(tables[0].sum(0)):.2f} to {_bleu_of(tables[1].sum(0)):.2f}: {gain}", gain
 
 
 def gain_of(before: System, after: System) -> tuple[str, Gain]:

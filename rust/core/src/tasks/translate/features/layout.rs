@@ -99,10 +99,14 @@ impl FeatureLayout {
         FIXED_FEATURES + self.row_width()
     }
 
+    /// Which of the phrase table's scores has this name.
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column == name)
+    }
+
     /// The feature of the phrase table's score with this name.
     pub fn feature_of_column(&self, name: &str) -> Option<usize> {
-        let column = self.columns.iter().position(|column| column == name)?;
-        Some(self.first_table_feature() + column)
+        Some(self.first_table_feature() + self.column(name)?)
     }
 
     /// Fails unless `weights` has a finite number for each feature.

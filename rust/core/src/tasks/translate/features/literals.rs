@@ -30,7 +30,7 @@ impl<'a> LiteralConstraint<'a> {
             let vocabulary = &translator.vocabularies[TARGET];
             translator.token_views.iter().map(|view| is_literal(vocabulary.word(view.word))).collect()
         });
-        let rarity_column = translator.description.layout.columns.iter().position(|name| name == RARITY);
+        let rarity_column = translator.description.layout.column(RARITY);
         Self { translator, literal_tokens, rarity_column, source: Vec::new(), source_literals: 0 }
     }
 

@@ -44,7 +44,7 @@ impl<'a> TargetConstraint<'a> {
         Self {
             token_views: &translator.token_views,
             first_table_feature: translator.description.layout.first_table_feature(),
-            rarity_column: translator.description.layout.columns.iter().position(|name| name == RARITY),
+            rarity_column: translator.description.layout.column(RARITY),
             leave_out,
             counts,
             left_out: PhraseCounts::default(),
