@@ -24,14 +24,14 @@ def load(
     memory: int | str | None = None,
     temp_dir: AnyPath | None = None,
 ) -> Any:
-    """Opens a Corpuscle model of any kind, or an ARPA file, plain or compressed.
+    """Opens a Corpuscle model of any kind, an ARPA file, or a model file of KenLM, fastText or CRFsuite.
 
     Args:
         path: The file. A `TextFile` can name the encoding of an ARPA file that is not Unicode.
         functions: The Python features of a `SentenceModel`, or of one inside a `Rescorer`: a list, or
             a dict by the names that they were trained under.
         verify: Whether to read a model file once to check its checksum. Without that, opening is
-            instant and pages are read as queries need them.
+            instant and pages are read as queries need them, as for other tools' files, which have none.
         threads: The cores to use now and in the model's calls; by default, all.
         memory: The budget for converting an ARPA file, as in `NgramModel`.
         temp_dir: Where the rest goes.
@@ -54,15 +54,11 @@ def open_model(
     with running(threads, memory, temp_dir) as job, keeping_ledger(), ExitStack() as stack:
         source = stack.enter_context(open_source(file.file))
         model: Model[Any]
-        if _core.is_model(source.head):
+        if _core.model_writer(source.head):
             try:
                 model = _read_stored(source, file, verify, job)
             except ModelError as error:
                 raise ModelError(f"{source.name}: {error.template}") from None
-        elif source.head.startswith(b"lCRF"):
-            raise ModelError(
-                f"{source.name} is CRFsuite's own file, which cannot be read; train the model again"
-            )
         else:
             model = class_of("ngram")._from_arpa(source, file, job)
     budget = {"memory": memory, "temp_dir": temp_dir}

@@ -26,7 +26,7 @@ TASKS = {
     "align": Task("Link the words of sentences to those of their translations.", {"aligner": "Aligner"}),
     "classify": Task(
         "Text classifiers: maximum entropy, decision lists, the perceptron.",
-        {"classifier": "Classifier"},
+        {"classifier": "Classifier", "fasttext": "FastTextClassifier"},
         ("DecisionList", "MarginPerceptron", "MaxentClassifier", "MultilabelMaxent", "TransformationList"),
     ),
     "cluster": Task("Classes of words that are used alike.", {"clusters": "WordClusters"}),

@@ -1,6 +1,7 @@
 """Classifiers of texts, feature dicts and matrices."""
 
 from corpuscle.classify.base import Classifier
+from corpuscle.classify.fasttext import FastTextClassifier
 from corpuscle.classify.linear import MarginPerceptron, MaxentClassifier, MultilabelMaxent
 from corpuscle.classify.predictor import Explanation
 from corpuscle.classify.rules import DecisionList, Rule, TransformationList
@@ -17,6 +18,7 @@ __all__ = [
     "Classifier",
     "DecisionList",
     "Explanation",
+    "FastTextClassifier",
     "MarginPerceptron",
     "MaxentClassifier",
     "MultilabelMaxent",

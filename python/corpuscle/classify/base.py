@@ -53,10 +53,9 @@ _EFFECTIVE_OPTIONS = {
 
 
 @with_options
-class Classifier(HasPreset, Predictor):
+class Classifier(HasPreset, Predictor[_core.Classifier]):
     """The base of the classifiers. Instances are texts, dicts of features, or rows of a matrix."""
 
-    kind = "classifier"
     _stored_as = _core.Classifier
     #: The subclass for each `method`.
     _subclasses: ClassVar[dict[str, type[Classifier]]] = {}
@@ -236,9 +235,6 @@ class Classifier(HasPreset, Predictor):
             **{name: description[name] for name in ("instances", "attributes", "parameters")},
             "bytes": self._file_size(),
         }
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return self._trained is not None
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import ClassifierTags, InputTags, Tags, TargetTags

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from corpuscle.classify import METHODS, Classifier, Explanation
+from corpuscle.classify import METHODS, Explanation
 from corpuscle.classify.linear import LinearClassifier
 from corpuscle.classify.plots import plot_confusion
+from corpuscle.classify.predictor import Predictor
 from corpuscle.classify.rules import RuleClassifier
 from corpuscle.cli.answering import answer, results_options
 from corpuscle.cli.flags import flags_of
@@ -49,6 +50,7 @@ def classify() -> None:
 
     DATA is a table of labelled texts: label<TAB>text, CSV, JSON, Parquet, Arrow, .xlsx, fastText or
     svmlight. TEXT is one text a line, or such a table. Both are by default standard input.
+    MODEL may be a .bin or .ftz file of fastText.
     """
 
 
@@ -114,7 +116,7 @@ def run(
 ) -> None:
     """Print the label of each line or row."""
     files = settings.texts(text)
-    classifier = settings.load(model, Classifier)
+    classifier = settings.load(model, Predictor)
     ranked = [
         (f"{name}{rank}", kind) for rank in range(1, (top or 0) + 1) for name, kind in _RANKED_CELLS.items()
     ]
@@ -142,7 +144,7 @@ def evaluate(
     """Print the accuracy, and the precision and recall of each label, in percent."""
     if plot:
         plot_format(plot)
-    scores = settings.load(model, Classifier).evaluate(_tables(settings, data, **columns))
+    scores = settings.load(model, Predictor).evaluate(_tables(settings, data, **columns))
     rows = scores._asdict()
     del rows["confusion"]
     settings.print_table(rows, as_json, output)
@@ -165,7 +167,7 @@ def explain(
     """Show the rules or top features; with TEXT (- for standard input), the reasons for each label."""
     if not text and has_record_options():
         raise click.UsageError("--format, --field and the like describe TEXT, but there is none")
-    classifier = settings.load(model, Classifier)
+    classifier = settings.load(model, Predictor)
     with settings.output(output) as write:
         if text:
             for explanation in classifier.explain(_tables(settings, text), top or _TOP_FEATURES):
@@ -176,6 +178,8 @@ def explain(
         elif isinstance(classifier, LinearClassifier):
             by_label = classifier.top_features(top or _TOP_FEATURES).items()
             write("".join(f"{label}\n{_weight_lines(features)}\n" for label, features in by_label).encode())
+        else:
+            raise click.UsageError("a fastText model has no list of features; give a TEXT to explain")
 
 
 def _explanation_text(explanation: Explanation, is_by_rule: bool) -> str:

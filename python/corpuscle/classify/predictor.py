@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from corpuscle import _core
 from corpuscle.answers import encoded
@@ -31,6 +31,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Self
 
+Core = TypeVar("Core", bound=_core.Classifier | _core.FastText)
+#: Instances in the form that the core takes.
+Batch = tuple[str, ...] | _core.Strings | Csr
+
 
 class Explanation(NamedTuple):
     """Why an instance got its label."""
@@ -44,13 +48,14 @@ class Explanation(NamedTuple):
     reasons: list[tuple[str, float]]
 
 
-class Predictor(Model[_core.Classifier]):
-    """The half of `Classifier` that applies a model."""
+class Predictor(Model[Core]):
+    """What applies a model, for a `Classifier` and for a `FastTextClassifier`."""
 
+    kind = "classifier"
     #: What the command line calls the method.
     method: ClassVar[str]
 
-    def _use(self, trained: _core.Classifier) -> Self:
+    def _use(self, trained: Core) -> Self:
         self._parsed_description: dict[str, Any] = json.loads(trained.description())
         return super()._use(trained)
 
@@ -67,7 +72,7 @@ class Predictor(Model[_core.Classifier]):
 
     @property
     def classes_(self) -> NDArray[Any]:
-        """The labels, sorted."""
+        """The labels, in the order of the columns of probabilities: sorted, or as fastText has them."""
         import numpy as np
 
         return np.array(self._description["labels"])
@@ -96,7 +101,7 @@ class Predictor(Model[_core.Classifier]):
             labels=frozenset(map(str, description["labels"])),
         )
 
-    def _batches(self, X: Any) -> Iterator[tuple[tuple[str, ...] | _core.Strings | Csr, list[Examples]]]:
+    def _batches(self, X: Any) -> Iterator[tuple[Batch, list[Examples]]]:
         """`X` in the core's form, each batch with the rows that it came from if `X` is files."""
         description = self._description
         features = self._feature_kind
@@ -132,6 +137,19 @@ class Predictor(Model[_core.Classifier]):
         """A row for each instance, with the probability of each label or a perceptron's score for it."""
         scores = self._apply(X, self._model.probabilities, "float64")
         return scores.reshape(-1, len(self._description["labels"]))
+
+    def _best_of(self, scores: NDArray[np.float64]) -> NDArray[np.intp]:
+        """The id of the label that `predict` gives for each row of `_label_scores`."""
+        best: NDArray[np.intp] = scores.argmax(1)
+        return best
+
+    def _ranked(self, job: _core.Job, data: Batch, top: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """A row for each instance with the ids of its `top` labels, and one with their probabilities."""
+        import numpy as np
+
+        probabilities = self._model.probabilities(job, data).reshape(-1, len(self._description["labels"]))
+        label_ids = (-probabilities).argsort(1, kind="stable")[:, :top]
+        return label_ids, np.take_along_axis(probabilities, label_ids, 1)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The label of each instance, or of each line or row of a file."""
@@ -176,7 +194,8 @@ class Predictor(Model[_core.Classifier]):
         is_seen = true_ids >= 0
         bits = -np.log2(np.maximum(scores[is_seen, true_ids[is_seen]], 1e-300))
         entropy = float(bits.mean()) if self.has_probabilities and len(bits) else None
-        return ClassificationScores.of(true, [labels[label_id] for label_id in scores.argmax(1)], entropy)
+        predicted = [labels[label_id] for label_id in self._best_of(scores)]
+        return ClassificationScores.of(true, predicted, entropy)
 
     def run(self, X: Any, *, top: int | None = None) -> Iterator[bytes]:
         """What `corpuscle classify run` prints, a block of lines at a time."""
@@ -189,14 +208,22 @@ class Predictor(Model[_core.Classifier]):
                     if top is None:
                         lines = [labels[label_id] for label_id in self._model.predict(job, data).tolist()]
                     else:
-                        probabilities = self._model.probabilities(job, data).reshape(-1, len(labels))
-                        rankings = (-probabilities).argsort(1, kind="stable")[:, : whole_number("top", top)]
+                        label_ids, probabilities = self._ranked(job, data, whole_number("top", top))
                         lines = [
-                            "\t".join(f"{labels[label_id]}\t{row[label_id]:.6g}" for label_id in ranking)
-                            for row, ranking in zip(probabilities, rankings.tolist(), strict=True)
+                            "\t".join(f"{labels[label_id]}\t{share:.6g}" for label_id, share in zip(*row))  # noqa: B905
+                            for row in zip(label_ids.tolist(), probabilities.tolist(), strict=True)
                         ]
                 blank = [not text.strip() for text in parts[0].texts] if parts else [False] * len(lines)
                 yield encoded("" if is_blank else line for line, is_blank in zip(lines, blank, strict=True))
+
+    def _best_two(self, scores: list[float]) -> tuple[int, int]:
+        """The ids of the best label and the runner-up. A model with a single label has that as both."""
+        import numpy as np
+
+        row = np.array([scores])
+        best = int(self._best_of(row)[0])
+        row[0, best] = -np.inf
+        return best, int(self._best_of(row)[0])
 
     def explain(self, X: Any, top: int | None = 10) -> Iterator[Explanation]:
         """For each instance, the `top` features that weigh most in its decision."""
@@ -205,10 +232,8 @@ class Predictor(Model[_core.Classifier]):
             with lines_named(parts):
                 explained = self._model.explain(data)
             for scores, rule_index, reasons in explained:
-                ranking = sorted(range(len(labels)), key=lambda label_id: -scores[label_id])
-                # A model with a single label has that as its runner-up too.
-                best, runner_up = (ranking * 2)[:2]
-                if rule_index is not None:
+                best, runner_up = self._best_two(scores)
+                if rule_index is not None and isinstance(self._model, _core.Classifier):
                     ((question, _),) = self._model.rules(rule_index, 1)
                     reasons = [(question or "otherwise", rule_index + 1)]
                 yield Explanation(
@@ -217,3 +242,6 @@ class Predictor(Model[_core.Classifier]):
                     labels[runner_up],
                     reasons[:top],
                 )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._trained is not None

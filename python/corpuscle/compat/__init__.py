@@ -1,12 +1,12 @@
-"""Modules that stand in for other packages: `kenlm` and `pycrfsuite`. Each is imported when it is used."""
+"""Modules that stand in for other packages. Each is imported when it is used."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["kenlm", "pycrfsuite"]
+__all__ = ["fasttext", "kenlm", "pycrfsuite"]
 
 if TYPE_CHECKING:
-    from corpuscle.compat import kenlm, pycrfsuite
+    from corpuscle.compat import fasttext, kenlm, pycrfsuite
 else:
 
     def __getattr__(name: str) -> object:

@@ -25,7 +25,7 @@ __all__ = ["ARPALoadComplain", "Config", "FullScoreReturn", "LanguageModel", "Lo
 
 
 class LoadMethod(IntEnum):
-    """`LAZY` maps a model without reading it. All the others read it once, to check it."""
+    """`LAZY` maps a model without reading it. The others read a Corpuscle model once, to check it."""
 
     LAZY = 0
     POPULATE_OR_LAZY = 1
@@ -60,7 +60,7 @@ class FullScoreReturn(NamedTuple):
 
 
 class Model:
-    """A Corpuscle language model or an ARPA file. Any failure to load it is an `OSError`."""
+    """A KenLM binary file, an ARPA file or a Corpuscle model. Any failure to load it is an `OSError`."""
 
     def __init__(self, path: str | bytes | os.PathLike[str], config: Config | None = None) -> None:
         config = config or Config()
@@ -92,8 +92,7 @@ class Model:
 
     def perplexity(self, sentence: str | bytes) -> float:
         """The perplexity of `sentence`, with `</s>` as one of its words."""
-        scores = [log_prob for log_prob, _, _ in self.full_scores(sentence)]
-        return lm.perplexity(sum(scores), len(scores))
+        return self._model.perplexity(_text(sentence), True)
 
     def full_scores(
         self, sentence: str | bytes, bos: bool = True, eos: bool = True

@@ -158,8 +158,8 @@ def decoded(source: Source, stated: str | None) -> Iterator[bytes]:
     what = next((what for magic, what in _NOT_TEXT.items() if re.match(magic, source.head)), None)
     if (format := binary_format(source.head)) not in (None, "wet"):
         what = f"a table in the format {format}; leave out {Option('format')}, or give text here"
-    elif _core.is_model(source.head):
-        what = "a Corpuscle model; check the order of the arguments"
+    elif tool := _core.model_writer(source.head):
+        what = f"a {tool} model; check the order of the arguments"
     elif not (what or stated) and source.head.count(0, 0, 4096) > 1 + min(len(source.head), 4096) / 200:
         what = (
             "binary data; if it is text after all, name its encoding, "

@@ -12,8 +12,8 @@ from corpuscle.io.ledger import Version, ledger, read_and_written
 from corpuscle.io.source import Source, name_of
 from corpuscle.jobs import AnyPath
 
-# The files of CRFsuite and of KenLM, and an ARPA file with a few lines before its counts.
-_FOREIGN_MODEL = re.compile(rb"lCRF|mmap lm http|(?:[^\n]*\n){0,10}?[^\w\n]*\\data\\\s+ngram\s")
+# An ARPA file may have a few lines before its counts.
+_ARPA_START = re.compile(rb"(?:[^\n]*\n){0,10}?[^\w\n]*\\data\\\s+ngram\s")
 
 
 def holds_data(path: AnyPath) -> bool:
@@ -28,7 +28,7 @@ def holds_model(path: AnyPath) -> bool:
             head = Source(stack.enter_context(io.FileIO(path)), name_of(path), stack).head
     except (OSError, InputError):
         return False
-    return _core.is_model(head) or bool(_FOREIGN_MODEL.match(head[: 1 << 16]))
+    return bool(_core.model_writer(head) or _ARPA_START.match(head[: 1 << 16]))
 
 
 def check_model_target(path: AnyPath, force: bool = False) -> None:

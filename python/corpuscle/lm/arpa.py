@@ -9,9 +9,8 @@ from corpuscle.io import Source, TextFile, read_lines
 from corpuscle.io.ahead import read_ahead
 from corpuscle.jobs import AnyPath
 
-#: How the binary files of other toolkits start.
+#: How the binary files start that cannot be read.
 _BINARY_FORMATS = {
-    b"mmap lm http://kheafield.com/code": "a KenLM",
     b"SRILM_BINARY_NGRAM_": "an SRILM",
     b"blmt": "an IRSTLM",
 }
@@ -25,7 +24,7 @@ def is_arpa_name(path: AnyPath) -> bool:
 
 
 def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
-    """The model in `source`, which is not a Corpuscle model file."""
+    """The model in `source`, which is no binary model file."""
     for magic, tool in _BINARY_FORMATS.items():
         if source.head.startswith(magic):
             raise ModelError(f"{source.name} is {tool} binary file; use the ARPA file that it was built from")

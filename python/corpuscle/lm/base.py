@@ -84,7 +84,7 @@ class LanguageModel(Model[Core]):
 
     def perplexity(self, text: str) -> float:
         """The perplexity of `text`, or NaN if it is blank."""
-        return self._model.perplexity(text)
+        return self._model.perplexity(text, False)
 
     def score_words(self, text: str, *, bos: bool = True, eos: bool = True) -> list[WordScore]:
         """The score of each token of `text`."""

@@ -163,6 +163,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
             "kind": self.kind,
             "order": len(description["ngrams"]),
             **description["storage"],
+            **_without_unset(description.get("kenlm", {})),
             **training.pop("options", {}),
             **description["text"],
             **{
@@ -207,12 +208,14 @@ class NgramModel(LanguageModel[_core.Ngram]):
             max_params: The most probabilities and back-offs to keep.
             threshold: Drops the n-grams without which perplexity would rise by less than this share.
             max_size: The most bytes that its model file may take, or a size such as `"20M"`.
-            layout: As for `compile`; by default, this model's.
+            layout: As for `compile`; by default this model's, or `fast` for a KenLM file.
             bits: As for `compile`.
         """
         target = PruningTarget(max_params, threshold, max_size).to_json()
         current = self.info()
-        if layout is None or layout == current["layout"]:
+        if current["layout"] not in LAYOUTS:
+            storage = Storage(layout or "fast", bits)
+        elif layout is None or layout == current["layout"]:
             storage = Storage(current["layout"], current.get("bits") if bits is None else bits)
         else:
             storage = Storage(layout, bits)

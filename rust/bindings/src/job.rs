@@ -17,6 +17,18 @@ use crate::memory::refill_reserve;
 
 const POLL: Duration = Duration::from_millis(50);
 
+/// Runs `work` on this thread, for an input of so many `bytes`. A short one keeps the GIL, since letting go
+/// of it would cost more.
+#[inline]
+pub fn detached_if_long<T: Send>(
+    py: Python<'_>,
+    bytes: usize,
+    work: impl FnOnce() -> Result<T> + Send,
+) -> PyResult<T> {
+    const MAX_BYTES_WITH_GIL: usize = 16 << 10;
+    if bytes <= MAX_BYTES_WITH_GIL { work() } else { py.detach(work) }.map_err(to_python)
+}
+
 /// A function of the stage, the steps done and the steps in all.
 type ProgressListener = Typed<Py<PyAny>, ProgressListenerHint>;
 hint!(ProgressListenerHint = abc!(Callable[[STR, INT, INT], NONE]));

@@ -53,7 +53,7 @@ mod _core {
     #[pymodule_export]
     use super::parallel::{Links, Parallel, line_end, split_sides};
     #[pymodule_export]
-    use super::store::{ModelFile, OutputFile, Stored, is_model, is_stream};
+    use super::store::{ModelFile, OutputFile, Stored, is_stream, model_writer};
     #[pymodule_export]
     use super::strings::Strings;
     #[pymodule_export]
@@ -66,7 +66,7 @@ mod _core {
     #[pymodule_export]
     use super::tasks::align::{Aligner, Bitext};
     #[pymodule_export]
-    use super::tasks::classify::{Classifier, Confusables, ConfusablesTrainer, encode_dicts};
+    use super::tasks::classify::{Classifier, Confusables, ConfusablesTrainer, FastText, encode_dicts};
     #[pymodule_export]
     use super::tasks::cluster::Clusters;
     #[pymodule_export]

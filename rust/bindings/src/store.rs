@@ -16,9 +16,10 @@ use crate::guard::{check, guarded};
 use crate::hints::{Hint, Typed};
 use crate::job::Job;
 
+/// The name of the tool whose binary model files start with `head`, which may be Corpuscle.
 #[pyfunction]
-pub fn is_model(head: &[u8]) -> bool {
-    store::is_model(head)
+pub fn model_writer(head: &[u8]) -> Option<&'static str> {
+    store::Tool::of(head).map(store::Tool::name).or(store::is_model(head).then_some("Corpuscle"))
 }
 
 #[pyfunction]

@@ -31,7 +31,7 @@ def export(settings: Settings, model: str, output: str | None) -> None:
 @memory_options
 @with_settings
 def compile_model(settings: Settings, model: str, output: str, layout: str, bits: int | None) -> None:
-    """Convert an ARPA file or a model to the fast or the compact layout."""
+    """Convert an ARPA file, a KenLM trie or a model to the fast or the compact layout."""
     if is_arpa_name(output):
         raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
     save(settings, settings.load(model, NgramModel).compile(layout, bits=bits), output)

@@ -61,6 +61,18 @@ impl Interner {
         self.table().find(word.as_bytes())
     }
 
+    /// Starts loading what [`Self::find_token`] will read.
+    #[inline(always)]
+    pub fn prefetch_token(&self, tokens: &Tokens, index: usize) {
+        self.table().prefetch(tokens, index);
+    }
+
+    /// The id of token number `index`, if it has one.
+    #[inline(always)]
+    pub fn find_token(&self, tokens: &Tokens, index: usize) -> Option<WordId> {
+        self.table().find_token(tokens, index)
+    }
+
     /// The id of `word`, which gets the next one if it is new.
     pub fn intern(&mut self, word: &[u8]) -> Result<WordId> {
         if let Some(id) = self.table().find(word) {
@@ -116,7 +128,7 @@ impl Interner {
             for piece in wave.par_iter().map_init(Tokens::default, look_up).collect::<Vec<Result<_>>>() {
                 let (mut ids, extra, new_words, positions) = piece?;
                 for (index, position) in positions.into_iter().enumerate() {
-                    self.table().prefetch(&new_words, index + 8);
+                    self.prefetch_token(&new_words, index + 8);
                     ids[position] = self.intern(new_words.get(index))?;
                 }
                 results.push((ids, extra));

@@ -140,6 +140,13 @@ impl<'a> Table<'a> {
         self.probe(key, key.home(self.slots.len()), word)
     }
 
+    /// [`Self::find`] for token number `index`.
+    #[inline(always)]
+    pub fn find_token(self, tokens: &Tokens, index: usize) -> Option<WordId> {
+        let key = Key::of_span(&tokens.bytes, tokens.spans[index]);
+        self.probe(key, key.home(self.slots.len()), tokens.get(index))
+    }
+
     /// Starts to fetch the slot of a token that will soon be looked up, if there is such a token.
     #[inline(always)]
     pub fn prefetch(self, tokens: &Tokens, index: usize) {

@@ -98,7 +98,7 @@ impl Tokens {
     }
 
     /// Keeps the first `len` tokens.
-    pub(super) fn truncate(&mut self, len: usize) {
+    pub fn truncate(&mut self, len: usize) {
         self.spans.truncate(len);
     }
 

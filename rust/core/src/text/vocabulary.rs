@@ -11,11 +11,13 @@ pub struct Vocabulary {
     slots: Array<Slot>,
     bytes: Array<u8>,
     offsets: Array<u32>,
+    /// For a model that kept only the hashes of its words, the hash function. `bytes` then holds the hashes.
+    hash: Option<fn(&[u8]) -> u64>,
 }
 
 impl Vocabulary {
     /// The markers, then `words`, which differ and fit in 4 GiB. Earlier words are found faster.
-    pub(super) fn new<'a>(words: impl Iterator<Item = &'a [u8]>) -> Self {
+    pub(crate) fn new<'a>(words: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut bytes = Vec::new();
         let mut offsets = vec![0];
         for word in MARKERS.map(str::as_bytes).into_iter().chain(words) {
@@ -23,7 +25,29 @@ impl Vocabulary {
             offsets.push(bytes.len() as u32);
         }
         let slots = build_slots(&bytes, &offsets, offsets.len() * 5 / 3);
-        Self { slots: slots.into(), bytes: bytes.into(), offsets: offsets.into() }
+        Self { slots: slots.into(), bytes: bytes.into(), offsets: offsets.into(), hash: None }
+    }
+
+    /// The markers, then words of which only the `hashes` are known. Such a vocabulary finds a word's id, but
+    /// cannot spell the word, and is never written to a file.
+    pub(crate) fn of_hashes(hashes: impl Iterator<Item = u64>, hash: fn(&[u8]) -> u64) -> Self {
+        let hashes: Vec<[u8; 8]> = hashes.map(u64::to_le_bytes).collect();
+        Self { hash: Some(hash), ..Self::new(hashes.iter().map(|hash| &hash[..])) }
+    }
+
+    /// Whether the words can be listed.
+    pub fn has_spellings(&self) -> bool {
+        self.hash.is_none()
+    }
+
+    /// Fails unless the words can be listed, as `purpose` needs.
+    pub fn require_spellings(&self, purpose: &str) -> Result<()> {
+        self.has_spellings().then_some(()).ok_or_else(|| {
+            Error::Model(format!(
+                "{purpose} needs the model's words, but its file has only their hashes; \
+                 build it again from its ARPA file, without build_binary's -v"
+            ))
+        })
     }
 
     /// The number of words, markers included.
@@ -53,11 +77,20 @@ impl Vocabulary {
 
     /// The id of a token from inside a line, or [`UNKNOWN`].
     pub fn id(&self, word: &str) -> WordId {
-        self.table().find(word.as_bytes()).map_or(UNKNOWN, |id| self.checked(id))
+        self.find(word.as_bytes())
+    }
+
+    fn find(&self, word: &[u8]) -> WordId {
+        let hash = self.hash.map(|hash| hash(word).to_le_bytes());
+        self.table().find(hash.as_ref().map_or(word, |hash| hash)).map_or(UNKNOWN, |id| self.checked(id))
     }
 
     /// Replaces `ids` with [`Self::id`] of each token.
     pub fn ids(&self, tokens: &Tokens, ids: &mut Vec<WordId>) {
+        if !self.has_spellings() {
+            ids.clear();
+            return ids.extend((0..tokens.len()).map(|index| self.find(tokens.get(index))));
+        }
         self.table().find_all(tokens, UNKNOWN, ids);
         ids.iter_mut().for_each(|id| *id = self.checked(*id));
     }
@@ -97,6 +130,6 @@ impl Vocabulary {
             return Err(Error::damaged("no vocabulary"));
         }
         let (slots, bytes) = (file.array(&format!("{name}.slots"))?, file.array(&format!("{name}.bytes"))?);
-        Ok(Self { slots, bytes, offsets })
+        Ok(Self { slots, bytes, offsets, hash: None })
     }
 }

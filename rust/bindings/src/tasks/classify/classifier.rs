@@ -18,7 +18,7 @@ use crate::store::{ModelFile, Stored, querying};
 /// A feature's name, and what it adds to a label's score.
 type Contribution = (String, f64);
 /// The probability of each label, the number of the rule that answered, and the features' contributions.
-type Explanation = (Vec<f64>, Option<usize>, Vec<Contribution>);
+pub(super) type Explanation = (Vec<f64>, Option<usize>, Vec<Contribution>);
 /// The seconds and the objective after each iteration.
 type Trace = Vec<(f64, f64)>;
 /// The number of outputs, and the output, attribute and value of each weight that is not zero.
@@ -26,6 +26,10 @@ type Weights<'py> = (usize, Array<'py, u32>, Array<'py, u32>, Array<'py, f32>);
 
 fn as_tuples(contributions: Vec<classify::Contribution>) -> Vec<Contribution> {
     contributions.into_iter().map(|contribution| (contribution.feature, contribution.score)).collect()
+}
+
+pub(super) fn explanation_tuple(explanation: classify::Explanation) -> Explanation {
+    (explanation.probs, explanation.rule, as_tuples(explanation.contributions))
 }
 
 fn remove_key(object: &mut Value, key: &str) {
@@ -131,11 +135,7 @@ impl Classifier {
     fn explain(slf: &Bound<'_, Self>, input: Unchecked<InstancesHint>) -> PyResult<Vec<Explanation>> {
         querying(slf, |model| {
             let instances = Instances::new(&input)?;
-            let explain = |row| {
-                let classify::Explanation { probs, rule, contributions } =
-                    model.0.explain(instances.view(), row)?;
-                Ok((probs, rule, as_tuples(contributions)))
-            };
+            let explain = |row| model.0.explain(instances.view(), row).map(explanation_tuple);
             input
                 .py()
                 .detach(|| (0..instances.view().size()).map(explain).collect::<Result<_, _>>())

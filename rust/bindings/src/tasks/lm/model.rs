@@ -64,12 +64,13 @@ impl LanguageModel {
 impl LanguageModel {
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
-        Scorer::wrap(py, lm::read_model(&file.0).map_err(to_python)?)
+        Scorer::wrap(py, py.detach(|| lm::read_model(&file.0)).map_err(to_python)?)
     }
 
     fn next_words(slf: &Bound<'_, Self>, context: Text, count: usize) -> PyResult<Vec<(String, f64)>> {
         querying(slf, |model| {
             let text = string(context.0)?;
+            model.0.lexicon().vocabulary.require_spellings("predicting the next word").map_err(to_python)?;
             let words = context.py().detach(|| lm::next_words(&*model.0, text, count));
             Ok(words
                 .into_iter()

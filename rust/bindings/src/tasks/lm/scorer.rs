@@ -12,14 +12,11 @@ use pyo3::types::PyBytes;
 use super::{LanguageModel, Mixture, Ngram, Sentence};
 use crate::error::to_python;
 use crate::hints::{Array, array};
-use crate::job::Job;
+use crate::job::{Job, detached_if_long};
 use crate::json::choice;
 use crate::store::{Stored, querying};
 use crate::strings::{Text, string};
 use crate::text::{Batch, Texts, join};
-
-/// Texts up to this many bytes are scored without letting go of the GIL, which would cost more.
-const MAX_BYTES_WITH_GIL: usize = 16 << 10;
 
 #[pyclass(frozen, subclass, extends = Stored, module = "corpuscle._core")]
 pub struct Scorer(
@@ -67,10 +64,9 @@ impl Scorer {
                 ScoringOptions { edges, separator: (!kenlm).then_some(b'\n'), markers_anywhere: kenlm };
             let lines = [string(text.0)?];
             let mut value = T::default();
-            let mut score =
+            let score =
                 || lm::score_each(&*model.0, Lines::Listed(&lines), reading, |line| value = read(line));
-            if lines[0].len() <= MAX_BYTES_WITH_GIL { score() } else { text.py().detach(score) }
-                .map_err(to_python)?;
+            detached_if_long(text.py(), lines[0].len(), score)?;
             Ok(value)
         })
     }
@@ -108,8 +104,11 @@ impl Scorer {
         Self::score_one(slf, text, Edges { begin, end }, kenlm, |line| line.log_prob())
     }
 
-    fn perplexity(slf: &Bound<'_, Self>, text: Text) -> PyResult<f64> {
-        Self::score_one(slf, text, Edges::BOTH, false, |line| line.perplexity().unwrap_or(f64::NAN))
+    fn perplexity(slf: &Bound<'_, Self>, text: Text, kenlm: bool) -> PyResult<f64> {
+        // To KenLM a blank line is a sentence like any other.
+        Self::score_one(slf, text, Edges::BOTH, kenlm, |line| {
+            if line.blank && !kenlm { f64::NAN } else { line.sentence_perplexity() }
+        })
     }
 
     fn score_words(
@@ -203,6 +202,7 @@ impl Scorer {
     fn vocabulary<'a>(slf: &'a Bound<'_, Self>) -> PyResult<Vec<std::borrow::Cow<'a, str>>> {
         querying(slf, |model| {
             let lexicon = model.0.lexicon();
+            lexicon.vocabulary.require_spellings("listing the vocabulary").map_err(to_python)?;
             Ok((0..lexicon.vocabulary.size() as WordId).map(|id| lexicon.spelling(id)).collect())
         })
     }

@@ -59,7 +59,7 @@ impl Array<u8> {
     }
 
     /// These bytes as elements, if they are in range, aligned and a whole number of them.
-    pub(super) fn view<T: Element>(&self, bytes: Range<usize>) -> Option<Array<T>> {
+    pub(crate) fn view<T: Element>(&self, bytes: Range<usize>) -> Option<Array<T>> {
         let items: &[T] = bytemuck::try_cast_slice(self.get(bytes)?).ok()?;
         Some(Array { items: NonNull::from(items), owner: Arc::clone(&self.owner) })
     }

@@ -1,7 +1,7 @@
 //! A mapped model file, which notices when another program writes into it.
 //!
 //! `cp` empties a file and then fills it from the start. Reading what is gone raises `SIGBUS`, which [`bus`]
-//! turns into zeros; and another model has another checksum in its first bytes. So a result is sound if
+//! turns into zeros; and another model differs in the words that [`witnesses`] picks. So a result is sound if
 //! [`Mapping::check`] passes after it has been computed.
 #![allow(unsafe_code)]
 
@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 
 use memmap2::Mmap;
 
-use super::header::CHECKSUM;
+use super::header::{CHECKSUM, is_model};
 use crate::{Error, Result};
 
 /// The addresses of one mapping. The signal handler can take no lock, so regions form a list that only grows,
@@ -54,8 +54,13 @@ pub struct Mapping {
     map: Mmap,
     path: PathBuf,
     region: &'static Region,
-    /// The digits of the checksum when the file was opened.
-    checksum: Option<[u64; 2]>,
+    witnesses: Vec<Witness>,
+}
+
+/// One of the file's 64-bit words, as it was when the file was opened.
+struct Witness {
+    index: usize,
+    value: u64,
 }
 
 impl Mapping {
@@ -68,7 +73,7 @@ impl Mapping {
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);
         let region = Region::claim(&map);
-        let mapping = Arc::new(Self { checksum: checksum_now(&map), map, path: path.to_owned(), region });
+        let mapping = Arc::new(Self { witnesses: witnesses(&map), map, path: path.to_owned(), region });
         let mut mappings = MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner);
         mappings.retain(|earlier| earlier.strong_count() > 0);
         mappings.push(Arc::downgrade(&mapping));
@@ -91,7 +96,8 @@ impl Mapping {
     /// Fails, now and ever after, if the file has been written into since it was opened.
     #[inline]
     pub fn check(&self) -> Result<()> {
-        if checksum_now(&self.map) == self.checksum && !self.region.overwritten.load(SeqCst) {
+        let is_unchanged = |witness: &Witness| word_now(&self.map, witness.index) == Some(witness.value);
+        if self.witnesses.iter().all(is_unchanged) && !self.region.overwritten.load(SeqCst) {
             return Ok(());
         }
         self.region.overwritten.store(true, SeqCst);
@@ -110,13 +116,26 @@ impl Drop for Mapping {
     }
 }
 
-#[inline]
-fn checksum_now(file: &[u8]) -> Option<[u64; 2]> {
+/// The words that tell a file from another model: those of its checksum, or for want of one, words from all
+/// over it.
+fn witnesses(file: &[u8]) -> Vec<Witness> {
+    const SPREAD: usize = 12;
+    let last = (file.len() / 8).saturating_sub(1);
     // Whole words are read, which leaves out the first few digits.
-    let start = CHECKSUM.start.next_multiple_of(8);
-    let digits: &[u64; 2] = bytemuck::try_from_bytes(file.get(start..start + CHECKSUM.len())?).ok()?;
+    let digits = CHECKSUM.start.div_ceil(8);
+    let indices: Vec<usize> = if is_model(file) {
+        vec![digits, digits + 1]
+    } else {
+        (1..=SPREAD).map(|step| last * step / SPREAD).collect()
+    };
+    indices.into_iter().filter_map(|index| Some(Witness { index, value: word_now(file, index)? })).collect()
+}
+
+#[inline]
+fn word_now(file: &[u8], index: usize) -> Option<u64> {
+    let word: &u64 = bytemuck::try_from_bytes(file.as_chunks::<8>().0.get(index)?).ok()?;
     // SAFETY: a reference is valid to read. The read is volatile since the compiler takes the bytes for constant.
-    Some(unsafe { std::ptr::read_volatile(digits) })
+    Some(unsafe { std::ptr::read_volatile(word) })
 }
 
 #[cfg(unix)]

@@ -3,6 +3,7 @@
 //! `docs/model-files.md` describes the format.
 
 mod array;
+mod foreign;
 mod header;
 mod mapping;
 mod migrate;
@@ -12,6 +13,7 @@ mod readers;
 mod write;
 
 pub use array::{Array, Element};
+pub use foreign::Tool;
 pub use header::{FORMAT_VERSION, is_model};
 pub use mapping::Mapping;
 pub(crate) use migrate::{name_first_tokenizer, omit_first_tokenizer};

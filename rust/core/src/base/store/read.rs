@@ -7,13 +7,14 @@ use std::sync::Arc;
 use safetensors::tensor::{Metadata as Index, TensorInfo};
 use serde::de::DeserializeOwned;
 
+use super::foreign::fingerprint;
 use super::header::{CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum, is_model};
 use super::migrate::name_first_tokenizer;
-use super::{Array, Element, Mapping};
+use super::{Array, Element, Mapping, Tool};
 use crate::base::runtime::Job;
 use crate::{Error, Result};
 
-/// An open model file. Its errors do not name the file; the caller knows the name.
+/// An open model file, Corpuscle's or another tool's. Its errors do not name the file; the caller knows the name.
 pub struct ModelFile {
     bytes: Array<u8>,
     data_start: usize,
@@ -21,6 +22,8 @@ pub struct ModelFile {
     metadata: Metadata,
     /// What the names of its arrays start with, if it is part of a larger model.
     prefix: String,
+    /// The tool that wrote the file, if Corpuscle did not. Such a file has no arrays and no description.
+    tool: Option<Tool>,
 }
 
 impl ModelFile {
@@ -35,6 +38,23 @@ impl ModelFile {
     }
 
     fn parse(bytes: Array<u8>) -> Result<Self> {
+        if let Some(tool) = Tool::of(&bytes) {
+            let metadata = Metadata {
+                checksum: fingerprint(&bytes),
+                format_version: FORMAT_VERSION,
+                kind: tool.kind().into(),
+                description: serde_json::Value::Null,
+            };
+            let index = Index::new(None, Vec::new()).map_err(Error::damaged)?.into();
+            return Ok(Self {
+                bytes,
+                data_start: 0,
+                index,
+                metadata,
+                prefix: String::new(),
+                tool: Some(tool),
+            });
+        }
         let (true, Some(&length)) = (is_model(&bytes), bytes.first_chunk()) else {
             return Err(Error::Model("not a Corpuscle model".into()));
         };
@@ -59,12 +79,22 @@ impl ModelFile {
         match data_start.saturating_add(index.data_len()) {
             size if size > bytes.len() => Err(cut(size)),
             size if size < bytes.len() => Err(Error::damaged("bytes follow its last array")),
-            _ => Ok(Self { bytes, data_start, index: index.into(), metadata, prefix: String::new() }),
+            _ => Ok(Self {
+                bytes,
+                data_start,
+                index: index.into(),
+                metadata,
+                prefix: String::new(),
+                tool: None,
+            }),
         }
     }
 
-    /// Reads the whole file and compares it with its checksum.
+    /// Reads the whole file and compares it with its checksum, which other tools' files lack.
     pub fn verify(&self, job: &Job) -> Result<()> {
+        if self.tool.is_some() {
+            return Ok(());
+        }
         let mut arrays: Vec<_> = self.index.tensors().into_values().map(|info| self.range(info)).collect();
         arrays.sort_by_key(|range| range.start);
         let parts = std::iter::once(CHECKSUM.end..self.data_start).chain(arrays);
@@ -83,6 +113,11 @@ impl ModelFile {
     /// The checksum that the file states, which identifies the model.
     pub fn checksum(&self) -> &str {
         &self.metadata.checksum
+    }
+
+    /// The bytes of a file that `tool` wrote: this one, or one that [`super::Contents::add_foreign`] put in it.
+    pub fn foreign(&self, tool: Tool) -> Option<Array<u8>> {
+        if self.tool == Some(tool) { Some(self.bytes.clone()) } else { self.array(tool.name()).ok() }
     }
 
     /// The description that the model was saved with, if it is of this `kind`.
@@ -106,6 +141,7 @@ impl ModelFile {
             index: Arc::clone(&self.index),
             metadata: Metadata { checksum, format_version, kind: kind.into(), description },
             prefix: format!("{}{name}.", self.prefix),
+            tool: None,
         })
     }
 

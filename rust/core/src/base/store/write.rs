@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::header::{ALIGNMENT, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum};
 use super::migrate::omit_first_tokenizer;
-use super::{Element, Mapping, OutputFile, Readers};
+use super::{Element, Mapping, OutputFile, Readers, Tool};
 use crate::Result;
 use crate::base::runtime::Job;
 
@@ -75,6 +75,11 @@ impl<'a> Contents<'a> {
                 bytes: &[0; ALIGNMENT][..padding],
             });
         }
+    }
+
+    /// Appends the whole of a file that another tool wrote.
+    pub fn add_foreign(&mut self, tool: Tool, bytes: &'a [u8]) {
+        self.add(tool.name(), bytes);
     }
 
     /// Nests a whole model. Its arrays' names start with `name`, and its description goes under that.

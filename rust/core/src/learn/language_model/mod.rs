@@ -10,7 +10,7 @@ mod state;
 
 pub use batch::{BREAK, Batch};
 pub use cache::{MIN_LOG_PROB, ScoreCache, StateId};
-pub use sample::{SampleRequest, draw_word_by_word};
+pub use sample::{SampleRequest, draw_by_scoring, draw_word_by_word};
 pub use state::State;
 
 use crate::Result;

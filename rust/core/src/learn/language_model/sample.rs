@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{BREAK, LanguageModel};
 use crate::Result;
+use crate::base::runtime::math::exp10;
 use crate::base::runtime::{Job, Random};
 use crate::text::{BEGIN, END, WordId};
 
@@ -46,4 +47,21 @@ pub fn draw_word_by_word(
         ids.extend([END, BREAK]);
     }
     Ok(ids)
+}
+
+/// [`LanguageModel::draw`] for a model that cannot list the words after a history. It scores one word after
+/// another until their probabilities pass the number that was drawn, so likely words should have low ids.
+pub fn draw_by_scoring(model: &impl LanguageModel, history: &[WordId], random: &mut Random) -> WordId {
+    let state = model.state_after(history);
+    let find = |target: f64| {
+        let mut sum = 0.0;
+        let mut words = (0..model.lexicon().vocabulary.size() as WordId).filter(|&word| word != BEGIN);
+        let word = words.find(|&word| {
+            sum += exp10(model.score(&state, word).0.log_prob.into());
+            sum > target
+        });
+        word.ok_or(sum)
+    };
+    // Where the probabilities sum to less than 1, a draw beyond their sum is repeated within it.
+    find(random.uniform()).or_else(|sum| find(sum * random.uniform())).unwrap_or(END)
 }

@@ -1,10 +1,11 @@
-//! Classifiers of texts and of matrix rows, and the confusable-word checker.
+//! Classifiers of texts and of matrix rows, fastText's classifiers, and the confusable-word checker.
 //!
 //! The methods are those of [`crate::learn::maxent`] (Goodman 2002; Goodman 2004) and [`crate::learn::rules`].
 
 mod confusables;
 mod contexts;
 mod examples;
+mod fasttext;
 mod instances;
 mod predict;
 mod train;
@@ -14,6 +15,7 @@ use serde_json::Value;
 
 pub use confusables::{Confusables, SetEvaluation};
 pub use examples::{ConfusablesTrainer, Examples};
+pub use fasttext::{FastText, Prediction, RankRequest, Rankings};
 pub use predict::{Contribution, Explanation, Input, Rule};
 pub use train::{ClassifierOptions, Metadata, Method, Targets, Trained};
 

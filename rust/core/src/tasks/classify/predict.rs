@@ -59,6 +59,16 @@ pub struct Explanation {
     pub contributions: Vec<Contribution>,
 }
 
+impl Explanation {
+    /// The explanation by those `contributions` that are not zero.
+    pub(super) fn of_features(probs: Vec<f64>, contributions: impl Iterator<Item = Contribution>) -> Self {
+        let mut contributions: Vec<_> =
+            contributions.filter(|contribution| contribution.score != 0.0).collect();
+        contributions.sort_by(|a, b| b.score.abs().total_cmp(&a.score.abs()));
+        Self { probs, rule: None, contributions }
+    }
+}
+
 /// Reusable memory for classifying on one thread.
 #[derive(Default)]
 pub(super) struct Scratch {
@@ -267,9 +277,6 @@ impl Classifier {
                 score: f64::from(value) * (scores[best] - scores[runner_up]),
             }
         };
-        let mut contributions: Vec<Contribution> =
-            instance.entries().map(contribution).filter(|contribution| contribution.score != 0.0).collect();
-        contributions.sort_by(|a, b| b.score.abs().total_cmp(&a.score.abs()));
-        Ok(Explanation { probs, rule: None, contributions })
+        Ok(Explanation::of_features(probs, instance.entries().map(contribution)))
     }
 }

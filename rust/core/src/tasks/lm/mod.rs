@@ -4,6 +4,7 @@
 //!
 //! Text, counts and ARPA files all become a sorted `trie`, from which a `layout` for queries is built, either
 //! `fast` or `compact`. Both layouts give the trie back, for exporting, sampling and converting.
+//! A `kenlm` file is a third layout, which is only ever read.
 //! Pruning works on `layers`, a form of the trie with links between the orders, which the factors of
 //! class and maximum-entropy models are trained in too.
 
@@ -11,6 +12,7 @@ mod arpa;
 mod compact;
 mod factored;
 mod fast;
+mod kenlm;
 mod layers;
 mod layout;
 mod load;

@@ -1,4 +1,4 @@
-//! The back-off n-gram model, in either layout.
+//! The back-off n-gram model, in any layout.
 
 use std::sync::OnceLock;
 
@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::compact::Compact;
 use super::fast::Fast;
+use super::kenlm::{BuildOptions, KenLm, Opened};
 use super::layout;
 use super::sampler::Sampler;
 use super::trie::BackoffTrie;
@@ -14,8 +15,10 @@ use crate::base::error::{require, within};
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::math::{exp10, log10};
 use crate::base::runtime::{Job, Random};
-use crate::base::store::{Contents, ModelFile, Stored};
-use crate::learn::language_model::{Batch, LanguageModel, MAX_ORDER, SampleRequest, Score, Scorer, State};
+use crate::base::store::{Contents, ModelFile, Stored, Tool};
+use crate::learn::language_model::{
+    Batch, LanguageModel, MAX_ORDER, SampleRequest, Score, Scorer, State, draw_by_scoring,
+};
 use crate::text::{BEGIN, END, Lexicon, TextOptions, Vocabulary, WordId};
 use crate::{Error, Result};
 
@@ -31,14 +34,17 @@ pub enum Storage {
         #[serde(default = "default_bits")]
         bits: u32,
     },
+    /// A binary file of KenLM, as it is.
+    KenLm,
 }
 
 impl Storage {
-    /// Fails if the number of bits is out of range.
+    /// Fails unless a model can be converted to this layout.
     pub fn validate(self) -> Result<()> {
         match self {
             Self::Fast => Ok(()),
             Self::Compact { bits } => within("bits", bits as usize, 2, 16),
+            Self::KenLm => require(false, "only build_binary writes KenLM's layouts"),
         }
     }
 }
@@ -76,12 +82,16 @@ pub struct Description {
     /// The target that the model was last pruned to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pruned: Option<Target>,
+    /// How a KenLM file was built.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kenlm: Option<BuildOptions>,
 }
 
 #[derive(Clone)]
 enum Tables {
     Fast(Fast),
     Compact(Compact),
+    KenLm(KenLm),
 }
 
 /// A back-off n-gram model.
@@ -107,9 +117,10 @@ pub struct Ngram {
     sampler: OnceLock<Sampler>,
 }
 
-/// Runs `$body` on whichever layout the model has, compiled for each and for the CPU at hand.
+/// Runs `$body` on whichever layout the model has, compiled for each and for the CPU at hand; or `$foreign` on
+/// a KenLM file.
 macro_rules! on_layout {
-    ($model:expr, |$layout:ident| $body:expr) => {
+    ($model:expr, |$layout:ident| $body:expr, |$file:ident| $foreign:expr) => {
         match &$model.tables {
             Tables::Fast($layout) => dispatch(
                 #[inline(always)]
@@ -119,6 +130,7 @@ macro_rules! on_layout {
                 #[inline(always)]
                 || $body,
             ),
+            Tables::KenLm($file) => $foreign,
         }
     };
 }
@@ -142,13 +154,9 @@ impl Ngram {
             text: lexicon.text,
             training,
             pruned: None,
+            kenlm: None,
         };
-        Ok(Self {
-            lexicon,
-            tables: Tables::Fast(Fast::new(model, job)?),
-            description,
-            sampler: OnceLock::new(),
-        })
+        Ok(Self::of_tables(lexicon, Tables::Fast(Fast::new(model, job)?), description))
     }
 
     /// The options and sizes.
@@ -173,13 +181,31 @@ impl Ngram {
     /// The same model in another layout.
     pub fn compile(&self, storage: Storage, job: &Job) -> Result<Self> {
         storage.validate()?;
-        let tables = match storage {
-            _ if storage == self.description.storage => self.tables.clone(),
-            Storage::Fast => Tables::Fast(Fast::new(self.unpack(job)?, job)?),
-            Storage::Compact { bits } => Tables::Compact(Compact::new(&self.unpack(job)?, bits, job)?),
+        if storage == self.description.storage {
+            let description = self.description.clone();
+            return Ok(Self::of_tables(self.lexicon.clone(), self.tables.clone(), description));
+        }
+        let model = self.unpack(job)?;
+        let description = Description {
+            ngrams: model.trie.sizes(),
+            parameters: if self.description.kenlm.is_some() {
+                model.parameters()
+            } else {
+                self.description.parameters
+            },
+            storage,
+            kenlm: None,
+            ..self.description.clone()
         };
-        let description = Description { storage, ..self.description.clone() };
-        Ok(Self { lexicon: self.lexicon.clone(), tables, description, sampler: OnceLock::new() })
+        let tables = match storage {
+            Storage::Compact { bits } => Tables::Compact(Compact::new(&model, bits, job)?),
+            _ => Tables::Fast(Fast::new(model, job)?),
+        };
+        Ok(Self::of_tables(self.lexicon.clone(), tables, description))
+    }
+
+    fn of_tables(lexicon: Lexicon, tables: Tables, description: Description) -> Self {
+        Self { lexicon, tables, description, sampler: OnceLock::new() }
     }
 
     /// Lists the n-grams as a trie again.
@@ -187,6 +213,7 @@ impl Ngram {
         let model = match &self.tables {
             Tables::Fast(fast) => fast.unpack(job)?,
             Tables::Compact(compact) => compact.unpack(job)?,
+            Tables::KenLm(file) => return file.unpack(&self.lexicon.vocabulary, job),
         };
         if model.trie.sizes() != self.description.ngrams
             || model.trie.size(0) != self.lexicon.vocabulary.size()
@@ -196,8 +223,11 @@ impl Ngram {
         Ok(model)
     }
 
-    /// Uses the arrays of `file` in place.
+    /// Uses the arrays of `file`, which may be KenLM's, in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
+        if let Some(bytes) = file.foreign(Tool::KenLm) {
+            return KenLm::open(bytes).map(Self::of_kenlm);
+        }
         let description: Description = file.description_of(Self::KIND)?;
         let order = description.ngrams.len();
         if !(1..=MAX_ORDER).contains(&order) {
@@ -206,12 +236,28 @@ impl Ngram {
         let tables = match description.storage {
             Storage::Fast => Tables::Fast(Fast::read(file, order)?),
             Storage::Compact { .. } => Tables::Compact(Compact::read(file, order)?),
+            Storage::KenLm => return Err(Error::damaged("no KenLM file")),
         };
         let lexicon = Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? };
         if file.array::<layout::Weights>("unigrams")?.len() != lexicon.vocabulary.size() {
             return Err(Error::damaged("its sizes disagree"));
         }
-        Ok(Self { lexicon, tables, description, sampler: OnceLock::new() })
+        Ok(Self::of_tables(lexicon, tables, description))
+    }
+
+    fn of_kenlm(Opened { model, vocabulary, ngrams, options }: Opened) -> Self {
+        let text = TextOptions::FOREIGN;
+        let description = Description {
+            // KenLM has a back-off for each n-gram below the highest order.
+            parameters: 2 * ngrams.iter().sum::<usize>() - ngrams[ngrams.len() - 1],
+            ngrams,
+            storage: Storage::KenLm,
+            text,
+            training: None,
+            pruned: None,
+            kenlm: Some(options),
+        };
+        Self::of_tables(Lexicon { text, vocabulary }, Tables::KenLm(model), description)
     }
 }
 
@@ -221,7 +267,7 @@ impl Scorer for Ngram {
     }
 
     fn score_batch(&self, batch: &mut Batch) {
-        on_layout!(self, |tables| layout::score_batch(tables, batch));
+        on_layout!(self, |tables| layout::score_batch(tables, batch), |file| file.score_batch(batch));
     }
 }
 
@@ -232,17 +278,21 @@ impl LanguageModel for Ngram {
 
     #[inline]
     fn score(&self, state: &State, word: WordId) -> (Score, State) {
-        on_layout!(self, |tables| layout::score(tables, state, word))
+        on_layout!(self, |tables| layout::score(tables, state, word), |file| file.score(state, word))
     }
 
     fn prefetch(&self, state: &State, word: WordId) {
-        if let Tables::Fast(tables) = &self.tables {
-            layout::prefetch_score(tables, state, word);
+        match &self.tables {
+            Tables::Fast(tables) => layout::prefetch_score(tables, state, word),
+            Tables::Compact(_) => {}
+            Tables::KenLm(file) => file.prefetch(state, word),
         }
     }
 
     fn prepare_draws(&self, job: &Job) -> Result<()> {
-        if self.sampler.get().is_none() {
+        self.lexicon.vocabulary.require_spellings("sampling")?;
+        let lists_ngrams = !matches!(&self.tables, Tables::KenLm(file) if !file.lists_ngrams());
+        if lists_ngrams && self.sampler.get().is_none() {
             let sampler = Sampler::new(&self.unpack(job)?, job)?;
             self.sampler.get_or_init(|| sampler);
         }
@@ -250,7 +300,10 @@ impl LanguageModel for Ngram {
     }
 
     fn draw(&self, history: &[WordId], random: &mut Random) -> WordId {
-        self.sampler.get().map_or(END, |sampler| sampler.draw(self, history, random))
+        match self.sampler.get() {
+            Some(sampler) => sampler.draw(self, history, random),
+            None => draw_by_scoring(self, history, random),
+        }
     }
 
     fn draw_sentences(&self, request: &SampleRequest, job: &Job) -> Result<Vec<WordId>> {
@@ -264,10 +317,13 @@ impl LanguageModel for Ngram {
 impl Stored for Ngram {
     fn contents(&self) -> Contents<'_> {
         let mut contents = Contents::new(Self::KIND, &self.description);
-        self.lexicon.vocabulary.write(&mut contents);
+        if self.description.storage != Storage::KenLm {
+            self.lexicon.vocabulary.write(&mut contents);
+        }
         match &self.tables {
             Tables::Fast(fast) => fast.write(&mut contents),
             Tables::Compact(compact) => compact.write(&mut contents),
+            Tables::KenLm(file) => file.write(&mut contents),
         }
         contents
     }

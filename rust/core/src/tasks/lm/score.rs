@@ -113,7 +113,12 @@ impl ScoredLine<'_> {
 
     /// The perplexity, which a blank line lacks.
     pub fn perplexity(&self) -> Option<f64> {
-        (!self.blank).then(|| exp10(-self.log_prob() / self.tokens().max(1) as f64))
+        (!self.blank).then(|| self.sentence_perplexity())
+    }
+
+    /// The perplexity, with a blank line taken for an empty sentence.
+    pub fn sentence_perplexity(&self) -> f64 {
+        exp10(-self.log_prob() / self.tokens().max(1) as f64)
     }
 
     /// The tokens that were scored, with `</s>`.

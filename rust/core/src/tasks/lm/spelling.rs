@@ -45,8 +45,10 @@ fn witten_bell(counts: &Row<u32>, lower: &Row<f32>) -> Row<f32> {
 
 impl Spelling {
     /// Each word counts once, since unknown words are spelled more like rare ones than like common ones.
+    /// A vocabulary without spellings makes all bytes equally likely.
     pub fn new(vocabulary: &Vocabulary) -> Self {
-        let ids = MARKERS.len() as WordId..vocabulary.size() as WordId;
+        let size = if vocabulary.has_spellings() { vocabulary.size() } else { MARKERS.len() };
+        let ids = MARKERS.len() as WordId..size as WordId;
         let words = ids.map(|id| vocabulary.word(id).as_bytes());
         // The first 256 rows are those of the histories of one byte, which serve the longer ones that never occur.
         let mut rows: Vec<u32> = (0..1 << 16).map(|history| history & 0xff).collect();

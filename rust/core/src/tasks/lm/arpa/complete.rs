@@ -38,8 +38,19 @@ pub fn complete(
     job: &Job,
 ) -> Result<Ngram> {
     let vocabulary = choose_words(&mut entries, written, text, job)?;
-    let (built, links) =
-        TrieWithValues::with_suffix_closure(entries, Source::Scores, order, vocabulary.size(), job)?;
+    let model = backoff_trie(source, entries, order, vocabulary.size(), job)?;
+    Ngram::new(Lexicon { text, vocabulary }, model, None, job)
+}
+
+/// The trie of the `entries` of the file `source`, whose ids are those of a vocabulary of so many `words`.
+pub fn backoff_trie(
+    source: &str,
+    entries: NgramList,
+    order: usize,
+    words: usize,
+    job: &Job,
+) -> Result<BackoffTrie> {
+    let (built, links) = TrieWithValues::with_suffix_closure(entries, Source::Scores, order, words, job)?;
     if built.repeated > 0 {
         job.warn(format!("{source} repeats {} n-grams; each keeps its highest probability", built.repeated));
     }
@@ -67,7 +78,7 @@ pub fn complete(
             }
         })?;
     }
-    Ngram::new(Lexicon { text, vocabulary }, BackoffTrie::new(trie, probs, backoffs), None, job)
+    Ok(BackoffTrie::new(trie, probs, backoffs))
 }
 
 /// The vocabulary, likeliest words first, with the entries renumbered to match.

@@ -4,5 +4,6 @@ mod complete;
 mod read;
 mod write;
 
+pub(super) use complete::{backoff_trie, to_value};
 pub use read::ArpaReader;
 pub use write::ArpaWriter;

@@ -128,6 +128,7 @@ impl Mixture {
         let mut words = Interner::default();
         let mut add_words = |model: &Arc<dyn LanguageModel>| {
             let vocabulary = &model.lexicon().vocabulary;
+            vocabulary.require_spellings("a mixture")?;
             let id = |id: WordId| {
                 if (id as usize) < MARKERS.len() {
                     Ok(id)

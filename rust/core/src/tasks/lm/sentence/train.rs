@@ -145,6 +145,7 @@ impl SentenceModel {
     ) -> Result<Self> {
         let base = parts.base.clone();
         let vocabulary = &base.lexicon().vocabulary;
+        vocabulary.require_spellings("a whole-sentence model")?;
         let mut model = Self::untrained(parts, options)?;
         let options = model.description.options.clone();
         text.check_text()?;
