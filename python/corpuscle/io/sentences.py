@@ -83,7 +83,7 @@ def read_sentences(
         lines = _sample(head)
     elif (
         lines
-        and file.format != "lines"
+        and file.format not in ("lines", "crfsuite")
         and text_file.header is None
         and _has_header(lines, labelled, text_file.name)
     ):
@@ -91,8 +91,8 @@ def read_sentences(
     if lines:
         fields = find_layout(file, lines, labelled, expected)
     elif expected and not labelled:
-        format = "lines" if file.format == "lines" else "columns"
-        fields = Fields(format, expected.columns, [*range(expected.columns)], None)
+        format = "lines" if file.format == "lines" else "columns" if expected.columns else "crfsuite"
+        fields = Fields(format, max(expected.columns, 1), [*range(expected.columns)], None)
     else:
         return
     # A model that is applied has settled what its labels are.

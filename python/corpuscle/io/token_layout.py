@@ -10,9 +10,10 @@ from typing import NamedTuple
 from corpuscle.checks import choice, flag
 from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io.file import TextFile
+from corpuscle.io.token_features import has_labels_first, lists_features, starts_with_labels
 from corpuscle.jobs import AnyPath
 
-FORMATS = ("auto", "columns", "conllu", "lines")
+FORMATS = ("auto", "columns", "conllu", "crfsuite", "lines")
 CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 _CONLLU_LINE = re.compile(rb"\d+([-.]\d+)?(\t[^\t]*){9}")
 
@@ -23,8 +24,8 @@ class ColumnFile:
 
     Args:
         file: A path, or a `TextFile` for its encoding and the like.
-        format: `columns`, a token a line with a blank line after each sentence; `conllu`; or
-            `lines`, a sentence of words a line.
+        format: `columns`, a token a line with a blank line after each sentence; `conllu`;
+            `crfsuite`, a token's label and then its features a line; or `lines`, a sentence of words a line.
         columns: Those that a template sees: numbers from 1 or names of CoNLL-U, as a list or with
             commas. By default those before the label, or after it if it is first; in CoNLL-U the form.
         label_column: The same for the label. By default the last, or in CoNLL-U `upos`.
@@ -42,8 +43,14 @@ class ColumnFile:
     def __post_init__(self) -> None:
         choice("format", self.format, FORMATS)
         flag("literal_labels", self.literal_labels or False)
-        if self.format == "lines" and (self.columns is not None or self.label_column is not None):
-            raise OptionError("plain lines have no columns; leave out the columns or the format")
+        if self.format in ("lines", "crfsuite") and self.names_columns:
+            subject = "plain lines have" if self.format == "lines" else "CRFsuite's format has"
+            raise OptionError(f"{subject} no columns; leave out the columns or the format")
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether the user has chosen any column."""
+        return self.columns is not None or self.label_column is not None
 
     @property
     def text_file(self) -> TextFile:
@@ -76,7 +83,7 @@ class Fields(NamedTuple):
 class Expected(NamedTuple):
     """What a model, or the files before, lead one to expect of a file."""
 
-    #: The columns of a token.
+    #: The columns of a token, or 0 if tokens are features.
     columns: int
     #: The layout of the first training file.
     trained: Fields | None
@@ -86,6 +93,9 @@ class Expected(NamedTuple):
 def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: Expected | None) -> Fields:
     """The layout of a file which starts with these lines."""
     name, form, trained = file.text_file.name, file.format, expected and expected.trained
+    if _has_features(file, lines, labelled, expected):
+        partial = file.literal_labels is False
+        return Fields("crfsuite", 1, [], 0 if labelled else None, True, "?" if partial else None, partial)
     tokens = [line for line in lines if not line.startswith(b"#")][:20]
     if form == "conllu" or (
         form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens)
@@ -100,8 +110,7 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
     rows = [line.split() for line in lines]
     width, tabs = _width(lines, rows)
     if expected and expected.columns == 1 and not labelled and not any(b"\t" in line for line in lines):
-        named = file.columns is not None or file.label_column is not None
-        if not named and not _are_tokens(rows, width, expected):
+        if not file.names_columns and not _are_tokens(rows, width, expected):
             if form == "auto":
                 form = "lines"
             elif trained and trained.tabs:
@@ -114,6 +123,11 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
         return Fields("lines", 1, [0], None)
     if labelled and width == 1:
         raise InputError(f"{name} has one column; a line needs a token and its label, between spaces or tabs")
+    if labelled and not (expected or file.names_columns) and has_labels_first(rows):
+        raise InputError(
+            f"{name} seems to have its labels first; pass {Option('label_column', 1)} if the others are "
+            f"columns, {Option('format', 'crfsuite')} if they are features, or the label's column if it is another"
+        )
     fields = _with_named_columns(file, name, _usual_columns(width, labelled, expected), labelled, expected)
     known = expected.labels if expected else ()
     literal = file.literal_labels or bool(
@@ -123,6 +137,21 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
         tabs=tabs,
         unknown=None if literal or "?" in known else "?",
         alternatives=not literal and not any("|" in label for label in known),
+    )
+
+
+def _has_features(file: ColumnFile, lines: list[bytes], labelled: bool, expected: Expected | None) -> bool:
+    """Whether the file is in CRFsuite's format. Fails if it is not, but features are expected."""
+    if file.format == "crfsuite":
+        return True
+    is_open = file.format == "auto" and not file.names_columns
+    if not expected or expected.columns:
+        return is_open and labelled and not expected and lists_features(lines)
+    if is_open and (lists_features(lines) or starts_with_labels(lines, expected.labels)):
+        return True
+    raise InputError(
+        f"{file.text_file.name} is not in CRFsuite's format, a label and then features between tabs, which a "
+        f"model of given features needs; if it is, pass {Option('format', 'crfsuite')}"
     )
 
 

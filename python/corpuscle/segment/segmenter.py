@@ -112,7 +112,8 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
         }
 
     def _core_options(self) -> dict[str, Any]:
-        options = super()._core_options() | penalties_of(self)
+        options = super()._core_options()
+        options |= penalties_of(self, options["algorithm"])
         options["unlabelled_method"] = options["unlabelled_method"] or (
             "co-training" if options["rounds"] else "self-training"
         )

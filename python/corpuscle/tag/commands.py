@@ -23,8 +23,8 @@ from corpuscle.io.sentences import boundary_of
 from corpuscle.io.table_output import JSON, ONE_JSON
 from corpuscle.io.token_layout import FORMATS, ColumnFile
 from corpuscle.options import checked_options
-from corpuscle.tag.crf import CRF, PAIRS
-from corpuscle.tag.options import OutputOptions
+from corpuscle.tag.crf import ALGORITHMS_BY_OPTION, CRF, PAIRS
+from corpuscle.tag.options import MISTAKE_DRIVEN, OutputOptions
 
 #: The formats that can hold labels.
 _LABELLED_FORMATS = tuple(name for name in FORMATS if name != "lines")
@@ -63,7 +63,8 @@ def tag() -> None:
     """Label each token with a CRF: parts of speech, chunks, names.
 
     CONLL is files with a token on each line, its columns between spaces or tabs and its label last,
-    and a blank line after each sentence; or CoNLL-U. By default it is standard input.
+    and a blank line after each sentence; CoNLL-U; or CRFsuite's format, with the label first and then
+    the features. By default it is standard input. MODEL may be a model file of CRFsuite.
     """
 
 
@@ -136,7 +137,7 @@ def _warm_start(settings: Settings, path: str, algorithm: str | None) -> CRF:
     """The model at `path`, ready to go on. With another `algorithm` it drops the options of its old one."""
     crf = settings.load(path, CRF).set_params(warm_start=True)
     if algorithm not in (None, crf.algorithm):
-        stale = ["delta", "period", "max_iterations", *["c1", "c2"] * (algorithm == "perceptron")]
+        stale = [*ALGORITHMS_BY_OPTION, "max_iterations", *["c1", "c2"] * (algorithm in MISTAKE_DRIVEN)]
         crf.set_params(**{name: getattr(CRF, name) for name in stale})
     return crf
 
@@ -215,7 +216,7 @@ def explain(
     crf = settings.load(model, CRF)
     if template:
         if (text := crf.template_) is None:
-            raise ModelError(f"{model} was trained on features from Python, so it has no template")
+            raise ModelError(f"{model} was trained on given features, so it has no template")
     elif as_json:
         text = (
             json.dumps(

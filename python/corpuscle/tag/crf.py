@@ -23,6 +23,7 @@ from corpuscle.options import checked_options, option, seed_option, threads_opti
 from corpuscle.tag.data import Trainer, as_list, faults_of, labelled_files
 from corpuscle.tag.options import (
     MAX_NBEST,
+    MISTAKE_DRIVEN,
     OutputOptions,
     algorithm_option,
     c1_option,
@@ -40,6 +41,13 @@ Result = TypeVar("Result")
 SCHEMES = ("auto", "none", "bio", "bioes")
 #: For each value of `pairs` in the core and on the command line, the value of `all_possible_states`.
 PAIRS = {"seen": False, "common": None, "all": True}
+#: The options that only some algorithms have, and those algorithms.
+ALGORITHMS_BY_OPTION = {
+    **dict.fromkeys(("delta", "period"), ("lbfgs",)),
+    "epsilon": MISTAKE_DRIVEN,
+    **dict.fromkeys(("pa_type", "c", "error_sensitive", "averaging"), ("pa",)),
+    **dict.fromkeys(("variance", "gamma"), ("arow",)),
+}
 
 
 class Labelling(NamedTuple):
@@ -62,7 +70,7 @@ class CRF(Model[_core.Tagger]):
     """A linear-chain conditional random field, which gives each token of a sequence a label.
 
     `X` is files (a `Path` or a `ColumnFile`), or a list of sequences. A token there is a word, a tuple
-    of columns, or its features: a dict, or a list of names. A label in `y` is a `str`, a set of those
+    of columns, or its features: a dict, or a list of names or of floats. A label in `y` is a `str`, a set of those
     that it may be, or `None` if it is not known.
 
     Attributes:
@@ -72,7 +80,7 @@ class CRF(Model[_core.Tagger]):
     kind = "crf"
     _stored_as = _core.Tagger
 
-    algorithm: str = algorithm_option("lbfgs")
+    algorithm: str = algorithm_option("lbfgs", with_margins=True)
     _: KW_ONLY
     c1: float = c1_option(0.0)
     c2: float = c2_option(0.1)
@@ -88,6 +96,19 @@ class CRF(Model[_core.Tagger]):
         0.001, "L-BFGS stops once `period` steps lower the objective by less than this share of it."
     )
     period: int = option(10, "The steps over which `delta` is measured.")
+    epsilon: float = option(
+        0.0,
+        "`perceptron` stops once a pass has less than this share of wrong tokens, and `pa` and `arow` once "
+        "it has less than this loss for each sequence.",
+    )
+    pa_type: int = option(
+        1, "For `pa`: 0 always steps to the margin, and 1 and 2 are PA-I and PA-II.", minimum=0, maximum=2
+    )
+    c: float = option(1.0, "For `pa`: how aggressive PA-I and PA-II are.", flag="--aggressiveness")
+    error_sensitive: bool = option(True, "For `pa`: whether the margin grows with the number of errors.")
+    averaging: bool = option(True, "For `pa`: whether the model has the average weights of all steps.")
+    variance: float = option(1.0, "For `arow`: the variance that each weight starts with.")
+    gamma: float = option(1.0, "For `arow`: how much it resists changing its weights.")
     patience: int = option(
         10, "With a development set, stop after so many iterations without fewer errors on it."
     )
@@ -127,12 +148,16 @@ class CRF(Model[_core.Tagger]):
     threads: int | None = threads_option()
 
     def _core_options(self) -> dict[str, Any]:
-        options = super()._core_options() | penalties_of(self)
-        if options["algorithm"] != "lbfgs" and (self.delta, self.period) != (CRF.delta, CRF.period):
-            raise OptionError(
-                f"{Option('delta')} and {Option('period')} stop L-BFGS alone; "
-                f"the others stop after {Option('max_iterations')}"
-            )
+        options = super()._core_options()
+        options |= penalties_of(self, options["algorithm"])
+        for name, algorithms in ALGORITHMS_BY_OPTION.items():
+            if options["algorithm"] not in algorithms and options[name] != getattr(CRF, name):
+                raise OptionError(
+                    f"{Option(name)} is for {' and '.join(algorithms)} alone; leave it out, "
+                    f"or choose another {Option('algorithm')}"
+                )
+        if options["pa_type"] == 0 and options["c"] != CRF.c:
+            raise OptionError(f"{Option('c')} has no effect with {Option('pa_type', 0)}; leave it out")
         if not flag("warm_start", self.warm_start) and options["anchor"]:
             raise OptionError("an anchor needs a warm start, whose weights it holds on to")
         all_states = options.pop("all_possible_states")
@@ -152,20 +177,28 @@ class CRF(Model[_core.Tagger]):
         With a development set, the model gets the weights of the iteration that did best on it.
         `sample_weight` says how much each sequence counts, or each file.
         """
+        return self._fit(X, y, X_dev, y_dev, sample_weight, None)
+
+    def _fit(
+        self, X: Any, y: Any, X_dev: Any, y_dev: Any, sample_weight: Any, log: _core.TrainingLog | None
+    ) -> Self:
+        """`fit`. With a `log` for its iterations, it trains as CRFsuite does."""
         initial_model = self._trained if self.warm_start else None
-        expected = self._expected() if initial_model and initial_model.columns() else None
+        expected = self._expected() if initial_model else None
         trainer = Trainer(self._core_options(), self.template, initial_model, expected)
         with self._running() as job:
             trainer.add(X, y, sample_weight, job)
             if X_dev is not None or y_dev is not None:
                 trainer.add(X_dev, y_dev, None, job, held_out=True)
-            trained, self.trace_ = trainer.finish(job)
+            trained, self.trace_ = trainer.finish(job, log)
         return self._use(trained)
 
     @classmethod
     def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
         options: dict[str, Any] = description["options"]
-        if options["algorithm"] == "perceptron":
+        if undecodable := description.get("crfsuite", {}).get("undecodable_attributes"):
+            warn(f"{undecodable:,} of CRFsuite's attributes are not UTF-8, so no feature can match them")
+        if options["algorithm"] in MISTAKE_DRIVEN:
             del options["c1"], options["c2"]
         return options | {
             "template": None if description["built_in"] else description["template"],
@@ -179,6 +212,14 @@ class CRF(Model[_core.Tagger]):
     def info(self) -> dict[str, Any]:
         """The options and sizes. `objective` is where L-BFGS ended."""
         description = super().info()
+        if "crfsuite" in description:
+            return {
+                "kind": self.kind,
+                "trained_by": "CRFsuite",
+                "features": "given",
+                "labels": len(self.classes_),
+                **{name: description[name] for name in ("parameters", "bytes")},
+            }
         features = (
             "built-in" if description["built_in"] else "template" if description["template"] else "given"
         )
@@ -314,7 +355,7 @@ class CRF(Model[_core.Tagger]):
             raise InputError("a file is a Path or a ColumnFile; for sequences, use predict")
 
         def tagged_lines(job: _core.Job, block: Block, fields: Fields) -> tuple[bytes, MalformedLines]:
-            if fields.format != "columns" and (nbest > 1 or marginals) and not as_json:
+            if fields.format in ("conllu", "lines") and (nbest > 1 or marginals) and not as_json:
                 raise OptionError(
                     f"the format {fields.format} has room for one label a token; "
                     f"add {Option('as_json', True)}"
@@ -325,10 +366,8 @@ class CRF(Model[_core.Tagger]):
 
     def _expected(self) -> Expected:
         """What the training data lead the model to expect of a file."""
-        if (columns := self._model.columns()) is None:
-            raise InputError("the model was trained on features from Python, so it cannot read files")
         fields = json.loads(self._model.description())["fields"]
-        return Expected(columns, fields and Fields(**fields), frozenset(self.classes_))
+        return Expected(self._model.columns() or 0, fields and Fields(**fields), frozenset(self.classes_))
 
     def _sequences(self, X: Any) -> _core.Sequences:
         return _core.Sequences(as_list("X", X), self._model.columns() is None)

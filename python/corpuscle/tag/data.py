@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.checks import as_weights
-from corpuscle.errors import InputError, warn
+from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io import TextFile, all_items
 from corpuscle.io.data import python_values
 from corpuscle.io.lines import Faults
@@ -44,11 +44,15 @@ class Trainer:
     def _open(self, columns: int | None, fields: Fields | None = None) -> _core.TaggerTrainer:
         """The core's trainer for tokens of so many `columns`, or with `None` for tokens that are features."""
         if self._core_trainer is None:
+            if columns is None and self._template and fields:
+                raise OptionError(
+                    f"a file in CRFsuite's format has its features; leave out {Option('template')}"
+                )
             features = (
                 "given" if columns is None else {"template": {"columns": columns, "custom": self._template}}
             )
             self._core_trainer = _core.TaggerTrainer(self._options, json.dumps(features), self._initial_model)
-            self._expected = None if columns is None else Expected(columns, fields)
+            self._expected = Expected(columns or 0, fields)
         return self._core_trainer
 
     def add(self, X: Any, y: Any, sample_weight: Any, job: _core.Job, *, held_out: bool = False) -> None:
@@ -71,7 +75,7 @@ class Trainer:
         is_empty = True
         for block, fields in read_sentences(file, job, True, self._expected):
             is_empty = False
-            trainer = self._open(len(fields.inputs), fields)
+            trainer = self._open(len(fields.inputs) or None, fields)
             faults.take(trainer.read(job, block, fields.json(), weight, skips_faults))
         if is_empty:
             raise InputError(f"{file.text_file.name} has no sentences")
@@ -81,7 +85,7 @@ class Trainer:
         X = [list(tokens) if isinstance(tokens, Iterator) else tokens for tokens in X]
         first_token = next((token for tokens in X if isinstance(tokens, Iterable) for token in tokens), None)
         if self._core_trainer or self._initial_model:
-            columns = self._expected and self._expected.columns
+            columns = (self._expected and self._expected.columns) or None
         elif isinstance(first_token, tuple) or (self._template and isinstance(first_token, list)):
             columns = len(first_token)
         else:
@@ -91,9 +95,11 @@ class Trainer:
             warn(f"skipped {empty:,} empty sequence(s); the first is row {sequences.lengths().index(0)}")
         self._open(columns).add(job, sequences, y, weights)
 
-    def finish(self, job: _core.Job) -> tuple[_core.Tagger, list[tuple[float, float]]]:
+    def finish(
+        self, job: _core.Job, log: _core.TrainingLog | None
+    ) -> tuple[_core.Tagger, list[tuple[float, float]]]:
         """Trains, and gives the model with the seconds and the objective of each iteration."""
-        return self._open(None).finish(job)
+        return self._open(None).finish(job, log)
 
 
 class _Template(NamedTuple):

@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from corpuscle.checks import choice, number
 from corpuscle.errors import OptionError
 from corpuscle.options import option, with_options
 
-if TYPE_CHECKING:
-    pass
-
 ALGORITHMS = ("lbfgs", "sgd", "perceptron")
+#: Those that only a `CRF` offers, since each has options of its own.
+MARGIN_ALGORITHMS = ("pa", "arow")
+#: Those that learn from their mistakes, and have no penalties.
+MISTAKE_DRIVEN = ("perceptron", *MARGIN_ALGORITHMS)
 MAX_NBEST = 10_000
 _CRFSUITE_ALGORITHMS = {"l2sgd": "sgd", "ap": "perceptron"}
 _PENALTIES = ("c1", "c2")
 
 
-def _checked_algorithm(name: str, algorithm: str) -> str:
-    return choice(name, _CRFSUITE_ALGORITHMS.get(algorithm, algorithm), ALGORITHMS)
-
-
-def algorithm_option(default: str) -> str:
+def algorithm_option(default: str, *, with_margins: bool = False) -> str:
     """The field `algorithm`, which also takes CRFsuite's names."""
+    choices = (*ALGORITHMS, *MARGIN_ALGORITHMS) if with_margins else ALGORITHMS
+    help = (
+        "How the CRF is trained. `lbfgs` finds the optimum, on all cores. `sgd` gets close to it in a few "
+        "passes. `perceptron` is the quickest, but its probabilities mean little."
+    )
     return option(
         default,
-        "How the CRF is trained. `lbfgs` finds the optimum, on all cores. `sgd` gets close to it in a few "
-        "passes. `perceptron` is the quickest, but its probabilities mean little.",
-        choices=ALGORITHMS,
-        check=_checked_algorithm,
+        help + " So do those of `pa` (passive-aggressive) and `arow`." * with_margins,
+        choices=choices,
+        check=lambda name, algorithm: choice(name, _CRFSUITE_ALGORITHMS.get(algorithm, algorithm), choices),
     )
 
 
@@ -54,13 +55,14 @@ def max_iterations_option() -> int | None:
     return option(None, help, unset="1,000 steps or 15 passes")
 
 
-def penalties_of(model: Any) -> dict[str, float]:
-    """The `c1` and `c2` that the core is sent. The perceptron has none, whatever the class's defaults are."""
+def penalties_of(model: Any, algorithm: str) -> dict[str, float]:
+    """The `c1` and `c2` that the core is sent. A mistake-driven `algorithm` has none, whatever the defaults."""
     penalties = {name: number(name, getattr(model, name)) for name in _PENALTIES}
-    if _checked_algorithm("algorithm", model.algorithm) != "perceptron":
+    if algorithm not in MISTAKE_DRIVEN:
         return penalties
     if any(penalty not in (0, getattr(type(model), name)) for name, penalty in penalties.items()):
-        raise OptionError("the perceptron has no penalties; leave them out, or choose another algorithm")
+        subject = "the perceptron" if algorithm == "perceptron" else algorithm
+        raise OptionError(f"{subject} has no penalties; leave them out, or choose another algorithm")
     return dict.fromkeys(penalties, 0.0)
 
 

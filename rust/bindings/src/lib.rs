@@ -87,7 +87,7 @@ mod _core {
     #[pymodule_export]
     use super::tasks::segment::{Segmenter, SegmenterTrainer, gold_words, strip_markup};
     #[pymodule_export]
-    use super::tasks::tag::{Sequences, Tagger, TaggerTrainer};
+    use super::tasks::tag::{Sequences, Tagger, TaggerTrainer, TrainingLog};
     #[pymodule_export]
     use super::tasks::translate::{Importer, Translator, TranslatorTrainer, nist};
     #[pymodule_export]

@@ -46,6 +46,8 @@ pub struct Sentence<'a> {
     pub labels: Vec<&'a str>,
     /// The line of each token, or the word itself if a line is a sentence.
     pub lines: Vec<&'a str>,
+    /// How much the sentence counts in training, if it says so.
+    pub weight: Option<f32>,
     first_malformed: Option<MalformedLine<'a>>,
     /// Scratch memory for all the columns of one line.
     row: Vec<&'a str>,
@@ -86,7 +88,33 @@ impl<'a> Sentence<'a> {
         self.cells.clear();
         self.labels.clear();
         self.lines.clear();
+        self.weight = None;
         self.first_malformed = None;
+    }
+
+    /// Moves the lines of `text` up to the first blank one here, and passes each to `read_line`. Returns false
+    /// if there is no more text.
+    #[inline(always)]
+    pub(super) fn read_lines(
+        &mut self,
+        text: &mut &'a str,
+        mut read_line: impl FnMut(&'a str, &mut Self),
+    ) -> bool {
+        self.clear();
+        let mut len = 0;
+        for line in Lines::Joined(text) {
+            len += line.len() + 1;
+            if is_blank(line) {
+                break;
+            }
+            read_line(line, self);
+        }
+        self.take_text(text, len)
+    }
+
+    /// Notes that a line is malformed for this `reason`.
+    pub(super) fn refuse(&mut self, line: &'a str, reason: &'static str) {
+        self.first_malformed.get_or_insert(MalformedLine { line, flaw: Flaw::Other(reason) });
     }
 
     /// Moves the first `len` bytes of `text` here. Returns false if there are none.
@@ -97,19 +125,33 @@ impl<'a> Sentence<'a> {
     }
 }
 
-/// A line with the wrong number of columns.
+/// A line that cannot be read.
 #[derive(Clone, Copy)]
 struct MalformedLine<'a> {
     line: &'a str,
-    columns: usize,
-    expected_columns: usize,
-    /// See [`Dialect::EXPECTATION`].
-    expectation: &'static str,
+    flaw: Flaw,
+}
+
+#[derive(Clone, Copy)]
+enum Flaw {
+    /// The wrong number of columns. For `expectation`, see [`Dialect::EXPECTATION`].
+    Width {
+        columns: usize,
+        expected_columns: usize,
+        expectation: &'static str,
+    },
+    Other(&'static str),
 }
 
 impl fmt::Display for MalformedLine<'_> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { line, columns, expected_columns, expectation } = *self;
+        let line = self.line;
+        let (columns, expected_columns, expectation) = match self.flaw {
+            Flaw::Width { columns, expected_columns, expectation } => {
+                (columns, expected_columns, expectation)
+            }
+            Flaw::Other(reason) => return out.write_str(reason),
+        };
         let has_slashed_tags = columns > 1 && line.split_whitespace().all(|cell| cell.contains('/'));
         let hint = if has_slashed_tags { " (write one token a line, as word TAG)" } else { "" };
         write!(out, "{columns} column(s), where {expectation} {expected_columns}{hint}")
@@ -213,16 +255,7 @@ impl Layout<'_> {
         text: &mut &'a str,
         sentence: &mut Sentence<'a>,
     ) -> bool {
-        sentence.clear();
-        let mut len = 0;
-        for line in Lines::Joined(text) {
-            len += line.len() + 1;
-            if is_blank(line) {
-                break;
-            }
-            self.read_line(dialect, line, sentence);
-        }
-        sentence.take_text(text, len)
+        sentence.read_lines(text, |line, sentence| self.read_line(dialect, line, sentence))
     }
 
     #[inline(always)]
@@ -248,9 +281,8 @@ impl Layout<'_> {
             } else {
                 columns_by_spaces
             };
-            let malformed =
-                MalformedLine { line, columns, expected_columns: self.width, expectation: D::EXPECTATION };
-            sentence.first_malformed.get_or_insert(malformed);
+            let flaw = Flaw::Width { columns, expected_columns: self.width, expectation: D::EXPECTATION };
+            sentence.first_malformed.get_or_insert(MalformedLine { line, flaw });
         } else if D::is_token(&row) {
             self.push_token(line, &row, sentence);
         }

@@ -4,6 +4,7 @@ pub mod arpa;
 mod binary;
 pub mod columns;
 pub mod conllu;
+pub mod crfsuite;
 pub mod fasttext;
 pub mod jsonl;
 pub mod kenlm;

@@ -5,7 +5,9 @@
 //! id ||| words ||| LM0= -12.5 TM0= -1.5 -2.25 ||| total
 //! ```
 //!
-//! The first may have a header that names its scores. The second is that of Moses, without sparse features.
+//! The first may have a header that names its scores. The second is that of Moses. Its *sparse*
+//! features, such as `wt_der~the= 1`, are written only where they are not zero. There may be millions, so they
+//! are no scores of their own, and count through the total, which has their weighted sum.
 
 use std::collections::HashMap;
 
@@ -48,6 +50,8 @@ pub struct Layout {
     pub score_names: Vec<String>,
     /// Whether the first line names the columns, and so is no hypothesis.
     pub has_header: bool,
+    /// Whether the first lines differ in their sparse features.
+    has_sparse_features: bool,
 }
 
 /// One hypothesis, without its scores.
@@ -65,6 +69,15 @@ pub struct Record<'a> {
 struct LabelledScore<'a> {
     label: &'a str,
     number: &'a str,
+    /// Whether other lines may lack it: Moses puts `_` in the name of a sparse feature, and cdec, which writes
+    /// `name=value`, leaves out every zero.
+    may_be_sparse: bool,
+}
+
+const TOTAL: &str = "total";
+
+fn is_sparse_name(label: &str) -> bool {
+    label.contains('_')
 }
 
 /// The fields of a Moses line after its id.
@@ -84,13 +97,21 @@ impl<'a> MosesFields<'a> {
         for token in split_spaces(fields.next()?) {
             match token.rsplit_once(['=', ':']) {
                 Some((label, "")) => current_label = label,
-                Some((label, number)) => scores.push(LabelledScore { label, number }),
-                None => scores.push(LabelledScore { label: current_label, number: token }),
+                Some((label, number)) => scores.push(LabelledScore { label, number, may_be_sparse: true }),
+                None => scores.push(LabelledScore {
+                    label: current_label,
+                    number: token,
+                    may_be_sparse: is_sparse_name(current_label),
+                }),
             }
         }
         let total = fields.next().filter(|total| !total.trim().is_empty());
-        scores.extend(total.map(|number| LabelledScore { label: "total", number }));
+        scores.extend(total.map(|number| LabelledScore { label: TOTAL, number, may_be_sparse: false }));
         Some(Self { words, scores })
+    }
+
+    fn has(&self, label: &str) -> bool {
+        self.scores.iter().any(|score| score.label == label)
     }
 }
 
@@ -125,23 +146,47 @@ impl Layout {
         let first_line = lines.first().copied().unwrap_or_default();
         let cells: Vec<&str> = first_line.trim_end().split('\t').collect();
         if let Some(fields) = MosesFields::split(first_line).filter(|_| cells[0].contains(MOSES_SEPARATOR)) {
-            let score_names = fields.scores.iter().map(|score| score.label.into()).collect();
-            return Ok(Self { syntax: Syntax::Moses, score_names, has_header: false });
+            let all: Vec<_> = lines.iter().filter_map(|line| MosesFields::split(line)).collect();
+            let varies =
+                |score: &LabelledScore| score.may_be_sparse && !all.iter().all(|line| line.has(score.label));
+            let has_sparse_features = all.iter().flat_map(|line| &line.scores).any(varies);
+            // These lines may be of one sentence, and so share sparse features that others lack.
+            let is_dense = |score: &&LabelledScore| {
+                !(varies(score) || has_sparse_features && is_sparse_name(score.label))
+            };
+            let score_names = fields.scores.iter().filter(is_dense).map(|score| score.label.into()).collect();
+            return Ok(Self { syntax: Syntax::Moses, score_names, has_header: false, has_sparse_features });
         }
         if cells.len() >= FIXED_CELLS && cells[1..].iter().all(|cell| parse_number(cell).is_none()) {
             let score_names = cells[2..cells.len() - 1].iter().map(|name| name.trim().into()).collect();
-            return Ok(Self { syntax: Syntax::Tsv, score_names, has_header: true });
+            return Ok(Self {
+                syntax: Syntax::Tsv,
+                score_names,
+                has_header: true,
+                has_sparse_features: false,
+            });
         }
         let mut lines_by_width = HashMap::new();
         lines.iter().for_each(|line| *lines_by_width.entry(count_cells(line)).or_insert(0) += 1);
         match lines_by_width.into_iter().max_by_key(|&(width, lines)| (lines, width)) {
             Some((width @ FIXED_CELLS.., _)) => {
                 let score_names = vec![String::new(); width - FIXED_CELLS];
-                Ok(Self { syntax: Syntax::Tsv, score_names, has_header: false })
+                Ok(Self { syntax: Syntax::Tsv, score_names, has_header: false, has_sparse_features: false })
             }
             _ => Err("not an N-best list; write the id, the rank, any scores and the words with tabs \
                       between, or use the format of Moses"
                 .into()),
+        }
+    }
+
+    /// Takes the scores that earlier lists had, if the two differ only in features that may be sparse.
+    pub fn adopt(&mut self, earlier_names: &[String]) {
+        let dense =
+            |names: &[String]| names.iter().filter(|name| !is_sparse_name(name)).cloned().collect::<Vec<_>>();
+        let has_all =
+            self.has_sparse_features || earlier_names.iter().all(|name| self.score_names.contains(name));
+        if self.syntax == Syntax::Moses && has_all && dense(&self.score_names) == dense(earlier_names) {
+            self.score_names = earlier_names.to_vec();
         }
     }
 
@@ -171,14 +216,32 @@ impl Layout {
         scores: &mut Vec<f64>,
     ) -> Result<Record<'a>, String> {
         let fields = MosesFields::split(line).ok_or("expected id ||| words ||| scores ||| total")?;
-        if fields.scores.len() != self.score_names.len() {
-            return Err(self.wrong_score_count(id, fields.scores.len()));
+        let is_named = |score: &LabelledScore| self.score_names.iter().any(|name| name == score.label);
+        let (sparse, mut dense): (Vec<_>, Vec<_>) =
+            fields.scores.iter().partition(|score| score.may_be_sparse && !is_named(score));
+        sparse.iter().try_for_each(|score| parse_score(id, score.number).map(drop))?;
+        if !(sparse.is_empty() || fields.has(TOTAL)) {
+            return Err(format!(
+                "utterance {id} has sparse features, but not the total through which they count"
+            ));
         }
-        for (LabelledScore { label, number }, name) in fields.scores.into_iter().zip(&self.score_names) {
-            if label != name {
-                return Err(format!("utterance {id} has the score {label} where the others have {name}"));
-            }
-            scores.push(parse_score(id, number)?);
+        let count = dense.len();
+        let omits_zeros = dense.iter().any(|score| score.may_be_sparse && !is_sparse_name(score.label));
+        for name in &self.score_names {
+            scores.push(match dense.iter().position(|score| score.label == name) {
+                Some(index) => parse_score(id, dense.remove(index).number)?,
+                None if is_sparse_name(name) || omits_zeros && name != TOTAL => 0.0,
+                None if count != self.score_names.len() => return Err(self.wrong_score_count(id, count)),
+                None => {
+                    return Err(format!(
+                        "utterance {id} has the score {} where the others have {name}",
+                        dense[0].label
+                    ));
+                }
+            });
+        }
+        if !dense.is_empty() {
+            return Err(self.wrong_score_count(id, count));
         }
         Ok(Record { id, rank: 0.0, words: fields.words.trim_ascii() })
     }

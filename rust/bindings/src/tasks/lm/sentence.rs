@@ -87,7 +87,7 @@ impl Sentence {
     fn taggers(&self, py: Python<'_>) -> PyResult<Vec<Option<Py<Tagger>>>> {
         [self.0.tagger(), self.0.chunker()]
             .into_iter()
-            .map(|model| model.map(|model| Stored::share(py, model.clone(), Tagger)).transpose())
+            .map(|model| model.map(|model| Stored::share(py, model.clone(), Tagger::new)).transpose())
             .collect()
     }
 

@@ -3,9 +3,11 @@
 use corpuscle_core::base::sparse::Matrix;
 use corpuscle_core::tasks::tag::{self, AllowedLabels};
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict, PyFrozenSet, PyList, PyMapping, PySet, PyString, PyTuple};
+use pyo3::types::{
+    PyBool, PyBytes, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PyMapping, PySet, PyString, PyTuple,
+};
 
-use crate::error::{RowError, short_repr};
+use crate::error::{InputError, RowError, short_repr};
 use crate::hints::{ANY, Unchecked, abc, hint};
 
 /// The maximum depth of nested dicts. A deeper dict probably contains itself.
@@ -19,8 +21,13 @@ hint!(pub AnySequencesHint = abc!(Iterable[ANY]));
 type Fault = String;
 
 /// The text of a `str`, or of `bytes` in UTF-8.
+#[inline(always)]
 fn text<'a>(object: &'a Bound<'_, PyAny>, subject: &str) -> Result<&'a str, Fault> {
-    let string = object.cast::<PyString>().ok().and_then(|string| string.to_str().ok());
+    let string = object
+        .cast_exact::<PyString>()
+        .ok()
+        .or_else(|| object.cast().ok())
+        .and_then(|string| string.to_str().ok());
     string.or_else(|| std::str::from_utf8(object.cast::<PyBytes>().ok()?.as_bytes()).ok()).ok_or_else(|| {
         format!("{subject} must be a str of valid Unicode, not {}", short_repr(object).unwrap_or_default())
     })
@@ -47,48 +54,102 @@ fn items<'py>(list: &Bound<'py, PyAny>, contents: &str) -> Result<Vec<Bound<'py,
     Ok(items)
 }
 
-/// Appends features as python-crfsuite reads them: a string value and a nested key follow their key
-/// and a colon.
-fn push_features(
-    token: &Bound<'_, PyAny>,
-    prefix: &str,
+/// The value of the feature `name`.
+#[inline]
+fn number(name: &str, value: &Bound<'_, PyAny>) -> Result<f32, Fault> {
+    value.extract::<f32>().ok().filter(|number| number.abs() < Matrix::LARGEST).ok_or_else(|| {
+        format!(
+            "{name} is {}, not a string or a number below 1e15 in size",
+            short_repr(value).unwrap_or_default()
+        )
+    })
+}
+
+/// Appends features as python-crfsuite reads them: a string value and a nested key follow their key and a
+/// colon. Beyond that, a list of numbers has a feature for each place, named by its index.
+struct FeatureWriter<'a> {
+    /// The keys of the dicts that are open, each with its colon.
+    prefix: String,
     depth: usize,
-    out: &mut tag::Sequences,
-) -> Result<(), Fault> {
-    let mut push = |key: Bound<'_, PyAny>, value: Bound<'_, PyAny>| {
-        let key = text(&key, "the name of a feature")?;
-        if is_text(&value) {
-            out.push(&[prefix, key, ":", text(&value, "a value")?], 1.0);
-        } else if depth < MAX_DEPTH && is_nested(&value) {
-            push_features(&value, &format!("{prefix}{key}:"), depth + 1, out)?;
-        } else {
-            let number = value.extract::<f32>().ok().filter(|number| number.abs() < Matrix::LARGEST);
-            out.push(
-                &[prefix, key],
-                number.ok_or_else(|| {
-                    format!(
-                        "{key} is {}, not a string or a number below 1e15 in size",
-                        short_repr(&value).unwrap_or_default()
-                    )
-                })?,
-            );
+    out: &'a mut tag::Sequences,
+}
+
+impl FeatureWriter<'_> {
+    fn push_token(&mut self, token: &Bound<'_, PyAny>) -> Result<(), Fault> {
+        if let Ok(dict) = token.cast::<PyDict>() {
+            return dict.iter().try_for_each(|(key, value)| self.push_pair(&key, &value));
+        }
+        if let Ok(list) = token.cast_exact::<PyList>() {
+            return self.push_list(&list.iter().collect::<Vec<_>>());
+        }
+        if let Some(pairs) = token.cast::<PyMapping>().ok().and_then(|mapping| mapping.items().ok()) {
+            let mut pairs =
+                pairs.iter().filter_map(|pair| pair.extract::<(Bound<PyAny>, Bound<PyAny>)>().ok());
+            return pairs.try_for_each(|(key, value)| self.push_pair(&key, &value));
+        }
+        self.push_list(&items(token, "features or a dict of them")?)
+    }
+
+    fn push_list(&mut self, items: &[Bound<'_, PyAny>]) -> Result<(), Fault> {
+        // A list of whole numbers alone could as well be the ids of features, so it is refused.
+        let is_vector = items.iter().take_while(|item| !is_text(item)).any(is_fractional);
+        for (place, item) in items.iter().enumerate() {
+            if is_vector {
+                let name = place.to_string();
+                self.out.push(&[&self.prefix, &name], number("an item of a vector", item)?);
+            } else {
+                self.out.push(&[&self.prefix, text(item, "a feature")?], 1.0);
+            }
         }
         Ok(())
-    };
-    if let Ok(dict) = token.cast::<PyDict>() {
-        return dict.iter().try_for_each(|(key, value)| push(key, value));
     }
-    if let Some(pairs) =
-        (!token.is_instance_of::<PyList>()).then(|| token.cast::<PyMapping>().ok()?.items().ok()).flatten()
-    {
-        return pairs
-            .iter()
-            .filter_map(|pair| pair.extract().ok())
-            .try_for_each(|(key, value)| push(key, value));
+
+    #[inline]
+    fn push_pair(&mut self, key: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>) -> Result<(), Fault> {
+        let key = text(key, "the name of a feature")?;
+        // The exact types are the usual ones, and the quickest to tell.
+        if let Ok(flag) = value.cast_exact::<PyBool>() {
+            self.out.push(&[&self.prefix, key], f32::from(u8::from(flag.is_true())));
+        } else if value.is_exact_instance_of::<PyString>() || is_text(value) {
+            self.out.push(&[&self.prefix, key, ":", text(value, "a value")?], 1.0);
+        } else if self.depth < MAX_DEPTH
+            && !value.is_exact_instance_of::<PyFloat>()
+            && (is_nested(value) || is_vector(value))
+        {
+            let outer = self.prefix.len();
+            self.prefix.extend([key, ":"]);
+            self.depth += 1;
+            self.push_token(value)?;
+            self.depth -= 1;
+            self.prefix.truncate(outer);
+        } else {
+            self.out.push(&[&self.prefix, key], number(key, value)?);
+        }
+        Ok(())
     }
-    for name in items(token, "features or a dict of them")? {
-        out.push(&[prefix, text(&name, "a feature")?], 1.0);
+}
+
+/// Whether `item` is a float of Python or of NumPy.
+fn is_fractional(item: &Bound<'_, PyAny>) -> bool {
+    let has = |method| item.hasattr(method).unwrap_or(false);
+    item.is_instance_of::<PyFloat>() || has("__float__") && !has("__index__")
+}
+
+/// Whether `value` is an array of one dimension.
+fn is_vector(value: &Bound<'_, PyAny>) -> bool {
+    !value.is_exact_instance_of::<PyInt>()
+        && value.getattr("ndim").and_then(|ndim| ndim.extract::<usize>()).is_ok_and(|ndim| ndim == 1)
+}
+
+/// Appends the `tokens` of a sequence, which are `features` or else columns.
+fn push_sequence(tokens: &[Bound<'_, PyAny>], features: bool, out: &mut tag::Sequences) -> Result<(), Fault> {
+    let mut writer = FeatureWriter { prefix: String::new(), depth: 0, out };
+    for (position, token) in tokens.iter().enumerate() {
+        let pushed = if features { writer.push_token(token) } else { push_columns(token, writer.out) };
+        pushed.map_err(|cause| format!("token {position}: {cause}"))?;
+        writer.out.end_token();
     }
+    out.end_sequence();
     Ok(())
 }
 
@@ -122,18 +183,19 @@ impl Sequences {
                 out.extend(&ready.get().0);
                 continue;
             }
-            let tokens = items(&sequence, "tokens").map_err(|cause| RowError::new_err((number, cause)))?;
-            for (position, token) in tokens.iter().enumerate() {
-                let pushed = if features {
-                    push_features(token, "", 0, &mut out)
-                } else {
-                    push_columns(token, &mut out)
-                };
-                pushed.map_err(|cause| RowError::new_err((number, format!("token {position}: {cause}"))))?;
-                out.end_token();
-            }
-            out.end_sequence();
+            items(&sequence, "tokens")
+                .and_then(|tokens| push_sequence(&tokens, features, &mut out))
+                .map_err(|cause| RowError::new_err((number, cause)))?;
         }
+        Ok(Self(out))
+    }
+
+    /// One sequence whose tokens are features.
+    #[staticmethod]
+    fn of_features(sequence: AnySequences) -> PyResult<Self> {
+        let tokens = items(&sequence, "tokens").map_err(InputError::new_err)?;
+        let mut out = tag::Sequences::with_capacity(tokens.len().min(64));
+        push_sequence(&tokens, true, &mut out).map_err(InputError::new_err)?;
         Ok(Self(out))
     }
 

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::learn::crf::{CrfOptions, LabelId, Role};
+use corpuscle_core::learn::crf::{self, CrfOptions, LabelId, Role};
 use corpuscle_core::tasks::tag::{self, DecodeOptions, Decoded, TaggedSentence};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBytes, PyDict, PyList, PyString};
 use serde_json::json;
 
@@ -12,7 +13,7 @@ use super::input::{self, AnySequences, Sequences};
 use crate::consumable::Consumable;
 use crate::error::to_python;
 use crate::hints::List;
-use crate::job::Job;
+use crate::job::{Job, detached_if_long};
 use crate::json::options;
 use crate::store::{ModelFile, Stored, querying};
 use crate::text::{Block, MalformedTuple, join, malformed_tuple};
@@ -20,6 +21,24 @@ use crate::text::{Block, MalformedTuple, join, malformed_tuple};
 /// A sequence without a weight is held out.
 fn role(weight: Option<f32>) -> Role {
     weight.map_or(Role::HeldOut, Role::Train)
+}
+
+/// Where a trainer reports its iterations, for the stand-in of python-crfsuite.
+#[pyclass(frozen, module = "corpuscle._core")]
+#[derive(Default)]
+pub struct TrainingLog(crf::TrainingLog);
+
+#[pymethods]
+impl TrainingLog {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    /// The events since the last call, as JSON.
+    fn take(&self) -> String {
+        json!(self.0.take()).to_string()
+    }
 }
 
 #[pyclass(module = "corpuscle._core")]
@@ -62,16 +81,36 @@ impl TaggerTrainer {
     }
 
     #[allow(clippy::type_complexity)]
-    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<(Py<Tagger>, Vec<(f64, f64)>)> {
+    fn finish(
+        &mut self,
+        py: Python<'_>,
+        job: &Job,
+        log: Option<&TrainingLog>,
+    ) -> PyResult<(Py<Tagger>, Vec<(f64, f64)>)> {
         let trainer = self.0.take()?;
-        let (tagger, trace) = job.run(py, |job| trainer.finish(job))?;
+        let (tagger, trace) = job.run(py, |job| trainer.finish(log.map(|log| &log.0), job))?;
         let trace = trace.iter().map(|point| (point.seconds, point.objective)).collect();
-        Ok((Stored::wrap(py, tagger, Tagger)?, trace))
+        Ok((Stored::wrap(py, tagger, Tagger::new)?, trace))
     }
 }
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
-pub struct Tagger(pub Arc<tag::Tagger>);
+pub struct Tagger(
+    pub Arc<tag::Tagger>,
+    /// The labels, made once.
+    PyOnceLock<Vec<Py<PyString>>>,
+);
+
+impl Tagger {
+    pub fn new(tagger: Arc<tag::Tagger>) -> Self {
+        Self(tagger, PyOnceLock::new())
+    }
+
+    fn names(&self, py: Python<'_>) -> &[Py<PyString>] {
+        let name = |label: &String| PyString::new(py, label).unbind();
+        self.1.get_or_init(py, || self.0.model().labels().iter().map(name).collect())
+    }
+}
 
 /// The form in which Python gets the result for each sequence.
 #[derive(Clone, Copy)]
@@ -94,12 +133,7 @@ impl ResultForm {
         }
     }
 
-    fn convert<'py>(
-        self,
-        py: Python<'py>,
-        decoded: &Decoded,
-        names: &[Bound<'py, PyString>],
-    ) -> PyResult<List<'py>> {
+    fn convert<'py>(self, py: Python<'py>, decoded: &Decoded, names: &[Py<PyString>]) -> PyResult<List<'py>> {
         let labels = |path: &Vec<LabelId>| PyList::new(py, path.iter().map(|&label| &names[label as usize]));
         let by_label = |row: &[f32]| {
             let dict = PyDict::new(py);
@@ -142,11 +176,11 @@ impl Tagger {
 
     #[staticmethod]
     fn read(py: Python<'_>, file: &ModelFile) -> PyResult<Py<Self>> {
-        Stored::wrap(py, py.detach(|| tag::Tagger::read(&file.0)).map_err(to_python)?, Self)
+        Stored::wrap(py, py.detach(|| tag::Tagger::read(&file.0)).map_err(to_python)?, Self::new)
     }
 
     fn labels<'py>(&self, py: Python<'py>) -> Vec<Bound<'py, PyString>> {
-        self.0.model().labels().iter().map(|label| PyString::new(py, label)).collect()
+        self.names(py).iter().map(|name| name.bind(py).clone()).collect()
     }
 
     fn columns(&self) -> Option<usize> {
@@ -164,10 +198,24 @@ impl Tagger {
     ) -> PyResult<Vec<List<'py>>> {
         let form = ResultForm::new(paths, marginals);
         let constraints = constraints.as_ref().map(input::labels).transpose()?;
-        let names = self.labels(py);
+        let names = self.names(py);
         let results =
             job.run(py, |job| self.0.tag(&sequences.0, constraints.as_deref(), form.decode_options(), job))?;
-        results.iter().map(|decoded| form.convert(py, decoded, &names)).collect()
+        results.iter().map(|decoded| form.convert(py, decoded, names)).collect()
+    }
+
+    /// The labels of one sequence of features, or their `marginals`. It needs no job, and so is quick to call.
+    fn tag_features<'py>(
+        slf: &Bound<'py, Self>,
+        sequence: &Sequences,
+        marginals: bool,
+    ) -> PyResult<List<'py>> {
+        querying(slf, |model| {
+            let py = slf.py();
+            let form = ResultForm::new(None, marginals);
+            let tag = || model.0.tag_features(&sequence.0, form.decode_options());
+            form.convert(py, &detached_if_long(py, sequence.0.bytes(), tag)?, model.names(py))
+        })
     }
 
     fn tag_block<'py>(
@@ -181,12 +229,12 @@ impl Tagger {
     ) -> PyResult<(Vec<Labelled<'py>>, MalformedTuple)> {
         let form = ResultForm::new(paths, marginals);
         let fields = options(fields)?;
-        let names = self.labels(py);
+        let names = self.names(py);
         let (results, malformed) =
             job.run(py, |job| self.0.tag_block(&block.view()?, &fields, form.decode_options(), job))?;
         let sentences = results
             .into_iter()
-            .map(|TaggedSentence { decoded, gold }| Ok((form.convert(py, &decoded, &names)?, gold)));
+            .map(|TaggedSentence { decoded, gold }| Ok((form.convert(py, &decoded, names)?, gold)));
         Ok((sentences.collect::<PyResult<_>>()?, malformed_tuple(malformed)))
     }
 

@@ -32,7 +32,7 @@ pub(super) struct BatchTrainer<'a> {
     job: &'a Job,
     sequence_pieces: Vec<Range<usize>>,
     attribute_pieces: Vec<Range<usize>>,
-    /// A row for each position of every sequence, with margins between the sequences.
+    /// The rows of every sequence, with margins between the sequences.
     residuals: Buffer<f32>,
     /// The gradient of the loss with respect to each weight.
     pub gradient: Vec<f32>,
@@ -40,7 +40,8 @@ pub(super) struct BatchTrainer<'a> {
 
 impl<'a> BatchTrainer<'a> {
     pub fn new(problem: &'a Problem, layout: &'a WeightLayout, job: &'a Job) -> Result<Self> {
-        let rows = problem.targets.positions.len() + (problem.sequences.len() + 1) * MARGIN;
+        let positions = problem.targets.positions.len();
+        let rows = positions + (problem.sequences.len() + 1) * MARGIN;
         // Each piece has its own counts of transitions, so there are fewer where those are large.
         let pieces = ((1 << 24) / Chain::size(problem.labels())).clamp(4, 256);
         let work = layout.attributes.iter().map(|&PlacedAttribute { attribute, place }| {
@@ -55,7 +56,10 @@ impl<'a> BatchTrainer<'a> {
                 (rows / pieces).max(512),
             ),
             attribute_pieces: ranges_of(work, 1 << 20),
-            residuals: job.buffer(rows * stride(problem.labels()))?,
+            residuals: job.buffer(
+                (problem.rows.rows_together(problem.sequences.len(), positions) + MARGIN)
+                    * stride(problem.labels()),
+            )?,
             gradient: vec![0.0; layout.is_learned.len()],
         })
     }
@@ -68,7 +72,8 @@ impl<'a> BatchTrainer<'a> {
         let job = self.job;
         let stride = stride(self.problem.labels());
         let chain = problem.chain(weights);
-        let table_size = |number: usize| (problem.sequences[number].positions.len() + MARGIN) * stride;
+        let table_size =
+            |number: usize| problem.rows.rows_together(1, problem.sequences[number].positions.len()) * stride;
         let tables = split_lengths(
             &mut self.residuals,
             self.sequence_pieces.iter().map(|numbers| numbers.clone().map(table_size).sum()),
@@ -232,7 +237,7 @@ impl<'a> BatchTrainer<'a> {
         loop {
             let previous_value = search.value;
             search.step()?;
-            if monitor.has_held_out {
+            if monitor.needs_weights {
                 set_weights(weights, &search.x);
             }
             let earlier = monitor

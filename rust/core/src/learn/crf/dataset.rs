@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
+use super::edges::RowLayout;
 use super::features::ActiveFeature;
-use super::packed::AttributeNames;
-use super::{AttributeGroup, FeatureSink, LabelId, MARGIN, MAX_LABELS};
+use super::packed::{AttributeNames, has_edges};
+use super::{AttributeGroup, FeatureSink, LabelId, MARGIN, MAX_EDGE_LABELS, MAX_LABELS};
 use crate::{Error, Result};
 
 /// The set of labels that a position may have, as an index into the label sets of one [`Dataset`].
@@ -132,6 +133,32 @@ impl Dataset {
             return Err(Error::Input("there are more than two billion positions; train on fewer".into()));
         }
         self.failure.take().map_or(Ok(()), Err)
+    }
+
+    /// Once the number of `labels` is known, moves each edge feature from its position's row to its block.
+    pub(super) fn place_edges(&mut self, labels: usize) -> Result<RowLayout> {
+        let layout = RowLayout::new(labels, has_edges(&self.names.shapes));
+        if !layout.has_edges() {
+            return Ok(layout);
+        }
+        let positions = self.sequences.last().map_or(0, |last| last.positions.end);
+        if labels > MAX_EDGE_LABELS
+            || layout.rows_together(self.sequences.len() + 1, positions) > i32::MAX as usize
+        {
+            return Err(Error::Input(format!(
+                "transitions can depend on the tokens only with up to {MAX_EDGE_LABELS} labels, and two billion \
+                 labels times tokens; take the macros out of the template's B lines"
+            )));
+        }
+        for sequence in &self.sequences {
+            for feature in &mut self.features[sequence.features.clone()] {
+                if self.names.span(feature.first_slot as usize / 2) == AttributeGroup::EDGE {
+                    feature.row =
+                        layout.edge_row(sequence.positions.len(), feature.row as usize - MARGIN) as u32;
+                }
+            }
+        }
+        Ok(layout)
     }
 
     /// The index of the attribute name with this key. A new name is added.

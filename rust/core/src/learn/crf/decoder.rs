@@ -1,8 +1,9 @@
 //! Scores the labels of a sequence from its features, under a trained model.
 
 use super::chain::stride;
+use super::edges::RowLayout;
 use super::features::{ActiveFeature, is_dense};
-use super::{Attribute, AttributeGroup, FeatureSink, MARGIN, MAX_SPAN, Model, Trellis};
+use super::{Attribute, AttributeGroup, FeatureSink, MARGIN, MAX_SPAN, Model, Trellis, rows_of_span};
 use crate::base::runtime::Buffer;
 use crate::base::runtime::cpu::prefetch;
 use crate::text::features::KeyTable;
@@ -31,7 +32,7 @@ pub(super) struct SlotCounts {
 impl SlotCounts {
     /// Counts the slots of one more attribute. Returns whether the attribute is dense, and its first slot.
     pub fn allocate(&mut self, attribute: &Attribute, labels: usize) -> (bool, usize) {
-        let span = usize::from(attribute.span);
+        let span = rows_of_span(attribute.span, labels);
         if is_dense(attribute.cells.len(), span, stride(labels)) {
             let start = self.dense;
             self.dense += span * stride(labels);
@@ -51,13 +52,14 @@ impl WeightIndex {
     pub fn new(model: &Model, counts: SlotCounts) -> Self {
         let labels = model.labels().len();
         let sparse = counts.sparse.next_multiple_of(16);
+        let most_rows = MAX_SPAN.max(model.row_layout().edge_rows);
         // The padding at the end is for a look-up that finds the wrong attribute.
-        let mut weights = Buffer::resident(sparse + counts.dense + MAX_SPAN * stride(labels));
+        let mut weights = Buffer::resident(sparse + counts.dense + most_rows * stride(labels));
         let mut cells = vec![0; sparse];
         let mut entries = Vec::new();
         let mut ends = SlotCounts { sparse: 0, dense: sparse };
         let slots: Vec<usize> =
-            (0..MAX_SPAN * labels).map(|cell| cell / labels * stride(labels) + cell % labels).collect();
+            (0..most_rows * labels).map(|cell| cell / labels * stride(labels) + cell % labels).collect();
         model.each_attribute(|attribute| {
             let (dense, start) = ends.allocate(attribute, labels);
             entries.push((attribute.key(), start as u32 | if dense { DENSE } else { 0 }));
@@ -84,6 +86,7 @@ impl WeightIndex {
 pub struct Decoder<'a> {
     index: &'a WeightIndex,
     labels: usize,
+    layout: RowLayout,
     /// The scores of the last sequence.
     pub trellis: Trellis,
     keys: [u64; LOOKUP_BATCH],
@@ -97,6 +100,7 @@ impl<'a> Decoder<'a> {
         Self {
             index: model.index(),
             labels: model.labels().len(),
+            layout: model.row_layout(),
             trellis: Trellis::default(),
             keys: [0; LOOKUP_BATCH],
             features: [ActiveFeature::default(); LOOKUP_BATCH],
@@ -107,7 +111,7 @@ impl<'a> Decoder<'a> {
     /// Scores a sequence of `len` positions. `extract` adds the sequence's features to the decoder.
     #[inline(always)]
     pub fn score(&mut self, len: usize, extract: impl FnOnce(&mut Self)) -> &mut Trellis {
-        self.trellis.reset(self.labels, len);
+        self.trellis.reset_as(self.layout, self.labels, len);
         extract(self);
         self.flush();
         &mut self.trellis
@@ -146,16 +150,19 @@ impl FeatureSink for Decoder<'_> {
         value: f32,
         _: impl FnOnce() -> Vec<String>,
     ) {
+        let (row, rows) = match group.span {
+            AttributeGroup::EDGE if !self.layout.has_edges() => return,
+            AttributeGroup::EDGE => {
+                (self.layout.edge_row(self.trellis.len, first as usize), self.labels as u16)
+            }
+            span => ((first + MARGIN as isize) as usize, span.into()),
+        };
         self.index.first_slots.prefetch(key);
         let lookup = self.pending % LOOKUP_BATCH;
-        let slot_count = u16::from(group.span) * self.trellis.stride as u16;
+        let slot_count = rows * self.trellis.stride as u16;
         self.keys[lookup] = key;
-        self.features[lookup] = ActiveFeature {
-            row: (first + MARGIN as isize) as u32,
-            value,
-            slot_count,
-            ..ActiveFeature::default()
-        };
+        self.features[lookup] =
+            ActiveFeature { row: row as u32, value, slot_count, ..ActiveFeature::default() };
         self.pending = lookup + 1;
         if self.pending == LOOKUP_BATCH {
             self.flush();

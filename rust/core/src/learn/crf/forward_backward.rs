@@ -6,12 +6,13 @@
 
 use super::chain::{FORBIDDEN, fast_max, product, reduce, specialized};
 use super::{Chain, MARGIN, Trellis};
+use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::math::{exp, exp32, ln};
 
 /// A forward row whose sum is below this may depend on numbers that underflowed.
-const MIN_ROW_SUM: f32 = 1e-12;
+pub(super) const MIN_ROW_SUM: f32 = 1e-12;
 /// A backward value above this may magnify a forward value that underflowed.
-const MAX_BACKWARD: f32 = 1e12;
+pub(super) const MAX_BACKWARD: f32 = 1e12;
 /// The transitions of this many positions are summed in single precision, before they join the counts.
 const POSITIONS_PER_SUM: usize = 256;
 
@@ -49,18 +50,27 @@ impl Trellis {
         if self.len == 0 {
             return 0.0;
         }
-        let fast = specialized(
-            self.labels,
-            #[inline(always)]
-            |stride, labels| {
-                let (log_z, last_scale) = self.forward_pass(chain, stride, labels)?;
-                self.backward_pass(chain, last_scale, stride, labels)?;
-                if let Some(TransitionCounts { counts, weight }) = &mut counts {
-                    self.count_transitions(chain, counts, *weight, stride);
-                }
-                Some(log_z)
-            },
-        );
+        let fast = if self.layout.has_edges() {
+            self.marginals.clear();
+            self.marginals.resize(self.edge_marginals_start(self.len), 0.0);
+            dispatch(
+                #[inline(always)]
+                || self.forward_backward_with_edges(chain, &mut counts),
+            )
+        } else {
+            specialized(
+                self.labels,
+                #[inline(always)]
+                |stride, labels| {
+                    let (log_z, last_scale) = self.forward_pass(chain, stride, labels)?;
+                    self.backward_pass(chain, last_scale, stride, labels)?;
+                    if let Some(TransitionCounts { counts, weight }) = &mut counts {
+                        self.count_transitions(chain, counts, *weight, stride);
+                    }
+                    Some(log_z)
+                },
+            )
+        };
         let log_z = fast.unwrap_or_else(|| self.forward_backward_in_log_space(chain, &mut counts));
         if let Some(TransitionCounts { counts, weight }) = counts {
             let edges = self.marginals(0).iter().chain(self.marginals(self.len - 1));
@@ -177,38 +187,45 @@ impl Trellis {
         };
         let score =
             |position: usize, label: usize| f64::from(self.scores[(MARGIN + position) * stride + label]);
-        let transition =
-            |earlier: usize, later: usize| f64::from(chain.scores.by_earlier[earlier * stride + later]);
+        let mut marginals = vec![0.0; self.marginals.len()];
+        let transition = |position: usize, earlier: usize, later: usize| {
+            f64::from(self.transition(chain, position, earlier, later))
+        };
         let mut forward: Vec<f64> =
             (0..labels).map(|label| f64::from(chain.scores.start[label]) + score(0, label)).collect();
         for (position, later) in
             (1..self.len).flat_map(|position| (0..labels).map(move |later| (position, later)))
         {
-            let sum =
-                log_sum(&|earlier| forward[(position - 1) * labels + earlier] + transition(earlier, later));
+            let sum = log_sum(&|earlier| {
+                forward[(position - 1) * labels + earlier] + transition(position, earlier, later)
+            });
             forward.push(sum + score(position, later));
         }
         let mut backward: Vec<f64> = chain.scores.end[..labels].iter().copied().map(f64::from).collect();
         let log_z = log_sum(&|label| forward[(self.len - 1) * labels + label] + backward[label]);
-        self.marginals.fill(0.0);
         for position in (0..self.len).rev().take_while(|_| log_z > forbidden) {
             for label in 0..labels {
-                self.marginals[position * stride + label] =
+                marginals[position * stride + label] =
                     exp(forward[position * labels + label] + backward[label] - log_z) as f32;
             }
             let suffix_score = |earlier: usize, later: usize| {
-                transition(earlier, later) + score(position, later) + backward[later]
+                transition(position, earlier, later) + score(position, later) + backward[later]
             };
-            if let Some(TransitionCounts { counts, weight }) = counts.as_mut().filter(|_| position > 0) {
-                for (pair, count) in counts[..labels * labels].iter_mut().enumerate() {
-                    *count += *weight
-                        * exp(forward[(position - 1) * labels + pair / labels]
-                            + suffix_score(pair / labels, pair % labels)
-                            - log_z);
+            for pair in (0..labels * labels).take_while(|_| position > 0) {
+                let (earlier, later) = (pair / labels, pair % labels);
+                let marginal =
+                    exp(forward[(position - 1) * labels + earlier] + suffix_score(earlier, later) - log_z);
+                if let Some(TransitionCounts { counts, weight }) = counts {
+                    counts[pair] += *weight * marginal;
+                }
+                if self.layout.has_edges() {
+                    marginals[self.edge_marginals_start(position) + earlier * stride + later] =
+                        marginal as f32;
                 }
             }
             backward = (0..labels).map(|earlier| log_sum(&|later| suffix_score(earlier, later))).collect();
         }
+        self.marginals = marginals;
         log_z
     }
 }

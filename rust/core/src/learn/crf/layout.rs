@@ -6,11 +6,15 @@ use rayon::slice::ParallelSliceMut;
 use crate::base::runtime::parallel::prelude::*;
 
 use super::chain::{FORBIDDEN, stride};
+use super::edges::RowLayout;
 use super::features::{ActiveFeature, is_dense};
 use super::model::too_many_weights;
 use super::packed::{AttributeNames, PackedAttributes};
 use super::problem::{Problem, Targets};
-use super::{Chain, CrfOptions, Dataset, LabelId, MARGIN, Model, Pairs, Target, Transitions};
+use super::{
+    AttributeGroup, Chain, CrfOptions, Dataset, LabelId, MARGIN, MAX_SPAN, Model, Pairs, Target, Transitions,
+    rows_of_span,
+};
 use crate::Result;
 use crate::base::runtime::{CountingSort, Job};
 
@@ -29,7 +33,7 @@ pub(super) struct Occurrences {
 }
 
 impl Occurrences {
-    fn new(data: &Dataset) -> Self {
+    fn new(data: &Dataset, rows: RowLayout) -> Self {
         let trained = || data.sequences.iter().enumerate().filter(|(_, sequence)| sequence.weight() > 0.0);
         let features = trained().flat_map(|(_, sequence)| &data.features[sequence.features.clone()]);
         let mut places =
@@ -38,7 +42,7 @@ impl Occurrences {
         for (number, sequence) in trained() {
             for feature in &data.features[sequence.features.clone()] {
                 entries[places.take(feature.first_slot as usize)] = Occurrence {
-                    row: Problem::first_row(number, sequence) as u32 + feature.row,
+                    row: rows.rows_together(number, sequence.positions.start) as u32 + feature.row,
                     value: feature.value,
                 };
             }
@@ -75,10 +79,9 @@ impl InheritedWeights {
                     attribute.parts.iter().map(|&part| part.into()).collect()
                 });
                 let renumber = |(&cell, &weight): (&usize, &f32)| {
-                    Some((
-                        (cell / old_count * stride(new_count) + new_labels[cell % old_count]?) as u16,
-                        weight,
-                    ))
+                    let row = cell / old_count;
+                    let row = if attribute.span == AttributeGroup::EDGE { new_labels[row]? } else { row };
+                    Some(((row * stride(new_count) + new_labels[cell % old_count]?) as u16, weight))
                 };
                 attributes.insert(
                     2 * name as usize,
@@ -132,14 +135,16 @@ impl WeightLayout {
         options: &CrfOptions,
         job: &Job,
     ) -> Result<(Self, Problem)> {
-        let occurrences = Occurrences::new(data);
         let labels = targets.labels.len();
-        let selected = select_cells(data, &targets, &occurrences, inherited, options, job)?;
-        let dense_slot_count = |attribute: usize| data.names.span(attribute / 2) * stride(labels);
+        let rows = data.place_edges(labels)?;
+        let occurrences = Occurrences::new(data, rows);
+        let selected = select_cells(data, &targets, rows, &occurrences, inherited, options, job)?;
+        let span = |attribute: usize| rows_of_span(data.names.span(attribute / 2), labels);
+        let dense_slot_count = |attribute: usize| span(attribute) * stride(labels);
         let dense = |attribute: usize| {
-            selected[attribute].as_ref().is_none_or(|weighted_cells| {
-                is_dense(weighted_cells.len(), data.names.span(attribute / 2), stride(labels))
-            })
+            selected[attribute]
+                .as_ref()
+                .is_none_or(|weighted_cells| is_dense(weighted_cells.len(), span(attribute), stride(labels)))
         };
         let kept = (0..selected.len()).filter(|&attribute| {
             selected[attribute].as_ref().is_none_or(|weighted_cells| !weighted_cells.is_empty())
@@ -152,8 +157,9 @@ impl WeightLayout {
         let mut is_learned = Vec::new();
         let mut cells = Vec::new();
         let mut places = vec![ActiveFeature::default(); selected.len()];
-        let is_label_slot: Vec<bool> =
-            (0..super::MAX_SPAN * stride(labels)).map(|slot| slot % stride(labels) < labels).collect();
+        let is_label_slot: Vec<bool> = (0..MAX_SPAN.max(rows.edge_rows) * stride(labels))
+            .map(|slot| slot % stride(labels) < labels)
+            .collect();
         for &(dense, _, attribute) in &order {
             // The first dense attribute starts on a cache line.
             if dense && is_learned.len() == cells.len() {
@@ -189,7 +195,8 @@ impl WeightLayout {
         });
         let sequences = std::mem::take(&mut data.sequences);
         let features = std::mem::take(&mut data.features);
-        let problem = Problem { targets, sequences, features, cells, transitions_start: is_learned.len() };
+        let problem =
+            Problem { targets, sequences, features, cells, rows, transitions_start: is_learned.len() };
         is_learned.extend(
             select_transitions(&problem, options)
                 .iter()
@@ -267,6 +274,7 @@ impl WeightLayout {
 fn select_cells(
     data: &Dataset,
     targets: &Targets,
+    layout: RowLayout,
     occurrences: &Occurrences,
     inherited: &InheritedWeights,
     options: &CrfOptions,
@@ -275,14 +283,30 @@ fn select_cells(
     let labels = targets.labels.len();
     let stride = stride(targets.labels.len());
     // The target and the sequence's weight at each row of the table of all sequences.
-    let mut rows = vec![(Target::ANY, 0.0); MARGIN];
+    let margin = [(Target::ANY, 0.0); MARGIN];
+    let mut rows = Vec::new();
     for sequence in &data.sequences {
-        rows.extend(targets.of(sequence).iter().map(|&target| (target, sequence.weight())));
-        rows.extend([(Target::ANY, 0.0); MARGIN]);
+        let positions = targets.of(sequence);
+        rows.extend(margin);
+        rows.extend(positions.iter().map(|&target| (target, sequence.weight())));
+        rows.extend(margin.iter().take_while(|_| layout.has_edges()));
+        // An edge's row has its position's target if the position before allows the row's label.
+        for (position, &target) in positions.iter().enumerate().take_while(|_| layout.has_edges()) {
+            let block = rows.len();
+            rows.resize(block + labels, margin[0]);
+            for &earlier in positions[..position]
+                .last()
+                .filter(|&&earlier| earlier != Target::ANY)
+                .map_or(&[][..], |&earlier| targets.allowed(earlier))
+            {
+                rows[block + earlier as usize] = (target, sequence.weight());
+            }
+        }
     }
+    rows.extend(margin);
     // The scratch memory holds each cell's summed values, and a list of the cells that have been seen.
     let select = |(sums, seen): &mut (Vec<Option<f64>>, Vec<u16>), attribute: usize| {
-        let span = data.names.span(attribute / 2);
+        let span = rows_of_span(data.names.span(attribute / 2), labels);
         let attribute_occurrences = occurrences.of(attribute);
         if options.pairs == Pairs::All && options.min_freq.is_none() && !attribute_occurrences.is_empty() {
             return Ok(None);
@@ -316,7 +340,7 @@ fn select_cells(
     };
     (0..2 * data.names.size())
         .into_par_iter()
-        .map_init(|| (vec![None; super::MAX_SPAN * stride], Vec::new()), select)
+        .map_init(|| (vec![None; MAX_SPAN.max(layout.edge_rows) * stride], Vec::new()), select)
         .collect()
 }
 

@@ -4,14 +4,18 @@
 //! [`Decoder`] to label. A feature is an *attribute* at a position. An attribute may weigh on several
 //! consecutive positions, its *span*, so that a word is looked up once and not once for each of its
 //! neighbours. It has a weight for some of its *cells*: pairs of a place in the span and a label.
+//! An *edge attribute* weighs on the transition into its position, and its cells are pairs of labels.
 
 mod batch;
 mod chain;
 mod dataset;
 mod decoder;
+mod edges;
 mod features;
 mod forward_backward;
 mod layout;
+mod log;
+mod margin;
 mod model;
 mod nbest;
 mod online;
@@ -27,11 +31,12 @@ mod trellis;
 pub use chain::Chain;
 pub use dataset::{Dataset, Role, Target};
 pub use decoder::Decoder;
+pub use log::{Evaluation, Event, LabelCounts, TrainingLog};
 pub use model::Model;
 pub use options::{Algorithm, CrfOptions, Pairs, Transitions};
 pub use packed::Attribute;
 pub use scheme::{Scheme, split_label};
-pub use train::{TracePoint, TrainingSummary, train};
+pub use train::{TracePoint, TrainingSummary, train, train_logged};
 pub use trellis::Trellis;
 
 use crate::text::features::{extend, hash};
@@ -43,6 +48,8 @@ pub type LabelId = u32;
 pub const MAX_SPAN: usize = 8;
 /// The maximum number of labels in a model.
 pub const MAX_LABELS: usize = 4096;
+/// The same in a model with edge attributes, whose cells are numbered in 16 bits.
+pub const MAX_EDGE_LABELS: usize = 248;
 /// The rows of padding on each side of a sequence. They absorb the scores that an attribute gives to
 /// positions outside the sequence.
 const MARGIN: usize = MAX_SPAN - 1;
@@ -52,11 +59,21 @@ const MARGIN: usize = MAX_SPAN - 1;
 pub struct AttributeGroup {
     /// The group's number, which model files store.
     pub id: u16,
-    /// The number of consecutive positions that each attribute weighs on, from 1 to [`MAX_SPAN`].
+    /// The number of consecutive positions that each attribute weighs on, from 1 to [`MAX_SPAN`]; or
+    /// [`Self::EDGE`].
     pub span: u8,
 }
 
+/// The rows of weights that an attribute with this `span` has: one for each position, or for each earlier label.
+#[inline(always)]
+fn rows_of_span(span: u8, labels: usize) -> usize {
+    if span == AttributeGroup::EDGE { labels } else { span.into() }
+}
+
 impl AttributeGroup {
+    /// The span of edge attributes. They have at least one part, and never stand at the first position.
+    pub const EDGE: u8 = 0;
+
     /// The key of the attribute whose parts have these hashes. Keys never reach a file.
     #[inline(always)]
     pub fn key(self, parts: impl IntoIterator<Item = u64>) -> u64 {

@@ -5,8 +5,9 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::decoder::{SlotCounts, WeightIndex};
-use super::packed::{Attribute, GroupShape, PackedAttributes};
-use super::{Chain, MAX_LABELS};
+use super::edges::RowLayout;
+use super::packed::{Attribute, AttributeNames, GroupShape, PackedAttributes, has_edges};
+use super::{AttributeGroup, Chain, MAX_EDGE_LABELS, MAX_LABELS};
 use crate::base::store::{Array, Contents, ModelFile, Stored};
 use crate::{Error, Result};
 
@@ -60,6 +61,9 @@ impl Model {
         packed: PackedAttributes,
     ) -> Result<Self> {
         let label_count = labels.len();
+        if has_edges(&groups) && label_count > MAX_EDGE_LABELS {
+            return Err(Error::damaged("it has too many labels for its edge attributes"));
+        }
         let mut slot_counts = SlotCounts::default();
         let well_formed =
             packed.each(&groups, label_count, |attribute| _ = slot_counts.allocate(attribute, label_count));
@@ -79,6 +83,26 @@ impl Model {
             slot_counts,
             index: OnceLock::new(),
         })
+    }
+
+    /// A model with weights from elsewhere. Each of `attributes` is the one part of an attribute of `group`, and
+    /// `fill` adds the weights of the one with an index to a table of its cells. There are from 1 to
+    /// [`MAX_LABELS`] labels, and `transitions` are as [`Chain::new`] takes them.
+    pub fn from_weights(
+        labels: Vec<String>,
+        transitions: Vec<f32>,
+        group: AttributeGroup,
+        attributes: &[&str],
+        fill: impl Fn(usize, &mut [f32]),
+    ) -> Result<Self> {
+        let mut names = AttributeNames::default();
+        let order = attributes.iter().map(|name| names.push(group, &[name])).collect::<Result<Vec<_>>>()?;
+        let packed = PackedAttributes::new(&names, labels.len(), &order, fill);
+        Self::new(labels, names.shapes, transitions.into(), packed)
+    }
+
+    pub(super) fn row_layout(&self) -> RowLayout {
+        RowLayout::new(self.labels().len(), has_edges(&self.description.groups))
     }
 
     pub(super) fn index(&self) -> &WeightIndex {

@@ -1,5 +1,6 @@
 //! N-best decoding. Each path is an earlier path with one more detour, as in Eppstein (1998).
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -53,7 +54,7 @@ impl Trellis {
             path[detour.position] = detour.label as LabelId;
             for position in (0..prefix_len).rev() {
                 let (row, transitions) = self.ranking_rows(chain, &path, position);
-                path[position] = best_label(row, transitions).0 as LabelId;
+                path[position] = best_label(row, &transitions).0 as LabelId;
             }
         }
         paths.push(path);
@@ -66,10 +67,12 @@ impl Trellis {
         chain: &'a Chain,
         path: &[LabelId],
         position: usize,
-    ) -> (&'a [f32], &'a [f32]) {
-        let transitions = path
-            .get(position + 1)
-            .map_or(&chain.scores.end[..], |&next| &chain.scores.by_later[next as usize * self.stride..]);
-        (&self.forward[position * self.stride..][..self.stride], &transitions[..self.stride])
+    ) -> (&'a [f32], Cow<'a, [f32]>) {
+        let transitions = match path.get(position + 1).map(|&next| next as usize) {
+            None => chain.scores.end[..].into(),
+            Some(next) if self.layout.has_edges() => self.transitions_into(chain, position + 1, next).into(),
+            Some(next) => chain.scores.by_later[next * self.stride..][..self.stride].into(),
+        };
+        (&self.forward[position * self.stride..][..self.stride], transitions)
     }
 }

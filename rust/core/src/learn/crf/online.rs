@@ -1,10 +1,11 @@
-//! Trainers that step after each sequence: `AdaGrad` (Duchi et al. 2011), and the averaged perceptron
-//! (Collins 2002). They use one core.
+//! Trainers that step after each sequence: `AdaGrad` (Duchi et al. 2011), the averaged perceptron
+//! (Collins 2002), and those of [`super::margin`]. They use one core.
 
 use super::chain::stride;
 use super::dataset::Sequence;
 use super::features::PREFETCH_DISTANCE;
 use super::layout::{PlacedAttribute, WeightLayout};
+use super::margin::PathDifference;
 use super::problem::{Problem, Scratch};
 use super::{Algorithm, Chain, CrfOptions, MARGIN};
 use crate::Result;
@@ -59,19 +60,21 @@ struct FeatureScale {
 }
 
 pub(super) struct OnlineTrainer<'a> {
-    problem: &'a Problem,
-    layout: &'a WeightLayout,
-    options: &'a CrfOptions,
+    pub problem: &'a Problem,
+    pub layout: &'a WeightLayout,
+    pub options: &'a CrfOptions,
     job: &'a Job,
-    perceptron: bool,
+    /// Whether it learns from its best paths, and not from probabilities.
+    mistake_driven: bool,
     initial_rate: f32,
-    weights: Buffer<f32>,
-    /// For each weight, the sum of its squared gradients; or for the perceptron, the sum of its changes, each
-    /// times its step number. Infinity marks a weight that is not learned.
-    history: Buffer<f32>,
+    pub weights: Buffer<f32>,
+    /// For each weight, the sum of its squared gradients; where weights are averaged, the sum of its changes,
+    /// each times its step number; or for AROW, its variance. Infinity marks a weight that is not learned.
+    pub history: Buffer<f32>,
     /// One entry for each feature of the problem.
     scales: Vec<FeatureScale>,
-    steps: usize,
+    pub difference: PathDifference,
+    pub steps: usize,
     random: Random,
 }
 
@@ -82,7 +85,7 @@ impl<'a> OnlineTrainer<'a> {
         options: &'a CrfOptions,
         job: &'a Job,
     ) -> Result<Self> {
-        let perceptron = options.algorithm == Algorithm::Perceptron;
+        let mistake_driven = options.algorithm.is_mistake_driven();
         let mut history = job.buffer(layout.is_learned.len())?;
         let mut weights = job.buffer(layout.is_learned.len())?;
         // Until training starts, `history` and `weights` hold each attribute's two scales at its first slot.
@@ -104,7 +107,8 @@ impl<'a> OnlineTrainer<'a> {
         let Schedule { initial_rate, initial_squares } = match options.algorithm {
             Algorithm::Lbfgs => WARM_UP_SCHEDULE,
             Algorithm::Sgd => SGD_SCHEDULE,
-            Algorithm::Perceptron => Schedule { initial_rate: 1.0, initial_squares: 0.0 },
+            Algorithm::Perceptron | Algorithm::Pa => Schedule { initial_rate: 1.0, initial_squares: 0.0 },
+            Algorithm::Arow => Schedule { initial_rate: 1.0, initial_squares: options.variance as f32 },
         };
         history.iter_mut().zip(&layout.is_learned).for_each(|(squares, &is_learned)| {
             *squares = if is_learned { initial_squares } else { f32::INFINITY }
@@ -116,20 +120,21 @@ impl<'a> OnlineTrainer<'a> {
             layout,
             options,
             job,
-            perceptron,
+            mistake_driven,
             initial_rate,
             weights,
             history,
             scales,
+            difference: PathDifference::default(),
             steps: 0,
             random,
         })
     }
 
-    /// Copies out the current weights; or for the perceptron, their average over all steps.
+    /// Copies out the current weights, or their average over all steps.
     pub fn copy_weights(&self, weights: &mut [f32]) {
         weights.copy_from_slice(&self.weights);
-        if self.perceptron {
+        if self.options.averages() {
             let learned = weights.iter_mut().zip(&*self.history).filter(|(_, history)| history.is_finite());
             learned.for_each(|(weight, history)| *weight -= history / self.steps.max(1) as f32);
         }
@@ -152,11 +157,11 @@ impl<'a> OnlineTrainer<'a> {
         let mut counts = vec![0.0; Chain::size(problem.labels())];
         for (index, &sequence) in order.iter().enumerate() {
             residuals.clear();
-            residuals.resize((sequence.positions.len() + 2 * MARGIN) * stride, 0.0);
+            residuals.resize(problem.rows.rows_alone(sequence.positions.len()) * stride, 0.0);
             counts.fill(0.0);
             problem.score(sequence, &self.weights, &mut scratch.trellis);
-            let compute_loss = if self.perceptron { Problem::perceptron_loss } else { Problem::log_loss };
-            let loss = compute_loss(
+            let compute_loss = if self.mistake_driven { Problem::perceptron_loss } else { Problem::log_loss };
+            let mut loss = compute_loss(
                 problem,
                 sequence,
                 &chain,
@@ -164,7 +169,10 @@ impl<'a> OnlineTrainer<'a> {
                 &mut residuals[MARGIN * stride..],
                 &mut counts,
             );
-            if !self.perceptron || loss > 0.0 {
+            if loss > 0.0 && matches!(self.options.algorithm, Algorithm::Pa | Algorithm::Arow) {
+                loss = self.update_by_margin(sequence, loss, &residuals, &counts);
+                chain.set(&self.weights[problem.transitions_start..]);
+            } else if !self.mistake_driven || loss > 0.0 {
                 let rate = self.initial_rate
                     * (1.0 - (pass as f32 + index as f32 / order.len() as f32) / passes as f32)
                     * (MAX_UNDAMPED_LENGTH / sequence.positions.len() as f32).min(1.0).sqrt();
@@ -205,7 +213,7 @@ impl<'a> OnlineTrainer<'a> {
         rate: f32,
     ) {
         let problem = self.problem;
-        let is_plain_adagrad = !self.perceptron && !self.options.anchor;
+        let is_plain_adagrad = !self.mistake_driven && !self.options.anchor;
         for index in features {
             if let Some(ahead) = problem.features.get(index + PREFETCH_DISTANCE) {
                 prefetch(&self.history, ahead.first_slot as usize);
@@ -245,7 +253,7 @@ impl<'a> OnlineTrainer<'a> {
         if *history == f32::INFINITY {
             return;
         }
-        if self.perceptron {
+        if self.mistake_driven {
             *weight -= gradient;
             *history -= self.steps as f32 * gradient;
         } else {

@@ -16,6 +16,17 @@ pub enum Algorithm {
     Sgd,
     /// The averaged perceptron (Collins 2002). It has no penalties, and its probabilities mean little.
     Perceptron,
+    /// Passive-aggressive updates (Crammer et al. 2006), of which the same holds.
+    Pa,
+    /// Adaptive regularisation of weights (Crammer et al. 2009), of which the same holds.
+    Arow,
+}
+
+impl Algorithm {
+    /// Whether it learns from the mistakes of its best paths, and not from probabilities.
+    pub fn is_mistake_driven(self) -> bool {
+        matches!(self, Self::Perceptron | Self::Pa | Self::Arow)
+    }
 }
 
 /// Which pairs of an attribute and a label get a weight.
@@ -74,6 +85,21 @@ pub struct CrfOptions {
     pub forbid: Vec<(String, String)>,
     /// Whether the penalties measure the distance from the weights of the warm start, instead of from zero.
     pub anchor: bool,
+    /// A mistake-driven algorithm stops once its mean loss falls below this: the perceptron's share of wrong
+    /// positions, or the others' loss for each sequence.
+    pub epsilon: f64,
+    /// The passive-aggressive step: 0 for one that always reaches the margin, 1 for PA-I and 2 for PA-II.
+    pub pa_type: usize,
+    /// How aggressive PA-I and PA-II are.
+    pub c: f64,
+    /// Whether the passive-aggressive margin is the root of the number of wrong positions, instead of 1.
+    pub error_sensitive: bool,
+    /// Whether passive-aggressive training gives the average of its weights over all steps.
+    pub averaging: bool,
+    /// The variance that each weight starts with under AROW.
+    pub variance: f64,
+    /// How much AROW resists changing its weights.
+    pub gamma: f64,
     /// The seed for shuffling the sequences in stochastic passes.
     pub seed: u64,
 }
@@ -94,6 +120,13 @@ impl Default for CrfOptions {
             scheme: Scheme::Auto,
             forbid: Vec::new(),
             anchor: false,
+            epsilon: 0.0,
+            pa_type: 1,
+            c: 1.0,
+            error_sensitive: true,
+            averaging: true,
+            variance: 1.0,
+            gamma: 1.0,
             seed: 0,
         }
     }
@@ -104,11 +137,26 @@ impl CrfOptions {
         self.max_iterations.unwrap_or(if self.algorithm == Algorithm::Lbfgs { 1000 } else { 15 })
     }
 
+    /// Whether the model gets the average of the weights over all steps.
+    pub(super) fn averages(&self) -> bool {
+        self.algorithm == Algorithm::Perceptron || self.algorithm == Algorithm::Pa && self.averaging
+    }
+
     /// Fails if a number is out of range.
     pub fn validate(&self) -> Result<()> {
-        for (name, value) in [("c1", self.c1), ("c2", self.c2), ("delta", self.delta)] {
+        for (name, value) in
+            [("c1", self.c1), ("c2", self.c2), ("delta", self.delta), ("epsilon", self.epsilon)]
+        {
             require_option((0.0..=1e12).contains(&value), name, &format!("be from 0 to 1e12, not {value}"))?;
         }
+        for (name, value) in [("c", self.c), ("variance", self.variance), ("gamma", self.gamma)] {
+            require_option(
+                (1e-12..=1e12).contains(&value),
+                name,
+                &format!("be from 1e-12 to 1e12, not {value}"),
+            )?;
+        }
+        within("pa_type", self.pa_type, 0, 2)?;
         within("period", self.period, 1, 1 << 20)
     }
 }

@@ -3,11 +3,11 @@
 //! `parts` is the UTF-8 of every distinct part. `records` is a series of LEB128 numbers: the count of
 //! parts and the length of each; then for each attribute its group, its parts, the count of its
 //! weights, and unless that is all of them, the gap before the cell of each. A cell is its place in
-//! the span times the labels, plus its label.
+//! the span, or its earlier label, times the labels, plus its label.
 
 use serde::{Deserialize, Serialize};
 
-use super::{AttributeGroup, MAX_SPAN};
+use super::{AttributeGroup, MAX_SPAN, rows_of_span};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::text::Interner;
 use crate::{Error, Result};
@@ -17,6 +17,11 @@ use crate::{Error, Result};
 pub(super) struct GroupShape {
     span: u8,
     parts: usize,
+}
+
+/// Whether any of the groups is one of edge attributes. A group that no attribute has used has no parts.
+pub(super) fn has_edges(shapes: &[GroupShape]) -> bool {
+    shapes.iter().any(|shape| shape.span == AttributeGroup::EDGE && shape.parts > 0)
 }
 
 /// The names of the attributes of a dataset. A name is a group and the texts of its parts.
@@ -40,17 +45,17 @@ impl AttributeNames {
         self.entries.len()
     }
 
-    pub fn span(&self, name: usize) -> usize {
-        self.shapes[usize::from(self.entries[name].group)].span.into()
+    pub fn span(&self, name: usize) -> u8 {
+        self.shapes[usize::from(self.entries[name].group)].span
     }
 
     #[inline(never)]
-    pub fn push(&mut self, group: AttributeGroup, parts: &[String]) -> Result<u32> {
+    pub fn push(&mut self, group: AttributeGroup, parts: &[impl AsRef<str>]) -> Result<u32> {
         self.shapes.resize(self.shapes.len().max(usize::from(group.id) + 1), GroupShape::default());
         self.shapes[usize::from(group.id)] = GroupShape { span: group.span, parts: parts.len() };
         let first_part = self.parts.len();
         for part in parts {
-            self.parts.push(self.texts.intern(part.as_bytes())?);
+            self.parts.push(self.texts.intern(part.as_ref().as_bytes())?);
         }
         self.entries.push(NameEntry { group: group.id, first_part });
         Ok(self.entries.len() as u32 - 1)
@@ -62,11 +67,12 @@ impl AttributeNames {
 pub struct Attribute<'a> {
     /// The [`AttributeGroup::id`] of the attribute's group.
     pub group: u16,
-    /// The number of positions that the attribute weighs on.
+    /// The number of positions that the attribute weighs on, or [`AttributeGroup::EDGE`].
     pub span: u8,
     /// The texts that name the attribute within its group.
     pub parts: Vec<&'a str>,
-    /// The cells that have a weight. A cell is `place_in_span * labels + label`.
+    /// The cells that have a weight. A cell is `place_in_span * labels + label`, where an edge
+    /// attribute has the earlier label for the place.
     pub cells: Vec<usize>,
     /// The weight of each cell.
     pub weights: &'a [f32],
@@ -131,7 +137,7 @@ impl PackedAttributes {
             let NameEntry { group, first_part } = names.entries[name as usize];
             let shape = names.shapes[usize::from(group)];
             table.clear();
-            table.resize(usize::from(shape.span) * labels, 0.0);
+            table.resize(rows_of_span(shape.span, labels) * labels, 0.0);
             fill(name as usize, &mut table);
             let first_weight = weights.len();
             weights.extend(table.iter().filter(|&&weight| weight != 0.0));
@@ -185,16 +191,16 @@ impl PackedAttributes {
         let mut attribute = Attribute::default();
         while !records.is_empty() {
             attribute.group = read_leb128(&mut records)?.try_into().ok()?;
-            let shape = shapes
-                .get(usize::from(attribute.group))
-                .filter(|shape| usize::from(shape.span) <= MAX_SPAN)?;
+            let shape = shapes.get(usize::from(attribute.group)).filter(|shape| {
+                usize::from(shape.span) <= MAX_SPAN && (shape.span != AttributeGroup::EDGE || shape.parts > 0)
+            })?;
             attribute.span = shape.span;
             attribute.parts.clear();
             for _ in 0..shape.parts {
                 attribute.parts.push(parts.get(read_leb128(&mut records)?)?);
             }
             attribute.weights = weights.split_off(..read_leb128(&mut records)?)?;
-            let cell_count = usize::from(shape.span) * labels;
+            let cell_count = rows_of_span(shape.span, labels) * labels;
             let mut next_cell = 0;
             attribute.cells.clear();
             for _ in attribute.weights {

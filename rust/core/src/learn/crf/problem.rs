@@ -3,9 +3,10 @@
 use crate::base::runtime::parallel::prelude::*;
 
 use super::dataset::Sequence;
+use super::edges::RowLayout;
 use super::features::ActiveFeature;
 use super::forward_backward::TransitionCounts;
-use super::{Chain, Dataset, LabelId, MARGIN, Role, Target, Trellis};
+use super::{Chain, Dataset, Evaluation, LabelId, MARGIN, Role, Target, Trellis};
 use crate::base::runtime::Job;
 use crate::{Error, Result};
 
@@ -38,11 +39,6 @@ impl Targets {
         for (name, kept) in data.labels.iter().zip(kept) {
             new_ids.push(kept.then_some(labels.len() as LabelId));
             labels.extend(kept.then(|| name.clone()));
-        }
-        if let [only] = &labels[..] {
-            return Err(Error::Input(format!(
-                "the data have only one label, {only:?}; a tagger needs two or more"
-            )));
         }
         let sets =
             data.sets.iter().map(|set| set.iter().filter_map(|&label| new_ids[label as usize]).collect());
@@ -102,6 +98,7 @@ pub(super) struct Problem {
     pub features: Vec<ActiveFeature>,
     /// The cell of each sparse slot.
     pub cells: Vec<u16>,
+    pub rows: RowLayout,
     /// The number of the attributes' slots, after which the transitions start.
     pub transitions_start: usize,
 }
@@ -115,15 +112,9 @@ impl Problem {
         Chain::new(self.labels(), &weights[self.transitions_start..])
     }
 
-    /// The row where a sequence's margin starts, in a table of all sequences with one margin between each
-    /// two.
-    pub fn first_row(number: usize, sequence: &Sequence) -> usize {
-        sequence.positions.start + number * MARGIN
-    }
-
     /// Fills `trellis` with the label scores of `sequence`.
     pub fn score(&self, sequence: &Sequence, weights: &[f32], trellis: &mut Trellis) {
-        trellis.reset(self.labels(), sequence.positions.len());
+        trellis.reset_as(self.rows, self.labels(), sequence.positions.len());
         trellis.add(&self.features[sequence.features.clone()], weights, &self.cells);
     }
 
@@ -209,6 +200,10 @@ impl Problem {
         for (position, &label) in path.iter().enumerate() {
             residuals[position * stride + label as usize] += weight;
             counts[earlier * labels + label as usize] += f64::from(weight);
+            if self.rows.has_edges() && position > 0 {
+                let row = self.rows.edge_row(path.len(), position) - MARGIN + earlier;
+                residuals[row * stride + label as usize] += weight;
+            }
             earlier = label as usize;
         }
         if !path.is_empty() {
@@ -227,18 +222,27 @@ impl Problem {
             .count()
     }
 
-    /// The number of wrong positions in the held-out sequences, or `None` if no sequence is held out.
-    pub fn held_out_errors(&self, weights: &[f32], job: &Job) -> Result<Option<usize>> {
+    /// How the held-out sequences are labelled under `weights`, or `None` if no sequence is held out.
+    pub fn evaluate_held_out(&self, weights: &[f32], job: &Job) -> Result<Option<Evaluation>> {
         let held_out: Vec<_> =
             self.sequences.iter().filter(|sequence| sequence.role == Role::HeldOut).collect();
         if held_out.is_empty() {
             return Ok(None);
         }
         let chain = self.chain(weights);
-        let count = |scratch: &mut Scratch, sequence| {
-            self.score(sequence, weights, &mut scratch.trellis);
-            job.check().map(|()| self.errors(sequence, &chain, scratch))
+        let label = |trellis: &mut Trellis, sequence: &&Sequence| {
+            let mut path = Vec::new();
+            self.score(sequence, weights, trellis);
+            trellis.best(&chain, &mut path);
+            job.check().map(|()| path)
         };
-        held_out.into_par_iter().map_init(Scratch::default, count).sum::<Result<usize>>().map(Some)
+        let paths: Vec<Vec<LabelId>> =
+            held_out.par_iter().map_init(Trellis::default, label).collect::<Result<_>>()?;
+        let mut evaluation = Evaluation::new(&self.targets.labels);
+        for (sequence, path) in held_out.into_iter().zip(paths) {
+            evaluation
+                .add(&path, self.targets.of(sequence).iter().map(|&target| self.targets.allowed(target)));
+        }
+        Ok(Some(evaluation))
     }
 }

@@ -6,10 +6,11 @@ use super::Chain;
 use crate::{Error, Result};
 
 /// How labels such as `B-NP` mark chunks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Scheme {
     /// `Bio` or `Bioes` if all labels and all training sequences follow that scheme, and otherwise `None`.
+    #[default]
     Auto,
     /// The labels do not mark chunks.
     None,

@@ -7,7 +7,7 @@ use super::dataset::Sequence;
 use super::layout::{InheritedWeights, WeightLayout};
 use super::online::OnlineTrainer;
 use super::problem::{Problem, Targets};
-use super::{Algorithm, CrfOptions, Dataset, Model, Role, Scheme, Target};
+use super::{Algorithm, CrfOptions, Dataset, Event, Model, Role, Scheme, Target, TrainingLog};
 use crate::base::runtime::Job;
 use crate::{Error, Result};
 
@@ -48,7 +48,9 @@ pub(super) struct TrainingMonitor<'a> {
     options: &'a CrfOptions,
     job: &'a Job,
     began: Instant,
-    pub has_held_out: bool,
+    log: Option<&'a TrainingLog>,
+    /// Whether [`Self::record_iteration`] looks at its weights.
+    pub needs_weights: bool,
     /// See [`TrainingSummary::trace`].
     pub trace: Vec<TracePoint>,
     best: Option<Checkpoint>,
@@ -57,9 +59,21 @@ pub(super) struct TrainingMonitor<'a> {
 impl TrainingMonitor<'_> {
     /// Records an iteration, and returns whether training should continue.
     pub fn record_iteration(&mut self, objective: f64, weights: &[f32]) -> Result<bool> {
-        self.trace.push(TracePoint { seconds: self.began.elapsed().as_secs_f64(), objective });
+        let seconds = self.began.elapsed().as_secs_f64();
+        self.trace.push(TracePoint { seconds, objective });
         let iteration = self.trace.len();
-        if let Some(errors) = self.problem.held_out_errors(weights, self.job)?
+        let held_out = self.problem.evaluate_held_out(weights, self.job)?;
+        if let Some(log) = self.log {
+            let active = weights.iter().filter(|weight| weight.is_finite() && **weight != 0.0);
+            let weight_norm = active.clone().map(|&weight| f64::from(weight * weight)).sum::<f64>().sqrt();
+            log.push(Event::Iteration {
+                seconds,
+                objective,
+                weight_norm,
+                active_weights: active.count(),
+                held_out,
+            });
+        } else if let Some(errors) = held_out.map(|evaluation| evaluation.wrong_positions)
             && self.best.as_ref().is_none_or(|best| errors < best.errors)
         {
             self.best = Some(Checkpoint { errors, iteration, weights: weights.to_vec() });
@@ -76,22 +90,44 @@ impl TrainingMonitor<'_> {
 /// `dead_end` is called with the number and the position of each sequence whose labels allow no path. If it
 /// returns `Ok`, the sequence is left out.
 pub fn train(
-    mut data: Dataset,
+    data: Dataset,
     options: &CrfOptions,
     start: Option<&Model>,
     dead_end: impl FnMut(usize, usize) -> Result<()>,
     job: &Job,
 ) -> Result<(Model, TrainingSummary)> {
+    train_logged(data, options, start, dead_end, None, job)
+}
+
+/// As [`train`]. With a `log` it trains as CRFsuite does: each iteration is reported, held-out sequences are
+/// scored but stop nothing, and a single label is no error.
+pub fn train_logged(
+    mut data: Dataset,
+    options: &CrfOptions,
+    start: Option<&Model>,
+    dead_end: impl FnMut(usize, usize) -> Result<()>,
+    log: Option<&TrainingLog>,
+    job: &Job,
+) -> Result<(Model, TrainingSummary)> {
     let began = Instant::now();
     job.begin("preparing", 0);
     let (layout, problem, scheme) = prepare(&mut data, options, start, dead_end, job)?;
+    if let Some(log) = log {
+        let weights = layout.is_learned.iter().filter(|&&is_learned| is_learned).count();
+        log.push(Event::Prepared { seconds: began.elapsed().as_secs_f64(), weights });
+    } else if let [only] = &problem.targets.labels[..] {
+        return Err(Error::Input(format!(
+            "the data have only one label, {only:?}; a tagger needs two or more"
+        )));
+    }
     let has_held_out = problem.sequences.iter().any(|sequence| sequence.role == Role::HeldOut);
     let mut monitor = TrainingMonitor {
         problem: &problem,
         options,
         job,
         began,
-        has_held_out,
+        log,
+        needs_weights: has_held_out || log.is_some(),
         trace: Vec::new(),
         best: None,
     };
@@ -116,7 +152,9 @@ pub fn train(
         for pass in 0..passes {
             let loss = online.pass(pass, passes, is_used)?;
             online.copy_weights(&mut weights);
-            if !is_lbfgs && !monitor.record_iteration(loss, &weights)? {
+            if !is_lbfgs
+                && (!monitor.record_iteration(loss, &weights)? || is_low_enough(loss, &problem, options))
+            {
                 break;
             }
         }
@@ -139,6 +177,17 @@ pub fn train(
         Model::new(labels, shapes, transitions.into(), packed)?,
         TrainingSummary { scheme, iterations, trace },
     ))
+}
+
+/// Whether a pass with this `loss` ends mistake-driven training. Without a mistake, only an average would change.
+fn is_low_enough(loss: f64, problem: &Problem, options: &CrfOptions) -> bool {
+    let trained = problem.sequences.iter().filter(|sequence| sequence.weight() > 0.0);
+    let count = match options.algorithm {
+        Algorithm::Perceptron => trained.map(|sequence| sequence.positions.len()).sum(),
+        _ => trained.count(),
+    };
+    options.algorithm.is_mistake_driven()
+        && (loss < options.epsilon * count as f64 || loss == 0.0 && !options.averages())
 }
 
 /// Checks the data, settles the scheme and the forbidden transitions, and lays out the weights.

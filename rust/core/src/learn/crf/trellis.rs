@@ -3,6 +3,7 @@
 use std::array::from_fn;
 
 use super::chain::{FORBIDDEN, fast_max, product, reduce, specialized, stride};
+use super::edges::RowLayout;
 use super::{Chain, LabelId, MARGIN};
 use crate::base::runtime::cpu::dispatch;
 
@@ -12,7 +13,8 @@ pub struct Trellis {
     pub(super) len: usize,
     pub(super) labels: usize,
     pub(super) stride: usize,
-    /// The label scores: a row for each position, between two margins.
+    pub(super) layout: RowLayout,
+    /// The label scores: a row for each position, between two margins. Any edge scores follow.
     pub(super) scores: Vec<f32>,
     /// For each position and label, the Viterbi score or the forward probability, rescaled row by row.
     pub(super) forward: Vec<f32>,
@@ -30,11 +32,17 @@ pub struct Trellis {
 impl Trellis {
     /// Starts a sequence of `len` positions, where every label scores zero.
     pub fn reset(&mut self, labels: usize, len: usize) {
+        self.reset_as(RowLayout::default(), labels, len);
+    }
+
+    /// As [`Self::reset`], with room for edge scores if the `layout` has them.
+    pub(super) fn reset_as(&mut self, layout: RowLayout, labels: usize, len: usize) {
+        self.layout = layout;
         self.len = len;
         self.labels = labels;
         self.stride = stride(labels);
         self.scores.clear();
-        self.scores.resize((len + 2 * MARGIN) * self.stride, 0.0);
+        self.scores.resize(layout.rows_alone(len) * self.stride, 0.0);
         for unused in labels..self.stride {
             self.scores[unused..].iter_mut().step_by(self.stride).for_each(|score| *score = FORBIDDEN);
         }
@@ -66,7 +74,9 @@ impl Trellis {
         let (Some(&first), Some(&last)) = (path.first(), path.last()) else { return 0.0 };
         let rows = self.scores[MARGIN * self.stride..].chunks(self.stride);
         let label_scores = rows.zip(path).map(|(row, &label)| row[label as usize]);
-        let transitions = path.windows(2).map(|pair| chain.score(pair[0], pair[1]));
+        let transitions = (1..)
+            .zip(path.windows(2))
+            .map(|(position, pair)| self.transition(chain, position, pair[0] as usize, pair[1] as usize));
         let edges = [chain.scores.start[first as usize], chain.scores.end[last as usize]];
         label_scores.chain(transitions).chain(edges).map(f64::from).sum()
     }
@@ -75,8 +85,15 @@ impl Trellis {
     pub fn best(&mut self, chain: &Chain, path: &mut Vec<LabelId>) -> bool {
         path.clear();
         path.resize(self.len, 0);
-        if self.len == 0 || self.stride == 4 {
-            return self.len == 0 || self.viterbi_of_four(chain, path);
+        if self.len == 0 {
+            return true;
+        } else if self.layout.has_edges() {
+            return dispatch(
+                #[inline(always)]
+                || self.best_with_edges(chain, path),
+            );
+        } else if self.stride == 4 {
+            return self.viterbi_of_four(chain, path);
         }
         specialized(
             self.labels,
@@ -193,7 +210,7 @@ impl Trellis {
 /// Shifts the maximum of every 32nd row to zero. Sums that grew with the sequence would lose their small
 /// differences.
 #[inline(always)]
-fn recentre(position: usize, row: &mut [f32]) {
+pub(super) fn recentre(position: usize, row: &mut [f32]) {
     if position % 32 == 31 {
         let max = fast_max(reduce(row, fast_max), f32::MIN);
         row.iter_mut().for_each(|score| *score -= max);

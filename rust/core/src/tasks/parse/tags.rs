@@ -137,7 +137,7 @@ impl TreebankTags {
         let mut trainer =
             TaggerTrainer::new(options, FeatureSource::Template { columns: 1, custom: None }, None)?;
         trainer.add(&sequences, &labels, &vec![Role::Train(1.0); labels.len()], job)?;
-        Ok(trainer.finish(job)?.0)
+        Ok(trainer.finish(None, job)?.0)
     }
 
     /// Returns a tagger trained on all `sentences`, or `None` if the tags are classes, and a predicted tag

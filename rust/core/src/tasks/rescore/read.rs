@@ -100,7 +100,11 @@ impl ListReader {
 
     /// Detects the layout of a file from its `first_lines`, and checks that it has the expected scores.
     fn start_file(&mut self, block: &Block, first_lines: &[&str]) -> Result<Layout> {
-        let layout = Layout::detect(first_lines).map_err(|cause| block.error_at(first_lines[0], cause))?;
+        let mut layout =
+            Layout::detect(first_lines).map_err(|cause| block.error_at(first_lines[0], cause))?;
+        if let Some(names) = &self.score_names {
+            layout.adopt(names);
+        }
         let names = &layout.score_names;
         let expected = self.score_names.get_or_insert_with(|| names.clone());
         let differ =

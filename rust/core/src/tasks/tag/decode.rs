@@ -3,7 +3,8 @@
 
 use crate::base::runtime::parallel::prelude::*;
 
-use super::sequences::Tokens;
+use super::fields::extract;
+use super::sequences::{Tokens, add_given_feature};
 use super::train::check_lengths;
 use super::{AllowedLabels, Fields, Sequences, Tagger};
 use crate::base::runtime::Job;
@@ -181,6 +182,25 @@ impl Tagger {
         })
     }
 
+    /// Labels the first of `sequences`, whose cells are features, on this thread.
+    pub fn tag_features(&self, sequences: &Sequences, options: DecodeOptions) -> Result<Decoded> {
+        if self.template.is_some() || sequences.size() == 0 {
+            return Err(Error::Input("this needs a sequence, and a model that takes features".into()));
+        }
+        let mut worker = Worker::new(self);
+        let len = sequences.len_of(0);
+        worker.decoder.score(len, |sink| {
+            for (position, cells) in sequences.tokens(0).enumerate() {
+                cells
+                    .filter(|&(_, value)| value != 0.0)
+                    .for_each(|(name, value)| add_given_feature(name, value, position, sink));
+            }
+        });
+        worker
+            .decode(len, options)
+            .map_err(|TokenFault { token, cause }| Error::Input(format!("token {token}: {cause}")))
+    }
+
     /// For each sequence, the natural logarithm of the total probability of the paths that `labels` allows.
     pub fn log_probabilities(
         &self,
@@ -209,7 +229,7 @@ impl Tagger {
         job: &Job,
         emit: impl Fn(&Sentence, Option<Decoded>, &mut T) + Sync,
     ) -> Result<(Vec<T>, MalformedLines)> {
-        let template = fields.check(self.template.as_ref())?;
+        fields.check(self.template.as_ref())?;
         let piece = |worker: &mut Worker, mut text| {
             let mut sentence = Sentence::default();
             let mut output = T::default();
@@ -221,13 +241,11 @@ impl Tagger {
                     None
                 } else {
                     worker.decoder.score(sentence.len(), |sink| {
-                        template.extract(&sentence.cells, sentence.len(), &mut worker.hashes, sink);
+                        extract(self.template.as_ref(), &sentence, &mut worker.hashes, sink);
                     });
-                    let allowed = sentence
-                        .labels
-                        .iter()
-                        .take_while(|_| constrained)
-                        .map(|cell| fields.allowed_labels(cell));
+                    let cells = sentence.labels.iter().take_while(|_| constrained);
+                    let labels: Vec<_> = cells.map(|cell| fields.label_in(cell)).collect();
+                    let allowed = labels.iter().map(|label| fields.allowed_labels(label));
                     let decoded =
                         worker.restrict(allowed).and_then(|()| worker.decode(sentence.len(), options));
                     decoded
@@ -259,7 +277,8 @@ impl Tagger {
         let emit = |sentence: &Sentence, decoded: Option<Decoded>, tagged: &mut Vec<_>| {
             let is_fully_labelled = fields.label.is_some()
                 && sentence.labels.iter().all(|cell| fields.allowed_labels(cell).count() == 1);
-            let gold = is_fully_labelled.then(|| sentence.labels.iter().map(|&label| label.into()).collect());
+            let gold = is_fully_labelled
+                .then(|| sentence.labels.iter().map(|cell| fields.label_in(cell).into()).collect());
             tagged.extend(
                 decoded.filter(|_| !sentence.is_empty()).map(|decoded| TaggedSentence { decoded, gold }),
             );

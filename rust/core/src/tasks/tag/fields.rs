@@ -1,10 +1,14 @@
 //! Which format a tagger's file has, and what its columns and its labels mean.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
+use super::sequences::add_given_feature;
 use super::template::Template;
 use crate::formats::columns::{self, Layout, Sentence};
-use crate::formats::conllu;
+use crate::formats::{conllu, crfsuite};
+use crate::learn::crf::FeatureSink;
 use crate::text::{self, TokenizerVersion};
 use crate::{Error, Result};
 
@@ -18,6 +22,8 @@ pub enum Format {
     Conllu,
     /// A sentence a line, with white space between its words.
     Lines,
+    /// A token a line, with its label and then its features; see [`crfsuite::data`].
+    Crfsuite,
 }
 
 /// The format of a file, and which of its columns are used. Columns count from 0.
@@ -43,23 +49,33 @@ pub struct Fields {
 }
 
 impl Fields {
-    /// Returns the `template` of a model that can read these fields. Fails if a column does not exist, if the
-    /// model has no template, or if the template takes another number of columns.
-    pub(super) fn check<'t>(&self, template: Option<&'t Template>) -> Result<&'t Template> {
+    /// Fails if a column does not exist, or if the `template` of a model does not fit these fields. A model
+    /// without a template reads features, and one with a template the number of columns that it was made for.
+    pub(super) fn check(&self, template: Option<&Template>) -> Result<()> {
         if self.inputs.iter().chain(&self.label).any(|&column| column >= self.width) {
             return Err(Error::Option(format!("a column is beyond the {} of the file", self.width)));
         }
-        match template {
-            Some(template) if template.columns == self.inputs.len() => Ok(template),
-            Some(template) => Err(Error::Input(format!(
-                "the model takes {} column(s) for each token, not {}",
-                template.columns,
-                self.inputs.len()
-            ))),
-            None => Err(Error::Input(
-                "the model was trained on features from Python, so it cannot read files".into(),
-            )),
-        }
+        let cause = match (template, self.format) {
+            (None, Format::Crfsuite) => return Ok(()),
+            (None, _) => "the model takes features, so it reads only files in CRFsuite's format".into(),
+            (Some(_), Format::Crfsuite) => {
+                "the file has features in CRFsuite's format, but a template needs columns".into()
+            }
+            (Some(template), _) if template.columns == self.inputs.len() => return Ok(()),
+            (Some(template), _) => {
+                format!(
+                    "the model takes {} column(s) for each token, not {}",
+                    template.columns,
+                    self.inputs.len()
+                )
+            }
+        };
+        Err(Error::Input(cause))
+    }
+
+    /// The label that a cell of the label column spells.
+    pub(super) fn label_in<'a>(&self, cell: &'a str) -> Cow<'a, str> {
+        if self.format == Format::Crfsuite { crfsuite::data::unescape(cell) } else { cell.into() }
     }
 
     /// The labels that a cell of the label column allows. No labels stand for all.
@@ -94,6 +110,25 @@ impl Fields {
             Format::Columns => layout.read(&self.comments, text, sentence),
             Format::Conllu => conllu::read(&layout, text, sentence),
             Format::Lines => layout.read_words(tokenizer, text, sentence),
+            Format::Crfsuite => crfsuite::data::read(self.label.is_some(), text, sentence),
         }
+    }
+}
+
+/// Adds the features of a well-formed sentence to `sink`: those of the `template`, or without one those that
+/// its lines list. `hashes` is scratch memory.
+#[inline]
+pub(super) fn extract(
+    template: Option<&Template>,
+    sentence: &Sentence,
+    hashes: &mut Vec<u64>,
+    sink: &mut impl FeatureSink,
+) {
+    if let Some(template) = template {
+        return template.extract(&sentence.cells, sentence.len(), hashes, sink);
+    }
+    for (position, line) in sentence.lines.iter().enumerate() {
+        crfsuite::data::attributes(line)
+            .for_each(|(name, value)| add_given_feature(&name, value, position, sink));
     }
 }

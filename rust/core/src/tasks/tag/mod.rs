@@ -1,6 +1,7 @@
 //! Sequence taggers: a CRF (Lafferty et al. 2001) that may learn from partial labels (Yang and Vozila 2014).
 //! The features come from a template over the columns of the tokens, or from the caller.
 
+mod crfsuite;
 mod decode;
 mod fields;
 mod macros;
@@ -17,13 +18,13 @@ pub use sequences::{AllowedLabels, Sequences};
 pub use train::{FeatureSource, TaggerTrainer, TemplateText};
 pub use write::OutputOptions;
 
-use crate::base::store::{Contents, ModelFile, Stored};
-use crate::learn::crf::{CrfOptions, LabelId, Model, Scheme};
+use crate::base::store::{Contents, ModelFile, Stored, Tool};
+use crate::learn::crf::{AttributeGroup, CrfOptions, LabelId, Model, Scheme};
 use crate::text::TokenizerVersion;
 use crate::{Error, Result};
 use template::Template;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Description {
     options: CrfOptions,
     /// The text of the template, or `None` if the caller gave the features.
@@ -46,6 +47,9 @@ struct Description {
     /// Decides which spaces separate the words of a plain line.
     #[serde(default = "TokenizerVersion::first", skip_serializing_if = "TokenizerVersion::is_first")]
     tokenizer_version: TokenizerVersion,
+    /// Set if the weights come from a file of CRFsuite, which says nothing of how they were trained.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    crfsuite: Option<crfsuite::Imported>,
 }
 
 /// Labels sequences of tokens.
@@ -62,7 +66,7 @@ struct Description {
 /// let features = FeatureSource::Template { columns: 1, custom: None };
 /// let mut trainer = TaggerTrainer::new(CrfOptions::default(), features, None)?;
 /// trainer.add(&sequences, &labels, &[Role::Train(1.0)], &job)?;
-/// let (tagger, _) = trainer.finish(&job)?;
+/// let (tagger, _) = trainer.finish(None, &job)?;
 ///
 /// assert_eq!(tagger.model().labels(), ["NOUN", "VERB"]);
 /// assert_eq!(Labeller::new(&tagger).label(["cats", "bark"].into_iter()), [0, 1]);
@@ -78,8 +82,11 @@ impl Tagger {
     /// The `kind` of its model files.
     pub const KIND: &str = "crf";
 
-    /// Opens the model of `file`.
+    /// Opens the model of `file`, which may be CRFsuite's.
     pub fn read(file: &ModelFile) -> Result<Self> {
+        if let Some(bytes) = file.foreign(Tool::CrfSuite) {
+            return Self::from_crfsuite(&bytes);
+        }
         let description: Description = file.description_of(Self::KIND)?;
         let template = description
             .template
@@ -103,16 +110,18 @@ impl Tagger {
     }
 
     /// Calls `visit` for each weight of a feature, with the label, the weight and a function that gives the
-    /// feature's name.
+    /// feature's name. That of a `B` line ends with the earlier label.
     pub fn each_weight(&self, mut visit: impl FnMut(LabelId, f32, &dyn Fn() -> String)) {
         let labels = self.model.labels().len();
         self.model.each_attribute(|attribute| {
             for (&cell, &weight) in attribute.cells.iter().zip(attribute.weights) {
-                let name = || {
-                    self.template.as_ref().map_or_else(
-                        || attribute.parts.concat(),
-                        |template| template.name(attribute, cell / labels),
-                    )
+                let row = cell / labels;
+                let name = || match &self.template {
+                    None => attribute.parts.concat(),
+                    Some(template) if attribute.span == AttributeGroup::EDGE => {
+                        format!("{} after {}", template.name(attribute, 0), self.model.labels()[row])
+                    }
+                    Some(template) => template.name(attribute, row),
                 };
                 visit((cell % labels) as LabelId, weight, &name);
             }

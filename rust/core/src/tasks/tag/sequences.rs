@@ -32,14 +32,21 @@ impl Tokens<'_> {
 
     /// Adds each cell to `sink` as a feature.
     pub fn add_as_features(&self, sink: &mut impl FeatureSink) {
-        const GROUP: AttributeGroup = AttributeGroup { id: 0, span: 1 };
         for position in 0..self.len() {
             let cells = range(&self.ends, position);
             for (&name, &value) in self.cells[cells.clone()].iter().zip(&self.values[cells]) {
-                sink.add(GROUP, GROUP.key([hash_part(name)]), position as isize, value, || vec![name.into()]);
+                add_given_feature(name, value, position, sink);
             }
         }
     }
+}
+
+/// The group of all the features that a caller gives.
+pub(super) const GIVEN: AttributeGroup = AttributeGroup { id: 0, span: 1 };
+
+#[inline(always)]
+pub(super) fn add_given_feature(name: &str, value: f32, position: usize, sink: &mut impl FeatureSink) {
+    sink.add(GIVEN, GIVEN.key([hash_part(name)]), position as isize, value, || vec![name.into()]);
 }
 
 fn range(ends: &[usize], index: usize) -> Range<usize> {
@@ -71,7 +78,24 @@ impl Sequences {
         range(&self.sequence_ends, sequence).len()
     }
 
+    /// No sequences yet, and room for so many `tokens` with a few dozen features each.
+    pub fn with_capacity(tokens: usize) -> Self {
+        Self {
+            text: String::with_capacity(512 * tokens),
+            cell_ends: Vec::with_capacity(32 * tokens),
+            values: Vec::with_capacity(32 * tokens),
+            token_ends: Vec::with_capacity(tokens),
+            sequence_ends: Vec::new(),
+        }
+    }
+
+    /// The bytes of all cells.
+    pub fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
     /// Appends a cell, whose text is the concatenation of `parts`.
+    #[inline(always)]
     pub fn push(&mut self, parts: &[&str], value: f32) {
         parts.iter().for_each(|part| self.text.push_str(part));
         self.cell_ends.push(self.text.len());

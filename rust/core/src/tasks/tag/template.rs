@@ -2,7 +2,7 @@
 //!
 //! Lines that differ only by a shift, such as `%x[-1,0]` and `%x[0,0]`, are folded into one group of
 //! attributes that spans their positions. Model files hold the numbers of the groups, so how they are
-//! formed and numbered must not change.
+//! formed and numbered must not change. `B` lines with macros give edge attributes, in the groups after those.
 
 use foldhash::HashMap;
 
@@ -29,7 +29,7 @@ struct Macro {
     view: usize,
 }
 
-/// A `U` line: its macros, and the text around them.
+/// A `U` line, or a `B` line with macros: its macros, and the text around them.
 struct Line {
     literals: Vec<String>,
     macros: Vec<Macro>,
@@ -54,7 +54,7 @@ pub(super) struct Template {
     reach: usize,
     /// The hashes of the `reach` padding cells before a sequence, and then of those after it.
     padding_hashes: Vec<u64>,
-    /// Whether the template has a `B` line.
+    /// Whether the template has a `B` line without macros.
     pub has_transitions: bool,
 }
 
@@ -68,26 +68,22 @@ impl Template {
     pub fn parse(text: &str, source: &str, columns: usize) -> Result<Self> {
         let mut view_ids = HashMap::default();
         let mut lines = Vec::new();
+        let mut edge_lines = Vec::new();
         let mut has_transitions = false;
         for (number, line) in (1..).zip(text.lines().map(str::trim)) {
             let fault = |cause: String| Error::Input(format!("{source}, line {number}: {cause}"));
             match line.chars().next() {
                 None | Some('#') => {}
-                Some('U') if lines.len() < MAX_LINES => {
-                    lines.push(parse_line(line, columns, &mut view_ids).map_err(fault)?);
-                }
-                Some('U') => return Err(fault(format!("a template may have {MAX_LINES} features at most"))),
                 Some('B') if !line.contains('%') => has_transitions = true,
-                Some('B') => {
-                    return Err(fault(
-                        "a transition cannot depend on the tokens; write B alone, and this feature with U"
-                            .into(),
-                    ));
+                Some('U' | 'B') if lines.len() + edge_lines.len() == MAX_LINES => {
+                    return Err(fault(format!("a template may have {MAX_LINES} features at most")));
                 }
+                Some('U') => lines.push(parse_line(line, columns, &mut view_ids).map_err(fault)?),
+                Some('B') => edge_lines.push(parse_line(line, columns, &mut view_ids).map_err(fault)?),
                 _ => return Err(fault("a line of a template starts with U, B or #".into())),
             }
         }
-        if lines.is_empty() {
+        if lines.is_empty() && edge_lines.is_empty() {
             return Err(Error::Input(format!(
                 "{source} has no features; a feature is a line such as U01:%x[0,0]"
             )));
@@ -96,6 +92,7 @@ impl Template {
         view_ids.into_iter().for_each(|(view, id)| views[id] = view);
         let reach = lines
             .iter()
+            .chain(&edge_lines)
             .flat_map(|line| &line.macros)
             .map(|Macro { offset, .. }| offset.unsigned_abs())
             .max()
@@ -113,7 +110,21 @@ impl Template {
             has_transitions,
         };
         template.fold(&lines);
+        template.add_edge_lines(edge_lines);
         Ok(template)
+    }
+
+    /// Makes an extractor for each `B` line with macros. Lines with the same text around those share a group.
+    fn add_edge_lines(&mut self, lines: Vec<Line>) {
+        let mut groups = HashMap::default();
+        for Line { literals, macros } in lines {
+            let id = *groups.entry(literals).or_insert_with_key(|literals| {
+                self.literals.push(vec![literals.clone()]);
+                self.literals.len() as u16 - 1
+            });
+            self.extractors
+                .push(Extractor { group: AttributeGroup { id, span: AttributeGroup::EDGE }, macros });
+        }
     }
 
     /// Groups the lines that differ only by a shift, and makes an extractor for each group.
@@ -180,6 +191,7 @@ impl Template {
             hashes.extend_from_slice(&self.padding_hashes[self.reach..]);
         }
         for Extractor { group, macros } in &self.extractors {
+            // An edge's span is 0, so it starts at the second token.
             for first in 1 - isize::from(group.span)..len as isize {
                 let hash = |&Macro { offset, view }: &Macro| {
                     hashes[(view * (len + 2 * self.reach) + self.reach).wrapping_add_signed(first + offset)]
@@ -199,7 +211,7 @@ impl Template {
     }
 }
 
-/// Parses a `U` line. Views that are new get the next numbers in `view_ids`.
+/// Parses a line with its macros. Views that are new get the next numbers in `view_ids`.
 fn parse_line(
     line: &str,
     columns: usize,

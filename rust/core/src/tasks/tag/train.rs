@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::fields::extract;
 use super::macros::{MAX_BUILT_IN_COLUMNS, built_in_template};
 use super::sequences::Tokens;
 use super::{AllowedLabels, Description, Fields, Sequences, Tagger, Template};
@@ -12,9 +13,9 @@ use crate::base::runtime::Job;
 use crate::base::store::Stored;
 use crate::formats::columns::Sentence;
 use crate::learn::crf::{
-    self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, TracePoint, Transitions,
+    self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, TracePoint, TrainingLog, Transitions,
 };
-use crate::text::{Block, MalformedLines, TokenizerVersion, count_lines};
+use crate::text::{Block, MalformedLines, count_lines};
 use crate::{Error, Result};
 
 /// Where the features of a token come from.
@@ -136,14 +137,7 @@ impl TaggerTrainer {
             template: template_text.map(|template| template.text),
             built_in: is_built_in,
             columns,
-            fields: None,
-            tokenizer_version: TokenizerVersion::default(),
-            training_sentences: 0,
-            training_tokens: 0,
-            partial_tokens: 0,
-            iterations: 0,
-            objective: None,
-            parameters: 0,
+            ..Description::default()
         };
         Ok(Self {
             data: data.unwrap_or_default(),
@@ -180,11 +174,13 @@ impl TaggerTrainer {
                 let targets: Vec<_> = sentence
                     .labels
                     .iter()
-                    .map(|cell| self.data.target(fields.allowed_labels(cell)))
+                    .map(|cell| self.data.target(fields.allowed_labels(&fields.label_in(cell))))
                     .collect();
-                if let Some(template) = &self.template {
-                    template.extract(&sentence.cells, sentence.len(), &mut self.hashes, &mut self.data);
-                }
+                extract(self.template.as_ref(), &sentence, &mut self.hashes, &mut self.data);
+                let role = match (role, sentence.weight) {
+                    (Role::Train(weight), Some(factor)) => Role::Train(weight * factor),
+                    _ => role,
+                };
                 let origin =
                     Origin::File { source: self.sources.len() - 1, lines: token_lines(&sentence, line) };
                 self.end_sequence(&targets, role, origin)?;
@@ -233,8 +229,9 @@ impl TaggerTrainer {
         self.data.end(targets, role)
     }
 
-    /// Trains the tagger. The second result is [`crf::TrainingSummary::trace`].
-    pub fn finish(self, job: &Job) -> Result<(Tagger, Vec<TracePoint>)> {
+    /// Trains the tagger. The second result is [`crf::TrainingSummary::trace`]. For the `log`, see
+    /// [`crf::train_logged`].
+    pub fn finish(self, log: Option<&TrainingLog>, job: &Job) -> Result<(Tagger, Vec<TracePoint>)> {
         const DEAD_END: &str = "no labels that are allowed here fit those beside them, under the scheme and the forbidden transitions";
         let Self { data, start, template, mut description, sources, records, .. } = self;
         if let Some(label) = data.labels_never_alone().next().filter(|_| description.fields.is_some()) {
@@ -261,8 +258,14 @@ impl TaggerTrainer {
             first_skipped.get_or_insert_with(location);
             Ok(())
         };
-        let (model, summary) =
-            crf::train(data, &options, start.as_ref().map(|tagger| &tagger.model), dead_end, job)?;
+        let (model, summary) = crf::train_logged(
+            data,
+            &options,
+            start.as_ref().map(|tagger| &tagger.model),
+            dead_end,
+            log,
+            job,
+        )?;
         if let Some(first_skipped) = first_skipped {
             job.warn(format!(
                 "skipped {skipped} sentence(s) whose labels allow no path; the first is at {first_skipped}"

@@ -73,6 +73,7 @@ impl Tagger {
             let (replaced, separator) = match fields.format {
                 Format::Conllu => (label, ""),
                 Format::Lines => (label, "/"),
+                Format::Crfsuite => (line, "\t"),
                 Format::Columns => {
                     let trimmed = line.trim_end_matches(' ');
                     (
@@ -86,7 +87,8 @@ impl Tagger {
             for rank in 0..options.nbest {
                 // Every line has the same columns, even if its sentence has fewer labellings.
                 let predicted = decoded.paths.get(rank).map(|path| path[position] as usize);
-                out.extend_from_slice(separator.as_bytes());
+                // The label of a line of features stands alone, as `crfsuite tag` prints it.
+                out.extend(separator.bytes().filter(|_| rank > 0 || fields.format != Format::Crfsuite));
                 out.extend_from_slice(predicted.map_or("_", |label| &labels[label]).as_bytes());
                 if options.marginals {
                     let _ = write!(
@@ -108,7 +110,9 @@ impl Tagger {
             json!({"labels": names, "probability": rounded(decoded.probabilities[rank])})
         };
         let mut object = path(0);
-        object["tokens"] = sentence.cells.iter().step_by(self.description.columns.max(1)).copied().collect();
+        if let Some(columns) = self.columns() {
+            object["tokens"] = sentence.cells.iter().step_by(columns.max(1)).copied().collect();
+        }
         if options.nbest > 1 {
             object["nbest"] = (0..decoded.paths.len()).map(path).collect();
         }

@@ -1,0 +1,70 @@
+//! Makes a tagger of a model file of CRFsuite. Its attributes are the features that a caller gives.
+
+use serde::{Deserialize, Serialize};
+
+use super::sequences::GIVEN;
+use super::{Description, Tagger};
+use crate::base::store::{Array, Stored};
+use crate::formats::crfsuite::model::{File, Weight};
+use crate::learn::crf::{CrfOptions, MAX_LABELS, Model, Pairs, Scheme, Transitions};
+use crate::{Error, Result};
+
+/// What a tagger remembers of the file.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Imported {
+    /// The attributes that were left out since they are not UTF-8, so that no text can name them.
+    undecodable_attributes: usize,
+}
+
+impl Tagger {
+    pub(super) fn from_crfsuite(bytes: &Array<u8>) -> Result<Self> {
+        let file = File::parse(bytes)?;
+        let count = file.labels.len();
+        if !(1..=MAX_LABELS).contains(&count) {
+            return Err(Error::Model(format!(
+                "this CRFsuite file has {count} labels, where a tagger has from 1 to {MAX_LABELS}"
+            )));
+        }
+        let labels = file
+            .labels
+            .iter()
+            .map(|label| String::from_utf8(label.to_vec()))
+            .collect::<std::result::Result<_, _>>();
+        let labels = labels.map_err(|_| {
+            Error::Model("this CRFsuite file has labels that are not UTF-8; train it again on UTF-8".into())
+        })?;
+        // The rows of the start and the end stay zero.
+        let mut transitions = vec![0.0; (count + 2) * count];
+        for &Weight { source, label, value } in &file.transition_weights {
+            transitions[source as usize * count + label as usize] = value;
+        }
+        let (names, weights): (Vec<&str>, Vec<&[Weight]>) = file
+            .state_weights
+            .chunk_by(|a, b| a.source == b.source)
+            .filter_map(|weights| {
+                Some((std::str::from_utf8(file.attributes[weights[0].source as usize]).ok()?, weights))
+            })
+            .unzip();
+        let undecodable_attributes =
+            file.attributes.iter().filter(|name| std::str::from_utf8(name).is_err()).count();
+        let fill = |attribute: usize, cells: &mut [f32]| {
+            weights[attribute].iter().for_each(|weight| cells[weight.label as usize] += weight.value);
+        };
+        let model = Model::from_weights(labels, transitions, GIVEN, &names, fill)?;
+        let description = Description {
+            // A warm start goes on with CRFsuite's defaults.
+            options: CrfOptions {
+                c2: 1.0,
+                pairs: Pairs::Seen,
+                transitions: Transitions::Seen,
+                scheme: Scheme::None,
+                ..CrfOptions::default()
+            },
+            scheme: Scheme::None,
+            parameters: model.parameters(),
+            crfsuite: Some(Imported { undecodable_attributes }),
+            ..Description::default()
+        };
+        Ok(Self { model, template: None, description })
+    }
+}
