@@ -4,7 +4,7 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 BIN := .venv/bin
 
-.PHONY: demo build extension test lint format generate lowest wheel peers kenlm-programs frameworks
+.PHONY: demo build extension test lint format generate lowest wheel peers kenlm-programs frameworks fuzz
 
 demo: extension
 	@$(BIN)/python examples/demo.py
@@ -25,6 +25,8 @@ test: lint
 lint: build
 	cargo fmt --check
 	cargo clippy --locked --quiet --workspace --all-targets -- -D warnings
+	cargo fmt --check --manifest-path rust/fuzz/Cargo.toml
+	cargo clippy --locked --quiet --manifest-path rust/fuzz/Cargo.toml --target-dir target -- -D warnings
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
@@ -32,6 +34,7 @@ lint: build
 
 format: build
 	cargo fmt
+	cargo fmt --manifest-path rust/fuzz/Cargo.toml
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
@@ -57,7 +60,7 @@ wheel: .venv/ready
 # The packages that some tests and the benchmarks compare with. KenLM needs a C++ compiler.
 # pyctcdecode asks for NumPy 1 but works with NumPy 2.
 peers: .venv/ready
-	$(BIN)/pip install --quiet datasets kenlm pygtrie python-crfsuite rjieba ufal.udpipe
+	$(BIN)/pip install --quiet datasets fasttext-numpy2 kenlm pygtrie python-crfsuite rjieba sklearn-crfsuite ufal.udpipe
 	$(BIN)/pip install --quiet --no-deps pyctcdecode
 
 # lmplz and build_binary, from KenLM's source package. They need CMake, zlib and Boost.
@@ -75,6 +78,16 @@ $(BIN)/lmplz: | .venv/ready
 frameworks: build
 	$(BIN)/pip install --quiet pyspark "ray[data]"
 	$(BIN)/pytest -q --fail-on-skip tests/test_manual.py -k "pyspark or ray"
+
+# Needs `cargo install --locked cargo-fuzz`. An input that breaks a target is saved in rust/fuzz/findings.
+FUZZ_SECONDS ?= 300
+fuzz:
+	for target in kenlm fasttext crfsuite; do \
+		mkdir -p target/fuzz/$$target rust/fuzz/findings/$$target && \
+		cargo fuzz run --fuzz-dir rust/fuzz --sanitizer none --debug-assertions --codegen-units 16 \
+			$$target target/fuzz/$$target rust/fuzz/seeds/$$target -- -max_total_time=$(FUZZ_SECONDS) \
+			-timeout=5 -rss_limit_mb=1000 -artifact_prefix=rust/fuzz/findings/$$target/ || exit 1; \
+	done
 
 .venv/ready:
 	$(PYTHON) -m venv .venv

@@ -157,7 +157,7 @@ def classifier_calls(model, inputs):
         yield partial(getattr(model, name), inputs)
     if hasattr(model, "rules"):
         yield lambda: list(map(str, model.rules()))
-    else:
+    elif model.method != "fasttext":
         yield model.top_features
         yield lambda: (model.coef_, model.intercept_)
         yield lambda: model.feature_names_
@@ -303,11 +303,14 @@ _CALLS = {
     "converter": converter_calls,
     "crf": chunker_calls,
     "crf-features": partial(tagger_calls, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
+    "crfsuite": partial(tagger_calls, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
     "decipherer": decipherer_calls,
     "decipherer-letters": resumable_decipherer_calls,
     "decipherer-words": resumable_decipherer_calls,
     "editor": editor_calls,
     "factored": partial(classifier_calls, inputs=["Ann 1", "bobby x"]),
+    "fasttext": _text_classifier_calls,
+    "kenlm": ngram_calls,
     "maxent": _text_classifier_calls,
     "maxent-lm": left_to_right_calls,
     "mixture": mixture_calls,

@@ -57,7 +57,8 @@ def test_other_kinds_of_every_format_version_open_whole(name):
 
 
 def test_every_kind_has_a_golden_file_and_every_file_its_output():
-    assert {golden(name).kind for name in NAMES} == {kind for task in TASKS.values() for kind in task.kinds}
+    stored_kinds = {golden(name)._model.kind() for name in NAMES}
+    assert stored_kinds == {kind for task in TASKS.values() for kind in task.kinds}
     with_outputs = [name for path in GOLDEN.glob("*.json") for name in recorded(path.name)]
     assert sorted(Path(name).stem for name in with_outputs) == NAMES
 

@@ -70,8 +70,8 @@ def test_options_of_words_have_the_defaults_of_the_core():
 def test_every_model_with_a_trainer_is_held_to_the_core():
     exported = [getattr(corpuscle, name) for name in PUBLIC_NAMES]
     models = {cls.__name__ for cls in exported if isinstance(cls, type) and issubclass(cls, Model)}
-    # The first three are only base classes, and a mixture is made of models that are trained already.
-    assert models - DEFAULTS.keys() == {"Model", "Classifier", "LanguageModel", "MixtureModel"}
+    bases = {"Model", "Classifier", "LanguageModel"}
+    assert models - DEFAULTS.keys() == bases | {"MixtureModel", "FastTextClassifier"}
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from corpuscle import trends as trends
 from corpuscle.align import Aligner as Aligner
 from corpuscle.classify import Classifier as Classifier
 from corpuscle.classify import DecisionList as DecisionList
+from corpuscle.classify import FastTextClassifier as FastTextClassifier
 from corpuscle.classify import MarginPerceptron as MarginPerceptron
 from corpuscle.classify import MaxentClassifier as MaxentClassifier
 from corpuscle.classify import MultilabelMaxent as MultilabelMaxent
@@ -74,6 +75,7 @@ __all__ = [
     "Decipherer",
     "DecisionList",
     "Editor",
+    "FastTextClassifier",
     "FileError",
     "InputError",
     "LanguageModel",

@@ -33,6 +33,7 @@ __all__ = [
     "DecipherTrainer",
     "Decipherer",
     "Editor",
+    "FastText",
     "Importer",
     "Job",
     "JsonSplitter",
@@ -60,6 +61,7 @@ __all__ = [
     "TaggerTrainer",
     "Texts",
     "Trainer",
+    "TrainingLog",
     "Translator",
     "TranslatorTrainer",
     "Treebank",
@@ -72,12 +74,12 @@ __all__ = [
     "encode_dicts",
     "gold_words",
     "has_byte_order_mark",
-    "is_model",
     "is_stream",
     "join_lines",
     "json_fields",
     "json_names",
     "line_end",
+    "model_writer",
     "nist",
     "render_tokens",
     "select_lines",
@@ -342,6 +344,53 @@ class Editor(Stored):
     ) -> tuple[Editor, list[tuple[list[int], list[int]]]]: ...
 
 @final
+class FastText(Stored):
+    def dictionary(self, /, labels: bool) -> list[tuple[bytes, int]]:
+        """
+        The bytes and the count of each word of the dictionary, or of each label.
+        """
+    def explain(
+        self,
+        /,
+        texts: tuple[str, ...] | Strings | tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]],
+    ) -> list[tuple[list[float], int | None, list[tuple[str, float]]]]: ...
+    def file_bytes(self, /, start: SupportsIndex, size: SupportsIndex) -> bytes:
+        """
+        Up to `size` bytes of fastText's own file, from `start`.
+        """
+    def predict(
+        self,
+        /,
+        job: Job,
+        texts: tuple[str, ...] | Strings | tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]],
+    ) -> NDArray[uint32]: ...
+    def probabilities(
+        self,
+        /,
+        job: Job,
+        texts: tuple[str, ...] | Strings | tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]],
+    ) -> NDArray[float64]: ...
+    def rank(
+        self,
+        /,
+        job: Job,
+        texts: tuple[str, ...] | Strings | tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]],
+        count: SupportsIndex,
+        threshold: SupportsFloat | SupportsIndex,
+        as_fasttext: bool,
+    ) -> tuple[NDArray[uint32], NDArray[float32], NDArray[uint32]]: ...
+    def rank_one(
+        self, /, text: str, count: SupportsIndex, threshold: SupportsFloat | SupportsIndex
+    ) -> tuple[list[int], NDArray[float64]]:
+        """
+        fastText's answer for one text, on this thread: the ids of the labels, and their probabilities.
+        """
+    @staticmethod
+    def read(file: ModelFile) -> FastText: ...
+    def sentence_vector(self, /, text: str) -> NDArray[float32]: ...
+    def word_vector(self, /, word: str) -> NDArray[float32]: ...
+
+@final
 class Importer:
     def __new__(cls, /, json: str, models: SupportsGetItem[int, LanguageModel]) -> Importer: ...
     def finish(self, /, job: Job) -> Translator: ...
@@ -549,7 +598,7 @@ class Scorer(Stored):
         """
         The measure that filtering ranks each text by.
         """
-    def perplexity(self, /, text: str) -> float: ...
+    def perplexity(self, /, text: str, kenlm: bool) -> float: ...
     def perplexity_batch(self, /, job: Job, texts: Block | tuple[str, ...] | Strings) -> NDArray[float64]: ...
     def run(self, /, job: Job, texts: Block | tuple[str, ...] | Strings, report: str) -> bytes:
         """
@@ -648,11 +697,17 @@ class Sequences:
     """
     Sequences of tokens, which are either features or columns.
     """
-    def __new__(cls, /, sequences: Iterable[Any], features: bool) -> Sequences:
+    def __new__(cls, /, sequences: Iterable[Any], features: bool, to_train: bool) -> Sequences:
         """
-        A sequence may itself be a `Sequences`, which stands for all the sequences in it.
+        A sequence may itself be a `Sequences`, which stands for all the sequences in it. Unless they are
+        `to_train` on, features that are `False` are left out.
         """
     def lengths(self, /) -> list[int]: ...
+    @staticmethod
+    def of_features(sequence: Iterable[Any], to_train: bool) -> Sequences:
+        """
+        One sequence whose tokens are features.
+        """
     def tokens(self, /) -> list[list[tuple[str, float]]]:
         """
         The cells of every token.
@@ -727,6 +782,10 @@ class Tagger(Stored):
     def tag_block(
         self, /, job: Job, block: Block, fields: str, paths: SupportsIndex | None, marginals: bool
     ) -> tuple[list[tuple[list[Any], list[str] | None]], tuple[int, tuple[int, str] | None]]: ...
+    def tag_features(self, /, sequence: Sequences, marginals: bool) -> list[Any]:
+        """
+        The labels of one sequence of features, or their `marginals`. It needs no job, which is quicker.
+        """
     def top_features(self, /, count: SupportsIndex) -> list[list[tuple[str, float]]]: ...
     def transitions(self, /) -> list[float]: ...
     def weights(self, /) -> list[tuple[str, int, float]]: ...
@@ -742,7 +801,7 @@ class TaggerTrainer:
         labels: Iterable[Any],
         weights: SupportsGetItem[int, SupportsFloat | SupportsIndex | None],
     ) -> None: ...
-    def finish(self, /, job: Job) -> tuple[Tagger, list[tuple[float, float]]]: ...
+    def finish(self, /, job: Job, log: TrainingLog | None) -> tuple[Tagger, list[tuple[float, float]]]: ...
     def read(
         self, /, job: Job, block: Block, fields: str, weight: SupportsFloat | SupportsIndex | None, skip: bool
     ) -> tuple[int, tuple[int, str] | None]: ...
@@ -767,6 +826,17 @@ class Trainer:
     def finish(self, /, job: Job) -> Ngram: ...
     def read_counts(self, /, job: Job, block: Block) -> None: ...
     def read_text(self, /, job: Job, block: Block) -> None: ...
+
+@final
+class TrainingLog:
+    """
+    Where a trainer reports its iterations, for the stand-in of python-crfsuite.
+    """
+    def __new__(cls, /) -> TrainingLog: ...
+    def take(self, /) -> str:
+        """
+        The events since the last call, as JSON.
+        """
 
 @final
 class Translator(Stored):
@@ -896,7 +966,6 @@ def gold_words(block: Block) -> list[list[str]]:
     """
 
 def has_byte_order_mark(data: bytes) -> bool: ...
-def is_model(head: bytes) -> bool: ...
 def is_stream(path: str | PathLike[str]) -> bool: ...
 def join_lines(lines: tuple[str, ...] | Strings) -> bytes: ...
 def json_fields(
@@ -906,6 +975,11 @@ def json_names(block: Block, max_names: SupportsIndex) -> list[str]: ...
 def line_end(data: bytes, lines: SupportsIndex) -> int:
     """
     Where the first `lines` lines end.
+    """
+
+def model_writer(head: bytes) -> str | None:
+    """
+    The name of the tool whose binary model files start with `head`, which may be Corpuscle.
     """
 
 def nist(

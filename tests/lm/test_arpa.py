@@ -132,7 +132,6 @@ def test_what_is_mended_is_reported(old, new, message):
         (TIDY.replace("<s> a", "a"), "line 12: expected .* 2 word"),
         (TIDY.replace("\\2", "\\3"), "line 11: .* order 3"),
         (TIDY.replace("2=2", "2=x"), "line 3: expected"),
-        (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM binary file; use the ARPA"),
         ("just text\n", "not a Corpuscle model or an ARPA file"),
         (gzip.compress(bytes(range(256))), "not a Corpuscle model or an ARPA file"),
         (b"", "not a Corpuscle model or an ARPA file"),

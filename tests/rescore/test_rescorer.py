@@ -171,6 +171,28 @@ def test_every_form_of_list_gives_the_same(rescorer, model):
     assert rescorer.rescore([]) == {}
 
 
+@pytest.mark.parametrize(("dense", "sparse"), [("A0= {a} {b}", "{name}= 1"), ("A={a} B={b}", "{name}=1")])
+def test_sparse_features_count_through_the_total(model, dense, sparse):
+    lists, references = DEV
+
+    def moses(has_sparse):
+        for key, rows in lists.items():
+            for text, a, b in rows:
+                names = [f"wt_{word}~:" for word in text.split()[:2] * has_sparse]
+                features = [sparse.format(name=name) for name in names]
+                features.insert(1, dense.format(a=a, b=b))
+                yield f"{key[1:]} ||| {text} ||| {' '.join(features)} ||| {a + len(text)}"
+
+    gold = write("r", list(references.values()))
+    plain, rescorer = (Rescorer(model).fit(write("n", list(moses(has))), gold) for has in (False, True))
+    assert rescorer.weights_ == plain.weights_
+    assert rescorer.rescore(moses(True)) == plain.rescore(moses(False))
+    # The hypotheses of one sentence may all have the same sparse feature.
+    assert len(rescorer.rescore(list(moses(True))[:1])) == 1
+    with pytest.raises(InputError, match="sparse features, but not the total"):
+        Rescorer().fit(write("n", [line.rpartition("|||")[0] for line in moses(True)]), gold)
+
+
 def test_infinite_scores_lose(rescorer, model):
     lists = {"a": [("w1", -math.inf, 0), ("x y z", -99, 0)], "b": [("x", -math.inf, 0), ("w1", -math.inf, 0)]}
     with pytest.warns(CorpuscleWarning, match=r"3 hypothesis.*utterance a"):

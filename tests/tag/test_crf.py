@@ -4,6 +4,7 @@ import pickle
 import random
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -274,7 +275,7 @@ def test_bad_data(sequences, labels, message):
         ("# note\nU:%x[0,2]", "line 2: there is no column 2"),
         ("U:%x[0]", "line 1: .* not a macro"),
         ("U:%x[999,0]", "more than 100"),
-        ("U:%x[0,0]\nB1:%x[0,0]", "line 2: a transition"),
+        ("U:%x[0,0]\nB1:%x[0,2]", "line 2: there is no column 2"),
         ("x", "starts with U"),
         ("B", "no features"),
     ],
@@ -288,7 +289,13 @@ def test_bad_templates(template, message):
     "options",
     [
         {"c2": -1},
-        {"algorithm": "arow"},
+        {"algorithm": "mira"},
+        {"algorithm": "arow", "c2": 1},
+        {"algorithm": "arow", "gamma": 0},
+        {"algorithm": "pa", "variance": 2},
+        {"algorithm": "pa", "pa_type": 3},
+        {"algorithm": "pa", "pa_type": 0, "c": 2},
+        {"epsilon": 0.1},
         {"algorithm": "ap", "c1": 1},
         {"algorithm": "sgd", "delta": 0.1},
         {"anchor": True},
@@ -300,3 +307,17 @@ def test_bad_templates(template, message):
 def test_bad_options(options):
     with pytest.raises(OptionError):
         CRF(**options).fit(X, Y)
+
+
+def test_a_list_of_floats_is_a_feature_for_each_place():
+    vectors, labels = [[1.5, 0, -1.0], [0, 2.0, 0.5]], [["x", "y"]]
+    named = [[{f"v:{place}": value for place, value in enumerate(vector)} for vector in vectors]]
+    expected = CRF().fit(named, labels).state_features_
+    for convert in (list, tuple, np.array, np.float32):
+        assert CRF().fit([[{"v": convert(vector)} for vector in vectors]], labels).state_features_ == expected
+    for tokens in (vectors, np.array(vectors)):
+        crf = CRF().fit([tokens], labels)
+        assert (set(crf.attributes_), crf.predict([tokens])) == ({"0", "1", "2"}, labels)
+    for bad in ([1, 2], [0.5, "a"], [0.5, math.nan]):
+        with pytest.raises(InputError, match="token 0"):
+            CRF().fit([[{"v": bad}, {}]], labels)

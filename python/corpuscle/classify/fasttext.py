@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
@@ -33,6 +34,8 @@ class FastTextClassifier(Predictor[_core.FastText]):
         return {}
 
     def _use(self, trained: _core.FastText) -> Self:
+        # Every answer is an array, so the first call should not be the one that waits for this.
+        import_module("numpy")
         super()._use(trained)
         self._parsed_description |= {"reading": [{"features": "text"}, None], "notes": {}}
         return self

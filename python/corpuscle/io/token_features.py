@@ -1,4 +1,4 @@
-"""Tells CRFsuite's format, where a label comes first and features follow, from columns with the label last."""
+"""Tells CRFsuite's format, a label and then features, from columns with the label last."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 #: A feature as CRFsuite's scripts and its users write one.
 _FEATURE = re.compile(rb"[^=\s]+=.*|.+:[-+]?[\d.]+([eE][-+]?\d+)?|__[BE]OS__")
+_WEIGHT = re.compile(rb"@weight:[\d.]+")
 #: A column with more values than this, and with a new one in every fifth line, is no column of labels.
 _MANY_VALUES = 50
 
@@ -16,7 +17,9 @@ def _share_of_features(cells: list[bytes]) -> float:
 
 def lists_features(lines: list[bytes]) -> bool:
     """Whether the lines have a label and then features, between tabs."""
-    rows = [line.rstrip().split(b"\t") for line in lines if not line.startswith(b"@weight:")]
+    if any(_WEIGHT.fullmatch(line.strip()) for line in lines):
+        return True
+    rows = [line.rstrip().split(b"\t") for line in lines]
     others = [cell for row in rows for cell in row[1:] if cell]
     if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
         return False
@@ -29,7 +32,8 @@ def lists_features(lines: list[bytes]) -> bool:
     has_labels_last = (
         not is_ragged and 1 < last_values <= first_values and _share_of_features(last_cells) < 0.5
     )
-    return first_values < len(set(others)) and not has_labels_last
+    has_words_first = first_values >= len(set(others)) and not all(row[0].isupper() for row in rows)
+    return (is_ragged or not has_words_first) and not has_labels_last
 
 
 def starts_with_labels(lines: list[bytes], labels: Collection[str]) -> bool:
@@ -43,4 +47,5 @@ def has_labels_first(rows: list[list[bytes]]) -> bool:
     first_values = {row[0] for row in rows if row}
     last_count = len({row[-1] for row in rows if row})
     are_numbers = all(map(bytes.isdigit, first_values)) and len(first_values) > 10
-    return last_count > max(_MANY_VALUES, len(rows) / 5, 3 * len(first_values)) and not are_numbers
+    are_many = last_count > max(_MANY_VALUES, len(rows) / 5, 3 * len(first_values))
+    return are_many and len(first_values) > 1 and not are_numbers

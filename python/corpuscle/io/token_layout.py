@@ -109,12 +109,12 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
         )
     rows = [line.split() for line in lines]
     width, tabs = _width(lines, rows)
-    if expected and expected.columns == 1 and not labelled and not any(b"\t" in line for line in lines):
-        if not file.names_columns and not _are_tokens(rows, width, expected):
-            if form == "auto":
-                form = "lines"
-            elif trained and trained.tabs:
-                width, tabs = 1, True
+    may_be_words = not (labelled or file.names_columns or any(b"\t" in line for line in lines))
+    if may_be_words and expected and expected.columns == 1 and not _are_tokens(rows, width, expected):
+        if form == "auto":
+            form = "lines"
+        elif trained and trained.tabs:
+            width, tabs = 1, True
     if form == "lines":
         if labelled or (expected and expected.columns > 1):
             raise OptionError(
@@ -126,7 +126,8 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
     if labelled and not (expected or file.names_columns) and has_labels_first(rows):
         raise InputError(
             f"{name} seems to have its labels first; pass {Option('label_column', 1)} if the others are "
-            f"columns, {Option('format', 'crfsuite')} if they are features, or the label's column if it is another"
+            f"columns, {Option('format', 'crfsuite')} if they are features, "
+            f"or else {Option('label_column', width)}"
         )
     fields = _with_named_columns(file, name, _usual_columns(width, labelled, expected), labelled, expected)
     known = expected.labels if expected else ()

@@ -70,8 +70,8 @@ class CRF(Model[_core.Tagger]):
     """A linear-chain conditional random field, which gives each token of a sequence a label.
 
     `X` is files (a `Path` or a `ColumnFile`), or a list of sequences. A token there is a word, a tuple
-    of columns, or its features: a dict, or a list of names or of floats. A label in `y` is a `str`, a set of those
-    that it may be, or `None` if it is not known.
+    of columns, or its features: a dict, or a list of names or of floats. A label in `y` is a `str`, a set
+    of those that it may be, or `None` if it is not known.
 
     Attributes:
         trace_: After `fit`, the seconds and the objective of each iteration.
@@ -370,7 +370,7 @@ class CRF(Model[_core.Tagger]):
         return Expected(self._model.columns() or 0, fields and Fields(**fields), frozenset(self.classes_))
 
     def _sequences(self, X: Any) -> _core.Sequences:
-        return _core.Sequences(as_list("X", X), self._model.columns() is None)
+        return _core.Sequences(as_list("X", X), self._model.columns() is None, False)
 
     def _decode(
         self, X: Any, constraints: Any, *, nbest: int | None = None, marginals: bool = False

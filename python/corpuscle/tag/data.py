@@ -90,7 +90,7 @@ class Trainer:
             columns = len(first_token)
         else:
             columns = 1 if self._template or isinstance(first_token, str) else None
-        sequences = _core.Sequences(X, columns is None)
+        sequences = _core.Sequences(X, columns is None, True)
         if empty := sequences.lengths().count(0):
             warn(f"skipped {empty:,} empty sequence(s); the first is row {sequences.lengths().index(0)}")
         self._open(columns).add(job, sequences, y, weights)

@@ -56,7 +56,7 @@ def max_iterations_option() -> int | None:
 
 
 def penalties_of(model: Any, algorithm: str) -> dict[str, float]:
-    """The `c1` and `c2` that the core is sent. A mistake-driven `algorithm` has none, whatever the defaults."""
+    """The `c1` and `c2` that the core is sent. A mistake-driven `algorithm` has none."""
     penalties = {name: number(name, getattr(model, name)) for name in _PENALTIES}
     if algorithm not in MISTAKE_DRIVEN:
         return penalties

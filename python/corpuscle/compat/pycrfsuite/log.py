@@ -34,7 +34,7 @@ class Stage(NamedTuple):
 
 @dataclass
 class TrainLog:
-    """What `Trainer.logparser` tells of the latest training. Each method notes a step, and gives its lines."""
+    """What `Trainer.logparser` tells of the latest training. A method notes a step, and gives its lines."""
 
     featgen_percent: int = 0
     featgen_num_features: int | None = None

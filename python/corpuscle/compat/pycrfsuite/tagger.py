@@ -17,6 +17,8 @@ from corpuscle.jobs import AnyPath, running
 from corpuscle.loading import load
 from corpuscle.tag import CRF
 
+_CLOSED = "The tagger is not opened"
+
 
 class _ClosedError(ModelError, RuntimeError):
     """python-crfsuite raises a `ValueError` for a closed tagger in some methods, and this in others."""
@@ -26,7 +28,7 @@ class ItemSequence:
     """The features of a sequence, converted once."""
 
     def __init__(self, pyseq: Iterable[Any]) -> None:
-        self._items = features_of(pyseq)
+        self._items = features_of(pyseq, to_train=True)
 
     def items(self) -> list[dict[str, float]]:
         """The value of each feature of each item."""
@@ -40,9 +42,9 @@ class ItemSequence:
         return f"<ItemSequence of size {len(self)}>"
 
 
-def features_of(xseq: Iterable[Any] | ItemSequence) -> _core.Sequences:
-    """One sequence, in the core's form."""
-    return xseq._items if isinstance(xseq, ItemSequence) else _core.Sequences.of_features(xseq)
+def features_of(xseq: Iterable[Any] | ItemSequence, to_train: bool = False) -> _core.Sequences:
+    """One sequence, in the core's form. Only one `to_train` on keeps the features that are `False`."""
+    return xseq._items if isinstance(xseq, ItemSequence) else _core.Sequences.of_features(xseq, to_train)
 
 
 @dataclass
@@ -68,6 +70,8 @@ class Tagger:
 
     def __init__(self) -> None:
         self._crf: CRF | None = None
+        #: The core's model, which `tag` calls with no step between.
+        self._core: _core.Tagger | None = None
         self._current = features_of([])
         self._marginals: _Marginals | None = None
 
@@ -84,19 +88,27 @@ class Tagger:
         if not isinstance(model, CRF) or model.template_ is not None:
             raise ModelError("the model is not a CRF that was trained on features")
         self.close()
-        self._crf = model
+        self._crf, self._core = model, model._model
         return closing(self)
 
     def close(self) -> None:
         """Lets go of the model."""
-        self._crf = self._marginals = None
+        self._crf = self._core = self._marginals = None
         self._current = features_of([])
 
     @property
     def _model(self) -> CRF:
         if self._crf is None:
-            raise _ClosedError("The tagger is not opened")
+            raise _ClosedError(_CLOSED)
         return self._crf
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"crf": self._crf}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.close()
+        if state["crf"]:
+            self._crf, self._core = state["crf"], state["crf"]._model
 
     def labels(self) -> list[str]:
         """The labels of the model."""
@@ -110,7 +122,9 @@ class Tagger:
     def tag(self, xseq: Iterable[Any] | ItemSequence | None = None) -> list[str]:
         """The likeliest labels of `xseq`, which becomes the current sequence, or of the current one."""
         self._current = sequence = self._current if xseq is None else features_of(xseq)
-        return self._model._model.tag_features(sequence, False)
+        if self._core is None:
+            raise _ClosedError(_CLOSED)
+        return self._core.tag_features(sequence, False)
 
     def probability(self, yseq: Iterable[str]) -> float:
         """The probability of these labels."""

@@ -112,7 +112,7 @@ class BaseTrainer:
 
     def append(self, xseq: Iterable[Any] | ItemSequence, yseq: Iterable[Any], group: int = 0) -> None:
         """Adds a sequence and its labels."""
-        items = features_of(xseq)
+        items = features_of(xseq, to_train=True)
         labels = list(yseq)
         if (size := items.lengths()[0]) != len(labels):
             raise InputError(f"The numbers of items and labels differ: |x| = {size}, |y| = {len(labels)}")
@@ -157,9 +157,9 @@ class BaseTrainer:
                         self._report(stage)
 
         crf = _CrfsuiteCRF(self._algorithm, scheme="none", **as_options(self._algorithm, self._parameters))
-        development = _as_x_and_y(held_out) if held_out else (None, None)
+        x_dev, y_dev = _as_x_and_y(held_out)
         with on_progress(report_events):
-            crf._fit(*_as_x_and_y(training), *development, None, events)
+            crf._fit(*_as_x_and_y(training), x_dev or None, y_dev or None, None, events)
         report_events()
         return crf
 
@@ -205,7 +205,7 @@ class Trainer(BaseTrainer):
             self.message(line)
 
     def message(self, message: str) -> None:
-        """Is called with each line of the log. The last of a part passes that on, if the trainer is verbose."""
+        """Is called with each line of the log. If verbose, it passes on each part that is complete."""
         stage, self._ending = self._ending, None
         if stage and self.logparser and self.verbose:
             getattr(self, f"on_{stage.event}")(self.logparser.last_log, *stage.arguments)

@@ -39,6 +39,9 @@ fn is_text(object: &Bound<'_, PyAny>) -> bool {
 
 /// The items of anything iterable but a text or a dict.
 fn items<'py>(list: &Bound<'py, PyAny>, contents: &str) -> Result<Vec<Bound<'py, PyAny>>, Fault> {
+    if let Ok(list) = list.cast_exact::<PyList>() {
+        return Ok(list.iter().collect());
+    }
     let not_a_list =
         || format!("expected a list of {contents}, not {}", short_repr(list).unwrap_or_default());
     let iterator = list
@@ -71,6 +74,8 @@ struct FeatureWriter<'a> {
     /// The keys of the dicts that are open, each with its colon.
     prefix: String,
     depth: usize,
+    /// Whether features that are `False` are left out. Training needs them, but no score depends on them.
+    skips_false: bool,
     out: &'a mut tag::Sequences,
 }
 
@@ -104,12 +109,16 @@ impl FeatureWriter<'_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_pair(&mut self, key: &Bound<'_, PyAny>, value: &Bound<'_, PyAny>) -> Result<(), Fault> {
-        let key = text(key, "the name of a feature")?;
         // The exact types are the usual ones, and the quickest to tell.
-        if let Ok(flag) = value.cast_exact::<PyBool>() {
-            self.out.push(&[&self.prefix, key], f32::from(u8::from(flag.is_true())));
+        let flag = value.cast_exact::<PyBool>().ok().map(PyBoolMethods::is_true);
+        if flag == Some(false) && self.skips_false {
+            return Ok(());
+        }
+        let key = text(key, "the name of a feature")?;
+        if let Some(flag) = flag {
+            self.out.push(&[&self.prefix, key], f32::from(u8::from(flag)));
         } else if value.is_exact_instance_of::<PyString>() || is_text(value) {
             self.out.push(&[&self.prefix, key, ":", text(value, "a value")?], 1.0);
         } else if self.depth < MAX_DEPTH
@@ -142,8 +151,13 @@ fn is_vector(value: &Bound<'_, PyAny>) -> bool {
 }
 
 /// Appends the `tokens` of a sequence, which are `features` or else columns.
-fn push_sequence(tokens: &[Bound<'_, PyAny>], features: bool, out: &mut tag::Sequences) -> Result<(), Fault> {
-    let mut writer = FeatureWriter { prefix: String::new(), depth: 0, out };
+fn push_sequence(
+    tokens: &[Bound<'_, PyAny>],
+    features: bool,
+    to_train: bool,
+    out: &mut tag::Sequences,
+) -> Result<(), Fault> {
+    let mut writer = FeatureWriter { prefix: String::new(), depth: 0, skips_false: !to_train, out };
     for (position, token) in tokens.iter().enumerate() {
         let pushed = if features { writer.push_token(token) } else { push_columns(token, writer.out) };
         pushed.map_err(|cause| format!("token {position}: {cause}"))?;
@@ -172,9 +186,10 @@ pub struct Sequences(pub tag::Sequences);
 
 #[pymethods]
 impl Sequences {
-    /// A sequence may itself be a `Sequences`, which stands for all the sequences in it.
+    /// A sequence may itself be a `Sequences`, which stands for all the sequences in it. Unless they are
+    /// `to_train` on, features that are `False` are left out.
     #[new]
-    fn new(sequences: AnySequences, features: bool) -> PyResult<Self> {
+    fn new(sequences: AnySequences, features: bool, to_train: bool) -> PyResult<Self> {
         let mut out = tag::Sequences::default();
         for (number, sequence) in sequences.try_iter()?.enumerate() {
             let sequence = sequence?;
@@ -184,7 +199,7 @@ impl Sequences {
                 continue;
             }
             items(&sequence, "tokens")
-                .and_then(|tokens| push_sequence(&tokens, features, &mut out))
+                .and_then(|tokens| push_sequence(&tokens, features, to_train, &mut out))
                 .map_err(|cause| RowError::new_err((number, cause)))?;
         }
         Ok(Self(out))
@@ -192,10 +207,10 @@ impl Sequences {
 
     /// One sequence whose tokens are features.
     #[staticmethod]
-    fn of_features(sequence: AnySequences) -> PyResult<Self> {
+    fn of_features(sequence: AnySequences, to_train: bool) -> PyResult<Self> {
         let tokens = items(&sequence, "tokens").map_err(InputError::new_err)?;
         let mut out = tag::Sequences::with_capacity(tokens.len().min(64));
-        push_sequence(&tokens, true, &mut out).map_err(InputError::new_err)?;
+        push_sequence(&tokens, true, to_train, &mut out).map_err(InputError::new_err)?;
         Ok(Self(out))
     }
 

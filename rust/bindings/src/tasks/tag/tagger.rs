@@ -204,7 +204,7 @@ impl Tagger {
         results.iter().map(|decoded| form.convert(py, decoded, names)).collect()
     }
 
-    /// The labels of one sequence of features, or their `marginals`. It needs no job, and so is quick to call.
+    /// The labels of one sequence of features, or their `marginals`. It needs no job, which is quicker.
     fn tag_features<'py>(
         slf: &Bound<'py, Self>,
         sequence: &Sequences,

@@ -94,7 +94,7 @@ fn chunk(mut cursor: Cursor, name: [u8; 4]) -> Result<(Cursor, usize)> {
 
 /// Reads the `count` names of a constant quark database. It has a record for each name, hash tables, and an
 /// array with the offset of each record.
-fn parse_names<'a>(cursor: Cursor<'a>, count: u32) -> Result<Vec<&'a [u8]>> {
+fn parse_names(cursor: Cursor<'_>, count: u32) -> Result<Vec<&[u8]>> {
     let start = cursor.offset;
     let (mut cursor, size) = chunk(cursor, *b"CQDB")?;
     let [_flags, byte_order, listed, offsets] = [cursor.u32()?, cursor.u32()?, cursor.u32()?, cursor.u32()?];

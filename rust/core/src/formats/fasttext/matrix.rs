@@ -124,6 +124,7 @@ impl Matrix {
     }
 
     /// The same rows as plain floats in memory.
+    #[must_use]
     pub fn decoded(&self) -> Self {
         let mut bytes = Buffer::<u8>::resident(self.decoded_bytes());
         let mut sums = vec![0.0; self.padded_columns()];

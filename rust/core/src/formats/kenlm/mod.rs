@@ -11,7 +11,7 @@ mod probing;
 mod trie;
 mod words;
 
-pub use probing::{HashTable, Probing, prepend};
+pub use probing::{HashTable, Probe, Probing, prepend};
 pub use trie::{Level, Trie};
 pub use words::{Words, hash_word};
 

@@ -4,6 +4,8 @@
 //! so the sign of its logarithm is free to say that no longer n-gram ends with this one. Rest costs follow
 //! the back-off, and only a decoder that grows sentences leftwards has a use for them.
 
+use std::hint::select_unpredictable;
+
 use super::{SIGN, Weights};
 use crate::Result;
 use crate::base::runtime::cpu::prefetch;
@@ -11,8 +13,9 @@ use crate::base::store::Array;
 use crate::formats::binary::{Cursor, bytes_at};
 
 const KEY_BYTES: usize = 8;
-/// No table that KenLM can query in a bearable time has a run of this many full buckets.
-const MAX_PROBES: usize = 1 << 20;
+const CACHE_LINE: usize = 64;
+/// No table that KenLM can query in a bearable time has this many cache lines in a row without a free bucket.
+const MAX_STEPS: usize = 1 << 16;
 
 /// The key of the n-gram that has `word` in front of the one with `key`. A unigram's key is its id.
 #[inline(always)]
@@ -50,12 +53,14 @@ pub struct HashTable {
     has_backoffs: bool,
 }
 
-/// Where a probe for a key ended.
+/// How far a probe for a key has come.
 #[derive(Clone, Copy)]
 pub struct Probe {
-    /// The offset of the bucket.
+    /// The offset of a bucket.
     pub offset: usize,
-    /// Whether the bucket has the key. If not, it is free.
+    /// Whether the bucket has the key or is free. If not, the probe goes on from there.
+    pub has_ended: bool,
+    /// Whether the bucket has the key.
     pub is_found: bool,
 }
 
@@ -66,28 +71,39 @@ impl HashTable {
         (key % self.buckets) as usize * self.bucket_bytes
     }
 
-    /// Starts loading the buckets that most probes from `home` stay within.
-    #[inline(always)]
-    pub fn prefetch(&self, home: usize) {
-        prefetch(&self.bytes, home);
-        prefetch(&self.bytes, home + 64);
+    /// The most calls of [`Self::probe`] that a key can need, unless the table is damaged.
+    pub fn max_steps(&self) -> usize {
+        MAX_STEPS.min(self.buckets as usize)
     }
 
-    /// Probes for `key` from its `home`. Gives nothing if the table is damaged, so that no bucket is free.
+    /// Starts loading all that [`Self::probe`] reads from `offset`.
     #[inline(always)]
-    pub fn probe(&self, key: u64, home: usize) -> Option<Probe> {
+    pub fn prefetch(&self, offset: usize) {
+        prefetch(&self.bytes, offset);
+        prefetch(&self.bytes, offset + self.bucket_bytes - 1);
+    }
+
+    /// Probes for `key` from `offset`, as far as the cache line in which that bucket ends.
+    #[inline(always)]
+    pub fn probe(&self, key: u64, mut offset: usize) -> Probe {
         let bytes = &self.bytes[..];
-        let mut offset = home;
-        for _ in 0..MAX_PROBES.min(self.buckets as usize) {
+        let skew = bytes.as_ptr().addr() % CACHE_LINE;
+        let line_end = (skew + offset + self.bucket_bytes).next_multiple_of(CACHE_LINE) - skew;
+        let last = line_end.min(bytes.len()) - self.bucket_bytes;
+        loop {
             let stored = u64::from_le_bytes(bytes_at(bytes, offset));
-            // One branch serves both ends of a probe.
-            if stored.min(stored ^ key) == 0 {
-                return Some(Probe { offset, is_found: stored != 0 });
+            let has_ended = stored.min(stored ^ key) == 0;
+            // One branch serves all three ways to stop.
+            if select_unpredictable(has_ended, usize::MAX, offset + self.bucket_bytes) > last {
+                let next = select_unpredictable(has_ended, offset, offset + self.bucket_bytes);
+                return Probe {
+                    offset: if next == bytes.len() { 0 } else { next },
+                    has_ended,
+                    is_found: has_ended & (stored != 0),
+                };
             }
             offset += self.bucket_bytes;
-            offset = if offset == bytes.len() { 0 } else { offset };
         }
-        None
     }
 
     /// What the bucket at `offset` holds beside its key.

@@ -49,6 +49,50 @@ struct Bins {
     backoffs: Array<u8>,
 }
 
+/// The high bits of compressed pointers.
+#[derive(Clone)]
+struct HighBits {
+    /// For each of their values, the first record that has it or a higher one.
+    starts: Array<u64>,
+    /// For every `2^shift`th record, the number of `starts` that are not above it. It is built in memory, and
+    /// cuts a search of `starts` to a few steps.
+    directory: Array<u32>,
+    shift: u32,
+}
+
+impl HighBits {
+    const MAX_DIRECTORY: usize = 1 << 16;
+
+    /// The array starts at a multiple of eight, after a header of eight bytes. Seven bytes are set aside for
+    /// that alignment, whether or not it needs them.
+    fn parse(cursor: &mut Cursor, entries: u64, records: u64) -> Result<Self> {
+        let start = cursor.offset.next_multiple_of(8) + 8 - cursor.offset;
+        let section = cursor.section(8 * entries + 15, 1)?;
+        let starts: Array<u64> = section
+            .view(start..start + 8 * entries as usize)
+            .ok_or_else(|| super::damaged("it is not aligned"))?;
+        let shift = bits_for((records + 1) / starts.len().min(Self::MAX_DIRECTORY) as u64);
+        let passed = |step: u64| starts.partition_point(|&start| start <= step << shift) as u32;
+        let directory = (0..((records + 1) >> shift) + 2).map(passed).collect::<Vec<_>>().into();
+        Ok(Self { starts, directory, shift })
+    }
+
+    /// Those of the pointer of `record`, and of the next.
+    #[inline(always)]
+    fn of_pair(&self, record: u64) -> [u64; 2] {
+        let passed = |first: usize, end: usize, record: u64| {
+            first + self.starts.get(first..end).unwrap_or_default().partition_point(|&start| start <= record)
+        };
+        let Some(&[first, end, ..]) = self.directory.get((record >> self.shift) as usize..) else {
+            return [0; 2];
+        };
+        let here = passed(first as usize, end as usize, record);
+        let changes = self.starts.get(here).is_some_and(|&start| start <= record + 1);
+        let next = if changes { passed(here, end as usize, record + 1) } else { here };
+        [here, next].map(|passed| passed.saturating_sub(1) as u64)
+    }
+}
+
 /// The n-grams of one order above the first.
 #[derive(Clone)]
 pub struct Level {
@@ -62,8 +106,7 @@ pub struct Level {
     backoff: Field,
     pointer: Field,
     bins: Option<Bins>,
-    /// For each value of the pointers' high bits, the first record that has it or a higher one.
-    high_bit_starts: Option<Array<u64>>,
+    high_bits: Option<HighBits>,
 }
 
 impl Level {
@@ -74,10 +117,22 @@ impl Level {
         window >> (bit % 8) & !(u64::MAX << field.bits)
     }
 
-    /// Starts loading a record.
+    /// Starts loading the word and the weights of a record.
     #[inline(always)]
     pub fn prefetch(&self, record: u64) {
-        prefetch(&self.records, (record.wrapping_mul(self.record_bits) / 8) as usize);
+        let start = (record.wrapping_mul(self.record_bits) / 8) as usize;
+        prefetch(&self.records, start);
+        prefetch(&self.records, start.wrapping_add(self.pointer.start as usize / 8 + 7));
+    }
+
+    /// Starts loading the rest of what [`Self::children`] reads.
+    #[inline(always)]
+    pub fn prefetch_children(&self, record: u64) {
+        prefetch(&self.records, (record.wrapping_add(2).wrapping_mul(self.record_bits) / 8) as usize + 7);
+        if let Some(bits) = &self.high_bits {
+            let first = bits.directory.get((record >> bits.shift) as usize).copied().unwrap_or(0);
+            prefetch(&bits.starts, first as usize);
+        }
     }
 
     /// The first word of a record's n-gram.
@@ -101,34 +156,13 @@ impl Level {
         Weights { prob: f32::from_bits(prob), backoff }
     }
 
-    /// The array that gives the pointers' high bits, if they are compressed. A record's high bits are the
-    /// index of the last entry that is not above the record's index.
-    #[inline(always)]
-    pub fn high_bit_starts(&self) -> Option<&[u64]> {
-        self.high_bit_starts.as_deref()
-    }
-
-    /// The children of a record whose pointer has these `high_bits`.
-    #[inline(always)]
-    pub fn children_given(&self, record: u64, high_bits: usize) -> Range<u64> {
-        let next_record = record.wrapping_add(1);
-        let mut next_high_bits = high_bits;
-        if let Some(later) = self.high_bit_starts().and_then(|starts| starts.get(high_bits + 1..))
-            && later.first().is_some_and(|&start| start <= next_record)
-        {
-            next_high_bits += later.partition_point(|&start| start <= next_record);
-        }
-        let pointer =
-            |record, high_bits| (high_bits as u64) << self.pointer.bits | self.read(record, self.pointer);
-        pointer(record, high_bits)..pointer(next_record, next_high_bits)
-    }
-
     /// The children of a record.
     #[inline(always)]
     pub fn children(&self, record: u64) -> Range<u64> {
-        let passed =
-            self.high_bit_starts().map_or(0, |starts| starts.partition_point(|&start| start <= record));
-        self.children_given(record, passed.saturating_sub(1))
+        let [high_bits, next_high_bits] = self.high_bits.as_ref().map_or([0; 2], |bits| bits.of_pair(record));
+        let pointer =
+            |record, high_bits: u64| high_bits << self.pointer.bits | self.read(record, self.pointer);
+        pointer(record, high_bits)..pointer(record.wrapping_add(1), next_high_bits)
     }
 }
 
@@ -180,10 +214,10 @@ impl Trie {
             let size = counts[level];
             let children = counts.get(level + 1).copied();
             let mut pointer_bits = children.map_or(0, bits_for);
-            let mut high_bit_starts = None;
+            let mut high_bits = None;
             if let (Some(children), Some(max_high_bits)) = (children, max_high_bits) {
                 pointer_bits -= best_high_bits(size + 1, children, max_high_bits);
-                high_bit_starts = Some(parse_high_bit_starts(cursor, (children >> pointer_bits) + 1)?);
+                high_bits = Some(HighBits::parse(cursor, (children >> pointer_bits) + 1, size)?);
             }
             let mut record_bits = 0;
             let mut field = |bits: u32| {
@@ -204,17 +238,7 @@ impl Trie {
             let record_bits = u64::from(record_bits);
             // One more record holds the last pointer, and eight more bytes let any field be read as a word.
             let records = cursor.section((size + 1).saturating_mul(record_bits).div_ceil(8) + 8, 1)?;
-            levels.push(Level {
-                records,
-                record_bits,
-                size,
-                word,
-                prob,
-                backoff,
-                pointer,
-                bins,
-                high_bit_starts,
-            });
+            levels.push(Level { records, record_bits, size, word, prob, backoff, pointer, bins, high_bits });
         }
         let trie = Self { unigrams, words: counts[0] as u32, levels, quantisation, max_high_bits };
         cursor
@@ -267,12 +291,4 @@ fn best_high_bits(pointers: u64, largest: u64, max_high_bits: u32) -> u32 {
         64 * i128::from(largest >> (pointer_bits - high_bits)) - i128::from(pointers) * i128::from(high_bits)
     };
     (0..=pointer_bits.min(max_high_bits)).min_by_key(growth).unwrap_or(0)
-}
-
-/// The array starts at a multiple of eight, after a header of eight bytes. Seven bytes are set aside for that
-/// alignment, whether or not it needs them.
-fn parse_high_bit_starts(cursor: &mut Cursor, entries: u64) -> Result<Array<u64>> {
-    let start = cursor.offset.next_multiple_of(8) + 8 - cursor.offset;
-    let section = cursor.section(8 * entries + 15, 1)?;
-    section.view(start..start + 8 * entries as usize).ok_or_else(|| super::damaged("it is not aligned"))
 }

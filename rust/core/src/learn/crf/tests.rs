@@ -47,14 +47,14 @@ fn sizes() -> impl Strategy<Value = (usize, usize)> {
 }
 
 /// Random sequences with partial labels, weights, values and spans.
-fn dataset(labels: usize, seed: u64) -> Dataset {
+fn dataset(labels: usize, has_edges: bool, seed: u64) -> Dataset {
     let names: Vec<String> = (0..labels).map(|label| format!("l{label}")).collect();
     let mut data = Dataset::with_labels(&names);
     let mut random = Random::new(seed, 0);
     let mut below = |limit: usize| (random.uniform() * limit as f64) as usize;
     for number in 0..6 {
         let len = 1 + below(4);
-        for span in [1, 3] {
+        for span in [1, 3].into_iter().chain(has_edges.then_some(AttributeGroup::EDGE.into())) {
             for first in 1 - span..len as isize {
                 let group = AttributeGroup { id: span as u16, span: span as u8 };
                 let name = below(5).to_string();
@@ -86,30 +86,30 @@ proptest! {
     ) {
         let mut random = Random::new(seed, 0);
         let mut row = |len| (0..len).map(|_| if random.uniform() < forbidden_rate { FORBIDDEN } else { (spread * (random.uniform() - 0.5)) as f32 }).collect::<Vec<_>>();
-let transitions = row(Chain::size(labels));
-let scores = (0..len).map(|_| row(labels)).collect::<Vec<_>>();
-let chain = Chain::new(labels, &transitions);
-let mut trellis = trellis_of(labels, &scores);
-let mut paths = enumerate(labels, &scores, &transitions);
+        let transitions = row(Chain::size(labels));
+        let scores = (0..len).map(|_| row(labels)).collect::<Vec<_>>();
+        let chain = Chain::new(labels, &transitions);
+        let mut trellis = trellis_of(labels, &scores);
+        let mut paths = enumerate(labels, &scores, &transitions);
         paths.sort_by(|(_, a), (_, b)| b.total_cmp(a));
-let nbest = trellis.best_paths(&chain, 40);
-let mut counts = vec![0.0; transitions.len()];
+        let nbest = trellis.best_paths(&chain, 40);
+        let mut counts = vec![0.0; transitions.len()];
         let total = trellis.forward_backward(&chain, Some(TransitionCounts { counts: &mut counts, weight: 2.0 }));
         prop_assert_eq!(nbest.len(), paths.len().min(40));
         for (rank, path) in nbest.iter().enumerate() {
             let (_, expected_score) = paths[rank];
-             prop_assert!((trellis.score(&chain, path) - expected_score).abs() < 1e-3 && !nbest[..rank].contains(path));
+            prop_assert!((trellis.score(&chain, path) - expected_score).abs() < 1e-3 && !nbest[..rank].contains(path));
         }
         if paths.is_empty() {
             prop_assert_eq!(total, f64::NEG_INFINITY);
             return Ok(());
         }
         prop_assert!((total - log_sum(paths.iter().map(|&(_, score)| score))).abs() < 1e-4);
-let mut marginals = vec![vec![0.0; labels]; len];
-let mut expected = vec![0.0; transitions.len()];
+        let mut marginals = vec![vec![0.0; labels]; len];
+        let mut expected = vec![0.0; transitions.len()];
         for (path, score) in &paths {
-let probability = (score - total).exp();
-let mut earlier = labels;
+            let probability = (score - total).exp();
+            let mut earlier = labels;
             for (row, &label) in marginals.iter_mut().zip(path) {
                 row[label as usize] += probability;
                 expected[earlier * labels + label as usize] += 2.0 * probability;
@@ -125,26 +125,35 @@ let mut earlier = labels;
 }
 
 proptest! {
-    #![proptest_config(seeded(20))]
+    #![proptest_config(seeded(40))]
 
     #[test]
     fn the_gradient_is_the_slope_of_the_enumerated_loss(
         labels in prop::sample::select(vec![3, 6, 10]),
         pairs in prop::sample::select(vec![Pairs::Seen, Pairs::Common, Pairs::All]),
+        has_edges: bool,
+        // The wider spread takes the slow pass.
+        spread in prop::sample::select(vec![1.0, 60.0]),
         seed: u64,
     ) {
-let job = Job::default();
-let mut random = Random::new(seed, 1);
+        let job = Job::default();
+        let mut random = Random::new(seed, 1);
         let options = CrfOptions { pairs, forbid: vec![("l0".into(), "l1".into())], ..CrfOptions::default() };
-        let (layout, problem, _) = prepare(&mut dataset(labels, seed), &options, None, |_, _| Ok(()), &job).unwrap();
+        let (layout, problem, _) = prepare(&mut dataset(labels, has_edges, seed), &options, None, |_, _| Ok(()), &job).unwrap();
         let start = layout.initial_weights.iter().zip(&layout.is_learned);
-        let weights: Vec<f32> = start.map(|(&initial, &is_learned)| if is_learned { random.uniform() as f32 - 0.5 } else { initial }).collect();
+        let weights: Vec<f32> = start.map(|(&initial, &is_learned)| if is_learned { spread * (random.uniform() as f32 - 0.5) } else { initial }).collect();
         let loss = |weights: &[f32]| -> f64 {
             let losses = problem.sequences.iter().filter(|sequence| sequence.weight() > 0.0).map(|sequence| {
                 let mut trellis = Trellis::default();
                 problem.score(sequence, weights, &mut trellis);
                 let scores: Vec<_> = (0..sequence.positions.len()).map(|position| trellis.scores_mut(position).to_vec()).collect();
-                let paths = enumerate(labels, &scores, &weights[problem.transitions_start..]);
+                let mut paths = enumerate(labels, &scores, &weights[problem.transitions_start..]);
+                for (path, score) in paths.iter_mut().filter(|_| problem.rows.has_edges()) {
+                    for (position, pair) in (1..).zip(path.windows(2)) {
+                        let row = problem.rows.edge_row(path.len(), position) + pair[0] as usize;
+                        *score += f64::from(trellis.scores[row * trellis.stride + pair[1] as usize]);
+                    }
+                }
                 let targets = problem.targets.of(sequence);
                 let allowed = paths.iter().filter(|(path, _)| path.iter().zip(targets).all(|(label, &target)| problem.targets.allowed(target).contains(label)));
                 f64::from(sequence.weight()) * (log_sum(paths.iter().map(|&(_, score)| score)) - log_sum(allowed.map(|&(_, score)| score)))
@@ -161,7 +170,7 @@ let mut random = Random::new(seed, 1);
                 weights[slot] += step;
                 loss(&weights)
             };
-            prop_assert!(((moved(0.005) - moved(-0.005)) / 0.01 - f64::from(batch.gradient[slot])).abs() < 2e-3);
+            prop_assert!(((moved(0.005) - moved(-0.005)) / 0.01 - f64::from(batch.gradient[slot])).abs() < 2e-3 * f64::from(spread));
         }
     }
 }

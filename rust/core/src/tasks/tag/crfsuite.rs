@@ -47,10 +47,10 @@ impl Tagger {
             .unzip();
         let undecodable_attributes =
             file.attributes.iter().filter(|name| std::str::from_utf8(name).is_err()).count();
-        let fill = |attribute: usize, cells: &mut [f32]| {
+        let add_weights = |attribute: usize, cells: &mut [f32]| {
             weights[attribute].iter().for_each(|weight| cells[weight.label as usize] += weight.value);
         };
-        let model = Model::from_weights(labels, transitions, GIVEN, &names, fill)?;
+        let model = Model::from_weights(labels, transitions, GIVEN, &names, add_weights)?;
         let description = Description {
             // A warm start goes on with CRFsuite's defaults.
             options: CrfOptions {

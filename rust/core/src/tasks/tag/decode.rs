@@ -191,9 +191,7 @@ impl Tagger {
         let len = sequences.len_of(0);
         worker.decoder.score(len, |sink| {
             for (position, cells) in sequences.tokens(0).enumerate() {
-                cells
-                    .filter(|&(_, value)| value != 0.0)
-                    .for_each(|(name, value)| add_given_feature(name, value, position, sink));
+                cells.for_each(|(name, value)| add_given_feature(name, value, position, sink));
             }
         });
         worker

@@ -48,8 +48,8 @@ impl Embedder {
     }
 
     /// Frees what a very long text needed.
-    pub fn shrink(&mut self) {
-        if self.scratch.subwords.capacity() + 32 * self.scratch.hashes.capacity() > MAX_IDLE_BYTES {
+    fn shrink(&mut self) {
+        if self.scratch.subwords.capacity() + 32 * self.scratch.tokens.len() > MAX_IDLE_BYTES {
             self.scratch = Scratch::default();
         }
     }
@@ -57,7 +57,7 @@ impl Embedder {
     /// Computes the mean of the rows of `text`, and returns their number.
     pub fn embed(&mut self, features: &Features, input: &Matrix, text: &str) -> usize {
         let Self { scratch, cache, sum, .. } = self;
-        dispatch(
+        let count = dispatch(
             #[inline(always)]
             || {
                 features.split(text, &mut scratch.tokens);
@@ -80,7 +80,9 @@ impl Embedder {
                 sum.iter_mut().for_each(|value| *value *= share);
                 count
             },
-        )
+        );
+        self.shrink();
+        count
     }
 }
 
@@ -127,18 +129,18 @@ impl Scratch {
             *slot = cache.fetch(*key);
         }
         let mut missed = [0; CHUNK];
-        let mut misses = 0;
+        let mut miss_count = 0;
         for ((&key, slot), index) in keys.iter().zip(&mut *slots).zip(chunk.clone()) {
-            let is_hit = cache.tokens[*slot].key == key;
-            *slot = select_unpredictable(is_hit, *slot, cache.spare(misses));
-            missed[misses % CHUNK] = index;
-            misses += usize::from(!is_hit);
+            let is_hit = cache.visit(*slot, key);
+            *slot = select_unpredictable(is_hit, *slot, cache.spare(miss_count));
+            missed[miss_count % CHUNK] = index;
+            miss_count += usize::from(!is_hit);
         }
-        if misses > 0 {
-            features.look_up(&self.tokens, &missed[..misses], &mut self.subwords);
+        if miss_count > 0 {
+            features.look_up(&self.tokens, &missed[..miss_count], &mut self.subwords);
             self.subwords.rows().iter().take(16 * CHUNK).for_each(|&row| input.prefetch_start(row));
         }
-        for (number, &index) in missed[..misses].iter().enumerate() {
+        for (number, &index) in missed[..miss_count].iter().enumerate() {
             let spare = cache.spare(number);
             let mut token = CachedToken { key: keys[index - chunk.start], rows: CachedToken::LABEL, hash: 0 };
             let word_sum = cache.sum_mut(spare);
@@ -152,14 +154,13 @@ impl Scratch {
             cache.tokens[spare] = token;
         }
         cache.add(slots, sum);
-        let mut count = 0;
-        for token in
-            slots.iter().map(|&slot| cache.tokens[slot]).filter(|token| token.rows != CachedToken::LABEL)
-        {
-            count += token.rows as usize;
-            self.hashes.push(token.hash);
+        let words =
+            slots.iter().map(|&slot| cache.tokens[slot]).filter(|token| token.rows != CachedToken::LABEL);
+        let count = words.clone().map(|word| word.rows as usize).sum();
+        if features.options.word_ngrams > 1 {
+            self.hashes.extend(words.map(|word| word.hash));
         }
-        (0..misses).for_each(|number| cache.keep(cache.spare(number)));
+        (0..miss_count).for_each(|number| cache.keep(cache.spare(number)));
         count
     }
 }

@@ -30,7 +30,7 @@ use crate::{Error, Result};
 const MAX_DECODED_INPUT: usize = 8 << 20;
 /// The cache of each thread takes this share of the file's size, within these bounds.
 const CACHE_SHARE: usize = 32;
-const CACHE_BYTES: std::ops::RangeInclusive<usize> = 6 << 20..=64 << 20;
+const CACHE_BYTES: std::ops::RangeInclusive<usize> = 5 << 19..=64 << 20;
 
 #[derive(Serialize)]
 struct Description {
@@ -135,14 +135,12 @@ impl FastText {
             output: OutputScratch::default(),
         });
         let result = work(&mut worker);
-        worker.embedder.shrink();
         idle().push(worker);
         result
     }
 
     /// Runs `work` on each piece of `texts`, on every thread.
     fn map_pieces<T: Send>(
-        &self,
         texts: &[&str],
         job: &Job,
         work: impl Fn(&[&str]) -> Result<T> + Sync,
@@ -175,7 +173,7 @@ impl FastText {
     /// [`Self::rank_here`], on every thread.
     pub fn rank(&self, texts: &[&str], request: RankRequest, job: &Job) -> Result<Rankings> {
         let mut all = Rankings::default();
-        for piece in self.map_pieces(texts, job, |texts| self.rank_here(texts, request))? {
+        for piece in Self::map_pieces(texts, job, |texts| self.rank_here(texts, request))? {
             all.predictions.extend(piece.predictions);
             all.counts.extend(piece.counts);
         }
@@ -198,7 +196,7 @@ impl FastText {
                 Ok(all)
             })
         };
-        Ok(self.map_pieces(texts, job, piece)?.concat())
+        Ok(Self::map_pieces(texts, job, piece)?.concat())
     }
 
     /// The mean of the rows of a text.

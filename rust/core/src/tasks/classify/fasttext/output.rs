@@ -1,5 +1,6 @@
 //! From a text's hidden vector to the probabilities of the labels.
 
+use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::Result;
@@ -69,7 +70,9 @@ enum Link {
 pub struct OutputScratch {
     /// What [`OutputLayer::compute`] gives.
     pub probabilities: Vec<f32>,
-    frontier: BinaryHeap<Candidate>,
+    /// The nodes of the tree that a search has yet to visit, and the best labels that it has found.
+    stack: Vec<Candidate>,
+    found: BinaryHeap<Reverse<Candidate>>,
     best: Vec<Candidate>,
 }
 
@@ -80,11 +83,6 @@ pub struct OutputLayer {
     dimension: usize,
     /// For a tree, the rows. Otherwise, for each run of [`LANES`] rows, their columns.
     weights: Vec<f32>,
-}
-
-#[inline(always)]
-fn sigmoid(score: f32) -> f32 {
-    1.0 / (1.0 + exp32((-score).clamp(-80.0, 80.0)))
 }
 
 /// The Huffman tree that fastText builds from the counts of the labels, which fall.
@@ -170,9 +168,9 @@ impl OutputLayer {
         vec![0.0; self.dimension]
     }
 
-    /// The probabilities of going to the first and to the second child of an inner node.
+    /// The children of an inner node, the likelier first, each with its share of the node's probability.
     #[inline(always)]
-    fn branch(&self, inner: usize, hidden: &[f32]) -> Result<[f32; 2]> {
+    fn branch(&self, tree: &[[u32; 2]], inner: usize, hidden: &[f32]) -> Result<[Candidate; 2]> {
         let (weights, weights_rest) =
             self.weights[inner * self.dimension..][..self.dimension].as_chunks::<8>();
         let (values, values_rest) = hidden.as_chunks::<8>();
@@ -183,7 +181,14 @@ impl OutputLayer {
         let score =
             weights_rest.iter().zip(values_rest).fold(whole, |sum, (weight, value)| sum + weight * value);
         require_finite(&[score])?;
-        Ok([sigmoid(-score), sigmoid(score)])
+        // The sigmoid of the score is the share of the second child.
+        let likelier = usize::from(score > 0.0);
+        let odds = exp32(-score.abs());
+        let share = 1.0 / (1.0 + odds);
+        Ok([
+            Candidate::new(tree[inner][likelier], share),
+            Candidate::new(tree[inner][1 - likelier], odds * share),
+        ])
     }
 
     /// Replaces `scores` with each label's product with `hidden`. Each is summed in fastText's order.
@@ -207,7 +212,7 @@ impl OutputLayer {
             Link::Softmax => {
                 self.scores(hidden, probabilities)?;
                 let highest = probabilities.iter().copied().fold(f32::MIN, f32::max);
-                probabilities.iter_mut().for_each(|score| *score = exp32((*score - highest).max(-80.0)));
+                probabilities.iter_mut().for_each(|score| *score = exp32(*score - highest));
                 let sum = sum32(probabilities);
                 probabilities.iter_mut().for_each(|probability| *probability /= sum);
             }
@@ -222,9 +227,10 @@ impl OutputLayer {
             Link::Tree(tree) => {
                 probabilities.clear();
                 probabilities.resize(self.labels + tree.len(), 1.0);
-                for (inner, children) in tree.iter().enumerate().rev() {
-                    for (&child, share) in children.iter().zip(self.branch(inner, hidden)?) {
-                        probabilities[child as usize] = probabilities[self.labels + inner] * share;
+                for inner in (0..tree.len()).rev() {
+                    for child in self.branch(tree, inner, hidden)? {
+                        probabilities[child.node as usize] =
+                            probabilities[self.labels + inner] * child.probability();
                     }
                 }
                 probabilities.truncate(self.labels);
@@ -271,7 +277,8 @@ impl OutputLayer {
         Ok(())
     }
 
-    /// Best-first search: a node is at least as likely as any label below it, so labels come out in order.
+    /// Depth-first search, by the likelier child. No label is likelier than a node above it, so a node that falls
+    /// behind the labels in hand is not opened.
     #[inline(always)]
     fn search_tree(
         &self,
@@ -279,30 +286,31 @@ impl OutputLayer {
         hidden: &[f32],
         request: RankRequest,
         smoothing: f32,
-        OutputScratch { frontier, best, .. }: &mut OutputScratch,
+        OutputScratch { stack, found, best, .. }: &mut OutputScratch,
     ) -> Result<()> {
-        frontier.clear();
-        let mut next = Some(Candidate::new((self.labels + tree.len() - 1) as u32, 1.0));
-        while let Some(candidate) = next
-            && candidate.probability() >= request.threshold + smoothing
-            && best.len() < request.count
-        {
-            let Some(inner) = (candidate.node as usize).checked_sub(self.labels) else {
-                best.push(candidate);
-                next = frontier.pop();
-                continue;
-            };
-            let shares = self.branch(inner, hidden)?;
-            let [first, second] = [0, 1].map(|side| {
-                Candidate::new(tree[inner][side], candidate.probability() * (shares[side] + smoothing))
-            });
-            frontier.push(first.min(second));
-            next = Some(first.max(second));
-            if frontier.peek() > next.as_ref() {
-                frontier.extend(next);
-                next = frontier.pop();
+        stack.clear();
+        stack.push(Candidate::new((self.labels + tree.len() - 1) as u32, 1.0));
+        found.clear();
+        let mut lowest = request.threshold + smoothing;
+        while let Some(mut candidate) = stack.pop() {
+            while candidate.probability() >= lowest {
+                let Some(inner) = (candidate.node as usize).checked_sub(self.labels) else {
+                    found.push(Reverse(candidate));
+                    if found.len() > request.count {
+                        found.pop();
+                    }
+                    let last = found.peek().filter(|_| found.len() == request.count);
+                    lowest = last.map_or(lowest, |Reverse(last)| last.probability());
+                    break;
+                };
+                let [likelier, other] = self.branch(tree, inner, hidden)?.map(|child| {
+                    Candidate::new(child.node, candidate.probability() * (child.probability() + smoothing))
+                });
+                stack.push(other);
+                candidate = likelier;
             }
         }
+        best.extend(found.iter().map(|&Reverse(label)| label));
         Ok(())
     }
 }

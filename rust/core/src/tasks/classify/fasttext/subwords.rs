@@ -9,27 +9,27 @@ use crate::formats::fasttext::{HASH_SEED, KeptBucket, Options, absorb};
 /// Stands between two words. No token has it.
 const SEPARATOR: u8 = 0;
 
-/// Which of 32 consecutive buckets were kept, and how many were kept before them.
-#[derive(Clone, Copy, Default)]
-struct KeptGroup {
-    bits: u32,
-    earlier: u32,
-}
-
 /// The rows of the buckets that pruning kept.
 struct Pruned {
-    groups: Vec<KeptGroup>,
+    /// A bit for each bucket, which tells whether it was kept.
+    bits: Vec<u64>,
+    /// For each word of `bits` that is not zero, the number of kept buckets before it.
+    earlier: Vec<u32>,
     /// The row of each kept bucket, by its rank among them.
     rows: Vec<u32>,
 }
 
 impl Pruned {
-    /// The rank of `bucket` among those that were kept, and whether it is one of them.
     #[inline(always)]
-    fn rank(&self, bucket: u32) -> (u32, bool) {
-        let KeptGroup { bits, earlier } = self.groups[(bucket as usize / 32).min(self.groups.len() - 1)];
-        let bit = bucket % 32;
-        (earlier + (bits & !(u32::MAX << bit)).count_ones(), bits >> bit & 1 != 0)
+    fn has(&self, bucket: u32) -> bool {
+        self.bits[bucket as usize / 64] >> (bucket % 64) & 1 != 0
+    }
+
+    /// The row of a bucket that was kept.
+    #[inline(always)]
+    fn row(&self, bucket: u32) -> u32 {
+        let lower_bits = self.bits[bucket as usize / 64] & !(u64::MAX << (bucket % 64));
+        self.rows[(self.earlier[bucket as usize / 64] + lower_bits.count_ones()) as usize]
     }
 }
 
@@ -45,14 +45,13 @@ pub struct Buckets {
 impl Buckets {
     pub fn new(count: u32, first_row: u32, kept: Option<&[KeptBucket]>) -> Self {
         let pruned = kept.map(|kept| {
-            // The last group is empty, and serves all higher buckets.
-            let size = kept.last().map_or(0, |last| last.bucket as usize / 32 + 1) + 1;
-            let mut groups = vec![KeptGroup::default(); size];
+            let size = count as usize / 64 + 1;
+            let (mut bits, mut earlier) = (vec![0; size], vec![0; size]);
             for (rank, KeptBucket { bucket, .. }) in kept.iter().enumerate().rev() {
-                let group = &mut groups[*bucket as usize / 32];
-                *group = KeptGroup { bits: group.bits | 1 << (bucket % 32), earlier: rank as u32 };
+                bits[*bucket as usize / 64] |= 1 << (bucket % 64);
+                earlier[*bucket as usize / 64] = rank as u32;
             }
-            Pruned { groups, rows: kept.iter().map(|kept| first_row + kept.row).collect() }
+            Pruned { bits, earlier, rows: kept.iter().map(|kept| first_row + kept.row).collect() }
         });
         Self { count, first_row, pruned }
     }
@@ -61,8 +60,7 @@ impl Buckets {
     #[inline(always)]
     pub fn row(&self, bucket: u32) -> Option<u32> {
         let Some(pruned) = &self.pruned else { return Some(self.first_row + bucket) };
-        let (rank, is_kept) = pruned.rank(bucket);
-        is_kept.then(|| pruned.rows[rank as usize])
+        pruned.has(bucket).then(|| pruned.row(bucket))
     }
 }
 
@@ -125,14 +123,8 @@ impl Subwords {
         let len = self.split_characters(options.max_chars);
         self.hash(len, options);
         match &buckets.pruned {
-            None => {
-                self.gather(len, |bucket| (buckets.first_row.wrapping_add(bucket), bucket != buckets.count))
-            }
-            Some(pruned) => {
-                self.gather(len, |bucket| pruned.rank(bucket));
-                let found = self.rows().len();
-                self.rows[..found].iter_mut().for_each(|rank| *rank = pruned.rows[*rank as usize]);
-            }
+            None => self.gather(len, |bucket| bucket != buckets.count, |bucket| buckets.first_row + bucket),
+            Some(pruned) => self.gather(len, |bucket| pruned.has(bucket), |bucket| pruned.row(bucket)),
         }
     }
 
@@ -193,26 +185,43 @@ impl Subwords {
         }
     }
 
-    /// Fills `rows` and `starts`, with no branch on the text. `row_of` gives a number for a bucket, and whether
-    /// the bucket has a row.
+    /// Fills `rows` and `starts`, with no branch on the text.
     #[inline(always)]
-    fn gather(&mut self, len: usize, row_of: impl Fn(u32) -> (u32, bool)) {
+    fn gather(&mut self, len: usize, has_row: impl Fn(u32) -> bool, row_of: impl Fn(u32) -> u32) {
         self.rows.resize(self.rows.len().max(self.buckets.len() + 1), 0);
         let (rows, starts, buckets) = (&mut self.rows[..], &mut self.starts[..], &self.buckets[..]);
-        let mut found = 0;
-        let mut word = 0;
-        for (start, &character) in self.characters[..len].iter().enumerate() {
-            starts[word] = found as u32;
-            word += usize::from(character as u8 == SEPARATOR);
-            let mut index = start;
-            while let Some(&bucket) = buckets.get(index) {
-                let (row, has_row) = row_of(bucket);
-                rows[found] = row;
-                found += usize::from(has_row);
-                index += len;
-            }
+        let characters = &self.characters[..len];
+        let by_length = |index: usize| &buckets[index * len..][..len];
+        // The usual numbers of lengths get loops without an inner one.
+        let found = match buckets.len() / len {
+            3 => keep_buckets(characters, &std::array::from_fn::<_, 3, _>(by_length), has_row, rows, starts),
+            4 => keep_buckets(characters, &std::array::from_fn::<_, 4, _>(by_length), has_row, rows, starts),
+            _ => keep_buckets(characters, &buckets.chunks(len).collect::<Vec<_>>(), has_row, rows, starts),
+        };
+        rows[..found].iter_mut().for_each(|bucket| *bucket = row_of(*bucket));
+    }
+}
+
+/// Writes the buckets that have a row to `kept`, and where each word's start to `starts`. Returns their number.
+#[inline(always)]
+fn keep_buckets(
+    characters: &[u32],
+    by_length: &[&[u32]],
+    has_row: impl Fn(u32) -> bool,
+    kept: &mut [u32],
+    starts: &mut [u32],
+) -> usize {
+    let mut found = 0;
+    let mut word = 0;
+    for (start, &character) in characters.iter().enumerate() {
+        starts[word] = found as u32;
+        word += usize::from(character as u8 == SEPARATOR);
+        for bucket in by_length.iter().map(|buckets| buckets[start]) {
+            kept[found] = bucket;
+            found += usize::from(has_row(bucket));
         }
     }
+    found
 }
 
 /// Extends each hash by its character, which has at most `WIDTH` bytes.

@@ -1,23 +1,29 @@
 //! Look-ups in KenLM's hash tables. An n-gram's node is its key.
+//!
+//! A batch takes its probes one cache line at a time, so that each line is loaded ahead, and none in vain.
+
+use std::hint::select_unpredictable;
 
 use super::score::{Match, Query, Search};
 use crate::Result;
-use crate::formats::kenlm::{HashTable, Probing, damaged, prepend};
+use crate::formats::kenlm::{HashTable, Probe, Probing, damaged, prepend};
 
 /// How many look-ups are in flight while one is finished.
-const PREFETCH_DISTANCE: usize = 32;
+const PREFETCH_DISTANCE: usize = 64;
 
-/// Nothing if the table is damaged.
+/// A probe that has not ended.
+#[derive(Clone, Copy, Default)]
+pub struct OpenProbe {
+    key: u64,
+    offset: usize,
+    /// The index of its query.
+    query: usize,
+}
+
 #[inline(always)]
-fn probe(table: &HashTable, key: u64, home: usize) -> Option<Match> {
-    let probe = table.probe(key, home)?;
+fn match_of(table: &HashTable, key: u64, probe: Probe) -> Match {
     let value = table.value(probe.offset);
-    Some(Match {
-        node: key,
-        weights: value.weights,
-        is_found: probe.is_found,
-        may_extend: value.extends_left,
-    })
+    Match { node: key, weights: value.weights, is_found: probe.is_found, may_extend: value.extends_left }
 }
 
 /// Starts loading each n-gram of `word` and its `history`, whose latest word comes first.
@@ -31,8 +37,7 @@ pub fn prefetch_score(probing: &Probing, history: &[u32], word: u32) {
 }
 
 impl Search for Probing {
-    /// The home of each query's key.
-    type Scratch = Vec<usize>;
+    type Scratch = Vec<OpenProbe>;
 
     #[inline(always)]
     fn order(&self) -> usize {
@@ -54,7 +59,15 @@ impl Search for Probing {
     fn find(&self, level: usize, suffix: u64, word: u32) -> Match {
         let table = &self.tables[level - 1];
         let key = prepend(suffix, word);
-        probe(table, key, table.home(key)).unwrap_or_default()
+        let mut offset = table.home(key);
+        for _ in 0..table.max_steps() {
+            let probe = table.probe(key, offset);
+            if probe.has_ended {
+                return match_of(table, key, probe);
+            }
+            offset = probe.offset;
+        }
+        Match::default()
     }
 
     #[inline(always)]
@@ -63,19 +76,36 @@ impl Search for Probing {
         level: usize,
         queries: &[Query],
         matches: &mut [Match],
-        homes: &mut Vec<usize>,
+        probes: &mut Vec<OpenProbe>,
     ) -> Result<()> {
         let table = &self.tables[level - 1];
-        homes.clear();
-        homes.extend(queries.iter().map(|query| table.home(prepend(query.suffix, query.word))));
-        homes.iter().take(PREFETCH_DISTANCE).for_each(|&home| table.prefetch(home));
-        for (index, (query, found)) in queries.iter().zip(matches).enumerate() {
-            if let Some(&ahead) = homes.get(index + PREFETCH_DISTANCE) {
-                table.prefetch(ahead);
-            }
+        probes.clear();
+        probes.extend(queries.iter().enumerate().map(|(index, query)| {
             let key = prepend(query.suffix, query.word);
-            *found = probe(table, key, homes[index]).ok_or_else(|| damaged("a hash table is full"))?;
+            OpenProbe { key, offset: table.home(key), query: index }
+        }));
+        let mut open = &mut probes[..];
+        open.iter().take(PREFETCH_DISTANCE).for_each(|probe| table.prefetch(probe.offset));
+        for step in 0..table.max_steps() {
+            let mut still_open = 0;
+            for index in 0..open.len() {
+                if let Some(ahead) = open.get(index + PREFETCH_DISTANCE).filter(|_| step == 0) {
+                    table.prefetch(ahead.offset);
+                }
+                let OpenProbe { key, offset, query } = open[index];
+                let probe = table.probe(key, offset);
+                table.prefetch(probe.offset);
+                // A probe that goes on must not wait for its next line here.
+                let read = select_unpredictable(probe.has_ended, probe.offset, offset);
+                matches[query] = match_of(table, key, Probe { offset: read, ..probe });
+                open[still_open] = OpenProbe { key, offset: probe.offset, query };
+                still_open += usize::from(!probe.has_ended);
+            }
+            if still_open == 0 {
+                return Ok(());
+            }
+            open = &mut open[..still_open];
         }
-        Ok(())
+        Err(damaged("a hash table is full"))
     }
 }

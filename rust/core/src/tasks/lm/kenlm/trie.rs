@@ -18,7 +18,7 @@ const ABSENT: u64 = u64::MAX;
 
 /// The state of one search among the children of a node.
 #[derive(Clone, Copy, Default)]
-struct Narrowing {
+pub struct Narrowing {
     /// The records that may still have the word: the first of them, and their number.
     first: u64,
     count: u32,
@@ -45,11 +45,11 @@ impl Narrowing {
     /// The search with its pivot for step number `step`.
     #[inline(always)]
     fn aimed(self, step: usize) -> Self {
-        let float = |number: u32| number as i32 as f32;
         let pivot = if step < MAX_INTERPOLATIONS {
-            let share =
-                (float(self.word.wrapping_sub(self.low)) + 0.5) / float(self.high.wrapping_sub(self.low));
-            (share * float(self.count)) as i32 as u32
+            // The word stands in the middle of its place among the possible ones.
+            let place = 2 * u64::from(self.word.wrapping_sub(self.low)) + 1;
+            let places = 2 * u64::from(self.high.wrapping_sub(self.low));
+            (place.wrapping_mul(self.count.into()) / places.max(1)) as u32
         } else {
             self.count / 2
         };
@@ -89,29 +89,17 @@ fn match_of(level: &Level, record: u64) -> Match {
     Match { node: record, weights, is_found, may_extend: true }
 }
 
-/// The working memory of [`Trie::find_all`].
-#[derive(Default)]
-pub struct TrieScratch {
-    searches: Vec<Narrowing>,
-    /// The high bits of the pointer of each query's suffix.
-    high_bits: Vec<usize>,
-}
-
-/// Sets `high_bits` for each query, by binary searches of `starts` that take their steps together.
+/// The children of the n-gram of `level - 1` whose node is `suffix`.
 #[inline(always)]
-fn find_high_bits(starts: &[u64], queries: &[Query], high_bits: &mut [usize]) {
-    let mut size = starts.len();
-    while size > 1 {
-        let half = size / 2;
-        for (base, query) in high_bits.iter_mut().zip(queries) {
-            *base = select_unpredictable(starts[*base + half] <= query.suffix, *base + half, *base);
-        }
-        size -= half;
+fn children(trie: &Trie, level: usize, suffix: u64) -> Range<u64> {
+    match level.checked_sub(2) {
+        None => trie.unigram_children(suffix as u32),
+        Some(below) => trie.levels[below].children(suffix),
     }
 }
 
 impl Search for Trie {
-    type Scratch = TrieScratch;
+    type Scratch = Vec<Narrowing>;
 
     #[inline(always)]
     fn order(&self) -> usize {
@@ -130,10 +118,7 @@ impl Search for Trie {
 
     #[inline(always)]
     fn find(&self, level: usize, suffix: u64, word: u32) -> Match {
-        let children = match level.checked_sub(2) {
-            None => self.unigram_children(suffix as u32),
-            Some(below) => self.levels[below].children(suffix),
-        };
+        let children = children(self, level, suffix);
         let level = &self.levels[level - 1];
         let mut search = Narrowing::new(children, word, self.words, 0);
         let mut record = ABSENT;
@@ -152,28 +137,18 @@ impl Search for Trie {
         level: usize,
         queries: &[Query],
         matches: &mut [Match],
-        scratch: &mut TrieScratch,
+        searches: &mut Vec<Narrowing>,
     ) -> Result<()> {
-        let TrieScratch { searches, high_bits } = scratch;
-        let below = level.checked_sub(2).map(|below| &self.levels[below]);
-        let level = &self.levels[level - 1];
-        high_bits.clear();
-        high_bits.resize(queries.len(), 0);
-        if let Some(starts) = below.and_then(Level::high_bit_starts) {
-            find_high_bits(starts, queries, high_bits);
-        }
+        let records = &self.levels[level - 1];
+        // A search that is over loads the first record, which stays in the cache.
+        let prefetch =
+            |search: &Narrowing| records.prefetch(select_unpredictable(search.count > 0, search.record(), 0));
         searches.resize(searches.len().max(queries.len() + 1), Narrowing::default());
         let searches = &mut searches[..];
         let mut open = 0;
-        for (index, ((query, &high_bits), found)) in
-            queries.iter().zip(&*high_bits).zip(&mut *matches).enumerate()
-        {
-            let children = match below {
-                None => self.unigram_children(query.suffix as u32),
-                Some(below) => below.children_given(query.suffix, high_bits),
-            };
-            let search = Narrowing::new(children, query.word, self.words, index);
-            level.prefetch(search.record());
+        for (index, (query, found)) in queries.iter().zip(&mut *matches).enumerate() {
+            let search = Narrowing::new(children(self, level, query.suffix), query.word, self.words, index);
+            prefetch(&search);
             found.node = ABSENT;
             searches[open] = search;
             open += usize::from(search.count > 0);
@@ -182,16 +157,19 @@ impl Search for Trie {
         while open > 0 {
             step += 1;
             for index in 0..std::mem::take(&mut open) {
-                let (record, search) = searches[index].step(level);
+                let (record, search) = searches[index].step(records);
                 let search = search.aimed(step);
-                level.prefetch(search.record());
+                prefetch(&search);
                 matches[search.query as usize].node = record;
                 searches[open] = search;
                 open += usize::from(search.count > 0);
             }
         }
         for found in matches {
-            *found = match_of(level, found.node);
+            *found = match_of(records, found.node);
+            if level < self.levels.len() {
+                records.prefetch_children(select_unpredictable(found.is_found, found.node, 0));
+            }
         }
         Ok(())
     }
