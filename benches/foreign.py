@@ -4,14 +4,17 @@ Each turn is a new process on one core, so that no cache carries over. The two s
 """
 
 import json
+import operator
 import pickle
 import random
 import subprocess
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+import corpuscle
 from measure import one_core, plain_file, read_lines, require, run_corpuscle
 from record import comparison_table, run_parts
 
@@ -82,6 +85,7 @@ def kenlm() -> None:
     stand_in = theirs._replace(imports="from corpuscle.compat import kenlm")
     layouts = {"probing": "", "trie": "trie", "`-q 8 -b 8` trie": "-q 8 -b 8 trie"}
     layouts["`-q 8 -b 8 -a 22` trie"] = "-q 8 -b 8 -a 22 trie"
+    differences: list[float] = []
     compare = comparison_table("KenLM")
     for name, options in layouts.items():
         model = Path("large.bin")
@@ -98,7 +102,10 @@ def kenlm() -> None:
                 timings = race(model, lines, stand_in._replace(work=work), theirs._replace(work=work))
                 our_rate, their_rate = (millions / timing.second_pass for timing in timings)
                 compare(f"{name}: the stand-in's `{method}` in a loop", our_rate, their_rate, "M tokens/s")
+        peer = import_module("kenlm").Model(str(model))
+        differences.extend(abs(corpuscle.load(model).score_batch(lines) - list(map(peer.score, lines))))
         model.unlink()
+    print(f"\nThe scores of a sentence differ by at most {max(differences):.5f}.")
 
 
 def fasttext() -> None:
@@ -129,6 +136,15 @@ def fasttext() -> None:
         compare(f"{name}: the stand-in's `predict` in a loop", *rates, "MB/s")
         compare(f"{name}: peak memory", our.peak_mb, their.peak_mb, "MB")
     compare("Opening", our.opening * 1e3, their.opening * 1e3, "ms")
+    texts = [text for texts in inputs.values() for text in texts]
+    peer = import_module("fasttext_new").load_model(str(model))
+    answers = [peer.predict(text) for text in texts]
+    classifier = corpuscle.load(model)
+    same = sum(classifier.predict(texts) == [labels[0].removeprefix("__label__") for labels, _ in answers])
+    difference = max(abs(classifier.predict_proba(texts).max(1) - [shares[0] for _, shares in answers]))
+    print(
+        f"\n{same:,} of {len(texts):,} labels are the same, and their probabilities within {difference:.5f}."
+    )
 
 
 def addresses(count: int) -> list[str]:
@@ -169,6 +185,10 @@ def crfsuite() -> None:
     )
     compare("Its peak memory", our_loop.peak_mb, their.peak_mb, "MB")
     compare("Opening", our_loop.opening * 1e3, their.opening * 1e3, "ms")
+    same = sum(
+        map(operator.eq, corpuscle.load(model).predict(sequences), map(usaddress.TAGGER.tag, sequences))
+    )
+    print(f"\n{same:,} of {len(sequences):,} addresses get the same tags.")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,11 @@ class Bar(NamedTuple):
 
 
 SPEED_BARS = [
+    Bar("Its own probing file, one core: KenLM", "foreign.kenlm", "probing: scoring"),
+    Bar("Its own quantised trie, one core: KenLM", "foreign.kenlm", "`-q 8 -b 8` trie: scoring"),
+    Bar("lid.176.ftz on pages, one core: fasttext-new", "foreign.fasttext", "web pages: in bulk"),
+    Bar("lid.176.ftz on sentences, one core: fasttext-new", "foreign.fasttext", "sentences: in bulk"),
+    Bar("usaddress's model: CRFsuite", "foreign.crfsuite", "The stand-in's `tag` in a loop"),
     Bar("Training a 5-gram: KenLM", "lm.building", "Text to a usable model"),
     Bar("Reading its ARPA file: KenLM", "lm.building", "ARPA file to a usable model"),
     Bar("Scoring in bulk, one core: KenLM", "lm.scoring", "fast: `score_batch`, one core"),
@@ -65,7 +70,7 @@ def advantage(bar: Bar) -> float:
 def draw_chart() -> None:
     panels = {"Times as fast": SPEED_BARS, "Times as small": SIZE_BARS}
     with rc_context({"svg.hashsalt": "corpuscle", "svg.fonttype": "none", "font.size": 9}):
-        figure = Figure(figsize=(8, 6.4), layout="constrained")
+        figure = Figure(figsize=(8, 7.4), layout="constrained")
         all_axes = figure.subplots(2, 1, sharex=True, height_ratios=[len(bars) for bars in panels.values()])
         for axes, (title, bars) in zip(all_axes, panels.items(), strict=True):
             ratios = [advantage(bar) for bar in bars]

@@ -3,10 +3,12 @@
 import re
 import time
 from pathlib import Path
+from types import ModuleType
 
 import pycrfsuite
 
 import corpuscle
+from corpuscle.compat import pycrfsuite as stand_in
 from corpuscle.tag import TaggingScores
 from measure import best_seconds, data_file, file_megabytes, one_core, read_lines, run_corpuscle
 from record import comparison_table, header, row, run_parts
@@ -121,5 +123,33 @@ def chunks() -> None:
         )
 
 
+def mistake_driven() -> None:
+    templates = [line for line in read_lines("conll2000/template.txt") if line.startswith("U")]
+    training, test = (
+        [(peer_features(templates, sentence), labels(sentence)) for sentence in read_sentences(split)]
+        for split in ("train", "test")
+    )
+
+    def seconds_and_f1(module: ModuleType, algorithm: str) -> tuple[float, float]:
+        trainer = module.Trainer(algorithm, {"max_iterations": 10}, verbose=False)
+        began = time.perf_counter()
+        for features, true in training:
+            trainer.append(features, true)
+        trainer.train("online.model")
+        seconds = time.perf_counter() - began
+        tagger = module.Tagger()
+        tagger.open("online.model")
+        predicted = [tagger.tag(features) for features, _ in test]
+        Path("online.model").unlink()
+        return seconds, TaggingScores.of([true for _, true in test], predicted).f1
+
+    compare = comparison_table("CRFsuite")
+    for algorithm in ("ap", "pa", "arow"):
+        with one_core():
+            ours, theirs = (seconds_and_f1(module, algorithm) for module in (stand_in, pycrfsuite))
+        compare(f"`{algorithm}`: training", ours[0], theirs[0], "s")
+        compare(f"`{algorithm}`: F1", ours[1], theirs[1], "%")
+
+
 if __name__ == "__main__":
-    run_parts(chunks)
+    run_parts(chunks, mistake_driven)

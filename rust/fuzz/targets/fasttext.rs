@@ -1,4 +1,4 @@
 //! See [`corpuscle_fuzz::fasttext`].
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = corpuscle_fuzz::fasttext(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| drop(corpuscle_fuzz::fasttext(bytes)));
