@@ -86,6 +86,12 @@ def test_labels_before_plain_words_need_an_option():
         assert len(CRF().fit(file).classes_) == 5
 
 
+@pytest.mark.parametrize("stray", ["My data", "```", '"A"\t"w=a"'])
+def test_a_title_is_not_taken_for_a_label(stray):
+    with pytest.raises(InputError, match="title or is in quotes"):
+        CRF().fit(write("x", f"{stray}\n" + "A\tw=a\nB\tw=b\tw=c\nA\n\n" * 3))
+
+
 def test_a_sequence_may_have_a_weight():
     crf = CRF().fit(write("x", "@weight:3\nA\tw=a\n\nB\tw=a\nB\tw=b\n"))
     expected = CRF().fit([[["w=a"]], [["w=a"], ["w=b"]]], [["A"], ["B", "B"]], sample_weight=[3, 1])

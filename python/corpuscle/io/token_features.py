@@ -6,7 +6,8 @@ from collections.abc import Collection
 
 #: A feature as CRFsuite's scripts and its users write one.
 _FEATURE = re.compile(rb"[^=\s]+=.*|.+:[-+]?[\d.]+([eE][-+]?\d+)?|__[BE]OS__")
-_WEIGHT = re.compile(rb"@weight:[\d.]+")
+_WEIGHT = b"@weight:"
+_QUOTED = re.compile(rb'".+"')
 #: A column with more values than this, and with a new one in every fifth line, is no column of labels.
 _MANY_VALUES = 50
 
@@ -17,7 +18,7 @@ def _share_of_features(cells: list[bytes]) -> float:
 
 def lists_features(lines: list[bytes]) -> bool:
     """Whether the lines have a label and then features, between tabs."""
-    if any(_WEIGHT.fullmatch(line.strip()) for line in lines):
+    if any(line.startswith(_WEIGHT) and b"\t" not in line for line in lines):
         return True
     rows = [line.rstrip().split(b"\t") for line in lines]
     others = [cell for row in rows for cell in row[1:] if cell]
@@ -34,6 +35,16 @@ def lists_features(lines: list[bytes]) -> bool:
     )
     has_words_first = first_values >= len(set(others)) and not all(row[0].isupper() for row in rows)
     return (is_ragged or not has_words_first) and not has_labels_last
+
+
+def stray_line(lines: list[bytes], known_labels: Collection[str]) -> bytes | None:
+    """Among lines of features, one that would make up a label: a title, or a row in a spreadsheet's quotes."""
+    rows = [line.rstrip().split(b"\t") for line in lines if not line.startswith(_WEIGHT)]
+    labels = {row[0] for row in rows if len(row) > 1} | set(map(str.encode, known_labels))
+    for row in rows:
+        if row[0] not in labels or all(_QUOTED.fullmatch(cell) for cell in row):
+            return b" ".join(row)
+    return None
 
 
 def starts_with_labels(lines: list[bytes], labels: Collection[str]) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from corpuscle.checks import choice, flag
 from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io.file import TextFile
-from corpuscle.io.token_features import has_labels_first, lists_features, starts_with_labels
+from corpuscle.io.token_features import has_labels_first, lists_features, starts_with_labels, stray_line
 from corpuscle.jobs import AnyPath
 
 FORMATS = ("auto", "columns", "conllu", "crfsuite", "lines")
@@ -94,6 +94,11 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
     """The layout of a file which starts with these lines."""
     name, form, trained = file.text_file.name, file.format, expected and expected.trained
     if _has_features(file, lines, labelled, expected):
+        if form == "auto" and (stray := stray_line(lines, expected.labels if expected else ())):
+            raise InputError(
+                f"{name} has features in CRFsuite's format, but the line {stray.decode()[:60]!r} looks like a "
+                f"title or is in quotes; mend it, or pass {Option('format', 'crfsuite')} to take it as it is"
+            )
         partial = file.literal_labels is False
         return Fields("crfsuite", 1, [], 0 if labelled else None, True, "?" if partial else None, partial)
     tokens = [line for line in lines if not line.startswith(b"#")][:20]
