@@ -3,6 +3,8 @@
 import json
 import pickle
 import random
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -75,6 +77,21 @@ def test_it_is_saved_pickled_and_trained_on():
     before = crf.score(X, Y)
     assert isinstance(crf, CRF)
     assert crf.set_params(warm_start=True).fit(X, Y).score(X, Y) > before
+
+
+def test_a_pickle_of_sklearn_crfsuite_loads_on_the_stand_in():
+    crf = pytest.importorskip("sklearn_crfsuite").CRF(max_iterations=5).fit(X, Y, X[:9], Y[:9])
+    write("crf.pickle", pickle.dumps((crf, X[0])))
+    program = """
+import pickle, sys
+from corpuscle.compat import pycrfsuite
+sys.modules.update(pycrfsuite=pycrfsuite)
+crf, tokens = pickle.load(open("crf.pickle", "rb"))
+print(isinstance(crf.tagger_, pycrfsuite.Tagger), crf.training_log_.last_iteration["num"])
+print(*crf.predict_single(tokens))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert printed.split() == ["True", "5", *crf.predict_single(X[0])]
 
 
 def test_commands(cli):

@@ -61,6 +61,7 @@ def test_the_twin_agrees(model, lines):
     best = [classifier.classes_.tolist().index(label) for label in classifier.predict(lines)]
     assert probabilities[range(len(lines)), best].tolist() == probabilities.max(1).tolist()
     assert classifier.evaluate(lines, classifier.predict(lines)).accuracy == 100
+    assert classifier.score(lines, [model.labels[label_id] for label_id in best]) == 1
 
 
 @given(
@@ -80,6 +81,8 @@ def test_the_real_module_agrees(model, lines, k, threshold):
             assert all(shares <= 1)
             if k == 1 and model.rows(lines[0]) and text is not lines:
                 assert labels == real_labels
+    pairs, real_pairs = (side.f.predict(lines[0] + "\n", k, threshold, "strict") for side in (ours, theirs))
+    assert [share for share, _ in pairs] == pytest.approx([share for share, _ in real_pairs], abs=2e-3)
     assert ours.get_sentence_vector(lines[0]) == pytest.approx(theirs.get_sentence_vector(lines[0]), abs=1e-5)
     for word in ("café", "new", "</s>"):
         assert ours[word] == pytest.approx(theirs[word], abs=1e-5)
@@ -171,7 +174,7 @@ def test_commands(cli):
     gold = f"__label__{best[0]} the café\n__label__{best[1]} x\n"
     assert json.loads(cli("classify", "eval", "m.bin", "--json", stdin=gold).stdout)["accuracy"] == 100
     assert "the café" in cli("classify", "explain", "m.bin", "-", stdin="the café\n").stdout
-    assert "give a TEXT" in cli("classify", "explain", "m.bin", status=2).stderr
+    assert "name a file" in cli("classify", "explain", "m.bin", status=2).stderr
     facts = json.loads(cli("info", "m.bin", "--json").stdout)
     assert (
         facts.items()

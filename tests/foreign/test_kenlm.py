@@ -103,6 +103,29 @@ def test_arpa_files_with_gaps(lacks, layout):
         assert load(path).compile().score_batch(TEST) == pytest.approx(load(path).score_batch(TEST), abs=1e-3)
 
 
+@pytest.mark.parametrize("layout", ["-p 9", "trie", "-q 6 trie"])
+@pytest.mark.parametrize("seed", range(4))
+def test_models_that_lack_most_suffixes(seed, layout):
+    """A trie then has contexts that it marks as dead ends."""
+    rng, words = random.Random(seed), [*"abcdefgh", "</s>"]
+    ngrams = [(word,) for word in ("<unk>", "<s>", *words)]
+    for ngram in ngrams:
+        if len(ngram) < 5 and ngram[-1] != "</s>":
+            ngrams += [(*ngram, word) for word in rng.sample(words, 2)]
+    write_arpa({ngram: (-rng.uniform(0.1, 3), -rng.random() * rng.randrange(2)) for ngram in ngrams})
+    lines = [" ".join(rng.choice(ngrams[11:])).removeprefix("<s>").removesuffix("</s>") for _ in range(300)]
+    assert_as_kenlm(built(layout), lines + [f"{line} {rng.choice(words[:-1])} a" for line in lines])
+
+
+@pytest.mark.parametrize("layout", ["", "trie"])
+def test_a_word_that_is_listed_twice_is_refused(layout):
+    table = arpa_table(train(["a b", "b c"], order=2))
+    write_arpa(table | {("twin",): (-2, 0)})
+    write("m.arpa", Path("m.arpa").read_text().replace("twin", "a"))
+    with pytest.raises(ModelError, match="lists a word twice"):
+        load(built(layout))
+
+
 @pytest.fixture
 def original():
     model = train(TRAIN, order=3)

@@ -171,7 +171,10 @@ def test_every_form_of_list_gives_the_same(rescorer, model):
     assert rescorer.rescore([]) == {}
 
 
-@pytest.mark.parametrize(("dense", "sparse"), [("A0= {a} {b}", "{name}= 1"), ("A={a} B={b}", "{name}=1")])
+@pytest.mark.parametrize(
+    ("dense", "sparse"),
+    [("A0= {a} {b}", "{name}= 1"), ("LM_0= {a} {b}", "{name}= 1"), ("A={a} B={b}", "{name}=1")],
+)
 def test_sparse_features_count_through_the_total(model, dense, sparse):
     lists, references = DEV
 
@@ -184,7 +187,9 @@ def test_sparse_features_count_through_the_total(model, dense, sparse):
                 yield f"{key[1:]} ||| {text} ||| {' '.join(features)} ||| {a + len(text)}"
 
     gold = write("r", list(references.values()))
-    plain, rescorer = (Rescorer(model).fit(write("n", list(moses(has))), gold) for has in (False, True))
+    plain = Rescorer(model).fit(write("n", list(moses(False))), gold)
+    with pytest.warns(CorpuscleWarning, match="sparse features, such as wt_"):
+        rescorer = Rescorer(model).fit(write("n", list(moses(True))), gold)
     assert rescorer.weights_ == plain.weights_
     assert rescorer.rescore(moses(True)) == plain.rescore(moses(False))
     # The hypotheses of one sentence may all have the same sparse feature.

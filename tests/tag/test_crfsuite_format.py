@@ -52,6 +52,7 @@ def test_a_file_gives_the_model_of_its_features(data):
         lambda word, tag, position: [f"w={word}", f"t={tag}"],
         lambda word, tag, position: [f"w={word}", f"t={tag}", "bias"],
         lambda word, tag, position: [f"w={word}"],
+        lambda word, tag, position: [f"U00\\:{word}", f"U01\\:{tag}"],
         lambda word, tag, position: [f"{word}:1", f"{tag}:0.5"],
         lambda word, tag, position: [tag, word, *["first"] * (position == 0)],
     ],
@@ -70,6 +71,7 @@ def test_the_format_is_told_from_columns(features):
     [
         lambda word, tag, label: (word, f"pos={tag}", f"len={len(word)}", f"first={word[0]}", label),
         lambda word, tag, label: (word, f"Chunk={label}"),
+        lambda word, tag, label: (word.upper(), f"lemma={word}", f"Chunk={label}"),
     ],
 )
 def test_columns_with_such_names_stay_columns(cells):
@@ -77,13 +79,40 @@ def test_columns_with_such_names_stay_columns(cells):
     assert (len(crf.classes_), crf.template_ is None) == (5, False)
 
 
-def test_labels_before_plain_words_need_an_option():
-    rows = [[(row[2], f"{row[0]}-{number % 9}") for row in sentence] for number, sentence in enumerate(ROWS)]
+@pytest.mark.parametrize(
+    "cells",
+    [
+        lambda word, tag: [word],
+        lambda word, tag: [f"w_{word}", f"pos_{tag}"],
+        lambda word, tag: [f"w={word}", f"t={tag}", "upper" if tag == "N" else "lower"],
+    ],
+)
+def test_labels_that_could_be_first_or_last_need_an_option(cells):
+    rows = [[(label, *cells(word, tag)) for word, tag, label in sentence] for sentence in ROWS]
     path = write("x", columns(rows, "\t"))
-    with pytest.raises(InputError, match=r"labels first.*label_column.*crfsuite"):
+    with pytest.raises(InputError, match=r"labels first.*label_column.*crfsuite.*columns"):
         CRF().fit(path)
     for file in (ColumnFile(path, label_column=1), ColumnFile(path, format="crfsuite")):
         assert len(CRF().fit(file).classes_) == 5
+
+
+def test_conllu_with_short_paragraphs_is_no_list_of_features():
+    rows = (
+        f"# newpar\n1\tw{n}\t_\t{'AB'[n % 2]}\t_\t_\t0\troot\t_\tTokenRange={n}:{n + 2}\n" for n in range(60)
+    )
+    assert CRF().fit(write("x", list(rows))).classes_ == ["A", "B"]
+
+
+def test_spaces_do_not_stand_for_tabs():
+    with pytest.raises(InputError, match="spaces and no tabs"):
+        CRF().fit(ColumnFile(write("x", "A w=a\nB w=b\n"), format="crfsuite"))
+
+
+def test_features_to_tag_need_their_first_field():
+    crf = CRF().fit(write("x", "A\tw=a\tt=1\nB\tw=b\tt=2\n"))
+    assert crf.predict(write("filler", "?\tw=a\tt=1\n?\tw=b\tt=2\n")) == [["A", "B"]]
+    with pytest.raises(InputError, match="a label or nothing"):
+        crf.predict(write("bare", "w=a\tt=1\nw=a\tt=2\n"))
 
 
 @pytest.mark.parametrize("stray", ["My data", "```", '"A"\t"w=a"'])

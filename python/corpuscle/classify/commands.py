@@ -179,7 +179,9 @@ def explain(
             by_label = classifier.top_features(top or _TOP_FEATURES).items()
             write("".join(f"{label}\n{_weight_lines(features)}\n" for label, features in by_label).encode())
         else:
-            raise click.UsageError("a fastText model has no list of features; give a TEXT to explain")
+            raise click.UsageError(
+                "a fastText model has no list of features; name a file of texts to explain"
+            )
 
 
 def _explanation_text(explanation: Explanation, is_by_rule: bool) -> str:

@@ -157,7 +157,7 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
 
 
 def as_known(spellings: Iterable[Any], labels: list[Any]) -> list[Any]:
-    """Each of `spellings` as the one of `labels` that it stands for: `2.0` is 2, and `Spam` is `spam`."""
+    """Each of `spellings` as one of `labels`: `2.0` is 2, and `Spam` or `__label__spam` is `spam`."""
     by_key = defaultdict(list)
     for label in labels:
         by_key[label_key(str(label))].append(label)
@@ -165,7 +165,7 @@ def as_known(spellings: Iterable[Any], labels: list[Any]) -> list[Any]:
 
     @cache
     def known_label(label: Any) -> Any:
-        matches = by_key.get(label_key(str(label)), ())
+        matches = by_key.get(label_key(str(label).removeprefix("__label__")), ())
         return known.get(label, matches[0] if len(matches) == 1 else label)
 
     return list(map(known_label, spellings))

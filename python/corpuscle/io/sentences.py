@@ -39,7 +39,8 @@ def _has_tokens(block: Block) -> object:
 
 
 def _sample(head: list[Block]) -> list[bytes]:
-    start = b"".join(block.data for block in head).lstrip().split(b"\n", _SAMPLE)[:_SAMPLE]
+    # A tab at the start stays, since it follows an empty label in CRFsuite's format.
+    start = re.sub(rb"\A\s*\n", b"", b"".join(block.data for block in head)).split(b"\n", _SAMPLE)[:_SAMPLE]
     lines = [line for line in start if line.strip() and not line.startswith(b"-DOCSTART-")]
     return [line for line in lines if not re.match(rb"# .*[\d=]", line)] or lines
 

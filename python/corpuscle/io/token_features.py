@@ -3,42 +3,52 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from itertools import zip_longest
+from typing import Literal
 
 #: A feature as CRFsuite's scripts and its users write one.
-_FEATURE = re.compile(rb"[^=\s]+=.*|.+:[-+]?[\d.]+([eE][-+]?\d+)?|__[BE]OS__")
+_FEATURE = re.compile(rb"[^=\s]+=.*|.+\\:.*|.+:[-+]?[\d.]+([eE][-+]?\d+)?|__[BE]OS__")
 _WEIGHT = b"@weight:"
 _QUOTED = re.compile(rb'".+"')
-#: A column with more values than this, and with a new one in every fifth line, is no column of labels.
-_MANY_VALUES = 50
+#: A column of labels has at most this many values, or at most one for every so many lines.
+_FEW_VALUES = 50
+_LINES_PER_LABEL = 10
 
 
-def _share_of_features(cells: list[bytes]) -> float:
-    return sum(map(bool, map(_FEATURE.fullmatch, cells))) / max(len(cells), 1)
+def _are_features(cells: list[bytes]) -> bool:
+    return 2 * sum(map(bool, map(_FEATURE.fullmatch, cells))) > len(cells)
 
 
-def lists_features(lines: list[bytes]) -> bool:
-    """Whether the lines have a label and then features, between tabs."""
+def place_of_labels(lines: list[bytes]) -> Literal["before features", "last", "unclear"]:
+    """Where the labels of a training file are. In columns the words come first, and have the most values."""
     if any(line.startswith(_WEIGHT) and b"\t" not in line for line in lines):
-        return True
-    rows = [line.rstrip().split(b"\t") for line in lines]
-    others = [cell for row in rows for cell in row[1:] if cell]
-    if 2 * sum(len(row) > 1 for row in rows) <= len(rows):
-        return False
-    last_cells = [row[-1] for row in rows]
-    first_values, last_values = len({row[0] for row in rows}), len(set(last_cells))
-    is_ragged = max(Counter(map(len, rows)).values()) < 0.9 * len(rows)
-    if _share_of_features(others) <= 0.5:
-        return is_ragged and first_values < last_values
-    # Columns may have such names too, but then words come first, or labels last.
-    has_labels_last = (
-        not is_ragged and 1 < last_values <= first_values and _share_of_features(last_cells) < 0.5
-    )
-    has_words_first = first_values >= len(set(others)) and not all(row[0].isupper() for row in rows)
-    return (is_ragged or not has_words_first) and not has_labels_last
+        return "before features"
+    has_tabs = 2 * sum(b"\t" in line.strip() for line in lines) > len(lines)
+    rows = [line.rstrip().split(b"\t" if has_tabs else None) for line in lines]
+    rows = [row for row in rows if len(row) > 1]
+    if not rows:
+        return "last"
+    firsts, lasts = {row[0] for row in rows}, [row[-1] for row in rows]
+    most_labels = max(_FEW_VALUES, len(rows) / _LINES_PER_LABEL)
+    are_positions = all(map(bytes.isdigit, firsts)) and len(firsts) > 10
+    if len(firsts) > most_labels:
+        return "last"
+    most_values = max(len(set(column) - {None}) for column in zip_longest(*(row[1:] for row in rows)))
+    is_ragged = has_tabs and max(Counter(map(len, rows)).values()) < 0.9 * len(rows)
+    if has_tabs and _are_features([cell for row in rows for cell in row[1:] if cell]):
+        has_words_first = len(firsts) >= most_values and not all(map(bytes.isupper, firsts))
+        could_end_in_labels = 1 < len(set(lasts)) <= most_labels and not _are_features(lasts)
+        if is_ragged or not (has_words_first or could_end_in_labels):
+            return "before features"
+        return "last" if has_words_first else "unclear"
+    if is_ragged and len(firsts) < len(set(lasts)):
+        return "before features"
+    has_words_later = most_values > max(_FEW_VALUES, 3 * len(firsts))
+    return "unclear" if has_words_later and len(firsts) > 1 and not are_positions else "last"
 
 
 def stray_line(lines: list[bytes], known_labels: Collection[str]) -> bytes | None:
-    """Among lines of features, one that would make up a label: a title, or a row in a spreadsheet's quotes."""
+    """A line among features that would make up a label: a title, or a row in a spreadsheet's quotes."""
     rows = [line.rstrip().split(b"\t") for line in lines if not line.startswith(_WEIGHT)]
     labels = {row[0] for row in rows if len(row) > 1} | set(map(str.encode, known_labels))
     for row in rows:
@@ -47,16 +57,10 @@ def stray_line(lines: list[bytes], known_labels: Collection[str]) -> bytes | Non
     return None
 
 
-def starts_with_labels(lines: list[bytes], labels: Collection[str]) -> bool:
-    """Whether most lines have a tab after one of `labels`, or after nothing."""
-    starts = (line.partition(b"\t") for line in lines)
-    return 2 * sum(bool(tab) and first.decode() in (*labels, "") for first, tab, _ in starts) > len(lines)
-
-
-def has_labels_first(rows: list[list[bytes]]) -> bool:
-    """Whether the first column has few values, and the last too many to be labels."""
-    first_values = {row[0] for row in rows if row}
-    last_count = len({row[-1] for row in rows if row})
-    are_numbers = all(map(bytes.isdigit, first_values)) and len(first_values) > 10
-    are_many = last_count > max(_MANY_VALUES, len(rows) / 5, 3 * len(first_values))
-    return are_many and len(first_values) > 1 and not are_numbers
+def have_label_field(lines: list[bytes], labels: Collection[str]) -> bool:
+    """Whether lines to tag have a field before their features: one of `labels`, nothing, or a filler."""
+    rows = [line.split(b"\t") for line in lines]
+    known = {b"", *map(str.encode, labels)}
+    if 2 * sum(len(row) > 1 and row[0] in known for row in rows) > len(rows):
+        return True
+    return place_of_labels(lines) == "before features" and not _are_features([row[0] for row in rows])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from corpuscle.checks import choice, flag
 from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io.file import TextFile
-from corpuscle.io.token_features import has_labels_first, lists_features, starts_with_labels, stray_line
+from corpuscle.io.token_features import have_label_field, place_of_labels, stray_line
 from corpuscle.jobs import AnyPath
 
 FORMATS = ("auto", "columns", "conllu", "crfsuite", "lines")
@@ -93,18 +93,20 @@ class Expected(NamedTuple):
 def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: Expected | None) -> Fields:
     """The layout of a file which starts with these lines."""
     name, form, trained = file.text_file.name, file.format, expected and expected.trained
-    if _has_features(file, lines, labelled, expected):
+    tokens = [line for line in lines if not line.startswith(b"#")][:20]
+    if form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens):
+        # Numbered labels with nine features each have that shape too.
+        has_blanks = any(b"\t_" in line for line in tokens)
+        form = "conllu" if has_blanks or place_of_labels(tokens) != "before features" else form
+    if _has_features(replace(file, format=form), lines, labelled, expected):
         if form == "auto" and (stray := stray_line(lines, expected.labels if expected else ())):
             raise InputError(
-                f"{name} has features in CRFsuite's format, but the line {stray.decode()[:60]!r} looks like a "
-                f"title or is in quotes; mend it, or pass {Option('format', 'crfsuite')} to take it as it is"
+                f"{name} has features in CRFsuite's format, but the line {stray.decode()[:60]!r} looks like "
+                f"a title or is in quotes; mend it, or pass {Option('format', 'crfsuite')} to take it so"
             )
         partial = file.literal_labels is False
         return Fields("crfsuite", 1, [], 0 if labelled else None, True, "?" if partial else None, partial)
-    tokens = [line for line in lines if not line.startswith(b"#")][:20]
-    if form == "conllu" or (
-        form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens)
-    ):
+    if form == "conllu":
         default = (
             trained if trained and trained.format == "conllu" else Fields("conllu", len(CONLLU), [1], 3, True)
         )
@@ -128,12 +130,6 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
         return Fields("lines", 1, [0], None)
     if labelled and width == 1:
         raise InputError(f"{name} has one column; a line needs a token and its label, between spaces or tabs")
-    if labelled and not (expected or file.names_columns) and has_labels_first(rows):
-        raise InputError(
-            f"{name} seems to have its labels first; pass {Option('label_column', 1)} if the others are "
-            f"columns, {Option('format', 'crfsuite')} if they are features, "
-            f"or else {Option('label_column', width)}"
-        )
     fields = _with_named_columns(file, name, _usual_columns(width, labelled, expected), labelled, expected)
     known = expected.labels if expected else ()
     literal = file.literal_labels or bool(
@@ -147,18 +143,29 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
 
 
 def _has_features(file: ColumnFile, lines: list[bytes], labelled: bool, expected: Expected | None) -> bool:
-    """Whether the file is in CRFsuite's format. Fails if it is not, but features are expected."""
-    if file.format == "crfsuite":
-        return True
+    """Whether the file is in CRFsuite's format. Fails if that is unclear, or is expected and not so."""
+    name, as_crfsuite = file.text_file.name, Option("format", "crfsuite")
     is_open = file.format == "auto" and not file.names_columns
-    if not expected or expected.columns:
-        return is_open and labelled and not expected and lists_features(lines)
-    if is_open and (lists_features(lines) or starts_with_labels(lines, expected.labels)):
+    if file.format == "crfsuite":
+        if not any(b"\t" in line for line in lines) and any(b" " in line.strip() for line in lines):
+            raise InputError(
+                f"{name} has spaces and no tabs, but CRFsuite's format has tabs between its fields"
+            )
         return True
-    raise InputError(
-        f"{file.text_file.name} is not in CRFsuite's format, a label and then features between tabs, which a "
-        f"model of given features needs; if it is, pass {Option('format', 'crfsuite')}"
-    )
+    if expected and not expected.columns:
+        if is_open and have_label_field(lines, expected.labels):
+            return True
+        raise InputError(
+            f"{name} is not in CRFsuite's format, which a model of given features needs: a label or nothing, "
+            f"and then features, between tabs; if it is, pass {as_crfsuite}"
+        )
+    place = place_of_labels(lines) if is_open and labelled and not expected else "last"
+    if place == "unclear":
+        raise InputError(
+            f"{name} may have its labels first; pass {Option('label_column', 1)} if columns follow them, "
+            f"{as_crfsuite} if features do, or {Option('format', 'columns')} if they are last"
+        )
+    return place == "before features"
 
 
 def _width(lines: list[bytes], rows: list[list[bytes]]) -> tuple[int, bool]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from functools import cached_property
 from itertools import accumulate, count, takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,19 @@ def _one_line(text: str) -> str:
     return text
 
 
+class _Binding(NamedTuple):
+    """fastText's layer of C++, which programs call directly because its `predict` fails under NumPy 2."""
+
+    model: _FastText
+
+    def predict(self, text: str, k: int, threshold: float, on_unicode_error: str) -> list[tuple[float, str]]:
+        """The probability and the name of each of the likeliest labels. `text` must end in a line break."""
+        if not text.endswith("\n"):
+            raise InputError("f.predict takes a line with its line break; or call predict")
+        labels, probabilities = self.model.predict(text.partition("\n")[0], k, threshold, on_unicode_error)
+        return list(zip(probabilities.tolist(), labels, strict=True))
+
+
 class _FastText:
     """A supervised model. Any failure to load it is a `ValueError`."""
 
@@ -49,6 +62,11 @@ class _FastText:
         self._classifier = model
         self._model: _core.FastText = model._model
         self._label_names: dict[str, list[str]] = {}
+
+    @property
+    def f(self) -> _Binding:
+        """What has `model.f.predict`."""
+        return _Binding(self)
 
     def _names(self, on_unicode_error: str) -> list[str]:
         if on_unicode_error not in self._label_names:
@@ -117,8 +135,9 @@ class _FastText:
         return {word: word_id for word_id, word in enumerate(words)}
 
     def get_word_id(self, word: str) -> int:
-        """The index of `word` in `words`, or -1."""
-        return self._word_ids.get(word, -1)
+        """The index of `word` in `words` and then `labels`, or -1."""
+        label_id = self.get_label_id(word)
+        return self._word_ids.get(word, -1 if label_id < 0 else len(self._word_ids) + label_id)
 
     def get_label_id(self, label: str) -> int:
         """The index of `label` in `labels`, or -1."""

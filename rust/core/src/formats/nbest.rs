@@ -38,7 +38,8 @@ pub enum Syntax {
 /// assert_eq!(layout.score_names, ["LM0", "total"]);
 ///
 /// let mut scores = Vec::new();
-/// assert_eq!(layout.parse(lines[0], &mut scores)?, Record { id: "u1", rank: 0.0, words: "add the sauce" });
+/// let Record { id, words, .. } = layout.parse(lines[0], &mut scores)?;
+/// assert_eq!((id, words), ("u1", "add the sauce"));
 /// assert_eq!(scores, [-12.5, -3.0]);
 /// # Ok::<(), String>(())
 /// ```
@@ -63,6 +64,8 @@ pub struct Record<'a> {
     pub rank: f64,
     /// The words, which may be none.
     pub words: &'a str,
+    /// The name of a sparse feature of the line, if it has one.
+    pub sparse_feature: Option<&'a str>,
 }
 
 /// A score of a Moses line, as it is written.
@@ -150,10 +153,17 @@ impl Layout {
             let varies =
                 |score: &LabelledScore| score.may_be_sparse && !all.iter().all(|line| line.has(score.label));
             let has_sparse_features = all.iter().flat_map(|line| &line.scores).any(varies);
-            // These lines may be of one sentence, and so share sparse features that others lack.
-            let is_dense = |score: &&LabelledScore| {
-                !(varies(score) || has_sparse_features && is_sparse_name(score.label))
+            // The hypotheses of one sentence may share a sparse feature, which then has a whole number.
+            let is_one_list = lines
+                .iter()
+                .all(|line| line.split(MOSES_SEPARATOR).next() == first_line.split(MOSES_SEPARATOR).next());
+            let is_shared = |score: &LabelledScore| {
+                has_sparse_features
+                    && is_one_list
+                    && is_sparse_name(score.label)
+                    && !score.number.contains('.')
             };
+            let is_dense = |score: &&LabelledScore| !(varies(score) || is_shared(score));
             let score_names = fields.scores.iter().filter(is_dense).map(|score| score.label.into()).collect();
             return Ok(Self { syntax: Syntax::Moses, score_names, has_header: false, has_sparse_features });
         }
@@ -243,7 +253,12 @@ impl Layout {
         if !dense.is_empty() {
             return Err(self.wrong_score_count(id, count));
         }
-        Ok(Record { id, rank: 0.0, words: fields.words.trim_ascii() })
+        Ok(Record {
+            id,
+            rank: 0.0,
+            words: fields.words.trim_ascii(),
+            sparse_feature: sparse.first().map(|score| score.label),
+        })
     }
 
     fn parse_tsv<'a>(&self, id: &'a str, line: &'a str, scores: &mut Vec<f64>) -> Result<Record<'a>, String> {
@@ -278,6 +293,6 @@ impl Layout {
         for cell in cells.by_ref().take(score_count) {
             scores.push(parse_score(id, cell)?);
         }
-        Ok(Record { id, rank, words: cells.next().unwrap_or_default().trim_ascii() })
+        Ok(Record { id, rank, words: cells.next().unwrap_or_default().trim_ascii(), sparse_feature: None })
     }
 }

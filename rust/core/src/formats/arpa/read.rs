@@ -193,8 +193,10 @@ impl Reader {
     pub fn finish(&self, mut warn: impl FnMut(String)) -> Result<Header> {
         let source = &self.source;
         if self.part == Part::Preamble {
-            let advice = "a train command makes a model from text";
-            return Err(Error::Model(format!("{source}: not a Corpuscle model or an ARPA file; {advice}")));
+            return Err(Error::Model(format!(
+                "{source}: not a Corpuscle model or an ARPA file, nor a model of KenLM, fastText or CRFsuite; \
+                 a train command makes a model from text"
+            )));
         }
         if self.sizes.first().is_none_or(|unigrams| unigrams.actual == 0) {
             return Err(Error::Model(format!(

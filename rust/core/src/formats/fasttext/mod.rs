@@ -21,6 +21,8 @@ pub const LABEL_PREFIX: &str = "__label__";
 pub const HASH_SEED: u32 = 2_166_136_261;
 /// The longest n-grams that a file may have. A word has its length times this many n-grams.
 const MAX_NGRAM_LENGTH: usize = 100;
+/// The longest rows that a file may have. Its other tables are padded, to many times this size.
+const MAX_DIMENSION: usize = 1 << 16;
 /// The most buckets of a pruned file, whose size does not vouch for their number.
 const MAX_PRUNED_BUCKETS: u32 = 1 << 28;
 
@@ -160,6 +162,11 @@ fn parse_options(cursor: &mut Cursor) -> Result<Options> {
         ));
     }
     cursor.require(model == 3 && dimension > 0, "its options")?;
+    if dimension > MAX_DIMENSION {
+        return Err(
+            cursor.unreadable(format_args!("has more than {MAX_DIMENSION} dimensions, or is damaged"))
+        );
+    }
     let loss = match loss {
         1 => Loss::HierarchicalSoftmax,
         2 => Loss::NegativeSampling,

@@ -34,6 +34,13 @@ pub struct Words {
 impl Words {
     /// Reads the spellings, if the file `has_spellings`, and holds them against the `hashes`.
     pub(super) fn parse(cursor: &mut Cursor, hashes: Vec<u64>, has_spellings: bool) -> Result<Self> {
+        let mut sorted = hashes.clone();
+        sorted.sort_unstable();
+        if sorted.windows(2).any(|pair| pair[0] == pair[1]) {
+            return Err(
+                cursor.unreadable("lists a word twice; open its ARPA file, or mend that and build it again")
+            );
+        }
         if !has_spellings {
             return Ok(Self { hashes, spellings: None });
         }

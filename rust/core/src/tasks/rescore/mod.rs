@@ -196,6 +196,9 @@ impl Rescorer {
         job: &Job,
     ) -> Result<(Self, Vec<Outcome>)> {
         within("sentence_features", options.sentence_features, 0, MAX_SENTENCE_FEATURES)?;
+        if let Some(name) = &reader.sparse_feature {
+            job.warn(format!("sparse features, such as {name}, count only through the total score"));
+        }
         let sentence_features =
             sentence_features::choose(&models, &reader.lists, options.sentence_features, job)?;
         let features = feature_names(&reader.score_names(), models.len(), &sentence_features);

@@ -80,6 +80,8 @@ pub struct ListReader {
     /// The hashes of all ids so far.
     seen_ids: HashSet<u64>,
     infinite_scores: Option<InfiniteScores>,
+    /// The name of the first sparse feature that was passed over.
+    pub(super) sparse_feature: Option<String>,
 }
 
 impl ListReader {
@@ -161,6 +163,9 @@ impl ListReader {
             if scores.iter().any(|&score| !is_finite_score(score)) {
                 let first = || InfiniteScores { hypotheses: 0, first_utterance: id.into() };
                 self.infinite_scores.get_or_insert_with(first).hypotheses += 1;
+            }
+            if self.sparse_feature.is_none() {
+                self.sparse_feature = record.sparse_feature.map(String::from);
             }
             self.current.push(&record, &scores);
         }

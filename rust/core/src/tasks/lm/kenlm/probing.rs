@@ -39,6 +39,8 @@ pub fn prefetch_score(probing: &Probing, history: &[u32], word: u32) {
 impl Search for Probing {
     type Scratch = Vec<OpenProbe>;
 
+    const MARKS_EVERY_CONTEXT: bool = true;
+
     #[inline(always)]
     fn order(&self) -> usize {
         self.tables.len() + 1

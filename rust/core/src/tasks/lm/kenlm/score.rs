@@ -39,6 +39,10 @@ pub trait Search {
     /// The working memory of [`Self::find_all`].
     type Scratch: Default + Send + Sync + 'static;
 
+    /// Whether an n-gram's context is never a dead end. Where an ARPA file lacks suffixes, KenLM supplies them,
+    /// and in a trie it leaves some of those unmarked.
+    const MARKS_EVERY_CONTEXT: bool;
+
     fn order(&self) -> usize;
 
     fn prefetch_unigram(&self, word: u32);
@@ -103,6 +107,8 @@ struct BatchScratch<S> {
     words: Vec<u32>,
     queries: Vec<Query>,
     matches: Vec<Match>,
+    /// For each position, the length of the shortest context that is a dead end.
+    dead_ends: Vec<u8>,
     search: S,
 }
 
@@ -112,7 +118,8 @@ struct BatchScratch<S> {
 #[inline(always)]
 pub fn score_batch<S: Search>(search: &S, file_ids: &[u32], batch: &mut Batch) {
     let Batch { ids, log_probs, lengths, scratch, failure } = batch;
-    let BatchScratch::<S::Scratch> { words, queries, matches, search: search_scratch } = scratch.get();
+    let BatchScratch::<S::Scratch> { words, queries, matches, dead_ends, search: search_scratch } =
+        scratch.get();
     // N-grams that are not found write to two extra positions, which belong to no word.
     let nowhere = ids.len();
     log_probs.resize(nowhere + 2, 0.0);
@@ -120,19 +127,36 @@ pub fn score_batch<S: Search>(search: &S, file_ids: &[u32], batch: &mut Batch) {
     lengths.resize(nowhere + 2, 1);
     queries.resize(queries.len().max(nowhere + 1), Query::default());
     matches.resize(queries.len(), Match::default());
+    dead_ends.clear();
+    dead_ends.resize(nowhere + 1, u8::MAX);
     words.clear();
     words.extend(ids.iter().map(|&id: &WordId| file_ids.get(id as usize).copied().unwrap_or(0)));
     words.iter().for_each(|&word| search.prefetch_unigram(word));
     let (probs, queries, matches) = (&mut log_probs[..], &mut queries[..], &mut matches[..]);
+    // Whether an n-gram may be stored, given whether its context of this `length` is, and with which back-off.
+    let mut has_context = |position: usize, length: usize, is_stored: bool, backoff: f32| {
+        if S::MARKS_EVERY_CONTEXT {
+            return !is_dead_end(backoff);
+        }
+        let dead_end = &mut dead_ends[position];
+        *dead_end = select_unpredictable(is_dead_end(backoff), (*dead_end).min(length as u8), *dead_end);
+        is_stored
+    };
 
     let mut pending = 0;
+    let mut earlier_id = BREAK;
     let mut earlier_word = 0;
     let mut earlier_backoff = DEAD_END;
     for (position, ((&id, &word), prob)) in (0..).zip(ids.iter().zip(&*words).zip(&mut *probs)) {
         let unigram = search.unigram(word);
         *prob = unigram.weights.prob + earlier_backoff;
         queries[pending] = Query { suffix: unigram.node, word: earlier_word, position };
-        pending += usize::from((id != BREAK) & unigram.may_extend & !is_dead_end(earlier_backoff));
+        pending += usize::from(
+            (id != BREAK)
+                & unigram.may_extend
+                & has_context(position as usize, 1, earlier_id != BREAK, earlier_backoff),
+        );
+        earlier_id = id;
         earlier_word = word;
         earlier_backoff = select_unpredictable(id == BREAK, DEAD_END, unigram.weights.backoff);
     }
@@ -156,13 +180,28 @@ pub fn score_batch<S: Search>(search: &S, file_ids: &[u32], batch: &mut Batch) {
             // A longer n-gram can be stored only if its suffix and its context both are.
             let word = words.get(position.wrapping_sub(level + 1)).copied().unwrap_or(0);
             queries[pending] = Query { suffix: ngram.node, word, position: position as u32 };
-            pending += usize::from(ngram.is_found & ngram.may_extend & !is_dead_end(context_backoff));
+            pending += usize::from(
+                ngram.is_found
+                    & ngram.may_extend
+                    & has_context(position, level + 1, position == next_position, context_backoff),
+            );
             next_position = position + 1;
             backoff = ngram.weights.backoff;
         }
     }
     log_probs.truncate(nowhere);
     lengths.truncate(nowhere);
+    // What KenLM makes of an n-gram after a dead end depends on its whole state, so that is worked out.
+    if lengths.iter().zip(&*dead_ends).fold(false, |any, (length, dead_end)| any | (length > dead_end)) {
+        let mut state = State::default();
+        for ((&id, &word), (log_prob, length)) in
+            ids.iter().zip(&*words).zip(log_probs.iter_mut().zip(lengths))
+        {
+            let (found, next) = score(search, &state, word);
+            (*log_prob, *length) = (found.log_prob, found.length);
+            state = if id == BREAK { State::default() } else { next };
+        }
+    }
     let is_unsound = |any, (prob, &id): (&f32, &WordId)| any | (prob.is_nan() & (id != BREAK));
     if log_probs.iter().zip(&*ids).fold(false, is_unsound) {
         *failure = Some(damaged("a score is not a number"));

@@ -101,6 +101,8 @@ fn children(trie: &Trie, level: usize, suffix: u64) -> Range<u64> {
 impl Search for Trie {
     type Scratch = Vec<Narrowing>;
 
+    const MARKS_EVERY_CONTEXT: bool = false;
+
     #[inline(always)]
     fn order(&self) -> usize {
         self.levels.len() + 1

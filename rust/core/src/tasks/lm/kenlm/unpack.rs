@@ -19,7 +19,7 @@ pub fn unpack(model: &KenLm, vocabulary: &Vocabulary, job: &Job) -> Result<Backo
     let Tables::Trie(trie) = &model.tables else {
         return Err(Error::Model(
             "a KenLM probing file has only the hashes of its n-grams, so they cannot be listed or converted; \
-             use the file as it is, or start from its ARPA file or from a trie"
+             start from its ARPA file or from a trie"
                 .into(),
         ));
     };
