@@ -786,6 +786,10 @@ class Tagger(Stored):
         """
         The labels of one sequence of features, or their `marginals`. It needs no job, which is quicker.
         """
+    def to_crfsuite(self, /) -> bytes:
+        """
+        The bytes of a model file of CRFsuite.
+        """
     def top_features(self, /, count: SupportsIndex) -> list[list[tuple[str, float]]]: ...
     def transitions(self, /) -> list[float]: ...
     def weights(self, /) -> list[tuple[str, int, float]]: ...

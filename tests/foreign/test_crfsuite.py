@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from corpuscle import CRF, CorpuscleWarning, ModelError, load
 from corpuscle.compat import pycrfsuite as stand_in
@@ -77,6 +79,24 @@ def test_it_is_saved_pickled_and_trained_on():
     before = crf.score(X, Y)
     assert isinstance(crf, CRF)
     assert crf.set_params(warm_start=True).fit(X, Y).score(X, Y) > before
+
+
+@given(
+    st.lists(st.text(st.characters(min_codepoint=1, codec="utf-8"), max_size=40), max_size=30), st.booleans()
+)
+def test_crfsuite_opens_what_the_stand_in_writes(names, is_sparse):
+    sequences = [*X[:20], *([[name], [name, "x"]] for name in names)]
+    trainer = stand_in.Trainer(params={"max_iterations": 5, "c1": 99 * is_sparse}, verbose=False)
+    for number, xseq in enumerate(sequences):
+        trainer.append(xseq, Y[number] if number < 20 else ["é", Y[number][0]])
+    trainer.train("m.crfsuite")
+    ours, theirs = stand_in.Tagger(), real.Tagger()
+    with ours.open("m.crfsuite"), theirs.open("m.crfsuite"):
+        assert ours.labels() == theirs.labels()
+        for xseq in sequences:
+            labels = ours.tag(xseq)
+            theirs.set(xseq)
+            assert theirs.probability(labels) == pytest.approx(ours.probability(labels), rel=1e-3)
 
 
 def test_a_pickle_of_sklearn_crfsuite_loads_on_the_stand_in():

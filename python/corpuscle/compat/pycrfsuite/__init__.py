@@ -1,7 +1,7 @@
 """Stands in for python-crfsuite: `from corpuscle.compat import pycrfsuite`.
 
 It has the same features and the same objective, and so the same tags. It opens CRFsuite's model files and
-Corpuscle's, and writes Corpuscle's.
+Corpuscle's, and writes CRFsuite's.
 """
 
 from corpuscle.compat.pycrfsuite.tagger import ItemSequence, ParsedDump, Tagger

@@ -42,6 +42,11 @@ def _as_x_and_y(instances: list[_Instance]) -> tuple[list[_core.Sequences], list
     return [instance.items for instance in instances], [instance.labels for instance in instances]
 
 
+def _save(content: bytes, path: AnyPath) -> None:
+    with running() as job, open_output(path, job) as write:
+        write(content)
+
+
 class BaseTrainer:
     """Gathers sequences, and trains with `lbfgs`, `l2sgd`, `ap`, `pa` or `arow`."""
 
@@ -142,7 +147,7 @@ class BaseTrainer:
         self._report(log.optimization_end())
         if model:
             began = time.perf_counter()
-            crf.save(model)
+            _save(crf._model.to_crfsuite(), model)
             self._report(log.end(time.perf_counter() - began, crf.info()["parameters"]))
 
     def _fit(self, training: list[_Instance], held_out: list[_Instance], log: TrainLog) -> CRF:
@@ -168,8 +173,7 @@ class BaseTrainer:
         self._report(Stage("prepare_error", ["Training terminated with error: there are no sequences", ""]))
         warn("there are no sequences to train on, so there is no model")
         if model:
-            with running() as job, open_output(model, job):
-                pass
+            _save(b"", model)
 
     def _new_log(self) -> TrainLog:
         return TrainLog()

@@ -274,6 +274,11 @@ impl Tagger {
         })
     }
 
+    /// The bytes of a model file of CRFsuite.
+    fn to_crfsuite<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &py.detach(|| self.0.to_crfsuite()).map_err(to_python)?))
+    }
+
     fn top_features(
         slf: &Bound<'_, Self>,
         py: Python<'_>,

@@ -1,17 +1,17 @@
 //! The model files of CRFsuite, in version 100 of their format.
 //!
 //! A header gives the offsets of five chunks: the weights, the names of the labels and of the attributes, and
-//! two indexes of the weights, which are not needed here.
+//! two indexes of the weights, which reading does not need.
 
 use crate::Result;
 use crate::base::store::{Array, Tool};
 use crate::formats::binary::{Cursor, bytes_at};
 
-const VERSION: u32 = 100;
+pub(super) const VERSION: u32 = 100;
 /// Shows the byte order of a chunk of names.
-const BYTE_ORDER_MARK: u32 = 0x6244_5371;
+pub(super) const BYTE_ORDER_MARK: u32 = 0x6244_5371;
 /// A weight has a type, a source and a label of four bytes each, and a double.
-const WEIGHT_BYTES: usize = 20;
+pub(super) const WEIGHT_BYTES: usize = 20;
 /// No training gives a larger weight, and sums of smaller ones stay finite in single precision.
 const MAX_WEIGHT: f64 = 1e15;
 

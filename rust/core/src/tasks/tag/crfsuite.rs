@@ -1,4 +1,4 @@
-//! Makes a tagger of a model file of CRFsuite. Its attributes are the features that a caller gives.
+//! A tagger from a model file of CRFsuite, and back. Its attributes are the features that a caller gives.
 
 use serde::{Deserialize, Serialize};
 
@@ -66,5 +66,36 @@ impl Tagger {
             ..Description::default()
         };
         Ok(Self { model, template: None, description })
+    }
+
+    /// The bytes of a model file of CRFsuite. It has no templates, forbidden transitions or weights for the
+    /// first and the last label, so neither may the tagger.
+    pub fn to_crfsuite(&self) -> Result<Vec<u8>> {
+        let labels = self.model.labels();
+        let count = labels.len();
+        let (inner, outer) = self.model.transitions().split_at(count * count);
+        if self.template.is_some() || outer.iter().any(|&w| w != 0.0) || inner.iter().any(|w| !w.is_finite())
+        {
+            return Err(Error::Model("CRFsuite's format cannot hold this tagger".into()));
+        }
+        let weight =
+            |source: usize, label: usize, value| Weight { source: source as u32, label: label as u32, value };
+        let mut attributes = Vec::new();
+        let mut state_weights = Vec::new();
+        self.model.each_attribute(|attribute| {
+            let cells = attribute.cells.iter().zip(attribute.weights);
+            state_weights.extend(cells.map(|(&label, &value)| weight(attributes.len(), label, value)));
+            attributes.push(attribute.parts.concat());
+        });
+        let transitions = inner.iter().enumerate().filter(|&(_, &value)| value != 0.0);
+        let file = File {
+            labels: labels.iter().map(String::as_bytes).collect(),
+            attributes: attributes.iter().map(String::as_bytes).collect(),
+            state_weights,
+            transition_weights: transitions
+                .map(|(pair, &value)| weight(pair / count, pair % count, value))
+                .collect(),
+        };
+        file.to_bytes()
     }
 }
