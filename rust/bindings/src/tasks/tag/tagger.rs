@@ -15,6 +15,7 @@ use crate::error::to_python;
 use crate::hints::List;
 use crate::job::{Job, detached_if_long};
 use crate::json::options;
+use crate::memory::bytes_of;
 use crate::store::{ModelFile, Stored, querying};
 use crate::text::{Block, MalformedTuple, join, malformed_tuple};
 
@@ -276,7 +277,7 @@ impl Tagger {
 
     /// The bytes of a model file of CRFsuite.
     fn to_crfsuite<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        Ok(PyBytes::new(py, &py.detach(|| self.0.to_crfsuite()).map_err(to_python)?))
+        bytes_of(py, &py.detach(|| self.0.to_crfsuite()).map_err(to_python)?)
     }
 
     fn top_features(

@@ -15,9 +15,15 @@ impl FastText {
         let mut tokens = Tokens::default();
         tokens.push(&word.replace('\0', " "));
         let rows = self.rows_by_feature(&tokens).into_values().next().unwrap_or_default();
+        self.sum_of(&rows).iter().map(|sum| sum / rows.len().max(1) as f32).collect()
+    }
+
+    /// The sum of these `rows` of the input matrix.
+    fn sum_of(&self, rows: &[u32]) -> Vec<f32> {
         let mut sum = vec![0.0; self.input.padded_columns()];
-        self.input.add_rows(&rows, &mut sum);
-        sum[..self.input.columns].iter().map(|sum| sum / rows.len().max(1) as f32).collect()
+        self.input.add_rows(rows, &mut sum);
+        sum.truncate(self.input.columns);
+        sum
     }
 
     /// The rows of each distinct word, which include its n-grams of characters, and of each n-gram of words.
@@ -42,23 +48,19 @@ impl FastText {
 
     /// Why `text` gets its label: what its words and their n-grams add to the log odds against the runner-up.
     pub fn explain(&self, text: &str) -> Result<Explanation> {
-        let (probs, count) = self.with_worker(|Worker { embedder, output }| {
+        let mut best = Vec::new();
+        let (probs, count) = self.with_worker(|Worker { embedder, output }| -> Result<_> {
             let count = embedder.embed(&self.features, &self.input, text);
+            let best_two = RankRequest { count: 2, threshold: 0.0, as_fasttext: false };
+            self.output.rank(embedder.mean(), best_two, output, &mut best)?;
             self.output.compute(embedder.mean(), output)?;
-            Ok::<_, crate::Error>((
-                output.probabilities.iter().map(|&probability| probability.into()).collect(),
-                count,
-            ))
+            Ok((output.probabilities.iter().map(|&probability| probability.into()).collect(), count))
         })?;
-        let best = self
-            .rank_here(&[text], RankRequest { count: 2, threshold: 0.0, as_fasttext: false })?
-            .predictions;
         let direction = self.output.direction(best[0].label, best[best.len() - 1].label);
         let mut tokens = Tokens::default();
         self.features.split(text, &mut tokens);
         let contribution = |(feature, rows): (String, Vec<u32>)| {
-            let mut sum = vec![0.0; self.input.padded_columns()];
-            self.input.add_rows(&rows, &mut sum);
+            let sum = self.sum_of(&rows);
             let product: f64 =
                 sum.iter().zip(&direction).map(|(value, weight)| f64::from(value * weight)).sum();
             Contribution { feature, score: product / count.max(1) as f64 }

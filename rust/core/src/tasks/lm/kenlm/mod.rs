@@ -99,17 +99,13 @@ impl KenLm {
         contents.add_foreign(Tool::KenLm, &self.bytes);
     }
 
-    fn file_id(&self, word: WordId) -> u32 {
-        self.file_ids.get(word as usize).copied().unwrap_or(FILE_UNKNOWN)
-    }
-
     pub fn score(&self, state: &State, word: WordId) -> (Score, State) {
-        on_structure!(&self.tables, |search| score::score(search, state, self.file_id(word)))
+        on_structure!(&self.tables, |search| score::score(search, state, file_id(&self.file_ids, word)))
     }
 
     pub fn prefetch(&self, state: &State, word: WordId) {
         if let Tables::Probing(tables) = &self.tables {
-            probing::prefetch_score(tables, state.items(), self.file_id(word));
+            probing::prefetch_score(tables, state.items(), file_id(&self.file_ids, word));
         }
     }
 
@@ -128,13 +124,19 @@ impl KenLm {
     }
 }
 
+/// The file id of `word`, or that of `<unk>` if it is no word of the vocabulary.
+#[inline(always)]
+fn file_id(file_ids: &[u32], word: WordId) -> u32 {
+    file_ids.get(word as usize).copied().unwrap_or(FILE_UNKNOWN)
+}
+
 /// The file ids of the markers, and then of the other words by falling probability.
 fn ranked_file_ids(words: &Words, tables: &Tables) -> Vec<u32> {
-    let file_id = |marker: &str| {
+    let find = |marker: &str| {
         let hash = hash_word(marker.as_bytes());
         words.hashes.iter().position(|&other| other == hash).map_or(FILE_UNKNOWN, |id| id as u32)
     };
-    let markers = MARKERS.map(file_id);
+    let markers = MARKERS.map(find);
     let ordinary = (0..words.hashes.len() as u32).filter(|id| !markers.contains(id));
     // The bits of a float's size sort as the size does.
     let key = |id: u32, prob: f32| u64::from(prob.abs().to_bits()) << 32 | u64::from(id);

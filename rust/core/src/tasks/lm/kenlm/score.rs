@@ -6,6 +6,7 @@
 
 use std::hint::select_unpredictable;
 
+use super::file_id;
 use crate::Result;
 use crate::formats::kenlm::{Weights, damaged};
 use crate::learn::language_model::{BREAK, Batch, Score, State};
@@ -130,7 +131,7 @@ pub fn score_batch<S: Search>(search: &S, file_ids: &[u32], batch: &mut Batch) {
     dead_ends.clear();
     dead_ends.resize(nowhere + 1, u8::MAX);
     words.clear();
-    words.extend(ids.iter().map(|&id: &WordId| file_ids.get(id as usize).copied().unwrap_or(0)));
+    words.extend(ids.iter().map(|&id: &WordId| file_id(file_ids, id)));
     words.iter().for_each(|&word| search.prefetch_unigram(word));
     let (probs, queries, matches) = (&mut log_probs[..], &mut queries[..], &mut matches[..]);
     // Whether an n-gram may be stored, given whether its context of this `length` is, and with which back-off.
