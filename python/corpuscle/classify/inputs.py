@@ -20,6 +20,7 @@ from corpuscle.errors import CorpuscleWarning, InputError, Option, OptionError, 
 from corpuscle.io import Table, TextFile
 from corpuscle.io.arrow_columns import ArrowColumn
 from corpuscle.io.data import python_values
+from corpuscle.io.readers.sparse import LABEL_PREFIX
 
 if TYPE_CHECKING:
     import numpy as np
@@ -165,7 +166,8 @@ def as_known(spellings: Iterable[Any], labels: list[Any]) -> list[Any]:
 
     @cache
     def known_label(label: Any) -> Any:
-        matches = by_key.get(label_key(str(label).removeprefix("__label__")), ())
+        key = label_key(str(label))
+        matches = by_key.get(key if key in by_key else label_key(str(label).removeprefix(LABEL_PREFIX)), ())
         return known.get(label, matches[0] if len(matches) == 1 else label)
 
     return list(map(known_label, spellings))
