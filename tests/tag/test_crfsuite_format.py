@@ -121,6 +121,14 @@ def test_a_title_is_not_taken_for_a_label(stray):
         CRF().fit(write("x", f"{stray}\n" + "A\tw=a\nB\tw=b\tw=c\nA\n\n" * 3))
 
 
+def test_a_space_at_the_end_of_a_line_is_not_silently_part_of_a_feature():
+    path = write("x", "A\tw=a \nB\tw=b\tw=c\n")
+    with pytest.raises(InputError, match="ends in a space"):
+        CRF().fit(path)
+    assert "w=a " in CRF().fit(ColumnFile(path, format="crfsuite")).attributes_
+    assert "w= " in CRF().fit(write("y", "A\tw= \nB\tw=b\tw=c\n")).attributes_
+
+
 def test_a_sequence_may_have_a_weight():
     crf = CRF().fit(write("x", "@weight:3\nA\tw=a\n\nB\tw=a\nB\tw=b\n"))
     expected = CRF().fit([[["w=a"]], [["w=a"], ["w=b"]]], [["A"], ["B", "B"]], sample_weight=[3, 1])

@@ -10,6 +10,7 @@ from typing import Literal
 _FEATURE = re.compile(rb"[^=\s]+=.*|.+\\:.*|.+:[-+]?[\d.]+([eE][-+]?\d+)?|__[BE]OS__")
 _WEIGHT = b"@weight:"
 _QUOTED = re.compile(rb'".+"')
+_PADDING = re.compile(rb"[^=:] \r?\Z")
 #: A column of labels has at most this many values, or at most one for every so many lines.
 _FEW_VALUES = 50
 _LINES_PER_LABEL = 10
@@ -55,6 +56,11 @@ def stray_line(lines: list[bytes], known_labels: Collection[str]) -> bytes | Non
         if row[0] not in labels or all(_QUOTED.fullmatch(cell) for cell in row):
             return b" ".join(row)
     return None
+
+
+def padded_line(lines: list[bytes]) -> bytes | None:
+    """A line that ends in a space, which CRFsuite takes for part of a feature. `w= ` is plainly meant so."""
+    return next((line for line in lines if b"\t" in line and _PADDING.search(line)), None)
 
 
 def have_label_field(lines: list[bytes], labels: Collection[str]) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from corpuscle.checks import choice, flag
 from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io.file import TextFile
-from corpuscle.io.token_features import have_label_field, place_of_labels, stray_line
+from corpuscle.io.token_features import have_label_field, padded_line, place_of_labels, stray_line
 from corpuscle.jobs import AnyPath
 
 FORMATS = ("auto", "columns", "conllu", "crfsuite", "lines")
@@ -103,6 +103,11 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
             raise InputError(
                 f"{name} has features in CRFsuite's format, but the line {stray.decode()[:60]!r} looks like "
                 f"a title or is in quotes; mend it, or pass {Option('format', 'crfsuite')} to take it so"
+            )
+        if form == "auto" and (padded := padded_line(lines)):
+            raise InputError(
+                f"{name} has features in CRFsuite's format, but the line {padded.decode()[-60:]!r} ends in a "
+                f"space; remove it, or pass {Option('format', 'crfsuite')} if it is part of the feature"
             )
         partial = file.literal_labels is False
         return Fields("crfsuite", 1, [], 0 if labelled else None, True, "?" if partial else None, partial)
