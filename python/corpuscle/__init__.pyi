@@ -5,6 +5,7 @@ from corpuscle import cluster as cluster
 from corpuscle import compat as compat
 from corpuscle import confusables as confusables
 from corpuscle import convert as convert
+from corpuscle import curate as curate
 from corpuscle import decipher as decipher
 from corpuscle import distributed as distributed
 from corpuscle import edit as edit
@@ -29,6 +30,8 @@ from corpuscle.classify import TransformationList as TransformationList
 from corpuscle.cluster import WordClusters as WordClusters
 from corpuscle.confusables import ConfusableChecker as ConfusableChecker
 from corpuscle.convert import Converter as Converter
+from corpuscle.curate import Curator as Curator
+from corpuscle.curate import ShardError as ShardError
 from corpuscle.decipher import Decipherer as Decipherer
 from corpuscle.edit import Editor as Editor
 from corpuscle.errors import ClusterError as ClusterError
@@ -72,6 +75,7 @@ __all__ = [
     "Converter",
     "CorpuscleError",
     "CorpuscleWarning",
+    "Curator",
     "Decipherer",
     "DecisionList",
     "Editor",
@@ -95,6 +99,7 @@ __all__ = [
     "RowError",
     "Segmenter",
     "SentenceModel",
+    "ShardError",
     "Table",
     "TextFile",
     "TransformationList",

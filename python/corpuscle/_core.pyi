@@ -11,6 +11,7 @@ from typing_extensions import disjoint_base
 
 from corpuscle.io import Block
 from corpuscle.io.ledger import Readers
+from corpuscle.io.preprocessing import Preprocessing
 
 __all__ = [
     "OUT_OF_MEMORY",
@@ -28,6 +29,7 @@ __all__ = [
     "ConfusablesTrainer",
     "Converter",
     "ConverterTrainer",
+    "Curator",
     "Dated",
     "DecipherTexts",
     "DecipherTrainer",
@@ -67,6 +69,9 @@ __all__ = [
     "Treebank",
     "Trends",
     "TrendsTrainer",
+    "Verdicts",
+    "available_cores",
+    "check_pieces",
     "compare_documents",
     "count_lines",
     "count_words",
@@ -76,8 +81,10 @@ __all__ = [
     "has_byte_order_mark",
     "is_stream",
     "join_lines",
+    "json_documents",
     "json_fields",
     "json_names",
+    "json_records",
     "line_end",
     "model_writer",
     "nist",
@@ -219,6 +226,10 @@ class Collector:
     def __new__(cls, /, json: str, vocabulary: SupportsGetItem[int, str] | None) -> Collector: ...
     @staticmethod
     def default_options() -> str: ...
+    def preprocess(self, /, steps: Preprocessing) -> None:
+        """
+        Sets what is done to the text before it is split.
+        """
     def read(self, /, job: Job, block: Block) -> None: ...
 
 @final
@@ -266,6 +277,28 @@ class ConverterTrainer:
     def __new__(cls, /) -> ConverterTrainer: ...
     def finish(self, /, job: Job, json: str, words: LanguageModel | None) -> Converter: ...
     def read(self, /, job: Job, block: Block) -> tuple[int, tuple[int, str] | None]: ...
+
+@final
+class Curator:
+    def __new__(cls, /, plan: str, models: SupportsGetItem[int, Stored]) -> Curator: ...
+    def judge(
+        self, /, job: Job, columns: SupportsGetItem[int, Strings], is_thorough: bool, on_all_threads: bool
+    ) -> Verdicts:
+        """
+        `columns` has the texts, and then the plan's own fields.
+        """
+    def write_lines(
+        self,
+        /,
+        job: Job,
+        block: Block,
+        lines: SupportsGetItem[int, SupportsIndex],
+        verdicts: Verdicts,
+        with_rejected: bool,
+    ) -> tuple[bytes, bytes]:
+        """
+        The kept records of a block and the rejected ones, with their new fields.
+        """
 
 @final
 class Dated:
@@ -485,6 +518,10 @@ class ModelFile:
 
 @final
 class Ngram(LanguageModel):
+    def after(self, /, job: Job, steps: Preprocessing) -> Ngram:
+        """
+        The same n-grams, for raw text that these `steps` turn into the model's words.
+        """
     def compile(self, /, job: Job, storage: str) -> Ngram: ...
     @staticmethod
     def default_options() -> str: ...
@@ -598,8 +635,16 @@ class Scorer(Stored):
         """
         The measure that filtering ranks each text by.
         """
+    def normalization(self, /) -> str | None:
+        """
+        The name of the model's normalisation.
+        """
     def perplexity(self, /, text: str, kenlm: bool) -> float: ...
     def perplexity_batch(self, /, job: Job, texts: Block | tuple[str, ...] | Strings) -> NDArray[float64]: ...
+    def pieces(self, /) -> bytes | None:
+        """
+        The file of the model's SentencePiece model.
+        """
     def run(self, /, job: Job, texts: Block | tuple[str, ...] | Strings, report: str) -> bytes:
         """
         The lines that a [`Report`] of this name writes for the texts.
@@ -740,6 +785,10 @@ class Stored:
         """
         From now on each call of `job` fails if the file of this model has been overwritten.
         """
+    def checksum(self, /, job: Job) -> str:
+        """
+        The checksum that the model's file would have.
+        """
     def description(self, /) -> str: ...
     def file_size(self, /) -> int: ...
     def kind(self, /) -> str: ...
@@ -755,8 +804,22 @@ class Strings:
     def __len__(self, /) -> int: ...
     def __new__(cls, /, items: tuple[str, ...] | Strings) -> Strings: ...
     @staticmethod
+    def from_lines(block: Block) -> Strings:
+        """
+        The lines of a block, without their ends.
+        """
+    @staticmethod
     def from_offsets(data: NDArray[uint8], offsets: NDArray[int64]) -> Strings: ...
-    def to_lines(self, /) -> bytes: ...
+    def take(
+        self, /, rows: SupportsGetItem[int, SupportsIndex], max_bytes: SupportsIndex | None = None
+    ) -> Strings:
+        """
+        The strings of these rows, each cut after `max_bytes`.
+        """
+    def to_lines(self, /, keeps_returns: bool = False) -> bytes:
+        """
+        A line for each string, with CR for a line break. A CR is a space, unless it `keeps_returns`.
+        """
 
 @final
 class Tagger(Stored):
@@ -828,6 +891,10 @@ class Texts:
 class Trainer:
     def __new__(cls, /, json: str, vocabulary: SupportsGetItem[int, str] | None) -> Trainer: ...
     def finish(self, /, job: Job) -> Ngram: ...
+    def preprocess(self, /, steps: Preprocessing) -> None:
+        """
+        Sets what is done to all text, from now on and whenever the model is used.
+        """
     def read_counts(self, /, job: Job, block: Block) -> None: ...
     def read_text(self, /, job: Job, block: Block) -> None: ...
 
@@ -945,6 +1012,42 @@ class TrendsTrainer:
         """
     def read(self, /, job: Job, dated: Dated) -> None: ...
 
+@final
+class Verdicts:
+    """
+    What was found of each record of a batch.
+    """
+    def counts(self, /) -> list[int]:
+        """
+        How many records each condition was the first to reject, and last how many were kept.
+        """
+    def failures(self, /, condition: SupportsIndex) -> NDArray[bool_]:
+        """
+        Whether each record fails a condition.
+        """
+    def fates(self, /) -> NDArray[int64]:
+        """
+        For each record the first condition that it failed, or -1 if it is kept, or -2 if it is faulty.
+        """
+    def faults(self, /) -> tuple[int, tuple[int, str] | None]:
+        """
+        The records that a condition could not be applied to, by their row.
+        """
+    def scores(self, /, model: SupportsIndex, of_labels: bool) -> NDArray[float64]:
+        """
+        The numbers that a model gave, or the ids of its labels. NaN stands for null.
+        """
+
+def available_cores() -> int:
+    """
+    The number of threads that a job has by default.
+    """
+
+def check_pieces(bytes: bytes) -> None:
+    """
+    Fails unless the bytes are a SentencePiece model that can be used.
+    """
+
 def compare_documents(
     job: Job, hypotheses: tuple[str, ...], references: tuple[str, ...], with_diffs: bool
 ) -> tuple[str, list[list[tuple[str, str | None]]]]:
@@ -972,10 +1075,27 @@ def gold_words(block: Block) -> list[list[str]]:
 def has_byte_order_mark(data: bytes) -> bool: ...
 def is_stream(path: str | PathLike[str]) -> bool: ...
 def join_lines(lines: tuple[str, ...] | Strings) -> bytes: ...
+def json_documents(
+    job: Job,
+    block: Block,
+    names: SupportsGetItem[int, str],
+    text_count: SupportsIndex,
+    reserved: SupportsGetItem[int, str],
+    replaces: bool,
+) -> tuple[list[Strings], list[int], tuple[int, tuple[int, str] | None], bool, tuple[int, str] | None]:
+    """
+    Reads the records of a block. The first `text_count` of the `names` hold their text.
+    """
+
 def json_fields(
     job: Job, block: Block, fields: SupportsGetItem[int, str], required: SupportsIndex
 ) -> tuple[list[Strings], tuple[int, tuple[int, str] | None]]: ...
 def json_names(block: Block, max_names: SupportsIndex) -> list[str]: ...
+def json_records(job: Job, names: SupportsGetItem[int, str], columns: SupportsGetItem[int, Strings]) -> bytes:
+    """
+    A line of JSON for each row of the columns.
+    """
+
 def line_end(data: bytes, lines: SupportsIndex) -> int:
     """
     Where the first `lines` lines end.

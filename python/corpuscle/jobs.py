@@ -50,14 +50,23 @@ def at_most_threads(most: int) -> Iterator[None]:
         _most_threads.reset(token)
 
 
+def _thread_limit(threads: int | None) -> int | None:
+    limits = [None if threads is None else whole_number("threads", threads), _most_threads.get()]
+    return min(filter(None, limits), default=None)
+
+
+def usable_threads(threads: int | None) -> int:
+    """How many a job has that asks for `threads`. The core knows of a container's quota."""
+    return _thread_limit(threads) or _core.available_cores()
+
+
 @contextmanager
 def running(
     threads: int | None = None, memory: int | str | None = None, temp_dir: AnyPath | None = None
 ) -> Iterator[_core.Job]:
     """A job for calls into the core. What they warn of is issued at the end."""
-    limits = [None if threads is None else whole_number("threads", threads), _most_threads.get()]
     job = _core.Job(
-        min(filter(None, limits), default=None),
+        _thread_limit(threads),
         None if memory is None else byte_size("memory", memory),
         temp_dir,
         _listener.get(),

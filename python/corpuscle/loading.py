@@ -39,6 +39,7 @@ def load(
     named = by_name(functions)
     model = open_model(path, verify, threads, memory, temp_dir)
     model._attach(named, PASS_TO_LOAD)
+    model._warm_up()
     return model
 
 

@@ -146,8 +146,18 @@ class Model(Generic[Core]):
 
     @classmethod
     def _parts(cls, trained: Core) -> dict[str, Any]:
-        """The values of the options of `_inner`."""
+        """The values of the options of `_inner`, and of others that the description does not hold."""
         return {}
+
+    def _warm_up(self) -> None:
+        """Does at the end of `load` what the first call would otherwise wait for."""
+
+    def _checksum(self) -> str:
+        """What tells this model from any other."""
+        if self._mapped:
+            return self._mapped.checksum
+        with self._running() as job:
+            return self._model.checksum(job)
 
     def _function_names(self) -> list[str]:
         return []
@@ -278,7 +288,7 @@ class Model(Generic[Core]):
                 file or _core.ModelFile.from_bytes(job, state["_trained"])
             )
             vars(self).update(
-                (name, part) for name, part in self._parts(trained).items() if state[name] == ()
+                (name, part) for name, part in self._parts(trained).items() if state.get(name) == ()
             )
         self._attach(self._functions, PASS_TO_LOAD)
 

@@ -1,6 +1,6 @@
 """The one list of tasks and kinds of model. A task's package is imported only when it is first used.
 
-The task `x` is the package `corpuscle.x`. Its module `commands` has the click group `x`, and its module
+The task `x` is the package `corpuscle.x`. Its module `commands` has the click command `x`, and its module
 `distributed`, if it has one, has what a `Cluster` does with its models.
 """
 
@@ -34,6 +34,9 @@ TASKS = {
         "Check then/than and the like, learned from plain text.", {"confusables": "ConfusableChecker"}
     ),
     "convert": Task("Kana-kanji conversion.", {"converter": "Converter"}),
+    "curate": Task(
+        "Score and filter a corpus in one pass: language, perplexity, quality.", {}, ("Curator", "ShardError")
+    ),
     "decipher": Task(
         "A dictionary from two unrelated texts; substitution ciphers.", {"decipherer": "Decipherer"}
     ),

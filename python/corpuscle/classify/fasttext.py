@@ -33,9 +33,11 @@ class FastTextClassifier(Predictor[_core.FastText]):
     def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
         return {}
 
-    def _use(self, trained: _core.FastText) -> Self:
-        # Every answer is an array, so the first call should not be the one that waits for this.
+    def _warm_up(self) -> None:
+        """Every answer is an array, so the first call should not be the one that waits for NumPy."""
         import_module("numpy")
+
+    def _use(self, trained: _core.FastText) -> Self:
         super()._use(trained)
         self._parsed_description |= {"reading": [{"features": "text"}, None], "notes": {}}
         return self

@@ -67,6 +67,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.display = Display(self.quiet)
+        self._command = click.get_current_context().command
         self._input_taken, ledger().force = False, self.force
         for output in click.get_current_context().meta.get(OUTPUTS, {}).values():
             self.will_write(output)
@@ -88,6 +89,10 @@ class Settings:
                 self.scheduler, threads=self.threads, shard_size=self.shard_size, shared_dir=self.shared_dir
             )
         )
+
+    def spelled(self, template: str) -> str:
+        """A message, with its options as this command's flags."""
+        return spell(template, lambda option: as_flag(option, self._command))
 
     def will_write(self, output: Output) -> None:
         """Fails if that would replace an input, another output, or a file of another kind."""
@@ -267,7 +272,7 @@ def with_settings(function: Callable[..., None]) -> Callable[..., None]:
 
         def show_warning(message: Warning | str, *_: object, **__: object) -> None:
             template = message.template if isinstance(message, CorpuscleWarning) else str(message)
-            settings.display.warn(spell(template, lambda option: as_flag(option, context.command)))
+            settings.display.warn(settings.spelled(template))
 
         with settings.display as display, on_progress(display.update), warnings.catch_warnings():
             warnings.simplefilter("always", CorpuscleWarning)

@@ -86,7 +86,7 @@ class Converter(Model[_core.Converter]):
         """Trains on sentences of `word_reading` tokens."""
         fitted_lm = None
         if not isinstance(self.lm, str):
-            fitted_lm = checked_language_model(Option("lm"), self.lm)._left_to_right("conversion")
+            fitted_lm = checked_language_model(Option("lm"), self.lm)._of_words("conversion")
         options = json.dumps(self._core_options())
         trainer = _core.ConverterTrainer()
         with self._running() as job:

@@ -34,7 +34,12 @@ def compression_in(head: bytes) -> Compression | None:
 
 def compression_of(path: AnyPath) -> Compression | None:
     """The compression that the name of `path` asks for."""
-    return next((kind for kind in _MAGIC if os.fspath(path).endswith(f".{kind}")), None)
+    name = os.fspath(path)
+    return (
+        "zst"
+        if name.endswith(".zstd")
+        else next((kind for kind in _MAGIC if name.endswith(f".{kind}")), None)
+    )
 
 
 def unpack(packed: io.RawIOBase, compression: Compression) -> AbstractContextManager[Reader]:

@@ -83,7 +83,11 @@ class Faults:
         self._unit = {"json": "record", "wet": "record", "parquet": "row", "arrow": "row", "xlsx": "row"}.get(
             format, "line"
         )
-        self._count, self._first = 0, ""
+        #: The faulty lines so far.
+        self.count = 0
+        self._first = ""
+        #: The records whose text `decode` has skipped.
+        self.blanked: set[int] = set()
 
     def error(self, line: int, cause: str) -> InputError:
         """For a fault that no option passes over."""
@@ -92,7 +96,7 @@ class Faults:
     def add(self, count: int, line: int, cause: str, advice: str) -> None:
         if self._errors == "strict":
             raise self.error(line, cause + advice)
-        self._count += count
+        self.count += count
         self._first = self._first or f"{self._unit} {line}: {cause}"
 
     def add_undecodable(self, count: int, line: int, encoding: str) -> None:
@@ -108,7 +112,10 @@ class Faults:
             return data.decode(encoding or "utf-8")
         except UnicodeError:
             self.add_undecodable(1, line, encoding or "utf-8")
-            return data.decode(encoding or "utf-8", "replace") if self._errors == "replace" else ""
+            if self._errors == "replace":
+                return data.decode(encoding or "utf-8", "replace")
+            self.blanked.add(line)
+            return ""
 
     def take(self, malformed: MalformedLines, advice: str = f"; mend it, or pass {_SKIP}") -> None:
         """Adds the malformed lines that the core has left out."""
@@ -127,10 +134,8 @@ class Faults:
             )
 
     def report(self, action: str, unit: str | None = None) -> None:
-        if self._count:
-            warn(
-                f"{self._name}: {action} {self._count:,} {unit or self._unit}(s); the first is {self._first}"
-            )
+        if self.count:
+            warn(f"{self._name}: {action} {self.count:,} {unit or self._unit}(s); the first is {self._first}")
 
 
 @cache
@@ -182,6 +187,7 @@ def read_lines(
             lines = data.split(b"\n")
             bad = [index for index, line in enumerate(lines) if _core.valid_length(line) < len(line)]
             faults.add_undecodable(len(bad), first_line + data.count(b"\n", 0, valid), encoding)
+            source.skipped_lines += len(bad) * (file.errors == "skip")
             for index in bad:
                 lines[index] = (
                     file._skipped if file.errors == "skip" else lines[index].decode(errors="replace").encode()

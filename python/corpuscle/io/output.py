@@ -56,19 +56,19 @@ def names_folder(path: str) -> bool:
     return path.endswith(("/", os.sep)) or os.path.isdir(path)
 
 
-def folder_mode() -> int:
+def folder_mode(readers: Readers = EVERYONE) -> int:
     """For a new folder of outputs, since the names of private files may tell something too."""
-    readers = ledger().readers
+    readers &= ledger().readers
     return 0o777 if readers.everyone else 0o700 if readers.group is None else 0o750
 
 
-def make_folders(files: Iterable[Path]) -> None:
+def make_folders(files: Iterable[Path], readers: Readers = EVERYONE) -> None:
     """Makes those that will hold the files."""
     for parent in sorted({file.parent for file in files}):
         try:
             for folder in reversed([parent, *parent.parents]):
                 if not folder.is_dir():
-                    folder.mkdir(folder_mode(), exist_ok=True)
+                    folder.mkdir(folder_mode(readers), exist_ok=True)
         except OSError as error:
             raise file_error(str(parent), "make the folder", error) from None
 
@@ -86,14 +86,15 @@ def open_output(path: AnyPath | None, job: _core.Job, readers: Readers = EVERYON
     of the `readers` who may read every input of the current ledger.
     """
     with ExitStack() as stack:
-        write = stack.enter_context(_open_plain(path, job, readers))
+        write = stack.enter_context(open_plain_output(path, job, readers))
         if compression := path and compression_of(path):
             write = partial(_write_in_steps, stack.enter_context(pack(Sink(write), compression)))
         yield write
 
 
 @contextmanager
-def _open_plain(path: AnyPath | None, job: _core.Job, readers: Readers) -> Iterator[Write]:
+def open_plain_output(path: AnyPath | None, job: _core.Job, readers: Readers) -> Iterator[Write]:
+    """`open_output` that never compresses."""
     if path is None:
         yield partial(_write_stream, sys.stdout.buffer, "standard output")
     elif _core.is_stream(path):

@@ -58,8 +58,18 @@ class Progress(NamedTuple):
 class Source:
     """An open file's contents, in chunks."""
 
-    def __init__(self, file: BinaryIO, name: str, stack: ExitStack, part: Span | None = None) -> None:
+    def __init__(
+        self,
+        file: BinaryIO,
+        name: str,
+        stack: ExitStack,
+        part: Span | None = None,
+        chunk_bytes: int | None = None,
+    ) -> None:
         self.name, self._stack = name, stack
+        self._chunk_bytes = chunk_bytes or _CHUNK
+        #: The lines that could not be decoded, and were read as blank.
+        self.skipped_lines = 0
         self.first_line = part.first_line if part else 1
         #: The size of a regular file, and otherwise 0.
         self.size = 0
@@ -150,9 +160,9 @@ class Source:
 
     def _read(self) -> bytes:
         try:
-            parts = [self._reader.read(_CHUNK)]
+            parts = [self._reader.read(self._chunk_bytes)]
             size = len(parts[0])
-            while self.is_pipe and parts[-1] and size < _CHUNK and self._is_ready():
+            while self.is_pipe and parts[-1] and size < self._chunk_bytes and self._is_ready():
                 parts.append(self._reader.read(1 << 20))
                 size += len(parts[-1])
         except EOFError:
@@ -201,7 +211,7 @@ def note_stream(stream: Any, name: str) -> None:
 
 
 @contextmanager
-def open_source(file: AnyPath | BinaryIO) -> Iterator[Source]:
+def open_source(file: AnyPath | BinaryIO, chunk_bytes: int | None = None) -> Iterator[Source]:
     """Opens a path, or uses a binary stream and leaves it open."""
     name, part = name_of(file), file if isinstance(file, Span) and file.end is not None else None
     with ExitStack() as stack:
@@ -213,4 +223,4 @@ def open_source(file: AnyPath | BinaryIO) -> Iterator[Source]:
             except OSError as error:
                 raise file_error(name, "read", error) from None
         note_stream(file, name)
-        yield Source(file, name, stack, part)
+        yield Source(file, name, stack, part, chunk_bytes)

@@ -66,7 +66,7 @@ def choose_text(columns: Columns) -> Layout:
 def read_texts(file: TextFile, job: _core.Job, whole: bool = False, hints: Hints = TEXTS) -> Iterator[Block]:
     """The plain lines, or a line for the text of each record."""
     for part in read_file(file, job, hints, choose_text, whole):
-        yield part if isinstance(part, Block) else part.block(part.texts())
+        yield part if isinstance(part, Block) else part.block(part.texts(), hints.keeps_returns)
 
 
 def read_unbroken(file: TextFile, job: _core.Job) -> Iterator[Block]:

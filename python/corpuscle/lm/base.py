@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 from corpuscle import _core
 from corpuscle._core import State
 from corpuscle.checks import whole_number
-from corpuscle.errors import InputError, ModelError, Option, OptionError
-from corpuscle.io import Data, Write, batches, open_output
+from corpuscle.errors import InputError, ModelError, Option, OptionError, warn
+from corpuscle.io import Batch, Data, Write, open_output
+from corpuscle.io.preprocessing import Preprocessing, batches_for
 from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, report_progress
 from corpuscle.lm.arpa import is_arpa_name
@@ -58,7 +59,8 @@ def report_format(*, words: bool, perplexity: bool, as_json: bool) -> str:
 class LanguageModel(Model[Core]):
     """The base of the language models.
 
-    A string is a sentence, or if it has line breaks a document, scored as the sum of its lines.
+    A string is a sentence, or if it has line breaks a document, scored as the sum of its lines. Under
+    `normalize` a document is one sentence.
     `bos` and `eos` say whether to start from `<s>` and to score `</s>` at the end.
     """
 
@@ -78,6 +80,18 @@ class LanguageModel(Model[Core]):
             )
         return model
 
+    def _of_words(self, purpose: str) -> _core.LanguageModel:
+        """The core's model, if it takes the words that a search hands it, as `purpose` needs."""
+        if any(preprocessing_in(self._model)):
+            raise ModelError(
+                f"{purpose} needs a language model of plain words; "
+                f"use one without {Option('pieces')} and {Option('normalize')}"
+            )
+        return self._left_to_right(purpose)
+
+    def _batches(self, data: Data, job: _core.Job) -> Iterator[Batch]:
+        return batches_for(self._model.normalization(), data, job)
+
     def score(self, text: str, *, bos: bool = True, eos: bool = True) -> float:
         """The log10 probability of `text`."""
         return self._model.score(text, bos, eos, False)
@@ -96,7 +110,7 @@ class LanguageModel(Model[Core]):
         model = self._model
         with self._running() as job:
             return _concatenate(
-                [model.score_batch(job, batch, bos, eos) for batch in batches(data, job)], "float64"
+                [model.score_batch(job, batch, bos, eos) for batch in self._batches(data, job)], "float64"
             )
 
     def perplexity_batch(self, data: Data) -> NDArray[np.float64]:
@@ -104,7 +118,7 @@ class LanguageModel(Model[Core]):
         model = self._model
         with self._running() as job:
             return _concatenate(
-                [model.perplexity_batch(job, batch) for batch in batches(data, job)], "float64"
+                [model.perplexity_batch(job, batch) for batch in self._batches(data, job)], "float64"
             )
 
     def score_words_batch(
@@ -113,7 +127,7 @@ class LanguageModel(Model[Core]):
         """The log10 probabilities of all tokens, and the offsets in them of each line and of the end."""
         model = self._left_to_right("scoring each word")
         with self._running() as job:
-            parts = [model.score_words_batch(job, batch, bos, eos) for batch in batches(data, job)]
+            parts = [model.score_words_batch(job, batch, bos, eos) for batch in self._batches(data, job)]
         lengths = _concatenate([[0], *(lengths for _, lengths in parts)], "int64")
         return _concatenate([scores for scores, _ in parts], "float32"), lengths.cumsum()
 
@@ -123,7 +137,7 @@ class LanguageModel(Model[Core]):
         # The core's sums are in fixed point, so they do not depend on where the batches end.
         sums = [0] * 5
         with self._running() as job:
-            for batch in batches(data, job):
+            for batch in self._batches(data, job):
                 sums = [total + part for total, part in zip(sums, model.totals(job, batch), strict=True)]
         log_prob, oov_log_prob, tokens, oov, sentences = sums
         if not sentences:
@@ -144,7 +158,7 @@ class LanguageModel(Model[Core]):
         report = report_format(words=words, perplexity=perplexity, as_json=as_json)
         model = self._left_to_right("scoring each word") if words else self._model
         with self._running() as job:
-            for batch in batches(data, job):
+            for batch in self._batches(data, job):
                 yield model.run(job, batch, report)
 
     def filter(
@@ -180,10 +194,12 @@ class LanguageModel(Model[Core]):
         if against is None:
             return None
         general = checked_language_model(Option("against"), against)
-        if any(description[name] != general.info()[name] for name in ("tokenize", "lowercase")):
+        differ = any(description[name] != general.info()[name] for name in ("tokenize", "lowercase"))
+        if differ or preprocessing_in(self._model) != preprocessing_in(general._model):
             raise InputError(
                 "the two models split text differently, so they cannot be compared; "
-                f"train them with the same {Option('tokenize')} and {Option('lowercase')}"
+                f"train them with the same {Option('tokenize')}, {Option('lowercase')}, "
+                f"{Option('normalize')} and {Option('pieces')}"
             )
         return general
 
@@ -200,7 +216,7 @@ class LanguageModel(Model[Core]):
     def _measures(self, data: Data, against: LanguageModel[Any] | None) -> Iterator[NDArray[np.float64]]:
         general = self._general_model(against)
         with self._running() as job:
-            for batch in batches(data, job):
+            for batch in self._batches(data, job):
                 yield measure(self, general, batch, job)
 
     def _measure_lines(self, data: Data, against: LanguageModel[Any] | None) -> Iterator[list[str]]:
@@ -268,6 +284,9 @@ class LanguageModel(Model[Core]):
             check_model_target(path, force)
         with self._running() as job, open_output(path, job) as write:
             self._write_arpa(write)
+        if steps := [name for name, step in preprocessing_in(self._model)._asdict().items() if step]:
+            options = " and ".join(str(Option(name)) for name in steps)
+            warn(f"an ARPA file cannot hold {options}; to score raw text with it, compile it with the same")
 
     def _write_arpa(self, write: Write) -> None:
         raise OptionError(f"a {self.kind} model has no ARPA form; keep it as a model file")
@@ -293,6 +312,11 @@ def checked_language_model(subject: Option | str, value: object) -> LanguageMode
             f"{subject} must be a language model, not {type(value).__name__}; see corpuscle.load"
         )
     return value
+
+
+def preprocessing_in(trained: _core.Scorer) -> Preprocessing:
+    """What a model of the core does to raw text."""
+    return Preprocessing(trained.normalization(), trained.pieces())
 
 
 def language_model_around(trained: _core.Scorer) -> LanguageModel[Any]:

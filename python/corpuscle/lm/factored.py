@@ -7,7 +7,8 @@ from typing import Any
 
 from corpuscle import _core
 from corpuscle.io import Data, collect
-from corpuscle.lm.base import LanguageModel
+from corpuscle.lm.base import LanguageModel, preprocessing_in
+from corpuscle.lm.options import preprocessing_of
 from corpuscle.options import WORDS, checked_options
 
 
@@ -21,10 +22,15 @@ class FactoredModel(LanguageModel[_core.LanguageModel]):
         _core.Texts.check_options(self.kind, json.dumps(options))
         return options
 
+    @classmethod
+    def _parts(cls, trained: _core.LanguageModel) -> dict[str, Any]:
+        return preprocessing_in(trained)._asdict()
+
     def _read_corpora(self, data: Data, dev: Data | None, job: _core.Job) -> _core.Texts:
         word_options = checked_options(self, WORDS)
-        corpus = collect(data, job, word_options, self.vocab)
-        return _core.Texts(job, corpus, None if dev is None else collect(dev, job, word_options))
+        steps = preprocessing_of(self)
+        corpus = collect(data, job, word_options, self.vocab, steps)
+        return _core.Texts(job, corpus, None if dev is None else collect(dev, job, word_options, steps=steps))
 
     @classmethod
     def _public_options(cls, options: dict[str, Any]) -> dict[str, Any]:
@@ -44,5 +50,6 @@ class FactoredModel(LanguageModel[_core.LanguageModel]):
             "kind": self.kind,
             **self._public_options(options),
             **description["words"],
+            **description.get("preprocessing", {}),
             **{name: description[name] for name in sizes},
         }

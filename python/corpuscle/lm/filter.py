@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from corpuscle import _core
 from corpuscle.answers import Answer
 from corpuscle.errors import InputError, Option, OptionError
-from corpuscle.io import Batch, Block, Data, batches, files_of
+from corpuscle.io import Batch, Block, Data, files_of
+from corpuscle.io.preprocessing import batches_for
 from corpuscle.io.records import Records
 from corpuscle.io.spool import Spool
-from corpuscle.io.tables import read_texts
 from corpuscle.jobs import AnyPath
 from corpuscle.model import Model
 from corpuscle.options import option, with_options
@@ -28,8 +28,6 @@ from corpuscle.options import option, with_options
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-_read_with_records = partial(read_texts, whole=True)
 
 
 @with_options
@@ -177,18 +175,22 @@ class Filter:
         measures[measures < self.limits.lowest()] = math.nan
         return Candidates(measures, nonblank_lines)
 
+    def batches(self, data: Data, job: _core.Job, whole: bool = True) -> Iterator[Batch]:
+        """The texts as the model reads them; with `whole`, their records too."""
+        return batches_for(self.model._model.normalization(), data, job, whole)
+
     def _apply(
         self, data: Data, job: _core.Job, temp_dir: AnyPath | None = None, cutoff: Cutoff | None = None
     ) -> Iterator[FilteredBatch]:
         if cutoff is not None:
-            for batch in batches(data, job, _read_with_records):
+            for batch in self.batches(data, job):
                 passed, cutoff = cutoff.apply(self.candidates(batch, job).measures)
                 yield FilteredBatch(batch, passed)
         elif self.limits.keep is not None:
             yield from self._keep_fraction(data, job, temp_dir)
         else:
             lowest, highest = self.limits.lowest(), self.limits.highest()
-            for batch in batches(data, job, _read_with_records):
+            for batch in self.batches(data, job):
                 measures = measure(self.model, self.general, batch, job)
                 yield FilteredBatch(batch, (measures >= lowest) & (measures <= highest))
 
@@ -200,14 +202,14 @@ class Filter:
             all_measures: Spool[NDArray[np.float64]] = stack.enter_context(Spool(temp_dir))
             copies: Spool[Batch] = stack.enter_context(Spool(temp_dir))
             nonblank_lines = 0
-            for batch in batches(files or strings, job, read_texts if can_reread else _read_with_records):
+            for batch in self.batches(files or strings, job, whole=not can_reread):
                 candidates = self.candidates(batch, job)
                 nonblank_lines += candidates.nonblank_lines
                 all_measures.add(candidates.measures)
                 if not can_reread:
                     copies.add(batch)
             cutoff = find_cutoff(partial(histogram, all_measures), self.limits.lines_to_keep(nonblank_lines))
-            second_pass = batches(files or strings, job, _read_with_records) if can_reread else iter(copies)
+            second_pass = self.batches(files or strings, job) if can_reread else iter(copies)
             for measures in all_measures:
                 reread = next(second_pass, None)
                 if reread is None or _count_lines(reread) != len(measures):

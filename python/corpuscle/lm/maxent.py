@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from corpuscle.errors import Option, OptionError
 from corpuscle.io import Data
+from corpuscle.jobs import AnyPath
 from corpuscle.lm.factored import FactoredModel
 from corpuscle.lm.options import (
     keep_empty_option,
+    normalize_option,
     order_option,
+    pieces_option,
     vocab_option,
     vocab_size_option,
     word_min_count_option,
@@ -56,6 +59,8 @@ class MaxentModel(FactoredModel):
     keep_empty: bool = keep_empty_option(WORDS)
     lowercase: bool = lowercase_option(group=WORDS)
     tokenize: str = tokenize_option(group=WORDS)
+    normalize: str | None = normalize_option()
+    pieces: AnyPath | bytes | None = pieces_option()
     seed: int = seed_option("Decides the classes, and what is held out.")
     threads: int | None = threads_option()
 

@@ -12,7 +12,7 @@ from corpuscle.checks import number
 from corpuscle.errors import Option, OptionError
 from corpuscle.io import Data, Write, collect
 from corpuscle.jobs import AnyPath
-from corpuscle.lm.base import LanguageModel, checked_language_model, language_model_around
+from corpuscle.lm.base import LanguageModel, checked_language_model, language_model_around, preprocessing_in
 from corpuscle.lm.ngram import NgramModel
 from corpuscle.lm.options import memory_option, temp_dir_option
 from corpuscle.model import derives
@@ -67,7 +67,9 @@ class MixtureModel(LanguageModel[_core.Mixture]):
         with self._running() as job:
             mixture = _core.Mixture.mix(job, components, weights)
             if dev is not None:
-                dev_corpus = collect(dev, job, json.loads(mixture.description())["text"])
+                dev_corpus = collect(
+                    dev, job, json.loads(mixture.description())["text"], steps=preprocessing_in(mixture)
+                )
                 mixture = _core.Mixture.mix(job, components, mixture.best_weights(job, dev_corpus))
         return self._use(mixture)
 
@@ -88,6 +90,7 @@ class MixtureModel(LanguageModel[_core.Mixture]):
             "models": [part.kind() for part in self._model.models()],
             "weights": description["weights"],
             **description["text"],
+            **description.get("preprocessing", {}),
             **{name: description[name] for name in ("vocabulary", "parameters", "bytes")},
         }
 

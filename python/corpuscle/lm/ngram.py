@@ -5,21 +5,25 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.checks import byte_size, whole_number
 from corpuscle.errors import Option, OptionError
 from corpuscle.io import Block, Data, Source, TextFile, Write, blocks, read_vocabulary
-from corpuscle.io.data import Read
-from corpuscle.io.tables import read_rows, read_texts
+from corpuscle.io.preprocessing import Preprocessing, blocks_for
+from corpuscle.io.tables import read_rows
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.arpa import read_arpa
-from corpuscle.lm.base import LanguageModel
+from corpuscle.lm.base import LanguageModel, preprocessing_in
 from corpuscle.lm.options import (
     keep_empty_option,
     memory_option,
+    normalize_option,
     order_option,
+    pieces_option,
+    preprocessing_of,
     temp_dir_option,
     vocab_option,
     vocab_size_option,
@@ -58,6 +62,14 @@ class Storage:
                 f"only the compact layout has a choice of bits; add {Option('layout', 'compact')}"
             )
         return json.dumps(_without_unset(checked_options(self)))
+
+
+@with_options
+class RawText:
+    """How raw text becomes the words of a model that was trained on prepared text."""
+
+    normalize: str | None = normalize_option()
+    pieces: AnyPath | bytes | None = pieces_option()
 
 
 @with_options
@@ -115,6 +127,8 @@ class NgramModel(LanguageModel[_core.Ngram]):
     keep_empty: bool = keep_empty_option()
     lowercase: bool = lowercase_option()
     tokenize: str = tokenize_option()
+    normalize: str | None = normalize_option()
+    pieces: AnyPath | bytes | None = pieces_option()
     memory: int | str | None = memory_option()
     temp_dir: AnyPath | None = temp_dir_option()
     threads: int | None = threads_option()
@@ -122,21 +136,24 @@ class NgramModel(LanguageModel[_core.Ngram]):
     @derives
     def fit(self, data: Data) -> Self:
         """Trains on sentences: files, an iterable of strings, or the lines of one string."""
-        return self._train(data, read_texts, _core.Trainer.read_text)
+        return self._train(partial(blocks_for, self.normalize, data), _core.Trainer.read_text)
 
     @derives
     def fit_counts(self, data: Data) -> Self:
         """Trains on lines that each hold an n-gram and then its count."""
         if self.keep_empty:
             raise OptionError(f"counts have no blank sentences to keep; leave out {Option('keep_empty')}")
-        return self._train(data, read_rows, _core.Trainer.read_counts)
+        return self._train(partial(blocks, data, read=read_rows), _core.Trainer.read_counts)
 
     def _train(
-        self, data: Data, read: Read, add_block: Callable[[_core.Trainer, _core.Job, Block], None]
+        self,
+        read: Callable[[_core.Job], Iterable[Block]],
+        add_block: Callable[[_core.Trainer, _core.Job, Block], None],
     ) -> Self:
         trainer = _core.Trainer(json.dumps(self._core_options()), read_vocabulary(self.vocab))
+        trainer.preprocess(preprocessing_of(self))
         with self._budgeted() as job:
-            for block in blocks(data, job, read):
+            for block in read(job):
                 add_block(trainer, job, block)
             return self._use(trainer.finish(job))
 
@@ -150,6 +167,10 @@ class NgramModel(LanguageModel[_core.Ngram]):
         if len(options.get("min_count", ())) == 1:
             options["min_count"] = options["min_count"][0]
         return options
+
+    @classmethod
+    def _parts(cls, trained: _core.Ngram) -> dict[str, Any]:
+        return preprocessing_in(trained)._asdict()
 
     @classmethod
     def _from_arpa(cls, source: Source, file: TextFile, job: _core.Job) -> Self:
@@ -166,6 +187,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
             **_without_unset(description.get("kenlm", {})),
             **training.pop("options", {}),
             **description["text"],
+            **description.get("preprocessing", {}),
             **{
                 f"training_{name}" if name in ("sentences", "words") else name: training[name]
                 for name in training
@@ -187,10 +209,33 @@ class NgramModel(LanguageModel[_core.Ngram]):
                 write(block)
 
     @derives
-    def compile(self, layout: str = "fast", *, bits: int | None = None) -> Self:
-        """A copy in another layout: `fast`, or `compact` with scores of `bits` bits, by default 8."""
+    def compile(
+        self,
+        layout: str | None = None,
+        *,
+        bits: int | None = None,
+        normalize: str | None = None,
+        pieces: AnyPath | bytes | None = None,
+    ) -> Self:
+        """A copy in another layout, or one that prepares raw text as its training text was prepared.
+
+        Args:
+            layout: `fast` or `compact`. By default `fast`, but with `normalize` or `pieces` this model's.
+            bits: The size of each score of the compact layout; by default 8.
+            normalize: `ccnet` or `datatrove`, as in the constructor.
+            pieces: The SentencePiece model that cut the training text.
+        """
+        added = preprocessing_of(RawText(normalize, pieces))
+        keeps_layout = any(added) and layout is None and bits is None
+        storage = None if keeps_layout else Storage(layout or "fast", bits).to_json()
         with self._budgeted() as job:
-            return self._copy_around(self._model.compile(job, Storage(layout, bits).to_json()))
+            trained = self._model
+            if any(added):
+                steps = preprocessing_in(trained)
+                trained = trained.after(
+                    job, Preprocessing(added.normalize or steps.normalize, added.pieces or steps.pieces)
+                )
+            return self._copy_around(trained.compile(job, storage) if storage else trained)
 
     @derives
     def prune(
@@ -224,4 +269,4 @@ class NgramModel(LanguageModel[_core.Ngram]):
 
     def _copy_around(self, trained: _core.Ngram) -> Self:
         """A model with this one's options and the n-grams of `trained`."""
-        return type(self)(**self.get_params())._use(trained)
+        return type(self)(**self.get_params() | self._parts(trained))._use(trained)

@@ -1,8 +1,13 @@
 """The options that several kinds of language model have."""
 
+from typing import Any
+
 from corpuscle.io import Data
+from corpuscle.io.preprocessing import NORMALIZATIONS, Preprocessing, read_pieces
 from corpuscle.jobs import AnyPath
-from corpuscle.options import TRAINING, WORDS, option
+from corpuscle.options import TRAINING, WORDS, checked_options, option
+
+_PREPROCESSING = "preprocessing"
 
 
 def order_option(default: int) -> int:
@@ -41,3 +46,23 @@ def temp_dir_option() -> AnyPath | None:
     """The field `temp_dir`."""
     help = "Where the arrays go that exceed `memory`."
     return option(None, help, unset="the system's temporary folder", group=None, flag=False)
+
+
+def normalize_option() -> str | None:
+    """The field `normalize`."""
+    help = (
+        "Normalise text as that pipeline does, now and whenever the model is used. A whole document is then "
+        "one sentence, and its perplexity is the pipeline's figure."
+    )
+    return option(None, help, unset="none", choices=NORMALIZATIONS, group=_PREPROCESSING)
+
+
+def pieces_option() -> AnyPath | bytes | None:
+    """The field `pieces`."""
+    help = "A SentencePiece model. It is kept in the language model, and cuts all text into its pieces."
+    return option(None, help, unset="none", check=read_pieces, group=_PREPROCESSING, metavar="FILE")
+
+
+def preprocessing_of(options: Any) -> Preprocessing:
+    """The steps that an object with the fields `normalize` and `pieces` asks for."""
+    return Preprocessing(**checked_options(options, _PREPROCESSING))

@@ -12,9 +12,17 @@ from corpuscle import _core
 from corpuscle.checks import choice, flag, whole_number
 from corpuscle.errors import Option, OptionError
 from corpuscle.functions import Function, Functions, by_name, for_core
-from corpuscle.io import Data, blocks, collect
+from corpuscle.io import Data, collect
+from corpuscle.io.preprocessing import blocks_for
 from corpuscle.jobs import AnyPath
-from corpuscle.lm.base import NO_LIMIT, LanguageModel, checked_language_model, language_model_around
+from corpuscle.lm.base import (
+    NO_LIMIT,
+    LanguageModel,
+    checked_language_model,
+    language_model_around,
+    preprocessing_in,
+)
+from corpuscle.lm.options import normalize_option, pieces_option, preprocessing_of
 from corpuscle.lm.scores import Discrepancy, Perplexity
 from corpuscle.model import derives
 from corpuscle.options import (
@@ -56,7 +64,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
     """`p(s) = base(s) exp(sum of weights times features of s) / Z`: any model, corrected by any features.
 
     It scores whole sentences only, so it has no scores of words and no next words. A base model that is
-    given has its own `order`, `lowercase` and `tokenize`.
+    given has its own `order`, `lowercase`, `tokenize`, `normalize` and `pieces`.
     """
 
     kind = "sentence"
@@ -117,6 +125,8 @@ class SentenceModel(LanguageModel[_core.Sentence]):
     )
     lowercase: bool = lowercase_option(group=WORDS)
     tokenize: str = tokenize_option(group=WORDS)
+    normalize: str | None = normalize_option()
+    pieces: AnyPath | bytes | None = pieces_option()
     seed: int = seed_option("Decides the samples and the word classes.")
     threads: int | None = threads_option()
 
@@ -143,14 +153,14 @@ class SentenceModel(LanguageModel[_core.Sentence]):
                 base, corpus = self._train_base(data, text_options, job)
             else:
                 base, text_options = self._checked_base()
-                corpus = collect(data, job, text_options)
+                corpus = collect(data, job, text_options, steps=preprocessing_in(base))
             trained = _core.Sentence.train(
                 job,
                 base,
                 taggers,
                 [(name, for_core(name, function)) for name, function in functions.items()],
                 corpus,
-                None if dev is None else collect(dev, job, text_options),
+                None if dev is None else collect(dev, job, text_options, steps=preprocessing_in(base)),
                 options,
             )
         self._functions = functions
@@ -165,9 +175,11 @@ class SentenceModel(LanguageModel[_core.Sentence]):
             if self.order is not None:
                 raise OptionError(f"a uniform base has no order; leave out {Option('order')}")
             order = 1
-        corpus = collect([], job, text_options)
+        steps = preprocessing_of(self)
+        corpus = collect([], job, text_options, steps=steps)
         trainer = _core.Trainer(json.dumps({"order": order, **text_options}), None)
-        for block in blocks(data, job):
+        trainer.preprocess(steps)
+        for block in blocks_for(steps.normalize, data, job):
             corpus.read(job, block)
             trainer.read_text(job, block)
         base = trainer.finish(job)
@@ -176,7 +188,10 @@ class SentenceModel(LanguageModel[_core.Sentence]):
     def _checked_base(self) -> tuple[_core.LanguageModel, dict[str, Any]]:
         """The core's model of the option `base`, and its text options."""
         defaults = self._defaults()
-        if any(getattr(self, name) != defaults[name] for name in ("order", "lowercase", "tokenize")):
+        if any(
+            getattr(self, name) != defaults[name]
+            for name in ("order", "lowercase", "tokenize", "normalize", "pieces")
+        ):
             raise OptionError("a base model has its own order and text options; leave those out")
         if self.uniform_base:
             raise OptionError(f"give {Option('base')} or {Option('uniform_base')}, not both")
@@ -210,7 +225,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         return {
             "kind": self.kind,
             "base": base["kind"],
-            **{name: base[name] for name in ("order", *_TEXT_OPTIONS)},
+            **{name: base[name] for name in ("order", *_TEXT_OPTIONS, "normalize", "pieces") if name in base},
             **description["options"],
             "strength": description["strength"],
             "functions": self._function_names(),

@@ -247,7 +247,7 @@ class Translator(HasPreset, Model[_core.Translator]):
         """
         fitted_lm = None
         if self.lm is not None:
-            fitted_lm = checked_language_model(Option("lm"), self.lm)._left_to_right("translation")
+            fitted_lm = checked_language_model(Option("lm"), self.lm)._of_words("translation")
         options = self._core_options()
         if links is not None and "cepts" in self._from_preset:
             options["cepts"] = "links"

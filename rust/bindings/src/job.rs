@@ -93,6 +93,12 @@ impl Job {
         result.map_err(to_python)
     }
 
+    /// Runs short `work` on this thread, without the GIL.
+    pub fn run_here<T: Send>(&self, py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+        let watched = self.watched.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        guarded(&watched, || py.detach(work).map_err(to_python))
+    }
+
     /// Not generic, so that it is compiled once and not for each of a hundred callers.
     fn wait(&self, py: Python<'_>, work: &mut (dyn FnMut() + Send)) -> PyResult<()> {
         let pool = runtime::pool(self.threads).map_err(to_python)?;
@@ -128,4 +134,10 @@ impl Job {
             _ => Ok(()),
         }
     }
+}
+
+/// The number of threads that a job has by default.
+#[pyfunction]
+pub fn available_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, std::num::NonZero::get)
 }

@@ -21,6 +21,7 @@ mod job;
 mod json;
 mod memory;
 mod parallel;
+mod preprocessing;
 mod store;
 mod strings;
 mod tables;
@@ -31,6 +32,7 @@ mod tasks {
     pub mod classify;
     pub mod cluster;
     pub mod convert;
+    pub mod curate;
     pub mod decipher;
     pub mod edit;
     pub mod lm;
@@ -49,9 +51,11 @@ mod _core {
     #[pymodule_export]
     use super::dated::Dated;
     #[pymodule_export]
-    use super::job::Job;
+    use super::job::{Job, available_cores};
     #[pymodule_export]
     use super::parallel::{Links, Parallel, line_end, split_sides};
+    #[pymodule_export]
+    use super::preprocessing::check_pieces;
     #[pymodule_export]
     use super::store::{ModelFile, OutputFile, Stored, is_stream, model_writer};
     #[pymodule_export]
@@ -71,6 +75,8 @@ mod _core {
     use super::tasks::cluster::Clusters;
     #[pymodule_export]
     use super::tasks::convert::{Converter, ConverterTrainer, split_pairs};
+    #[pymodule_export]
+    use super::tasks::curate::{Curator, Verdicts, json_documents, json_records};
     #[pymodule_export]
     use super::tasks::decipher::{DecipherTexts, DecipherTrainer, Decipherer};
     #[pymodule_export]

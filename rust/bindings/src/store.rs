@@ -119,6 +119,11 @@ impl Stored {
         })
     }
 
+    /// The checksum that the model's file would have.
+    fn checksum(&self, py: Python<'_>, job: &Job) -> PyResult<String> {
+        job.run(py, |job| self.model.contents().checksum(job))
+    }
+
     fn kind(&self) -> &'static str {
         self.model.contents().kind()
     }

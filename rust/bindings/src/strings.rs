@@ -1,12 +1,13 @@
 //! Strings as they come from Python: one `str`, a tuple of them, or a column that the core holds.
 
-use corpuscle_core::text::Column;
+use corpuscle_core::text::{Column, valid_utf8_prefix};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyIterator, PyList, PyString, PyTuple};
 use pyo3::{PyTypeInfo, type_hint_subscript, type_hint_union};
 
-use crate::error::{InputError, short_repr};
+use crate::error::{InputError, short_repr, to_python};
 use crate::hints::{ELLIPSIS, ReadonlyArray, STR, TUPLE, Typed, Unchecked, abc, hint};
+use crate::text::Block;
 
 /// One text. See [`string`].
 pub type Text<'a, 'py> = Unchecked<'a, 'py, TextHint>;
@@ -51,8 +52,31 @@ impl Strings {
         Ok(PyList::new(py, self.0.strings())?.try_iter()?.into())
     }
 
-    fn to_lines<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        let normalised = self.0.without_returns();
+    /// The lines of a block, without their ends.
+    #[staticmethod]
+    fn from_lines(block: Block) -> PyResult<Self> {
+        let mut column = Column::default();
+        block.view().map_err(to_python)?.lines().for_each(|line| column.push(line));
+        Ok(Self(column))
+    }
+
+    /// The strings of these rows, each cut after `max_bytes`.
+    #[pyo3(signature = (rows, max_bytes = None))]
+    fn take(&self, rows: Vec<usize>, max_bytes: Option<usize>) -> Self {
+        let mut column = Column::default();
+        for string in rows.into_iter().filter(|&row| row < self.__len__()).map(|row| self.0.get(row)) {
+            column.push(
+                max_bytes
+                    .map_or(string, |max| valid_utf8_prefix(&string.as_bytes()[..max.min(string.len())])),
+            );
+        }
+        Self(column)
+    }
+
+    /// A line for each string, with CR for a line break. A CR is a space, unless it `keeps_returns`.
+    #[pyo3(signature = (keeps_returns = false))]
+    fn to_lines<'py>(&self, py: Python<'py>, keeps_returns: bool) -> PyResult<Bound<'py, PyBytes>> {
+        let normalised = if keeps_returns { None } else { self.0.without_returns() };
         let column = normalised.as_ref().unwrap_or(&self.0);
         PyBytes::new_with(py, column.lines_size(), |lines| {
             py.detach(|| column.write_lines(lines));

@@ -31,7 +31,8 @@ class ArrowReader(Reader):
         )
         with source.explaining_damage(format):
             table = self._open()
-            self._paths = list(_leaves(table.schema_arrow if format == "parquet" else table.schema))
+            self.schema = table.schema_arrow if format == "parquet" else table.schema
+            self._paths = list(_leaves(self.schema))
         # pandas stores its index under such a name.
         self.names = [".".join(path) * (not path[0].startswith("__index_level_")) for path in self._paths]
 
@@ -41,6 +42,15 @@ class ArrowReader(Reader):
             return self._library.ParquetFile(self._stream, buffer_size=1 << 20, pre_buffer=False)
         is_file = self.source.head.startswith(b"ARROW1")
         return (self._library.open_file if is_file else self._library.open_stream)(self._stream)
+
+    def codec(self) -> str:
+        """How the largest column of a Parquet file is compressed, by the name that its writer takes."""
+        metadata = self._open().metadata
+        groups = map(metadata.row_group, range(min(metadata.num_row_groups, 1)))
+        chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
+        largest = max(chunks, key=lambda chunk: chunk.total_uncompressed_size, default=None)
+        codec: str = largest.compression if largest else "SNAPPY"
+        return {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}.get(codec, codec)
 
     def _record_batches(self, names: list[str] | None, most_rows: int) -> Generator[Any, None, None]:
         with self.source.explaining_damage(self.format):
@@ -96,17 +106,19 @@ class ArrowReader(Reader):
         )
         for batch in self._record_batches(names, MAX_BATCH_ROWS):
             for column in layout.text * layout.needs_strings:
-                self._check_strings(self._array(batch, column), ".".join(self._paths[column]), first_row)
+                self._check_strings(
+                    self._array(batch, column), ".".join(self._paths[column]), first_row, layout.allows_null
+                )
             columns = [self._column(self._array(batch, column), first_row) for column in layout.wanted]
             rows = range(first_row, first_row := first_row + len(batch))
             progress = Progress(min(self._stream.tell(), self.source.size), self.source.size)
             yield Cells(self, layout, columns, rows, Records("arrow", batch) if whole else None, progress)
 
-    def _check_strings(self, array: Any, field: str, first_row: int) -> None:
+    def _check_strings(self, array: Any, field: str, first_row: int, allows_null: bool) -> None:
         if array.null_count < len(array) and not holds_text(array.type):
             raise InputError(
                 f"{self.source.name}: the field {field!r} holds {array.type}, not text; see {Option('field')}"
             )
-        if array.null_count:
+        if array.null_count and not allows_null:
             row = first_row + array.to_pylist().index(None)
             self.faults.take((array.null_count, (row, f"the field {field!r} is null")))

@@ -32,6 +32,8 @@ class Hints(NamedTuple):
     has_own_tabs: bool = False
     #: Quoted cells show such lines to be a table too. Where a token may be a quote, they cannot.
     may_be_quoted: bool = False
+    #: A carriage return in a text is read as a line break, and not as a space.
+    keeps_returns: bool = False
 
 
 class Row(NamedTuple):
@@ -53,6 +55,8 @@ class Layout(NamedTuple):
     others: list[int]
     #: Whether the text must be strings, in a form that has types.
     needs_strings: bool
+    #: Whether a null among those strings is a record without text, and no fault.
+    allows_null: bool = False
 
     @property
     def wanted(self) -> list[int]:
@@ -81,10 +85,15 @@ class Cells(NamedTuple):
         parts = self.columns[: len(self.layout.text)]
         return parts[0] if len(parts) == 1 else Strings(tuple(map(separator.join, zip(*parts, strict=True))))
 
-    def block(self, texts: Strings) -> Block:
+    def block(self, texts: Strings, keeps_returns: bool = False) -> Block:
         """A line for each of these rows' `texts`."""
         return Block(
-            texts.to_lines(), self.reader.source.name, self.lines[0], True, self.records, self.progress
+            texts.to_lines(keeps_returns),
+            self.reader.source.name,
+            self.lines[0],
+            True,
+            self.records,
+            self.progress,
         )
 
 

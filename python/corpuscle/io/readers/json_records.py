@@ -51,7 +51,7 @@ class JsonReader(Reader):
         job: _core.Job,
     ) -> None:
         super().__init__(source, file, format)
-        self._start, self._blocks, self._job = start.first_lines(HEAD), blocks, job
+        self._start, self.blocks, self._job = start.first_lines(HEAD), blocks, job
         self.names: list[str] = _core.json_names(self._start, _MAX_NAMES)
         is_frame = "data" in self.names or sum(
             name.startswith("0.") or name.endswith(".0") for name in self.names
@@ -78,7 +78,7 @@ class JsonReader(Reader):
 
     def batches(self, layout: Layout, whole: bool) -> Iterator[Cells]:
         fields = [self.names[column] for column in layout.wanted]
-        for block in self._blocks:
+        for block in self.blocks:
             columns, malformed = _core.json_fields(
                 self._job, block, fields, len(layout.text) * layout.needs_strings
             )

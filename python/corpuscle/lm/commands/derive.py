@@ -11,7 +11,7 @@ from corpuscle.cli.tables import cell
 from corpuscle.lm import LanguageModel, MixtureModel, NgramModel
 from corpuscle.lm.arpa import is_arpa_name
 from corpuscle.lm.commands.train import save
-from corpuscle.lm.ngram import LAYOUTS, PruningTarget, Storage
+from corpuscle.lm.ngram import LAYOUTS, PruningTarget, RawText, Storage
 
 
 @click.command()
@@ -27,14 +27,25 @@ def export(settings: Settings, model: str, output: str | None) -> None:
 @click.command("compile")
 @click.argument("model")
 @model_output_option()
-@flags_of(Storage)
+@click.option(
+    "--layout",
+    type=click.Choice(LAYOUTS),
+    help="fast has exact scores; compact is far smaller.  "
+    "[default: fast, but with --normalize or --pieces that of MODEL]",
+)
+@flags_of(Storage, only=["bits"])
+@flags_of(RawText)
 @memory_options
 @with_settings
-def compile_model(settings: Settings, model: str, output: str, layout: str, bits: int | None) -> None:
-    """Convert an ARPA file, a KenLM trie or a model to the fast or the compact layout."""
+def compile_model(settings: Settings, model: str, output: str, **options: Any) -> None:
+    """Convert an ARPA file, a KenLM trie or a model to the fast or the compact layout.
+
+    With --normalize and --pieces, a model of prepared text, such as CCNet's, learns to read raw text.
+    That works for any KenLM file.
+    """
     if is_arpa_name(output):
         raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
-    save(settings, settings.load(model, NgramModel).compile(layout, bits=bits), output)
+    save(settings, settings.load(model, NgramModel).compile(**options), output)
 
 
 @click.command()

@@ -10,7 +10,7 @@ from corpuscle.distributed.runs import Run
 from corpuscle.distributed.shuffle import add_up
 from corpuscle.distributed.tasks import Shipped, ship, unchanged
 from corpuscle.distributed.workers import Workers
-from corpuscle.io import TextFile, batches
+from corpuscle.io import TextFile
 from corpuscle.io.table_output import RECORDS
 from corpuscle.jobs import running
 from corpuscle.lm.base import LanguageModel
@@ -66,7 +66,7 @@ def _candidates(rule: Shipped[Filter], shard: TextFile) -> Candidates:
     import numpy as np
 
     with running() as job:
-        parts = [rule().candidates(batch, job) for batch in batches(unchanged(shard), job)]
+        parts = [rule().candidates(batch, job) for batch in rule().batches(unchanged(shard), job, False)]
     measures = np.concatenate([np.empty(0), *(part.measures for part in parts)])
     return Candidates(measures, sum(part.nonblank_lines for part in parts))
 

@@ -23,8 +23,10 @@ from corpuscle.distributed.tasks import noting, unchanged
 from corpuscle.distributed.workers import Future, Workers, warn_all
 from corpuscle.errors import Option, OptionError
 from corpuscle.io import TextFile, collect, read_vocabulary
+from corpuscle.io.preprocessing import Preprocessing
 from corpuscle.jobs import running
 from corpuscle.lm.ngram import NgramModel
+from corpuscle.lm.options import preprocessing_of
 from corpuscle.model import Model
 
 if TYPE_CHECKING:
@@ -59,6 +61,7 @@ class _TaskSettings:
 
     #: The options of `collect`, in JSON.
     word_options: str
+    steps: Preprocessing
     memory: int | str | None
     temp_dir: str | None
 
@@ -66,7 +69,7 @@ class _TaskSettings:
         return running(None, self.memory, self.temp_dir)
 
     def read(self, shard: TextFile, job: _core.Job) -> _core.Collector:
-        return collect(unchanged(shard), job, json.loads(self.word_options))
+        return collect(unchanged(shard), job, json.loads(self.word_options), steps=self.steps)
 
 
 def fit(workers: Workers, cutter: Cutter, model: Model[Any], files: Files, **others: Any) -> list[int]:
@@ -81,10 +84,12 @@ def fit(workers: Workers, cutter: Cutter, model: Model[Any], files: Files, **oth
     options = model._core_options()
     vocabulary = read_vocabulary(model.vocab)
     # The trainer refuses bad options or a bad vocabulary before any worker starts.
-    _core.Trainer(json.dumps(options), vocabulary)
+    steps = preprocessing_of(model)
+    _core.Trainer(json.dumps(options), vocabulary).preprocess(steps)
     shards = list(chain.from_iterable(cutter.cut(shardable_files(files))))
     settings = _TaskSettings(
         json.dumps({name: options[name] for name in ("lowercase", "tokenize", "keep_empty")}),
+        steps,
         model.memory,
         None if model.temp_dir is None else str(Path(model.temp_dir).absolute()),
     )
@@ -117,7 +122,8 @@ def fit(workers: Workers, cutter: Cutter, model: Model[Any], files: Files, **oth
         for branch in workers.results("gathering", branches):
             assembly.add(job, branch.ngrams)
         branches.clear()
-        model._use(assembly.finish(job))
+        trained = assembly.finish(job)
+        model._use(trained.after(job, steps) if any(steps) else trained)
     return [count_bytes, probability_bytes]
 
 

@@ -89,7 +89,7 @@ def _open_language_model(file: TextFile, threads: int | None) -> _core.LanguageM
     model = open_model(file, verify=True, threads=threads, memory=None, temp_dir=None)
     if not isinstance(model, LanguageModel):
         raise ModelError(f"{file.file} is of kind {model.kind}, not a language model")
-    return model._left_to_right("translation")
+    return model._of_words("translation")
 
 
 def _features_by_role(ini: MosesIni) -> dict[str, list[Feature]]:

@@ -11,4 +11,5 @@ pub mod kenlm;
 pub mod moses;
 pub mod nbest;
 pub mod pharaoh;
+pub mod sentencepiece;
 pub mod wikitext;

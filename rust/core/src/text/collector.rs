@@ -1,7 +1,10 @@
 //! Gathers a text block by block, and then chooses its vocabulary.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
+use super::preprocess::Preprocessing;
 use super::{Block, Corpus, Interner, Lexicon, MARKERS, TextOptions, Vocabulary, WordId};
 use crate::base::error::option;
 use crate::base::runtime::Job;
@@ -45,6 +48,8 @@ impl From<TextOptions> for WordOptions {
 pub struct Collector {
     /// The options that it was made with.
     pub options: WordOptions,
+    /// What is done to the text before it is split; at first, nothing.
+    pub preprocessing: Arc<Preprocessing>,
     pub(crate) words: Interner,
     /// With a fixed vocabulary, its words have the ids below this.
     fixed: Option<usize>,
@@ -71,7 +76,7 @@ impl Collector {
             words.intern_written(word.as_bytes(), options.text)?;
         }
         let fixed = vocabulary.map(|_| words.size());
-        Ok(Self { options, words, fixed, corpus: Corpus::default() })
+        Ok(Self { options, preprocessing: Arc::default(), words, fixed, corpus: Corpus::default() })
     }
 
     /// Whether the words were given beforehand.
@@ -81,7 +86,8 @@ impl Collector {
 
     /// Adds sentences.
     pub fn read(&mut self, block: &Block, job: &Job) -> Result<()> {
-        self.corpus.read(block, self.options.text, self.options.keep_empty, &mut self.words, job)
+        let WordOptions { text, keep_empty, .. } = self.options;
+        self.corpus.read(block, text, &self.preprocessing, keep_empty, &mut self.words, job)
     }
 
     /// Fails unless there is something to train on.
@@ -94,7 +100,7 @@ impl Collector {
         self.check_text()?;
         let (vocabulary, new_ids) = self.choose_words(&self.corpus.frequencies(self.words.size(), job)?);
         self.corpus.renumber(&new_ids, job)?;
-        Ok((Lexicon { text: self.options.text, vocabulary }, self.corpus))
+        Ok((Lexicon::new(self.options.text, vocabulary).after(self.preprocessing), self.corpus))
     }
 
     /// The text in the ids of a model's vocabulary, as for a development text.

@@ -49,10 +49,15 @@ impl Column {
         self.text.truncate(self.ends.last().copied().unwrap_or(0));
     }
 
+    /// The string of one row.
+    #[inline]
+    pub fn get(&self, row: usize) -> &str {
+        &self.text[row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row]]
+    }
+
     /// The strings.
     pub fn strings(&self) -> impl ExactSizeIterator<Item = &str> {
-        let start = |row: usize| row.checked_sub(1).map_or(0, |before| self.ends[before]);
-        self.ends.iter().enumerate().map(move |(row, &end)| &self.text[start(row)..end])
+        (0..self.ends.len()).map(|row| self.get(row))
     }
 
     /// The same strings with LF for CRLF and a space for a lone CR, if any has a CR.

@@ -3,6 +3,7 @@
 use crate::base::runtime::parallel::prelude::*;
 use foldhash::HashMap;
 
+use super::preprocess::Preprocessing;
 use super::{BEGIN, Block, Chunks, END, Edges, Interner, Lines, TextOptions, Tokens, WordId};
 use crate::Result;
 use crate::base::runtime::Job;
@@ -22,19 +23,23 @@ impl Corpus {
         &mut self,
         block: &Block,
         text: TextOptions,
+        preprocessing: &Preprocessing,
         keep_empty: bool,
         interner: &mut Interner,
         job: &Job,
     ) -> Result<()> {
+        let block = Block { documents: block.documents && preprocessing.normalization.is_none(), ..*block };
         let split = |piece, tokens: &mut Tokens| {
             let mut lengths = Vec::new();
-            for sentence in block.sentences(Lines::Joined(piece)) {
-                let first = tokens.len();
-                let marked = text.split_sentence(sentence, tokens) != Edges::default();
-                if tokens.len() > first || marked || keep_empty {
-                    lengths.push(tokens.len() - first);
+            preprocessing.with_splitter(text, |splitter| {
+                for sentence in block.sentences(Lines::Joined(piece)) {
+                    let first = tokens.len();
+                    let marked = splitter.split_sentence(sentence, tokens) != Edges::default();
+                    if tokens.len() > first || marked || keep_empty {
+                        lengths.push(tokens.len() - first);
+                    }
                 }
-            }
+            });
             Ok(lengths)
         };
         let read = interner.read(block.text, job, split)?;

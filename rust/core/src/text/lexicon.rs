@@ -1,7 +1,9 @@
 //! A vocabulary with the text options that it was made under.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
+use super::preprocess::{CutText, PieceModel, Preprocessing, Splitter};
 use super::{MARKERS, Meaning, TextOptions, Vocabulary, WordId};
 
 /// All that a model needs to turn text into ids and back.
@@ -11,9 +13,49 @@ pub struct Lexicon {
     pub text: TextOptions,
     /// The words.
     pub vocabulary: Vocabulary,
+    /// What is done to a line before it is split.
+    pub preprocessing: Arc<Preprocessing>,
+    /// The word of each piece of `preprocessing`.
+    piece_words: Vec<WordId>,
 }
 
 impl Lexicon {
+    /// A lexicon without preprocessing.
+    pub fn new(text: TextOptions, vocabulary: Vocabulary) -> Self {
+        Self { text, vocabulary, preprocessing: Arc::default(), piece_words: Vec::new() }
+    }
+
+    /// The same words, for text that has been through `preprocessing`.
+    #[must_use]
+    pub fn after(self, preprocessing: Arc<Preprocessing>) -> Self {
+        let pieces = preprocessing.piece_model().into_iter().flat_map(PieceModel::texts);
+        let piece_words = pieces.map(|piece| self.vocabulary.id(piece)).collect();
+        Self { preprocessing, piece_words, ..self }
+    }
+
+    /// Whether the two make the same tokens of any text.
+    pub fn splits_like(&self, other: &Self) -> bool {
+        self.text.splits_like(other.text) && self.preprocessing == other.preprocessing
+    }
+
+    /// Lends `work` a splitter of raw text.
+    #[inline]
+    pub fn with_splitter<T>(&self, work: impl FnOnce(&mut Splitter) -> T) -> T {
+        self.preprocessing.with_splitter(self.text, work)
+    }
+
+    /// Replaces `ids` with the word of each piece of `cut`.
+    #[inline]
+    pub fn ids_of_pieces(&self, cut: &CutText, ids: &mut Vec<WordId>) {
+        let Some(model) = self.preprocessing.piece_model() else { return };
+        let word = |&piece: &u32| match self.piece_words.get(piece as usize) {
+            Some(&word) => word,
+            None => self.vocabulary.id(model.text(piece, cut)),
+        };
+        ids.clear();
+        ids.extend(cut.ids.iter().map(word));
+    }
+
     /// How the word is written in a list of words; see [`TextOptions::spell`].
     pub fn spelling(&self, id: WordId) -> Cow<'_, str> {
         MARKERS
@@ -39,6 +81,9 @@ impl Lexicon {
     /// Appends what [`Self::join`] gives.
     #[inline]
     pub fn write(&self, ids: &[WordId], out: &mut Vec<u8>) {
+        if let Some(model) = self.preprocessing.piece_model() {
+            return model.join(ids.iter().map(|&id| self.vocabulary.word(id)), out);
+        }
         let separator = self.text.separator().len();
         for &id in ids {
             self.vocabulary.append(id, out);

@@ -13,6 +13,7 @@ mod interner;
 mod lexicon;
 mod number;
 mod parallel;
+pub mod preprocess;
 pub(crate) mod sentence_ends;
 mod spaces;
 pub(crate) mod surface;

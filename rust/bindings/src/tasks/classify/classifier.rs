@@ -39,7 +39,7 @@ fn remove_key(object: &mut Value, key: &str) {
 }
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
-pub struct Classifier(pub(super) Arc<classify::Classifier>);
+pub struct Classifier(pub Arc<classify::Classifier>);
 
 #[pymethods]
 impl Classifier {

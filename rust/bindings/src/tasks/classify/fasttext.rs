@@ -28,7 +28,7 @@ fn texts_of<'a>(instances: &'a Bound<'_, PyAny>) -> PyResult<Vec<&'a str>> {
 }
 
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
-pub struct FastText(Arc<classify::FastText>);
+pub struct FastText(pub Arc<classify::FastText>);
 
 #[pymethods]
 impl FastText {

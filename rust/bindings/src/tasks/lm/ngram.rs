@@ -9,6 +9,7 @@ use serde_json::json;
 use super::LanguageModel;
 use crate::job::Job;
 use crate::json::options;
+use crate::preprocessing::Preprocessing;
 
 #[pyclass(frozen, extends = LanguageModel, module = "corpuscle._core")]
 pub struct Ngram(pub Arc<lm::Ngram>);
@@ -30,6 +31,12 @@ impl Ngram {
     fn compile(&self, py: Python<'_>, job: &Job, storage: &str) -> PyResult<Py<Self>> {
         let storage = options(storage)?;
         Self::wrap(py, job.run(py, |job| self.0.compile(storage, job))?)
+    }
+
+    /// The same n-grams, for raw text that these `steps` turn into the model's words.
+    fn after(&self, py: Python<'_>, job: &Job, steps: Preprocessing) -> PyResult<Py<Self>> {
+        let steps = steps.to_core()?;
+        Self::wrap(py, job.run(py, |_| self.0.after(steps))?)
     }
 
     fn uniform(&self, py: Python<'_>, job: &Job) -> PyResult<Py<Self>> {

@@ -207,6 +207,16 @@ impl Scorer {
         })
     }
 
+    /// The file of the model's SentencePiece model.
+    fn pieces(&self) -> Option<&[u8]> {
+        self.0.lexicon().preprocessing.pieces.as_ref().map(|file| &file.bytes[..])
+    }
+
+    /// The name of the model's normalisation.
+    fn normalization(&self) -> Option<String> {
+        serde_json::json!(self.0.lexicon().preprocessing.normalization).as_str().map(String::from)
+    }
+
     fn word_id(slf: &Bound<'_, Self>, word: Text) -> PyResult<WordId> {
         querying(slf, |model| Ok(model.0.lexicon().id(string(word.0)?)))
     }

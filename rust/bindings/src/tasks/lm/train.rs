@@ -8,6 +8,7 @@ use crate::consumable::Consumable;
 use crate::error::to_python;
 use crate::job::Job;
 use crate::json::options;
+use crate::preprocessing::Preprocessing;
 use crate::strings::borrowed;
 use crate::text::Block;
 
@@ -20,6 +21,11 @@ impl Trainer {
     fn new(json: &str, vocabulary: Option<Vec<String>>) -> PyResult<Self> {
         let words = vocabulary.as_deref().map(borrowed);
         Ok(Self(lm::Trainer::new(options(json)?, words.as_deref()).map_err(to_python)?.into()))
+    }
+
+    /// Sets what is done to all text, from now on and whenever the model is used.
+    fn preprocess(&mut self, steps: Preprocessing) -> PyResult<()> {
+        self.0.get()?.preprocess(steps.to_core()?).map_err(to_python)
     }
 
     fn read_text(&mut self, py: Python<'_>, job: &Job, block: Block) -> PyResult<()> {

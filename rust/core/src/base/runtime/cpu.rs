@@ -74,6 +74,24 @@ pub fn space_mask(bytes: &[u8; 64]) -> u64 {
     mask_of(bytes, is_space)
 }
 
+/// Bit `i` tells whether `bytes[i]` equals `value`.
+#[inline(always)]
+pub fn byte_mask(bytes: &[u8; 64], value: u8) -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    {
+        let quarters: [x86::__m128i; 4] = bytemuck::cast(*bytes);
+        quarters.iter().rev().fold(0, |mask, &quarter| {
+            // SAFETY: SSE2 is part of x86-64.
+            let bits = unsafe {
+                x86::_mm_movemask_epi8(x86::_mm_cmpeq_epi8(quarter, x86::_mm_set1_epi8(value as i8)))
+            };
+            mask << 16 | bits as u64
+        })
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    mask_of(bytes, |byte| byte == value)
+}
+
 /// Bit `i` tells whether `lanes[i]` equals `value`, for the first eight lanes.
 #[inline(always)]
 pub fn equal_mask<const N: usize>(lanes: &[u32; N], value: u32) -> u32 {
@@ -110,6 +128,7 @@ mod tests {
         for start in 0..=255_u8 {
             let bytes = std::array::from_fn(|index| start.wrapping_add(index as u8));
             assert_eq!(space_mask(&bytes), mask_of(&bytes, is_space));
+            assert_eq!(byte_mask(&bytes, 200), mask_of(&bytes, |byte| byte == 200));
             let lanes: [u32; 16] = std::array::from_fn(|index| u32::from(start) >> (index % 8) & 1);
             assert_eq!(u64::from(equal_mask(&lanes, 1)), mask_of(&lanes[..8], |lane| lane == 1));
         }

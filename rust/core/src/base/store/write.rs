@@ -82,6 +82,11 @@ impl<'a> Contents<'a> {
         self.add(tool.name(), bytes);
     }
 
+    /// Adds an entry to the description.
+    pub fn describe(&mut self, name: &str, value: &impl Serialize) {
+        self.description[name] = json!(value);
+    }
+
     /// Nests a whole model. Its arrays' names start with `name`, and its description goes under that.
     pub fn add_part(&mut self, name: &str, mut part: Self) {
         part.description["kind"] = part.kind.into();
@@ -131,13 +136,18 @@ impl<'a> Contents<'a> {
     pub fn write(&self, job: &Job, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         job.begin("saving", self.file_size());
         let mut header = self.header();
-        let digits = checksum([&header[CHECKSUM.end..]].into_iter().chain(self.parts()), job)?;
+        let digits = self.checksum(job)?;
         header[CHECKSUM].copy_from_slice(digits.as_bytes());
         for piece in [&header[..]].into_iter().chain(self.parts()).flat_map(|part| part.chunks(32 << 20)) {
             sink(piece)?;
             job.advance(piece.len())?;
         }
         self.mappings().iter().try_for_each(|mapping| mapping.check())
+    }
+
+    /// The checksum that the file has.
+    pub fn checksum(&self, job: &Job) -> Result<String> {
+        checksum([&self.header()[CHECKSUM.end..]].into_iter().chain(self.parts()), job)
     }
 
     fn parts(&self) -> impl Iterator<Item = &[u8]> {

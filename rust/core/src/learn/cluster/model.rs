@@ -152,7 +152,7 @@ impl Clusters {
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let description: Description = file.description_of(Self::KIND)?;
-        let lexicon = Lexicon { text: description.words.text, vocabulary: Vocabulary::read(file)? };
+        let lexicon = Lexicon::new(description.words.text, Vocabulary::read(file)?);
         let entries = file.array("entries")?;
         if entries.len() != lexicon.vocabulary.size() || description.paths.is_empty() {
             return Err(Error::damaged("its sizes disagree"));

@@ -192,6 +192,13 @@ impl Classifier {
         self.map(link, input, labels.len(), job, |probs, out| out.copy_from_slice(probs))
     }
 
+    /// Calls `take` with [`Self::probabilities`] of each text, on this thread.
+    pub fn each_distribution(&self, texts: &[&str], mut take: impl FnMut(&[f64])) -> Result<()> {
+        let mut scratch = Scratch::default();
+        (0..texts.len())
+            .try_for_each(|row| self.distribution(Input::Texts(texts), row, &mut scratch).map(&mut take))
+    }
+
     /// The likeliest label of each instance.
     pub fn predict(&self, input: Input, job: &Job) -> Result<Vec<u32>> {
         // A softmax keeps the order of the scores.

@@ -1,16 +1,16 @@
 //! The back-off n-gram model, in any layout.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
 use super::compact::Compact;
 use super::fast::Fast;
 use super::kenlm::{BuildOptions, KenLm, Opened};
-use super::layout;
 use super::sampler::Sampler;
 use super::trie::BackoffTrie;
 use super::{NgramOptions, Target};
+use super::{layout, preprocessing};
 use crate::base::error::{require, within};
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::math::{exp10, log10};
@@ -19,6 +19,7 @@ use crate::base::store::{Contents, ModelFile, Stored, Tool};
 use crate::learn::language_model::{
     Batch, LanguageModel, MAX_ORDER, SampleRequest, Score, Scorer, State, draw_by_scoring,
 };
+use crate::text::preprocess::Preprocessing;
 use crate::text::{BEGIN, END, Lexicon, TextOptions, Vocabulary, WordId};
 use crate::{Error, Result};
 
@@ -204,6 +205,13 @@ impl Ngram {
         Ok(Self::of_tables(self.lexicon.clone(), tables, description))
     }
 
+    /// The same n-grams, for raw text that these `steps` turn into the model's words.
+    pub fn after(&self, steps: Arc<Preprocessing>) -> Result<Self> {
+        preprocessing::check_text_options(&steps, self.lexicon.text)?;
+        preprocessing::check_pieces_fit(&steps, &self.lexicon.vocabulary)?;
+        Ok(Self::of_tables(self.lexicon.clone().after(steps), self.tables.clone(), self.description.clone()))
+    }
+
     fn of_tables(lexicon: Lexicon, tables: Tables, description: Description) -> Self {
         Self { lexicon, tables, description, sampler: OnceLock::new() }
     }
@@ -226,7 +234,8 @@ impl Ngram {
     /// Uses the arrays of `file`, which may be KenLM's, in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         if let Some(bytes) = file.foreign(Tool::KenLm) {
-            return KenLm::open(bytes).map(Self::of_kenlm);
+            let model = Self::of_kenlm(KenLm::open(bytes)?);
+            return Ok(Self { lexicon: preprocessing::read(model.lexicon, file)?, ..model });
         }
         let description: Description = file.description_of(Self::KIND)?;
         let order = description.ngrams.len();
@@ -238,7 +247,7 @@ impl Ngram {
             Storage::Compact { .. } => Tables::Compact(Compact::read(file, order)?),
             Storage::KenLm => return Err(Error::damaged("no KenLM file")),
         };
-        let lexicon = Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? };
+        let lexicon = preprocessing::read(Lexicon::new(description.text, Vocabulary::read(file)?), file)?;
         if file.array::<layout::Weights>("unigrams")?.len() != lexicon.vocabulary.size() {
             return Err(Error::damaged("its sizes disagree"));
         }
@@ -257,7 +266,7 @@ impl Ngram {
             pruned: None,
             kenlm: Some(options),
         };
-        Self::of_tables(Lexicon { text, vocabulary }, Tables::KenLm(model), description)
+        Self::of_tables(Lexicon::new(text, vocabulary), Tables::KenLm(model), description)
     }
 }
 
@@ -320,6 +329,7 @@ impl Stored for Ngram {
         if self.description.storage != Storage::KenLm {
             self.lexicon.vocabulary.write(&mut contents);
         }
+        preprocessing::write(&self.lexicon, &mut contents);
         match &self.tables {
             Tables::Fast(fast) => fast.write(&mut contents),
             Tables::Compact(compact) => compact.write(&mut contents),

@@ -2,8 +2,8 @@
 
 use crate::base::runtime::parallel::prelude::*;
 
+use super::preprocessing::splitting_options;
 use super::{ScoredLine, ScoringOptions, Spelling, score_each};
-use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::exp10;
 use crate::learn::language_model::Scorer;
@@ -41,13 +41,10 @@ fn perplexity(log_prob: f64, tokens: usize) -> f64 {
 impl Ranker<'_> {
     /// The measure of each line, on every thread. Lower is better, and a blank line has NaN.
     pub fn measure(self, lines: Lines, reading: ScoringOptions, job: &Job) -> Result<Vec<f64>> {
-        if self.general.is_some_and(|general| !general.lexicon().text.splits_like(self.model.lexicon().text))
-        {
+        if self.general.is_some_and(|general| !general.lexicon().splits_like(self.model.lexicon())) {
             return Err(Error::Input(format!(
-                "the two models split text differently, so they cannot be compared; train them with the same \
-                 {}, {} and version of the tokeniser",
-                option("tokenize"),
-                option("lowercase")
+                "the two models split text differently, so they cannot be compared; train them with the same {}",
+                splitting_options()
             )));
         }
         let piece =
@@ -69,6 +66,10 @@ impl Ranker<'_> {
         let mut rest = &general_scores[..];
         score_each(self.model, lines, reading, |line| {
             let log_prob = match self.general {
+                // Thresholds that were published for a pipeline's models are in its figure.
+                None if line.has_pipeline_figure() => {
+                    return measures.push(line.perplexity().unwrap_or(f64::NAN));
+                }
                 None => {
                     line.unknown_words().fold(line.log_prob(), |sum, word| sum + self.spelling.log_prob(word))
                 }

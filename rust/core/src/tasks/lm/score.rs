@@ -10,7 +10,8 @@ use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::exp10;
 use crate::learn::language_model::{BREAK, Batch, LanguageModel, Scorer};
-use crate::text::{BEGIN, END, Edges, Lines, MARKERS, Meaning, Tokens, UNKNOWN, WordId};
+use crate::text::preprocess::{CutText, Splitter};
+use crate::text::{BEGIN, END, Edges, Lexicon, Lines, MARKERS, Meaning, Tokens, UNKNOWN, WordId};
 
 /// Tokens that are scored together: enough to keep many memory loads in flight, and few enough for the cache.
 const BATCH_TOKENS: usize = 2048;
@@ -94,6 +95,7 @@ struct LineEnd {
 /// The scores of one line.
 pub struct ScoredLine<'a> {
     scratch: &'a Scratch,
+    lexicon: &'a Lexicon,
     sentences: &'a [Sentence],
     /// Whether the line has no token and no marker. It is then scored as an empty sentence.
     pub blank: bool,
@@ -118,7 +120,30 @@ impl ScoredLine<'_> {
 
     /// The perplexity, with a blank line taken for an empty sentence.
     pub fn sentence_perplexity(&self) -> f64 {
-        exp10(-self.log_prob() / self.tokens().max(1) as f64)
+        let tokens = self.tokens().max(1) as f64;
+        if !self.has_pipeline_figure() {
+            return exp10(-self.log_prob() / tokens);
+        }
+        let scores = self
+            .sentences
+            .iter()
+            .flat_map(|sentence| &self.scratch.batch.log_probs[sentence.positions.clone()]);
+        (exp10(-f64::from(scores.sum::<f32>()) / tokens) * 10.0).round() / 10.0
+    }
+
+    /// Whether the perplexity is that of CCNet and datatrove, which sum in single precision and keep one decimal.
+    pub fn has_pipeline_figure(&self) -> bool {
+        self.lexicon.preprocessing.normalization.is_some()
+    }
+
+    /// The text of a token of the batch, in UTF-8.
+    #[inline]
+    fn token(&self, index: usize) -> &[u8] {
+        let Scratch { tokens, pieces, .. } = self.scratch;
+        match self.lexicon.preprocessing.piece_model() {
+            Some(model) => model.text(pieces.ids[index], pieces).as_bytes(),
+            None => tokens.get(index),
+        }
     }
 
     /// The tokens that were scored, with `</s>`.
@@ -136,9 +161,9 @@ impl ScoredLine<'_> {
     /// The words that were scored as `<unk>`, in UTF-8.
     #[inline]
     pub fn unknown_words(&self) -> impl Iterator<Item = &[u8]> {
-        let Scratch { tokens, ids, .. } = self.scratch;
+        let ids = &self.scratch.ids;
         let indices = self.sentences.iter().flat_map(|sentence| sentence.tokens.clone());
-        indices.filter(|&token| ids[token] == UNKNOWN).map(|token| tokens.get(token))
+        indices.filter(|&token| ids[token] == UNKNOWN).map(|token| self.token(token))
     }
 
     /// The line's totals.
@@ -158,9 +183,9 @@ impl ScoredLine<'_> {
 
     /// Each token, with `</s>` after each sentence.
     pub fn words(&self) -> impl Iterator<Item = WordScore<'_>> {
-        let Scratch { tokens, batch, .. } = self.scratch;
+        let batch = &self.scratch.batch;
         self.sentences.iter().flat_map(move |sentence| {
-            let words = sentence.tokens.clone().map(|token| tokens.get(token));
+            let words = sentence.tokens.clone().map(|token| self.token(token));
             let words = words.chain([MARKERS[END as usize].as_bytes()]).zip(sentence.positions.clone());
             words.map(|(word, position)| WordScore {
                 word,
@@ -176,6 +201,8 @@ impl ScoredLine<'_> {
 #[derive(Default)]
 struct Scratch {
     tokens: Tokens,
+    /// In place of `tokens`, for a model with pieces.
+    pieces: CutText,
     ids: Vec<WordId>,
     sentences: Vec<Sentence>,
     lines: Vec<LineEnd>,
@@ -190,8 +217,9 @@ impl Scratch {
         reading: ScoringOptions,
         mut each: impl FnMut(&ScoredLine),
     ) -> Result<()> {
+        let lexicon = model.lexicon();
         loop {
-            self.split(model, &mut lines, reading);
+            lexicon.with_splitter(|splitter| self.split(lexicon, splitter, &mut lines, reading));
             if self.lines.is_empty() {
                 return Ok(());
             }
@@ -200,42 +228,57 @@ impl Scratch {
             self.batch.failure.take().map_or(Ok(()), Err)?;
             let mut first = 0;
             for &LineEnd { sentences_end: end, blank } in &self.lines {
-                each(&ScoredLine { scratch: self, sentences: &self.sentences[first..end], blank });
+                each(&ScoredLine { scratch: self, lexicon, sentences: &self.sentences[first..end], blank });
                 first = end;
             }
         }
     }
 
+    #[inline]
+    fn token_count(&self) -> usize {
+        self.tokens.len() + self.pieces.ids.len()
+    }
+
     /// Tokenises as many lines as fill one batch.
-    fn split(&mut self, model: &dyn Scorer, lines: &mut Lines, reading: ScoringOptions) {
-        let text = model.lexicon().text;
+    fn split(
+        &mut self,
+        lexicon: &Lexicon,
+        splitter: &mut Splitter,
+        lines: &mut Lines,
+        reading: ScoringOptions,
+    ) {
+        let has_pieces = lexicon.preprocessing.pieces.is_some();
+        let separator = reading.separator.filter(|_| lexicon.preprocessing.normalization.is_none());
         self.tokens.clear();
+        self.pieces.clear();
         self.sentences.clear();
         self.lines.clear();
-        while self.tokens.len() + self.sentences.len() < BATCH_TOKENS {
+        while self.token_count() + self.sentences.len() < BATCH_TOKENS {
             let Some(line) = lines.next() else { break };
             let before = self.sentences.len();
             let mut add = |sentence| {
-                let first = self.tokens.len();
+                let first = self.token_count();
                 let mut written_edges = Edges::default();
-                if reading.markers_anywhere {
-                    text.split(sentence, &mut self.tokens);
+                if has_pieces {
+                    splitter.cut(sentence, &mut self.pieces);
+                } else if reading.markers_anywhere {
+                    splitter.split(sentence, &mut self.tokens);
                 } else {
-                    written_edges = text.split_sentence(sentence, &mut self.tokens);
+                    written_edges = splitter.split_sentence(sentence, &mut self.tokens);
                 }
-                if self.tokens.len() > first || written_edges != Edges::default() {
+                if self.token_count() > first || written_edges != Edges::default() {
                     let edges = Edges {
                         begin: written_edges.begin | reading.edges.begin,
                         end: written_edges.end | reading.edges.end,
                     };
                     self.sentences.push(Sentence {
-                        tokens: first..self.tokens.len(),
+                        tokens: first..self.token_count(),
                         positions: 0..0,
                         edges,
                     });
                 }
             };
-            match reading.separator.filter(|&separator| memchr(separator, line.as_bytes()).is_some()) {
+            match separator.filter(|&separator| memchr(separator, line.as_bytes()).is_some()) {
                 Some(separator) => {
                     line.split(char::from(separator)).for_each(|part| add(part.trim_end_matches('\r')));
                 }
@@ -253,7 +296,9 @@ impl Scratch {
     fn encode(&mut self, model: &dyn Scorer, reading: ScoringOptions) {
         let lexicon = model.lexicon();
         lexicon.vocabulary.ids(&self.tokens, &mut self.ids);
-        if reading.markers_anywhere {
+        if lexicon.preprocessing.pieces.is_some() {
+            lexicon.ids_of_pieces(&self.pieces, &mut self.ids);
+        } else if reading.markers_anywhere {
             for (index, id) in self.ids.iter_mut().enumerate() {
                 if self.tokens.get(index).starts_with(b"<")
                     && let Meaning::Marker(marker) = lexicon.text.meaning(self.tokens.text(index))
@@ -314,7 +359,7 @@ pub fn next_words(model: &dyn LanguageModel, context: &str, count: usize) -> Vec
     let lexicon = model.lexicon();
     let mut tokens = Tokens::default();
     let mut ids = Vec::new();
-    let edges = lexicon.text.split_sentence(context, &mut tokens);
+    let edges = lexicon.with_splitter(|splitter| splitter.split_sentence(context, &mut tokens));
     lexicon.vocabulary.ids(&tokens, &mut ids);
     ids.extend(edges.end.then_some(END));
     let state = ids.iter().fold(model.begin(), |state, &word| model.score(&state, word).1);

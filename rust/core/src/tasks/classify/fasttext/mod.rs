@@ -180,21 +180,29 @@ impl FastText {
         Ok(all)
     }
 
+    /// Calls `take` with the probability of each label for each text, on this thread.
+    pub fn each_distribution(&self, texts: &[&str], mut take: impl FnMut(&[f64])) -> Result<()> {
+        self.with_worker(|Worker { embedder, output }| {
+            let mut widened = Vec::new();
+            for text in texts {
+                embedder.embed(&self.features, &self.input, text);
+                cpu::dispatch(
+                    #[inline(always)]
+                    || self.output.compute(embedder.mean(), output),
+                )?;
+                widened.clear();
+                widened.extend(output.probabilities.iter().map(|&probability| f64::from(probability)));
+                take(&widened);
+            }
+            Ok(())
+        })
+    }
+
     /// For each text, the probability of each label.
     pub fn probabilities(&self, texts: &[&str], job: &Job) -> Result<Vec<f64>> {
         let piece = |texts: &[&str]| {
-            self.with_worker(|Worker { embedder, output }| {
-                let mut all = Vec::with_capacity(texts.len() * self.description.labels.len());
-                for text in texts {
-                    embedder.embed(&self.features, &self.input, text);
-                    cpu::dispatch(
-                        #[inline(always)]
-                        || self.output.compute(embedder.mean(), output),
-                    )?;
-                    all.extend(output.probabilities.iter().map(|&probability| f64::from(probability)));
-                }
-                Ok(all)
-            })
+            let mut all = Vec::with_capacity(texts.len() * self.description.labels.len());
+            self.each_distribution(texts, |row| all.extend_from_slice(row)).map(|()| all)
         };
         Ok(Self::map_pieces(texts, job, piece)?.concat())
     }

@@ -39,7 +39,7 @@ pub fn complete(
 ) -> Result<Ngram> {
     let vocabulary = choose_words(&mut entries, written, text, job)?;
     let model = backoff_trie(source, entries, order, vocabulary.size(), job)?;
-    Ngram::new(Lexicon { text, vocabulary }, model, None, job)
+    Ngram::new(Lexicon::new(text, vocabulary), model, None, job)
 }
 
 /// The trie of the `entries` of the file `source`, whose ids are those of a vocabulary of so many `words`.

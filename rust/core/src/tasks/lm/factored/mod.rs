@@ -30,6 +30,7 @@ pub use cluster_model::{ClassOptions, Form};
 pub use maxent::MaxentLmOptions;
 pub use texts::Texts;
 
+use super::preprocessing;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::math::exp32;
 use crate::base::runtime::{Random, running_sums};
@@ -163,7 +164,8 @@ impl Factored {
             Self::MAXENT => description.check::<MaxentLmOptions>()?,
             _ => description.check::<ClassOptions>()?,
         }
-        let lexicon = Lexicon { text: description.words.text, vocabulary: Vocabulary::read(file)? };
+        let lexicon =
+            preprocessing::read(Lexicon::new(description.words.text, Vocabulary::read(file)?), file)?;
         if check_order(description.order).is_err()
             || outcomes.members.iter().any(|&word| word as usize >= lexicon.vocabulary.size())
         {
@@ -263,6 +265,7 @@ impl Stored for Factored {
     fn contents(&self) -> Contents<'_> {
         let mut contents = Contents::new(self.kind, &self.description);
         self.lexicon.vocabulary.write(&mut contents);
+        preprocessing::write(&self.lexicon, &mut contents);
         self.outcomes.write(&mut contents);
         let partitions =
             self.factors.iter().flat_map(Factor::steps).filter_map(|step| step.partition.as_ref());

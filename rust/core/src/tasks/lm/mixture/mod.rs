@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::preprocessing;
 use super::read_model;
-use crate::base::error::option;
 use crate::base::runtime::math::{exp32, log10};
 use crate::base::runtime::{Job, Random, cpu, running_sums};
 use crate::base::store::{Array, Contents, ModelFile, Stored};
@@ -117,12 +117,12 @@ impl Mixture {
             )));
         }
         let text = models[0].lexicon().text;
-        if let Some(other) = models.iter().position(|model| !model.lexicon().text.splits_like(text)) {
+        if let Some(other) = models.iter().position(|model| !model.lexicon().splits_like(models[0].lexicon()))
+        {
             return Err(Error::Input(format!(
-                "models 1 and {} split text differently, so they cannot be mixed; train them with the same {}, {} and version of the tokeniser",
+                "models 1 and {} split text differently, so they cannot be mixed; train them with the same {}",
                 other + 1,
-                option("tokenize"),
-                option("lowercase")
+                preprocessing::splitting_options()
             )));
         }
         let mut words = Interner::default();
@@ -154,7 +154,8 @@ impl Mixture {
                 (0..size as WordId).filter(|&word| ids[word as usize] == UNKNOWN).collect();
             Component { model, ids: ids.into(), mixture_ids: mixture_ids.into(), unknown: unknown.into() }
         };
-        let lexicon = Lexicon { text, vocabulary: words.finish_in_order() };
+        let lexicon =
+            Lexicon::new(text, words.finish_in_order()).after(models[0].lexicon().preprocessing.clone());
         Ok(Self {
             lexicon,
             components: models.into_iter().zip(all_mixture_ids).map(component).collect(),
@@ -176,7 +177,7 @@ impl Mixture {
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
         let description: Description = file.description_of(Self::KIND)?;
-        let lexicon = Lexicon { text: description.text, vocabulary: Vocabulary::read(file)? };
+        let lexicon = preprocessing::read(Lexicon::new(description.text, Vocabulary::read(file)?), file)?;
         let component = |number: usize| {
             let array = |name| file.array::<WordId>(&format!("words{number}.{name}"));
             let model = read_model(&file.part(&format!("model{number}"))?)?;
@@ -281,6 +282,7 @@ impl Stored for Mixture {
     fn contents(&self) -> Contents<'_> {
         let mut contents = Contents::new(Self::KIND, &self.description);
         self.lexicon.vocabulary.write(&mut contents);
+        preprocessing::write(&self.lexicon, &mut contents);
         for (number, component) in (1..).zip(&self.components) {
             for (name, ids) in
                 [("ids", &component.ids), ("back", &component.mixture_ids), ("unknown", &component.unknown)]

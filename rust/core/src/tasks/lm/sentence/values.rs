@@ -25,7 +25,7 @@ impl SentenceModel {
         for line in lines {
             tokens.clear();
             words.clear();
-            lexicon.text.split_sentence(line, &mut tokens);
+            lexicon.with_splitter(|splitter| splitter.split_sentence(line, &mut tokens));
             lexicon.vocabulary.ids(&tokens, &mut words);
             batch.ids.extend([BEGIN].iter().chain(&words).chain(&[END, BREAK]));
         }

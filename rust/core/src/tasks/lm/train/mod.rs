@@ -7,13 +7,16 @@ mod options;
 pub mod sharded;
 mod smooth;
 
+use std::sync::Arc;
+
 use counts_file::CountsFile;
 pub use options::{NgramOptions, Smoothing};
 
 use super::trie::{Columns, Source, TrieWithValues};
-use super::{Ngram, TrainingInfo};
+use super::{Ngram, TrainingInfo, check_text_options};
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
+use crate::text::preprocess::Preprocessing;
 use crate::text::{Block, Collector, Lexicon, Vocabulary, WordOptions, as_text};
 use crate::{Error, Result};
 
@@ -55,6 +58,13 @@ impl Trainer {
         Ok(Self { options, text: Collector::new(words, vocabulary)?, counts: None })
     }
 
+    /// Sets what is done to all text, from now on and whenever the model is used.
+    pub fn preprocess(&mut self, steps: Arc<Preprocessing>) -> Result<()> {
+        check_text_options(&steps, self.options.text())?;
+        self.text.preprocessing = steps;
+        Ok(())
+    }
+
     /// Adds sentences.
     pub fn read_text(&mut self, block: &Block, job: &Job) -> Result<()> {
         self.text.read(block, job)
@@ -71,6 +81,7 @@ impl Trainer {
         let sentences = text.corpus.sentences;
         let words = text.corpus.words();
         let fixed_vocabulary = text.is_fixed();
+        let preprocessing = text.preprocessing.clone();
         let RawCounts { vocabulary, counted, links } = match counts {
             Some(_) if sentences > 0 => {
                 return Err(Error::Option("train on text or on counts, not both".into()));
@@ -79,7 +90,7 @@ impl Trainer {
             None => count_text(text, options.order, job)?,
         };
         let model = smooth::smooth(counted.trie, counted.values, links, &options, job)?;
-        let lexicon = Lexicon { text: options.text(), vocabulary };
+        let lexicon = Lexicon::new(options.text(), vocabulary).after(preprocessing);
         Ngram::new(lexicon, model, Some(TrainingInfo { options, fixed_vocabulary, sentences, words }), job)
     }
 }

@@ -63,7 +63,7 @@ impl Assembly {
             probs[0][id] = logarithm(prob);
         }
         probs[0][BEGIN as usize] = LOG_ZERO;
-        let lexicon = Lexicon { text: training.options.text(), vocabulary };
+        let lexicon = Lexicon::new(training.options.text(), vocabulary);
         Ngram::new(lexicon, BackoffTrie::new(trie, probs, backoffs), Some(training), job)
     }
 }

@@ -1,5 +1,7 @@
 //! The reader of JSON records. An array of records is first rewritten as JSON Lines.
 
+mod documents;
+
 use std::borrow::Cow;
 use std::fmt;
 
@@ -9,6 +11,7 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
+pub use self::documents::{DocumentFields, Documents, write_records};
 use crate::text::{Block, Column, Lines, MalformedLines, pieces};
 
 /// How deep the arrays and objects of a record may be nested.
@@ -31,8 +34,7 @@ const MAX_DEPTH: usize = 100;
 /// ```
 pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Column>, MalformedLines) {
     let indices: HashMap<&str, usize> = fields.iter().map(String::as_str).zip(0..).collect();
-    let parents: HashSet<&str> =
-        fields.iter().flat_map(|field| field.match_indices('.').map(|(dot, _)| &field[..dot])).collect();
+    let parents: HashSet<&str> = parents_of(fields).collect();
     let push_record = |line: &str, string_field: Option<&str>, row: usize, columns: &mut [Column]| {
         each_field(line, "", string_field, &mut |name, value| {
             // Mostly one field is wanted, and comparing is quicker than hashing.
@@ -89,6 +91,11 @@ pub fn read_fields(block: &Block, fields: &[String], required: usize) -> (Vec<Co
         (0..fields.len()).map(|field| Column::concat(parts.iter().map(|columns| &columns[field]))).collect(),
         faults,
     )
+}
+
+/// The names of the objects that these fields lie in.
+fn parents_of(fields: &[String]) -> impl Iterator<Item = &str> {
+    fields.iter().flat_map(|field| field.match_indices('.').map(|(dot, _)| &field[..dot]))
 }
 
 /// The first `limit` field names that the records of `lines` have, in order. A nested field is named as `a.b`.
