@@ -60,7 +60,8 @@ wheel: .venv/ready
 # The packages that some tests and the benchmarks compare with. KenLM needs a C++ compiler.
 # pyctcdecode asks for NumPy 1 but works with NumPy 2.
 peers: .venv/ready
-	$(BIN)/pip install --quiet datasets fasttext-numpy2 kenlm pygtrie python-crfsuite rjieba sklearn-crfsuite ufal.udpipe
+	$(BIN)/pip install --quiet datasets datatrove fasttext-numpy2 kenlm orjson pygtrie python-crfsuite regex rjieba \
+		sklearn-crfsuite ufal.udpipe
 	$(BIN)/pip install --quiet --no-deps pyctcdecode
 
 # lmplz and build_binary, from KenLM's source package. They need CMake, zlib and Boost.

@@ -1,13 +1,10 @@
-import html
-import json
 import re
-import shutil
-import subprocess
 from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
 
+from browser import seen_in_browser
 from corpuscle import Trends
 from support import posts, quietly, story
 
@@ -15,7 +12,7 @@ DAY = date(2021, 1, 20)
 WORDS = ('<img/src=x/onerror="document.title=1">', "</text></svg><script>document.title=2</script>")
 TEXT = f"{WORDS[0]} {WORDS[1]} &amp; <!--"
 # Types into the search box, and leaves what the browser has made of the page.
-PROBE = """<script>
+PROBE = """
 const all = (selector) => [...document.querySelectorAll(selector)];
 const drawn = (selector) => all(selector).filter((element) => element.getBoundingClientRect().width > 0);
 const texts = (selector) => drawn(selector).map((element) => element.textContent);
@@ -35,8 +32,8 @@ seen.after_click = texts("h3").length;
 all("select")[0].selectedIndex = 1;
 all("select")[0].dispatchEvent(new Event("change"));
 seen.scores = all("article.new").map((element) => +element.dataset.score);
-document.body.append(Object.assign(document.createElement("pre"), { textContent: JSON.stringify(seen) }));
-</script>"""
+return seen;
+"""
 
 
 @pytest.fixture(scope="module")
@@ -50,20 +47,8 @@ def model():
 
 
 def test_a_browser_draws_the_page_and_markup_stays_text(model):
-    browser = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("Chromium is missing")
-    page = Path("report.html").resolve()
-    model.report(page, title="</title><b>Mine", significance=20)
-    page.write_text(page.read_text("utf-8") + PROBE, "utf-8")
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-background-networking",
-        f"--user-data-dir={page.parent}/profile",
-    ]
-    dom = subprocess.run(
-        [browser, *flags, "--dump-dom", page.as_uri()], capture_output=True, timeout=120
-    ).stdout
-    seen = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom.decode())[1]))
+    model.report("report.html", title="</title><b>Mine", significance=20)
+    seen = seen_in_browser("report.html", PROBE)
     assert (seen["title"], seen["headings"]) == ("</title><b>Mine", ["New events", "Recurring"])
     assert (seen["counts"], seen["pictures"], seen["fetched"]) == ([3, 3, 3, 0, 2], 7, 0)
     assert sum(line.startswith(TEXT) for line in seen["lines"]) == 3

@@ -13,6 +13,7 @@ from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import aligned
 from corpuscle.curate import Curator, ShardError, Summary
 from corpuscle.curate.conditions import Condition
+from corpuscle.curate.curator import probe_outputs
 from corpuscle.curate.scores import ScoreSource
 from corpuscle.errors import OptionError
 from corpuscle.io.escaping import visible
@@ -81,6 +82,7 @@ def curate(
     corpuscle curate crawl/ -o kept/ --score language=lid.176.ftz --score ppl=sv.model \
         --keep "language == sv" --keep "ppl < p60"
     """
+    probe_outputs(writing["output"], writing["rejected"], report)
     if sample and (any(writing.values()) or settings.scheduler):
         raise click.UsageError(
             "--sample writes no shards; leave out -o, --rejected, --overwrite and --scheduler"

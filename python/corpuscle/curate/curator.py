@@ -35,7 +35,9 @@ from corpuscle.errors import (
 )
 from corpuscle.io import probe_output
 from corpuscle.io.ledger import keeping_ledger, ledger
+from corpuscle.io.output import probe_folder
 from corpuscle.io.replacing import check_result_target
+from corpuscle.io.table_output import check_format
 from corpuscle.jobs import AnyPath, running
 
 if TYPE_CHECKING:
@@ -107,8 +109,6 @@ class Curator:
             ledger().sources |= score.model._sources
         shards = find_shards(inputs, self.field, outputs)
         if report is not None:
-            if not any(folder.contains(Location(os.fspath(report))) for folder in outputs):
-                probe_output(report)
             check_result_target(report)
         self._check_own_fields(shards)
         return shards
@@ -179,6 +179,7 @@ class Curator:
             )
         if shared_dir is not None and scheduler is None:
             raise OptionError(f"{Option('shared_dir')} needs {Option('scheduler')}")
+        probe_outputs(output, rejected, report)
         with keeping_ledger():
             shards = self._shards(inputs, places, report)
             folders = self._claim(places, shards, overwrite)
@@ -247,6 +248,7 @@ class Curator:
 
         started = time.monotonic()
         size = whole_number("sample", size)
+        probe_outputs(None, None, report)
         with keeping_ledger():
             shards = self._shards(inputs, report=report)
             judge = self._open_judge.at(self._find_thresholds(shards, size))
@@ -313,6 +315,18 @@ class Curator:
         if fault:
             raise RowError(*fault)
         return verdicts
+
+
+def probe_outputs(output: AnyPath | None, rejected: AnyPath | None, report: AnyPath | None) -> None:
+    """Fails if one of these cannot be written on this machine. The report may go into a folder to come."""
+    folders = [Location.of(folder) for folder in (output, rejected) if folder is not None]
+    for folder in folders:
+        if not folder.system:
+            probe_folder(folder.path)
+    if report is not None:
+        check_format(report, None)
+        if not any(folder.contains(Location(os.fspath(report))) for folder in folders):
+            probe_output(report)
 
 
 def _located(source: ScoreSource) -> ScoreSource:

@@ -17,7 +17,6 @@ from corpuscle.curate.shards import JOB_FOLDER, Shard
 from corpuscle.curate.summary import Counts
 from corpuscle.errors import Option, OptionError
 from corpuscle.io.ledger import EVERYONE, Readers, ledger
-from corpuscle.io.output import probe_folder
 
 _JOB = "job"
 #: How a message speaks of a difference in each entry of a job.
@@ -68,8 +67,6 @@ class Folder:
     def __init__(self, location: Location, job: Mapping[str, Any]) -> None:
         self.location = location
         self._job = json.loads(json.dumps(job))
-        if not location.system:
-            probe_folder(location.path)
         self._notes = (location / JOB_FOLDER).files()
         self._earlier_job: dict[str, Any] = {}
         self._receipts: dict[str, Receipt] = {}

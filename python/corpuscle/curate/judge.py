@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,31 @@ from corpuscle.jobs import running
 
 #: What `Verdicts.fates` has for a record that passes, and for one that a condition cannot judge.
 KEPT, FAULTY = -1, -2
+
+
+class NewColumn(list[Any]):
+    """The values of a new field. It tells Arrow their type, even if all are `None`."""
+
+    #: The values that a field of labels can have. Others hold numbers.
+    labels: Sequence[Any] | None = None
+
+    def __arrow_array__(self, type: Any = None) -> Any:
+        import pyarrow as pa
+
+        return pa.array(list(self), type or arrow_type(self.labels))
+
+
+def arrow_type(labels: Sequence[Any] | None) -> Any:
+    """That of a field with these labels, or else of numbers."""
+    import pyarrow as pa
+
+    return pa.float64() if labels is None else pa.infer_type(labels)
+
+
+def _new_column(values: Iterable[Any], labels: Sequence[Any] | None) -> list[Any]:
+    column = NewColumn(values)
+    column.labels = labels
+    return column
 
 
 class Judge:
@@ -94,9 +119,10 @@ class Judge:
         """Each record's value of each new field, and perhaps of `rejected_by`."""
         values = {name: values_of(field, verdicts) for name, field in self.new_fields.items()}
         if with_reason:
-            values[REJECTED_BY] = [
+            reasons = (
                 self.conditions[fate].text if fate >= 0 else None for fate in verdicts.fates().tolist()
-            ]
+            )
+            values[REJECTED_BY] = _new_column(reasons, [""])
         return values
 
 
@@ -104,10 +130,11 @@ def values_of(field: NewField, verdicts: _core.Verdicts) -> list[Any]:
     """Each record's label or number, or `None`."""
     labels = field.labels
     numbers = verdicts.scores(field.model, labels is not None).tolist()
-    return [
+    values = (
         None if math.isnan(number) else number if labels is None else labels[int(number)]
         for number in numbers
-    ]
+    )
+    return _new_column(values, labels)
 
 
 def name_clash(where: str, name: str) -> OptionError:

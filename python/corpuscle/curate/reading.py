@@ -73,7 +73,7 @@ class ShardReader:
         self.format = self._table.format if self._table else "lines"
         self._layout = self._choose_columns(self._table) if self._table else None
         #: The fields that the first records have.
-        self.names = self._layout.names or [] if self._layout else ["text"]
+        self.names = self._layout.names or [] if self._layout else ["text"] * bool(self.source.head.strip())
         self._text_names = (
             [self.names[column] for column in self._layout.text if self.names] if self._layout else ["text"]
         )

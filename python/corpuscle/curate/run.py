@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -142,7 +142,9 @@ def curate_on_cluster(
     total = sum(shard.entry.size for shard in shards)
     done = 0
     outcomes = []
-    with closing(Workers(scheduler, threads, shared_dir)) as workers:
+    with ExitStack() as stack:
+        workers = Workers(scheduler, threads, shared_dir)
+        stack.push(workers.close)
         workers.slots()
         task, _ = ship(partial(curate_here, work, threads=None), workers.new_file)
         calls = [

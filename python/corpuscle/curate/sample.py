@@ -108,18 +108,14 @@ class Sample(NamedTuple):
 
 def percentiles_of(records: Sequence[Observation], field: str, ranks: Sequence[float]) -> list[float]:
     """The values of `field` at these `ranks` from 0 to 100; none if no record has a number there."""
-    import numpy as np
+    numbers = sorted(number for record in records if (number := record.number(field)) is not None)
 
-    numbers = [number for record in records if (number := record.number(field)) is not None]
-    # Interpolating adds digits that mean nothing.
-    return (
-        [
-            float(f"{value:.15g}") if value not in numbers else value
-            for value in np.percentile(numbers, ranks).tolist()
-        ]
-        if numbers
-        else []
-    )
+    def interpolated(rank: float) -> float:
+        place = rank * (len(numbers) - 1) / 100
+        low, high = numbers[math.floor(place)], numbers[math.ceil(place)]
+        return min(max(low * (1 - place % 1) + high * (place % 1), low), high)
+
+    return list(map(interpolated, ranks)) if numbers else []
 
 
 class _Reservoir:

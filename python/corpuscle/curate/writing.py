@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.curate.judge import KEPT, Judge
+from corpuscle.curate.judge import KEPT, Judge, arrow_type
 from corpuscle.curate.reading import Batch, ShardReader
 from corpuscle.curate.scores import REJECTED_BY
 from corpuscle.io import Block, Write
@@ -46,10 +46,7 @@ def annotated(
 def _arrow_fields(judge: Judge, with_reason: bool) -> list[Any]:
     import pyarrow as pa
 
-    fields = [
-        pa.field(name, pa.float64() if field.labels is None else pa.infer_type(field.labels))
-        for name, field in judge.new_fields.items()
-    ]
+    fields = [pa.field(name, arrow_type(field.labels)) for name, field in judge.new_fields.items()]
     return fields + [pa.field(REJECTED_BY, pa.string())] * with_reason
 
 
