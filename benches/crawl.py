@@ -13,6 +13,7 @@ from itertools import islice
 from pathlib import Path
 
 import sentencepiece
+from datatrove.utils.perplexity import KenlmModel
 
 from corpuscle import NgramModel
 from measure import read_lines, require
@@ -62,8 +63,6 @@ def write_models(pieces: Path, kenlm: Path) -> None:
     require("build_binary")
     mean_bytes = sum(map(len, real := real_pages(LANGUAGES[0]))) // len(real)
     texts = list(islice(pages(LANGUAGES[0], 2), TRAINING_BYTES // mean_bytes))
-    from datatrove.utils.perplexity import KenlmModel
-
     with pieces.open("wb") as file:
         sentencepiece.SentencePieceTrainer.train(
             sentence_iterator=map(KenlmModel("", "").normalize, texts[: len(texts) // 2]),

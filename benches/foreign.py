@@ -10,12 +10,11 @@ import random
 import subprocess
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
 import corpuscle
-from measure import one_core, plain_file, read_lines, require, run_corpuscle
+from measure import one_core, package_file, plain_file, read_lines, require, run_corpuscle
 from record import comparison_table, run_parts
 
 TURNS = 7
@@ -63,14 +62,6 @@ def race(model: Path, items: object, *sides: Side) -> list[Timing]:
     with one_core():
         turns = [[turn(side) for side in sides] for _ in range(TURNS)]
     return [Timing(*map(min, zip(*timings, strict=True))) for timings in zip(*turns, strict=True)]
-
-
-def package_file(package: str, name: str) -> Path:
-    """A file inside an installed package, which is not imported."""
-    spec = find_spec(package)
-    if not (spec and spec.origin):
-        sys.exit(f"{package} is not installed; see docs/benchmarks.md")
-    return Path(spec.origin).parent / name
 
 
 def kenlm() -> None:

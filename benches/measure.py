@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +49,14 @@ def plain_file(name: str, copies: int = 1) -> Path:
     if not path.exists():
         path.write_bytes(gzip.decompress(data_file(name).read_bytes()) * copies)
     return path
+
+
+def package_file(package: str, name: str) -> Path:
+    """A file inside an installed package, which is not imported."""
+    spec = find_spec(package)
+    if not (spec and spec.origin):
+        sys.exit(f"{package} is not installed; see docs/benchmarks.md")
+    return Path(spec.origin).parent / name
 
 
 def file_megabytes(path: str | Path) -> float:

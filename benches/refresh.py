@@ -24,6 +24,9 @@ class Bar(NamedTuple):
 
 
 SPEED_BARS = [
+    Bar(
+        "Curating a crawl, one core: the usual script", "curate.speed", "1 GB, every record scored: CPU time"
+    ),
     Bar("Its own probing file, one core: KenLM", "foreign.kenlm", "probing: scoring"),
     Bar("Its own quantised trie, one core: KenLM", "foreign.kenlm", "`-q 8 -b 8` trie: scoring"),
     Bar("lid.176.ftz on pages, one core: fasttext-new", "foreign.fasttext", "web pages: in bulk"),

@@ -15,7 +15,12 @@ PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted(ROOT.glob("docs/*
 # The examples of the first two need the peers or a build, and the others have none.
 SILENT = ("benchmarks", "installation", "architecture", "model-files", "reference")
 #: The packages that only an example needs, and the target of the Makefile that installs each.
-FRAMEWORKS = {"datasets": "make peers", "pyspark": "make frameworks", "ray": "make frameworks"}
+FRAMEWORKS = {
+    "datasets": "make peers",
+    "datatrove": "make peers",
+    "pyspark": "make frameworks",
+    "ray": "make frameworks",
+}
 
 posix = pytest.mark.skipif(os.name != "posix", reason="the examples are for a POSIX shell")
 
@@ -49,11 +54,18 @@ def test_examples_run(page):
 
 
 @posix
-@pytest.mark.parametrize("framework", FRAMEWORKS)
-def test_the_examples_of_scaling_run_with_each_framework(framework):
+@pytest.mark.parametrize(
+    ("page", "framework"),
+    [
+        *(("scaling", name) for name in ("datasets", "pyspark", "ray")),
+        ("curating", "datasets"),
+        ("curating", "datatrove"),
+    ],
+)
+def test_the_examples_run_with_each_framework(page, framework):
     if not find_spec(framework):
         pytest.skip(f"needs {framework}, which `{FRAMEWORKS[framework]}` installs")
-    assert any(framework in code for code in run_examples("docs/scaling.md", framework))
+    assert any(framework in code for code in run_examples(f"docs/{page}.md", framework))
 
 
 def test_every_link_leads_somewhere_and_every_page_is_listed():

@@ -1,5 +1,6 @@
 """The entry point of the `corpuscle` command and of `python -m corpuscle`."""
 
+import gc
 import os
 import sys
 from typing import NoReturn
@@ -20,6 +21,8 @@ def main() -> NoReturn:
     except OSError:
         # The reader has gone. Python would try again on its way out, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    # The collector would otherwise go through all modules several times as the process ends.
+    gc.freeze()
     sys.exit(status)
 
 

@@ -57,11 +57,16 @@ def test_a_percentile_needs_values(models, crawl):
         Curator(models, "ppl < p50").passes({"text": ["w1"]})
 
 
-def test_a_sample_of_everything_foretells_the_run_and_writes_nothing(curator, crawl):
+def test_a_sample_of_everything_foretells_the_run_and_writes_nothing(models, crawl):
+    curator = Curator(models, ["ppl >= p30", "topic != t0", "stars <= p80"])
     foretold = curator.sample(crawl)
     assert [path.name for path in Path().iterdir()] == ["crawl"]
     done = curator.run(crawl, "out")
-    assert (foretold.kept, foretold.rejected) == (done.kept, done.rejected)
+    assert (foretold.kept, foretold.rejected, foretold.thresholds) == (
+        done.kept,
+        done.rejected,
+        done.thresholds,
+    )
     assert curator.sample(crawl, 50).records == 50
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from operator import ge, gt, le, lt
 from typing import Any, NamedTuple
 
 from corpuscle.errors import Option, OptionError
@@ -21,7 +22,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.A
 _PERCENTILE = re.compile(r"p(\d+(?:\.\d+)?)", re.ASCII)
 #: A date or a time, which sorts rightly as text.
 _DATE = re.compile(r"\d{4}-\d\d.*")
-_ORDERINGS = ("<", "<=", ">", ">=")
+_ORDERINGS = {"<": lt, "<=": le, ">": gt, ">=": ge}
 
 
 class Operand(NamedTuple):
@@ -98,6 +99,14 @@ class Condition(NamedTuple):
     def mentions_null(self) -> bool:
         """Whether it expects records without the field."""
         return Operand("") in self.operands
+
+    def holds_for(self, number: float | None) -> bool:
+        """Whether a number passes the `threshold`."""
+        return (
+            number is not None
+            and self.threshold is not None
+            and _ORDERINGS[self.operator](number, self.threshold)
+        )
 
     def at(self, threshold: float) -> Condition:
         """This condition, whose percentile has been found to be `threshold`."""

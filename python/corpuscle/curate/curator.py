@@ -38,6 +38,7 @@ from corpuscle.io.ledger import keeping_ledger, ledger
 from corpuscle.io.output import probe_folder
 from corpuscle.io.replacing import check_result_target
 from corpuscle.io.table_output import check_format
+from corpuscle.io.tables import TEXTS
 from corpuscle.jobs import AnyPath, running
 
 if TYPE_CHECKING:
@@ -123,7 +124,7 @@ class Curator:
                 if not unseen:
                     return
                 with suppress(InputError, FileError), ExitStack() as stack:
-                    names |= dict.fromkeys(ShardReader(shard, list(unseen), (), job, stack).names)
+                    names |= dict.fromkeys(ShardReader(shard, list(unseen), (), job, stack, TEXTS).names)
                 unseen -= names.keys()
         if names and (condition := next((each for each in own if each.field in unseen), None)):
             known = listing([*self._open_judge.new_fields, *names], condition.field)
@@ -138,14 +139,14 @@ class Curator:
             self.thresholds_ = self._find_thresholds(self._shards(inputs))
         return self
 
-    def _find_thresholds(self, shards: Sequence[Shard], quick_size: int | None = None) -> dict[str, float]:
+    def _find_thresholds(self, shards: Sequence[Shard]) -> dict[str, float]:
         if not self._open_judge.open_percentiles():
             return {}
         from corpuscle.curate.sample import find_thresholds
 
         # The pass that follows warns of the same records.
         with collecting_warnings():
-            return find_thresholds(self._open_judge, shards, self.threads, quick_size)
+            return find_thresholds(self._open_judge, shards, self.threads)
 
     def run(
         self,
@@ -244,17 +245,16 @@ class Curator:
 
         Of a large corpus it reads the starts of 64 shards.
         """
-        from corpuscle.curate.sample import draw_sample
+        from corpuscle.curate.sample import quick_sample
 
         started = time.monotonic()
         size = whole_number("sample", size)
         probe_outputs(None, None, report)
         with keeping_ledger():
             shards = self._shards(inputs, report=report)
-            judge = self._open_judge.at(self._find_thresholds(shards, size))
-            sample = draw_sample(judge, shards, size, self.threads, is_quick=True)
+            sample = quick_sample(self._open_judge, shards, size, self.threads)
             summary = Summary.of(
-                judge.conditions,
+                sample.judge.conditions,
                 [sample.counts()],
                 shards=len(shards),
                 written=0,

@@ -94,6 +94,8 @@ def run_passes(passes: Sequence[ShardPass], threads: int | None, stage: str, tot
         done = ended_bytes + sum(each.position for each in begun)
         report_progress(stage, min(done, total) if total else done, total)
 
+    # Once glibc has seen a block of this size freed, it keeps the memory of batches and does not map it anew.
+    bytes(16 << 20)
     with collecting_warnings() as warnings:
         run_streams(streams(), usable_threads(threads), report)
     for message in sorted(warnings):

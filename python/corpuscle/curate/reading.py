@@ -19,12 +19,12 @@ from corpuscle.io import Block, open_source
 from corpuscle.io.columns import PROSE, Columns
 from corpuscle.io.file import format_by_name
 from corpuscle.io.lines import Faults, MalformedLines
-from corpuscle.io.readers.base import Cells, Layout, Reader
+from corpuscle.io.readers.base import Cells, Hints, Layout, Reader
 from corpuscle.io.readers.header import is_text_name
 from corpuscle.io.readers.json_records import JsonReader
 from corpuscle.io.readers.recognise import open_reader
 from corpuscle.io.records import Records
-from corpuscle.io.tables import TEXTS, choose_text
+from corpuscle.io.tables import choose_text
 
 if TYPE_CHECKING:
     from corpuscle.io.readers.arrow import ArrowReader
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = 1 << 20
 #: The formats that a shard must have if its name says so.
 _BINDING_NAMES = ("jsonl", "json", "parquet", "arrow", "xlsx", "wet")
+_ONLY_TEXT = Hints(chooses_only_text=True)
 _NO_FAULTS: MalformedLines = (0, None)
 
 
@@ -54,10 +55,17 @@ class ShardReader:
     Args:
         fields: The records' own fields that are needed.
         reserved: The names that no record may have.
+        hints: By default, `names` may be those of the first record alone.
     """
 
     def __init__(
-        self, shard: Shard, fields: Sequence[str], reserved: Sequence[str], job: _core.Job, stack: ExitStack
+        self,
+        shard: Shard,
+        fields: Sequence[str],
+        reserved: Sequence[str],
+        job: _core.Job,
+        stack: ExitStack,
+        hints: Hints = _ONLY_TEXT,
     ) -> None:
         self._fields, self._reserved, self._job = list(fields), list(reserved), job
         named = format_by_name(shard.name)
@@ -66,7 +74,7 @@ class ShardReader:
         self._file = replace(shard.reading, file=file, format=format)
         self.source = stack.enter_context(open_source(file, _CHUNK_BYTES))
         is_empty = format in ("jsonl", "json", "wet") and not self.source.head
-        opened = iter(()) if is_empty else open_reader(self.source, self._file, job, TEXTS)
+        opened = iter(()) if is_empty else open_reader(self.source, self._file, job, hints)
         self._table = opened if isinstance(opened, Reader) else None
         self._plain_lines: Iterator[Block] = iter(()) if isinstance(opened, Reader) else opened
         #: That of the input.

@@ -182,12 +182,13 @@ def _sides(sample: Sample, field: str) -> str:
     for index, condition in enumerate(sample.judge.conditions):
         if condition.field != field:
             continue
-        # A record that fails other conditions too says less about this one.
-        records = [record for record in sample.records if set(record.failures) <= {index}] or sample.records
+        records = sample.records
         if (threshold := condition.threshold) is not None:
             records = sorted(
                 _by_value(records, field), key=lambda record: abs((record.number(field) or 0) - threshold)
             )
+        # A record that an earlier condition removes says less about this one.
+        records = sorted(records, key=lambda record: min(record.failures, default=index) < index)
         nearest = ", nearest first" * (threshold is not None)
         sides = []
         for layer, heading, fails in (("kept", "Pass", False), ("cut", "Fail", True)):

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.curate.conditions import bad_condition
+from corpuscle.curate.conditions import Condition, bad_condition
 from corpuscle.curate.folder import digest
 from corpuscle.curate.judge import FAULTY, KEPT, Judge, values_of
 from corpuscle.curate.passes import ShardPass, run_passes
@@ -256,22 +256,45 @@ def draw_sample(
     )
 
 
-def find_thresholds(
-    judge: Judge, shards: Sequence[Shard], threads: int | None, quick_size: int | None = None
-) -> dict[str, float]:
-    """The value of each percentile, among the records that pass all the conditions without one."""
-    if not (conditions := judge.open_percentiles()):
-        return {}
+def find_thresholds(judge: Judge, shards: Sequence[Shard], threads: int | None) -> dict[str, float]:
+    """The value of each percentile, from whole shards."""
+    conditions = judge.open_percentiles()
     fields = list(dict.fromkeys(condition.field for condition in conditions))
     fixed = Judge(judge.scores, [each for each in judge.conditions if each not in conditions], fields)
+    sample = draw_sample(fixed, shards, PERCENTILE_RECORDS, threads, False, fields)
+    return _thresholds(conditions, sample.records, sample.faults)
+
+
+def quick_sample(judge: Judge, shards: Sequence[Shard], size: int, threads: int | None) -> Sample:
+    """A sample from the starts of the shards. It is judged by its own percentiles."""
+    conditions = judge.open_percentiles()
     sample = draw_sample(
-        fixed, shards, quick_size or PERCENTILE_RECORDS, threads, quick_size is not None, fields
+        judge.at({condition.text: 0 for condition in conditions}), shards, size, threads, True
     )
+    indices = set(map(judge.conditions.index, conditions))
+    passing = [record for record in sample.records if indices.issuperset(record.failures)]
+    settled = judge.at(_thresholds(conditions, passing, sample.faults))
+
+    def judged_anew(record: Observation) -> Observation:
+        failures = set(record.failures) - indices
+        for index in indices:
+            condition = settled.conditions[index]
+            if not condition.holds_for(record.number(condition.field)):
+                failures.add(index)
+        return record._replace(failures=tuple(sorted(failures)))
+
+    return sample._replace(judge=settled, records=list(map(judged_anew, sample.records)))
+
+
+def _thresholds(
+    conditions: Sequence[Condition], passing: Sequence[Observation], faults: Mapping[str, str]
+) -> dict[str, float]:
+    """The value of each percentile among the records `passing` all the conditions without one."""
     thresholds = {}
     for condition in conditions:
-        if not (values := percentiles_of(sample.records, condition.field, [condition.percentile or 0])):
-            if sample.faults:
-                raise InputError(min(sample.faults.values()))
+        if not (values := percentiles_of(passing, condition.field, [condition.percentile or 0])):
+            if faults:
+                raise InputError(min(faults.values()))
             cause = f"no record that passes the other conditions has a number for {condition.field}"
             raise bad_condition(condition.text, f"has no value, since {cause}")
         thresholds[condition.text] = values[0]

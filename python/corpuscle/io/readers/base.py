@@ -34,6 +34,8 @@ class Hints(NamedTuple):
     may_be_quoted: bool = False
     #: A carriage return in a text is read as a line break, and not as a space.
     keeps_returns: bool = False
+    #: It chooses no other column than the text, so a first record with the field `text` settles it.
+    chooses_only_text: bool = False
 
 
 class Row(NamedTuple):

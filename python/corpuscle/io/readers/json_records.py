@@ -7,7 +7,7 @@ from corpuscle import _core
 from corpuscle.errors import InputError, Option
 from corpuscle.io.file import TextFile, format_by_name
 from corpuscle.io.lines import Block
-from corpuscle.io.readers.base import HEAD, Cells, Layout, Reader, Row
+from corpuscle.io.readers.base import HEAD, Cells, Hints, Layout, Reader, Row
 from corpuscle.io.records import Records
 from corpuscle.io.source import Source
 
@@ -49,10 +49,13 @@ class JsonReader(Reader):
         start: Block,
         blocks: Iterator[Block],
         job: _core.Job,
+        hints: Hints,
     ) -> None:
         super().__init__(source, file, format)
         self._start, self.blocks, self._job = start.first_lines(HEAD), blocks, job
-        self.names: list[str] = _core.json_names(self._start, _MAX_NAMES)
+        self.names: list[str] = _core.json_names(start.first_lines(1), _MAX_NAMES)
+        if not (hints.chooses_only_text and (file.field or "text") in self.names):
+            self.names = _core.json_names(self._start, _MAX_NAMES)
         is_frame = "data" in self.names or sum(
             name.startswith("0.") or name.endswith(".0") for name in self.names
         )

@@ -87,7 +87,7 @@ def _open_text(source: Source, file: TextFile, job: _core.Job, hints: Hints) -> 
     if format == "auto":
         format = _format_of(sample, lines, source.name, hints)
     if format in ("json", "jsonl"):
-        return JsonReader(source, file, format, start, blocks, job)
+        return JsonReader(source, file, format, start, blocks, job, hints)
     if format in LABELLED_FORMATS:
         from corpuscle.io.readers.sparse import labelled_rows
 

@@ -16,6 +16,9 @@ use crate::text::{BEGIN, END, Edges, Lexicon, Lines, MARKERS, Meaning, Tokens, U
 /// Tokens that are scored together: enough to keep many memory loads in flight, and few enough for the cache.
 const BATCH_TOKENS: usize = 2048;
 
+/// Pieces that are cut before any is scored. Cutting and scoring each fill the cache with their own tables.
+const CUT_PIECES: usize = 64 * BATCH_TOKENS;
+
 /// How lines become sentences.
 #[derive(Clone, Copy)]
 pub struct ScoringOptions {
@@ -223,13 +226,23 @@ impl Scratch {
             if self.lines.is_empty() {
                 return Ok(());
             }
-            self.encode(model, reading);
-            model.score_batch(&mut self.batch);
-            self.batch.failure.take().map_or(Ok(()), Err)?;
+            self.look_up(lexicon, reading);
+            let mut first_line = 0;
             let mut first = 0;
-            for &LineEnd { sentences_end: end, blank } in &self.lines {
-                each(&ScoredLine { scratch: self, lexicon, sentences: &self.sentences[first..end], blank });
-                first = end;
+            while first_line < self.lines.len() {
+                let batch_lines = first_line..self.fill_batch(first_line, first);
+                model.score_batch(&mut self.batch);
+                self.batch.failure.take().map_or(Ok(()), Err)?;
+                first_line = batch_lines.end;
+                for &LineEnd { sentences_end: end, blank } in &self.lines[batch_lines] {
+                    each(&ScoredLine {
+                        scratch: self,
+                        lexicon,
+                        sentences: &self.sentences[first..end],
+                        blank,
+                    });
+                    first = end;
+                }
             }
         }
     }
@@ -239,7 +252,7 @@ impl Scratch {
         self.tokens.len() + self.pieces.ids.len()
     }
 
-    /// Tokenises as many lines as fill one batch.
+    /// Tokenises as many lines as fill one batch, or for a model with pieces many batches.
     fn split(
         &mut self,
         lexicon: &Lexicon,
@@ -253,7 +266,8 @@ impl Scratch {
         self.pieces.clear();
         self.sentences.clear();
         self.lines.clear();
-        while self.token_count() + self.sentences.len() < BATCH_TOKENS {
+        let limit = if has_pieces { CUT_PIECES } else { BATCH_TOKENS };
+        while self.token_count() + self.sentences.len() < limit {
             let Some(line) = lines.next() else { break };
             let before = self.sentences.len();
             let mut add = |sentence| {
@@ -292,9 +306,8 @@ impl Scratch {
         }
     }
 
-    /// Fills the batch with the ids of the tokens and the markers.
-    fn encode(&mut self, model: &dyn Scorer, reading: ScoringOptions) {
-        let lexicon = model.lexicon();
+    /// Finds the id of each token.
+    fn look_up(&mut self, lexicon: &Lexicon, reading: ScoringOptions) {
         lexicon.vocabulary.ids(&self.tokens, &mut self.ids);
         if lexicon.preprocessing.pieces.is_some() {
             lexicon.ids_of_pieces(&self.pieces, &mut self.ids);
@@ -307,16 +320,28 @@ impl Scratch {
                 }
             }
         }
+    }
+
+    /// Fills the batch with the ids and the markers of lines from `line` on, whose first sentence is `first`.
+    /// Gives the index after the last of those lines.
+    fn fill_batch(&mut self, mut line: usize, mut first: usize) -> usize {
         let ids = &mut self.batch.ids;
         ids.clear();
-        for sentence in &mut self.sentences {
-            ids.extend(sentence.edges.begin.then_some(BEGIN));
-            let start = ids.len();
-            ids.extend_from_slice(&self.ids[sentence.tokens.clone()]);
-            ids.extend(sentence.edges.end.then_some(END));
-            sentence.positions = start..ids.len();
-            ids.push(BREAK);
+        // What was split as one batch stays one, though it has gained its markers.
+        while line < self.lines.len() && (self.pieces.ids.is_empty() || ids.len() < BATCH_TOKENS) {
+            let end = self.lines[line].sentences_end;
+            for sentence in &mut self.sentences[first..end] {
+                ids.extend(sentence.edges.begin.then_some(BEGIN));
+                let start = ids.len();
+                ids.extend_from_slice(&self.ids[sentence.tokens.clone()]);
+                ids.extend(sentence.edges.end.then_some(END));
+                sentence.positions = start..ids.len();
+                ids.push(BREAK);
+            }
+            first = end;
+            line += 1;
         }
+        line
     }
 }
 
@@ -333,7 +358,7 @@ pub fn score_each(
     let mut scratch = SCRATCH.take().unwrap_or_default();
     let result = scratch.score(model, lines, reading, each);
     // The buffers that a very long line needed are freed.
-    SCRATCH.set((scratch.ids.capacity() <= 64 * BATCH_TOKENS).then_some(scratch));
+    SCRATCH.set((scratch.batch.ids.capacity() <= 64 * BATCH_TOKENS).then_some(scratch));
     result
 }
 

@@ -22,8 +22,8 @@ struct Word {
     slot: usize,
 }
 
-/// The sum that SentencePiece has reached in a text. Only a word that is cut needs it, so the scores of words
-/// from the cache are added late.
+/// The sum that SentencePiece has reached in a text. Only a word whose cut is in doubt needs it, so the scores
+/// of the others are added late.
 struct RunningScore {
     score: f32,
     /// The number of ids that `score` covers.
@@ -127,10 +127,14 @@ impl Cutter {
                     continue;
                 }
                 self.escape(rules, model, &text[start..end], true);
-                let outcome = model.cut_escaped(running.after(model, &out.ids), &mut self.scratch, out);
-                running = RunningScore::new(model, outcome.score, out.ids.len());
-                if is_safe && outcome.is_clear && self.scratch.escaped.len() <= MAX_KEPT_BYTES {
+                if is_safe
+                    && self.scratch.escaped.len() <= MAX_KEPT_BYTES
+                    && model.cut_if_clear(&mut self.scratch, out)
+                {
                     cache.keep(slot, key, &out.ids[first..]);
+                } else {
+                    let score = model.cut_escaped(running.after(model, &out.ids), &mut self.scratch, out);
+                    running = RunningScore::new(model, score, out.ids.len());
                 }
             }
         }

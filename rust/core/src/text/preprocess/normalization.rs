@@ -145,7 +145,7 @@ impl Normalization {
     }
 
     /// Replaces `out` with the normal form of a trimmed text, or of any of its parts between spaces.
-    #[inline]
+    #[inline(always)]
     pub(super) fn apply(self, text: &str, out: &mut String) {
         out.clear();
         let mut characters = text.chars();

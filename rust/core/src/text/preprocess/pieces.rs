@@ -234,7 +234,7 @@ impl PieceModel {
 
     /// Replaces `out` with `text` under the model's rules, with [`SPACE_SYMBOL`] for each space. With `is_word`,
     /// more text may follow.
-    #[inline]
+    #[inline(always)]
     pub(super) fn escape(&self, mut text: &str, is_word: bool, out: &mut String) {
         let Spacing { adds_space, is_suffix, collapses } = self.spacing;
         out.clear();
@@ -282,31 +282,46 @@ impl PieceModel {
         }
     }
 
-    /// Appends the pieces of `scratch.escaped`, which follows text with the running score `before`. The outcome
-    /// is clear only if they are all pieces of the model, whose scores sum to that of the text.
-    #[inline]
-    pub(super) fn cut_escaped(&self, before: f32, scratch: &mut CutScratch, out: &mut CutText) -> Outcome {
+    /// Fills `scratch.path` for `scratch.escaped`, which follows text with the running score `before`.
+    #[inline(always)]
+    fn find_path(&self, before: f32, scratch: &mut CutScratch) -> Outcome {
         let CutScratch { escaped, path, ends, bpe } = scratch;
-        let outcome = if let Some(unigram) = &self.unigram {
-            unigram.cut(&self.trie, escaped.as_bytes(), before, ends, path)
-        } else {
-            bpe.cut(&self.trie, self.user_defined.as_ref(), escaped.as_bytes(), path);
-            Outcome { score: 0.0, is_clear: true }
-        };
-        let is_plain = |cut: &Cut| {
-            cut.piece != UNKNOWN_PIECE
-                && !(self.has_blank_pieces && has_blank(self.texts.get(cut.piece as usize)))
-        };
-        if path.iter().all(is_plain) {
-            out.ids.extend(path.iter().map(|cut| cut.piece));
-            return outcome;
+        if let Some(unigram) = &self.unigram {
+            return unigram.cut(&self.trie, escaped.as_bytes(), before, ends, path);
         }
+        bpe.cut(&self.trie, self.user_defined.as_ref(), escaped.as_bytes(), path);
+        Outcome { score: 0.0, is_clear: true }
+    }
+
+    /// Whether a language model takes this cut as the piece that it is.
+    #[inline(always)]
+    fn is_plain(&self, cut: Cut) -> bool {
+        cut.piece != UNKNOWN_PIECE
+            && !(self.has_blank_pieces && has_blank(self.texts.get(cut.piece as usize)))
+    }
+
+    /// Appends the pieces of `scratch.escaped` if they are all the model's own, and the same after any running
+    /// score. Tells whether it did.
+    #[inline(always)]
+    pub(super) fn cut_if_clear(&self, scratch: &mut CutScratch, out: &mut CutText) -> bool {
+        let is_clear =
+            self.find_path(0.0, scratch).is_clear && scratch.path.iter().all(|&cut| self.is_plain(cut));
+        if is_clear {
+            out.ids.extend(scratch.path.iter().map(|cut| cut.piece));
+        }
+        is_clear
+    }
+
+    /// Appends the pieces of `scratch.escaped` after the running score `before`, and gives the new one.
+    pub(super) fn cut_escaped(&self, before: f32, scratch: &mut CutScratch, out: &mut CutText) -> f32 {
+        let Outcome { score, .. } = self.find_path(before, scratch);
+        let CutScratch { escaped, path, .. } = scratch;
         let mut rest = escaped.as_str();
         for run in path.chunk_by(|a, b| a.piece == UNKNOWN_PIECE && b.piece == UNKNOWN_PIECE) {
             let text;
             (text, rest) = rest.split_at(run.iter().map(|cut| cut.length as usize).sum());
             match &self.byte_pieces {
-                _ if is_plain(&run[0]) => out.ids.push(run[0].piece),
+                _ if self.is_plain(run[0]) => out.ids.push(run[0].piece),
                 Some(pieces) if run[0].piece == UNKNOWN_PIECE => {
                     out.ids.extend(text.bytes().map(|byte| pieces[usize::from(byte)]));
                 }
@@ -316,7 +331,7 @@ impl PieceModel {
                 }),
             }
         }
-        Outcome { is_clear: false, ..outcome }
+        score
     }
 }
 

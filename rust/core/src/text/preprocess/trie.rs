@@ -1,5 +1,7 @@
 //! A double-array trie over bytes (Aoe 1989): the child of a node by a byte is one load away.
 
+use std::collections::VecDeque;
+
 /// Marks a node where no key ends.
 pub const NO_KEY: u32 = u32::MAX;
 /// A node's children lie in one block of this many units.
@@ -51,8 +53,9 @@ impl Trie {
         units[0].parent = u32::MAX - 1;
         let mut first_free = 1;
         let mut children: Vec<(usize, &[Key])> = Vec::new();
-        let mut pending = vec![(0, 0, &keys[..])];
-        while let Some((node, depth, mut below)) = pending.pop() {
+        // Level by level, so that the nodes that are visited most share their cache lines.
+        let mut pending = VecDeque::from([(0, 0, &keys[..])]);
+        while let Some((node, depth, mut below)) = pending.pop_front() {
             if let [key, rest @ ..] = below
                 && key.bytes.len() == depth
             {
@@ -75,7 +78,7 @@ impl Trie {
             units[node].base = base as u32;
             for &(byte, group) in &children {
                 units[base ^ byte].parent = node as u32;
-                pending.push((base ^ byte, depth + 1, group));
+                pending.push_back((base ^ byte, depth + 1, group));
             }
         }
         Self { units }

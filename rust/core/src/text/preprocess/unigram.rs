@@ -10,8 +10,8 @@ use super::trie::{NO_KEY, Trie};
 
 /// When the score of a position passes this size, it is taken off all scores.
 pub const RESET_AT: f32 = 100_000.0;
-/// The most that one sum below [`RESET_AT`] is off by, rounded up.
-const MAX_ROUNDING: f32 = 0.004;
+/// The most that one sum below [`RESET_AT`] is off by, with room for the rounding of small sums.
+const MAX_ROUNDING: f32 = 0.0045;
 
 /// The best path to one position.
 #[derive(Clone, Copy)]
@@ -40,7 +40,7 @@ impl PathEnd {
 pub struct Outcome {
     /// The running score after it.
     pub score: f32,
-    /// Whether it wins by so much that it does after any other running score too.
+    /// For a path from a score of 0, whether it wins by so much that it does after any other score too.
     pub is_clear: bool,
 }
 
@@ -53,7 +53,7 @@ pub struct Unigram {
 
 impl Unigram {
     /// Replaces `path` with the pieces of `text`, which follows text whose best path has the score `before`.
-    #[inline]
+    #[inline(always)]
     pub fn cut(
         &self,
         trie: &Trie,
@@ -64,6 +64,7 @@ impl Unigram {
     ) -> Outcome {
         ends.clear();
         ends.resize(text.len() + 1, PathEnd::UNREACHED);
+        let ends = &mut ends[..];
         ends[0].score = before;
         let mut characters = 0;
         let mut start = 0;
@@ -98,8 +99,8 @@ impl Unigram {
             start -= last.length as usize;
         }
         path.reverse();
-        // A rival has at most a piece for each character. Both paths are rounded here, and would be elsewhere.
-        let doubt = 2.0 * MAX_ROUNDING * (characters + path.len()) as f32;
+        // A rival has at most a piece for each character. Each piece of either path may be rounded.
+        let doubt = MAX_ROUNDING * (characters + path.len()) as f32;
         Outcome { score: ends[text.len()].score, is_clear: lead > doubt }
     }
 }

@@ -1,11 +1,15 @@
 //! The pieces of recent words, by their bytes before any normalising.
 
+use std::hint::select_unpredictable;
+
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::base::runtime::Buffer;
 use crate::base::runtime::cpu::prefetch;
 
-const SLOT_BITS: u32 = 18;
+const SLOT_BITS: u32 = 17;
+/// Of the words that come into a slot, one in so many takes the place that is kept for frequent words.
+const PROMOTION_ODDS: u32 = 16;
 /// The most pieces of a word that is kept.
 pub const MAX_PIECES: usize = 7;
 
@@ -51,12 +55,16 @@ struct Entry {
     pieces: [u16; MAX_PIECES + 1],
 }
 
-/// A table in which each word has one slot, and takes it from any other.
-pub struct WordCache(Buffer<Entry>);
+/// A table in which each word has one slot of two entries. A new word mostly replaces the second, so that rare
+/// words, of which there are many, seldom push out a frequent one.
+pub struct WordCache {
+    slots: Buffer<[Entry; 2]>,
+    arrivals: u32,
+}
 
 impl Default for WordCache {
     fn default() -> Self {
-        Self(Buffer::resident(1 << SLOT_BITS))
+        Self { slots: Buffer::resident(1 << SLOT_BITS), arrivals: 0 }
     }
 }
 
@@ -64,14 +72,16 @@ impl WordCache {
     /// The slot of a word, which starts to load.
     #[inline(always)]
     pub fn fetch(&self, key: WordKey) -> usize {
-        prefetch(&self.0, key.slot());
+        prefetch(&self.slots, key.slot());
         key.slot()
     }
 
     /// Appends the word's pieces if they are in its `slot`, and tells whether they were.
     #[inline(always)]
     pub fn append(&self, slot: usize, key: WordKey, ids: &mut Vec<u32>) -> bool {
-        let entry = &self.0[slot];
+        let [frequent, recent] = &self.slots[slot];
+        let [low, high] = [0, 1].map(|half| frequent.key.0[half] ^ key.0[half]);
+        let entry = select_unpredictable(low | high == 0, frequent, recent);
         if entry.key == key {
             // A copy of fixed length takes no branch on the number of pieces.
             let length = ids.len() + usize::from(entry.pieces[MAX_PIECES]);
@@ -87,7 +97,11 @@ impl WordCache {
         if ids.len() <= MAX_PIECES && ids.iter().all(|&id| u16::try_from(id).is_ok()) {
             let mut pieces = [ids.len() as u16; MAX_PIECES + 1];
             pieces.iter_mut().zip(ids).for_each(|(piece, &id)| *piece = id as u16);
-            self.0[slot] = Entry { key, pieces };
+            self.arrivals = self.arrivals.wrapping_add(1);
+            let [frequent, _] = self.slots[slot];
+            let is_free = frequent.pieces[MAX_PIECES] == 0;
+            let way = usize::from(!is_free & !self.arrivals.is_multiple_of(PROMOTION_ODDS));
+            self.slots[slot][way] = Entry { key, pieces };
         }
     }
 }
