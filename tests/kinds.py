@@ -97,10 +97,14 @@ def left_to_right_calls(model):
     yield lambda: model.run(TEXT, words=True)
     yield lambda: model.advance(model.advance(model.start(), "a")[1], "b")[0]
     yield lambda: [model.next_words(context, None) for context in ("", "a b", "z")]
+    yield lambda: corpuscle.SentenceModel(model, samples=100, rounds=1).fit(TEXT).score(TEXT[0])
+    yield lambda: corpuscle.Curator({"ppl": model}).annotate({"text": TEXT})
+    # The other models split text in another way, and a search needs plain words.
+    if "pieces" in model.info():
+        return
     other = golden("v1-ngram-fast" if model.info()["lowercase"] else "v1-pruned")
     yield lambda: corpuscle.MixtureModel([model, other]).fit(TEXT).score_batch(TEXT)
     yield lambda: corpuscle.Converter(model).fit(READINGS).candidates("ねこだ", 3)
-    yield lambda: corpuscle.SentenceModel(model, samples=100, rounds=1).fit(TEXT).score(TEXT[0])
     yield lambda: corpuscle.Translator(model, tune="none", lexicons=()).fit(TEXT, TEXT).translate(TEXT[1])
 
 
