@@ -1029,9 +1029,9 @@ class Verdicts:
         """
         For each record the first condition that it failed, or -1 if it is kept, or -2 if it is faulty.
         """
-    def faults(self, /) -> tuple[int, tuple[int, str] | None]:
+    def faults(self, /) -> list[tuple[int, str]]:
         """
-        The records that a condition could not be applied to, by their row.
+        The row of each record that a condition could not be applied to, and why not.
         """
     def scores(self, /, model: SupportsIndex, of_labels: bool) -> NDArray[float64]:
         """

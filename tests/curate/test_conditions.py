@@ -2,6 +2,8 @@ import json
 import operator
 from pathlib import Path
 
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -46,6 +48,9 @@ def test_numbers_compare_as_in_python_and_null_fails(sign, operand, values):
         ("x != null", [0, False, "nan"], [None, ""]),
         ("x == 9007199254740993", [9007199254740993], [9007199254740992]),
         ("x >= 2024-02-01", ["2024-02-01T10:00:00Z", "2025-01-01"], ["2024-01-31"]),
+        ("x <= 2024-02-01", ["2024-02-01 23:59", "2024-01"], ["2024-02-02"]),
+        ("x > 2024-02-01T06:00", ["2024-02-01 06:01:00.5+01:00"], ["2024-02-01T06:00:59", "2024-02-01"]),
+        ("x == 2024-02", ["2024-02-29", "2024-02"], ["2024-03-01", "2024-02-x", "02/2024"]),
         ('"x" < "b"', ["a"], ["b"]),
         ("x == __import__", ["__import__"], ["os"]),
     ],
@@ -55,6 +60,27 @@ def test_a_condition_means_the_same_in_memory_and_in_a_file(condition, good, bad
     write_records("in.jsonl", [{"text": "a", "x": value} for value in good + bad])
     Curator(keep=condition).run("in.jsonl", "out")
     assert json.dumps([record["x"] for record in read_records("out/in.jsonl")]) == json.dumps(good)
+
+
+@pytest.mark.parametrize("value", ["01/02/2024", "2024/02/01", "1 Feb 2024", 1706745600000, 45323])
+def test_a_date_in_another_form_is_a_bad_record(value):
+    with pytest.raises(RowError, match="needs a date such as"):
+        passing("x >= 2024-01-15", [value])
+
+
+@pytest.mark.parametrize("condition", ["when >= 2024-06-01T02:00:00", "share >= 0.7"])
+def test_typed_columns_compare_as_they_are_shown(condition):
+    when = pd.date_range("2024-06-01", periods=4, freq="h")
+    frame = pd.DataFrame(
+        {"text": "a b", "when": when, "share": pd.Series([0.1, None, 0.7, 1], dtype="float32")}
+    )
+    frame.to_parquet("in.parquet")
+    frame.rename(columns=str.upper).to_csv("in.csv")
+    curator = Curator(keep=condition)
+    assert curator.run(["in.parquet", "in.csv"], "out").kept == 4
+    table = pq.read_table("in.parquet")
+    for batch in (frame, {name: table[name] for name in table.column_names}):
+        assert curator.passes(batch) == [False, False, True, True]
 
 
 def test_a_nested_field_is_named_with_a_point():

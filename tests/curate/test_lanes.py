@@ -58,3 +58,21 @@ def test_an_error_in_closing_ends_all_and_closes_each_open_stream_once():
     with pytest.raises(OSError, match="full"):
         run_streams([Fatal(1, "", 0), *others], 3, lambda: None)
     assert all(stream.closed == ["full"] or not (stream.closed or stream.taken) for stream in others)
+
+
+def test_slow_outputs_do_not_pile_up_batches():
+    held, most = [], []
+
+    class Slow(Counting):
+        def tasks(self):
+            for task in super().tasks():
+                held.append(None)
+                yield task
+
+        def take(self, result):
+            time.sleep(0.003)
+            most.append(len(held))
+            held.pop()
+
+    run_streams([Slow(40, "", 0) for _ in range(16)], 8, lambda: None)
+    assert max(most) <= 4 * 8

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from corpuscle import Curator, InputError, OptionError, load
+from corpuscle import CorpuscleWarning, Curator, InputError, OptionError, load
 from crawls import all_records, pages, read_records
 from support import topics, train
 
@@ -18,10 +18,12 @@ def test_a_batch_may_be_a_frame_and_bad_ones_are_named(curator):
     table = pa.Table.from_pandas(frame)
     expected = curator.annotate(table.to_pydict())
     assert curator.annotate(frame) == curator.annotate({"text": table["text"]}) == expected
+    assert curator.annotate({"content": table["text"]}) == expected
     assert curator.passes(frame) == [reason is None for reason in expected["rejected_by"]]
     for batch, message in [
         ({"text": "w1"}, "batched=True"),
-        ({"body": []}, "only 'body'"),
+        ({"title": []}, "only 'title'"),
+        ([{"text": "w1"}], "a dict with a list"),
         ({"text": [1]}, "row 0"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -88,3 +90,23 @@ def test_a_datatrove_pipeline_keeps_what_a_run_does(workers, curator, crawl):
         record | {"filter_reason": record["rejected_by"]} for record in all_records("rejected")
     ]
     assert stats.stats[1]["dropped_ppl < 170"].total == summary.rejected["ppl < 170"]
+
+
+def test_a_folder_that_datasets_saved_gives_shards_that_it_reads(curator):
+    datasets = pytest.importorskip("datasets", reason="`make peers` installs it")
+    datasets.Dataset.from_list(pages(50)).save_to_disk("saved")
+    with pytest.warns(CorpuscleWarning, match="passed over 2"):
+        summary = curator.run("saved", "out")
+    (shard,) = Path("out").glob("*.arrow")
+    assert len(datasets.Dataset.from_file(str(shard))["ppl"]) == summary.kept
+
+
+def test_the_datatrove_step_refuses_a_field_that_its_first_documents_lack():
+    data = pytest.importorskip("datatrove.data", reason="`make peers` installs it")
+    from corpuscle.compat.datatrove import CuratorFilter
+
+    documents = [data.Document("w1", "1", metadata={"stars": 5}), data.Document("w2", "2")]
+    for field in ("stars", "metadata.stars"):
+        assert list(CuratorFilter(Curator(keep=f"{field} > 3"), batch_size=1).run(documents)) == documents[:1]
+    with pytest.raises(OptionError, match="names no field of the first records"):
+        list(CuratorFilter(Curator(keep="star > 3")).run(documents))

@@ -261,6 +261,22 @@ def test_wet_and_plain_text_become_json_lines(models):
     assert (summary.records, summary.skipped) == (4, 1)
 
 
+def test_a_wet_page_has_each_of_its_languages():
+    marked = wet(b"w1").replace(
+        b"Content-Length", b"WARC-Identified-Content-Language: swe,eng\r\nContent-Length"
+    )
+    Curator(keep="language == eng").run(write("a.wet", marked + wet(b"w2")), "out")
+    assert [page["language"] for page in read_records("out/a.wet.jsonl")] == ["swe,eng"]
+
+
+def test_a_table_that_is_named_as_text_needs_its_format(models):
+    path = write("a.txt", ["id\ttext", "1\tw1 w2 w3"])
+    with pytest.raises(ShardError, match="is a table"):
+        Curator(models).run(path, "out")
+    Curator(models).run(TextFile(path, format="tsv"), "out")
+    assert Path("out/a.txt").read_text().startswith("id\ttext\ttopic\t")
+
+
 def test_a_label_stays_text_in_a_spreadsheet():
     texts, labels = topics(100, classes=2)
     classifier = MaxentClassifier(strength=1.0).fit(texts, [f"={label}()" for label in labels])
@@ -276,8 +292,11 @@ def test_the_text_may_be_any_field_or_several(models):
         assert read_records("out/in.jsonl")[0]["ppl"] == pytest.approx(model.perplexity(text))
     with pytest.raises(ShardError, match="has the field 'bdy'"):
         Curator({"ppl": model}, field="bdy").run("in.jsonl", "typo")
-    with pytest.raises(ShardError, match="no field of text"):
-        Curator({"ppl": model}).run(write_records("ids.jsonl", [{"id": "a"}]), "ids")
+    with pytest.raises(ShardError, match="has no field 'text', only 'id', 'title'"):
+        Curator({"ppl": model}).run(write_records("ids.jsonl", [{"id": 1, "title": "w1 w2 w3 w4"}]), "ids")
+    late = write_records("late.jsonl", [*[{"body": "w1"}] * 2000, {"body": "w1", "text": "w2"}])
+    with pytest.raises(ShardError, match="line 2001: the text could be 'text' or 'body'"):
+        Curator({"ppl": model}).run(late, "late")
 
 
 def test_the_command_takes_a_label_and_ends_with_a_summary(cli, flags, models, crawl):

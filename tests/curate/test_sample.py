@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from browser import seen_in_browser
-from corpuscle import Curator, NotFittedError, OptionError
-from corpuscle.curate import sample
+from corpuscle import CorpuscleWarning, Curator, NotFittedError, OptionError, ShardError, TextFile
+from corpuscle.curate import sampler
 from crawls import all_records, contents, pages, write_records, write_shards
 
 
@@ -30,7 +30,7 @@ def test_head_middle_and_tail_divide_the_records_that_pass_the_rest(models, craw
 
 
 def test_a_percentile_of_a_sorted_corpus_is_close_and_the_same_on_any_threads(monkeypatch):
-    monkeypatch.setattr(sample, "PERCENTILE_RECORDS", 2000)
+    monkeypatch.setattr(sampler, "PERCENTILE_RECORDS", 2000)
     records = [{"id": index, "text": "w1 " * 40} for index in range(30_000)]
     for shard, part in enumerate([records[:25_000], records[25_000:]]):
         write_records(f"crawl/{shard}.jsonl", part)
@@ -42,7 +42,7 @@ def test_a_resumed_run_keeps_its_percentiles_and_notices_new_inputs(models, craw
     Curator(models, "ppl < p50").run(crawl, "out")
     before = contents("out")
     Path("out/1.jsonl.gz").unlink()
-    monkeypatch.setattr(sample, "PERCENTILE_RECORDS", 5)
+    monkeypatch.setattr(sampler, "PERCENTILE_RECORDS", 5)
     Curator(models, "ppl < p50").run(crawl, "out")
     assert contents("out") == before
     write_records("crawl/new.jsonl", pages(5))
@@ -70,8 +70,29 @@ def test_a_sample_of_everything_foretells_the_run_and_writes_nothing(models, cra
     assert curator.sample(crawl, 50).records == 50
 
 
+def test_the_seed_decides_the_sample(models, crawl):
+    first, again, other = (Curator(models, seed=seed).sample(crawl, 20).percentiles for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_a_sample_shows_the_bad_records_that_would_stop_the_run():
+    path = write_records("in.jsonl", [{"text": "a", "x": 1}, {"text": "b", "x": "n/a"}])
+    with pytest.raises(ShardError, match='line 2: the field "x" holds'):
+        Curator(keep="x > 0").sample(path)
+    with pytest.warns(CorpuscleWarning, match="skipped 1"):
+        summary = Curator(keep="x > 0").sample(TextFile(path, errors="skip"))
+    assert (summary.records, summary.skipped) == (1, 1)
+
+
+def test_fitted_percentiles_carry_over_to_another_corpus(crawl):
+    curator = Curator(keep="id < p50").fit(write_records("few.jsonl", pages(21)))
+    assert (curator.run(crawl, "out").kept, curator.sample(crawl).kept) == (10, 10)
+    with pytest.raises(OptionError, match="other conditions"):
+        curator.fit(crawl).run(crawl, "out")
+
+
 def test_a_sample_reads_only_the_starts_of_a_large_corpus(monkeypatch, curator):
-    monkeypatch.setattr(sample, "_QUICK_BYTES", 1 << 20)
+    monkeypatch.setattr(sampler, "_QUICK_BYTES", 1 << 20)
     path = write_records("big.jsonl", [record | {"padding": "x" * 9000} for record in pages(1000)])
     summary = curator.sample(path, 150, report="report.html")
     assert (summary.records, summary.input_bytes < path.stat().st_size / 2) == (150, True)

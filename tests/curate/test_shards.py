@@ -44,6 +44,8 @@ def test_folders_and_patterns_keep_their_tree_and_pass_over_what_is_no_data(cura
         curator.run("in", "folder")
     curator.run("in/20*", "pattern")
     curator.run("in/**/a.*", "deep")
+    with pytest.warns(CorpuscleWarning, match=r"README\.md"):
+        assert curator.run("in/*", "star").shards == 3
     assert (set(shards_in("folder")), set(shards_in("pattern"))) == (names, names)
     assert set(shards_in("deep")) == names - {"2024/part-0"}
     with pytest.raises(corpuscle.MissingFileError, match="no file matches"):
@@ -68,8 +70,9 @@ def test_an_output_inside_the_input_is_never_read(curator, crawl):
     first = curator.run(crawl, "crawl/out", rejected="crawl/bad")
     assert curator.run(crawl, "crawl/out", rejected="crawl/bad")[3:6] == first[3:6]
     assert curator.run("crawl/**/*.gz", "crawl/out", rejected="crawl/bad").shards == 4
-    with pytest.warns(CorpuscleWarning, match="passed over 8"):
-        assert curator.run(crawl, "crawl/other").records == 200
+    for inputs, output in ((crawl, "other"), ("crawl/**/*.gz", "deep")):
+        with pytest.warns(CorpuscleWarning, match="passed over 8"):
+            assert curator.run(inputs, output).records == 200
 
 
 def test_an_output_never_lands_on_an_input_or_on_a_strangers_file(curator, crawl):
@@ -133,6 +136,25 @@ def test_another_job_in_the_same_folder_asks_for_overwrite(cause, command, model
     command(*arguments, "-o", "out", "--overwrite")
     command(*arguments, "-o", "fresh", "--overwrite")
     assert contents("out") == contents("fresh") | {"notes.md": b"mine"}
+
+
+def test_overwrite_removes_nothing_for_a_job_that_cannot_work(curator, models, crawl):
+    curator.run(crawl, "out", rejected="rejected")
+    before = contents("out")
+    for slip in (Curator({"stars": models["ppl"]}), Curator(keep="text > 3"), Curator(models, field="body")):
+        with pytest.raises(corpuscle.CorpuscleError):
+            slip.run(crawl, "out", overwrite=True)
+    assert contents("out") == before
+    with pytest.warns(CorpuscleWarning, match="now out of date"):
+        curator.run(crawl, "out", overwrite=True)
+
+
+def test_a_broken_link_and_a_file_of_nothing_but_faults_are_bad_shards(curator, crawl):
+    (crawl / "link.jsonl").symlink_to("nowhere")
+    write(crawl / "error.jsonl", "<Error>Slow down</Error>")
+    with quietly(), pytest.raises(ShardError) as failed:
+        curator.run(TextFile(crawl, errors="skip"), "out")
+    assert (list(failed.value.summary.failed), len(shards_in("out"))) == (["error.jsonl", "link.jsonl"], 4)
 
 
 BAD_LINES = [b"{broken", b"[1]", b'{"text": 5}', b'{"text": "\xff"}', b'{"text": "w1 \\ud83d"}']
@@ -246,7 +268,8 @@ def test_urls_in_and_out_give_the_same_bytes_and_resume(curator, crawl, memory):
     curator.run(crawl, "local")
     memory.put(f"{crawl}/", "/bucket/crawl", recursive=True)
     curator.run("memory://bucket/crawl/*.*", "fetched")
-    assert shards_in("fetched") == shards_in("local")
+    curator.run("simplecache::memory://bucket/crawl", "cached")
+    assert shards_in("fetched") == shards_in("cached") == shards_in("local")
     run = partial(curator.run, "memory://bucket/crawl", "memory://bucket/out")
     run()
     assert {name: memory.cat(f"/bucket/out/{name}") for name in shards_in("local")} == shards_in("local")
@@ -287,7 +310,12 @@ def test_a_web_server_gives_the_same_bytes_and_its_secrets_are_not_shown(curator
         curator.run([f"{server}/{name}?token=secret" for name in ("crawl/0.jsonl.gz", "cut.jsonl")], "files")
     assert list(shards_in("files")) == ["0.jsonl.gz"]
     with pytest.raises(FileError, match="404") as missing:
-        curator.run(f"{server}/missing.jsonl?token=secret", "missing")
+        curator.run(f"{server}/missing.jsonl?it's=1&token=secret", "missing")
+    with pytest.raises(OptionError, match="two inputs would be written to one file"):
+        curator.run([f"{server}/crawl/0.jsonl.gz?part={part}" for part in "12"], "parts")
+    shutil.copytree(crawl, "later")
+    with pytest.raises(OptionError, match="has changed since"):
+        curator.run(f"{server}/later/", "folder")
     assert "secret" not in f"{failed.value}{missing.value}{contents('files')}"
 
 

@@ -207,6 +207,8 @@ def test_steps_that_do_not_fit_the_model_are_refused(model):
     unigram = model_of("unigram")
     with pytest.raises(OptionError, match="none of its words has the mark"):
         model.compile(pieces=piece_model())
+    with pytest.raises(OptionError, match="none of its words has the mark"):
+        train(["the cat\t2"], counts=True, pieces=piece_model())
     with pytest.raises(OptionError, match="not among them"):
         unigram.compile(pieces=piece_model(model_type="bpe"))
     with pytest.raises(OptionError, match="makes the tokens"):

@@ -94,7 +94,7 @@ def curate(
     # A slip in a condition is reported before any model is read.
     for condition in keep:
         Condition.parse(condition)
-    curator = Curator(_scores(settings, score), keep, threads=settings.threads)
+    curator = Curator(_scores(settings, score), keep, seed=settings.seed, threads=settings.threads)
     reading = {name: getattr(settings, name) for name in ("format", *TABLE_OPTIONS)}
     files = [settings.file(name, **reading) for name in inputs]
     try:

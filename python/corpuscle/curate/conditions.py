@@ -20,8 +20,7 @@ _OPERAND = rf"""(?: {_QUOTED} | [^\s,=<>"'()\[\]{{}}&|]+ )"""
 _OPERANDS = re.compile(rf"{_OPERAND} (?: \s*,\s* {_OPERAND} )*", re.VERBOSE)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _PERCENTILE = re.compile(r"p(\d+(?:\.\d+)?)", re.ASCII)
-#: A date or a time, which sorts rightly as text.
-_DATE = re.compile(r"\d{4}-\d\d.*")
+_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?", re.ASCII)
 _ORDERINGS = {"<": lt, "<=": le, ">": gt, ">=": ge}
 
 
@@ -31,14 +30,19 @@ class Operand(NamedTuple):
     #: Empty for null.
     text: str
     number: float | None = None
+    is_date: bool = False
 
     @classmethod
     def parse(cls, written: str) -> Operand:
-        """A value in quotes is always text."""
+        """A value in quotes is never a number."""
         if written[0] in "\"'":
-            return cls(written[1:-1])
+            return cls(written[1:-1], is_date=bool(_DATE.fullmatch(written[1:-1])))
         is_number = _NUMBER.fullmatch(written) and math.isfinite(float(written))
-        return cls("" if written == "null" else written, float(written) if is_number else None)
+        return cls(
+            "" if written == "null" else written,
+            float(written) if is_number else None,
+            bool(_DATE.fullmatch(written)),
+        )
 
 
 class Condition(NamedTuple):
@@ -81,7 +85,9 @@ class Condition(NamedTuple):
             return self._replace(operands=(), percentile=float(percentile[1]))
         if self.threshold is None and not (written[0] in "\"'" or _DATE.fullmatch(written)):
             raise bad_condition(
-                self.text, "needs a number, a percentile from p0 to p100, a date, or a text in quotes"
+                self.text,
+                "needs a number, a percentile from p0 to p100, a date such as 2024-06-01T12:00 "
+                "without a zone, or a text in quotes",
             )
         return self
 

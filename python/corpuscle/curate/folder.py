@@ -8,30 +8,25 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.curate.location import Location
+from corpuscle.curate.location import Location, digest
 from corpuscle.curate.shards import JOB_FOLDER, Shard
 from corpuscle.curate.summary import Counts
-from corpuscle.errors import Option, OptionError
+from corpuscle.errors import Option, OptionError, warn
 from corpuscle.io.ledger import EVERYONE, Readers, ledger
 
 _JOB = "job"
+_KEPT_OF_TWO = "kept, beside rejected"
 #: How a message speaks of a difference in each entry of a job.
 _DIFFERENCES = {
     "version": "another release of Corpuscle",
     "scores": "other scores or models",
     "conditions": "other conditions",
     "holds": "another choice of folders for kept and rejected records",
-    "population": "percentiles of other inputs",
+    "population": "percentiles of other inputs, or of another seed",
 }
-
-
-def digest(text: str) -> str:
-    """A short name for any text."""
-    return blake2b(text.encode(errors="surrogateescape"), digest_size=16).hexdigest()
 
 
 class Receipt(NamedTuple):
@@ -85,6 +80,17 @@ class Folder:
             name: size for name in self._receipts if (size := (location / name).size()) is not None
         }
 
+    @classmethod
+    def all_of(cls, places: Sequence[Location], job: Mapping[str, Any]) -> list[Folder]:
+        """The folder of the kept records, and perhaps that of the rejected ones."""
+        holds = ["kept"] if len(places) == 1 else [_KEPT_OF_TWO, "rejected"]
+        return [cls(place, {**job, "holds": held}) for place, held in zip(places, holds, strict=True)]
+
+    @property
+    def has_outputs(self) -> bool:
+        """Whether an earlier run has finished any shard here."""
+        return bool(self._sizes)
+
     @property
     def thresholds(self) -> dict[str, float] | None:
         """The values of the percentiles, if there are outputs that were made with them."""
@@ -117,8 +123,9 @@ class Folder:
             raise self._refusal(f"holds {receipt.name}, which has changed since it was written")
 
     def _refusal(self, cause: str) -> OptionError:
+        loss = f", which removes its {len(self._sizes):,} finished output(s)" * bool(self._sizes)
         return OptionError(
-            f"{self.location} {cause}; name another folder, or pass {Option('overwrite', True)}"
+            f"{self.location} {cause}; name another folder, or pass {Option('overwrite', True)}{loss}"
         )
 
     def protect_inputs(self, shards: Sequence[Shard]) -> None:
@@ -129,6 +136,8 @@ class Folder:
 
     def empty(self, shards: Sequence[Shard]) -> None:
         """Removes the outputs of the earlier job, and whatever has the name of one to come."""
+        if self._sizes and self._earlier_job.get("holds") == _KEPT_OF_TWO != self._job["holds"]:
+            warn(f"the rejected records that went with {self.location} stay, and are now out of date")
         for name in {*self._sizes, *(shard.output_name for shard in shards)}:
             (self.location / name).remove()
         for file in self._notes.values():

@@ -17,6 +17,8 @@ from corpuscle import _core
 
 #: The seconds between two calls of the listener.
 _TICK = 0.1
+#: The most batches in memory.
+_BATCHES_PER_THREAD = 3
 
 
 class Stream(Protocol):
@@ -82,13 +84,18 @@ class _Lanes:
         """Waits for a lane to read from. `None` if none will come."""
         with self._changed:
             while self.error is None:
-                for lane in self.open:
-                    if not (
-                        lane.is_being_read or lane.has_ended or lane.begun - lane.taken > 2 * self._threads
+                ahead = [lane.begun - lane.taken for lane in self.open]
+                has_room = sum(ahead) < _BATCHES_PER_THREAD * self._threads
+                for lane, batches in zip(self.open, ahead, strict=True):
+                    # A lane whose output is slow must leave room for the others.
+                    if (
+                        has_room
+                        and batches < 2 * self._threads
+                        and not (lane.is_being_read or lane.has_ended)
                     ):
                         lane.is_being_read = True
                         return lane
-                if self._streams and len(self.open) < 2 * self._threads:
+                if has_room and self._streams and len(self.open) < 2 * self._threads:
                     if stream := next(self._streams, None):
                         self.open.append(_Lane(stream))
                     else:

@@ -8,8 +8,9 @@ import io
 import os
 import re
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from hashlib import blake2b
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, NamedTuple, cast
 
@@ -34,6 +35,11 @@ _VERSION_KEYS = (
 )
 
 
+def digest(text: str) -> str:
+    """A short name for any text."""
+    return blake2b(text.encode(errors="surrogateescape"), digest_size=16).hexdigest()
+
+
 class Entry(NamedTuple):
     """A file as it was when it was listed."""
 
@@ -56,12 +62,13 @@ class Location(NamedTuple):
         if not re.match(r"[\w:+.-]{2,}://", path):
             return cls(path)
         from fsspec.core import url_to_fs
+        from fsspec.implementations.local import LocalFileSystem
 
         try:
             system, inner_path = url_to_fs(path)
         except (ImportError, ValueError, OSError) as error:
             raise OptionError(f"{_without_secrets(path)}: {_without_secrets(str(error))}") from None
-        return cls(inner_path, None if "file" in system.protocol else system)
+        return cls(inner_path, None if type(system) is LocalFileSystem else system)
 
     def __str__(self) -> str:
         return (
@@ -130,11 +137,11 @@ class Location(NamedTuple):
     def _entry_of(self, info: Mapping[str, Any]) -> Entry:
         if info.get("size") is None and "url" not in info:
             info = self.system.info(self.path)
-        return Entry(
-            self, info.get("size") or 0, next((str(info[key]) for key in _VERSION_KEYS if info.get(key)), "")
-        )
+        # Where a server tells no version, the URL must at least be the same.
+        versions = (str(info[key]) for key in _VERSION_KEYS if info.get(key))
+        return Entry(self, info.get("size") or 0, next(versions, None) or digest(str(self)))
 
-    def files(self, enters: Any = lambda folder: True) -> dict[str, Location]:
+    def files(self, enters: Callable[[Location], bool] = lambda folder: True) -> dict[str, Location]:
         """All the files below this folder, by their names within it; none if it is missing.
 
         `enters` says of each local folder below whether it is wanted.
@@ -147,7 +154,9 @@ class Location(NamedTuple):
                 path[start:]: self._replace(path=path) for path in self.system.find(self.path) if path[start:]
             }
 
-    def _local_files(self, enters: Any, above: tuple[Path, ...]) -> Iterator[tuple[str, Location]]:
+    def _local_files(
+        self, enters: Callable[[Location], bool], above: tuple[Path, ...]
+    ) -> Iterator[tuple[str, Location]]:
         """Links are followed, but not round in a circle."""
         if (real := Path(self.path).resolve()) in above:
             return
@@ -264,4 +273,4 @@ def _as_system_error(error: Exception) -> OSError:
 
 def _without_secrets(text: str) -> str:
     """Without the passwords and the signed queries of any URLs."""
-    return re.sub(r"(https?://[^\s?]*)\?[^\s']*", r"\1", re.sub(r"(?<=://)[^\s/]*@", "", text))
+    return re.sub(r"(https?://[^\s?]*)\?\S*", r"\1", re.sub(r"(?<=://)[^\s/]*@", "", text))

@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from corpuscle import _core
-from corpuscle.curate.judge import Judge
 from corpuscle.curate.lanes import run_streams
+from corpuscle.curate.plan import Plan
 from corpuscle.curate.reading import Batch, ShardReader
 from corpuscle.curate.shards import Shard
 from corpuscle.errors import FileError, InputError, collecting_warnings, warn
@@ -21,8 +21,8 @@ class ShardPass:
 
     reader: ShardReader
 
-    def __init__(self, shard: Shard, judge: Judge, reserved: Sequence[str], job: _core.Job) -> None:
-        self.shard, self._judge, self._reserved, self._job = shard, judge, reserved, job
+    def __init__(self, shard: Shard, plan: Plan, reserved: Sequence[str], job: _core.Job) -> None:
+        self.shard, self._plan, self._reserved, self._job = shard, plan, reserved, job
         self._stack = ExitStack()
         #: Why the shard is bad, with its options not yet spelled.
         self.fault: str | None = None
@@ -34,7 +34,7 @@ class ShardPass:
     def tasks(self) -> Iterator[Callable[[], Any]]:
         try:
             self.reader = ShardReader(
-                self.shard, self._judge.own_fields, self._reserved, self._job, self._stack
+                self.shard, self._plan.own_fields, self._reserved, self._job, self._stack
             )
             for read in self.reader.batches():
                 self.position = self.reader.position

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 from corpuscle import _core
 from corpuscle._core import Strings
 from corpuscle.curate.conditions import listing
-from corpuscle.curate.judge import name_clash
+from corpuscle.curate.plan import name_clash
 from corpuscle.curate.shards import Shard
 from corpuscle.errors import InputError, Option
 from corpuscle.io import Block, open_source
-from corpuscle.io.columns import PROSE, Columns
+from corpuscle.io.columns import Columns
 from corpuscle.io.file import format_by_name
-from corpuscle.io.lines import Faults, MalformedLines
+from corpuscle.io.lines import Faults, MalformedLines, binary_format
 from corpuscle.io.readers.base import Cells, Hints, Layout, Reader
-from corpuscle.io.readers.header import is_text_name
+from corpuscle.io.readers.header import folded, is_text_name
 from corpuscle.io.readers.json_records import JsonReader
 from corpuscle.io.readers.recognise import open_reader
 from corpuscle.io.records import Records
@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 #: A batch stays in a core's cache from its decompression to its compression.
 _CHUNK_BYTES = 1 << 20
 #: The formats that a shard must have if its name says so.
-_BINDING_NAMES = ("jsonl", "json", "parquet", "arrow", "xlsx", "wet")
+_BINARY_NAMES = ("parquet", "arrow", "xlsx", "wet")
+_BINDING_NAMES = ("jsonl", "json", *_BINARY_NAMES)
 _ONLY_TEXT = Hints(chooses_only_text=True)
 _NO_FAULTS: MalformedLines = (0, None)
 
@@ -74,11 +75,20 @@ class ShardReader:
         self._file = replace(shard.reading, file=file, format=format)
         self.source = stack.enter_context(open_source(file, _CHUNK_BYTES))
         is_empty = format in ("jsonl", "json", "wet") and not self.source.head
+        if format == named in _BINARY_NAMES and not is_empty and binary_format(self.source.head) != format:
+            raise InputError(
+                f"{self.source.name} is named as {format}, but does not start so; download it again"
+            )
         opened = iter(()) if is_empty else open_reader(self.source, self._file, job, hints)
         self._table = opened if isinstance(opened, Reader) else None
         self._plain_lines: Iterator[Block] = iter(()) if isinstance(opened, Reader) else opened
         #: That of the input.
         self.format = self._table.format if self._table else "lines"
+        if self.format in ("csv", "tsv") and shard.output_name != shard.name:
+            raise InputError(
+                f"{self.source.name} is named as text, but is a table; pass {Option('format', self.format)} "
+                f"or {Option('format', 'lines')}"
+            )
         self._layout = self._choose_columns(self._table) if self._table else None
         #: The fields that the first records have.
         self.names = self._layout.names or [] if self._layout else ["text"] * bool(self.source.head.strip())
@@ -87,6 +97,7 @@ class ShardReader:
         )
         self._faults = Faults(self.source.name, self._file.errors, self.format)
         self._lacks_text: bool | None = None
+        self._has_records = False
         #: The bytes of the file that have been read, and the lines or rows before the last batch.
         self.position = 0
         self.lines_read = 0
@@ -99,14 +110,25 @@ class ShardReader:
     def _choose_columns(self, reader: Reader) -> Layout:
         columns = Columns(reader, self._fields)
         layout = choose_text(columns)._replace(allows_null=True)
-        # Records that lack their text must not have an id or a URL scored in its place.
-        if isinstance(reader, JsonReader) and self._file.field is None:
-            (text,) = layout.text
-            if not (is_text_name(reader.names[text]) or columns.most(text, re.compile(PROSE).search)):
-                raise InputError(
-                    f"{self.source.name} has no field of text, only {columns.shown()}; see {Option('field')}"
-                )
+        # Records that lack their text must not have a title or an id scored in its place.
+        is_guess = self._file.field is None and (layout.width > 1 or reader.names)
+        if is_guess and layout.names and not is_text_name(layout.names[layout.text[0]]):
+            raise InputError(
+                f"{self.source.name} has no field 'text', only {columns.shown()}; "
+                f"name one with {Option('field')}"
+            )
         return layout
+
+    def _columns_of(self, field: str) -> list[int]:
+        """The column of this name. The header of a sheet or of CSV may have it in another case."""
+        exact = [column for column, name in enumerate(self.names) if name == field]
+        if exact or self.format not in ("csv", "tsv", "xlsx"):
+            return exact
+        return [column for column, name in enumerate(self.names) if folded(name) == folded(field)]
+
+    def has_field(self, field: str) -> bool:
+        """Whether it is among the `names`."""
+        return bool(self._columns_of(field))
 
     def batches(self) -> Iterator[Callable[[], Batch]]:
         """For each batch, the rest of the work of reading it."""
@@ -124,12 +146,14 @@ class ShardReader:
     def _table_batches(self, reader: Reader, layout: Layout) -> Iterator[Callable[[], Batch]]:
         if taken := next((name for name in self.names if name in self._reserved), None):
             raise name_clash(self.source.name, taken)
-        if missing := next((field for field in self._fields if field not in self.names), None):
+        if missing := next((field for field in self._fields if not self.has_field(field)), None):
             raise InputError(
                 f"{self.source.name} has no field {missing!r}, only {listing(self.names, missing)}"
             )
         is_wet = self.format == "wet"
-        others = list(range(layout.width)) if is_wet else list(map(self.names.index, self._fields))
+        others = (
+            list(range(layout.width)) if is_wet else [self._columns_of(field)[0] for field in self._fields]
+        )
         for cells in reader.batches(layout._replace(others=others), not is_wet):
             self.position, self.lines_read = cells.progress.done, next(iter(cells.lines), 0)
             blanked = {line for line in reader.faults.blanked if line in cells.lines}
@@ -140,12 +164,26 @@ class ShardReader:
 
     def _parse(self, block: Block) -> Batch:
         names = list(dict.fromkeys([*self._text_names, *self._fields]))
+        # Where the first records lacked `text` and another field was taken, no later one may have it.
+        passed_over = ["text"] * (self._file.field is None and folded(self._text_names[0]) != "text")
         columns, lines, malformed, names_text, clash = _core.json_documents(
-            self._job, block, names, len(self._text_names), self._reserved, self._file.errors == "replace"
+            self._job,
+            block,
+            names,
+            len(self._text_names),
+            self._reserved + passed_over,
+            self._file.errors == "replace",
         )
         if clash:
             line, name = clash
-            raise name_clash(f"{self.source.name}, line {line},", name)
+            if name in self._reserved:
+                raise name_clash(f"{self.source.name}, line {line},", name)
+            cause = f"the text could be 'text' or {self._text_names[0]!r}; name it with {Option('field')}"
+            raise self._faults.error(line, cause)
+        if self.format == "wet" and "language" in names:
+            # Common Crawl lists a page's languages with commas, and a condition takes a list in JSON.
+            listed = (value and json.dumps(value.split(",")) for value in columns[names.index("language")])
+            columns[names.index("language")] = Strings(tuple(listed))
         if names_text:
             self._lacks_text = False
         elif lines and self._lacks_text is None:
@@ -182,10 +220,11 @@ class ShardReader:
         columns = [column.take(rows) for column in batch.columns]
         return Batch(columns, [batch.lines[row] for row in rows], records.select(np.array(is_record)))
 
-    def note_faults(self, batch: Batch, unjudged: MalformedLines) -> None:
+    def note_faults(self, batch: Batch, unjudged: Sequence[tuple[int, str]] = ()) -> None:
         """Treats the malformed lines of a batch, and its `unjudged` rows, as `errors` says."""
-        count, first = unjudged
-        faults = [batch.malformed, (count, first and (batch.lines[first[0]], first[1]))]
+        self._has_records |= bool(batch.lines)
+        first = next(((batch.lines[row], cause) for row, cause in unjudged), None)
+        faults = [batch.malformed, (len(unjudged), first)]
         for malformed in sorted(faults, key=lambda fault: fault[1] or (0, "")):
             self._faults.take(malformed)
 
@@ -202,4 +241,8 @@ class ShardReader:
             mends_texts = self._file.errors == "replace" and self.format in ("wet", "parquet", "arrow")
             self._table.faults.report("replaced bad bytes in" if mends_texts else "skipped")
             skipped += 0 if mends_texts else self._table.faults.count
+        if skipped and not self._has_records:
+            raise InputError(
+                f"{self.source.name} has {skipped:,} bad record(s) and no good one; is it a shard?"
+            )
         return skipped

@@ -26,7 +26,7 @@ _VALUE_CHARACTERS = 60
 def write_report(path: AnyPath, summary: Summary, sample: Sample, is_whole: bool) -> None:
     """With `is_whole`, the `summary` is of the whole corpus, and else of the sample."""
     numeric = sample.numeric_fields()
-    fields = [*sample.judge.new_fields, *sample.judge.own_fields] if sample.records else []
+    fields = [*sample.plan.new_fields, *sample.plan.own_fields] if sample.records else []
     sections = ""
     for field in fields:
         distribution = _numbers(sample, field) if field in numeric else _labels(sample, field)
@@ -98,7 +98,7 @@ def _conditions(summary: Summary, sample: Sample) -> str:
 
 def _numbers(sample: Sample, field: str) -> str:
     """The histogram, the percentiles and the slider of a numeric field."""
-    conditions = sample.judge.conditions
+    conditions = sample.plan.conditions
     layers: dict[str, list[float]] = {"kept": [], "cut": [], "other": []}
     for record in sample.records:
         if (number := record.number(field)) is not None:
@@ -179,7 +179,7 @@ def _labels(sample: Sample, field: str) -> str:
 def _sides(sample: Sample, field: str) -> str:
     """For each condition on `field`, examples that pass it and that fail it, nearest to any threshold."""
     parts = []
-    for index, condition in enumerate(sample.judge.conditions):
+    for index, condition in enumerate(sample.plan.conditions):
         if condition.field != field:
             continue
         records = sample.records

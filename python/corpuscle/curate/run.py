@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.curate.folder import Receipt
-from corpuscle.curate.judge import Judge
 from corpuscle.curate.location import Location
 from corpuscle.curate.passes import ShardPass, run_passes
+from corpuscle.curate.plan import Plan
 from corpuscle.curate.reading import Batch
 from corpuscle.curate.scores import REJECTED_BY
 from corpuscle.curate.shards import Shard
@@ -30,7 +30,7 @@ STAGE = "curating"
 class Work(NamedTuple):
     """What is done with every shard."""
 
-    judge: Judge
+    plan: Plan
     #: That of the kept records, and perhaps one for the rejected.
     folders: Sequence[Location]
     #: Those who may read the outputs.
@@ -52,19 +52,17 @@ class _Curation(ShardPass):
     """Curates one shard."""
 
     def __init__(self, shard: Shard, work: Work, job: _core.Job) -> None:
-        super().__init__(
-            shard, work.judge, [*work.judge.new_fields, *[REJECTED_BY] * work.with_rejected], job
-        )
+        super().__init__(shard, work.plan, [*work.plan.new_fields, *[REJECTED_BY] * work.with_rejected], job)
         self._folders, self._readers, self._with_rejected = work.folders, work.readers, work.with_rejected
-        self._tallies = [0] * (len(work.judge.conditions) + 1)
+        self._tallies = [0] * (len(work.plan.conditions) + 1)
         self._outputs: list[Output] = []
         self._sizes = [0] * len(work.folders)
         #: Ends the formats and the compression, before the files take their places.
         self._encoders = ExitStack()
 
     def _work(self, batch: Batch) -> _Curated:
-        verdicts = self._judge.core.judge(self._job, batch.columns, self._with_rejected, False)
-        pieces = annotated(self._judge, batch, verdicts, self._with_rejected, self._job)
+        verdicts = self._plan.core.judge(self._job, batch.columns, self._with_rejected, False)
+        pieces = annotated(self._plan, batch, verdicts, self._with_rejected, self._job)
         return _Curated(batch._replace(columns=[]), verdicts, pieces)
 
     def take(self, result: _Curated) -> None:
@@ -86,7 +84,7 @@ class _Curation(ShardPass):
                     partial(self._write, index, write),
                     name,
                     self.reader,
-                    self._judge,
+                    self._plan,
                     index > 0,
                     self._encoders,
                 )
@@ -124,7 +122,7 @@ class _Curation(ShardPass):
 
 def curate_here(work: Work, shards: Sequence[Shard], threads: int | None) -> list[Counts | str]:
     """For each shard its counts, or why it is bad."""
-    with work.judge.running(threads) as job:
+    with work.plan.running(threads) as job:
         passes = [_Curation(shard, work, job) for shard in shards]
         run_passes(passes, threads, STAGE, sum(shard.entry.size for shard in shards))
     return [each.outcome() for each in passes]

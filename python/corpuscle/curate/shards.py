@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
@@ -22,6 +22,8 @@ from corpuscle.jobs import AnyPath
 Inputs = AnyPath | TextFile | Sequence[AnyPath | TextFile]
 #: In an output folder, this folder holds what is known of its job.
 JOB_FOLDER = ".corpuscle-curate"
+#: The files that lie beside the shards of a published corpus.
+_NOT_DATA = r"(?i)(readme|licen[cs]e|notice|dataset_(infos?|dict)|\w*sums|\w+\.paths)(\..*)?|state\.json"
 
 
 class Shard(NamedTuple):
@@ -39,7 +41,8 @@ class Shard(NamedTuple):
         path = PurePosixPath(self.name)
         ending = path.suffix if compression_of(path) else ""
         stem = self.name.removesuffix(ending)
-        becomes_json = stem.lower().endswith((".wet", ".txt")) or self.reading.format in ("wet", "lines")
+        by_name = stem.lower().endswith((".wet", ".txt")) and self.reading.format == "auto"
+        becomes_json = by_name or self.reading.format in ("wet", "lines")
         return f"{stem}.jsonl{ending}" if becomes_json else self.name
 
     @property
@@ -55,11 +58,24 @@ class _Found(NamedTuple):
     name: str
     location: Location
     reading: TextFile
+    #: Whether the user named this very file.
+    is_named: bool
+
+    def shard(self) -> Shard:
+        """A file in a folder that cannot be found, such as a broken link, is a bad shard like any other."""
+        try:
+            return Shard(self.location.entry(), self.name, self.reading)
+        except MissingFileError:
+            if self.is_named:
+                raise
+            return Shard(Entry(self.location, 0, "missing"), self.name, self.reading)
 
 
 def find_shards(inputs: Inputs, field: str | None, outputs: Sequence[Location] = ()) -> list[Shard]:
     """The shards by name. A folder or a pattern leaves out what lies in the `outputs`."""
-    found: dict[tuple[str, ...], _Found] = {}
+    if not isinstance(inputs, str | os.PathLike | TextFile | Iterable) or hasattr(inputs, "columns"):
+        raise InputError(f"a corpus is files, folders or URLs, not {type(inputs).__name__}; see annotate")
+    found: dict[object, _Found] = {}
     for given in [inputs] if isinstance(inputs, str | os.PathLike | TextFile) else inputs:
         reading = given if isinstance(given, TextFile) else TextFile(given)
         if not isinstance(reading.file, str | os.PathLike):
@@ -70,15 +86,18 @@ def find_shards(inputs: Inputs, field: str | None, outputs: Sequence[Location] =
         if reading.field is None:
             reading = replace(reading, field=field)
         for name, location in _expand(place, outputs):
-            found.setdefault(location.parts(), _Found(name, location, reading))
+            # A file that is named twice counts once.
+            same_file = (id(location.system), location.path) if location.system else location.parts()
+            found.setdefault(same_file, _Found(name, location, reading, location == place))
     if not found:
         raise InputError("there is no input; name files, folders or URLs")
-    shards = [Shard(each.location.entry(), each.name, each.reading) for each in found.values()]
+    shards = [each.shard() for each in found.values()]
     if _shared_name(shards):
         # The paths within the lowest folder that holds them all tell them apart.
-        shared = len(os.path.commonprefix([parts[:-1] for parts in found]))  # noqa: RUF071
+        paths = [each.location.parts() for each in found.values()]
+        shared = len(os.path.commonprefix([parts[:-1] for parts in paths]))  # noqa: RUF071
         shards = [
-            shard._replace(name="/".join(parts[shared:])) for shard, parts in zip(shards, found, strict=True)
+            shard._replace(name="/".join(parts[shared:])) for shard, parts in zip(shards, paths, strict=True)
         ]
         if (twice := _shared_name(shards)) or not shared:
             raise OptionError(
@@ -103,17 +122,27 @@ def _expand(place: Location, outputs: Sequence[Location]) -> Iterator[tuple[str,
     if root is None:
         yield from _shards_in(place, outputs) if place.is_folder() else [(place.parts()[-1], place)]
         return
-    matches = [match for match in place.matches() if not any(output.contains(match) for output in outputs)]
-    # `**` matches the files in a folder as well as the folder.
-    matches = [match for match in matches if not ("**" in place.path and match.is_folder())]
-    if not matches:
-        raise MissingFileError(f"{place}: no file matches")
-    for match in matches:
+    is_deep = "**" in place.path
+    files: dict[str, Location] = {}
+    for match in place.matches():
         name = "/".join(match.parts()[len(root.parts()) :])
-        if match.is_folder():
-            yield from ((f"{name}/{inner}", file) for inner, file in _shards_in(match, outputs))
-        elif not _is_hidden(name):
-            yield name, match
+        if _is_hidden(name) or any(output.contains(match) for output in outputs):
+            continue
+        if not match.is_folder():
+            files[name] = match
+        # `**` matches the files in a folder as well as the folder.
+        elif not is_deep:
+            files |= {f"{name}/{inner}": file for inner, file in _shards_in(match, outputs)}
+    if not files:
+        raise MissingFileError(f"{place}: no file matches")
+    folders = (
+        {str(folder) for name in files for folder in PurePosixPath(name).parents[:-1]} if is_deep else ()
+    )
+    curated = [folder for folder in folders if (root / folder / JOB_FOLDER).is_folder()]
+    # A pattern such as `*.log` says itself what is data.
+    yield from _data_among(
+        place, files, curated, by_name=place.path.endswith(("/*", "**")) or place.path == "*"
+    )
 
 
 def _is_hidden(name: str) -> bool:
@@ -123,7 +152,7 @@ def _is_hidden(name: str) -> bool:
 
 def _looks_like_data(name: str) -> bool:
     path = PurePosixPath(name)
-    if re.fullmatch(r"(?i)(readme|licen[cs]e|notice|dataset_infos?|\w*sums)(\..*)?", path.name):
+    if re.fullmatch(_NOT_DATA, path.name):
         return False
     return bool(
         format_by_name(path) or compression_of(path) or re.fullmatch(r"(?i)|\.txt|\.\d+", path.suffix)
@@ -134,23 +163,26 @@ def _shards_in(folder: Location, outputs: Sequence[Location]) -> list[tuple[str,
     if not folder.system:
         ledger().add_input(str(folder), Path(folder.path).stat())
     files = folder.files(lambda inner: inner.parts()[-1] == JOB_FOLDER or not _is_hidden(inner.parts()[-1]))
-    # The outputs of this job and of earlier ones are not its input.
-    curated = tuple(
-        {name.partition(f"/{JOB_FOLDER}/")[0] + "/" for name in files if f"/{JOB_FOLDER}/" in name}
-    )
-    names = [
-        name
+    curated = {name.partition(f"/{JOB_FOLDER}/")[0] for name in files if f"/{JOB_FOLDER}/" in name}
+    visible = {
+        name: file
         for name, file in files.items()
         if not (_is_hidden(name) or any(output.contains(file) for output in outputs))
-    ]
-    data = [name for name in names if _looks_like_data(name) and not name.startswith(curated)]
+    }
+    return _data_among(folder, visible, curated, by_name=True)
+
+
+def _data_among(
+    place: Location, files: Mapping[str, Location], curated: Iterable[str], by_name: bool
+) -> list[tuple[str, Location]]:
+    """The `files` of a folder or a pattern, less those in the `curated` folders of other runs."""
+    starts = tuple(f"{folder}/" for folder in curated)
+    data = [name for name in files if not name.startswith(starts) and (not by_name or _looks_like_data(name))]
     if not data:
-        raise InputError(
-            f"{folder} has no file that is named as data, such as x.jsonl.gz; name the files or a pattern"
-        )
-    if others := sorted(set(names) - set(data)):
+        raise InputError(f"{place} has no file that is named as data, such as x.jsonl.gz; name the files")
+    if others := sorted(files.keys() - set(data)):
         warn(
-            f"{folder}: passed over {len(others):,} file(s) that are no data or are curated, "
+            f"{place}: passed over {len(others):,} file(s) that are no data or are curated, "
             f"such as {others[0]}"
         )
     return [(name, files[name]) for name in data]

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.curate.judge import KEPT, Judge, arrow_type
+from corpuscle.curate.plan import KEPT, Plan, arrow_type
 from corpuscle.curate.reading import Batch, ShardReader
 from corpuscle.curate.scores import REJECTED_BY
 from corpuscle.io import Block, Write
@@ -27,37 +27,37 @@ _ROW_GROUP_BYTES = 16 << 20
 
 
 def annotated(
-    judge: Judge, batch: Batch, verdicts: _core.Verdicts, with_rejected: bool, job: _core.Job
+    plan: Plan, batch: Batch, verdicts: _core.Verdicts, with_rejected: bool, job: _core.Job
 ) -> list[Piece]:
     """The kept records with their new fields, and then perhaps the rejected ones."""
     if isinstance(batch.records, Block):
-        kept, rejected = judge.core.write_lines(job, batch.records, batch.lines, verdicts, with_rejected)
+        kept, rejected = plan.core.write_lines(job, batch.records, batch.lines, verdicts, with_rejected)
         return [kept, rejected] if with_rejected else [kept]
     fates = verdicts.fates()
-    values = judge.new_values(verdicts, with_reason=False)
-    pieces: list[Piece] = [_with_columns(judge, batch.records, values, fates == KEPT)]
+    values = plan.new_values(verdicts, with_reason=False)
+    pieces: list[Piece] = [_with_columns(plan, batch.records, values, fates == KEPT)]
     if with_rejected:
         pieces.append(
-            _with_columns(judge, batch.records, judge.new_values(verdicts, with_reason=True), fates > KEPT)
+            _with_columns(plan, batch.records, plan.new_values(verdicts, with_reason=True), fates > KEPT)
         )
     return pieces
 
 
-def _arrow_fields(judge: Judge, with_reason: bool) -> list[Any]:
+def _arrow_fields(plan: Plan, with_reason: bool) -> list[Any]:
     import pyarrow as pa
 
-    fields = [pa.field(name, arrow_type(field.labels)) for name, field in judge.new_fields.items()]
+    fields = [pa.field(name, arrow_type(field.labels)) for name, field in plan.new_fields.items()]
     return fields + [pa.field(REJECTED_BY, pa.string())] * with_reason
 
 
 def _with_columns(
-    judge: Judge, records: Records, values: dict[str, list[Any]], chosen: NDArray[np.bool_]
+    plan: Plan, records: Records, values: dict[str, list[Any]], chosen: NDArray[np.bool_]
 ) -> Records:
     if records.format == "arrow":
         import pyarrow as pa
 
         table = records.rows
-        for field in _arrow_fields(judge, REJECTED_BY in values):
+        for field in _arrow_fields(plan, REJECTED_BY in values):
             table = table.append_column(field, pa.array(values[field.name], field.type))
         return records._replace(rows=table).select(chosen)
     as_cell: Callable[[Any], Any] = (lambda value: value) if records.format == "xlsx" else _delimited_cell
@@ -80,7 +80,7 @@ class Output(NamedTuple):
 
 
 def open_shard_output(
-    write: Write, name: str, reader: ShardReader, judge: Judge, with_reason: bool, stack: ExitStack
+    write: Write, name: str, reader: ShardReader, plan: Plan, with_reason: bool, stack: ExitStack
 ) -> Output:
     """The output `name` of `reader`'s shard. It is whole once it is finished and `stack` is closed."""
     if compression := compression_of(name) or reader.source.compression:
@@ -97,11 +97,15 @@ def open_shard_output(
         import pyarrow as pa
 
         schema = reader.arrow_reader.schema
-        for field in _arrow_fields(judge, with_reason):
+        for field in _arrow_fields(plan, with_reason):
             schema = schema.append(field)
         if format == "parquet":
             parquet = _ParquetWriter(write, schema, reader.arrow_reader.codec(), stack)
             return Output(parquet.add, parquet.flush)
+        if not reader.source.head.startswith(b"ARROW1"):
+            # Arrow has a format for streams too, which is that of `datasets`.
+            stream = stack.enter_context(pa.ipc.new_stream(Sink(write), schema))
+            return Output(lambda records: stream.write_batch(records.rows))
         writer.add(Records("arrow", pa.RecordBatch.from_pylist([], schema)))
     return Output(writer.add, writer.finish)
 

@@ -154,8 +154,8 @@ impl Verdicts {
         array(py, self.0.failures.get(condition).cloned().unwrap_or_default())
     }
 
-    /// The records that a condition could not be applied to, by their row.
-    fn faults(&self) -> MalformedTuple {
-        (self.0.faults.count, self.0.faults.first.clone())
+    /// The row of each record that a condition could not be applied to, and why not.
+    fn faults(&self) -> Vec<(usize, String)> {
+        self.0.faults.clone()
     }
 }

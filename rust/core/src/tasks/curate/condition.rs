@@ -37,6 +37,8 @@ pub struct Operand {
     pub text: String,
     /// Its value, if it is a number.
     pub number: Option<f64>,
+    /// Whether it is a month, a day or a time in ISO form.
+    pub is_date: bool,
 }
 
 /// One test that a record must pass.
@@ -52,8 +54,8 @@ pub struct Condition {
     pub operands: Vec<Operand>,
 }
 
-/// A value that is no number was ordered against one.
-pub struct NotANumber;
+/// A value was ordered against a number or a date, and is none.
+pub struct Incomparable;
 
 impl Operand {
     /// How `value` compares with this number. Whole numbers are exact, since ids can be too long for a float.
@@ -64,11 +66,34 @@ impl Operand {
         Some(order.then_with(|| exact().unwrap_or(Ordering::Equal)))
     }
 
+    /// How `value` compares with this date, as far as this goes: any time of a day equals that day.
+    fn order_of_date(&self, value: &str) -> Option<Ordering> {
+        const EARLIEST: &[u8] = b"0000-01-01T00:00:00";
+        let value = self.is_date.then_some(value.trim().as_bytes())?;
+        let fits = |(place, &byte): (usize, &u8)| match EARLIEST[place] {
+            b'T' => matches!(byte, b'T' | b' '),
+            b'0' | b'1' => byte.is_ascii_digit(),
+            separator => byte == separator,
+        };
+        let length = value.iter().take(EARLIEST.len()).enumerate().take_while(|&entry| fits(entry)).count();
+        let is_date = length >= "0000-01-01".len() || (length == "0000-01".len() && value.len() == length);
+        let digits = |date: &[u8]| {
+            let padded = date.iter().chain(EARLIEST.iter().skip(date.len())).take(self.text.len());
+            padded.copied().filter(u8::is_ascii_digit).collect::<Vec<u8>>()
+        };
+        is_date.then(|| digits(&value[..length]).cmp(&digits(self.text.as_bytes())))
+    }
+
+    /// What a value must be to be ordered against this.
+    fn kind(&self) -> &'static str {
+        if self.is_date { "a date such as 2024-06-01" } else { "a number" }
+    }
+
     fn equals(&self, value: &str) -> bool {
         let is_boolean = ["true", "false"].iter().any(|word| word.eq_ignore_ascii_case(&self.text));
         value == self.text
             || (is_boolean && value.eq_ignore_ascii_case(&self.text))
-            || self.order_of_number(value) == Some(Ordering::Equal)
+            || self.order_of_number(value).or_else(|| self.order_of_date(value)) == Some(Ordering::Equal)
     }
 }
 
@@ -89,6 +114,13 @@ impl Condition {
         matches!(self.operator, Operator::OneOf | Operator::NoneOf)
     }
 
+    /// What is wrong with a `value` that is [`Incomparable`].
+    pub(super) fn fault_of(&self, value: &str) -> String {
+        let shown: String = value.chars().take(40).collect();
+        let kind = self.operands.first().map_or("", Operand::kind);
+        format!("the field {:?} holds {shown:?}, but {:?} needs {kind}", self.field, self.text)
+    }
+
     /// Null fails every condition but one that asks for it.
     pub(super) fn holds_for_null(&self) -> bool {
         self.operator == Operator::OneOf && self.operands.iter().any(|operand| operand.text.is_empty())
@@ -104,7 +136,7 @@ impl Condition {
     }
 
     /// Whether it holds for a value. A list equals an operand if one of its items does.
-    pub(super) fn holds_for(&self, value: &str) -> Result<bool, NotANumber> {
+    pub(super) fn holds_for(&self, value: &str) -> Result<bool, Incomparable> {
         let is_nan = || {
             value.eq_ignore_ascii_case("nan") && self.operands.iter().all(|operand| operand.number.is_some())
         };
@@ -122,9 +154,10 @@ impl Condition {
         }
         let order_to = |operand: &Operand| match operand.number {
             Some(_) => operand.order_of_number(value),
+            None if operand.is_date => operand.order_of_date(value),
             None => Some(value.cmp(&operand.text)),
         };
-        self.operands.first().and_then(order_to).map(|order| self.accepts(order)).ok_or(NotANumber)
+        self.operands.first().and_then(order_to).map(|order| self.accepts(order)).ok_or(Incomparable)
     }
 }
 

@@ -17,7 +17,7 @@ use crate::Result;
 use crate::base::error::require;
 use crate::base::runtime::Job;
 use crate::base::runtime::parallel::prelude::*;
-use crate::text::{Lines, MalformedLines};
+use crate::text::Lines;
 
 /// What is asked of one model.
 #[derive(Deserialize)]
@@ -95,8 +95,8 @@ pub struct Verdicts {
     pub scores: Vec<Vec<Score>>,
     /// For each condition, whether each record was found to fail it.
     pub failures: Vec<Vec<bool>>,
-    /// The faulty records, by their row.
-    pub faults: MalformedLines,
+    /// The row of each faulty record, in order, and what is wrong with it.
+    pub faults: Vec<(usize, String)>,
 }
 
 /// Applies a [`Plan`].
@@ -171,7 +171,7 @@ impl Curator {
             fates: vec![Fate::Kept; texts.len()],
             scores: vec![vec![Score::NULL; texts.len()]; self.questions.len()],
             failures: vec![vec![false; texts.len()]; self.subjects.len()],
-            faults: MalformedLines::default(),
+            faults: Vec::new(),
         };
         let Verdicts { fates, scores, failures, faults } = &mut verdicts;
         let mut left: Vec<usize> = (0..texts.len()).collect();
@@ -185,7 +185,6 @@ impl Curator {
                 self.questions[model].ask(&with_text.clone().map(|row| texts[row]).collect::<Vec<_>>());
             answers.map(|answers| with_text.zip(answers).for_each(|(row, score)| scores[model][row] = score))
         };
-        let mut first_fault: Option<(usize, &Condition, &str)> = None;
         for (index, (condition, subject)) in self.plan.conditions.iter().zip(&self.subjects).enumerate() {
             if let &(Subject::Number(model) | Subject::Label(model, _)) = subject {
                 ask(model, &left, scores)?;
@@ -204,10 +203,7 @@ impl Curator {
                         condition.holds_for(value).unwrap_or_else(|_| {
                             if fates[row] == Fate::Kept {
                                 fates[row] = Fate::Faulty;
-                                faults.count += 1;
-                                first_fault = first_fault
-                                    .filter(|&(first, ..)| first < row)
-                                    .or(Some((row, condition, value)));
+                                faults.push((rows.start + row, condition.fault_of(value)));
                             }
                             false
                         })
@@ -221,10 +217,7 @@ impl Curator {
             left.retain(|&row| is_thorough || fates[row] == Fate::Kept);
         }
         self.wanted_fields().try_for_each(|field| ask(field.model, &left, scores))?;
-        faults.first = first_fault.map(|(row, Condition { field, text, .. }, value)| {
-            let shown: String = value.chars().take(40).collect();
-            (rows.start + row, format!("the field {field:?} holds {shown:?}, but {text:?} needs a number"))
-        });
+        faults.sort_unstable();
         Ok(verdicts)
     }
 }

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use counts_file::CountsFile;
 pub use options::{NgramOptions, Smoothing};
 
+use super::preprocessing::check_pieces_fit;
 use super::trie::{Columns, Source, TrieWithValues};
 use super::{Ngram, TrainingInfo, check_text_options};
 use crate::base::ragged::Ragged;
@@ -82,6 +83,7 @@ impl Trainer {
         let words = text.corpus.words();
         let fixed_vocabulary = text.is_fixed();
         let preprocessing = text.preprocessing.clone();
+        let has_given_words = fixed_vocabulary || counts.is_some();
         let RawCounts { vocabulary, counted, links } = match counts {
             Some(_) if sentences > 0 => {
                 return Err(Error::Option("train on text or on counts, not both".into()));
@@ -89,6 +91,9 @@ impl Trainer {
             Some(file) => count_from_file(file, text, &mut options, job)?,
             None => count_text(text, options.order, job)?,
         };
+        if has_given_words {
+            check_pieces_fit(&preprocessing, &vocabulary)?;
+        }
         let model = smooth::smooth(counted.trie, counted.values, links, &options, job)?;
         let lexicon = Lexicon::new(options.text(), vocabulary).after(preprocessing);
         Ngram::new(lexicon, model, Some(TrainingInfo { options, fixed_vocabulary, sentences, words }), job)

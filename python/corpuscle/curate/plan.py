@@ -14,8 +14,8 @@ from corpuscle.curate.scores import REJECTED_BY, NewField, Score
 from corpuscle.errors import Option, OptionError
 from corpuscle.jobs import running
 
-#: What `Verdicts.fates` has for a record that passes, and for one that a condition cannot judge.
-KEPT, FAULTY = -1, -2
+#: What `Verdicts.fates` has for a record that passes. A rejected one has the index of a condition.
+KEPT = -1
 
 
 class NewColumn(list[Any]):
@@ -43,7 +43,7 @@ def _new_column(values: Iterable[Any], labels: Sequence[Any] | None) -> list[Any
     return column
 
 
-class Judge:
+class Plan:
     """Scores and conditions that fit together.
 
     Args:
@@ -68,12 +68,12 @@ class Judge:
         used = [*(condition.field for condition in conditions), *(wanted or ())]
         #: The records' own fields that are needed, in the order of their columns after the text.
         self.own_fields = [name for name in dict.fromkeys(used) if name not in self.new_fields]
-        self.core = _core.Curator(self._plan(), [score.model._model for score in scores])
+        self.core = _core.Curator(self._to_json(), [score.model._model for score in scores])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Judge, (self.scores, self.conditions, self._wanted)
+        return Plan, (self.scores, self.conditions, self._wanted)
 
-    def _plan(self) -> str:
+    def _to_json(self) -> str:
         requests = [
             {"name": score.name, "labels": score.labels, "label": score.label} for score in self.scores
         ]
@@ -99,13 +99,13 @@ class Judge:
         """The conditions by a percentile whose value is not known."""
         return [condition for condition in self.conditions if not condition.operands]
 
-    def at(self, thresholds: Mapping[str, float]) -> Judge:
+    def at(self, thresholds: Mapping[str, float]) -> Plan:
         """With the value of each percentile, by the text of its condition."""
         conditions = [
-            condition if condition.percentile is None else condition.at(thresholds[condition.text])
+            condition.at(thresholds[condition.text]) if condition.text in thresholds else condition
             for condition in self.conditions
         ]
-        return Judge(self.scores, conditions, self._wanted) if thresholds else self
+        return Plan(self.scores, conditions, self._wanted) if thresholds else self
 
     @contextmanager
     def running(self, threads: int | None) -> Iterator[_core.Job]:
