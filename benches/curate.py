@@ -10,7 +10,6 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import pyarrow.json
 import pyarrow.parquet
 from xopen import xopen
 
@@ -124,7 +123,8 @@ def cores() -> None:
         for shard in crawl:
             gzipped.write(lines := gzip.decompress(shard.read_bytes()))
             zipped.write(lines)
-    pyarrow.parquet.write_table(pyarrow.json.read_json(joined), parquet, row_group_size=10_000)
+    table = pyarrow.Table.from_pylist(list(records("crawl")))
+    pyarrow.parquet.write_table(table, parquet, row_group_size=10_000)
     header("1 GB as", "One core", "Two cores", "Gain", "Memory beside the models, two cores")
     forms = {
         f"{SHARDS} shards, gzip": crawl,

@@ -67,7 +67,8 @@ class Source:
         chunk_bytes: int | None = None,
     ) -> None:
         self.name, self._stack = name, stack
-        self._chunk_bytes = chunk_bytes or _CHUNK
+        #: How much is read at a time.
+        self.chunk_bytes = chunk_bytes or _CHUNK
         #: The lines that could not be decoded, and were read as blank.
         self.skipped_lines = 0
         self.first_line = part.first_line if part else 1
@@ -160,9 +161,9 @@ class Source:
 
     def _read(self) -> bytes:
         try:
-            parts = [self._reader.read(self._chunk_bytes)]
+            parts = [self._reader.read(self.chunk_bytes)]
             size = len(parts[0])
-            while self.is_pipe and parts[-1] and size < self._chunk_bytes and self._is_ready():
+            while self.is_pipe and parts[-1] and size < self.chunk_bytes and self._is_ready():
                 parts.append(self._reader.read(1 << 20))
                 size += len(parts[-1])
         except EOFError:

@@ -9,7 +9,7 @@ from corpuscle._core import Strings
 from corpuscle.errors import InputError, Option, import_extra
 from corpuscle.io.arrow_columns import MAX_BATCH_ROWS, as_strings, holds_text
 from corpuscle.io.file import TextFile
-from corpuscle.io.readers.base import BATCH_BYTES, HEAD, Cells, Layout, Reader, Row
+from corpuscle.io.readers.base import HEAD, Cells, Layout, Reader, Row
 from corpuscle.io.records import Records
 from corpuscle.io.source import Progress, Source
 
@@ -57,7 +57,7 @@ class ArrowReader(Reader):
             for batch in self._unchecked_batches(names, most_rows):
                 # Parquet's texts are checked as they become strings. Arrow's offsets may point anywhere.
                 batch.validate(full=self.format == "arrow" or names is None)
-                step = min(2 * BATCH_BYTES * len(batch) // (batch.nbytes + 1) + 1, most_rows)
+                step = min(2 * self.batch_bytes * len(batch) // (batch.nbytes + 1) + 1, most_rows)
                 yield from (batch.slice(start, step) for start in range(0, len(batch), step))
 
     def _unchecked_batches(self, names: list[str] | None, most_rows: int) -> Any:
@@ -67,7 +67,7 @@ class ArrowReader(Reader):
             return map(table.get_batch, range(table.num_record_batches)) if is_file else table
         groups = map(table.metadata.row_group, range(table.num_row_groups))
         row_bytes = max((group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0)
-        rows = min(BATCH_BYTES // (max(row_bytes, 0) + 1) + 1, most_rows)
+        rows = min(self.batch_bytes // (max(row_bytes, 0) + 1) + 1, most_rows)
         return table.iter_batches(rows, columns=names, use_threads=False)
 
     def _array(self, batch: Any, column: int) -> Any:

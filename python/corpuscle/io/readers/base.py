@@ -110,6 +110,7 @@ class Reader:
     def __init__(self, source: Source, file: TextFile, format: str) -> None:
         self.source, self.file, self.format = source, file, format
         self.faults = Faults(source.name, file.errors, format)
+        self.batch_bytes = min(BATCH_BYTES, source.chunk_bytes)
 
     @cached_property
     def head(self) -> list[Row]:
@@ -177,13 +178,13 @@ class RowReader(Reader):
         return cells[:width] + [""] * (width - len(cells))
 
 
-def in_batches(rows: Iterable[Row], faults: Faults, max_line: int | str) -> Iterator[list[Row]]:
+def in_batches(rows: Iterable[Row], reader: Reader) -> Iterator[list[Row]]:
     """Some megabytes of rows at a time."""
     batch, size = [], 0
     for row in rows:
-        faults.check_size(row.line, length := sum(map(len, row.cells)), max_line)
+        reader.faults.check_size(row.line, length := sum(map(len, row.cells)), reader.file.max_line)
         batch.append(row)
-        if (size := size + length + 64 * len(row.cells) + 64) > BATCH_BYTES:
+        if (size := size + length + 64 * len(row.cells) + 64) > reader.batch_bytes:
             yield batch
             batch, size = [], 0
     yield batch

@@ -51,7 +51,7 @@ def _open_binary(source: Source, file: TextFile) -> Reader | None:
 
     reader = RowReader(source, file, format, NAMES if format == "wet" else None)
     rows = wet_rows(reader) if format == "wet" else sheet_rows(reader, source.seekable())
-    reader.parts = in_batches(rows, reader.faults, file.max_line)
+    reader.parts = in_batches(rows, reader)
     return reader
 
 
