@@ -21,6 +21,7 @@ import corpuscle
 from clusters import LOOPBACK, until
 from corpuscle import CorpuscleWarning, Curator, FileError, OptionError, ShardError, TextFile
 from corpuscle.cli import progress
+from corpuscle.curate.reading import ShardReader
 from crawls import all_records, contents, pages, read_records, write_records, write_shards
 from support import quietly, topics, train, write
 
@@ -227,6 +228,21 @@ def test_a_full_disk_ends_the_run_and_leaves_no_half_shard(cli, flags, long_craw
     done = cli("curate", long_crawl, *flags, "-o", "out", "--threads=1", status=1, preexec_fn=limit)
     assert done.stderr.startswith("error: out/1.jsonl: cannot write")
     assert sorted(path.name for path in Path("out").iterdir()) == [".corpuscle-curate", "0.jsonl"]
+
+
+@pytest.mark.parametrize("change", [Path.unlink, lambda path: write(path, "{}")])
+def test_an_input_that_changes_while_it_is_read_is_a_bad_shard(change, curator, crawl, monkeypatch):
+    finish = ShardReader.finish
+
+    def change_and_finish(reader):
+        if reader.source.name.endswith("1.jsonl.gz"):
+            change(crawl / "1.jsonl.gz")
+        return finish(reader)
+
+    monkeypatch.setattr(ShardReader, "finish", change_and_finish)
+    with pytest.raises(ShardError, match="1 of 4"):
+        curator.run(crawl, "out")
+    assert "1.jsonl.gz" not in shards_in("out")
 
 
 def test_a_listener_hears_of_the_bytes_and_can_stop_the_run(curator, long_crawl):

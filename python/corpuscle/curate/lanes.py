@@ -157,31 +157,33 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> _Outcome:
 def run_streams(streams: Iterable[Stream], threads: int, listener: Callable[[], object]) -> None:
     """Does the work of all the streams. Meanwhile this thread calls `listener`, and hears Ctrl-C."""
     lanes = _Lanes(streams, threads)
-    ended = threading.Semaphore(0)
+    started: list[tuple[threading.Thread, threading.Event]] = []
 
-    def work() -> None:
+    def work(ended: threading.Event) -> None:
         lanes.work()
-        ended.release()
+        ended.set()
 
-    working = 0
     try:
         for _ in range(threads):
+            ended = threading.Event()
             # A daemon, since it may be waiting for a server when the program ends.
             thread = threading.Thread(
-                target=copy_context().run, args=[work], name="corpuscle-curate", daemon=True
+                target=copy_context().run, args=[work, ended], name="corpuscle-curate", daemon=True
             )
             try:
                 thread.start()
             except RuntimeError as error:
                 raise MemoryError(f"{error}: {_core.OUT_OF_MEMORY}") from None
-            working += 1
-        while working:
-            working -= ended.acquire(timeout=_TICK)
-            listener()
+            started.append((thread, ended))
+        # Ctrl-C during a `join` can mark a thread that is still running as ended.
+        for _, ended in started:
+            while not ended.wait(_TICK):
+                listener()
+        listener()
     except BaseException as error:
         lanes.stop(error)
-        for _ in range(working):
-            ended.acquire()
+    for thread, _ in started:
+        thread.join()
     if lanes.error:
         for lane in lanes.open:
             with suppress(Exception):

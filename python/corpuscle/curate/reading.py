@@ -96,7 +96,8 @@ class ShardReader:
             [self.names[column] for column in self._layout.text if self.names] if self._layout else ["text"]
         )
         self._faults = Faults(self.source.name, self._file.errors, self.format)
-        self._lacks_text: bool | None = None
+        #: Whether any record has had the field of the text. The columns of a table always have it.
+        self._names_text = not isinstance(self._table, JsonReader)
         self._has_records = False
         #: The bytes of the file that have been read, and the lines or rows before the last batch.
         self.position = 0
@@ -185,9 +186,7 @@ class ShardReader:
             listed = (value and json.dumps(value.split(",")) for value in columns[names.index("language")])
             columns[names.index("language")] = Strings(tuple(listed))
         if names_text:
-            self._lacks_text = False
-        elif lines and self._lacks_text is None:
-            self._lacks_text = True
+            self._names_text = True
         texts, *more = columns[: len(self._text_names)]
         if more:
             texts = Strings(tuple(map("\n".join, zip(texts, *more, strict=True))))
@@ -230,7 +229,7 @@ class ShardReader:
 
     def finish(self) -> int:
         """Warns of the records that were skipped, and gives their number."""
-        if self._lacks_text:
+        if self._has_records and not self._names_text:
             raise InputError(
                 f"no record of {self.source.name} has the field {self._text_names[0]!r}; "
                 f"see {Option('field')}"

@@ -17,7 +17,7 @@ from corpuscle.curate.scores import REJECTED_BY
 from corpuscle.curate.shards import Shard
 from corpuscle.curate.summary import Counts
 from corpuscle.curate.writing import Output, annotated, open_shard_output
-from corpuscle.errors import InputError
+from corpuscle.errors import FileError, InputError
 from corpuscle.io import Write
 from corpuscle.io.ledger import Readers
 from corpuscle.io.table_output import Piece
@@ -97,7 +97,11 @@ class _Curation(ShardPass):
         self._sizes[index] += len(data)
 
     def _finish(self) -> None:
-        if self.shard.entry.location.entry() != self.shard.entry:
+        try:
+            has_changed = self.shard.entry.location.entry() != self.shard.entry
+        except FileError as error:
+            raise InputError(error.template) from None
+        if has_changed:
             raise InputError(f"{self.shard.entry.location} changed while it was being curated")
         for output in self._open_outputs():
             output.finish()
