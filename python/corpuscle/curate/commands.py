@@ -79,8 +79,7 @@ def curate(
     and plain text become JSON Lines. The same command run again makes only the files that are missing.
 
     \b
-    corpuscle curate crawl/ -o kept/ --score language=lid.176.ftz --score ppl=sv.model \
-        --keep "language == sv" --keep "ppl < p60"
+    corpuscle curate crawl -o kept --score lang=lid.176.ftz --keep "lang == sv"
     """
     probe_outputs(writing["output"], writing["rejected"], report)
     if sample and (any(writing.values()) or settings.scheduler):

@@ -172,7 +172,7 @@ class Curator:
                 shard.name: outcome for shard, outcome in zip(missing, made, strict=True)
             }
             faults = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, str)}
-            summary = Summary.of(
+            summary = Summary._of(
                 plan.conditions,
                 (outcome for outcome in outcomes.values() if isinstance(outcome, Counts)),
                 shards=len(shards),
@@ -231,7 +231,7 @@ class Curator:
         with keeping_ledger():
             shards = self._shards(inputs, report=report)
             sample = self._sampler(shards).quick(self._open_plan.at(self.thresholds_), size)
-            summary = Summary.of(
+            summary = Summary._of(
                 sample.plan.conditions,
                 [sample.counts()],
                 shards=len(shards),

@@ -47,7 +47,7 @@ class Summary(NamedTuple):
     seconds: float
 
     @classmethod
-    def of(cls, conditions: Sequence[Condition], all_counts: Iterable[Counts], **facts: Any) -> Summary:
+    def _of(cls, conditions: Sequence[Condition], all_counts: Iterable[Counts], **facts: Any) -> Summary:
         """From the counts of each shard, and the `facts` that do not follow from those."""
         counts = list(all_counts)
         rejected = {

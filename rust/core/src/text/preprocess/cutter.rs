@@ -63,16 +63,11 @@ impl Cutter {
         out: &mut CutText,
     ) {
         let text = rules.map_or(text, |rules| rules.trim(text));
-        if let Some(word_start) = model.word_start {
-            let first = out.ids.len();
+        if model.word_start.is_some() {
             dispatch(
                 #[inline(always)]
                 || self.cut_by_word(rules, model, text, out),
             );
-            // The symbol for a space may have stood in the text itself.
-            while out.ids[first..].last() == Some(&word_start) {
-                out.ids.pop();
-            }
         } else {
             self.escape(rules, model, text, false);
             model.cut_escaped(0.0, &mut self.scratch, out);
@@ -103,6 +98,8 @@ impl Cutter {
         let mut running = RunningScore::new(model, 0.0, out.ids.len());
         let bytes = text.as_bytes();
         let mut words = [Word::default(); CHUNK + 64];
+        // The ids before this are followed by text other than spaces, though that text may have given no id.
+        let mut followed = out.ids.len();
         let mut count = 0;
         let mut start = 0;
         for offset in (0..=bytes.len()).step_by(64) {
@@ -135,8 +132,15 @@ impl Cutter {
                 } else {
                     let score = model.cut_escaped(running.after(model, &out.ids), &mut self.scratch, out);
                     running = RunningScore::new(model, score, out.ids.len());
+                    if let Some(spaces) = self.scratch.escaped.chars().rev().position(|last| last != '▁') {
+                        followed = out.ids.len().saturating_sub(spaces);
+                    }
                 }
             }
+        }
+        // The symbol for a space may have stood at the end of the text itself.
+        while out.ids.len() > followed && out.ids.last() == model.word_start.as_ref() {
+            out.ids.pop();
         }
         self.cache = Some(cache);
     }
