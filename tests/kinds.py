@@ -154,9 +154,9 @@ def classifier_calls(model, inputs):
     yield lambda: (model.classes_, model.predict(inputs))
     yield lambda: model.explain(inputs, None)
     yield lambda: model.run(inputs, top=2 if model.has_probabilities else None)
-    if model.method != "multilabel-maxent":
-        yield lambda: model.evaluate(inputs, [0] * len(inputs))
-        yield lambda: model.score(inputs, [0] * len(inputs))
+    yield lambda: model.predict(inputs, threshold=0.4 if model.has_probabilities else None)
+    yield lambda: model.evaluate(inputs, [0] * len(inputs))
+    yield lambda: model.score(inputs, [0] * len(inputs))
     for name in {"predict_proba", "decision_function"} & set(dir(model)):
         yield partial(getattr(model, name), inputs)
     if hasattr(model, "rules"):
@@ -165,6 +165,15 @@ def classifier_calls(model, inputs):
         yield model.top_features
         yield lambda: (model.coef_, model.intercept_)
         yield lambda: model.feature_names_
+
+
+def regressor_calls(model):
+    texts = ["Café open, extraordinarily long café", "shut 2 days", "open now"]
+    yield lambda: model.run(texts)
+    yield lambda: model.explain(texts, None)
+    yield lambda: model.evaluate(texts, [1, 2, 3])
+    yield model.top_features
+    yield lambda: (model.coef_, model.intercept_, model.feature_names_)
 
 
 def confusables_calls(model):
@@ -320,9 +329,11 @@ _CALLS = {
     "mixture": mixture_calls,
     "multilabel": partial(classifier_calls, inputs=[[1, 0, 0], [0, 1, 1]]),
     "ngram": ngram_calls,
+    "packed": _text_classifier_calls,
     "parser": parser_calls,
     "perceptron": partial(classifier_calls, inputs=[[1, 2], [0, 1]]),
     "pruned": ngram_calls,
+    "regressor": regressor_calls,
     "rescorer": rescorer_calls,
     "rules": partial(classifier_calls, inputs=[{"a": 1}, {"b": "x"}]),
     "rules-matrix": partial(classifier_calls, inputs=[[1, 2], [0, 1]]),

@@ -360,3 +360,17 @@ def commands(group=cli.corpuscle, path=()):
             yield from commands(command, (*path, name))
         else:
             yield (*path, name), command
+
+
+def tagged_topics(count, classes=5, seed=0):
+    """Random texts, each with a list of one or two of the labels of `topics`."""
+    texts, labels = topics(2 * count, classes, seed)
+    spans = [slice(2 * row, 2 * row + 1 + row % 2) for row in range(count)]
+    return [" ".join(texts[span]) for span in spans], [sorted(set(labels[span])) for span in spans]
+
+
+def rated(count, seed=0):
+    """Random texts and their scores: 3, plus 1 for each good word, less 1 for each bad one."""
+    rng = random.Random(seed)
+    rows = [rng.choices(["good", "bad", *(f"w{number}" for number in range(8))], k=8) for _ in range(count)]
+    return list(map(" ".join, rows)), [3.0 + row.count("good") - row.count("bad") for row in rows]

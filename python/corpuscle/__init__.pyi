@@ -26,6 +26,7 @@ from corpuscle.classify import FastTextClassifier as FastTextClassifier
 from corpuscle.classify import MarginPerceptron as MarginPerceptron
 from corpuscle.classify import MaxentClassifier as MaxentClassifier
 from corpuscle.classify import MultilabelMaxent as MultilabelMaxent
+from corpuscle.classify import RidgeRegressor as RidgeRegressor
 from corpuscle.classify import TransformationList as TransformationList
 from corpuscle.cluster import WordClusters as WordClusters
 from corpuscle.confusables import ConfusableChecker as ConfusableChecker
@@ -96,6 +97,7 @@ __all__ = [
     "OptionError",
     "Parser",
     "Rescorer",
+    "RidgeRegressor",
     "RowError",
     "Segmenter",
     "SentenceModel",

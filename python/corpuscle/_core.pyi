@@ -176,6 +176,7 @@ class Classifier(Stored):
         self,
         /,
         input: tuple[str, ...] | Strings | tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]],
+        label: SupportsIndex | None,
     ) -> list[tuple[list[float], int | None, list[tuple[str, float]]]]: ...
     def names(self, /) -> list[str]: ...
     def predict(
@@ -200,7 +201,10 @@ class Classifier(Stored):
     def train(
         job: Job,
         input: tuple[str, ...] | Strings | tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]],
-        targets: NDArray[uint32] | tuple[tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]], bool],
+        targets: NDArray[uint32]
+        | NDArray[float32]
+        | tuple[int, NDArray[int64], NDArray[uint32], NDArray[float32]]
+        | None,
         weights: NDArray[float32],
         metadata: str,
         json: str,

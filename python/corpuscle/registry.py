@@ -25,8 +25,8 @@ class Task(NamedTuple):
 TASKS = {
     "align": Task("Link the words of sentences to those of their translations.", {"aligner": "Aligner"}),
     "classify": Task(
-        "Text classifiers: maximum entropy, decision lists, the perceptron.",
-        {"classifier": "Classifier", "fasttext": "FastTextClassifier"},
+        "Give texts a label, several, or a score: topics, languages, quality.",
+        {"classifier": "Classifier", "regressor": "RidgeRegressor", "fasttext": "FastTextClassifier"},
         ("DecisionList", "MarginPerceptron", "MaxentClassifier", "MultilabelMaxent", "TransformationList"),
     ),
     "cluster": Task("Classes of words that are used alike.", {"clusters": "WordClusters"}),

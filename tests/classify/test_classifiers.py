@@ -16,6 +16,7 @@ from corpuscle import (
     InputError,
     MarginPerceptron,
     MaxentClassifier,
+    RidgeRegressor,
     TransformationList,
     load,
 )
@@ -26,6 +27,8 @@ MODELS = [
     *(kind() for kind in CLASSES),
     MaxentClassifier(prior="exponential"),
     MaxentClassifier(solver="lbfgs"),
+    MaxentClassifier(pairs="bayes"),
+    MaxentClassifier(features="chars", max_size=40_000),
 ]
 
 
@@ -44,7 +47,7 @@ def test_each_learns_saves_and_repeats_itself(model):
         )
 
 
-@pytest.mark.parametrize("kind", CLASSES)
+@pytest.mark.parametrize("kind", [*CLASSES, RidgeRegressor])
 @pytest.mark.filterwarnings("ignore")
 def test_scikit_learns_checks(kind):
     checks = pytest.importorskip("sklearn.utils.estimator_checks")
@@ -102,7 +105,15 @@ def names(text, **options):
 def test_the_features_of_texts_and_columns():
     ngrams = {"très", "bien", "<s> très", "très bien", "bien </s>"}
     assert names("Très bien", features="ngrams") == ngrams
-    assert names("Très bien") == ngrams | {"très*", "bien*", "bien ~ très"}
+    assert names("Très bien", char_ngrams=0) == ngrams | {"très*", "bien*", "bien ~ très"}
+    assert names("Où", features="ngrams", ngrams=1, char_ngrams=3) == {
+        "où",
+        "[ o]",
+        "[où]",
+        "[ù ]",
+        "[ où]",
+        "[où ]",
+    }
     assert {"天", "天 气"} <= names("天气很好")
     coarse = {"1=<Name>", "2=<number>", "1=<Name> & 2=<number>"}
     assert names("New York\t12", features="columns") == {"1=new york", "2=12", "1=new york & 2=12"} | coarse

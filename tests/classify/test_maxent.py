@@ -150,12 +150,17 @@ def test_seen_pairs_get_the_only_weights():
     assert excess[table != 0] == pytest.approx(table[table != 0], abs=1e-3)
 
 
-def test_the_strength_follows_the_noise():
+@pytest.mark.parametrize("solver", ["dual", "scgis"])
+def test_the_strength_follows_the_noise(solver):
     texts, labels = topics(600)
-    noisy = np.random.default_rng(0).permutation(labels)
-    assert (
-        MaxentClassifier().fit(texts, noisy).strength_ > 20 * MaxentClassifier().fit(texts, labels).strength_
-    )
+    noisy = [label if row % 3 else labels[row - 1] for row, label in enumerate(labels)]
+    clean, blurred = (MaxentClassifier(solver=solver).fit(texts, y).strength_ for y in (labels, noisy))
+    assert blurred > 10 * clean
+
+
+def test_a_strong_prior_still_learns_many_labels():
+    (texts, labels), held_out = topics(2000, classes=90), topics(300, classes=90, seed=1)
+    assert MaxentClassifier(strength=5, char_ngrams=0).fit(texts, labels).score(*held_out) > 0.6
 
 
 def test_class_weights_multiply_instance_weights():

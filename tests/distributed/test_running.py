@@ -58,6 +58,8 @@ def inputs():
         "align run aligner source target.gz",
         "align run aligner pairs",
         "classify run maxent text tsv csv records --top 2",
+        "classify run v2-packed text records --threshold 0.3",
+        "classify run v2-regressor text records",
         "confusables run confusables text --confidence 0.5",
         "convert run converter kana --nbest 2",
         "decipher run decipherer source",
@@ -74,7 +76,9 @@ def inputs():
 )
 def test_every_run_gives_the_output_of_one_process(compare_runs, arguments):
     task, verb, model, *rest = [
-        GOLDEN / f"v1-{word}.model" if position == 2 or word == "ngram-compact" else word
+        GOLDEN / f"v1-{word}.model".removeprefix("v1-" * ("v2-" in word))
+        if position == 2 or word == "ngram-compact"
+        else word
         for position, word in enumerate(arguments.split())
     ]
     for name, content in inputs().items():

@@ -189,12 +189,6 @@ def test_a_model_knows_its_labels_in_other_spellings():
     assert model.evaluate(write("table", "Spam\tx\n1.0\ty\n")).accuracy == 100
 
 
-@pytest.mark.parametrize("labels", [[["a"], ["a", "b"]], pd.Series([["a"], ["b"]])])
-def test_lists_of_labels_in_python(labels):
-    with pytest.raises(InputError, match=r"lists? of labels"):
-        MaxentClassifier().fit(["x", "y"], labels)
-
-
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
@@ -221,9 +215,6 @@ def test_lists_of_labels_in_python(labels):
         ("label,text\na,x\nb,y, z\n", {}, "line 3: the row has 3 cell"),
         ('label,text\na,x\nb,"y\nc,z\n', {}, "line 3: a quote"),
         ("label,text,w\na,x,nan\n", {"weight_column": "w"}, "line 2: the weight 'nan'"),
-        ("__label__a __label__b x\n", {}, "line 1: .*list of labels"),
-        ('{"text": "x", "label": ["a", "b"]}\n', {}, "line 1: .*list of labels"),
-        ("label,text\n\"['a', 'b']\",x\n", {}, "line 2: .*list of labels"),
         ("__label__sport,the game\n", {}, 'line 1: a comma .*format="csv"'),
     ],
 )
@@ -275,7 +266,6 @@ def test_svmlight_labels_are_numbers_and_a_row_may_have_no_features():
     assert MaxentClassifier().fit(file).classes_.tolist() == ["-1", "1", "2.5"]
 
 
-@pytest.mark.parametrize(("row", "message"), [("1,2 1:1", "list of labels"), ("1 cost:2 1:1", "cost:")])
-def test_svmlight_that_cannot_be_followed(row, message):
-    with pytest.raises(InputError, match=f"line 3: .*{message}"):
-        read(f"1 1:1\n2 2:1\n{row}\n")
+def test_svmlight_that_cannot_be_followed():
+    with pytest.raises(InputError, match=r"line 3: .*cost:"):
+        read("1 1:1\n2 2:1\n1 cost:2 1:1\n")

@@ -1,11 +1,13 @@
-"""Classifiers of texts, feature dicts and matrices."""
+"""Classifiers and regressors of texts, feature dicts and matrices."""
 
 from corpuscle.classify.base import Classifier
 from corpuscle.classify.fasttext import FastTextClassifier
 from corpuscle.classify.linear import MarginPerceptron, MaxentClassifier, MultilabelMaxent
 from corpuscle.classify.predictor import Explanation
+from corpuscle.classify.regression import RidgeRegressor
 from corpuscle.classify.rules import DecisionList, Rule, TransformationList
-from corpuscle.classify.scores import ClassificationScores
+from corpuscle.classify.scores import ClassificationScores, MultilabelScores, RegressionScores
+from corpuscle.classify.training import ShrinkingCost
 
 #: The classifier for each value of a command's `--method`.
 METHODS: dict[str, type[Classifier]] = {
@@ -22,6 +24,10 @@ __all__ = [
     "MarginPerceptron",
     "MaxentClassifier",
     "MultilabelMaxent",
+    "MultilabelScores",
+    "RegressionScores",
+    "RidgeRegressor",
     "Rule",
+    "ShrinkingCost",
     "TransformationList",
 ]

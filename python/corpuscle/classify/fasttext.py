@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.classify.predictor import Batch, Predictor
+from corpuscle.classify.applying import Batch, Explained
+from corpuscle.classify.predictor import Predictor
+from corpuscle.errors import Option, OptionError
 from corpuscle.options import threads_option, with_options
 
 if TYPE_CHECKING:
@@ -47,10 +50,19 @@ class FastTextClassifier(Predictor[_core.FastText]):
         best: NDArray[np.intp] = scores.shape[1] - 1 - scores[:, ::-1].argmax(1)
         return best
 
-    def _ranked(self, job: _core.Job, data: Batch, top: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    def _ranked(self, job: _core.Job, data: Batch, top: int) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
         top = min(top, len(self._description["labels"]))
         label_ids, probabilities, _ = self._model.rank(job, data, top, 0.0, False)
-        return label_ids.reshape(-1, top), probabilities.reshape(-1, top)
+        yield label_ids.reshape(-1, top), probabilities.reshape(-1, top)
+
+    @property
+    def _judges_labels_alone(self) -> bool:
+        return self._description["loss"] in ("ova", "ns")
+
+    def _explained(self, data: Batch, label: int | None) -> list[Explained]:
+        if label is not None:
+            raise OptionError(f"a fastText model explains only its best label; leave out {Option('label')}")
+        return [(scores, reasons) for scores, _, reasons in self._model.explain(data)]
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """A row for each text, with the probability of each of `classes_`.

@@ -10,10 +10,13 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import cache
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
+from corpuscle.classify.label_cells import MAX_SCORE
 from corpuscle.classify.labelled import Examples
 from corpuscle.classify.labels import label_key
 from corpuscle.errors import CorpuscleWarning, InputError, Option, OptionError, RowError, warn
@@ -115,30 +118,57 @@ def as_csr(X: Any) -> Csr:
     )
 
 
-def as_labels(y: Any, size: int) -> NDArray[Any]:
-    """One label for each of `size` instances."""
+def _one_for_each(y: Any, size: int, what: str, dtype: Any = None) -> NDArray[Any]:
+    """`y` as an array with a value for each of `size` instances."""
     import numpy as np
 
     if y is None:
         raise InputError(
             "this call requires y to be passed, but the target y is None; fit and evaluate also take a table"
         )
-    y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
-    if (
-        isinstance(y, list)
-        and len({len(label) if isinstance(label, list | tuple | set) else 1 for label in y}) > 1
-    ):
-        raise InputError("y has lists of labels, but a classifier learns one for each instance")
-    has_mixed_types = isinstance(y, list) and len({isinstance(label, str) for label in y}) > 1
-    labels = np.asarray(y, dtype=object if has_mixed_types else None)
-    if labels.ndim == 2 and labels.shape[1] == 1:
+    try:
+        values = np.asarray(y, dtype=dtype)
+    except ValueError:
+        raise InputError(f"y has lists, but should have one of its {what} for each instance") from None
+    if values.ndim == 2 and values.shape[1] == 1:
         category = getattr(sys.modules.get("sklearn.exceptions"), "DataConversionWarning", CorpuscleWarning)
         warn("A column-vector y was passed when a 1d array was expected.", category)
-        labels = labels[:, 0]
-    if labels.shape != (size,):
+        values = values[:, 0]
+    if values.shape != (size,):
+        advice = "; MultilabelMaxent takes a column for each label" * (values.ndim == 2 and what == "labels")
         raise InputError(
-            f"y should be a 1d array of {size} labels, one for each instance, not of shape {labels.shape}"
+            f"y should be a 1d array of {size} {what}, one for each instance, "
+            f"not of shape {values.shape}{advice}"
         )
+    return values
+
+
+def as_scores(y: Any, size: int) -> NDArray[np.float64]:
+    """One number for each of `size` instances."""
+    import numpy as np
+
+    y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
+    values = _one_for_each(y, size, "scores", object if isinstance(y, list) else None)
+    if values.dtype.kind not in "biuf" or not (abs(values.astype(float)) < MAX_SCORE).all():
+        for row, value in enumerate(values.tolist()):
+            if not (isinstance(value, Real | Decimal | np.bool_) and abs(float(value)) < MAX_SCORE):
+                raise RowError(
+                    row, f"the score {value!r:.60} is no number below 1e15 in size; NaN and infinity are none"
+                )
+    return values.astype(np.float64)
+
+
+def as_labels(y: Any, size: int) -> NDArray[Any]:
+    """One label for each of `size` instances."""
+    import numpy as np
+
+    y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
+    is_mixed = (
+        isinstance(y, list)
+        and len(set(map(type, y))) > 1
+        and len({isinstance(label, str) for label in y}) > 1
+    )
+    labels = _one_for_each(y, size, "labels", object if is_mixed else None)
     if labels.dtype.kind in "OfU":
         values = labels.tolist()
         for row, label in enumerate(values):
@@ -150,7 +180,9 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
                 isinstance(label, float) and not label.is_integer()
             ):
                 raise RowError(
-                    row, f"Unknown label type: {label!r} is continuous, infinite or unlike the first label"
+                    row,
+                    f"Unknown label type: {label!r} is continuous, infinite or unlike the first label; "
+                    "RidgeRegressor learns numbers",
                 )
     if labels.dtype.kind not in "biufUO":
         raise InputError(f"Unknown label type {labels.dtype}; labels are strings or whole numbers")

@@ -2,28 +2,27 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from itertools import islice
 from typing import NamedTuple
 
 from corpuscle import _core
+from corpuscle.classify import label_cells
+from corpuscle.classify.label_cells import Answer, BadCellError
 from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.columns import PROSE, Columns
 from corpuscle.io.dates import readings
-from corpuscle.io.file import Table
+from corpuscle.io.file import LABELLED_FORMATS, Table
 from corpuscle.io.lines import Block
-from corpuscle.io.readers.base import Hints, Layout
-from corpuscle.io.readers.header import LABEL_NAMES, TEXT_NAMES
-from corpuscle.io.readers.sparse import LABEL_PREFIX
+from corpuscle.io.readers.base import HEAD, Cells, Hints, Layout
+from corpuscle.io.readers.header import LABEL_NAMES, TEXT_NAMES, folded
 from corpuscle.io.tables import read_file, read_table
 
-#: A list as JSON, Python or NumPy writes it.
-_LIST = re.compile(r"""(?s)\[( ?['"].*['"] ?|[-\d., ]*)\]""")
-#: How spreadsheets, pandas and databases write that a value is missing.
-_MISSING = re.compile(r"|#N/A|#[A-Z/0]+[!?]|NaN|<NA>|\\N")
+#: What a column of scores may be called, beside what a column of labels may.
+_SCORE_NAMES = ("score", "rating", "value", "quality", "stars")
 _TEXT_COLUMN = Option("text_column")
 _LABEL_COLUMN = Option("label_column")
 
@@ -36,13 +35,41 @@ class Expected(NamedTuple):
     #: The names of the columns that its texts came from.
     columns: Sequence[str] = ()
     labels: Collection[str] = ()
+    #: The `label_separator` that it was trained with.
+    separator: str | None = None
+    #: Whether rows have scores in place of labels.
+    has_scores: bool = False
+
+    def is_answer(self, cell: str) -> bool:
+        """Whether the cell has a score, or labels that the model knows."""
+        if self.has_scores:
+            return label_cells.is_score(cell)
+        with suppress(BadCellError):
+            labels = label_cells.labels_in(cell, self.separator)
+            return bool(self.labels) and all(
+                label in self.labels for label in ([labels] if isinstance(labels, str) else labels)
+            )
+        return False
+
+    @property
+    def answer_names(self) -> Sequence[str]:
+        """What the column of the labels or the scores may be called."""
+        return (*LABEL_NAMES, *_SCORE_NAMES) if self.has_scores else LABEL_NAMES
 
     def hints(self, table: Table, labelled: bool) -> Hints:
         """What helps the reader of `table` to tell its format and its header."""
         named_columns = [
-            str(name) for name in (table.label_column, table.weight_column) if not str(name or 0).isdecimal()
+            name
+            for option in (table.label_column, table.weight_column)
+            for name in {str(option or 0), *str(option or 0).split(",")}
+            if not name.isdecimal()
         ]
-        return Hints(is_table=labelled, names=[*self.columns, *named_columns], labels=self.labels)
+        return Hints(
+            is_table=labelled,
+            names=[*self.columns, *named_columns],
+            labels=self.labels,
+            is_answer=self.is_answer if self.labels or self.has_scores else None,
+        )
 
 
 class Examples(NamedTuple):
@@ -54,8 +81,10 @@ class Examples(NamedTuple):
     format: str = ""
     #: The names of the columns that the texts came from.
     columns: Sequence[str] = ()
-    labels: Sequence[str] = ()
+    labels: Sequence[Answer] = ()
     weights: Sequence[float] = ()
+    #: Whether the user or a header has said which column has the labels.
+    is_label_named: bool = False
 
 
 def _choose_columns(table: Table, expected: Expected, labelled: bool, columns: Columns) -> Layout:
@@ -79,15 +108,25 @@ def _choose_columns(table: Table, expected: Expected, labelled: bool, columns: C
     with_known_labels = [
         column
         for column in columns.free()
-        if expected.labels and columns.most(column, expected.labels.__contains__)
+        if (expected.labels or (expected.has_scores and not expected.slots))
+        and columns.most(column, expected.is_answer)
     ]
     if labelled:
-        candidates = label or _label_candidates(columns, with_known_labels, expected.slots)
-        label = [columns.one(candidates, "label", _LABEL_COLUMN)]
+        if expected.has_scores:
+            named = columns.named(["score"]) or columns.named(expected.answer_names)
+            label = [
+                columns.one(label or named or with_known_labels or columns.free()[:1], "score", _LABEL_COLUMN)
+            ]
+        elif not label:
+            label = [
+                columns.one(
+                    _label_candidates(columns, with_known_labels, expected.slots), "label", _LABEL_COLUMN
+                )
+            ]
     else:
         # A column of labels is passed over, unless it is the only one left.
         columns.taken += (
-            label or columns.named(LABEL_NAMES) or with_known_labels[: len(columns.free()) - 1][:1]
+            label or columns.named(expected.answer_names) or with_known_labels[: len(columns.free()) - 1][:1]
         )
     text = text or (expected.slots and columns.free()) or columns.take_text(_TEXT_COLUMN)
     return columns.layout(text, label + weight[:1] if labelled else [], len(text) == 1 and not expected.slots)
@@ -117,54 +156,67 @@ def _label_candidates(columns: Columns, with_known_labels: list[int], slots: boo
     ] or free
 
 
-def _label(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell.strip().removeprefix(LABEL_PREFIX))
-
-
-def _label_fault(label: str) -> str | None:
-    if "\t" in label or LABEL_PREFIX in label or _LIST.fullmatch(label):
-        return f"the row has a list of labels, {label[:60]!r}, but a classifier takes one plain label"
-    if "\n" in label or "\r" in label:
-        return "the label has a line break"
-    return "the row has no label" if _MISSING.fullmatch(label) else None
-
-
-def _weight_fault(cell: str) -> str | None:
+def _weight_in(cell: str) -> float:
     with suppress(ValueError):
         if 0 <= float(cell) < math.inf:
-            return None
-    return f"the weight {cell!r} is not a finite number from 0 up"
+            return float(cell)
+    raise BadCellError(f"the weight {cell!r} is not a finite number from 0 up")
+
+
+def _answer_reader(cells: Cells, count: int, table: Table, expected: Expected) -> Callable[..., Answer]:
+    """What gives a row's answer from its `count` cells of labels, judging by a table's first `cells`."""
+    if expected.has_scores:
+        if table.label_separator is not None:
+            raise OptionError(f"scores take no {Option('label_separator')}")
+        return label_cells.score_in
+    if count == 1:
+        return cache(partial(label_cells.labels_in, separator=table.label_separator or expected.separator))
+    layout = cells.layout
+    names = [layout.names[column] if layout.names else str(column + 1) for column in layout.others[:count]]
+    filled = [cell for column in cells.others[:count] for cell in islice(column, HEAD) if cell.strip()]
+    are_flags = 2 * sum(map(label_cells.is_flag, filled)) > len(filled)
+    return cache(lambda *row: label_cells.labels_in_columns(row, names, are_flags))
 
 
 def read_examples(table: Table, job: _core.Job, expected: Expected) -> Examples:
     """All the labelled rows."""
     file = table.text_file
-    label_of = cache(_label)
-    label_fault = cache(_label_fault)
     hints = expected.hints(table, labelled=True)
     choose = partial(_choose_columns, table, expected, True)
+    has_weights = table.weight_column is not None
     format = ""
+    answer_in = None
     lines, texts, labels = [], [], []
     weights: list[float] = []
     for cells, faults in read_table(file, job, hints, choose, "label<TAB>text"):
         format = cells.reader.format
         layout = cells.layout
-        for line, text, cell, *weight in zip(cells.lines, cells.texts("\t"), *cells.others, strict=True):
-            label = label_of(cell)
-            if not (fault := label_fault(label) or (weight and _weight_fault(weight[0]))):
+        count = len(layout.others) - has_weights
+        answer_in = answer_in or _answer_reader(cells, count, table, expected)
+        for line, text, *others in zip(cells.lines, cells.texts("\t"), *cells.others, strict=True):
+            if not (text.strip() or "".join(others[:count]).strip()):
+                continue
+            try:
+                answer = answer_in(*others[:count])
+                weights += map(_weight_in, others[count:])
+            except BadCellError as fault:
+                faults.take((1, (line, str(fault))))
+            else:
                 lines.append(line)
                 texts.append(text)
-                labels.append(label)
-                weights += map(float, weight)
-            elif label or text.strip():
-                faults.take((1, (line, fault)))
+                labels.append(answer)
     if not (any(map(str.strip, texts)) or (texts and format == "svmlight")):
         raise InputError(f"{file.name} has no usable rows")
     blank = [line for line, text in zip(lines, texts, strict=True) if not text.strip()]
     if blank and format != "svmlight":
         warn(f"{file.name}: {len(blank):,} row(s) have no text; the first is line {blank[0]}")
+    if not (table.label_separator or expected.separator or expected.labels or format == "fasttext"):
+        label_cells.refuse_joined_labels(labels, lines, file.name)
     names = [layout.names[column] for column in layout.text] if layout.names else []
-    return Examples(file.name, lines, tuple(texts), format, names, labels, weights)
+    label_name = folded(layout.names[layout.others[0]]) if layout.names else ""
+    is_named = table.label_column is not None or label_name in LABEL_NAMES or format in LABELLED_FORMATS
+    labels = label_cells.without_flag_lists(labels)
+    return Examples(file.name, lines, tuple(texts), format, names, labels, weights, is_named)
 
 
 def read_unlabelled(table: Table, job: _core.Job, expected: Expected) -> Iterator[Examples]:

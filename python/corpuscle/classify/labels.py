@@ -8,14 +8,14 @@ from decimal import Decimal
 
 from corpuscle.errors import InputError, Option
 
-_NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eE][-+]?\d{1,2})?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d{1,40}(\.\d{0,40})?|\.\d{1,40})([eE][-+]?\d{1,2})?", re.ASCII)
 _KEEP = Option("similar_labels", "keep")
 _MERGE = Option("similar_labels", "merge")
 
 
 def label_key(label: str) -> str:
     """What the spellings of one label share: a number's value, or the word without its case."""
-    if _NUMBER.fullmatch(label):
+    if NUMBER.fullmatch(label):
         number = Decimal(label)
         return str(int(number)) if number == int(number) else str(number).rstrip("0")
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".,;") or label
@@ -33,9 +33,9 @@ def one_spelling(labels: Iterable[str], similar: str, source: str, are_numbers: 
     groups = defaultdict(list)
     for label in sorted(counts, key=lambda label: (-counts[label], label)):
         groups[label_key(label)].append(label)
-    is_numeric = all(map(_NUMBER.fullmatch, counts))
+    is_numeric = all(map(NUMBER.fullmatch, counts))
     missing = counts.keys() & {"NA", "N/A", "nan", "null", "NULL", "None"}
-    if missing and len(counts) > 2 and all(map(_NUMBER.fullmatch, counts.keys() - missing)):
+    if missing and len(counts) > 2 and all(map(NUMBER.fullmatch, counts.keys() - missing)):
         raise InputError(
             f"{source} has the label {min(missing)!r} among numbers; drop its rows if it means missing, "
             f"or pass {_KEEP}"

@@ -8,11 +8,12 @@ from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from corpuscle.checks import as_weights, whole_number
-from corpuscle.classify.base import LEARNING, Classifier
-from corpuscle.classify.inputs import as_csr, as_instances
+from corpuscle.classify.base import Classifier
+from corpuscle.classify.inputs import Csr, Instances, as_csr
+from corpuscle.classify.label_sets import are_sets, as_label_sets, indicator_of, is_indicator
+from corpuscle.classify.training import LEARNING, learning_seed_option, max_iterations_option
+from corpuscle.classify.weights import LinearModel
 from corpuscle.errors import InputError, Option, OptionError
-from corpuscle.jobs import AnyPath
-from corpuscle.model import derives
 from corpuscle.options import option, with_options
 
 if TYPE_CHECKING:
@@ -21,18 +22,8 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-def _seed_option(help: str) -> int:
-    """The field `seed`, which the core has among the options of the method."""
-    return option(0, help, minimum=0, group=LEARNING, flag=False)
-
-
-class LinearClassifier(Classifier):
+class LinearClassifier(Classifier, LinearModel):
     """A classifier whose score for a label is a weighted sum of features."""
-
-    @property
-    def feature_names_(self) -> list[str]:
-        """The features that the model keeps, in the order of the columns of `coef_`."""
-        return self._model.names()
 
     @property
     def coef_(self) -> NDArray[np.float32]:
@@ -44,33 +35,18 @@ class LinearClassifier(Classifier):
         """The bias of each row of `coef_`."""
         return self._weight_matrix()[:, -1]
 
-    def _weight_matrix(self) -> NDArray[np.float32]:
-        """All the weights, dense, with the biases in the last column."""
-        import numpy as np
-
-        output_count, outputs, attributes, weights = self._model.weights()
-        table = np.zeros((output_count, self._description["attributes"] + 1), np.float32)
-        table[outputs, attributes] = weights
-        return table
-
     def top_features(self, top: int = 10) -> dict[Any, list[tuple[str, float]]]:
         """For each label, the `top` features with the greatest weights."""
         labels = self._description["labels"]
         return dict(zip(labels, self._model.top_features(whole_number("top", top)), strict=True))
 
-    @derives
-    def plot(self, path: AnyPath) -> None:
-        """Draws the histogram of the weights and, if it is known, how training converged."""
-        from corpuscle.plots import plot_training
-
-        trace = getattr(self, "_trace", None)
-        *_, weights = self._model.weights()
-        plot_training(path, {"objective": trace} if trace else {}, weights)
-
 
 @with_options
 class MaxentClassifier(LinearClassifier):
-    """Maximum entropy, which is multinomial logistic regression."""
+    """Maximum entropy, which is multinomial logistic regression.
+
+    Given lists of labels, it learns to say yes or no to each.
+    """
 
     method = "maxent"
     _core_method: ClassVar = {"method": "maxent"}
@@ -103,9 +79,11 @@ class MaxentClassifier(LinearClassifier):
         flag="--plain-step/--no-plain-step",
     )
     pairs: str = option(
-        "all",
-        "`all` gives each feature a weight for every label, and `seen` for the labels that it occurs with.",
-        choices=("all", "seen"),
+        "auto",
+        "`all` gives each feature a weight for every label, and `seen` for the labels that it occurs with. "
+        "So does `bayes`, whose prior is centred on naive Bayes. `auto` is `bayes` where there are 50 labels "
+        "or more and `all` would take over 128 MB.",
+        choices=("auto", "all", "seen", "bayes"),
         group=LEARNING,
     )
     groups: int | None = option(
@@ -118,15 +96,47 @@ class MaxentClassifier(LinearClassifier):
         "Training ends when the last iterations gain less than this share of the labels' entropy.",
         group=LEARNING,
     )
-    max_iterations: int = option(
-        1000, "Training ends after this many iterations, with a warning.", group=LEARNING
+    max_iterations: int = max_iterations_option()
+    calibrate: bool | None = option(
+        None,
+        "Scale the scores so that the probabilities come true on held-out data, and choose the thresholds of "
+        "several labels there.",
+        unset="yes where the strength is chosen there too, and for several labels",
     )
-    seed: int = _seed_option("Decides the order of updates and the held-out data.")
+    seed: int = learning_seed_option("Decides the order of updates and the held-out data.")
 
     @classmethod
     def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         is_scgis = given.get("solver", "scgis") == "scgis"
-        return super()._published(given) | {"solver": "scgis", "plain_step": is_scgis}
+        return super()._published(given) | {"solver": "scgis", "plain_step": is_scgis, "calibrate": False}
+
+    def _fit(self, instances: Instances, y: Any, sample_weight: Any, notes: dict[str, Any]) -> Self:
+        if not are_sets(y):
+            return super()._fit(instances, y, sample_weight, notes)
+        if is_indicator(y):
+            raise InputError(
+                "y has a 0 or 1 for each label; pass that to MultilabelMaxent, or list the labels"
+            )
+        # To scikit-learn, lists of one number each are a column of single labels.
+        is_column = instances.kind == "matrix" and all(isinstance(row, list) and len(row) == 1 for row in y)
+        return (super()._fit if is_column else self._fit_sets)(instances, y, sample_weight, notes)
+
+    def _fit_sets(self, instances: Instances, y: Any, sample_weight: Any, notes: dict[str, Any]) -> Self:
+        """Trains on the names of each instance's labels."""
+        sets = as_label_sets(y, instances.size)
+        if not (labels := sorted({label for each in sets for label in each})):
+            raise InputError("no instance has a label")
+        notes |= {"has_label_names": True, "needs_label": all(sets) and len(labels) > 1}
+        return self._train_independent(instances, indicator_of(sets, labels), sample_weight, labels, notes)
+
+    def _train_independent(
+        self, instances: Instances, targets: Any, sample_weight: Any, labels: list[Any], notes: dict[str, Any]
+    ) -> Self:
+        if self.groups is not None or self.class_weight is not None:
+            raise OptionError(
+                f"several labels for a row take no {Option('groups')} and no {Option('class_weight')}"
+            )
+        return self._train(instances, targets, as_weights(sample_weight, instances.size), labels, notes)
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """The probability of each of `classes_` for each instance."""
@@ -138,6 +148,15 @@ class MaxentClassifier(LinearClassifier):
         return cast("float | None", self._description["strength"])
 
     @property
+    def thresholds_(self) -> dict[Any, float]:
+        """For a model of several labels, the probability from which each is given."""
+        labels = self._description["labels"]
+        if not self.is_multilabel:
+            raise AttributeError("only a model of several labels has thresholds")
+        thresholds = self._description.get("thresholds") or [0.5] * len(labels)
+        return {label: round(threshold, 3) for label, threshold in zip(labels, thresholds, strict=True)}
+
+    @property
     def trace_(self) -> list[tuple[float, float]]:
         """The seconds and the objective after each iteration. A model file does not keep them."""
         return getattr(self, "_trace", []) if self._model else []
@@ -145,38 +164,24 @@ class MaxentClassifier(LinearClassifier):
 
 @with_options
 class MultilabelMaxent(MaxentClassifier):
-    """One yes-or-no maxent model for each label, trained in parallel over the same instances."""
+    """One yes-or-no maxent model for each label, for labels in a matrix, and for recommending.
+
+    `y` has a column for each label, not zero where an instance has it; or it lists each instance's labels.
+    Without `y`, each column of the matrix `X` is predicted from the others.
+    """
 
     method = "multilabel-maxent"
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """`y` is a matrix with a column for each label, not zero where an instance has it.
-
-        Without `y`, each column of the matrix `X` is predicted from the others, as for recommending.
-        """
-        if self.groups is not None or self.class_weight is not None:
-            raise OptionError(
-                f"independent labels take no {Option('groups')} and no {Option('class_weight')}"
-            )
-        instances = as_instances(X)
-        if y is None and instances.kind != "matrix":
+    def _fit(self, instances: Instances, y: Any, sample_weight: Any, notes: dict[str, Any]) -> Self:
+        if y is not None and not is_indicator(y, any_numbers=True):
+            return self._fit_sets(instances, y, sample_weight, notes)
+        targets = instances.data if y is None else as_csr(y)
+        if not isinstance(targets, Csr):
             raise InputError("pass y, or a matrix whose columns are to be predicted from each other")
-        targets = as_csr(X if y is None else y)
-        weights = as_weights(sample_weight, instances.size)
-        return self._train(instances, (targets, y is None), weights, list(range(targets.width)), [])
-
-    def predict(self, X: Any) -> NDArray[Any]:
-        """For each instance, which labels are more likely than not."""
-        return self.predict_proba(X) > 0.5
-
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The share of instances with all labels right, as in scikit-learn."""
-        import numpy as np
-
-        if y is None:
-            raise InputError("the true labels are missing; pass them as y")
-        true = np.asarray(y.toarray() if hasattr(y, "toarray") else y) != 0
-        return float(np.average((self.predict(X) == true).all(1), weights=sample_weight))
+        labels = list(range(targets.width))
+        return self._train_independent(
+            instances, None if y is None else targets, sample_weight, labels, notes
+        )
 
 
 @with_options
@@ -194,7 +199,7 @@ class MarginPerceptron(LinearClassifier):
         group=LEARNING,
     )
     iterations: int = option(10, "The passes over the data.", group=LEARNING)
-    seed: int = _seed_option("Decides the order of the instances.")
+    seed: int = learning_seed_option("Decides the order of the instances.")
 
     @classmethod
     def _published(cls, given: Mapping[str, Any]) -> dict[str, Any]:

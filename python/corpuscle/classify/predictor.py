@@ -2,73 +2,41 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corpuscle import _core
-from corpuscle.answers import encoded
-from corpuscle.checks import whole_number
-from corpuscle.classify.inputs import (
-    Csr,
-    as_instances,
-    as_known,
-    as_labels,
-    as_tables,
-    column_names,
-    lines_named,
-)
-from corpuscle.classify.labelled import Examples, Expected, read_examples, read_unlabelled
-from corpuscle.classify.scores import ClassificationScores
+from corpuscle.checks import number, whole_number
+from corpuscle.classify.applying import Batch, Core, Explained, InstanceModel
+from corpuscle.classify.inputs import as_known, as_labels, as_tables, lines_named
+from corpuscle.classify.label_sets import LabelSets, are_sets, as_label_sets, one_label_each
+from corpuscle.classify.scores import ClassificationScores, Confidences, MultilabelScores
 from corpuscle.errors import InputError, Option, OptionError, warn
-from corpuscle.io import Table, TextFile
-from corpuscle.io.span import Boundary
-from corpuscle.io.tables import boundary_of
-from corpuscle.model import Model
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-    from typing_extensions import Self
-
-Core = TypeVar("Core", bound=_core.Classifier | _core.FastText)
-#: Instances in the form that the core takes.
-Batch = tuple[str, ...] | _core.Strings | Csr
 
 
 class Explanation(NamedTuple):
-    """Why an instance got its label."""
+    """Why an instance got its label, or a regressor's score."""
 
+    #: For a regressor, the score.
     label: Any
     #: `None` for a model without probabilities.
     probability: float | None
+    #: `None` where labels do not compete: for a model of several labels, and for a regressor.
     runner_up: Any
-    #: Each feature, and what it adds to the label's lead over the runner-up. For a list of rules,
-    #: the one question that answered, and its number.
+    #: Each feature, and what it adds to the label's lead over the runner-up, or else to its score. For a
+    #: list of rules, the one question that answered, and its number.
     reasons: list[tuple[str, float]]
 
 
-class Predictor(Model[Core]):
+class Predictor(InstanceModel[Core]):
     """What applies a model, for a `Classifier` and for a `FastTextClassifier`."""
 
     kind = "classifier"
-    #: What the command line calls the method.
-    method: ClassVar[str]
-
-    def _use(self, trained: Core) -> Self:
-        self._parsed_description: dict[str, Any] = json.loads(trained.description())
-        return super()._use(trained)
-
-    @property
-    def _description(self) -> dict[str, Any]:
-        """The description in the model's file. Asking `_model` first raises the error if there is none."""
-        return self._parsed_description if self._model else {}
-
-    @property
-    def _feature_kind(self) -> str:
-        """The `features` that the model was trained on, or `matrix`."""
-        template, _weighting = self._description["reading"] or ({"features": "matrix"}, None)
-        return str(template["features"])
+    _called = None
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -78,170 +46,265 @@ class Predictor(Model[Core]):
         return np.array(self._description["labels"])
 
     @property
-    def n_features_in_(self) -> int:
-        """The number of columns, for a model of a matrix."""
-        if self._description["reading"]:
-            raise AttributeError("a model of texts or dicts has no fixed number of features")
-        return int(self._description["attributes"])
-
-    @property
     def has_probabilities(self) -> bool:
         """Whether the method gives probabilities."""
         return hasattr(type(self), "predict_proba")
 
-    def _shard_boundary(self, file: TextFile) -> Boundary | None:
-        return boundary_of(file, self._expected().hints(Table(file), labelled=False))
+    @property
+    def is_multilabel(self) -> bool:
+        """Whether it was trained to give each instance any number of labels."""
+        return self._description.get("link") == "independent"
 
-    def _expected(self) -> Expected:
-        """What training tells of the tables to come."""
-        description = self._description
-        return Expected(
-            slots=self._feature_kind == "columns",
-            columns=description["notes"].get("columns", ()),
-            labels=frozenset(map(str, description["labels"])),
-        )
+    @property
+    def _gives_matrices(self) -> bool:
+        """Whether its labels are the columns of a matrix."""
+        return self.is_multilabel and not self._description["notes"].get("has_label_names")
 
-    def _batches(self, X: Any) -> Iterator[tuple[Batch, list[Examples]]]:
-        """`X` in the core's form, each batch with the rows that it came from if `X` is files."""
-        description = self._description
-        features = self._feature_kind
-        for table in (tables := as_tables(X)):
-            with self._running() as job:
-                for part in read_unlabelled(table, job, self._expected()):
-                    yield part.texts, [part]
-        if not tables:
-            kind, data = as_instances(X)
-            if isinstance(data, Csr) and features == "matrix" and data.width != description["attributes"]:
-                expected = f"{type(self).__name__} is expecting {description['attributes']} features as input"
-                raise InputError(f"X has {data.width} features, but {expected}")
-            columns = column_names(X)
-            trained_on = description["notes"].get("columns")
-            if columns and trained_on and columns != trained_on:
-                raise InputError(f"X has the columns {columns}, but the model was trained on {trained_on}")
-            if kind == "dicts" and features != "values":
-                raise InputError("the model was not trained on dicts")
-            yield data, []
+    @property
+    def _judges_labels_alone(self) -> bool:
+        """Whether an instance's probabilities need not sum to 1, so that several can pass a threshold."""
+        return self.is_multilabel
 
-    def _apply(self, X: Any, core_method: Callable[..., NDArray[Any]], dtype: str) -> NDArray[Any]:
-        """The results of `core_method` on all batches of `X`, as one flat array."""
-        import numpy as np
+    def _require_probabilities(self, **options: Any) -> None:
+        if not self.has_probabilities and (given := [name for name in options if options[name] is not None]):
+            raise OptionError(
+                f"the method {self.method} gives no probabilities; leave out {Option(given[0])}"
+            )
 
-        results = [np.empty(0, dtype)]
-        with self._running() as job:
-            for data, parts in self._batches(X):
-                with lines_named(parts):
-                    results.append(core_method(job, data))
-        return np.concatenate(results)
-
-    def _label_scores(self, X: Any) -> NDArray[np.float64]:
-        """A row for each instance, with the probability of each label or a perceptron's score for it."""
-        scores = self._apply(X, self._model.probabilities, "float64")
-        return scores.reshape(-1, len(self._description["labels"]))
+    def _checked(self, threshold: float | None) -> float | None:
+        self._require_probabilities(threshold=threshold)
+        if threshold is not None and not 0 <= number("threshold", threshold) <= 1:
+            raise OptionError(f"{Option('threshold')} must be a probability from 0 to 1, not {threshold:g}")
+        return threshold
 
     def _best_of(self, scores: NDArray[np.float64]) -> NDArray[np.intp]:
         """The id of the label that `predict` gives for each row of `_label_scores`."""
         best: NDArray[np.intp] = scores.argmax(1)
         return best
 
-    def _ranked(self, job: _core.Job, data: Batch, top: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """A row for each instance with the ids of its `top` labels, and one with their probabilities."""
+    def _given(self, scores: NDArray[np.float64], threshold: float | None) -> NDArray[np.bool_]:
+        """Which labels are given, for rows of `_label_scores`. Without a `threshold` the model's own hold."""
         import numpy as np
 
-        probabilities = self._model.probabilities(job, data).reshape(-1, len(self._description["labels"]))
-        label_ids = (-probabilities).argsort(1, kind="stable")[:, :top]
-        return label_ids, np.take_along_axis(probabilities, label_ids, 1)
+        is_best = np.zeros(scores.shape, bool)
+        is_best[np.arange(len(scores)), self._best_of(scores)] = True
+        if threshold is not None:
+            return (scores >= threshold) & (is_best | self._judges_labels_alone)
+        if thresholds := self._description.get("thresholds"):
+            given = scores >= np.array(thresholds)
+        else:
+            given = scores > 0.5
+        # Where every instance of training had a label, none is no answer.
+        needs_label = self._description["notes"].get("needs_label", False)
+        given |= is_best & ~given.any(1, keepdims=True) & needs_label
+        return given
 
-    def predict(self, X: Any) -> NDArray[Any]:
-        """The label of each instance, or of each line or row of a file."""
-        return self.classes_.take(self._apply(X, self._model.predict, "uint32"))
-
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The share of right labels, from 0 to 1, as in scikit-learn. A file has its own labels."""
+    def _given_ids(self, blocks: Iterable[NDArray[np.float64]], threshold: float | None) -> list[list[int]]:
+        """The ids of each instance's labels, the likeliest first."""
         import numpy as np
 
-        if y is None and sample_weight is None:
-            return self.evaluate(X).accuracy / 100
-        predicted = self.predict(X).tolist()
-        true = as_known(as_labels(y, len(predicted)).tolist(), self._description["labels"])
-        is_correct = [label == true_label for label, true_label in zip(predicted, true, strict=True)]
-        return float(np.average(is_correct, weights=sample_weight))
+        label_ids: list[list[int]] = []
+        for scores in blocks:
+            first = len(label_ids)
+            label_ids += [[] for _ in scores]
+            rows, columns = self._given(scores, threshold).nonzero()
+            order = np.argsort(-scores[rows, columns], kind="stable")
+            for row, column in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
+                label_ids[first + row].append(column)
+        return label_ids
 
-    def evaluate(self, X: Any, y: Any = None) -> ClassificationScores:
-        """Accuracy, entropy, and precision and recall for each label. `X` and `y` are as for `fit`."""
+    def _ranked(self, job: _core.Job, data: Batch, top: int) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+        """Blocks with a row for each instance: the ids of its `top` labels, and their probabilities."""
+        import numpy as np
+
+        for probabilities in self._score_blocks(job, data):
+            label_ids = (-probabilities).argsort(1, kind="stable")[:, :top]
+            yield label_ids, np.take_along_axis(probabilities, label_ids, 1)
+
+    def predict(self, X: Any, *, threshold: float | None = None) -> NDArray[Any]:
+        """The label of each instance, or of each line or row of a file; `None` where no label is as likely
+        as `threshold`.
+
+        A model of several labels gives a list for each instance, the likeliest first; or, if it was trained
+        on a matrix of labels, such a matrix. A `threshold` then takes the place of its own.
+        """
         import numpy as np
 
         labels = self._description["labels"]
-        has_weights = False
-        if tables := as_tables(X):
-            with self._running() as job:
-                parts = [read_examples(table, job, self._expected()) for table in tables]
-            true = [label for part in parts for label in part.labels]
-            with lines_named(parts):
-                scores = self._label_scores([text for part in parts for text in part.texts])
-            has_weights = any(part.weights for part in parts)
+        if self._checked(threshold) is None and not self.is_multilabel:
+            return self.classes_.take(self._apply(X, self._model.predict, "uint32"))
+        if self._gives_matrices:
+            return self._given(self._label_scores(X), threshold)
+        label_ids = self._given_ids(self._all_score_blocks(X), threshold)
+        answers = np.empty(len(label_ids), object)
+        for row, ids in enumerate(label_ids):
+            given = [labels[label_id] for label_id in ids]
+            answers[row] = given if self._judges_labels_alone else next(iter(given), None)
+        return answers
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The share of instances whose labels are all right, from 0 to 1, as in scikit-learn. A file has its
+        own labels."""
+        import numpy as np
+
+        labels = self._description["labels"]
+        if y is None and sample_weight is None:
+            return self.evaluate(X).accuracy / 100
+        if self.is_multilabel:
+            given = self._given_ids(self._all_score_blocks(X), None)
+            predicted: list[Any] = [{labels[label_id] for label_id in ids} for ids in given]
+            true: list[Any] = list(map(set, self._true_sets(y, len(given))))
         else:
-            scores = self._label_scores(X)
-            true = as_labels(y, len(scores)).tolist()
-        if not true:
-            raise InputError("there are no instances")
-        if has_weights:
-            raise InputError("evaluation counts each row once, so it takes no weights")
-        true = as_known(true, labels)
-        label_ids = {label: label_id for label_id, label in enumerate(labels)}
+            predicted = self.predict(X).tolist()
+            true = as_known(as_labels(y, len(predicted)).tolist(), labels)
+        is_correct = [answer == truth for answer, truth in zip(predicted, true, strict=True)]
+        return float(np.average(is_correct, weights=sample_weight))
+
+    def _true_sets(self, y: Any, size: int) -> LabelSets:
+        """`y` as the labels of each instance, spelled as the model has them."""
+        labels = self._description["labels"]
+        sets = as_label_sets(y, size, labels, any_numbers=self._gives_matrices)
+        spellings = list({label: None for each in sets for label in each})
+        known = dict(zip(spellings, as_known(spellings, labels), strict=True))
+        return [tuple({known[label]: None for label in each}) for each in sets]
+
+    def evaluate(
+        self, X: Any, y: Any = None, *, threshold: float | None = None
+    ) -> ClassificationScores | MultilabelScores:
+        """How right the labels are, and how true their probabilities. `X` and `y` are as for `fit`.
+
+        A `threshold` is added to the table of coverage. For several labels it replaces the model's own.
+        """
+        self._checked(threshold)
+        parts = self._read_gold(as_tables(X))
+        if parts:
+            X = [text for part in parts for text in part.texts]
+            y = [label for part in parts for label in part.labels]
+        X, y = (list(given) if isinstance(given, Iterator) else given for given in (X, y))
+        with lines_named(parts):
+            if self.is_multilabel or (self._judges_labels_alone and are_sets(y)):
+                return self._evaluate_sets(X, y, threshold)
+            return self._evaluate_labels(X, one_label_each(y, "the model gives one"), threshold)
+
+    def _ids_of(self, true: Iterable[Any], what: str) -> list[int]:
+        """The id of each label, and -1 with a warning for one that the model lacks."""
+        label_ids = {label: label_id for label_id, label in enumerate(self._description["labels"])}
+        true = list(true)
         if unseen := [label for label in true if label not in label_ids]:
-            warn(f"{len(unseen):,} rows count as errors for a label that is new, such as {unseen[0]!r}")
-        true_ids = np.array([label_ids.get(label, -1) for label in true])
-        is_seen = true_ids >= 0
-        bits = -np.log2(np.maximum(scores[is_seen, true_ids[is_seen]], 1e-300))
-        entropy = float(bits.mean()) if self.has_probabilities and len(bits) else None
-        predicted = [labels[label_id] for label_id in self._best_of(scores)]
-        return ClassificationScores.of(true, predicted, entropy)
+            warn(f"{len(unseen):,} {what} count as errors for a label that is new, such as {unseen[0]!r}")
+        return [label_ids.get(label, -1) for label in true]
 
-    def run(self, X: Any, *, top: int | None = None) -> Iterator[bytes]:
+    def _evaluate_labels(self, X: Any, y: Any, threshold: float | None) -> ClassificationScores:
+        import numpy as np
+
+        labels = self._description["labels"]
+        true = as_known(as_labels(y, _size_of(X)).tolist(), labels)
+        true_ids = np.array(self._ids_of(true, "rows"))
+        best_ids: list[int] = []
+        best_scores: list[float] = []
+        true_scores: list[float] = []
+        for scores in self._all_score_blocks(X):
+            rows = np.arange(len(scores))
+            best = self._best_of(scores)
+            true_scores += scores[rows, true_ids[len(best_ids) :][rows]].tolist()
+            best_scores += scores[rows, best].tolist()
+            best_ids += best.tolist()
+        predicted = [labels[label_id] for label_id in best_ids]
+        if not self.has_probabilities:
+            return ClassificationScores.of(true, predicted)
+        bits = -np.log2(np.maximum(np.array(true_scores)[true_ids >= 0], 1e-300))
+        confidences = Confidences(
+            np.arange(len(true)), np.array(best_scores), true_ids == best_ids, len(true)
+        )
+        return ClassificationScores.of(
+            true, predicted, float(bits.mean()) if len(bits) else None, confidences, threshold
+        )
+
+    def _evaluate_sets(self, X: Any, y: Any, threshold: float | None) -> MultilabelScores:
+        import numpy as np
+
+        labels = self._description["labels"]
+        true = self._true_sets(y, _size_of(X))
+        true_ids = np.array(self._ids_of((label for each in true for label in each), "true labels"), int)
+        true_rows = np.repeat(np.arange(len(true)), list(map(len, true)))
+        true_cells = (true_rows * len(labels) + true_ids)[true_ids >= 0]
+        predicted: list[tuple[Any, ...]] = []
+        cells, probabilities = [], []
+        for scores in self._all_score_blocks(X):
+            likely = np.flatnonzero(scores >= min(Confidences.LEAST, 1 if threshold is None else threshold))
+            cells.append(likely + len(predicted) * len(labels))
+            probabilities.append(scores.ravel()[likely])
+            predicted += [
+                tuple(labels[label_id] for label_id in ids) for ids in self._given_ids([scores], threshold)
+            ]
+        likely = np.concatenate(cells)
+        confidences = Confidences(
+            likely // len(labels), np.concatenate(probabilities), np.isin(likely, true_cells), len(true)
+        )
+        return MultilabelScores.of(true, predicted, confidences, threshold)
+
+    def run(self, X: Any, *, top: int | None = None, threshold: float | None = None) -> Iterator[bytes]:
         """What `corpuscle classify run` prints, a block of lines at a time."""
-        if top is not None and not self.has_probabilities:
-            raise OptionError(f"the method {self.method} gives no probabilities; leave out {Option('top')}")
+        self._require_probabilities(top=top)
+        self._checked(threshold)
         labels = [str(label) for label in self._description["labels"]]
-        with self._running() as job:
-            for data, parts in self._batches(X):
-                with lines_named(parts):
-                    if top is None:
-                        lines = [labels[label_id] for label_id in self._model.predict(job, data).tolist()]
-                    else:
-                        label_ids, probabilities = self._ranked(job, data, whole_number("top", top))
-                        lines = [
-                            "\t".join(f"{labels[label_id]}\t{share:.6g}" for label_id, share in zip(*row))  # noqa: B905
-                            for row in zip(label_ids.tolist(), probabilities.tolist(), strict=True)
-                        ]
-                blank = [not text.strip() for text in parts[0].texts] if parts else [False] * len(lines)
-                yield encoded("" if is_blank else line for line, is_blank in zip(lines, blank, strict=True))
 
-    def _best_two(self, scores: list[float]) -> tuple[int, int]:
-        """The ids of the best label and the runner-up. A model with a single label has that as both."""
+        def ranked_lines(job: _core.Job, data: Batch) -> list[str]:
+            return [
+                "\t".join(
+                    f"{labels[label_id]}\t{share:.6g}"
+                    for label_id, share in zip(*row)  # noqa: B905
+                    if share >= (threshold or 0)
+                )
+                for label_ids, probabilities in self._ranked(job, data, whole_number("top", top))
+                for row in zip(label_ids.tolist(), probabilities.tolist(), strict=True)
+            ]
+
+        def lines(job: _core.Job, data: Batch) -> list[str]:
+            if threshold is None and not self.is_multilabel:
+                return [labels[label_id] for label_id in self._model.predict(job, data).tolist()]
+            given = self._given_ids(self._score_blocks(job, data), threshold)
+            return ["\t".join([labels[label_id] for label_id in ids]) for ids in given]
+
+        return self._answers(X, lines if top is None else ranked_lines)
+
+    def _label_and_rival(self, scores: list[float], label: int | None) -> tuple[int, int]:
+        """The ids of `label`, or else of the best, and of the best other. A single label is its own rival."""
         import numpy as np
 
         row = np.array([scores])
-        best = int(self._best_of(row)[0])
-        row[0, best] = -np.inf
-        return best, int(self._best_of(row)[0])
+        label = int(self._best_of(row)[0]) if label is None else label
+        row[0, label] = -np.inf
+        return label, int(self._best_of(row)[0])
 
-    def explain(self, X: Any, top: int | None = 10) -> Iterator[Explanation]:
-        """For each instance, the `top` features that weigh most in its decision."""
+    def _explained(self, data: Batch, label: int | None) -> list[Explained]:
+        """For each instance: its scores, and the reasons for `label` or else for its best."""
+        raise NotImplementedError
+
+    def explain(self, X: Any, top: int | None = 10, *, label: Any = None) -> Iterator[Explanation]:
+        """For each instance, the `top` features that weigh most for or against its best label, or `label`."""
         labels = self._description["labels"]
+        wanted = None
+        if label is not None:
+            if (known := as_known([label], labels)[0]) not in labels:
+                raise OptionError(f"{Option('label')} is {label!r}, which the model does not have")
+            wanted = labels.index(known)
         for data, parts in self._batches(X):
             with lines_named(parts):
-                explained = self._model.explain(data)
-            for scores, rule_index, reasons in explained:
-                best, runner_up = self._best_two(scores)
-                if rule_index is not None and isinstance(self._model, _core.Classifier):
-                    ((question, _),) = self._model.rules(rule_index, 1)
-                    reasons = [(question or "otherwise", rule_index + 1)]
+                explained = self._explained(data, wanted)
+            for scores, reasons in explained:
+                best, runner_up = self._label_and_rival(scores, wanted)
                 yield Explanation(
                     labels[best],
                     scores[best] if self.has_probabilities else None,
-                    labels[runner_up],
+                    None if self.is_multilabel else labels[runner_up],
                     reasons[:top],
                 )
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return self._trained is not None
+
+def _size_of(X: Any) -> int:
+    """The number of instances that are to be evaluated."""
+    size: int = X.shape[0] if hasattr(X, "shape") else len(X)
+    if not size:
+        raise InputError("there are no instances")
+    return size

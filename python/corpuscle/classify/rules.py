@@ -8,7 +8,9 @@ from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from corpuscle.checks import whole_number
-from corpuscle.classify.base import LEARNING, Classifier
+from corpuscle.classify.applying import Batch, Explained
+from corpuscle.classify.base import Classifier
+from corpuscle.classify.training import LEARNING
 from corpuscle.errors import Option, OptionError
 from corpuscle.options import option, with_options
 
@@ -48,6 +50,15 @@ class RuleClassifier(Classifier):
                 f"a rule asks only whether a feature is there; leave out the {Option('weighting')}"
             )
         return super()._learning_options()
+
+    def _explained(self, data: Batch, label: int | None) -> list[Explained]:
+        if label is not None:
+            raise OptionError(f"one rule answers for all labels; leave out {Option('label')}")
+        explained: list[Explained] = []
+        for scores, rule_index, _ in self._model.explain(data, None):
+            ((question, _),) = self._model.rules(rule_index or 0, 1)
+            explained.append((scores, [(question or "otherwise", (rule_index or 0) + 1)]))
+        return explained
 
     def rules(self, top: int | None = None) -> list[Rule]:
         """The first `top` rules, or all, in the order in which they are asked."""

@@ -69,8 +69,9 @@ class ConfusableChecker(Model[_core.Confusables]):
                 f"{Option('classifier')} must be one of Corpuscle's, such as DecisionList(), "
                 f"not {classifier!r}"
             )
-        if classifier.class_weight is not None:
-            raise OptionError(f"a checker's classifier must be without {Option('class_weight')}")
+        for name in ("class_weight", "max_size"):
+            if getattr(classifier, name) is not None:
+                raise OptionError(f"a checker's classifier must be without {Option(name)}")
         if classifier.features not in (Classifier.features, "context"):
             raise OptionError(f"a checker's features are contexts, not {classifier.features!r}")
         return classifier._core_options_for("context")

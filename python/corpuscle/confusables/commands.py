@@ -17,7 +17,16 @@ from corpuscle.io.table_output import TEXT
 from corpuscle.options import known_options
 
 #: The options of a classifier that have no use on the contexts of a checker.
-_UNUSED_OPTIONS = ("features", "ngrams", "lowercase", "tokenize", "class_weight", "groups")
+_UNUSED_OPTIONS = (
+    "features",
+    "ngrams",
+    "lowercase",
+    "tokenize",
+    "class_weight",
+    "groups",
+    "char_ngrams",
+    "max_size",
+)
 
 
 @click.group(commands=[info])

@@ -92,17 +92,18 @@ class Score(NamedTuple):
 
 
 def _labels_of(name: str, model: Any) -> list[Any]:
-    """The labels of a classifier of texts, and none for a language model."""
+    """The labels of a classifier of texts, and none for a language model or a regressor."""
     task = task_of(model._model.kind())
     if task == "lm":
         return []
     if task != "classify":
         raise ModelError(
-            f"the model of {name!r} is of kind {model.kind}; give a language model or a classifier"
+            f"the model of {name!r} is of kind {model.kind}; "
+            "give a language model, a classifier or a regressor"
         )
     if model._feature_kind in ("matrix", "values", "columns"):
         raise ModelError(f"the classifier of {name!r} was trained on {model._feature_kind}, not on texts")
-    return list(model._description["labels"])
+    return [] if model.kind == "regressor" else list(model._description["labels"])
 
 
 def _label_id(labels: list[Any], written: str) -> int | None:

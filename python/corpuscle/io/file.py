@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, ClassVar
 
 from corpuscle.checks import byte_size, choice, flag
-from corpuscle.errors import OptionError
+from corpuscle.errors import Option, OptionError
 from corpuscle.io.compression import compression_of
 from corpuscle.io.source import name_of
 from corpuscle.io.span import Span
@@ -114,8 +114,10 @@ class Table:
         file: A path, or a `TextFile` for its encoding and the like.
         format: One of a `TextFile`'s, or `fasttext` or `svmlight`.
         text_column: The same as a `TextFile`'s `field`.
-        label_column: The name of the label's column in any letter case, or its number from 1.
-        weight_column: The same for a number that says how much each row counts.
+        label_column: The name of the label's column in any letter case, or its number from 1. Several, with
+            commas between, each hold a label, or a 0 or 1 for the label that the column is named after.
+        label_separator: What stands between several labels in one cell, or `none` if a cell is one label.
+        weight_column: A column with a number that says how much each row counts.
         date_column: The same for the date.
         similar_labels: For labels such as `Billing` and `billing`: `stop`, `merge` or `keep` apart.
         day_first: Whether `01/02/2020` is in February. By default the whole column decides.
@@ -127,6 +129,7 @@ class Table:
     format: str = "auto"
     text_column: str | int | None = None
     label_column: str | int | None = None
+    label_separator: str | None = None
     weight_column: str | int | None = None
     date_column: str | int | None = None
     similar_labels: str = SIMILAR_LABELS[0]
@@ -135,6 +138,10 @@ class Table:
 
     def __post_init__(self) -> None:
         choice("similar_labels", self.similar_labels, SIMILAR_LABELS)
+        if not (
+            self.label_separator is None or (isinstance(self.label_separator, str) and self.label_separator)
+        ):
+            raise OptionError(f"{Option('label_separator')} must be some text, not {self.label_separator!r}")
         flag("day_first", self.day_first or False)
         if self.text_column is not None and getattr(self.file, "field", None) is not None:
             raise OptionError("the field and the text column are the same thing; name it once")

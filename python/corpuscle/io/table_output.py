@@ -26,6 +26,11 @@ _LIBRARIES = {
 }
 
 
+def tabbed_list(cell: str) -> list[str]:
+    """The type of a last column that takes all the remaining cells of its line."""
+    return cell.split("\t") if cell else []
+
+
 class Shape(NamedTuple):
     """What the lines of a command's output are."""
 
@@ -55,7 +60,7 @@ class Shape(NamedTuple):
         cells = []
         for line in lines.decode().split("\n")[:-1]:
             row: Any = zip_longest(types, line.split("\t", len(types) - 1), fillvalue="")
-            cells.append([kind(cell) if cell or kind is str else None for kind, cell in row])
+            cells.append([kind(cell) if cell or kind in (str, tabbed_list) else None for kind, cell in row])
         return Records("answers", cells, list(self.columns))
 
 

@@ -30,7 +30,6 @@ macro_rules! hint {
 pub(crate) use hint;
 
 pub const ANY: PyStaticExpr = type_hint_identifier!("typing", "Any");
-pub const BOOL: PyStaticExpr = type_hint_identifier!("builtins", "bool");
 pub const ELLIPSIS: PyStaticExpr = PyStaticExpr::Constant { value: PyStaticConstant::Ellipsis };
 pub const INT: PyStaticExpr = type_hint_identifier!("builtins", "int");
 pub const LIST: PyStaticExpr = type_hint_identifier!("builtins", "list");

@@ -1,6 +1,6 @@
 """What the readers of all forms of table have in common."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
@@ -28,6 +28,9 @@ class Hints(NamedTuple):
     names: Collection[str] = ()
     #: For a classifier, the labels that it knows so far.
     labels: Collection[str] | None = None
+    #: Whether a cell has what the model answers, such as a list of its labels or a score. A column of those
+    #: shows lines with tabs to be a table. With commas it could be chance.
+    is_answer: Callable[[str], bool] | None = None
     #: The task reads lines with tabs itself, unless a header and sentences show them to be a table of texts.
     has_own_tabs: bool = False
     #: Quoted cells show such lines to be a table too. Where a token may be a quote, they cannot.

@@ -135,7 +135,9 @@ def _open_delimited(
     is_stated = says_table or hints.is_table or format == "csv" or (file.field, file.quotes) != (None, None)
     first_cells = re.split("[,;\t\n]", "\n".join(lines[:TITLE_ROWS])[: 1 << 14])
     if not (
-        is_stated or hints.labels or any(is_text_name(cell.strip('"'), *hints.names) for cell in first_cells)
+        is_stated
+        or hints.is_answer
+        or any(is_text_name(cell.strip('"'), *hints.names) for cell in first_cells)
     ):
         return blocks
     from corpuscle.io.readers.delimited import DelimitedReader, find_delimiter, is_divided_by
@@ -155,9 +157,11 @@ def _shows_a_table(reader: Reader, start: Block, hints: Hints) -> bool:
     """Whether it has a header with the name of a text, or a column of a classifier's labels."""
     head = reader.head
     body = [row.cells for row in head if row.cells]
-    labels = hints.labels or ()
+    is_label = (
+        hints.is_answer if hints.is_answer and reader.format == "tsv" else (hints.labels or ()).__contains__
+    )
     if body and any(
-        all(len(cells) > 1 and cells[column].strip() in labels for cells in body) for column in (0, -1)
+        all(len(cells) > 1 and is_label(cells[column].strip()) for cells in body) for column in (0, -1)
     ):
         return True
     if (header_row := named_header(head, hints.names)) is None or reader.file.header is False:

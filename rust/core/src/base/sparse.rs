@@ -25,6 +25,23 @@ impl SparseRow<'_> {
     }
 }
 
+/// A row that is being made, with memory that is reused.
+#[derive(Default)]
+pub struct RowBuffer {
+    /// See [`SparseRow::indices`].
+    pub indices: Vec<u32>,
+    /// See [`SparseRow::values`].
+    pub values: Vec<f32>,
+}
+
+impl RowBuffer {
+    /// The row.
+    #[inline(always)]
+    pub fn view(&self) -> SparseRow<'_> {
+        SparseRow { indices: &self.indices, values: &self.values }
+    }
+}
+
 /// A matrix of finite numbers that grows by rows.
 ///
 /// ```
@@ -92,6 +109,16 @@ impl Matrix {
             self.indices.push(index as u32);
             self.values.push(value);
         }
+        self.starts.push(self.indices.len());
+    }
+
+    /// As [`Self::push`], and quicker if the row has no zeros.
+    pub fn push_row(&mut self, row: SparseRow) {
+        if row.values.contains(&0.0) {
+            return self.push(row.entries());
+        }
+        self.indices.extend_from_slice(row.indices);
+        self.values.extend_from_slice(row.values);
         self.starts.push(self.indices.len());
     }
 

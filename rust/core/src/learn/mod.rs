@@ -2,6 +2,7 @@
 
 pub mod cluster;
 pub mod crf;
+pub mod held_out;
 pub mod language_model;
 pub mod lattice;
 pub mod maxent;

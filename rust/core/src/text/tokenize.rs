@@ -200,7 +200,7 @@ impl TextOptions {
 
     /// Lower case and one spelling for each word, where asked for. ASCII is left to the caller.
     #[inline]
-    fn normalize(self, line: &str) -> Cow<'_, str> {
+    pub(super) fn normalize(self, line: &str) -> Cow<'_, str> {
         let compose = self.tokenize == Tokenize::Words;
         if !(self.lowercase || compose) || line.is_ascii() {
             return line.into();

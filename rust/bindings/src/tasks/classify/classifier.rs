@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use corpuscle_core::learn::maxent::Truth;
 use corpuscle_core::learn::rules::{Learner, ListOptions, PerceptronOptions};
-use corpuscle_core::tasks::classify::{self, ClassifierOptions, Metadata, Method, Targets};
+use corpuscle_core::tasks::classify::{self, ClassifierOptions, Metadata, Method, RegressionOptions};
 use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use serde_json::{Value, json};
@@ -45,20 +46,29 @@ pub struct Classifier(pub Arc<classify::Classifier>);
 impl Classifier {
     #[staticmethod]
     fn default_options() -> String {
-        // Only maxent has `groups`, and a transformation list has no `discount`.
-        let ungrouped = |learning| {
+        // Only maxent has `groups` and `calibrate`, and a transformation list has no `discount`.
+        let grouped = |learning| {
             let mut options = json!(ClassifierOptions { learning, ..ClassifierOptions::default() });
+            ["char_ngrams", "calibrate", "max_size"]
+                .into_iter()
+                .for_each(|unwritten| options[unwritten] = Value::Null);
+            options
+        };
+        let ungrouped = |learning| {
+            let mut options = grouped(learning);
             remove_key(&mut options, "groups");
+            remove_key(&mut options, "calibrate");
             options
         };
         let mut transformation_list =
             ungrouped(Method::DecisionList(ListOptions { learner: Learner::Tbl, ..ListOptions::default() }));
         remove_key(&mut transformation_list["learning"], "discount");
         json!({
-            "MaxentClassifier": ClassifierOptions::default(),
-            "MultilabelMaxent": ClassifierOptions::default(),
+            "MaxentClassifier": grouped(ClassifierOptions::default().learning),
+            "MultilabelMaxent": grouped(ClassifierOptions::default().learning),
             "DecisionList": ungrouped(Method::DecisionList(ListOptions::default())),
             "TransformationList": transformation_list,
+            "RidgeRegressor": ungrouped(Method::Regression(RegressionOptions::default())),
             "MarginPerceptron": ungrouped(Method::Perceptron(PerceptronOptions::default())),
         })
         .to_string()
@@ -90,17 +100,17 @@ impl Classifier {
         let (labels, notes) = from_json(metadata)?;
         let metadata = Metadata { labels, notes };
         let options = options(json)?;
-        let (label_ids, label_sets);
-        let targets = if let Ok((matrix, hide_diagonal)) = targets.extract::<(Csr, bool)>() {
-            label_sets = matrix.to_matrix()?;
-            Targets::Multilabel { labels: &label_sets, hide_diagonal }
+        let truth = if targets.is_none() {
+            None
+        } else if let Ok(label_sets) = targets.extract::<Csr>() {
+            Some(Truth::Labels(label_sets.to_matrix()?))
+        } else if let Ok(scores) = targets.extract::<PyReadonlyArray1<f32>>() {
+            Some(Truth::Score(scores.to_vec()?))
         } else {
-            label_ids = targets.extract::<PyReadonlyArray1<u32>>()?.to_vec()?;
-            Targets::Single(&label_ids)
+            Some(Truth::Label(targets.extract::<PyReadonlyArray1<u32>>()?.to_vec()?))
         };
-        let train = |job: &_| {
-            classify::Classifier::train(instances.view(), targets, &weights, metadata, &options, job)
-        };
+        let train =
+            |job: &_| classify::Classifier::train(instances.view(), truth, &weights, metadata, &options, job);
         let trained = job.run(input.py(), train)?;
         let trace = trained.trace.iter().map(|iteration| (iteration.seconds, iteration.objective)).collect();
         Ok((Stored::wrap(input.py(), trained.classifier, Self)?, trace))
@@ -132,10 +142,14 @@ impl Classifier {
         })
     }
 
-    fn explain(slf: &Bound<'_, Self>, input: Unchecked<InstancesHint>) -> PyResult<Vec<Explanation>> {
+    fn explain(
+        slf: &Bound<'_, Self>,
+        input: Unchecked<InstancesHint>,
+        label: Option<usize>,
+    ) -> PyResult<Vec<Explanation>> {
         querying(slf, |model| {
             let instances = Instances::new(&input)?;
-            let explain = |row| model.0.explain(instances.view(), row).map(explanation_tuple);
+            let explain = |row| model.0.explain(instances.view(), row, label).map(explanation_tuple);
             input
                 .py()
                 .detach(|| (0..instances.view().size()).map(explain).collect::<Result<_, _>>())
@@ -151,17 +165,15 @@ impl Classifier {
 
     fn weights<'py>(slf: &Bound<'_, Self>, py: Python<'py>) -> PyResult<Weights<'py>> {
         querying(slf, |model| {
-            let mut output_count = 0;
-            let mut entries = (Vec::new(), Vec::new(), Vec::new());
-            if let Some(weights) = model.0.weights() {
-                output_count = weights.outputs();
-                let row = |attribute: usize| {
-                    weights.row(attribute).map(move |(output, value)| (output, attribute as u32, value))
-                };
-                entries.extend((0..weights.attributes()).flat_map(row));
-            }
-            let (outputs, attributes, values) = entries;
-            Ok((output_count, array(py, outputs), array(py, attributes), array(py, values)))
+            let mut outputs = Vec::new();
+            let mut attributes = Vec::new();
+            let mut values = Vec::new();
+            model.0.each_weight(|attribute, output, value| {
+                outputs.push(output as u32);
+                attributes.push(attribute as u32);
+                values.push(value);
+            });
+            Ok((model.0.outputs(), array(py, outputs), array(py, attributes), array(py, values)))
         })
     }
 }

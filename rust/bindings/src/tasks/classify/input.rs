@@ -10,7 +10,7 @@ use pyo3::types::{PyMapping, PyString};
 use pyo3::{type_hint_subscript, type_hint_union};
 
 use crate::error::{RowError, to_python};
-use crate::hints::{ANY, BOOL, INT, NdArray, STR, TUPLE, Unchecked, abc, hint};
+use crate::hints::{ANY, INT, NONE, NdArray, STR, TUPLE, Unchecked, abc, hint};
 use crate::strings::{TextColumnHint, are_strings, strings};
 
 // The stub gives a `Csr` by its fields, so that it imports nothing of a task's package.
@@ -19,11 +19,8 @@ hint!(
         type_hint_subscript!(TUPLE, INT, NdArray::<i64>::HINT, NdArray::<u32>::HINT, NdArray::<f32>::HINT)
 );
 hint!(pub InstancesHint = type_hint_union!(TextColumnHint::HINT, CsrHint::HINT));
-// The label id of each instance; or a matrix of label sets, and whether to hide its diagonal.
-hint!(pub TargetsHint = type_hint_union!(
-    NdArray::<u32>::HINT,
-    type_hint_subscript!(TUPLE, CsrHint::HINT, BOOL)
-));
+// The label id of each instance, its score, or a matrix of label sets; or `None`, to predict a matrix's columns.
+hint!(pub TargetsHint = type_hint_union!(NdArray::<u32>::HINT, NdArray::<f32>::HINT, CsrHint::HINT, NONE));
 hint!(pub DictsHint = abc!(Iterable[abc!(Mapping[STR, ANY])]));
 
 /// A `corpuscle.classify.inputs.Csr`.

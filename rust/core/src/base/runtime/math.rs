@@ -116,8 +116,9 @@ pub fn log_add(a: f64, b: f64) -> f64 {
 
 /// The index of the first greatest value, or 0 if there is none.
 #[inline]
-pub fn first_greatest<T: PartialOrd>(values: &[T]) -> usize {
-    (0..values.len()).fold(0, |best, index| if values[index] > values[best] { index } else { best })
+pub fn first_greatest<T: PartialOrd + Copy>(values: &[T]) -> usize {
+    let indexed = values.iter().copied().enumerate();
+    indexed.reduce(|best, next| if next.1 > best.1 { next } else { best }).map_or(0, |(index, _)| index)
 }
 
 #[cfg(test)]

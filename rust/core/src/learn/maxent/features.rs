@@ -39,7 +39,7 @@ impl Features {
         for (attribute, column) in problem.data.columns().rows().enumerate() {
             attribute_sums.count(problem, attribute);
             let bounded = options.prior.is_non_negative() && column.values.iter().all(|&value| value > 0.0);
-            let has_all_outputs = options.pairs == Pairs::All && !bounded && !attribute_sums.seen.is_empty();
+            let has_all_outputs = options.pairs != Pairs::Seen && !bounded && !attribute_sums.seen.is_empty();
             for index in 0..if has_all_outputs { problem.outputs } else { attribute_sums.seen.len() } {
                 let label = if has_all_outputs { index } else { attribute_sums.seen[index] };
                 let Sums { count, signed, absolute } = attribute_sums.sums[label];

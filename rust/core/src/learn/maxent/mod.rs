@@ -9,22 +9,26 @@ mod factored;
 mod features;
 mod objective;
 mod options;
+mod packed;
 mod scaling;
 mod scgis;
+mod truth;
 mod tune;
 mod weights;
 
 use std::sync::OnceLock;
 use std::time::Instant;
 
+pub use dual::{Ascent, DualProblem};
 pub use factored::{balanced_groups, factored_softmax, train_factored, train_independent};
 pub use features::GoodTuring;
 pub use options::{MaxentOptions, Pairs, Prior, Solver};
+pub use packed::PackedWeights;
+pub use truth::{Truth, total_weight};
 pub use weights::{Weights, softmax};
 
 use crate::Result;
 use crate::base::runtime::Job;
-use crate::base::runtime::math::ln;
 use crate::base::sparse::Matrix;
 use objective::Objective;
 
@@ -119,28 +123,22 @@ pub fn train(problem: Problem, options: &MaxentOptions, job: &Job) -> Result<Sol
 }
 
 fn solve(problem: Problem, options: &MaxentOptions, job: &Job) -> Result<Solution> {
-    let mass = problem.label_weights();
-    let total = problem.weights.iter().map(|&weight| f64::from(weight)).sum::<f64>();
-    let entropy: f64 = mass
-        .iter()
-        .filter(|&&label_mass| label_mass > 0.0)
-        .map(|label_mass| label_mass * ln(total / label_mass))
-        .sum();
-    let scale = entropy.max(total / problem.weights.len().max(1) as f64);
-    let mut progress =
-        Progress { options, job, scale, start: Instant::now(), trace: Vec::new(), converged: false };
-    let weights = match options.solver() {
-        Solver::Dual => dual::solve(problem, &mut progress)?,
-        solver => {
-            let objective = Objective::new(problem, options);
-            let values = match solver {
-                Solver::Scgis => scgis::solve(&objective, &mut progress)?,
-                Solver::Lbfgs => objective.solve_by_lbfgs(&mut progress)?,
-                _ => scaling::solve(&objective, solver == Solver::Iis, &mut progress)?,
-            };
-            objective.features.to_weights(&values)
-        }
+    let truth = Truth::Label(problem.labels.to_vec());
+    if options.solver() == Solver::Dual {
+        let Problem { data, outputs, hidden, weights, .. } = problem;
+        let problem = DualProblem { rows: &data.rows, truth: &truth, outputs, hidden };
+        let mut ascent = Ascent::new(problem, weights, options, job)?;
+        ascent.train(options, job)?;
+        return Ok(ascent.into_solution());
+    }
+    let mut progress = Progress::new(options, truth.loss_scale(problem.weights, problem.outputs), job);
+    let objective = Objective::new(problem, options);
+    let values = match options.solver() {
+        Solver::Scgis => scgis::solve(&objective, &mut progress)?,
+        Solver::Lbfgs => objective.solve_by_lbfgs(&mut progress)?,
+        solver => scaling::solve(&objective, solver == Solver::Iis, &mut progress)?,
     };
+    let weights = objective.features.to_weights(&values);
     Ok(Solution { weights, strength: options.strength, trace: progress.trace, converged: progress.converged })
 }
 
@@ -156,7 +154,11 @@ struct Progress<'a> {
     converged: bool,
 }
 
-impl Progress<'_> {
+impl<'a> Progress<'a> {
+    fn new(options: &'a MaxentOptions, scale: f64, job: &'a Job) -> Self {
+        Self { options, job, scale, start: Instant::now(), trace: Vec::new(), converged: false }
+    }
+
     fn is_negligible(&self, gain: f64) -> bool {
         gain <= self.options.tolerance * self.scale
     }

@@ -5,6 +5,10 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::base::error::{option, option_set, require, require_option};
 
+/// With this many outputs, a table of over [`MAX_TABLE_CELLS`] gives way to lists.
+const MIN_MANY_OUTPUTS: usize = 50;
+const MAX_TABLE_CELLS: usize = 1 << 25;
+
 /// How the optimum is found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -19,7 +23,7 @@ pub enum Solver {
     Iis,
     /// L-BFGS, or OWL-QN under a sparse prior.
     Lbfgs,
-    /// Dual coordinate ascent, for the Gaussian prior over all pairs.
+    /// Dual coordinate ascent, for the Gaussian prior over all pairs or those of `Pairs::Bayes`.
     Dual,
 }
 
@@ -54,10 +58,14 @@ impl Prior {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Pairs {
+    /// `Bayes` where `All` would take too much memory: see [`MaxentOptions::for_size`].
+    Auto,
     /// All pairs, as in logistic regression.
     All,
     /// The pairs that occur in training, which takes far less memory if there are many outputs.
     Seen,
+    /// Those too, under a Gaussian prior whose mean is the weights of naive Bayes.
+    Bayes,
 }
 
 /// The options of [`super::train`].
@@ -89,7 +97,7 @@ impl Default for MaxentOptions {
             plain_step: false,
             prior: Prior::Gaussian,
             strength: None,
-            pairs: Pairs::All,
+            pairs: Pairs::Auto,
             tolerance: 5e-4,
             max_iterations: 1000,
             seed: 0,
@@ -99,7 +107,20 @@ impl Default for MaxentOptions {
 
 impl MaxentOptions {
     fn has_dual(&self) -> bool {
-        self.prior == Prior::Gaussian && self.pairs == Pairs::All
+        self.prior == Prior::Gaussian && self.pairs != Pairs::Seen
+    }
+
+    /// The options with `Pairs::Auto` settled for a table of so many `rows` and `outputs`. The dual solver's has
+    /// a row for each attribute and each instance.
+    #[must_use]
+    pub fn for_size(&self, rows: usize, outputs: usize) -> Self {
+        let is_huge = outputs >= MIN_MANY_OUTPUTS && rows.saturating_mul(outputs) > MAX_TABLE_CELLS;
+        let pairs = match self.pairs {
+            Pairs::Auto if is_huge && self.solver() == Solver::Dual => Pairs::Bayes,
+            Pairs::Auto => Pairs::All,
+            pairs => pairs,
+        };
+        Self { pairs, ..self.clone() }
     }
 
     /// The solver, with `Auto` settled.
@@ -127,6 +148,10 @@ impl MaxentOptions {
         require(
             self.solver != Solver::Dual || self.has_dual(),
             "the dual solver needs the gaussian prior and all pairs",
+        )?;
+        require(
+            self.pairs != Pairs::Bayes || self.solver() == Solver::Dual,
+            &format!("{} needs the gaussian prior and the dual solver", option_set("pairs", "bayes")),
         )?;
         require(
             !self.plain_step || self.solver == Solver::Scgis,

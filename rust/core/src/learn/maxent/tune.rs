@@ -1,18 +1,17 @@
-//! Choosing the prior's strength on held-out data.
+//! Choosing the prior's strength on held-out data, for any solver, by training afresh at each.
 
 use crate::base::runtime::parallel::prelude::*;
 
 use super::{MaxentOptions, Prior, Problem, softmax, solve};
 use crate::Result;
-use crate::base::runtime::math::{exp, ln};
-use crate::base::runtime::{Job, Random};
+use crate::base::runtime::Job;
+use crate::base::runtime::math::ln;
+use crate::learn::held_out::{FOLDS, Trial, Walk, folds, strength_at};
 
-const FOLDS: usize = 5;
 /// Folds are tried until they hold out this many instances.
 const MIN_HELD_OUT: usize = 4000;
-/// Neighbouring strengths differ by this factor.
-const STRENGTH_RATIO: f64 = 4.0;
-const MAX_STEPS: i32 = 6;
+/// The share of the loss that a step of the search must gain.
+const MIN_GAIN: f64 = 0.05;
 
 /// The options with the strength settled.
 pub fn with_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -> Result<MaxentOptions> {
@@ -29,49 +28,25 @@ pub fn with_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -
 fn choose_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -> Result<f64> {
     let mut trials = Vec::new();
     for problem in problems {
-        // Dealing out each label's instances in turn puts them in every fold.
-        let mut order: Vec<usize> = (0..problem.labels.len()).collect();
-        Random::new(options.seed, 1).shuffle(&mut order);
-        order.sort_by_key(|&row| problem.labels[row]);
-        let needed =
-            (MIN_HELD_OUT * FOLDS).div_ceil(order.len().max(1) * problems.len()).min(FOLDS).min(order.len());
-        trials.extend(
-            (0..needed)
-                .map(|fold| (*problem, order[fold..].iter().step_by(FOLDS).copied().collect::<Vec<_>>())),
-        );
+        let count = (MIN_HELD_OUT * FOLDS).div_ceil(problem.labels.len().max(1) * problems.len());
+        let folds = folds(&problem.data.rows, Some(problem.labels), count, usize::MAX, options.seed);
+        trials.extend(folds.into_iter().map(|held_out| (*problem, held_out)));
     }
     let guess = first_guess(problems, options.prior);
-    let strength = |steps: f64| (guess * exp(steps * ln(STRENGTH_RATIO))).clamp(1e-12, 1e30);
-    let loss = |steps: i32| -> Result<f64> {
-        let tolerance = options.tolerance.max(1e-3);
-        let options =
-            MaxentOptions { strength: Some(strength(f64::from(steps))), tolerance, ..options.clone() };
+    if trials.is_empty() {
+        return Ok(strength_at(guess, 0.0));
+    }
+    let loss = |steps: i32| -> Result<Trial> {
+        let strength = Some(strength_at(guess, steps.into()));
+        let options = MaxentOptions { strength, tolerance: options.tolerance.max(1e-3), ..options.clone() };
         let losses =
             trials.par_iter().map(|(problem, held_out)| held_out_loss(*problem, held_out, &options, job));
-        Ok(losses.collect::<Result<Vec<_>>>()?.iter().sum())
+        Ok(Trial { loss: losses.collect::<Result<Vec<_>>>()?.iter().sum(), overfits: false })
     };
     job.begin("choosing the strength", 0);
-    // The walk stands at `steps`, between the losses one step `behind` and one step `ahead`.
-    let mut behind = loss(-1)?;
-    let mut here = loss(0)?;
-    let direction = if behind < here { -1 } else { 1 };
-    let mut steps = 0_i32;
-    if direction == -1 {
-        steps = -1;
-        std::mem::swap(&mut behind, &mut here);
-    }
-    let ahead = loop {
-        let ahead = loss(steps + direction)?;
-        // A gain too small to matter is not worth a more extreme strength.
-        if ahead > here * 0.95 || steps.abs() == MAX_STEPS {
-            break ahead;
-        }
-        steps += direction;
-        (behind, here) = (here, ahead);
-    };
+    let walk = Walk::downhill(MIN_GAIN, loss)?;
     job.begin("training", 0);
-    let offset = (behind - ahead) / (2.0 * (behind - 2.0 * here + ahead).max(1e-12));
-    Ok(strength(f64::from(steps) + f64::from(direction) * offset.clamp(-0.5, 0.5)))
+    Ok(strength_at(guess, walk.vertex()))
 }
 
 /// A Gaussian prior's strength goes with the squared norm of an instance, and the others' with the

@@ -5,6 +5,7 @@ use crate::base::runtime::cpu::prefetch;
 use crate::base::runtime::math::{exp, ln};
 use crate::base::sparse::SparseRow;
 use crate::base::store::{Array, Contents, ModelFile};
+use crate::learn::held_out::Rescaling;
 use crate::{Error, Result};
 
 /// The weights of a linear model: a dense table if most are in use, and otherwise a list for each attribute.
@@ -54,6 +55,35 @@ impl Weights {
         Self::dense(outputs, outputs, table)
     }
 
+    /// The weights that give each output's score rescaled. The last attribute is the bias.
+    #[must_use]
+    pub fn rescaled(&self, rescalings: &[Rescaling]) -> Self {
+        let scales: Vec<f32> = rescalings.iter().map(|rescaling| rescaling.scale as f32).collect();
+        let last = self.attributes() - 1;
+        let mut biases = vec![0.0; self.outputs];
+        self.row(last).for_each(|(label, bias)| biases[label as usize] = bias);
+        biases.iter_mut().zip(rescalings).for_each(|(bias, rescaling)| *bias = rescaling.apply(*bias) as f32);
+        if self.starts.is_empty() {
+            let mut table = Buffer::resident(self.values.len());
+            for (row, weights) in table.chunks_mut(self.outputs).zip(self.values.chunks(self.outputs)) {
+                row.iter_mut()
+                    .zip(weights)
+                    .zip(&scales)
+                    .for_each(|((new, weight), scale)| *new = weight * scale);
+            }
+            table[last * self.outputs..].copy_from_slice(&biases);
+            return Self { values: table.into(), ..self.clone() };
+        }
+        let row = |attribute| {
+            let weights = self.row(attribute).filter(move |_| attribute < last);
+            let biases = if attribute == last { &biases[..] } else { &[] };
+            weights
+                .map(|(label, weight)| (label, weight * scales[label as usize]))
+                .chain((0..).zip(biases.iter().copied()))
+        };
+        Self::from_rows(self.outputs, (0..=last).map(row))
+    }
+
     /// The number of outputs.
     pub fn outputs(&self) -> usize {
         self.outputs
@@ -97,8 +127,14 @@ impl Weights {
             return table_scores(&self.values, self.outputs, instance, scores);
         }
         scores.fill(0.0);
+        instance.indices.iter().for_each(|&attribute| prefetch(&self.starts, attribute as usize));
         for (attribute, value) in instance.entries() {
-            self.row(attribute).for_each(|(label, weight)| scores[label as usize] += value * weight);
+            let (labels, weights) = self.parts(attribute);
+            for (&label, weight) in labels.iter().zip(weights) {
+                if let Some(score) = scores.get_mut(label as usize) {
+                    *score += value * weight;
+                }
+            }
         }
     }
 

@@ -39,6 +39,19 @@ impl RuleList {
         &self.questions
     }
 
+    /// The number of labels.
+    pub fn labels(&self) -> usize {
+        self.answers.outputs()
+    }
+
+    /// The list of some `rules`, whose numbers ascend, and of the last rule.
+    #[must_use]
+    pub fn select(&self, rules: &[usize]) -> Self {
+        let answers = rules.iter().copied().chain([self.questions.len()]).map(|rule| self.answers.row(rule));
+        let questions = rules.iter().map(|&rule| self.questions[rule]).collect();
+        Self::new(questions, self.ranks.len(), Weights::from_rows(self.labels(), answers))
+    }
+
     /// The same list for data whose attribute `k` is the question of rule `k`.
     #[must_use]
     pub fn renumbered(self) -> Self {

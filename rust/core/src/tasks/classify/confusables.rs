@@ -159,7 +159,7 @@ impl Confusables {
         let agree = |(set, description): (&Vec<String>, &Option<Description>)| {
             description.as_ref().is_none_or(|description| {
                 description.labels.len() == set.len()
-                    && description.link != Link::Independent
+                    && !matches!(description.link, Link::Independent | Link::Identity)
                     && description.notes["counts"].is_array()
             })
         };

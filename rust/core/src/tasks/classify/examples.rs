@@ -5,9 +5,10 @@ use serde_json::Value;
 
 use super::confusables::Confusables;
 use super::contexts::{MemberFinder, Occurrence, add_clusters};
-use super::{Classifier, ClassifierOptions, Input, Metadata, Targets};
+use super::{Classifier, ClassifierOptions, Input, Metadata};
 use crate::base::runtime::Job;
 use crate::learn::cluster::{ClusterOptions, Clusters};
+use crate::learn::maxent::Truth;
 use crate::text::features::Features;
 use crate::text::{Block, Collector, Lines, TextOptions, WordOptions};
 use crate::{Error, Result};
@@ -127,7 +128,7 @@ impl ConfusablesTrainer {
             let weights = vec![1.0; texts.len()];
             let trained = Classifier::train(
                 Input::Texts(&texts),
-                Targets::Single(members),
+                Some(Truth::Label(members.clone())),
                 &weights,
                 metadata,
                 &options,

@@ -3,47 +3,112 @@
 use rayon::slice::ParallelSliceMut;
 
 use crate::base::runtime::parallel::prelude::*;
-
 use crate::base::sparse::{Matrix, SparseRow};
+use crate::learn::held_out::{FOLDS, Rescaling, folds};
+use crate::learn::maxent::{Data, Truth, total_weight};
 use crate::text::features::{extend, hash};
+
+/// Folds are made until they hold out this many instances, or for several labels five times as many, since each
+/// label is then judged alone.
+const MIN_HELD_OUT: usize = 1500;
+/// A fold holds out no more instances than this, nor more scores.
+const MAX_HELD_OUT: usize = 20_000;
+const MAX_HELD_OUT_SCORES: usize = 1 << 23;
 
 /// Sorts equal instances next to each other.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct SortKey {
     features_hash: u64,
-    label: u32,
+    truth_hash: u64,
     row: usize,
 }
 
 /// Distinct instances with their weights.
 pub struct Instances {
     /// The attributes of each instance, with a last attribute of 1, the bias.
-    pub rows: Matrix,
-    pub labels: Vec<u32>,
+    pub data: Data,
+    pub truth: Truth,
     pub weights: Vec<f32>,
+    pub outputs: usize,
 }
 
 impl Instances {
     /// Merges equal instances and drops those of weight zero. That saves time, and keeps an instance
-    /// from being both trained on and held out.
-    pub fn new(rows: &Matrix, labels: &[u32], weights: &[f32]) -> Self {
+    /// from being both trained on and held out. `types` are those of [`Data`].
+    pub fn new(rows: &Matrix, types: Vec<u8>, truth: &Truth, weights: &[f32], outputs: usize) -> Self {
         let sort_key = |row: usize| {
             let SparseRow { indices, values } = rows.row(row);
             let features_hash =
                 extend(hash(bytemuck::cast_slice(indices)), hash(bytemuck::cast_slice(values)));
-            SortKey { features_hash, label: labels[row], row }
+            let truth_hash = match truth {
+                Truth::Label(labels) => labels[row].into(),
+                Truth::Labels(_) => hash(bytemuck::cast_slice(truth.labels(row))),
+                Truth::Score(scores) => scores[row].to_bits().into(),
+            };
+            SortKey { features_hash, truth_hash, row }
         };
         let mut order: Vec<_> =
             (0..rows.height()).into_par_iter().filter(|&row| weights[row] > 0.0).map(sort_key).collect();
         order.par_sort_unstable();
-        let same = |a: &SortKey, b: &SortKey| a.label == b.label && rows.row(a.row) == rows.row(b.row);
+        let same = |a: &SortKey, b: &SortKey| {
+            (a.features_hash, a.truth_hash) == (b.features_hash, b.truth_hash)
+                && rows.row(a.row) == rows.row(b.row)
+        };
         let runs = || order.chunk_by(same);
         Self {
-            rows: rows.with_bias(runs().map(|run| run[0].row)),
-            labels: runs().map(|run| run[0].label).collect(),
+            data: Data::new(rows.with_bias(runs().map(|run| run[0].row)), types),
+            truth: truth.select(runs().map(|run| run[0].row)),
             weights: runs()
                 .map(|run| run.iter().map(|key| f64::from(weights[key.row])).sum::<f64>() as f32)
                 .collect(),
+            outputs,
         }
+    }
+
+    /// If the answers are scores, gives them a mean of 0 and a variance of 1, and returns the way back.
+    pub fn standardise(&mut self) -> Option<Rescaling> {
+        let Truth::Score(scores) = &mut self.truth else { return None };
+        let mean_of = |term: &dyn Fn(f64) -> f64| {
+            let terms = scores
+                .iter()
+                .zip(&self.weights)
+                .map(|(&score, &weight)| f64::from(weight) * term(score.into()));
+            terms.sum::<f64>() / total_weight(&self.weights)
+        };
+        let shift = mean_of(&|score| score);
+        let scale = mean_of(&|score| (score - shift) * (score - shift)).sqrt().max(1e-30);
+        scores.iter_mut().for_each(|score| *score = ((f64::from(*score) - shift) / scale) as f32);
+        Some(Rescaling { scale, shift })
+    }
+
+    /// The rows that each fold holds out. There are none if every label has a single instance.
+    pub fn folds(&self, seed: u64) -> Vec<Vec<usize>> {
+        let size = self.weights.len();
+        let (strata, wanted) = match &self.truth {
+            Truth::Label(labels) => (Some(labels.clone()), MIN_HELD_OUT),
+            Truth::Score(_) => (None, MIN_HELD_OUT),
+            Truth::Labels(_) => {
+                let counts = self.truth.label_weights(&vec![1.0; size], self.outputs);
+                let rarest = |row| {
+                    self.truth
+                        .labels(row)
+                        .iter()
+                        .copied()
+                        .min_by_key(|&label| counts[label as usize] as usize)
+                };
+                (Some((0..size).map(|row| rarest(row).unwrap_or(u32::MAX)).collect()), 5 * MIN_HELD_OUT)
+            }
+        };
+        let max_rows = (MAX_HELD_OUT_SCORES / self.outputs).clamp(1000, MAX_HELD_OUT);
+        // With the model of all instances, an odd number of folds keeps an even number of cores busy.
+        let count = (wanted.min(max_rows) * FOLDS).div_ceil(size) | 1;
+        folds(&self.data.rows, strata.as_deref(), count, max_rows, seed)
+    }
+
+    /// The weights of training without the rows that are `held_out`.
+    pub fn weights_without(&self, held_out: &[usize]) -> Vec<f32> {
+        let mut weights = self.weights.clone();
+        held_out.iter().for_each(|&row| weights[row] = 0.0);
+        weights
     }
 }

@@ -1,13 +1,21 @@
-//! Classifiers of texts and of matrix rows, fastText's classifiers, and the confusable-word checker.
+//! Classifiers and regressors of texts and of matrix rows, fastText's classifiers, and the confusable-word checker.
 //!
 //! The methods are those of [`crate::learn::maxent`] (Goodman 2002; Goodman 2004) and [`crate::learn::rules`].
 
+mod assemble;
 mod confusables;
 mod contexts;
 mod examples;
+mod explain;
 mod fasttext;
+mod held_out;
 mod instances;
+mod learner;
+mod options;
 mod predict;
+mod predictor;
+mod prune;
+mod shrink;
 mod train;
 
 use serde::{Deserialize, Serialize};
@@ -15,12 +23,16 @@ use serde_json::Value;
 
 pub use confusables::{Confusables, SetEvaluation};
 pub use examples::{ConfusablesTrainer, Examples};
+pub use explain::{Contribution, Explanation, Rule};
 pub use fasttext::{FastText, Prediction, RankRequest, Rankings};
-pub use predict::{Contribution, Explanation, Input, Rule};
-pub use train::{ClassifierOptions, Metadata, Method, Targets, Trained};
+pub use options::{ClassifierOptions, Method, RegressionOptions};
+pub use predict::Input;
+pub use shrink::ShrinkingCost;
+pub use train::{Metadata, Trained};
+
+use predictor::Predictor;
 
 use crate::base::store::{Contents, ModelFile, Stored};
-use crate::learn::maxent::Weights;
 use crate::learn::rules::RuleList;
 use crate::text::features::{FeatureIndex, Template, Weighting};
 use crate::{Error, Result};
@@ -39,12 +51,24 @@ pub enum Link {
     Highest,
     /// A list of rules.
     Rules,
+    /// The one score is the answer, as in regression.
+    Identity,
+}
+
+impl Link {
+    /// The number of scores of a linear model with so many `labels`.
+    fn outputs(&self, labels: usize) -> usize {
+        match self {
+            Self::Factored(groups) => labels + groups.iter().max().map_or(0, |&last| last as usize + 1),
+            _ => labels,
+        }
+    }
 }
 
 /// What a model file says about a classifier.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Description {
-    /// The labels, as the caller knows them.
+    /// The labels, as the caller knows them. A regressor has one, the name of its score.
     pub labels: Vec<Value>,
     /// The options as they were given.
     pub options: ClassifierOptions,
@@ -61,6 +85,12 @@ pub struct Description {
     pub parameters: usize,
     /// See [`Link`].
     pub link: Link,
+    /// For several labels, the probability from which each is given. Without any, that is one half.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub thresholds: Vec<f32>,
+    /// What it cost to fit `max_size`, if the model was larger. A linear model is then packed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shrinking: Option<ShrinkingCost>,
     /// What the caller stores with the model: see `Notes`.
     pub notes: Value,
 }
@@ -90,34 +120,34 @@ impl Description {
                     .is_none_or(|pairs| pairs.iter().all(is_class_weight))
         });
         let link_fits = match self.options.learning {
-            Method::Maxent(_) => !matches!(self.link, Link::Highest | Link::Rules),
+            Method::Maxent(_) => !matches!(self.link, Link::Highest | Link::Rules | Link::Identity),
             Method::DecisionList(_) => self.link == Link::Rules,
             Method::Perceptron(_) => self.link == Link::Highest,
+            Method::Regression(_) => self.link == Link::Identity,
         };
-        let labels_fit =
-            self.labels.iter().all(is_label) && (self.labels.len() > 1 || self.link == Link::Independent);
-        self.notes.is_object() && notes_fit && link_fits && labels_fit
+        let count = self.labels.len();
+        let count_fits = match self.link {
+            Link::Independent => count > 0 && [0, count].contains(&self.thresholds.len()),
+            Link::Identity => count == 1,
+            _ => count > 1,
+        };
+        self.notes.is_object() && notes_fit && link_fits && count_fits && self.labels.iter().all(is_label)
     }
 }
 
-#[derive(Clone)]
-enum Predictor {
-    /// The last attribute is the bias.
-    Linear(Weights),
-    Rules(RuleList),
-}
-
-/// A trained classifier.
+/// A trained classifier or regressor.
 ///
 /// ```
 /// use corpuscle_core::base::runtime::Job;
-/// use corpuscle_core::tasks::classify::{Classifier, ClassifierOptions, Input, Metadata, Targets};
+/// use corpuscle_core::learn::maxent::Truth;
+/// use corpuscle_core::tasks::classify::{Classifier, ClassifierOptions, Input, Metadata};
 ///
 /// let job = Job::default();
 /// let texts = Input::Texts(&["a fine film", "fine acting", "a dull film", "dull acting"]);
 /// let metadata = Metadata { labels: vec!["good".into(), "bad".into()], notes: serde_json::json!({}) };
 /// let options = ClassifierOptions::default();
-/// let trained = Classifier::train(texts, Targets::Single(&[0, 0, 1, 1]), &[1.0; 4], metadata, &options, &job)?;
+/// let truth = Some(Truth::Label(vec![0, 0, 1, 1]));
+/// let trained = Classifier::train(texts, truth, &[1.0; 4], metadata, &options, &job)?;
 /// assert_eq!(trained.classifier.predict(Input::Texts(&["so dull", "so fine"]), &job)?, [1, 0]);
 /// # Ok::<(), corpuscle_core::Error>(())
 /// ```
@@ -131,39 +161,54 @@ pub struct Classifier {
 impl Classifier {
     /// The `kind` of its model files.
     pub const KIND: &str = "classifier";
+    /// The `kind` of the files of regressors.
+    pub const REGRESSOR_KIND: &str = "regressor";
 
     /// The options and sizes.
     pub fn description(&self) -> &Description {
         &self.description
     }
 
-    /// The weights, unless the model is a list of rules. The last attribute is the bias.
-    pub fn weights(&self) -> Option<&Weights> {
-        if let Predictor::Linear(weights) = &self.predictor { Some(weights) } else { None }
+    /// The number of scores of a linear model: one for each label, and then for each group of labels.
+    pub fn outputs(&self) -> usize {
+        self.predictor.outputs()
     }
 
-    /// What an attribute is called.
+    /// Calls `take` with the attribute, the output and the value of each weight that is not zero. The last
+    /// attribute is the bias.
+    pub fn each_weight(&self, mut take: impl FnMut(usize, usize, f32)) {
+        for attribute in 0..self.predictor.attributes() {
+            self.predictor.each_weight(attribute, |output, weight| take(attribute, output, weight));
+        }
+    }
+
+    /// What an attribute is called. A model that was made smaller has few names, and numbers the other features.
     pub fn name(&self, attribute: usize) -> String {
         match &self.index {
             _ if attribute == self.description.attributes => "<bias>".into(),
-            Some(index) => index.name(attribute).into(),
+            Some(index) => {
+                index.name(attribute).map_or_else(|| format!("<feature {attribute}>"), String::from)
+            }
             None => format!("x{attribute}"),
         }
+    }
+
+    fn kind(&self) -> &'static str {
+        if self.description.link == Link::Identity { Self::REGRESSOR_KIND } else { Self::KIND }
     }
 
     fn write<'a>(&'a self, prefix: &str, contents: &mut Contents<'a>) {
         if let Some(index) = &self.index {
             index.write(prefix, contents);
         }
-        match &self.predictor {
-            Predictor::Linear(weights) => weights.write(prefix, contents),
-            Predictor::Rules(rules) => rules.write(prefix, contents),
-        }
+        self.predictor.write(prefix, contents);
     }
 
     /// Uses the arrays of `file` in place.
     pub fn read(file: &ModelFile) -> Result<Self> {
-        Self::read_part("", file.description_of(Self::KIND)?, file)
+        let kind = if file.kind() == Self::REGRESSOR_KIND { Self::REGRESSOR_KIND } else { Self::KIND };
+        let model = Self::read_part("", file.description_of(kind)?, file)?;
+        if model.kind() == kind { Ok(model) } else { Err(Error::damaged("its kind and its method disagree")) }
     }
 
     fn read_part(prefix: &str, description: Description, file: &ModelFile) -> Result<Self> {
@@ -171,6 +216,7 @@ impl Classifier {
             return Err(Error::damaged("its labels and options disagree"));
         }
         let labels = description.labels.len();
+        let is_packed = description.shrinking.is_some() && description.link != Link::Rules;
         let predictor = match &description.link {
             Link::Rules => Predictor::Rules(RuleList::read(prefix, labels, file)?),
             Link::Factored(groups)
@@ -178,27 +224,22 @@ impl Classifier {
             {
                 return Err(Error::damaged("its groups of labels"));
             }
-            Link::Factored(groups) => {
-                let count = groups.iter().max().map_or(0, |&last| last as usize + 1);
-                Predictor::Linear(Weights::read(prefix, labels + count, file)?)
-            }
-            _ => Predictor::Linear(Weights::read(prefix, labels, file)?),
+            link => Predictor::read_linear(prefix, link.outputs(labels), is_packed, file)?,
         };
-        if let Predictor::Linear(weights) = &predictor
-            && weights.attributes().checked_sub(1) != Some(description.attributes)
+        if description.link != Link::Rules
+            && predictor.attributes().checked_sub(1) != Some(description.attributes)
         {
             return Err(Error::damaged("its sizes disagree"));
         }
-        let index = description
-            .extraction
-            .map(|(template, weighting)| FeatureIndex::read(prefix, template, weighting, file));
+        let index =
+            description.extraction.map(|extraction| FeatureIndex::read(prefix, extraction, is_packed, file));
         Ok(Self { description, index: index.transpose()?, predictor })
     }
 }
 
 impl Stored for Classifier {
     fn contents(&self) -> Contents<'_> {
-        let mut contents = Contents::new(Self::KIND, &self.description);
+        let mut contents = Contents::new(self.kind(), &self.description);
         self.write("", &mut contents);
         contents
     }

@@ -55,4 +55,10 @@ impl Sink for Bag {
         self.keys.push(key);
         self.sums.push(value);
     }
+
+    #[inline(always)]
+    fn add_all(&mut self, keys: impl Iterator<Item = u64>, _: impl Fn(usize) -> String) {
+        self.keys.extend(keys);
+        self.sums.resize(self.keys.len(), 1.0);
+    }
 }

@@ -3,11 +3,15 @@
 //! A feature is known by a 64-bit key. Its name is built only when someone asks for it.
 
 mod bag;
+mod characters;
+mod draft;
 mod index;
 mod keys;
+mod tables;
 mod templates;
 
 pub use bag::Bag;
+pub use draft::DraftIndex;
 pub use index::{FeatureIndex, Weighting};
 pub use keys::KeyTable;
 pub use templates::{CLUSTERS, Extractor, Features, Template};
@@ -37,4 +41,10 @@ pub fn key(hash: u64, kind: u8) -> u64 {
 pub trait Sink {
     /// One occurrence. `name` is called only if the sink wants names.
     fn add(&mut self, key: u64, value: f32, name: impl FnOnce() -> String);
+
+    /// An occurrence of each of `keys`, with the value 1. `name` takes a key's position among them.
+    #[inline(always)]
+    fn add_all(&mut self, keys: impl Iterator<Item = u64>, name: impl Fn(usize) -> String) {
+        keys.enumerate().for_each(|(position, key)| self.add(key, 1.0, || name(position)));
+    }
 }

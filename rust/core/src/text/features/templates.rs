@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use super::characters::CharacterExtractor;
 use super::{Bag, Sink, extend, hash, key};
 use crate::base::sparse::Matrix;
 use crate::text::{TextOptions, Tokens};
@@ -21,7 +22,7 @@ const WORD: u8 = 1;
 const PREFIX: u8 = 2;
 const PAIR: u8 = 3;
 const WINDOW: u8 = 4;
-/// The type of an n-gram is this plus its length.
+/// The type of an n-gram is this plus its length. Those of characters come after those of words.
 const NGRAM: u8 = 8;
 /// The type of a conjunction of slots or of context words is this plus the number of its pattern.
 const PATTERN: u8 = 32;
@@ -70,6 +71,8 @@ pub enum Features {
     Text,
     /// Words and their n-grams alone.
     Ngrams,
+    /// Characters, their n-grams of one length, also across words, and whole words.
+    Chars,
     /// Slots between tabs, or else between spaces, and their conjunctions, exact and coarse.
     Columns,
     /// `name:value` between spaces, as in svmlight. A bare name has the value 1.
@@ -85,9 +88,17 @@ pub struct Template {
     pub features: Features,
     /// The longest n-grams, or the most slots in a conjunction.
     pub ngrams: usize,
+    /// The longest n-grams of characters within a word, from two characters on. Under two there are none.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub char_ngrams: usize,
     /// How words are found.
     #[serde(flatten)]
     pub text: TextOptions,
+}
+
+#[allow(clippy::trivially_copy_pass_by_ref)]
+fn is_zero(number: &usize) -> bool {
+    *number == 0
 }
 
 impl Template {
@@ -107,6 +118,7 @@ impl Template {
 pub struct Extractor {
     tokens: Tokens,
     hashes: Vec<u64>,
+    characters: CharacterExtractor,
 }
 
 impl Extractor {
@@ -123,6 +135,11 @@ impl Extractor {
         self.tokens.clear();
         match template.features {
             Features::Values => return values(text, sink),
+            Features::Chars => {
+                let normal = template.text.normalize(text);
+                self.characters.of_text(&normal, template.ngrams, template.text.lowercase, sink);
+                return Ok(());
+            }
             Features::Text | Features::Ngrams => template.text.split(text, &mut self.tokens),
             Features::Context => self.tokens.split(text),
             Features::Columns => self.push_slots(text, template.text.lowercase),
@@ -136,6 +153,11 @@ impl Extractor {
         }
         if template.features == Features::Text {
             self.prefixes_and_pairs(sink);
+        }
+        if template.char_ngrams > 1 {
+            for position in 0..self.tokens.len() {
+                self.characters.of_word(self.tokens.text(position), template.char_ngrams, sink);
+            }
         }
         Ok(())
     }

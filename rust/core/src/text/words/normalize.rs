@@ -1,9 +1,10 @@
 //! One spelling for each word: composed accents, plain apostrophes, no invisible marks, and folded case.
 
 use std::borrow::Cow;
+use std::sync::OnceLock;
 
 use caseless::Caseless;
-use unicode_normalization::char::is_combining_mark;
+use unicode_normalization::char::{canonical_combining_class, is_combining_mark};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 use super::next_non_ascii_stretch;
@@ -57,6 +58,50 @@ fn is_plain(sign: char, fold_case: bool) -> bool {
         || !fold_case && matches!(sign, 'À'..='ɏ' | 'Ѐ'..='Я')
 }
 
+/// What becomes of a character when its word is normalised and its case folded.
+#[derive(Clone, Copy, PartialEq)]
+enum Stability {
+    Stays,
+    /// It stays, but two such combining marks in a row may have to change places.
+    StaysAlone,
+    MayChange,
+}
+
+/// Worked out for 128 characters at a time, when a text first has one of them.
+fn stability(sign: char) -> Stability {
+    const BLOCK: usize = 128;
+    static BLOCKS: [OnceLock<[Stability; BLOCK]>; 0x1_0000 / BLOCK] = [const { OnceLock::new() }; _];
+    let work_out = |sign: char| {
+        let text = sign.to_string();
+        let is_composed = is_nfc_quick(text.chars()) == IsNormalized::Yes;
+        let is_other_mark = inner_mark(sign).is_some() && !sign.is_ascii();
+        if !is_composed || is_other_mark || normalize_word(&text, true) != text {
+            Stability::MayChange
+        } else if canonical_combining_class(sign) == 0 {
+            Stability::Stays
+        } else {
+            Stability::StaysAlone
+        }
+    };
+    let number = sign as usize;
+    let fill = || {
+        let sign = |offset| char::from_u32((number / BLOCK * BLOCK + offset) as u32);
+        std::array::from_fn(|offset| sign(offset).map_or(Stability::MayChange, work_out))
+    };
+    BLOCKS.get(number / BLOCK).map_or(Stability::MayChange, |block| block.get_or_init(fill)[number % BLOCK])
+}
+
+/// Whether `word` surely stays as it is, but for the case of ASCII.
+#[inline]
+fn is_normal(word: &str, fold_case: bool) -> bool {
+    let mut previous = Stability::Stays;
+    word.chars().all(|sign| {
+        let current = if is_plain(sign, fold_case) { Stability::Stays } else { stability(sign) };
+        let follows_mark = std::mem::replace(&mut previous, current) == Stability::StaysAlone;
+        current == Stability::Stays || (current == Stability::StaysAlone && !follows_mark)
+    })
+}
+
 /// `line` with each word in its one spelling. The case of ASCII letters is left to the caller.
 pub fn normalize(line: &str, fold_case: bool) -> Cow<'_, str> {
     let mut normal = String::new();
@@ -65,7 +110,7 @@ pub fn normalize(line: &str, fold_case: bool) -> Cow<'_, str> {
     while from < line.len() {
         let stretch = next_non_ascii_stretch(line.as_bytes(), from);
         let word = &line[stretch.clone()];
-        if !word.chars().all(|sign| is_plain(sign, fold_case))
+        if !is_normal(word, fold_case)
             && let Cow::Owned(word) = normalize_word(word, fold_case)
         {
             normal.reserve(line.len() - copied);
@@ -142,7 +187,7 @@ mod tests {
         #![proptest_config(crate::testing::seeded(2000))]
 
         #[test]
-        fn the_shortcuts_change_nothing(line in "[a-zA-Z\u{a1}-\u{52f}\u{1e00}-\u{2030}中]{1,4}", fold_case: bool) {
+        fn the_shortcuts_change_nothing(line in "[a-zA-Z\u{a1}-\u{6ff}\u{900}-\u{9ff}\u{1100}-\u{11ff}가-갛\u{1e00}-\u{2030}中]{1,4}", fold_case: bool) {
             let plain: String = line.chars().filter(|&sign| !is_invisible(sign)).nfc().collect();
             let plain = with_inner_marks(&plain, INNER_MARKS);
             let slow: String = if fold_case { folded(&plain).nfc().collect() } else { plain.into() };
