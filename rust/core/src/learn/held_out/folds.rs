@@ -7,13 +7,19 @@ use crate::base::sparse::Matrix;
 
 /// A fold holds out one instance in this many, unless that would be too many.
 pub const FOLDS: usize = 5;
+/// The weight of a row that recurs often: more than the raters of one text would give it.
+const OFTEN: f64 = 20.0;
 
 /// The rows of each of up to `count` folds, with none empty and none of much over `max_rows`. Equal `rows` must be neighbours.
 ///
 /// Equal rows share a fold, or each would be judged by a model that knows only the other's label. With `labels`,
 /// each label's rows are dealt out in turn, and a label's only row is never held out.
+///
+/// There are no folds if most of the weight is in rows that recur often with several answers, as in a table of a few
+/// categories. New data then have the same rows, and how a model does on rows that it has never seen is beside the point.
 pub fn folds(
     rows: &Matrix,
+    weights: &[f32],
     labels: Option<&[u32]>,
     count: usize,
     max_rows: usize,
@@ -25,6 +31,12 @@ pub fn folds(
             Some(run) if rows.row(run.start) == rows.row(row) => run.end += 1,
             _ => runs.push(row..row + 1),
         }
+    }
+    let weight =
+        |run: &Range<usize>| weights[run.clone()].iter().map(|&weight| f64::from(weight)).sum::<f64>();
+    let recurring = runs.iter().filter(|run| run.len() > 1).map(weight).filter(|&weight| weight >= OFTEN);
+    if 2.0 * recurring.sum::<f64>() > weight(&(0..weights.len())) {
+        return Vec::new();
     }
     Random::new(seed, 1).shuffle(&mut runs);
     if let Some(labels) = labels {

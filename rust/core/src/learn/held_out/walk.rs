@@ -19,8 +19,21 @@ pub fn strength_at(guess: f64, steps: f64) -> f64 {
 pub struct Trial {
     /// Above zero.
     pub loss: f64,
-    /// Whether something other than the loss shows that the prior is too weak.
-    pub overfits: bool,
+    /// What the model's confidence shows.
+    pub sign: Sign,
+}
+
+/// What a model's confidence on held-out data shows of its prior.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sign {
+    /// The prior is too weak.
+    Overfits,
+    /// It is about right.
+    Sound,
+    /// It is not too weak, and may be too strong.
+    Underfits,
+    /// Only the loss can tell.
+    Unknown,
 }
 
 /// A walk downhill over the strengths.
@@ -33,27 +46,27 @@ pub struct Walk {
 
 impl Walk {
     /// Takes steps while each lowers the loss by the share `min_gain`: less is not worth a more extreme strength.
-    /// It starts with the guess and the step below, since training is quickest towards weaker priors, and ends
-    /// there if the two are as good. But priors that are far too weak are all as good as each other, so from a
-    /// model that overfits it goes up, whatever the gain.
+    /// It starts with the guess and the step below, since training is quickest towards weaker priors, and ends there
+    /// if the two are as good. Priors that are far too weak are all as good as each other, so from a model that
+    /// overfits it goes up, whatever the gain. The other signs spare it steps.
     pub fn downhill(min_gain: f64, mut try_at: impl FnMut(i32) -> Result<Trial>) -> Result<Self> {
-        let mut trials = BTreeMap::from([(0, try_at(0)?)]);
+        let guess = try_at(0)?;
+        let mut trials = BTreeMap::from([(0, guess)]);
         let mut steps = 0_i32;
         let mut direction = 1;
         let mut last = 0;
-        if !trials[&0].overfits {
-            trials.insert(-1, try_at(-1)?);
+        if matches!(guess.sign, Sign::Underfits | Sign::Unknown) {
             last = -1;
-            if trials[&-1].loss < trials[&0].loss {
+            trials.insert(last, try_at(last)?);
+            if trials[&last].loss < guess.loss || guess.sign == Sign::Underfits {
                 (steps, direction) = (-1, -1);
             }
         }
         while steps.abs() <= MAX_STEPS {
             let here = trials[&steps];
-            let gains = trials
-                .get(&(steps - direction))
-                .is_some_and(|behind| here.loss < behind.loss * (1.0 - min_gain));
-            if !(gains || (here.overfits && direction == 1)) {
+            let behind = trials.get(&(steps - direction));
+            let gains = behind.is_some_and(|behind| here.loss < behind.loss * (1.0 - min_gain));
+            if !(gains || (here.sign == Sign::Overfits && direction == 1)) {
                 break;
             }
             steps += direction;
@@ -97,7 +110,12 @@ mod tests {
     use super::*;
 
     fn walk(loss: impl Fn(f64) -> f64, overfits_below: i32) -> Walk {
-        let trial = |steps: i32| Ok(Trial { loss: loss(steps.into()), overfits: steps < overfits_below });
+        let trial = |steps: i32| {
+            Ok(Trial {
+                loss: loss(steps.into()),
+                sign: if steps < overfits_below { Sign::Overfits } else { Sign::Unknown },
+            })
+        };
         Walk::downhill(0.02, trial).unwrap()
     }
 

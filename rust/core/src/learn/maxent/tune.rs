@@ -6,7 +6,7 @@ use super::{MaxentOptions, Prior, Problem, softmax, solve};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
-use crate::learn::held_out::{FOLDS, Trial, Walk, folds, strength_at};
+use crate::learn::held_out::{FOLDS, Sign, Trial, Walk, folds, strength_at};
 
 /// Folds are tried until they hold out this many instances.
 const MIN_HELD_OUT: usize = 4000;
@@ -29,7 +29,8 @@ fn choose_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -> 
     let mut trials = Vec::new();
     for problem in problems {
         let count = (MIN_HELD_OUT * FOLDS).div_ceil(problem.labels.len().max(1) * problems.len());
-        let folds = folds(&problem.data.rows, Some(problem.labels), count, usize::MAX, options.seed);
+        let folds =
+            folds(&problem.data.rows, problem.weights, Some(problem.labels), count, usize::MAX, options.seed);
         trials.extend(folds.into_iter().map(|held_out| (*problem, held_out)));
     }
     let guess = first_guess(problems, options.prior);
@@ -41,7 +42,7 @@ fn choose_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -> 
         let options = MaxentOptions { strength, tolerance: options.tolerance.max(1e-3), ..options.clone() };
         let losses =
             trials.par_iter().map(|(problem, held_out)| held_out_loss(*problem, held_out, &options, job));
-        Ok(Trial { loss: losses.collect::<Result<Vec<_>>>()?.iter().sum(), overfits: false })
+        Ok(Trial { loss: losses.collect::<Result<Vec<_>>>()?.iter().sum(), sign: Sign::Unknown })
     };
     job.begin("choosing the strength", 0);
     let walk = Walk::downhill(MIN_GAIN, loss)?;

@@ -1,11 +1,13 @@
 //! The scores that instances get from models which were not trained on them, and what follows from those.
 
+use std::ops::Range;
+
 use super::Link;
 use super::instances::Instances;
 use crate::base::runtime::math::{first_greatest, ln};
 use crate::base::runtime::parallel::prelude::*;
 use crate::learn::held_out::{
-    Rescaling, SoftmaxCases, Trial, YesNoCase, choose_thresholds, platt_scaling, pooled_platt_scaling,
+    Rescaling, Sign, SoftmaxCases, Trial, YesNoCase, choose_thresholds, platt_scaling, pooled_platt_scaling,
 };
 use crate::learn::maxent::factored_softmax;
 
@@ -14,6 +16,8 @@ const LOSS_FLOOR: f64 = 0.05;
 /// Under a sound prior a softmax is less sure than it should be, so that its scores must be scaled up by this or
 /// more. A surer one has learned noise.
 const MIN_SOUND_SCALE: f64 = 1.4;
+/// Labels that are judged alone are best ranked where their scores need hardly any scaling.
+const SOUND_YES_NO_SCALES: Range<f64> = 0.9..1.2;
 
 /// Held-out instances with their scores.
 #[derive(Default)]
@@ -87,10 +91,12 @@ impl HeldOut {
         };
         Trial {
             loss: loss + LOSS_FLOOR * self.rows.iter().map(|&row| weight(row)).sum::<f64>(),
-            overfits: match link {
-                Link::Identity => false,
-                Link::Independent => *scale < 1.0,
-                _ => *scale < MIN_SOUND_SCALE,
+            sign: match link {
+                Link::Identity => Sign::Unknown,
+                Link::Independent if *scale < SOUND_YES_NO_SCALES.start => Sign::Overfits,
+                Link::Independent if *scale < SOUND_YES_NO_SCALES.end => Sign::Sound,
+                Link::Softmax if *scale < MIN_SOUND_SCALE => Sign::Overfits,
+                _ => Sign::Underfits,
             },
         }
     }

@@ -102,7 +102,7 @@ impl Instances {
         let max_rows = (MAX_HELD_OUT_SCORES / self.outputs).clamp(1000, MAX_HELD_OUT);
         // With the model of all instances, an odd number of folds keeps an even number of cores busy.
         let count = (wanted.min(max_rows) * FOLDS).div_ceil(size) | 1;
-        folds(&self.data.rows, strata.as_deref(), count, max_rows, seed)
+        folds(&self.data.rows, &self.weights, strata.as_deref(), count, max_rows, seed)
     }
 
     /// The weights of training without the rows that are `held_out`.

@@ -191,7 +191,7 @@ mod tests {
     fn the_packed_table_finds_what_the_slots_do() {
         // Keys come in fours that differ only in type. Shifted ones all fall into one bucket, which then takes several windows.
         for (size, shift) in [(0, 0), (1, 0), (40, 20), (3000, 0)] {
-            let keys: Vec<u64> = (0..2 * size + 1)
+            let keys: Vec<u64> = (0..=2 * size)
                 .map(|number| key(extend(1, number / 4) >> shift, 1 + number as u8 % 4))
                 .collect();
             let mut columns: Vec<Column> = keys
