@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from corpuscle import MarginPerceptron, MaxentClassifier, OptionError
+from corpuscle import InputError, MarginPerceptron, MaxentClassifier, OptionError
 from support import topics, write
 
 
@@ -77,3 +77,16 @@ def test_a_threshold_needs_probabilities_and_is_one(model):
         MarginPerceptron().fit(*topics(20)).predict(["a"], threshold=0.5)
     with pytest.raises(OptionError, match="from 0 to 1"):
         model.predict(["a"], threshold=80)
+
+
+@pytest.mark.parametrize("y", [[1, 0] * 3, [["yes"], []] * 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_of_counts_gives_its_shares(y, seed):
+    rows = [{"k": name} for name in "aabbcc"]
+    model = MaxentClassifier(seed=seed).fit(rows, y, [400, 19600, 1e4, 1e4, 19600, 400])
+    assert model.predict_proba(rows[::2])[:, -1] == pytest.approx([0.02, 0.5, 0.98], abs=0.01)
+
+
+def test_calibration_that_cannot_be_done_is_refused():
+    with pytest.raises(InputError, match="no rows can be held out"):
+        MaxentClassifier(calibrate=True).fit(["a", "b"], ["x", "y"])

@@ -95,3 +95,7 @@ def test_the_command_says_what_it_cost_and_curate_takes_the_model(cli):
     Curator({"share": ("m", "t2")}).run(table, "out")
     shares = [json.loads(line)["share"] for line in Path("out/in.jsonl").read_text().splitlines()]
     assert shares == pytest.approx(load("m").predict_proba(texts)[:, 2], rel=1e-6)
+
+
+def test_a_tiny_model_that_fits_is_left_as_it_is():
+    assert DecisionList(max_size="3K").fit(["a", "b"] * 5, ["x", "y"] * 5).shrinking_cost_ is None

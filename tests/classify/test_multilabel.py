@@ -14,7 +14,16 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.preprocessing import MultiLabelBinarizer
 
-from corpuscle import DecisionList, InputError, MaxentClassifier, MultilabelMaxent, OptionError, Table, load
+from corpuscle import (
+    Curator,
+    DecisionList,
+    InputError,
+    MaxentClassifier,
+    MultilabelMaxent,
+    OptionError,
+    Table,
+    load,
+)
 from support import saved, tagged_topics, topics, write
 
 TEXTS, LABELS = tagged_topics(400)
@@ -106,9 +115,9 @@ def cell(form):
     ]
 
 
-def flags():
+def flags(no="0", yes="1"):
     rows = (
-        [text, *(str(int(name in labels)) for name in NAMES)]
+        [text, *(yes if name in labels else no for name in NAMES)]
         for text, labels in zip(TEXTS, LABELS, strict=True)
     )
     return [",".join(row) for row in [["text", *NAMES], *rows]]
@@ -132,6 +141,9 @@ FORMS = {
     "prefixes": (cell(lambda labels: " ".join(f"__label__{label}" for label in labels)), {"format": "tsv"}),
     "separator": (cell(" | ".join), {"label_separator": "|"}),
     "flags": (flags, {"label_column": ",".join(NAMES)}),
+    "crosses": (lambda: flags("", "x"), {"label_column": ",".join(NAMES)}),
+    "letters": (lambda: flags("N", "Y"), {"label_column": ",".join(NAMES)}),
+    "signs": (lambda: flags("-1", "1"), {"label_column": ",".join(NAMES)}),
     "two columns": (
         lambda: [
             "text,first,second",
@@ -231,3 +243,59 @@ def test_the_commands(cli, model):
     assert printed["micro_f1"] == model.evaluate(TEXTS, LABELS).micro_f1
     assert "t4 (" in Path("f1.svg").read_text()
     assert cli("classify", "explain", "m", "-", "--label", "t2", stdin=TEXTS[0]).stdout.startswith("t2 (")
+
+
+@pytest.mark.parametrize("marks", [("0.1", "0.9"), ("nej", "ja")])
+def test_columns_with_other_marks_are_refused(marks):
+    with pytest.raises(InputError, match="write 1 where"):
+        MaxentClassifier().fit(Table(write("table", flags(*marks)), label_column=",".join(NAMES)))
+
+
+def test_evaluation_finds_the_columns_of_training(model):
+    path = write("table", flags())
+    fitted = MaxentClassifier().fit(Table(path, label_column=",".join(NAMES)))
+    assert fitted.evaluate(path) == model.evaluate(TEXTS, LABELS)
+
+
+@pytest.mark.parametrize(("between", "given"), [("|", ","), (" ", None), ("/", None)])
+def test_a_wrong_or_missing_separator_is_named(model, between, given):
+    table = Table(write("table.tsv", cell(between.join)()), label_separator=given)
+    for call in (MaxentClassifier().fit, model.evaluate):
+        with pytest.raises(InputError, match="could be one label or several"):
+            call(table)
+
+
+def test_the_ids_zero_and_one_are_no_flags_to_a_model_of_more_labels():
+    rows = [json.dumps({"text": f"w{y[0]} w{y[-1]}", "labels": y}) for y in ([0, 1], [1, 2], [0], [2])]
+    fitted = MaxentClassifier().fit(write("all", rows))
+    assert {label: row.support for label, row in fitted.evaluate(write("one", rows[:1])).classes.items()} == {
+        "0": 1,
+        "1": 1,
+    }
+
+
+def test_a_frame_names_its_labels_and_negative_numbers_are_refused():
+    frame = pd.DataFrame(MultiLabelBinarizer().fit_transform(LABELS), columns=NAMES)
+    fitted = MultilabelMaxent().fit(TEXTS, frame)
+    assert fitted.classes_.tolist() == NAMES
+    assert fitted.score(TEXTS, frame[NAMES[::-1]]) == fitted.score(TEXTS, frame.to_numpy()) > 0.8
+    with pytest.raises(InputError, match="negative"):
+        MultilabelMaxent().fit(TEXTS, 2 * frame - 1)
+
+
+def test_a_label_that_never_occurs_is_unlikely():
+    y = np.c_[MultiLabelBinarizer().fit_transform(LABELS), np.zeros((len(TEXTS), 40))]
+    assert (
+        MultilabelMaxent(pairs="bayes", calibrate=False).fit(TEXTS, y).predict_proba(TEXTS)[:, 5:].max()
+        < 0.01
+    )
+
+
+def test_the_scale_of_small_weights_and_a_lazy_y_change_nothing(model):
+    fitted = MaxentClassifier().fit(TEXTS, iter(LABELS), np.full(len(TEXTS), 2**-10))
+    assert fitted.predict_proba(TEXTS) == pytest.approx(model.predict_proba(TEXTS), abs=0.02)
+
+
+def test_curate_takes_no_condition_on_the_best_of_several_labels(model):
+    with pytest.raises(OptionError, match="MODEL:LABEL"):
+        Curator(score={"topic": model}, keep=["topic != t1"])

@@ -14,7 +14,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from corpuscle import Curator, InputError, MaxentClassifier, RidgeRegressor, TextFile, load
+from corpuscle import Curator, InputError, MaxentClassifier, RidgeRegressor, Table, TextFile, load
 from support import rated, saved, write
 
 TEXTS, SCORES = rated(300)
@@ -99,7 +99,8 @@ def test_a_line_that_ends_in_a_number_is_still_a_text(model):
         ("", "no score"),
         ("inf", "no number"),
         ("1e30", "below"),
-        ("2,5", "point"),
+        ("2,500", "point"),
+        ("1.200,5", "point"),
     ],
 )
 def test_a_bad_score_is_named_with_its_line(score, message):
@@ -112,7 +113,7 @@ def test_a_bad_score_is_named_with_its_line(score, message):
 
 @pytest.mark.parametrize("score", [None, float("nan"), "3", 1e20])
 def test_a_bad_score_in_python_is_named_with_its_row(score):
-    with pytest.raises(InputError, match=r"row 1.*no number"):
+    with pytest.raises(InputError, match=r"row 1.*(no number|NaN, infinity)"):
         RidgeRegressor().fit(["a", "b"], [1, score])
 
 
@@ -143,3 +144,24 @@ def test_curate_keeps_by_the_score_that_run_prints():
     printed = map(float, b"".join(model.run(TEXTS)).split())
     kept = [json.loads(line)["quality"] for line in Path("kept/in.jsonl").read_text().splitlines()]
     assert kept == [score for score in printed if score < -0.5] != []
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1, 100), (1e-3, 0), (1000, 0)])
+def test_measurements_are_learned_whatever_their_units(unit, offset):
+    x = np.random.default_rng(0).normal(size=(1000, 5))
+    y = x @ np.arange(1, 6)
+    assert RidgeRegressor().fit(x * unit + offset, y).score(x * unit + offset, y) > 0.99
+
+
+def test_categories_that_recur_get_their_means():
+    model = RidgeRegressor().fit([{"k": name} for name in "aabbcc"], [0, 2, 2, 4, 4, 6], [1e4] * 6)
+    assert model.predict([{"k": name} for name in "abc"]) == pytest.approx([1, 3, 5], abs=0.01)
+
+
+def test_decimal_commas_are_scores_and_the_named_column_is_remembered():
+    rows = [f"{t};{len(t)};{str(float(s)).replace('.', ',')}0000" for t, s in zip(TEXTS, SCORES, strict=True)]
+    path = write("table.csv", ["text;size;grade", *rows])
+    with pytest.raises(InputError, match="among 'size', 'grade'"):
+        RidgeRegressor().fit(path)
+    model = RidgeRegressor().fit(Table(path, label_column="grade"))
+    assert model.evaluate(path) == model.evaluate(TEXTS, SCORES)

@@ -68,6 +68,7 @@ class InstanceModel(Model[Core]):
         return Expected(
             slots=self._feature_kind == "columns",
             columns=description["notes"].get("columns", ()),
+            label_columns=description["notes"].get("label_columns", ()),
             labels=frozenset(map(str, description["labels"])),
             separator=description["notes"].get("label_separator"),
         )

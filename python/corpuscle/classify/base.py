@@ -12,6 +12,7 @@ from corpuscle import _core
 from corpuscle.checks import as_weights
 from corpuscle.classify.applying import Batch, Explained
 from corpuscle.classify.inputs import Instances, as_labels, class_factors
+from corpuscle.classify.label_cells import all_labels
 from corpuscle.classify.label_sets import are_sets, one_label_each
 from corpuscle.classify.labelled import Examples
 from corpuscle.classify.labels import NUMBER, one_spelling
@@ -55,7 +56,7 @@ class Classifier(HasPreset, Trainable, Predictor[_core.Classifier]):
 
     def _answers_of(self, parts: list[Examples], table: Table) -> list[Any]:
         answers = super()._answers_of(parts, table)
-        labels = [label for answer in answers for label in ((answer,) if isinstance(answer, str) else answer)]
+        labels = [label for answer in answers for label in all_labels(answer)]
         sources = " + ".join(part.source for part in parts)
         if _mostly_differ(labels) and all(map(NUMBER.fullmatch, labels)):
             _refuse_as_labels(

@@ -139,6 +139,8 @@ def _summary(model: Trainable) -> str:
         parts.append(f"pruned from {cost.parameters_before:,} parameters")
         if cost.held_out:
             parts.append(f"which took the held-out {cost.measure} from {cost.before:.2f} to {cost.after:.2f}")
+        else:
+            parts.append("at a cost that is unknown, as no row could be held out")
     return ", ".join(parts)
 
 

@@ -127,7 +127,7 @@ def _one_for_each(y: Any, size: int, what: str, dtype: Any = None) -> NDArray[An
             "this call requires y to be passed, but the target y is None; fit and evaluate also take a table"
         )
     try:
-        values = np.asarray(y, dtype=dtype)
+        values = np.asarray(y.toarray() if hasattr(y, "toarray") else y, dtype=dtype)
     except ValueError:
         raise InputError(f"y has lists, but should have one of its {what} for each instance") from None
     if values.ndim == 2 and values.shape[1] == 1:
@@ -147,14 +147,14 @@ def as_scores(y: Any, size: int) -> NDArray[np.float64]:
     """One number for each of `size` instances."""
     import numpy as np
 
-    y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
+    y = y if hasattr(y, "shape") or hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
     values = _one_for_each(y, size, "scores", object if isinstance(y, list) else None)
     if values.dtype.kind not in "biuf" or not (abs(values.astype(float)) < MAX_SCORE).all():
         for row, value in enumerate(values.tolist()):
-            if not (isinstance(value, Real | Decimal | np.bool_) and abs(float(value)) < MAX_SCORE):
-                raise RowError(
-                    row, f"the score {value!r:.60} is no number below 1e15 in size; NaN and infinity are none"
-                )
+            if not isinstance(value, Real | Decimal | np.bool_):
+                raise RowError(row, f"the score {value!r:.60} is no number, but a {type(value).__name__}")
+            if not abs(float(value)) < MAX_SCORE:
+                raise RowError(row, f"the score {value} is NaN, infinity or over 1e15 in size")
     return values.astype(np.float64)
 
 
@@ -162,7 +162,7 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
     """One label for each of `size` instances."""
     import numpy as np
 
-    y = y if hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
+    y = y if hasattr(y, "shape") or hasattr(y, "__array__") or not isinstance(y, Iterable) else list(y)
     is_mixed = (
         isinstance(y, list)
         and len(set(map(type, y))) > 1
@@ -173,9 +173,11 @@ def as_labels(y: Any, size: int) -> NDArray[Any]:
         values = labels.tolist()
         for row, label in enumerate(values):
             if isinstance(label, list | tuple | set | np.ndarray):
-                raise RowError(row, f"{label!r:.60} is a list of labels, but a classifier learns only one")
+                raise RowError(
+                    row, f"{label!r:.60} is a list; for several labels, y must be one column of lists"
+                )
             if label is None or type(label).__name__ == "NAType" or label != label or label == "":
-                raise RowError(row, f"there is no label, only {label!r}; NaN is none")
+                raise RowError(row, f"there is no label, only {label!r}".replace("nan", "NaN"))
             if isinstance(label, str) != isinstance(values[0], str) or (
                 isinstance(label, float) and not label.is_integer()
             ):

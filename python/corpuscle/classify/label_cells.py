@@ -4,7 +4,7 @@ import ast
 import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from corpuscle.classify.labels import NUMBER
@@ -18,7 +18,8 @@ Answer = str | tuple[str, ...] | float
 MAX_SCORE = 1e15
 #: The value of `label_separator` under which a cell is never split.
 NO_SEPARATOR = "none"
-_USUAL_SEPARATORS = ",;|"
+#: How many labels must be other labels joined by each separator, for it to be suspected.
+_SEPARATORS = {",": 1, ";": 1, "|": 1, " ": 5, "/": 5, "+": 5}
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _ITEM = re.compile(rf"{_QUOTED}|-?\d[\d.]*")
 #: A list as JSON, Python or NumPy writes it, or Python's tuple or set of strings.
@@ -27,8 +28,10 @@ _LIST = re.compile(
 )
 #: How spreadsheets, pandas and databases write that a value is missing.
 _MISSING = re.compile(r"|#N/A|#[A-Z/0]+[!?]|NaN|<NA>|\\N")
-_YES = frozenset({"1", "1.0", "true", "yes"})
-_NO = frozenset({"0", "0.0", "false", "no"})
+_YES = frozenset({"1", "1.0", "+1", "true", "yes", "y"})
+_NO = frozenset({"0", "0.0", "-1", "-1.0", "false", "no", "n"})
+#: A number with a decimal comma, or with one comma between thousands.
+_WITH_COMMA = re.compile(r"[-+]?\d+,\d+", re.ASCII)
 
 
 class BadCellError(Exception):
@@ -68,16 +71,37 @@ def labels_in(cell: str, separator: str | None) -> str | tuple[str, ...]:
     return _label(cell)
 
 
-def labels_in_columns(cells: Sequence[str], names: Sequence[str], are_flags: bool) -> tuple[str, ...]:
-    """The labels of a row that has them in several columns: the `names` of those that say yes, if they
-    `are_flags`, or else the cells that are not blank."""
-    if not are_flags:
-        return tuple(_label(cell) for cell in cells if cell.strip())
-    if bad := [cell for cell in cells if cell.strip() and not is_flag(cell)]:
+def marks_of(rows: Sequence[Sequence[str]], source: str) -> Collection[str]:
+    """What says yes in several columns of labels, judging by some `rows`; nothing if they hold names."""
+    filled = [[cell.strip().lower() for cell in row if cell.strip()] for row in rows]
+    cells = [cell for row in filled for cell in row]
+    distinct = set(cells)
+    if 2 * sum(map(is_flag, cells)) > len(cells):
+        return _YES
+    if len(distinct) == 1:
+        return distinct
+    are_numbers = all(map(is_score, distinct))
+    if (are_numbers and not all(re.fullmatch(r"\d+(\.0)?", cell) for cell in distinct)) or (
+        (are_numbers or len(distinct) == 2) and any(len(set(row)) < len(row) for row in filled)
+    ):
+        raise InputError(
+            f"{source}: the columns of labels hold {', '.join(map(repr, sorted(distinct)[:4]))}; "
+            "write 1 where a row has a column's label, and 0 elsewhere"
+        )
+    return ()
+
+
+def marked_labels(cells: Sequence[str], names: Sequence[str], marks: Collection[str]) -> tuple[str, ...]:
+    """The `names` of the columns whose `cells` have one of the `marks`."""
+    written = [cell.strip().lower() for cell in cells]
+    if bad := [cell for cell in written if cell and cell not in marks and cell not in _NO]:
         raise BadCellError(f"a label's column has {bad[0][:60]!r}, not 0 or 1")
-    return tuple(
-        _label(name) for name, cell in zip(names, cells, strict=True) if cell.strip().lower() in _YES
-    )
+    return tuple(_label(name) for name, cell in zip(names, written, strict=True) if cell in marks)
+
+
+def all_labels(answer: Answer) -> tuple[str, ...]:
+    """The labels of an answer, be they one or several."""
+    return answer if isinstance(answer, tuple) else (answer,) if isinstance(answer, str) else ()
 
 
 def is_flag(cell: str) -> bool:
@@ -90,26 +114,32 @@ def score_in(cell: str) -> float:
     written = cell.strip().removeprefix(LABEL_PREFIX)
     if _MISSING.fullmatch(written):
         raise BadCellError("the row has no score")
-    if not (is_score(written) and abs(float(written)) < MAX_SCORE):
-        advice = "; write it with a point, and without commas" * bool(
-            re.fullmatch(r"[-+]?[\d.]+,[\d.,]+", written)
+    if re.fullmatch(r"[-+]?([1-9]\d{0,2},\d{3}|[\d.,]*(\..*,|,.*[.,])[\d.,]*\d)", written):
+        raise BadCellError(
+            f"the score {written[:60]!r} is unclear; write it with a point, and without commas"
         )
-        raise BadCellError(f"the score {written[:60]!r} is no number below 1e15 in size{advice}")
-    return float(written)
+    if not is_score(written):
+        raise BadCellError(f"the score {written[:60]!r} is no number")
+    if abs(score := float(written.replace(",", "."))) >= MAX_SCORE:
+        raise BadCellError(f"the score {written!r} is no number below 1e15 in size")
+    return score
 
 
 def is_score(cell: str) -> bool:
-    """Whether the cell is a number."""
-    return bool(
-        NUMBER.fullmatch(cell.strip()) or re.fullmatch(r"[-+]?\d(\.\d+)?[eE]-\d{3}", cell.strip(), re.ASCII)
-    )
+    """Whether the cell is a number, with a decimal point or a decimal comma."""
+    written = cell.strip()
+    is_tiny = re.fullmatch(r"[-+]?\d(\.\d+)?[eE]-\d{3}", written, re.ASCII)
+    return bool(NUMBER.fullmatch(written) or _WITH_COMMA.fullmatch(written) or is_tiny)
 
 
-def without_flag_lists(answers: list[Answer]) -> list[Answer]:
-    """Lists that all have a 0 or a 1 for each label stand for the places of their ones."""
+def without_flag_lists(answers: list[Answer], known: Collection[str]) -> list[Answer]:
+    """Lists that all have a 0 or a 1 for each label stand for the places of their ones, unless a model has
+    `known` labels that are no such places."""
     distinct = set(answers)
     lists = [answer for answer in distinct if isinstance(answer, tuple) and all(map(is_flag, answer))]
     if len(lists) < len(distinct) or len(lengths := set(map(len, lists))) != 1 or min(lengths) < 2:
+        return answers
+    if not set(known) <= set(map(str, range(min(lengths)))):
         return answers
     places: dict[Answer, Answer] = {
         flags: tuple(str(place) for place, flag in enumerate(flags) if flag.lower() in _YES)
@@ -118,14 +148,25 @@ def without_flag_lists(answers: list[Answer]) -> list[Answer]:
     return [places[answer] for answer in answers]
 
 
-def refuse_joined_labels(answers: Sequence[Answer], lines: Sequence[int], source: str) -> None:
-    """Fails if a label is other labels with a comma or the like between them."""
-    labels = {answer: None for answer in answers if isinstance(answer, str)}
-    for separator in _USUAL_SEPARATORS:
-        for label in (label for label in labels if separator in label):
-            if all(part.strip() in labels for part in label.split(separator)):
-                raise InputError(
-                    f"{source}, line {lines[answers.index(label)]}: {label[:60]!r} could be one label "
-                    f"or several; pass {Option('label_separator', separator)} if several, "
-                    f"or {Option('label_separator', NO_SEPARATOR)}"
-                )
+def refuse_joined_labels(
+    answers: Sequence[Answer], lines: Sequence[int], source: str, known: Collection[str]
+) -> None:
+    """Fails if a label is others with a comma or the like between them, and not `known` to a model."""
+    labels = {label: None for answer in dict.fromkeys(answers) for label in all_labels(answer)}
+    for separator, enough in _SEPARATORS.items():
+        joined = [
+            label
+            for label in labels
+            if separator in label
+            and label not in known
+            and all(part.strip() in (known or labels) for part in label.split(separator))
+        ]
+        if len(joined) >= enough:
+            line = next(
+                line for line, each in zip(lines, answers, strict=True) if joined[0] in all_labels(each)
+            )
+            raise InputError(
+                f"{source}, line {line}: {joined[0][:60]!r} could be one label or several; "
+                f"pass {Option('label_separator', separator)} if several, "
+                f"or {Option('label_separator', NO_SEPARATOR)}"
+            )

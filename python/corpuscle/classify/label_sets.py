@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
-from corpuscle.classify.inputs import Csr, as_csr, as_labels
+from corpuscle.classify.inputs import Csr, as_csr, as_labels, column_names
 from corpuscle.errors import InputError, RowError
 from corpuscle.io.data import python_values
 
@@ -57,18 +57,27 @@ def one_label_each(y: Any, but: str) -> Any:
     return [label for (label,) in rows]
 
 
+def as_indicator(y: Any) -> Csr:
+    """A matrix that is above zero where an instance has a column's label."""
+    matrix = as_csr(y)
+    if (matrix.values < 0).any():
+        raise InputError("y has negative numbers; pass y > 0 if they mean that a label is absent")
+    return matrix
+
+
 def as_label_sets(
     y: Any, size: int, columns: Sequence[Any] | None = None, any_numbers: bool = False
 ) -> LabelSets:
-    """Lists of labels or single ones; or a matrix, not zero where an instance has the label of that one of
-    the `columns`. Those are by default the numbers from 0. See `is_indicator` for `any_numbers`."""
+    """Lists of labels or single ones; or a matrix for the labels `columns`, which are by default the numbers
+    from 0. A data frame may have them in any order. See `is_indicator` for `any_numbers`."""
     if y is None:
         raise InputError("the true labels are missing; pass them as y")
     if is_indicator(y, any_numbers):
-        matrix = as_csr(y)
+        matrix = as_indicator(y)
         if columns is not None and matrix.width != len(columns):
             raise InputError(f"y has {matrix.width} columns, but the model has {len(columns)} labels")
-        names = columns or range(matrix.width)
+        is_named = bool(columns) and set(column_names(y)) == set(columns or ())
+        names = column_names(y) if is_named else columns or range(matrix.width)
         entries = list(zip(matrix.indices.tolist(), matrix.values.tolist(), strict=True))
         sets = [
             tuple(names[column] for column, value in entries[start:end] if value)

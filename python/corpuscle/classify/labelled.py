@@ -15,7 +15,7 @@ from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.columns import PROSE, Columns
 from corpuscle.io.dates import readings
-from corpuscle.io.file import LABELLED_FORMATS, Table
+from corpuscle.io.file import LABELLED_FORMATS, SIMILAR_LABELS, Table
 from corpuscle.io.lines import Block
 from corpuscle.io.readers.base import HEAD, Cells, Hints, Layout
 from corpuscle.io.readers.header import LABEL_NAMES, TEXT_NAMES, folded
@@ -34,6 +34,8 @@ class Expected(NamedTuple):
     slots: bool = False
     #: The names of the columns that its texts came from.
     columns: Sequence[str] = ()
+    #: The same for its labels, if `label_column` named them.
+    label_columns: Sequence[str] = ()
     labels: Collection[str] = ()
     #: The `label_separator` that it was trained with.
     separator: str | None = None
@@ -46,9 +48,7 @@ class Expected(NamedTuple):
             return label_cells.is_score(cell)
         with suppress(BadCellError):
             labels = label_cells.labels_in(cell, self.separator)
-            return bool(self.labels) and all(
-                label in self.labels for label in ([labels] if isinstance(labels, str) else labels)
-            )
+            return bool(self.labels) and all(label in self.labels for label in label_cells.all_labels(labels))
         return False
 
     @property
@@ -85,6 +85,8 @@ class Examples(NamedTuple):
     weights: Sequence[float] = ()
     #: Whether the user or a header has said which column has the labels.
     is_label_named: bool = False
+    #: The names of the columns that `label_column` chose.
+    label_columns: Sequence[str] = ()
 
 
 def _choose_columns(table: Table, expected: Expected, labelled: bool, columns: Columns) -> Layout:
@@ -103,6 +105,10 @@ def _choose_columns(table: Table, expected: Expected, labelled: bool, columns: C
             )
         text = trained_on
         columns.taken += text
+    remembered = [column for name in expected.label_columns for column in columns.named([name])]
+    if not label and len(remembered) == len(expected.label_columns):
+        label = remembered
+        columns.taken += label
     if not (text or expected.slots) and columns.named(TEXT_NAMES):
         text = columns.take_text(_TEXT_COLUMN)
     with_known_labels = [
@@ -118,11 +124,10 @@ def _choose_columns(table: Table, expected: Expected, labelled: bool, columns: C
                 columns.one(label or named or with_known_labels or columns.free()[:1], "score", _LABEL_COLUMN)
             ]
         elif not label:
-            label = [
-                columns.one(
-                    _label_candidates(columns, with_known_labels, expected.slots), "label", _LABEL_COLUMN
-                )
-            ]
+            candidates = _label_candidates(columns, with_known_labels, expected.slots)
+            are_flags = all(columns.most(column, label_cells.is_flag) for column in candidates)
+            advice = f"{_LABEL_COLUMN}" + ", or several with commas between" * are_flags
+            label = [columns.one(candidates, "label", advice)]
     else:
         # A column of labels is passed over, unless it is the only one left.
         columns.taken += (
@@ -166,16 +171,24 @@ def _weight_in(cell: str) -> float:
 def _answer_reader(cells: Cells, count: int, table: Table, expected: Expected) -> Callable[..., Answer]:
     """What gives a row's answer from its `count` cells of labels, judging by a table's first `cells`."""
     if expected.has_scores:
-        if table.label_separator is not None:
-            raise OptionError(f"scores take no {Option('label_separator')}")
+        if table.label_separator is not None or table.similar_labels != SIMILAR_LABELS[0]:
+            raise OptionError(f"scores take no {Option('label_separator')} and no {Option('similar_labels')}")
         return label_cells.score_in
+    labels_in = partial(label_cells.labels_in, separator=table.label_separator or expected.separator)
     if count == 1:
-        return cache(partial(label_cells.labels_in, separator=table.label_separator or expected.separator))
+        return cache(labels_in)
     layout = cells.layout
     names = [layout.names[column] if layout.names else str(column + 1) for column in layout.others[:count]]
-    filled = [cell for column in cells.others[:count] for cell in islice(column, HEAD) if cell.strip()]
-    are_flags = 2 * sum(map(label_cells.is_flag, filled)) > len(filled)
-    return cache(lambda *row: label_cells.labels_in_columns(row, names, are_flags))
+    head = list(islice(zip(*cells.others[:count], strict=True), HEAD))
+    if not (marks := label_cells.marks_of(head, table.text_file.name)):
+        return cache(
+            lambda *row: tuple(
+                label for cell in row if cell.strip() for label in label_cells.all_labels(labels_in(cell))
+            )
+        )
+    if table.label_separator is not None:
+        raise OptionError(f"columns that say yes or no take no {Option('label_separator')}")
+    return cache(lambda *row: label_cells.marked_labels(row, names, marks))
 
 
 def read_examples(table: Table, job: _core.Job, expected: Expected) -> Examples:
@@ -210,13 +223,20 @@ def read_examples(table: Table, job: _core.Job, expected: Expected) -> Examples:
     blank = [line for line, text in zip(lines, texts, strict=True) if not text.strip()]
     if blank and format != "svmlight":
         warn(f"{file.name}: {len(blank):,} row(s) have no text; the first is line {blank[0]}")
-    if not (table.label_separator or expected.separator or expected.labels or format == "fasttext"):
-        label_cells.refuse_joined_labels(labels, lines, file.name)
+    separator = table.label_separator or expected.separator
+    are_lists = not separator and all(isinstance(answer, tuple) for answer in labels)
+    if not (separator == label_cells.NO_SEPARATOR or are_lists or format == "fasttext"):
+        label_cells.refuse_joined_labels(labels, lines, file.name, expected.labels)
     names = [layout.names[column] for column in layout.text] if layout.names else []
     label_name = folded(layout.names[layout.others[0]]) if layout.names else ""
     is_named = table.label_column is not None or label_name in LABEL_NAMES or format in LABELLED_FORMATS
-    labels = label_cells.without_flag_lists(labels)
-    return Examples(file.name, lines, tuple(texts), format, names, labels, weights, is_named)
+    labels = label_cells.without_flag_lists(labels, expected.labels)
+    chosen = (
+        [layout.names[column] for column in layout.others[:count]]
+        if layout.names and table.label_column
+        else []
+    )
+    return Examples(file.name, lines, tuple(texts), format, names, labels, weights, is_named, chosen)
 
 
 def read_unlabelled(table: Table, job: _core.Job, expected: Expected) -> Iterator[Examples]:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from corpuscle.checks import as_weights, whole_number
 from corpuscle.classify.base import Classifier
-from corpuscle.classify.inputs import Csr, Instances, as_csr
-from corpuscle.classify.label_sets import are_sets, as_label_sets, indicator_of, is_indicator
+from corpuscle.classify.inputs import Csr, Instances, column_names
+from corpuscle.classify.label_sets import are_sets, as_indicator, as_label_sets, indicator_of, is_indicator
 from corpuscle.classify.training import LEARNING, learning_seed_option, max_iterations_option
 from corpuscle.classify.weights import LinearModel
 from corpuscle.errors import InputError, Option, OptionError
@@ -156,18 +156,21 @@ class MaxentClassifier(LinearClassifier):
         thresholds = self._description.get("thresholds") or [0.5] * len(labels)
         return {label: round(threshold, 3) for label, threshold in zip(labels, thresholds, strict=True)}
 
-    @property
-    def trace_(self) -> list[tuple[float, float]]:
-        """The seconds and the objective after each iteration. A model file does not keep them."""
-        return getattr(self, "_trace", []) if self._model else []
+    def info(self) -> dict[str, Any]:
+        """The method, options and sizes, and any thresholds that training chose."""
+        if not self._description.get("thresholds"):
+            return super().info()
+        rows = {label: {"threshold": threshold} for label, threshold in self.thresholds_.items()}
+        return super().info() | {"labels": rows}
 
 
 @with_options
 class MultilabelMaxent(MaxentClassifier):
     """One yes-or-no maxent model for each label, for labels in a matrix, and for recommending.
 
-    `y` has a column for each label, not zero where an instance has it; or it lists each instance's labels.
-    Without `y`, each column of the matrix `X` is predicted from the others.
+    `y` has a column for each label, above zero where an instance has it, and a data frame's columns name
+    the labels; or it lists each instance's labels. Without `y`, each column of the matrix `X` is predicted
+    from the others.
     """
 
     method = "multilabel-maxent"
@@ -175,10 +178,11 @@ class MultilabelMaxent(MaxentClassifier):
     def _fit(self, instances: Instances, y: Any, sample_weight: Any, notes: dict[str, Any]) -> Self:
         if y is not None and not is_indicator(y, any_numbers=True):
             return self._fit_sets(instances, y, sample_weight, notes)
-        targets = instances.data if y is None else as_csr(y)
+        targets = instances.data if y is None else as_indicator(y)
         if not isinstance(targets, Csr):
             raise InputError("pass y, or a matrix whose columns are to be predicted from each other")
-        labels = list(range(targets.width))
+        names = column_names(y)
+        labels: list[Any] = names if len(set(names)) == targets.width else list(range(targets.width))
         return self._train_independent(
             instances, None if y is None else targets, sample_weight, labels, notes
         )

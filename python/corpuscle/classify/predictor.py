@@ -71,7 +71,7 @@ class Predictor(InstanceModel[Core]):
                 f"the method {self.method} gives no probabilities; leave out {Option(given[0])}"
             )
 
-    def _checked(self, threshold: float | None) -> float | None:
+    def _checked_threshold(self, threshold: float | None) -> float | None:
         self._require_probabilities(threshold=threshold)
         if threshold is not None and not 0 <= number("threshold", threshold) <= 1:
             raise OptionError(f"{Option('threshold')} must be a probability from 0 to 1, not {threshold:g}")
@@ -131,7 +131,7 @@ class Predictor(InstanceModel[Core]):
         import numpy as np
 
         labels = self._description["labels"]
-        if self._checked(threshold) is None and not self.is_multilabel:
+        if self._checked_threshold(threshold) is None and not self.is_multilabel:
             return self.classes_.take(self._apply(X, self._model.predict, "uint32"))
         if self._gives_matrices:
             return self._given(self._label_scores(X), threshold)
@@ -175,7 +175,7 @@ class Predictor(InstanceModel[Core]):
 
         A `threshold` is added to the table of coverage. For several labels it replaces the model's own.
         """
-        self._checked(threshold)
+        self._checked_threshold(threshold)
         parts = self._read_gold(as_tables(X))
         if parts:
             X = [text for part in parts for text in part.texts]
@@ -246,7 +246,7 @@ class Predictor(InstanceModel[Core]):
     def run(self, X: Any, *, top: int | None = None, threshold: float | None = None) -> Iterator[bytes]:
         """What `corpuscle classify run` prints, a block of lines at a time."""
         self._require_probabilities(top=top)
-        self._checked(threshold)
+        self._checked_threshold(threshold)
         labels = [str(label) for label in self._description["labels"]]
 
         def ranked_lines(job: _core.Job, data: Batch) -> list[str]:

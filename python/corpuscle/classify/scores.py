@@ -24,8 +24,8 @@ class Coverage(NamedTuple):
 
     #: The share of instances that get an answer.
     answered: float
-    #: The share of the labels then given that are right; 0 if there are none.
-    accuracy: float
+    #: The share of the labels then given that are right; `None` if there are none.
+    accuracy: float | None
 
 
 class Bin(NamedTuple):
@@ -87,7 +87,7 @@ class Confidences:
             passes = self.probabilities >= threshold
             table[threshold] = Coverage(
                 answered=100 * len(set(self.rows[passes].tolist())) / self.instances,
-                accuracy=100 * float(self.is_right[passes].mean()) if passes.any() else 0.0,
+                accuracy=100 * float(self.is_right[passes].mean()) if passes.any() else None,
             )
         return table
 

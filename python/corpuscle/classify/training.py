@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -147,6 +147,7 @@ class Trainable(InstanceModel[_core.Classifier]):
             instances = as_instances(X)
             if not instances.size:
                 raise InputError("there are no instances to train on")
+            y = list(y) if isinstance(y, Iterator) else y
             return self._fit(instances, y, sample_weight, {"columns": column_names(X)})
         if y is not None or sample_weight is not None:
             raise InputError("a table has its own labels and weights; see corpuscle.Table")
@@ -160,6 +161,8 @@ class Trainable(InstanceModel[_core.Classifier]):
         texts = tuple(text for part in parts for text in part.texts)
         weights = [weight for part in parts for weight in part.weights or [1] * len(part.texts)]
         notes: dict[str, Any] = {"columns": list(parts[0].columns)}
+        if parts[0].label_columns:
+            notes["label_columns"] = list(parts[0].label_columns)
         if tables[0].label_separator:
             notes["label_separator"] = tables[0].label_separator
         with lines_named(parts):

@@ -21,6 +21,11 @@ class LinearModel(Trainable):
         """The features that the model keeps, in the order of the columns of `coef_`."""
         return self._model.names()
 
+    @property
+    def trace_(self) -> list[tuple[float, float]]:
+        """The seconds and the objective after each iteration of a solver. A model file does not keep them."""
+        return getattr(self, "_trace", []) if self._model else []
+
     def _weight_matrix(self) -> NDArray[np.float32]:
         """All the weights, dense, with the biases in the last column."""
         import numpy as np
@@ -35,6 +40,5 @@ class LinearModel(Trainable):
         """Draws the histogram of the weights and, if it is known, how training converged."""
         from corpuscle.plots import plot_training
 
-        trace = getattr(self, "_trace", None)
         *_, weights = self._model.weights()
-        plot_training(path, {"objective": trace} if trace else {}, weights)
+        plot_training(path, {"objective": self.trace_} if self.trace_ else {}, weights)

@@ -34,7 +34,7 @@ from corpuscle.model import Model
     multiple=True,
     metavar="NAME=MODEL[:LABEL]",
     help="Add a field: a language model's perplexity; a classifier's best label, and its probability as "
-    "NAME_score; or the probability of LABEL. Repeat it for each.  [default: none]",
+    "NAME_score; the probability of LABEL; or a regressor's value. Repeat it for each.  [default: none]",
 )
 @click.option(
     "--keep",

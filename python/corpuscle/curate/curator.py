@@ -51,8 +51,8 @@ class Curator:
     """Adds the scores of models to each record of a corpus, and keeps the records that pass some conditions.
 
     Args:
-        score: For the name of each new field, a language model or a classifier, or its file. A pair of a
-            classifier and a label asks for that label's probability.
+        score: For the name of each new field, a language model, a classifier or a regressor, or its file.
+            A pair of a classifier and a label asks for that label's probability.
         keep: Conditions such as `"language == sv"` or `"perplexity < p30"`, all of which must hold. They are
             tried in order, and a model is spared the records that have failed before it is needed.
         field: The field that holds the text. By default `text`, or another usual name such as `content`.

@@ -26,6 +26,8 @@ class NewField(NamedTuple):
     model: int
     #: The values that it can have, if it holds a label and not a number.
     labels: list[Any] | None = None
+    #: Whether a record may have other labels beside this best one.
+    is_one_of_several: bool = False
 
     def check(self, condition: Condition) -> None:
         """Fails if the condition could only be a slip."""
@@ -33,6 +35,9 @@ class NewField(NamedTuple):
         if self.labels is None:
             if any(operand.number is None for operand in named):
                 raise bad_condition(condition.text, f"needs a number, since {self.name} is one")
+        elif self.is_one_of_several and named:
+            hint = f"score one label, as in {self.name}=MODEL:LABEL, and compare its probability"
+            raise bad_condition(condition.text, f"would see only the best of a record's labels; {hint}")
         elif condition.is_ordering:
             if condition.percentile is not None or not all(
                 isinstance(label, int | float) for label in self.labels
@@ -88,7 +93,8 @@ class Score(NamedTuple):
         probability = [NewField(f"{self.name}_score", index)] * getattr(
             self.model, "has_probabilities", False
         )
-        return [NewField(self.name, index, self.labels), *probability]
+        is_multilabel = getattr(self.model, "is_multilabel", False)
+        return [NewField(self.name, index, self.labels, is_multilabel), *probability]
 
 
 def _labels_of(name: str, model: Any) -> list[Any]:

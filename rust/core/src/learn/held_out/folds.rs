@@ -9,14 +9,16 @@ use crate::base::sparse::Matrix;
 pub const FOLDS: usize = 5;
 /// The weight of a row that recurs often: more than the raters of one text would give it.
 const OFTEN: f64 = 20.0;
+/// Rows that do not recur stand for the data only if they have this share of the weight.
+const MIN_SHARE: f64 = 0.1;
 
 /// The rows of each of up to `count` folds, with none empty and none of much over `max_rows`. Equal `rows` must be neighbours.
 ///
 /// Equal rows share a fold, or each would be judged by a model that knows only the other's label. With `labels`,
 /// each label's rows are dealt out in turn, and a label's only row is never held out.
 ///
-/// There are no folds if most of the weight is in rows that recur often with several answers, as in a table of a few
-/// categories. New data then have the same rows, and how a model does on rows that it has never seen is beside the point.
+/// Nor is a row that recurs often with several answers. New data have it too, so how a model does without it is
+/// beside the point. There are no folds if nearly all rows are such, as in a table of a few categories.
 pub fn folds(
     rows: &Matrix,
     weights: &[f32],
@@ -34,8 +36,8 @@ pub fn folds(
     }
     let weight =
         |run: &Range<usize>| weights[run.clone()].iter().map(|&weight| f64::from(weight)).sum::<f64>();
-    let recurring = runs.iter().filter(|run| run.len() > 1).map(weight).filter(|&weight| weight >= OFTEN);
-    if 2.0 * recurring.sum::<f64>() > weight(&(0..weights.len())) {
+    runs.retain(|run| run.len() == 1 || weight(run) < OFTEN);
+    if runs.iter().map(weight).sum::<f64>() < MIN_SHARE * weight(&(0..weights.len())) {
         return Vec::new();
     }
     Random::new(seed, 1).shuffle(&mut runs);

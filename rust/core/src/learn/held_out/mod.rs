@@ -9,4 +9,4 @@ mod walk;
 pub use calibrate::{Rescaling, SoftmaxCases, YesNoCase, platt_scaling, pooled_platt_scaling};
 pub use folds::{FOLDS, folds};
 pub use thresholds::choose_thresholds;
-pub use walk::{Sign, Trial, Walk, strength_at};
+pub use walk::{Diagnosis, Trial, Walk, strength_at};

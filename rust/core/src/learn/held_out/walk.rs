@@ -20,12 +20,12 @@ pub struct Trial {
     /// Above zero.
     pub loss: f64,
     /// What the model's confidence shows.
-    pub sign: Sign,
+    pub diagnosis: Diagnosis,
 }
 
 /// What a model's confidence on held-out data shows of its prior.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Sign {
+pub enum Diagnosis {
     /// The prior is too weak.
     Overfits,
     /// It is about right.
@@ -48,17 +48,17 @@ impl Walk {
     /// Takes steps while each lowers the loss by the share `min_gain`: less is not worth a more extreme strength.
     /// It starts with the guess and the step below, since training is quickest towards weaker priors, and ends there
     /// if the two are as good. Priors that are far too weak are all as good as each other, so from a model that
-    /// overfits it goes up, whatever the gain. The other signs spare it steps.
+    /// overfits it goes up, whatever the gain. The other diagnoses spare it steps.
     pub fn downhill(min_gain: f64, mut try_at: impl FnMut(i32) -> Result<Trial>) -> Result<Self> {
         let guess = try_at(0)?;
         let mut trials = BTreeMap::from([(0, guess)]);
         let mut steps = 0_i32;
         let mut direction = 1;
         let mut last = 0;
-        if matches!(guess.sign, Sign::Underfits | Sign::Unknown) {
+        if matches!(guess.diagnosis, Diagnosis::Underfits | Diagnosis::Unknown) {
             last = -1;
             trials.insert(last, try_at(last)?);
-            if trials[&last].loss < guess.loss || guess.sign == Sign::Underfits {
+            if trials[&last].loss < guess.loss || guess.diagnosis == Diagnosis::Underfits {
                 (steps, direction) = (-1, -1);
             }
         }
@@ -66,7 +66,7 @@ impl Walk {
             let here = trials[&steps];
             let behind = trials.get(&(steps - direction));
             let gains = behind.is_some_and(|behind| here.loss < behind.loss * (1.0 - min_gain));
-            if !(gains || (here.sign == Sign::Overfits && direction == 1)) {
+            if !(gains || (here.diagnosis == Diagnosis::Overfits && direction == 1)) {
                 break;
             }
             steps += direction;
@@ -113,7 +113,7 @@ mod tests {
         let trial = |steps: i32| {
             Ok(Trial {
                 loss: loss(steps.into()),
-                sign: if steps < overfits_below { Sign::Overfits } else { Sign::Unknown },
+                diagnosis: if steps < overfits_below { Diagnosis::Overfits } else { Diagnosis::Unknown },
             })
         };
         Walk::downhill(0.02, trial).unwrap()

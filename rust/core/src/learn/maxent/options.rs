@@ -142,12 +142,18 @@ impl MaxentOptions {
             require_option(
                 (1e-12..=1e30).contains(&strength),
                 "strength",
-                &format!("be from 1e-12 to 1e30; for no penalty, choose {}", option_set("prior", "none")),
+                &format!(
+                    "be from 1e-12 to 1e30; maxent has no penalty under {}",
+                    option_set("prior", "none")
+                ),
             )?;
         }
         require(
             self.solver != Solver::Dual || self.has_dual(),
-            "the dual solver needs the gaussian prior and all pairs",
+            &format!(
+                "the dual solver needs the gaussian prior, and takes no {}",
+                option_set("pairs", "seen")
+            ),
         )?;
         require(
             self.pairs != Pairs::Bayes || self.solver() == Solver::Dual,

@@ -1,4 +1,5 @@
-//! Choosing the prior's strength on held-out data, for any solver, by training afresh at each.
+//! Choosing the prior's strength on held-out data by training afresh at each, where training cannot go on
+//! from one strength to the next: for solvers other than the dual one, and for models in several parts.
 
 use crate::base::runtime::parallel::prelude::*;
 
@@ -6,7 +7,7 @@ use super::{MaxentOptions, Prior, Problem, softmax, solve};
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
-use crate::learn::held_out::{FOLDS, Sign, Trial, Walk, folds, strength_at};
+use crate::learn::held_out::{Diagnosis, FOLDS, Trial, Walk, folds, strength_at};
 
 /// Folds are tried until they hold out this many instances.
 const MIN_HELD_OUT: usize = 4000;
@@ -42,7 +43,7 @@ fn choose_strength(problems: &[Problem], options: &MaxentOptions, job: &Job) -> 
         let options = MaxentOptions { strength, tolerance: options.tolerance.max(1e-3), ..options.clone() };
         let losses =
             trials.par_iter().map(|(problem, held_out)| held_out_loss(*problem, held_out, &options, job));
-        Ok(Trial { loss: losses.collect::<Result<Vec<_>>>()?.iter().sum(), sign: Sign::Unknown })
+        Ok(Trial { loss: losses.collect::<Result<Vec<_>>>()?.iter().sum(), diagnosis: Diagnosis::Unknown })
     };
     job.begin("choosing the strength", 0);
     let walk = Walk::downhill(MIN_GAIN, loss)?;

@@ -7,7 +7,8 @@ use super::instances::Instances;
 use crate::base::runtime::math::{first_greatest, ln};
 use crate::base::runtime::parallel::prelude::*;
 use crate::learn::held_out::{
-    Rescaling, Sign, SoftmaxCases, Trial, YesNoCase, choose_thresholds, platt_scaling, pooled_platt_scaling,
+    Diagnosis, Rescaling, SoftmaxCases, Trial, YesNoCase, choose_thresholds, platt_scaling,
+    pooled_platt_scaling,
 };
 use crate::learn::maxent::factored_softmax;
 
@@ -70,7 +71,7 @@ impl HeldOut {
     /// How good the model is. Probabilities are judged after the best rescaling: so a strength counts by how it
     /// ranks labels, and not by how sure it is. The search for a softmax's scale starts at `scale`, and leaves it there.
     pub fn trial(&self, instances: &Instances, link: &Link, scale: &mut f64) -> Trial {
-        let weight = |row: usize| f64::from(instances.weights[row]);
+        let weight = |row: usize| instances.count(row);
         let loss = match link {
             Link::Identity => {
                 let error = |row, score: f32| f64::from(score - instances.truth.score(row).unwrap_or(0.0));
@@ -91,12 +92,12 @@ impl HeldOut {
         };
         Trial {
             loss: loss + LOSS_FLOOR * self.rows.iter().map(|&row| weight(row)).sum::<f64>(),
-            sign: match link {
-                Link::Identity => Sign::Unknown,
-                Link::Independent if *scale < SOUND_YES_NO_SCALES.start => Sign::Overfits,
-                Link::Independent if *scale < SOUND_YES_NO_SCALES.end => Sign::Sound,
-                Link::Softmax if *scale < MIN_SOUND_SCALE => Sign::Overfits,
-                _ => Sign::Underfits,
+            diagnosis: match link {
+                Link::Identity => Diagnosis::Unknown,
+                Link::Independent if *scale < SOUND_YES_NO_SCALES.start => Diagnosis::Overfits,
+                Link::Independent if *scale < SOUND_YES_NO_SCALES.end => Diagnosis::Sound,
+                Link::Softmax if *scale < MIN_SOUND_SCALE => Diagnosis::Overfits,
+                _ => Diagnosis::Underfits,
             },
         }
     }
@@ -117,7 +118,7 @@ impl HeldOut {
         let mut cases = SoftmaxCases::default();
         for (row, scores) in self.scored() {
             let label = instances.truth.labels(row)[0] as usize;
-            let weight = instances.weights[row].into();
+            let weight = instances.count(row);
             if let Link::Factored(groups) = link {
                 let (scores, group_scores) = scores.split_at(groups.len());
                 cases.push(group_scores, group_scores[groups[label] as usize], weight);
@@ -191,8 +192,8 @@ impl HeldOut {
                 }
                 (f64::from(first_greatest(&scores[..instances.outputs]) == labels[0] as usize), 1.0)
             };
-            gained += f64::from(instances.weights[row]) * gain;
-            possible += f64::from(instances.weights[row]) * most;
+            gained += instances.count(row) * gain;
+            possible += instances.count(row) * most;
         }
         100.0 * gained / possible
     }
@@ -200,5 +201,5 @@ impl HeldOut {
 
 fn yes_no_case(instances: &Instances, row: usize, label: usize, score: f32) -> YesNoCase {
     let is_true = instances.truth.labels(row).contains(&(label as u32));
-    YesNoCase { score, is_true, weight: instances.weights[row].into() }
+    YesNoCase { score, is_true, weight: instances.count(row) }
 }

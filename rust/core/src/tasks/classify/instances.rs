@@ -30,6 +30,8 @@ pub struct Instances {
     pub truth: Truth,
     pub weights: Vec<f32>,
     pub outputs: usize,
+    /// The weight that counts as one instance: 1, or the mean weight if that is less.
+    pub unit: f64,
 }
 
 impl Instances {
@@ -55,14 +57,37 @@ impl Instances {
                 && rows.row(a.row) == rows.row(b.row)
         };
         let runs = || order.chunk_by(same);
+        let weights: Vec<f32> =
+            runs().map(|run| run.iter().map(|key| f64::from(weights[key.row])).sum::<f64>() as f32).collect();
         Self {
             data: Data::new(rows.with_bias(runs().map(|run| run[0].row)), types),
             truth: truth.select(runs().map(|run| run[0].row)),
-            weights: runs()
-                .map(|run| run.iter().map(|key| f64::from(weights[key.row])).sum::<f64>() as f32)
-                .collect(),
+            unit: (total_weight(&weights) / weights.len() as f64).min(1.0),
+            weights,
             outputs,
         }
+    }
+
+    /// How many instances a row counts as.
+    pub fn count(&self, row: usize) -> f64 {
+        f64::from(self.weights[row]) / self.unit
+    }
+
+    /// The mean squared distance of an instance from the origin. Scores are learned about their mean, so for
+    /// them it is from the mean instance, but for the bias.
+    pub fn spread(&self) -> f64 {
+        let total = total_weight(&self.weights);
+        let weighted =
+            || self.data.rows.rows().zip(self.weights.iter().map(|&weight| f64::from(weight) / total));
+        let spread: f64 = weighted().map(|(row, share)| share * row.squared_norm()).sum();
+        if !matches!(self.truth, Truth::Score(_)) {
+            return spread;
+        }
+        let mut means = vec![0.0; self.data.rows.width()];
+        for (row, share) in weighted() {
+            row.entries().for_each(|(attribute, value)| means[attribute] += share * f64::from(value));
+        }
+        1.0 + (spread - means.iter().map(|mean| mean * mean).sum::<f64>()).max(0.0)
     }
 
     /// If the answers are scores, gives them a mean of 0 and a variance of 1, and returns the way back.

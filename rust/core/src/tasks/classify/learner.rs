@@ -8,15 +8,15 @@ use crate::base::error::{option, option_set};
 use crate::base::runtime::parallel::join;
 use crate::base::runtime::parallel::prelude::*;
 use crate::base::runtime::{Job, cpu};
-use crate::base::sparse::SparseRow;
 use crate::learn::held_out::{Walk, strength_at};
 use crate::learn::maxent::{
     self, Ascent, Data, DualProblem, Iteration, MaxentOptions, Pairs, Problem, Solution, Solver, Truth,
+    total_weight,
 };
 use crate::learn::rules::{self, train_perceptron};
 use crate::{Error, Result};
 
-/// The search starts at this share of an instance's mean squared norm times its mean weight.
+/// The search starts at this share of the instances' spread times a typical weight.
 const FIRST_STRENGTH: f64 = 0.125;
 /// A softmax wants a weaker prior, as its scale is set afterwards.
 const FIRST_SOFTMAX_STRENGTH: f64 = 0.008;
@@ -210,19 +210,18 @@ impl<'a> Learner<'a> {
     fn search(&self) -> Result<(Learned, Calibration)> {
         let Self { instances, job, .. } = *self;
         let Instances { data, weights, outputs, .. } = instances;
-        let squares = data
-            .rows
-            .rows()
-            .map(SparseRow::squared_norm)
-            .zip(weights)
-            .map(|(norm, &weight)| norm * f64::from(weight));
+        let folds = self.folds();
+        let held_out_weights: Vec<f32> = folds.iter().flatten().map(|&row| weights[row]).collect();
+        let typical_weight = match held_out_weights.len() {
+            0 => instances.unit,
+            count => total_weight(&held_out_weights) / count as f64,
+        };
         let share = if self.link == Link::Softmax { FIRST_SOFTMAX_STRENGTH } else { FIRST_STRENGTH };
-        let guess = share * squares.sum::<f64>() / weights.len() as f64;
+        let guess = share * instances.spread() * typical_weight;
         let options_at = |steps: i32| MaxentOptions {
             strength: Some(strength_at(guess, steps.into())),
             ..self.solving.clone()
         };
-        let folds = self.folds();
         if folds.is_empty() {
             return Ok((self.fit(data, weights, options_at(0).strength)?, Calibration::default()));
         }

@@ -24,7 +24,12 @@ const THRESHOLD_BYTES: usize = 24;
 /// Names are kept for this many of each label's heaviest features, in at most one byte of [`NAME_SHARE`].
 pub const NAMES_PER_LABEL: usize = 10;
 const NAME_SHARE: usize = 20;
+/// A name has about twelve bytes of text.
 const MEAN_NAME_BYTES: usize = FeatureIndex::PACKED_NAME_BYTES + 12;
+/// The most that a [`ShrinkingCost`] takes in the description, with its padding.
+const COST_BYTES: usize = 384;
+/// Data with fewer entries are quick to train on, and their whole model may be smaller than any packed one.
+const FEW_ENTRIES: usize = 10_000;
 /// The weights of a packed model are addressed by 32 bits.
 const MAX_BUDGET: usize = u32::MAX as usize;
 
@@ -47,6 +52,8 @@ pub struct Shrinker<'a> {
     learner: &'a Learner<'a>,
     assembler: &'a Assembler<'a>,
     max_size: usize,
+    /// The size that leaves room for a weight for each label.
+    least: usize,
     /// The bytes for names, and for weights with their features.
     name_bytes: usize,
     budget: f64,
@@ -67,7 +74,7 @@ struct Comparison {
 }
 
 impl<'a> Shrinker<'a> {
-    /// Fails if `max_size` leaves no room for a weight for each label.
+    /// Fails if `max_size` leaves no room for a weight for each label, unless the whole model might fit.
     pub fn new(learner: &'a Learner<'a>, assembler: &'a Assembler<'a>, max_size: usize) -> Result<Self> {
         let outputs = learner.link.outputs(learner.instances.outputs);
         let mut fixed = assembler.empty_size() + HEADER_SLACK + size_of::<f32>() * outputs;
@@ -84,11 +91,11 @@ impl<'a> Shrinker<'a> {
             fixed += PackedWeights::ATTRIBUTE_BYTES * learner.instances.data.rows.width();
         }
         let least = fixed + outputs * (MEAN_NAME_BYTES + FeatureIndex::FEATURE_BYTES);
-        if max_size < least {
+        if max_size < least && learner.instances.data.rows.entries() >= FEW_ENTRIES {
             return Err(too_small(max_size, least));
         }
-        let budget = (max_size - fixed - name_bytes).min(MAX_BUDGET) as f64;
-        Ok(Self { learner, assembler, max_size, name_bytes, budget, feature_bytes })
+        let budget = max_size.saturating_sub(fixed + name_bytes).min(MAX_BUDGET) as f64;
+        Ok(Self { learner, assembler, max_size, least, name_bytes, budget, feature_bytes })
     }
 
     /// The classifier of what was `learned`, smaller if it must be.
@@ -101,6 +108,9 @@ impl<'a> Shrinker<'a> {
             if whole.contents().file_size() <= self.max_size {
                 return Ok(whole);
             }
+        }
+        if self.max_size < self.least {
+            return Err(too_small(self.max_size, self.least));
         }
         job.begin("making the model smaller", 0);
         let classifier = match &learned.predictor {
@@ -185,7 +195,7 @@ impl<'a> Shrinker<'a> {
         let mut classifier = loop {
             let shorter = Predictor::Rules(most_used_rules(rules, count, rows, &instances.weights));
             let classifier = self.assembler.whole(&shorter, None, &Calibration::default(), job)?;
-            let size = classifier.contents().file_size() + HEADER_SLACK / 8;
+            let size = classifier.contents().file_size() + COST_BYTES;
             if size <= self.max_size || count == 0 {
                 break classifier;
             }

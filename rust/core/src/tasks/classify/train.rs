@@ -90,6 +90,12 @@ impl Classifier {
             notes,
         };
         let assembler = Assembler { description, features, units };
+        if options.calibrate == Some(true) && learner.folds().is_empty() {
+            return Err(Error::Input(format!(
+                "no rows can be held out, which takes two different ones of some label; leave out {}",
+                option("calibrate")
+            )));
+        }
         let shrinker = options.max_size.map(|size| Shrinker::new(&learner, &assembler, size)).transpose()?;
         let (fitted, calibration) = learner.learn()?;
         if !fitted.converged {

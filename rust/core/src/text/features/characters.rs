@@ -138,7 +138,7 @@ impl CharacterExtractor {
     /// Passes on each n-gram of a `word`, from two characters to `longest`.
     pub fn of_word(&mut self, word: &str, longest: usize, sink: &mut impl Sink) {
         self.load(word, false);
-        (2..=longest).for_each(|length| self.add_ngrams(length, sink));
+        (2..=longest.min(self.prefixes.len())).for_each(|length| self.add_ngrams(length, sink));
     }
 
     /// Passes on each character of `text`, each n-gram of this `length`, each pair of wide characters and each

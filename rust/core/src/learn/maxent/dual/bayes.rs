@@ -55,12 +55,15 @@ pub fn prior_means(problem: DualProblem, weights: &[f32], job: &Job) -> Result<M
                 sums[attribute] += (weights[row] * value).max(NOTHING);
             }
         }
+        seen.extend(members.is_empty().then_some(bias));
         let rate = (mass / outputs as f64 / label_mass.max(1e-30) / smoothing) as f32;
         let mean = |attribute: usize| {
             let sum = std::mem::take(&mut sums[attribute]);
             let mean = match attribute {
                 _ if attribute != bias => trust * ln32(1.0 + (sum * rate).min(1e30)),
                 _ if is_softmax => 0.0,
+                // A label that never occurs counts as half an instance.
+                _ if members.is_empty() => ln(0.5 / weights.len() as f64) as f32,
                 _ => ln(f64::from(sum) / total) as f32,
             };
             (attribute, if mean == 0.0 { NOTHING } else { mean })

@@ -11,7 +11,7 @@ use crate::learn::maxent::weights::{prefetch_rows, table_scores};
 use crate::learn::maxent::{Truth, Weights};
 
 pub struct DenseTable<'a> {
-    problem: DualProblem<'a>,
+    pub problem: DualProblem<'a>,
     /// The number of vectors for each attribute, and for each instance.
     stride: usize,
     weights: Buffer<Lanes>,
@@ -46,6 +46,14 @@ impl<'a> DenseTable<'a> {
     pub fn scale_weights(&mut self, factor: f32) {
         self.weights.as_flattened_mut().iter_mut().for_each(|weight| *weight *= factor);
         self.norm *= f64::from(factor * factor);
+    }
+
+    /// Takes as many `weights` for each attribute as there are outputs.
+    pub fn set_weights(&mut self, weights: &[f64]) {
+        let rows = self.weights.as_flattened_mut().chunks_mut(self.stride * LANES);
+        for (row, new) in rows.zip(weights.chunks(self.problem.outputs)) {
+            row.iter_mut().zip(new).for_each(|(weight, &new)| *weight = new as f32);
+        }
     }
 
     #[inline(always)]

@@ -3,11 +3,13 @@
 //! Each instance has a residual for each output: the right answer less its own prediction `q`. The weights are
 //! the prior's mean plus `sum_j w_j x_j residual_j / strength`. A visit gives one instance the best `q` with all
 //! the others fixed. On text, where attributes outnumber instances, that takes under ten passes. Most of the
-//! duality gap lies in a few instances, so the others are skipped in some passes.
+//! duality gap lies in a few instances, so the others are skipped in some passes. Where instances outnumber
+//! attributes the ascent can stall, and [`primal`] takes over.
 
 mod bayes;
 mod dense;
 mod lanes;
+mod primal;
 mod sparse;
 mod step;
 
@@ -17,6 +19,7 @@ use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::{Job, Random};
 use crate::base::sparse::Matrix;
 use dense::DenseTable;
+use primal::WeightedRow;
 use sparse::SparseTable;
 use step::{Response, Shares};
 
@@ -28,6 +31,11 @@ const MAX_SKIPS: u32 = 3;
 const MIN_INSTANCES_TO_SKIP: usize = 2000;
 /// Skipping ends when the duality gap is within this many tolerances.
 const FINAL_TOLERANCES: f64 = 3.0;
+/// The ascent has stalled if the objective is flat while the gap is over this many tolerances, or after so many passes.
+const STALLED_TOLERANCES: f64 = 10.0;
+const STALLED_PASSES: usize = 40;
+/// L-BFGS needs many copies of the weights, so it takes over only from tables with at most this many.
+const MAX_PRIMAL_WEIGHTS: usize = 1 << 16;
 
 /// Instances and their answers. The last attribute is the bias.
 #[derive(Clone, Copy)]
@@ -81,6 +89,8 @@ pub struct Ascent<'a> {
     /// How the last training went.
     trace: Vec<Iteration>,
     converged: bool,
+    /// Whether L-BFGS has taken over, so that the weights no longer follow from the residuals.
+    has_stalled: bool,
 }
 
 impl<'a> Ascent<'a> {
@@ -117,6 +127,7 @@ impl<'a> Ascent<'a> {
             random: Random::new(options.seed, 0),
             trace: Vec::new(),
             converged: false,
+            has_stalled: false,
         })
     }
 
@@ -138,6 +149,22 @@ impl<'a> Ascent<'a> {
         let strength = options.strength.unwrap_or(1.0);
         self.set_strength(strength);
         let mut progress = Progress::new(options, self.scale, job);
+        self.has_stalled = self.has_stalled || self.ascend(strength, &mut progress)?;
+        if let (Table::Dense(table), true) = (&mut self.table, self.has_stalled) {
+            let weighted = |&Instance { row, weight, .. }: &Instance| WeightedRow { row, weight };
+            let instances: Vec<_> = self.instances.iter().map(weighted).collect();
+            table.set_weights(&primal::minimise(table.problem, &instances, strength, &mut progress)?);
+        }
+        self.trace = progress.trace;
+        self.converged = progress.converged;
+        Ok(())
+    }
+
+    /// Makes passes until training ends, or until it stalls and L-BFGS should take over, which is the result.
+    fn ascend(&mut self, strength: f64, progress: &mut Progress) -> Result<bool> {
+        let Progress { options, job, .. } = *progress;
+        let is_small = matches!(&self.table, Table::Dense(table)
+            if table.problem.rows.width() * table.problem.outputs <= MAX_PRIMAL_WEIGHTS);
         let mut is_skipping = self.instances.len() >= MIN_INSTANCES_TO_SKIP;
         let mut min_gap = f64::MIN;
         loop {
@@ -158,10 +185,12 @@ impl<'a> Ascent<'a> {
             // Only a pass over all instances can tell that training is done, so near the end none is skipped.
             is_skipping &= !flat && !progress.is_negligible(gap / FINAL_TOLERANCES);
             min_gap = SKIP_BELOW * gap / self.instances.len() as f64;
-            if !progress.record(objective, visited_all && (flat || progress.is_negligible(gap)))? {
-                self.trace = progress.trace;
-                self.converged = progress.converged;
-                return Ok(());
+            let is_slow = (visited_all && flat) || progress.trace.len() >= STALLED_PASSES;
+            let stalls = is_small && is_slow && !progress.is_negligible(gap / STALLED_TOLERANCES);
+            let is_done = !stalls && visited_all && (flat || progress.is_negligible(gap));
+            let goes_on = progress.record(objective, is_done)?;
+            if stalls || !goes_on {
+                return Ok(goes_on);
             }
         }
     }
