@@ -165,3 +165,9 @@ def test_decimal_commas_are_scores_and_the_named_column_is_remembered():
         RidgeRegressor().fit(path)
     model = RidgeRegressor().fit(Table(path, label_column="grade"))
     assert model.evaluate(path) == model.evaluate(TEXTS, SCORES)
+
+
+def test_a_row_with_the_total_is_refused():
+    rows = [f"{text},{score}" for text, score in zip([*TEXTS, "Total"], [*SCORES, sum(SCORES)], strict=True)]
+    with pytest.raises(InputError, match="line 302: the score is the total"):
+        RidgeRegressor().fit(write("table.csv", ["text,score", *rows]))

@@ -220,3 +220,12 @@ def test_refusals():
         stand_in.load_model("missing")
     with pytest.raises(ModelError, match="not a number"):
         load(write("nan", Model().data[:-4] + struct.pack("<f", np.nan))).predict(["x"])
+
+
+def test_a_model_that_judges_labels_alone_gives_all_that_pass_a_threshold():
+    model = opened(Model("ova"))
+    lines = ["the a", "open café", "x"]
+    expected = [set(model.classes_[row >= 0.4].tolist()) for row in model.predict_proba(lines)]
+    assert max(map(len, expected)) > 1
+    assert list(map(set, model.predict(lines, threshold=0.4))) == expected
+    assert model.evaluate(lines, expected, threshold=0.4).micro_f1 == 100

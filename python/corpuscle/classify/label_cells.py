@@ -2,12 +2,13 @@
 
 import ast
 import json
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
-from corpuscle.classify.labels import NUMBER
+from corpuscle.classify.labels import NUMBER, label_key
 from corpuscle.errors import InputError, Option
 from corpuscle.io.readers.sparse import LABEL_PREFIX
 
@@ -28,8 +29,8 @@ _LIST = re.compile(
 )
 #: How spreadsheets, pandas and databases write that a value is missing.
 _MISSING = re.compile(r"|#N/A|#[A-Z/0]+[!?]|NaN|<NA>|\\N")
-_YES = frozenset({"1", "1.0", "+1", "true", "yes", "y"})
-_NO = frozenset({"0", "0.0", "-1", "-1.0", "false", "no", "n"})
+_YES = frozenset({"1", "true", "yes", "y"})
+_NO = frozenset({"0", "-1", "false", "no", "n"})
 #: A number with a decimal comma, or with one comma between thousands.
 _WITH_COMMA = re.compile(r"[-+]?\d+,\d+", re.ASCII)
 
@@ -73,7 +74,7 @@ def labels_in(cell: str, separator: str | None) -> str | tuple[str, ...]:
 
 def marks_of(rows: Sequence[Sequence[str]], source: str) -> Collection[str]:
     """What says yes in several columns of labels, judging by some `rows`; nothing if they hold names."""
-    filled = [[cell.strip().lower() for cell in row if cell.strip()] for row in rows]
+    filled = [[label_key(cell.strip()) for cell in row if cell.strip()] for row in rows]
     cells = [cell for row in filled for cell in row]
     distinct = set(cells)
     if 2 * sum(map(is_flag, cells)) > len(cells):
@@ -81,7 +82,7 @@ def marks_of(rows: Sequence[Sequence[str]], source: str) -> Collection[str]:
     if len(distinct) == 1:
         return distinct
     are_numbers = all(map(is_score, distinct))
-    if (are_numbers and not all(re.fullmatch(r"\d+(\.0)?", cell) for cell in distinct)) or (
+    if (are_numbers and not all(map(str.isdecimal, distinct))) or (
         (are_numbers or len(distinct) == 2) and any(len(set(row)) < len(row) for row in filled)
     ):
         raise InputError(
@@ -93,7 +94,7 @@ def marks_of(rows: Sequence[Sequence[str]], source: str) -> Collection[str]:
 
 def marked_labels(cells: Sequence[str], names: Sequence[str], marks: Collection[str]) -> tuple[str, ...]:
     """The `names` of the columns whose `cells` have one of the `marks`."""
-    written = [cell.strip().lower() for cell in cells]
+    written = [label_key(cell.strip()) for cell in cells]
     if bad := [cell for cell in written if cell and cell not in marks and cell not in _NO]:
         raise BadCellError(f"a label's column has {bad[0][:60]!r}, not 0 or 1")
     return tuple(_label(name) for name, cell in zip(names, written, strict=True) if cell in marks)
@@ -106,7 +107,7 @@ def all_labels(answer: Answer) -> tuple[str, ...]:
 
 def is_flag(cell: str) -> bool:
     """Whether the cell says yes or no."""
-    return cell.strip().lower() in _YES | _NO
+    return label_key(cell.strip()) in _YES | _NO
 
 
 def score_in(cell: str) -> float:
@@ -132,6 +133,13 @@ def is_score(cell: str) -> bool:
     return bool(NUMBER.fullmatch(written) or _WITH_COMMA.fullmatch(written) or is_tiny)
 
 
+def refuse_total(answers: Sequence[Answer], last_line: int, source: str) -> None:
+    """Fails if the last score is the sum of the others, as under a column of a spreadsheet."""
+    *scores, last = [answer for answer in answers if isinstance(answer, float)] or [0]
+    if len(scores) > 9 and last > 2 * max(scores) > 0 and math.isclose(last, sum(scores), rel_tol=1e-3):
+        raise InputError(f"{source}, line {last_line}: the score is the total of all others; delete the row")
+
+
 def without_flag_lists(answers: list[Answer], known: Collection[str]) -> list[Answer]:
     """Lists that all have a 0 or a 1 for each label stand for the places of their ones, unless a model has
     `known` labels that are no such places."""
@@ -142,7 +150,7 @@ def without_flag_lists(answers: list[Answer], known: Collection[str]) -> list[An
     if not set(known) <= set(map(str, range(min(lengths)))):
         return answers
     places: dict[Answer, Answer] = {
-        flags: tuple(str(place) for place, flag in enumerate(flags) if flag.lower() in _YES)
+        flags: tuple(str(place) for place, flag in enumerate(flags) if label_key(flag) in _YES)
         for flags in lists
     }
     return [places[answer] for answer in answers]

@@ -141,7 +141,8 @@ def _label_candidates(columns: Columns, with_known_labels: list[int], slots: boo
     """The columns that could be the label, given those that hold labels which a model knows."""
     free = columns.free()
     named = columns.named(LABEL_NAMES)
-    if certain := columns.named(LABEL_NAMES[:1]) or (len(with_known_labels) == 1 and with_known_labels):
+    by_name = columns.named(["label"]) or (columns.named(["labels"]) if len(named) == 1 else [])
+    if certain := by_name or (len(with_known_labels) == 1 and with_known_labels):
         return certain
     if slots:
         return named or (free if columns.names else free[:1])
@@ -223,6 +224,7 @@ def read_examples(table: Table, job: _core.Job, expected: Expected) -> Examples:
     blank = [line for line, text in zip(lines, texts, strict=True) if not text.strip()]
     if blank and format != "svmlight":
         warn(f"{file.name}: {len(blank):,} row(s) have no text; the first is line {blank[0]}")
+    label_cells.refuse_total(labels, lines[-1], file.name)
     separator = table.label_separator or expected.separator
     are_lists = not separator and all(isinstance(answer, tuple) for answer in labels)
     if not (separator == label_cells.NO_SEPARATOR or are_lists or format == "fasttext"):
