@@ -10,11 +10,8 @@ import corpuscle
 from measure import Usage, best_seconds, data_file, plain_file, run_corpuscle
 from record import comparison_table, header, row, run_parts
 
-#: UDPipe learns from this many sentences for one pass. That gives a network of its usual size and speed.
+#: UDPipe learns each stage from this many sentences for one pass. That gives models of its usual shape.
 PEER_SENTENCES = 1500
-PEER_TAGGER = (
-    "iterations=1;use_lemma=0;provide_lemma=0;use_xpostag=0;provide_xpostag=0;use_feats=0;provide_feats=0"
-)
 
 
 def treebank(name: str) -> Path:
@@ -28,7 +25,7 @@ def train_udpipe() -> Any:
     while len(sentences) < PEER_SENTENCES and reader.nextSentence(sentence := udpipe.Sentence()):
         sentences.push_back(sentence)
     model = udpipe.Trainer.train(
-        "morphodita_parsito", sentences, udpipe.Sentences(), "none", PEER_TAGGER, "iterations=1"
+        "morphodita_parsito", sentences, udpipe.Sentences(), "epochs=1", "iterations=1", "iterations=1"
     )
     Path("peer").write_bytes(model if isinstance(model, bytes) else model.encode(errors="surrogateescape"))
     return udpipe.Model.load("peer")
@@ -44,24 +41,44 @@ def speed() -> None:
     udpipe_model = train_udpipe()
     parser = corpuscle.load("parser", threads=1)
     threaded_parser = corpuscle.load("parser", threads=2)
-    pipeline = udpipe.Pipeline(
-        udpipe_model, "horizontal", udpipe.Pipeline.DEFAULT, udpipe.Pipeline.DEFAULT, "conllu"
+    whole, tokenizer = (
+        udpipe.Pipeline(udpipe_model, "tokenize", stages, stages, "conllu")
+        for stages in (udpipe.Pipeline.DEFAULT, udpipe.Pipeline.NONE)
     )
-    text = "".join(" ".join(tree.words) + "\n" for tree in parser.parse_batch(treebank("ud-ewt/test")))
+    rows = plain_file("ud-ewt/test.conllu").read_text("utf-8").splitlines()
+    text = "".join(
+        row[9:] + " " if row.startswith("# text") else "\n" * row.startswith("# newpar") for row in rows
+    )
+    # To UDPipe a blank line ends a paragraph.
+    peer_text = text.replace("\n", "\n\n")
     timings = best_seconds(
-        5,
-        one_core=lambda: list(parser.run(text)),
-        two_cores=lambda: list(threaded_parser.run(text)),
-        udpipe=lambda: pipeline.process(text),
+        3,
+        one_core=lambda: list(parser.run(text, format="text")),
+        two_cores=lambda: list(threaded_parser.run(text, format="text")),
+        udpipe=lambda: whole.process(peer_text),
+        tokens=lambda: list(parser.run(text, format="text", tokens_only=True)),
+        udpipe_tokens=lambda: tokenizer.process(peer_text),
     )
-    rates = {name: len(text.split()) / seconds / 1e3 for name, seconds in timings.items()}
+    words = sum(map(len, parser.tokenize(text)))
+    rates = {name: words / seconds / 1e3 for name, seconds in timings.items()}
     compare = comparison_table("UDPipe")
-    compare("Tagging and parsing, one core", rates["one_core"], rates["udpipe"], "k words/s")
+    compare("Running text to trees, one core", rates["one_core"], rates["udpipe"], "k words/s")
     compare("Two cores", rates["two_cores"], rates["udpipe"], "k words/s")
+    compare("Tokens and sentences alone, one core", rates["tokens"], rates["udpipe_tokens"], "k words/s")
     print(
         f"\nTraining the default parser takes {usage.seconds:.0f} s and {usage.resident_mb:,.0f} MB, "
         f"and gives a model of {parser.info()['bytes'] / 1e6:.1f} MB."
     )
+
+
+def from_text() -> None:
+    train_parser()
+    measures = ("Words", "Sentences", "UPOS", "UFeats", "Lemmas", "LAS")
+    header("F1 from running text", *measures)
+    hungarian = corpuscle.Parser().fit(treebank("ud-hungarian/train"))
+    for name, parser in (("ud-ewt", corpuscle.load("parser")), ("ud-hungarian", hungarian)):
+        scores = parser.evaluate(treebank(f"{name}/test")).from_text or {}
+        row(f"`{name}`", *(f"{scores[measure].f1:.1f}" for measure in measures))
 
 
 def accuracy() -> None:
@@ -95,4 +112,4 @@ def induction() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(speed, induction, accuracy)
+    run_parts(speed, from_text, induction, accuracy)

@@ -44,7 +44,7 @@ SPEED_BARS = [
     Bar("Tagging, one core: CRFsuite", "tag.chunks", "The same, against a ready `ItemSequence`"),
     Bar("Segmenting to text, one core: rjieba", "segment.speed", "Lines to spaced text, one core"),
     Bar("Segmenting to lists, one core: rjieba", "segment.speed", "A list of words for each call"),
-    Bar("Parsing, one core: UDPipe 1", "parse.speed", "Tagging and parsing, one core"),
+    Bar("Parsing, one core: UDPipe 1", "parse.speed", "Running text to trees, one core"),
     Bar("Aligning: eflomal", "align.peers", "`hmm` and eflomal: time"),
     Bar("Aligning with its model: fast_align", "align.peers", "`diagonal` and fast_align: time"),
     Bar("Training a translator: Thot", "translate.speed", "The same, holding pairs out"),

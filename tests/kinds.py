@@ -222,11 +222,19 @@ def parser_calls(model):
         for position, (form, tag, head, relation) in enumerate(TREE, 1)
     )
     yield lambda: model.parse_batch(text)
+    yield lambda: model.parse_batch("The otters didn't call Dr. Li. “Cafés” washed.")
     yield lambda: model.parse(text[0], max_length=4)._repr_svg_()
     yield lambda: model.run(text, posteriors=True)
     yield lambda: with_file(tree, model.evaluate)
     if model.info()["tags_from"] == "upos":
         yield lambda: model.parse("The cook ate", "DET NOUN VERB", posteriors=True)
+
+
+def span_calls(model):
+    text = "We met Ann Li in New York. “It's Bob,” 서울에서 a@b.example!"
+    yield lambda: model.find_spans(text).to_html()
+    yield lambda: with_file(text, lambda path: list(model.run(path, as_json=True, nbest=2)))
+    yield lambda: model.top_features(2)
 
 
 def aligner_calls(model):
@@ -316,6 +324,7 @@ _CALLS = {
     "converter": converter_calls,
     "crf": chunker_calls,
     "crf-features": partial(tagger_calls, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
+    "crf-spans": span_calls,
     "crfsuite": partial(tagger_calls, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
     "decipherer": decipherer_calls,
     "decipherer-letters": resumable_decipherer_calls,

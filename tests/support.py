@@ -374,3 +374,67 @@ def rated(count, seed=0):
     rng = random.Random(seed)
     rows = [rng.choices(["good", "bad", *(f"w{number}" for number in range(8))], k=8) for _ in range(count)]
     return list(map(" ".join, rows)), [3.0 + row.count("good") - row.count("bad") for row in rows]
+
+
+def written_treebank(size, seed=0):
+    """CoNLL-U with spacing, lemmas, features, multiword tokens, abbreviations and crossing links."""
+    rng = random.Random(seed)
+    lines = []
+
+    def noun(head, relation):
+        stem, is_plural = (
+            rng.choice(["cook", "cat", "spoon", "lamp", "drum", "pilot", "river"]),
+            rng.random() < 0.5,
+        )
+        features = f"Number={'Plur' if is_plural else 'Sing'}"
+        return [stem + "s" * is_plural, stem, "NOUN", "NNS" if is_plural else "NN", features, head, relation]
+
+    for number in range(size):
+        verb = rng.choice(["wash", "paint", "lift", "call", "pull"])
+        the = ["The", "the", "DET", "DT", "_", 2, "det"]
+        past = [verb + "ed", verb, "VERB", "VBD", "Tense=Past", 0, "root"]
+        kind = rng.randrange(4)
+        if kind == 0:
+            auxiliary = rng.choice(["did", "could", "would"])
+            words = [the, noun(5, "nsubj"), [auxiliary, auxiliary, "AUX", "MD", "_", 5, "aux"]]
+            words += [
+                ["n't", "not", "PART", "RB", "_", 5, "advmod"],
+                [verb, verb, "VERB", "VB", "_", 0, "root"],
+            ]
+        elif kind == 1:
+            words = [the, noun(3, "nsubj"), past, ["of", "of", "ADP", "IN", "_", 5, "case"], noun(2, "nmod")]
+        elif kind == 2:
+            name = rng.choice(["Li", "Ames", "Okafor"])
+            words = [the, noun(3, "nsubj"), past, ["Dr.", "Dr.", "PROPN", "NNP", "_", 5, "nmod"]]
+            words += [[name, name, "PROPN", "NNP", "_", 3, "obj"]]
+        else:
+            words = [
+                the,
+                noun(3, "nsubj"),
+                past,
+                ["some", "some", "DET", "DT", "_", 5, "det"],
+                noun(3, "obj"),
+            ]
+        words.append([".", ".", "PUNCT", ".", "_", 5 if kind == 0 else 3, "punct"])
+        text = " ".join(word[0] for word in words).replace(" n't", "n't").replace(" .", ".")
+        lines += ["# newpar"] * (number % 3 == 0) + [f"# sent_id = {number + 1}", f"# text = {text}"]
+        for index, word in enumerate(words, 1):
+            lines += [f"3-4\t{word[0]}n't" + "\t_" * 8] * (kind == 0 and index == 3)
+            lines.append("\t".join(map(str, [index, *word, "_", "SpaceAfter=No" if index == 5 else "_"])))
+        lines.append("")
+    return "\n".join(lines) + "\n"
+
+
+def annotated_names(size, seed=0):
+    """Texts, and the start, end and label of each one's names."""
+    rng = random.Random(seed)
+    texts, spans = [], []
+    for _ in range(size):
+        person = rng.choice(["Ann Li", "Bob", "Carl Ames", "Dora", "Eve Okafor"])
+        place = rng.choice(["Oslo", "Lima", "New York", "Cairo"])
+        opening = rng.choice(["We met ", "Yesterday, ", "", "It was "])
+        middle = rng.choice([" in ", "'s friend in ", " (a cook) from "])
+        start = len(opening + person + middle)
+        texts.append(opening + person + middle + place + rng.choice([".", "!", ", they say."]))
+        spans.append([(len(opening), len(opening + person), "PER"), (start, start + len(place), "LOC")])
+    return texts, spans

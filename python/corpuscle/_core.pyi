@@ -73,10 +73,12 @@ __all__ = [
     "available_cores",
     "check_pieces",
     "compare_documents",
+    "conllu_as_lines",
     "count_lines",
     "count_words",
     "document_tokens",
     "encode_dicts",
+    "find_chunks",
     "gold_words",
     "has_byte_order_mark",
     "is_stream",
@@ -560,18 +562,66 @@ class Parser(Stored):
         job: Job,
         sentences: SupportsGetItem[int, SupportsLenAndGetItem[tuple[str, ...]]],
         request: str,
-    ) -> list[tuple[list[str], list[str], list[int], list[str], list[list[tuple[int, float]]]]]: ...
+    ) -> list[
+        tuple[
+            list[str],
+            list[str],
+            list[int],
+            list[str],
+            list[list[tuple[int, float]]],
+            list[str],
+            list[str],
+            list[str],
+        ]
+    ]: ...
     def parse_block(
         self, /, job: Job, block: Block, conllu: bool, request: str
     ) -> tuple[
-        list[tuple[list[str], list[str], list[int], list[str], list[list[tuple[int, float]]]]],
+        list[
+            tuple[
+                list[str],
+                list[str],
+                list[int],
+                list[str],
+                list[list[tuple[int, float]]],
+                list[str],
+                list[str],
+                list[str],
+            ]
+        ],
         tuple[int, tuple[int, str] | None],
+    ]: ...
+    def parse_text(
+        self, /, job: Job, block: Block, request: str
+    ) -> list[
+        tuple[
+            list[str],
+            list[str],
+            list[int],
+            list[str],
+            list[list[tuple[int, float]]],
+            list[str],
+            list[str],
+            list[str],
+        ]
     ]: ...
     @staticmethod
     def read(file: ModelFile) -> Parser: ...
     def run(
         self, /, job: Job, block: Block, conllu: bool, request: str
     ) -> tuple[bytes, tuple[int, tuple[int, str] | None]]: ...
+    def run_on_text(self, /, job: Job, block: Block, request: str | None) -> bytes:
+        """
+        Without a `request`, only the tokens are found.
+        """
+    def score_from_text(self, /, job: Job, gold: Treebank) -> str:
+        """
+        The name and the counts of each score, as JSON.
+        """
+    def split(self, /, job: Job, block: Block) -> list[list[str]]:
+        """
+        The words of each sentence of running text.
+        """
 
 @final
 class Plan:
@@ -837,6 +887,16 @@ class Tagger(Stored):
     def run(
         self, /, job: Job, block: Block, fields: str, report: str
     ) -> tuple[bytes, tuple[int, tuple[int, str] | None]]: ...
+    def run_on_texts(self, /, job: Job, texts: tuple[str, ...] | Strings, records: str, report: str) -> bytes:
+        """
+        `records` has a line of JSON for each of `texts`, or is empty.
+        """
+    def spans(
+        self, /, job: Job, texts: tuple[str, ...] | Strings
+    ) -> list[tuple[int, list[tuple[int, int, str, str, float]]]]:
+        """
+        For each text, the number of its tokens and its spans.
+        """
     def tag(
         self,
         /,
@@ -863,7 +923,15 @@ class Tagger(Stored):
 
 @final
 class TaggerTrainer:
-    def __new__(cls, /, json: str, features: str, start: Tagger | None) -> TaggerTrainer: ...
+    def __new__(
+        cls,
+        /,
+        json: str,
+        features: str,
+        gazetteer: SupportsGetItem[int, tuple[str, str]],
+        clusters: SupportsGetItem[int, tuple[str, str]],
+        start: Tagger | None,
+    ) -> TaggerTrainer: ...
     def add(
         self,
         /,
@@ -872,6 +940,24 @@ class TaggerTrainer:
         labels: Iterable[Any],
         weights: SupportsGetItem[int, SupportsFloat | SupportsIndex | None],
     ) -> None: ...
+    def add_texts(
+        self,
+        /,
+        job: Job,
+        texts: SupportsGetItem[
+            int,
+            tuple[
+                SupportsIndex,
+                str,
+                SupportsGetItem[int, tuple[SupportsIndex, SupportsIndex, str]],
+                SupportsFloat | SupportsIndex | None,
+            ],
+        ],
+        source: str,
+    ) -> None:
+        """
+        Each text comes with its number for messages, its spans and its weight.
+        """
     def finish(self, /, job: Job, log: TrainingLog | None) -> tuple[Tagger, list[tuple[float, float]]]: ...
     def read(
         self, /, job: Job, block: Block, fields: str, weight: SupportsFloat | SupportsIndex | None, skip: bool
@@ -1059,6 +1145,11 @@ def compare_documents(
     The error counts of each document as JSON and, if asked `with_diffs`, its diff.
     """
 
+def conllu_as_lines(block: Block) -> tuple[str, tuple[int, tuple[int, str] | None]]:
+    """
+    A line for each sentence of a block of CoNLL-U, with spaces between its tokens.
+    """
+
 def count_lines(data: bytes) -> int: ...
 def count_words(job: Job, text: Collector) -> bytes:
     """
@@ -1069,6 +1160,13 @@ def document_tokens(text: str) -> str: ...
 def encode_dicts(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """
     Each dict as a line of `name:value`. A string value becomes `name=value:1`, as in scikit-learn.
+    """
+
+def find_chunks(
+    names: SupportsGetItem[int, str], sentences: SupportsGetItem[int, SupportsGetItem[int, SupportsIndex]]
+) -> list[list[tuple[int, int, str]]]:
+    """
+    For each sentence, whose labels are indices into `names`, the start, end and type of each chunk.
     """
 
 def gold_words(block: Block) -> list[list[str]]:

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corpuscle import CorpuscleWarning, InputError, OptionError, Parser, TextFile, load
+from corpuscle.cli.tables import as_dict
 from support import conllu, quietly, saved, treebank, write
 
 TRAIN, TEST = treebank(300), treebank(60, 1)
@@ -179,10 +180,10 @@ def test_xpos_or_word_classes_stand_in_for_upos(model):
         assert parser.evaluate(conllu(TEST)).directed > 90
 
 
-def test_crossing_links_are_accepted():
+def test_only_the_discriminative_model_gives_crossing_links():
     crossing = [("a", "X", 3, "dep"), ("b", "Y", 4, "dep"), ("c", "Z", 0, "root"), ("d", "W", 3, "dep")]
-    for kind in KINDS[:3]:
-        assert learn(kind, conllu([crossing] * 9)).evaluate(conllu([crossing])).directed == 75
+    scores = [learn(kind, conllu([crossing] * 9)).evaluate(conllu([crossing])).directed for kind in KINDS[:3]]
+    assert scores == [100, 75, 75]
 
 
 FULL = """# sent_id = 1
@@ -209,12 +210,12 @@ def test_all_that_is_not_predicted_passes_through():
 
 def test_plain_lines_keep_their_numbers():
     parser, text = trained("valence"), ["# a b", "", *lines_of(TRAIN) * 5]
-    sentences = conllu_library.parse(b"".join(parser.run(write("t", text))).decode())
+    sentences = conllu_library.parse(b"".join(parser.run(write("t", text), format="lines")).decode())
     assert [(int(sentence.metadata["sent_id"]), sentence.metadata["text"]) for sentence in sentences] == [
         (number, line) for number, line in enumerate(text, 1) if line
     ]
-    assert parser.parse_batch(Path("t")) == parser.parse_batch(text)
-    twice = b"".join(parser.run([write("t", "1 2 3 4 5 6 7 8 9 10"), Path("t")])).decode()
+    assert parser.parse_batch(Path("t"), format="lines") == parser.parse_batch(text)
+    twice = b"".join(parser.run([write("t", "1 2 3 4 5 6 7 8 9 10"), Path("t")], format="lines")).decode()
     assert [(sentence.metadata["sent_id"], len(sentence)) for sentence in conllu_library.parse(twice)] == [
         ("1", 10),
         ("2", 10),
@@ -310,7 +311,7 @@ def test_commands(cli):
     )
     assert Path("t.svg").read_text().count(">root<") == 50
     scores = json.loads(cli("parse", "eval", "m", "test", "--json").stdout)
-    assert scores == trained("discriminative").evaluate(conllu(TEST))._asdict()
+    assert scores == as_dict(trained("discriminative").evaluate(conllu(TEST)))
     cli(
         "parse",
         "induce",

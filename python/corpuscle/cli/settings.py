@@ -109,7 +109,7 @@ class Settings:
             ledger().add_input(name_of(file), os.fstat(0) if name == "-" else Path(name).stat())
         return TextFile(file, encoding=self.encoding, errors=self.errors, max_line=self.max_line, **options)
 
-    def texts(self, names: Sequence[str]) -> list[TextFile]:
+    def texts(self, names: Sequence[str], format: str | None = None) -> list[TextFile]:
         """The files that the arguments name, or standard input. A missing one is reported at once."""
         for name in names:
             if " " in name and "." not in name[:-1] and not os.access(name, os.F_OK):
@@ -118,9 +118,13 @@ class Settings:
                 with open_source(name):
                     pass
         # A command takes the formats that are its own from `own_format`.
-        format = self.format if self.format in FORMATS + LABELLED_FORMATS else "auto"
+        format = format or (self.format if self.format in FORMATS + LABELLED_FORMATS else "auto")
         reading = {name: getattr(self, name) for name in TABLE_OPTIONS}
         return [self.file(name, format=format, **reading) for name in names or ["-"]]
+
+    def sentence_files(self, names: Sequence[str]) -> list[TextFile]:
+        """`texts` for a command to which `--format lines` means given tokens, which a `--field` may hold."""
+        return self.texts(names, "auto" if self.format == "lines" and self.field is not None else None)
 
     def own_format(self, formats: Sequence[str]) -> str:
         """That of `--format`, if it is one of those."""

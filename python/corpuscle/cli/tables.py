@@ -54,7 +54,7 @@ def cell(value: Any) -> str:
     if isinstance(value, list):
         return " / ".join(map(cell, value)) or "none"
     if value is None or isinstance(value, bool):
-        return "yes" if value else "no"
+        return "-" if value is None else "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.3f}" if value == 0 or 0.01 <= abs(value) < 1e12 else f"{value:.3e}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -14,6 +14,7 @@ from corpuscle.curate.summary import Summary
 from corpuscle.io import open_result
 from corpuscle.io.escaping import as_markup
 from corpuscle.io.output import make_folders
+from corpuscle.io.page import page_start
 from corpuscle.jobs import AnyPath, running
 
 #: The examples on each side of a threshold, and at each step of a slider.
@@ -34,14 +35,7 @@ def write_report(path: AnyPath, summary: Summary, sample: Sample, is_whole: bool
     style, script = (
         files(__package__).joinpath(f"report.{kind}").read_text("utf-8") for kind in ("css", "js")
     )
-    page = f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
-<title>Curation report</title>
-<style>{style}</style>
+    page = f"""{page_start("Curation report", style)}\
 <h1>{summary.kept:,} of {summary.records:,} {"" if is_whole else "sampled "}records are kept</h1>
 {_method(summary, sample)}{_conditions(summary, sample)}{sections}<script>{script}</script>
 </html>

@@ -63,7 +63,8 @@ def _speakers(settings: Settings, file: str | None, name: str | None = None) -> 
 
 
 @edit.command()
-@_pair_arguments
+@click.argument("spoken", metavar="[SPOKEN] WRITTEN")
+@click.argument("written", required=False, metavar="")
 @model_output_option()
 @published_option("Bisani et al.")
 @flags_of(Editor, without=_DECODING_OPTIONS)
@@ -79,7 +80,7 @@ def _speakers(settings: Settings, file: str | None, name: str | None = None) -> 
 def train(
     settings: Settings,
     spoken: str,
-    written: str,
+    written: str | None,
     output: str,
     speakers: str | None,
     speaker: str | None,
@@ -87,19 +88,21 @@ def train(
     dev_speakers: str | None,
     **model_options: Any,
 ) -> None:
-    """Learn from transcripts and their documents."""
+    """Learn from transcripts and their documents, or punctuation and capitals from documents alone."""
     if dev_speakers is not None and (
         dev is None or (speakers is None and speaker is None) or model_options["method"] != "joint"
     ):
         raise click.UsageError("--dev-speakers needs --dev, --speakers and the method joint")
-    transcripts, documents = settings.in_step([spoken, written])
+    first, *second = settings.in_step([spoken] if written is None else [spoken, written])
     dev_files = settings.in_step(dev) if dev else []
     names = _speakers(settings, speakers, speaker)
     held_out = None
     if dev_files:
         dev_transcripts, dev_documents = dev_files
         held_out = (dev_transcripts, dev_documents, _speakers(settings, dev_speakers))
-    editor = settings.new_model(Editor, model_options).fit(transcripts, documents, names, dev=held_out)
+    editor = settings.new_model(Editor, model_options).fit(
+        first, next(iter(second), None), names, dev=held_out
+    )
     facts = editor.info()
     summary = "{training_pairs:,} pairs, {training_words:,} words"
     if facts["speakers"]:

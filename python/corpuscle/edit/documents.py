@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from corpuscle import _core
+from corpuscle.edit.unwriting import transcript_of
 from corpuscle.errors import InputError, file_error
 from corpuscle.io.compression import compression_of
+from corpuscle.io.conllu import looks_like_conllu
 from corpuscle.io.data import Data, all_items, batches, files_of
 from corpuscle.io.file import TextFile
 from corpuscle.io.ledger import ledger
@@ -177,8 +179,28 @@ class Pairs(NamedTuple):
         return self.spoken, self.written, self.speakers
 
 
-def read_pairs(spoken: Data, written: Data, speakers: Speakers | None, job: _core.Job) -> Pairs:
-    """From parallel lines, or from two folders whose files have the same names apart from their endings."""
+def _pairs_of_documents(written: Data, speakers: Speakers | None, job: _core.Job) -> Pairs:
+    """The documents, each with the transcript that is made of it."""
+    side = Documents(written, "the written text")
+    parts = list(side.with_speakers(speakers, job))
+    documents = tuple(text for batch in parts for text in batch.transcripts)
+    if looks_like_conllu([str(text).encode(errors="replace") for text in documents[:50] if text]):
+        raise InputError(f"{side.name} is CoNLL-U; give finished documents")
+    transcripts = tuple(transcript_of(text) if isinstance(text, str) else text for text in documents)
+    if [text.split() for text in transcripts if isinstance(text, str)] == [
+        str(text).split() for text in documents
+    ]:
+        raise InputError(f"{side.name} has no punctuation and no capitals to learn; give finished documents")
+    return Pairs(transcripts, documents, tuple(name for batch in parts for name in batch.speakers), side)
+
+
+def read_pairs(spoken: Data, written: Data | None, speakers: Speakers | None, job: _core.Job) -> Pairs:
+    """From parallel lines, or from two folders whose files have the same names apart from their endings.
+
+    Without a second side, the first is the written one.
+    """
+    if written is None:
+        return _pairs_of_documents(spoken, speakers, job)
     spoken_side = Documents(spoken, "the spoken text")
     written_side = Documents(written, "the written text")
     if bool(spoken_side.files) != bool(written_side.files):

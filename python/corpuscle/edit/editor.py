@@ -146,7 +146,7 @@ class Editor(HasPreset, Model[_core.Editor]):
     def fit(
         self,
         spoken: Data,
-        written: Data,
+        written: Data | None = None,
         speakers: Speakers | None = None,
         *,
         dev: tuple[Data, Data] | tuple[Data, Data, Speakers | None] | None = None,
@@ -155,7 +155,8 @@ class Editor(HasPreset, Model[_core.Editor]):
 
         Args:
             spoken: The transcripts.
-            written: The document for each.
+            written: The document for each. Without it, the first argument is the documents, and
+                their transcripts are made by taking out punctuation and capitals.
             speakers: A name for each, which may be empty; or one name for all; or for folders, a
                 dict or lines of `file name<TAB>speaker`.
             dev: The same for held-out pairs. `joint` tunes its weights on them, and `rules` drops

@@ -17,7 +17,7 @@ from corpuscle.io.lines import Block, blocks_until, first_blocks
 from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields, find_layout
 from corpuscle.io.token_marks import Marks
-from corpuscle.io.token_tables import HINTS, TokenLists, token_blocks
+from corpuscle.io.token_tables import HINTS, Texts, TokenLists, token_blocks
 
 #: The lines at the start of a file that its layout is worked out from.
 _SAMPLE = 2000
@@ -76,6 +76,9 @@ def read_sentences(
     inputs = file.columns if isinstance(file.columns, str | int | None) else ",".join(map(str, file.columns))
     rest = read_ahead(token_blocks(text_file, job, inputs, file.label_column, labelled))
     head, lines = opening(rest, text_file)
+    if head and isinstance(head[-1], Texts) and head[-1].annotated is not None:
+        yield from ((block, Fields("spans", 1, [0], None)) for block in chain(head, rest) if block.documents)
+        return
     if head and (head[-1].documents or isinstance(head[-1], TokenLists)):
         # The table has given only the columns that were chosen.
         file = replace(
@@ -84,7 +87,7 @@ def read_sentences(
         lines = _sample(head)
     elif (
         lines
-        and file.format not in ("lines", "crfsuite")
+        and file.format not in ("lines", "text", "crfsuite")
         and text_file.header is None
         and _has_header(lines, labelled, text_file.name)
     ):
@@ -92,7 +95,9 @@ def read_sentences(
     if lines:
         fields = find_layout(file, lines, labelled, expected)
     elif expected and not labelled:
-        format = "lines" if file.format == "lines" else "columns" if expected.columns else "crfsuite"
+        format = (
+            "lines" if file.format in ("lines", "text") else "columns" if expected.columns else "crfsuite"
+        )
         fields = Fields(format, max(expected.columns, 1), [*range(expected.columns)], None)
     else:
         return

@@ -13,7 +13,7 @@ from corpuscle.io.file import TextFile
 from corpuscle.io.token_features import have_label_field, padded_line, place_of_labels, stray_line
 from corpuscle.jobs import AnyPath
 
-FORMATS = ("auto", "columns", "conllu", "crfsuite", "lines")
+FORMATS = ("auto", "columns", "conllu", "crfsuite", "lines", "text")
 CONLLU = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 _CONLLU_LINE = re.compile(rb"\d+([-.]\d+)?(\t[^\t]*){9}")
 
@@ -25,7 +25,8 @@ class ColumnFile:
     Args:
         file: A path, or a `TextFile` for its encoding and the like.
         format: `columns`, a token a line with a blank line after each sentence; `conllu`;
-            `crfsuite`, a token's label and then its features a line; or `lines`, a sentence of words a line.
+            `crfsuite`, a token's label and then its features a line; `lines`, a sentence of words a line; or
+            `text`, running text with a paragraph a line.
         columns: Those that a template sees: numbers from 1 or names of CoNLL-U, as a list or with
             commas. By default those before the label, or after it if it is first; in CoNLL-U the form.
         label_column: The same for the label. By default the last, or in CoNLL-U `upos`.
@@ -43,8 +44,8 @@ class ColumnFile:
     def __post_init__(self) -> None:
         choice("format", self.format, FORMATS)
         flag("literal_labels", self.literal_labels or False)
-        if self.format in ("lines", "crfsuite") and self.names_columns:
-            subject = "plain lines have" if self.format == "lines" else "CRFsuite's format has"
+        if self.format in ("lines", "text", "crfsuite") and self.names_columns:
+            subject = "CRFsuite's format has" if self.format == "crfsuite" else "plain lines have"
             raise OptionError(f"{subject} no columns; leave out the columns or the format")
 
     @property
@@ -93,6 +94,7 @@ class Expected(NamedTuple):
 def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: Expected | None) -> Fields:
     """The layout of a file which starts with these lines."""
     name, form, trained = file.text_file.name, file.format, expected and expected.trained
+    form = "lines" if form == "text" else form
     tokens = [line for line in lines if not line.startswith(b"#")][:20]
     if form == "auto" and 2 * sum(bool(_CONLLU_LINE.fullmatch(line)) for line in tokens) > len(tokens):
         # Numbered labels with nine features each have that shape too.
@@ -121,7 +123,23 @@ def find_layout(file: ColumnFile, lines: list[bytes], labelled: bool, expected: 
         )
     rows = [line.split() for line in lines]
     width, tabs = _width(lines, rows)
-    may_be_words = not (labelled or file.names_columns or any(b"\t" in line for line in lines))
+    may_be_words = not (
+        labelled or file.names_columns or 2 * sum(b"\t" in line for line in lines) > len(lines)
+    )
+    has_prose = 2 * sum(any(cell.count(b" ") > 2 for cell in line.split(b"\t")) for line in lines) > len(
+        lines
+    )
+    if (
+        form == "auto"
+        and has_prose
+        and not (labelled or file.names_columns or may_be_words)
+        and expected
+        and expected.columns == 1
+    ):
+        raise InputError(
+            f"{name} has tabs and sentences; name the column of the text with {Option('field')}, "
+            f"or pass {Option('format', 'text')} for whole lines"
+        )
     if may_be_words and expected and expected.columns == 1 and not _are_tokens(rows, width, expected):
         if form == "auto":
             form = "lines"

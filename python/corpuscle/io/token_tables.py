@@ -1,4 +1,4 @@
-"""Sentences in tables: a text for each, or lists of its tokens and their labels."""
+"""Sentences in tables: a text for each, with or without spans; or lists of its tokens and their labels."""
 
 import ast
 import json
@@ -7,10 +7,11 @@ from collections.abc import Generator
 
 from corpuscle import _core
 from corpuscle.errors import InputError, Option
+from corpuscle.io.annotations import SPAN_FIELDS, AnnotatedText, BadSpanError, annotated_text, has_spans
 from corpuscle.io.columns import Columns
 from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block, Faults
-from corpuscle.io.readers.base import Hints, Layout
+from corpuscle.io.readers.base import Cells, Hints, Layout
 from corpuscle.io.tables import choose_text, read_file
 
 HINTS = Hints(has_own_tabs=True, names=("tokens",))
@@ -22,12 +23,58 @@ class TokenLists(Block):
     """Made from lists, with the chosen columns alone."""
 
 
+class Texts(Block):
+    """The texts of records. The lines of its data have lost their carriage returns."""
+
+    #: The texts as they are.
+    strings: _core.Strings
+    #: The well-formed records, if spans were read.
+    annotated: list[AnnotatedText] | None = None
+
+
+def _span_layout(columns: Columns, text: str | int | None, label: str | int | None) -> Layout | None:
+    """The columns of a text and its spans, unless the table lacks those or has lists of labels too."""
+    taken = list(columns.taken)
+    spans = [
+        column
+        for column in columns.take(label) or columns.named(SPAN_FIELDS)
+        if any(map(has_spans, columns.values(column))) or column in columns.named(["spans"])
+    ]
+    lists = [column for column in columns.free() if column not in spans and columns.most(column, _LIST.match)]
+    # In what `tag run --json` has written, it is the spans that people correct.
+    if not spans or (len(lists) > 1 and not (label or columns.named(["probability"]))):
+        columns.taken = taken
+        return None
+    others = [columns.one(spans, "spans", Option("label_column"))]
+    texts = columns.take(text) or columns.named(["text"]) or columns.take_text()
+    return columns.layout(texts[:1], others)
+
+
+def _annotated(cells: Cells, faults: Faults) -> list[AnnotatedText]:
+    """The records of a batch, but those that Prodigy's annotators did not accept."""
+    annotated = []
+    records = cells.records.dicts() if cells.records else ()
+    for line, text, spans, record in zip(cells.lines, *cells.columns, records, strict=True):
+        if (text or spans) and record.get("answer") not in ("reject", "ignore"):
+            try:
+                annotated.append(annotated_text(line, text, spans))
+            except BadSpanError as fault:
+                faults.take((1, (line, str(fault))))
+    return annotated
+
+
 def token_blocks(
     file: TextFile, job: _core.Job, inputs: str | int | None, label: str | int | None, labelled: bool
 ) -> Generator[Block, None, None]:
     """The plain lines; or a line for each text; or for lists, a token a line with its label last."""
 
+    are_spans = False
+
     def choose(columns: Columns) -> Layout:
+        nonlocal are_spans
+        if labelled and columns.names and (layout := _span_layout(columns, inputs or file.field, label)):
+            are_spans = True
+            return layout
         lists = [column for column in columns.free() if columns.most(column, _LIST.match)]
         tokens = (
             columns.take(inputs or file.field)
@@ -40,6 +87,7 @@ def token_blocks(
             if labelled:
                 raise InputError(
                     f"{file.name} needs a list of tokens and a list of labels for each sentence, "
+                    "or a text and its spans, "
                     f"in the columns that {Option('field')} and {Option('label_column')} name"
                 )
             return choose_text(columns)._replace(needs_strings=True)
@@ -48,11 +96,16 @@ def token_blocks(
         return columns.layout(tokens, labels, needs_strings=False)
 
     faults = None
-    for part in read_file(file, job, HINTS, choose):
+    for part in read_file(file, job, HINTS, choose, whole=True):
         if isinstance(part, Block):
             yield part
-        elif part.layout.needs_strings:
-            yield part.block(part.texts())
+        elif are_spans or part.layout.needs_strings:
+            texts = Texts(*part.block(part.texts()))
+            texts.strings = part.texts()
+            if are_spans:
+                faults = faults or Faults(file.name, file.errors, part.reader.format)
+                texts.annotated = _annotated(part, faults)
+            yield texts
         else:
             faults, sentences = faults or Faults(file.name, file.errors, part.reader.format), []
             for line, *cells in zip(part.lines, *part.columns, strict=True):

@@ -1,5 +1,7 @@
 """`corpuscle parse`."""
 
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 import click
@@ -17,22 +19,22 @@ from corpuscle.cli.options import (
 )
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.io import TextFile
+from corpuscle.io.page import names_a_page
 from corpuscle.parse.options import EvaluationOptions, ParsingOptions
 from corpuscle.parse.parser import GENERATIVE_MODELS, Parser
-from corpuscle.parse.reading import FORMATS, boundary_of
-from corpuscle.parse.tree import Tree, from_conllu, to_svg
+from corpuscle.parse.reading import FORMATS, TOKENIZED_FORMATS, boundary_of
+from corpuscle.parse.tree import Tree, to_html, to_svg, trees_in
 
 #: The most sentences that `--plot` draws.
 _MAX_DRAWN = 50
-
-_record_options = record_options_with(FORMATS)
 
 
 @click.group(commands=[info])
 def parse() -> None:
     """Find the head of each word: dependency trees.
 
-    CONLLU is files of trees. TEXT is CoNLL-U too, or a sentence a line with spaces between its words.
+    CONLLU is files of trees. TEXT is CoNLL-U too, or running text with a paragraph a line; for induce,
+    and under --format lines, a sentence a line with spaces between its words.
     Both are by default standard input.
     """
 
@@ -62,7 +64,7 @@ def train(settings: Settings, conllu: tuple[str, ...], output: str, **options: A
     help="valence uses tags or classes, and bigram words.",
 )
 @flags_of(Parser, without=["model"])
-@_record_options
+@record_options_with(TOKENIZED_FORMATS)
 @with_settings
 def induce(settings: Settings, text: tuple[str, ...], output: str, **options: Any) -> None:
     """Learn from sentences without trees."""
@@ -79,7 +81,10 @@ def induce(settings: Settings, text: tuple[str, ...], output: str, **options: An
 @click.argument("model")
 @click.argument("text", nargs=-1)
 @flags_of(ParsingOptions)
-@_record_options
+@click.option(
+    "--tokens-only", is_flag=True, help="Split running text into sentences and words, and stop there."
+)
+@record_options_with(FORMATS)
 @file_option("--plot", f"Draw the first {_MAX_DRAWN} trees too, as .svg.")
 @results_options
 @with_settings
@@ -91,23 +96,30 @@ def run(
     output: str | None,
     **options: Any,
 ) -> None:
-    """Print the trees as CoNLL-U."""
+    """Print the trees as CoNLL-U. An output named .html draws them."""
+    is_page = names_a_page(output)
+    only_here(settings, "-o FILE.html", is_page)
+    if options["tokens_only"] and (plot or is_page):
+        raise click.UsageError("--tokens-only gives no trees to draw")
     only_here(settings, "--plot", plot)
     if plot and not plot.lower().endswith(".svg"):
         raise click.UsageError("trees are drawn only as SVG; name a file that ends in .svg")
-    files = settings.texts(text)
+    files = settings.sentence_files(text)
     parser = settings.load(model, Parser)
     format = settings.own_format(FORMATS)
     drawn: list[Tree] = []
 
-    def parse_files(files: list[TextFile]) -> Answers:
+    def parse_files(files: list[TextFile]) -> Iterator[bytes]:
         for block in parser.run(files, format=format, **options):
             yield block
             if plot and len(drawn) < _MAX_DRAWN:
-                sentences = block.decode().split("\n\n")[:-1]
-                drawn.extend(map(from_conllu, sentences[: _MAX_DRAWN - len(drawn)]))
+                drawn.extend(islice(trees_in(block), _MAX_DRAWN - len(drawn)))
 
-    answer(settings, output, parse_files, files, None, boundary=lambda file: boundary_of(file, format))
+    def draw_files(files: list[TextFile]) -> Answers:
+        return map(str.encode, to_html(chain.from_iterable(map(trees_in, parse_files(files)))))
+
+    work = draw_files if is_page else parse_files
+    answer(settings, output, work, files, None, boundary=lambda file: boundary_of(file, format))
     if plot:
         with settings.output(plot) as write:
             write(to_svg(drawn).encode())
@@ -124,6 +136,6 @@ def run(
 def evaluate(
     settings: Settings, model: str, conllu: tuple[str, ...], as_json: bool, output: str | None, **options: Any
 ) -> None:
-    """Print the percentages of right links, beside those of two baselines."""
+    """Print the percentages of right links, two baselines, and the official scores from running text."""
     files = settings.texts(conllu)
     settings.print_table(settings.load(model, Parser).evaluate(files, **options), as_json, output)

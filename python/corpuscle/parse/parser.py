@@ -12,15 +12,17 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
-from corpuscle.errors import InputError, Option, RowError
+from corpuscle.checks import choice
+from corpuscle.errors import InputError, Option, OptionError, RowError
 from corpuscle.io import Block, Data, TextFile
 from corpuscle.io.data import python_values
 from corpuscle.io.lines import MalformedLines
 from corpuscle.io.span import Boundary
+from corpuscle.metrics import ClassScores
 from corpuscle.model import Model, derives
 from corpuscle.options import checked_options, option, seed_option, threads_option, with_options
 from corpuscle.parse.options import EvaluationOptions, ParsingOptions
-from corpuscle.parse.reading import boundary_of, map_blocks
+from corpuscle.parse.reading import TOKENIZED_FORMATS, boundary_of, map_blocks
 from corpuscle.parse.scores import AttachmentScores
 from corpuscle.parse.tree import Tree
 
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 GENERATIVE_MODELS = ("valence", "bigram")
 #: The columns of CoNLL-U, from 0, that a model may take its tags from.
 _TAG_COLUMNS = {3: "upos", 4: "xpos"}
+#: What a block of running text has, since any text is well formed.
+_NO_FAULTS: MalformedLines = (0, None)
 
 #: Words between spaces, or a list of them.
 Sentence = str | Sequence[str]
@@ -40,7 +44,8 @@ Sentence = str | Sequence[str]
 class Parser(Model[_core.Parser]):
     """Finds the head of each word of a sentence. It learns from trees with `fit`, or from text with `induce`.
 
-    Data is CoNLL-U or, where no trees are needed, lines of words between spaces; as files or as text.
+    Data is CoNLL-U or, where no trees are needed, plain text; as files or as text. To parse, plain text is
+    running text with a paragraph a line, unless `format` is `lines`: a sentence of words between spaces.
 
     Attributes:
         log_likelihoods_: After `induce`, the natural logarithm of the text's likelihood before each pass.
@@ -90,6 +95,7 @@ class Parser(Model[_core.Parser]):
     @derives
     def induce(self, data: Data, *, format: str = "auto") -> Self:
         """Learns from sentences alone, with their tags if they have some. Any trees are not read."""
+        choice("format", format, TOKENIZED_FORMATS)
         return self._train(self._core_options(GENERATIVE_MODELS[0]), data, format, needs_trees=False)
 
     def _train(self, options: dict[str, Any], data: Data, format: str, needs_trees: bool) -> Self:
@@ -122,6 +128,9 @@ class Parser(Model[_core.Parser]):
             ),
             "tags": len(description["tags"]),
             "relations": len(set(description["relations"]) - {"_"}),
+            "tokenizer": "learned" if "tokenizer" in description else "rules",
+            "full_tags": len(description.get("full_tags", ())),
+            "lemma_edits": len(description.get("lemma_edits", ())),
             **{name: description[name] for name in sizes},
         }
 
@@ -162,19 +171,28 @@ class Parser(Model[_core.Parser]):
                         "tags go with a list of sentences; for those of CoNLL-U, "
                         f"pass {Option('use_tags', True)}"
                     )
-                by_block = map_blocks(
-                    lambda block, is_conllu: model.parse_block(job, block, is_conllu, request),
-                    data,
-                    job,
-                    format,
-                )
+
+                def parse_block(block: Block, is_conllu: bool) -> tuple[list[Any], MalformedLines]:
+                    if is_conllu or format == "lines":
+                        return model.parse_block(job, block, is_conllu, request)
+                    return model.parse_text(job, block, request), _NO_FAULTS
+
+                by_block = map_blocks(parse_block, data, job, format)
                 parsed = list(chain.from_iterable(by_block))
             else:
                 parsed = model.parse(job, self._words_and_tags(data, tags), request)
         return [
-            Tree(words, tags, heads, relations, list(map(dict, head_probabilities)))
-            for words, tags, heads, relations, head_probabilities in parsed
+            Tree(words, tags, heads, relations, list(map(dict, head_probabilities)), *morphology)
+            for words, tags, heads, relations, head_probabilities, *morphology in parsed
         ]
+
+    def tokenize(self, text: Data) -> list[list[str]]:
+        """The words of each sentence of running text."""
+        with self._running() as job:
+            by_block = map_blocks(
+                lambda block, _: (self._model.split(job, block), _NO_FAULTS), text, job, "text"
+            )
+            return list(chain.from_iterable(by_block))
 
     def _words_and_tags(
         self, sentences: list[Sentence], tags: Iterable[Sentence] | None
@@ -195,19 +213,32 @@ class Parser(Model[_core.Parser]):
         posteriors: bool = False,
         max_length: int = ParsingOptions.max_length,
         format: str = "auto",
+        tokens_only: bool = False,
     ) -> Iterator[bytes]:
-        """The CoNLL-U that `corpuscle parse run` prints, a block of sentences at a time."""
+        """The CoNLL-U that `corpuscle parse run` prints, a block of sentences at a time.
+
+        With `tokens_only`, running text is split but not parsed.
+        """
         model = self._model
-        request = _as_json(ParsingOptions(use_tags, posteriors, max_length))
+        options = ParsingOptions(use_tags, posteriors, max_length)
+        request = _as_json(options)
+        if tokens_only and request != _as_json(ParsingOptions()):
+            raise OptionError(f"{Option('tokens_only')} parses nothing, so it takes no option of parsing")
+
+        def run_block(block: Block, is_conllu: bool) -> tuple[bytes, MalformedLines]:
+            if not (is_conllu or format == "lines"):
+                return model.run_on_text(job, block, None if tokens_only else request), _NO_FAULTS
+            if tokens_only:
+                raise OptionError(f"{block.source} has its tokens already; leave out {Option('tokens_only')}")
+            return model.run(job, block, is_conllu, request)
+
         with self._running() as job:
-            yield from map_blocks(
-                lambda block, is_conllu: model.run(job, block, is_conllu, request), data, job, format
-            )
+            yield from map_blocks(run_block, data, job, format)
 
     def evaluate(
         self, data: Data, *, use_tags: bool = False, punctuation: bool = False, longest: int | None = None
     ) -> AttachmentScores:
-        """Compares with the trees of CoNLL-U.
+        """Compares with the trees of CoNLL-U: from their words, and by default from their text too.
 
         Args:
             use_tags: Whether to parse with the true tags.
@@ -217,17 +248,27 @@ class Parser(Model[_core.Parser]):
         model = self._model
         request = _as_json(ParsingOptions(use_tags))
         evaluation = _as_json(EvaluationOptions(punctuation, longest))
+        is_from_text = not use_tags and longest is None
+        gold = _core.Treebank("{}", True)
+
+        def evaluate_block(block: Block, is_conllu: bool) -> tuple[str, MalformedLines]:
+            if is_from_text:
+                gold.read(job, block, is_conllu)
+            return model.evaluate(job, block, request, evaluation)
+
         with self._running() as job:
-            by_block = map_blocks(
-                lambda block, _: model.evaluate(job, block, request, evaluation), data, job, needs_trees=True
-            )
+            by_block = map_blocks(evaluate_block, data, job, needs_trees=True)
             sums = [part for parts in by_block for part in json.loads(parts)]
+            measures = json.loads(model.score_from_text(job, gold)) if is_from_text else []
+        from_text = {
+            name: ClassScores.of(each["correct"], each["predicted"], each["gold"]) for name, each in measures
+        }
         facts = self.info()
         return AttachmentScores.from_sums(
             sums,
             predicts_relations=facts["relations"] > 0,
             predicts_tags=facts["tags_from"] in _TAG_COLUMNS.values() and not use_tags,
-        )
+        )._replace(from_text=from_text or None)
 
 
 def _as_json(options: ParsingOptions | EvaluationOptions) -> str:

@@ -1,4 +1,4 @@
-"""Sentences to parse or to learn from: CoNLL-U, or a sentence of words a line."""
+"""Sentences to parse or to learn from: CoNLL-U, a sentence of words a line, or running text."""
 
 import re
 import sys
@@ -11,6 +11,7 @@ from corpuscle import _core
 from corpuscle.checks import choice
 from corpuscle.errors import InputError, Option
 from corpuscle.io import tables
+from corpuscle.io.conllu import looks_like_conllu
 from corpuscle.io.data import Data, blocks, files_of
 from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block, Faults, MalformedLines
@@ -18,13 +19,13 @@ from corpuscle.io.sentences import first_lines, opening, paragraphs
 from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import as_stated
 
-FORMATS = ("auto", "conllu", "lines")
+#: The formats whose words are given.
+TOKENIZED_FORMATS = ("auto", "conllu", "lines")
+FORMATS = (*TOKENIZED_FORMATS, "text")
 
 _HINTS = tables.TEXTS._replace(has_own_tabs=True)
 
 Result = TypeVar("Result")
-#: A row of CoNLL-U: an id and then several tabs; or an id and spaces, with some columns that are empty.
-_CONLLU_ROW = re.compile(rb"\d+([-.]\d+)?((\t[^\t]*){3}|(?=.* _ .*_)( +\S+){7})")
 
 
 class _SentenceFile(TextFile):
@@ -35,10 +36,7 @@ class _SentenceFile(TextFile):
 
 def _is_conllu(lines: list[bytes], format: str, needs_trees: bool) -> bool:
     """Whether a file that starts with these lines is CoNLL-U."""
-    if format != "auto":
-        return format == "conllu"
-    rows = [line for line in lines if not line.startswith(b"#")][:20]
-    return 2 * sum(bool(_CONLLU_ROW.match(line)) for line in rows) > len(rows) or (needs_trees and not rows)
+    return looks_like_conllu(lines, needs_trees) if format == "auto" else format == "conllu"
 
 
 def _has_columns(lines: list[bytes]) -> bool:
@@ -91,7 +89,8 @@ def map_blocks(
         if not is_conllu and format == "auto" and not is_table and _has_columns(opening_lines):
             raise InputError(
                 f"{name} has columns, but is not CoNLL-U; "
-                f"if each line is a sentence, pass {Option('format', 'lines')}"
+                f"if each line is a sentence, pass {Option('format', 'lines')}, "
+                f"or if a paragraph, {Option('format', 'text')}"
             )
         faults = Faults(name, errors)
         all_blocks = chain(head, rest)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from corpuscle.errors import InputError, Option
+from corpuscle.metrics import ClassScores
 
 
 class AttachmentScores(NamedTuple):
@@ -25,6 +26,8 @@ class AttachmentScores(NamedTuple):
     random_undirected: float
     words: int
     sentences: int
+    #: The scores of the CoNLL 2018 shared task, from the treebank's running text. Punctuation counts there.
+    from_text: dict[str, ClassScores] | None = None
 
     @classmethod
     def from_sums(

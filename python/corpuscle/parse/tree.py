@@ -1,10 +1,11 @@
 """A dependency tree, and its picture."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from corpuscle.io.escaping import as_markup
+from corpuscle.io.page import page_start
 
 #: In pixels: the height between two levels of arcs, and the space around a tree.
 _LEVEL_HEIGHT = 24
@@ -22,6 +23,10 @@ class Tree(NamedTuple):
     relations: list[str]
     #: If asked for: for each word, the probability of each head that has any.
     posteriors: Sequence[dict[int, float]] = ()
+    #: These three are empty unless the model has learned them.
+    lemmas: Sequence[str] = ()
+    features: Sequence[str] = ()
+    xpos: Sequence[str] = ()
 
     def to_svg(self) -> str:
         """The words, with an arc from each head to its dependents."""
@@ -59,6 +64,18 @@ def to_svg(trees: Iterable[Tree]) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{top}" text-anchor="middle" '
         f'font-family="sans-serif"><rect width="100%" height="100%" fill="white"/>{"".join(parts)}</svg>'
     )
+
+
+def to_html(trees: Iterable[Tree]) -> Iterator[str]:
+    """The parts of a page with a picture of each tree."""
+    yield page_start("Trees", "figure { margin: 0; overflow-x: auto; border-bottom: 1px solid #ddd }")
+    yield from (f"<figure>{tree.to_svg()}</figure>\n" for tree in trees)
+    yield "</html>\n"
+
+
+def trees_in(conllu: bytes) -> Iterator[Tree]:
+    """The trees of a block that `Parser.run` has written."""
+    return map(from_conllu, conllu.decode().split("\n\n")[:-1])
 
 
 def _text(text: str, x: float, y: float, size: int, colour: str) -> str:

@@ -32,8 +32,8 @@ def _load(settings: Settings, model: str, dictionary: tuple[str, ...]) -> Segmen
 def segment() -> None:
     """Cut Chinese, Japanese and other unspaced text into words.
 
-    SEGMENTED is files with spaces between the words, and RAW is files without. Both are by default
-    standard input.
+    SEGMENTED is files with spaces between the words, or CoNLL-U; RAW is files without. Both are by
+    default standard input.
     """
 
 

@@ -14,6 +14,9 @@ from typing import TYPE_CHECKING, Any
 from corpuscle import _core
 from corpuscle.errors import InputError, Option, OptionError
 from corpuscle.io import Data, batches, blocks, read_dictionary
+from corpuscle.io.conllu import read_tokenized
+from corpuscle.io.data import Read
+from corpuscle.io.tables import read_texts
 from corpuscle.model import Model, derives
 from corpuscle.options import option, seed_option, threads_option, with_options
 from corpuscle.presets import HasPreset
@@ -160,7 +163,7 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
         partial: Data | None = None,
         dev: Data | None = None,
     ) -> Self:
-        """Trains on lines with spaces between their words.
+        """Trains on lines with spaces between their words, or on files of CoNLL-U.
 
         Args:
             data: The segmented lines.
@@ -176,7 +179,10 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
         words = [] if self.dictionary is None else read_dictionary(self.dictionary)
         with self._running() as job:
             for role, text in texts.items():
-                text_blocks = blocks_without_markup(text, job) if role == "partial" else blocks(text, job)
+                read: Read = read_texts if role == "unlabelled" else read_tokenized
+                text_blocks = (
+                    blocks_without_markup(text, job) if role == "partial" else blocks(text, job, read)
+                )
                 if not max((trainer.read(job, block, role) for block in text_blocks), default=0):
                     raise InputError(f"there is no {role} text: no line has a word")
             return self._use(trainer.finish(job, words))
@@ -246,7 +252,7 @@ class Segmenter(HasPreset, Model[_core.Segmenter]):
         model = self._model
 
         def pairs() -> Iterator[tuple[list[str], list[str]]]:
-            for block in blocks(data, job):
+            for block in blocks(data, job, read_tokenized):
                 true = _core.gold_words(block)
                 yield from zip(model.split_batch(job, tuple(map("".join, true)), False), true, strict=True)
 

@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import click
 
-from corpuscle.cli.answering import answer, results_options
+from corpuscle.cli.answering import answer, only_here, results_options, write_all
 from corpuscle.cli.flags import Command, flags_of, given
 from corpuscle.cli.info import info
 from corpuscle.cli.options import (
@@ -19,15 +20,17 @@ from corpuscle.cli.options import (
 from corpuscle.cli.settings import Settings, names_a_table, with_settings
 from corpuscle.errors import ModelError
 from corpuscle.io import TextFile
+from corpuscle.io.page import names_a_page
 from corpuscle.io.sentences import boundary_of
 from corpuscle.io.table_output import JSON, ONE_JSON
 from corpuscle.io.token_layout import FORMATS, ColumnFile
 from corpuscle.options import checked_options
 from corpuscle.tag.crf import ALGORITHMS_BY_OPTION, CRF, PAIRS
 from corpuscle.tag.options import MISTAKE_DRIVEN, OutputOptions
+from corpuscle.tag.spans import texts_in, to_html
 
 #: The formats that can hold labels.
-_LABELLED_FORMATS = tuple(name for name in FORMATS if name != "lines")
+_LABELLED_FORMATS = tuple(name for name in FORMATS if name not in ("lines", "text"))
 
 
 def _layout_options(formats: Sequence[str]) -> Callable[[Command], Command]:
@@ -64,7 +67,8 @@ def tag() -> None:
 
     CONLL is files with a token on each line, its columns between spaces or tabs and its label last,
     and a blank line after each sentence; CoNLL-U; or CRFsuite's format, with the label first and then
-    the features. By default it is standard input. MODEL may be a model file of CRFsuite.
+    the features; or JSON Lines with a text and its spans. By default it is standard input.
+    MODEL may be a model file of CRFsuite.
     """
 
 
@@ -72,6 +76,15 @@ def tag() -> None:
 @click.argument("conll", nargs=-1)
 @model_output_option()
 @click.option("--template", metavar="FILE", help="Features in the syntax of CRF++.  [default: built-in]")
+@click.option(
+    "--gazetteer",
+    multiple=True,
+    metavar="FILE",
+    help="Known names: name<TAB>type. May be repeated.  [default: none]",
+)
+@click.option(
+    "--clusters", metavar="FILE", help="Clusters of words, from corpuscle cluster.  [default: none]"
+)
 @click.option("--dev", metavar="CONLL", help="Keep the iteration that does best on this.  [default: none]")
 @click.option(
     "--warm-start", metavar="MODEL", help="Start from its weights, template and options.  [default: none]"
@@ -105,6 +118,8 @@ def train(
     conll: tuple[str, ...],
     output: str,
     template: str | None,
+    gazetteer: tuple[str, ...],
+    clusters: str | None,
     dev: str | None,
     weights: tuple[float, ...],
     warm_start: str | None,
@@ -122,6 +137,10 @@ def train(
         typed["all_possible_states"] = PAIRS[typed.pop("pairs")]
     if template is not None:
         typed["template"] = settings.file(template)
+    if gazetteer:
+        typed["gazetteer"] = list(map(settings.file, gazetteer))
+    if clusters is not None:
+        typed["clusters"] = settings.file(clusters)
     crf = CRF() if warm_start is None else _warm_start(settings, warm_start, typed.get("algorithm"))
     crf.set_params(**typed, seed=settings.seed, threads=settings.threads)
     held_out = None if dev is None else _files(settings, [dev], layout)
@@ -130,7 +149,10 @@ def train(
     summary += ", {iterations:,} iterations"
     if facts["partial_tokens"]:
         summary += "; {partial_tokens:,} token(s) had a partial label"
-    settings.save(crf, output, summary.format_map(facts))
+    summary = summary.format_map(facts)
+    if affixes := [*facts.get("prefixes", ()), *facts.get("suffixes", ())]:
+        summary += f"; spans cut words, so {len(affixes)} affix(es) such as {affixes[0]!r} are tokens"
+    settings.save(crf, output, summary)
 
 
 def _warm_start(settings: Settings, path: str, algorithm: str | None) -> CRF:
@@ -153,16 +175,27 @@ def _warm_start(settings: Settings, path: str, algorithm: str | None) -> CRF:
 def run(
     settings: Settings, model: str, inputs: tuple[str, ...], as_json: bool, output: str | None, **values: Any
 ) -> None:
-    """Add a column of labels, fill in CoNLL-U, or turn lines of words into word/LABEL."""
+    """Add a column of labels, fill in CoNLL-U, or turn running text into word/LABEL.
+
+    --json gives the spans too, and an output named .html shows them.
+    """
     layout = _take_layout(values)
     output_options = checked_options(OutputOptions(**values))
-    files = settings.texts(inputs)
+    files = settings.sentence_files(inputs)
     crf = settings.load(model, CRF)
     format = settings.own_format(FORMATS)
 
     def column_file(file: TextFile) -> ColumnFile:
         return ColumnFile(file, format=format, **layout)
 
+    if names_a_page(output):
+        only_here(settings, "-o FILE.html", True)
+        if as_json or output_options["nbest"] > 1 or output_options["marginals"] or crf.template_ is None:
+            raise click.UsageError("a page shows only the best spans, and only of a model that reads words")
+        blocks = crf.run(list(map(column_file, files)), as_json=True, **output_options)
+        page = to_html(chain.from_iterable(map(texts_in, blocks)))
+        write_all(settings, [output], map(str.encode, page), None)
+        return
     as_json = as_json or names_a_table(output)
     answer(
         settings,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -14,13 +14,15 @@ from corpuscle import _core
 from corpuscle.checks import flag, whole_number
 from corpuscle.errors import InputError, Option, OptionError, warn
 from corpuscle.io import Block, TextFile
+from corpuscle.io.annotations import AnnotatedText
 from corpuscle.io.lines import MalformedLines
 from corpuscle.io.sentences import boundary_of, column_files, read_sentences
 from corpuscle.io.span import Boundary
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields
+from corpuscle.io.token_tables import Texts
 from corpuscle.model import Model, derives
 from corpuscle.options import checked_options, option, seed_option, threads_option, with_options
-from corpuscle.tag.data import Trainer, as_list, faults_of, labelled_files
+from corpuscle.tag.data import Trainer, annotated_texts, as_list, faults_of, labelled_files
 from corpuscle.tag.options import (
     MAX_NBEST,
     MISTAKE_DRIVEN,
@@ -32,6 +34,7 @@ from corpuscle.tag.options import (
     penalties_of,
 )
 from corpuscle.tag.scores import TaggingScores
+from corpuscle.tag.spans import Span, TaggedText
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -71,7 +74,8 @@ class CRF(Model[_core.Tagger]):
 
     `X` is files (a `Path` or a `ColumnFile`), or a list of sequences. A token there is a word, a tuple
     of columns, or its features: a dict, or a list of names or of floats. A label in `y` is a `str`, a set
-    of those that it may be, or `None` if it is not known.
+    of those that it may be, or `None` if it is not known. Or `X` is texts, and `y` has the spans of each:
+    its start, end and label.
 
     Attributes:
         trace_: After `fit`, the seconds and the objective of each iteration.
@@ -88,6 +92,20 @@ class CRF(Model[_core.Tagger]):
         None,
         "A CRF++ template, as text or as a `Path`.",
         unset="words and columns get built-in features",
+        group=None,
+        flag=False,
+    )
+    gazetteer: Any = option(
+        None,
+        "Known names, which the model keeps: files or lines of `name<TAB>type`, or a dict.",
+        unset="none",
+        group=None,
+        flag=False,
+    )
+    clusters: Any = option(
+        None,
+        "Clusters of words, which the model keeps: a `WordClusters`, a file of one, or a dict.",
+        unset="none",
         group=None,
         flag=False,
     )
@@ -185,7 +203,9 @@ class CRF(Model[_core.Tagger]):
         """`fit`. With a `log` for its iterations, it trains as CRFsuite does."""
         initial_model = self._trained if self.warm_start else None
         expected = self._expected() if initial_model else None
-        trainer = Trainer(self._core_options(), self.template, initial_model, expected)
+        trainer = Trainer(
+            self._core_options(), self.template, self.gazetteer, self.clusters, initial_model, expected
+        )
         with self._running() as job:
             trainer.add(X, y, sample_weight, job)
             if X_dev is not None or y_dev is not None:
@@ -223,6 +243,7 @@ class CRF(Model[_core.Tagger]):
         features = (
             "built-in" if description["built_in"] else "template" if description["template"] else "given"
         )
+        list_sizes = description.get("lists", {}).get("sizes", ())
         facts = (
             "scheme",
             "training_sentences",
@@ -240,6 +261,8 @@ class CRF(Model[_core.Tagger]):
             "columns": description["columns"],
             "tokenizer_version": description.get("tokenizer_version", 1),
             "labels": len(self.classes_),
+            **{name: affixes for name, affixes in description.get("affixes", {}).items() if affixes},
+            **dict(zip(("gazetteer_names", "clustered_words"), list_sizes, strict=False)),
             **{name: description[name] for name in facts if description[name] is not None},
         }
 
@@ -297,6 +320,20 @@ class CRF(Model[_core.Tagger]):
         nbest = whole_number("nbest", nbest, maximum=MAX_NBEST)
         return [list(map(Labelling._make, paths)) for paths in self._decode(X, constraints, nbest=nbest)]
 
+    def find_spans(self, text: str) -> TaggedText:
+        """The names or other chunks of running text."""
+        return self.find_spans_batch([text])[0]
+
+    def find_spans_batch(self, texts: Iterable[str]) -> list[TaggedText]:
+        """`find_spans` for each text, on all cores."""
+        strings = tuple(as_list("texts", texts))
+        with self._running() as job:
+            found = self._model.spans(job, strings)
+        return [
+            TaggedText(text, list(map(Span._make, spans)))
+            for text, (_, spans) in zip(strings, found, strict=True)
+        ]
+
     def predict_single(self, xseq: Any) -> list[str]:
         """`predict` for one sequence."""
         return self.predict([xseq])[0]
@@ -315,7 +352,14 @@ class CRF(Model[_core.Tagger]):
         """Compares with the true labels: those of `y`, or of the files."""
         # Each pair has a sentence's predicted labels, and its true ones unless those are partial.
         if files := labelled_files(X, y):
-            pairs = list(self._decode_files(files, labelled=True))
+            texts: list[AnnotatedText] = []
+            pairs = list(self._decode_files(files, labelled=True, annotated=texts))
+            if texts and pairs:
+                raise InputError("files of spans and files of tokens are scored differently; give one kind")
+            if texts:
+                return self._evaluate_spans(texts)
+        elif texts := annotated_texts(X := as_list("X", X), y):
+            return self._evaluate_spans(texts)
         else:
             predictions = self.predict(X)
             true_labels = [list(labels) for labels in as_list("y", y)]
@@ -335,9 +379,18 @@ class CRF(Model[_core.Tagger]):
             warn(f"{len(unknown):,} token(s) have a label that the model lacks, such as {unknown[0]!r}")
         return TaggingScores.of([true for _, true in scored], [predicted for predicted, _ in scored])
 
+    def _evaluate_spans(self, texts: list[AnnotatedText]) -> TaggingScores:
+        with self._running() as job:
+            found = self._model.spans(job, tuple(text.text for text in texts))
+        predicted = [[(start, end, label) for start, end, label, *_ in spans] for _, spans in found]
+        return TaggingScores.of_chunks(
+            [text.spans for text in texts], predicted, sum(tokens for tokens, _ in found)
+        )
+
     def score(self, X: Any, y: Any = None) -> float:
-        """The share of tokens with the right label, from 0 to 1, as in scikit-learn."""
-        return self.evaluate(X, y).accuracy / 100
+        """The share of tokens with the right label, as in scikit-learn, or the F1 of spans; from 0 to 1."""
+        scores = self.evaluate(X, y)
+        return (scores.f1 if scores.accuracy is None else scores.accuracy) / 100
 
     def run(
         self,
@@ -355,14 +408,22 @@ class CRF(Model[_core.Tagger]):
             raise InputError("a file is a Path or a ColumnFile; for sequences, use predict")
 
         def tagged_lines(job: _core.Job, block: Block, fields: Fields) -> tuple[bytes, MalformedLines]:
-            if fields.format in ("conllu", "lines") and (nbest > 1 or marginals) and not as_json:
+            if fields.format == "spans":
+                raise OptionError(f"{Option('constrained')} needs a label for each token, not spans")
+            if fields.format in ("conllu", "lines", "text") and (nbest > 1 or marginals) and not as_json:
                 raise OptionError(
                     f"the format {fields.format} has room for one label a token; "
                     f"add {Option('as_json', True)}"
                 )
+            if fields.format == "text":
+                texts = block.strings if isinstance(block, Texts) else _core.Strings.from_lines(block)
+                records = (
+                    block.records.as_lines().decode(errors="replace") if block.records and as_json else ""
+                )
+                return self._model.run_on_texts(job, texts, records, request), (0, None)
             return self._model.run(job, block, fields.json(), request)
 
-        return self._map_blocks(tagged_lines, inputs, constrained, "did not tag")
+        return self._map_blocks(tagged_lines, inputs, constrained, "did not tag", splits_text=True)
 
     def _expected(self) -> Expected:
         """What the training data lead the model to expect of a file."""
@@ -387,11 +448,25 @@ class CRF(Model[_core.Tagger]):
             return self._model.tag(job, sequences, allowed_labels, nbest, marginals)
 
     def _decode_files(
-        self, files: list[ColumnFile], *, labelled: bool, nbest: int | None = None, marginals: bool = False
+        self,
+        files: list[ColumnFile],
+        *,
+        labelled: bool,
+        nbest: int | None = None,
+        marginals: bool = False,
+        annotated: list[AnnotatedText] | None = None,
     ) -> Iterator[tuple[Any, list[str] | None]]:
-        """`_decode` for each sentence, with its true labels if the files are `labelled` and have them all."""
+        """`_decode` for each sentence, with its true labels if the files are `labelled` and have them all.
+
+        Texts with spans are put into `annotated` instead.
+        """
+        if any(file.format == "text" for file in files):
+            raise OptionError("running text has no given tokens; use find_spans or run")
 
         def decode_block(job: _core.Job, block: Block, fields: Fields) -> tuple[list[Any], MalformedLines]:
+            if isinstance(block, Texts) and block.annotated is not None and annotated is not None:
+                annotated.extend(block.annotated)
+                return [], (0, None)
             return self._model.tag_block(job, block, fields.json(), nbest, marginals)
 
         return chain.from_iterable(self._map_blocks(decode_block, files, labelled, "skipped"))
@@ -402,14 +477,21 @@ class CRF(Model[_core.Tagger]):
         files: list[ColumnFile],
         labelled: bool,
         fault_action: str,
+        splits_text: bool = False,
     ) -> Iterator[Result]:
-        """The result of `work` on each block. A warning says `fault_action` of the malformed sentences."""
+        """The result of `work` on each block. A warning says `fault_action` of the malformed sentences.
+
+        With `splits_text`, plain lines are running text unless their file says otherwise.
+        """
         expected = self._expected()
         with self._running() as job:
             for file in files:
                 faults = faults_of(file)
                 for block, fields in read_sentences(file, job, labelled, expected):
-                    result, malformed = work(job, block, fields)
+                    is_text = splits_text and fields.format == "lines" and file.format != "lines"
+                    result, malformed = work(
+                        job, block, fields._replace(format="text") if is_text else fields
+                    )
                     faults.take(malformed)
                     yield result
                 faults.report(fault_action, "sentence")

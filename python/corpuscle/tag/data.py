@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 
 from corpuscle import _core
 from corpuscle.checks import as_weights
-from corpuscle.errors import InputError, Option, OptionError, warn
+from corpuscle.errors import InputError, Option, OptionError, RowError, warn
 from corpuscle.io import TextFile, all_items
+from corpuscle.io.annotations import AnnotatedText, BadSpanError, annotated_text, refuse_shifted
 from corpuscle.io.data import python_values
 from corpuscle.io.lines import Faults
 from corpuscle.io.sentences import column_files, read_sentences
 from corpuscle.io.source import name_of
 from corpuscle.io.token_layout import ColumnFile, Expected, Fields
+from corpuscle.io.token_tables import Texts
+from corpuscle.tag.word_lists import read_clusters, read_gazetteer
 
 
 class Trainer:
@@ -24,6 +27,8 @@ class Trainer:
     Args:
         options: The options as the core takes them.
         template: The `template` of a `CRF`.
+        gazetteer: Its `gazetteer`.
+        clusters: Its `clusters`.
         initial_model: The model whose weights a warm start begins with.
         expected: What that model expects of the files.
     """
@@ -32,11 +37,14 @@ class Trainer:
         self,
         options: dict[str, Any],
         template: Any,
+        gazetteer: Any,
+        clusters: Any,
         initial_model: _core.Tagger | None,
         expected: Expected | None,
     ) -> None:
         self._options = json.dumps(options)
         self._template = _read_template(template)
+        self._lists = (read_gazetteer(gazetteer), read_clusters(clusters))
         self._initial_model = initial_model
         self._expected = expected
         self._core_trainer: _core.TaggerTrainer | None = None
@@ -51,7 +59,9 @@ class Trainer:
             features = (
                 "given" if columns is None else {"template": {"columns": columns, "custom": self._template}}
             )
-            self._core_trainer = _core.TaggerTrainer(self._options, json.dumps(features), self._initial_model)
+            self._core_trainer = _core.TaggerTrainer(
+                self._options, json.dumps(features), *self._lists, self._initial_model
+            )
             self._expected = Expected(columns or 0, fields)
         return self._core_trainer
 
@@ -66,6 +76,9 @@ class Trainer:
         if files:
             for file, weight in zip(files, weights, strict=True):
                 self._add_file(file, weight, job)
+        elif texts := annotated_texts(X, y):
+            weighted = [(*text, weight) for text, weight in zip(texts, weights, strict=True)]
+            self._open(1).add_texts(job, weighted, "row")
         else:
             self._add_sequences(X, as_list("y", y), weights, job)
 
@@ -73,10 +86,17 @@ class Trainer:
         faults = faults_of(file)
         skips_faults = file.text_file.errors != "strict"
         is_empty = True
+        texts: list[AnnotatedText] = []
         for block, fields in read_sentences(file, job, True, self._expected):
             is_empty = False
+            if isinstance(block, Texts) and block.annotated is not None:
+                texts += block.annotated
+                continue
             trainer = self._open(len(fields.inputs) or None, fields)
             faults.take(trainer.read(job, block, fields.json(), weight, skips_faults))
+        if texts:
+            refuse_shifted(texts, file.text_file.name)
+            self._open(1).add_texts(job, [(*text, weight) for text in texts], f"{file.text_file.name}, line")
         if is_empty:
             raise InputError(f"{file.text_file.name} has no sentences")
         faults.report("skipped", "sentence")
@@ -117,6 +137,26 @@ def _read_template(template: Any) -> _Template | None:
         else "the template"
     )
     return _Template(name, "".join(f"{line}\n" for line in all_items(template)))
+
+
+def annotated_texts(X: list[Any], y: Any) -> list[AnnotatedText]:
+    """The texts of `X` with the spans of `y`, if that is what they are."""
+    if not (
+        X and all(isinstance(text, str) for text in X) and isinstance(y, list | tuple) and len(y) == len(X)
+    ):
+        return []
+    if not any(
+        isinstance(span, dict | tuple | list) for spans in y if isinstance(spans, list) for span in spans
+    ):
+        return []
+    texts = []
+    for row, (text, spans) in enumerate(zip(X, y, strict=True)):
+        try:
+            texts.append(annotated_text(row, text, spans))
+        except BadSpanError as fault:
+            raise RowError(row, str(fault)) from None
+    refuse_shifted(texts, "y")
+    return texts
 
 
 def faults_of(file: ColumnFile) -> Faults:

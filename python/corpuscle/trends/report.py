@@ -6,6 +6,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from corpuscle.io.escaping import as_markup
+from corpuscle.io.page import page_start
 from corpuscle.trends import drawing
 from corpuscle.trends.results import Event
 
@@ -49,14 +50,7 @@ class Report(NamedTuple):
         how_many = f"{self.event_count:,}"
         if len(cards) != self.event_count:
             how_many = f"the {len(cards):,} strongest of {how_many}"
-        return f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
-<title>{as_markup(self.title)}</title>
-<style>{_asset("report.css")}</style>
+        return f"""{page_start(self.title, _asset("report.css"))}\
 <h1>{as_markup(self.title)}</h1>
 <p class="about">{sum(self.texts.values()):,} texts in {len(days):,} {self.period}(s),
 {days[0]} to {days[-1]}; {how_many} event(s).

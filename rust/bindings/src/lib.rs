@@ -91,9 +91,9 @@ mod _core {
     #[pymodule_export]
     use super::tasks::rescore::{ListReader, Rescorer};
     #[pymodule_export]
-    use super::tasks::segment::{Segmenter, SegmenterTrainer, gold_words, strip_markup};
+    use super::tasks::segment::{Segmenter, SegmenterTrainer, conllu_as_lines, gold_words, strip_markup};
     #[pymodule_export]
-    use super::tasks::tag::{Sequences, Tagger, TaggerTrainer, TrainingLog};
+    use super::tasks::tag::{Sequences, Tagger, TaggerTrainer, TrainingLog, find_chunks};
     #[pymodule_export]
     use super::tasks::translate::{Importer, Translator, TranslatorTrainer, nist};
     #[pymodule_export]

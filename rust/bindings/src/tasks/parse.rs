@@ -45,8 +45,10 @@ impl Treebank {
 #[pyclass(frozen, extends = Stored, module = "corpuscle._core")]
 pub struct Parser(Arc<parse::Parser>);
 
-/// A sentence's words, tags, heads and relations, and each word's possible heads with their posteriors.
-type TreeTuple = (Vec<String>, Vec<String>, Vec<usize>, Vec<String>, Vec<Vec<(usize, f32)>>);
+/// A sentence's words, tags, heads and relations; each word's possible heads with their posteriors; and its lemmas,
+/// features and XPOS.
+type TreeTuple = (Column, Column, Vec<usize>, Column, Vec<Vec<(usize, f32)>>, Column, Column, Column);
+type Column = Vec<String>;
 
 fn trees<'py, 'a>(
     py: Python<'py>,
@@ -57,7 +59,16 @@ fn trees<'py, 'a>(
             heads.into_iter().map(|HeadPosterior { head, probability }| (head, probability)).collect()
         };
         let posteriors: Vec<Vec<_>> = parsed.posteriors.into_iter().map(pairs).collect();
-        (words, parsed.tags, parsed.heads, parsed.relations, posteriors)
+        (
+            words,
+            parsed.tags,
+            parsed.heads,
+            parsed.relations,
+            posteriors,
+            parsed.lemmas,
+            parsed.features,
+            parsed.xpos,
+        )
     };
     PyList::new(py, sentences.map(to_tuple)).map(Into::into)
 }
@@ -121,6 +132,42 @@ impl Parser {
         let request = options(request)?;
         let (pieces, malformed) = job.run(py, |job| self.0.run(&block.view()?, conllu, request, job))?;
         Ok((join(py, &pieces)?, malformed_tuple(malformed)))
+    }
+
+    /// The words of each sentence of running text.
+    fn split<'py>(&self, py: Python<'py>, job: &Job, block: Block) -> PyResult<List<'py, Column>> {
+        let split = job.run(py, |job| self.0.split(&block.view()?, job))?;
+        PyList::new(py, split.sentences().collect::<Vec<_>>()).map(Into::into)
+    }
+
+    fn parse_text<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        block: Block,
+        request: &str,
+    ) -> PyResult<List<'py, TreeTuple>> {
+        let request = options(request)?;
+        let split = job.run(py, |job| self.0.split(&block.view()?, job))?;
+        let parsed = job.run(py, |job| self.0.parse_split(&split, request, job))?;
+        trees(py, split.sentences().collect::<Vec<_>>().into_iter().zip(parsed))
+    }
+
+    /// Without a `request`, only the tokens are found.
+    fn run_on_text<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        block: Block,
+        request: Option<&str>,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let request = request.map(options).transpose()?;
+        join(py, &job.run(py, |job| self.0.run_on_text(&block.view()?, request, job))?)
+    }
+
+    /// The name and the counts of each score, as JSON.
+    fn score_from_text(&self, py: Python<'_>, job: &Job, gold: &Treebank) -> PyResult<String> {
+        Ok(json!(job.run(py, |job| self.0.score_from_text(&gold.sentences, job))?).to_string())
     }
 
     fn evaluate(

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use corpuscle_core::formats::conllu;
 use corpuscle_core::formats::wikitext;
 use corpuscle_core::tasks::segment;
 use pyo3::intern;
@@ -27,6 +28,13 @@ const MAX_BYTES_WITH_GIL: usize = 4096;
 pub fn strip_markup(py: Python<'_>, job: &Job, block: Block) -> PyResult<(String, MalformedTuple)> {
     let (text, malformed) = job.run(py, |job| wikitext::strip_markup(&block.view()?, job))?;
     Ok((text, malformed_tuple(malformed)))
+}
+
+/// A line for each sentence of a block of CoNLL-U, with spaces between its tokens.
+#[pyfunction]
+pub fn conllu_as_lines(block: Block) -> PyResult<(String, MalformedTuple)> {
+    let (lines, malformed) = conllu::as_lines(&block.view().map_err(to_python)?);
+    Ok((lines, malformed_tuple(malformed)))
 }
 
 /// The words of each sentence that has any.

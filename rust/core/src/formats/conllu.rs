@@ -4,8 +4,10 @@
 //! text of their sentence, so [`rewrite`] passes them through.
 
 use std::io::Write;
+use std::ops::Range;
 
 use super::columns::{Dialect, Layout, Sentence};
+use crate::text::{Block, MalformedLines};
 
 /// The number of columns.
 pub const WIDTH: usize = 10;
@@ -13,10 +15,14 @@ pub const WIDTH: usize = 10;
 pub const ID: usize = 0;
 /// The column of the word as it is written.
 pub const FORM: usize = 1;
+/// The column of the word as a dictionary has it.
+pub const LEMMA: usize = 2;
 /// The column of the universal part of speech.
 pub const UPOS: usize = 3;
 /// The column of the treebank's own part of speech.
 pub const XPOS: usize = 4;
+/// The column of a word's morphological features, which are separated by `|`.
+pub const FEATS: usize = 5;
 /// The column of the number of a word's head, which is 0 for the root.
 pub const HEAD: usize = 6;
 /// The column of a word's relation to its head.
@@ -96,6 +102,92 @@ pub fn head(row: &Row, len: usize) -> Result<usize, String> {
     head.ok_or_else(|| format!("the head {:?} is not a number from 0 to {len}", row[HEAD]))
 }
 
+/// A token as the text has it, which may stand for several words.
+pub struct Token<'a> {
+    /// How it is written.
+    pub form: &'a str,
+    /// The indices of its words, from 0.
+    pub words: Range<usize>,
+    /// Whether a space follows it.
+    pub has_space: bool,
+}
+
+/// The annotation of a token that touches the next.
+pub const NO_SPACE: &str = "SpaceAfter=No";
+
+/// The comments of a sentence, each without its `#`.
+pub fn comments<'a>(sentence: &Sentence<'a>) -> impl Iterator<Item = &'a str> + use<'a> {
+    sentence.text.lines().filter_map(|line| line.strip_prefix('#')).map(str::trim)
+}
+
+/// The tokens of a sentence that was read with [`ALL_COLUMNS`]. Their spaces are those of the comment `text`,
+/// if it has just these tokens, and otherwise those of [`MISC`].
+pub fn tokens<'a>(sentence: &Sentence<'a>) -> Vec<Token<'a>> {
+    let has_space = |misc: &str| !annotations(misc.trim_end()).any(|annotation| annotation == NO_SPACE);
+    let multiword = |line: &'a str| {
+        let mut cells = line.split('\t');
+        let (first, last) = cells.next()?.split_once('-')?;
+        let words = first.parse::<usize>().ok()?.checked_sub(1)?..last.parse().ok()?;
+        let form =
+            cells.next().filter(|form| !form.is_empty() && words.len() > 1 && words.end <= sentence.len())?;
+        Some(Token { form, words, has_space: has_space(cells.next_back()?) })
+    };
+    let mut multiwords = sentence.text.lines().filter_map(multiword).peekable();
+    let mut tokens: Vec<Token> = Vec::new();
+    for (word, row) in rows(sentence).iter().enumerate() {
+        if tokens.last().is_none_or(|token| token.words.end <= word) {
+            let single = Token { form: row[FORM], words: word..word + 1, has_space: has_space(row[MISC]) };
+            tokens.push(multiwords.next_if(|token| token.words.start == word).unwrap_or(single));
+        }
+    }
+    let text =
+        comments(sentence).find_map(|comment| comment.strip_prefix("text")?.trim_start().strip_prefix('='));
+    let spaces = text.and_then(|mut rest| {
+        let take = |token: &Token| {
+            rest = rest.trim_start().strip_prefix(token.form)?;
+            Some(if rest.is_empty() {
+                token.has_space
+            } else {
+                token.has_space && rest.starts_with(char::is_whitespace)
+            })
+        };
+        tokens.iter().map(take).collect::<Option<Vec<bool>>>()
+    });
+    tokens
+        .iter_mut()
+        .zip(spaces.into_iter().flatten())
+        .for_each(|(token, has_space)| token.has_space = has_space);
+    tokens
+}
+
+/// A line for each well-formed sentence of a block, with spaces between its tokens.
+pub fn as_lines(block: &Block) -> (String, MalformedLines) {
+    let mut text = block.text;
+    let mut sentence = Sentence::default();
+    let mut lines = String::new();
+    let mut faults = MalformedLines::default();
+    while read(&ALL_COLUMNS, &mut text, &mut sentence) {
+        if let Some(fault) = sentence.fault(block) {
+            faults.add(fault);
+        } else if !sentence.is_empty() {
+            let forms: Vec<&str> = tokens(&sentence).iter().map(|token| token.form).collect();
+            lines.extend([&forms.join(" "), "\n"]);
+        }
+    }
+    (lines, faults)
+}
+
+/// Appends spaces as the annotations `SpacesBefore` and `SpacesAfter` spell them.
+pub fn write_spaces(spaces: &str, out: &mut Vec<u8>) {
+    for space in spaces.chars() {
+        match space {
+            ' ' => out.extend_from_slice(b"\\s"),
+            '\t' => out.extend_from_slice(b"\\t"),
+            _ => _ = write!(out, "\\u{:04X}", u32::from(space)),
+        }
+    }
+}
+
 /// Whether a cell has no value.
 pub fn is_blank(cell: &str) -> bool {
     matches!(cell, BLANK | "")
@@ -106,7 +198,17 @@ pub fn write_cell(cell: &str, out: &mut Vec<u8>) {
     out.extend_from_slice(if cell.is_empty() { BLANK } else { cell }.as_bytes());
 }
 
-/// The annotations in a cell of [`MISC`].
+/// Appends the number of a word.
+#[inline]
+pub fn write_number(number: usize, out: &mut Vec<u8>) {
+    match number {
+        0..10 => out.push(b'0' + number as u8),
+        10..100 => out.extend_from_slice(&[b'0' + (number / 10) as u8, b'0' + (number % 10) as u8]),
+        _ => _ = write!(out, "{number}"),
+    }
+}
+
+/// The annotations in a cell of [`MISC`] or of [`FEATS`].
 pub fn annotations(cell: &str) -> impl Iterator<Item = &str> {
     cell.split('|').filter(|annotation| !is_blank(annotation))
 }

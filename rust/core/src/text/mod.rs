@@ -14,6 +14,7 @@ mod lexicon;
 mod number;
 mod parallel;
 pub mod preprocess;
+pub mod running;
 pub(crate) mod sentence_ends;
 mod spaces;
 pub(crate) mod surface;

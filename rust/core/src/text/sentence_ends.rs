@@ -45,7 +45,8 @@ fn is_among(list: &str, word: &str) -> bool {
     list.split(' ').any(|listed| listed == word)
 }
 
-fn is_title(word: &str) -> bool {
+/// Whether a word is an abbreviation that a name follows.
+pub fn is_title(word: &str) -> bool {
     word.starts_with(char::is_uppercase) && TITLES.split(' ').any(|title| title.eq_ignore_ascii_case(word))
 }
 

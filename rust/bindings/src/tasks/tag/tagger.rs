@@ -17,11 +17,28 @@ use crate::job::{Job, detached_if_long};
 use crate::json::options;
 use crate::memory::bytes_of;
 use crate::store::{ModelFile, Stored, querying};
+use crate::strings::{TextColumn, strings};
 use crate::text::{Block, MalformedTuple, join, malformed_tuple};
 
 /// A sequence without a weight is held out.
 fn role(weight: Option<f32>) -> Role {
     weight.map_or(Role::HeldOut, Role::Train)
+}
+
+/// A text's number, the text, the start, end and label of each span, and its weight.
+type AnnotatedTuple = (usize, String, Vec<(usize, usize, String)>, Option<f32>);
+/// A span's start, end, label, text and confidence.
+type SpanTuple = (usize, usize, String, String, f64);
+
+/// For each sentence, whose labels are indices into `names`, the start, end and type of each chunk.
+#[pyfunction]
+#[allow(clippy::needless_pass_by_value)]
+pub fn find_chunks(names: Vec<String>, sentences: Vec<Vec<u32>>) -> Vec<Vec<(usize, usize, String)>> {
+    let labels = tag::ChunkLabel::of_all(&names);
+    let chunks = |path: &Vec<u32>| {
+        tag::chunks(&labels, path).map(|(tokens, kind)| (tokens.start, tokens.end, kind.into())).collect()
+    };
+    sentences.iter().map(chunks).collect()
 }
 
 /// Where a trainer reports its iterations, for the stand-in of python-crfsuite.
@@ -48,9 +65,21 @@ pub struct TaggerTrainer(Consumable<tag::TaggerTrainer>);
 #[pymethods]
 impl TaggerTrainer {
     #[new]
-    fn new(json: &str, features: &str, start: Option<&Tagger>) -> PyResult<Self> {
-        let trainer =
-            tag::TaggerTrainer::new(options(json)?, options(features)?, start.map(|tagger| tagger.0.clone()));
+    #[allow(clippy::needless_pass_by_value)]
+    fn new(
+        json: &str,
+        features: &str,
+        gazetteer: Vec<(String, String)>,
+        clusters: Vec<(String, String)>,
+        start: Option<&Tagger>,
+    ) -> PyResult<Self> {
+        let lists = tag::WordLists::new(&gazetteer, clusters);
+        let trainer = tag::TaggerTrainer::with_lists(
+            options(json)?,
+            options(features)?,
+            lists,
+            start.map(|tagger| tagger.0.clone()),
+        );
         Ok(Self(trainer.map_err(to_python)?.into()))
     }
 
@@ -79,6 +108,35 @@ impl TaggerTrainer {
         let allowed = input::labels(&labels)?;
         let roles = weights.into_iter().map(role).collect::<Vec<_>>();
         job.run(labels.py(), |job| trainer.add(&sequences.0, &allowed, &roles, job))
+    }
+
+    /// Each text comes with its number for messages, its spans and its weight.
+    fn add_texts(
+        &mut self,
+        py: Python<'_>,
+        job: &Job,
+        texts: Vec<AnnotatedTuple>,
+        source: &str,
+    ) -> PyResult<()> {
+        let trainer = self.0.get()?;
+        let annotation = |(start, end, label): &(usize, usize, String)| tag::Annotation {
+            characters: *start..*end,
+            label: label.clone(),
+        };
+        let texts: Vec<_> = texts
+            .iter()
+            .map(|(number, text, spans, weight)| {
+                (
+                    tag::AnnotatedText {
+                        text,
+                        spans: spans.iter().map(annotation).collect(),
+                        number: *number,
+                    },
+                    role(*weight),
+                )
+            })
+            .collect();
+        job.run(py, |job| trainer.add_texts(&texts, source, job))
     }
 
     #[allow(clippy::type_complexity)]
@@ -251,6 +309,38 @@ impl Tagger {
         let report = options(report)?;
         let (pieces, malformed) = job.run(py, |job| self.0.run(&block.view()?, &fields, report, job))?;
         Ok((join(py, &pieces)?, malformed_tuple(malformed)))
+    }
+
+    /// `records` has a line of JSON for each of `texts`, or is empty.
+    fn run_on_texts<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        texts: TextColumn,
+        records: &str,
+        report: &str,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let texts = strings(&texts)?;
+        let report = options(report)?;
+        let records: Vec<&str> = records.lines().collect();
+        join(py, &job.run(py, |job| self.0.run_on_texts(&texts, &records, report, job))?)
+    }
+
+    /// For each text, the number of its tokens and its spans.
+    fn spans(&self, py: Python<'_>, job: &Job, texts: TextColumn) -> PyResult<Vec<(usize, Vec<SpanTuple>)>> {
+        let texts = strings(&texts)?;
+        let labels = tag::ChunkLabel::of_all(self.0.model().labels());
+        let to_tuple =
+            |span: tag::Span| (span.start, span.end, span.label.into(), span.text.into(), span.confidence);
+        let options = DecodeOptions { nbest: 1, probabilities: true };
+        job.run(py, |job| {
+            self.0.tag_texts(&texts, options, job, |_, tagged| {
+                (
+                    tagged.tokens.len(),
+                    tag::Tagger::spans(&labels, &tagged).into_iter().map(to_tuple).collect(),
+                )
+            })
+        })
     }
 
     fn log_probabilities(

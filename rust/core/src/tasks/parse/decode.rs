@@ -1,11 +1,14 @@
 //! Parses sentences: tags the words, cuts long sentences into parts, and finds each part's best tree.
 
+use std::borrow::Cow;
+
 use crate::base::runtime::parallel::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::chart::{Chart, ROOT};
 use super::discriminative::SentenceState;
 use super::input::{self, InputSentence, ReadOptions};
+use super::morphology::{LemmaScratch, Spelling};
 use super::semiring::{Log, Viterbi};
 use super::tags::{class_key, symbol_of, symbols_of};
 use super::treebank::Symbol;
@@ -57,6 +60,12 @@ pub struct HeadPosterior {
 pub struct ParsedSentence<'a> {
     /// The predicted or given tag of each word. This is empty if the model has no tagger.
     pub tags: Vec<&'a str>,
+    /// The XPOS and the features of each word, if the model has learned full tags.
+    pub xpos: Vec<&'a str>,
+    /// See [`Self::xpos`].
+    pub features: Vec<&'a str>,
+    /// The lemma of each word, if the model has learned lemmas.
+    pub lemmas: Vec<Cow<'a, str>>,
     /// The number of each word's head from 1, or 0 for the root.
     pub heads: Vec<usize>,
     /// The relation of each word to its head.
@@ -72,6 +81,7 @@ pub(super) struct Worker<'a> {
     request: Request,
     /// The parser's tagger, and the symbol of each of that tagger's labels.
     tagger: Option<(Labeller<'a>, Vec<Symbol>)>,
+    lemma_scratch: LemmaScratch,
     state: SentenceState,
     viterbi_chart: Chart<Viterbi>,
     posterior_chart: Chart<Log>,
@@ -86,7 +96,7 @@ fn part_end(words: &[Word], max_length: usize) -> usize {
 }
 
 impl<'a> Worker<'a> {
-    fn new(parser: &'a Parser, request: Request) -> Self {
+    pub fn new(parser: &'a Parser, request: Request) -> Self {
         let tagger = parser
             .tagger
             .as_ref()
@@ -95,6 +105,7 @@ impl<'a> Worker<'a> {
             parser,
             request,
             tagger,
+            lemma_scratch: LemmaScratch::default(),
             state: SentenceState::default(),
             viterbi_chart: Chart::default(),
             posterior_chart: Chart::default(),
@@ -186,6 +197,47 @@ impl<'a> Worker<'a> {
         }
     }
 
+    /// The tag of each word: the given one, the tagger's, or else its class.
+    fn guess_tags(&mut self, forms: &[&'a str], words: &[Word], given_tags: &[&str]) -> Vec<Symbol> {
+        let Parser { classes, description, .. } = self.parser;
+        let class =
+            |word: &Word| classes.get(class_key(Some(word.whole))).or_else(|| classes.get(class_key(None)));
+        let mut tags: Vec<Symbol> = match &mut self.tagger {
+            Some(_) if self.request.use_tags => {
+                given_tags.iter().map(|tag| symbol_of(tag, &description.tags)).collect()
+            }
+            Some((labeller, symbols)) => {
+                labeller.label(forms.iter().copied()).iter().map(|&label| symbols[label as usize]).collect()
+            }
+            None => words.iter().map(|word| class(word).unwrap_or(0.0) as Symbol).collect(),
+        };
+        tags.resize(words.len(), 0);
+        tags
+    }
+
+    /// Finds the full tags and the lemmas, if the model has any. `words` and `tags` are brought in line with those.
+    fn inflect(
+        &mut self,
+        forms: &[&'a str],
+        words: &mut [Word],
+        tags: &mut [Symbol],
+        parsed: &mut ParsedSentence<'a>,
+    ) {
+        let Parser { full_tagger: Some(tagger), lemmatizer, .. } = self.parser else { return };
+        let spellings: Vec<Spelling> = forms.iter().map(|form| Spelling::new(form)).collect();
+        for (word, index) in tagger.tag(&spellings, tags, self.request.use_tags).into_iter().enumerate() {
+            let tag = &tagger.tag_set.tags()[index as usize];
+            words[word].inflection = tagger.tag_set.inflection(index);
+            tags[word] = if self.request.use_tags { tags[word] } else { tag.class };
+            parsed.xpos.push(&tag.xpos);
+            parsed.features.push(&tag.features);
+            let lemma = lemmatizer
+                .as_ref()
+                .map(|model| model.lemma(forms[word], index, tag, word == 0, &mut self.lemma_scratch));
+            parsed.lemmas.extend(lemma);
+        }
+    }
+
     /// Parses the words `forms`. `given_tags` are used only if the request says so.
     pub fn parse(
         &mut self,
@@ -193,41 +245,18 @@ impl<'a> Worker<'a> {
         given_tags: &[&'a str],
         job: &Job,
     ) -> Result<ParsedSentence<'a>> {
-        let Parser { classes, description, .. } = self.parser;
         let mut scratch = String::new();
         let mut parsed = ParsedSentence::default();
-        let words: Vec<Word> = forms.iter().map(|form| Word::new(form, &mut scratch)).collect();
-        let mut tags: Vec<Symbol> = match &mut self.tagger {
-            Some(_) if self.request.use_tags => {
-                parsed.tags = given_tags.to_vec();
-                given_tags.iter().map(|tag| symbol_of(tag, &description.tags)).collect()
-            }
-            Some((labeller, symbols)) => {
-                let tags: Vec<Symbol> = labeller
-                    .label(forms.iter().copied())
-                    .iter()
-                    .map(|&label| symbols[label as usize])
-                    .collect();
-                parsed.tags = (0..forms.len())
-                    .map(|word| {
-                        tags.get(word)
-                            .and_then(|&tag| description.tags.get(usize::from(tag)))
-                            .map_or(BLANK, String::as_str)
-                    })
-                    .collect();
-                tags
-            }
-            None => words
-                .iter()
-                .map(|word| {
-                    classes
-                        .get(class_key(Some(word.whole)))
-                        .or_else(|| classes.get(class_key(None)))
-                        .unwrap_or(0.0) as Symbol
-                })
-                .collect(),
-        };
-        tags.resize(words.len(), 0);
+        let mut words: Vec<Word> = forms.iter().map(|form| Word::new(form, &mut scratch)).collect();
+        let mut tags = self.guess_tags(forms, &words, given_tags);
+        self.inflect(forms, &mut words, &mut tags, &mut parsed);
+        let name =
+            |&tag: &Symbol| self.parser.description.tags.get(usize::from(tag)).map_or(BLANK, String::as_str);
+        if self.request.use_tags {
+            parsed.tags = given_tags.to_vec();
+        } else if self.tagger.is_some() {
+            parsed.tags = tags.iter().map(name).collect();
+        }
         while parsed.heads.len() < words.len() {
             let start = parsed.heads.len();
             let part = start..start + part_end(&words[start..], self.request.max_length);
@@ -238,10 +267,18 @@ impl<'a> Worker<'a> {
     }
 }
 
+/// The error for tags that are asked of plain text.
+pub(super) fn no_tags() -> Error {
+    Error::Option(format!(
+        "plain lines have no tags; give CoNLL-U, or leave out {}",
+        option_set("use_tags", true)
+    ))
+}
+
 impl Parser {
     /// Checks `request` against the model, and returns the column that the input's tags come from if they are
     /// used.
-    fn check_request(&self, request: Request) -> Result<Option<usize>> {
+    pub(super) fn check_request(&self, request: Request) -> Result<Option<usize>> {
         let limit = if request.posteriors { Request::MAX_LENGTH } else { MAX_CHART_WORDS };
         if !(1..=limit).contains(&request.max_length) {
             return Err(Error::Option(format!(
@@ -310,10 +347,7 @@ impl Parser {
             ..reading
         };
         if request.use_tags && !reading.is_conllu && !block.text.trim().is_empty() {
-            return Err(Error::Option(format!(
-                "plain lines have no tags; give CoNLL-U, or leave out {}",
-                option_set("use_tags", true)
-            )));
+            return Err(no_tags());
         }
         let piece = |worker: &mut Worker<'a>, text: &'a str| {
             let mut output = T::default();

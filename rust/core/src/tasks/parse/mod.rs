@@ -3,31 +3,40 @@
 //! They are grammatical bigrams (Paskin 2001), the dependency model with valence (Klein and Manning 2004),
 //! and a discriminative model with sibling features (`McDonald` and Pereira 2006). The first two learn from
 //! trees, or are induced from raw text by EM.
+//!
+//! From a treebank a parser also learns to split running [`text`], and the discriminative one learns [`morphology`].
 
 mod bigram;
 mod bigram_em;
 mod chart;
 mod decode;
 mod discriminative;
+mod edits;
 mod evaluate;
 mod input;
+mod morphology;
+mod official;
 mod options;
 mod output;
 mod semiring;
 mod table;
 mod tags;
+mod text;
 mod train;
 mod tree;
 mod treebank;
 mod valence;
 mod valence_em;
+mod weights;
 mod words;
 
 use serde::{Deserialize, Serialize};
 
 pub use decode::{HeadPosterior, ParsedSentence, Request, SentenceToParse};
 pub use evaluate::{EvaluationCounts, EvaluationOptions};
+pub use official::{Agreement, Measure};
 pub use options::{Limits, ModelKind, ParserOptions};
+pub use text::SplitText;
 pub use treebank::Treebank;
 
 use crate::base::store::{Contents, ModelFile, Stored};
@@ -36,7 +45,11 @@ use crate::tasks::tag::Tagger;
 use crate::text::TokenizerVersion;
 use crate::{Error, Result};
 use discriminative::{Discriminative, Settings};
+use edits::Edit;
+use morphology::{FullTagger, Lemmatizer, TagSet};
 use table::HashedTable;
+use text::{Multiwords, Tokenizer, TokenizerSettings};
+use weights::QuantizedWeights;
 
 /// The most words in a chart. Filling a chart takes cubic time and cannot be interrupted.
 const MAX_CHART_WORDS: usize = 500;
@@ -58,6 +71,15 @@ struct Description {
     /// Decides which spaces separate the words of a plain line.
     #[serde(default = "TokenizerVersion::first", skip_serializing_if = "TokenizerVersion::is_first")]
     tokenizer_version: TokenizerVersion,
+    /// Each of these is set if the model has learned that stage.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tokenizer: Option<TokenizerSettings>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    multiword_edits: Option<Vec<Edit>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    full_tags: Option<TagSet>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    lemma_edits: Option<Vec<Edit>>,
 }
 
 enum Grammar {
@@ -90,6 +112,10 @@ pub struct Parser {
     tagger: Option<Tagger>,
     /// The class of each word. Classes take the place of tags if there is no tagger.
     classes: HashedTable,
+    tokenizer: Option<Tokenizer>,
+    multiwords: Option<Multiwords>,
+    full_tagger: Option<FullTagger>,
+    lemmatizer: Option<Lemmatizer>,
     description: Description,
 }
 
@@ -110,7 +136,31 @@ impl Parser {
             Some(settings) => Grammar::Discriminative(Box::new(Discriminative::read(settings, file)?)),
             None => Grammar::Generative(HashedTable::read("grammar", file)?),
         };
-        Ok(Self { grammar, tagger, classes: HashedTable::read("classes", file)?, description })
+        let full_tagger = |tag_set| {
+            QuantizedWeights::read("full_tags", file).map(|weights| FullTagger { tag_set, weights })
+        };
+        Ok(Self {
+            grammar,
+            tagger,
+            classes: HashedTable::read("classes", file)?,
+            tokenizer: description
+                .tokenizer
+                .clone()
+                .map(|settings| Tokenizer::read(settings, file))
+                .transpose()?,
+            multiwords: description
+                .multiword_edits
+                .clone()
+                .map(|edits| Multiwords::read(edits, file))
+                .transpose()?,
+            full_tagger: description.full_tags.clone().map(full_tagger).transpose()?,
+            lemmatizer: description
+                .lemma_edits
+                .clone()
+                .map(|edits| Lemmatizer::read(edits, file))
+                .transpose()?,
+            description,
+        })
     }
 }
 
@@ -123,6 +173,10 @@ impl Stored for Parser {
         }
         self.classes.write("classes", &mut contents);
         self.tagger.iter().for_each(|tagger| contents.add_part("tagger", tagger.contents()));
+        self.tokenizer.iter().for_each(|model| model.write(&mut contents));
+        self.multiwords.iter().for_each(|model| model.write(&mut contents));
+        self.full_tagger.iter().for_each(|model| model.weights.write("full_tags", &mut contents));
+        self.lemmatizer.iter().for_each(|model| model.write(&mut contents));
         contents
     }
 }

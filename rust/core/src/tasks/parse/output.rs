@@ -1,4 +1,4 @@
-//! Fills the predicted tags, heads and relations into CoNLL-U.
+//! Fills what is predicted into the CoNLL-U of sentences whose words are given.
 
 use std::io::Write;
 
@@ -6,7 +6,7 @@ use super::input::{InputSentence, ReadOptions};
 use super::{ParsedSentence, Parser, Request};
 use crate::Result;
 use crate::base::runtime::Job;
-use crate::formats::conllu::{self, Cell, DEPREL, HEAD, MISC};
+use crate::formats::conllu::{self, Cell, DEPREL, FEATS, HEAD, LEMMA, MISC, XPOS};
 use crate::text::{Block, MalformedLines};
 
 /// The key in the column MISC for the posterior probability of a word's head.
@@ -27,9 +27,18 @@ struct Output {
 
 impl Parser {
     /// Appends the prediction for a cell, or the cell as it is if its column is not predicted.
-    fn write_cell(&self, Cell { word, column, text }: Cell, parsed: &ParsedSentence, out: &mut Vec<u8>) {
+    #[inline]
+    pub(super) fn write_cell(
+        &self,
+        Cell { word, column, text }: Cell,
+        parsed: &ParsedSentence,
+        out: &mut Vec<u8>,
+    ) {
         match column {
-            HEAD => _ = write!(out, "{}", parsed.heads[word]),
+            HEAD => conllu::write_number(parsed.heads[word], out),
+            LEMMA if !parsed.lemmas.is_empty() => conllu::write_cell(&parsed.lemmas[word], out),
+            XPOS if !parsed.xpos.is_empty() => conllu::write_cell(parsed.xpos[word], out),
+            FEATS if !parsed.features.is_empty() => conllu::write_cell(parsed.features[word], out),
             DEPREL => out.extend_from_slice(parsed.relations[word].as_bytes()),
             MISC if !parsed.posteriors.is_empty() => {
                 let posterior =
@@ -58,8 +67,13 @@ impl Parser {
         request: Request,
         job: &Job,
     ) -> Result<(Vec<Vec<u8>>, MalformedLines)> {
-        let emit = |sentence: &InputSentence, parsed: ParsedSentence, output: &mut Output| {
+        let emit = |sentence: &InputSentence, mut parsed: ParsedSentence, output: &mut Output| {
             let record = &sentence.record;
+            let is_annotated =
+                |row: &conllu::Row| [LEMMA, XPOS, FEATS].iter().any(|&column| !conllu::is_blank(row[column]));
+            if is_conllu && conllu::rows(record).iter().any(is_annotated) {
+                (parsed.lemmas, parsed.xpos, parsed.features) = Default::default();
+            }
             let write_cell = |cell: Cell, out: &mut Vec<u8>| self.write_cell(cell, &parsed, out);
             if is_conllu {
                 return conllu::rewrite(record, write_cell, &mut output.bytes);

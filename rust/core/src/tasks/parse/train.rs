@@ -2,17 +2,21 @@
 
 use std::ops::Range;
 
-use super::discriminative::{ByTagSource, Discriminative, Example, FOLDS, MAX_RELATIONS};
+use super::discriminative::{ByTagSource, Discriminative, Example, FOLDS, MAX_RELATIONS, TaggedWords};
+use super::morphology::{FullTagger, Guesses, Lemmatizer, TagSet, TrainingTags};
 use super::options::Limits;
 use super::table::HashedTable;
 use super::tags::TreebankTags;
+use super::text::{Multiwords, Tokenizer};
 use super::treebank::{RankedWords, Symbol, Treebank};
 use super::valence_em::Biases;
 use super::words::Word;
 use super::{Description, Grammar, ModelKind, Parser, ParserOptions, bigram, tree, valence, valence_em};
 use crate::base::error::option;
 use crate::base::runtime::Job;
+use crate::base::runtime::parallel::join;
 use crate::base::store::Stored;
+use crate::formats::conllu::UPOS;
 use crate::{Error, Result};
 
 /// The sentences of a treebank that are neither too long nor empty.
@@ -134,18 +138,34 @@ impl<'a> TrainingText<'a> {
     fn discriminative(
         &self,
         tags: ByTagSource<&[Symbol]>,
+        full_tags: Option<(&TagSet, &Guesses)>,
         passes: usize,
         seed: u64,
         job: &Job,
     ) -> Result<(Discriminative, Vec<String>)> {
         let too_many = || Error::Input(format!("there are over {MAX_RELATIONS} relations; use coarser ones"));
         let (names, relations) = self.treebank.relations.symbols(MAX_RELATIONS).ok_or_else(too_many)?;
-        let example = |(number, sentence): (usize, &Range<usize>)| Example {
-            words: self.words(sentence),
-            tags: tags.map(|tags| &tags[sentence.clone()]),
-            heads: &self.treebank.heads[sentence.clone()],
-            relations: &relations[sentence.clone()],
-            fold: number * FOLDS / self.sentences.len(),
+        let example = |(number, sentence): (usize, &Range<usize>)| {
+            let mut tagged =
+                tags.map(|tags| TaggedWords { words: self.words(sentence), tags: &tags[sentence.clone()] });
+            if let Some((tag_set, guesses)) = full_tags {
+                for (tagged, guesses) in
+                    [(&mut tagged.gold, &guesses.gold), (&mut tagged.predicted, &guesses.predicted)]
+                {
+                    let inflections = guesses[sentence.clone()].iter().map(|&tag| tag_set.inflection(tag));
+                    tagged
+                        .words
+                        .iter_mut()
+                        .zip(inflections)
+                        .for_each(|(word, inflection)| word.inflection = inflection);
+                }
+            }
+            Example {
+                sentence: tagged,
+                heads: &self.treebank.heads[sentence.clone()],
+                relations: &relations[sentence.clone()],
+                fold: number * FOLDS / self.sentences.len(),
+            }
         };
         let examples: Vec<Example> = self.sentences.iter().enumerate().map(example).collect();
         Ok((Discriminative::train(&examples, names.len(), passes, seed, job)?, names))
@@ -160,56 +180,112 @@ impl Parser {
         let ParserOptions { model: kind, seed, .. } = options;
         let text =
             TrainingText::new(treebank, max_length, treebank.has_trees && kind != ModelKind::Bigram, job)?;
-        let mut description = Description {
-            options,
-            induced: !treebank.has_trees,
-            training_sentences: text.sentences.len(),
-            training_words: text.sentences.iter().map(Range::len).sum(),
-            ..Description::default()
+        let (tokenizer, multiwords) = join(
+            || {
+                treebank
+                    .written
+                    .has_spacing()
+                    .then(|| Tokenizer::train(&treebank.written, seed, job))
+                    .transpose()
+            },
+            || Multiwords::train(treebank, seed, job),
+        );
+        let mut parser = Self {
+            grammar: Grammar::Generative(HashedTable::new(Vec::new())),
+            tagger: None,
+            classes: HashedTable::new(Vec::new()),
+            tokenizer: tokenizer?,
+            multiwords: multiwords?,
+            full_tagger: None,
+            lemmatizer: None,
+            description: Description {
+                options,
+                induced: !treebank.has_trees,
+                training_sentences: text.sentences.len(),
+                training_words: text.sentences.iter().map(Range::len).sum(),
+                ..Description::default()
+            },
         };
-        let mut tagger = None;
-        let mut classes = HashedTable::new(Vec::new());
-        let (grammar, trace) = if kind == ModelKind::Bigram {
-            let (table, trace) = text.bigram(&options, passes, job)?;
-            (Grammar::Generative(table), trace)
+        let mut trace = Vec::new();
+        if kind == ModelKind::Bigram {
+            let table;
+            (table, trace) = text.bigram(&options, passes, job)?;
+            parser.grammar = Grammar::Generative(table);
         } else {
-            let treebank_tags = TreebankTags::new(treebank, seed, job)?;
-            let is_discriminative = kind == ModelKind::Discriminative;
-            let spans: Vec<_> =
-                if is_discriminative { text.sentences.clone() } else { treebank.sentences().collect() };
-            let (trained_tagger, predicted_tags) = treebank_tags.taggers(
-                treebank,
-                &spans,
-                if is_discriminative { FOLDS } else { 0 },
-                seed,
-                job,
-            )?;
-            let trained = if is_discriminative {
-                let (model, relations) = text.discriminative(
-                    ByTagSource { gold: &treebank_tags.tags, predicted: &predicted_tags },
-                    passes,
-                    seed,
-                    job,
-                )?;
-                description.relations = relations;
-                description.stages = Some(model.settings.clone());
-                (Grammar::Discriminative(Box::new(model)), Vec::new())
+            let tags = TreebankTags::new(treebank, seed, job)?;
+            if kind == ModelKind::Discriminative {
+                parser.learn_discriminative(&text, &tags, passes, job)?;
             } else {
-                let (table, trace) = text.valence(&treebank_tags, passes, job)?;
-                (Grammar::Generative(table), trace)
-            };
-            tagger = trained_tagger;
-            classes = treebank_tags.classes;
-            description.tags = treebank_tags.names;
-            description.column = treebank_tags.column;
-            trained
-        };
-        let grammar_size = match &grammar {
-            Grammar::Generative(table) => table.size(),
-            Grammar::Discriminative(model) => model.parameters(),
-        };
+                (parser.tagger, _) =
+                    tags.taggers(treebank, &treebank.sentences().collect::<Vec<_>>(), 0, seed, job)?;
+                let table;
+                (table, trace) = text.valence(&tags, passes, job)?;
+                parser.grammar = Grammar::Generative(table);
+            }
+            parser.classes = tags.classes;
+            parser.description.tags = tags.names;
+            parser.description.column = tags.column;
+        }
+        parser.describe_stages();
+        Ok((parser, trace))
+    }
+
+    /// Learns tags, then full tags and lemmas if the tags are universal ones, and then trees.
+    fn learn_discriminative(
+        &mut self,
+        text: &TrainingText,
+        tags: &TreebankTags,
+        passes: usize,
+        job: &Job,
+    ) -> Result<()> {
+        let TrainingText { treebank, sentences, .. } = text;
+        let seed = self.description.options.seed;
+        let mut predicted;
+        (self.tagger, predicted) = tags.taggers(treebank, sentences, FOLDS, seed, job)?;
+        let mut guesses = None;
+        if tags.column == Some(UPOS) {
+            job.begin("learning features and lemmas", 0);
+            let (tag_set, full_tags) = TagSet::of(treebank, &tags.tags);
+            let classes = ByTagSource { gold: &tags.tags[..], predicted: &predicted[..] };
+            let training_tags = TrainingTags { tag_set: tag_set.clone(), full_tags: &full_tags, classes };
+            let (trained, lemmatizer) = join(
+                || FullTagger::train(treebank, sentences, training_tags, seed, job),
+                || Lemmatizer::train(treebank, tag_set.tags(), &full_tags, seed, job),
+            );
+            let (full_tagger, jackknifed) = trained?;
+            predicted = jackknifed.predicted.iter().map(|&tag| tag_set.tags()[tag as usize].class).collect();
+            self.full_tagger = Some(full_tagger);
+            self.lemmatizer = lemmatizer?;
+            guesses = Some(jackknifed);
+        }
+        let full_tags = self.full_tagger.as_ref().map(|tagger| &tagger.tag_set).zip(guesses.as_ref());
+        let classes = ByTagSource { gold: &tags.tags[..], predicted: &predicted[..] };
+        let (model, relations) = text.discriminative(classes, full_tags, passes, seed, job)?;
+        self.description.relations = relations;
+        self.description.stages = Some(model.settings.clone());
+        self.grammar = Grammar::Discriminative(Box::new(model));
+        Ok(())
+    }
+
+    /// Puts the settings and the sizes of what has been learned into the description.
+    fn describe_stages(&mut self) {
+        let description = &mut self.description;
+        description.tokenizer = self.tokenizer.as_ref().map(|model| model.settings.clone());
+        description.multiword_edits = self.multiwords.as_ref().map(|model| model.edits.clone());
+        description.full_tags = self.full_tagger.as_ref().map(|model| model.tag_set.clone());
+        description.lemma_edits = self.lemmatizer.as_ref().map(|model| model.edits.clone());
+        let sizes = [
+            match &self.grammar {
+                Grammar::Generative(table) => table.size(),
+                Grammar::Discriminative(model) => model.parameters(),
+            },
+            self.classes.size(),
+            self.tokenizer.as_ref().map_or(0, Tokenizer::parameters),
+            self.multiwords.as_ref().map_or(0, Multiwords::parameters),
+            self.full_tagger.as_ref().map_or(0, |model| model.weights.parameters()),
+            self.lemmatizer.as_ref().map_or(0, Lemmatizer::parameters),
+        ];
         description.parameters =
-            (grammar_size + classes.size()) as u64 + tagger.as_ref().map_or(0, Stored::parameters);
-        Ok((Self { grammar, tagger, classes, description }, trace))
+            sizes.iter().sum::<usize>() as u64 + self.tagger.as_ref().map_or(0, Stored::parameters);
     }
 }

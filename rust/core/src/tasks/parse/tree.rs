@@ -1,7 +1,6 @@
 //! Dependency trees, each given as the index of every word's head, or [`ROOT`].
 
-use super::chart::{Chart, LEFT, RIGHT, ROOT};
-use super::semiring::Viterbi;
+use super::chart::{LEFT, RIGHT, ROOT};
 
 /// `word` and then its ancestors, up to [`ROOT`]. The iterator ends even if there is a cycle.
 fn path_to_root(heads: &[usize], word: usize) -> impl Iterator<Item = usize> {
@@ -28,28 +27,23 @@ pub fn find_fault(heads: &[usize]) -> Option<(usize, &'static str)> {
     ))
 }
 
-/// Whether each head is an ancestor of all the words between it and its dependents.
-pub fn is_projective(heads: &[usize]) -> bool {
-    let covers = |head: usize, word: usize| {
-        (head.min(word) + 1..head.max(word))
-            .all(|inner| path_to_root(heads, inner).any(|ancestor| ancestor == head))
-    };
-    heads.iter().enumerate().all(|(word, &head)| head == ROOT || covers(head, word))
+/// Whether `ancestor` is `word` or stands above it.
+pub fn dominates(heads: &[usize], ancestor: usize, word: usize) -> bool {
+    path_to_root(heads, word).any(|node| node == ancestor)
 }
 
-/// The projective tree that keeps most links, and otherwise prefers a word's nearest ancestor.
-pub fn projectivized(heads: &[usize]) -> Vec<usize> {
-    if is_projective(heads) {
-        return heads.to_vec();
-    }
-    let mut chart = Chart::default();
-    chart.reset(heads.len());
-    for word in 0..heads.len() {
-        for (steps, ancestor) in path_to_root(heads, word).enumerate().skip(1) {
-            chart.set_link(ancestor, word, Viterbi(if steps == 1 { 10.0 } else { 1.0 / steps as f32 }));
-        }
-    }
-    chart.best(&())
+/// Whether a link from `head` to `word` would not be projective: whether some word between them stands below neither.
+pub fn crosses(heads: &[usize], head: usize, word: usize) -> bool {
+    let span = head.min(word)..=head.max(word);
+    let is_foreign = |inner: usize| {
+        !span.contains(&heads[inner]) && !path_to_root(heads, inner).any(|node| node == head || node == word)
+    };
+    head != ROOT && (span.start() + 1..*span.end()).any(is_foreign)
+}
+
+/// Whether no link crosses another.
+pub fn is_projective(heads: &[usize]) -> bool {
+    !heads.iter().enumerate().any(|(word, &head)| crosses(heads, head, word))
 }
 
 /// One step in generating the dependents on one side of a head, from the nearest outwards.

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::input::{ReadOptions, each_sentence};
+use super::text::WrittenText;
 use super::words::{Word, is_punctuation, normalized};
 use crate::Result;
 use crate::base::runtime::Job;
-use crate::formats::conllu::{BLANK, DEPREL, UPOS, XPOS};
+use crate::formats::conllu::{BLANK, DEPREL, FEATS, LEMMA, UPOS, XPOS};
 use crate::text::{Block, Interner, MARKERS, MalformedLines, UNKNOWN, WordId};
 
 /// A tag or a relation, as an index into a list of names.
@@ -26,6 +27,16 @@ impl Column {
         self.ids.iter().filter(|&&id| Some(id) != blank).count()
     }
 
+    /// The id of the cell of the word at a position. Equal cells have equal ids.
+    pub fn id(&self, position: usize) -> u32 {
+        self.ids[position]
+    }
+
+    /// The cell of the word at a position.
+    pub fn cell(&self, position: usize) -> &str {
+        std::str::from_utf8(self.names.word(self.ids[position])).unwrap_or_default()
+    }
+
     /// The distinct names, and the symbol of each word. Returns `None` if there are more than `max_names`
     /// names.
     pub fn symbols(&self, max_names: usize) -> Option<(Vec<String>, Vec<Symbol>)> {
@@ -37,6 +48,7 @@ impl Column {
 }
 
 /// The training sentences of a parser, with or without trees. Raw text takes four bytes a word.
+#[derive(Default)]
 pub struct Treebank {
     /// Whether every sentence must have a tree.
     pub(super) has_trees: bool,
@@ -52,6 +64,10 @@ pub struct Treebank {
     pub(super) upos: Column,
     pub(super) xpos: Column,
     pub(super) relations: Column,
+    /// These three are empty unless there are trees.
+    pub(super) lemmas: Column,
+    pub(super) features: Column,
+    pub(super) written: WrittenText,
 }
 
 /// A vocabulary of normalised words, in order of frequency.
@@ -65,28 +81,23 @@ pub(super) struct RankedWords {
 impl Treebank {
     /// With `has_trees`, every sentence must have a tree. Without, any heads in the input are ignored.
     pub fn new(has_trees: bool) -> Self {
-        let (upos, xpos, relations) = Default::default();
-        Self {
-            has_trees,
-            forms: Interner::default(),
-            words: Vec::new(),
-            ends: Vec::new(),
-            heads: Vec::new(),
-            upos,
-            xpos,
-            relations,
-        }
+        Self { has_trees, ..Self::default() }
     }
 
     /// Adds the well-formed sentences of a block of whole sentences.
     pub fn read(&mut self, block: &Block, is_conllu: bool, job: &Job) -> Result<MalformedLines> {
         let options = ReadOptions { is_conllu, needs_tree: self.has_trees, ..ReadOptions::default() };
         each_sentence(block, block.text, options, |sentence| {
+            if self.has_trees {
+                self.written.add(&sentence.record, self.words.len());
+            }
             for word in sentence.words() {
                 self.words.push(self.forms.intern(word.as_bytes())?);
             }
             let columns = [(UPOS, &mut self.upos), (XPOS, &mut self.xpos), (DEPREL, &mut self.relations)];
-            for (number, column) in columns.into_iter().filter(|_| is_conllu) {
+            let of_trees = [(LEMMA, &mut self.lemmas), (FEATS, &mut self.features)];
+            let of_trees = of_trees.into_iter().filter(|_| self.has_trees);
+            for (number, column) in columns.into_iter().chain(of_trees).filter(|_| is_conllu) {
                 for cell in sentence.column(number) {
                     let cell = if cell.is_empty() || MARKERS.contains(&cell) { BLANK } else { cell };
                     column.ids.push(column.names.intern(cell.as_bytes())?);
@@ -105,6 +116,11 @@ impl Treebank {
 
     pub(super) fn form(&self, id: WordId) -> &str {
         std::str::from_utf8(self.forms.word(id)).unwrap_or_default()
+    }
+
+    /// The word at a position.
+    pub(super) fn word(&self, position: usize) -> &str {
+        self.form(self.words[position])
     }
 
     /// What the parsers see of each distinct word.

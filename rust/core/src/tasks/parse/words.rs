@@ -23,6 +23,14 @@ pub fn normalized<'a>(word: &'a str, scratch: &'a mut String) -> &'a str {
     lowered(word, scratch)
 }
 
+/// Hashes of what a word's full tag says beyond its part of speech. All are zero if it says nothing.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Inflection {
+    pub full_tag: u32,
+    /// The two features that say most of the relations of this part of speech, such as a noun's case.
+    pub features: [u32; 2],
+}
+
 /// Hashes of the forms of a word.
 #[derive(Clone, Copy, Default)]
 pub struct Word {
@@ -33,6 +41,7 @@ pub struct Word {
     /// The last two characters of the normalised word, and whether the word is capitalised.
     pub ending: u64,
     pub punctuation: bool,
+    pub inflection: Inflection,
 }
 
 impl Word {
@@ -46,6 +55,7 @@ impl Word {
             stem: hash(stem.as_bytes()),
             ending: hash(ending.as_bytes()) ^ u64::from(word.starts_with(char::is_uppercase)),
             punctuation: is_punctuation(word),
+            inflection: Inflection::default(),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! A tagger from a model file of CRFsuite, and back. Its attributes are the features that a caller gives.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use super::sequences::GIVEN;
@@ -65,7 +67,7 @@ impl Tagger {
             crfsuite: Some(Imported { undecodable_attributes }),
             ..Description::default()
         };
-        Ok(Self { model, template: None, description })
+        Ok(Self { model, template: None, description, known_tokens: OnceLock::new() })
     }
 
     /// The bytes of a model file of CRFsuite. It has no templates, forbidden transitions or weights for the

@@ -44,7 +44,7 @@ pub struct TaggedSentence {
 }
 
 /// The working memory of one thread.
-struct Worker<'a> {
+pub(super) struct Worker<'a> {
     tagger: &'a Tagger,
     decoder: Decoder<'a>,
     hashes: Vec<u64>,
@@ -57,7 +57,7 @@ struct TokenFault {
 }
 
 impl<'a> Worker<'a> {
-    fn new(tagger: &'a Tagger) -> Self {
+    pub fn new(tagger: &'a Tagger) -> Self {
         Self { tagger, decoder: Decoder::new(&tagger.model), hashes: Vec::new() }
     }
 
@@ -66,6 +66,21 @@ impl<'a> Worker<'a> {
             Some(template) => template.extract(&tokens.cells, tokens.len(), &mut self.hashes, sink),
             None => tokens.add_as_features(sink),
         })
+    }
+
+    /// Decodes a sentence whose tokens are single words, or fails with the reason.
+    pub fn decode_words(
+        &mut self,
+        words: &[&str],
+        options: DecodeOptions,
+    ) -> std::result::Result<Decoded, String> {
+        self.decoder.score(words.len(), |sink| {
+            self.tagger
+                .template
+                .iter()
+                .for_each(|template| template.extract(words, words.len(), &mut self.hashes, sink));
+        });
+        self.decode(words.len(), options).map_err(|fault| fault.cause)
     }
 
     /// Restricts each token of the scored sequence to its labels. A token without labels stays free.

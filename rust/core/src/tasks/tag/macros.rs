@@ -1,7 +1,9 @@
 //! The macros of a template, such as `%x` and `%suffix3`, and the built-in template.
 
 use std::fmt::Write;
+use std::ops::RangeInclusive;
 
+use super::WordLists;
 use crate::text::surface::lowered;
 
 /// What a macro makes of a cell. Each variant gives the macro's name, without its `%`.
@@ -17,6 +19,10 @@ pub(super) enum Transform {
     Prefix(usize),
     /// `suffixN`: the last N characters, in lower case.
     Suffix(usize),
+    /// `cluster`: the word's cluster. `clusterN`: the first N bits of its path.
+    Cluster(usize),
+    /// `gazetteer`: the word's place in a listed name, with the name's type. That depends on its neighbours.
+    Gazetteer,
 }
 
 impl Transform {
@@ -26,16 +32,21 @@ impl Transform {
             "x" => Some(Self::Whole),
             "lower" => Some(Self::Lower),
             "shape" => Some(Self::Shape),
-            _ => sized("prefix").map(Self::Prefix).or_else(|| sized("suffix").map(Self::Suffix)),
+            "cluster" => Some(Self::Cluster(usize::MAX)),
+            "gazetteer" => Some(Self::Gazetteer),
+            _ => (sized("prefix").map(Self::Prefix))
+                .or_else(|| sized("suffix").map(Self::Suffix))
+                .or_else(|| sized("cluster").map(Self::Cluster)),
         }
     }
 
-    /// Transforms `cell`. The result may be written into `scratch`.
+    /// Transforms `cell`, which for a macro of a word list is what the list says of the word. The result may be written into `scratch`.
     #[inline]
     pub fn apply<'a>(self, cell: &'a str, scratch: &'a mut String) -> &'a str {
         scratch.clear();
         let part = match self {
-            Self::Whole => return cell,
+            Self::Whole | Self::Gazetteer => return cell,
+            Self::Cluster(bits) => return cell.get(..bits).unwrap_or(cell),
             Self::Shape => {
                 for character in cell.chars() {
                     let shape = match character {
@@ -61,20 +72,41 @@ impl Transform {
 /// The most columns for which [`built_in_template`] has no more lines than a template may have.
 pub(super) const MAX_BUILT_IN_COLUMNS: usize = 250;
 
+/// Appends a line for each of `shifts`. A pattern has a macro's name, a row offset and a column for each part.
+fn add_lines(text: &mut String, pattern: &[(&str, isize, usize)], shifts: RangeInclusive<isize>) {
+    for shift in shifts {
+        let parts: Vec<_> = pattern
+            .iter()
+            .map(|(name, offset, column)| format!("{name}[{},{column}]", offset + shift))
+            .collect();
+        let _ = writeln!(text, "U{}:%{}", parts.join("/"), parts.join("/%"));
+    }
+}
+
+/// Appends the default lines for each of the `lists` that the template does not use yet.
+pub(super) fn add_list_lines(text: &mut String, lists: &WordLists) {
+    let lacks_gazetteer = lists.has_gazetteer() && !text.contains("%gazetteer");
+    let clusters = lists.cluster_names().filter(|_| !text.contains("%cluster"));
+    let mut add = |pattern: &[(&str, isize, usize)], shifts| add_lines(text, pattern, shifts);
+    if lacks_gazetteer {
+        add(&[("gazetteer", 0, 0)], -1..=1);
+        add(&[("gazetteer", 0, 0), ("shape", 0, 0)], 0..=0);
+    }
+    if let Some(names) = clusters {
+        add(&[("cluster", 0, 0)], -2..=2);
+        add(&[("cluster", 0, 0), ("shape", 0, 0)], 0..=0);
+        let are_paths = names.iter().all(|name| name.bytes().all(|bit| b"01".contains(&bit)));
+        for name in ["cluster4", "cluster6", "cluster8", "cluster10"].into_iter().filter(|_| are_paths) {
+            add(&[(name, 0, 0)], -1..=1);
+            add(&[(name, 0, 0), ("shape", 0, 0)], 0..=0);
+        }
+    }
+}
+
 /// The default template for this number of columns, of which the first holds the words.
 pub(super) fn built_in_template(columns: usize) -> String {
     let mut text = "B\nUbias\n".to_owned();
-    // A pattern has a macro's name, a row offset and a column for each part. It gives a line for each of
-    // `shifts`.
-    let mut add = |pattern: &[(&str, isize, usize)], shifts: std::ops::RangeInclusive<isize>| {
-        for shift in shifts {
-            let parts: Vec<_> = pattern
-                .iter()
-                .map(|(name, offset, column)| format!("{name}[{},{column}]", offset + shift))
-                .collect();
-            let _ = writeln!(text, "U{}:%{}", parts.join("/"), parts.join("/%"));
-        }
-    };
+    let mut add = |pattern: &[(&str, isize, usize)], shifts| add_lines(&mut text, pattern, shifts);
     add(&[("x", 0, 0)], 0..=0);
     add(&[("lower", 0, 0)], -2..=2);
     add(&[("lower", 0, 0), ("lower", 1, 0)], -1..=0);

@@ -1,28 +1,40 @@
 //! Sequence taggers: a CRF (Lafferty et al. 2001) that may learn from partial labels (Yang and Vozila 2014).
 //! The features come from a template over the columns of the tokens, or from the caller.
 
+mod annotations;
+mod chunks;
 mod crfsuite;
 mod decode;
 mod fields;
 mod macros;
 mod sequences;
 mod template;
+mod text;
 mod train;
+mod word_lists;
 mod write;
+
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
+pub use annotations::{AnnotatedText, Annotation};
+pub use chunks::{ChunkLabel, chunks};
 pub use decode::{DecodeOptions, Decoded, Labeller, TaggedSentence};
 pub use fields::{Fields, Format};
 pub use sequences::{AllowedLabels, Sequences};
+pub use text::{Span, TaggedText};
 pub use train::{FeatureSource, TaggerTrainer, TemplateText};
+pub use word_lists::WordLists;
 pub use write::OutputOptions;
 
 use crate::base::store::{Contents, ModelFile, Stored, Tool};
 use crate::learn::crf::{AttributeGroup, CrfOptions, LabelId, Model, Scheme};
 use crate::text::TokenizerVersion;
+use crate::text::running::{Affixes, KnownTokens};
 use crate::{Error, Result};
 use template::Template;
+use word_lists::ListValues;
 
 #[derive(Default, Serialize, Deserialize)]
 struct Description {
@@ -50,6 +62,11 @@ struct Description {
     /// Set if the weights come from a file of CRFsuite, which says nothing of how they were trained.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     crfsuite: Option<crfsuite::Imported>,
+    /// Set if the model learned from spans alone, and so from text that it split itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    affixes: Option<Affixes>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    lists: Option<ListValues>,
 }
 
 /// Labels sequences of tokens.
@@ -76,6 +93,8 @@ pub struct Tagger {
     model: Model,
     template: Option<Template>,
     description: Description,
+    /// Made when running text first needs it.
+    known_tokens: OnceLock<KnownTokens>,
 }
 
 impl Tagger {
@@ -88,14 +107,16 @@ impl Tagger {
             return Self::from_crfsuite(&bytes);
         }
         let description: Description = file.description_of(Self::KIND)?;
+        let lists = WordLists::read(description.lists.clone().unwrap_or_default(), file)?;
         let template = description
             .template
             .as_ref()
-            .map(|text| Template::parse(text, "its template", description.columns));
+            .map(|text| Template::parse(text, "its template", description.columns, lists));
         Ok(Self {
             model: Model::read(&file.part("weights")?)?,
             template: template.transpose().map_err(Error::damaged)?,
             description,
+            known_tokens: OnceLock::new(),
         })
     }
 
@@ -107,6 +128,28 @@ impl Tagger {
     /// The number of columns of a token, or `None` if the caller gives the features.
     pub fn columns(&self) -> Option<usize> {
         self.template.as_ref().map(|_| self.description.columns)
+    }
+
+    /// The words that have a feature of their own.
+    pub fn known_tokens(&self) -> &KnownTokens {
+        self.known_tokens.get_or_init(|| {
+            let groups = self.template.as_ref().map(Template::word_groups).unwrap_or_default();
+            let mut words = Vec::new();
+            self.model.each_attribute(|attribute| {
+                words.extend(attribute.parts.first().filter(|_| groups.contains(&attribute.group)));
+            });
+            words.into_iter().collect()
+        })
+    }
+
+    /// See [`KnownTokens::spelling`].
+    #[inline]
+    pub fn spelling<'a>(&'a self, written: &'a str, closes: bool) -> &'a str {
+        if KnownTokens::may_respell(written) {
+            self.known_tokens().spelling(written, closes)
+        } else {
+            written
+        }
     }
 
     /// Calls `visit` for each weight of a feature, with the label, the weight and a function that gives the
@@ -153,6 +196,7 @@ impl Stored for Tagger {
     fn contents(&self) -> Contents<'_> {
         let mut contents = Contents::new(Self::KIND, &self.description);
         contents.add_part("weights", self.model.contents());
+        self.template.iter().for_each(|template| template.lists.write(&mut contents));
         contents
     }
 }

@@ -6,7 +6,9 @@
 
 use foldhash::HashMap;
 
+use super::WordLists;
 use super::macros::Transform;
+use crate::base::error::option;
 use crate::learn::crf::{Attribute, AttributeGroup, FeatureSink, MAX_SPAN, hash_part};
 use crate::{Error, Result};
 
@@ -56,6 +58,8 @@ pub(super) struct Template {
     padding_hashes: Vec<u64>,
     /// Whether the template has a `B` line without macros.
     pub has_transitions: bool,
+    /// What its macros look words up in.
+    pub lists: WordLists,
 }
 
 /// The padding cell at `position`, which is outside a sequence of `len` tokens, as CRF++ writes it.
@@ -65,7 +69,7 @@ fn padding_cell(position: isize, len: usize) -> String {
 
 impl Template {
     /// Parses a template for tokens with this number of columns. `source` names the template in messages.
-    pub fn parse(text: &str, source: &str, columns: usize) -> Result<Self> {
+    pub fn parse(text: &str, source: &str, columns: usize, lists: WordLists) -> Result<Self> {
         let mut view_ids = HashMap::default();
         let mut lines = Vec::new();
         let mut edge_lines = Vec::new();
@@ -90,6 +94,17 @@ impl Template {
         }
         let mut views = vec![View { column: 0, transform: Transform::Whole }; view_ids.len()];
         view_ids.into_iter().for_each(|(view, id)| views[id] = view);
+        for View { column, transform } in &views {
+            let (name, is_given) = match transform {
+                Transform::Cluster(_) => ("clusters", lists.cluster_names().is_some()),
+                Transform::Gazetteer => ("gazetteer", lists.has_gazetteer()),
+                _ => continue,
+            };
+            if !is_given || *column != 0 {
+                let needs = if is_given { "the column 0".into() } else { option(name) };
+                return Err(Error::Input(format!("{source} has a macro for {name}, which needs {needs}")));
+            }
+        }
         let reach = lines
             .iter()
             .chain(&edge_lines)
@@ -108,6 +123,7 @@ impl Template {
             reach,
             padding_hashes,
             has_transitions,
+            lists,
         };
         template.fold(&lines);
         template.add_edge_lines(edge_lines);
@@ -166,6 +182,17 @@ impl Template {
         }
     }
 
+    /// The groups whose attributes are single words, as they are or in lower case.
+    pub fn word_groups(&self) -> Vec<u16> {
+        let is_of_word = |extractor: &&Extractor| match extractor.macros[..] {
+            [Macro { view, .. }] => {
+                matches!(self.views[view], View { column: 0, transform: Transform::Whole | Transform::Lower })
+            }
+            _ => false,
+        };
+        self.extractors.iter().filter(is_of_word).map(|extractor| extractor.group.id).collect()
+    }
+
     /// The name of a feature: the line that gives `attribute` at this place in its span, with its macros
     /// filled in.
     pub fn name(&self, attribute: &Attribute, place: usize) -> String {
@@ -182,11 +209,21 @@ impl Template {
             return;
         }
         let mut scratch = String::new();
+        let words = || cells.iter().copied().step_by(self.columns.max(1));
+        let name_marks = self.lists.name_marks(words());
+        let has_clusters = self.lists.cluster_names().is_some();
+        let clusters: Vec<&str> =
+            words().take_while(|_| has_clusters).map(|word| self.lists.cluster(word)).collect();
+        let cell = |View { column, transform }: View, token: usize| match transform {
+            Transform::Cluster(_) => clusters[token],
+            Transform::Gazetteer => name_marks[token],
+            _ => cells[token * self.columns + column],
+        };
         hashes.clear();
-        for &View { column, transform } in &self.views {
+        for &view in &self.views {
             hashes.extend_from_slice(&self.padding_hashes[..self.reach]);
             hashes.extend(
-                cells.chunks(self.columns).map(|row| hash_part(transform.apply(row[column], &mut scratch))),
+                (0..len).map(|token| hash_part(view.transform.apply(cell(view, token), &mut scratch))),
             );
             hashes.extend_from_slice(&self.padding_hashes[self.reach..]);
         }
@@ -198,8 +235,8 @@ impl Template {
                 };
                 let part = |&Macro { offset, view }: &Macro| match usize::try_from(first + offset) {
                     Ok(token) if token < len => {
-                        let View { column, transform } = self.views[view];
-                        transform.apply(cells[token * self.columns + column], &mut String::new()).into()
+                        let view = self.views[view];
+                        view.transform.apply(cell(view, token), &mut String::new()).into()
                     }
                     _ => padding_cell(first + offset, len),
                 };

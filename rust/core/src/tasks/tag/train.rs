@@ -1,13 +1,14 @@
 //! Trains a tagger on labelled sentences from files and from memory.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
+use super::annotations::{AnnotatedText, Projection, cut_affixes};
 use super::fields::extract;
-use super::macros::{MAX_BUILT_IN_COLUMNS, built_in_template};
+use super::macros::{MAX_BUILT_IN_COLUMNS, add_list_lines, built_in_template};
 use super::sequences::Tokens;
-use super::{AllowedLabels, Description, Fields, Sequences, Tagger, Template};
+use super::{AllowedLabels, Description, Fields, Sequences, Tagger, Template, WordLists};
 use crate::base::error::{option, option_set};
 use crate::base::runtime::Job;
 use crate::base::store::Stored;
@@ -15,6 +16,7 @@ use crate::formats::columns::Sentence;
 use crate::learn::crf::{
     self, Algorithm, CrfOptions, Dataset, Role, Scheme, Target, TracePoint, TrainingLog, Transitions,
 };
+use crate::text::running::{Affixes, RuleSplitter};
 use crate::text::{Block, MalformedLines, count_lines};
 use crate::{Error, Result};
 
@@ -84,10 +86,20 @@ pub struct TaggerTrainer {
 
 impl TaggerTrainer {
     /// With `start`, training continues from that tagger's weights.
-    pub fn new(mut options: CrfOptions, features: FeatureSource, start: Option<Arc<Tagger>>) -> Result<Self> {
+    pub fn new(options: CrfOptions, features: FeatureSource, start: Option<Arc<Tagger>>) -> Result<Self> {
+        Self::with_lists(options, features, WordLists::default(), start)
+    }
+
+    /// The same with word lists. Without any, those of `start` stay.
+    pub fn with_lists(
+        mut options: CrfOptions,
+        features: FeatureSource,
+        mut lists: WordLists,
+        start: Option<Arc<Tagger>>,
+    ) -> Result<Self> {
         options.validate()?;
         let earlier = start.as_ref().map(|tagger| &tagger.description);
-        let (columns, template_text, is_built_in) = match features {
+        let (columns, mut template_text, is_built_in) = match features {
             FeatureSource::Given => (0, None, false),
             FeatureSource::Template { columns, custom: Some(custom) } => (columns, Some(custom), false),
             FeatureSource::Template { columns, custom: None } if columns > MAX_BUILT_IN_COLUMNS => {
@@ -109,6 +121,20 @@ impl TaggerTrainer {
                 )
             }
         };
+        if let Some(template) =
+            start.as_ref().and_then(|tagger| tagger.template.as_ref()).filter(|_| lists.values().is_none())
+        {
+            lists = template.lists.clone();
+        }
+        let list_values = lists.values();
+        if let Some(template) = &mut template_text {
+            add_list_lines(&mut template.text, &lists);
+        } else if list_values.is_some() {
+            let [gazetteer, clusters] = ["gazetteer", "clusters"].map(option);
+            return Err(Error::Option(format!(
+                "{gazetteer} and {clusters} need words, but the tokens are features"
+            )));
+        }
         if earlier.is_some_and(|earlier| {
             earlier.columns != columns
                 || earlier.template.as_ref() != template_text.as_ref().map(|template| &template.text)
@@ -119,7 +145,7 @@ impl TaggerTrainer {
         }
         let template = template_text
             .as_ref()
-            .map(|TemplateText { name, text }| Template::parse(text, name, columns))
+            .map(|TemplateText { name, text }| Template::parse(text, name, columns, lists))
             .transpose()?;
         if template.as_ref().is_some_and(|template| !template.has_transitions) {
             options.transitions = Transitions::None;
@@ -137,6 +163,8 @@ impl TaggerTrainer {
             template: template_text.map(|template| template.text),
             built_in: is_built_in,
             columns,
+            lists: list_values,
+            affixes: earlier.and_then(|earlier| earlier.affixes.clone()),
             ..Description::default()
         };
         Ok(Self {
@@ -218,6 +246,34 @@ impl TaggerTrainer {
         Ok(())
     }
 
+    /// Adds texts with their spans. In messages, a text's number follows `source`.
+    pub fn add_texts(&mut self, texts: &[(AnnotatedText, Role)], source: &str, job: &Job) -> Result<()> {
+        if self.template.as_ref().is_none_or(|template| template.columns != 1) {
+            return Err(Error::Input("texts with spans go only with tokens that are single words".into()));
+        }
+        if self.start.is_none() && self.records.is_empty() {
+            self.description.affixes = Some(cut_affixes(texts.iter().map(|(text, _)| text), job)?);
+        }
+        let affixes = self.description.affixes.clone();
+        let start = self.start.clone();
+        let no_affixes = Affixes::default();
+        let splitter = start
+            .as_ref()
+            .map_or(RuleSplitter::Fine(affixes.as_ref().unwrap_or(&no_affixes)), |tagger| tagger.splitter());
+        let mut projection = Projection::default();
+        for (text, role) in texts {
+            let mut sequences = Sequences::default();
+            let mut labels = Vec::new();
+            for sentence in projection.label(text, splitter) {
+                sequences.push_words(sentence.iter().map(|token| &*token.form));
+                labels.push(sentence.into_iter().map(|token| vec![token.label]).collect());
+            }
+            self.add(&sequences, &labels, &vec![*role; labels.len()], job)?;
+        }
+        projection.report(source, job);
+        Ok(())
+    }
+
     /// Ends the sequence whose features were last added to the data.
     fn end_sequence(&mut self, targets: &[Target], role: Role, origin: Origin) -> Result<()> {
         let trained = if role == Role::HeldOut { &[] } else { targets };
@@ -276,7 +332,7 @@ impl TaggerTrainer {
         description.parameters = model.parameters();
         description.objective = (description.options.algorithm == Algorithm::Lbfgs)
             .then(|| summary.trace[summary.iterations - 1].objective);
-        Ok((Tagger { model, template, description }, summary.trace))
+        Ok((Tagger { model, template, description, known_tokens: OnceLock::new() }, summary.trace))
     }
 }
 

@@ -6,11 +6,14 @@
 //! code is the fine one, such as the distance; otherwise it is the coarse one, such as the side. Each word's
 //! sums are computed once for a sentence. Model files hold the templates.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::tasks::parse::chart::{ROOT, side};
 use crate::tasks::parse::treebank::Symbol;
-use crate::tasks::parse::words::Word;
+use crate::tasks::parse::weights::{feature, mix};
+use crate::tasks::parse::words::{Inflection, Word};
 use crate::text::features::{extend, hash};
 
 /// The letters of the atoms.
@@ -23,12 +26,14 @@ use crate::text::features::{extend, hash};
 /// | `P`, `N` | The tags two before and two after |
 /// | `l`, `L`; `r`, `R` | In the guide tree, the word and the tag of the leftmost and of the rightmost dependent |
 /// | `g`, `G` | In the guide tree, the word and the tag of the head |
-const ATOMS: &str = "wsetpnabPNlLrRgG";
+/// | `m`, `c`, `d` | The full tag; the two features that say most of a word's relation |
+/// | `C`, `K` | The first of those features in the previous and in the next word |
+const ATOMS: &str = "wsetpnabPNlLrRgGmcdCK";
 type Atoms = [u32; ATOMS.len()];
 const WORD_ATOM: usize = 0;
 const TAG_ATOM: usize = 3;
-/// The atoms from this one on come from the guide tree.
-const FIRST_GUIDE_ATOM: usize = 10;
+/// The atoms that come from the guide tree.
+const GUIDE_ATOMS: Range<usize> = 10..16;
 
 /// Tags are folded onto this many bits, to record which occur between two words.
 const TAG_BITS: usize = 64;
@@ -156,17 +161,6 @@ pub struct AtomSums {
     sides: [Vec<u32>; 2],
 }
 
-#[inline(always)]
-pub fn mix(sum: u32) -> u32 {
-    (sum ^ sum >> 15).wrapping_mul(0x9e37_79b9)
-}
-
-/// Hashes a few small numbers into one feature.
-#[inline(always)]
-pub fn feature<const N: usize>(parts: [u32; N]) -> u32 {
-    parts.iter().fold(N as u32, |sum, &part| mix(sum.wrapping_add(part).wrapping_add(0x85eb_ca6b)))
-}
-
 impl Templates {
     /// Computes the `sums` of a sentence.
     #[inline(always)]
@@ -266,7 +260,7 @@ impl Tokens {
             let two_before = position.wrapping_sub(2);
             let stem = words[position].stem as u32;
             let ending = words[position].ending as u32;
-            atoms[..FIRST_GUIDE_ATOM].copy_from_slice(&[
+            atoms[..GUIDE_ATOMS.start].copy_from_slice(&[
                 word(position),
                 stem,
                 ending,
@@ -277,6 +271,16 @@ impl Tokens {
                 word(position + 1),
                 tag(two_before),
                 tag(position + 2),
+            ]);
+            let Inflection { full_tag, features: [first, second] } = words[position].inflection;
+            let neighbour =
+                |position: usize| words.get(position).map_or(1, |word| word.inflection.features[0]);
+            atoms[GUIDE_ATOMS.end..].copy_from_slice(&[
+                full_tag,
+                first,
+                second,
+                neighbour(previous),
+                neighbour(position + 1),
             ]);
             atoms
         }));
@@ -320,7 +324,7 @@ impl Tokens {
             });
             let parent = self.word_and_tag(head);
             let tag_and_side = parent.tag.wrapping_add(codes(head, word).coarse);
-            self.atoms[word + 1][FIRST_GUIDE_ATOM..].copy_from_slice(&[
+            self.atoms[word + 1][GUIDE_ATOMS].copy_from_slice(&[
                 left.word,
                 left.tag,
                 right.word,

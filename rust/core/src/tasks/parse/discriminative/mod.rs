@@ -2,27 +2,28 @@
 //!
 //! The *pruner* finds a few likely heads for each word independently. The *tree scorer* scores trees of those
 //! candidates by their links and adjacent siblings (`McDonald` and Pereira 2006), and sees the pruner's
-//! guesses at each word's head and dependents (Martins et al. 2008). The *labeller* names the relations.
+//! guesses at each word's head and dependents (Martins et al. 2008). Its best tree may then get
+//! [`crossing`] links. The *labeller* names the relations.
 
+mod crossing;
 mod features;
 mod stages;
 mod train;
-mod weights;
 
 use serde::{Deserialize, Serialize};
 
 pub use stages::SentenceState;
-pub use train::{ByTagSource, Example, FOLDS, MAX_RELATIONS};
+pub use train::{ByTagSource, Example, FOLDS, MAX_RELATIONS, TaggedWords};
 
 use super::chart::{Chart, ROOT};
 use super::semiring::{Log, Viterbi};
 use super::treebank::Symbol;
+use super::weights::QuantizedWeights;
 use super::words::Word;
 use crate::Result;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::store::{Contents, ModelFile};
 use stages::{Candidates, StageTemplates, WeightedTriples};
-use weights::QuantizedWeights;
 
 // The names of the stages' arrays in a model file.
 const PRUNER: &str = "rough";
@@ -38,6 +39,9 @@ pub struct Settings {
     /// Where each relation may be predicted.
     #[serde(rename = "places")]
     relation_uses: Vec<RelationUse>,
+    /// Whether links may cross, as some did in training.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    crosses: bool,
 }
 
 /// Where a relation occurs in the training trees. In JSON it is a list of its two fields.
@@ -86,14 +90,19 @@ impl Discriminative {
         state: &mut SentenceState,
         chart: &mut Chart<Viterbi>,
     ) -> Vec<usize> {
-        dispatch(
+        let candidates = dispatch(
             #[inline(always)]
             || {
                 let candidates = self.prune(words, tags, state);
                 state.fill(&self.settings.templates, &self.tree_scorer, 1.0, &candidates, |_, _| 0.0, chart);
+                candidates
             },
         );
-        chart.best(&WeightedTriples { state, weights: &self.tree_scorer, scale: 1.0 })
+        let mut heads = chart.best(&WeightedTriples { state, weights: &self.tree_scorer, scale: 1.0 });
+        if self.settings.crosses {
+            state.climb(&self.settings.templates, &self.tree_scorer, &candidates, &mut heads);
+        }
+        heads
     }
 
     /// Leaves the posteriors of all links in `chart`.

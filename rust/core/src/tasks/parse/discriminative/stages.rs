@@ -3,12 +3,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::features::{AtomSums, Codes, Templates, Tokens, WordAndTag, codes, feature, mix};
-use super::weights::Weights;
-use crate::base::runtime::math::{exp32, ln32};
+use super::features::{AtomSums, Codes, Templates, Tokens, WordAndTag, codes};
+use crate::base::runtime::math::ln32;
 use crate::tasks::parse::chart::{Chart, LEFT, RIGHT, ROOT, TripleScores, side};
 use crate::tasks::parse::semiring::Semiring;
-use crate::tasks::parse::tree::{Step, each_step};
+use crate::tasks::parse::tree::{Step, crosses, each_step};
+use crate::tasks::parse::weights::{Weights, feature, mix, softmax};
 
 /// The pruner keeps at most this many heads for a word.
 const MAX_CANDIDATES: usize = 10;
@@ -35,27 +35,32 @@ pub struct StageTemplates {
 }
 
 impl StageTemplates {
-    pub fn built_in() -> Self {
+    /// With `inflections`, there are also templates for full tags and their features.
+    pub fn built_in(inflections: bool) -> Self {
         let parse = |name: &str, text: &str| {
-            Templates::try_from(format!("{name} {}", text.split_whitespace().collect::<Vec<_>>().join(" ")))
+            let is_used = |template: &&str| inflections || !template.contains(['m', 'c', 'd', 'C', 'K']);
+            let templates: Vec<_> = text.split_whitespace().filter(is_used).collect();
+            Templates::try_from(format!("{name} {}", templates.join(" ")))
                 .expect("the built-in templates are sound")
         };
         Self {
-            pruner: parse("rough", "t/t+ tn/tp+ tp/tp+ tn/tn+ tp/tn+ w/t+ t/w+ te/te+ ta/t tb/t t/ta t/tb tpP/t t/tpP t/tnN tnN/t"),
+            pruner: parse("rough", "t/t+ tn/tp+ tp/tp+ tn/tn+ tp/tn+ w/t+ t/w+ te/te+ ta/t tb/t t/ta t/tb tpP/t t/tpP t/tnN tnN/t tc/tc+ m/m"),
             links: parse(
                 "links",
                 "w/* wt/* te/+ /w+ /wt* /te+ t/t* w/t* t/w* w/w* wt/wt s/s st/t t/st te/te* te/w w/te te/t* t/te*
                  tn/tp* tp/tp* tn/tn* tp/tn* tn/t* tp/t* t/tp* t/tn* tpP/t t/tpP tnN/t t/tnN tpn/t+ t/tpn+
                  ta/t* tb/t* t/ta* t/tb* w/ta tb/w ta/w w/tp w/tn tp/w tn/w ta/ta
                  t/tl* w/tl* s/l te/tl t/wl tl/t* tl/tl* tl/w tL/tL* t/tLR* tLR/t* t/tr* tr/t w/tL w/tr
-                 tG/t* tG/tl tG/tL tg/tl tG/w t/tG",
+                 tG/t* tG/tl tG/tL tg/tl tG/w t/tG
+                 m/m* tc/tc* td/tc tc/td s/tc tc/s m/t+ t/m+ tcpC/tc tc/tcpC tc/tcnK tcnK/tc m/tl m/tL tcl/tcl",
             ),
-            firsts: parse("firsts", "t/t* w/t t/w te/te t/tl t/tL"),
-            siblings: parse("siblings", "t/t* w/t t/w w/w te/te tl/tl tL/tL t/tl tl/t"),
-            stops: parse("stops", "t/ w/ te/ tp/ tn/ tG/"),
+            firsts: parse("firsts", "t/t* w/t t/w te/te t/tl t/tL tc/tc"),
+            siblings: parse("siblings", "t/t* w/t t/w w/w te/te tl/tl tL/tL t/tl tl/t tc/tc m/m"),
+            stops: parse("stops", "t/ w/ te/ tp/ tn/ tG/ m/"),
             relations: parse(
                 "relations",
-                "/ /w /wt /te /st w/ t/t* w/t t/w* w/w te/te s/tl t/tpn t/ta t/tb tpn/t t/tl w/tl t/wl t/tLR t/tr tl/t tLR/t tG/t tG/tl tg/t te/tl",
+                "/ /w /wt /te /st w/ t/t* w/t t/w* w/w te/te s/tl t/tpn t/ta t/tb tpn/t t/tl w/tl t/wl t/tLR t/tr tl/t tLR/t tG/t tG/tl tg/t te/tl
+                 /m m/ tc/tc* m/tc s/tc m/tl",
             ),
         }
     }
@@ -94,6 +99,8 @@ pub struct SentenceState {
     pub features: Vec<u32>,
     /// For each head and word, the key of the link's triples if the link is a candidate, and otherwise zero.
     link_keys: Vec<u32>,
+    /// For each head and word, the score of the link if it is a candidate, with any cost.
+    pub link_scores: Vec<f32>,
 }
 
 /// The scores of a sentence's triples: their weights times `scale`.
@@ -113,15 +120,6 @@ impl<W: Weights> TripleScores for WeightedTriples<'_, W> {
     fn score(&self, link_key: u32, sibling: usize) -> f32 {
         self.weights.sum(&self.state.triple_features(link_key, sibling)) * self.scale
     }
-}
-
-/// Turns `scores` into probabilities.
-#[inline(always)]
-pub fn softmax(scores: &mut [f32]) {
-    let best = scores.iter().fold(f32::MIN, |best, &score| best.max(score));
-    scores.iter_mut().for_each(|score| *score = exp32(*score - best));
-    let total: f32 = scores.iter().sum();
-    scores.iter_mut().for_each(|score| *score /= total);
 }
 
 impl SentenceState {
@@ -198,6 +196,8 @@ impl SentenceState {
         templates.stops.prepare(&self.tokens, &mut self.stop_sums);
         self.link_keys.clear();
         self.link_keys.resize(len * len, 0);
+        self.link_scores.clear();
+        self.link_scores.resize(len * len, PRUNED_SCORE);
         for (word, word_candidates) in candidates.iter().enumerate() {
             for head in word_candidates.iter().map(|candidate| candidate.head()).filter(|&head| head != ROOT)
             {
@@ -268,9 +268,19 @@ impl SentenceState {
         }
     }
 
+    /// Appends all the features of one step.
+    #[inline(always)]
+    pub fn add_step_and_triple_features(&mut self, templates: &StageTemplates, step: Step) {
+        self.add_step_features(templates, step);
+        if let Step { head, sibling: Some(sibling), dependent: Some(word), .. } = step {
+            let triple = self.triple_features(self.link_keys[head * self.tokens.len() + word], sibling);
+            self.features.extend(triple);
+        }
+    }
+
     /// Sums the weights of `features`, and clears the list.
     #[inline(always)]
-    fn take_score(&mut self, weights: &impl Weights) -> f32 {
+    pub fn take_score(&mut self, weights: &impl Weights) -> f32 {
         let sum = weights.sum(&self.features);
         self.features.clear();
         sum
@@ -302,8 +312,10 @@ impl SentenceState {
             for &candidate in word_candidates {
                 let head = candidate.head();
                 self.add_link_features(templates, candidate, word);
-                chart.set_link(head, word, S::from_log(self.take_score(weights) * scale + cost(head, word)));
+                let score = self.take_score(weights) * scale + cost(head, word);
+                chart.set_link(head, word, S::from_log(score));
                 if head != ROOT {
+                    self.link_scores[head * len + word] = score;
                     self.add_step_features(
                         templates,
                         Step { head, side: side(head, word), sibling: None, dependent: Some(word) },
@@ -360,13 +372,12 @@ impl SentenceState {
         each_step(other, |step| _ = shared.insert(step));
         each_step(heads, |step| {
             if !shared.contains(&step) {
-                self.add_step_features(templates, step);
-                if let Step { head, sibling: Some(sibling), dependent: Some(word), .. } = step {
-                    let triple = self.triple_features(self.link_keys[head * len + word], sibling);
-                    self.features.extend(triple);
-                }
+                self.add_step_and_triple_features(templates, step);
             }
         });
+        for word in (0..len).filter(|&word| crosses(heads, heads[word], word)) {
+            self.add_crossing_features(heads[word], word);
+        }
     }
 
     /// Prepares for the labeller, which names the relations of a tree. That tree is the guide tree.

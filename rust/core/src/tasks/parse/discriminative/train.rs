@@ -5,17 +5,17 @@
 
 use crate::base::runtime::parallel::prelude::*;
 
-use super::stages::{Candidate, Candidates, SentenceState, StageTemplates, WeightedTriples, softmax};
-use super::weights::{AdaGrad, MAX_ROW, QuantizedWeights};
+use super::stages::{Candidate, Candidates, SentenceState, StageTemplates, WeightedTriples};
 use super::{Discriminative, RelationUse, Settings};
 use crate::Result;
 use crate::base::runtime::cpu::dispatch;
 use crate::base::runtime::{Job, Random};
 use crate::tasks::parse::chart::{Chart, ROOT};
 use crate::tasks::parse::semiring::Log;
-use crate::tasks::parse::tree::projectivized;
+use crate::tasks::parse::tree::is_projective;
 use crate::tasks::parse::treebank::Symbol;
-use crate::tasks::parse::words::Word;
+use crate::tasks::parse::weights::{AdaGrad, MAX_ROW, MIN_GRADIENT, QuantizedWeights, softmax};
+use crate::tasks::parse::words::{Inflection, Word};
 
 /// The number of consecutive folds for jackknifing the tagger and the pruner.
 pub const FOLDS: usize = 4;
@@ -29,8 +29,6 @@ const LABELLER_PASSES: usize = 4;
 const WORD_DROPOUT: f64 = 0.15;
 /// The hash that replaces a dropped word and its stem.
 const DROPPED_WORD: u64 = 3;
-/// A gradient below this is not worth an update.
-const MIN_GRADIENT: f32 = 0.02;
 /// One sentence in this many is held out from the first learner, to calibrate the scores on.
 const HELD_OUT_PERIOD: usize = 40;
 
@@ -53,6 +51,10 @@ impl<T> ByTagSource<T> {
         ByTagSource { gold: convert(self.gold), predicted: convert(self.predicted) }
     }
 
+    fn as_ref(&self) -> ByTagSource<&T> {
+        ByTagSource { gold: &self.gold, predicted: &self.predicted }
+    }
+
     fn get(&self, source: TagSource) -> &T {
         match source {
             TagSource::Gold => &self.gold,
@@ -61,18 +63,18 @@ impl<T> ByTagSource<T> {
     }
 }
 
-/// What the tree scorer learns from for one example.
-struct PrunedExample {
-    /// The gold tree, made projective so that the chart can reach it.
-    heads: Vec<usize>,
-    /// The candidate heads, which include those of `heads`.
-    candidates: ByTagSource<Candidates>,
+/// The candidate heads of an example, which include the gold ones.
+type PrunedExample = ByTagSource<Candidates>;
+
+/// A sentence with its tags, and with the inflections that go with those.
+pub struct TaggedWords<'a> {
+    pub words: Vec<Word>,
+    pub tags: &'a [Symbol],
 }
 
 /// A tree to learn from.
 pub struct Example<'a> {
-    pub words: Vec<Word>,
-    pub tags: ByTagSource<&'a [Symbol]>,
+    pub sentence: ByTagSource<TaggedWords<'a>>,
     pub heads: &'a [usize],
     pub relations: &'a [Symbol],
     pub fold: usize,
@@ -82,6 +84,8 @@ struct Trainer<'a> {
     templates: StageTemplates,
     examples: &'a [Example<'a>],
     tokens: usize,
+    /// Whether any tree has crossing links.
+    crosses: bool,
     seed: u64,
     job: &'a Job,
 }
@@ -115,7 +119,8 @@ impl Trainer<'_> {
                 dispatch(
                     #[inline(always)]
                     || {
-                        state.tokens.set(&example.words, example.tags.get(tag_source));
+                        let TaggedWords { words, tags } = example.sentence.get(tag_source);
+                        state.tokens.set(words, tags);
                         visit(number, tag_source, &mut state, &mut random);
                     },
                 );
@@ -164,9 +169,9 @@ impl Trainer<'_> {
             |number| run > 0 || number % HELD_OUT_PERIOD != HELD_OUT_PERIOD - 1,
             #[inline(always)]
             |number, tag_source, state, random| {
-                let gold = &pruned[number].heads;
-                let candidates = pruned[number].candidates.get(tag_source);
-                let example = &self.examples[number];
+                let gold = self.examples[number].heads;
+                let candidates = pruned[number].get(tag_source);
+                let TaggedWords { words, tags } = self.examples[number].sentence.get(tag_source);
                 let drop_out = |&word: &Word| {
                     if random.uniform() < WORD_DROPOUT {
                         Word { whole: DROPPED_WORD, stem: DROPPED_WORD, ..word }
@@ -174,10 +179,7 @@ impl Trainer<'_> {
                         word
                     }
                 };
-                state.tokens.set(
-                    &example.words.iter().map(drop_out).collect::<Vec<_>>(),
-                    example.tags.get(tag_source),
-                );
+                state.tokens.set(&words.iter().map(drop_out).collect::<Vec<_>>(), tags);
                 state.start_tree_scoring(&self.templates, candidates);
                 state.fill(
                     &self.templates,
@@ -187,9 +189,12 @@ impl Trainer<'_> {
                     |head, word| f32::from(head != gold[word]),
                     &mut chart,
                 );
-                let predicted = chart.best(&WeightedTriples { state, weights: &learner, scale: 1.0 });
+                let mut predicted = chart.best(&WeightedTriples { state, weights: &learner, scale: 1.0 });
+                if self.crosses {
+                    state.climb(&self.templates, &learner, candidates, &mut predicted);
+                }
                 gradient.clear();
-                for (heads, other, sign) in [(gold, &predicted, 1.0), (&predicted, gold, -1.0)]
+                for (heads, other, sign) in [(gold, &predicted[..], 1.0), (&predicted[..], gold, -1.0)]
                     .into_iter()
                     .filter(|_| predicted != *gold)
                 {
@@ -245,23 +250,21 @@ impl Trainer<'_> {
         pruner: &QuantizedWeights,
         state: &mut SentenceState,
     ) -> PrunedExample {
-        let heads = projectivized(example.heads);
-        let candidates = example.tags.map(|tags| {
-            state.tokens.set(&example.words, tags);
+        example.sentence.as_ref().map(|TaggedWords { words, tags }| {
+            state.tokens.set(words, tags);
             let mut candidates = dispatch(
                 #[inline(always)]
                 || state.candidates(&self.templates, pruner),
             );
             for (word_candidates, &head) in
-                candidates.iter_mut().zip(&heads).filter(|(word_candidates, head)| {
+                candidates.iter_mut().zip(example.heads).filter(|(word_candidates, head)| {
                     word_candidates.iter().all(|candidate| candidate.head() != **head)
                 })
             {
                 word_candidates.push(Candidate { head: head as u16, rank: u8::MAX, surprisal: u8::MAX });
             }
             candidates
-        });
-        PrunedExample { heads, candidates }
+        })
     }
 
     /// The scale at which the posteriors of the held-out links have the least squared error.
@@ -270,16 +273,16 @@ impl Trainer<'_> {
             let mut state = SentenceState::default();
             let mut chart = Chart::<Log>::default();
             let mut sum = 0.0;
-            for (example, PrunedExample { heads, candidates: ByTagSource { predicted: candidates, .. } }) in
-                self.examples
-                    .iter()
-                    .zip(pruned)
-                    .skip(HELD_OUT_PERIOD - 1)
-                    .step_by(HELD_OUT_PERIOD)
-                    .filter(|(example, _)| example.heads.len() < 50)
-                    .take(200)
+            for (Example { sentence, heads, .. }, ByTagSource { predicted: candidates, .. }) in self
+                .examples
+                .iter()
+                .zip(pruned)
+                .skip(HELD_OUT_PERIOD - 1)
+                .step_by(HELD_OUT_PERIOD)
+                .filter(|(example, _)| example.heads.len() < 50)
+                .take(200)
             {
-                state.tokens.set(&example.words, example.tags.predicted);
+                state.tokens.set(&sentence.predicted.words, sentence.predicted.tags);
                 state.start_tree_scoring(&self.templates, candidates);
                 state.fill(&self.templates, weights, scale, candidates, |_, _| 0.0, &mut chart);
                 chart.inside_outside(&WeightedTriples { state: &state, weights, scale });
@@ -312,8 +315,12 @@ impl Discriminative {
         seed: u64,
         job: &Job,
     ) -> Result<Self> {
+        let is_inflected = |example: &Example| {
+            example.sentence.gold.words.iter().any(|word| word.inflection != Inflection::default())
+        };
         let trainer = Trainer {
-            templates: StageTemplates::built_in(),
+            templates: StageTemplates::built_in(examples.iter().any(is_inflected)),
+            crosses: examples.iter().any(|example| !is_projective(example.heads)),
             examples,
             tokens: examples.iter().map(|example| example.heads.len()).sum(),
             seed,
@@ -355,6 +362,7 @@ impl Discriminative {
             scale: trainer.calibrate(&QuantizedWeights::new(&runs[0]), &pruned_examples)?,
             templates: trainer.templates,
             relation_uses,
+            crosses: trainer.crosses,
         };
         Ok(Self { settings, pruner, tree_scorer: QuantizedWeights::new(&mean), labeller })
     }

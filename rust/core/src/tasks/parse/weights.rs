@@ -1,11 +1,36 @@
 //! Hashed weights: a feature is known only by its slot in a table.
 
+use crate::base::runtime::cpu::prefetch;
+use crate::base::runtime::math::exp32;
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::{Error, Result};
 
 /// The maximum length of a row of weights. A table has this many extra slots at its end, so that a row may
 /// start at any feature's slot.
 pub const MAX_ROW: usize = 256;
+/// A gradient below this is not worth an update.
+pub const MIN_GRADIENT: f32 = 0.02;
+
+/// Spreads the bits of a sum of hashes.
+#[inline(always)]
+pub fn mix(sum: u32) -> u32 {
+    (sum ^ sum >> 15).wrapping_mul(0x9e37_79b9)
+}
+
+/// Hashes a few small numbers into one feature.
+#[inline(always)]
+pub fn feature<const N: usize>(parts: [u32; N]) -> u32 {
+    parts.iter().fold(N as u32, |sum, &part| mix(sum.wrapping_add(part).wrapping_add(0x85eb_ca6b)))
+}
+
+/// Turns `scores` into probabilities.
+#[inline(always)]
+pub fn softmax(scores: &mut [f32]) {
+    let best = scores.iter().fold(f32::MIN, |best, &score| best.max(score));
+    scores.iter_mut().for_each(|score| *score = exp32(*score - best));
+    let total: f32 = scores.iter().sum();
+    scores.iter_mut().for_each(|score| *score /= total);
+}
 
 /// A table of weights, in training or in a model.
 pub trait Weights: Sync {
@@ -41,6 +66,24 @@ impl QuantizedWeights {
                 .into(),
             unit: vec![unit].into(),
         }
+    }
+
+    /// Replaces `sums` with the sum of the rows of `features`, of which there may be 256.
+    #[inline(always)]
+    pub fn sum_rows(&self, features: &[u32], sums: &mut [f32]) {
+        let codes = &*self.codes;
+        let mut totals = [0_i16; MAX_ROW];
+        let totals = &mut totals[..sums.len()];
+        for &feature in features {
+            (0..sums.len())
+                .step_by(64)
+                .for_each(|offset| prefetch(codes, slot(feature, codes.len()) + offset));
+        }
+        for &feature in features {
+            let row = &codes[slot(feature, codes.len())..][..totals.len()];
+            totals.iter_mut().zip(row).for_each(|(total, &code)| *total += i16::from(code as i8));
+        }
+        sums.iter_mut().zip(totals).for_each(|(sum, total)| *sum = f32::from(*total) * self.unit[0]);
     }
 
     /// The number of weights that are not zero.
