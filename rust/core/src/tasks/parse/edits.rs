@@ -60,6 +60,11 @@ impl Edit {
         }
     }
 
+    /// Whether it leaves any word as it is.
+    pub fn is_identity(&self) -> bool {
+        self.removed() + self.new_start.len() + self.new_end.len() == 0 && !self.is_whole
+    }
+
     /// The bytes that it removes.
     pub fn removed(&self) -> usize {
         self.old_start.len() + self.old_end.len()
@@ -68,7 +73,12 @@ impl Edit {
     /// What it keeps of `word`, if it applies.
     #[inline]
     pub fn stem<'a>(&self, word: &'a str) -> Option<&'a str> {
-        let stem = word.strip_suffix(&self.old_end)?.strip_prefix(&self.old_start)?;
+        // The ends are short and often empty, and then a call of `memcmp` takes many times as long as these loops.
+        let end = word.len().checked_sub(self.old_end.len())?;
+        let starts_with = |text: &[u8], part: &str| text.iter().zip(part.bytes()).all(|(&a, b)| a == b);
+        let applies = starts_with(word.as_bytes(), &self.old_start)
+            && starts_with(&word.as_bytes()[end..], &self.old_end);
+        let stem = word.get(self.old_start.len()..end).filter(|_| applies)?;
         (stem.is_empty() == self.is_whole).then_some(stem)
     }
 
@@ -82,8 +92,10 @@ impl Edit {
 /// Finds the edits that apply to a word.
 #[derive(Default)]
 pub struct EditIndex {
-    /// The edits by the last two bytes that they remove, or by the only one. Those that remove none are under 0.
+    /// The edits by the last two bytes that they remove, or by the only one. Those that remove nothing are under 0.
     by_end: HashMap<u16, Vec<u32>>,
+    /// Those that remove a start but no end, by its first byte.
+    by_start: HashMap<u8, Vec<u32>>,
     /// The edits of whole words, by the word's hash.
     by_word: HashMap<u64, Vec<u32>>,
 }
@@ -98,6 +110,8 @@ impl EditIndex {
         for (id, edit) in (0..).zip(edits) {
             if edit.is_whole {
                 index.by_word.entry(hash(edit.old_end.as_bytes())).or_default().push(id);
+            } else if let Some(first) = edit.old_start.bytes().next().filter(|_| edit.old_end.is_empty()) {
+                index.by_start.entry(first).or_default().push(id);
             } else {
                 index.by_end.entry(last_bytes(&edit.old_end, 2)).or_default().push(id);
             }
@@ -109,7 +123,8 @@ impl EditIndex {
     #[inline]
     pub fn applying<'a>(&self, edits: &[Edit], word: &'a str) -> impl Iterator<Item = (u32, &'a str)> {
         let by_end = (0..=word.len().min(2)).filter_map(|count| self.by_end.get(&last_bytes(word, count)));
-        let ids = by_end.chain(self.by_word.get(&hash(word.as_bytes()))).flatten();
+        let by_start = word.as_bytes().first().and_then(|first| self.by_start.get(first));
+        let ids = by_end.chain(by_start).chain(self.by_word.get(&hash(word.as_bytes()))).flatten();
         ids.filter_map(move |&id| Some((id, edits[id as usize].stem(word)?)))
     }
 }

@@ -19,6 +19,9 @@ use crate::tasks::parse::weights::{QuantizedWeights, feature};
 use crate::text::features::hash;
 use crate::text::surface::recased;
 
+/// An edit is common if this many different words have it.
+const COMMON_EDIT_WORDS: usize = 10;
+
 /// The capitals that a word gets before it is edited.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Casing {
@@ -78,6 +81,11 @@ impl Occurrence<'_> {
 fn lemma_keys(lemma: &str, class: u64) -> [u64; 2] {
     let lemma = hash(lemma.as_bytes());
     [context([3, lemma, class]), context([4, lemma])]
+}
+
+/// The key that marks an edit as common.
+fn edit_key(edit: u32) -> u64 {
+    context([5, edit.into()])
 }
 
 pub struct Lemmatizer {
@@ -163,6 +171,10 @@ impl Lemmatizer {
                 known.extend((coarser.replace(code) != Some(code)).then_some((key, code)));
             }
         }
+        let mut edit_words = vec![0; edits.len()];
+        distinct.keys().for_each(|(_, script)| edit_words[script.edit as usize] += 1);
+        let common = (0..).zip(edit_words).filter(|&(_, words)| words >= COMMON_EDIT_WORDS);
+        known.extend(common.map(|(edit, _)| (edit_key(edit), 1.0)));
         let known = HashedTable::new(known.into_iter().collect());
         let mut model =
             Self { index: EditIndex::new(&edits), edits, known, weights: learn_choices(&[], seed, job)? };
@@ -184,12 +196,18 @@ impl Lemmatizer {
     fn apply<'a>(&self, Script { edit, casing }: Script, form: &'a str) -> Option<Cow<'a, str>> {
         let edit = self.edits.get(edit as usize)?;
         let cased = casing.apply(form);
-        if *edit == Edit::default() {
+        if edit.is_identity() {
             return Some(cased);
         }
         let mut lemma = String::new();
         edit.write(edit.stem(&cased)?, &mut lemma);
         Some(lemma.into())
+    }
+
+    /// Whether an edit is tried on new words. One that only adds letters would apply to all, so it must be common.
+    fn is_productive(&self, edit: u32) -> bool {
+        let script = &self.edits[edit as usize];
+        script.removed() > 0 || script.is_identity() || self.known.get(edit_key(edit)).is_some()
     }
 
     /// Fills `scratch` with the scripts that apply. A word of training has a `true_lemma`, which is known only if
@@ -204,7 +222,11 @@ impl Lemmatizer {
         for (index, (cased, casing)) in cased_forms.iter().zip(CASINGS).enumerate() {
             let is_new = !cased_forms[..index].contains(cased)
                 && (casing == Casing::Lower || word.form != cased_forms[0]);
-            for (edit, stem) in self.index.applying(&self.edits, cased).filter(|_| is_new) {
+            for (edit, stem) in self
+                .index
+                .applying(&self.edits, cased)
+                .filter(|&(edit, _)| is_new && self.is_productive(edit))
+            {
                 self.edits[edit as usize].write(stem, lemma);
                 let own = f32::from(true_lemma == Some(lemma));
                 let [in_class, anywhere] = lemma_keys(lemma, word.class)
