@@ -24,7 +24,7 @@ pub const MAX_RELATIONS: usize = MAX_ROW;
 /// The tree scorer's weights are the mean of this many learners.
 const LEARNERS: usize = 2;
 const PRUNER_PASSES: usize = 3;
-const LABELLER_PASSES: usize = 4;
+const LABELLER_PASSES: usize = 6;
 /// The tree scorer sees this fraction of the words as unknown ones (word dropout).
 const WORD_DROPOUT: f64 = 0.15;
 /// The hash that replaces a dropped word and its stem.
@@ -93,7 +93,9 @@ struct Trainer<'a> {
 impl Trainer<'_> {
     /// A learner whose table has `weights_per_token` for each training token, up to `max_size`.
     fn learner(&self, weights_per_token: usize, max_size: usize, rate: f32) -> AdaGrad {
-        AdaGrad::new((self.tokens * weights_per_token).clamp(1 << 12, max_size), rate)
+        // Few of a small treebank's features recur, so it needs more room for each token.
+        let tokens = self.tokens.max((5 * self.tokens).min(100_000));
+        AdaGrad::new((tokens * weights_per_token).clamp(1 << 12, max_size), rate)
     }
 
     /// Makes `passes` over the examples for which `is_used` holds, in an order drawn from the random
@@ -132,7 +134,7 @@ impl Trainer<'_> {
 
     /// Trains a pruner by log loss, on all folds but `fold`. With `fold == FOLDS`, it trains on all.
     fn train_pruner(&self, fold: usize) -> Result<QuantizedWeights> {
-        let mut learner = self.learner(4, 1 << 22, 0.1);
+        let mut learner = self.learner(4, 1 << 22, 0.05);
         let mut residuals = Vec::new();
         self.passes(
             fold,
@@ -160,7 +162,7 @@ impl Trainer<'_> {
     /// Trains one learner of the tree scorer by the structured hinge loss: the gold tree must win by 1 for
     /// each wrong head.
     fn train_tree_scorer(&self, run: usize, passes: usize, pruned: &[PrunedExample]) -> Result<Vec<f32>> {
-        let mut learner = self.learner(20, 1 << 25, 0.02);
+        let mut learner = self.learner(20, 1 << 25, 0.03);
         let mut chart = Chart::default();
         let mut gradient = Vec::new();
         self.passes(

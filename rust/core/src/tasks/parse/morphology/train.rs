@@ -12,11 +12,11 @@ use crate::tasks::parse::discriminative::{ByTagSource, FOLDS};
 use crate::tasks::parse::treebank::{Symbol, Treebank};
 use crate::tasks::parse::weights::{AdaGrad, MIN_GRADIENT, QuantizedWeights, Weights, softmax};
 
-const PASSES: usize = 8;
+const PASSES: usize = 14;
 /// The passes of the taggers that predict one fold each.
-const FOLD_PASSES: usize = 2;
+const FOLD_PASSES: usize = 4;
 /// Each visit leaves out this share of the features.
-const DROPOUT: f64 = 0.2;
+const DROPOUT: f64 = 0.4;
 
 /// The tags that a [`FullTagger`] learns from, for each word of a treebank.
 pub struct TrainingTags<'a> {
@@ -42,7 +42,7 @@ impl Trainer<'_> {
         let TrainingTags { tag_set, full_tags, classes } = &self.tags;
         let words = full_tags.len();
         let mut learner =
-            AdaGrad::new((64 * words).min(1 << 21).max(12 * words).clamp(1 << 12, 1 << 24), 0.06);
+            AdaGrad::new((64 * words).min(1 << 21).max(12 * words).clamp(1 << 12, 1 << 24), 0.15);
         let mut random = Random::new(self.seed, 102);
         let mut features = Vec::new();
         let mut earlier = Vec::new();
