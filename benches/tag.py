@@ -1,7 +1,9 @@
 """The CRF beside python-crfsuite, on the chunks of CoNLL-2000."""
 
+import json
 import re
 import time
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
@@ -151,5 +153,24 @@ def mistake_driven() -> None:
         compare(f"`{algorithm}`: F1", ours[1], theirs[1], "%")
 
 
+def names() -> None:
+    train, test = (
+        [json.loads(line) for line in read_lines(f"names/{split}.jsonl")] for split in ("train", "test")
+    )
+    texts, test_texts, spans, test_spans = (
+        [record[field] for record in records] for field in ("text", "spans") for records in (train, test)
+    )
+    clusters = corpuscle.WordClusters(classes=256, min_count=5).fit(data_file("lm-large/train.txt"))
+    header("Trained on", "F1 from running text", "Finding spans, one core")
+    for name, crf in (
+        ("Tokens", corpuscle.CRF(threads=1).fit(data_file("names/train.jsonl"))),
+        ("Spans", corpuscle.CRF(threads=1).fit(texts, spans)),
+        ("Spans, with clusters", corpuscle.CRF(clusters=clusters, threads=1).fit(texts, spans)),
+    ):
+        seconds = best_seconds(3, spans=partial(crf.find_spans_batch, test_texts))["spans"]
+        speed = sum(map(len, test_texts)) / seconds / 1e6
+        row(name, f"{crf.evaluate(test_texts, test_spans).f1:.1f}", f"{speed:.1f} M characters/s")
+
+
 if __name__ == "__main__":
-    run_parts(chunks, mistake_driven)
+    run_parts(chunks, mistake_driven, names)

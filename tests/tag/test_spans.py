@@ -203,3 +203,8 @@ def test_sentences_after_a_tab_are_not_taken_for_labels(cli):
     with pytest.raises(InputError, match="tabs and sentences"):
         list(trained().run(path))
     assert "Dora/B-PER" in cli("tag", "run", "m", path, "--field", "2").stdout
+
+
+def test_a_label_with_two_spellings_is_refused():
+    with pytest.raises(InputError, match="'PER' and 'per'"):
+        CRF().fit([*TEXTS, "Bob"], [*SPANS, [(0, 3, "per")]])

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -75,8 +76,15 @@ def _fits(text: str, start: int, end: int, quoted: object) -> bool:
     )
 
 
-def refuse_shifted(texts: list[AnnotatedText], source: str) -> None:
-    """Fails if most spans miss the first or the last letter of a word, as where offsets count otherwise."""
+def check_spans(texts: list[AnnotatedText], source: str) -> None:
+    """Fails if a label has two spellings, or most spans miss a word's first or last letter."""
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(span.label for each in texts for span in each.spans):
+        other = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if other != label:
+            raise InputError(
+                f"{source} has the labels {other!r} and {label!r}; spell them alike, or rename one"
+            )
     shifted = [
         each.text[start:end]
         for each in texts
@@ -117,7 +125,7 @@ def _annotation(span: Any, text: str) -> Annotation:
     if words := text[start:end].strip():
         start = text.index(words, start)
         end = start + len(words)
-    return Annotation(start, end, str(label).strip())
+    return Annotation(start, end, unicodedata.normalize("NFC", str(label).strip()))
 
 
 def annotated_text(number: int, text: str, spans: Any) -> AnnotatedText:

@@ -11,7 +11,7 @@ from corpuscle import _core
 from corpuscle.checks import as_weights
 from corpuscle.errors import InputError, Option, OptionError, RowError, warn
 from corpuscle.io import TextFile, all_items
-from corpuscle.io.annotations import AnnotatedText, BadSpanError, annotated_text, refuse_shifted
+from corpuscle.io.annotations import AnnotatedText, BadSpanError, annotated_text, check_spans
 from corpuscle.io.data import python_values
 from corpuscle.io.lines import Faults
 from corpuscle.io.sentences import column_files, read_sentences
@@ -95,7 +95,7 @@ class Trainer:
             trainer = self._open(len(fields.inputs) or None, fields)
             faults.take(trainer.read(job, block, fields.json(), weight, skips_faults))
         if texts:
-            refuse_shifted(texts, file.text_file.name)
+            check_spans(texts, file.text_file.name)
             self._open(1).add_texts(job, [(*text, weight) for text in texts], f"{file.text_file.name}, line")
         if is_empty:
             raise InputError(f"{file.text_file.name} has no sentences")
@@ -155,7 +155,7 @@ def annotated_texts(X: list[Any], y: Any) -> list[AnnotatedText]:
             texts.append(annotated_text(row, text, spans))
         except BadSpanError as fault:
             raise RowError(row, str(fault)) from None
-    refuse_shifted(texts, "y")
+    check_spans(texts, "y")
     return texts
 
 

@@ -97,7 +97,7 @@ pub struct EditIndex {
     /// Those that remove a start but no end, by its first byte.
     by_start: HashMap<u8, Vec<u32>>,
     /// The edits of whole words, by the word's hash.
-    by_word: HashMap<u64, Vec<u32>>,
+    whole: HashMap<u64, Vec<u32>>,
 }
 
 fn last_bytes(word: &str, count: usize) -> u16 {
@@ -109,7 +109,7 @@ impl EditIndex {
         let mut index = Self::default();
         for (id, edit) in (0..).zip(edits) {
             if edit.is_whole {
-                index.by_word.entry(hash(edit.old_end.as_bytes())).or_default().push(id);
+                index.whole.entry(hash(edit.old_end.as_bytes())).or_default().push(id);
             } else if let Some(first) = edit.old_start.bytes().next().filter(|_| edit.old_end.is_empty()) {
                 index.by_start.entry(first).or_default().push(id);
             } else {
@@ -124,7 +124,7 @@ impl EditIndex {
     pub fn applying<'a>(&self, edits: &[Edit], word: &'a str) -> impl Iterator<Item = (u32, &'a str)> {
         let by_end = (0..=word.len().min(2)).filter_map(|count| self.by_end.get(&last_bytes(word, count)));
         let by_start = word.as_bytes().first().and_then(|first| self.by_start.get(first));
-        let ids = by_end.chain(by_start).chain(self.by_word.get(&hash(word.as_bytes()))).flatten();
+        let ids = by_end.chain(by_start).chain(self.whole.get(&hash(word.as_bytes()))).flatten();
         ids.filter_map(move |&id| Some((id, edits[id as usize].stem(word)?)))
     }
 }
