@@ -208,3 +208,9 @@ def test_sentences_after_a_tab_are_not_taken_for_labels(cli):
 def test_a_label_with_two_spellings_is_refused():
     with pytest.raises(InputError, match="'PER' and 'per'"):
         CRF().fit([*TEXTS, "Bob"], [*SPANS, [(0, 3, "per")]])
+
+
+def test_lists_of_tokens_and_labels_go_before_spans():
+    marked = {"text": "Ann left", "tokens": ["Ann", "left"], "labels": ["N", "V"], "spans": [[0, 3, "PER"]]}
+    rows = [json.dumps(record) for record in (marked, *[marked | {"spans": []}] * 3)]
+    assert CRF().fit(write("both.jsonl", rows)).classes_ == ["N", "V"]

@@ -91,7 +91,11 @@ def token_blocks(
                     f"in the columns that {Option('field')} and {Option('label_column')} name"
                 )
             return choose_text(columns)._replace(needs_strings=True)
-        others = columns.take(label) or [column for column in lists if column not in tokens]
+        others = columns.take(label) or [
+            column
+            for column in lists
+            if column not in tokens and not any(map(has_spans, columns.values(column)))
+        ]
         labels = [columns.one(others, "label", Option("label_column"))] if labelled else []
         return columns.layout(tokens, labels, needs_strings=False)
 
