@@ -185,3 +185,8 @@ def test_the_commands_and_the_page(cli):
     cli("parse", "run", "m", "text", "-o", "trees.html")
     probe = "return [...document.querySelectorAll('svg, b')].map(shape => shape.getBBox().width > 99)"
     assert seen_in_browser("trees.html", probe) == [True, True]
+
+
+def test_a_saved_model_keeps_its_lemmas_and_features():
+    tree = golden("v2-parser").parse("The cats washed some drums .")
+    assert (tree.lemmas[1:3], tree.features[2], tree.xpos[2]) == (["cat", "wash"], "Tense=Past", "VBD")

@@ -25,7 +25,7 @@ class Explanation(NamedTuple):
     label: Any
     #: `None` for a model without probabilities.
     probability: float | None
-    #: `None` where labels do not compete: for a model of several labels, and for a regressor.
+    #: `None` where labels do not compete: for a model of lists of labels, and for a regressor.
     runner_up: Any
     #: Each feature, and what it adds to the label's lead over the runner-up, or else to its score. For a
     #: list of rules, the one question that answered, and its number.
@@ -281,10 +281,24 @@ class Predictor(InstanceModel[Core]):
         """For each instance: its scores, and the reasons for `label` or else for its best."""
         raise NotImplementedError
 
+    def _subtract_rivals(self, data: Batch, explained: list[Explained]) -> None:
+        """Turns the reasons for each best label's own odds into those for its lead, as in a ranking."""
+        rivals = [self._label_and_rival(scores, None)[1] for scores, _ in explained]
+        for rival in set(rivals):
+            for row, (_, against) in enumerate(self._explained(data, rival)):
+                if rivals[row] == rival:
+                    reasons = explained[row][1]
+                    leads = dict(reasons)
+                    leads |= {name: leads.get(name, 0) - weight for name, weight in against}
+                    reasons[:] = sorted(
+                        (lead for lead in leads.items() if lead[1]), key=lambda lead: -abs(lead[1])
+                    )
+
     def explain(self, X: Any, top: int | None = 10, *, label: Any = None) -> Iterator[Explanation]:
         """For each instance, the `top` features that weigh most for or against its best label, or `label`."""
         labels = self._description["labels"]
         wanted = None
+        ranks_columns = self._gives_matrices and label is None and len(labels) > 1
         if label is not None:
             if (known := as_known([label], labels)[0]) not in labels:
                 raise OptionError(f"{Option('label')} is {label!r}, which the model does not have")
@@ -292,12 +306,14 @@ class Predictor(InstanceModel[Core]):
         for data, parts in self._batches(X):
             with lines_named(parts):
                 explained = self._explained(data, wanted)
+            if ranks_columns:
+                self._subtract_rivals(data, explained)
             for scores, reasons in explained:
                 best, runner_up = self._label_and_rival(scores, wanted)
                 yield Explanation(
                     labels[best],
                     scores[best] if self.has_probabilities else None,
-                    None if self.is_multilabel else labels[runner_up],
+                    None if self.is_multilabel and not ranks_columns else labels[runner_up],
                     reasons[:top],
                 )
 

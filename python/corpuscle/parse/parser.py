@@ -181,10 +181,13 @@ class Parser(Model[_core.Parser]):
                 parsed = list(chain.from_iterable(by_block))
             else:
                 parsed = model.parse(job, self._words_and_tags(data, tags), request)
-        return [
-            Tree(words, tags, heads, relations, list(map(dict, head_probabilities)), *morphology)
-            for words, tags, heads, relations, head_probabilities, *morphology in parsed
-        ]
+        trees = []
+        for words, word_tags, heads, relations, head_probabilities, *morphology in parsed:
+            trees.append(
+                tree := Tree(words, word_tags, heads, relations, list(map(dict, head_probabilities)))
+            )
+            tree.lemmas, tree.features, tree.xpos = morphology
+        return trees
 
     def tokenize(self, text: Data) -> list[list[str]]:
         """The words of each sentence of running text."""

@@ -12,8 +12,8 @@ _LEVEL_HEIGHT = 24
 _MARGIN = 12
 
 
-class Tree(NamedTuple):
-    """A parsed sentence. A notebook shows it as a picture."""
+class Syntax(NamedTuple):
+    """The fields that every tree has."""
 
     words: list[str]
     #: The tags that were guessed or given; none if the model has no tagger.
@@ -23,7 +23,19 @@ class Tree(NamedTuple):
     relations: list[str]
     #: If asked for: for each word, the probability of each head that has any.
     posteriors: Sequence[dict[int, float]] = ()
-    #: These three are empty unless the model has learned them.
+
+
+class Tree(Syntax):
+    """A parsed sentence: its `words`, `tags`, `heads`, `relations` and `posteriors`.
+
+    A notebook shows it as a picture.
+
+    Attributes:
+        lemmas: The lemma of each word. This and the next two are empty unless the model has learned them.
+        features: The morphological features of each word.
+        xpos: The treebank's own tag of each word.
+    """
+
     lemmas: Sequence[str] = ()
     features: Sequence[str] = ()
     xpos: Sequence[str] = ()
