@@ -174,7 +174,7 @@ mod tests {
         #![proptest_config(crate::testing::seeded(500))]
 
         #[test]
-        fn tokens_hold_all_but_the_separators(text in "([aZ1'’.@ \n-]|://|www.|[é中👩\u{200d}\u{301}\u{a0}]){0,40}") {
+        fn tokens_hold_all_but_the_separators(text in "([aZ1'’.@ \n-]|://|www[.]|[é中👩\u{200d}\u{301}\u{a0}]){0,40}") {
             let known: KnownTokens = ["a", "'a", "a.", "Z-1", "a'"].into_iter().collect();
             let affixes = Affixes { prefixes: vec!["a".into()], suffixes: vec!["Z".into()] };
             for splitter in [RuleSplitter::Known(&known), RuleSplitter::Fine(&affixes)] {
