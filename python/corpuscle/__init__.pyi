@@ -5,6 +5,7 @@ from corpuscle import cluster as cluster
 from corpuscle import compat as compat
 from corpuscle import confusables as confusables
 from corpuscle import convert as convert
+from corpuscle import ctc as ctc
 from corpuscle import curate as curate
 from corpuscle import decipher as decipher
 from corpuscle import distributed as distributed
@@ -31,6 +32,7 @@ from corpuscle.classify import TransformationList as TransformationList
 from corpuscle.cluster import WordClusters as WordClusters
 from corpuscle.confusables import ConfusableChecker as ConfusableChecker
 from corpuscle.convert import Converter as Converter
+from corpuscle.ctc import CTCDecoder as CTCDecoder
 from corpuscle.curate import Curator as Curator
 from corpuscle.curate import ShardError as ShardError
 from corpuscle.decipher import Decipherer as Decipherer
@@ -68,6 +70,7 @@ __version__: str
 __all__ = [
     "CRF",
     "Aligner",
+    "CTCDecoder",
     "ClassModel",
     "Classifier",
     "ClusterError",

@@ -29,6 +29,9 @@ __all__ = [
     "ConfusablesTrainer",
     "Converter",
     "ConverterTrainer",
+    "CtcDecoder",
+    "CtcSearch",
+    "CtcSearcher",
     "Curator",
     "Dated",
     "DecipherTexts",
@@ -283,6 +286,52 @@ class ConverterTrainer:
     def __new__(cls, /) -> ConverterTrainer: ...
     def finish(self, /, job: Job, json: str, words: LanguageModel | None) -> Converter: ...
     def read(self, /, job: Job, block: Block) -> tuple[int, tuple[int, str] | None]: ...
+
+@final
+class CtcDecoder(Stored):
+    def blank(self, /) -> int: ...
+    @staticmethod
+    def default_options() -> str: ...
+    @staticmethod
+    def errors(
+        job: Job, texts: SupportsGetItem[int, str], references: SupportsGetItem[int, str]
+    ) -> list[tuple[int, int]]:
+        """
+        The word errors and the character errors of each text.
+        """
+    def greedy(self, /, job: Job, utterances: SupportsGetItem[int, NDArray[Any]]) -> list[str]: ...
+    def language_model(self, /) -> Scorer | None: ...
+    @staticmethod
+    def read(file: ModelFile) -> CtcDecoder: ...
+    def searcher(self, /, job: Job, json: str, hot_words: SupportsGetItem[int, str]) -> CtcSearcher: ...
+    def tuned(
+        self,
+        /,
+        job: Job,
+        utterances: SupportsGetItem[int, NDArray[Any]],
+        references: SupportsGetItem[int, str],
+    ) -> CtcDecoder: ...
+    @staticmethod
+    def untuned(
+        job: Job, labels: SupportsGetItem[int, str], model: LanguageModel | None, json: str
+    ) -> CtcDecoder: ...
+    def width(self, /) -> int: ...
+
+@final
+class CtcSearch:
+    def feed(self, /, job: Job, frames: NDArray[Any]) -> None: ...
+    def text(self, /, job: Job) -> str: ...
+    def transcripts(
+        self, /, job: Job
+    ) -> list[tuple[str, list[tuple[str, int, int, float]], float, float]]: ...
+
+@final
+class CtcSearcher:
+    def start(self, /) -> CtcSearch: ...
+    def texts(self, /, job: Job, utterances: SupportsGetItem[int, NDArray[Any]]) -> list[str]: ...
+    def transcripts(
+        self, /, job: Job, utterances: SupportsGetItem[int, NDArray[Any]]
+    ) -> list[list[tuple[str, list[tuple[str, int, int, float]], float, float]]]: ...
 
 @final
 class Curator:

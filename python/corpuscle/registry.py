@@ -34,6 +34,7 @@ TASKS = {
         "Check then/than and the like, learned from plain text.", {"confusables": "ConfusableChecker"}
     ),
     "convert": Task("Kana-kanji conversion.", {"converter": "Converter"}),
+    "ctc": Task("Decode a speech recogniser's logits under a language model.", {"ctc": "CTCDecoder"}),
     "curate": Task(
         "Score and filter a corpus in one pass: language, perplexity, quality.", {}, ("Curator", "ShardError")
     ),

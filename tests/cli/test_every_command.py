@@ -53,7 +53,7 @@ def test_a_bad_option_is_reported_before_anything_is_read(capsys, line, message)
 
 def test_every_run_takes_a_scheduler():
     runs = [command for path, command in commands() if path[-1] == "run"]
-    assert len(runs) == 13
+    assert len(runs) == 14
     assert all("scheduler" in [param.name for param in command.params] for command in runs)
 
 

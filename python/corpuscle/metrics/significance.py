@@ -21,6 +21,17 @@ class Interval(NamedTuple):
     p_value: float
 
 
+def error_rate_gain(lengths: NDArray[Any], errors_saved: NDArray[Any], seed: int = 0) -> Interval:
+    """The interval of a gain in an error rate, in percent, from the numbers of each utterance."""
+    import numpy as np
+
+    def gain(sums: NDArray[Any]) -> float:
+        length, saved = sums
+        return float(100 * saved / max(length, 1))
+
+    return paired_bootstrap(np.stack([lengths, errors_saved], 1), gain, seed)
+
+
 def paired_bootstrap(rows: NDArray[Any], gain: Callable[[NDArray[Any]], float], seed: int = 0) -> Interval:
     """The paired bootstrap (Koehn 2004; Bisani and Ney 2004).
 

@@ -13,6 +13,7 @@ from corpuscle.answers import encoded
 from corpuscle.checks import whole_number
 from corpuscle.errors import Option, OptionError, warn
 from corpuscle.io import TextFile, feed, feeding
+from corpuscle.io.references import References, id_of
 from corpuscle.io.span import Boundary
 from corpuscle.io.tables import ROWS, boundary_of, read_rows
 from corpuscle.lm import LanguageModel, checked_language_model, language_model_around
@@ -24,7 +25,7 @@ from corpuscle.options import (
     threads_option,
     with_options,
 )
-from corpuscle.rescore.nbest import Lists, References, as_lines, id_of, references_for
+from corpuscle.rescore.nbest import Lists, as_lines, references_for
 from corpuscle.rescore.scores import Rescoring
 
 if TYPE_CHECKING:

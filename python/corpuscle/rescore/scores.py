@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from corpuscle.errors import InputError
-from corpuscle.metrics.significance import paired_bootstrap
+from corpuscle.metrics.significance import error_rate_gain
 
 
 class Rescoring(NamedTuple):
@@ -43,12 +43,8 @@ class Rescoring(NamedTuple):
         def rate(counts: Any) -> float:
             return 100 * int(counts.sum()) / words
 
-        def resampled_gain(sums: Any) -> float:
-            resampled_words, errors_saved = sums
-            return float(100 * errors_saved / max(resampled_words, 1))
-
         saved = first_pass_errors - errors
-        gain_low, gain_high, p_value = paired_bootstrap(np.stack([lengths, saved], 1), resampled_gain, seed)
+        gain_low, gain_high, p_value = error_rate_gain(lengths, saved, seed)
         return cls(
             wer=rate(errors),
             first_pass_wer=rate(first_pass_errors),

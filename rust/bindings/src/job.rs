@@ -94,9 +94,13 @@ impl Job {
     }
 
     /// Runs short `work` on this thread, without the GIL.
-    pub fn run_here<T: Send>(&self, py: Python<'_>, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+    pub fn run_here<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&runtime::Job) -> Result<T> + Send,
+    ) -> PyResult<T> {
         let watched = self.watched.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        guarded(&watched, || py.detach(work).map_err(to_python))
+        guarded(&watched, || py.detach(|| work(&self.core)).map_err(to_python))
     }
 
     /// Not generic, so that it is compiled once and not for each of a hundred callers.

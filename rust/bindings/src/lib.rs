@@ -32,6 +32,7 @@ mod tasks {
     pub mod classify;
     pub mod cluster;
     pub mod convert;
+    pub mod ctc;
     pub mod curate;
     pub mod decipher;
     pub mod edit;
@@ -75,6 +76,8 @@ mod _core {
     use super::tasks::cluster::Clusters;
     #[pymodule_export]
     use super::tasks::convert::{Converter, ConverterTrainer, split_pairs};
+    #[pymodule_export]
+    use super::tasks::ctc::{CtcDecoder, CtcSearch, CtcSearcher};
     #[pymodule_export]
     use super::tasks::curate::{Curator, Verdicts, json_documents, json_records};
     #[pymodule_export]

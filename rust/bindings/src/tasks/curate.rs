@@ -38,7 +38,7 @@ pub fn json_documents(
 ) -> PyResult<DocumentsTuple> {
     let fields = DocumentFields { names: &names, text_count, reserved: &reserved, replaces };
     let jsonl::Documents { columns, lines, malformed, names_text, clash } =
-        job.run_here(py, || Ok(fields.read(&block.view()?)))?;
+        job.run_here(py, |_| Ok(fields.read(&block.view()?)))?;
     Ok((columns.into_iter().map(Strings).collect(), lines, malformed_tuple(malformed), names_text, clash))
 }
 
@@ -51,7 +51,7 @@ pub fn json_records<'py>(
     columns: Vec<Bound<'py, Strings>>,
 ) -> PyResult<Bound<'py, PyBytes>> {
     let columns = as_slices(&columns)?;
-    bytes_of(py, &job.run_here(py, || Ok(jsonl::write_records(&names, &columns)))?)
+    bytes_of(py, &job.run_here(py, |_| Ok(jsonl::write_records(&names, &columns)))?)
 }
 
 #[pyclass(frozen, module = "corpuscle._core")]
@@ -91,7 +91,7 @@ impl Curator {
         if on_all_threads {
             job.run(py, |job| self.0.judge(batch, is_thorough, job)).map(Verdicts)
         } else {
-            job.run_here(py, || self.0.judge_here(batch, is_thorough)).map(Verdicts)
+            job.run_here(py, |_| self.0.judge_here(batch, is_thorough)).map(Verdicts)
         }
     }
 
@@ -105,7 +105,7 @@ impl Curator {
         verdicts: &Verdicts,
         with_rejected: bool,
     ) -> PyResult<(Bound<'py, PyBytes>, Bound<'py, PyBytes>)> {
-        let write = || Ok(self.0.write_lines(&block.view()?, &lines, &verdicts.0, with_rejected));
+        let write = |_: &_| Ok(self.0.write_lines(&block.view()?, &lines, &verdicts.0, with_rejected));
         let curated = job.run_here(py, write)?;
         Ok((bytes_of(py, &curated.kept)?, bytes_of(py, &curated.rejected)?))
     }

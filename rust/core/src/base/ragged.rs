@@ -75,6 +75,14 @@ impl<T: Copy> Ragged<T> {
     }
 }
 
+impl<T: Copy, List: IntoIterator<Item = T>> FromIterator<List> for Ragged<T> {
+    fn from_iter<Lists: IntoIterator<Item = List>>(lists: Lists) -> Self {
+        let mut ragged = Self::default();
+        lists.into_iter().for_each(|list| ragged.push(list));
+        ragged
+    }
+}
+
 impl<T: Copy> Index<usize> for Ragged<T> {
     type Output = [T];
 

@@ -3,6 +3,7 @@
 pub mod align;
 pub mod classify;
 pub mod convert;
+pub mod ctc;
 pub mod curate;
 pub mod decipher;
 pub mod edit;

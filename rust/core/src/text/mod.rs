@@ -21,6 +21,7 @@ pub(crate) mod surface;
 mod table;
 mod tokenize;
 mod tokens;
+pub(crate) mod trie;
 pub(crate) mod typography;
 pub(crate) mod verbatim;
 mod vocabulary;

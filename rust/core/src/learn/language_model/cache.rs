@@ -1,5 +1,8 @@
 //! A language model as a search queries it: with states of four bytes, and a cache of recent scores.
 
+use std::marker::PhantomData;
+use std::ops::Deref;
+
 use super::{LOG_ZERO, LanguageModel, State};
 use crate::text::WordId;
 use crate::text::features::extend;
@@ -25,8 +28,10 @@ struct CachedScore {
 const VACANT: CachedScore = CachedScore { key: u64::MAX, log_prob: 0.0, next: 0 };
 
 /// Numbers the states of a model and caches its scores, which it raises to at least [`MIN_LOG_PROB`].
-pub struct ScoreCache<'a> {
-    model: &'a dyn LanguageModel,
+/// It borrows the model, unless `Model` is a pointer that shares it.
+pub struct ScoreCache<'a, Model = &'a dyn LanguageModel> {
+    model: Model,
+    borrowed: PhantomData<&'a ()>,
     states: Vec<State>,
     /// The id of each state, by the state's 64-bit hash.
     ids: foldhash::HashMap<u64, StateId>,
@@ -49,12 +54,15 @@ impl<'a> ScoreCache<'a> {
     pub fn new(model: &'a dyn LanguageModel) -> Self {
         Self::with_bits(model, DEFAULT_CACHE_BITS)
     }
+}
 
+impl<Model: Deref<Target = dyn LanguageModel>> ScoreCache<'_, Model> {
     /// An empty cache for `2^bits` scores, and about as many states.
-    pub fn with_bits(model: &'a dyn LanguageModel, bits: u32) -> Self {
+    pub fn with_bits(model: Model, bits: u32) -> Self {
         let states = vec![State::default(), model.begin()];
         Self {
             model,
+            borrowed: PhantomData,
             ids: states.iter().map(hash).zip(0..).collect(),
             states,
             cache: vec![VACANT; 1 << bits],
@@ -65,11 +73,28 @@ impl<'a> ScoreCache<'a> {
     /// Bounds the memory. Call it between searches, since it may invalidate all state ids but the first two.
     pub fn trim(&mut self) {
         if self.states.len() > self.cache.len() {
-            self.states.truncate(2);
-            self.ids.clear();
-            self.ids.extend(self.states.iter().map(hash).zip(0..));
-            self.cache.fill(VACANT);
+            self.keep_only([]);
         }
+    }
+
+    /// Forgets all states but the first two and those of `live`, whose ids it changes.
+    pub fn keep_only<'ids>(&mut self, live: impl IntoIterator<Item = &'ids mut StateId>) {
+        let live: Vec<_> = live.into_iter().map(|id| (self.states[*id as usize], id)).collect();
+        self.states.truncate(2);
+        self.ids.clear();
+        self.ids.extend(self.states.iter().map(hash).zip(0..));
+        self.cache.fill(VACANT);
+        for (state, id) in live {
+            *id = self.number(state);
+        }
+    }
+
+    #[inline(always)]
+    fn number(&mut self, state: State) -> StateId {
+        *self.ids.entry(hash(&state)).or_insert_with(|| {
+            self.states.push(state);
+            self.states.len() as StateId - 1
+        })
     }
 
     /// A query's key, and its slot in the cache.
@@ -94,10 +119,7 @@ impl<'a> ScoreCache<'a> {
         let (key, slot) = self.key_and_slot(state, word);
         if self.cache[slot].key != key {
             let (score, next) = self.model.score(&self.states[state as usize], word);
-            let id = *self.ids.entry(hash(&next)).or_insert_with(|| {
-                self.states.push(next);
-                self.states.len() as StateId - 1
-            });
+            let id = self.number(next);
             self.cache[slot] = CachedScore { key, log_prob: score.log_prob.max(MIN_LOG_PROB), next: id };
         }
         (self.cache[slot].log_prob, self.cache[slot].next)

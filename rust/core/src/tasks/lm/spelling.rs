@@ -28,7 +28,7 @@ pub struct Spelling {
 /// The pairs of a two-byte history and the next byte, for each byte of `word` and then for its end.
 #[inline]
 fn trigrams(word: &[u8]) -> impl Iterator<Item = (usize, usize)> {
-    let mut history = u16::from_be_bytes([BOUNDARY; 2]);
+    let mut history = Spelling::START;
     word.iter().chain(&[BOUNDARY]).map(move |&byte| {
         let earlier = history;
         history = history << 8 | u16::from(byte);
@@ -44,12 +44,19 @@ fn witten_bell(counts: &Row<u32>, lower: &Row<f32>) -> Row<f32> {
 }
 
 impl Spelling {
+    /// The history of a word that has no byte yet.
+    pub const START: u16 = u16::from_be_bytes([BOUNDARY; 2]);
+
     /// Each word counts once, since unknown words are spelled more like rare ones than like common ones.
     /// A vocabulary without spellings makes all bytes equally likely.
     pub fn new(vocabulary: &Vocabulary) -> Self {
         let size = if vocabulary.has_spellings() { vocabulary.size() } else { MARKERS.len() };
         let ids = MARKERS.len() as WordId..size as WordId;
-        let words = ids.map(|id| vocabulary.word(id).as_bytes());
+        Self::of_words(ids.map(|id| vocabulary.word(id).as_bytes()))
+    }
+
+    /// The same for any list of words.
+    pub fn of_words<'a>(words: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> Self {
         // The first 256 rows are those of the histories of one byte, which serve the longer ones that never occur.
         let mut rows: Vec<u32> = (0..1 << 16).map(|history| history & 0xff).collect();
         let mut counts = vec![[0_u32; 256]; 256];
@@ -91,6 +98,20 @@ impl Spelling {
         }
         let cost = |(history, byte): (usize, usize)| u64::from(self.costs[self.rows[history] as usize][byte]);
         -COST_UNIT * trigrams(word).map(cost).sum::<u64>() as f64
+    }
+
+    /// The log10 probability of a word's next byte, which is added to the word's `history`.
+    #[inline(always)]
+    pub fn step(&self, history: &mut u16, byte: u8) -> f32 {
+        let cost = self.costs[self.rows[usize::from(*history)] as usize][usize::from(byte)];
+        *history = *history << 8 | u16::from(byte);
+        -COST_UNIT as f32 * f32::from(cost)
+    }
+
+    /// The log10 probability that a word ends after `history`.
+    #[inline(always)]
+    pub fn end(&self, mut history: u16) -> f32 {
+        self.step(&mut history, BOUNDARY)
     }
 
     /// How far, in log10, the probability of `word` falls below that of an average word of its length; at least 0.

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::pieces::{Cut, UNKNOWN_PIECE, character_length};
-use super::trie::Trie;
+use crate::text::trie::Trie;
 
 /// The symbol that starts at one byte of the text.
 #[derive(Clone, Copy, Default)]

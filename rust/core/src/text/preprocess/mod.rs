@@ -6,7 +6,6 @@ mod character_map;
 mod cutter;
 mod normalization;
 mod pieces;
-mod trie;
 mod unigram;
 mod word_cache;
 

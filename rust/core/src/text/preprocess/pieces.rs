@@ -2,8 +2,8 @@
 
 use super::bpe::Bpe;
 use super::character_map::CharacterMap;
-use super::trie::{Key, Trie};
 use super::unigram::{Outcome, PathEnd, Unigram};
+use crate::text::trie::{Key, Trie};
 use crate::text::{Column, split_spaces};
 
 /// How a space is written in a piece.

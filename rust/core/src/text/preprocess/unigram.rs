@@ -6,7 +6,7 @@
 use std::hint::select_unpredictable;
 
 use super::pieces::{Cut, UNKNOWN_PIECE, character_length};
-use super::trie::{NO_KEY, Trie};
+use crate::text::trie::{NO_KEY, Trie};
 
 /// When the score of a position passes this size, it is taken off all scores.
 pub const RESET_AT: f32 = 100_000.0;

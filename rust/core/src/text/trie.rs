@@ -98,6 +98,31 @@ impl Trie {
         Some(unit)
     }
 
+    /// The unit with this index. The root's is 0.
+    #[inline(always)]
+    pub fn unit(&self, index: u32) -> &Unit {
+        &self.units[index as usize]
+    }
+
+    /// The index of the child by `byte` of the node with this index, if it has one.
+    #[inline(always)]
+    pub fn child(&self, index: u32, byte: u8) -> Option<u32> {
+        let mut node = Node { index, base: self.unit(index).base };
+        self.step(&mut node, byte).is_some().then_some(node.index)
+    }
+
+    /// Replaces the score of each node with `finish` of the sum over all keys that end there or below.
+    pub fn sum_scores_upwards(&mut self, finish: impl Fn(f64) -> f32) {
+        let mut sums = vec![0.0; self.units.len()];
+        for (mut index, key) in self.units.iter().enumerate().filter(|(_, unit)| unit.id != NO_KEY) {
+            while let Some(unit) = self.units.get(index) {
+                sums[index] += f64::from(key.score);
+                index = unit.parent as usize;
+            }
+        }
+        self.units.iter_mut().zip(sums).for_each(|(unit, sum)| unit.score = finish(sum));
+    }
+
     /// The unit of exactly this key.
     #[inline]
     pub fn get(&self, key: &[u8]) -> Option<&Unit> {

@@ -1,0 +1,273 @@
+"""Prefix beam search over a CTC recogniser's output, under a language model (Hannun et al. 2014)."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, field
+from operator import index
+from typing import TYPE_CHECKING, Any
+
+from corpuscle import _core
+from corpuscle.answers import encoded
+from corpuscle.checks import optional_whole, whole_number
+from corpuscle.ctc.labels import Labels, read_labels
+from corpuscle.ctc.logits import Logits, batches_of
+from corpuscle.ctc.scores import ErrorRates, error_rates, references_for
+from corpuscle.ctc.search import Searcher, Stream, naming_errors, read_hot_words
+from corpuscle.ctc.transcript import Transcript, lines_of, transcripts_from
+from corpuscle.errors import InputError, Option, OptionError, warn
+from corpuscle.io import Data
+from corpuscle.io.references import References
+from corpuscle.lm import LanguageModel, checked_language_model, language_model_around
+from corpuscle.model import Model, derives
+from corpuscle.options import option, seed_option, threads_option, with_options
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+#: If greedy decoding has more character errors than this, in percent, the labels or references are wrong.
+_MAX_PLAUSIBLE_CER = 75
+
+
+def _column(name: str, value: Any) -> int:
+    if not hasattr(value, "__index__") or abs(index(value)) >= 2**32:
+        raise OptionError(f"{Option(name)} must be the index of a column, not {value!r}")
+    return index(value)
+
+
+def _weight_option(help: str) -> float | None:
+    return option(None, help, unset="tuned if there are references")
+
+
+@with_options
+class CTCDecoder(Model[_core.CtcDecoder]):
+    """Turns the output of a CTC recogniser, such as wav2vec 2.0, into words.
+
+    It decodes as soon as it has labels. `fit` tunes its weights on utterances whose words are known.
+
+    The logits of an utterance are an array of frames by labels, and may as well be probabilities or their
+    logarithms. Many utterances are a list, an array with three axes, a dict by id, an `.npz` file or a folder
+    of `.npy` files. `hot_words` are phrases to favour, in a list or in the lines of a file. A `beam` that is
+    passed to a method stands in for the decoder's own.
+    """
+
+    kind = "ctc"
+    _stored_as = _core.CtcDecoder
+    _inner = ("labels", "lm")
+    #: After `fit` with references: the error rates on those, before and after tuning.
+    untuned_: ErrorRates | None = field(default=None, init=False)
+    training_: ErrorRates | None = field(default=None, init=False)
+
+    labels: Labels = option(
+        (),
+        "What the columns stand for: a list, a dict from label to column, a file, or a model's folder.",
+        group=None,
+        flag=False,
+    )
+    lm: LanguageModel[Any] | None = option(
+        None, "A language model that scores from left to right.", unset="none", group=None, flag=False
+    )
+    _: KW_ONLY
+    blank: int | None = option(
+        None,
+        "The blank's column, from 0.",
+        unset="that of `<pad>` or the like, or one after all labels",
+        check=_column,
+    )
+    beam: int = option(32, "The most hypotheses that go on from a frame.")
+    lm_weight: float | None = _weight_option("The factor of the language model's log probabilities.")
+    word_bonus: float | None = _weight_option("Is added for each word, in nats.")
+    unknown_penalty: float | None = _weight_option("Is taken off for each unknown word, in nats.")
+    spelling_weight: float | None = _weight_option("The factor of the log probability of its spelling.")
+    blank_penalty: float | None = _weight_option("Is taken off the blank's logit in each frame.")
+    lowercase: bool = option(False, "Write transcripts in lower case, whatever the labels are in.")
+    seed: int = seed_option("Decides which weights tuning tries.")
+    threads: int | None = threads_option()
+
+    @property
+    def _model(self) -> _core.CtcDecoder:
+        if self._trained is None and not (isinstance(self.labels, tuple) and not self.labels):
+            self.fit()
+        return super()._model
+
+    @derives
+    def fit(self, logits: Logits | None = None, references: References | None = None) -> Self:
+        """Tunes the weights that were not given. The language model must not have seen the references.
+
+        References are a file or its lines, each an id and words; or a dict; or, for a list of arrays, a list.
+        Without them the weights get their defaults, and any logits are only checked.
+        """
+        if logits is None and references is not None:
+            raise OptionError(f"{Option('references')} need the logits of their utterances")
+        options = json.dumps(self._core_options())
+        self.untuned_ = self.training_ = None
+        with self._running() as job:
+            trained = _core.CtcDecoder.untuned(job, read_labels(self.labels), self._scorer(), options)
+            if logits is not None and references is not None:
+                trained = self._tuned(trained, logits, references, job)
+            elif logits is not None:
+                searcher = Searcher(trained, self._running, {"beam": 1}, ())
+                for _ in searcher.each(searcher.core.texts, logits):
+                    pass
+        return self._use(trained)
+
+    def _scorer(self) -> _core.LanguageModel | None:
+        scorer = None if self.lm is None else checked_language_model(Option("lm"), self.lm)._model
+        if scorer is None or isinstance(scorer, _core.LanguageModel):
+            return scorer
+        raise OptionError(
+            "a whole-sentence model cannot score a text that is still growing; "
+            "decode with its base model, and rescore the N-best lists with it"
+        )
+
+    def _tuned(
+        self, untuned: _core.CtcDecoder, logits: Logits, references: References, job: _core.Job
+    ) -> _core.CtcDecoder:
+        utterances = [utterance for batch in batches_of(logits, untuned.width()) for utterance in batch]
+        right = references_for([utterance.id for utterance in utterances], references)
+        frames = [utterance.frames for utterance in utterances]
+
+        def rates(model: _core.CtcDecoder) -> ErrorRates:
+            with naming_errors(utterances):
+                texts = model.searcher(job, "{}", []).texts(job, frames)
+            return error_rates(texts, model.greedy(job, frames), right, self.seed, job)
+
+        before = rates(untuned)
+        if before.greedy_cer > _MAX_PLAUSIBLE_CER:
+            raise InputError(_mismatch(before))
+        tuned = untuned.tuned(job, frames, right)
+        self.untuned_, self.training_ = before, rates(tuned)
+        return tuned
+
+    @classmethod
+    def _parts(cls, trained: _core.CtcDecoder) -> dict[str, Any]:
+        lm = trained.language_model()
+        return {
+            "labels": json.loads(trained.description())["labels"],
+            "lm": None if lm is None else language_model_around(lm),
+        }
+
+    def info(self) -> dict[str, Any]:
+        """The kind of the language model, the number of labels, the options, the weights and the sizes."""
+        description, lm = super().info(), self._model.language_model()
+        return {
+            "kind": self.kind,
+            "lm": None if lm is None else lm.kind(),
+            "labels": self._model.width(),
+            **description["options"],
+            "blank": self._model.blank(),
+            **description["weights"],
+            **{name: description[name] for name in ("parameters", "bytes")},
+        }
+
+    @property
+    def weights_(self) -> dict[str, float]:
+        """The weights that it decodes with, by the names of their options."""
+        weights: dict[str, float] = json.loads(self._model.description())["weights"]
+        return weights
+
+    def _searcher(self, hot_words: Data | None, beam: int | None, nbest: int = 1) -> Searcher:
+        options = {"beam": optional_whole("beam", beam), "nbest": whole_number("nbest", nbest)}
+        return Searcher(self._model, self._running, options, read_hot_words(hot_words))
+
+    def decode(self, logits: Any, *, hot_words: Data | None = None, beam: int | None = None) -> str:
+        """The words of one utterance."""
+        searcher = self._searcher(hot_words, beam)
+        return searcher.one(searcher.core.texts, logits)
+
+    def decode_batch(
+        self, logits: Logits, *, hot_words: Data | None = None, beam: int | None = None
+    ) -> list[str]:
+        """The words of each utterance, found on all cores."""
+        searcher = self._searcher(hot_words, beam)
+        return [text for batch in searcher.each(searcher.core.texts, logits) for _, text in batch]
+
+    def transcribe(
+        self, logits: Any, *, hot_words: Data | None = None, beam: int | None = None
+    ) -> Transcript:
+        """The words of one utterance, with their frames and confidences."""
+        return self.candidates(logits, 1, hot_words=hot_words, beam=beam)[0]
+
+    def transcribe_batch(
+        self, logits: Logits, *, hot_words: Data | None = None, beam: int | None = None
+    ) -> list[Transcript]:
+        """`transcribe` for each utterance, on all cores."""
+        return [ranked[0] for ranked in self.candidates_batch(logits, 1, hot_words=hot_words, beam=beam)]
+
+    def candidates(
+        self, logits: Any, nbest: int, *, hot_words: Data | None = None, beam: int | None = None
+    ) -> list[Transcript]:
+        """Up to `nbest` different transcripts of one utterance, the best first."""
+        searcher = self._searcher(hot_words, beam, nbest)
+        return transcripts_from(searcher.one(searcher.core.transcripts, logits))
+
+    def candidates_batch(
+        self, logits: Logits, nbest: int, *, hot_words: Data | None = None, beam: int | None = None
+    ) -> list[list[Transcript]]:
+        """`candidates` for each utterance, on all cores."""
+        searcher = self._searcher(hot_words, beam, nbest)
+        batches = searcher.each(searcher.core.transcripts, logits)
+        return [transcripts_from(rows) for batch in batches for _, rows in batch]
+
+    def stream(self, *, hot_words: Data | None = None, beam: int | None = None, nbest: int = 1) -> Stream:
+        """A search that takes the frames of one utterance as they come."""
+        return Stream(self._searcher(hot_words, beam, nbest))
+
+    def run(
+        self,
+        logits: Logits,
+        *,
+        hot_words: Data | None = None,
+        beam: int | None = None,
+        nbest: int | None = None,
+        as_json: bool = False,
+    ) -> Iterator[bytes]:
+        """What `corpuscle ctc run` prints, a block of lines at a time."""
+        searcher = self._searcher(hot_words, beam, 1 if nbest is None else nbest)
+        if nbest is None and not as_json:
+            for texts in searcher.each(searcher.core.texts, logits):
+                yield encoded(f"{utterance}\t{text}" for utterance, text in texts)
+            return
+        for batch in searcher.each(searcher.core.transcripts, logits):
+            yield encoded(
+                line
+                for utterance, rows in batch
+                for line in lines_of(utterance, transcripts_from(rows), nbest is not None, as_json)
+            )
+
+    def evaluate(
+        self,
+        logits: Logits,
+        references: References,
+        *,
+        hot_words: Data | None = None,
+        beam: int | None = None,
+        seed: int = 0,
+    ) -> ErrorRates:
+        """The word and character errors, beside those of greedy decoding. References are as for `fit`."""
+        searcher = self._searcher(hot_words, beam)
+        seed = whole_number("seed", seed, 0)
+
+        def both_texts(job: _core.Job, frames: Any) -> list[tuple[str, str]]:
+            return list(
+                zip(searcher.core.texts(job, frames), searcher.model.greedy(job, frames), strict=True)
+            )
+
+        found = {
+            utterance: texts for batch in searcher.each(both_texts, logits) for utterance, texts in batch
+        }
+        right = references_for(list(found), references)
+        searched, greedy = map(list, zip(*found.values(), strict=True))
+        with self._running() as job:
+            rates = error_rates(searched, greedy, right, seed, job)
+        if rates.greedy_cer > _MAX_PLAUSIBLE_CER:
+            warn(_mismatch(rates))
+        return rates
+
+
+def _mismatch(rates: ErrorRates) -> str:
+    return (
+        f"even greedy decoding has {rates.greedy_cer:.0f}% character errors; check that the labels are this "
+        f"recogniser's and in its order, that {Option('blank')} is right, and that the references fit"
+    )

@@ -1,0 +1,132 @@
+//! An Aho-Corasick automaton that rewards the user's phrases as a text grows.
+//!
+//! A phrase is matched with the spaces around it, so only as whole words. While it is being spelled, a part of
+//! its bonus is lent to the hypothesis, which keeps that in the beam. The loan is taken back if the text goes
+//! another way, so a word that only begins alike ends with the score that it had without hot words.
+
+use std::collections::VecDeque;
+
+use super::matching::{Matching, Step};
+use crate::text::is_unspaced;
+
+/// A state of [`HotWords`].
+pub type HotState = u32;
+
+/// What the text that has led to a state is worth.
+#[derive(Clone, Copy, Default)]
+pub struct Progress {
+    /// The bonus of the phrases that end here.
+    pub earned: f32,
+    /// The loan on the phrases that have begun.
+    pub lent: f32,
+    /// Whether the open word is a whole word of a phrase.
+    pub is_whole_word: bool,
+}
+
+/// The phrases of one search.
+pub struct HotWords {
+    /// The column of each byte in `transitions`. Column 0 is for the bytes that no phrase has.
+    columns: [u16; 256],
+    width: usize,
+    transitions: Vec<HotState>,
+    progress: Vec<Progress>,
+}
+
+/// The bytes that the automaton is fed as a text spells `phrase`, unless the labels cannot write it.
+pub fn pattern(phrase: &str, matching: &Matching, has_spaces: bool) -> Option<Vec<u8>> {
+    let phrase = phrase.trim();
+    let gap = |edge: Option<char>| (has_spaces && !edge.is_some_and(is_unspaced)).then_some(b' ');
+    let inner = matching.steps_of_text(phrase.as_bytes()).into_iter().filter_map(|step| match step {
+        Step::Letter(byte) => Some(byte),
+        Step::Gap => has_spaces.then_some(b' '),
+        Step::Mark(_) | Step::Break => None,
+    });
+    let mut bytes: Vec<u8> =
+        gap(phrase.chars().next()).into_iter().chain(inner).chain(gap(phrase.chars().next_back())).collect();
+    bytes.dedup_by(|a, b| *a == b' ' && *b == b' ');
+    let text = str::from_utf8(&bytes).ok()?;
+    (!text.trim().is_empty() && matching.can_write(text)).then_some(bytes)
+}
+
+/// The bonus of a phrase, in nats. A short one gets little, since many sounds are near to it.
+fn bonus(pattern: &[u8]) -> f32 {
+    let letters = |word: &[u8]| word.len().min(super::options::env("HL", 8.0) as usize);
+    super::options::env("HB", 0.7) * pattern.split(|&byte| byte == b' ').map(letters).sum::<usize>() as f32
+}
+
+impl HotWords {
+    /// The state in which no phrase has begun.
+    pub const ROOT: HotState = 0;
+
+    /// `weight` is the factor of all bonuses.
+    pub fn new(patterns: &[Vec<u8>], weight: f32) -> Self {
+        let mut hot = Self { columns: [0; 256], width: 1, transitions: Vec::new(), progress: Vec::new() };
+        for &byte in patterns.iter().flatten() {
+            if hot.columns[usize::from(byte)] == 0 {
+                hot.columns[usize::from(byte)] = hot.width as u16;
+                hot.width += 1;
+            }
+        }
+        hot.add_state();
+        patterns.iter().for_each(|pattern| hot.insert(pattern, weight * bonus(pattern)));
+        hot.follow_failures();
+        hot
+    }
+
+    fn add_state(&mut self) -> HotState {
+        self.transitions.resize(self.transitions.len() + self.width, Self::ROOT);
+        self.progress.push(Progress::default());
+        self.progress.len() as HotState - 1
+    }
+
+    #[inline(always)]
+    fn place(&self, state: HotState, byte: u8) -> usize {
+        state as usize * self.width + usize::from(self.columns[usize::from(byte)])
+    }
+
+    fn insert(&mut self, pattern: &[u8], bonus: f32) {
+        let mut state = Self::ROOT;
+        for (matched, &byte) in pattern.iter().enumerate() {
+            let progress = &mut self.progress[state as usize];
+            progress.lent =
+                progress.lent.max(bonus * matched.saturating_sub(1) as f32 / pattern.len() as f32);
+            progress.is_whole_word |= byte == b' ' && matched > 0;
+            let place = self.place(state, byte);
+            if self.transitions[place] == Self::ROOT {
+                self.transitions[place] = self.add_state();
+            }
+            state = self.transitions[place];
+        }
+        self.progress[state as usize].earned = bonus;
+    }
+
+    /// Gives each state the transitions and the progress of its longest proper suffix that is a state.
+    fn follow_failures(&mut self) {
+        let children = self.transitions[..self.width].iter().filter(|&&child| child != Self::ROOT);
+        let mut pending: VecDeque<_> = children.map(|&child| (child as usize, Self::ROOT as usize)).collect();
+        while let Some((state, suffix)) = pending.pop_front() {
+            let (inherited, progress) = (self.progress[suffix], &mut self.progress[state]);
+            progress.earned += inherited.earned;
+            progress.lent = progress.lent.max(inherited.lent);
+            progress.is_whole_word |= inherited.is_whole_word;
+            for column in 0..self.width {
+                let fallback = self.transitions[suffix * self.width + column];
+                match &mut self.transitions[state * self.width + column] {
+                    missing @ &mut Self::ROOT => *missing = fallback,
+                    child => pending.push_back((*child as usize, fallback as usize)),
+                }
+            }
+        }
+    }
+
+    /// The state after one more byte.
+    #[inline(always)]
+    pub fn next(&self, state: HotState, byte: u8) -> HotState {
+        self.transitions[self.place(state, byte)]
+    }
+
+    #[inline(always)]
+    pub fn progress(&self, state: HotState) -> Progress {
+        self.progress[state as usize]
+    }
+}
