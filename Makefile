@@ -58,10 +58,11 @@ wheel: .venv/ready
 	$(BIN)/python tests/try_install.py dist
 
 # The packages that some tests and the benchmarks compare with. KenLM needs a C++ compiler.
-# pyctcdecode asks for NumPy 1 but works with NumPy 2.
+# pyctcdecode asks for NumPy 1 but works with NumPy 2. Later releases of transformers cannot load a
+# Wav2Vec2ProcessorWithLM.
 peers: .venv/ready
 	$(BIN)/pip install --quiet datasets datatrove fasttext-numpy2 kenlm orjson pygtrie python-crfsuite regex rjieba \
-		sklearn-crfsuite ufal.udpipe
+		sklearn-crfsuite "transformers<5.25" ufal.udpipe
 	$(BIN)/pip install --quiet --no-deps pyctcdecode
 
 # lmplz and build_binary, from KenLM's source package. They need CMake, zlib and Boost.

@@ -36,6 +36,8 @@ SPEED_BARS = [
     Bar("Reading its ARPA file: KenLM", "lm.building", "ARPA file to a usable model"),
     Bar("Scoring in bulk, one core: KenLM", "lm.scoring", "fast: `score_batch`, one core"),
     Bar("Scoring single lines: KenLM", "lm.scoring", "fast: `score` in a loop"),
+    Bar("Decoding books, one core: ctc-beam-decoder", "ctc.speed", "books: `decode` in a loop"),
+    Bar("Decoding calls, one core: ctc-beam-decoder", "ctc.speed", "earnings: `decode` in a loop"),
     Bar("Training a classifier, short texts: LIBLINEAR", "classify.tools", "banking77: training"),
     Bar("Training a classifier, long texts: fastText", "classify.tools", "newsgroups: training"),
     Bar("Classifying short texts, one core: fastText", "classify.tools", "banking77: labelling, one core"),

@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import corpuscle
+from speech import LABELS, heard
 
 GOLDEN = Path(__file__).parent / "golden"
 NAMES = sorted(path.stem for path in GOLDEN.glob("*.model"))
@@ -104,6 +105,7 @@ def left_to_right_calls(model):
         return
     other = golden("v1-ngram-fast" if model.info()["lowercase"] else "v1-pruned")
     yield lambda: corpuscle.MixtureModel([model, other]).fit(TEXT).score_batch(TEXT)
+    yield lambda: corpuscle.CTCDecoder(LABELS, model).candidates(heard(TEXT[1]), 2)
     yield lambda: corpuscle.Converter(model).fit(READINGS).candidates("ねこだ", 3)
     yield lambda: corpuscle.Translator(model, tune="none", lexicons=()).fit(TEXT, TEXT).translate(TEXT[1])
 
@@ -136,6 +138,13 @@ def sentence_model_calls(model):
 def rescorer_calls(model):
     yield lambda: (model.weights_, model.rescore(NBEST_LISTS), model.rerank(NBEST_LISTS))
     yield lambda: model.evaluate(NBEST_LISTS, REFERENCES)
+
+
+def ctc_calls(model):
+    logits = [heard(text) for text in TEXT]
+    yield lambda: (model.weights_, model.decode_batch(logits), model.lm.score(TEXT[0]))
+    yield lambda: model.run(logits, hot_words=["the cats"], nbest=3, as_json=True)
+    yield lambda: model.evaluate(logits, TEXT)
 
 
 def clusters_calls(model):
@@ -326,6 +335,7 @@ _CALLS = {
     "crf-features": partial(tagger_calls, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
     "crf-spans": span_calls,
     "crfsuite": partial(tagger_calls, inputs=[[["z"], {"w": "a"}, {"w": "b"}]], labels=[["x", "y", "x"]]),
+    "ctc": ctc_calls,
     "decipherer": decipherer_calls,
     "decipherer-letters": resumable_decipherer_calls,
     "decipherer-words": resumable_decipherer_calls,

@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["fasttext", "kenlm", "pycrfsuite"]
+__all__ = ["fasttext", "kenlm", "pycrfsuite", "pyctcdecode"]
 
 if TYPE_CHECKING:
-    from corpuscle.compat import fasttext, kenlm, pycrfsuite
+    from corpuscle.compat import fasttext, kenlm, pycrfsuite, pyctcdecode
 else:
 
     def __getattr__(name: str) -> object:

@@ -113,7 +113,10 @@ def run(
     """Print the id and the words of each utterance."""
     only_here(settings, "standard input", "-" in logits)
     files = _files(settings, logits)
-    work = partial(settings.load(model, CTCDecoder).run, hot_words=_hot_words(settings, hot_words), **search)
+    phrases = _hot_words(settings, hot_words)
+    # A job that resumes must have the same phrases, and not only the same name of their file.
+    click.get_current_context().params["hot_words"] = phrases
+    work = partial(settings.load(model, CTCDecoder).run, hot_words=phrases, **search)
     shape = shape_of_output(search["nbest"] is not None, search["as_json"])
     answer(settings, output, work, files, shape, boundary=lambda _: None)
 

@@ -75,7 +75,7 @@ class CTCDecoder(Model[_core.CtcDecoder]):
         unset="that of `<pad>` or the like, or one after all labels",
         check=_column,
     )
-    beam: int = option(32, "The most hypotheses that go on from a frame.")
+    beam: int = option(48, "The most hypotheses that go on from a frame.")
     lm_weight: float | None = _weight_option("The factor of the language model's log probabilities.")
     word_bonus: float | None = _weight_option("Is added for each word, in nats.")
     unknown_penalty: float | None = _weight_option("Is taken off for each unknown word, in nats.")
@@ -107,9 +107,7 @@ class CTCDecoder(Model[_core.CtcDecoder]):
             if logits is not None and references is not None:
                 trained = self._tuned(trained, logits, references, job)
             elif logits is not None:
-                searcher = Searcher(trained, self._running, {"beam": 1}, ())
-                for _ in searcher.each(searcher.core.texts, logits):
-                    pass
+                Searcher(trained, self._running, {"beam": 1}, ()).texts(logits)
         return self._use(trained)
 
     def _scorer(self) -> _core.LanguageModel | None:
@@ -157,31 +155,30 @@ class CTCDecoder(Model[_core.CtcDecoder]):
             "labels": self._model.width(),
             **description["options"],
             "blank": self._model.blank(),
-            **description["weights"],
+            **self.weights_,
             **{name: description[name] for name in ("parameters", "bytes")},
         }
 
     @property
     def weights_(self) -> dict[str, float]:
         """The weights that it decodes with, by the names of their options."""
-        weights: dict[str, float] = json.loads(self._model.description())["weights"]
-        return weights
+        weights = json.loads(self._model.description())["weights"]
+        return {name: round(weight, 5) for name, weight in weights.items()}
 
-    def _searcher(self, hot_words: Data | None, beam: int | None, nbest: int = 1) -> Searcher:
-        options = {"beam": optional_whole("beam", beam), "nbest": whole_number("nbest", nbest)}
+    def _searcher(self, hot_words: Data | None, beam: int | None, nbest: int = 1, **options: Any) -> Searcher:
+        """`options` are further ones of the core's search."""
+        options |= {"beam": optional_whole("beam", beam), "nbest": whole_number("nbest", nbest)}
         return Searcher(self._model, self._running, options, read_hot_words(hot_words))
 
     def decode(self, logits: Any, *, hot_words: Data | None = None, beam: int | None = None) -> str:
         """The words of one utterance."""
-        searcher = self._searcher(hot_words, beam)
-        return searcher.one(searcher.core.texts, logits)
+        return self._searcher(hot_words, beam).text(logits)
 
     def decode_batch(
         self, logits: Logits, *, hot_words: Data | None = None, beam: int | None = None
     ) -> list[str]:
         """The words of each utterance, found on all cores."""
-        searcher = self._searcher(hot_words, beam)
-        return [text for batch in searcher.each(searcher.core.texts, logits) for _, text in batch]
+        return self._searcher(hot_words, beam).texts(logits)
 
     def transcribe(
         self, logits: Any, *, hot_words: Data | None = None, beam: int | None = None
@@ -199,16 +196,13 @@ class CTCDecoder(Model[_core.CtcDecoder]):
         self, logits: Any, nbest: int, *, hot_words: Data | None = None, beam: int | None = None
     ) -> list[Transcript]:
         """Up to `nbest` different transcripts of one utterance, the best first."""
-        searcher = self._searcher(hot_words, beam, nbest)
-        return transcripts_from(searcher.one(searcher.core.transcripts, logits))
+        return self._searcher(hot_words, beam, nbest).candidates(logits)
 
     def candidates_batch(
         self, logits: Logits, nbest: int, *, hot_words: Data | None = None, beam: int | None = None
     ) -> list[list[Transcript]]:
         """`candidates` for each utterance, on all cores."""
-        searcher = self._searcher(hot_words, beam, nbest)
-        batches = searcher.each(searcher.core.transcripts, logits)
-        return [transcripts_from(rows) for batch in batches for _, rows in batch]
+        return self._searcher(hot_words, beam, nbest).candidates_batch(logits)
 
     def stream(self, *, hot_words: Data | None = None, beam: int | None = None, nbest: int = 1) -> Stream:
         """A search that takes the frames of one utterance as they come."""

@@ -51,7 +51,24 @@ class Searcher:
         with running() as job:
             self.core = model.searcher(job, json.dumps(options), list(hot_words))
 
-    def one(self, search: Callable[[_core.Job, Any], list[Result]], logits: Any) -> Result:
+    def text(self, logits: Any) -> str:
+        """The best words of one utterance."""
+        return self._one(self.core.texts, logits)
+
+    def texts(self, logits: Logits) -> list[str]:
+        """The best words of each utterance."""
+        return [text for batch in self.each(self.core.texts, logits) for _, text in batch]
+
+    def candidates(self, logits: Any) -> list[Transcript]:
+        """The best transcripts of one utterance."""
+        return transcripts_from(self._one(self.core.transcripts, logits))
+
+    def candidates_batch(self, logits: Logits) -> list[list[Transcript]]:
+        """The best transcripts of each utterance."""
+        batches = self.each(self.core.transcripts, logits)
+        return [transcripts_from(rows) for batch in batches for _, rows in batch]
+
+    def _one(self, search: Callable[[_core.Job, Any], list[Result]], logits: Any) -> Result:
         """What `search`, a method of the core, finds for one array."""
         frames = checked_frames(logits, self.width, "the array of logits")
         try:

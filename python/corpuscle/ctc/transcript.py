@@ -15,7 +15,7 @@ class Word(NamedTuple):
     start: int
     #: The frame after the last one of its last label.
     end: int
-    #: From 0 to 1: how sure the search is of the word.
+    #: From 0 to 1: the recogniser's probability of the word's labels, as a mean for each letter.
     confidence: float
 
 

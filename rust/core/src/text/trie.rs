@@ -1,9 +1,12 @@
 //! A double-array trie over bytes (Aoe 1989): the child of a node by a byte is one load away.
 
 use std::collections::VecDeque;
+use std::hint::select_unpredictable;
 
 /// Marks a node where no key ends.
 pub const NO_KEY: u32 = u32::MAX;
+/// An index that no node has, and that is no unit's parent.
+pub const NO_NODE: u32 = u32::MAX - 2;
 /// A node's children lie in one block of this many units.
 const BLOCK: usize = 256;
 /// The search for room goes back no further than this, which keeps building linear.
@@ -104,11 +107,14 @@ impl Trie {
         &self.units[index as usize]
     }
 
-    /// The index of the child by `byte` of the node with this index, if it has one.
+    /// The index of a node's child by `byte`, and that child's score, without a branch. If there is no such child,
+    /// that is [`NO_NODE`] and any score. The root has index 0.
     #[inline(always)]
-    pub fn child(&self, index: u32, byte: u8) -> Option<u32> {
-        let mut node = Node { index, base: self.unit(index).base };
-        self.step(&mut node, byte).is_some().then_some(node.index)
+    pub fn child_and_score(&self, node: u32, byte: u8) -> (u32, f32) {
+        let unit = |index: u32| &self.units[(index as usize).min(self.units.len() - 1)];
+        let index = unit(node).base ^ u32::from(byte);
+        let child = unit(index);
+        (select_unpredictable(child.parent == node, index, NO_NODE), child.score)
     }
 
     /// Replaces the score of each node with `finish` of the sum over all keys that end there or below.

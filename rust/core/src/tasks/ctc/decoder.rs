@@ -85,7 +85,7 @@ impl Decoder {
 
     fn assemble(description: Description, model: Option<&Arc<dyn LanguageModel>>) -> Result<Self> {
         description.weights.validate()?;
-        SearchOptions::default().pruning(description.options.beam)?;
+        SearchOptions::default().pruning(description.options.beam, description.weights.lm_weight)?;
         let alphabet = Alphabet::new(&description.labels, description.options.blank)?;
         let unigrams = model.map(|model| unigrams(&**model)).transpose()?.unwrap_or_default();
         let matching = Matching::new(&alphabet, &unigrams);

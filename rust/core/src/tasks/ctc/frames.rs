@@ -56,6 +56,29 @@ pub struct Candidate {
     pub probability: f32,
 }
 
+/// The labels of a frame that are worth trying. Their probabilities sum to 1. Without candidates it is a blank.
+pub struct Frame {
+    /// The probability of the blank, and the other labels.
+    pub blank: f32,
+    pub candidates: Vec<Candidate>,
+    /// The highest of the probabilities.
+    pub greatest: f32,
+    /// The probability of each column that is a candidate, and otherwise 0.
+    by_column: Vec<f32>,
+}
+
+impl Frame {
+    pub fn new(width: usize) -> Self {
+        Self { blank: 1.0, candidates: Vec::new(), greatest: 1.0, by_column: vec![0.0; width] }
+    }
+
+    /// The probability of a label that writes something, or 0 if it is no candidate.
+    #[inline(always)]
+    pub fn probability(&self, label: LabelId) -> f32 {
+        self.by_column.get(label as usize).copied().unwrap_or(0.0)
+    }
+}
+
 /// Picks the candidates of a frame.
 pub struct Picker<'a> {
     pub alphabet: &'a Alphabet,
@@ -98,11 +121,11 @@ fn range_of(values: &[f32]) -> Range {
 }
 
 impl Picker<'_> {
-    /// Replaces `candidates` with those of `frame`, the likeliest first. Their probabilities sum to 1.
+    /// Fills `frame` from its `values`. Its `number` is for errors.
     #[inline(always)]
-    pub fn pick(&self, frame: &[f32], number: u32, candidates: &mut Vec<Candidate>) -> Result<()> {
-        candidates.clear();
-        let Range { least, greatest, has_nan } = range_of(frame);
+    pub fn pick(&self, values: &[f32], number: u32, frame: &mut Frame) -> Result<()> {
+        frame.candidates.drain(..).for_each(|candidate| frame.by_column[candidate.label as usize] = 0.0);
+        let Range { least, greatest, has_nan } = range_of(values);
         if has_nan || greatest == f32::INFINITY {
             let what = if has_nan { "NaN" } else { "an infinite score" };
             return Err(Error::Input(format!(
@@ -110,7 +133,6 @@ impl Picker<'_> {
             )));
         }
         if least >= greatest {
-            candidates.push(Candidate { label: BLANK, probability: 1.0 });
             return Ok(());
         }
         let has_probabilities = least >= 0.0 && greatest <= 1.0;
@@ -119,7 +141,8 @@ impl Picker<'_> {
         } else {
             greatest - self.threshold
         };
-        for (start, chunk) in (0..).step_by(32).zip(frame.chunks(32)) {
+        let candidates = &mut frame.candidates;
+        for (start, chunk) in (0..).step_by(32).zip(values.chunks(32)) {
             let mask_of = |values: &[f32]| {
                 values
                     .iter()
@@ -129,26 +152,38 @@ impl Picker<'_> {
             let mut mask = chunk.first_chunk::<32>().map_or_else(|| mask_of(chunk), |whole| mask_of(whole));
             while mask != 0 {
                 let column = start + mask.trailing_zeros() as usize;
-                candidates.push(Candidate { label: self.alphabet.id(column), probability: frame[column] });
+                candidates.push(Candidate { label: self.alphabet.id(column), probability: values[column] });
                 mask &= mask - 1;
             }
         }
-        if let [only] = &mut candidates[..] {
-            only.probability = 1.0;
+        if let [Candidate { label, probability }] = &mut candidates[..] {
+            (frame.blank, frame.greatest, *probability) = (0.0, 1.0, 1.0);
+            match frame.by_column.get_mut(*label as usize) {
+                Some(column) => *column = 1.0,
+                None => candidates.clear(),
+            }
             return Ok(());
         }
-        let mut sum = 0.0;
-        for Candidate { label, probability } in candidates.iter_mut() {
+        let mut blank = 0.0;
+        candidates.retain_mut(|Candidate { label, probability }| {
             *probability =
                 if has_probabilities { *probability / greatest } else { exp32(*probability - greatest) };
-            *probability *= if *label == BLANK { self.blank_factor } else { 1.0 };
-            sum += *probability;
-        }
-        candidates.iter_mut().for_each(|candidate| candidate.probability /= sum);
-        candidates.sort_unstable_by_key(|candidate| {
-            (u64::from(!candidate.probability.to_bits()) << 32) | u64::from(candidate.label)
+            blank += if *label == BLANK { *probability } else { 0.0 };
+            *label != BLANK
         });
-        candidates.truncate(self.most);
+        if candidates.len() > self.most {
+            candidates.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+            candidates.truncate(self.most);
+        }
+        blank *= self.blank_factor;
+        let sum = candidates.iter().fold(blank, |sum, candidate| sum + candidate.probability);
+        frame.blank = blank / sum;
+        frame.greatest = frame.blank;
+        for Candidate { label, probability } in candidates {
+            *probability /= sum;
+            frame.by_column[*label as usize] = *probability;
+            frame.greatest = frame.greatest.max(*probability);
+        }
         Ok(())
     }
 }

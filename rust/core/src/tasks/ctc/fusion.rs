@@ -9,6 +9,7 @@
 //! and each hot phrase its bonus. An open token is charged what it will probably cost, and settled at its end.
 
 use std::f32::consts::LN_10;
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use super::alphabet::LabelId;
@@ -20,14 +21,11 @@ use crate::base::ragged::Ragged;
 use crate::learn::language_model::{LanguageModel, ScoreCache, StateId};
 use crate::tasks::lm::Spelling;
 use crate::text::features::extend;
-use crate::text::trie::NO_KEY;
+use crate::text::trie::{NO_KEY, NO_NODE};
 use crate::text::{END, UNKNOWN, WordId};
 
-/// The node of a token that has not begun, and that of one which no known word begins with.
+/// The node of a token that has not begun.
 const CLOSED: u32 = 0;
-const OFF_TRIE: u32 = u32::MAX;
-/// A hot word has at least this log10 probability, as a rare word of the model would.
-const HOT_LOG_PROB: f32 = -5.0;
 const CACHE_BITS: u32 = 10;
 
 /// The scores that one search has asked its language model for, if it has one.
@@ -45,7 +43,7 @@ enum Place {
 #[derive(Clone, Copy)]
 pub struct Context {
     pub state: StateId,
-    /// The open token, as a node of the look-ahead trie.
+    /// The open token, as a node of the look-ahead trie, or [`NO_NODE`] if no known word begins so.
     node: u32,
     hot: HotState,
     /// The last two bytes of the open token, and the log10 probability of its spelling so far.
@@ -102,16 +100,19 @@ impl Fusion<'_> {
         let mut change = 0.0;
         for &step in &self.steps[label as usize] {
             change += match step {
-                Step::Letter(byte) => {
-                    let space = self.enter_word(context, scores);
-                    space + self.feed_hot_words(context, byte) + self.grow_token(context, byte)
-                }
+                Step::Letter(byte) => self.add_letter(context, byte, scores),
                 Step::Mark(byte) => self.grow_token(context, byte),
                 Step::Break => self.end_token(context, scores),
                 Step::Gap => self.end_word(context, scores),
             };
         }
         change
+    }
+
+    /// The same for one [`Step::Letter`].
+    #[inline(always)]
+    pub fn add_letter(&self, context: &mut Context, byte: u8, scores: &mut Scores) -> f32 {
+        self.enter_word(context, scores) + self.feed_hot_words(context, byte) + self.grow_token(context, byte)
     }
 
     /// The change in the language score if the text ends here.
@@ -170,22 +171,19 @@ impl Fusion<'_> {
 
     #[inline(always)]
     fn grow_token(&self, context: &mut Context, byte: u8) -> f32 {
-        let Some(LookAhead { trie, spelling, .. }) = self.look_ahead else {
+        let Some(LookAhead { trie, spelling, rare_log_prob, .. }) = self.look_ahead else {
             // Without a model the hash of the word keeps its rival spellings apart, so that each gathers
             // all of its alignments.
             context.node = extend(context.node.into(), byte.into()) as u32;
             return 0.0;
         };
         context.spelled += spelling.step(&mut context.last_bytes, byte);
-        let mut charge = self.unknown(0.0, context.spelled);
-        if context.node != OFF_TRIE {
-            context.node = trie.child(context.node, byte).unwrap_or(OFF_TRIE);
-            if context.node != OFF_TRIE {
-                charge = charge.max(self.known(trie.unit(context.node).score));
-            }
-        }
+        let log_prob;
+        (context.node, log_prob) = trie.child_and_score(context.node, byte);
+        let (known, unknown) = (self.known(log_prob), self.unknown(0.0, context.spelled));
+        let mut charge = select_unpredictable((context.node != NO_NODE) & (known > unknown), known, unknown);
         if context.hot != HotWords::ROOT {
-            charge = charge.max(self.known(HOT_LOG_PROB));
+            charge = charge.max(self.known(*rare_log_prob));
         }
         charge - std::mem::replace(&mut context.charged, charge)
     }
@@ -196,7 +194,7 @@ impl Fusion<'_> {
         let (Some(look_ahead), Some(scores), true) = (self.look_ahead, scores, node != CLOSED) else {
             return 0.0;
         };
-        let key = if node == OFF_TRIE { NO_KEY } else { look_ahead.trie.unit(node).id };
+        let key = if node == NO_NODE { NO_KEY } else { look_ahead.trie.unit(node).id };
         let mut score;
         if key == NO_KEY {
             let log_prob;
@@ -209,7 +207,7 @@ impl Fusion<'_> {
             score = self.known(log_prob);
         }
         if self.hot_words.is_some_and(|hot| hot.progress(context.hot).is_whole_word) {
-            score = score.max(self.known(HOT_LOG_PROB));
+            score = score.max(self.known(look_ahead.rare_log_prob));
         }
         (context.last_bytes, context.spelled) = (Spelling::START, 0.0);
         score - std::mem::take(&mut context.charged)
@@ -223,6 +221,6 @@ fn likeliest(
     state: StateId,
     scores: &mut ScoreCache<Arc<dyn LanguageModel>>,
 ) -> (f32, StateId) {
-    let scored = variants.iter().map(|&word| scores.score(state, word));
-    scored.reduce(|best, next| if next.0 > best.0 { next } else { best }).unwrap_or_default()
+    let answers = variants.iter().map(|&word| scores.score(state, word));
+    answers.reduce(|best, next| if next.0 > best.0 { next } else { best }).unwrap_or_default()
 }

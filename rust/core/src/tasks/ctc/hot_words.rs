@@ -6,8 +6,17 @@
 
 use std::collections::VecDeque;
 
+use super::look_ahead::LookAhead;
 use super::matching::{Matching, Step};
+use crate::base::runtime::math::ln;
 use crate::text::is_unspaced;
+
+/// A word earns for so many letters at most, and for so many for each by which it differs from a common word.
+const MAX_LETTERS: usize = 8;
+const LETTERS_PER_DIFFERENCE: usize = 2;
+const COMMON_LOG_PROB: f32 = -5.5;
+/// No phrase earns more nats, so that a loan can be taken back in one step.
+const MAX_BONUS: f32 = 50.0;
 
 /// A state of [`HotWords`].
 pub type HotState = u32;
@@ -48,10 +57,21 @@ pub fn pattern(phrase: &str, matching: &Matching, has_spaces: bool) -> Option<Ve
     (!text.trim().is_empty() && matching.can_write(text)).then_some(bytes)
 }
 
-/// The bonus of a phrase, in nats. A short one gets little, since many sounds are near to it.
-fn bonus(pattern: &[u8]) -> f32 {
-    let letters = |word: &[u8]| word.len().min(super::options::env("HL", 8.0) as usize);
-    super::options::env("HB", 0.7) * pattern.split(|&byte| byte == b' ').map(letters).sum::<usize>() as f32
+/// How many letters of a hot word earn a bonus. Few do if it is short, or if a common word has just a letter or
+/// two more or less at its end: a large bonus would then take that word's place.
+fn rewarded_letters(word: &[u8], look_ahead: Option<&LookAhead>) -> usize {
+    let is_common = |word: &[u8]| look_ahead.is_some_and(|words| words.has_word(word, COMMON_LOG_PROB));
+    let text = str::from_utf8(word).unwrap_or_default();
+    let mut shorter = text.char_indices().rev().take(2).map(|(end, _)| &word[..end]);
+    let is_start_of_common = (b'a'..=b'z').any(|letter| is_common(&[word, &[letter]].concat()));
+    let distance =
+        if is_start_of_common { Some(1) } else { shorter.position(is_common).map(|index| index + 1) };
+    word.len().min(distance.map_or(MAX_LETTERS, |distance| LETTERS_PER_DIFFERENCE * distance))
+}
+
+/// The bonus for a letter, in nats. The more phrases there are, the less likely is each.
+fn bonus_per_letter(phrases: usize) -> f32 {
+    (1.3 - 0.075 * ln(phrases as f64) as f32).clamp(0.2, 1.0)
 }
 
 impl HotWords {
@@ -59,7 +79,7 @@ impl HotWords {
     pub const ROOT: HotState = 0;
 
     /// `weight` is the factor of all bonuses.
-    pub fn new(patterns: &[Vec<u8>], weight: f32) -> Self {
+    pub fn new(patterns: &[Vec<u8>], weight: f32, look_ahead: Option<&LookAhead>) -> Self {
         let mut hot = Self { columns: [0; 256], width: 1, transitions: Vec::new(), progress: Vec::new() };
         for &byte in patterns.iter().flatten() {
             if hot.columns[usize::from(byte)] == 0 {
@@ -68,7 +88,12 @@ impl HotWords {
             }
         }
         hot.add_state();
-        patterns.iter().for_each(|pattern| hot.insert(pattern, weight * bonus(pattern)));
+        let per_letter = weight * bonus_per_letter(patterns.len());
+        for pattern in patterns {
+            let words = pattern.split(|&byte| byte == b' ').filter(|word| !word.is_empty());
+            let letters: usize = words.map(|word| rewarded_letters(word, look_ahead)).sum();
+            hot.insert(pattern, (per_letter * letters as f32).min(MAX_BONUS));
+        }
         hot.follow_failures();
         hot
     }

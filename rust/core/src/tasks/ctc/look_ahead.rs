@@ -30,6 +30,8 @@ pub struct LookAhead {
     pub spelling: Spelling,
     /// The log10 unigram probability of `<unk>`. Toolkits set that in very different ways, so it is divided out.
     pub unknown_log_prob: f32,
+    /// The log10 probability of a rare word, which is the least that a hot word gets.
+    pub rare_log_prob: f32,
     /// The token between the words of a model of characters.
     pub space: Option<WordId>,
     /// The share of the words that the labels can write.
@@ -87,10 +89,17 @@ impl LookAhead {
             variants: groups.iter().map(|group| group.iter().map(|word| word.id)).collect(),
             spelling: Spelling::of_words(groups.iter().map(|group| group[0].key.as_bytes())),
             unknown_log_prob: unknown.log_prob.max(MIN_LOG_PROB),
+            rare_log_prob: -log10(10.0 * groups.len().clamp(1, 10_000) as f32),
             space: Some(model.lexicon().vocabulary.id(" ")).filter(|&id| id != UNKNOWN),
             coverage: covered / (covered + missed).max(f64::MIN_POSITIVE),
             unwritable: unwritable.iter().take(3).map(|unigram| format!("{:?}", unigram.word)).collect(),
         }
+    }
+
+    /// Whether the model has this folded word, with at least this log10 unigram probability.
+    pub fn has_word(&self, word: &[u8], min_log_prob: f32) -> bool {
+        let is_likely = |&id: &WordId| self.model.score(&State::default(), id).0.log_prob >= min_log_prob;
+        self.trie.get(word).is_some_and(|unit| self.variants[unit.id as usize].iter().any(is_likely))
     }
 
     /// Fails if the model and the labels do not go together, and gives a warning if they hardly do.
@@ -105,7 +114,7 @@ impl LookAhead {
         } else {
             format!("no label marks the end of a word, so train it with {}", option_set("tokenize", "chars"))
         };
-        let percent = 100.0 * self.coverage;
+        let percent = 100.0 * self.coverage.abs();
         let message = format!(
             "the labels can write only {percent:.0}% of the language model's words{examples}; {advice}"
         );

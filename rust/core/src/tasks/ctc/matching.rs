@@ -221,7 +221,7 @@ impl Matching {
                 Role::Token => steps
                     .extend([Step::Break].into_iter().chain(folded.map(Step::Letter)).chain([Step::Break])),
                 Role::Punctuation => {
-                    steps.extend([Step::Gap].into_iter().chain(folded.map(Step::Mark)).chain([Step::Break]))
+                    steps.extend([Step::Gap].into_iter().chain(folded.map(Step::Mark)).chain([Step::Break]));
                 }
             }
         }

@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::base::error::{require_option, within};
-use crate::base::runtime::math::ln;
 
 const MAX_BEAM: usize = 100_000;
 const MAX_NBEST: usize = 10_000;
@@ -36,7 +35,7 @@ impl Weights {
     /// The least value of each.
     pub(super) const LOWEST: [f32; Self::COUNT] = [0.0, -MAX_NATS, -MAX_NATS, 0.0, -MAX_NATS];
     /// The weights without tuning, chosen on development sets of read books and of telephone calls.
-    pub(super) const DEFAULT: Self = Self::from_array([0.6, 1.0, 4.0, 0.6, 0.0]);
+    pub(super) const DEFAULT: Self = Self::from_array([0.8, 1.0, 4.5, 0.6, 0.5]);
 
     pub(super) const fn from_array(values: [f32; Self::COUNT]) -> Self {
         let [lm_weight, word_bonus, unknown_penalty, spelling_weight, blank_penalty] = values;
@@ -80,7 +79,7 @@ impl Default for CtcOptions {
     fn default() -> Self {
         Self {
             blank: None,
-            beam: 32,
+            beam: 48,
             lm_weight: None,
             word_bonus: None,
             unknown_penalty: None,
@@ -114,6 +113,8 @@ pub struct SearchOptions {
     pub beam: Option<usize>,
     /// A hypothesis is dropped once it is so many nats behind the best. By default that grows with the beam.
     pub threshold: Option<f32>,
+    /// The same for the further texts of an N-best list. By default it is twice as much.
+    pub rival_threshold: Option<f32>,
     /// The same for a label within its frame.
     pub label_threshold: Option<f32>,
     /// The weights.
@@ -131,6 +132,7 @@ impl Default for SearchOptions {
         Self {
             beam: None,
             threshold: None,
+            rival_threshold: None,
             label_threshold: None,
             weights: None,
             nbest: 1,
@@ -149,27 +151,28 @@ pub(super) struct Pruning {
     pub rivals: usize,
     /// See [`SearchOptions::threshold`].
     pub threshold: f32,
+    /// See [`SearchOptions::rival_threshold`].
+    pub rival_threshold: f32,
     /// See [`SearchOptions::label_threshold`].
     pub label_threshold: f32,
 }
 
-pub(super) fn env(name: &str, default: f32) -> f32 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
-
 impl SearchOptions {
-    /// Checks the options, for a decoder that was trained with `trained_beam`.
-    pub(super) fn pruning(&self, trained_beam: usize) -> Result<Pruning> {
+    /// Checks the options, for a decoder that was trained with `trained_beam` and now has `lm_weight`.
+    pub(super) fn pruning(&self, trained_beam: usize, lm_weight: f32) -> Result<Pruning> {
         let beam = self.beam.unwrap_or(trained_beam);
         within("beam", beam, 1, MAX_BEAM)?;
         within("nbest", self.nbest, 1, MAX_NBEST)?;
         require_option((0.0..=10.0).contains(&self.hot_weight), "hot_weight", "be from 0 to 10")?;
-        let threshold = self.threshold.unwrap_or(5.0 + 2.0 * ln(beam as f64) as f32);
-        let label_threshold = self.label_threshold.unwrap_or(0.8 * threshold);
+        // The more the language model counts, the further behind is a hypothesis that it can still rescue.
+        let usual = (3.0 + 0.5 * (beam as f32).sqrt()) * (1.0 + 0.6 * lm_weight);
+        let threshold = self.threshold.unwrap_or(usual);
+        let label_threshold = self.label_threshold.unwrap_or(0.7 * threshold);
         Ok(Pruning {
             beam,
             rivals: self.nbest.max(beam.div_ceil(BEAM_PER_RIVAL)),
             threshold: threshold.clamp(0.0, MAX_NATS),
+            rival_threshold: self.rival_threshold.unwrap_or(2.0 * threshold).clamp(0.0, MAX_NATS),
             label_threshold: label_threshold.clamp(0.0, MAX_NATS),
         })
     }

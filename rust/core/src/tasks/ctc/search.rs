@@ -3,15 +3,17 @@
 //! Masses are probabilities and not their logarithms, so that summing over alignments is an addition. They share
 //! one power of two, which changes whenever the best of them leaves a safe range.
 
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::alphabet::{BLANK, LabelId};
-use super::beam::{Beam, Hypothesis, rival_ratio};
-use super::frames::{Candidate, Logits, Picker};
-use super::fusion::{Fusion, Scores};
+use super::alphabet::BLANK;
+use super::beam::{Beam, Hypothesis};
+use super::frames::{Candidate, Frame, Logits, Picker};
+use super::fusion::{Context, Fusion, Scores};
 use super::history::{Emission, History, NO_EMISSION, Scaled};
+use super::matching::Step;
 use super::searcher::Searcher;
 use super::transcript::{Path, Transcript};
 use crate::base::runtime::math::exp32;
@@ -43,15 +45,23 @@ pub struct Search {
 }
 
 struct SearchState {
-    hypotheses: Vec<Hypothesis>,
-    next: Beam,
+    beam: Beam,
     history: History,
     scores: Scores,
     /// The greatest mass, and the power of two that all masses have.
     best: Scaled,
     frames: u32,
-    /// Whether all hypotheses end in a blank, so that a frame with nothing else leaves them as they are.
+    /// Whether all alignments end in a blank, so that a frame with nothing else leaves them as they are.
     is_at_rest: bool,
+    /// Buffers: the indices of what has passed a threshold, and the extensions of one frame.
+    chosen: Vec<usize>,
+    extensions: Vec<Extension>,
+}
+
+/// A hypothesis that has just emitted a label. Its emission is still that of its parent.
+struct Extension {
+    hypothesis: Hypothesis,
+    parent_mass: f64,
 }
 
 impl Search {
@@ -59,21 +69,23 @@ impl Search {
     pub fn new(searcher: Arc<Searcher>) -> Self {
         let fusion = searcher.fusion();
         let empty = Hypothesis {
-            mass: 1.0,
+            blank_mass: 1.0,
+            label_mass: 0.0,
             text: EMPTY_TEXT,
             context: fusion.start(),
-            last: BLANK,
+            label: BLANK,
             emission: NO_EMISSION,
             emission_end: 0,
         };
         let state = SearchState {
-            hypotheses: vec![empty],
-            next: Beam::default(),
+            beam: Beam::new(empty, searcher.pruning),
             history: History::default(),
             scores: fusion.new_scores(),
             best: Scaled { value: 1.0, exponent: 0 },
             frames: 0,
             is_at_rest: true,
+            chosen: Vec::new(),
+            extensions: Vec::new(),
         };
         Self { searcher, state }
     }
@@ -82,14 +94,9 @@ impl Search {
     pub fn feed(&mut self, logits: Logits, job: &Job) -> Result<()> {
         let searcher = &*self.searcher;
         let (alphabet, pruning) = (searcher.alphabet(), &searcher.pruning);
-        let width = alphabet.labels.len();
-        if !logits.size().is_multiple_of(width)
-            || u32::try_from(self.state.frames as usize + logits.size() / width).is_err()
-        {
-            return Err(Error::Input(format!(
-                "{} values are not up to 2^32 frames of {width} labels",
-                logits.size()
-            )));
+        let (width, size) = (alphabet.labels.len(), logits.size());
+        if !size.is_multiple_of(width) || u32::try_from(self.state.frames as usize + size / width).is_err() {
+            return Err(Error::Input(format!("{size} values are not up to 2^32 frames of {width} labels")));
         }
         let fusion = searcher.fusion();
         let picker = Picker {
@@ -98,25 +105,18 @@ impl Search {
             blank_factor: exp32(-fusion.weights.blank_penalty),
             most: pruning.beam.max(pruning.rivals).max(2),
         };
-        let ratio = rival_ratio(pruning);
-        let (mut buffer, mut candidates) = (Vec::new(), Vec::new());
-        let frames_per_chunk = (VALUES_PER_CHUNK / width.max(pruning.beam * pruning.rivals / 8)).max(1);
-        for start in (0..logits.size()).step_by(frames_per_chunk * width) {
-            let chunk =
-                logits.single(start..logits.size().min(start + frames_per_chunk * width), &mut buffer);
+        let (mut buffer, mut frame) = (Vec::new(), Frame::new(width));
+        let chunk_size = (VALUES_PER_CHUNK / width.max(pruning.beam * pruning.rivals / 8)).max(1) * width;
+        for start in (0..size).step_by(chunk_size) {
+            let chunk = logits.single(start..size.min(start + chunk_size), &mut buffer);
             job.advance(chunk.len() / width)?;
             let state = &mut self.state;
             cpu::dispatch(
                 #[inline(always)]
                 || -> Result<()> {
-                    for frame in chunk.chunks_exact(width) {
-                        picker.pick(frame, state.frames, &mut candidates)?;
-                        let is_blank = matches!(candidates[..], [Candidate { label: BLANK, .. }]);
-                        if !(is_blank && state.is_at_rest) {
-                            state.advance(&candidates, searcher, &fusion, ratio);
-                        }
-                        state.is_at_rest = is_blank;
-                        state.frames += 1;
+                    for values in chunk.chunks_exact(width) {
+                        picker.pick(values, state.frames, &mut frame)?;
+                        state.advance(&frame, searcher, &fusion);
                     }
                     Ok(())
                 },
@@ -128,24 +128,25 @@ impl Search {
     /// The paths of the best texts if the utterance ends here, the best first.
     fn best_paths(&mut self) -> Vec<Path> {
         let (fusion, state) = (self.searcher.fusion(), &mut self.state);
-        let mut ended = state.hypotheses.clone();
-        for hypothesis in &mut ended {
-            hypothesis.mass *= f64::from(exp32(fusion.finish(hypothesis.context, &mut state.scores)));
-        }
-        ended.sort_by(|a, b| b.mass.total_cmp(&a.mass));
-        let (mut texts, mut places) = (Vec::<Hypothesis>::new(), HashMap::default());
-        for hypothesis in ended {
-            let place = *places.entry(append(hypothesis.text, b" ")).or_insert(texts.len());
+        let ending = |hypothesis: &Hypothesis| Ending {
+            mass: hypothesis.mass() * f64::from(exp32(fusion.finish(hypothesis.context, &mut state.scores))),
+            best: *hypothesis,
+        };
+        let mut endings: Vec<_> = state.beam.hypotheses.iter().map(ending).collect();
+        endings.sort_by(|a, b| b.mass.total_cmp(&a.mass));
+        let (mut texts, mut places) = (Vec::<Ending>::new(), HashMap::default());
+        for ending in endings {
+            let place = *places.entry(append(ending.best.text, b" ")).or_insert(texts.len());
             match texts.get_mut(place) {
-                Some(same) => same.mass += hypothesis.mass,
-                None => texts.push(hypothesis),
+                Some(same) => same.mass += ending.mass,
+                None => texts.push(ending),
             }
         }
         texts.sort_by(|a, b| b.mass.total_cmp(&a.mass));
-        let path = |text: &Hypothesis| Path {
-            emissions: state.history.path(text.emission),
-            end: text.emission_end,
-            score: Scaled { value: text.mass, ..state.best }.ln(),
+        let path = |Ending { mass, best }: &Ending| Path {
+            emissions: state.history.path(best.emission),
+            end: best.emission_end,
+            score: Scaled { value: *mass, ..state.best }.ln(),
         };
         texts.iter().take(self.searcher.options.nbest).map(path).collect()
     }
@@ -165,38 +166,64 @@ impl Search {
     }
 }
 
+/// A whole text: its mass, and the best hypothesis that spells it.
+struct Ending {
+    mass: f64,
+    best: Hypothesis,
+}
+
 impl SearchState {
-    /// Extends each hypothesis by each candidate that leaves it within `ratio` of the best.
+    /// Goes through one frame. With `b` and `l` for the masses that end in a blank and in the label,
+    ///
+    /// ```text
+    /// b'(text)      = (b(text) + l(text)) p(blank)
+    /// l'(text)      = l(text) p(its label)
+    /// l'(text + c) += (b(text) + l(text), unless c is its label) p(c) exp(change in the language score)
+    /// ```
     #[inline(always)]
-    fn advance(&mut self, candidates: &[Candidate], searcher: &Searcher, fusion: &Fusion, ratio: f64) {
-        let (labels, pruning) = (&searcher.alphabet().labels, &searcher.pruning);
-        let least = self.best.value * f64::from(candidates[0].probability) * ratio;
-        self.next.reset(self.hypotheses.len() * candidates.len().min(3), pruning);
-        let mut best_new = 0.0;
-        for (rank, &Candidate { label, probability }) in candidates.iter().enumerate() {
-            for old in &self.hypotheses {
-                let mut new = Hypothesis { mass: old.mass * f64::from(probability), last: label, ..*old };
-                if new.mass < least && rank > 0 {
-                    continue;
-                }
-                let is_emission = label != BLANK && label != old.last;
-                if label != BLANK {
-                    new.emission_end = self.frames + 1;
-                }
-                if is_emission {
-                    new.mass *= f64::from(exp32(fusion.extend(&mut new.context, label, &mut self.scores)));
-                    if new.mass < best_new * ratio {
-                        continue;
-                    }
-                    new.text = append(old.text, &labels[label as usize].text);
-                }
-                best_new = if new.mass > best_new { new.mass } else { best_new };
-                if let Some(kept) = self.next.add(&new).filter(|_| is_emission) {
-                    kept.emission = self.history.push(emission(old, label, self.frames, self.best.exponent));
+    fn advance(&mut self, frame: &Frame, searcher: &Searcher, fusion: &Fusion) {
+        self.frames += 1;
+        if frame.candidates.is_empty() {
+            if !std::mem::replace(&mut self.is_at_rest, true) {
+                for hypothesis in &mut self.beam.hypotheses {
+                    (hypothesis.blank_mass, hypothesis.label_mass) = (hypothesis.mass(), 0.0);
                 }
             }
+            return;
         }
-        self.best.value = self.next.prune_into(&mut self.hypotheses, pruning, ratio);
+        self.is_at_rest = false;
+        self.extensions.clear();
+        let least = self.best.value * f64::from(frame.greatest) * self.beam.share;
+        for &candidate in &frame.candidates {
+            let least = if candidate.probability < frame.greatest { least } else { 0.0 };
+            let text = &searcher.alphabet().labels[candidate.label as usize].text[..];
+            // Most labels are one letter, which deserves a loop of its own.
+            match (&fusion.steps[candidate.label as usize], text) {
+                (&[Step::Letter(letter)], &[byte]) => self.extend(
+                    candidate,
+                    least,
+                    &[byte],
+                    #[inline(always)]
+                    |context, scores| fusion.add_letter(context, letter, scores),
+                ),
+                _ => self.extend(
+                    candidate,
+                    least,
+                    text,
+                    #[inline(always)]
+                    |context, scores| fusion.extend(context, candidate.label, scores),
+                ),
+            }
+        }
+        for hypothesis in &mut self.beam.hypotheses {
+            hypothesis.blank_mass = hypothesis.mass() * f64::from(frame.blank);
+            hypothesis.label_mass *= f64::from(frame.probability(hypothesis.label));
+        }
+        self.add_extensions();
+        self.best.value = self.beam.prune();
+        for Hypothesis { blank_mass, label_mass, emission_end, .. } in &mut self.beam.hypotheses {
+            *emission_end = select_unpredictable(label_mass > blank_mass, self.frames, *emission_end);
+        }
         let exponent = (self.best.value.to_bits() >> 52) as i32 - 1023;
         if exponent.abs() > MAX_EXPONENT {
             self.rescale(exponent);
@@ -206,10 +233,76 @@ impl SearchState {
         }
     }
 
+    /// Emits a label, which adds `written` to the text, after each hypothesis where its acoustic mass is over `least`.
+    #[inline(always)]
+    fn extend(
+        &mut self,
+        Candidate { label, probability }: Candidate,
+        least: f64,
+        written: &[u8],
+        language_change: impl Fn(&mut Context, &mut Scores) -> f32,
+    ) {
+        let parents = &self.beam.hypotheses[..];
+        let mass_after = |parent: &Hypothesis| {
+            let held = select_unpredictable(parent.label == label, 0, parent.label_mass.to_bits());
+            (parent.blank_mass + f64::from_bits(held)) * f64::from(probability)
+        };
+        self.chosen.resize(self.chosen.len().max(parents.len()), 0);
+        let mut count = 0;
+        for (index, parent) in parents.iter().enumerate() {
+            self.chosen[count] = index;
+            count += usize::from(mass_after(parent) > least);
+        }
+        self.extensions.reserve(count);
+        for &index in &self.chosen[..count] {
+            let parent = &parents[index];
+            let mut context = parent.context;
+            let change = language_change(&mut context, &mut self.scores);
+            let label_mass = mass_after(parent) * f64::from(exp32(change));
+            let text = append(parent.text, written);
+            let hypothesis = Hypothesis { blank_mass: 0.0, label_mass, text, context, label, ..*parent };
+            self.extensions.push(Extension { hypothesis, parent_mass: parent.mass() });
+        }
+    }
+
+    /// Moves the extensions that are near enough to the best hypothesis into the beam.
+    #[inline(always)]
+    fn add_extensions(&mut self) {
+        let extended = self.extensions.iter().map(|extension| &extension.hypothesis);
+        let best =
+            self.beam.hypotheses.iter().chain(extended).fold(0, |best, next| best.max(next.mass().to_bits()));
+        let least = f64::from_bits(best) * self.beam.share;
+        self.chosen.resize(self.chosen.len().max(self.extensions.len()), 0);
+        let mut count = 0;
+        for (index, extension) in self.extensions.iter().enumerate() {
+            self.chosen[count] = index;
+            count += usize::from(extension.hypothesis.label_mass >= least);
+        }
+        if count == 0 {
+            return;
+        }
+        self.beam.make_room(count);
+        for &index in &self.chosen[..count] {
+            let Extension { hypothesis, parent_mass } = &self.extensions[index];
+            if let Some(kept) = self.beam.add(hypothesis) {
+                kept.emission = self.history.push(Emission {
+                    previous: hypothesis.emission,
+                    label: hypothesis.label,
+                    frame: self.frames - 1,
+                    previous_end: hypothesis.emission_end,
+                    mass_before: Scaled { value: *parent_mass, ..self.best },
+                });
+            }
+        }
+    }
+
     #[cold]
     fn rescale(&mut self, exponent: i32) {
         let factor = f64::from_bits(((1023 - exponent) as u64) << 52);
-        self.hypotheses.iter_mut().for_each(|hypothesis| hypothesis.mass *= factor);
+        for hypothesis in &mut self.beam.hypotheses {
+            hypothesis.blank_mass *= factor;
+            hypothesis.label_mass *= factor;
+        }
         self.best =
             Scaled { value: self.best.value * factor, exponent: self.best.exponent.saturating_add(exponent) };
     }
@@ -217,15 +310,10 @@ impl SearchState {
     /// Keeps memory in proportion to the beam and the transcript.
     #[cold]
     fn forget_the_dead(&mut self) {
-        self.history.keep_only(self.hypotheses.iter_mut().map(|hypothesis| &mut hypothesis.emission));
+        let hypotheses = &mut self.beam.hypotheses;
+        self.history.keep_only(hypotheses.iter_mut().map(|hypothesis| &mut hypothesis.emission));
         if let Some(scores) = &mut self.scores {
-            scores.keep_only(self.hypotheses.iter_mut().map(|hypothesis| &mut hypothesis.context.state));
+            scores.keep_only(hypotheses.iter_mut().map(|hypothesis| &mut hypothesis.context.state));
         }
     }
-}
-
-#[inline(always)]
-fn emission(before: &Hypothesis, label: LabelId, frame: u32, exponent: i32) -> Emission {
-    let mass_before = Scaled { value: before.mass, exponent };
-    Emission { previous: before.emission, label, frame, previous_end: before.emission_end, mass_before }
 }

@@ -29,8 +29,9 @@ impl Searcher {
         hot_words: &[String],
         job: &Job,
     ) -> Result<Arc<Self>> {
-        let pruning = options.pruning(decoder.options().beam)?;
-        options.weights.map_or(Ok(()), super::Weights::validate)?;
+        let weights = options.weights.unwrap_or(decoder.weights());
+        weights.validate()?;
+        let pruning = options.pruning(decoder.options().beam, weights.lm_weight)?;
         let has_spaces = decoder.alphabet.has_spaces();
         let (mut patterns, mut unwritable) = (Vec::new(), Vec::new());
         for phrase in hot_words.iter().filter(|phrase| !phrase.trim().is_empty()) {
@@ -45,7 +46,10 @@ impl Searcher {
                 unwritable.len()
             ));
         }
-        let hot_words = (!patterns.is_empty()).then(|| HotWords::new(&patterns, options.hot_weight));
+        patterns.sort_unstable();
+        patterns.dedup();
+        let hot_words = (!patterns.is_empty())
+            .then(|| HotWords::new(&patterns, options.hot_weight, decoder.look_ahead.as_ref()));
         Ok(Arc::new(Self { decoder, options, pruning, hot_words }))
     }
 

@@ -31,7 +31,8 @@ pub struct Word {
     pub start: u32,
     /// The frame after the last one of its last label.
     pub end: u32,
-    /// The probability that the recogniser gives to its labels, from its start to that of the next word.
+    /// The probability that the recogniser gives to its labels, from its start to that of the next word, as a
+    /// geometric mean over its letters and its end.
     pub confidence: f64,
 }
 
@@ -85,11 +86,11 @@ impl Transcript {
         let acoustic_score = path.score - language_score;
         let acoustic_after =
             open_words.iter().skip(1).map(|next| next.acoustic_before).chain([acoustic_score]);
-        let word = |(open, acoustic_after): (&OpenWord, f64)| Word {
-            word: searcher.decoder.written(&open.bytes),
-            start: open.start,
-            end: open.end,
-            confidence: exp(acoustic_after - open.acoustic_before).min(1.0),
+        let word = |(open, acoustic_after): (&OpenWord, f64)| {
+            let word = searcher.decoder.written(&open.bytes);
+            let letters = word.chars().count() + 1;
+            let confidence = exp((acoustic_after - open.acoustic_before) / letters as f64).min(1.0);
+            Word { word, start: open.start, end: open.end, confidence }
         };
         let words = open_words.iter().zip(acoustic_after).map(word).collect();
         Self { text: searcher.decoder.text_of(path.labels()), words, acoustic_score, language_score }

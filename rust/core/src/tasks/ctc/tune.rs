@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::decoder::Decoder;
 use super::errors::Compared;
 use super::frames::Logits;
-use super::options::{SearchOptions, Weights, env};
+use super::options::{SearchOptions, Weights};
 use super::searcher::Searcher;
 use crate::Result;
 use crate::base::runtime::{Job, Random};
@@ -24,6 +24,8 @@ const FIRST_SPREADS: [f32; Weights::COUNT] = [0.4, 1.5, 3.0, 0.4, 1.0];
 const SHRINKAGE: f32 = 0.85;
 /// A round takes utterances at random until it has so many frames, which bounds the time on any set.
 const FRAMES_PER_ROUND: usize = 60_000;
+/// A character error counts as this much of a word error. There are more of those, so they vary less by chance.
+const CHARACTER_COST: f32 = 0.3;
 
 /// Weights, and the errors under them.
 struct Trial {
@@ -73,7 +75,6 @@ pub fn tune(
     let values: usize =
         samples.iter().flat_map(|(utterances, _)| utterances).map(|logits| logits.size()).sum();
     job.begin("tuning", 2 * PAIRS * values / width);
-    let character_cost = env("CC", 0.3);
     for (utterances, references) in &samples {
         let mut trials = Vec::new();
         for _ in 0..PAIRS {
@@ -90,7 +91,7 @@ pub fn tune(
                 })?;
                 let cost = errors
                     .iter()
-                    .map(|errors| errors.words as f32 + character_cost * errors.characters as f32)
+                    .map(|errors| errors.words as f32 + CHARACTER_COST * errors.characters as f32)
                     .sum();
                 trials.push(Trial { weights, cost });
             }

@@ -56,7 +56,7 @@ impl Spelling {
     }
 
     /// The same for any list of words.
-    pub fn of_words<'a>(words: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> Self {
+    pub fn of_words<'a>(words: impl Iterator<Item = &'a [u8]> + Clone) -> Self {
         // The first 256 rows are those of the histories of one byte, which serve the longer ones that never occur.
         let mut rows: Vec<u32> = (0..1 << 16).map(|history| history & 0xff).collect();
         let mut counts = vec![[0_u32; 256]; 256];
@@ -85,7 +85,7 @@ impl Spelling {
         Self {
             rows,
             costs,
-            mean_word_log_prob: total / words.len().max(1) as f64,
+            mean_word_log_prob: total / words.count().max(1) as f64,
             mean_byte_log_prob: total / bytes.max(1) as f64,
         }
     }
