@@ -63,12 +63,11 @@ def train(domain: str) -> float:
     return run_corpuscle("ctc", "train", *development, *models, "-o", domain).seconds
 
 
-@cache
-def peer_decoder(peer: str, domain: str) -> Any:
+def peer_decoder(peer: str, domain: str, **weights: float) -> Any:
     logging.disable(logging.WARNING)
     renamed = {"<pad>": "", "|": " ", "<unk>": "⁇"}
     labels = [renamed.get(label, label.lower()) for label in json.loads(ctc_file("vocab.json").read_text())]
-    return PEERS[peer].build_ctcdecoder(labels, f"{domain}.arpa")
+    return PEERS[peer].build_ctcdecoder(labels, f"{domain}.arpa", **weights)
 
 
 def decode_each(decoder: Any, logits: list[NDArray[np.float32]], **options: Any) -> list[str]:
@@ -78,22 +77,21 @@ def decode_each(decoder: Any, logits: list[NDArray[np.float32]], **options: Any)
 @cache
 def peer_weights(domain: str) -> dict[str, float]:
     """The best of a grid on the development set. The two peers compute the same scores."""
-    decoder, development = peer_decoder("ctc-beam-decoder", domain), recordings(f"{domain}-dev")
+    decoder, development = peer_decoder("pyctcdecode", domain), recordings(f"{domain}-dev")
 
     def errors(weights: dict[str, float]) -> float:
         decoder.reset_params(**weights)
         return development.word_errors(decode_each(decoder, development.logits))
 
-    grid = product([0.3, 0.5, 0.7, 0.9, 1.1], [0.0, 1.5, 3.0], [-10.0, -5.0, -2.0])
+    grid = product([0.3, 0.5, 0.8, 1.1], [0.0, 1.5, 3.0], [-10.0, -5.0, -2.0])
     return min(
         (dict(zip(("alpha", "beta", "unk_score_offset"), each, strict=True)) for each in grid), key=errors
     )
 
 
+@cache
 def tuned_peer(peer: str, domain: str) -> Any:
-    weights, decoder = peer_weights(domain), peer_decoder(peer, domain)
-    decoder.reset_params(**weights)
-    return decoder
+    return peer_decoder(peer, domain, **peer_weights(domain))
 
 
 def errors() -> None:
@@ -111,9 +109,7 @@ def errors() -> None:
         tuned = corpuscle.load(domain)
         rates = tuned.evaluate(*test)
         untuned = corpuscle.CTCDecoder(tuned.labels, tuned.lm).evaluate(*test)
-        peer = peer_decoder("pyctcdecode", domain)
-        peer.reset_params(alpha=0.5, beta=1.5, unk_score_offset=-10.0)
-        untuned_peer = test.word_errors(decode_each(peer, test.logits))
+        untuned_peer = test.word_errors(decode_each(peer_decoder("pyctcdecode", domain), test.logits))
         tuned_errors = test.word_errors(decode_each(tuned_peer("pyctcdecode", domain), test.logits))
         figures = rates.greedy_wer, untuned.wer, rates.wer, untuned_peer, tuned_errors
         row(domain, *(f"{figure:.2f}" for figure in figures), f"{seconds:.1f} s")
@@ -129,7 +125,7 @@ def speed() -> None:
         peers = {peer: partial(decode_each, tuned_peer(peer, domain), logits) for peer in PEERS}
         with one_core():
             timings[domain] = best_seconds(
-                5,
+                3,
                 batch=partial(alone.decode_batch, logits),
                 loop=partial(decode_each, alone, logits),
                 **peers,
@@ -167,7 +163,7 @@ def _by_beam(domain: str) -> dict[str, list[tuple[float, float]]]:
     train(domain)
     test, ours = recordings(f"{domain}-test"), corpuscle.load(domain, threads=1)
     curves: dict[str, list[tuple[float, float]]] = {name: [] for name in ("Corpuscle", *PEERS)}
-    for beam in (4, 16, 48, 100, 400):
+    for beam in (4, 16, 48, 100, 200):
         calls: dict[str, Callable[[], list[str]]] = {
             "Corpuscle": partial(ours.decode_batch, test.logits, beam=beam),
             **{

@@ -73,5 +73,11 @@ def test_a_cluster_gives_the_same_lines(cli, printed):
 def test_an_output_never_lands_on_an_array_of_the_folder(command):
     Path("folder").mkdir()
     np.save("folder/u.npy", LOGITS["u0"])
-    assert "both read and written" in command("ctc", "run", "model", "folder", "-o", "folder/u.npy", status=2)
+    for logits in ("folder", "dev.npz"):
+        assert "named as logits" in command("ctc", "run", "model", logits, "-o", "folder/u.npy", status=2)
     assert np.load("folder/u.npy").shape == LOGITS["u0"].shape
+
+
+def test_an_utterance_with_nan_can_be_skipped(printed):
+    np.savez("nan.npz", bad=LOGITS["u1"] * np.nan, u0=LOGITS["u0"])
+    assert printed("ctc", "run", "model", "nan.npz", "--errors", "skip") == ["bad\t", f"u0\t{SENTENCES[0]}"]

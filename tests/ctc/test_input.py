@@ -110,7 +110,7 @@ def test_bad_files_are_refused_and_never_unpickled(decoder):
         json.dumps({"labels": LABELS, "is_bpe": False}),
         "\ufeff" + "\r\n".join(LABELS) + "\r\n\r\n",
         "\n".join(LABELS).replace("|", " "),
-        "".join(f"{label} {column}\n" for label, column in COLUMNS.items()),
+        "".join(f"{label} {column}\n" for label, column in COLUMNS.items()) + "#0 32\n#1 33\n",
         "".join(f"{label}\t{-column / 2:g}\n" for column, label in enumerate(LABELS)),
     ],
 )

@@ -77,6 +77,8 @@ def test_a_blank_of_any_name_can_be_given():
         (str.capitalize, {}),
         (lambda text: f"{text.capitalize()}.", {"tokenize": "words"}),
         (str.lower, {"tokenize": "chars"}),
+        (lambda text: " ".join(text.replace(" ", "|")), {}),
+        (lambda text: " ".join(text.replace(" ", "|")).replace("|", "<space>"), {}),
     ],
 )
 def test_the_model_is_matched_to_the_labels_in_any_case_and_tokens(written, options):
@@ -164,6 +166,52 @@ def test_errors_are_counted_in_words_and_characters_without_case(decoder):
 def test_labels_in_the_wrong_order_are_noticed(lm):
     with pytest.raises(InputError, match="even greedy decoding has"):
         CTCDecoder(sorted(LABELS), lm).fit(*recordings())
+    logits, _ = recordings()
+    with pytest.warns(CorpuscleWarning, match="is seldom a frame's best label"):
+        CTCDecoder(LABELS[::-1], lm).fit(logits)
+    with pytest.warns(CorpuscleWarning, match="of the recogniser's words"):
+        CTCDecoder(LABELS[:5] + LABELS[:4:-1], lm).fit(logits)
+
+
+def test_a_changed_option_takes_effect_at_once(decoder):
+    decoder.save("decoder")
+    changed = corpuscle.load("decoder").set_params(lm_weight=0, unknown_penalty=0, spelling_weight=0)
+    changed.lowercase = False
+    assert changed.decode(MISHEARD) == "THE COOK CUTS THE SOUCE"
+    assert changed.weights_["word_bonus"] == decoder.weights_["word_bonus"]
+
+
+@pytest.mark.parametrize(
+    ("text", "labels", "sounds", "expected"),
+    [
+        ("Bu sınır", " businrı", [*"bu s", {"ı": 0.4, "i": 0.6}, *"nır"], "bu sınır"),
+        ("iki kız", " İKIZ", [*"İKİ K", {"I": 0.4, "İ": 0.6}, "Z"], "iki kız"),
+        ("Ο δρόμος", " οδρόμςσ", [*"ο δρόμο", {"ς": 0.4, "σ": 0.6}], "ο δρόμος"),
+        ("The Sauce", " theasoucÉ", [*"the s", {"a": 0.4, "o": 0.6}, *"uce"], "the sauce"),
+    ],
+)
+def test_case_is_matched_by_the_rules_of_the_language(text, labels, sounds, expected):
+    labels = ["", *labels]
+    decoder = CTCDecoder(labels, train([text] * 3, order=2), lowercase=True)
+    assert decoder.decode(frames_of(*sounds, labels=labels)) == expected
+
+
+def test_hot_words_have_any_case_where_the_labels_have_both():
+    labels = ["", *" sumncaSUMNCA"]
+    frames = frames_of(*"Su", {"m": 0.3, "n": 0.7}, *"ac", labels=labels)
+    assert {CTCDecoder(labels).decode(frames, hot_words=[word]) for word in ("sumac", "SUMAC")} == {"Sumac"}
+
+
+def test_what_no_label_can_write_is_no_error(decoder):
+    assert decoder.evaluate([MISHEARD], ["<s> The cook, [noise] cuts the sauce. </s>"]).cer == 0
+    labels = ["<pad>", *"我们好"]
+    rates = CTCDecoder(labels).evaluate([frames_of(*"我好", labels=labels)], ["我们 好"])
+    assert rates.wer == rates.cer == pytest.approx(100 / 3)
+
+
+def test_a_model_of_segmented_text_gets_a_warning():
+    with pytest.warns(CorpuscleWarning, match="a script that has none"):
+        CTCDecoder(["<pad>", *"|我们好"], train(["我们 好"])).fit()
 
 
 def test_weights_are_refused_without_a_model_or_out_of_range(lm):

@@ -12,7 +12,7 @@ from corpuscle.cli.info import info
 from corpuscle.cli.options import json_option, model_output_option, options, output_option
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.ctc.decoder import CTCDecoder
-from corpuscle.ctc.logits import files_in
+from corpuscle.ctc.logits import files_in, stem_of
 from corpuscle.ctc.search import read_hot_words
 from corpuscle.ctc.transcript import shape_of_output
 from corpuscle.io import TextFile
@@ -43,6 +43,13 @@ def ctc() -> None:
 
 def _files(settings: Settings, names: Sequence[str]) -> list[TextFile]:
     return files_in([settings.file(name) for name in names])
+
+
+def _check_output(output: str | None) -> None:
+    if output and stem_of(output) != output:
+        raise click.UsageError(
+            f"{output} is named as logits, but this output is text; give it another ending"
+        )
 
 
 def _hot_words(settings: Settings, name: str | None) -> tuple[str, ...]:
@@ -111,6 +118,7 @@ def run(
     **search: Any,
 ) -> None:
     """Print the id and the words of each utterance."""
+    _check_output(output)
     only_here(settings, "standard input", "-" in logits)
     files = _files(settings, logits)
     phrases = _hot_words(settings, hot_words)
@@ -140,6 +148,7 @@ def evaluate(
     output: str | None,
 ) -> None:
     """Print word and character errors, beside those of greedy decoding."""
+    _check_output(output)
     rates = settings.load(model, CTCDecoder).evaluate(
         _files(settings, logits),
         settings.file(references),

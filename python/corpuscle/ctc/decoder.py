@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, field
+from functools import partial
 from operator import index
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,19 @@ if TYPE_CHECKING:
 
 #: If greedy decoding has more character errors than this, in percent, the labels or references are wrong.
 _MAX_PLAUSIBLE_CER = 75
+#: The same if the language model knows less than this share of the greedy words.
+_MIN_KNOWN_SHARE = 0.25
+#: The options whose change takes effect without `fit`.
+_ADJUSTABLE = (
+    "blank",
+    "beam",
+    "lm_weight",
+    "word_bonus",
+    "unknown_penalty",
+    "spelling_weight",
+    "blank_penalty",
+    "lowercase",
+)
 
 
 def _column(name: str, value: Any) -> int:
@@ -45,16 +59,21 @@ class CTCDecoder(Model[_core.CtcDecoder]):
     """Turns the output of a CTC recogniser, such as wav2vec 2.0, into words.
 
     It decodes as soon as it has labels. `fit` tunes its weights on utterances whose words are known.
+    A change of any option but `labels` and `lm` takes effect at once.
 
     The logits of an utterance are an array of frames by labels, and may as well be probabilities or their
-    logarithms. Many utterances are a list, an array with three axes, a dict by id, an `.npz` file or a folder
-    of `.npy` files. `hot_words` are phrases to favour, in a list or in the lines of a file. A `beam` that is
-    passed to a method stands in for the decoder's own.
+    logarithms. Many utterances are a list, a dict by id, an array of utterances by frames by labels, an
+    `.npz` file or a folder of `.npy` files.
+
+    `hot_words` are phrases to favour, in a list or in the lines of a file. A `beam` that is passed to a
+    method stands in for the decoder's own.
     """
 
     kind = "ctc"
     _stored_as = _core.CtcDecoder
     _inner = ("labels", "lm")
+    #: The values that the options of `_ADJUSTABLE` had when the core's decoder was made.
+    _made_with: tuple[Any, ...] = field(default=(), init=False)
     #: After `fit` with references: the error rates on those, before and after tuning.
     untuned_: ErrorRates | None = field(default=None, init=False)
     training_: ErrorRates | None = field(default=None, init=False)
@@ -89,6 +108,8 @@ class CTCDecoder(Model[_core.CtcDecoder]):
     def _model(self) -> _core.CtcDecoder:
         if self._trained is None and not (isinstance(self.labels, tuple) and not self.labels):
             self.fit()
+        elif self._trained is not None and self._made_with != self._adjustable():
+            self._adjust(self._trained)
         return super()._model
 
     @derives
@@ -107,8 +128,49 @@ class CTCDecoder(Model[_core.CtcDecoder]):
             if logits is not None and references is not None:
                 trained = self._tuned(trained, logits, references, job)
             elif logits is not None:
-                Searcher(trained, self._running, {"beam": 1}, ()).texts(logits)
+                self._check_labels(trained, logits, job)
         return self._use(trained)
+
+    @staticmethod
+    def _check_labels(model: _core.CtcDecoder, logits: Logits, job: _core.Job) -> None:
+        """Without references, only the blank's share of the frames and the known words show wrong labels."""
+        import numpy as np
+
+        best_counts, texts = np.zeros(model.width(), np.int64), []
+        for batch in batches_of(logits, model.width()):
+            frames = [utterance.frames for utterance in batch]
+            with naming_errors(batch):
+                model.searcher(job, '{"beam": 1}', []).texts(job, frames)
+            texts += model.greedy(job, frames)
+            for array in frames:
+                best_counts += np.bincount(array.argmax(1), minlength=len(best_counts))
+        if 10 * best_counts[model.blank()] < best_counts.max():
+            warn(
+                f"the blank, column {model.blank()}, is seldom a frame's best label, and column "
+                f"{best_counts.argmax()} most often; check the order of the labels, and {Option('blank')}"
+            )
+        elif (known := model.known_share(texts)) is not None and known < _MIN_KNOWN_SHARE:
+            warn(
+                f"the language model knows {known:.0%} of the recogniser's words, as in {texts[0][:40]!r}; "
+                "check that the labels are this recogniser's and in its order"
+            )
+
+    def _use(self, trained: _core.CtcDecoder) -> Self:
+        self._made_with = self._adjustable()
+        return super()._use(trained)
+
+    def _adjustable(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in _ADJUSTABLE)
+
+    @derives
+    def _adjust(self, trained: _core.CtcDecoder) -> None:
+        """Takes on the options that have been changed, and keeps the other weights."""
+        lm, description = trained.language_model(), json.loads(trained.description())
+        kept = description["weights"] if lm else {"blank_penalty": description["weights"]["blank_penalty"]}
+        given = {name: value for name, value in self._core_options().items() if value is not None}
+        scorer = lm if isinstance(lm, _core.LanguageModel) else None
+        with self._running() as job:
+            self._use(_core.CtcDecoder.untuned(job, description["labels"], scorer, json.dumps(kept | given)))
 
     def _scorer(self) -> _core.LanguageModel | None:
         scorer = None if self.lm is None else checked_language_model(Option("lm"), self.lm)._model
@@ -129,7 +191,9 @@ class CTCDecoder(Model[_core.CtcDecoder]):
         def rates(model: _core.CtcDecoder) -> ErrorRates:
             with naming_errors(utterances):
                 texts = model.searcher(job, "{}", []).texts(job, frames)
-            return error_rates(texts, model.greedy(job, frames), right, self.seed, job)
+            return error_rates(
+                partial(model.errors, job, references=right), texts, model.greedy(job, frames), self.seed
+            )
 
         before = rates(untuned)
         if before.greedy_cer > _MAX_PLAUSIBLE_CER:
@@ -254,7 +318,7 @@ class CTCDecoder(Model[_core.CtcDecoder]):
         right = references_for(list(found), references)
         searched, greedy = map(list, zip(*found.values(), strict=True))
         with self._running() as job:
-            rates = error_rates(searched, greedy, right, seed, job)
+            rates = error_rates(partial(searcher.model.errors, job, references=right), searched, greedy, seed)
         if rates.greedy_cer > _MAX_PLAUSIBLE_CER:
             warn(_mismatch(rates))
         return rates

@@ -65,7 +65,9 @@ def _parsed(file: TextFile) -> Any:
         raise InputError(f"{file.name}: some labels have a number after them and some none; number all")
     numbers = [match["column"] or match["number"] for match in numbered]
     if all(map(str.isdigit, numbers)) and len(set(numbers)) > 1:
-        return {match["label"]: int(number) for match, number in zip(numbered, numbers, strict=True)}
+        columns = {match["label"]: int(number) for match, number in zip(numbered, numbers, strict=True)}
+        # The last symbols of icefall's tokens.txt only tell words apart in its graphs, and have no column.
+        return {label: column for label, column in columns.items() if not re.fullmatch(r"#\d+", label)}
     return [match["label"] for match in numbered]
 
 
@@ -81,11 +83,12 @@ def _in_order(labels: Any, source: str) -> list[str]:
 
 
 def _by_column(columns: Mapping[Any, Any], source: str) -> list[str]:
-    if not all(isinstance(label, str) and type(column) is int for label, column in columns.items()):
-        raise InputError(
-            f"{source} must give each label its column, as vocab.json does; "
-            "if it has a vocabulary for each language, keep only one"
-        )
+    for label, column in columns.items():
+        if not (isinstance(label, str) and type(column) is int):
+            advice = "; of a vocabulary for each language, keep only one" * isinstance(column, dict)
+            raise InputError(
+                f"{source} must map each label to its column, not {label!r} to {column!r:.30}{advice}"
+            )
     names = sorted(columns, key=columns.__getitem__)
     for expected, name in enumerate(names):
         if columns[name] != expected:

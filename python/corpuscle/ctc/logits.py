@@ -10,7 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
-from corpuscle.errors import InputError, file_error
+from corpuscle.errors import InputError, file_error, warn
 from corpuscle.io import Source, TextFile, open_source
 from corpuscle.io.ahead import read_ahead
 from corpuscle.io.ledger import ledger
@@ -48,6 +48,8 @@ def checked_frames(value: Any, width: int, subject: str) -> NDArray[Any]:
     """`value` as an array of floats with `width` columns, in C order. Errors call it `subject`."""
     import numpy as np
 
+    if isinstance(value, str | os.PathLike):
+        raise InputError(f"{subject} is the name of a file; load it with numpy.load, or use decode_batch")
     try:
         array = np.asarray(value)
     except (ValueError, TypeError, RuntimeError) as error:
@@ -70,7 +72,11 @@ def _reshaped(array: NDArray[Any], width: int, subject: str) -> NDArray[Any]:
     if array.ndim in (1, 2) and not len(array):
         return array.reshape(0, width)
     if array.ndim != 2:
-        advice = "; that is a batch, so give each utterance apart" if array.ndim == 3 else ""
+        advice = (
+            "; that is a batch, so give each utterance apart"
+            if array.ndim == 3
+            else "; for one frame, pass frame[None]" * (shape == (width,))
+        )
         raise InputError(f"{subject} has the shape {shape}, not frames by {width} labels{advice}")
     frames, labels = array.shape
     if frames == width and (labels != width or (_is_normalised(array.T) and not _is_normalised(array))):
@@ -113,11 +119,24 @@ def _named(key: str | int, value: Any, width: int) -> Utterance:
     return Utterance(key, checked_frames(value, width, f"utterance {key}"))
 
 
+def _named_or_empty(key: str | int, value: Any, width: int) -> Utterance:
+    """An utterance whose recogniser has overflowed gets no frames, and a warning."""
+    import numpy as np
+
+    utterance = _named(key, value, width)
+    if (utterance.frames < np.inf).all():
+        return utterance
+    warn(f"skipped utterance {key}, which has NaN or an infinite score")
+    return Utterance(key, utterance.frames[:0])
+
+
 def _once_each(utterances: Iterable[Utterance]) -> Iterator[Utterance]:
     seen = set()
     for utterance in utterances:
         if utterance.id in seen:
-            raise InputError(f"two utterances have the id {utterance.id}; name each differently")
+            raise InputError(
+                f"two utterances have the id {utterance.id}; name each differently, also in different folders"
+            )
         seen.add(utterance.id)
         yield utterance
 
@@ -154,13 +173,13 @@ def _arrays_below(folder: Path) -> list[Path]:
         # Hidden files are other programs' notes, such as the `._a.npy` of macOS.
         folders[:] = [name for name in folders if not name.startswith(".")]
         ledger().add_input(parent, Path(parent).stat())
-        paths += [Path(parent, name) for name in names if not name.startswith(".") and _stem(name) != name]
+        paths += [Path(parent, name) for name in names if not name.startswith(".") and stem_of(name) != name]
     if not paths:
         raise InputError(f"{folder} has no .npy or .npz file")
     return sorted(paths, key=lambda path: path.parts)
 
 
-def _stem(name: str) -> str:
+def stem_of(name: str) -> str:
     """A file's name without `.npy` or `.npz`, and without any ending of compression after that."""
     for ending in ("", ".gz", ".bz2", ".xz", ".zst"):
         if name.lower().endswith((f".npy{ending}", f".npz{ending}")):
@@ -175,7 +194,8 @@ def _read_files(files: Sequence[TextFile], width: int) -> Generator[_Batch, None
         nonlocal done
         for file in files:
             with open_source(file.file) as source:
-                yield from (_named(id_of(key), array, width) for key, array in _arrays_of(source))
+                named = _named if file.errors == "strict" else _named_or_empty
+                yield from (named(id_of(key), array, width) for key, array in _arrays_of(source))
             done += 1
 
     for batch in _batched(_once_each(utterances())):
@@ -186,7 +206,7 @@ def _arrays_of(source: Source) -> Iterator[tuple[str, NDArray[Any]]]:
     """Each array of a file, after its utterance's id."""
     import zipfile
 
-    own_id = _stem(Path(source.name).name)
+    own_id = stem_of(Path(source.name).name)
     if source.head.startswith(_ARRAY_MAGIC):
         with source.explaining_damage("NumPy's .npy"):
             yield own_id, _read_array(io.BytesIO(b"".join(source.chunks())), source.name)

@@ -1,9 +1,8 @@
 """Word and character errors, beside those of greedy decoding."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from corpuscle import _core
 from corpuscle.errors import InputError, warn
 from corpuscle.io import all_items
 from corpuscle.io.references import References, read_references, some_ids
@@ -11,7 +10,10 @@ from corpuscle.metrics.significance import error_rate_gain
 
 
 class ErrorRates(NamedTuple):
-    """Errors over the words or the characters of the references, in percent. Case does not count."""
+    """Errors over the words or the characters of the references, in percent.
+
+    Case does not count, nor markers such as `[noise]`, nor punctuation that the labels lack.
+    """
 
     wer: float
     cer: float
@@ -28,16 +30,16 @@ class ErrorRates(NamedTuple):
 
 
 def error_rates(
-    texts: list[str], greedy: list[str], references: list[str], seed: int, job: _core.Job
+    count_errors: Callable[[list[str]], list[tuple[int, int]]], texts: list[str], greedy: list[str], seed: int
 ) -> ErrorRates:
-    """Each list has a text for each utterance."""
+    """`count_errors` takes a text for each utterance, and gives the word and character errors of each."""
     import numpy as np
 
     def count(found: list[str]) -> tuple["np.typing.NDArray[np.int64]", int]:
-        words, characters = np.array(_core.CtcDecoder.errors(job, found, references), np.int64).T
+        words, characters = np.array(count_errors(found), np.int64).T
         return words, int(characters.sum())
 
-    lengths, characters = count([""] * len(references))
+    lengths, characters = count([""] * len(texts))
     if not (words := int(lengths.sum())):
         raise InputError("there is nothing to compare with: no reference has a word")
     errors, character_errors = count(texts)
@@ -53,7 +55,7 @@ def error_rates(
         gain_high=interval.high,
         errors=int(errors.sum()),
         words=words,
-        utterances=len(references),
+        utterances=len(texts),
     )
 
 
@@ -65,7 +67,7 @@ def references_for(ids: Sequence[str | int], references: References) -> list[str
         lines = all_items(references)
         if len(lines) != len(ids) or not all(isinstance(line, str) and "\t" not in line for line in lines):
             raise InputError(
-                f"the {len(ids):,} utterances have no ids, so they need as many references of words alone, "
+                f"the {len(ids):,} utterances have no ids, so they need as many references, each a str, "
                 "in their order; to match by id, give the logits as a dict"
             )
         return lines

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import re
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from corpuscle import _core
 from corpuscle.ctc.logits import Logits, Utterance, batches_of, checked_frames
@@ -96,22 +97,25 @@ class Stream:
     """
 
     def __init__(self, searcher: Searcher) -> None:
-        self._searcher, self._search = searcher, searcher.core.start()
+        self._searcher, self._search, self._lock = searcher, searcher.core.start(), threading.Lock()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a stream cannot be copied or pickled; its decoder can")
 
     def feed(self, logits: Any) -> None:
         """Goes through further frames: an array of frames by labels."""
         frames = checked_frames(logits, self._searcher.width, "the array of logits")
-        with self._searcher.running() as job:
+        with self._lock, self._searcher.running() as job:
             self._search.feed(job, frames)
 
     def text(self) -> str:
         """The best words."""
-        with self._searcher.running() as job:
+        with self._lock, self._searcher.running() as job:
             return self._search.text(job)
 
     def candidates(self) -> list[Transcript]:
         """Up to the stream's `nbest` transcripts, the best first."""
-        with self._searcher.running() as job:
+        with self._lock, self._searcher.running() as job:
             return transcripts_from(self._search.transcripts(job))
 
     def transcript(self) -> Transcript:

@@ -81,6 +81,8 @@ class BeamSearchDecoderCTC:
     ) -> Searcher:
         if lm_start_state is not None:
             raise OptionError("lm_start_state is not supported; decode in pieces with CTCDecoder.stream")
+        if not 0 <= number("hotword_weight", hotword_weight) <= 10 * DEFAULT_HOTWORD_WEIGHT:
+            raise OptionError(f"hotword_weight must be from 0 to 100, not {hotword_weight}")
         threshold = -number("beam_prune_logp", max(beam_prune_logp, -1e9))
         return self._decoder._searcher(
             None if hotwords is None else iter([hotwords] if isinstance(hotwords, str) else hotwords),
@@ -89,7 +91,7 @@ class BeamSearchDecoderCTC:
             threshold=threshold,
             rival_threshold=threshold,
             label_threshold=-number("token_min_logp", max(token_min_logp, -1e9)),
-            hot_weight=number("hotword_weight", hotword_weight) / DEFAULT_HOTWORD_WEIGHT,
+            hot_weight=float(hotword_weight) / DEFAULT_HOTWORD_WEIGHT,
             **(self._language_model._search_options() if self._language_model else {}),
         )
 

@@ -99,19 +99,23 @@ impl CtcDecoder {
     }
 
     /// The word errors and the character errors of each text.
-    #[staticmethod]
     fn errors(
+        &self,
         py: Python<'_>,
         job: &Job,
         texts: Vec<String>,
         references: Vec<String>,
     ) -> PyResult<Vec<(usize, usize)>> {
-        let errors = job.run(py, |_| Ok(Errors::of_each(&texts, &references)))?;
+        let errors = job.run(py, |_| Ok(self.0.errors(&texts, &references)))?;
         Ok(errors.into_iter().map(|Errors { words, characters }| (words, characters)).collect())
     }
 
     fn language_model(&self, py: Python<'_>) -> PyResult<Option<Py<Scorer>>> {
         self.0.model().map(|model| Scorer::wrap(py, model.clone())).transpose()
+    }
+
+    fn known_share(&self, texts: Vec<String>) -> Option<f64> {
+        self.0.known_share(&texts)
     }
 
     fn width(&self) -> usize {

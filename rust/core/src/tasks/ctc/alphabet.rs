@@ -44,6 +44,8 @@ impl Convention {
             Self::WordPiece
         } else if any(|label| label.len() > 2 && label.ends_with("@@")) {
             Self::SubwordNmt
+        } else if any(|label| label == "|") && !any(|label| label.len() > 1 && label.contains([' ', 'Ġ'])) {
+            Self::Bar
         } else if any(|label| label.contains(' ') || label == "<space>") {
             Self::Spaces
         } else if any(|label| label.len() > 2 && (label.starts_with('Ġ') || label.ends_with("</w>"))) {
@@ -51,8 +53,6 @@ impl Convention {
                 "the labels mark words with Ġ or </w>; write each as its text, with a space for the mark"
                     .into(),
             ));
-        } else if any(|label| label == "|") {
-            Self::Bar
         } else if 4 * long > labels.len() && !is_unspaced_script {
             Self::Words
         } else {
@@ -64,6 +64,7 @@ impl Convention {
         match (self, label) {
             (Self::Bar, "|") | (_, "<space>") => " ".into(),
             (Self::Spaces | Self::Bar, _) => label.into(),
+            (Self::WordPiece | Self::SubwordNmt, _) if label.chars().all(is_unspaced) => label.into(),
             (Self::SentencePiece, _) => label.replace(SPACE_SYMBOL, " "),
             (Self::WordPiece, _) => label.strip_prefix("##").map_or_else(|| format!(" {label}"), Into::into),
             (Self::SubwordNmt, _) => label.strip_suffix("@@").map_or_else(|| format!("{label} "), Into::into),
@@ -73,7 +74,7 @@ impl Convention {
 }
 
 /// Whether a label is a marker, such as `</s>` or `[PAD]`.
-fn is_marker(label: &str) -> bool {
+pub fn is_marker(label: &str) -> bool {
     let is_bracketed = matches!(label.as_bytes(), [b'<', _, .., b'>'] | [b'[', _, .., b']']);
     is_bracketed && label != "<space>" && byte_spelled_by(label).is_none()
 }

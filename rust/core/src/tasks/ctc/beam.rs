@@ -178,7 +178,8 @@ impl Beam {
             let futures = self.rivals.len();
             let is_kept = if let Some(texts) = self.rivals.get_mut(&hypothesis.future()) {
                 *texts += 1;
-                *texts <= rivals && kept - futures < PLACES_PER_RIVAL * rivals
+                let further_texts = kept - futures;
+                *texts <= rivals && further_texts < PLACES_PER_RIVAL * rivals
             } else {
                 // The list needs its last entries even if they end in another way than any better text.
                 let has_room = (futures < beam && hypothesis.mass() >= cutoff) || kept < rivals;

@@ -127,10 +127,22 @@ impl Decoder {
         self.alphabet.blank
     }
 
+    /// The share of the words of `texts` that the language model has, if it is one of words.
+    pub fn known_share(&self, texts: &[String]) -> Option<f64> {
+        let trie = &self.look_ahead.as_ref().filter(|_| self.matching.has_words())?.trie;
+        let is_known = |word: &str| {
+            let letters = word.trim_matches(|character: char| !character.is_alphanumeric());
+            trie.get(self.matching.folded(letters).as_bytes()).is_some()
+        };
+        let known: Vec<bool> = texts.iter().flat_map(|text| text.split_whitespace()).map(is_known).collect();
+        (!known.is_empty())
+            .then(|| known.iter().filter(|&&is_known| is_known).count() as f64 / known.len() as f64)
+    }
+
     /// How bytes of the labels are written in a transcript.
     pub(super) fn written(&self, bytes: &[u8]) -> String {
         let text = String::from_utf8_lossy(bytes);
-        if self.options().lowercase { text.to_lowercase() } else { text.into() }
+        if self.options().lowercase { self.matching.lowercase(&text) } else { text.into() }
     }
 
     /// The text of emitted labels, with one space between two words.

@@ -3,11 +3,13 @@
 use rapidfuzz::distance::levenshtein;
 use unicode_normalization::UnicodeNormalization;
 
-use super::alphabet::BLANK;
+use super::alphabet::{BLANK, is_marker};
 use super::decoder::Decoder;
 use super::frames::Logits;
+use super::matching::Matching;
 use crate::base::runtime::math::first_greatest;
 use crate::base::runtime::parallel::prelude::*;
+use crate::text::is_unspaced;
 
 /// The edits between two texts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,28 +20,38 @@ pub struct Errors {
     pub characters: usize,
 }
 
-/// A text in the form in which errors are counted: without case, and with one spelling of each character.
+/// A text in the form in which errors are counted. It has no case, no marker such as `[noise]`, and no punctuation
+/// that the labels lack. Each character of a script without spaces is a word.
 pub(super) struct Compared {
     words: Vec<u64>,
     characters: Vec<char>,
 }
 
 impl Compared {
-    pub fn new(text: &str) -> Self {
-        let text = if text.is_ascii() {
-            text.to_ascii_lowercase()
-        } else {
-            caseless::default_case_fold_str(text).replace('’', "'").nfc().collect()
-        };
-        let words: Vec<&str> = text.split_whitespace().collect();
-        Self {
-            words: words.iter().map(|word| xxhash_rust::xxh3::xxh3_64(word.as_bytes())).collect(),
-            characters: words.join(" ").chars().collect(),
+    pub fn new(text: &str, matching: &Matching) -> Self {
+        let mut text = matching.lowercase(text);
+        if !text.is_ascii() {
+            text = caseless::default_case_fold_str(&text).replace('’', "'").nfc().collect();
         }
+        let mut compared = Self { words: Vec::new(), characters: Vec::new() };
+        let spaced = text.split_whitespace().filter(|word| !is_marker(word));
+        let mut follows_letter = false;
+        for mut rest in spaced.flat_map(|word| word.split(|character| matching.lacks_sign(character))) {
+            while let Some(first) = rest.chars().next() {
+                let end = if is_unspaced(first) { Some(first.len_utf8()) } else { rest.find(is_unspaced) };
+                let word;
+                (word, rest) = rest.split_at(end.unwrap_or(rest.len()));
+                compared.characters.extend((follows_letter && !is_unspaced(first)).then_some(' '));
+                compared.characters.extend(word.chars());
+                compared.words.push(xxhash_rust::xxh3::xxh3_64(word.as_bytes()));
+                follows_letter = !is_unspaced(first);
+            }
+        }
+        compared
     }
 
-    pub fn errors_of(&self, text: &str) -> Errors {
-        let found = Self::new(text);
+    pub fn errors_of(&self, text: &str, matching: &Matching) -> Errors {
+        let found = Self::new(text, matching);
         Errors {
             words: levenshtein::distance(&found.words, &self.words),
             characters: levenshtein::distance(found.characters, self.characters.iter().copied()),
@@ -47,15 +59,16 @@ impl Compared {
     }
 }
 
-impl Errors {
+impl Decoder {
     /// The edits that turn each text into its reference, counted on all cores.
-    pub fn of_each(texts: &[String], references: &[String]) -> Vec<Self> {
-        let errors = |(text, reference): (&String, &String)| Compared::new(reference).errors_of(text);
+    pub fn errors(&self, texts: &[String], references: &[String]) -> Vec<Errors> {
+        let matching = &self.matching;
+        let errors = |(text, reference): (&String, &String)| {
+            Compared::new(reference, matching).errors_of(text, matching)
+        };
         texts.par_iter().zip(references).map(errors).collect()
     }
-}
 
-impl Decoder {
     /// For each utterance, the text of the likeliest label of each frame.
     pub fn greedy(&self, utterances: &[Logits]) -> Vec<String> {
         utterances.par_iter().map(|&logits| self.greedy_text(logits)).collect()

@@ -104,15 +104,18 @@ fn range_of(values: &[f32]) -> Range {
     let greater = |a: f32, b: f32| if a > b { a } else { b };
     let (mut least, mut greatest, mut nans) = ([values[0]; LANES], [values[0]; LANES], [0_u32; LANES]);
     let (chunks, rest) = values.as_chunks::<LANES>();
-    let padded: Option<[f32; LANES]> =
-        (!rest.is_empty()).then(|| std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(values[0])));
-    let mut add = |chunk: &[f32; LANES]| {
-        least = std::array::from_fn(|lane| lesser(least[lane], chunk[lane]));
-        greatest = std::array::from_fn(|lane| greater(greatest[lane], chunk[lane]));
-        nans = std::array::from_fn(|lane| nans[lane] | u32::from(chunk[lane].is_nan()));
-    };
-    chunks.iter().for_each(&mut add);
-    padded.iter().for_each(&mut add);
+    let mut padded = [values[0]; LANES];
+    if !rest.is_empty() {
+        padded[..rest.len()].copy_from_slice(rest);
+    }
+    for index in 0..values.len().div_ceil(LANES) {
+        let chunk = chunks.get(index).unwrap_or(&padded);
+        for lane in 0..LANES {
+            least[lane] = lesser(least[lane], chunk[lane]);
+            greatest[lane] = greater(greatest[lane], chunk[lane]);
+            nans[lane] |= u32::from(chunk[lane].is_nan());
+        }
+    }
     let halved = |lanes: [f32; LANES], pick: fn(f32, f32) -> f32| {
         let four: [f32; 4] = std::array::from_fn(|lane| pick(lanes[lane], lanes[lane + 4]));
         pick(pick(four[0], four[2]), pick(four[1], four[3]))
@@ -141,6 +144,7 @@ impl Picker<'_> {
         } else {
             greatest - self.threshold
         };
+        // Until they are all found, the candidates hold their values as they are.
         let candidates = &mut frame.candidates;
         for (start, chunk) in (0..).step_by(32).zip(values.chunks(32)) {
             let mask_of = |values: &[f32]| {
@@ -164,13 +168,15 @@ impl Picker<'_> {
             }
             return Ok(());
         }
-        let mut blank = 0.0;
-        candidates.retain_mut(|Candidate { label, probability }| {
-            *probability =
-                if has_probabilities { *probability / greatest } else { exp32(*probability - greatest) };
-            blank += if *label == BLANK { *probability } else { 0.0 };
-            *label != BLANK
-        });
+        let (mut blank, mut kept) = (0.0, 0);
+        for index in 0..candidates.len() {
+            let Candidate { label, probability: value } = candidates[index];
+            let probability = if has_probabilities { value / greatest } else { exp32(value - greatest) };
+            blank += probability * f32::from(label == BLANK);
+            candidates[kept] = Candidate { label, probability };
+            kept += usize::from(label != BLANK);
+        }
+        candidates.truncate(kept);
         if candidates.len() > self.most {
             candidates.sort_by(|a, b| b.probability.total_cmp(&a.probability));
             candidates.truncate(self.most);

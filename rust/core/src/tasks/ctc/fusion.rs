@@ -52,6 +52,8 @@ pub struct Context {
     spelled: f32,
     /// What the open token has been charged.
     charged: f32,
+    /// What the words of an unfinished hot phrase have been spared, by counting as known.
+    spared: f32,
 }
 
 impl Context {
@@ -91,6 +93,7 @@ impl Fusion<'_> {
             place: Place::Start,
             spelled: 0.0,
             charged: 0.0,
+            spared: 0.0,
         }
     }
 
@@ -118,7 +121,7 @@ impl Fusion<'_> {
     /// The change in the language score if the text ends here.
     pub fn finish(&self, mut context: Context, scores: &mut Scores) -> f32 {
         let mut change = self.end_word(&mut context, scores);
-        change -= self.hot_words.map_or(0.0, |hot| hot.progress(context.hot).lent);
+        change -= self.hot_words.map_or(0.0, |hot| hot.progress(context.hot).lent + context.spared);
         if let Some(scores) = scores.as_mut().filter(|_| self.is_sentence) {
             let (log_prob, _) = scores.score(context.state, END);
             change += self.weights.lm_weight * LN_10 * log_prob;
@@ -166,7 +169,10 @@ impl Fusion<'_> {
         let before = hot.progress(context.hot);
         context.hot = hot.next(context.hot, byte);
         let after = hot.progress(context.hot);
-        after.earned + after.lent - before.lent
+        let has_failed = after.matched <= before.matched;
+        let repaid = if has_failed && after.earned == 0.0 { context.spared } else { 0.0 };
+        context.spared = if has_failed || after.earned > 0.0 { 0.0 } else { context.spared };
+        after.earned + after.lent - before.lent - repaid
     }
 
     #[inline(always)]
@@ -207,7 +213,9 @@ impl Fusion<'_> {
             score = self.known(log_prob);
         }
         if self.hot_words.is_some_and(|hot| hot.progress(context.hot).is_whole_word) {
-            score = score.max(self.known(look_ahead.rare_log_prob));
+            let spared = (self.known(look_ahead.rare_log_prob) - score).max(0.0);
+            score += spared;
+            context.spared += spared;
         }
         (context.last_bytes, context.spelled) = (Spelling::START, 0.0);
         score - std::mem::take(&mut context.charged)
@@ -221,6 +229,11 @@ fn likeliest(
     state: StateId,
     scores: &mut ScoreCache<Arc<dyn LanguageModel>>,
 ) -> (f32, StateId) {
-    let answers = variants.iter().map(|&word| scores.score(state, word));
-    answers.reduce(|best, next| if next.0 > best.0 { next } else { best }).unwrap_or_default()
+    let mut best = (f32::NEG_INFINITY, state);
+    for &word in variants {
+        let (log_prob, next) = scores.score(state, word);
+        let (best_log_prob, _) = best;
+        best = select_unpredictable(log_prob > best_log_prob, (log_prob, next), best);
+    }
+    best
 }

@@ -30,6 +30,8 @@ pub struct Progress {
     pub lent: f32,
     /// Whether the open word is a whole word of a phrase.
     pub is_whole_word: bool,
+    /// The bytes of the longest phrase that has begun.
+    pub matched: u32,
 }
 
 /// The phrases of one search.
@@ -41,9 +43,29 @@ pub struct HotWords {
     progress: Vec<Progress>,
 }
 
+/// The patterns of `phrase` as it is written, in lower case and with capitals, as far as the labels can write it.
+pub fn patterns_of(phrase: &str, matching: &Matching, has_spaces: bool) -> Vec<Vec<u8>> {
+    let lower = matching.lowercase(phrase);
+    let capitalised = |text: &str| {
+        let (first, rest) = text.split_at(text.chars().next().map_or(0, char::len_utf8));
+        first.to_uppercase() + rest
+    };
+    let title: String = lower.split_inclusive(' ').map(capitalised).collect();
+    let forms = if matching.keeps_case() {
+        vec![phrase.into(), capitalised(&lower), title, lower]
+    } else {
+        vec![phrase.into()]
+    };
+    forms.iter().filter_map(|form| pattern(form, matching, has_spaces)).collect()
+}
+
 /// The bytes that the automaton is fed as a text spells `phrase`, unless the labels cannot write it.
-pub fn pattern(phrase: &str, matching: &Matching, has_spaces: bool) -> Option<Vec<u8>> {
+fn pattern(phrase: &str, matching: &Matching, has_spaces: bool) -> Option<Vec<u8>> {
     let phrase = phrase.trim();
+    // Other punctuation is silent, but "C++" is not spoken as "C".
+    if phrase.chars().any(|sign| "+#&%@$=".contains(sign) && matching.lacks_sign(sign)) {
+        return None;
+    }
     let gap = |edge: Option<char>| (has_spaces && !edge.is_some_and(is_unspaced)).then_some(b' ');
     let inner = matching.steps_of_text(phrase.as_bytes()).into_iter().filter_map(|step| match step {
         Step::Letter(byte) => Some(byte),
@@ -66,7 +88,9 @@ fn rewarded_letters(word: &[u8], look_ahead: Option<&LookAhead>) -> usize {
     let is_start_of_common = (b'a'..=b'z').any(|letter| is_common(&[word, &[letter]].concat()));
     let distance =
         if is_start_of_common { Some(1) } else { shorter.position(is_common).map(|index| index + 1) };
-    word.len().min(distance.map_or(MAX_LETTERS, |distance| LETTERS_PER_DIFFERENCE * distance))
+    // A character of a script without spaces says about as much as three letters.
+    let letters = text.chars().map(|character| if is_unspaced(character) { 3 } else { 1 }).sum::<usize>();
+    letters.min(distance.map_or(MAX_LETTERS, |distance| LETTERS_PER_DIFFERENCE * distance))
 }
 
 /// The bonus for a letter, in nats. The more phrases there are, the less likely is each.
@@ -121,6 +145,7 @@ impl HotWords {
                 self.transitions[place] = self.add_state();
             }
             state = self.transitions[place];
+            self.progress[state as usize].matched = matched as u32 + 1;
         }
         self.progress[state as usize].earned = bonus;
     }

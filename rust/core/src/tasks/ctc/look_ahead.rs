@@ -38,6 +38,8 @@ pub struct LookAhead {
     coverage: f64,
     /// The likeliest words that they cannot.
     unwritable: Vec<String>,
+    /// Other signs that the model and the labels do not go together.
+    doubts: Vec<String>,
 }
 
 /// The words of `model` in the order of their ids, without the markers.
@@ -64,6 +66,7 @@ impl LookAhead {
         let (mut reachable, mut unwritable) = (Vec::new(), Vec::new());
         for (id, unigram) in (MARKERS.len() as WordId..).zip(unigrams) {
             match matching.key(unigram.word) {
+                _ if Some(unigram.word) == matching.space => {}
                 Some(key) => reachable.push(Reachable { key, id, probability: unigram.probability }),
                 None if unigram.word.chars().any(char::is_alphabetic) => unwritable.push(unigram),
                 None => {}
@@ -72,6 +75,20 @@ impl LookAhead {
         let has_letter = |word: &&Reachable| word.key.chars().any(char::is_alphanumeric);
         let covered: f64 = reachable.iter().filter(has_letter).map(|word| word.probability).sum();
         let missed: f64 = unwritable.iter().map(|unigram| unigram.probability).sum();
+        let needs_bytes = |word: &&Reachable| !matching.has_characters_of(&word.key);
+        let by_bytes: f64 =
+            reachable.iter().filter(has_letter).filter(needs_bytes).map(|word| word.probability).sum();
+        let mut doubts = Vec::new();
+        if matching.has_words() && by_bytes > MIN_COVERAGE * covered {
+            doubts.push("the labels write most of the language model's words only byte by byte; check that it is in the recogniser's language and script".into());
+        }
+        if matching.expects_segmented_text(unigrams) {
+            doubts.push(format!(
+                "the language model has spaces between the words of a script that has none; unless the recogniser \
+                 writes them too, remove them and train it with {}",
+                option_set("tokenize", "chars")
+            ));
+        }
         unwritable.sort_by(|a, b| b.probability.total_cmp(&a.probability));
         reachable.sort_unstable_by(|a, b| (&a.key, a.id).cmp(&(&b.key, b.id)));
         let groups: Vec<_> = reachable.chunk_by(|a, b| a.key == b.key).collect();
@@ -90,7 +107,8 @@ impl LookAhead {
             spelling: Spelling::of_words(groups.iter().map(|group| group[0].key.as_bytes())),
             unknown_log_prob: unknown.log_prob.max(MIN_LOG_PROB),
             rare_log_prob: -log10(10.0 * groups.len().clamp(1, 10_000) as f32),
-            space: Some(model.lexicon().vocabulary.id(" ")).filter(|&id| id != UNKNOWN),
+            space: matching.space.map(|token| model.lexicon().vocabulary.id(token)),
+            doubts,
             coverage: covered / (covered + missed).max(f64::MIN_POSITIVE),
             unwritable: unwritable.iter().take(3).map(|unigram| format!("{:?}", unigram.word)).collect(),
         }
@@ -102,8 +120,8 @@ impl LookAhead {
         self.trie.get(word).is_some_and(|unit| self.variants[unit.id as usize].iter().any(is_likely))
     }
 
-    /// Fails if the model and the labels do not go together, and gives a warning if they hardly do.
-    pub fn check_coverage(&self, alphabet: &Alphabet) -> Result<Option<String>> {
+    /// Fails if the model and the labels do not go together, and gives warnings if they hardly do.
+    pub fn check_coverage(&self, alphabet: &Alphabet) -> Result<Vec<String>> {
         let examples = if self.unwritable.is_empty() {
             String::new()
         } else {
@@ -112,7 +130,10 @@ impl LookAhead {
         let advice = if alphabet.has_spaces() {
             "train it on text as the recogniser writes it: in the same script, and with no punctuation on its words".into()
         } else {
-            format!("no label marks the end of a word, so train it with {}", option_set("tokenize", "chars"))
+            format!(
+                "no label marks the end of a word; name that label |, or if there is none, train the model with {} on text without spaces",
+                option_set("tokenize", "chars")
+            )
         };
         let percent = 100.0 * self.coverage.abs();
         let message = format!(
@@ -121,6 +142,10 @@ impl LookAhead {
         if self.coverage < MIN_COVERAGE {
             return Err(Error::Input(message));
         }
-        Ok((self.coverage < GOOD_COVERAGE).then_some(message))
+        Ok((self.coverage < GOOD_COVERAGE)
+            .then_some(message)
+            .into_iter()
+            .chain(self.doubts.clone())
+            .collect())
     }
 }

@@ -14,6 +14,12 @@ use crate::text::is_unspaced;
 
 /// A model whose words with capitals have less than this share of its probability is in lower case.
 const STRAY_SHARE: f64 = 0.005;
+/// A sign stands for the space if it has this share of a model of characters.
+const MIN_SPACE_SHARE: f64 = 0.01;
+/// A model is one of the recogniser's pieces if those that have a mark, such as `▁the`, have this share of it.
+const MIN_PIECE_SHARE: f64 = 0.05;
+/// So much of a model may hang on spaces that a recogniser of Chinese or Japanese is unlikely to write.
+const MAX_SEGMENTED_SHARE: f64 = 0.2;
 
 /// What a label does to the language score.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +45,7 @@ pub struct Unigram<'a> {
 enum Folding {
     /// Both sides have both cases.
     KeepCase,
-    /// Both sides are in lower case, and so only hot words change.
+    /// The labels are in lower case, and so the model and the hot words are put in it.
     Lowercase,
     /// Letters are equal if their capitals are, which joins σ and ς, or i and ı.
     Caseless,
@@ -61,8 +67,13 @@ enum Role {
 /// Turns labels and hot words into [`Step`]s, and the model's words into the bytes that those spell.
 pub struct Matching {
     folding: Folding,
-    /// The folded characters that the labels write, or `None` if they can write any, byte by byte.
-    characters: Option<HashSet<char>>,
+    /// Whether the labels are Turkish or Azerbaijani, where I goes with ı and İ with i.
+    is_turkic: bool,
+    /// The folded characters that the labels write, and whether they can write any other, byte by byte.
+    characters: HashSet<char>,
+    has_bytes: bool,
+    /// See [`space_token`].
+    pub space: Option<&'static str>,
     /// The roles of those punctuation marks and symbols that the model has.
     signs: HashMap<char, Role>,
     /// Whether every character is a token, and whether those of scripts without spaces are.
@@ -88,19 +99,36 @@ fn share<'a>(unigrams: impl Iterator<Item = &'a Unigram<'a>>, test: impl Fn(&str
     passing / all
 }
 
+/// Labels have both cases only if many letters do, since a vocabulary may have a stray É or ß.
 fn folding_for(label_text: &str, unigrams: &[Unigram]) -> Folding {
-    let has_upper = |text: &str| text.chars().any(char::is_uppercase);
-    let has_lower = |text: &str| text.chars().any(char::is_lowercase);
-    let model_has = |test| unigrams.is_empty() || share(unigrams.iter(), test) > STRAY_SHARE;
-    let (model_has_upper, model_has_lower) =
-        (model_has(&has_upper as &dyn Fn(&str) -> bool), model_has(&has_lower));
-    if has_upper(label_text) && has_lower(label_text) && model_has_upper && model_has_lower {
-        Folding::KeepCase
-    } else if has_upper(label_text) || (model_has_upper && !unigrams.is_empty()) {
-        Folding::Caseless
-    } else {
+    let distinct = |test: fn(&char) -> bool| label_text.chars().filter(test).collect::<HashSet<_>>().len();
+    let (upper, lower) = (distinct(|letter| letter.is_uppercase()), distinct(|letter| letter.is_lowercase()));
+    let model_has = |case: fn(char) -> bool| {
+        unigrams.is_empty() || share(unigrams.iter(), |word| word.chars().any(case)) > STRAY_SHARE
+    };
+    if 3 * upper <= lower {
         Folding::Lowercase
+    } else if 3 * lower > upper && model_has(char::is_uppercase) && model_has(char::is_lowercase) {
+        Folding::KeepCase
+    } else {
+        Folding::Caseless
     }
+}
+
+fn is_single(word: &str) -> bool {
+    word.chars().nth(1).is_none()
+}
+
+/// The token between the words of a model of characters, if the model is one.
+fn space_token(unigrams: &[Unigram]) -> Option<&'static str> {
+    let share_of = |token: &str| share(unigrams.iter(), |word| word == token);
+    let is_of_characters =
+        share(unigrams.iter(), |word| is_single(word) || word == "<space>") > 1.0 - STRAY_SHARE;
+    let is_space = |token: &&str| share_of(token) > if *token == " " { 0.0 } else { MIN_SPACE_SHARE };
+    [" ", "|", "<space>", "▁", "_"]
+        .into_iter()
+        .filter(|token| is_of_characters || *token == " ")
+        .find(is_space)
 }
 
 /// A sign is a letter if the model has it inside words more often than alone. An apostrophe or a hyphen is one
@@ -130,35 +158,74 @@ impl Matching {
     pub fn new(alphabet: &Alphabet, unigrams: &[Unigram]) -> Self {
         let label_text: String =
             alphabet.labels.iter().filter_map(|label| str::from_utf8(&label.text).ok()).collect();
-        let is_single = |word: &str| word.chars().nth(1).is_none();
         let unspaced = unigrams.iter().filter(|unigram| unigram.word.starts_with(is_unspaced));
+        let space = space_token(unigrams);
         let mut matching = Self {
             folding: folding_for(&label_text, unigrams),
-            characters: None,
+            is_turkic: label_text.contains(['ı', 'İ']),
+            characters: HashSet::default(),
+            has_bytes: alphabet.labels.iter().any(|label| str::from_utf8(&label.text).is_err()),
+            space,
             signs: roles_of_signs(unigrams),
-            splits_all: !alphabet.has_spaces() || unigrams.iter().any(|unigram| unigram.word == " "),
+            splits_all: !alphabet.has_spaces() || space.is_some(),
             splits_unspaced: share(unspaced, is_single) > 1.0 - STRAY_SHARE,
             pieces: None,
         };
-        let has_bytes = alphabet.labels.iter().any(|label| str::from_utf8(&label.text).is_err());
-        matching.characters = (!has_bytes).then(|| matching.folded(&label_text).chars().collect());
-        let has_mark =
-            |label: &&Label| label.name.len() > 3 && label.text.trim_ascii() != label.name.as_bytes();
-        let marked: HashSet<_> =
-            alphabet.labels.iter().filter(has_mark).map(|label| matching.folded(&label.name)).collect();
-        if !marked.is_empty()
-            && share(unigrams.iter(), |word| {
-                !word.bytes().all(|byte| byte.is_ascii_alphabetic())
-                    && marked.contains(&matching.folded(word))
-            }) > 0.05
-        {
+        matching.characters = matching.folded(&label_text).chars().collect();
+        if matching.has_the_pieces_of(alphabet, unigrams) {
             matching.pieces =
                 Some(alphabet.labels.iter().map(|label| matching.folded(&label.name)).collect());
         }
         matching
     }
 
+    /// Whether the model's tokens are the labels themselves.
+    fn has_the_pieces_of(&self, alphabet: &Alphabet, unigrams: &[Unigram]) -> bool {
+        let is_marked_piece = |label: &&Label| {
+            let text = label.text.trim_ascii();
+            !text.is_empty() && text != label.name.as_bytes()
+        };
+        let marked: HashSet<_> =
+            alphabet.labels.iter().filter(is_marked_piece).map(|label| self.folded(&label.name)).collect();
+        let is_marked = |word: &str| {
+            !word.bytes().all(|byte| byte.is_ascii_alphabetic()) && marked.contains(&self.folded(word))
+        };
+        !marked.is_empty() && share(unigrams.iter(), is_marked) > MIN_PIECE_SHARE
+    }
+
+    /// Whether the model was trained on a script without spaces, but with spaces between its words.
+    pub fn expects_segmented_text(&self, unigrams: &[Unigram]) -> bool {
+        let unspaced = share(unigrams.iter(), |word| word.starts_with(is_unspaced));
+        let long = share(unigrams.iter(), |word| word.starts_with(is_unspaced) && !is_single(word));
+        // A Kneser-Ney model gives a space far less than its frequency, but more than any letter.
+        let likeliest = unigrams.iter().max_by(|a, b| a.probability.total_cmp(&b.probability));
+        let has_many_spaces = likeliest.is_some_and(|unigram| Some(unigram.word) == self.space);
+        self.pieces.is_none() && (long > MAX_SEGMENTED_SHARE || (unspaced > 0.5 && has_many_spaces))
+    }
+
+    /// Whether the model's tokens are the words between spaces.
+    pub fn has_words(&self) -> bool {
+        !(self.splits_all || self.splits_unspaced) && self.pieces.is_none()
+    }
+
+    /// Whether capitals differ from small letters.
+    pub fn keeps_case(&self) -> bool {
+        self.folding == Folding::KeepCase
+    }
+
+    /// `text` in lower case, by the rules of the labels' language.
+    pub fn lowercase(&self, text: &str) -> String {
+        if self.is_turkic {
+            text.replace('I', "ı").replace('İ', "i").to_lowercase()
+        } else {
+            text.to_lowercase()
+        }
+    }
+
     fn push_folded(&self, character: char, folded: &mut String) {
+        if self.is_turkic && self.folding != Folding::KeepCase && matches!(character, 'I' | 'ı') {
+            return folded.push('ı');
+        }
         if character.is_ascii() {
             let keeps_case = self.folding == Folding::KeepCase;
             return folded.push(if keeps_case { character } else { character.to_ascii_lowercase() });
@@ -189,11 +256,19 @@ impl Matching {
         if role == Role::Letter && is_split { Role::Token } else { role }
     }
 
-    /// Whether the labels have all the characters of `folded` text.
+    /// Whether the labels have all the characters of `folded` text, without help from those for bytes.
+    pub fn has_characters_of(&self, folded: &str) -> bool {
+        folded.chars().all(|part| part == ' ' || self.characters.contains(&part))
+    }
+
+    /// Whether the labels can write `folded` text.
     pub fn can_write(&self, folded: &str) -> bool {
-        let has_all =
-            |characters: &HashSet<char>| folded.chars().all(|part| part == ' ' || characters.contains(&part));
-        self.characters.as_ref().is_none_or(has_all)
+        self.has_bytes || self.has_characters_of(folded)
+    }
+
+    /// Whether `character` is punctuation or a symbol that no label has.
+    pub fn lacks_sign(&self, character: char) -> bool {
+        is_sign(character) && !self.characters.contains(&straightened(character))
     }
 
     /// The bytes that steps add to a token to make `word` of the model, unless no labels can.

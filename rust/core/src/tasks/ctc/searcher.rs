@@ -6,7 +6,7 @@ use super::alphabet::Alphabet;
 use super::decoder::Decoder;
 use super::frames::Logits;
 use super::fusion::Fusion;
-use super::hot_words::{HotWords, pattern};
+use super::hot_words::{HotWords, patterns_of};
 use super::options::{Pruning, SearchOptions};
 use super::search::Search;
 use crate::base::runtime::Job;
@@ -35,10 +35,9 @@ impl Searcher {
         let has_spaces = decoder.alphabet.has_spaces();
         let (mut patterns, mut unwritable) = (Vec::new(), Vec::new());
         for phrase in hot_words.iter().filter(|phrase| !phrase.trim().is_empty()) {
-            match pattern(phrase, &decoder.matching, has_spaces) {
-                Some(pattern) => patterns.push(pattern),
-                None => unwritable.push(phrase),
-            }
+            let forms = patterns_of(phrase, &decoder.matching, has_spaces);
+            unwritable.extend(forms.is_empty().then_some(phrase));
+            patterns.extend(forms);
         }
         if let Some(first) = unwritable.first() {
             job.warn(format!(

@@ -119,9 +119,9 @@ proptest! {
             found.into_iter().map(|transcript| (transcript.text, transcript.language_score)).collect()
         };
         let plain = scores(&[]);
-        for (text, score) in scores(&["aba".into(), "b a".into()]) {
+        for (text, score) in scores(&["aba".into(), "b a".into(), "bb a".into()]) {
             let padded = format!(" {text} ");
-            let is_hot = padded.contains(" aba ") || padded.contains(" b a ");
+            let is_hot = [" aba ", " b a ", " bb a "].iter().any(|phrase| padded.contains(phrase));
             let gain = score - plain[&text];
             prop_assert!(if is_hot { gain > 0.5 } else { gain.abs() < 1e-3 }, "{text}: {gain}");
         }

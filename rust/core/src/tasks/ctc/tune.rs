@@ -22,7 +22,7 @@ const PARENTS: usize = 8;
 /// How far each weight is drawn from the mean in the first round, and the factor for each further round.
 const FIRST_SPREADS: [f32; Weights::COUNT] = [0.4, 1.5, 3.0, 0.4, 1.0];
 const SHRINKAGE: f32 = 0.85;
-/// A round takes utterances at random until it has so many frames, which bounds the time on any set.
+/// A round takes utterances at random until it has so many frames, so a large set takes no longer.
 const FRAMES_PER_ROUND: usize = 60_000;
 /// A character error counts as this much of a word error. There are more of those, so they vary less by chance.
 const CHARACTER_COST: f32 = 0.3;
@@ -37,7 +37,7 @@ struct Trial {
 fn sample<'a>(
     utterances: &[Logits<'a>],
     references: &[String],
-    width: usize,
+    decoder: &Decoder,
     random: &mut Random,
 ) -> (Vec<Logits<'a>>, Vec<Compared>) {
     let mut order: Vec<_> = utterances.iter().zip(references).collect();
@@ -45,13 +45,13 @@ fn sample<'a>(
     let mut frames = 0;
     let has_room = |(logits, _): &(&Logits, &String)| {
         let earlier = frames;
-        frames += logits.size() / width;
+        frames += logits.size() / decoder.width();
         earlier < FRAMES_PER_ROUND
     };
     order
         .into_iter()
         .take_while(has_room)
-        .map(|(&logits, reference)| (logits, Compared::new(reference)))
+        .map(|(&logits, reference)| (logits, Compared::new(reference, &decoder.matching)))
         .unzip()
 }
 
@@ -71,7 +71,7 @@ pub fn tune(
     }
     let width = decoder.alphabet.labels.len();
     let mut random = Random::new(decoder.options().seed, 0);
-    let samples: Vec<_> = (0..ROUNDS).map(|_| sample(utterances, references, width, &mut random)).collect();
+    let samples: Vec<_> = (0..ROUNDS).map(|_| sample(utterances, references, decoder, &mut random)).collect();
     let values: usize =
         samples.iter().flat_map(|(utterances, _)| utterances).map(|logits| logits.size()).sum();
     job.begin("tuning", 2 * PAIRS * values / width);
@@ -87,7 +87,7 @@ pub fn tune(
                     SearchOptions { weights: Some(Weights::from_array(weights)), ..SearchOptions::default() };
                 let searcher = Searcher::new(decoder.clone(), options, &[], job)?;
                 let errors = searcher.search_each(utterances, job, |search, index| {
-                    references[index].errors_of(&search.text())
+                    references[index].errors_of(&search.text(), &decoder.matching)
                 })?;
                 let cost = errors
                     .iter()
