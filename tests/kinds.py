@@ -142,7 +142,7 @@ def rescorer_calls(model):
 
 def ctc_calls(model):
     logits = [heard(text) for text in TEXT]
-    yield lambda: (model.weights_, model.decode_batch(logits), model.lm.score(TEXT[0]))
+    yield lambda: (model.weights_, model.decode_batch(logits), repr(model.lm))
     yield lambda: model.run(logits, hot_words=["the cats"], nbest=3, as_json=True)
     yield lambda: model.evaluate(logits, TEXT)
 
