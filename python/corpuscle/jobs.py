@@ -7,10 +7,13 @@ from contextvars import ContextVar
 
 from corpuscle import _core
 from corpuscle.checks import byte_size, whole_number
-from corpuscle.errors import warn
+from corpuscle.errors import Option, warn
 
 Listener = Callable[[str, int, int], None]
 AnyPath = str | os.PathLike[str]
+
+#: The least budget that the whole process can keep to.
+MIN_MEMORY = 64 << 20
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _most_threads: ContextVar[int | None] = ContextVar("most_threads", default=None)
@@ -71,6 +74,8 @@ def running(
         temp_dir,
         _listener.get(),
     )
+    if job.memory is not None and job.memory < MIN_MEMORY:
+        warn(f"the process needs {MIN_MEMORY >> 20}M, however small {Option('memory')} is")
     try:
         yield job
     except BaseException as error:
@@ -79,6 +84,11 @@ def running(
         raise
     for message in job.take_warnings():
         warn(message)
+
+
+def chunk_bytes_for(job: _core.Job) -> int | None:
+    """The most that is read at a time under the job's budget. Several such chunks are under way."""
+    return None if job.memory is None else min(max(job.memory, MIN_MEMORY) // 64, 8 << 20)
 
 
 def _is_bare_exhaustion(error: BaseException) -> bool:

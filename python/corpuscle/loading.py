@@ -10,7 +10,7 @@ from corpuscle.errors import ModelError
 from corpuscle.functions import Functions, by_name
 from corpuscle.io import Source, TextFile, open_source
 from corpuscle.io.ledger import keeping_ledger
-from corpuscle.jobs import AnyPath, running
+from corpuscle.jobs import AnyPath, chunk_bytes_for, running
 from corpuscle.model import PASS_TO_LOAD, MappedFile, Model
 from corpuscle.registry import class_of
 
@@ -33,7 +33,7 @@ def load(
         verify: Whether to read a model file once to check its checksum. Without that, opening is
             instant and pages are read as queries need them, as for other tools' files, which have none.
         threads: The cores to use now and in the model's calls; by default, all.
-        memory: The budget for converting an ARPA file, as in `NgramModel`.
+        memory: The bound on memory while an ARPA file is converted, and later as in `NgramModel`.
         temp_dir: Where the rest goes.
     """
     named = by_name(functions)
@@ -53,7 +53,7 @@ def open_model(
     """`load`, for a caller that attaches the functions, or needs none."""
     file = path if isinstance(path, TextFile) else TextFile(path)
     with running(threads, memory, temp_dir) as job, keeping_ledger(), ExitStack() as stack:
-        source = stack.enter_context(open_source(file.file))
+        source = stack.enter_context(open_source(file.file, chunk_bytes_for(job)))
         model: Model[Any]
         if _core.model_writer(source.head):
             try:

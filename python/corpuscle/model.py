@@ -8,7 +8,8 @@ import inspect
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from itertools import count, takewhile
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, ParamSpec, TypeVar
@@ -115,6 +116,10 @@ class Model(Generic[Core]):
                     model._trained.check_during(job)
             yield job
 
+    def _budgeted(self) -> AbstractContextManager[_core.Job]:
+        """A job that keeps to this model's bound on memory, if it has one."""
+        return self._running()
+
     def _use(self, trained: Core) -> Self:
         self._trained, self._mapped, self._readers = trained, None, ledger().readers
         self._sources = frozenset(ledger().sources)
@@ -189,12 +194,15 @@ class Model(Generic[Core]):
         It replaces only a model or an empty file, unless `force` is given.
         """
         check_model_target(path, force)
-        with self._running() as job:
+        with self._budgeted() as job:
             if is_plain_file(path):
                 self._model.save(job, path, ledger().readers)
             else:
                 with open_output(path, job) as write:
-                    write(self._model.to_bytes(job))
+                    for piece in takewhile(
+                        bool, map(functools.partial(self._model.file_piece, job), count())
+                    ):
+                        write(piece)
 
     @classmethod
     def _defaults(cls) -> dict[str, Any]:

@@ -128,7 +128,7 @@ temp_dir_option = click.option(
 )
 memory_options = options(
     click.option(
-        "--memory", metavar="SIZE", help="Spill to disk past this, as in 2G.  [default: half of what is free]"
+        "--memory", metavar="SIZE", help="The most memory to take, as in 2G.  [default: half of what is free]"
     ),
     temp_dir_option,
 )

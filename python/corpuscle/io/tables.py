@@ -14,7 +14,7 @@ from corpuscle.io.readers.base import Cells, Hints, Layout, Reader
 from corpuscle.io.readers.recognise import open_reader
 from corpuscle.io.source import open_source
 from corpuscle.io.span import Boundary
-from corpuscle.jobs import running
+from corpuscle.jobs import chunk_bytes_for, running
 
 #: For a task that wants nothing but texts.
 TEXTS = Hints()
@@ -30,7 +30,7 @@ def read_file(
     file: TextFile, job: _core.Job, hints: Hints, choose: Callable[[Columns], Layout], whole: bool = False
 ) -> Generator[Block | Cells, None, None]:
     """Blocks if the file is plain lines. With `whole`, the batches of a table have their records."""
-    with open_source(file.file) as source:
+    with open_source(file.file, chunk_bytes_for(job)) as source:
         # A pipe's writer may be waiting for the answer to a blank line, which shows no form.
         while blank := not (file.size() or file._whole) and source.take_blank_lines():
             yield Block(b"\n" * blank, source.name, source.first_line - blank)

@@ -1,13 +1,16 @@
-"""Reading ARPA files."""
+"""Reading and writing ARPA files."""
 
 import os
 import re
+from collections.abc import Callable
 
 from corpuscle import _core
-from corpuscle.errors import ModelError
-from corpuscle.io import Source, TextFile, read_lines
+from corpuscle.errors import ModelError, Option, warn
+from corpuscle.io import Source, TextFile, Write, open_output, read_lines
 from corpuscle.io.ahead import read_ahead
-from corpuscle.jobs import AnyPath
+from corpuscle.io.preprocessing import Preprocessing
+from corpuscle.io.replacing import check_model_target
+from corpuscle.jobs import AnyPath, running
 
 #: How the binary files start that cannot be read.
 _BINARY_FORMATS = {
@@ -23,7 +26,7 @@ def is_arpa_name(path: AnyPath) -> bool:
     return bool(re.search(r"\.arpa(\.(gz|bz2|xz|zst))?$", os.fspath(path), re.IGNORECASE))
 
 
-def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
+def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.NgramTrie:
     """The model in `source`, which is no binary model file."""
     for magic, tool in _BINARY_FORMATS.items():
         if source.head.startswith(magic):
@@ -35,3 +38,23 @@ def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.Ngram:
         for block in read_ahead(read_lines(source, file)):
             reader.read(job, block)
     return reader.finish(job)
+
+
+def write_arpa(trie: _core.NgramTrie, job: _core.Job, write: Write) -> None:
+    """Passes the text of the file to `write`, and uses the trie up."""
+    writer = _core.ArpaWriter(job, trie)
+    while block := writer.next_block(job):
+        write(block)
+
+
+def export_arpa(
+    path: AnyPath | None, force: bool, fill: Callable[[Write], None], steps: Preprocessing
+) -> None:
+    """Lets `fill` write the file of a model that takes these `steps` on raw text."""
+    if path is not None:
+        check_model_target(path, force)
+    with running() as job, open_output(path, job) as write:
+        fill(write)
+    if lost := [name for name, step in steps._asdict().items() if step]:
+        options = " and ".join(str(Option(name)) for name in lost)
+        warn(f"an ARPA file cannot hold {options}; to score raw text with it, compile it with the same")

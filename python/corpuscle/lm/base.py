@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from corpuscle import _core
 from corpuscle._core import State
 from corpuscle.checks import whole_number
-from corpuscle.errors import InputError, ModelError, Option, OptionError, warn
-from corpuscle.io import Batch, Data, Write, open_output
+from corpuscle.errors import InputError, ModelError, Option, OptionError
+from corpuscle.io import Batch, Data, Write
 from corpuscle.io.preprocessing import Preprocessing, batches_for
-from corpuscle.io.replacing import check_model_target
 from corpuscle.jobs import AnyPath, report_progress
-from corpuscle.lm.arpa import is_arpa_name
+from corpuscle.lm.arpa import export_arpa, is_arpa_name
 from corpuscle.lm.filter import Filter, FilterLimits, measure
 from corpuscle.lm.scores import Perplexity
 from corpuscle.model import Model, derives
@@ -64,7 +62,6 @@ class LanguageModel(Model[Core]):
     `bos` and `eos` say whether to start from `<s>` and to score `</s>` at the end.
     """
 
-    memory: int | str | None = None
     temp_dir: AnyPath | None = None
 
     _stored_as: ClassVar[Any] = _core.LanguageModel
@@ -258,7 +255,7 @@ class LanguageModel(Model[Core]):
         count = whole_number("count", count, 0)
         seed = whole_number("seed", seed, 0)
         max_length = whole_number("max_length", max_length)
-        with self._budgeted() as job:
+        with self._running(None, self.temp_dir) as job:
             for start in range(0, count, _SAMPLE_BATCH_SENTENCES):
                 stop = min(start + _SAMPLE_BATCH_SENTENCES, count)
                 yield self._model.sample(job, seed, start, stop, max_length)
@@ -280,20 +277,10 @@ class LanguageModel(Model[Core]):
 
         Only n-gram models have that form, and their mixtures, which are flattened. `force` is as for `save`.
         """
-        if path is not None:
-            check_model_target(path, force)
-        with self._running() as job, open_output(path, job) as write:
-            self._write_arpa(write)
-        if steps := [name for name, step in preprocessing_in(self._model)._asdict().items() if step]:
-            options = " and ".join(str(Option(name)) for name in steps)
-            warn(f"an ARPA file cannot hold {options}; to score raw text with it, compile it with the same")
+        export_arpa(path, force, self._write_arpa, preprocessing_in(self._model))
 
     def _write_arpa(self, write: Write) -> None:
         raise OptionError(f"a {self.kind} model has no ARPA form; keep it as a model file")
-
-    def _budgeted(self) -> AbstractContextManager[_core.Job]:
-        """A job that keeps to this model's `memory`."""
-        return self._running(self.memory, self.temp_dir)
 
     @property
     def vocabulary_(self) -> list[str]:

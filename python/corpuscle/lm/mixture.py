@@ -14,7 +14,7 @@ from corpuscle.io import Data, Write, collect
 from corpuscle.jobs import AnyPath
 from corpuscle.lm.base import LanguageModel, checked_language_model, language_model_around, preprocessing_in
 from corpuscle.lm.ngram import NgramModel
-from corpuscle.lm.options import memory_option, temp_dir_option
+from corpuscle.lm.options import temp_dir_option
 from corpuscle.model import derives
 from corpuscle.options import comma_separated, option, threads_option, with_options
 
@@ -41,7 +41,6 @@ class MixtureModel(LanguageModel[_core.Mixture]):
         parse=comma_separated(float),
         metavar="W1,W2,..",
     )
-    memory: int | str | None = memory_option()
     temp_dir: AnyPath | None = temp_dir_option()
     threads: int | None = threads_option()
 
@@ -105,9 +104,9 @@ class MixtureModel(LanguageModel[_core.Mixture]):
 
         Those n-grams keep their mixed probabilities; what backs off is only close to the mixture.
         """
-        with self._budgeted() as job:
+        with self._running(None, self.temp_dir) as job:
             flat = NgramModel._of(self._model.flatten(job))
-        return flat.set_params(memory=self.memory, temp_dir=self.temp_dir, threads=self.threads)
+        return flat.set_params(temp_dir=self.temp_dir, threads=self.threads)
 
     def _write_arpa(self, write: Write) -> None:
         self.flatten()._write_arpa(write)

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import KW_ONLY
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from corpuscle import _core
 from corpuscle.checks import byte_size, whole_number
 from corpuscle.errors import Option, OptionError
-from corpuscle.io import Block, Data, Source, TextFile, Write, blocks, read_vocabulary
+from corpuscle.io import Data, Source, TextFile, Write, blocks, read_vocabulary
 from corpuscle.io.preprocessing import Preprocessing, blocks_for
 from corpuscle.io.tables import read_rows
 from corpuscle.jobs import AnyPath
-from corpuscle.lm.arpa import read_arpa
+from corpuscle.lm.arpa import read_arpa, write_arpa
 from corpuscle.lm.base import LanguageModel, preprocessing_in
 from corpuscle.lm.options import (
     keep_empty_option,
@@ -44,6 +44,8 @@ if TYPE_CHECKING:
 
 SMOOTHINGS = ("modified-kneser-ney", "kneser-ney", "absolute", "witten-bell", "katz")
 LAYOUTS = ("fast", "compact")
+#: What `Storage.to_json` gives by default.
+FAST = json.dumps({"layout": "fast"})
 
 
 @with_options
@@ -136,26 +138,27 @@ class NgramModel(LanguageModel[_core.Ngram]):
     @derives
     def fit(self, data: Data) -> Self:
         """Trains on sentences: files, an iterable of strings, or the lines of one string."""
-        return self._train(partial(blocks_for, self.normalize, data), _core.Trainer.read_text)
+        with self._budgeted() as job:
+            return self._use(self._estimate(data, job).lay_out(job, FAST))
 
     @derives
     def fit_counts(self, data: Data) -> Self:
         """Trains on lines that each hold an n-gram and then its count."""
-        if self.keep_empty:
-            raise OptionError(f"counts have no blank sentences to keep; leave out {Option('keep_empty')}")
-        return self._train(partial(blocks, data, read=read_rows), _core.Trainer.read_counts)
+        with self._budgeted() as job:
+            return self._use(self._estimate(data, job, has_counts=True).lay_out(job, FAST))
 
-    def _train(
-        self,
-        read: Callable[[_core.Job], Iterable[Block]],
-        add_block: Callable[[_core.Trainer, _core.Job, Block], None],
-    ) -> Self:
+    def _budgeted(self) -> AbstractContextManager[_core.Job]:
+        return self._running(self.memory, self.temp_dir)
+
+    def _estimate(self, data: Data, job: _core.Job, has_counts: bool = False) -> _core.NgramTrie:
+        if has_counts and self.keep_empty:
+            raise OptionError(f"counts have no blank sentences to keep; leave out {Option('keep_empty')}")
         trainer = _core.Trainer(json.dumps(self._core_options()), read_vocabulary(self.vocab))
         trainer.preprocess(preprocessing_of(self))
-        with self._budgeted() as job:
-            for block in read(job):
-                add_block(trainer, job, block)
-            return self._use(trainer.finish(job))
+        add_block = trainer.read_counts if has_counts else trainer.read_text
+        for block in blocks(data, job, read_rows) if has_counts else blocks_for(self.normalize, data, job):
+            add_block(job, block)
+        return trainer.estimate(job)
 
     @classmethod
     def _stored_options(cls, description: dict[str, Any]) -> dict[str, Any]:
@@ -174,7 +177,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
 
     @classmethod
     def _from_arpa(cls, source: Source, file: TextFile, job: _core.Job) -> Self:
-        return cls._of(read_arpa(source, file, job))
+        return cls._of(read_arpa(source, file, job).lay_out(job, FAST))
 
     def info(self) -> dict[str, Any]:
         """The kind, options and sizes. An ARPA file does not tell how it was trained."""
@@ -204,9 +207,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
 
     def _write_arpa(self, write: Write) -> None:
         with self._budgeted() as job:
-            writer = _core.ArpaWriter(job, self._model)
-            while block := writer.next_block(job):
-                write(block)
+            write_arpa(self._model.trie(job), job, write)
 
     @derives
     def compile(
@@ -247,7 +248,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
         layout: str | None = None,
         bits: int | None = None,
     ) -> Self:
-        """A smaller copy, by entropy pruning. Give one of the first three.
+        """A smaller copy, by entropy pruning. Give one of the first three. `memory` does not bound it.
 
         Args:
             max_params: The most probabilities and back-offs to keep.
@@ -264,7 +265,7 @@ class NgramModel(LanguageModel[_core.Ngram]):
             storage = Storage(current["layout"], current.get("bits") if bits is None else bits)
         else:
             storage = Storage(layout, bits)
-        with self._budgeted() as job:
+        with self._running(None, self.temp_dir) as job:
             return self._copy_around(self._model.prune(job, target, storage.to_json()))
 
     def _copy_around(self, trained: _core.Ngram) -> Self:

@@ -38,13 +38,16 @@ def keep_empty_option(group: str = TRAINING) -> bool:
 
 def memory_option() -> int | str | None:
     """The field `memory`."""
-    help = 'Bytes, or a size such as `"2G"`, past which large arrays go to disk. It never changes a result.'
+    help = (
+        "The most resident memory for training, compiling, saving and exporting: bytes, or a size such as "
+        '`"2G"`. What does not fit goes to disk. It never changes a result.'
+    )
     return option(None, help, unset="half of what is available", group=None, flag=False)
 
 
 def temp_dir_option() -> AnyPath | None:
     """The field `temp_dir`."""
-    help = "Where the arrays go that exceed `memory`."
+    help = "Where the arrays go that do not fit in memory."
     return option(None, help, unset="the system's temporary folder", group=None, flag=False)
 
 

@@ -182,7 +182,7 @@ class SentenceModel(LanguageModel[_core.Sentence]):
         for block in blocks_for(steps.normalize, data, job):
             corpus.read(job, block)
             trainer.read_text(job, block)
-        base = trainer.finish(job)
+        base = trainer.estimate(job).lay_out(job, FAST)
         return base.uniform(job) if is_uniform else base, corpus
 
     def _checked_base(self) -> tuple[_core.LanguageModel, dict[str, Any]]:

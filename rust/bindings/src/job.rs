@@ -53,12 +53,17 @@ impl Job {
         progress: Option<ProgressListener>,
     ) -> PyResult<Self> {
         refill_reserve();
-        Ok(Self {
-            core: runtime::Job::new(Workspace::new(memory, temp_dir).map_err(to_python)?),
-            threads,
-            progress,
-            watched: Mutex::default(),
-        })
+        let workspace = Workspace::new(memory, temp_dir).map_err(to_python)?;
+        let threads = workspace
+            .max_threads()
+            .map_or(threads, |most| Some(most.min(threads.unwrap_or_else(available_cores))));
+        Ok(Self { core: runtime::Job::new(workspace), threads, progress, watched: Mutex::default() })
+    }
+
+    /// The budget of memory, if the user has set one.
+    #[getter]
+    fn memory(&self) -> Option<usize> {
+        self.core.workspace().stated_budget()
     }
 
     fn take_warnings(&self) -> Vec<String> {

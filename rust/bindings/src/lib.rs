@@ -86,8 +86,8 @@ mod _core {
     use super::tasks::edit::{Editor, compare_documents, document_tokens, render_tokens};
     #[pymodule_export]
     use super::tasks::lm::{
-        ArpaReader, ArpaWriter, Assembly, LanguageModel, Mixture, Ngram, Plan, Scorer, Sentence, State,
-        Texts, Trainer, count_words, sum_word_counts,
+        ArpaReader, ArpaWriter, Assembly, LanguageModel, Mixture, Ngram, NgramTrie, Plan, Scorer, Sentence,
+        State, Texts, Trainer, count_words, sum_word_counts,
     };
     #[pymodule_export]
     use super::tasks::parse::{Parser, Treebank};

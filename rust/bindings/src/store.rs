@@ -15,6 +15,7 @@ use crate::error::to_python;
 use crate::guard::{check, guarded};
 use crate::hints::{Hint, Typed};
 use crate::job::Job;
+use crate::memory::bytes_of;
 
 /// The name of the tool whose binary model files start with `head`, which may be Corpuscle.
 #[pyfunction]
@@ -117,6 +118,11 @@ impl Stored {
                 })
             })
         })
+    }
+
+    /// The model's file in pieces, which are empty after the last.
+    fn file_piece<'py>(&self, py: Python<'py>, job: &Job, index: usize) -> PyResult<Bound<'py, PyBytes>> {
+        bytes_of(py, &job.run(py, |job| self.model.contents().piece(index, job))?)
     }
 
     /// The checksum that the model's file would have.

@@ -2,7 +2,7 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::base::runtime::Job;
+use crate::base::runtime::{Job, Workspace};
 use crate::base::store::Contents;
 use crate::tasks::lm::{Ngram, NgramOptions, Trainer};
 use crate::text::Block;
@@ -23,4 +23,9 @@ pub fn ngram(text: &str, order: usize) -> Ngram {
         (Trainer::new(NgramOptions { order, ..Default::default() }, None).unwrap(), Job::default());
     trainer.read_text(&Block::new(text), &job).unwrap();
     trainer.finish(&job).unwrap()
+}
+
+/// A job with a budget of so many bytes.
+pub fn job_within(budget: usize) -> Job {
+    Job::new(Workspace::new(Some(budget), None).unwrap())
 }

@@ -12,7 +12,6 @@ from corpuscle.cli.options import (
     file_option,
     function_option,
     json_option,
-    memory_options,
     output_option,
     record_options,
     temp_dir_option,
@@ -146,7 +145,7 @@ def next_words(settings: Settings, model: str, words: str, top: int, output: str
 )
 @output_option()
 @function_option
-@memory_options
+@temp_dir_option
 @with_settings
 def sample(settings: Settings, model: str, count: int, max_length: int, output: str | None) -> None:
     """Draw sentences from a model."""

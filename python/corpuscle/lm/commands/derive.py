@@ -4,14 +4,25 @@ from typing import Any
 
 import click
 
+from corpuscle import _core
 from corpuscle.cli.flags import flags_of
-from corpuscle.cli.options import memory_options, model_output_option, output_option, record_options
+from corpuscle.cli.options import (
+    memory_options,
+    model_output_option,
+    output_option,
+    record_options,
+    temp_dir_option,
+)
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import cell
+from corpuscle.io import TextFile, open_source
+from corpuscle.jobs import chunk_bytes_for, running
 from corpuscle.lm import LanguageModel, MixtureModel, NgramModel
-from corpuscle.lm.arpa import is_arpa_name
+from corpuscle.lm.arpa import is_arpa_name, read_arpa
 from corpuscle.lm.commands.train import save
 from corpuscle.lm.ngram import LAYOUTS, PruningTarget, RawText, Storage
+from corpuscle.lm.options import preprocessing_of
+from corpuscle.lm.unopened import UnopenedNgrams
 
 
 @click.command()
@@ -21,7 +32,10 @@ from corpuscle.lm.ngram import LAYOUTS, PruningTarget, RawText, Storage
 @with_settings
 def export(settings: Settings, model: str, output: str | None) -> None:
     """Write an n-gram model, or a mixture of them, as an ARPA file."""
-    settings.load(model, LanguageModel).export(None if output == "-" else output, force=settings.force)
+    loaded = settings.load(model, LanguageModel)
+    if settings.memory is not None and isinstance(loaded, MixtureModel):
+        raise click.UsageError("flattening a mixture cannot keep to --memory; leave that out")
+    loaded.export(None if output == "-" else output, force=settings.force)
 
 
 @click.command("compile")
@@ -45,7 +59,33 @@ def compile_model(settings: Settings, model: str, output: str, **options: Any) -
     """
     if is_arpa_name(output):
         raise click.UsageError("an ARPA file has no layout; name another output, or use lm export")
-    save(settings, settings.load(model, NgramModel).compile(**options), output)
+    file = settings.file(model) if model != "-" else None
+    if file and _is_text_file(file):
+        _compile_arpa(settings, file, output, **options)
+    else:
+        save(settings, settings.load(model, NgramModel).compile(**options), output)
+
+
+def _is_text_file(file: TextFile) -> bool:
+    """Whether it is no pipe, which could be read only once, and no binary model."""
+    if file.size() is None:
+        return False
+    with open_source(file.file, 1 << 12) as source:
+        return not _core.model_writer(source.head)
+
+
+def _compile_arpa(
+    settings: Settings, file: TextFile, output: str, layout: str | None, bits: int | None, **raw_text: Any
+) -> None:
+    storage, steps = Storage(layout or "fast", bits).to_json(), preprocessing_of(RawText(**raw_text))
+    with running(settings.threads, settings.memory, settings.temp_dir) as job:
+        with open_source(file.file, chunk_bytes_for(job)) as source:
+            trie = read_arpa(source, file, job)
+        save(
+            settings,
+            UnopenedNgrams(trie.after(job, steps) if any(steps) else trie, job, steps, storage),
+            output,
+        )
 
 
 @click.command()
@@ -54,7 +94,7 @@ def compile_model(settings: Settings, model: str, output: str, **options: Any) -
 @flags_of(PruningTarget)
 @click.option("--layout", type=click.Choice(LAYOUTS), help="The layout.  [default: that of MODEL]")
 @flags_of(Storage, only=["bits"])
-@memory_options
+@temp_dir_option
 @with_settings
 def prune(settings: Settings, model: str, output: str, **options: Any) -> None:
     """Make an n-gram model or an ARPA file smaller, by entropy pruning."""
@@ -75,7 +115,7 @@ def prune(settings: Settings, model: str, output: str, **options: Any) -> None:
 @click.option(
     "--flatten", is_flag=True, help="Merge n-gram models into one, which is faster and can be pruned."
 )
-@memory_options
+@temp_dir_option
 @record_options
 @with_settings
 def mix(

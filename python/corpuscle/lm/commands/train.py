@@ -16,6 +16,8 @@ from corpuscle.cli.options import (
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.lm import ClassModel, LanguageModel, MaxentModel, NgramModel, SentenceModel
 from corpuscle.lm.arpa import is_arpa_name
+from corpuscle.lm.options import preprocessing_of
+from corpuscle.lm.unopened import UnopenedNgrams
 from corpuscle.plots import plot_format
 
 _KINDS: dict[str, type[NgramModel | ClassModel | MaxentModel | SentenceModel]] = {
@@ -26,12 +28,12 @@ _KINDS: dict[str, type[NgramModel | ClassModel | MaxentModel | SentenceModel]] =
 }
 
 
-def save(settings: Settings, model: LanguageModel[Any], output: str) -> None:
+def save(settings: Settings, model: LanguageModel[Any] | UnopenedNgrams, output: str) -> None:
     """Saves a language model, and says how large it is."""
     description = model.info()
     summary = ["order {order}", "{vocabulary:,} words"]
-    if isinstance(model, NgramModel):
-        summary.append(f"{sum(model.ngrams_):,} n-grams")
+    if isinstance(model, NgramModel | UnopenedNgrams):
+        summary.append(f"{sum(description['ngrams']):,} n-grams")
     elif isinstance(model, SentenceModel):
         summary += ["{weights:,} feature(s)", "log10 Z {log10_z:.4f} +- {log10_z_error:.4f}"]
     summary.append("{parameters:,} parameters")
@@ -100,9 +102,16 @@ def train(
             raise click.UsageError(f"--kind {kind} takes one minimum count, for words")
     # An n-gram model reaches its size by pruning, after training.
     prune_to = options.pop("max_params") if kind == "ngram" else None
+    if prune_to is not None and settings.memory is not None:
+        raise click.UsageError("pruning cannot keep to --memory; use --min-count, or leave out --memory")
     # As options of the model, these two are refused for a kind that has no budget.
     options |= {"memory": settings.memory, "temp_dir": settings.temp_dir}
     model = settings.new_model(_KINDS[kind], options, f"--kind {kind}")
+    if isinstance(model, NgramModel) and settings.scheduler is None and prune_to is None:
+        with model._budgeted() as job:
+            trie = model._estimate(files, job, has_counts=counts)
+            save(settings, UnopenedNgrams(trie, job, preprocessing_of(model)), output)
+        return
     if isinstance(model, NgramModel):
         if settings.scheduler is None:
             model = model.fit_counts(files) if counts else model.fit(files)

@@ -25,7 +25,7 @@ from corpuscle.errors import Option, OptionError
 from corpuscle.io import TextFile, collect, read_vocabulary
 from corpuscle.io.preprocessing import Preprocessing
 from corpuscle.jobs import running
-from corpuscle.lm.ngram import NgramModel
+from corpuscle.lm.ngram import FAST, NgramModel
 from corpuscle.lm.options import preprocessing_of
 from corpuscle.model import Model
 
@@ -107,7 +107,8 @@ def fit(workers: Workers, cutter: Cutter, model: Model[Any], files: Files, **oth
             )
             shared_totals = add_up(workers, _add_totals, [workers.submit(_totals, part) for part in merged])
             estimated = [
-                workers.submit(_estimate, settings, shared_plan, part, shared_totals) for part in merged
+                workers.submit(_estimate, settings, shared_plan, range_number, part, shared_totals)
+                for range_number, part in enumerate(merged)
             ]
             # The workers free a result once no future refers to it.
             del merged
@@ -122,8 +123,8 @@ def fit(workers: Workers, cutter: Cutter, model: Model[Any], files: Files, **oth
         for branch in workers.results("gathering", branches):
             assembly.add(job, branch.ngrams)
         branches.clear()
-        trained = assembly.finish(job)
-        model._use(trained.after(job, steps) if any(steps) else trained)
+        trie = assembly.finish(job)
+        model._use((trie.after(job, steps) if any(steps) else trie).lay_out(job, FAST))
     return [count_bytes, probability_bytes]
 
 
@@ -188,9 +189,9 @@ def _count(settings: _TaskSettings, plan: bytes, shard: TextFile) -> Bundle:
         return [[counts] for counts in _core.Plan(job, plan).count(job, settings.read(shard, job))]
 
 
-def _merge(settings: _TaskSettings, plan: bytes, range_number: int, bundles: list[Bundle]) -> _MergedRange:
+def _merge(settings: _TaskSettings, plan: bytes, _range_number: int, bundles: list[Bundle]) -> _MergedRange:
     with settings.running() as job:
-        return _MergedRange(*_core.Plan(job, plan).merge(job, range_number, join(bundles)[0]))
+        return _MergedRange(*_core.Plan(job, plan).merge(job, join(bundles)[0]))
 
 
 def _totals(merged: _MergedRange) -> Totals:
@@ -201,10 +202,13 @@ def _add_totals(parts: list[Totals]) -> Totals:
     return sum(parts[1:], parts[0])
 
 
-def _estimate(settings: _TaskSettings, plan: bytes, merged: _MergedRange, totals: Totals) -> Bundle:
+def _estimate(
+    settings: _TaskSettings, plan: bytes, range_number: int, merged: _MergedRange, totals: Totals
+) -> Bundle:
     with settings.running() as job:
         return [
-            [probabilities] for probabilities in _core.Plan(job, plan).estimate(job, merged.counts, totals)
+            [probabilities]
+            for probabilities in _core.Plan(job, plan).estimate(job, range_number, merged.counts, totals)
         ]
 
 

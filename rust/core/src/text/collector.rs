@@ -123,6 +123,11 @@ impl Collector {
     /// The vocabulary, by falling frequency, and the new id of every word.
     pub(crate) fn choose_words(&mut self, frequencies: &[u64]) -> (Vocabulary, Vec<WordId>) {
         let words = std::mem::take(&mut self.words);
+        words.finish(&self.kept_words(&words, frequencies))
+    }
+
+    /// Those of `words` that the options keep, by falling frequency. Any fixed words must come first.
+    pub(crate) fn kept_words(&self, words: &Interner, frequencies: &[u64]) -> Vec<WordId> {
         let frequency = |id: WordId| frequencies[id as usize];
         let mut kept = words.ranked(frequency);
         match (self.fixed, self.options.min_count) {
@@ -131,6 +136,6 @@ impl Collector {
             (None, min_count) => kept.retain(|&id| frequency(id) >= min_count),
         }
         kept.truncate(self.options.vocab_size.unwrap_or(usize::MAX));
-        words.finish(&kept)
+        kept
     }
 }

@@ -51,6 +51,11 @@ impl Interner {
         self.offsets.len() - 1
     }
 
+    /// The length of all words together.
+    pub fn text_bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
     /// The word with this id, in UTF-8.
     pub fn word(&self, id: WordId) -> &[u8] {
         self.table().word(id)

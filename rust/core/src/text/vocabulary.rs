@@ -55,6 +55,11 @@ impl Vocabulary {
         self.offsets.len() - 1
     }
 
+    /// The length of all words together.
+    pub fn text_bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
     /// The word with this id.
     pub fn word(&self, id: WordId) -> &str {
         std::str::from_utf8(self.table().word(id)).unwrap_or_default()

@@ -4,7 +4,7 @@ use corpuscle_core::tasks::lm;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::Ngram;
+use super::NgramTrie;
 use crate::consumable::Consumable;
 use crate::job::Job;
 use crate::text::{Block, join};
@@ -24,9 +24,9 @@ impl ArpaReader {
         job.run(py, |job| reader.read(&block.view()?, job))
     }
 
-    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<Py<Ngram>> {
+    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<NgramTrie> {
         let reader = self.0.take()?;
-        Ngram::wrap(py, job.run(py, |job| reader.finish(job))?)
+        job.run(py, |job| reader.finish(job)).map(NgramTrie::from)
     }
 }
 
@@ -36,8 +36,9 @@ pub struct ArpaWriter(lm::ArpaWriter);
 #[pymethods]
 impl ArpaWriter {
     #[new]
-    fn new(py: Python<'_>, job: &Job, model: &Ngram) -> PyResult<Self> {
-        job.run(py, |job| lm::ArpaWriter::new(&model.0, job)).map(Self)
+    fn new(py: Python<'_>, job: &Job, trie: &mut NgramTrie) -> PyResult<Self> {
+        let trie = trie.0.take()?;
+        job.run(py, |job| Ok(lm::ArpaWriter::new(trie, job))).map(Self)
     }
 
     fn next_block<'py>(&mut self, py: Python<'py>, job: &Job) -> PyResult<Bound<'py, PyBytes>> {

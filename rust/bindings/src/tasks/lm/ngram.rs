@@ -6,7 +6,7 @@ use corpuscle_core::tasks::lm;
 use pyo3::prelude::*;
 use serde_json::json;
 
-use super::LanguageModel;
+use super::{LanguageModel, NgramTrie};
 use crate::job::Job;
 use crate::json::options;
 use crate::preprocessing::Preprocessing;
@@ -37,6 +37,10 @@ impl Ngram {
     fn after(&self, py: Python<'_>, job: &Job, steps: Preprocessing) -> PyResult<Py<Self>> {
         let steps = steps.to_core()?;
         Self::wrap(py, job.run(py, |_| self.0.after(steps))?)
+    }
+
+    fn trie(&self, py: Python<'_>, job: &Job) -> PyResult<NgramTrie> {
+        job.run(py, |job| self.0.list(job)).map(NgramTrie::from)
     }
 
     fn uniform(&self, py: Python<'_>, job: &Job) -> PyResult<Py<Self>> {

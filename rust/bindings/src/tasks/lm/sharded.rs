@@ -5,7 +5,7 @@ use corpuscle_core::text::{Interner, WordCounts};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use super::Ngram;
+use super::NgramTrie;
 use crate::collector::Collector;
 use crate::consumable::Consumable;
 use crate::hints::{Array, ReadonlyArray, array};
@@ -67,10 +67,9 @@ impl Plan {
         &self,
         py: Python<'py>,
         job: &Job,
-        range: usize,
         messages: Vec<PyBackedBytes>,
     ) -> PyResult<(Vec<u8>, Array<'py, u64>)> {
-        let (merged, totals) = job.run(py, |job| self.0.merge(range, &slices(&messages), job))?;
+        let (merged, totals) = job.run(py, |job| self.0.merge(&slices(&messages), job))?;
         Ok((merged, array(py, totals)))
     }
 
@@ -78,11 +77,12 @@ impl Plan {
         &self,
         py: Python<'_>,
         job: &Job,
+        range: usize,
         merged: &[u8],
         totals: ReadonlyArray<u64>,
     ) -> PyResult<Vec<Vec<u8>>> {
         let totals = totals.as_array().to_vec();
-        job.run(py, |job| self.0.estimate(merged, &totals, job))
+        job.run(py, |job| self.0.estimate(range, merged, &totals, job))
     }
 
     fn arrange(
@@ -118,8 +118,8 @@ impl Assembly {
         job.run(py, |job| assembly.add(branch, job))
     }
 
-    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<Py<Ngram>> {
+    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<NgramTrie> {
         let assembly = self.0.take()?;
-        Ngram::wrap(py, job.run(py, |job| assembly.finish(job))?)
+        job.run(py, |job| assembly.finish(job)).map(NgramTrie::from)
     }
 }

@@ -3,7 +3,7 @@
 use corpuscle_core::tasks::lm;
 use pyo3::prelude::*;
 
-use super::Ngram;
+use super::NgramTrie;
 use crate::consumable::Consumable;
 use crate::error::to_python;
 use crate::job::Job;
@@ -38,8 +38,8 @@ impl Trainer {
         job.run(py, |job| trainer.read_counts(&block.view()?, job))
     }
 
-    fn finish(&mut self, py: Python<'_>, job: &Job) -> PyResult<Py<Ngram>> {
+    fn estimate(&mut self, py: Python<'_>, job: &Job) -> PyResult<NgramTrie> {
         let trainer = self.0.take()?;
-        Ngram::wrap(py, job.run(py, |job| trainer.finish(job))?)
+        job.run(py, |job| trainer.estimate(job)).map(NgramTrie::from)
     }
 }

@@ -11,7 +11,7 @@ use memmap2::MmapMut;
 
 use super::workspace::{Lease, MIN_MAPPED_BYTES};
 
-const HUGE_PAGE: usize = 2 << 20;
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytemuck::Pod;
 
-use super::{Buffer, Workspace};
+use super::{Buffer, Spillable, Workspace};
 use crate::{Error, Result};
 
 /// Carries progress and warnings out of a computation, and cancellation and memory into it.
@@ -47,9 +47,24 @@ impl Job {
         Self { workspace, ..Self::default() }
     }
 
-    /// `len` zeros, in memory or on disk as the budget allows.
+    /// See [`Workspace::buffer`].
     pub fn buffer<T: Pod>(&self, len: usize) -> Result<Buffer<T>> {
         self.workspace.buffer(len)
+    }
+
+    /// See [`Workspace::spillable`].
+    pub fn spillable<T: Pod>(&self, len: usize) -> Result<Spillable<T>> {
+        self.workspace.spillable(len)
+    }
+
+    /// See [`Workspace::working_bytes`].
+    pub fn working_bytes(&self) -> usize {
+        self.workspace.working_bytes()
+    }
+
+    /// Its memory and its temporary folder.
+    pub fn workspace(&self) -> &Workspace {
+        &self.workspace
     }
 
     /// A buffer that holds a copy of `items`.

@@ -6,13 +6,38 @@ use std::path::Path;
 /// The bytes that are taken to be free where the system does not say.
 const DEFAULT_AVAILABLE: usize = 8 << 30;
 
-/// Bytes that are free on the machine and allowed by the process's control groups.
+/// Bytes that are free on the machine and allowed by the process's control groups and by `ulimit`.
 pub fn available_memory() -> usize {
-    let free = read_to_string("/proc/meminfo").ok().and_then(|table| {
-        let row = table.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
-        Some(row.split_whitespace().next()?.parse::<usize>().ok()?.saturating_mul(1024))
-    });
-    group_limits().into_iter().fold(free.unwrap_or(DEFAULT_AVAILABLE), usize::min)
+    let machine = read_to_string("/proc/meminfo").unwrap_or_default();
+    let free = number_after("MemAvailable:", &machine).map(|kibibytes| kibibytes.saturating_mul(1024));
+    group_limits().into_iter().chain(left_by_ulimit()).fold(free.unwrap_or(DEFAULT_AVAILABLE), usize::min)
+}
+
+/// What the limits on addresses and on data leave, of those that are set.
+fn left_by_ulimit() -> Vec<usize> {
+    let [limits, status] =
+        ["limits", "status"].map(|name| read_to_string(format!("/proc/self/{name}")).unwrap_or_default());
+    let left = |(limit, usage)| {
+        let used = number_after(usage, &status)? * 1024;
+        Some(number_after(limit, &limits)?.saturating_sub(used))
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")].into_iter().filter_map(left).collect()
+}
+
+/// The first number in the row of `table` that starts with `name`.
+fn number_after(name: &str, table: &str) -> Option<usize> {
+    table.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
+}
+
+/// The bytes that this account may still write in `folder`, if the system tells.
+#[allow(unused_variables)]
+pub fn free_disk(folder: &Path) -> Option<usize> {
+    #[cfg(target_os = "linux")]
+    if let Ok(disk) = rustix::fs::statvfs(folder) {
+        // Some file systems state no size.
+        return (disk.f_blocks > 0).then(|| disk.f_bavail.saturating_mul(disk.f_frsize) as usize);
+    }
+    None
 }
 
 /// Returns the heap's free pages to the system. glibc keeps them otherwise, though no [`super::Buffer`] can use

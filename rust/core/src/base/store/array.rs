@@ -9,7 +9,8 @@ use bytemuck::Pod;
 use safetensors::Dtype;
 
 use super::Mapping;
-use crate::base::runtime::Buffer;
+use crate::base::runtime::{Buffer, Job, Spillable};
+use crate::{Error, Result};
 
 /// A type whose arrays a model file can hold.
 pub trait Element: Pod + Send + Sync {
@@ -50,6 +51,20 @@ impl<T: Element> Array<T> {
     fn over(owner: impl Deref<Target = [T]> + Send + Sync + 'static) -> Self {
         let owner = Arc::new(owner);
         Self { items: NonNull::from(&**owner), owner }
+    }
+
+    /// The finished `array`. One on disk is mapped, unless a default budget has room for it.
+    pub fn of_spillable(array: Spillable<T>, job: &Job) -> Result<Self> {
+        let (file, len) = match array {
+            Spillable::Memory(items) => return Ok(items.into()),
+            Spillable::Disk { len: 0, .. } => return Ok(Vec::new().into()),
+            Spillable::Disk { file, len } => (file, len),
+        };
+        if let Some(mut items) = job.workspace().spare_buffer(len) {
+            return file.read(0, &mut items).map(|()| items.into());
+        }
+        let bytes = Array::mapped(file.with(|file| Mapping::of_file(file, "a temporary file".as_ref()))?);
+        bytes.view(0..len * size_of::<T>()).ok_or_else(|| Error::damaged("a temporary file is cut short"))
     }
 }
 

@@ -14,6 +14,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 use memmap2::Mmap;
 
 use super::header::{CHECKSUM, is_model};
+use crate::base::runtime::Job;
 use crate::{Error, Result};
 
 /// The addresses of one mapping. The signal handler can take no lock, so regions form a list that only grows,
@@ -65,11 +66,16 @@ struct Witness {
 
 impl Mapping {
     pub(super) fn open(path: &Path) -> io::Result<Arc<Self>> {
+        Self::of_file(&File::open(path)?, path)
+    }
+
+    /// Messages call the file by `path`.
+    pub(super) fn of_file(file: &File, path: &Path) -> io::Result<Arc<Self>> {
         #[cfg(unix)]
         bus::install_handler();
         // SAFETY: another program may change the bytes. They are only ever read as numbers, for which any bits
         // are valid, and every index that comes from them is checked.
-        let map = unsafe { Mmap::map(&File::open(path)?) }?;
+        let map = unsafe { Mmap::map(file) }?;
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);
         let region = Region::claim(&map);
@@ -87,6 +93,21 @@ impl Mapping {
             arrays.iter().any(|array| !array.is_empty() && mapping.region.holds(array.as_ptr().addr()))
         };
         mappings.iter().filter_map(Weak::upgrade).filter(holds).collect()
+    }
+
+    /// Under a stated budget, takes the pages of all mapped models out of the process's resident memory.
+    /// A pass over a model calls it after each piece. A page that is read again comes from the system's cache.
+    pub fn release_all(job: &Job) {
+        if job.workspace().stated_budget().is_none() {
+            return;
+        }
+        #[cfg(unix)]
+        for mapping in
+            MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner).iter().filter_map(Weak::upgrade)
+        {
+            // SAFETY: the mapping is shared and read-only, so its pages come back with the same bytes.
+            let _ = unsafe { mapping.map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
+        }
     }
 
     pub(super) fn bytes(&self) -> &[u8] {

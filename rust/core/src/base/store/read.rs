@@ -8,7 +8,7 @@ use safetensors::tensor::{Metadata as Index, TensorInfo};
 use serde::de::DeserializeOwned;
 
 use super::foreign::fingerprint;
-use super::header::{CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum, is_model};
+use super::header::{Bytes, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum, is_model};
 use super::migrate::name_first_tokenizer;
 use super::{Array, Element, Mapping, Tool};
 use crate::base::runtime::Job;
@@ -98,7 +98,9 @@ impl ModelFile {
         let mut arrays: Vec<_> = self.index.tensors().into_values().map(|info| self.range(info)).collect();
         arrays.sort_by_key(|range| range.start);
         let parts = std::iter::once(CHECKSUM.end..self.data_start).chain(arrays);
-        if checksum(parts.map(|range| self.bytes.get(range).unwrap_or_default()), job)? == self.checksum() {
+        if checksum(parts.map(|range| Bytes::Memory(self.bytes.get(range).unwrap_or_default())), job)?
+            == self.checksum()
+        {
             Ok(())
         } else {
             Err(Error::damaged("its checksum does not match"))

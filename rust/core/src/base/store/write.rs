@@ -8,11 +8,11 @@ use safetensors::Dtype;
 use serde::Serialize;
 use serde_json::json;
 
-use super::header::{ALIGNMENT, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum};
+use super::header::{ALIGNMENT, Bytes, CHECKSUM, ENTRY, FORMAT_VERSION, Metadata, checksum};
 use super::migrate::omit_first_tokenizer;
 use super::{Element, Mapping, OutputFile, Readers, Tool};
 use crate::Result;
-use crate::base::runtime::Job;
+use crate::base::runtime::{Job, Spillable};
 
 /// A model that has a file.
 pub trait Stored: Send + Sync {
@@ -29,7 +29,7 @@ pub trait Stored: Send + Sync {
 struct NamedArray<'a> {
     name: String,
     dtype: Dtype,
-    bytes: &'a [u8],
+    bytes: Bytes<'a>,
 }
 
 /// Everything that a model file will hold, borrowed from the model.
@@ -65,14 +65,27 @@ impl<'a> Contents<'a> {
 
     /// Appends an array. The container allows no gaps, so padding is an array too.
     pub fn add<T: Element>(&mut self, name: &str, items: &'a [T]) {
-        let bytes: &[u8] = bytemuck::cast_slice(items);
-        self.arrays.push(NamedArray { name: name.to_owned(), dtype: T::DTYPE, bytes });
+        self.add_bytes(name, T::DTYPE, Bytes::Memory(bytemuck::cast_slice(items)));
+    }
+
+    /// The same for an array that may be on disk.
+    pub fn add_spillable<T: Element>(&mut self, name: &str, array: &'a Spillable<T>) {
+        match array {
+            Spillable::Memory(items) => self.add(name, items),
+            Spillable::Disk { file, len } => {
+                self.add_bytes(name, T::DTYPE, Bytes::Disk { file, start: 0, len: len * size_of::<T>() });
+            }
+        }
+    }
+
+    fn add_bytes(&mut self, name: &str, dtype: Dtype, bytes: Bytes<'a>) {
+        self.arrays.push(NamedArray { name: name.to_owned(), dtype, bytes });
         let padding = bytes.len().next_multiple_of(ALIGNMENT) - bytes.len();
         if padding > 0 {
             self.arrays.push(NamedArray {
                 name: format!("{name}.padding"),
                 dtype: Dtype::U8,
-                bytes: &[0; ALIGNMENT][..padding],
+                bytes: Bytes::Memory(&[0; ALIGNMENT][..padding]),
             });
         }
     }
@@ -107,12 +120,13 @@ impl<'a> Contents<'a> {
 
     /// The size of the file.
     pub fn file_size(&self) -> usize {
-        self.header().len() + self.parts().map(<[u8]>::len).sum::<usize>()
+        self.header().len() + self.parts().map(Bytes::len).sum::<usize>()
     }
 
     /// The mapped files that the model reads from. A model that was made from others may have several.
     pub fn mappings(&self) -> Vec<Arc<Mapping>> {
-        Mapping::holding(&self.parts().collect::<Vec<_>>())
+        let in_memory = |part| if let Bytes::Memory(bytes) = part { Some(bytes) } else { None };
+        Mapping::holding(&self.parts().filter_map(in_memory).collect::<Vec<_>>())
     }
 
     /// Replaces `path` with the model file, or leaves it as it was.
@@ -135,22 +149,33 @@ impl<'a> Contents<'a> {
     /// Passes the bytes of the file to `sink`, in order.
     pub fn write(&self, job: &Job, mut sink: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         job.begin("saving", self.file_size());
-        let mut header = self.header();
-        let digits = self.checksum(job)?;
-        header[CHECKSUM].copy_from_slice(digits.as_bytes());
-        for piece in [&header[..]].into_iter().chain(self.parts()).flat_map(|part| part.chunks(32 << 20)) {
-            sink(piece)?;
+        sink(&self.first_piece(job)?)?;
+        for piece in self.parts().flat_map(Bytes::pieces) {
+            piece.lend(job, &mut sink)?;
             job.advance(piece.len())?;
         }
         self.mappings().iter().try_for_each(|mapping| mapping.check())
     }
 
-    /// The checksum that the file has.
-    pub fn checksum(&self, job: &Job) -> Result<String> {
-        checksum([&self.header()[CHECKSUM.end..]].into_iter().chain(self.parts()), job)
+    /// The file in pieces of some megabytes, for a caller that writes them itself. After the last they are empty.
+    pub fn piece(&self, index: usize, job: &Job) -> Result<Vec<u8>> {
+        let Some(index) = index.checked_sub(1) else { return self.first_piece(job) };
+        let piece = self.parts().flat_map(Bytes::pieces).nth(index);
+        piece.map_or(Ok(Vec::new()), |piece| piece.lend(job, |bytes| Ok(bytes.to_vec())))
     }
 
-    fn parts(&self) -> impl Iterator<Item = &[u8]> {
+    fn first_piece(&self, job: &Job) -> Result<Vec<u8>> {
+        let mut header = self.header();
+        header[CHECKSUM].copy_from_slice(self.checksum(job)?.as_bytes());
+        Ok(header)
+    }
+
+    /// The checksum that the file has.
+    pub fn checksum(&self, job: &Job) -> Result<String> {
+        checksum([Bytes::Memory(&self.header()[CHECKSUM.end..])].into_iter().chain(self.parts()), job)
+    }
+
+    fn parts(&self) -> impl Iterator<Item = Bytes<'_>> {
         self.arrays.iter().map(|array| array.bytes)
     }
 

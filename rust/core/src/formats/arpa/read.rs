@@ -117,6 +117,11 @@ impl Reader {
         &self.source
     }
 
+    /// The number of n-grams of each order, as far as the header has stated them.
+    pub fn stated_sizes(&self) -> Vec<usize> {
+        self.sizes.iter().map(|size| size.stated).collect()
+    }
+
     /// Reads the next lines. `read_entries` gets each run of entries among them, and returns how many it held.
     pub fn read(&mut self, block: &Block, read_entries: impl FnMut(&Section) -> Result<usize>) -> Result<()> {
         // An ARPA file is a model, so its faults are those of a model and not of input text.

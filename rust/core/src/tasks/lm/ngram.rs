@@ -8,8 +8,8 @@ use super::compact::Compact;
 use super::fast::Fast;
 use super::kenlm::{BuildOptions, KenLm, Opened};
 use super::sampler::Sampler;
-use super::trie::BackoffTrie;
-use super::{NgramOptions, Target};
+use super::trie::{BackoffTrie, ResidentModel};
+use super::{NgramOptions, NgramTrie, Target, vocabulary_budget};
 use super::{layout, preprocessing};
 use crate::base::error::{require, within};
 use crate::base::runtime::cpu::dispatch;
@@ -89,7 +89,7 @@ pub struct Description {
 }
 
 #[derive(Clone)]
-enum Tables {
+pub(super) enum Tables {
     Fast(Fast),
     Compact(Compact),
     KenLm(KenLm),
@@ -146,18 +146,7 @@ impl Ngram {
         training: Option<TrainingInfo>,
         job: &Job,
     ) -> Result<Self> {
-        let ngrams = model.trie.sizes();
-        let parameters = model.parameters();
-        let description = Description {
-            ngrams,
-            parameters,
-            storage: Storage::Fast,
-            text: lexicon.text,
-            training,
-            pruned: None,
-            kenlm: None,
-        };
-        Ok(Self::of_tables(lexicon, Tables::Fast(Fast::new(model, job)?), description))
+        NgramTrie::new(lexicon, model, training, job)?.lay_out(Storage::Fast, job)
     }
 
     /// The options and sizes.
@@ -170,12 +159,12 @@ impl Ngram {
     pub fn uniform(&self, job: &Job) -> Result<Self> {
         require(self.description.ngrams.len() == 1, "only a unigram model can be made uniform")?;
         let mut model = self.unpack(job)?;
-        let probs = &mut model.probs[0];
-        let [begin, end] = [BEGIN, END].map(|marker| probs[marker as usize]);
-        let of_word = log10((1.0 - exp10(end.into()) as f32) / (probs.len() - 2) as f32);
-        probs.fill(of_word);
-        probs[BEGIN as usize] = begin;
-        probs[END as usize] = end;
+        model.probs[0].part(0..model.trie.size(0)).update(|probs| {
+            let [begin, end] = [BEGIN, END].map(|marker| probs[marker as usize]);
+            probs.fill(log10((1.0 - exp10(end.into()) as f32) / (probs.len() - 2) as f32));
+            (probs[BEGIN as usize], probs[END as usize]) = (begin, end);
+            Ok(())
+        })?;
         Self::new(self.lexicon().clone(), model, None, job)
     }
 
@@ -186,33 +175,31 @@ impl Ngram {
             let description = self.description.clone();
             return Ok(Self::of_tables(self.lexicon.clone(), self.tables.clone(), description));
         }
+        self.list(job)?.lay_out(storage, job)
+    }
+
+    /// Its n-grams in order.
+    pub fn list(&self, job: &Job) -> Result<NgramTrie> {
+        let vocabulary = &self.lexicon.vocabulary;
+        vocabulary_budget::reserve(vocabulary.size(), vocabulary.text_bytes(), job);
         let model = self.unpack(job)?;
+        let is_foreign = self.description.kenlm.is_some();
         let description = Description {
             ngrams: model.trie.sizes(),
-            parameters: if self.description.kenlm.is_some() {
-                model.parameters()
-            } else {
-                self.description.parameters
-            },
-            storage,
+            parameters: if is_foreign { model.parameters(job)? } else { self.description.parameters },
             kenlm: None,
             ..self.description.clone()
         };
-        let tables = match storage {
-            Storage::Compact { bits } => Tables::Compact(Compact::new(&model, bits, job)?),
-            _ => Tables::Fast(Fast::new(model, job)?),
-        };
-        Ok(Self::of_tables(self.lexicon.clone(), tables, description))
+        Ok(NgramTrie { lexicon: self.lexicon.clone(), model, description })
     }
 
     /// The same n-grams, for raw text that these `steps` turn into the model's words.
     pub fn after(&self, steps: Arc<Preprocessing>) -> Result<Self> {
-        preprocessing::check_text_options(&steps, self.lexicon.text)?;
-        preprocessing::check_pieces_fit(&steps, &self.lexicon.vocabulary)?;
-        Ok(Self::of_tables(self.lexicon.clone().after(steps), self.tables.clone(), self.description.clone()))
+        let lexicon = preprocessing::with_steps(self.lexicon.clone(), steps)?;
+        Ok(Self::of_tables(lexicon, self.tables.clone(), self.description.clone()))
     }
 
-    fn of_tables(lexicon: Lexicon, tables: Tables, description: Description) -> Self {
+    pub(super) fn of_tables(lexicon: Lexicon, tables: Tables, description: Description) -> Self {
         Self { lexicon, tables, description, sampler: OnceLock::new() }
     }
 
@@ -302,7 +289,7 @@ impl LanguageModel for Ngram {
         self.lexicon.vocabulary.require_spellings("sampling")?;
         let lists_ngrams = !matches!(&self.tables, Tables::KenLm(file) if !file.lists_ngrams());
         if lists_ngrams && self.sampler.get().is_none() {
-            let sampler = Sampler::new(&self.unpack(job)?, job)?;
+            let sampler = Sampler::new(&ResidentModel::new(self.unpack(job)?, job)?, job)?;
             self.sampler.get_or_init(|| sampler);
         }
         Ok(())
@@ -323,13 +310,19 @@ impl LanguageModel for Ngram {
     }
 }
 
+/// What the file of a model starts with.
+pub(super) fn contents_without_tables<'a>(lexicon: &'a Lexicon, description: &Description) -> Contents<'a> {
+    let mut contents = Contents::new(Ngram::KIND, description);
+    if description.storage != Storage::KenLm {
+        lexicon.vocabulary.write(&mut contents);
+    }
+    preprocessing::write(lexicon, &mut contents);
+    contents
+}
+
 impl Stored for Ngram {
     fn contents(&self) -> Contents<'_> {
-        let mut contents = Contents::new(Self::KIND, &self.description);
-        if self.description.storage != Storage::KenLm {
-            self.lexicon.vocabulary.write(&mut contents);
-        }
-        preprocessing::write(&self.lexicon, &mut contents);
+        let mut contents = contents_without_tables(&self.lexicon, &self.description);
         match &self.tables {
             Tables::Fast(fast) => fast.write(&mut contents),
             Tables::Compact(compact) => compact.write(&mut contents),

@@ -104,3 +104,10 @@ pub(super) fn check_pieces_fit(steps: &Preprocessing, vocabulary: &Vocabulary) -
         option("pieces")
     )))
 }
+
+/// `lexicon`, for raw text that these `steps` turn into its words.
+pub(super) fn with_steps(lexicon: Lexicon, steps: std::sync::Arc<Preprocessing>) -> Result<Lexicon> {
+    check_text_options(&steps, lexicon.text)?;
+    check_pieces_fit(&steps, &lexicon.vocabulary)?;
+    Ok(lexicon.after(steps))
+}

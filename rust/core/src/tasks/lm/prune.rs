@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::layers::{Layers, Limit};
-use super::{Ngram, Storage};
+use super::{Ngram, NgramTrie, Storage};
 use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::base::runtime::math::ln;
@@ -45,22 +45,25 @@ impl Ngram {
             _ => 0,
         };
         let model = self.unpack(job)?;
-        let unigrams = model.probs[0].to_vec();
+        let unigrams = model.probs[0].read_all()?.to_vec();
         let mut layers = Layers::from_trie(model, job)?;
         layers.compute_stationary_marginals(job)?;
         let pruned = |limit| {
             job.begin("pruning", 0);
             let mut model = layers.pruned(limit, job)?.into_trie(job)?;
             // A probability that is too small to compute with outside logarithms keeps its old value.
-            model.probs[0]
-                .iter_mut()
-                .zip(&unigrams)
-                .filter(|(_, old)| **old < -30.0)
-                .for_each(|(new, old)| *new = *old);
+            model.probs[0].update(job, |words, probs| {
+                probs
+                    .iter_mut()
+                    .zip(&unigrams[words])
+                    .filter(|(_, old)| **old < -30.0)
+                    .for_each(|(new, old)| *new = *old);
+                Ok(())
+            })?;
             let mut pruned =
-                Self::new(self.lexicon().clone(), model, self.description().training.clone(), job)?;
+                NgramTrie::new(self.lexicon().clone(), model, self.description().training.clone(), job)?;
             pruned.description.pruned = Some(target);
-            pruned.compile(storage, job)
+            pruned.lay_out(storage, job)
         };
         match target {
             Target::Threshold(threshold) => {

@@ -12,7 +12,7 @@ use std::ops::Range;
 use crate::base::runtime::parallel::prelude::*;
 use bytemuck::{Pod, Zeroable};
 
-use super::trie::BackoffTrie;
+use super::trie::ResidentModel;
 use crate::base::runtime::cpu::prefetch;
 use crate::base::runtime::math::exp10;
 use crate::base::runtime::{Buffer, Job, Random, running_sums};
@@ -127,7 +127,7 @@ fn retain(items: &mut [usize], mut passes: impl FnMut(usize) -> bool) -> usize {
 
 impl Sampler {
     /// The sampler takes about half as much memory again as the fast layout.
-    pub fn new(model: &BackoffTrie, job: &Job) -> Result<Self> {
+    pub fn new(model: &ResidentModel, job: &Job) -> Result<Self> {
         let trie = &model.trie;
         let top = model.trie.order() - 1;
         let level_starts: Vec<usize> =
@@ -137,7 +137,7 @@ impl Sampler {
                 "a model of four billion n-grams is too large to draw from; prune it".into(),
             ));
         }
-        let links = trie.links(job)?;
+        let links = &model.links;
         let mut sampler = Self {
             contexts: job.buffer(level_starts[top] + 1)?,
             cells: job.buffer(level_starts[top + 1])?,

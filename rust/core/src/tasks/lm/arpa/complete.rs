@@ -1,13 +1,12 @@
 //! Makes a complete model of an ARPA file's entries. It supplies the markers that the file lacks, and
 //! the prefixes and suffixes that pruning removed, with the scores that backing off gives them.
 
-use crate::base::runtime::parallel::prelude::*;
-
 use crate::Result;
-use crate::base::runtime::Job;
+use crate::base::runtime::parallel::prelude::*;
+use crate::base::runtime::{Job, Spillable, gather_at};
 use crate::learn::language_model::LOG_ZERO;
-use crate::tasks::lm::Ngram;
-use crate::tasks::lm::trie::{BackoffTrie, Columns, NgramList, Source, TrieWithValues};
+use crate::tasks::lm::NgramTrie;
+use crate::tasks::lm::trie::{BackoffTrie, Columns, NgramList, Source, Span, TrieWithValues};
 use crate::text::{BEGIN, END, Interner, Lexicon, TextOptions, UNKNOWN, Vocabulary, WordId};
 
 /// The log10 probability of `<unk>` in a file that has none. KenLM uses the same.
@@ -20,10 +19,13 @@ pub fn to_value(prob: f32, backoff: f32) -> u64 {
 }
 
 /// Undoes [`to_value`] for one half of the values. An n-gram that the file does not list gets `missing`.
-fn to_scores(columns: Columns<u32>, missing: f32) -> Columns<f32> {
-    let convert = |mut column: crate::base::runtime::Buffer<u32>| {
-        column.par_iter_mut().for_each(|bits| *bits = if *bits == 0 { missing.to_bits() } else { !*bits });
-        column.cast()
+fn to_scores(columns: Columns<u32>, missing: f32, job: &Job) -> Result<Columns<f32>> {
+    let convert = |mut column: Spillable<u32>| {
+        column.update(job, |_, values| {
+            values.iter_mut().for_each(|bits| *bits = if *bits == 0 { missing.to_bits() } else { !*bits });
+            Ok(())
+        })?;
+        Ok(column.cast())
     };
     columns.into_iter().map(convert).collect()
 }
@@ -32,14 +34,15 @@ fn to_scores(columns: Columns<u32>, missing: f32) -> Columns<f32> {
 pub fn complete(
     source: &str,
     mut entries: NgramList,
-    written: &Interner,
+    written: Interner,
     order: usize,
     text: TextOptions,
     job: &Job,
-) -> Result<Ngram> {
-    let vocabulary = choose_words(&mut entries, written, text, job)?;
+) -> Result<NgramTrie> {
+    let vocabulary = choose_words(&mut entries, &written, text, job)?;
+    drop(written);
     let model = backoff_trie(source, entries, order, vocabulary.size(), job)?;
-    Ngram::new(Lexicon::new(text, vocabulary), model, None, job)
+    NgramTrie::new(Lexicon::new(text, vocabulary), model, None, job)
 }
 
 /// The trie of the `entries` of the file `source`, whose ids are those of a vocabulary of so many `words`.
@@ -55,30 +58,36 @@ pub fn backoff_trie(
         job.warn(format!("{source} repeats {} n-grams; each keeps its highest probability", built.repeated));
     }
     let trie = built.trie;
-    let mut probs = to_scores(built.values, f32::NAN);
-    let backoffs = to_scores(built.backoffs, 0.0);
-    let positive: usize =
-        probs.iter().map(|column| column.par_iter().filter(|&&prob| prob > 0.0).count()).sum();
+    let mut probs = to_scores(built.values, f32::NAN, job)?;
+    let backoffs = to_scores(built.backoffs, 0.0, job)?;
+    let positive = probs.iter().map(|column| column.count(job, |prob| prob > 0.0)).sum::<Result<usize>>()?;
     if positive > 0 {
         job.warn(format!("{source} gives {positive} n-gram(s) a probability above 1; they keep it"));
     }
-    complete_unigrams(source, &mut probs[0], job);
-    job.begin("checking", trie.sizes().iter().skip(1).sum());
+    probs[0].part(0..words).update(|probs| {
+        complete_unigrams(source, probs, job);
+        Ok(())
+    })?;
+    job.begin("checking", 0);
     for (level, links) in links.into_iter().enumerate().skip(1) {
-        let (below, from_level) = probs.split_at_mut(level);
-        trie.fill(level, &mut from_level[0], job, |span, probs| {
-            if probs.iter().fold(false, |any, prob| any | prob.is_nan()) {
-                let parents_and_suffixes =
-                    trie.parents(level, span).into_iter().zip(&links[span.children.clone()]);
-                for (prob, (parent, &link)) in
-                    probs.iter_mut().zip(parents_and_suffixes).filter(|(prob, _)| prob.is_nan())
-                {
-                    *prob = below[level - 1][link as usize] + backoffs[level - 1][parent as usize];
-                }
-            }
-        })?;
+        if probs[level].count(job, f32::is_nan)? == 0 {
+            continue;
+        }
+        let (lower, spans) = (gather_at(&probs[level - 1], &links, job)?, trie.spans(level)?);
+        probs[level].parts(Span::children_of(&spans)).into_par_iter().zip(&spans).try_for_each(
+            |(part, span)| {
+                let (lower, backoffs) =
+                    (lower.read(span.children.clone())?, trie.of_parents(level, span, &backoffs[level - 1])?);
+                part.update(|probs| {
+                    for ((prob, lower), backoff) in probs.iter_mut().zip(&*lower).zip(backoffs) {
+                        *prob = if prob.is_nan() { lower + backoff } else { *prob };
+                    }
+                    job.check()
+                })
+            },
+        )?;
     }
-    Ok(BackoffTrie::new(trie, probs, backoffs))
+    BackoffTrie::new(trie, probs, backoffs, job)
 }
 
 /// The vocabulary, likeliest words first, with the entries renumbered to match.
@@ -88,12 +97,7 @@ fn choose_words(
     text: TextOptions,
     job: &Job,
 ) -> Result<Vocabulary> {
-    let unigrams = |piece: &&[u32]| {
-        let mut unigrams = Vec::new();
-        NgramList::visit_up_to(piece, 1, |ngram, value| unigrams.push((ngram[0], value)));
-        unigrams
-    };
-    let unigrams: Vec<(WordId, u64)> = entries.pieces().par_iter().flat_map_iter(unigrams).collect();
+    let unigrams = entries.unigrams()?;
     let upper_case_unknown = written.find("<UNK>").filter(|_| unigrams.iter().all(|&(id, _)| id != UNKNOWN));
 
     let mut words = Interner::default();

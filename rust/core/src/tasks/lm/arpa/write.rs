@@ -7,8 +7,7 @@ use crate::base::runtime::parallel::prelude::*;
 use crate::Result;
 use crate::base::runtime::Job;
 use crate::formats::arpa;
-use crate::learn::language_model::Scorer;
-use crate::tasks::lm::Ngram;
+use crate::tasks::lm::NgramTrie;
 use crate::tasks::lm::layout::is_dead_end;
 use crate::tasks::lm::trie::BackoffTrie;
 use crate::text::{TextOptions, WordId};
@@ -32,10 +31,8 @@ pub struct ArpaWriter {
 }
 
 impl ArpaWriter {
-    /// Lists the model's n-grams.
-    pub fn new(ngram: &Ngram, job: &Job) -> Result<Self> {
-        let model = ngram.unpack(job)?;
-        let lexicon = ngram.lexicon();
+    /// A writer that has not yet given anything.
+    pub fn new(NgramTrie { lexicon, model, .. }: NgramTrie, job: &Job) -> Self {
         let entries =
             arpa::EntryWriter::new((0..lexicon.vocabulary.size() as WordId).map(|id| lexicon.spelling(id)));
         let mut pieces = Vec::new();
@@ -46,18 +43,18 @@ impl ArpaWriter {
         }
         pieces.reverse();
         job.begin("writing", model.trie.sizes().iter().sum());
-        Ok(Self { model, text: lexicon.text, entries, pieces })
+        Self { model, text: lexicon.text, entries, pieces }
     }
 
     /// The next parts of the file, in order; none at its end.
     pub fn next_parts(&mut self, job: &Job) -> Result<Vec<Vec<u8>>> {
         let pieces =
-            self.pieces.split_off(self.pieces.len().saturating_sub(16 * rayon::current_num_threads()));
-        let format = |piece: Piece| job.advance(piece.nodes.len()).map(|()| self.format(piece));
+            self.pieces.split_off(self.pieces.len().saturating_sub(4 * rayon::current_num_threads()));
+        let format = |piece: Piece| job.advance(piece.nodes.len()).and_then(|()| self.format(piece));
         pieces.into_par_iter().rev().map(format).collect()
     }
 
-    fn format(&self, Piece { level, nodes }: Piece) -> Vec<u8> {
+    fn format(&self, Piece { level, nodes }: Piece) -> Result<Vec<u8>> {
         let trie = &self.model.trie;
         let order = level + 1;
         let mut out = Vec::with_capacity(nodes.len() * (24 + 7 * order));
@@ -67,14 +64,17 @@ impl ArpaWriter {
             }
             arpa::write_section_heading(order, &mut out);
         }
-        for (node, ngram) in nodes.clone().zip(trie.ngrams(level, nodes.clone()).chunks(order)) {
-            let backoff =
-                Some(self.model.backoff(level, node as u32)).filter(|&backoff| !is_dead_end(backoff));
-            self.entries.write(ngram, self.model.probs[level][node], backoff, &mut out);
+        let (probs, backoffs) =
+            (self.model.probs[level].read(nodes.clone())?, &*self.model.backoffs[level].read(nodes.clone())?);
+        for (index, (ngram, &prob)) in
+            trie.ngrams(level, nodes.clone())?.chunks(order).zip(&*probs).enumerate()
+        {
+            let backoff = backoffs.get(index).copied().filter(|&backoff| !is_dead_end(backoff));
+            self.entries.write(ngram, prob, backoff, &mut out);
         }
         if order == trie.order() && nodes.end == trie.size(level) {
             arpa::write_end(&mut out);
         }
-        out
+        Ok(out)
     }
 }

@@ -1,5 +1,7 @@
 //! Numbers packed into bits, and bit vectors with rank and select.
 
+use crate::base::runtime::Appender;
+
 /// The `width` bits, at most 56, from bit `start` on. Bits past the end read as zero.
 #[inline(always)]
 pub fn read(words: &[u64], start: usize, width: u32) -> u64 {
@@ -10,10 +12,10 @@ pub fn read(words: &[u64], start: usize, width: u32) -> u64 {
 }
 
 /// Appends `values` of `width` bits each, then zeros up to a whole word.
-pub fn pack(values: impl Iterator<Item = u64>, width: u32, words: &mut Vec<u64>) {
+pub fn pack(values: impl Iterator<Item = u64>, width: u32, words: &mut Appender<u64>) {
     let mut pending = 0_u128;
     let mut filled = 0;
-    for value in values {
+    values.for_each(|value| {
         pending |= u128::from(value) << filled;
         filled += width;
         if filled >= 64 {
@@ -21,7 +23,7 @@ pub fn pack(values: impl Iterator<Item = u64>, width: u32, words: &mut Vec<u64>)
             pending >>= 64;
             filled -= 64;
         }
-    }
+    });
     if filled > 0 {
         words.push(pending as u64);
     }
@@ -59,17 +61,20 @@ pub fn select(word: u64, rank: u32) -> u32 {
 pub type Flags = [u32; 4];
 pub const FLAGS: usize = 96;
 
-pub fn pack_flags(flags: impl Iterator<Item = bool>) -> Vec<Flags> {
-    let mut blocks = Vec::<Flags>::new();
-    let mut before = 0;
-    for (index, flag) in flags.enumerate() {
-        if index % FLAGS == 0 {
-            blocks.push([before, 0, 0, 0]);
-        }
-        blocks[index / FLAGS][1 + index % FLAGS / 32] |= u32::from(flag) << (index % 32);
+pub fn pack_flags(flags: impl Iterator<Item = bool>, blocks: &mut Appender<Flags>) {
+    let (mut block, mut filled, mut before) = ([0; 4], 0, 0);
+    flags.for_each(|flag| {
+        block[1 + filled / 32] |= u32::from(flag) << (filled % 32);
         before += u32::from(flag);
+        filled += 1;
+        if filled == FLAGS {
+            blocks.push(std::mem::replace(&mut block, [before, 0, 0, 0]));
+            filled = 0;
+        }
+    });
+    if filled > 0 {
+        blocks.push(block);
     }
-    blocks
 }
 
 /// Whether flag `index` is set, and how many are set before it.

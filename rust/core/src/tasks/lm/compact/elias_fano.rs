@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use super::bits::{pack, read, select};
 use crate::Result;
-use crate::base::runtime::Job;
 use crate::base::runtime::cpu::prefetch;
+use crate::base::runtime::{Appender, Job};
 use crate::base::store::{Array, Contents, ModelFile};
 
 const BLOCK: usize = 128;
@@ -73,15 +73,14 @@ impl Block<'_> {
 impl EliasFano {
     /// `values` never fall, and stay below 2^62.
     pub fn new(mut values: impl Iterator<Item = u64>, job: &Job) -> Result<Self> {
-        let mut headers = Vec::new();
-        let mut words = Vec::new();
+        let (mut headers, mut words) = (Appender::new(job), Appender::new(job));
         let mut block = Vec::with_capacity(BLOCK);
         loop {
             block.clear();
             block.extend(values.by_ref().take(BLOCK));
             let (Some(&first), Some(&last)) = (block.first(), block.last()) else { break };
             let width = ((last - first) / BLOCK as u64).checked_ilog2().unwrap_or(0);
-            headers.push([first, (words.len() as u64) << 8 | u64::from(width)]);
+            headers.push([first, (words.size() as u64) << 8 | u64::from(width)]);
             let lows = block.iter().map(|value| (value - first) & ((1 << width) - 1));
             pack(lows.chain(std::iter::repeat(0)).take(BLOCK), width, &mut words);
             let mut highs = [0; HIGH_WORDS];
@@ -90,11 +89,14 @@ impl EliasFano {
                 position = ((value - first) >> width) as usize + index;
                 highs[position / 64] |= 1 << (position % 64);
             }
-            words.extend_from_slice(&highs[..=position / 64]);
+            highs[..=position / 64].iter().for_each(|&word| words.push(word));
             job.check()?;
         }
-        words.extend([0; HIGH_WORDS]);
-        Ok(Self { headers: headers.into(), words: words.into() })
+        (0..HIGH_WORDS).for_each(|_| words.push(0));
+        Ok(Self {
+            headers: Array::of_spillable(headers.finish()?, job)?,
+            words: Array::of_spillable(words.finish()?, job)?,
+        })
     }
 
     #[inline(always)]

@@ -7,8 +7,8 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use super::bits::{FLAGS, Flags, pack, pack_flags, rank, read};
-use crate::base::runtime::Job;
 use crate::base::runtime::cpu::prefetch;
+use crate::base::runtime::{Appender, Job};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::tasks::lm::layout::{DEAD_END, is_dead_end};
 use crate::{Error, Result};
@@ -31,37 +31,48 @@ pub struct Quantized {
 
 impl Quantized {
     /// Probabilities, with a code of `bits` for each.
-    pub fn probs(scores: &[f32], bits: u32, job: &Job) -> Result<Self> {
-        let (book, code) = code_book(scores.iter().copied(), 1 << bits);
+    pub fn probs(scores: impl Iterator<Item = f32> + Clone, bits: u32, job: &Job) -> Result<Self> {
+        let (book, code) = code_book(scores.clone(), 1 << bits);
         job.check()?;
-        Ok(Self::new(book, Vec::new(), [0].into_iter().chain(scores.iter().map(|&score| code(score))), bits))
+        Self::new(book, Appender::new(job), [0].into_iter().chain(scores.map(code)), bits, job)
     }
 
     /// Back-offs. Most have one value, that of a context seen once, which takes a single bit.
-    pub fn backoffs(scores: &[f32], bits: u32, job: &Job) -> Result<Self> {
-        let (book, code) =
-            code_book(scores.iter().copied().filter(|&score| !is_dead_end(score)), (1 << bits) - 1);
+    pub fn backoffs(scores: impl Iterator<Item = f32> + Clone, bits: u32, job: &Job) -> Result<Self> {
+        let (book, code) = code_book(scores.clone().filter(|&score| !is_dead_end(score)), (1 << bits) - 1);
         let book = [DEAD_END].into_iter().chain(book.into_iter().map(|value| value + 0.0)).collect();
-        let codes = || scores.iter().map(|&score| if is_dead_end(score) { 0 } else { code(score) + 1 });
+        let codes = scores.map(|score| if is_dead_end(score) { 0 } else { code(score) + 1 });
         let mut uses = vec![0_usize; 1 << bits];
-        codes().for_each(|code| uses[code as usize] += 1);
+        codes.clone().for_each(|code| uses[code as usize] += 1);
         job.check()?;
         let commonest = (0..1 << bits).max_by_key(|&code| uses[code as usize]).unwrap_or(0);
-        let flags = pack_flags(codes().map(|code| code != commonest));
-        Ok(Self::new(
+        let mut flags = Appender::new(job);
+        pack_flags(codes.clone().map(|code| code != commonest), &mut flags);
+        Self::new(
             book,
             flags,
-            [commonest].into_iter().chain(codes().filter(|&code| code != commonest)),
+            [commonest].into_iter().chain(codes.filter(|&code| code != commonest)),
             bits,
-        ))
+            job,
+        )
     }
 
-    fn new(mut book: Vec<f32>, flags: Vec<Flags>, codes: impl Iterator<Item = u64>, bits: u32) -> Self {
+    fn new(
+        mut book: Vec<f32>,
+        flags: Appender<Flags>,
+        codes: impl Iterator<Item = u64>,
+        bits: u32,
+        job: &Job,
+    ) -> Result<Self> {
         book.resize(1 << bits, 0.0);
-        let mut words = Vec::new();
+        let mut words = Appender::new(job);
         pack(codes, bits, &mut words);
         words.push(0);
-        Self { book: book.into(), flags: flags.into(), codes: words.into() }
+        Ok(Self {
+            book: book.into(),
+            flags: Array::of_spillable(flags.finish()?, job)?,
+            codes: Array::of_spillable(words.finish()?, job)?,
+        })
     }
 
     #[inline(always)]
@@ -145,11 +156,11 @@ fn code_book(scores: impl Iterator<Item = f32> + Clone, size: usize) -> (Vec<f32
 
     // `totals[i]` becomes the moments of the bins before `i`, with each score taken as its bin's mean.
     let mut totals = vec![Moments::default(); bins + 1];
-    for score in scores {
+    scores.for_each(|score| {
         let total = &mut totals[bin(score) + 1];
         total.count += 1.0;
         total.sum += f64::from(score);
-    }
+    });
     let mut used = Vec::new();
     for index in 0..bins {
         let Moments { count, sum, .. } = totals[index + 1];
@@ -204,10 +215,10 @@ mod tests {
     #[test]
     fn few_values_are_kept_exactly_and_many_closely() {
         let few = [-0.5, DEAD_END, -0.5, 0.0, -99.0, -0.5].repeat(40);
-        let coded = Quantized::backoffs(&few, 2, &Job::default()).unwrap();
+        let coded = Quantized::backoffs(few.iter().copied(), 2, &Job::default()).unwrap();
         assert!(few.iter().enumerate().all(|(index, score)| coded.get(index).to_bits() == score.to_bits()));
         let many: Vec<f32> = (0..5000_u16).map(|index| f32::from(index) / -1000.0).collect();
-        let coded = Quantized::probs(&many, 8, &Job::default()).unwrap();
+        let coded = Quantized::probs(many.iter().copied(), 8, &Job::default()).unwrap();
         assert!(many.iter().enumerate().all(|(index, score)| (coded.get(index) - score).abs() < 0.011));
     }
 }

@@ -9,8 +9,8 @@ use crate::base::runtime::parallel::prelude::*;
 use super::classes::{ContextStep, FactorKind, OutcomeId, Outcomes};
 use crate::Result;
 use crate::base::runtime::{Buffer, Job, split_lengths};
-use crate::tasks::lm::layers::{Layer, Layers, column, gather};
-use crate::tasks::lm::trie::{Columns, NONE, Span};
+use crate::tasks::lm::layers::{ByLayer, Layer, Layers, column, gather};
+use crate::tasks::lm::trie::{NONE, Span};
 use crate::text::{BEGIN, WordId};
 
 /// A token of the text while it is being counted.
@@ -29,11 +29,11 @@ struct Token {
 pub struct FactorCounts {
     pub layers: Layers,
     /// How often each entry occurs.
-    pub counts: Columns<u32>,
+    pub counts: ByLayer<u32>,
     /// How often each context is the longest that a history has.
-    pub longest_counts: Columns<u32>,
+    pub longest_counts: ByLayer<u32>,
     /// For each context, the position in the text of a word that follows it.
-    pub examples: Columns<u32>,
+    pub examples: ByLayer<u32>,
 }
 
 /// The part of a layer that one piece of parallel work finds. The fields are those of [`Layer`] and [`FactorCounts`].

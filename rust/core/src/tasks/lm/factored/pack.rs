@@ -9,8 +9,8 @@ use super::factor::{ContextTree, Factor, ScaledStep};
 use crate::base::error::option;
 use crate::base::runtime::math::{exp32, ln, ln32};
 use crate::base::runtime::{Buffer, Job, cpu, split_lengths};
-use crate::tasks::lm::layers::{Layers, column, each_context, update};
-use crate::tasks::lm::trie::{Columns, Span};
+use crate::tasks::lm::layers::{ByLayer, Layers, column, each_context, update};
+use crate::tasks::lm::trie::Span;
 use crate::{Error, Result};
 
 /// Rounds `weights` to whole numbers of a unit, up to 127 of them, and returns the unit.
@@ -31,7 +31,7 @@ pub fn exponentiate(weights: &[f32], powers: &mut [f32]) {
 
 impl Layers {
     /// The log-linear weights that give this back-off model's probabilities.
-    pub(super) fn weights(&self, job: &Job) -> Result<Columns<f32>> {
+    pub(super) fn weights(&self, job: &Job) -> Result<ByLayer<f32>> {
         let log = |value: f32| ln32(value.max(1e-30));
         let of_layer = |depth: usize| {
             let layer = &self.layers[depth];
@@ -76,13 +76,13 @@ impl Factor {
     /// A factor with one context tree. `symbols` is the size of the vocabulary.
     pub fn nested(
         mut layers: Layers,
-        mut weights: Columns<f32>,
+        mut weights: ByLayer<f32>,
         steps: &[ContextStep],
         symbols: usize,
         job: &Job,
     ) -> Result<Self> {
         let mut units = Vec::new();
-        let mut log_zs: Columns<f32> = Vec::new();
+        let mut log_zs: ByLayer<f32> = Vec::new();
         let mut errors: Buffer<f32> = job.buffer(weights[0].len())?;
         for (depth, weights) in weights.iter_mut().enumerate() {
             if depth > 0 {
@@ -125,8 +125,8 @@ impl ContextTree {
         log_z: impl Fn(usize, usize) -> f32 + Sync,
     ) -> Result<Self> {
         let lookup = ContextIndex::new(layers, &[]);
-        let mut widths = Columns::<u32>::new();
-        let mut offsets = Columns::<u32>::new();
+        let mut widths = ByLayer::<u32>::new();
+        let mut offsets = ByLayer::<u32>::new();
         let mut total = MARGIN;
         for layer in &layers.layers {
             let width = |context: usize| {
@@ -157,7 +157,7 @@ impl ContextTree {
                 widths[depth][context] as usize,
             )
         };
-        let mut nodes = Columns::<NodeShapes>::new();
+        let mut nodes = ByLayer::<NodeShapes>::new();
         for (depth, layer) in layers.layers.iter().enumerate() {
             nodes.push(column(layer.contexts(), job, |context| node(depth, context))?);
             // The nodes' sizes, which their running total then replaces.

@@ -14,8 +14,7 @@ use crate::Result;
 use crate::base::runtime::math::{exp, ln};
 use crate::base::runtime::{Buffer, Job};
 use crate::learn::optim::Lbfgs;
-use crate::tasks::lm::layers::{Layer, Layers, column, each_context, scatter};
-use crate::tasks::lm::trie::Columns;
+use crate::tasks::lm::layers::{ByLayer, Layer, Layers, column, each_context, scatter};
 
 /// The lowest count of each band, which also bounds its discount.
 const BAND_STARTS: [u32; 6] = [1, 2, 3, 5, 9, 17];
@@ -48,8 +47,8 @@ struct LayerCounts {
 /// A factor's Kneser-Ney adjusted counts, in which each longer entry counts once.
 pub struct AdjustedCounts {
     layers: Layers,
-    counts: Columns<u32>,
-    longest_counts: Columns<u32>,
+    counts: ByLayer<u32>,
+    longest_counts: ByLayer<u32>,
 }
 
 impl AdjustedCounts {
@@ -156,7 +155,7 @@ impl AdjustedCounts {
 
     /// The model, and how often each context may be expected to be a history's longest: a context
     /// that occurred rarely occurs less still in new text, and passes the rest on.
-    pub fn smooth(self, discounts: &Discounts, job: &Job) -> Result<(Layers, Columns<f32>)> {
+    pub fn smooth(self, discounts: &Discounts, job: &Job) -> Result<(Layers, ByLayer<f32>)> {
         let Self { mut layers, counts, longest_counts } = self;
         for (depth, (counts, settings)) in counts.iter().zip(&discounts.0).enumerate() {
             let (below, from_depth) = layers.layers.split_at_mut(depth);
@@ -189,7 +188,7 @@ impl AdjustedCounts {
                 },
             )?;
         }
-        let mut visits: Columns<f32> = longest_counts
+        let mut visits: ByLayer<f32> = longest_counts
             .iter()
             .map(|longest_counts| column(longest_counts.len(), job, |index| longest_counts[index] as f32))
             .collect::<Result<_>>()?;

@@ -14,6 +14,7 @@ mod unpack;
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+pub use build::BuiltFast;
 use shape::{Bucket, MIDDLE_LANES, Shape, TOP_LANES};
 
 use super::layout::{DEAD_END, Entry, Layout, PendingLookup, Weights, unigram};
@@ -164,24 +165,36 @@ impl Fast {
     pub fn write<'a>(&'a self, contents: &mut Contents<'a>) {
         contents.add("unigrams", &self.unigrams);
         for (order, table) in (2..).zip(&self.tables) {
-            contents.add(&format!("order{order}.buckets"), &table.buckets);
+            contents.add(&table_name(order), &table.buckets);
         }
     }
 
     pub fn read(file: &ModelFile, order: usize) -> Result<Self> {
         let mut fast = Self { unigrams: file.array("unigrams")?, tables: Vec::new() };
         for length in 2..=order {
-            let buckets: Array<Bucket> = file.array(&format!("order{length}.buckets"))?;
-            let shape = fast.next_shape(length == order).with_buckets(buckets.len());
+            let buckets: Array<Bucket> = file.array(&table_name(length))?;
+            let shape = next_shape(
+                fast.tables.last().map(|table| &table.shape),
+                fast.unigrams.len(),
+                length == order,
+            )
+            .with_buckets(buckets.len());
             fast.tables
                 .push(Table { shape: shape.ok_or_else(|| Error::damaged("a table's size"))?, buckets });
         }
         Ok(fast)
     }
+}
 
-    /// The shape of the level above the last, still without buckets.
-    fn next_shape(&self, is_top: bool) -> Shape {
-        let parents = self.tables.last().map_or(self.unigrams.len(), |table| table.buckets.len() * 8);
-        Shape::new(parents, self.unigrams.len(), if is_top { TOP_LANES } else { MIDDLE_LANES })
-    }
+fn table_name(order: usize) -> String {
+    format!("order{order}.buckets")
+}
+
+/// The shape of the table above the one `below`, or above the unigrams, still without buckets.
+fn next_shape(below: Option<&Shape>, words: usize, is_top: bool) -> Shape {
+    Shape::new(
+        below.map_or(words, |below| below.buckets * 8),
+        words,
+        if is_top { TOP_LANES } else { MIDDLE_LANES },
+    )
 }

@@ -5,15 +5,15 @@ use std::ops::Range;
 use super::KenLm;
 use crate::base::runtime::Job;
 use crate::base::runtime::parallel::prelude::*;
+use crate::base::store::Mapping;
 use crate::formats::kenlm::{Tables, Trie, Weights, damaged};
 use crate::tasks::lm::arpa::{backoff_trie, to_value};
 use crate::tasks::lm::trie::{BackoffTrie, EntryHead, NgramList};
 use crate::text::{Vocabulary, WordId};
 use crate::{Error, Result};
 
-/// The n-grams of one piece of parallel work, and the pieces that are in memory at once.
+/// The n-grams of one piece of parallel work.
 const PIECE: u64 = 1 << 14;
-const PIECES_PER_WAVE: usize = 64;
 
 pub fn unpack(model: &KenLm, vocabulary: &Vocabulary, job: &Job) -> Result<BackoffTrie> {
     let Tables::Trie(trie) = &model.tables else {
@@ -43,13 +43,14 @@ pub fn unpack(model: &KenLm, vocabulary: &Vocabulary, job: &Job) -> Result<Backo
     job.begin("listing", trie.levels.iter().map(|level| level.size as usize).sum());
     for (level, size) in (1..).zip(trie.levels.iter().map(|level| level.size)) {
         let starts: Vec<u64> = (0..size).step_by(PIECE as usize).collect();
-        for wave in starts.chunks(PIECES_PER_WAVE) {
+        for wave in starts.chunks(2 * rayon::current_num_threads()) {
             let list = |&start: &u64| {
                 let end = size.min(start + PIECE);
                 job.advance((end - start) as usize)?;
                 lister.list(level, start..end)
             };
             entries.extend(&wave.par_iter().map(list).collect::<Result<Vec<_>>>()?, job)?;
+            Mapping::release_all(job);
         }
     }
     backoff_trie("the KenLM file", entries, trie.levels.len() + 1, vocabulary.size(), job)

@@ -4,15 +4,14 @@ use super::{Layer, Layers, column, gather, scatter, update};
 use crate::base::runtime::math::{exp32, log10};
 use crate::base::runtime::{Buffer, Job};
 use crate::learn::language_model::LOG_ZERO;
-use crate::tasks::lm::trie::{BackoffTrie, Level, NONE, Trie};
+use crate::tasks::lm::trie::{BackoffTrie, NONE, ResidentModel, Trie};
 use crate::text::{BEGIN, END};
 use crate::{Error, Result};
 
 impl Layers {
     /// Every n-gram below the top level becomes a context of the next layer, and keeps its index.
     pub fn from_trie(model: BackoffTrie, job: &Job) -> Result<Self> {
-        let BackoffTrie { trie, probs, mut backoffs } = model;
-        let links = trie.links(job)?;
+        let ResidentModel { trie, probs, mut backoffs, links } = ResidentModel::new(model, job)?;
         let words = trie.size(0);
         let linear = |mut values: Buffer<f32>| {
             let power =
@@ -75,11 +74,11 @@ impl Layers {
                 if values[index] < f32::MIN_POSITIVE { LOG_ZERO } else { log10(values[index]) }
             })
         };
-        let mut levels = Vec::new();
+        let mut trie = Trie::default();
         let mut probs = Vec::new();
         let mut backoffs = Vec::new();
         for depth in 0..self.layers.len() {
-            let mut level = Level::default();
+            let mut starts = Buffer::default();
             let mut level_backoffs = Buffer::default();
             if let Some(above) = self.layers.get(depth + 1) {
                 let size = self.layers[depth].entries();
@@ -94,13 +93,13 @@ impl Layers {
                         context += 1;
                     }
                 }
-                level.starts = gather(&above.starts, &first_contexts, job)?;
+                starts = gather(&above.starts, &first_contexts, job)?;
             }
-            level.words = std::mem::take(&mut self.layers[depth].outcomes);
-            levels.push(level);
-            probs.push(logs(&self.layers[depth].probs)?);
-            backoffs.push(level_backoffs);
+            trie.words.push(std::mem::take(&mut self.layers[depth].outcomes).into());
+            trie.starts.push(starts.into());
+            probs.push(logs(&self.layers[depth].probs)?.into());
+            backoffs.push(level_backoffs.into());
         }
-        Ok(BackoffTrie::new(Trie { levels }, probs, backoffs))
+        BackoffTrie::new(trie, probs, backoffs, job)
     }
 }

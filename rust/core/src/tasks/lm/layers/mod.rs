@@ -19,10 +19,13 @@ use crate::base::runtime::parallel::prelude::*;
 
 pub use prune::Limit;
 
-use super::trie::{Columns, Span};
+use super::trie::Span;
 use crate::Result;
 use crate::base::runtime::cpu::prefetch;
 use crate::base::runtime::{Buffer, Job, split_lengths};
+
+/// An array for each layer.
+pub type ByLayer<T> = Vec<Buffer<T>>;
 
 /// Items in one piece of parallel work.
 const PIECE: usize = 1 << 15;
@@ -180,7 +183,7 @@ impl Layers {
 
     /// Sets the masses of the first layers. `flows` says how often each of their contexts is the longest
     /// that a history has, and gains the flow that backs off into each context.
-    pub fn propagate(&mut self, flows: &mut Columns<f32>, job: &Job) -> Result<()> {
+    pub fn propagate(&mut self, flows: &mut ByLayer<f32>, job: &Job) -> Result<()> {
         for layer in
             self.layers[..flows.len()].iter_mut().filter(|layer| layer.masses.len() != layer.entries())
         {
@@ -215,7 +218,7 @@ impl Layers {
     }
 
     /// Sets the masses and the escapes of all layers, which pruning needs. See [`Self::propagate`] for `flows`.
-    pub fn compute_marginals(&mut self, mut flows: Columns<f32>, job: &Job) -> Result<()> {
+    pub fn compute_marginals(&mut self, mut flows: ByLayer<f32>, job: &Job) -> Result<()> {
         self.propagate(&mut flows, job)?;
         for (layer, flow) in self.layers.iter_mut().zip(flows) {
             layer.escapes = remainders(&layer.starts, job, |entry| layer.probs[entry])?;

@@ -8,12 +8,12 @@
 
 use crate::base::runtime::parallel::prelude::*;
 
-use super::{Layer, Layers, PIECE, column, each_context, gather, scatter, update};
+use super::{ByLayer, Layer, Layers, PIECE, column, each_context, gather, scatter, update};
 use crate::Result;
 use crate::base::runtime::math::ln32;
 use crate::base::runtime::prefix_sums;
 use crate::base::runtime::{Buffer, Job, cpu, split_lengths};
-use crate::tasks::lm::trie::{Columns, NONE};
+use crate::tasks::lm::trie::NONE;
 
 /// When pruning stops.
 #[derive(Clone, Copy)]
@@ -26,8 +26,8 @@ pub enum Limit {
 
 /// For each entry and each context, the threshold at which it is removed.
 struct Priorities {
-    entries: Columns<f32>,
-    contexts: Columns<f32>,
+    entries: ByLayer<f32>,
+    contexts: ByLayer<f32>,
 }
 
 /// The new index of each entry and each context of a pruned layer, or [`NONE`].
@@ -73,7 +73,7 @@ impl Layers {
     /// Nothing gets a lower priority than an entry that needs it. With `per_parameter`, the costs of a context's
     /// entries must together justify the context's back-off too.
     fn priorities(&self, per_parameter: bool, job: &Job) -> Result<Priorities> {
-        let (mut entries, mut contexts): (Columns<f32>, Columns<f32>) = Default::default();
+        let (mut entries, mut contexts): (ByLayer<f32>, ByLayer<f32>) = Default::default();
         for (depth, layer) in self.layers.iter().enumerate().rev() {
             let mut best = column(layer.contexts(), job, |_| if depth == 0 { f32::INFINITY } else { 0.0 })?;
             let mut values = match depth.checked_sub(1) {
@@ -108,8 +108,8 @@ impl Layers {
     /// The entries and contexts whose priorities pass `threshold`.
     fn retain(
         &self,
-        entries: &Columns<f32>,
-        contexts: &Columns<f32>,
+        entries: &ByLayer<f32>,
+        contexts: &ByLayer<f32>,
         threshold: f32,
         job: &Job,
     ) -> Result<Self> {

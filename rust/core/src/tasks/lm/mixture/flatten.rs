@@ -32,7 +32,7 @@ impl Mixture {
             level_probs.par_chunks_mut(PIECE).enumerate().try_for_each_init(
                 Batch::default,
                 |batch, (piece, level_probs)| {
-                    let ngrams = trie.ngrams(level, piece * PIECE..piece * PIECE + level_probs.len());
+                    let ngrams = trie.ngrams(level, piece * PIECE..piece * PIECE + level_probs.len())?;
                     batch.ids.clear();
                     batch.ids.extend(
                         ngrams.chunks(level + 1).flat_map(|words| words.iter().copied().chain([BREAK])),
@@ -45,8 +45,8 @@ impl Mixture {
                     job.advance(level_probs.len())
                 },
             )?;
-            backoffs.push(job.buffer(level_probs.len())?);
-            probs.push(level_probs);
+            backoffs.push(job.spillable(level_probs.len())?);
+            probs.push(level_probs.into());
         }
         let mut layers = Layers::from_trie(BackoffTrie { trie, probs, backoffs }, job)?;
         layers.normalize(job)?;

@@ -3,6 +3,7 @@
 use crate::base::error::option;
 use crate::base::runtime::Job;
 use crate::tasks::lm::trie::NgramList;
+use crate::tasks::lm::vocabulary_budget::require_room;
 use crate::text::{BEGIN, Block, END, Interner, MARKERS, Row, TextOptions, Tokenize, WordId};
 use crate::{Error, Result};
 
@@ -42,7 +43,8 @@ impl CountsFile {
             }
             Ok((0..if count > 0 && length <= order { length } else { 0 }, count))
         };
-        self.entries.read(block.text, &mut self.written, job, parse).map(drop)
+        self.entries.read(block.text, &mut self.written, job, parse)?;
+        require_room(&self.written, "", job)
     }
 
     /// Normalises the written words as `text` says, and renumbers the entries to the ids of `words`.
@@ -69,8 +71,8 @@ impl CountsFile {
         let mut min_length = usize::MAX;
         let mut max_length = 0;
         let mut misplaced = false;
-        for piece in self.entries.pieces() {
-            NgramList::visit(piece, |ngram, count| {
+        for piece in 0..self.entries.piece_sizes().len() {
+            self.entries.visit(piece, |ngram, count| {
                 if ngram.len() < min_length {
                     min_length = ngram.len();
                     sums = vec![0_u64; words.size() * min_length];
@@ -81,7 +83,7 @@ impl CountsFile {
                 }
                 max_length = max_length.max(ngram.len());
                 misplaced |= ngram.windows(2).any(|pair| pair[0] == END || pair[1] == BEGIN);
-            });
+            })?;
             job.check()?;
         }
         if misplaced {

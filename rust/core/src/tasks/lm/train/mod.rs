@@ -6,15 +6,20 @@ mod discount;
 mod options;
 pub mod sharded;
 mod smooth;
+#[cfg(test)]
+mod tests;
+mod text;
 
 use std::sync::Arc;
 
+use counts::CountedTrie;
 use counts_file::CountsFile;
 pub use options::{NgramOptions, Smoothing};
+use text::TrainingText;
 
 use super::preprocessing::check_pieces_fit;
-use super::trie::{Columns, Source, TrieWithValues};
-use super::{Ngram, TrainingInfo, check_text_options};
+use super::trie::{Source, TrieWithValues};
+use super::{Ngram, NgramTrie, Storage, TrainingInfo, check_text_options};
 use crate::base::ragged::Ragged;
 use crate::base::runtime::Job;
 use crate::text::preprocess::Preprocessing;
@@ -35,7 +40,7 @@ use crate::{Error, Result};
 /// ```
 pub struct Trainer {
     options: NgramOptions,
-    text: Collector,
+    text: TrainingText,
     counts: Option<CountsFile>,
 }
 
@@ -56,13 +61,13 @@ impl Trainer {
         let NgramOptions { vocab_size, keep_empty, .. } = options;
         let words =
             WordOptions { min_count: options.min_count(0), vocab_size, keep_empty, text: options.text() };
-        Ok(Self { options, text: Collector::new(words, vocabulary)?, counts: None })
+        Ok(Self { options, text: TrainingText::new(Collector::new(words, vocabulary)?), counts: None })
     }
 
     /// Sets what is done to all text, from now on and whenever the model is used.
     pub fn preprocess(&mut self, steps: Arc<Preprocessing>) -> Result<()> {
         check_text_options(&steps, self.options.text())?;
-        self.text.preprocessing = steps;
+        self.text.collector.preprocessing = steps;
         Ok(())
     }
 
@@ -76,45 +81,50 @@ impl Trainer {
         self.counts.get_or_insert_default().read(block, self.options.order, job)
     }
 
-    /// Estimates the model.
+    /// Estimates the model, in the fast layout.
     pub fn finish(self, job: &Job) -> Result<Ngram> {
-        let Self { mut options, text, counts } = self;
-        let sentences = text.corpus.sentences;
-        let words = text.corpus.words();
-        let fixed_vocabulary = text.is_fixed();
-        let preprocessing = text.preprocessing.clone();
-        let has_given_words = fixed_vocabulary || counts.is_some();
-        let RawCounts { vocabulary, counted, links } = match counts {
+        self.estimate(job)?.lay_out(Storage::Fast, job)
+    }
+
+    /// Estimates the model.
+    pub fn estimate(self, job: &Job) -> Result<NgramTrie> {
+        let Self { mut options, text, counts: file } = self;
+        let TrainingText { sentences, words, .. } = text;
+        let fixed_vocabulary = text.collector.is_fixed();
+        let preprocessing = text.collector.preprocessing.clone();
+        let is_from_file = file.is_some();
+        let (vocabulary, mut counts) = match file {
             Some(_) if sentences > 0 => {
                 return Err(Error::Option("train on text or on counts, not both".into()));
             }
-            Some(file) => count_from_file(file, text, &mut options, job)?,
+            Some(file) => count_from_file(file, text.collector, &mut options, job)?,
             None => count_text(text, options.order, job)?,
         };
-        if has_given_words {
+        if fixed_vocabulary || is_from_file {
             check_pieces_fit(&preprocessing, &vocabulary)?;
         }
-        let model = smooth::smooth(counted.trie, counted.values, links, &options, job)?;
+        counts.adjust(&options, is_from_file, job)?;
+        let counts_of_counts = counts.counts_of_counts(job)?;
+        let discountings = smooth::discountings(options.smoothing, &counts_of_counts);
+        smooth::warn_of_fallbacks(&counts_of_counts, &discountings, job);
+        let model = counts.smooth(&discountings, job)?.finish(job)?;
         let lexicon = Lexicon::new(options.text(), vocabulary).after(preprocessing);
-        Ngram::new(lexicon, model, Some(TrainingInfo { options, fixed_vocabulary, sentences, words }), job)
+        NgramTrie::new(
+            lexicon,
+            model,
+            Some(TrainingInfo { options, fixed_vocabulary, sentences, words }),
+            job,
+        )
     }
 }
 
-/// The n-grams of all orders with their counts and suffix links.
-struct RawCounts {
-    vocabulary: Vocabulary,
-    counted: TrieWithValues,
-    links: Columns<u32>,
-}
-
-fn count_text(text: Collector, order: usize, job: &Job) -> Result<RawCounts> {
-    let (Lexicon { vocabulary, .. }, corpus) = text.finish(job)?;
-    let mut counted = TrieWithValues::new(Source::Sentences(corpus.chunks), order, vocabulary.size(), job)?;
+fn count_text(text: TrainingText, order: usize, job: &Job) -> Result<(Vocabulary, CountedTrie)> {
+    let (vocabulary, sentences) = text.finish(job)?;
+    let mut counted = TrieWithValues::new(Source::Sentences(sentences), order, vocabulary.size(), job)?;
     for level in (0..order - 1).rev() {
         counts::add_extensions(&counted.trie, level, &mut counted.values, job)?;
     }
-    let links = counted.trie.links(job)?;
-    Ok(RawCounts { vocabulary, counted, links })
+    Ok((vocabulary, CountedTrie::new(counted.trie, counted.values, None, job)?))
 }
 
 fn count_from_file(
@@ -122,7 +132,7 @@ fn count_from_file(
     mut text: Collector,
     options: &mut NgramOptions,
     job: &Job,
-) -> Result<RawCounts> {
+) -> Result<(Vocabulary, CountedTrie)> {
     let summary = file.resolve(options.text(), &mut text.words, job)?;
     if summary.max_length < options.order {
         job.warn(format!("the counts end at order {0}, so the model has order {0}", summary.max_length));
@@ -148,5 +158,5 @@ fn count_from_file(
             "raised {raised} counts that were below the total of the longer n-grams that hold them"
         ));
     }
-    Ok(RawCounts { vocabulary, counted, links })
+    Ok((vocabulary, CountedTrie::new(counted.trie, counted.values, Some(links), job)?))
 }

@@ -6,77 +6,129 @@
 
 use crate::base::runtime::parallel::prelude::*;
 
-use super::NgramOptions;
-use super::counts::{adjust, counts_of_counts, rare};
-use super::discount::{Discounting, Mass};
+use super::Smoothing;
+use super::counts::{CountedTrie, counts_of_counts};
+use super::discount::{CountsOfCounts, Discounting, Mass};
 use crate::Result;
 use crate::base::runtime::math::log10;
-use crate::base::runtime::{Buffer, Job, cpu, split_lengths};
+use crate::base::runtime::{Job, Spillable, cpu, gather_at};
 use crate::learn::language_model::LOG_ZERO;
-use crate::tasks::lm::trie::{BackoffTrie, Columns, Trie, count_from_bits, without};
+use crate::tasks::lm::trie::{BackoffTrie, Columns, Span, Trie, count_from_bits, without};
 use crate::text::BEGIN;
 
 /// Katz's back-off divides by the lower order's mass for the unseen words. Where less than this is
 /// left, the context is interpolated instead.
 const MIN_UNSEEN_MASS: f64 = 1e-4;
 
-/// The model of the raw `counts` of the n-grams of `trie`, whose suffix links are `links`.
-pub fn smooth(
-    mut trie: Trie,
-    mut counts: Columns<u32>,
-    mut links: Columns<u32>,
-    options: &NgramOptions,
-    job: &Job,
-) -> Result<BackoffTrie> {
-    let min_count = |level| if level == 0 { 1 } else { options.min_count(level) };
-    let marks = counts.iter().enumerate().map(|(level, counts)| rare(counts, min_count(level), job));
-    let dropped: Columns<u8> = marks.collect::<Result<_>>()?;
-    if options.smoothing.adjusts_counts() {
-        adjust(&trie, &links, &mut counts, job)?;
-    }
-    counts[0][BEGIN as usize] = 0;
-    let discountings: Vec<Discounting> =
-        counts.iter().map(|counts| Discounting::new(options.smoothing, &counts_of_counts(counts))).collect();
-    warn_of_fallbacks(&trie.sizes(), &discountings, job);
+/// The probabilities and back-offs of all counted n-grams, not yet as logarithms.
+pub struct Smoothed {
+    pub trie: Trie,
+    pub probs: Columns<f32>,
+    pub backoffs: Columns<f32>,
+    /// See [`CountedTrie::dropped`].
+    pub dropped: Columns<u8>,
+}
 
-    job.begin("smoothing", trie.sizes().iter().skip(1).sum());
-    let (mut probs, mut backoffs): (Columns<f32>, Columns<f32>) = Default::default();
-    for (level, (mut values, discounting)) in counts.into_iter().zip(discountings).enumerate() {
-        if level == 0 {
-            smooth_unigrams(&discounting, &mut values);
-        } else {
-            let links = std::mem::take(&mut links[level]);
-            let lower = LowerOrder { probs: &probs[level - 1], links: &links };
-            backoffs.push(smooth_level(
-                &trie,
-                level,
-                &discounting,
-                &mut values,
-                &lower,
-                &dropped[level],
-                job,
-            )?);
+/// The discounting of each level, from its counts of counts.
+pub fn discountings(smoothing: Smoothing, levels: &[CountsOfCounts]) -> Vec<Discounting> {
+    levels.iter().map(|counts| Discounting::new(smoothing, counts)).collect()
+}
+
+impl CountedTrie {
+    /// The counts of counts of each level.
+    pub fn counts_of_counts(&self, job: &Job) -> Result<Vec<CountsOfCounts>> {
+        self.counts.iter().map(|counts| counts_of_counts(counts, job)).collect()
+    }
+
+    /// Smooths counts that have been adjusted.
+    pub fn smooth(self, discountings: &[Discounting], job: &Job) -> Result<Smoothed> {
+        let Self { trie, counts, links, dropped } = self;
+        job.begin("smoothing", trie.higher_ngrams());
+        let mut smoothed = Smoothed { trie, probs: Vec::new(), backoffs: Vec::new(), dropped };
+        for (level, ((mut values, links), discounting)) in
+            counts.into_iter().zip(links).zip(discountings).enumerate()
+        {
+            if level == 0 {
+                let words = values.len();
+                values.part(0..words).update(|values| {
+                    smooth_unigrams(discounting, values);
+                    Ok(())
+                })?;
+            } else {
+                let lower = gather_at(&smoothed.probs[level - 1], &links, job)?;
+                drop(links);
+                smoothed.backoffs.push(smoothed.smooth_level(
+                    level,
+                    discounting,
+                    &mut values,
+                    &lower,
+                    job,
+                )?);
+            }
+            smoothed.probs.push(values.cast());
         }
-        probs.push(values.cast());
+        smoothed.backoffs.push(Spillable::default());
+        Ok(smoothed)
     }
-    backoffs.push(Buffer::default());
+}
 
-    for (level, dropped) in dropped.iter().enumerate().rev().filter(|(_, dropped)| !dropped.is_empty()) {
-        trie.remove(level, dropped, job)?;
-        probs[level] = without(&probs[level], dropped, job)?;
-        backoffs[level] = without(&backoffs[level], dropped, job)?;
-    }
-    for column in probs.iter_mut().chain(&mut backoffs) {
-        column.par_chunks_mut(1 << 16).try_for_each(|values| {
-            cpu::dispatch(
-                #[inline(always)]
-                || values.iter_mut().for_each(|value| *value = logarithm(*value)),
-            );
-            job.check()
+impl Smoothed {
+    /// Runs [`smooth_context`] on each parent of `level`, and returns their back-offs. `lower` has the
+    /// probability of each n-gram's suffix.
+    fn smooth_level(
+        &self,
+        level: usize,
+        discounting: &Discounting,
+        values: &mut Spillable<u32>,
+        lower: &Spillable<f32>,
+        job: &Job,
+    ) -> Result<Spillable<f32>> {
+        let spans = self.trie.spans(level)?;
+        let mut backoffs = job.spillable(self.trie.size(level - 1))?;
+        let parts = values
+            .parts(Span::children_of(&spans))
+            .into_par_iter()
+            .zip(backoffs.parts(Span::parents_of(&spans)));
+        parts.zip(&spans).try_for_each(|((values, mut backoffs), span)| {
+            let (lower, dropped) =
+                (&*lower.read(span.children.clone())?, &*self.dropped[level].read(span.children.clone())?);
+            values.update(|values| {
+                for (backoff, family) in
+                    backoffs.blank().iter_mut().zip(span.families(&self.trie.starts_of(level, span)?))
+                {
+                    let dropped = dropped.get(family.clone()).unwrap_or_default();
+                    *backoff =
+                        smooth_context(discounting, &mut values[family.clone()], &lower[family], dropped);
+                }
+                job.advance(values.len())
+            })?;
+            backoffs.commit()
         })?;
+        Ok(backoffs)
     }
-    probs[0][BEGIN as usize] = LOG_ZERO;
-    Ok(BackoffTrie::new(trie, probs, backoffs))
+
+    /// The model of the n-grams that are kept.
+    pub fn finish(self, job: &Job) -> Result<BackoffTrie> {
+        let Self { mut trie, mut probs, mut backoffs, dropped } = self;
+        for (level, dropped) in
+            dropped.into_iter().enumerate().rev().filter(|(_, dropped)| !dropped.is_empty())
+        {
+            trie.remove(level, &dropped, job)?;
+            probs[level] = without(&probs[level], &dropped, job)?;
+            backoffs[level] = without(&backoffs[level], &dropped, job)?;
+        }
+        for column in probs.iter_mut().chain(&mut backoffs) {
+            column.update(job, |_, values| {
+                cpu::dispatch(
+                    #[inline(always)]
+                    || values.iter_mut().for_each(|value| *value = logarithm(*value)),
+                );
+                Ok(())
+            })?;
+        }
+        probs[0].part(BEGIN as usize..BEGIN as usize + 1).set(&[LOG_ZERO])?;
+        BackoffTrie::new(trie, probs, backoffs, job)
+    }
 }
 
 /// What a model stores for a probability or a back-off.
@@ -92,46 +144,10 @@ pub fn smooth_unigrams(discounting: &Discounting, values: &mut [u32]) {
     smooth_context(&Discounting { interpolates: true, ..*discounting }, values, &uniform, &[]);
 }
 
-/// The probabilities of the finished level below, and each n-gram's suffix in that level.
-struct LowerOrder<'a> {
-    probs: &'a [f32],
-    links: &'a [u32],
-}
-
-/// Runs [`smooth_context`] on each parent of `level`, and returns their back-offs.
-fn smooth_level(
-    trie: &Trie,
-    level: usize,
-    discounting: &Discounting,
-    values: &mut [u32],
-    lower: &LowerOrder,
-    dropped: &[u8],
-    job: &Job,
-) -> Result<Buffer<f32>> {
-    let spans = trie.spans(level);
-    let mut backoffs = job.buffer(trie.size(level - 1))?;
-    let values = split_lengths(values, spans.iter().map(|span| span.children.len()));
-    let parts = split_lengths(&mut backoffs, spans.iter().map(|span| span.parents.len()));
-    spans.par_iter().zip(values).zip(parts).try_for_each(|((span, values), backoffs)| {
-        let links = &lower.links[span.children.clone()];
-        let lower: Vec<f32> = links.iter().map(|&link| lower.probs[link as usize]).collect();
-        let dropped = dropped.get(span.children.clone()).unwrap_or_default();
-        let starts = &trie.levels[level - 1].starts[span.parents.start..];
-        let base = span.children.start;
-        for (backoff, range) in backoffs.iter_mut().zip(starts.windows(2)) {
-            let range = range[0] as usize - base..range[1] as usize - base;
-            let dropped = dropped.get(range.clone()).unwrap_or_default();
-            *backoff = smooth_context(discounting, &mut values[range.clone()], &lower[range], dropped);
-        }
-        job.advance(links.len())
-    })?;
-    Ok(backoffs)
-}
-
 /// Replaces the counts of one context's n-grams by the bits of their probabilities, and returns
 /// the back-off. The n-grams marked in `dropped` give all their mass to the back-off.
 #[inline(always)]
-pub fn smooth_context(discounting: &Discounting, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f32 {
+fn smooth_context(discounting: &Discounting, values: &mut [u32], lower: &[f32], dropped: &[u8]) -> f32 {
     let mut total = 0.0;
     let mut kept = 0.0;
     let mut unseen = 1.0;
@@ -165,9 +181,10 @@ pub fn smooth_context(discounting: &Discounting, values: &mut [u32], lower: &[f3
     backoff as f32
 }
 
-/// Warns of the orders whose discounts could not be estimated. `sizes` are the numbers of n-grams counted.
-pub fn warn_of_fallbacks(sizes: &[usize], discountings: &[Discounting], job: &Job) {
-    let levels = (0..discountings.len()).filter(|&level| discountings[level].fell_back && sizes[level] > 0);
+/// Warns of the orders whose discounts could not be estimated.
+pub fn warn_of_fallbacks(counts: &[CountsOfCounts], discountings: &[Discounting], job: &Job) {
+    let levels =
+        (0..discountings.len()).filter(|&level| discountings[level].fell_back && counts[level][0] > 0);
     let orders: Vec<String> = levels.map(|level| (level + 1).to_string()).collect();
     if !orders.is_empty() {
         job.warn(format!(

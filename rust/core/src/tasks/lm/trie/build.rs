@@ -3,92 +3,23 @@
 
 use std::ops::Range;
 
-use crate::base::runtime::parallel::prelude::*;
-
-use super::rows::{Packing, scatter, sort};
-use super::{Columns, Level, NONE, NgramList, Trie};
+use super::rows::{Packing, slabs, sorted_rows};
+use super::runs::Runs;
+use super::source::ValueKind;
+use super::{Columns, NONE, SPAN, Source, Trie, count_to_bits};
 use crate::base::error::option;
-use crate::base::runtime::{Buffer, Job, split_lengths};
-use crate::learn::language_model::MAX_ORDER;
-use crate::text::{Chunks, END, WordId};
+use crate::base::runtime::parallel::prelude::*;
+use crate::base::runtime::{Job, Part, Spillable, ranges_from, release_freed};
+use crate::text::WordId;
 use crate::{Error, Result};
 
-/// Where n-grams come from, which also says what their values mean.
-pub enum Source {
-    /// Each position of each sentence counts once, for the longest n-gram that starts there.
-    Sentences(Chunks),
-    /// Each word and `</s>` counts once, for the longest n-gram that ends there, whose words are in the order:
-    /// the last but one, the last, and the rest backwards. The order must be at least 2.
-    Windows(Chunks),
-    /// Values are counts, and those of equal n-grams add up.
-    Counts(NgramList),
-    /// A value holds a probability in its high half and a back-off in its low half. Of equal n-grams, the
-    /// greatest value is kept.
-    Scores(NgramList),
-    /// As `Scores`, but the probability and the back-off each come in an entry of their own, with zero for the other.
-    SplitScores(NgramList),
-}
-
-impl Source {
-    pub(super) fn pieces(&self) -> Vec<&[u32]> {
-        match self {
-            Self::Sentences(chunks) | Self::Windows(chunks) => chunks.pieces(),
-            Self::Counts(entries) | Self::Scores(entries) | Self::SplitScores(entries) => entries.pieces(),
-        }
-    }
-
-    /// Calls `each` with the n-grams of `piece` and their values, which sentences lack.
-    #[inline(always)]
-    pub(super) fn visit(&self, piece: &[u32], order: usize, mut each: impl FnMut(&[WordId], u64)) {
-        if self.value_kind() != ValueKind::Ones {
-            return NgramList::visit(piece, each);
-        }
-        let is_windows = matches!(self, Self::Windows(_));
-        let mut window = [0; MAX_ORDER];
-        for sentence in piece.split_inclusive(|&id| id == END) {
-            for position in usize::from(is_windows)..sentence.len() {
-                let ngram = if is_windows {
-                    let len = order.min(position + 1);
-                    (2..len).for_each(|back| window[back] = sentence[position - back]);
-                    window[..2].copy_from_slice(&sentence[position - 1..=position]);
-                    &window[..len]
-                } else {
-                    &sentence[position..sentence.len().min(position + order)]
-                };
-                each(ngram, 0);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn value_kind(&self) -> ValueKind {
-        match self {
-            Self::Sentences(_) | Self::Windows(_) => ValueKind::Ones,
-            Self::Counts(_) => ValueKind::Counts,
-            Self::Scores(_) => ValueKind::Scores,
-            Self::SplitScores(_) => ValueKind::SplitScores,
-        }
-    }
-}
-
-/// A count in 32 bits: exact below 2^31, and as a marked `f32` from there.
-#[inline(always)]
-pub fn count_to_bits(count: u64) -> u32 {
-    if count < 1 << 31 { count as u32 } else { (count as f32).to_bits() | 1 << 31 }
-}
-
-/// Undoes [`count_to_bits`].
-#[inline(always)]
-pub fn count_from_bits(bits: u32) -> u64 {
-    if bits < 1 << 31 { u64::from(bits) } else { f32::from_bits(bits ^ 1 << 31) as u64 }
-}
-
 /// A trie with the values that its source gave. An n-gram that occurred only as a prefix has zeros.
+#[derive(Default)]
 pub struct TrieWithValues {
     pub trie: Trie,
     /// The bits of each n-gram's count or probability.
     pub values: Columns<u32>,
-    /// The bits of each n-gram's back-off. The buffers are empty for counts and for the top level.
+    /// The bits of each n-gram's back-off. The columns are empty for counts and for the top level.
     pub backoffs: Columns<u32>,
     /// How many scores were dropped because their n-gram was listed again.
     pub repeated: usize,
@@ -98,40 +29,204 @@ impl TrieWithValues {
     /// The n-grams of `source`, which are no longer than `order`, and their prefixes.
     pub fn new(source: Source, order: usize, vocabulary_size: usize, job: &Job) -> Result<Self> {
         let packing = Packing::new(order, vocabulary_size);
-        let build = match packing.key_len + usize::from(source.value_kind() != ValueKind::Ones) {
+        let width = |kind| match packing.key_len + usize::from(kind != ValueKind::Ones) {
+            5 => 6,
+            7.. => 11,
+            width => width,
+        };
+        let mut kind = source.value_kind();
+        let rows: usize = source.piece_sizes().iter().sum();
+        let is_in_memory = rows * width(kind) * size_of::<u64>() <= job.working_bytes();
+        if !is_in_memory && kind == ValueKind::Ones {
+            kind = ValueKind::Counts;
+        }
+        let of_width = match width(kind) {
             1 => build::<1>,
             2 => build::<2>,
             3 => build::<3>,
             4 => build::<4>,
-            5 | 6 => build::<6>,
+            6 => build::<6>,
             _ => build::<11>,
         };
-        build(source, &packing, vocabulary_size, job)
+        job.begin("counting", if is_in_memory { 3 } else { 4 } * rows);
+        let mut built = of_width(source, &packing, kind, is_in_memory, job)?;
+        built.add_missing_words(vocabulary_size, kind, job).map(|()| built)
     }
 
     /// A trie of zeros with `sizes` n-grams in its levels, and columns for scores.
     pub fn blank(sizes: &[usize], job: &Job) -> Result<Self> {
-        allocate(sizes, ValueKind::Scores, job)
+        let mut built = Self::allocate(sizes, ValueKind::Scores, |len| job.spillable(len))?;
+        built.end_starts().map(|()| built)
+    }
+
+    fn allocate(
+        sizes: &[usize],
+        kind: ValueKind,
+        column: impl Fn(usize) -> Result<Spillable<u32>>,
+    ) -> Result<Self> {
+        check_sizes(sizes)?;
+        let mut built = Self::default();
+        for (level, &size) in sizes.iter().enumerate() {
+            let is_below_top = level + 1 < sizes.len();
+            let optional =
+                |is_needed: bool, len| if is_needed { column(len) } else { Ok(Spillable::default()) };
+            built.trie.words.push(column(size)?);
+            built.trie.starts.push(optional(is_below_top, size + 1)?);
+            built.values.push(column(size)?);
+            built.backoffs.push(optional(is_below_top && kind.are_scores(), size)?);
+        }
+        Ok(built)
+    }
+
+    /// Makes columns on disk longer, for `sizes` n-grams in all.
+    fn grow(&mut self, sizes: &[usize]) -> Result<()> {
+        check_sizes(sizes)?;
+        for (level, &size) in sizes.iter().enumerate() {
+            let Trie { words, starts } = &mut self.trie;
+            let columns =
+                [&mut starts[level], &mut words[level], &mut self.values[level], &mut self.backoffs[level]];
+            let mut on_disk = columns
+                .into_iter()
+                .zip([size + 1, size, size, size])
+                .filter(|(column, _)| !column.is_resident());
+            on_disk.try_for_each(|(column, len)| column.grow(len))?;
+        }
+        Ok(())
+    }
+
+    /// Notes where the extensions of each level's last n-gram end.
+    fn end_starts(&mut self) -> Result<()> {
+        let sizes = self.trie.sizes();
+        let mut levels = self.trie.starts.iter_mut().zip(sizes.windows(2));
+        levels.try_for_each(|(starts, sizes)| starts.part(sizes[0]..sizes[0] + 1).set(&[sizes[1] as u32]))
+    }
+
+    /// Level 0 has only the words that begin an n-gram, and must have all.
+    fn add_missing_words(&mut self, vocabulary_size: usize, kind: ValueKind, job: &Job) -> Result<()> {
+        self.end_starts()?;
+        let all: Vec<WordId> = (0..vocabulary_size as WordId).collect();
+        let present = std::mem::replace(&mut self.trie.words[0], Spillable::of(&all, job)?);
+        let present = &*present.read_all()?;
+        let has_backoffs = kind.are_scores() && self.trie.order() > 1;
+        for column in
+            std::iter::once(&mut self.values[0]).chain(has_backoffs.then_some(&mut self.backoffs[0]))
+        {
+            let mut spread = vec![0; vocabulary_size];
+            present
+                .iter()
+                .zip(&*column.read_all()?)
+                .for_each(|(&word, &value)| spread[word as usize] = value);
+            *column = Spillable::of(&spread, job)?;
+        }
+        if self.trie.order() > 1 {
+            let (mut spread, starts) =
+                (Vec::with_capacity(vocabulary_size + 1), self.trie.starts[0].read_all()?.to_vec());
+            let words = present.iter().map(|&word| word as usize).chain([vocabulary_size]);
+            words.zip(starts).for_each(|(word, start)| spread.resize(word + 1, start));
+            self.trie.starts[0] = Spillable::of(&spread, job)?;
+        }
+        Ok(())
+    }
+
+    /// Writes the n-grams of `slabs`, whose places in each level are `targets[level][slab]`.
+    fn fill<const N: usize>(
+        &mut self,
+        slabs: &[Slab<N>],
+        targets: &[Vec<Range<usize>>],
+        packing: &Packing,
+        kind: ValueKind,
+        job: &Job,
+    ) -> Result<()> {
+        let mut parts: Vec<Vec<[Part<u32>; 4]>> = slabs.iter().map(|_| Vec::new()).collect();
+        let columns = self
+            .trie
+            .words
+            .iter_mut()
+            .zip(&mut self.trie.starts)
+            .zip(&mut self.values)
+            .zip(&mut self.backoffs);
+        for ((((words, starts), values), backoffs), targets) in columns.zip(targets) {
+            let mut of_columns =
+                [words, starts, values, backoffs].map(|column| column.parts(targets.clone()).into_iter());
+            for parts in &mut parts {
+                parts.push(of_columns.each_mut().map(|parts| parts.next().expect("each slab has a part")));
+            }
+        }
+        let filled = slabs.par_iter().zip(parts).enumerate().map(|(index, (slab, mut parts))| {
+            let open = parts.iter_mut().zip(targets).map(|(parts, targets)| {
+                let [words, starts, values, backoffs] = parts.each_mut().map(Part::blank);
+                LevelSlice { words, starts, values, backoffs, base: targets[index].start, filled: 0 }
+            });
+            let repeated = slab.write(packing, kind, &mut open.collect::<Vec<_>>());
+            parts.into_iter().flatten().try_for_each(Part::commit)?;
+            job.advance(slab.rows.len()).map(|()| repeated)
+        });
+        self.repeated += filled.try_reduce(|| 0, |a, b| Ok(a + b))?;
+        Ok(())
     }
 }
 
-/// What the values of a [`Source`] are, and so how those of equal n-grams combine.
-#[derive(Clone, Copy, PartialEq)]
-enum ValueKind {
-    Ones,
-    Counts,
-    Scores,
-    SplitScores,
+fn check_sizes(sizes: &[usize]) -> Result<()> {
+    sizes.iter().position(|&size| size >= NONE as usize).map_or(Ok(()), |level| {
+        let message =
+            format!("the n-grams of order {} pass the limit of 2^32; lower {}", level + 1, option("order"));
+        Err(Error::Input(message))
+    })
 }
 
-impl ValueKind {
-    #[inline(always)]
-    fn are_scores(self) -> bool {
-        matches!(self, Self::Scores | Self::SplitScores)
+/// Sorts in memory if the rows fit, and otherwise merges sorted runs.
+fn build<const N: usize>(
+    source: Source,
+    packing: &Packing,
+    kind: ValueKind,
+    is_in_memory: bool,
+    job: &Job,
+) -> Result<TrieWithValues> {
+    let mut sizes = vec![0; packing.order];
+    if is_in_memory {
+        let rows = sorted_rows::<N>(&source, 0..source.piece_sizes().len(), packing, kind, job)?;
+        drop(source);
+        release_freed(rows.len());
+        let slabs = Slab::following(&mut [0; N], slabs(&rows, SPAN, packing));
+        let targets = places(&slabs, &mut sizes, packing);
+        let mut built = TrieWithValues::allocate(&sizes, kind, |len| job.spillable(len))?;
+        return built.fill(&slabs, &targets, packing, kind, job).map(|()| built);
     }
+    let runs = Runs::<N>::sort(source, packing, kind, job)?;
+    let mut built = TrieWithValues::allocate(&sizes, kind, |len| job.workspace().on_disk(len))?;
+    let mut previous = [0; N];
+    let repeated = runs.merge(job, |merged| {
+        let slabs = Slab::following(&mut previous, merged.iter().map(Vec::as_slice));
+        let targets = places(&slabs, &mut sizes, packing);
+        built.grow(&sizes)?;
+        built.fill(&slabs, &targets, packing, kind, job)
+    })?;
+    Ok(TrieWithValues { repeated, ..built })
 }
 
-/// The part of one level's arrays that one bucket of rows fills.
+/// For each level, the places of each slab's n-grams after the `sizes` that it has. Adds them to those.
+fn places<const N: usize>(
+    slabs: &[Slab<N>],
+    sizes: &mut [usize],
+    packing: &Packing,
+) -> Vec<Vec<Range<usize>>> {
+    let added: Vec<Vec<usize>> = slabs.par_iter().map(|slab| slab.new_ngrams(packing)).collect();
+    let of_level = |(level, size): (usize, &mut usize)| {
+        let places = ranges_from(*size, added.iter().map(|added| added[level]));
+        *size = places.last().map_or(*size, |last| last.end);
+        places
+    };
+    sizes.iter_mut().enumerate().map(of_level).collect()
+}
+
+/// Consecutive sorted rows. No other slab has a row of the same n-gram.
+struct Slab<'a, const N: usize> {
+    /// The row before the first, or zeros.
+    previous: [u64; N],
+    rows: &'a [[u64; N]],
+}
+
+/// The part of one level's arrays that one slab fills.
 struct LevelSlice<'a> {
     words: &'a mut [WordId],
     starts: &'a mut [u32],
@@ -142,140 +237,57 @@ struct LevelSlice<'a> {
     filled: usize,
 }
 
-fn build<const N: usize>(
-    source: Source,
-    packing: &Packing,
-    vocabulary_size: usize,
-    job: &Job,
-) -> Result<TrieWithValues> {
-    let value_kind = source.value_kind();
-    let (mut rows, buckets) = scatter::<N>(&source, packing, vocabulary_size, job)?;
-    drop(source);
-    let mut runs = split_lengths(&mut rows, buckets.iter().map(|bucket| bucket.len));
-    let sorted = runs.par_iter_mut().zip(&buckets).with_max_len(1).map(|(run, bucket)| {
-        sort(run, packing, job)?;
-        Ok(count_new_ngrams(run, packing, bucket.words.len()))
-    });
-    let sizes: Vec<Vec<usize>> = sorted.collect::<Result<_>>()?;
-
-    let totals: Vec<usize> =
-        (0..packing.order).map(|depth| sizes.iter().map(|bucket| bucket[depth]).sum()).collect();
-    let mut built = allocate(&totals, value_kind, job)?;
-    let mut parts: Vec<Vec<LevelSlice>> = buckets.iter().map(|_| Vec::new()).collect();
-    let columns = built.values.iter_mut().zip(&mut built.backoffs);
-    for (depth, (level, (values, backoffs))) in built.trie.levels.iter_mut().zip(columns).enumerate() {
-        let mut columns = [&mut level.words, &mut level.starts, values, backoffs].map(|column| &mut **column);
-        let mut base = 0;
-        for (bucket, sizes) in parts.iter_mut().zip(&sizes) {
-            let [words, starts, values, backoffs] =
-                columns.each_mut().map(|column| column.split_off_mut(..sizes[depth]).unwrap_or_default());
-            bucket.push(LevelSlice { words, starts, values, backoffs, base, filled: 0 });
-            base += sizes[depth];
-        }
+impl<'a, const N: usize> Slab<'a, N> {
+    /// Slabs of `rows` that come after the row `previous`, which then is their last.
+    fn following(previous: &mut [u64; N], rows: impl Iterator<Item = &'a [[u64; N]]>) -> Vec<Self> {
+        rows.filter_map(|rows| Some(Self { previous: std::mem::replace(previous, *rows.last()?), rows }))
+            .collect()
     }
-    let filled =
-        runs.par_iter().zip(parts).zip(&buckets).with_max_len(1).map(|((run, mut parts), bucket)| {
-            fill(run, packing, value_kind, bucket.words.clone(), &mut parts, job)
-        });
-    built.repeated = filled.try_reduce(|| 0, |a, b| Ok(a + b))?;
-    Ok(built)
-}
 
-/// How many n-grams sorted rows add to each level.
-fn count_new_ngrams<const N: usize>(rows: &[[u64; N]], packing: &Packing, words: usize) -> Vec<usize> {
-    let mut opened = [0; 32];
-    let mut with_suffix_closure = [0; 32];
-    let mut previous = &[0; N];
-    for row in rows {
-        let fresh = packing.fresh(previous, row);
-        opened[fresh.start % 32] += 1;
-        with_suffix_closure[fresh.end % 32] += 1;
-        previous = row;
-    }
-    let size = |level: usize| {
-        opened[..=level].iter().sum::<usize>() - with_suffix_closure[..=level].iter().sum::<usize>()
-    };
-    (0..packing.order).map(|level| if level == 0 { words } else { size(level) }).collect()
-}
-
-fn allocate(totals: &[usize], value_kind: ValueKind, job: &Job) -> Result<TrieWithValues> {
-    let mut built =
-        TrieWithValues { trie: Trie { levels: vec![] }, values: vec![], backoffs: vec![], repeated: 0 };
-    for (level, &total) in totals.iter().enumerate() {
-        if total >= NONE as usize {
-            let order = level + 1;
-            return Err(Error::Input(format!(
-                "{total} n-grams of order {order} pass the limit of 2^32; lower {}",
-                option("order")
-            )));
-        }
-        let mut starts = Buffer::default();
-        if let Some(&next) = totals.get(level + 1) {
-            starts = job.buffer(total + 1)?;
-            starts[total] = next as u32;
-        }
-        built.values.push(job.buffer(total)?);
-        built.backoffs.push(job.buffer(if value_kind.are_scores() && !starts.is_empty() {
-            total
-        } else {
-            0
-        })?);
-        built.trie.levels.push(Level { words: job.buffer(total)?, starts });
-    }
-    Ok(built)
-}
-
-/// Writes one bucket's n-grams, and returns how many scores were repeated.
-fn fill<const N: usize>(
-    rows: &[[u64; N]],
-    packing: &Packing,
-    value_kind: ValueKind,
-    words: Range<usize>,
-    parts: &mut [LevelSlice],
-    job: &Job,
-) -> Result<usize> {
-    let push = |parts: &mut [LevelSlice], level: usize, word: WordId| {
-        let start = parts.get(level + 1).map(|next| next.base + next.filled);
-        let part = &mut parts[level];
-        part.words[part.filled] = word;
-        if let Some(start) = start {
-            part.starts[part.filled] = start as u32;
-        }
-        part.filled += 1;
-    };
-    let push_words = |parts: &mut [LevelSlice], end: usize| {
-        (words.start + parts[0].filled..end).for_each(|word| push(parts, 0, word as WordId));
-    };
-    let mut previous = &[0; N];
-    let mut total = 0_u64;
-    let mut repeated = 0;
-    for run in rows.chunks(1 << 16) {
-        for row in run {
+    /// How many n-grams it adds to each level.
+    fn new_ngrams(&self, packing: &Packing) -> Vec<usize> {
+        let (mut opened, mut closed) = ([0; 32], [0; 32]);
+        let mut previous = &self.previous;
+        for row in self.rows {
             let fresh = packing.fresh(previous, row);
-            if fresh.start == 0 {
-                push_words(parts, packing.word(row, 0) as usize + 1);
+            opened[fresh.start % 32] += 1;
+            closed[fresh.end % 32] += 1;
+            previous = row;
+        }
+        let size =
+            |level: usize| opened[..=level].iter().sum::<usize>() - closed[..=level].iter().sum::<usize>();
+        (0..packing.order).map(size).collect()
+    }
+
+    /// Writes its n-grams, and returns how many scores were repeated.
+    fn write(&self, packing: &Packing, kind: ValueKind, levels: &mut [LevelSlice]) -> usize {
+        let (mut previous, mut total, mut repeated) = (&self.previous, 0_u64, 0);
+        for row in self.rows {
+            let fresh = packing.fresh(previous, row);
+            for level in fresh.clone() {
+                let start = levels.get(level + 1).map(|next| next.base + next.filled);
+                let slice = &mut levels[level];
+                slice.words[slice.filled] = packing.word(row, level);
+                if let Some(start) = start {
+                    slice.starts[slice.filled] = start as u32;
+                }
+                slice.filled += 1;
             }
-            (fresh.start.max(1)..fresh.end).for_each(|level| push(parts, level, packing.word(row, level)));
-            let value = if value_kind == ValueKind::Ones { 1 } else { row[N - 1] };
-            let part = &mut parts[fresh.end - 1];
-            let earlier = if fresh.is_empty() { total } else { 0 };
-            if value_kind.are_scores() {
-                total = if value_kind == ValueKind::Scores { value.max(earlier) } else { value | earlier };
-                repeated += usize::from(value.min(earlier) != 0);
-                part.values[part.filled - 1] = (total >> 32) as u32;
-                if let Some(backoffs) = part.backoffs.get_mut(part.filled - 1) {
-                    *backoffs = total as u32;
+            let value = if kind == ValueKind::Ones { 1 } else { row[N - 1] };
+            total = kind.combine(if fresh.is_empty() { total } else { 0 }, value, &mut repeated);
+            let slice = &mut levels[fresh.end - 1];
+            if kind.are_scores() {
+                slice.values[slice.filled - 1] = (total >> 32) as u32;
+                if let Some(backoff) = slice.backoffs.get_mut(slice.filled - 1) {
+                    *backoff = total as u32;
                 }
             } else {
-                total = value.saturating_add(earlier);
-                part.values[part.filled - 1] = count_to_bits(total);
+                slice.values[slice.filled - 1] = count_to_bits(total);
             }
             previous = row;
         }
-        job.advance(run.len())?;
+        repeated
     }
-    push_words(parts, words.end);
-    Ok(repeated)
 }
 
 #[cfg(test)]
@@ -285,8 +297,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::tasks::lm::trie::EntryHead;
-    use crate::testing::seeded;
+    use crate::tasks::lm::trie::{EntryHead, NgramList};
+    use crate::testing::{job_within, seeded};
 
     proptest! {
         #![proptest_config(seeded(60))]
@@ -297,8 +309,10 @@ mod tests {
             listed in prop::collection::vec((prop::collection::vec(0_u32..3, 1..=20), 1_u64..9), 0..40),
             order in 1_usize..=20,
             size in prop::sample::select(vec![3_u32, 255, 256, 70_000]),
+            budget in prop::sample::select(vec![1, 2000, 20_000, 1 << 30]),
         ) {
-            let (job, mut entries, mut expected) = (Job::default(), NgramList::default(), BTreeMap::new());
+            let budget = if size > 256 { budget.max(20_000) } else { budget };
+            let (job, mut entries, mut expected) = (job_within(budget), NgramList::default(), BTreeMap::new());
             expected.extend((0..size).map(|word| (vec![word], 0)));
             for (ngram, count) in listed {
                 let ngram: Vec<WordId> = ngram.iter().take(order).map(|word| word * (size - 1) / 2).collect();
@@ -310,21 +324,15 @@ mod tests {
             let built = TrieWithValues::new(Source::Counts(entries), order, size as usize, &job).unwrap();
             let links = built.trie.links(&job).unwrap();
             for (level, links) in links.iter().enumerate() {
-                let ngrams = built.trie.ngrams(level, 0..built.trie.size(level));
-                let actual = ngrams.chunks(level + 1).zip(built.values[level].iter().map(|&count| u64::from(count)));
+                let ngrams = built.trie.ngrams(level, 0..built.trie.size(level)).unwrap();
+                let (counts, links) = (built.values[level].read_all().unwrap(), links.read_all().unwrap());
+                let actual = ngrams.chunks(level + 1).zip(counts.iter().map(|&count| u64::from(count)));
                 let of_level = expected.iter().filter(|(ngram, _)| ngram.len() == level + 1);
                 prop_assert!(actual.eq(of_level.map(|(ngram, &count)| (&ngram[..], count))));
                 for (ngram, &link) in ngrams.chunks(level + 1).zip(links.iter()).filter(|&(_, &link)| link != NONE) {
-                    prop_assert_eq!(built.trie.ngrams(level - 1, link as usize..link as usize + 1), &ngram[1..]);
+                    prop_assert_eq!(built.trie.ngrams(level - 1, link as usize..link as usize + 1).unwrap(), &ngram[1..]);
                 }
             }
         }
-    }
-
-    #[test]
-    fn large_counts_keep_their_order_and_size() {
-        let counts = [0, (1 << 31) - 1, 1 << 31, 1 << 40, 1 << 55];
-        assert!(counts.map(count_to_bits).is_sorted());
-        assert_eq!(counts.map(count_to_bits).map(count_from_bits), counts);
     }
 }

@@ -1,11 +1,9 @@
 //! Suffix links, which lead from each n-gram to the n-gram without its first word.
 
-use crate::base::runtime::parallel::prelude::*;
-
-use super::{Columns, EntryHead, NONE, NgramList, SPAN, Source, Trie, TrieWithValues};
+use super::{Columns, EntryHead, NONE, NgramList, Source, Span, Trie, TrieWithValues, count_from_bits};
 use crate::Result;
 use crate::base::runtime::cpu::prefetch;
-use crate::base::runtime::{Buffer, Job};
+use crate::base::runtime::{Job, Routed, Spillable};
 use crate::text::WordId;
 
 /// Searches that advance together, so that their cache misses overlap.
@@ -20,45 +18,85 @@ struct Search {
     index: u32,
 }
 
+/// The n-grams of a span, loaded for searching.
+struct Searched<'a> {
+    span: &'a Span,
+    starts: &'a [u32],
+    words: &'a [WordId],
+}
+
 impl Trie {
     /// For each level above the first, each n-gram's suffix in the level below, or [`NONE`].
     pub fn links(&self, job: &Job) -> Result<Columns<u32>> {
         job.begin("linking", self.sizes().iter().skip(2).sum());
-        let mut links = vec![Buffer::default()];
+        let mut links = vec![Spillable::default()];
         for level in 1..self.order() {
-            let words = &self.levels[level].words;
-            if level == 1 {
-                links.push(job.copy(words)?);
-                continue;
-            }
-            let mut column = job.buffer(words.len())?;
-            self.fill(level, &mut column, job, |span, nodes| {
-                for (node, parent) in nodes.iter_mut().zip(self.parents(level, span)) {
-                    *node = links[level - 1][parent as usize];
-                }
-                for (nodes, words) in nodes.chunks_mut(GROUP).zip(words[span.children.clone()].chunks(GROUP))
-                {
-                    self.extend_all(level - 1, nodes, words);
-                }
-            })?;
-            links.push(column);
+            links.push(self.links_of(level, &links[level - 1], job)?);
         }
         Ok(links)
     }
 
-    /// Replaces each node by its extension in `level` with the corresponding word, or by [`NONE`].
-    fn extend_all(&self, level: usize, nodes: &mut [u32], next_words: &[WordId]) {
-        let starts: &[u32] = &self.levels[level - 1].starts;
-        let words: &[WordId] = &self.levels[level].words;
-        for &node in &*nodes {
-            prefetch(starts, node as usize);
+    /// The links of `level`, given those of the level below. An n-gram's suffix is the extension of its parent's
+    /// suffix by its last word.
+    pub fn links_of(&self, level: usize, lower_links: &Spillable<u32>, job: &Job) -> Result<Spillable<u32>> {
+        let words = &self.words[level];
+        if level == 1 {
+            return Spillable::generate(words.len(), job, |nodes, links| words.read_into(nodes.start, links));
+        }
+        let (spans, lower_spans) = (self.spans(level)?, self.spans(level - 1)?);
+        let parts: Vec<Span> = if self.starts[level - 2].is_resident() && self.words[level - 1].is_resident()
+        {
+            lower_spans.chunks(lower_spans.len().max(1)).map(Span::covering).collect()
+        } else {
+            Span::groups(&lower_spans, size_of::<WordId>(), job)
+                .into_iter()
+                .map(|group| Span::covering(&lower_spans[group]))
+                .collect()
+        };
+        let ask = |unit: usize| {
+            let span = &spans[unit];
+            let parents = self.of_parents(level, span, lower_links)?;
+            Ok(parents
+                .into_iter()
+                .zip(&*words.read(span.children.clone())?)
+                .map(|(parent, &word)| [parent, word])
+                .collect())
+        };
+        let part_of =
+            |&[parent, _]: &[u32; 2]| parts.partition_point(|part| part.parents.end <= parent as usize);
+        let routed = Routed::new(Span::children_of(&spans), &ask, parts.len(), part_of, job)?;
+        let mut links = job.spillable(words.len())?;
+        for (part, span) in parts.iter().enumerate() {
+            let (starts, words) =
+                (self.starts_of(level - 1, span)?, self.words[level - 1].read(span.children.clone())?);
+            let searched = Searched { span, starts: &starts, words: &words };
+            routed.answer(part, &mut links, |queries, nodes| {
+                queries
+                    .chunks(GROUP)
+                    .zip(nodes.chunks_mut(GROUP))
+                    .for_each(|(queries, nodes)| searched.find_all(queries, nodes));
+                job.advance(queries.len())
+            })?;
+        }
+        routed.restore(&mut links, job).map(|()| links)
+    }
+}
+
+impl Searched<'_> {
+    /// For each query of a parent and a word, finds the node of that extension, or [`NONE`].
+    fn find_all(&self, queries: &[[u32; 2]], nodes: &mut [u32]) {
+        let Self { span, starts, words } = *self;
+        let first_child = span.children.start as u32;
+        let place = |parent: u32| parent as usize - span.parents.start;
+        for &[parent, _] in queries {
+            prefetch(starts, place(parent));
         }
         let mut searches = [Search::default(); GROUP];
         let mut active = 0;
-        for (index, (node, &word)) in nodes.iter_mut().zip(next_words).enumerate() {
-            if let Some(&[base, end, ..]) = starts.get(*node as usize..) {
+        for (index, (node, &[parent, word])) in nodes.iter_mut().zip(queries).enumerate() {
+            if let Some(&[start, end, ..]) = starts.get(place(parent)..) {
                 // Siblings are distinct and ascending, so a word is no further in than its id.
-                let len = (end - base).min(word + 1);
+                let (base, len) = (start - first_child, (end - start).min(word + 1));
                 prefetch(words, (base + len / 2) as usize);
                 searches[active % GROUP] = Search { base, len, word, index: index as u32 };
                 active += usize::from(len > 0);
@@ -71,7 +109,8 @@ impl Trie {
                 let half = search.len / 2;
                 let middle = search.base + half;
                 let middle_word = words[(search.base + half) as usize];
-                nodes[search.index as usize] = if middle_word == search.word { middle } else { NONE };
+                nodes[search.index as usize] =
+                    if middle_word == search.word { first_child + middle } else { NONE };
                 (search.base, search.len) = std::hint::select_unpredictable(
                     middle_word < search.word,
                     (middle + 1, search.len - half - 1),
@@ -97,7 +136,7 @@ impl TrieWithValues {
         let has_scores = matches!(source(NgramList::default()), Source::Scores(_));
         let built = Self::new(source(entries), order, vocabulary_size, job)?;
         let links = built.trie.links(job)?;
-        if !links.iter().any(|column| column.par_chunks(SPAN).any(|links| links.contains(&NONE))) {
+        if links.iter().map(|column| column.count(job, |link| link == NONE)).sum::<Result<usize>>()? == 0 {
             return Ok((built, links));
         }
         let entries = built.with_suffixes(&links, has_scores, job)?;
@@ -111,29 +150,25 @@ impl TrieWithValues {
     /// Lists every n-gram again, and all the suffixes of those that have no link.
     fn with_suffixes(&self, links: &Columns<u32>, has_scores: bool, job: &Job) -> Result<NgramList> {
         let mut entries = NgramList::default();
-        for (level, size) in self.trie.sizes().into_iter().enumerate() {
-            for start in (0..size).step_by(SPAN) {
-                let mut ids = Vec::new();
-                let mut heads = Vec::new();
-                let ngrams = self.trie.ngrams(level, start..size.min(start + SPAN));
-                for (node, ngram) in (start..).zip(ngrams.chunks(level + 1)) {
-                    let value_bits = self.values[level][node];
-                    let backoff_bits = *self.backoffs[level].get(node).unwrap_or(&0);
-                    let scores = u64::from(value_bits) << 32 | u64::from(backoff_bits);
-                    let value = if has_scores { scores } else { super::count_from_bits(value_bits) };
-                    let suffixes = if links[level].get(node) == Some(&NONE) { level } else { 1 };
-                    for skipped in 0..suffixes {
-                        ids.extend_from_slice(&ngram[skipped..]);
-                        heads.push(EntryHead {
-                            length: ngram.len() - skipped,
-                            value: if skipped == 0 { value } else { 0 },
-                        });
-                    }
+        entries.add_from(&self.trie, job, |level, nodes, ngrams| {
+            let [values, backoffs, links] =
+                [&self.values, &self.backoffs, links].map(|columns| columns[level].read(nodes.clone()));
+            let (values, backoffs, links) = (values?, backoffs?, links?);
+            let (mut ids, mut heads) = (Vec::new(), Vec::new());
+            for (index, ngram) in ngrams.chunks(level + 1).enumerate() {
+                let scores = u64::from(values[index]) << 32 | u64::from(*backoffs.get(index).unwrap_or(&0));
+                let value = if has_scores { scores } else { count_from_bits(values[index]) };
+                let suffixes = if links.get(index) == Some(&NONE) { level } else { 1 };
+                for skipped in 0..suffixes {
+                    ids.extend_from_slice(&ngram[skipped..]);
+                    heads.push(EntryHead {
+                        length: ngram.len() - skipped,
+                        value: if skipped == 0 { value } else { 0 },
+                    });
                 }
-                entries.extend(&[(ids, heads)], job)?;
-                job.check()?;
             }
-        }
+            Ok((ids, heads))
+        })?;
         Ok(entries)
     }
 }

@@ -6,8 +6,8 @@ use crate::base::runtime::parallel::prelude::*;
 
 use super::{SPAN, Trie};
 use crate::Result;
-use crate::base::runtime::Job;
-use crate::text::{Chunks, Interner, Row, Tokens, WordId};
+use crate::base::runtime::{Job, Spool, steps};
+use crate::text::{Interner, Row, Tokens, WordId};
 
 /// An entry is stored as the two halves of its value, and then its words.
 const VALUE_WIDTH: usize = 2;
@@ -23,7 +23,16 @@ pub struct EntryHead {
 
 /// A list of n-grams with a value of 64 bits each.
 #[derive(Default)]
-pub struct NgramList(Chunks);
+pub struct NgramList {
+    pieces: Spool<u32>,
+    summaries: Vec<PieceSummary>,
+}
+
+/// What is known of a piece without reading it.
+struct PieceSummary {
+    entries: usize,
+    has_unigrams: bool,
+}
 
 impl NgramList {
     /// Appends the entries of `text`, one to a line, and returns their number. `parse` gives the range of a
@@ -51,71 +60,96 @@ impl NgramList {
 
     /// Appends pieces, each given as the words and the heads of its entries.
     pub fn extend(&mut self, pieces: &[(Vec<WordId>, Vec<EntryHead>)], job: &Job) -> Result<()> {
-        let size =
-            |(ids, heads): &(Vec<_>, Vec<_>)| ids.len() + VALUE_WIDTH * heads.len() + runs(heads).count();
-        let sizes: Vec<usize> = pieces.par_iter().map(size).collect();
-        self.0.extend(&sizes, job)?.into_par_iter().zip(pieces).for_each(|(mut piece, (ids, heads))| {
+        let encode = |(ids, heads): &(Vec<WordId>, Vec<EntryHead>)| {
+            let mut piece = Vec::with_capacity(ids.len() + VALUE_WIDTH * heads.len() + runs(heads).count());
             let mut ids = &ids[..];
             for run in runs(heads) {
                 let len = run[0].length;
-                piece[0] = (run.len() << LENGTH_BITS | len) as u32;
-                piece = &mut piece[1..];
+                piece.push((run.len() << LENGTH_BITS | len) as u32);
                 for &EntryHead { value, .. } in run {
-                    piece[..VALUE_WIDTH].copy_from_slice(&[(value >> 32) as u32, value as u32]);
-                    piece[VALUE_WIDTH..VALUE_WIDTH + len].copy_from_slice(&ids[..len]);
-                    ids = &ids[len..];
-                    piece = &mut piece[VALUE_WIDTH + len..];
+                    piece.extend([(value >> 32) as u32, value as u32]);
+                    piece.extend(ids.split_off(..len).unwrap_or_default().iter().copied());
                 }
             }
-        });
+            (
+                piece,
+                PieceSummary {
+                    entries: heads.len(),
+                    has_unigrams: heads.iter().any(|head| head.length == 1),
+                },
+            )
+        };
+        for (piece, summary) in pieces.par_iter().map(encode).collect::<Vec<_>>() {
+            self.pieces.push(piece, job)?;
+            self.summaries.push(summary);
+        }
+        job.check()
+    }
+
+    /// Appends what `list` makes of each run of n-grams of `trie`, given their level, their nodes and their words.
+    pub fn add_from(
+        &mut self,
+        trie: &Trie,
+        job: &Job,
+        list: impl Fn(usize, Range<usize>, Vec<WordId>) -> Result<(Vec<WordId>, Vec<EntryHead>)> + Sync,
+    ) -> Result<()> {
+        for (level, size) in trie.sizes().into_iter().enumerate() {
+            for wave in steps(size, SPAN).chunks(2 * rayon::current_num_threads()) {
+                let piece =
+                    |nodes: &Range<usize>| list(level, nodes.clone(), trie.ngrams(level, nodes.clone())?);
+                self.extend(&wave.par_iter().map(piece).collect::<Result<Vec<_>>>()?, job)?;
+            }
+        }
         Ok(())
     }
 
     /// Appends the n-grams of `trie`, with `new_ids` for its words and 1 as their value.
     pub fn add_trie(&mut self, trie: &Trie, new_ids: &[WordId], job: &Job) -> Result<()> {
-        for (level, size) in trie.sizes().into_iter().enumerate() {
-            for start in (0..size).step_by(SPAN) {
-                let range = start..size.min(start + SPAN);
-                let ids = trie.ngrams(level, range.clone()).into_iter().map(|id| new_ids[id as usize]);
-                self.extend(
-                    &[(ids.collect(), vec![EntryHead { length: level + 1, value: 1 }; range.len()])],
-                    job,
-                )?;
-                job.check()?;
+        self.add_from(trie, job, |level, nodes, ids| {
+            let ids = ids.into_iter().map(|id| new_ids[id as usize]).collect();
+            Ok((ids, vec![EntryHead { length: level + 1, value: 1 }; nodes.len()]))
+        })
+    }
+
+    /// The number of entries.
+    pub fn size(&self) -> usize {
+        self.summaries.iter().map(|summary| summary.entries).sum()
+    }
+
+    /// The number of entries in each piece. Pieces can be visited in parallel.
+    pub fn piece_sizes(&self) -> Vec<usize> {
+        self.summaries.iter().map(|summary| summary.entries).collect()
+    }
+
+    /// Calls `each` with the n-grams and values of one piece.
+    #[inline(always)]
+    pub fn visit(&self, piece: usize, mut each: impl FnMut(&[WordId], u64)) -> Result<()> {
+        let mut piece = &*self.pieces.read(piece)?;
+        while let [header, rest @ ..] = piece {
+            let (count, width) = decode_run_header(*header);
+            let run;
+            (run, piece) = rest.split_at(count * width);
+            for entry in run.chunks_exact(width) {
+                each(&entry[VALUE_WIDTH..], u64::from(entry[0]) << 32 | u64::from(entry[1]));
             }
         }
         Ok(())
     }
 
-    /// The encoded list, in pieces that can be visited in parallel.
-    pub fn pieces(&self) -> Vec<&[u32]> {
-        self.0.pieces()
-    }
-
-    /// Calls `each` with the n-grams and values of one of the pieces.
-    #[inline(always)]
-    pub fn visit(piece: &[u32], each: impl FnMut(&[WordId], u64)) {
-        Self::visit_up_to(piece, usize::MAX, each);
-    }
-
-    /// As [`Self::visit`], but skips the n-grams that are longer than `max_length`.
-    #[inline(always)]
-    pub fn visit_up_to(mut piece: &[u32], max_length: usize, mut each: impl FnMut(&[WordId], u64)) {
-        while let [header, rest @ ..] = piece {
-            let (count, width) = decode_run_header(*header);
-            let run;
-            (run, piece) = rest.split_at(count * width);
-            if width - VALUE_WIDTH <= max_length {
-                for entry in run.chunks_exact(width) {
-                    each(&entry[VALUE_WIDTH..], u64::from(entry[0]) << 32 | u64::from(entry[1]));
-                }
-            }
+    /// The word and the value of each entry of one word.
+    pub fn unigrams(&self) -> Result<Vec<(WordId, u64)>> {
+        let mut unigrams = Vec::new();
+        for piece in (0..self.summaries.len()).filter(|&piece| self.summaries[piece].has_unigrams) {
+            self.visit(piece, |ngram, value| {
+                unigrams.extend((ngram.len() == 1).then_some((ngram[0], value)));
+            })?;
         }
+        Ok(unigrams)
     }
 
     /// Replaces each id by `new_ids[id]`.
     pub fn renumber(&mut self, new_ids: &[WordId], job: &Job) -> Result<()> {
-        self.0.pieces_mut().into_par_iter().try_for_each(|mut piece| {
+        self.pieces.update(0..self.summaries.len(), job, |mut piece| {
             while let [header, rest @ ..] = piece {
                 let (count, width) = decode_run_header(*header);
                 let run;
@@ -124,7 +158,6 @@ impl NgramList {
                     entry[VALUE_WIDTH..].iter_mut().for_each(|id| *id = new_ids[*id as usize]);
                 }
             }
-            job.check()
         })
     }
 }
@@ -160,12 +193,9 @@ mod tests {
             listed.iter().map(|(ngram, value)| EntryHead { length: ngram.len(), value: *value }).collect();
         entries.extend(&[(ids, heads)], &job).unwrap();
         entries.renumber(&[2, 0, 1], &job).unwrap();
-        for max_length in [1, 2, 20] {
-            let mut visited = Vec::new();
-            NgramList::visit_up_to(entries.pieces()[0], max_length, |ngram, value| {
-                visited.push((ngram.to_vec(), value));
-            });
-            assert!(visited.iter().eq(listed.iter().filter(|(ngram, _)| ngram.len() <= max_length)));
-        }
+        let mut visited = Vec::new();
+        entries.visit(0, |ngram, value| visited.push((ngram.to_vec(), value))).unwrap();
+        assert_eq!(visited, listed);
+        assert_eq!(entries.unigrams().unwrap().len(), 4);
     }
 }

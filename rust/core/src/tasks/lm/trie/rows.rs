@@ -1,13 +1,14 @@
 //! N-grams packed into integer rows, and sorted.
 //!
 //! One pass scatters the rows into buckets by their first word; each bucket is then sorted on its
-//! own, in the cache. The rows are one buffer, written and read in runs, so they spill well.
+//! own, in the cache.
 
 use std::ops::Range;
 
 use crate::base::runtime::parallel::prelude::*;
 
 use super::Source;
+use super::source::ValueKind;
 use crate::Result;
 use crate::base::runtime::{Buffer, Job, sort_by, split_lengths};
 use crate::text::WordId;
@@ -25,6 +26,7 @@ struct Field {
 /// their n-grams do, with a prefix before its extensions. A listed n-gram's value comes last.
 pub struct Packing {
     pub order: usize,
+    vocabulary_size: usize,
     /// The integers of a row that hold ids.
     pub key_len: usize,
     /// The field of each position of an n-gram.
@@ -45,6 +47,7 @@ impl Packing {
         };
         Self {
             order,
+            vocabulary_size,
             key_len: order.div_ceil(per_integer),
             fields: std::array::from_fn(field),
             mask: (1 << bits) - 1,
@@ -90,83 +93,87 @@ impl Packing {
     }
 }
 
-/// The rows whose first word is in `words`.
-pub struct Bucket {
-    pub words: Range<usize>,
-    pub len: usize,
+/// Cuts sorted rows into runs of about `len`, but never between two rows of one n-gram.
+pub fn slabs<'a, const N: usize>(
+    mut rows: &'a [[u64; N]],
+    len: usize,
+    packing: &Packing,
+) -> impl Iterator<Item = &'a [[u64; N]]> {
+    std::iter::from_fn(move || {
+        let (len, key_len) = (len.min(rows.len()), packing.key_len);
+        let last = &rows[..len].last()?[..key_len];
+        let equal = rows[len..].iter().take_while(|row| row[..key_len] == *last).count();
+        rows.split_off(..len + equal)
+    })
 }
 
-/// Packs every n-gram of `source`, grouped by bucket.
-pub fn scatter<const N: usize>(
+/// The sorted rows of some pieces of `source`. Each is two units of the job's progress.
+pub fn sorted_rows<const N: usize>(
     source: &Source,
+    pieces: Range<usize>,
     packing: &Packing,
-    vocabulary_size: usize,
+    kind: ValueKind,
     job: &Job,
-) -> Result<(Buffer<[u64; N]>, Vec<Bucket>)> {
-    let pieces = source.pieces();
-    let (bucket_of, mut buckets) = plan_buckets(source, &pieces, vocabulary_size);
-    let parts: Vec<_> =
+) -> Result<Buffer<[u64; N]>> {
+    let bucket_of = plan_buckets(source, pieces.clone(), packing.vocabulary_size)?;
+    let buckets = bucket_of.last().map_or(0, |&last| usize::from(last) + 1);
+    let pieces: Vec<usize> = pieces.collect();
+    let shares: Vec<_> =
         pieces.chunks(pieces.len().div_ceil(8 * rayon::current_num_threads()).max(1)).collect();
-    let count_rows = |part: &&[&[u32]]| {
-        let mut lengths = vec![0; buckets.len()];
-        for piece in *part {
-            source.visit(piece, 1, |ngram, _| lengths[usize::from(bucket_of[ngram[0] as usize])] += 1);
+    let count_rows = |share: &&[usize]| {
+        let mut lengths = vec![0; buckets];
+        for &piece in *share {
+            source.visit(piece, 1, 0, |ngram, _| lengths[usize::from(bucket_of[ngram[0] as usize])] += 1)?;
             job.check()?;
         }
         Ok(lengths)
     };
-    let lengths: Vec<Vec<usize>> = parts.par_iter().map(count_rows).collect::<Result<_>>()?;
-    for (index, bucket) in buckets.iter_mut().enumerate() {
-        bucket.len = lengths.iter().map(|part| part[index]).sum();
-    }
+    let lengths: Vec<Vec<usize>> = shares.par_iter().map(count_rows).collect::<Result<_>>()?;
+    let of_bucket = |bucket: usize| lengths.iter().map(move |share| share[bucket]);
 
-    let mut rows = job.buffer::<[u64; N]>(buckets.iter().map(|bucket| bucket.len).sum())?;
-    job.begin("counting", 3 * rows.len());
-    let in_order = (0..buckets.len()).flat_map(|index| lengths.iter().map(move |part| part[index]));
-    let mut targets: Vec<Vec<_>> = parts.iter().map(|_| Vec::new()).collect();
-    for (index, run) in split_lengths(&mut rows, in_order).into_iter().enumerate() {
-        targets[index % parts.len()].push(run.iter_mut());
+    let mut rows = Buffer::<[u64; N]>::resident(lengths.iter().flatten().sum());
+    let mut targets: Vec<Vec<_>> = shares.iter().map(|_| Vec::new()).collect();
+    for (index, run) in split_lengths(&mut rows, (0..buckets).flat_map(of_bucket)).into_iter().enumerate() {
+        targets[index % shares.len()].push(run.iter_mut());
     }
-    parts.par_iter().zip(targets).try_for_each(|(part, mut targets)| {
-        part.iter().try_for_each(|piece| {
+    shares.par_iter().zip(targets).try_for_each(|(share, mut targets)| {
+        share.iter().try_for_each(|&piece| {
             let mut done = 0;
-            source.visit(piece, packing.order, |ngram, value| {
+            source.visit(piece, packing.order, u64::from(kind != ValueKind::Ones), |ngram, value| {
                 if let Some(row) = targets[usize::from(bucket_of[ngram[0] as usize])].next() {
                     *row = packing.pack(ngram, value);
                 }
                 done += 1;
-            });
+            })?;
             job.advance(done)
         })
     })?;
-    Ok((rows, buckets))
+    let by_bucket = split_lengths(&mut rows, (0..buckets).map(|bucket| of_bucket(bucket).sum()));
+    by_bucket.into_par_iter().with_max_len(1).try_for_each(|rows| sort(rows, packing, job))?;
+    Ok(rows)
 }
 
-/// Each word's bucket, and the buckets. A sample of the rows makes them about equal, which affects only speed.
-fn plan_buckets(source: &Source, pieces: &[&[u32]], vocabulary_size: usize) -> (Vec<u16>, Vec<Bucket>) {
+/// Each word's bucket. A sample of the rows makes the buckets about equal, which affects only speed.
+fn plan_buckets(source: &Source, pieces: Range<usize>, vocabulary_size: usize) -> Result<Vec<u16>> {
     let mut weights = vec![0_usize; vocabulary_size];
-    for piece in pieces.iter().step_by(pieces.len() / 64 + 1) {
-        source.visit(piece, 1, |ngram, _| weights[ngram[0] as usize] += 1);
+    for piece in pieces.clone().step_by(pieces.len() / 64 + 1) {
+        source.visit(piece, 1, 0, |ngram, _| weights[ngram[0] as usize] += 1)?;
     }
     let share = (weights.iter().sum::<usize>() / BUCKETS + 1).max(256);
-    let mut bucket_of = Vec::with_capacity(vocabulary_size);
-    let mut buckets = Vec::new();
-    let mut first = 0;
-    let mut weight = 0;
-    for (word, rows_of_word) in weights.into_iter().enumerate() {
-        bucket_of.push(buckets.len() as u16);
+    let (mut bucket, mut weight) = (0, 0);
+    let next = |rows_of_word| {
+        let of_word = bucket;
         weight += rows_of_word;
-        if weight >= share || word + 1 == vocabulary_size {
-            buckets.push(Bucket { words: first..word + 1, len: 0 });
-            first = word + 1;
-            weight = 0;
+        if weight >= share {
+            (bucket, weight) = (bucket + 1, 0);
         }
-    }
-    (bucket_of, buckets)
+        of_word
+    };
+    Ok(weights.into_iter().map(next).collect())
 }
 
 /// Sorts rows by their n-grams. Rows of the same n-gram end up in any order.
-pub fn sort<const N: usize>(rows: &mut [[u64; N]], packing: &Packing, job: &Job) -> Result<()> {
+fn sort<const N: usize>(rows: &mut [[u64; N]], packing: &Packing, job: &Job) -> Result<()> {
     // Comparing two integers as one takes no branch.
     let head = |row: &[u64; N]| u128::from(row[0]) << 64 | u128::from(*row.get(1).unwrap_or(&0));
     if N <= 2 || (N == 3 && packing.key_len == 2) {

@@ -15,30 +15,29 @@ use crate::tasks::lm::factored::context_index::ContextIndex;
 use crate::tasks::lm::factored::count::FactorCounts;
 use crate::tasks::lm::factored::factor::Factor;
 use crate::tasks::lm::factored::texts::DevToken;
-use crate::tasks::lm::layers::{Layer, Layers, column, scatter};
-use crate::tasks::lm::trie::Columns;
+use crate::tasks::lm::layers::{ByLayer, Layer, Layers, column, scatter};
 use crate::text::WordId;
 
 /// The histories of a text.
 #[derive(Default)]
 struct Histories {
     /// How many histories have each context as their longest.
-    longest_counts: Columns<f32>,
+    longest_counts: ByLayer<f32>,
     /// How many histories have each context at all.
-    totals: Columns<f32>,
+    totals: ByLayer<f32>,
 }
 
 pub struct WordFeatures {
     layers: Layers,
     steps: Vec<ContextStep>,
-    counts: Columns<u32>,
+    counts: ByLayer<u32>,
     train_histories: Histories,
     dev_histories: Histories,
 }
 
 impl Histories {
-    fn new(longest_counts: Columns<f32>, layers: &Layers, job: &Job) -> Result<Self> {
-        let mut totals: Columns<f32> =
+    fn new(longest_counts: ByLayer<f32>, layers: &Layers, job: &Job) -> Result<Self> {
+        let mut totals: ByLayer<f32> =
             longest_counts.iter().map(|longest_counts| job.copy(longest_counts)).collect::<Result<_>>()?;
         for (depth, layer) in layers.layers.iter().enumerate().skip(1).rev() {
             let (below, from_depth) = totals.split_at_mut(depth);
@@ -79,7 +78,7 @@ impl Features for WordFeatures {
         let lookup = ContextIndex::new(&self.layers, &self.steps);
         let templates = self.templates();
         let mut observed = vec![0.0; templates[templates.len() - 1].end];
-        let mut longest_counts: Columns<f32> =
+        let mut longest_counts: ByLayer<f32> =
             self.layers.layers.iter().map(|layer| job.buffer(layer.contexts())).collect::<Result<_>>()?;
         for &DevToken { history, target: OutcomeId { group, outcome } } in dev {
             let count_feature = |&(depth, context): &(usize, usize)| {

@@ -8,33 +8,30 @@
 //! 2. [`Plan::count`] counts one shard, into a message for each range of keys.
 //! 3. [`Plan::merge`] adds up the messages of one range.
 //! 4. [`Plan::estimate`] smooths that range, into a message for each range of first words.
-//! 5. [`Plan::arrange`] sorts the messages of one such range into a subtrie.
-//! 6. [`Assembly`] joins the subtries. It sees no count, nor any n-gram that the model leaves out.
+//! 5. [`Plan::arrange`] sorts the messages of one such range into a branch.
+//! 6. [`Assembly`] joins the branches. It sees no count, nor any n-gram that the model leaves out.
 
 mod assemble;
-mod estimate;
+mod message;
 mod packed;
-mod subtrie;
+mod range;
 
 use std::ops::Range;
 
 pub use assemble::Assembly;
-pub use estimate::Totals;
-use packed::{PackedNgrams, unpack};
-use subtrie::Subtrie;
+use packed::PackedNgrams;
+pub use range::Totals;
 
-use super::{NgramOptions, Trainer, counts};
+use super::{NgramOptions, Trainer};
 use crate::Result;
-use crate::base::runtime::{Job, even_cuts};
+use crate::base::runtime::{Job, Spool, even_cuts, steps};
 use crate::base::store::{Array, Contents, ModelFile};
 use crate::tasks::lm::TrainingInfo;
-use crate::tasks::lm::trie::{Source, TrieWithValues, count_from_bits};
+use crate::tasks::lm::trie::{SPAN, Source, TrieWithValues, count_from_bits};
 use crate::text::{BEGIN, Collector, END, Vocabulary, WordCounts, WordId, no_text};
 
 /// A range holds about so many of the text's words at most, unless one word is commoner.
 const WORDS_PER_RANGE: u64 = 8 << 20;
-/// The n-grams that are listed between two checks for an interrupt.
-const NGRAMS_PER_STEP: usize = 1 << 14;
 
 /// What all steps must agree on.
 #[derive(Clone)]
@@ -56,7 +53,8 @@ impl Plan {
         min_ranges: usize,
         job: &Job,
     ) -> Result<Vec<u8>> {
-        let Trainer { options, mut text, .. } = Trainer::new(options, vocabulary)?;
+        let Trainer { options, text, .. } = Trainer::new(options, vocabulary)?;
+        let mut text = text.collector;
         let WordCounts { words, counts } =
             WordCounts::sum(std::mem::take(&mut text.words), word_counts, job)?;
         let sentences = counts[BEGIN as usize];
@@ -116,14 +114,20 @@ impl Plan {
 
     /// The counts of one shard's [`Source::Windows`], for each range.
     pub fn count(&self, text: Collector, job: &Job) -> Result<Vec<Vec<u8>>> {
-        let counted = self.build(Source::Windows(text.into_ids_of(&self.vocabulary, job)?.chunks), job)?;
+        let mut sentences = Spool::default();
+        text.into_ids_of(&self.vocabulary, job)?
+            .chunks
+            .pieces()
+            .into_iter()
+            .try_for_each(|piece| sentences.push(piece.to_vec(), job))?;
+        let counted = self.build(Source::Windows(sentences), job)?;
         let mut messages = vec![PackedNgrams::default(); self.ranges()];
         for level in 1..self.order() {
-            for (start, counts) in
-                (0..).step_by(NGRAMS_PER_STEP).zip(counted.values[level].chunks(NGRAMS_PER_STEP))
-            {
-                let windows = counted.trie.ngrams(level, start..start + counts.len());
-                for (window, &count) in windows.chunks(level + 1).zip(counts).filter(|&(_, &count)| count > 0)
+            for nodes in steps(counted.trie.size(level), SPAN) {
+                let (windows, counts) =
+                    (counted.trie.ngrams(level, nodes.clone())?, counted.values[level].read(nodes)?);
+                for (window, &count) in
+                    windows.chunks(level + 1).zip(&*counts).filter(|&(_, &count)| count > 0)
                 {
                     messages[self.range_of(window[0])].push(window, count_from_bits(count));
                 }
@@ -131,23 +135,6 @@ impl Plan {
             }
         }
         Ok(messages.into_iter().map(PackedNgrams::finish).collect())
-    }
-
-    /// The counts of one range, and its part of the totals.
-    pub fn merge(&self, range: usize, messages: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<u64>)> {
-        let mut counted = self.build(Source::Counts(unpack(messages, |count| count, job)?), job)?;
-        for level in (1..self.order() - 1).rev() {
-            counts::add_extensions(&counted.trie, level, &mut counted.values, job)?;
-        }
-        let subtrie = Subtrie::cut(&counted, self.words(range));
-        Ok((subtrie.to_bytes(job)?, self.tally(&subtrie)))
-    }
-
-    /// The subtrie of one range of first words, and its number of n-grams of each order.
-    pub fn arrange(&self, range: usize, messages: &[&[u8]], job: &Job) -> Result<(Vec<u8>, Vec<usize>)> {
-        let counted = self.build(Source::SplitScores(unpack(messages, estimate::untag, job)?), job)?;
-        let subtrie = Subtrie::cut(&counted, self.words(range));
-        Ok((subtrie.to_bytes(job)?, subtrie.levels.iter().map(|level| level.words.len()).collect()))
     }
 }
 
@@ -157,8 +144,8 @@ mod tests {
 
     use super::*;
     use crate::base::store::Stored;
-    use crate::tasks::lm::{Ngram, Smoothing};
-    use crate::testing::{file_bytes, seeded};
+    use crate::tasks::lm::{Ngram, Storage};
+    use crate::testing::{file_bytes, job_within, seeded};
     use crate::text::Block;
 
     fn column(lists: &[Vec<Vec<u8>>], range: usize) -> Vec<&[u8]> {
@@ -170,10 +157,10 @@ mod tests {
         words: Option<&[&str]>,
         shards: &[String],
         min_ranges: usize,
+        job: &Job,
     ) -> Result<Ngram> {
-        let job = &Job::default();
         let read = |shard: &String| {
-            let mut text = Trainer::new(options.clone(), None).unwrap().text;
+            let mut text = Trainer::new(options.clone(), None).unwrap().text.collector;
             text.read(&Block::new(shard), job).unwrap();
             text
         };
@@ -188,40 +175,35 @@ mod tests {
             .map(|shard| plan.count(read(shard), job).unwrap())
             .collect();
         let (merged, partial_totals): (Vec<_>, Vec<_>) =
-            ranges().map(|range| plan.merge(range, &column(&counted, range), job).unwrap()).unzip();
+            ranges().map(|range| plan.merge(&column(&counted, range), job).unwrap()).unzip();
         let size = partial_totals.first().map_or(0, Vec::len);
         let totals: Vec<u64> =
             (0..size).map(|index| partial_totals.iter().map(|part| part[index]).sum()).collect();
         let estimated: Vec<_> =
-            merged.iter().map(|counts| plan.estimate(counts, &totals, job).unwrap()).collect();
-        let (subtries, sizes): (Vec<_>, Vec<_>) =
+            ranges().map(|range| plan.estimate(range, &merged[range], &totals, job).unwrap()).collect();
+        let (branches, sizes): (Vec<_>, Vec<_>) =
             ranges().map(|range| plan.arrange(range, &column(&estimated, range), job).unwrap()).unzip();
         let mut assembly = Assembly::new(plan.clone(), &totals, &sizes, job)?;
-        subtries.iter().try_for_each(|subtrie| assembly.add(subtrie, job))?;
-        assembly.finish(job)
+        branches.iter().try_for_each(|branch| assembly.add(branch, job))?;
+        assembly.finish(job)?.lay_out(Storage::Fast, job)
     }
 
     proptest! {
-        #![proptest_config(seeded(300))]
+        #![proptest_config(seeded(150))]
 
         #[test]
         fn gives_the_bytes_of_one_machine(
             shards in prop::collection::vec("(((a|a|b|[a-k]|<unk>|<s>) ){0,9}\n){0,20}", 1..5),
-            (order, min_ranges, keep_empty, words) in (1_usize..7, 1_usize..9, any::<bool>(), 0_usize..6),
-            smoothing in prop::sample::select(vec![
-                Smoothing::ModifiedKneserNey, Smoothing::KneserNey, Smoothing::Absolute, Smoothing::WittenBell, Smoothing::Katz,
-            ]),
-            mut min_count in prop::collection::vec(1_u64..4, 0..4),
+            (min_ranges, words) in (1_usize..9, 0_usize..6),
+            options in crate::tasks::lm::train::tests::options(),
+            budget in prop_oneof![3 => Just(1 << 30), 1 => Just(4000)],
         ) {
-            min_count.sort_unstable();
-            min_count.truncate(order);
-            let vocab_size = (words == 1).then_some(4);
-            let options = NgramOptions { order, smoothing, min_count, vocab_size, keep_empty, ..Default::default() };
+            let options = NgramOptions { vocab_size: (words == 1).then_some(4), ..options };
             let words = (words == 0).then_some(&["z", "b", "c"][..]);
             let (mut alone, job) = (Trainer::new(options.clone(), words).unwrap(), Job::default());
             alone.read_text(&Block::new(&shards.concat()), &job).unwrap();
             let bytes = |model: Result<Ngram>| model.map(|model| file_bytes(&model.contents())).map_err(|error| error.to_string());
-            prop_assert!(bytes(alone.finish(&job)) == bytes(sharded(&options, words, &shards, min_ranges)));
+            prop_assert!(bytes(alone.finish(&job)) == bytes(sharded(&options, words, &shards, min_ranges, &job_within(budget))));
         }
     }
 }

@@ -111,9 +111,8 @@ mod tests {
         ) {
             let (mut message, mut unpacked) = (PackedNgrams::default(), Vec::new());
             listed.iter().for_each(|(ngram, value)| message.push(ngram, *value));
-            for piece in unpack(&[&message.finish()], |value| value, &Job::default()).unwrap().pieces() {
-                NgramList::visit(piece, |ngram, value| unpacked.push((ngram.to_vec(), value)));
-            }
+            let list = unpack(&[&message.finish()], |value| value, &Job::default()).unwrap();
+            list.visit(0, |ngram, value| unpacked.push((ngram.to_vec(), value))).unwrap();
             prop_assert_eq!(unpacked, listed);
         }
     }
