@@ -55,7 +55,7 @@ def building() -> None:
     lmplz, build_binary = train_kenlm()
     training = train_corpuscle()
     spilling = run_corpuscle(
-        "lm", "train", plain_file("lm-large/train.txt"), "-o", "other", "--memory", "300M", "--temp-dir", "."
+        "lm", "train", plain_file("lm-large/train.txt"), "-o", "other", "--memory", "150M", "--temp-dir", "."
     )
     reading = run_corpuscle("lm", "compile", "arpa", "-o", "other", rounds=3)
     kenlm_seconds = lmplz.seconds + build_binary.seconds
@@ -63,8 +63,8 @@ def building() -> None:
     compare = comparison_table("KenLM")
     compare("Text to a usable model", training.seconds, kenlm_seconds, "s")
     compare("Peak memory in training", training.resident_mb, kenlm_mb, "MB")
-    compare("The same with `--memory 300M`", spilling.seconds, kenlm_seconds, "s")
-    compare("Its peak memory, without mapped files", spilling.private_mb, kenlm_mb, "MB")
+    compare("The same with `--memory 150M`", spilling.seconds, kenlm_seconds, "s")
+    compare("Its peak memory", spilling.resident_mb, kenlm_mb, "MB")
     compare("ARPA file to a usable model", reading.seconds, build_binary.seconds, "s")
     compare("Peak memory in reading", reading.resident_mb, build_binary.resident_mb, "MB")
     compare("Size: fast layout, probing", file_megabytes("fast"), file_megabytes("probing"), "MB")

@@ -33,6 +33,7 @@ SPEED_BARS = [
     Bar("lid.176.ftz on sentences, one core: fasttext-new", "foreign.fasttext", "sentences: in bulk"),
     Bar("usaddress's model: CRFsuite", "foreign.crfsuite", "The stand-in's `tag` in a loop"),
     Bar("Training a 5-gram: KenLM", "lm.building", "Text to a usable model"),
+    Bar("The same past memory, to ARPA: lmplz", "bounded.training", "Text to ARPA"),
     Bar("Reading its ARPA file: KenLM", "lm.building", "ARPA file to a usable model"),
     Bar("Scoring in bulk, one core: KenLM", "lm.scoring", "fast: `score_batch`, one core"),
     Bar("Scoring single lines: KenLM", "lm.scoring", "fast: `score` in a loop"),

@@ -504,6 +504,10 @@ class Job:
         """
         The budget of memory, if the user has set one.
         """
+    def report(self, /) -> None:
+        """
+        Tells the listener how far the work is. A series of short calls must do that itself.
+        """
     def take_warnings(self, /) -> list[str]: ...
 
 @final

@@ -82,6 +82,11 @@ def running(
         if _is_bare_exhaustion(error):
             raise MemoryError(_core.OUT_OF_MEMORY) from None
         raise
+    issue_warnings(job)
+
+
+def issue_warnings(job: _core.Job) -> None:
+    """Those of the job's calls so far."""
     for message in job.take_warnings():
         warn(message)
 

@@ -131,6 +131,6 @@ def test_a_command_that_runs_out_of_memory_names_its_flags(command, monkeypatch)
     def exhaust_memory(*_):
         raise MemoryError
 
-    monkeypatch.setattr("corpuscle.NgramModel.fit", exhaust_memory)
+    monkeypatch.setattr("corpuscle.NgramModel._estimate", exhaust_memory)
     messages = command("lm", "train", write("text.txt", "a b\n"), "-o", "text.model", status=1)
     assert "--threads and --memory" in messages

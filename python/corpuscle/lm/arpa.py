@@ -42,9 +42,17 @@ def read_arpa(source: Source, file: TextFile, job: _core.Job) -> _core.NgramTrie
 
 def write_arpa(trie: _core.NgramTrie, job: _core.Job, write: Write) -> None:
     """Passes the text of the file to `write`, and uses the trie up."""
+    from concurrent.futures import ThreadPoolExecutor
+
     writer = _core.ArpaWriter(job, trie)
-    while block := writer.next_block(job):
-        write(block)
+    # The next block is formatted while this one is written.
+    with ThreadPoolExecutor(1) as formatter:
+        block = writer.next_block(job)
+        while block:
+            following = formatter.submit(writer.next_block, job)
+            write(block)
+            block = following.result()
+            job.report()
 
 
 def export_arpa(

@@ -22,6 +22,7 @@ from corpuscle.lm.base import (
     language_model_around,
     preprocessing_in,
 )
+from corpuscle.lm.ngram import FAST
 from corpuscle.lm.options import normalize_option, pieces_option, preprocessing_of
 from corpuscle.lm.scores import Discrepancy, Perplexity
 from corpuscle.model import derives

@@ -11,7 +11,7 @@ from typing import Any
 
 from corpuscle import _core
 from corpuscle.io.preprocessing import Preprocessing
-from corpuscle.jobs import AnyPath
+from corpuscle.jobs import AnyPath, issue_warnings
 from corpuscle.lm.arpa import export_arpa, is_arpa_name, write_arpa
 from corpuscle.lm.ngram import FAST
 from corpuscle.model import Model
@@ -38,6 +38,7 @@ class UnopenedNgrams(Model[_core.Stored]):
 
     def save(self, path: AnyPath, *, force: bool = False) -> None:
         """As `LanguageModel.save`."""
+        issue_warnings(self._job)
         if is_arpa_name(path):
             export_arpa(path, force, partial(write_arpa, self._trie, self._job), self._steps)
         else:

@@ -66,6 +66,11 @@ impl Job {
         self.core.workspace().stated_budget()
     }
 
+    /// Tells the listener how far the work is. A series of short calls must do that itself.
+    fn report(&self, py: Python<'_>) -> PyResult<()> {
+        self.poll(py)
+    }
+
     fn take_warnings(&self) -> Vec<String> {
         self.core.take_warnings()
     }

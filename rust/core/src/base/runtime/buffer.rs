@@ -43,6 +43,15 @@ impl<T: Pod> Buffer<T> {
         is_large.then(|| Self::in_memory(len, None).ok()).flatten().unwrap_or_else(|| Self::on_heap(len))
     }
 
+    /// The same for a buffer that is soon dropped. The heap uses its pages again, unless they are very many.
+    pub(super) fn transient(len: usize) -> Self {
+        if len.saturating_mul(size_of::<T>()) <= 2 * HUGE_PAGE {
+            Self::on_heap(len)
+        } else {
+            Self::resident(len)
+        }
+    }
+
     pub(super) fn in_memory(len: usize, lease: Option<Lease>) -> io::Result<Self> {
         let mut map = MmapMut::map_anon((len * size_of::<T>()).next_multiple_of(HUGE_PAGE))?;
         #[cfg(target_os = "linux")]

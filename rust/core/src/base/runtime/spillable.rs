@@ -43,7 +43,7 @@ pub enum Slice<'a, T> {
 impl<T: Pod> Slice<'_, T> {
     /// These items of `file`.
     pub fn from_file(file: &TempFile, range: Range<usize>) -> Result<Self> {
-        let mut items = Buffer::resident(range.len());
+        let mut items = Buffer::transient(range.len());
         file.read(range.start, &mut items).map(|()| Self::Read(items))
     }
 }
@@ -72,7 +72,7 @@ impl<T: Pod> Part<'_, T> {
     pub fn blank(&mut self) -> &mut [T] {
         match self {
             Self::Memory(items) => items,
-            Self::Disk { range, items, .. } => items.insert(Buffer::resident(range.len())),
+            Self::Disk { range, items, .. } => items.insert(Buffer::transient(range.len())),
         }
     }
 

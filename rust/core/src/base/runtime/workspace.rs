@@ -19,7 +19,7 @@ use crate::{Error, Result};
 /// Arrays under this many bytes come from the heap and are not counted.
 pub(super) const MIN_MAPPED_BYTES: usize = 1 << 20;
 /// What the interpreter and the code take, and what each thread's buffers do.
-const PROCESS_BYTES: usize = 32 << 20;
+const PROCESS_BYTES: usize = 28 << 20;
 const THREAD_BYTES: usize = 8 << 20;
 /// A smaller budget is used for the arrays, but the whole process cannot keep to it.
 const MIN_BUDGET: usize = 64 << 20;
@@ -70,7 +70,7 @@ impl Workspace {
 
     /// The most threads whose buffers leave enough of a stated budget.
     pub fn max_threads(&self) -> Option<usize> {
-        self.stated_budget.map(|budget| (budget.max(MIN_BUDGET) / (4 * THREAD_BYTES)).max(1))
+        self.stated_budget.map(|budget| (budget.max(MIN_BUDGET) / (5 * THREAD_BYTES)).max(1))
     }
 
     fn budget(&self) -> usize {

@@ -31,7 +31,7 @@ pub fn write_end(out: &mut Vec<u8>) {
 
 /// Writes entries whose words are given as ids.
 pub struct EntryWriter {
-    /// All words, each after a space.
+    /// All words, each after a space, and then [`SHORT`] spare bytes.
     spellings: Vec<u8>,
     /// Where each word's space is in `spellings`, and then the end.
     offsets: Vec<usize>,
@@ -46,25 +46,74 @@ impl EntryWriter {
             let _ = write!(spellings, " {word}");
             offsets.push(spellings.len());
         }
+        spellings.extend([0; SHORT]);
         Self { spellings, offsets }
     }
 
-    /// Appends the line of `ngram`, which has at least one word.
-    #[inline]
-    pub fn write(&self, ngram: &[WordId], log_prob: f32, backoff: Option<f32>, out: &mut Vec<u8>) {
-        let mut number = ryu::Buffer::new();
-        out.extend_from_slice(number.format(log_prob).as_bytes());
-        let first_space = out.len();
-        for &word in ngram {
-            out.extend_from_slice(
-                &self.spellings[self.offsets[word as usize]..self.offsets[word as usize + 1]],
-            );
+    /// Appends a line for each n-gram with its log probability and any back-off. None is empty.
+    pub fn write<'a>(
+        &self,
+        entries: impl Iterator<Item = (&'a [WordId], f32, Option<f32>)>,
+        out: &mut Vec<u8>,
+    ) {
+        let mut numbers = NumberCache::new();
+        for (ngram, log_prob, backoff) in entries {
+            numbers.append(log_prob, out);
+            let first_space = out.len();
+            for &word in ngram {
+                let start = self.offsets[word as usize];
+                append_start(&self.spellings[start..], self.offsets[word as usize + 1] - start, out);
+            }
+            out[first_space] = b'\t';
+            if let Some(backoff) = backoff {
+                out.push(b'\t');
+                numbers.append(backoff, out);
+            }
+            out.push(b'\n');
         }
-        out[first_space] = b'\t';
-        if let Some(backoff) = backoff {
-            out.push(b'\t');
-            out.extend_from_slice(number.format(backoff).as_bytes());
+    }
+}
+
+/// Most words, and all numbers, have no more bytes.
+const SHORT: usize = 16;
+
+/// Appends the first `len` of `bytes`. A copy of fixed length needs no call.
+#[inline(always)]
+fn append_start(bytes: &[u8], len: usize, out: &mut Vec<u8>) {
+    match bytes.first_chunk::<SHORT>().filter(|_| len <= SHORT) {
+        Some(chunk) => {
+            out.extend_from_slice(chunk);
+            out.truncate(out.len() - SHORT + len);
         }
-        out.push(b'\n');
+        None => out.extend_from_slice(&bytes[..len]),
+    }
+}
+
+/// A number as it is written.
+#[derive(Clone, Copy)]
+struct Written {
+    bits: u32,
+    len: u32,
+    text: [u8; SHORT],
+}
+
+/// The numbers that were written lately. A few values make up most back-offs.
+struct NumberCache([Written; 256]);
+
+impl NumberCache {
+    fn new() -> Self {
+        Self([Written { bits: 0, len: 0, text: [0; SHORT] }; 256])
+    }
+
+    #[inline(always)]
+    fn append(&mut self, number: f32, out: &mut Vec<u8>) {
+        let written = &mut self.0[(number.to_bits().wrapping_mul(0x9e37_79b1) >> 24) as usize];
+        if written.bits != number.to_bits() || written.len == 0 {
+            let mut buffer = ryu::Buffer::new();
+            let text = buffer.format(number).as_bytes();
+            written.text[..text.len()].copy_from_slice(text);
+            (written.bits, written.len) = (number.to_bits(), text.len() as u32);
+        }
+        append_start(&written.text, written.len as usize, out);
     }
 }

@@ -12,7 +12,7 @@ use crate::text::{Block, Interner};
 
 /// Without a stated budget, reading takes about the memory of the finished model, and no less than this.
 const MIN_ROOM: usize = 256 << 20;
-const ROOM_PER_NGRAM: usize = 14;
+const ROOM_PER_NGRAM: usize = 18;
 /// What an n-gram takes in a sorted run, about.
 const RUN_BYTES: usize = 16;
 

@@ -66,12 +66,11 @@ impl ArpaWriter {
         }
         let (probs, backoffs) =
             (self.model.probs[level].read(nodes.clone())?, &*self.model.backoffs[level].read(nodes.clone())?);
-        for (index, (ngram, &prob)) in
-            trie.ngrams(level, nodes.clone())?.chunks(order).zip(&*probs).enumerate()
-        {
-            let backoff = backoffs.get(index).copied().filter(|&backoff| !is_dead_end(backoff));
-            self.entries.write(ngram, prob, backoff, &mut out);
-        }
+        let entry = |(index, (ngram, &prob))| {
+            (ngram, prob, backoffs.get::<usize>(index).copied().filter(|&backoff| !is_dead_end(backoff)))
+        };
+        let ngrams = trie.ngrams(level, nodes.clone())?;
+        self.entries.write(ngrams.chunks(order).zip(&*probs).enumerate().map(entry), &mut out);
         if order == trie.order() && nodes.end == trie.size(level) {
             arpa::write_end(&mut out);
         }
