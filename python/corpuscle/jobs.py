@@ -91,11 +91,6 @@ def issue_warnings(job: _core.Job) -> None:
         warn(message)
 
 
-def chunk_bytes_for(job: _core.Job) -> int | None:
-    """The most that is read at a time under the job's budget. Several such chunks are under way."""
-    return None if job.memory is None else min(max(job.memory, MIN_MEMORY) // 64, 8 << 20)
-
-
 def _is_bare_exhaustion(error: BaseException) -> bool:
     """Whether memory ran out in Python, or while the bindings converted a value, which is a panic."""
     if type(error).__name__ == "PanicException":

@@ -1,16 +1,18 @@
 """Opening any model by its content."""
 
 import os
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from corpuscle import _core
-from corpuscle.errors import ModelError
+from corpuscle.errors import ModelError, Option, OptionError
 from corpuscle.functions import Functions, by_name
 from corpuscle.io import Source, TextFile, open_source
 from corpuscle.io.ledger import keeping_ledger
-from corpuscle.jobs import AnyPath, chunk_bytes_for, running
+from corpuscle.io.source import chunk_bytes_for
+from corpuscle.jobs import MIN_MEMORY, AnyPath, running
 from corpuscle.model import PASS_TO_LOAD, MappedFile, Model
 from corpuscle.registry import class_of
 
@@ -75,7 +77,7 @@ def _read_stored(source: Source, file: TextFile, verify: bool, job: _core.Job) -
         stored = _core.ModelFile.open(file.file)
         size = source.size
     else:
-        content = b"".join(source.chunks())
+        content = b"".join(_within_budget(source, job))
         stored = _core.ModelFile.from_bytes(job, content)
         size = len(content)
     if verify:
@@ -86,3 +88,15 @@ def _read_stored(source: Source, file: TextFile, verify: bool, job: _core.Job) -
     if path:
         model._use_file(MappedFile(os.fspath(path), stored.checksum))
     return model
+
+
+def _within_budget(source: Source, job: _core.Job) -> Iterator[bytes]:
+    """The chunks of a model that cannot be mapped, and so is held and copied."""
+    size = 0
+    for chunk in source.chunks():
+        size += len(chunk)
+        if job.memory is not None and 4 * size > max(job.memory, MIN_MEMORY):
+            raise OptionError(
+                f"{source.name} is too large for {Option('memory')} unless it is a plain file; unpack it"
+            )
+        yield chunk

@@ -116,8 +116,8 @@ class Model(Generic[Core]):
                     model._trained.check_during(job)
             yield job
 
-    def _budgeted(self) -> AbstractContextManager[_core.Job]:
-        """A job that keeps to this model's bound on memory, if it has one."""
+    def _saving(self) -> AbstractContextManager[_core.Job]:
+        """The job that saves it, which keeps to any bound on memory."""
         return self._running()
 
     def _use(self, trained: Core) -> Self:
@@ -194,7 +194,7 @@ class Model(Generic[Core]):
         It replaces only a model or an empty file, unless `force` is given.
         """
         check_model_target(path, force)
-        with self._budgeted() as job:
+        with self._saving() as job:
             if is_plain_file(path):
                 self._model.save(job, path, ledger().readers)
             else:

@@ -94,3 +94,10 @@ def test_a_model_whose_tables_are_on_disk_is_like_any_other(lines, model):
 def test_what_cannot_keep_to_a_bound_takes_none(command, words):
     write("m", "a b\n")
     assert "--memory" in command("lm", *words.split(), "-o", "out", "--memory", "1G", status=2)
+
+
+def test_saving_needs_no_temporary_folder(lines, model):
+    Path("scratch").mkdir()
+    trained = NgramModel(order=3, memory="100M", temp_dir="scratch").fit(lines)
+    Path("scratch").rmdir()
+    assert saved(trained) == saved(model)

@@ -98,7 +98,7 @@ def batches(data: Data, job: _core.Job, read: Read = read_texts) -> Iterator[Bat
         yield from read_ahead(_read_files(files, job, read))
     elif isinstance(strings, ArrowColumn):
         yield from strings.batches()
-    elif isinstance(strings, list | tuple):
+    elif isinstance(strings, list | tuple) and job.memory is None:
         whole = tuple(strings)
         yield from (whole[start : start + _BATCH_STRINGS] for start in range(0, len(whole), _BATCH_STRINGS))
     else:

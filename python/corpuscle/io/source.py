@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, BinaryIO, NamedTuple
 
+from corpuscle import _core
 from corpuscle.errors import CorpuscleError, FileError, InputError, file_error
 from corpuscle.io.compression import Compression, Reader, compression_in, unpack
 from corpuscle.io.ledger import ledger
@@ -184,6 +185,11 @@ class Source:
             return bool(select.select([self._stream.file], [], [], _PATIENCE)[0])
         except (OSError, ValueError):
             return False
+
+
+def chunk_bytes_for(job: _core.Job) -> int:
+    """How much to read at a time within the job's memory."""
+    return min(_CHUNK, job.max_block_bytes())
 
 
 def name_of(file: AnyPath | BinaryIO) -> str:

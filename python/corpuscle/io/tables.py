@@ -12,9 +12,9 @@ from corpuscle.io.file import TextFile
 from corpuscle.io.lines import Block, Faults
 from corpuscle.io.readers.base import Cells, Hints, Layout, Reader
 from corpuscle.io.readers.recognise import open_reader
-from corpuscle.io.source import open_source
+from corpuscle.io.source import chunk_bytes_for, open_source
 from corpuscle.io.span import Boundary
-from corpuscle.jobs import chunk_bytes_for, running
+from corpuscle.jobs import running
 
 #: For a task that wants nothing but texts.
 TEXTS = Hints()

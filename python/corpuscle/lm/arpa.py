@@ -49,7 +49,10 @@ def write_arpa(trie: _core.NgramTrie, job: _core.Job, write: Write) -> None:
     with ThreadPoolExecutor(1) as formatter:
         block = writer.next_block(job)
         while block:
-            following = formatter.submit(writer.next_block, job)
+            try:
+                following = formatter.submit(writer.next_block, job)
+            except RuntimeError as error:
+                raise MemoryError(f"{error}: {_core.OUT_OF_MEMORY}") from None
             write(block)
             block = following.result()
             job.report()

@@ -150,6 +150,9 @@ class NgramModel(LanguageModel[_core.Ngram]):
     def _budgeted(self) -> AbstractContextManager[_core.Job]:
         return self._running(self.memory, self.temp_dir)
 
+    def _saving(self) -> AbstractContextManager[_core.Job]:
+        return self._running(self.memory)
+
     def _estimate(self, data: Data, job: _core.Job, has_counts: bool = False) -> _core.NgramTrie:
         if has_counts and self.keep_empty:
             raise OptionError(f"counts have no blank sentences to keep; leave out {Option('keep_empty')}")

@@ -28,7 +28,7 @@ class UnopenedNgrams(Model[_core.Stored]):
         self._trie, self._job, self._steps, self._storage = trie, job, steps, storage
         self._description = json.loads(trie.description())
 
-    def _budgeted(self) -> AbstractContextManager[_core.Job]:
+    def _saving(self) -> AbstractContextManager[_core.Job]:
         return nullcontext(self._job)
 
     def info(self) -> dict[str, Any]:

@@ -66,6 +66,11 @@ impl Job {
         self.core.workspace().stated_budget()
     }
 
+    /// The most input that may be read at a time.
+    fn max_block_bytes(&self) -> usize {
+        self.core.workspace().max_block_bytes()
+    }
+
     /// Tells the listener how far the work is. A series of short calls must do that itself.
     fn report(&self, py: Python<'_>) -> PyResult<()> {
         self.poll(py)

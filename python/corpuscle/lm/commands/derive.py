@@ -16,7 +16,8 @@ from corpuscle.cli.options import (
 from corpuscle.cli.settings import Settings, with_settings
 from corpuscle.cli.tables import cell
 from corpuscle.io import TextFile, open_source
-from corpuscle.jobs import chunk_bytes_for, running
+from corpuscle.io.source import chunk_bytes_for
+from corpuscle.jobs import running
 from corpuscle.lm import LanguageModel, MixtureModel, NgramModel
 from corpuscle.lm.arpa import is_arpa_name, read_arpa
 from corpuscle.lm.commands.train import save

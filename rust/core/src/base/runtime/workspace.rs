@@ -5,7 +5,7 @@
 //! for the rows that are being sorted or the part of a table that is being searched.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use bytemuck::Pod;
@@ -19,7 +19,7 @@ use crate::{Error, Result};
 /// Arrays under this many bytes come from the heap and are not counted.
 pub(super) const MIN_MAPPED_BYTES: usize = 1 << 20;
 /// What the interpreter and the code take, and what each thread's buffers do.
-const PROCESS_BYTES: usize = 28 << 20;
+const PROCESS_BYTES: usize = 34 << 20;
 const THREAD_BYTES: usize = 8 << 20;
 /// A smaller budget is used for the arrays, but the whole process cannot keep to it.
 const MIN_BUDGET: usize = 64 << 20;
@@ -33,6 +33,7 @@ pub struct Workspace {
     /// The room that a default budget has been lowered to, or 0.
     ceiling: AtomicUsize,
     vocabulary_bytes: AtomicUsize,
+    has_spilled: AtomicBool,
     folder: Option<PathBuf>,
     used: Arc<AtomicUsize>,
 }
@@ -58,7 +59,7 @@ impl Workspace {
     pub fn new(budget: Option<usize>, folder: Option<PathBuf>) -> Result<Self> {
         let workspace = Self { stated_budget: budget, folder, ..Self::default() };
         if workspace.folder.is_some() {
-            workspace.temp_file(1)?;
+            TempFile::create(workspace.folder(), 1)?;
         }
         Ok(workspace)
     }
@@ -95,7 +96,8 @@ impl Workspace {
 
     /// The bytes that one stage may hold for its own work, in [`Buffer::resident`] arrays.
     pub fn working_bytes(&self) -> usize {
-        if self.stated_budget.is_some() || self.ceiling.load(Relaxed) > 0 {
+        // Where memory is short, the heap must not keep what the last stage has freed.
+        if self.has_spilled.load(Relaxed) {
             release_freed(self.room());
         }
         self.room() / 2
@@ -103,16 +105,21 @@ impl Workspace {
 
     /// Lowers a default budget to `room`, if the disk has the `disk_bytes` that the work then needs.
     pub fn economise(&self, room: usize, disk_bytes: usize) {
-        if self.stated_budget.is_none() && free_disk(&self.folder()).is_some_and(|free| free / 2 > disk_bytes)
-        {
+        let has_space = free_disk(&self.folder()).is_some_and(|free| free / 2 > disk_bytes);
+        if self.stated_budget.is_none() && has_space && TempFile::create(self.folder(), 1).is_ok() {
             self.ceiling.store(room, Relaxed);
         }
+    }
+
+    /// The most input that may be read at a time. Several such blocks are under way at once.
+    pub fn max_block_bytes(&self) -> usize {
+        self.budget().max(MIN_BUDGET) / 64
     }
 
     /// The most bytes that the words may take. A default budget leaves as much again, and they may use that.
     pub fn max_vocabulary_bytes(&self) -> usize {
         let budget = self.stated_budget.unwrap_or_else(|| 2 * self.budget());
-        Self::beside_process(budget.max(MIN_BUDGET)) / 4 * 3
+        (budget.max(MIN_BUDGET) - PROCESS_BYTES) / 3 * 2
     }
 
     /// Takes the bytes of the vocabulary off the room.
@@ -189,6 +196,7 @@ impl Workspace {
     }
 
     pub(super) fn temp_file(&self, bytes: usize) -> Result<TempFile> {
+        self.has_spilled.store(true, Relaxed);
         TempFile::create(self.folder(), bytes)
     }
 }

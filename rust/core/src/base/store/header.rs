@@ -74,7 +74,7 @@ impl Bytes<'_> {
     pub fn lend<R>(self, job: &Job, work: impl FnOnce(&[u8]) -> Result<R>) -> Result<R> {
         job.check()?;
         match self {
-            Self::Memory(bytes) => work(bytes).inspect(|_| Mapping::release_all(job)),
+            Self::Memory(bytes) => work(bytes).inspect(|_| Mapping::release(bytes, job)),
             Self::Disk { file, start, len } => work(&Slice::from_file(file, start..start + len)?),
         }
     }

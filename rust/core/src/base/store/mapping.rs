@@ -7,6 +7,7 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
@@ -95,18 +96,37 @@ impl Mapping {
         mappings.iter().filter_map(Weak::upgrade).filter(holds).collect()
     }
 
-    /// Under a stated budget, takes the pages of all mapped models out of the process's resident memory.
-    /// A pass over a model calls it after each piece. A page that is read again comes from the system's cache.
+    /// Under a stated budget, takes the pages of `items` out of the process's resident memory, if they are in a
+    /// mapped model. A pass over a model calls it after each piece. A page that is read again comes from the
+    /// system's cache.
+    pub fn release<T>(items: &[T], job: &Job) {
+        /// The system maps up to this much around an address that is read.
+        const AROUND: usize = 2 << 20;
+        Self::release_ranges(job, |mapping| {
+            let start = items.as_ptr().addr().wrapping_sub(mapping.map.as_ptr().addr());
+            let end = start.saturating_add(size_of_val(items)).checked_next_multiple_of(AROUND).unwrap_or(0);
+            if start < mapping.map.len() { start / AROUND * AROUND..end.min(mapping.map.len()) } else { 0..0 }
+        });
+    }
+
+    /// [`Self::release`] for all pages of all models, after a piece of work that has read in several places.
     pub fn release_all(job: &Job) {
-        if job.workspace().stated_budget().is_none() {
-            return;
-        }
+        Self::release_ranges(job, |mapping| 0..mapping.map.len());
+    }
+
+    #[allow(unused_variables)]
+    fn release_ranges(job: &Job, range_of: impl Fn(&Self) -> Range<usize>) {
         #[cfg(unix)]
-        for mapping in
-            MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner).iter().filter_map(Weak::upgrade)
-        {
-            // SAFETY: the mapping is shared and read-only, so its pages come back with the same bytes.
-            let _ = unsafe { mapping.map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
+        if job.workspace().stated_budget().is_some() {
+            let mappings = MAPPINGS.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            for mapping in mappings.iter().filter_map(Weak::upgrade) {
+                let range = range_of(&mapping);
+                if !range.is_empty() {
+                    let advice = memmap2::UncheckedAdvice::DontNeed;
+                    // SAFETY: the mapping is shared and read-only, so its pages come back with the same bytes.
+                    let _ = unsafe { mapping.map.unchecked_advise_range(advice, range.start, range.len()) };
+                }
+            }
         }
     }
 

@@ -49,9 +49,12 @@ impl BuiltFast {
     /// Frees each level of `model` once it is copied.
     pub fn new(mut model: BackoffTrie, job: &Job) -> Result<Self> {
         let (order, words) = (model.trie.order(), model.trie.size(0));
-        // A table is about as large as the level that it replaces, but the two are there together.
+        // A table is about as large as the level that it replaces, but the two are there together. One that does
+        // not fit in memory needs its insertions on disk too.
         let largest = model.trie.sizes().into_iter().max().unwrap_or(0);
-        job.workspace().require_space(size_of::<Bucket>() / TOP_LANES * largest)?;
+        let table_bytes = largest * size_of::<Bucket>() * 100 / (TOP_LANES * LOAD_PERCENT);
+        let routed = if table_bytes > job.working_bytes() { largest } else { 0 };
+        job.workspace().require_space(table_bytes + routed * (size_of::<Insertion>() + size_of::<u16>()))?;
         job.begin("indexing", model.trie.higher_ngrams());
         let mut built = Self { unigrams: model.unigrams()?, tables: Vec::new() };
         let mut parents = Spillable::of(&model.trie.words[0].read_all()?, job)?;

@@ -107,7 +107,7 @@ impl<'a> Scan<'a> {
         let count = |piece: &Range<usize>| {
             let keys = table.buckets[piece.clone()].iter().flat_map(|bucket| &bucket[..table.shape.lanes]);
             let count = keys.filter(|&&key| key != 0).count();
-            Mapping::release_all(job);
+            Mapping::release(&table.buckets[piece.clone()], job);
             job.check().map(|()| count)
         };
         let places = ranges_from(0, pieces.par_iter().map(count).collect::<Result<Vec<_>>>()?);
@@ -132,7 +132,7 @@ impl<'a> Scan<'a> {
                 }
             }
         }
-        Mapping::release_all(job);
+        Mapping::release(&self.table.buckets[self.pieces[piece].clone()], job);
         if kept.len() == self.places[piece].len() {
             Ok(kept)
         } else {

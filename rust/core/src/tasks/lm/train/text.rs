@@ -86,14 +86,7 @@ impl TrainingText {
         for ids in steps(words.size(), WORDS_PER_PIECE) {
             let mut list = Vec::new();
             for id in ids.filter(|&id| id >= MARKERS.len()) {
-                let word = words.word(id as WordId);
-                list.extend(
-                    frequencies[id]
-                        .to_le_bytes()
-                        .iter()
-                        .chain(&(word.len() as u32).to_le_bytes())
-                        .chain(word),
-                );
+                list_word(words.word(id as WordId), frequencies[id], &mut list);
             }
             self.word_lists.push_to_disk(&list, job)?;
         }
@@ -102,47 +95,39 @@ impl TrainingText {
         Ok(())
     }
 
-    /// Calls `each` with the words of these pieces of the lists, and their counts.
-    fn visit_words(
-        &self,
-        pieces: Range<usize>,
-        job: &Job,
-        mut each: impl FnMut(&[u8], u64) -> Result<()>,
-    ) -> Result<()> {
-        for piece in pieces {
-            let mut rest = &*self.word_lists.read(piece)?;
-            while let Some((count, after_count)) = rest.split_first_chunk()
-                && let Some((len, after_len)) = after_count.split_first_chunk()
-            {
-                let word;
-                (word, rest) = after_len.split_at(u32::from_le_bytes(*len) as usize);
-                each(word, u64::from_le_bytes(*count))?;
-            }
-            job.check()?;
-        }
-        Ok(())
+    /// The lists of all batches again, with the pieces of each class of hashes. A class has about half a batch.
+    fn lists_by_class(&self, job: &Job) -> Result<(Spool<u8>, Vec<Vec<usize>>)> {
+        let classes = 2 * self.earlier_batches.len();
+        let piece_bytes = (job.working_bytes() / (4 * classes)).min(1 << 20);
+        let (mut lists, mut pieces, mut pending) =
+            (Spool::default(), vec![Vec::new(); classes], vec![Vec::new(); classes]);
+        let mut write = |class: usize, list: &mut Vec<u8>| {
+            pieces[class].push(lists.pieces());
+            lists.push_to_disk(&std::mem::take(list), job)
+        };
+        visit_words(&self.word_lists, 0..self.word_lists.pieces(), job, |word, count| {
+            let class = xxh3_64(word) as usize % classes;
+            list_word(word, count, &mut pending[class]);
+            if pending[class].len() > piece_bytes { write(class, &mut pending[class]) } else { Ok(()) }
+        })?;
+        pending.iter_mut().enumerate().try_for_each(|(class, list)| write(class, list))?;
+        Ok((lists, pieces))
     }
 
-    /// The words of all batches that the options keep, with their counts. Each pass over the lists adds up
-    /// one class of hashes, and then drops the words that cannot be among the kept.
+    /// The words of all batches that the options keep, with their counts. It adds up one class of hashes at a
+    /// time, and then drops the words that cannot be among the kept.
     fn kept_of_batches(&self, job: &Job) -> Result<(Interner, Vec<u64>)> {
-        let classes = 2 * self.earlier_batches.len() as u64;
+        let add = |words: &mut Interner, counts: &mut Vec<u64>, word: &[u8], count| {
+            let id = words.intern(word)? as usize;
+            counts.resize(words.size(), 0);
+            counts[id] += count;
+            Ok(())
+        };
+        job.begin("choosing words", 2 * self.earlier_batches.len());
+        let (lists, classes) = self.lists_by_class(job)?;
         let (mut words, mut counts) = (self.first_words.clone(), Vec::new());
-        job.begin("choosing words", classes as usize);
-        for class in 0..classes {
-            let add = |words: &mut Interner, counts: &mut Vec<u64>, word: &[u8], count| {
-                let id = words.intern(word)? as usize;
-                counts.resize(words.size(), 0);
-                counts[id] += count;
-                Ok(())
-            };
-            self.visit_words(0..self.word_lists.pieces(), job, |word, count| {
-                if xxh3_64(word) % classes == class {
-                    add(&mut words, &mut counts, word, count)
-                } else {
-                    Ok(())
-                }
-            })?;
+        for pieces in classes {
+            visit_words(&lists, pieces, job, |word, count| add(&mut words, &mut counts, word, count))?;
             counts.resize(words.size(), 0);
             let (mut kept, mut kept_counts) = (self.first_words.clone(), Vec::new());
             for id in self.collector.kept_words(&words, &counts) {
@@ -176,7 +161,7 @@ impl TrainingText {
             let (vocabulary, _) = self.collector.choose_words(&counts);
             for batch in std::mem::take(&mut self.earlier_batches) {
                 let mut new_ids: Vec<WordId> = (0..MARKERS.len() as WordId).collect();
-                self.visit_words(batch.words, job, |word, _| {
+                visit_words(&self.word_lists, batch.words, job, |word, _| {
                     new_ids.push(vocabulary.id(&String::from_utf8_lossy(word)));
                     Ok(())
                 })?;
@@ -188,4 +173,29 @@ impl TrainingText {
         release_freed(self.words);
         Ok((vocabulary, self.ids))
     }
+}
+
+fn list_word(word: &[u8], count: u64, list: &mut Vec<u8>) {
+    list.extend(count.to_le_bytes().iter().chain(&(word.len() as u32).to_le_bytes()).chain(word));
+}
+
+/// Calls `each` with the words and counts that [`list_word`] wrote into these pieces of `lists`.
+fn visit_words(
+    lists: &Spool<u8>,
+    pieces: impl IntoIterator<Item = usize>,
+    job: &Job,
+    mut each: impl FnMut(&[u8], u64) -> Result<()>,
+) -> Result<()> {
+    for piece in pieces {
+        let mut rest = &*lists.read(piece)?;
+        while let Some((count, after_count)) = rest.split_first_chunk()
+            && let Some((len, after_len)) = after_count.split_first_chunk()
+        {
+            let word;
+            (word, rest) = after_len.split_at(u32::from_le_bytes(*len) as usize);
+            each(word, u64::from_le_bytes(*count))?;
+        }
+        job.check()?;
+    }
+    Ok(())
 }

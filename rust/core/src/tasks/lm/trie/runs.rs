@@ -100,12 +100,18 @@ impl<const N: usize> Runs<N> {
     /// Sorts as many pieces of `source` at a time as the working memory holds.
     pub fn sort(source: Source, packing: &Packing, kind: ValueKind, job: &Job) -> Result<Self> {
         let mut runs = Self::new(kind);
-        for pieces in
-            ranges_of(source.piece_sizes().into_iter(), (job.working_bytes() / size_of::<[u64; N]>()).max(1))
-        {
+        let batches =
+            ranges_of(source.piece_sizes().into_iter(), (job.working_bytes() / size_of::<[u64; N]>()).max(1));
+        // The last batch may be a short one.
+        let later_batches = batches.len().saturating_sub(2);
+        for pieces in batches {
             let rows = sorted_rows::<N>(&source, pieces, packing, kind, job)?;
             runs.begin_run();
             runs.append(&slabs(&rows, BLOCK, packing).collect::<Vec<_>>(), job)?;
+            if let [first] = &runs.extents[..] {
+                let bytes: usize = first.clone().map(|block| runs.blocks.piece_len(block)).sum();
+                job.workspace().require_space(bytes * later_batches)?;
+            }
         }
         drop(source);
         Ok(runs)
