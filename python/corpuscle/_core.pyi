@@ -499,6 +499,10 @@ class Job:
         temp_dir: str | PathLike[str] | None,
         progress: Callable[[str, int, int], None] | None,
     ) -> Job: ...
+    def max_block_bytes(self, /) -> int:
+        """
+        The most input that may be read at a time.
+        """
     @property
     def memory(self, /) -> int | None:
         """
