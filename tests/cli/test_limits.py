@@ -128,7 +128,7 @@ def test_running_out_of_memory_is_an_exception():
 
 
 def test_a_command_that_runs_out_of_memory_names_its_flags(command, monkeypatch):
-    def exhaust_memory(*_):
+    def exhaust_memory(*_, **__):
         raise MemoryError
 
     monkeypatch.setattr("corpuscle.NgramModel._estimate", exhaust_memory)
