@@ -12,10 +12,7 @@ use memmap2::MmapMut;
 use super::workspace::{Lease, MIN_MAPPED_BYTES};
 
 pub(super) const HUGE_PAGE: usize = 2 << 20;
-
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct CacheLine([u8; 64]);
+const CACHE_LINE: usize = 64;
 
 /// An array of fixed length that starts on a cache line. It comes from a [`super::Workspace`].
 pub struct Buffer<T> {
@@ -33,8 +30,10 @@ unsafe impl<T: Sync> Sync for Buffer<T> {}
 impl<T: Pod> Buffer<T> {
     /// A buffer outside any budget, for small arrays.
     pub fn on_heap(len: usize) -> Self {
-        let mut lines = vec![CacheLine([0; 64]); (len * size_of::<T>()).div_ceil(64)];
-        Self::new(lines.as_mut_ptr().cast(), len, lines)
+        // glibc's aligned allocations leave splinters, which keep it from using a freed block again.
+        let mut bytes = vec![0_u8; len * size_of::<T>() + CACHE_LINE];
+        let start = bytes.as_mut_ptr();
+        Self::new(start.wrapping_add(start.addr().wrapping_neg() % CACHE_LINE), len, bytes)
     }
 
     /// A buffer outside any job's budget, which never spills. It is in huge pages if it is large.

@@ -96,11 +96,15 @@ impl Workspace {
 
     /// The bytes that one stage may hold for its own work, in [`Buffer::resident`] arrays.
     pub fn working_bytes(&self) -> usize {
-        // Where memory is short, the heap must not keep what the last stage has freed.
+        self.trim_heap();
+        self.room() / 2
+    }
+
+    /// Where memory is short, keeps the heap from holding on to what the last step has freed.
+    pub fn trim_heap(&self) {
         if self.has_spilled.load(Relaxed) {
             release_freed(self.room());
         }
-        self.room() / 2
     }
 
     /// Lowers a default budget to `room`, if the disk has the `disk_bytes` that the work then needs.

@@ -63,7 +63,7 @@ impl<T: Element> Array<T> {
         if let Some(mut items) = job.workspace().spare_buffer(len) {
             return file.read(0, &mut items).map(|()| items.into());
         }
-        let bytes = Array::mapped(file.with(|file| Mapping::of_file(file, "a temporary file".as_ref()))?);
+        let bytes = Array::mapped(file.with(Mapping::of_temporary)?);
         bytes.view(0..len * size_of::<T>()).ok_or_else(|| Error::damaged("a temporary file is cut short"))
     }
 }

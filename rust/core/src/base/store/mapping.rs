@@ -67,11 +67,15 @@ struct Witness {
 
 impl Mapping {
     pub(super) fn open(path: &Path) -> io::Result<Arc<Self>> {
-        Self::of_file(&File::open(path)?, path)
+        Self::new(&File::open(path)?, path, witnesses)
     }
 
-    /// Messages call the file by `path`.
-    pub(super) fn of_file(file: &File, path: &Path) -> io::Result<Arc<Self>> {
+    /// A file without a name, which no other program can write into. Witnesses would only keep pages resident.
+    pub(super) fn of_temporary(file: &File) -> io::Result<Arc<Self>> {
+        Self::new(file, "a temporary file".as_ref(), |_| Vec::new())
+    }
+
+    fn new(file: &File, path: &Path, witnesses: fn(&[u8]) -> Vec<Witness>) -> io::Result<Arc<Self>> {
         #[cfg(unix)]
         bus::install_handler();
         // SAFETY: another program may change the bytes. They are only ever read as numbers, for which any bits

@@ -134,6 +134,7 @@ fn fill(
         job,
     )?;
     for (part, range) in parts.ranges.iter().enumerate() {
+        job.workspace().trim_heap();
         let filler = PartFiller { routed: &routed, part, first_bucket: range.start, shape };
         if !buckets.part(range.clone()).fill(|buckets| filler.fill(buckets, nodes, job))? {
             return Ok(None);
